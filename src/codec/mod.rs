@@ -1,0 +1,17 @@
+//! One block, bytes to bytes.
+//!
+//! A block is coded as a series of *stretches*. Each needs only those before it, so a reader can
+//! stop early, and damage costs only the rest of the block.
+
+mod block;
+mod decode;
+mod encode;
+mod level;
+
+pub use block::{
+    Coded, DecodeError, EncodeError, MAX_BLOCK_LEN, Method, Observer, Phase, Progress, STRETCH_LEN,
+    Stats, Stretch, Tally, Unobserved, max_stored_len,
+};
+pub use decode::{Decoder, decode_memory};
+pub use encode::{encode, encode_memory};
+pub use level::Level;

@@ -1,0 +1,164 @@
+//! The dynamic prefix-sum marker: one bit per BWT row, under a wide and shallow tree of counts.
+//!
+//! A rank reads one cache line of bits and one running sum on each of four levels. The five loads
+//! are independent, where a Fenwick tree makes some twenty. Marking pays for that with a few vector
+//! additions on each level, which suits an encoder that asks far more often than it marks.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Row;
+use crate::machine::{OutOfMemory, Table, prefetch};
+
+const WORDS: usize = 7;
+const LINE_ROWS: usize = WORDS * 64;
+const COUNT_BITS: usize = 9;
+const FANOUT: usize = 32;
+const LEVELS: usize = 3;
+
+/// One cache line: the bits of 448 rows, and for each word the marks in the words before it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Line {
+    counts: u64,
+    words: [u64; WORDS],
+}
+
+/// For each child of a node, the marks under the children before it.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Sums([u32; FANOUT]);
+
+/// A set of rows that counts its members below any row.
+pub struct Marker {
+    lines: Table<Line>,
+    levels: [Table<Sums>; LEVELS],
+    top: Vec<u32>,
+    len: u32,
+}
+
+impl Marker {
+    /// An empty marker for rows `0..rows`.
+    pub fn new(rows: usize) -> Result<Self, OutOfMemory> {
+        let lines = rows / LINE_ROWS + 1;
+        let nodes = |level: u32| lines.div_ceil(FANOUT.pow(level));
+        Ok(Self {
+            lines: Table::zeroed(lines)?,
+            levels: [
+                Table::zeroed(nodes(1))?,
+                Table::zeroed(nodes(2))?,
+                Table::zeroed(nodes(3))?,
+            ],
+            top: vec![0; nodes(3)],
+            len: 0,
+        })
+    }
+
+    /// How many rows are marked.
+    #[inline(always)]
+    pub fn count(&self) -> u32 {
+        self.len
+    }
+
+    /// Marks `row`, which must not be marked yet.
+    #[inline(always)]
+    pub fn mark(&mut self, row: Row) {
+        const ONE_IN_EACH_COUNT: u64 = 0x0040_2010_0804_0201;
+        let (mut child, word, bit) = split(row);
+        let line = &mut self.lines[child];
+        debug_assert_eq!(line.words[word] >> bit & 1, 0);
+        line.words[word] |= 1 << bit;
+        line.counts += (ONE_IN_EACH_COUNT << (COUNT_BITS * (word + 1))) & (u64::MAX >> 1);
+        for level in &mut self.levels {
+            let slot = (child % FANOUT) as i32;
+            child /= FANOUT;
+            for (later, sum) in (0i32..).zip(&mut level[child].0) {
+                *sum += u32::from(later > slot);
+            }
+        }
+        for sum in &mut self.top[child + 1..] {
+            *sum += 1;
+        }
+        self.len += 1;
+    }
+
+    /// How many marked rows lie before `row`.
+    #[inline(always)]
+    pub fn rank(&self, row: Row) -> u32 {
+        let (mut child, word, bit) = split(row);
+        let line = &self.lines[child];
+        let mut rank = (line.counts >> (COUNT_BITS * word)) as u32 & ((1 << COUNT_BITS) - 1);
+        rank += (line.words[word] & ((1 << bit) - 1)).count_ones();
+        for level in &self.levels {
+            rank += level[child / FANOUT].0[child % FANOUT];
+            child /= FANOUT;
+        }
+        rank + self.top[child]
+    }
+
+    /// The marked row that has `rank` marked rows before it.
+    #[inline(always)]
+    pub fn select(&self, rank: u32) -> Option<Row> {
+        if rank >= self.len {
+            return None;
+        }
+        let mut child = self.top.partition_point(|&sum| sum <= rank) - 1;
+        let mut left = rank - self.top[child];
+        for level in self.levels.iter().rev() {
+            let sums = &level[child].0;
+            let slot = sums.iter().map(|&sum| u32::from(sum <= left)).sum::<u32>() as usize - 1;
+            left -= sums[slot];
+            child = child * FANOUT + slot;
+        }
+        for (word, &bits) in self.lines[child].words.iter().enumerate() {
+            if left < bits.count_ones() {
+                let bits = (0..left).fold(bits, |bits, _| bits & (bits - 1));
+                return Some(Row((child * LINE_ROWS + word * 64) as u32 + bits.trailing_zeros()));
+            }
+            left -= bits.count_ones();
+        }
+        None
+    }
+
+    /// Starts loading what [`rank`](Self::rank) will read for `row`.
+    #[inline(always)]
+    pub fn prefetch(&self, row: Row) {
+        prefetch(&self.lines, row.0 as usize / LINE_ROWS);
+    }
+}
+
+/// The line, word and bit of a row.
+#[inline(always)]
+fn split(row: Row) -> (usize, usize, u32) {
+    let word = row.0 / 64;
+    ((word / WORDS as u32) as usize, (word % WORDS as u32) as usize, row.0 % 64)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::seeded;
+    use proptest::prelude::*;
+    use std::collections::BTreeSet;
+
+    proptest! {
+        #![proptest_config(seeded(60))]
+
+        #[test]
+        fn counts_like_a_sorted_set(
+            rows in prop::sample::select(vec![1u32, 448, 500, 20_000, 40_000_000]),
+            picks in prop::collection::vec(any::<(u32, u32)>(), 1..900),
+        ) {
+            let mut marker = Marker::new(rows as usize).unwrap();
+            let mut plain = BTreeSet::new();
+            for (mark, ask) in picks {
+                if plain.insert(mark % rows) {
+                    marker.mark(Row(mark % rows));
+                }
+                let row = ask % rows;
+                prop_assert_eq!(marker.rank(Row(row)) as usize, plain.range(..row).count());
+                let rank = ask % (marker.count() + 1);
+                prop_assert_eq!(marker.select(rank), plain.iter().nth(rank as usize).map(|&row| Row(row)));
+            }
+        }
+    }
+}

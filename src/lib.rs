@@ -1,0 +1,23 @@
+//! An archiver that names matches by their co-lexicographic distance (HOLZ).
+
+#![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+
+/// Declares a module that is private unless the `unstable` feature is on.
+macro_rules! internal {
+    ($name:ident) => {
+        #[cfg(feature = "unstable")]
+        #[doc(hidden)]
+        #[allow(missing_docs)]
+        pub mod $name;
+        #[cfg(not(feature = "unstable"))]
+        #[allow(dead_code, unused_imports)]
+        mod $name;
+    };
+}
+
+internal!(codec);
+internal!(colex);
+internal!(machine);
+
+#[cfg(test)]
+mod testing;
