@@ -15,6 +15,8 @@ macro_rules! internal {
     };
 }
 
+pub mod analysis;
+
 internal!(codec);
 internal!(colex);
 internal!(machine);
