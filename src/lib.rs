@@ -17,9 +17,20 @@ macro_rules! internal {
 
 pub mod analysis;
 
+internal!(archive);
 internal!(codec);
 internal!(colex);
+internal!(format);
 internal!(machine);
+internal!(tree);
+
+pub use archive::{
+    Activity, Class, Control, Error, Event, FileReport, Progress, Result, Stage, Worker,
+};
+pub use codec::{Level, Stats, Tally};
+pub use format::entry::{Entry, Kind, Owner, Time};
+pub use format::name::escape;
+pub use tree::warning::{Warning, WarningKind};
 
 #[cfg(test)]
 mod testing;

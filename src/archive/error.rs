@@ -1,0 +1,91 @@
+//! Why a job failed.
+
+use std::io;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use crate::codec::{DecodeError, EncodeError};
+use crate::format::name::escape;
+use crate::machine::OutOfMemory;
+use crate::tree::warning::cause;
+
+/// The result of a job.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a job failed. It displays as one safe line, whose wording may change.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The system refused something.
+    #[error("{action}: {}", cause(source))]
+    #[non_exhaustive]
+    Io {
+        /// What was tried, such as "cannot write a.holz".
+        action: String,
+        /// The system's answer.
+        source: io::Error,
+    },
+    /// The output exists, and replacing it was not asked for.
+    #[error("{} already exists", escape(.0.as_os_str().as_bytes()))]
+    Exists(PathBuf),
+    /// The input is something else.
+    #[error("not a holzar archive")]
+    NotAnArchive,
+    /// The archive needs something that this version lacks.
+    #[error("made by a newer holzar ({0})")]
+    Newer(String),
+    /// The archive, or a tar stream, is damaged.
+    #[error("{0}")]
+    Damaged(String),
+    /// A path or a pattern matches no entry.
+    #[error("{} is not in the archive", escape(.0))]
+    NotFound(Vec<u8>),
+    /// A limit of the format, or one that was asked for, would be passed.
+    #[error("{0}")]
+    Limit(String),
+    /// Even one worker needs more memory than is allowed.
+    #[error("needs {} MiB of memory, but only {} MiB are allowed", needed.div_ceil(1 << 20), allowed >> 20)]
+    #[non_exhaustive]
+    Memory {
+        /// The least that would do, in bytes.
+        needed: u64,
+        /// What the option or the system allows.
+        allowed: u64,
+    },
+    /// What was asked for makes no sense.
+    #[error("{0}")]
+    Invalid(String),
+    /// [`Control::cancel`](super::Control::cancel) was called.
+    #[error("interrupted")]
+    Cancelled,
+}
+
+impl Error {
+    /// Wraps the system's error for an `action` such as "cannot write the archive".
+    pub(crate) fn io<E: Into<io::Error>>(action: &str) -> impl FnOnce(E) -> Self {
+        move |source| Self::Io { action: action.to_owned(), source: source.into() }
+    }
+
+    /// Wraps the system's error for a `verb` that was tried on `path`.
+    pub(crate) fn at<E: Into<io::Error>>(verb: &str, path: &Path) -> impl FnOnce(E) -> Self {
+        move |source| Self::io(&format!("cannot {verb} {}", escape(path.as_os_str().as_bytes())))(source)
+    }
+}
+
+pub(crate) fn out_of_memory(error: OutOfMemory) -> Error {
+    Error::io(&format!("cannot allocate {} bytes", error.bytes))(io::ErrorKind::OutOfMemory)
+}
+
+pub(crate) fn from_encoder(error: EncodeError) -> Error {
+    match error {
+        EncodeError::Cancelled => Error::Cancelled,
+        EncodeError::OutOfMemory(error) => out_of_memory(error),
+    }
+}
+
+pub(crate) fn from_decoder(error: DecodeError) -> Error {
+    match error {
+        DecodeError::Damaged(cause) => Error::Damaged(cause.to_owned()),
+        DecodeError::OutOfMemory(error) => out_of_memory(error),
+    }
+}

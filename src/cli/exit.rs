@@ -1,0 +1,118 @@
+//! Exit codes, and errors as the user reads them.
+
+use std::fmt::Display;
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use holzar::Error;
+
+/// How a command ended.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Exit {
+    Done = 0,
+    Failed = 1,
+    Usage = 2,
+    /// Done, but something is missing, and was named.
+    Incomplete = 3,
+    Interrupted = 130,
+}
+
+impl Exit {
+    /// For a job that ran to its end.
+    pub fn after(losses: u64) -> Self {
+        if losses == 0 {
+            Self::Done
+        } else {
+            Self::Incomplete
+        }
+    }
+}
+
+impl From<Exit> for ExitCode {
+    fn from(exit: Exit) -> Self {
+        Self::from(exit as u8)
+    }
+}
+
+/// What a command returns.
+pub type Outcome = Result<Exit, Failure>;
+
+/// An error with its exit code, and perhaps a way out.
+#[derive(Debug)]
+pub struct Failure {
+    exit: Exit,
+    title: String,
+    hint: Option<String>,
+}
+
+impl Failure {
+    /// Exits with 1.
+    pub fn new(title: impl Display) -> Self {
+        Self {
+            exit: Exit::Failed,
+            title: title.to_string(),
+            hint: None,
+        }
+    }
+
+    /// Exits with 2.
+    pub fn usage(title: impl Display) -> Self {
+        Self {
+            exit: Exit::Usage,
+            ..Self::new(title)
+        }
+    }
+
+    /// Adds what the user might do about it.
+    pub fn hint(self, hint: impl Display) -> Self {
+        Self {
+            hint: Some(hint.to_string()),
+            ..self
+        }
+    }
+
+    /// The library's `error`, met while trying to `action`, such as "unpack a.holz".
+    pub fn during(action: impl Display, error: Error) -> Self {
+        let failure = Self::new(format!("cannot {action}: {error}"));
+        match error {
+            Error::Cancelled => Self { exit: Exit::Interrupted, ..Self::new(error) },
+            Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe => source.into(),
+            Error::Invalid(_) => Self { exit: Exit::Usage, ..failure },
+            Error::Exists(_) => failure.hint("--force replaces it"),
+            Error::Newer(_) => failure.hint("upgrade holzar; the archive is not damaged"),
+            Error::NotFound(_) => failure.hint("paths are literal, as `holzar list` shows them; --include takes patterns"),
+            Error::Memory { .. } => failure.hint("allow more with --memory or ulimit; a smaller --block-size or level packs with less"),
+            _ => failure,
+        }
+    }
+
+    /// Prints it, and gives the exit code.
+    pub fn report(self) -> Exit {
+        if self.exit != Exit::Done {
+            say(format_args!("holzar: {}", self.title));
+        }
+        if let Some(hint) = self.hint {
+            say(format_args!("  hint: {hint}"));
+        }
+        self.exit
+    }
+}
+
+/// A failed write to standard output. A reader that has seen enough is no failure.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        let failure = Self::new(format!("cannot write the output: {error}"));
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self {
+                exit: Exit::Done,
+                ..failure
+            },
+            _ => failure,
+        }
+    }
+}
+
+/// Prints a line to standard error. Unlike `eprintln!`, it survives a terminal that is gone.
+pub fn say(line: impl Display) {
+    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}

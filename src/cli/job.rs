@@ -1,0 +1,120 @@
+//! Runs a job on its own thread, while the main thread shows it.
+
+use std::sync::mpsc::{self, Receiver};
+use std::thread;
+use std::time::Duration;
+
+use holzar::{Control, Error, Event, Warning};
+
+use super::exit::Failure;
+use super::{plain, signals};
+
+/// How a job is shown.
+#[derive(Debug, Clone, Default, clap::Args)]
+pub struct ProgressArgs {
+    /// Print no progress and no summary, only warnings and errors
+    #[arg(short, long)]
+    pub quiet: bool,
+}
+
+/// What a job does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verb {
+    Pack,
+    Unpack,
+    Test,
+}
+
+impl Verb {
+    /// The command's name.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pack => "pack",
+            Self::Unpack => "unpack",
+            Self::Test => "test",
+        }
+    }
+}
+
+/// A running job, as a display sees it.
+pub struct Running {
+    pub verb: Verb,
+    /// The archive's name, safe to show.
+    pub subject: String,
+    pub control: Control,
+    /// The warnings that are not yet in the scrollback. They are printed when the display ends.
+    pub warnings: Vec<Warning>,
+    events: Receiver<Event>,
+    /// Carries whether the job succeeded, once.
+    end: Receiver<bool>,
+    succeeded: Option<bool>,
+}
+
+impl Running {
+    /// The events since the last call. Warnings among them are also added to `warnings`.
+    pub fn events(&mut self) -> Vec<Event> {
+        let events: Vec<Event> = self.events.try_iter().collect();
+        for event in &events {
+            if let Event::Warning(warning) = event {
+                self.warnings.push(warning.clone());
+            }
+        }
+        events
+    }
+
+    /// Waits up to `timeout`, and says whether the job has ended or was cancelled.
+    pub fn wait(&mut self, timeout: Duration) -> bool {
+        if self.succeeded.is_none() {
+            self.succeeded = match self.end.recv_timeout(timeout) {
+                Err(mpsc::RecvTimeoutError::Timeout) => None,
+                ended => Some(ended.unwrap_or(false)),
+            };
+        }
+        self.succeeded.is_some() || self.control.is_cancelled()
+    }
+}
+
+/// Runs `work` and shows it. A cancelled job is not waited for, since it has left nothing behind.
+pub fn watch<T: Send + 'static>(
+    verb: Verb,
+    subject: &str,
+    args: &ProgressArgs,
+    work: impl FnOnce(&Control) -> Result<T, Error> + Send + 'static,
+) -> Result<T, Failure> {
+    let failed = |error| Failure::during(format_args!("{} {subject}", verb.name()), error);
+    let (sender, events) = mpsc::channel();
+    let control = Control::with_listener(move |event| drop(sender.send(event)));
+    signals::cancel_on_signal(&control);
+    let (ended, end) = mpsc::channel();
+    let mut job = Running {
+        verb,
+        subject: subject.to_owned(),
+        control: control.clone(),
+        warnings: Vec::new(),
+        events,
+        end,
+        succeeded: None,
+    };
+    let thread = thread::Builder::new()
+        .spawn(move || {
+            let result = work(&control);
+            let _ = ended.send(result.is_ok());
+            result
+        })
+        .map_err(|error| Failure::new(format!("cannot start a thread: {error}")))?;
+
+    plain::show(&mut job, !args.quiet);
+
+    // A job that is cancelled in its last moment may have finished all the same.
+    job.wait(Duration::from_millis(30));
+    plain::print_warnings(&mut job);
+    if job.succeeded.is_none() {
+        job.control.cancel();
+        return Err(failed(Error::Cancelled));
+    }
+    match thread.join() {
+        Ok(Err(_)) if job.control.is_cancelled() => Err(failed(Error::Cancelled)),
+        Ok(result) => result.map_err(failed),
+        Err(_) => Err(Failure::new("stopped by a bug in holzar")),
+    }
+}

@@ -1,0 +1,87 @@
+//! The plain display: warnings as they come and, on a terminal, one line of progress.
+
+use std::io::{self, IsTerminal, Write};
+use std::time::Duration;
+
+use holzar::{Progress, Stage};
+
+use super::exit::say;
+use super::job::{Running, Verb};
+use super::units::{counted, size};
+
+const TICK: Duration = Duration::from_millis(100);
+/// A job that ends sooner shows only its summary.
+const QUIET_START: Duration = Duration::from_millis(300);
+
+/// Shows `job` until it ends or is cancelled.
+pub fn show(job: &mut Running, with_progress: bool) {
+    let mut drawn = 0;
+    loop {
+        let over = job.wait(TICK);
+        job.events();
+        let progress = job.control.progress();
+        let wanted = with_progress && !over && progress.elapsed >= QUIET_START;
+        let width = if wanted { foreground_width() } else { 0 };
+        if drawn > 0 && (width == 0 || !job.warnings.is_empty()) {
+            draw("", std::mem::take(&mut drawn));
+        }
+        print_warnings(job);
+        if over {
+            return;
+        }
+        if width > 1 {
+            let mut line = line(job.verb, &progress);
+            line.truncate(width - 1);
+            draw(&line, drawn.min(width - 1));
+            drawn = line.len();
+        }
+    }
+}
+
+/// Prints the warnings that are not yet in the scrollback.
+pub fn print_warnings(job: &mut Running) {
+    job.events();
+    for warning in job.warnings.drain(..) {
+        say(format_args!("holzar: {warning}"));
+    }
+}
+
+/// Overwrites `old_len` characters with `line`, using no escape code.
+fn draw(line: &str, old_len: usize) {
+    let _ = io::stderr().write_all(format!("\r{line:old_len$}\r").as_bytes());
+}
+
+/// The terminal's width, or 0 if there is none or the job runs in its background.
+fn foreground_width() -> usize {
+    let stderr = io::stderr();
+    let owner = rustix::termios::tcgetpgrp(&stderr);
+    if !stderr.is_terminal() || owner.is_ok_and(|group| group != rustix::process::getpgrp()) {
+        return 0;
+    }
+    match rustix::termios::tcgetwinsize(&stderr).map_or(0, |size| size.ws_col) {
+        0 => 80,
+        columns => columns.into(),
+    }
+}
+
+/// The state in ASCII.
+fn line(verb: Verb, progress: &Progress) -> String {
+    let files = counted(progress.total_files.unwrap_or(progress.files), "file");
+    let doing = match progress.stage {
+        Stage::Scanning => return format!("scanning: {files}"),
+        Stage::Ordering => return format!("ordering {files}"),
+        _ => format!("{}ing", verb.name()),
+    };
+    let speed = size((progress.bytes as f64 / progress.elapsed.as_secs_f64()) as u64);
+    let done = size(progress.bytes);
+    match (progress.fraction, progress.total_bytes) {
+        (Some(fraction), Some(total)) => {
+            format!(
+                "{doing}: {:.1}%, {done} of {}, {speed}/s",
+                100.0 * fraction,
+                size(total)
+            )
+        }
+        _ => format!("{doing}: {done}, {speed}/s"),
+    }
+}

@@ -1,0 +1,269 @@
+//! One thing in an archive: a file, a folder, a link or a special file.
+
+use std::sync::Arc;
+
+use crate::analysis::Entropy;
+
+/// What an entry is.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A regular file.
+    File,
+    /// A folder.
+    Folder,
+    /// A symbolic link.
+    Symlink,
+    /// A named pipe.
+    Fifo,
+    /// A character device.
+    CharDevice,
+    /// A block device.
+    BlockDevice,
+}
+
+/// A moment, counted from the start of 1970 (UTC).
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Time {
+    /// Whole seconds, rounded down.
+    pub seconds: i64,
+    /// Nanoseconds past them, under 10^9.
+    pub nanos: u32,
+}
+
+/// A user or a group.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub struct Owner {
+    /// The number.
+    pub id: u32,
+    /// The name, which is empty if it was not known.
+    pub name: Box<[u8]>,
+}
+
+/// An extended attribute's name and value.
+pub type Xattr = (Box<[u8]>, Box<[u8]>);
+
+/// The metadata that many entries have in common.
+#[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
+pub struct Access {
+    /// The twelve permission bits.
+    pub mode: u16,
+    /// The user and the group, unless the archive has no owners.
+    pub owners: Option<[Owner; 2]>,
+    /// Sorted by name. POSIX ACLs are among them, as Linux presents them.
+    pub xattrs: Vec<Xattr>,
+}
+
+/// Where an extent's bytes come from.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Source {
+    /// From this address on, in the archive's blocks laid end to end.
+    Data(u64),
+    /// Zeros that take no room on disk.
+    Hole,
+    /// Zeros that do.
+    Zeros,
+}
+
+/// Some consecutive bytes of a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Extent {
+    pub source: Source,
+    /// Never 0.
+    pub len: u64,
+}
+
+/// What only some kinds of entries have.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Body {
+    File(Box<[Extent]>),
+    Folder,
+    Symlink(Box<[u8]>),
+    Fifo,
+    CharDevice(u32, u32),
+    BlockDevice(u32, u32),
+}
+
+/// One thing in an archive.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Entry {
+    pub(crate) path: Box<[u8]>,
+    pub(crate) body: Body,
+    pub(crate) modified: Time,
+    pub(crate) access: Arc<Access>,
+    pub(crate) link: Option<Box<[u8]>>,
+    pub(crate) figures: Figures,
+}
+
+impl Entry {
+    pub(crate) fn new(path: Box<[u8]>, body: Body, modified: Time, access: Arc<Access>) -> Self {
+        let (link, figures) = (None, Figures::DUPLICATE);
+        Self { path, body, modified, access, link, figures }
+    }
+
+    /// The path, with `/` between components. Show it through [`escape`](crate::escape).
+    pub fn path(&self) -> &[u8] {
+        &self.path
+    }
+
+    /// What it is.
+    pub fn kind(&self) -> Kind {
+        match self.body {
+            Body::File(_) => Kind::File,
+            Body::Folder => Kind::Folder,
+            Body::Symlink(_) => Kind::Symlink,
+            Body::Fifo => Kind::Fifo,
+            Body::CharDevice(..) => Kind::CharDevice,
+            Body::BlockDevice(..) => Kind::BlockDevice,
+        }
+    }
+
+    /// A file's length, holes included; otherwise 0.
+    pub fn size(&self) -> u64 {
+        self.extents().iter().map(|extent| extent.len).sum()
+    }
+
+    /// The twelve permission bits.
+    pub fn mode(&self) -> u32 {
+        self.access.mode.into()
+    }
+
+    /// When it was last modified.
+    pub fn modified(&self) -> Time {
+        self.modified
+    }
+
+    /// The user who owns it, if the archive says.
+    pub fn user(&self) -> Option<&Owner> {
+        self.access.owners.as_ref().map(|[user, _]| user)
+    }
+
+    /// The group that owns it, if the archive says.
+    pub fn group(&self) -> Option<&Owner> {
+        self.access.owners.as_ref().map(|[_, group]| group)
+    }
+
+    /// The names and values of its extended attributes.
+    pub fn xattrs(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
+        self.access.xattrs.iter().map(|(name, value)| (&**name, &**value))
+    }
+
+    /// What a symbolic link points to.
+    pub fn symlink_target(&self) -> Option<&[u8]> {
+        match &self.body {
+            Body::Symlink(target) => Some(target),
+            _ => None,
+        }
+    }
+
+    /// The path of the entry that this one is a hard link to. The link has the content too.
+    pub fn hard_link_target(&self) -> Option<&[u8]> {
+        self.link.as_deref()
+    }
+
+    /// A device's major and minor numbers.
+    pub fn device(&self) -> Option<(u32, u32)> {
+        match self.body {
+            Body::CharDevice(major, minor) | Body::BlockDevice(major, minor) => Some((major, minor)),
+            _ => None,
+        }
+    }
+
+    /// The entropy of a file that has data, at [`Entropy::STORED_ORDER`].
+    pub fn entropy(&self) -> Option<Entropy> {
+        match self.data_len() {
+            0 => None,
+            len => Entropy::from_byte(self.figures.entropy, len),
+        }
+    }
+
+    /// The bits that the coder spent on it, to within 3%. A duplicate took none.
+    pub fn coded_bits(&self) -> u64 {
+        self.figures.bits(self.data_len())
+    }
+
+    /// Whether it is a file whose data is all stored for other files.
+    pub fn is_duplicate(&self) -> bool {
+        self.figures.cost == 0 && self.data_len() > 0
+    }
+
+    pub(crate) fn extents(&self) -> &[Extent] {
+        match &self.body {
+            Body::File(extents) => extents,
+            _ => &[],
+        }
+    }
+
+    /// Each extent with its offset in the file.
+    pub(crate) fn placed_extents(&self) -> impl Iterator<Item = (u64, Extent)> {
+        self.extents().iter().scan(0, |offset, &extent| {
+            *offset += extent.len;
+            Some((*offset - extent.len, extent))
+        })
+    }
+
+    /// A file's length without its holes.
+    pub(crate) fn data_len(&self) -> u64 {
+        let data = self.extents().iter().filter(|extent| extent.source != Source::Hole);
+        data.map(|extent| extent.len).sum()
+    }
+}
+
+/// A file's entropy and coded size as the catalog keeps them, in one byte each.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Figures {
+    /// As [`Entropy::to_byte`] gives it.
+    pub entropy: u8,
+    /// 0 for a duplicate. From 1, for 32 bits a byte, each step is a twelfth of a halving.
+    pub cost: u8,
+}
+
+impl Figures {
+    /// No entropy and no bits.
+    pub const DUPLICATE: Self = Self { entropy: u8::MAX, cost: 0 };
+
+    /// 2^(-i/12), with 16 binary places.
+    const STEPS: [u128; 12] =
+        [65536, 61858, 58386, 55109, 52016, 49097, 46341, 43740, 41285, 38968, 36781, 34716];
+
+    /// The cost nearest to `bits` for a file with `len` bytes of data.
+    pub fn cost(bits: u64, len: u64) -> u8 {
+        let wanted = u128::from(bits) << 40;
+        let is_above = |cost| Self::scaled(cost, len) + Self::scaled(cost + 1, len) > 2 * wanted;
+        let (mut low, mut high) = (1, u8::MAX);
+        while low < high {
+            let middle = low.midpoint(high);
+            if is_above(middle) { low = middle + 1 } else { high = middle }
+        }
+        low
+    }
+
+    fn bits(self, len: u64) -> u64 {
+        match self.cost {
+            0 => 0,
+            cost => u64::try_from((Self::scaled(cost, len) + (1 << 39)) >> 40).unwrap_or(u64::MAX),
+        }
+    }
+
+    /// The bits that `cost` stands for, with 40 binary places.
+    fn scaled(cost: u8, len: u64) -> u128 {
+        let (halvings, step) = ((cost - 1) / 12, (cost - 1) % 12);
+        (u128::from(len) * Self::STEPS[usize::from(step)]) << (29 - halvings)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn coded_sizes_come_back_within_three_percent() {
+        let len = 10_000_000;
+        for bits in (8..28).flat_map(|shift| [100, 117, 150, 199].map(|x| (x << shift) / 100)) {
+            let figures = Figures { entropy: 0, cost: Figures::cost(bits, len) };
+            assert!(figures.bits(len).abs_diff(bits) * 100 <= bits * 3, "{bits}");
+        }
+        assert_eq!(Figures::cost(8 * len, len), 25);
+    }
+}

@@ -1,0 +1,7 @@
+//! The `holzar` command.
+
+mod cli;
+
+fn main() -> std::process::ExitCode {
+    cli::run().into()
+}

@@ -1,0 +1,4 @@
+//! The file system: scanning, reading and restoring.
+
+pub mod temporary;
+pub mod warning;
