@@ -1,10 +1,99 @@
-//! The paper's exact parsings, and the empirical entropy of a text.
+//! The parsings of the HOLZ paper, to the bit, and the measures it describes its texts by.
+//!
+//! The paper is Köppl, Navarro and Prezza, *HOLZ: High-Order Entropy Encoding of Lempel-Ziv Factor
+//! Distances*. The archiver departs from it where that pays; this module does not.
+//!
+//! ```
+//! use holzar::analysis::{Code, Parsing, analyze, parse};
+//!
+//! let text = b"abbabb";
+//! let measures = analyze(text)?;
+//! assert_eq!((measures.n, measures.sigma, measures.z), (6, 2, 4));
+//!
+//! let holz = parse(text, Parsing::Holz)?;
+//! let pairs: Vec<_> = holz.factors(Code::Delta).iter().map(|f| (f.offset, f.len)).collect();
+//! assert_eq!(pairs, [(-1, 1), (1, 1), (4, 2), (2, 2)]);
+//! assert_eq!(holz.bits(Code::Gamma), 22);
+//! holz.verify(text)?;
+//! # Ok::<(), holzar::analysis::Error>(())
+//! ```
 
+mod baselines;
+mod dynamic_bwt;
+mod elias;
 #[allow(dead_code)]
 mod entropy;
+mod factor;
+mod holz;
+mod measures;
 #[allow(dead_code)]
 mod meter;
+mod parsing;
+mod recency;
+mod shortest_path;
+mod suffixes;
+mod verify;
+mod virtual_prefix;
 
+#[cfg(test)]
+mod brute_force;
+
+pub use elias::Code;
 pub use entropy::{Entropy, MAX_ORDER};
+pub use factor::Factor;
+pub use measures::{Measures, analyze};
 #[allow(unused_imports)]
 pub(crate) use meter::Meter;
+pub use parsing::{Parsed, Parsing, parse};
+
+use crate::colex::StaticBwt;
+use crate::machine::OutOfMemory;
+
+/// The longest text that can be analysed, its virtual prefix included.
+pub const MAX_LEN: usize = StaticBwt::MAX_LEN;
+
+/// An analysis needs at most this many bytes of memory for each byte of text and of virtual prefix.
+pub const MEMORY_PER_BYTE: usize = 64;
+
+/// Why a text was not analysed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The text is longer than [`MAX_LEN`].
+    #[error("the text is longer than {MAX_LEN} bytes, the most that can be sorted")]
+    TooLong,
+    /// The de Bruijn sequence that [`Parsing::HolzK`] puts before the text would be too long.
+    #[error(
+        "a context of {context} over {sigma} letters needs a virtual prefix of more than {} bytes",
+        virtual_prefix::MAX_LEN
+    )]
+    #[non_exhaustive]
+    PrefixTooLong {
+        /// The length of the context.
+        context: u32,
+        /// The size of the text's alphabet.
+        sigma: usize,
+    },
+    /// The system refused an allocation.
+    #[error("out of memory: cannot allocate {bytes} bytes")]
+    #[non_exhaustive]
+    OutOfMemory {
+        /// The size of the refused allocation.
+        bytes: usize,
+    },
+    /// The bits of a parsing did not decode to the text.
+    #[error("the bits of {parsing} under Elias {code} do not decode to the text")]
+    #[non_exhaustive]
+    Mismatch {
+        /// The parsing that was written.
+        parsing: Parsing,
+        /// The code it was written in.
+        code: Code,
+    },
+}
+
+impl From<OutOfMemory> for Error {
+    fn from(OutOfMemory { bytes }: OutOfMemory) -> Self {
+        Self::OutOfMemory { bytes }
+    }
+}
