@@ -20,6 +20,11 @@ pub struct Measures {
     pub h: [f64; MAX_ORDER + 1],
 }
 
+impl Measures {
+    /// [`analyze`] needs at most this many bytes of memory for each byte of text, the text included.
+    pub const MEMORY_PER_BYTE: u64 = 14;
+}
+
 /// Measures how repetitive and how predictable `text` is.
 ///
 /// ```

@@ -52,9 +52,6 @@ use crate::machine::OutOfMemory;
 /// The longest text that can be analysed, its virtual prefix included.
 pub const MAX_LEN: usize = StaticBwt::MAX_LEN;
 
-/// An analysis needs at most this many bytes of memory for each byte of text and of virtual prefix.
-pub const MEMORY_PER_BYTE: usize = 64;
-
 /// Why a text was not analysed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]

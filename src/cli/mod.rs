@@ -1,6 +1,7 @@
 //! Arguments and messages. The work is the library's.
 #![allow(dead_code)]
 
+mod analyze;
 pub mod exit;
 pub mod job;
 mod plain;
@@ -23,12 +24,15 @@ struct Cli {
 enum Command {
     /// Pack files and folders into an archive
     Pack,
+    /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
+    Analyze(analyze::Args),
 }
 
 /// Runs the command line, and says how it ended.
 pub fn run() -> Exit {
     let outcome: Outcome = match Cli::parse().command {
         Command::Pack => Ok(Exit::Usage),
+        Command::Analyze(args) => analyze::run(&args),
     };
     outcome.unwrap_or_else(|failure| failure.report())
 }
