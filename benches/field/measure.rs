@@ -1,0 +1,126 @@
+//! One tool on one tree: pack, unpack and compare.
+
+use std::fs::{self, File};
+use std::io;
+use std::os::unix::process::ExitStatusExt;
+use std::path::Path;
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::Instant;
+
+use walkdir::WalkDir;
+
+use crate::record::{Cost, Row};
+use crate::support::Result;
+use crate::tool::Tool;
+
+/// The unit of `ru_maxrss`, in bytes.
+const RSS_UNIT: f64 = if cfg!(target_os = "macos") {
+    1.0
+} else {
+    1024.0
+};
+
+pub fn round_trip(tool: &Tool, dir: &Path, tree: &str, scratch: &Path) -> Result<Row> {
+    // A tree may be a symlink, which the archivers would store and not follow.
+    let source = dir.join(tree).canonicalize()?;
+    let (parent, name) = source
+        .parent()
+        .zip(source.file_name())
+        .ok_or("the tree is the root folder")?;
+    let work = tempfile::Builder::new()
+        .prefix("field-")
+        .tempdir_in(scratch.canonicalize()?)?;
+    // Without an extension, 7-Zip and zpaq would add their own.
+    let [archive, out, stdout, stderr] =
+        ["archive.bin", "out", "stdout", "stderr"].map(|name| work.path().join(name));
+    fs::create_dir(&out)?;
+    let run = |script: &str| -> Result<Cost> {
+        let mut bash = Command::new("bash");
+        bash.args(["-o", "pipefail", "-c", script])
+            .current_dir(parent)
+            .env("TREE", name);
+        bash.envs([
+            ("PROGRAM", &tool.program),
+            ("ARCHIVE", &archive),
+            ("OUT", &out),
+        ]);
+        bash.stdin(Stdio::null())
+            .stdout(File::create(&stdout)?)
+            .stderr(File::create(&stderr)?);
+        let (status, cost) = timed(&mut bash)?;
+        if !status.success() {
+            let said = [fs::read(&stderr)?, fs::read(&stdout)?].concat();
+            let said: String = String::from_utf8_lossy(&said).chars().take(1000).collect();
+            return Err(format!("{script}: {status}\n{}", said.trim_end()).into());
+        }
+        Ok(cost)
+    };
+
+    let input_bytes = read_through(&source)?;
+    let pack = run(&tool.pack)?;
+    let tokens = tool.is_holzar.then(|| token_bytes(&stdout)).transpose()?;
+    let unpack = run(&tool.unpack)?;
+    if tool.is_holzar {
+        run(r#"diff -r --no-dereference -q "$TREE" "$OUT/$TREE""#)?;
+    }
+    let (holz_bytes, token_bytes) = tokens.unwrap_or_default();
+    let bytes = fs::metadata(&archive)?.len();
+    Ok(Row {
+        tree: tree.to_owned(),
+        tool: tool.name.clone(),
+        input_bytes,
+        bytes,
+        holz_bytes,
+        token_bytes,
+        pack,
+        unpack,
+    })
+}
+
+/// Reads every file, so that each tool finds the tree in the page cache, and counts the bytes.
+fn read_through(tree: &Path) -> Result<u64> {
+    let mut bytes = 0;
+    for entry in WalkDir::new(tree) {
+        let entry = entry?;
+        if entry.file_type().is_file() {
+            bytes += io::copy(&mut File::open(entry.path())?, &mut io::sink())?;
+        }
+    }
+    Ok(bytes)
+}
+
+/// From the output of `pack --json`: the bytes covered by HOLZ factors, and by tokens of any kind.
+fn token_bytes(json: &Path) -> Result<(u64, u64)> {
+    let summary: serde_json::Value = serde_json::from_slice(&fs::read(json)?)?;
+    let bytes = |kind: &str| {
+        summary["tokens"][kind]["bytes"]
+            .as_u64()
+            .ok_or("pack --json gave no tokens")
+    };
+    Ok((
+        bytes("holz")?,
+        bytes("holz")? + bytes("literal")? + bytes("distance")? + bytes("repeat")?,
+    ))
+}
+
+/// Runs a command. Its CPU time includes its children's, and its peak is the largest among them.
+fn timed(command: &mut Command) -> io::Result<(ExitStatus, Cost)> {
+    let start = Instant::now();
+    let pid = command.spawn()?.id() as libc::pid_t;
+    let mut status = 0;
+    // SAFETY: zeros are a valid `rusage`, and `wait4` writes only to the two places it is given.
+    let (waited, usage) = unsafe {
+        let mut usage: libc::rusage = std::mem::zeroed();
+        (libc::wait4(pid, &mut status, 0, &mut usage), usage)
+    };
+    if waited != pid {
+        return Err(io::Error::last_os_error());
+    }
+    let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
+    let cost = Cost {
+        cpu: seconds(usage.ru_utime) + seconds(usage.ru_stime),
+        wall: start.elapsed().as_secs_f64(),
+        peak: usage.ru_maxrss as f64 * RSS_UNIT / f64::from(1 << 20),
+    };
+    Ok((ExitStatus::from_raw(status), cost))
+}
