@@ -12,7 +12,7 @@ pub const STRETCH_LEN: usize = 1 << 20;
 
 /// The most bytes that a stretch of `len` decoded bytes takes as stored.
 pub const fn max_stored_len(len: usize) -> usize {
-    len + 16
+    len + len / 4 + 1024
 }
 
 /// How a block is coded.
@@ -88,6 +88,15 @@ pub struct Tally {
     pub bytes: u64,
 }
 
+impl Tally {
+    /// Counts one token of `len` bytes.
+    #[inline(always)]
+    pub(super) fn add(&mut self, len: u32) {
+        self.count += 1;
+        self.bytes += u64::from(len);
+    }
+}
+
 impl AddAssign for Tally {
     fn add_assign(&mut self, other: Self) {
         self.count += other.count;
@@ -136,7 +145,7 @@ pub enum Phase {
     Mixing,
 }
 
-/// An encoder's state, reported about every 64 KiB. All figures count from the block's start.
+/// An encoder's state, reported about every 128 KiB. All figures count from the block's start.
 #[derive(Debug, Clone, Copy)]
 pub struct Progress<'a> {
     /// What it does next.

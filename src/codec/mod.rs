@@ -4,9 +4,19 @@
 //! stop early, and damage costs only the rest of the block.
 
 mod block;
+mod coder;
+mod column;
 mod decode;
 mod encode;
+mod filter;
+mod layout;
+mod ledger;
 mod level;
+mod model;
+mod parse;
+mod reader;
+mod segment;
+mod token;
 
 pub use block::{
     Coded, DecodeError, EncodeError, MAX_BLOCK_LEN, Method, Observer, Phase, Progress, STRETCH_LEN,
@@ -14,4 +24,6 @@ pub use block::{
 };
 pub use decode::{Decoder, decode_memory};
 pub use encode::{encode, encode_memory};
+#[cfg(feature = "unstable")]
+pub use {encode::encode_with, level::{Effort, Search, Settings}, parse::Probe};
 pub use level::Level;

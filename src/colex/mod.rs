@@ -5,7 +5,17 @@
 //! marked ones. A HOLZ offset is a difference of ranks.
 
 mod bwt;
+mod exact;
+mod index;
+mod lsh;
 mod marker;
+mod order;
+mod shallow;
 
 pub use bwt::{Place, Row, StaticBwt};
+pub use exact::ExactOrder;
+pub use index::Index;
+pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
+pub use order::{Landing, NEARNESS, Offset, Order, PAD, Resolver, Scorer};
+pub use shallow::{ShallowCounts, ShallowLists};

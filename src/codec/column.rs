@@ -1,0 +1,218 @@
+//! The method `Bwt`: the byte that follows each prefix, in co-lex order, under a mixing coder.
+//!
+//! On prose no parse into factors comes near it, and on long repeats it is far worse, so the top
+//! level tries both. Each byte is first a flag, "the same again", and only otherwise eight bits.
+
+use std::ops::ControlFlow;
+
+use super::DecodeError;
+use super::coder::{Coder, RangeReader, RangeWriter};
+use super::model::{Counter, Mixer};
+use super::segment::{put_number, take_number};
+use super::token::Slot;
+use super::EncodeError;
+use crate::colex::{PAD, Place};
+use crate::machine::{OutOfMemory, Table, prefetch};
+
+/// The text is rebuilt from this many starts at once, so that their cache misses overlap.
+const CHAINS: usize = 16;
+
+/// The rows between two reports.
+const REPORT_ROWS: usize = 1 << 17;
+
+/// Each input has a table of this many counters.
+const TABLE: usize = 1 << 16;
+const TABLES: usize = 16;
+
+struct ColumnModel {
+    counters: Table<Counter>,
+    mixers: Table<Mixer>,
+    /// The last distinct bytes, the newest lowest.
+    recent: [u8; 4],
+    /// The last flags, the newest lowest.
+    flags: usize,
+    run: u32,
+    /// For each byte, the grades of its last two runs.
+    runs: [u8; 256],
+    /// The last 32 bytes, and how often each value is among them.
+    window: [u8; 32],
+    often: [u8; 256],
+    row: usize,
+}
+
+impl ColumnModel {
+    fn new() -> Result<Self, OutOfMemory> {
+        let mut often = [0; 256];
+        often[0] = 32;
+        Ok(Self {
+            counters: Table::zeroed(TABLES * TABLE)?,
+            mixers: Table::zeroed(512)?,
+            recent: [0, 1, 2, 3],
+            flags: 0,
+            run: 0,
+            runs: [0; 256],
+            window: [0; 32],
+            often,
+            row: 0,
+        })
+    }
+
+    #[inline(always)]
+    fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
+        let [first, second, third, fourth] = self.recent.map(usize::from);
+        let run = Slot::of(self.run).0.min(15) as usize;
+        let often = |byte: usize| usize::from(self.often[byte]);
+        let at = |table: usize, context: usize| table * TABLE + context;
+        let slots = [
+            at(0, run),
+            at(1, self.flags & 0xfff),
+            at(2, first << 4 | run),
+            at(3, first << 8 | second),
+            at(4, usize::from(self.runs[first]) << 4 | run),
+            at(5, (often(first) * 33 + often(second)) << 4 | run),
+            at(6, first),
+            at(7, first << 8 | self.flags & 0xff),
+        ];
+        let memories = [20, 1000, 60, 60, 1000, 1000, 8, 255];
+        let same = self.mixers[run].code(coder, &mut self.counters, slots, memories, usize::from(byte) == first);
+        self.flags = self.flags << 1 | usize::from(same);
+
+        let mut node = first | 256;
+        if same {
+            self.run += 1;
+        } else {
+            node = 1;
+            for below in (0..8).rev() {
+                // For a recent byte: 0 if it is ruled out, else 2 and its next bit.
+                let vote = |byte: usize| if (byte | 256) >> (below + 1) == node { 2 | byte >> below & 1 } else { 0 };
+                let votes = vote(first) << 6 | vote(second) << 4 | vote(third) << 2 | vote(fourth);
+                let slots = [
+                    at(8, node),
+                    at(9, node),
+                    at(10, first << 8 | node),
+                    at(11, second << 8 | node),
+                    at(12, (votes << 3 | below) << 4 | run),
+                    at(13, ((vote(first) << 2 | vote(second)) << 3 | below) << 9 | often(second).min(15) << 5 | often(third).min(7) << 2 | vote(third)),
+                    at(14, node),
+                    at(15, first << 8 | node),
+                ];
+                let memories = [2, 12, 255, 60, 1000, 1000, 100, 6];
+                let mixer = &mut self.mixers[16 + (below << 2 | usize::from(vote(first) > 0) << 1 | usize::from(vote(second) > 0))];
+                node = 2 * node + usize::from(mixer.code(coder, &mut self.counters, slots, memories, byte >> below & 1 == 1));
+            }
+            self.runs[first] = self.runs[first] << 4 | run as u8;
+            self.run = 0;
+            let moved = self.recent.iter().position(|&recent| recent == node as u8).unwrap_or(3);
+            self.recent.copy_within(..moved, 1);
+            self.recent[0] = node as u8;
+        }
+        let byte = node as u8;
+        let old = std::mem::replace(&mut self.window[self.row % 32], byte);
+        self.often[usize::from(old)] -= 1;
+        self.often[usize::from(byte)] += 1;
+        self.row += 1;
+        byte
+    }
+}
+
+/// Where chain `chain` starts in a text of `len` bytes. The one past the last starts at its end.
+fn chain_start(chain: usize, len: usize) -> usize {
+    (chain * len.div_ceil(CHAINS)).min(len)
+}
+
+/// The memory that coding the column of `len` bytes takes, in either direction, beside the text.
+pub fn memory(len: usize) -> u64 {
+    5 * (len + PAD + 1) as u64 + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
+}
+
+/// Codes the column of `text`, whose rows hold `prefixes`, unless that takes `budget` bytes or more.
+///
+/// `spend` is told the bits of each text position, and `report` the rows done.
+pub fn encode(
+    text: &[u8],
+    prefixes: &[u32],
+    places: &[Place],
+    budget: usize,
+    mut spend: impl FnMut(usize, u64),
+    mut report: impl FnMut(usize) -> ControlFlow<()>,
+) -> Result<Option<Vec<u8>>, EncodeError> {
+    let mut model = ColumnModel::new()?;
+    let mut coder = RangeWriter::with_capacity(budget);
+    for (batch, rows) in prefixes.chunks(REPORT_ROWS).enumerate() {
+        if report(batch * REPORT_ROWS).is_break() {
+            return Err(EncodeError::Cancelled);
+        }
+        for (index, &prefix) in rows.iter().enumerate() {
+            if let Some(&soon) = rows.get(index + 16) {
+                prefetch(text, soon as usize);
+            }
+            // Nothing follows the whole text.
+            if let Some(&byte) = text.get(prefix as usize) {
+                let before = coder.spent();
+                model.code(&mut coder, byte);
+                if coder.spent() > before {
+                    spend(prefix as usize, coder.spent() - before);
+                }
+            }
+        }
+        if coder.spent() / 8 >= budget as u64 {
+            return Ok(None);
+        }
+    }
+    let mut code = Vec::new();
+    for chain in 1..=CHAINS {
+        put_number(&mut code, places[chain_start(chain, text.len())].row.0.into());
+    }
+    code.extend(coder.finish());
+    Ok((code.len() < budget).then_some(code))
+}
+
+/// Fills `text`, with its leading padding, from its code.
+pub fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
+    let len = text.len();
+    let mut starts = [0; CHAINS + 1];
+    for row in &mut starts[1..] {
+        *row = usize::try_from(take_number(&mut code)?).unwrap_or(usize::MAX);
+        if *row > len {
+            return Err(DecodeError::Damaged("a BWT row lies outside its block"));
+        }
+    }
+    let whole = starts[CHAINS];
+
+    let mut column = Table::<u8>::zeroed(len + 1)?;
+    let (mut model, mut coder) = (ColumnModel::new()?, RangeReader::new(code));
+    let mut counts = [0u32; 256];
+    for row in (0..=len).filter(|&row| row != whole) {
+        column[row] = model.code(&mut coder, 0);
+        counts[usize::from(column[row])] += 1;
+    }
+    if !coder.is_drained() {
+        return Err(DecodeError::Damaged("a stretch has bytes left over"));
+    }
+
+    // The prefixes that end in one byte keep the order that they had before it was added.
+    let mut next_free = 1;
+    for count in &mut counts {
+        next_free += std::mem::replace(count, next_free);
+    }
+    let mut successors = Table::<u32>::zeroed(len + 1)?;
+    for row in (0..=len).filter(|&row| row != whole) {
+        let free = &mut counts[usize::from(column[row])];
+        successors[row] = *free;
+        *free += 1;
+    }
+    let mut rows = starts;
+    for step in 0..len.div_ceil(CHAINS) {
+        for (chain, row) in rows[..CHAINS].iter_mut().enumerate() {
+            if let Some(byte) = text.get_mut(chain_start(chain, len) + step) {
+                (*byte, *row) = (column[*row], successors[*row] as usize);
+                prefetch(&column, *row);
+                prefetch(&successors, *row);
+            }
+        }
+    }
+    match rows[..CHAINS] == starts[1..] && text[..PAD] == [0; PAD] {
+        true => Ok(()),
+        false => Err(DecodeError::Damaged("a BWT column is not that of a text")),
+    }
+}

@@ -1,0 +1,44 @@
+//! Takes the line breaks out of wrapped data such as FASTA and base64, where they cut every match
+//! that is not a whole number of lines away.
+//!
+//! A line of exactly the width loses its line feed and a shorter one keeps it. A longer one, or one
+//! that starts with [`ESCAPE`], is copied behind that byte.
+
+const ESCAPE: u8 = 0;
+
+/// Writes the joined `bytes` to `text` and returns their length, if they fit.
+pub fn join(bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
+    let mut len = 0;
+    let mut put = |piece: &[u8]| {
+        text.get_mut(len..len + piece.len())?.copy_from_slice(piece);
+        len += piece.len();
+        Some(())
+    };
+    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+        let content = line.strip_suffix(b"\n").unwrap_or(line);
+        if content.len() > width || line[0] == ESCAPE {
+            put(&[ESCAPE])?;
+            put(line)?;
+        } else {
+            put(if content.len() == width { content } else { line })?;
+        }
+    }
+    Some(len)
+}
+
+/// Fills `bytes` from their joined form, if that has exactly their length.
+pub fn split(mut text: &[u8], width: usize, mut bytes: &mut [u8]) -> Option<()> {
+    while let Some((&first, rest)) = text.split_first() {
+        let escaped = first == ESCAPE;
+        text = if escaped { rest } else { text };
+        let window = if escaped { text } else { &text[..width.min(text.len())] };
+        let line = window.split_inclusive(|&byte| byte == b'\n').next()?;
+        bytes.split_off_mut(..line.len())?.copy_from_slice(line);
+        text = &text[line.len()..];
+        // Only the segment's length tells whether a full last line had its line feed.
+        if !escaped && line.len() == width && !line.ends_with(b"\n") && !bytes.is_empty() {
+            *bytes.split_off_first_mut()? = b'\n';
+        }
+    }
+    bytes.is_empty().then_some(())
+}

@@ -1,0 +1,67 @@
+//! Counts the bits that the coder spends on each part of a block.
+
+/// The accounts of a block's parts. Positions are those of the filtered text, without its padding.
+#[derive(Debug, Clone)]
+pub struct Ledger {
+    ends: Vec<usize>,
+    bits: Vec<u64>,
+    /// The first part that is not fully charged.
+    part: usize,
+}
+
+impl Ledger {
+    /// Accounts for parts whose text ends at `ends`, with `opening` bits already spent on each.
+    pub fn new(ends: Vec<usize>, opening: Vec<u64>) -> Self {
+        Self { ends, bits: opening, part: 0 }
+    }
+
+    /// Charges `bits` for the `len` bytes at `start`, shared by length among the parts they touch.
+    #[inline(always)]
+    pub fn charge(&mut self, start: usize, len: usize, bits: u64) {
+        if start + len < self.ends[self.part] {
+            self.bits[self.part] += bits;
+        } else {
+            self.share(start, len, bits);
+        }
+    }
+
+    #[cold]
+    fn share(&mut self, mut start: usize, len: usize, mut bits: u64) {
+        let end = start + len;
+        while start < end {
+            let covered = self.ends[self.part].min(end) - start;
+            let share = bits * covered as u64 / (end - start) as u64;
+            self.bits[self.part] += share;
+            (start, bits) = (start + covered, bits - share);
+            self.part += usize::from(start == self.ends[self.part]);
+        }
+    }
+
+    /// Charges `bits` for the byte at `position`, in any order.
+    pub fn charge_at(&mut self, position: usize, bits: u64) {
+        self.bits[self.ends.partition_point(|&end| end <= position)] += bits;
+    }
+
+    /// The bits of the parts that are finished.
+    pub fn finished(&self) -> &[u64] {
+        &self.bits[..self.part]
+    }
+
+    /// The bits of every part, scaled to add up to `total`, so that each bears its share of what no
+    /// token spent: the stretches' headers and the coder's last bytes.
+    pub fn close(self, total: u64) -> Vec<u64> {
+        let mut bits = self.bits;
+        let charged: u64 = bits.iter().sum();
+        if charged == 0 {
+            bits.iter_mut().take(1).for_each(|first| *first = total);
+            return bits;
+        }
+        let (mut sum, mut given) = (0, 0);
+        for part in &mut bits {
+            sum += u128::from(*part);
+            let due = (sum * u128::from(total) / u128::from(charged)) as u64;
+            *part = due - std::mem::replace(&mut given, due);
+        }
+        bits
+    }
+}

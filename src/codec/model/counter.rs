@@ -1,0 +1,52 @@
+//! An adaptive estimate of how likely a bit is 1.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::codec::coder::Chance;
+
+const COUNT_BITS: u32 = 10;
+const COUNT_MASK: i32 = (1 << COUNT_BITS) - 1;
+
+/// Where the lean heads for. It stays short of certainty, so that no chance is 0.
+const TARGET: i32 = (1 << 21) - (1 << 8);
+
+/// `65536 / (count + 1.5)`: the step that keeps the estimate the mean of what was seen.
+static RATES: [u16; 1 << COUNT_BITS] = {
+    let mut rates = [0; 1 << COUNT_BITS];
+    let mut count = 0;
+    while count < rates.len() {
+        rates[count] = (131_072 / (2 * count + 3)) as u16;
+        count += 1;
+    }
+    rates
+};
+
+/// A signed 22-bit lean towards 1 above a 10-bit count of the bits seen. All zero is even odds.
+///
+/// It learns quickly while its context is new, so many sparse contexts cost little.
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Counter(pub i32);
+
+impl Counter {
+    /// The chance of a 1.
+    #[inline(always)]
+    pub fn chance(self) -> Chance {
+        (self.0 >> 16) as u16 ^ 0x8000
+    }
+
+    /// The bits seen, up to the memory given to [`learn`](Self::learn).
+    #[inline(always)]
+    pub fn count(self) -> usize {
+        (self.0 & COUNT_MASK) as usize
+    }
+
+    /// Moves towards `bit`, as a mean over about the last `memory` bits, at most 1023.
+    #[inline(always)]
+    pub fn learn(&mut self, bit: bool, memory: usize) {
+        let count = self.count();
+        let target = std::hint::select_unpredictable(bit, TARGET, -TARGET);
+        let step = (i64::from(target - (self.0 >> COUNT_BITS)) * i64::from(RATES[count])) >> 16;
+        self.0 = self.0.wrapping_add((step as i32) << COUNT_BITS) + i32::from(count < memory);
+    }
+}

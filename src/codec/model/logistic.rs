@@ -1,0 +1,111 @@
+//! Logarithms and the logistic function, in integers, since they decide bytes of the format.
+
+use crate::codec::coder::Chance;
+
+/// An estimate of code length, in units of 1/[`BIT`] bit.
+pub type Cost = i32;
+
+/// The cost of one bit.
+pub const BIT: Cost = 64;
+
+/// `floor(256 * log2(x))` for `x >= 1`, by repeated squaring of a 32-bit mantissa.
+const fn log2_256ths(x: u32) -> i32 {
+    let mut result = x.ilog2() as i32;
+    let mut mantissa = (x << x.leading_zeros()) as u64;
+    let mut step = 0;
+    while step < 8 {
+        mantissa = (mantissa * mantissa) >> 31;
+        let carry = (mantissa >> 32) as u32;
+        mantissa >>= carry;
+        result = 2 * result + carry as i32;
+        step += 1;
+    }
+    result
+}
+
+/// `log2(2i + 1)` in 256ths: the middle of each of 4096 steps.
+static LOGS: [i16; 4096] = {
+    let mut logs = [0; 4096];
+    let mut step = 0;
+    while step < 4096 {
+        logs[step] = log2_256ths(2 * step as u32 + 1) as i16;
+        step += 1;
+    }
+    logs
+};
+
+/// The greatest log-odds that [`squash`] tells apart, in 256ths of a bit.
+pub const MAX_ODDS: i32 = 4095;
+
+static STRETCH: [i16; 4096] = {
+    let mut odds = [0; 4096];
+    let mut step = 0;
+    while step < 4096 {
+        odds[step] = LOGS[step] - LOGS[4095 - step];
+        step += 1;
+    }
+    odds
+};
+
+/// The chance for each log-odds from 0 up.
+static SQUASH: [Chance; MAX_ODDS as usize + 1] = {
+    /// `2^(32 - 1/256)`.
+    const STEP: u64 = 4_283_353_945;
+    let mut chances = [0; MAX_ODDS as usize + 1];
+    let (mut odds, mut against) = (0, 1 << 32);
+    while odds < chances.len() {
+        chances[odds] = (((1 << 48) - 1) / ((1 << 32) + against)) as Chance;
+        against = (against * STEP) >> 32;
+        odds += 1;
+    }
+    chances
+};
+
+/// The logarithm of `x >= 1`, as a cost.
+#[inline(always)]
+pub fn log2(x: u32) -> Cost {
+    let top = (x << x.leading_zeros()) >> 20;
+    (x.ilog2() as i32 - 12) * BIT + i32::from(LOGS[top as usize]) / (256 / BIT)
+}
+
+/// What coding `bit` costs where a 1 has this chance.
+#[inline(always)]
+pub fn cost(one: Chance, bit: bool) -> Cost {
+    let chance = one ^ u16::from(bit).wrapping_sub(1);
+    13 * BIT - (i32::from(LOGS[usize::from(chance >> 4)]) >> (256 / BIT).ilog2())
+}
+
+/// The log-odds of a chance, in 256ths of a bit.
+#[inline(always)]
+pub fn stretch(one: Chance) -> i32 {
+    STRETCH[usize::from(one >> 4)].into()
+}
+
+/// The chance that has these log-odds: the inverse of [`stretch`].
+#[inline(always)]
+pub fn squash(odds: i32) -> Chance {
+    let chance = SQUASH[odds.unsigned_abs().min(MAX_ODDS as u32) as usize];
+    std::hint::select_unpredictable(odds < 0, chance.wrapping_neg(), chance)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_tables_follow_floating_point() {
+        for x in (1..70_000).chain([1 << 20, u32::MAX]) {
+            assert!((f64::from(log2(x)) - f64::from(x).log2() * 64.0).abs() < 1.1, "{x}");
+        }
+        for odds in -5000..5000 {
+            let exact = 65536.0 / (1.0 + (-f64::from(odds) / 256.0).exp2());
+            assert!(squash(odds) > 0 && (f64::from(squash(odds)) - exact).abs() < 50.0, "{odds}");
+        }
+        for one in (8..u16::MAX).step_by(16) {
+            let p = f64::from(one) / 65536.0;
+            assert!((f64::from(stretch(one)) - (p / (1.0 - p)).log2() * 256.0).abs() < 1.1);
+            assert!((f64::from(cost(one, true)) + p.log2() * 64.0).abs() < 1.1);
+            assert!((f64::from(cost(one, false)) + (1.0 - p).log2() * 64.0).abs() < 1.1);
+        }
+    }
+}

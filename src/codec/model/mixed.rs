@@ -1,0 +1,239 @@
+//! The strong model: every decision is mixed from several contexts.
+//!
+//! Contexts are hashed to cache lines of 15 counters, enough for four bits of a field, behind a
+//! check word. Beside the text and the token history they include what follows the two co-lex
+//! neighbours. A length is a row of stop flags, each of which knows the byte it would copy next.
+
+use super::{Counter, Field, Mixer, Model, Situation};
+use crate::codec::coder::Coder;
+use crate::codec::token::Class;
+use crate::machine::{OutOfMemory, Table, prefetch, word};
+
+/// Lengths up to this are coded as stop flags. More is smaller and slower.
+const STOP_FLAGS: u32 = 32;
+
+const LINE: usize = 16;
+const MIXERS: usize = 1024;
+
+/// The model of the method `Mixed`.
+pub struct Mixed {
+    lines: Table<Counter>,
+    stops: Table<Counter>,
+    mixers: Table<Mixer>,
+    bits: u32,
+    last_len: u32,
+    last_class: u8,
+}
+
+/// Spreads a context over 64 bits. `salt` tells the contexts of different inputs apart.
+#[inline(always)]
+fn hash(salt: u64, context: u64) -> u64 {
+    let mixed = context.wrapping_add(salt << 52).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (mixed ^ mixed >> 32).wrapping_mul(0xc2b2_ae3d_27d4_eb4f)
+}
+
+impl Mixed {
+    /// A model that has seen nothing, with tables to suit a block of `len` bytes.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        let bits = Self::line_bits(len);
+        Ok(Self {
+            lines: Table::zeroed(LINE << bits)?,
+            stops: Table::zeroed(4 << bits)?,
+            mixers: Table::zeroed(MIXERS)?,
+            bits,
+            last_len: 0,
+            last_class: 0,
+        })
+    }
+
+    /// The memory that a model for a block of `len` bytes takes.
+    pub fn memory(len: usize) -> u64 {
+        ((((LINE + 4) * size_of::<Counter>()) << Self::line_bits(len)) + MIXERS * size_of::<Mixer>()) as u64
+    }
+
+    fn line_bits(len: usize) -> u32 {
+        len.max(1).ilog2().clamp(12, 20)
+    }
+
+    /// Codes `bits` bits in `contexts`, four at a time, with the mixers from `mixer` on.
+    #[inline(always)]
+    fn tree<const N: usize>(&mut self, coder: &mut impl Coder, tag: u64, mixer: usize, contexts: [u64; N], bits: u32, value: u32) -> u32 {
+        let lines = &mut self.lines[..];
+        let (mut node, mut left) = (1u32, bits);
+        while left > 0 {
+            let (mut starts, mut checks) = ([0; N], [0; N]);
+            for input in 0..N {
+                let hash = hash(tag * 8 + input as u64, contexts[input] << 5 | u64::from(node));
+                starts[input] = (hash >> (64 - self.bits)) as usize * LINE;
+                checks[input] = (hash >> 12) as i32;
+                prefetch(lines, starts[input]);
+            }
+            for input in 0..N {
+                let line = &mut lines[starts[input]..][..LINE];
+                if line[0].0 != checks[input] {
+                    line.fill(Counter::default());
+                    line[0].0 = checks[input];
+                }
+            }
+            let mut within = 1;
+            for _ in 0..left.min(4) {
+                left -= 1;
+                let mut slots = starts;
+                for slot in &mut slots {
+                    *slot += within;
+                }
+                let mut memories = [255; N];
+                memories[0] = 30;
+                let mixer = &mut self.mixers[mixer + left as usize];
+                let bit = mixer.code(coder, lines, slots, memories, value >> left & 1 == 1);
+                within = 2 * within + usize::from(bit);
+                node = 2 * node + u32::from(bit);
+            }
+        }
+        node - (1 << bits)
+    }
+}
+
+/// The bytes that follow the two co-lex neighbours.
+#[inline(always)]
+fn followers(at: &Situation<'_>) -> [u64; 2] {
+    let [before, after] = at.landing.neighbours;
+    [at.text[before as usize].into(), at.text[after as usize].into()]
+}
+
+/// The last `count` bytes before the token.
+#[inline(always)]
+fn order(at: &Situation<'_>, count: u32) -> u64 {
+    word(at.text, at.position - 8) >> (64 - 8 * count)
+}
+
+impl Model for Mixed {
+    #[inline(always)]
+    fn field(&mut self, coder: &mut impl Coder, at: &Situation<'_>, field: Field, bits: u32, value: u32) -> u32 {
+        let kinds = u64::from(at.history.kinds);
+        let (last, two) = (kinds & 3, kinds & 15);
+        let near = u64::from(at.landing.nearness);
+        let expected = u64::from(at.expected());
+        let (o1, o2, o3) = (order(at, 1), order(at, 2), order(at, 3));
+        let [before, after] = followers(at);
+        let past = u64::from(self.last_len.min(32)) << 5 | u64::from(self.last_class);
+        let align = at.position as u64 & 7;
+        let mixer = |first: usize| (first * 4 + last as usize) * 8;
+        match field {
+            Field::IsFactor => {
+                let contexts = [kinds, o1 << 4 | two, o2 << 2 | last, o3 << 2 | last, (expected << 8 | o1) << 2 | last, (past << 4 | two) << 3 | align, near << 4 | two];
+                self.tree(coder, 0, mixer(0), contexts, bits, value)
+            }
+            Field::IsHolz | Field::IsRepeat | Field::RepeatIndex => {
+                let tag = match field { Field::IsHolz => 1, Field::IsRepeat => 2, _ => 3 };
+                let agree = u64::from(before == after) | u64::from(before == expected || after == expected) << 1;
+                let contexts = [kinds, o2 << 2 | last, (expected << 8 | o1) << 2 | last, past << 4 | two, (near << 4 | two) << 2 | agree];
+                self.tree(coder, tag, mixer(tag as usize), contexts, bits, value)
+            }
+            Field::IsAfter => self.tree(coder, 4, mixer(4), [near, o1 << 6 | near, o3, before << 8 | after], bits, value),
+            Field::OffsetSlot { after: side } => {
+                let side = u64::from(side);
+                let (own, other) = if side == 1 { (after, before) } else { (before, after) };
+                let near = near << 1 | side;
+                let contexts = [last, near << 1 | u64::from(own == other), o1 << 7 | near, o2 << 1 | side, o3 << 1 | side, (own << 8 | o1) << 1 | side];
+                self.tree(coder, 5, mixer(5), contexts, bits, value)
+            }
+            Field::DistanceSlot => {
+                let recent = u64::from(crate::codec::token::Slot::of(at.history.distances[0]).0);
+                self.tree(coder, 6, mixer(6), [last, o1, o2, recent << 2 | last, near], bits, value)
+            }
+            Field::DistanceLow(slot) => {
+                let slot = u64::from(slot.0);
+                self.tree(coder, 7, mixer(7), [slot.min(12), slot, slot.min(12) << 8 | o1], bits, value)
+            }
+            Field::IsLong(class) | Field::ShortLength(class) | Field::LengthSlot(class) => {
+                let class = u64::from(class.0);
+                self.tree(coder, 8, mixer(8), [0, class, o1 << 5 | class], bits, value)
+            }
+            Field::LengthLow(slot) => self.tree(coder, 9, mixer(9), [slot.0.into(), u64::from(slot.0) << 8 | o1], bits, value),
+        }
+    }
+
+    #[inline(always)]
+    fn literal(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
+        let fresh = u64::from(at.history.after_factor());
+        let expected = u64::from(at.expected());
+        let [before, after] = followers(at);
+        let (o1, o2) = (order(at, 1), order(at, 2));
+        let run = (at.history.kinds.trailing_zeros() / 2).min(3);
+        let contexts = [
+            at.position as u64 & 3,
+            o1,
+            o2,
+            order(at, 3),
+            expected << 2 | u64::from(run),
+            (expected << 8 | o1) << 1 | fresh,
+            if fresh == 1 { (before << 8 | after) << 1 | 1 } else { order(at, 4) << 1 },
+            (order(at, 4) & 0xff_ff00) >> 8,
+        ];
+        self.tree(coder, 10, 320 + 8 * run as usize, contexts, 8, byte.into()) as u8
+    }
+
+    #[inline(always)]
+    fn length(&mut self, coder: &mut impl Coder, at: &Situation<'_>, class: Class, distance: u32, len: u32) -> u32 {
+        const N: usize = 6;
+        const AHEAD: usize = 4;
+        let source = at.position - distance as usize;
+        // The bytes that the factor would produce, after the eight before it.
+        let mut copy = [0; 8 + STOP_FLAGS as usize + AHEAD + 8];
+        copy[..8].copy_from_slice(&at.text[at.position - 8..at.position]);
+        if distance as usize >= copy.len() - 8 {
+            copy[8..].copy_from_slice(&at.text[source..][..STOP_FLAGS as usize + AHEAD + 8]);
+        } else {
+            for at_copy in 8..copy.len() {
+                let done = at_copy - 8;
+                copy[at_copy] = if done < distance as usize { at.text[source + done] } else { copy[at_copy - distance as usize] };
+            }
+        }
+        let shared = u64::from((word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8);
+        let kind = u64::from(class.0);
+        let shift = 64 - (self.bits + 2);
+        let slots_after = |done: usize| -> [usize; N] {
+            // The next byte and the seven before it.
+            let window = word(&copy, done + 1);
+            let grade = u64::from(crate::codec::token::Slot::of(done as u32).0);
+            let contexts = [
+                ((done as u64) << 5 | kind) << 4 | shared,
+                (window >> 56 << 4 | grade) << 5 | kind,
+                window >> 48 << 4 | grade,
+                window >> 32,
+                window >> 16,
+                (source + done) as u64,
+            ];
+            let mut slots = [0; N];
+            for input in 0..N {
+                slots[input] = (hash(input as u64, contexts[input]) >> shift) as usize;
+            }
+            slots
+        };
+        let mut ring = [[0; N]; AHEAD];
+        let mut done = 1;
+        for ahead in 1..=AHEAD {
+            ring[ahead % AHEAD] = slots_after(ahead);
+            for &slot in &ring[ahead % AHEAD] {
+                prefetch(&self.stops, slot);
+            }
+        }
+        let len = loop {
+            let slots = std::mem::replace(&mut ring[done % AHEAD], slots_after(done + AHEAD));
+            for &slot in &ring[done % AHEAD] {
+                prefetch(&self.stops, slot);
+            }
+            let mixer = &mut self.mixers[512 + done + 33 * (usize::from(class.0 >= 2) + usize::from(class.0 >= 14))];
+            if mixer.code(coder, &mut self.stops, slots, [255; N], len == done as u32) {
+                break done as u32;
+            }
+            if done == STOP_FLAGS as usize {
+                break self.long_length(coder, at, class, STOP_FLAGS, len);
+            }
+            done += 1;
+        };
+        (self.last_len, self.last_class) = (len, class.0);
+        len
+    }
+}

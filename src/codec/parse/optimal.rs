@@ -1,0 +1,347 @@
+//! The shortest-path parse.
+//!
+//! Positions are nodes and tokens are edges, priced from the live model. A window grows until every
+//! path meets in one node, and is then written. Marks depend on the parse, so an offset is priced
+//! with the marks at the window's start, and the writer works out the exact one.
+//!
+//! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
+//! the best known way to its end; most candidates fail that one test.
+
+use super::prices::PRICED_LENS;
+use super::writer::{Factor, Via, Writer};
+use super::Match;
+use crate::codec::level::Effort;
+use crate::codec::model::{BIT, Cost, Situation};
+use crate::codec::token::{Class, History, Kind, MAX_LEN, REPEATS};
+use crate::colex::{Landing, Offset, Scorer, Seed};
+use crate::machine::{Isa, LANES, prefetch, word};
+
+/// Past this many positions a window ends at the next likely token boundary, and at twice as many
+/// it ends regardless. Longer windows price with staler marks.
+const WINDOW: usize = 1024;
+const NODES: usize = 2 * WINDOW + PRICED_LENS + 2 * LANES;
+
+const UNREACHED: Cost = Cost::MAX / 2;
+const LITERAL: u32 = u32::MAX;
+
+/// The most scouted matches that are open at one position.
+const MAX_OPEN: usize = 32;
+
+/// How many positions before their use the seeds are fetched, and their sources prefetched.
+const SEED_LEAD: usize = 2;
+const MAX_SEEDS: usize = 32;
+
+/// A factor from node `from`. Its length is that to the node which holds it.
+#[derive(Clone, Copy)]
+struct Edge {
+    from: u32,
+    distance: u32,
+    kind: Kind,
+    via: Via,
+}
+
+/// A scouted match that covers the present position, with the price of its distance.
+#[derive(Clone, Copy)]
+struct Open {
+    end: u32,
+    distance: u32,
+    cost: Cost,
+    class: Class,
+    neighbour: bool,
+}
+
+/// The seeds of one position.
+#[derive(Clone, Copy)]
+struct Seeds {
+    position: usize,
+    count: usize,
+    seeds: [Seed; MAX_SEEDS],
+}
+
+/// A factor too long to price at every length. The best one ends the window.
+#[derive(Clone, Copy)]
+struct Leap {
+    edge: Edge,
+    end: usize,
+    cost: Cost,
+}
+
+/// The graph of one window.
+struct Graph {
+    costs: [Cost; NODES],
+    arrivals: [u32; NODES],
+    histories: [History; NODES],
+    edges: Vec<Edge>,
+    /// The furthest node with an arrival.
+    reach: usize,
+    leap: Option<Leap>,
+    /// The node where the search for a better leap stops.
+    deadline: usize,
+    effort: Effort,
+}
+
+/// The parser's working memory.
+pub struct Optimal {
+    graph: Box<Graph>,
+    open: [Open; MAX_OPEN],
+    open_count: usize,
+    /// How many of the span's matches were opened.
+    opened: usize,
+    seeds: Box<[Seeds; 4]>,
+    path: Vec<u32>,
+    landings: Vec<u32>,
+}
+
+impl Graph {
+    /// Offers a factor of up to `len` bytes, whose cost without its length is `base`.
+    #[inline(always)]
+    fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
+        let from = edge.from as usize;
+        if len >= self.effort.leap {
+            return self.offer_leap(Leap { edge, end: from + len, cost: base });
+        }
+        if base + lengths[len] < self.costs[from + len] + self.effort.slack {
+            let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
+            isa.relax(costs, arrivals, &lengths[1..], len, base, self.edges.len() as u32);
+            self.edges.push(edge);
+            self.reach = self.reach.max(from + len);
+        }
+    }
+
+    #[inline(never)]
+    fn offer_leap(&mut self, leap: Leap) {
+        /// What it is worth to get one byte further, and to get much further.
+        const BYTE: Cost = BIT;
+        const MOST: Cost = 24 * BIT;
+        let better = self.leap.is_none_or(|best| {
+            leap.cost - ((leap.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST) < best.cost
+        });
+        if self.leap.is_none() {
+            self.deadline = leap.edge.from as usize + self.effort.patience;
+        }
+        if better {
+            self.leap = Some(leap);
+        }
+    }
+
+    /// Settles the history of the cheapest path to `node`.
+    #[inline(always)]
+    fn arrive(&mut self, node: usize) {
+        self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {
+            None => self.histories[node - 1].then_literal(),
+            Some(edge) => self.histories[edge.from as usize].then_factor(edge.kind, edge.distance),
+        };
+    }
+}
+
+impl Optimal {
+    /// A parser that works as hard as `effort` says.
+    pub fn new(effort: Effort) -> Self {
+        let seed = Seed { source: 0, row: crate::colex::Row(0) };
+        Self {
+            graph: Box::new(Graph {
+                costs: [UNREACHED; NODES],
+                arrivals: [LITERAL; NODES],
+                histories: [History::START; NODES],
+                edges: Vec::with_capacity(16 * NODES),
+                reach: 0,
+                leap: None,
+                deadline: 0,
+                effort,
+            }),
+            open: [Open { end: 0, distance: 0, cost: 0, class: Class(0), neighbour: false }; MAX_OPEN],
+            open_count: 0,
+            opened: 0,
+            seeds: Box::new([Seeds { position: 0, count: 0, seeds: [seed; MAX_SEEDS] }; 4]),
+            path: Vec::with_capacity(NODES),
+            landings: Vec::with_capacity(NODES),
+        }
+    }
+
+    /// Writes the text up to `end`, given the scout's matches from the writer's position to there.
+    #[inline(always)]
+    pub fn parse<O: Scorer>(&mut self, isa: impl Isa, writer: &mut Writer<'_, O>, matches: &[Match], end: usize) {
+        (self.opened, self.open_count) = (0, 0);
+        while writer.position < end {
+            let last = isa.enter(#[inline(always)] || self.search(isa, writer, matches, end));
+            isa.enter(#[inline(always)] || self.write(isa, writer, last));
+        }
+    }
+
+    /// Builds one window's graph, and returns the node where its path ends.
+    #[inline(always)]
+    fn search<O: Scorer>(&mut self, isa: impl Isa, writer: &Writer<'_, O>, matches: &[Match], end: usize) -> usize {
+        let graph = &mut *self.graph;
+        graph.costs[..=graph.reach].fill(UNREACHED);
+        graph.edges.clear();
+        (graph.costs[0], graph.histories[0]) = (0, writer.history);
+        (graph.reach, graph.leap, graph.deadline) = (0, None, 2 * WINDOW);
+
+        let mut node = 0;
+        loop {
+            self.expand(isa, writer, matches, node, end);
+            node += 1;
+            let graph = &mut *self.graph;
+            let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
+            let done = match graph.leap {
+                None => node == graph.reach && node >= graph.effort.least || at_boundary,
+                Some(_) => false,
+            };
+            if done || node >= graph.deadline.min(2 * WINDOW) || writer.position + node == end {
+                return graph.leap.map_or(node, |leap| leap.edge.from as usize);
+            }
+            graph.arrive(node);
+        }
+    }
+
+    /// Offers every token that starts at `node`.
+    #[inline(always)]
+    fn expand<O: Scorer>(&mut self, isa: impl Isa, writer: &Writer<'_, O>, matches: &[Match], node: usize, end: usize) {
+        let (text, position) = (writer.text, writer.position + node);
+        writer.lsh.prefetch(writer.shapes, text, position + SEED_LEAD + 6);
+        writer.order.prefetch_gap(position + 4);
+        self.open_matches(writer, matches, position);
+        let graph = &mut *self.graph;
+        let skip = graph.effort.skip;
+        if graph.costs[node + SEED_LEAD + 1] > graph.costs[node + SEED_LEAD] + skip || graph.reach <= node + SEED_LEAD {
+            fetch_seeds(&mut self.seeds, writer, position + SEED_LEAD);
+        }
+
+        let (here, history) = (graph.costs[node], graph.histories[node]);
+        // A successor that is reached as cheaply can take nearly every factor that starts here.
+        if graph.costs[node + 1] <= here + skip {
+            return;
+        }
+        let [literal, factor] = writer.plain.opening_costs(text[position - 1], &history);
+        if here + literal < graph.costs[node + 1] {
+            let at = Situation { text, position, history, landing: Landing::default() };
+            let cost = here + literal + writer.plain.literal_cost(&at);
+            if cost < graph.costs[node + 1] {
+                (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
+            }
+            graph.reach = graph.reach.max(node + 1);
+        }
+
+        let prices = &*writer.prices;
+        let choices = prices.choices(&history);
+        let (base, limit, from) = (here + factor, MAX_LEN.min(end - position), node as u32);
+        for (index, &distance) in history.distances.iter().enumerate() {
+            let source = position - distance as usize;
+            let needed = if index == 0 { 0xff } else { 0xffff };
+            if (word(text, position) ^ word(text, source)) & needed == 0 {
+                let len = isa.common_prefix(text, position, source, limit);
+                let edge = Edge { from, distance, kind: Kind::Repeat, via: Via::Text };
+                graph.offer(isa, edge, base + choices[index], prices.lengths(Class::repeat(index)), len);
+            }
+        }
+
+        let gap = writer.order.gap(text, position);
+        let holz = base + choices[REPEATS] + if O::TWO_SIDED { BIT * 3 / 4 } else { 0 };
+        if self.seeds[position % 4].position != position {
+            fetch_seeds(&mut self.seeds, writer, position);
+        }
+        let seeds = &self.seeds[position % 4];
+        for &Seed { source, row } in &seeds.seeds[..seeds.count] {
+            let len = isa.common_prefix(text, position, source as usize, limit);
+            if len > 0 && writer.order.reaches(text, position, source as usize) {
+                let (cost, class) = prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
+                let edge = Edge { from, distance: position as u32 - source, kind: Kind::Holz, via: Via::Lsh(row) };
+                graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
+            }
+        }
+
+        let mut kept = 0;
+        for index in 0..self.open_count {
+            let open @ Open { end, distance, neighbour, .. } = self.open[index];
+            if end as usize <= position + 1 {
+                continue;
+            }
+            self.open[kept] = open;
+            kept += 1;
+            let len = limit.min(end as usize - position);
+            let edge = Edge { from, distance, kind: Kind::Distance, via: Via::Text };
+            graph.offer(isa, edge, base + choices[REPEATS + 1] + open.cost, prices.lengths(open.class), len);
+            if let Some(Seed { row, .. }) = writer.order.marked(position - distance as usize) {
+                let (cost, class) = prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
+                let edge = Edge { kind: Kind::Holz, via: Via::Scout { row, neighbour }, ..edge };
+                graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
+            }
+        }
+        self.open_count = kept;
+    }
+
+    /// Opens the scouted matches that have started by `position`.
+    #[inline(always)]
+    fn open_matches<O: Scorer>(&mut self, writer: &Writer<'_, O>, matches: &[Match], position: usize) {
+        while let Some(&Match { start, end, distance, neighbour }) = matches.get(self.opened) {
+            if start as usize > position {
+                break;
+            }
+            self.opened += 1;
+            if let Some(later) = matches.get(self.opened + 16) {
+                writer.order.prefetch_marks((later.start - later.distance) as usize);
+                let sooner = &matches[self.opened + 6];
+                writer.order.prefetch_seeds((sooner.start - sooner.distance) as usize, (sooner.end - sooner.start) as usize - 1);
+            }
+            let (cost, class) = writer.prices.distance(distance);
+            let open = Open { end, distance, cost, class, neighbour };
+            if self.open_count < MAX_OPEN {
+                self.open[self.open_count] = open;
+                self.open_count += usize::from(end as usize > position + 1);
+            } else if let Some(shortest) = self.open.iter_mut().min_by_key(|open| open.end).filter(|open| open.end < end) {
+                *shortest = open;
+            }
+        }
+    }
+
+    /// Writes the cheapest path to `last`, and the leap from there if there is one.
+    #[inline(always)]
+    fn write<O: Scorer>(&mut self, isa: impl Isa, writer: &mut Writer<'_, O>, last: usize) {
+        let graph = &mut *self.graph;
+        self.path.clear();
+        self.landings.clear();
+        let mut node = last;
+        if let Some(leap) = graph.leap {
+            self.path.push(leap.end as u32);
+        }
+        let mut before_factor = graph.leap.is_some();
+        while node > 0 {
+            self.path.push(node as u32);
+            let edge = graph.edges.get(graph.arrivals[node] as usize);
+            if before_factor || edge.is_some() {
+                self.landings.push((writer.position + node) as u32);
+            }
+            before_factor = edge.is_some();
+            node = edge.map_or(node - 1, |edge| edge.from as usize);
+        }
+        self.landings.push(writer.position as u32);
+        writer.order.prefetch_landings(writer.text, &mut self.landings);
+
+        for &next in self.path.iter().rev() {
+            let edge = match graph.leap {
+                Some(Leap { edge, .. }) if node == last => Some(edge),
+                _ => graph.edges.get(graph.arrivals[next as usize] as usize).copied(),
+            };
+            match edge {
+                None => writer.literal(isa),
+                Some(Edge { distance, via, .. }) => writer.factor(isa, Factor { len: next - node as u32, distance, via }),
+            }
+            node = next as usize;
+        }
+    }
+}
+
+/// Looks up the seeds of `position`, and starts loading what verifies and prices them.
+#[inline(always)]
+fn fetch_seeds<O: Scorer>(ring: &mut [Seeds; 4], writer: &Writer<'_, O>, position: usize) {
+    let seeds = &mut ring[position % 4];
+    let mut count = 0;
+    writer.lsh.find(writer.shapes, writer.text, position, #[inline(always)] |seed| {
+        prefetch(writer.text, seed.source as usize);
+        prefetch(writer.text, seed.source as usize + 31);
+        writer.order.prefetch_rank(seed.row);
+        seeds.seeds[count % MAX_SEEDS] = seed;
+        count += 1;
+    });
+    (seeds.position, seeds.count) = (position, count.min(MAX_SEEDS));
+}

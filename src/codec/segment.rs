@@ -1,0 +1,94 @@
+//! The head of a stretch: its segments, each with one filter, and the bytes that are stored.
+
+use super::DecodeError;
+use super::filter::Filter;
+
+/// Consecutive bytes of a block under one filter.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Segment {
+    pub filter: Filter,
+    /// Its length in the block.
+    pub len: usize,
+    /// Its length in the text, never more.
+    pub text_len: usize,
+}
+
+/// Appends a number, seven bits a byte, lowest first.
+pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
+    while number >= 0x80 {
+        out.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    out.push(number as u8);
+}
+
+/// Takes a number of up to five bytes.
+pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
+    let mut number = 0;
+    for shift in (0..35).step_by(7) {
+        let byte = *bytes.split_off_first().ok_or(DecodeError::Damaged("a stretch ends within its head"))?;
+        number |= u64::from(byte & 0x7f) << shift;
+        if byte < 0x80 {
+            return Ok(number);
+        }
+    }
+    Err(DecodeError::Damaged("a number is too long"))
+}
+
+/// The head for `segments`, which cover `bytes`.
+pub fn head(segments: &[Segment], mut bytes: &[u8]) -> Vec<u8> {
+    let mut head = Vec::new();
+    for segment in segments {
+        let (own, rest) = bytes.split_at(segment.len);
+        bytes = rest;
+        let (id, parameter) = segment.filter.fields();
+        // The last segment's length is implied.
+        put_number(&mut head, (if rest.is_empty() { 0 } else { own.len() as u64 }) << 3 | u64::from(id));
+        if let Some(parameter) = parameter {
+            put_number(&mut head, parameter.into());
+        }
+        match segment.filter {
+            Filter::Lines(_) => put_number(&mut head, (segment.len - segment.text_len) as u64),
+            Filter::Store => head.extend_from_slice(own),
+            _ => {}
+        }
+    }
+    head
+}
+
+/// Reads the segments of a head one by one, each with its stored bytes.
+pub struct Head<'a> {
+    /// What is not read yet: after the last segment, the code.
+    pub rest: &'a [u8],
+    left: usize,
+}
+
+impl<'a> Head<'a> {
+    /// The head of a stretch of `len` decoded bytes.
+    pub fn new(stored: &'a [u8], len: usize) -> Self {
+        Self { rest: stored, left: len }
+    }
+
+    /// The next segment, until they cover the stretch.
+    pub fn next_segment(&mut self) -> Result<Option<(Segment, &'a [u8])>, DecodeError> {
+        if self.left == 0 {
+            return Ok(None);
+        }
+        let wrong = DecodeError::Damaged("a segment has the wrong length");
+        let tag = take_number(&mut self.rest)?;
+        let len = match tag >> 3 {
+            0 => self.left,
+            len if len < self.left as u64 => len as usize,
+            _ => return Err(wrong),
+        };
+        self.left -= len;
+        let mut parameter = || u32::try_from(take_number(&mut self.rest)?).map_err(|_| DecodeError::Damaged("a number is too long"));
+        let filter = Filter::from_fields(tag as u8 & 7, &mut parameter)?;
+        let (text_len, stored) = match filter {
+            Filter::Lines(_) => (len.checked_sub(parameter()? as usize).ok_or(wrong)?, &[][..]),
+            Filter::Store => (0, self.rest.split_off(..len).ok_or(wrong)?),
+            _ => (len, &[][..]),
+        };
+        Ok(Some((Segment { filter, len, text_len }, stored)))
+    }
+}

@@ -1,0 +1,272 @@
+//! The decoder's exact order: a counted B+ tree of the marked prefixes.
+//!
+//! A decoder has no suffix array, and a dynamic BWT would miss the cache for every byte. Here a
+//! prefix is keyed by its last eight bytes as one integer, so one descent with a vector search in
+//! each node finds its gap and inserts it. Only equal keys are compared in the text, and never
+//! further back than [`DEPTH`] bytes, so a landing takes O(log n) time whatever the archive holds.
+//! A second descent, by counts, resolves an offset.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::order::max_marks;
+use super::{Landing, Offset, Order, Resolver};
+use crate::machine::{DEPTH, Isa, KEYS, OutOfMemory, Table, prefetch, word};
+
+const HALF: usize = KEYS / 2;
+
+/// Half-full nodes reach the most marks of the largest block within this many levels.
+const MAX_HEIGHT: usize = 8;
+
+/// Prefixes in ascending order. Unused slots hold the greatest key and prefix 0.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Entries {
+    keys: [i64; KEYS],
+    prefixes: [u32; KEYS],
+}
+
+/// `firsts[i]` is the first prefix under `children[i + 1]`, and `before[i]` counts those under the
+/// children before `i`. Unused slots of `before` hold the node's total, or more.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Branch {
+    firsts: Entries,
+    children: [u32; KEYS],
+    before: [u32; KEYS],
+}
+
+#[derive(Clone, Copy)]
+struct Entry {
+    key: i64,
+    prefix: u32,
+}
+
+impl Entry {
+    const NONE: Self = Self { key: i64::MAX, prefix: 0 };
+
+    #[inline(always)]
+    fn of(text: &[u8], prefix: usize) -> Self {
+        Self { key: word(text, prefix - 8) as i64 ^ i64::MIN, prefix: prefix as u32 }
+    }
+
+    /// How many last bytes two prefixes share, up to [`DEPTH`].
+    #[inline(always)]
+    fn shared(self, isa: impl Isa, text: &[u8], other: Self) -> usize {
+        match (other.prefix, self.key ^ other.key) {
+            (0, _) => 0,
+            (_, 0) => isa.common_suffix(text, self.prefix as usize, other.prefix as usize),
+            (_, difference) => difference.leading_zeros() as usize / 8,
+        }
+    }
+}
+
+impl Entries {
+    const EMPTY: Self = Self { keys: [Entry::NONE.key; KEYS], prefixes: [0; KEYS] };
+
+    #[inline(always)]
+    fn get(&self, slot: usize) -> Entry {
+        Entry { key: self.keys[slot], prefix: self.prefixes[slot] }
+    }
+
+    /// How many entries come before `entry` or are its twin.
+    #[inline(always)]
+    fn slot_for(&self, isa: impl Isa, text: &[u8], entry: Entry) -> usize {
+        let (mut low, mut high) = isa.search(&self.keys, entry.key);
+        for &tied in &self.prefixes[low..high] {
+            prefetch(text, (tied as usize).wrapping_sub(9));
+        }
+        while low < high {
+            let middle = (low + high) / 2;
+            let (own, other) = (entry.prefix as usize, self.prefixes[middle] as usize);
+            let comes_before = other != 0 && {
+                let shared = isa.common_suffix(text, own, other).min(DEPTH - 1);
+                text[other - 1 - shared] <= text[own - 1 - shared]
+            };
+            if comes_before {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+
+    #[inline(always)]
+    fn insert(&mut self, slot: usize, entry: Entry) {
+        shift_in(&mut self.keys, slot, entry.key);
+        shift_in(&mut self.prefixes, slot, entry.prefix);
+    }
+
+    /// Moves the upper half out.
+    fn split(&mut self) -> Self {
+        let mut upper = Self::EMPTY;
+        upper.keys[..HALF].swap_with_slice(&mut self.keys[HALF..]);
+        upper.prefixes[..HALF].swap_with_slice(&mut self.prefixes[HALF..]);
+        upper
+    }
+}
+
+#[inline(always)]
+fn shift_in<T: Copy>(items: &mut [T; KEYS], slot: usize, item: T) {
+    items.copy_within(slot..KEYS - 1, slot + 1);
+    items[slot] = item;
+}
+
+/// Marks a slot of [`Branch::before`] that has no child. Adding every mark to it cannot overflow.
+const UNUSED: u32 = 1 << 30;
+
+/// The marked prefixes of a text that is still growing.
+pub struct Index {
+    leaves: Table<Entries>,
+    branches: Table<Branch>,
+    leaf_count: u32,
+    branch_count: u32,
+    root: u32,
+    /// The levels of branches above the leaves.
+    height: usize,
+    count: u32,
+}
+
+impl Index {
+    /// An empty index for a padded text of up to `len` bytes.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        let (leaves, branches) = Self::nodes(len);
+        let mut leaves = Table::zeroed(leaves)?;
+        leaves[0] = Entries::EMPTY;
+        Ok(Self {
+            leaves,
+            branches: Table::zeroed(branches)?,
+            leaf_count: 1,
+            branch_count: 0,
+            root: 0,
+            height: 0,
+            count: 0,
+        })
+    }
+
+    /// The most memory that an index for `len` bytes takes.
+    pub fn memory(len: usize) -> u64 {
+        let (leaves, branches) = Self::nodes(len);
+        leaves as u64 * size_of::<Entries>() as u64 + branches as u64 * size_of::<Branch>() as u64
+    }
+
+    fn nodes(len: usize) -> (usize, usize) {
+        let leaves = max_marks(len) / HALF + 1;
+        (leaves, leaves / (HALF - 1) + MAX_HEIGHT)
+    }
+
+    /// Splits the full leaf at the end of `path`, and the branches that this fills.
+    #[cold]
+    fn split(&mut self, path: &[(u32, usize)], leaf: u32) {
+        let upper = self.leaves[leaf as usize].split();
+        self.leaves[self.leaf_count as usize] = upper;
+        let (mut first, mut sibling, mut kept) = (upper.get(0), self.leaf_count, HALF as u32);
+        self.leaf_count += 1;
+
+        for &(node, slot) in path.iter().rev() {
+            let branch = &mut self.branches[node as usize];
+            branch.firsts.insert(slot, first);
+            shift_in(&mut branch.children, slot + 1, sibling);
+            let before = branch.before[slot] + kept;
+            shift_in(&mut branch.before, slot + 1, before);
+            if branch.before[KEYS - 1] >= UNUSED {
+                return;
+            }
+            let mut upper = Branch { firsts: branch.firsts.split(), children: [0; KEYS], before: [UNUSED; KEYS] };
+            (first, sibling, kept) = (branch.firsts.get(HALF - 1), self.branch_count, branch.before[HALF]);
+            (branch.firsts.keys[HALF - 1], branch.firsts.prefixes[HALF - 1]) = (Entry::NONE.key, 0);
+            for slot in 0..HALF {
+                upper.children[slot] = branch.children[HALF + slot];
+                upper.before[slot] = std::mem::replace(&mut branch.before[HALF + slot], UNUSED) - kept;
+            }
+            self.push(upper);
+        }
+
+        let mut root = Branch { firsts: Entries::EMPTY, children: [0; KEYS], before: [UNUSED; KEYS] };
+        root.firsts.insert(0, first);
+        root.children[..2].copy_from_slice(&[self.root, sibling]);
+        root.before[..2].copy_from_slice(&[0, kept]);
+        self.root = self.branch_count;
+        self.height += 1;
+        self.push(root);
+    }
+
+    fn push(&mut self, branch: Branch) {
+        self.branches[self.branch_count as usize] = branch;
+        self.branch_count += 1;
+    }
+}
+
+/// Starts loading every cache line of `nodes[node]`.
+#[inline(always)]
+fn prefetch_node<T: Pod>(nodes: &[T], node: u32) {
+    let lines: &[[u8; 64]] = bytemuck::cast_slice(nodes);
+    for line in 0..size_of::<T>() / 64 {
+        prefetch(lines, node as usize * (size_of::<T>() / 64) + line);
+    }
+}
+
+impl Order for Index {
+    const TWO_SIDED: bool = true;
+
+    #[inline(always)]
+    fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
+        let entry = Entry::of(text, prefix);
+        let mut path = [(0, 0); MAX_HEIGHT];
+        let path = &mut path[..self.height];
+        let (mut node, mut gap, mut after) = (self.root, 0, Entry::NONE);
+        for step in path.iter_mut() {
+            let branch = &self.branches[node as usize];
+            prefetch(&branch.firsts.prefixes, 0);
+            prefetch(&branch.firsts.prefixes, HALF);
+            prefetch(&branch.children, 0);
+            prefetch(&branch.children, HALF);
+            let slot = branch.firsts.slot_for(isa, text, entry);
+            let next = branch.firsts.get(slot);
+            after = if next.prefix != 0 { next } else { after };
+            gap += branch.before[slot];
+            *step = (node, slot);
+            node = branch.children[slot];
+        }
+
+        prefetch_node(&self.leaves, node);
+        let leaf = &mut self.leaves[node as usize];
+        let slot = leaf.slot_for(isa, text, entry);
+        // A leaf starts with its separator, so only the very first has nothing before the gap.
+        let before = if slot > 0 { leaf.get(slot - 1) } else { Entry::NONE };
+        after = if leaf.prefixes[slot] != 0 { leaf.get(slot) } else { after };
+        let shared = [entry.shared(isa, text, before), entry.shared(isa, text, after)];
+        let landing = Landing::exact(prefix, self.count, gap + slot as u32, [before.prefix, after.prefix], shared);
+        if landing.marked {
+            leaf.insert(slot, entry);
+            let full = leaf.prefixes[KEYS - 1] != 0;
+            for &(node, slot) in path.iter() {
+                for (later, before) in (0i32..).zip(&mut self.branches[node as usize].before) {
+                    *before += u32::from(later > slot as i32);
+                }
+            }
+            self.count += 1;
+            if full {
+                self.split(path, node);
+            }
+        }
+        landing
+    }
+}
+
+impl Resolver for Index {
+    #[inline(always)]
+    fn resolve(&self, _: &[u8], _: usize, landing: &Landing, offset: Offset) -> Option<usize> {
+        let mut rank = landing.rank_at(offset).filter(|&rank| rank < self.count)?;
+        let mut node = self.root;
+        for _ in 0..self.height {
+            let branch = &self.branches[node as usize];
+            prefetch(&branch.children, 0);
+            prefetch(&branch.children, HALF);
+            let slot = branch.before.iter().map(|&before| u32::from(before as i32 <= rank as i32)).sum::<u32>() as usize - 1;
+            rank -= branch.before[slot];
+            node = branch.children[slot];
+        }
+        Some(self.leaves[node as usize].prefixes[rank as usize] as usize)
+    }
+}

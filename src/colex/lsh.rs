@@ -1,0 +1,123 @@
+//! The locality-sensitive hash that seeds HOLZ sources.
+//!
+//! A table hashes the last `k` bytes of a marked prefix together with the next few bytes. Two
+//! prefixes that are followed by the same bytes collide in more tables the more of their context
+//! they share, that is, the closer they stand in co-lex order. So a table with a long context
+//! yields small offsets, and one with a short context yields a source at all.
+//!
+//! A bucket is one cache line with its seven newest seeds. Each has a check byte and its row, so a
+//! false candidate costs no further miss and a true one is priced without the BWT.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Row;
+use crate::machine::{OutOfMemory, Table, prefetch, word};
+
+const WAYS: usize = 7;
+
+/// A marked prefix, as a candidate source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Seed {
+    /// Its length, which is where a factor would copy from.
+    pub source: u32,
+    /// What its order ranks it by.
+    pub row: Row,
+}
+
+/// What one table hashes, and how deep it is searched.
+#[derive(Debug, Clone, Copy)]
+pub struct Shape {
+    behind: u64,
+    ahead: u64,
+    tries: u32,
+}
+
+impl Shape {
+    /// Hashes `context` bytes before a position and `ahead` bytes after it, up to eight of each, and
+    /// offers the newest `tries` seeds that agree.
+    pub const fn new(context: u32, ahead: u32, tries: u32) -> Self {
+        let behind = !((u64::MAX as u128 >> (8 * context)) as u64);
+        Self { behind, ahead: u64::MAX >> (64 - 8 * ahead), tries }
+    }
+
+    #[inline(always)]
+    fn hash(&self, text: &[u8], prefix: usize) -> u64 {
+        let behind = (word(text, prefix - 8) & self.behind).swap_bytes().wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let ahead = (word(text, prefix) & self.ahead).wrapping_mul(0xc2b2_ae3d_27d4_eb4f);
+        let sum = behind.wrapping_add(ahead);
+        (sum ^ sum >> 32).wrapping_mul(0x1656_67b1_9e37_79f9)
+    }
+}
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C, align(64))]
+struct Bucket {
+    /// One byte for each seed, the newest lowest. No check byte is 0.
+    checks: u64,
+    seeds: [Seed; WAYS],
+}
+
+/// One table for each of several shapes.
+pub struct Lsh {
+    buckets: Table<Bucket>,
+    bits: u32,
+}
+
+impl Lsh {
+    /// Empty tables for up to `shapes` shapes, with `2^bits` buckets each.
+    pub fn new(shapes: usize, bits: u32) -> Result<Self, OutOfMemory> {
+        Ok(Self { buckets: Table::zeroed(shapes << bits)?, bits })
+    }
+
+    /// The memory that [`new`](Self::new) takes.
+    pub fn memory(shapes: usize, bits: u32) -> u64 {
+        ((shapes * size_of::<Bucket>()) as u64) << bits
+    }
+
+    /// The bucket and the check byte of a prefix in one table.
+    #[inline(always)]
+    fn locate(&self, table: usize, shape: &Shape, text: &[u8], prefix: usize) -> (usize, u8) {
+        let hash = shape.hash(text, prefix);
+        ((table << self.bits) + (hash >> (64 - self.bits)) as usize, ((hash >> 28) as u8).max(1))
+    }
+
+    /// Starts loading the buckets of `prefix`.
+    #[inline(always)]
+    pub fn prefetch(&self, shapes: &[Shape], text: &[u8], prefix: usize) {
+        for (table, shape) in shapes.iter().enumerate() {
+            prefetch(&self.buckets, self.locate(table, shape, text, prefix).0);
+        }
+    }
+
+    /// Enters a marked prefix into every table.
+    #[inline(always)]
+    pub fn insert(&mut self, shapes: &[Shape], text: &[u8], seed: Seed) {
+        for (table, shape) in shapes.iter().enumerate() {
+            let (bucket, check) = self.locate(table, shape, text, seed.source as usize);
+            let bucket = &mut self.buckets[bucket];
+            bucket.checks = bucket.checks << 8 | u64::from(check);
+            bucket.seeds.copy_within(..WAYS - 1, 1);
+            bucket.seeds[0] = seed;
+        }
+    }
+
+    /// Offers the seeds that collide with `prefix`, table by table and newest first.
+    #[inline(always)]
+    pub fn find(&self, shapes: &[Shape], text: &[u8], prefix: usize, mut offer: impl FnMut(Seed)) {
+        const ONES: u64 = u64::MAX / 255;
+        const LOW: u64 = ONES * 0x7f;
+        for (table, shape) in shapes.iter().enumerate() {
+            let (bucket, check) = self.locate(table, shape, text, prefix);
+            let bucket = &self.buckets[bucket];
+            let differences = bucket.checks ^ (ONES * u64::from(check));
+            let mut hits = !(((differences & LOW) + LOW) | differences | LOW) & (u64::MAX >> 8);
+            let mut tries = shape.tries;
+            while hits != 0 && tries != 0 {
+                offer(bucket.seeds[hits.trailing_zeros() as usize / 8]);
+                hits &= hits - 1;
+                tries -= 1;
+            }
+        }
+    }
+}

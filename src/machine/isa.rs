@@ -1,0 +1,162 @@
+//! The few operations worth a vector version, and their portable forms.
+//!
+//! Hot loops are generic over [`Isa`] and are compiled once for each instruction set, so the choice
+//! is made once for a stretch of work and not once for a call. Every version gives the same results.
+
+/// How far back [`Isa::common_suffix`] looks.
+pub const DEPTH: usize = 64;
+
+/// The keys in a node that [`Isa::search`] takes.
+pub const KEYS: usize = 32;
+
+/// [`Isa::relax`] may touch this many entries past those it changes.
+pub const LANES: usize = 8;
+
+/// The `N` bytes at `at`.
+#[inline(always)]
+pub fn chunk<const N: usize>(text: &[u8], at: usize) -> &[u8; N] {
+    text[at..at + N].try_into().expect("the range has N bytes")
+}
+
+/// The eight bytes at `at`, the first in the lowest place.
+#[inline(always)]
+pub fn word(text: &[u8], at: usize) -> u64 {
+    u64::from_le_bytes(*chunk(text, at))
+}
+
+/// An instruction set. Holding a value proves that the processor has it.
+pub trait Isa: Copy + Send {
+    /// Runs `work`, compiled for this instruction set as far as it is inlined.
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T;
+
+    /// How many bytes agree from `a` and `b` on, up to `limit`. The text must go on for 32 bytes
+    /// past that limit.
+    fn common_prefix(self, text: &[u8], a: usize, b: usize, limit: usize) -> usize;
+
+    /// How many bytes agree before `a` and `b`, up to [`DEPTH`]. Both must be at least `DEPTH`.
+    fn common_suffix(self, text: &[u8], a: usize, b: usize) -> usize;
+
+    /// How many of the ascending `keys` are less than `key`, and how many are not greater.
+    fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize);
+
+    /// For each `i < count` where `base + steps[i]` is below `costs[i]`, lowers that cost and sets
+    /// `edges[i]` to `edge`.
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], count: usize, base: i32, edge: u32);
+}
+
+/// Plain Rust, for every processor.
+#[derive(Debug, Clone, Copy)]
+pub struct Portable;
+
+impl Isa for Portable {
+    #[inline(never)]
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
+
+    #[inline(always)]
+    fn common_prefix(self, text: &[u8], a: usize, b: usize, limit: usize) -> usize {
+        let mut len = 0;
+        while len < limit {
+            let difference = word(text, a + len) ^ word(text, b + len);
+            if difference != 0 {
+                return limit.min(len + difference.trailing_zeros() as usize / 8);
+            }
+            len += 8;
+        }
+        limit
+    }
+
+    #[inline(always)]
+    fn common_suffix(self, text: &[u8], a: usize, b: usize) -> usize {
+        for len in (0..DEPTH).step_by(8) {
+            let difference = word(text, a - len - 8) ^ word(text, b - len - 8);
+            if difference != 0 {
+                return len + difference.leading_zeros() as usize / 8;
+            }
+        }
+        DEPTH
+    }
+
+    #[inline(always)]
+    fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize) {
+        (keys.partition_point(|&k| k < key), keys.partition_point(|&k| k <= key))
+    }
+
+    #[inline(always)]
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], count: usize, base: i32, edge: u32) {
+        for ((cost, best), step) in costs[..count].iter_mut().zip(edges).zip(steps) {
+            let cheaper = base + step < *cost;
+            *best = if cheaper { edge } else { *best };
+            *cost = (*cost).min(base + step);
+        }
+    }
+}
+
+/// Evaluates an expression with `$isa` bound to the best instruction set of this processor.
+macro_rules! with_best_isa {
+    ($isa:ident => $work:expr) => {
+        'done: {
+            #[cfg(target_arch = "x86_64")]
+            if let Some($isa) = $crate::machine::Avx2::detect() {
+                break 'done $work;
+            }
+            let $isa = $crate::machine::Portable;
+            break 'done $work;
+        }
+    };
+}
+pub(crate) use with_best_isa;
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::seeded;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn comparisons_match_a_byte_loop(
+            odd in prop::collection::vec(0..400usize, 0..6),
+            a in DEPTH..200, b in DEPTH..200, limit in 0..160usize,
+        ) {
+            let mut text = [7u8; 400];
+            for at in odd {
+                text[at] = at as u8;
+            }
+            let plain = (
+                (0..limit).take_while(|i| text[a + i] == text[b + i]).count(),
+                (1..=DEPTH).take_while(|i| text[a - i] == text[b - i]).count(),
+            );
+            fn both(isa: impl Isa, text: &[u8], a: usize, b: usize, limit: usize) -> (usize, usize) {
+                (isa.common_prefix(text, a, b, limit), isa.common_suffix(text, a, b))
+            }
+            prop_assert_eq!(both(Portable, &text, a, b, limit), plain);
+            prop_assert_eq!(with_best_isa!(isa => both(isa, &text, a, b, limit)), plain);
+        }
+
+        #[test]
+        fn search_matches_counting(mut keys in prop::array::uniform32(-9..9i64), key in -10..10i64) {
+            keys.sort();
+            let plain = (keys.iter().filter(|&&k| k < key).count(), keys.iter().filter(|&&k| k <= key).count());
+            prop_assert_eq!(Portable.search(&keys, key), plain);
+            prop_assert_eq!(with_best_isa!(isa => isa.search(&keys, key)), plain);
+        }
+
+        #[test]
+        fn relaxing_matches_a_plain_loop(
+            costs in prop::array::uniform32(0..40), steps in prop::array::uniform32(0..40), count in 0..=24usize,
+        ) {
+            let mut plain = (costs, [0; 32]);
+            for i in (0..count).filter(|&i| 3 + steps[i] < costs[i]) {
+                (plain.0[i], plain.1[i]) = (3 + steps[i], 9);
+            }
+            let (mut portable, mut best) = ((costs, [0; 32]), (costs, [0; 32]));
+            Portable.relax(&mut portable.0, &mut portable.1, &steps, count, 3, 9);
+            with_best_isa!(isa => isa.relax(&mut best.0, &mut best.1, &steps, count, 3, 9));
+            prop_assert_eq!((portable, best), (plain, plain));
+        }
+    }
+}
