@@ -35,43 +35,38 @@ struct Side {
 }
 
 impl Side {
-    /// Finds the repeats that end after `from`, last to first. Their starts never rise on the way,
-    /// so the comparisons take linear time in all.
-    fn new(
-        text: &[u8],
-        from: usize,
-        places: &[Place],
-        neighbour: impl Fn(&Place) -> u32,
-    ) -> Result<Self, OutOfMemory> {
-        let mut repeats = Table::<Repeat>::zeroed(text.len() - from)?;
-        let mut first = repeats.len();
-        let (mut start, mut last_distance) = (text.len(), 0);
+    /// Finds the repeats of both sides that end after `from`, last to first. Their starts never rise
+    /// on the way, so the comparisons take linear time in all.
+    fn both(text: &[u8], from: usize, places: &[Place]) -> Result<[Self; 2], OutOfMemory> {
+        let room = text.len() - from;
+        let mut tables = [Table::<Repeat>::zeroed(room)?, Table::zeroed(room)?];
+        // For each side: the first repeat kept so far, and the last start and distance seen.
+        let mut states = [(room, text.len(), 0); 2];
+        let neighbours = |end: usize| [places[end].before as usize, places[end].after as usize];
         for end in (from + 1..=text.len()).rev() {
-            let soon = neighbour(&places[end.saturating_sub(AHEAD)]) as usize;
-            prefetch(text, soon.saturating_sub(1));
-            let distance = end - neighbour(&places[end]) as usize;
-            if distance == last_distance && start < end {
-                continue;
-            }
-            last_distance = distance;
-            start = start.min(end);
-            while start > distance && text[start - 1] == text[start - 1 - distance] {
-                start -= 1;
-            }
-            if start < end {
-                first -= 1;
-                repeats[first] = Repeat {
-                    start: start as u32,
+            let (now, soon) = (neighbours(end), neighbours(end.saturating_sub(AHEAD)));
+            for (side, (first, start, last_distance)) in states.iter_mut().enumerate() {
+                prefetch(text, soon[side].saturating_sub(8));
+                let distance = end - now[side];
+                *start = extend_left(text, end.min(*start), distance);
+                // Written always and kept only if new, since a branch on that would be a coin toss.
+                tables[side][*first - 1] = Repeat {
+                    start: *start as u32,
                     end: end as u32,
                     distance: distance as u32,
                 };
+                let goes_on = distance == *last_distance;
+                *first -= usize::from(!goes_on & (*start < end));
+                *last_distance = if *start < end { distance } else { 0 };
             }
         }
-        Ok(Self {
+        let [before, after] = tables;
+        let sides = [(before, states[0].0), (after, states[1].0)];
+        Ok(sides.map(|(repeats, first)| Self {
             repeats,
             first,
             next: first,
-        })
+        }))
     }
 
     /// Moves on to `position`, showing `entering` each repeat that will soon cover it.
@@ -99,6 +94,26 @@ impl Side {
     }
 }
 
+/// Moves `start` left for as long as the byte before it equals the one `distance` earlier.
+#[inline(always)]
+fn extend_left(text: &[u8], mut start: usize, distance: usize) -> usize {
+    let word = |end: usize| {
+        text[..end]
+            .last_chunk()
+            .map(|&bytes| u64::from_le_bytes(bytes))
+    };
+    while let (Some(source), Some(here)) = (word(start - distance), word(start)) {
+        start -= (source ^ here).leading_zeros() as usize / 8;
+        if source != here {
+            return start;
+        }
+    }
+    while start > distance && text[start - 1] == text[start - 1 - distance] {
+        start -= 1;
+    }
+    start
+}
+
 /// A pass over the text that knows every useful source of the position it stands at.
 struct Sweep {
     sides: [Side; 2],
@@ -111,10 +126,7 @@ struct Sweep {
 impl Sweep {
     fn new(text: &[u8], from: u32) -> Result<Self, OutOfMemory> {
         let places = StaticBwt::sort(text)?.places()?;
-        let sides = [
-            Side::new(text, from as usize, &places, |place| place.before)?,
-            Side::new(text, from as usize, &places, |place| place.after)?,
-        ];
+        let sides = Side::both(text, from as usize, &places)?;
         let mut rows = Table::zeroed(places.len())?;
         for (row, place) in rows.iter_mut().zip(places.iter()) {
             *row = place.row;
