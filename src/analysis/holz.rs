@@ -12,7 +12,7 @@ use super::Factor;
 use super::factor::Offsets;
 use super::shortest_path::cheapest;
 use crate::colex::{Marker, Place, Row, StaticBwt};
-use crate::machine::{OutOfMemory, Table, prefetch};
+use crate::machine::{Isa, OutOfMemory, Table, prefetch, with_best_isa};
 
 /// How many positions ahead the loops start loading.
 const AHEAD: usize = 16;
@@ -37,6 +37,7 @@ struct Side {
 impl Side {
     /// Finds the repeats of both sides that end after `from`, last to first. Their starts never rise
     /// on the way, so the comparisons take linear time in all.
+    #[inline(always)]
     fn both(text: &[u8], from: usize, places: &[Place]) -> Result<[Self; 2], OutOfMemory> {
         let room = text.len() - from;
         let mut tables = [Table::<Repeat>::zeroed(room)?, Table::zeroed(room)?];
@@ -126,7 +127,7 @@ struct Sweep {
 impl Sweep {
     fn new(text: &[u8], from: u32) -> Result<Self, OutOfMemory> {
         let places = StaticBwt::sort(text)?.places()?;
-        let sides = Side::both(text, from as usize, &places)?;
+        let sides = with_best_isa!(isa => isa.enter(#[inline(always)] || Side::both(text, from as usize, &places)))?;
         let mut rows = Table::zeroed(places.len())?;
         for (row, place) in rows.iter_mut().zip(places.iter()) {
             *row = place.row;
@@ -170,19 +171,28 @@ impl Sweep {
     }
 
     /// The longest factor whose source also shares `context` bytes before it, from its nearest source.
+    #[inline(always)]
     fn longest(&self, context: u32) -> Option<Factor> {
         let covering = self.sides.each_ref().map(Side::covering);
-        let ends = covering.iter().filter_map(|repeats| {
-            let in_context =
-                repeats.partition_point(|repeat| repeat.start + context <= self.position);
-            Some(repeats[..in_context].last()?.end)
-        });
-        let end = ends.max()?;
-        let sources = covering.iter().filter_map(|repeats| {
-            let repeat = repeats.get(repeats.partition_point(|repeat| repeat.end < end))?;
-            Some(self.factor(&Repeat { end, ..*repeat }))
-        });
-        sources.min_by_key(|factor| factor.offset.unsigned_abs())
+        let in_context = |repeat: &&Repeat| repeat.start + context <= self.position;
+        let ends =
+            covering.map(|repeats| repeats.iter().rfind(in_context).map(|repeat| repeat.end));
+        let end = ends[0].max(ends[1])?;
+        let mut nearest: Option<Factor> = None;
+        for repeats in covering {
+            if let Some(repeat) = repeats
+                .iter()
+                .rev()
+                .take_while(|repeat| repeat.end >= end)
+                .last()
+            {
+                let factor = self.factor(&Repeat { end, ..*repeat });
+                nearest = nearest
+                    .filter(|other| other.offset.abs() <= factor.offset.abs())
+                    .or(Some(factor));
+            }
+        }
+        nearest
     }
 
     /// Lists the longest factor of each class of offsets among `repeats`, where `nearest` is the
@@ -212,14 +222,15 @@ impl Sweep {
 /// of its letters.
 pub(super) fn greedy(text: &[u8], from: u32, context: u32) -> Result<Vec<Factor>, OutOfMemory> {
     let mut sweep = Sweep::new(text, from)?;
-    let mut position = from;
-    let factors = std::iter::from_fn(|| {
-        sweep.advance(position);
-        sweep
-            .longest(context)
-            .inspect(|factor| position += factor.len)
-    });
-    Ok(factors.collect())
+    let mut factors = Vec::new();
+    with_best_isa!(isa => isa.enter(#[inline(always)] || {
+        sweep.advance(from);
+        while let Some(factor) = sweep.longest(context) {
+            factors.push(factor);
+            sweep.advance(sweep.position + factor.len);
+        }
+    }));
+    Ok(factors)
 }
 
 /// The bit-optimal parsings of `text[from..]`, under gamma and under delta.
