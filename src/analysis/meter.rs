@@ -1,12 +1,14 @@
 //! `H_1` of every file that is packed, in integer arithmetic since the archive stores it.
 //!
-//! The meter counts byte pairs in one table that it keeps from file to file. It lists the cells it
-//! touches, so that summing and clearing cost a small file no more than counting did. Of a large
-//! file it reads only a sample.
+//! The meter counts byte pairs in one table that it keeps from file to file. To sum and clear the
+//! table it reads a small file a second time, which is quicker than a pass over all the cells. Of a
+//! large file it reads only a sample.
 
 use super::entropy::{Entropy, SAMPLE_LEN, window};
 
 const PAIRS: usize = 1 << 16;
+/// From this length on, a pass over the table is quicker than a second pass over the file.
+const SMALL_LEN: usize = PAIRS / 2;
 const LOG_BITS: u32 = 10;
 
 /// `log2` of 0 to 1024, in the fixed point of [`Entropy`]. Squaring a number doubles its logarithm,
@@ -43,12 +45,11 @@ fn weight(count: u32) -> u64 {
     u64::from(count) * u64::from(log)
 }
 
-/// Measures one file after another. It holds 384 KiB, so keep one for each thread.
+/// Measures one file after another. It holds 288 KiB, so keep one for each thread.
 pub(crate) struct Meter {
     counts: Vec<u32>,
-    /// The first `distinct` are the pairs with a count.
-    touched: Vec<u16>,
-    distinct: usize,
+    /// The bytes counted, as long as they are few.
+    small: Vec<u8>,
     /// The file's length as announced, which places the sample.
     len: u64,
     fed: u64,
@@ -62,8 +63,7 @@ impl Meter {
     pub fn new() -> Self {
         Self {
             counts: vec![0; PAIRS],
-            touched: vec![0; PAIRS],
-            distinct: 0,
+            small: Vec::with_capacity(SMALL_LEN),
             len: 0,
             fed: 0,
             counted: 0,
@@ -75,12 +75,11 @@ impl Meter {
     /// Begins a file of `len` bytes, and drops any that was not finished. Where the length is not
     /// known, the sample is the file's first MiB.
     pub fn start(&mut self, len: Option<u64>) {
-        for &pair in &self.touched[..self.distinct] {
-            self.counts[usize::from(pair)] = 0;
+        if self.counted > 0 {
+            self.finish();
         }
         self.len = len.filter(|&len| len > SAMPLE_LEN).unwrap_or(SAMPLE_LEN);
-        (self.distinct, self.fed, self.counted, self.window) = (0, 0, 0, 0);
-        self.context = None;
+        (self.fed, self.window, self.context) = (0, 0, None);
     }
 
     /// Takes the file's next bytes. How the file is cut into pieces does not change the result.
@@ -100,41 +99,59 @@ impl Meter {
 
     /// The entropy of what was fed since [`start`](Self::start).
     pub fn finish(&mut self) -> Entropy {
-        let mut contexts = [0u32; 256];
-        let mut of_pairs = 0;
-        for &pair in &self.touched[..std::mem::take(&mut self.distinct)] {
-            let count = std::mem::take(&mut self.counts[usize::from(pair)]);
-            contexts[usize::from(pair & 0xff)] += count;
-            of_pairs += weight(count);
+        let counts = &mut self.counts[..PAIRS];
+        let (mut contexts, mut of_pairs) = ([0u32; 256], 0);
+        let counted = std::mem::take(&mut self.counted);
+        if counted <= SMALL_LEN as u64 {
+            for_each_pair(&self.small, |pair| {
+                contexts[pair >> 8] += 1;
+                of_pairs += weight(std::mem::take(&mut counts[pair]));
+            });
+        } else {
+            for (context, row) in contexts.iter_mut().zip(counts.chunks_exact_mut(256)) {
+                *context = row.iter().sum();
+                if *context > 0 {
+                    of_pairs += row.iter().copied().map(weight).sum::<u64>();
+                    row.fill(0);
+                }
+            }
         }
+        self.small.clear();
         let of_contexts: u64 = contexts.into_iter().map(weight).sum();
-        let fixed = of_contexts.saturating_sub(of_pairs) / self.counted.max(1);
+        let fixed = of_contexts.saturating_sub(of_pairs) / counted.max(1);
         Entropy {
             fixed: fixed.min(8 << Entropy::FRACTION) as u32,
-            estimate: self.counted < self.fed,
+            estimate: counted < self.fed,
         }
     }
 
     fn count(&mut self, bytes: &[u8]) {
-        let (counts, touched) = (&mut self.counts[..PAIRS], &mut self.touched[..PAIRS]);
-        let mut distinct = self.distinct;
-        let mut add = |pair: [u8; 2]| {
-            let pair = u16::from_le_bytes(pair);
-            let count = &mut counts[usize::from(pair)];
-            // Written always and kept only if new, since a branch on that would be a coin toss.
-            if let Some(slot) = touched.get_mut(distinct) {
-                *slot = pair;
-            }
-            distinct += usize::from(*count == 0);
-            *count += 1;
-        };
+        let counts = &mut self.counts[..PAIRS];
         if let (Some(context), Some(&first)) = (self.context, bytes.first()) {
-            add([context, first]);
+            for_each_pair(&[context, first], |pair| counts[pair] += 1);
         }
-        bytes.windows(2).for_each(|pair| add([pair[0], pair[1]]));
-        self.distinct = distinct;
+        for_each_pair(bytes, |pair| counts[pair] += 1);
         self.context = bytes.last().copied().or(self.context);
         self.counted += bytes.len() as u64;
+        if self.counted <= SMALL_LEN as u64 {
+            self.small.extend_from_slice(bytes);
+        }
+    }
+}
+
+/// Shows each pair of neighbouring bytes as a number, the first byte above. Taking seven from one
+/// word is quicker than loading each between the writes to the table.
+#[inline(always)]
+fn for_each_pair(mut bytes: &[u8], mut visit: impl FnMut(usize)) {
+    while let Some(&word) = bytes.first_chunk() {
+        let word = u64::from_be_bytes(word);
+        for pair in 0..7 {
+            visit(usize::from((word >> (8 * pair)) as u16));
+        }
+        bytes = &bytes[7..];
+    }
+    for pair in bytes.windows(2) {
+        visit(usize::from(u16::from_be_bytes([pair[0], pair[1]])));
     }
 }
 
@@ -162,10 +179,10 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(seeded(60))]
+        #![proptest_config(seeded(30))]
 
         #[test]
-        fn agrees_with_floating_point(text in small_alphabet_text(9000), piece in 1..3000usize) {
+        fn agrees_with_floating_point(text in small_alphabet_text(2 * SMALL_LEN), piece in 1..3000usize) {
             prop_assert!(!assert_agrees(&text, piece).is_estimate());
         }
     }
