@@ -1,5 +1,6 @@
 //! Runs a job on its own thread, while the main thread shows it.
 
+use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
 use std::time::Duration;
@@ -8,6 +9,7 @@ use holzar::{Control, Error, Event, Warning};
 
 use super::exit::Failure;
 use super::{plain, signals};
+use crate::tui::{self, Manners, Terminal};
 
 /// How a job is shown.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -15,6 +17,62 @@ pub struct ProgressArgs {
     /// Print no progress and no summary, only warnings and errors
     #[arg(short, long)]
     pub quiet: bool,
+
+    /// How to show progress
+    #[arg(long, value_enum, value_name = "HOW", default_value_t)]
+    pub progress: Display,
+
+    /// Keep the dashboard open when the job is done, to explore it
+    #[arg(long)]
+    pub stay: bool,
+}
+
+/// The ways to show progress.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub enum Display {
+    /// The dashboard on a terminal that nothing else is using, else plain
+    #[default]
+    Auto,
+    /// The dashboard, at once, on any terminal that can show it
+    Tui,
+    /// Lines of text, without escape codes
+    Plain,
+    /// Only warnings and the summary
+    None,
+}
+
+impl ProgressArgs {
+    fn is_wanted(&self) -> bool {
+        !self.quiet && self.progress != Display::None
+    }
+
+    /// The terminal for the dashboard, if there is to be one.
+    fn terminal(&self) -> Option<Terminal> {
+        let wanted = self.is_wanted() && self.progress != Display::Plain && !reads_the_keyboard();
+        wanted.then(|| Terminal::open(io::stderr()))?
+    }
+
+    fn manners(&self) -> Manners {
+        match self.stay || self.progress == Display::Tui {
+            true => Manners::AT_ONCE,
+            false => Manners {
+                delay: plain::QUIET_START,
+                yields: true,
+            },
+        }
+    }
+}
+
+/// Whether what is typed may be the job's input, which the dashboard would take for keys.
+fn reads_the_keyboard() -> bool {
+    let mut arguments = std::env::args_os().skip(1);
+    let mut previous = std::ffi::OsString::new();
+    io::stdin().is_terminal()
+        && arguments.any(|argument| {
+            let is_output = matches!(previous.to_str(), Some("-o" | "--output" | "--to-tar"));
+            previous = argument;
+            previous == "-" && !is_output
+        })
 }
 
 /// What a job does.
@@ -85,6 +143,9 @@ pub fn watch<T: Send + 'static>(
     let (sender, events) = mpsc::channel();
     let control = Control::with_listener(move |event| drop(sender.send(event)));
     signals::cancel_on_signal(&control);
+    let terminal = args.terminal();
+    let waker = terminal.as_ref().map(Terminal::waker);
+    control.report_files(terminal.is_some());
     let (ended, end) = mpsc::channel();
     let mut job = Running {
         verb,
@@ -99,11 +160,16 @@ pub fn watch<T: Send + 'static>(
         .spawn(move || {
             let result = work(&control);
             let _ = ended.send(result.is_ok());
+            waker.inspect(|waker| waker.wake());
             result
         })
         .map_err(|error| Failure::new(format!("cannot start a thread: {error}")))?;
 
-    plain::show(&mut job, !args.quiet);
+    if let Some(terminal) = terminal {
+        tui::dashboard::show(terminal, args.manners(), &mut job, args.stay);
+    }
+    // This returns at once, unless there was no dashboard or it had to give way.
+    plain::show(&mut job, args.is_wanted());
 
     // A job that is cancelled in its last moment may have finished all the same.
     job.wait(Duration::from_millis(30));

@@ -5,7 +5,7 @@ mod analyze;
 pub mod exit;
 pub mod job;
 mod plain;
-mod signals;
+pub mod signals;
 pub mod units;
 
 use clap::{Parser, Subcommand};

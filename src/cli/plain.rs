@@ -1,4 +1,5 @@
-//! The plain display: warnings as they come and, on a terminal, one line of progress.
+//! The plain display: warnings as they come, and a line of progress that a terminal has
+//! overwritten and a log gets now and then.
 
 use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
@@ -11,13 +12,17 @@ use super::units::{counted, size};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.
-const QUIET_START: Duration = Duration::from_millis(300);
+pub const QUIET_START: Duration = Duration::from_millis(300);
+/// A log gets its first line after this long. The gaps then double, up to a minute.
+const LOG_GAP: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(60));
 
 /// Shows `job` until it ends or is cancelled.
 pub fn show(job: &mut Running, with_progress: bool) {
     let mut drawn = 0;
+    let mut next_log = LOG_GAP.0;
+    let is_log = !io::stderr().is_terminal();
     loop {
-        let over = job.wait(TICK);
+        let over = job.wait(Duration::ZERO) || job.wait(TICK);
         job.events();
         let progress = job.control.progress();
         let wanted = with_progress && !over && progress.elapsed >= QUIET_START;
@@ -28,6 +33,10 @@ pub fn show(job: &mut Running, with_progress: bool) {
         print_warnings(job);
         if over {
             return;
+        }
+        if wanted && is_log && progress.elapsed >= next_log {
+            say(line(job.verb, &progress));
+            next_log = progress.elapsed + next_log.min(LOG_GAP.1);
         }
         if width > 1 {
             let mut line = line(job.verb, &progress);

@@ -40,12 +40,13 @@ pub fn cancel_on_signal(control: &Control) {
         }
         // The main thread may be stuck on a full pipe or a stopped terminal.
         thread::sleep(GRACE);
+        crate::tui::restore();
         signal_hook::low_level::exit(Exit::Interrupted as i32);
     });
 }
 
 /// Whether the parent, such as `nohup`, asked that `signal` be ignored.
-fn is_ignored(signal: i32) -> bool {
+pub fn is_ignored(signal: i32) -> bool {
     // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills in the old.
     unsafe {
         let mut old: libc::sigaction = std::mem::zeroed();

@@ -1,0 +1,105 @@
+//! The screen of a running pack, unpack or test.
+
+mod gauges;
+mod orders;
+mod speed;
+mod state;
+mod table;
+#[cfg(test)]
+mod tests;
+mod view;
+
+use std::time::Duration;
+
+use holzar::{Event, FileReport, Stage};
+
+use super::files::File;
+use super::term::{Key, Manners, Pace, Screen, Terminal};
+use super::widgets::Canvas;
+use crate::cli::job::Running;
+use orders::Orders;
+use state::{Dashboard, Request};
+
+/// Shows `job` until it ends or is cancelled, and with `stay` until the user has seen enough.
+/// If the terminal fails, this returns early and the job runs on.
+pub fn show(terminal: Terminal, manners: Manners, job: &mut Running, stay: bool) {
+    let mut live = Live {
+        dashboard: Dashboard::new(job.verb, &job.subject),
+        orders: Orders::default(),
+        job,
+        stay,
+    };
+    let _ = terminal.show(&mut live, manners);
+    job.control.report_files(false);
+    job.control.resume();
+}
+
+/// A dashboard tied to its job.
+struct Live<'a> {
+    dashboard: Dashboard,
+    orders: Orders,
+    job: &'a mut Running,
+    stay: bool,
+}
+
+impl Live<'_> {
+    fn take_report(&mut self, report: FileReport) {
+        let mut file = File::new(&report.path, report.size, report.coded_bits, report.entropy);
+        file.duplicate = report.duplicate;
+        if let (Some(slot), Some(source)) =
+            (self.dashboard.table.put(report.id, file), report.source)
+        {
+            self.orders.offer(slot, source);
+            self.dashboard.has_sources = true;
+        }
+    }
+}
+
+impl Screen for Live<'_> {
+    fn advance(&mut self, visible: bool) -> Pace {
+        let over = self.job.wait(Duration::ZERO);
+        let progress = self.job.control.progress();
+        let stays = self.stay && visible && progress.stage == Stage::Done;
+        if self.job.control.is_cancelled() || (over && !stays) {
+            return Pace::Closed;
+        }
+        if !visible {
+            // Nobody could press the key again.
+            self.job.control.resume();
+        }
+        for event in self.job.events() {
+            match event {
+                Event::File(report) => self.take_report(report),
+                Event::Warning(warning) => self.dashboard.warnings.push(warning.to_string()),
+                _ => {}
+            }
+        }
+        if self.dashboard.wants_other_orders() {
+            for (slot, entropy) in self.orders.measure() {
+                self.dashboard.table.add_orders(slot, entropy);
+            }
+        }
+        let unmeasured = self.orders.unmeasured();
+        self.dashboard
+            .observe(progress, self.job.control.is_paused(), unmeasured);
+        match over && !self.dashboard.is_measuring() {
+            true => Pace::Still,
+            false => Pace::Moving,
+        }
+    }
+
+    fn key(&mut self, key: Key) {
+        let control = &self.job.control;
+        match self.dashboard.key(key) {
+            Some(Request::Pause) if control.is_paused() => control.resume(),
+            Some(Request::Pause) => control.pause(),
+            Some(Request::Cancel) => control.cancel(),
+            Some(Request::Close) => self.stay = false,
+            None => {}
+        }
+    }
+
+    fn draw(&mut self, canvas: &mut Canvas<'_>) {
+        view::draw(&mut self.dashboard, canvas);
+    }
+}

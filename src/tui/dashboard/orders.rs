@@ -1,0 +1,72 @@
+//! Measures the orders of entropy that the packer does not, by reading the inputs again.
+
+use std::fs::OpenOptions;
+use std::io;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::thread;
+
+use holzar::analysis::{Entropy, MAX_ORDER};
+
+/// A file's slot in the table, and its bits per byte at every order if it could be read.
+pub type Measured = (usize, Option<[f32; MAX_ORDER + 1]>);
+
+/// The files that could be measured, and the thread that does so once somebody asks.
+#[derive(Default)]
+pub struct Orders {
+    offered: Vec<(usize, PathBuf)>,
+    asked: usize,
+    worker: Option<Worker>,
+}
+
+/// The thread ends when this is dropped.
+struct Worker {
+    requests: Sender<(usize, PathBuf)>,
+    answers: Receiver<Measured>,
+}
+
+impl Orders {
+    pub fn offer(&mut self, slot: usize, source: PathBuf) {
+        self.offered.push((slot, source));
+    }
+
+    pub fn unmeasured(&self) -> usize {
+        self.offered.len() + self.asked
+    }
+
+    /// Has all offered files measured, and returns the results since the last call.
+    pub fn measure(&mut self) -> Vec<Measured> {
+        let worker = self.worker.get_or_insert_with(Worker::start);
+        for request in self.offered.drain(..) {
+            self.asked += usize::from(worker.requests.send(request).is_ok());
+        }
+        let answers: Vec<_> = worker.answers.try_iter().collect();
+        self.asked -= answers.len();
+        answers
+    }
+}
+
+impl Worker {
+    fn start() -> Self {
+        let (requests, inbox) = mpsc::channel::<(usize, PathBuf)>();
+        let (outbox, answers) = mpsc::channel();
+        // Without the thread no request can be sent, and the figures stay unknown.
+        let _ = thread::Builder::new().spawn(move || {
+            (inbox.iter()).try_for_each(|(slot, path)| outbox.send((slot, read(&path).ok())))
+        });
+        Self { requests, answers }
+    }
+}
+
+fn read(path: &Path) -> io::Result<[f32; MAX_ORDER + 1]> {
+    // Something else may have taken the name since the scan, and a FIFO would block.
+    if !path.metadata()?.is_file() {
+        return Err(io::ErrorKind::InvalidInput.into());
+    }
+    let mut options = OpenOptions::new();
+    let file = (options.read(true).custom_flags(libc::O_NONBLOCK)).open(path)?;
+    let len = file.metadata()?.len();
+    let orders = Entropy::all_orders(len, |offset, buffer| file.read_exact_at(buffer, offset))?;
+    Ok(orders.map(|entropy| entropy.bits_per_byte() as f32))
+}

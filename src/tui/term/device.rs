@@ -1,0 +1,206 @@
+//! The terminal device: whose turn it is, its modes, and giving it back.
+//!
+//! It is opened anew and without blocking, so that a terminal that takes no output holds up
+//! neither keys nor signals, and the flags that stderr shares with the shell stay as they are.
+
+use std::io::{self, IsTerminal};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::time::{Duration, Instant};
+
+use ratatui::layout::Rect;
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::fs::{self, FileType, FlockOperation, Mode, OFlags};
+use rustix::io::Errno;
+use rustix::termios::{self, LocalModes, OptionalActions, OutputModes, QueueSelector, Termios};
+
+use crate::cli::signals;
+
+/// Alternate screen, no cursor, no line wrap: a name whose width the terminal measures
+/// differently then spoils one line at most.
+const ENTER: &[u8] = b"\x1b[?1049h\x1b[?25l\x1b[?7l";
+const LEAVE: &[u8] = b"\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l";
+
+/// How long the way out waits for a terminal that takes no output.
+const PATIENCE: Duration = Duration::from_millis(300);
+
+/// What must be undone. It is global because panics and signals end the process from any thread.
+enum Hold {
+    Free,
+    Taken(OwnedFd, Termios),
+    /// The process is ending, and the terminal is not to be taken again.
+    Barred,
+}
+
+static HOLD: Mutex<Hold> = Mutex::new(Hold::Free);
+
+fn hold() -> MutexGuard<'static, Hold> {
+    HOLD.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Gives the terminal back for good. Any thread may call this, whether a screen is open or not.
+pub fn restore() {
+    let mut hold = hold();
+    if let Hold::Taken(fd, modes) = std::mem::replace(&mut *hold, Hold::Barred) {
+        give_back(fd.as_fd(), &modes);
+    }
+}
+
+/// An open terminal. Dropping it gives it back.
+pub struct Device {
+    fd: OwnedFd,
+}
+
+impl Device {
+    /// Opens the terminal that `stream` leads to.
+    pub fn open(stream: BorrowedFd<'_>) -> io::Result<Self> {
+        let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+        let fd = termios::ttyname(stream, Vec::new())
+            .and_then(|name| fs::open(name, flags, Mode::empty()))
+            .or_else(|_| {
+                // After `su` the device belongs to another user, but it is still ours by this name.
+                termios::tcgetpgrp(stream)?;
+                fs::open("/dev/tty", flags, Mode::empty())
+            })?;
+        Ok(Self { fd })
+    }
+
+    /// The terminal's size, which is empty if it is unknown.
+    pub fn area(&self) -> Rect {
+        // Some terminals report 65,535 rows; a buffer of that size would take gigabytes.
+        termios::tcgetwinsize(&self.fd).map_or(Rect::ZERO, |size| {
+            Rect::new(0, 0, size.ws_col.min(1000), size.ws_row.min(500))
+        })
+    }
+
+    /// Whether job control lets this process use the terminal now.
+    pub fn is_foreground(&self) -> bool {
+        is_foreground(self.fd.as_fd())
+    }
+
+    /// Whether the keys seem to be meant for another program. If not, other runs of holzar are
+    /// told so from now on.
+    pub fn is_spoken_for(&self) -> bool {
+        let no_keyboard = !io::stdin().is_terminal();
+        let controlling = termios::tcgetpgrp(&self.fd).is_ok();
+        // A shell without job control starts `job &` in the foreground, deaf to this signal.
+        let script_job = no_keyboard && signals::is_ignored(libc::SIGQUIT);
+        // A pager or a password prompt in our pipeline, or the shell that we were detached from.
+        let has_neighbours = !controlling || is_pipe(io::stdin()) || is_pipe(io::stdout());
+        let in_use = termios::tcgetattr(&self.fd).is_ok_and(|modes| {
+            !modes
+                .local_modes
+                .contains(LocalModes::ICANON | LocalModes::ECHO)
+        });
+        let typed_ahead = rustix::io::ioctl_fionread(&self.fd).is_ok_and(|bytes| bytes > 1);
+        script_job
+            || (no_keyboard && !controlling)
+            || (has_neighbours && in_use)
+            || typed_ahead
+            || fs::flock(&self.fd, FlockOperation::NonBlockingLockExclusive)
+                == Err(Errno::WOULDBLOCK)
+    }
+
+    /// Switches to raw keys and the alternate screen.
+    pub fn take(&self) -> io::Result<()> {
+        static PANIC_HOOK: Once = Once::new();
+        PANIC_HOOK.call_once(|| {
+            let report = std::panic::take_hook();
+            std::panic::set_hook(Box::new(move |info| {
+                restore();
+                report(info);
+            }));
+        });
+
+        let mut hold = hold();
+        let Hold::Free = *hold else {
+            return Err(io::ErrorKind::ResourceBusy.into());
+        };
+        let (copy, modes) = (self.fd.try_clone()?, termios::tcgetattr(&self.fd)?);
+        let mut raw = modes.clone();
+        raw.make_raw();
+        raw.output_modes = modes.output_modes | OutputModes::OPOST;
+        termios::tcsetattr(&self.fd, OptionalActions::Now, &raw)?;
+        *hold = Hold::Taken(copy, modes);
+        write_patiently(self.fd.as_fd(), ENTER)
+    }
+
+    /// Undoes [`take`](Self::take), if there is anything to undo.
+    pub fn release(&self) {
+        let mut hold = hold();
+        if let Hold::Taken(fd, modes) = &*hold {
+            give_back(fd.as_fd(), modes);
+            *hold = Hold::Free;
+        }
+    }
+
+    /// Writes what the terminal takes at once, which may be nothing.
+    pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
+        match &*hold() {
+            Hold::Taken(fd, _) => or_nothing(rustix::io::write(fd, bytes)),
+            _ => Err(io::ErrorKind::NotConnected.into()),
+        }
+    }
+
+    /// Reads what has been typed, which may be nothing. A terminal that is gone is an error.
+    pub fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        match rustix::io::read(&self.fd, buffer) {
+            Ok(0) => Err(io::ErrorKind::UnexpectedEof.into()),
+            result => or_nothing(result),
+        }
+    }
+}
+
+impl AsFd for Device {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.fd.as_fd()
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        self.release();
+    }
+}
+
+fn is_foreground(fd: BorrowedFd<'_>) -> bool {
+    // Job control applies to the controlling terminal only, and the call fails on any other.
+    !termios::tcgetpgrp(fd).is_ok_and(|group| group != rustix::process::getpgrp())
+}
+
+fn is_pipe(stream: impl AsFd) -> bool {
+    fs::fstat(stream).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo)
+}
+
+fn or_nothing(result: Result<usize, Errno>) -> io::Result<usize> {
+    match result {
+        Err(Errno::AGAIN | Errno::INTR) => Ok(0),
+        result => Ok(result?),
+    }
+}
+
+/// Errors are dropped here: a terminal that refuses this is beyond help.
+fn give_back(fd: BorrowedFd<'_>, modes: &Termios) {
+    // In the background, the shell has set the modes that it wants.
+    if is_foreground(fd) {
+        let _ = termios::tcsetattr(fd, OptionalActions::Now, modes);
+    }
+    if write_patiently(fd, LEAVE).is_err() && is_foreground(fd) {
+        // Unsent frames fill the queue. Without them there is room for this and the summary.
+        let _ = termios::tcflush(fd, QueueSelector::OFlush);
+        let _ = write_patiently(fd, LEAVE);
+    }
+}
+
+fn write_patiently(fd: BorrowedFd<'_>, mut bytes: &[u8]) -> io::Result<()> {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        bytes = &bytes[or_nothing(rustix::io::write(fd, bytes))?..];
+        if bytes.is_empty() {
+            return Ok(());
+        }
+        let left = deadline.checked_duration_since(Instant::now());
+        let left = left.ok_or(io::ErrorKind::TimedOut)?.try_into().ok();
+        or_nothing(poll(&mut [PollFd::new(&fd, PollFlags::OUT)], left.as_ref()))?;
+    }
+}

@@ -1,0 +1,264 @@
+//! The event loop, which shows a [`Screen`] on a terminal whenever job control allows.
+//!
+//! It waits in one `poll` for keys, signals, wake-ups and room to write. A frame is drawn only
+//! once the one before it has been sent, so a slow terminal gets fewer frames and no backlog.
+
+mod device;
+mod keys;
+mod signals;
+
+use std::io;
+use std::os::fd::AsFd;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::{Duration, Instant};
+
+use ratatui::backend::{Backend, CrosstermBackend};
+use ratatui::buffer::Buffer;
+use rustix::event::{PollFd, PollFlags, poll};
+use rustix::io::Errno;
+use rustix::process::{Signal, kill_current_process_group};
+use rustix::time::{ClockId, clock_gettime};
+
+pub use device::restore;
+pub use keys::Key;
+pub use signals::Waker;
+
+use super::widgets::{Canvas, Theme};
+use device::Device;
+use signals::Signals;
+
+/// The time between frames of a moving screen, at the least and at the most.
+const FRAME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
+/// Frames are spaced at this many times their CPU time, which holds them to 2% of one core.
+const FRAME_SPACING: u32 = 50;
+/// How often a background job looks whether it is in the foreground, since no signal tells it.
+const BACKGROUND_CHECK: Duration = Duration::from_millis(250);
+/// How long the rest of an escape sequence may take.
+const SEQUENCE_WAIT: Duration = Duration::from_millis(25);
+/// In fewer columns or rows than these, plain lines say more.
+const SMALLEST: (u16, u16) = (30, 6);
+
+/// What a screen needs of the loop.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Pace {
+    /// Frames at a steady rate.
+    Moving,
+    /// A frame after each key, resize or wake-up, and no CPU between them.
+    Still,
+    /// Nothing more.
+    Closed,
+}
+
+/// Something to show.
+pub trait Screen {
+    /// Takes in what has happened since the last call.
+    fn advance(&mut self, visible: bool) -> Pace;
+
+    /// Ctrl-C also stands for the signals that interrupt, so it must always close the screen.
+    fn key(&mut self, key: Key);
+
+    fn draw(&mut self, canvas: &mut Canvas<'_>);
+}
+
+/// How a screen gets the terminal.
+#[derive(Debug, Clone, Copy)]
+pub struct Manners {
+    /// The screen opens no sooner than this.
+    pub delay: Duration,
+    /// Whether to give up if another program seems to be reading the keys.
+    pub yields: bool,
+}
+
+impl Manners {
+    /// For a screen that the user asked for.
+    pub const AT_ONCE: Self = Self {
+        delay: Duration::ZERO,
+        yields: false,
+    };
+}
+
+/// A terminal that is fit for a full screen.
+pub struct Terminal {
+    device: Device,
+    signals: Signals,
+    theme: Theme,
+    keys: keys::Decoder,
+    /// What the terminal shows once `unsent` is sent, or `None` while it is not ours.
+    shown: Option<Buffer>,
+    unsent: Vec<u8>,
+}
+
+impl Terminal {
+    /// The terminal behind `stream`, unless there is none, or it is dumb or tiny. Nothing about it
+    /// is changed yet.
+    pub fn open(stream: impl AsFd) -> Option<Self> {
+        let theme = Theme::detect(|name| std::env::var(name).ok())?;
+        let device = Device::open(stream.as_fd()).ok()?;
+        let area = device.area();
+        if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
+            return None;
+        }
+        Some(Self {
+            device,
+            signals: Signals::catch().ok()?,
+            theme,
+            keys: keys::Decoder::default(),
+            shown: None,
+            unsent: Vec::new(),
+        })
+    }
+
+    pub fn waker(&self) -> Waker {
+        self.signals.waker()
+    }
+
+    /// Shows `screen` until it closes. An error means that the terminal is gone or spoken for.
+    pub fn show(mut self, screen: &mut impl Screen, manners: Manners) -> io::Result<()> {
+        // A bug in a screen is reported by the panic hook, and must not take a job down with it.
+        catch_unwind(AssertUnwindSafe(|| self.run(screen, manners)))
+            .unwrap_or_else(|_| Err(io::Error::other("a bug in holzar closed the screen")))
+    }
+
+    fn run(&mut self, screen: &mut impl Screen, manners: Manners) -> io::Result<()> {
+        let start = Instant::now();
+        let mut opened = false;
+        loop {
+            let cpu_before = cpu_time();
+            self.obey_signals(screen);
+            let (now, foreground) = (start.elapsed(), self.device.is_foreground());
+            if !foreground {
+                self.hide();
+            }
+            let due = foreground && now >= manners.delay;
+            let pace = screen.advance(due);
+            if pace == Pace::Closed {
+                return Ok(());
+            }
+            if due && self.shown.is_none() {
+                if manners.yields && !opened && self.device.is_spoken_for() {
+                    return Err(io::ErrorKind::ResourceBusy.into());
+                }
+                self.device.take()?;
+                self.shown = Some(Buffer::default());
+                opened = true;
+            }
+            let drew = self.unsent.is_empty();
+            if drew {
+                self.draw(screen)?;
+            }
+            let timeout = if !due {
+                Some(manners.delay.checked_sub(now).unwrap_or(BACKGROUND_CHECK))
+            } else if pace == Pace::Moving || !drew {
+                let cost = cpu_time().saturating_sub(cpu_before);
+                Some((cost * FRAME_SPACING).clamp(FRAME.0, FRAME.1))
+            } else {
+                None
+            };
+            for key in self.wait(timeout)? {
+                match key {
+                    Key::Ctrl('z') => self.suspend(),
+                    Key::Ctrl('l') => self.shown = Some(Buffer::default()),
+                    key => screen.key(key),
+                }
+            }
+        }
+    }
+
+    fn hide(&mut self) {
+        self.device.release();
+        self.shown = None;
+        self.unsent.clear();
+    }
+
+    /// Does what Ctrl-Z does outside raw mode, which is to stop the whole pipeline.
+    fn suspend(&mut self) {
+        self.hide();
+        let _ = kill_current_process_group(Signal::TSTP);
+    }
+
+    fn obey_signals(&mut self, screen: &mut impl Screen) {
+        for signal in self.signals.pending() {
+            match signal {
+                // Even at the old size, what the terminal shows may have been cut in between.
+                libc::SIGWINCH => self.shown = self.shown.take().map(|_| Buffer::default()),
+                // After SIGSTOP, which cannot be caught, the modes are the shell's.
+                libc::SIGCONT => self.hide(),
+                _ if signals::INTERRUPTS.contains(&signal) => screen.key(Key::Ctrl('c')),
+                _ => {
+                    self.hide();
+                    screen.advance(false);
+                    signals::let_through(signal);
+                }
+            }
+        }
+    }
+
+    fn draw(&mut self, screen: &mut impl Screen) -> io::Result<()> {
+        let Some(shown) = &mut self.shown else {
+            return Ok(());
+        };
+        let frame = Canvas::paint(self.device.area(), self.theme, |canvas| screen.draw(canvas));
+        let mut backend = CrosstermBackend::new(&mut self.unsent);
+        if shown.area != frame.area {
+            backend.clear()?;
+            *shown = Buffer::empty(frame.area);
+        }
+        let mut changes = shown.diff_iter(&frame).peekable();
+        if changes.peek().is_some() {
+            backend.draw(changes)?;
+        }
+        *shown = frame;
+        Ok(())
+    }
+
+    /// Sends the frame and waits for keys, a signal, a wake-up or the timeout.
+    fn wait(&mut self, timeout: Option<Duration>) -> io::Result<Vec<Key>> {
+        let start = Instant::now();
+        loop {
+            let mut wanted = PollFlags::empty();
+            wanted.set(PollFlags::IN, self.shown.is_some());
+            wanted.set(PollFlags::OUT, !self.unsent.is_empty());
+            let left = match self.keys.is_waiting() {
+                true => Some(SEQUENCE_WAIT),
+                false => timeout.map(|timeout| timeout.saturating_sub(start.elapsed())),
+            };
+            let left = left.and_then(|left| left.try_into().ok());
+            let mut fds = [
+                PollFd::new(&self.device, wanted),
+                PollFd::new(&self.signals, PollFlags::IN),
+            ];
+            match poll(&mut fds, left.as_ref()) {
+                Ok(0) => return Ok(Vec::from_iter(self.keys.give_up())),
+                Ok(_) | Err(Errno::INTR) => {}
+                Err(error) => return Err(error.into()),
+            }
+            let (ready, woken) = (fds[0].revents(), !fds[1].revents().is_empty());
+            if ready.intersects(PollFlags::HUP | PollFlags::ERR | PollFlags::NVAL) {
+                return Err(io::ErrorKind::BrokenPipe.into());
+            }
+            if woken || !self.device.is_foreground() {
+                return Ok(Vec::new());
+            }
+            if ready.contains(PollFlags::OUT) {
+                let sent = self.device.write(&self.unsent)?;
+                self.unsent.drain(..sent);
+                if sent == 0 {
+                    // A terminal may claim room and then take nothing.
+                    std::thread::sleep(SEQUENCE_WAIT);
+                }
+            }
+            if ready.contains(PollFlags::IN) {
+                let mut bytes = [0; 1024];
+                let len = self.device.read(&mut bytes)?;
+                let keys = self.keys.feed(&bytes[..len]);
+                if !keys.is_empty() {
+                    return Ok(keys);
+                }
+            }
+        }
+    }
+}
+
+fn cpu_time() -> Duration {
+    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
+}

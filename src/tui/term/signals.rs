@@ -1,0 +1,101 @@
+//! The signals that concern an open screen.
+
+use std::io::{self, Write};
+use std::os::fd::{AsFd, BorrowedFd};
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+
+use libc::c_int;
+use signal_hook::consts::signal::*;
+use signal_hook::iterator::backend::SignalDelivery;
+use signal_hook::iterator::exfiltrator::SignalOnly;
+
+use crate::cli::signals::is_ignored;
+
+/// The signals that cancel a job. The command line sees to that; a screen only has to close.
+pub const INTERRUPTS: [c_int; 3] = [SIGINT, SIGTERM, SIGHUP];
+/// The signals that stop or end the process, and must find the terminal restored.
+const DEFERRED: [c_int; 6] = [SIGTSTP, SIGQUIT, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
+
+/// Wakes the event loop from another thread.
+#[derive(Clone)]
+pub struct Waker(Arc<UnixStream>);
+
+impl Waker {
+    /// Makes the event loop look at its screen soon.
+    pub fn wake(&self) {
+        // A full socket wakes the loop anyway, and a closed one has no loop behind it.
+        let _ = (&*self.0).write(&[0]);
+    }
+}
+
+/// A descriptor that is readable after a signal or a [`Waker`]'s call.
+pub struct Signals {
+    delivery: SignalDelivery<UnixStream, SignalOnly>,
+    deferred: Vec<c_int>,
+    waker: Waker,
+}
+
+impl Signals {
+    /// Catches the signals, but for those that the process was told to ignore.
+    pub fn catch() -> io::Result<Self> {
+        let (read, write) = UnixStream::pair()?;
+        write.set_nonblocking(true)?;
+        let waker = Waker(Arc::new(write.try_clone()?));
+        let mut deferred = DEFERRED.to_vec();
+        deferred.retain(|&signal| !is_ignored(signal));
+        let interrupts = INTERRUPTS.iter().filter(|&&signal| !is_ignored(signal));
+        let caught = interrupts.chain(&deferred).chain(&[SIGWINCH, SIGCONT]);
+        let delivery = SignalDelivery::with_pipe(read, write, SignalOnly, caught)?;
+        Ok(Self {
+            delivery,
+            deferred,
+            waker,
+        })
+    }
+
+    pub fn waker(&self) -> Waker {
+        self.waker.clone()
+    }
+
+    /// The signals since the last call.
+    pub fn pending(&mut self) -> Vec<c_int> {
+        self.delivery.pending().collect()
+    }
+}
+
+impl AsFd for Signals {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.delivery.get_read().as_fd()
+    }
+}
+
+impl Drop for Signals {
+    fn drop(&mut self) {
+        // signal-hook leaves its handler in place, which would swallow these from now on.
+        for &signal in &self.deferred {
+            swap_action(signal, &default_action());
+        }
+    }
+}
+
+/// Lets a caught signal have its usual effect. After SIGTSTP this returns when the process
+/// continues, or at once where no shell is there to continue it.
+pub fn let_through(signal: c_int) {
+    let handler = swap_action(signal, &default_action());
+    let _ = signal_hook::low_level::raise(signal);
+    swap_action(signal, &handler);
+}
+
+fn default_action() -> libc::sigaction {
+    // SAFETY: the struct is plain data, and all zeros mean SIG_DFL with no flags and no mask.
+    unsafe { std::mem::zeroed() }
+}
+
+fn swap_action(signal: c_int, new: &libc::sigaction) -> libc::sigaction {
+    let mut old = default_action();
+    // SAFETY: both pointers are valid, and this file installs only the default action or
+    // one that it has just read back.
+    unsafe { libc::sigaction(signal, new, &mut old) };
+    old
+}
