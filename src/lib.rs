@@ -25,7 +25,9 @@ internal!(machine);
 internal!(tree);
 
 pub use archive::{
-    Activity, Class, Control, Error, Event, FileReport, Progress, Result, Stage, Worker,
+    Activity, Archive, Class, Control, Error, Event, FileReport, Info, Input, Output, Overwrite,
+    PackOptions, PackSummary, Progress, ReadOptions, Resources, Result, Selection, Stage, Summary,
+    UnpackOptions, Worker, available_memory, compress, decompress, pack,
 };
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};

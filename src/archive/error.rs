@@ -4,7 +4,8 @@ use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use crate::codec::{DecodeError, EncodeError};
+use crate::codec::EncodeError;
+use crate::format::Fault;
 use crate::format::name::escape;
 use crate::machine::OutOfMemory;
 use crate::tree::warning::cause;
@@ -40,6 +41,9 @@ pub enum Error {
     /// A path or a pattern matches no entry.
     #[error("{} is not in the archive", escape(.0))]
     NotFound(Vec<u8>),
+    /// Content was asked of a folder, a symbolic link or a special file.
+    #[error("{} is not a regular file", escape(.0))]
+    NotAFile(Vec<u8>),
     /// A limit of the format, or one that was asked for, would be passed.
     #[error("{0}")]
     Limit(String),
@@ -83,9 +87,21 @@ pub(crate) fn from_encoder(error: EncodeError) -> Error {
     }
 }
 
-pub(crate) fn from_decoder(error: DecodeError) -> Error {
-    match error {
-        DecodeError::Damaged(cause) => Error::Damaged(cause.to_owned()),
-        DecodeError::OutOfMemory(error) => out_of_memory(error),
+pub(crate) fn from_fault(fault: Fault) -> Error {
+    match fault {
+        Fault::Io(error) => Error::io("cannot read the archive")(error),
+        Fault::NotAnArchive => Error::NotAnArchive,
+        Fault::Newer(what) => Error::Newer(what),
+        Fault::Damaged(cause) => Error::Damaged(cause.to_owned()),
+        Fault::OutOfMemory(error) => out_of_memory(error),
+    }
+}
+
+/// The cause, if `fault` costs only the frame in which it arose, as a bad sector does too.
+pub(crate) fn damage_in(fault: Fault) -> Result<String> {
+    match fault {
+        Fault::Damaged(cause) => Ok(cause.to_owned()),
+        Fault::Io(error) => Ok(cause(&error)),
+        other => Err(from_fault(other)),
     }
 }

@@ -1,11 +1,22 @@
 //! Packing, unpacking, testing and listing, as pipelines.
 
+mod buffer;
 mod class;
 mod control;
 mod error;
 mod event;
+mod output;
+mod pack;
+mod read;
+mod resources;
+mod tar;
 
+pub use buffer::{compress, decompress};
 pub use class::Class;
 pub use control::Control;
 pub use error::{Error, Result};
 pub use event::{Activity, Event, FileReport, Progress, Stage, Worker};
+pub use output::Output;
+pub use pack::{Input, PackOptions, PackSummary, pack};
+pub use read::{Archive, Info, Overwrite, ReadOptions, Selection, Summary, UnpackOptions};
+pub use resources::{Resources, available_memory};

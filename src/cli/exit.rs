@@ -76,7 +76,6 @@ impl Failure {
         let failure = Self::new(format!("cannot {action}: {error}"));
         match error {
             Error::Cancelled => Self { exit: Exit::Interrupted, ..Self::new(error) },
-            Error::Io { source, .. } if source.kind() == io::ErrorKind::BrokenPipe => source.into(),
             Error::Invalid(_) => Self { exit: Exit::Usage, ..failure },
             Error::Exists(_) => failure.hint("--force replaces it"),
             Error::Newer(_) => failure.hint("upgrade holzar; the archive is not damaged"),
@@ -101,7 +100,7 @@ impl Failure {
 /// A failed write to standard output. A reader that has seen enough is no failure.
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {
-        let failure = Self::new(format!("cannot write the output: {error}"));
+        let failure = Self::new(format!("cannot write the output: {}", cause(&error)));
         match error.kind() {
             io::ErrorKind::BrokenPipe => Self {
                 exit: Exit::Done,
@@ -115,4 +114,14 @@ impl From<io::Error> for Failure {
 /// Prints a line to standard error. Unlike `eprintln!`, it survives a terminal that is gone.
 pub fn say(line: impl Display) {
     let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
+}
+
+/// The system's words for an error, without its number.
+pub fn cause(error: &io::Error) -> String {
+    error
+        .to_string()
+        .split(" (os error")
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }

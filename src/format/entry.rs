@@ -94,12 +94,14 @@ pub struct Entry {
     pub(crate) access: Arc<Access>,
     pub(crate) link: Option<Box<[u8]>>,
     pub(crate) figures: Figures,
+    /// Only the start of a file that goes on in a later block. A cut archive needs it.
+    pub(crate) unfinished: bool,
 }
 
 impl Entry {
     pub(crate) fn new(path: Box<[u8]>, body: Body, modified: Time, access: Arc<Access>) -> Self {
         let (link, figures) = (None, Figures::DUPLICATE);
-        Self { path, body, modified, access, link, figures }
+        Self { path, body, modified, access, link, figures, unfinished: false }
     }
 
     /// The path, with `/` between components. Show it through [`escape`](crate::escape).
@@ -188,6 +190,12 @@ impl Entry {
         self.figures.cost == 0 && self.data_len() > 0
     }
 
+    /// A hard link to this entry.
+    pub(crate) fn linked_as(&self, path: Box<[u8]>) -> Self {
+        let link = self.link.clone().or_else(|| Some(self.path.clone()));
+        Self { path, link, ..self.clone() }
+    }
+
     pub(crate) fn extents(&self) -> &[Extent] {
         match &self.body {
             Body::File(extents) => extents,
@@ -201,6 +209,15 @@ impl Entry {
             *offset += extent.len;
             Some((*offset - extent.len, extent))
         })
+    }
+
+    /// The address past the last of its data.
+    pub(crate) fn data_end(&self) -> u64 {
+        let end = |extent: &Extent| match extent.source {
+            Source::Data(address) => address + extent.len,
+            _ => 0,
+        };
+        self.extents().iter().map(end).max().unwrap_or(0)
     }
 
     /// A file's length without its holes.

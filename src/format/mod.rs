@@ -1,4 +1,46 @@
 //! The container's bytes, as docs/format.md specifies them.
+//!
+//! An archive is a header and a chain of frames: slices of the catalog, blocks of data, and an end.
 
+pub mod catalog;
+mod column;
 pub mod entry;
+pub mod frame;
+pub mod layout;
+pub mod limits;
 pub mod name;
+pub mod payload;
+
+use crate::codec::DecodeError;
+use crate::machine::OutOfMemory;
+
+/// Why some part of an archive cannot be read.
+#[derive(Debug)]
+pub enum Fault {
+    Io(std::io::Error),
+    NotAnArchive,
+    /// It needs the named thing, which this version lacks.
+    Newer(String),
+    Damaged(&'static str),
+    OutOfMemory(OutOfMemory),
+}
+
+impl From<std::io::Error> for Fault {
+    fn from(error: std::io::Error) -> Self {
+        Self::Io(error)
+    }
+}
+
+impl From<DecodeError> for Fault {
+    fn from(error: DecodeError) -> Self {
+        match error {
+            DecodeError::Damaged(cause) => Self::Damaged(cause),
+            DecodeError::OutOfMemory(error) => Self::OutOfMemory(error),
+        }
+    }
+}
+
+/// Fails with `cause` unless `condition` holds.
+fn require(condition: bool, cause: &'static str) -> Result<(), Fault> {
+    if condition { Ok(()) } else { Err(Fault::Damaged(cause)) }
+}

@@ -1,53 +1,53 @@
 //! Files that get their name only when they are whole.
 //!
 //! Each is listed in a [`Temporaries`] while it is unfinished, so that any thread can remove them
-//! all at once, without waiting for the threads that write them.
+//! all at once, without waiting for the threads that write them. The list holds paths and not
+//! handles, since any number of files may be waiting for a later block.
 
 use std::collections::HashMap;
-use std::ffi::CString;
+use std::ffi::{CStr, CString};
 use std::hash::{BuildHasher, RandomState};
-use std::io;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError, RwLock};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
-use rustix::fs::{AtFlags, unlinkat};
-use rustix::io::Errno;
+use rustix::fs::{AtFlags, renameat, unlinkat};
+use rustix::io::{Errno, Result};
+
+use super::folders::Folders;
+use super::os;
 
 /// Locks a mutex whose data stays sound even if a holder panicked.
-pub fn lock<T>(mutex: &Mutex<T>) -> std::sync::MutexGuard<'_, T> {
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+/// A root, and the path of a folder below it.
+type Place = (Arc<OwnedFd>, Vec<u8>);
 
 /// The unfinished files of one job.
 #[derive(Debug, Default)]
 pub struct Temporaries {
-    /// Whether all were removed for good. Held shared while one is made or named.
+    /// Whether all were removed for good. Held shared while one is made, named or removed.
     closed: RwLock<bool>,
-    open: Mutex<HashMap<u64, Arc<OwnedFd>>>,
+    open: Mutex<HashMap<CString, Place>>,
 }
 
 impl Temporaries {
-    /// Has `make` create something in `folder` under a fresh name, which it must not overwrite.
-    pub fn create<T>(
-        &self,
-        folder: &Arc<OwnedFd>,
-        mut make: impl FnMut(&CString) -> rustix::io::Result<T>,
-    ) -> io::Result<(Temporary<'_>, T)> {
-        static NEXT: LazyLock<AtomicU64> =
-            LazyLock::new(|| AtomicU64::new(RandomState::new().hash_one(0)));
-        let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
-        if *closed {
-            return Err(Errno::CANCELED.into());
-        }
+    /// Has `make` create something under a fresh name, in the folder at `path` below `root`.
+    /// It must fail if the name exists.
+    pub fn create<T>(&self, root: &Arc<OwnedFd>, path: &[u8], mut make: impl FnMut(&CStr) -> Result<T>) -> Result<(Temporary<'_>, T)> {
+        static NEXT: LazyLock<AtomicU64> = LazyLock::new(|| AtomicU64::new(RandomState::new().hash_one(0) >> 16));
+        let _open = self.hold_open()?;
         loop {
-            let number = NEXT.fetch_add(1, Ordering::Relaxed);
-            match make(&name(number)) {
+            let name = format!(".holzar-{:012x}.tmp", NEXT.fetch_add(1, Ordering::Relaxed));
+            let name = CString::new(name).map_err(|_| Errno::INVAL)?;
+            match make(&name) {
                 Err(Errno::EXIST) => {}
-                Err(error) => return Err(error.into()),
-                Ok(made) => {
-                    lock(&self.open).insert(number, Arc::clone(folder));
-                    return Ok((Temporary { list: self, number }, made));
+                made => {
+                    let made = made?;
+                    lock(&self.open).insert(name.clone(), (Arc::clone(root), path.to_vec()));
+                    return Ok((Temporary { list: self, name }, made));
                 }
             }
         }
@@ -57,35 +57,48 @@ impl Temporaries {
     pub fn close(&self) {
         let mut closed = self.closed.write().unwrap_or_else(PoisonError::into_inner);
         *closed = true;
-        for (number, folder) in lock(&self.open).drain() {
-            remove(&folder, number);
-        }
+        lock(&self.open).drain().for_each(remove);
+    }
+
+    fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
+        let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
+        if *closed { Err(Errno::CANCELED) } else { Ok(closed) }
     }
 }
 
-fn name(number: u64) -> CString {
-    CString::new(format!(".holzar-{:012x}.partial", number >> 16 ^ number << 32 >> 16))
-        .unwrap_or_default()
-}
-
-fn remove(folder: &OwnedFd, number: u64) {
+fn remove((name, (root, path)): (CString, Place)) {
     // Whoever gives a file up has a better error to report than this one.
-    let _ = unlinkat(folder.as_fd(), name(number), AtFlags::empty());
+    let _ = Folders::new(&root).open(&path).and_then(|folder| unlinkat(folder, name, AtFlags::empty()));
 }
 
 /// An unfinished file. Dropping it removes the file.
 #[derive(Debug)]
 pub struct Temporary<'a> {
     list: &'a Temporaries,
-    number: u64,
+    name: CString,
+}
+
+impl Temporary<'_> {
+    pub fn name(&self) -> &CStr {
+        &self.name
+    }
+
+    /// Gives it the name `to` in `folder`, where it is.
+    pub fn rename(self, folder: BorrowedFd<'_>, to: &[u8], replace: bool) -> Result<()> {
+        let _open = self.list.hold_open()?;
+        match replace {
+            true => renameat(folder, &self.name, folder, to)?,
+            false => os::rename_new(folder, &self.name, to)?,
+        }
+        lock(&self.list.open).remove(&self.name);
+        Ok(())
+    }
 }
 
 impl Drop for Temporary<'_> {
     fn drop(&mut self) {
-        let _open = self.list.closed.read();
-        let folder = lock(&self.list.open).remove(&self.number);
-        if let Some(folder) = folder {
-            remove(&folder, self.number);
-        }
+        let _open = self.list.hold_open();
+        let listed = lock(&self.list.open).remove_entry(&self.name);
+        listed.map(remove);
     }
 }

@@ -1,0 +1,31 @@
+//! Archives of one buffer, in memory.
+
+use super::{Archive, Control, Error, Input, Output, PackOptions, ReadOptions, Result, pack};
+use crate::codec::Level;
+
+/// Compresses `bytes` into an archive that holds them as one file, named `data`.
+///
+/// ```
+/// let text = "to be, or not to be; ".repeat(1000);
+/// let packed = holzar::compress(text.as_bytes(), holzar::Level::DEFAULT)?;
+/// assert_eq!(holzar::decompress(&packed)?, text.as_bytes());
+/// # Ok::<(), holzar::Error>(())
+/// ```
+pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
+    let block_size = Some(level.block_size().min(bytes.len().max(1 << 16)) as u64);
+    let options = PackOptions { level, block_size, reproducible: Some(0), ..PackOptions::default() };
+    let mut archive = Vec::new();
+    let input = Input::Stream { name: b"data".to_vec(), reader: &mut bytes };
+    pack(input, Output::Writer(&mut archive), &options, &Control::new())?;
+    Ok(archive)
+}
+
+/// Undoes [`compress`]. Any damage is an error, and so is a result too large for the memory.
+pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
+    let archive = Archive::from_bytes(archive.to_vec(), &ReadOptions::default())?;
+    match (archive.warnings(), archive.entries()) {
+        ([warning, ..], _) => Err(Error::Damaged(warning.to_string())),
+        (_, [entry]) => archive.read(entry),
+        _ => Err(Error::Invalid("the archive does not hold exactly one file".to_owned())),
+    }
+}

@@ -1,0 +1,106 @@
+//! Finds data that the archive already holds.
+//!
+//! Files are cut where a rolling hash of the last 64 bytes says so, which an insertion elsewhere
+//! does not move; a small file is one chunk. Chunks are known by their BLAKE3 hash, so nobody can
+//! make two that pass for each other, and the earlier bytes need not be kept to compare.
+//!
+//! Chunks are long, since the codec finds shorter repeats within a block anyway. The hash is not
+//! rolled over the least length, which makes cutting three times as quick.
+
+use std::collections::HashMap;
+
+/// Lower finds shorter repeats, and costs time, memory and extents.
+pub const MIN_CHUNK: usize = 32 << 10;
+pub const MAX_CHUNK: usize = 128 << 10;
+/// Past the least length, a cut comes after 2^14 bytes on average.
+const CUT_BITS: u32 = 14;
+/// The chunks in one generation: as many as a table of 2^19 slots holds, for over 20 GB of data.
+const GENERATION: usize = 7 << 16;
+
+/// A random number for each byte value, from SplitMix64.
+pub static GEAR: [u64; 256] = {
+    let mut table = [0; 256];
+    let mut byte = 0;
+    while byte < 256 {
+        let mut x = (byte as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        x = (x ^ x >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        x = (x ^ x >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        table[byte] = x ^ x >> 31;
+        byte += 1;
+    }
+    table
+};
+
+/// The length of the first chunk of `bytes`, which reach to the data's end or past `MAX_CHUNK`.
+pub fn first_chunk(bytes: &[u8]) -> usize {
+    let bytes = &bytes[..bytes.len().min(MAX_CHUNK)];
+    let Some((start, rest)) = bytes.split_at_checked(MIN_CHUNK) else { return bytes.len() };
+    let roll = |hash: u64, &byte: &u8| (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
+    let mut hash = start[MIN_CHUNK - 64..].iter().fold(0, roll);
+    let cut = rest.iter().position(|byte| {
+        hash = roll(hash, byte);
+        hash < 1 << (64 - CUT_BITS)
+    });
+    cut.map_or(bytes.len(), |at| MIN_CHUNK + at + 1)
+}
+
+/// The addresses of recent chunks. When one generation is full, the one before it is forgotten.
+#[derive(Default)]
+pub struct Index {
+    young: HashMap<[u8; 32], u64>,
+    old: HashMap<[u8; 32], u64>,
+}
+
+impl Index {
+    /// The most memory that an index of so many chunks takes.
+    pub fn memory(chunks: u64) -> u64 {
+        (128 * chunks).min(48 << 20)
+    }
+
+    /// The address of `chunk`. If it is new, that is `next` from now on.
+    pub fn address(&mut self, chunk: &[u8], next: u64) -> u64 {
+        if self.young.len() == GENERATION {
+            std::mem::swap(&mut self.young, &mut self.old);
+            self.young.clear();
+        }
+        let key = blake3::hash(chunk).into();
+        *self.young.entry(key).or_insert_with(|| self.old.get(&key).copied().unwrap_or(next))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn noise(len: usize) -> Vec<u8> {
+        let mut bytes = vec![0; len];
+        blake3::Hasher::new().finalize_xof().fill(&mut bytes);
+        bytes
+    }
+
+    #[test]
+    fn cuts_are_where_the_last_64_bytes_say() {
+        let is_cut = |window: &[u8]| {
+            let terms = window.iter().rev().enumerate().map(|(age, &byte)| GEAR[usize::from(byte)] << age);
+            terms.fold(0, u64::wrapping_add).leading_zeros() >= CUT_BITS
+        };
+        for bytes in noise(1 << 20).chunks(150_000).chain([&[7; 200_000][..], &[7; 100]]) {
+            let most = bytes.len().min(MAX_CHUNK);
+            let plain = (MIN_CHUNK + 1..=most).find(|&end| is_cut(&bytes[end - 64..end]));
+            assert_eq!(first_chunk(bytes), plain.unwrap_or(most));
+        }
+    }
+
+    #[test]
+    fn the_index_forgets_only_what_has_long_been_unused() {
+        let mut index = Index::default();
+        assert_eq!([index.address(b"used", 1), index.address(b"unused", 2)], [1, 2]);
+        for number in 0..2 * GENERATION as u64 {
+            index.address(&number.to_le_bytes(), 10 + number);
+            if number % 100_000 == 0 {
+                assert_eq!(index.address(b"used", 0), 1);
+            }
+        }
+        assert_eq!(index.address(b"unused", 3), 3);
+    }
+}

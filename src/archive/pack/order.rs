@@ -1,0 +1,142 @@
+//! Puts like beside like.
+//!
+//! Files go by class, and within a class as the tree has them, since neighbours in a folder share
+//! much. But a file that is a copy or a near-copy of an earlier one follows that one directly, so
+//! that both fall into one block and the distances between them are short. All this is guesswork
+//! from samples, which decides only the order: a wrong guess costs size, never data.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+use super::sketch::{BINS, SAMPLE_LEN, Sketch};
+use crate::archive::resources::{Budget, pool};
+use crate::archive::{Class, Control, Result};
+use crate::format::name;
+use crate::tree::content::{Content, OnDisk, Run};
+use crate::tree::scan::Item;
+
+/// The likeness from which a file follows another. Lower tears more files from their folders.
+const ALIKE: usize = 60;
+/// The same where the paths differ only in the digits of folders, as in two releases.
+const ALIKE_BY_NAME: usize = 15;
+/// The files whose sketches are compared with, at most. It bounds the memory, not the distance
+/// between equal files.
+const RECENT: usize = 1 << 18;
+const NONE: u32 = u32::MAX;
+
+/// One item's turn.
+#[derive(Debug, Clone, Copy)]
+pub struct Step {
+    pub item: u32,
+    /// The bytes that it will probably add to a block.
+    pub expected: u64,
+    /// Whether it belongs in one block with the file before it.
+    pub follows: bool,
+}
+
+/// The order in which to pack `items`, which are in tree order.
+pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Control) -> Result<Vec<Step>> {
+    let files: Vec<u32> = (0..items.len() as u32).filter(|&index| items[index as usize].data_len > 0).collect();
+    let mut steps: Vec<Step> = (0..).zip(items).map(|(item, found)| Step { item, expected: found.data_len, follows: false }).collect();
+    // For each item, the latest that follows it, and the one that follows its leader before it.
+    let (mut last_follower, mut elder) = (vec![NONE; items.len()], vec![NONE; items.len()]);
+    let mut leaders = Vec::new();
+
+    let mut finder = Finder::new(files.len());
+    let pool = pool(budget.workers((files.len() / 256).min(8), 0, 0)?)?;
+    for batch in files.chunks(4096) {
+        let sample = |buffer: &mut Vec<u8>, &index: &u32| {
+            control.proceed()?;
+            Ok(sketch(&items[index as usize], follow_links, buffer))
+        };
+        let sketches: Result<Vec<_>> = pool.install(|| batch.par_iter().map_init(|| vec![0; SAMPLE_LEN], sample).collect());
+        for (&index, sketch) in batch.iter().zip(sketches?) {
+            let Some((leader, is_copy)) = sketch.and_then(|sketch| finder.leader(index, items, sketch)) else {
+                leaders.push(index);
+                continue;
+            };
+            elder[index as usize] = std::mem::replace(&mut last_follower[leader as usize], index);
+            steps[index as usize].follows = true;
+            if is_copy {
+                steps[index as usize].expected = 0;
+            }
+        }
+    }
+    drop(finder);
+
+    leaders.sort_by_cached_key(|&index| Class::of(&items[index as usize].entry.path));
+    leaders.reverse();
+    let (mut order, mut stack) = (Vec::with_capacity(items.len()), leaders);
+    while let Some(index) = stack.pop().map(|index| index as usize) {
+        // Folders and the like stay with the next file, where the catalog spends least on them.
+        let without_data = items[..index].iter().rev().take_while(|item| item.data_len == 0).count();
+        order.extend(&steps[index - without_data..=index]);
+        let followers = std::iter::successors(Some(last_follower[index]), |&follower| elder.get(follower as usize).copied());
+        stack.extend(followers.take_while(|&follower| follower != NONE));
+    }
+    order.extend(&steps[files.last().map_or(0, |&last| last as usize + 1)..]);
+    Ok(order)
+}
+
+/// Nothing for a file that cannot be read: its turn will tell why.
+fn sketch(item: &Item, follow_links: bool, buffer: &mut [u8]) -> Option<Sketch> {
+    let mut content = OnDisk::open(item, follow_links).ok()?;
+    loop {
+        match content.read_run(buffer).ok()? {
+            Run::Data(len) => return Some(Sketch::new(&buffer[..len], item.len)),
+            Run::Hole(_) => {}
+            Run::End => return None,
+        }
+    }
+}
+
+/// Finds the earlier file that each one resembles most.
+struct Finder {
+    by_digest: HashMap<u64, u32>,
+    /// The recent files that are no copies, as a ring.
+    recent: Vec<(u32, Sketch)>,
+    added: usize,
+    /// For the hash of a bin or of a path, the place in `recent` of the last file that had it.
+    by_feature: Vec<u32>,
+}
+
+impl Finder {
+    fn new(files: usize) -> Self {
+        let slots = (4 * BINS * files.min(RECENT / 2)).next_power_of_two();
+        Self { by_digest: HashMap::new(), recent: Vec::new(), added: 0, by_feature: vec![NONE; slots] }
+    }
+
+    /// The item that item `index` should follow, and whether it seems a copy of it.
+    fn leader(&mut self, index: u32, items: &[Item], sketch: Sketch) -> Option<(u32, bool)> {
+        let first = *self.by_digest.entry(sketch.digest).or_insert(index);
+        if first != index {
+            return Some((first, true));
+        }
+        let item = &items[index as usize];
+        let (folder, file) = name::split(&item.entry.path);
+        let folder: Vec<u8> = folder.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect();
+        let by_name = (xxh3_64_with_seed(&folder, xxh3_64(file)) as u32, ALIKE_BY_NAME);
+        let by_content = sketch.bins.iter().filter(|&&bin| bin != 0).map(|&bin| (bin, ALIKE));
+
+        let place = self.added % RECENT;
+        let mut best = None;
+        for (feature, needed) in by_content.chain([by_name]) {
+            let slot = feature as usize & (self.by_feature.len() - 1);
+            let earlier = std::mem::replace(&mut self.by_feature[slot], place as u32);
+            let Some((other, other_sketch)) = self.recent.get(earlier as usize) else { continue };
+            let (len, other_len) = (item.data_len, items[*other as usize].data_len);
+            let margin = sketch.likeness(other_sketch).checked_sub(needed);
+            if len.max(other_len) / 4 <= len.min(other_len) {
+                best = best.max(margin.map(|margin| (margin, *other)));
+            }
+        }
+        match self.recent.get_mut(place) {
+            Some(oldest) => *oldest = (index, sketch),
+            None => self.recent.push((index, sketch)),
+        }
+        self.added += 1;
+        best.map(|(_, leader)| (leader, false))
+    }
+}

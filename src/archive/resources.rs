@@ -1,0 +1,75 @@
+//! How many workers a job gets.
+
+use std::num::NonZeroUsize;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::{Error, Result};
+use crate::tree::os;
+
+/// What a worker takes beside the codec: its stack, buffers and share of the allocator.
+const WORKER_MEMORY: u64 = 6 << 20;
+/// The same for the rest of the process.
+const BASE_MEMORY: u64 = 8 << 20;
+
+/// How much of the machine a job may use. Neither setting changes an archive's bytes.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct Resources {
+    /// The most cores to keep busy. By default, all.
+    pub threads: Option<NonZeroUsize>,
+    /// The most bytes of memory. By default, [`available_memory`]. A tight limit means fewer
+    /// workers, and one too tight for a single worker gives [`Error::Memory`] at the start.
+    pub memory: Option<u64>,
+}
+
+/// The bytes of memory that the machine has free, and that `ulimit` and the cgroup allow.
+pub fn available_memory() -> u64 {
+    os::free_memory().into_iter().chain(os::memory_ceiling()).min().unwrap_or(u64::MAX)
+}
+
+/// [`Resources`] with the defaults filled in.
+#[derive(Debug, Clone, Copy)]
+pub(crate) struct Budget {
+    pub threads: usize,
+    pub memory: u64,
+}
+
+impl Budget {
+    pub fn new(resources: Resources) -> Self {
+        let threads = resources.threads.or_else(|| std::thread::available_parallelism().ok());
+        let memory = match resources.memory {
+            Some(memory) => memory.min(os::memory_ceiling().unwrap_or(u64::MAX)),
+            None => available_memory(),
+        };
+        Self { threads: threads.map_or(1, NonZeroUsize::get), memory }
+    }
+
+    /// The memory that a job takes with one worker.
+    pub fn least(shared: u64, each: u64) -> u64 {
+        BASE_MEMORY + shared + WORKER_MEMORY + each
+    }
+
+    /// How many workers fit, if there are `tasks` for them and `each` takes so much memory beside
+    /// what is `shared`.
+    pub fn workers(self, tasks: usize, shared: u64, each: u64) -> Result<usize> {
+        let needed = Self::least(shared, each);
+        let spare = self.memory.checked_sub(needed).ok_or(Error::Memory { needed, allowed: self.memory })?;
+        let more = usize::try_from(spare / (WORKER_MEMORY + each)).unwrap_or(usize::MAX);
+        Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
+    }
+}
+
+pub(crate) fn pool(workers: usize) -> Result<ThreadPool> {
+    let pool = ThreadPoolBuilder::new().num_threads(workers).build();
+    pool.map_err(|error| Error::io("cannot start a thread")(std::io::Error::other(error)))
+}
+
+/// Starts a scoped thread, or says why not.
+pub(crate) fn spawn<'scope, T: Send + 'scope>(
+    scope: &'scope std::thread::Scope<'scope, '_>,
+    work: impl FnOnce() -> T + Send + 'scope,
+) -> Result<impl FnOnce() -> T> {
+    let thread = std::thread::Builder::new().spawn_scoped(scope, work).map_err(Error::io("cannot start a thread"))?;
+    Ok(|| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+}

@@ -1,0 +1,47 @@
+//! `holzar cat`.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, BufWriter, Write};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+
+use holzar::{Control, Error};
+
+use super::exit::{Failure, Outcome};
+use super::open::{ArchiveArgs, print_warnings};
+use super::signals;
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = "Example:\n  holzar cat shop.holz shop.sql | psql shop")]
+pub struct Args {
+    #[command(flatten)]
+    archive: ArchiveArgs,
+    /// The files to print, in this order; literal, not patterns
+    #[arg(value_name = "PATH", required = true)]
+    paths: Vec<OsString>,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let archive = args.archive.open()?;
+    let exit = print_warnings(&archive);
+    let control = Control::new();
+    signals::cancel_on_signal(&control);
+    // Not `Stdout`, which searches all that it writes for line breaks.
+    let mut out = BufWriter::new(File::from(io::stdout().as_fd().try_clone_to_owned()?));
+    let files: Result<Vec<_>, _> = args
+        .paths
+        .iter()
+        .map(|path| archive.find(path.as_bytes()))
+        .collect();
+    match files.and_then(|files| archive.copy_to(&files, &mut out, &control)) {
+        Ok(()) => Ok(out.flush().map(|()| exit)?),
+        Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
+            Err(source.into())
+        }
+        Err(error) => Err(Failure::during(
+            format_args!("read {}", args.archive.subject()),
+            error,
+        )),
+    }
+}

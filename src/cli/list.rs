@@ -1,0 +1,203 @@
+//! `holzar list`.
+
+use std::io::{self, BufWriter, Write};
+
+use holzar::{Entry, Kind, Owner, escape};
+use serde_json::{Value, json};
+
+use super::exit::{Failure, Outcome};
+use super::json::{self, set_name};
+use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
+
+const EXAMPLES: &str = "\
+Examples:
+  holzar list photos.holz
+  holzar list -l work.holz src --include '*.rs'";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Also show mode, owner, size, coded size, entropy in bits per byte, and time
+    #[arg(short, long)]
+    long: bool,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    archive: ArchiveArgs,
+    #[command(flatten)]
+    selection: SelectionArgs,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let selection = args.selection.selection()?;
+    let archive = args.archive.open()?;
+    let exit = print_warnings(&archive);
+    let entries = archive
+        .select(&selection)
+        .map_err(|error| Failure::during(format_args!("list {}", args.archive.subject()), error))?;
+    let mut widths = [0; 3];
+    for entry in entries.iter().filter(|_| args.long && !args.json) {
+        let cells = cells(entry);
+        widths =
+            std::array::from_fn(|column| widths[column].max(cells[column].chars().count().min(40)));
+    }
+    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    for entry in entries {
+        match (args.json, args.long) {
+            (true, _) => json::write_line(&mut out, &as_json(entry))?,
+            (_, true) => write_long(&mut out, entry, widths)?,
+            _ => writeln!(out, "{}", escape(entry.path()))?,
+        }
+    }
+    Ok(out.flush().map(|()| exit)?)
+}
+
+/// The letter that `ls` has for a kind, and the word for it in JSON.
+fn names_of(kind: Kind) -> (char, &'static str) {
+    match kind {
+        Kind::File => ('-', "file"),
+        Kind::Folder => ('d', "directory"),
+        Kind::Symlink => ('l', "symlink"),
+        Kind::Fifo => ('p', "fifo"),
+        Kind::CharDevice => ('c', "char_device"),
+        Kind::BlockDevice => ('b', "block_device"),
+        _ => ('?', "other"),
+    }
+}
+
+fn as_json(entry: &Entry) -> Value {
+    let mut object = json!({
+        "type": names_of(entry.kind()).1,
+        "size": entry.size(),
+        "mode": entry.mode(),
+        "mtime": entry.modified().seconds,
+        "mtime_nsec": entry.modified().nanos,
+    });
+    let names = [
+        ("path", Some(entry.path())),
+        ("target", entry.symlink_target()),
+        ("hard_link", entry.hard_link_target()),
+    ];
+    for (key, name) in names
+        .into_iter()
+        .filter_map(|(key, name)| Some((key, name?)))
+    {
+        set_name(&mut object, key, name);
+    }
+    for (id, key, owner) in [
+        ("uid", "user", entry.user()),
+        ("gid", "group", entry.group()),
+    ] {
+        if let Some(owner) = owner {
+            object[id] = owner.id.into();
+            set_name(&mut object, key, &owner.name);
+        }
+    }
+    if let Some((major, minor)) = entry.device() {
+        object["device"] = json!([major, minor]);
+    }
+    if entry.kind() == Kind::File {
+        object["coded_size"] = entry.coded_bits().div_ceil(8).into();
+        object["duplicate"] = entry.is_duplicate().into();
+    }
+    if let Some(entropy) = entry.entropy() {
+        object["entropy"] = ((entropy.bits_per_byte() * 100.0).round() / 100.0).into();
+        object["entropy_is_estimate"] = entropy.is_estimate().into();
+    }
+    object
+}
+
+/// The owners, the size and the coded size.
+fn cells(entry: &Entry) -> [String; 3] {
+    let name = |owner: Option<&Owner>| match owner {
+        None => "-".to_owned(),
+        Some(owner) if owner.name.is_empty() => owner.id.to_string(),
+        Some(owner) => escape(&owner.name).into_owned(),
+    };
+    let size = entry
+        .device()
+        .map_or(entry.size().to_string(), |(major, minor)| {
+            format!("{major},{minor}")
+        });
+    let coded = match entry.kind() {
+        Kind::File if entry.is_duplicate() => "dup".to_owned(),
+        Kind::File => entry.coded_bits().div_ceil(8).to_string(),
+        _ => "-".to_owned(),
+    };
+    [
+        format!("{}/{}", name(entry.user()), name(entry.group())),
+        size,
+        coded,
+    ]
+}
+
+fn write_long(
+    out: &mut impl Write,
+    entry: &Entry,
+    [first, second, third]: [usize; 3],
+) -> io::Result<()> {
+    let [owners, size, coded] = cells(entry);
+    let entropy = entry.entropy().map_or("-".to_owned(), |entropy| {
+        format!(
+            "{}{:.2}",
+            if entropy.is_estimate() { "~" } else { "" },
+            entropy.bits_per_byte()
+        )
+    });
+    let (kind, rights, time) = (
+        names_of(entry.kind()).0,
+        rights(entry.mode()),
+        local_time(entry.modified().seconds),
+    );
+    write!(
+        out,
+        "{kind}{rights} {owners:first$} {size:>second$} {coded:>third$} {entropy:>5} {time} {}",
+        escape(entry.path())
+    )?;
+    match (entry.hard_link_target(), entry.symlink_target()) {
+        (Some(first), _) => writeln!(out, " link to {}", escape(first)),
+        (_, Some(target)) => writeln!(out, " -> {}", escape(target)),
+        _ => writeln!(out),
+    }
+}
+
+/// Such as `rwsr-xr-x`.
+fn rights(mode: u32) -> String {
+    let letter = |at: usize| {
+        let is_special = at % 3 == 2 && mode & 0o4000 >> (at / 3) != 0;
+        match (mode & 0o400 >> at != 0, is_special) {
+            (false, false) => b'-',
+            (true, false) => b"rwx"[at % 3],
+            (true, true) => b"sst"[at / 3],
+            (false, true) => b"SST"[at / 3],
+        }
+    };
+    (0..9).map(letter).map(char::from).collect()
+}
+
+fn local_time(seconds: i64) -> String {
+    // SAFETY: zeros are a valid `tm`, and both pointers are to locals.
+    let time = unsafe {
+        let mut time: libc::tm = std::mem::zeroed();
+        libc::localtime_r(&(seconds as _), &mut time)
+            .as_ref()
+            .copied()
+    };
+    let Some(libc::tm {
+        tm_year,
+        tm_mon,
+        tm_mday,
+        tm_hour,
+        tm_min,
+        ..
+    }) = time
+    else {
+        return format!("{seconds:16}");
+    };
+    format!(
+        "{:04}-{:02}-{tm_mday:02} {tm_hour:02}:{tm_min:02}",
+        i64::from(tm_year) + 1900,
+        tm_mon + 1
+    )
+}

@@ -1,0 +1,193 @@
+//! The arguments that several commands share.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::num::NonZeroUsize;
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use holzar::{Archive, Output, ReadOptions, Resources, Selection};
+
+use super::exit::{Exit, Failure, say};
+use super::list_file;
+use super::units::{parse_size, shown};
+
+#[derive(Debug, Clone, clap::Args)]
+#[command(next_help_heading = "Resources")]
+pub struct ResourceArgs {
+    /// Keep at most N cores busy; 0 means all [default: all]
+    #[arg(short = 'T', long, value_name = "N")]
+    threads: Option<usize>,
+    /// Use at most SIZE of memory, with fewer workers if need be [default: what is free and allowed]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    memory: Option<u64>,
+}
+
+impl ResourceArgs {
+    pub fn resources(&self) -> Resources {
+        let mut resources = Resources::default();
+        resources.threads = self.threads.and_then(NonZeroUsize::new);
+        resources.memory = self.memory;
+        resources
+    }
+}
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ArchiveArgs {
+    /// The archive, or - for standard input
+    #[arg(value_name = "ARCHIVE")]
+    pub archive: PathBuf,
+    /// Refuse to decode more than SIZE of files
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Resources")]
+    max_output: Option<u64>,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+impl ArchiveArgs {
+    /// The archive's name, safe to show.
+    pub fn subject(&self) -> String {
+        name_of(&self.archive, "standard input")
+    }
+
+    pub fn open(&self) -> Result<Archive, Failure> {
+        self.opener()?()
+            .map_err(|error| Failure::during(format_args!("read {}", self.subject()), error))
+    }
+
+    /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
+    pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
+        let file = open_input(&self.archive)?;
+        if file.is_terminal() {
+            return Err(Failure::usage("an archive cannot be read from a terminal"));
+        }
+        let mut options = ReadOptions::default();
+        options.resources = self.resources.resources();
+        options.max_output = self.max_output;
+        Ok(move || Archive::from_file(file, &options))
+    }
+}
+
+/// Prints what was found wrong on opening `archive`, and gives the exit code for it.
+pub fn print_warnings(archive: &Archive) -> Exit {
+    archive
+        .warnings()
+        .iter()
+        .for_each(|warning| say(format_args!("holzar: {warning}")));
+    Exit::after(
+        archive
+            .warnings()
+            .iter()
+            .filter(|warning| warning.is_loss())
+            .count() as u64,
+    )
+}
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct ExcludeArgs {
+    /// Leave out what GLOB matches, such as '*.o' or 'src/gen'; may be repeated
+    #[arg(long, value_name = "GLOB", help_heading = "Selection")]
+    exclude: Vec<String>,
+    /// Read such patterns from FILE, one a line
+    #[arg(long, value_name = "FILE", help_heading = "Selection")]
+    pub exclude_from: Vec<PathBuf>,
+}
+
+impl ExcludeArgs {
+    pub fn patterns(&self) -> Result<Vec<String>, Failure> {
+        let mut patterns = self.exclude.clone();
+        for file in &self.exclude_from {
+            patterns.extend(list_file::patterns(file)?);
+        }
+        Ok(patterns)
+    }
+}
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct SelectionArgs {
+    /// Only these entries and what is below them; literal, not patterns
+    #[arg(value_name = "PATH")]
+    paths: Vec<OsString>,
+    /// Only what GLOB matches; may be repeated
+    #[arg(long, value_name = "GLOB", help_heading = "Selection")]
+    include: Vec<String>,
+    #[command(flatten)]
+    exclude: ExcludeArgs,
+}
+
+impl SelectionArgs {
+    pub fn selection(&self) -> Result<Selection, Failure> {
+        let mut selection = Selection::default();
+        selection.paths = self
+            .paths
+            .iter()
+            .map(|path| path.as_bytes().to_vec())
+            .collect();
+        selection.include.clone_from(&self.include);
+        selection.exclude = self.exclude.patterns()?;
+        Ok(selection)
+    }
+}
+
+/// Whether `path` stands for standard input or output.
+pub fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// `path` made safe to show, or `stream` for a dash.
+pub fn name_of(path: &Path, stream: &str) -> String {
+    if is_dash(path) {
+        stream.to_owned()
+    } else {
+        shown(path).into_owned()
+    }
+}
+
+pub fn open_input(path: &Path) -> Result<File, Failure> {
+    let file = if is_dash(path) {
+        io::stdin().as_fd().try_clone_to_owned().map(File::from)
+    } else {
+        File::open(path)
+    };
+    file.map_err(|error| unreadable(path, &error))
+}
+
+pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
+    Failure::new(format!(
+        "cannot read {}: {}",
+        name_of(path, "standard input"),
+        super::exit::cause(error)
+    ))
+}
+
+/// The output at `path`, unless it is a terminal, or the file that `input` names.
+pub fn output(path: &Path, input: Option<&Path>) -> Result<Output<'static>, Failure> {
+    let status = |path: &Path, stream: std::os::fd::BorrowedFd<'_>| {
+        let status = if is_dash(path) {
+            rustix::fs::fstat(stream)
+        } else {
+            rustix::fs::stat(path)
+        }
+        .ok()?;
+        rustix::fs::FileType::from_raw_mode(status.st_mode as _)
+            .is_file()
+            .then_some((status.st_dev, status.st_ino))
+    };
+    let written = status(path, io::stdout().as_fd());
+    if written.is_some() && written == input.and_then(|input| status(input, io::stdin().as_fd())) {
+        return Err(Failure::usage(format!(
+            "{} is both an input and the output",
+            name_of(path, "standard output")
+        )));
+    }
+    match is_dash(path) {
+        true if io::stdout().is_terminal() => {
+            Err(Failure::usage("an archive is not written to a terminal")
+                .hint("redirect standard output, or name a file"))
+        }
+        true => Ok(Output::Stdout),
+        false => Ok(Output::File(path.to_owned())),
+    }
+}

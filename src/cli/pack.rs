@@ -1,0 +1,286 @@
+//! `holzar pack`.
+
+use std::ffi::{OsStr, OsString};
+use std::io;
+use std::os::unix::ffi::OsStringExt;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use clap::{Arg, ArgAction, ArgMatches, Command};
+use holzar::{Input, Level, PackOptions, PackSummary};
+use serde_json::json;
+
+use super::exit::{Exit, Failure, Outcome, say};
+use super::job::{ProgressArgs, Verb, watch};
+use super::open::{self, ExcludeArgs, ResourceArgs, is_dash, name_of, open_input};
+use super::units::{counted, parse_size, size};
+use super::{json, list_file};
+
+const EXAMPLES: &str = "\
+Examples:
+  holzar pack photos                       write photos.holz
+  holzar pack -9 src docs -o work.holz     several inputs, as small as can be
+  holzar pack app --gitignore --exclude .git
+  git ls-files -z | holzar pack --files-from - --null -o tracked.holz
+  pg_dump shop | holzar pack - --name shop.sql -o shop.holz
+  xz -dc old.tar.xz | holzar pack --from-tar - -o old.holz";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Files and folders, each stored under its last component; - for standard input
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
+    paths: Vec<PathBuf>,
+    /// The archive, or - for standard output [default: the input's name with .holz]
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the archive if it exists
+    #[arg(short, long)]
+    force: bool,
+    #[command(flatten)]
+    level: LevelArgs,
+    /// The most data in one block: larger packs smaller, and takes more memory [default: by level]
+    #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
+    block_size: Option<u64>,
+    /// Decode and compare every block before the archive gets its name
+    #[arg(long)]
+    verify: bool,
+    /// Drop owners, and clamp times to SOURCE_DATE_EPOCH (or 0)
+    #[arg(long)]
+    reproducible: bool,
+    /// Store standard input under this name
+    #[arg(long, value_name = "NAME")]
+    name: Option<OsString>,
+    /// Pack the members of an uncompressed tar file, or - for standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference"])]
+    from_tar: Option<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    progress: ProgressArgs,
+    /// Pack the paths listed in FILE, under their relative paths and without recursing
+    #[arg(long, value_name = "FILE", help_heading = "Selection")]
+    files_from: Option<PathBuf>,
+    /// The listed paths end in zero bytes, not in line breaks
+    #[arg(long, requires = "files_from", help_heading = "Selection")]
+    null: bool,
+    #[command(flatten)]
+    exclude: ExcludeArgs,
+    /// Leave out what .gitignore files name
+    #[arg(long, help_heading = "Selection")]
+    gitignore: bool,
+    /// Do not enter folders on another file system
+    #[arg(long, help_heading = "Selection")]
+    one_file_system: bool,
+    /// Store what symbolic links point to, in their place
+    #[arg(long, help_heading = "Selection")]
+    dereference: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let started = Instant::now();
+    let is_stream = args.check_streams()?;
+    let path = match &args.output {
+        Some(path) => path.clone(),
+        None => args.default_output()?,
+    };
+    let stream = args
+        .from_tar
+        .as_deref()
+        .or(is_stream.then_some(Path::new("-")));
+    let output = open::output(&path, stream.or(args.files_from.as_deref()))?;
+    let mut reader = stream.map(open_input).transpose()?;
+    let options = args.options()?;
+    let listed = args
+        .files_from
+        .as_ref()
+        .map(|file| list_file::paths(file, args.null))
+        .transpose()?;
+    let (trees, name, level) = (args.paths, args.name, options.level);
+
+    let subject = name_of(&path, "standard output");
+    let summary = watch(Verb::Pack, &subject, &args.progress, move |control| {
+        let input = match (&mut reader, name) {
+            (Some(reader), Some(name)) => Input::Stream {
+                name: name.into_vec(),
+                reader,
+            },
+            (Some(reader), None) => Input::Tar(reader),
+            (None, _) => Input::Paths {
+                trees,
+                listed: listed.unwrap_or_default(),
+            },
+        };
+        holzar::pack(input, output, &options, control)
+    })?;
+
+    let seconds = started.elapsed().as_secs_f64();
+    match (args.json, is_dash(&path)) {
+        (true, false) => json::write_line(&mut io::stdout(), &as_json(&summary, level, seconds))?,
+        (true, true) => say(as_json(&summary, level, seconds)),
+        (false, _) if args.progress.quiet => {}
+        (false, _) => {
+            let PackSummary {
+                files,
+                input_bytes,
+                archive_bytes,
+                ..
+            } = summary;
+            let (files, ratio) = (
+                counted(files, "file"),
+                input_bytes as f64 / archive_bytes as f64,
+            );
+            say(format_args!(
+                "{subject}: {files}, {} -> {} ({ratio:.2}x) in {seconds:.1} s",
+                size(input_bytes),
+                size(archive_bytes)
+            ));
+        }
+    }
+    if summary.losses > 0 {
+        say(format_args!(
+            "holzar: {subject} is incomplete: see the {} above",
+            counted(summary.losses, "warning")
+        ));
+    }
+    Ok(Exit::after(summary.losses))
+}
+
+impl Args {
+    /// Whether standard input is to be stored as a file. Fails if it is wanted twice.
+    fn check_streams(&self) -> Result<bool, Failure> {
+        let is_stream = self.paths.iter().any(|path| is_dash(path));
+        let readers = self
+            .paths
+            .iter()
+            .chain(&self.files_from)
+            .chain(&self.from_tar)
+            .chain(&self.exclude.exclude_from);
+        Err(match (is_stream, &self.name) {
+            _ if readers.filter(|path| is_dash(path)).count() > 1 => {
+                Failure::usage("standard input can be read only once")
+            }
+            (true, _) if self.paths.len() > 1 || self.files_from.is_some() => {
+                Failure::usage("standard input cannot be packed together with files")
+            }
+            (true, None) => Failure::usage("standard input needs a name in the archive")
+                .hint("give --name NAME, or --from-tar - for a tar stream"),
+            (false, Some(_)) => Failure::usage("--name is for standard input, which is given as -"),
+            _ => return Ok(is_stream),
+        })
+    }
+
+    fn default_output(&self) -> Result<PathBuf, Failure> {
+        let last = |path: &Path| path.file_name().map(OsStr::to_owned);
+        let name = match (&self.paths[..], &self.name, &self.from_tar) {
+            _ if self.files_from.is_some() => None,
+            (_, Some(name), _) => last(name.as_ref()),
+            (_, _, Some(tar)) if !is_dash(tar) => tar.file_stem().map(OsStr::to_owned),
+            ([path], ..) if last(path).is_none() => last(
+                &path
+                    .canonicalize()
+                    .map_err(|error| open::unreadable(path, &error))?,
+            ),
+            ([path], ..) => last(path),
+            _ => None,
+        };
+        let mut name =
+            name.ok_or_else(|| Failure::usage("the archive needs a name").hint("give -o FILE"))?;
+        name.push(".holz");
+        Ok(name.into())
+    }
+
+    fn options(&self) -> Result<PackOptions, Failure> {
+        let mut options = PackOptions::default();
+        options.level = self.level.0;
+        options.block_size = self.block_size;
+        options.resources = self.resources.resources();
+        options.force = self.force;
+        options.exclude = self.exclude.patterns()?;
+        options.gitignore = self.gitignore;
+        options.one_file_system = self.one_file_system;
+        options.dereference = self.dereference;
+        options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
+        options.verify = self.verify;
+        Ok(options)
+    }
+}
+
+fn source_date_epoch() -> Result<i64, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(0);
+    };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    seconds.ok_or_else(|| Failure::usage("SOURCE_DATE_EPOCH must be a whole number of seconds"))
+}
+
+fn parse_block_size(text: &str) -> Result<u64, String> {
+    Some(parse_size(text)?)
+        .filter(|&size| size > 0)
+        .ok_or_else(|| "a block cannot be empty".to_owned())
+}
+
+fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Value {
+    let stats = summary.stats;
+    json!({
+        "input_bytes": summary.input_bytes,
+        "unique_bytes": summary.unique_bytes,
+        "archive_bytes": summary.archive_bytes,
+        "catalog_bytes": summary.catalog_bytes,
+        "files": summary.files,
+        "entries": summary.entries,
+        "blocks": summary.blocks,
+        "level": level.number(),
+        "complete": summary.losses == 0,
+        "seconds": seconds,
+        "tokens": {"literal": stats.literal, "holz": stats.holz, "distance": stats.distance, "repeat": stats.repeat},
+        "holz_sources": {"lsh": stats.from_lsh, "neighbour": stats.from_neighbour},
+    })
+}
+
+/// The flags `-1` to `-9`, of which the last counts.
+#[derive(Debug)]
+struct LevelArgs(Level);
+
+const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
+
+impl clap::Args for LevelArgs {
+    fn augment_args(command: Command) -> Command {
+        command.args(('1'..).zip(LEVELS).map(|(digit, id)| {
+            let flag = Arg::new(id)
+                .short(digit)
+                .action(ArgAction::SetTrue)
+                .overrides_with_all(LEVELS);
+            match digit {
+                '1' => flag.help(format!(
+                    "The quickest level; -2 to -8 lie between [default: -{}]",
+                    Level::DEFAULT.number()
+                )),
+                '9' => flag.help("The smallest level"),
+                _ => flag.hide(true),
+            }
+        }))
+    }
+
+    fn augment_args_for_update(command: Command) -> Command {
+        Self::augment_args(command)
+    }
+}
+
+impl clap::FromArgMatches for LevelArgs {
+    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
+        let given = (1..).zip(LEVELS).find(|(_, id)| matches.get_flag(id));
+        Ok(Self(
+            given
+                .and_then(|(number, _)| Level::new(number))
+                .unwrap_or_default(),
+        ))
+    }
+
+    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
+        Self::from_arg_matches(matches).map(|level| *self = level)
+    }
+}

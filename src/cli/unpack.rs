@@ -1,0 +1,95 @@
+//! `holzar unpack`.
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use holzar::{Overwrite, UnpackOptions};
+
+use super::exit::{Exit, Outcome, say};
+use super::job::{ProgressArgs, Verb, watch};
+use super::open::{self, ArchiveArgs, SelectionArgs};
+use super::units::{counted, size};
+
+const EXAMPLES: &str = "\
+Examples:
+  holzar unpack photos.holz                       everything, here
+  holzar unpack work.holz src/main.rs -C old      one file, into old/
+  holzar unpack app.holz --strip-components 1 --include '*.md'
+  holzar unpack work.holz --to-tar - | tar t";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// Unpack into DIR, which is made if it is missing
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
+    directory: PathBuf,
+    /// Replace files that exist; a folder is never removed
+    #[arg(short, long)]
+    force: bool,
+    /// Keep files that exist, without a warning
+    #[arg(long, conflicts_with = "force")]
+    skip_existing: bool,
+    /// Remove N leading components from each path
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    strip_components: usize,
+    /// As root, restore owners by number and not by name
+    #[arg(long)]
+    numeric_owner: bool,
+    /// Write a tar file instead, or - for standard output
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "numeric_owner"])]
+    to_tar: Option<PathBuf>,
+    #[command(flatten)]
+    progress: ProgressArgs,
+    #[command(flatten)]
+    archive: ArchiveArgs,
+    #[command(flatten)]
+    selection: SelectionArgs,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let started = Instant::now();
+    let mut options = UnpackOptions::default();
+    options.selection = args.selection.selection()?;
+    options.strip_components = args.strip_components;
+    options.numeric_owner = args.numeric_owner;
+    options.overwrite = match (args.force, args.skip_existing) {
+        (true, _) => Overwrite::Always,
+        (_, true) => Overwrite::Skip,
+        _ => Overwrite::Never,
+    };
+    let tar = args
+        .to_tar
+        .map(|path| open::output(&path, Some(&args.archive.archive)))
+        .transpose()?;
+    let (subject, open) = (args.archive.subject(), args.archive.opener()?);
+    let summary = watch(
+        Verb::Unpack,
+        &subject,
+        &args.progress,
+        move |control| match tar {
+            Some(output) => open()?.write_tar(output, &options, control),
+            None => open()?.unpack(args.directory, &options, control),
+        },
+    )?;
+
+    let files = counted(summary.files, "file");
+    if summary.losses > 0 {
+        say(format_args!(
+            "holzar: {subject} was unpacked only in part: see the {} above",
+            counted(summary.losses, "warning")
+        ));
+        say(format_args!("  {files} came out whole"));
+        if summary.existing > 0 && !args.force {
+            say(
+                "  hint: --force replaces files that exist, and --skip-existing keeps them silently",
+            );
+        }
+    } else if !args.progress.quiet {
+        say(format_args!(
+            "{subject}: {files}, {} unpacked in {:.1} s",
+            size(summary.bytes),
+            started.elapsed().as_secs_f64()
+        ));
+    }
+    Ok(Exit::after(summary.losses))
+}

@@ -1,0 +1,235 @@
+//! Reads a slice, trusting nothing in it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::{COLUMNS, Column, NANOS, SIZE, TIME, extent, flag, in_nanos, shape};
+use crate::format::column::{MALFORMED, Reader, narrow, read_varint, unzigzag};
+use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source, Time};
+use crate::format::name::suffix;
+use crate::format::{Fault, limits, require};
+
+/// Stands for the address of new data until the ranks are known.
+const UNPLACED: Source = Source::Data(u64::MAX);
+const TOO_LARGE: &str = "a file is larger than the format allows";
+
+/// Adds all of a slice's entries to `catalog`, or none. Returns their weight.
+pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
+    let mut input = Reader(bytes);
+    let count = input.count()?;
+    require((1..=limits::SLICE_ENTRIES).contains(&count), "a slice has too many entries, or none")?;
+    let base = input.number()?;
+    let mut lens = [0; COLUMNS];
+    for len in &mut lens {
+        *len = input.count()?;
+    }
+    let mut slice = Slice::default();
+    for (column, len) in slice.columns.iter_mut().zip(lens) {
+        *column = Reader(input.bytes(len)?);
+    }
+    for _ in 0..count {
+        slice.take()?;
+    }
+    require(input.0.is_empty() && slice.columns.iter().all(|column| column.0.is_empty()), MALFORMED)?;
+    slice.place(base)?;
+    catalog.append(&mut slice.entries);
+    Ok(slice.weight)
+}
+
+/// What is left of the columns, and what the next entry is predicted from.
+#[derive(Default)]
+struct Slice<'a> {
+    columns: [Reader<'a>; COLUMNS],
+    entries: Vec<Entry>,
+    weight: usize,
+    accesses: Vec<Arc<Access>>,
+    last_access: [Option<Arc<Access>>; 2],
+    time: Time,
+    copy_distance: u64,
+    shared_end: u64,
+    next_rank: HashMap<Vec<u8>, u64>,
+    /// Ranks, each with its entry's index.
+    ranks: Vec<(u64, usize)>,
+    /// The index of each copy, and of what it copies.
+    copies: Vec<(usize, usize)>,
+}
+
+impl<'a> Slice<'a> {
+    fn column(&mut self, column: Column) -> &mut Reader<'a> {
+        &mut self.columns[column as usize]
+    }
+
+    fn gather(&mut self, columns: &[Column]) -> Result<u128, Fault> {
+        read_varint(|at| self.column(columns[at.min(columns.len() - 1)]).byte())
+    }
+
+    fn weigh(&mut self, weight: usize) -> Result<(), Fault> {
+        self.weight += weight;
+        require(self.weight <= limits::SLICE_LEN, "a slice holds more than the format allows")
+    }
+
+    fn take(&mut self) -> Result<(), Fault> {
+        let flags = self.column(Column::Flags).byte()?;
+        let shape = flags & shape::MASK;
+        let forbidden = match shape {
+            shape::FOLDER => flag::UNFINISHED | flag::HARD_LINK,
+            shape::PLAIN | shape::COPY | shape::LISTED => 0,
+            _ => flag::UNFINISHED,
+        };
+        require(flags & (forbidden | flag::RESERVED) == 0, MALFORMED)?;
+
+        let dropped: usize = self.column(Column::Paths).number()?;
+        let added = self.column(Column::Paths).name()?;
+        let last = self.entries.last().map_or(&[][..], Entry::path);
+        require(dropped <= last.len(), MALFORMED)?;
+        let path = [&last[..last.len() - dropped], added].concat();
+        let (time, access) = (self.take_time(flags)?, self.take_access(flags)?);
+        let mut entry = Entry::new(path.into(), self.take_body(shape)?, time, access);
+        if !entry.extents().is_empty() {
+            self.take_rank_and_figures(&mut entry)?;
+        }
+        if flags & flag::HARD_LINK != 0 {
+            entry.link = Some(self.column(Column::Targets).name()?.into());
+        }
+        entry.unfinished = flags & flag::UNFINISHED != 0;
+        limits::check_names(&entry).map_err(Fault::Damaged)?;
+        self.weigh(limits::weight(&entry))?;
+        self.entries.push(entry);
+        Ok(())
+    }
+
+    fn take_time(&mut self, flags: u8) -> Result<Time, Fault> {
+        let difference = unzigzag(self.gather(&TIME)?);
+        self.time = if flags & flag::WHOLE_SECONDS != 0 {
+            Time { seconds: narrow(i128::from(self.time.seconds) + difference)?, nanos: 0 }
+        } else {
+            let nanos = in_nanos(self.time) + difference;
+            Time { seconds: narrow(nanos.div_euclid(NANOS))?, nanos: nanos.rem_euclid(NANOS) as u32 }
+        };
+        Ok(self.time)
+    }
+
+    fn take_access(&mut self, flags: u8) -> Result<Arc<Access>, Fault> {
+        let class = usize::from(flags & shape::MASK == shape::FOLDER);
+        if flags & flag::NEW_ACCESS != 0 {
+            let mut number: usize = self.column(Column::Numbers).number()?;
+            if number == 0 {
+                let access = read_access(self.column(Column::Access))?;
+                self.weigh(limits::access_weight(&access))?;
+                self.accesses.push(Arc::new(access));
+                number = self.accesses.len();
+            }
+            self.last_access[class] = self.accesses.get(number - 1).cloned();
+        }
+        self.last_access[class].clone().ok_or(Fault::Damaged(MALFORMED))
+    }
+
+    fn take_body(&mut self, shape: u8) -> Result<Body, Fault> {
+        Ok(match shape {
+            shape::FOLDER => Body::Folder,
+            shape::PLAIN => match narrow(self.gather(&SIZE)?)? {
+                0 => Body::File([].into()),
+                len => Body::File([Extent { source: UNPLACED, len }].into()),
+            },
+            shape::COPY => {
+                let (index, expected) = (self.entries.len(), self.copy_distance);
+                self.copy_distance = self.column(Column::Copies).difference(expected)?;
+                require((1..=index as u64).contains(&self.copy_distance), MALFORMED)?;
+                self.copies.push((index, index - self.copy_distance as usize));
+                Body::File([].into())
+            }
+            shape::LISTED => Body::File(self.take_extents()?),
+            shape::SYMLINK => Body::Symlink(self.column(Column::Targets).name()?.into()),
+            shape::FIFO => Body::Fifo,
+            _ => {
+                let numbers = self.column(Column::Numbers);
+                let device = if shape == shape::CHAR_DEVICE { Body::CharDevice } else { Body::BlockDevice };
+                device(numbers.number()?, numbers.number()?)
+            }
+        })
+    }
+
+    fn take_extents(&mut self) -> Result<Box<[Extent]>, Fault> {
+        let input = &mut self.columns[Column::Extents as usize];
+        let count = input.count()?;
+        require((1..=limits::EXTENTS).contains(&count), "a file has too many extents, or none")?;
+        let take = |_| {
+            let tagged: u128 = input.number()?;
+            let len: u64 = narrow(tagged >> 2)?;
+            require(len > 0, MALFORMED)?;
+            let source = match tagged as u8 & 3 {
+                extent::NEW => UNPLACED,
+                extent::SHARED => {
+                    let address = input.difference(self.shared_end)?;
+                    self.shared_end = end_of(address, len)?;
+                    Source::Data(address)
+                }
+                extent::HOLE => Source::Hole,
+                _ => Source::Zeros,
+            };
+            Ok(Extent { source, len })
+        };
+        (0..count).map(take).collect()
+    }
+
+    fn take_rank_and_figures(&mut self, entry: &mut Entry) -> Result<(), Fault> {
+        let suffix = suffix(&entry.path);
+        let expected = match self.next_rank.get_mut(suffix) {
+            Some(expected) => expected,
+            None => self.next_rank.entry(suffix.to_vec()).or_default(),
+        };
+        let rank = self.columns[Column::Ranks as usize].difference(*expected)?;
+        *expected = rank.saturating_add(1);
+        self.ranks.push((rank, self.entries.len()));
+        let entropy = self.column(Column::Entropies).byte()?;
+        entry.figures = Figures { entropy, cost: self.column(Column::Costs).byte()? };
+        Ok(())
+    }
+
+    /// Gives new data its addresses, from `frontier` on, and copies their extents.
+    fn place(&mut self, mut frontier: u64) -> Result<(), Fault> {
+        self.ranks.sort_unstable();
+        for (expected, &(rank, index)) in self.ranks.iter().enumerate() {
+            require(rank == expected as u64, MALFORMED)?;
+            let Body::File(extents) = &mut self.entries[index].body else { continue };
+            let mut size = 0;
+            for extent in extents {
+                if extent.source == UNPLACED {
+                    extent.source = Source::Data(frontier);
+                }
+                if let Source::Data(address) = extent.source {
+                    frontier = frontier.max(end_of(address, extent.len)?);
+                }
+                size = end_of(size, extent.len)?;
+            }
+        }
+        for (index, source) in std::mem::take(&mut self.copies) {
+            let extents = self.entries[source].extents().len();
+            require(extents > 0, MALFORMED)?;
+            self.weigh(limits::ITEM_WEIGHT * extents)?;
+            self.entries[index].body = self.entries[source].body.clone();
+            self.entries[index].figures.entropy = self.entries[source].figures.entropy;
+        }
+        Ok(())
+    }
+}
+
+fn end_of(start: u64, len: u64) -> Result<u64, Fault> {
+    start.checked_add(len).filter(|&end| end <= limits::DATA_LEN).ok_or(Fault::Damaged(TOO_LARGE))
+}
+
+fn read_access(input: &mut Reader<'_>) -> Result<Access, Fault> {
+    let tagged: u16 = input.number()?;
+    require(tagged >> 1 <= 0o7777, MALFORMED)?;
+    let mut owner = || Ok::<_, Fault>(Owner { id: input.number()?, name: input.name()?.into() });
+    let owners = if tagged & 1 == 1 { Some([owner()?, owner()?]) } else { None };
+    let mut access = Access { mode: tagged >> 1, owners, xattrs: Vec::new() };
+    let count = input.count()?;
+    require(count <= limits::ACCESS_WEIGHT / limits::ITEM_WEIGHT, MALFORMED)?;
+    for _ in 0..count {
+        let (name, len) = (input.name()?, input.count()?);
+        access.xattrs.push((name.into(), input.bytes(len)?.into()));
+    }
+    limits::check_access(&access).map_err(Fault::Damaged)?;
+    Ok(access)
+}

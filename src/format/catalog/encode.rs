@@ -1,0 +1,194 @@
+//! Writes a slice.
+
+use std::collections::HashMap;
+
+use super::{COLUMNS, Column, SIZE, TIME, extent, flag, in_nanos, shape};
+use crate::format::column::{Writer, varint, zigzag};
+use crate::format::entry::{Access, Body, Entry, Extent, Source, Time};
+use crate::format::name::{shared_prefix, suffix, tree_order};
+
+/// The bytes of a slice, and where its columns end.
+///
+/// `entries` come in the order of their data, and within the limits. `base` is the address at which
+/// their new data begins.
+pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
+    let mut slice = Slice { contents: rank(entries, base), ..Slice::default() };
+    let mut sorted: Vec<&Entry> = entries.iter().collect();
+    sorted.sort_by(|a, b| tree_order(&a.path, &b.path));
+    for (index, entry) in sorted.into_iter().enumerate() {
+        slice.put(index as u64, entry);
+    }
+    let mut out = Writer::default();
+    out.number(entries.len() as u64);
+    out.number(base);
+    slice.columns.iter().for_each(|column| out.number(column.0.len() as u64));
+    let mut ends = Vec::new();
+    for column in slice.columns.iter().filter(|column| !column.0.is_empty()) {
+        out.0.extend(&column.0);
+        ends.push(out.0.len());
+    }
+    (out.0, ends)
+}
+
+/// A list of extents, which one file or more have.
+struct Content<'a> {
+    first: &'a Entry,
+    rank: u64,
+    /// The end of all data before it.
+    frontier: u64,
+    /// The index of the last file written that has it.
+    written: Option<u64>,
+}
+
+fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content<'_>> {
+    let mut contents = HashMap::new();
+    for first in entries.iter().filter(|entry| !entry.extents().is_empty()) {
+        let rank = contents.len() as u64;
+        contents.entry(first.extents()).or_insert(Content { first, rank, frontier, written: None });
+        frontier = frontier.max(first.data_end());
+    }
+    contents
+}
+
+/// The columns so far, and what the next entry is predicted from.
+#[derive(Default)]
+struct Slice<'a> {
+    columns: [Writer; COLUMNS],
+    contents: HashMap<&'a [Extent], Content<'a>>,
+    accesses: HashMap<&'a Access, u64>,
+    /// Of the last entry that is no folder, and of the last folder.
+    last_access: [Option<&'a Access>; 2],
+    path: &'a [u8],
+    time: Time,
+    copy_distance: u64,
+    shared_end: u64,
+    next_rank: HashMap<&'a [u8], u64>,
+}
+
+impl<'a> Slice<'a> {
+    fn column(&mut self, column: Column) -> &mut Writer {
+        &mut self.columns[column as usize]
+    }
+
+    fn spread(&mut self, columns: &[Column], number: u128) {
+        for (at, byte) in varint(number).enumerate() {
+            self.column(columns[at.min(columns.len() - 1)]).0.push(byte);
+        }
+    }
+
+    fn put(&mut self, index: u64, entry: &'a Entry) {
+        let shared = shared_prefix(self.path, &entry.path);
+        let dropped = std::mem::replace(&mut self.path, &entry.path).len() - shared;
+        self.column(Column::Paths).number(dropped as u64);
+        self.column(Column::Paths).name(&entry.path[shared..]);
+
+        let mut flags = self.put_time(entry.modified) | self.put_access(entry);
+        flags |= match &entry.body {
+            Body::File(_) => self.put_file(index, entry),
+            Body::Folder => shape::FOLDER,
+            Body::Symlink(target) => {
+                self.column(Column::Targets).name(target);
+                shape::SYMLINK
+            }
+            Body::Fifo => shape::FIFO,
+            Body::CharDevice(..) => shape::CHAR_DEVICE,
+            Body::BlockDevice(..) => shape::BLOCK_DEVICE,
+        };
+        if let Some((major, minor)) = entry.device() {
+            self.column(Column::Numbers).number(major.into());
+            self.column(Column::Numbers).number(minor.into());
+        }
+        if let Some(target) = &entry.link {
+            self.column(Column::Targets).name(target);
+            flags |= flag::HARD_LINK;
+        }
+        if entry.unfinished {
+            flags |= flag::UNFINISHED;
+        }
+        self.column(Column::Flags).0.push(flags);
+    }
+
+    fn put_time(&mut self, time: Time) -> u8 {
+        let last = std::mem::replace(&mut self.time, time);
+        let (difference, flags) = match time.nanos {
+            0 => (i128::from(time.seconds) - i128::from(last.seconds), flag::WHOLE_SECONDS),
+            _ => (in_nanos(time) - in_nanos(last), 0),
+        };
+        self.spread(&TIME, zigzag(difference));
+        flags
+    }
+
+    fn put_access(&mut self, entry: &'a Entry) -> u8 {
+        let access = &*entry.access;
+        if self.last_access[usize::from(entry.body == Body::Folder)].replace(access) == Some(access) {
+            return 0;
+        }
+        let known = self.accesses.len() as u64;
+        let number = *self.accesses.entry(access).or_insert(known + 1);
+        if number <= known {
+            self.column(Column::Numbers).number(number);
+            return flag::NEW_ACCESS;
+        }
+        self.column(Column::Numbers).number(0);
+        let out = self.column(Column::Access);
+        out.number(u64::from(access.mode) << 1 | u64::from(access.owners.is_some()));
+        for owner in access.owners.iter().flatten() {
+            out.number(owner.id.into());
+            out.name(&owner.name);
+        }
+        out.number(access.xattrs.len() as u64);
+        for (name, value) in &access.xattrs {
+            out.name(name);
+            out.number(value.len() as u64);
+            out.0.extend(value);
+        }
+        flag::NEW_ACCESS
+    }
+
+    fn put_file(&mut self, index: u64, entry: &'a Entry) -> u8 {
+        let Some(content) = self.contents.get_mut(entry.extents()) else {
+            self.spread(&SIZE, 0);
+            return shape::PLAIN;
+        };
+        if let Some(earlier) = content.written.replace(index) {
+            let expected = std::mem::replace(&mut self.copy_distance, index - earlier);
+            self.column(Column::Copies).difference(index - earlier, expected);
+            return shape::COPY;
+        }
+        let Content { first, rank, frontier, .. } = *content;
+        let expected = self.next_rank.insert(suffix(&entry.path), rank + 1).unwrap_or(0);
+        self.column(Column::Ranks).difference(rank, expected);
+        self.column(Column::Entropies).0.push(first.figures.entropy);
+        self.column(Column::Costs).0.push(first.figures.cost);
+        match *entry.extents() {
+            [Extent { source, len }] if source == Source::Data(frontier) => {
+                self.spread(&SIZE, len.into());
+                shape::PLAIN
+            }
+            _ => {
+                self.put_extents(entry.extents(), frontier);
+                shape::LISTED
+            }
+        }
+    }
+
+    fn put_extents(&mut self, extents: &[Extent], mut frontier: u64) {
+        let out = &mut self.columns[Column::Extents as usize];
+        out.number(extents.len() as u64);
+        for &Extent { source, len } in extents {
+            let tag = match source {
+                Source::Data(address) if address == frontier => extent::NEW,
+                Source::Data(_) => extent::SHARED,
+                Source::Hole => extent::HOLE,
+                Source::Zeros => extent::ZEROS,
+            };
+            out.0.extend(varint(u128::from(len) << 2 | u128::from(tag)));
+            if let Source::Data(address) = source {
+                if tag == extent::SHARED {
+                    out.difference(address, std::mem::replace(&mut self.shared_end, address + len));
+                }
+                frontier = frontier.max(address + len);
+            }
+        }
+    }
+}

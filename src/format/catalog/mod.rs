@@ -1,0 +1,155 @@
+//! A slice of the catalog, column by column.
+//!
+//! Entries stand in the order of their paths, where names and times differ least from one to the
+//! next. Their data stands in another order, which a *rank* gives. So the usual file, one extent
+//! that follows the last, needs no address, and a copy of another needs not even a size.
+
+mod decode;
+mod encode;
+
+pub use decode::decode;
+pub use encode::encode;
+
+use super::entry::Time;
+
+/// The columns, in the order in which they are stored.
+#[derive(Clone, Copy)]
+enum Column {
+    Access,
+    Flags,
+    Paths,
+    Targets,
+    Numbers,
+    Copies,
+    Ranks,
+    Extents,
+    /// The first bytes of the files' sizes, which are near noise, then their other bytes.
+    SizeLow,
+    SizeHigh,
+    /// The same for the differences between times.
+    TimeLow,
+    TimeMiddle,
+    TimeHigh,
+    Entropies,
+    Costs,
+}
+
+const COLUMNS: usize = Column::Costs as usize + 1;
+const SIZE: [Column; 2] = [Column::SizeLow, Column::SizeHigh];
+const TIME: [Column; 3] = [Column::TimeLow, Column::TimeMiddle, Column::TimeHigh];
+
+/// The low three bits of an entry's flags.
+mod shape {
+    pub const FOLDER: u8 = 0;
+    /// A file that is empty, or one extent of new data.
+    pub const PLAIN: u8 = 1;
+    /// A file with the extents of an earlier one.
+    pub const COPY: u8 = 2;
+    /// A file with a list of extents.
+    pub const LISTED: u8 = 3;
+    pub const SYMLINK: u8 = 4;
+    pub const FIFO: u8 = 5;
+    pub const CHAR_DEVICE: u8 = 6;
+    pub const BLOCK_DEVICE: u8 = 7;
+    pub const MASK: u8 = 7;
+}
+
+/// The other bits.
+mod flag {
+    pub const HARD_LINK: u8 = 1 << 3;
+    /// The time has no nanoseconds, and its difference is in seconds.
+    pub const WHOLE_SECONDS: u8 = 1 << 4;
+    /// The access differs from that of the last folder, or of the last entry that is none.
+    pub const NEW_ACCESS: u8 = 1 << 5;
+    pub const UNFINISHED: u8 = 1 << 6;
+    pub const RESERVED: u8 = 1 << 7;
+}
+
+/// The low two bits of a listed extent's length.
+mod extent {
+    /// Data that follows all data so far.
+    pub const NEW: u8 = 0;
+    /// Data at an address that is given.
+    pub const SHARED: u8 = 1;
+    pub const HOLE: u8 = 2;
+    pub const ZEROS: u8 = 3;
+}
+
+const NANOS: i128 = 1_000_000_000;
+
+fn in_nanos(time: Time) -> i128 {
+    i128::from(time.seconds) * NANOS + i128::from(time.nanos)
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source};
+    use crate::format::name::tree_order;
+    use crate::testing::seeded;
+
+    fn any_body() -> impl Strategy<Value = Body> {
+        let source = prop_oneof![(0..6u64).prop_map(Source::Data), Just(Source::Hole), Just(Source::Zeros)];
+        let extent = (source, 1..3u64).prop_map(|(source, len)| Extent { source, len });
+        prop_oneof![
+            6 => prop::collection::vec(extent, 0..3).prop_map(|extents| Body::File(extents.into())),
+            1 => Just(Body::Folder),
+            1 => Just(Body::Fifo),
+            1 => "[a/]{1,4}".prop_map(|target| Body::Symlink(target.as_bytes().into())),
+            1 => any::<(u32, u32)>().prop_map(|(major, minor)| Body::BlockDevice(major, minor)),
+        ]
+    }
+
+    fn any_entry() -> impl Strategy<Value = Entry> {
+        let nanos = prop_oneof![Just(0), 0..1_000_000_000u32];
+        let parts = ("[ab./]{1,6}", any_body(), any::<i64>(), nanos, 0..4u16, any::<bool>());
+        parts.prop_map(|(path, body, seconds, nanos, mode, linked)| {
+            let owner = Owner { id: u32::MAX, name: (*b"someone").into() };
+            let access = Access {
+                mode,
+                owners: (mode > 1).then(|| [owner, Owner::default()]),
+                xattrs: vec![((*b"user.a").into(), [0, 1].into()); usize::from(mode % 2)],
+            };
+            let mut entry = Entry::new(path.as_bytes().into(), body, Time { seconds, nanos }, Arc::new(access));
+            entry.link = (linked && entry.body != Body::Folder).then(|| (*b"a/b").into());
+            entry
+        })
+    }
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn slices_round_trip(mut entries in prop::collection::vec(any_entry(), 1..30), base in 0..3u64) {
+            let (bytes, _) = encode(&entries, base);
+            let mut decoded = Vec::new();
+            decode(&bytes, &mut decoded).unwrap();
+            entries.sort_by(|a, b| tree_order(&a.path, &b.path));
+            prop_assert_eq!(decoded, entries);
+        }
+
+        #[test]
+        fn a_changed_slice_never_panics(entries in prop::collection::vec(any_entry(), 1..8), at: usize, byte: u8) {
+            let (mut bytes, _) = encode(&entries, 0);
+            let at = at % bytes.len();
+            bytes[at] = byte;
+            let mut decoded = Vec::new();
+            prop_assert_eq!(decode(&bytes, &mut decoded).is_err(), decoded.is_empty());
+        }
+    }
+
+    #[test]
+    fn a_copy_keeps_the_entropy_and_costs_nothing() {
+        let body = Body::File([Extent { source: Source::Data(0), len: 100 }].into());
+        let mut entries = [b"a", b"b"].map(|path| Entry::new((*path).into(), body.clone(), Time::default(), Arc::default()));
+        entries[0].figures = Figures { entropy: 62, cost: 37 };
+        let mut decoded = Vec::new();
+        decode(&encode(&entries, 0).0, &mut decoded).unwrap();
+        let figures = |entry: &Entry| (entry.entropy().unwrap().bits_per_byte(), entry.coded_bits(), entry.is_duplicate());
+        assert_eq!(decoded.iter().map(figures).collect::<Vec<_>>(), [(2.0, 400, false), (2.0, 0, true)]);
+    }
+}

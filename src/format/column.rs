@@ -1,0 +1,91 @@
+//! The numbers and strings that the catalog's columns are made of.
+
+use super::{Fault, require};
+
+pub const MALFORMED: &str = "the catalog is malformed";
+
+/// The bytes of `number`: seven bits each, lowest first, with the top bit set on all but the last.
+pub fn varint(number: u128) -> impl Iterator<Item = u8> {
+    let len = (128 - number.leading_zeros()).div_ceil(7).max(1);
+    (0..len).map(move |at| (number >> (7 * at)) as u8 & 0x7f | u8::from(at + 1 < len) << 7)
+}
+
+/// Undoes [`varint`], asking `byte` for the first, the second and so on. Up to 98 bits are allowed.
+pub fn read_varint(mut byte: impl FnMut(usize) -> Result<u8, Fault>) -> Result<u128, Fault> {
+    let mut number = 0;
+    for at in 0..14 {
+        let byte = byte(at)?;
+        number |= u128::from(byte & 0x7f) << (7 * at);
+        if byte < 0x80 {
+            return Ok(number);
+        }
+    }
+    Err(Fault::Damaged(MALFORMED))
+}
+
+/// Maps 0, -1, 1, -2 to 0, 1, 2, 3.
+pub fn zigzag(number: i128) -> u128 {
+    (number << 1 ^ number >> 127) as u128
+}
+
+pub fn unzigzag(number: u128) -> i128 {
+    (number >> 1) as i128 ^ -((number & 1) as i128)
+}
+
+/// `number` as a narrower type.
+pub fn narrow<T: TryFrom<N>, N>(number: N) -> Result<T, Fault> {
+    T::try_from(number).map_err(|_| Fault::Damaged(MALFORMED))
+}
+
+/// A column being written.
+#[derive(Default)]
+pub struct Writer(pub Vec<u8>);
+
+impl Writer {
+    pub fn number(&mut self, number: u64) {
+        self.0.extend(varint(number.into()));
+    }
+
+    pub fn difference(&mut self, number: u64, expected: u64) {
+        self.0.extend(varint(zigzag(i128::from(number) - i128::from(expected))));
+    }
+
+    /// `name` must hold no zero byte.
+    pub fn name(&mut self, name: &[u8]) {
+        self.0.extend(name);
+        self.0.push(0);
+    }
+}
+
+/// What is left of a column being read.
+#[derive(Default, Clone, Copy)]
+pub struct Reader<'a>(pub &'a [u8]);
+
+impl<'a> Reader<'a> {
+    pub fn bytes(&mut self, len: usize) -> Result<&'a [u8], Fault> {
+        self.0.split_off(..len).ok_or(Fault::Damaged(MALFORMED))
+    }
+
+    pub fn byte(&mut self) -> Result<u8, Fault> {
+        Ok(self.bytes(1)?[0])
+    }
+
+    pub fn number<T: TryFrom<u128>>(&mut self) -> Result<T, Fault> {
+        narrow(read_varint(|_| self.byte())?)
+    }
+
+    /// A number of things, each of which takes a byte of this column at least.
+    pub fn count(&mut self) -> Result<usize, Fault> {
+        let count = self.number()?;
+        require(count <= self.0.len(), MALFORMED).map(|()| count)
+    }
+
+    pub fn difference(&mut self, expected: u64) -> Result<u64, Fault> {
+        narrow(i128::from(expected) + unzigzag(self.number()?))
+    }
+
+    pub fn name(&mut self) -> Result<&'a [u8], Fault> {
+        let len = self.0.iter().position(|&byte| byte == 0).ok_or(Fault::Damaged(MALFORMED))?;
+        Ok(&self.bytes(len + 1)?[..len])
+    }
+}

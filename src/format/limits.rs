@@ -1,0 +1,65 @@
+//! The format's limits. A writer stays within them, and a reader rejects what passes them.
+
+use super::entry::{Access, Entry};
+
+/// Entries in an archive.
+pub const ENTRIES: u64 = 1 << 30;
+/// Bytes in a path, a link's target, or the name of an owner or an attribute.
+pub const NAME_LEN: usize = (1 << 16) - 1;
+/// Components in a path.
+pub const DEPTH: usize = 4096;
+/// Extents in a file.
+pub const EXTENTS: usize = 1 << 22;
+/// Bytes in a file, and in all blocks together.
+pub const DATA_LEN: u64 = i64::MAX as u64;
+/// The [`weight`] of one entry's owners and attributes.
+pub const ACCESS_WEIGHT: usize = 16 << 20;
+/// Decoded bytes in a slice of the catalog, and the [`weight`] of its entries.
+pub const SLICE_LEN: usize = 128 << 20;
+/// Entries in a slice.
+pub const SLICE_ENTRIES: usize = 1 << 16;
+
+/// What an extent or an attribute adds to a weight, beside its bytes.
+pub const ITEM_WEIGHT: usize = 16;
+
+/// About the memory that the variable parts of an entry take, without its [`Access`].
+pub fn weight(entry: &Entry) -> usize {
+    names(entry).map(<[u8]>::len).sum::<usize>() + ITEM_WEIGHT * entry.extents().len()
+}
+
+/// The same for what entries share.
+pub fn access_weight(access: &Access) -> usize {
+    let owners = access.owners.iter().flatten().map(|owner| owner.name.len());
+    let xattrs = access.xattrs.iter().map(|(name, value)| ITEM_WEIGHT + name.len() + value.len());
+    owners.chain(xattrs).sum()
+}
+
+/// The limit that the names of `entry` pass, if any.
+pub fn check_names(entry: &Entry) -> Result<(), &'static str> {
+    if names(entry).any(|name| name.len() > NAME_LEN) {
+        Err("a name is longer than 65,535 bytes")
+    } else if names(entry).any(|name| name.is_empty() || name.contains(&0)) {
+        Err("a name is empty or holds a zero byte")
+    } else if entry.path.len() >= DEPTH && entry.path.split(|&byte| byte == b'/').count() > DEPTH {
+        Err("a path is more than 4,096 levels deep")
+    } else {
+        Ok(())
+    }
+}
+
+/// The limit that `access` passes, if any.
+pub fn check_access(access: &Access) -> Result<(), &'static str> {
+    let owners = access.owners.iter().flatten().map(|owner| &owner.name);
+    let mut names = owners.chain(access.xattrs.iter().map(|(name, _)| name));
+    if names.any(|name| name.len() > NAME_LEN || name.contains(&0)) {
+        Err("the name of an owner or an attribute is too long or holds a zero byte")
+    } else if access_weight(access) > ACCESS_WEIGHT {
+        Err("extended attributes take more than 16 MiB")
+    } else {
+        Ok(())
+    }
+}
+
+fn names(entry: &Entry) -> impl Iterator<Item = &[u8]> {
+    [Some(entry.path()), entry.symlink_target(), entry.hard_link_target()].into_iter().flatten()
+}

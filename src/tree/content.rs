@@ -1,0 +1,121 @@
+//! Reads a file's bytes and holes.
+//!
+//! Files are read into a private buffer and never mapped: the bytes that are hashed must be the
+//! bytes that are coded, and a mapping can change, or fault, while it is in use.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+use super::folders::with_short_path;
+use super::os::{self, Status};
+use super::scan::Item;
+use crate::format::entry::Time;
+
+/// What comes next in a file.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Run {
+    /// So many bytes, now in the buffer.
+    Data(usize),
+    Hole(u64),
+    End,
+}
+
+/// A file's content, from any source.
+pub trait Content {
+    /// Reads on, into a `buffer` that is not empty.
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run>;
+}
+
+/// Content without holes, to the end of a reader.
+pub struct Stream<R>(pub R);
+
+impl<R: Read> Content for Stream<R> {
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
+        match self.0.read(buffer)? {
+            0 => Ok(Run::End),
+            len => Ok(Run::Data(len)),
+        }
+    }
+}
+
+/// The bytes of `file` that lie in no hole.
+pub fn data_len(file: &File, len: u64) -> u64 {
+    let runs = std::iter::successors(Some(0..0), |run| (run.end < len).then(|| os::next_data(file, run.end, len)));
+    runs.map(|run| run.end - run.start).sum()
+}
+
+/// A scanned file, open.
+pub struct OnDisk {
+    file: File,
+    status: Status,
+    changed: bool,
+    offset: u64,
+    /// The run of data that `offset` is in or before.
+    data: Range<u64>,
+}
+
+impl OnDisk {
+    pub fn open(item: &Item, follow: bool) -> io::Result<Self> {
+        let disk = item.origin.locate(&item.entry.path);
+        let (file, status) = with_short_path(&disk, |folder, name| os::open_to_read(folder, name, follow))?;
+        let is_same = status.identity == item.identity;
+        // A file that an editor saved anew is worth having. One with other rights may have been
+        // slipped in through a link, and must not be stored under the rights of the old.
+        let owners = item.entry.access.owners.as_ref().map(|[user, group]| [user.id, group.id]);
+        if !is_same && (status.mode, Some(status.owners)) != (item.entry.access.mode, owners) {
+            return Err(io::Error::other("it was replaced after the scan"));
+        }
+        let changed = !is_same || (status.len, status.modified) != (item.len, item.entry.modified);
+        let data = match status.len {
+            // Files that the kernel makes up claim to be empty.
+            0 => 0..u64::MAX,
+            _ if status.is_sparse => 0..0,
+            len => 0..len,
+        };
+        Ok(Self { file, status, changed, offset: 0, data })
+    }
+
+    /// When it was last modified before it was opened.
+    pub fn modified(&self) -> Time {
+        self.status.modified
+    }
+
+    /// Whether it changed between the scan and the end of reading.
+    pub fn has_changed(&self) -> bool {
+        self.changed
+    }
+
+    fn end(&mut self) -> io::Result<Run> {
+        let now = Status::from(rustix::fs::fstat(&self.file)?);
+        let changed = (now.len, now.modified) != (self.status.len, self.status.modified);
+        self.changed |= changed;
+        if now.len < self.status.len || changed && self.offset < self.status.len {
+            return Err(io::Error::other("it shrank while it was read"));
+        }
+        Ok(Run::End)
+    }
+}
+
+impl Content for OnDisk {
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
+        if self.offset == self.data.end {
+            if self.offset == self.status.len {
+                return self.end();
+            }
+            self.data = os::next_data(&self.file, self.offset, self.status.len);
+        }
+        if self.offset < self.data.start {
+            return Ok(Run::Hole(self.data.start - std::mem::replace(&mut self.offset, self.data.start)));
+        }
+        let wanted = (self.data.end - self.offset).min(buffer.len() as u64) as usize;
+        match self.file.read_at(&mut buffer[..wanted], self.offset)? {
+            0 => self.end(),
+            len => {
+                self.offset += len as u64;
+                Ok(Run::Data(len))
+            }
+        }
+    }
+}

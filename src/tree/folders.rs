@@ -1,0 +1,87 @@
+//! Handles to folders, so that paths may have any length and no symbolic link is followed.
+
+use std::collections::HashMap;
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::Arc;
+
+use rustix::fs::{self, CWD, Mode, OFlags};
+use rustix::io::{Errno, Result};
+
+use super::os;
+use crate::format::name;
+
+/// The most handles that one thread keeps.
+const KEPT: usize = 16;
+
+/// Opens the folders below one root.
+#[derive(Debug)]
+pub struct Folders {
+    root: Arc<OwnedFd>,
+    recent: HashMap<Vec<u8>, Arc<OwnedFd>>,
+}
+
+impl Folders {
+    pub fn new(root: &Arc<OwnedFd>) -> Self {
+        Self { root: Arc::clone(root), recent: HashMap::new() }
+    }
+
+    /// The folder at `path`, which is empty or [confined](name::is_confined).
+    pub fn open(&mut self, path: &[u8]) -> Result<Arc<OwnedFd>> {
+        self.resolve(path, false)
+    }
+
+    /// The same, making it and those above it where they are missing.
+    pub fn open_or_make(&mut self, path: &[u8]) -> Result<Arc<OwnedFd>> {
+        self.resolve(path, true)
+    }
+
+    fn resolve(&mut self, path: &[u8], make: bool) -> Result<Arc<OwnedFd>> {
+        if let Some(folder) = self.known(path) {
+            return Ok(folder);
+        }
+        let folder = match os::open_beneath(self.root.as_fd(), path) {
+            Some(folder) => Arc::new(folder),
+            None => self.descend(path, make)?,
+        };
+        if self.recent.len() == KEPT {
+            self.recent.clear();
+        }
+        self.recent.insert(path.to_vec(), Arc::clone(&folder));
+        Ok(folder)
+    }
+
+    fn known(&self, path: &[u8]) -> Option<Arc<OwnedFd>> {
+        if path.is_empty() { Some(&self.root) } else { self.recent.get(path) }.cloned()
+    }
+
+    /// Opens one component at a time.
+    fn descend(&self, path: &[u8], make: bool) -> Result<Arc<OwnedFd>> {
+        let (parent, last) = name::split(path);
+        let (mut folder, rest) = self.known(parent).map_or_else(|| (Arc::clone(&self.root), path), |parent| (parent, last));
+        for part in name::components(rest) {
+            let open = || fs::openat(&folder, part, os::FOLDER | OFlags::NOFOLLOW, Mode::empty());
+            folder = Arc::new(match open() {
+                _ if part == b".." => return Err(Errno::PERM),
+                Err(Errno::NOENT) if make => match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
+                    Ok(()) | Err(Errno::EXIST) => open()?,
+                    Err(error) => return Err(error),
+                },
+                opened => opened?,
+            });
+        }
+        Ok(folder)
+    }
+}
+
+/// Calls `action` with a folder and a path in it that is short enough for the system.
+pub fn with_short_path<T>(mut path: &[u8], action: impl FnOnce(BorrowedFd<'_>, &[u8]) -> io::Result<T>) -> io::Result<T> {
+    let mut folder: Option<OwnedFd> = None;
+    while let Some(start) = path.get(..libc::PATH_MAX as usize) {
+        let slash = start[..start.len() - 1].iter().rposition(|&byte| byte == b'/').ok_or(Errno::NAMETOOLONG)?;
+        folder = Some(fs::openat(folder.as_ref().map_or(CWD, AsFd::as_fd), &path[..=slash], os::FOLDER, Mode::empty())?);
+        path = &path[slash..];
+        path = &path[path.iter().take_while(|&&byte| byte == b'/').count()..];
+    }
+    action(folder.as_ref().map_or(CWD, AsFd::as_fd), path)
+}
