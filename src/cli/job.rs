@@ -1,5 +1,6 @@
 //! Runs a job on its own thread, while the main thread shows it.
 
+use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::sync::mpsc::{self, Receiver};
 use std::thread;
@@ -42,13 +43,22 @@ pub enum Display {
 }
 
 impl ProgressArgs {
+    /// These for a job that reads `input`. Input that is typed must not be taken for keys, or be
+    /// written over.
+    pub fn reading(mut self, input: Option<&File>) -> Self {
+        if input.is_some_and(File::is_terminal) {
+            self.progress = Display::None;
+        }
+        self
+    }
+
     fn is_wanted(&self) -> bool {
         !self.quiet && self.progress != Display::None
     }
 
     /// The terminal for the dashboard, if there is to be one.
     fn terminal(&self) -> Option<Terminal> {
-        let wanted = self.is_wanted() && self.progress != Display::Plain && !reads_the_keyboard();
+        let wanted = self.is_wanted() && self.progress != Display::Plain;
         wanted.then(|| Terminal::open(io::stderr()))?
     }
 
@@ -61,18 +71,6 @@ impl ProgressArgs {
             },
         }
     }
-}
-
-/// Whether what is typed may be the job's input, which the dashboard would take for keys.
-fn reads_the_keyboard() -> bool {
-    let mut arguments = std::env::args_os().skip(1);
-    let mut previous = std::ffi::OsString::new();
-    io::stdin().is_terminal()
-        && arguments.any(|argument| {
-            let is_output = matches!(previous.to_str(), Some("-o" | "--output" | "--to-tar"));
-            previous = argument;
-            previous == "-" && !is_output
-        })
 }
 
 /// What a job does.

@@ -2,6 +2,7 @@
 #![allow(dead_code)]
 
 mod analyze;
+mod browse;
 mod cat;
 pub mod exit;
 mod info;
@@ -52,6 +53,8 @@ enum Command {
     Cat(cat::Args),
     /// Show an archive's sizes, and the memory that unpacking it needs
     Info(info::Args),
+    /// Explore what makes an archive big, preview its files and extract some
+    Browse(browse::Args),
     /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
     Analyze(analyze::Args),
 }
@@ -66,6 +69,7 @@ pub fn run() -> Exit {
         Command::Test(args) => test::run(args),
         Command::Cat(args) => cat::run(&args),
         Command::Info(args) => info::run(&args),
+        Command::Browse(args) => browse::run(args),
         Command::Analyze(args) => analyze::run(&args),
     };
     outcome.unwrap_or_else(|failure| failure.report())

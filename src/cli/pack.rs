@@ -102,7 +102,8 @@ pub fn run(args: Args) -> Outcome {
     let (trees, name, level) = (args.paths, args.name, options.level);
 
     let subject = name_of(&path, "standard output");
-    let summary = watch(Verb::Pack, &subject, &args.progress, move |control| {
+    let progress = args.progress.clone().reading(reader.as_ref());
+    let summary = watch(Verb::Pack, &subject, &progress, move |control| {
         let input = match (&mut reader, name) {
             (Some(reader), Some(name)) => Input::Stream {
                 name: name.into_vec(),

@@ -3,6 +3,7 @@
 //! Each has a state that keys and reports change, a view that draws it, and a thin part that ties
 //! the two to the library and to the event loop in [`term`].
 
+pub mod browser;
 pub mod dashboard;
 mod files;
 mod term;

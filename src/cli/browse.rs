@@ -1,0 +1,71 @@
+//! `holzar browse`: what makes an archive big.
+
+use std::cmp::Reverse;
+use std::io::{self, BufWriter, Write};
+
+use holzar::{Control, escape};
+
+use super::exit::{Exit, Failure, Outcome, say};
+use super::open::ArchiveArgs;
+use super::signals::cancel_on_signal;
+use super::units::size;
+use crate::tui::Terminal;
+use crate::tui::browser::{self, tree::Tree};
+
+/// The arguments of `holzar browse`.
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Press ? for the keys. Without a terminal, it prints everything that takes 1% or more.
+
+Examples:
+  holzar browse photos.holz
+  holzar browse photos.holz | head")]
+pub struct Args {
+    #[command(flatten)]
+    archive: ArchiveArgs,
+}
+
+/// Without a terminal, a row is printed if it takes one part in this many of the archive.
+const NOTABLE: u64 = 100;
+
+pub fn run(args: Args) -> Outcome {
+    let archive = args.archive.open()?;
+    let mut log: Vec<_> = (archive.warnings().iter())
+        .map(|warning| format!("holzar: {warning}"))
+        .collect();
+    let mut exit = Exit::Done;
+    cancel_on_signal(&Control::new());
+    if let Some(terminal) = Terminal::open(io::stdout()) {
+        let visit = browser::show(terminal, archive, &args.archive.subject())
+            .map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
+        log.extend(visit.log);
+        if visit.interrupted {
+            exit = Exit::Interrupted;
+        }
+    } else {
+        print(&Tree::of(archive.entries()))?;
+    }
+    log.iter().for_each(say);
+    Ok(exit)
+}
+
+/// Prints the notable rows, each folder's largest first.
+fn print(tree: &Tree) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    writeln!(out, "{:>10} {:>6} {:>10}  path", "coded", "share", "size")?;
+    let (whole, mut rows) = (tree.root().totals, vec![tree.root()]);
+    while let Some(row) = rows.pop() {
+        let (path, totals) = (tree.path(&row), row.totals);
+        if !path.is_empty() {
+            let (coded, plain) = (size(totals.coded()), size(totals.size));
+            let share = totals.share_of(whole) * 100.0;
+            let (path, slash) = (escape(path), if row.is_folder { "/" } else { "" });
+            writeln!(out, "{coded:>10} {share:>5.1}% {plain:>10}  {path}{slash}")?;
+        }
+        let mut children = tree.children(&row);
+        children.retain(|child| child.totals.coded_bits >= whole.coded_bits.div_ceil(NOTABLE));
+        children.sort_by_key(|child| (child.totals.coded_bits, Reverse(child.entries.start)));
+        rows.extend(children);
+    }
+    out.flush()
+}

@@ -1,0 +1,226 @@
+//! The screen that shows what makes an archive big. Only a preview or an extraction decodes a block.
+
+mod preview;
+mod state;
+#[cfg(test)]
+mod tests;
+pub mod tree;
+mod view;
+
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, TryRecvError};
+use std::thread;
+
+use holzar::{Archive, Control, Error, Event, Kind, Summary, UnpackOptions, escape};
+
+use super::term::{Key, Manners, Pace, Screen, Terminal, Waker};
+use super::widgets::Canvas;
+use crate::cli::signals::cancel_on_signal;
+use crate::cli::units::{counted, shown, size};
+use state::{Browser, Request};
+use tree::Tree;
+
+/// What is left to say once the screen has closed.
+pub struct Visit {
+    /// Lines for the scrollback: what was extracted, and what was not.
+    pub log: Vec<String>,
+    pub interrupted: bool,
+}
+
+/// Shows `archive` until the user quits. An extraction that is running then is finished first.
+pub fn show(terminal: Terminal, archive: Archive, subject: &str) -> io::Result<Visit> {
+    let tree = Tree::of(archive.entries());
+    let mut live = Live {
+        browser: Browser::new(subject, archive.info().archive_bytes, tree),
+        archive: Arc::new(archive),
+        waker: terminal.waker(),
+        reading: None,
+        extraction: None,
+        closed: false,
+        visit: Visit {
+            log: Vec::new(),
+            interrupted: false,
+        },
+    };
+    live.browser.remark = live.archive.warnings().first().map(ToString::to_string);
+    let shown = terminal.show(&mut live, Manners::AT_ONCE);
+    if let Some(extraction) = live.extraction.take().filter(|_| !live.visit.interrupted) {
+        let result = extraction
+            .task
+            .result
+            .recv()
+            .unwrap_or(Err(Error::Cancelled));
+        live.visit.interrupted = extraction.task.control.is_cancelled();
+        live.conclude(&extraction, result);
+    }
+    shown.map(|()| live.visit)
+}
+
+/// Work on a thread of its own, which is cancelled when this is dropped.
+struct Task<T> {
+    control: Control,
+    result: Receiver<Result<T, Error>>,
+}
+
+impl<T> Task<T> {
+    fn poll(&self) -> Option<Result<T, Error>> {
+        match self.result.try_recv() {
+            Ok(result) => Some(result),
+            Err(TryRecvError::Empty) => None,
+            Err(TryRecvError::Disconnected) => Some(Err(Error::Cancelled)),
+        }
+    }
+}
+
+impl<T> Drop for Task<T> {
+    fn drop(&mut self) {
+        self.control.cancel();
+    }
+}
+
+struct Extraction {
+    task: Task<Summary>,
+    events: Receiver<Event>,
+    folder: PathBuf,
+}
+
+/// A browser tied to its archive.
+struct Live {
+    browser: Browser,
+    archive: Arc<Archive>,
+    waker: Waker,
+    reading: Option<Task<Vec<u8>>>,
+    extraction: Option<Extraction>,
+    closed: bool,
+    visit: Visit,
+}
+
+impl Live {
+    fn start<T: Send + 'static>(
+        &self,
+        control: Control,
+        work: impl FnOnce(&Archive, &Control) -> Result<T, Error> + Send + 'static,
+    ) -> Task<T> {
+        let (sender, result) = mpsc::channel();
+        let (archive, waker, its_control) =
+            (self.archive.clone(), self.waker.clone(), control.clone());
+        // If no thread can be had, the sender is dropped and the task reads as cancelled.
+        let _ = thread::Builder::new().spawn(move || {
+            let _ = sender.send(work(&archive, &its_control));
+            waker.wake();
+        });
+        Task { control, result }
+    }
+
+    fn preview(&mut self, index: usize) {
+        let entry = &self.archive.entries()[index];
+        let words = match (entry.kind(), entry.symlink_target()) {
+            (Kind::File, _) => {
+                self.reading = Some(self.start(Control::new(), move |archive, control| {
+                    archive.read_head(&archive.entries()[index], preview::HEAD_LEN, control)
+                }));
+                return;
+            }
+            (_, Some(target)) => format!("a link to {}", escape(target)),
+            (Kind::Fifo, _) => "a named pipe".to_owned(),
+            _ => "a device".to_owned(),
+        };
+        self.reading = None;
+        self.fill_preview(Err(words));
+    }
+
+    fn fill_preview(&mut self, content: Result<Vec<u8>, String>) {
+        if let Some(preview) = &mut self.browser.preview {
+            preview.content = Some(content);
+        }
+    }
+
+    fn extract(&mut self, paths: Vec<Vec<u8>>, typed: &str) {
+        let folder = match (Path::new(typed).strip_prefix("~"), std::env::home_dir()) {
+            (Ok(rest), Some(home)) => home.join(rest),
+            _ if typed.is_empty() => PathBuf::from("."),
+            _ => PathBuf::from(typed),
+        };
+        let (sender, events) = mpsc::channel();
+        let control = Control::with_listener(move |event| drop(sender.send(event)));
+        cancel_on_signal(&control);
+        let mut options = UnpackOptions::default();
+        options.selection.paths = paths;
+        let destination = folder.clone();
+        let task = self.start(control, move |archive, control| {
+            archive.unpack(&destination, &options, control)
+        });
+        self.browser.extracting = Some(0.0);
+        self.extraction = Some(Extraction {
+            task,
+            events,
+            folder,
+        });
+    }
+
+    fn conclude(&mut self, extraction: &Extraction, result: Result<Summary, Error>) {
+        for event in extraction.events.try_iter() {
+            if let Event::Warning(warning) = event {
+                self.visit.log.push(format!("holzar: {warning}"));
+            }
+        }
+        let folder = shown(&extraction.folder);
+        let outcome = match result {
+            Ok(summary) => {
+                let (files, bytes) = (counted(summary.files, "file"), size(summary.bytes));
+                let mut outcome = format!("extracted {files}, {bytes}, into {folder}");
+                match summary.losses {
+                    0 => self.browser.tree.marked.fill(false),
+                    losses => outcome += &format!("; {losses} left out, named on quitting"),
+                }
+                outcome
+            }
+            Err(error) => format!("cannot extract into {folder}: {error}"),
+        };
+        self.visit
+            .log
+            .push(outcome.replace(", named on quitting", ""));
+        (self.browser.remark, self.browser.extracting) = (Some(outcome), None);
+    }
+}
+
+impl Screen for Live {
+    fn advance(&mut self, _visible: bool) -> Pace {
+        self.reading.take_if(|_| self.browser.preview.is_none());
+        if let Some(head) = self.reading.as_ref().and_then(Task::poll) {
+            self.reading = None;
+            self.fill_preview(head.map_err(|error| error.to_string()));
+        }
+        if let Some(extraction) = self.extraction.take() {
+            self.browser.extracting = extraction.task.control.progress().fraction.or(Some(0.0));
+            match extraction.task.poll() {
+                Some(result) => self.conclude(&extraction, result),
+                None => self.extraction = Some(extraction),
+            }
+        }
+        match (self.closed, &self.extraction) {
+            (true, _) => Pace::Closed,
+            (_, Some(_)) => Pace::Moving,
+            (_, None) => Pace::Still,
+        }
+    }
+
+    fn key(&mut self, key: Key) {
+        match self.browser.key(key) {
+            Some(Request::Preview(entry)) => self.preview(entry),
+            Some(Request::Extract { paths, folder }) => self.extract(paths, &folder),
+            Some(Request::StopExtracting) => {
+                self.extraction.iter().for_each(|e| e.task.control.cancel());
+            }
+            Some(Request::Quit) => self.closed = true,
+            Some(Request::Interrupt) => (self.closed, self.visit.interrupted) = (true, true),
+            None => {}
+        }
+    }
+
+    fn draw(&mut self, canvas: &mut Canvas<'_>) {
+        view::draw(&mut self.browser, canvas);
+    }
+}
