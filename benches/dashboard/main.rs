@@ -1,0 +1,111 @@
+//! The screens: what they cost, how quickly they answer, and pictures of them. See docs/dashboard.md.
+
+mod figures;
+#[path = "../../tests/screen/pty.rs"]
+#[allow(dead_code, reason = "the tests use the rest")]
+mod pty;
+#[path = "../support/mod.rs"]
+#[allow(dead_code, reason = "the other benchmarks use the rest")]
+mod support;
+mod svg;
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode};
+use std::time::Duration;
+
+use clap::{Parser, Subcommand};
+
+use pty::{Session, Size};
+use support::Result;
+
+/// Runs the real binary in a pseudo-terminal.
+#[derive(Parser)]
+#[command(bin_name = "cargo bench --bench dashboard --")]
+struct Args {
+    #[command(subcommand)]
+    task: Option<Task>,
+    /// Cargo passes this.
+    #[arg(long, hide = true, global = true)]
+    bench: bool,
+}
+
+#[derive(Subcommand)]
+enum Task {
+    /// CPU time and key latency, on these trees and on 100,000 generated files (Linux only)
+    Figures { trees: Vec<PathBuf> },
+    /// Draw a screen of a real run as SVG
+    Picture(Picture),
+}
+
+#[derive(clap::Args)]
+struct Picture {
+    /// Columns, rows and the file to write, such as 80x24=small.svg; may be repeated
+    #[arg(long = "to", required = true, value_parser = parse_shot)]
+    shots: Vec<(Size, PathBuf)>,
+    /// Wait until the gauge has reached this percentage
+    #[arg(long, default_value_t = 0.0)]
+    at: f64,
+    /// Press these keys then
+    #[arg(long, default_value = "")]
+    keys: String,
+    /// Use a light theme
+    #[arg(long)]
+    light: bool,
+    /// The arguments of holzar, which runs in an empty temporary folder
+    #[arg(required = true, trailing_var_arg = true)]
+    command: Vec<String>,
+}
+
+fn parse_shot(text: &str) -> Result<(Size, PathBuf)> {
+    let (size, file) = text.split_once('=').ok_or("expected COLUMNSxROWS=FILE")?;
+    let (columns, rows) = size.split_once('x').ok_or("expected COLUMNSxROWS")?;
+    Ok(((columns.parse()?, rows.parse()?), file.into()))
+}
+
+fn main() -> ExitCode {
+    let args = Args::parse();
+    support::finish(match args.task {
+        Some(Task::Figures { trees }) => figures::run(&trees),
+        Some(Task::Picture(picture)) => picture.take(),
+        None if args.bench => figures::run(&[]),
+        None => Ok(()),
+    })
+}
+
+fn holzar(folder: &Path) -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_holzar"));
+    command.current_dir(folder);
+    command
+}
+
+/// The percentage beside the gauge.
+fn percent(session: &Session) -> Option<f64> {
+    let row = session.screen().rows(0, u16::MAX).nth(1)?;
+    row.split_whitespace()
+        .last()?
+        .strip_suffix('%')?
+        .parse()
+        .ok()
+}
+
+impl Picture {
+    fn take(self) -> Result {
+        let folder = tempfile::tempdir()?;
+        let mut command = holzar(folder.path());
+        // Cargo adds a flag of its own at the end.
+        command.args(self.command.iter().filter(|word| *word != "--bench"));
+        let mut session = Session::start(command, self.shots[0].0, |_| {});
+        session.see("? help");
+        session.until("the gauge", |s| percent(s).unwrap_or(0.0) >= self.at);
+        session.send(&self.keys);
+        for (size, file) in &self.shots {
+            // Ctrl-L draws the screen afresh. Frames then follow each other after a silence.
+            session.resize(*size).send("\x0c").see("? help");
+            let silence = if self.keys.is_empty() { 50 } else { 1500 };
+            while session.read(Duration::from_millis(silence)) {}
+            std::fs::write(file, svg::picture(session.screen(), self.light))?;
+        }
+        session.send("\x03").finish();
+        Ok(())
+    }
+}

@@ -1,0 +1,88 @@
+//! Key journeys through `holzar browse`.
+
+use crate::*;
+
+fn packed() -> Place {
+    let place = Place::new();
+    std::os::unix::fs::symlink("notes.txt", place.path("t/link")).unwrap();
+    place.run("pack t");
+    place
+}
+
+#[test]
+fn the_largest_comes_first_and_files_can_be_previewed() {
+    let place = packed();
+    let mut session = place.start("browse t.holz", WIDE);
+    session.see("ratio against entropy").see("4 files");
+    assert!(session.text().lines().nth(3).unwrap().contains("▸ img/"));
+    session
+        .send("ll")
+        .see("00000  ")
+        .send("hhj\r")
+        .see("▸ t/src/");
+    session.send("\r").see("1 let x0 = 0;");
+    session.send("G").see("900 let x899 = 808201;");
+    session.send("h/link\r\r").see("a link to notes.txt");
+    session.send("q").end_with(0);
+    assert_eq!(session.text().trim(), "");
+}
+
+#[test]
+fn marked_entries_are_extracted_and_nothing_is_overwritten() {
+    let place = packed();
+    place.write(b"out/t/src/same.rs", b"mine");
+    let mut session = place.start("browse t.holz", USUAL);
+    session.see("q quit").send("j /notes\r ").see("3 marked");
+    session
+        .send("xout\r")
+        .see("extracted 2 files")
+        .see("1 left out");
+    session.send("q").end_with(0).see("holzar: t/src/same.rs: ");
+    let read = |name: &str| fs::read(place.path(name)).unwrap();
+    assert_eq!(read("out/t/src/main.rs"), read("t/src/main.rs"));
+    assert_eq!(read("out/t/notes.txt"), read("t/notes.txt"));
+    assert_eq!(read("out/t/src/same.rs"), b"mine");
+    assert!(!place.path("out/t/img").exists());
+}
+
+#[test]
+fn quitting_lets_an_extraction_finish() {
+    let place = packed();
+    let mut session = place.start("browse t.holz", USUAL);
+    session.see("q quit").send("xout\rq").end_with(0);
+    assert_eq!(
+        fs::read(place.path("out/t/img/noise.png")).unwrap(),
+        noise(20_000)
+    );
+}
+
+#[test]
+fn a_damaged_block_matters_only_to_a_preview() {
+    let place = packed();
+    let mut archive = fs::read(place.path("t.holz")).unwrap();
+    let middle = archive.len() / 2;
+    archive[middle] ^= 1;
+    place.write(b"t.holz", &archive);
+    let mut session = place.start("browse t.holz", WIDE);
+    session.see("▸ img/").see("q quit");
+    assert!(!session.text().contains("damaged"));
+    session.send("ll").see("damaged").send("q").end_with(0);
+}
+
+#[test]
+fn an_interrupt_or_a_lost_terminal_ends_it() {
+    let place = packed();
+    let mut session = place.start("browse t.holz", USUAL);
+    session.see("q quit").signal(Signal::TERM).end_with(130);
+    let mut session = place.start("browse t.holz", USUAL);
+    session.see("q quit").hang_up();
+    assert!(!session.finish().success());
+}
+
+#[test]
+fn without_a_terminal_it_prints_what_is_big() {
+    let printed = packed().run("browse t.holz");
+    let paths = printed.lines().filter_map(|line| line.rsplit(' ').next());
+    let paths: Vec<_> = paths.take(5).collect();
+    assert_eq!(paths, ["path", "t/", "t/img/", "t/img/noise.png", "t/src/"]);
+}

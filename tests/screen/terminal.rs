@@ -1,0 +1,183 @@
+//! Poor, stalled, shared and vanished terminals, signals and job control.
+
+use std::fs::File;
+use std::os::unix::process::ExitStatusExt;
+
+use rustix::fs::{CWD, FileType, Mode, OFlags};
+
+use crate::*;
+
+/// Waits for a line of plain progress.
+fn see_plain_line(session: &mut Session) {
+    session.until("a plain line", |s| {
+        s.output.ends_with(b"\r") && s.output.len() > 2
+    });
+}
+
+#[test]
+fn tiny_and_dumb_terminals_get_plain_lines() {
+    let cases = [
+        ("", (0, 0), "xterm"),
+        ("--progress tui", (20, 5), "xterm"),
+        ("--stay", USUAL, "dumb"),
+        ("--progress plain", USUAL, "xterm"),
+    ];
+    for (args, size, term) in cases {
+        let place = Place::new();
+        let mut session = place.hold(args, size, &[("TERM", term)]);
+        see_plain_line(&mut session);
+        assert!(!session.let_go().end_with(0).has_escape_codes());
+        place.assert_held_pack_is_whole();
+    }
+}
+
+#[test]
+fn one_cell_or_no_progress_leaves_only_the_summary() {
+    for (args, size) in [("--stay", (1, 1)), ("--stay --progress none", USUAL)] {
+        let place = Place::new();
+        let mut session = place.start(&format!("pack t {args}"), size);
+        assert!(!session.end_with(0).has_escape_codes());
+        assert!(String::from_utf8_lossy(&session.output).contains("t.holz"));
+    }
+}
+
+#[test]
+fn the_c_locale_gets_ascii_and_no_color_gets_none() {
+    let place = Place::new();
+    let mut session = place.hold("--progress tui", USUAL, &[("LC_ALL", "C")]);
+    session.see("+ > files -").send("?").see("any key closes");
+    assert!(session.output.is_ascii());
+
+    let mut session = place.hold("--progress tui", USUAL, &[("NO_COLOR", "1")]);
+    session.see("╭ ▸ files ─").see("q cancel");
+    assert!(!String::from_utf8_lossy(&session.output).contains("38;"));
+}
+
+#[test]
+fn signals_find_the_terminal_restored() {
+    for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
+        let place = Place::new();
+        let mut session = place.hold("--progress tui", USUAL, &[]);
+        session.see("q cancel").signal(signal).end_with(130);
+        assert_eq!(place.products(), [""; 0]);
+    }
+    let place = Place::new();
+    let mut session = place.hold("--progress tui", USUAL, &[]);
+    let status = session.see("q cancel").signal(Signal::ALARM).finish();
+    assert_eq!(status.signal(), Some(libc::SIGALRM));
+    assert!(session.is_restored());
+}
+
+#[test]
+fn under_nohup_a_paused_job_outlives_its_terminal() {
+    let place = Place::new();
+    let mut command = place.command("sh", "-c");
+    command.arg(format!("trap '' HUP; exec \"$0\" {HELD_PACK} --stay"));
+    let mut session = start(command, USUAL, |command| {
+        command.arg(HOLZAR).stdin(Stdio::piped());
+    });
+    session.see("p pause").send("p").see("paused").hang_up();
+    assert_eq!(session.let_go().finish().code(), Some(0));
+    place.run("test held.holz");
+}
+
+#[test]
+fn a_terminal_that_takes_no_output_holds_nothing_up() {
+    let place = Place::new();
+    let mut session = place.hold("--progress tui", (900, 400), &[]);
+    // From here on nothing is read, and one frame of this size fills the queue.
+    session.until("the first bytes", |s| s.screen().alternate_screen());
+    session.send("\x0c").let_go();
+    let start = std::time::Instant::now();
+    while session.child.try_wait().unwrap().is_none() {
+        assert!(start.elapsed() < session.limit, "the job stalled");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    assert_eq!(session.finish().code(), Some(0));
+    place.assert_held_pack_is_whole();
+}
+
+#[test]
+fn a_line_typed_ahead_is_left_for_the_shell() {
+    let place = Place::new();
+    let mut command = place.command("sh", "-c");
+    let script = format!("read go; \"$0\" {HELD_PACK} < pipe; read next; echo \"got $next\"");
+    command.args([&script, HOLZAR]);
+    let pipe = named_pipe(&place);
+    let mut session = start(command, USUAL, |_| {});
+    see_plain_line(session.send("go\nquit please\n"));
+    drop(pipe);
+    assert!(
+        !session
+            .end_with(0)
+            .see("got quit please")
+            .has_escape_codes()
+    );
+}
+
+#[test]
+fn input_that_is_typed_is_not_taken_for_keys() {
+    let place = Place::new();
+    let mut session = place.start(&format!("{HELD_PACK} --stay"), USUAL);
+    assert!(
+        !session
+            .send("held back\x04\x04\x04\x04")
+            .end_with(0)
+            .has_escape_codes()
+    );
+    place.assert_held_pack_is_whole();
+}
+
+/// Makes `pipe` and holds it open, with the input of a held job in it.
+fn named_pipe(place: &Place) -> File {
+    rustix::fs::mknodat(CWD, place.path("pipe"), FileType::Fifo, Mode::RWXU, 0).unwrap();
+    let flags = OFlags::RDWR | OFlags::CLOEXEC;
+    let mut pipe = File::from(rustix::fs::open(place.path("pipe"), flags, Mode::empty()).unwrap());
+    pipe.write_all(b"held back").unwrap();
+    pipe
+}
+
+/// An interactive shell, in which the variable `H` names holzar.
+fn shell(place: &Place) -> Session {
+    let command = place.command("bash", "--norc --noprofile --noediting -i");
+    let mut session = start(command, (120, 30), |command| {
+        command.envs([("H", HOLZAR), ("PS1", "ready$ "), ("HISTFILE", "")]);
+    });
+    session.see("ready$");
+    session
+}
+
+/// Checks that the shell has the keys, then lets the job in its background end.
+fn finish_in_background(place: &Place, session: &mut Session, pipe: File) {
+    session.send("echo quite $((6 * 7))\n").see("quite 42");
+    assert!(session.is_restored());
+    drop(pipe);
+    session.send("wait $!; echo status $?.\n").see("status 0.");
+    place.assert_held_pack_is_whole();
+}
+
+#[test]
+fn a_background_job_leaves_the_terminal_alone() {
+    let place = Place::new();
+    let (mut session, pipe) = (shell(&place), named_pipe(&place));
+    session.send(&format!("\"$H\" {HELD_PACK} --stay < pipe &\n"));
+    session.until("the job read its input", |_| {
+        rustix::io::ioctl_fionread(&pipe) == Ok(0)
+    });
+    finish_in_background(&place, &mut session, pipe);
+    assert!(!session.has_escape_codes());
+}
+
+#[test]
+fn ctrl_z_gives_the_terminal_back_for_fg_or_bg() {
+    let place = Place::new();
+    let (mut session, pipe) = (shell(&place), named_pipe(&place));
+    session.send(&format!("\"$H\" {HELD_PACK} --stay < pipe\n"));
+    session.see("q cancel").send("\x1a").see("Stopped");
+    assert!(session.is_restored());
+    session.send("fg\n").see("q cancel");
+    session.send("p").see("paused").send("\x1a");
+    session.until("the shell", |s| s.text().matches("Stopped").count() == 2);
+    session.send("bg\n");
+    finish_in_background(&place, &mut session, pipe);
+}
