@@ -21,12 +21,10 @@
 mod baselines;
 mod dynamic_bwt;
 mod elias;
-#[allow(dead_code)]
 mod entropy;
 mod factor;
 mod holz;
 mod measures;
-#[allow(dead_code)]
 mod meter;
 mod parsing;
 mod recency;
@@ -42,7 +40,6 @@ pub use elias::Code;
 pub use entropy::{Entropy, MAX_ORDER};
 pub use factor::Factor;
 pub use measures::{Measures, analyze};
-#[allow(unused_imports)]
 pub(crate) use meter::Meter;
 pub use parsing::{Parsed, Parsing, parse};
 

@@ -69,7 +69,7 @@ fn the_table_has_a_bar_for_each_parsing() {
 #[test]
 fn measures_come_without_parsings() {
     let h = [1.0, 0.0, 0.0, 0.0, 0.0];
-    let expected = json!({"path": "-", "n": 8, "sigma": 2, "z": 3, "r": 3, "h": h, "parsings": {}});
+    let expected = json!({"path": "-", "n": 8, "sigma": 2, "z": 3, "r": 3, "h": h, "parsings": {}, "verified": false});
     assert_eq!(json(b"abababab", ""), expected);
     assert_eq!(json(b"abababab and more", "--prefix 8"), expected);
 }
@@ -117,7 +117,7 @@ fn folders_are_walked_and_a_missing_file_is_named() {
     assert!(ran.stderr.starts_with("holzar: cannot analyze gone: "));
     let objects = ran.objects();
     assert_eq!((objects.len(), &objects[0]["path"]), (2, &json!("d/a\n")));
-    assert_eq!(objects[1]["path_bytes"], json!(b"d/b\xff"));
+    assert_eq!(objects[1]["path_hex"], "642f62ff");
     assert!(
         analyze_in(folder.path(), "d", b"")
             .stdout
@@ -164,4 +164,21 @@ fn a_context_must_be_given_and_short() {
         1,
         &["virtual prefix", "memory"],
     );
+}
+
+#[test]
+fn the_archive_keeps_the_same_entropy() {
+    let folder = tempfile::tempdir().unwrap();
+    let (file, path) = (folder.path().join("text"), folder.path().join("a.holz"));
+    let text = include_bytes!("command.rs");
+    fs::write(&file, text).unwrap();
+    let output = holzar::Output::File(path.clone());
+    holzar::pack(&[file], output, &Default::default(), &Default::default()).unwrap();
+    let stored = holzar::Archive::open(&path).unwrap().entries()[0]
+        .entropy()
+        .unwrap();
+    let exact = json(text, "")["h"][holzar::analysis::Entropy::STORED_ORDER]
+        .as_f64()
+        .unwrap();
+    assert!((stored.bits_per_byte() - exact).abs() <= 0.5 / 31.0);
 }

@@ -12,6 +12,7 @@ use signal_hook::consts::{SIGINT, SIGTERM};
 use walkdir::WalkDir;
 
 use super::exit::{Exit, Failure, Outcome};
+use super::open::is_dash;
 use super::units::{parse_size, shown, size};
 use report::{Report, Row};
 
@@ -124,7 +125,7 @@ pub fn run(args: &Args) -> Outcome {
 
 /// The path itself, or the regular files below it if it is a folder.
 fn files(path: &Path) -> Vec<Result<PathBuf, Failure>> {
-    if path == "-" || !path.is_dir() {
+    if is_dash(path) || !path.is_dir() {
         return vec![Ok(path.to_owned())];
     }
     let entries = WalkDir::new(path).sort_by_file_name().into_iter();
@@ -165,7 +166,7 @@ impl<'a> Plan<'a> {
         if parsings.is_empty() && (args.verify || args.factors) {
             parsings.push(Parsing::Holz);
         }
-        let memory = args.memory.unwrap_or_else(available_memory);
+        let memory = args.memory.unwrap_or_else(holzar::available_memory);
         Ok(Self {
             args,
             parsings,
@@ -233,7 +234,7 @@ impl<'a> Plan<'a> {
 
 /// The first `wanted` bytes of a file, or `None` if they are more than `max_len`.
 fn read_up_to(path: &Path, wanted: u64, max_len: u64) -> io::Result<Option<Vec<u8>>> {
-    let (source, known_len): (Box<dyn Read>, u64) = if path == "-" {
+    let (source, known_len): (Box<dyn Read>, u64) = if is_dash(path) {
         (Box::new(io::stdin()), 0)
     } else {
         let file = File::open(path)?;
@@ -250,9 +251,4 @@ fn read_up_to(path: &Path, wanted: u64, max_len: u64) -> io::Result<Option<Vec<u
         .read_to_end(&mut text)?;
     text.shrink_to_fit();
     Ok((text.len() as u64 <= max_len).then_some(text))
-}
-
-fn available_memory() -> u64 {
-    let info = rustix::system::sysinfo();
-    info.totalram * u64::from(info.mem_unit)
 }

@@ -5,8 +5,10 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use holzar::analysis::{Code, Measures, Parsed, Parsing};
-use serde::Serialize;
+use serde::{Serialize, Serializer};
+use serde_json::Value;
 
+use crate::cli::json;
 use crate::cli::units::{count, shown};
 
 const BAR_WIDTH: u64 = 16;
@@ -49,53 +51,24 @@ impl Row {
     }
 }
 
-#[derive(Serialize)]
-struct Json<'a> {
-    path: std::borrow::Cow<'a, str>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    path_bytes: Option<&'a [u8]>,
-    n: usize,
-    sigma: usize,
-    z: usize,
-    r: usize,
-    h: &'a [f64],
-    #[serde(serialize_with = "by_name")]
-    parsings: &'a [Row],
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
-    verified: bool,
-}
-
-fn by_name<S: serde::Serializer>(rows: &[Row], serializer: S) -> Result<S::Ok, S::Error> {
-    serializer.collect_map(rows.iter().map(|row| (row.parsing.to_string(), row)))
-}
-
 impl Report<'_> {
+    /// Only the name goes through a `Value`, in which millions of pairs would take gigabytes.
     pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
         let Measures {
-            n,
-            sigma,
-            z,
-            r,
-            ref h,
-            ..
+            n, sigma, z, r, h, ..
         } = self.measures;
-        let json = Json {
-            path: self.path.to_string_lossy(),
-            path_bytes: self
-                .path
-                .to_str()
-                .is_none()
-                .then(|| self.path.as_os_str().as_bytes()),
-            n,
-            sigma,
-            z,
-            r,
-            h,
-            parsings: &self.rows,
-            verified: self.verified,
-        };
-        serde_json::to_writer(&mut *out, &json)?;
-        writeln!(out)
+        let (mut name, mut line) = (Value::Null, Vec::new());
+        json::set_name(&mut name, "path", self.path.as_os_str().as_bytes());
+        json::write_line(&mut line, &name)?;
+        out.write_all(line.strip_suffix(b"}\n").unwrap_or(&line))?;
+        let h = Value::from(h);
+        write!(
+            out,
+            r#","n":{n},"sigma":{sigma},"z":{z},"r":{r},"h":{h},"parsings":"#
+        )?;
+        let by_name = self.rows.iter().map(|row| (row.parsing.to_string(), row));
+        serde_json::Serializer::new(&mut *out).collect_map(by_name)?;
+        writeln!(out, r#","verified":{}}}"#, self.verified)
     }
 
     pub fn write_table(&self, out: &mut impl Write) -> io::Result<()> {
@@ -176,14 +149,8 @@ fn bar(value: u64, full: u64) -> String {
     let mut locales = ["LC_ALL", "LC_CTYPE", "LANG"]
         .into_iter()
         .filter_map(|name| std::env::var(name).ok());
-    let locale = locales
-        .find(|locale| !locale.is_empty())
-        .unwrap_or_default();
-    if locale
-        .to_ascii_lowercase()
-        .replace('-', "")
-        .contains("utf8")
-    {
+    let locale = locales.find(|locale| !locale.is_empty());
+    if locale.is_none_or(|locale| locale.to_lowercase().replace('-', "").contains("utf8")) {
         "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
     } else {
         "#".repeat((eighths + 4) / 8)
