@@ -21,6 +21,7 @@ fn rows(table: &str) -> impl Iterator<Item = (&str, Vec<u8>, Vec<f64>)> {
     })
 }
 
+/// `holz.tsv` holds the costs of the files as they are, from an independent implementation.
 #[test]
 #[ignore = "needs the Canterbury corpus"]
 fn holz_costs_are_exact() {
