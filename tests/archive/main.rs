@@ -1,0 +1,14 @@
+//! The archive commands, tried as users run them.
+
+mod commands;
+mod damage;
+mod destination;
+mod faults;
+mod forge;
+mod hostile;
+mod inputs;
+mod random_trees;
+mod sandbox;
+mod sharing;
+mod tar;
+mod trees;

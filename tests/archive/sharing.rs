@@ -1,0 +1,47 @@
+//! Deduplication, ordering, and the independence of the archive from the threads.
+
+use crate::sandbox::{Sandbox, noise, prose};
+
+#[test]
+fn a_shifted_copy_in_another_block_costs_little() {
+    let s = Sandbox::new();
+    let original = noise(0, 6 << 20);
+    s.write("t/a", &original);
+    s.write("t/b", [b"!", &original[..3 << 20], b"inserted", &original[3 << 20..]].concat());
+    s.write("t/c", &original);
+    s.round_trip("-1 --block-size 1M");
+    assert!(s.stat("t.holz").len() < (6 << 20) + (400 << 10));
+    // With little memory, blocks wait on disk for their second use.
+    let least = s.sh("holzar info t.holz --json").json()["unpack_memory"].as_u64().unwrap();
+    s.sh(&format!("holzar cat t.holz t/{{b,a,c}} --memory {} | cmp - <(cat t/{{b,a,c}})", least + (2 << 20)));
+}
+
+#[test]
+fn files_that_only_begin_alike_are_not_taken_for_copies() {
+    let s = Sandbox::new();
+    let mut content = noise(0, 300_000);
+    s.write("t/a", &content);
+    content[200_000] ^= 1;
+    s.write("t/b", &content);
+    s.round_trip("-1");
+}
+
+#[test]
+fn near_copies_share_a_block_whatever_their_names() {
+    let s = Sandbox::new();
+    for seed in 0..40 {
+        let mut content = noise(seed, 8000);
+        s.write(format!("t/first/{seed}"), &content);
+        content.splice(4000..4010, *b"edit");
+        s.write(format!("t/second/{}", seed * 7919 % 1000), &content);
+    }
+    s.round_trip("-1 --block-size 64K");
+    assert!(s.stat("t.holz").len() < 40 * 8000 * 12 / 10);
+}
+
+#[test]
+fn the_archive_is_the_same_for_any_number_of_threads() {
+    let s = Sandbox::new();
+    (0..600).for_each(|seed| s.write(format!("t/{}/{seed}", seed % 7), prose(seed % 500, seed as usize % 500 * 2)));
+    s.sh("for n in 1 2 7; do holzar pack t --block-size 64K --threads $n -o $n.holz; done; cmp 1.holz 2.holz; cmp 1.holz 7.holz");
+}
