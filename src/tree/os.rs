@@ -162,7 +162,8 @@ mod system {
     pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: bool) -> Result<Vec<Xattr>> {
         let path = if path.len() < libc::PATH_MAX as usize { path } else { &through_proc(folder, name) };
         let list = |names: &mut [u8]| if follow { fs::listxattr(path, names) } else { fs::llistxattr(path, names) };
-        if let Ok(0) | Err(Errno::NOTSUP) = list(&mut []) {
+        // Most files have none, and so a list that fits in one byte.
+        if let Ok(0) | Err(Errno::NOTSUP) = list(&mut [0]) {
             return Ok(Vec::new());
         }
         // Linux allows neither a list nor a value to be longer.

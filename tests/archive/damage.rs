@@ -12,7 +12,9 @@ fn frames(archive: &[u8], kind: u8) -> Vec<Range<usize>> {
         let payload = archive.get(frame.end + 22..frame.end + 26)?;
         Some(frame.end..frame.end + 30 + u32::from_le_bytes(payload.try_into().unwrap()) as usize)
     };
-    std::iter::successors(next(&(0..26)), next).filter(|frame| archive[frame.start + 4] == kind).collect()
+    std::iter::successors(next(&(0..26)), next)
+        .filter(|frame| archive[frame.start + 4] == kind)
+        .collect()
 }
 
 /// An archive of four files, each in a block of its own.
@@ -30,14 +32,18 @@ fn salvage(s: &Sandbox, archive: &[u8]) -> Vec<String> {
     s.exits(1, "holzar test damaged.holz");
     s.exits(3, "rm -rf out; holzar unpack damaged.holz -C out");
     let names = s.names("out/t");
-    names.iter().for_each(|name| assert!(s.read(&format!("out/t/{name}")) == s.read(&format!("t/{name}"))));
+    names
+        .iter()
+        .for_each(|name| assert!(s.read(&format!("out/t/{name}")) == s.read(&format!("t/{name}"))));
     names
 }
 
 #[test]
 fn ten_thousand_flips_and_cuts_are_all_reported() {
     let s = Sandbox::new();
-    let sound = four_blocks(&s, |seed, len| [prose(seed, 400), vec![b'.'; len - 400]].concat());
+    let sound = four_blocks(&s, |seed, len| {
+        [prose(seed, 400), vec![b'.'; len - 400]].concat()
+    });
     let mut options = ReadOptions::default();
     options.resources.threads = 1.try_into().ok();
     options.resources.memory = Some(1 << 30);
@@ -49,12 +55,19 @@ fn ten_thousand_flips_and_cuts_are_all_reported() {
             0 => bytes.truncate(case),
             round => bytes[case % sound.len()] ^= 1 << ((round + case % sound.len()) % 8),
         }
-        let Ok(archive) = Archive::from_bytes(bytes, &options) else { continue };
-        let summary = archive.unpack(s.path("out"), &Default::default(), &Control::new()).unwrap();
+        let Ok(archive) = Archive::from_bytes(bytes, &options) else {
+            continue;
+        };
+        let summary = archive
+            .unpack(s.path("out"), &Default::default(), &Control::new())
+            .unwrap();
         assert!(summary.losses > 0, "case {case}");
         assert!(summary.files >= 3 || case < sound.len(), "case {case}");
         for name in s.names("out/t") {
-            assert!(s.read(&format!("out/t/{name}")) == s.read(&format!("t/{name}")), "case {case}");
+            assert!(
+                s.read(&format!("out/t/{name}")) == s.read(&format!("t/{name}")),
+                "case {case}"
+            );
             std::fs::remove_file(s.path(format!("out/t/{name}"))).unwrap();
         }
     }
@@ -65,13 +78,24 @@ fn a_damaged_block_costs_only_its_own_files() {
     let s = Sandbox::new();
     let sound = four_blocks(&s, prose);
     let block = frames(&sound, 2)[1].clone();
-    let changes = [(block.start + 5..block.start + 6, &b"?"[..]), (block.end - 9..block.end - 8, b"?"), (block.end - 99..block.end - 9, b""), (block.end - 9..block.end - 9, b"extra"), (block, b"")];
+    let changes = [
+        (block.start + 5..block.start + 6, &b"?"[..]),
+        (block.end - 9..block.end - 8, b"?"),
+        (block.end - 99..block.end - 9, b""),
+        (block.end - 9..block.end - 9, b"extra"),
+        (block, b""),
+    ];
     for (place, bytes) in changes {
         let mut archive = sound.clone();
         archive.splice(place, bytes.iter().copied());
         assert_eq!(salvage(&s, &archive), ["0", "2", "3"]);
-        s.exits(1, "holzar test damaged.holz").says("t/1: its data is damaged");
-        assert_eq!(s.exits(3, "holzar unpack damaged.holz --to-tar - | tar t").lines(), ["t/", "t/0", "t/2", "t/3"]);
+        s.exits(1, "holzar test damaged.holz")
+            .says("t/1: its data is damaged");
+        assert_eq!(
+            s.exits(3, "holzar unpack damaged.holz --to-tar - | tar t")
+                .lines(),
+            ["t/", "t/0", "t/2", "t/3"]
+        );
         s.exits(1, "holzar cat damaged.holz t/1");
     }
 }
@@ -90,7 +114,8 @@ fn files_come_back_without_the_header_the_end_or_a_slice() {
     let mut archive = sound.clone();
     archive[frames(&sound, 1)[2].end - 1] ^= 1;
     assert_eq!(salvage(&s, &archive), ["0", "1", "3"]);
-    s.exits(3, "holzar list damaged.holz").says("slice 3 of the catalog is damaged");
+    s.exits(3, "holzar list damaged.holz")
+        .says("slice 3 of the catalog is damaged");
 }
 
 #[test]
@@ -123,7 +148,8 @@ fn cat_gives_the_start_of_a_long_file_in_a_cut_archive() {
     s.sh("holzar pack - --name dump -1 --block-size 10K <dump; head -c 60000 dump.holz >cut.holz");
     let start = s.exits(1, "holzar cat cut.holz dump").bytes;
     assert!(start.len() > 40_000 && s.read("dump").starts_with(&start));
-    s.exits(3, "holzar unpack cut.holz -C out").says("dump: its data is damaged");
+    s.exits(3, "holzar unpack cut.holz -C out")
+        .says("dump: its data is damaged");
     assert!(s.names("out").is_empty());
 }
 
@@ -131,9 +157,17 @@ fn cat_gives_the_start_of_a_long_file_in_a_cut_archive() {
 fn other_files_are_called_no_archive() {
     let s = Sandbox::new();
     s.sh("echo some text >text; : >empty; holzar pack text; tar cf holding.tar text.holz");
-    for script in ["list text", "list empty", "list holding.tar", "unpack - <text", "test /dev/zero"] {
-        s.exits(1, &format!("holzar {script}")).says("not a holzar archive");
+    for script in [
+        "list text",
+        "list empty",
+        "list holding.tar",
+        "unpack - <text",
+        "test /dev/zero",
+    ] {
+        s.exits(1, &format!("holzar {script}"))
+            .says("not a holzar archive");
     }
-    s.exits(1, "head -c 20 text.holz | holzar list -").says("cut short");
+    s.exits(1, "head -c 20 text.holz | holzar list -")
+        .says("cut short");
     s.exits(1, "holzar list .").says("is a directory");
 }

@@ -14,11 +14,17 @@ fn links_in_the_destination_lead_nowhere() {
     s.sh("echo t/d/f | holzar pack --files-from - -o bare.holz");
     s.sh("mkdir -p out/t; ln -s ../../elsewhere out/t/d; ln -s ../../elsewhere/g out/t/g; cp elsewhere/h spare; ln spare out/t/h");
     let before = snapshot(&s.path("elsewhere"));
-    s.exits(3, "holzar unpack t.holz -C out").says("t/d/f: not restored").says("t/g: already exists");
-    s.exits(3, "holzar unpack bare.holz -C out --force").says("t/d/f");
+    s.exits(3, "holzar unpack t.holz -C out")
+        .says("t/d/f: not restored")
+        .says("t/g: already exists");
+    s.exits(3, "holzar unpack bare.holz -C out --force")
+        .says("t/d/f");
     s.sh("holzar unpack t.holz -C out --force");
     s.assert_same("t", "out/t");
-    assert_eq!((snapshot(&s.path("elsewhere")), s.read("spare")), (before, b"old\n".to_vec()));
+    assert_eq!(
+        (snapshot(&s.path("elsewhere")), s.read("spare")),
+        (before, b"old\n".to_vec())
+    );
 }
 
 #[test]
@@ -26,8 +32,14 @@ fn force_replaces_only_the_archives_own_files() {
     let s = Sandbox::new();
     s.sh("mkdir -p t/d; echo new | tee t/{a,b,c,d/e}; ln -s a t/l; holzar pack t");
     s.sh("mkdir -p out/t/{b,c,l}; echo old | tee out/t/{a,d,other,b/inner} out/beside");
-    s.exits(3, "holzar unpack t.holz -C out --force").says("t/b: not restored: a folder").says("t/c:").says("t/l:");
-    assert_eq!(s.sh("cat out/t/{a,d/e,other,b/inner} out/beside").out, "new\nnew\nold\nold\nold\n");
+    s.exits(3, "holzar unpack t.holz -C out --force")
+        .says("t/b: not restored: a folder")
+        .says("t/c:")
+        .says("t/l:");
+    assert_eq!(
+        s.sh("cat out/t/{a,d/e,other,b/inner} out/beside").out,
+        "new\nnew\nold\nold\nold\n"
+    );
     assert_eq!(s.names("out/t"), ["a", "b", "c", "d", "l", "other"]);
 }
 
@@ -35,9 +47,15 @@ fn force_replaces_only_the_archives_own_files() {
 fn existing_files_are_kept() {
     let s = Sandbox::new();
     s.sh("mkdir -p t out/t; echo new | tee t/{a,b}; ln t/a t/c; holzar pack t; echo old >out/t/a; chmod 700 out/t");
-    s.exits(3, "holzar unpack t.holz -C out").says("t/a: already exists").says("--force");
+    s.exits(3, "holzar unpack t.holz -C out")
+        .says("t/a: already exists")
+        .says("--force");
     assert_eq!(s.sh("cat out/t/{a,b,c}").out, "old\nnew\nnew\n");
-    assert_eq!(s.sh("rm out/t/b; holzar unpack -q t.holz -C out --skip-existing; cat out/t/{a,b}").out, "old\nnew\n");
+    assert_eq!(
+        s.sh("rm out/t/b; holzar unpack -q t.holz -C out --skip-existing; cat out/t/{a,b}")
+            .out,
+        "old\nnew\n"
+    );
     assert_eq!(s.stat("out/t").mode() & 0o777, 0o700);
 }
 
@@ -58,11 +76,19 @@ fn a_private_file_is_private_while_it_is_written() {
     let record = Arc::clone(&seen);
     let control = Control::with_listener(move |_| {
         let found = std::fs::read_dir(&folder).into_iter().flatten().flatten();
-        record.lock().unwrap().extend(found.filter_map(|file| Some((file.file_name(), file.metadata().ok()?.mode()))));
+        record.lock().unwrap().extend(
+            found.filter_map(|file| Some((file.file_name(), file.metadata().ok()?.mode()))),
+        );
     });
-    Archive::from_bytes(bytes, &Default::default()).unwrap().unpack(s.path("out"), &Default::default(), &control).unwrap();
+    Archive::from_bytes(bytes, &Default::default())
+        .unwrap()
+        .unpack(s.path("out"), &Default::default(), &control)
+        .unwrap();
     let seen = seen.lock().unwrap();
-    assert!(seen.iter().any(|(name, _)| name.to_string_lossy().starts_with(".holzar-")));
+    assert!(
+        seen.iter()
+            .any(|(name, _)| name.to_string_lossy().starts_with(".holzar-"))
+    );
     assert!(seen.iter().all(|(_, mode)| mode & 0o077 == 0));
 }
 
@@ -72,8 +98,15 @@ fn stripped_names_never_collide_silently() {
     s.sh("mkdir -p t/{a,b}/d; echo a >t/a/f; echo b >t/b/f; echo g >t/b/d/g; ln t/b/d/g t/b/h; holzar pack t");
     s.sh("holzar unpack t.holz --strip-components 1 -C one");
     s.assert_same("t/b", "one/b");
-    s.exits(3, "holzar unpack t.holz --strip-components 2 -C two --force").says("t/b/f: left out: t/a/f gets the same name");
-    assert_eq!((s.sh("cat two/{f,d/g}").out, s.stat("two/h").nlink()), ("a\ng\n".to_owned(), 2));
+    s.exits(
+        3,
+        "holzar unpack t.holz --strip-components 2 -C two --force",
+    )
+    .says("t/b/f: left out: t/a/f gets the same name");
+    assert_eq!(
+        (s.sh("cat two/{f,d/g}").out, s.stat("two/h").nlink()),
+        ("a\ng\n".to_owned(), 2)
+    );
 }
 
 #[test]
@@ -87,8 +120,13 @@ fn the_folders_above_a_chosen_file_keep_their_modes() {
 fn many_unfinished_files_need_few_descriptors() {
     let s = Sandbox::new();
     for number in 0..120 {
-        s.write(format!("t/{number}/f"), [noise(0, 140_000), noise(number + 1, 3000)].concat());
+        s.write(
+            format!("t/{number}/f"),
+            [noise(0, 140_000), noise(number + 1, 3000)].concat(),
+        );
     }
-    s.sh("holzar pack t -1 --block-size 1M; ulimit -n 100; holzar unpack t.holz -C out --threads 1");
+    s.sh(
+        "holzar pack t -1 --block-size 1M; ulimit -n 100; holzar unpack t.holz -C out --threads 1",
+    );
     s.assert_same("t", "out/t");
 }

@@ -30,25 +30,49 @@ fn no_name_leads_outside() {
     ];
     s.write("a.holz", frames(&entries, b"1234567").concat());
     s.sh("mkdir jail/out");
-    let outside = || snapshot(&s.path("jail")).into_iter().filter(|(path, _)| !path.starts_with("out")).collect::<Vec<_>>();
+    let outside = || {
+        snapshot(&s.path("jail"))
+            .into_iter()
+            .filter(|(path, _)| !path.starts_with("out"))
+            .collect::<Vec<_>>()
+    };
     let before = outside();
     for flags in ["", "--force", "--force --strip-components 1"] {
-        s.exits(3, &format!("holzar unpack a.holz -C jail/out {flags}")).says("could lead outside").says("twice");
+        s.exits(3, &format!("holzar unpack a.holz -C jail/out {flags}"))
+            .says("could lead outside")
+            .says("twice");
         assert_eq!(outside(), before);
     }
-    assert_eq!((s.sh("cat jail/out/{twice,hard,liar}").out, s.stat("jail/out/liar").nlink()), ("567".to_owned(), 1));
-    assert!(!s.exits(3, "holzar unpack a.holz --to-tar - | tar t").out.contains("elsewhere"));
+    assert_eq!(
+        (
+            s.sh("cat jail/out/{twice,hard,liar}").out,
+            s.stat("jail/out/liar").nlink()
+        ),
+        ("567".to_owned(), 1)
+    );
+    assert!(
+        !s.exits(3, "holzar unpack a.holz --to-tar - | tar t")
+            .out
+            .contains("elsewhere")
+    );
 }
 
 #[test]
 fn what_is_newer_is_not_called_damage() {
     let s = Sandbox::new();
-    let changes = [(0..1, header(2, 0, 0)), (0..1, header(1, 4, 0)), (2..2, frame(9, 0, 0, 0, b"?")), (4..4, frame(9, 0, 0, 0, b"")), (2..3, frame(BLOCK, 99, 0, 2, &[0; 30]))];
+    let changes = [
+        (0..1, header(2, 0, 0)),
+        (0..1, header(1, 4, 0)),
+        (2..2, frame(9, 0, 0, 0, b"?")),
+        (4..4, frame(9, 0, 0, 0, b"")),
+        (2..3, frame(BLOCK, 99, 0, 2, &[0; 30])),
+    ];
     for (place, newer) in changes {
         let mut frames = one_file();
         frames.splice(place, [newer]);
         s.write("a.holz", frames.concat());
-        s.exits(1, "holzar unpack a.holz").says("made by a newer holzar");
+        s.exits(1, "holzar unpack a.holz")
+            .says("made by a newer holzar");
     }
 }
 
@@ -65,14 +89,16 @@ fn optional_features_and_skippable_frames_are_passed_over() {
     assert_eq!(s.sh("holzar test a.holz; holzar cat a.holz f").out, "ok");
     *bytes.last_mut().unwrap() ^= 1;
     s.write("a.holz", &bytes);
-    s.exits(1, "holzar test a.holz").says("skippable frame is damaged");
+    s.exits(1, "holzar test a.holz")
+        .says("skippable frame is damaged");
 }
 
 #[test]
 fn sizes_that_lie_are_refused_in_little_memory() {
     let s = Sandbox::new();
     let most = u128::from(u64::MAX);
-    let slice = |entries: &[(&[u8], Body<'_>)]| (1, forge::stored(SLICE, 0, &forge::slice(entries)));
+    let slice =
+        |entries: &[(&[u8], Body<'_>)]| (1, forge::stored(SLICE, 0, &forge::slice(entries)));
     let (long, deep) = (vec![b'n'; 70_000], b"d/".repeat(5000));
     let lies = [
         slice(&[(b"f", Body::File(most))]),
@@ -92,7 +118,9 @@ fn sizes_that_lie_are_refused_in_little_memory() {
         frames[place] = lie;
         s.write("a.holz", frames.concat());
         s.exits(1, "ulimit -v 200000; holzar test a.holz");
-        s.sh(&format!("ulimit -v 200000; ! holzar unpack a.holz -C {number}"));
+        s.sh(&format!(
+            "ulimit -v 200000; ! holzar unpack a.holz -C {number}"
+        ));
         assert_eq!(s.path(format!("{number}/f")).exists(), place == 3);
     }
 }
@@ -100,9 +128,21 @@ fn sizes_that_lie_are_refused_in_little_memory() {
 #[test]
 fn max_output_stops_an_archive_that_expands_too_far() {
     let s = Sandbox::new();
-    s.write("a.holz", frames(&[(b"f", Body::File(2)), (b"g", Body::Hole(1 << 50))], b"ok").concat());
-    for script in ["unpack a.holz -C out", "unpack a.holz --to-tar out", "test a.holz", "cat a.holz g"] {
-        s.exits(1, &format!("holzar {script} --max-output 1G")).says("only 1073741824 are allowed");
+    s.write(
+        "a.holz",
+        frames(&[(b"f", Body::File(2)), (b"g", Body::Hole(1 << 50))], b"ok").concat(),
+    );
+    for script in [
+        "unpack a.holz -C out",
+        "unpack a.holz --to-tar out",
+        "test a.holz",
+        "cat a.holz g",
+    ] {
+        s.exits(1, &format!("holzar {script} --max-output 1G"))
+            .says("only 1073741824 are allowed");
     }
-    assert_eq!(s.sh("holzar cat a.holz f --max-output 2; ls").out, "oka.holz\n");
+    assert_eq!(
+        s.sh("holzar cat a.holz f --max-output 2; ls").out,
+        "oka.holz\n"
+    );
 }

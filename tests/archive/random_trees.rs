@@ -29,7 +29,12 @@ fn any_node() -> impl Strategy<Value = Node> {
 }
 
 /// Fails where an earlier node is in the way, which is as good a tree as any.
-fn plant(s: &Sandbox, path: &str, node: &Node, files: &mut Vec<std::path::PathBuf>) -> io::Result<()> {
+fn plant(
+    s: &Sandbox,
+    path: &str,
+    node: &Node,
+    files: &mut Vec<std::path::PathBuf>,
+) -> io::Result<()> {
     // Only folders have names without a dot, so no path leads through a link.
     let path = s.path(format!("t/{path}"));
     fs::create_dir_all(path.parent().unwrap())?;

@@ -17,7 +17,10 @@ pub fn is_root() -> bool {
 
 /// Whether `script` works here. If not, the test that needs it has nothing to check.
 pub fn works(script: &str) -> bool {
-    let works = Command::new("sh").args(["-c", script]).output().is_ok_and(|output| output.status.success());
+    let works = Command::new("sh")
+        .args(["-c", script])
+        .output()
+        .is_ok_and(|output| output.status.success());
     if !works {
         eprintln!("skipped: `{script}` fails on this machine");
     }
@@ -27,14 +30,28 @@ pub fn works(script: &str) -> bool {
 /// Bytes that do not compress, the same for the same `seed`.
 pub fn noise(seed: u64, len: usize) -> Vec<u8> {
     let mut bytes = vec![0; len];
-    blake3::Hasher::new().update(&seed.to_le_bytes()).finalize_xof().fill(&mut bytes);
+    blake3::Hasher::new()
+        .update(&seed.to_le_bytes())
+        .finalize_xof()
+        .fill(&mut bytes);
     bytes
 }
 
 /// Bytes that compress to about a third.
 pub fn prose(seed: u64, len: usize) -> Vec<u8> {
-    let words: Vec<&str> = "the rank of a prefix tells where its source lies among all contexts seen so".split(' ').collect();
-    noise(seed, len).iter().flat_map(|&byte| words[usize::from(byte) % words.len()].bytes().chain([b" ,\n "[usize::from(byte >> 6)]])).take(len).collect()
+    let words: Vec<&str> =
+        "the rank of a prefix tells where its source lies among all contexts seen so"
+            .split(' ')
+            .collect();
+    noise(seed, len)
+        .iter()
+        .flat_map(|&byte| {
+            words[usize::from(byte) % words.len()]
+                .bytes()
+                .chain([b" ,\n "[usize::from(byte >> 6)]])
+        })
+        .take(len)
+        .collect()
 }
 
 pub struct Sandbox {
@@ -51,7 +68,11 @@ pub struct Ran {
 impl Ran {
     #[track_caller]
     pub fn says(&self, words: &str) -> &Self {
-        assert!(self.err.contains(words), "expected {words:?} in:\n{}", self.err);
+        assert!(
+            self.err.contains(words),
+            "expected {words:?} in:\n{}",
+            self.err
+        );
         self
     }
 
@@ -66,7 +87,10 @@ impl Ran {
 
 impl Sandbox {
     pub fn new() -> Self {
-        Self { folder: tempfile::tempdir().unwrap(), user: None }
+        Self {
+            folder: tempfile::tempdir().unwrap(),
+            user: None,
+        }
     }
 
     /// One whose scripts do not run as root.
@@ -74,7 +98,10 @@ impl Sandbox {
         let mut sandbox = Self::new();
         if is_root() {
             // The build folder may be closed to that user.
-            sandbox.sh(&format!("mkdir .bin; ln '{0}' .bin || cp '{0}' .bin", env!("CARGO_BIN_EXE_holzar")));
+            sandbox.sh(&format!(
+                "mkdir .bin; ln '{0}' .bin || cp '{0}' .bin",
+                env!("CARGO_BIN_EXE_holzar")
+            ));
             fs::set_permissions(sandbox.path(""), fs::Permissions::from_mode(0o777)).unwrap();
             sandbox.user = Some(NOBODY);
         }
@@ -104,7 +131,9 @@ impl Sandbox {
     /// The sorted names in a folder.
     pub fn names(&self, folder: &str) -> Vec<String> {
         let entries = fs::read_dir(self.path(folder)).unwrap();
-        let mut names: Vec<String> = entries.map(|entry| entry.unwrap().file_name().to_string_lossy().into()).collect();
+        let mut names: Vec<String> = entries
+            .map(|entry| entry.unwrap().file_name().to_string_lossy().into())
+            .collect();
         names.sort();
         names
     }
@@ -112,10 +141,27 @@ impl Sandbox {
     /// A shell that stops at the first failure, and finds the binary as `holzar`.
     pub fn command(&self, script: &str) -> Command {
         let binaries = Path::new(env!("CARGO_BIN_EXE_holzar")).parent().unwrap();
-        let path = format!("{}:{}:{}", self.path(".bin").display(), binaries.display(), std::env::var("PATH").unwrap());
+        let path = format!(
+            "{}:{}:{}",
+            self.path(".bin").display(),
+            binaries.display(),
+            std::env::var("PATH").unwrap()
+        );
         let mut command = Command::new("bash");
-        command.args(["-e", "-o", "pipefail", "-c", &format!("umask 022; {script}")]);
-        command.current_dir(&self.folder).env("PATH", path).env("LC_ALL", "C").env_remove("SOURCE_DATE_EPOCH").env_remove("TMPDIR").stdin(Stdio::null());
+        command.args([
+            "-e",
+            "-o",
+            "pipefail",
+            "-c",
+            &format!("umask 022; {script}"),
+        ]);
+        command
+            .current_dir(&self.folder)
+            .env("PATH", path)
+            .env("LC_ALL", "C")
+            .env_remove("SOURCE_DATE_EPOCH")
+            .env_remove("TMPDIR")
+            .stdin(Stdio::null());
         if let Some(user) = self.user {
             command.uid(user).gid(user);
         }
@@ -130,16 +176,23 @@ impl Sandbox {
     #[track_caller]
     pub fn exits(&self, code: i32, script: &str) -> Ran {
         let output = self.command(script).output().unwrap();
-        let [out, err] = [&output.stdout, &output.stderr].map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        let [out, err] = [&output.stdout, &output.stderr]
+            .map(|bytes| String::from_utf8_lossy(bytes).into_owned());
         assert_eq!(output.status.code(), Some(code), "{script}\n{err}");
         assert!(!err.contains("panicked"), "{err}");
-        Ran { bytes: output.stdout, out, err }
+        Ran {
+            bytes: output.stdout,
+            out,
+            err,
+        }
     }
 
     /// Packs `t` with `flags`, unpacks it into `out`, and compares everything.
     #[track_caller]
     pub fn round_trip(&self, flags: &str) {
-        self.sh(&format!("holzar pack t --force {flags}; rm -rf out; holzar unpack t.holz -C out"));
+        self.sh(&format!(
+            "holzar pack t --force {flags}; rm -rf out; holzar unpack t.holz -C out"
+        ));
         self.assert_same("t", "out/t");
     }
 
@@ -151,27 +204,55 @@ impl Sandbox {
     }
 
     pub fn set_xattr(&self, path: &str, name: &str, value: &[u8]) -> bool {
-        rustix::fs::lsetxattr(self.path(path), name, value, rustix::fs::XattrFlags::empty()).is_ok()
+        rustix::fs::lsetxattr(
+            self.path(path),
+            name,
+            value,
+            rustix::fs::XattrFlags::empty(),
+        )
+        .is_ok()
     }
 }
 
 impl Drop for Sandbox {
     fn drop(&mut self) {
-        let _ = Command::new("chmod").args(["-R", "u+rwX"]).arg(self.folder.path()).output();
+        let _ = Command::new("chmod")
+            .args(["-R", "u+rwX"])
+            .arg(self.folder.path())
+            .output();
     }
 }
 
 /// All that an archive should keep of each path below `root`.
 pub fn snapshot(root: &Path) -> BTreeMap<PathBuf, String> {
     let mut first_names = BTreeMap::new();
-    let walk = walkdir::WalkDir::new(root).sort_by_file_name().into_iter().map(Result::unwrap);
+    let walk = walkdir::WalkDir::new(root)
+        .sort_by_file_name()
+        .into_iter()
+        .map(Result::unwrap);
     let describe = |found: walkdir::DirEntry| {
         let (path, name) = (found.path(), found.relative_path().to_owned());
         let stat = path.symlink_metadata().unwrap();
-        let content = stat.is_file().then(|| blake3::hash(&fs::read(path).unwrap()));
+        let content = stat
+            .is_file()
+            .then(|| blake3::hash(&fs::read(path).unwrap()));
         let first = first_names.entry(stat.ino()).or_insert(name.clone());
-        let facts = (stat.mode(), stat.uid(), stat.gid(), stat.mtime(), stat.mtime_nsec(), stat.rdev());
-        (name, format!("{facts:?} {content:?} {:?} {first:?} {:?}", path.read_link().ok(), xattrs(path)))
+        let facts = (
+            stat.mode(),
+            stat.uid(),
+            stat.gid(),
+            stat.mtime(),
+            stat.mtime_nsec(),
+            stat.rdev(),
+        );
+        (
+            name,
+            format!(
+                "{facts:?} {content:?} {:?} {first:?} {:?}",
+                path.read_link().ok(),
+                xattrs(path)
+            ),
+        )
     };
     walk.map(describe).collect()
 }
@@ -184,12 +265,32 @@ fn xattrs(path: &Path) -> BTreeMap<String, Vec<u8>> {
         let len = rustix::fs::lgetxattr(path, name, &mut value).unwrap();
         (String::from_utf8_lossy(name).into(), value[..len].to_vec())
     };
-    names[..len].split(|&byte| byte == 0).filter(|name| !name.is_empty()).map(read).collect()
+    names[..len]
+        .split(|&byte| byte == 0)
+        .filter(|name| !name.is_empty())
+        .map(read)
+        .collect()
 }
 
 /// The attribute for an ACL that also lets user 1234 read.
 pub fn acl() -> Vec<u8> {
-    let rules: [(u16, u16, u32); 5] = [(1, 7, !0), (2, 4, 1234), (4, 0, !0), (16, 5, !0), (32, 0, !0)];
-    let bytes = |(tag, rights, id): (u16, u16, u32)| [&tag.to_le_bytes()[..], &rights.to_le_bytes(), &id.to_le_bytes()].concat();
-    2u32.to_le_bytes().into_iter().chain(rules.into_iter().flat_map(bytes)).collect()
+    let rules: [(u16, u16, u32); 5] = [
+        (1, 7, !0),
+        (2, 4, 1234),
+        (4, 0, !0),
+        (16, 5, !0),
+        (32, 0, !0),
+    ];
+    let bytes = |(tag, rights, id): (u16, u16, u32)| {
+        [
+            &tag.to_le_bytes()[..],
+            &rights.to_le_bytes(),
+            &id.to_le_bytes(),
+        ]
+        .concat()
+    };
+    2u32.to_le_bytes()
+        .into_iter()
+        .chain(rules.into_iter().flat_map(bytes))
+        .collect()
 }

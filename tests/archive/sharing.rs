@@ -7,13 +7,27 @@ fn a_shifted_copy_in_another_block_costs_little() {
     let s = Sandbox::new();
     let original = noise(0, 6 << 20);
     s.write("t/a", &original);
-    s.write("t/b", [b"!", &original[..3 << 20], b"inserted", &original[3 << 20..]].concat());
+    s.write(
+        "t/b",
+        [
+            b"!",
+            &original[..3 << 20],
+            b"inserted",
+            &original[3 << 20..],
+        ]
+        .concat(),
+    );
     s.write("t/c", &original);
     s.round_trip("-1 --block-size 1M");
     assert!(s.stat("t.holz").len() < (6 << 20) + (400 << 10));
     // With little memory, blocks wait on disk for their second use.
-    let least = s.sh("holzar info t.holz --json").json()["unpack_memory"].as_u64().unwrap();
-    s.sh(&format!("holzar cat t.holz t/{{b,a,c}} --memory {} | cmp - <(cat t/{{b,a,c}})", least + (2 << 20)));
+    let least = s.sh("holzar info t.holz --json").json()["unpack_memory"]
+        .as_u64()
+        .unwrap();
+    s.sh(&format!(
+        "holzar cat t.holz t/{{b,a,c}} --memory {} | cmp - <(cat t/{{b,a,c}})",
+        least + (2 << 20)
+    ));
 }
 
 #[test]
@@ -42,6 +56,11 @@ fn near_copies_share_a_block_whatever_their_names() {
 #[test]
 fn the_archive_is_the_same_for_any_number_of_threads() {
     let s = Sandbox::new();
-    (0..600).for_each(|seed| s.write(format!("t/{}/{seed}", seed % 7), prose(seed % 500, seed as usize % 500 * 2)));
+    (0..600).for_each(|seed| {
+        s.write(
+            format!("t/{}/{seed}", seed % 7),
+            prose(seed % 500, seed as usize % 500 * 2),
+        )
+    });
     s.sh("for n in 1 2 7; do holzar pack t --block-size 64K --threads $n -o $n.holz; done; cmp 1.holz 2.holz; cmp 1.holz 7.holz");
 }

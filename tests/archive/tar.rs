@@ -32,7 +32,12 @@ fn pax_tree() -> Sandbox {
 fn assert_restored(s: &Sandbox, script: &str) {
     s.sh(&format!("rm -rf out; mkdir out; {script}"));
     s.assert_same("t", "out/t");
-    assert!(["hole", "sparse", "tail"].iter().all(|name| s.stat(&format!("out/t/{name}")).blocks() < 1000), "{script}");
+    assert!(
+        ["hole", "sparse", "tail"]
+            .iter()
+            .all(|name| s.stat(&format!("out/t/{name}")).blocks() < 1000),
+        "{script}"
+    );
 }
 
 const THROUGH_HOLZAR: &str = "holzar pack -1 --from-tar - -o - | holzar unpack - -C out";
@@ -42,12 +47,23 @@ fn gnu_tar_goes_in_and_out() {
     if !works("tar --version | grep GNU") {
         return;
     }
-    assert_restored(&tree(), &format!("tar -cS --format=gnu t | {THROUGH_HOLZAR}"));
+    assert_restored(
+        &tree(),
+        &format!("tar -cS --format=gnu t | {THROUGH_HOLZAR}"),
+    );
     let s = pax_tree();
     for version in ["0.0", "0.1", "1.0"] {
-        assert_restored(&s, &format!("tar -cS --format=pax --sparse-version={version} --xattrs --acls t | {THROUGH_HOLZAR}"));
+        assert_restored(
+            &s,
+            &format!(
+                "tar -cS --format=pax --sparse-version={version} --xattrs --acls t | {THROUGH_HOLZAR}"
+            ),
+        );
     }
-    assert_restored(&s, "holzar pack t -1 -o - | holzar unpack - --to-tar - | tar -xp --xattrs --acls -C out");
+    assert_restored(
+        &s,
+        "holzar pack t -1 -o - | holzar unpack - --to-tar - | tar -xp --xattrs --acls -C out",
+    );
 }
 
 #[test]
@@ -56,15 +72,24 @@ fn bsdtar_goes_in_and_out() {
         return;
     }
     let s = pax_tree();
-    assert_restored(&s, &format!("bsdtar -cf - --format=pax t | {THROUGH_HOLZAR}"));
-    assert_restored(&s, "holzar pack t -1 -o - | holzar unpack - --to-tar - | bsdtar -xpf - -C out");
+    assert_restored(
+        &s,
+        &format!("bsdtar -cf - --format=pax t | {THROUGH_HOLZAR}"),
+    );
+    assert_restored(
+        &s,
+        "holzar pack t -1 -o - | holzar unpack - --to-tar - | bsdtar -xpf - -C out",
+    );
 }
 
 #[test]
 fn holzars_own_tar_keeps_times_before_1970() {
     let s = pax_tree();
     s.sh("touch -d @-1.25 t/empty");
-    assert_restored(&s, &format!("holzar pack t -1; holzar unpack t.holz --to-tar t.tar; <t.tar {THROUGH_HOLZAR}"));
+    assert_restored(
+        &s,
+        &format!("holzar pack t -1; holzar unpack t.holz --to-tar t.tar; <t.tar {THROUGH_HOLZAR}"),
+    );
 }
 
 #[test]
@@ -72,7 +97,8 @@ fn ustar_streams_may_start_at_dot_be_joined_and_repeat_a_name() {
     let s = Sandbox::new();
     s.write(format!("t/{0}/{0}", "n".repeat(90)), "split");
     s.sh("echo old >t/f; tar -cf a.tar --format=ustar -C t .; echo new >t/f; find t -exec touch -d @9 {} +; tar -cf b.tar --format=ustar -C t .");
-    s.sh("cat a.tar b.tar | holzar pack --from-tar - -o t.holz; holzar unpack t.holz -C out").says("the later one counts");
+    s.sh("cat a.tar b.tar | holzar pack --from-tar - -o t.holz; holzar unpack t.holz -C out")
+        .says("the later one counts");
     s.assert_same("t", "out");
 }
 
@@ -81,10 +107,22 @@ fn a_bad_stream_leaves_no_archive() {
     let s = Sandbox::new();
     s.write("t/f", prose(0, 5000));
     s.sh("tar cf t.tar t");
-    let streams = [("head -c 3000 t.tar", "cut short"), ("head -c 512 t.tar", "cut short"), ("cat t/f", "no tar stream"), ("true", "no tar stream"), ("head -c 512 t.tar; cat t/f", "checksum")];
+    let streams = [
+        ("head -c 3000 t.tar", "cut short"),
+        ("head -c 512 t.tar", "cut short"),
+        ("cat t/f", "no tar stream"),
+        ("true", "no tar stream"),
+        ("head -c 512 t.tar; cat t/f", "checksum"),
+    ];
     for (stream, words) in streams {
-        s.exits(1, &format!("holzar pack --from-tar <({stream}) -o a.holz")).says(words);
+        s.exits(1, &format!("holzar pack --from-tar <({stream}) -o a.holz"))
+            .says(words);
     }
     assert_eq!(s.names(""), ["t", "t.tar"]);
-    s.exits(3, "cd t; tar -cP ../t/f $PWD/f | holzar pack --from-tar - -o ../a.holz").says("../t/f: left out").says("leading `/`");
+    s.exits(
+        3,
+        "cd t; tar -cP ../t/f $PWD/f | holzar pack --from-tar - -o ../a.holz",
+    )
+    .says("../t/f: left out")
+    .says("leading `/`");
 }

@@ -7,7 +7,16 @@ use crate::sandbox::{Sandbox, acl, is_root, noise, works};
 #[test]
 fn names_are_bytes() {
     let s = Sandbox::new();
-    let names: [&[u8]; 8] = [b"\xff\xfe", b"a", b"A", "\u{e9}".as_bytes(), "e\u{301}".as_bytes(), b"-rf", b"a\\b", &[b'n'; 255]];
+    let names: [&[u8]; 8] = [
+        b"\xff\xfe",
+        b"a",
+        b"A",
+        "\u{e9}".as_bytes(),
+        "e\u{301}".as_bytes(),
+        b"-rf",
+        b"a\\b",
+        &[b'n'; 255],
+    ];
     for name in names {
         s.write([b"t/", name].concat(), name);
         s.write([b"t/d/", name, b"/in"].concat(), name);
@@ -19,19 +28,53 @@ fn names_are_bytes() {
 #[test]
 fn names_are_escaped_for_people_and_exact_for_programs() {
     let s = Sandbox::new();
-    let names: [&[u8]; 5] = [b"t/a\nb", b"t/b\x1b[2J", "t/c\u{9b}".as_bytes(), "t/d\u{202e}".as_bytes(), b"t/e\xff"];
+    let names: [&[u8]; 5] = [
+        b"t/a\nb",
+        b"t/b\x1b[2J",
+        "t/c\u{9b}".as_bytes(),
+        "t/d\u{202e}".as_bytes(),
+        b"t/e\xff",
+    ];
     names.iter().for_each(|name| s.write(name, "x"));
     s.round_trip("");
-    let shown = ["t", r"t/a\nb", r"t/b\x1b[2J", r"t/c\u{9b}", r"t/d\u{202e}", r"t/e\xff"];
+    let shown = [
+        "t",
+        r"t/a\nb",
+        r"t/b\x1b[2J",
+        r"t/c\u{9b}",
+        r"t/d\u{202e}",
+        r"t/e\xff",
+    ];
     assert_eq!(s.sh("holzar list t.holz").lines(), shown);
-    let (long, json, again) = (s.sh("holzar list -l t.holz"), s.sh("holzar list --json t.holz"), s.exits(3, "holzar unpack t.holz"));
-    for text in [&long.out, &json.out, &again.err, &s.exits(1, r"holzar cat t.holz $'\e[2J'").err] {
-        assert!(text.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\n')), "{text}");
+    let (long, json, again) = (
+        s.sh("holzar list -l t.holz"),
+        s.sh("holzar list --json t.holz"),
+        s.exits(3, "holzar unpack t.holz"),
+    );
+    for text in [
+        &long.out,
+        &json.out,
+        &again.err,
+        &s.exits(1, r"holzar cat t.holz $'\e[2J'").err,
+    ] {
+        assert!(
+            text.bytes().all(|byte| matches!(byte, b' '..=b'~' | b'\n')),
+            "{text}"
+        );
     }
     assert_eq!(long.lines().len(), 6);
     again.says(shown[2]);
-    let objects: Vec<serde_json::Value> = json.lines().iter().map(|line| serde_json::from_str(line).unwrap()).collect();
-    (0..4).for_each(|at| assert_eq!(objects[at + 1]["path"].as_str().unwrap().as_bytes(), names[at]));
+    let objects: Vec<serde_json::Value> = json
+        .lines()
+        .iter()
+        .map(|line| serde_json::from_str(line).unwrap())
+        .collect();
+    (0..4).for_each(|at| {
+        assert_eq!(
+            objects[at + 1]["path"].as_str().unwrap().as_bytes(),
+            names[at]
+        )
+    });
     assert_eq!(objects[5]["path_hex"], "742f65ff");
 }
 
@@ -40,13 +83,18 @@ fn paths_may_pass_path_max() {
     let s = Sandbox::new();
     let name = "n".repeat(200);
     s.sh(&format!("mkdir t; cd t; for i in $(seq 25); do mkdir {name}; cd {name}; done; echo deep >f; ln f g; ln -s f l"));
-    let describe = "find . -printf '%p %y %m %n %T@ %l\\n' | sort; find . -name f -execdir cat {} +";
+    let describe =
+        "find . -printf '%p %y %m %n %T@ %l\\n' | sort; find . -name f -execdir cat {} +";
     let original = s.sh(&format!("cd t; PATH=/usr/bin:/bin; {describe}")).out;
     assert!(original.ends_with("deep\n"));
     s.sh("holzar pack t; holzar unpack t.holz -C a; holzar test t.holz --against a");
     s.sh("find t -print0 | holzar pack --files-from - --null -o listed.holz; holzar unpack listed.holz -C b");
     for copy in ["a", "b"] {
-        assert_eq!(s.sh(&format!("cd {copy}/t; PATH=/usr/bin:/bin; {describe}")).out, original);
+        assert_eq!(
+            s.sh(&format!("cd {copy}/t; PATH=/usr/bin:/bin; {describe}"))
+                .out,
+            original
+        );
     }
 }
 
@@ -55,9 +103,15 @@ fn hard_links_stay_links_and_copies_stay_copies() {
     let s = Sandbox::new();
     s.sh("mkdir -p t/d; echo same >t/a; ln t/a t/d/b; cp t/a t/c; ln t/a t/d/e; : >t/empty; ln t/empty t/d/none; mkfifo t/p; ln t/p t/q");
     s.round_trip("");
-    assert_eq!([s.stat("out/t/a").nlink(), s.stat("out/t/c").nlink()], [3, 1]);
+    assert_eq!(
+        [s.stat("out/t/a").nlink(), s.stat("out/t/c").nlink()],
+        [3, 1]
+    );
     s.sh("holzar unpack t.holz t/d/b -C one; holzar unpack t.holz t/d -C two; holzar unpack t.holz --force -C out");
-    assert_eq!((s.read("one/t/d/b"), s.names("one/t")), (b"same\n".to_vec(), vec!["d".to_owned()]));
+    assert_eq!(
+        (s.read("one/t/d/b"), s.names("one/t")),
+        (b"same\n".to_vec(), vec!["d".to_owned()])
+    );
     assert_eq!(s.stat("two/t/d/b").ino(), s.stat("two/t/d/e").ino());
     s.assert_same("t", "out/t");
 }
@@ -86,19 +140,37 @@ fn sparse_files_stay_sparse_past_4_gib() {
     s.sh("mkdir t; cd t; truncate -s 100G hole; truncate -s 5G start; echo end >>start; echo begin >end; truncate -s 1G end");
     s.sh("holzar pack t; holzar unpack t.holz -C out; holzar test t.holz --against out");
     for name in ["hole", "start", "end"] {
-        let (original, copy) = (s.stat(&format!("t/{name}")), s.stat(&format!("out/t/{name}")));
+        let (original, copy) = (
+            s.stat(&format!("t/{name}")),
+            s.stat(&format!("out/t/{name}")),
+        );
         assert_eq!(copy.len(), original.len());
         assert!(copy.blocks() <= original.blocks() + 64);
     }
     let mut tail = [1; 5];
-    std::fs::File::open(s.path("out/t/start")).unwrap().read_exact_at(&mut tail, (5 << 30) - 1).unwrap();
-    assert_eq!((&tail, s.sh("head -c 7 out/t/end").out), (b"\0end\n", "begin\n\0".to_owned()));
+    std::fs::File::open(s.path("out/t/start"))
+        .unwrap()
+        .read_exact_at(&mut tail, (5 << 30) - 1)
+        .unwrap();
+    assert_eq!(
+        (&tail, s.sh("head -c 7 out/t/end").out),
+        (b"\0end\n", "begin\n\0".to_owned())
+    );
 }
 
 #[test]
 fn written_zeros_do_not_become_holes() {
     let s = Sandbox::new();
-    s.write("t/zeros", [noise(1, 10), vec![0; 3 << 20], noise(2, 10), vec![0; 1 << 20]].concat());
+    s.write(
+        "t/zeros",
+        [
+            noise(1, 10),
+            vec![0; 3 << 20],
+            noise(2, 10),
+            vec![0; 1 << 20],
+        ]
+        .concat(),
+    );
     s.round_trip("-1");
     assert!(s.stat("out/t/zeros").blocks() + 64 >= s.stat("t/zeros").blocks());
     assert_eq!(s.sh("holzar cat t.holz t/zeros").bytes, s.read("t/zeros"));
@@ -138,8 +210,15 @@ fn an_empty_tree_and_an_empty_list_make_archives() {
 fn attributes_and_acls_come_back() {
     let s = Sandbox::new();
     s.sh("mkdir -p t/d; echo x >t/f; echo y >t/d/plain");
-    let set = [("t/f", "user.a", &b"\0\xff"[..]), ("t/d", "user.empty", b""), ("t/f", "system.posix_acl_access", &acl()), ("t/d", "system.posix_acl_default", &acl())];
-    set.into_iter().for_each(|(path, name, value)| drop(s.set_xattr(path, name, value)));
+    let set = [
+        ("t/f", "user.a", &b"\0\xff"[..]),
+        ("t/d", "user.empty", b""),
+        ("t/f", "system.posix_acl_access", &acl()),
+        ("t/d", "system.posix_acl_default", &acl()),
+    ];
+    for (path, name, value) in set {
+        s.set_xattr(path, name, value);
+    }
     s.round_trip("");
 }
 
@@ -151,7 +230,10 @@ fn root_restores_owners_before_setuid_bits() {
         s.sh("chown -h 1234:4321 t/f t/l; chmod 4755 t/f");
         s.set_xattr("t/l", "trusted.on-a-link", b"1");
         s.round_trip("");
-        assert_eq!((s.stat("out/t/f").mode(), s.stat("out/t/f").uid()), (0o104755, 1234));
+        assert_eq!(
+            (s.stat("out/t/f").mode(), s.stat("out/t/f").uid()),
+            (0o104755, 1234)
+        );
     }
 }
 
@@ -164,7 +246,8 @@ fn a_user_gets_attributes_on_read_only_files_but_no_setuid_bit() {
     s.round_trip("");
     s.sh("holzar unpack t.holz -C out --force");
     s.assert_same("t", "out/t");
-    s.sh("echo x >setuid; chmod 6755 setuid; holzar pack setuid; holzar unpack setuid.holz -C out").says("setuid and setgid bits");
+    s.sh("echo x >setuid; chmod 6755 setuid; holzar pack setuid; holzar unpack setuid.holz -C out")
+        .says("setuid and setgid bits");
     assert_eq!(s.stat("out/setuid").mode(), 0o100755);
 }
 
@@ -178,6 +261,13 @@ fn a_namespace_without_the_owners_gets_one_notice() {
     let ran = s.sh("unshare -Ur holzar unpack -q t.holz -C out");
     assert_eq!(ran.says("owners").err.lines().count(), 1);
     let (original, copy) = (s.stat("t/a"), s.stat("out/t/a"));
-    assert_eq!((copy.mode(), copy.mtime_nsec(), s.read("out/t/a")), (0o100640, original.mtime_nsec(), b"a\n".to_vec()));
-    assert_eq!(s.stat("out/t/b").mode(), 0o100755, "setuid must not pass to another owner");
+    assert_eq!(
+        (copy.mode(), copy.mtime_nsec(), s.read("out/t/a")),
+        (0o100640, original.mtime_nsec(), b"a\n".to_vec())
+    );
+    assert_eq!(
+        s.stat("out/t/b").mode(),
+        0o100755,
+        "setuid must not pass to another owner"
+    );
 }
