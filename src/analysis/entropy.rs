@@ -91,7 +91,7 @@ impl Entropy {
     /// Undoes [`to_byte`](Self::to_byte) for a file of `len` bytes. Bytes over 248 are no entropy.
     pub(crate) fn from_byte(byte: u8, len: u64) -> Option<Self> {
         let steps = u64::from(byte);
-        (steps <= 8 * Self::STEPS_PER_BIT).then(|| Self {
+        (steps <= 8 * Self::STEPS_PER_BIT).then_some(Self {
             fixed: ((steps << Self::FRACTION) / Self::STEPS_PER_BIT) as u32,
             estimate: len > SAMPLE_LEN,
         })
