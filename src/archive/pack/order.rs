@@ -66,7 +66,8 @@ pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Con
     }
     drop(finder);
 
-    leaders.sort_by_cached_key(|&index| Class::of(&items[index as usize].entry.path));
+        let classes = classes(items);
+    leaders.sort_by_key(|&index| classes[index as usize]);
     leaders.reverse();
     let (mut order, mut stack) = (Vec::with_capacity(items.len()), leaders);
     while let Some(index) = stack.pop().map(|index| index as usize) {
@@ -78,6 +79,20 @@ pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Con
     }
     order.extend(&steps[files.last().map_or(0, |&last| last as usize + 1)..]);
     Ok(order)
+}
+
+/// The class that each item goes with. Neighbours that differ only in suffix, such as a source and
+/// what is compiled from it, share their strings, so they stay together.
+fn classes(items: &[Item]) -> Vec<Class> {
+    fn stem(item: &Item) -> &[u8] {
+        &item.entry.path[..item.entry.path.len() - name::suffix(&item.entry.path).len()]
+    }
+    let mut classes = Vec::with_capacity(items.len());
+    for namesakes in items.chunk_by(|a, b| stem(a) == stem(b)) {
+        let class = namesakes.iter().map(|item| Class::of(&item.entry.path)).min();
+        classes.resize(classes.len() + namesakes.len(), class.unwrap_or(Class::Other));
+    }
+    classes
 }
 
 /// Nothing for a file that cannot be read: its turn will tell why.
