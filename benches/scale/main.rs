@@ -1,0 +1,134 @@
+//! How time and memory grow with the files and the data, and the cost of data that does not compress.
+
+#[path = "../support/cost.rs"]
+mod cost;
+mod inputs;
+#[path = "../support/mod.rs"]
+#[allow(dead_code, reason = "this benchmark draws no plot")]
+mod support;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode, Stdio};
+
+use clap::{Parser, ValueEnum};
+use cost::{Cost, timed};
+use support::{Result, table};
+
+/// Packs and unpacks generated trees.
+#[derive(Parser)]
+#[command(bin_name = "cargo bench --bench scale --")]
+struct Args {
+    /// What to measure [default: all]
+    parts: Vec<Part>,
+    /// The level for all but `random`, which uses the default
+    #[arg(long, default_value_t = 1)]
+    level: u8,
+    /// Where to put up to 12 GB of scratch files
+    #[arg(long, default_value = env!("CARGO_TARGET_TMPDIR"))]
+    scratch: PathBuf,
+    /// The binary to measure
+    #[arg(long, default_value = env!("CARGO_BIN_EXE_holzar"))]
+    holzar: PathBuf,
+    #[arg(long, hide = true)]
+    bench: bool,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Part {
+    /// 100,000 and 1,000,000 small files
+    Files,
+    /// 400 MB and 4 GB of data
+    Data,
+    /// Eight blocks on one thread and on two
+    Threads,
+    /// 1 GB of random bytes against zstd -3, and a copy of it shifted by a byte
+    Random,
+}
+
+fn main() -> ExitCode {
+    let args = Args::parse();
+    // `cargo test --all-targets` runs this too, without the flag.
+    if !args.bench {
+        return ExitCode::SUCCESS;
+    }
+    let parts = if args.parts.is_empty() { Part::value_variants() } else { &args.parts };
+    support::finish(parts.iter().try_for_each(|part| {
+        let folder = tempfile::tempdir_in(&args.scratch)?;
+        let bench = Bench { holzar: args.holzar.canonicalize()?, folder: folder.path(), level: args.level };
+        match part {
+            Part::Files => bench.growth("files", 100_000, inputs::small_files),
+            Part::Data => bench.growth("MB", 400, inputs::mixed_data),
+            Part::Threads => bench.threads(),
+            Part::Random => bench.random(),
+        }
+    }))
+}
+
+/// A scratch folder, whose tree is `t`.
+struct Bench<'a> {
+    holzar: PathBuf,
+    folder: &'a Path,
+    level: u8,
+}
+
+impl Bench<'_> {
+    fn run(&self, program: &Path, arguments: &str) -> Result<Cost> {
+        let (status, cost) = timed(Command::new(program).args(arguments.split(' ')).current_dir(self.folder).stdout(Stdio::null()))?;
+        if status.success() { Ok(cost) } else { Err(format!("{} {arguments}: {status}", program.display()).into()) }
+    }
+
+    /// Packs and unpacks the tree, and checks the archive against what came out.
+    fn round_trip(&self, threads: usize, flags: &str) -> Result<[Cost; 2]> {
+        let pack = self.run(&self.holzar, &format!("pack t -qf -T{threads} -{}{flags}", self.level))?;
+        let unpack = self.run(&self.holzar, &format!("unpack t.holz -q -T{threads} -C out"))?;
+        self.run(Path::new("diff"), "-r t out/t")?;
+        fs::remove_dir_all(self.folder.join("out"))?;
+        Ok([pack, unpack])
+    }
+
+    fn growth(&self, unit: &str, small: u64, make: fn(&Path, u64) -> Result) -> Result {
+        let mut runs = Vec::new();
+        for size in [small, 10 * small] {
+            make(&self.folder.join("t"), size)?;
+            runs.push((format!("{} {unit}", table::commas(size)), self.round_trip(1, "")?));
+            fs::remove_dir_all(self.folder.join("t"))?;
+        }
+        compare(&runs);
+        Ok(())
+    }
+
+    fn threads(&self) -> Result {
+        inputs::prose(&self.folder.join("t"), 8 * 8)?;
+        let run = |threads| Ok((format!("--threads {threads}"), self.round_trip(threads, " --block-size 8000000")?));
+        compare(&[2, 1].into_iter().map(run).collect::<Result<Vec<_>>>()?);
+        Ok(())
+    }
+
+    fn random(&self) -> Result {
+        const LEN: u64 = 1_000_000_000;
+        let mut rows = Vec::new();
+        let mut row = |name: &str, program: &Path, arguments: &str| -> Result {
+            let (cost, output) = (self.run(program, arguments)?, self.folder.join("packed"));
+            let share = output.metadata()?.len() as f64 / LEN as f64;
+            rows.push(vec![name.to_owned(), format!("{:.2}", cost.cpu), format!("{:.2}", cost.wall), format!("{share:.6}")]);
+            Ok(fs::remove_file(output)?)
+        };
+        inputs::noise(&self.folder.join("t/a"), b"", LEN)?;
+        row("zstd -3", Path::new("zstd"), "-3 -q --single-thread t/a -o packed")?;
+        row("holzar", &self.holzar, "pack t -q -T1 -o packed")?;
+        inputs::noise(&self.folder.join("t/b"), b"!", LEN)?;
+        row("holzar, with a shifted copy", &self.holzar, "pack t -q -T1 -o packed")?;
+        table::print("1 GB of random bytes|CPU s|wall s|size / 1 GB", 1, &rows);
+        Ok(())
+    }
+}
+
+/// Prints two runs, and the second as a multiple of the first.
+fn compare(runs: &[(String, [Cost; 2])]) {
+    let figures = |costs: &[Cost; 2]| costs.iter().flat_map(|cost| [cost.cpu, cost.wall, cost.peak]).collect::<Vec<f64>>();
+    let ratios = figures(&runs[1].1).iter().zip(figures(&runs[0].1)).map(|(second, first)| second / first).collect();
+    let rows = runs.iter().map(|(name, costs)| (name.as_str(), figures(costs))).chain([("ratio", ratios)]);
+    let cells = |(name, figures): (&str, Vec<f64>)| [name.to_owned()].into_iter().chain(figures.iter().map(|figure| format!("{figure:.2}"))).collect();
+    table::print("|pack CPU s|wall s|peak MiB|unpack CPU s|wall s|peak MiB", 1, &rows.map(cells).collect::<Vec<_>>());
+}

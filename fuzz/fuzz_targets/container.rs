@@ -1,0 +1,158 @@
+//! Opens, lists, tests and reads archives, and takes tar streams in.
+//!
+//! An input's first byte says what the rest is: an archive as it is; an archive whose checksums are
+//! first made right; the columns of a slice, to be framed; or a tar stream.
+
+#![no_main]
+
+mod corpus;
+
+use holzar::codec::{Method, Stretch};
+use holzar::format::frame::{self, HEAD_LEN, Head, SYNC, kind};
+use holzar::format::layout::{Layout, Medium};
+use holzar::format::payload::{Payload, STRETCH_HEAD_LEN, Stretches};
+use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
+use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
+
+const SEPARATOR: u8 = 0xf7;
+
+libfuzzer_sys::fuzz_target!(init: corpus::plant("container", seeds()), |input: &[u8]| {
+    match input {
+        [0, archive @ ..] => read(archive.to_vec()),
+        [1, archive @ ..] => read(resealed(archive.to_vec())),
+        [2, columns @ ..] => read(from_columns(columns)),
+        [3, stream @ ..] => {
+            // Whatever the packer accepts must make a sound archive.
+            if let Some(archive) = from_tar(&with_tar_checksums(stream.to_vec())) {
+                let archive = Archive::from_bytes(archive, &read_options(None)).unwrap();
+                assert_eq!(archive.test(&Control::new()).unwrap().losses, 0);
+            }
+        }
+        _ => {}
+    }
+});
+
+fn resources() -> Resources {
+    let mut resources = Resources::default();
+    (resources.threads, resources.memory) = (1.try_into().ok(), Some(512 << 20));
+    resources
+}
+
+fn read_options(max_output: Option<u64>) -> ReadOptions {
+    let mut options = ReadOptions::default();
+    (options.resources, options.max_output) = (resources(), max_output);
+    options
+}
+
+fn read(bytes: Vec<u8>) {
+    let Ok(archive) = Archive::from_bytes(bytes, &read_options(Some(1 << 20))) else { return };
+    archive.info();
+    for entry in archive.entries() {
+        let _ = (holzar::escape(entry.path()), entry.entropy(), entry.coded_bits());
+        assert!(archive.find(entry.path()).is_ok());
+    }
+    let Ok(tested) = archive.test(&Control::new()) else { return };
+    // The parallel reader and the sequential one must agree.
+    let written = archive.write_tar(Output::Writer(&mut std::io::sink()), &Default::default(), &Control::new());
+    if tested.losses == 0 {
+        assert_eq!(written.unwrap().damaged, 0);
+    }
+    if let Some((file, Ok(head))) = archive.entries().last().map(|file| (file, archive.read_head(file, 99, &Control::new()))) {
+        assert_eq!(head.len() as u64, file.size().min(99));
+    }
+}
+
+/// Makes the checksums of all heads right, and those of each frame's first stretch if it is stored.
+fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
+    let seal = |bytes: &mut [u8]| {
+        let (body, check) = bytes.split_last_chunk_mut().unwrap();
+        *check = (xxh3_64(body) as u32).to_le_bytes();
+    };
+    bytes.get_mut(..frame::HEADER_LEN).map(seal);
+    for at in 0..bytes.len().saturating_sub(HEAD_LEN - 1) {
+        if bytes[at..].starts_with(&SYNC) {
+            let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
+            seal(head);
+            let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else { continue };
+            let Some(stored) = rest.get(..u32::from_le_bytes(stretch[4..8].try_into().unwrap()) as usize) else { continue };
+            let decoded = xxh3_64_with_seed(stored, Head::parse(head).unwrap().start);
+            stretch[8..].copy_from_slice(&[decoded, xxh3_64_with_seed(stored, decoded)].map(u64::to_le_bytes).concat());
+        }
+    }
+    bytes
+}
+
+/// An archive of stored frames, each given as its kind, start and bytes.
+fn framed(frames: &[(u8, u64, Vec<u8>)], end: Head) -> Vec<u8> {
+    let mut archive = frame::header(end.id);
+    for (kind, start, bytes) in frames {
+        let stretch = Stretch { len: bytes.len(), stored: bytes.clone() };
+        Payload::new(*kind, *start, bytes, Method::Stored, vec![stretch]).write(end.id, &mut archive).unwrap();
+    }
+    [archive, end.to_bytes()].concat()
+}
+
+/// Frames a count, a base and columns of under 128 bytes, and adds two blocks of 100.
+fn from_columns(input: &[u8]) -> Vec<u8> {
+    let parts: Vec<&[u8]> = input.split(|&byte| byte == SEPARATOR).collect();
+    let lens: Vec<u8> = parts[1..].iter().map(|column| column.len() as u8).collect();
+    let slice = [parts[0], &lens, &parts[1..].concat()].concat();
+    let frames = [(kind::SLICE, 0, slice), (kind::BLOCK, 0, vec![1; 100]), (kind::BLOCK, 100, vec![2; 100])];
+    framed(&frames, Head { kind: kind::END, method: 0, id: 0, start: 200, len: input.first().copied().unwrap_or(0).into(), payload_len: 0 })
+}
+
+fn with_tar_checksums(mut stream: Vec<u8>) -> Vec<u8> {
+    for header in stream.chunks_exact_mut(512).filter(|block| block[257..].starts_with(b"ustar")) {
+        header[148..156].fill(b' ');
+        let sum: u32 = header.iter().map(|&byte| u32::from(byte)).sum();
+        header[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
+    }
+    stream
+}
+
+fn from_tar(mut stream: &[u8]) -> Option<Vec<u8>> {
+    let (mut archive, mut options) = (Vec::new(), PackOptions::default());
+    (options.level, options.block_size, options.resources) = (Level::new(1)?, Some(4096), resources());
+    holzar::pack(Input::Tar(&mut stream), Output::Writer(&mut archive), &options, &Control::new()).ok()?;
+    Some(archive)
+}
+
+/// A tar member with `data`.
+fn member(path: &str, kind: u8, link: &str, data: &[u8]) -> Vec<u8> {
+    let (mut bytes, size) = (vec![0; 512], format!("{:011o}", data.len()));
+    for (at, field) in [(0, path), (100, "0000644"), (124, &size), (136, "00000000017"), (157, link), (257, "ustar\x0000"), (265, "root")] {
+        bytes[at..][..field.len()].copy_from_slice(field.as_bytes());
+    }
+    bytes[156] = kind;
+    bytes.extend(data);
+    bytes.resize(bytes.len().next_multiple_of(512), 0);
+    bytes
+}
+
+fn seeds() -> Vec<Vec<u8>> {
+    let records = |records: &[&str]| records.iter().map(|record| format!("{} {record}\n", record.len() + 4)).collect::<String>();
+    let attributes = records(&["mtime=-1.25", "SCHILY.xattr.user.a=b", "SCHILY.acl.access=user::rw-,user:5:r--,mask::r--"]);
+    let sparse = records(&["GNU.sparse.size=9000", "GNU.sparse.map=512,20,4096,20"]);
+    let mapped = records(&["GNU.sparse.major=1", "GNU.sparse.realsize=900"]);
+    let trees = [
+        [member("d/", b'5', "", b""), member("d/a.c", b'0', "", &corpus::prose(90)), member("d/b.c", b'1', "d/a.c", b""), member("d/0", b'0', "", b"zero")],
+        [member("x", b'x', "", attributes.as_bytes()), member("link", b'2', "a", b""), member("fifo", b'6', "", b""), member("null", b'3', "", b"")],
+        [member("x", b'x', "", sparse.as_bytes()), member("sparse", b'0', "", &corpus::noise(40)), member("x", b'L', "", b"long/name"), member("x", b'0', "", b"")],
+        [member("x", b'x', "", mapped.as_bytes()), member("m", b'0', "", &[&b"1\n7\n1\n"[..], &[0; 507]].concat()), member("two", b'0', "", &corpus::prose(4200)), vec![]],
+    ];
+    let mut seeds = Vec::new();
+    for tree in trees {
+        let stream = with_tar_checksums([tree.concat(), vec![0; 512]].concat());
+        let archive = from_tar(&stream).unwrap();
+        let medium = Medium::Bytes(archive.clone());
+        let layout = Layout::read(&medium).unwrap();
+        let decoded = |frame: &holzar::format::layout::Frame| (frame.head.kind, frame.head.start, Stretches::new(&medium, *frame).decode_next().unwrap().to_vec());
+        let frames: Vec<_> = layout.slices.iter().chain(&layout.blocks).map(decoded).collect();
+        let (lens, mut rest) = frames[0].2[2..].split_at(15);
+        let columns = lens.iter().map(|&len| [&[SEPARATOR], rest.split_off(..usize::from(len)).unwrap()].concat());
+        let columns = [frames[0].2[..2].to_vec(), columns.flatten().collect()].concat();
+        let inputs = [archive, framed(&frames, layout.end.unwrap()), columns, stream];
+        seeds.extend((0..).zip(inputs).map(|(mode, input)| [vec![mode], input].concat()));
+    }
+    seeds
+}
