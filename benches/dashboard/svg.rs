@@ -137,10 +137,6 @@ fn shape(glyph: char, x: f64, y: f64, colour: &str) -> Option<(String, String)> 
             let filled = (steps_from('▁') + 1.0) * height / 8.0;
             fill(1.0, rectangle(x, y + height - filled, width, filled))
         }
-        '▉'..='▏' => fill(
-            1.0,
-            rectangle(x, y, (7.0 - steps_from('▉')) * width / 8.0, height),
-        ),
         '░'..='▓' => fill(
             (steps_from('░') + 1.0) / 4.0,
             rectangle(x, y, width, height),

@@ -16,7 +16,6 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
-use rustix::termios::{self, LocalModes};
 
 use pty::{Session, Size};
 
@@ -127,13 +126,6 @@ impl Session {
         let screen = self.see(text).text();
         let rest = &screen[screen.find(text).unwrap()..];
         rest.lines().next().unwrap().to_owned()
-    }
-
-    fn is_restored(&self) -> bool {
-        let modes = termios::tcgetattr(&self.terminal).unwrap().local_modes;
-        modes.contains(LocalModes::ICANON | LocalModes::ECHO | LocalModes::ISIG)
-            && !self.screen().alternate_screen()
-            && !self.screen().hide_cursor()
     }
 
     /// Waits for the end, which must come with `code` and leave the terminal as it was.

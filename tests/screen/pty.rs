@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{Mode, OFlags};
 use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{self, Winsize};
+use rustix::termios::{self, LocalModes, Winsize};
 
 /// No wait is meant to last this long. It only turns a hang into a failure.
 const LIMIT: Duration = Duration::from_secs(600);
@@ -22,7 +22,7 @@ pub struct Session {
     /// The user's end, until the terminal vanishes.
     master: Option<File>,
     /// The program's end.
-    pub terminal: File,
+    terminal: File,
     pub child: Child,
     emulator: vt100::Parser,
     /// All that was written to the terminal.
@@ -78,6 +78,14 @@ impl Session {
     pub fn text(&self) -> String {
         let rows: Vec<_> = self.screen().rows(0, u16::MAX).collect();
         rows.join("\n")
+    }
+
+    /// Whether the modes, the screen and the cursor are as a shell expects them.
+    pub fn is_restored(&self) -> bool {
+        let modes = termios::tcgetattr(&self.terminal).unwrap().local_modes;
+        modes.contains(LocalModes::ICANON | LocalModes::ECHO | LocalModes::ISIG)
+            && !self.screen().alternate_screen()
+            && !self.screen().hide_cursor()
     }
 
     pub fn send(&mut self, keys: &str) -> &mut Self {

@@ -226,7 +226,7 @@ fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
         let (label, rest) = split_left(row, 11);
         canvas.left(label, Span::styled("extracting", theme::ACCENT));
         let rest = canvas.right(rest, format!("{:4.0}%  Esc stops", (share * 100.0).floor()));
-        return canvas.gauge(rest, share, theme::TEAL);
+        return canvas.meter(rest, share, theme::TEAL);
     }
     if let Some(remark) = &browser.remark {
         return canvas.left(row, Span::styled(remark, theme::ORANGE));

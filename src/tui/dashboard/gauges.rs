@@ -41,7 +41,7 @@ pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
         |fraction| format!("{:.1}%", (fraction * 1000.0).floor() / 10.0),
     );
     let gauge = canvas.right(gauge, Span::styled(format!(" {percent:>6}"), theme::BOLD));
-    canvas.gauge(gauge, progress.fraction.unwrap_or(0.0), style);
+    canvas.meter(gauge, progress.fraction.unwrap_or(0.0), style);
 
     let wide = figures.width >= 110;
     let gap = if wide { "   ·   " } else { "  " };
@@ -86,7 +86,7 @@ fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
                 let projected = amount((total as f64 / ratio) as u64);
                 (
                     format!("≈{projected}"),
-                    if wide { " projected" } else { "" },
+                    if wide { " projected" } else { " packed" },
                 )
             }
             (Verb::Pack, None) => (coded, " so far"),
@@ -196,7 +196,10 @@ pub fn draw_tokens(progress: &Progress, canvas: &mut Canvas<'_>, pane: Rect) {
         if row.width >= 30 {
             let mean = tally.bytes as f64 / tally.count.max(1) as f64;
             let decimals = usize::from(mean < 99.95);
-            let mean = format!("{mean:6.decimals$} B each");
+            let mean = match tally.count {
+                0 => " ".repeat(13),
+                _ => format!("{mean:6.decimals$} B each"),
+            };
             row = canvas.right(row, Span::styled(mean, theme::MUTED));
         }
         let row = canvas.right(row, format!("{:4.0}%", share * 100.0));

@@ -69,7 +69,9 @@ fn draw_body(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, mut body: Rect)
         body = rest;
     }
     if has_strip {
-        let (rest, strip) = split_bottom(body, 6);
+        let workers = dashboard.progress.workers.len();
+        let rows = workers.clamp(4, usize::from(body.height / 5).max(4)) as u16;
+        let (rest, strip) = split_bottom(body, rows + 2);
         draw_strip(dashboard, canvas, strip);
         body = rest;
     }
@@ -168,7 +170,7 @@ fn draw_files(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, pane: Rect) {
         canvas.left(mark, plot::mark(file));
         canvas.left(name, list::path_line(&escape(&file.path), name.width));
         if index == table.cursor.row {
-            canvas.restyle(row, theme::SELECTED);
+            canvas.restyle(split_left(row, 1).1, theme::SELECTED);
         }
     }
     table.cursor.draw_thumb(canvas, rows, len);

@@ -6,6 +6,8 @@
 mod device;
 mod keys;
 mod signals;
+#[cfg(test)]
+mod tests;
 
 use std::io;
 use std::os::fd::AsFd;

@@ -98,19 +98,7 @@ impl Canvas<'_> {
         }
     }
 
-    /// Fills `share` of a row with a solid bar, to an eighth of a cell, and the rest with a track.
-    pub fn gauge(&mut self, area: Rect, share: f64, style: Style) {
-        const EIGHTHS: [char; 8] = ['▏', '▎', '▍', '▌', '▋', '▊', '▉', '█'];
-        let filled = (share * f64::from(area.width) * 8.0) as usize;
-        for (column, cell) in split_top(area, 1).0.positions().enumerate() {
-            match filled.saturating_sub(column * 8).min(8).checked_sub(1) {
-                Some(eighth) => self.glyph(cell.x, cell.y, EIGHTHS[eighth], style),
-                None => self.glyph(cell.x, cell.y, '·', theme::MUTED),
-            }
-        }
-    }
-
-    /// As [`gauge`](Self::gauge), but thin, so that bars in adjacent rows stay apart.
+    /// Fills `share` of a row with a bar, to half a cell, and the rest with a track.
     pub fn meter(&mut self, area: Rect, share: f64, style: Style) {
         let filled = (share * f64::from(area.width) * 2.0).round() as usize;
         for (column, cell) in split_top(area, 1).0.positions().enumerate() {

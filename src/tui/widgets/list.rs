@@ -93,17 +93,20 @@ pub fn draw_figures<'a>(
     row
 }
 
-/// An escaped path in `columns`, with its folders muted. They give way first.
+/// An escaped path in `columns`, with its folders muted. The outer ones give way first.
 pub fn path_line(path: &str, columns: u16) -> Line<'static> {
     let start = path.trim_end_matches('/').rfind('/').map_or(0, |at| at + 1);
     let (folders, name) = path.split_at(start);
     let name = text::cut_end(name, columns);
-    let room = columns - text::width(&name);
-    let folders = match room >= 6 || room >= text::width(folders) {
-        true => text::cut_start(folders, room),
-        false => String::new(),
-    };
-    Line::from(vec![Span::styled(folders, theme::MUTED), Span::raw(name)])
+    // In a narrow column, a folder here and there would only make the names ragged.
+    let room = (columns - text::width(&name)) * u16::from(columns >= 24);
+    let mut shown = text::cut_start(folders, room);
+    if shown != folders {
+        shown = shown
+            .find('/')
+            .map_or(String::new(), |at| format!("…{}", &shown[at..]));
+    }
+    Line::from(vec![Span::styled(shown, theme::MUTED), Span::raw(name)])
 }
 
 #[cfg(test)]

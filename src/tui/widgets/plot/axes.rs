@@ -29,6 +29,8 @@ pub struct Axes {
     pub placed: usize,
     /// How many of them are duplicates, which have no ratio and get a row of their own.
     pub duplicates: usize,
+    /// The coded size of them all.
+    pub coded_bits: u64,
 }
 
 impl Axes {
@@ -36,11 +38,13 @@ impl Axes {
     pub fn fit<'a>(files: impl Iterator<Item = &'a File>, order: usize) -> Self {
         let mut by_doublings = [0; MOST_DOUBLINGS + 2];
         let (mut most_bits, mut placed, mut duplicates) = (0.0f32, 0, 0);
+        let mut coded_bits = 0u64;
         for file in files {
             let Some((bits, ratio)) = file.entropy[order].zip(file.ratio()) else {
                 continue;
             };
             most_bits = most_bits.max(bits);
+            coded_bits = coded_bits.saturating_add(file.coded_bits);
             placed += 1;
             if file.duplicate {
                 duplicates += 1;
@@ -53,7 +57,7 @@ impl Axes {
         let top = (3..MOST_DOUBLINGS)
             .find(|&top| beyond(top) <= (placed - duplicates) / OUTLIERS)
             .unwrap_or(MOST_DOUBLINGS);
-        let holds_all = |bits: &u16| placed > 0 && most_bits < f32::from(*bits);
+        let holds_all = |bits: &u16| placed > 0 && most_bits < f32::from(*bits) - 0.1;
         Self {
             order,
             bits: [2, 4, 6].into_iter().find(holds_all).unwrap_or(8),
@@ -61,6 +65,7 @@ impl Axes {
             clipped: beyond(top) > 0,
             placed,
             duplicates,
+            coded_bits,
         }
     }
 

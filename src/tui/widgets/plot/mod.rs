@@ -2,9 +2,13 @@
 //!
 //! Files are counted into cells, so a frame costs two passes over them and no sort. A few files
 //! get a mark each. A crowd is drawn in Braille dots, eight places to a cell, and where those
-//! would run together, in shades that double with the count.
+//! would run together, in shades by the logarithm of the count. Heavy files keep their marks.
 
 mod axes;
+
+use std::cmp::Reverse;
+use std::collections::BTreeMap;
+use std::ptr;
 
 use holzar::{Class, escape};
 use ratatui::layout::{Position, Rect};
@@ -21,8 +25,14 @@ use crate::tui::files::File;
 
 /// More files than this are a crowd.
 const CROWD: usize = 150;
-/// Up to this many files are named in the plot.
-const NAMED: usize = 12;
+/// In a crowd, a file is heavy if it takes one part in this many of the coded size.
+const HEAVY: u64 = 100;
+/// One file is named for every so many cells of the plot, the heaviest first.
+const CELLS_PER_NAME: u32 = 300;
+/// Up to this many files are all named, where they leave each other room.
+const FEW: usize = 12;
+/// The most columns that a name takes there.
+const LABEL: u16 = 28;
 /// A cell with this many files may be shaded.
 const THICK: u32 = 12;
 /// The columns left of the data: a label such as `≥256×`, and the axis.
@@ -30,7 +40,7 @@ const GUTTER: u16 = 6;
 
 /// The mark and colour of each class. The first also serves classes that are not listed.
 const LOOKS: [(Class, char, Style); 7] = [
-    (Class::Other, '×', theme::TEAL),
+    (Class::Other, '×', theme::PLAIN),
     (Class::Code, '●', theme::BLUE),
     (Class::Text, '■', theme::GREEN),
     (Class::Data, '◆', theme::ORANGE),
@@ -65,7 +75,6 @@ pub struct Plot<'a, I> {
 struct Bin {
     by_look: [u32; LOOKS.len()],
     dots: u8,
-    lit: bool,
 }
 
 impl Bin {
@@ -113,6 +122,19 @@ impl Grid {
         let row = usize::from(cell.y - self.area.y) * usize::from(self.area.width);
         &mut self.bins[row + usize::from(cell.x - self.area.x)]
     }
+
+    fn of<'a>(files: impl Iterator<Item = &'a File>, area: Rect, axes: Axes) -> Self {
+        let bins = vec![Bin::default(); area.area() as usize];
+        let mut grid = Self { area, axes, bins };
+        for file in files {
+            if let Some((cell, dot)) = grid.locate_file(file) {
+                let bin = grid.bin(cell);
+                bin.by_look[look_of(file)] += 1;
+                bin.dots |= dot;
+            }
+        }
+        grid
+    }
 }
 
 impl<'a, I: Iterator<Item = &'a File> + Clone> Plot<'a, I> {
@@ -124,44 +146,62 @@ impl<'a, I: Iterator<Item = &'a File> + Clone> Plot<'a, I> {
         if area.width < 8 || area.height < 2 {
             return;
         }
-        let mut grid = Grid {
-            area,
-            axes: Axes::fit(self.files.clone(), self.order),
-            bins: vec![Bin::default(); area.area() as usize],
+        let axes = Axes::fit(self.files.clone(), self.order);
+        let mut heavy = Vec::new();
+        let files = self.files.inspect(|&file| {
+            if axes.placed <= FEW || file.coded_bits > axes.coded_bits / HEAVY {
+                heavy.extend(axes.spot(file).map(|_| file));
+            }
+        });
+        let mut grid = Grid::of(files, area, axes);
+        let selected = match self.lit {
+            [file] => grid.locate_file(file).map(|(cell, _)| (file, cell)),
+            _ => None,
         };
-        for file in self.files.clone() {
-            if let Some((cell, dot)) = grid.locate_file(file) {
-                let bin = grid.bin(cell);
-                bin.by_look[look_of(file)] += 1;
-                bin.dots |= dot;
-            }
-        }
-        for file in self.lit {
-            if let Some((cell, _)) = grid.locate_file(file) {
-                grid.bin(cell).lit = true;
-            }
-        }
         draw_ratio_axis(canvas, gutter, &grid);
-        draw_entropy_axis(canvas, below, &grid);
+        draw_entropy_axis(canvas, below, &grid, selected.map(|(_, cell)| cell.x));
         draw_curve(canvas, &grid);
-        draw_bins(canvas, &grid, self.lit.len() > 1);
         draw_legend(canvas, pane, &grid);
-        if grid.axes.placed == 0 {
+        draw_bins(canvas, &grid);
+        if self.lit.len() > 1 {
+            canvas.restyle(area, theme::MUTED);
+            draw_bins(canvas, &Grid::of(self.lit.iter(), area, axes));
+        }
+        if axes.placed == 0 {
             let words = text::cut_end(self.when_empty, area.width);
             canvas.centre(area, Span::styled(words, theme::MUTED));
         }
-        if let [file] = self.lit
-            && let Some((cell, _)) = grid.locate_file(file)
-        {
-            canvas.glyph(cell.x, cell.y, '◉', theme::BOLD);
-            draw_name(canvas, &mut grid, file, true);
-        }
-        if grid.axes.placed <= NAMED {
-            for file in self.files {
-                if self.lit != std::slice::from_ref(file) {
-                    draw_name(canvas, &mut grid, file, false);
-                }
+
+        heavy.sort_by_key(|file| Reverse(file.coded_bits));
+        for &file in heavy.iter().rev() {
+            let (_, mark, style) = LOOKS[look_of(file)];
+            let is_lit =
+                self.lit.len() < 2 || self.lit.as_ptr_range().contains(&ptr::from_ref(file));
+            if let Some((cell, _)) = grid.locate_file(file) {
+                canvas.glyph(
+                    cell.x,
+                    cell.y,
+                    mark,
+                    if is_lit { style } else { theme::MUTED },
+                );
             }
+        }
+        if let Some((file, cell)) = selected {
+            canvas.glyph(cell.x, cell.y, '◉', theme::SELECTED);
+            canvas.glyph(area.x - 1, cell.y, '▸', theme::BOLD);
+            let may_hide = if focused {
+                u32::MAX
+            } else {
+                axes.placed as u32 / 100
+            };
+            draw_name(canvas, &mut grid, file, theme::SELECTED, may_hide);
+            heavy.retain(|&other| !ptr::eq(other, file));
+        }
+        if axes.placed > FEW {
+            heavy.truncate((area.area() / CELLS_PER_NAME) as usize);
+        }
+        for file in heavy {
+            draw_name(canvas, &mut grid, file, theme::MUTED, 0);
         }
     }
 }
@@ -180,7 +220,7 @@ fn draw_ratio_axis(canvas: &mut Canvas<'_>, gutter: Rect, grid: &Grid) {
         tick(gutter.y, "dup".to_owned());
     }
     let top = grid.axes.doublings;
-    let step = (top * 3).div_ceil(2 * (gutter.bottom() - grid.first_ratio_row()));
+    let step = (top * 7).div_ceil(4 * (gutter.bottom() - grid.first_ratio_row()));
     let inner = (0..top).step_by(step.into());
     for doublings in inner.filter(|&at| at == 0 || at + step <= top).chain([top]) {
         let y = f32::from(doublings) / f32::from(top);
@@ -197,11 +237,14 @@ fn draw_ratio_axis(canvas: &mut Canvas<'_>, gutter: Rect, grid: &Grid) {
     }
 }
 
-fn draw_entropy_axis(canvas: &mut Canvas<'_>, below: Rect, grid: &Grid) {
+fn draw_entropy_axis(canvas: &mut Canvas<'_>, below: Rect, grid: &Grid, pointer: Option<u16>) {
     let (line, labels) = split_top(below, 1);
     canvas.glyph(grid.area.x - 1, line.y, '└', theme::MUTED);
     for x in grid.area.left()..grid.area.right() {
         canvas.glyph(x, line.y, '─', theme::MUTED);
+    }
+    if let Some(x) = pointer {
+        canvas.glyph(x, line.y, '▴', theme::BOLD);
     }
     for bits in 0..=grid.axes.bits {
         if bits % 2 == 0 || grid.area.width >= 4 * grid.axes.bits {
@@ -227,7 +270,7 @@ fn draw_entropy_axis(canvas: &mut Canvas<'_>, below: Rect, grid: &Grid) {
 
 /// Draws the ratio that a coder would reach if it spent exactly the entropy on each byte.
 fn draw_curve(canvas: &mut Canvas<'_>, grid: &Grid) {
-    let mut dots = std::collections::BTreeMap::<(u16, u16), u8>::new();
+    let mut dots = BTreeMap::<(u16, u16), u8>::new();
     let steps = 4 * (grid.area.width + 2 * grid.area.height);
     for step in 0..=steps {
         // Even steps in ratio are even along the steep part, and near enough along the rest.
@@ -243,7 +286,7 @@ fn draw_curve(canvas: &mut Canvas<'_>, grid: &Grid) {
     }
 }
 
-fn draw_bins(canvas: &mut Canvas<'_>, grid: &Grid, folder_is_lit: bool) {
+fn draw_bins(canvas: &mut Canvas<'_>, grid: &Grid) {
     let crowd = grid.axes.placed > CROWD;
     // Dots tell kinds apart by colour alone.
     let dotted = crowd && canvas.theme.unicode && canvas.theme.palette != Palette::None;
@@ -253,7 +296,7 @@ fn draw_bins(canvas: &mut Canvas<'_>, grid: &Grid, folder_is_lit: bool) {
         if count == 0 {
             continue;
         }
-        let (_, mark, mut style) = LOOKS[bin.commonest_look()];
+        let (_, mark, style) = LOOKS[bin.commonest_look()];
         let thick = count >= THICK && (!dotted || bin.dots.count_ones() >= 6);
         let glyph = if cell.y < grid.first_ratio_row() {
             '='
@@ -269,9 +312,6 @@ fn draw_bins(canvas: &mut Canvas<'_>, grid: &Grid, folder_is_lit: bool) {
         } else {
             mark
         };
-        if folder_is_lit && !bin.lit {
-            style = theme::MUTED;
-        }
         canvas.glyph(cell.x, cell.y, glyph, style);
     }
 }
@@ -280,7 +320,7 @@ fn draw_legend(canvas: &mut Canvas<'_>, pane: Rect, grid: &Grid) {
     let count = |look: usize| -> u32 { grid.bins.iter().map(|bin| bin.by_look[look]).sum() };
     let mut looks: Vec<_> = (0..LOOKS.len()).map(count).zip(LOOKS).collect();
     looks.retain(|&(count, _)| count > 0);
-    looks.sort_by_key(|&(count, _)| std::cmp::Reverse(count));
+    looks.sort_by_key(|&(count, _)| Reverse(count));
     let items = looks.into_iter().map(|(_, (class, mark, style))| {
         vec![Span::styled(format!("{mark} {}", class.name()), style)]
     });
@@ -289,31 +329,24 @@ fn draw_legend(canvas: &mut Canvas<'_>, pane: Rect, grid: &Grid) {
     canvas.caption(pane, legend);
 }
 
-/// Writes a file's name beside its mark, on the side where it hides least. Only the selected
-/// file's name may hide anything.
-fn draw_name(canvas: &mut Canvas<'_>, grid: &mut Grid, file: &File, selected: bool) {
+/// Writes a file's name beside its mark, on the side where it hides fewest files, unless those are
+/// more than `may_hide`.
+fn draw_name(canvas: &mut Canvas<'_>, grid: &mut Grid, file: &File, style: Style, may_hide: u32) {
     let Some((cell, _)) = grid.locate_file(file) else {
         return;
     };
-    let name = text::cut_end(&escape(file.name()), (grid.area.width / 2).min(26) - 2);
-    let width = text::width(&name) + 2;
-    let sides = [Some(cell.x + 1), cell.x.checked_sub(width)];
-    let places = sides.into_iter().flatten().filter_map(|x| {
+    let (name, area) = (escape(file.name()), grid.area);
+    let sides = [(true, area.right() - cell.x - 1), (false, cell.x - area.x)];
+    let places = sides.into_iter().filter_map(|(on_right, room)| {
+        let label = text::cut_end(&name, room.min(LABEL).checked_sub(2)?);
+        let (width, is_cut) = (text::width(&label) + 2, label != name);
+        let x = if on_right { cell.x + 1 } else { cell.x - width };
         let place = Rect::new(x, cell.y, width, 1);
-        (grid.area.intersection(place) == place).then(|| {
-            let hidden: u32 = place.positions().map(|at| grid.bin(at).count()).sum();
-            (hidden, place)
-        })
+        let hidden: u32 = place.positions().map(|at| grid.bin(at).count()).sum();
+        (hidden <= may_hide && (!is_cut || width >= 10)).then_some(((is_cut, hidden), place, label))
     });
-    if let Some((hidden, place)) = places.min_by_key(|place| place.0)
-        && (selected || hidden == 0)
-    {
-        let style = if selected {
-            theme::SELECTED
-        } else {
-            theme::MUTED
-        };
-        canvas.left(place, Span::styled(format!(" {name} "), style));
+    if let Some((_, place, label)) = places.min_by_key(|place| place.0) {
+        canvas.left(place, Span::styled(format!(" {label} "), style));
         for at in place.positions() {
             // Later names keep clear of this one as they do of marks.
             grid.bin(at).by_look[0] += 1;

@@ -1,0 +1,42 @@
+//! The way out that the real binary cannot be made to take.
+
+#[path = "../../../tests/screen/pty.rs"]
+#[allow(dead_code, reason = "the tests of the binary use the rest")]
+mod pty;
+
+use std::process::Command;
+
+use super::*;
+
+/// Set when this test runs as its own subject, in a pseudo-terminal.
+const SUBJECT: &str = "HOLZAR_TEST_SUBJECT";
+
+struct Faulty;
+
+impl Screen for Faulty {
+    fn advance(&mut self, _: bool) -> Pace {
+        Pace::Still
+    }
+
+    fn key(&mut self, _: Key) {
+        panic!("a deliberate fault");
+    }
+
+    fn draw(&mut self, canvas: &mut Canvas<'_>) {
+        canvas.centre(canvas.area(), "all is well");
+    }
+}
+
+#[test]
+fn a_panic_restores_the_terminal_and_ends_only_the_screen() {
+    if std::env::var_os(SUBJECT).is_some() {
+        let terminal = Terminal::open(io::stderr()).unwrap();
+        return assert!(terminal.show(&mut Faulty, Manners::AT_ONCE).is_err());
+    }
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    command.args(["a_panic_restores_the_terminal", "--nocapture"]);
+    command.env(SUBJECT, "1").env("RUST_BACKTRACE", "0");
+    let mut session = pty::Session::start(command, (80, 24), |_| {});
+    assert!(session.see("all is well").send("x").finish().success());
+    assert!(session.is_restored() && session.text().contains("a deliberate fault"));
+}
