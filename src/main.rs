@@ -1,6 +1,7 @@
 //! The `holzar` command.
 
 mod cli;
+mod console;
 mod tui;
 
 fn main() -> std::process::ExitCode {

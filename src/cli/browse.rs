@@ -8,7 +8,7 @@ use holzar::{Control, escape};
 use super::exit::{Exit, Failure, Outcome, say};
 use super::open::ArchiveArgs;
 use super::signals::cancel_on_signal;
-use super::units::size;
+use crate::console::units::size;
 use crate::tui::Terminal;
 use crate::tui::browser::{self, tree::Tree};
 
@@ -36,7 +36,7 @@ pub fn run(args: Args) -> Outcome {
     let mut exit = Exit::Done;
     cancel_on_signal(&Control::new());
     if let Some(terminal) = Terminal::open(io::stdout()) {
-        let visit = browser::show(terminal, archive, &args.archive.subject())
+        let visit = browser::show(terminal, archive, &args.archive.subject(), cancel_on_signal)
             .map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
         log.extend(visit.log);
         if visit.interrupted {

@@ -2,14 +2,16 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal};
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use holzar::{Control, Error, Event, Warning};
+use holzar::{Control, Error};
 
 use super::exit::Failure;
 use super::{plain, signals};
+use crate::console::job::Running;
+pub use crate::console::job::Verb;
 use crate::tui::{self, Manners, Terminal};
 
 /// How a job is shown.
@@ -73,63 +75,6 @@ impl ProgressArgs {
     }
 }
 
-/// What a job does.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Verb {
-    Pack,
-    Unpack,
-    Test,
-}
-
-impl Verb {
-    /// The command's name.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Pack => "pack",
-            Self::Unpack => "unpack",
-            Self::Test => "test",
-        }
-    }
-}
-
-/// A running job, as a display sees it.
-pub struct Running {
-    pub verb: Verb,
-    /// The archive's name, safe to show.
-    pub subject: String,
-    pub control: Control,
-    /// The warnings that are not yet in the scrollback. They are printed when the display ends.
-    pub warnings: Vec<Warning>,
-    events: Receiver<Event>,
-    /// Carries whether the job succeeded, once.
-    end: Receiver<bool>,
-    succeeded: Option<bool>,
-}
-
-impl Running {
-    /// The events since the last call. Warnings among them are also added to `warnings`.
-    pub fn events(&mut self) -> Vec<Event> {
-        let events: Vec<Event> = self.events.try_iter().collect();
-        for event in &events {
-            if let Event::Warning(warning) = event {
-                self.warnings.push(warning.clone());
-            }
-        }
-        events
-    }
-
-    /// Waits up to `timeout`, and says whether the job has ended or was cancelled.
-    pub fn wait(&mut self, timeout: Duration) -> bool {
-        if self.succeeded.is_none() {
-            self.succeeded = match self.end.recv_timeout(timeout) {
-                Err(mpsc::RecvTimeoutError::Timeout) => None,
-                ended => Some(ended.unwrap_or(false)),
-            };
-        }
-        self.succeeded.is_some() || self.control.is_cancelled()
-    }
-}
-
 /// Runs `work` and shows it. A cancelled job is not waited for, since it has left nothing behind.
 pub fn watch<T: Send + 'static>(
     verb: Verb,
@@ -145,15 +90,7 @@ pub fn watch<T: Send + 'static>(
     let waker = terminal.as_ref().map(Terminal::waker);
     control.report_files(terminal.is_some());
     let (ended, end) = mpsc::channel();
-    let mut job = Running {
-        verb,
-        subject: subject.to_owned(),
-        control: control.clone(),
-        warnings: Vec::new(),
-        events,
-        end,
-        succeeded: None,
-    };
+    let mut job = Running::new(verb, subject, control.clone(), events, end);
     let thread = thread::Builder::new()
         .spawn(move || {
             let result = work(&control);
@@ -172,7 +109,7 @@ pub fn watch<T: Send + 'static>(
     // A job that is cancelled in its last moment may have finished all the same.
     job.wait(Duration::from_millis(30));
     plain::print_warnings(&mut job);
-    if job.succeeded.is_none() {
+    if !job.has_ended() {
         job.control.cancel();
         return Err(failed(Error::Cancelled));
     }

@@ -1,39 +1,62 @@
 //! Arguments and messages. The work is the library's.
-#![allow(dead_code)]
 
 mod analyze;
 mod browse;
 mod cat;
-pub mod exit;
+mod completions;
+mod exit;
 mod info;
-pub mod job;
+mod job;
 mod json;
 mod list;
 mod list_file;
-pub mod open;
+mod man;
+mod open;
 mod pack;
 mod plain;
 mod process;
-pub mod signals;
+mod signals;
 mod test;
-pub mod units;
 mod unpack;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
+use crate::console::units;
 use exit::{Exit, Outcome};
+
+const ABOUT: &str = "\
+holzar packs files and folders into one .holz archive, with their links, holes, owners, modes, \
+times and extended attributes. Data that occurs twice is stored once, and every block has \
+checksums. A file gets its name only once it is whole, and none is replaced without --force.
+
+On a terminal, pack, unpack and test show a dashboard; press ? there for its keys. A SIZE is a \
+number of bytes, or has K, M, G or T for a power of 1,024.";
 
 const EXAMPLES: &str = "\
 Examples:
-  holzar pack photos                    write photos.holz
-  holzar list -l photos.holz
-  holzar unpack photos.holz -C restored
+  holzar pack photos                     write photos.holz
+  holzar browse photos.holz              see what makes it big
+  holzar test photos.holz --against .    compare it with ./photos
+  holzar unpack photos.holz -C restored  write restored/photos
+  holzar pack --help                     the options of one command";
 
-Exit codes: 0 done, 1 failed, 2 usage, 3 done but incomplete, 130 interrupted.";
+const REFERENCE: &str = "\
+Exit codes:
+  0    done
+  1    failed
+  2    wrong usage
+  3    done, but something is missing and was named
+  130  interrupted
 
-/// Packs folders into small, safe archives, and unpacks them.
+Environment:
+  NO_COLOR           if not empty, no colour is used
+  SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
+  TMPDIR             the folder for a piped archive and other scratch data";
+
+/// Pack folders into small, safe archives, and unpack them
 #[derive(Parser)]
-#[command(name = "holzar", version, after_help = EXAMPLES)]
+#[command(name = "holzar", version, max_term_width = 100, long_about = ABOUT)]
+#[command(after_help = EXAMPLES, after_long_help = format!("{EXAMPLES}\n\n{REFERENCE}"))]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -57,6 +80,10 @@ enum Command {
     Browse(browse::Args),
     /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
     Analyze(analyze::Args),
+    /// Print the manual page, in roff
+    Man(man::Args),
+    /// Print a completion script for bash, zsh or fish
+    Completions(completions::Args),
 }
 
 /// Runs the command line, and says how it ended.
@@ -71,6 +98,8 @@ pub fn run() -> Exit {
         Command::Info(args) => info::run(&args),
         Command::Browse(args) => browse::run(args),
         Command::Analyze(args) => analyze::run(&args),
+        Command::Man(_) => man::run(Cli::command()),
+        Command::Completions(args) => completions::run(&args, Cli::command()),
     };
     outcome.unwrap_or_else(|failure| failure.report())
 }

@@ -7,8 +7,9 @@ use std::time::Duration;
 use holzar::{Progress, Stage};
 
 use super::exit::say;
-use super::job::{Running, Verb};
-use super::units::{counted, size};
+use crate::console::inherited::is_foreground;
+use crate::console::job::{Running, Verb};
+use crate::console::units::{counted, size};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.
@@ -63,8 +64,7 @@ fn draw(line: &str, old_len: usize) {
 /// The terminal's width, or 0 if there is none or the job runs in its background.
 fn foreground_width() -> usize {
     let stderr = io::stderr();
-    let owner = rustix::termios::tcgetpgrp(&stderr);
-    if !stderr.is_terminal() || owner.is_ok_and(|group| group != rustix::process::getpgrp()) {
+    if !stderr.is_terminal() || !is_foreground(&stderr) {
         return 0;
     }
     match rustix::termios::tcgetwinsize(&stderr).map_or(0, |size| size.ws_col) {

@@ -9,6 +9,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
 use signal_hook::iterator::Signals;
 
 use super::exit::Exit;
+use crate::console::inherited::is_ignored;
 
 /// How long the main thread gets to close the display and exit by itself.
 const GRACE: Duration = Duration::from_millis(500);
@@ -43,14 +44,4 @@ pub fn cancel_on_signal(control: &Control) {
         crate::tui::restore();
         signal_hook::low_level::exit(Exit::Interrupted as i32);
     });
-}
-
-/// Whether the parent, such as `nohup`, asked that `signal` be ignored.
-pub fn is_ignored(signal: i32) -> bool {
-    // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills in the old.
-    unsafe {
-        let mut old: libc::sigaction = std::mem::zeroed();
-        libc::sigaction(signal, std::ptr::null(), &mut old) == 0
-            && old.sa_sigaction == libc::SIG_IGN
-    }
 }

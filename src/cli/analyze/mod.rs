@@ -13,7 +13,7 @@ use walkdir::WalkDir;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::open::is_dash;
-use super::units::{parse_size, shown, size};
+use crate::console::units::{parse_size, shown, size};
 use report::{Report, Row};
 
 const EXAMPLES: &str = "\

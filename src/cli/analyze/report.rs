@@ -9,7 +9,8 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use crate::cli::json;
-use crate::cli::units::{count, shown};
+use crate::console::inherited::speaks_utf8;
+use crate::console::units::{count, shown};
 
 const BAR_WIDTH: u64 = 16;
 const PAIRS_PER_LINE: usize = 8;
@@ -146,11 +147,7 @@ impl Report<'_> {
 /// A bar in eighths of a cell, or in whole ones where the locale is not UTF-8.
 fn bar(value: u64, full: u64) -> String {
     let eighths = (value * BAR_WIDTH * 8 / full) as usize;
-    let mut locales = ["LC_ALL", "LC_CTYPE", "LANG"]
-        .into_iter()
-        .filter_map(|name| std::env::var(name).ok());
-    let locale = locales.find(|locale| !locale.is_empty());
-    if locale.is_none_or(|locale| locale.to_lowercase().replace('-', "").contains("utf8")) {
+    if speaks_utf8(|name| std::env::var(name).ok()) {
         "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]
     } else {
         "#".repeat((eighths + 4) / 8)

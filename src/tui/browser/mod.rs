@@ -17,8 +17,7 @@ use holzar::{Archive, Control, Error, Event, Kind, Summary, UnpackOptions, escap
 
 use super::term::{Key, Manners, Pace, Screen, Terminal, Waker};
 use super::widgets::Canvas;
-use crate::cli::signals::cancel_on_signal;
-use crate::cli::units::{counted, shown, size};
+use crate::console::units::{counted, shown, size};
 use state::{Browser, Request};
 use tree::Tree;
 
@@ -30,12 +29,19 @@ pub struct Visit {
 }
 
 /// Shows `archive` until the user quits. An extraction that is running then is finished first.
-pub fn show(terminal: Terminal, archive: Archive, subject: &str) -> io::Result<Visit> {
+/// `on_extraction` is given the control of each extraction as it starts.
+pub fn show(
+    terminal: Terminal,
+    archive: Archive,
+    subject: &str,
+    on_extraction: fn(&Control),
+) -> io::Result<Visit> {
     let tree = Tree::of(archive.entries());
     let mut live = Live {
         browser: Browser::new(subject, archive.info().archive_bytes, tree),
         archive: Arc::new(archive),
         waker: terminal.waker(),
+        on_extraction,
         reading: None,
         extraction: None,
         closed: false,
@@ -91,6 +97,7 @@ struct Live {
     browser: Browser,
     archive: Arc<Archive>,
     waker: Waker,
+    on_extraction: fn(&Control),
     reading: Option<Task<Vec<u8>>>,
     extraction: Option<Extraction>,
     closed: bool,
@@ -145,7 +152,7 @@ impl Live {
         };
         let (sender, events) = mpsc::channel();
         let control = Control::with_listener(move |event| drop(sender.send(event)));
-        cancel_on_signal(&control);
+        (self.on_extraction)(&control);
         let mut options = UnpackOptions::default();
         options.selection.paths = paths;
         let destination = folder.clone();

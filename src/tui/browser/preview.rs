@@ -4,7 +4,7 @@ use holzar::escape;
 use ratatui::layout::{Margin, Rect};
 use ratatui::text::{Line, Span};
 
-use crate::cli::units::size;
+use crate::console::units::size;
 use crate::tui::files::File;
 use crate::tui::term::Key;
 use crate::tui::widgets::{Canvas, text, theme};

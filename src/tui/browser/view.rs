@@ -7,7 +7,7 @@ use ratatui::text::{Line, Span};
 
 use super::state::{Browser, Prompt, Sort};
 use super::tree::{Row, Totals, Tree};
-use crate::cli::units::{count, counted, size};
+use crate::console::units::{count, counted, size};
 use crate::tui::widgets::chrome::{self, Hint, as_many_as_fit, figure};
 use crate::tui::widgets::list::{self, heading};
 use crate::tui::widgets::plot::{self, Plot};

@@ -6,8 +6,8 @@ use ratatui::style::Style;
 use ratatui::text::Span;
 
 use super::state::{Dashboard, Pane};
-use crate::cli::job::Verb;
-use crate::cli::units::{count, counted, size};
+use crate::console::job::Verb;
+use crate::console::units::{count, counted, size};
 use crate::tui::widgets::chrome::{self, as_many_as_fit, figure};
 use crate::tui::widgets::{Canvas, split_left, split_top, text, theme};
 

@@ -16,7 +16,7 @@ use holzar::{Event, FileReport, Stage};
 use super::files::File;
 use super::term::{Key, Manners, Pace, Screen, Terminal};
 use super::widgets::Canvas;
-use crate::cli::job::Running;
+use crate::console::job::Running;
 use orders::Orders;
 use state::{Dashboard, Request};
 

@@ -6,7 +6,7 @@ use holzar::{Activity, Progress, Stage, Worker};
 
 use super::state::{Dashboard, Request};
 use super::view;
-use crate::cli::job::Verb;
+use crate::console::job::Verb;
 use crate::tui::testing::*;
 
 /// A job on `files` files, 12 seconds and two fifths in.

@@ -8,18 +8,19 @@ use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::time::{Duration, Instant};
 
+use crossterm::cursor::{Hide, Show};
+use crossterm::queue;
+use crossterm::style::{Attribute, SetAttribute};
+use crossterm::terminal::{
+    DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen,
+};
 use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{self, FileType, FlockOperation, Mode, OFlags};
 use rustix::io::Errno;
 use rustix::termios::{self, LocalModes, OptionalActions, OutputModes, QueueSelector, Termios};
 
-use crate::cli::signals;
-
-/// Alternate screen, no cursor, no line wrap: a name whose width the terminal measures
-/// differently then spoils one line at most.
-const ENTER: &[u8] = b"\x1b[?1049h\x1b[?25l\x1b[?7l";
-const LEAVE: &[u8] = b"\x1b[0m\x1b[?7h\x1b[?25h\x1b[?1049l";
+use crate::console::inherited::{is_foreground, is_ignored};
 
 /// How long the way out waits for a terminal that takes no output.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -84,7 +85,7 @@ impl Device {
         let no_keyboard = !io::stdin().is_terminal();
         let controlling = termios::tcgetpgrp(&self.fd).is_ok();
         // A shell without job control starts `job &` in the foreground, deaf to this signal.
-        let script_job = no_keyboard && signals::is_ignored(libc::SIGQUIT);
+        let script_job = no_keyboard && is_ignored(libc::SIGQUIT);
         // A pager or a password prompt in our pipeline, or the shell that we were detached from.
         let has_neighbours = !controlling || is_pipe(io::stdin()) || is_pipe(io::stdout());
         let in_use = termios::tcgetattr(&self.fd).is_ok_and(|modes| {
@@ -122,7 +123,11 @@ impl Device {
         raw.output_modes = modes.output_modes | OutputModes::OPOST;
         termios::tcsetattr(&self.fd, OptionalActions::Now, &raw)?;
         *hold = Hold::Taken(copy, modes);
-        write_patiently(self.fd.as_fd(), ENTER)
+        // Without line wrap, a name whose width the terminal measures differently spoils one line
+        // at most.
+        let mut enter = Vec::new();
+        queue!(enter, EnterAlternateScreen, Hide, DisableLineWrap)?;
+        write_patiently(self.fd.as_fd(), &enter)
     }
 
     /// Undoes [`take`](Self::take), if there is anything to undo.
@@ -163,11 +168,6 @@ impl Drop for Device {
     }
 }
 
-fn is_foreground(fd: BorrowedFd<'_>) -> bool {
-    // Job control applies to the controlling terminal only, and the call fails on any other.
-    !termios::tcgetpgrp(fd).is_ok_and(|group| group != rustix::process::getpgrp())
-}
-
 fn is_pipe(stream: impl AsFd) -> bool {
     fs::fstat(stream).is_ok_and(|stat| FileType::from_raw_mode(stat.st_mode) == FileType::Fifo)
 }
@@ -185,10 +185,12 @@ fn give_back(fd: BorrowedFd<'_>, modes: &Termios) {
     if is_foreground(fd) {
         let _ = termios::tcsetattr(fd, OptionalActions::Now, modes);
     }
-    if write_patiently(fd, LEAVE).is_err() && is_foreground(fd) {
+    let (mut leave, plain) = (Vec::new(), SetAttribute(Attribute::Reset));
+    let _ = queue!(leave, plain, EnableLineWrap, Show, LeaveAlternateScreen);
+    if write_patiently(fd, &leave).is_err() && is_foreground(fd) {
         // Unsent frames fill the queue. Without them there is room for this and the summary.
         let _ = termios::tcflush(fd, QueueSelector::OFlush);
-        let _ = write_patiently(fd, LEAVE);
+        let _ = write_patiently(fd, &leave);
     }
 }
 

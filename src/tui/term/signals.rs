@@ -10,7 +10,7 @@ use signal_hook::consts::signal::*;
 use signal_hook::iterator::backend::SignalDelivery;
 use signal_hook::iterator::exfiltrator::SignalOnly;
 
-use crate::cli::signals::is_ignored;
+use crate::console::inherited::is_ignored;
 
 /// The signals that cancel a job. The command line sees to that; a screen only has to close.
 pub const INTERRUPTS: [c_int; 3] = [SIGINT, SIGTERM, SIGHUP];

@@ -6,7 +6,7 @@ use ratatui::layout::Rect;
 use ratatui::text::{Line, Span};
 
 use super::{Canvas, split_left, text, theme};
-use crate::cli::units::count;
+use crate::console::units::count;
 use crate::tui::term::Key;
 
 /// The selected row of a list, and the part of the list that was last shown.

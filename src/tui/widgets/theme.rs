@@ -7,6 +7,8 @@
 use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
+use crate::console::inherited::speaks_utf8;
+
 const fn ink(index: u8) -> Style {
     Style::new().fg(Color::Indexed(index))
 }
@@ -55,13 +57,8 @@ impl Theme {
         } else {
             Palette::Full
         };
-        // With no locale at all, as in most containers, the terminal nearly always speaks UTF-8.
-        let utf8 = ["LC_ALL", "LC_CTYPE", "LANG"]
-            .into_iter()
-            .find_map(variable)
-            .is_none_or(|locale| locale.to_lowercase().replace('-', "").contains("utf8"));
         // The fonts of the Linux console have no Braille.
-        let unicode = utf8 && !antique && term != "linux";
+        let unicode = speaks_utf8(variable) && !antique && term != "linux";
         Some(Self { palette, unicode })
     }
 

@@ -1,0 +1,87 @@
+//! A job on another thread, as a display sees it.
+
+use std::sync::mpsc::{self, Receiver};
+use std::time::Duration;
+
+use holzar::{Control, Event, Warning};
+
+/// What a job does.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Verb {
+    Pack,
+    Unpack,
+    Test,
+}
+
+impl Verb {
+    /// The command's name.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pack => "pack",
+            Self::Unpack => "unpack",
+            Self::Test => "test",
+        }
+    }
+}
+
+/// A running job, as a display sees it.
+pub struct Running {
+    pub verb: Verb,
+    /// The archive's name, safe to show.
+    pub subject: String,
+    pub control: Control,
+    /// The warnings that are not yet in the scrollback. They are printed when the display ends.
+    pub warnings: Vec<Warning>,
+    events: Receiver<Event>,
+    /// Carries whether the job succeeded, once.
+    end: Receiver<bool>,
+    succeeded: Option<bool>,
+}
+
+impl Running {
+    /// The job behind `control`, whose listener feeds `events`.
+    pub fn new(
+        verb: Verb,
+        subject: &str,
+        control: Control,
+        events: Receiver<Event>,
+        end: Receiver<bool>,
+    ) -> Self {
+        Self {
+            verb,
+            subject: subject.to_owned(),
+            control,
+            warnings: Vec::new(),
+            events,
+            end,
+            succeeded: None,
+        }
+    }
+
+    /// Whether [`wait`](Self::wait) has seen the job's thread come to its end.
+    pub fn has_ended(&self) -> bool {
+        self.succeeded.is_some()
+    }
+
+    /// The events since the last call. Warnings among them are also added to `warnings`.
+    pub fn events(&mut self) -> Vec<Event> {
+        let events: Vec<Event> = self.events.try_iter().collect();
+        for event in &events {
+            if let Event::Warning(warning) = event {
+                self.warnings.push(warning.clone());
+            }
+        }
+        events
+    }
+
+    /// Waits up to `timeout`, and says whether the job has ended or was cancelled.
+    pub fn wait(&mut self, timeout: Duration) -> bool {
+        if self.succeeded.is_none() {
+            self.succeeded = match self.end.recv_timeout(timeout) {
+                Err(mpsc::RecvTimeoutError::Timeout) => None,
+                ended => Some(ended.unwrap_or(false)),
+            };
+        }
+        self.succeeded.is_some() || self.control.is_cancelled()
+    }
+}

@@ -1,0 +1,118 @@
+//! The help, the manual page and the completions, held against each other.
+
+use std::process::{Command, Output};
+
+const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
+
+fn printed(command: &mut Command) -> String {
+    let Output {
+        status,
+        stdout,
+        stderr,
+    } = command.output().unwrap();
+    assert!(
+        status.success() && stderr.is_empty(),
+        "{command:?}: {}",
+        stderr.escape_ascii()
+    );
+    String::from_utf8(stdout).unwrap()
+}
+
+fn holzar(args: &[&str]) -> String {
+    printed(Command::new(HOLZAR).args(args).env("COLUMNS", "80"))
+}
+
+/// The indented lines below a heading of the help.
+fn section<'a>(help: &'a str, heading: &'a str) -> impl Iterator<Item = &'a str> {
+    let lines = help
+        .lines()
+        .skip_while(move |line| !line.starts_with(heading));
+    lines.skip(1).map_while(|line| line.strip_prefix("  "))
+}
+
+/// Each command with its help.
+fn commands() -> Vec<(String, String)> {
+    let help = holzar(&["--help"]);
+    let names = section(&help, "Commands:").filter_map(|line| line.split(' ').next());
+    let names = names.filter(|name| !["", "help"].contains(name));
+    let commands: Vec<_> = names
+        .map(|name| (name.to_owned(), holzar(&[name, "-h"])))
+        .collect();
+    assert!(commands.len() >= 10);
+    commands
+}
+
+/// The long options that a help defines, without their dashes.
+fn options(help: &str) -> impl Iterator<Item = &str> {
+    let starts = help
+        .lines()
+        .filter_map(|line| line.get(6..)?.strip_prefix("--"));
+    let names = starts.filter_map(|rest| rest.split(' ').next());
+    names.filter(|&name| name != "help")
+}
+
+#[test]
+fn every_command_has_examples_that_use_its_own_options() {
+    for (name, help) in commands() {
+        let examples: Vec<_> = section(&help, "Example").collect();
+        assert!(!examples.is_empty(), "{name}");
+        for example in examples {
+            let (_, args) = example
+                .split_once(&format!("holzar {name}"))
+                .expect(example);
+            let words = args.split(' ').take_while(|&word| word != "|");
+            for option in words.filter_map(|word| word.strip_prefix("--")) {
+                assert!(options(&help).any(|known| known == option), "{example}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_manual_has_every_option_and_example_under_its_command() {
+    let page = holzar(&["man"]).replace(r"\-", "-").replace(r"\*(Aq", "'");
+    assert!(page.contains(".TH HOLZAR 1") && page.contains("130  interrupted"));
+    for (name, help) in commands() {
+        let heading = format!("{}\n", name.to_uppercase());
+        let part = page.split(".SH ").find(|part| part.starts_with(&heading));
+        let part = part.expect(&name);
+        for option in options(&help) {
+            assert!(part.contains(&format!(r"--{option}\fR")), "{name} {option}");
+        }
+        for example in section(&help, "Example") {
+            assert!(part.contains(example), "{example}");
+        }
+    }
+}
+
+#[test]
+fn every_shell_is_told_every_option() {
+    let commands = commands();
+    for (shell, lead) in [("bash", "--"), ("zsh", "--"), ("fish", "-l ")] {
+        let script = holzar(&["completions", shell]);
+        for option in commands.iter().flat_map(|(_, help)| options(help)) {
+            assert!(
+                script.contains(&format!("{lead}{option}")),
+                "{shell} {option}"
+            );
+        }
+    }
+}
+
+#[test]
+fn bash_completes_commands_options_and_values() {
+    const ASK: &str = r#"eval "$("$0" completions bash)"
+        COMP_WORDS=(holzar "$@") COMP_CWORD=$#
+        _holzar holzar "${COMP_WORDS[$#]}" "${COMP_WORDS[$# - 1]}"
+        printf %s "${COMPREPLY[*]}""#;
+    let cases = [
+        ("unp", "unpack"),
+        ("pack --giti", "--gitignore"),
+        ("test --progress pl", "plain"),
+    ];
+    for (typed, offered) in cases {
+        let mut bash = Command::new("bash");
+        bash.args(["-c", ASK, HOLZAR]).args(typed.split(' '));
+        assert_eq!(printed(bash.env("LC_ALL", "C")), offered);
+    }
+}
