@@ -34,9 +34,15 @@ pub enum Method {
 impl Method {
     /// The method with this number in the format.
     pub fn from_id(id: u8) -> Option<Self> {
-        [Self::Stored, Self::Shallow, Self::Exact, Self::Mixed, Self::Bwt]
-            .get(usize::from(id))
-            .copied()
+        [
+            Self::Stored,
+            Self::Shallow,
+            Self::Exact,
+            Self::Mixed,
+            Self::Bwt,
+        ]
+        .get(usize::from(id))
+        .copied()
     }
 
     /// The method's number in the format.

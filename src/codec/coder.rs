@@ -40,7 +40,11 @@ pub struct RangeWriter {
 impl RangeWriter {
     /// A writer with room for `capacity` bytes.
     pub fn with_capacity(capacity: usize) -> Self {
-        Self { low: 0, range: u64::MAX, bytes: Vec::with_capacity(capacity) }
+        Self {
+            low: 0,
+            range: u64::MAX,
+            bytes: Vec::with_capacity(capacity),
+        }
     }
 
     /// The whole bits spent so far.
@@ -54,7 +58,11 @@ impl RangeWriter {
         let unneeded = (1 << self.range.ilog2()) - 1;
         self.advance(self.low.wrapping_neg() & unneeded, self.range);
         self.bytes.extend(self.low.to_be_bytes());
-        let len = self.bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        let len = self
+            .bytes
+            .iter()
+            .rposition(|&byte| byte != 0)
+            .map_or(0, |last| last + 1);
         self.bytes.truncate(len);
         self.bytes
     }
@@ -73,7 +81,8 @@ impl RangeWriter {
             }
         }
         if range >> 32 == 0 {
-            self.bytes.extend_from_slice(&((self.low >> 32) as u32).to_be_bytes());
+            self.bytes
+                .extend_from_slice(&((self.low >> 32) as u32).to_be_bytes());
             self.low <<= 32;
             self.range <<= 32;
         }
@@ -85,7 +94,10 @@ impl Coder for RangeWriter {
     fn bit(&mut self, one: Chance, bit: bool) -> bool {
         let bound = (self.range >> 16) * u64::from(one);
         let skip = std::hint::select_unpredictable(bit, 0, bound);
-        self.advance(skip, std::hint::select_unpredictable(bit, bound, self.range - bound));
+        self.advance(
+            skip,
+            std::hint::select_unpredictable(bit, bound, self.range - bound),
+        );
         bit
     }
 
@@ -108,7 +120,11 @@ impl<'a> RangeReader<'a> {
     /// A reader at the start of `bytes`.
     #[inline(always)]
     pub fn new(bytes: &'a [u8]) -> Self {
-        let mut reader = Self { code: 0, range: u64::MAX, bytes };
+        let mut reader = Self {
+            code: 0,
+            range: u64::MAX,
+            bytes,
+        };
         reader.code = reader.take() << 32 | reader.take();
         reader
     }
@@ -150,7 +166,10 @@ impl Coder for RangeReader<'_> {
         let bound = (self.range >> 16) * u64::from(one);
         let bit = self.code < bound;
         let skip = std::hint::select_unpredictable(bit, 0, bound);
-        self.advance(skip, std::hint::select_unpredictable(bit, bound, self.range - bound));
+        self.advance(
+            skip,
+            std::hint::select_unpredictable(bit, bound, self.range - bound),
+        );
         bit
     }
 

@@ -6,12 +6,12 @@
 use std::ops::ControlFlow;
 
 use super::DecodeError;
+use super::EncodeError;
 use super::coder::{Coder, RangeReader, RangeWriter};
 use super::model::{Counter, Mixer};
 use super::segment::{put_number, take_number};
 use super::token::Slot;
-use super::EncodeError;
-use crate::colex::{PAD, Place};
+use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
@@ -74,7 +74,13 @@ impl ColumnModel {
             at(7, first << 8 | self.flags & 0xff),
         ];
         let memories = [20, 1000, 60, 60, 1000, 1000, 8, 255];
-        let same = self.mixers[run].code(coder, &mut self.counters, slots, memories, usize::from(byte) == first);
+        let same = self.mixers[run].code(
+            coder,
+            &mut self.counters,
+            slots,
+            memories,
+            usize::from(byte) == first,
+        );
         self.flags = self.flags << 1 | usize::from(same);
 
         let mut node = first | 256;
@@ -84,7 +90,13 @@ impl ColumnModel {
             node = 1;
             for below in (0..8).rev() {
                 // For a recent byte: 0 if it is ruled out, else 2 and its next bit.
-                let vote = |byte: usize| if (byte | 256) >> (below + 1) == node { 2 | byte >> below & 1 } else { 0 };
+                let vote = |byte: usize| {
+                    if (byte | 256) >> (below + 1) == node {
+                        2 | byte >> below & 1
+                    } else {
+                        0
+                    }
+                };
                 let votes = vote(first) << 6 | vote(second) << 4 | vote(third) << 2 | vote(fourth);
                 let slots = [
                     at(8, node),
@@ -92,17 +104,37 @@ impl ColumnModel {
                     at(10, first << 8 | node),
                     at(11, second << 8 | node),
                     at(12, (votes << 3 | below) << 4 | run),
-                    at(13, ((vote(first) << 2 | vote(second)) << 3 | below) << 9 | often(second).min(15) << 5 | often(third).min(7) << 2 | vote(third)),
+                    at(
+                        13,
+                        ((vote(first) << 2 | vote(second)) << 3 | below) << 9
+                            | often(second).min(15) << 5
+                            | often(third).min(7) << 2
+                            | vote(third),
+                    ),
                     at(14, node),
                     at(15, first << 8 | node),
                 ];
                 let memories = [2, 12, 255, 60, 1000, 1000, 100, 6];
-                let mixer = &mut self.mixers[16 + (below << 2 | usize::from(vote(first) > 0) << 1 | usize::from(vote(second) > 0))];
-                node = 2 * node + usize::from(mixer.code(coder, &mut self.counters, slots, memories, byte >> below & 1 == 1));
+                let mixer = &mut self.mixers[16
+                    + (below << 2
+                        | usize::from(vote(first) > 0) << 1
+                        | usize::from(vote(second) > 0))];
+                node = 2 * node
+                    + usize::from(mixer.code(
+                        coder,
+                        &mut self.counters,
+                        slots,
+                        memories,
+                        byte >> below & 1 == 1,
+                    ));
             }
             self.runs[first] = self.runs[first] << 4 | run as u8;
             self.run = 0;
-            let moved = self.recent.iter().position(|&recent| recent == node as u8).unwrap_or(3);
+            let moved = self
+                .recent
+                .iter()
+                .position(|&recent| recent == node as u8)
+                .unwrap_or(3);
             self.recent.copy_within(..moved, 1);
             self.recent[0] = node as u8;
         }
@@ -122,7 +154,8 @@ fn chain_start(chain: usize, len: usize) -> usize {
 
 /// The memory that coding the column of `len` bytes takes, in either direction, beside the text.
 pub fn memory(len: usize) -> u64 {
-    5 * (len + PAD + 1) as u64 + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
+    5 * (len + PAD + 1) as u64
+        + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
 }
 
 /// Codes the column of `text`, whose rows hold `prefixes`, unless that takes `budget` bytes or more.
@@ -131,13 +164,13 @@ pub fn memory(len: usize) -> u64 {
 pub fn encode(
     text: &[u8],
     prefixes: &[u32],
-    places: &[Place],
     budget: usize,
     mut spend: impl FnMut(usize, u64),
     mut report: impl FnMut(usize) -> ControlFlow<()>,
 ) -> Result<Option<Vec<u8>>, EncodeError> {
     let mut model = ColumnModel::new()?;
     let mut coder = RangeWriter::with_capacity(budget);
+    let (mut starts, chain_len) = ([0; CHAINS + 1], text.len().div_ceil(CHAINS) as u32);
     for (batch, rows) in prefixes.chunks(REPORT_ROWS).enumerate() {
         if report(batch * REPORT_ROWS).is_break() {
             return Err(EncodeError::Cancelled);
@@ -145,6 +178,11 @@ pub fn encode(
         for (index, &prefix) in rows.iter().enumerate() {
             if let Some(&soon) = rows.get(index + 16) {
                 prefetch(text, soon as usize);
+            }
+            if prefix as usize == text.len() {
+                starts[prefix.div_ceil(chain_len) as usize..].fill(batch * REPORT_ROWS + index);
+            } else if prefix % chain_len == 0 {
+                starts[(prefix / chain_len) as usize] = batch * REPORT_ROWS + index;
             }
             // Nothing follows the whole text.
             if let Some(&byte) = text.get(prefix as usize) {
@@ -160,8 +198,8 @@ pub fn encode(
         }
     }
     let mut code = Vec::new();
-    for chain in 1..=CHAINS {
-        put_number(&mut code, places[chain_start(chain, text.len())].row.0.into());
+    for &row in &starts[1..] {
+        put_number(&mut code, row as u64);
     }
     code.extend(coder.finish());
     Ok((code.len() < budget).then_some(code))

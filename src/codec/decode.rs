@@ -22,7 +22,11 @@ pub fn decode_memory(method: Method, len: usize) -> u64 {
 }
 
 fn longest_stretch(method: Method, len: usize) -> usize {
-    if method == Method::Bwt { len } else { len.min(STRETCH_LEN) }
+    if method == Method::Bwt {
+        len
+    } else {
+        len.min(STRETCH_LEN)
+    }
 }
 
 enum Engine {
@@ -55,8 +59,10 @@ impl Decoder {
         let padded = len + 2 * PAD;
         let engine = match method {
             Method::Stored => Engine::Stored,
-            Method::Shallow => Engine::Shallow(Reader::new(ShallowLists::new(padded)?, Plain::new()?)),
-            Method::Exact => Engine::Exact(Reader::new(Index::new(padded)?, Plain::new()?)),
+            Method::Shallow => {
+                Engine::Shallow(Reader::new(ShallowLists::new(padded)?, Plain::new(method)?))
+            }
+            Method::Exact => Engine::Exact(Reader::new(Index::new(padded)?, Plain::new(method)?)),
             Method::Mixed => Engine::Mixed(Reader::new(Index::new(padded)?, Mixed::new(len)?)),
             Method::Bwt => Engine::Bwt,
         };
@@ -72,11 +78,20 @@ impl Decoder {
     }
 
     /// Decodes the next stretch, which holds `len` bytes. An error ends the block.
-    pub fn next_stretch<'a>(&'a mut self, stored: &'a [u8], len: usize) -> Result<&'a [u8], DecodeError> {
+    pub fn next_stretch<'a>(
+        &'a mut self,
+        stored: &'a [u8],
+        len: usize,
+    ) -> Result<&'a [u8], DecodeError> {
         with_best_isa!(isa => self.next_stretch_with(isa, stored, len))
     }
 
-    pub(super) fn next_stretch_with<'a>(&'a mut self, isa: impl Isa, stored: &'a [u8], len: usize) -> Result<&'a [u8], DecodeError> {
+    pub(super) fn next_stretch_with<'a>(
+        &'a mut self,
+        isa: impl Isa,
+        stored: &'a [u8],
+        len: usize,
+    ) -> Result<&'a [u8], DecodeError> {
         let left = std::mem::take(&mut self.left);
         let fits = match self.method {
             Method::Bwt => len == left,
@@ -100,9 +115,18 @@ impl Decoder {
         }
         let (code, text, end) = (head.rest, &mut self.text[..], self.end);
         match &mut self.engine {
-            Engine::Shallow(reader) => isa.enter(#[inline(always)] || reader.read(isa, code, text, start, end)),
-            Engine::Exact(reader) => isa.enter(#[inline(always)] || reader.read(isa, code, text, start, end)),
-            Engine::Mixed(reader) => isa.enter(#[inline(always)] || reader.read(isa, code, text, start, end)),
+            Engine::Shallow(reader) => isa.enter(
+                #[inline(always)]
+                || reader.read(isa, code, text, start, end),
+            ),
+            Engine::Exact(reader) => isa.enter(
+                #[inline(always)]
+                || reader.read(isa, code, text, start, end),
+            ),
+            Engine::Mixed(reader) => isa.enter(
+                #[inline(always)]
+                || reader.read(isa, code, text, start, end),
+            ),
             Engine::Bwt | Engine::Stored => column::decode(code, &mut text[..end]),
         }?;
         let mut text = &self.text[start..end];
@@ -110,8 +134,14 @@ impl Decoder {
             let (mut head, mut done) = (Head::new(stored, len), 0);
             while let Some((segment, stored)) = head.next_segment()? {
                 let (own, rest) = text.split_at(segment.text_len);
-                let filtered = if segment.filter == Filter::Store { stored } else { own };
-                segment.filter.undo(filtered, &mut self.bytes[done..][..segment.len])?;
+                let filtered = if segment.filter == Filter::Store {
+                    stored
+                } else {
+                    own
+                };
+                segment
+                    .filter
+                    .undo(filtered, &mut self.bytes[done..][..segment.len])?;
                 (text, done) = (rest, done + segment.len);
             }
             text = &self.bytes[..len];

@@ -54,26 +54,49 @@ impl<'a> Plan<'a> {
             while at < end {
                 let stop = end.min((at + 1).next_multiple_of(STRETCH_LEN));
                 // A short rest joins the piece before it.
-                let stop = if stop - at < PIECE_LEN * 3 / 2 { stop } else { at + PIECE_LEN };
-                pieces.push(Piece { range: at..stop, part, filter: sniff(&block[at..stop], (at - start) as u32) });
+                let stop = if stop - at < PIECE_LEN * 3 / 2 {
+                    stop
+                } else {
+                    at + PIECE_LEN
+                };
+                pieces.push(Piece {
+                    range: at..stop,
+                    part,
+                    filter: sniff(&block[at..stop], (at - start) as u32),
+                });
                 at = stop;
             }
         }
         smooth(&mut pieces);
 
         let is_noise = |piece: &Piece| piece.filter == Filter::Store;
-        let noise: Vec<_> = pieces.iter().filter(|piece| is_noise(piece)).map(|piece| piece.range.clone()).collect();
-        for (piece, unique) in pieces.iter_mut().filter(|piece| is_noise(piece)).zip(unique_pieces(block, &noise)) {
+        let noise: Vec<_> = pieces
+            .iter()
+            .filter(|piece| is_noise(piece))
+            .map(|piece| piece.range.clone())
+            .collect();
+        for (piece, unique) in pieces
+            .iter_mut()
+            .filter(|piece| is_noise(piece))
+            .zip(unique_pieces(block, &noise))
+        {
             if !unique {
                 piece.filter = Filter::None;
             }
         }
-        Self { block, parts: part_ends.len(), pieces }
+        Self {
+            block,
+            parts: part_ends.len(),
+            pieces,
+        }
     }
 
     /// Whether so little is compressible that it is not worth a text.
     pub fn is_noise(&self) -> bool {
-        let kept = self.pieces.iter().filter(|piece| piece.filter != Filter::Store);
+        let kept = self
+            .pieces
+            .iter()
+            .filter(|piece| piece.filter != Filter::Store);
         kept.map(|piece| piece.range.len()).sum::<usize>() <= self.block.len() >> 12
     }
 
@@ -83,29 +106,53 @@ impl<'a> Plan<'a> {
             let joins = next.part == piece.part
                 && next.range.start % STRETCH_LEN != 0
                 && next.filter == piece.filter.advanced(piece.range.len());
-            piece.range.end = if joins { next.range.end } else { piece.range.end };
+            piece.range.end = if joins {
+                next.range.end
+            } else {
+                piece.range.end
+            };
             joins
         });
         let mut padded = Table::zeroed(self.block.len() + 2 * PAD)?;
         let mut stretches = vec![Vec::<Segment>::new(); self.block.len().div_ceil(STRETCH_LEN)];
         let (mut ends, mut opening) = (vec![0; self.parts], vec![0; self.parts]);
         let mut text_len = 0;
-        for Piece { range, part, filter } in self.pieces {
+        for Piece {
+            range,
+            part,
+            filter,
+        } in self.pieces
+        {
             let (bytes, len) = (&self.block[range.clone()], range.len());
             let room = &mut padded[PAD + text_len..][..len];
             let segment = match filter.apply(bytes, room) {
-                Some(text_len) => Segment { filter, len, text_len },
+                Some(text_len) => Segment {
+                    filter,
+                    len,
+                    text_len,
+                },
                 None => {
                     room.copy_from_slice(bytes);
-                    Segment { filter: Filter::None, len, text_len: len }
+                    Segment {
+                        filter: Filter::None,
+                        len,
+                        text_len: len,
+                    }
                 }
             };
             text_len += segment.text_len;
             ends[part] = text_len;
-            opening[part] += if filter == Filter::Store { 8 * len as u64 } else { 0 };
+            opening[part] += if filter == Filter::Store {
+                8 * len as u64
+            } else {
+                0
+            };
             let segments = &mut stretches[range.start / STRETCH_LEN];
             match segments.last_mut() {
-                Some(last) if last.filter == segment.filter && matches!(last.filter, Filter::None | Filter::Store) => {
+                Some(last)
+                    if last.filter == segment.filter
+                        && matches!(last.filter, Filter::None | Filter::Store) =>
+                {
                     last.len += segment.len;
                     last.text_len += segment.text_len;
                 }
@@ -115,7 +162,12 @@ impl<'a> Plan<'a> {
         for part in 1..ends.len() {
             ends[part] = ends[part].max(ends[part - 1]);
         }
-        Ok(Layout { padded, text_len, stretches, ledger: Ledger::new(ends, opening) })
+        Ok(Layout {
+            padded,
+            text_len,
+            stretches,
+            ledger: Ledger::new(ends, opening),
+        })
     }
 }
 

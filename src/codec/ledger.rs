@@ -12,7 +12,11 @@ pub struct Ledger {
 impl Ledger {
     /// Accounts for parts whose text ends at `ends`, with `opening` bits already spent on each.
     pub fn new(ends: Vec<usize>, opening: Vec<u64>) -> Self {
-        Self { ends, bits: opening, part: 0 }
+        Self {
+            ends,
+            bits: opening,
+            part: 0,
+        }
     }
 
     /// Charges `bits` for the `len` bytes at `start`, shared by length among the parts they touch.

@@ -115,41 +115,124 @@ const fn probe(bytes: u32, bits: u32, tries: usize) -> Probe {
     Probe { bytes, bits, tries }
 }
 
-const QUICK: Settings = Settings {
+const LEVEL_1: Settings = Settings {
     method: Method::Shallow,
     block_size: 32 << 20,
     lsh_bits: 16,
-    wide: Search { shapes: &[Shape::new(2, 3, 2)], probes: &[probe(5, 15, 1), probe(12, 18, 1)], least: 0 },
-    narrow: Search { shapes: &[], probes: &[probe(16, 15, 1)], least: 0 },
+    wide: Search {
+        shapes: &[Shape::new(2, 3, 2)],
+        probes: &[probe(12, 18, 1), probe(5, 15, 1)],
+        least: 0,
+    },
+    narrow: Search {
+        shapes: &[],
+        probes: &[probe(16, 18, 1)],
+        least: 0,
+    },
     neighbours: false,
     effort: None,
     column: false,
 };
 
-const EFFORT: Effort = Effort { leap: 128, patience: 8, skip: 0, slack: 0, least: 32 };
-
-const SHALLOW: Settings = Settings {
+const LEVEL_2: Settings = Settings {
     lsh_bits: 17,
-    wide: Search { shapes: &[Shape::new(2, 3, 2), Shape::new(2, 6, 2)], probes: &[probe(4, 15, 1), probe(8, 20, 2)], least: 0 },
-    narrow: Search { shapes: &[], probes: &[probe(12, 15, 1), probe(16, 20, 2)], least: 0 },
-    effort: Some(Effort { skip: BIT, ..EFFORT }),
-    ..QUICK
+    wide: Search {
+        shapes: &[Shape::new(2, 3, 3), Shape::new(2, 6, 2)],
+        probes: &[probe(12, 20, 1), probe(6, 17, 1)],
+        least: 0,
+    },
+    ..LEVEL_1
 };
 
-const EXACT: Settings = Settings {
-    method: Method::Exact,
-    lsh_bits: 18,
+const LEVEL_3: Settings = Settings {
     wide: Search {
-        shapes: &[Shape::new(0, 8, 3), Shape::new(1, 4, 3), Shape::new(3, 4, 3)],
-        probes: &[probe(3, 14, 1), probe(6, 17, 2)],
+        shapes: &[Shape::new(2, 4, 3)],
+        probes: &[probe(8, 20, 2), probe(4, 15, 1)],
+        least: 0,
+    },
+    narrow: Search {
+        shapes: &[],
+        probes: &[probe(16, 20, 2)],
+        least: 0,
+    },
+    effort: Some(Effort {
+        leap: 64,
+        patience: 8,
+        skip: BIT,
+        slack: 0,
+        least: 32,
+    }),
+    ..LEVEL_2
+};
+
+const LEVEL_4: Settings = Settings {
+    method: Method::Exact,
+    lsh_bits: 16,
+    wide: Search {
+        shapes: &[Shape::new(2, 3, 4)],
+        probes: &[probe(4, 16, 2)],
+        least: 6,
+    },
+    narrow: Search {
+        shapes: &[Shape::new(8, 8, 1)],
+        probes: &[probe(16, 14, 1)],
+        least: 16,
+    },
+    neighbours: true,
+    ..LEVEL_3
+};
+
+const LEVEL_5: Settings = Settings {
+    block_size: 64 << 20,
+    wide: Search {
+        shapes: &[Shape::new(1, 4, 5), Shape::new(3, 3, 3)],
+        probes: &[probe(6, 17, 2), probe(3, 14, 1)],
         least: 5,
     },
-    narrow: Search { shapes: &[Shape::new(8, 8, 1)], probes: &[probe(12, 14, 1)], least: 16 },
-    neighbours: true,
-    effort: Some(EFFORT),
-    ..QUICK
+    effort: Some(Effort {
+        leap: 128,
+        patience: 8,
+        skip: 0,
+        slack: 0,
+        least: 32,
+    }),
+    ..LEVEL_4
 };
 
-const MIXED: Settings = Settings { method: Method::Mixed, ..EXACT };
+const LEVEL_6: Settings = Settings {
+    lsh_bits: 18,
+    wide: Search {
+        shapes: &[
+            Shape::new(0, 6, 3),
+            Shape::new(1, 4, 7),
+            Shape::new(3, 3, 5),
+        ],
+        probes: &[probe(6, 19, 4), probe(3, 14, 2)],
+        least: 4,
+    },
+    effort: Some(Effort {
+        leap: 256,
+        patience: 16,
+        skip: -4 * BIT,
+        slack: BIT,
+        least: 32,
+    }),
+    ..LEVEL_5
+};
 
-static LEVELS: [Settings; 9] = [QUICK, SHALLOW, SHALLOW, EXACT, EXACT, EXACT, MIXED, MIXED, Settings { column: true, ..MIXED }];
+const LEVEL_7: Settings = Settings {
+    method: Method::Mixed,
+    ..LEVEL_5
+};
+const LEVEL_8: Settings = Settings {
+    method: Method::Mixed,
+    ..LEVEL_6
+};
+const LEVEL_9: Settings = Settings {
+    column: true,
+    ..LEVEL_8
+};
+
+static LEVELS: [Settings; 9] = [
+    LEVEL_1, LEVEL_2, LEVEL_3, LEVEL_4, LEVEL_5, LEVEL_6, LEVEL_7, LEVEL_8, LEVEL_9,
+];

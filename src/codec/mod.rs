@@ -24,6 +24,10 @@ pub use block::{
 };
 pub use decode::{Decoder, decode_memory};
 pub use encode::{encode, encode_memory};
-#[cfg(feature = "unstable")]
-pub use {encode::encode_with, level::{Effort, Search, Settings}, parse::Probe};
 pub use level::Level;
+#[cfg(feature = "unstable")]
+pub use {
+    encode::encode_with,
+    level::{Effort, Search, Settings},
+    parse::Probe,
+};

@@ -20,21 +20,41 @@ pub struct Reader<R, M> {
 impl<R: Resolver, M: Model> Reader<R, M> {
     /// A reader at the start of a block.
     pub fn new(order: R, model: M) -> Self {
-        Self { order, model, history: History::START }
+        Self {
+            order,
+            model,
+            history: History::START,
+        }
     }
 
     /// Decodes `text[start..end]` of a padded text from `code`.
     #[inline(always)]
-    pub fn read(&mut self, isa: impl Isa, code: &[u8], text: &mut [u8], start: usize, end: usize) -> Result<(), DecodeError> {
+    pub fn read(
+        &mut self,
+        isa: impl Isa,
+        code: &[u8],
+        text: &mut [u8],
+        start: usize,
+        end: usize,
+    ) -> Result<(), DecodeError> {
         let Self { order, model, .. } = self;
         let coder = &mut RangeReader::new(code);
         let (mut position, mut history) = (start, self.history);
         while position < end {
-            let mut at = Situation { text, position, history, landing: Landing::default() };
+            let mut at = Situation {
+                text,
+                position,
+                history,
+                landing: Landing::default(),
+            };
             // One call of `land` serves both cases of the marking rule, to keep the loop small.
-            let mut is_factor = !history.after_factor() && model.flag(coder, &at, Field::IsFactor, false);
+            let mut is_factor =
+                !history.after_factor() && model.flag(coder, &at, Field::IsFactor, false);
             if history.lands(if is_factor { Kind::Holz } else { Kind::Literal }) {
-                at.landing = order.land(isa, text, position);
+                at.landing = match M::SEES_NEIGHBOURS {
+                    true => order.land(isa, text, position),
+                    false => order.announce(isa, text, position),
+                };
                 is_factor = is_factor || model.flag(coder, &at, Field::IsFactor, false);
             }
             if !is_factor {
@@ -48,8 +68,9 @@ impl<R: Resolver, M: Model> Reader<R, M> {
             let (distance, class) = match kind {
                 Kind::Holz => {
                     let (offset, class) = model.offset(coder, &at, R::TWO_SIDED, Offset::default());
-                    let source = order.resolve(text, position, &at.landing, offset);
-                    let source = source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
+                    let source = order.resolve(isa, text, position, &at.landing, offset);
+                    let source =
+                        source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
                     ((position - source) as u32, class)
                 }
                 Kind::Distance => model.distance(coder, &at, 0),

@@ -26,7 +26,9 @@ pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
 pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
     let mut number = 0;
     for shift in (0..35).step_by(7) {
-        let byte = *bytes.split_off_first().ok_or(DecodeError::Damaged("a stretch ends within its head"))?;
+        let byte = *bytes
+            .split_off_first()
+            .ok_or(DecodeError::Damaged("a stretch ends within its head"))?;
         number |= u64::from(byte & 0x7f) << shift;
         if byte < 0x80 {
             return Ok(number);
@@ -43,7 +45,10 @@ pub fn head(segments: &[Segment], mut bytes: &[u8]) -> Vec<u8> {
         bytes = rest;
         let (id, parameter) = segment.filter.fields();
         // The last segment's length is implied.
-        put_number(&mut head, (if rest.is_empty() { 0 } else { own.len() as u64 }) << 3 | u64::from(id));
+        put_number(
+            &mut head,
+            (if rest.is_empty() { 0 } else { own.len() as u64 }) << 3 | u64::from(id),
+        );
         if let Some(parameter) = parameter {
             put_number(&mut head, parameter.into());
         }
@@ -66,7 +71,10 @@ pub struct Head<'a> {
 impl<'a> Head<'a> {
     /// The head of a stretch of `len` decoded bytes.
     pub fn new(stored: &'a [u8], len: usize) -> Self {
-        Self { rest: stored, left: len }
+        Self {
+            rest: stored,
+            left: len,
+        }
     }
 
     /// The next segment, until they cover the stretch.
@@ -82,13 +90,26 @@ impl<'a> Head<'a> {
             _ => return Err(wrong),
         };
         self.left -= len;
-        let mut parameter = || u32::try_from(take_number(&mut self.rest)?).map_err(|_| DecodeError::Damaged("a number is too long"));
+        let mut parameter = || {
+            u32::try_from(take_number(&mut self.rest)?)
+                .map_err(|_| DecodeError::Damaged("a number is too long"))
+        };
         let filter = Filter::from_fields(tag as u8 & 7, &mut parameter)?;
         let (text_len, stored) = match filter {
-            Filter::Lines(_) => (len.checked_sub(parameter()? as usize).ok_or(wrong)?, &[][..]),
+            Filter::Lines(_) => (
+                len.checked_sub(parameter()? as usize).ok_or(wrong)?,
+                &[][..],
+            ),
             Filter::Store => (0, self.rest.split_off(..len).ok_or(wrong)?),
             _ => (len, &[][..]),
         };
-        Ok(Some((Segment { filter, len, text_len }, stored)))
+        Ok(Some((
+            Segment {
+                filter,
+                len,
+                text_len,
+            },
+            stored,
+        )))
     }
 }

@@ -33,7 +33,10 @@ pub struct History {
 
 impl History {
     /// The state at a block's start.
-    pub const START: Self = Self { distances: [1, 2, 3, 4], kinds: 0 };
+    pub const START: Self = Self {
+        distances: [1, 2, 3, 4],
+        kinds: 0,
+    };
 
     /// Whether the last token was a factor.
     #[inline(always)]
@@ -57,7 +60,10 @@ impl History {
     /// The state after a literal.
     #[inline(always)]
     pub fn then_literal(self) -> Self {
-        Self { kinds: self.kinds << 2, ..self }
+        Self {
+            kinds: self.kinds << 2,
+            ..self
+        }
     }
 
     /// The state after a factor, whose distance moves to the front.
@@ -67,7 +73,12 @@ impl History {
         let (past_a, past_b, past_c) = (a == distance, b == distance, c == distance);
         let pick = std::hint::select_unpredictable;
         Self {
-            distances: [distance, pick(past_a, b, a), pick(past_a | past_b, c, b), pick(past_a | past_b | past_c, d, c)],
+            distances: [
+                distance,
+                pick(past_a, b, a),
+                pick(past_a | past_b, c, b),
+                pick(past_a | past_b | past_c, d, c),
+            ],
             kinds: self.kinds << 2 | kind as u8,
         }
     }
@@ -135,7 +146,10 @@ mod tests {
         for slot in (0..64).map(Slot) {
             assert_eq!(u64::from(slot.base()), next);
             next += 1 << slot.extra_bits();
-            assert_eq!((Slot::of(slot.base()), Slot::of((next - 1) as u32)), (slot, slot));
+            assert_eq!(
+                (Slot::of(slot.base()), Slot::of((next - 1) as u32)),
+                (slot, slot)
+            );
         }
         assert_eq!(next, 1 << 32);
     }
@@ -143,6 +157,15 @@ mod tests {
     #[test]
     fn a_distance_moves_to_the_front() {
         let after = |distance| History::START.then_factor(Kind::Holz, distance).distances;
-        assert_eq!([1, 2, 3, 4, 9].map(after), [[1, 2, 3, 4], [2, 1, 3, 4], [3, 1, 2, 4], [4, 1, 2, 3], [9, 1, 2, 3]]);
+        assert_eq!(
+            [1, 2, 3, 4, 9].map(after),
+            [
+                [1, 2, 3, 4],
+                [2, 1, 3, 4],
+                [3, 1, 2, 4],
+                [4, 1, 2, 3],
+                [9, 1, 2, 3]
+            ]
+        );
     }
 }

@@ -1,26 +1,64 @@
 //! The encoder's exact order: the static BWT gives each prefix its row, and the marker its rank.
 
+use bytemuck::{Pod, Zeroable};
+
+use super::order::max_marks;
 use super::{Landing, Marker, Order, Place, Row, Scorer, Seed, StaticBwt};
 use crate::machine::{Isa, OutOfMemory, Table, prefetch};
+
+/// Which of 64 positions are marked, and how many marks were made before the first of them.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Marks {
+    bits: u64,
+    before: u64,
+}
 
 /// The marked prefixes of a text that is known in full.
 pub struct ExactOrder<'a> {
     prefixes: &'a [u32],
-    places: &'a [Place],
     marker: Marker,
-    /// The same marks by position, so that a match found by distance is checked without its row.
-    by_position: Table<u64>,
+    /// The rows of the prefixes from `first` on, which are being parsed.
+    rows: Vec<Row>,
+    first: usize,
+    /// The marks by position, and their rows in that order, for sources found by distance.
+    by_position: Table<Marks>,
+    marked_rows: Table<Row>,
 }
 
 impl<'a> ExactOrder<'a> {
-    /// An order with no marks. `places` must be those of `bwt`.
-    pub fn new(bwt: &'a StaticBwt, places: &'a [Place]) -> Result<Self, OutOfMemory> {
+    /// An order with no marks.
+    pub fn new(bwt: &'a StaticBwt) -> Result<Self, OutOfMemory> {
+        let rows = bwt.prefixes().len();
         Ok(Self {
             prefixes: bwt.prefixes(),
-            places,
-            marker: Marker::new(places.len())?,
-            by_position: Table::zeroed(places.len() / 64 + 2)?,
+            marker: Marker::new(rows)?,
+            rows: Vec::new(),
+            first: 0,
+            by_position: Table::zeroed(rows / 64 + 1)?,
+            marked_rows: Table::zeroed(max_marks(rows))?,
         })
+    }
+
+    /// The most memory that an order for `len` bytes takes.
+    pub fn memory(len: usize) -> u64 {
+        (len / 6 + len / 4 + 4 * max_marks(len)) as u64
+    }
+
+    #[inline(always)]
+    fn row(&self, prefix: usize) -> Row {
+        self.rows[prefix - self.first]
+    }
+
+    /// Where the row of the first mark from `source` on is kept, and whether that is `source`.
+    #[inline(always)]
+    fn mark_index(&self, source: usize) -> (usize, bool) {
+        let Marks { bits, before } = self.by_position[source / 64];
+        let earlier = (bits & ((1 << (source % 64)) - 1)).count_ones();
+        (
+            before as usize + earlier as usize,
+            bits >> (source % 64) & 1 == 1,
+        )
     }
 
     #[inline(always)]
@@ -34,7 +72,7 @@ impl Order for ExactOrder<'_> {
 
     #[inline(always)]
     fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
-        let row = self.places[prefix].row;
+        let row = self.row(prefix);
         let [before, after] = self.marker.around(row);
         let neighbours = [self.prefix_in(before), self.prefix_in(after)];
         let mut shared = [0; 2];
@@ -43,32 +81,53 @@ impl Order for ExactOrder<'_> {
                 shared[side] = isa.common_suffix(text, prefix, neighbours[side] as usize);
             }
         }
-        let landing = Landing::exact(prefix, self.marker.count(), self.marker.rank(row), neighbours, shared);
+        let landing = Landing::exact(
+            prefix,
+            self.marker.count(),
+            self.marker.rank(row),
+            neighbours,
+            shared,
+        );
         if landing.marked {
+            let marks = &mut self.by_position[prefix / 64];
+            marks.before = u64::from(self.marker.count() - marks.bits.count_ones());
+            marks.bits |= 1 << (prefix % 64);
+            self.marked_rows[self.marker.count() as usize] = row;
             self.marker.mark(row);
-            self.by_position[prefix / 64] |= 1 << (prefix % 64);
         }
         landing
     }
 }
 
 impl Scorer for ExactOrder<'_> {
+    fn approach(&mut self, first: usize, places: &[Place]) {
+        self.first = first;
+        self.rows.clear();
+        self.rows.extend(places.iter().map(|place| place.row));
+    }
+
     #[inline(always)]
     fn gap(&self, _: &[u8], prefix: usize) -> u32 {
-        self.marker.rank(self.places[prefix].row)
+        self.marker.rank(self.row(prefix))
     }
 
     #[inline(always)]
     fn seed(&self, prefix: usize, _: &Landing) -> Seed {
-        Seed { source: prefix as u32, row: self.places[prefix].row }
+        Seed {
+            source: prefix as u32,
+            row: self.row(prefix),
+        }
     }
 
     #[inline(always)]
     fn marked(&self, source: usize) -> Option<Seed> {
-        if self.by_position[source / 64] >> (source % 64) & 1 == 0 {
-            return None;
+        match self.mark_index(source) {
+            (index, true) => Some(Seed {
+                source: source as u32,
+                row: self.marked_rows[index],
+            }),
+            _ => None,
         }
-        Some(Seed { source: source as u32, row: self.places[source].row })
     }
 
     #[inline(always)]
@@ -88,8 +147,8 @@ impl Scorer for ExactOrder<'_> {
 
     #[inline(always)]
     fn prefetch_gap(&self, prefix: usize) {
-        if let Some(place) = self.places.get(prefix) {
-            self.marker.prefetch(place.row);
+        if let Some(&row) = self.rows.get(prefix - self.first) {
+            self.marker.prefetch(row);
         }
     }
 
@@ -99,22 +158,16 @@ impl Scorer for ExactOrder<'_> {
     }
 
     #[inline(always)]
-    fn prefetch_seeds(&self, source: usize, len: usize) {
-        let words = &self.by_position[source / 64..][..2];
-        let bits = (u128::from(words[1]) << 64 | u128::from(words[0])) >> (source % 64);
-        let mut bits = bits as u64 & ((1 << len.min(48)) - 1);
-        while bits != 0 {
-            prefetch(self.places, source + bits.trailing_zeros() as usize);
-            bits &= bits - 1;
-        }
+    fn prefetch_seeds(&self, source: usize) {
+        prefetch(&self.marked_rows, self.mark_index(source).0);
     }
 
     #[inline(always)]
-    fn prefetch_landings(&self, text: &[u8], prefixes: &mut [u32]) {
+    fn prefetch_landings(&self, text: &[u8], prefixes: &[u32]) {
         for batch in prefixes.chunks(8) {
             let mut rows = [[None; 2]; 8];
             for (rows, &prefix) in rows.iter_mut().zip(batch) {
-                *rows = self.marker.around(self.places[prefix as usize].row);
+                *rows = self.marker.around(self.row(prefix as usize));
                 for row in rows.iter().flatten() {
                     prefetch(self.prefixes, row.0 as usize);
                 }

@@ -5,6 +5,9 @@
 //! each node finds its gap and inserts it. Only equal keys are compared in the text, and never
 //! further back than [`DEPTH`] bytes, so a landing takes O(log n) time whatever the archive holds.
 //! A second descent, by counts, resolves an offset.
+//!
+//! The leaf is nearly always a cache miss. So a landing has two halves, and the decoder reads on
+//! between them: through the token's offset, or through the whole token if it has none.
 
 use bytemuck::{Pod, Zeroable};
 
@@ -42,11 +45,17 @@ struct Entry {
 }
 
 impl Entry {
-    const NONE: Self = Self { key: i64::MAX, prefix: 0 };
+    const NONE: Self = Self {
+        key: i64::MAX,
+        prefix: 0,
+    };
 
     #[inline(always)]
     fn of(text: &[u8], prefix: usize) -> Self {
-        Self { key: word(text, prefix - 8) as i64 ^ i64::MIN, prefix: prefix as u32 }
+        Self {
+            key: word(text, prefix - 8) as i64 ^ i64::MIN,
+            prefix: prefix as u32,
+        }
     }
 
     /// How many last bytes two prefixes share, up to [`DEPTH`].
@@ -61,11 +70,17 @@ impl Entry {
 }
 
 impl Entries {
-    const EMPTY: Self = Self { keys: [Entry::NONE.key; KEYS], prefixes: [0; KEYS] };
+    const EMPTY: Self = Self {
+        keys: [Entry::NONE.key; KEYS],
+        prefixes: [0; KEYS],
+    };
 
     #[inline(always)]
     fn get(&self, slot: usize) -> Entry {
-        Entry { key: self.keys[slot], prefix: self.prefixes[slot] }
+        Entry {
+            key: self.keys[slot],
+            prefix: self.prefixes[slot],
+        }
     }
 
     /// How many entries come before `entry` or are its twin.
@@ -115,6 +130,17 @@ fn shift_in<T: Copy>(items: &mut [T; KEYS], slot: usize, item: T) {
 /// Marks a slot of [`Branch::before`] that has no child. Adding every mark to it cannot overflow.
 const UNUSED: u32 = 1 << 30;
 
+/// The way down to the leaf where a prefix will land. It holds until a node is split.
+#[derive(Clone, Copy)]
+struct Descent {
+    entry: Entry,
+    /// Each branch from the root down, with the slot taken.
+    path: [(u32, u32); MAX_HEIGHT],
+    leaf: u32,
+    /// The first entry after that leaf.
+    after: Entry,
+}
+
 /// The marked prefixes of a text that is still growing.
 pub struct Index {
     leaves: Table<Entries>,
@@ -125,6 +151,8 @@ pub struct Index {
     /// The levels of branches above the leaves.
     height: usize,
     count: u32,
+    /// The prefix that was announced and has not landed yet.
+    pending: Option<Descent>,
 }
 
 impl Index {
@@ -141,6 +169,7 @@ impl Index {
             root: 0,
             height: 0,
             count: 0,
+            pending: None,
         })
     }
 
@@ -157,14 +186,14 @@ impl Index {
 
     /// Splits the full leaf at the end of `path`, and the branches that this fills.
     #[cold]
-    fn split(&mut self, path: &[(u32, usize)], leaf: u32) {
+    fn split(&mut self, path: &[(u32, u32)], leaf: u32) {
         let upper = self.leaves[leaf as usize].split();
         self.leaves[self.leaf_count as usize] = upper;
         let (mut first, mut sibling, mut kept) = (upper.get(0), self.leaf_count, HALF as u32);
         self.leaf_count += 1;
 
         for &(node, slot) in path.iter().rev() {
-            let branch = &mut self.branches[node as usize];
+            let (branch, slot) = (&mut self.branches[node as usize], slot as usize);
             branch.firsts.insert(slot, first);
             shift_in(&mut branch.children, slot + 1, sibling);
             let before = branch.before[slot] + kept;
@@ -172,17 +201,33 @@ impl Index {
             if branch.before[KEYS - 1] >= UNUSED {
                 return;
             }
-            let mut upper = Branch { firsts: branch.firsts.split(), children: [0; KEYS], before: [UNUSED; KEYS] };
-            (first, sibling, kept) = (branch.firsts.get(HALF - 1), self.branch_count, branch.before[HALF]);
-            (branch.firsts.keys[HALF - 1], branch.firsts.prefixes[HALF - 1]) = (Entry::NONE.key, 0);
+            let mut upper = Branch {
+                firsts: branch.firsts.split(),
+                children: [0; KEYS],
+                before: [UNUSED; KEYS],
+            };
+            (first, sibling, kept) = (
+                branch.firsts.get(HALF - 1),
+                self.branch_count,
+                branch.before[HALF],
+            );
+            (
+                branch.firsts.keys[HALF - 1],
+                branch.firsts.prefixes[HALF - 1],
+            ) = (Entry::NONE.key, 0);
             for slot in 0..HALF {
                 upper.children[slot] = branch.children[HALF + slot];
-                upper.before[slot] = std::mem::replace(&mut branch.before[HALF + slot], UNUSED) - kept;
+                upper.before[slot] =
+                    std::mem::replace(&mut branch.before[HALF + slot], UNUSED) - kept;
             }
             self.push(upper);
         }
 
-        let mut root = Branch { firsts: Entries::EMPTY, children: [0; KEYS], before: [UNUSED; KEYS] };
+        let mut root = Branch {
+            firsts: Entries::EMPTY,
+            children: [0; KEYS],
+            before: [UNUSED; KEYS],
+        };
         root.firsts.insert(0, first);
         root.children[..2].copy_from_slice(&[self.root, sibling]);
         root.before[..2].copy_from_slice(&[0, kept]);
@@ -206,64 +251,144 @@ fn prefetch_node<T: Pod>(nodes: &[T], node: u32) {
     }
 }
 
-impl Order for Index {
-    const TWO_SIDED: bool = true;
-
+impl Index {
+    /// The first half of a landing, which starts loading the leaf.
     #[inline(always)]
-    fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
-        let entry = Entry::of(text, prefix);
-        let mut path = [(0, 0); MAX_HEIGHT];
-        let path = &mut path[..self.height];
-        let (mut node, mut gap, mut after) = (self.root, 0, Entry::NONE);
-        for step in path.iter_mut() {
-            let branch = &self.branches[node as usize];
+    fn descend(&self, isa: impl Isa, text: &[u8], entry: Entry) -> Descent {
+        let mut descent = Descent {
+            entry,
+            path: [(0, 0); MAX_HEIGHT],
+            leaf: self.root,
+            after: Entry::NONE,
+        };
+        for step in &mut descent.path[..self.height] {
+            let branch = &self.branches[descent.leaf as usize];
             prefetch(&branch.firsts.prefixes, 0);
             prefetch(&branch.firsts.prefixes, HALF);
             prefetch(&branch.children, 0);
             prefetch(&branch.children, HALF);
+            prefetch(&branch.before, 0);
+            prefetch(&branch.before, HALF);
             let slot = branch.firsts.slot_for(isa, text, entry);
             let next = branch.firsts.get(slot);
-            after = if next.prefix != 0 { next } else { after };
-            gap += branch.before[slot];
-            *step = (node, slot);
-            node = branch.children[slot];
+            descent.after = if next.prefix != 0 {
+                next
+            } else {
+                descent.after
+            };
+            *step = (descent.leaf, slot as u32);
+            descent.leaf = branch.children[slot];
         }
+        prefetch_node(&self.leaves, descent.leaf);
+        descent
+    }
 
-        prefetch_node(&self.leaves, node);
-        let leaf = &mut self.leaves[node as usize];
+    /// The second half, which finds the gap and marks the prefix.
+    #[inline(always)]
+    fn settle(&mut self, isa: impl Isa, text: &[u8], descent: &Descent) -> Landing {
+        let (entry, path) = (descent.entry, &descent.path[..self.height]);
+        let leaf = &mut self.leaves[descent.leaf as usize];
         let slot = leaf.slot_for(isa, text, entry);
         // A leaf starts with its separator, so only the very first has nothing before the gap.
-        let before = if slot > 0 { leaf.get(slot - 1) } else { Entry::NONE };
-        after = if leaf.prefixes[slot] != 0 { leaf.get(slot) } else { after };
-        let shared = [entry.shared(isa, text, before), entry.shared(isa, text, after)];
-        let landing = Landing::exact(prefix, self.count, gap + slot as u32, [before.prefix, after.prefix], shared);
+        let before = if slot > 0 {
+            leaf.get(slot - 1)
+        } else {
+            Entry::NONE
+        };
+        let after = if leaf.prefixes[slot] != 0 {
+            leaf.get(slot)
+        } else {
+            descent.after
+        };
+        let shared = [
+            entry.shared(isa, text, before),
+            entry.shared(isa, text, after),
+        ];
+        let mut gap = slot as u32;
+        for &(node, slot) in path {
+            gap += self.branches[node as usize].before[slot as usize % KEYS];
+        }
+        let landing = Landing::exact(
+            entry.prefix as usize,
+            self.count,
+            gap,
+            [before.prefix, after.prefix],
+            shared,
+        );
         if landing.marked {
             leaf.insert(slot, entry);
             let full = leaf.prefixes[KEYS - 1] != 0;
-            for &(node, slot) in path.iter() {
+            for &(node, slot) in path {
                 for (later, before) in (0i32..).zip(&mut self.branches[node as usize].before) {
                     *before += u32::from(later > slot as i32);
                 }
             }
             self.count += 1;
             if full {
-                self.split(path, node);
+                self.split(path, descent.leaf);
             }
         }
         landing
     }
 }
 
+impl Order for Index {
+    const TWO_SIDED: bool = true;
+
+    #[inline(always)]
+    fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
+        debug_assert!(
+            self.pending.is_none(),
+            "a decoder either lands or announces"
+        );
+        let descent = self.descend(isa, text, Entry::of(text, prefix));
+        self.settle(isa, text, &descent)
+    }
+}
+
 impl Resolver for Index {
     #[inline(always)]
-    fn resolve(&self, _: &[u8], _: usize, landing: &Landing, offset: Offset) -> Option<usize> {
+    fn announce(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
+        loop {
+            let (descent, leaves) = (
+                self.descend(isa, text, Entry::of(text, prefix)),
+                self.leaf_count,
+            );
+            if let Some(earlier) = self.pending.take() {
+                self.settle(isa, text, &earlier);
+            }
+            if self.leaf_count == leaves {
+                self.pending = Some(descent);
+                return Landing::default();
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn resolve(
+        &mut self,
+        isa: impl Isa,
+        text: &[u8],
+        _: usize,
+        landing: &Landing,
+        offset: Offset,
+    ) -> Option<usize> {
+        let landing = match self.pending.take() {
+            Some(descent) => self.settle(isa, text, &descent),
+            None => *landing,
+        };
         let mut rank = landing.rank_at(offset).filter(|&rank| rank < self.count)?;
         let mut node = self.root;
         for _ in 0..self.height {
             let branch = &self.branches[node as usize];
             prefetch(&branch.children, 0);
             prefetch(&branch.children, HALF);
-            let slot = branch.before.iter().map(|&before| u32::from(before as i32 <= rank as i32)).sum::<u32>() as usize - 1;
+            let slot = branch
+                .before
+                .iter()
+                .map(|&before| u32::from(before as i32 <= rank as i32))
+                .sum::<u32>() as usize
+                - 1;
             rank -= branch.before[slot];
             node = branch.children[slot];
         }

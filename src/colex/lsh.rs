@@ -38,12 +38,18 @@ impl Shape {
     /// offers the newest `tries` seeds that agree.
     pub const fn new(context: u32, ahead: u32, tries: u32) -> Self {
         let behind = !((u64::MAX as u128 >> (8 * context)) as u64);
-        Self { behind, ahead: u64::MAX >> (64 - 8 * ahead), tries }
+        Self {
+            behind,
+            ahead: u64::MAX >> (64 - 8 * ahead),
+            tries,
+        }
     }
 
     #[inline(always)]
     fn hash(&self, text: &[u8], prefix: usize) -> u64 {
-        let behind = (word(text, prefix - 8) & self.behind).swap_bytes().wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let behind = (word(text, prefix - 8) & self.behind)
+            .swap_bytes()
+            .wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let ahead = (word(text, prefix) & self.ahead).wrapping_mul(0xc2b2_ae3d_27d4_eb4f);
         let sum = behind.wrapping_add(ahead);
         (sum ^ sum >> 32).wrapping_mul(0x1656_67b1_9e37_79f9)
@@ -67,7 +73,10 @@ pub struct Lsh {
 impl Lsh {
     /// Empty tables for up to `shapes` shapes, with `2^bits` buckets each.
     pub fn new(shapes: usize, bits: u32) -> Result<Self, OutOfMemory> {
-        Ok(Self { buckets: Table::zeroed(shapes << bits)?, bits })
+        Ok(Self {
+            buckets: Table::zeroed(shapes << bits)?,
+            bits,
+        })
     }
 
     /// The memory that [`new`](Self::new) takes.
@@ -79,7 +88,10 @@ impl Lsh {
     #[inline(always)]
     fn locate(&self, table: usize, shape: &Shape, text: &[u8], prefix: usize) -> (usize, u8) {
         let hash = shape.hash(text, prefix);
-        ((table << self.bits) + (hash >> (64 - self.bits)) as usize, ((hash >> 28) as u8).max(1))
+        (
+            (table << self.bits) + (hash >> (64 - self.bits)) as usize,
+            ((hash >> 28) as u8).max(1),
+        )
     }
 
     /// Starts loading the buckets of `prefix`.

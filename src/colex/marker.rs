@@ -112,7 +112,9 @@ impl Marker {
         for (word, &bits) in self.lines[child].words.iter().enumerate() {
             if left < bits.count_ones() {
                 let bits = (0..left).fold(bits, |bits, _| bits & (bits - 1));
-                return Some(Row((child * LINE_ROWS + word * 64) as u32 + bits.trailing_zeros()));
+                return Some(Row(
+                    (child * LINE_ROWS + word * 64) as u32 + bits.trailing_zeros()
+                ));
             }
             left -= bits.count_ones();
         }
@@ -148,7 +150,11 @@ impl Marker {
 #[inline(always)]
 fn split(row: Row) -> (usize, usize, u32) {
     let word = row.0 / 64;
-    ((word / WORDS as u32) as usize, (word % WORDS as u32) as usize, row.0 % 64)
+    (
+        (word / WORDS as u32) as usize,
+        (word % WORDS as u32) as usize,
+        row.0 % 64,
+    )
 }
 
 #[cfg(test)]

@@ -12,7 +12,7 @@ mod marker;
 mod order;
 mod shallow;
 
-pub use bwt::{Place, Row, StaticBwt};
+pub use bwt::{Place, PlaceWindow, Row, StaticBwt};
 pub use exact::ExactOrder;
 pub use index::Index;
 pub use lsh::{Lsh, Seed, Shape};

@@ -3,7 +3,7 @@
 //! Each side keeps the marked prefixes in its own structure. The encoder's turns a source into an
 //! offset, the decoder's turns it back, and both must land each new prefix in the same gap.
 
-use super::{Row, Seed};
+use super::{Place, Row, Seed};
 use crate::machine::{DEPTH, Isa};
 
 /// The zero bytes before and after a block's text, so that no comparison needs a special case.
@@ -52,7 +52,13 @@ impl Landing {
     /// A prefix that shares [`DEPTH`] bytes with a marked one is its twin: it stays unmarked and
     /// lands just after it. So no comparison ever reads further back, whatever an archive holds.
     #[inline(always)]
-    pub(super) fn exact(prefix: usize, count: u32, gap: u32, neighbours: [u32; 2], shared: [usize; 2]) -> Self {
+    pub(super) fn exact(
+        prefix: usize,
+        count: u32,
+        gap: u32,
+        neighbours: [u32; 2],
+        shared: [usize; 2],
+    ) -> Self {
         let grade = |shared: usize| match shared {
             0..=4 => shared as u8,
             5..=7 => 5,
@@ -104,6 +110,9 @@ pub trait Order {
 
 /// An encoder's order.
 pub trait Scorer: Order {
+    /// Takes the places of the prefixes from `first` on, which are asked about and landed next.
+    fn approach(&mut self, _first: usize, _places: &[Place]) {}
+
     /// The gap that `prefix` would land in now.
     fn gap(&self, text: &[u8], prefix: usize) -> u32;
 
@@ -128,15 +137,29 @@ pub trait Scorer: Order {
     /// Starts loading which positions from `source` on are marked.
     fn prefetch_marks(&self, _source: usize) {}
 
-    /// Starts loading the seeds of the marked among the `len` positions from `source` on.
-    fn prefetch_seeds(&self, _source: usize, _len: usize) {}
+    /// Starts loading the seeds of the first marks from `source` on.
+    fn prefetch_seeds(&self, _source: usize) {}
 
     /// Starts loading what landing each of `prefixes` reads.
-    fn prefetch_landings(&self, _text: &[u8], _prefixes: &mut [u32]) {}
+    fn prefetch_landings(&self, _text: &[u8], _prefixes: &[u32]) {}
 }
 
 /// A decoder's order.
 pub trait Resolver: Order {
+    /// As [`land`](Order::land), but an order that is slow to say where may put the work off, and
+    /// return the default.
+    #[inline(always)]
+    fn announce(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
+        self.land(isa, text, prefix)
+    }
+
     /// The source that `offset` names from the latest landing, if there is one.
-    fn resolve(&self, text: &[u8], prefix: usize, landing: &Landing, offset: Offset) -> Option<usize>;
+    fn resolve(
+        &mut self,
+        isa: impl Isa,
+        text: &[u8],
+        prefix: usize,
+        landing: &Landing,
+        offset: Offset,
+    ) -> Option<usize>;
 }

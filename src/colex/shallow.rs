@@ -24,7 +24,10 @@ pub struct ShallowCounts {
 impl ShallowCounts {
     /// An order with no marks.
     pub fn new() -> Result<Self, OutOfMemory> {
-        Ok(Self { sizes: Table::zeroed(GROUPS)?, count: 0 })
+        Ok(Self {
+            sizes: Table::zeroed(GROUPS)?,
+            count: 0,
+        })
     }
 }
 
@@ -60,7 +63,10 @@ impl Scorer for ShallowCounts {
 
     #[inline(always)]
     fn seed(&self, prefix: usize, landing: &Landing) -> Seed {
-        Seed { source: prefix as u32, row: Row(landing.gap) }
+        Seed {
+            source: prefix as u32,
+            row: Row(landing.gap),
+        }
     }
 
     #[inline(always)]
@@ -98,7 +104,12 @@ pub struct ShallowLists {
 impl ShallowLists {
     /// An order with no marks, for a padded text of up to `len` bytes.
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
-        Ok(Self { lists: Table::zeroed(GROUPS)?, arena: Table::zeroed(Self::arena_len(len))?, used: 0, count: 0 })
+        Ok(Self {
+            lists: Table::zeroed(GROUPS)?,
+            arena: Table::zeroed(Self::arena_len(len))?,
+            used: 0,
+            count: 0,
+        })
     }
 
     /// The most memory that the lists for `len` bytes take.
@@ -136,7 +147,14 @@ impl Order for ShallowLists {
 
 impl Resolver for ShallowLists {
     #[inline(always)]
-    fn resolve(&self, text: &[u8], prefix: usize, landing: &Landing, offset: Offset) -> Option<usize> {
+    fn resolve(
+        &mut self,
+        _: impl Isa,
+        text: &[u8],
+        prefix: usize,
+        landing: &Landing,
+        offset: Offset,
+    ) -> Option<usize> {
         let rank = landing.rank_at(offset).filter(|&rank| rank < landing.gap)?;
         Some(self.arena[(self.lists[group(text, prefix)].start + rank) as usize] as usize)
     }

@@ -85,7 +85,15 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], count: usize, base: i32, edge: u32) {
+    fn relax(
+        self,
+        costs: &mut [i32],
+        edges: &mut [u32],
+        steps: &[i32],
+        count: usize,
+        base: i32,
+        edge: u32,
+    ) {
         let mut at = 0;
         while at < count {
             let (costs, edges) = (&mut costs[at..at + LANES], &mut edges[at..at + LANES]);
@@ -93,7 +101,8 @@ impl Isa for Avx2 {
             let (new_costs, new_edges) = unsafe {
                 let lane = _mm256_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7);
                 let wanted = _mm256_cmpgt_epi32(_mm256_set1_epi32((count - at) as i32), lane);
-                let offered = _mm256_add_epi32(_mm256_set1_epi32(base), load(&steps[at..at + LANES]));
+                let offered =
+                    _mm256_add_epi32(_mm256_set1_epi32(base), load(&steps[at..at + LANES]));
                 let cheaper = _mm256_and_si256(wanted, _mm256_cmpgt_epi32(load(costs), offered));
                 (
                     _mm256_blendv_epi8(load(costs), offered, cheaper),

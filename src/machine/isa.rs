@@ -41,7 +41,15 @@ pub trait Isa: Copy + Send {
 
     /// For each `i < count` where `base + steps[i]` is below `costs[i]`, lowers that cost and sets
     /// `edges[i]` to `edge`.
-    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], count: usize, base: i32, edge: u32);
+    fn relax(
+        self,
+        costs: &mut [i32],
+        edges: &mut [u32],
+        steps: &[i32],
+        count: usize,
+        base: i32,
+        edge: u32,
+    );
 }
 
 /// Plain Rust, for every processor.
@@ -80,11 +88,22 @@ impl Isa for Portable {
 
     #[inline(always)]
     fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize) {
-        (keys.partition_point(|&k| k < key), keys.partition_point(|&k| k <= key))
+        (
+            keys.partition_point(|&k| k < key),
+            keys.partition_point(|&k| k <= key),
+        )
     }
 
     #[inline(always)]
-    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], count: usize, base: i32, edge: u32) {
+    fn relax(
+        self,
+        costs: &mut [i32],
+        edges: &mut [u32],
+        steps: &[i32],
+        count: usize,
+        base: i32,
+        edge: u32,
+    ) {
         for ((cost, best), step) in costs[..count].iter_mut().zip(edges).zip(steps) {
             let cheaper = base + step < *cost;
             *best = if cheaper { edge } else { *best };

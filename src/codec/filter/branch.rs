@@ -46,7 +46,9 @@ pub fn x86(code: &mut [u8], address: u32, way: Way) {
             Way::ToRelative => u32::from_be_bytes(*bytes),
         };
         let converted = match operand >> 24 {
-            0 | 0xff => ((way.shift(operand, address.wrapping_add(at as u32)) << 7) as i32 >> 7) as u32,
+            0 | 0xff => {
+                ((way.shift(operand, address.wrapping_add(at as u32)) << 7) as i32 >> 7) as u32
+            }
             _ => operand,
         };
         // High bytes go first, where they extend the match of the opcode.
@@ -68,7 +70,8 @@ pub fn arm64(code: &mut [u8], address: u32, way: Way) {
             *bytes = (word & 0xfc00_0000 | way.shift(word, here >> 2) & 0x03ff_ffff).to_le_bytes();
         } else if word & 0x9f00_0000 == 0x9000_0000 {
             let page = way.shift(word >> 29 & 3 | word >> 3 & 0x1f_fffc, here >> 12);
-            *bytes = (word & 0x9f00_001f | (page & 3) << 29 | (page & 0x1f_fffc) << 3).to_le_bytes();
+            *bytes =
+                (word & 0x9f00_001f | (page & 3) << 29 | (page & 0x1f_fffc) << 3).to_le_bytes();
         }
         here = here.wrapping_add(4);
     }

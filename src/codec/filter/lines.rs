@@ -20,7 +20,11 @@ pub fn join(bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
             put(&[ESCAPE])?;
             put(line)?;
         } else {
-            put(if content.len() == width { content } else { line })?;
+            put(if content.len() == width {
+                content
+            } else {
+                line
+            })?;
         }
     }
     Some(len)
@@ -31,7 +35,11 @@ pub fn split(mut text: &[u8], width: usize, mut bytes: &mut [u8]) -> Option<()> 
     while let Some((&first, rest)) = text.split_first() {
         let escaped = first == ESCAPE;
         text = if escaped { rest } else { text };
-        let window = if escaped { text } else { &text[..width.min(text.len())] };
+        let window = if escaped {
+            text
+        } else {
+            &text[..width.min(text.len())]
+        };
         let line = window.split_inclusive(|&byte| byte == b'\n').next()?;
         bytes.split_off_mut(..line.len())?.copy_from_slice(line);
         text = &text[line.len()..];

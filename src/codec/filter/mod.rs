@@ -44,7 +44,10 @@ impl Filter {
     }
 
     /// The filter with this number. `parameter` is called if it has one.
-    pub fn from_fields(id: u8, parameter: impl FnOnce() -> Result<u32, DecodeError>) -> Result<Self, DecodeError> {
+    pub fn from_fields(
+        id: u8,
+        parameter: impl FnOnce() -> Result<u32, DecodeError>,
+    ) -> Result<Self, DecodeError> {
         let filter = match id {
             0 => Self::None,
             1 => Self::Store,
@@ -55,8 +58,12 @@ impl Filter {
             _ => return Err(DecodeError::Damaged("a segment has an unknown filter")),
         };
         match filter {
-            Self::Delta(0) | Self::Lines(0) => Err(DecodeError::Damaged("a filter has the parameter 0")),
-            Self::Delta(stride) if stride > MAX_STRIDE => Err(DecodeError::Damaged("a delta filter's stride is too long")),
+            Self::Delta(0) | Self::Lines(0) => {
+                Err(DecodeError::Damaged("a filter has the parameter 0"))
+            }
+            Self::Delta(stride) if stride > MAX_STRIDE => {
+                Err(DecodeError::Damaged("a delta filter's stride is too long"))
+            }
             _ => Ok(filter),
         }
     }
@@ -95,7 +102,9 @@ impl Filter {
     pub fn undo(self, filtered: &[u8], bytes: &mut [u8]) -> Result<(), DecodeError> {
         let wrong = DecodeError::Damaged("a segment has the wrong length");
         match self {
-            Self::Lines(width) => return lines::split(filtered, width as usize, bytes).ok_or(wrong),
+            Self::Lines(width) => {
+                return lines::split(filtered, width as usize, bytes).ok_or(wrong);
+            }
             _ if filtered.len() != bytes.len() => return Err(wrong),
             _ => bytes.copy_from_slice(filtered),
         }
@@ -151,7 +160,10 @@ mod tests {
 
     #[test]
     fn calls_to_one_function_become_equal() {
-        let x86 = applied(Filter::X86(0x1000), b"\xe8\x00\x01\x00\x00\xe8\xfb\x00\x00\x00");
+        let x86 = applied(
+            Filter::X86(0x1000),
+            b"\xe8\x00\x01\x00\x00\xe8\xfb\x00\x00\x00",
+        );
         assert_eq!(x86[..5], x86[5..]);
         let arm = applied(Filter::Arm64(0x1000), b"\x00\x00\x00\x94\xff\xff\xff\x97");
         assert_eq!(arm[..4], arm[4..]);
@@ -159,6 +171,9 @@ mod tests {
 
     #[test]
     fn full_lines_are_joined() {
-        assert_eq!(applied(Filter::Lines(4), b">name\nACGT\nACGT\nAC\n"), b"\0>name\nACGTACGTAC\n");
+        assert_eq!(
+            applied(Filter::Lines(4), b">name\nACGT\nACGT\nAC\n"),
+            b"\0>name\nACGTACGTAC\n"
+        );
     }
 }

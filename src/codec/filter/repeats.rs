@@ -19,12 +19,17 @@ pub fn unique_pieces(block: &[u8], pieces: &[Range<usize>]) -> Vec<bool> {
         }
     }
     anchors.sort_unstable();
-    for equal in anchors.chunk_by(|a, b| a.0 == b.0).filter(|equal| equal.len() > 1) {
+    for equal in anchors
+        .chunk_by(|a, b| a.0 == b.0)
+        .filter(|equal| equal.len() > 1)
+    {
         for &(_, piece) in equal {
             counts[piece as usize].1 += 1;
         }
     }
     // A piece with far too few anchors is not the noise that it looks like.
-    let unique = |(&(all, shared), range): (&(u32, u32), &Range<usize>)| shared * 64 <= all && all as usize * 4096 > range.len();
+    let unique = |(&(all, shared), range): (&(u32, u32), &Range<usize>)| {
+        shared * 64 <= all && all as usize * 4096 > range.len()
+    };
     counts.iter().zip(pieces).map(unique).collect()
 }

@@ -16,7 +16,11 @@ const STRIDES: [usize; 9] = [1, 2, 3, 4, 6, 8, 12, 16, 24];
 
 fn slices(piece: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let step = (piece.len() / SLICES).max(SLICE);
-    (0..).step_by(step).zip(piece.chunks(step)).take(SLICES).map(|(start, part)| (start, &part[..SLICE.min(part.len())]))
+    (0..)
+        .step_by(step)
+        .zip(piece.chunks(step))
+        .take(SLICES)
+        .map(|(start, part)| (start, &part[..SLICE.min(part.len())]))
 }
 
 /// The byte counts of a sample, or of its differences at `stride`.
@@ -27,7 +31,9 @@ impl Counts {
         let mut counts = [0; 256];
         for (_, slice) in slices(piece) {
             match stride {
-                None => slice.iter().for_each(|&byte| counts[usize::from(byte)] += 1),
+                None => slice
+                    .iter()
+                    .for_each(|&byte| counts[usize::from(byte)] += 1),
                 Some(stride) => {
                     for (byte, earlier) in slice.iter().skip(stride).zip(slice) {
                         counts[usize::from(byte.wrapping_sub(*earlier))] += 1;
@@ -44,21 +50,32 @@ impl Counts {
 
     fn entropy(&self) -> Cost {
         let total = self.total().max(1);
-        let weighed: Cost = self.0.iter().map(|&count| count as Cost * log2(count.max(1))).sum();
+        let weighed: Cost = self
+            .0
+            .iter()
+            .map(|&count| count as Cost * log2(count.max(1)))
+            .sum();
         log2(total) - weighed / total as Cost
     }
 
     /// Whether two bytes of the sample are equal at most 6% more often than in noise.
     fn is_flat(&self) -> bool {
         let pairs = |count: u32| u64::from(count) * u64::from(count.saturating_sub(1));
-        self.0.iter().map(|&count| pairs(count)).sum::<u64>() * 256 * 100 <= pairs(self.total()) * 106
+        self.0.iter().map(|&count| pairs(count)).sum::<u64>() * 256 * 100
+            <= pairs(self.total()) * 106
     }
 }
 
 /// The order-0 entropy of a byte, from a sample, and whether one value makes up most of it.
 pub fn entropy(bytes: &[u8]) -> (Cost, bool) {
     let counts = Counts::of(bytes, None);
-    (counts.entropy(), counts.0.iter().any(|&count| count * 10 > counts.total() * 7))
+    (
+        counts.entropy(),
+        counts
+            .0
+            .iter()
+            .any(|&count| count * 10 > counts.total() * 7),
+    )
 }
 
 /// The filter for a piece that lies at `address` within its file.
@@ -69,14 +86,22 @@ pub fn sniff(piece: &[u8], address: u32) -> Filter {
         return Filter::None;
     }
     let counts = Counts::of(piece, None);
-    if counts.is_flat() && [1, 4].into_iter().all(|stride| Counts::of(piece, Some(stride)).is_flat()) {
+    if counts.is_flat()
+        && [1, 4]
+            .into_iter()
+            .all(|stride| Counts::of(piece, Some(stride)).is_flat())
+    {
         return Filter::Store;
     }
     let controls: u32 = counts.0[..9].iter().chain(&counts.0[14..27]).sum();
     let printable: u32 = counts.0[32..127].iter().sum();
     if controls == 0 && printable * 4 > counts.total() * 3 {
-        let spaces = counts.0[usize::from(b' ')] + counts.0[usize::from(b',')] + counts.0[usize::from(b'\t')];
-        let wrapped = (spaces * 25 < counts.total()).then(|| line_width(piece)).flatten();
+        let spaces = counts.0[usize::from(b' ')]
+            + counts.0[usize::from(b',')]
+            + counts.0[usize::from(b'\t')];
+        let wrapped = (spaces * 25 < counts.total())
+            .then(|| line_width(piece))
+            .flatten();
         return wrapped.map_or(Filter::None, Filter::Lines);
     }
     if is_x86(piece) {
@@ -102,7 +127,8 @@ fn line_width(piece: &[u8]) -> Option<u32> {
     let mut full = lines().filter(|line| line.len() == width);
     let mut above = full.next()?;
     for line in full {
-        aligned += usize::from(line.iter().zip(above).filter(|(a, b)| a == b).count() * 5 > width * 2);
+        aligned +=
+            usize::from(line.iter().zip(above).filter(|(a, b)| a == b).count() * 5 > width * 2);
         above = line;
     }
     (bytes * 2 > head.len() && aligned * width * 2 < bytes).then_some(width as u32)
@@ -110,10 +136,16 @@ fn line_width(piece: &[u8]) -> Option<u32> {
 
 fn is_x86(piece: &[u8]) -> bool {
     let is_near = |six: &[u8]| {
-        x86_operand(six[0], six[1]).is_some_and(|at| matches!(six[at + 3], 0 | 0xff) && six[at] != 0 && six[at + 2] ^ six[at + 3] < 0x80)
+        x86_operand(six[0], six[1]).is_some_and(|at| {
+            matches!(six[at + 3], 0 | 0xff) && six[at] != 0 && six[at + 2] ^ six[at + 3] < 0x80
+        })
     };
     let head = &piece[..piece.len().min(32 << 10)];
-    memchr::memchr2_iter(0xe8, 0x8d, head).filter(|&at| head.get(at..at + 6).is_some_and(is_near)).count() * 300 > head.len()
+    memchr::memchr2_iter(0xe8, 0x8d, head)
+        .filter(|&at| head.get(at..at + 6).is_some_and(is_near))
+        .count()
+        * 300
+        > head.len()
 }
 
 fn is_arm64(piece: &[u8], address: u32) -> bool {
@@ -138,14 +170,24 @@ fn delta_stride(piece: &[u8], plain: Cost) -> Option<u32> {
     let (mut repeats, mut all) = (0, 0);
     for four in slices(piece).flat_map(|(_, slice)| slice.windows(4)) {
         let four = u32::from_le_bytes([four[0], four[1], four[2], four[3]]);
-        repeats += usize::from(std::mem::replace(&mut seen[(four.wrapping_mul(0x9e37_79b1) >> 21) as usize], four) == four);
+        repeats += usize::from(
+            std::mem::replace(
+                &mut seen[(four.wrapping_mul(0x9e37_79b1) >> 21) as usize],
+                four,
+            ) == four,
+        );
         all += 1;
     }
     if repeats * 4 > all {
         return None;
     }
     // A multiple of the true stride must do better to be chosen.
-    let score = |stride: usize| (Counts::of(piece, Some(stride)).entropy() + stride as Cost, stride as u32);
+    let score = |stride: usize| {
+        (
+            Counts::of(piece, Some(stride)).entropy() + stride as Cost,
+            stride as u32,
+        )
+    };
     let (best, stride) = STRIDES.into_iter().map(score).min()?;
     (best + BIT < plain).then_some(stride)
 }

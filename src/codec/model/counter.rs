@@ -50,3 +50,31 @@ impl Counter {
         self.0 = self.0.wrapping_add((step as i32) << COUNT_BITS) + i32::from(count < memory);
     }
 }
+
+/// The mean of a quick and a slow estimate, each a signed lean towards 1. All zero is even odds.
+///
+/// It follows changing data better than a [`Counter`] and is cheaper to teach, but it starts slowly,
+/// so it suits contexts that are seen often.
+#[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Pair {
+    quick: i16,
+    slow: i16,
+}
+
+impl Pair {
+    /// The chance of a 1.
+    #[inline(always)]
+    pub fn chance(self) -> Chance {
+        ((i32::from(self.quick) + i32::from(self.slow)) >> 1) as u16 ^ 0x8000
+    }
+
+    /// Moves towards `bit`.
+    #[inline(always)]
+    pub fn learn(&mut self, bit: bool) {
+        // Steps round down, so the lower target is short of certainty by the longest step.
+        let target = std::hint::select_unpredictable(bit, 32_767, -32_640);
+        self.quick += ((target - i32::from(self.quick)) >> 4) as i16;
+        self.slow += ((target - i32::from(self.slow)) >> 6) as i16;
+    }
+}

@@ -95,11 +95,17 @@ mod tests {
     #[test]
     fn the_tables_follow_floating_point() {
         for x in (1..70_000).chain([1 << 20, u32::MAX]) {
-            assert!((f64::from(log2(x)) - f64::from(x).log2() * 64.0).abs() < 1.1, "{x}");
+            assert!(
+                (f64::from(log2(x)) - f64::from(x).log2() * 64.0).abs() < 1.1,
+                "{x}"
+            );
         }
         for odds in -5000..5000 {
             let exact = 65536.0 / (1.0 + (-f64::from(odds) / 256.0).exp2());
-            assert!(squash(odds) > 0 && (f64::from(squash(odds)) - exact).abs() < 50.0, "{odds}");
+            assert!(
+                squash(odds) > 0 && (f64::from(squash(odds)) - exact).abs() < 50.0,
+                "{odds}"
+            );
         }
         for one in (8..u16::MAX).step_by(16) {
             let p = f64::from(one) / 65536.0;

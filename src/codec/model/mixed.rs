@@ -4,13 +4,17 @@
 //! check word. Beside the text and the token history they include what follows the two co-lex
 //! neighbours. A length is a row of stop flags, each of which knows the byte it would copy next.
 
-use super::{Counter, Field, Mixer, Model, Situation};
+use super::{Bases, Counter, Field, Mixer, Model, Situation};
 use crate::codec::coder::Coder;
 use crate::codec::token::Class;
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
 /// Lengths up to this are coded as stop flags. More is smaller and slower.
 const STOP_FLAGS: u32 = 32;
+
+/// Over how many bits a counter averages. The first context of a field follows changes sooner.
+const MEMORY: usize = 255;
+const SHORT_MEMORY: usize = 12;
 
 const LINE: usize = 16;
 const MIXERS: usize = 1024;
@@ -28,7 +32,10 @@ pub struct Mixed {
 /// Spreads a context over 64 bits. `salt` tells the contexts of different inputs apart.
 #[inline(always)]
 fn hash(salt: u64, context: u64) -> u64 {
-    let mixed = context.wrapping_add(salt << 52).wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    let mixed = context
+        .wrapping_add(salt << 52)
+        .wrapping_add(1)
+        .wrapping_mul(0x9e37_79b9_7f4a_7c15);
     (mixed ^ mixed >> 32).wrapping_mul(0xc2b2_ae3d_27d4_eb4f)
 }
 
@@ -48,7 +55,8 @@ impl Mixed {
 
     /// The memory that a model for a block of `len` bytes takes.
     pub fn memory(len: usize) -> u64 {
-        ((((LINE + 4) * size_of::<Counter>()) << Self::line_bits(len)) + MIXERS * size_of::<Mixer>()) as u64
+        ((((LINE + 4) * size_of::<Counter>()) << Self::line_bits(len))
+            + MIXERS * size_of::<Mixer>()) as u64
     }
 
     fn line_bits(len: usize) -> u32 {
@@ -57,13 +65,24 @@ impl Mixed {
 
     /// Codes `bits` bits in `contexts`, four at a time, with the mixers from `mixer` on.
     #[inline(always)]
-    fn tree<const N: usize>(&mut self, coder: &mut impl Coder, tag: u64, mixer: usize, contexts: [u64; N], bits: u32, value: u32) -> u32 {
+    fn tree<const N: usize>(
+        &mut self,
+        coder: &mut impl Coder,
+        tag: u64,
+        mixer: usize,
+        contexts: [u64; N],
+        bits: u32,
+        value: u32,
+    ) -> u32 {
         let lines = &mut self.lines[..];
         let (mut node, mut left) = (1u32, bits);
         while left > 0 {
             let (mut starts, mut checks) = ([0; N], [0; N]);
             for input in 0..N {
-                let hash = hash(tag * 8 + input as u64, contexts[input] << 5 | u64::from(node));
+                let hash = hash(
+                    tag * 8 + input as u64,
+                    contexts[input] << 5 | u64::from(node),
+                );
                 starts[input] = (hash >> (64 - self.bits)) as usize * LINE;
                 checks[input] = (hash >> 12) as i32;
                 prefetch(lines, starts[input]);
@@ -82,8 +101,8 @@ impl Mixed {
                 for slot in &mut slots {
                     *slot += within;
                 }
-                let mut memories = [255; N];
-                memories[0] = 30;
+                let mut memories = [MEMORY; N];
+                memories[0] = SHORT_MEMORY;
                 let mixer = &mut self.mixers[mixer + left as usize];
                 let bit = mixer.code(coder, lines, slots, memories, value >> left & 1 == 1);
                 within = 2 * within + usize::from(bit);
@@ -98,7 +117,10 @@ impl Mixed {
 #[inline(always)]
 fn followers(at: &Situation<'_>) -> [u64; 2] {
     let [before, after] = at.landing.neighbours;
-    [at.text[before as usize].into(), at.text[after as usize].into()]
+    [
+        at.text[before as usize].into(),
+        at.text[after as usize].into(),
+    ]
 }
 
 /// The last `count` bytes before the token.
@@ -108,8 +130,17 @@ fn order(at: &Situation<'_>, count: u32) -> u64 {
 }
 
 impl Model for Mixed {
+    const SEES_NEIGHBOURS: bool = true;
+
     #[inline(always)]
-    fn field(&mut self, coder: &mut impl Coder, at: &Situation<'_>, field: Field, bits: u32, value: u32) -> u32 {
+    fn field(
+        &mut self,
+        coder: &mut impl Coder,
+        at: &Situation<'_>,
+        field: Field,
+        bits: u32,
+        value: u32,
+    ) -> u32 {
         let kinds = u64::from(at.history.kinds);
         let (last, two) = (kinds & 3, kinds & 15);
         let near = u64::from(at.landing.nearness);
@@ -121,41 +152,126 @@ impl Model for Mixed {
         let mixer = |first: usize| (first * 4 + last as usize) * 8;
         match field {
             Field::IsFactor => {
-                let contexts = [kinds, o1 << 4 | two, o2 << 2 | last, o3 << 2 | last, (expected << 8 | o1) << 2 | last, (past << 4 | two) << 3 | align, near << 4 | two];
+                let contexts = [
+                    kinds,
+                    o1 << 4 | two,
+                    o2 << 2 | last,
+                    o3 << 2 | last,
+                    (expected << 8 | o1) << 2 | last,
+                    (past << 4 | two) << 3 | align,
+                    near << 4 | two,
+                ];
                 self.tree(coder, 0, mixer(0), contexts, bits, value)
             }
             Field::IsHolz | Field::IsRepeat | Field::RepeatIndex => {
-                let tag = match field { Field::IsHolz => 1, Field::IsRepeat => 2, _ => 3 };
-                let agree = u64::from(before == after) | u64::from(before == expected || after == expected) << 1;
-                let contexts = [kinds, o2 << 2 | last, (expected << 8 | o1) << 2 | last, past << 4 | two, (near << 4 | two) << 2 | agree];
+                let tag = match field {
+                    Field::IsHolz => 1,
+                    Field::IsRepeat => 2,
+                    _ => 3,
+                };
+                let agree = u64::from(before == after)
+                    | u64::from(before == expected || after == expected) << 1;
+                let contexts = [
+                    kinds,
+                    o2 << 2 | last,
+                    (expected << 8 | o1) << 2 | last,
+                    past << 4 | two,
+                    (near << 4 | two) << 2 | agree,
+                ];
                 self.tree(coder, tag, mixer(tag as usize), contexts, bits, value)
             }
-            Field::IsAfter => self.tree(coder, 4, mixer(4), [near, o1 << 6 | near, o3, before << 8 | after], bits, value),
+            Field::IsBase => self.tree(
+                coder,
+                11,
+                mixer(11),
+                [last, expected << 2 | last],
+                bits,
+                value,
+            ),
+            Field::IsAfter => self.tree(
+                coder,
+                4,
+                mixer(4),
+                [near, o1 << 6 | near, o3, before << 8 | after],
+                bits,
+                value,
+            ),
             Field::OffsetSlot { after: side } => {
                 let side = u64::from(side);
-                let (own, other) = if side == 1 { (after, before) } else { (before, after) };
+                let (own, other) = if side == 1 {
+                    (after, before)
+                } else {
+                    (before, after)
+                };
                 let near = near << 1 | side;
-                let contexts = [last, near << 1 | u64::from(own == other), o1 << 7 | near, o2 << 1 | side, o3 << 1 | side, (own << 8 | o1) << 1 | side];
+                let contexts = [
+                    last,
+                    near << 1 | u64::from(own == other),
+                    o1 << 7 | near,
+                    o2 << 1 | side,
+                    o3 << 1 | side,
+                    (own << 8 | o1) << 1 | side,
+                ];
                 self.tree(coder, 5, mixer(5), contexts, bits, value)
             }
             Field::DistanceSlot => {
                 let recent = u64::from(crate::codec::token::Slot::of(at.history.distances[0]).0);
-                self.tree(coder, 6, mixer(6), [last, o1, o2, recent << 2 | last, near], bits, value)
+                self.tree(
+                    coder,
+                    6,
+                    mixer(6),
+                    [last, o1, o2, recent << 2 | last, near],
+                    bits,
+                    value,
+                )
             }
             Field::DistanceLow(slot) => {
                 let slot = u64::from(slot.0);
-                self.tree(coder, 7, mixer(7), [slot.min(12), slot, slot.min(12) << 8 | o1], bits, value)
+                self.tree(
+                    coder,
+                    7,
+                    mixer(7),
+                    [slot.min(12), slot, slot.min(12) << 8 | o1],
+                    bits,
+                    value,
+                )
             }
             Field::IsLong(class) | Field::ShortLength(class) | Field::LengthSlot(class) => {
                 let class = u64::from(class.0);
                 self.tree(coder, 8, mixer(8), [0, class, o1 << 5 | class], bits, value)
             }
-            Field::LengthLow(slot) => self.tree(coder, 9, mixer(9), [slot.0.into(), u64::from(slot.0) << 8 | o1], bits, value),
+            Field::LengthLow(slot) => self.tree(
+                coder,
+                9,
+                mixer(9),
+                [slot.0.into(), u64::from(slot.0) << 8 | o1],
+                bits,
+                value,
+            ),
         }
     }
 
     #[inline(always)]
-    fn literal(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
+    fn base(
+        &mut self,
+        coder: &mut impl Coder,
+        at: &Situation<'_>,
+        bases: Bases,
+        code: usize,
+    ) -> usize {
+        let expected = (Bases::code(at.expected()) << 8) as u64 | u64::from(at.history.kinds);
+        let contexts = [
+            bases.context(1) as u64,
+            bases.context(3) as u64,
+            bases.context(6) as u64,
+            bases.context(8) as u64,
+            expected << 4 | bases.context(2) as u64,
+        ];
+        self.tree(coder, 12, 400, contexts, 2, code as u32) as usize
+    }
+
+    #[inline(always)]
+    fn byte(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
         let fresh = u64::from(at.history.after_factor());
         let expected = u64::from(at.expected());
         let [before, after] = followers(at);
@@ -168,14 +284,25 @@ impl Model for Mixed {
             order(at, 3),
             expected << 2 | u64::from(run),
             (expected << 8 | o1) << 1 | fresh,
-            if fresh == 1 { (before << 8 | after) << 1 | 1 } else { order(at, 4) << 1 },
+            if fresh == 1 {
+                (before << 8 | after) << 1 | 1
+            } else {
+                order(at, 4) << 1
+            },
             (order(at, 4) & 0xff_ff00) >> 8,
         ];
         self.tree(coder, 10, 320 + 8 * run as usize, contexts, 8, byte.into()) as u8
     }
 
     #[inline(always)]
-    fn length(&mut self, coder: &mut impl Coder, at: &Situation<'_>, class: Class, distance: u32, len: u32) -> u32 {
+    fn length(
+        &mut self,
+        coder: &mut impl Coder,
+        at: &Situation<'_>,
+        class: Class,
+        distance: u32,
+        len: u32,
+    ) -> u32 {
         const N: usize = 6;
         const AHEAD: usize = 4;
         let source = at.position - distance as usize;
@@ -187,10 +314,16 @@ impl Model for Mixed {
         } else {
             for at_copy in 8..copy.len() {
                 let done = at_copy - 8;
-                copy[at_copy] = if done < distance as usize { at.text[source + done] } else { copy[at_copy - distance as usize] };
+                copy[at_copy] = if done < distance as usize {
+                    at.text[source + done]
+                } else {
+                    copy[at_copy - distance as usize]
+                };
             }
         }
-        let shared = u64::from((word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8);
+        let shared = u64::from(
+            (word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8,
+        );
         let kind = u64::from(class.0);
         let shift = 64 - (self.bits + 2);
         let slots_after = |done: usize| -> [usize; N] {
@@ -224,8 +357,15 @@ impl Model for Mixed {
             for &slot in &ring[done % AHEAD] {
                 prefetch(&self.stops, slot);
             }
-            let mixer = &mut self.mixers[512 + done + 33 * (usize::from(class.0 >= 2) + usize::from(class.0 >= 14))];
-            if mixer.code(coder, &mut self.stops, slots, [255; N], len == done as u32) {
+            let mixer = &mut self.mixers
+                [512 + done + 33 * (usize::from(class.0 >= 2) + usize::from(class.0 >= 14))];
+            if mixer.code(
+                coder,
+                &mut self.stops,
+                slots,
+                [MEMORY; N],
+                len == done as u32,
+            ) {
                 break done as u32;
             }
             if done == STOP_FLAGS as usize {

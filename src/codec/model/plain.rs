@@ -2,66 +2,86 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Cost, Counter, Field, Model, Situation, cost};
+use super::{Bases, Cost, Counter, Field, Mixer, Model, Pair, Situation, cost};
+use crate::codec::Method;
 use crate::codec::coder::{Chance, Coder};
 use crate::codec::token::{Class, History};
-use crate::colex::NEARNESS;
 use crate::machine::{OutOfMemory, Table};
 
 /// Over how many bits a counter averages. Less follows changing data sooner; more is exacter.
-const FLAG_MEMORY: usize = 120;
-const TREE_MEMORY: usize = 255;
-const LITERAL_MEMORY: usize = 120;
+const BASE_MEMORY: usize = 1023;
+const LITERAL_MEMORIES: [usize; 2] = [60, 120];
+
+/// The counters for a byte: a tree of 256 for each value of each of three contexts.
+const BY_PREVIOUS: usize = 0;
+const BY_EXPECTED: usize = 1 << 16;
+const BY_OLDER: usize = 2 << 16;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Trees {
-    by_previous: [[Counter; 256]; 256],
-    by_expected: [[Counter; 256]; 256],
-    by_older: [[Counter; 256]; 256],
-    is_factor: [[Counter; 256]; 16],
-    offset_slot: [[[Counter; 64]; 2]; NEARNESS],
-    distance_slot: [[Counter; 64]; 4],
-    distance_low: [[Counter; 16]; 64],
-    short_length: [[Counter; 16]; Class::COUNT],
-    length_slot: [[Counter; 32]; Class::COUNT],
-    length_low: [[Counter; 16]; 32],
-    repeat_index: [[Counter; 4]; 16],
-    is_holz: [[Counter; 16]; NEARNESS],
-    is_repeat: [Counter; 256],
-    is_after: [Counter; NEARNESS],
-    is_long: [Counter; Class::COUNT],
+    mixers: [Mixer; 2],
+    bytes: [[[Counter; 256]; 256]; 3],
+    bases: [[Counter; 4]; 512],
+    is_factor: [[Pair; 256]; 16],
+    offset_slot: [[[Pair; 64]; 2]; 32],
+    distance_slot: [[Pair; 64]; 4],
+    distance_low: [[Pair; 16]; 64],
+    short_length: [[Pair; 16]; Class::COUNT],
+    length_slot: [[Pair; 32]; Class::COUNT],
+    length_low: [[Pair; 16]; 32],
+    repeat_index: [[Pair; 4]; 16],
+    is_holz: [Pair; 256],
+    is_repeat: [Pair; 256],
+    is_base: [Pair; 4],
+    is_after: [Pair; 16],
+    is_long: [Pair; Class::COUNT],
 }
 
 /// The model of the methods `Shallow` and `Exact`.
-pub struct Plain(Table<Trees>);
+pub struct Plain {
+    trees: Table<Trees>,
+    /// Under `Exact` a byte's two counters are mixed; under `Shallow` they are averaged.
+    exact: bool,
+}
 
 impl Plain {
     /// The memory that a model takes.
     pub const MEMORY: u64 = size_of::<Trees>() as u64;
 
     /// A model that has seen nothing.
-    pub fn new() -> Result<Self, OutOfMemory> {
-        Table::zeroed(1).map(Self)
+    pub fn new(method: Method) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            trees: Table::zeroed(1)?,
+            exact: method == Method::Exact,
+        })
     }
 
     /// What it costs now to say that a literal comes next, and that a factor does.
     #[inline(always)]
     pub fn opening_costs(&self, previous: u8, history: &History) -> [Cost; 2] {
-        let factor = self.0[0].is_factor[usize::from(history.kinds & 15)][usize::from(previous)].chance();
+        let factor = self.trees[0].is_factor[usize::from(history.kinds & 15)]
+            [usize::from(previous)]
+        .chance();
         [cost(factor, false), cost(factor, true)]
     }
 
     /// What the byte at `at.position` costs now as a literal.
     #[inline(always)]
     pub fn literal_cost(&self, at: &Situation<'_>) -> Cost {
-        let trees = &self.0[0];
-        let first = &trees.by_previous[usize::from(at.previous())];
-        let second = match at.history.after_factor() {
-            true => &trees.by_expected[usize::from(at.expected())],
-            false => &trees.by_older[usize::from(at.text[at.position - 2])],
-        };
-        let path = usize::from(at.text[at.position]) | 256;
+        let trees = &self.trees[0];
+        let byte = at.text[at.position];
+        if let Some(bases) = Bases::before(at).filter(|bases| bases.continues_with(byte)) {
+            let (tree, code) = (&trees.bases[base_context(at, bases)], Bases::code(byte));
+            return cost(
+                trees.is_base[usize::from(at.history.kinds & 3)].chance(),
+                true,
+            ) + cost(tree[1].chance(), code >= 2)
+                + cost(tree[2 + code / 2].chance(), code % 2 == 1);
+        }
+        let [first, second] = byte_trees(at)
+            .map(|start| &trees.bytes.as_flattened().as_flattened()[start..start + 256]);
+        let path = usize::from(byte) | 256;
         let mut total = 0;
         for below in 0..8 {
             let node = path >> (below + 1);
@@ -71,24 +91,57 @@ impl Plain {
     }
 }
 
+/// Where the two trees of a byte start. After a factor it most likely differs from the expected one.
+#[inline(always)]
+fn byte_trees(at: &Situation<'_>) -> [usize; 2] {
+    let second = match at.history.after_factor() {
+        true => BY_EXPECTED + 256 * usize::from(at.expected()),
+        false => BY_OLDER + 256 * usize::from(at.text[at.position - 2]),
+    };
+    [BY_PREVIOUS + 256 * usize::from(at.previous()), second]
+}
+
+/// The tree of a base, by the expected one after a factor, and else by four bases.
+#[inline(always)]
+fn base_context(at: &Situation<'_>, bases: Bases) -> usize {
+    match at.history.after_factor() {
+        true => 256 + (bases.context(3) << 2 | Bases::code(at.expected())),
+        false => bases.context(4),
+    }
+}
+
 #[inline(always)]
 fn blend(first: Counter, second: Counter) -> Chance {
     first.chance().midpoint(second.chance())
 }
 
 impl Model for Plain {
+    const SEES_NEIGHBOURS: bool = false;
+
     #[inline(always)]
-    fn field(&mut self, coder: &mut impl Coder, at: &Situation<'_>, field: Field, bits: u32, value: u32) -> u32 {
-        let trees = &mut self.0[0];
+    fn field(
+        &mut self,
+        coder: &mut impl Coder,
+        at: &Situation<'_>,
+        field: Field,
+        bits: u32,
+        value: u32,
+    ) -> u32 {
+        let trees = &mut self.trees[0];
         let kinds = usize::from(at.history.kinds);
-        let nearness = usize::from(at.landing.nearness);
+        let nearness = if self.exact {
+            0
+        } else {
+            usize::from(at.landing.nearness)
+        };
         let one = std::slice::from_mut;
-        let tree: &mut [Counter] = match field {
+        let tree: &mut [Pair] = match field {
             Field::IsFactor => one(&mut trees.is_factor[kinds & 15][usize::from(at.previous())]),
-            Field::IsHolz => one(&mut trees.is_holz[nearness][kinds & 15]),
+            Field::IsBase => one(&mut trees.is_base[kinds & 3]),
+            Field::IsHolz => one(&mut trees.is_holz[kinds]),
             Field::IsRepeat => one(&mut trees.is_repeat[kinds]),
             Field::RepeatIndex => &mut trees.repeat_index[kinds & 15],
-            Field::IsAfter => one(&mut trees.is_after[nearness]),
+            Field::IsAfter => one(&mut trees.is_after[kinds & 15]),
             Field::OffsetSlot { after } => &mut trees.offset_slot[nearness][usize::from(after)],
             Field::DistanceSlot => &mut trees.distance_slot[kinds & 3],
             Field::DistanceLow(slot) => &mut trees.distance_low[slot.0 as usize],
@@ -97,31 +150,64 @@ impl Model for Plain {
             Field::LengthSlot(class) => &mut trees.length_slot[usize::from(class.0)],
             Field::LengthLow(slot) => &mut trees.length_low[slot.0 as usize],
         };
-        let memory = if tree.len() <= 4 { FLAG_MEMORY } else { TREE_MEMORY };
         let mut node = 1;
         for below in (0..bits).rev() {
             let counter = &mut tree[node & (tree.len() - 1)];
             let bit = coder.bit(counter.chance(), value >> below & 1 == 1);
-            counter.learn(bit, memory);
+            counter.learn(bit);
             node = 2 * node + usize::from(bit);
         }
         node as u32 - (1 << bits)
     }
 
     #[inline(always)]
-    fn literal(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
-        let trees = &mut self.0[0];
-        let first = &mut trees.by_previous[usize::from(at.previous())];
-        let second = match at.history.after_factor() {
-            true => &mut trees.by_expected[usize::from(at.expected())],
-            false => &mut trees.by_older[usize::from(at.text[at.position - 2])],
-        };
+    fn base(
+        &mut self,
+        coder: &mut impl Coder,
+        at: &Situation<'_>,
+        bases: Bases,
+        code: usize,
+    ) -> usize {
+        let tree = &mut self.trees[0].bases[base_context(at, bases)];
         let mut node = 1;
-        for below in (0..8).rev() {
-            let bit = coder.bit(blend(first[node], second[node]), byte >> below & 1 == 1);
-            first[node].learn(bit, LITERAL_MEMORY);
-            second[node].learn(bit, LITERAL_MEMORY);
-            node = (2 * node + usize::from(bit)) & 255;
+        for below in [1, 0] {
+            let bit = coder.bit(tree[node].chance(), code >> below & 1 == 1);
+            tree[node].learn(bit, BASE_MEMORY);
+            node = (2 * node + usize::from(bit)) % 4;
+        }
+        node
+    }
+
+    #[inline(always)]
+    fn byte(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
+        let trees = &mut self.trees[0];
+        let (counters, [first, second]) = (
+            trees.bytes.as_flattened_mut().as_flattened_mut(),
+            byte_trees(at),
+        );
+        let mut node = 1;
+        if self.exact {
+            let mixer = &mut trees.mixers[usize::from(at.history.after_factor())];
+            for below in (0..8).rev() {
+                let bit = mixer.code(
+                    coder,
+                    counters,
+                    [first + node, second + node],
+                    LITERAL_MEMORIES,
+                    byte >> below & 1 == 1,
+                );
+                node = (2 * node + usize::from(bit)) & 255;
+            }
+        } else {
+            for below in (0..8).rev() {
+                let bit = coder.bit(
+                    blend(counters[first + node], counters[second + node]),
+                    byte >> below & 1 == 1,
+                );
+                counters[first + node].learn(bit, LITERAL_MEMORIES[0]);
+                counters[second + node].learn(bit, LITERAL_MEMORIES[1]);
+                node = (2 * node + usize::from(bit)) & 255;
+            }
         }
         node as u8
     }

@@ -1,4 +1,4 @@
-//! Chooses the tokens of a block.
+//! Chooses the tokens of a block, span by span.
 
 mod lazy;
 mod optimal;
@@ -6,7 +6,133 @@ mod prices;
 mod scout;
 mod writer;
 
-pub use lazy::Lazy;
-pub use optimal::Optimal;
-pub use scout::{Match, Probe, Scout};
+use std::ops::Range;
+
+pub use scout::Probe;
 pub use writer::Writer;
+
+use super::filter::entropy;
+use super::level::{Search, Settings};
+use super::model::BIT;
+use crate::colex::{PAD, Place, PlaceWindow, Scorer};
+use crate::machine::{Isa, OutOfMemory};
+use lazy::Lazy;
+use optimal::Optimal;
+use scout::{Match, Scout};
+
+/// The most bytes in a span. No factor crosses from one span to the next.
+pub const SPAN_LEN: usize = 128 << 10;
+
+/// Some text that is scouted and parsed as one.
+pub struct Span<'a> {
+    /// Where it lies in the padded text.
+    pub range: Range<usize>,
+    /// The search that suits its alphabet.
+    pub search: &'a Search,
+    /// What a literal takes, roughly.
+    literal_bits: i32,
+}
+
+impl<'a> Span<'a> {
+    /// Looks at `text[range]`.
+    pub fn new(text: &[u8], range: Range<usize>, settings: &'a Settings) -> Self {
+        let (search, literal_bits) = match entropy(&text[range.clone()]) {
+            (entropy, false) if entropy < 5 * BIT / 2 => (&settings.narrow, 2),
+            (entropy, _) => (&settings.wide, (entropy / BIT + 1).clamp(5, 7)),
+        };
+        Self {
+            range,
+            search,
+            literal_bits,
+        }
+    }
+
+    /// The places of its prefixes, both ends included.
+    pub fn places<'w>(&self, window: Option<&'w PlaceWindow<'_>>) -> Option<&'w [Place]> {
+        window.map(|window| window.get(self.range.start, self.range.end))
+    }
+}
+
+/// A level's way to choose tokens.
+pub enum Parser<'a> {
+    Lazy(Lazy),
+    /// With the matches of this span and of the next.
+    Optimal(Box<Optimal>, Scout<'a>, [Vec<Match>; 2]),
+}
+
+impl<'a> Parser<'a> {
+    /// A parser at the start of a padded text.
+    pub fn new(text: &'a [u8], settings: &Settings) -> Result<Self, OutOfMemory> {
+        let probes = settings.wide.probes;
+        Ok(match settings.effort {
+            None => Self::Lazy(Lazy::new(text.len(), probes)?),
+            Some(effort) => Self::Optimal(
+                Box::new(Optimal::new(effort)),
+                Scout::new(text, probes)?,
+                Default::default(),
+            ),
+        })
+    }
+
+    /// The memory that a parser takes, with three lists of eight matches for each position.
+    pub fn memory(settings: &Settings, len: usize) -> u64 {
+        let lists = settings
+            .effort
+            .map_or(0, |_| 3 * 8 * size_of::<Match>() * SPAN_LEN.min(len));
+        Probe::memory(settings.wide.probes, len) + lists as u64 + (1 << 20)
+    }
+
+    /// Writes `span` and scouts `next`: side by side if `helped`, and if a thread can be had.
+    /// Neighbours are followed if there is a `window`, which must cover both.
+    pub fn parse<O: Scorer>(
+        &mut self,
+        isa: impl Isa,
+        writer: &mut Writer<'_, O>,
+        span: &Span<'_>,
+        next: Option<&Span<'_>>,
+        window: Option<&PlaceWindow<'_>>,
+        helped: bool,
+    ) {
+        let (optimal, scout, [current, coming]) = match self {
+            Self::Optimal(optimal, scout, matches) => (optimal, scout, matches),
+            Self::Lazy(lazy) => {
+                return isa.enter(
+                    #[inline(always)]
+                    || {
+                        lazy.parse(
+                            isa,
+                            writer,
+                            span.search.probes,
+                            span.literal_bits,
+                            span.range.end,
+                        )
+                    },
+                );
+            }
+        };
+        let search = move |scout: &mut Scout<'_>, span: &Span<'_>, matches: &mut Vec<Match>| {
+            let (Search { probes, least, .. }, places) = (*span.search, span.places(window));
+            isa.enter(
+                #[inline(always)]
+                || scout.search(isa, span.range.clone(), places, probes, least, matches),
+            );
+        };
+        if span.range.start == PAD {
+            search(scout, span, coming);
+        }
+        std::mem::swap(current, coming);
+        let scouted = std::thread::scope(|scope| {
+            let (scout, coming) = (&mut *scout, &mut *coming);
+            let scouted = next.filter(|_| helped).is_some_and(|next| {
+                std::thread::Builder::new()
+                    .spawn_scoped(scope, move || search(scout, next, coming))
+                    .is_ok()
+            });
+            optimal.parse(isa, writer, current, span.range.end);
+            scouted
+        });
+        if let (Some(next), false) = (next, scouted) {
+            search(scout, next, coming);
+        }
+    }
+}

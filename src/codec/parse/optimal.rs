@@ -7,9 +7,9 @@
 //! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
 //! the best known way to its end; most candidates fail that one test.
 
+use super::Match;
 use super::prices::PRICED_LENS;
 use super::writer::{Factor, Via, Writer};
-use super::Match;
 use crate::codec::level::Effort;
 use crate::codec::model::{BIT, Cost, Situation};
 use crate::codec::token::{Class, History, Kind, MAX_LEN, REPEATS};
@@ -98,11 +98,22 @@ impl Graph {
     fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
         let from = edge.from as usize;
         if len >= self.effort.leap {
-            return self.offer_leap(Leap { edge, end: from + len, cost: base });
+            return self.offer_leap(Leap {
+                edge,
+                end: from + len,
+                cost: base,
+            });
         }
         if base + lengths[len] < self.costs[from + len] + self.effort.slack {
             let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
-            isa.relax(costs, arrivals, &lengths[1..], len, base, self.edges.len() as u32);
+            isa.relax(
+                costs,
+                arrivals,
+                &lengths[1..],
+                len,
+                base,
+                self.edges.len() as u32,
+            );
             self.edges.push(edge);
             self.reach = self.reach.max(from + len);
         }
@@ -114,7 +125,8 @@ impl Graph {
         const BYTE: Cost = BIT;
         const MOST: Cost = 24 * BIT;
         let better = self.leap.is_none_or(|best| {
-            leap.cost - ((leap.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST) < best.cost
+            leap.cost - ((leap.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)
+                < best.cost
         });
         if self.leap.is_none() {
             self.deadline = leap.edge.from as usize + self.effort.patience;
@@ -137,7 +149,10 @@ impl Graph {
 impl Optimal {
     /// A parser that works as hard as `effort` says.
     pub fn new(effort: Effort) -> Self {
-        let seed = Seed { source: 0, row: crate::colex::Row(0) };
+        let seed = Seed {
+            source: 0,
+            row: crate::colex::Row(0),
+        };
         Self {
             graph: Box::new(Graph {
                 costs: [UNREACHED; NODES],
@@ -149,10 +164,22 @@ impl Optimal {
                 deadline: 0,
                 effort,
             }),
-            open: [Open { end: 0, distance: 0, cost: 0, class: Class(0), neighbour: false }; MAX_OPEN],
+            open: [Open {
+                end: 0,
+                distance: 0,
+                cost: 0,
+                class: Class(0),
+                neighbour: false,
+            }; MAX_OPEN],
             open_count: 0,
             opened: 0,
-            seeds: Box::new([Seeds { position: 0, count: 0, seeds: [seed; MAX_SEEDS] }; 4]),
+            seeds: Box::new(
+                [Seeds {
+                    position: 0,
+                    count: 0,
+                    seeds: [seed; MAX_SEEDS],
+                }; 4],
+            ),
             path: Vec::with_capacity(NODES),
             landings: Vec::with_capacity(NODES),
         }
@@ -160,17 +187,35 @@ impl Optimal {
 
     /// Writes the text up to `end`, given the scout's matches from the writer's position to there.
     #[inline(always)]
-    pub fn parse<O: Scorer>(&mut self, isa: impl Isa, writer: &mut Writer<'_, O>, matches: &[Match], end: usize) {
+    pub fn parse<O: Scorer>(
+        &mut self,
+        isa: impl Isa,
+        writer: &mut Writer<'_, O>,
+        matches: &[Match],
+        end: usize,
+    ) {
         (self.opened, self.open_count) = (0, 0);
         while writer.position < end {
-            let last = isa.enter(#[inline(always)] || self.search(isa, writer, matches, end));
-            isa.enter(#[inline(always)] || self.write(isa, writer, last));
+            let last = isa.enter(
+                #[inline(always)]
+                || self.search(isa, writer, matches, end),
+            );
+            isa.enter(
+                #[inline(always)]
+                || self.write(isa, writer, last),
+            );
         }
     }
 
     /// Builds one window's graph, and returns the node where its path ends.
     #[inline(always)]
-    fn search<O: Scorer>(&mut self, isa: impl Isa, writer: &Writer<'_, O>, matches: &[Match], end: usize) -> usize {
+    fn search<O: Scorer>(
+        &mut self,
+        isa: impl Isa,
+        writer: &Writer<'_, O>,
+        matches: &[Match],
+        end: usize,
+    ) -> usize {
         let graph = &mut *self.graph;
         graph.costs[..=graph.reach].fill(UNREACHED);
         graph.edges.clear();
@@ -196,14 +241,25 @@ impl Optimal {
 
     /// Offers every token that starts at `node`.
     #[inline(always)]
-    fn expand<O: Scorer>(&mut self, isa: impl Isa, writer: &Writer<'_, O>, matches: &[Match], node: usize, end: usize) {
+    fn expand<O: Scorer>(
+        &mut self,
+        isa: impl Isa,
+        writer: &Writer<'_, O>,
+        matches: &[Match],
+        node: usize,
+        end: usize,
+    ) {
         let (text, position) = (writer.text, writer.position + node);
-        writer.lsh.prefetch(writer.shapes, text, position + SEED_LEAD + 6);
+        writer
+            .lsh
+            .prefetch(writer.shapes, text, position + SEED_LEAD + 6);
         writer.order.prefetch_gap(position + 4);
         self.open_matches(writer, matches, position);
         let graph = &mut *self.graph;
         let skip = graph.effort.skip;
-        if graph.costs[node + SEED_LEAD + 1] > graph.costs[node + SEED_LEAD] + skip || graph.reach <= node + SEED_LEAD {
+        if graph.costs[node + SEED_LEAD + 1] > graph.costs[node + SEED_LEAD] + skip
+            || graph.reach <= node + SEED_LEAD
+        {
             fetch_seeds(&mut self.seeds, writer, position + SEED_LEAD);
         }
 
@@ -214,7 +270,12 @@ impl Optimal {
         }
         let [literal, factor] = writer.plain.opening_costs(text[position - 1], &history);
         if here + literal < graph.costs[node + 1] {
-            let at = Situation { text, position, history, landing: Landing::default() };
+            let at = Situation {
+                text,
+                position,
+                history,
+                landing: Landing::default(),
+            };
             let cost = here + literal + writer.plain.literal_cost(&at);
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
@@ -230,8 +291,19 @@ impl Optimal {
             let needed = if index == 0 { 0xff } else { 0xffff };
             if (word(text, position) ^ word(text, source)) & needed == 0 {
                 let len = isa.common_prefix(text, position, source, limit);
-                let edge = Edge { from, distance, kind: Kind::Repeat, via: Via::Text };
-                graph.offer(isa, edge, base + choices[index], prices.lengths(Class::repeat(index)), len);
+                let edge = Edge {
+                    from,
+                    distance,
+                    kind: Kind::Repeat,
+                    via: Via::Text,
+                };
+                graph.offer(
+                    isa,
+                    edge,
+                    base + choices[index],
+                    prices.lengths(Class::repeat(index)),
+                    len,
+                );
             }
         }
 
@@ -244,26 +316,53 @@ impl Optimal {
         for &Seed { source, row } in &seeds.seeds[..seeds.count] {
             let len = isa.common_prefix(text, position, source as usize, limit);
             if len > 0 && writer.order.reaches(text, position, source as usize) {
-                let (cost, class) = prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
-                let edge = Edge { from, distance: position as u32 - source, kind: Kind::Holz, via: Via::Lsh(row) };
+                let (cost, class) =
+                    prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
+                let edge = Edge {
+                    from,
+                    distance: position as u32 - source,
+                    kind: Kind::Holz,
+                    via: Via::Lsh(row),
+                };
                 graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
             }
         }
 
         let mut kept = 0;
         for index in 0..self.open_count {
-            let open @ Open { end, distance, neighbour, .. } = self.open[index];
+            let open @ Open {
+                end,
+                distance,
+                neighbour,
+                ..
+            } = self.open[index];
             if end as usize <= position + 1 {
                 continue;
             }
             self.open[kept] = open;
             kept += 1;
             let len = limit.min(end as usize - position);
-            let edge = Edge { from, distance, kind: Kind::Distance, via: Via::Text };
-            graph.offer(isa, edge, base + choices[REPEATS + 1] + open.cost, prices.lengths(open.class), len);
+            let edge = Edge {
+                from,
+                distance,
+                kind: Kind::Distance,
+                via: Via::Text,
+            };
+            graph.offer(
+                isa,
+                edge,
+                base + choices[REPEATS + 1] + open.cost,
+                prices.lengths(open.class),
+                len,
+            );
             if let Some(Seed { row, .. }) = writer.order.marked(position - distance as usize) {
-                let (cost, class) = prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
-                let edge = Edge { kind: Kind::Holz, via: Via::Scout { row, neighbour }, ..edge };
+                let (cost, class) =
+                    prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
+                let edge = Edge {
+                    kind: Kind::Holz,
+                    via: Via::Scout { row, neighbour },
+                    ..edge
+                };
                 graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
             }
         }
@@ -272,23 +371,49 @@ impl Optimal {
 
     /// Opens the scouted matches that have started by `position`.
     #[inline(always)]
-    fn open_matches<O: Scorer>(&mut self, writer: &Writer<'_, O>, matches: &[Match], position: usize) {
-        while let Some(&Match { start, end, distance, neighbour }) = matches.get(self.opened) {
+    fn open_matches<O: Scorer>(
+        &mut self,
+        writer: &Writer<'_, O>,
+        matches: &[Match],
+        position: usize,
+    ) {
+        while let Some(&Match {
+            start,
+            end,
+            distance,
+            neighbour,
+        }) = matches.get(self.opened)
+        {
             if start as usize > position {
                 break;
             }
             self.opened += 1;
             if let Some(later) = matches.get(self.opened + 16) {
-                writer.order.prefetch_marks((later.start - later.distance) as usize);
+                writer
+                    .order
+                    .prefetch_marks((later.start - later.distance) as usize);
                 let sooner = &matches[self.opened + 6];
-                writer.order.prefetch_seeds((sooner.start - sooner.distance) as usize, (sooner.end - sooner.start) as usize - 1);
+                writer
+                    .order
+                    .prefetch_seeds((sooner.start - sooner.distance) as usize);
             }
             let (cost, class) = writer.prices.distance(distance);
-            let open = Open { end, distance, cost, class, neighbour };
+            let open = Open {
+                end,
+                distance,
+                cost,
+                class,
+                neighbour,
+            };
             if self.open_count < MAX_OPEN {
                 self.open[self.open_count] = open;
                 self.open_count += usize::from(end as usize > position + 1);
-            } else if let Some(shortest) = self.open.iter_mut().min_by_key(|open| open.end).filter(|open| open.end < end) {
+            } else if let Some(shortest) = self
+                .open
+                .iter_mut()
+                .min_by_key(|open| open.end)
+                .filter(|open| open.end < end)
+            {
                 *shortest = open;
             }
         }
@@ -315,16 +440,26 @@ impl Optimal {
             node = edge.map_or(node - 1, |edge| edge.from as usize);
         }
         self.landings.push(writer.position as u32);
-        writer.order.prefetch_landings(writer.text, &mut self.landings);
+        writer.order.prefetch_landings(writer.text, &self.landings);
 
         for &next in self.path.iter().rev() {
             let edge = match graph.leap {
                 Some(Leap { edge, .. }) if node == last => Some(edge),
-                _ => graph.edges.get(graph.arrivals[next as usize] as usize).copied(),
+                _ => graph
+                    .edges
+                    .get(graph.arrivals[next as usize] as usize)
+                    .copied(),
             };
             match edge {
                 None => writer.literal(isa),
-                Some(Edge { distance, via, .. }) => writer.factor(isa, Factor { len: next - node as u32, distance, via }),
+                Some(Edge { distance, via, .. }) => writer.factor(
+                    isa,
+                    Factor {
+                        len: next - node as u32,
+                        distance,
+                        via,
+                    },
+                ),
             }
             node = next as usize;
         }
@@ -336,12 +471,18 @@ impl Optimal {
 fn fetch_seeds<O: Scorer>(ring: &mut [Seeds; 4], writer: &Writer<'_, O>, position: usize) {
     let seeds = &mut ring[position % 4];
     let mut count = 0;
-    writer.lsh.find(writer.shapes, writer.text, position, #[inline(always)] |seed| {
-        prefetch(writer.text, seed.source as usize);
-        prefetch(writer.text, seed.source as usize + 31);
-        writer.order.prefetch_rank(seed.row);
-        seeds.seeds[count % MAX_SEEDS] = seed;
-        count += 1;
-    });
+    writer.lsh.find(
+        writer.shapes,
+        writer.text,
+        position,
+        #[inline(always)]
+        |seed| {
+            prefetch(writer.text, seed.source as usize);
+            prefetch(writer.text, seed.source as usize + 31);
+            writer.order.prefetch_rank(seed.row);
+            seeds.seeds[count % MAX_SEEDS] = seed;
+            count += 1;
+        },
+    );
     (seeds.position, seeds.count) = (position, count.min(MAX_SEEDS));
 }

@@ -26,7 +26,12 @@ struct Histogram<const N: usize, const LIMIT: u32> {
 
 impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
     const SIGHTING: u32 = 4;
-    const EVEN: Self = Self { counts: [1; N], total: N as u32, costs: [0; N], stale: true };
+    const EVEN: Self = Self {
+        counts: [1; N],
+        total: N as u32,
+        costs: [0; N],
+        stale: true,
+    };
 
     #[inline(always)]
     fn see(&mut self, symbol: usize) {
@@ -97,7 +102,10 @@ impl Prices {
     #[inline(always)]
     pub fn offset(&self, skip: u32) -> (Cost, Class) {
         let slot = Slot::of(skip);
-        (self.offsets.costs[slot.0 as usize] + slot.extra_bits() as Cost * BIT, Class::holz(slot))
+        (
+            self.offsets.costs[slot.0 as usize] + slot.extra_bits() as Cost * BIT,
+            Class::holz(slot),
+        )
     }
 
     /// The cost of a text distance.
@@ -108,7 +116,10 @@ impl Prices {
             Some(raw) => raw as Cost * BIT + self.aligns.costs[distance as usize % (1 << LOW_BITS)],
             None => slot.extra_bits() as Cost * BIT,
         };
-        (self.distances.costs[slot.0 as usize] + extra, Class::distance(slot))
+        (
+            self.distances.costs[slot.0 as usize] + extra,
+            Class::distance(slot),
+        )
     }
 
     /// The cost of each length up to [`PRICED_LENS`].

@@ -48,7 +48,10 @@ pub struct Probe {
 impl Probe {
     /// The memory that the tables of `probes` take for a text of `len` bytes.
     pub fn memory(probes: &[Probe], len: usize) -> u64 {
-        probes.iter().map(|probe| (size_of::<[u32; WAYS]>() as u64) << probe.bits_for(len)).sum()
+        probes
+            .iter()
+            .map(|probe| (size_of::<[u32; WAYS]>() as u64) << probe.bits_for(len))
+            .sum()
     }
 
     fn bits_for(&self, len: usize) -> u32 {
@@ -59,7 +62,9 @@ impl Probe {
     pub(super) fn hash(&self, text: &[u8], at: usize) -> u64 {
         let mask = u128::MAX >> (128 - 8 * self.bytes);
         let low = (word(text, at) & mask as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        low.wrapping_add((word(text, at + 8) & (mask >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f))
+        low.wrapping_add(
+            (word(text, at + 8) & (mask >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f),
+        )
     }
 }
 
@@ -76,7 +81,6 @@ struct Candidate {
 /// The search through one padded text.
 pub struct Scout<'a> {
     text: &'a [u8],
-    places: Option<&'a [Place]>,
     /// Positions, with a check in the bits that they leave free. The newest of a bucket is first.
     tables: Vec<Table<[u32; WAYS]>>,
     position_mask: u32,
@@ -88,12 +92,13 @@ pub struct Scout<'a> {
 }
 
 impl<'a> Scout<'a> {
-    /// A scout with a table for each of `probes`, which follows neighbours if it has `places`.
-    pub fn new(text: &'a [u8], places: Option<&'a [Place]>, probes: &[Probe]) -> Result<Self, OutOfMemory> {
-        let tables = probes.iter().map(|probe| Table::zeroed(1 << probe.bits_for(text.len())));
+    /// A scout with a table for each of `probes`.
+    pub fn new(text: &'a [u8], probes: &[Probe]) -> Result<Self, OutOfMemory> {
+        let tables = probes
+            .iter()
+            .map(|probe| Table::zeroed(1 << probe.bits_for(text.len())));
         Ok(Self {
             text,
-            places,
             tables: tables.collect::<Result<_, _>>()?,
             position_mask: u32::MAX >> (text.len() as u32).leading_zeros(),
             recent: Box::new([Match::default(); RECENT]),
@@ -104,17 +109,27 @@ impl<'a> Scout<'a> {
     }
 
     /// Fills `matches` with those inside `span`, ordered by start. Table `i` hashes as `probes[i]`
-    /// says, and a neighbour's match must have `least` bytes.
+    /// says. Neighbours are followed if `places` has those of the span, both ends included, and
+    /// their matches must have `least` bytes.
     #[inline(always)]
-    pub fn search(&mut self, isa: impl Isa, span: Range<usize>, probes: &[Probe], least: u16, matches: &mut Vec<Match>) {
+    pub fn search(
+        &mut self,
+        isa: impl Isa,
+        span: Range<usize>,
+        places: Option<&[Place]>,
+        probes: &[Probe],
+        least: u16,
+        matches: &mut Vec<Match>,
+    ) {
         self.found.clear();
         self.recent.fill(Match::default());
         let mut at = span.start;
         while at < span.end {
             let batch = at..span.end.min(at + BATCH);
             let mut count = 0;
-            if let Some(places) = self.places {
-                count = self.follow_neighbours(places, batch.clone(), least);
+            if let Some(places) = places {
+                let places = &places[at + 1 - span.start..][..batch.len()];
+                count = self.follow_neighbours(at + 1, places, least);
             }
             for (table, probe) in probes.iter().enumerate() {
                 count = self.look_up(table, probe, batch.clone(), count);
@@ -125,16 +140,21 @@ impl<'a> Scout<'a> {
         self.sort_into(&span, matches);
     }
 
-    /// Lists the neighbours of the prefixes that end in `batch`, where their distance changes.
+    /// Lists the neighbours of the prefixes from `first` on, where their distance changes.
     #[inline(always)]
-    fn follow_neighbours(&mut self, places: &[Place], batch: Range<usize>, least: u16) -> usize {
+    fn follow_neighbours(&mut self, first: usize, places: &[Place], least: u16) -> usize {
         let candidates = &mut self.candidates[..];
         let mut count = 0;
         let mut last = [0; 2];
-        for (end, place) in (batch.start as u32 + 1..).zip(&places[batch.start + 1..=batch.end]) {
+        for (end, place) in (first as u32..).zip(places) {
             for (side, source) in [place.before, place.after].into_iter().enumerate() {
                 let distance = end - source;
-                candidates[count] = Candidate { at: end, distance, least, neighbour: true };
+                candidates[count] = Candidate {
+                    at: end,
+                    distance,
+                    least,
+                    neighbour: true,
+                };
                 count += usize::from((distance != last[side]) & (source > PAD as u32));
                 last[side] = distance;
             }
@@ -144,7 +164,13 @@ impl<'a> Scout<'a> {
 
     /// Enters `batch` into a table and lists the earlier positions in its buckets, after `count`.
     #[inline(always)]
-    fn look_up(&mut self, table: usize, probe: &Probe, batch: Range<usize>, mut count: usize) -> usize {
+    fn look_up(
+        &mut self,
+        table: usize,
+        probe: &Probe,
+        batch: Range<usize>,
+        mut count: usize,
+    ) -> usize {
         let (text, mask) = (self.text, self.position_mask);
         let candidates = &mut self.candidates[..];
         let table = &mut self.tables[table][..];
@@ -160,8 +186,15 @@ impl<'a> Scout<'a> {
             // A wrong check makes the difference huge, and an empty way makes it the position.
             let distances = old.map(|old| entry.wrapping_sub(old));
             for &distance in &distances[..probe.tries] {
-                let continues = last.iter().fold(false, |any, &last| any | (last == distance));
-                candidates[count] = Candidate { at: at as u32, distance, least: probe.bytes as u16, neighbour: false };
+                let continues = last
+                    .iter()
+                    .fold(false, |any, &last| any | (last == distance));
+                candidates[count] = Candidate {
+                    at: at as u32,
+                    distance,
+                    least: probe.bytes as u16,
+                    neighbour: false,
+                };
                 count += usize::from(!continues & (distance.wrapping_sub(1) < (at - PAD) as u32));
             }
             last = [0; WAYS];
@@ -182,11 +215,21 @@ impl<'a> Scout<'a> {
         };
         candidates.iter().take(AHEAD).for_each(fetch);
         let mut reach = 0;
-        for (index, &Candidate { at, distance, least, neighbour }) in candidates.iter().enumerate() {
+        for (
+            index,
+            &Candidate {
+                at,
+                distance,
+                least,
+                neighbour,
+            },
+        ) in candidates.iter().enumerate()
+        {
             if let Some(later) = candidates.get(index + AHEAD) {
                 fetch(later);
             }
-            let recent = &mut self.recent[(distance.wrapping_mul(0x9e37_79b1) >> (32 - RECENT.ilog2())) as usize];
+            let recent = &mut self.recent
+                [(distance.wrapping_mul(0x9e37_79b1) >> (32 - RECENT.ilog2())) as usize];
             if (recent.distance == distance) & (recent.start <= at) & (at <= recent.end) {
                 continue;
             }
@@ -194,7 +237,12 @@ impl<'a> Scout<'a> {
             let room = (here - span.start).min(source - PAD);
             let start = here - isa.common_suffix(text, here, source).min(room);
             let end = here + isa.common_prefix(text, here, source, span.end - here);
-            *recent = Match { start: start as u32, end: end as u32, distance, neighbour };
+            *recent = Match {
+                start: start as u32,
+                end: end as u32,
+                distance,
+                neighbour,
+            };
             if end - start >= usize::from(least) {
                 self.found.push(*recent);
                 reach = reach.max(end);

@@ -6,7 +6,7 @@ use crate::codec::coder::{Coder, RangeWriter, Rehearsal};
 use crate::codec::ledger::Ledger;
 use crate::codec::model::{Field, Mixed, Model, Plain, Situation};
 use crate::codec::token::{Class, History, Kind};
-use crate::colex::{Landing, Lsh, Offset, PAD, Row, Scorer, Shape};
+use crate::colex::{Landing, Lsh, Offset, PAD, Place, Row, Scorer, Shape};
 use crate::machine::Isa;
 
 /// How a factor's source was found.
@@ -60,7 +60,14 @@ pub struct Writer<'a, O> {
 
 impl<'a, O: Scorer> Writer<'a, O> {
     /// A writer at the start of a padded text.
-    pub fn new(text: &'a [u8], order: O, lsh: Lsh, plain: Plain, mixed: Option<Mixed>, ledger: Ledger) -> Self {
+    pub fn new(
+        text: &'a [u8],
+        order: O,
+        lsh: Lsh,
+        plain: Plain,
+        mixed: Option<Mixed>,
+        ledger: Ledger,
+    ) -> Self {
         Self {
             text,
             position: PAD,
@@ -77,8 +84,9 @@ impl<'a, O: Scorer> Writer<'a, O> {
         }
     }
 
-    /// Sets what the LSH hashes from here on.
-    pub fn hash_with(&mut self, shapes: &'static [Shape]) {
+    /// Prepares for the next span: what the LSH hashes in it, and its places if the order needs them.
+    pub fn approach(&mut self, shapes: &'static [Shape], places: &[Place]) {
+        self.order.approach(self.position, places);
         self.shapes = shapes;
     }
 
@@ -104,7 +112,10 @@ impl<'a, O: Scorer> Writer<'a, O> {
         match &mut self.mixed {
             None => literal(&mut self.plain, &mut self.coder, &at),
             Some(mixed) => {
-                isa.enter(#[inline(always)] || literal(mixed, &mut self.coder, &at));
+                isa.enter(
+                    #[inline(always)]
+                    || literal(mixed, &mut self.coder, &at),
+                );
                 literal(&mut self.plain, &mut Rehearsal, &at);
             }
         }
@@ -133,11 +144,23 @@ impl<'a, O: Scorer> Writer<'a, O> {
             (None, None) => (Kind::Distance, Name::Distance, distance),
         };
         let class = match &mut self.mixed {
-            None => factor::<O>(&mut self.plain, &mut self.coder, &mut at, landing, kind, name, distance, len),
+            None => factor::<O>(
+                &mut self.plain,
+                &mut self.coder,
+                &mut at,
+                landing,
+                kind,
+                name,
+                distance,
+                len,
+            ),
             Some(mixed) => {
                 self.plain.flag(&mut Rehearsal, &at, Field::IsFactor, true);
                 let coder = &mut self.coder;
-                isa.enter(#[inline(always)] || factor::<O>(mixed, coder, &mut at, landing, kind, name, distance, len))
+                isa.enter(
+                    #[inline(always)]
+                    || factor::<O>(mixed, coder, &mut at, landing, kind, name, distance, len),
+                )
             }
         };
         self.prices.see(&self.history, kind, number, class, len);
@@ -145,7 +168,9 @@ impl<'a, O: Scorer> Writer<'a, O> {
             (Kind::Holz, via) => {
                 self.stats.holz.add(len);
                 match via {
-                    Via::Scout { neighbour: true, .. } => self.stats.from_neighbour += 1,
+                    Via::Scout {
+                        neighbour: true, ..
+                    } => self.stats.from_neighbour += 1,
                     _ => self.stats.from_lsh += 1,
                 }
             }
@@ -158,21 +183,31 @@ impl<'a, O: Scorer> Writer<'a, O> {
 
     #[inline(always)]
     fn situation(&self) -> Situation<'a> {
-        Situation { text: self.text, position: self.position, history: self.history, landing: Landing::default() }
+        Situation {
+            text: self.text,
+            position: self.position,
+            history: self.history,
+            landing: Landing::default(),
+        }
     }
 
     #[inline(always)]
     fn land(&mut self, isa: impl Isa) -> Landing {
         let landing = self.order.land(isa, self.text, self.position);
         if landing.marked {
-            self.lsh.insert(self.shapes, self.text, self.order.seed(self.position, &landing));
+            self.lsh.insert(
+                self.shapes,
+                self.text,
+                self.order.seed(self.position, &landing),
+            );
         }
         landing
     }
 
     #[inline(always)]
     fn advance(&mut self, len: usize, spent_before: u64) {
-        self.ledger.charge(self.position - PAD, len, self.coder.spent() - spent_before);
+        self.ledger
+            .charge(self.position - PAD, len, self.coder.spent() - spent_before);
         self.position += len;
     }
 }

@@ -1,0 +1,70 @@
+//! DNA: after four bases, a literal is a flag and two bits, in place of eight bits.
+
+use super::Situation;
+use crate::machine::word;
+
+/// The bases by their code, which is bits 1 and 2 of the letter in either case.
+const LETTERS: [u8; 4] = *b"ACTG";
+
+const LOWER_CASE: u8 = 0x20;
+
+/// 1 for a base in upper case and 2 for one in lower case.
+static CASE: [u8; 256] = {
+    let mut case = [0; 256];
+    let mut code = 0;
+    while code < 4 {
+        case[LETTERS[code] as usize] = 1;
+        case[(LETTERS[code] | LOWER_CASE) as usize] = 2;
+        code += 1;
+    }
+    case
+};
+
+/// A position that follows four bases of one case.
+#[derive(Clone, Copy)]
+pub struct Bases {
+    last_eight: u64,
+}
+
+impl Bases {
+    /// The bases before a token, if it follows some.
+    #[inline(always)]
+    pub fn before(at: &Situation<'_>) -> Option<Self> {
+        let last_eight = word(at.text, at.position - 8);
+        let case = |back: u32| CASE[usize::from((last_eight >> (64 - 8 * back)) as u8)];
+        (case(1) & case(2) & case(3) & case(4) != 0).then_some(Self { last_eight })
+    }
+
+    /// The code of any byte.
+    #[inline(always)]
+    pub fn code(byte: u8) -> usize {
+        usize::from(byte >> 1 & 3)
+    }
+
+    /// The codes of eight bytes, the last highest.
+    #[inline(always)]
+    pub fn codes(eight: u64) -> usize {
+        let pairs = eight >> 1 & 0x0303_0303_0303_0303;
+        let fours = (pairs | pairs >> 6) & 0x000f_000f_000f_000f;
+        let eights = (fours | fours >> 12) & 0x0000_00ff_0000_00ff;
+        usize::from((eights | eights >> 24) as u16)
+    }
+
+    /// The codes of the last `count` bytes, up to eight.
+    #[inline(always)]
+    pub fn context(self, count: u32) -> usize {
+        Self::codes(self.last_eight) >> (16 - 2 * count)
+    }
+
+    /// The base with this code, in the case of those before.
+    #[inline(always)]
+    pub fn letter(self, code: usize) -> u8 {
+        LETTERS[code % 4] | (self.last_eight >> 56) as u8 & LOWER_CASE
+    }
+
+    /// Whether `byte` is one more base of that case.
+    #[inline(always)]
+    pub fn continues_with(self, byte: u8) -> bool {
+        self.letter(Self::code(byte)) == byte
+    }
+}
