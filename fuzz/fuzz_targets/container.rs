@@ -148,7 +148,7 @@ fn seeds() -> Vec<Vec<u8>> {
         let layout = Layout::read(&medium).unwrap();
         let decoded = |frame: &holzar::format::layout::Frame| (frame.head.kind, frame.head.start, Stretches::new(&medium, *frame).decode_next().unwrap().to_vec());
         let frames: Vec<_> = layout.slices.iter().chain(&layout.blocks).map(decoded).collect();
-        let (lens, mut rest) = frames[0].2[2..].split_at(15);
+        let (lens, mut rest) = frames[0].2[2..].split_at(16);
         let columns = lens.iter().map(|&len| [&[SEPARATOR], rest.split_off(..usize::from(len)).unwrap()].concat());
         let columns = [frames[0].2[..2].to_vec(), columns.flatten().collect()].concat();
         let inputs = [archive, framed(&frames, layout.end.unwrap()), columns, stream];

@@ -111,7 +111,7 @@ pub fn slice(entries: &[(&[u8], Body<'_>)]) -> Vec<u8> {
             Body::Link(len, _) => (3 | 8, Some(len << 2)),
             Body::Hole(len) => (3, Some(len << 2 | 2)),
         };
-        flags.push(shape | 32);
+        flags.push(shape | 16);
         if let Some(extent) = extent {
             // No path here has a suffix, so each rank is the one expected.
             ranks.push(0);
@@ -121,7 +121,7 @@ pub fn slice(entries: &[(&[u8], Body<'_>)]) -> Vec<u8> {
     let (times, figures, none) = (vec![0; entries.len()], vec![25; ranks.len()], Vec::new());
     let columns = [
         &access, &flags, &paths, &targets, &numbers, &none, &ranks, &extents, &none, &none, &times,
-        &none, &none, &figures, &figures,
+        &none, &none, &none, &figures, &figures,
     ];
     let lens = columns
         .iter()

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use super::{COLUMNS, Column, NANOS, SIZE, TIME, extent, flag, in_nanos, shape};
-use crate::format::column::{MALFORMED, Reader, narrow, read_varint, unzigzag};
+use super::times::Times;
+use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
+use crate::format::column::{MALFORMED, Reader, narrow, read_varint};
 use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source, Time};
 use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
@@ -44,7 +45,7 @@ struct Slice<'a> {
     weight: usize,
     accesses: Vec<Arc<Access>>,
     last_access: [Option<Arc<Access>>; 2],
-    time: Time,
+    times: Times,
     copy_distance: u64,
     shared_end: u64,
     next_rank: HashMap<Vec<u8>, u64>,
@@ -83,7 +84,7 @@ impl<'a> Slice<'a> {
         let last = self.entries.last().map_or(&[][..], Entry::path);
         require(dropped <= last.len(), MALFORMED)?;
         let path = [&last[..last.len() - dropped], added].concat();
-        let (time, access) = (self.take_time(flags)?, self.take_access(flags)?);
+        let (time, access) = (self.take_time()?, self.take_access(flags)?);
         let mut entry = Entry::new(path.into(), self.take_body(shape)?, time, access);
         if !entry.extents().is_empty() {
             self.take_rank_and_figures(&mut entry)?;
@@ -98,15 +99,10 @@ impl<'a> Slice<'a> {
         Ok(())
     }
 
-    fn take_time(&mut self, flags: u8) -> Result<Time, Fault> {
-        let difference = unzigzag(self.gather(&TIME)?);
-        self.time = if flags & flag::WHOLE_SECONDS != 0 {
-            Time { seconds: narrow(i128::from(self.time.seconds) + difference)?, nanos: 0 }
-        } else {
-            let nanos = in_nanos(self.time) + difference;
-            Time { seconds: narrow(nanos.div_euclid(NANOS))?, nanos: nanos.rem_euclid(NANOS) as u32 }
-        };
-        Ok(self.time)
+    fn take_time(&mut self) -> Result<Time, Fault> {
+        let choice = self.column(Column::Moments).byte()?;
+        let difference = Times::has_difference(choice).then(|| self.gather(&TIME)).transpose()?;
+        self.times.decode(choice, difference)
     }
 
     fn take_access(&mut self, flags: u8) -> Result<Arc<Access>, Fault> {

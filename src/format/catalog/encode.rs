@@ -2,8 +2,9 @@
 
 use std::collections::HashMap;
 
-use super::{COLUMNS, Column, SIZE, TIME, extent, flag, in_nanos, shape};
-use crate::format::column::{Writer, varint, zigzag};
+use super::times::Times;
+use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
+use crate::format::column::{Writer, varint};
 use crate::format::entry::{Access, Body, Entry, Extent, Source, Time};
 use crate::format::name::{shared_prefix, suffix, tree_order};
 
@@ -59,7 +60,7 @@ struct Slice<'a> {
     /// Of the last entry that is no folder, and of the last folder.
     last_access: [Option<&'a Access>; 2],
     path: &'a [u8],
-    time: Time,
+    times: Times,
     copy_distance: u64,
     shared_end: u64,
     next_rank: HashMap<&'a [u8], u64>,
@@ -82,7 +83,8 @@ impl<'a> Slice<'a> {
         self.column(Column::Paths).number(dropped as u64);
         self.column(Column::Paths).name(&entry.path[shared..]);
 
-        let mut flags = self.put_time(entry.modified) | self.put_access(entry);
+        self.put_time(entry.modified);
+        let mut flags = self.put_access(entry);
         flags |= match &entry.body {
             Body::File(_) => self.put_file(index, entry),
             Body::Folder => shape::FOLDER,
@@ -108,14 +110,12 @@ impl<'a> Slice<'a> {
         self.column(Column::Flags).0.push(flags);
     }
 
-    fn put_time(&mut self, time: Time) -> u8 {
-        let last = std::mem::replace(&mut self.time, time);
-        let (difference, flags) = match time.nanos {
-            0 => (i128::from(time.seconds) - i128::from(last.seconds), flag::WHOLE_SECONDS),
-            _ => (in_nanos(time) - in_nanos(last), 0),
-        };
-        self.spread(&TIME, zigzag(difference));
-        flags
+    fn put_time(&mut self, time: Time) {
+        let (choice, difference) = self.times.encode(time);
+        self.column(Column::Moments).0.push(choice);
+        if let Some(difference) = difference {
+            self.spread(&TIME, difference);
+        }
     }
 
     fn put_access(&mut self, entry: &'a Entry) -> u8 {

@@ -6,11 +6,10 @@
 
 mod decode;
 mod encode;
+mod times;
 
 pub use decode::decode;
 pub use encode::encode;
-
-use super::entry::Time;
 
 /// The columns, in the order in which they are stored.
 #[derive(Clone, Copy)]
@@ -26,7 +25,8 @@ enum Column {
     /// The first bytes of the files' sizes, which are near noise, then their other bytes.
     SizeLow,
     SizeHigh,
-    /// The same for the differences between times.
+    /// Which recent time each time is, or differs from; then the differences, spread as sizes are.
+    Moments,
     TimeLow,
     TimeMiddle,
     TimeHigh,
@@ -57,12 +57,10 @@ mod shape {
 /// The other bits.
 mod flag {
     pub const HARD_LINK: u8 = 1 << 3;
-    /// The time has no nanoseconds, and its difference is in seconds.
-    pub const WHOLE_SECONDS: u8 = 1 << 4;
     /// The access differs from that of the last folder, or of the last entry that is none.
-    pub const NEW_ACCESS: u8 = 1 << 5;
-    pub const UNFINISHED: u8 = 1 << 6;
-    pub const RESERVED: u8 = 1 << 7;
+    pub const NEW_ACCESS: u8 = 1 << 4;
+    pub const UNFINISHED: u8 = 1 << 5;
+    pub const RESERVED: u8 = 3 << 6;
 }
 
 /// The low two bits of a listed extent's length.
@@ -75,12 +73,6 @@ mod extent {
     pub const ZEROS: u8 = 3;
 }
 
-const NANOS: i128 = 1_000_000_000;
-
-fn in_nanos(time: Time) -> i128 {
-    i128::from(time.seconds) * NANOS + i128::from(time.nanos)
-}
-
 #[cfg(test)]
 mod tests {
     use std::sync::Arc;
@@ -88,7 +80,7 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source};
+    use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source, Time};
     use crate::format::name::tree_order;
     use crate::testing::seeded;
 
@@ -105,8 +97,9 @@ mod tests {
     }
 
     fn any_entry() -> impl Strategy<Value = Entry> {
-        let nanos = prop_oneof![Just(0), 0..1_000_000_000u32];
-        let parts = ("[ab./]{1,6}", any_body(), any::<i64>(), nanos, 0..4u16, any::<bool>());
+        let nanos = prop_oneof![3 => 0..2u32, 1 => 0..1_000_000_000u32];
+        let seconds = prop_oneof![3 => -2..3i64, 1 => any::<i64>()];
+        let parts = ("[ab./]{1,6}", any_body(), seconds, nanos, 0..4u16, any::<bool>());
         parts.prop_map(|(path, body, seconds, nanos, mode, linked)| {
             let owner = Owner { id: u32::MAX, name: (*b"someone").into() };
             let access = Access {
