@@ -2,27 +2,32 @@
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
-/// Declares a module that is private unless the `unstable` feature is on.
-macro_rules! internal {
-    ($name:ident) => {
-        #[cfg(feature = "unstable")]
-        #[doc(hidden)]
-        #[allow(missing_docs)]
-        pub mod $name;
-        #[cfg(not(feature = "unstable"))]
-        #[allow(dead_code, unused_imports)]
-        mod $name;
-    };
-}
-
 pub mod analysis;
 
-internal!(archive);
-internal!(codec);
-internal!(colex);
-internal!(format);
-internal!(machine);
-internal!(tree);
+mod archive;
+mod tree;
+
+// Fuzzers and benchmarks reach these through the feature `unstable`.
+#[cfg(not(feature = "unstable"))]
+mod codec;
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod codec;
+#[cfg(not(feature = "unstable"))]
+mod colex;
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod colex;
+#[cfg(not(feature = "unstable"))]
+mod format;
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod format;
+#[cfg(not(feature = "unstable"))]
+mod machine;
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod machine;
 
 pub use archive::{
     Activity, Archive, Class, Control, Error, Event, FileReport, Info, Input, Output, Overwrite,

@@ -22,7 +22,11 @@ fn create(path: &Path) -> io::Result<File> {
 fn words(random: &mut blake3::OutputReader, len: usize) -> Vec<u8> {
     let mut picks = vec![0; len / 2 + 1];
     random.fill(&mut picks);
-    let word = |&pick: &u8| (0..2 + pick % 7).map(move |at| b'a' + (pick / 7 + at * (pick % 11 + 1)) % 26).chain([b' ']);
+    let word = |&pick: &u8| {
+        (0..2 + pick % 7)
+            .map(move |at| b'a' + (pick / 7 + at * (pick % 11 + 1)) % 26)
+            .chain([b' '])
+    };
     picks.iter().flat_map(word).take(len).collect()
 }
 
@@ -30,11 +34,18 @@ fn words(random: &mut blake3::OutputReader, len: usize) -> Vec<u8> {
 pub fn small_files(root: &Path, count: u64) -> Result {
     let mut random = random();
     for number in 0..count as usize {
-        let folder = root.join(format!("project-{}/module-{}", number / 10_000, number / 100 % 100));
+        let folder = root.join(format!(
+            "project-{}/module-{}",
+            number / 10_000,
+            number / 100 % 100
+        ));
         if number % 100 == 0 {
             fs::create_dir_all(&folder)?;
         }
-        fs::write(folder.join(format!("note-{number}.txt")), words(&mut random, 50 + number * 7919 % 200))?;
+        fs::write(
+            folder.join(format!("note-{number}.txt")),
+            words(&mut random, 50 + number * 7919 % 200),
+        )?;
     }
     Ok(())
 }
@@ -53,12 +64,17 @@ pub fn mixed_data(root: &Path, megabytes: u64) -> Result {
 /// Files of 1 MB of text.
 pub fn prose(root: &Path, megabytes: u64) -> Result {
     let mut random = random();
-    Ok((0..megabytes).try_for_each(|number| create(&root.join(number.to_string()))?.write_all(&words(&mut random, MB)))?)
+    Ok((0..megabytes).try_for_each(|number| {
+        create(&root.join(number.to_string()))?.write_all(&words(&mut random, MB))
+    })?)
 }
 
 /// `prefix`, then `len` random bytes.
 pub fn noise(path: &Path, prefix: &[u8], len: u64) -> Result {
     let mut file = create(path)?;
-    io::copy(&mut io::BufReader::with_capacity(1 << 20, prefix.chain(random().take(len))), &mut file)?;
+    io::copy(
+        &mut io::BufReader::with_capacity(1 << 20, prefix.chain(random().take(len))),
+        &mut file,
+    )?;
     Ok(file.sync_all()?)
 }

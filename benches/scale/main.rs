@@ -52,10 +52,18 @@ fn main() -> ExitCode {
     if !args.bench {
         return ExitCode::SUCCESS;
     }
-    let parts = if args.parts.is_empty() { Part::value_variants() } else { &args.parts };
+    let parts = if args.parts.is_empty() {
+        Part::value_variants()
+    } else {
+        &args.parts
+    };
     support::finish(parts.iter().try_for_each(|part| {
         let folder = tempfile::tempdir_in(&args.scratch)?;
-        let bench = Bench { holzar: args.holzar.canonicalize()?, folder: folder.path(), level: args.level };
+        let bench = Bench {
+            holzar: args.holzar.canonicalize()?,
+            folder: folder.path(),
+            level: args.level,
+        };
         match part {
             Part::Files => bench.growth("files", 100_000, inputs::small_files),
             Part::Data => bench.growth("MB", 400, inputs::mixed_data),
@@ -74,14 +82,29 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     fn run(&self, program: &Path, arguments: &str) -> Result<Cost> {
-        let (status, cost) = timed(Command::new(program).args(arguments.split(' ')).current_dir(self.folder).stdout(Stdio::null()))?;
-        if status.success() { Ok(cost) } else { Err(format!("{} {arguments}: {status}", program.display()).into()) }
+        let (status, cost) = timed(
+            Command::new(program)
+                .args(arguments.split(' '))
+                .current_dir(self.folder)
+                .stdout(Stdio::null()),
+        )?;
+        if status.success() {
+            Ok(cost)
+        } else {
+            Err(format!("{} {arguments}: {status}", program.display()).into())
+        }
     }
 
     /// Packs and unpacks the tree, and checks the archive against what came out.
     fn round_trip(&self, threads: usize, flags: &str) -> Result<[Cost; 2]> {
-        let pack = self.run(&self.holzar, &format!("pack t -qf -T{threads} -{}{flags}", self.level))?;
-        let unpack = self.run(&self.holzar, &format!("unpack t.holz -q -T{threads} -C out"))?;
+        let pack = self.run(
+            &self.holzar,
+            &format!("pack t -qf -T{threads} -{}{flags}", self.level),
+        )?;
+        let unpack = self.run(
+            &self.holzar,
+            &format!("unpack t.holz -q -T{threads} -C out"),
+        )?;
         self.run(Path::new("diff"), "-r t out/t")?;
         fs::remove_dir_all(self.folder.join("out"))?;
         Ok([pack, unpack])
@@ -91,7 +114,10 @@ impl Bench<'_> {
         let mut runs = Vec::new();
         for size in [small, 10 * small] {
             make(&self.folder.join("t"), size)?;
-            runs.push((format!("{} {unit}", table::commas(size)), self.round_trip(1, "")?));
+            runs.push((
+                format!("{} {unit}", table::commas(size)),
+                self.round_trip(1, "")?,
+            ));
             fs::remove_dir_all(self.folder.join("t"))?;
         }
         compare(&runs);
@@ -100,7 +126,12 @@ impl Bench<'_> {
 
     fn threads(&self) -> Result {
         inputs::prose(&self.folder.join("t"), 8 * 8)?;
-        let run = |threads| Ok((format!("--threads {threads}"), self.round_trip(threads, " --block-size 8000000")?));
+        let run = |threads| {
+            Ok((
+                format!("--threads {threads}"),
+                self.round_trip(threads, " --block-size 8000000")?,
+            ))
+        };
         compare(&[2, 1].into_iter().map(run).collect::<Result<Vec<_>>>()?);
         Ok(())
     }
@@ -111,14 +142,27 @@ impl Bench<'_> {
         let mut row = |name: &str, program: &Path, arguments: &str| -> Result {
             let (cost, output) = (self.run(program, arguments)?, self.folder.join("packed"));
             let share = output.metadata()?.len() as f64 / LEN as f64;
-            rows.push(vec![name.to_owned(), format!("{:.2}", cost.cpu), format!("{:.2}", cost.wall), format!("{share:.6}")]);
+            rows.push(vec![
+                name.to_owned(),
+                format!("{:.2}", cost.cpu),
+                format!("{:.2}", cost.wall),
+                format!("{share:.6}"),
+            ]);
             Ok(fs::remove_file(output)?)
         };
         inputs::noise(&self.folder.join("t/a"), b"", LEN)?;
-        row("zstd -3", Path::new("zstd"), "-3 -q --single-thread t/a -o packed")?;
+        row(
+            "zstd -3",
+            Path::new("zstd"),
+            "-3 -q --single-thread t/a -o packed",
+        )?;
         row("holzar", &self.holzar, "pack t -q -T1 -o packed")?;
         inputs::noise(&self.folder.join("t/b"), b"!", LEN)?;
-        row("holzar, with a shifted copy", &self.holzar, "pack t -q -T1 -o packed")?;
+        row(
+            "holzar, with a shifted copy",
+            &self.holzar,
+            "pack t -q -T1 -o packed",
+        )?;
         table::print("1 GB of random bytes|CPU s|wall s|size / 1 GB", 1, &rows);
         Ok(())
     }
@@ -126,9 +170,30 @@ impl Bench<'_> {
 
 /// Prints two runs, and the second as a multiple of the first.
 fn compare(runs: &[(String, [Cost; 2])]) {
-    let figures = |costs: &[Cost; 2]| costs.iter().flat_map(|cost| [cost.cpu, cost.wall, cost.peak]).collect::<Vec<f64>>();
-    let ratios = figures(&runs[1].1).iter().zip(figures(&runs[0].1)).map(|(second, first)| second / first).collect();
-    let rows = runs.iter().map(|(name, costs)| (name.as_str(), figures(costs))).chain([("ratio", ratios)]);
-    let cells = |(name, figures): (&str, Vec<f64>)| [name.to_owned()].into_iter().chain(figures.iter().map(|figure| format!("{figure:.2}"))).collect();
-    table::print("|pack CPU s|wall s|peak MiB|unpack CPU s|wall s|peak MiB", 1, &rows.map(cells).collect::<Vec<_>>());
+    let figures = |costs: &[Cost; 2]| {
+        costs
+            .iter()
+            .flat_map(|cost| [cost.cpu, cost.wall, cost.peak])
+            .collect::<Vec<f64>>()
+    };
+    let ratios = figures(&runs[1].1)
+        .iter()
+        .zip(figures(&runs[0].1))
+        .map(|(second, first)| second / first)
+        .collect();
+    let rows = runs
+        .iter()
+        .map(|(name, costs)| (name.as_str(), figures(costs)))
+        .chain([("ratio", ratios)]);
+    let cells = |(name, figures): (&str, Vec<f64>)| {
+        [name.to_owned()]
+            .into_iter()
+            .chain(figures.iter().map(|figure| format!("{figure:.2}")))
+            .collect()
+    };
+    table::print(
+        "|pack CPU s|wall s|peak MiB|unpack CPU s|wall s|peak MiB",
+        1,
+        &rows.map(cells).collect::<Vec<_>>(),
+    );
 }

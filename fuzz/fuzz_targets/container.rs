@@ -45,19 +45,35 @@ fn read_options(max_output: Option<u64>) -> ReadOptions {
 }
 
 fn read(bytes: Vec<u8>) {
-    let Ok(archive) = Archive::from_bytes(bytes, &read_options(Some(1 << 20))) else { return };
+    let Ok(archive) = Archive::from_bytes(bytes, &read_options(Some(1 << 20))) else {
+        return;
+    };
     archive.info();
     for entry in archive.entries() {
-        let _ = (holzar::escape(entry.path()), entry.entropy(), entry.coded_bits());
+        let _ = (
+            holzar::escape(entry.path()),
+            entry.entropy(),
+            entry.coded_bits(),
+        );
         assert!(archive.find(entry.path()).is_ok());
     }
-    let Ok(tested) = archive.test(&Control::new()) else { return };
+    let Ok(tested) = archive.test(&Control::new()) else {
+        return;
+    };
     // The parallel reader and the sequential one must agree.
-    let written = archive.write_tar(Output::Writer(&mut std::io::sink()), &Default::default(), &Control::new());
+    let written = archive.write_tar(
+        Output::Writer(&mut std::io::sink()),
+        &Default::default(),
+        &Control::new(),
+    );
     if tested.losses == 0 {
         assert_eq!(written.unwrap().damaged, 0);
     }
-    if let Some((file, Ok(head))) = archive.entries().last().map(|file| (file, archive.read_head(file, 99, &Control::new()))) {
+    if let Some((file, Ok(head))) = archive
+        .entries()
+        .last()
+        .map(|file| (file, archive.read_head(file, 99, &Control::new())))
+    {
         assert_eq!(head.len() as u64, file.size().min(99));
     }
 }
@@ -73,10 +89,20 @@ fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
         if bytes[at..].starts_with(&SYNC) {
             let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
             seal(head);
-            let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else { continue };
-            let Some(stored) = rest.get(..u32::from_le_bytes(stretch[4..8].try_into().unwrap()) as usize) else { continue };
+            let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else {
+                continue;
+            };
+            let Some(stored) =
+                rest.get(..u32::from_le_bytes(stretch[4..8].try_into().unwrap()) as usize)
+            else {
+                continue;
+            };
             let decoded = xxh3_64_with_seed(stored, Head::parse(head).unwrap().start);
-            stretch[8..].copy_from_slice(&[decoded, xxh3_64_with_seed(stored, decoded)].map(u64::to_le_bytes).concat());
+            stretch[8..].copy_from_slice(
+                &[decoded, xxh3_64_with_seed(stored, decoded)]
+                    .map(u64::to_le_bytes)
+                    .concat(),
+            );
         }
     }
     bytes
@@ -86,8 +112,13 @@ fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
 fn framed(frames: &[(u8, u64, Vec<u8>)], end: Head) -> Vec<u8> {
     let mut archive = frame::header(end.id);
     for (kind, start, bytes) in frames {
-        let stretch = Stretch { len: bytes.len(), stored: bytes.clone() };
-        Payload::new(*kind, *start, bytes, Method::Stored, vec![stretch]).write(end.id, &mut archive).unwrap();
+        let stretch = Stretch {
+            len: bytes.len(),
+            stored: bytes.clone(),
+        };
+        Payload::new(*kind, *start, bytes, Method::Stored, vec![stretch])
+            .write(end.id, &mut archive)
+            .unwrap();
     }
     [archive, end.to_bytes()].concat()
 }
@@ -97,12 +128,29 @@ fn from_columns(input: &[u8]) -> Vec<u8> {
     let parts: Vec<&[u8]> = input.split(|&byte| byte == SEPARATOR).collect();
     let lens: Vec<u8> = parts[1..].iter().map(|column| column.len() as u8).collect();
     let slice = [parts[0], &lens, &parts[1..].concat()].concat();
-    let frames = [(kind::SLICE, 0, slice), (kind::BLOCK, 0, vec![1; 100]), (kind::BLOCK, 100, vec![2; 100])];
-    framed(&frames, Head { kind: kind::END, method: 0, id: 0, start: 200, len: input.first().copied().unwrap_or(0).into(), payload_len: 0 })
+    let frames = [
+        (kind::SLICE, 0, slice),
+        (kind::BLOCK, 0, vec![1; 100]),
+        (kind::BLOCK, 100, vec![2; 100]),
+    ];
+    framed(
+        &frames,
+        Head {
+            kind: kind::END,
+            method: 0,
+            id: 0,
+            start: 200,
+            len: input.first().copied().unwrap_or(0).into(),
+            payload_len: 0,
+        },
+    )
 }
 
 fn with_tar_checksums(mut stream: Vec<u8>) -> Vec<u8> {
-    for header in stream.chunks_exact_mut(512).filter(|block| block[257..].starts_with(b"ustar")) {
+    for header in stream
+        .chunks_exact_mut(512)
+        .filter(|block| block[257..].starts_with(b"ustar"))
+    {
         header[148..156].fill(b' ');
         let sum: u32 = header.iter().map(|&byte| u32::from(byte)).sum();
         header[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
@@ -112,15 +160,30 @@ fn with_tar_checksums(mut stream: Vec<u8>) -> Vec<u8> {
 
 fn from_tar(mut stream: &[u8]) -> Option<Vec<u8>> {
     let (mut archive, mut options) = (Vec::new(), PackOptions::default());
-    (options.level, options.block_size, options.resources) = (Level::new(1)?, Some(4096), resources());
-    holzar::pack(Input::Tar(&mut stream), Output::Writer(&mut archive), &options, &Control::new()).ok()?;
+    (options.level, options.block_size, options.resources) =
+        (Level::new(1)?, Some(4096), resources());
+    holzar::pack(
+        Input::Tar(&mut stream),
+        Output::Writer(&mut archive),
+        &options,
+        &Control::new(),
+    )
+    .ok()?;
     Some(archive)
 }
 
 /// A tar member with `data`.
 fn member(path: &str, kind: u8, link: &str, data: &[u8]) -> Vec<u8> {
     let (mut bytes, size) = (vec![0; 512], format!("{:011o}", data.len()));
-    for (at, field) in [(0, path), (100, "0000644"), (124, &size), (136, "00000000017"), (157, link), (257, "ustar\x0000"), (265, "root")] {
+    for (at, field) in [
+        (0, path),
+        (100, "0000644"),
+        (124, &size),
+        (136, "00000000017"),
+        (157, link),
+        (257, "ustar\x0000"),
+        (265, "root"),
+    ] {
         bytes[at..][..field.len()].copy_from_slice(field.as_bytes());
     }
     bytes[156] = kind;
@@ -130,15 +193,44 @@ fn member(path: &str, kind: u8, link: &str, data: &[u8]) -> Vec<u8> {
 }
 
 fn seeds() -> Vec<Vec<u8>> {
-    let records = |records: &[&str]| records.iter().map(|record| format!("{} {record}\n", record.len() + 4)).collect::<String>();
-    let attributes = records(&["mtime=-1.25", "SCHILY.xattr.user.a=b", "SCHILY.acl.access=user::rw-,user:5:r--,mask::r--"]);
+    let records = |records: &[&str]| {
+        records
+            .iter()
+            .map(|record| format!("{} {record}\n", record.len() + 4))
+            .collect::<String>()
+    };
+    let attributes = records(&[
+        "mtime=-1.25",
+        "SCHILY.xattr.user.a=b",
+        "SCHILY.acl.access=user::rw-,user:5:r--,mask::r--",
+    ]);
     let sparse = records(&["GNU.sparse.size=9000", "GNU.sparse.map=512,20,4096,20"]);
     let mapped = records(&["GNU.sparse.major=1", "GNU.sparse.realsize=900"]);
     let trees = [
-        [member("d/", b'5', "", b""), member("d/a.c", b'0', "", &corpus::prose(90)), member("d/b.c", b'1', "d/a.c", b""), member("d/0", b'0', "", b"zero")],
-        [member("x", b'x', "", attributes.as_bytes()), member("link", b'2', "a", b""), member("fifo", b'6', "", b""), member("null", b'3', "", b"")],
-        [member("x", b'x', "", sparse.as_bytes()), member("sparse", b'0', "", &corpus::noise(40)), member("x", b'L', "", b"long/name"), member("x", b'0', "", b"")],
-        [member("x", b'x', "", mapped.as_bytes()), member("m", b'0', "", &[&b"1\n7\n1\n"[..], &[0; 507]].concat()), member("two", b'0', "", &corpus::prose(4200)), vec![]],
+        [
+            member("d/", b'5', "", b""),
+            member("d/a.c", b'0', "", &corpus::prose(90)),
+            member("d/b.c", b'1', "d/a.c", b""),
+            member("d/0", b'0', "", b"zero"),
+        ],
+        [
+            member("x", b'x', "", attributes.as_bytes()),
+            member("link", b'2', "a", b""),
+            member("fifo", b'6', "", b""),
+            member("null", b'3', "", b""),
+        ],
+        [
+            member("x", b'x', "", sparse.as_bytes()),
+            member("sparse", b'0', "", &corpus::noise(40)),
+            member("x", b'L', "", b"long/name"),
+            member("x", b'0', "", b""),
+        ],
+        [
+            member("x", b'x', "", mapped.as_bytes()),
+            member("m", b'0', "", &[&b"1\n7\n1\n"[..], &[0; 507]].concat()),
+            member("two", b'0', "", &corpus::prose(4200)),
+            vec![],
+        ],
     ];
     let mut seeds = Vec::new();
     for tree in trees {
@@ -146,13 +238,38 @@ fn seeds() -> Vec<Vec<u8>> {
         let archive = from_tar(&stream).unwrap();
         let medium = Medium::Bytes(archive.clone());
         let layout = Layout::read(&medium).unwrap();
-        let decoded = |frame: &holzar::format::layout::Frame| (frame.head.kind, frame.head.start, Stretches::new(&medium, *frame).decode_next().unwrap().to_vec());
-        let frames: Vec<_> = layout.slices.iter().chain(&layout.blocks).map(decoded).collect();
+        let decoded = |frame: &holzar::format::layout::Frame| {
+            (
+                frame.head.kind,
+                frame.head.start,
+                Stretches::new(&medium, *frame)
+                    .decode_next()
+                    .unwrap()
+                    .to_vec(),
+            )
+        };
+        let frames: Vec<_> = layout
+            .slices
+            .iter()
+            .chain(&layout.blocks)
+            .map(decoded)
+            .collect();
         let (lens, mut rest) = frames[0].2[2..].split_at(16);
-        let columns = lens.iter().map(|&len| [&[SEPARATOR], rest.split_off(..usize::from(len)).unwrap()].concat());
+        let columns = lens
+            .iter()
+            .map(|&len| [&[SEPARATOR], rest.split_off(..usize::from(len)).unwrap()].concat());
         let columns = [frames[0].2[..2].to_vec(), columns.flatten().collect()].concat();
-        let inputs = [archive, framed(&frames, layout.end.unwrap()), columns, stream];
-        seeds.extend((0..).zip(inputs).map(|(mode, input)| [vec![mode], input].concat()));
+        let inputs = [
+            archive,
+            framed(&frames, layout.end.unwrap()),
+            columns,
+            stream,
+        ];
+        seeds.extend(
+            (0..)
+                .zip(inputs)
+                .map(|(mode, input)| [vec![mode], input].concat()),
+        );
     }
     seeds
 }

@@ -4,7 +4,9 @@ use std::path::Path;
 
 /// Writes `seeds` to the corpus of `target`, before the fuzzer reads it.
 pub fn plant(target: &str, seeds: impl IntoIterator<Item = Vec<u8>>) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("corpus").join(target);
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR"))
+        .join("corpus")
+        .join(target);
     std::fs::create_dir_all(&folder).unwrap();
     for (number, seed) in seeds.into_iter().enumerate() {
         std::fs::write(folder.join(format!("seed-{number}")), seed).unwrap();
@@ -13,11 +15,26 @@ pub fn plant(target: &str, seeds: impl IntoIterator<Item = Vec<u8>>) {
 
 /// Bytes that do not compress.
 pub fn noise(len: usize) -> Vec<u8> {
-    (0..len).map(|at| xxhash_rust::xxh3::xxh3_64(&at.to_le_bytes()) as u8).collect()
+    (0..len)
+        .map(|at| xxhash_rust::xxh3::xxh3_64(&at.to_le_bytes()) as u8)
+        .collect()
 }
 
 /// Bytes that do.
 pub fn prose(len: usize) -> Vec<u8> {
-    let words = ["the ", "rank ", "of ", "a ", "prefix, ", "source ", "factor.\n", "marker "];
-    noise(len).iter().flat_map(|&byte| words[usize::from(byte % 8)].bytes()).take(len).collect()
+    let words = [
+        "the ",
+        "rank ",
+        "of ",
+        "a ",
+        "prefix, ",
+        "source ",
+        "factor.\n",
+        "marker ",
+    ];
+    noise(len)
+        .iter()
+        .flat_map(|&byte| words[usize::from(byte % 8)].bytes())
+        .take(len)
+        .collect()
 }

@@ -13,10 +13,23 @@ use crate::codec::Level;
 /// ```
 pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
     let block_size = Some(level.block_size().min(bytes.len().max(1 << 16)) as u64);
-    let options = PackOptions { level, block_size, reproducible: Some(0), ..PackOptions::default() };
+    let options = PackOptions {
+        level,
+        block_size,
+        reproducible: Some(0),
+        ..PackOptions::default()
+    };
     let mut archive = Vec::new();
-    let input = Input::Stream { name: b"data".to_vec(), reader: &mut bytes };
-    pack(input, Output::Writer(&mut archive), &options, &Control::new())?;
+    let input = Input::Stream {
+        name: b"data".to_vec(),
+        reader: &mut bytes,
+    };
+    pack(
+        input,
+        Output::Writer(&mut archive),
+        &options,
+        &Control::new(),
+    )?;
     Ok(archive)
 }
 
@@ -26,6 +39,8 @@ pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
     match (archive.warnings(), archive.entries()) {
         ([warning, ..], _) => Err(Error::Damaged(warning.to_string())),
         (_, [entry]) => archive.read(entry),
-        _ => Err(Error::Invalid("the archive does not hold exactly one file".to_owned())),
+        _ => Err(Error::Invalid(
+            "the archive does not hold exactly one file".to_owned(),
+        )),
     }
 }

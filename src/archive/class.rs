@@ -23,7 +23,10 @@ pub enum Class {
 }
 
 const SUFFIXES: [(Class, &str); 6] = [
-    (Class::Text, "txt md rst adoc tex htm html xhtml sgml po pot pod man rtf org texi eml mbox"),
+    (
+        Class::Text,
+        "txt md rst adoc tex htm html xhtml sgml po pot pod man rtf org texi eml mbox",
+    ),
     (
         Class::Code,
         "c h cc cpp cxx hh hpp rs go py pyi js mjs cjs jsx ts tsx java kt scala cs swift m rb pl pm \
@@ -35,7 +38,10 @@ const SUFFIXES: [(Class, &str); 6] = [
         "json jsonl ndjson xml svg yaml yml toml ini cfg conf csv tsv log sql db sqlite dat fa fasta \
          fna fq fastq vcf sam npy lock map xls",
     ),
-    (Class::Binary, "so o a dll exe dylib lib obj ko rlib class pyc wasm bin elf mo syso img iso"),
+    (
+        Class::Binary,
+        "so o a dll exe dylib lib obj ko rlib class pyc wasm bin elf mo syso img iso",
+    ),
     (
         Class::Media,
         "png jpg jpeg gif webp avif heic ico bmp tif tiff mp3 ogg opus flac wav m4a aac mp4 mkv webm \
@@ -68,8 +74,12 @@ impl Class {
         });
         let (folder, file) = name::split(path);
         // Version numbers follow the suffix of a library or a rotated log.
-        let mut suffixes = file.rsplit(|&byte| byte == b'.').take(file.iter().filter(|&&byte| byte == b'.').count());
-        let suffix = suffixes.find(|part| !part.iter().all(u8::is_ascii_digit)).unwrap_or_default();
+        let mut suffixes = file
+            .rsplit(|&byte| byte == b'.')
+            .take(file.iter().filter(|&&byte| byte == b'.').count());
+        let suffix = suffixes
+            .find(|part| !part.iter().all(u8::is_ascii_digit))
+            .unwrap_or_default();
         match KNOWN.get(&suffix.to_ascii_lowercase()[..]) {
             Some(&class) => class,
             None if matches!(name::split(folder).1, b"bin" | b"sbin") => Self::Binary,

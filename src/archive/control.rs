@@ -75,7 +75,10 @@ impl Control {
 
     /// A handle that passes events to `listener`, on the job's threads. It should be quick.
     pub fn with_listener(listener: impl Fn(Event) + Send + Sync + 'static) -> Self {
-        Self(Arc::new(Shared { listener: Some(Box::new(listener)), ..Shared::default() }))
+        Self(Arc::new(Shared {
+            listener: Some(Box::new(listener)),
+            ..Shared::default()
+        }))
     }
 
     /// Turns [`Event::File`] on or off. It starts off.
@@ -85,7 +88,9 @@ impl Control {
 
     /// Holds the job until it is resumed or cancelled. A suffix sort runs to its end first.
     pub fn pause(&self) {
-        lock(&self.0.state).paused_at.get_or_insert_with(Instant::now);
+        lock(&self.0.state)
+            .paused_at
+            .get_or_insert_with(Instant::now);
         self.0.paused.store(true, Relaxed);
     }
 
@@ -125,7 +130,9 @@ impl Control {
         let now = state.paused_at.unwrap_or_else(Instant::now);
         let mut progress = state.settled.clone();
         if progress.stage != Stage::Done {
-            progress.elapsed = state.started.map_or(Duration::ZERO, |at| now.duration_since(at));
+            progress.elapsed = state
+                .started
+                .map_or(Duration::ZERO, |at| now.duration_since(at));
         }
         for shift in &state.shifts {
             let mut worker = shift.worker;
@@ -174,7 +181,11 @@ impl Control {
             let state = self.0.resumed.wait_while(lock(&self.0.state), is_held);
             drop(state.unwrap_or_else(PoisonError::into_inner));
         }
-        if self.is_cancelled() { Err(Error::Cancelled) } else { Ok(()) }
+        if self.is_cancelled() {
+            Err(Error::Cancelled)
+        } else {
+            Ok(())
+        }
     }
 
     pub(crate) fn settle(&self, change: impl FnOnce(&mut Progress)) {
@@ -186,15 +197,32 @@ impl Control {
     }
 
     /// Shows an idle worker as busy with `block`, and returns which.
-    pub(crate) fn start_shift(&self, block: u64, len: u64, weight: u64, activity: Activity) -> usize {
+    pub(crate) fn start_shift(
+        &self,
+        block: u64,
+        len: u64,
+        weight: u64,
+        activity: Activity,
+    ) -> usize {
         let shifts = &mut lock(&self.0.state).shifts;
-        let idle = shifts.iter().position(|shift| shift.worker.activity == Activity::Idle);
+        let idle = shifts
+            .iter()
+            .position(|shift| shift.worker.activity == Activity::Idle);
         let slot = idle.unwrap_or_else(|| {
             shifts.push(Shift::default());
             shifts.len() - 1
         });
-        let worker = Worker { activity, block, block_len: len, done: 0.0 };
-        shifts[slot] = Shift { worker, weight, ..Shift::default() };
+        let worker = Worker {
+            activity,
+            block,
+            block_len: len,
+            done: 0.0,
+        };
+        shifts[slot] = Shift {
+            worker,
+            weight,
+            ..Shift::default()
+        };
         slot
     }
 
@@ -205,7 +233,11 @@ impl Control {
     /// Counts a worker's block as finished.
     pub(crate) fn end_shift(&self, slot: usize) {
         let mut state = lock(&self.0.state);
-        let shift = state.shifts.get_mut(slot).map(std::mem::take).unwrap_or_default();
+        let shift = state
+            .shifts
+            .get_mut(slot)
+            .map(std::mem::take)
+            .unwrap_or_default();
         state.settled.bytes += shift.weight;
         state.settled.files += shift.files;
         state.settled.plain_bytes += shift.plain_bytes;

@@ -67,12 +67,20 @@ pub enum Error {
 impl Error {
     /// Wraps the system's error for an `action` such as "cannot write the archive".
     pub(crate) fn io<E: Into<io::Error>>(action: &str) -> impl FnOnce(E) -> Self {
-        move |source| Self::Io { action: action.to_owned(), source: source.into() }
+        move |source| Self::Io {
+            action: action.to_owned(),
+            source: source.into(),
+        }
     }
 
     /// Wraps the system's error for a `verb` that was tried on `path`.
     pub(crate) fn at<E: Into<io::Error>>(verb: &str, path: &Path) -> impl FnOnce(E) -> Self {
-        move |source| Self::io(&format!("cannot {verb} {}", escape(path.as_os_str().as_bytes())))(source)
+        move |source| {
+            Self::io(&format!(
+                "cannot {verb} {}",
+                escape(path.as_os_str().as_bytes())
+            ))(source)
+        }
     }
 }
 

@@ -34,7 +34,11 @@ pub(crate) struct Prepared<'a> {
 }
 
 enum Target<'a> {
-    Named { path: PathBuf, folder: Arc<OwnedFd>, replace: bool },
+    Named {
+        path: PathBuf,
+        folder: Arc<OwnedFd>,
+        replace: bool,
+    },
     Open(File),
     Writer(&'a mut (dyn Write + Send)),
 }
@@ -43,13 +47,26 @@ const WRITE: &str = "cannot write the output";
 
 impl<'a> Output<'a> {
     pub(crate) fn prepare(self, replace: bool) -> Result<Prepared<'a>> {
-        let stdout = fs::fstat(io::stdout()).ok().map(|stat| Status::from(stat).identity);
+        let stdout = fs::fstat(io::stdout())
+            .ok()
+            .map(|stat| Status::from(stat).identity);
         let path = match self {
             Self::File(path) => path,
-            Self::Writer(writer) => return Ok(Prepared { target: Target::Writer(writer), identity: None }),
+            Self::Writer(writer) => {
+                return Ok(Prepared {
+                    target: Target::Writer(writer),
+                    identity: None,
+                });
+            }
             Self::Stdout => {
-                let file = io::stdout().as_fd().try_clone_to_owned().map_err(Error::io(WRITE))?;
-                return Ok(Prepared { target: Target::Open(file.into()), identity: stdout });
+                let file = io::stdout()
+                    .as_fd()
+                    .try_clone_to_owned()
+                    .map_err(Error::io(WRITE))?;
+                return Ok(Prepared {
+                    target: Target::Open(file.into()),
+                    identity: stdout,
+                });
             }
         };
         let failed = |error: Errno| Error::at("write", &path)(error);
@@ -60,12 +77,20 @@ impl<'a> Output<'a> {
             Some(FileType::Directory) => return Err(failed(Errno::ISDIR)),
             _ if name.is_empty() => return Err(failed(Errno::NOENT)),
             // As /dev/stdout is, which must not be replaced.
-            Some(_) if identity == stdout && path.is_symlink() => return Self::Stdout.prepare(replace),
+            Some(_) if identity == stdout && path.is_symlink() => {
+                return Self::Stdout.prepare(replace);
+            }
             Some(FileType::BlockDevice) if !replace => return Err(Error::Exists(path)),
             Some(FileType::RegularFile) | None => {}
             Some(_) => {
-                let file = OpenOptions::new().write(true).open(&path).map_err(Error::at("write", &path))?;
-                return Ok(Prepared { target: Target::Open(file), identity: None });
+                let file = OpenOptions::new()
+                    .write(true)
+                    .open(&path)
+                    .map_err(Error::at("write", &path))?;
+                return Ok(Prepared {
+                    target: Target::Open(file),
+                    identity: None,
+                });
             }
         }
         let parent = match parent {
@@ -79,16 +104,29 @@ impl<'a> Output<'a> {
             Ok(_) | Err(Errno::NOENT) => {}
             Err(error) => return Err(failed(error)),
         }
-        if let Err(error @ (Errno::ACCESS | Errno::ROFS)) = fs::accessat(&folder, c".", Access::WRITE_OK, AtFlags::EACCESS) {
+        if let Err(error @ (Errno::ACCESS | Errno::ROFS)) =
+            fs::accessat(&folder, c".", Access::WRITE_OK, AtFlags::EACCESS)
+        {
             return Err(failed(error));
         }
-        Ok(Prepared { target: Target::Named { path, folder: Arc::new(folder), replace }, identity })
+        Ok(Prepared {
+            target: Target::Named {
+                path,
+                folder: Arc::new(folder),
+                replace,
+            },
+            identity,
+        })
     }
 }
 
 impl Prepared<'_> {
     /// Has `fill` write the output, then makes it last. It should wrap errors with [`failed_write`].
-    pub fn write<T>(self, control: &Control, fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>) -> Result<T> {
+    pub fn write<T>(
+        self,
+        control: &Control,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+    ) -> Result<T> {
         let buffered = |writer: &mut (dyn Write + Send)| {
             let mut writer = BufWriter::with_capacity(1 << 16, writer);
             let value = fill(&mut writer)?;
@@ -98,22 +136,42 @@ impl Prepared<'_> {
             Target::Writer(writer) => buffered(writer),
             Target::Open(mut file) => {
                 let value = buffered(&mut file)?;
-                sync(&file).and(os::close(file)).map(|()| value).map_err(failed_write)
+                sync(&file)
+                    .and(os::close(file))
+                    .map(|()| value)
+                    .map_err(failed_write)
             }
-            Target::Named { path, folder, replace } => {
+            Target::Named {
+                path,
+                folder,
+                replace,
+            } => {
                 let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
                 let open = |name: &_| fs::openat(&folder, name, flags, Mode::from_raw_mode(0o666));
-                let (temporary, file) = control.temporaries().create(&folder, b"", open).map_err(Error::at("write", &path))?;
-                let mut file = Eager { file: file.into(), unsynced: 0 };
+                let (temporary, file) = control
+                    .temporaries()
+                    .create(&folder, b"", open)
+                    .map_err(Error::at("write", &path))?;
+                let mut file = Eager {
+                    file: file.into(),
+                    unsynced: 0,
+                };
                 let value = buffered(&mut file)?;
-                sync(&file.file).and(os::close(file.file)).map_err(failed_write)?;
+                sync(&file.file)
+                    .and(os::close(file.file))
+                    .map_err(failed_write)?;
                 match temporary.rename(folder.as_fd(), split(bytes_of(&path)).1, replace) {
                     Err(Errno::EXIST) => return Err(Error::Exists(path)),
                     Err(Errno::CANCELED) => return Err(Error::Cancelled),
                     renamed => renamed.map_err(Error::at("write", &path))?,
                 }
                 // A folder that may not be read cannot be synced.
-                if let Ok(folder) = fs::openat(&folder, c".", OFlags::RDONLY | OFlags::CLOEXEC, Mode::empty()) {
+                if let Ok(folder) = fs::openat(
+                    &folder,
+                    c".",
+                    OFlags::RDONLY | OFlags::CLOEXEC,
+                    Mode::empty(),
+                ) {
                     sync(&folder.into()).map_err(failed_write)?;
                 }
                 Ok(value)
@@ -129,7 +187,14 @@ pub(crate) fn failed_write(error: io::Error) -> Error {
 /// Syncs `file`, unless it is of a kind that cannot be synced.
 fn sync(file: &File) -> io::Result<()> {
     match file.sync_all() {
-        Err(error) if matches!(Errno::from_io_error(&error), Some(Errno::INVAL | Errno::NOTSUP | Errno::BADF)) => Ok(()),
+        Err(error)
+            if matches!(
+                Errno::from_io_error(&error),
+                Some(Errno::INVAL | Errno::NOTSUP | Errno::BADF)
+            ) =>
+        {
+            Ok(())
+        }
         synced => synced,
     }
 }
@@ -146,7 +211,9 @@ impl Write for Eager {
             self.unsynced = 0;
             os::start_writeback(&self.file);
         }
-        self.file.write(bytes).inspect(|written| self.unsynced += written)
+        self.file
+            .write(bytes)
+            .inspect(|written| self.unsynced += written)
     }
 
     fn flush(&mut self) -> io::Result<()> {

@@ -25,7 +25,11 @@ pub struct Resources {
 
 /// The bytes of memory that the machine has free, and that `ulimit` and the cgroup allow.
 pub fn available_memory() -> u64 {
-    os::free_memory().into_iter().chain(os::memory_ceiling()).min().unwrap_or(u64::MAX)
+    os::free_memory()
+        .into_iter()
+        .chain(os::memory_ceiling())
+        .min()
+        .unwrap_or(u64::MAX)
 }
 
 /// [`Resources`] with the defaults filled in.
@@ -37,12 +41,17 @@ pub(crate) struct Budget {
 
 impl Budget {
     pub fn new(resources: Resources) -> Self {
-        let threads = resources.threads.or_else(|| std::thread::available_parallelism().ok());
+        let threads = resources
+            .threads
+            .or_else(|| std::thread::available_parallelism().ok());
         let memory = match resources.memory {
             Some(memory) => memory.min(os::memory_ceiling().unwrap_or(u64::MAX)),
             None => available_memory(),
         };
-        Self { threads: threads.map_or(1, NonZeroUsize::get), memory }
+        Self {
+            threads: threads.map_or(1, NonZeroUsize::get),
+            memory,
+        }
     }
 
     /// The memory that a job takes with one worker.
@@ -54,7 +63,10 @@ impl Budget {
     /// what is `shared`.
     pub fn workers(self, tasks: usize, shared: u64, each: u64) -> Result<usize> {
         let needed = Self::least(shared, each);
-        let spare = self.memory.checked_sub(needed).ok_or(Error::Memory { needed, allowed: self.memory })?;
+        let spare = self.memory.checked_sub(needed).ok_or(Error::Memory {
+            needed,
+            allowed: self.memory,
+        })?;
         let more = usize::try_from(spare / (WORKER_MEMORY + each)).unwrap_or(usize::MAX);
         Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
     }
@@ -70,6 +82,12 @@ pub(crate) fn spawn<'scope, T: Send + 'scope>(
     scope: &'scope std::thread::Scope<'scope, '_>,
     work: impl FnOnce() -> T + Send + 'scope,
 ) -> Result<impl FnOnce() -> T> {
-    let thread = std::thread::Builder::new().spawn_scoped(scope, work).map_err(Error::io("cannot start a thread"))?;
-    Ok(|| thread.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+    let thread = std::thread::Builder::new()
+        .spawn_scoped(scope, work)
+        .map_err(Error::io("cannot start a thread"))?;
+    Ok(|| {
+        thread
+            .join()
+            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+    })
 }

@@ -47,7 +47,8 @@ impl Writer {
     }
 
     pub fn difference(&mut self, number: u64, expected: u64) {
-        self.0.extend(varint(zigzag(i128::from(number) - i128::from(expected))));
+        self.0
+            .extend(varint(zigzag(i128::from(number) - i128::from(expected))));
     }
 
     /// `name` must hold no zero byte.
@@ -85,7 +86,11 @@ impl<'a> Reader<'a> {
     }
 
     pub fn name(&mut self) -> Result<&'a [u8], Fault> {
-        let len = self.0.iter().position(|&byte| byte == 0).ok_or(Fault::Damaged(MALFORMED))?;
+        let len = self
+            .0
+            .iter()
+            .position(|&byte| byte == 0)
+            .ok_or(Fault::Damaged(MALFORMED))?;
         Ok(&self.bytes(len + 1)?[..len])
     }
 }

@@ -101,7 +101,15 @@ pub struct Entry {
 impl Entry {
     pub(crate) fn new(path: Box<[u8]>, body: Body, modified: Time, access: Arc<Access>) -> Self {
         let (link, figures) = (None, Figures::DUPLICATE);
-        Self { path, body, modified, access, link, figures, unfinished: false }
+        Self {
+            path,
+            body,
+            modified,
+            access,
+            link,
+            figures,
+            unfinished: false,
+        }
     }
 
     /// The path, with `/` between components. Show it through [`escape`](crate::escape).
@@ -148,7 +156,10 @@ impl Entry {
 
     /// The names and values of its extended attributes.
     pub fn xattrs(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
-        self.access.xattrs.iter().map(|(name, value)| (&**name, &**value))
+        self.access
+            .xattrs
+            .iter()
+            .map(|(name, value)| (&**name, &**value))
     }
 
     /// What a symbolic link points to.
@@ -167,7 +178,9 @@ impl Entry {
     /// A device's major and minor numbers.
     pub fn device(&self) -> Option<(u32, u32)> {
         match self.body {
-            Body::CharDevice(major, minor) | Body::BlockDevice(major, minor) => Some((major, minor)),
+            Body::CharDevice(major, minor) | Body::BlockDevice(major, minor) => {
+                Some((major, minor))
+            }
             _ => None,
         }
     }
@@ -193,7 +206,11 @@ impl Entry {
     /// A hard link to this entry.
     pub(crate) fn linked_as(&self, path: Box<[u8]>) -> Self {
         let link = self.link.clone().or_else(|| Some(self.path.clone()));
-        Self { path, link, ..self.clone() }
+        Self {
+            path,
+            link,
+            ..self.clone()
+        }
     }
 
     pub(crate) fn extents(&self) -> &[Extent] {
@@ -222,7 +239,10 @@ impl Entry {
 
     /// A file's length without its holes.
     pub(crate) fn data_len(&self) -> u64 {
-        let data = self.extents().iter().filter(|extent| extent.source != Source::Hole);
+        let data = self
+            .extents()
+            .iter()
+            .filter(|extent| extent.source != Source::Hole);
         data.map(|extent| extent.len).sum()
     }
 }
@@ -238,11 +258,15 @@ pub struct Figures {
 
 impl Figures {
     /// No entropy and no bits.
-    pub const DUPLICATE: Self = Self { entropy: u8::MAX, cost: 0 };
+    pub const DUPLICATE: Self = Self {
+        entropy: u8::MAX,
+        cost: 0,
+    };
 
     /// 2^(-i/12), with 16 binary places.
-    const STEPS: [u128; 12] =
-        [65536, 61858, 58386, 55109, 52016, 49097, 46341, 43740, 41285, 38968, 36781, 34716];
+    const STEPS: [u128; 12] = [
+        65536, 61858, 58386, 55109, 52016, 49097, 46341, 43740, 41285, 38968, 36781, 34716,
+    ];
 
     /// The cost nearest to `bits` for a file with `len` bytes of data.
     pub fn cost(bits: u64, len: u64) -> u8 {
@@ -251,7 +275,11 @@ impl Figures {
         let (mut low, mut high) = (1, u8::MAX);
         while low < high {
             let middle = low.midpoint(high);
-            if is_above(middle) { low = middle + 1 } else { high = middle }
+            if is_above(middle) {
+                low = middle + 1
+            } else {
+                high = middle
+            }
         }
         low
     }
@@ -278,7 +306,10 @@ mod tests {
     fn coded_sizes_come_back_within_three_percent() {
         let len = 10_000_000;
         for bits in (8..28).flat_map(|shift| [100, 117, 150, 199].map(|x| (x << shift) / 100)) {
-            let figures = Figures { entropy: 0, cost: Figures::cost(bits, len) };
+            let figures = Figures {
+                entropy: 0,
+                cost: Figures::cost(bits, len),
+            };
             assert!(figures.bits(len).abs_diff(bits) * 100 <= bits * 3, "{bits}");
         }
         assert_eq!(Figures::cost(8 * len, len), 25);

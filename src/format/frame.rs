@@ -24,7 +24,15 @@ pub mod kind {
 /// The header of the archive whose frames carry `id`.
 pub fn header(id: u32) -> Vec<u8> {
     let features = [0; 8];
-    sealed([&SIGNATURE[..], &VERSION.to_le_bytes(), &features, &id.to_le_bytes()].concat())
+    sealed(
+        [
+            &SIGNATURE[..],
+            &VERSION.to_le_bytes(),
+            &features,
+            &id.to_le_bytes(),
+        ]
+        .concat(),
+    )
 }
 
 /// The id in a header, or nothing if the header is damaged.
@@ -32,7 +40,10 @@ pub fn parse_header(bytes: &[u8; HEADER_LEN]) -> Result<Option<u32>, Fault> {
     if !bytes.starts_with(&SIGNATURE) || !is_sealed(bytes) {
         return Ok(None);
     }
-    match (u16::from_le_bytes(field(bytes, 8)), u32::from_le_bytes(field(bytes, 10))) {
+    match (
+        u16::from_le_bytes(field(bytes, 8)),
+        u32::from_le_bytes(field(bytes, 10)),
+    ) {
         (0, _) => Ok(None),
         (VERSION, 0) => Ok(Some(u32::from_le_bytes(field(bytes, 18)))),
         (VERSION, required) => Err(Fault::Newer(format!("required features {required:#x}"))),

@@ -63,12 +63,21 @@ impl Medium {
     }
 
     /// The first head that begins in `from..to` and that `is_wanted`.
-    fn search(&self, mut from: u64, to: u64, is_wanted: impl Fn(Head) -> bool) -> Result<Option<(u64, Head)>, Fault> {
+    fn search(
+        &self,
+        mut from: u64,
+        to: u64,
+        is_wanted: impl Fn(Head) -> bool,
+    ) -> Result<Option<(u64, Head)>, Fault> {
         let mut step = 256;
         while from < to.min(self.size()) {
             let bytes = self.read(from, step + HEAD_LEN - 1)?;
-            let syncs = bytes.windows(HEAD_LEN).enumerate().filter(|(_, head)| head[..4] == SYNC);
-            let mut heads = syncs.filter_map(|(at, head)| Some((from + at as u64, Head::parse(head)?)));
+            let syncs = bytes
+                .windows(HEAD_LEN)
+                .enumerate()
+                .filter(|(_, head)| head[..4] == SYNC);
+            let mut heads =
+                syncs.filter_map(|(at, head)| Some((from + at as u64, Head::parse(head)?)));
             if let Some(found) = heads.find(|&(_, head)| is_wanted(head)) {
                 return Ok(Some(found));
             }
@@ -112,7 +121,10 @@ impl Layout {
                 Some(head) => (next, head),
                 None => match medium.search(payload, u64::MAX, is_next)? {
                     Some((at, head)) => {
-                        layout.damage.push(format!("the archive is damaged between bytes {} and {at}", if at < next { payload } else { next }));
+                        layout.damage.push(format!(
+                            "the archive is damaged between bytes {} and {at}",
+                            if at < next { payload } else { next }
+                        ));
                         (at, head)
                     }
                     None => break,
@@ -123,12 +135,18 @@ impl Layout {
             layout.add(head, payload)?;
         }
         let left = medium.size().saturating_sub(next);
-        let covered: u64 = layout.blocks.iter().map(|block| u64::from(block.head.len)).sum();
+        let covered: u64 = layout
+            .blocks
+            .iter()
+            .map(|block| u64::from(block.head.len))
+            .sum();
         let last_word = match layout.end {
             Some(_) if left > 0 => format!("{left} stray bytes follow the archive's end"),
             Some(end) if next == medium.size() && end.start == covered => return Ok(layout),
             Some(_) if next == medium.size() => "blocks are missing from the archive".to_owned(),
-            None if left >= HEAD_LEN as u64 => format!("the archive is damaged from byte {next} on"),
+            None if left >= HEAD_LEN as u64 => {
+                format!("the archive is damaged from byte {next} on")
+            }
             _ => Medium::CUT.to_owned(),
         };
         layout.damage.push(last_word);
@@ -155,7 +173,8 @@ impl Layout {
         if let Some(Some(id)) = start.first_chunk().map(frame::parse_header).transpose()? {
             return Ok(id);
         }
-        self.damage.push("the archive's header is damaged".to_owned());
+        self.damage
+            .push("the archive's header is damaged".to_owned());
         // An archive may hold another, so trust first the places where only the outer has a head.
         let last = medium.head_at(medium.size().saturating_sub(HEAD_LEN as u64))?;
         if let Some(head) = medium.head_at(HEADER_LEN as u64)?.or(last) {
@@ -164,11 +183,19 @@ impl Layout {
         let is_signed = start.len() >= 4 && SIGNATURE.iter().zip(&start).all(|(a, b)| a == b);
         match medium.search(0, SEARCH_LEN, |_| true)? {
             // A whole header further on belongs to an archive that this file merely contains.
-            Some((at, _)) if !is_signed && at >= HEADER_LEN as u64 && medium.read(at - HEADER_LEN as u64, 8)? == SIGNATURE => Err(Fault::NotAnArchive),
+            Some((at, _))
+                if !is_signed
+                    && at >= HEADER_LEN as u64
+                    && medium.read(at - HEADER_LEN as u64, 8)? == SIGNATURE =>
+            {
+                Err(Fault::NotAnArchive)
+            }
             Some((_, head)) => Ok(head.id),
             None if !is_signed => Err(Fault::NotAnArchive),
             None if start.len() < HEADER_LEN => Err(Fault::Damaged(Medium::CUT)),
-            None => Err(Fault::Damaged("the header is damaged, and no frame is left")),
+            None => Err(Fault::Damaged(
+                "the header is damaged, and no frame is left",
+            )),
         }
     }
 
@@ -180,18 +207,26 @@ impl Layout {
                 Some(Method::Bwt) | None => 1,
                 Some(_) => (head.len as usize).div_ceil(STRETCH_LEN),
             };
-            (1..=most).contains(&(head.len as usize)) && head.payload_len as usize >= stretches * STRETCH_HEAD_LEN
+            (1..=most).contains(&(head.len as usize))
+                && head.payload_len as usize >= stretches * STRETCH_HEAD_LEN
         };
         match head.kind {
             kind::SLICE | kind::BLOCK | kind::END if self.end.is_some() => false,
             kind::SLICE => {
-                let is_later = self.slices.last().is_none_or(|last| head.start > last.head.start);
+                let is_later = self
+                    .slices
+                    .last()
+                    .is_none_or(|last| head.start > last.head.start);
                 is_later && head.start < limits::ENTRIES && is_sized(limits::SLICE_LEN)
             }
-            kind::BLOCK => head.start >= data_end && head.end() <= limits::DATA_LEN && is_sized(MAX_BLOCK_LEN),
+            kind::BLOCK => {
+                head.start >= data_end && head.end() <= limits::DATA_LEN && is_sized(MAX_BLOCK_LEN)
+            }
             kind::END => {
                 let is_bare = head.method == 0 && head.payload_len == 0;
-                is_bare && (data_end..=limits::DATA_LEN).contains(&head.start) && u64::from(head.len) <= limits::ENTRIES
+                is_bare
+                    && (data_end..=limits::DATA_LEN).contains(&head.start)
+                    && u64::from(head.len) <= limits::ENTRIES
             }
             _ => true,
         }
@@ -199,7 +234,11 @@ impl Layout {
 
     fn add(&mut self, head: Head, offset: u64) -> Result<(), Fault> {
         let frame = || match Method::from_id(head.method) {
-            Some(method) => Ok(Frame { head, method, offset }),
+            Some(method) => Ok(Frame {
+                head,
+                method,
+                offset,
+            }),
             None => Err(Fault::Newer(format!("block method {}", head.method))),
         };
         match head.kind {

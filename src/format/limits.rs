@@ -30,7 +30,10 @@ pub fn weight(entry: &Entry) -> usize {
 /// The same for what entries share.
 pub fn access_weight(access: &Access) -> usize {
     let owners = access.owners.iter().flatten().map(|owner| owner.name.len());
-    let xattrs = access.xattrs.iter().map(|(name, value)| ITEM_WEIGHT + name.len() + value.len());
+    let xattrs = access
+        .xattrs
+        .iter()
+        .map(|(name, value)| ITEM_WEIGHT + name.len() + value.len());
     owners.chain(xattrs).sum()
 }
 
@@ -61,5 +64,11 @@ pub fn check_access(access: &Access) -> Result<(), &'static str> {
 }
 
 fn names(entry: &Entry) -> impl Iterator<Item = &[u8]> {
-    [Some(entry.path()), entry.symlink_target(), entry.hard_link_target()].into_iter().flatten()
+    [
+        Some(entry.path()),
+        entry.symlink_target(),
+        entry.hard_link_target(),
+    ]
+    .into_iter()
+    .flatten()
 }

@@ -42,5 +42,9 @@ impl From<DecodeError> for Fault {
 
 /// Fails with `cause` unless `condition` holds.
 fn require(condition: bool, cause: &'static str) -> Result<(), Fault> {
-    if condition { Ok(()) } else { Err(Fault::Damaged(cause)) }
+    if condition {
+        Ok(())
+    } else {
+        Err(Fault::Damaged(cause))
+    }
 }

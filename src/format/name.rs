@@ -38,7 +38,10 @@ pub fn escape(name: &[u8]) -> Cow<'_, str> {
 
 fn needs_escape(c: char) -> bool {
     c.is_control()
-        || matches!(c, '\\' | '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}')
+        || matches!(
+            c,
+            '\\' | '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{feff}'
+        )
         || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{206f}')
 }
 
@@ -53,7 +56,11 @@ pub fn tree_order(a: &[u8], b: &[u8]) -> Ordering {
 pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
     let at = 8 * words.take_while(|(a, b)| a == b).count();
-    at + a[at..].iter().zip(&b[at..]).take_while(|(a, b)| a == b).count()
+    at + a[at..]
+        .iter()
+        .zip(&b[at..])
+        .take_while(|(a, b)| a == b)
+        .count()
 }
 
 /// The folder, which may be empty, and the last component.
@@ -74,7 +81,8 @@ pub fn suffix(path: &[u8]) -> &[u8] {
 
 /// The components of `path`, without empty ones and `.`.
 pub fn components(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
-    path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b"."))
+    path.split(|&byte| byte == b'/')
+        .filter(|part| !matches!(*part, b"" | b"."))
 }
 
 /// `path` without leading, doubled and trailing slashes and without `.` components.
@@ -84,12 +92,16 @@ pub fn tidy(path: &[u8]) -> Vec<u8> {
 
 /// Whether `path` is `folder` or lies below it.
 pub fn is_within(path: &[u8], folder: &[u8]) -> bool {
-    path.strip_prefix(folder).is_some_and(|rest| matches!(rest, [] | [b'/', ..]))
+    path.strip_prefix(folder)
+        .is_some_and(|rest| matches!(rest, [] | [b'/', ..]))
 }
 
 /// Whether `path` can only name something inside the folder that it is resolved in, or that folder.
 pub fn is_confined(path: &[u8]) -> bool {
-    path == b"." || path.split(|&byte| byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."))
+    path == b"."
+        || path
+            .split(|&byte| byte == b'/')
+            .all(|part| !matches!(part, b"" | b"." | b".."))
 }
 
 #[cfg(test)]
@@ -101,7 +113,10 @@ mod tests {
 
     #[test]
     fn escapes_what_could_mislead() {
-        assert_eq!(escape("a\u{202e}b\u{85}\\".as_bytes()), r"a\u{202e}b\u{85}\\");
+        assert_eq!(
+            escape("a\u{202e}b\u{85}\\".as_bytes()),
+            r"a\u{202e}b\u{85}\\"
+        );
     }
 
     proptest! {

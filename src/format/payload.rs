@@ -20,7 +20,13 @@ pub struct Payload {
 
 impl Payload {
     /// Frames `stretches`, which are the code of `plain`.
-    pub fn new(kind: u8, start: u64, plain: &[u8], method: Method, stretches: Vec<Stretch>) -> Self {
+    pub fn new(
+        kind: u8,
+        start: u64,
+        plain: &[u8],
+        method: Method,
+        stretches: Vec<Stretch>,
+    ) -> Self {
         let (mut len, mut payload_len) = (0, 0);
         let mut framed = Vec::with_capacity(stretches.len());
         for stretch in stretches {
@@ -34,8 +40,19 @@ impl Payload {
             payload_len += (STRETCH_HEAD_LEN + stretch.stored.len()) as u32;
             framed.push((head, stretch));
         }
-        let head = Head { kind, method: method.id(), id: 0, start, len: len as u32, payload_len };
-        Self { head, method, stretches: framed }
+        let head = Head {
+            kind,
+            method: method.id(),
+            id: 0,
+            start,
+            len: len as u32,
+            payload_len,
+        };
+        Self {
+            head,
+            method,
+            stretches: framed,
+        }
     }
 
     /// The bytes that the whole frame takes.
@@ -45,7 +62,9 @@ impl Payload {
 
     /// Folds the frame's checksums into `seed`.
     pub fn digest(&self, seed: u64) -> u64 {
-        self.stretches.iter().fold(seed, |seed, (head, _)| xxh3_64_with_seed(head, seed))
+        self.stretches
+            .iter()
+            .fold(seed, |seed, (head, _)| xxh3_64_with_seed(head, seed))
     }
 
     /// Decodes the frame, and fails unless that gives `plain`. `go_on` is asked between stretches.
@@ -53,7 +72,9 @@ impl Payload {
         let mut decoder = Decoder::new(self.method, plain.len())?;
         for (_, stretch) in self.stretches.iter().take_while(|_| go_on()) {
             let decoded = decoder.next_stretch(&stretch.stored, stretch.len)?;
-            plain = plain.strip_prefix(decoded).ok_or(Fault::Damaged("it decodes to other bytes"))?;
+            plain = plain
+                .strip_prefix(decoded)
+                .ok_or(Fault::Damaged("it decodes to other bytes"))?;
         }
         require(plain.is_empty(), "it decodes to fewer bytes")
     }
@@ -81,7 +102,14 @@ pub struct Stretches<'a> {
 
 impl<'a> Stretches<'a> {
     pub fn new(medium: &'a Medium, frame: Frame) -> Self {
-        Self { medium, frame, decoder: None, stored: Vec::new(), read: 0, decoded: 0 }
+        Self {
+            medium,
+            frame,
+            decoder: None,
+            stored: Vec::new(),
+            read: 0,
+            decoded: 0,
+        }
     }
 
     /// The bytes of payload read so far.
@@ -92,7 +120,11 @@ impl<'a> Stretches<'a> {
     /// The next stretch's bytes. Call it only while some are left; an error ends the frame.
     pub fn decode_next(&mut self) -> Result<&[u8], Fault> {
         const WRONG_LENGTH: &str = "a stretch has an impossible length";
-        let Frame { head: frame, method, offset } = self.frame;
+        let Frame {
+            head: frame,
+            method,
+            offset,
+        } = self.frame;
         let room = u64::from(frame.payload_len) - self.read;
         let left = frame.len as usize - self.decoded;
         let mut head = [0; STRETCH_HEAD_LEN];
@@ -102,15 +134,32 @@ impl<'a> Stretches<'a> {
         let stored_len = u32::from_le_bytes(field(&head, 4)) as usize;
         let [decoded_check, stored_check] = [8, 16].map(|at| u64::from_le_bytes(field(&head, at)));
 
-        let most = if method == Method::Bwt { left } else { left.min(STRETCH_LEN) };
+        let most = if method == Method::Bwt {
+            left
+        } else {
+            left.min(STRETCH_LEN)
+        };
         let framed_len = STRETCH_HEAD_LEN as u64 + stored_len as u64;
-        require((1..=most).contains(&len) && stored_len <= max_stored_len(len), WRONG_LENGTH)?;
-        require(if len == left { framed_len == room } else { framed_len < room }, WRONG_LENGTH)?;
+        require(
+            (1..=most).contains(&len) && stored_len <= max_stored_len(len),
+            WRONG_LENGTH,
+        )?;
+        require(
+            if len == left {
+                framed_len == room
+            } else {
+                framed_len < room
+            },
+            WRONG_LENGTH,
+        )?;
         let at = offset + self.read + STRETCH_HEAD_LEN as u64;
         require(at + stored_len as u64 <= self.medium.size(), Medium::CUT)?;
         self.stored.resize(stored_len, 0);
         self.medium.read_exact(&mut self.stored, at)?;
-        require(xxh3_64_with_seed(&self.stored, decoded_check) == stored_check, "checksum mismatch")?;
+        require(
+            xxh3_64_with_seed(&self.stored, decoded_check) == stored_check,
+            "checksum mismatch",
+        )?;
 
         let decoder = match &mut self.decoder {
             Some(decoder) => decoder,

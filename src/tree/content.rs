@@ -42,7 +42,9 @@ impl<R: Read> Content for Stream<R> {
 
 /// The bytes of `file` that lie in no hole.
 pub fn data_len(file: &File, len: u64) -> u64 {
-    let runs = std::iter::successors(Some(0..0), |run| (run.end < len).then(|| os::next_data(file, run.end, len)));
+    let runs = std::iter::successors(Some(0..0), |run| {
+        (run.end < len).then(|| os::next_data(file, run.end, len))
+    });
     runs.map(|run| run.end - run.start).sum()
 }
 
@@ -59,11 +61,17 @@ pub struct OnDisk {
 impl OnDisk {
     pub fn open(item: &Item, follow: bool) -> io::Result<Self> {
         let disk = item.origin.locate(&item.entry.path);
-        let (file, status) = with_short_path(&disk, |folder, name| os::open_to_read(folder, name, follow))?;
+        let (file, status) =
+            with_short_path(&disk, |folder, name| os::open_to_read(folder, name, follow))?;
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been
         // slipped in through a link, and must not be stored under the rights of the old.
-        let owners = item.entry.access.owners.as_ref().map(|[user, group]| [user.id, group.id]);
+        let owners = item
+            .entry
+            .access
+            .owners
+            .as_ref()
+            .map(|[user, group]| [user.id, group.id]);
         if !is_same && (status.mode, Some(status.owners)) != (item.entry.access.mode, owners) {
             return Err(io::Error::other("it was replaced after the scan"));
         }
@@ -74,7 +82,13 @@ impl OnDisk {
             _ if status.is_sparse => 0..0,
             len => 0..len,
         };
-        Ok(Self { file, status, changed, offset: 0, data })
+        Ok(Self {
+            file,
+            status,
+            changed,
+            offset: 0,
+            data,
+        })
     }
 
     /// When it was last modified before it was opened.
@@ -107,7 +121,9 @@ impl Content for OnDisk {
             self.data = os::next_data(&self.file, self.offset, self.status.len);
         }
         if self.offset < self.data.start {
-            return Ok(Run::Hole(self.data.start - std::mem::replace(&mut self.offset, self.data.start)));
+            return Ok(Run::Hole(
+                self.data.start - std::mem::replace(&mut self.offset, self.data.start),
+            ));
         }
         let wanted = (self.data.end - self.offset).min(buffer.len() as u64) as usize;
         match self.file.read_at(&mut buffer[..wanted], self.offset)? {

@@ -23,7 +23,10 @@ pub struct Folders {
 
 impl Folders {
     pub fn new(root: &Arc<OwnedFd>) -> Self {
-        Self { root: Arc::clone(root), recent: HashMap::new() }
+        Self {
+            root: Arc::clone(root),
+            recent: HashMap::new(),
+        }
     }
 
     /// The folder at `path`, which is empty or [confined](name::is_confined).
@@ -52,21 +55,30 @@ impl Folders {
     }
 
     fn known(&self, path: &[u8]) -> Option<Arc<OwnedFd>> {
-        if path.is_empty() { Some(&self.root) } else { self.recent.get(path) }.cloned()
+        if path.is_empty() {
+            Some(&self.root)
+        } else {
+            self.recent.get(path)
+        }
+        .cloned()
     }
 
     /// Opens one component at a time.
     fn descend(&self, path: &[u8], make: bool) -> Result<Arc<OwnedFd>> {
         let (parent, last) = name::split(path);
-        let (mut folder, rest) = self.known(parent).map_or_else(|| (Arc::clone(&self.root), path), |parent| (parent, last));
+        let (mut folder, rest) = self
+            .known(parent)
+            .map_or_else(|| (Arc::clone(&self.root), path), |parent| (parent, last));
         for part in name::components(rest) {
             let open = || fs::openat(&folder, part, os::FOLDER | OFlags::NOFOLLOW, Mode::empty());
             folder = Arc::new(match open() {
                 _ if part == b".." => return Err(Errno::PERM),
-                Err(Errno::NOENT) if make => match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
-                    Ok(()) | Err(Errno::EXIST) => open()?,
-                    Err(error) => return Err(error),
-                },
+                Err(Errno::NOENT) if make => {
+                    match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
+                        Ok(()) | Err(Errno::EXIST) => open()?,
+                        Err(error) => return Err(error),
+                    }
+                }
                 opened => opened?,
             });
         }
@@ -75,11 +87,22 @@ impl Folders {
 }
 
 /// Calls `action` with a folder and a path in it that is short enough for the system.
-pub fn with_short_path<T>(mut path: &[u8], action: impl FnOnce(BorrowedFd<'_>, &[u8]) -> io::Result<T>) -> io::Result<T> {
+pub fn with_short_path<T>(
+    mut path: &[u8],
+    action: impl FnOnce(BorrowedFd<'_>, &[u8]) -> io::Result<T>,
+) -> io::Result<T> {
     let mut folder: Option<OwnedFd> = None;
     while let Some(start) = path.get(..libc::PATH_MAX as usize) {
-        let slash = start[..start.len() - 1].iter().rposition(|&byte| byte == b'/').ok_or(Errno::NAMETOOLONG)?;
-        folder = Some(fs::openat(folder.as_ref().map_or(CWD, AsFd::as_fd), &path[..=slash], os::FOLDER, Mode::empty())?);
+        let slash = start[..start.len() - 1]
+            .iter()
+            .rposition(|&byte| byte == b'/')
+            .ok_or(Errno::NAMETOOLONG)?;
+        folder = Some(fs::openat(
+            folder.as_ref().map_or(CWD, AsFd::as_fd),
+            &path[..=slash],
+            os::FOLDER,
+            Mode::empty(),
+        )?);
         path = &path[slash..];
         path = &path[path.iter().take_while(|&&byte| byte == b'/').count()..];
     }

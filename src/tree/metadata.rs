@@ -42,7 +42,13 @@ impl<'a> Stamper<'a> {
     /// With `by_name`, an owner's name counts before the number.
     pub fn new(by_name: bool, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
         let is_root = rustix::process::geteuid().is_root();
-        Self { is_root, by_name, users: Mutex::default(), told: Mutex::default(), warn }
+        Self {
+            is_root,
+            by_name,
+            users: Mutex::default(),
+            told: Mutex::default(),
+            warn,
+        }
     }
 
     pub fn is_root(&self) -> bool {
@@ -56,12 +62,24 @@ impl<'a> Stamper<'a> {
         }
         let is_acl = |(name, _): &&Xattr| name.starts_with(b"system.");
         let xattrs = &entry.access.xattrs;
-        for xattr in xattrs.iter().filter(|xattr| !is_acl(xattr)).chain(xattrs.iter().filter(is_acl)) {
+        for xattr in xattrs
+            .iter()
+            .filter(|xattr| !is_acl(xattr))
+            .chain(xattrs.iter().filter(is_acl))
+        {
             let set = match target {
                 Target::Open(file) => os::set_xattr(file, xattr),
                 Target::Named(folder, name) => os::set_xattr_at(folder, name, xattr),
             };
-            self.check(if is_acl(&xattr) { "ACLs" } else { "extended attributes" }, entry, set);
+            self.check(
+                if is_acl(&xattr) {
+                    "ACLs"
+                } else {
+                    "extended attributes"
+                },
+                entry,
+                set,
+            );
         }
 
         let mut mode = entry.access.mode;
@@ -69,48 +87,77 @@ impl<'a> Stamper<'a> {
         if mode & SET_ID != 0 && !may_set_id && entry.body != Body::Folder {
             mode &= !SET_ID;
             if !self.is_root {
-                self.check("setuid and setgid bits", entry, Err(io::Error::other("only root restores them")));
+                self.check(
+                    "setuid and setgid bits",
+                    entry,
+                    Err(io::Error::other("only root restores them")),
+                );
             }
         }
         let set = match target {
-            Target::Open(file) => fs::fchmod(file, Mode::from_raw_mode(mode as _)).map_err(Into::into),
+            Target::Open(file) => {
+                fs::fchmod(file, Mode::from_raw_mode(mode as _)).map_err(Into::into)
+            }
             Target::Named(..) if entry.symlink_target().is_some() => Ok(()),
             Target::Named(folder, name) => os::chmod_at(folder, name, mode),
         };
         self.check("modes", entry, set);
 
         let times = Timestamps {
-            last_access: Timespec { tv_sec: 0, tv_nsec: fs::UTIME_OMIT },
-            last_modification: Timespec { tv_sec: entry.modified.seconds, tv_nsec: entry.modified.nanos as _ },
+            last_access: Timespec {
+                tv_sec: 0,
+                tv_nsec: fs::UTIME_OMIT,
+            },
+            last_modification: Timespec {
+                tv_sec: entry.modified.seconds,
+                tv_nsec: entry.modified.nanos as _,
+            },
         };
         let set = match target {
             Target::Open(file) => fs::futimens(file, &times),
-            Target::Named(folder, name) => fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW),
+            Target::Named(folder, name) => {
+                fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)
+            }
         };
         self.check("times", entry, set);
     }
 
     /// Whether `result` is a success. The first failure for `what` gives a notice.
-    pub fn check(&self, what: &'static str, entry: &Entry, result: Result<(), impl Into<io::Error>>) -> bool {
+    pub fn check(
+        &self,
+        what: &'static str,
+        entry: &Entry,
+        result: Result<(), impl Into<io::Error>>,
+    ) -> bool {
         let Err(error) = result else { return true };
         if lock(&self.told).insert(what) {
             let (first, cause) = (escape(&entry.path), cause(&error.into()));
-            (self.warn)(Warning::general(WarningKind::Notice, format!("cannot restore some {what}, first on {first}: {cause}")));
+            (self.warn)(Warning::general(
+                WarningKind::Notice,
+                format!("cannot restore some {what}, first on {first}: {cause}"),
+            ));
         }
         false
     }
 
     fn chown(&self, target: Target<'_>, [user, group]: &[Owner; 2]) -> Result<(), Errno> {
         let id = |role, owner: &Owner| {
-            let named = self.by_name.then(|| lock(&self.users).id(role, &owner.name)).flatten();
+            let named = self
+                .by_name
+                .then(|| lock(&self.users).id(role, &owner.name))
+                .flatten();
             // To the system, the highest number means "leave it as it is".
-            Some(named.unwrap_or(owner.id)).filter(|&id| id != u32::MAX).ok_or(Errno::INVAL)
+            Some(named.unwrap_or(owner.id))
+                .filter(|&id| id != u32::MAX)
+                .ok_or(Errno::INVAL)
         };
         let user = Some(Uid::from_raw(id(Role::User, user)?));
         let group = Some(Gid::from_raw(id(Role::Group, group)?));
         match target {
             Target::Open(file) => fs::fchown(file, user, group),
-            Target::Named(folder, name) => fs::chownat(folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW),
+            Target::Named(folder, name) => {
+                fs::chownat(folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW)
+            }
         }
     }
 }

@@ -9,7 +9,9 @@ use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::{Errno, Result};
 use rustix::process::{Resource, getrlimit};
 
-pub use self::system::{FOLDER, next_data, open_beneath, read_xattrs, set_xattr, set_xattr_at, start_writeback};
+pub use self::system::{
+    FOLDER, next_data, open_beneath, read_xattrs, set_xattr, set_xattr_at, start_writeback,
+};
 use crate::format::entry::{Time, Xattr};
 
 /// A file's device and inode.
@@ -41,7 +43,10 @@ impl From<Stat> for Status {
             owners: [stat.st_uid, stat.st_gid],
             len: stat.st_size as u64,
             is_sparse: (stat.st_blocks as u64) < (stat.st_size as u64).div_ceil(512),
-            modified: Time { seconds: stat.st_mtime as i64, nanos: (stat.st_mtime_nsec as u32).min(999_999_999) },
+            modified: Time {
+                seconds: stat.st_mtime as i64,
+                nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
+            },
             device: (fs::major(stat.st_rdev as _), fs::minor(stat.st_rdev as _)),
         }
     }
@@ -53,7 +58,11 @@ pub fn status_at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Status> {
 }
 
 /// Opens a file to read, without waiting or side effects should it have become something else.
-pub fn open_to_read(folder: BorrowedFd<'_>, name: &[u8], follow: bool) -> io::Result<(File, Status)> {
+pub fn open_to_read(
+    folder: BorrowedFd<'_>,
+    name: &[u8],
+    follow: bool,
+) -> io::Result<(File, Status)> {
     let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
     flags.set(OFlags::NOFOLLOW, !follow);
     let file = fs::openat(folder, name, flags, Mode::empty())?;
@@ -86,19 +95,37 @@ pub fn close(file: File) -> io::Result<()> {
 /// Sets the mode of `name`, and never that of a symbolic link's target.
 pub fn chmod_at(folder: BorrowedFd<'_>, name: &CStr, mode: u16) -> io::Result<()> {
     // SAFETY: the descriptor is open, and the name ends with a zero.
-    checked(unsafe { libc::fchmodat(folder.as_raw_fd(), name.as_ptr(), mode as _, libc::AT_SYMLINK_NOFOLLOW) })
+    checked(unsafe {
+        libc::fchmodat(
+            folder.as_raw_fd(),
+            name.as_ptr(),
+            mode as _,
+            libc::AT_SYMLINK_NOFOLLOW,
+        )
+    })
 }
 
 /// Makes a FIFO or a device that only its owner may open.
-pub fn make_node(folder: BorrowedFd<'_>, name: &CStr, kind: FileType, (major, minor): (u32, u32)) -> Result<()> {
+pub fn make_node(
+    folder: BorrowedFd<'_>,
+    name: &CStr,
+    kind: FileType,
+    (major, minor): (u32, u32),
+) -> Result<()> {
     let (mode, device) = (kind.as_raw_mode() | 0o600, fs::makedev(major, minor));
     // SAFETY: the descriptor is open, and the name ends with a zero.
-    let made = checked(unsafe { libc::mknodat(folder.as_raw_fd(), name.as_ptr(), mode as _, device as _) });
+    let made = checked(unsafe {
+        libc::mknodat(folder.as_raw_fd(), name.as_ptr(), mode as _, device as _)
+    });
     made.map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO))
 }
 
 fn checked(result: libc::c_int) -> io::Result<()> {
-    if result == 0 { Ok(()) } else { Err(io::Error::last_os_error()) }
+    if result == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
 }
 
 /// The memory that the machine has free, if it says.
@@ -115,7 +142,12 @@ pub fn memory_ceiling() -> Option<u64> {
     // Code and stacks count against the address space, but are in no estimate.
     const MAPPED: u64 = 32 << 20;
     let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-    limits.into_iter().flatten().map(|limit| limit.saturating_sub(MAPPED)).chain(system::cgroup_limit()).min()
+    limits
+        .into_iter()
+        .flatten()
+        .map(|limit| limit.saturating_sub(MAPPED))
+        .chain(system::cgroup_limit())
+        .min()
 }
 
 #[cfg(target_os = "linux")]
@@ -131,7 +163,14 @@ mod system {
 
     /// Opens the folder at `path` in one call that follows no link, where the system can.
     pub fn open_beneath(root: BorrowedFd<'_>, path: &[u8]) -> Option<OwnedFd> {
-        fs::openat2(root, path, FOLDER, Mode::empty(), ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS).ok()
+        fs::openat2(
+            root,
+            path,
+            FOLDER,
+            Mode::empty(),
+            ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
+        )
+        .ok()
     }
 
     /// The first run of data from `offset` on. It is empty at `len` if only a hole is left.
@@ -139,7 +178,9 @@ mod system {
         match fs::seek(file, SeekFrom::Data(offset)) {
             Ok(start) if start >= len => len..len,
             Ok(start) if start >= offset => {
-                let end = fs::seek(file, SeekFrom::Hole(start)).ok().filter(|&end| end > start);
+                let end = fs::seek(file, SeekFrom::Hole(start))
+                    .ok()
+                    .filter(|&end| end > start);
                 start..end.map_or(len, |end| end.min(len))
             }
             Err(Errno::NXIO) => len..len,
@@ -155,24 +196,47 @@ mod system {
 
     /// A short path to `name`, since the calls for attributes take no folder.
     fn through_proc(folder: BorrowedFd<'_>, name: &[u8]) -> Vec<u8> {
-        [format!("/proc/self/fd/{}/", folder.as_raw_fd()).as_bytes(), name].concat()
+        [
+            format!("/proc/self/fd/{}/", folder.as_raw_fd()).as_bytes(),
+            name,
+        ]
+        .concat()
     }
 
     /// The extended attributes of `name` in `folder`, which is also at `path`.
-    pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: bool) -> Result<Vec<Xattr>> {
-        let path = if path.len() < libc::PATH_MAX as usize { path } else { &through_proc(folder, name) };
-        let list = |names: &mut [u8]| if follow { fs::listxattr(path, names) } else { fs::llistxattr(path, names) };
+    pub fn read_xattrs(
+        folder: BorrowedFd<'_>,
+        name: &[u8],
+        path: &[u8],
+        follow: bool,
+    ) -> Result<Vec<Xattr>> {
+        let path = if path.len() < libc::PATH_MAX as usize {
+            path
+        } else {
+            &through_proc(folder, name)
+        };
+        let list = |names: &mut [u8]| {
+            if follow {
+                fs::listxattr(path, names)
+            } else {
+                fs::llistxattr(path, names)
+            }
+        };
         // Most files have none, and so a list that fits in one byte.
         if let Ok(0) | Err(Errno::NOTSUP) = list(&mut [0]) {
             return Ok(Vec::new());
         }
         // Linux allows neither a list nor a value to be longer.
-        let mut buffer = vec![0; 1 << 16];
-        let len = list(&mut buffer)?;
+        let (mut names, mut buffer) = (vec![0; 1 << 16], vec![0; 1 << 16]);
+        let len = list(&mut names)?;
+        let get = |name: &[u8], value: &mut [u8]| match follow {
+            true => fs::getxattr(path, name, value),
+            false => fs::lgetxattr(path, name, value),
+        };
         let mut xattrs: Vec<Xattr> = Vec::new();
-        for name in buffer[..len].to_vec().split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-            let value = &mut buffer[..];
-            match if follow { fs::getxattr(path, name, value) } else { fs::lgetxattr(path, name, value) } {
+        let names = names[..len].split(|&byte| byte == 0);
+        for name in names.filter(|name| !name.is_empty()) {
+            match get(name, &mut buffer) {
                 Err(Errno::NODATA) => {}
                 len => xattrs.push((name.into(), buffer[..len?].into())),
             }
@@ -186,7 +250,12 @@ mod system {
     }
 
     pub fn set_xattr_at(folder: BorrowedFd<'_>, file: &CStr, (name, value): &Xattr) -> Result<()> {
-        fs::lsetxattr(through_proc(folder, file.to_bytes()), &**name, value, XattrFlags::empty())
+        fs::lsetxattr(
+            through_proc(folder, file.to_bytes()),
+            &**name,
+            value,
+            XattrFlags::empty(),
+        )
     }
 
     pub(super) fn kilobytes(file: &str, key: &str) -> Option<u64> {
@@ -202,12 +271,26 @@ mod system {
             let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
             let (root, files) = match controllers {
                 "" => ("/sys/fs/cgroup", &["memory.max", "memory.high"][..]),
-                _ if controllers.split(',').any(|name| name == "memory") => ("/sys/fs/cgroup/memory", &["memory.limit_in_bytes"][..]),
+                _ if controllers.split(',').any(|name| name == "memory") => {
+                    ("/sys/fs/cgroup/memory", &["memory.limit_in_bytes"][..])
+                }
                 _ => return None,
             };
             let folders = Path::new(group.trim_start_matches('/')).ancestors();
-            let paths = folders.flat_map(|folder| files.iter().map(move |file| Path::new(root).join(folder).join(file)));
-            paths.filter_map(|path| std::fs::read_to_string(path).ok()?.trim().parse::<u64>().ok()).min()
+            let paths = folders.flat_map(|folder| {
+                files
+                    .iter()
+                    .map(move |file| Path::new(root).join(folder).join(file))
+            });
+            paths
+                .filter_map(|path| {
+                    std::fs::read_to_string(path)
+                        .ok()?
+                        .trim()
+                        .parse::<u64>()
+                        .ok()
+                })
+                .min()
         };
         groups.lines().filter_map(limit).min()
     }
@@ -217,7 +300,9 @@ mod system {
 mod system {
     use super::*;
 
-    pub const FOLDER: OFlags = OFlags::RDONLY.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+    pub const FOLDER: OFlags = OFlags::RDONLY
+        .union(OFlags::DIRECTORY)
+        .union(OFlags::CLOEXEC);
 
     pub fn open_beneath(_: BorrowedFd<'_>, _: &[u8]) -> Option<OwnedFd> {
         None

@@ -29,12 +29,21 @@ impl Patterns {
             };
             for glob in globs {
                 let glob = GlobBuilder::new(&glob).literal_separator(true).build();
-                let glob = glob.map_err(|error| format!("bad pattern {}: {}", escape(pattern.as_bytes()), error.kind()))?;
+                let glob = glob.map_err(|error| {
+                    format!(
+                        "bad pattern {}: {}",
+                        escape(pattern.as_bytes()),
+                        error.kind()
+                    )
+                })?;
                 sets[usize::from(pattern.ends_with('/'))].add(glob);
             }
         }
         let [for_all, for_folders] = sets.map(|set| set.build().map_err(|error| error.to_string()));
-        Ok(Self { for_all: for_all?, for_folders: for_folders? })
+        Ok(Self {
+            for_all: for_all?,
+            for_folders: for_folders?,
+        })
     }
 
     pub fn is_empty(&self) -> bool {
@@ -43,7 +52,9 @@ impl Patterns {
 
     /// Whether a pattern matches `path` itself.
     pub fn matches(&self, path: &[u8], is_folder: bool) -> bool {
-        !self.is_empty() && (self.for_all.is_match(path_of(path)) || is_folder && self.for_folders.is_match(path_of(path)))
+        !self.is_empty()
+            && (self.for_all.is_match(path_of(path))
+                || is_folder && self.for_folders.is_match(path_of(path)))
     }
 
     /// Whether a pattern matches `path` or a folder above it.

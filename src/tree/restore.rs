@@ -35,8 +35,19 @@ pub struct Parked<'a> {
 }
 
 impl<'a> Destination<'a> {
-    pub fn new(root: OwnedFd, replace: bool, owners_by_name: bool, temporaries: &'a Temporaries, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
-        Self { root: Arc::new(root), replace, temporaries, stamper: Stamper::new(owners_by_name, warn) }
+    pub fn new(
+        root: OwnedFd,
+        replace: bool,
+        owners_by_name: bool,
+        temporaries: &'a Temporaries,
+        warn: &'a (dyn Fn(Warning) + Sync),
+    ) -> Self {
+        Self {
+            root: Arc::new(root),
+            replace,
+            temporaries,
+            stamper: Stamper::new(owners_by_name, warn),
+        }
     }
 
     /// The handles for one thread.
@@ -45,13 +56,28 @@ impl<'a> Destination<'a> {
     }
 
     /// Makes a folder that its owner can fill, and says whether it is new.
-    pub fn make_folder(&self, folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<bool> {
+    pub fn make_folder(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+    ) -> io::Result<bool> {
         let (parent, name) = split(path);
         let parent = folders.open_or_make(parent)?;
         // The group's bits may be meant for another group, or be an ACL's mask, so the folder is
         // open to the group only as far as it is open to all.
-        let public = if entry.access.xattrs.is_empty() { entry.access.mode >> 3 & entry.access.mode & 5 } else { 0 };
-        let make = || fs::mkdirat(&parent, name, Mode::from_raw_mode((0o700 | public << 3 | public) as _));
+        let public = if entry.access.xattrs.is_empty() {
+            entry.access.mode >> 3 & entry.access.mode & 5
+        } else {
+            0
+        };
+        let make = || {
+            fs::mkdirat(
+                &parent,
+                name,
+                Mode::from_raw_mode((0o700 | public << 3 | public) as _),
+            )
+        };
         match make() {
             Err(Errno::EXIST) => {}
             made => return Ok(made.map(|()| true)?),
@@ -78,7 +104,12 @@ impl<'a> Destination<'a> {
     }
 
     /// Sets a folder's metadata. Nothing may be made in it afterwards.
-    pub fn finish_folder(&self, folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<()> {
+    pub fn finish_folder(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+    ) -> io::Result<()> {
         let (parent, name) = split(path);
         let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
         let folder = fs::openat(folders.open(parent)?, name, flags, Mode::empty())?;
@@ -89,7 +120,10 @@ impl<'a> Destination<'a> {
     /// Fails as restoring something other than a folder at `path` would, if the name is taken.
     pub fn check_vacant(&self, folders: &mut Folders, path: &[u8]) -> io::Result<()> {
         let (parent, name) = split(path);
-        match folders.open(parent).and_then(|parent| os::status_at(parent.as_fd(), name)) {
+        match folders
+            .open(parent)
+            .and_then(|parent| os::status_at(parent.as_fd(), name))
+        {
             Err(Errno::NOENT) => Ok(()),
             Err(error) => Err(error.into()),
             Ok(_) if !self.replace => Err(Errno::EXIST.into()),
@@ -99,11 +133,22 @@ impl<'a> Destination<'a> {
     }
 
     /// Starts a file that only its owner can read.
-    pub fn create(&self, folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<(Temporary<'a>, File)> {
+    pub fn create(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+    ) -> io::Result<(Temporary<'a>, File)> {
         let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-        let (temporary, file) = self.make(folders, path, |folder, name| fs::openat(folder, name, flags, Mode::from_raw_mode(0o600)))?;
+        let (temporary, file) = self.make(folders, path, |folder, name| {
+            fs::openat(folder, name, flags, Mode::from_raw_mode(0o600))
+        })?;
         let file = File::from(file);
-        if entry.extents().last().is_some_and(|extent| extent.source == Source::Hole) {
+        if entry
+            .extents()
+            .last()
+            .is_some_and(|extent| extent.source == Source::Hole)
+        {
             file.set_len(entry.size())?;
         }
         Ok((temporary, file))
@@ -116,12 +161,25 @@ impl<'a> Destination<'a> {
         if status.mode & 0o200 == 0 {
             fs::fchmod(file, Mode::from_raw_mode(0o600))?;
         }
-        Ok(Parked { temporary, identity: status.identity })
+        Ok(Parked {
+            temporary,
+            identity: status.identity,
+        })
     }
 
-    pub fn reopen(&self, folders: &mut Folders, path: &[u8], parked: &Parked<'_>) -> io::Result<File> {
+    pub fn reopen(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        parked: &Parked<'_>,
+    ) -> io::Result<File> {
         let flags = OFlags::WRONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        let file = fs::openat(folders.open(split(path).0)?, parked.temporary.name(), flags, Mode::empty())?;
+        let file = fs::openat(
+            folders.open(split(path).0)?,
+            parked.temporary.name(),
+            flags,
+            Mode::empty(),
+        )?;
         if Status::from(fs::fstat(&file)?).identity != parked.identity {
             return Err(io::Error::other("its temporary file was replaced"));
         }
@@ -129,24 +187,49 @@ impl<'a> Destination<'a> {
     }
 
     /// Gives a complete file its metadata and its name.
-    pub fn finish(&self, folders: &mut Folders, path: &[u8], entry: &Entry, temporary: Temporary<'_>, file: File) -> io::Result<()> {
+    pub fn finish(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+        temporary: Temporary<'_>,
+        file: File,
+    ) -> io::Result<()> {
         self.stamper.stamp(Target::Open(file.as_fd()), entry);
         os::close(file)?;
         self.name(folders, path, temporary)
     }
 
-    pub fn finish_parked(&self, folders: &mut Folders, path: &[u8], entry: &Entry, parked: Parked<'_>) -> io::Result<()> {
+    pub fn finish_parked(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+        parked: Parked<'_>,
+    ) -> io::Result<()> {
         let file = self.reopen(folders, path, &parked)?;
         self.finish(folders, path, entry, parked.temporary, file)
     }
 
     /// Makes a symbolic link, a FIFO or a device.
-    pub fn make_special(&self, folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<()> {
+    pub fn make_special(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+    ) -> io::Result<()> {
         if entry.device().is_some() && !self.stamper.is_root() {
             return Err(io::Error::other("only root restores devices"));
         }
         let (temporary, ()) = self.make(folders, path, |folder, name| {
-            let node = |kind| os::make_node(folder.as_fd(), name, kind, entry.device().unwrap_or_default());
+            let node = |kind| {
+                os::make_node(
+                    folder.as_fd(),
+                    name,
+                    kind,
+                    entry.device().unwrap_or_default(),
+                )
+            };
             match &entry.body {
                 Body::Symlink(target) => fs::symlinkat(&**target, folder, name),
                 Body::CharDevice(..) => node(FileType::CharacterDevice),
@@ -154,14 +237,25 @@ impl<'a> Destination<'a> {
                 _ => node(FileType::Fifo),
             }
         })?;
-        self.stamper.stamp(Target::Named(folders.open(split(path).0)?.as_fd(), temporary.name()), entry);
+        self.stamper.stamp(
+            Target::Named(folders.open(split(path).0)?.as_fd(), temporary.name()),
+            entry,
+        );
         self.name(folders, path, temporary)
     }
 
     /// Makes `path` a hard link to `first`, which this job restored, or failing that a copy.
-    pub fn link(&self, folders: &mut Folders, path: &[u8], entry: &Entry, first: &[u8]) -> io::Result<()> {
+    pub fn link(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+        first: &[u8],
+    ) -> io::Result<()> {
         let (source, first) = (folders.open(split(first).0)?, split(first).1);
-        let error = match self.make(folders, path, |folder, name| fs::linkat(&source, first, folder, name, AtFlags::empty())) {
+        let error = match self.make(folders, path, |folder, name| {
+            fs::linkat(&source, first, folder, name, AtFlags::empty())
+        }) {
             Ok((temporary, ())) => return self.name(folders, path, temporary),
             Err(error) => error,
         };
@@ -173,14 +267,22 @@ impl<'a> Destination<'a> {
         } else {
             self.make_special(folders, path, entry)?;
         }
-        self.stamper.check("hard links except as copies", entry, Err(error));
+        self.stamper
+            .check("hard links except as copies", entry, Err(error));
         Ok(())
     }
 
-    fn make<T>(&self, folders: &mut Folders, path: &[u8], make: impl Fn(&OwnedFd, &CStr) -> rustix::io::Result<T>) -> io::Result<(Temporary<'a>, T)> {
+    fn make<T>(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        make: impl Fn(&OwnedFd, &CStr) -> rustix::io::Result<T>,
+    ) -> io::Result<(Temporary<'a>, T)> {
         let parent = split(path).0;
         let folder = folders.open_or_make(parent)?;
-        Ok(self.temporaries.create(&self.root, parent, |name| make(&folder, name))?)
+        Ok(self
+            .temporaries
+            .create(&self.root, parent, |name| make(&folder, name))?)
     }
 
     fn name(&self, folders: &mut Folders, path: &[u8], temporary: Temporary<'_>) -> io::Result<()> {

@@ -89,14 +89,27 @@ struct Place<'a> {
 pub fn stored_name(path: &Path) -> io::Result<Vec<u8>> {
     match path.file_name() {
         Some(name) => Ok(name.as_bytes().to_vec()),
-        None => Ok(path.canonicalize()?.file_name().unwrap_or_default().as_bytes().to_vec()),
+        None => Ok(path
+            .canonicalize()?
+            .file_name()
+            .unwrap_or_default()
+            .as_bytes()
+            .to_vec()),
     }
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(rules: &'a Rules, watcher: &'a dyn Watcher) -> Self {
         let (items, accesses, plain_accesses, users) = Default::default();
-        Self { rules, watcher, items, accesses, plain_accesses, users, stopped: false }
+        Self {
+            rules,
+            watcher,
+            items,
+            accesses,
+            plain_accesses,
+            users,
+            stopped: false,
+        }
     }
 
     /// Adds `root` under the name `stored`, with everything below it.
@@ -106,10 +119,18 @@ impl<'a> Scanner<'a> {
         if stored.is_empty() && !prefix.ends_with(b"/") {
             prefix.push(b'/');
         }
-        let origin = Arc::new(Origin { prefix, name_len: stored.len() });
+        let origin = Arc::new(Origin {
+            prefix,
+            name_len: stored.len(),
+        });
         let mut ignores = rules.gitignore.then(|| Ignores::new(root));
-        let walker = Cursor::builder().follow_links(rules.dereference).follow_root_links(rules.dereference);
-        let mut cursor = walker.same_file_system(rules.one_file_system).sort_by_file_name().build(root);
+        let walker = Cursor::builder()
+            .follow_links(rules.dereference)
+            .follow_root_links(rules.dereference);
+        let mut cursor = walker
+            .same_file_system(rules.one_file_system)
+            .sort_by_file_name()
+            .build(root);
         while let Some(step) = cursor.next().filter(|_| !self.stopped) {
             let step = match step {
                 Ok(step) => step,
@@ -119,10 +140,22 @@ impl<'a> Scanner<'a> {
                 }
             };
             let (found, relative) = (step.dir_entry(), step.dir_entry().relative_path());
-            let (disk, depth, is_folder) = (bytes_of(found.path()), found.depth(), found.file_type().is_dir());
+            let (disk, depth, is_folder) = (
+                bytes_of(found.path()),
+                found.depth(),
+                found.file_type().is_dir(),
+            );
             let place = match step.parent() {
-                Some(parent) => Place { parent: parent.as_fd(), name: found.file_name().as_bytes(), disk },
-                None => Place { parent: CWD, name: disk, disk },
+                Some(parent) => Place {
+                    parent: parent.as_fd(),
+                    name: found.file_name().as_bytes(),
+                    disk,
+                },
+                None => Place {
+                    parent: CWD,
+                    name: disk,
+                    disk,
+                },
             };
             let path = match (stored, depth) {
                 ([], 0) => b".".to_vec(),
@@ -132,7 +165,9 @@ impl<'a> Scanner<'a> {
             };
             let is_excluded = rules.exclude.matches(&path, is_folder)
                 || rules.exclude.matches(disk, is_folder)
-                || ignores.as_mut().is_some_and(|ignores| ignores.ignores(relative, depth, is_folder));
+                || ignores
+                    .as_mut()
+                    .is_some_and(|ignores| ignores.ignores(relative, depth, is_folder));
             let is_kept = !is_excluded && self.visit(place, path, &origin);
             if let (Some(ignores), true) = (&mut ignores, is_kept && is_folder) {
                 ignores.enter(relative, depth, place.parent, place.name);
@@ -145,7 +180,10 @@ impl<'a> Scanner<'a> {
 
     /// Adds each of `paths` alone, under its own relative path.
     pub fn list(&mut self, paths: impl Iterator<Item = impl AsRef<Path>>) {
-        let mut origin = Arc::new(Origin { prefix: Vec::new(), name_len: 0 });
+        let mut origin = Arc::new(Origin {
+            prefix: Vec::new(),
+            name_len: 0,
+        });
         let mut has_told = false;
         for disk in paths {
             if self.stopped {
@@ -153,22 +191,43 @@ impl<'a> Scanner<'a> {
             }
             let disk = bytes_of(disk.as_ref());
             let parts: Vec<&[u8]> = name::components(disk).collect();
-            let (above, kept) = parts.split_at(parts.iter().rposition(|part| part == b"..").map_or(0, |up| up + 1));
-            let mut prefix = if disk.starts_with(b"/") { b"/".to_vec() } else { Vec::new() };
-            above.iter().for_each(|part| prefix.extend([part, &b"/"[..]].concat()));
+            let (above, kept) = parts.split_at(
+                parts
+                    .iter()
+                    .rposition(|part| part == b"..")
+                    .map_or(0, |up| up + 1),
+            );
+            let mut prefix = if disk.starts_with(b"/") {
+                b"/".to_vec()
+            } else {
+                Vec::new()
+            };
+            above
+                .iter()
+                .for_each(|part| prefix.extend([part, &b"/"[..]].concat()));
             if !prefix.is_empty() && !std::mem::replace(&mut has_told, true) {
                 let notice = "leading `/` and `../` are removed from names";
-                self.watcher.warn(Warning::general(WarningKind::Notice, notice));
+                self.watcher
+                    .warn(Warning::general(WarningKind::Notice, notice));
             }
             if prefix != origin.prefix {
-                origin = Arc::new(Origin { prefix, name_len: 0 });
+                origin = Arc::new(Origin {
+                    prefix,
+                    name_len: 0,
+                });
             }
-            let path = if kept.is_empty() { b".".to_vec() } else { kept.join(&b'/') };
+            let path = if kept.is_empty() {
+                b".".to_vec()
+            } else {
+                kept.join(&b'/')
+            };
             let exclude = &self.rules.exclude;
             if exclude.covers(&path, !exclude.is_empty() && path_of(disk).is_dir()) {
                 continue;
             }
-            let visit = |parent: BorrowedFd<'_>, name: &[u8]| Ok(self.visit(Place { parent, name, disk }, path, &origin));
+            let visit = |parent: BorrowedFd<'_>, name: &[u8]| {
+                Ok(self.visit(Place { parent, name, disk }, path, &origin))
+            };
             if let Err(error) = with_short_path(disk, visit) {
                 self.watcher.warn(Warning::skipped(disk, "read", &error));
             }
@@ -181,7 +240,10 @@ impl<'a> Scanner<'a> {
         let mut items = self.items;
         items.sort_unstable_by(|a, b| name::tree_order(&a.entry.path, &b.entry.path));
         items.dedup_by(|a, b| a.entry.path == b.entry.path && a.identity == b.identity);
-        if let Some(pair) = items.windows(2).find(|pair| pair[0].entry.path == pair[1].entry.path) {
+        if let Some(pair) = items
+            .windows(2)
+            .find(|pair| pair[0].entry.path == pair[1].entry.path)
+        {
             return Err(pair[0].entry.path.to_vec());
         }
         let mut first_names = HashMap::new();
@@ -201,10 +263,16 @@ impl<'a> Scanner<'a> {
     /// Names what the walk could not read. A folder that would stand in empty is taken back.
     fn give_up_on(&mut self, error: walkdir::Error, root: &Path) {
         let disk = error.path().unwrap_or(root).to_owned();
-        let is_it = |item: &mut Item| item.entry.body == Body::Folder && path_of(&item.origin.locate(&item.entry.path)) == disk;
+        let is_it = |item: &mut Item| {
+            item.entry.body == Body::Folder
+                && path_of(&item.origin.locate(&item.entry.path)) == disk
+        };
         self.items.pop_if(is_it);
-        let error = error.into_io_error().unwrap_or_else(|| io::Error::other("it leads to a folder above itself"));
-        self.watcher.warn(Warning::skipped(bytes_of(&disk), "read", &error));
+        let error = error
+            .into_io_error()
+            .unwrap_or_else(|| io::Error::other("it leads to a folder above itself"));
+        self.watcher
+            .warn(Warning::skipped(bytes_of(&disk), "read", &error));
     }
 
     /// Adds one entry, or says why not.
@@ -222,52 +290,109 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    fn describe(&mut self, place: Place<'_>, path: Vec<u8>, origin: &Arc<Origin>) -> Result<Item, Warning> {
+    fn describe(
+        &mut self,
+        place: Place<'_>,
+        path: Vec<u8>,
+        origin: &Arc<Origin>,
+    ) -> Result<Item, Warning> {
         let Place { parent, name, disk } = place;
         let unreadable = |error: rustix::io::Errno| Warning::skipped(disk, "read", &error.into());
         let notice = |message| Warning::about(disk, WarningKind::Notice, message);
-        let flags = if self.rules.dereference { AtFlags::empty() } else { AtFlags::SYMLINK_NOFOLLOW };
+        let flags = if self.rules.dereference {
+            AtFlags::empty()
+        } else {
+            AtFlags::SYMLINK_NOFOLLOW
+        };
         let status = Status::from(fs::statat(parent, name, flags).map_err(unreadable)?);
         let (major, minor) = status.device;
         let body = match status.kind {
-            _ if self.rules.own_output == Some(status.identity) => return Err(notice("is the archive itself; left out")),
+            _ if self.rules.own_output == Some(status.identity) => {
+                return Err(notice("is the archive itself; left out"));
+            }
             FileType::RegularFile => Body::File([].into()),
             FileType::Directory => Body::Folder,
-            FileType::Symlink => Body::Symlink(fs::readlinkat(parent, name, []).map_err(unreadable)?.into_bytes().into()),
+            FileType::Symlink => Body::Symlink(
+                fs::readlinkat(parent, name, [])
+                    .map_err(unreadable)?
+                    .into_bytes()
+                    .into(),
+            ),
             FileType::Fifo => Body::Fifo,
             FileType::CharacterDevice => Body::CharDevice(major, minor),
             FileType::BlockDevice => Body::BlockDevice(major, minor),
             FileType::Socket | FileType::Unknown => return Err(notice("is a socket; left out")),
         };
-        let entry = Entry::new(path.into(), body, status.modified, self.access(place, &status));
+        let entry = Entry::new(
+            path.into(),
+            body,
+            status.modified,
+            self.access(place, &status),
+        );
         limits::check_names(&entry)
             .and(limits::check_access(&entry.access))
-            .map_err(|limit| Warning::about(disk, WarningKind::Skipped, format!("left out: {limit}")))?;
-        let len = if status.kind == FileType::RegularFile { status.len } else { 0 };
+            .map_err(|limit| {
+                Warning::about(disk, WarningKind::Skipped, format!("left out: {limit}"))
+            })?;
+        let len = if status.kind == FileType::RegularFile {
+            status.len
+        } else {
+            0
+        };
         let data_len = match status.is_sparse && len > 0 {
-            true => os::open_to_read(parent, name, self.rules.dereference).map_or(0, |(file, _)| super::content::data_len(&file, len)),
+            true => os::open_to_read(parent, name, self.rules.dereference)
+                .map_or(0, |(file, _)| super::content::data_len(&file, len)),
             false => len,
         };
         let has_links = status.links > 1 && status.kind != FileType::Directory;
-        Ok(Item { entry, origin: Arc::clone(origin), identity: status.identity, len, data_len, has_links })
+        Ok(Item {
+            entry,
+            origin: Arc::clone(origin),
+            identity: status.identity,
+            len,
+            data_len,
+            has_links,
+        })
     }
 
     fn access(&mut self, place: Place<'_>, status: &Status) -> Arc<Access> {
-        let xattrs = os::read_xattrs(place.parent, place.name, place.disk, self.rules.dereference).unwrap_or_else(|error| {
-            let message = format!("cannot read its extended attributes: {}", cause(&error.into()));
-            self.watcher.warn(Warning::about(place.disk, WarningKind::Notice, message));
-            Vec::new()
-        });
+        let xattrs = os::read_xattrs(place.parent, place.name, place.disk, self.rules.dereference)
+            .unwrap_or_else(|error| {
+                let message = format!(
+                    "cannot read its extended attributes: {}",
+                    cause(&error.into())
+                );
+                self.watcher
+                    .warn(Warning::about(place.disk, WarningKind::Notice, message));
+                Vec::new()
+            });
         let (mode, [user, group]) = (status.mode, status.owners);
-        let plain = self.plain_accesses.entry((mode, status.owners)).or_insert_with(|| {
-            let owners = Some([self.users.owner(Role::User, user), self.users.owner(Role::Group, group)]);
-            Arc::new(Access { mode, owners, xattrs: Vec::new() })
-        });
+        let plain = self
+            .plain_accesses
+            .entry((mode, status.owners))
+            .or_insert_with(|| {
+                let owners = Some([
+                    self.users.owner(Role::User, user),
+                    self.users.owner(Role::Group, group),
+                ]);
+                Arc::new(Access {
+                    mode,
+                    owners,
+                    xattrs: Vec::new(),
+                })
+            });
         if xattrs.is_empty() {
             return Arc::clone(plain);
         }
-        let access = Access { xattrs, ..Access::clone(plain) };
-        let shared = self.accesses.get(&access).cloned().unwrap_or_else(|| Arc::new(access));
+        let access = Access {
+            xattrs,
+            ..Access::clone(plain)
+        };
+        let shared = self
+            .accesses
+            .get(&access)
+            .cloned()
+            .unwrap_or_else(|| Arc::new(access));
         self.accesses.insert(Arc::clone(&shared));
         shared
     }

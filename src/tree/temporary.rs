@@ -36,8 +36,14 @@ pub struct Temporaries {
 impl Temporaries {
     /// Has `make` create something under a fresh name, in the folder at `path` below `root`.
     /// It must fail if the name exists.
-    pub fn create<T>(&self, root: &Arc<OwnedFd>, path: &[u8], mut make: impl FnMut(&CStr) -> Result<T>) -> Result<(Temporary<'_>, T)> {
-        static NEXT: LazyLock<AtomicU64> = LazyLock::new(|| AtomicU64::new(RandomState::new().hash_one(0) >> 16));
+    pub fn create<T>(
+        &self,
+        root: &Arc<OwnedFd>,
+        path: &[u8],
+        mut make: impl FnMut(&CStr) -> Result<T>,
+    ) -> Result<(Temporary<'_>, T)> {
+        static NEXT: LazyLock<AtomicU64> =
+            LazyLock::new(|| AtomicU64::new(RandomState::new().hash_one(0) >> 16));
         let _open = self.hold_open()?;
         loop {
             let name = format!(".holzar-{:012x}.tmp", NEXT.fetch_add(1, Ordering::Relaxed));
@@ -62,13 +68,19 @@ impl Temporaries {
 
     fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
         let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
-        if *closed { Err(Errno::CANCELED) } else { Ok(closed) }
+        if *closed {
+            Err(Errno::CANCELED)
+        } else {
+            Ok(closed)
+        }
     }
 }
 
 fn remove((name, (root, path)): (CString, Place)) {
     // Whoever gives a file up has a better error to report than this one.
-    let _ = Folders::new(&root).open(&path).and_then(|folder| unlinkat(folder, name, AtFlags::empty()));
+    let _ = Folders::new(&root)
+        .open(&path)
+        .and_then(|folder| unlinkat(folder, name, AtFlags::empty()));
 }
 
 /// An unfinished file. Dropping it removes the file.
@@ -99,6 +111,8 @@ impl Drop for Temporary<'_> {
     fn drop(&mut self) {
         let _open = self.list.hold_open();
         let listed = lock(&self.list.open).remove_entry(&self.name);
-        listed.map(remove);
+        if let Some(listed) = listed {
+            remove(listed);
+        }
     }
 }

@@ -28,13 +28,22 @@ impl Users {
             // result; the name of a record that was found is a string in that buffer.
             let name = unsafe {
                 match role {
-                    Role::User => look_up(|a, b, c, d| libc::getpwuid_r(id, a, b, c, d), |user| CStr::from_ptr(user.pw_name).to_bytes().into()),
-                    Role::Group => look_up(|a, b, c, d| libc::getgrgid_r(id, a, b, c, d), |group| CStr::from_ptr(group.gr_name).to_bytes().into()),
+                    Role::User => look_up(
+                        |a, b, c, d| libc::getpwuid_r(id, a, b, c, d),
+                        |user| CStr::from_ptr(user.pw_name).to_bytes().into(),
+                    ),
+                    Role::Group => look_up(
+                        |a, b, c, d| libc::getgrgid_r(id, a, b, c, d),
+                        |group| CStr::from_ptr(group.gr_name).to_bytes().into(),
+                    ),
                 }
             };
             name.unwrap_or_default()
         });
-        Owner { id, name: name.clone() }
+        Owner {
+            id,
+            name: name.clone(),
+        }
     }
 
     /// The number that `name` has on this system.
@@ -44,8 +53,14 @@ impl Users {
             // SAFETY: as above, and the name ends with a zero.
             unsafe {
                 match role {
-                    Role::User => look_up(|a, b, c, d| libc::getpwnam_r(name.as_ptr(), a, b, c, d), |user| user.pw_uid),
-                    Role::Group => look_up(|a, b, c, d| libc::getgrnam_r(name.as_ptr(), a, b, c, d), |group| group.gr_gid),
+                    Role::User => look_up(
+                        |a, b, c, d| libc::getpwnam_r(name.as_ptr(), a, b, c, d),
+                        |user| user.pw_uid,
+                    ),
+                    Role::Group => look_up(
+                        |a, b, c, d| libc::getgrnam_r(name.as_ptr(), a, b, c, d),
+                        |group| group.gr_gid,
+                    ),
                 }
             }
         })
@@ -57,11 +72,19 @@ impl Users {
 /// # Safety
 ///
 /// If `call` returns 0 and sets the result, it must have filled in the record.
-unsafe fn look_up<R, T>(call: impl Fn(*mut R, *mut c_char, usize, *mut *mut R) -> c_int, take: impl FnOnce(&R) -> T) -> Option<T> {
+unsafe fn look_up<R, T>(
+    call: impl Fn(*mut R, *mut c_char, usize, *mut *mut R) -> c_int,
+    take: impl FnOnce(&R) -> T,
+) -> Option<T> {
     for shift in 12..=24 {
         let mut buffer: Vec<c_char> = vec![0; 1 << shift];
         let (mut record, mut found) = (MaybeUninit::uninit(), std::ptr::null_mut());
-        match call(record.as_mut_ptr(), buffer.as_mut_ptr(), buffer.len(), &mut found) {
+        match call(
+            record.as_mut_ptr(),
+            buffer.as_mut_ptr(),
+            buffer.len(),
+            &mut found,
+        ) {
             libc::ERANGE => {}
             // SAFETY: the caller vouches for the record, and the buffer is still alive.
             0 if !found.is_null() => return Some(take(unsafe { record.assume_init_ref() })),

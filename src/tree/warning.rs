@@ -36,15 +36,27 @@ pub struct Warning {
 
 impl Warning {
     pub(crate) fn about(path: &[u8], kind: WarningKind, message: impl Into<String>) -> Self {
-        Self { kind, path: Some(path.to_vec()), message: message.into() }
+        Self {
+            kind,
+            path: Some(path.to_vec()),
+            message: message.into(),
+        }
     }
 
     pub(crate) fn general(kind: WarningKind, message: impl Into<String>) -> Self {
-        Self { kind, path: None, message: message.into() }
+        Self {
+            kind,
+            path: None,
+            message: message.into(),
+        }
     }
 
     pub(crate) fn skipped(path: &[u8], verb: &str, error: &io::Error) -> Self {
-        Self::about(path, WarningKind::Skipped, format!("cannot {verb}: {}", cause(error)))
+        Self::about(
+            path,
+            WarningKind::Skipped,
+            format!("cannot {verb}: {}", cause(error)),
+        )
     }
 
     /// Whether the job's result is incomplete because of this.
@@ -65,5 +77,8 @@ impl fmt::Display for Warning {
 /// The system's words for an error, without its number.
 pub fn cause(error: &io::Error) -> String {
     let text = error.to_string();
-    text.split(" (os error").next().unwrap_or_default().to_owned()
+    text.split(" (os error")
+        .next()
+        .unwrap_or_default()
+        .to_owned()
 }

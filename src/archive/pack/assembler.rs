@@ -36,7 +36,9 @@ pub struct Block {
 
 impl Block {
     pub fn data(&self) -> &[u8] {
-        self.buffer.as_ref().map_or(&[], |buffer| &buffer[..self.len])
+        self.buffer
+            .as_ref()
+            .map_or(&[], |buffer| &buffer[..self.len])
     }
 
     fn end(&self) -> u64 {
@@ -74,7 +76,10 @@ impl Record {
         FileReport {
             id: self.id,
             path: self.entry.path.to_vec(),
-            source: self.origin.as_ref().map(|origin| path_of(&origin.locate(&self.entry.path)).to_owned()),
+            source: self
+                .origin
+                .as_ref()
+                .map(|origin| path_of(&origin.locate(&self.entry.path)).to_owned()),
             size: self.entry.data_len(),
             entropy: self.entropy,
             coded_bits,
@@ -118,7 +123,12 @@ pub struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn new(line: &'a mut dyn Line, block_size: usize, expected: Option<u64>, reproducible: Option<i64>) -> Self {
+    pub fn new(
+        line: &'a mut dyn Line,
+        block_size: usize,
+        expected: Option<u64>,
+        reproducible: Option<i64>,
+    ) -> Self {
         Self {
             line,
             block_size,
@@ -141,7 +151,9 @@ impl<'a> Assembler<'a> {
         (self.expected_now, self.follows) = (len, follows);
         let (filled, size) = (self.block.len as u64, self.block_size as u64);
         let would_be_split = filled + len > size && len <= size / 4;
-        let has_its_share = self.even_share().is_some_and(|(share, surplus)| filled + len / 2 >= share && filled >= surplus);
+        let has_its_share = self
+            .even_share()
+            .is_some_and(|(share, surplus)| filled + len / 2 >= share && filled >= surplus);
         if filled > 0 && (would_be_split || has_its_share && !follows) {
             self.seal()?;
         }
@@ -153,7 +165,12 @@ impl<'a> Assembler<'a> {
     fn even_share(&self) -> Option<(u64, u64)> {
         let total = self.block.len as u64 + self.expected_now + self.expected_later?;
         let blocks = total.div_ceil(self.block_size as u64);
-        (blocks > 1).then(|| (total.div_ceil(blocks), total - (blocks - 1) * self.block_size as u64))
+        (blocks > 1).then(|| {
+            (
+                total.div_ceil(blocks),
+                total - (blocks - 1) * self.block_size as u64,
+            )
+        })
     }
 
     /// Adds an entry that has no data to read.
@@ -164,8 +181,17 @@ impl<'a> Assembler<'a> {
     }
 
     /// Adds a file with about `data_len` bytes of data.
-    pub fn add_file(&mut self, entry: Entry, origin: Option<Arc<Origin>>, data_len: Option<u64>, content: &mut dyn Content) -> Result<Outcome<'_>> {
-        let mut file = Growing { record: self.start(entry, origin)?, extents: Vec::new() };
+    pub fn add_file(
+        &mut self,
+        entry: Entry,
+        origin: Option<Arc<Origin>>,
+        data_len: Option<u64>,
+        content: &mut dyn Content,
+    ) -> Result<Outcome<'_>> {
+        let mut file = Growing {
+            record: self.start(entry, origin)?,
+            extents: Vec::new(),
+        };
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
         let read = self.read(&mut file, &mut stage, content);
@@ -182,7 +208,11 @@ impl<'a> Assembler<'a> {
 
     /// Sends the last block.
     pub fn finish(mut self) -> Result<()> {
-        if self.block.len > 0 || !self.block.records.is_empty() { self.seal() } else { Ok(()) }
+        if self.block.len > 0 || !self.block.records.is_empty() {
+            self.seal()
+        } else {
+            Ok(())
+        }
     }
 
     fn start(&mut self, mut entry: Entry, origin: Option<Arc<Origin>>) -> Result<Record> {
@@ -193,16 +223,35 @@ impl<'a> Assembler<'a> {
         if let Some(latest) = self.clamp {
             entry.modified = entry.modified.min(latest);
             self.ownerless.take_if(|[last, _]| *last != entry.access);
-            let without = || Arc::new(Access { owners: None, ..Access::clone(&entry.access) });
-            let [_, access] = self.ownerless.get_or_insert_with(|| [Arc::clone(&entry.access), without()]);
+            let without = || {
+                Arc::new(Access {
+                    owners: None,
+                    ..Access::clone(&entry.access)
+                })
+            };
+            let [_, access] = self
+                .ownerless
+                .get_or_insert_with(|| [Arc::clone(&entry.access), without()]);
             entry.access = Arc::clone(access);
         }
         self.entries += 1;
-        Ok(Record { entry, id: self.entries - 1, origin, entropy: None, part: None, continued: false })
+        Ok(Record {
+            entry,
+            id: self.entries - 1,
+            origin,
+            entropy: None,
+            part: None,
+            continued: false,
+        })
     }
 
     /// The outer error ends the job, the inner only the file.
-    fn read(&mut self, file: &mut Growing, stage: &mut [u8], content: &mut dyn Content) -> Result<io::Result<()>> {
+    fn read(
+        &mut self,
+        file: &mut Growing,
+        stage: &mut [u8],
+        content: &mut dyn Content,
+    ) -> Result<io::Result<()>> {
         let (mut held, mut is_fed) = (0, false);
         loop {
             self.line.proceed()?;
@@ -254,7 +303,10 @@ impl<'a> Assembler<'a> {
         // Sharing adds extents, so it stops well before they run out.
         let source = if file.extents.len() >= limits::EXTENTS / 2 {
             Source::Data(next)
-        } else if chunk.len() >= MIN_CHUNK && chunk[0] == 0 && chunk[1..] == chunk[..chunk.len() - 1] {
+        } else if chunk.len() >= MIN_CHUNK
+            && chunk[0] == 0
+            && chunk[1..] == chunk[..chunk.len() - 1]
+        {
             Source::Zeros
         } else {
             Source::Data(self.index.address(chunk, next))
@@ -301,8 +353,12 @@ impl<'a> Assembler<'a> {
     /// Ends the block in the middle of `file`, which gets an entry for what there is so far.
     fn seal_within(&mut self, file: &mut Growing) -> Result<()> {
         if let Some(part) = self.block.end_part() {
-            let mut record = Record { part: Some(part), ..file.record.clone() };
-            record.entry.body = Body::File(file.extents[..file.extents.len().min(UNFINISHED_EXTENTS)].into());
+            let mut record = Record {
+                part: Some(part),
+                ..file.record.clone()
+            };
+            record.entry.body =
+                Body::File(file.extents[..file.extents.len().min(UNFINISHED_EXTENTS)].into());
             record.entry.unfinished = true;
             self.block.records.push(record);
             file.record.continued = true;
@@ -312,9 +368,14 @@ impl<'a> Assembler<'a> {
 
     fn seal(&mut self) -> Result<()> {
         if self.block.end() > limits::DATA_LEN / 2 {
-            return Err(Error::Limit("there is more data than an archive can hold".to_owned()));
+            return Err(Error::Limit(
+                "there is more data than an archive can hold".to_owned(),
+            ));
         }
-        let next = Block { start: self.block.end(), ..Block::default() };
+        let next = Block {
+            start: self.block.end(),
+            ..Block::default()
+        };
         self.line.send(std::mem::replace(&mut self.block, next))
     }
 }

@@ -34,7 +34,9 @@ pub static GEAR: [u64; 256] = {
 /// The length of the first chunk of `bytes`, which reach to the data's end or past `MAX_CHUNK`.
 pub fn first_chunk(bytes: &[u8]) -> usize {
     let bytes = &bytes[..bytes.len().min(MAX_CHUNK)];
-    let Some((start, rest)) = bytes.split_at_checked(MIN_CHUNK) else { return bytes.len() };
+    let Some((start, rest)) = bytes.split_at_checked(MIN_CHUNK) else {
+        return bytes.len();
+    };
     let roll = |hash: u64, &byte: &u8| (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
     let mut hash = start[MIN_CHUNK - 64..].iter().fold(0, roll);
     let cut = rest.iter().position(|byte| {
@@ -64,7 +66,10 @@ impl Index {
             self.young.clear();
         }
         let key = blake3::hash(chunk).into();
-        *self.young.entry(key).or_insert_with(|| self.old.get(&key).copied().unwrap_or(next))
+        *self
+            .young
+            .entry(key)
+            .or_insert_with(|| self.old.get(&key).copied().unwrap_or(next))
     }
 }
 
@@ -81,10 +86,17 @@ mod tests {
     #[test]
     fn cuts_are_where_the_last_64_bytes_say() {
         let is_cut = |window: &[u8]| {
-            let terms = window.iter().rev().enumerate().map(|(age, &byte)| GEAR[usize::from(byte)] << age);
+            let terms = window
+                .iter()
+                .rev()
+                .enumerate()
+                .map(|(age, &byte)| GEAR[usize::from(byte)] << age);
             terms.fold(0, u64::wrapping_add).leading_zeros() >= CUT_BITS
         };
-        for bytes in noise(1 << 20).chunks(150_000).chain([&[7; 200_000][..], &[7; 100]]) {
+        for bytes in noise(1 << 20)
+            .chunks(150_000)
+            .chain([&[7; 200_000][..], &[7; 100]])
+        {
             let most = bytes.len().min(MAX_CHUNK);
             let plain = (MIN_CHUNK + 1..=most).find(|&end| is_cut(&bytes[end - 64..end]));
             assert_eq!(first_chunk(bytes), plain.unwrap_or(most));
@@ -94,7 +106,10 @@ mod tests {
     #[test]
     fn the_index_forgets_only_what_has_long_been_unused() {
         let mut index = Index::default();
-        assert_eq!([index.address(b"used", 1), index.address(b"unused", 2)], [1, 2]);
+        assert_eq!(
+            [index.address(b"used", 1), index.address(b"unused", 2)],
+            [1, 2]
+        );
         for number in 0..2 * GENERATION as u64 {
             index.address(&number.to_le_bytes(), 10 + number);
             if number % 100_000 == 0 {

@@ -23,7 +23,8 @@ impl Watcher for Control {
 
     fn found(&self, item: &Item) -> bool {
         self.settle(|progress| {
-            *progress.total_files.get_or_insert(0) += u64::from(matches!(item.entry.body, Body::File(_)));
+            *progress.total_files.get_or_insert(0) +=
+                u64::from(matches!(item.entry.body, Body::File(_)));
             *progress.total_bytes.get_or_insert(0) += item.data_len;
         });
         self.proceed().is_ok()
@@ -31,45 +32,92 @@ impl Watcher for Control {
 }
 
 /// Everything to pack, in tree order. A tree that is missing, or would collide, fails at once.
-pub fn scan(trees: &[PathBuf], listed: &[PathBuf], exclude: Patterns, own_output: Option<Identity>, options: &PackOptions, control: &Control) -> Result<Vec<Item>> {
+pub fn scan(
+    trees: &[PathBuf],
+    listed: &[PathBuf],
+    exclude: Patterns,
+    own_output: Option<Identity>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<Vec<Item>> {
     let mut named: HashMap<Vec<u8>, (&PathBuf, Identity)> = HashMap::with_capacity(trees.len());
     let mut roots = Vec::with_capacity(trees.len());
     for tree in trees {
-        let found = if options.dereference { tree.metadata() } else { tree.symlink_metadata() };
-        let identity = found.map(|found| (found.dev(), found.ino())).map_err(Error::at("read", tree))?;
+        let found = if options.dereference {
+            tree.metadata()
+        } else {
+            tree.symlink_metadata()
+        };
+        let identity = found
+            .map(|found| (found.dev(), found.ino()))
+            .map_err(Error::at("read", tree))?;
         let shown = escape(bytes_of(tree));
-        if own_output.is_some() && tree.metadata().ok().map(|found| (found.dev(), found.ino())) == own_output {
-            return Err(Error::Invalid(format!("{shown} is both an input and the output")));
+        if own_output.is_some()
+            && tree.metadata().ok().map(|found| (found.dev(), found.ino())) == own_output
+        {
+            return Err(Error::Invalid(format!(
+                "{shown} is both an input and the output"
+            )));
         }
         let name = stored_name(tree).map_err(Error::at("read", tree))?;
         match named.insert(name.clone(), (tree, identity)) {
             None => roots.push((tree, name)),
             Some((_, other)) if other == identity => {
-                control.warn(Warning::about(bytes_of(tree), WarningKind::Notice, "is given twice, and stored once"));
+                control.warn(Warning::about(
+                    bytes_of(tree),
+                    WarningKind::Notice,
+                    "is given twice, and stored once",
+                ));
             }
             Some((other, _)) => {
                 let (other, name) = (escape(bytes_of(other)), escape(&name));
-                return Err(Error::Invalid(format!("{other} and {shown} would both be stored as {name}")));
+                return Err(Error::Invalid(format!(
+                    "{other} and {shown} would both be stored as {name}"
+                )));
             }
         }
     }
-    let PackOptions { gitignore, one_file_system, dereference, .. } = *options;
-    let rules = Rules { exclude, gitignore, one_file_system, dereference, own_output };
+    let PackOptions {
+        gitignore,
+        one_file_system,
+        dereference,
+        ..
+    } = *options;
+    let rules = Rules {
+        exclude,
+        gitignore,
+        one_file_system,
+        dereference,
+        own_output,
+    };
     let mut scanner = Scanner::new(&rules, control);
     for (tree, name) in roots {
         scanner.walk(tree, &name);
     }
     scanner.list(listed.iter());
     control.proceed()?;
-    scanner.finish().map_err(|path| Error::Invalid(format!("two inputs would both be stored as {}", escape(&path))))
+    scanner.finish().map_err(|path| {
+        Error::Invalid(format!(
+            "two inputs would both be stored as {}",
+            escape(&path)
+        ))
+    })
 }
 
 /// Reads `items` into the archive, in the order of `steps`.
-pub fn feed(items: Vec<Item>, steps: &[Step], follow: bool, assembler: &mut Assembler<'_>, control: &Control) -> Result<()> {
+pub fn feed(
+    items: Vec<Item>,
+    steps: &[Step],
+    follow: bool,
+    assembler: &mut Assembler<'_>,
+    control: &Control,
+) -> Result<()> {
     let mut items: Vec<Option<Item>> = items.into_iter().map(Some).collect();
     let mut first_names: HashMap<Identity, Entry> = HashMap::new();
     for step in steps {
-        let Some(mut item) = items[step.item as usize].take() else { continue };
+        let Some(mut item) = items[step.item as usize].take() else {
+            continue;
+        };
         if !matches!(item.entry.body, Body::File(_)) {
             assembler.add(item.entry)?;
             continue;
@@ -90,11 +138,20 @@ pub fn feed(items: Vec<Item>, steps: &[Step], follow: bool, assembler: &mut Asse
             }
         };
         item.entry.modified = content.modified();
-        match assembler.add_file(item.entry, Some(item.origin), Some(item.data_len), &mut content)? {
+        match assembler.add_file(
+            item.entry,
+            Some(item.origin),
+            Some(item.data_len),
+            &mut content,
+        )? {
             Outcome::Unreadable(error) => control.warn(Warning::skipped(&disk, "read", &error)),
             Outcome::Stored(entry) => {
                 if content.has_changed() {
-                    control.warn(Warning::about(&disk, WarningKind::Changed, "changed while it was packed; stored as it was read"));
+                    control.warn(Warning::about(
+                        &disk,
+                        WarningKind::Changed,
+                        "changed while it was packed; stored as it was read",
+                    ));
                 }
                 if item.has_links {
                     first_names.insert(item.identity, entry.clone());

@@ -51,7 +51,10 @@ pub enum Input<'a> {
 
 impl<P: AsRef<Path>> From<&[P]> for Input<'_> {
     fn from(trees: &[P]) -> Self {
-        Self::Paths { trees: trees.iter().map(|tree| tree.as_ref().to_owned()).collect(), listed: Vec::new() }
+        Self::Paths {
+            trees: trees.iter().map(|tree| tree.as_ref().to_owned()).collect(),
+            listed: Vec::new(),
+        }
     }
 }
 
@@ -129,11 +132,21 @@ pub struct PackSummary {
 /// assert_eq!((summary.files, summary.losses), (1, 0));
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
-pub fn pack<'a>(input: impl Into<Input<'a>>, output: Output<'_>, options: &PackOptions, control: &Control) -> Result<PackSummary> {
+pub fn pack<'a>(
+    input: impl Into<Input<'a>>,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
     pack_input(input.into(), output, options, control)
 }
 
-fn pack_input(input: Input<'_>, output: Output<'_>, options: &PackOptions, control: &Control) -> Result<PackSummary> {
+fn pack_input(
+    input: Input<'_>,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
     control.begin();
     let budget = Budget::new(options.resources);
     let exclude = crate::tree::patterns::Patterns::new(&options.exclude).map_err(Error::Invalid)?;
@@ -145,11 +158,15 @@ fn pack_input(input: Input<'_>, output: Output<'_>, options: &PackOptions, contr
             control.enter(Stage::Ordering);
             let steps = order::arrange(&items, options.dereference, budget, control)?;
             plan.expected = Some(steps.iter().map(|step| step.expected).sum());
-            plan.run(output, |assembler| files::feed(items, &steps, options.dereference, assembler, control))?
+            plan.run(output, |assembler| {
+                files::feed(items, &steps, options.dereference, assembler, control)
+            })?
         }
         Input::Tar(reader) => {
             let plan = Plan::new(options, budget, None, control)?;
-            plan.run(output, |assembler| tar::feed(reader, &exclude, assembler, control))?
+            plan.run(output, |assembler| {
+                tar::feed(reader, &exclude, assembler, control)
+            })?
         }
         Input::Stream { name, reader } => {
             let entry = stream_entry(&name)?;
@@ -168,12 +185,31 @@ fn pack_input(input: Input<'_>, output: Output<'_>, options: &PackOptions, contr
 
 /// The entry for a stream. Nothing says who may read it, so only its owner may.
 fn stream_entry(name: &[u8]) -> Result<Entry> {
-    let now = SystemTime::now().duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default();
-    let modified = Time { seconds: now.as_secs() as i64, nanos: 0 };
-    let access = Arc::new(Access { mode: 0o600, ..Access::default() });
-    let entry = Entry::new(name::tidy(name).into(), Body::File([].into()), modified, access);
-    if name.starts_with(b"/") || !name::is_confined(&entry.path) || limits::check_names(&entry).is_err() {
-        return Err(Error::Invalid(format!("`{}` is no relative path for a file", name::escape(name))));
+    let now = SystemTime::now()
+        .duration_since(SystemTime::UNIX_EPOCH)
+        .unwrap_or_default();
+    let modified = Time {
+        seconds: now.as_secs() as i64,
+        nanos: 0,
+    };
+    let access = Arc::new(Access {
+        mode: 0o600,
+        ..Access::default()
+    });
+    let entry = Entry::new(
+        name::tidy(name).into(),
+        Body::File([].into()),
+        modified,
+        access,
+    );
+    if name.starts_with(b"/")
+        || !name::is_confined(&entry.path)
+        || limits::check_names(&entry).is_err()
+    {
+        return Err(Error::Invalid(format!(
+            "`{}` is no relative path for a file",
+            name::escape(name)
+        )));
     }
     Ok(entry)
 }

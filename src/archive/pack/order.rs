@@ -37,9 +37,23 @@ pub struct Step {
 }
 
 /// The order in which to pack `items`, which are in tree order.
-pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Control) -> Result<Vec<Step>> {
-    let files: Vec<u32> = (0..items.len() as u32).filter(|&index| items[index as usize].data_len > 0).collect();
-    let mut steps: Vec<Step> = (0..).zip(items).map(|(item, found)| Step { item, expected: found.data_len, follows: false }).collect();
+pub fn arrange(
+    items: &[Item],
+    follow_links: bool,
+    budget: Budget,
+    control: &Control,
+) -> Result<Vec<Step>> {
+    let files: Vec<u32> = (0..items.len() as u32)
+        .filter(|&index| items[index as usize].data_len > 0)
+        .collect();
+    let mut steps: Vec<Step> = (0..)
+        .zip(items)
+        .map(|(item, found)| Step {
+            item,
+            expected: found.data_len,
+            follows: false,
+        })
+        .collect();
     // For each item, the latest that follows it, and the one that follows its leader before it.
     let (mut last_follower, mut elder) = (vec![NONE; items.len()], vec![NONE; items.len()]);
     let mut leaders = Vec::new();
@@ -51,9 +65,16 @@ pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Con
             control.proceed()?;
             Ok(sketch(&items[index as usize], follow_links, buffer))
         };
-        let sketches: Result<Vec<_>> = pool.install(|| batch.par_iter().map_init(|| vec![0; SAMPLE_LEN], sample).collect());
+        let sketches: Result<Vec<_>> = pool.install(|| {
+            batch
+                .par_iter()
+                .map_init(|| vec![0; SAMPLE_LEN], sample)
+                .collect()
+        });
         for (&index, sketch) in batch.iter().zip(sketches?) {
-            let Some((leader, is_copy)) = sketch.and_then(|sketch| finder.leader(index, items, sketch)) else {
+            let Some((leader, is_copy)) =
+                sketch.and_then(|sketch| finder.leader(index, items, sketch))
+            else {
                 leaders.push(index);
                 continue;
             };
@@ -66,15 +87,21 @@ pub fn arrange(items: &[Item], follow_links: bool, budget: Budget, control: &Con
     }
     drop(finder);
 
-        let classes = classes(items);
+    let classes = classes(items);
     leaders.sort_by_key(|&index| classes[index as usize]);
     leaders.reverse();
     let (mut order, mut stack) = (Vec::with_capacity(items.len()), leaders);
     while let Some(index) = stack.pop().map(|index| index as usize) {
         // Folders and the like stay with the next file, where the catalog spends least on them.
-        let without_data = items[..index].iter().rev().take_while(|item| item.data_len == 0).count();
+        let without_data = items[..index]
+            .iter()
+            .rev()
+            .take_while(|item| item.data_len == 0)
+            .count();
         order.extend(&steps[index - without_data..=index]);
-        let followers = std::iter::successors(Some(last_follower[index]), |&follower| elder.get(follower as usize).copied());
+        let followers = std::iter::successors(Some(last_follower[index]), |&follower| {
+            elder.get(follower as usize).copied()
+        });
         stack.extend(followers.take_while(|&follower| follower != NONE));
     }
     order.extend(&steps[files.last().map_or(0, |&last| last as usize + 1)..]);
@@ -89,8 +116,14 @@ fn classes(items: &[Item]) -> Vec<Class> {
     }
     let mut classes = Vec::with_capacity(items.len());
     for namesakes in items.chunk_by(|a, b| stem(a) == stem(b)) {
-        let class = namesakes.iter().map(|item| Class::of(&item.entry.path)).min();
-        classes.resize(classes.len() + namesakes.len(), class.unwrap_or(Class::Other));
+        let class = namesakes
+            .iter()
+            .map(|item| Class::of(&item.entry.path))
+            .min();
+        classes.resize(
+            classes.len() + namesakes.len(),
+            class.unwrap_or(Class::Other),
+        );
     }
     classes
 }
@@ -120,7 +153,12 @@ struct Finder {
 impl Finder {
     fn new(files: usize) -> Self {
         let slots = (4 * BINS * files.min(RECENT / 2)).next_power_of_two();
-        Self { by_digest: HashMap::new(), recent: Vec::new(), added: 0, by_feature: vec![NONE; slots] }
+        Self {
+            by_digest: HashMap::new(),
+            recent: Vec::new(),
+            added: 0,
+            by_feature: vec![NONE; slots],
+        }
     }
 
     /// The item that item `index` should follow, and whether it seems a copy of it.
@@ -131,16 +169,29 @@ impl Finder {
         }
         let item = &items[index as usize];
         let (folder, file) = name::split(&item.entry.path);
-        let folder: Vec<u8> = folder.iter().copied().filter(|byte| !byte.is_ascii_digit()).collect();
-        let by_name = (xxh3_64_with_seed(&folder, xxh3_64(file)) as u32, ALIKE_BY_NAME);
-        let by_content = sketch.bins.iter().filter(|&&bin| bin != 0).map(|&bin| (bin, ALIKE));
+        let folder: Vec<u8> = folder
+            .iter()
+            .copied()
+            .filter(|byte| !byte.is_ascii_digit())
+            .collect();
+        let by_name = (
+            xxh3_64_with_seed(&folder, xxh3_64(file)) as u32,
+            ALIKE_BY_NAME,
+        );
+        let by_content = sketch
+            .bins
+            .iter()
+            .filter(|&&bin| bin != 0)
+            .map(|&bin| (bin, ALIKE));
 
         let place = self.added % RECENT;
         let mut best = None;
         for (feature, needed) in by_content.chain([by_name]) {
             let slot = feature as usize & (self.by_feature.len() - 1);
             let earlier = std::mem::replace(&mut self.by_feature[slot], place as u32);
-            let Some((other, other_sketch)) = self.recent.get(earlier as usize) else { continue };
+            let Some((other, other_sketch)) = self.recent.get(earlier as usize) else {
+                continue;
+            };
             let (len, other_len) = (item.data_len, items[*other as usize].data_len);
             let margin = sketch.likeness(other_sketch).checked_sub(needed);
             if len.max(other_len) / 4 <= len.min(other_len) {

@@ -38,37 +38,68 @@ pub struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     /// Fails if even one worker would not fit in memory. `items` are absent for a stream.
-    pub fn new(options: &'a PackOptions, budget: Budget, items: Option<&[Item]>, control: &'a Control) -> Result<Self> {
-        let asked = options.block_size.unwrap_or(options.level.block_size() as u64);
+    pub fn new(
+        options: &'a PackOptions,
+        budget: Budget,
+        items: Option<&[Item]>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let asked = options
+            .block_size
+            .unwrap_or(options.level.block_size() as u64);
         let mut block_size = asked.clamp(MIN_BLOCK_LEN, MAX_BLOCK_LEN as u64);
         if block_size != asked {
             let notice = format!("blocks hold from 4 KiB to 1 GiB; using {block_size} bytes");
             control.warn(Warning::general(WarningKind::Notice, notice));
         }
-        let (mut blocks, mut chunks, mut entries, mut shared) = (usize::MAX, u64::from(u32::MAX), limits::SLICE_ENTRIES, 0);
+        let (mut blocks, mut chunks, mut entries, mut shared) =
+            (usize::MAX, u64::from(u32::MAX), limits::SLICE_ENTRIES, 0);
         if let Some(items) = items {
             writer::check_count(items.len() as u64)?;
-            let total = items.iter().fold(0, |total: u64, item| total.saturating_add(item.data_len));
+            let total = items
+                .iter()
+                .fold(0, |total: u64, item| total.saturating_add(item.data_len));
             // The margin is for files that grow, or claim to be empty.
             block_size = block_size.min(total.saturating_add(256 << 10));
             blocks = (total.div_ceil(block_size) as usize).saturating_add(items.len() >> 17);
             chunks = chunks.min(total / MIN_CHUNK as u64 + items.len() as u64);
             entries = entries.min(items.len());
-            shared = items.iter().map(|item| ITEM_MEMORY + item.entry.path.len() as u64).sum();
+            shared = items
+                .iter()
+                .map(|item| ITEM_MEMORY + item.entry.path.len() as u64)
+                .sum();
         }
         // Two blocks beside the workers' own: one being filled, and one being written.
         let spare_blocks = blocks.saturating_sub(1).min(2) as u64;
-        shared += Index::memory(chunks) + writer::memory(options.level, entries) + spare_blocks * block_size;
+        shared += Index::memory(chunks)
+            + writer::memory(options.level, entries)
+            + spare_blocks * block_size;
         let len = block_size as usize;
-        let verifying = [Method::Mixed, Method::Bwt].map(|method| u64::from(options.verify) * decode_memory(method, len));
-        let coding = verifying.into_iter().fold(encode_memory(options.level, len), u64::max);
+        let verifying = [Method::Mixed, Method::Bwt]
+            .map(|method| u64::from(options.verify) * decode_memory(method, len));
+        let coding = verifying
+            .into_iter()
+            .fold(encode_memory(options.level, len), u64::max);
         let workers = budget.workers(blocks, shared, coding + 2 * block_size)?;
         let (in_flight, has_failed) = Default::default();
-        Ok(Self { options, control, expected: None, block_size: len, threads: budget.threads, workers, in_flight, has_failed })
+        Ok(Self {
+            options,
+            control,
+            expected: None,
+            block_size: len,
+            threads: budget.threads,
+            workers,
+            in_flight,
+            has_failed,
+        })
     }
 
     /// Writes the archive of what `feed` adds.
-    pub fn run(&self, output: Prepared<'_>, feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>) -> Result<PackSummary> {
+    pub fn run(
+        &self,
+        output: Prepared<'_>,
+        feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+    ) -> Result<PackSummary> {
         let pool = pool(self.workers)?;
         self.control.hire(self.workers);
         self.control.enter(Stage::Working);
@@ -88,8 +119,20 @@ impl<'a> Plan<'a> {
                 let written = spawn(threads, || self.stop_on_error(write()))?;
                 let fed = pool.in_place_scope_fifo(|scope| {
                     let unmade = self.workers + self.workers.min(2);
-                    let mut line = Conveyor { plan: self, scope, queue, free, unmade, sent: 0 };
-                    let mut assembler = Assembler::new(&mut line, self.block_size, self.expected, self.options.reproducible);
+                    let mut line = Conveyor {
+                        plan: self,
+                        scope,
+                        queue,
+                        free,
+                        unmade,
+                        sent: 0,
+                    };
+                    let mut assembler = Assembler::new(
+                        &mut line,
+                        self.block_size,
+                        self.expected,
+                        self.options.reproducible,
+                    );
                     self.stop_on_error(feed(&mut assembler).and_then(|()| assembler.finish()))
                 });
                 // Whichever side failed first has made the other stop.
@@ -105,7 +148,11 @@ impl<'a> Plan<'a> {
 
     /// Waits while the job is paused, and fails once it is cancelled or has failed elsewhere.
     pub fn proceed(&self) -> Result<()> {
-        if self.has_failed.load(Relaxed) { Err(Error::Cancelled) } else { self.control.proceed() }
+        if self.has_failed.load(Relaxed) {
+            Err(Error::Cancelled)
+        } else {
+            self.control.proceed()
+        }
     }
 
     pub fn has_spare_core(&self) -> bool {

@@ -29,19 +29,31 @@ impl Sketch {
         let (mut rolling, mut last_picked) = (0u64, 1);
         for (at, &byte) in sample.iter().enumerate() {
             rolling = (rolling << (64 / WINDOW)).wrapping_add(GEAR[usize::from(byte)]);
-            if rolling < 1 << 59 && at >= WINDOW && std::mem::replace(&mut last_picked, rolling) != rolling {
+            if rolling < 1 << 59
+                && at >= WINDOW
+                && std::mem::replace(&mut last_picked, rolling) != rolling
+            {
                 let hash = xxh3_64(&sample[at + 1 - WINDOW..][..WINDOW]);
                 let bin = &mut least[hash as usize % BINS];
                 *bin = hash.min(*bin);
             }
         }
-        Self { digest: xxh3_64_with_seed(sample, len), bins: least.map(|hash| !(hash >> 4) as u32) }
+        Self {
+            digest: xxh3_64_with_seed(sample, len),
+            bins: least.map(|hash| !(hash >> 4) as u32),
+        }
     }
 
     /// The percentage of bins that agree, or 0 if too few are in use to say.
     pub fn likeness(&self, other: &Self) -> usize {
-        let used = self.bins.iter().zip(&other.bins).filter(|&(a, b)| a | b != 0);
-        match used.fold((0, 0), |(used, same), (a, b)| (used + 1, same + usize::from(a == b))) {
+        let used = self
+            .bins
+            .iter()
+            .zip(&other.bins)
+            .filter(|&(a, b)| a | b != 0);
+        match used.fold((0, 0), |(used, same), (a, b)| {
+            (used + 1, same + usize::from(a == b))
+        }) {
             (..4, _) => 0,
             (used, same) => 100 * same / used,
         }
@@ -55,7 +67,9 @@ mod tests {
     #[test]
     fn an_edit_keeps_most_bins_and_other_text_none() {
         let text = |lines: std::ops::Range<u64>| {
-            let text: String = lines.map(|line| format!("line {:x}\n", line * line * 7919)).collect();
+            let text: String = lines
+                .map(|line| format!("line {:x}\n", line * line * 7919))
+                .collect();
             Sketch::new(text.as_bytes(), 0)
         };
         assert!(text(0..1000).likeness(&text(20..1010)) > 80);

@@ -30,38 +30,85 @@ pub fn code(mut block: Block, number: u64, plan: &Plan<'_>) -> Result<Finished> 
 
     let (mut payload, mut part_bits, mut stats) = (None, Vec::new(), Stats::default());
     if block.len > 0 {
-        let mut reporter = Reporter { plan, block: &block, slot, reported: 0, files: 0 };
-        let coded = codec::encode(block.data(), &block.part_ends, plan.options.level, &mut reporter).map_err(from_encoder)?;
+        let mut reporter = Reporter {
+            plan,
+            block: &block,
+            slot,
+            reported: 0,
+            files: 0,
+        };
+        let coded = codec::encode(
+            block.data(),
+            &block.part_ends,
+            plan.options.level,
+            &mut reporter,
+        )
+        .map_err(from_encoder)?;
         (part_bits, stats) = (coded.part_bits, coded.stats);
-        let framed = payload.insert(Payload::new(kind::BLOCK, block.start, block.data(), coded.method, coded.stretches));
+        let framed = payload.insert(Payload::new(
+            kind::BLOCK,
+            block.start,
+            block.data(),
+            coded.method,
+            coded.stretches,
+        ));
         if plan.options.verify {
             control.update_shift(slot, |shift| shift.worker.activity = Activity::Verifying);
             verify(framed, block.data(), plan)?;
         }
     }
-    let files = block.records.iter().filter(|record| record.entry.kind() == Kind::File && !record.entry.unfinished);
-    let (files, coded_bytes) = (files.count() as u64, payload.as_ref().map_or(0, Payload::frame_len));
+    let files = block
+        .records
+        .iter()
+        .filter(|record| record.entry.kind() == Kind::File && !record.entry.unfinished);
+    let (files, coded_bytes) = (
+        files.count() as u64,
+        payload.as_ref().map_or(0, Payload::frame_len),
+    );
     control.update_shift(slot, |shift| {
-        (shift.files, shift.plain_bytes, shift.coded_bytes, shift.stats) = (files, block.weight, coded_bytes, stats);
+        (
+            shift.files,
+            shift.plain_bytes,
+            shift.coded_bytes,
+            shift.stats,
+        ) = (files, block.weight, coded_bytes, stats);
     });
     control.end_shift(slot);
-    Ok(Finished { block, payload, part_bits, stats })
+    Ok(Finished {
+        block,
+        payload,
+        part_bits,
+        stats,
+    })
 }
 
 /// Fails unless `payload` decodes to `plain`.
 pub fn verify(payload: &Payload, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
     let verdict = payload.verify(plain, || plan.proceed().is_ok());
     plan.proceed()?;
-    verdict.or_else(|fault| Err(Error::Damaged(format!("a block failed verification: {}", damage_in(fault)?))))
+    verdict.or_else(|fault| {
+        Err(Error::Damaged(format!(
+            "a block failed verification: {}",
+            damage_in(fault)?
+        )))
+    })
 }
 
 /// Finds the entropies that the assembler left open.
 fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
     let mut meter = Meter::new();
-    for record in block.records.iter_mut().filter(|record| record.entropy.is_none()) {
-        let (Some(part), Some(buffer)) = (record.part, &block.buffer) else { continue };
+    for record in block
+        .records
+        .iter_mut()
+        .filter(|record| record.entropy.is_none())
+    {
+        let (Some(part), Some(buffer)) = (record.part, &block.buffer) else {
+            continue;
+        };
         plan.proceed()?;
-        let start = part.checked_sub(1).map_or(0, |before| block.part_ends[before]);
+        let start = part
+            .checked_sub(1)
+            .map_or(0, |before| block.part_ends[before]);
         let bytes = &buffer[start..block.part_ends[part]];
         meter.start(Some(bytes.len() as u64));
         meter.feed(bytes);
@@ -84,7 +131,12 @@ impl Observer for Reporter<'_> {
     fn report(&mut self, progress: &codec::Progress<'_>) -> ControlFlow<()> {
         let control = self.plan.control;
         while let Some(record) = self.block.records.get(self.reported) {
-            let Some(bits) = record.part.map_or(Some(0), |part| progress.part_bits.get(part).copied()) else { break };
+            let Some(bits) = record
+                .part
+                .map_or(Some(0), |part| progress.part_bits.get(part).copied())
+            else {
+                break;
+            };
             // Only the writer knows the bits of earlier blocks.
             if !record.continued && record.entry.data_len() > 0 {
                 control.report(|| record.report(bits));
@@ -100,8 +152,10 @@ impl Observer for Reporter<'_> {
             };
             shift.worker.done = progress.done;
             shift.sort = (progress.next > progress.done).then(|| (Instant::now(), progress.next));
-            shift.plain_bytes = (u128::from(shift.weight) * progress.bytes_in as u128 / self.block.len as u128) as u64;
-            (shift.files, shift.coded_bytes, shift.stats) = (self.files, progress.bytes_out as u64, progress.stats);
+            shift.plain_bytes = (u128::from(shift.weight) * progress.bytes_in as u128
+                / self.block.len as u128) as u64;
+            (shift.files, shift.coded_bytes, shift.stats) =
+                (self.files, progress.bytes_out as u64, progress.stats);
         });
         match self.plan.proceed() {
             Ok(()) => ControlFlow::Continue(()),

@@ -31,7 +31,10 @@ pub fn memory(level: Level, entries: usize) -> u64 {
 
 pub fn check_count(entries: u64) -> Result<()> {
     if entries > limits::ENTRIES {
-        return Err(Error::Limit(format!("an archive holds at most {} entries", limits::ENTRIES)));
+        return Err(Error::Limit(format!(
+            "an archive holds at most {} entries",
+            limits::ENTRIES
+        )));
     }
     Ok(())
 }
@@ -52,18 +55,34 @@ pub struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     pub fn new(plan: &'a Plan<'a>, out: &'a mut (dyn Write + Send)) -> Self {
-        Self { plan, out, id: None, listed: 0, frontier: 0, carried_bits: 0, summary: PackSummary::default() }
+        Self {
+            plan,
+            out,
+            id: None,
+            listed: 0,
+            frontier: 0,
+            carried_bits: 0,
+            summary: PackSummary::default(),
+        }
     }
 
     /// Writes a block after the slices of its entries, and gives its buffer back.
     pub fn write(&mut self, finished: Finished) -> Result<Option<Table<u8>>> {
-        let Finished { block, payload, part_bits, stats } = finished;
+        let Finished {
+            block,
+            payload,
+            part_bits,
+            stats,
+        } = finished;
         let (mut frames, mut entries, mut weight) = (Vec::new(), Vec::new(), 0);
         let mut records = block.records.into_iter().peekable();
         while let Some(record) = records.next() {
             weight += limits::weight(&record.entry) + limits::access_weight(&record.entry.access);
             entries.push(self.complete(record, &part_bits));
-            if weight >= SLICE_WEIGHT || entries.len() == limits::SLICE_ENTRIES || records.peek().is_none() {
+            if weight >= SLICE_WEIGHT
+                || entries.len() == limits::SLICE_ENTRIES
+                || records.peek().is_none()
+            {
                 frames.push(self.slice(&entries)?);
                 entries.clear();
                 weight = 0;
@@ -88,7 +107,14 @@ impl<'a> Writer<'a> {
     pub fn finish(mut self) -> Result<PackSummary> {
         self.plan.proceed()?;
         let (id, start) = (self.begin(0)?, self.summary.unique_bytes);
-        let end = Head { kind: kind::END, method: 0, id, start, len: self.listed as u32, payload_len: 0 };
+        let end = Head {
+            kind: kind::END,
+            method: 0,
+            id,
+            start,
+            len: self.listed as u32,
+            payload_len: 0,
+        };
         self.out.write_all(&end.to_bytes()).map_err(failed_write)?;
         self.summary.archive_bytes += (HEADER_LEN + HEAD_LEN) as u64;
         Ok(self.summary)
@@ -97,20 +123,32 @@ impl<'a> Writer<'a> {
     /// The archive's id. If it has none yet, that is `id`, and the header is written.
     fn begin(&mut self, id: u32) -> Result<u32> {
         if self.id.is_none() {
-            self.out.write_all(&frame::header(id)).map_err(failed_write)?;
+            self.out
+                .write_all(&frame::header(id))
+                .map_err(failed_write)?;
         }
         Ok(*self.id.get_or_insert(id))
     }
 
     /// Counts and reports a record, and gives its entry its figures.
     fn complete(&mut self, mut record: Record, part_bits: &[u64]) -> Entry {
-        let earlier = if record.continued { self.carried_bits } else { 0 };
+        let earlier = if record.continued {
+            self.carried_bits
+        } else {
+            0
+        };
         let bits = earlier + record.part.map_or(0, |part| part_bits[part]);
         let len = record.entry.data_len();
         if len > 0 {
             self.plan.control.report(|| record.report(bits));
-            let entropy = record.entropy.map_or(Figures::DUPLICATE.entropy, |entropy| entropy.to_byte());
-            let cost = if record.is_duplicate() { 0 } else { Figures::cost(bits, len) };
+            let entropy = record
+                .entropy
+                .map_or(Figures::DUPLICATE.entropy, |entropy| entropy.to_byte());
+            let cost = if record.is_duplicate() {
+                0
+            } else {
+                Figures::cost(bits, len)
+            };
             record.entry.figures = Figures { entropy, cost };
         }
         if record.entry.unfinished {
@@ -127,11 +165,21 @@ impl<'a> Writer<'a> {
         self.plan.proceed()?;
         let (bytes, column_ends) = catalog::encode(entries, self.frontier);
         let level = catalog_level(self.plan.options.level);
-        let coded = codec::encode(&bytes, &column_ends, level, &mut Unobserved).map_err(from_encoder)?;
-        let payload = Payload::new(kind::SLICE, self.listed, &bytes, coded.method, coded.stretches);
+        let coded =
+            codec::encode(&bytes, &column_ends, level, &mut Unobserved).map_err(from_encoder)?;
+        let payload = Payload::new(
+            kind::SLICE,
+            self.listed,
+            &bytes,
+            coded.method,
+            coded.stretches,
+        );
         // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
         if let Err(fault) = catalog::decode(&bytes, &mut Vec::new()) {
-            return Err(Error::Limit(format!("the catalog cannot hold these entries: {}", damage_in(fault)?)));
+            return Err(Error::Limit(format!(
+                "the catalog cannot hold these entries: {}",
+                damage_in(fault)?
+            )));
         }
         if self.plan.options.verify {
             verify(&payload, &bytes, self.plan)?;
@@ -140,7 +188,9 @@ impl<'a> Writer<'a> {
         self.frontier = finished.map(Entry::data_end).fold(self.frontier, u64::max);
         self.listed += entries.len() as u64;
         self.summary.catalog_bytes += payload.frame_len();
-        self.plan.control.settle(|progress| progress.coded_bytes += payload.frame_len());
+        self.plan
+            .control
+            .settle(|progress| progress.coded_bytes += payload.frame_len());
         check_count(self.listed).map(|()| payload)
     }
 }

@@ -20,7 +20,13 @@ pub trait Sink: Sync {
 
     fn local(&self) -> Self::Local;
     /// Takes some of a file's data, each piece with its offset. If it `is_all`, nothing follows.
-    fn put(&self, local: &mut Self::Local, file: usize, pieces: &[(u64, &[u8])], is_all: bool) -> Result<()>;
+    fn put(
+        &self,
+        local: &mut Self::Local,
+        file: usize,
+        pieces: &[(u64, &[u8])],
+        is_all: bool,
+    ) -> Result<()>;
     /// Follows the last `put` of a file that took several.
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
@@ -53,13 +59,24 @@ impl Archive {
             Source::Data(address) => (address, address + extent.len),
             _ => (0, 0),
         };
-        let first = self.layout.blocks.partition_point(|block| block.head.end() <= address);
-        (first..).zip(&self.layout.blocks[first..]).map_while(move |(block, frame)| {
-            let start = address.checked_sub(frame.head.start).filter(|_| address < end)?;
-            let len = end.min(frame.head.end()) - address;
-            address += len;
-            Some(Span { block, start: start as u32, len: len as u32 })
-        })
+        let first = self
+            .layout
+            .blocks
+            .partition_point(|block| block.head.end() <= address);
+        (first..)
+            .zip(&self.layout.blocks[first..])
+            .map_while(move |(block, frame)| {
+                let start = address
+                    .checked_sub(frame.head.start)
+                    .filter(|_| address < end)?;
+                let len = end.min(frame.head.end()) - address;
+                address += len;
+                Some(Span {
+                    block,
+                    start: start as u32,
+                    len: len as u32,
+                })
+            })
     }
 
     /// Says that block number `index + 1` is damaged.
@@ -70,12 +87,19 @@ impl Archive {
 
 /// The bytes of `file` that blocks hold.
 pub fn stored_len(file: &Entry) -> u64 {
-    let stored = file.extents().iter().filter(|extent| matches!(extent.source, Source::Data(_)));
+    let stored = file
+        .extents()
+        .iter()
+        .filter(|extent| matches!(extent.source, Source::Data(_)));
     stored.map(|extent| extent.len).sum()
 }
 
 pub fn damaged_file(file: &Entry) -> Warning {
-    Warning::about(&file.path, WarningKind::Damaged, "its data is damaged or missing")
+    Warning::about(
+        &file.path,
+        WarningKind::Damaged,
+        "its data is damaged or missing",
+    )
 }
 
 /// Sends the catalog's figures for a file that is done.
@@ -109,9 +133,16 @@ pub struct Extraction<'a> {
 
 impl<'a> Extraction<'a> {
     /// With `is_thorough`, every block is decoded to its end, needed or not.
-    pub fn new(archive: &'a Archive, files: &'a [&'a Entry], is_thorough: bool, control: &'a Control) -> Result<Self> {
+    pub fn new(
+        archive: &'a Archive,
+        files: &'a [&'a Entry],
+        is_thorough: bool,
+        control: &'a Control,
+    ) -> Result<Self> {
         let frames = &archive.layout.blocks;
-        let mut blocks: Vec<_> = (0..frames.len()).map(|block| (block, 0, Vec::new())).collect();
+        let mut blocks: Vec<_> = (0..frames.len())
+            .map(|block| (block, 0, Vec::new()))
+            .collect();
         let mut pieces_left = archive.budget.memory / (2 * size_of::<Piece>() as u64);
         for (file, entry) in (0..).zip(files) {
             for (mut offset, extent) in entry.placed_extents() {
@@ -120,7 +151,11 @@ impl<'a> Extraction<'a> {
                     *needed = span.end().max(*needed);
                     pieces.push(Piece { span, file, offset });
                     offset += u64::from(span.len);
-                    pieces_left = pieces_left.checked_sub(1).ok_or_else(|| Error::Limit("the files have too many pieces for the memory allowed".to_owned()))?;
+                    pieces_left = pieces_left.checked_sub(1).ok_or_else(|| {
+                        Error::Limit(
+                            "the files have too many pieces for the memory allowed".to_owned(),
+                        )
+                    })?;
                 }
             }
         }
@@ -131,20 +166,44 @@ impl<'a> Extraction<'a> {
             }
         }
         blocks.retain(|&(_, needed, _)| needed > 0);
-        let each = blocks.iter().map(|&(block, ..)| memory_to_decode(&frames[block])).max();
-        let workers = archive.budget.workers(blocks.len(), archive.memory, each.unwrap_or(0))?;
+        let each = blocks
+            .iter()
+            .map(|&(block, ..)| memory_to_decode(&frames[block]))
+            .max();
+        let workers = archive
+            .budget
+            .workers(blocks.len(), archive.memory, each.unwrap_or(0))?;
         let missing = files.iter().map(|file| stored_len(file).into()).collect();
-        Ok(Self { archive, files, control, blocks, missing, workers, has_failed: false.into() })
+        Ok(Self {
+            archive,
+            files,
+            control,
+            blocks,
+            missing,
+            workers,
+            has_failed: false.into(),
+        })
     }
 
     /// Feeds `sink`, and names the files that damage has cost. Says for each file whether it is one.
     pub fn run(self, sink: &impl Sink) -> Result<Vec<bool>> {
-        let total = self.files.iter().fold(0, |total: u64, file| total.saturating_add(stored_len(file)));
-        self.control.settle(|progress| (progress.total_files, progress.total_bytes) = (Some(self.files.len() as u64), Some(total)));
+        let total = self
+            .files
+            .iter()
+            .fold(0, |total: u64, file| total.saturating_add(stored_len(file)));
+        self.control.settle(|progress| {
+            (progress.total_files, progress.total_bytes) =
+                (Some(self.files.len() as u64), Some(total))
+        });
         self.control.hire(self.workers);
         self.control.enter(Stage::Working);
         let mut local = sink.local();
-        for (index, file) in self.files.iter().enumerate().filter(|(_, file)| stored_len(file) == 0) {
+        for (index, file) in self
+            .files
+            .iter()
+            .enumerate()
+            .filter(|(_, file)| stored_len(file) == 0)
+        {
             self.control.proceed()?;
             sink.put(&mut local, index, &[], true)?;
             report(file, index, self.control);
@@ -152,16 +211,28 @@ impl<'a> Extraction<'a> {
         let next = AtomicUsize::new(0);
         let results = pool(self.workers)?.broadcast(|_| {
             let mut local = sink.local();
-            let mut blocks = std::iter::from_fn(|| self.blocks.get(next.fetch_add(1, Ordering::Relaxed)));
-            let result = blocks.try_for_each(|(block, needed, pieces)| self.block(*block, *needed, pieces, sink, &mut local));
+            let mut blocks =
+                std::iter::from_fn(|| self.blocks.get(next.fetch_add(1, Ordering::Relaxed)));
+            let result = blocks.try_for_each(|(block, needed, pieces)| {
+                self.block(*block, *needed, pieces, sink, &mut local)
+            });
             result.inspect_err(|_| self.has_failed.store(true, Ordering::Relaxed))
         });
         let errors = results.into_iter().filter_map(Result::err);
         if let Some(error) = errors.min_by_key(|error| matches!(error, Error::Cancelled)) {
             return Err(error);
         }
-        let damaged: Vec<bool> = self.missing.into_iter().map(|missing| missing.into_inner() > 0).collect();
-        for (file, _) in self.files.iter().zip(&damaged).filter(|(_, is_damaged)| **is_damaged) {
+        let damaged: Vec<bool> = self
+            .missing
+            .into_iter()
+            .map(|missing| missing.into_inner() > 0)
+            .collect();
+        for (file, _) in self
+            .files
+            .iter()
+            .zip(&damaged)
+            .filter(|(_, is_damaged)| **is_damaged)
+        {
             self.control.warn(damaged_file(file));
         }
         self.control.enter(Stage::Finishing);
@@ -169,20 +240,46 @@ impl<'a> Extraction<'a> {
     }
 
     fn proceed(&self) -> Result<()> {
-        if self.has_failed.load(Ordering::Relaxed) { Err(Error::Cancelled) } else { self.control.proceed() }
+        if self.has_failed.load(Ordering::Relaxed) {
+            Err(Error::Cancelled)
+        } else {
+            self.control.proceed()
+        }
     }
 
-    fn block<S: Sink>(&self, block: usize, needed: usize, pieces: &[Piece], sink: &S, local: &mut S::Local) -> Result<()> {
+    fn block<S: Sink>(
+        &self,
+        block: usize,
+        needed: usize,
+        pieces: &[Piece],
+        sink: &S,
+        local: &mut S::Local,
+    ) -> Result<()> {
         let weight = pieces.iter().map(|piece| u64::from(piece.span.len)).sum();
         let len = self.archive.layout.blocks[block].head.len.into();
-        let slot = self.control.start_shift(block as u64 + 1, len, weight, Activity::Decoding);
-        let mut dealer = Dealer { job: self, slot, waiting: pieces, active: Vec::new(), position: 0, needed };
+        let slot = self
+            .control
+            .start_shift(block as u64 + 1, len, weight, Activity::Decoding);
+        let mut dealer = Dealer {
+            job: self,
+            slot,
+            waiting: pieces,
+            active: Vec::new(),
+            position: 0,
+            needed,
+        };
         if 2 * self.workers <= self.archive.budget.threads {
             // A core is idle, so it makes the files while this one decodes.
             std::thread::scope(|threads| {
                 let (sender, stretches) = mpsc::sync_channel::<Vec<u8>>(1);
-                let dealt = spawn(threads, || stretches.into_iter().try_for_each(|bytes| dealer.deal(&bytes, sink, local)))?;
-                let decoded = self.decode(block, needed, slot, move |bytes| sender.send(bytes.to_vec()).map_err(|_| Error::Cancelled));
+                let dealt = spawn(threads, || {
+                    stretches
+                        .into_iter()
+                        .try_for_each(|bytes| dealer.deal(&bytes, sink, local))
+                })?;
+                let decoded = self.decode(block, needed, slot, move |bytes| {
+                    sender.send(bytes.to_vec()).map_err(|_| Error::Cancelled)
+                });
                 dealt().and(decoded)
             })?;
         } else {
@@ -192,7 +289,13 @@ impl<'a> Extraction<'a> {
         Ok(())
     }
 
-    fn decode(&self, block: usize, needed: usize, slot: usize, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    fn decode(
+        &self,
+        block: usize,
+        needed: usize,
+        slot: usize,
+        mut take: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
         let mut stretches = Stretches::new(&self.archive.medium, self.archive.layout.blocks[block]);
         let mut decoded = 0;
         while decoded < needed {
@@ -203,11 +306,15 @@ impl<'a> Extraction<'a> {
                     take(bytes)?;
                 }
                 Err(fault) => {
-                    self.control.warn(Warning::general(WarningKind::Damaged, Archive::block_damage(block, &damage_in(fault)?)));
+                    self.control.warn(Warning::general(
+                        WarningKind::Damaged,
+                        Archive::block_damage(block, &damage_in(fault)?),
+                    ));
                     break;
                 }
             }
-            self.control.update_shift(slot, |shift| shift.coded_bytes = stretches.read());
+            self.control
+                .update_shift(slot, |shift| shift.coded_bytes = stretches.read());
         }
         Ok(())
     }
@@ -229,10 +336,14 @@ impl Dealer<'_> {
     fn deal<S: Sink>(&mut self, bytes: &[u8], sink: &S, local: &mut S::Local) -> Result<()> {
         let (from, to) = (self.position, self.position + bytes.len());
         let begun;
-        (begun, self.waiting) = self.waiting.split_at(self.waiting.partition_point(|piece| (piece.span.start as usize) < to));
+        (begun, self.waiting) = self.waiting.split_at(
+            self.waiting
+                .partition_point(|piece| (piece.span.start as usize) < to),
+        );
         self.active.extend(begun);
         // Files are numbered in tree order, so this keeps to one folder for as long as it can.
-        self.active.sort_unstable_by_key(|piece| (piece.file, piece.offset));
+        self.active
+            .sort_unstable_by_key(|piece| (piece.file, piece.offset));
         let (mut cut, mut dealt) = (Vec::new(), 0);
         for pieces in self.active.chunk_by(|a, b| a.file == b.file) {
             self.job.proceed()?;
@@ -240,7 +351,10 @@ impl Dealer<'_> {
             cut.extend(pieces.iter().map(|piece| {
                 let start = from.max(piece.span.start as usize);
                 let offset = piece.offset + (start - piece.span.start as usize) as u64;
-                (offset, &bytes[start - from..piece.span.end().min(to) - from])
+                (
+                    offset,
+                    &bytes[start - from..piece.span.end().min(to) - from],
+                )
             }));
             let index = pieces[0].file as usize;
             let (file, missing) = (self.job.files[index], &self.job.missing[index]);

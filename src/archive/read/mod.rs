@@ -136,7 +136,9 @@ impl Archive {
         if kind.is_dir() {
             return Err(failed(io::ErrorKind::IsADirectory.into()));
         }
-        if !(kind.is_file() || kind.is_block_device()) || file.stream_position().map_err(failed)? != 0 {
+        if !(kind.is_file() || kind.is_block_device())
+            || file.stream_position().map_err(failed)? != 0
+        {
             file = spool(file)?;
         }
         let len = file.seek(SeekFrom::End(0)).map_err(failed)?;
@@ -165,9 +167,15 @@ impl Archive {
         let mut methods: Vec<_> = blocks.iter().map(|block| block.method.name()).collect();
         methods.sort_unstable();
         methods.dedup();
-        let frame_len = |slice: &Frame| crate::format::frame::HEAD_LEN as u64 + u64::from(slice.head.payload_len);
+        let frame_len = |slice: &Frame| {
+            crate::format::frame::HEAD_LEN as u64 + u64::from(slice.head.payload_len)
+        };
         let (files, unpacked_bytes) = count_files(&self.entries);
-        let most_memory = blocks.iter().chain(&self.layout.slices).map(memory_to_decode).max();
+        let most_memory = blocks
+            .iter()
+            .chain(&self.layout.slices)
+            .map(memory_to_decode)
+            .max();
         Info {
             format: VERSION,
             archive_bytes: self.medium.size(),
@@ -177,7 +185,11 @@ impl Archive {
             unpacked_bytes,
             unique_bytes: blocks.iter().map(|block| u64::from(block.head.len)).sum(),
             blocks: blocks.len() as u64,
-            largest_block: blocks.iter().map(|block| block.head.len.into()).max().unwrap_or(0),
+            largest_block: blocks
+                .iter()
+                .map(|block| block.head.len.into())
+                .max()
+                .unwrap_or(0),
             methods,
             unpack_memory: Budget::least(self.memory, most_memory.unwrap_or(0)),
         }
@@ -190,36 +202,69 @@ impl Archive {
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.workers(1, memory, memory_to_decode(slice))?;
             let before = entries.len();
-            match decode_whole(&medium, slice).and_then(|bytes| catalog::decode(&bytes, &mut entries)) {
-                Ok(weight) => memory += weight as u64 + ENTRY_MEMORY * (entries.len() - before) as u64,
-                Err(fault) => layout.damage.push(format!("slice {number} of the catalog is damaged ({})", damage_in(fault)?)),
+            match decode_whole(&medium, slice)
+                .and_then(|bytes| catalog::decode(&bytes, &mut entries))
+            {
+                Ok(weight) => {
+                    memory += weight as u64 + ENTRY_MEMORY * (entries.len() - before) as u64
+                }
+                Err(fault) => layout.damage.push(format!(
+                    "slice {number} of the catalog is damaged ({})",
+                    damage_in(fault)?
+                )),
             }
             super::pack::check_count(entries.len() as u64)?;
         }
-        match layout.end.map(|end| (end.len as usize).checked_sub(entries.len())) {
+        match layout
+            .end
+            .map(|end| (end.len as usize).checked_sub(entries.len()))
+        {
             None | Some(Some(0)) => {}
-            Some(Some(lost)) => layout.damage.push(format!("the names of {lost} entries are lost")),
-            Some(None) => layout.damage.push("the catalog has more entries than it should".to_owned()),
+            Some(Some(lost)) => layout
+                .damage
+                .push(format!("the names of {lost} entries are lost")),
+            Some(None) => layout
+                .damage
+                .push("the catalog has more entries than it should".to_owned()),
         }
         if entries.is_empty() && !layout.damage.is_empty() {
             return Err(Error::Damaged(layout.damage.join("; ")));
         }
-        let damage = layout.damage.iter().map(|damage| Warning::general(WarningKind::Damaged, damage));
+        let damage = layout
+            .damage
+            .iter()
+            .map(|damage| Warning::general(WarningKind::Damaged, damage));
         let mut warnings: Vec<Warning> = damage.collect();
         settle_names(&mut entries, &mut warnings);
-        Ok(Self { medium, layout, entries, warnings, memory, budget, max_output: options.max_output })
+        Ok(Self {
+            medium,
+            layout,
+            entries,
+            warnings,
+            memory,
+            budget,
+            max_output: options.max_output,
+        })
     }
 
     /// Starts a job on `entries`, unless they are larger than is allowed.
-    fn begin<'a>(&self, entries: impl IntoIterator<Item = &'a Entry>, control: &Control) -> Result<()> {
+    fn begin<'a>(
+        &self,
+        entries: impl IntoIterator<Item = &'a Entry>,
+        control: &Control,
+    ) -> Result<()> {
         control.begin();
-        self.warnings.iter().for_each(|warning| control.warn(warning.clone()));
+        self.warnings
+            .iter()
+            .for_each(|warning| control.warn(warning.clone()));
         self.allow(count_files(entries).1)
     }
 
     fn allow(&self, bytes: u64) -> Result<()> {
         match self.max_output {
-            Some(most) if bytes > most => Err(Error::Limit(format!("it expands to {bytes} bytes, but only {most} are allowed"))),
+            Some(most) if bytes > most => Err(Error::Limit(format!(
+                "it expands to {bytes} bytes, but only {most} are allowed"
+            ))),
             _ => Ok(()),
         }
     }
@@ -227,24 +272,42 @@ impl Archive {
 
 impl Summary {
     /// Ends a job in which the entries `whole` came out.
-    fn close<'a>(whole: impl IntoIterator<Item = &'a Entry>, damaged: u64, control: &Control) -> Result<Self> {
+    fn close<'a>(
+        whole: impl IntoIterator<Item = &'a Entry>,
+        damaged: u64,
+        control: &Control,
+    ) -> Result<Self> {
         control.proceed()?;
         control.enter(Stage::Done);
         let (files, bytes) = count_files(whole);
-        Ok(Self { files, bytes, damaged, existing: 0, losses: control.losses() })
+        Ok(Self {
+            files,
+            bytes,
+            damaged,
+            existing: 0,
+            losses: control.losses(),
+        })
     }
 }
 
 /// The regular files among `entries`, and their bytes.
 fn count_files<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> (u64, u64) {
-    let files = entries.into_iter().filter(|entry| entry.kind() == Kind::File);
-    files.fold((0, 0), |(files, bytes), file| (files + 1, u64::saturating_add(bytes, file.size())))
+    let files = entries
+        .into_iter()
+        .filter(|entry| entry.kind() == Kind::File);
+    files.fold((0, 0), |(files, bytes), file| {
+        (files + 1, u64::saturating_add(bytes, file.size()))
+    })
 }
 
 /// The memory that a frame's decoder takes, with one stretch as stored and a few as decoded.
 fn memory_to_decode(frame: &Frame) -> u64 {
     let len = frame.head.len as usize;
-    let stretch = if frame.method == crate::codec::Method::Bwt { len } else { len.min(crate::codec::STRETCH_LEN) };
+    let stretch = if frame.method == crate::codec::Method::Bwt {
+        len
+    } else {
+        len.min(crate::codec::STRETCH_LEN)
+    };
     decode_memory(frame.method, len) + 4 * stretch as u64
 }
 
@@ -267,7 +330,11 @@ fn settle_names(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
         let is_same = later.path == earlier.path;
         if is_same {
             if !earlier.unfinished {
-                warnings.push(Warning::about(&later.path, WarningKind::Notice, "is in the archive twice; the later one counts"));
+                warnings.push(Warning::about(
+                    &later.path,
+                    WarningKind::Notice,
+                    "is in the archive twice; the later one counts",
+                ));
             }
             std::mem::swap(later, earlier);
         }
@@ -275,7 +342,10 @@ fn settle_names(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
     });
     // The rest of such a file is lost. A last byte that no block can hold makes every job say so.
     for entry in entries.iter_mut().filter(|entry| entry.unfinished) {
-        let missing = Extent { source: Source::Data(limits::DATA_LEN), len: 1 };
+        let missing = Extent {
+            source: Source::Data(limits::DATA_LEN),
+            len: 1,
+        };
         entry.body = Body::File([entry.extents(), &[missing]].concat().into());
     }
 }
@@ -284,12 +354,23 @@ fn settle_names(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
 fn spool(mut pipe: File) -> Result<File> {
     let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
     let mut start = Vec::new();
-    (&pipe).take(8).read_to_end(&mut start).map_err(|error| from_fault(error.into()))?;
+    (&pipe)
+        .take(8)
+        .read_to_end(&mut start)
+        .map_err(|error| from_fault(error.into()))?;
     // A pipe may never end, so unlike a file it must begin like an archive, at least by half.
-    if start.iter().zip(crate::format::frame::SIGNATURE).filter(|&(&a, b)| a == b).count() < 4 {
+    if start
+        .iter()
+        .zip(crate::format::frame::SIGNATURE)
+        .filter(|&(&a, b)| a == b)
+        .count()
+        < 4
+    {
         return Err(Error::NotAnArchive);
     }
     let mut file = tempfile::tempfile().map_err(failed)?;
-    file.write_all(&start).and_then(|()| io::copy(&mut pipe, &mut file)).map_err(failed)?;
+    file.write_all(&start)
+        .and_then(|()| io::copy(&mut pipe, &mut file))
+        .map_err(failed)?;
     Ok(file)
 }

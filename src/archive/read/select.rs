@@ -37,18 +37,25 @@ impl Archive {
     /// The entry at `path`.
     pub fn find(&self, path: impl AsRef<[u8]>) -> Result<&Entry> {
         let path = path.as_ref();
-        let index = self.position(path).or_else(|_| self.position(&name::tidy(path)));
-        index.map(|index| &self.entries[index]).map_err(|_| Error::NotFound(path.to_vec()))
+        let index = self
+            .position(path)
+            .or_else(|_| self.position(&name::tidy(path)));
+        index
+            .map(|index| &self.entries[index])
+            .map_err(|_| Error::NotFound(path.to_vec()))
     }
 
     /// The entries that `selection` is about, in the order of [`entries`](Self::entries).
     pub fn select(&self, selection: &Selection) -> Result<Vec<&Entry>> {
         let chosen = self.entries.iter().zip(self.choose(selection)?);
-        Ok(chosen.filter_map(|(entry, is_chosen)| is_chosen.then_some(entry)).collect())
+        Ok(chosen
+            .filter_map(|(entry, is_chosen)| is_chosen.then_some(entry))
+            .collect())
     }
 
     pub(super) fn position(&self, path: &[u8]) -> Result<usize, usize> {
-        self.entries.binary_search_by(|entry| tree_order(&entry.path, path))
+        self.entries
+            .binary_search_by(|entry| tree_order(&entry.path, path))
     }
 
     /// The entries at and below `path`.
@@ -57,34 +64,68 @@ impl Archive {
             return 0..self.entries.len();
         }
         let (Ok(start) | Err(start)) = self.position(path);
-        start..start + self.entries[start..].partition_point(|entry| name::is_within(&entry.path, path))
+        start
+            ..start
+                + self.entries[start..].partition_point(|entry| name::is_within(&entry.path, path))
     }
 
     fn choose(&self, selection: &Selection) -> Result<Vec<bool>> {
-        let [include, exclude] = [&selection.include, &selection.exclude].map(|list| Patterns::new(list).map_err(Error::Invalid));
+        let [include, exclude] = [&selection.include, &selection.exclude]
+            .map(|list| Patterns::new(list).map_err(Error::Invalid));
         let (include, exclude) = (include?, exclude?);
         let mut chosen = vec![selection.paths.is_empty(); self.entries.len()];
         for path in &selection.paths {
             let tidy = name::tidy(path);
-            let tidy: &[u8] = if tidy.is_empty() && path.starts_with(b".") { b"." } else { &tidy };
-            let mut found = [path, tidy].into_iter().filter(|path| !path.is_empty()).map(|path| self.subtree(path));
-            chosen[found.find(|found| !found.is_empty()).ok_or_else(|| Error::NotFound(path.clone()))?].fill(true);
+            let tidy: &[u8] = if tidy.is_empty() && path.starts_with(b".") {
+                b"."
+            } else {
+                &tidy
+            };
+            let mut found = [path, tidy]
+                .into_iter()
+                .filter(|path| !path.is_empty())
+                .map(|path| self.subtree(path));
+            chosen[found
+                .find(|found| !found.is_empty())
+                .ok_or_else(|| Error::NotFound(path.clone()))?]
+            .fill(true);
         }
         let mut is_any_included = include.is_empty();
-        for (entry, is_chosen) in self.entries.iter().zip(&mut chosen).filter(|(_, is_chosen)| **is_chosen) {
+        for (entry, is_chosen) in self
+            .entries
+            .iter()
+            .zip(&mut chosen)
+            .filter(|(_, is_chosen)| **is_chosen)
+        {
             let is_folder = entry.kind() == Kind::Folder;
             let is_included = include.is_empty() || include.covers(&entry.path, is_folder);
             is_any_included |= is_included;
             *is_chosen = is_included && !exclude.covers(&entry.path, is_folder);
         }
-        if is_any_included { Ok(chosen) } else { Err(Error::NotFound(selection.include.join(" or ").into())) }
+        if is_any_included {
+            Ok(chosen)
+        } else {
+            Err(Error::NotFound(selection.include.join(" or ").into()))
+        }
     }
 
     /// Starts a job on what `selection` is about, with `strip` leading components removed. The
     /// targets are in tree order, and no two have one path.
-    pub(super) fn begin_on(&self, selection: &Selection, strip: usize, control: &Control) -> Result<Vec<Target<'_>>> {
+    pub(super) fn begin_on(
+        &self,
+        selection: &Selection,
+        strip: usize,
+        control: &Control,
+    ) -> Result<Vec<Target<'_>>> {
         let chosen = self.choose(selection)?;
-        self.begin(self.entries.iter().zip(&chosen).filter(|(_, is_chosen)| **is_chosen).map(|(entry, _)| entry), control)?;
+        self.begin(
+            self.entries
+                .iter()
+                .zip(&chosen)
+                .filter(|(_, is_chosen)| **is_chosen)
+                .map(|(entry, _)| entry),
+            control,
+        )?;
         let mut targets = Vec::new();
         let mut next_chosen: &[u8] = &[];
         for (entry, is_chosen) in self.entries.iter().zip(chosen).rev() {
@@ -95,9 +136,21 @@ impl Archive {
                 continue;
             }
             if !name::is_confined(&entry.path) || &*entry.path == b"." && !is_folder {
-                control.warn(Warning::about(&entry.path, WarningKind::Skipped, "left out: the name could lead outside the destination"));
-            } else if let Some(path) = entry.path.splitn(strip.saturating_add(1), |&byte| byte == b'/').nth(strip) {
-                targets.push(Target { entry, path, is_implied: !is_chosen });
+                control.warn(Warning::about(
+                    &entry.path,
+                    WarningKind::Skipped,
+                    "left out: the name could lead outside the destination",
+                ));
+            } else if let Some(path) = entry
+                .path
+                .splitn(strip.saturating_add(1), |&byte| byte == b'/')
+                .nth(strip)
+            {
+                targets.push(Target {
+                    entry,
+                    path,
+                    is_implied: !is_chosen,
+                });
             }
         }
         targets.reverse();
@@ -106,8 +159,15 @@ impl Archive {
             targets.dedup_by(|later, earlier| {
                 let is_same = later.path == earlier.path;
                 if is_same && [later.entry.kind(), earlier.entry.kind()] != [Kind::Folder; 2] {
-                    let message = format!("left out: {} gets the same name", name::escape(&earlier.entry.path));
-                    control.warn(Warning::about(&later.entry.path, WarningKind::Exists, message));
+                    let message = format!(
+                        "left out: {} gets the same name",
+                        name::escape(&earlier.entry.path)
+                    );
+                    control.warn(Warning::about(
+                        &later.entry.path,
+                        WarningKind::Exists,
+                        message,
+                    ));
                 }
                 is_same
             });
@@ -118,11 +178,15 @@ impl Archive {
 
 /// For each target that is a further name of an earlier one, the index of that one.
 pub(super) fn first_names(targets: &[Target<'_>]) -> Vec<Option<u32>> {
-    let links = targets.iter().filter_map(|target| target.entry.hard_link_target());
+    let links = targets
+        .iter()
+        .filter_map(|target| target.entry.hard_link_target());
     let mut groups: HashMap<&[u8], Option<u32>> = links.map(|path| (path, None)).collect();
     let first_name = |(index, target): (u32, &Target<'_>)| {
         let entry = target.entry;
-        let group = groups.get_mut(entry.hard_link_target().unwrap_or(&entry.path)).filter(|_| entry.kind() != Kind::Folder)?;
+        let group = groups
+            .get_mut(entry.hard_link_target().unwrap_or(&entry.path))
+            .filter(|_| entry.kind() != Kind::Folder)?;
         let first = *group.get_or_insert(index);
         // Each name has the content that its own entry says, whatever the link claims.
         (first != index && targets[first as usize].entry.body == entry.body).then_some(first)

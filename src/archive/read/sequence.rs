@@ -36,9 +36,19 @@ impl Archive {
         let len = file.size().min(len as u64);
         self.allow(len)?;
         self.budget.workers(1, self.memory, len)?;
-        let mut head = Entry::new(file.path.clone(), file.body.clone(), file.modified, file.access.clone());
+        let mut head = Entry::new(
+            file.path.clone(),
+            file.body.clone(),
+            file.modified,
+            file.access.clone(),
+        );
         if let crate::format::entry::Body::File(extents) = &mut head.body {
-            let cut = |(offset, extent): (u64, Extent)| Some(Extent { len: extent.len.min(len.checked_sub(offset + 1)? + 1), ..extent });
+            let cut = |(offset, extent): (u64, Extent)| {
+                Some(Extent {
+                    len: extent.len.min(len.checked_sub(offset + 1)? + 1),
+                    ..extent
+                })
+            };
             *extents = file.placed_extents().map_while(cut).collect();
         }
         let mut bytes = Vec::new();
@@ -55,7 +65,9 @@ impl Archive {
         }
         self.begin(files.iter().copied(), control)?;
         let mut sequence = Sequence::new(self, files, control)?;
-        files.iter().try_for_each(|file| sequence.copy(file, true, out))?;
+        files
+            .iter()
+            .try_for_each(|file| sequence.copy(file, true, out))?;
         control.enter(Stage::Done);
         Ok(())
     }
@@ -101,26 +113,57 @@ impl<'a> Sequence<'a> {
         let frames = &archive.layout.blocks;
         let mut blocks: Vec<Block> = frames.iter().map(|_| Block::default()).collect();
         let mut order = Vec::new();
-        for span in files.iter().flat_map(|file| file.extents()).flat_map(|&extent| archive.spans(extent)) {
+        for span in files
+            .iter()
+            .flat_map(|file| file.extents())
+            .flat_map(|&extent| archive.spans(extent))
+        {
             let block = &mut blocks[span.block];
             order.extend((block.uses == 0).then_some(span.block));
             (block.needed, block.uses) = (block.needed.max(span.end()), block.uses + 1);
         }
-        let each = order.iter().map(|&index| memory_to_decode(&frames[index]) + blocks[index].needed as u64).max().unwrap_or(0);
+        let each = order
+            .iter()
+            .map(|&index| memory_to_decode(&frames[index]) + blocks[index].needed as u64)
+            .max()
+            .unwrap_or(0);
         let workers = archive.budget.workers(order.len(), archive.memory, each)?;
-        let room = archive.budget.memory.saturating_sub(Budget::least(archive.memory, workers as u64 * each)).min(MOST_KEPT);
-        let total = files.iter().fold(0, |total: u64, file| total.saturating_add(file.data_len()));
-        control.settle(|progress| (progress.total_files, progress.total_bytes) = (Some(files.len() as u64), Some(total)));
+        let room = archive
+            .budget
+            .memory
+            .saturating_sub(Budget::least(archive.memory, workers as u64 * each))
+            .min(MOST_KEPT);
+        let total = files
+            .iter()
+            .fold(0, |total: u64, file| total.saturating_add(file.data_len()));
+        control.settle(|progress| {
+            (progress.total_files, progress.total_bytes) = (Some(files.len() as u64), Some(total))
+        });
         control.hire(workers);
         control.enter(Stage::Working);
-        Ok(Self { archive, control, blocks, order, decoded: 0, resident: Vec::new(), room, spill: None, pool: pool(workers)?, copied: 0 })
+        Ok(Self {
+            archive,
+            control,
+            blocks,
+            order,
+            decoded: 0,
+            resident: Vec::new(),
+            room,
+            spill: None,
+            pool: pool(workers)?,
+            copied: 0,
+        })
     }
 
     /// Whether the next file is damaged. Of a very long one, only missing blocks are noticed.
     pub fn is_damaged(&mut self, file: &Entry) -> Result<bool> {
         let (archive, mut found) = (self.archive, 0);
         let is_short = file.data_len() <= MOST_KEPT;
-        for span in file.extents().iter().flat_map(|&extent| archive.spans(extent)) {
+        for span in file
+            .extents()
+            .iter()
+            .flat_map(|&extent| archive.spans(extent))
+        {
             if is_short && self.load(span.block)?.len < span.end() {
                 return Ok(true);
             }
@@ -132,7 +175,10 @@ impl<'a> Sequence<'a> {
     /// Passes over the next file.
     pub fn skip(&mut self, file: &Entry) {
         let archive = self.archive;
-        file.extents().iter().flat_map(|&extent| archive.spans(extent)).for_each(|span| self.release(span));
+        file.extents()
+            .iter()
+            .flat_map(|&extent| archive.spans(extent))
+            .for_each(|span| self.release(span));
     }
 
     /// Writes the next file, with zeros for its holes or without them.
@@ -152,7 +198,9 @@ impl<'a> Sequence<'a> {
                 left -= u64::from(span.len);
             }
             match extent.source {
-                Source::Data(_) if left > 0 => return Err(damaged("a block that it needs is missing")),
+                Source::Data(_) if left > 0 => {
+                    return Err(damaged("a block that it needs is missing"));
+                }
                 Source::Hole if !fill_holes => continue,
                 Source::Zeros => self.count(left),
                 _ => {}
@@ -160,7 +208,8 @@ impl<'a> Sequence<'a> {
             while left > 0 {
                 self.control.proceed()?;
                 let len = left.min(BUFFER_LEN as u64);
-                out.write_all(&[0; BUFFER_LEN][..len as usize]).map_err(failed_write)?;
+                out.write_all(&[0; BUFFER_LEN][..len as usize])
+                    .map_err(failed_write)?;
                 left -= len;
             }
         }
@@ -170,18 +219,30 @@ impl<'a> Sequence<'a> {
     }
 
     fn count(&self, len: u64) {
-        self.control.settle(|progress| (progress.bytes, progress.plain_bytes) = (progress.bytes + len, progress.plain_bytes + len));
+        self.control.settle(|progress| {
+            (progress.bytes, progress.plain_bytes) =
+                (progress.bytes + len, progress.plain_bytes + len)
+        });
     }
 
-    fn write(&self, block: usize, range: std::ops::Range<usize>, out: &mut dyn Write) -> Result<()> {
-        let Some(decoded) = &self.blocks[block].decoded else { return Ok(()) };
+    fn write(
+        &self,
+        block: usize,
+        range: std::ops::Range<usize>,
+        out: &mut dyn Write,
+    ) -> Result<()> {
+        let Some(decoded) = &self.blocks[block].decoded else {
+            return Ok(());
+        };
         let Some((at, (spill, _))) = decoded.spilled_at.zip(self.spill.as_ref()) else {
             return out.write_all(&decoded.bytes[range]).map_err(failed_write);
         };
         let mut buffer = vec![0; range.len().min(BUFFER_LEN)];
         for start in range.clone().step_by(BUFFER_LEN) {
             let buffer = &mut buffer[..BUFFER_LEN.min(range.end - start)];
-            spill.read_exact_at(buffer, at + start as u64).map_err(failed_spill)?;
+            spill
+                .read_exact_at(buffer, at + start as u64)
+                .map_err(failed_spill)?;
             out.write_all(buffer).map_err(failed_write)?;
         }
         Ok(())
@@ -199,8 +260,14 @@ impl<'a> Sequence<'a> {
     fn load(&mut self, index: usize) -> Result<&Decoded> {
         while self.blocks[index].decoded.is_none() && self.decoded < self.order.len() {
             self.make_room().map_err(failed_spill)?;
-            let batch = &self.order[self.decoded..self.order.len().min(self.decoded + self.pool.current_num_threads())];
-            let decoded: Result<Vec<_>> = self.pool.install(|| batch.par_iter().map(|&index| self.decode(index)).collect());
+            let batch = &self.order[self.decoded
+                ..self
+                    .order
+                    .len()
+                    .min(self.decoded + self.pool.current_num_threads())];
+            let decoded: Result<Vec<_>> = self
+                .pool
+                .install(|| batch.par_iter().map(|&index| self.decode(index)).collect());
             for (&index, decoded) in batch.iter().zip(decoded?) {
                 self.blocks[index].decoded = Some(decoded);
             }
@@ -213,14 +280,24 @@ impl<'a> Sequence<'a> {
     fn decode(&self, index: usize) -> Result<Decoded> {
         let (frame, block) = (self.archive.layout.blocks[index], &self.blocks[index]);
         let needed = if block.uses > 0 { block.needed } else { 0 };
-        let slot = self.control.start_shift(index as u64 + 1, frame.head.len.into(), 0, Activity::Decoding);
-        let (mut stretches, mut decoded) = (Stretches::new(&self.archive.medium, frame), Decoded::default());
+        let slot = self.control.start_shift(
+            index as u64 + 1,
+            frame.head.len.into(),
+            0,
+            Activity::Decoding,
+        );
+        let (mut stretches, mut decoded) = (
+            Stretches::new(&self.archive.medium, frame),
+            Decoded::default(),
+        );
         while decoded.len < needed {
             self.control.proceed()?;
             match stretches.decode_next() {
                 Ok(bytes) => {
                     decoded.bytes.reserve_exact(needed - decoded.len);
-                    decoded.bytes.extend(&bytes[..bytes.len().min(needed - decoded.len)]);
+                    decoded
+                        .bytes
+                        .extend(&bytes[..bytes.len().min(needed - decoded.len)]);
                 }
                 Err(fault) => {
                     decoded.damage = Archive::block_damage(index, &damage_in(fault)?);
@@ -228,7 +305,10 @@ impl<'a> Sequence<'a> {
                 }
             }
             decoded.len = decoded.bytes.len();
-            self.control.update_shift(slot, |shift| (shift.worker.done, shift.coded_bytes) = (decoded.len as f32 / needed as f32, stretches.read()));
+            self.control.update_shift(slot, |shift| {
+                (shift.worker.done, shift.coded_bytes) =
+                    (decoded.len as f32 / needed as f32, stretches.read())
+            });
         }
         self.control.end_shift(slot);
         Ok(decoded)
@@ -238,7 +318,13 @@ impl<'a> Sequence<'a> {
     fn make_room(&mut self) -> io::Result<()> {
         let mut kept = 0;
         for index in std::mem::take(&mut self.resident).into_iter().rev() {
-            let Some(decoded) = self.blocks[index].decoded.as_mut().filter(|decoded| !decoded.bytes.is_empty()) else { continue };
+            let Some(decoded) = self.blocks[index]
+                .decoded
+                .as_mut()
+                .filter(|decoded| !decoded.bytes.is_empty())
+            else {
+                continue;
+            };
             kept += decoded.len as u64;
             if kept <= self.room {
                 self.resident.push(index);

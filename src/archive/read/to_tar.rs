@@ -13,36 +13,55 @@ impl Archive {
     /// Writes the entries as a POSIX (pax) tar stream, in the order of [`entries`](Self::entries).
     ///
     /// `options.overwrite` says whether an output that exists is replaced.
-    pub fn write_tar(&self, output: Output<'_>, options: &UnpackOptions, control: &Control) -> Result<Summary> {
+    pub fn write_tar(
+        &self,
+        output: Output<'_>,
+        options: &UnpackOptions,
+        control: &Control,
+    ) -> Result<Summary> {
         let mut targets = self.begin_on(&options.selection, options.strip_components, control)?;
         targets.retain(|target| !target.is_implied);
         let first_names = first_names(&targets);
-        let has_data = |&index: &usize| targets[index].entry.kind() == Kind::File && first_names[index].is_none();
-        let files: Vec<&Entry> = (0..targets.len()).filter(has_data).map(|index| targets[index].entry).collect();
+        let has_data = |&index: &usize| {
+            targets[index].entry.kind() == Kind::File && first_names[index].is_none()
+        };
+        let files: Vec<&Entry> = (0..targets.len())
+            .filter(has_data)
+            .map(|index| targets[index].entry)
+            .collect();
         let mut sequence = Sequence::new(self, &files, control)?;
         let mut damaged = vec![false; targets.len()];
-        output.prepare(options.overwrite == Overwrite::Always)?.write(control, |out| {
-            for (index, target) in targets.iter().enumerate() {
-                let first = first_names[index].map(|first| first as usize);
-                damaged[index] = match first {
-                    Some(first) => damaged[first],
-                    None => sequence.is_damaged(target.entry)?,
-                };
-                if damaged[index] {
-                    control.warn(damaged_file(target.entry));
-                    first.is_none().then(|| sequence.skip(target.entry));
-                    continue;
+        output
+            .prepare(options.overwrite == Overwrite::Always)?
+            .write(control, |out| {
+                for (index, target) in targets.iter().enumerate() {
+                    let first = first_names[index].map(|first| first as usize);
+                    damaged[index] = match first {
+                        Some(first) => damaged[first],
+                        None => sequence.is_damaged(target.entry)?,
+                    };
+                    if damaged[index] {
+                        control.warn(damaged_file(target.entry));
+                        first.is_none().then(|| sequence.skip(target.entry));
+                        continue;
+                    }
+                    let member = Member::new(
+                        target.path,
+                        target.entry,
+                        first.map(|first| targets[first].path),
+                    );
+                    member.write_head(out).map_err(failed_write)?;
+                    if has_data(&index) {
+                        sequence.copy(target.entry, !member.is_sparse(), out)?;
+                        member.write_padding(out).map_err(failed_write)?;
+                    }
                 }
-                let member = Member::new(target.path, target.entry, first.map(|first| targets[first].path));
-                member.write_head(out).map_err(failed_write)?;
-                if has_data(&index) {
-                    sequence.copy(target.entry, !member.is_sparse(), out)?;
-                    member.write_padding(out).map_err(failed_write)?;
-                }
-            }
-            tar::write_end(out).map_err(failed_write)
-        })?;
-        let whole = targets.iter().zip(&damaged).filter(|(_, is_damaged)| !**is_damaged);
+                tar::write_end(out).map_err(failed_write)
+            })?;
+        let whole = targets
+            .iter()
+            .zip(&damaged)
+            .filter(|(_, is_damaged)| !**is_damaged);
         let count = damaged.iter().filter(|&&is_damaged| is_damaged).count();
         Summary::close(whole.map(|(target, _)| target.entry), count as u64, control)
     }

@@ -56,53 +56,117 @@ impl Archive {
     ///
     /// An entry that is damaged or cannot be made does not end the job: it gives a
     /// [`Warning`], and counts in [`Summary::losses`]. A full disk does end it.
-    pub fn unpack(&self, destination: impl AsRef<Path>, options: &UnpackOptions, control: &Control) -> Result<Summary> {
+    pub fn unpack(
+        &self,
+        destination: impl AsRef<Path>,
+        options: &UnpackOptions,
+        control: &Control,
+    ) -> Result<Summary> {
         self.unpack_into(destination.as_ref(), options, control)
     }
 
-    fn unpack_into(&self, root: &Path, options: &UnpackOptions, control: &Control) -> Result<Summary> {
+    fn unpack_into(
+        &self,
+        root: &Path,
+        options: &UnpackOptions,
+        control: &Control,
+    ) -> Result<Summary> {
         let targets = self.begin_on(&options.selection, options.strip_components, control)?;
         // Refuses a job that would not fit in memory before anything is made.
-        Extraction::new(self, &targets.iter().map(|target| target.entry).collect::<Vec<_>>(), false, control)?;
+        Extraction::new(
+            self,
+            &targets
+                .iter()
+                .map(|target| target.entry)
+                .collect::<Vec<_>>(),
+            false,
+            control,
+        )?;
         let is_new = !root.exists();
         std::fs::create_dir_all(root).map_err(Error::at("create", root))?;
-        let root = rustix::fs::open(root, os::FOLDER, Mode::empty()).map_err(Error::at("open", root))?;
-        let (replace, warn) = (options.overwrite == Overwrite::Always, |warning| control.warn(warning));
-        let destination = Destination::new(root, replace, !options.numeric_owner, control.temporaries(), &warn);
-        let job = Job { destination, overwrite: options.overwrite, existing: 0.into(), control };
+        let root =
+            rustix::fs::open(root, os::FOLDER, Mode::empty()).map_err(Error::at("open", root))?;
+        let (replace, warn) = (options.overwrite == Overwrite::Always, |warning| {
+            control.warn(warning)
+        });
+        let destination = Destination::new(
+            root,
+            replace,
+            !options.numeric_owner,
+            control.temporaries(),
+            &warn,
+        );
+        let job = Job {
+            destination,
+            overwrite: options.overwrite,
+            existing: 0.into(),
+            control,
+        };
         let folders = &mut job.destination.folders();
 
         let (own_folders, targets) = job.make_folders(folders, targets, is_new)?;
         let first_names = first_names(&targets);
-        let is_original_file = |&index: &usize| targets[index].entry.kind() == Kind::File && first_names[index].is_none();
+        let is_original_file = |&index: &usize| {
+            targets[index].entry.kind() == Kind::File && first_names[index].is_none()
+        };
         let files: Vec<usize> = (0..targets.len()).filter(is_original_file).collect();
         let entries: Vec<&Entry> = files.iter().map(|&index| targets[index].entry).collect();
         let restored: Vec<AtomicBool> = targets.iter().map(|_| false.into()).collect();
-        let writer = Writer { job: &job, targets: &targets, files: &files, restored: &restored, parked: Mutex::default() };
+        let writer = Writer {
+            job: &job,
+            targets: &targets,
+            files: &files,
+            restored: &restored,
+            parked: Mutex::default(),
+        };
         let damaged = Extraction::new(self, &entries, false, control)?.run(&writer)?;
         // This removes what there is of damaged files, which must not touch the folders' times later.
         drop(writer);
 
         let mut damaged_files = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;
-        for (index, &Target { entry, path, .. }) in targets.iter().enumerate().filter(|(index, _)| !is_original_file(index)) {
+        for (index, &Target { entry, path, .. }) in targets
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !is_original_file(index))
+        {
             let made = match first_names[index].map(|first| first as usize) {
-                Some(first) if restored[first].load(Relaxed) => job.destination.link(folders, path, entry, targets[first].path),
+                Some(first) if restored[first].load(Relaxed) => {
+                    job.destination
+                        .link(folders, path, entry, targets[first].path)
+                }
                 Some(first) if files.binary_search(&first).is_ok_and(|file| damaged[file]) => {
                     control.warn(damaged_file(entry));
                     damaged_files += 1;
                     continue;
                 }
-                Some(first) => Err(io::Error::other(format!("it is a link to {}", escape(targets[first].path)))),
+                Some(first) => Err(io::Error::other(format!(
+                    "it is a link to {}",
+                    escape(targets[first].path)
+                ))),
                 None => job.destination.make_special(folders, path, entry),
             };
             restored[index].store(job.judge(path, made)?.is_some(), Relaxed);
         }
         for target in own_folders.iter().rev() {
-            job.judge(target.path, job.destination.finish_folder(folders, target.path, target.entry))?;
+            job.judge(
+                target.path,
+                job.destination
+                    .finish_folder(folders, target.path, target.entry),
+            )?;
         }
-        let whole = targets.iter().zip(&restored).filter(|(_, is_restored)| is_restored.load(Relaxed));
-        let summary = Summary::close(whole.map(|(target, _)| target.entry), damaged_files, control)?;
-        Ok(Summary { existing: job.existing.load(Relaxed), ..summary })
+        let whole = targets
+            .iter()
+            .zip(&restored)
+            .filter(|(_, is_restored)| is_restored.load(Relaxed));
+        let summary = Summary::close(
+            whole.map(|(target, _)| target.entry),
+            damaged_files,
+            control,
+        )?;
+        Ok(Summary {
+            existing: job.existing.load(Relaxed),
+            ..summary
+        })
     }
 }
 
@@ -116,20 +180,37 @@ struct Job<'a> {
 impl Job<'_> {
     /// Makes the folders. Returns those whose metadata is to be set, and the other targets whose
     /// names are free to take.
-    fn make_folders<'t>(&self, folders: &mut Folders, targets: Vec<Target<'t>>, is_root_new: bool) -> Result<(Vec<Target<'t>>, Vec<Target<'t>>)> {
+    fn make_folders<'t>(
+        &self,
+        folders: &mut Folders,
+        targets: Vec<Target<'t>>,
+        is_root_new: bool,
+    ) -> Result<(Vec<Target<'t>>, Vec<Target<'t>>)> {
         let (mut own, mut others) = (Vec::new(), Vec::new());
         let mut new_tree: Option<&[u8]> = None;
         for target in targets {
-            let Target { entry, path, is_implied } = target;
+            let Target {
+                entry,
+                path,
+                is_implied,
+            } = target;
             new_tree.take_if(|tree| !is_within(path, tree));
             if entry.kind() != Kind::Folder {
                 let is_free = is_root_new || new_tree.is_some();
-                if is_free || self.judge(path, self.destination.check_vacant(folders, path))?.is_some() {
+                if is_free
+                    || self
+                        .judge(path, self.destination.check_vacant(folders, path))?
+                        .is_some()
+                {
                     others.push(target);
                 }
                 continue;
             }
-            let Some(is_new) = self.judge(path, self.destination.make_folder(folders, path, entry))? else { continue };
+            let Some(is_new) =
+                self.judge(path, self.destination.make_folder(folders, path, entry))?
+            else {
+                continue;
+            };
             if is_new {
                 new_tree.get_or_insert(path);
             }
@@ -154,7 +235,10 @@ impl Job<'_> {
             Ok(value) => return Ok(Some(value)),
             Err(error) => error,
         };
-        let kept = |message| { self.existing.fetch_add(1, Relaxed); Warning::about(path, WarningKind::Exists, message) };
+        let kept = |message| {
+            self.existing.fetch_add(1, Relaxed);
+            Warning::about(path, WarningKind::Exists, message)
+        };
         self.control.warn(match Errno::from_io_error(&error) {
             Some(Errno::NOSPC | Errno::DQUOT | Errno::FBIG | Errno::IO | Errno::ROFS) => {
                 return Err(Error::at("write", path_of(path))(error));
@@ -162,7 +246,9 @@ impl Job<'_> {
             Some(Errno::EXIST) if self.overwrite == Overwrite::Skip => return Ok(None),
             Some(Errno::EXIST) => kept("already exists; kept"),
             Some(Errno::ISDIR | Errno::NOTEMPTY) => kept("not restored: a folder has its name"),
-            Some(Errno::NOTDIR | Errno::LOOP) => kept("not restored: a file or a link stands where its folder should"),
+            Some(Errno::NOTDIR | Errno::LOOP) => {
+                kept("not restored: a file or a link stands where its folder should")
+            }
             _ => Warning::skipped(path, "restore", &error),
         });
         Ok(None)
@@ -182,23 +268,46 @@ struct Writer<'a> {
 
 impl<'a> Writer<'a> {
     /// Creates a file, and writes the zeros that no block holds.
-    fn start(&self, folders: &mut Folders, target: Target<'_>) -> io::Result<(Temporary<'a>, File)> {
-        let (temporary, file) = self.job.destination.create(folders, target.path, target.entry)?;
-        for (offset, extent) in target.entry.placed_extents().filter(|(_, extent)| extent.source == Source::Zeros) {
+    fn start(
+        &self,
+        folders: &mut Folders,
+        target: Target<'_>,
+    ) -> io::Result<(Temporary<'a>, File)> {
+        let (temporary, file) = self
+            .job
+            .destination
+            .create(folders, target.path, target.entry)?;
+        for (offset, extent) in target
+            .entry
+            .placed_extents()
+            .filter(|(_, extent)| extent.source == Source::Zeros)
+        {
             let zeros = vec![0; extent.len.min(1 << 20) as usize];
             for done in (0..extent.len).step_by(zeros.len()) {
                 self.job.control.proceed().map_err(io::Error::other)?;
-                file.write_all_at(&zeros[..(extent.len - done).min(zeros.len() as u64) as usize], offset + done)?;
+                file.write_all_at(
+                    &zeros[..(extent.len - done).min(zeros.len() as u64) as usize],
+                    offset + done,
+                )?;
             }
         }
         Ok((temporary, file))
     }
 
     /// Opens a file that comes in parts, unless it has failed before.
-    fn resume(&self, folders: &mut Folders, index: usize, target: Target<'_>) -> io::Result<Option<File>> {
+    fn resume(
+        &self,
+        folders: &mut Folders,
+        index: usize,
+        target: Target<'_>,
+    ) -> io::Result<Option<File>> {
         let destination = &self.job.destination;
         match lock(&self.parked).entry(index) {
-            Slot::Occupied(slot) => slot.get().as_ref().map(|parked| destination.reopen(folders, target.path, parked)).transpose(),
+            Slot::Occupied(slot) => slot
+                .get()
+                .as_ref()
+                .map(|parked| destination.reopen(folders, target.path, parked))
+                .transpose(),
             Slot::Vacant(slot) => {
                 let slot = slot.insert(None);
                 let (temporary, file) = self.start(folders, target)?;
@@ -222,17 +331,31 @@ impl Sink for Writer<'_> {
         self.job.destination.folders()
     }
 
-    fn put(&self, folders: &mut Folders, file: usize, pieces: &[(u64, &[u8])], is_all: bool) -> Result<()> {
+    fn put(
+        &self,
+        folders: &mut Folders,
+        file: usize,
+        pieces: &[(u64, &[u8])],
+        is_all: bool,
+    ) -> Result<()> {
         let (index, target) = (self.files[file], self.targets[self.files[file]]);
-        let write = |file: &File| pieces.iter().try_for_each(|&(offset, bytes)| file.write_all_at(bytes, offset));
+        let write = |file: &File| {
+            pieces
+                .iter()
+                .try_for_each(|&(offset, bytes)| file.write_all_at(bytes, offset))
+        };
         if is_all {
             let made = self.start(folders, target).and_then(|(temporary, file)| {
                 write(&file)?;
-                self.job.destination.finish(folders, target.path, target.entry, temporary, file)
+                self.job
+                    .destination
+                    .finish(folders, target.path, target.entry, temporary, file)
             });
             return self.conclude(index, made);
         }
-        let written = self.resume(folders, index, target).and_then(|file| file.map_or(Ok(()), |file| write(&file).and(os::close(file))));
+        let written = self
+            .resume(folders, index, target)
+            .and_then(|file| file.map_or(Ok(()), |file| write(&file).and(os::close(file))));
         if written.is_err() {
             lock(&self.parked).insert(index, None);
         }
@@ -241,7 +364,14 @@ impl Sink for Writer<'_> {
 
     fn complete(&self, folders: &mut Folders, file: usize) -> Result<()> {
         let (index, target) = (self.files[file], self.targets[self.files[file]]);
-        let Some(parked) = lock(&self.parked).remove(&index).flatten() else { return Ok(()) };
-        self.conclude(index, self.job.destination.finish_parked(folders, target.path, target.entry, parked))
+        let Some(parked) = lock(&self.parked).remove(&index).flatten() else {
+            return Ok(());
+        };
+        self.conclude(
+            index,
+            self.job
+                .destination
+                .finish_parked(folders, target.path, target.entry, parked),
+        )
     }
 }

@@ -13,7 +13,10 @@ pub fn parse(mut bytes: &[u8]) -> Option<Vec<Record>> {
     while bytes.first().is_some_and(|&byte| byte != 0) {
         let space = bytes.iter().position(|&byte| byte == b' ')?;
         let len = usize::try_from(number(&bytes[..space])?).ok()?;
-        let record = bytes.split_off(..len)?.get(space + 1..)?.strip_suffix(b"\n")?;
+        let record = bytes
+            .split_off(..len)?
+            .get(space + 1..)?
+            .strip_suffix(b"\n")?;
         let equals = record.iter().position(|&byte| byte == b'=')?;
         records.push((record[..equals].to_vec(), record[equals + 1..].to_vec()));
     }
@@ -39,7 +42,10 @@ pub fn time(text: &[u8]) -> Option<Time> {
     let seconds: i64 = whole.parse().ok()?;
     let nanos: u32 = format!("{fraction:0<9.9}").parse().ok()?;
     Some(match nanos > 0 && whole.starts_with('-') {
-        true => Time { seconds: seconds.checked_sub(1)?, nanos: 1_000_000_000 - nanos },
+        true => Time {
+            seconds: seconds.checked_sub(1)?,
+            nanos: 1_000_000_000 - nanos,
+        },
         false => Time { seconds, nanos },
     })
 }
@@ -89,14 +95,20 @@ mod tests {
         for len in (0..120).chain(980..1010) {
             let (mut header, value) = (Vec::new(), vec![b'\n'; len]);
             push(&mut header, xattr_key(b"a=%"), &value);
-            let [(key, found)] = &parse(&header).unwrap()[..] else { panic!("{len}") };
+            let [(key, found)] = &parse(&header).unwrap()[..] else {
+                panic!("{len}")
+            };
             assert_eq!((xattr_name(key).unwrap(), found), (b"a=%".to_vec(), &value));
         }
     }
 
     #[test]
     fn times_before_1970_count_their_fraction_backwards() {
-        for (text, seconds, nanos) in [("-0.250000000", -1, 750_000_000), ("-2", -2, 0), ("3.000000001", 3, 1)] {
+        for (text, seconds, nanos) in [
+            ("-0.250000000", -1, 750_000_000),
+            ("-2", -2, 0),
+            ("3.000000001", 3, 1),
+        ] {
             assert_eq!(time(text.as_bytes()), Some(Time { seconds, nanos }));
             assert_eq!(show_time(Time { seconds, nanos }), text);
         }

@@ -20,9 +20,15 @@ impl<R: Read> Regions<R> {
     pub fn new(reader: R, mut regions: Vec<Region>, size: u64, stored: u64) -> Option<Self> {
         regions.retain(|&(_, len)| len > 0);
         regions.push((size, 0));
-        regions.iter().try_fold(0, |end, &(offset, len)| offset.checked_add(len).filter(|_| offset >= end))?;
+        regions.iter().try_fold(0, |end, &(offset, len)| {
+            offset.checked_add(len).filter(|_| offset >= end)
+        })?;
         regions.reverse();
-        (regions.iter().map(|(_, len)| len).sum::<u64>() == stored).then_some(Self { reader, regions, offset: 0 })
+        (regions.iter().map(|(_, len)| len).sum::<u64>() == stored).then_some(Self {
+            reader,
+            regions,
+            offset: 0,
+        })
     }
 }
 
@@ -30,7 +36,9 @@ impl<R: Read> Content for Regions<R> {
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
         while let Some(&(start, len)) = self.regions.last() {
             if self.offset < start {
-                return Ok(Run::Hole(start - std::mem::replace(&mut self.offset, start)));
+                return Ok(Run::Hole(
+                    start - std::mem::replace(&mut self.offset, start),
+                ));
             }
             let wanted = (start + len - self.offset).min(buffer.len() as u64) as usize;
             if wanted > 0 {

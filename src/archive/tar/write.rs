@@ -24,8 +24,17 @@ pub struct Member<'a> {
 impl<'a> Member<'a> {
     /// `link` is the earlier member that it is a hard link to.
     pub fn new(path: &'a [u8], entry: &'a Entry, link: Option<&'a [u8]>) -> Self {
-        let map = if link.is_none() { sparse_map(entry) } else { None };
-        Self { path, entry, link, map: map.unwrap_or_default() }
+        let map = if link.is_none() {
+            sparse_map(entry)
+        } else {
+            None
+        };
+        Self {
+            path,
+            entry,
+            link,
+            map: map.unwrap_or_default(),
+        }
     }
 
     /// Whether its holes are left out of its data.
@@ -47,7 +56,12 @@ impl<'a> Member<'a> {
         let mut path = self.path.to_vec();
         path.extend((entry.body == Body::Folder).then_some(b'/'));
         if self.is_sparse() {
-            for (key, value) in [("major", &b"1"[..]), ("minor", b"0"), ("name", &path), ("realsize", entry.size().to_string().as_bytes())] {
+            for (key, value) in [
+                ("major", &b"1"[..]),
+                ("minor", b"0"),
+                ("name", &path),
+                ("realsize", entry.size().to_string().as_bytes()),
+            ] {
                 pax::push(&mut records, format!("GNU.sparse.{key}"), value);
             }
             // What a reader that knows no sparse files will call the map and the data.
@@ -55,17 +69,22 @@ impl<'a> Member<'a> {
         }
         let [user, group] = entry.access.owners.clone().unwrap_or_default();
         let mut is_binary = self.is_sparse() && str::from_utf8(self.path).is_err();
-        let mut text = |key: &str, value: &[u8], field: &mut [u8]| match field.get_mut(..value.len()) {
-            Some(field) => field.copy_from_slice(value),
-            None => {
-                field.copy_from_slice(&value[..field.len()]);
-                is_binary |= str::from_utf8(value).is_err();
-                pax::push(&mut records, key, value);
-            }
-        };
+        let mut text =
+            |key: &str, value: &[u8], field: &mut [u8]| match field.get_mut(..value.len()) {
+                Some(field) => field.copy_from_slice(value),
+                None => {
+                    field.copy_from_slice(&value[..field.len()]);
+                    is_binary |= str::from_utf8(value).is_err();
+                    pax::push(&mut records, key, value);
+                }
+            };
         if let Some(fields) = header.as_ustar_mut() {
             text("path", &path, &mut fields.name);
-            text("linkpath", self.link.or(entry.symlink_target()).unwrap_or_default(), &mut fields.linkname);
+            text(
+                "linkpath",
+                self.link.or(entry.symlink_target()).unwrap_or_default(),
+                &mut fields.linkname,
+            );
             text("uname", &user.name, &mut fields.uname[..31]);
             text("gname", &group.name, &mut fields.gname[..31]);
         }
@@ -100,7 +119,11 @@ impl<'a> Member<'a> {
             Body::BlockDevice(..) => EntryType::Block,
         });
         for (name, value) in entry.xattrs() {
-            match acl::KINDS.iter().find(|(_, xattr)| xattr.as_bytes() == name).zip(acl::to_text(value)) {
+            match acl::KINDS
+                .iter()
+                .find(|(_, xattr)| xattr.as_bytes() == name)
+                .zip(acl::to_text(value))
+            {
                 Some(((key, _), text)) => pax::push(&mut records, key, text),
                 None => pax::push(&mut records, pax::xattr_key(name), value),
             }
@@ -148,7 +171,10 @@ fn sparse_map(entry: &Entry) -> Option<Vec<u8>> {
         return None;
     }
     let mut regions: Vec<Region> = Vec::new();
-    for (offset, extent) in entry.placed_extents().filter(|(_, extent)| extent.source != Source::Hole) {
+    for (offset, extent) in entry
+        .placed_extents()
+        .filter(|(_, extent)| extent.source != Source::Hole)
+    {
         match regions.last_mut() {
             Some((start, len)) if *start + *len == offset => *len += extent.len,
             Some((_, len)) if *len % BLOCK != 0 => return None,
@@ -157,7 +183,11 @@ fn sparse_map(entry: &Entry) -> Option<Vec<u8>> {
     }
     regions.push((entry.size(), 0));
     let mut map = format!("{}\n", regions.len()).into_bytes();
-    map.extend(regions.iter().flat_map(|(offset, len)| format!("{offset}\n{len}\n").into_bytes()));
+    map.extend(
+        regions
+            .iter()
+            .flat_map(|(offset, len)| format!("{offset}\n{len}\n").into_bytes()),
+    );
     map.resize(map.len().next_multiple_of(BLOCK as usize), 0);
     Some(map)
 }

@@ -18,7 +18,10 @@ const TOO_LARGE: &str = "a file is larger than the format allows";
 pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     let mut input = Reader(bytes);
     let count = input.count()?;
-    require((1..=limits::SLICE_ENTRIES).contains(&count), "a slice has too many entries, or none")?;
+    require(
+        (1..=limits::SLICE_ENTRIES).contains(&count),
+        "a slice has too many entries, or none",
+    )?;
     let base = input.number()?;
     let mut lens = [0; COLUMNS];
     for len in &mut lens {
@@ -31,7 +34,10 @@ pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     for _ in 0..count {
         slice.take()?;
     }
-    require(input.0.is_empty() && slice.columns.iter().all(|column| column.0.is_empty()), MALFORMED)?;
+    require(
+        input.0.is_empty() && slice.columns.iter().all(|column| column.0.is_empty()),
+        MALFORMED,
+    )?;
     slice.place(base)?;
     catalog.append(&mut slice.entries);
     Ok(slice.weight)
@@ -66,7 +72,10 @@ impl<'a> Slice<'a> {
 
     fn weigh(&mut self, weight: usize) -> Result<(), Fault> {
         self.weight += weight;
-        require(self.weight <= limits::SLICE_LEN, "a slice holds more than the format allows")
+        require(
+            self.weight <= limits::SLICE_LEN,
+            "a slice holds more than the format allows",
+        )
     }
 
     fn take(&mut self) -> Result<(), Fault> {
@@ -101,7 +110,9 @@ impl<'a> Slice<'a> {
 
     fn take_time(&mut self) -> Result<Time, Fault> {
         let choice = self.column(Column::Moments).byte()?;
-        let difference = Times::has_difference(choice).then(|| self.gather(&TIME)).transpose()?;
+        let difference = Times::has_difference(choice)
+            .then(|| self.gather(&TIME))
+            .transpose()?;
         self.times.decode(choice, difference)
     }
 
@@ -117,7 +128,9 @@ impl<'a> Slice<'a> {
             }
             self.last_access[class] = self.accesses.get(number - 1).cloned();
         }
-        self.last_access[class].clone().ok_or(Fault::Damaged(MALFORMED))
+        self.last_access[class]
+            .clone()
+            .ok_or(Fault::Damaged(MALFORMED))
     }
 
     fn take_body(&mut self, shape: u8) -> Result<Body, Fault> {
@@ -125,13 +138,20 @@ impl<'a> Slice<'a> {
             shape::FOLDER => Body::Folder,
             shape::PLAIN => match narrow(self.gather(&SIZE)?)? {
                 0 => Body::File([].into()),
-                len => Body::File([Extent { source: UNPLACED, len }].into()),
+                len => Body::File(
+                    [Extent {
+                        source: UNPLACED,
+                        len,
+                    }]
+                    .into(),
+                ),
             },
             shape::COPY => {
                 let (index, expected) = (self.entries.len(), self.copy_distance);
                 self.copy_distance = self.column(Column::Copies).difference(expected)?;
                 require((1..=index as u64).contains(&self.copy_distance), MALFORMED)?;
-                self.copies.push((index, index - self.copy_distance as usize));
+                self.copies
+                    .push((index, index - self.copy_distance as usize));
                 Body::File([].into())
             }
             shape::LISTED => Body::File(self.take_extents()?),
@@ -139,7 +159,11 @@ impl<'a> Slice<'a> {
             shape::FIFO => Body::Fifo,
             _ => {
                 let numbers = self.column(Column::Numbers);
-                let device = if shape == shape::CHAR_DEVICE { Body::CharDevice } else { Body::BlockDevice };
+                let device = if shape == shape::CHAR_DEVICE {
+                    Body::CharDevice
+                } else {
+                    Body::BlockDevice
+                };
                 device(numbers.number()?, numbers.number()?)
             }
         })
@@ -148,7 +172,10 @@ impl<'a> Slice<'a> {
     fn take_extents(&mut self) -> Result<Box<[Extent]>, Fault> {
         let input = &mut self.columns[Column::Extents as usize];
         let count = input.count()?;
-        require((1..=limits::EXTENTS).contains(&count), "a file has too many extents, or none")?;
+        require(
+            (1..=limits::EXTENTS).contains(&count),
+            "a file has too many extents, or none",
+        )?;
         let take = |_| {
             let tagged: u128 = input.number()?;
             let len: u64 = narrow(tagged >> 2)?;
@@ -178,7 +205,10 @@ impl<'a> Slice<'a> {
         *expected = rank.saturating_add(1);
         self.ranks.push((rank, self.entries.len()));
         let entropy = self.column(Column::Entropies).byte()?;
-        entry.figures = Figures { entropy, cost: self.column(Column::Costs).byte()? };
+        entry.figures = Figures {
+            entropy,
+            cost: self.column(Column::Costs).byte()?,
+        };
         Ok(())
     }
 
@@ -187,7 +217,9 @@ impl<'a> Slice<'a> {
         self.ranks.sort_unstable();
         for (expected, &(rank, index)) in self.ranks.iter().enumerate() {
             require(rank == expected as u64, MALFORMED)?;
-            let Body::File(extents) = &mut self.entries[index].body else { continue };
+            let Body::File(extents) = &mut self.entries[index].body else {
+                continue;
+            };
             let mut size = 0;
             for extent in extents {
                 if extent.source == UNPLACED {
@@ -211,17 +243,36 @@ impl<'a> Slice<'a> {
 }
 
 fn end_of(start: u64, len: u64) -> Result<u64, Fault> {
-    start.checked_add(len).filter(|&end| end <= limits::DATA_LEN).ok_or(Fault::Damaged(TOO_LARGE))
+    start
+        .checked_add(len)
+        .filter(|&end| end <= limits::DATA_LEN)
+        .ok_or(Fault::Damaged(TOO_LARGE))
 }
 
 fn read_access(input: &mut Reader<'_>) -> Result<Access, Fault> {
     let tagged: u16 = input.number()?;
     require(tagged >> 1 <= 0o7777, MALFORMED)?;
-    let mut owner = || Ok::<_, Fault>(Owner { id: input.number()?, name: input.name()?.into() });
-    let owners = if tagged & 1 == 1 { Some([owner()?, owner()?]) } else { None };
-    let mut access = Access { mode: tagged >> 1, owners, xattrs: Vec::new() };
+    let mut owner = || {
+        Ok::<_, Fault>(Owner {
+            id: input.number()?,
+            name: input.name()?.into(),
+        })
+    };
+    let owners = if tagged & 1 == 1 {
+        Some([owner()?, owner()?])
+    } else {
+        None
+    };
+    let mut access = Access {
+        mode: tagged >> 1,
+        owners,
+        xattrs: Vec::new(),
+    };
     let count = input.count()?;
-    require(count <= limits::ACCESS_WEIGHT / limits::ITEM_WEIGHT, MALFORMED)?;
+    require(
+        count <= limits::ACCESS_WEIGHT / limits::ITEM_WEIGHT,
+        MALFORMED,
+    )?;
     for _ in 0..count {
         let (name, len) = (input.name()?, input.count()?);
         access.xattrs.push((name.into(), input.bytes(len)?.into()));

@@ -13,7 +13,10 @@ use crate::format::name::{shared_prefix, suffix, tree_order};
 /// `entries` come in the order of their data, and within the limits. `base` is the address at which
 /// their new data begins.
 pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
-    let mut slice = Slice { contents: rank(entries, base), ..Slice::default() };
+    let mut slice = Slice {
+        contents: rank(entries, base),
+        ..Slice::default()
+    };
     let mut sorted: Vec<&Entry> = entries.iter().collect();
     sorted.sort_by(|a, b| tree_order(&a.path, &b.path));
     for (index, entry) in sorted.into_iter().enumerate() {
@@ -22,7 +25,10 @@ pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
     let mut out = Writer::default();
     out.number(entries.len() as u64);
     out.number(base);
-    slice.columns.iter().for_each(|column| out.number(column.0.len() as u64));
+    slice
+        .columns
+        .iter()
+        .for_each(|column| out.number(column.0.len() as u64));
     let mut ends = Vec::new();
     for column in slice.columns.iter().filter(|column| !column.0.is_empty()) {
         out.0.extend(&column.0);
@@ -45,7 +51,12 @@ fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content<'_>>
     let mut contents = HashMap::new();
     for first in entries.iter().filter(|entry| !entry.extents().is_empty()) {
         let rank = contents.len() as u64;
-        contents.entry(first.extents()).or_insert(Content { first, rank, frontier, written: None });
+        contents.entry(first.extents()).or_insert(Content {
+            first,
+            rank,
+            frontier,
+            written: None,
+        });
         frontier = frontier.max(first.data_end());
     }
     contents
@@ -120,7 +131,8 @@ impl<'a> Slice<'a> {
 
     fn put_access(&mut self, entry: &'a Entry) -> u8 {
         let access = &*entry.access;
-        if self.last_access[usize::from(entry.body == Body::Folder)].replace(access) == Some(access) {
+        if self.last_access[usize::from(entry.body == Body::Folder)].replace(access) == Some(access)
+        {
             return 0;
         }
         let known = self.accesses.len() as u64;
@@ -152,11 +164,20 @@ impl<'a> Slice<'a> {
         };
         if let Some(earlier) = content.written.replace(index) {
             let expected = std::mem::replace(&mut self.copy_distance, index - earlier);
-            self.column(Column::Copies).difference(index - earlier, expected);
+            self.column(Column::Copies)
+                .difference(index - earlier, expected);
             return shape::COPY;
         }
-        let Content { first, rank, frontier, .. } = *content;
-        let expected = self.next_rank.insert(suffix(&entry.path), rank + 1).unwrap_or(0);
+        let Content {
+            first,
+            rank,
+            frontier,
+            ..
+        } = *content;
+        let expected = self
+            .next_rank
+            .insert(suffix(&entry.path), rank + 1)
+            .unwrap_or(0);
         self.column(Column::Ranks).difference(rank, expected);
         self.column(Column::Entropies).0.push(first.figures.entropy);
         self.column(Column::Costs).0.push(first.figures.cost);
@@ -185,7 +206,10 @@ impl<'a> Slice<'a> {
             out.0.extend(varint(u128::from(len) << 2 | u128::from(tag)));
             if let Source::Data(address) = source {
                 if tag == extent::SHARED {
-                    out.difference(address, std::mem::replace(&mut self.shared_end, address + len));
+                    out.difference(
+                        address,
+                        std::mem::replace(&mut self.shared_end, address + len),
+                    );
                 }
                 frontier = frontier.max(address + len);
             }

@@ -85,7 +85,11 @@ mod tests {
     use crate::testing::seeded;
 
     fn any_body() -> impl Strategy<Value = Body> {
-        let source = prop_oneof![(0..6u64).prop_map(Source::Data), Just(Source::Hole), Just(Source::Zeros)];
+        let source = prop_oneof![
+            (0..6u64).prop_map(Source::Data),
+            Just(Source::Hole),
+            Just(Source::Zeros)
+        ];
         let extent = (source, 1..3u64).prop_map(|(source, len)| Extent { source, len });
         prop_oneof![
             6 => prop::collection::vec(extent, 0..3).prop_map(|extents| Body::File(extents.into())),
@@ -99,15 +103,30 @@ mod tests {
     fn any_entry() -> impl Strategy<Value = Entry> {
         let nanos = prop_oneof![3 => 0..2u32, 1 => 0..1_000_000_000u32];
         let seconds = prop_oneof![3 => -2..3i64, 1 => any::<i64>()];
-        let parts = ("[ab./]{1,6}", any_body(), seconds, nanos, 0..4u16, any::<bool>());
+        let parts = (
+            "[ab./]{1,6}",
+            any_body(),
+            seconds,
+            nanos,
+            0..4u16,
+            any::<bool>(),
+        );
         parts.prop_map(|(path, body, seconds, nanos, mode, linked)| {
-            let owner = Owner { id: u32::MAX, name: (*b"someone").into() };
+            let owner = Owner {
+                id: u32::MAX,
+                name: (*b"someone").into(),
+            };
             let access = Access {
                 mode,
                 owners: (mode > 1).then(|| [owner, Owner::default()]),
                 xattrs: vec![((*b"user.a").into(), [0, 1].into()); usize::from(mode % 2)],
             };
-            let mut entry = Entry::new(path.as_bytes().into(), body, Time { seconds, nanos }, Arc::new(access));
+            let mut entry = Entry::new(
+                path.as_bytes().into(),
+                body,
+                Time { seconds, nanos },
+                Arc::new(access),
+            );
             entry.link = (linked && entry.body != Body::Folder).then(|| (*b"a/b").into());
             entry
         })
@@ -137,12 +156,37 @@ mod tests {
 
     #[test]
     fn a_copy_keeps_the_entropy_and_costs_nothing() {
-        let body = Body::File([Extent { source: Source::Data(0), len: 100 }].into());
-        let mut entries = [b"a", b"b"].map(|path| Entry::new((*path).into(), body.clone(), Time::default(), Arc::default()));
-        entries[0].figures = Figures { entropy: 62, cost: 37 };
+        let body = Body::File(
+            [Extent {
+                source: Source::Data(0),
+                len: 100,
+            }]
+            .into(),
+        );
+        let mut entries = [b"a", b"b"].map(|path| {
+            Entry::new(
+                (*path).into(),
+                body.clone(),
+                Time::default(),
+                Arc::default(),
+            )
+        });
+        entries[0].figures = Figures {
+            entropy: 62,
+            cost: 37,
+        };
         let mut decoded = Vec::new();
         decode(&encode(&entries, 0).0, &mut decoded).unwrap();
-        let figures = |entry: &Entry| (entry.entropy().unwrap().bits_per_byte(), entry.coded_bits(), entry.is_duplicate());
-        assert_eq!(decoded.iter().map(figures).collect::<Vec<_>>(), [(2.0, 400, false), (2.0, 0, true)]);
+        let figures = |entry: &Entry| {
+            (
+                entry.entropy().unwrap().bits_per_byte(),
+                entry.coded_bits(),
+                entry.is_duplicate(),
+            )
+        };
+        assert_eq!(
+            decoded.iter().map(figures).collect::<Vec<_>>(),
+            [(2.0, 400, false), (2.0, 0, true)]
+        );
     }
 }

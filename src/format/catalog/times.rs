@@ -3,9 +3,9 @@
 //! One prediction is not enough: an unpacked package has one time on its files and others on its
 //! folders, and a tree that was written out of order hops between a few moments.
 
+use crate::format::Fault;
 use crate::format::column::{MALFORMED, narrow, unzigzag, zigzag};
 use crate::format::entry::Time;
-use crate::format::Fault;
 
 const KEPT: u8 = 8;
 const NANOS: i128 = 1_000_000_000;
@@ -26,8 +26,13 @@ impl Times {
             self.remember(time, place);
             return (SAME + place as u8, None);
         }
-        let unit = if time.nanos == 0 { IN_SECONDS } else { IN_NANOS };
-        let difference = |place: u8| zigzag(count(time, unit) - count(self.0[usize::from(place)], unit));
+        let unit = if time.nanos == 0 {
+            IN_SECONDS
+        } else {
+            IN_NANOS
+        };
+        let difference =
+            |place: u8| zigzag(count(time, unit) - count(self.0[usize::from(place)], unit));
         // Naming another than the latest costs a few bits.
         let price = |&place: &u8| difference(place) << if place == 0 { 0 } else { 3 };
         let place = (0..KEPT).min_by_key(price).unwrap_or(0);
@@ -47,11 +52,24 @@ impl Times {
         let sum = count(self.0[place], unit) + difference.map_or(0, unzigzag);
         let time = match unit {
             SAME => self.0[place],
-            IN_NANOS => Time { seconds: narrow(sum.div_euclid(NANOS))?, nanos: sum.rem_euclid(NANOS) as u32 },
-            IN_SECONDS => Time { seconds: narrow(sum)?, nanos: 0 },
+            IN_NANOS => Time {
+                seconds: narrow(sum.div_euclid(NANOS))?,
+                nanos: sum.rem_euclid(NANOS) as u32,
+            },
+            IN_SECONDS => Time {
+                seconds: narrow(sum)?,
+                nanos: 0,
+            },
             _ => return Err(Fault::Damaged(MALFORMED)),
         };
-        self.remember(time, if unit == SAME { place } else { self.0.len() - 1 });
+        self.remember(
+            time,
+            if unit == SAME {
+                place
+            } else {
+                self.0.len() - 1
+            },
+        );
         Ok(time)
     }
 
