@@ -202,11 +202,7 @@ const LEVEL_5: Settings = Settings {
 const LEVEL_6: Settings = Settings {
     lsh_bits: 18,
     wide: Search {
-        shapes: &[
-            Shape::new(0, 6, 3),
-            Shape::new(1, 4, 7),
-            Shape::new(3, 3, 5),
-        ],
+        shapes: &[Shape::new(1, 4, 7), Shape::new(3, 3, 5)],
         probes: &[probe(6, 19, 4), probe(3, 14, 2)],
         least: 4,
     },

@@ -1,6 +1,7 @@
 //! Reversible rewrites that make some kinds of data easier to match and to foretell.
 
 mod branch;
+mod letters;
 mod lines;
 mod repeats;
 mod sniff;
@@ -28,6 +29,8 @@ pub enum Filter {
     Delta(u32),
     /// Lines of this width lose their line feeds.
     Lines(u32),
+    /// These values become `A`, `C`, `G` and `T`.
+    Letters([u8; 4]),
 }
 
 impl Filter {
@@ -40,6 +43,7 @@ impl Filter {
             Self::Arm64(address) => (3, Some(address)),
             Self::Delta(stride) => (4, Some(stride)),
             Self::Lines(width) => (5, Some(width)),
+            Self::Letters(letters) => (6, Some(u32::from_le_bytes(letters))),
         }
     }
 
@@ -55,6 +59,7 @@ impl Filter {
             3 => Self::Arm64(parameter()?),
             4 => Self::Delta(parameter()?),
             5 => Self::Lines(parameter()?),
+            6 => Self::Letters(parameter()?.to_le_bytes()),
             _ => return Err(DecodeError::Damaged("a segment has an unknown filter")),
         };
         match filter {
@@ -78,7 +83,7 @@ impl Filter {
     }
 
     /// Writes the filtered `bytes` to `text`, which is as long, and returns how many it wrote.
-    /// `None` means that they would grow.
+    /// `None` means that it does not suit them.
     pub fn apply(self, bytes: &[u8], text: &mut [u8]) -> Option<usize> {
         match self {
             Self::Store => return Some(0),
@@ -88,6 +93,7 @@ impl Filter {
         match self {
             Self::X86(address) => branch::x86(text, address, branch::Way::ToAbsolute),
             Self::Arm64(address) => branch::arm64(text, address, branch::Way::ToAbsolute),
+            Self::Letters(letters) => letters::to_bases(text, letters)?,
             Self::Delta(stride) => {
                 for (byte, earlier) in text.iter_mut().skip(stride as usize).zip(bytes) {
                     *byte = byte.wrapping_sub(*earlier);
@@ -111,6 +117,7 @@ impl Filter {
         match self {
             Self::X86(address) => branch::x86(bytes, address, branch::Way::ToRelative),
             Self::Arm64(address) => branch::arm64(bytes, address, branch::Way::ToRelative),
+            Self::Letters(letters) => letters::from_bases(bytes, letters),
             Self::Delta(stride) => {
                 for at in stride as usize..bytes.len() {
                     bytes[at] = bytes[at].wrapping_add(bytes[at - stride as usize]);
@@ -139,6 +146,7 @@ mod tests {
                 any::<u32>().prop_map(Filter::Arm64),
                 (1..9u32).prop_map(Filter::Delta),
                 (1..9u32).prop_map(Filter::Lines),
+                prop::array::uniform4(prop::sample::select(&b"\0\nACG"[..])).prop_map(Filter::Letters),
             ],
         ) {
             let mut text = vec![0; bytes.len()];
@@ -147,7 +155,7 @@ mod tests {
                 filter.undo(&text[..len], &mut back).unwrap();
                 prop_assert_eq!(back, bytes);
             } else {
-                prop_assert!(matches!(filter, Filter::Lines(_)));
+                prop_assert!(matches!(filter, Filter::Lines(_) | Filter::Letters(_)));
             }
         }
     }

@@ -58,6 +58,23 @@ impl Counts {
         log2(total) - weighed / total as Cost
     }
 
+    /// Whether one value makes up most of the sample.
+    fn is_skewed(&self) -> bool {
+        let total = self.total();
+        self.0.iter().any(|&count| count * 10 > total * 7)
+    }
+
+    /// The values of the sample, if they are two to four, all common, and not bases already.
+    fn letters(&self) -> Option<[u8; 4]> {
+        let count = |byte: &u8| self.0[usize::from(*byte)];
+        let values: Vec<u8> = (0..=255).filter(|byte| count(byte) > 0).take(5).collect();
+        let suits = values.len() <= 4
+            && !self.is_skewed()
+            && values.iter().all(|byte| count(byte) * 16 > self.total())
+            && !values.iter().all(|byte| b"ACGTacgt".contains(byte));
+        suits.then(|| std::array::from_fn(|index| values[index % values.len()]))
+    }
+
     /// Whether two bytes of the sample are equal at most 6% more often than in noise.
     fn is_flat(&self) -> bool {
         let pairs = |count: u32| u64::from(count) * u64::from(count.saturating_sub(1));
@@ -69,13 +86,7 @@ impl Counts {
 /// The order-0 entropy of a byte, from a sample, and whether one value makes up most of it.
 pub fn entropy(bytes: &[u8]) -> (Cost, bool) {
     let counts = Counts::of(bytes, None);
-    (
-        counts.entropy(),
-        counts
-            .0
-            .iter()
-            .any(|&count| count * 10 > counts.total() * 7),
-    )
+    (counts.entropy(), counts.is_skewed())
 }
 
 /// The filter for a piece that lies at `address` within its file.
@@ -92,6 +103,9 @@ pub fn sniff(piece: &[u8], address: u32) -> Filter {
             .all(|stride| Counts::of(piece, Some(stride)).is_flat())
     {
         return Filter::Store;
+    }
+    if let Some(letters) = counts.letters() {
+        return Filter::Letters(letters);
     }
     let controls: u32 = counts.0[..9].iter().chain(&counts.0[14..27]).sum();
     let printable: u32 = counts.0[32..127].iter().sum();
