@@ -17,5 +17,5 @@ pub use exact::ExactOrder;
 pub use index::Index;
 pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
-pub use order::{Landing, NEARNESS, Offset, Order, PAD, Resolver, Scorer};
+pub use order::{Landing, Offset, Order, PAD, Resolver, Scorer};
 pub use shallow::{ShallowCounts, ShallowLists};

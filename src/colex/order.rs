@@ -10,9 +10,6 @@ use crate::machine::{DEPTH, Isa};
 /// Positions count from the first of them.
 pub const PAD: usize = DEPTH;
 
-/// The number of values of [`Landing::nearness`].
-pub const NEARNESS: usize = 64;
-
 /// Names a marked prefix from the gap where the current prefix falls.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Offset {
