@@ -33,7 +33,9 @@ struct Args {
 enum Task {
     /// CPU time and key latency, on these trees and on 100,000 generated files (Linux only)
     Figures { trees: Vec<PathBuf> },
-    /// Draw a screen of a real run as SVG
+    /// Pack and browse this tree, and draw the two pictures in docs/
+    Docs { tree: PathBuf },
+    /// Draw any screen of a real run as SVG
     Picture(Picture),
 }
 
@@ -66,6 +68,7 @@ fn main() -> ExitCode {
     let args = Args::parse();
     support::finish(match args.task {
         Some(Task::Figures { trees }) => figures::run(&trees),
+        Some(Task::Docs { tree }) => draw_docs(&tree),
         Some(Task::Picture(picture)) => picture.take(),
         None if args.bench => figures::run(&[]),
         None => Ok(()),
@@ -99,13 +102,41 @@ impl Picture {
         session.until("the gauge", |s| percent(s).unwrap_or(0.0) >= self.at);
         session.send(&self.keys);
         for (size, file) in &self.shots {
-            // Ctrl-L draws the screen afresh. Frames then follow each other after a silence.
-            session.resize(*size).send("\x0c").see("? help");
-            let silence = if self.keys.is_empty() { 50 } else { 1500 };
-            while session.read(Duration::from_millis(silence)) {}
-            std::fs::write(file, svg::picture(session.screen(), self.light))?;
+            if !self.keys.is_empty() {
+                while session.read(Duration::from_millis(1500)) {}
+            }
+            draw(session.resize(*size), file, self.light)?;
         }
         session.send("\x03").finish();
         Ok(())
     }
+}
+
+fn draw_docs(tree: &Path) -> Result {
+    const SIZE: Size = (124, 36);
+    const AT: f64 = 85.0;
+    let (tree, folder) = (tree.canonicalize()?, tempfile::tempdir()?);
+    let docs = Path::new(env!("CARGO_MANIFEST_DIR")).join("docs");
+    let mut archive = tree.file_name().ok_or("the tree has no name")?.to_owned();
+    archive.push(".holz");
+    let start = |verb: &str, operand: &Path| {
+        let mut command = holzar(folder.path());
+        command.arg(verb).arg(operand);
+        Session::start(command, SIZE, |_| {})
+    };
+    let mut pack = start("pack", &tree);
+    pack.until("the gauge", |s| percent(s).is_some_and(|at| at >= AT));
+    draw(&mut pack, &docs.join("dashboard.svg"), false)?;
+    if !pack.finish().success() {
+        return Err(pack.text().into());
+    }
+    let mut browse = start("browse", archive.as_ref());
+    draw(browse.see("? help"), &docs.join("browse.svg"), false)
+}
+
+/// Writes a whole frame to `file`: Ctrl-L asks for one, and a silence follows it.
+fn draw(session: &mut Session, file: &Path, light: bool) -> Result {
+    session.send("\x0c").see("? help");
+    while session.read(Duration::from_millis(50)) {}
+    Ok(std::fs::write(file, svg::picture(session.screen(), light))?)
 }

@@ -54,7 +54,7 @@ pub fn picture(screen: &Screen, light: bool) -> String {
         {
             let (x, y) = (
                 f64::from(columns[0]) * CELL.0,
-                f64::from(row) * CELL.1 + 12.5,
+                f64::from(row) * CELL.1 + 12.0,
             );
             let length = columns.len() as f64 * CELL.0;
             texts += &format!(

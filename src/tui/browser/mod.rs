@@ -53,11 +53,7 @@ pub fn show(
     live.browser.remark = live.archive.warnings().first().map(ToString::to_string);
     let shown = terminal.show(&mut live, Manners::AT_ONCE);
     if let Some(extraction) = live.extraction.take().filter(|_| !live.visit.interrupted) {
-        let result = extraction
-            .task
-            .result
-            .recv()
-            .unwrap_or(Err(Error::Cancelled));
+        let result = extraction.task.wait();
         live.visit.interrupted = extraction.task.control.is_cancelled();
         live.conclude(&extraction, result);
     }
@@ -71,6 +67,10 @@ struct Task<T> {
 }
 
 impl<T> Task<T> {
+    fn wait(&self) -> Result<T, Error> {
+        self.result.recv().unwrap_or(Err(Error::Cancelled))
+    }
+
     fn poll(&self) -> Option<Result<T, Error>> {
         match self.result.try_recv() {
             Ok(result) => Some(result),
@@ -174,22 +174,25 @@ impl Live {
             }
         }
         let folder = shown(&extraction.folder);
-        let outcome = match result {
+        let (outcome, losses) = match result {
             Ok(summary) => {
-                let (files, bytes) = (counted(summary.files, "file"), size(summary.bytes));
-                let mut outcome = format!("extracted {files}, {bytes}, into {folder}");
-                match summary.losses {
-                    0 => self.browser.tree.marked.fill(false),
-                    losses => outcome += &format!("; {losses} left out, named on quitting"),
+                if summary.losses == 0 {
+                    self.browser.tree.marked.fill(false);
                 }
-                outcome
+                let (files, bytes) = (counted(summary.files, "file"), size(summary.bytes));
+                (
+                    format!("extracted {files}, {bytes}, into {folder}"),
+                    summary.losses,
+                )
             }
-            Err(error) => format!("cannot extract into {folder}: {error}"),
+            Err(error) => (format!("cannot extract into {folder}: {error}"), 0),
         };
-        self.visit
-            .log
-            .push(outcome.replace(", named on quitting", ""));
-        (self.browser.remark, self.browser.extracting) = (Some(outcome), None);
+        let remark = match losses {
+            0 => outcome.clone(),
+            _ => format!("{outcome}; {losses} left out, named on quitting"),
+        };
+        self.visit.log.push(outcome);
+        (self.browser.remark, self.browser.extracting) = (Some(remark), None);
     }
 }
 

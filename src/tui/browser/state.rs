@@ -290,19 +290,15 @@ impl Browser {
     fn arrange(&mut self) {
         let (rows, sort) = (&mut self.listing.rows, self.sort);
         // Entries are in the order of their names, which so settles ties.
-        rows.sort_by_cached_key(
-            |Row {
-                 totals, entries, ..
-             }| {
-                let figure = match sort {
-                    Sort::Coded => totals.coded_bits,
-                    Sort::Size => totals.size,
-                    Sort::Ratio => totals.ratio().max(0.0).to_bits(),
-                    Sort::Name => 0,
-                };
-                (Reverse(figure), entries.start)
-            },
-        );
+        rows.sort_by_cached_key(|row| {
+            let figure = match sort {
+                Sort::Coded => row.totals.coded_bits,
+                Sort::Size => row.totals.size,
+                Sort::Ratio => row.totals.ratio().max(0.0).to_bits(),
+                Sort::Name => 0,
+            };
+            (Reverse(figure), row.entries.start)
+        });
         if self.reversed {
             rows.reverse();
         }

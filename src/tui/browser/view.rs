@@ -3,7 +3,8 @@
 use holzar::analysis::Entropy;
 use holzar::{Kind, escape};
 use ratatui::layout::{Margin, Rect};
-use ratatui::text::{Line, Span};
+use ratatui::style::Style;
+use ratatui::text::Span;
 
 use super::state::{Browser, Prompt, Sort};
 use super::tree::{Row, Totals, Tree};
@@ -198,15 +199,12 @@ fn draw_row(tree: &Tree, canvas: &mut Canvas<'_>, line: Rect, row: &Row) -> Cell
     canvas.right(cells.coded, text::short_size(totals.coded()));
     let (place, rest) = split_left(cells.name, 2);
     canvas.left(place, symbol);
-    let name: Line<'_> = list::path_line(&name, rest.width);
-    canvas.left(
-        rest,
-        if row.is_folder {
-            name.style(theme::BOLD)
-        } else {
-            name
-        },
-    );
+    let weight = if row.is_folder {
+        theme::BOLD
+    } else {
+        Style::new()
+    };
+    canvas.left(rest, list::path_line(&name, rest.width).style(weight));
     cells
 }
 

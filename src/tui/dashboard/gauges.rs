@@ -84,10 +84,7 @@ fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
             (Verb::Pack, _) if done => (coded, " packed"),
             (Verb::Pack, Some(total)) => {
                 let projected = amount((total as f64 / ratio) as u64);
-                (
-                    format!("≈{projected}"),
-                    if wide { " projected" } else { " packed" },
-                )
+                (format!("≈{projected}"), " projected")
             }
             (Verb::Pack, None) => (coded, " so far"),
             _ => (coded, " read"),

@@ -85,10 +85,12 @@ pub fn draw_figures<'a>(
 ) -> Rect {
     let pitch = if row.width >= 56 { 7 } else { 6 };
     row.width = row.width.saturating_sub(pitch - 6);
+    let mut free = row.width;
     for figure in figures.rev() {
-        let (rest, cell) = split_left(row, row.width.saturating_sub(pitch));
-        canvas.right(cell, figure);
-        row = rest;
+        // A title that fills its column, with the arrow of the sort, pushes its neighbour left.
+        let rest = canvas.right(split_left(row, free).0, figure);
+        free = rest.width.saturating_sub(1);
+        row.width = row.width.saturating_sub(pitch);
     }
     row
 }

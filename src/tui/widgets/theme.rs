@@ -20,6 +20,7 @@ pub const BLUE: Style = ink(33);
 pub const GREEN: Style = ink(35);
 pub const TEAL: Style = ink(37);
 pub const PURPLE: Style = ink(135);
+pub const SAND: Style = ink(137);
 pub const RED: Style = ink(167);
 pub const PINK: Style = ink(169);
 pub const ORANGE: Style = ink(172);
