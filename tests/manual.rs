@@ -116,3 +116,18 @@ fn bash_completes_commands_options_and_values() {
         assert_eq!(printed(bash.env("LC_ALL", "C")), offered);
     }
 }
+
+#[test]
+fn another_archivers_word_leads_to_the_command() {
+    for (typed, meant) in [("x", "'unpack'"), ("create", "'pack'"), ("lst", "'list'")] {
+        let output = Command::new(HOLZAR).arg(typed).output().unwrap();
+        assert_eq!(output.status.code(), Some(2));
+        assert!(str::from_utf8(&output.stderr).unwrap().contains(meant));
+    }
+}
+
+#[test]
+fn the_last_of_a_repeated_option_counts() {
+    let report = holzar(&["analyze", HOLZAR, "--prefix", "9", "--prefix", "5"]);
+    assert!(report.contains("n 5 "), "{report}");
+}

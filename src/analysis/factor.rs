@@ -1,10 +1,7 @@
 //! The pairs that a parsing is made of.
 
-use bytemuck::{Pod, Zeroable};
-
 /// One pair of a parsing: where its source lies, and how many bytes it copies.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
-#[repr(C)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Factor {
     /// For HOLZ, the co-lex rank of the prefix before the factor less that of the prefix before its
     /// source. For the baselines, the distance in the text. Never 0.

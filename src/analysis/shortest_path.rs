@@ -29,7 +29,8 @@ pub(super) type Candidates = [Vec<Factor>; 2];
 #[repr(C)]
 struct Step {
     previous: u32,
-    factor: Factor,
+    offset: i32,
+    len: u32,
 }
 
 /// The search under one code.
@@ -85,9 +86,17 @@ impl Search {
     fn relax(&mut self, factor: Factor, offset_bits: u32, len_class: u32) {
         let bits = offset_bits + self.class_bits[len_class as usize];
         let best = &mut self.furthest[(self.cost + bits as usize) % COSTS];
-        let (end, previous) = (self.position + factor.len, self.last);
+        let Factor { offset, len } = factor;
+        let (end, previous) = (self.position + len, self.last);
         if end > best.0 {
-            *best = (end, Step { previous, factor });
+            *best = (
+                end,
+                Step {
+                    previous,
+                    offset,
+                    len,
+                },
+            );
         }
     }
 
@@ -96,7 +105,8 @@ impl Search {
         let mut index = self.last;
         while index > 0 {
             let step = self.steps[index as usize];
-            path.push(step.factor);
+            let Step { offset, len, .. } = step;
+            path.push(Factor { offset, len });
             index = step.previous;
         }
         path.reverse();

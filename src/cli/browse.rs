@@ -5,8 +5,8 @@ use std::io::{self, BufWriter, Write};
 
 use holzar::{Control, escape};
 
-use super::exit::{Exit, Failure, Outcome, say};
-use super::open::ArchiveArgs;
+use super::exit::{Exit, Failure, Outcome, cause, say};
+use super::open::{ArchiveArgs, print_warnings};
 use super::signals::cancel_on_signal;
 use crate::console::units::size;
 use crate::tui::Terminal;
@@ -30,23 +30,19 @@ const NOTABLE: u64 = 100;
 
 pub fn run(args: Args) -> Outcome {
     let archive = args.archive.open()?;
-    let mut log: Vec<_> = (archive.warnings().iter())
-        .map(|warning| format!("holzar: {warning}"))
-        .collect();
-    let mut exit = Exit::Done;
     cancel_on_signal(&Control::new());
-    if let Some(terminal) = Terminal::open(io::stdout()) {
-        let visit = browser::show(terminal, archive, &args.archive.subject(), cancel_on_signal)
-            .map_err(|error| Failure::new(format!("cannot use the terminal: {error}")))?;
-        log.extend(visit.log);
-        if visit.interrupted {
-            exit = Exit::Interrupted;
-        }
-    } else {
+    let exit = print_warnings(&archive);
+    let Some(terminal) = Terminal::open(io::stdout()) else {
         print(&Tree::of(archive.entries()))?;
-    }
-    log.iter().for_each(say);
-    Ok(exit)
+        return Ok(exit);
+    };
+    let visit = browser::show(terminal, archive, &args.archive.subject(), cancel_on_signal)
+        .map_err(|error| Failure::new(format!("cannot use the terminal: {}", cause(&error))))?;
+    visit.log.iter().for_each(say);
+    Ok(match visit.interrupted {
+        true => Exit::Interrupted,
+        false => Exit::Done,
+    })
 }
 
 /// Prints the notable rows, each folder's largest first.

@@ -94,7 +94,7 @@ pub fn watch<T: Send + 'static>(
     let thread = thread::Builder::new()
         .spawn(move || {
             let result = work(&control);
-            let _ = ended.send(result.is_ok());
+            drop(ended);
             waker.inspect(|waker| waker.wake());
             result
         })

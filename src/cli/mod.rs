@@ -19,6 +19,7 @@ mod signals;
 mod test;
 mod unpack;
 
+use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::console::units;
@@ -56,6 +57,7 @@ Environment:
 /// Pack folders into small, safe archives, and unpack them
 #[derive(Parser)]
 #[command(name = "holzar", version, max_term_width = 100, long_about = ABOUT)]
+#[command(args_override_self = true)]
 #[command(after_help = EXAMPLES, after_long_help = format!("{EXAMPLES}\n\n{REFERENCE}"))]
 struct Cli {
     #[command(subcommand)]
@@ -89,7 +91,8 @@ enum Command {
 /// Runs the command line, and says how it ended.
 pub fn run() -> Exit {
     process::prepare();
-    let outcome: Outcome = match Cli::parse().command {
+    let cli = Cli::try_parse().unwrap_or_else(|error| with_suggestion(error).exit());
+    let outcome: Outcome = match cli.command {
         Command::Pack(args) => pack::run(args),
         Command::Unpack(args) => unpack::run(args),
         Command::List(args) => list::run(&args),
@@ -102,4 +105,20 @@ pub fn run() -> Exit {
         Command::Completions(args) => completions::run(&args, Cli::command()),
     };
     outcome.unwrap_or_else(|failure| failure.report())
+}
+
+/// Answers another archiver's word for a command with holzar's own.
+fn with_suggestion(mut error: clap::Error) -> clap::Error {
+    let Some(ContextValue::String(typed)) = error.get(ContextKind::InvalidSubcommand) else {
+        return error;
+    };
+    let ours = match typed.as_str() {
+        "a" | "c" | "add" | "create" | "compress" => "pack",
+        "d" | "e" | "x" | "extract" | "decompress" => "unpack",
+        "check" | "verify" => "test",
+        _ => return error,
+    };
+    let suggestion = ContextValue::String(ours.to_owned());
+    error.insert(ContextKind::SuggestedSubcommand, suggestion);
+    error
 }

@@ -1,6 +1,6 @@
 //! A job on another thread, as a display sees it.
 
-use std::sync::mpsc::{self, Receiver};
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
 use holzar::{Control, Event, Warning};
@@ -33,9 +33,9 @@ pub struct Running {
     /// The warnings that are not yet in the scrollback. They are printed when the display ends.
     pub warnings: Vec<Warning>,
     events: Receiver<Event>,
-    /// Carries whether the job succeeded, once.
-    end: Receiver<bool>,
-    succeeded: Option<bool>,
+    /// Its sender is dropped when the job ends.
+    end: Receiver<()>,
+    has_ended: bool,
 }
 
 impl Running {
@@ -45,7 +45,7 @@ impl Running {
         subject: &str,
         control: Control,
         events: Receiver<Event>,
-        end: Receiver<bool>,
+        end: Receiver<()>,
     ) -> Self {
         Self {
             verb,
@@ -54,13 +54,13 @@ impl Running {
             warnings: Vec::new(),
             events,
             end,
-            succeeded: None,
+            has_ended: false,
         }
     }
 
     /// Whether [`wait`](Self::wait) has seen the job's thread come to its end.
     pub fn has_ended(&self) -> bool {
-        self.succeeded.is_some()
+        self.has_ended
     }
 
     /// The events since the last call. Warnings among them are also added to `warnings`.
@@ -76,12 +76,7 @@ impl Running {
 
     /// Waits up to `timeout`, and says whether the job has ended or was cancelled.
     pub fn wait(&mut self, timeout: Duration) -> bool {
-        if self.succeeded.is_none() {
-            self.succeeded = match self.end.recv_timeout(timeout) {
-                Err(mpsc::RecvTimeoutError::Timeout) => None,
-                ended => Some(ended.unwrap_or(false)),
-            };
-        }
-        self.succeeded.is_some() || self.control.is_cancelled()
+        self.has_ended = self.end.recv_timeout(timeout) == Err(RecvTimeoutError::Disconnected);
+        self.has_ended || self.control.is_cancelled()
     }
 }

@@ -86,3 +86,19 @@ fn without_a_terminal_it_prints_what_is_big() {
     let paths: Vec<_> = paths.take(5).collect();
     assert_eq!(paths, ["path", "t/", "t/img/", "t/img/noise.png", "t/src/"]);
 }
+
+#[test]
+fn a_cut_archive_is_shown_with_its_warning() {
+    let place = packed();
+    let archive = fs::read(place.path("t.holz")).unwrap();
+    place.write(b"t.holz", &archive[..archive.len() - 100]);
+    let printed = place.command(HOLZAR, "browse t.holz").output().unwrap();
+    assert_eq!(printed.status.code(), Some(3));
+    let warning = str::from_utf8(&printed.stderr).unwrap().lines().next();
+    let mut session = place.start("browse t.holz", WIDE);
+    session
+        .see("▸ img/")
+        .send("q")
+        .end_with(0)
+        .see(warning.unwrap());
+}

@@ -11,7 +11,7 @@ use holzar::analysis::{self, Measures, Parsing};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use walkdir::WalkDir;
 
-use super::exit::{Exit, Failure, Outcome};
+use super::exit::{Exit, Failure, Outcome, cause};
 use super::open::is_dash;
 use crate::console::units::{parse_size, shown, size};
 use report::{Report, Row};
@@ -19,9 +19,9 @@ use report::{Report, Row};
 const EXAMPLES: &str = "\
 Examples:
   holzar analyze notes.txt                        n, sigma, z, r and H0 to H4
-  holzar analyze data --parsings holz-opt,bitopt  Do these files suit HOLZ?
+  holzar analyze data --parsings holz-opt,bitopt  do these files suit HOLZ?
   holzar analyze big.xml --prefix 20M --parsings all --verify --json
-  printf abbabb | holzar analyze - --factors      The paper's example";
+  printf abbabb | holzar analyze - --factors      the paper's example";
 
 /// What the process needs whatever the text.
 const RESERVE: u64 = 16 << 20;
@@ -199,7 +199,8 @@ impl<'a> Plan<'a> {
             )
         };
         let wanted = self.args.prefix.unwrap_or(u64::MAX);
-        let text = read_up_to(path, wanted, max_len).map_err(|error| cannot(path, error))?;
+        let text =
+            read_up_to(path, wanted, max_len).map_err(|error| cannot(path, cause(&error)))?;
         let text = text.ok_or_else(|| {
             too_long("it").hint("--prefix SIZE reads only its start, as the paper did")
         })?;
