@@ -202,15 +202,18 @@ impl Layout {
     /// Whether `head` is within the limits, and in order after the frames so far.
     fn can_follow(&self, head: Head) -> bool {
         let data_end = self.blocks.last().map_or(0, |block| block.head.end());
+        let method = Method::from_id(head.method);
         let is_sized = |most: usize| {
-            let stretches = match Method::from_id(head.method) {
-                Some(Method::Bwt) | None => 1,
-                Some(_) => (head.len as usize).div_ceil(STRETCH_LEN),
+            let stretches = match method {
+                Some(Method::Bwt) => 1,
+                _ => (head.len as usize).div_ceil(STRETCH_LEN),
             };
             (1..=most).contains(&(head.len as usize))
                 && head.payload_len as usize >= stretches * STRETCH_HEAD_LEN
         };
         match head.kind {
+            // A newer method may have other limits.
+            kind::SLICE | kind::BLOCK if method.is_none() => true,
             kind::SLICE | kind::BLOCK | kind::END if self.end.is_some() => false,
             kind::SLICE => {
                 let is_later = self

@@ -66,13 +66,18 @@ fn what_is_newer_is_not_called_damage() {
         (2..2, frame(9, 0, 0, 0, b"?")),
         (4..4, frame(9, 0, 0, 0, b"")),
         (2..3, frame(BLOCK, 99, 0, 2, &[0; 30])),
+        (2..3, frame(BLOCK, 5, 0, u32::MAX, b"")),
+        (1..2, frame(SLICE, 5, 0, 2, &[0; 30])),
     ];
     for (place, newer) in changes {
         let mut frames = one_file();
         frames.splice(place, [newer]);
         s.write("a.holz", frames.concat());
-        s.exits(1, "holzar unpack a.holz")
-            .says("made by a newer holzar");
+        for command in ["unpack", "list", "test", "info"] {
+            s.exits(1, &format!("holzar {command} a.holz"))
+                .says("made by a newer holzar");
+        }
+        assert_eq!(s.names(""), ["a.holz"]);
     }
 }
 
@@ -91,6 +96,15 @@ fn optional_features_and_skippable_frames_are_passed_over() {
     s.write("a.holz", &bytes);
     s.exits(1, "holzar test a.holz")
         .says("skippable frame is damaged");
+}
+
+#[test]
+fn a_slice_must_say_how_many_entries_lie_before_it() {
+    let s = Sandbox::new();
+    let mut frames = one_file();
+    frames[1] = forge::stored(SLICE, 1, &forge::slice(&[(b"f", Body::File(2))]));
+    s.write("a.holz", frames.concat());
+    s.exits(1, "holzar test a.holz").says("slices do not join");
 }
 
 #[test]
@@ -144,5 +158,36 @@ fn max_output_stops_an_archive_that_expands_too_far() {
     assert_eq!(
         s.sh("holzar cat a.holz f --max-output 2; ls").out,
         "oka.holz\n"
+    );
+}
+
+#[test]
+fn the_slice_in_the_specification_means_what_it_says() {
+    let (_, example) = include_str!("../../docs/format.md")
+        .split_once("```slice\n")
+        .unwrap();
+    let lines = example.lines().map_while(|line| line.split_once('#'));
+    let digits = lines.flat_map(|(digits, _)| digits.split_whitespace());
+    let slice: Vec<u8> = digits
+        .map(|pair| u8::from_str_radix(pair, 16).unwrap())
+        .collect();
+    let frames = [
+        header(1, 0, 0),
+        forge::stored(SLICE, 0, &slice),
+        forge::stored(BLOCK, 0, b"hi\n"),
+        frame(END, 0, 3, 3, b""),
+    ];
+    let s = Sandbox::new();
+    s.write("a.holz", frames.concat());
+    let ran = s.sh("holzar unpack a.holz; stat -c '%n %a %Y' d d/*; cat d/*");
+    assert_eq!(
+        ran.lines(),
+        [
+            "d 755 1000",
+            "d/a.txt 644 1000",
+            "d/b.txt 644 1000",
+            "hi",
+            "hi"
+        ]
     );
 }

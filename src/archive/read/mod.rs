@@ -198,10 +198,11 @@ impl Archive {
     fn new(medium: Medium, options: &ReadOptions) -> Result<Self> {
         let mut layout = Layout::read(&medium).map_err(from_fault)?;
         let budget = Budget::new(options.resources);
-        let (mut entries, mut memory) = (Vec::new(), 0);
+        let (mut entries, mut memory, mut is_in_place) = (Vec::new(), 0, true);
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.workers(1, memory, memory_to_decode(slice))?;
             let before = entries.len();
+            is_in_place &= slice.head.start == before as u64;
             match decode_whole(&medium, slice)
                 .and_then(|bytes| catalog::decode(&bytes, &mut entries))
             {
@@ -226,6 +227,10 @@ impl Archive {
             Some(None) => layout
                 .damage
                 .push("the catalog has more entries than it should".to_owned()),
+        }
+        if !is_in_place && layout.damage.is_empty() {
+            let damage = "the catalog's slices do not join";
+            layout.damage.push(damage.to_owned());
         }
         if entries.is_empty() && !layout.damage.is_empty() {
             return Err(Error::Damaged(layout.damage.join("; ")));
