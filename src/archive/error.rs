@@ -38,9 +38,12 @@ pub enum Error {
     /// The archive, or a tar stream, is damaged.
     #[error("{0}")]
     Damaged(String),
-    /// A path or a pattern matches no entry.
+    /// No entry has this path.
     #[error("{} is not in the archive", escape(.0))]
     NotFound(Vec<u8>),
+    /// No entry matches these patterns.
+    #[error("nothing in the archive matches {}", escape(.0.join(" or ").as_bytes()))]
+    NoMatch(Vec<String>),
     /// Content was asked of a folder, a symbolic link or a special file.
     #[error("{} is not a regular file", escape(.0))]
     NotAFile(Vec<u8>),
@@ -48,7 +51,7 @@ pub enum Error {
     #[error("{0}")]
     Limit(String),
     /// Even one worker needs more memory than is allowed.
-    #[error("needs {} MiB of memory, but only {} MiB are allowed", needed.div_ceil(1 << 20), allowed >> 20)]
+    #[error("needs {} MiB of memory, but only {} MiB is allowed", needed.div_ceil(1 << 20), allowed >> 20)]
     #[non_exhaustive]
     Memory {
         /// The least that would do, in bytes.

@@ -74,15 +74,33 @@ impl Failure {
     /// The library's `error`, met while trying to `action`, such as "unpack a.holz".
     pub fn during(action: impl Display, error: Error) -> Self {
         let failure = Self::new(format!("cannot {action}: {error}"));
-        match error {
-            Error::Cancelled => Self { exit: Exit::Interrupted, ..Self::new(error) },
-            Error::Invalid(_) => Self { exit: Exit::Usage, ..failure },
-            Error::Exists(_) => failure.hint("--force replaces it"),
-            Error::Newer(_) => failure.hint("upgrade holzar; the archive is not damaged"),
-            Error::NotFound(_) => failure.hint("paths are literal, as `holzar list` shows them; --include takes patterns"),
-            Error::Memory { .. } => failure.hint("allow more with --memory or ulimit; a smaller --block-size or level packs with less"),
-            _ => failure,
-        }
+        let hint = match error {
+            Error::Cancelled => {
+                return Self {
+                    exit: Exit::Interrupted,
+                    ..Self::new(error)
+                };
+            }
+            Error::Invalid(_) => {
+                return Self {
+                    exit: Exit::Usage,
+                    ..failure
+                };
+            }
+            Error::Exists(_) => "--force replaces it",
+            Error::Newer(_) => "upgrade holzar; the archive is not damaged",
+            Error::NotAnArchive => "`holzar pack --from-tar` converts an uncompressed tar file",
+            Error::NotFound(_) => {
+                "a PATH is literal, as `holzar list` shows it; \
+                 unpack takes patterns with --include, and a destination with -C"
+            }
+            Error::Memory { .. } => {
+                "allow more with --memory or ulimit; \
+                 a smaller --block-size or level packs with less"
+            }
+            _ => return failure,
+        };
+        failure.hint(hint)
     }
 
     /// Prints it, and gives the exit code.

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::exit::Outcome;
 use super::json;
 use super::open::{ArchiveArgs, print_warnings};
-use super::units::{count, size};
+use crate::console::units::{count, size};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  holzar info photos.holz --json")]

@@ -10,8 +10,7 @@ use holzar::{Control, Error};
 
 use super::exit::Failure;
 use super::{plain, signals};
-use crate::console::job::Running;
-pub use crate::console::job::Verb;
+use crate::console::job::{Running, Verb};
 use crate::tui::{self, Manners, Terminal};
 
 /// How a job is shown.

@@ -22,7 +22,6 @@ mod unpack;
 use clap::error::{ContextKind, ContextValue};
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::console::units;
 use exit::{Exit, Outcome};
 
 const ABOUT: &str = "\

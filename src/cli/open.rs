@@ -12,16 +12,15 @@ use holzar::{Archive, Output, ReadOptions, Resources, Selection};
 
 use super::exit::{Exit, Failure, say};
 use super::list_file;
-use super::units::{parse_size, shown};
+use crate::console::units::{parse_size, shown};
 
 #[derive(Debug, Clone, clap::Args)]
-#[command(next_help_heading = "Resources")]
 pub struct ResourceArgs {
     /// Keep at most N cores busy; 0 means all [default: all]
-    #[arg(short = 'T', long, value_name = "N")]
+    #[arg(short = 'T', long, value_name = "N", help_heading = "Resources")]
     threads: Option<usize>,
     /// Use at most SIZE of memory, with fewer workers if need be [default: what is free and allowed]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Resources")]
     memory: Option<u64>,
 }
 
@@ -151,7 +150,12 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
     } else {
         File::open(path)
     };
-    file.map_err(|error| unreadable(path, &error))
+    let refuse_folder = |file: File| match file.metadata()?.is_dir() {
+        true => Err(io::ErrorKind::IsADirectory.into()),
+        false => Ok(file),
+    };
+    file.and_then(refuse_folder)
+        .map_err(|error| unreadable(path, &error))
 }
 
 pub fn unreadable(path: &Path, error: &io::Error) -> Failure {

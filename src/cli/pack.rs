@@ -11,10 +11,11 @@ use holzar::{Input, Level, PackOptions, PackSummary};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome, say};
-use super::job::{ProgressArgs, Verb, watch};
+use super::job::{ProgressArgs, watch};
 use super::open::{self, ExcludeArgs, ResourceArgs, is_dash, name_of, open_input};
-use super::units::{counted, parse_size, size};
 use super::{json, list_file};
+use crate::console::job::Verb;
+use crate::console::units::{counted, parse_size, shown, size};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -124,20 +125,14 @@ pub fn run(args: Args) -> Outcome {
         (true, true) => say(as_json(&summary, level, seconds)),
         (false, _) if args.progress.quiet => {}
         (false, _) => {
-            let PackSummary {
-                files,
-                input_bytes,
-                archive_bytes,
-                ..
-            } = summary;
-            let (files, ratio) = (
-                counted(files, "file"),
-                input_bytes as f64 / archive_bytes as f64,
-            );
+            let (files, input) = (counted(summary.files, "file"), summary.input_bytes);
+            let ratio = match input {
+                0 => String::new(),
+                _ => format!(" ({:.2}x)", input as f64 / summary.archive_bytes as f64),
+            };
+            let (from, to) = (size(input), size(summary.archive_bytes));
             say(format_args!(
-                "{subject}: {files}, {} -> {} ({ratio:.2}x) in {seconds:.1} s",
-                size(input_bytes),
-                size(archive_bytes)
+                "{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s"
             ));
         }
     }
@@ -188,8 +183,13 @@ impl Args {
             ([path], ..) => last(path),
             _ => None,
         };
-        let mut name =
-            name.ok_or_else(|| Failure::usage("the archive needs a name").hint("give -o FILE"))?;
+        let hint = match self.paths.first() {
+            Some(first) if first.extension() == Some("holz".as_ref()) => {
+                format!("give -o {}", shown(first))
+            }
+            _ => "give -o FILE".to_owned(),
+        };
+        let mut name = name.ok_or_else(|| Failure::usage("the archive needs a name").hint(hint))?;
         name.push(".holz");
         Ok(name.into())
     }

@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::exit::{Exit, Failure, Outcome, say};
-use super::job::{ProgressArgs, Verb, watch};
+use super::job::{ProgressArgs, watch};
 use super::open::ArchiveArgs;
-use super::units::{counted, shown, size};
+use crate::console::job::Verb;
+use crate::console::units::{counted, shown, size};
 
 const EXAMPLES: &str = "\
 Examples:

@@ -6,9 +6,10 @@ use std::time::Instant;
 use holzar::{Overwrite, UnpackOptions};
 
 use super::exit::{Exit, Outcome, say};
-use super::job::{ProgressArgs, Verb, watch};
+use super::job::{ProgressArgs, watch};
 use super::open::{self, ArchiveArgs, SelectionArgs};
-use super::units::{counted, size};
+use crate::console::job::Verb;
+use crate::console::units::{counted, size};
 
 const EXAMPLES: &str = "\
 Examples:

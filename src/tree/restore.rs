@@ -93,14 +93,25 @@ impl<'a> Destination<'a> {
         Ok(make().map(|()| true)?)
     }
 
-    /// Lets the owner write to a folder whose mode is to be restored afterwards.
-    pub fn unlock_folder(&self, folders: &mut Folders, path: &[u8]) -> io::Result<()> {
+    /// Readies an existing folder, whose metadata is to be restored afterwards, to be filled as a new
+    /// one is: its owner may write to it, and its files do not inherit the archive's default ACL.
+    pub fn unlock_folder(
+        &self,
+        folders: &mut Folders,
+        path: &[u8],
+        entry: &Entry,
+    ) -> io::Result<()> {
+        const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
         let (parent, name) = split(path);
         let parent = folders.open(parent)?;
-        match os::status_at(parent.as_fd(), name)?.mode {
-            mode if mode & 0o700 == 0o700 => Ok(()),
-            mode => os::chmod_at(parent.as_fd(), &CString::new(name)?, mode | 0o700),
+        let mode = os::status_at(parent.as_fd(), name)?.mode;
+        if mode & 0o700 != 0o700 {
+            os::chmod_at(parent.as_fd(), &CString::new(name)?, mode | 0o700)?;
         }
+        if entry.xattrs().any(|(name, _)| name == DEFAULT_ACL) {
+            os::remove_xattr(open_folder(folders, path)?.as_fd(), DEFAULT_ACL)?;
+        }
+        Ok(())
     }
 
     /// Sets a folder's metadata. Nothing may be made in it afterwards.
@@ -110,9 +121,7 @@ impl<'a> Destination<'a> {
         path: &[u8],
         entry: &Entry,
     ) -> io::Result<()> {
-        let (parent, name) = split(path);
-        let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-        let folder = fs::openat(folders.open(parent)?, name, flags, Mode::empty())?;
+        let folder = open_folder(folders, path)?;
         self.stamper.stamp(Target::Open(folder.as_fd()), entry);
         Ok(())
     }
@@ -289,4 +298,16 @@ impl<'a> Destination<'a> {
         let (parent, name) = split(path);
         Ok(temporary.rename(folders.open(parent)?.as_fd(), name, self.replace)?)
     }
+}
+
+/// Opens a folder so that its metadata can be changed.
+fn open_folder(folders: &mut Folders, path: &[u8]) -> io::Result<OwnedFd> {
+    let (parent, name) = split(path);
+    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
+    Ok(fs::openat(
+        folders.open(parent)?,
+        name,
+        flags,
+        Mode::empty(),
+    )?)
 }

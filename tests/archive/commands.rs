@@ -62,7 +62,6 @@ fn paths_are_literal_and_patterns_are_not() {
         "list t.holz 't/*.txt'",
         "unpack t.holz t/a.txt t/b -C out",
         "cat t.holz t/a",
-        "unpack t.holz --include '*.rs' -C out",
         "list t.holz ''",
     ] {
         assert_eq!(
@@ -72,6 +71,8 @@ fn paths_are_literal_and_patterns_are_not() {
             ""
         );
     }
+    s.exits(1, "holzar unpack t.holz --include '*.rs' -C out")
+        .says("nothing in the archive matches *.rs");
     assert!(!s.path("out").exists());
     s.exits(1, "holzar cat t.holz t/d")
         .says("not a regular file");
@@ -199,5 +200,32 @@ fn the_last_reports_add_up_to_the_blocks() {
             progress.bytes
         ),
         (Stage::Done, Some(1.0), 4, 70_007)
+    );
+}
+
+#[test]
+fn a_long_file_is_reported_while_it_is_coded() {
+    let (sender, sizes) = std::sync::mpsc::channel();
+    let control = Control::with_listener(move |event| {
+        if let Event::File(file) = event {
+            sender.send(file.size).unwrap();
+        }
+    });
+    control.report_files(true);
+    let s = Sandbox::new();
+    s.write("long", prose(0, 1 << 20));
+    let mut options = PackOptions::default();
+    options.level = holzar::Level::new(1).unwrap();
+    holzar::pack(
+        &[s.path("long")],
+        Output::Writer(&mut Vec::new()),
+        &options,
+        &control,
+    )
+    .unwrap();
+    let sizes: Vec<u64> = sizes.try_iter().collect();
+    assert!(
+        sizes.is_sorted() && sizes[0] < 1 << 20 && sizes.ends_with(&[1 << 20]),
+        "{sizes:?}"
     );
 }

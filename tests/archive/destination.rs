@@ -1,7 +1,7 @@
 //! What unpacking does to what is already there.
 
 use std::os::unix::fs::MetadataExt;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use holzar::{Archive, Control};
 
@@ -98,6 +98,9 @@ fn stripped_names_never_collide_silently() {
     s.sh("mkdir -p t/{a,b}/d; echo a >t/a/f; echo b >t/b/f; echo g >t/b/d/g; ln t/b/d/g t/b/h; holzar pack t");
     s.sh("holzar unpack t.holz --strip-components 1 -C one");
     s.assert_same("t/b", "one/b");
+    s.sh("holzar unpack t.holz --strip-components 3 -C three")
+        .says("no name for 3 of the files");
+    s.exits(2, "holzar unpack t.holz --strip-components 4 -C four");
     s.exits(
         3,
         "holzar unpack t.holz --strip-components 2 -C two --force",
@@ -129,4 +132,36 @@ fn many_unfinished_files_need_few_descriptors() {
         "holzar pack t -1 --block-size 1M; ulimit -n 100; holzar unpack t.holz -C out --threads 1",
     );
     s.assert_same("t", "out/t");
+}
+
+#[test]
+fn a_cancelled_unpack_leaves_only_whole_files() {
+    let s = Sandbox::new();
+    s.write("t/a", noise(0, 140_000));
+    s.write("t/b", noise(1, 100));
+    // Its first part comes with `a`, and its last after `b`.
+    s.write("t/c", [noise(0, 140_000), noise(2, 9_000)].concat());
+    s.sh("holzar pack t -1 --block-size 16K");
+    let handle = Arc::new(OnceLock::<Control>::new());
+    let own = Arc::clone(&handle);
+    let control = handle.get_or_init(|| Control::with_listener(move |_| own.wait().cancel()));
+    control.report_files(true);
+    let mut options = holzar::ReadOptions::default();
+    options.resources.threads = 1.try_into().ok();
+    let archive = Archive::from_bytes(s.read("t.holz"), &options).unwrap();
+    let result = archive.unpack(s.path("out"), &Default::default(), control);
+    assert!(matches!(result, Err(holzar::Error::Cancelled)));
+    assert_eq!(s.names("out/t"), ["a"]);
+    s.sh("cmp t/a out/t/a");
+}
+
+#[test]
+fn what_may_not_be_written_is_named_and_the_rest_comes_out() {
+    let s = Sandbox::unprivileged();
+    s.sh("mkdir -p t/d out/t; echo x | tee t/d/f t/g; holzar pack t; mkdir -m 555 out/t/d");
+    s.exits(3, "holzar unpack t.holz -C out")
+        .says("t/d/f: cannot restore: Permission denied");
+    assert_eq!(s.read("out/t/g"), b"x\n");
+    s.exits(1, "holzar unpack t.holz -C out/t/d/new")
+        .says("Permission denied");
 }

@@ -36,6 +36,7 @@ fn inputs_never_collide_silently() {
         .says("a/t and b/t would both be stored as t");
     s.exits(2, r"cd a; printf 't/f\n../t/f\n' >list; cp -r ../b/t ..; holzar pack --files-from list -o x.holz").says("stored as t/f");
     s.exits(2, "holzar pack a b").says("-o FILE");
+    s.exits(2, "holzar pack new.holz a").says("-o new.holz");
 }
 
 #[test]

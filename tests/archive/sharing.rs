@@ -62,5 +62,8 @@ fn the_archive_is_the_same_for_any_number_of_threads() {
             prose(seed % 500, seed as usize % 500 * 2),
         )
     });
-    s.sh("for n in 1 2 7; do holzar pack t --block-size 64K --threads $n -o $n.holz; done; cmp 1.holz 2.holz; cmp 1.holz 7.holz");
+    // With one block, a second thread helps within it.
+    for flags in ["--block-size 64K", "-2", ""] {
+        s.sh(&format!("for n in 1 2 7; do holzar pack t {flags} -T $n -fo $n.holz; done; cmp 1.holz 2.holz; cmp 1.holz 7.holz"));
+    }
 }

@@ -220,6 +220,9 @@ fn attributes_and_acls_come_back() {
         s.set_xattr(path, name, value);
     }
     s.round_trip("");
+    // The default ACL is now in place, and must not pass to the file that has none.
+    s.sh("holzar unpack t.holz -C out --force");
+    s.assert_same("t", "out/t");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Fills blocks with the data of entries, from any source.
 
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
@@ -39,6 +40,13 @@ impl Block {
         self.buffer
             .as_ref()
             .map_or(&[], |buffer| &buffer[..self.len])
+    }
+
+    /// Where part `index` lies in the data.
+    pub fn part(&self, index: usize) -> Range<usize> {
+        index
+            .checked_sub(1)
+            .map_or(0, |before| self.part_ends[before])..self.part_ends[index]
     }
 
     fn end(&self) -> u64 {

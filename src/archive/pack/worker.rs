@@ -7,11 +7,14 @@ use super::assembler::Block;
 use super::pipeline::Plan;
 use crate::analysis::Meter;
 use crate::archive::error::{damage_in, from_encoder};
-use crate::archive::{Activity, Error, Result};
+use crate::archive::{Activity, Error, FileReport, Result};
 use crate::codec::{self, Observer, Phase, Stats};
 use crate::format::entry::Kind;
 use crate::format::frame::kind;
 use crate::format::payload::Payload;
+
+/// A file is reported before its end once so much of it is coded.
+const LONG_FILE: usize = 256 << 10;
 
 /// A block with its code.
 pub struct Finished {
@@ -97,22 +100,15 @@ pub fn verify(payload: &Payload, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
 /// Finds the entropies that the assembler left open.
 fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
     let mut meter = Meter::new();
-    for record in block
-        .records
-        .iter_mut()
-        .filter(|record| record.entropy.is_none())
-    {
-        let (Some(part), Some(buffer)) = (record.part, &block.buffer) else {
+    for index in 0..block.records.len() {
+        let (Some(part), None) = (block.records[index].part, block.records[index].entropy) else {
             continue;
         };
         plan.proceed()?;
-        let start = part
-            .checked_sub(1)
-            .map_or(0, |before| block.part_ends[before]);
-        let bytes = &buffer[start..block.part_ends[part]];
+        let bytes = &block.data()[block.part(part)];
         meter.start(Some(bytes.len() as u64));
         meter.feed(bytes);
-        record.entropy = Some(meter.finish());
+        block.records[index].entropy = Some(meter.finish());
     }
     Ok(())
 }
@@ -125,6 +121,30 @@ struct Reporter<'a> {
     /// The records that the coder has passed, and the files among them.
     reported: usize,
     files: u64,
+}
+
+impl Reporter<'_> {
+    /// Tells of a long file while the coder is still within it.
+    fn report_unfinished(&self, progress: &codec::Progress<'_>) {
+        let Some(record) = self.block.records.get(self.reported) else {
+            return;
+        };
+        let Some(part) = record.part.filter(|_| !record.continued) else {
+            return;
+        };
+        let range = self.block.part(part);
+        let coded = progress.bytes_in.min(range.end).saturating_sub(range.start);
+        if coded >= LONG_FILE {
+            self.plan.control.report(|| {
+                let earlier: u64 = progress.part_bits.iter().sum();
+                let bits = (8 * progress.bytes_out as u64).saturating_sub(earlier);
+                FileReport {
+                    size: coded as u64,
+                    ..record.report(bits)
+                }
+            });
+        }
+    }
 }
 
 impl Observer for Reporter<'_> {
@@ -144,6 +164,7 @@ impl Observer for Reporter<'_> {
             self.reported += 1;
             self.files += u64::from(record.entry.kind() == Kind::File && !record.entry.unfinished);
         }
+        self.report_unfinished(progress);
         control.update_shift(self.slot, |shift| {
             shift.worker.activity = match progress.phase {
                 Phase::Sorting => Activity::Sorting,

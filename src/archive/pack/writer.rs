@@ -19,14 +19,9 @@ use crate::machine::Table;
 /// A slice ends at this weight. That leaves room for the heaviest entry within the format's limit.
 const SLICE_WEIGHT: usize = 8 << 20;
 
-/// The level for the catalog of an archive at `level`.
-fn catalog_level(level: Level) -> Level {
-    level
-}
-
 /// About the memory that coding a slice of so many entries takes.
 pub fn memory(level: Level, entries: usize) -> u64 {
-    codec::encode_memory(catalog_level(level), 32 * entries) + 256 * entries as u64
+    codec::encode_memory(level, 32 * entries) + 256 * entries as u64
 }
 
 pub fn check_count(entries: u64) -> Result<()> {
@@ -164,7 +159,7 @@ impl<'a> Writer<'a> {
     fn slice(&mut self, entries: &[Entry]) -> Result<Payload> {
         self.plan.proceed()?;
         let (bytes, column_ends) = catalog::encode(entries, self.frontier);
-        let level = catalog_level(self.plan.options.level);
+        let level = self.plan.options.level;
         let coded =
             codec::encode(&bytes, &column_ends, level, &mut Unobserved).map_err(from_encoder)?;
         let payload = Payload::new(

@@ -105,7 +105,7 @@ impl Archive {
         if is_any_included {
             Ok(chosen)
         } else {
-            Err(Error::NotFound(selection.include.join(" or ").into()))
+            Err(Error::NoMatch(selection.include.clone()))
         }
     }
 
@@ -126,7 +126,7 @@ impl Archive {
                 .map(|(entry, _)| entry),
             control,
         )?;
-        let mut targets = Vec::new();
+        let (mut targets, mut too_short) = (Vec::new(), 0);
         let mut next_chosen: &[u8] = &[];
         for (entry, is_chosen) in self.entries.iter().zip(chosen).rev() {
             let is_folder = entry.kind() == Kind::Folder;
@@ -151,7 +151,16 @@ impl Archive {
                     path,
                     is_implied: !is_chosen,
                 });
+            } else {
+                too_short += u64::from(!is_folder);
             }
+        }
+        if too_short > 0 {
+            let what = format!("stripping leaves no name for {too_short} of the files");
+            if targets.is_empty() {
+                return Err(Error::Invalid(what));
+            }
+            control.warn(Warning::general(WarningKind::Notice, what + "; left out"));
         }
         targets.reverse();
         if strip > 0 {

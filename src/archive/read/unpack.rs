@@ -220,7 +220,7 @@ impl Job<'_> {
                 own.push(target);
             } else if self.overwrite == Overwrite::Always && !is_implied {
                 // If this fails, so will what needs it, and that will be named.
-                let _ = self.destination.unlock_folder(folders, path);
+                let _ = self.destination.unlock_folder(folders, path, entry);
                 own.push(target);
             }
         }

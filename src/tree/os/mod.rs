@@ -1,0 +1,156 @@
+//! The calls that differ between systems. Each has a plain fallback.
+
+#[cfg_attr(target_os = "linux", path = "linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
+mod system;
+
+use std::ffi::CStr;
+use std::fs::File;
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd};
+
+use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, Stat};
+use rustix::io::{Errno, Result};
+use rustix::process::{Resource, getrlimit};
+
+pub use self::system::{
+    FOLDER, next_data, open_beneath, read_xattrs, remove_xattr, set_xattr, set_xattr_at,
+    start_writeback,
+};
+use crate::format::entry::Time;
+
+/// A file's device and inode.
+pub type Identity = (u64, u64);
+
+/// What `stat` says, in types that are the same everywhere.
+#[derive(Debug, Clone, Copy)]
+pub struct Status {
+    pub kind: FileType,
+    pub mode: u16,
+    pub identity: Identity,
+    pub links: u64,
+    pub owners: [u32; 2],
+    pub len: u64,
+    /// Whether it takes less room than its length, and so may have holes.
+    pub is_sparse: bool,
+    pub modified: Time,
+    pub device: (u32, u32),
+}
+
+impl From<Stat> for Status {
+    #[allow(clippy::unnecessary_cast, reason = "the fields' types vary by system")]
+    fn from(stat: Stat) -> Self {
+        Self {
+            kind: FileType::from_raw_mode(stat.st_mode as _),
+            mode: stat.st_mode as u16 & 0o7777,
+            identity: (stat.st_dev as u64, stat.st_ino as u64),
+            links: stat.st_nlink as u64,
+            owners: [stat.st_uid, stat.st_gid],
+            len: stat.st_size as u64,
+            is_sparse: (stat.st_blocks as u64) < (stat.st_size as u64).div_ceil(512),
+            modified: Time {
+                seconds: stat.st_mtime as i64,
+                nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
+            },
+            device: (fs::major(stat.st_rdev as _), fs::minor(stat.st_rdev as _)),
+        }
+    }
+}
+
+/// The status of `name` itself, even if it is a symbolic link.
+pub fn status_at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Status> {
+    fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW).map(Status::from)
+}
+
+/// Opens a file to read, without waiting or side effects should it have become something else.
+pub fn open_to_read(
+    folder: BorrowedFd<'_>,
+    name: &[u8],
+    follow: bool,
+) -> io::Result<(File, Status)> {
+    let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    let file = fs::openat(folder, name, flags, Mode::empty())?;
+    match Status::from(fs::fstat(&file)?) {
+        status if status.kind == FileType::RegularFile => Ok((file.into(), status)),
+        _ => Err(io::Error::other("it is no longer a regular file")),
+    }
+}
+
+/// Renames within `folder`, unless `to` exists.
+pub fn rename_new(folder: BorrowedFd<'_>, from: &CStr, to: &[u8]) -> Result<()> {
+    #[cfg(any(target_os = "linux", target_vendor = "apple"))]
+    match fs::renameat_with(folder, from, folder, to, fs::RenameFlags::NOREPLACE) {
+        Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
+        result => return result,
+    }
+    match fs::linkat(folder, from, folder, to, AtFlags::empty()) {
+        Ok(()) => fs::unlinkat(folder, from, AtFlags::empty()),
+        Err(_) if status_at(folder, to).is_ok() => Err(Errno::EXIST),
+        Err(_) => fs::renameat(folder, from, folder, to),
+    }
+}
+
+/// Closes `file`. A network file system may report a full disk only now.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is ours, and nothing uses it afterwards.
+    checked(unsafe { libc::close(file.into_raw_fd()) })
+}
+
+/// Sets the mode of `name`, and never that of a symbolic link's target.
+pub fn chmod_at(folder: BorrowedFd<'_>, name: &CStr, mode: u16) -> io::Result<()> {
+    // SAFETY: the descriptor is open, and the name ends with a zero.
+    checked(unsafe {
+        libc::fchmodat(
+            folder.as_raw_fd(),
+            name.as_ptr(),
+            mode as _,
+            libc::AT_SYMLINK_NOFOLLOW,
+        )
+    })
+}
+
+/// Makes a FIFO or a device that only its owner may open.
+pub fn make_node(
+    folder: BorrowedFd<'_>,
+    name: &CStr,
+    kind: FileType,
+    (major, minor): (u32, u32),
+) -> Result<()> {
+    let (mode, device) = (kind.as_raw_mode() | 0o600, fs::makedev(major, minor));
+    // SAFETY: the descriptor is open, and the name ends with a zero.
+    let made = checked(unsafe {
+        libc::mknodat(folder.as_raw_fd(), name.as_ptr(), mode as _, device as _)
+    });
+    made.map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO))
+}
+
+fn checked(result: libc::c_int) -> io::Result<()> {
+    if result == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
+}
+
+/// The memory that the machine has free, if it says.
+pub fn free_memory() -> Option<u64> {
+    system::available_memory().or_else(|| {
+        // SAFETY: `sysconf` only reads a setting.
+        let pages = u64::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }).ok()?;
+        Some(pages * rustix::param::page_size() as u64 / 2)
+    })
+}
+
+/// The most memory that `ulimit` and the cgroup let this process take.
+pub fn memory_ceiling() -> Option<u64> {
+    // Code and stacks count against the address space, but are in no estimate.
+    const MAPPED: u64 = 32 << 20;
+    let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
+    limits
+        .into_iter()
+        .flatten()
+        .map(|limit| limit.saturating_sub(MAPPED))
+        .chain(system::cgroup_limit())
+        .min()
+}

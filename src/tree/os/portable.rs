@@ -1,0 +1,48 @@
+//! Stands in for `linux.rs` elsewhere, with POSIX calls alone.
+
+use std::ffi::CStr;
+use std::fs::File;
+use std::os::fd::{BorrowedFd, OwnedFd};
+
+use rustix::fs::OFlags;
+use rustix::io::{Errno, Result};
+
+use crate::format::entry::Xattr;
+
+pub const FOLDER: OFlags = OFlags::RDONLY
+    .union(OFlags::DIRECTORY)
+    .union(OFlags::CLOEXEC);
+
+pub fn open_beneath(_: BorrowedFd<'_>, _: &[u8]) -> Option<OwnedFd> {
+    None
+}
+
+pub fn next_data(_: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
+    offset..len
+}
+
+pub fn start_writeback(_: &File) {}
+
+pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Result<Vec<Xattr>> {
+    Ok(Vec::new())
+}
+
+pub fn set_xattr(_: BorrowedFd<'_>, _: &Xattr) -> Result<()> {
+    Err(Errno::NOTSUP)
+}
+
+pub fn set_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &Xattr) -> Result<()> {
+    Err(Errno::NOTSUP)
+}
+
+pub fn remove_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<()> {
+    Err(Errno::NOTSUP)
+}
+
+pub fn available_memory() -> Option<u64> {
+    None
+}
+
+pub fn cgroup_limit() -> Option<u64> {
+    None
+}
