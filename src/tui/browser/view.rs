@@ -30,12 +30,19 @@ const KEYS: [Hint; 13] = [
     ("?", "this help"),
 ];
 
+/// In fewer columns than these, a preview beside the tree would cut most lines in half.
+const PREVIEW_BESIDE: u16 = 120;
+
 pub fn draw(browser: &mut Browser, canvas: &mut Canvas<'_>) {
     let (header, rest) = split_top(canvas.area(), 1);
     let (body, footer) = split_bottom(rest, 1);
     draw_header(browser, canvas, header.inner(Margin::new(1, 0)));
     draw_footer(browser, canvas, footer.inner(Margin::new(1, 0)));
-    if body.width >= SIDE_BY_SIDE && !browser.zoomed {
+    let both_need = match browser.preview {
+        Some(_) => PREVIEW_BESIDE,
+        None => SIDE_BY_SIDE,
+    };
+    if body.width >= both_need && !browser.zoomed {
         let (left, right) = split_left(body, (body.width * 9 / 20).clamp(42, 80));
         draw_listing(browser, canvas, left);
         draw_beside(browser, canvas, right);
@@ -105,10 +112,9 @@ fn draw_listing(browser: &mut Browser, canvas: &mut Canvas<'_>, pane: Rect) {
     for (line, index) in rows.rows().zip(window) {
         let row = &listing.rows[index];
         let cells = draw_row(tree, canvas, line, row);
-        let percent = match row.totals.share_of(total) * 100.0 {
-            0.0 => String::new(),
-            ..0.5 => "<1%".to_owned(),
-            percent => format!("{percent:.0}%"),
+        let percent = match row.totals.coded_bits {
+            0 => String::new(),
+            _ => percent(row.totals.share_of(total)),
         };
         canvas.right(cells.percent, Span::styled(percent, theme::MUTED));
         let share = row.totals.share_of(largest.unwrap_or(total));
@@ -118,15 +124,27 @@ fn draw_listing(browser: &mut Browser, canvas: &mut Canvas<'_>, pane: Rect) {
         }
     }
     listing.cursor.draw_thumb(canvas, rows, len);
-    if len == 0 {
+    let Some(selected) = listing.selected() else {
         return canvas.centre(rows, Span::styled("nothing here", theme::MUTED));
+    };
+    let remark = match listing.search {
+        Some(_) => escape(tree.path(selected)).into_owned(),
+        None => {
+            let (coded, share) = (
+                text::short_size(total.coded()),
+                total.share_of(browser.whole),
+            );
+            format!("{coded} coded, {} of all", percent(share))
+        }
+    };
+    list::draw_place(canvas, pane, &remark, listing.cursor.row, len);
+}
+
+fn percent(share: f64) -> String {
+    match share > 0.0 && share <= 0.005 {
+        true => "<1%".to_owned(),
+        false => format!("{:.0}%", share * 100.0),
     }
-    let share = total.share_of(browser.whole) * 100.0;
-    let sum = format!(
-        "{} coded, {share:.0}% of all",
-        text::short_size(total.coded())
-    );
-    list::draw_place(canvas, pane, &sum, listing.cursor.row, len);
 }
 
 /// The places in one line of the listing.
@@ -227,6 +245,8 @@ fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
         return canvas.meter(rest, share, theme::TEAL);
     }
     if let Some(remark) = &browser.remark {
+        // The cause of an error stands last.
+        let remark = text::cut_start(remark, row.width);
         return canvas.left(row, Span::styled(remark, theme::ORANGE));
     }
     if marked > 0 {

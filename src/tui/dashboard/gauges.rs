@@ -1,5 +1,7 @@
 //! The parts of the dashboard that show the job as a whole.
 
+use std::time::Duration;
+
 use holzar::{Activity, Progress, Stage, Worker};
 use ratatui::layout::{Margin, Rect};
 use ratatui::style::Style;
@@ -42,11 +44,23 @@ pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
     );
     let gauge = canvas.right(gauge, Span::styled(format!(" {percent:>6}"), theme::BOLD));
     canvas.meter(gauge, progress.fraction.unwrap_or(0.0), style);
+    if progress.fraction.is_none() {
+        canvas.meter(sweep(gauge, progress.elapsed), 1.0, style);
+    }
 
     let wide = figures.width >= 110;
     let gap = if wide { "   ·   " } else { "  " };
     let line = as_many_as_fit(key_figures(dashboard, wide), gap, figures.width);
     canvas.left(figures, line);
+}
+
+/// The part of a gauge without a total that is lit. It goes to and fro, to show that work goes on.
+fn sweep(gauge: Rect, elapsed: Duration) -> Rect {
+    const LAP_SECONDS: f32 = 8.0;
+    let len = gauge.width / 8;
+    let along = 1.0 - (elapsed.as_secs_f32() % LAP_SECONDS * 2.0 / LAP_SECONDS - 1.0).abs();
+    let (_, rest) = split_left(gauge, (along * f32::from(gauge.width - len)) as u16);
+    split_left(rest, len).0
 }
 
 /// Bytes, files, speed, time left and the archive's size, as far as they are known.

@@ -123,6 +123,20 @@ fn the_gauge_is_full_only_when_the_job_is_done() {
 }
 
 #[test]
+fn the_gauge_of_a_stream_sweeps_and_counts_bytes() {
+    let mut dashboard = Dashboard::new(Verb::Pack, "stream.holz");
+    let gauges = [0, 4, 8].map(|second| {
+        let mut progress = Progress::default();
+        (progress.elapsed, progress.bytes) = (Duration::from_secs(second), 5 << 20);
+        dashboard.observe(progress, false, 0);
+        screen(&mut dashboard).lines().nth(1).unwrap().to_owned()
+    });
+    assert!(gauges[0].starts_with(" ━") && gauges[0].ends_with("· 5.00 MiB"));
+    assert!(gauges[1].starts_with(" ·") && gauges[1].ends_with("━ 5.00 MiB"));
+    assert_eq!(gauges[2], gauges[0]);
+}
+
+#[test]
 fn each_column_sorts_both_ways() {
     let mut dashboard = midway(Verb::Pack, 0);
     dashboard.table.put(0, file(b"b", 900, 30, 2.0));

@@ -142,8 +142,10 @@ impl Help {
         lines.extend(READING_THE_PLOT.map(Line::raw));
 
         let screen = canvas.area();
+        // Narrow strips of the screen on either side would only be clutter.
+        let beside = screen.width.saturating_sub(74) / 2;
         let margin = Margin::new(
-            screen.width.saturating_sub(74) / 2,
+            if beside < 8 { 0 } else { beside },
             screen.height.saturating_sub(lines.len() as u16 + 2) / 2,
         );
         let area = split_top(screen.inner(margin), lines.len() as u16 + 2).0;
