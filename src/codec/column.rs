@@ -5,8 +5,7 @@
 
 use std::ops::ControlFlow;
 
-use super::DecodeError;
-use super::EncodeError;
+use super::{DecodeError, EncodeError};
 use super::coder::{Coder, RangeReader, RangeWriter};
 use super::model::{Counter, Mixer};
 use super::segment::{put_number, take_number};

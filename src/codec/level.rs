@@ -105,7 +105,7 @@ impl Settings {
         self.wide.shapes.len()
     }
 
-    /// About one prefix in ten is marked, so a bucket for every 64 bytes holds most of them.
+    /// About one prefix in ten is marked, so a bucket for every 32 to 64 bytes holds most of them.
     pub(super) fn lsh_bits(&self, len: usize) -> u32 {
         self.lsh_bits.min((len / 32).ilog2())
     }

@@ -31,3 +31,6 @@ pub use {
     level::{Effort, Search, Settings},
     parse::Probe,
 };
+
+#[cfg(test)]
+mod tests;

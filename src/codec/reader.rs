@@ -5,10 +5,13 @@ use super::coder::RangeReader;
 use super::model::{Field, Model, Situation};
 use super::token::{History, Kind};
 use crate::colex::{Landing, Offset, Resolver};
-use crate::machine::{Isa, chunk};
+use crate::machine::{Isa, chunk, prefetch};
 
 /// The bytes that one step of a copy moves. It may write as many past the factor.
 const STEP: usize = 32;
+
+/// The earliest source, which lies in the padding. A model reads this many bytes before a source.
+const EARLIEST: usize = 8;
 
 /// The state that tokens change.
 pub struct Reader<R, M> {
@@ -79,10 +82,10 @@ impl<R: Resolver, M: Model> Reader<R, M> {
                     (history.distances[index], class)
                 }
             };
-            if distance == 0 || distance as usize > position - 8 {
+            if distance == 0 || distance as usize > position - EARLIEST {
                 return Err(DecodeError::Damaged("a factor starts before its block"));
             }
-            crate::machine::prefetch(text, position - distance as usize);
+            prefetch(text, position - distance as usize);
             let len = model.length(coder, &at, class, distance, 0) as usize;
             if len > end - position {
                 return Err(DecodeError::Damaged("a factor runs past its stretch"));

@@ -133,3 +133,53 @@ impl Lsh {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::colex::PAD;
+    use crate::testing::{Random, padded, seeded};
+    use proptest::prelude::*;
+
+    fn seed(source: usize) -> Seed {
+        Seed { source: source as u32, row: Row(!source as u32) }
+    }
+
+    fn found(lsh: &Lsh, shapes: &[Shape], text: &[u8], prefix: usize) -> Vec<Seed> {
+        let mut found = Vec::new();
+        lsh.find(shapes, text, prefix, |seed| found.push(seed));
+        found
+    }
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        /// The tables are so large for so few seeds that no two keys share a bucket.
+        #[test]
+        fn offers_the_newest_seeds_that_agree(start: u64, context in 0..=8usize, ahead in 1..=8usize, tries in 1..=WAYS) {
+            let text = padded(&Random(start).repetitive(60, b"ab"));
+            let shapes = [Shape::new(context as u32, ahead as u32, tries as u32)];
+            let mut lsh = Lsh::new(1, 18).unwrap();
+            for prefix in PAD..PAD + 60 {
+                let key = |prefix: usize| &text[prefix - context..prefix + ahead];
+                let plain = (PAD..prefix).rev().filter(|&source| key(source) == key(prefix));
+                prop_assert_eq!(found(&lsh, &shapes, &text, prefix), Vec::from_iter(plain.take(tries).map(seed)));
+                lsh.insert(&shapes, &text, seed(prefix));
+            }
+        }
+
+        #[test]
+        fn a_closer_prefix_collides_in_more_tables(start: u64, shared in 0..12usize) {
+            let mut random = Random(start);
+            let (context, next) = (random.noise(shared), random.noise(4));
+            let text = padded(&[&b"x"[..], &context, &next, b"y", &context, &next].concat());
+            let (source, prefix) = (PAD + 1 + shared, PAD + 6 + 2 * shared);
+            let depths = [0, 1, 2, 4, 8];
+            let shapes = depths.map(|depth| Shape::new(depth, 4, 1));
+            let mut lsh = Lsh::new(shapes.len(), 12).unwrap();
+            lsh.insert(&shapes, &text, seed(source));
+            let tables = depths.iter().filter(|&&depth| depth as usize <= shared).count();
+            prop_assert_eq!(found(&lsh, &shapes, &text, prefix), vec![seed(source); tables]);
+        }
+    }
+}

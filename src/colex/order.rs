@@ -160,3 +160,6 @@ pub trait Resolver: Order {
         offset: Offset,
     ) -> Option<usize>;
 }
+
+#[cfg(test)]
+mod tests;

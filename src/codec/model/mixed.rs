@@ -6,7 +6,7 @@
 
 use super::{Bases, Counter, Field, Mixer, Model, Situation};
 use crate::codec::coder::Coder;
-use crate::codec::token::Class;
+use crate::codec::token::{Class, Slot};
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
 /// Lengths up to this are coded as stop flags. More is smaller and slower.
@@ -215,7 +215,7 @@ impl Model for Mixed {
                 self.tree(coder, 5, mixer(5), contexts, bits, value)
             }
             Field::DistanceSlot => {
-                let recent = u64::from(crate::codec::token::Slot::of(at.history.distances[0]).0);
+                let recent = u64::from(Slot::of(at.history.distances[0]).0);
                 self.tree(
                     coder,
                     6,
@@ -329,7 +329,7 @@ impl Model for Mixed {
         let slots_after = |done: usize| -> [usize; N] {
             // The next byte and the seven before it.
             let window = word(&copy, done + 1);
-            let grade = u64::from(crate::codec::token::Slot::of(done as u32).0);
+            let grade = u64::from(Slot::of(done as u32).0);
             let contexts = [
                 ((done as u64) << 5 | kind) << 4 | shared,
                 (window >> 56 << 4 | grade) << 5 | kind,

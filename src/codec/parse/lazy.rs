@@ -1,4 +1,4 @@
-//! The lazy parse of the quickest level: take the best factor here, unless the next position has
+//! The lazy parse of the quickest levels: take the best factor here, unless the next position has
 //! a better one. Factors are weighed by a rule of thumb and not by the model.
 
 use super::Probe;
@@ -19,6 +19,10 @@ const ENTERED: usize = 12;
 struct Choice {
     factor: Factor,
     gain: i32,
+}
+
+impl Choice {
+    const NONE: Self = Self { factor: Factor { len: 0, distance: 0, via: Via::Text }, gain: 0 };
 }
 
 /// Lets a named closure carry an attribute. One that is not inlined loses the instruction set.
@@ -58,14 +62,7 @@ impl Lazy {
         let mut pending: Option<Choice> = None;
         let mut position = writer.position;
         while writer.position < end {
-            let mut best = Choice {
-                factor: Factor {
-                    len: 0,
-                    distance: 0,
-                    via: Via::Text,
-                },
-                gain: 0,
-            };
+            let mut best = Choice::NONE;
             if position < end {
                 self.prefetch(writer, probes, position + 2);
                 best = self.best(isa, writer, probes, literal_bits, position, end);
@@ -135,14 +132,7 @@ impl Lazy {
     ) -> Choice {
         let text = writer.text;
         let limit = MAX_LEN.min(end - position);
-        let mut best = Choice {
-            factor: Factor {
-                len: 0,
-                distance: 0,
-                via: Via::Text,
-            },
-            gain: 0,
-        };
+        let mut best = Choice::NONE;
         let mut weigh = inlined(
             #[inline(always)]
             |distance: u32, via: Via, bits: u32| {

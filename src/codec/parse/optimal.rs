@@ -1,28 +1,17 @@
 //! The shortest-path parse.
 //!
-//! Positions are nodes and tokens are edges, priced from the live model. A window grows until every
-//! path meets in one node, and is then written. Marks depend on the parse, so an offset is priced
-//! with the marks at the window's start, and the writer works out the exact one.
-//!
-//! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
-//! the best known way to its end; most candidates fail that one test.
+//! Tokens are priced from the live model. A window grows until every path meets in one node, and is
+//! then written. Marks depend on the parse, so an offset is priced with the marks at the window's
+//! start, and the writer works out the exact one.
 
 use super::Match;
-use super::prices::PRICED_LENS;
+use super::graph::{Edge, Graph, LITERAL, Leap, NODES, WINDOW};
 use super::writer::{Factor, Via, Writer};
 use crate::codec::level::Effort;
 use crate::codec::model::{BIT, Cost, Situation};
-use crate::codec::token::{Class, History, Kind, MAX_LEN, REPEATS};
-use crate::colex::{Landing, Offset, Scorer, Seed};
-use crate::machine::{Isa, LANES, prefetch, word};
-
-/// Past this many positions a window ends at the next likely token boundary, and at twice as many
-/// it ends regardless. Longer windows price with staler marks.
-const WINDOW: usize = 1024;
-const NODES: usize = 2 * WINDOW + PRICED_LENS + 2 * LANES;
-
-const UNREACHED: Cost = Cost::MAX / 2;
-const LITERAL: u32 = u32::MAX;
+use crate::codec::token::{Class, Kind, MAX_LEN, REPEATS};
+use crate::colex::{Landing, Offset, Row, Scorer, Seed};
+use crate::machine::{Isa, prefetch, word};
 
 /// The most scouted matches that are open at one position.
 const MAX_OPEN: usize = 32;
@@ -30,15 +19,6 @@ const MAX_OPEN: usize = 32;
 /// How many positions before their use the seeds are fetched, and their sources prefetched.
 const SEED_LEAD: usize = 2;
 const MAX_SEEDS: usize = 32;
-
-/// A factor from node `from`. Its length is that to the node which holds it.
-#[derive(Clone, Copy)]
-struct Edge {
-    from: u32,
-    distance: u32,
-    kind: Kind,
-    via: Via,
-}
 
 /// A scouted match that covers the present position, with the price of its distance.
 #[derive(Clone, Copy)]
@@ -58,28 +38,6 @@ struct Seeds {
     seeds: [Seed; MAX_SEEDS],
 }
 
-/// A factor too long to price at every length. The best one ends the window.
-#[derive(Clone, Copy)]
-struct Leap {
-    edge: Edge,
-    end: usize,
-    cost: Cost,
-}
-
-/// The graph of one window.
-struct Graph {
-    costs: [Cost; NODES],
-    arrivals: [u32; NODES],
-    histories: [History; NODES],
-    edges: Vec<Edge>,
-    /// The furthest node with an arrival.
-    reach: usize,
-    leap: Option<Leap>,
-    /// The node where the search for a better leap stops.
-    deadline: usize,
-    effort: Effort,
-}
-
 /// The parser's working memory.
 pub struct Optimal {
     graph: Box<Graph>,
@@ -92,78 +50,15 @@ pub struct Optimal {
     landings: Vec<u32>,
 }
 
-impl Graph {
-    /// Offers a factor of up to `len` bytes, whose cost without its length is `base`.
-    #[inline(always)]
-    fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
-        let from = edge.from as usize;
-        if len >= self.effort.leap {
-            return self.offer_leap(Leap {
-                edge,
-                end: from + len,
-                cost: base,
-            });
-        }
-        if base + lengths[len] < self.costs[from + len] + self.effort.slack {
-            let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
-            isa.relax(
-                costs,
-                arrivals,
-                &lengths[1..],
-                len,
-                base,
-                self.edges.len() as u32,
-            );
-            self.edges.push(edge);
-            self.reach = self.reach.max(from + len);
-        }
-    }
-
-    #[inline(never)]
-    fn offer_leap(&mut self, leap: Leap) {
-        /// What it is worth to get one byte further, and to get much further.
-        const BYTE: Cost = BIT;
-        const MOST: Cost = 24 * BIT;
-        let better = self.leap.is_none_or(|best| {
-            leap.cost - ((leap.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)
-                < best.cost
-        });
-        if self.leap.is_none() {
-            self.deadline = leap.edge.from as usize + self.effort.patience;
-        }
-        if better {
-            self.leap = Some(leap);
-        }
-    }
-
-    /// Settles the history of the cheapest path to `node`.
-    #[inline(always)]
-    fn arrive(&mut self, node: usize) {
-        self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {
-            None => self.histories[node - 1].then_literal(),
-            Some(edge) => self.histories[edge.from as usize].then_factor(edge.kind, edge.distance),
-        };
-    }
-}
-
 impl Optimal {
     /// A parser that works as hard as `effort` says.
     pub fn new(effort: Effort) -> Self {
         let seed = Seed {
             source: 0,
-            row: crate::colex::Row(0),
+            row: Row(0),
         };
         Self {
-            graph: Box::new(Graph {
-                costs: [UNREACHED; NODES],
-                arrivals: [LITERAL; NODES],
-                histories: [History::START; NODES],
-                edges: Vec::with_capacity(16 * NODES),
-                reach: 0,
-                leap: None,
-                deadline: 0,
-                effort,
-            }),
+            graph: Graph::new(effort),
             open: [Open {
                 end: 0,
                 distance: 0,
@@ -216,12 +111,7 @@ impl Optimal {
         matches: &[Match],
         end: usize,
     ) -> usize {
-        let graph = &mut *self.graph;
-        graph.costs[..=graph.reach].fill(UNREACHED);
-        graph.edges.clear();
-        (graph.costs[0], graph.histories[0]) = (0, writer.history);
-        (graph.reach, graph.leap, graph.deadline) = (0, None, 2 * WINDOW);
-
+        self.graph.restart(writer.history);
         let mut node = 0;
         loop {
             self.expand(isa, writer, matches, node, end);

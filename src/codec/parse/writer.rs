@@ -1,7 +1,7 @@
 //! Writes chosen tokens: marks their prefixes, works out exact offsets, and feeds the coder.
 
 use super::prices::Prices;
-use crate::codec::Stats;
+use crate::codec::{STRETCH_LEN, Stats};
 use crate::codec::coder::{Coder, RangeWriter, Rehearsal};
 use crate::codec::ledger::Ledger;
 use crate::codec::model::{Field, Mixed, Model, Plain, Situation};
@@ -37,6 +37,16 @@ enum Name {
     Repeat(usize),
     Offset(Offset),
     Distance,
+}
+
+/// A factor as it is written.
+#[derive(Clone, Copy)]
+struct Named {
+    landing: Landing,
+    kind: Kind,
+    name: Name,
+    distance: u32,
+    len: u32,
 }
 
 /// The state that tokens change, which a parser reads and only this type writes.
@@ -78,7 +88,7 @@ impl<'a, O: Scorer> Writer<'a, O> {
             prices: Prices::new(),
             plain,
             mixed,
-            coder: RangeWriter::with_capacity(text.len().min(crate::codec::STRETCH_LEN)),
+            coder: RangeWriter::with_capacity(text.len().min(STRETCH_LEN)),
             ledger,
             stats: Stats::default(),
         }
@@ -97,7 +107,7 @@ impl<'a, O: Scorer> Writer<'a, O> {
 
     /// Ends a stretch's code and starts the next.
     pub fn flush(&mut self) -> Vec<u8> {
-        let room = (self.text.len() - self.position).min(crate::codec::STRETCH_LEN);
+        let room = (self.text.len() - self.position).min(STRETCH_LEN);
         std::mem::replace(&mut self.coder, RangeWriter::with_capacity(room)).finish()
     }
 
@@ -143,23 +153,14 @@ impl<'a, O: Scorer> Writer<'a, O> {
             }
             (None, None) => (Kind::Distance, Name::Distance, distance),
         };
+        let named = Named { landing, kind, name, distance, len };
         let class = match &mut self.mixed {
-            None => factor::<O>(
-                &mut self.plain,
-                &mut self.coder,
-                &mut at,
-                landing,
-                kind,
-                name,
-                distance,
-                len,
-            ),
+            None => factor::<O>(&mut self.plain, &mut self.coder, &mut at, named),
             Some(mixed) => {
                 self.plain.flag(&mut Rehearsal, &at, Field::IsFactor, true);
-                let coder = &mut self.coder;
                 isa.enter(
                     #[inline(always)]
-                    || factor::<O>(mixed, coder, &mut at, landing, kind, name, distance, len),
+                    || factor::<O>(mixed, &mut self.coder, &mut at, named),
                 )
             }
         };
@@ -219,16 +220,11 @@ fn literal(model: &mut impl Model, coder: &mut impl Coder, at: &Situation<'_>) {
 }
 
 #[inline(always)]
-#[allow(clippy::too_many_arguments)]
 fn factor<O: Scorer>(
     model: &mut impl Model,
     coder: &mut impl Coder,
     at: &mut Situation<'_>,
-    landing: Landing,
-    kind: Kind,
-    name: Name,
-    distance: u32,
-    len: u32,
+    Named { landing, kind, name, distance, len }: Named,
 ) -> Class {
     // After a literal, a reader lands the prefix only once it knows that a factor follows.
     if at.history.after_factor() {
