@@ -41,7 +41,9 @@ impl Random {
     }
 
     pub fn letters(&mut self, len: usize, alphabet: &[u8]) -> Vec<u8> {
-        (0..len).map(|_| alphabet[self.below(alphabet.len())]).collect()
+        (0..len)
+            .map(|_| alphabet[self.below(alphabet.len())])
+            .collect()
     }
 
     pub fn noise(&mut self, len: usize) -> Vec<u8> {

@@ -5,11 +5,11 @@
 
 use std::ops::ControlFlow;
 
-use super::{DecodeError, EncodeError};
 use super::coder::{Coder, RangeReader, RangeWriter};
 use super::model::{Counter, Mixer};
 use super::segment::{put_number, take_number};
 use super::token::Slot;
+use super::{DecodeError, EncodeError};
 use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table, prefetch};
 

@@ -18,24 +18,43 @@ fn sample(kind: usize, len: usize, random: &mut Random) -> Vec<u8> {
         0 => random.repetitive(len, b"etaoin shrdlu\n{}"),
         1 => random.noise(len),
         2 => random.letters(len, b"01"),
-        3 => (0..=len / 60).flat_map(|_| [random.letters(60, b"ACGT"), b"\n".to_vec()].concat()).collect(),
+        3 => (0..=len / 60)
+            .flat_map(|_| [random.letters(60, b"ACGT"), b"\n".to_vec()].concat())
+            .collect(),
         4 => {
             let call = |at: usize, to: usize| ((to - at) as u32).to_le_bytes();
-            (0..len).step_by(8).flat_map(|at| [*b"\x48\x89\xc7\xe8", call(at, len + 977 * random.below(9))]).flatten().collect()
+            (0..len)
+                .step_by(8)
+                .flat_map(|at| [*b"\x48\x89\xc7\xe8", call(at, len + 977 * random.below(9))])
+                .flatten()
+                .collect()
         }
         5 => {
-            let word = |at: usize| [0xf940_0000 + random.below(64), 0x9400_0000 + (len - at) / 4][at / 4 % 2];
-            (0..len).step_by(4).map(word).flat_map(|word| (word as u32).to_le_bytes()).collect()
+            let word = |at: usize| {
+                [0xf940_0000 + random.below(64), 0x9400_0000 + (len - at) / 4][at / 4 % 2]
+            };
+            (0..len)
+                .step_by(4)
+                .map(word)
+                .flat_map(|word| (word as u32).to_le_bytes())
+                .collect()
         }
-        6 => (0..len).scan([0u8; 2], |levels, at| {
-            levels[at % 2] = levels[at % 2].wrapping_add(random.below(7) as u8);
-            Some(levels[at % 2])
-        }).collect(),
+        6 => (0..len)
+            .scan([0u8; 2], |levels, at| {
+                levels[at % 2] = levels[at % 2].wrapping_add(random.below(7) as u8);
+                Some(levels[at % 2])
+            })
+            .collect(),
         7 => vec![0; len],
         8 => random.repetitive(len, b"acgtN"),
         _ => {
-            let words: Vec<_> = (0..300).map(|word| random.letters(2 + word % 7, b"etaoinshrdlu")).collect();
-            (0..len / 2 + 1).map(|_| &words[random.below(300)][..]).collect::<Vec<_>>().join(&b' ')
+            let words: Vec<_> = (0..300)
+                .map(|word| random.letters(2 + word % 7, b"etaoinshrdlu"))
+                .collect();
+            (0..len / 2 + 1)
+                .map(|_| &words[random.below(300)][..])
+                .collect::<Vec<_>>()
+                .join(&b' ')
         }
     };
     bytes.truncate(len);
@@ -68,7 +87,11 @@ fn packed(block: &[u8], level: Level) -> Coded {
 }
 
 fn size(coded: &Coded) -> usize {
-    coded.stretches.iter().map(|stretch| stretch.stored.len()).sum()
+    coded
+        .stretches
+        .iter()
+        .map(|stretch| stretch.stored.len())
+        .sum()
 }
 
 fn decoded(coded: &Coded) -> Result<Vec<u8>, DecodeError> {
@@ -131,22 +154,50 @@ proptest! {
 
 #[test]
 fn each_kind_of_data_gets_its_filter() {
-    let filters: [_; KINDS] = std::array::from_fn(|kind| sniff(&sample(kind, 20_000, &mut Random(1)), 0));
+    let filters: [_; KINDS] =
+        std::array::from_fn(|kind| sniff(&sample(kind, 20_000, &mut Random(1)), 0));
     use Filter::*;
-    assert_eq!(filters, [None, Store, Letters(*b"0101"), Lines(60), X86(0), Arm64(0), Delta(2), None, None, None]);
+    assert_eq!(
+        filters,
+        [
+            None,
+            Store,
+            Letters(*b"0101"),
+            Lines(60),
+            X86(0),
+            Arm64(0),
+            Delta(2),
+            None,
+            None,
+            None
+        ]
+    );
 }
 
 #[test]
 fn a_second_thread_changes_nothing_over_several_stretches() {
     let random = &mut Random(2);
-    let parts = [(0, 700_000), (3, 60_000), (7, 200_000), (1, 1_200_000), (9, 150_000)];
+    let parts = [
+        (0, 700_000),
+        (3, 60_000),
+        (7, 200_000),
+        (1, 1_200_000),
+        (9, 150_000),
+    ];
     let block = parts.map(|(kind, len)| sample(kind, len, random)).concat();
     for level in [1, 3, 5, 9].map(level) {
-        let mut watcher = Watcher { done: Vec::new(), patience: usize::MAX };
+        let mut watcher = Watcher {
+            done: Vec::new(),
+            patience: usize::MAX,
+        };
         let coded = encode(&block, &[block.len()], level, &mut watcher).unwrap();
         assert!(coded == packed(&block, level), "{level:?}");
         assert!(decoded(&coded).unwrap() == block, "{level:?}");
-        assert!(watcher.done.is_sorted() && watcher.done.ends_with(&[1.0]), "{:?}", watcher.done);
+        assert!(
+            watcher.done.is_sorted() && watcher.done.ends_with(&[1.0]),
+            "{:?}",
+            watcher.done
+        );
     }
 }
 
@@ -154,7 +205,10 @@ fn a_second_thread_changes_nothing_over_several_stretches() {
 fn an_observer_can_cancel_at_any_report() {
     let block = sample(0, 300_000, &mut Random(3));
     let run = |patience| {
-        let mut watcher = Watcher { done: Vec::new(), patience };
+        let mut watcher = Watcher {
+            done: Vec::new(),
+            patience,
+        };
         let outcome = encode(&block, &[block.len()], level(9), &mut watcher);
         (outcome.err(), watcher.done.len())
     };
@@ -166,30 +220,54 @@ fn an_observer_can_cancel_at_any_report() {
 #[test]
 fn bits_are_charged_to_the_part_that_takes_them() {
     let random = &mut Random(4);
-    let parts = [sample(7, 50_000, random), sample(1, 10_000, random), sample(2, 40_000, random)];
+    let parts = [
+        sample(7, 50_000, random),
+        sample(1, 10_000, random),
+        sample(2, 40_000, random),
+    ];
     for level in [1, 5, 9].map(level) {
-        let coded = encode(&parts.concat(), &[50_000, 60_000, 100_000], level, &mut Unobserved).unwrap();
-        let [zeros, noise, bits] = coded.part_bits[..] else { panic!("three parts") };
-        assert!(zeros < 400 && noise.abs_diff(80_000) < 200 && (40_000..52_000).contains(&bits), "{:?}", coded.part_bits);
+        let coded = encode(
+            &parts.concat(),
+            &[50_000, 60_000, 100_000],
+            level,
+            &mut Unobserved,
+        )
+        .unwrap();
+        let [zeros, noise, bits] = coded.part_bits[..] else {
+            panic!("three parts")
+        };
+        assert!(
+            zeros < 400 && noise.abs_diff(80_000) < 200 && (40_000..52_000).contains(&bits),
+            "{:?}",
+            coded.part_bits
+        );
     }
 }
 
 #[test]
 fn the_default_level_writes_holz_factors_from_both_searches() {
-    let block = [0, 9].map(|kind| sample(kind, 100_000, &mut Random(5))).concat();
+    let block = [0, 9]
+        .map(|kind| sample(kind, 100_000, &mut Random(5)))
+        .concat();
     let Coded { method, stats, .. } = packed(&block, Level::DEFAULT);
     assert_eq!(method, Method::Exact);
     assert!(stats.from_lsh > 0 && stats.from_neighbour > 0, "{stats:?}");
     assert_eq!(stats.from_lsh + stats.from_neighbour, stats.holz.count);
     let tallies = [stats.literal, stats.holz, stats.distance, stats.repeat];
-    assert_eq!(tallies.iter().map(|tally| tally.bytes).sum::<u64>(), 200_000);
+    assert_eq!(
+        tallies.iter().map(|tally| tally.bytes).sum::<u64>(),
+        200_000
+    );
 }
 
 #[test]
 fn level_9_keeps_the_smaller_method() {
     let prose = sample(9, 200_000, &mut Random(6));
     assert_eq!(packed(&prose, level(9)).method, Method::Bwt);
-    assert_eq!(packed(&sample(0, 200_000, &mut Random(6)), level(9)).method, Method::Mixed);
+    assert_eq!(
+        packed(&sample(0, 200_000, &mut Random(6)), level(9)).method,
+        Method::Mixed
+    );
 }
 
 #[test]

@@ -142,7 +142,10 @@ mod tests {
     use proptest::prelude::*;
 
     fn seed(source: usize) -> Seed {
-        Seed { source: source as u32, row: Row(!source as u32) }
+        Seed {
+            source: source as u32,
+            row: Row(!source as u32),
+        }
     }
 
     fn found(lsh: &Lsh, shapes: &[Shape], text: &[u8], prefix: usize) -> Vec<Seed> {

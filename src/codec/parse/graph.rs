@@ -54,15 +54,15 @@ impl Graph {
     /// A graph with no edges.
     pub fn new(effort: Effort) -> Box<Self> {
         Box::new(Self {
-                costs: [UNREACHED; NODES],
-                arrivals: [LITERAL; NODES],
-                histories: [History::START; NODES],
-                edges: Vec::with_capacity(16 * NODES),
-                reach: 0,
-                leap: None,
-                deadline: 0,
-                effort,
-            })
+            costs: [UNREACHED; NODES],
+            arrivals: [LITERAL; NODES],
+            histories: [History::START; NODES],
+            edges: Vec::with_capacity(16 * NODES),
+            reach: 0,
+            leap: None,
+            deadline: 0,
+            effort,
+        })
     }
 
     /// Starts a window whose first node has this history.
@@ -126,4 +126,3 @@ impl Graph {
         };
     }
 }
-

@@ -22,7 +22,14 @@ struct Choice {
 }
 
 impl Choice {
-    const NONE: Self = Self { factor: Factor { len: 0, distance: 0, via: Via::Text }, gain: 0 };
+    const NONE: Self = Self {
+        factor: Factor {
+            len: 0,
+            distance: 0,
+            via: Via::Text,
+        },
+        gain: 0,
+    };
 }
 
 /// Lets a named closure carry an attribute. One that is not inlined loses the instruction set.

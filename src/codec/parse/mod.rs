@@ -38,7 +38,9 @@ impl<'a> Span<'a> {
     /// Looks at `text[range]`.
     pub fn new(text: &[u8], range: Range<usize>, settings: &'a Settings) -> Self {
         let (search, literal_bits) = match entropy(&text[range.clone()]) {
-            (entropy, false) if entropy < 5 * BIT / 2 => (&settings.narrow, ((entropy + BIT / 2) / BIT).max(1)),
+            (entropy, false) if entropy < 5 * BIT / 2 => {
+                (&settings.narrow, ((entropy + BIT / 2) / BIT).max(1))
+            }
             (entropy, _) => (&settings.wide, (entropy / BIT + 1).clamp(5, 7)),
         };
         Self {

@@ -1,11 +1,11 @@
 //! Writes chosen tokens: marks their prefixes, works out exact offsets, and feeds the coder.
 
 use super::prices::Prices;
-use crate::codec::{STRETCH_LEN, Stats};
 use crate::codec::coder::{Coder, RangeWriter, Rehearsal};
 use crate::codec::ledger::Ledger;
 use crate::codec::model::{Field, Mixed, Model, Plain, Situation};
 use crate::codec::token::{Class, History, Kind};
+use crate::codec::{STRETCH_LEN, Stats};
 use crate::colex::{Landing, Lsh, Offset, PAD, Place, Row, Scorer, Shape};
 use crate::machine::Isa;
 
@@ -153,7 +153,13 @@ impl<'a, O: Scorer> Writer<'a, O> {
             }
             (None, None) => (Kind::Distance, Name::Distance, distance),
         };
-        let named = Named { landing, kind, name, distance, len };
+        let named = Named {
+            landing,
+            kind,
+            name,
+            distance,
+            len,
+        };
         let class = match &mut self.mixed {
             None => factor::<O>(&mut self.plain, &mut self.coder, &mut at, named),
             Some(mixed) => {
@@ -224,7 +230,13 @@ fn factor<O: Scorer>(
     model: &mut impl Model,
     coder: &mut impl Coder,
     at: &mut Situation<'_>,
-    Named { landing, kind, name, distance, len }: Named,
+    Named {
+        landing,
+        kind,
+        name,
+        distance,
+        len,
+    }: Named,
 ) -> Class {
     // After a literal, a reader lands the prefix only once it knows that a factor follows.
     if at.history.after_factor() {

@@ -15,7 +15,9 @@ impl PlainOrder {
     /// The gap of `prefix`, its neighbours, and whether it is marked.
     fn land(&mut self, text: &[u8], prefix: usize) -> (usize, [u32; 2], bool) {
         let context = |prefix: usize| text[prefix - DEPTH..prefix].iter().rev();
-        let found = self.0.binary_search_by(|&mark| context(mark).cmp(context(prefix)));
+        let found = self
+            .0
+            .binary_search_by(|&mark| context(mark).cmp(context(prefix)));
         match found {
             Ok(twin) => (twin + 1, [self.0[twin] as u32, 0], false),
             Err(gap) => {
@@ -37,7 +39,9 @@ fn landings() -> impl Strategy<Value = (Vec<u8>, Vec<usize>, Random)> {
     (any::<u64>(), 1..7000usize, 1..=4usize, 1..8usize).prop_map(|(seed, len, sigma, stride)| {
         let mut random = Random(seed);
         let text = padded(&random.repetitive(len, &[255, 0, b'a', 128][..sigma]));
-        let prefixes = (PAD..PAD + len).filter(|_| random.below(stride) == 0).collect();
+        let prefixes = (PAD..PAD + len)
+            .filter(|_| random.below(stride) == 0)
+            .collect();
         (text, prefixes, random)
     })
 }
@@ -52,11 +56,17 @@ fn check_exact(isa: impl Isa, text: &[u8], prefixes: &[usize], mut random: Rando
         let rank = random.below(plain.0.len() + 2);
         let source = plain.0.get(rank).copied();
         if let Some(source) = source {
-            assert_eq!(encoder.rank(encoder.marked(source).unwrap().row) as usize, rank);
+            assert_eq!(
+                encoder.rank(encoder.marked(source).unwrap().row) as usize,
+                rank
+            );
         }
         let (gap, neighbours, marked) = plain.land(text, prefix);
         let landing = encoder.land(isa, text, prefix);
-        assert_eq!((landing.gap as usize, landing.neighbours, landing.marked), (gap, neighbours, marked));
+        assert_eq!(
+            (landing.gap as usize, landing.neighbours, landing.marked),
+            (gap, neighbours, marked)
+        );
         assert_eq!(encoder.marked(prefix).is_some(), marked);
         assert_eq!(eager.land(isa, text, prefix), landing);
 
@@ -64,7 +74,10 @@ fn check_exact(isa: impl Isa, text: &[u8], prefixes: &[usize], mut random: Rando
         assert_eq!(eager.resolve(isa, text, prefix, &landing, offset), source);
         let announced = deferred.announce(isa, text, prefix);
         if random.below(3) == 0 {
-            assert_eq!(deferred.resolve(isa, text, prefix, &announced, offset), source);
+            assert_eq!(
+                deferred.resolve(isa, text, prefix, &announced, offset),
+                source
+            );
         }
     }
 }

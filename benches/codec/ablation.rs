@@ -1,0 +1,93 @@
+//! The default level with one part switched off at a time.
+
+use std::path::Path;
+
+use holzar::Level;
+use holzar::codec::{Method, Search, Settings};
+use holzar::colex::Shape;
+use walkdir::WalkDir;
+
+use crate::measure::{Trip, round_trip};
+use crate::{Result, table};
+
+/// How much of each tree is coded.
+const BLOCK_LEN: usize = 32 << 20;
+
+fn variants() -> [(&'static str, Settings); 5] {
+    /// The default's tables, with no context shorter than the cut.
+    const CUT: &[Shape] = &[Shape::new(2, 4, 5), Shape::new(3, 3, 3)];
+    let default = *Settings::of(Level::DEFAULT);
+    let with = |method: Method, shapes: &'static [Shape]| Settings {
+        method,
+        wide: Search {
+            shapes,
+            ..default.wide
+        },
+        narrow: Search {
+            shapes: &[],
+            ..default.narrow
+        },
+        ..default
+    };
+    [
+        ("the default", default),
+        ("no LSH seeds", with(Method::Exact, &[])),
+        (
+            "no exact neighbours",
+            Settings {
+                neighbours: false,
+                ..default
+            },
+        ),
+        ("order cut at two bytes", with(Method::Shallow, CUT)),
+        // Under the cut order only the LSH leads to HOLZ factors.
+        ("no HOLZ offsets", with(Method::Shallow, &[])),
+    ]
+}
+
+/// The start of a tree's files, joined in the order of their paths, and where each ends.
+fn first_block(tree: &Path) -> Result<(Vec<u8>, Vec<usize>)> {
+    let (mut block, mut ends) = (Vec::new(), Vec::new());
+    for entry in WalkDir::new(tree).sort_by_file_name() {
+        let entry = entry?;
+        if entry.file_type().is_file() && block.len() < BLOCK_LEN {
+            block.extend(std::fs::read(entry.path())?);
+            block.truncate(BLOCK_LEN);
+            ends.push(block.len());
+        }
+    }
+    Ok((block, ends))
+}
+
+pub fn run(dir: &Path) -> Result {
+    let mut header = String::from("variant");
+    let mut trips: [Vec<Trip>; 5] = Default::default();
+    for tree in WalkDir::new(dir)
+        .min_depth(1)
+        .max_depth(1)
+        .sort_by_file_name()
+    {
+        let tree = tree?;
+        header += &format!("|{}", tree.file_name().display());
+        let (block, ends) = first_block(tree.path())?;
+        for ((_, settings), trips) in variants().iter().zip(&mut trips) {
+            trips.push(round_trip(&block, &ends, settings)?);
+        }
+    }
+    let row = |((name, _), own): ((&str, Settings), &Vec<Trip>)| {
+        let ratios = |figure: fn(&Trip) -> f64| {
+            let pairs = own.iter().zip(&trips[0]);
+            pairs.map(move |(own, default)| figure(own) / figure(default))
+        };
+        let mean = |figure| (ratios(figure).map(f64::ln).sum::<f64>() / own.len() as f64).exp();
+        let sizes = ratios(|trip| trip.size).chain([mean(|trip| trip.size)]);
+        let mut row = vec![name.to_owned()];
+        row.extend(sizes.map(|ratio| format!("{:+.1}%", 100.0 * (ratio - 1.0))));
+        row.push(format!("{:.2}x", mean(|trip| trip.pack)));
+        row.push(format!("{:.2}x", mean(|trip| trip.unpack)));
+        row
+    };
+    let rows: Vec<_> = variants().into_iter().zip(&trips).map(row).collect();
+    table::print(&(header + "|mean size|pack CPU|unpack CPU"), 1, &rows);
+    Ok(())
+}

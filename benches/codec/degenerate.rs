@@ -1,0 +1,62 @@
+//! Inputs that make other match finders and suffix sorts slow.
+
+use std::path::Path;
+
+use holzar::Level;
+use holzar::codec::Settings;
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::measure::round_trip;
+use crate::{Result, table};
+
+fn fibonacci_word(len: usize) -> Vec<u8> {
+    let (mut word, mut previous) = (b"ab".to_vec(), 1);
+    while word.len() < len {
+        let own = word.len();
+        word.extend_from_within(..previous);
+        previous = own;
+    }
+    word.truncate(len);
+    word
+}
+
+pub fn run(prose: &Path) -> Result {
+    let prose = std::fs::read(prose)?;
+    let len = prose.len();
+    let coin = |at: usize| b'a' + (xxh3_64(&at.to_le_bytes()) & 1) as u8;
+    let inputs: [Vec<u8>; 4] = [
+        vec![0; len],
+        b"abcdefg".iter().copied().cycle().take(len).collect(),
+        fibonacci_word(len),
+        (0..len).map(coin).collect(),
+    ];
+    let mut rows = Vec::new();
+    for level in (1..=9).filter_map(Level::new) {
+        let trip = |block: &[u8]| round_trip(block, &[len], Settings::of(level));
+        let base = trip(&prose)?;
+        let [pack, unpack] = [base.pack, base.unpack].map(|seconds| seconds * 1e9 / len as f64);
+        let mut row = vec![
+            format!("-{}", level.number()),
+            format!("{pack:.0} / {unpack:.0}"),
+        ];
+        for input in &inputs {
+            let own = trip(input)?;
+            row.push(format!(
+                "{:.2} / {:.2}",
+                own.pack / base.pack,
+                own.unpack / base.unpack
+            ));
+        }
+        rows.push(row);
+    }
+    table::print(
+        "level|prose, ns a byte|zeros|period 7|Fibonacci|two letters",
+        1,
+        &rows,
+    );
+    println!(
+        "Each cell is pack / unpack, on {} bytes.",
+        table::commas(len as u64)
+    );
+    Ok(())
+}

@@ -1,0 +1,42 @@
+//! The codec alone, without the container: what each of its parts earns, and its worst inputs.
+
+mod ablation;
+mod degenerate;
+mod measure;
+#[path = "../support/table.rs"]
+mod table;
+
+use std::path::PathBuf;
+
+use clap::{Parser, Subcommand};
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo bench --features unstable --bench codec --")]
+struct Args {
+    #[command(subcommand)]
+    task: Option<Task>,
+    /// Passed by cargo
+    #[arg(long, hide = true, global = true)]
+    bench: bool,
+}
+
+#[derive(Subcommand)]
+enum Task {
+    /// Switch off each part of the default level, on one block from each folder under DIR
+    Ablation { dir: PathBuf },
+    /// Time runs, periods and tiny alphabets against a file of prose, at every level
+    Degenerate { prose: PathBuf },
+}
+
+fn main() -> Result {
+    match Args::parse().task {
+        Some(Task::Ablation { dir }) => ablation::run(&dir),
+        Some(Task::Degenerate { prose }) => degenerate::run(&prose),
+        None => {
+            eprintln!("codec: nothing to measure; see --help");
+            Ok(())
+        }
+    }
+}
