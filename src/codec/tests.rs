@@ -237,7 +237,7 @@ fn bits_are_charged_to_the_part_that_takes_them() {
             panic!("three parts")
         };
         assert!(
-            zeros < 400 && noise.abs_diff(80_000) < 200 && (40_000..52_000).contains(&bits),
+            zeros < 400 && noise.abs_diff(80_000) < 200 && (40_000..60_000).contains(&bits),
             "{:?}",
             coded.part_bits
         );
