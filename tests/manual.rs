@@ -69,6 +69,19 @@ fn every_command_has_examples_that_use_its_own_options() {
 }
 
 #[test]
+fn operands_stand_under_their_own_heading() {
+    let is_operand = |line: &&str| line.trim_start().starts_with('<') || line.contains("[PATH]");
+    for (name, help) in commands() {
+        let (_, below_usage) = help.split_once("\nArguments:").unwrap_or_default();
+        let all = below_usage.lines().filter(is_operand);
+        assert!(
+            all.eq(section(&help, "Arguments:").filter(is_operand)),
+            "{name}"
+        );
+    }
+}
+
+#[test]
 fn the_manual_has_every_option_and_example_under_its_command() {
     let page = holzar(&["man"]).replace(r"\-", "-").replace(r"\*(Aq", "'");
     assert!(page.contains(".TH HOLZAR 1") && page.contains("130  interrupted"));

@@ -14,6 +14,7 @@ use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// The children of a node fill one cache line.
 const FANOUT: usize = 8;
+/// How many positions ahead the loops start loading.
 const AHEAD: usize = 16;
 
 #[derive(Clone, Copy, Pod, Zeroable)]

@@ -5,7 +5,9 @@ use crate::colex::StaticBwt;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// How many rows ahead the loops start loading.
+/// How many rows ahead a pass starts loading.
 const AHEAD: usize = 32;
+/// Stands for a smaller value that does not exist.
 const NONE: u32 = u32::MAX;
 
 /// The `n + 1` suffixes of a text in lexicographic order, the empty one first.

@@ -4,6 +4,7 @@
 
 mod browse;
 mod dashboard;
+mod gauge;
 mod pty;
 mod terminal;
 

@@ -1,0 +1,34 @@
+//! The figure behind the gauge, read on the job's own thread so that no test has to race it.
+
+use std::sync::{Mutex, OnceLock};
+
+use holzar::{Control, Output, PackOptions};
+
+use crate::*;
+
+#[test]
+fn it_moves_in_small_steps_within_one_file_and_one_block() {
+    static CONTROL: OnceLock<Control> = OnceLock::new();
+    static SEEN: Mutex<Vec<f64>> = Mutex::new(Vec::new());
+    let control = CONTROL.get_or_init(|| {
+        Control::with_listener(|_| {
+            let fraction = CONTROL.wait().progress().fraction;
+            SEEN.lock().unwrap().extend(fraction);
+        })
+    });
+    control.report_files(true);
+    let place = Place::new();
+    let text: String = (0..300_000u64).map(|n| format!("{} ", n * n)).collect();
+    place.write(b"long", text.as_bytes());
+    let (output, options) = (Output::File(place.path("a.holz")), PackOptions::default());
+    let summary = holzar::pack(&[place.path("long")], output, &options, control).unwrap();
+
+    assert_eq!(
+        (summary.blocks, control.progress().fraction),
+        (1, Some(1.0))
+    );
+    let seen = SEEN.lock().unwrap();
+    let is_small = |pair: &[f64]| (0.0..0.15).contains(&(pair[1] - pair[0]));
+    assert!(seen.windows(2).all(is_small), "{seen:?}");
+    assert!(seen[0] < 0.4 && (0.9..1.0).contains(&seen[seen.len() - 1]));
+}
