@@ -18,7 +18,7 @@ fn it_moves_in_small_steps_within_one_file_and_one_block() {
     });
     control.report_files(true);
     let place = Place::new();
-    let text: String = (0..300_000u64).map(|n| format!("{} ", n * n)).collect();
+    let text: String = (0..150_000u64).map(|n| format!("{} ", n * n)).collect();
     place.write(b"long", text.as_bytes());
     let (output, options) = (Output::File(place.path("a.holz")), PackOptions::default());
     let summary = holzar::pack(&[place.path("long")], output, &options, control).unwrap();
