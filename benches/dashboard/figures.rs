@@ -2,7 +2,8 @@
 //!
 //! The screen is the main thread's only work, so the kernel's account of that thread gives its
 //! cost far more exactly than the difference between two runs would. That difference is shown
-//! too, since it also holds what the workers spend on reporting.
+//! too, since it also holds what the workers spend on reporting. Likewise each key is timed by the
+//! clock and by that thread's CPU time, which other programs on the machine do not add to.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -51,10 +52,9 @@ pub fn run(trees: &[PathBuf]) -> Result {
     for tree in trees.iter().chain([&many]) {
         rows.push(measure_pack(folder.path(), &tree.canonicalize()?)?);
     }
-    let header =
-        "tree|CPU s, no display|CPU s, dashboard|screen's thread|key ms, median|worst|keys";
+    let header = "tree|CPU s, no display|CPU s, dashboard|screen's thread|keys|ms, median|worst|worst CPU ms";
     table::print(header, 1, &rows);
-    let header = "browse|opens in ms|key ms, median|worst|keys|CPU ms in 5 idle s";
+    let header = "browse|opens in ms|keys|ms, median|worst|worst CPU ms|CPU ms in 5 idle s";
     table::print(header, 1, &[measure_browse(folder.path())?]);
     Ok(())
 }
@@ -134,31 +134,36 @@ fn measure_browse(folder: &Path) -> Result<Vec<String>> {
     Ok(row)
 }
 
+/// What an answer to a key took, in seconds.
+struct Wait {
+    clock: f64,
+    cpu: f64,
+}
+
 /// The time from sending `keys` until the screen shows `answer`, unless it closes first.
-fn time_key(session: &mut Session, keys: &str, answer: &str) -> Option<Duration> {
+fn time_key(session: &mut Session, keys: &str, answer: &str) -> Option<Wait> {
     let rest = Instant::now();
     while rest.elapsed() < Duration::from_millis(110) {
         session.read(Duration::from_millis(10));
     }
-    let start = Instant::now();
+    let (cpu_before, start) = (main_thread_seconds(session).ok()?, Instant::now());
     let is_open = |session: &Session| session.screen().alternate_screen();
     session.send(keys);
     session.until(answer, |s| !is_open(s) || s.text().contains(answer));
-    is_open(session).then(|| start.elapsed())
+    let clock = start.elapsed().as_secs_f64();
+    let cpu = main_thread_seconds(session).ok()? - cpu_before;
+    is_open(session).then_some(Wait { clock, cpu })
 }
 
-/// The median, the worst and the number.
-fn spread(mut waits: Vec<Duration>) -> [String; 3] {
-    waits.sort();
-    let millis = |wait: Option<&Duration>| {
-        wait.map_or("-".to_owned(), |wait| {
-            format!("{:.1}", wait.as_secs_f64() * 1000.0)
-        })
-    };
+/// The number, the median, the worst, and the worst in CPU time.
+fn spread(mut waits: Vec<Wait>) -> [String; 4] {
+    waits.sort_by(|a, b| a.clock.total_cmp(&b.clock));
+    let millis = |wait: Option<f64>| wait.map_or("-".to_owned(), |s| format!("{:.1}", s * 1000.0));
     [
-        millis(waits.get(waits.len() / 2)),
-        millis(waits.last()),
         waits.len().to_string(),
+        millis(waits.get(waits.len() / 2).map(|wait| wait.clock)),
+        millis(waits.last().map(|wait| wait.clock)),
+        millis(waits.iter().map(|wait| wait.cpu).reduce(f64::max)),
     ]
 }
 

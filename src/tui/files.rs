@@ -22,16 +22,24 @@ pub struct File {
 
 impl File {
     pub fn new(path: &[u8], size: u64, coded_bits: u64, stored: Option<Entropy>) -> Self {
-        let mut entropy = [None; MAX_ORDER + 1];
-        entropy[Entropy::STORED_ORDER] = stored.map(|stored| stored.bits_per_byte() as f32);
-        Self {
+        let mut file = Self {
             path: path.into(),
             class: Class::of(path),
             size,
             coded_bits,
             duplicate: false,
-            entropy,
-            estimate: stored.is_some_and(Entropy::is_estimate),
+            entropy: [None; MAX_ORDER + 1],
+            estimate: false,
+        };
+        file.set_stored_entropy(stored);
+        file
+    }
+
+    /// Takes in the entropy at the order that the packer measures, if it is known.
+    pub fn set_stored_entropy(&mut self, stored: Option<Entropy>) {
+        if let Some(stored) = stored {
+            self.entropy[Entropy::STORED_ORDER] = Some(stored.bits_per_byte() as f32);
+            self.estimate = stored.is_estimate();
         }
     }
 

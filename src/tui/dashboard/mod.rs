@@ -44,11 +44,16 @@ struct Live<'a> {
 
 impl Live<'_> {
     fn take_report(&mut self, report: FileReport) {
+        let table = &mut self.dashboard.table;
+        if let Some(file) = table.known(report.id) {
+            (file.size, file.coded_bits) = (report.size, report.coded_bits);
+            file.duplicate = report.duplicate;
+            return file.set_stored_entropy(report.entropy);
+        }
         let mut file = File::new(&report.path, report.size, report.coded_bits, report.entropy);
         file.duplicate = report.duplicate;
-        if let (Some(slot), Some(source)) =
-            (self.dashboard.table.put(report.id, file), report.source)
-        {
+        let slot = table.add(report.id, file);
+        if let Some(source) = report.source {
             self.orders.offer(slot, source);
             self.dashboard.has_sources = true;
         }

@@ -175,9 +175,9 @@ impl Dashboard {
             (Pane::Files, Key::Right) => self.table.shift_sort(1),
             (Pane::Plot, Key::Up | Key::Down | Key::Left | Key::Right) => {
                 let table = &mut self.table;
-                let axes = Axes::fit(table.rows(), table.order());
-                if let Some(row) = axes.neighbour(table.rows(), table.selected(), key) {
-                    table.select(row);
+                let axes = Axes::fit(table.passing(), table.order());
+                if let Some(position) = axes.neighbour(table.passing(), table.selected(), key) {
+                    table.select(position);
                 }
             }
             (Pane::Files | Pane::Plot, _) => self.table.steer(key),

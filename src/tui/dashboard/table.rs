@@ -1,9 +1,8 @@
 //! The files of a job, sorted and filtered.
 //!
 //! Files keep their slot, in order of arrival. The rows are sorted again only after a change, by a
-//! sort that is linear on what is already in order.
-
-use std::collections::HashMap;
+//! sort that is linear on what is already in order. Whatever visits all files goes by slot, since
+//! going by row would miss the cache for each.
 
 use holzar::analysis::{Entropy, MAX_ORDER};
 
@@ -33,8 +32,11 @@ impl Sort {
 
 pub struct Table {
     files: Vec<File>,
-    slots: HashMap<u64, usize>,
-    /// The sort key and the slot of each file that passes the filter.
+    /// By the id of a report.
+    slots: Vec<Option<usize>>,
+    /// The slots of the files that pass the filter, ascending.
+    passing: Vec<usize>,
+    /// The same slots, each after its sort key. Those of files that came since are missing.
     rows: Vec<(u64, usize)>,
     stale: bool,
     /// The slot that the user chose. Until then the cursor stays on the first row.
@@ -50,7 +52,8 @@ impl Default for Table {
     fn default() -> Self {
         Self {
             files: Vec::new(),
-            slots: HashMap::new(),
+            slots: Vec::new(),
+            passing: Vec::new(),
             rows: Vec::new(),
             stale: false,
             chosen: None,
@@ -64,20 +67,23 @@ impl Default for Table {
 }
 
 impl Table {
-    /// Adds a file and returns its slot, or corrects the one with this `id`.
-    pub fn put(&mut self, id: u64, mut file: File) -> Option<usize> {
+    /// The file that was added with this `id`, to correct its figures.
+    pub fn known(&mut self, id: u64) -> Option<&mut File> {
+        let slot = (*self.slots.get(id as usize)?)?;
         self.stale = true;
-        let slot = *self.slots.entry(id).or_insert(self.files.len());
-        if let Some(known) = self.files.get_mut(slot) {
-            file.entropy = std::array::from_fn(|k| file.entropy[k].or(known.entropy[k]));
-            *known = file;
-            return None;
-        }
+        Some(&mut self.files[slot])
+    }
+
+    /// Adds a file, and returns its slot.
+    pub fn add(&mut self, id: u64, file: File) -> usize {
+        let (id, slot) = (id as usize, self.files.len());
+        self.slots.resize(self.slots.len().max(id + 1), None);
+        (self.slots[id], self.stale) = (Some(slot), true);
         if Needle::new(&self.filter).is_in(&file.path) {
-            self.rows.push((0, slot));
+            self.passing.push(slot);
         }
         self.files.push(file);
-        Some(slot)
+        slot
     }
 
     /// Fills in the orders of entropy that are not yet known.
@@ -94,9 +100,9 @@ impl Table {
         self.files.len()
     }
 
-    /// The files that pass the filter, as last arranged.
-    pub fn rows(&self) -> impl ExactSizeIterator<Item = &File> + Clone {
-        self.rows.iter().map(|&(_, slot)| &self.files[slot])
+    /// The files that pass the filter, in order of arrival.
+    pub fn passing(&self) -> impl ExactSizeIterator<Item = &File> + Clone {
+        self.passing.iter().map(|&slot| &self.files[slot])
     }
 
     pub fn row(&self, row: usize) -> Option<&File> {
@@ -107,15 +113,16 @@ impl Table {
         self.row(self.cursor.row)
     }
 
-    pub fn select(&mut self, row: usize) {
-        self.cursor.row = row;
-        self.chosen = self.rows.get(row).map(|&(_, slot)| slot);
+    /// Selects the file at `position` among the [`passing`](Self::passing) ones.
+    pub fn select(&mut self, position: usize) {
+        self.chosen = self.passing.get(position).copied();
+        self.follow_chosen();
     }
 
     pub fn steer(&mut self, key: Key) {
         if self.cursor.steer(key, self.rows.len()) {
-            self.select(self.cursor.row);
-            self.chosen.take_if(|_| key == Key::Home);
+            let row = self.rows.get(self.cursor.row).filter(|_| key != Key::Home);
+            self.chosen = row.map(|&(_, slot)| slot);
         }
     }
 
@@ -125,13 +132,11 @@ impl Table {
 
     pub fn set_filter(&mut self, filter: String) {
         let needle = Needle::new(&filter);
-        let passes = |slot: usize| needle.is_in(&self.files[slot].path);
-        if filter.starts_with(&self.filter) {
-            self.rows.retain(|&(_, slot)| passes(slot));
-        } else {
-            let slots = (0..self.files.len()).filter(|&slot| passes(slot));
-            self.rows = slots.map(|slot| (0, slot)).collect();
+        if !filter.starts_with(&self.filter) {
+            self.passing = (0..self.files.len()).collect();
         }
+        (self.passing).retain(|&slot| needle.is_in(&self.files[slot].path));
+        self.rows.clear();
         (self.filter, self.stale) = (filter, true);
     }
 
@@ -154,6 +159,8 @@ impl Table {
         let column = (self.sort as isize + steps).rem_euclid(Sort::ALL.len() as isize);
         self.sort = Sort::ALL[column as usize];
         self.descending = self.sort != Sort::Name;
+        // Files arrive in long runs by name, which are quicker to sort than the old rows.
+        self.rows.clear();
         (self.chosen, self.stale) = (None, true);
     }
 
@@ -167,6 +174,8 @@ impl Table {
         if !std::mem::take(&mut self.stale) {
             return;
         }
+        let newcomers = &self.passing[self.rows.len()..];
+        self.rows.extend(newcomers.iter().map(|&slot| (0, slot)));
         let (files, descending) = (&self.files, self.descending);
         if self.sort == Sort::Name {
             self.rows.sort_by(|a, b| {
@@ -174,15 +183,21 @@ impl Table {
                 files[a.1].path.cmp(&files[b.1].path)
             });
         } else {
+            let key = |file| match figure(file, self.sort, self.order) {
+                Some(figure) if descending => u64::MAX - 1 - figure.min(u64::MAX - 1),
+                Some(figure) => figure,
+                None => u64::MAX,
+            };
+            let keys: Vec<u64> = files.iter().map(key).collect();
             for (key, slot) in &mut self.rows {
-                *key = match figure(&files[*slot], self.sort, self.order) {
-                    Some(figure) if descending => u64::MAX - 1 - figure.min(u64::MAX - 1),
-                    Some(figure) => figure,
-                    None => u64::MAX,
-                };
+                *key = keys[*slot];
             }
             self.rows.sort();
         }
+        self.follow_chosen();
+    }
+
+    fn follow_chosen(&mut self) {
         let found = |slot| self.rows.iter().position(|row| row.1 == slot);
         self.cursor.row = self.chosen.and_then(found).unwrap_or(0);
     }

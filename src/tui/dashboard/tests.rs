@@ -14,7 +14,7 @@ fn midway(verb: Verb, files: u64) -> Dashboard {
     let mut dashboard = Dashboard::new(verb, "t.holz");
     dashboard.has_sources = verb == Verb::Pack;
     for (id, file) in (0..).zip(sample_files(files)) {
-        dashboard.table.put(id, file);
+        dashboard.table.add(id, file);
     }
     let mut progress = Progress::default();
     progress.stage = Stage::Working;
@@ -97,7 +97,7 @@ fn a_hundred_thousand_files_show_as_density() {
 fn every_pane_draws_awkward_names_at_any_size() {
     let mut dashboard = midway(Verb::Pack, 5);
     for (id, name) in (10..).zip(AWKWARD) {
-        dashboard.table.put(id, file(name, u64::MAX, id << 40, 8.0));
+        dashboard.table.add(id, file(name, u64::MAX, id << 40, 8.0));
         dashboard.warnings.push(holzar::escape(name).into_owned());
     }
     for journey in ["j", "\t", "\t", "\t", "?", " /日"] {
@@ -139,9 +139,9 @@ fn the_gauge_of_a_stream_sweeps_and_counts_bytes() {
 #[test]
 fn each_column_sorts_both_ways() {
     let mut dashboard = midway(Verb::Pack, 0);
-    dashboard.table.put(0, file(b"b", 900, 30, 2.0));
-    dashboard.table.put(1, file(b"a", 100, 50, 3.0));
-    dashboard.table.put(2, file(b"c", 500, 0, 5.0));
+    dashboard.table.add(0, file(b"b", 900, 30, 2.0));
+    dashboard.table.add(1, file(b"a", 100, 50, 3.0));
+    dashboard.table.add(2, file(b"c", 500, 0, 5.0));
     let steps = [
         ("g", "abc"),
         ("l", "bac"),
@@ -154,7 +154,9 @@ fn each_column_sorts_both_ways() {
     ];
     for (keys, expected) in steps {
         press(&mut dashboard, keys);
-        let names: Vec<u8> = dashboard.table.rows().map(|file| file.path[0]).collect();
+        let names: Vec<u8> = (0..3)
+            .map(|row| dashboard.table.row(row).unwrap().path[0])
+            .collect();
         assert_eq!(names, expected.as_bytes(), "after {keys}");
     }
 }
@@ -164,8 +166,9 @@ fn the_selection_stays_on_its_file_while_others_arrive() {
     let mut dashboard = midway(Verb::Pack, 50);
     press(&mut dashboard, "jjj");
     let chosen = selected(&dashboard).to_vec();
-    dashboard.table.put(99, file(b"big", 1 << 40, 1 << 39, 4.0));
-    dashboard.table.put(99, file(b"big", 1 << 40, 1 << 38, 4.0));
+    dashboard.table.add(99, file(b"big", 1 << 40, 1 << 39, 4.0));
+    dashboard.table.arrange();
+    dashboard.table.known(99).unwrap().coded_bits = 8 << 38;
     dashboard.table.arrange();
     assert_eq!(selected(&dashboard), chosen);
     assert_eq!(dashboard.table.cursor.row, 4);
@@ -176,18 +179,18 @@ fn the_selection_stays_on_its_file_while_others_arrive() {
 fn typing_a_filter_gives_no_commands_but_ctrl_c() {
     let mut dashboard = midway(Verb::Pack, 30);
     assert_eq!(press(&mut dashboard, "/.pq\x08ng\n"), []);
-    assert_eq!(dashboard.table.rows().len(), 10);
+    assert_eq!(dashboard.table.passing().len(), 10);
     press(&mut dashboard, "\x1b");
-    assert_eq!(dashboard.table.rows().len(), 30);
+    assert_eq!(dashboard.table.passing().len(), 30);
     assert_eq!(press(&mut dashboard, "/\x03"), [Request::Cancel]);
 }
 
 #[test]
 fn arrows_in_the_plot_walk_from_file_to_file() {
     let mut dashboard = midway(Verb::Pack, 0);
-    dashboard.table.put(0, file(b"start", 900, 450, 3.0));
-    dashboard.table.put(1, file(b"right", 200, 100, 6.0));
-    dashboard.table.put(2, file(b"above", 700, 100, 6.0));
+    dashboard.table.add(0, file(b"start", 900, 450, 3.0));
+    dashboard.table.add(1, file(b"right", 200, 100, 6.0));
+    dashboard.table.add(2, file(b"above", 700, 100, 6.0));
     for (keys, expected) in [("\tl", "right"), ("k", "above"), ("k", "above")] {
         press(&mut dashboard, keys);
         assert_eq!(selected(&dashboard), expected.as_bytes());

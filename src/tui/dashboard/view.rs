@@ -117,7 +117,7 @@ fn draw_strip(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, strip: Rect) {
 fn draw_plot(dashboard: &Dashboard, canvas: &mut Canvas<'_>, pane: Rect) {
     let table = &dashboard.table;
     let plot = Plot {
-        files: table.rows(),
+        files: table.passing(),
         order: table.order(),
         lit: table.selected().map_or(&[], std::slice::from_ref),
         when_empty: why_empty(dashboard),
@@ -131,7 +131,7 @@ fn draw_plot(dashboard: &Dashboard, canvas: &mut Canvas<'_>, pane: Rect) {
 }
 
 fn why_empty(dashboard: &Dashboard) -> &'static str {
-    match (dashboard.table.total(), dashboard.table.rows().len()) {
+    match (dashboard.table.total(), dashboard.table.passing().len()) {
         (0, _) if dashboard.is_done() => "no file holds data",
         (0, _) => "waiting for the first file",
         (_, 0) => "no file matches",
@@ -142,7 +142,7 @@ fn why_empty(dashboard: &Dashboard) -> &'static str {
 fn draw_files(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, pane: Rect) {
     let when_empty = why_empty(dashboard);
     let table = &mut dashboard.table;
-    let (len, order) = (table.rows().len(), table.order());
+    let (len, order) = (table.passing().len(), table.order());
     let title = match table.filter() {
         "" => "files".to_owned(),
         filter => format!("files with {}", escape(filter.as_bytes())),

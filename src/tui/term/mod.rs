@@ -31,8 +31,10 @@ use signals::Signals;
 
 /// The time between frames of a moving screen, at the least and at the most.
 const FRAME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
-/// Frames are spaced at this many times their CPU time, which holds them to 2% of one core.
-const FRAME_SPACING: u32 = 50;
+/// The share of the process's CPU time that frames may take, of one core's at most.
+const FRAME_SHARE: f32 = 0.015;
+/// A job that gets less of a core than this, as on a slow disk, is paced as if it got this much.
+const LEAST_LOAD: f32 = 0.2;
 /// How often a background job looks whether it is in the foreground, since no signal tells it.
 const BACKGROUND_CHECK: Duration = Duration::from_millis(250);
 /// How long the rest of an escape sequence may take.
@@ -125,7 +127,7 @@ impl Terminal {
         let start = Instant::now();
         let mut opened = false;
         loop {
-            let cpu_before = cpu_time();
+            let cpu_before = cpu_time(ClockId::ThreadCPUTime);
             self.obey_signals(screen);
             let (now, foreground) = (start.elapsed(), self.device.is_foreground());
             if !foreground {
@@ -151,8 +153,8 @@ impl Terminal {
             let timeout = if !due {
                 Some(manners.delay.checked_sub(now).unwrap_or(BACKGROUND_CHECK))
             } else if pace == Pace::Moving || !drew {
-                let cost = cpu_time().saturating_sub(cpu_before);
-                Some((cost * FRAME_SPACING).clamp(FRAME.0, FRAME.1))
+                let cost = cpu_time(ClockId::ThreadCPUTime).saturating_sub(cpu_before);
+                Some(frame_gap(cost, cpu_time(ClockId::ProcessCPUTime), now))
             } else {
                 None
             };
@@ -261,6 +263,13 @@ impl Terminal {
     }
 }
 
-fn cpu_time() -> Duration {
-    Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap_or_default()
+/// The wait after a frame that took `cost`, in a process that has used `busy` within `elapsed`.
+fn frame_gap(cost: Duration, busy: Duration, elapsed: Duration) -> Duration {
+    let load = busy.div_duration_f32(elapsed.max(FRAME.0));
+    let share = FRAME_SHARE * load.clamp(LEAST_LOAD, 1.0);
+    cost.div_f32(share).clamp(FRAME.0, FRAME.1)
+}
+
+fn cpu_time(clock: ClockId) -> Duration {
+    Duration::try_from(clock_gettime(clock)).unwrap_or_default()
 }

@@ -1,4 +1,4 @@
-//! The way out that the real binary cannot be made to take.
+//! What the real binary cannot be made to show: a panic, and the pace under a given load.
 
 #[path = "../../../tests/screen/pty.rs"]
 #[allow(dead_code, reason = "the tests of the binary use the rest")]
@@ -39,4 +39,17 @@ fn a_panic_restores_the_terminal_and_ends_only_the_screen() {
     let mut session = pty::Session::start(command, (80, 24), |_| {});
     assert!(session.see("all is well").send("x").finish().success());
     assert!(session.is_restored() && session.text().contains("a deliberate fault"));
+}
+
+#[test]
+fn dear_frames_and_starved_jobs_slow_the_pace() {
+    let gap = |cost, busy| {
+        let [cost, busy, elapsed] = [cost, busy, 10_000].map(Duration::from_millis);
+        (frame_gap(cost, busy, elapsed).as_secs_f32() * 10.0).round() / 10.0
+    };
+    assert_eq!(
+        [gap(1, 10_000), gap(3, 80_000), gap(99, 10_000)],
+        [0.1, 0.2, 1.0]
+    );
+    assert_eq!([gap(3, 5_000), gap(1, 0)], [0.4, 0.3]);
 }

@@ -40,8 +40,10 @@ impl Grid {
     pub fn locate(&self, spot: Spot) -> (Position, u8) {
         const DOTS: [[u8; 4]; 2] = [[1, 2, 4, 64], [8, 16, 32, 128]];
         let top = self.first_ratio_row();
-        let x = (spot.x * f32::from(self.area.width * 2 - 1)).round() as u16;
-        let y = ((1.0 - spot.y) * f32::from((self.area.bottom() - top) * 4 - 1)).round() as u16;
+        // `round` would be a call, and this runs for every file in every frame.
+        let nearest = |share: f32, dots: u16| (share * f32::from(dots - 1) + 0.5) as u16;
+        let x = nearest(spot.x, self.area.width * 2);
+        let y = nearest(1.0 - spot.y, (self.area.bottom() - top) * 4);
         let dot = DOTS[usize::from(x % 2)][usize::from(y % 4)];
         (Position::new(self.area.x + x / 2, top + y / 4), dot)
     }
