@@ -1,0 +1,133 @@
+//! A second decoder, written from docs/format.md alone. It is plain and slow, follows the page
+//! section by section under the page's names, and shares no code with the library. It does not
+//! salvage: the first fault ends it.
+
+mod column;
+mod estimates;
+mod filters;
+mod frames;
+mod marks;
+mod mixed;
+mod plain;
+mod range;
+mod reader;
+mod slice;
+mod stretches;
+mod tokens;
+
+use std::collections::{BTreeMap, BTreeSet};
+
+pub use frames::{BLOCK, END, Frame, SLICE, frames};
+pub use slice::{Body, Entry, Extent, Owner, read_slice};
+pub use stretches::{Coder, decode_frame};
+
+/// Why an archive is refused. The text names the rule that it breaks.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Failure {
+    NoArchive,
+    Newer,
+    Damaged(&'static str),
+}
+
+pub type Result<T> = std::result::Result<T, Failure>;
+
+/// A "must" of the page.
+fn must(holds: bool, rule: &'static str) -> Result<()> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Failure::Damaged(rule))
+    }
+}
+
+/// The parts of the format that were met, so that tests can tell what their archives cover.
+pub type Seen = BTreeSet<&'static str>;
+
+pub struct Archive {
+    /// The entries that count, by path.
+    pub entries: BTreeMap<Vec<u8>, Entry>,
+    /// What was met in the blocks of each method, and in the slices under the key `None`.
+    pub seen: BTreeMap<Option<u8>, Seen>,
+    /// The decoded bytes of all blocks. An address is an index.
+    data: Vec<u8>,
+}
+
+impl Archive {
+    pub fn open(bytes: &[u8]) -> Result<Archive> {
+        let mut seen: BTreeMap<Option<u8>, Seen> = BTreeMap::new();
+        let mut entries = Vec::new();
+        let mut data = Vec::new();
+        let mut ended = false;
+        for frame in frames(bytes)? {
+            if frame.is_skippable() {
+                continue;
+            }
+            must(!ended, "only skippable frames follow the end")?;
+            match frame.kind {
+                SLICE => {
+                    must(frame.start == entries.len() as u64, "slices are in order")?;
+                    let seen = seen.entry(None).or_default();
+                    seen.insert(if frame.start == 0 {
+                        "slice"
+                    } else {
+                        "later slice"
+                    });
+                    seen.insert(if frame.method == 0 {
+                        "stored slice"
+                    } else {
+                        "coded slice"
+                    });
+                    let decoded = decode_frame(&frame, &mut Seen::new())?;
+                    entries.extend(read_slice(&decoded, seen)?);
+                    must(entries.len() <= 1 << 30, "at most 2^30 entries")?;
+                }
+                BLOCK => {
+                    must(frame.start == data.len() as u64, "blocks are in order")?;
+                    let seen = seen.entry(Some(frame.method)).or_default();
+                    seen.insert(if frame.start == 0 {
+                        "block"
+                    } else {
+                        "later block"
+                    });
+                    data.extend(decode_frame(&frame, seen)?);
+                }
+                _ => {
+                    must(frame.start == data.len() as u64, "the end counts all bytes")?;
+                    must(frame.length == entries.len(), "the end counts all entries")?;
+                    ended = true;
+                }
+            }
+        }
+        must(ended, "there is an end frame")?;
+
+        entries.retain(|entry| !entry.unfinished);
+        let entries = entries.into_iter().map(|entry| (entry.path.clone(), entry));
+        let entries: BTreeMap<_, _> = entries.collect();
+        for extent in entries.values().flat_map(Entry::extents) {
+            if let Extent::Data { address, length } = extent {
+                must(address + length <= data.len() as u64, "data lies in blocks")?;
+            }
+        }
+        Ok(Archive {
+            entries,
+            seen,
+            data,
+        })
+    }
+
+    /// The bytes of a file.
+    pub fn bytes(&self, entry: &Entry) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for extent in entry.extents() {
+            match *extent {
+                Extent::Data { address, length } => {
+                    bytes.extend(&self.data[address as usize..][..length as usize]);
+                }
+                Extent::Hole(length) | Extent::Zeros(length) => {
+                    bytes.resize(bytes.len() + length as usize, 0);
+                }
+            }
+        }
+        bytes
+    }
+}

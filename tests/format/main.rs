@@ -1,0 +1,15 @@
+//! Holds format 1 still: docs/format.md, a second decoder that was written from it, archives that
+//! must open for ever, and the sizes that the levels reach.
+
+mod agreement;
+mod assemble;
+mod binary;
+mod data;
+mod decoder;
+mod golden;
+mod limits;
+mod random_trees;
+mod recipes;
+mod sizes;
+mod tar;
+mod tree;
