@@ -1,4 +1,39 @@
 //! An archiver that names matches by their co-lexicographic distance (HOLZ).
+//!
+//! | to | use |
+//! |---|---|
+//! | pack files, a tar stream or a reader | [`pack`] |
+//! | list, read one file, test or unpack | [`Archive`] |
+//! | compress a buffer | [`compress`] and [`decompress`] |
+//! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
+//! | measure data as the HOLZ paper does | [`analysis`] |
+//!
+//! Each has an example. The library never prints and never exits. A job that can go on past a
+//! fault does so, and counts it in its summary's `losses`: check that it is 0.
+//!
+//! ```
+//! use holzar::{Archive, Control, Level, Output, PackOptions, UnpackOptions};
+//!
+//! # let scratch = tempfile::tempdir()?;
+//! # std::env::set_current_dir(&scratch)?;
+//! # std::fs::create_dir("notes")?;
+//! # std::fs::write("notes/monday.txt", "Buy wood.")?;
+//! # std::fs::write("notes/monday.bak", "Buy.")?;
+//! let mut options = PackOptions::default();
+//! options.level = Level::new(9).unwrap();
+//! options.exclude.push("*.bak".to_owned());
+//! let output = Output::File("notes.holz".into());
+//! let packed = holzar::pack(&["notes"], output, &options, &Control::new())?;
+//! assert_eq!((packed.files, packed.losses), (1, 0));
+//!
+//! let archive = Archive::open("notes.holz")?;
+//! let unpacked = archive.unpack("restored", &UnpackOptions::default(), &Control::new())?;
+//! assert_eq!((unpacked.files, unpacked.losses), (1, 0));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! Names are bytes, as on Unix; [`escape`] makes one safe to show. What the feature `unstable`
+//! exposes is for this project's fuzzers and benchmarks, and may change in any release.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 

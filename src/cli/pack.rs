@@ -3,6 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::io;
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -100,11 +101,16 @@ pub fn run(args: Args) -> Outcome {
         .as_ref()
         .map(|file| list_file::paths(file, args.null))
         .transpose()?;
+    if let [only] = &args.paths[..]
+        && !is_stream
+    {
+        note_if_no_content(only, args.dereference);
+    }
     let (trees, name, level) = (args.paths, args.name, options.level);
 
     let subject = name_of(&path, "standard output");
     let progress = args.progress.clone().reading(reader.as_ref());
-    let summary = watch(Verb::Pack, &subject, &progress, move |control| {
+    let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
         let input = match (&mut reader, name) {
             (Some(reader), Some(name)) => Input::Stream {
                 name: name.into_vec(),
@@ -116,10 +122,10 @@ pub fn run(args: Args) -> Outcome {
                 listed: listed.unwrap_or_default(),
             },
         };
-        holzar::pack(input, output, &options, control)
+        let summary = holzar::pack(input, output, &options, control)?;
+        Ok((summary, started.elapsed().as_secs_f64()))
     })?;
 
-    let seconds = started.elapsed().as_secs_f64();
     match (args.json, is_dash(&path)) {
         (true, false) => json::write_line(&mut io::stdout(), &as_json(&summary, level, seconds))?,
         (true, true) => say(as_json(&summary, level, seconds)),
@@ -135,6 +141,11 @@ pub fn run(args: Args) -> Outcome {
                 "{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s"
             ));
         }
+    }
+    if summary.entries == 0 {
+        say(format_args!(
+            "holzar: {subject} is empty: there was nothing to store"
+        ));
     }
     if summary.losses > 0 {
         say(format_args!(
@@ -208,6 +219,21 @@ impl Args {
         options.verify = self.verify;
         Ok(options)
     }
+}
+
+/// Whoever packs one link or one pipe most likely wants what lies behind it.
+fn note_if_no_content(path: &Path, dereference: bool) {
+    let note = if path
+        .metadata()
+        .is_ok_and(|target| target.file_type().is_fifo())
+    {
+        "is a pipe, and is not read; `pack - --name NAME` stores standard input"
+    } else if path.is_symlink() && !dereference {
+        "is stored as a symbolic link; --dereference stores what it points to"
+    } else {
+        return;
+    };
+    say(format_args!("holzar: {}: {note}", shown(path)));
 }
 
 fn source_date_epoch() -> Result<i64, Failure> {

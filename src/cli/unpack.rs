@@ -63,15 +63,13 @@ pub fn run(args: Args) -> Outcome {
         .map(|path| open::output(&path, Some(&args.archive.archive)))
         .transpose()?;
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
-    let summary = watch(
-        Verb::Unpack,
-        &subject,
-        &args.progress,
-        move |control| match tar {
-            Some(output) => open()?.write_tar(output, &options, control),
-            None => open()?.unpack(args.directory, &options, control),
-        },
-    )?;
+    let (summary, seconds) = watch(Verb::Unpack, &subject, &args.progress, move |control| {
+        let summary = match tar {
+            Some(output) => open()?.write_tar(output, &options, control)?,
+            None => open()?.unpack(args.directory, &options, control)?,
+        };
+        Ok((summary, started.elapsed().as_secs_f64()))
+    })?;
 
     let files = counted(summary.files, "file");
     if summary.losses > 0 {
@@ -87,9 +85,8 @@ pub fn run(args: Args) -> Outcome {
         }
     } else if !args.progress.quiet {
         say(format_args!(
-            "{subject}: {files}, {} unpacked in {:.1} s",
+            "{subject}: {files}, {} unpacked in {seconds:.1} s",
             size(summary.bytes),
-            started.elapsed().as_secs_f64()
         ));
     }
     Ok(Exit::after(summary.losses))

@@ -24,6 +24,8 @@ use crate::format::name::split;
 pub struct Destination<'a> {
     root: Arc<OwnedFd>,
     replace: bool,
+    /// The archive being read, which is never replaced.
+    archive: Option<Identity>,
     temporaries: &'a Temporaries,
     stamper: Stamper<'a>,
 }
@@ -38,6 +40,7 @@ impl<'a> Destination<'a> {
     pub fn new(
         root: OwnedFd,
         replace: bool,
+        archive: Option<Identity>,
         owners_by_name: bool,
         temporaries: &'a Temporaries,
         warn: &'a (dyn Fn(Warning) + Sync),
@@ -45,6 +48,7 @@ impl<'a> Destination<'a> {
         Self {
             root: Arc::new(root),
             replace,
+            archive,
             temporaries,
             stamper: Stamper::new(owners_by_name, warn),
         }
@@ -86,9 +90,7 @@ impl<'a> Destination<'a> {
         if old.kind == FileType::Directory {
             return Ok(false);
         }
-        if !self.replace {
-            return Err(Errno::EXIST.into());
-        }
+        self.check_replaceable(old)?;
         fs::unlinkat(&parent, name, AtFlags::empty())?;
         Ok(make().map(|()| true)?)
     }
@@ -135,9 +137,19 @@ impl<'a> Destination<'a> {
         {
             Err(Errno::NOENT) => Ok(()),
             Err(error) => Err(error.into()),
-            Ok(_) if !self.replace => Err(Errno::EXIST.into()),
-            Ok(old) if old.kind == FileType::Directory => Err(Errno::ISDIR.into()),
-            Ok(_) => Ok(()),
+            Ok(old) => self.check_replaceable(old),
+        }
+    }
+
+    fn check_replaceable(&self, old: Status) -> io::Result<()> {
+        if !self.replace {
+            Err(Errno::EXIST.into())
+        } else if old.kind == FileType::Directory {
+            Err(Errno::ISDIR.into())
+        } else if Some(old.identity) == self.archive {
+            Err(io::Error::other("the archive itself has that name"))
+        } else {
+            Ok(())
         }
     }
 

@@ -229,3 +229,14 @@ fn a_long_file_is_reported_while_it_is_coded() {
         "{sizes:?}"
     );
 }
+
+#[test]
+fn an_entry_is_read_only_from_its_own_archive() {
+    let [short, long] = [&b"short"[..], b"longer"].map(|bytes| {
+        let packed = holzar::compress(bytes, holzar::Level::DEFAULT).unwrap();
+        holzar::Archive::from_bytes(packed, &Default::default()).unwrap()
+    });
+    let entry = short.find("data").unwrap();
+    assert_eq!(short.read(entry).unwrap(), b"short");
+    assert!(matches!(long.read(entry), Err(holzar::Error::NotFound(_))));
+}

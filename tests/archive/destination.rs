@@ -165,3 +165,16 @@ fn what_may_not_be_written_is_named_and_the_rest_comes_out() {
     s.exits(1, "holzar unpack t.holz -C out/t/d/new")
         .says("Permission denied");
 }
+
+#[test]
+fn an_archive_is_not_replaced_by_its_own_entry() {
+    let s = Sandbox::new();
+    s.sh("mkdir -p file folder/a.holz; echo x | tee file/{a.holz,f} folder/f");
+    for tree in ["file", "folder"] {
+        s.sh(&format!("holzar pack {tree}/* -fo a.holz"));
+        let before = s.read("a.holz");
+        s.exits(3, "holzar unpack a.holz --force")
+            .says("the archive itself");
+        assert_eq!((s.read("a.holz"), s.read("f")), (before, b"x\n".to_vec()));
+    }
+}

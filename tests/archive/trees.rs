@@ -202,7 +202,7 @@ fn an_empty_tree_and_an_empty_list_make_archives() {
     s.sh("mkdir t");
     s.round_trip("");
     let listed = s.sh("holzar pack --files-from /dev/null -o none.holz; holzar test none.holz; holzar unpack none.holz; holzar list none.holz");
-    assert_eq!(listed.out, "");
+    assert_eq!(listed.says("none.holz is empty").out, "");
     assert!(!listed.err.contains(['\x1b', '\r']));
 }
 

@@ -17,7 +17,7 @@ use crate::archive::error::damage_in;
 use crate::archive::output::failed_write;
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{Activity, Control, Error, Result, Stage};
-use crate::format::entry::{Entry, Extent, Kind, Source};
+use crate::format::entry::{Body, Entry, Extent, Kind, Source};
 use crate::format::name::escape;
 use crate::format::payload::Stretches;
 
@@ -33,16 +33,12 @@ impl Archive {
 
     /// The first `len` bytes of a regular file, or all if it is shorter.
     pub fn read_head(&self, file: &Entry, len: usize, control: &Control) -> Result<Vec<u8>> {
+        self.check_file(file)?;
         let len = file.size().min(len as u64);
         self.allow(len)?;
         self.budget.workers(1, self.memory, len)?;
-        let mut head = Entry::new(
-            file.path.clone(),
-            file.body.clone(),
-            file.modified,
-            file.access.clone(),
-        );
-        if let crate::format::entry::Body::File(extents) = &mut head.body {
+        let mut head = file.clone();
+        if let Body::File(extents) = &mut head.body {
             let cut = |(offset, extent): (u64, Extent)| {
                 Some(Extent {
                     len: extent.len.min(len.checked_sub(offset + 1)? + 1),
@@ -52,7 +48,7 @@ impl Archive {
             *extents = file.placed_extents().map_while(cut).collect();
         }
         let mut bytes = Vec::new();
-        self.copy_to(&[&head], &mut bytes, control)?;
+        self.copy_checked(&[&head], &mut bytes, control)?;
         Ok(bytes)
     }
 
@@ -60,9 +56,22 @@ impl Archive {
     ///
     /// Damage ends the job, after all the bytes before it were written.
     pub fn copy_to(&self, files: &[&Entry], out: &mut dyn Write, control: &Control) -> Result<()> {
-        if let Some(other) = files.iter().find(|file| file.kind() != Kind::File) {
-            return Err(Error::NotAFile(other.path.to_vec()));
+        files.iter().try_for_each(|file| self.check_file(file))?;
+        self.copy_checked(files, out, control)
+    }
+
+    /// The extents of another archive's entry would give wrong bytes.
+    fn check_file(&self, file: &Entry) -> Result<()> {
+        if self.find(file.path())? != file {
+            Err(Error::NotFound(file.path.to_vec()))
+        } else if file.kind() != Kind::File {
+            Err(Error::NotAFile(file.path.to_vec()))
+        } else {
+            Ok(())
         }
+    }
+
+    fn copy_checked(&self, files: &[&Entry], out: &mut dyn Write, control: &Control) -> Result<()> {
         self.begin(files.iter().copied(), control)?;
         let mut sequence = Sequence::new(self, files, control)?;
         files

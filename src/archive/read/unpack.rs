@@ -17,6 +17,7 @@ use super::select::{Target, first_names};
 use super::{Archive, Selection, Summary};
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Entry, Kind, Source};
+use crate::format::layout::Medium;
 use crate::format::name::{escape, is_within};
 use crate::tree::folders::Folders;
 use crate::tree::restore::{Destination, Parked};
@@ -73,15 +74,9 @@ impl Archive {
     ) -> Result<Summary> {
         let targets = self.begin_on(&options.selection, options.strip_components, control)?;
         // Refuses a job that would not fit in memory before anything is made.
-        Extraction::new(
-            self,
-            &targets
-                .iter()
-                .map(|target| target.entry)
-                .collect::<Vec<_>>(),
-            false,
-            control,
-        )?;
+        let all: Vec<&Entry> = targets.iter().map(|target| target.entry).collect();
+        Extraction::new(self, &all, false, control)?;
+        drop(all);
         let is_new = !root.exists();
         std::fs::create_dir_all(root).map_err(Error::at("create", root))?;
         let root =
@@ -89,9 +84,14 @@ impl Archive {
         let (replace, warn) = (options.overwrite == Overwrite::Always, |warning| {
             control.warn(warning)
         });
+        let archive = match &self.medium {
+            Medium::File(file, _) => rustix::fs::fstat(file).ok().map(os::Status::from),
+            Medium::Bytes(_) => None,
+        };
         let destination = Destination::new(
             root,
             replace,
+            archive.map(|status| status.identity),
             !options.numeric_owner,
             control.temporaries(),
             &warn,
