@@ -175,7 +175,7 @@ pub trait Observer {
     /// Takes a report. Blocking here pauses the encoder, and `Break` cancels it.
     fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()>;
 
-    /// Whether a core is idle, so that the encoder may use a second thread for the next stretch.
+    /// Whether a core is idle, so that the encoder may use more threads until its next report.
     /// The output is the same either way.
     fn has_spare_core(&self) -> bool {
         false

@@ -65,8 +65,6 @@ pub struct Effort {
     pub skip: Cost,
     /// A factor is tried at all its lengths if it loses by less than this at its longest.
     pub slack: Cost,
-    /// The fewest positions in a window. More lets the writer's cache misses overlap.
-    pub least: usize,
 }
 
 /// Everything that a level decides.
@@ -160,7 +158,6 @@ const LEVEL_3: Settings = Settings {
         patience: 8,
         skip: BIT,
         slack: 0,
-        least: 32,
     }),
     ..LEVEL_2
 };
@@ -194,7 +191,6 @@ const LEVEL_5: Settings = Settings {
         patience: 8,
         skip: 0,
         slack: 0,
-        least: 32,
     }),
     ..LEVEL_4
 };
@@ -211,7 +207,6 @@ const LEVEL_6: Settings = Settings {
         patience: 16,
         skip: -4 * BIT,
         slack: BIT,
-        least: 32,
     }),
     ..LEVEL_5
 };

@@ -106,7 +106,7 @@ pub trait Order {
 }
 
 /// An encoder's order.
-pub trait Scorer: Order {
+pub trait Scorer: Order + Sync {
     /// Takes the places of the prefixes from `first` on, which are asked about and landed next.
     fn approach(&mut self, _first: usize, _places: &[Place]) {}
 

@@ -25,7 +25,7 @@ pub fn word(text: &[u8], at: usize) -> u64 {
 }
 
 /// An instruction set. Holding a value proves that the processor has it.
-pub trait Isa: Copy + Send {
+pub trait Isa: Copy + Send + Sync {
     /// Runs `work`, compiled for this instruction set as far as it is inlined.
     fn enter<T>(self, work: impl FnOnce() -> T) -> T;
 

@@ -11,7 +11,7 @@ use crate::codec::token::{History, Kind};
 use crate::machine::{Isa, LANES};
 
 /// Past this many positions a window ends at the next likely token boundary, and at twice as many
-/// it ends regardless. Longer windows price with staler marks.
+/// it ends regardless.
 pub const WINDOW: usize = 1024;
 pub const NODES: usize = 2 * WINDOW + PRICED_LENS + 2 * LANES;
 

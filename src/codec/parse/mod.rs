@@ -1,6 +1,7 @@
 //! Chooses the tokens of a block, span by span.
 
 mod graph;
+mod lanes;
 mod lazy;
 mod optimal;
 mod prices;
@@ -16,9 +17,9 @@ use super::filter::entropy;
 use super::level::{Search, Settings};
 use super::model::BIT;
 use crate::colex::{PAD, Place, PlaceWindow, Scorer};
-use crate::machine::{Isa, OutOfMemory};
+use crate::machine::{Isa, OutOfMemory, side_by_side};
+use lanes::Lanes;
 use lazy::Lazy;
-use optimal::Optimal;
 use scout::{Match, Scout};
 
 /// The most bytes in a span. No factor crosses from one span to the next.
@@ -60,7 +61,7 @@ impl<'a> Span<'a> {
 pub enum Parser<'a> {
     Lazy(Lazy),
     /// With the matches of this span and of the next.
-    Optimal(Box<Optimal>, Scout<'a>, [Vec<Match>; 2]),
+    Optimal(Box<Lanes>, Scout<'a>, [Vec<Match>; 2]),
 }
 
 impl<'a> Parser<'a> {
@@ -70,7 +71,7 @@ impl<'a> Parser<'a> {
         Ok(match settings.effort {
             None => Self::Lazy(Lazy::new(text.len(), probes)?),
             Some(effort) => Self::Optimal(
-                Box::new(Optimal::new(effort)),
+                Box::new(Lanes::new(effort)),
                 Scout::new(text, probes)?,
                 Default::default(),
             ),
@@ -82,10 +83,10 @@ impl<'a> Parser<'a> {
         let lists = settings
             .effort
             .map_or(0, |_| 3 * 8 * size_of::<Match>() * SPAN_LEN.min(len));
-        Probe::memory(settings.wide.probes, len) + lists as u64 + (1 << 20)
+        Probe::memory(settings.wide.probes, len) + lists as u64 + (4 << 20)
     }
 
-    /// Writes `span` and scouts `next`: side by side if `helped`, and if a thread can be had.
+    /// Writes `span` and scouts `next`: side by side if `helped`.
     /// Neighbours are followed if there is a `window`, which must cover both.
     pub fn parse<O: Scorer>(
         &mut self,
@@ -96,8 +97,8 @@ impl<'a> Parser<'a> {
         window: Option<&PlaceWindow<'_>>,
         helped: bool,
     ) {
-        let (optimal, scout, [current, coming]) = match self {
-            Self::Optimal(optimal, scout, matches) => (optimal, scout, matches),
+        let (lanes, scout, [current, coming]) = match self {
+            Self::Optimal(lanes, scout, matches) => (lanes, scout, matches),
             Self::Lazy(lazy) => {
                 return isa.enter(
                     #[inline(always)]
@@ -124,18 +125,13 @@ impl<'a> Parser<'a> {
             search(scout, span, coming);
         }
         std::mem::swap(current, coming);
-        let scouted = std::thread::scope(|scope| {
-            let (scout, coming) = (&mut *scout, &mut *coming);
-            let scouted = next.filter(|_| helped).is_some_and(|next| {
-                std::thread::Builder::new()
-                    .spawn_scoped(scope, move || search(scout, next, coming))
-                    .is_ok()
-            });
-            optimal.parse(isa, writer, current, span.range.end);
-            scouted
-        });
-        if let (Some(next), false) = (next, scouted) {
-            search(scout, next, coming);
-        }
+        side_by_side(
+            helped && next.is_some(),
+            || lanes.parse(isa, writer, current, span.range.end, helped),
+            || {
+                next.into_iter()
+                    .for_each(|next| search(scout, next, coming))
+            },
+        );
     }
 }

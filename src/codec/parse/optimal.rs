@@ -1,17 +1,21 @@
-//! The shortest-path parse.
+//! The shortest-path parse of one lane.
 //!
-//! Tokens are priced from the live model. A window grows until every path meets in one node, and is
-//! then written. Marks depend on the parse, so an offset is priced with the marks at the window's
-//! start, and the writer works out the exact one.
+//! Tokens are priced from the writer's model and marks as they stand, and the writer works out the
+//! exact offsets later. A window grows until every path meets in one node, and its path is then kept.
+
+use std::ops::Range;
 
 use super::Match;
 use super::graph::{Edge, Graph, LITERAL, Leap, NODES, WINDOW};
 use super::writer::{Factor, Via, Writer};
 use crate::codec::level::Effort;
 use crate::codec::model::{BIT, Cost, Situation};
-use crate::codec::token::{Class, Kind, MAX_LEN, REPEATS};
+use crate::codec::token::{Class, History, Kind, MAX_LEN, REPEATS};
 use crate::colex::{Landing, Offset, Row, Scorer, Seed};
 use crate::machine::{Isa, prefetch, word};
+
+/// The fewest positions in a window. More spares the work of starting one.
+const LEAST_WINDOW: usize = 32;
 
 /// The most scouted matches that are open at one position.
 const MAX_OPEN: usize = 32;
@@ -46,13 +50,16 @@ pub struct Optimal {
     /// How many of the span's matches were opened.
     opened: usize,
     seeds: Box<[Seeds; 4]>,
-    path: Vec<u32>,
-    landings: Vec<u32>,
+    /// Where the path so far ends, and its history.
+    pub position: usize,
+    history: History,
+    /// The factors of that path, each with its start. Between them lie literals.
+    pub factors: Vec<(u32, Factor)>,
 }
 
 impl Optimal {
-    /// A parser that works as hard as `effort` says.
-    pub fn new(effort: Effort) -> Self {
+    /// A parser that works as hard as `effort` says, for lanes of up to `longest` bytes.
+    pub fn new(effort: Effort, longest: usize) -> Self {
         let seed = Seed {
             source: 0,
             row: Row(0),
@@ -75,30 +82,33 @@ impl Optimal {
                     seeds: [seed; MAX_SEEDS],
                 }; 4],
             ),
-            path: Vec::with_capacity(NODES),
-            landings: Vec::with_capacity(NODES),
+            position: 0,
+            history: History::START,
+            factors: Vec::with_capacity(longest + NODES),
         }
     }
 
-    /// Writes the text up to `end`, given the scout's matches from the writer's position to there.
+    /// Forgets the matches of the span before.
+    pub fn begin_span(&mut self) {
+        (self.opened, self.open_count) = (0, 0);
+    }
+
+    /// Finds a path from the start of `lane` to its end or a little further, but not past `end`.
+    /// `matches` are those of the span, and each lane starts after the one before.
     #[inline(always)]
     pub fn parse<O: Scorer>(
         &mut self,
         isa: impl Isa,
-        writer: &mut Writer<'_, O>,
+        writer: &Writer<'_, O>,
         matches: &[Match],
+        lane: Range<usize>,
         end: usize,
     ) {
-        (self.opened, self.open_count) = (0, 0);
-        while writer.position < end {
-            let last = isa.enter(
-                #[inline(always)]
-                || self.search(isa, writer, matches, end),
-            );
-            isa.enter(
-                #[inline(always)]
-                || self.write(isa, writer, last),
-            );
+        (self.position, self.history) = (lane.start, writer.history);
+        self.factors.clear();
+        while self.position < lane.end {
+            let last = self.search(isa, writer, matches, end);
+            self.keep(last);
         }
     }
 
@@ -111,7 +121,7 @@ impl Optimal {
         matches: &[Match],
         end: usize,
     ) -> usize {
-        self.graph.restart(writer.history);
+        self.graph.restart(self.history);
         let mut node = 0;
         loop {
             self.expand(isa, writer, matches, node, end);
@@ -119,10 +129,10 @@ impl Optimal {
             let graph = &mut *self.graph;
             let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
             let done = match graph.leap {
-                None => node == graph.reach && node >= graph.effort.least || at_boundary,
+                None => node == graph.reach && node >= LEAST_WINDOW || at_boundary,
                 Some(_) => false,
             };
-            if done || node >= graph.deadline.min(2 * WINDOW) || writer.position + node == end {
+            if done || node >= graph.deadline.min(2 * WINDOW) || self.position + node == end {
                 return graph.leap.map_or(node, |leap| leap.edge.from as usize);
             }
             graph.arrive(node);
@@ -139,7 +149,7 @@ impl Optimal {
         node: usize,
         end: usize,
     ) {
-        let (text, position) = (writer.text, writer.position + node);
+        let (text, position) = (writer.text, self.position + node);
         writer
             .lsh
             .prefetch(writer.shapes, text, position + SEED_LEAD + 6);
@@ -278,6 +288,9 @@ impl Optimal {
                 break;
             }
             self.opened += 1;
+            if end as usize <= position + 1 {
+                continue;
+            }
             if let Some(later) = matches.get(self.opened + 16) {
                 writer
                     .order
@@ -297,7 +310,7 @@ impl Optimal {
             };
             if self.open_count < MAX_OPEN {
                 self.open[self.open_count] = open;
-                self.open_count += usize::from(end as usize > position + 1);
+                self.open_count += 1;
             } else if let Some(shortest) = self
                 .open
                 .iter_mut()
@@ -309,50 +322,42 @@ impl Optimal {
         }
     }
 
-    /// Writes the cheapest path to `last`, and the leap from there if there is one.
+    /// Keeps the cheapest path to `last`, and the leap from there if there is one.
     #[inline(always)]
-    fn write<O: Scorer>(&mut self, isa: impl Isa, writer: &mut Writer<'_, O>, last: usize) {
+    fn keep(&mut self, last: usize) {
         let graph = &mut *self.graph;
-        self.path.clear();
-        self.landings.clear();
+        let (start, earlier) = (self.position as u32, self.factors.len());
+        let mut push = |Edge {
+                            from,
+                            distance,
+                            via,
+                            ..
+                        }: Edge,
+                        end: usize| {
+            let len = end as u32 - from;
+            self.factors
+                .push((start + from, Factor { len, distance, via }));
+        };
+        if let Some(Leap { edge, end, .. }) = graph.leap {
+            push(edge, end);
+            self.history = graph.histories[last].then_factor(edge.kind, edge.distance);
+            self.position += end;
+        } else {
+            graph.arrive(last);
+            self.history = graph.histories[last];
+            self.position += last;
+        }
         let mut node = last;
-        if let Some(leap) = graph.leap {
-            self.path.push(leap.end as u32);
-        }
-        let mut before_factor = graph.leap.is_some();
         while node > 0 {
-            self.path.push(node as u32);
-            let edge = graph.edges.get(graph.arrivals[node] as usize);
-            if before_factor || edge.is_some() {
-                self.landings.push((writer.position + node) as u32);
-            }
-            before_factor = edge.is_some();
-            node = edge.map_or(node - 1, |edge| edge.from as usize);
-        }
-        self.landings.push(writer.position as u32);
-        writer.order.prefetch_landings(writer.text, &self.landings);
-
-        for &next in self.path.iter().rev() {
-            let edge = match graph.leap {
-                Some(Leap { edge, .. }) if node == last => Some(edge),
-                _ => graph
-                    .edges
-                    .get(graph.arrivals[next as usize] as usize)
-                    .copied(),
+            node = match graph.edges.get(graph.arrivals[node] as usize) {
+                Some(&edge) => {
+                    push(edge, node);
+                    edge.from as usize
+                }
+                None => node - 1,
             };
-            match edge {
-                None => writer.literal(isa),
-                Some(Edge { distance, via, .. }) => writer.factor(
-                    isa,
-                    Factor {
-                        len: next - node as u32,
-                        distance,
-                        via,
-                    },
-                ),
-            }
-            node = next as usize;
         }
+        self.factors[earlier..].reverse();
     }
 }
 
