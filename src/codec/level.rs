@@ -136,7 +136,7 @@ const LEVEL_2: Settings = Settings {
     lsh_bits: 17,
     wide: Search {
         shapes: &[Shape::new(2, 3, 3), Shape::new(2, 6, 2)],
-        probes: &[probe(12, 20, 1), probe(6, 17, 1)],
+        probes: &[probe(12, 20, 1), probe(5, 17, 1)],
         least: 0,
     },
     ..LEVEL_1

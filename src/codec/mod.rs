@@ -9,6 +9,7 @@ mod column;
 mod decode;
 mod encode;
 mod filter;
+mod job;
 mod layout;
 mod ledger;
 mod level;

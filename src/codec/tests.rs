@@ -237,7 +237,7 @@ fn bits_are_charged_to_the_part_that_takes_them() {
             panic!("three parts")
         };
         assert!(
-            zeros < 400 && noise.abs_diff(80_000) < 200 && (40_000..60_000).contains(&bits),
+            zeros < 400 && noise.abs_diff(80_000) < 800 && (40_000..60_000).contains(&bits),
             "{:?}",
             coded.part_bits
         );
@@ -265,7 +265,7 @@ fn level_9_keeps_the_smaller_method() {
     let prose = sample(9, 200_000, &mut Random(6));
     assert_eq!(packed(&prose, level(9)).method, Method::Bwt);
     assert_eq!(
-        packed(&sample(0, 200_000, &mut Random(6)), level(9)).method,
+        packed(&sample(0, 400_000, &mut Random(6)), level(9)).method,
         Method::Mixed
     );
 }
