@@ -10,7 +10,7 @@ use crate::{binary, tar};
 const LENGTH: usize = 100_000;
 
 /// The kinds on which a level is more than a hair larger than a lower one.
-const EXCEPTIONS: [(&str, u32); 4] = [("arm64", 4), ("arm64", 5), ("arm64", 6), ("crumbs", 2)];
+const EXCEPTIONS: [(&str, u32); 3] = [("arm64", 4), ("arm64", 5), ("arm64", 6)];
 
 #[test]
 fn sizes_by_level() {
