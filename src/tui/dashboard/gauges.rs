@@ -48,8 +48,11 @@ pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
         canvas.meter(sweep(gauge, progress.elapsed), 1.0, style);
     }
 
-    let wide = figures.width >= 110;
-    let gap = if wide { "   ·   " } else { "  " };
+    let (wide, gap) = match figures.width {
+        140.. => (true, "   ·   "),
+        110.. => (true, " · "),
+        _ => (false, "  "),
+    };
     let line = as_many_as_fit(key_figures(dashboard, wide), gap, figures.width);
     canvas.left(figures, line);
 }
