@@ -39,17 +39,33 @@ pub struct Listing {
     pub folder: Row,
     pub search: Option<String>,
     pub rows: Vec<Row>,
+    /// The entries of all its rows, in tree order: going by row would miss the cache for each.
+    entries: Vec<usize>,
     pub cursor: Cursor,
 }
 
 impl Listing {
+    /// What lies in `folder`, or what a search finds. The rows are not yet sorted.
+    fn of(tree: &Tree, folder: Row, search: Option<String>) -> Self {
+        let rows = match &search {
+            Some(text) => tree.search(text),
+            None => tree.children(&folder),
+        };
+        Self {
+            entries: rows.iter().flat_map(|row| row.entries.clone()).collect(),
+            rows,
+            folder,
+            search,
+            cursor: Cursor::default(),
+        }
+    }
+
     pub fn selected(&self) -> Option<&Row> {
         self.rows.get(self.cursor.row)
     }
 
-    /// The entries of all its rows.
     pub fn entries(&self) -> impl Iterator<Item = usize> + Clone {
-        self.rows.iter().flat_map(|row| row.entries.clone())
+        self.entries.iter().copied()
     }
 }
 
@@ -91,12 +107,7 @@ impl Browser {
             subject: subject.to_owned(),
             archive_len,
             whole: root.totals,
-            listing: Listing {
-                rows: tree.children(&root),
-                folder: root,
-                search: None,
-                cursor: Cursor::default(),
-            },
+            listing: Listing::of(&tree, root, None),
             tree,
             outer: Vec::new(),
             sort: Sort::Coded,
@@ -228,15 +239,7 @@ impl Browser {
     }
 
     fn enter(&mut self, folder: Row, search: Option<String>) {
-        let listing = Listing {
-            rows: match &search {
-                Some(text) => self.tree.search(text),
-                None => self.tree.children(&folder),
-            },
-            folder,
-            search,
-            cursor: Cursor::default(),
-        };
+        let listing = Listing::of(&self.tree, folder, search);
         self.outer
             .push(std::mem::replace(&mut self.listing, listing));
         self.arrange();
@@ -290,15 +293,19 @@ impl Browser {
     fn arrange(&mut self) {
         let (rows, sort) = (&mut self.listing.rows, self.sort);
         // Entries are in the order of their names, which so settles ties.
-        rows.sort_by_cached_key(|row| {
+        let key = |(index, row): (usize, &Row)| {
             let figure = match sort {
                 Sort::Coded => row.totals.coded_bits,
                 Sort::Size => row.totals.size,
                 Sort::Ratio => row.totals.ratio().max(0.0).to_bits(),
                 Sort::Name => 0,
             };
-            (Reverse(figure), row.entries.start)
-        });
+            (Reverse(figure), row.entries.start, index)
+        };
+        // Gathering lets the cache misses overlap, which the swaps of `sort_by_cached_key` do not.
+        let mut keys: Vec<_> = rows.iter().enumerate().map(key).collect();
+        keys.sort_unstable();
+        *rows = keys.iter().map(|key| rows[key.2].clone()).collect();
         if self.reversed {
             rows.reverse();
         }
@@ -311,9 +318,8 @@ impl Browser {
             Typing::Dropped => return self.back(),
             Typing::Untouched => drop(self.listing.cursor.steer(key, self.listing.rows.len())),
             Typing::Changed => {
-                self.listing.rows = self.tree.search(&text);
-                self.listing.search = Some(text);
-                self.sort_by(self.sort, self.reversed);
+                self.listing = Listing::of(&self.tree, self.listing.folder.clone(), Some(text));
+                self.arrange();
             }
         }
         self.prompt = Some(Prompt::Search);
