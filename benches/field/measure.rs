@@ -2,23 +2,15 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Command, ExitStatus, Stdio};
-use std::time::Instant;
+use std::process::{Command, Stdio};
 
 use walkdir::WalkDir;
 
-use crate::record::{Cost, Row};
+use crate::cost::{Cost, timed};
+use crate::record::Row;
 use crate::support::Result;
 use crate::tool::Tool;
-
-/// The unit of `ru_maxrss`, in bytes.
-const RSS_UNIT: f64 = if cfg!(target_os = "macos") {
-    1.0
-} else {
-    1024.0
-};
 
 pub fn round_trip(tool: &Tool, dir: &Path, tree: &str, scratch: &Path) -> Result<Row> {
     // A tree may be a symlink, which the archivers would store and not follow.
@@ -101,26 +93,4 @@ fn token_bytes(json: &Path) -> Result<(u64, u64)> {
         bytes("holz")?,
         bytes("holz")? + bytes("literal")? + bytes("distance")? + bytes("repeat")?,
     ))
-}
-
-/// Runs a command. Its CPU time includes its children's, and its peak is the largest among them.
-fn timed(command: &mut Command) -> io::Result<(ExitStatus, Cost)> {
-    let start = Instant::now();
-    let pid = command.spawn()?.id() as libc::pid_t;
-    let mut status = 0;
-    // SAFETY: zeros are a valid `rusage`, and `wait4` writes only to the two places it is given.
-    let (waited, usage) = unsafe {
-        let mut usage: libc::rusage = std::mem::zeroed();
-        (libc::wait4(pid, &mut status, 0, &mut usage), usage)
-    };
-    if waited != pid {
-        return Err(io::Error::last_os_error());
-    }
-    let seconds = |time: libc::timeval| time.tv_sec as f64 + time.tv_usec as f64 / 1e6;
-    let cost = Cost {
-        cpu: seconds(usage.ru_utime) + seconds(usage.ru_stime),
-        wall: start.elapsed().as_secs_f64(),
-        peak: usage.ru_maxrss as f64 * RSS_UNIT / f64::from(1 << 20),
-    };
-    Ok((ExitStatus::from_raw(status), cost))
 }

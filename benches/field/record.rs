@@ -5,19 +5,12 @@ use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
+use crate::cost::Cost;
 use crate::support::Result;
 use crate::tool::XZ;
 
 const HEADER: &str = "tree\ttool\tinput_bytes\tbytes\tholz_bytes\ttoken_bytes\t\
     pack_cpu_s\tpack_wall_s\tpack_peak_mib\tunpack_cpu_s\tunpack_wall_s\tunpack_peak_mib";
-
-/// What one command took: seconds, and MiB of resident memory.
-#[derive(Clone, Copy)]
-pub struct Cost {
-    pub cpu: f64,
-    pub wall: f64,
-    pub peak: f64,
-}
 
 /// One tool on one tree.
 pub struct Row {
