@@ -69,18 +69,16 @@ impl<'a> Plan<'a> {
                 .map(|item| ITEM_MEMORY + item.entry.path.len() as u64)
                 .sum();
         }
-        // Two blocks beside the workers' own: one being filled, and one being written.
-        let spare_blocks = blocks.saturating_sub(1).min(2) as u64;
-        shared += Index::memory(chunks)
-            + writer::memory(options.level, entries)
-            + spare_blocks * block_size;
+        shared += Index::memory(chunks) + writer::memory(options.level, entries);
+        // Beside its own block, a worker may bring one that is being filled or written, with its code.
+        let buffers = if blocks > 1 { 3 } else { 1 } * block_size;
         let len = block_size as usize;
         let verifying = [Method::Mixed, Method::Bwt]
             .map(|method| u64::from(options.verify) * decode_memory(method, len));
         let coding = verifying
             .into_iter()
             .fold(encode_memory(options.level, len), u64::max);
-        let workers = budget.workers(blocks, shared, coding + 2 * block_size)?;
+        let workers = budget.workers(blocks, shared, coding + buffers)?;
         let (in_flight, has_failed) = Default::default();
         Ok(Self {
             options,

@@ -78,11 +78,14 @@ impl<'a> Parser<'a> {
         })
     }
 
-    /// The memory that a parser takes, with three lists of eight matches for each position.
+    /// The most memory that a parser takes. The scout has three lists, each with at most one match
+    /// for each try at each position.
     pub fn memory(settings: &Settings, len: usize) -> u64 {
+        let tries: usize = settings.wide.probes.iter().map(|probe| probe.tries).sum();
+        let matches = (tries + 2 * usize::from(settings.neighbours)) * SPAN_LEN.min(len);
         let lists = settings
             .effort
-            .map_or(0, |_| 3 * 8 * size_of::<Match>() * SPAN_LEN.min(len));
+            .map_or(0, |_| 3 * matches * size_of::<Match>());
         Probe::memory(settings.wide.probes, len) + lists as u64 + (4 << 20)
     }
 
