@@ -13,6 +13,10 @@ use crate::machine::{OutOfMemory, Table};
 /// members of a tar file each get their own.
 const PIECE_LEN: usize = 64 << 10;
 
+/// How a program starts. Its tables can look like samples, but they often repeat from afar,
+/// and the delta filter would hide that.
+const ELF_MAGIC: &[u8] = b"\x7fELF";
+
 /// Bytes of one part and one stretch, under one filter.
 struct Piece {
     range: Range<usize>,
@@ -51,6 +55,7 @@ impl<'a> Plan<'a> {
         let mut at = 0;
         for (part, &end) in part_ends.iter().enumerate() {
             let start = at;
+            let is_program = block[start..end].starts_with(ELF_MAGIC);
             while at < end {
                 let stop = end.min((at + 1).next_multiple_of(STRETCH_LEN));
                 // A short rest joins the piece before it.
@@ -59,10 +64,14 @@ impl<'a> Plan<'a> {
                 } else {
                     at + PIECE_LEN
                 };
+                let filter = match sniff(&block[at..stop], (at - start) as u32) {
+                    Filter::Delta(_) if is_program => Filter::None,
+                    filter => filter,
+                };
                 pieces.push(Piece {
                     range: at..stop,
                     part,
-                    filter: sniff(&block[at..stop], (at - start) as u32),
+                    filter,
                 });
                 at = stop;
             }

@@ -277,3 +277,14 @@ fn noise_is_stored_unless_it_repeats() {
     let twice = [&noise[..], b"!", &noise].concat();
     assert!(size(&packed(&twice, Level::DEFAULT)) < 215_000);
 }
+
+#[test]
+fn a_program_gets_no_delta_filter() {
+    let first_filter = |magic: &[u8]| {
+        let block = [magic, &sample(6, 20_000, &mut Random(8))].concat();
+        let layout = layout::Plan::new(&block, &[block.len()]).apply().unwrap();
+        layout.stretches[0][0].filter
+    };
+    assert_eq!(first_filter(b"RIFF"), Filter::Delta(2));
+    assert_eq!(first_filter(b"\x7fELF"), Filter::None);
+}
