@@ -4,6 +4,7 @@ pub mod compare;
 pub mod content;
 pub mod folders;
 mod gitignore;
+mod glob;
 mod metadata;
 pub mod os;
 pub mod patterns;

@@ -13,7 +13,7 @@ use walkdir::cursor::Cursor;
 use super::folders::with_short_path;
 use super::gitignore::Ignores;
 use super::os::{self, Identity, Status};
-use super::patterns::Patterns;
+use super::patterns::{InputPatterns, Patterns};
 use super::users::{Role, Users};
 use super::warning::{Warning, WarningKind, cause};
 use super::{bytes_of, path_of};
@@ -74,6 +74,7 @@ pub struct Scanner<'a> {
     accesses: HashSet<Arc<Access>>,
     plain_accesses: HashMap<(u16, [u32; 2]), Arc<Access>>,
     users: Users,
+    ignores: Option<Ignores>,
     stopped: bool,
 }
 
@@ -98,6 +99,30 @@ pub fn stored_name(path: &Path) -> io::Result<Vec<u8>> {
     }
 }
 
+/// Whether a pattern matches the input `root` itself, which then need not even exist. A whole
+/// folder is rarely named only to be left out, so that gets a notice.
+pub fn is_excluded(root: &Path, exclude: &Patterns, follow: bool, watcher: &dyn Watcher) -> bool {
+    let name = root.file_name().unwrap_or_default().as_bytes();
+    let exclude = exclude.for_input(root, name);
+    if !exclude.matches(b"", true) {
+        return false;
+    }
+    let is_folder = is_folder(root, follow);
+    if is_folder == Some(true) {
+        let message = "is an input, but an --exclude pattern matches it; left out";
+        watcher.warn(Warning::about(bytes_of(root), WarningKind::Notice, message));
+    }
+    exclude.matches(b"", is_folder.unwrap_or(true))
+}
+
+fn is_folder(path: &Path, follow: bool) -> Option<bool> {
+    let found = match follow {
+        true => path.metadata(),
+        false => path.symlink_metadata(),
+    };
+    found.ok().map(|found| found.is_dir())
+}
+
 impl<'a> Scanner<'a> {
     pub fn new(rules: &'a Rules, watcher: &'a dyn Watcher) -> Self {
         let (items, accesses, plain_accesses, users) = Default::default();
@@ -108,6 +133,7 @@ impl<'a> Scanner<'a> {
             accesses,
             plain_accesses,
             users,
+            ignores: rules.gitignore.then(Ignores::default),
             stopped: false,
         }
     }
@@ -123,7 +149,7 @@ impl<'a> Scanner<'a> {
             prefix,
             name_len: stored.len(),
         });
-        let mut ignores = rules.gitignore.then(|| Ignores::new(root));
+        let exclude = rules.exclude.for_input(root, stored);
         let walker = Cursor::builder()
             .follow_links(rules.dereference)
             .follow_root_links(rules.dereference);
@@ -131,51 +157,128 @@ impl<'a> Scanner<'a> {
             .same_file_system(rules.one_file_system)
             .sort_by_file_name()
             .build(root);
+        let mut root_device = None;
         while let Some(step) = cursor.next().filter(|_| !self.stopped) {
             let step = match step {
                 Ok(step) => step,
                 Err(error) => {
-                    self.give_up_on(error, root);
+                    if !self.is_unwanted(&error, root, &exclude) {
+                        self.give_up_on(error, root);
+                    }
                     continue;
                 }
             };
-            let (found, relative) = (step.dir_entry(), step.dir_entry().relative_path());
+            let found = step.dir_entry();
             let (disk, depth, is_folder) = (
                 bytes_of(found.path()),
                 found.depth(),
                 found.file_type().is_dir(),
             );
-            let place = match step.parent() {
-                Some(parent) => Place {
-                    parent: parent.as_fd(),
-                    name: found.file_name().as_bytes(),
-                    disk,
-                },
-                None => Place {
-                    parent: CWD,
-                    name: disk,
-                    disk,
-                },
+            let (place, relative) = match step.parent() {
+                Some(parent) => {
+                    let (parent, name) = (parent.as_fd(), found.file_name().as_bytes());
+                    (
+                        Place { parent, name, disk },
+                        bytes_of(found.relative_path()),
+                    )
+                }
+                None => {
+                    let (parent, name) = (CWD, disk);
+                    (Place { parent, name, disk }, &[][..])
+                }
             };
             let path = match (stored, depth) {
                 ([], 0) => b".".to_vec(),
                 (_, 0) => stored.to_vec(),
-                ([], _) => bytes_of(relative).to_vec(),
-                _ => [stored, b"/", bytes_of(relative)].concat(),
+                ([], _) => relative.to_vec(),
+                _ => [stored, b"/", relative].concat(),
             };
-            let is_excluded = rules.exclude.matches(&path, is_folder)
-                || rules.exclude.matches(disk, is_folder)
-                || ignores
-                    .as_mut()
-                    .is_some_and(|ignores| ignores.ignores(relative, depth, is_folder));
-            let is_kept = !is_excluded && self.visit(place, path, &origin);
-            if let (Some(ignores), true) = (&mut ignores, is_kept && is_folder) {
-                ignores.enter(relative, depth, place.parent, place.name);
-            }
-            if is_folder && !is_kept {
+            let is_kept = !exclude.matches(relative, is_folder)
+                && self.passes_git(place, depth, is_folder, found.path_is_symlink())
+                && self.visit(place, path, &origin);
+            // A mount point is not opened, so it does not matter whether it could be.
+            let device = self.items.last().map(|item| item.identity.0);
+            let is_mount =
+                is_kept && rules.one_file_system && *root_device.get_or_insert(device) != device;
+            if is_folder && (!is_kept || is_mount) {
                 cursor.skip_current_dir();
             }
         }
+    }
+
+    /// Whether `--gitignore` lets the entry in. It takes up the rules of a folder that it lets in.
+    fn passes_git(
+        &mut self,
+        place: Place<'_>,
+        depth: usize,
+        is_folder: bool,
+        is_link: bool,
+    ) -> bool {
+        let Some(ignores) = &mut self.ignores else {
+            return true;
+        };
+        let disk = path_of(place.disk);
+        let root_name = (depth == 0).then(|| ignores.begin(disk, is_folder, None));
+        let name = root_name.as_deref().unwrap_or(place.name);
+        let is_link = is_link && depth > 0;
+        let passes =
+            depth == 0 && is_folder || !ignores.ignores(name, depth, is_folder && !is_link);
+        if passes && is_folder {
+            ignores.enter(name, depth, (place.parent, place.name), disk, is_link);
+        }
+        let mut notices = ignores.take_notices();
+        if depth == 0 && (!passes || is_folder && ignores.is_in_ignored_folder()) {
+            let message =
+                "git ignores it, so only what git tracks is stored; without --gitignore, all is";
+            notices.push(Warning::about(place.disk, WarningKind::Notice, message));
+        }
+        notices
+            .into_iter()
+            .for_each(|notice| self.watcher.warn(notice));
+        passes
+    }
+
+    /// Whether the rules leave out all that `error` kept the walk from.
+    fn is_unwanted(
+        &self,
+        error: &walkdir::Error,
+        root: &Path,
+        exclude: &InputPatterns<'_>,
+    ) -> bool {
+        let Some(Ok(relative)) = error.path().map(|path| path.strip_prefix(root)) else {
+            return false;
+        };
+        let (depth, relative) = (relative.components().count(), bytes_of(relative));
+        let is_last =
+            |item: &Item| Some(path_of(&item.origin.locate(&item.entry.path))) == error.path();
+        if self.items.last().is_some_and(is_last) {
+            return exclude.matches_all_in(relative);
+        }
+        // It is a link that cannot be followed, and might have led to a folder.
+        let is_ignored = |ignores: &Ignores| ignores.ignores(name::split(relative).1, depth, true);
+        exclude.matches(relative, true)
+            || depth > 0 && self.ignores.as_ref().is_some_and(is_ignored)
+    }
+
+    /// Whether the rules leave out the listed `disk`, which would be stored as `path`.
+    fn is_unlisted(&mut self, disk: &[u8], path: &[u8], here: Option<&Path>) -> bool {
+        let (rules, disk) = (self.rules, path_of(disk));
+        let is_folder = || is_folder(disk, rules.dereference);
+        // Only a pattern for folders needs to know. What is missing might have been one.
+        let covers = |is_folder| rules.exclude.covers(path, is_folder, false);
+        if covers(true) && (covers(false) || is_folder().unwrap_or(true)) {
+            return true;
+        }
+        let Some(ignores) = &mut self.ignores else {
+            return false;
+        };
+        let is_folder = is_folder().unwrap_or(false);
+        let name = ignores.begin(disk, is_folder, here);
+        let notices = ignores.take_notices();
+        notices
+            .into_iter()
+            .for_each(|notice| self.watcher.warn(notice));
+        ignores.ignores(&name, 0, is_folder)
     }
 
     /// Adds each of `paths` alone, under its own relative path.
@@ -184,7 +287,7 @@ impl<'a> Scanner<'a> {
             prefix: Vec::new(),
             name_len: 0,
         });
-        let mut has_told = false;
+        let (mut has_told, here) = (false, std::env::current_dir().ok());
         for disk in paths {
             if self.stopped {
                 return;
@@ -221,8 +324,7 @@ impl<'a> Scanner<'a> {
             } else {
                 kept.join(&b'/')
             };
-            let exclude = &self.rules.exclude;
-            if exclude.covers(&path, !exclude.is_empty() && path_of(disk).is_dir()) {
+            if self.is_unlisted(disk, &path, here.as_deref()) {
                 continue;
             }
             let visit = |parent: BorrowedFd<'_>, name: &[u8]| {

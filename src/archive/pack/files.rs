@@ -13,7 +13,7 @@ use crate::tree::bytes_of;
 use crate::tree::content::OnDisk;
 use crate::tree::os::Identity;
 use crate::tree::patterns::Patterns;
-use crate::tree::scan::{Item, Rules, Scanner, Watcher, stored_name};
+use crate::tree::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
 use crate::tree::warning::{Warning, WarningKind};
 
 impl Watcher for Control {
@@ -43,6 +43,9 @@ pub fn scan(
     let mut named: HashMap<Vec<u8>, (&PathBuf, Identity)> = HashMap::with_capacity(trees.len());
     let mut roots = Vec::with_capacity(trees.len());
     for tree in trees {
+        if is_excluded(tree, &exclude, options.dereference, control) {
+            continue;
+        }
         let found = if options.dereference {
             tree.metadata()
         } else {

@@ -90,7 +90,9 @@ impl Archive {
                 .ok_or_else(|| Error::NotFound(path.clone()))?]
             .fill(true);
         }
-        let mut is_any_included = include.is_empty();
+        let mut is_any_included = selection.include.is_empty();
+        // An archive of `.` has no packed folder: its top is that folder.
+        let has_packed_folders = self.position(b".").is_err();
         for (entry, is_chosen) in self
             .entries
             .iter()
@@ -98,9 +100,14 @@ impl Archive {
             .filter(|(_, is_chosen)| **is_chosen)
         {
             let is_folder = entry.kind() == Kind::Folder;
-            let is_included = include.is_empty() || include.covers(&entry.path, is_folder);
+            let covers = |patterns: &Patterns| {
+                let top = name::components(&entry.path).next().unwrap_or_default();
+                let is_packed = || has_packed_folders && self.position(top).is_ok();
+                !patterns.is_empty() && patterns.covers(&entry.path, is_folder, is_packed())
+            };
+            let is_included = selection.include.is_empty() || covers(&include);
             is_any_included |= is_included;
-            *is_chosen = is_included && !exclude.covers(&entry.path, is_folder);
+            *is_chosen = is_included && !covers(&exclude);
         }
         if is_any_included {
             Ok(chosen)

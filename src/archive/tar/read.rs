@@ -301,7 +301,7 @@ impl Stream<'_> {
             b'V' => return Ok(Err(None)),
             _ => return Ok(Err(Some("its type is not known"))),
         };
-        if self.exclude.covers(&path, body == Body::Folder) {
+        if self.exclude.covers(&path, body == Body::Folder, false) {
             return Ok(Err(None));
         }
         if !name::is_confined(&path) || &*path == b"." && body != Body::Folder {
