@@ -72,6 +72,7 @@ pub use archive::{
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
+pub use tree::os::Blocking;
 pub use tree::warning::{Warning, WarningKind};
 
 #[cfg(test)]

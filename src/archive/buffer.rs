@@ -36,8 +36,9 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
 /// Undoes [`compress`]. Any damage is an error, and so is a result too large for the memory.
 pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
     let archive = Archive::from_bytes(archive.to_vec(), &ReadOptions::default())?;
-    match (archive.warnings(), archive.entries()) {
-        ([warning, ..], _) => Err(Error::Damaged(warning.to_string())),
+    let damage = archive.warnings().iter().find(|warning| warning.is_loss());
+    match (damage, archive.entries()) {
+        (Some(warning), _) => Err(Error::Damaged(warning.to_string())),
         (_, [entry]) => archive.read(entry),
         _ => Err(Error::Invalid(
             "the archive does not hold exactly one file".to_owned(),

@@ -35,6 +35,7 @@ pub struct Control(Arc<Shared>);
 struct Shared {
     listener: Option<Listener>,
     wants_files: AtomicBool,
+    wants_entries: AtomicBool,
     cancelled: AtomicBool,
     /// Mirrors `State::paused_at`, so that a running job takes no lock to ask.
     paused: AtomicBool,
@@ -84,6 +85,11 @@ impl Control {
     /// Turns [`Event::File`] on or off. It starts off.
     pub fn report_files(&self, wanted: bool) {
         self.0.wants_files.store(wanted, Relaxed);
+    }
+
+    /// Turns [`Event::Entry`] on or off. It starts off.
+    pub fn report_entries(&self, wanted: bool) {
+        self.0.wants_entries.store(wanted, Relaxed);
     }
 
     /// Holds the job until it is resumed or cancelled. A suffix sort runs to its end first.
@@ -260,6 +266,13 @@ impl Control {
     pub(crate) fn report(&self, report: impl FnOnce() -> FileReport) {
         if let (Some(listener), true) = (&self.0.listener, self.0.wants_files.load(Relaxed)) {
             listener(Event::File(report()));
+        }
+    }
+
+    /// Says that the entry at `path` is done.
+    pub(crate) fn report_entry(&self, path: &[u8]) {
+        if let (Some(listener), true) = (&self.0.listener, self.0.wants_entries.load(Relaxed)) {
+            listener(Event::Entry(path.to_vec()));
         }
     }
 

@@ -5,8 +5,8 @@ use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::codec::EncodeError;
-use crate::format::Fault;
 use crate::format::name::escape;
+use crate::format::{Fault, limits};
 use crate::machine::OutOfMemory;
 use crate::tree::warning::cause;
 
@@ -115,4 +115,14 @@ pub(crate) fn damage_in(fault: Fault) -> Result<String> {
         Fault::Io(error) => Ok(cause(&error)),
         other => Err(from_fault(other)),
     }
+}
+
+pub(crate) fn check_count(entries: u64) -> Result<()> {
+    if entries > limits::ENTRIES {
+        return Err(Error::Limit(format!(
+            "an archive holds at most {} entries",
+            limits::ENTRIES
+        )));
+    }
+    Ok(())
 }

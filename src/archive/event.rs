@@ -13,6 +13,9 @@ use crate::tree::warning::Warning;
 pub enum Event {
     /// Figures for one file. Sent only after [`Control::report_files`](super::Control::report_files).
     File(FileReport),
+    /// The path of an entry that was packed, restored or checked. Sent only after
+    /// [`Control::report_entries`](super::Control::report_entries).
+    Entry(Vec<u8>),
     /// Something went wrong, and the job goes on.
     Warning(Warning),
 }

@@ -11,7 +11,7 @@ use rustix::io::Errno;
 
 use super::{Control, Error, Result};
 use crate::format::name::split;
-use crate::tree::os::{self, Identity, Status};
+use crate::tree::os::{self, Blocking, Identity, Status};
 use crate::tree::{bytes_of, path_of};
 
 /// Where an archive, or a tar stream, is written.
@@ -134,8 +134,8 @@ impl Prepared<'_> {
         };
         match self.target {
             Target::Writer(writer) => buffered(writer),
-            Target::Open(mut file) => {
-                let value = buffered(&mut file)?;
+            Target::Open(file) => {
+                let value = buffered(&mut Blocking(&file))?;
                 sync(&file)
                     .and(os::close(file))
                     .map(|()| value)
@@ -150,7 +150,7 @@ impl Prepared<'_> {
                 let open = |name: &_| fs::openat(&folder, name, flags, Mode::from_raw_mode(0o666));
                 let (temporary, file) = control
                     .temporaries()
-                    .create(&folder, b"", open)
+                    .create(&folder, b"", 0, open)
                     .map_err(Error::at("write", &path))?;
                 let mut file = Eager {
                     file: file.into(),

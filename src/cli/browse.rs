@@ -1,13 +1,14 @@
 //! `holzar browse`: what makes an archive big.
 
 use std::cmp::Reverse;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use holzar::{Control, escape};
 
-use super::exit::{Exit, Failure, Outcome, cause, say};
+use super::exit::{Exit, Failure, Outcome, cause};
 use super::open::{ArchiveArgs, print_warnings};
 use super::signals::cancel_on_signal;
+use super::streams::{self, say};
 use crate::console::units::size;
 use crate::tui::Terminal;
 use crate::tui::browser::{self, tree::Tree};
@@ -47,7 +48,7 @@ pub fn run(args: Args) -> Outcome {
 
 /// Prints the notable rows, each folder's largest first.
 fn print(tree: &Tree) -> io::Result<()> {
-    let mut out = BufWriter::new(io::stdout().lock());
+    let mut out = streams::stdout()?;
     writeln!(out, "{:>10} {:>6} {:>10}  path", "coded", "share", "size")?;
     let (whole, mut rows) = (tree.root().totals, vec![tree.root()]);
     while let Some(row) = rows.pop() {

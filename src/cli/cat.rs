@@ -1,16 +1,14 @@
 //! `holzar cat`.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::os::fd::AsFd;
+use std::io::{self, Write};
 use std::os::unix::ffi::OsStrExt;
 
 use holzar::{Control, Error};
 
 use super::exit::{Failure, Outcome};
 use super::open::{ArchiveArgs, print_warnings};
-use super::signals;
+use super::{signals, streams};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  holzar cat shop.holz shop.sql | psql shop")]
@@ -27,8 +25,7 @@ pub fn run(args: &Args) -> Outcome {
     let exit = print_warnings(&archive);
     let control = Control::new();
     signals::cancel_on_signal(&control);
-    // Not `Stdout`, which searches all that it writes for line breaks.
-    let mut out = BufWriter::new(File::from(io::stdout().as_fd().try_clone_to_owned()?));
+    let mut out = streams::stdout()?;
     let files: Result<Vec<_>, _> = args
         .paths
         .iter()

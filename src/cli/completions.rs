@@ -1,7 +1,5 @@
 //! `holzar completions`: a shell's completion script, from the definition of the command line.
 
-use std::io::{self, Write};
-
 use clap::Command;
 use clap_complete::aot;
 
@@ -36,6 +34,6 @@ pub fn run(args: &Args, mut definition: Command) -> Outcome {
     // The generator panics if a write fails, so it writes to memory.
     let (name, mut script) = (definition.get_name().to_owned(), Vec::new());
     aot::generate(shell, &mut definition, name, &mut script);
-    io::stdout().write_all(&script)?;
+    super::streams::print(&script)?;
     Ok(Exit::Done)
 }

@@ -1,10 +1,14 @@
 //! Exit codes, and errors as the user reads them.
 
 use std::fmt::Display;
-use std::io::{self, Write};
+use std::io;
+use std::path::Path;
 use std::process::ExitCode;
 
 use holzar::Error;
+
+use super::hints::for_foreign_archive;
+use super::streams::say;
 
 /// How a command ended.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -43,6 +47,8 @@ pub struct Failure {
     exit: Exit,
     title: String,
     hint: Option<String>,
+    /// Whether the file that was to be read is no archive.
+    is_foreign: bool,
 }
 
 impl Failure {
@@ -52,6 +58,7 @@ impl Failure {
             exit: Exit::Failed,
             title: title.to_string(),
             hint: None,
+            is_foreign: false,
         }
     }
 
@@ -73,7 +80,10 @@ impl Failure {
 
     /// The library's `error`, met while trying to `action`, such as "unpack a.holz".
     pub fn during(action: impl Display, error: Error) -> Self {
-        let failure = Self::new(format!("cannot {action}: {error}"));
+        let failure = Self {
+            is_foreign: matches!(error, Error::NotAnArchive),
+            ..Self::new(format!("cannot {action}: {error}"))
+        };
         let hint = match error {
             Error::Cancelled => {
                 return Self {
@@ -89,7 +99,7 @@ impl Failure {
             }
             Error::Exists(_) => "--force replaces it",
             Error::Newer(_) => "upgrade holzar; the archive is not damaged",
-            Error::NotAnArchive => "`holzar pack --from-tar` converts an uncompressed tar file",
+            Error::NotAnArchive => "`holzar pack --from-tar` converts a tar file",
             Error::NotFound(_) => {
                 "a PATH is literal, as `holzar list` shows it; \
                  unpack takes patterns with --include, and a destination with -C"
@@ -101,6 +111,14 @@ impl Failure {
             _ => return failure,
         };
         failure.hint(hint)
+    }
+
+    /// The same, met while reading `archive`, with a better hint if that is in another format.
+    pub fn reading(self, archive: &Path) -> Self {
+        match self.is_foreign.then(|| for_foreign_archive(archive)) {
+            Some(Some(hint)) => self.hint(hint),
+            _ => self,
+        }
     }
 
     /// Prints it, and gives the exit code.
@@ -127,11 +145,6 @@ impl From<io::Error> for Failure {
             _ => failure,
         }
     }
-}
-
-/// Prints a line to standard error. Unlike `eprintln!`, it survives a terminal that is gone.
-pub fn say(line: impl Display) {
-    let _ = io::stderr().write_all(format!("{line}\n").as_bytes());
 }
 
 /// The system's words for an error, without its number.

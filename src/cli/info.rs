@@ -1,6 +1,6 @@
 //! `holzar info`.
 
-use std::io::{self, Write};
+use std::io::Write;
 
 use serde_json::json;
 
@@ -22,7 +22,7 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let archive = args.archive.open()?;
     let (info, exit) = (archive.info(), print_warnings(&archive));
-    let mut out = io::stdout().lock();
+    let mut out = super::streams::stdout()?;
     if args.json {
         let object = json!({
             "format": info.format,
@@ -38,7 +38,7 @@ pub fn run(args: &Args) -> Outcome {
             "unpack_memory": info.unpack_memory,
         });
         json::write_line(&mut out, &object)?;
-        return Ok(exit);
+        return Ok(out.flush().map(|()| exit)?);
     }
     let ratio = info.unpacked_bytes as f64 / info.archive_bytes as f64;
     let blocks = match info.blocks {
@@ -81,5 +81,5 @@ pub fn run(args: &Args) -> Outcome {
     ];
     rows.iter()
         .try_for_each(|(name, value)| writeln!(out, "{name:10}{value}"))?;
-    Ok(exit)
+    Ok(out.flush().map(|()| exit)?)
 }

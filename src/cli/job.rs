@@ -20,6 +20,10 @@ pub struct ProgressArgs {
     #[arg(short, long)]
     pub quiet: bool,
 
+    /// Name each entry, on standard error
+    #[arg(short, long)]
+    pub verbose: bool,
+
     /// How to show progress
     #[arg(long, value_enum, value_name = "HOW", default_value_t)]
     pub progress: Display,
@@ -59,7 +63,8 @@ impl ProgressArgs {
 
     /// The terminal for the dashboard, if there is to be one.
     fn terminal(&self) -> Option<Terminal> {
-        let wanted = self.is_wanted() && self.progress != Display::Plain;
+        let would_hide_names = self.verbose && self.progress == Display::Auto && !self.stay;
+        let wanted = self.is_wanted() && self.progress != Display::Plain && !would_hide_names;
         wanted.then(|| Terminal::open(io::stderr()))?
     }
 
@@ -88,6 +93,7 @@ pub fn watch<T: Send + 'static>(
     let terminal = args.terminal();
     let waker = terminal.as_ref().map(Terminal::waker);
     control.report_files(terminal.is_some());
+    control.report_entries(args.verbose);
     let (ended, end) = mpsc::channel();
     let mut job = Running::new(verb, subject, control.clone(), events, end);
     let thread = thread::Builder::new()
@@ -107,7 +113,7 @@ pub fn watch<T: Send + 'static>(
 
     // A job that is cancelled in its last moment may have finished all the same.
     job.wait(Duration::from_millis(30));
-    plain::print_warnings(&mut job);
+    plain::print_lines(&mut job);
     if !job.has_ended() {
         job.control.cancel();
         return Err(failed(Error::Cancelled));

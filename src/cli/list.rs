@@ -1,6 +1,6 @@
 //! `holzar list`.
 
-use std::io::{self, BufWriter, Write};
+use std::io::{self, Write};
 
 use holzar::{Entry, Kind, Owner, escape};
 use serde_json::{Value, json};
@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 use super::exit::{Failure, Outcome};
 use super::json::{self, set_name};
 use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
+use super::streams;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -42,7 +43,7 @@ pub fn run(args: &Args) -> Outcome {
         widths =
             std::array::from_fn(|column| widths[column].max(cells[column].chars().count().min(40)));
     }
-    let mut out = BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    let mut out = streams::stdout()?;
     for entry in entries {
         match (args.json, args.long) {
             (true, _) => json::write_line(&mut out, &as_json(entry))?,

@@ -5,6 +5,8 @@ use std::io::Read;
 use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
+use holzar::Blocking;
+
 use super::exit::Failure;
 use super::open::{name_of, open_input, unreadable};
 
@@ -61,7 +63,7 @@ pub fn patterns(file: &Path) -> Result<Vec<String>, Failure> {
 
 fn read(file: &Path) -> Result<Vec<u8>, Failure> {
     let mut bytes = Vec::new();
-    open_input(file)?
+    Blocking(open_input(file)?)
         .read_to_end(&mut bytes)
         .map_err(|error| unreadable(file, &error))?;
     Ok(bytes)

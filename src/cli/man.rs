@@ -3,8 +3,6 @@
 //! It is one page for all commands, so that there is one file to install and one text to search.
 //! clap_mangen would write a page for each, and run the columns of the examples together.
 
-use std::io::{self, Write};
-
 use clap::builder::StyledStr;
 use clap::{Arg, Command};
 use roff::{Inline, Roff, bold, italic, roman};
@@ -21,7 +19,7 @@ Examples:
 pub struct Args {}
 
 pub fn run(definition: Command) -> Outcome {
-    io::stdout().write_all(page(definition).render().as_bytes())?;
+    super::streams::print(page(definition).render().as_bytes())?;
     Ok(Exit::Done)
 }
 

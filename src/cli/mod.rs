@@ -5,6 +5,7 @@ mod browse;
 mod cat;
 mod completions;
 mod exit;
+mod hints;
 mod info;
 mod job;
 mod json;
@@ -16,13 +17,16 @@ mod pack;
 mod plain;
 mod process;
 mod signals;
+mod streams;
 mod test;
 mod unpack;
 
-use clap::error::{ContextKind, ContextValue};
+use std::io::{self, IsTerminal};
+
 use clap::{CommandFactory, Parser, Subcommand};
 
 use exit::{Exit, Outcome};
+use streams::say;
 
 const ABOUT: &str = "\
 holzar packs files and folders into one .holz archive, with their links, holes, owners, modes, \
@@ -90,8 +94,15 @@ enum Command {
 /// Runs the command line, and says how it ended.
 pub fn run() -> Exit {
     process::prepare();
-    let cli = Cli::try_parse().unwrap_or_else(|error| with_suggestion(error).exit());
-    let outcome: Outcome = match cli.command {
+    signals::catch();
+    let outcome = Cli::try_parse().map_or_else(answer, |cli| dispatch(cli.command));
+    let exit = outcome.unwrap_or_else(|failure| failure.report());
+    signals::die_if_typed();
+    exit
+}
+
+fn dispatch(command: Command) -> Outcome {
+    match command {
         Command::Pack(args) => pack::run(args),
         Command::Unpack(args) => unpack::run(args),
         Command::List(args) => list::run(&args),
@@ -102,22 +113,22 @@ pub fn run() -> Exit {
         Command::Analyze(args) => analyze::run(&args),
         Command::Man(_) => man::run(Cli::command()),
         Command::Completions(args) => completions::run(&args, Cli::command()),
-    };
-    outcome.unwrap_or_else(|failure| failure.report())
+    }
 }
 
-/// Answers another archiver's word for a command with holzar's own.
-fn with_suggestion(mut error: clap::Error) -> clap::Error {
-    let Some(ContextValue::String(typed)) = error.get(ContextKind::InvalidSubcommand) else {
-        return error;
-    };
-    let ours = match typed.as_str() {
-        "a" | "c" | "add" | "create" | "compress" => "pack",
-        "d" | "e" | "x" | "extract" | "decompress" => "unpack",
-        "check" | "verify" => "test",
-        _ => return error,
-    };
-    let suggestion = ContextValue::String(ours.to_owned());
-    error.insert(ContextKind::SuggestedSubcommand, suggestion);
-    error
+/// Prints the help, the version, or what is wrong with the command line.
+fn answer(mut error: clap::Error) -> Outcome {
+    if !error.use_stderr() {
+        match io::stdout().is_terminal() {
+            true => error.print()?,
+            false => streams::print(error.render().to_string().as_bytes())?,
+        }
+        return Ok(Exit::Done);
+    }
+    let meant = hints::for_command_line(&mut error);
+    let _ = error.print();
+    if let Some(meant) = meant {
+        say(format_args!("  hint: try `{meant}`"));
+    }
+    Ok(Exit::Usage)
 }

@@ -10,8 +10,9 @@ use std::path::{Path, PathBuf};
 
 use holzar::{Archive, Output, ReadOptions, Resources, Selection};
 
-use super::exit::{Exit, Failure, say};
+use super::exit::{Exit, Failure};
 use super::list_file;
+use super::streams::{self, say};
 use crate::console::units::{parse_size, shown};
 
 #[derive(Debug, Clone, clap::Args)]
@@ -54,6 +55,7 @@ impl ArchiveArgs {
     pub fn open(&self) -> Result<Archive, Failure> {
         self.opener()?()
             .map_err(|error| Failure::during(format_args!("read {}", self.subject()), error))
+            .map_err(|failure| failure.reading(&self.archive))
     }
 
     /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
@@ -146,7 +148,7 @@ pub fn name_of(path: &Path, stream: &str) -> String {
 
 pub fn open_input(path: &Path) -> Result<File, Failure> {
     let file = if is_dash(path) {
-        io::stdin().as_fd().try_clone_to_owned().map(File::from)
+        streams::stdin()
     } else {
         File::open(path)
     };
@@ -166,8 +168,8 @@ pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
     ))
 }
 
-/// The output at `path`, unless it is a terminal, or the file that `input` names.
-pub fn output(path: &Path, input: Option<&Path>) -> Result<Output<'static>, Failure> {
+/// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
+pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
     let status = |path: &Path, stream: std::os::fd::BorrowedFd<'_>| {
         let status = if is_dash(path) {
             rustix::fs::fstat(stream)
@@ -180,7 +182,8 @@ pub fn output(path: &Path, input: Option<&Path>) -> Result<Output<'static>, Fail
             .then_some((status.st_dev, status.st_ino))
     };
     let written = status(path, io::stdout().as_fd());
-    if written.is_some() && written == input.and_then(|input| status(input, io::stdin().as_fd())) {
+    let is_written = |input: &&Path| written == status(input, io::stdin().as_fd());
+    if written.is_some() && inputs.iter().any(is_written) {
         return Err(Failure::usage(format!(
             "{} is both an input and the output",
             name_of(path, "standard output")
@@ -191,7 +194,7 @@ pub fn output(path: &Path, input: Option<&Path>) -> Result<Output<'static>, Fail
             Err(Failure::usage("an archive is not written to a terminal")
                 .hint("redirect standard output, or name a file"))
         }
-        true => Ok(Output::Stdout),
+        true => Ok(streams::stdout().map(|_| Output::Stdout)?),
         false => Ok(Output::File(path.to_owned())),
     }
 }

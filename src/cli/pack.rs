@@ -1,19 +1,20 @@
 //! `holzar pack`.
 
 use std::ffi::{OsStr, OsString};
-use std::io;
+use std::io::Write;
 use std::os::unix::ffi::OsStringExt;
 use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use holzar::{Input, Level, PackOptions, PackSummary};
+use holzar::{Blocking, Input, Level, PackOptions, PackSummary};
 use serde_json::json;
 
-use super::exit::{Exit, Failure, Outcome, say};
+use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
 use super::open::{self, ExcludeArgs, ResourceArgs, is_dash, name_of, open_input};
+use super::streams::{self, say};
 use super::{json, list_file};
 use crate::console::job::Verb;
 use crate::console::units::{counted, parse_size, shown, size};
@@ -93,8 +94,13 @@ pub fn run(args: Args) -> Outcome {
         .from_tar
         .as_deref()
         .or(is_stream.then_some(Path::new("-")));
-    let output = open::output(&path, stream.or(args.files_from.as_deref()))?;
-    let mut reader = stream.map(open_input).transpose()?;
+    let lists = args.files_from.iter().chain(&args.exclude.exclude_from);
+    let inputs: Vec<&Path> = lists.map(PathBuf::as_path).chain(stream).collect();
+    let output = open::output(&path, &inputs)?;
+    let json_out = (args.json && !is_dash(&path))
+        .then(streams::stdout)
+        .transpose()?;
+    let reader = stream.map(open_input).transpose()?;
     let options = args.options()?;
     let listed = args
         .files_from
@@ -111,6 +117,7 @@ pub fn run(args: Args) -> Outcome {
     let subject = name_of(&path, "standard output");
     let progress = args.progress.clone().reading(reader.as_ref());
     let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
+        let mut reader = reader.map(Blocking);
         let input = match (&mut reader, name) {
             (Some(reader), Some(name)) => Input::Stream {
                 name: name.into_vec(),
@@ -126,11 +133,14 @@ pub fn run(args: Args) -> Outcome {
         Ok((summary, started.elapsed().as_secs_f64()))
     })?;
 
-    match (args.json, is_dash(&path)) {
-        (true, false) => json::write_line(&mut io::stdout(), &as_json(&summary, level, seconds))?,
-        (true, true) => say(as_json(&summary, level, seconds)),
-        (false, _) if args.progress.quiet => {}
-        (false, _) => {
+    match json_out {
+        Some(mut out) => {
+            json::write_line(&mut out, &as_json(&summary, level, seconds))?;
+            out.flush()?;
+        }
+        None if args.json => say(as_json(&summary, level, seconds)),
+        None if args.progress.quiet => {}
+        None => {
             let (files, input) = (counted(summary.files, "file"), summary.input_bytes);
             let ratio = match input {
                 0 => String::new(),

@@ -1,12 +1,12 @@
 //! The plain display: warnings as they come, and a line of progress that a terminal has
 //! overwritten and a log gets now and then.
 
-use std::io::{self, IsTerminal, Write};
+use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use holzar::{Progress, Stage};
 
-use super::exit::say;
+use super::streams::{say, tell};
 use crate::console::inherited::is_foreground;
 use crate::console::job::{Running, Verb};
 use crate::console::units::{counted, size};
@@ -28,10 +28,10 @@ pub fn show(job: &mut Running, with_progress: bool) {
         let progress = job.control.progress();
         let wanted = with_progress && !over && progress.elapsed >= QUIET_START;
         let width = if wanted { foreground_width() } else { 0 };
-        if drawn > 0 && (width == 0 || !job.warnings.is_empty()) {
+        if drawn > 0 && (width == 0 || !job.unprinted.is_empty()) {
             draw("", std::mem::take(&mut drawn));
         }
-        print_warnings(job);
+        print_lines(job);
         if over {
             return;
         }
@@ -48,17 +48,17 @@ pub fn show(job: &mut Running, with_progress: bool) {
     }
 }
 
-/// Prints the warnings that are not yet in the scrollback.
-pub fn print_warnings(job: &mut Running) {
+/// Prints the warnings and names that are not yet in the scrollback.
+pub fn print_lines(job: &mut Running) {
     job.events();
-    for warning in job.warnings.drain(..) {
-        say(format_args!("holzar: {warning}"));
-    }
+    // A line at a time, so that a log which is shared with others holds whole lines.
+    let lines = std::mem::take(&mut job.unprinted);
+    lines.split_inclusive('\n').for_each(tell);
 }
 
 /// Overwrites `old_len` characters with `line`, using no escape code.
 fn draw(line: &str, old_len: usize) {
-    let _ = io::stderr().write_all(format!("\r{line:old_len$}\r").as_bytes());
+    tell(&format!("\r{line:old_len$}\r"));
 }
 
 /// The terminal's width, or 0 if there is none or the job runs in its background.

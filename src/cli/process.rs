@@ -1,5 +1,6 @@
 //! Settings of the whole process, which a library must leave alone.
 
+use rustix::fs::Mode;
 use rustix::process::{Resource, getrlimit, setrlimit};
 
 /// Call this before any thread starts.
@@ -17,4 +18,11 @@ pub fn prepare() {
         // SAFETY: no other thread is allocating yet.
         unsafe { libc::mallopt(libc::M_ARENA_MAX, 1) };
     }
+}
+
+/// The umask. Asking changes it for a moment, so no other thread may be making files.
+pub fn umask() -> u32 {
+    let mask = rustix::process::umask(Mode::RWXG | Mode::RWXO);
+    rustix::process::umask(mask);
+    mask.bits() as _
 }

@@ -2,9 +2,10 @@
 
 use std::path::PathBuf;
 
-use super::exit::{Exit, Failure, Outcome, say};
+use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
 use super::open::ArchiveArgs;
+use super::streams::say;
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 

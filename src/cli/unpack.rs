@@ -5,9 +5,10 @@ use std::time::Instant;
 
 use holzar::{Overwrite, UnpackOptions};
 
-use super::exit::{Exit, Outcome, say};
+use super::exit::{Exit, Outcome};
 use super::job::{ProgressArgs, watch};
 use super::open::{self, ArchiveArgs, SelectionArgs};
+use super::streams::say;
 use crate::console::job::Verb;
 use crate::console::units::{counted, size};
 
@@ -36,8 +37,14 @@ pub struct Args {
     /// As root, restore owners by number and not by name
     #[arg(long)]
     numeric_owner: bool,
+    /// As root, leave everything owned by root, without setuid and setgid bits
+    #[arg(long)]
+    no_same_owner: bool,
+    /// Apply the umask, and restore no ACL, capability, setuid, setgid or sticky bit
+    #[arg(long)]
+    no_same_permissions: bool,
     /// Write a tar file instead, or - for standard output
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "numeric_owner"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "numeric_owner", "no_same_owner", "no_same_permissions"])]
     to_tar: Option<PathBuf>,
     #[command(flatten)]
     progress: ProgressArgs,
@@ -53,6 +60,8 @@ pub fn run(args: Args) -> Outcome {
     options.selection = args.selection.selection()?;
     options.strip_components = args.strip_components;
     options.numeric_owner = args.numeric_owner;
+    options.no_same_owner = args.no_same_owner;
+    options.umask = args.no_same_permissions.then(super::process::umask);
     options.overwrite = match (args.force, args.skip_existing) {
         (true, _) => Overwrite::Always,
         (_, true) => Overwrite::Skip,
@@ -60,7 +69,7 @@ pub fn run(args: Args) -> Outcome {
     };
     let tar = args
         .to_tar
-        .map(|path| open::output(&path, Some(&args.archive.archive)))
+        .map(|path| open::output(&path, &[&args.archive.archive]))
         .transpose()?;
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
     let (summary, seconds) = watch(Verb::Unpack, &subject, &args.progress, move |control| {
@@ -69,7 +78,8 @@ pub fn run(args: Args) -> Outcome {
             None => open()?.unpack(args.directory, &options, control)?,
         };
         Ok((summary, started.elapsed().as_secs_f64()))
-    })?;
+    })
+    .map_err(|failure| failure.reading(&args.archive.archive))?;
 
     let files = counted(summary.files, "file");
     if summary.losses > 0 {

@@ -3,7 +3,7 @@
 use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::Duration;
 
-use holzar::{Control, Event, Warning};
+use holzar::{Control, Event, escape};
 
 /// What a job does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -30,8 +30,9 @@ pub struct Running {
     /// The archive's name, safe to show.
     pub subject: String,
     pub control: Control,
-    /// The warnings that are not yet in the scrollback. They are printed when the display ends.
-    pub warnings: Vec<Warning>,
+    /// The lines of warnings and names that are not yet in the scrollback. They are printed when the
+    /// display ends.
+    pub unprinted: String,
     events: Receiver<Event>,
     /// Its sender is dropped when the job ends.
     end: Receiver<()>,
@@ -51,7 +52,7 @@ impl Running {
             verb,
             subject: subject.to_owned(),
             control,
-            warnings: Vec::new(),
+            unprinted: String::new(),
             events,
             end,
             has_ended: false,
@@ -63,13 +64,15 @@ impl Running {
         self.has_ended
     }
 
-    /// The events since the last call. Warnings among them are also added to `warnings`.
+    /// The events since the last call. Warnings and names among them are also added to `unprinted`.
     pub fn events(&mut self) -> Vec<Event> {
         let events: Vec<Event> = self.events.try_iter().collect();
         for event in &events {
-            if let Event::Warning(warning) = event {
-                self.warnings.push(warning.clone());
-            }
+            self.unprinted += &match event {
+                Event::Warning(warning) => format!("holzar: {warning}\n"),
+                Event::Entry(path) => format!("{}\n", escape(path)),
+                _ => continue,
+            };
         }
         events
     }

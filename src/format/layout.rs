@@ -4,6 +4,7 @@
 //! the slice before every block anyway, which is why there is no index. Where a hop lands on no
 //! head, the reader searches for the next sync word, so salvage is the same walk as any other.
 
+use std::cell::OnceCell;
 use std::fs::File;
 use std::io;
 use std::os::unix::fs::FileExt;
@@ -18,6 +19,8 @@ use crate::codec::{MAX_BLOCK_LEN, Method, STRETCH_LEN};
 /// How far a file with neither header nor end is searched for a frame, before it is called no
 /// archive. That is past the first block at any level's default size.
 const SEARCH_LEN: u64 = 256 << 20;
+/// The least that a disk fails to read at once.
+const SECTOR_LEN: u64 = 512;
 
 /// Where an archive's bytes are. A file is read, not mapped, so that a bad sector or a truncation
 /// is an error and not a signal.
@@ -50,12 +53,50 @@ impl Medium {
         }
         Ok(())
     }
+}
 
-    /// Up to `len` bytes; fewer at the end.
+/// Reads a medium in search of frames, and goes on past what cannot be read.
+struct Explorer<'a> {
+    medium: &'a Medium,
+    /// The first read that failed, and where.
+    failure: OnceCell<(u64, io::Error)>,
+}
+
+impl Explorer<'_> {
+    fn size(&self) -> u64 {
+        self.medium.size()
+    }
+
+    /// Up to `len` bytes; fewer at the end. A sector that cannot be read is filled with ones.
     fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>, Fault> {
-        let mut bytes = vec![0; self.size().saturating_sub(offset).min(len as u64) as usize];
-        self.read_exact(&mut bytes, offset.min(self.size()))?;
+        let offset = offset.min(self.size());
+        let mut bytes = vec![0; (self.size() - offset).min(len as u64) as usize];
+        let error = match self.medium.read_exact(&mut bytes, offset) {
+            Err(Fault::Io(error)) => error,
+            read => return read.map(|()| bytes),
+        };
+        let _ = self.failure.set((offset, error));
+        let (mut at, mut rest) = (offset, &mut bytes[..]);
+        while !rest.is_empty() {
+            let sector;
+            let len = (SECTOR_LEN - at % SECTOR_LEN) as usize;
+            (sector, rest) = rest.split_at_mut(len.min(rest.len()));
+            if self.medium.read_exact(sector, at).is_err() {
+                sector.fill(u8::MAX);
+            }
+            at += sector.len() as u64;
+        }
         Ok(bytes)
+    }
+
+    /// Whether there are only zeros from `offset` on.
+    fn is_padding(&self, offset: u64) -> Result<bool, Fault> {
+        for at in (offset..self.size()).step_by(STRETCH_LEN) {
+            if self.read(at, STRETCH_LEN)?.iter().any(|&byte| byte != 0) {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
     fn head_at(&self, offset: u64) -> Result<Option<Head>, Fault> {
@@ -105,11 +146,27 @@ pub struct Layout {
     pub end: Option<Head>,
     /// What is wrong, in words.
     pub damage: Vec<String>,
+    /// The zeros after the last frame, as a tape adds them.
+    pub padding: u64,
     skippable: Vec<(u64, Head)>,
 }
 
 impl Layout {
     pub fn read(medium: &Medium) -> Result<Self, Fault> {
+        let failure = OnceCell::new();
+        let explorer = Explorer { medium, failure };
+        match (Self::walk(&explorer), explorer.failure.into_inner()) {
+            (Ok(mut layout), Some((offset, error))) => {
+                let damage = format!("the archive cannot be read at byte {offset}: {error}");
+                layout.damage.insert(0, damage);
+                Ok(layout)
+            }
+            (Err(Fault::NotAnArchive | Fault::Damaged(_)), Some((_, error))) => Err(error.into()),
+            (walked, _) => walked,
+        }
+    }
+
+    fn walk(medium: &Explorer<'_>) -> Result<Self, Fault> {
         let mut layout = Self::default();
         let id = layout.identify(medium)?;
         // Where the next head should be, and where to search from if it is not. The second lies
@@ -119,6 +176,13 @@ impl Layout {
             let is_next = |head: Head| head.id == id && layout.can_follow(head);
             let (at, head) = match medium.head_at(next)?.filter(|&head| is_next(head)) {
                 Some(head) => (next, head),
+                None if layout.end.is_some()
+                    && next < medium.size()
+                    && medium.is_padding(next)? =>
+                {
+                    layout.padding = medium.size() - next;
+                    break;
+                }
                 None => match medium.search(payload, u64::MAX, is_next)? {
                     Some((at, head)) => {
                         layout.damage.push(format!(
@@ -134,7 +198,8 @@ impl Layout {
             next = payload + u64::from(head.payload_len);
             layout.add(head, payload)?;
         }
-        let left = medium.size().saturating_sub(next);
+        let size = medium.size() - layout.padding;
+        let left = size.saturating_sub(next);
         let covered: u64 = layout
             .blocks
             .iter()
@@ -142,8 +207,8 @@ impl Layout {
             .sum();
         let last_word = match layout.end {
             Some(_) if left > 0 => format!("{left} stray bytes follow the archive's end"),
-            Some(end) if next == medium.size() && end.start == covered => return Ok(layout),
-            Some(_) if next == medium.size() => "blocks are missing from the archive".to_owned(),
+            Some(end) if next == size && end.start == covered => return Ok(layout),
+            Some(_) if next == size => "blocks are missing from the archive".to_owned(),
             None if left >= HEAD_LEN as u64 => {
                 format!("the archive is damaged from byte {next} on")
             }
@@ -153,22 +218,26 @@ impl Layout {
         Ok(layout)
     }
 
-    /// Whether the frames that a reader skips match their checksums.
-    pub fn skippable_frames_are_sound(&self, medium: &Medium) -> Result<bool, Fault> {
+    /// Whether the frames that a reader skips can be read, and match their checksums.
+    pub fn skippable_frames_are_sound(&self, medium: &Medium) -> bool {
         for &(offset, head) in &self.skippable {
             let (mut hasher, end) = (Xxh3Default::new(), offset + u64::from(head.payload_len));
             for at in (offset..end).step_by(STRETCH_LEN) {
-                hasher.update(&medium.read(at, STRETCH_LEN.min((end - at) as usize))?);
+                let mut bytes = vec![0; STRETCH_LEN.min((end - at) as usize)];
+                if medium.read_exact(&mut bytes, at).is_err() {
+                    return false;
+                }
+                hasher.update(&bytes);
             }
             if hasher.digest() != head.start {
-                return Ok(false);
+                return false;
             }
         }
-        Ok(true)
+        true
     }
 
     /// The id that this archive's frames carry.
-    fn identify(&mut self, medium: &Medium) -> Result<u32, Fault> {
+    fn identify(&mut self, medium: &Explorer<'_>) -> Result<u32, Fault> {
         let start = medium.read(0, HEADER_LEN)?;
         if let Some(Some(id)) = start.first_chunk().map(frame::parse_header).transpose()? {
             return Ok(id);

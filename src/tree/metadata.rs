@@ -2,17 +2,19 @@
 //!
 //! The order matters. A change of owner clears setuid bits and capabilities, so it comes first. An
 //! attribute needs the right to write, which an ACL or the mode may take away, so those come last.
+//! The mode is the very last, since a folder's tells whether it is finished.
 
 use std::collections::HashSet;
 use std::ffi::CStr;
 use std::io;
 use std::os::fd::BorrowedFd;
 use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 use rustix::io::Errno;
 
-use super::os;
+use super::os::{self, Status};
 use super::temporary::lock;
 use super::users::{Role, Users};
 use super::warning::{Warning, WarningKind, cause};
@@ -20,6 +22,18 @@ use crate::format::entry::{Body, Entry, Owner, Xattr};
 use crate::format::name::escape;
 
 const SET_ID: u16 = 0o6000;
+const SET_GROUP: u16 = 0o2000;
+const CAPABILITIES: &[u8] = b"security.capability";
+
+/// Whom root gives the entries to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Owners {
+    /// Those in the archive: by name where that is known here, else by number.
+    ByName,
+    ByNumber,
+    /// Nobody: they stay root's.
+    Unchanged,
+}
 
 /// What to set metadata on.
 #[derive(Clone, Copy)]
@@ -32,67 +46,75 @@ pub enum Target<'a> {
 /// Sets metadata, and says once of each kind that the destination cannot hold it.
 pub struct Stamper<'a> {
     is_root: bool,
-    by_name: bool,
+    owners: Owners,
+    umask: Option<u16>,
+    /// Whether some folder of the destination hands an ACL to what is made in it.
+    inherits: AtomicBool,
     users: Mutex<Users>,
     told: Mutex<HashSet<&'static str>>,
-    warn: &'a (dyn Fn(Warning) + Sync),
+    pub warn: &'a (dyn Fn(Warning) + Sync),
 }
 
 impl<'a> Stamper<'a> {
-    /// With `by_name`, an owner's name counts before the number.
-    pub fn new(by_name: bool, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
-        let is_root = rustix::process::geteuid().is_root();
+    /// With a `umask`, entries get no rights but the plain ones that it allows.
+    pub fn new(owners: Owners, umask: Option<u16>, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
         Self {
-            is_root,
-            by_name,
+            is_root: rustix::process::geteuid().is_root(),
+            owners,
+            umask,
+            inherits: false.into(),
             users: Mutex::default(),
             told: Mutex::default(),
             warn,
         }
     }
 
+    /// From now on, new entries are cleared of the ACLs that they may have inherited.
+    pub fn expect_inherited_acls(&self) {
+        self.inherits.store(true, Relaxed);
+    }
+
     pub fn is_root(&self) -> bool {
         self.is_root
     }
 
+    /// Sets the metadata of something that unpacking made.
     pub fn stamp(&self, target: Target<'_>, entry: &Entry) {
-        let mut may_set_id = self.is_root;
-        if let (Some(owners), true) = (&entry.access.owners, self.is_root) {
-            may_set_id = self.check("owners", entry, self.chown(target, owners));
-        }
-        let is_acl = |(name, _): &&Xattr| name.starts_with(b"system.");
-        let xattrs = &entry.access.xattrs;
-        for xattr in xattrs
-            .iter()
-            .filter(|xattr| !is_acl(xattr))
-            .chain(xattrs.iter().filter(is_acl))
-        {
-            let set = match target {
-                Target::Open(file) => os::set_xattr(file, xattr),
-                Target::Named(folder, name) => os::set_xattr_at(folder, name, xattr),
+        let inherited: &[&[u8]] = match entry.body {
+            _ if !self.inherits.load(Relaxed) => &[],
+            Body::Symlink(_) => &[],
+            Body::Folder => &[os::ACCESS_ACL, os::DEFAULT_ACL],
+            _ => &[os::ACCESS_ACL],
+        };
+        for acl in inherited {
+            let removed = match target {
+                Target::Open(file) => os::remove_xattr(file, acl),
+                Target::Named(folder, name) => os::remove_xattr_at(folder, name, acl),
             };
-            self.check(
-                if is_acl(&xattr) {
-                    "ACLs"
-                } else {
-                    "extended attributes"
-                },
-                entry,
-                set,
-            );
-        }
-
-        let mut mode = entry.access.mode;
-        // On a folder the bits only pass its group on.
-        if mode & SET_ID != 0 && !may_set_id && entry.body != Body::Folder {
-            mode &= !SET_ID;
-            if !self.is_root {
-                self.check(
-                    "setuid and setgid bits",
-                    entry,
-                    Err(io::Error::other("only root restores them")),
-                );
+            if !matches!(removed, Err(Errno::NODATA | Errno::NOTSUP)) {
+                self.check("ACLs", entry, removed);
             }
+        }
+        self.restamp(target, entry);
+    }
+
+    /// Sets the metadata of something that was there before, and removes none.
+    pub fn restamp(&self, target: Target<'_>, entry: &Entry) {
+        let may_set_id = self.set_owners(target, entry);
+        self.set_time(target, entry);
+        let mut mode = self.set_xattrs(target, entry);
+        if let Some(umask) = self.umask {
+            mode &= 0o777 & !umask;
+            // A folder goes on handing down the group of the one above it, as after `mkdir`.
+            if let (Target::Open(folder), Body::Folder) = (target, &entry.body) {
+                mode |= fs::fstat(folder).map_or(0, |stat| Status::from(stat).mode & SET_GROUP);
+            }
+        }
+        // On a folder the bits only pass its group on.
+        if mode & SET_ID != 0 && entry.body != Body::Folder && may_set_id != Ok(true) {
+            mode &= !SET_ID;
+            let refused = may_set_id.map(drop).map_err(io::Error::other);
+            self.check("setuid and setgid bits", entry, refused);
         }
         let set = match target {
             Target::Open(file) => {
@@ -102,7 +124,43 @@ impl<'a> Stamper<'a> {
             Target::Named(folder, name) => os::chmod_at(folder, name, mode),
         };
         self.check("modes", entry, set);
+    }
 
+    /// Says whether the entry has the owners that it should, or why they are not set.
+    fn set_owners(&self, target: Target<'_>, entry: &Entry) -> Result<bool, &'static str> {
+        match &entry.access.owners {
+            _ if !self.is_root => Err("only root restores them"),
+            _ if self.owners == Owners::Unchanged => Err("the owners are not restored"),
+            Some(owners) => Ok(self.check("owners", entry, self.chown(target, owners))),
+            None => Ok(true),
+        }
+    }
+
+    /// Returns the mode that goes with the attributes that were set.
+    fn set_xattrs(&self, target: Target<'_>, entry: &Entry) -> u16 {
+        let is_acl = |(name, _): &&Xattr| name.starts_with(b"system.");
+        let (xattrs, mut mode) = (entry.access.xattrs.iter(), entry.access.mode);
+        let plain = xattrs.clone().filter(|xattr| !is_acl(xattr));
+        for xattr @ (name, value) in plain.chain(xattrs.filter(is_acl)) {
+            let what = match is_acl(&xattr) {
+                true => "ACLs",
+                false => "extended attributes",
+            };
+            let set = || match target {
+                Target::Open(file) => os::set_xattr(file, xattr),
+                Target::Named(folder, name) => os::set_xattr_at(folder, name, xattr),
+            };
+            let is_wanted = self.umask.is_none() || !is_acl(&xattr) && **name != *CAPABILITIES;
+            let is_set = is_wanted && self.check(what, entry, set());
+            // The group's bits are the ACL's mask, which without it would be the group's own rights.
+            if !is_set && **name == *os::ACCESS_ACL {
+                mode &= !0o070 | group_rights(value) << 3;
+            }
+        }
+        mode
+    }
+
+    fn set_time(&self, target: Target<'_>, entry: &Entry) {
         let times = Timestamps {
             last_access: Timespec {
                 tv_sec: 0,
@@ -142,8 +200,7 @@ impl<'a> Stamper<'a> {
 
     fn chown(&self, target: Target<'_>, [user, group]: &[Owner; 2]) -> Result<(), Errno> {
         let id = |role, owner: &Owner| {
-            let named = self
-                .by_name
+            let named = (self.owners == Owners::ByName)
                 .then(|| lock(&self.users).id(role, &owner.name))
                 .flatten();
             // To the system, the highest number means "leave it as it is".
@@ -160,4 +217,12 @@ impl<'a> Stamper<'a> {
             }
         }
     }
+}
+
+/// The rights that an ACL, as Linux presents it, gives to the file's own group.
+fn group_rights(acl: &[u8]) -> u16 {
+    const OWNING_GROUP: [u8; 2] = [4, 0];
+    let (rules, _) = acl.get(4..).unwrap_or_default().as_chunks::<8>();
+    let rule = rules.iter().find(|rule| rule.starts_with(&OWNING_GROUP));
+    rule.map_or(0, |rule| u16::from(rule[2] & 7))
 }

@@ -5,11 +5,12 @@ pub mod content;
 pub mod folders;
 mod gitignore;
 mod glob;
-mod metadata;
+pub mod metadata;
 pub mod os;
 pub mod patterns;
 pub mod restore;
 pub mod scan;
+pub mod survey;
 pub mod temporary;
 pub mod users;
 pub mod warning;
@@ -17,6 +18,10 @@ pub mod warning;
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
+
+use rustix::fs::FileType;
+
+use crate::format::entry::{Entry, Kind};
 
 /// The bytes of a path.
 pub fn bytes_of(path: &Path) -> &[u8] {
@@ -26,4 +31,29 @@ pub fn bytes_of(path: &Path) -> &[u8] {
 /// The path with these bytes.
 pub fn path_of(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
+}
+
+/// What `entry` is on disk.
+pub fn file_type(entry: &Entry) -> FileType {
+    match entry.kind() {
+        Kind::File => FileType::RegularFile,
+        Kind::Folder => FileType::Directory,
+        Kind::Symlink => FileType::Symlink,
+        Kind::Fifo => FileType::Fifo,
+        Kind::CharDevice => FileType::CharacterDevice,
+        Kind::BlockDevice => FileType::BlockDevice,
+    }
+}
+
+/// The words for one thing of this kind.
+pub fn kind_name(kind: FileType) -> &'static str {
+    match kind {
+        FileType::RegularFile => "a file",
+        FileType::Directory => "a folder",
+        FileType::Symlink => "a symbolic link",
+        FileType::Fifo => "a pipe",
+        FileType::CharacterDevice => "a character device",
+        FileType::BlockDevice => "a block device",
+        FileType::Socket | FileType::Unknown => "a socket",
+    }
 }

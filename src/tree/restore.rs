@@ -2,11 +2,13 @@
 //!
 //! Every call names one component in a folder handle, and no handle is reached through a symbolic
 //! link. All but folders are made under a temporary name, and renamed once they are complete.
+//! A folder has a mode of its own until it is finished, by which a later run knows it.
 
 use std::ffi::{CStr, CString};
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::os::fd::{AsFd, OwnedFd};
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
@@ -16,18 +18,58 @@ use super::folders::Folders;
 use super::metadata::{Stamper, Target};
 use super::os::{self, Identity, Status};
 use super::temporary::{Temporaries, Temporary};
-use super::warning::Warning;
+use super::warning::{Warning, WarningKind};
+use super::{file_type, kind_name};
 use crate::format::entry::{Body, Entry, Source};
 use crate::format::name::split;
 
-/// A folder to restore into. Paths given to it must be [confined](crate::format::name::is_confined).
+/// The mode of a folder that is being filled. The sticky bit means nothing where only the owner may
+/// write, so it is free to be a mark, which costs no call and outlives any end of the process.
+const UNFINISHED: u16 = 0o1700;
+
+/// Whether this is a folder that unpacking made and did not finish.
+pub fn is_unfinished(status: &Status) -> bool {
+    status.kind == FileType::Directory && status.mode & 0o1777 == UNFINISHED
+}
+
+/// Makes the folder `root` and those above it, unless it exists, and says whether it is new. It is
+/// marked as unfinished if it `has_entry`.
+pub fn make_root(root: &Path, has_entry: bool) -> io::Result<bool> {
+    let root: PathBuf = root.components().collect();
+    let mode = if has_entry { UNFINISHED } else { 0o777 };
+    let make = || fs::mkdir(&root, Mode::from_raw_mode(mode as _));
+    let made = match (make(), root.parent()) {
+        (Err(Errno::NOENT), Some(parent)) => std::fs::create_dir_all(parent).map(|()| make())?,
+        (made, _) => made,
+    };
+    match made {
+        Err(_) if root.is_dir() => Ok(false),
+        made => Ok(made.map(|()| true)?),
+    }
+}
+
+/// Why an entry is left out whose name another one has taken.
+pub fn collision() -> io::Error {
+    io::Error::other("another entry has taken its name, as where upper and lower case are one")
+}
+
+/// An entry, and where it goes.
+#[derive(Debug, Clone, Copy)]
+pub struct Placement<'a> {
+    pub entry: &'a Entry,
+    /// It must be [confined](crate::format::name::is_confined).
+    pub path: &'a [u8],
+    /// The kind of what it may replace there. Without one the name must be free.
+    pub replaces: Option<FileType>,
+}
+
+/// A folder to restore into.
 pub struct Destination<'a> {
-    root: Arc<OwnedFd>,
-    replace: bool,
-    /// The archive being read, which is never replaced.
-    archive: Option<Identity>,
-    temporaries: &'a Temporaries,
-    stamper: Stamper<'a>,
+    pub root: Arc<OwnedFd>,
+    pub temporaries: &'a Temporaries,
+    /// That of the temporaries.
+    pub tag: u32,
+    pub stamper: Stamper<'a>,
 }
 
 /// A file that waits, closed, for more of its bytes.
@@ -37,120 +79,54 @@ pub struct Parked<'a> {
 }
 
 impl<'a> Destination<'a> {
-    pub fn new(
-        root: OwnedFd,
-        replace: bool,
-        archive: Option<Identity>,
-        owners_by_name: bool,
-        temporaries: &'a Temporaries,
-        warn: &'a (dyn Fn(Warning) + Sync),
-    ) -> Self {
-        Self {
-            root: Arc::new(root),
-            replace,
-            archive,
-            temporaries,
-            stamper: Stamper::new(owners_by_name, warn),
-        }
-    }
-
     /// The handles for one thread.
     pub fn folders(&self) -> Folders {
         Folders::new(&self.root)
     }
 
-    /// Makes a folder that its owner can fill, and says whether it is new.
-    pub fn make_folder(
-        &self,
-        folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
-    ) -> io::Result<bool> {
-        let (parent, name) = split(path);
+    /// Makes an unfinished folder.
+    pub fn make_folder(&self, folders: &mut Folders, at: Placement<'_>) -> io::Result<()> {
+        let (parent, name) = split(at.path);
         let parent = folders.open_or_make(parent)?;
-        // The group's bits may be meant for another group, or be an ACL's mask, so the folder is
-        // open to the group only as far as it is open to all.
-        let public = if entry.access.xattrs.is_empty() {
-            entry.access.mode >> 3 & entry.access.mode & 5
-        } else {
-            0
-        };
-        let make = || {
-            fs::mkdirat(
-                &parent,
-                name,
-                Mode::from_raw_mode((0o700 | public << 3 | public) as _),
-            )
-        };
-        match make() {
-            Err(Errno::EXIST) => {}
-            made => return Ok(made.map(|()| true)?),
+        if at.replaces.is_some() {
+            fs::unlinkat(&parent, name, AtFlags::empty())?;
+            self.tell_of_replacement(at);
         }
-        let old = os::status_at(parent.as_fd(), name)?;
-        if old.kind == FileType::Directory {
-            return Ok(false);
-        }
-        self.check_replaceable(old)?;
-        fs::unlinkat(&parent, name, AtFlags::empty())?;
-        Ok(make().map(|()| true)?)
+        Ok(fs::mkdirat(
+            &parent,
+            name,
+            Mode::from_raw_mode(UNFINISHED as _),
+        )?)
     }
 
-    /// Readies an existing folder, whose metadata is to be restored afterwards, to be filled as a new
-    /// one is: its owner may write to it, and its files do not inherit the archive's default ACL.
-    pub fn unlock_folder(
-        &self,
-        folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
-    ) -> io::Result<()> {
-        const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+    /// Lets the owner fill an existing folder of this `mode`, which will be set anew afterwards.
+    pub fn unlock_folder(&self, folders: &mut Folders, path: &[u8], mode: u16) -> io::Result<()> {
+        if mode & 0o700 == 0o700 {
+            return Ok(());
+        }
         let (parent, name) = split(path);
-        let parent = folders.open(parent)?;
-        let mode = os::status_at(parent.as_fd(), name)?.mode;
-        if mode & 0o700 != 0o700 {
-            os::chmod_at(parent.as_fd(), &CString::new(name)?, mode | 0o700)?;
-        }
-        if entry.xattrs().any(|(name, _)| name == DEFAULT_ACL) {
-            os::remove_xattr(open_folder(folders, path)?.as_fd(), DEFAULT_ACL)?;
-        }
-        Ok(())
+        os::chmod_at(
+            folders.open(parent)?.as_fd(),
+            &CString::new(name)?,
+            mode | 0o700,
+        )
     }
 
-    /// Sets a folder's metadata. Nothing may be made in it afterwards.
+    /// Sets the metadata of a folder, which unpacking made if it `is_new`. Nothing may be made in it
+    /// afterwards.
     pub fn finish_folder(
         &self,
         folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
+        at: Placement<'_>,
+        is_new: bool,
     ) -> io::Result<()> {
-        let folder = open_folder(folders, path)?;
-        self.stamper.stamp(Target::Open(folder.as_fd()), entry);
+        let (parent, name) = split(at.path);
+        let folder = os::open_folder(folders.open(parent)?.as_fd(), name, false, None)?;
+        match is_new {
+            true => self.stamper.stamp(Target::Open(folder.as_fd()), at.entry),
+            false => self.stamper.restamp(Target::Open(folder.as_fd()), at.entry),
+        }
         Ok(())
-    }
-
-    /// Fails as restoring something other than a folder at `path` would, if the name is taken.
-    pub fn check_vacant(&self, folders: &mut Folders, path: &[u8]) -> io::Result<()> {
-        let (parent, name) = split(path);
-        match folders
-            .open(parent)
-            .and_then(|parent| os::status_at(parent.as_fd(), name))
-        {
-            Err(Errno::NOENT) => Ok(()),
-            Err(error) => Err(error.into()),
-            Ok(old) => self.check_replaceable(old),
-        }
-    }
-
-    fn check_replaceable(&self, old: Status) -> io::Result<()> {
-        if !self.replace {
-            Err(Errno::EXIST.into())
-        } else if old.kind == FileType::Directory {
-            Err(Errno::ISDIR.into())
-        } else if Some(old.identity) == self.archive {
-            Err(io::Error::other("the archive itself has that name"))
-        } else {
-            Ok(())
-        }
     }
 
     /// Starts a file that only its owner can read.
@@ -211,34 +187,28 @@ impl<'a> Destination<'a> {
     pub fn finish(
         &self,
         folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
+        at: Placement<'_>,
         temporary: Temporary<'_>,
         file: File,
     ) -> io::Result<()> {
-        self.stamper.stamp(Target::Open(file.as_fd()), entry);
+        self.stamper.stamp(Target::Open(file.as_fd()), at.entry);
         os::close(file)?;
-        self.name(folders, path, temporary)
+        self.name(folders, at, temporary)
     }
 
     pub fn finish_parked(
         &self,
         folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
+        at: Placement<'_>,
         parked: Parked<'_>,
     ) -> io::Result<()> {
-        let file = self.reopen(folders, path, &parked)?;
-        self.finish(folders, path, entry, parked.temporary, file)
+        let file = self.reopen(folders, at.path, &parked)?;
+        self.finish(folders, at, parked.temporary, file)
     }
 
     /// Makes a symbolic link, a FIFO or a device.
-    pub fn make_special(
-        &self,
-        folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
-    ) -> io::Result<()> {
+    pub fn make_special(&self, folders: &mut Folders, at: Placement<'_>) -> io::Result<()> {
+        let Placement { entry, path, .. } = at;
         if entry.device().is_some() && !self.stamper.is_root() {
             return Err(io::Error::other("only root restores devices"));
         }
@@ -262,35 +232,68 @@ impl<'a> Destination<'a> {
             Target::Named(folders.open(split(path).0)?.as_fd(), temporary.name()),
             entry,
         );
-        self.name(folders, path, temporary)
+        self.name(folders, at, temporary)
     }
 
-    /// Makes `path` a hard link to `first`, which this job restored, or failing that a copy.
-    pub fn link(
-        &self,
-        folders: &mut Folders,
-        path: &[u8],
-        entry: &Entry,
-        first: &[u8],
-    ) -> io::Result<()> {
+    /// Makes a hard link to `first`, which this job restored, or failing that a copy.
+    pub fn link(&self, folders: &mut Folders, at: Placement<'_>, first: &[u8]) -> io::Result<()> {
+        let Placement { entry, path, .. } = at;
         let (source, first) = (folders.open(split(first).0)?, split(first).1);
         let error = match self.make(folders, path, |folder, name| {
             fs::linkat(&source, first, folder, name, AtFlags::empty())
         }) {
-            Ok((temporary, ())) => return self.name(folders, path, temporary),
+            Ok((temporary, ())) => return self.name(folders, at, temporary),
             Err(error) => error,
         };
         if matches!(entry.body, Body::File(_)) {
             let (mut original, _) = os::open_to_read(source.as_fd(), first, false)?;
             let (temporary, mut file) = self.create(folders, path, entry)?;
             io::copy(&mut original, &mut file)?;
-            self.finish(folders, path, entry, temporary, file)?;
+            self.finish(folders, at, temporary, file)?;
         } else {
-            self.make_special(folders, path, entry)?;
+            self.make_special(folders, at)?;
         }
         self.stamper
             .check("hard links except as copies", entry, Err(error));
         Ok(())
+    }
+
+    /// Makes what was just restored a hard link to `kept`, if that is the same in every way, as it
+    /// is where an earlier run was stopped between the two.
+    pub fn rejoin(&self, folders: &mut Folders, at: Placement<'_>, kept: &[u8]) -> io::Result<()> {
+        let ((parent, name), (source, kept)) = (split(at.path), split(kept));
+        let (parent, source) = (folders.open(parent)?, folders.open(source)?);
+        let facts = |status: Status| {
+            let Status {
+                kind,
+                mode,
+                owners,
+                len,
+                modified,
+                device,
+                ..
+            } = status;
+            (kind, mode, owners, len, modified, device)
+        };
+        let new = os::status_at(parent.as_fd(), name)?;
+        if facts(new) != facts(os::status_at(source.as_fd(), kept)?) {
+            return Ok(());
+        }
+        let is_same = match &at.entry.body {
+            Body::File(_) => have_same_bytes(
+                os::open_to_read(parent.as_fd(), name, false)?.0,
+                os::open_to_read(source.as_fd(), kept, false)?.0,
+            )?,
+            Body::Symlink(target) => fs::readlinkat(&source, kept, [])?.as_bytes() == &**target,
+            _ => true,
+        };
+        if !is_same {
+            return Ok(());
+        }
+        let (temporary, ()) = self.make(folders, at.path, |folder, name| {
+            fs::linkat(&source, kept, folder, name, AtFlags::empty())
+        })?;
+        Ok(temporary.rename(parent.as_fd(), name, true)?)
     }
 
     fn make<T>(
@@ -303,23 +306,42 @@ impl<'a> Destination<'a> {
         let folder = folders.open_or_make(parent)?;
         Ok(self
             .temporaries
-            .create(&self.root, parent, |name| make(&folder, name))?)
+            .create(&self.root, parent, self.tag, |name| make(&folder, name))?)
     }
 
-    fn name(&self, folders: &mut Folders, path: &[u8], temporary: Temporary<'_>) -> io::Result<()> {
-        let (parent, name) = split(path);
-        Ok(temporary.rename(folders.open(parent)?.as_fd(), name, self.replace)?)
+    fn name(
+        &self,
+        folders: &mut Folders,
+        at: Placement<'_>,
+        temporary: Temporary<'_>,
+    ) -> io::Result<()> {
+        let (parent, name) = split(at.path);
+        match temporary.rename(folders.open(parent)?.as_fd(), name, at.replaces.is_some()) {
+            Err(Errno::EXIST) => return Err(collision()),
+            renamed => renamed?,
+        }
+        self.tell_of_replacement(at);
+        Ok(())
+    }
+
+    /// Gives a notice if the entry has replaced another kind of thing.
+    fn tell_of_replacement(&self, at: Placement<'_>) {
+        let new = file_type(at.entry);
+        if let Some(old) = at.replaces.filter(|&old| old != new) {
+            let notice = format!("{} was replaced by {}", kind_name(old), kind_name(new));
+            (self.stamper.warn)(Warning::about(at.path, WarningKind::Notice, notice));
+        }
     }
 }
 
-/// Opens a folder so that its metadata can be changed.
-fn open_folder(folders: &mut Folders, path: &[u8]) -> io::Result<OwnedFd> {
-    let (parent, name) = split(path);
-    let flags = OFlags::RDONLY | OFlags::DIRECTORY | OFlags::NOFOLLOW | OFlags::CLOEXEC;
-    Ok(fs::openat(
-        folders.open(parent)?,
-        name,
-        flags,
-        Mode::empty(),
-    )?)
+/// Whether two files of one length hold the same.
+fn have_same_bytes(mut a: File, mut b: File) -> io::Result<bool> {
+    let (mut of_a, mut of_b) = (vec![0; 1 << 16], vec![0; 1 << 16]);
+    loop {
+        let len = a.read(&mut of_a)?;
+        b.read_exact(&mut of_b[..len])?;
+        if len == 0 || of_a[..len] != of_b[..len] {
+            return Ok(len == 0);
+        }
+    }
 }

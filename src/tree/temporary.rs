@@ -22,6 +22,29 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
+/// This process's number, and a random one that tells it from earlier processes with that number.
+static MAKER: LazyLock<(u32, u32)> =
+    LazyLock::new(|| (std::process::id(), RandomState::new().hash_one(0) as u32));
+
+/// Whether `name` is that of a temporary with this `tag`, left by a process that was killed.
+pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
+    let maker = || {
+        let fields = name.strip_prefix(b".holzar-")?.strip_suffix(b".tmp")?;
+        let fields: Vec<&str> = str::from_utf8(fields).ok()?.split('-').collect();
+        let [its_tag, process, run, _] = fields[..] else {
+            return None;
+        };
+        let hex = |field| u32::from_str_radix(field, 16).ok();
+        Some((process.parse::<u32>().ok()?, hex(run)?)).filter(|_| hex(its_tag) == Some(tag))
+    };
+    maker().is_some_and(|(process, run)| match process == MAKER.0 {
+        true => run != MAKER.1,
+        false => process
+            .try_into()
+            .is_ok_and(|process| !os::is_running(process)),
+    })
+}
+
 /// A root, and the path of a folder below it.
 type Place = (Arc<OwnedFd>, Vec<u8>);
 
@@ -35,18 +58,19 @@ pub struct Temporaries {
 
 impl Temporaries {
     /// Has `make` create something under a fresh name, in the folder at `path` below `root`.
-    /// It must fail if the name exists.
+    /// It must fail if the name exists. The `tag` is for [`is_abandoned`].
     pub fn create<T>(
         &self,
         root: &Arc<OwnedFd>,
         path: &[u8],
+        tag: u32,
         mut make: impl FnMut(&CStr) -> Result<T>,
     ) -> Result<(Temporary<'_>, T)> {
-        static NEXT: LazyLock<AtomicU64> =
-            LazyLock::new(|| AtomicU64::new(RandomState::new().hash_one(0) >> 16));
-        let _open = self.hold_open()?;
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        let (_open, (process, run)) = (self.hold_open()?, *MAKER);
         loop {
-            let name = format!(".holzar-{:012x}.tmp", NEXT.fetch_add(1, Ordering::Relaxed));
+            let count = COUNT.fetch_add(1, Ordering::Relaxed);
+            let name = format!(".holzar-{tag:x}-{process}-{run:x}-{count}.tmp");
             let name = CString::new(name).map_err(|_| Errno::INVAL)?;
             match make(&name) {
                 Err(Errno::EXIST) => {}

@@ -142,9 +142,9 @@ fn a_full_disk_leaves_no_short_file() {
         (s.names(""), s.read("t.holz")),
         (vec!["t".to_owned(), "t.holz".to_owned()], before)
     );
-    s.exits(1, "ulimit -f 100; holzar unpack t.holz -C out")
-        .says("t/large: File too large");
-    assert!(s.names("out/t").iter().all(|name| name == "small"));
+    s.exits(3, "ulimit -f 100; holzar unpack t.holz -C out")
+        .says("t/large: cannot restore: File too large");
+    assert_eq!(s.names("out/t"), ["small"]);
     for script in [
         "pack t/small -o -",
         "cat t.holz t/small",
@@ -167,9 +167,10 @@ fn a_full_disk_leaves_no_short_file() {
 }
 
 /// Starts a pack over `a.holz` that cannot end by itself, and waits until it is at work.
-fn endless_pack(s: &Sandbox, prelude: &str) -> Child {
-    let script =
-        format!("{prelude} exec holzar pack - --name f -o a.holz --force --block-size 256K -1");
+fn endless_pack(s: &Sandbox, signals: &str) -> Child {
+    let script = format!(
+        "exec env --default-signal {signals} holzar pack - --name f -o a.holz --force --block-size 256K -1"
+    );
     let mut packer = s
         .command(&script)
         .stdin(Stdio::piped())
@@ -211,11 +212,13 @@ fn a_signal_keeps_the_old_archive_and_leaves_no_debris() {
 }
 
 #[test]
-fn under_nohup_a_hangup_is_ignored() {
+fn signals_that_were_ignored_stay_ignored() {
     let s = Sandbox::new();
     s.write("a.holz", "old");
-    let mut packer = endless_pack(&s, "trap '' HUP;");
-    kill_process(Pid::from_child(&packer), Signal::HUP).unwrap();
+    let mut packer = endless_pack(&s, "--ignore-signal=HUP,INT,TERM");
+    for signal in [Signal::HUP, Signal::INT, Signal::TERM] {
+        kill_process(Pid::from_child(&packer), signal).unwrap();
+    }
     assert!(packer.wait().unwrap().success());
     assert!(s.sh("holzar cat a.holz f").bytes == prose(0, 3 << 20));
 }

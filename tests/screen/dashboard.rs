@@ -31,7 +31,11 @@ fn q_and_ctrl_c_cancel_and_leave_nothing() {
     for keys in ["q", "\x03", "pq", "/typing\x03", "?\x03"] {
         let place = Place::new();
         let mut session = place.hold("--progress tui", USUAL, &[]);
-        session.see("q cancel").send(keys).end_with(130);
+        session.see("q cancel").send(keys);
+        match keys.ends_with('q') {
+            true => session.end_with(130),
+            false => session.die_by_ctrl_c(),
+        };
         assert_eq!(place.products(), [""; 0], "after {keys:?}");
     }
 }

@@ -12,6 +12,7 @@ use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
@@ -133,6 +134,19 @@ impl Session {
     #[track_caller]
     fn end_with(&mut self, code: i32) -> &mut Self {
         assert_eq!(self.finish().code(), Some(code), "{}", self.text());
+        assert!(self.is_restored());
+        self
+    }
+
+    /// The same for the end that lets a shell know of the key.
+    #[track_caller]
+    fn die_by_ctrl_c(&mut self) -> &mut Self {
+        assert_eq!(
+            self.finish().signal(),
+            Some(libc::SIGINT),
+            "{}",
+            self.text()
+        );
         assert!(self.is_restored());
         self
     }

@@ -1,7 +1,6 @@
 //! Poor, stalled, shared and vanished terminals, signals and job control.
 
 use std::fs::File;
-use std::os::unix::process::ExitStatusExt;
 
 use rustix::fs::{CWD, FileType, Mode, OFlags};
 
@@ -66,6 +65,60 @@ fn signals_find_the_terminal_restored() {
     let status = session.see("q cancel").signal(Signal::ALARM).finish();
     assert_eq!(status.signal(), Some(libc::SIGALRM));
     assert!(session.is_restored());
+}
+
+#[test]
+fn ctrl_c_stops_a_shells_loop() {
+    for (progress, sign) in [("tui", "q cancel"), ("plain", "packing")] {
+        let place = Place::new();
+        let mut command = place.command("bash", "-c");
+        let script = format!(
+            "for _ in 1 2; do \"$0\" {HELD_PACK} --progress {progress} < pipe; : > went-on; done"
+        );
+        command.args([&script, HOLZAR]);
+        let _pipe = named_pipe(&place);
+        let mut session = start(command, USUAL, |_| {});
+        session.see(sign).send("\x03").die_by_ctrl_c();
+        assert_eq!(place.products(), ["pipe"]);
+    }
+}
+
+#[test]
+fn ctrl_c_ends_the_browser_and_a_dashboard_that_stays_by_its_signal() {
+    let place = Place::new();
+    let mut session = place.start("pack t --stay", USUAL);
+    session.see("100").send("\x03").die_by_ctrl_c();
+    let mut session = place.start("browse t.holz", USUAL);
+    session.see("q quit").send("\x03").die_by_ctrl_c();
+}
+
+#[test]
+fn an_ignored_ctrl_c_stays_ignored_on_the_dashboard() {
+    let place = Place::new();
+    let mut command = place.command("sh", "-c");
+    command.arg(format!(
+        "trap '' INT; exec \"$0\" {HELD_PACK} --progress tui"
+    ));
+    let mut session = start(command, USUAL, |command| {
+        command.arg(HOLZAR).stdin(Stdio::piped());
+    });
+    session.see("p pause").send("\x03p").see("paused").send("p");
+    session.let_go().end_with(0);
+    place.run("test held.holz");
+}
+
+#[test]
+fn names_are_not_hidden_behind_the_dashboard() {
+    let place = Place::new();
+    let mut session = place.hold("-v", USUAL, &[]);
+    see_plain_line(&mut session);
+    assert!(
+        !session
+            .let_go()
+            .end_with(0)
+            .see("stream")
+            .has_escape_codes()
+    );
 }
 
 #[test]

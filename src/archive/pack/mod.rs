@@ -20,7 +20,6 @@ use std::time::SystemTime;
 
 pub(super) use self::assembler::{Assembler, Outcome};
 use self::pipeline::Plan;
-pub(super) use self::writer::check_count;
 use super::resources::Budget;
 use super::{Control, Error, Output, Resources, Result, Stage, tar};
 use crate::codec::{Level, Stats};

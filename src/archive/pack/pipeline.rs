@@ -8,7 +8,7 @@ use super::chunks::{Index, MIN_CHUNK};
 use super::worker::{self, Finished};
 use super::writer::{self, Writer};
 use super::{PackOptions, PackSummary};
-use crate::archive::error::out_of_memory;
+use crate::archive::error::{check_count, out_of_memory};
 use crate::archive::output::Prepared;
 use crate::archive::resources::{Budget, pool, spawn};
 use crate::archive::{Control, Error, Result, Stage};
@@ -55,7 +55,7 @@ impl<'a> Plan<'a> {
         let (mut blocks, mut chunks, mut entries, mut shared) =
             (usize::MAX, u64::from(u32::MAX), limits::SLICE_ENTRIES, 0);
         if let Some(items) = items {
-            writer::check_count(items.len() as u64)?;
+            check_count(items.len() as u64)?;
             let total = items
                 .iter()
                 .fold(0, |total: u64, item| total.saturating_add(item.data_len));

@@ -6,7 +6,7 @@ use super::PackSummary;
 use super::assembler::Record;
 use super::pipeline::Plan;
 use super::worker::{Finished, verify};
-use crate::archive::error::{damage_in, from_encoder};
+use crate::archive::error::{check_count, damage_in, from_encoder};
 use crate::archive::output::failed_write;
 use crate::archive::{Error, Result};
 use crate::codec::{self, Level, Unobserved};
@@ -22,16 +22,6 @@ const SLICE_WEIGHT: usize = 8 << 20;
 /// About the memory that coding a slice of so many entries takes.
 pub fn memory(level: Level, entries: usize) -> u64 {
     codec::encode_memory(level, 32 * entries) + 256 * entries as u64
-}
-
-pub fn check_count(entries: u64) -> Result<()> {
-    if entries > limits::ENTRIES {
-        return Err(Error::Limit(format!(
-            "an archive holds at most {} entries",
-            limits::ENTRIES
-        )));
-    }
-    Ok(())
 }
 
 pub struct Writer<'a> {
@@ -149,6 +139,7 @@ impl<'a> Writer<'a> {
         if record.entry.unfinished {
             self.carried_bits = bits;
         } else {
+            self.plan.control.report_entry(&record.entry.path);
             self.summary.entries += 1;
             self.summary.files += u64::from(record.entry.kind() == Kind::File);
             self.summary.input_bytes = self.summary.input_bytes.saturating_add(record.entry.size());

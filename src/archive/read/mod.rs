@@ -14,7 +14,7 @@ use std::path::Path;
 
 pub use self::select::Selection;
 pub use self::unpack::{Overwrite, UnpackOptions};
-use super::error::{damage_in, from_fault};
+use super::error::{check_count, damage_in, from_fault};
 use super::resources::Budget;
 use super::{Control, Error, Resources, Result, Stage};
 use crate::codec::decode_memory;
@@ -24,6 +24,7 @@ use crate::format::layout::{Frame, Layout, Medium};
 use crate::format::name::tree_order;
 use crate::format::payload::Stretches;
 use crate::format::{Fault, catalog, limits};
+use crate::tree::os::{Blocking, Identity, Status};
 use crate::tree::warning::{Warning, WarningKind};
 
 /// What an entry takes while it is unpacked, beside its [`limits::weight`].
@@ -214,7 +215,7 @@ impl Archive {
                     damage_in(fault)?
                 )),
             }
-            super::pack::check_count(entries.len() as u64)?;
+            check_count(entries.len() as u64)?;
         }
         match layout
             .end
@@ -241,6 +242,10 @@ impl Archive {
             .map(|damage| Warning::general(WarningKind::Damaged, damage));
         let mut warnings: Vec<Warning> = damage.collect();
         settle_names(&mut entries, &mut warnings);
+        if layout.padding > 0 {
+            let notice = format!("{} zero bytes follow the archive's end", layout.padding);
+            warnings.push(Warning::general(WarningKind::Notice, notice));
+        }
         Ok(Self {
             medium,
             layout,
@@ -250,6 +255,14 @@ impl Archive {
             budget,
             max_output: options.max_output,
         })
+    }
+
+    /// That of the archive's own file.
+    fn identity(&self) -> Option<Identity> {
+        let Medium::File(file, _) = &self.medium else {
+            return None;
+        };
+        Some(Status::from(rustix::fs::fstat(file).ok()?).identity)
     }
 
     /// Starts a job on `entries`, unless they are larger than is allowed.
@@ -356,10 +369,11 @@ fn settle_names(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
 }
 
 /// Copies a pipe to a file that has no name.
-fn spool(mut pipe: File) -> Result<File> {
+fn spool(pipe: File) -> Result<File> {
+    let mut pipe = Blocking(pipe);
     let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
     let mut start = Vec::new();
-    (&pipe)
+    (&mut pipe)
         .take(8)
         .read_to_end(&mut start)
         .map_err(|error| from_fault(error.into()))?;
@@ -374,8 +388,14 @@ fn spool(mut pipe: File) -> Result<File> {
         return Err(Error::NotAnArchive);
     }
     let mut file = tempfile::tempfile().map_err(failed)?;
-    file.write_all(&start)
-        .and_then(|()| io::copy(&mut pipe, &mut file))
-        .map_err(failed)?;
-    Ok(file)
+    file.write_all(&start).map_err(failed)?;
+    let mut buffer = vec![0; 1 << 17];
+    loop {
+        match pipe.read(&mut buffer) {
+            Ok(0) => return Ok(file),
+            Ok(len) => file.write_all(&buffer[..len]).map_err(failed)?,
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+            Err(error) => return Err(from_fault(error.into())),
+        }
+    }
 }

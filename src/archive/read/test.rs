@@ -10,7 +10,6 @@ use rustix::fs::Mode;
 
 use super::extract::{Extraction, Sink};
 use super::{Archive, Summary};
-use crate::archive::error::from_fault;
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{escape, is_confined};
@@ -38,11 +37,7 @@ impl Archive {
     fn check(&self, root: Option<Arc<OwnedFd>>, control: &Control) -> Result<Summary> {
         self.begin(&self.entries, control)?;
         self.allow(self.info().unique_bytes)?;
-        if !self
-            .layout
-            .skippable_frames_are_sound(&self.medium)
-            .map_err(from_fault)?
-        {
+        if !self.layout.skippable_frames_are_sound(&self.medium) {
             control.warn(Warning::general(
                 WarningKind::Damaged,
                 "a skippable frame is damaged (checksum mismatch)",

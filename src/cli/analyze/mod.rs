@@ -3,16 +3,16 @@
 mod report;
 
 use std::fs::File;
-use std::io::{self, BufWriter, Read, Write};
+use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
+use holzar::Blocking;
 use holzar::analysis::{self, Measures, Parsing};
-use signal_hook::consts::{SIGINT, SIGTERM};
 use walkdir::WalkDir;
 
 use super::exit::{Exit, Failure, Outcome, cause};
 use super::open::is_dash;
+use super::streams;
 use crate::console::units::{parse_size, shown, size};
 use report::{Report, Row};
 
@@ -83,16 +83,7 @@ struct Plan<'a> {
 /// Analyses each file in turn. One that cannot be read is named, and the others go on.
 pub fn run(args: &Args) -> Outcome {
     let plan = Plan::new(args)?;
-    for signal in [SIGINT, SIGTERM] {
-        // There is nothing to clean up. Without the handler the signal ends the process as well.
-        let always = Arc::new(true.into());
-        let _ = signal_hook::flag::register_conditional_shutdown(
-            signal,
-            Exit::Interrupted as i32,
-            always,
-        );
-    }
-    let mut out = BufWriter::new(io::stdout().lock());
+    let mut out = streams::stdout()?;
     let (mut done, mut missed) = (0, 0);
     for path in args.paths.iter().flat_map(|path| files(path)) {
         let read = path.and_then(|path| Ok((plan.read(&path)?, path)));
@@ -236,7 +227,7 @@ impl<'a> Plan<'a> {
 /// The first `wanted` bytes of a file, or `None` if they are more than `max_len`.
 fn read_up_to(path: &Path, wanted: u64, max_len: u64) -> io::Result<Option<Vec<u8>>> {
     let (source, known_len): (Box<dyn Read>, u64) = if is_dash(path) {
-        (Box::new(io::stdin()), 0)
+        (Box::new(Blocking(streams::stdin()?)), 0)
     } else {
         let file = File::open(path)?;
         let len = file.metadata()?.len().min(wanted);

@@ -3,7 +3,6 @@
 use std::ffi::CStr;
 use std::fs::File;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
-use std::path::Path;
 
 use rustix::fs::{self, Mode, OFlags, ResolveFlags, SeekFrom, XattrFlags};
 use rustix::io::{Errno, Result};
@@ -12,6 +11,9 @@ use crate::format::entry::Xattr;
 
 /// Opens a folder only to resolve names in it, which needs no right to list it.
 pub const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+/// Reads without changing the access time.
+pub const NO_ATIME: OFlags = OFlags::NOATIME;
 
 /// Opens the folder at `path` in one call that follows no link, where the system can.
 pub fn open_beneath(root: BorrowedFd<'_>, path: &[u8]) -> Option<OwnedFd> {
@@ -97,6 +99,13 @@ pub fn read_xattrs(
     Ok(xattrs)
 }
 
+/// The value of one attribute, if the file has it.
+pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Option<Box<[u8]>> {
+    let mut value = vec![0; fs::fgetxattr(file, name, &mut [0u8; 0]).ok()?];
+    let len = fs::fgetxattr(file, name, &mut value).ok()?;
+    value.get(..len).map(Box::from)
+}
+
 pub fn set_xattr(file: BorrowedFd<'_>, (name, value): &Xattr) -> Result<()> {
     fs::fsetxattr(file, &**name, value, XattrFlags::empty())
 }
@@ -114,6 +123,10 @@ pub fn remove_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<()> {
     fs::fremovexattr(file, name)
 }
 
+pub fn remove_xattr_at(folder: BorrowedFd<'_>, file: &CStr, name: &[u8]) -> Result<()> {
+    fs::lremovexattr(through_proc(folder, file.to_bytes()), name)
+}
+
 /// The memory that can be had without swapping.
 pub fn available_memory() -> Option<u64> {
     let text = std::fs::read_to_string("/proc/meminfo").ok()?;
@@ -121,35 +134,4 @@ pub fn available_memory() -> Option<u64> {
         .lines()
         .find_map(|line| line.strip_prefix("MemAvailable:"))?;
     Some(value.trim_end_matches("kB").trim().parse::<u64>().ok()? << 10)
-}
-
-/// The lowest limit on this process's cgroup or one above it, in either version.
-pub fn cgroup_limit() -> Option<u64> {
-    let groups = std::fs::read_to_string("/proc/self/cgroup").ok()?;
-    let limit = |line: &str| {
-        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
-        let (root, files) = match controllers {
-            "" => ("/sys/fs/cgroup", &["memory.max", "memory.high"][..]),
-            _ if controllers.split(',').any(|name| name == "memory") => {
-                ("/sys/fs/cgroup/memory", &["memory.limit_in_bytes"][..])
-            }
-            _ => return None,
-        };
-        let folders = Path::new(group.trim_start_matches('/')).ancestors();
-        let paths = folders.flat_map(|folder| {
-            files
-                .iter()
-                .map(move |file| Path::new(root).join(folder).join(file))
-        });
-        paths
-            .filter_map(|path| {
-                std::fs::read_to_string(path)
-                    .ok()?
-                    .trim()
-                    .parse::<u64>()
-                    .ok()
-            })
-            .min()
-    };
-    groups.lines().filter_map(limit).min()
 }

@@ -1,5 +1,7 @@
 //! The calls that differ between systems. Each has a plain fallback.
 
+mod blocking;
+mod cgroup;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
 mod system;
@@ -7,17 +9,25 @@ mod system;
 use std::ffi::CStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd};
+use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use rustix::fs::{self, AtFlags, FileType, Mode, OFlags, Stat};
 use rustix::io::{Errno, Result};
-use rustix::process::{Resource, getrlimit};
+use rustix::process::{Pid, Resource, getrlimit, test_kill_process};
 
+pub use self::blocking::Blocking;
 pub use self::system::{
-    FOLDER, next_data, open_beneath, read_xattrs, remove_xattr, set_xattr, set_xattr_at,
-    start_writeback,
+    FOLDER, NO_ATIME, get_xattr, next_data, open_beneath, read_xattrs, remove_xattr,
+    remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
 };
 use crate::format::entry::Time;
+
+/// The attribute that holds a POSIX ACL.
+pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+/// The one that holds the ACL which a folder gives to all that is made in it.
+pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
 
 /// A file's device and inode.
 pub type Identity = (u64, u64);
@@ -33,6 +43,8 @@ pub struct Status {
     pub len: u64,
     /// Whether it takes less room than its length, and so may have holes.
     pub is_sparse: bool,
+    /// Whether it takes any room. A file that the kernel makes up takes none.
+    pub has_blocks: bool,
     pub modified: Time,
     pub device: (u32, u32),
 }
@@ -48,6 +60,7 @@ impl From<Stat> for Status {
             owners: [stat.st_uid, stat.st_gid],
             len: stat.st_size as u64,
             is_sparse: (stat.st_blocks as u64) < (stat.st_size as u64).div_ceil(512),
+            has_blocks: stat.st_blocks > 0,
             modified: Time {
                 seconds: stat.st_mtime as i64,
                 nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
@@ -62,15 +75,72 @@ pub fn status_at(folder: BorrowedFd<'_>, name: &[u8]) -> Result<Status> {
     fs::statat(folder, name, AtFlags::SYMLINK_NOFOLLOW).map(Status::from)
 }
 
+/// Opens `name` and leaves its access time alone, which only its owner and root may ask for. Knowing
+/// the `owner` saves asking in vain for each of a stranger's files.
+fn open_unnoticed(
+    folder: BorrowedFd<'_>,
+    name: &[u8],
+    mut flags: OFlags,
+    follow: bool,
+    owner: Option<u32>,
+) -> Result<OwnedFd> {
+    static STRANGER: AtomicU32 = AtomicU32::new(u32::MAX);
+    flags |= OFlags::RDONLY | OFlags::CLOEXEC;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    let open = |flags| fs::openat(folder, name, flags, Mode::empty());
+    if owner == Some(STRANGER.load(Relaxed)) {
+        return open(flags);
+    }
+    match open(flags | NO_ATIME) {
+        Err(Errno::PERM) => open(flags).inspect(|_| {
+            owner.inspect(|&owner| STRANGER.store(owner, Relaxed));
+        }),
+        opened => opened,
+    }
+}
+
+/// Opens a folder to list it, or to change its metadata.
+pub fn open_folder(
+    parent: BorrowedFd<'_>,
+    name: &[u8],
+    follow: bool,
+    owner: Option<u32>,
+) -> Result<OwnedFd> {
+    open_unnoticed(parent, name, OFlags::DIRECTORY, follow, owner)
+}
+
+/// The sorted names in a folder that was just opened, each with its kind if the folder tells it.
+pub fn list(folder: &mut fs::Dir) -> Result<Vec<(Vec<u8>, FileType)>> {
+    let mut names = Vec::new();
+    for found in folder {
+        let found = found?;
+        match found.file_name().to_bytes() {
+            b"." | b".." => {}
+            name => names.push((name.to_vec(), found.file_type())),
+        }
+    }
+    names.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+    Ok(names)
+}
+
 /// Opens a file to read, without waiting or side effects should it have become something else.
 pub fn open_to_read(
     folder: BorrowedFd<'_>,
     name: &[u8],
     follow: bool,
 ) -> io::Result<(File, Status)> {
-    let mut flags = OFlags::RDONLY | OFlags::CLOEXEC | OFlags::NONBLOCK | OFlags::NOCTTY;
-    flags.set(OFlags::NOFOLLOW, !follow);
-    let file = fs::openat(folder, name, flags, Mode::empty())?;
+    open_to_read_of(folder, name, follow, None)
+}
+
+/// The same for a file whose `owner` may be known.
+pub fn open_to_read_of(
+    folder: BorrowedFd<'_>,
+    name: &[u8],
+    follow: bool,
+    owner: Option<u32>,
+) -> io::Result<(File, Status)> {
+    let flags = OFlags::NONBLOCK | OFlags::NOCTTY;
+    let file = open_unnoticed(folder, name, flags, follow, owner)?;
     match Status::from(fs::fstat(&file)?) {
         status if status.kind == FileType::RegularFile => Ok((file.into(), status)),
         _ => Err(io::Error::other("it is no longer a regular file")),
@@ -84,6 +154,9 @@ pub fn rename_new(folder: BorrowedFd<'_>, from: &CStr, to: &[u8]) -> Result<()> 
         Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP) => {}
         result => return result,
     }
+    // The last resort takes two steps, and no other thread may take the name between them.
+    static TURN: Mutex<()> = Mutex::new(());
+    let _turn = TURN.lock();
     match fs::linkat(folder, from, folder, to, AtFlags::empty()) {
         Ok(()) => fs::unlinkat(folder, from, AtFlags::empty()),
         Err(_) if status_at(folder, to).is_ok() => Err(Errno::EXIST),
@@ -133,6 +206,11 @@ fn checked(result: libc::c_int) -> io::Result<()> {
     }
 }
 
+/// Whether a process has this number.
+pub fn is_running(process: i32) -> bool {
+    Pid::from_raw(process).is_some_and(|process| test_kill_process(process) != Err(Errno::SRCH))
+}
+
 /// The memory that the machine has free, if it says.
 pub fn free_memory() -> Option<u64> {
     system::available_memory().or_else(|| {
@@ -151,6 +229,6 @@ pub fn memory_ceiling() -> Option<u64> {
         .into_iter()
         .flatten()
         .map(|limit| limit.saturating_sub(MAPPED))
-        .chain(system::cgroup_limit())
+        .chain(cgroup::room())
         .min()
 }

@@ -13,6 +13,8 @@ pub const FOLDER: OFlags = OFlags::RDONLY
     .union(OFlags::DIRECTORY)
     .union(OFlags::CLOEXEC);
 
+pub const NO_ATIME: OFlags = OFlags::empty();
+
 pub fn open_beneath(_: BorrowedFd<'_>, _: &[u8]) -> Option<OwnedFd> {
     None
 }
@@ -27,6 +29,10 @@ pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Result<Vec
     Ok(Vec::new())
 }
 
+pub fn get_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Option<Box<[u8]>> {
+    None
+}
+
 pub fn set_xattr(_: BorrowedFd<'_>, _: &Xattr) -> Result<()> {
     Err(Errno::NOTSUP)
 }
@@ -39,10 +45,10 @@ pub fn remove_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 
-pub fn available_memory() -> Option<u64> {
-    None
+pub fn remove_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &[u8]) -> Result<()> {
+    Err(Errno::NOTSUP)
 }
 
-pub fn cgroup_limit() -> Option<u64> {
+pub fn available_memory() -> Option<u64> {
     None
 }

@@ -18,7 +18,9 @@ use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{self, FileType, FlockOperation, Mode, OFlags};
 use rustix::io::Errno;
-use rustix::termios::{self, LocalModes, OptionalActions, OutputModes, QueueSelector, Termios};
+use rustix::termios::{
+    self, LocalModes, OptionalActions, OutputModes, QueueSelector, SpecialCodeIndex, Termios,
+};
 
 use crate::console::inherited::{is_foreground, is_ignored};
 
@@ -121,6 +123,13 @@ impl Device {
         let mut raw = modes.clone();
         raw.make_raw();
         raw.output_modes = modes.output_modes | OutputModes::OPOST;
+        // Ctrl-C stays a signal, which the rest of the pipeline and a shell's loop must get too.
+        if termios::tcgetpgrp(&self.fd).is_ok() {
+            raw.local_modes |= LocalModes::ISIG | LocalModes::NOFLSH;
+            for key in [SpecialCodeIndex::VSUSP, SpecialCodeIndex::VQUIT] {
+                raw.special_codes[key] = libc::_POSIX_VDISABLE;
+            }
+        }
         termios::tcsetattr(&self.fd, OptionalActions::Now, &raw)?;
         *hold = Hold::Taken(copy, modes);
         // Without line wrap, a name whose width the terminal measures differently spoils one line
