@@ -121,6 +121,14 @@ impl<'a> Output<'a> {
 }
 
 impl Prepared<'_> {
+    /// The name that the output gets once it is complete, unless it is written to directly.
+    pub fn path(&self) -> Option<&std::path::Path> {
+        match &self.target {
+            Target::Named { path, .. } => Some(path),
+            _ => None,
+        }
+    }
+
     /// Has `fill` write the output, then makes it last. It should wrap errors with [`failed_write`].
     pub fn write<T>(
         self,

@@ -26,7 +26,7 @@ Examples:
   holzar pack app --gitignore --exclude .git
   git ls-files -z | holzar pack --files-from - --null -o tracked.holz
   pg_dump shop | holzar pack - --name shop.sql -o shop.holz
-  xz -dc old.tar.xz | holzar pack --from-tar - -o old.holz";
+  holzar pack --from-tar old.tar.xz        write old.holz";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -54,7 +54,7 @@ pub struct Args {
     /// Store standard input under this name
     #[arg(long, value_name = "NAME")]
     name: Option<OsString>,
-    /// Pack the members of an uncompressed tar file, or - for standard input
+    /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference"])]
     from_tar: Option<PathBuf>,
     /// Print the summary as one JSON object
@@ -70,7 +70,7 @@ pub struct Args {
     null: bool,
     #[command(flatten)]
     exclude: ExcludeArgs,
-    /// Leave out what .gitignore files name
+    /// Leave out what git ignores and does not track
     #[arg(long, help_heading = "Selection")]
     gitignore: bool,
     /// Do not enter folders on another file system
@@ -195,7 +195,13 @@ impl Args {
         let name = match (&self.paths[..], &self.name, &self.from_tar) {
             _ if self.files_from.is_some() => None,
             (_, Some(name), _) => last(name.as_ref()),
-            (_, _, Some(tar)) if !is_dash(tar) => tar.file_stem().map(OsStr::to_owned),
+            (_, _, Some(tar)) if !is_dash(tar) => {
+                let stem = Path::new(tar.file_stem().unwrap_or_default());
+                match stem.extension() == Some("tar".as_ref()) {
+                    true => stem.file_stem().map(OsStr::to_owned),
+                    false => last(stem),
+                }
+            }
             ([path], ..) if last(path).is_none() => last(
                 &path
                     .canonicalize()

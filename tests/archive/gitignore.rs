@@ -190,6 +190,11 @@ fn every_form_of_the_index_and_of_the_settings_is_read() {
         ),
         (
             "",
+            r"touch $'\t'; printf '\t\n' >>.git/info/exclude",
+            "r/a.O r/t.o",
+        ),
+        (
+            "",
             "ln -s .. link; echo link/ >>.git/info/exclude",
             "r/a.O r/link r/t.o",
         ),

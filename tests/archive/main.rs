@@ -14,3 +14,4 @@ mod sandbox;
 mod sharing;
 mod tar;
 mod trees;
+mod wild_tar;

@@ -109,7 +109,7 @@ fn a_bad_stream_leaves_no_archive() {
     s.sh("tar cf t.tar t");
     let streams = [
         ("head -c 3000 t.tar", "cut short"),
-        ("head -c 512 t.tar", "cut short"),
+        ("head -c 600 t.tar", "cut short"),
         ("cat t/f", "no tar stream"),
         ("true", "no tar stream"),
         ("head -c 512 t.tar; cat t/f", "checksum"),

@@ -7,6 +7,7 @@
 mod assembler;
 mod chunks;
 mod files;
+mod from_tar;
 mod order;
 mod pipeline;
 mod sketch;
@@ -21,7 +22,7 @@ use std::time::SystemTime;
 pub(super) use self::assembler::{Assembler, Outcome};
 use self::pipeline::Plan;
 use super::resources::Budget;
-use super::{Control, Error, Output, Resources, Result, Stage, tar};
+use super::{Control, Error, Output, Resources, Result, Stage};
 use crate::codec::{Level, Stats};
 use crate::format::entry::{Access, Body, Entry, Time};
 use crate::format::{limits, name};
@@ -37,7 +38,7 @@ pub enum Input<'a> {
         /// Each is stored under its relative path, without what is below it.
         listed: Vec<PathBuf>,
     },
-    /// The members of an uncompressed tar stream, with their metadata.
+    /// The members of a tar stream, with their metadata. It may be in gzip, bzip2, xz or zstd.
     Tar(&'a mut dyn Read),
     /// One file, to the end of a reader.
     Stream {
@@ -77,7 +78,7 @@ pub struct PackOptions {
     pub force: bool,
     /// Leave out what these shell patterns match, by the end of its path.
     pub exclude: Vec<String>,
-    /// Leave out what `.gitignore` files name.
+    /// Leave out what git ignores and does not track.
     pub gitignore: bool,
     /// Do not enter folders on another file system.
     pub one_file_system: bool,
@@ -161,12 +162,7 @@ fn pack_input(
                 files::feed(items, &steps, options.dereference, assembler, control)
             })?
         }
-        Input::Tar(reader) => {
-            let plan = Plan::new(options, budget, None, control)?;
-            plan.run(output, |assembler| {
-                tar::feed(reader, &exclude, assembler, control)
-            })?
-        }
+        Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,
         Input::Stream { name, reader } => {
             let entry = stream_entry(&name)?;
             Plan::new(options, budget, None, control)?.run(output, |assembler| {

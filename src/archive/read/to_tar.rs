@@ -5,7 +5,7 @@ use super::select::first_names;
 use super::sequence::Sequence;
 use super::{Archive, Overwrite, Summary, UnpackOptions};
 use crate::archive::output::failed_write;
-use crate::archive::tar::{self, Member};
+use crate::archive::tar::{Member, Records};
 use crate::archive::{Control, Output, Result};
 use crate::format::entry::{Entry, Kind};
 
@@ -34,6 +34,7 @@ impl Archive {
         output
             .prepare(options.overwrite == Overwrite::Always)?
             .write(control, |out| {
+                let mut out = Records::new(out);
                 for (index, target) in targets.iter().enumerate() {
                     let first = first_names[index].map(|first| first as usize);
                     damaged[index] = match first {
@@ -50,13 +51,13 @@ impl Archive {
                         target.entry,
                         first.map(|first| targets[first].path),
                     );
-                    member.write_head(out).map_err(failed_write)?;
+                    member.write_head(&mut out).map_err(failed_write)?;
                     if has_data(&index) {
-                        sequence.copy(target.entry, !member.is_sparse(), out)?;
-                        member.write_padding(out).map_err(failed_write)?;
+                        sequence.copy(target.entry, !member.is_sparse(), &mut out)?;
+                        member.write_padding(&mut out).map_err(failed_write)?;
                     }
                 }
-                tar::write_end(out).map_err(failed_write)
+                out.finish().map_err(failed_write)
             })?;
         let whole = targets
             .iter()

@@ -1,5 +1,6 @@
 //! POSIX ACLs, between tar's text and the attributes that Linux keeps them in.
 
+use super::header::until_zero;
 use crate::tree::users::{Role, Users};
 
 /// The pax key and the attribute for each kind of ACL.
@@ -47,14 +48,42 @@ pub fn to_text(value: &[u8]) -> Option<String> {
     )
 }
 
-/// The attribute's value for `text`, unless that is malformed or names someone unknown.
+/// The pax key and the text for a Solaris member of type `A`, which starts with the ACL's kind.
+pub fn from_solaris(bytes: &[u8]) -> (&'static str, &[u8]) {
+    let kind = until_zero(bytes);
+    let text = until_zero(bytes.get(kind.len() + 1..).unwrap_or_default());
+    match kind {
+        [b'1', ..] => (KINDS[0].0, text),
+        _ => ("SCHILY.acl.ace", text),
+    }
+}
+
+/// The rules of each kind. Solaris and `getfacl` put the default ones among the others, marked.
+pub fn by_kind(texts: [&[u8]; 2]) -> [Vec<u8>; 2] {
+    let mut sorted = [Vec::new(), Vec::new()];
+    for (kind, text) in texts.into_iter().enumerate() {
+        let lines = text.split(|&byte| byte == b'\n');
+        let lines = lines.filter_map(|line| line.split(|&byte| byte == b'#').next());
+        for rule in lines.flat_map(|line| line.split(|&byte| byte == b',')) {
+            let rule = rule.trim_ascii();
+            let marks = [&b"default:"[..], b"default", b"d:"];
+            let (kind, rule) = match marks.iter().find_map(|mark| rule.strip_prefix(*mark)) {
+                Some(rule) => (1, rule),
+                None => (kind, rule),
+            };
+            if !rule.is_empty() {
+                sorted[kind].extend(rule.iter().chain(b","));
+            }
+        }
+    }
+    sorted
+}
+
+/// The attribute's value for `text`, as [`by_kind`] gives it, unless that is malformed or names
+/// someone unknown.
 pub fn from_text(text: &[u8], users: &mut Users) -> Option<Vec<u8>> {
-    let lines = str::from_utf8(text)
-        .ok()?
-        .lines()
-        .flat_map(|line| line.split('#').next().unwrap_or_default().split(','));
     let mut rules = Vec::new();
-    for line in lines.map(str::trim).filter(|line| !line.is_empty()) {
+    for line in str::from_utf8(text).ok()?.split_terminator(',') {
         let (word, who, rights, id) = match line.split(':').collect::<Vec<_>>()[..] {
             [word, rights] => (word, "", rights, ""),
             [word, who, rights] => (word, who, rights, ""),
@@ -84,6 +113,12 @@ pub fn from_text(text: &[u8], users: &mut Users) -> Option<Vec<u8>> {
             id,
             [(4, 'r'), (2, 'w'), (1, 'x')].map(bit).iter().sum::<u16>(),
         ));
+    }
+    // Named users and groups need a mask. This one takes nothing from them, as `setfacl` does.
+    let has = |tags: &[u16]| rules.iter().any(|(tag, ..)| tags.contains(tag));
+    if has(&[2, 8]) && !has(&[16]) {
+        let masked = rules.iter().filter(|(tag, ..)| [2, 4, 8].contains(tag));
+        rules.push((16, NO_ID, masked.fold(0, |all, rule| all | rule.2)));
     }
     rules.sort_unstable();
     let bytes = |(tag, id, rights): (u16, u32, u16)| {
@@ -120,7 +155,8 @@ mod tests {
         let gnu = "user::rw-\nuser:root:r-x\t#effective:r--\ngroup::r--\nmask::r--\nother::---\n";
         let bsd = "user::rw-,group::r--,other::---,user:no-such-name:r-x:0,mask::r--";
         for text in [gnu, bsd] {
-            let value = from_text(text.as_bytes(), &mut Users::default()).unwrap();
+            let [text, _] = by_kind([text.as_bytes(), b""]);
+            let value = from_text(&text, &mut Users::default()).unwrap();
             assert_eq!(
                 to_text(&value).unwrap(),
                 "user::rw-,user:0:r-x,group::r--,mask::r--,other::---"

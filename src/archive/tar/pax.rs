@@ -70,9 +70,9 @@ pub fn xattr_key(name: &[u8]) -> Vec<u8> {
     key
 }
 
-/// The name of the attribute that `key` is for, if it is for one.
-pub fn xattr_name(key: &[u8]) -> Option<Vec<u8>> {
-    let (mut rest, mut name) = (key.strip_prefix(XATTR.as_bytes())?, Vec::new());
+/// The name of the attribute that `key` is for, if it starts with `prefix`.
+pub fn xattr_name(key: &[u8], prefix: &str) -> Option<Vec<u8>> {
+    let (mut rest, mut name) = (key.strip_prefix(prefix.as_bytes())?, Vec::new());
     while let Some(&byte) = rest.split_off_first() {
         let digit = |at: usize| char::from(*rest.get(at)?).to_digit(16);
         match (byte, digit(0), digit(1)) {
@@ -98,7 +98,10 @@ mod tests {
             let [(key, found)] = &parse(&header).unwrap()[..] else {
                 panic!("{len}")
             };
-            assert_eq!((xattr_name(key).unwrap(), found), (b"a=%".to_vec(), &value));
+            assert_eq!(
+                (xattr_name(key, XATTR).unwrap(), found),
+                (b"a=%".to_vec(), &value)
+            );
         }
     }
 

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use tar::{EntryType, Header};
 
 use super::sparse::Region;
-use super::{BLOCK, acl, padding, pax};
+use super::{BLOCK, RECORD, acl, padding, pax};
 use crate::format::entry::{Body, Entry, Source};
 
 /// The largest numbers that fields of 8 and of 12 bytes hold in octal.
@@ -100,15 +100,15 @@ impl<'a> Member<'a> {
         header.set_uid(number("uid", user.id.into(), SHORT_MAX));
         header.set_gid(number("gid", group.id.into(), SHORT_MAX));
         header.set_size(number("size", self.stored_len(), LONG_MAX));
+        let (major, minor) = entry.device().unwrap_or_default();
+        header.set_device_major(number("SCHILY.devmajor", major.into(), SHORT_MAX) as u32)?;
+        header.set_device_minor(number("SCHILY.devminor", minor.into(), SHORT_MAX) as u32)?;
         header.set_mode(entry.mode());
         let seconds = entry.modified.seconds.clamp(0, LONG_MAX as i64);
         header.set_mtime(seconds as u64);
         if seconds != entry.modified.seconds || entry.modified.nanos != 0 {
             pax::push(&mut records, "mtime", pax::show_time(entry.modified));
         }
-        let (major, minor) = entry.device().unwrap_or_default();
-        header.set_device_major(major)?;
-        header.set_device_minor(minor)?;
         header.set_entry_type(match entry.body {
             _ if self.link.is_some() => EntryType::Link,
             Body::File(_) => EntryType::Regular,
@@ -142,12 +142,37 @@ impl<'a> Member<'a> {
     }
 }
 
-pub fn write_end(out: &mut dyn Write) -> io::Result<()> {
-    write_zeros(2 * BLOCK, out)
+/// A stream that ends on a whole record. GNU tar's `--delete` corrupts any other.
+pub struct Records<W> {
+    out: W,
+    len: u64,
+}
+
+impl<W: Write> Records<W> {
+    pub fn new(out: W) -> Self {
+        Self { out, len: 0 }
+    }
+
+    /// Writes the end marker, and fills its record.
+    pub fn finish(mut self) -> io::Result<()> {
+        let end = (self.len + 2 * BLOCK).next_multiple_of(RECORD);
+        write_zeros(end - self.len, &mut self.out)
+    }
+}
+
+impl<W: Write> Write for Records<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&len| self.len += len as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
 }
 
 fn write_zeros(len: u64, out: &mut dyn Write) -> io::Result<()> {
-    out.write_all(&[0; 2 * BLOCK as usize][..len as usize])
+    static ZEROS: [u8; 2 * RECORD as usize] = [0; _];
+    out.write_all(&ZEROS[..len as usize])
 }
 
 fn write_records(records: &[u8], out: &mut dyn Write) -> io::Result<()> {

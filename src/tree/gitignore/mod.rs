@@ -253,13 +253,26 @@ impl View {
     }
 
     fn add_rules(&mut self, text: &[u8]) {
-        // Between line breaks the parser takes no other byte-order mark, and drops a last CR.
-        let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-        let text = [b"\n", text, b"\n"].concat();
+        let text = as_git_reads(text);
         let patterns = gix_ignore::parse(&text, false).map(|(pattern, ..)| pattern);
         self.rules.push(Rc::new(Rules {
             base: self.prefix.len(),
             patterns: patterns.collect(),
         }));
     }
+}
+
+/// Rewrites rules where gix-ignore would read them otherwise than git does. It takes any byte-order
+/// mark, keeps a last line's CR, and drops a name of only tabs.
+fn as_git_reads(text: &[u8]) -> Vec<u8> {
+    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+    let mut lines = b"\n".to_vec();
+    for line in text.split(|&byte| byte == b'\n') {
+        let (negation, rule) = line.split_at(usize::from(line.starts_with(b"!")));
+        let name = rule.strip_suffix(b"\r").unwrap_or(rule);
+        let is_blank = name.trim_ascii().is_empty() && name.iter().any(|&byte| byte != b' ');
+        let escape: &[u8] = if is_blank { b"\\" } else { b"" };
+        lines.extend([negation, escape, rule, b"\n"].concat());
+    }
+    lines
 }

@@ -1,0 +1,46 @@
+//! A tar stream as the packer's input.
+
+use std::io::Read;
+
+use super::pipeline::Plan;
+use super::{PackOptions, PackSummary};
+use crate::archive::output::Prepared;
+use crate::archive::resources::Budget;
+use crate::archive::tar::{self, Ending, Stream};
+use crate::archive::{Control, Error, Result};
+use crate::format::name::escape;
+use crate::tree::bytes_of;
+use crate::tree::patterns::Patterns;
+
+/// Packs the stream's members. A stream that may lack some never replaces an archive.
+pub fn pack(
+    reader: &mut dyn Read,
+    exclude: &Patterns,
+    output: Prepared<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    let mut budget = Budget::new(options.resources);
+    let allowed = budget.memory;
+    let stream = Stream::new(reader, allowed, control)?;
+    budget.memory = stream.share().rest_of(allowed);
+    let plan = Plan::new(options, budget, None, control).map_err(|error| match error {
+        Error::Memory { needed, .. } => Error::Memory {
+            needed: stream.share().whole_for(needed),
+            allowed,
+        },
+        error => error,
+    })?;
+    let path = output.path().map(ToOwned::to_owned);
+    plan.run(output, |assembler| {
+        match (tar::feed(stream, exclude, assembler, control)?, path) {
+            (Ending::Doubtful(_), Some(path)) if path.symlink_metadata().is_ok() => {
+                Err(Error::Damaged(format!(
+                    "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",
+                    escape(bytes_of(&path))
+                )))
+            }
+            _ => Ok(()),
+        }
+    })
+}
