@@ -65,9 +65,9 @@ mod machine;
 pub mod machine;
 
 pub use archive::{
-    Activity, Archive, Class, Control, Error, Event, FileReport, Info, Input, Output, Overwrite,
-    PackOptions, PackSummary, Progress, ReadOptions, Resources, Result, Selection, Stage, Summary,
-    UnpackOptions, Worker, available_memory, compress, decompress, pack,
+    Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
+    Input, Output, Overwrite, PackOptions, PackSummary, Progress, ReadOptions, Resources, Result,
+    Selection, Stage, Summary, UnpackOptions, Worker, available_memory, compress, decompress, pack,
 };
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};

@@ -59,6 +59,9 @@ pub enum Error {
         /// What the option or the system allows.
         allowed: u64,
     },
+    /// There were inputs, but none could be stored. An older archive is untouched.
+    #[error("none of the inputs could be stored")]
+    NothingStored,
     /// What was asked for makes no sense.
     #[error("{0}")]
     Invalid(String),

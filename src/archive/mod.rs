@@ -18,5 +18,8 @@ pub use error::{Error, Result};
 pub use event::{Activity, Event, FileReport, Progress, Stage, Worker};
 pub use output::Output;
 pub use pack::{Input, PackOptions, PackSummary, pack};
-pub use read::{Archive, Info, Overwrite, ReadOptions, Selection, Summary, UnpackOptions};
+pub use read::{
+    Archive, CompareOptions, Comparison, Info, Overwrite, ReadOptions, Selection, Summary,
+    UnpackOptions,
+};
 pub use resources::{Resources, available_memory};

@@ -12,13 +12,14 @@ use rustix::io::Errno;
 use super::{Control, Error, Result};
 use crate::format::name::split;
 use crate::tree::os::{self, Blocking, Identity, Status};
+use crate::tree::predecessor::Predecessor;
 use crate::tree::{bytes_of, path_of};
 
 /// Where an archive, or a tar stream, is written.
 #[non_exhaustive]
 pub enum Output<'a> {
     /// A file, which gets this name only once it is complete and synced. A FIFO or a device is
-    /// written to directly.
+    /// written to directly. A file that is replaced hands on its mode and owners.
     File(PathBuf),
     /// Standard output.
     Stdout,
@@ -31,6 +32,9 @@ pub(crate) struct Prepared<'a> {
     target: Target<'a>,
     /// What the output is, or replaces.
     pub identity: Option<Identity>,
+    /// Whether that is a FIFO or a device, which may also be stored as such.
+    pub is_special: bool,
+    pub predecessor: Option<Arc<Predecessor>>,
 }
 
 enum Target<'a> {
@@ -47,37 +51,29 @@ const WRITE: &str = "cannot write the output";
 
 impl<'a> Output<'a> {
     pub(crate) fn prepare(self, replace: bool) -> Result<Prepared<'a>> {
-        let stdout = fs::fstat(io::stdout())
-            .ok()
-            .map(|stat| Status::from(stat).identity);
+        let stdout = fs::fstat(io::stdout()).ok().map(Status::from);
         let path = match self {
             Self::File(path) => path,
             Self::Writer(writer) => {
-                return Ok(Prepared {
-                    target: Target::Writer(writer),
-                    identity: None,
-                });
+                return Ok(Prepared::new(Target::Writer(writer), None));
             }
             Self::Stdout => {
                 let file = io::stdout()
                     .as_fd()
                     .try_clone_to_owned()
                     .map_err(Error::io(WRITE))?;
-                return Ok(Prepared {
-                    target: Target::Open(file.into()),
-                    identity: stdout,
-                });
+                return Ok(Prepared::new(Target::Open(file.into()), stdout));
             }
         };
         let failed = |error: Errno| Error::at("write", &path)(error);
         let old = fs::stat(&path).ok().map(Status::from);
-        let identity = old.map(|old| old.identity);
         let (parent, name) = split(bytes_of(&path));
+        let is_stdout = old.map(|old| old.identity) == stdout.map(|stdout| stdout.identity);
         match old.map(|old| old.kind) {
             Some(FileType::Directory) => return Err(failed(Errno::ISDIR)),
             _ if name.is_empty() => return Err(failed(Errno::NOENT)),
             // As /dev/stdout is, which must not be replaced.
-            Some(_) if identity == stdout && path.is_symlink() => {
+            Some(_) if is_stdout && path.is_symlink() => {
                 return Self::Stdout.prepare(replace);
             }
             Some(FileType::BlockDevice) if !replace => return Err(Error::Exists(path)),
@@ -87,10 +83,7 @@ impl<'a> Output<'a> {
                     .write(true)
                     .open(&path)
                     .map_err(Error::at("write", &path))?;
-                return Ok(Prepared {
-                    target: Target::Open(file),
-                    identity: None,
-                });
+                return Ok(Prepared::new(Target::Open(file), old));
             }
         }
         let parent = match parent {
@@ -99,28 +92,39 @@ impl<'a> Output<'a> {
             parent => parent,
         };
         let folder = fs::open(path_of(parent), os::FOLDER, Mode::empty()).map_err(failed)?;
-        match os::status_at(folder.as_fd(), name) {
+        let predecessor = match os::status_at(folder.as_fd(), name) {
             Ok(_) if !replace => return Err(Error::Exists(path)),
-            Ok(_) | Err(Errno::NOENT) => {}
+            Ok(status) => Some(Predecessor::new(&path, folder.as_fd(), name, status, old)),
+            Err(Errno::NOENT) => None,
             Err(error) => return Err(failed(error)),
-        }
+        };
         if let Err(error @ (Errno::ACCESS | Errno::ROFS)) =
             fs::accessat(&folder, c".", Access::WRITE_OK, AtFlags::EACCESS)
         {
             return Err(failed(error));
         }
+        let target = Target::Named {
+            path,
+            folder: Arc::new(folder),
+            replace,
+        };
         Ok(Prepared {
-            target: Target::Named {
-                path,
-                folder: Arc::new(folder),
-                replace,
-            },
-            identity,
+            predecessor: predecessor.map(Arc::new),
+            ..Prepared::new(target, old)
         })
     }
 }
 
-impl Prepared<'_> {
+impl<'a> Prepared<'a> {
+    fn new(target: Target<'a>, status: Option<Status>) -> Self {
+        Self {
+            target,
+            identity: status.map(|status| status.identity),
+            is_special: status.is_some_and(|status| status.kind != FileType::RegularFile),
+            predecessor: None,
+        }
+    }
+
     /// The name that the output gets once it is complete, unless it is written to directly.
     pub fn path(&self) -> Option<&std::path::Path> {
         match &self.target {
@@ -155,7 +159,9 @@ impl Prepared<'_> {
                 replace,
             } => {
                 let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-                let open = |name: &_| fs::openat(&folder, name, flags, Mode::from_raw_mode(0o666));
+                let old = self.predecessor.as_deref();
+                let mode = Mode::from_raw_mode(old.map_or(0o666, Predecessor::first_mode) as _);
+                let open = |name: &_| fs::openat(&folder, name, flags, mode);
                 let (temporary, file) = control
                     .temporaries()
                     .create(&folder, b"", 0, open)
@@ -165,6 +171,7 @@ impl Prepared<'_> {
                     unsynced: 0,
                 };
                 let value = buffered(&mut file)?;
+                let unkept = old.and_then(|old| old.hand_over(&file.file));
                 sync(&file.file)
                     .and(os::close(file.file))
                     .map_err(failed_write)?;
@@ -172,6 +179,12 @@ impl Prepared<'_> {
                     Err(Errno::EXIST) => return Err(Error::Exists(path)),
                     Err(Errno::CANCELED) => return Err(Error::Cancelled),
                     renamed => renamed.map_err(Error::at("write", &path))?,
+                }
+                for notice in unkept
+                    .into_iter()
+                    .chain(old.and_then(Predecessor::notice_of_link))
+                {
+                    control.warn(notice);
                 }
                 // A folder that may not be read cannot be synced.
                 if let Ok(folder) = fs::openat(

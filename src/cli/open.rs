@@ -106,6 +106,30 @@ impl ExcludeArgs {
     }
 }
 
+/// What `pack` takes of a tree, and so what `test` expects of it.
+#[derive(Debug, Clone, clap::Args)]
+pub struct TreeArgs {
+    #[command(flatten)]
+    pub exclude: ExcludeArgs,
+    /// Leave out what git ignores and does not track
+    #[arg(long, help_heading = "Selection")]
+    pub gitignore: bool,
+    /// Do not enter folders on another file system
+    #[arg(long, help_heading = "Selection")]
+    pub one_file_system: bool,
+    /// Take what symbolic links point to, in their place
+    #[arg(long, help_heading = "Selection")]
+    pub dereference: bool,
+    /// The same for the links that are named as inputs, and not for those in folders
+    #[arg(
+        short = 'H',
+        long,
+        alias = "dereference-command-line",
+        help_heading = "Selection"
+    )]
+    pub dereference_args: bool,
+}
+
 #[derive(Debug, Clone, clap::Args)]
 pub struct SelectionArgs {
     /// Only these entries and what is below them; literal, not patterns

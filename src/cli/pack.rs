@@ -13,7 +13,7 @@ use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
-use super::open::{self, ExcludeArgs, ResourceArgs, is_dash, name_of, open_input};
+use super::open::{self, ResourceArgs, TreeArgs, is_dash, name_of, open_input};
 use super::streams::{self, say};
 use super::{json, list_file};
 use crate::console::job::Verb;
@@ -48,9 +48,12 @@ pub struct Args {
     /// Decode and compare every block before the archive gets its name
     #[arg(long)]
     verify: bool,
-    /// Drop owners, and clamp times to SOURCE_DATE_EPOCH (or 0)
+    /// Drop owners, clamp times to SOURCE_DATE_EPOCH (or 0), and put holes where the zeros are
     #[arg(long)]
     reproducible: bool,
+    /// Read large files instead of mapping them
+    #[arg(long)]
+    no_mmap: bool,
     /// Store standard input under this name
     #[arg(long, value_name = "NAME")]
     name: Option<OsString>,
@@ -69,16 +72,7 @@ pub struct Args {
     #[arg(long, requires = "files_from", help_heading = "Selection")]
     null: bool,
     #[command(flatten)]
-    exclude: ExcludeArgs,
-    /// Leave out what git ignores and does not track
-    #[arg(long, help_heading = "Selection")]
-    gitignore: bool,
-    /// Do not enter folders on another file system
-    #[arg(long, help_heading = "Selection")]
-    one_file_system: bool,
-    /// Store what symbolic links point to, in their place
-    #[arg(long, help_heading = "Selection")]
-    dereference: bool,
+    tree: TreeArgs,
     #[command(flatten)]
     resources: ResourceArgs,
 }
@@ -94,7 +88,10 @@ pub fn run(args: Args) -> Outcome {
         .from_tar
         .as_deref()
         .or(is_stream.then_some(Path::new("-")));
-    let lists = args.files_from.iter().chain(&args.exclude.exclude_from);
+    let lists = args
+        .files_from
+        .iter()
+        .chain(&args.tree.exclude.exclude_from);
     let inputs: Vec<&Path> = lists.map(PathBuf::as_path).chain(stream).collect();
     let output = open::output(&path, &inputs)?;
     let json_out = (args.json && !is_dash(&path))
@@ -110,7 +107,7 @@ pub fn run(args: Args) -> Outcome {
     if let [only] = &args.paths[..]
         && !is_stream
     {
-        note_if_no_content(only, args.dereference);
+        note_if_no_content(only, args.tree.dereference);
     }
     let (trees, name, level) = (args.paths, args.name, options.level);
 
@@ -175,7 +172,7 @@ impl Args {
             .iter()
             .chain(&self.files_from)
             .chain(&self.from_tar)
-            .chain(&self.exclude.exclude_from);
+            .chain(&self.tree.exclude.exclude_from);
         Err(match (is_stream, &self.name) {
             _ if readers.filter(|path| is_dash(path)).count() > 1 => {
                 Failure::usage("standard input can be read only once")
@@ -227,11 +224,12 @@ impl Args {
         options.block_size = self.block_size;
         options.resources = self.resources.resources();
         options.force = self.force;
-        options.exclude = self.exclude.patterns()?;
-        options.gitignore = self.gitignore;
-        options.one_file_system = self.one_file_system;
-        options.dereference = self.dereference;
+        options.exclude = self.tree.exclude.patterns()?;
+        options.gitignore = self.tree.gitignore;
+        options.one_file_system = self.tree.one_file_system;
+        options.dereference = self.tree.dereference;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
+        options.map_inputs = !self.no_mmap;
         options.verify = self.verify;
         Ok(options)
     }

@@ -1,113 +1,149 @@
-//! Compares entries with what is on disk.
+//! Compares an entry with what is on disk.
 
 use std::fs::File;
-use std::io;
-use std::os::fd::AsFd;
+use std::io::{self, Read};
 use std::os::unix::fs::FileExt;
 
-use rustix::fs::{self, FileType, Mode, OFlags};
+use rustix::fs::{self, AtFlags, FileType};
 
-use super::folders::Folders;
-use super::os;
-use crate::format::entry::{Body, Entry, Source};
-use crate::format::name::split;
+use super::folders::with_short_path;
+use super::os::{self, Status};
+use super::users::{Role, Users};
+use super::{file_type, kind_name};
+use crate::format::entry::{Entry, Owner, Source};
 
-const CONTENT: &str = "its content differs";
+/// A file that the kernel makes up claims to be empty or one page long, whatever it holds.
+const LONGEST_LIE: u64 = 64 << 10;
 
-/// Fails with the difference, unless all but the data agrees. Says whether the time agrees too.
-pub fn entry(folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<bool> {
-    let (parent, name) = split(path);
-    let parent = folders.open(parent)?;
-    let status = os::status_at(parent.as_fd(), name)?;
-    let differs = |what: &str| Err(io::Error::other(format!("its {what} differs")));
-    match (&entry.body, status.kind) {
-        (Body::File(_), FileType::RegularFile) if status.len != entry.size() => {
-            return differs("size");
+/// Where on disk an entry should be.
+#[derive(Debug)]
+pub struct Counterpart {
+    pub path: Vec<u8>,
+    /// Whether a symbolic link there stands for what it points to.
+    pub follow: bool,
+}
+
+/// The error for a difference in `what`.
+pub fn difference(what: &str) -> io::Error {
+    io::Error::other(format!("its {what} differs"))
+}
+
+impl Counterpart {
+    pub fn status(&self) -> io::Result<Status> {
+        let mut flags = AtFlags::empty();
+        flags.set(AtFlags::SYMLINK_NOFOLLOW, !self.follow);
+        with_short_path(&self.path, |folder, name| {
+            Ok(fs::statat(folder, name, flags)?.into())
+        })
+    }
+
+    /// Fails with the difference, unless it is what `entry` is, but for metadata and the data in blocks.
+    pub fn check_body(&self, entry: &Entry, status: &Status) -> io::Result<()> {
+        let require = |is_same: bool, what| is_same.then_some(()).ok_or_else(|| difference(what));
+        match status.kind {
+            kind if kind != file_type(entry) => Err(io::Error::other(format!(
+                "its kind differs: it is {}",
+                kind_name(kind)
+            ))),
+            FileType::RegularFile => {
+                require(self.len(status, entry.size())? == entry.size(), "size")?;
+                self.check_zeros(entry)
+            }
+            FileType::Symlink => {
+                let read = |folder: std::os::fd::BorrowedFd<'_>, name: &[u8]| {
+                    Ok(fs::readlinkat(folder, name, [])?)
+                };
+                let target = with_short_path(&self.path, read)?;
+                require(Some(target.as_bytes()) == entry.symlink_target(), "target")
+            }
+            _ => require(
+                entry.device().is_none_or(|device| device == status.device),
+                "device number",
+            ),
         }
-        (Body::File(_), FileType::RegularFile) => zeros(folders, path, entry)?,
-        (Body::Symlink(target), FileType::Symlink) => {
-            if fs::readlinkat(&parent, name, [])?.as_bytes() != &**target {
-                return differs("target");
+    }
+
+    /// Fails unless the file has each of `pieces` at its offset.
+    pub fn check_data(&self, pieces: &[(u64, &[u8])]) -> io::Result<()> {
+        let file = self.open()?;
+        (pieces.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
+    }
+
+    /// Whether it has just the extended attributes of `entry`.
+    pub fn has_xattrs_of(&self, entry: &Entry) -> bool {
+        let found = with_short_path(&self.path, |folder, name| {
+            Ok(os::read_xattrs(folder, name, &self.path, self.follow)?)
+        });
+        // Packing stores none of those that it cannot all read.
+        found.unwrap_or_default() == entry.access.xattrs
+    }
+
+    /// The sorted names in the folder.
+    pub fn names(&self) -> io::Result<Vec<Vec<u8>>> {
+        let folder = with_short_path(&self.path, |parent, name| {
+            Ok(os::open_folder(parent, name, self.follow, None)?)
+        })?;
+        let listed = os::list(&mut fs::Dir::new(folder)?)?;
+        Ok(listed.into_iter().map(|(name, _)| name).collect())
+    }
+
+    fn open(&self) -> io::Result<File> {
+        let opened = with_short_path(&self.path, |folder, name| {
+            os::open_to_read(folder, name, self.follow)
+        });
+        Ok(opened?.0)
+    }
+
+    /// The file's true length, or any that is more than `expected`.
+    fn len(&self, status: &Status, expected: u64) -> io::Result<u64> {
+        match status.has_blocks || status.len > LONGEST_LIE {
+            true => Ok(status.len),
+            false => io::copy(&mut self.open()?.take(expected + 1), &mut io::sink()),
+        }
+    }
+
+    /// Checks the extents that no block holds, passing over holes on disk.
+    fn check_zeros(&self, entry: &Entry) -> io::Result<()> {
+        let mut blanks = entry
+            .placed_extents()
+            .filter(|(_, extent)| !matches!(extent.source, Source::Data(_)))
+            .peekable();
+        if blanks.peek().is_none() {
+            return Ok(());
+        }
+        let (file, zeros) = (self.open()?, vec![0; 1 << 16]);
+        for (mut offset, extent) in blanks {
+            let end = offset + extent.len;
+            while offset < end {
+                let run = os::next_data(&file, offset, end);
+                for at in run.clone().step_by(zeros.len()) {
+                    check_bytes(
+                        &file,
+                        at,
+                        &zeros[..(run.end - at).min(zeros.len() as u64) as usize],
+                    )?;
+                }
+                offset = run.end;
             }
         }
-        (Body::CharDevice(..), FileType::CharacterDevice)
-        | (Body::BlockDevice(..), FileType::BlockDevice) => {
-            if entry.device() != Some(status.device) {
-                return differs("device number");
-            }
-        }
-        (Body::Folder, FileType::Directory) | (Body::Fifo, FileType::Fifo) => {}
-        _ => return differs("kind"),
-    }
-    if status.mode != entry.access.mode && status.kind != FileType::Symlink {
-        return differs("mode");
-    }
-    Ok(status.modified == entry.modified)
-}
-
-/// Fails unless the file at `path` has each of `pieces` at its offset.
-pub fn data(folders: &mut Folders, path: &[u8], pieces: &[(u64, &[u8])]) -> io::Result<()> {
-    let file = open(folders, path)?;
-    pieces
-        .iter()
-        .try_for_each(|&(offset, bytes)| same(&file, offset, bytes))
-}
-
-/// The names in the folder at `path`.
-pub fn names(folders: &mut Folders, path: &[u8]) -> io::Result<Vec<Vec<u8>>> {
-    let folder = fs::openat(
-        folders.open(path)?,
-        c".",
-        OFlags::RDONLY | OFlags::CLOEXEC,
-        Mode::empty(),
-    )?;
-    let mut names = Vec::new();
-    for found in fs::Dir::new(folder)? {
-        names.push(found?.file_name().to_bytes().to_vec());
-    }
-    names.retain(|name| name != b"." && name != b"..");
-    names.sort();
-    Ok(names)
-}
-
-fn open(folders: &mut Folders, path: &[u8]) -> io::Result<File> {
-    let (parent, name) = split(path);
-    Ok(os::open_to_read(folders.open(parent)?.as_fd(), name, false)?.0)
-}
-
-fn same(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
-    let mut found = vec![0; bytes.len()];
-    file.read_exact_at(&mut found, offset)?;
-    if found == bytes {
         Ok(())
-    } else {
-        Err(io::Error::other(CONTENT))
     }
 }
 
-/// Checks the extents that no block holds, passing over holes on disk.
-fn zeros(folders: &mut Folders, path: &[u8], entry: &Entry) -> io::Result<()> {
-    let mut blanks = entry
-        .placed_extents()
-        .filter(|(_, extent)| !matches!(extent.source, Source::Data(_)))
-        .peekable();
-    if blanks.peek().is_none() {
-        return Ok(());
+/// Whether the owners on disk are those of `entry`, by number or as unpacking maps their names.
+pub fn has_owners_of(status: &Status, entry: &Entry, users: &mut Users) -> bool {
+    let mut is_same =
+        |role, owner: &Owner, id| owner.id == id || users.id(role, &owner.name) == Some(id);
+    entry.access.owners.as_ref().is_none_or(|[user, group]| {
+        is_same(Role::User, user, status.owners[0]) && is_same(Role::Group, group, status.owners[1])
+    })
+}
+
+fn check_bytes(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
+    let mut found = vec![0; bytes.len()];
+    match file.read_exact_at(&mut found, offset) {
+        Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(difference("size")),
+        Ok(()) if found != bytes => Err(difference("content")),
+        read => read,
     }
-    let (file, zeros) = (open(folders, path)?, vec![0; 1 << 16]);
-    for (mut offset, extent) in blanks {
-        let end = offset + extent.len;
-        while offset < end {
-            let run = os::next_data(&file, offset, end);
-            for at in run.clone().step_by(zeros.len()) {
-                same(
-                    &file,
-                    at,
-                    &zeros[..(run.end - at).min(zeros.len() as u64) as usize],
-                )?;
-            }
-            offset = run.end;
-        }
-    }
-    Ok(())
 }

@@ -1,7 +1,7 @@
 //! Reads a file's bytes and holes.
 //!
-//! Files are read into a private buffer and never mapped: the bytes that are hashed must be the
-//! bytes that are coded, and a mapping can change, or fault, while it is in use.
+//! Large files may be mapped. Either way each byte is copied once into a private buffer, so that the
+//! bytes that are hashed are the bytes that are coded, whatever happens to the file.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -9,9 +9,15 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use super::folders::with_short_path;
+use super::os::map::{Guard, Window};
 use super::os::{self, Status};
 use super::scan::Item;
 use crate::format::entry::Time;
+
+/// A shorter run of data is read sooner than it is mapped.
+const LEAST_MAPPED: u64 = 1 << 20;
+/// How much is mapped at a time. It counts as the process's memory.
+const WINDOW_LEN: u64 = 4 << 20;
 
 /// What comes next in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -56,22 +62,22 @@ pub struct OnDisk {
     offset: u64,
     /// The run of data that `offset` is in or before.
     data: Range<u64>,
+    /// Present while the file may be mapped.
+    guard: Option<Guard>,
+    window: Option<Window>,
 }
 
 impl OnDisk {
     pub fn open(item: &Item, follow: bool) -> io::Result<Self> {
         let disk = item.origin.locate(&item.entry.path);
-        let (file, status) =
-            with_short_path(&disk, |folder, name| os::open_to_read(folder, name, follow))?;
+        let owners = item.entry.access.owners.as_ref();
+        let owners = owners.map(|[user, group]| [user.id, group.id]);
+        let (file, status) = with_short_path(&disk, |folder, name| {
+            os::open_to_read_of(folder, name, follow, owners.map(|[user, _]| user))
+        })?;
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been
         // slipped in through a link, and must not be stored under the rights of the old.
-        let owners = item
-            .entry
-            .access
-            .owners
-            .as_ref()
-            .map(|[user, group]| [user.id, group.id]);
         if !is_same && (status.mode, Some(status.owners)) != (item.entry.access.mode, owners) {
             return Err(io::Error::other("it was replaced after the scan"));
         }
@@ -88,7 +94,22 @@ impl OnDisk {
             changed,
             offset: 0,
             data,
+            guard: None,
+            window: None,
         })
+    }
+
+    /// Has its long runs of data mapped, given a `guard`.
+    pub fn mapped(mut self, guard: Option<Guard>) -> Self {
+        // Mapping a file that the kernel makes up may reach into a device.
+        self.guard = guard.filter(|_| self.status.has_blocks && self.status.len >= LEAST_MAPPED);
+        self
+    }
+
+    /// Has its holes read as zeros.
+    pub fn without_holes(mut self) -> Self {
+        self.data.end = self.data.end.max(self.status.len);
+        self
     }
 
     /// When it was last modified before it was opened.
@@ -99,6 +120,27 @@ impl OnDisk {
     /// Whether it changed between the scan and the end of reading.
     pub fn has_changed(&self) -> bool {
         self.changed
+    }
+
+    /// Copies the next bytes from a map. After any failure the rest is read, which tells the cause.
+    fn copy_mapped(&mut self, buffer: &mut [u8]) -> Option<usize> {
+        let (guard, offset) = (self.guard?, self.offset);
+        self.window.take_if(|window| offset >= window.range.end);
+        if self.window.is_none() {
+            if self.data.end - offset < LEAST_MAPPED {
+                return None;
+            }
+            let end = self.data.end.min((offset / WINDOW_LEN + 1) * WINDOW_LEN);
+            self.window = Window::new(&self.file, offset..end, guard);
+        }
+        let copied = self
+            .window
+            .as_ref()
+            .and_then(|window| window.copy(offset, buffer));
+        if copied.is_none() {
+            (self.guard, self.window) = (None, None);
+        }
+        copied
     }
 
     fn end(&mut self) -> io::Result<Run> {
@@ -126,7 +168,9 @@ impl Content for OnDisk {
             ));
         }
         let wanted = (self.data.end - self.offset).min(buffer.len() as u64) as usize;
-        match self.file.read_at(&mut buffer[..wanted], self.offset)? {
+        let buffer = &mut buffer[..wanted];
+        let copied = self.copy_mapped(buffer);
+        match copied.map_or_else(|| self.file.read_at(buffer, self.offset), Ok)? {
             0 => self.end(),
             len => {
                 self.offset += len as u64;

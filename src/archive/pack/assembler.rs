@@ -11,6 +11,7 @@ use crate::format::entry::{Access, Body, Entry, Extent, Source, Time};
 use crate::format::limits;
 use crate::machine::Table;
 use crate::tree::content::{Content, Run};
+use crate::tree::holes::{self, Canonical};
 use crate::tree::path_of;
 use crate::tree::scan::Origin;
 
@@ -122,6 +123,8 @@ pub struct Assembler<'a> {
     index: Index,
     meter: Meter,
     stage: Vec<u8>,
+    /// For finding the holes, if the archive is to be reproducible.
+    cells: Vec<u8>,
     entries: u64,
     /// The new bytes expected of the files after this one, if they are known.
     expected_later: Option<u64>,
@@ -146,11 +149,18 @@ impl<'a> Assembler<'a> {
             index: Index::default(),
             meter: Meter::new(),
             stage: vec![0; STAGE_LEN],
+            cells: reproducible.map_or(Vec::new(), |_| vec![0; holes::BUFFER_LEN]),
             entries: 0,
             expected_later: expected,
             expected_now: 0,
             follows: false,
         }
+    }
+
+    /// Whether the archive must not depend on where files have holes. The lengths that are announced
+    /// must then include the holes.
+    pub fn is_reproducible(&self) -> bool {
+        self.clamp.is_some()
     }
 
     /// Announces a file of about `len` new bytes, and ends the block if this is a good place.
@@ -202,8 +212,16 @@ impl<'a> Assembler<'a> {
         };
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
-        let read = self.read(&mut file, &mut stage, content);
-        self.stage = stage;
+        let mut cells = std::mem::take(&mut self.cells);
+        let read = match self.is_reproducible() {
+            true => self.read(
+                &mut file,
+                &mut stage,
+                &mut Canonical::new(content, &mut cells),
+            ),
+            false => self.read(&mut file, &mut stage, content),
+        };
+        (self.stage, self.cells) = (stage, cells);
         file.record.part = self.block.end_part();
         if let Err(error) = read? {
             return Ok(Outcome::Unreadable(error));
@@ -295,6 +313,7 @@ impl<'a> Assembler<'a> {
             held -= used;
             if let Run::Hole(len) = run {
                 file.extend(Source::Hole, len);
+                self.count(if self.is_reproducible() { len } else { 0 });
             }
             if file.extents.len() + STAGE_LEN / MIN_CHUNK + 2 > limits::EXTENTS {
                 return Ok(Err(io::Error::other("it has more than 4 million pieces")));
@@ -345,7 +364,7 @@ impl<'a> Assembler<'a> {
     }
 
     fn count(&mut self, len: u64) {
-        self.block.weight += len;
+        self.block.weight = self.block.weight.saturating_add(len);
         self.expected_now = self.expected_now.saturating_sub(len);
     }
 

@@ -12,6 +12,7 @@ use crate::format::name::escape;
 use crate::tree::bytes_of;
 use crate::tree::content::OnDisk;
 use crate::tree::os::Identity;
+use crate::tree::os::map::Guard;
 use crate::tree::patterns::Patterns;
 use crate::tree::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
 use crate::tree::warning::{Warning, WarningKind};
@@ -111,12 +112,13 @@ pub fn scan(
 pub fn feed(
     items: Vec<Item>,
     steps: &[Step],
-    follow: bool,
+    options: &PackOptions,
     assembler: &mut Assembler<'_>,
     control: &Control,
 ) -> Result<()> {
     let mut items: Vec<Option<Item>> = items.into_iter().map(Some).collect();
     let mut first_names: HashMap<Identity, Entry> = HashMap::new();
+    let guard = options.map_inputs.then(Guard::install).flatten();
     for step in steps {
         let Some(mut item) = items[step.item as usize].take() else {
             continue;
@@ -133,8 +135,8 @@ pub fn feed(
         item.entry.link = None;
         assembler.expect(step.expected, step.follows)?;
         let disk = item.origin.locate(&item.entry.path);
-        let mut content = match OnDisk::open(&item, follow) {
-            Ok(content) => content,
+        let mut content = match OnDisk::open(&item, options.dereference) {
+            Ok(content) => content.mapped(guard),
             Err(error) => {
                 control.warn(Warning::skipped(&disk, "read", &error));
                 continue;

@@ -10,6 +10,7 @@ mod files;
 mod from_tar;
 mod order;
 mod pipeline;
+mod replace;
 mod sketch;
 mod worker;
 mod writer;
@@ -84,7 +85,13 @@ pub struct PackOptions {
     pub one_file_system: bool,
     /// Store what symbolic links point to, in their place.
     pub dereference: bool,
-    /// Drop owners, and clamp times to these seconds since 1970.
+    /// Map large files instead of reading them. The archive is the same.
+    ///
+    /// A mapped file that is cut short raises SIGBUS, so this installs a handler for the whole
+    /// process, for good. It passes on every SIGBUS that is not its own.
+    pub map_inputs: bool,
+    /// Drop owners, clamp times to these seconds since 1970, and make holes of all long runs of
+    /// zeros and of nothing else.
     pub reproducible: Option<i64>,
     /// Decode and compare every block before it is written.
     pub verify: bool,
@@ -156,10 +163,10 @@ fn pack_input(
             let items = files::scan(&trees, &listed, exclude, output.identity, options, control)?;
             let mut plan = Plan::new(options, budget, Some(&items), control)?;
             control.enter(Stage::Ordering);
-            let steps = order::arrange(&items, options.dereference, budget, control)?;
+            let steps = order::arrange(&items, options, budget, control)?;
             plan.expected = Some(steps.iter().map(|step| step.expected).sum());
             plan.run(output, |assembler| {
-                files::feed(items, &steps, options.dereference, assembler, control)
+                files::feed(items, &steps, options, assembler, control)
             })?
         }
         Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,

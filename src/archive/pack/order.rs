@@ -10,6 +10,7 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+use super::PackOptions;
 use super::sketch::{BINS, SAMPLE_LEN, Sketch};
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{Class, Control, Result};
@@ -39,7 +40,7 @@ pub struct Step {
 /// The order in which to pack `items`, which are in tree order.
 pub fn arrange(
     items: &[Item],
-    follow_links: bool,
+    options: &PackOptions,
     budget: Budget,
     control: &Control,
 ) -> Result<Vec<Step>> {
@@ -63,7 +64,7 @@ pub fn arrange(
     for batch in files.chunks(4096) {
         let sample = |buffer: &mut Vec<u8>, &index: &u32| {
             control.proceed()?;
-            Ok(sketch(&items[index as usize], follow_links, buffer))
+            Ok(sketch(&items[index as usize], options, buffer))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
             batch
@@ -129,8 +130,11 @@ fn classes(items: &[Item]) -> Vec<Class> {
 }
 
 /// Nothing for a file that cannot be read: its turn will tell why.
-fn sketch(item: &Item, follow_links: bool, buffer: &mut [u8]) -> Option<Sketch> {
-    let mut content = OnDisk::open(item, follow_links).ok()?;
+fn sketch(item: &Item, options: &PackOptions, buffer: &mut [u8]) -> Option<Sketch> {
+    let mut content = OnDisk::open(item, options.dereference).ok()?;
+    if options.reproducible.is_some() {
+        content = content.without_holes();
+    }
     loop {
         match content.read_run(buffer).ok()? {
             Run::Data(len) => return Some(Sketch::new(&buffer[..len], item.len)),

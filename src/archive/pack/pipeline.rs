@@ -7,7 +7,7 @@ use super::assembler::{Assembler, Block, Line};
 use super::chunks::{Index, MIN_CHUNK};
 use super::worker::{self, Finished};
 use super::writer::{self, Writer};
-use super::{PackOptions, PackSummary};
+use super::{PackOptions, PackSummary, replace};
 use crate::archive::error::{check_count, out_of_memory};
 use crate::archive::output::Prepared;
 use crate::archive::resources::{Budget, pool, spawn};
@@ -101,6 +101,7 @@ impl<'a> Plan<'a> {
         let pool = pool(self.workers)?;
         self.control.hire(self.workers);
         self.control.enter(Stage::Working);
+        let predecessor = output.predecessor.clone();
         output.write(self.control, |out| {
             let mut writer = Writer::new(self, out);
             let (queue, turns) = mpsc::channel::<Receiver<Result<Finished>>>();
@@ -140,7 +141,8 @@ impl<'a> Plan<'a> {
                 }
             })?;
             self.control.enter(Stage::Finishing);
-            writer.finish()
+            let summary = writer.finish()?;
+            replace::check(&summary, predecessor.as_deref(), self.control).map(|()| summary)
         })
     }
 

@@ -1,5 +1,6 @@
 //! Reading an archive.
 
+mod against;
 mod extract;
 mod select;
 mod sequence;
@@ -12,6 +13,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::os::unix::fs::FileTypeExt;
 use std::path::Path;
 
+pub use self::against::{CompareOptions, Comparison};
 pub use self::select::Selection;
 pub use self::unpack::{Overwrite, UnpackOptions};
 use super::error::{check_count, damage_in, from_fault};

@@ -59,7 +59,7 @@ impl Archive {
     }
 
     /// The entries at and below `path`.
-    pub(super) fn subtree(&self, path: &[u8]) -> Range<usize> {
+    pub(crate) fn subtree(&self, path: &[u8]) -> Range<usize> {
         if path == b"." {
             return 0..self.entries.len();
         }

@@ -2,6 +2,7 @@
 
 mod blocking;
 mod cgroup;
+pub mod map;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
 mod system;

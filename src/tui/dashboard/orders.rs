@@ -9,6 +9,12 @@ use std::thread;
 
 use holzar::analysis::{Entropy, MAX_ORDER};
 
+/// Leaves the access time alone, which only a file's owner may ask for.
+#[cfg(target_os = "linux")]
+const NO_ATIME: i32 = libc::O_NOATIME;
+#[cfg(not(target_os = "linux"))]
+const NO_ATIME: i32 = 0;
+
 /// A file's slot in the table, and its bits per byte at every order if it could be read.
 pub type Measured = (usize, Option<[f32; MAX_ORDER + 1]>);
 
@@ -64,8 +70,13 @@ fn read(path: &Path) -> io::Result<[f32; MAX_ORDER + 1]> {
     if !path.metadata()?.is_file() {
         return Err(io::ErrorKind::InvalidInput.into());
     }
-    let mut options = OpenOptions::new();
-    let file = (options.read(true).custom_flags(libc::O_NONBLOCK)).open(path)?;
+    let open = |flags| {
+        OpenOptions::new()
+            .read(true)
+            .custom_flags(libc::O_NONBLOCK | flags)
+            .open(path)
+    };
+    let file = open(NO_ATIME).or_else(|_| open(0))?;
     let len = file.metadata()?.len();
     let orders = Entropy::all_orders(len, |offset, buffer| file.read_exact_at(buffer, offset))?;
     Ok(orders.map(|entropy| entropy.bits_per_byte() as f32))

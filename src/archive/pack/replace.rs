@@ -1,0 +1,61 @@
+//! Keeps a good archive from being replaced by one that holds nothing.
+
+use std::io::Seek;
+
+use super::PackSummary;
+use crate::archive::{Archive, Control, Error, ReadOptions, Result};
+use crate::format::name::escape;
+use crate::tree::predecessor::Predecessor;
+
+/// Judges a complete archive before it gets its name. Where it is empty through some failure, that
+/// fails the job. Where the inputs were merely empty, it gives a notice if `old` had data.
+pub fn check(new: &PackSummary, old: Option<&Predecessor>, control: &Control) -> Result<()> {
+    let has_failed = control.losses() > 0;
+    if new.entries == 0 && has_failed {
+        return Err(Error::NothingStored);
+    }
+    let had_more = |old: &&Predecessor| match open(old).map(|old| old.info()) {
+        Some(old) => old.unpacked_bytes > 0 || old.files > 0 && new.files == 0,
+        None => old.target.is_some_and(|target| target.len > 0),
+    };
+    match old.filter(|_| new.input_bytes == 0).filter(had_more) {
+        Some(_) if has_failed => return Err(Error::NothingStored),
+        Some(old) => {
+            control.warn(old.notice("had data, but what replaces it has none: the input is empty"))
+        }
+        None => {}
+    }
+    Ok(())
+}
+
+/// Gives a notice for each of the `empty` inputs, by stored name, that had data in `old`.
+pub fn tell_of_emptied(
+    empty: impl IntoIterator<Item = Vec<u8>>,
+    old: &Predecessor,
+    control: &Control,
+) {
+    let mut empty = empty.into_iter().peekable();
+    let Some(archive) = empty.peek().and_then(|_| open(old)) else {
+        return;
+    };
+    for name in empty {
+        let below = &archive.entries()[archive.subtree(&name)];
+        if below.iter().any(|entry| entry.size() > 0) {
+            control.warn(old.notice(format!(
+                "had data for {}, which now has none",
+                escape(&name)
+            )));
+        }
+    }
+}
+
+fn open(old: &Predecessor) -> Option<Archive> {
+    let mut file = old
+        .file
+        .as_ref()
+        .filter(|_| old.is_archive())?
+        .try_clone()
+        .ok()?;
+    file.rewind().ok()?;
+    Archive::from_file(file, &ReadOptions::default()).ok()
+}

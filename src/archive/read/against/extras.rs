@@ -1,0 +1,67 @@
+//! Finds what is on disk and would have been packed, but is not in the archive.
+
+use std::cell::RefCell;
+use std::collections::HashSet;
+
+use super::site::Site;
+use crate::archive::{Archive, Control, Result};
+use crate::format::entry::Kind;
+use crate::format::name::tidy;
+use crate::tree::path_of;
+use crate::tree::scan::{Item, Rules, Scanner, Watcher};
+use crate::tree::warning::Warning;
+
+/// Drops from `extras` the stored paths that packing by `rules` leaves out. It is the packer's own
+/// scan that decides.
+pub fn drop_excluded(
+    extras: &mut Vec<Vec<u8>>,
+    archive: &Archive,
+    site: Site<'_>,
+    rules: &Rules,
+    control: &Control,
+) -> Result<()> {
+    if extras.is_empty() || rules.exclude.is_empty() && !rules.gitignore && !rules.one_file_system {
+        return Ok(());
+    }
+    let on_disk = |path: &[u8]| tidy(&site.at(path, false).path);
+    let unmet = RefCell::new(extras.iter().map(|path| on_disk(path)).collect());
+    let watcher = Unmet { unmet, control };
+    let inputs = archive
+        .entries()
+        .iter()
+        .filter(|entry| entry.kind() == Kind::Folder && site.is_input(entry));
+    for input in inputs {
+        // The slash follows a link.
+        let root = [&site.at(&input.path, false).path[..], b"/"].concat();
+        let stored = if input.path() == b"." {
+            b""
+        } else {
+            input.path()
+        };
+        Scanner::new(rules, &watcher).walk(path_of(&root), stored);
+    }
+    let excluded = watcher.unmet.into_inner();
+    extras.retain(|path| !excluded.contains(&on_disk(path)));
+    control.proceed()
+}
+
+/// The tidy paths on disk that the scan has neither taken nor failed to take.
+struct Unmet<'a> {
+    unmet: RefCell<HashSet<Vec<u8>>>,
+    control: &'a Control,
+}
+
+impl Watcher for Unmet<'_> {
+    fn warn(&self, warning: Warning) {
+        if let Some(path) = warning.path.as_ref().filter(|_| warning.is_loss()) {
+            self.unmet.borrow_mut().remove(&tidy(path));
+        }
+    }
+
+    fn found(&self, item: &Item) -> bool {
+        self.unmet
+            .borrow_mut()
+            .remove(&tidy(&item.origin.locate(&item.entry.path)));
+        self.control.proceed().is_ok()
+    }
+}
