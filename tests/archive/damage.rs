@@ -2,9 +2,11 @@
 
 use std::ops::Range;
 
-use holzar::{Archive, Control, ReadOptions};
+use holzar::{Archive, Control, Error, ReadOptions};
 
 use crate::sandbox::{Sandbox, noise, prose};
+
+const HEADER_LEN: usize = 26;
 
 /// Where the frames of `kind` lie, heads included.
 fn frames(archive: &[u8], kind: u8) -> Vec<Range<usize>> {
@@ -12,7 +14,7 @@ fn frames(archive: &[u8], kind: u8) -> Vec<Range<usize>> {
         let payload = archive.get(frame.end + 22..frame.end + 26)?;
         Some(frame.end..frame.end + 30 + u32::from_le_bytes(payload.try_into().unwrap()) as usize)
     };
-    std::iter::successors(next(&(0..26)), next)
+    std::iter::successors(next(&(0..HEADER_LEN)), next)
         .filter(|frame| archive[frame.start + 4] == kind)
         .collect()
 }
@@ -49,14 +51,19 @@ fn ten_thousand_flips_and_cuts_are_all_reported() {
     options.resources.memory = Some(1 << 30);
     // Every cut, then every bit as far as the count reaches, striding so as to touch every byte.
     assert!(sound.len() < 4000);
+    let least = frames(&sound, 1)[0].end;
     for case in 0..10_000 {
         let mut bytes = sound.clone();
         match case / sound.len() {
             0 => bytes.truncate(case),
             round => bytes[case % sound.len()] ^= 1 << ((round + case % sound.len()) % 8),
         }
-        let Ok(archive) = Archive::from_bytes(bytes, &options) else {
-            continue;
+        // No flip may cost the whole archive. Only a cut that leaves no slice of the catalog does.
+        let archive = match Archive::from_bytes(bytes, &options) {
+            Ok(archive) => archive,
+            Err(Error::NotAnArchive) if case < 4 => continue,
+            Err(Error::Damaged(why)) if case < least && why.contains("cut short") => continue,
+            Err(error) => panic!("case {case}: {error}"),
         };
         let summary = archive
             .unpack(s.path("out"), &Default::default(), &Control::new())

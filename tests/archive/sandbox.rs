@@ -3,28 +3,54 @@
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs;
+use std::io::Write;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use rustix::io::Errno;
+use rustix::process::geteuid;
+
 pub const NOBODY: u32 = 65534;
 
-pub fn is_root() -> bool {
-    rustix::process::geteuid().is_root()
+/// Says that a test checks less than it could. Under `CI=true` that fails it, if it `can_be_had`.
+#[track_caller]
+fn lacks(what: &str, can_be_had: bool) {
+    let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
+    assert!(!(is_ci && can_be_had), "this test needs {what}");
+    // The harness would swallow what `eprintln!` writes.
+    let test = std::thread::current().name().unwrap_or_default().to_owned();
+    let _ = writeln!(std::io::stderr(), "{test}: skipped what needs {what}");
 }
 
-/// Whether `script` works here. If not, the test that needs it has nothing to check.
-pub fn works(script: &str) -> bool {
-    let works = Command::new("sh")
-        .args(["-c", script])
-        .output()
-        .is_ok_and(|output| output.status.success());
-    if !works {
-        eprintln!("skipped: `{script}` fails on this machine");
+/// Whether the checks that need root can run.
+#[track_caller]
+pub fn is_root() -> bool {
+    let is_root = geteuid().is_root();
+    if !is_root {
+        lacks("root", true);
     }
-    works
+    is_root
+}
+
+/// Whether the checks that need `script` to work can run. Its exit code 127 means that a tool is
+/// missing. Any other failure means that this machine cannot do it, as without user namespaces.
+#[track_caller]
+pub fn works(script: &str) -> bool {
+    let mut shell = Command::new("sh");
+    let status = shell.args(["-c", script]).output().unwrap().status;
+    if !status.success() {
+        lacks(&format!("`{script}`"), status.code() == Some(127));
+    }
+    status.success()
+}
+
+/// Whether `tar` is GNU's.
+#[track_caller]
+pub fn has_gnu_tar() -> bool {
+    works("tar --version | grep GNU || exit 127")
 }
 
 /// Bytes that do not compress, the same for the same `seed`.
@@ -96,7 +122,7 @@ impl Sandbox {
     /// One whose scripts do not run as root.
     pub fn unprivileged() -> Self {
         let mut sandbox = Self::new();
-        if is_root() {
+        if geteuid().is_root() {
             // The build folder may be closed to that user.
             sandbox.sh(&format!(
                 "mkdir .bin; ln '{0}' .bin || cp '{0}' .bin",
@@ -203,14 +229,16 @@ impl Sandbox {
         a.iter().zip(&b).for_each(|(a, b)| assert_eq!(a, b));
     }
 
+    /// Whether the file system and this user's privileges let it be set.
+    #[track_caller]
     pub fn set_xattr(&self, path: &str, name: &str, value: &[u8]) -> bool {
-        rustix::fs::lsetxattr(
-            self.path(path),
-            name,
-            value,
-            rustix::fs::XattrFlags::empty(),
-        )
-        .is_ok()
+        let flags = rustix::fs::XattrFlags::empty();
+        match rustix::fs::lsetxattr(self.path(path), name, value, flags) {
+            Ok(()) => return true,
+            Err(Errno::NOTSUP | Errno::PERM) => lacks(&format!("the attribute {name}"), false),
+            Err(error) => panic!("cannot set {name} on {path}: {error}"),
+        }
+        false
     }
 }
 

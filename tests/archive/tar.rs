@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::MetadataExt;
 
-use crate::sandbox::{Sandbox, acl, is_root, prose, works};
+use crate::sandbox::{Sandbox, acl, has_gnu_tar, is_root, prose, works};
 
 /// A tree with all that the GNU format holds.
 fn tree() -> Sandbox {
@@ -13,7 +13,8 @@ fn tree() -> Sandbox {
     s.sh(&format!("cd t; ln {long}/{long} z-hard; ln -s {long}/{long} soft; mkfifo fifo; : >empty; mkdir -m 750 folder; truncate -s 9M hole"));
     s.sh("cd t; for at in 1 9 20 30 40 50 60; do echo data | dd of=sparse bs=64K seek=$at status=none; done; cp sparse tail; truncate -s 8M tail");
     if is_root() {
-        s.sh("chown 3000000:4321 t/empty; mknod t/null c 1 3 || true");
+        s.sh("chown 3000000:4321 t/empty");
+        works(&format!("mknod '{}' c 1 3", s.path("t/null").display()));
     }
     s.sh("find t -exec touch -h -d @1600000000 {} +; touch -d @-100 t/empty");
     s
@@ -44,7 +45,7 @@ const THROUGH_HOLZAR: &str = "holzar pack -1 --from-tar - -o - | holzar unpack -
 
 #[test]
 fn gnu_tar_goes_in_and_out() {
-    if !works("tar --version | grep GNU") {
+    if !has_gnu_tar() {
         return;
     }
     assert_restored(

@@ -1,6 +1,6 @@
 //! Old, odd, cut and compressed tar streams.
 
-use crate::sandbox::{Sandbox, noise, prose, works};
+use crate::sandbox::{Sandbox, has_gnu_tar, noise, prose, works};
 
 const END: [u8; 1024] = [0; 1024];
 
@@ -48,7 +48,7 @@ fn file() -> Vec<u8> {
 
 #[test]
 fn odd_members_come_in_as_a_real_tar_reads_them() {
-    if !works("tar --version | grep GNU") || !works("bsdtar --version") {
+    if !has_gnu_tar() || !works("bsdtar --version") {
         return;
     }
     let sized = (124, &b"00000000004"[..]);
