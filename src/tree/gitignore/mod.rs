@@ -208,10 +208,12 @@ fn top_of(folder: &Path) -> Option<&Path> {
 impl View {
     fn ignores(&self, name: &[u8], is_folder: bool) -> bool {
         let (path, repository) = ([&self.prefix, name].concat(), &self.repository);
-        self.excludes(&path, is_folder)
-            && !repository.tracks_file(&path)
-            && !repository.tracks_whole(&path)
-            && !(is_folder && repository.tracks_below(&path))
+        let is_tracked = || {
+            repository.tracks_file(&path)
+                || repository.tracks_whole(&path)
+                || is_folder && repository.tracks_below(&path)
+        };
+        self.excludes(&path, is_folder) && !is_tracked()
     }
 
     /// What the rules say of an entry in this folder, tracked or not.
