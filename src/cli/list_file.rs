@@ -10,29 +10,41 @@ use holzar::Blocking;
 use super::exit::Failure;
 use super::open::{name_of, open_input, unreadable};
 
-/// The paths in `file`: one a line, or with `null` each ended by a zero byte.
-pub fn paths(file: &Path, null: bool) -> Result<Vec<PathBuf>, Failure> {
-    let path = |bytes: &[u8]| PathBuf::from(OsString::from_vec(bytes.to_vec()));
-    let bytes = read(file)?;
-    if null {
-        let text = decode(&bytes, false).ok_or_else(|| malformed(file))?;
-        return Ok(text
-            .split(|&byte| byte == 0)
-            .filter(|name| !name.is_empty())
-            .map(path)
-            .collect());
+/// A list of paths. What a line means depends on the folder in which it is looked for.
+pub struct List<'a> {
+    file: &'a Path,
+    bytes: Vec<u8>,
+}
+
+impl<'a> List<'a> {
+    pub fn read(file: &'a Path) -> Result<Self, Failure> {
+        read(file).map(|bytes| Self { file, bytes })
     }
-    let text = text(file, &bytes)?;
-    let meant = |line: &[u8]| {
-        // A name may really end in a space or stand in quotes, so the literal one comes first.
-        let tidy = unquote(line.trim_ascii());
-        if tidy == line || path(line).symlink_metadata().is_ok() {
-            path(line)
-        } else {
-            path(&tidy)
+
+    /// Its paths: one a line, or with `null` each ended by a zero byte.
+    pub fn paths(self, null: bool) -> Result<Vec<PathBuf>, Failure> {
+        let path = |bytes: &[u8]| PathBuf::from(OsString::from_vec(bytes.to_vec()));
+        let Self { file, bytes } = self;
+        if null {
+            let text = decode(&bytes, false).ok_or_else(|| malformed(file))?;
+            return Ok(text
+                .split(|&byte| byte == 0)
+                .filter(|name| !name.is_empty())
+                .map(path)
+                .collect());
         }
-    };
-    Ok(lines(&text).map(|(_, line)| meant(line)).collect())
+        let text = text(file, &bytes)?;
+        let meant = |line: &[u8]| {
+            // A name may really end in a space or stand in quotes, so the literal one comes first.
+            let tidy = unquote(line.trim_ascii());
+            if tidy == line || path(line).symlink_metadata().is_ok() {
+                path(line)
+            } else {
+                path(&tidy)
+            }
+        };
+        Ok(lines(&text).map(|(_, line)| meant(line)).collect())
+    }
 }
 
 /// The patterns in `file`, without the space around them and without comments.

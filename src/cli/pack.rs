@@ -8,14 +8,15 @@ use std::path::{Path, PathBuf};
 use std::time::Instant;
 
 use clap::{Arg, ArgAction, ArgMatches, Command};
-use holzar::{Blocking, Input, Level, PackOptions, PackSummary};
+use holzar::{Blocking, Input, Level, Output, PackOptions, PackSummary};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
-use super::job::{ProgressArgs, watch};
+use super::job::{Display, ProgressArgs, watch};
+use super::json;
+use super::list_file::List;
 use super::open::{self, ResourceArgs, TreeArgs, is_dash, name_of, open_input};
 use super::streams::{self, say};
-use super::{json, list_file};
 use crate::console::job::Verb;
 use crate::console::units::{counted, parse_size, shown, size};
 
@@ -37,6 +38,9 @@ pub struct Args {
     /// The archive, or - for standard output [default: the input's name with .holz]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Look for the inputs in DIR; the archive and the lists stay relative to the current folder
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "from_tar")]
+    directory: Vec<PathBuf>,
     /// Replace the archive if it exists
     #[arg(short, long)]
     force: bool,
@@ -58,19 +62,25 @@ pub struct Args {
     #[arg(long, value_name = "NAME")]
     name: Option<OsString>,
     /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"])]
     from_tar: Option<PathBuf>,
     /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
     #[command(flatten)]
     progress: ProgressArgs,
-    /// Pack the paths listed in FILE, under their relative paths and without recursing
+    /// Pack the paths listed in FILE, each alone and under its relative path
     #[arg(long, value_name = "FILE", help_heading = "Selection")]
     files_from: Option<PathBuf>,
     /// The listed paths end in zero bytes, not in line breaks
     #[arg(long, requires = "files_from", help_heading = "Selection")]
     null: bool,
+    /// Also pack what is in the listed folders
+    #[arg(short, long, help_heading = "Selection")]
+    recursive: bool,
+    /// Read the devices and FIFOs that are named as inputs, and store what they give
+    #[arg(long, help_heading = "Selection")]
+    read_special: bool,
     #[command(flatten)]
     tree: TreeArgs,
     #[command(flatten)]
@@ -93,26 +103,22 @@ pub fn run(args: Args) -> Outcome {
         .iter()
         .chain(&args.tree.exclude.exclude_from);
     let inputs: Vec<&Path> = lists.map(PathBuf::as_path).chain(stream).collect();
-    let output = open::output(&path, &inputs)?;
+    let mut output = open::output(&path, &inputs)?;
     let json_out = (args.json && !is_dash(&path))
         .then(streams::stdout)
         .transpose()?;
     let reader = stream.map(open_input).transpose()?;
     let options = args.options()?;
-    let listed = args
-        .files_from
-        .as_ref()
-        .map(|file| list_file::paths(file, args.null))
-        .transpose()?;
-    if let [only] = &args.paths[..]
-        && !is_stream
-    {
-        note_if_no_content(only, args.tree.dereference);
+    let list = args.files_from.as_deref().map(List::read).transpose()?;
+    args.change_directory(&mut output)?;
+    let listed = list.map(|list| list.paths(args.null)).transpose()?;
+    let mut progress = args.progress.clone().reading(reader.as_ref());
+    if args.may_read_terminal() {
+        progress.progress = Display::None;
     }
     let (trees, name, level) = (args.paths, args.name, options.level);
 
     let subject = name_of(&path, "standard output");
-    let progress = args.progress.clone().reading(reader.as_ref());
     let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
         let mut reader = reader.map(Blocking);
         let input = match (&mut reader, name) {
@@ -187,6 +193,34 @@ impl Args {
         })
     }
 
+    /// Goes to where the inputs are. `output` stays where it was.
+    fn change_directory(&self, output: &mut Output<'_>) -> Result<(), Failure> {
+        let directory = match &self.directory[..] {
+            [] => return Ok(()),
+            [directory] => directory,
+            // tar would look for each input in the folder that is given before it.
+            _ => {
+                let hint = "name each input by its path; it is stored under its last component";
+                return Err(Failure::usage("-C can be given only once").hint(hint));
+            }
+        };
+        if let Output::File(path) = output {
+            *path = std::path::absolute(&*path)?;
+        }
+        std::env::set_current_dir(directory).map_err(|error| open::unreadable(directory, &error))
+    }
+
+    /// Whether an input that is read may be the terminal, as `/dev/stdin` often is.
+    fn may_read_terminal(&self) -> bool {
+        let is_device = |path: &PathBuf| {
+            (path.starts_with("/dev") || path.starts_with("/proc"))
+                && path
+                    .metadata()
+                    .is_ok_and(|found| found.file_type().is_char_device())
+        };
+        self.paths.iter().any(is_device)
+    }
+
     fn default_output(&self) -> Result<PathBuf, Failure> {
         let last = |path: &Path| path.file_name().map(OsStr::to_owned);
         let name = match (&self.paths[..], &self.name, &self.from_tar) {
@@ -200,7 +234,11 @@ impl Args {
                 }
             }
             ([path], ..) if last(path).is_none() => last(
-                &path
+                &self
+                    .directory
+                    .iter()
+                    .chain([path])
+                    .collect::<PathBuf>()
                     .canonicalize()
                     .map_err(|error| open::unreadable(path, &error))?,
             ),
@@ -228,26 +266,14 @@ impl Args {
         options.gitignore = self.tree.gitignore;
         options.one_file_system = self.tree.one_file_system;
         options.dereference = self.tree.dereference;
+        options.dereference_args = self.tree.dereference_args;
+        options.read_special = self.read_special;
+        options.recursive = self.recursive;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.map_inputs = !self.no_mmap;
         options.verify = self.verify;
         Ok(options)
     }
-}
-
-/// Whoever packs one link or one pipe most likely wants what lies behind it.
-fn note_if_no_content(path: &Path, dereference: bool) {
-    let note = if path
-        .metadata()
-        .is_ok_and(|target| target.file_type().is_fifo())
-    {
-        "is a pipe, and is not read; `pack - --name NAME` stores standard input"
-    } else if path.is_symlink() && !dereference {
-        "is stored as a symbolic link; --dereference stores what it points to"
-    } else {
-        return;
-    };
-    say(format_args!("holzar: {}: {note}", shown(path)));
 }
 
 fn source_date_epoch() -> Result<i64, Failure> {

@@ -78,15 +78,6 @@ impl Counterpart {
         found.unwrap_or_default() == entry.access.xattrs
     }
 
-    /// The sorted names in the folder.
-    pub fn names(&self) -> io::Result<Vec<Vec<u8>>> {
-        let folder = with_short_path(&self.path, |parent, name| {
-            Ok(os::open_folder(parent, name, self.follow, None)?)
-        })?;
-        let listed = os::list(&mut fs::Dir::new(folder)?)?;
-        Ok(listed.into_iter().map(|(name, _)| name).collect())
-    }
-
     fn open(&self) -> io::Result<File> {
         let opened = with_short_path(&self.path, |folder, name| {
             os::open_to_read(folder, name, self.follow)

@@ -68,12 +68,12 @@ pub struct OnDisk {
 }
 
 impl OnDisk {
-    pub fn open(item: &Item, follow: bool) -> io::Result<Self> {
+    pub fn open(item: &Item) -> io::Result<Self> {
         let disk = item.origin.locate(&item.entry.path);
         let owners = item.entry.access.owners.as_ref();
         let owners = owners.map(|[user, group]| [user.id, group.id]);
         let (file, status) = with_short_path(&disk, |folder, name| {
-            os::open_to_read_of(folder, name, follow, owners.map(|[user, _]| user))
+            os::open_to_read_of(folder, name, item.follow, owners.map(|[user, _]| user))
         })?;
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been

@@ -86,6 +86,15 @@ impl Folders {
     }
 }
 
+/// The sorted names in the folder at `path`, which may end in a symbolic link if that is to `follow`.
+pub fn names_in(path: &[u8], follow: bool) -> io::Result<Vec<Vec<u8>>> {
+    let folder = with_short_path(path, |parent, name| {
+        Ok(os::open_folder(parent, name, follow, None)?)
+    })?;
+    let listed = os::list(&mut fs::Dir::new(folder)?)?;
+    Ok(listed.into_iter().map(|(name, _)| name).collect())
+}
+
 /// Calls `action` with a folder and a path in it that is short enough for the system.
 pub fn with_short_path<T>(
     mut path: &[u8],

@@ -12,6 +12,7 @@ pub mod patterns;
 pub mod predecessor;
 pub mod restore;
 pub mod scan;
+pub mod stream;
 pub mod survey;
 pub mod temporary;
 pub mod users;

@@ -30,7 +30,6 @@ pub struct Survey {
     tag: u32,
     /// The root, and the folders from there to the last path.
     open: Vec<Folder>,
-    seen: HashSet<Identity>,
     /// Whether a folder may hand an ACL to what is made in it.
     pub has_default_acl: bool,
 }
@@ -39,12 +38,26 @@ pub struct Survey {
 struct Folder {
     path: Vec<u8>,
     is_missing: bool,
-    /// Whether it was surveyed before, under another path.
+    /// Whether an earlier entry has reached it by another path.
     is_contested: bool,
     /// Absent if it cannot be listed.
     names: Option<HashSet<Vec<u8>>>,
-    /// For what earlier entries want: whether they spell it as it is listed.
-    wanted: HashMap<Key, bool>,
+    /// For what earlier entries want: how the first spells it.
+    wanted: HashMap<Key, Vec<u8>>,
+}
+
+impl Folder {
+    /// Notes that `name` is wanted, and says whether another spelling of it already is.
+    fn want(&mut self, name: &[u8], identity: Identity) -> bool {
+        let is_listed = |name: &[u8]| self.names.as_ref().is_none_or(|names| names.contains(name));
+        let lowercase = String::from_utf8_lossy(name).to_lowercase();
+        let mut is_contested = self.is_contested;
+        for key in [Key::Inode(identity), Key::Lowercase(lowercase)] {
+            let first = self.wanted.entry(key).or_insert_with(|| name.to_vec());
+            is_contested |= first != name && !(is_listed(first) && is_listed(name));
+        }
+        is_contested
+    }
 }
 
 /// How two names are known to mean one thing. Some file systems number each spelling anew.
@@ -60,7 +73,6 @@ impl Survey {
         let mut survey = Self {
             tag,
             open: Vec::new(),
-            seen: HashSet::new(),
             has_default_acl: false,
         };
         survey.enter(folders, b"").map(|()| survey)
@@ -85,16 +97,7 @@ impl Survey {
             Err(Errno::NOENT) => return Ok(None),
             status => status?,
         };
-        let is_listed = folder
-            .names
-            .as_ref()
-            .is_none_or(|names| names.contains(name));
-        let lowercase = String::from_utf8_lossy(name).to_lowercase();
-        let mut is_contested = folder.is_contested;
-        for key in [Key::Inode(status.identity), Key::Lowercase(lowercase)] {
-            let earlier = folder.wanted.insert(key, is_listed);
-            is_contested |= earlier.is_some_and(|was_listed| !(was_listed && is_listed));
-        }
+        let is_contested = folder.want(name, status.identity);
         Ok(Some(Occupant {
             status,
             is_contested,
@@ -110,7 +113,10 @@ impl Survey {
             Err(Errno::NOENT) => folder.is_missing = true,
             handle => {
                 let handle = handle?;
-                folder.is_contested = !self.seen.insert(Status::from(fs::fstat(&handle)?).identity);
+                let identity = Status::from(fs::fstat(&handle)?).identity;
+                let parent = self.open.last_mut();
+                folder.is_contested =
+                    parent.is_some_and(|parent| parent.want(split(path).1, identity));
                 let readable = os::open_folder(handle.as_fd(), b".", false, None);
                 self.has_default_acl |= readable.as_ref().ok().is_none_or(|readable| {
                     os::get_xattr(readable.as_fd(), os::DEFAULT_ACL).is_some()

@@ -25,7 +25,6 @@ fn every_way_to_name_an_input_works() {
     }
     assert_eq!(stored(&s, "holzar pack some/t/f link"), "f link");
     s.sh("holzar pack link -o -").says("--dereference");
-    s.sh("holzar pack <(true) -o -").says("is a pipe");
     s.sh("holzar pack some/t/; holzar pack some/t/f; cd some/t/d; holzar pack ..; test -f t.holz");
     assert_eq!(s.names(""), ["f.holz", "link", "some", "t.holz"]);
 }

@@ -1,15 +1,23 @@
 //! The archive commands, tried as users run them.
 
+mod against;
+mod bad_files;
 mod commands;
 mod damage;
 mod destination;
 mod faults;
+mod force;
 mod forge;
 mod gitignore;
+mod habits;
 mod hostile;
 mod inputs;
+mod mapping;
+mod named;
 mod patterns;
+mod process;
 mod random_trees;
+mod restoring;
 mod sandbox;
 mod sharing;
 mod tar;

@@ -8,6 +8,7 @@ mod assembler;
 mod chunks;
 mod files;
 mod from_tar;
+mod inputs;
 mod order;
 mod pipeline;
 mod replace;
@@ -17,15 +18,13 @@ mod writer;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::SystemTime;
 
 pub(super) use self::assembler::{Assembler, Outcome};
 use self::pipeline::Plan;
 use super::resources::Budget;
 use super::{Control, Error, Output, Resources, Result, Stage};
 use crate::codec::{Level, Stats};
-use crate::format::entry::{Access, Body, Entry, Time};
+use crate::format::entry::Entry;
 use crate::format::{limits, name};
 use crate::tree::content::Stream;
 
@@ -36,7 +35,8 @@ pub enum Input<'a> {
     Paths {
         /// Each is stored under its last component, with all that is below it.
         trees: Vec<PathBuf>,
-        /// Each is stored under its relative path, without what is below it.
+        /// Each is stored under its relative path, without what is below it unless
+        /// [`PackOptions::recursive`] is set.
         listed: Vec<PathBuf>,
     },
     /// The members of a tar stream, with their metadata. It may be in gzip, bzip2, xz or zstd.
@@ -85,6 +85,13 @@ pub struct PackOptions {
     pub one_file_system: bool,
     /// Store what symbolic links point to, in their place.
     pub dereference: bool,
+    /// The same for the links that are among the inputs, and not for those in folders.
+    pub dereference_args: bool,
+    /// Store the FIFOs and devices that are among the inputs as files, with what reading them gives.
+    /// A descriptor that the process has inherited, named as `/dev/fd/N`, is always read.
+    pub read_special: bool,
+    /// Also store what is below the folders of a list.
+    pub recursive: bool,
     /// Map large files instead of reading them. The archive is the same.
     ///
     /// A mapped file that is cut short raises SIGBUS, so this installs a handler for the whole
@@ -124,7 +131,7 @@ pub struct PackSummary {
 /// Packs `input` into an archive.
 ///
 /// A file that cannot be read does not end the job: it gives a [`Warning`](crate::Warning), and
-/// counts in [`PackSummary::losses`].
+/// counts in [`PackSummary::losses`]. If nothing could be stored, that is [`Error::NothingStored`].
 ///
 /// ```
 /// use holzar::{Control, Output, PackOptions};
@@ -155,23 +162,15 @@ fn pack_input(
     control: &Control,
 ) -> Result<PackSummary> {
     control.begin();
-    let budget = Budget::new(options.resources);
     let exclude = crate::tree::patterns::Patterns::new(&options.exclude).map_err(Error::Invalid)?;
     let output = output.prepare(options.force)?;
     let mut summary = match input {
         Input::Paths { trees, listed } => {
-            let items = files::scan(&trees, &listed, exclude, output.identity, options, control)?;
-            let mut plan = Plan::new(options, budget, Some(&items), control)?;
-            control.enter(Stage::Ordering);
-            let steps = order::arrange(&items, options, budget, control)?;
-            plan.expected = Some(steps.iter().map(|step| step.expected).sum());
-            plan.run(output, |assembler| {
-                files::feed(items, &steps, options, assembler, control)
-            })?
+            files::pack((&trees, &listed), exclude, output, options, control)?
         }
         Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,
         Input::Stream { name, reader } => {
-            let entry = stream_entry(&name)?;
+            let (entry, budget) = (stream_entry(&name)?, Budget::new(options.resources));
             Plan::new(options, budget, None, control)?.run(output, |assembler| {
                 match assembler.add_file(entry, None, None, &mut Stream(reader))? {
                     Outcome::Stored(_) => Ok(()),
@@ -185,25 +184,9 @@ fn pack_input(
     Ok(summary)
 }
 
-/// The entry for a stream. Nothing says who may read it, so only its owner may.
+/// The entry for a stream, unless `name` will not do.
 fn stream_entry(name: &[u8]) -> Result<Entry> {
-    let now = SystemTime::now()
-        .duration_since(SystemTime::UNIX_EPOCH)
-        .unwrap_or_default();
-    let modified = Time {
-        seconds: now.as_secs() as i64,
-        nanos: 0,
-    };
-    let access = Arc::new(Access {
-        mode: 0o600,
-        ..Access::default()
-    });
-    let entry = Entry::new(
-        name::tidy(name).into(),
-        Body::File([].into()),
-        modified,
-        access,
-    );
+    let entry = crate::tree::stream::entry(name::tidy(name));
     if name.starts_with(b"/")
         || !name::is_confined(&entry.path)
         || limits::check_names(&entry).is_err()

@@ -131,7 +131,7 @@ fn classes(items: &[Item]) -> Vec<Class> {
 
 /// Nothing for a file that cannot be read: its turn will tell why.
 fn sketch(item: &Item, options: &PackOptions, buffer: &mut [u8]) -> Option<Sketch> {
-    let mut content = OnDisk::open(item, options.dereference).ok()?;
+    let mut content = OnDisk::open(item).ok()?;
     if options.reproducible.is_some() {
         content = content.without_holes();
     }

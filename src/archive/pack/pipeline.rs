@@ -28,6 +28,7 @@ pub struct Plan<'a> {
     pub control: &'a Control,
     /// The new bytes expected in all, if they are known.
     pub expected: Option<u64>,
+    is_from_disk: bool,
     block_size: usize,
     threads: usize,
     workers: usize,
@@ -59,10 +60,12 @@ impl<'a> Plan<'a> {
             let total = items
                 .iter()
                 .fold(0, |total: u64, item| total.saturating_add(item.data_len));
-            // The margin is for files that grow, or claim to be empty.
-            block_size = block_size.min(total.saturating_add(256 << 10));
-            blocks = (total.div_ceil(block_size) as usize).saturating_add(items.len() >> 17);
-            chunks = chunks.min(total / MIN_CHUNK as u64 + items.len() as u64);
+            if !items.iter().any(|item| item.is_stream) {
+                // The margin is for files that grow, or claim to be empty.
+                block_size = block_size.min(total.saturating_add(256 << 10));
+                blocks = (total.div_ceil(block_size) as usize).saturating_add(items.len() >> 17);
+                chunks = chunks.min(total / MIN_CHUNK as u64 + items.len() as u64);
+            }
             entries = entries.min(items.len());
             shared = items
                 .iter()
@@ -84,6 +87,7 @@ impl<'a> Plan<'a> {
             options,
             control,
             expected: None,
+            is_from_disk: items.is_some(),
             block_size: len,
             threads: budget.threads,
             workers,
@@ -142,7 +146,13 @@ impl<'a> Plan<'a> {
             })?;
             self.control.enter(Stage::Finishing);
             let summary = writer.finish()?;
-            replace::check(&summary, predecessor.as_deref(), self.control).map(|()| summary)
+            replace::check(
+                &summary,
+                self.is_from_disk,
+                predecessor.as_deref(),
+                self.control,
+            )
+            .map(|()| summary)
         })
     }
 

@@ -8,10 +8,16 @@ use crate::format::name::escape;
 use crate::tree::predecessor::Predecessor;
 
 /// Judges a complete archive before it gets its name. Where it is empty through some failure, that
-/// fails the job. Where the inputs were merely empty, it gives a notice if `old` had data.
-pub fn check(new: &PackSummary, old: Option<&Predecessor>, control: &Control) -> Result<()> {
+/// fails the job, unless it comes from a stream and replaces nothing. Where the inputs were merely
+/// empty, it gives a notice if `old` had data.
+pub fn check(
+    new: &PackSummary,
+    is_from_disk: bool,
+    old: Option<&Predecessor>,
+    control: &Control,
+) -> Result<()> {
     let has_failed = control.losses() > 0;
-    if new.entries == 0 && has_failed {
+    if new.entries == 0 && has_failed && (is_from_disk || old.is_some()) {
         return Err(Error::NothingStored);
     }
     let had_more = |old: &&Predecessor| match open(old).map(|old| old.info()) {

@@ -56,6 +56,7 @@ impl Archive {
                         sequence.copy(target.entry, !member.is_sparse(), &mut out)?;
                         member.write_padding(&mut out).map_err(failed_write)?;
                     }
+                    control.report_entry(target.path);
                 }
                 out.finish().map_err(failed_write)
             })?;

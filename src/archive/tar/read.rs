@@ -94,7 +94,10 @@ impl Reader<'_, '_> {
         };
         let entry = if matches!(entry.body, Body::File(_)) && entry.link.is_none() {
             let map = sparse::read_map(member, old_map, stored, &mut self.stream)?;
-            let (data_len, surplus) = (map.data_len(), map.surplus);
+            let (data_len, surplus) = match assembler.is_reproducible() {
+                true => (map.size(), map.surplus),
+                false => (map.data_len(), map.surplus),
+            };
             assembler.expect(data_len, false)?;
             let mut content = Regions::new(&mut self.stream, map);
             let entry = match assembler.add_file(entry, None, Some(data_len), &mut content)? {

@@ -30,6 +30,11 @@ pub struct Map {
 }
 
 impl Map {
+    /// The file's length, holes included.
+    pub fn size(&self) -> u64 {
+        self.regions.last().map_or(0, |(end, _)| *end)
+    }
+
     pub fn data_len(&self) -> u64 {
         self.regions.iter().map(|(_, len)| len).sum()
     }

@@ -10,7 +10,7 @@ mod system;
 use std::ffi::CStr;
 use std::fs::File;
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, IntoRawFd, OwnedFd, RawFd};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -204,6 +204,23 @@ fn checked(result: libc::c_int) -> io::Result<()> {
         Ok(())
     } else {
         Err(io::Error::last_os_error())
+    }
+}
+
+/// Whether `descriptor` is open and came from the parent. Rust opens all its own to close on exec.
+pub fn is_inherited(descriptor: RawFd) -> bool {
+    // SAFETY: the call only reads flags, and fails for a number that is not open.
+    unsafe { libc::fcntl(descriptor, libc::F_GETFD) == 0 }
+}
+
+/// A descriptor of our own for what `descriptor` is open on.
+pub fn duplicate(descriptor: RawFd) -> io::Result<OwnedFd> {
+    // SAFETY: the call fails for a number that is not open, and else gives one that nobody owns.
+    unsafe {
+        match libc::fcntl(descriptor, libc::F_DUPFD_CLOEXEC, 3) {
+            -1 => Err(io::Error::last_os_error()),
+            copy => Ok(OwnedFd::from_raw_fd(copy)),
+        }
     }
 }
 

@@ -10,6 +10,7 @@ use crate::archive::{Archive, Control};
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::{escape, is_confined, split, tidy};
 use crate::tree::compare::{Counterpart, difference, has_owners_of};
+use crate::tree::folders::names_in;
 use crate::tree::os::{Identity, Status};
 use crate::tree::users::Users;
 use crate::tree::warning::{Warning, WarningKind, cause};
@@ -161,7 +162,7 @@ impl<'a> Comparer<'a> {
 
     /// Notes what the `folder` stored as `path` has only on disk. Says whether the archive is there.
     fn look_for_extras(&mut self, path: &[u8], folder: &Counterpart) -> bool {
-        let names = folder.names().unwrap_or_else(|error| {
+        let names = names_in(&folder.path, folder.follow).unwrap_or_else(|error| {
             self.tolerate(
                 path,
                 format!("on disk, it cannot be listed: {}", cause(&error)),

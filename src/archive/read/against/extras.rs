@@ -38,7 +38,7 @@ pub fn drop_excluded(
         } else {
             input.path()
         };
-        Scanner::new(rules, &watcher).walk(path_of(&root), stored);
+        Scanner::new(rules, &watcher).walk(path_of(&root), stored, false);
     }
     let excluded = watcher.unmet.into_inner();
     extras.retain(|path| !excluded.contains(&on_disk(path)));

@@ -85,6 +85,7 @@ impl Archive {
             gitignore: options.gitignore,
             one_file_system: options.one_file_system,
             dereference: options.dereference,
+            ignore_holes: true,
             ..Rules::default()
         };
         let site = Site::find(self, path, options)?;

@@ -54,13 +54,12 @@ impl<'a> Site<'a> {
         let tops = std::iter::successors(Some(common), |top| Some(split(top).0));
         let tops = tops.take_while(|top| !top.is_empty()).filter(is_likely);
         let sites: Vec<Self> = tops.map(|top| Self { top, ..destination }).collect();
-        // Of equals the last wins.
+        // Of equals the last wins, but a link that is the one input is not looked through.
+        let is_link = matches!(archive.entries(), [only] if only.kind() == Kind::Symlink);
+        let rank = |site: &Self| (site.score(), is_link && !site.top.is_empty());
         let best = match &sites[..] {
             [] => None,
-            _ => sites
-                .into_iter()
-                .chain([destination])
-                .max_by_key(Self::score),
+            _ => sites.into_iter().chain([destination]).max_by_key(rank),
         };
         match best.unwrap_or(destination) {
             Self { top: [], .. } if !given.is_dir() => Err(Error::at("open", given)(

@@ -1,0 +1,72 @@
+//! Inputs that are read to their end: pipes, devices and inherited descriptors.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::RawFd;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use rustix::fs::{self, FileType, Mode, OFlags};
+use rustix::io::Errno;
+
+use super::content::Stream;
+use super::folders::with_short_path;
+use super::os::{self, Blocking, Identity, Status};
+use crate::format::entry::{Access, Body, Entry, Time};
+
+/// The entry for a stream. Nothing says who may read it, so only its owner may.
+pub fn entry(path: Vec<u8>) -> Entry {
+    let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    let modified = Time {
+        seconds: now.as_secs() as i64,
+        nanos: 0,
+    };
+    let access = Arc::new(Access {
+        mode: 0o600,
+        ..Access::default()
+    });
+    Entry::new(path.into(), Body::File([].into()), modified, access)
+}
+
+/// Whether `--read-special` reads a thing of this kind.
+pub fn is_special(kind: FileType) -> bool {
+    matches!(
+        kind,
+        FileType::Fifo | FileType::CharacterDevice | FileType::BlockDevice
+    )
+}
+
+/// The descriptor that `path` stands for, as the shell's `<(...)` gives one.
+pub fn descriptor(path: &[u8]) -> Option<RawFd> {
+    if path == b"/dev/stdin" {
+        return Some(0);
+    }
+    let number = path
+        .strip_prefix(b"/dev/fd/")
+        .or(path.strip_prefix(b"/proc/self/fd/"))?;
+    str::from_utf8(number).ok()?.parse().ok()
+}
+
+/// Fails if `path` stands for a descriptor that the process was not given, and may itself be using.
+pub fn check_descriptor(path: &[u8]) -> io::Result<()> {
+    match descriptor(path).is_none_or(os::is_inherited) {
+        true => Ok(()),
+        false => Err(Errno::NOENT.into()),
+    }
+}
+
+/// Opens the stream at `path`, which had this `identity`. A FIFO waits for its writer.
+pub fn open(path: &[u8], identity: Identity) -> io::Result<Stream<Blocking<File>>> {
+    // A socket, or the pipe of another user, cannot be opened by its name.
+    let file = match descriptor(path) {
+        Some(descriptor) => os::duplicate(descriptor)?,
+        None => with_short_path(path, |folder, name| {
+            let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC;
+            Ok(fs::openat(folder, name, flags, Mode::empty())?)
+        })?,
+    };
+    match Status::from(fs::fstat(&file)?).identity == identity {
+        true => Ok(Stream(Blocking(file.into()))),
+        false => Err(io::Error::other("it was replaced after the scan")),
+    }
+}
