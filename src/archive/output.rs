@@ -13,13 +13,13 @@ use super::{Control, Error, Result};
 use crate::format::name::split;
 use crate::tree::os::{self, Blocking, Identity, Status};
 use crate::tree::predecessor::Predecessor;
-use crate::tree::{bytes_of, path_of};
+use crate::tree::{bytes_of, path_of, stream};
 
 /// Where an archive, or a tar stream, is written.
 #[non_exhaustive]
 pub enum Output<'a> {
-    /// A file, which gets this name only once it is complete and synced. A FIFO or a device is
-    /// written to directly. A file that is replaced hands on its mode and owners.
+    /// A file, which gets this name only once it is complete and synced. A FIFO, a device or
+    /// `/dev/fd/N` is written to directly. A file that is replaced hands on its mode and owners.
     File(PathBuf),
     /// Standard output.
     Stdout,
@@ -67,12 +67,18 @@ impl<'a> Output<'a> {
         };
         let failed = |error: Errno| Error::at("write", &path)(error);
         let old = fs::stat(&path).ok().map(Status::from);
+        if let Some(descriptor) = stream::descriptor(bytes_of(&path)) {
+            let file = stream::check_descriptor(bytes_of(&path))
+                .and_then(|()| os::duplicate(descriptor))
+                .map_err(Error::at("write", &path))?;
+            return Ok(Prepared::new(Target::Open(file.into()), old));
+        }
         let (parent, name) = split(bytes_of(&path));
         let is_stdout = old.map(|old| old.identity) == stdout.map(|stdout| stdout.identity);
         match old.map(|old| old.kind) {
             Some(FileType::Directory) => return Err(failed(Errno::ISDIR)),
             _ if name.is_empty() => return Err(failed(Errno::NOENT)),
-            // As /dev/stdout is, which must not be replaced.
+            // As a link to /dev/stdout is, which must not be replaced.
             Some(_) if is_stdout && path.is_symlink() => {
                 return Self::Stdout.prepare(replace);
             }

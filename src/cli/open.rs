@@ -128,6 +128,9 @@ pub struct TreeArgs {
         help_heading = "Selection"
     )]
     pub dereference_args: bool,
+    /// Read the devices and FIFOs that are named as inputs, and take what they give
+    #[arg(long, help_heading = "Selection")]
+    pub read_special: bool,
 }
 
 #[derive(Debug, Clone, clap::Args)]

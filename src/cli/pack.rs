@@ -78,9 +78,6 @@ pub struct Args {
     /// Also pack what is in the listed folders
     #[arg(short, long, help_heading = "Selection")]
     recursive: bool,
-    /// Read the devices and FIFOs that are named as inputs, and store what they give
-    #[arg(long, help_heading = "Selection")]
-    read_special: bool,
     #[command(flatten)]
     tree: TreeArgs,
     #[command(flatten)]
@@ -267,7 +264,7 @@ impl Args {
         options.one_file_system = self.tree.one_file_system;
         options.dereference = self.tree.dereference;
         options.dereference_args = self.tree.dereference_args;
-        options.read_special = self.read_special;
+        options.read_special = self.tree.read_special;
         options.recursive = self.recursive;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.map_inputs = !self.no_mmap;

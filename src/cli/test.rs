@@ -21,7 +21,7 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(group = ArgGroup::new("comparing").multiple(true).requires("against").args(
-    ["strict", "exclude", "exclude_from", "gitignore", "one_file_system", "dereference", "dereference_args"]
+    ["strict", "exclude", "exclude_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"]
 ))]
 pub struct Args {
     /// Also compare each entry with what is in DIR, or with the input that DIR names
@@ -46,6 +46,7 @@ pub fn run(args: Args) -> Outcome {
     options.one_file_system = args.tree.one_file_system;
     options.dereference = args.tree.dereference;
     options.dereference_args = args.tree.dereference_args;
+    options.read_special = args.tree.read_special;
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
     let (summary, verdict) = watch(Verb::Test, &subject, &args.progress, move |control| {
         let Some(path) = args.against else {

@@ -1,7 +1,7 @@
 //! Compares an entry with what is on disk.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::os::unix::fs::FileExt;
 
 use rustix::fs::{self, AtFlags, FileType};
@@ -9,8 +9,8 @@ use rustix::fs::{self, AtFlags, FileType};
 use super::folders::with_short_path;
 use super::os::{self, Status};
 use super::users::{Role, Users};
-use super::{file_type, kind_name};
-use crate::format::entry::{Entry, Owner, Source};
+use super::{file_type, kind_name, stream};
+use crate::format::entry::{Entry, Kind, Owner, Source};
 
 /// A file that the kernel makes up claims to be empty or one page long, whatever it holds.
 const LONGEST_LIE: u64 = 64 << 10;
@@ -21,6 +21,8 @@ pub struct Counterpart {
     pub path: Vec<u8>,
     /// Whether a symbolic link there stands for what it points to.
     pub follow: bool,
+    /// Whether a block device there stands for a file with its content.
+    pub reads_disk: bool,
 }
 
 /// The error for a difference in `what`.
@@ -41,6 +43,10 @@ impl Counterpart {
     pub fn check_body(&self, entry: &Entry, status: &Status) -> io::Result<()> {
         let require = |is_same: bool, what| is_same.then_some(()).ok_or_else(|| difference(what));
         match status.kind {
+            _ if self.is_imaged_by(entry, status) => {
+                require(self.open()?.seek(SeekFrom::End(0))? == entry.size(), "size")?;
+                self.check_zeros(entry)
+            }
             kind if kind != file_type(entry) => Err(io::Error::other(format!(
                 "its kind differs: it is {}",
                 kind_name(kind)
@@ -63,6 +69,11 @@ impl Counterpart {
         }
     }
 
+    /// Whether it is a disk, and `entry` a file that should hold what the disk does.
+    pub fn is_imaged_by(&self, entry: &Entry, status: &Status) -> bool {
+        self.reads_disk && status.kind == FileType::BlockDevice && entry.kind() == Kind::File
+    }
+
     /// Fails unless the file has each of `pieces` at its offset.
     pub fn check_data(&self, pieces: &[(u64, &[u8])]) -> io::Result<()> {
         let file = self.open()?;
@@ -79,6 +90,11 @@ impl Counterpart {
     }
 
     fn open(&self) -> io::Result<File> {
+        if let Some(Ok(disk)) = self.reads_disk.then(|| self.status())
+            && disk.kind == FileType::BlockDevice
+        {
+            return stream::open(&self.path, disk.identity);
+        }
         let opened = with_short_path(&self.path, |folder, name| {
             os::open_to_read(folder, name, self.follow)
         });

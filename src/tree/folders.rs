@@ -14,6 +14,8 @@ use crate::format::name;
 /// The most handles that one thread keeps.
 const KEPT: usize = 16;
 
+type OnMade<'a> = &'a dyn Fn(BorrowedFd<'_>);
+
 /// Opens the folders below one root.
 #[derive(Debug)]
 pub struct Folders {
@@ -31,21 +33,21 @@ impl Folders {
 
     /// The folder at `path`, which is empty or [confined](name::is_confined).
     pub fn open(&mut self, path: &[u8]) -> Result<Arc<OwnedFd>> {
-        self.resolve(path, false)
+        self.resolve(path, None)
     }
 
-    /// The same, making it and those above it where they are missing.
-    pub fn open_or_make(&mut self, path: &[u8]) -> Result<Arc<OwnedFd>> {
-        self.resolve(path, true)
+    /// The same, making it and those above it where they are missing. Each new one is given to `made`.
+    pub fn open_or_make(&mut self, path: &[u8], made: OnMade<'_>) -> Result<Arc<OwnedFd>> {
+        self.resolve(path, Some(made))
     }
 
-    fn resolve(&mut self, path: &[u8], make: bool) -> Result<Arc<OwnedFd>> {
+    fn resolve(&mut self, path: &[u8], made: Option<OnMade<'_>>) -> Result<Arc<OwnedFd>> {
         if let Some(folder) = self.known(path) {
             return Ok(folder);
         }
         let folder = match os::open_beneath(self.root.as_fd(), path) {
             Some(folder) => Arc::new(folder),
-            None => self.descend(path, make)?,
+            None => self.descend(path, made)?,
         };
         if self.recent.len() == KEPT {
             self.recent.clear();
@@ -64,7 +66,7 @@ impl Folders {
     }
 
     /// Opens one component at a time.
-    fn descend(&self, path: &[u8], make: bool) -> Result<Arc<OwnedFd>> {
+    fn descend(&self, path: &[u8], made: Option<OnMade<'_>>) -> Result<Arc<OwnedFd>> {
         let (parent, last) = name::split(path);
         let (mut folder, rest) = self
             .known(parent)
@@ -73,9 +75,12 @@ impl Folders {
             let open = || fs::openat(&folder, part, os::FOLDER | OFlags::NOFOLLOW, Mode::empty());
             folder = Arc::new(match open() {
                 _ if part == b".." => return Err(Errno::PERM),
-                Err(Errno::NOENT) if make => {
+                Err(Errno::NOENT) if made.is_some() => {
                     match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
-                        Ok(()) | Err(Errno::EXIST) => open()?,
+                        Ok(()) => {
+                            open().inspect(|new| made.iter().for_each(|made| made(new.as_fd())))?
+                        }
+                        Err(Errno::EXIST) => open()?,
                         Err(error) => return Err(error),
                     }
                 }

@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 use std::ffi::CStr;
 use std::io;
-use std::os::fd::BorrowedFd;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
@@ -76,6 +76,22 @@ impl<'a> Stamper<'a> {
 
     pub fn is_root(&self) -> bool {
         self.is_root
+    }
+
+    /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
+    pub fn disinherit(&self, folder: BorrowedFd<'_>) {
+        let clear = || {
+            let folder = os::open_folder(folder, b".", false, None)?;
+            if let Some(acl) = os::get_xattr(folder.as_fd(), os::ACCESS_ACL) {
+                let mode = Status::from(fs::fstat(&folder)?).mode;
+                os::remove_xattr(folder.as_fd(), os::ACCESS_ACL)?;
+                fs::fchmod(&folder, Mode::from_raw_mode(without_acl(mode, &acl) as _))?;
+            }
+            os::remove_xattr(folder.as_fd(), os::DEFAULT_ACL)
+        };
+        if self.inherits.load(Relaxed) {
+            let _ = clear();
+        }
     }
 
     /// Sets the metadata of something that unpacking made.
@@ -152,9 +168,8 @@ impl<'a> Stamper<'a> {
             };
             let is_wanted = self.umask.is_none() || !is_acl(&xattr) && **name != *CAPABILITIES;
             let is_set = is_wanted && self.check(what, entry, set());
-            // The group's bits are the ACL's mask, which without it would be the group's own rights.
             if !is_set && **name == *os::ACCESS_ACL {
-                mode &= !0o070 | group_rights(value) << 3;
+                mode = without_acl(mode, value);
             }
         }
         mode
@@ -219,10 +234,11 @@ impl<'a> Stamper<'a> {
     }
 }
 
-/// The rights that an ACL, as Linux presents it, gives to the file's own group.
-fn group_rights(acl: &[u8]) -> u16 {
+/// The mode that gives no more than `mode` did with `acl`. Under an ACL the group's bits are a mask,
+/// and may be more than the file's own group had.
+fn without_acl(mode: u16, acl: &[u8]) -> u16 {
     const OWNING_GROUP: [u8; 2] = [4, 0];
     let (rules, _) = acl.get(4..).unwrap_or_default().as_chunks::<8>();
     let rule = rules.iter().find(|rule| rule.starts_with(&OWNING_GROUP));
-    rule.map_or(0, |rule| u16::from(rule[2] & 7))
+    mode & (!0o070 | rule.map_or(0, |rule| u16::from(rule[2] & 7)) << 3)
 }

@@ -87,7 +87,7 @@ impl<'a> Destination<'a> {
     /// Makes an unfinished folder.
     pub fn make_folder(&self, folders: &mut Folders, at: Placement<'_>) -> io::Result<()> {
         let (parent, name) = split(at.path);
-        let parent = folders.open_or_make(parent)?;
+        let parent = self.open_or_make(folders, parent)?;
         if at.replaces.is_some() {
             fs::unlinkat(&parent, name, AtFlags::empty())?;
             self.tell_of_replacement(at);
@@ -296,6 +296,10 @@ impl<'a> Destination<'a> {
         Ok(temporary.rename(parent.as_fd(), name, true)?)
     }
 
+    fn open_or_make(&self, folders: &mut Folders, path: &[u8]) -> io::Result<Arc<OwnedFd>> {
+        Ok(folders.open_or_make(path, &|folder| self.stamper.disinherit(folder))?)
+    }
+
     fn make<T>(
         &self,
         folders: &mut Folders,
@@ -303,7 +307,7 @@ impl<'a> Destination<'a> {
         make: impl Fn(&OwnedFd, &CStr) -> rustix::io::Result<T>,
     ) -> io::Result<(Temporary<'a>, T)> {
         let parent = split(path).0;
-        let folder = folders.open_or_make(parent)?;
+        let folder = self.open_or_make(folders, parent)?;
         Ok(self
             .temporaries
             .create(&self.root, parent, self.tag, |name| make(&folder, name))?)

@@ -9,9 +9,8 @@ use std::time::SystemTime;
 use rustix::fs::{self, FileType, Mode, OFlags};
 use rustix::io::Errno;
 
-use super::content::Stream;
 use super::folders::with_short_path;
-use super::os::{self, Blocking, Identity, Status};
+use super::os::{self, Identity, Status};
 use crate::format::entry::{Access, Body, Entry, Time};
 
 /// The entry for a stream. Nothing says who may read it, so only its owner may.
@@ -38,8 +37,9 @@ pub fn is_special(kind: FileType) -> bool {
 
 /// The descriptor that `path` stands for, as the shell's `<(...)` gives one.
 pub fn descriptor(path: &[u8]) -> Option<RawFd> {
-    if path == b"/dev/stdin" {
-        return Some(0);
+    let standard: [&[u8]; 3] = [b"/dev/stdin", b"/dev/stdout", b"/dev/stderr"];
+    if let Some((descriptor, _)) = (0..).zip(standard).find(|(_, name)| *name == path) {
+        return Some(descriptor);
     }
     let number = path
         .strip_prefix(b"/dev/fd/")
@@ -56,7 +56,7 @@ pub fn check_descriptor(path: &[u8]) -> io::Result<()> {
 }
 
 /// Opens the stream at `path`, which had this `identity`. A FIFO waits for its writer.
-pub fn open(path: &[u8], identity: Identity) -> io::Result<Stream<Blocking<File>>> {
+pub fn open(path: &[u8], identity: Identity) -> io::Result<File> {
     // A socket, or the pipe of another user, cannot be opened by its name.
     let file = match descriptor(path) {
         Some(descriptor) => os::duplicate(descriptor)?,
@@ -66,7 +66,7 @@ pub fn open(path: &[u8], identity: Identity) -> io::Result<Stream<Blocking<File>
         })?,
     };
     match Status::from(fs::fstat(&file)?).identity == identity {
-        true => Ok(Stream(Blocking(file.into()))),
+        true => Ok(file.into()),
         false => Err(io::Error::other("it was replaced after the scan")),
     }
 }

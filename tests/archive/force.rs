@@ -118,6 +118,14 @@ fn a_link_is_replaced_with_a_notice_and_its_target_is_spared() {
 }
 
 #[test]
+fn a_descriptor_is_written_to_and_not_replaced() {
+    let s = Sandbox::new();
+    s.sh("echo x >f; holzar pack f; holzar pack -f f -o /dev/fd/7 7>a; holzar pack f -o /dev/fd/7 7>&1 | cmp - a; cmp a f.holz");
+    s.exits(1, "holzar pack f -o /dev/fd/3 3>&-")
+        .says("No such file");
+}
+
+#[test]
 fn an_output_among_the_inputs_is_refused_unless_it_is_an_earlier_archive() {
     let s = Sandbox::new();
     s.sh(

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::net::UnixStream;
 
-use crate::sandbox::{Sandbox, noise};
+use crate::sandbox::{Sandbox, is_root, noise, works};
 
 #[test]
 fn what_is_stored_without_its_content_gets_a_notice_with_the_flag() {
@@ -95,6 +95,22 @@ fn read_special_reads_named_fifos_and_devices() {
     }
     s.exits(2, "holzar pack --read-special /dev/null -o /dev/null")
         .says("both an input and the output");
+}
+
+#[test]
+fn a_disk_is_packed_and_compared_with_its_image() {
+    if is_root() && works("losetup --find") {
+        let s = Sandbox::new();
+        s.write("image", [noise(0, 4096), vec![0; 1 << 20]].concat());
+        s.sh(r#"
+            disk=$(losetup --find --show image); trap 'losetup --detach $disk' EXIT
+            holzar pack -1 --read-special $disk -o a.holz; holzar cat a.holz ${disk##*/} | cmp - image
+            holzar test a.holz --against $disk --read-special --strict
+            if holzar test a.holz --against $disk; then exit 9; fi
+            echo changed | dd of=$disk seek=999 conv=fsync
+            if holzar test a.holz --against $disk --read-special; then exit 9; fi
+        "#).says("its kind differs").says("its content differs");
+    }
 }
 
 #[test]

@@ -18,6 +18,11 @@ fn no_acl_leaks_in_from_the_destination() {
     s.assert_same("t/d/g", "top/bare/t/d/g");
     s.assert_same("t/d/g", "inner/t/d/g");
     s.assert_same("t/d/e", "inner/t/d/e");
+    assert!(
+        snapshot(&s.path("top/bare/t"))
+            .values()
+            .all(|facts| !facts.contains("posix_acl"))
+    );
     for folder in ["top", "inner/t/d"] {
         assert!(
             rustix::fs::getxattr(s.path(folder), "system.posix_acl_default", &mut [0; 99]).is_ok()

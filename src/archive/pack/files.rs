@@ -11,9 +11,9 @@ use crate::archive::resources::Budget;
 use crate::archive::{Control, Result, Stage};
 use crate::format::entry::{Body, Entry};
 use crate::format::name::components;
-use crate::tree::content::OnDisk;
-use crate::tree::os::Identity;
+use crate::tree::content::{OnDisk, Stream};
 use crate::tree::os::map::Guard;
+use crate::tree::os::{Blocking, Identity};
 use crate::tree::patterns::Patterns;
 use crate::tree::scan::{Item, stored_name};
 use crate::tree::stream;
@@ -105,7 +105,9 @@ impl Feeder<'_> {
         let mut has_changed = false;
         let outcome = if item.is_stream {
             match stream::open(&disk, item.identity) {
-                Ok(mut content) => assembler.add_file(item.entry, None, None, &mut content)?,
+                Ok(file) => {
+                    assembler.add_file(item.entry, None, None, &mut Stream(Blocking(file)))?
+                }
                 Err(error) => Outcome::Unreadable(error),
             }
         } else {

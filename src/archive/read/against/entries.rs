@@ -106,7 +106,7 @@ impl<'a> Comparer<'a> {
         // The folder that it lies in is not stored, so what else that holds is not looked at.
         let is_alone = !split(&entry.path).0.is_empty() && self.site.is_input(entry);
         self.is_exhaustive &= entry.user().is_some() && !is_alone;
-        if self.precision.is_stream {
+        if self.precision.is_stream || counterpart.is_imaged_by(entry, &status) {
             return Ok(());
         }
         let mut holds_archive = false;

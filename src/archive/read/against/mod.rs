@@ -37,6 +37,8 @@ pub struct CompareOptions {
     pub dereference: bool,
     /// The same for the inputs alone.
     pub dereference_args: bool,
+    /// Compare the files that were read from block devices with those.
+    pub read_special: bool,
 }
 
 /// What comparing an archive with the disk has found.

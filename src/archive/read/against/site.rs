@@ -54,9 +54,12 @@ impl<'a> Site<'a> {
         let tops = std::iter::successors(Some(common), |top| Some(split(top).0));
         let tops = tops.take_while(|top| !top.is_empty()).filter(is_likely);
         let sites: Vec<Self> = tops.map(|top| Self { top, ..destination }).collect();
-        // Of equals the last wins, but a link that is the one input is not looked through.
-        let is_link = matches!(archive.entries(), [only] if only.kind() == Kind::Symlink);
-        let rank = |site: &Self| (site.score(), is_link && !site.top.is_empty());
+        // Of equals the last wins, but a lone file or link is not taken for the folder that holds it.
+        let is_itself = match archive.entries() {
+            [only] => only.kind() == Kind::Symlink || !given.is_dir(),
+            _ => false,
+        };
+        let rank = |site: &Self| (site.score(), is_itself && !site.top.is_empty());
         let best = match &sites[..] {
             [] => None,
             _ => sites.into_iter().chain([destination]).max_by_key(rank),
@@ -87,7 +90,11 @@ impl<'a> Site<'a> {
             0 => [self.given, b"/", path].concat(),
             len => [self.given, &path[len..]].concat(),
         };
-        Counterpart { path, follow }
+        Counterpart {
+            path,
+            follow,
+            reads_disk: false,
+        }
     }
 
     /// The folder that holds the inputs, if there is not just one and it has no entry.
@@ -100,7 +107,16 @@ impl<'a> Site<'a> {
     pub fn counterpart(&self, entry: &Entry) -> Counterpart {
         let follow =
             self.is_told_to_follow(entry) || entry.kind() == Kind::Folder && self.is_input(entry);
-        self.at(&entry.path, follow && entry.kind() != Kind::Symlink)
+        // What was read from a device has no owners.
+        let reads_disk =
+            self.options.read_special && entry.user().is_none() && self.is_input(entry);
+        Counterpart {
+            reads_disk,
+            ..self.at(
+                &entry.path,
+                (follow || reads_disk) && entry.kind() != Kind::Symlink,
+            )
+        }
     }
 
     /// Whether a folder is reached through a symbolic link that nobody asked to follow, as it is

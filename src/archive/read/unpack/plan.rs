@@ -53,12 +53,10 @@ impl<'t> Plan<'t> {
             new_tree: None,
             plan: Self::default(),
         };
+        planner.heed_acls();
         for target in targets {
             let added = planner.add(target);
             job.judge(target.path, added)?;
-        }
-        if planner.survey.has_default_acl {
-            job.destination.stamper.expect_inherited_acls();
         }
         Ok(planner.plan)
     }
@@ -114,6 +112,7 @@ impl<'t> Planner<'_, 't> {
             true => None,
             false => self.survey.claim(&mut self.folders, path)?,
         };
+        self.heed_acls();
         let replaces = match occupant {
             Some(Occupant {
                 status,
@@ -138,6 +137,12 @@ impl<'t> Planner<'_, 't> {
         self.plan.replaces.push(replaces);
         self.plan.restored.push(false.into());
         Ok(())
+    }
+
+    fn heed_acls(&self) {
+        if self.survey.has_default_acl {
+            self.job.destination.stamper.expect_inherited_acls();
+        }
     }
 
     /// The kind of `old`, if `target` may replace it.
