@@ -9,15 +9,15 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use super::folders::with_short_path;
-use super::os::map::{Guard, Window};
+use super::os::map::{Cut, Guard, Window};
 use super::os::{self, Status};
 use super::scan::Item;
 use crate::format::entry::Time;
 
 /// A shorter run of data is read sooner than it is mapped.
-const LEAST_MAPPED: u64 = 1 << 20;
+pub const LEAST_MAPPED: u64 = 1 << 20;
 /// How much is mapped at a time. It counts as the process's memory.
-const WINDOW_LEN: u64 = 4 << 20;
+const WINDOW_LEN: u64 = 8 << 20;
 
 /// What comes next in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -32,6 +32,12 @@ pub enum Run {
 pub trait Content {
     /// Reads on, into a `buffer` that is not empty.
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run>;
+
+    /// Copies only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
+    /// more data follows them. Knowing the length beforehand saves the caller a second copy.
+    fn read_cut(&mut self, _buffer: &mut [u8], _cut: Cut) -> Option<usize> {
+        None
+    }
 }
 
 /// Content without holes, to the end of a reader.
@@ -122,21 +128,23 @@ impl OnDisk {
         self.changed
     }
 
-    /// Copies the next bytes from a map. After any failure the rest is read, which tells the cause.
-    fn copy_mapped(&mut self, buffer: &mut [u8]) -> Option<usize> {
+    /// Copies from the next bytes, which must be data that fills `buffer`, if they can be mapped.
+    /// After any failure the rest is read, which tells the cause.
+    fn copy_mapped(&mut self, buffer: &mut [u8], cut: Cut) -> Option<usize> {
         let (guard, offset) = (self.guard?, self.offset);
-        self.window.take_if(|window| offset >= window.range.end);
+        let end = offset + buffer.len() as u64;
+        self.window.take_if(|window| end > window.range.end);
         if self.window.is_none() {
             if self.data.end - offset < LEAST_MAPPED {
                 return None;
             }
-            let end = self.data.end.min((offset / WINDOW_LEN + 1) * WINDOW_LEN);
-            self.window = Window::new(&self.file, offset..end, guard);
+            let range = offset..self.data.end.min(offset + WINDOW_LEN).max(end);
+            self.window = Window::new(&self.file, range, guard);
         }
         let copied = self
             .window
             .as_ref()
-            .and_then(|window| window.copy(offset, buffer));
+            .and_then(|window| window.copy(offset, buffer, cut));
         if copied.is_none() {
             (self.guard, self.window) = (None, None);
         }
@@ -155,6 +163,14 @@ impl OnDisk {
 }
 
 impl Content for OnDisk {
+    fn read_cut(&mut self, buffer: &mut [u8], cut: Cut) -> Option<usize> {
+        if self.offset < self.data.start || self.data.end - self.offset <= buffer.len() as u64 {
+            return None;
+        }
+        self.copy_mapped(buffer, cut)
+            .inspect(|&len| self.offset += len as u64)
+    }
+
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
         if self.offset == self.data.end {
             if self.offset == self.status.len {
@@ -169,7 +185,7 @@ impl Content for OnDisk {
         }
         let wanted = (self.data.end - self.offset).min(buffer.len() as u64) as usize;
         let buffer = &mut buffer[..wanted];
-        let copied = self.copy_mapped(buffer);
+        let copied = self.copy_mapped(buffer, <[u8]>::len);
         match copied.map_or_else(|| self.file.read_at(buffer, self.offset), Ok)? {
             0 => self.end(),
             len => {

@@ -7,7 +7,7 @@ use std::process::Stdio;
 
 use holzar::{Archive, Control};
 
-use crate::sandbox::{Sandbox, noise, works};
+use crate::sandbox::{Sandbox, noise, prose, works};
 
 #[test]
 fn mapped_and_read_inputs_give_one_archive() {
@@ -17,7 +17,12 @@ fn mapped_and_read_inputs_give_one_archive() {
         [noise(0, 1 << 20).repeat(5), noise(1, 1234)].concat(),
     );
     s.sh("cd t; head -c 1M large >exact; truncate -s 5000 sparse; cat exact exact >>sparse; truncate -s 9M sparse; cat large >>sparse");
+    s.write(
+        "t/windows",
+        [prose(2, 700_000), vec![0; 8 << 20], noise(3, 500_000)].concat(),
+    );
     s.round_trip("-1");
+    s.sh("for flags in '--block-size 300K' --reproducible; do cmp <(holzar pack t -1o - $flags) <(holzar pack t -1o - $flags --no-mmap); done");
     s.sh("holzar pack t -1 --no-mmap -o - | cmp - t.holz");
     if works("strace -o /dev/null true") {
         let maps = |flag| {

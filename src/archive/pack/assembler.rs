@@ -10,13 +10,15 @@ use crate::archive::{Error, FileReport, Result};
 use crate::format::entry::{Access, Body, Entry, Extent, Source, Time};
 use crate::format::limits;
 use crate::machine::Table;
-use crate::tree::content::{Content, Run};
+use crate::tree::content::{Content, LEAST_MAPPED, Run};
 use crate::tree::holes::{self, Canonical};
 use crate::tree::path_of;
 use crate::tree::scan::Origin;
 
-/// Bytes are hashed and cut here, where they stay in the cache, and then copied to the block.
+/// Bytes that are read are hashed and cut here, where they stay in the cache, and then copied to the block.
 const STAGE_LEN: usize = 1 << 20;
+// The entropy of a file that fits the stage is found in another way, so none such may be mapped.
+const _: () = assert!(STAGE_LEN as u64 <= LEAST_MAPPED);
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
 const BLOCK_ENTRIES: usize = 1 << 17;
 /// The most extents that the entry of an unfinished file repeats with each block.
@@ -281,6 +283,10 @@ impl<'a> Assembler<'a> {
         let (mut held, mut is_fed) = (0, false);
         loop {
             self.line.proceed()?;
+            if held == 0 && !file.is_full() && self.store_mapped(file, stage, content)? {
+                is_fed = true;
+                continue;
+            }
             let run = match content.read_run(&mut stage[held..]) {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
                 Err(error) => return Ok(Err(error)),
@@ -315,7 +321,7 @@ impl<'a> Assembler<'a> {
                 file.extend(Source::Hole, len);
                 self.count(if self.is_reproducible() { len } else { 0 });
             }
-            if file.extents.len() + STAGE_LEN / MIN_CHUNK + 2 > limits::EXTENTS {
+            if file.is_full() {
                 return Ok(Err(io::Error::other("it has more than 4 million pieces")));
             }
             if run == Run::End {
@@ -325,10 +331,42 @@ impl<'a> Assembler<'a> {
         }
     }
 
-    fn store(&mut self, file: &mut Growing, mut chunk: &[u8]) -> Result<()> {
-        let (len, next) = (chunk.len() as u64, self.block.end());
+    /// Stores the next chunk, if `content` has it mapped. It is copied straight to the block's end,
+    /// where it stays if it is new.
+    fn store_mapped(
+        &mut self,
+        file: &mut Growing,
+        stage: &mut [u8],
+        content: &mut dyn Content,
+    ) -> Result<bool> {
+        let has_room = self.block.len + MAX_CHUNK <= self.limit();
+        let Some(mut buffer) = self.block.buffer.take_if(|_| has_room) else {
+            let Some(len) = content.read_cut(&mut stage[..MAX_CHUNK], first_chunk) else {
+                return Ok(false);
+            };
+            self.meter.feed(&stage[..len]);
+            return self.store(file, &stage[..len]).map(|()| true);
+        };
+        let room = &mut buffer[self.block.len..][..MAX_CHUNK];
+        let copied = content.read_cut(room, first_chunk);
+        if let Some(len) = copied {
+            self.meter.feed(&room[..len]);
+            let source = self.source_of(file, &room[..len]);
+            if source == Source::Data(self.block.end()) {
+                self.block.len += len;
+            }
+            file.extend(source, len as u64);
+            self.count(len as u64);
+        }
+        self.block.buffer = Some(buffer);
+        Ok(copied.is_some())
+    }
+
+    /// Where `file` gets `chunk` from. If it is new, that is the block's end.
+    fn source_of(&mut self, file: &Growing, chunk: &[u8]) -> Source {
+        let next = self.block.end();
         // Sharing adds extents, so it stops well before they run out.
-        let source = if file.extents.len() >= limits::EXTENTS / 2 {
+        if file.extents.len() >= limits::EXTENTS / 2 {
             Source::Data(next)
         } else if chunk.len() >= MIN_CHUNK
             && chunk[0] == 0
@@ -337,8 +375,12 @@ impl<'a> Assembler<'a> {
             Source::Zeros
         } else {
             Source::Data(self.index.address(chunk, next))
-        };
-        if source != Source::Data(next) {
+        }
+    }
+
+    fn store(&mut self, file: &mut Growing, mut chunk: &[u8]) -> Result<()> {
+        let (len, source) = (chunk.len() as u64, self.source_of(file, chunk));
+        if source != Source::Data(self.block.end()) {
             file.extend(source, len);
             self.count(len);
             return Ok(());
@@ -414,6 +456,11 @@ struct Growing {
 }
 
 impl Growing {
+    /// Whether one more stage of data could pass the limit on extents.
+    fn is_full(&self) -> bool {
+        self.extents.len() + STAGE_LEN / MIN_CHUNK + 2 > limits::EXTENTS
+    }
+
     fn extend(&mut self, source: Source, len: u64) {
         let continuation = |last: &Extent| match last.source {
             Source::Data(address) => Source::Data(address + last.len),
