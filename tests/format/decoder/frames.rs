@@ -32,8 +32,11 @@ pub fn frames(archive: &[u8]) -> Result<Vec<Frame>> {
     }
     let mut reader = Reader(archive);
     let id = header(&mut reader)?;
-    let mut frames = Vec::new();
+    let mut frames: Vec<Frame> = Vec::new();
     while !reader.is_empty() {
+        if reader.0.iter().all(|&byte| byte == 0) && frames.iter().any(|frame| frame.kind == END) {
+            break;
+        }
         frames.push(frame(&mut reader, id)?);
     }
     frames.iter().try_for_each(check)?;
