@@ -72,6 +72,7 @@ impl Patterns {
             patterns: self,
             stored,
             is_named: root.file_name().is_some(),
+            is_listed: false,
             spellings,
         }
     }
@@ -90,11 +91,17 @@ pub struct InputPatterns<'a> {
     stored: &'a [u8],
     /// Whether the user gave its name, and not `.` or `..`.
     is_named: bool,
+    is_listed: bool,
     /// Its path on disk: as it was given, and then from the root.
     spellings: Vec<Vec<u8>>,
 }
 
 impl InputPatterns<'_> {
+    /// Says that the input comes from a list, and so is no packed folder for `./` to reach into.
+    pub fn set_listed(&mut self) {
+        self.is_listed = true;
+    }
+
     /// Whether a pattern matches the entry at `relative`, which is empty for the input itself.
     pub fn matches(&self, relative: &[u8], is_folder: bool) -> bool {
         if self.patterns.is_empty() {
@@ -122,6 +129,7 @@ impl InputPatterns<'_> {
         let names: Vec<&[u8]> = components(self.stored).chain(below.to_vec()).collect();
         let own = &names[..names.len() - below.len()];
         let is_stored_match = match glob.anchor {
+            _ if self.is_listed => matches_stored(glob, &names, false),
             Anchor::Dot => {
                 matches_all(&glob.parts, below) || self.is_named && matches_all(&glob.parts, &names)
             }

@@ -97,6 +97,8 @@ fn a_leading_dot_reaches_only_into_a_packed_folder() {
     for source in [
         "find . -type f | holzar pack --files-from -",
         "find * | holzar pack --files-from -",
+        "ls | holzar pack --recursive --files-from -",
+        "echo . | holzar pack --recursive --files-from -",
         "tar -c . | holzar pack --from-tar -",
         "tar -c ./src ./build | holzar pack --from-tar -",
     ] {

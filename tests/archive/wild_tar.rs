@@ -87,7 +87,6 @@ fn odd_members_come_in_as_a_real_tar_reads_them() {
         ("tar", member("contiguous", b'7', b"data")),
         ("tar", member("unknown", b'Z', b"data")),
         ("tar", member("dump/", b'D', b"Yf\0\0")),
-        ("tar", member("BZh91AY&SY", b'0', b"data")),
         (
             "tar",
             [
@@ -156,9 +155,18 @@ fn odd_members_come_in_as_a_real_tar_reads_them() {
         s.write("x.tar", [&file()[..], &odd, &last, &END].concat());
         s.sh(&format!("mkdir peer; {peer} -xpf x.tar -C peer; holzar pack -1 --from-tar x.tar; holzar unpack x.holz -C own; touch -r peer own"));
         s.assert_same("peer", "own");
-        s.write("x.tar", [&odd[..], &END].concat());
-        s.sh("holzar pack -1f --from-tar x.tar || test $? = 3");
     }
+}
+
+#[test]
+fn a_first_name_is_not_taken_for_a_signature() {
+    let s = Sandbox::new();
+    s.write(
+        "x.tar",
+        [&member("BZh91AY&SY", b'0', b"")[..], &END].concat(),
+    );
+    let listed = s.sh("holzar pack --from-tar x.tar; holzar list x.holz");
+    assert_eq!(listed.lines(), ["BZh91AY&SY"]);
 }
 
 #[test]

@@ -99,7 +99,9 @@ impl Scanner<'_> {
             && self.root_passes_git(place, true, here)
         {
             let stored = if path == b"." { b"" } else { path };
-            self.descend(place, status, &Root::new(self.rules, place.disk, stored));
+            let mut root = Root::new(self.rules, place.disk, stored);
+            root.exclude.set_listed();
+            self.descend(place, status, &root);
         }
     }
 
