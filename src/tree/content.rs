@@ -17,7 +17,7 @@ use crate::format::entry::Time;
 /// A shorter run of data is read sooner than it is mapped.
 pub const LEAST_MAPPED: u64 = 1 << 20;
 /// How much is mapped at a time. It counts as the process's memory.
-const WINDOW_LEN: u64 = 8 << 20;
+pub const WINDOW_LEN: u64 = 8 << 20;
 
 /// What comes next in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -15,6 +15,7 @@ use crate::archive::{Control, Error, Result, Stage};
 use crate::codec::{MAX_BLOCK_LEN, Method, decode_memory, encode_memory};
 use crate::format::limits;
 use crate::machine::Table;
+use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::tree::scan::Item;
 use crate::tree::warning::{Warning, WarningKind};
 
@@ -71,6 +72,9 @@ impl<'a> Plan<'a> {
                 .iter()
                 .map(|item| ITEM_MEMORY + item.entry.path.len() as u64)
                 .sum();
+            if options.map_inputs && total >= LEAST_MAPPED {
+                shared += total.min(WINDOW_LEN);
+            }
         }
         shared += Index::memory(chunks) + writer::memory(options.level, entries);
         // Beside its own block, a worker may bring one that is being filled or written, with its code.
