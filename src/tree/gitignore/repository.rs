@@ -12,6 +12,7 @@ use gix_index::entry::Mode;
 use rustix::fs::CWD;
 
 use super::config::Config;
+use crate::tree::folders::names_in;
 use crate::tree::{bytes_of, os, path_of};
 
 /// git passes over a file of rules that is larger.
@@ -142,10 +143,10 @@ fn read_index(folder: &Path, hash: Kind) -> io::Result<Option<gix_index::File>> 
     }
     // gix-index would wait on a shared index that is a FIFO, and would follow for ever one that
     // has no checksum and names itself.
-    for found in folder.read_dir()? {
-        let found = found?;
-        if bytes_of(found.file_name().as_ref()).starts_with(b"sharedindex.") {
-            let (file, status) = os::open_to_read(CWD, bytes_of(&found.path()), true)?;
+    for name in names_in(bytes_of(folder), true)? {
+        if name.starts_with(b"sharedindex.") {
+            let shared = folder.join(path_of(&name));
+            let (file, status) = os::open_to_read(CWD, bytes_of(&shared), true)?;
             let mut checksum = [0; 20];
             file.read_exact_at(&mut checksum, status.len.saturating_sub(20))?;
             if checksum == [0; 20] {
