@@ -4,7 +4,7 @@ use std::hint::black_box;
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use holzar::colex::{
-    Index, Lsh, Marker, Offset, Order, PAD, Resolver, Row, Seed, Shape, StaticBwt,
+    EPOCH_LEN, Entry, FrozenOrder, Lsh, Marker, Offset, PAD, Row, Seed, Shape, StaticBwt,
 };
 use holzar::machine::{Isa, Portable};
 use xxhash_rust::xxh3::xxh3_64;
@@ -75,7 +75,7 @@ fn lsh(criterion: &mut Criterion) {
                 lsh.find(&shapes, &text, prefix, |seed| _ = black_box(seed));
                 let seed = Seed {
                     source: prefix as u32,
-                    row: Row(0),
+                    label: 0,
                 };
                 lsh.insert(&shapes, &text, seed);
             }
@@ -83,39 +83,46 @@ fn lsh(criterion: &mut Criterion) {
     });
 }
 
-fn land_and_resolve(isa: impl Isa, text: &[u8]) {
-    let mut index = Index::new(text.len()).unwrap();
-    isa.enter(
-        #[inline(always)]
-        || {
-            for prefix in marks() {
-                let landing = index.land(isa, text, prefix);
-                let offset = Offset {
-                    after: true,
-                    skip: prefix as u32 % 500,
-                };
-                black_box(index.resolve(isa, text, prefix, &landing, offset));
-            }
-        },
-    );
+fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
+    let [mut order, mut spare] = [(); 2].map(|()| FrozenOrder::new(LEN).unwrap());
+    for epoch in Vec::from_iter(marks()).chunks(EPOCH_LEN / STRIDE) {
+        let mut entries = epoch
+            .iter()
+            .map(|&prefix| Entry::of(text, prefix as u32))
+            .collect();
+        isa.enter(
+            #[inline(always)]
+            || {
+                for &prefix in epoch {
+                    let offset = Offset {
+                        after: true,
+                        skip: prefix as u32 % 500,
+                    };
+                    black_box(order.source(isa, text, prefix, offset));
+                }
+                spare.merge(isa, &order, &mut entries);
+            },
+        );
+        std::mem::swap(&mut order, &mut spare);
+    }
 }
 
-fn index(criterion: &mut Criterion) {
+fn frozen_order(criterion: &mut Criterion) {
     let text = text();
-    let mut group = criterion.benchmark_group("index");
+    let mut group = criterion.benchmark_group("frozen order");
     group.throughput(Throughput::Elements(marks().count() as u64));
     group.bench_function("portable", |bench| {
-        bench.iter(|| land_and_resolve(Portable, &text))
+        bench.iter(|| merge_and_resolve(Portable, &text))
     });
     #[cfg(target_arch = "x86_64")]
     if let Some(isa) = holzar::machine::Avx2::detect() {
-        group.bench_function("avx2", |bench| bench.iter(|| land_and_resolve(isa, &text)));
+        group.bench_function("avx2", |bench| bench.iter(|| merge_and_resolve(isa, &text)));
     }
 }
 
 criterion_group! {
     name = structures;
     config = Criterion::default().sample_size(10);
-    targets = bwt, marker, lsh, index
+    targets = bwt, marker, lsh, frozen_order
 }
 criterion_main!(structures);

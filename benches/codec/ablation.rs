@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use holzar::Level;
-use holzar::codec::{Method, Search, Settings};
+use holzar::codec::{Method, Recipe, Search, Settings};
 use holzar::colex::Shape;
 use walkdir::WalkDir;
 
@@ -13,35 +13,66 @@ use crate::{Result, table};
 /// How much of each tree is coded.
 const BLOCK_LEN: usize = 32 << 20;
 
-fn variants() -> [(&'static str, Settings); 5] {
-    /// The default's tables, with no context shorter than the cut.
-    const CUT: &[Shape] = &[Shape::new(2, 4, 5), Shape::new(3, 3, 3)];
-    let default = *Settings::of(Level::DEFAULT);
-    let with = |method: Method, shapes: &'static [Shape]| Settings {
-        method,
+const VARIANTS: usize = 6;
+
+fn variants() -> [(&'static str, Recipe); VARIANTS] {
+    const CUT: &[Shape] = &[Shape::new(1, 4, 3)];
+    let default = *Recipe::of(Level::DEFAULT);
+    let with = |settings: Settings| Recipe {
+        settings,
+        ..default
+    };
+    let no_lsh = Settings {
         wide: Search {
-            shapes,
-            ..default.wide
+            frozen: &[],
+            cut: &[],
+            own: &[],
+            ..default.settings.wide
         },
         narrow: Search {
-            shapes: &[],
-            ..default.narrow
+            frozen: &[],
+            ..default.settings.narrow
         },
-        ..default
+        ..default.settings
+    };
+    let no_offsets = Settings {
+        offsets: false,
+        ..no_lsh
+    };
+    let cut = Settings {
+        wide: Search {
+            cut: CUT,
+            own: CUT,
+            ..no_lsh.wide
+        },
+        section_len: None,
+        ..no_lsh
     };
     [
         ("the default", default),
-        ("no LSH seeds", with(Method::Exact, &[])),
+        ("no LSH seeds", with(no_lsh)),
         (
             "no exact neighbours",
-            Settings {
+            with(Settings {
                 neighbours: false,
+                ..default.settings
+            }),
+        ),
+        (
+            "no sort: the cut order alone",
+            Recipe {
+                methods: &[Method::CUT],
+                ..with(cut)
+            },
+        ),
+        ("no HOLZ offsets", with(no_offsets)),
+        (
+            "the strong model",
+            Recipe {
+                methods: &[Method::STRONG],
                 ..default
             },
         ),
-        ("order cut at two bytes", with(Method::Shallow, CUT)),
-        // Under the cut order only the LSH leads to HOLZ factors.
-        ("no HOLZ offsets", with(Method::Shallow, &[])),
     ]
 }
 
@@ -61,7 +92,7 @@ fn first_block(tree: &Path) -> Result<(Vec<u8>, Vec<usize>)> {
 
 pub fn run(dir: &Path) -> Result {
     let mut header = String::from("variant");
-    let mut trips: [Vec<Trip>; 5] = Default::default();
+    let mut trips: [Vec<Trip>; VARIANTS] = Default::default();
     for tree in WalkDir::new(dir)
         .min_depth(1)
         .max_depth(1)
@@ -70,11 +101,11 @@ pub fn run(dir: &Path) -> Result {
         let tree = tree?;
         header += &format!("|{}", tree.file_name().display());
         let (block, ends) = first_block(tree.path())?;
-        for ((_, settings), trips) in variants().iter().zip(&mut trips) {
-            trips.push(round_trip(&block, &ends, settings)?);
+        for ((_, recipe), trips) in variants().iter().zip(&mut trips) {
+            trips.push(round_trip(&block, &ends, recipe)?);
         }
     }
-    let row = |((name, _), own): ((&str, Settings), &Vec<Trip>)| {
+    let row = |((name, _), own): ((&str, Recipe), &Vec<Trip>)| {
         let ratios = |figure: fn(&Trip) -> f64| {
             let pairs = own.iter().zip(&trips[0]);
             pairs.map(move |(own, default)| figure(own) / figure(default))

@@ -1,6 +1,7 @@
 //! One round trip of one block.
 
-use holzar::codec::{Decoder, Settings, Unobserved, encode_with};
+use holzar::codec::{Decoder, Recipe, Unobserved, encode_with};
+use holzar::machine::Cpu;
 use rustix::time::{ClockId, clock_gettime};
 
 use crate::Result;
@@ -18,13 +19,13 @@ fn cpu_seconds() -> f64 {
 }
 
 /// Encodes `block`, decodes it and compares.
-pub fn round_trip(block: &[u8], part_ends: &[usize], settings: &Settings) -> Result<Trip> {
+pub fn round_trip(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Result<Trip> {
     let start = cpu_seconds();
-    let coded = encode_with(block, part_ends, settings, &mut Unobserved)?;
+    let coded = encode_with(Cpu::best(), block, part_ends, recipe, &mut Unobserved)?;
     let packed = cpu_seconds();
     let mut decoder = Decoder::new(coded.method, block.len())?;
     let (mut rest, mut size) = (block, 0);
-    for stretch in &coded.stretches {
+    for stretch in &coded.code.stretches {
         let bytes = decoder.next_stretch(&stretch.stored, stretch.len)?;
         rest = rest.strip_prefix(bytes).ok_or("the round trip differs")?;
         size += stretch.stored.len();

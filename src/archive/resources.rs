@@ -59,6 +59,13 @@ impl Budget {
         BASE_MEMORY + shared + WORKER_MEMORY + each
     }
 
+    /// The memory that so many `workers` leave over.
+    pub fn left_by(self, workers: usize, shared: u64, each: u64) -> u64 {
+        let further = (workers as u64 - 1) * (WORKER_MEMORY + each);
+        self.memory
+            .saturating_sub(Self::least(shared, each) + further)
+    }
+
     /// How many workers fit, if there are `tasks` for them and `each` takes so much memory beside
     /// what is `shared`.
     pub fn workers(self, tasks: usize, shared: u64, each: u64) -> Result<usize> {

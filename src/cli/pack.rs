@@ -301,7 +301,7 @@ fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Val
         "complete": summary.losses == 0,
         "seconds": seconds,
         "tokens": {"literal": stats.literal, "holz": stats.holz, "distance": stats.distance, "repeat": stats.repeat},
-        "holz_sources": {"lsh": stats.from_lsh, "neighbour": stats.from_neighbour},
+        "holz_sources": {"lsh": stats.from_lsh, "neighbour": stats.from_neighbour, "hash": stats.from_hash},
     })
 }
 

@@ -7,59 +7,12 @@ use crate::machine::OutOfMemory;
 /// The most bytes in one block.
 pub const MAX_BLOCK_LEN: usize = 1 << 30;
 
-/// The most decoded bytes in one stretch, except under [`Method::Bwt`].
+/// The most decoded bytes in one stretch, unless the method has only one.
 pub const STRETCH_LEN: usize = 1 << 20;
 
 /// The most bytes that a stretch of `len` decoded bytes takes as stored.
 pub const fn max_stored_len(len: usize) -> usize {
     len + len / 4 + 1024
-}
-
-/// How a block is coded.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-#[repr(u8)]
-pub enum Method {
-    /// The bytes as they are.
-    Stored = 0,
-    /// HOLZ within the co-lex order cut at a short depth.
-    Shallow = 1,
-    /// HOLZ within the exact co-lex order.
-    Exact = 2,
-    /// As `Exact`, with several contexts mixed for each decision.
-    Mixed = 3,
-    /// The BWT column under a context-mixing coder. The whole block is one stretch.
-    Bwt = 4,
-}
-
-impl Method {
-    /// The method with this number in the format.
-    pub fn from_id(id: u8) -> Option<Self> {
-        [
-            Self::Stored,
-            Self::Shallow,
-            Self::Exact,
-            Self::Mixed,
-            Self::Bwt,
-        ]
-        .get(usize::from(id))
-        .copied()
-    }
-
-    /// The method's number in the format.
-    pub fn id(self) -> u8 {
-        self as u8
-    }
-
-    /// The method's name for people and for JSON.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Stored => "stored",
-            Self::Shallow => "shallow",
-            Self::Exact => "exact",
-            Self::Mixed => "mixed",
-            Self::Bwt => "bwt",
-        }
-    }
 }
 
 /// The code of some consecutive bytes of a block.
@@ -71,17 +24,25 @@ pub struct Stretch {
     pub stored: Vec<u8>,
 }
 
-/// A coded block.
+/// What a method makes of a block.
 #[derive(Debug, Clone, PartialEq, Eq)]
-pub struct Coded {
-    /// What the decoder must be told, beside the block's length.
-    pub method: Method,
+pub struct Code {
     /// The stretches in order. Their `len`s add up to the block's length.
     pub stretches: Vec<Stretch>,
     /// The bits spent on each part. They add up to eight times the stored bytes.
     pub part_bits: Vec<u64>,
     /// The tokens written.
     pub stats: Stats,
+}
+
+impl Code {
+    /// The bytes that it takes.
+    pub fn stored_len(&self) -> usize {
+        self.stretches
+            .iter()
+            .map(|stretch| stretch.stored.len())
+            .sum()
+    }
 }
 
 /// How often one kind of token was written.
@@ -122,10 +83,12 @@ pub struct Stats {
     pub distance: Tally,
     /// Factors that repeat a recent text distance.
     pub repeat: Tally,
-    /// HOLZ factors whose source the hash tables found first.
+    /// HOLZ factors whose source the LSH found first.
     pub from_lsh: u64,
     /// HOLZ factors whose source the exact co-lex neighbours found first.
     pub from_neighbour: u64,
+    /// HOLZ factors whose source a hash table over all positions found first.
+    pub from_hash: u64,
 }
 
 impl AddAssign for Stats {
@@ -136,6 +99,7 @@ impl AddAssign for Stats {
         self.repeat += other.repeat;
         self.from_lsh += other.from_lsh;
         self.from_neighbour += other.from_neighbour;
+        self.from_hash += other.from_hash;
     }
 }
 
@@ -143,7 +107,7 @@ impl AddAssign for Stats {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
-    /// Suffix-sorting the block. No report comes until the sort ends.
+    /// Suffix-sorting a section. No report comes until the sort ends.
     Sorting,
     /// Searching, parsing and coding.
     Parsing,
@@ -151,7 +115,7 @@ pub enum Phase {
     Mixing,
 }
 
-/// An encoder's state, reported about every 128 KiB. All figures count from the block's start.
+/// An encoder's state, reported at least every 256 KiB. All figures count from the block's start.
 #[derive(Debug, Clone, Copy)]
 pub struct Progress<'a> {
     /// What it does next.
@@ -164,7 +128,7 @@ pub struct Progress<'a> {
     pub bytes_in: usize,
     /// The output that it took.
     pub bytes_out: usize,
-    /// The bits spent on the parts finished so far. [`Coded::part_bits`] has the last word.
+    /// The bits spent on the parts finished so far. [`Code::part_bits`] has the last word.
     pub part_bits: &'a [u64],
     /// The tokens so far.
     pub stats: Stats,
@@ -175,11 +139,20 @@ pub trait Observer {
     /// Takes a report. Blocking here pauses the encoder, and `Break` cancels it.
     fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()>;
 
-    /// Whether a core is idle, so that the encoder may use more threads until its next report.
-    /// The output is the same either way.
-    fn has_spare_core(&self) -> bool {
-        false
+    /// What the encoder may use until its next report, beside its own core and its planned memory.
+    /// The output is the same whatever it is.
+    fn spare(&self) -> Spare {
+        Spare::default()
     }
+}
+
+/// Idle resources.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Spare {
+    /// Cores.
+    pub cores: usize,
+    /// Bytes of memory.
+    pub memory: u64,
 }
 
 /// The observer that lets an encoder run.

@@ -3,18 +3,20 @@
 //! On prose no parse into factors comes near it, and on long repeats it is far worse, so the top
 //! level tries both. Each byte is first a flag, "the same again", and only otherwise eight bits.
 
-use std::ops::ControlFlow;
-
-use super::coder::{Coder, RangeReader, RangeWriter};
-use super::model::{Counter, Mixer};
-use super::segment::{put_number, take_number};
-use super::token::Slot;
-use super::{DecodeError, EncodeError};
-use crate::colex::PAD;
+use super::binary::{Coder, Counter, Mixer, RangeReader, RangeWriter};
+use super::block::{Code, DecodeError, EncodeError, Phase, Stats, Stretch};
+use super::job::Job;
+use super::segment::{head, put_number, take_number};
+use super::slot::Slot;
+use super::text_reader::{Share, TextReader};
+use crate::colex::{PAD, StaticBwt};
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
 const CHAINS: usize = 16;
+
+/// The share of the work that the suffix sort takes.
+const SORT_SHARE: f32 = 0.3;
 
 /// The rows between two reports.
 const REPORT_ROWS: usize = 1 << 17;
@@ -157,23 +159,52 @@ pub fn memory(len: usize) -> u64 {
         + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
 }
 
+/// Codes a job's text, unless that is no smaller than its rival.
+pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    let (layout, block) = (job.layout, job.block);
+    let text = &layout.text()[..layout.text().len() - PAD];
+    job.report(Phase::Sorting, 0.0..SORT_SHARE, None)?;
+    let bwt = StaticBwt::sort(text)?;
+    let mut stored = head(&layout.stretches.concat(), block);
+    let budget = job
+        .rival
+        .map_or(block.len(), Code::stored_len)
+        .saturating_sub(stored.len());
+    let mut ledger = layout.ledger.clone();
+    let spend = |position: usize, bits: u64| ledger.charge_at(position.saturating_sub(PAD), bits);
+    let report = |rows: usize| {
+        let done = SORT_SHARE + (1.0 - SORT_SHARE) * rows as f32 / text.len() as f32;
+        job.report(Phase::Mixing, done..done, None)
+    };
+    let code = write(text, bwt.prefixes(), budget, spend, report)?;
+    Ok(code.map(|code| {
+        stored.extend(code);
+        Code {
+            part_bits: ledger.close(8 * stored.len() as u64),
+            stretches: vec![Stretch {
+                len: block.len(),
+                stored,
+            }],
+            stats: Stats::default(),
+        }
+    }))
+}
+
 /// Codes the column of `text`, whose rows hold `prefixes`, unless that takes `budget` bytes or more.
 ///
 /// `spend` is told the bits of each text position, and `report` the rows done.
-pub fn encode(
+fn write(
     text: &[u8],
     prefixes: &[u32],
     budget: usize,
     mut spend: impl FnMut(usize, u64),
-    mut report: impl FnMut(usize) -> ControlFlow<()>,
+    mut report: impl FnMut(usize) -> Result<(), EncodeError>,
 ) -> Result<Option<Vec<u8>>, EncodeError> {
     let mut model = ColumnModel::new()?;
     let mut coder = RangeWriter::with_capacity(budget);
     let (mut starts, chain_len) = ([0; CHAINS + 1], text.len().div_ceil(CHAINS) as u32);
     for (batch, rows) in prefixes.chunks(REPORT_ROWS).enumerate() {
-        if report(batch * REPORT_ROWS).is_break() {
-            return Err(EncodeError::Cancelled);
-        }
+        report(batch * REPORT_ROWS)?;
         for (index, &prefix) in rows.iter().enumerate() {
             if let Some(&soon) = rows.get(index + 16) {
                 prefetch(text, soon as usize);
@@ -204,8 +235,22 @@ pub fn encode(
     Ok((code.len() < budget).then_some(code))
 }
 
+/// Reads a block's one stretch.
+pub struct ColumnReader;
+
+impl TextReader for ColumnReader {
+    fn read(
+        &mut self,
+        text: &mut [u8],
+        share: Share<'_>,
+        _: Option<Share<'_>>,
+    ) -> Result<(), DecodeError> {
+        decode(share.code, &mut text[..share.range.end])
+    }
+}
+
 /// Fills `text`, with its leading padding, from its code.
-pub fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
+fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
     let len = text.len();
     let mut starts = [0; CHAINS + 1];
     for row in &mut starts[1..] {

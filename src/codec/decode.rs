@@ -1,46 +1,26 @@
 //! Decodes one block, stretch by stretch.
 
+use super::block::{DecodeError, MAX_BLOCK_LEN};
 use super::filter::Filter;
-use super::model::{Mixed, Plain};
-use super::reader::Reader;
+use super::method::Method;
 use super::segment::Head;
-use super::{DecodeError, MAX_BLOCK_LEN, Method, STRETCH_LEN, column};
-use crate::colex::{Index, PAD, ShallowLists};
-use crate::machine::{Isa, Table, with_best_isa};
+use super::text_reader::{Share, TextReader};
+use crate::colex::PAD;
+use crate::machine::{Cpu, Table};
 
 /// The most memory that a [`Decoder`] takes for a block of `len` bytes.
 pub fn decode_memory(method: Method, len: usize) -> u64 {
-    let padded = len + 2 * PAD;
-    let tables = match method {
-        Method::Stored => return 0,
-        Method::Shallow => ShallowLists::memory(padded) + Plain::MEMORY,
-        Method::Exact => Index::memory(padded) + Plain::MEMORY,
-        Method::Mixed => Index::memory(padded) + Mixed::memory(len),
-        Method::Bwt => column::memory(len),
-    };
-    tables + (padded + longest_stretch(method, len)) as u64
-}
-
-fn longest_stretch(method: Method, len: usize) -> usize {
-    if method == Method::Bwt {
-        len
-    } else {
-        len.min(STRETCH_LEN)
-    }
-}
-
-enum Engine {
-    Stored,
-    Shallow(Reader<ShallowLists, Plain>),
-    Exact(Reader<Index, Plain>),
-    Mixed(Reader<Index, Mixed>),
-    Bwt,
+    let buffers = (len + 2 * PAD + method.longest_stretch(len)) as u64;
+    method
+        .decoding
+        .map_or(0, |decoding| (decoding.memory)(len) + buffers)
 }
 
 /// The state of one block's decoding.
 pub struct Decoder {
     method: Method,
-    engine: Engine,
+    /// Absent for stored bytes.
+    reader: Option<Box<dyn TextReader>>,
     text: Table<u8>,
     /// The end of the text so far.
     end: usize,
@@ -53,26 +33,24 @@ pub struct Decoder {
 impl Decoder {
     /// Prepares for a block of `len` decoded bytes.
     pub fn new(method: Method, len: usize) -> Result<Self, DecodeError> {
+        Self::on(Cpu::best(), method, len)
+    }
+
+    pub(super) fn on(cpu: Cpu, method: Method, len: usize) -> Result<Self, DecodeError> {
         if len > MAX_BLOCK_LEN {
             return Err(DecodeError::Damaged("a block is too long"));
         }
-        let padded = len + 2 * PAD;
-        let engine = match method {
-            Method::Stored => Engine::Stored,
-            Method::Shallow => {
-                Engine::Shallow(Reader::new(ShallowLists::new(padded)?, Plain::new(method)?))
-            }
-            Method::Exact => Engine::Exact(Reader::new(Index::new(padded)?, Plain::new(method)?)),
-            Method::Mixed => Engine::Mixed(Reader::new(Index::new(padded)?, Mixed::new(len)?)),
-            Method::Bwt => Engine::Bwt,
-        };
-        let coded = usize::from(method != Method::Stored);
+        let reader = method
+            .decoding
+            .map(|decoding| (decoding.open)(len, cpu))
+            .transpose()?;
+        let coded = usize::from(reader.is_some());
         Ok(Self {
             method,
-            engine,
-            text: Table::zeroed(coded * padded)?,
+            reader,
+            text: Table::zeroed(coded * (len + 2 * PAD))?,
             end: PAD,
-            bytes: Table::zeroed(coded * longest_stretch(method, len))?,
+            bytes: Table::zeroed(coded * method.longest_stretch(len))?,
             left: len,
         })
     }
@@ -83,70 +61,76 @@ impl Decoder {
         stored: &'a [u8],
         len: usize,
     ) -> Result<&'a [u8], DecodeError> {
-        with_best_isa!(isa => self.next_stretch_with(isa, stored, len))
+        self.next_stretch_before(stored, len, None)
     }
 
-    pub(super) fn next_stretch_with<'a>(
+    /// The same, where the call after this one will bring `next`. Other threads then start on that,
+    /// and help with this one.
+    pub fn next_stretch_before<'a>(
         &'a mut self,
-        isa: impl Isa,
         stored: &'a [u8],
         len: usize,
+        next: Option<(&[u8], usize)>,
     ) -> Result<&'a [u8], DecodeError> {
         let left = std::mem::take(&mut self.left);
-        let fits = match self.method {
-            Method::Bwt => len == left,
-            Method::Stored => len <= left.min(STRETCH_LEN) && len == stored.len(),
-            _ => len <= left.min(STRETCH_LEN),
-        };
-        if len == 0 || !fits {
+        if !self.method.stretch_lens(left).contains(&len)
+            || self.reader.is_none() && len != stored.len()
+        {
             return Err(DecodeError::Damaged("a stretch has the wrong length"));
         }
-        if self.method == Method::Stored {
+        let Some(reader) = &mut self.reader else {
             self.left = left - len;
             return Ok(stored);
-        }
-
-        let start = self.end;
-        let mut head = Head::new(stored, len);
-        let mut unfiltered = true;
-        while let Some((segment, _)) = head.next_segment()? {
-            self.end += segment.text_len;
-            unfiltered &= segment.filter == Filter::None;
-        }
-        let (code, text, end) = (head.rest, &mut self.text[..], self.end);
-        match &mut self.engine {
-            Engine::Shallow(reader) => isa.enter(
-                #[inline(always)]
-                || reader.read(isa, code, text, start, end),
-            ),
-            Engine::Exact(reader) => isa.enter(
-                #[inline(always)]
-                || reader.read(isa, code, text, start, end),
-            ),
-            Engine::Mixed(reader) => isa.enter(
-                #[inline(always)]
-                || reader.read(isa, code, text, start, end),
-            ),
-            Engine::Bwt | Engine::Stored => column::decode(code, &mut text[..end]),
-        }?;
-        let mut text = &self.text[start..end];
-        if !unfiltered {
-            let (mut head, mut done) = (Head::new(stored, len), 0);
-            while let Some((segment, stored)) = head.next_segment()? {
-                let (own, rest) = text.split_at(segment.text_len);
-                let filtered = if segment.filter == Filter::Store {
-                    stored
-                } else {
-                    own
-                };
-                segment
-                    .filter
-                    .undo(filtered, &mut self.bytes[done..][..segment.len])?;
-                (text, done) = (rest, done + segment.len);
-            }
-            text = &self.bytes[..len];
+        };
+        let (share, is_filtered) = share_of(stored, len, self.end)?;
+        let range = share.range.clone();
+        // A fault in the next stretch is reported in its turn.
+        let next =
+            next.filter(|(_, next_len)| self.method.stretch_lens(left - len).contains(next_len));
+        let next = next.and_then(|(stored, len)| share_of(stored, len, range.end).ok());
+        reader.read(&mut self.text, share, next.map(|(share, _)| share))?;
+        self.end = range.end;
+        let mut bytes = &self.text[range];
+        if is_filtered {
+            unfilter(stored, bytes, &mut self.bytes[..len])?;
+            bytes = &self.bytes[..len];
         }
         self.left = left - len;
-        Ok(text)
+        Ok(bytes)
     }
+}
+
+/// A stretch's share of the text from `start` on, and whether any segment has a filter.
+fn share_of(stored: &[u8], len: usize, start: usize) -> Result<(Share<'_>, bool), DecodeError> {
+    let (mut head, mut range, mut is_filtered) = (Head::new(stored, len), start..start, false);
+    while let Some((segment, _)) = head.next_segment()? {
+        range.end += segment.text_len;
+        is_filtered |= segment.filter != Filter::None;
+    }
+    Ok((
+        Share {
+            code: head.rest,
+            range,
+        },
+        is_filtered,
+    ))
+}
+
+/// Fills `bytes` from a stretch and its share of the text.
+fn unfilter(stored: &[u8], mut text: &[u8], mut bytes: &mut [u8]) -> Result<(), DecodeError> {
+    let mut head = Head::new(stored, bytes.len());
+    while let Some((segment, stored)) = head.next_segment()? {
+        let (own, room);
+        (own, text) = text.split_at(segment.text_len);
+        (room, bytes) = bytes.split_at_mut(segment.len);
+        segment.filter.undo(
+            if segment.filter == Filter::Store {
+                stored
+            } else {
+                own
+            },
+            room,
+        )?;
+    }
+    Ok(())
 }

@@ -1,41 +1,57 @@
-//! Encodes one block, and stores it instead where that is no larger.
+//! Encodes one block: tries what its level asks for, and keeps the smallest, or stores it.
 
-use super::job::{Job, proceed, stored_len, window_len};
-use super::layout::Plan;
-use super::level::Settings;
-use super::model::{Mixed, Plain};
-use super::parse::Parser;
-use super::{
-    Coded, EncodeError, Level, Method, Observer, Phase, Progress, STRETCH_LEN, Stats, Stretch,
-    column, max_stored_len,
+use super::block::{
+    Code, EncodeError, Observer, Phase, Progress, STRETCH_LEN, Stats, Stretch, max_stored_len,
 };
-use crate::colex::{ExactOrder, Lsh, PAD, Place};
-use crate::machine::{Isa, with_best_isa};
+use super::decode::decode_memory;
+use super::job::Job;
+use super::layout::{Layout, Plan};
+use super::level::{Level, Recipe};
+use super::method::Method;
+use crate::colex::PAD;
+use crate::machine::Cpu;
+
+/// A coded block.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Coded {
+    /// What the decoder must be told, beside the block's length.
+    pub method: Method,
+    /// What it made of the block.
+    pub code: Code,
+}
+
+/// In a block this short a stronger model may not learn enough to pay.
+const SHORT_BLOCK: usize = 128 << 10;
+
+/// The share of a block's work that each method after the first takes.
+const LATER_SHARE: f32 = 0.2;
 
 /// The most memory that [`encode`] takes for a block of `len` bytes, beside the block itself.
 pub fn encode_memory(level: Level, len: usize) -> u64 {
-    let settings = level.settings();
-    let padded = len + 2 * PAD;
-    // The text and its code. The reversed text is gone before the places come.
-    let per_byte = 2 + u64::from(settings.column);
-    let places = size_of::<Place>() * window_len(padded).min(padded);
-    let sorted = if settings.sorts() {
-        (4 * padded + places) as u64 + ExactOrder::memory(padded)
-    } else {
-        0
+    let tables = |recipe: &Recipe| {
+        let encodings = recipe.methods.iter().filter_map(|method| method.encoding);
+        encodings
+            .map(|encoding| (encoding.memory)(&recipe.settings, len))
+            .max()
     };
-    let mixed = if settings.method == Method::Mixed {
-        Mixed::memory(len)
-    } else {
-        0
-    };
-    per_byte * padded as u64
-        + Lsh::memory(settings.shapes(), settings.lsh_bits(padded))
-        + Parser::memory(settings, padded)
-        + sorted
-        + Plain::MEMORY
-        + mixed
-        + column::memory(0)
+    // The text, and a code for each method. A block that tries lower levels too has short codes.
+    let buffers = (1 + level.recipe().methods.len()) * (len + 2 * PAD);
+    buffers as u64
+        + level
+            .recipe()
+            .and_below()
+            .filter_map(tables)
+            .max()
+            .unwrap_or(0)
+}
+
+/// The most memory that decoding takes for any block of `len` bytes that `level` makes.
+pub fn verify_memory(level: Level, len: usize) -> u64 {
+    let methods = level.recipe().and_below().flat_map(|recipe| recipe.methods);
+    methods
+        .map(|&method| decode_memory(method, len))
+        .max()
+        .unwrap_or(0)
 }
 
 /// Encodes `block`, of at most [`MAX_BLOCK_LEN`](super::MAX_BLOCK_LEN) bytes.
@@ -48,80 +64,128 @@ pub fn encode(
     level: Level,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
-    encode_with(block, part_ends, level.settings(), observer)
+    encode_with(Cpu::best(), block, part_ends, level.recipe(), observer)
 }
 
-/// As [`encode`], with settings that need not be a level's.
+/// As [`encode`], on any instruction set, and with a recipe that need not be a level's.
 pub fn encode_with(
+    cpu: Cpu,
     block: &[u8],
     part_ends: &[usize],
-    settings: &Settings,
-    observer: &mut dyn Observer,
-) -> Result<Coded, EncodeError> {
-    with_best_isa!(isa => encode_on(isa, block, part_ends, settings, observer))
-}
-
-pub(super) fn encode_on(
-    isa: impl Isa,
-    block: &[u8],
-    part_ends: &[usize],
-    settings: &Settings,
+    recipe: &Recipe,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
     let plan = Plan::new(block, part_ends);
-    let mut coded = None;
-    if !plan.is_noise() {
-        let layout = plan.apply()?;
-        coded = Some(
-            Job {
-                isa,
-                block,
-                layout: &layout,
-                settings,
-                observer,
-            }
-            .run()?,
-        );
-    }
-    let shrinks = |coded: &Coded| {
-        stored_len(&coded.stretches) < block.len()
-            && coded
-                .stretches
-                .iter()
-                .all(|stretch| stretch.stored.len() <= max_stored_len(stretch.len))
+    let best = match plan.is_noise() {
+        true => None,
+        false => smallest(cpu, block, &plan.apply()?, recipe, observer)?,
     };
-    let coded = coded
-        .filter(shrinks)
-        .unwrap_or_else(|| store(block, part_ends));
+    let coded = best.unwrap_or_else(|| store(block, part_ends));
     let last = Progress {
         phase: Phase::Parsing,
         done: 1.0,
         next: 1.0,
         bytes_in: block.len(),
-        bytes_out: stored_len(&coded.stretches),
-        part_bits: &coded.part_bits,
-        stats: coded.stats,
+        bytes_out: coded.code.stored_len(),
+        part_bits: &coded.code.part_bits,
+        stats: coded.code.stats,
     };
-    proceed(observer.report(&last))?;
+    observer
+        .report(&last)
+        .continue_value()
+        .ok_or(EncodeError::Cancelled)?;
     Ok(coded)
+}
+
+/// The smallest code of those that `recipe` tries, if any is smaller than the block.
+fn smallest(
+    cpu: Cpu,
+    block: &[u8],
+    layout: &Layout,
+    recipe: &Recipe,
+    observer: &mut dyn Observer,
+) -> Result<Option<Coded>, EncodeError> {
+    let (mut best, mut done) = (None::<Coded>, 0.0);
+    let mut end = 1.0 - LATER_SHARE * (recipe.methods.len() - 1) as f32;
+    for Recipe {
+        methods, settings, ..
+    } in recipe.and_below()
+    {
+        for (&method, encoding) in methods
+            .iter()
+            .filter_map(|method| Some((method, method.encoding?)))
+        {
+            let rival = best.as_ref().map(|best| &best.code);
+            let most = rival.map_or(block.len(), Code::stored_len);
+            let job = &mut Job {
+                cpu,
+                block,
+                layout,
+                settings,
+                rival,
+                share: done..end,
+                observer,
+            };
+            if let Some(code) =
+                (encoding.encode)(job)?.filter(|code| code.stored_len() < most && fits(code))
+            {
+                best = Some(Coded { method, code });
+            }
+            (done, end) = (end, f32::min(end + LATER_SHARE, 1.0));
+        }
+        if !best
+            .as_ref()
+            .is_some_and(|best| block.len() <= SHORT_BLOCK || is_regular(&best.code))
+        {
+            break;
+        }
+    }
+    Ok(best)
+}
+
+/// Whether tokens took so few bits that the data must be very regular, as counters are.
+///
+/// Prices follow what was chosen, so there a parse settles into a habit, and which one is luck: a
+/// quicker search may well do several times better. Such blocks are quick, and try each lower level too.
+fn is_regular(code: &Code) -> bool {
+    let Stats {
+        literal,
+        holz,
+        distance,
+        repeat,
+        ..
+    } = code.stats;
+    let (bits, factors) = (
+        8 * code.stored_len() as u64,
+        holz.count + distance.count + repeat.count,
+    );
+    bits < 8 * factors || 4 * bits < 3 * literal.count
+}
+
+/// Whether the format allows each stretch.
+fn fits(code: &Code) -> bool {
+    code.stretches
+        .iter()
+        .all(|stretch| stretch.stored.len() <= max_stored_len(stretch.len))
 }
 
 fn store(block: &[u8], part_ends: &[usize]) -> Coded {
     let starts = std::iter::once(&0).chain(part_ends);
-    Coded {
-        method: Method::Stored,
-        stretches: block
-            .chunks(STRETCH_LEN)
-            .map(|bytes| Stretch {
-                len: bytes.len(),
-                stored: bytes.to_vec(),
-            })
-            .collect(),
+    let stretch = |bytes: &[u8]| Stretch {
+        len: bytes.len(),
+        stored: bytes.to_vec(),
+    };
+    let code = Code {
+        stretches: block.chunks(STRETCH_LEN).map(stretch).collect(),
         part_bits: part_ends
             .iter()
             .zip(starts)
             .map(|(end, start)| 8 * (end - start) as u64)
             .collect(),
         stats: Stats::default(),
+    };
+    Coded {
+        method: Method::STORED,
+        code,
     }
 }

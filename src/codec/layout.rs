@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::STRETCH_LEN;
+use super::block::STRETCH_LEN;
 use super::filter::{Filter, sniff, unique_pieces};
 use super::ledger::Ledger;
 use super::segment::Segment;
@@ -45,6 +45,16 @@ impl Layout {
     /// The text between its two paddings of [`PAD`] zeros.
     pub fn text(&self) -> &[u8] {
         &self.padded[..self.text_len + 2 * PAD]
+    }
+
+    /// Where each stretch starts in the text, and where the last ends.
+    pub fn bounds(&self) -> Vec<usize> {
+        let mut bounds = vec![PAD];
+        for segments in &self.stretches {
+            let len: usize = segments.iter().map(|segment| segment.text_len).sum();
+            bounds.push(bounds[bounds.len() - 1] + len);
+        }
+        bounds
     }
 }
 

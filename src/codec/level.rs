@@ -1,8 +1,8 @@
 //! The compression levels. One table defines them all.
 
-use super::Method;
-use super::model::{BIT, Cost};
-use super::parse::Probe;
+use super::logistic::{BIT, Cost};
+use super::method::Method;
+use super::settings::{Effort, Probe, Search, Settings};
 use crate::colex::Shape;
 
 /// How hard to compress, from 1 (quickest) to 9 (smallest).
@@ -28,12 +28,12 @@ impl Level {
 
     /// The block size used unless another is asked for.
     pub fn block_size(self) -> usize {
-        self.settings().block_size
+        self.recipe().block_size
     }
 
     /// What the level does.
-    pub(crate) fn settings(self) -> &'static Settings {
-        Settings::of(self)
+    pub(crate) fn recipe(self) -> &'static Recipe {
+        Recipe::of(self)
     }
 }
 
@@ -43,187 +43,189 @@ impl Default for Level {
     }
 }
 
-/// Where sources are looked for.
-#[derive(Debug, Clone, Copy)]
-pub struct Search {
-    /// The LSH tables over marked prefixes.
-    pub shapes: &'static [Shape],
-    /// The hash tables over all positions.
-    pub probes: &'static [Probe],
-    /// The shortest match that a co-lex neighbour may offer. Less is smaller and slower.
-    pub least: u16,
-}
-
-/// How hard the shortest-path parse works.
-#[derive(Debug, Clone, Copy)]
-pub struct Effort {
-    /// A factor this long ends the window. More, up to 256, is smaller and slower.
-    pub leap: usize,
-    /// How many more positions are searched for a better such factor.
-    pub patience: usize,
-    /// A position is not searched if the next is reached for at most this much more.
-    pub skip: Cost,
-    /// A factor is tried at all its lengths if it loses by less than this at its longest.
-    pub slack: Cost,
-}
-
 /// Everything that a level decides.
 #[derive(Debug, Clone, Copy)]
-pub struct Settings {
-    /// The order and the model.
-    pub method: Method,
+pub struct Recipe {
+    /// Each is tried, and the smallest code is kept.
+    pub methods: &'static [Method],
     /// Larger blocks are smaller, and take more memory.
     pub block_size: usize,
-    /// Each LSH table has at most `2^lsh_bits` buckets of seven seeds.
-    pub lsh_bits: u32,
-    /// The search in most data.
-    pub wide: Search,
-    /// The search where the alphabet is tiny, as in genomes, and short matches mean nothing.
-    /// It uses the tables of `wide`, so it may not have more.
-    pub narrow: Search,
-    /// Whether the exact co-lex neighbours offer sources.
-    pub neighbours: bool,
-    /// The shortest-path parse, or `None` for the lazy one.
-    pub effort: Option<Effort>,
-    /// Whether the BWT column is tried too.
-    pub column: bool,
+    /// How tokens are chosen.
+    pub settings: Settings,
+    /// The next quicker level that does other work, which some blocks try too.
+    pub below: Option<Level>,
 }
 
-impl Settings {
-    /// The settings of a level.
+impl Recipe {
+    /// The recipe of a level.
     pub fn of(level: Level) -> &'static Self {
         &LEVELS[usize::from(level.0) - 1]
     }
 
-    pub(super) fn sorts(&self) -> bool {
-        self.method != Method::Shallow || self.neighbours
-    }
-
-    pub(super) fn shapes(&self) -> usize {
-        self.wide.shapes.len()
-    }
-
-    /// About one prefix in ten is marked, so a bucket for every 32 to 64 bytes holds most of them.
-    pub(super) fn lsh_bits(&self, len: usize) -> u32 {
-        self.lsh_bits.min((len / 32).ilog2())
+    /// This recipe, and all those below it.
+    pub(super) fn and_below(&self) -> impl Iterator<Item = &Self> {
+        std::iter::successors(Some(self), |recipe| recipe.below.map(Level::recipe))
     }
 }
 
 const fn probe(bytes: u32, bits: u32, tries: usize) -> Probe {
-    Probe { bytes, bits, tries }
+    Probe {
+        bytes,
+        bits,
+        tries,
+        sparse: 0,
+    }
 }
 
-const LEVEL_1: Settings = Settings {
-    method: Method::Shallow,
-    block_size: 32 << 20,
-    lsh_bits: 16,
-    wide: Search {
-        shapes: &[Shape::new(2, 3, 2)],
-        probes: &[probe(12, 18, 1), probe(5, 15, 1)],
-        least: 0,
-    },
-    narrow: Search {
-        shapes: &[],
-        probes: &[probe(16, 18, 1)],
-        least: 0,
-    },
-    neighbours: false,
-    effort: None,
-    column: false,
+const fn effort(long: usize, patience: usize, skip: Cost, slack: Cost) -> Option<Effort> {
+    Some(Effort {
+        long,
+        patience,
+        skip,
+        slack,
+    })
+}
+
+/// Finds long matches in other sections.
+const FAR: Probe = Probe {
+    sparse: 3,
+    ..probe(12, 20, 1)
 };
 
-const LEVEL_2: Settings = Settings {
+const NO_SEARCH: Search = Search {
+    frozen: &[],
+    cut: &[],
+    own: &[],
+    probes: &[],
+    least: 0,
+};
+
+const LAZY: Settings = Settings {
+    lsh_bits: 15,
+    wide: Search {
+        cut: &[Shape::new(1, 4, 2)],
+        probes: &[probe(12, 18, 1), probe(5, 15, 1)],
+        ..NO_SEARCH
+    },
+    narrow: Search {
+        probes: &[probe(16, 18, 1)],
+        ..NO_SEARCH
+    },
+    section_len: None,
+    neighbours: false,
+    offsets: true,
+    effort: None,
+};
+
+const LAZY_DEEPER: Settings = Settings {
+    wide: Search {
+        cut: &[Shape::new(1, 3, 4), Shape::new(1, 6, 2)],
+        probes: &[probe(10, 20, 1), probe(5, 17, 1)],
+        ..NO_SEARCH
+    },
+    ..LAZY
+};
+
+const HASHED: Settings = Settings {
+    wide: Search {
+        cut: &[Shape::new(1, 4, 3)],
+        own: &[Shape::new(1, 4, 3)],
+        probes: &[probe(4, 15, 1), probe(8, 20, 2)],
+        ..NO_SEARCH
+    },
+    narrow: Search {
+        probes: &[probe(16, 20, 2)],
+        ..NO_SEARCH
+    },
+    effort: effort(64, 8, BIT, 0),
+    ..LAZY
+};
+
+const SORTED_QUICKER: Settings = Settings {
+    wide: Search {
+        frozen: &[Shape::new(2, 4, 2)],
+        probes: &[probe(4, 16, 1), FAR],
+        least: 8,
+        ..NO_SEARCH
+    },
+    effort: effort(32, 4, 2 * BIT, 0),
+    ..SORTED
+};
+
+const SORTED: Settings = Settings {
     lsh_bits: 17,
     wide: Search {
-        shapes: &[Shape::new(2, 3, 3), Shape::new(2, 6, 2)],
-        probes: &[probe(12, 20, 1), probe(5, 17, 1)],
-        least: 0,
-    },
-    ..LEVEL_1
-};
-
-const LEVEL_3: Settings = Settings {
-    wide: Search {
-        shapes: &[Shape::new(2, 4, 3)],
-        probes: &[probe(8, 20, 2), probe(4, 15, 1)],
-        least: 0,
-    },
-    narrow: Search {
-        shapes: &[],
-        probes: &[probe(16, 20, 2)],
-        least: 0,
-    },
-    effort: Some(Effort {
-        leap: 64,
-        patience: 8,
-        skip: BIT,
-        slack: 0,
-    }),
-    ..LEVEL_2
-};
-
-const LEVEL_4: Settings = Settings {
-    method: Method::Exact,
-    lsh_bits: 16,
-    wide: Search {
-        shapes: &[Shape::new(2, 3, 4)],
-        probes: &[probe(4, 16, 2)],
+        frozen: &[Shape::new(2, 4, 4)],
+        probes: &[probe(4, 16, 2), FAR],
         least: 6,
+        ..NO_SEARCH
     },
     narrow: Search {
-        shapes: &[Shape::new(8, 8, 1)],
-        probes: &[probe(16, 14, 1)],
+        frozen: &[Shape::new(8, 8, 1)],
+        probes: &[Probe {
+            sparse: 3,
+            ..probe(16, 20, 1)
+        }],
         least: 16,
+        ..NO_SEARCH
     },
+    section_len: Some(16 << 20),
     neighbours: true,
-    ..LEVEL_3
+    offsets: true,
+    effort: effort(64, 8, BIT, 0),
 };
 
-const LEVEL_5: Settings = Settings {
-    block_size: 64 << 20,
+const SORTED_DEEPER: Settings = Settings {
     wide: Search {
-        shapes: &[Shape::new(1, 4, 5), Shape::new(3, 3, 3)],
-        probes: &[probe(6, 17, 2), probe(3, 14, 1)],
+        frozen: &[Shape::new(1, 4, 5), Shape::new(3, 3, 3)],
+        cut: &[],
+        own: &[Shape::new(1, 3, 3)],
+        probes: &[probe(6, 17, 2), probe(3, 14, 1), FAR],
         least: 5,
     },
-    effort: Some(Effort {
-        leap: 128,
-        patience: 8,
-        skip: 0,
-        slack: 0,
-    }),
-    ..LEVEL_4
+    effort: effort(128, 8, BIT / 2, 0),
+    ..SORTED
 };
 
-const LEVEL_6: Settings = Settings {
+const SORTED_DEEPEST: Settings = Settings {
     lsh_bits: 18,
     wide: Search {
-        shapes: &[Shape::new(1, 4, 7), Shape::new(3, 3, 5)],
-        probes: &[probe(6, 19, 4), probe(3, 14, 2)],
+        frozen: &[Shape::new(1, 4, 7), Shape::new(3, 3, 5)],
+        cut: &[],
+        own: &[Shape::new(1, 3, 5)],
+        probes: &[probe(6, 19, 4), probe(3, 14, 2), FAR],
         least: 4,
     },
-    effort: Some(Effort {
-        leap: 256,
-        patience: 16,
-        skip: -4 * BIT,
-        slack: BIT,
-    }),
-    ..LEVEL_5
+    section_len: Some(32 << 20),
+    effort: effort(256, 16, -4 * BIT, BIT),
+    ..SORTED
 };
 
-const LEVEL_7: Settings = Settings {
-    method: Method::Mixed,
-    ..LEVEL_5
-};
-const LEVEL_8: Settings = Settings {
-    method: Method::Mixed,
-    ..LEVEL_6
-};
-const LEVEL_9: Settings = Settings {
-    column: true,
-    ..LEVEL_8
-};
+const fn recipe(
+    methods: &'static [Method],
+    mebibytes: usize,
+    settings: Settings,
+    below: u8,
+) -> Recipe {
+    Recipe {
+        methods,
+        block_size: mebibytes << 20,
+        settings,
+        below: Level::new(below),
+    }
+}
 
-static LEVELS: [Settings; 9] = [
-    LEVEL_1, LEVEL_2, LEVEL_3, LEVEL_4, LEVEL_5, LEVEL_6, LEVEL_7, LEVEL_8, LEVEL_9,
+static LEVELS: [Recipe; 9] = [
+    Recipe {
+        below: None,
+        ..recipe(&[Method::CUT], 32, LAZY, 1)
+    },
+    recipe(&[Method::CUT], 32, LAZY_DEEPER, 1),
+    recipe(&[Method::CUT], 32, HASHED, 2),
+    recipe(&[Method::FROZEN], 32, SORTED_QUICKER, 3),
+    recipe(&[Method::FROZEN], 64, SORTED, 4),
+    recipe(&[Method::FROZEN], 64, SORTED_DEEPER, 5),
+    recipe(&[Method::STRONG], 64, SORTED_DEEPER, 6),
+    recipe(&[Method::STRONG], 64, SORTED_DEEPEST, 7),
+    recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7),
 ];

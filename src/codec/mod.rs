@@ -3,34 +3,45 @@
 //! A block is coded as a series of *stretches*. Each needs only those before it, so a reader can
 //! stop early, and damage costs only the rest of the block.
 
+mod bases;
+mod binary;
 mod block;
-mod coder;
 mod column;
+mod copy;
 mod decode;
 mod encode;
 mod filter;
 mod job;
 mod layout;
 mod ledger;
+mod legacy;
 mod level;
+mod logistic;
+mod method;
 mod model;
 mod parse;
-mod reader;
+mod read;
 mod segment;
+mod settings;
+mod slot;
+mod symbol;
+mod text_reader;
 mod token;
+mod write;
 
 pub use block::{
-    Coded, DecodeError, EncodeError, MAX_BLOCK_LEN, Method, Observer, Phase, Progress, STRETCH_LEN,
+    Code, DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare,
     Stats, Stretch, Tally, Unobserved, max_stored_len,
 };
 pub use decode::{Decoder, decode_memory};
-pub use encode::{encode, encode_memory};
+pub use encode::{Coded, encode, encode_memory, verify_memory};
 pub use level::Level;
+pub use method::Method;
 #[cfg(feature = "unstable")]
 pub use {
     encode::encode_with,
-    level::{Effort, Search, Settings},
-    parse::Probe,
+    level::Recipe,
+    settings::{Effort, Probe, Search, Settings},
 };
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 //! The head of a stretch: its segments, each with one filter, and the bytes that are stored.
 
-use super::DecodeError;
+use super::block::DecodeError;
 use super::filter::Filter;
 
 /// Consecutive bytes of a block under one filter.

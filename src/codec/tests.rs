@@ -4,10 +4,10 @@ use std::ops::ControlFlow;
 
 use proptest::prelude::*;
 
-use super::encode::encode_on;
+use super::encode::encode_with;
 use super::filter::{Filter, sniff};
 use super::*;
-use crate::machine::Portable;
+use crate::machine::Cpu;
 use crate::testing::{Random, seeded};
 
 const KINDS: usize = 10;
@@ -87,26 +87,28 @@ fn packed(block: &[u8], level: Level) -> Coded {
 }
 
 fn size(coded: &Coded) -> usize {
-    coded
-        .stretches
-        .iter()
-        .map(|stretch| stretch.stored.len())
-        .sum()
+    coded.code.stored_len()
 }
 
+/// Decodes with help on the best instruction set, and alone in portable code.
 fn decoded(coded: &Coded) -> Result<Vec<u8>, DecodeError> {
-    let len = coded.stretches.iter().map(|stretch| stretch.len).sum();
-    let [mut best, mut portable] = [(); 2].map(|()| Decoder::new(coded.method, len).unwrap());
+    let stretches = &coded.code.stretches;
+    let len = stretches.iter().map(|stretch| stretch.len).sum();
+    let [mut best, mut portable] =
+        [Cpu::best(), Cpu::Portable].map(|cpu| Decoder::on(cpu, coded.method, len).unwrap());
     let mut bytes = Vec::new();
-    for Stretch { len, stored } in &coded.stretches {
-        let stretch = best.next_stretch(stored, *len);
-        assert!(stretch == portable.next_stretch_with(Portable, stored, *len));
+    for (index, Stretch { len, stored }) in stretches.iter().enumerate() {
+        let next = stretches
+            .get(index + 1)
+            .map(|next| (&next.stored[..], next.len));
+        let stretch = best.next_stretch_before(stored, *len, next);
+        assert!(stretch == portable.next_stretch(stored, *len));
         bytes.extend(stretch?);
     }
     Ok(bytes)
 }
 
-/// Offers a second core, keeps the reports' `done`, and cancels once it has `patience` of them.
+/// Offers more cores now and then, keeps the reports' `done`, and cancels once it has `patience` of them.
 struct Watcher {
     done: Vec<f32>,
     patience: usize,
@@ -121,8 +123,11 @@ impl Observer for Watcher {
         }
     }
 
-    fn has_spare_core(&self) -> bool {
-        self.done.len() % 5 != 4
+    fn spare(&self) -> Spare {
+        Spare {
+            cores: [1, 5, 2, 0][self.done.len() % 4],
+            memory: u64::MAX,
+        }
     }
 }
 
@@ -134,18 +139,18 @@ proptest! {
         let coded = encode(&block, &ends, level, &mut Unobserved).unwrap();
         prop_assert!(decoded(&coded).unwrap() == block);
         prop_assert!(size(&coded) <= block.len());
-        prop_assert_eq!(coded.part_bits.len(), ends.len());
-        prop_assert_eq!(coded.part_bits.iter().sum::<u64>(), 8 * size(&coded) as u64);
-        prop_assert!(encode_on(Portable, &block, &ends, level.settings(), &mut Unobserved).unwrap() == coded);
+        prop_assert_eq!(coded.code.part_bits.len(), ends.len());
+        prop_assert_eq!(coded.code.part_bits.iter().sum::<u64>(), 8 * size(&coded) as u64);
+        prop_assert!(encode_with(Cpu::Portable, &block, &ends, level.recipe(), &mut Unobserved).unwrap() == coded);
     }
 
     #[test]
     fn a_damaged_code_gives_an_error_or_the_stated_length(
-        (block, _) in blocks(), level in levels(), at: prop::sample::Index, byte: u8, method in 0..8u8,
+        (block, _) in blocks(), level in levels(), at: prop::sample::Index, byte: u8, method in 0..16u8,
     ) {
         let mut coded = packed(&block, level);
         coded.method = Method::from_id(method).unwrap_or(coded.method);
-        *at.get_mut(&mut coded.stretches[0].stored) = byte;
+        *at.get_mut(&mut coded.code.stretches[0].stored) = byte;
         if let Ok(bytes) = decoded(&coded) {
             prop_assert_eq!(bytes.len(), block.len());
         }
@@ -202,6 +207,25 @@ fn a_second_thread_changes_nothing_over_several_stretches() {
 }
 
 #[test]
+fn more_threads_change_nothing_over_several_sections() {
+    let block = [9, 0, 9]
+        .map(|kind| sample(kind, 700_000, &mut Random(9)))
+        .concat();
+    let mut recipe = *Level::DEFAULT.recipe();
+    recipe.settings.section_len = Some(1_100_000);
+    let mut watcher = Watcher {
+        done: Vec::new(),
+        patience: usize::MAX,
+    };
+    let observers: [&mut dyn Observer; 2] = [&mut watcher, &mut Unobserved];
+    let [helped, alone] = observers.map(|observer| {
+        encode_with(Cpu::best(), &block, &[block.len()], &recipe, observer).unwrap()
+    });
+    assert!(helped == alone && decoded(&alone).unwrap() == block);
+    assert!(watcher.done.is_sorted(), "{:?}", watcher.done);
+}
+
+#[test]
 fn an_observer_can_cancel_at_any_report() {
     let block = sample(0, 300_000, &mut Random(3));
     let run = |patience| {
@@ -233,13 +257,13 @@ fn bits_are_charged_to_the_part_that_takes_them() {
             &mut Unobserved,
         )
         .unwrap();
-        let [zeros, noise, bits] = coded.part_bits[..] else {
+        let [zeros, noise, bits] = coded.code.part_bits[..] else {
             panic!("three parts")
         };
         assert!(
             zeros < 400 && noise.abs_diff(80_000) < 800 && (40_000..60_000).contains(&bits),
             "{:?}",
-            coded.part_bits
+            coded.code.part_bits
         );
     }
 }
@@ -249,10 +273,16 @@ fn the_default_level_writes_holz_factors_from_both_searches() {
     let block = [0, 9]
         .map(|kind| sample(kind, 100_000, &mut Random(5)))
         .concat();
-    let Coded { method, stats, .. } = packed(&block, Level::DEFAULT);
-    assert_eq!(method, Method::Exact);
+    let Coded {
+        method,
+        code: Code { stats, .. },
+    } = packed(&block, Level::DEFAULT);
+    assert_eq!(method, Method::FROZEN);
     assert!(stats.from_lsh > 0 && stats.from_neighbour > 0, "{stats:?}");
-    assert_eq!(stats.from_lsh + stats.from_neighbour, stats.holz.count);
+    assert_eq!(
+        stats.from_lsh + stats.from_neighbour + stats.from_hash,
+        stats.holz.count
+    );
     let tallies = [stats.literal, stats.holz, stats.distance, stats.repeat];
     assert_eq!(
         tallies.iter().map(|tally| tally.bytes).sum::<u64>(),
@@ -263,17 +293,17 @@ fn the_default_level_writes_holz_factors_from_both_searches() {
 #[test]
 fn level_9_keeps_the_smaller_method() {
     let prose = sample(9, 200_000, &mut Random(6));
-    assert_eq!(packed(&prose, level(9)).method, Method::Bwt);
+    assert_eq!(packed(&prose, level(9)).method, Method::BWT);
     assert_eq!(
         packed(&sample(0, 400_000, &mut Random(6)), level(9)).method,
-        Method::Mixed
+        Method::STRONG
     );
 }
 
 #[test]
 fn noise_is_stored_unless_it_repeats() {
     let noise = Random(7).noise(200_000);
-    assert_eq!(packed(&noise, Level::DEFAULT).method, Method::Stored);
+    assert_eq!(packed(&noise, Level::DEFAULT).method, Method::STORED);
     let twice = [&noise[..], b"!", &noise].concat();
     assert!(size(&packed(&twice, Level::DEFAULT)) < 215_000);
 }

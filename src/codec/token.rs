@@ -1,138 +1,136 @@
-//! The four tokens, and what the coder remembers of those before.
+//! Factors, and the four ways to name their sources.
 //!
-//! Co-lex order forgets recency, and text distances forget context. So a factor may be named either
-//! way, or as a repeat of a recent distance, whichever token set it.
+//! Co-lex order forgets recency, and text distances forget context. So a source may be named in the
+//! frozen order if it is old, in the cut order if it is recent, by its distance, or as a repeat of a
+//! recent distance, whichever factor set that.
+
+use std::hint::select_unpredictable;
+
+use crate::colex::Offset;
 
 /// How many recent distances a repeat can name.
 pub const REPEATS: usize = 4;
 
-/// The longest factor.
-pub const MAX_LEN: usize = 1 << 16;
-
-/// What a token is.
+/// How a source is named.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
 pub enum Kind {
-    /// One byte.
-    Literal = 0,
-    /// A factor named by its co-lex offset.
-    Holz = 1,
-    /// A factor named by its text distance.
-    Distance = 2,
-    /// A factor at one of the recent distances.
-    Repeat = 3,
+    /// By its place among the [`Recent`] distances.
+    Repeat = 0,
+    /// By the marks skipped in the cut order.
+    Cut = 1,
+    /// By the marks skipped in the frozen order, towards its start.
+    Before = 2,
+    /// The same, towards its end.
+    After = 3,
+    /// By its distance in the text.
+    Distance = 4,
 }
 
-/// The kinds of the last tokens and the last distinct distances.
+impl Kind {
+    /// 1 for an offset, 2 for a distance and 3 for a repeat. That leaves 0 for a literal.
+    #[inline(always)]
+    pub fn family(self) -> u8 {
+        [3, 1, 1, 1, 2][self as usize]
+    }
+}
+
+/// The name of a source.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Name {
+    pub kind: Kind,
+    pub number: u32,
+}
+
+impl Name {
+    #[inline(always)]
+    pub const fn new(kind: Kind, number: u32) -> Self {
+        Self { kind, number }
+    }
+
+    /// The name for an offset in the frozen order.
+    #[inline(always)]
+    pub fn frozen(offset: Offset) -> Self {
+        Self::new(
+            if offset.after {
+                Kind::After
+            } else {
+                Kind::Before
+            },
+            offset.skip,
+        )
+    }
+
+    /// The offset of a name in the frozen order.
+    #[inline(always)]
+    pub fn offset(self) -> Offset {
+        Offset {
+            after: self.kind == Kind::After,
+            skip: self.number,
+        }
+    }
+}
+
+/// Which search found a source.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub enum Finder {
+    /// A hash table over all positions, or the recent distances.
+    #[default]
+    Hash,
+    /// The LSH over marked prefixes.
+    Lsh,
+    /// A co-lex neighbour in the BWT.
+    Neighbour,
+}
+
+/// A factor as the encoder chooses it. Literals lie between factors.
 #[derive(Debug, Clone, Copy)]
-pub struct History {
-    /// Newest first.
-    pub distances: [u32; REPEATS],
-    /// Two bits for each of four tokens, the newest lowest.
-    pub kinds: u8,
+pub struct Factor {
+    pub start: u32,
+    pub len: u32,
+    pub distance: u32,
+    pub name: Name,
+    pub finder: Finder,
 }
 
-impl History {
-    /// The state at a block's start.
-    pub const START: Self = Self {
-        distances: [1, 2, 3, 4],
-        kinds: 0,
-    };
-
-    /// Whether the last token was a factor.
+impl Factor {
     #[inline(always)]
-    pub fn after_factor(&self) -> bool {
-        self.kinds & 3 != Kind::Literal as u8
+    pub fn end(&self) -> usize {
+        (self.start + self.len) as usize
     }
 
-    /// The marking rule: a prefix is offered to the order where a factor starts or ends. Marking
-    /// these few costs no size, and spares the decoder a cache miss for every other byte.
     #[inline(always)]
-    pub fn lands(&self, next: Kind) -> bool {
-        self.after_factor() || next != Kind::Literal
+    pub fn source(&self) -> usize {
+        (self.start - self.distance) as usize
+    }
+}
+
+/// The last distinct distances, the newest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Recent(pub [u32; REPEATS]);
+
+impl Recent {
+    /// Those at a block's start.
+    pub const START: Self = Self([1, 2, 3, 4]);
+
+    /// The repeat that names `distance`, if any.
+    #[inline(always)]
+    pub fn name(&self, distance: u32) -> Option<Name> {
+        let index = self.0.iter().position(|&recent| recent == distance)?;
+        Some(Name::new(Kind::Repeat, index as u32))
     }
 
-    /// Which repeat names `distance`, if any.
+    /// Those after a factor, whose distance moves to the front.
     #[inline(always)]
-    pub fn repeat_of(&self, distance: u32) -> Option<usize> {
-        self.distances.iter().position(|&recent| recent == distance)
-    }
-
-    /// The state after a literal.
-    #[inline(always)]
-    pub fn then_literal(self) -> Self {
-        Self {
-            kinds: self.kinds << 2,
-            ..self
-        }
-    }
-
-    /// The state after a factor, whose distance moves to the front.
-    #[inline(always)]
-    pub fn then_factor(self, kind: Kind, distance: u32) -> Self {
-        let [a, b, c, d] = self.distances;
+    pub fn then(self, distance: u32) -> Self {
+        let [a, b, c, d] = self.0;
         let (past_a, past_b, past_c) = (a == distance, b == distance, c == distance);
-        let pick = std::hint::select_unpredictable;
-        Self {
-            distances: [
-                distance,
-                pick(past_a, b, a),
-                pick(past_a | past_b, c, b),
-                pick(past_a | past_b | past_c, d, c),
-            ],
-            kinds: self.kinds << 2 | kind as u8,
-        }
-    }
-}
-
-/// A number on a log scale: its two leading bits and its magnitude. Numbers below 4 are their own slot.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Slot(pub u32);
-
-impl Slot {
-    /// The slot that holds `number`.
-    #[inline(always)]
-    pub fn of(number: u32) -> Self {
-        let extra = (number | 2).ilog2() - 1;
-        Self(2 * extra + (number >> extra))
-    }
-
-    /// How many further bits pick a number within the slot.
-    #[inline(always)]
-    pub fn extra_bits(self) -> u32 {
-        (self.0 / 2).saturating_sub(1)
-    }
-
-    /// The least number in the slot.
-    #[inline(always)]
-    pub fn base(self) -> u32 {
-        (self.0 - 2 * self.extra_bits()) << self.extra_bits()
-    }
-}
-
-/// How a factor's source was named, as far as that foretells its length.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Class(pub u8);
-
-impl Class {
-    /// The number of classes.
-    pub const COUNT: usize = 28;
-
-    /// The class of a repeat.
-    #[inline(always)]
-    pub fn repeat(index: usize) -> Self {
-        Self(u8::from(index > 0))
-    }
-
-    /// The class of a HOLZ factor.
-    #[inline(always)]
-    pub fn holz(slot: Slot) -> Self {
-        Self(2 + slot.0.div_ceil(4).min(11) as u8)
-    }
-
-    /// The class of a factor named by distance.
-    #[inline(always)]
-    pub fn distance(slot: Slot) -> Self {
-        Self(14 + (slot.0 / 4).min(13) as u8)
+        Self([
+            distance,
+            select_unpredictable(past_a, b, a),
+            select_unpredictable(past_a | past_b, c, b),
+            select_unpredictable(past_a | past_b | past_c, d, c),
+        ])
     }
 }
 
@@ -141,24 +139,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn slots_tile_the_numbers() {
-        let mut next = 0u64;
-        for slot in (0..64).map(Slot) {
-            assert_eq!(u64::from(slot.base()), next);
-            next += 1 << slot.extra_bits();
-            assert_eq!(
-                (Slot::of(slot.base()), Slot::of((next - 1) as u32)),
-                (slot, slot)
-            );
-        }
-        assert_eq!(next, 1 << 32);
-    }
-
-    #[test]
     fn a_distance_moves_to_the_front() {
-        let after = |distance| History::START.then_factor(Kind::Holz, distance).distances;
         assert_eq!(
-            [1, 2, 3, 4, 9].map(after),
+            [1, 2, 3, 4, 9].map(|distance| Recent::START.then(distance).0),
             [
                 [1, 2, 3, 4],
                 [2, 1, 3, 4],

@@ -4,12 +4,15 @@
 //! byte. An encoder has the whole text, so one suffix sort does. A decoder cannot use it.
 
 use std::hint::select_unpredictable;
-use std::ops::Range;
 
 use bytemuck::{Pod, Zeroable};
 use libsais::SuffixArrayConstruction;
 
+use super::offset::{KEY_LEN, key};
 use crate::machine::{OutOfMemory, Table, prefetch};
+
+/// How many rows ahead a pass over all of them prefetches.
+const AHEAD: usize = 24;
 
 /// A prefix's place in the co-lex order of all prefixes. The empty prefix has row 0.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
@@ -77,119 +80,68 @@ impl StaticBwt {
     /// The place of each prefix, by its length: 12 bytes per byte of text.
     pub fn places(&self) -> Result<Table<Place>, OutOfMemory> {
         let mut places = Table::zeroed(self.prefixes.len())?;
-        self.fill_places(1, &mut places[1..]);
+        self.link(&mut places, |row| row);
         Ok(places)
     }
 
-    /// Fills in the places of the prefixes from length `first` on, which is not 0, in one pass over
-    /// all rows. A few such passes take a fraction of the memory of [`places`](Self::places).
+    /// The places of the prefixes of `text`, which was sorted. But where several have one [`key`],
+    /// they share out their rows by length, since that is all that a decoder can afford to tell.
+    pub fn into_keyed_places(mut self, text: &[u8]) -> Result<Table<Place>, OutOfMemory> {
+        let mut places = Table::zeroed(self.prefixes.len())?;
+        let (prefixes, mut last, mut first_row) = (&self.prefixes[..], None, 0);
+        self.link(&mut places, |row| {
+            if let Some(&soon) = prefixes.get(row as usize + AHEAD) {
+                prefetch(text, (soon as usize).wrapping_sub(4));
+            }
+            let prefix = prefixes[row as usize] as usize;
+            let key = (prefix >= KEY_LEN).then(|| key(text, prefix));
+            first_row = select_unpredictable(key.is_some() && key == last, first_row, row);
+            last = key;
+            first_row
+        });
+        let (taken, all) = (&mut self.prefixes[..], &mut places[..]);
+        taken.fill(0);
+        for prefix in 0..all.len() {
+            if let Some(soon) = all.get(prefix + AHEAD) {
+                prefetch(taken, soon.row.0 as usize);
+            }
+            let row = &mut all[prefix].row.0;
+            let taken = &mut taken[*row as usize];
+            *row += *taken;
+            *taken += 1;
+        }
+        Ok(places)
+    }
+
+    /// Fills in `places` in one pass over the rows, each under the number that `label` gives it.
     ///
     /// The neighbours are the previous and next smaller values of the row order. The stack that
     /// finds them is the chain of `before` links, so it needs no memory of its own.
-    pub fn fill_places(&self, first: u32, places: &mut [Place]) {
-        const BATCH: usize = 1024;
-        const AHEAD: usize = 24;
-        const NONE: u32 = u32::MAX;
-        /// A wanted prefix, with the first and last of the unwanted shorter ones since the one before.
-        #[derive(Clone, Copy, Default)]
-        struct Wanted {
-            prefix: u32,
-            row: u32,
-            shorter: [u32; 2],
-        }
-        let slot = |prefix: u32| prefix.wrapping_sub(first) as usize;
-        let pop = |places: &mut [Place], top: &mut u32, above: u32, after: u32| {
-            while *top >= above {
-                places[slot(*top)].after = after;
-                *top = places[slot(*top)].before;
+    #[inline(always)]
+    fn link(&self, places: &mut [Place], mut label: impl FnMut(u32) -> u32) {
+        let (prefixes, mut top) = (&self.prefixes[..], 0);
+        for (row, &prefix) in prefixes.iter().enumerate().skip(1) {
+            if let Some(&soon) = prefixes.get(row + AHEAD) {
+                prefetch(places, soon as usize);
             }
-        };
-        let mut wanted = [Wanted::default(); BATCH + AHEAD];
-        let (mut top, mut shorter) = (0, [NONE; 2]);
-        for (start, batch) in (0..).step_by(BATCH).zip(self.prefixes.chunks(BATCH)) {
-            // Picking without branches spares a misprediction for every other row.
-            let mut count = 0;
-            for (row, &prefix) in (start..).zip(batch) {
-                wanted[count % BATCH] = Wanted {
-                    prefix,
-                    row,
-                    shorter,
-                };
-                let (is_wanted, is_shorter) = (slot(prefix) < places.len(), prefix < first);
-                count += usize::from(is_wanted);
-                shorter[0] =
-                    select_unpredictable(is_shorter & (shorter[0] == NONE), prefix, shorter[0]);
-                shorter[0] = select_unpredictable(is_wanted, NONE, shorter[0]);
-                shorter[1] = select_unpredictable(is_shorter, prefix, shorter[1]);
+            while top > prefix {
+                let place = &mut places[top as usize];
+                (place.after, top) = (prefix, place.before);
             }
-            for soon in &wanted[..AHEAD] {
-                prefetch(places, slot(soon.prefix));
-            }
-            for (
-                &Wanted {
-                    prefix,
-                    row,
-                    shorter,
-                },
-                soon,
-            ) in wanted[..count].iter().zip(&wanted[AHEAD..])
-            {
-                prefetch(places, slot(soon.prefix));
-                if shorter[0] != NONE {
-                    pop(places, &mut top, first, shorter[0]);
-                    top = shorter[1];
-                }
-                pop(places, &mut top, prefix, prefix);
-                places[slot(prefix)] = Place {
-                    row: Row(row),
-                    before: top,
-                    after: 0,
-                };
-                top = prefix;
-            }
+            places[prefix as usize] = Place {
+                row: Row(label(row as u32)),
+                before: top,
+                after: 0,
+            };
+            top = prefix;
         }
-        if shorter[0] != NONE {
-            pop(places, &mut top, first, shorter[0]);
-        }
-    }
-}
-
-/// The places of a moving range of prefixes.
-pub struct PlaceWindow<'a> {
-    bwt: &'a StaticBwt,
-    places: Table<Place>,
-    covered: Range<usize>,
-}
-
-impl<'a> PlaceWindow<'a> {
-    /// A window for up to `capacity` prefixes.
-    pub fn new(bwt: &'a StaticBwt, capacity: usize) -> Result<Self, OutOfMemory> {
-        Ok(Self {
-            bwt,
-            places: Table::zeroed(capacity.min(bwt.prefixes.len()))?,
-            covered: 0..0,
-        })
-    }
-
-    /// Moves on, if it must, to cover the prefixes from `first` to `last`.
-    pub fn cover(&mut self, first: usize, last: usize) {
-        if last >= self.covered.end {
-            self.covered = first..self.bwt.prefixes.len().min(first + self.places.len());
-            self.bwt
-                .fill_places(first as u32, &mut self.places[..self.covered.len()]);
-        }
-    }
-
-    /// The places of the covered prefixes from `first` to `last`.
-    pub fn get(&self, first: usize, last: usize) -> &[Place] {
-        &self.places[first - self.covered.start..=last - self.covered.start]
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::{seeded, small_alphabet_text};
+    use crate::testing::{Random, seeded, small_alphabet_text};
     use proptest::prelude::*;
 
     proptest! {
@@ -208,10 +160,16 @@ mod tests {
                 let after = plain[row..].iter().find(|&&q| q < p).copied().unwrap_or(0);
                 prop_assert_eq!(places[p as usize], Place { row: Row(row as u32), before, after });
             }
-            let mut window = PlaceWindow::new(&bwt, 20).unwrap();
-            for first in (1..text.len().saturating_sub(7)).step_by(7) {
-                window.cover(first, first + 7);
-                prop_assert_eq!(window.get(first, first + 7), &places[first..=first + 7]);
+        }
+
+        #[test]
+        fn keyed_rows_follow_the_key_and_then_the_length(seed: u64, len in 0..400usize) {
+            let text = Random(seed).repetitive(len, b"a\xff");
+            let places = StaticBwt::sort(&text).unwrap().into_keyed_places(&text).unwrap();
+            let mut plain: Vec<usize> = (0..=len).collect();
+            plain.sort_by_key(|&p| Vec::from_iter(text[..p].iter().rev().take(KEY_LEN)));
+            for (row, &p) in plain.iter().enumerate() {
+                prop_assert_eq!(places[p].row, Row(row as u32));
             }
         }
     }

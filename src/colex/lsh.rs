@@ -5,24 +5,23 @@
 //! they share, that is, the closer they stand in co-lex order. So a table with a long context
 //! yields small offsets, and one with a short context yields a source at all.
 //!
-//! A bucket is one cache line with its seven newest seeds. Each has a check byte and its row, so a
+//! A bucket is one cache line with its seven newest seeds. Each has a check byte and its label, so a
 //! false candidate costs no further miss and a true one is priced without the BWT.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Row;
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
 const WAYS: usize = 7;
 
 /// A marked prefix, as a candidate source.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Seed {
     /// Its length, which is where a factor would copy from.
     pub source: u32,
-    /// What its order ranks it by.
-    pub row: Row,
+    /// What its order ranks it by: its row in the BWT, or its index in the cut order.
+    pub label: u32,
 }
 
 /// What one table hashes, and how deep it is searched.
@@ -76,6 +75,19 @@ impl Lsh {
         Ok(Self {
             buckets: Table::zeroed(shapes << bits)?,
             bits,
+        })
+    }
+
+    /// Forgets all seeds.
+    pub fn clear(&mut self) {
+        self.buckets.iter_mut().for_each(|bucket| bucket.checks = 0);
+    }
+
+    /// Every seed, so that its label can be changed.
+    pub fn seeds_mut(&mut self) -> impl Iterator<Item = &mut Seed> {
+        self.buckets.iter_mut().flat_map(|bucket| {
+            let count = 8 - bucket.checks.leading_zeros() as usize / 8;
+            &mut bucket.seeds[..count.min(WAYS)]
         })
     }
 
@@ -144,7 +156,7 @@ mod tests {
     fn seed(source: usize) -> Seed {
         Seed {
             source: source as u32,
-            row: Row(!source as u32),
+            label: !source as u32,
         }
     }
 

@@ -5,17 +5,19 @@
 //! marked ones. A HOLZ offset is a difference of ranks.
 
 mod bwt;
-mod exact;
-mod index;
+mod cut;
+mod epoch;
+mod frozen;
 mod lsh;
 mod marker;
-mod order;
-mod shallow;
+mod marks;
+mod offset;
 
-pub use bwt::{Place, PlaceWindow, Row, StaticBwt};
-pub use exact::ExactOrder;
-pub use index::Index;
+pub use bwt::{Place, Row, StaticBwt};
+pub use cut::{CutCounts, CutLists, same_group};
+pub use epoch::{EPOCH_LEN, Epoch, Sections};
+pub use frozen::{Entry, FrozenOrder, MAX_MARKS};
 pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
-pub use order::{Landing, Offset, Order, PAD, Resolver, Scorer};
-pub use shallow::{ShallowCounts, ShallowLists};
+pub use marks::{Mark, Marks};
+pub use offset::{Offset, PAD};

@@ -273,10 +273,8 @@ impl Layout {
         let data_end = self.blocks.last().map_or(0, |block| block.head.end());
         let method = Method::from_id(head.method);
         let is_sized = |most: usize| {
-            let stretches = match method {
-                Some(Method::Bwt) => 1,
-                _ => (head.len as usize).div_ceil(STRETCH_LEN),
-            };
+            let longest = method.map_or(1, |method| method.longest_stretch(head.len as usize));
+            let stretches = (head.len as usize).div_ceil(longest.max(1));
             (1..=most).contains(&(head.len as usize))
                 && head.payload_len as usize >= stretches * STRETCH_HEAD_LEN
         };

@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::frame::{HEAD_LEN, Head, field};
 use super::layout::{Frame, Medium};
 use super::{Fault, require};
-use crate::codec::{Decoder, Method, STRETCH_LEN, Stretch, max_stored_len};
+use crate::codec::{Decoder, Method, Stretch, max_stored_len};
 
 pub const STRETCH_HEAD_LEN: usize = 24;
 
@@ -89,13 +89,23 @@ impl Payload {
     }
 }
 
+/// A stretch as it is stored, whose stored checksum has held.
+struct Loaded {
+    stretch: Stretch,
+    decoded_check: u64,
+}
+
 /// Decodes a frame, and gives out only bytes whose checksums are right.
 pub struct Stretches<'a> {
     medium: &'a Medium,
     frame: Frame,
     /// Made only once a checksum has held, so that a false length allocates nothing.
     decoder: Option<Decoder>,
-    stored: Vec<u8>,
+    /// The stretch that was decoded last, and the next if it is loaded already.
+    current: Option<Loaded>,
+    next: Option<Result<Loaded, Fault>>,
+    /// Stretches that start before this many decoded bytes are loaded ahead.
+    ahead: usize,
     read: u64,
     decoded: usize,
 }
@@ -106,10 +116,17 @@ impl<'a> Stretches<'a> {
             medium,
             frame,
             decoder: None,
-            stored: Vec::new(),
+            current: None,
+            next: None,
+            ahead: 0,
             read: 0,
             decoded: 0,
         }
+    }
+
+    /// Says that the first `len` bytes will be asked for, and that other cores may work ahead on them.
+    pub fn read_ahead(&mut self, len: usize) {
+        self.ahead = len.min(self.frame.head.len as usize);
     }
 
     /// The bytes of payload read so far.
@@ -119,6 +136,34 @@ impl<'a> Stretches<'a> {
 
     /// The next stretch's bytes. Call it only while some are left; an error ends the frame.
     pub fn decode_next(&mut self) -> Result<&[u8], Fault> {
+        let loaded = self.next.take().unwrap_or_else(|| self.load())?;
+        let address = self.frame.head.start + self.decoded as u64;
+        self.read += (STRETCH_HEAD_LEN + loaded.stretch.stored.len()) as u64;
+        self.decoded += loaded.stretch.len;
+        self.next = (self.decoded < self.ahead).then(|| self.load());
+        let next = self.next.as_ref().and_then(|next| next.as_ref().ok());
+
+        let decoder = match &mut self.decoder {
+            Some(decoder) => decoder,
+            empty => empty.insert(Decoder::new(
+                self.frame.method,
+                self.frame.head.len as usize,
+            )?),
+        };
+        let Loaded {
+            stretch,
+            decoded_check,
+        } = self.current.insert(loaded);
+        let next = next.map(|next| (&next.stretch.stored[..], next.stretch.len));
+        let bytes = decoder.next_stretch_before(&stretch.stored, stretch.len, next)?;
+        let is_right =
+            bytes.len() == stretch.len && xxh3_64_with_seed(bytes, address) == *decoded_check;
+        require(is_right, "checksum mismatch after decoding")?;
+        Ok(bytes)
+    }
+
+    /// Reads the stretch after those that are counted.
+    fn load(&self) -> Result<Loaded, Fault> {
         const WRONG_LENGTH: &str = "a stretch has an impossible length";
         let Frame {
             head: frame,
@@ -134,43 +179,26 @@ impl<'a> Stretches<'a> {
         let stored_len = u32::from_le_bytes(field(&head, 4)) as usize;
         let [decoded_check, stored_check] = [8, 16].map(|at| u64::from_le_bytes(field(&head, at)));
 
-        let most = if method == Method::Bwt {
-            left
-        } else {
-            left.min(STRETCH_LEN)
-        };
         let framed_len = STRETCH_HEAD_LEN as u64 + stored_len as u64;
-        require(
-            (1..=most).contains(&len) && stored_len <= max_stored_len(len),
-            WRONG_LENGTH,
-        )?;
-        require(
-            if len == left {
-                framed_len == room
-            } else {
-                framed_len < room
-            },
-            WRONG_LENGTH,
-        )?;
+        let fills_its_room = if len == left {
+            framed_len == room
+        } else {
+            framed_len < room
+        };
+        let is_sized =
+            method.stretch_lens(left).contains(&len) && stored_len <= max_stored_len(len);
+        require(is_sized && fills_its_room, WRONG_LENGTH)?;
         let at = offset + self.read + STRETCH_HEAD_LEN as u64;
         require(at + stored_len as u64 <= self.medium.size(), Medium::CUT)?;
-        self.stored.resize(stored_len, 0);
-        self.medium.read_exact(&mut self.stored, at)?;
+        let mut stored = vec![0; stored_len];
+        self.medium.read_exact(&mut stored, at)?;
         require(
-            xxh3_64_with_seed(&self.stored, decoded_check) == stored_check,
+            xxh3_64_with_seed(&stored, decoded_check) == stored_check,
             "checksum mismatch",
         )?;
-
-        let decoder = match &mut self.decoder {
-            Some(decoder) => decoder,
-            empty => empty.insert(Decoder::new(method, frame.len as usize)?),
-        };
-        let bytes = decoder.next_stretch(&self.stored, len)?;
-        let address = frame.start + self.decoded as u64;
-        let is_right = bytes.len() == len && xxh3_64_with_seed(bytes, address) == decoded_check;
-        require(is_right, "checksum mismatch after decoding")?;
-        self.read += framed_len;
-        self.decoded += len;
-        Ok(bytes)
+        Ok(Loaded {
+            stretch: Stretch { len, stored },
+            decoded_check,
+        })
     }
 }

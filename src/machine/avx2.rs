@@ -4,7 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::{DEPTH, Isa, KEYS, LANES, chunk};
+use super::isa::{DEPTH, Isa, KEYS, LANES, chunk};
+use super::nibble::{self, Nibbles, Vector};
 
 /// AVX2 with the bit-counting instructions of its generation. Only [`detect`](Self::detect) makes one.
 #[derive(Debug, Clone, Copy)]
@@ -67,21 +68,18 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize) {
+    fn search(self, keys: &[i64; KEYS], key: i64) -> usize {
         // SAFETY: `self` proves that the processor has AVX2.
-        let sums: [i32; 8] = cast(unsafe {
+        let greater = unsafe {
             let key = _mm256_set1_epi64x(key);
-            let mut sums = _mm256_setzero_si256();
-            for four in keys.chunks_exact(4) {
-                // The low half of each lane counts the lesser keys, the high half the greater.
-                let less = _mm256_cmpgt_epi64(key, load(four));
-                let greater = _mm256_cmpgt_epi64(load(four), key);
-                sums = _mm256_sub_epi32(sums, _mm256_blend_epi32::<0b1010_1010>(less, greater));
-            }
-            sums
-        });
-        let both: u64 = cast::<_, [u64; 4]>(sums).iter().sum();
-        (both as u32 as usize, KEYS - (both >> 32) as usize)
+            let a = _mm256_cmpgt_epi64(load(&keys[..4]), key);
+            let b = _mm256_cmpgt_epi64(load(&keys[4..8]), key);
+            let c = _mm256_cmpgt_epi64(load(&keys[8..12]), key);
+            let d = _mm256_cmpgt_epi64(load(&keys[12..]), key);
+            let packed = _mm256_packs_epi16(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+            _mm256_movemask_epi8(packed)
+        };
+        KEYS - greater.count_ones() as usize / 2
     }
 
     #[inline(always)]
@@ -113,5 +111,149 @@ impl Isa for Avx2 {
             edges.copy_from_slice(&cast::<_, [u32; LANES]>(new_edges));
             at += LANES;
         }
+    }
+}
+
+/// The two halves of a vector, each as a byte shuffle sees it.
+const fn both_halves(bytes: [u8; 16]) -> __m256i {
+    bytemuck::must_cast([bytes; 2])
+}
+
+/// The low or the high bytes of a table.
+const fn bytes_of(table: [u16; 16], shift: u32) -> __m256i {
+    let (mut bytes, mut at) = ([0; 16], 0);
+    while at < 16 {
+        bytes[at] = (table[at] >> shift) as u8;
+        at += 1;
+    }
+    both_halves(bytes)
+}
+
+/// For each symbol's lane, the shuffle that fetches its node at `depth` from a half that holds it,
+/// and the mask of the lanes that go right there.
+const fn level(depth: usize) -> (__m256i, __m256i) {
+    let (mut nodes, mut rights, mut symbol) = ([0u16; 16], [0u16; 16], 0);
+    while symbol < 16 {
+        let node = (16 + symbol as u16) >> (4 - depth);
+        nodes[symbol] = (node % 8) * 0x0202 + 0x0100;
+        rights[symbol] = (symbol as u16 >> (3 - depth) & 1) * u16::MAX;
+        symbol += 1;
+    }
+    (bytemuck::must_cast(nodes), bytemuck::must_cast(rights))
+}
+
+impl Nibbles for Avx2 {
+    #[inline(always)]
+    fn locate(self, bounds: Vector, slot: u16) -> usize {
+        // SAFETY: `self` proves that the processor has AVX2.
+        let above = unsafe {
+            _mm256_movemask_epi8(_mm256_cmpgt_epi16(
+                cast(bounds),
+                _mm256_set1_epi16(slot as i16),
+            ))
+        };
+        (above.trailing_zeros() as usize / 2).wrapping_sub(1) % 16
+    }
+
+    #[inline(always)]
+    fn blend(self, a: Vector, b: Vector) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let mean = _mm256_avg_epu16(cast(a), cast(b));
+            let bounds = _mm256_add_epi16(mean, cast(nibble::SYMBOLS));
+            _mm256_and_si256(bounds, cast(nibble::AFTER[0]))
+        })
+    }
+
+    #[inline(always)]
+    fn adapt(self, sums: Vector, symbol: usize, least_rate: i16) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let sums: __m256i = cast(sums);
+            let mut limits = [nibble::TOP; 16];
+            limits[0] = 0;
+            let mut first = [0; 16];
+            first[0] = least_rate;
+            let target = _mm256_and_si256(cast(nibble::AFTER[symbol % 16]), cast(limits));
+            let target = _mm256_or_si256(target, cast(first));
+            let rate = _mm256_broadcastw_epi16(_mm256_castsi256_si128(sums));
+            _mm256_add_epi16(
+                sums,
+                _mm256_mulhrs_epi16(_mm256_sub_epi16(target, sums), rate),
+            )
+        })
+    }
+
+    #[inline(always)]
+    fn add(self, a: Vector, b: Vector) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe { _mm256_adds_epi16(cast(a), cast(b)) })
+    }
+
+    #[inline(always)]
+    fn squash(self, odds: Vector) -> Vector {
+        const TABLES: [__m256i; 4] = [
+            bytes_of(nibble::LEANS, 0),
+            bytes_of(nibble::LEANS, 8),
+            bytes_of(nibble::SLOPES, 0),
+            bytes_of(nibble::SLOPES, 8),
+        ];
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let odds: __m256i = cast(odds);
+            let size = _mm256_min_epu16(_mm256_abs_epi16(odds), _mm256_set1_epi16(i16::MAX));
+            // A shuffle gives 0 for an index whose top bit is set.
+            let low = _mm256_or_si256(_mm256_srli_epi16::<11>(size), _mm256_set1_epi16(i16::MIN));
+            let high = _mm256_or_si256(_mm256_srli_epi16::<3>(size), _mm256_set1_epi16(0x80));
+            let lean = _mm256_or_si256(
+                _mm256_shuffle_epi8(TABLES[0], low),
+                _mm256_shuffle_epi8(TABLES[1], high),
+            );
+            let slope = _mm256_or_si256(
+                _mm256_shuffle_epi8(TABLES[2], low),
+                _mm256_shuffle_epi8(TABLES[3], high),
+            );
+            let rise = _mm256_mulhi_epu16(slope, _mm256_slli_epi16::<5>(size));
+            let lean = _mm256_sign_epi16(_mm256_add_epi16(lean, rise), odds);
+            _mm256_xor_si256(lean, _mm256_set1_epi16(i16::MIN))
+        })
+    }
+
+    #[inline(always)]
+    fn accumulate(self, chances: Vector) -> Vector {
+        const LEVELS: [(__m256i, __m256i); 4] = [level(0), level(1), level(2), level(3)];
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let inner = _mm256_permute4x64_epi64::<0x44>(cast(chances));
+            let outer = _mm256_permute4x64_epi64::<0xee>(cast(chances));
+            let mut below = _mm256_and_si256(_mm256_shuffle_epi8(outer, LEVELS[3].0), LEVELS[3].1);
+            for (nodes, rights) in [LEVELS[2], LEVELS[1], LEVELS[0]] {
+                let left = _mm256_shuffle_epi8(inner, nodes);
+                let within = _mm256_mulhi_epu16(_mm256_xor_si256(left, rights), below);
+                below = _mm256_add_epi16(_mm256_and_si256(left, rights), within);
+            }
+            let scaled = _mm256_mulhi_epu16(below, _mm256_set1_epi16(nibble::TOP));
+            _mm256_add_epi16(scaled, cast(nibble::SYMBOLS))
+        })
+    }
+
+    #[inline(always)]
+    fn errors(self, chances: Vector, symbol: usize) -> Vector {
+        let [targets, path] = nibble::PATHS[symbol % 16];
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let errors = _mm256_sub_epi16(cast(targets), _mm256_srli_epi16::<1>(cast(chances)));
+            _mm256_and_si256(errors, cast(path))
+        })
+    }
+
+    #[inline(always)]
+    fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector {
+        const FIRST: [i16; 16] = [1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0];
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let steps = _mm256_mulhrs_epi16(cast(errors), _mm256_set1_epi16(rate));
+            _mm256_adds_epi16(cast(odds), _mm256_or_si256(steps, cast(FIRST)))
+        })
     }
 }

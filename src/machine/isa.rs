@@ -3,11 +3,13 @@
 //! Hot loops are generic over [`Isa`] and are compiled once for each instruction set, so the choice
 //! is made once for a stretch of work and not once for a call. Every version gives the same results.
 
+use super::nibble::{Nibbles, Portable};
+
 /// How far back [`Isa::common_suffix`] looks.
 pub const DEPTH: usize = 64;
 
 /// The keys in a node that [`Isa::search`] takes.
-pub const KEYS: usize = 32;
+pub const KEYS: usize = 16;
 
 /// [`Isa::relax`] may touch this many entries past those it changes.
 pub const LANES: usize = 8;
@@ -24,8 +26,14 @@ pub fn word(text: &[u8], at: usize) -> u64 {
     u64::from_le_bytes(*chunk(text, at))
 }
 
+/// Lets a named closure carry an attribute. One that is not inlined loses the instruction set.
+#[inline(always)]
+pub fn inlined<F>(closure: F) -> F {
+    closure
+}
+
 /// An instruction set. Holding a value proves that the processor has it.
-pub trait Isa: Copy + Send + Sync {
+pub trait Isa: Nibbles + Send + Sync + 'static {
     /// Runs `work`, compiled for this instruction set as far as it is inlined.
     fn enter<T>(self, work: impl FnOnce() -> T) -> T;
 
@@ -36,8 +44,8 @@ pub trait Isa: Copy + Send + Sync {
     /// How many bytes agree before `a` and `b`, up to [`DEPTH`]. Both must be at least `DEPTH`.
     fn common_suffix(self, text: &[u8], a: usize, b: usize) -> usize;
 
-    /// How many of the ascending `keys` are less than `key`, and how many are not greater.
-    fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize);
+    /// How many of the ascending `keys` are not greater than `key`.
+    fn search(self, keys: &[i64; KEYS], key: i64) -> usize;
 
     /// For each `i < count` where `base + steps[i]` is below `costs[i]`, lowers that cost and sets
     /// `edges[i]` to `edge`.
@@ -51,10 +59,6 @@ pub trait Isa: Copy + Send + Sync {
         edge: u32,
     );
 }
-
-/// Plain Rust, for every processor.
-#[derive(Debug, Clone, Copy)]
-pub struct Portable;
 
 impl Isa for Portable {
     #[inline(never)]
@@ -87,11 +91,8 @@ impl Isa for Portable {
     }
 
     #[inline(always)]
-    fn search(self, keys: &[i64; KEYS], key: i64) -> (usize, usize) {
-        (
-            keys.partition_point(|&k| k < key),
-            keys.partition_point(|&k| k <= key),
-        )
+    fn search(self, keys: &[i64; KEYS], key: i64) -> usize {
+        keys.partition_point(|&k| k <= key)
     }
 
     #[inline(always)]
@@ -112,24 +113,10 @@ impl Isa for Portable {
     }
 }
 
-/// Evaluates an expression with `$isa` bound to the best instruction set of this processor.
-macro_rules! with_best_isa {
-    ($isa:ident => $work:expr) => {
-        'done: {
-            #[cfg(target_arch = "x86_64")]
-            if let Some($isa) = $crate::machine::Avx2::detect() {
-                break 'done $work;
-            }
-            let $isa = $crate::machine::Portable;
-            break 'done $work;
-        }
-    };
-}
-pub(crate) use with_best_isa;
-
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::machine::with_best_isa;
     use crate::testing::seeded;
     use proptest::prelude::*;
 
@@ -157,9 +144,9 @@ mod tests {
         }
 
         #[test]
-        fn search_matches_counting(mut keys in prop::array::uniform32(-9..9i64), key in -10..10i64) {
+        fn search_matches_counting(mut keys in prop::array::uniform16(-9..9i64), key in -10..10i64) {
             keys.sort();
-            let plain = (keys.iter().filter(|&&k| k < key).count(), keys.iter().filter(|&&k| k <= key).count());
+            let plain = keys.iter().filter(|&&k| k <= key).count();
             prop_assert_eq!(Portable.search(&keys, key), plain);
             prop_assert_eq!(with_best_isa!(isa => isa.search(&keys, key)), plain);
         }

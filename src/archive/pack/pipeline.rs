@@ -12,7 +12,7 @@ use crate::archive::error::{check_count, out_of_memory};
 use crate::archive::output::Prepared;
 use crate::archive::resources::{Budget, pool, spawn};
 use crate::archive::{Control, Error, Result, Stage};
-use crate::codec::{MAX_BLOCK_LEN, Method, decode_memory, encode_memory};
+use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
 use crate::format::limits;
 use crate::machine::Table;
 use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
@@ -33,6 +33,8 @@ pub struct Plan<'a> {
     block_size: usize,
     threads: usize,
     workers: usize,
+    /// What the budget holds beyond all workers.
+    spare_memory: u64,
     /// The blocks that were handed to the workers and are not yet coded.
     in_flight: AtomicUsize,
     has_failed: AtomicBool,
@@ -80,12 +82,9 @@ impl<'a> Plan<'a> {
         // Beside its own block, a worker may bring one that is being filled or written, with its code.
         let buffers = if blocks > 1 { 3 } else { 1 } * block_size;
         let len = block_size as usize;
-        let verifying = [Method::Mixed, Method::Bwt]
-            .map(|method| u64::from(options.verify) * decode_memory(method, len));
-        let coding = verifying
-            .into_iter()
-            .fold(encode_memory(options.level, len), u64::max);
-        let workers = budget.workers(blocks, shared, coding + buffers)?;
+        let verifying = u64::from(options.verify) * verify_memory(options.level, len);
+        let each = verifying.max(encode_memory(options.level, len)) + buffers;
+        let workers = budget.workers(blocks, shared, each)?;
         let (in_flight, has_failed) = Default::default();
         Ok(Self {
             options,
@@ -95,6 +94,7 @@ impl<'a> Plan<'a> {
             block_size: len,
             threads: budget.threads,
             workers,
+            spare_memory: budget.left_by(workers, shared, each),
             in_flight,
             has_failed,
         })
@@ -169,8 +169,13 @@ impl<'a> Plan<'a> {
         }
     }
 
-    pub fn has_spare_core(&self) -> bool {
-        2 * self.in_flight.load(Relaxed).clamp(1, self.workers) <= self.threads
+    /// Each busy worker's share of what is idle.
+    pub fn spare(&self) -> Spare {
+        let busy = self.in_flight.load(Relaxed).clamp(1, self.workers);
+        Spare {
+            cores: self.threads / busy - 1,
+            memory: self.spare_memory / self.workers as u64,
+        }
     }
 
     fn stop_on_error(&self, result: Result<()>) -> Result<()> {

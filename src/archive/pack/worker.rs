@@ -8,7 +8,7 @@ use super::pipeline::Plan;
 use crate::analysis::Meter;
 use crate::archive::error::{damage_in, from_encoder};
 use crate::archive::{Activity, Error, FileReport, Result};
-use crate::codec::{self, Observer, Phase, Stats};
+use crate::codec::{self, Observer, Phase, Spare, Stats};
 use crate::format::entry::Kind;
 use crate::format::frame::kind;
 use crate::format::payload::Payload;
@@ -47,13 +47,13 @@ pub fn code(mut block: Block, number: u64, plan: &Plan<'_>) -> Result<Finished> 
             &mut reporter,
         )
         .map_err(from_encoder)?;
-        (part_bits, stats) = (coded.part_bits, coded.stats);
+        (part_bits, stats) = (coded.code.part_bits, coded.code.stats);
         let framed = payload.insert(Payload::new(
             kind::BLOCK,
             block.start,
             block.data(),
             coded.method,
-            coded.stretches,
+            coded.code.stretches,
         ));
         if plan.options.verify {
             control.update_shift(slot, |shift| shift.worker.activity = Activity::Verifying);
@@ -184,7 +184,7 @@ impl Observer for Reporter<'_> {
         }
     }
 
-    fn has_spare_core(&self) -> bool {
-        self.plan.has_spare_core()
+    fn spare(&self) -> Spare {
+        self.plan.spare()
     }
 }

@@ -158,7 +158,7 @@ impl<'a> Writer<'a> {
             self.listed,
             &bytes,
             coded.method,
-            coded.stretches,
+            coded.code.stretches,
         );
         // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
         if let Err(fault) = catalog::decode(&bytes, &mut Vec::new()) {

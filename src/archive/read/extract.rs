@@ -239,6 +239,10 @@ impl<'a> Extraction<'a> {
         Ok(damaged)
     }
 
+    fn has_spare_core(&self) -> bool {
+        2 * self.workers <= self.archive.budget.threads
+    }
+
     fn proceed(&self) -> Result<()> {
         if self.has_failed.load(Ordering::Relaxed) {
             Err(Error::Cancelled)
@@ -268,7 +272,7 @@ impl<'a> Extraction<'a> {
             position: 0,
             needed,
         };
-        if 2 * self.workers <= self.archive.budget.threads {
+        if self.has_spare_core() {
             // A core is idle, so it makes the files while this one decodes.
             std::thread::scope(|threads| {
                 let (sender, stretches) = mpsc::sync_channel::<Vec<u8>>(1);
@@ -297,6 +301,9 @@ impl<'a> Extraction<'a> {
         mut take: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         let mut stretches = Stretches::new(&self.archive.medium, self.archive.layout.blocks[block]);
+        if self.has_spare_core() {
+            stretches.read_ahead(needed);
+        }
         let mut decoded = 0;
         while decoded < needed {
             self.proceed()?;

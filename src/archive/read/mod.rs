@@ -320,15 +320,10 @@ fn count_files<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> (u64, u64) {
     })
 }
 
-/// The memory that a frame's decoder takes, with one stretch as stored and a few as decoded.
+/// The memory that a frame's decoder takes, with two stretches as stored and a few as decoded.
 fn memory_to_decode(frame: &Frame) -> u64 {
     let len = frame.head.len as usize;
-    let stretch = if frame.method == crate::codec::Method::Bwt {
-        len
-    } else {
-        len.min(crate::codec::STRETCH_LEN)
-    };
-    decode_memory(frame.method, len) + 4 * stretch as u64
+    decode_memory(frame.method, len) + 5 * frame.method.longest_stretch(len) as u64
 }
 
 fn decode_whole(medium: &Medium, frame: &Frame) -> Result<Vec<u8>, Fault> {

@@ -299,6 +299,9 @@ impl<'a> Sequence<'a> {
             Stretches::new(&self.archive.medium, frame),
             Decoded::default(),
         );
+        if self.archive.budget.threads > 1 {
+            stretches.read_ahead(needed);
+        }
         while decoded.len < needed {
             self.control.proceed()?;
             match stretches.decode_next() {

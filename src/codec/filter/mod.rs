@@ -9,7 +9,7 @@ mod sniff;
 pub use repeats::unique_pieces;
 pub use sniff::{entropy, sniff};
 
-use super::DecodeError;
+use super::block::DecodeError;
 
 /// The longest stride of [`Filter::Delta`].
 pub const MAX_STRIDE: u32 = 256;

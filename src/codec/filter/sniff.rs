@@ -2,7 +2,7 @@
 
 use super::Filter;
 use super::branch::x86_operand;
-use crate::codec::model::{BIT, Cost, log2};
+use crate::codec::logistic::{BIT, Cost, log2};
 
 /// A shorter piece gets no filter: it tells too little, and a segment costs a few bytes.
 const LEAST: usize = 2048;

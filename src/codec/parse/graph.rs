@@ -3,11 +3,10 @@
 //! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
 //! the best known way to its end; most candidates fail that one test.
 
-use super::prices::PRICED_LENS;
-use super::writer::Via;
-use crate::codec::level::Effort;
-use crate::codec::model::{BIT, Cost};
-use crate::codec::token::{History, Kind};
+use super::prices::{History, PRICED_LENS};
+use crate::codec::logistic::{BIT, Cost};
+use crate::codec::settings::Effort;
+use crate::codec::token::{Finder, Name};
 use crate::machine::{Isa, LANES};
 
 /// Past this many positions a window ends at the next likely token boundary, and at twice as many
@@ -24,13 +23,13 @@ pub const LITERAL: u32 = u32::MAX;
 pub struct Edge {
     pub from: u32,
     pub distance: u32,
-    pub kind: Kind,
-    pub via: Via,
+    pub name: Name,
+    pub finder: Finder,
 }
 
 /// A factor too long to price at every length. The best one ends the window.
 #[derive(Clone, Copy)]
-pub struct Leap {
+pub struct Long {
     pub edge: Edge,
     pub end: usize,
     pub cost: Cost,
@@ -44,8 +43,8 @@ pub struct Graph {
     pub edges: Vec<Edge>,
     /// The furthest node with an arrival.
     pub reach: usize,
-    pub leap: Option<Leap>,
-    /// The node where the search for a better leap stops.
+    pub long: Option<Long>,
+    /// The node where the search for a better long factor stops.
     pub deadline: usize,
     pub effort: Effort,
 }
@@ -59,7 +58,7 @@ impl Graph {
             histories: [History::START; NODES],
             edges: Vec::with_capacity(16 * NODES),
             reach: 0,
-            leap: None,
+            long: None,
             deadline: 0,
             effort,
         })
@@ -71,15 +70,15 @@ impl Graph {
         self.costs[..=self.reach].fill(UNREACHED);
         self.edges.clear();
         (self.costs[0], self.histories[0]) = (0, history);
-        (self.reach, self.leap, self.deadline) = (0, None, 2 * WINDOW);
+        (self.reach, self.long, self.deadline) = (0, None, 2 * WINDOW);
     }
 
     /// Offers a factor of up to `len` bytes, whose cost without its length is `base`.
     #[inline(always)]
     pub fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
         let from = edge.from as usize;
-        if len >= self.effort.leap {
-            return self.offer_leap(Leap {
+        if len >= self.effort.long {
+            return self.offer_long(Long {
                 edge,
                 end: from + len,
                 cost: base,
@@ -101,19 +100,19 @@ impl Graph {
     }
 
     #[inline(never)]
-    fn offer_leap(&mut self, leap: Leap) {
+    fn offer_long(&mut self, long: Long) {
         /// What it is worth to get one byte further, and to get much further.
         const BYTE: Cost = BIT;
         const MOST: Cost = 24 * BIT;
-        let better = self.leap.is_none_or(|best| {
-            leap.cost - ((leap.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)
+        let better = self.long.is_none_or(|best| {
+            long.cost - ((long.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)
                 < best.cost
         });
-        if self.leap.is_none() {
-            self.deadline = leap.edge.from as usize + self.effort.patience;
+        if self.long.is_none() {
+            self.deadline = long.edge.from as usize + self.effort.patience;
         }
         if better {
-            self.leap = Some(leap);
+            self.long = Some(long);
         }
     }
 
@@ -122,7 +121,9 @@ impl Graph {
     pub fn arrive(&mut self, node: usize) {
         self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {
             None => self.histories[node - 1].then_literal(),
-            Some(edge) => self.histories[edge.from as usize].then_factor(edge.kind, edge.distance),
+            Some(edge) => {
+                self.histories[edge.from as usize].then_factor(edge.name.kind, edge.distance)
+            }
         };
     }
 }

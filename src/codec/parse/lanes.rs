@@ -1,138 +1,152 @@
-//! Parses a span in two lanes at a time, so that two threads can share one block.
+//! Parses the lanes of an epoch side by side.
 //!
-//! Both lanes are searched against the writer as it stands, and then written in order. So the output
-//! does not depend on whether they really ran side by side. The price is that a lane cannot name the
-//! newest prefixes by an offset, and those are cheap to name by distance.
+//! Each lane sees only the text and what was committed before its epoch, so the factors do not
+//! depend on how many threads there are, or on which takes which lane.
 
-use std::ops::Range;
-
+use super::lane::{LANE_LEN, Lane};
+use super::links::{Linker, Links};
+use super::matches::{Match, MatchFinder};
 use super::optimal::Optimal;
-use super::scout::Match;
-use super::writer::{Factor, Via, Writer};
-use crate::codec::level::Effort;
-use crate::colex::Scorer;
-use crate::machine::{Isa, side_by_side};
+use super::sources::Sources;
+use crate::codec::settings::{Effort, Settings};
+use crate::codec::token::Factor;
+use crate::machine::{Isa, OutOfMemory, share};
 
-/// The most bytes in a lane. Fewer is a little smaller, and has two threads wait more often.
-const LANE_LEN: usize = 8192;
-
-/// A lane is at most this fraction of the text before it, since a young model changes quickly.
-const GROWTH: usize = 64;
-
-/// A shorter lane is not worth starting a thread.
-const LEAST_SHARED: usize = 2048;
-
-/// The factors whose cache misses are overlapped.
-const BATCH: usize = 8;
-
-/// Two parsers.
-pub struct Lanes {
-    parsers: [Optimal; 2],
+/// What one thread needs to parse a lane.
+struct Worker {
+    finder: MatchFinder,
+    parser: Optimal,
 }
 
-impl Lanes {
-    /// Parsers that work as hard as `effort` says.
-    pub fn new(effort: Effort) -> Self {
-        Self {
-            parsers: std::array::from_fn(|_| Optimal::new(effort, LANE_LEN)),
-        }
+/// One thread's turn.
+enum Job<'a> {
+    /// The caller's own work.
+    Beside(&'a mut (dyn FnMut() + Send)),
+    /// Linking the next epoch.
+    Link(&'a mut Linker, &'a mut Links),
+    Parse(&'a Lane<'a>, &'a mut Vec<Factor>),
+}
+
+/// The shortest-path parse of a text.
+pub struct Lanes<'a> {
+    /// What the lanes share.
+    pub sources: Sources<'a>,
+    effort: Effort,
+    linker: Linker,
+    /// Those of this epoch and of the next.
+    links: [Links; 2],
+    is_linked: bool,
+    workers: Vec<Worker>,
+    paths: Vec<Vec<Factor>>,
+}
+
+impl<'a> Lanes<'a> {
+    /// A parser at the start of a padded text, whose sections have up to `section_len` bytes.
+    pub fn new(
+        text: &'a [u8],
+        settings: &'a Settings,
+        effort: Effort,
+        section_len: usize,
+    ) -> Result<Self, OutOfMemory> {
+        let probes = settings.wide.probes;
+        Ok(Self {
+            sources: Sources::new(text, settings, section_len)?,
+            effort,
+            linker: Linker::new(probes, text.len())?,
+            links: [
+                Links::new(probes, text.len())?,
+                Links::new(probes, text.len())?,
+            ],
+            is_linked: false,
+            workers: Vec::new(),
+            paths: Vec::new(),
+        })
     }
 
-    /// Writes the text up to `end`, given the scout's matches from the writer's position to there.
-    pub fn parse<O: Scorer>(
+    /// The most memory that a parser takes on one thread, beside the section.
+    pub fn memory(settings: &Settings, len: usize, section_len: usize) -> u64 {
+        Sources::memory(settings, len, section_len)
+            + Linker::memory(settings.wide.probes, len)
+            + Self::thread_memory(settings, len)
+    }
+
+    /// What each further thread takes: its tables, and two lists with a match for each try at each position.
+    pub fn thread_memory(settings: &Settings, len: usize) -> u64 {
+        let tries: usize = settings.wide.probes.iter().map(|probe| probe.tries).sum();
+        (2 * (tries + 2) * LANE_LEN.min(len) * size_of::<Match>() + (2 << 20)) as u64
+    }
+
+    /// Appends the factors of an epoch's `lanes`, found on up to `threads` threads. Those also do
+    /// what the caller has `beside`, and prepare for the `next` epoch.
+    pub fn parse(
         &mut self,
         isa: impl Isa,
-        writer: &mut Writer<'_, O>,
-        matches: &[Match],
-        end: usize,
-        helped: bool,
-    ) {
-        self.parsers.iter_mut().for_each(Optimal::begin_span);
-        while writer.position < end {
-            let start = writer.position;
-            let len = (start / GROWTH).clamp(1, LANE_LEN);
-            let len = len.min((end - start).div_ceil(2));
-            let search = |parser: &mut Optimal, lane: Range<usize>| {
-                isa.enter(
-                    #[inline(always)]
-                    || parser.parse(isa, writer, matches, lane, end),
-                );
-            };
-            let [first, second] = &mut self.parsers;
-            side_by_side(
-                helped && len >= LEAST_SHARED,
-                || search(first, start..start + len),
-                || search(second, start + len..end.min(start + 2 * len)),
+        [lanes, next]: [&[Lane<'a>]; 2],
+        threads: usize,
+        beside: &mut (dyn FnMut() + Send),
+        factors: &mut Vec<Factor>,
+    ) -> Result<(), OutOfMemory> {
+        let (sources, text) = (&self.sources, self.sources.text);
+        let link = |linker: &mut Linker, lanes: &[Lane<'_>], links: &mut Links| {
+            isa.enter(
+                #[inline(always)]
+                || linker.link(text, lanes, links),
             );
-            for parser in &self.parsers {
-                isa.enter(
-                    #[inline(always)]
-                    || write(isa, writer, &parser.factors, parser.position),
-                );
-            }
+        };
+        self.links.swap(0, 1);
+        let [links, next_links] = &mut self.links;
+        if !std::mem::replace(&mut self.is_linked, true) {
+            link(&mut self.linker, lanes, links);
         }
-    }
-}
+        let threads = threads.clamp(1, lanes.len() + 2);
+        while self.workers.len() < threads {
+            self.workers.push(Worker {
+                finder: MatchFinder::new(),
+                parser: Optimal::new(self.effort, sources.settings.wide.own.len())?,
+            });
+        }
+        self.paths
+            .resize_with(self.paths.len().max(lanes.len()), Vec::new);
 
-/// Writes a path that ends at `end`, but for its start if the lane before has covered that.
-#[inline(always)]
-fn write<O: Scorer>(
-    isa: impl Isa,
-    writer: &mut Writer<'_, O>,
-    factors: &[(u32, Factor)],
-    end: usize,
-) {
-    let mut index = 0;
-    while writer.position < end {
-        let position = writer.position as u32;
-        match factors.get(index) {
-            Some(&(start, factor)) if start <= position => {
-                if index % BATCH == 0 {
-                    prefetch(writer, &factors[index..]);
+        let neighbours = sources
+            .frozen
+            .as_ref()
+            .filter(|_| sources.settings.neighbours);
+        let section = neighbours.map(|frozen| &frozen.section);
+        let parses = lanes
+            .iter()
+            .zip(&mut self.paths)
+            .map(|(lane, path)| Job::Parse(lane, path));
+        let jobs = [Job::Beside(beside), Job::Link(&mut self.linker, next_links)];
+        share(
+            &mut self.workers[..threads],
+            jobs.into_iter().chain(parses),
+            |worker, job| match job {
+                Job::Beside(work) => work(),
+                Job::Link(linker, links) => link(linker, next, links),
+                Job::Parse(lane, path) => {
+                    let matches = isa.enter(
+                        #[inline(always)]
+                        || worker.finder.search(isa, text, lane, links, section),
+                    );
+                    isa.enter(
+                        #[inline(always)]
+                        || worker.parser.parse(isa, sources, lane, matches, path),
+                    );
                 }
-                index += 1;
-                let len = (start + factor.len).saturating_sub(position);
-                let via = if start == position {
-                    factor.via
-                } else {
-                    Via::Text
-                };
-                if start == position || len > 3 {
-                    writer.factor(isa, Factor { len, via, ..factor });
-                }
-            }
-            _ => writer.literal(isa),
-        }
-    }
-}
+            },
+        );
 
-/// Starts loading what the next batch of `factors` reads first, and what this one reads after that.
-#[inline(always)]
-fn prefetch<O: Scorer>(writer: &Writer<'_, O>, factors: &[(u32, Factor)]) {
-    let (mut landings, mut count) = ([0; 2 * BATCH], 0);
-    for (index, &(start, Factor { len, via, .. })) in factors.iter().enumerate().take(2 * BATCH) {
-        let literal_follows = factors
-            .get(index + 1)
-            .is_some_and(|&(next, _)| next > start + len);
-        let prefixes = &[start, start + len][..1 + usize::from(literal_follows)];
-        if index < BATCH {
-            for &prefix in prefixes {
-                landings[count] = prefix;
-                count += 1;
-            }
-            continue;
-        }
-        for &prefix in prefixes {
-            writer.order.prefetch_gap(prefix as usize);
-            writer
-                .lsh
-                .prefetch(writer.shapes, writer.text, prefix as usize);
-        }
-        if let Via::Lsh(row) | Via::Scout { row, .. } = via {
-            writer.order.prefetch_rank(row);
-        }
+        isa.enter(
+            #[inline(always)]
+            || {
+                for (lane, path) in lanes.iter().zip(&mut self.paths) {
+                    self.sources.commit(isa, lane, path);
+                    factors.extend_from_slice(path);
+                }
+                self.sources.end_epoch();
+            },
+        );
+        Ok(())
     }
-    writer
-        .order
-        .prefetch_landings(writer.text, &landings[..count]);
 }

@@ -1,45 +1,71 @@
 //! The shortest-path parse of one lane.
 //!
-//! Tokens are priced from the writer's model and marks as they stand, and the writer works out the
-//! exact offsets later. A window grows until every path meets in one node, and its path is then kept.
+//! A window grows until every path meets in one node, and its path is then kept. A lane starts from
+//! the shared prices and marks, and goes on with its own.
 
-use std::ops::Range;
-
-use super::Match;
-use super::graph::{Edge, Graph, LITERAL, Leap, NODES, WINDOW};
-use super::writer::{Factor, Via, Writer};
-use crate::codec::level::Effort;
-use crate::codec::model::{BIT, Cost, Situation};
-use crate::codec::token::{Class, History, Kind, MAX_LEN, REPEATS};
-use crate::colex::{Landing, Offset, Row, Scorer, Seed};
-use crate::machine::{Isa, prefetch, word};
+use super::graph::{Edge, Graph, LITERAL, Long, WINDOW};
+use super::lane::{LANE_LEN, Lane};
+use super::matches::Match;
+use super::prices::{Class, History, Prices};
+use super::sources::Sources;
+use crate::codec::logistic::{BIT, Cost};
+use crate::codec::settings::{Effort, Search};
+use crate::codec::token::{Factor, Finder, Kind, Name};
+use crate::colex::{CutCounts, Lsh, Mark, Marks, Offset, Row, Seed, same_group};
+use crate::machine::{Isa, OutOfMemory, prefetch, word};
 
 /// The fewest positions in a window. More spares the work of starting one.
 const LEAST_WINDOW: usize = 32;
 
-/// The most scouted matches that are open at one position.
+/// The most matches that are open at one position.
 const MAX_OPEN: usize = 32;
 
 /// How many positions before their use the seeds are fetched, and their sources prefetched.
 const SEED_LEAD: usize = 2;
 const MAX_SEEDS: usize = 32;
 
-/// A scouted match that covers the present position, with the price of its distance.
-#[derive(Clone, Copy)]
+/// The lane's own LSH has `2^OWN_BITS` buckets.
+const OWN_BITS: u32 = 11;
+
+/// A match that covers the present position, with the price of its distance.
+#[derive(Clone, Copy, Default)]
 struct Open {
     end: u32,
     distance: u32,
     cost: Cost,
     class: Class,
-    neighbour: bool,
+    finder: Finder,
 }
 
-/// The seeds of one position.
-#[derive(Clone, Copy)]
+/// The frozen order's seeds for one position.
+#[derive(Clone, Copy, Default)]
 struct Seeds {
     position: usize,
     count: usize,
     seeds: [Seed; MAX_SEEDS],
+}
+
+/// What stays the same while a lane is parsed.
+#[derive(Clone, Copy)]
+struct Given<'a> {
+    text: &'a [u8],
+    sources: &'a Sources<'a>,
+    search: &'a Search,
+    matches: &'a [Match],
+    start: usize,
+    end: usize,
+}
+
+/// A node whose factors are being offered.
+#[derive(Clone, Copy)]
+struct Origin {
+    node: u32,
+    position: usize,
+    history: History,
+    /// The cost of the path to it, and of saying that a factor follows.
+    cost: Cost,
+    /// Its gap in the frozen order.
+    gap: u32,
 }
 
 /// The parser's working memory.
@@ -47,93 +73,85 @@ pub struct Optimal {
     graph: Box<Graph>,
     open: [Open; MAX_OPEN],
     open_count: usize,
-    /// How many of the span's matches were opened.
+    /// How many of the lane's matches were opened.
     opened: usize,
     seeds: Box<[Seeds; 4]>,
-    /// Where the path so far ends, and its history.
-    pub position: usize,
+    /// Where the path so far ends, its history, and the prices and marks that it leaves.
+    position: usize,
     history: History,
-    /// The factors of that path, each with its start. Between them lie literals.
-    pub factors: Vec<(u32, Factor)>,
+    prices: Prices,
+    cut: CutCounts,
+    marks: Marks,
+    lsh: Lsh,
+    in_run: bool,
 }
 
 impl Optimal {
-    /// A parser that works as hard as `effort` says, for lanes of up to `longest` bytes.
-    pub fn new(effort: Effort, longest: usize) -> Self {
-        let seed = Seed {
-            source: 0,
-            row: Row(0),
-        };
-        Self {
+    /// A parser that works as hard as `effort` says, with room for so many LSH tables.
+    pub fn new(effort: Effort, tables: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self {
             graph: Graph::new(effort),
-            open: [Open {
-                end: 0,
-                distance: 0,
-                cost: 0,
-                class: Class(0),
-                neighbour: false,
-            }; MAX_OPEN],
+            open: Default::default(),
             open_count: 0,
             opened: 0,
-            seeds: Box::new(
-                [Seeds {
-                    position: 0,
-                    count: 0,
-                    seeds: [seed; MAX_SEEDS],
-                }; 4],
-            ),
+            seeds: Default::default(),
             position: 0,
             history: History::START,
-            factors: Vec::with_capacity(longest + NODES),
-        }
+            prices: Prices::new()?,
+            cut: CutCounts::EMPTY,
+            marks: Marks::new(LANE_LEN)?,
+            lsh: Lsh::new(tables, OWN_BITS)?,
+            in_run: false,
+        })
     }
 
-    /// Forgets the matches of the span before.
-    pub fn begin_span(&mut self) {
-        (self.opened, self.open_count) = (0, 0);
-    }
-
-    /// Finds a path from the start of `lane` to its end or a little further, but not past `end`.
-    /// `matches` are those of the span, and each lane starts after the one before.
+    /// Fills `factors` with those of a cheap path through `lane`, which has these `matches`.
     #[inline(always)]
-    pub fn parse<O: Scorer>(
+    pub fn parse(
         &mut self,
         isa: impl Isa,
-        writer: &Writer<'_, O>,
+        sources: &Sources<'_>,
+        lane: &Lane<'_>,
         matches: &[Match],
-        lane: Range<usize>,
-        end: usize,
+        factors: &mut Vec<Factor>,
     ) {
-        (self.position, self.history) = (lane.start, writer.history);
-        self.factors.clear();
-        while self.position < lane.end {
-            let last = self.search(isa, writer, matches, end);
-            self.keep(last);
+        let given = Given {
+            text: sources.text,
+            sources,
+            search: lane.search,
+            matches,
+            start: lane.range.start,
+            end: lane.range.end,
+        };
+        (self.position, self.history) = (given.start, sources.history);
+        (self.opened, self.open_count, self.in_run) = (0, 0, false);
+        self.seeds.iter_mut().for_each(|seeds| seeds.position = 0);
+        self.prices.copy_from(&sources.prices);
+        self.cut.clone_from(&sources.cut);
+        self.marks.restart(given.start);
+        self.lsh.clear();
+        factors.clear();
+        while self.position < given.end {
+            let (last, earlier) = (self.search(isa, &given), factors.len());
+            let end = self.trace(last, factors);
+            self.keep(isa, &given, &factors[earlier..], end);
         }
     }
 
     /// Builds one window's graph, and returns the node where its path ends.
     #[inline(always)]
-    fn search<O: Scorer>(
-        &mut self,
-        isa: impl Isa,
-        writer: &Writer<'_, O>,
-        matches: &[Match],
-        end: usize,
-    ) -> usize {
+    fn search(&mut self, isa: impl Isa, given: &Given<'_>) -> usize {
         self.graph.restart(self.history);
         let mut node = 0;
         loop {
-            self.expand(isa, writer, matches, node, end);
+            self.expand(isa, given, node);
             node += 1;
             let graph = &mut *self.graph;
             let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
-            let done = match graph.leap {
-                None => node == graph.reach && node >= LEAST_WINDOW || at_boundary,
-                Some(_) => false,
-            };
-            if done || node >= graph.deadline.min(2 * WINDOW) || self.position + node == end {
-                return graph.leap.map_or(node, |leap| leap.edge.from as usize);
+            let done = graph.long.is_none()
+                && (node == graph.reach && node >= LEAST_WINDOW || at_boundary);
+            if done || node >= graph.deadline.min(2 * WINDOW) || self.position + node == given.end {
+                return graph.long.map_or(node, |long| long.edge.from as usize);
             }
             graph.arrive(node);
         }
@@ -141,211 +159,282 @@ impl Optimal {
 
     /// Offers every token that starts at `node`.
     #[inline(always)]
-    fn expand<O: Scorer>(
-        &mut self,
-        isa: impl Isa,
-        writer: &Writer<'_, O>,
-        matches: &[Match],
-        node: usize,
-        end: usize,
-    ) {
-        let (text, position) = (writer.text, self.position + node);
-        writer
-            .lsh
-            .prefetch(writer.shapes, text, position + SEED_LEAD + 6);
-        writer.order.prefetch_gap(position + 4);
-        self.open_matches(writer, matches, position);
+    fn expand(&mut self, isa: impl Isa, given: &Given<'_>, node: usize) {
+        let position = self.position + node;
+        self.look_ahead(given, node);
+        self.open_matches(given, position);
         let graph = &mut *self.graph;
-        let skip = graph.effort.skip;
-        if graph.costs[node + SEED_LEAD + 1] > graph.costs[node + SEED_LEAD] + skip
-            || graph.reach <= node + SEED_LEAD
-        {
-            fetch_seeds(&mut self.seeds, writer, position + SEED_LEAD);
-        }
-
         let (here, history) = (graph.costs[node], graph.histories[node]);
         // A successor that is reached as cheaply can take nearly every factor that starts here.
-        if graph.costs[node + 1] <= here + skip {
+        if graph.costs[node + 1] <= here + graph.effort.skip {
             return;
         }
-        let [literal, factor] = writer.plain.opening_costs(text[position - 1], &history);
+        let [literal, factor] = self.prices.openings(&history);
         if here + literal < graph.costs[node + 1] {
-            let at = Situation {
-                text,
-                position,
-                history,
-                landing: Landing::default(),
-            };
-            let cost = here + literal + writer.plain.literal_cost(&at);
+            let cost = here + literal + self.prices.literal(&history, given.text, position);
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
             }
             graph.reach = graph.reach.max(node + 1);
         }
+        let frozen = given.sources.frozen.as_ref();
+        let origin = Origin {
+            node: node as u32,
+            position,
+            history,
+            cost: here + factor,
+            gap: match frozen {
+                Some(frozen) => frozen.marker.rank(frozen.section.row(position)),
+                None => 0,
+            },
+        };
+        self.offer_repeats(isa, given, &origin);
+        self.offer_seeds(isa, given, &origin);
+        self.offer_matches(isa, given, &origin);
+    }
 
-        let prices = &*writer.prices;
-        let choices = prices.choices(&history);
-        let (base, limit, from) = (here + factor, MAX_LEN.min(end - position), node as u32);
-        for (index, &distance) in history.distances.iter().enumerate() {
+    /// Starts the cache misses of the next nodes.
+    #[inline(always)]
+    fn look_ahead(&mut self, given: &Given<'_>, node: usize) {
+        let (position, graph) = (self.position + node, &*self.graph);
+        given
+            .sources
+            .cut_lsh
+            .prefetch(given.search.cut, given.text, position + 6);
+        let Some(frozen) = &given.sources.frozen else {
+            return;
+        };
+        frozen
+            .lsh
+            .prefetch(given.search.frozen, given.text, position + SEED_LEAD + 6);
+        frozen
+            .marker
+            .prefetch(frozen.section.row(given.end.min(position + 4)));
+        let soon = node + SEED_LEAD;
+        if graph.costs[soon + 1] > graph.costs[soon] + graph.effort.skip || graph.reach <= soon {
+            self.fetch_seeds(given, position + SEED_LEAD);
+        }
+    }
+
+    /// Looks up the frozen order's seeds for `position`, and starts loading what verifies and prices them.
+    #[inline(always)]
+    fn fetch_seeds(&mut self, given: &Given<'_>, position: usize) {
+        let (seeds, mut count) = (&mut self.seeds[position % 4], 0);
+        if let Some(frozen) = &given.sources.frozen {
+            frozen.lsh.find(
+                given.search.frozen,
+                given.text,
+                position,
+                #[inline(always)]
+                |seed| {
+                    prefetch(given.text, seed.source as usize);
+                    prefetch(given.text, seed.source as usize + 31);
+                    frozen.marker.prefetch(Row(seed.label));
+                    seeds.seeds[count % MAX_SEEDS] = seed;
+                    count += 1;
+                },
+            );
+        }
+        (seeds.position, seeds.count) = (position, count.min(MAX_SEEDS));
+    }
+
+    #[inline(always)]
+    fn offer_repeats(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
+        let (text, position) = (given.text, origin.position);
+        for (index, distance) in (0..).zip(origin.history.recent.0) {
             let source = position - distance as usize;
             let needed = if index == 0 { 0xff } else { 0xffff };
             if (word(text, position) ^ word(text, source)) & needed == 0 {
-                let len = isa.common_prefix(text, position, source, limit);
-                let edge = Edge {
-                    from,
-                    distance,
-                    kind: Kind::Repeat,
-                    via: Via::Text,
-                };
-                graph.offer(
+                let len = isa.common_prefix(text, position, source, given.end - position);
+                let edge = origin.edge(distance, Name::new(Kind::Repeat, index), Finder::Hash);
+                let cost = origin.cost + self.prices.choice(&origin.history, edge.name);
+                self.graph.offer(
                     isa,
                     edge,
-                    base + choices[index],
-                    prices.lengths(Class::repeat(index)),
+                    cost,
+                    self.prices.lengths(Class::of(edge.name)),
                     len,
                 );
             }
         }
+    }
 
-        let gap = writer.order.gap(text, position);
-        let holz = base + choices[REPEATS] + if O::TWO_SIDED { BIT * 3 / 4 } else { 0 };
+    #[inline(always)]
+    fn offer_seeds(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
+        let (text, position, room) = (given.text, origin.position, given.end - origin.position);
+        let (graph, prices, cut) = (&mut *self.graph, &self.prices, &self.cut);
+        for (lsh, shapes) in [
+            (&self.lsh, given.search.own),
+            (&given.sources.cut_lsh, given.search.cut),
+        ] {
+            lsh.find(
+                shapes,
+                text,
+                position,
+                #[inline(always)]
+                |seed| {
+                    let source = seed.source as usize;
+                    if let Some(skip) = cut.skip(text, position, seed.label)
+                        && same_group(text, position, source)
+                    {
+                        let edge = origin.edge(
+                            position as u32 - seed.source,
+                            Name::new(Kind::Cut, skip),
+                            Finder::Lsh,
+                        );
+                        origin.offer(
+                            isa,
+                            graph,
+                            prices,
+                            edge,
+                            isa.common_prefix(text, position, source, room),
+                        );
+                    }
+                },
+            );
+        }
+        let Some(frozen) = &given.sources.frozen else {
+            return;
+        };
         if self.seeds[position % 4].position != position {
-            fetch_seeds(&mut self.seeds, writer, position);
+            self.fetch_seeds(given, position);
         }
         let seeds = &self.seeds[position % 4];
-        for &Seed { source, row } in &seeds.seeds[..seeds.count] {
-            let len = isa.common_prefix(text, position, source as usize, limit);
-            if len > 0 && writer.order.reaches(text, position, source as usize) {
-                let (cost, class) =
-                    prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
-                let edge = Edge {
-                    from,
-                    distance: position as u32 - source,
-                    kind: Kind::Holz,
-                    via: Via::Lsh(row),
-                };
-                graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
-            }
+        for seed in &seeds.seeds[..seeds.count] {
+            let name = Name::frozen(Offset::between(
+                origin.gap,
+                frozen.marker.rank(Row(seed.label)),
+            ));
+            let edge = origin.edge(position as u32 - seed.source, name, Finder::Lsh);
+            let len = isa.common_prefix(text, position, seed.source as usize, room);
+            origin.offer(isa, &mut self.graph, &self.prices, edge, len);
         }
+    }
 
+    /// Offers the open matches by distance, and by offset where their source is marked.
+    #[inline(always)]
+    fn offer_matches(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
+        let (text, position) = (given.text, origin.position);
+        let by_distance = origin.cost
+            + self
+                .prices
+                .choice(&origin.history, Name::new(Kind::Distance, 0));
         let mut kept = 0;
         for index in 0..self.open_count {
-            let open @ Open {
-                end,
-                distance,
-                neighbour,
-                ..
-            } = self.open[index];
-            if end as usize <= position + 1 {
+            let open = self.open[index % MAX_OPEN];
+            if open.end as usize <= position + 1 {
                 continue;
             }
-            self.open[kept] = open;
+            self.open[kept % MAX_OPEN] = open;
             kept += 1;
-            let len = limit.min(end as usize - position);
-            let edge = Edge {
-                from,
-                distance,
-                kind: Kind::Distance,
-                via: Via::Text,
-            };
-            graph.offer(
+            let (len, source) = (
+                open.end as usize - position,
+                position - open.distance as usize,
+            );
+            let edge = origin.edge(
+                open.distance,
+                Name::new(Kind::Distance, open.distance),
+                open.finder,
+            );
+            self.graph.offer(
                 isa,
                 edge,
-                base + choices[REPEATS + 1] + open.cost,
-                prices.lengths(open.class),
+                by_distance + open.cost,
+                self.prices.lengths(open.class),
                 len,
             );
-            if let Some(Seed { row, .. }) = writer.order.marked(position - distance as usize) {
-                let (cost, class) =
-                    prices.offset(Offset::between(gap, writer.order.rank(row)).skip);
-                let edge = Edge {
-                    kind: Kind::Holz,
-                    via: Via::Scout { row, neighbour },
-                    ..edge
-                };
-                graph.offer(isa, edge, holz + cost, prices.lengths(class), len);
+
+            let marks = if source >= given.start {
+                &self.marks
+            } else {
+                &given.sources.marks
+            };
+            let Some(mark) = marks.get(source).filter(|_| given.sources.settings.offsets) else {
+                continue;
+            };
+            if let Some(skip) = self.cut.skip(text, position, mark.index)
+                && same_group(text, position, source)
+            {
+                let name = Name::new(Kind::Cut, skip);
+                origin.offer(
+                    isa,
+                    &mut self.graph,
+                    &self.prices,
+                    Edge { name, ..edge },
+                    len,
+                );
+            }
+            if let Some(frozen) = &given.sources.frozen
+                && source < frozen.horizon
+            {
+                let name = Name::frozen(Offset::between(origin.gap, frozen.marker.rank(mark.row)));
+                origin.offer(
+                    isa,
+                    &mut self.graph,
+                    &self.prices,
+                    Edge { name, ..edge },
+                    len,
+                );
             }
         }
         self.open_count = kept;
     }
 
-    /// Opens the scouted matches that have started by `position`.
+    /// Opens the matches that have started by `position`.
     #[inline(always)]
-    fn open_matches<O: Scorer>(
-        &mut self,
-        writer: &Writer<'_, O>,
-        matches: &[Match],
-        position: usize,
-    ) {
-        while let Some(&Match {
-            start,
-            end,
-            distance,
-            neighbour,
-        }) = matches.get(self.opened)
+    fn open_matches(&mut self, given: &Given<'_>, position: usize) {
+        let source = |found: &Match| (found.start - found.distance) as usize;
+        while let Some(found) = given
+            .matches
+            .get(self.opened)
+            .filter(|found| found.start as usize <= position)
         {
-            if start as usize > position {
-                break;
-            }
             self.opened += 1;
-            if end as usize <= position + 1 {
+            if found.end as usize <= position + 1 {
                 continue;
             }
-            if let Some(later) = matches.get(self.opened + 16) {
-                writer
-                    .order
-                    .prefetch_marks((later.start - later.distance) as usize);
-                let sooner = &matches[self.opened + 6];
-                writer
-                    .order
-                    .prefetch_seeds((sooner.start - sooner.distance) as usize);
+            if let Some(later) = given.matches.get(self.opened + 16) {
+                given.sources.marks.prefetch_positions(source(later));
+                given
+                    .sources
+                    .marks
+                    .prefetch_marks(source(&given.matches[self.opened + 6]));
             }
-            let (cost, class) = writer.prices.distance(distance);
+            let name = Name::new(Kind::Distance, found.distance);
             let open = Open {
-                end,
-                distance,
-                cost,
-                class,
-                neighbour,
+                end: found.end,
+                distance: found.distance,
+                cost: self.prices.number(name),
+                class: Class::of(name),
+                finder: found.finder,
             };
             if self.open_count < MAX_OPEN {
                 self.open[self.open_count] = open;
                 self.open_count += 1;
-            } else if let Some(shortest) = self
-                .open
-                .iter_mut()
-                .min_by_key(|open| open.end)
-                .filter(|open| open.end < end)
+            } else if let Some(shortest) = self.open.iter_mut().min_by_key(|open| open.end)
+                && shortest.end < open.end
             {
                 *shortest = open;
             }
         }
     }
 
-    /// Keeps the cheapest path to `last`, and the leap from there if there is one.
+    /// Appends the factors of the cheapest path to `last`, and the long one from there if there is
+    /// one. Returns the position where they end.
     #[inline(always)]
-    fn keep(&mut self, last: usize) {
-        let graph = &mut *self.graph;
-        let (start, earlier) = (self.position as u32, self.factors.len());
-        let mut push = |Edge {
-                            from,
-                            distance,
-                            via,
-                            ..
-                        }: Edge,
-                        end: usize| {
-            let len = end as u32 - from;
-            self.factors
-                .push((start + from, Factor { len, distance, via }));
+    fn trace(&self, last: usize, factors: &mut Vec<Factor>) -> usize {
+        let (graph, earlier) = (&*self.graph, factors.len());
+        let mut push = |edge: Edge, end: usize| {
+            factors.push(Factor {
+                start: self.position as u32 + edge.from,
+                len: end as u32 - edge.from,
+                distance: edge.distance,
+                name: edge.name,
+                finder: edge.finder,
+            });
         };
-        if let Some(Leap { edge, end, .. }) = graph.leap {
+        if let Some(Long { edge, end, .. }) = graph.long {
             push(edge, end);
-            self.history = graph.histories[last].then_factor(edge.kind, edge.distance);
-            self.position += end;
-        } else {
-            graph.arrive(last);
-            self.history = graph.histories[last];
-            self.position += last;
         }
         let mut node = last;
         while node > 0 {
@@ -357,27 +446,67 @@ impl Optimal {
                 None => node - 1,
             };
         }
-        self.factors[earlier..].reverse();
+        factors[earlier..].reverse();
+        self.position + graph.long.map_or(last, |long| long.end)
+    }
+
+    /// Moves past a window's `factors` to `end`, marks their prefixes, and learns their prices.
+    #[inline(always)]
+    fn keep(&mut self, isa: impl Isa, given: &Given<'_>, factors: &[Factor], end: usize) {
+        for factor in factors.iter().map(Some).chain([None]) {
+            let start = factor.map_or(end, |factor| factor.start as usize);
+            if self.position < start {
+                if !std::mem::replace(&mut self.in_run, true) {
+                    self.mark(given, self.position);
+                }
+                self.prices
+                    .see_literals(isa, &mut self.history, given.text, self.position..start);
+            }
+            self.position = factor.map_or(end, Factor::end);
+            if let Some(factor) = factor {
+                self.mark(given, start);
+                let name = self
+                    .history
+                    .recent
+                    .name(factor.distance)
+                    .unwrap_or(factor.name);
+                self.prices
+                    .see_factor(&mut self.history, name, factor.distance, factor.len);
+                self.in_run = false;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, given: &Given<'_>, prefix: usize) {
+        let index = self.cut.mark(given.text, prefix);
+        self.marks.push(prefix, Mark { row: Row(0), index });
+        self.lsh.insert(
+            given.search.own,
+            given.text,
+            Seed {
+                source: prefix as u32,
+                label: index,
+            },
+        );
     }
 }
 
-/// Looks up the seeds of `position`, and starts loading what verifies and prices them.
-#[inline(always)]
-fn fetch_seeds<O: Scorer>(ring: &mut [Seeds; 4], writer: &Writer<'_, O>, position: usize) {
-    let seeds = &mut ring[position % 4];
-    let mut count = 0;
-    writer.lsh.find(
-        writer.shapes,
-        writer.text,
-        position,
-        #[inline(always)]
-        |seed| {
-            prefetch(writer.text, seed.source as usize);
-            prefetch(writer.text, seed.source as usize + 31);
-            writer.order.prefetch_rank(seed.row);
-            seeds.seeds[count % MAX_SEEDS] = seed;
-            count += 1;
-        },
-    );
-    (seeds.position, seeds.count) = (position, count.min(MAX_SEEDS));
+impl Origin {
+    #[inline(always)]
+    fn edge(&self, distance: u32, name: Name, finder: Finder) -> Edge {
+        Edge {
+            from: self.node,
+            distance,
+            name,
+            finder,
+        }
+    }
+
+    /// Offers a factor that is named by an offset.
+    #[inline(always)]
+    fn offer(&self, isa: impl Isa, graph: &mut Graph, prices: &Prices, edge: Edge, len: usize) {
+        let cost = self.cost + prices.choice(&self.history, edge.name) + prices.number(edge.name);
+        graph.offer(isa, edge, cost, prices.lengths(Class::of(edge.name)), len);
+    }
 }

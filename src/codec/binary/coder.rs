@@ -3,8 +3,7 @@
 //! The range has 64 bits and is refilled 32 at a time, so a refill is rare and well predicted.
 //! Writing and reading share the trait [`Coder`], so that every model is written once.
 
-/// The chance that a bit is 1, in 65536ths. Never 0.
-pub type Chance = u16;
+use crate::codec::logistic::Chance;
 
 /// The most raw bits in one step, which leaves the range 16 bits of precision.
 const RAW_STEP: u32 = 16;
@@ -179,21 +178,6 @@ impl Coder for RangeReader<'_> {
         let value = (self.code / step).min((1 << bits) - 1);
         self.advance(step * value, step);
         value as u32
-    }
-}
-
-/// Writes nothing, so that a model only learns.
-pub struct Rehearsal;
-
-impl Coder for Rehearsal {
-    #[inline(always)]
-    fn bit(&mut self, _: Chance, bit: bool) -> bool {
-        bit
-    }
-
-    #[inline(always)]
-    fn few_raw(&mut self, _: u32, value: u32) -> u32 {
-        value
     }
 }
 

@@ -1,38 +1,36 @@
-//! Reads tokens back into text.
+//! Reads the tokens of methods 1 to 3 back into text.
 
-use super::DecodeError;
-use super::coder::RangeReader;
 use super::model::{Field, Model, Situation};
+use super::order::{Landing, Order};
 use super::token::{History, Kind};
-use crate::colex::{Landing, Offset, Resolver};
-use crate::machine::{Isa, chunk, prefetch};
-
-/// The bytes that one step of a copy moves. It may write as many past the factor.
-const STEP: usize = 32;
-
-/// The earliest source, which lies in the padding. A model reads this many bytes before a source.
-const EARLIEST: usize = 8;
+use crate::codec::binary::RangeReader;
+use crate::codec::block::DecodeError;
+use crate::codec::copy::{EARLIEST, copy};
+use crate::codec::text_reader::{Share, TextReader};
+use crate::machine::{Cpu, Isa, compiled_for, prefetch};
 
 /// The state that tokens change.
 pub struct Reader<R, M> {
     order: R,
     model: M,
     history: History,
+    cpu: Cpu,
 }
 
-impl<R: Resolver, M: Model> Reader<R, M> {
+impl<R: Order, M: Model> Reader<R, M> {
     /// A reader at the start of a block.
-    pub fn new(order: R, model: M) -> Self {
+    pub fn new(order: R, model: M, cpu: Cpu) -> Self {
         Self {
             order,
             model,
             history: History::START,
+            cpu,
         }
     }
 
     /// Decodes `text[start..end]` of a padded text from `code`.
     #[inline(always)]
-    pub fn read(
+    fn read_tokens(
         &mut self,
         isa: impl Isa,
         code: &[u8],
@@ -51,42 +49,41 @@ impl<R: Resolver, M: Model> Reader<R, M> {
                 landing: Landing::default(),
             };
             // One call of `land` serves both cases of the marking rule, to keep the loop small.
-            let mut is_factor =
-                !history.after_factor() && model.flag(coder, &at, Field::IsFactor, false);
-            if history.lands(if is_factor { Kind::Holz } else { Kind::Literal }) {
+            let mut is_factor = !history.after_factor() && model.flag(coder, &at, Field::IsFactor);
+            if history.after_factor() || is_factor {
                 at.landing = match M::SEES_NEIGHBOURS {
                     true => order.land(isa, text, position),
                     false => order.announce(isa, text, position),
                 };
-                is_factor = is_factor || model.flag(coder, &at, Field::IsFactor, false);
+                is_factor = is_factor || model.flag(coder, &at, Field::IsFactor);
             }
             if !is_factor {
-                text[position] = model.literal(coder, &at, 0);
+                text[position] = model.literal(coder, &at);
                 history = history.then_literal();
                 position += 1;
                 continue;
             }
 
-            let kind = model.factor_kind(coder, &at, Kind::Holz);
+            let kind = model.factor_kind(coder, &at);
             let (distance, class) = match kind {
                 Kind::Holz => {
-                    let (offset, class) = model.offset(coder, &at, R::TWO_SIDED, Offset::default());
+                    let (offset, class) = model.offset(coder, &at, R::TWO_SIDED);
                     let source = order.resolve(isa, text, position, &at.landing, offset);
                     let source =
                         source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
                     ((position - source) as u32, class)
                 }
-                Kind::Distance => model.distance(coder, &at, 0),
+                Kind::Distance => model.distance(coder, &at),
                 Kind::Repeat | Kind::Literal => {
-                    let (index, class) = model.repeat(coder, &at, 0);
-                    (history.distances[index], class)
+                    let (index, class) = model.repeat(coder, &at);
+                    (history.distances.0[index], class)
                 }
             };
             if distance == 0 || distance as usize > position - EARLIEST {
                 return Err(DecodeError::Damaged("a factor starts before its block"));
             }
             prefetch(text, position - distance as usize);
-            let len = model.length(coder, &at, class, distance, 0) as usize;
+            let len = model.length(coder, &at, class, distance) as usize;
             if len > end - position {
                 return Err(DecodeError::Damaged("a factor runs past its stretch"));
             }
@@ -102,17 +99,14 @@ impl<R: Resolver, M: Model> Reader<R, M> {
     }
 }
 
-/// Copies `len` bytes to `position` from `distance` before, which they may overlap.
-#[inline(always)]
-fn copy(text: &mut [u8], mut position: usize, mut distance: usize, len: usize) {
-    let end = position + len;
-    while position < end {
-        let bytes = *chunk::<STEP>(text, position - distance);
-        text[position..position + STEP].copy_from_slice(&bytes);
-        // Of a short period only `distance` bytes were right, but then twice the period is one too.
-        position += distance.min(STEP);
-        if distance < STEP {
-            distance *= 2;
-        }
+impl<R: Order + Send, M: Model + Send> TextReader for Reader<R, M> {
+    fn read(
+        &mut self,
+        text: &mut [u8],
+        share: Share<'_>,
+        _: Option<Share<'_>>,
+    ) -> Result<(), DecodeError> {
+        let Share { code, range } = share;
+        compiled_for!(self.cpu, isa => self.read_tokens(isa, code, text, range.start, range.end))
     }
 }

@@ -2,8 +2,9 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Counter, squash, stretch};
-use crate::codec::coder::Coder;
+use super::coder::Coder;
+use super::counter::Counter;
+use crate::codec::logistic::{squash, stretch};
 
 /// The most counters in one mix.
 pub const INPUTS: usize = 8;

@@ -1,6 +1,5 @@
-//! DNA: after four bases, a literal is a flag and two bits, in place of eight bits.
+//! DNA: after four bases, a literal is most likely one more, and takes one small symbol.
 
-use super::Situation;
 use crate::machine::word;
 
 /// The bases by their code, which is bits 1 and 2 of the letter in either case.
@@ -27,10 +26,10 @@ pub struct Bases {
 }
 
 impl Bases {
-    /// The bases before a token, if it follows some.
+    /// The bases before `position`, if it follows some.
     #[inline(always)]
-    pub fn before(at: &Situation<'_>) -> Option<Self> {
-        let last_eight = word(at.text, at.position - 8);
+    pub fn before(text: &[u8], position: usize) -> Option<Self> {
+        let last_eight = word(text, position - 8);
         let case = |back: u32| CASE[usize::from((last_eight >> (64 - 8 * back)) as u8)];
         (case(1) & case(2) & case(3) & case(4) != 0).then_some(Self { last_eight })
     }
@@ -62,9 +61,16 @@ impl Bases {
         LETTERS[code % 4] | (self.last_eight >> 56) as u8 & LOWER_CASE
     }
 
-    /// Whether `byte` is one more base of that case.
+    /// 1 if all `bytes` are bases in upper case, 2 if all are in lower case, and else 0.
     #[inline(always)]
-    pub fn continues_with(self, byte: u8) -> bool {
-        self.letter(Self::code(byte)) == byte
+    pub fn case(bytes: &[u8]) -> usize {
+        let cases = bytes.iter().map(|&byte| CASE[usize::from(byte)]);
+        usize::from(cases.fold(3, |all, case| all & case))
+    }
+
+    /// The base with this code, in such a case.
+    #[inline(always)]
+    pub fn in_case(case: usize, code: usize) -> u8 {
+        LETTERS[code % 4] | (LOWER_CASE * u8::from(case == 2))
     }
 }

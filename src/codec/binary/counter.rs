@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::codec::coder::Chance;
+use crate::codec::logistic::Chance;
 
 const COUNT_BITS: u32 = 10;
 const COUNT_MASK: i32 = (1 << COUNT_BITS) - 1;

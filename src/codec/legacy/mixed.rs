@@ -1,15 +1,17 @@
-//! The strong model: every decision is mixed from several contexts.
+//! The model of method 3: every decision is mixed from several contexts.
 //!
 //! Contexts are hashed to cache lines of 15 counters, enough for four bits of a field, behind a
 //! check word. Beside the text and the token history they include what follows the two co-lex
 //! neighbours. A length is a row of stop flags, each of which knows the byte it would copy next.
 
-use super::{Bases, Counter, Field, Mixer, Model, Situation};
-use crate::codec::coder::Coder;
-use crate::codec::token::{Class, Slot};
+use super::model::{Field, Model, Situation};
+use super::token::Class;
+use crate::codec::bases::Bases;
+use crate::codec::binary::{Counter, Mixer, RangeReader};
+use crate::codec::slot::Slot;
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
-/// Lengths up to this are coded as stop flags. More is smaller and slower.
+/// Lengths up to this are coded as stop flags.
 const STOP_FLAGS: u32 = 32;
 
 /// Over how many bits a counter averages. The first context of a field follows changes sooner.
@@ -63,16 +65,15 @@ impl Mixed {
         len.max(1).ilog2().clamp(12, 20)
     }
 
-    /// Codes `bits` bits in `contexts`, four at a time, with the mixers from `mixer` on.
+    /// Reads `bits` bits in `contexts`, four at a time, with the mixers from `mixer` on.
     #[inline(always)]
     fn tree<const N: usize>(
         &mut self,
-        coder: &mut impl Coder,
+        coder: &mut RangeReader<'_>,
         tag: u64,
         mixer: usize,
         contexts: [u64; N],
         bits: u32,
-        value: u32,
     ) -> u32 {
         let lines = &mut self.lines[..];
         let (mut node, mut left) = (1u32, bits);
@@ -104,7 +105,7 @@ impl Mixed {
                 let mut memories = [MEMORY; N];
                 memories[0] = SHORT_MEMORY;
                 let mixer = &mut self.mixers[mixer + left as usize];
-                let bit = mixer.code(coder, lines, slots, memories, value >> left & 1 == 1);
+                let bit = mixer.code(coder, lines, slots, memories, false);
                 within = 2 * within + usize::from(bit);
                 node = 2 * node + u32::from(bit);
             }
@@ -135,11 +136,10 @@ impl Model for Mixed {
     #[inline(always)]
     fn field(
         &mut self,
-        coder: &mut impl Coder,
+        coder: &mut RangeReader<'_>,
         at: &Situation<'_>,
         field: Field,
         bits: u32,
-        value: u32,
     ) -> u32 {
         let kinds = u64::from(at.history.kinds);
         let (last, two) = (kinds & 3, kinds & 15);
@@ -161,7 +161,7 @@ impl Model for Mixed {
                     (past << 4 | two) << 3 | align,
                     near << 4 | two,
                 ];
-                self.tree(coder, 0, mixer(0), contexts, bits, value)
+                self.tree(coder, 0, mixer(0), contexts, bits)
             }
             Field::IsHolz | Field::IsRepeat | Field::RepeatIndex => {
                 let tag = match field {
@@ -178,23 +178,15 @@ impl Model for Mixed {
                     past << 4 | two,
                     (near << 4 | two) << 2 | agree,
                 ];
-                self.tree(coder, tag, mixer(tag as usize), contexts, bits, value)
+                self.tree(coder, tag, mixer(tag as usize), contexts, bits)
             }
-            Field::IsBase => self.tree(
-                coder,
-                11,
-                mixer(11),
-                [last, expected << 2 | last],
-                bits,
-                value,
-            ),
+            Field::IsBase => self.tree(coder, 11, mixer(11), [last, expected << 2 | last], bits),
             Field::IsAfter => self.tree(
                 coder,
                 4,
                 mixer(4),
                 [near, o1 << 6 | near, o3, before << 8 | after],
                 bits,
-                value,
             ),
             Field::OffsetSlot { after: side } => {
                 let side = u64::from(side);
@@ -212,17 +204,16 @@ impl Model for Mixed {
                     o3 << 1 | side,
                     (own << 8 | o1) << 1 | side,
                 ];
-                self.tree(coder, 5, mixer(5), contexts, bits, value)
+                self.tree(coder, 5, mixer(5), contexts, bits)
             }
             Field::DistanceSlot => {
-                let recent = u64::from(Slot::of(at.history.distances[0]).0);
+                let recent = u64::from(Slot::of(at.history.distances.0[0]).0);
                 self.tree(
                     coder,
                     6,
                     mixer(6),
                     [last, o1, o2, recent << 2 | last, near],
                     bits,
-                    value,
                 )
             }
             Field::DistanceLow(slot) => {
@@ -233,12 +224,11 @@ impl Model for Mixed {
                     mixer(7),
                     [slot.min(12), slot, slot.min(12) << 8 | o1],
                     bits,
-                    value,
                 )
             }
             Field::IsLong(class) | Field::ShortLength(class) | Field::LengthSlot(class) => {
                 let class = u64::from(class.0);
-                self.tree(coder, 8, mixer(8), [0, class, o1 << 5 | class], bits, value)
+                self.tree(coder, 8, mixer(8), [0, class, o1 << 5 | class], bits)
             }
             Field::LengthLow(slot) => self.tree(
                 coder,
@@ -246,19 +236,12 @@ impl Model for Mixed {
                 mixer(9),
                 [slot.0.into(), u64::from(slot.0) << 8 | o1],
                 bits,
-                value,
             ),
         }
     }
 
     #[inline(always)]
-    fn base(
-        &mut self,
-        coder: &mut impl Coder,
-        at: &Situation<'_>,
-        bases: Bases,
-        code: usize,
-    ) -> usize {
+    fn base(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, bases: Bases) -> usize {
         let expected = (Bases::code(at.expected()) << 8) as u64 | u64::from(at.history.kinds);
         let contexts = [
             bases.context(1) as u64,
@@ -267,11 +250,11 @@ impl Model for Mixed {
             bases.context(8) as u64,
             expected << 4 | bases.context(2) as u64,
         ];
-        self.tree(coder, 12, 400, contexts, 2, code as u32) as usize
+        self.tree(coder, 12, 400, contexts, 2) as usize
     }
 
     #[inline(always)]
-    fn byte(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
+    fn byte(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8 {
         let fresh = u64::from(at.history.after_factor());
         let expected = u64::from(at.expected());
         let [before, after] = followers(at);
@@ -291,17 +274,16 @@ impl Model for Mixed {
             },
             (order(at, 4) & 0xff_ff00) >> 8,
         ];
-        self.tree(coder, 10, 320 + 8 * run as usize, contexts, 8, byte.into()) as u8
+        self.tree(coder, 10, 320 + 8 * run as usize, contexts, 8) as u8
     }
 
     #[inline(always)]
     fn length(
         &mut self,
-        coder: &mut impl Coder,
+        coder: &mut RangeReader<'_>,
         at: &Situation<'_>,
         class: Class,
         distance: u32,
-        len: u32,
     ) -> u32 {
         const N: usize = 6;
         const AHEAD: usize = 4;
@@ -359,17 +341,11 @@ impl Model for Mixed {
             }
             let mixer = &mut self.mixers
                 [512 + done + 33 * (usize::from(class.0 >= 2) + usize::from(class.0 >= 14))];
-            if mixer.code(
-                coder,
-                &mut self.stops,
-                slots,
-                [MEMORY; N],
-                len == done as u32,
-            ) {
+            if mixer.code(coder, &mut self.stops, slots, [MEMORY; N], false) {
                 break done as u32;
             }
             if done == STOP_FLAGS as usize {
-                break self.long_length(coder, at, class, STOP_FLAGS, len);
+                break self.long_length(coder, at, class, STOP_FLAGS);
             }
             done += 1;
         };

@@ -1,4 +1,4 @@
-//! The decoder's exact order: a counted B+ tree of the marked prefixes.
+//! The exact order of methods 2 and 3: a counted B+ tree of the marked prefixes.
 //!
 //! A decoder has no suffix array, and a dynamic BWT would miss the cache for every byte. Here a
 //! prefix is keyed by its last eight bytes as one integer, so one descent with a vector search in
@@ -11,10 +11,11 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::order::max_marks;
-use super::{Landing, Offset, Order, Resolver};
-use crate::machine::{DEPTH, Isa, KEYS, OutOfMemory, Table, prefetch, word};
+use super::order::{Landing, Order, max_marks};
+use crate::colex::Offset;
+use crate::machine::{self, DEPTH, Isa, OutOfMemory, Table, inlined, prefetch, word};
 
+const KEYS: usize = 2 * machine::KEYS;
 const HALF: usize = KEYS / 2;
 
 /// Half-full nodes reach the most marks of the largest block within this many levels.
@@ -86,7 +87,15 @@ impl Entries {
     /// How many entries come before `entry` or are its twin.
     #[inline(always)]
     fn slot_for(&self, isa: impl Isa, text: &[u8], entry: Entry) -> usize {
-        let (mut low, mut high) = isa.search(&self.keys, entry.key);
+        let halves = self.keys.as_chunks().0;
+        let up_to = inlined(
+            #[inline(always)]
+            |key: i64| isa.search(&halves[0], key) + isa.search(&halves[1], key),
+        );
+        let (mut low, mut high) = match entry.key.checked_sub(1) {
+            Some(less) => (up_to(less), up_to(entry.key)),
+            None => (0, up_to(entry.key)),
+        };
         for &tied in &self.prefixes[low..high] {
             prefetch(text, (tied as usize).wrapping_sub(9));
         }
@@ -344,9 +353,7 @@ impl Order for Index {
         let descent = self.descend(isa, text, Entry::of(text, prefix));
         self.settle(isa, text, &descent)
     }
-}
 
-impl Resolver for Index {
     #[inline(always)]
     fn announce(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
         loop {

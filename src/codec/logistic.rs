@@ -1,6 +1,7 @@
 //! Logarithms and the logistic function, in integers, since they decide bytes of the format.
 
-use crate::codec::coder::Chance;
+/// The chance that a bit is 1, in 65536ths. Never 0.
+pub type Chance = u16;
 
 /// An estimate of code length, in units of 1/[`BIT`] bit.
 pub type Cost = i32;
@@ -61,11 +62,17 @@ static SQUASH: [Chance; MAX_ODDS as usize + 1] = {
     chances
 };
 
+/// The logarithm of `x >= 1`, in 256ths of a bit.
+#[inline(always)]
+pub fn log2_fine(x: u32) -> u32 {
+    let zeros = (x | 1).leading_zeros();
+    LOGS[((x << zeros) >> 20) as usize] as u32 + (19 << 8) - (zeros << 8)
+}
+
 /// The logarithm of `x >= 1`, as a cost.
 #[inline(always)]
 pub fn log2(x: u32) -> Cost {
-    let top = (x << x.leading_zeros()) >> 20;
-    (x.ilog2() as i32 - 12) * BIT + i32::from(LOGS[top as usize]) / (256 / BIT)
+    (log2_fine(x) / (256 / BIT as u32)) as Cost
 }
 
 /// What coding `bit` costs where a 1 has this chance.

@@ -1,11 +1,7 @@
-//! The co-lex order cut at two bytes: the paper's hash-only proposal, and close kin of ROLZ.
-//!
-//! Prefixes that end in the same two bytes stand in the order of their positions, and an offset
-//! never leaves that group. So marking is an append, and neither side needs a sort or a tree. It is
-//! the wrong choice where long contexts foretell much more than short ones, as in prose.
+//! The order of method 1: a list for each pair of last bytes, in the order of positions.
 
-use super::order::max_marks;
-use super::{Landing, Offset, Order, Resolver, Row, Scorer, Seed};
+use super::order::{Landing, Order, max_marks};
+use crate::colex::Offset;
 use crate::machine::{Isa, OutOfMemory, Table, chunk};
 
 const GROUPS: usize = 1 << 16;
@@ -13,22 +9,6 @@ const GROUPS: usize = 1 << 16;
 #[inline(always)]
 fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(u16::from_le_bytes(*chunk(text, prefix - 2)))
-}
-
-/// The encoder's side, which only counts each group. A seed's row is its place in its group.
-pub struct ShallowCounts {
-    sizes: Table<u32>,
-    count: usize,
-}
-
-impl ShallowCounts {
-    /// An order with no marks.
-    pub fn new() -> Result<Self, OutOfMemory> {
-        Ok(Self {
-            sizes: Table::zeroed(GROUPS)?,
-            count: 0,
-        })
-    }
 }
 
 /// The marking rule, for a prefix whose group holds `size` of the `count` marks.
@@ -42,49 +22,6 @@ fn landing(prefix: usize, size: u32, count: usize) -> Landing {
     }
 }
 
-impl Order for ShallowCounts {
-    const TWO_SIDED: bool = false;
-
-    #[inline(always)]
-    fn land(&mut self, _: impl Isa, text: &[u8], prefix: usize) -> Landing {
-        let size = &mut self.sizes[group(text, prefix)];
-        let landing = landing(prefix, *size, self.count);
-        *size += u32::from(landing.marked);
-        self.count += usize::from(landing.marked);
-        landing
-    }
-}
-
-impl Scorer for ShallowCounts {
-    #[inline(always)]
-    fn gap(&self, text: &[u8], prefix: usize) -> u32 {
-        self.sizes[group(text, prefix)]
-    }
-
-    #[inline(always)]
-    fn seed(&self, prefix: usize, landing: &Landing) -> Seed {
-        Seed {
-            source: prefix as u32,
-            row: Row(landing.gap),
-        }
-    }
-
-    #[inline(always)]
-    fn marked(&self, _: usize) -> Option<Seed> {
-        None
-    }
-
-    #[inline(always)]
-    fn reaches(&self, text: &[u8], prefix: usize, source: usize) -> bool {
-        group(text, prefix) == group(text, source)
-    }
-
-    #[inline(always)]
-    fn rank(&self, row: Row) -> u32 {
-        row.0
-    }
-}
-
 /// One group's list within the arena. Its room is the next power of two.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -93,7 +30,7 @@ struct List {
     len: u32,
 }
 
-/// The decoder's side: a list of positions for each group, which moves when it doubles.
+/// A list of positions for each group, which moves when it doubles.
 pub struct ShallowLists {
     lists: Table<List>,
     arena: Table<u32>,
@@ -143,9 +80,7 @@ impl Order for ShallowLists {
         }
         landing
     }
-}
 
-impl Resolver for ShallowLists {
     #[inline(always)]
     fn resolve(
         &mut self,

@@ -1,9 +1,10 @@
-//! Holds the encoder's and the decoder's structures against a plain list of marks.
+//! Holds the orders against a plain list of marks.
 
 use proptest::prelude::*;
 
 use super::*;
-use crate::colex::{ExactOrder, Index, ShallowCounts, ShallowLists, StaticBwt};
+use crate::codec::legacy::{index::Index, shallow::ShallowLists};
+use crate::colex::PAD;
 use crate::machine::{Portable, with_best_isa};
 use crate::testing::{Random, padded, seeded};
 
@@ -47,28 +48,17 @@ fn landings() -> impl Strategy<Value = (Vec<u8>, Vec<usize>, Random)> {
 }
 
 fn check_exact(isa: impl Isa, text: &[u8], prefixes: &[usize], mut random: Random) {
-    let bwt = StaticBwt::sort(&text[..text.len() - PAD]).unwrap();
-    let mut encoder = ExactOrder::new(&bwt).unwrap();
-    encoder.approach(0, &bwt.places().unwrap());
     let [mut eager, mut deferred] = [(); 2].map(|()| Index::new(text.len()).unwrap());
     let mut plain = PlainOrder::default();
     for &prefix in prefixes {
         let rank = random.below(plain.0.len() + 2);
         let source = plain.0.get(rank).copied();
-        if let Some(source) = source {
-            assert_eq!(
-                encoder.rank(encoder.marked(source).unwrap().row) as usize,
-                rank
-            );
-        }
         let (gap, neighbours, marked) = plain.land(text, prefix);
-        let landing = encoder.land(isa, text, prefix);
+        let landing = eager.land(isa, text, prefix);
         assert_eq!(
             (landing.gap as usize, landing.neighbours, landing.marked),
             (gap, neighbours, marked)
         );
-        assert_eq!(encoder.marked(prefix).is_some(), marked);
-        assert_eq!(eager.land(isa, text, prefix), landing);
 
         let offset = Offset::between(landing.gap, rank as u32);
         assert_eq!(eager.resolve(isa, text, prefix, &landing, offset), source);
@@ -86,20 +76,18 @@ proptest! {
     #![proptest_config(seeded(80))]
 
     #[test]
-    fn the_exact_orders_match_a_sorted_vector((text, prefixes, random) in landings()) {
+    fn the_exact_order_matches_a_sorted_vector((text, prefixes, random) in landings()) {
         check_exact(Portable, &text, &prefixes, random);
         with_best_isa!(isa => check_exact(isa, &text, &prefixes, random));
     }
 
     #[test]
-    fn the_shallow_orders_match_a_filtered_vector((text, prefixes, mut random) in landings()) {
-        let mut encoder = ShallowCounts::new().unwrap();
+    fn the_shallow_order_matches_a_filtered_vector((text, prefixes, mut random) in landings()) {
         let mut decoder = ShallowLists::new(text.len()).unwrap();
         let mut marks = Vec::new();
         for prefix in prefixes {
             let group = || marks.iter().filter(|&&mark| text[mark - 2..mark] == text[prefix - 2..prefix]);
-            let landing = encoder.land(Portable, &text, prefix);
-            prop_assert_eq!(decoder.land(Portable, &text, prefix), landing);
+            let landing = decoder.land(Portable, &text, prefix);
             prop_assert_eq!(landing.gap as usize, group().count());
             let skip = random.below(landing.gap as usize + 2);
             let offset = Offset { after: false, skip: skip as u32 };

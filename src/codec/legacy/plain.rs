@@ -1,11 +1,12 @@
-//! The quick model: one context for each field, and two for a literal.
+//! The model of methods 1 and 2: one context for each field, and two for a literal.
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Bases, Cost, Counter, Field, Mixer, Model, Pair, Situation, cost};
-use crate::codec::Method;
-use crate::codec::coder::{Chance, Coder};
-use crate::codec::token::{Class, History};
+use super::model::{Field, Model, Situation};
+use super::token::Class;
+use crate::codec::bases::Bases;
+use crate::codec::binary::{Coder, Counter, Mixer, Pair, RangeReader};
+use crate::codec::logistic::Chance;
 use crate::machine::{OutOfMemory, Table};
 
 /// Over how many bits a counter averages. Less follows changing data sooner; more is exacter.
@@ -50,44 +51,11 @@ impl Plain {
     pub const MEMORY: u64 = size_of::<Trees>() as u64;
 
     /// A model that has seen nothing.
-    pub fn new(method: Method) -> Result<Self, OutOfMemory> {
+    pub fn new(exact: bool) -> Result<Self, OutOfMemory> {
         Ok(Self {
             trees: Table::zeroed(1)?,
-            exact: method == Method::Exact,
+            exact,
         })
-    }
-
-    /// What it costs now to say that a literal comes next, and that a factor does.
-    #[inline(always)]
-    pub fn opening_costs(&self, previous: u8, history: &History) -> [Cost; 2] {
-        let factor = self.trees[0].is_factor[usize::from(history.kinds & 15)]
-            [usize::from(previous)]
-        .chance();
-        [cost(factor, false), cost(factor, true)]
-    }
-
-    /// What the byte at `at.position` costs now as a literal.
-    #[inline(always)]
-    pub fn literal_cost(&self, at: &Situation<'_>) -> Cost {
-        let trees = &self.trees[0];
-        let byte = at.text[at.position];
-        if let Some(bases) = Bases::before(at).filter(|bases| bases.continues_with(byte)) {
-            let (tree, code) = (&trees.bases[base_context(at, bases)], Bases::code(byte));
-            return cost(
-                trees.is_base[usize::from(at.history.kinds & 3)].chance(),
-                true,
-            ) + cost(tree[1].chance(), code >= 2)
-                + cost(tree[2 + code / 2].chance(), code % 2 == 1);
-        }
-        let [first, second] = byte_trees(at)
-            .map(|start| &trees.bytes.as_flattened().as_flattened()[start..start + 256]);
-        let path = usize::from(byte) | 256;
-        let mut total = 0;
-        for below in 0..8 {
-            let node = path >> (below + 1);
-            total += cost(blend(first[node], second[node]), path >> below & 1 == 1);
-        }
-        total
     }
 }
 
@@ -121,11 +89,10 @@ impl Model for Plain {
     #[inline(always)]
     fn field(
         &mut self,
-        coder: &mut impl Coder,
+        coder: &mut RangeReader<'_>,
         at: &Situation<'_>,
         field: Field,
         bits: u32,
-        value: u32,
     ) -> u32 {
         let trees = &mut self.trees[0];
         let kinds = usize::from(at.history.kinds);
@@ -151,9 +118,9 @@ impl Model for Plain {
             Field::LengthLow(slot) => &mut trees.length_low[slot.0 as usize],
         };
         let mut node = 1;
-        for below in (0..bits).rev() {
+        for _ in 0..bits {
             let counter = &mut tree[node & (tree.len() - 1)];
-            let bit = coder.bit(counter.chance(), value >> below & 1 == 1);
+            let bit = coder.bit(counter.chance(), false);
             counter.learn(bit);
             node = 2 * node + usize::from(bit);
         }
@@ -161,17 +128,11 @@ impl Model for Plain {
     }
 
     #[inline(always)]
-    fn base(
-        &mut self,
-        coder: &mut impl Coder,
-        at: &Situation<'_>,
-        bases: Bases,
-        code: usize,
-    ) -> usize {
+    fn base(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, bases: Bases) -> usize {
         let tree = &mut self.trees[0].bases[base_context(at, bases)];
         let mut node = 1;
-        for below in [1, 0] {
-            let bit = coder.bit(tree[node].chance(), code >> below & 1 == 1);
+        for _ in 0..2 {
+            let bit = coder.bit(tree[node].chance(), false);
             tree[node].learn(bit, BASE_MEMORY);
             node = (2 * node + usize::from(bit)) % 4;
         }
@@ -179,7 +140,7 @@ impl Model for Plain {
     }
 
     #[inline(always)]
-    fn byte(&mut self, coder: &mut impl Coder, at: &Situation<'_>, byte: u8) -> u8 {
+    fn byte(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8 {
         let trees = &mut self.trees[0];
         let (counters, [first, second]) = (
             trees.bytes.as_flattened_mut().as_flattened_mut(),
@@ -188,21 +149,21 @@ impl Model for Plain {
         let mut node = 1;
         if self.exact {
             let mixer = &mut trees.mixers[usize::from(at.history.after_factor())];
-            for below in (0..8).rev() {
+            for _ in 0..8 {
                 let bit = mixer.code(
                     coder,
                     counters,
                     [first + node, second + node],
                     LITERAL_MEMORIES,
-                    byte >> below & 1 == 1,
+                    false,
                 );
                 node = (2 * node + usize::from(bit)) & 255;
             }
         } else {
-            for below in (0..8).rev() {
+            for _ in 0..8 {
                 let bit = coder.bit(
                     blend(counters[first + node], counters[second + node]),
-                    byte >> below & 1 == 1,
+                    false,
                 );
                 counters[first + node].learn(bit, LITERAL_MEMORIES[0]);
                 counters[second + node].learn(bit, LITERAL_MEMORIES[1]);

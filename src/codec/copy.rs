@@ -1,0 +1,25 @@
+//! Copies a factor in a decoder's text.
+
+use crate::machine::chunk;
+
+/// The bytes that one step of a copy moves. It may write as many past the factor.
+const STEP: usize = 32;
+
+/// The earliest source, which lies in the padding. A model reads this many bytes before a source.
+pub const EARLIEST: usize = 8;
+
+/// Copies `len` bytes to `position` from `distance` before, which they may overlap.
+#[inline(always)]
+pub fn copy(text: &mut [u8], mut position: usize, mut distance: usize, len: usize) {
+    let end = position + len;
+    loop {
+        let bytes = *chunk::<STEP>(text, position - distance);
+        text[position..position + STEP].copy_from_slice(&bytes);
+        // Of a short period only `distance` bytes were right, but then twice the period is one too.
+        position += distance.min(STEP);
+        if position >= end {
+            return;
+        }
+        distance <<= u32::from(distance < STEP);
+    }
+}

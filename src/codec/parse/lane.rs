@@ -1,0 +1,56 @@
+//! A lane: some text of one epoch and one stretch, which one thread parses.
+
+use std::ops::Range;
+
+use crate::codec::filter::entropy;
+use crate::codec::logistic::BIT;
+use crate::codec::settings::{Search, Settings};
+
+/// The most bytes in a lane, and so in a factor. Eight make an epoch, and keep as many cores busy.
+pub const LANE_LEN: usize = 32 << 10;
+
+/// A lane.
+#[derive(Clone)]
+pub struct Lane<'a> {
+    /// Where it lies in the padded text.
+    pub range: Range<usize>,
+    /// Whether it starts a stretch, and so a new run.
+    pub starts_stretch: bool,
+    /// The search that suits its alphabet.
+    pub search: &'a Search,
+    /// What a literal takes, roughly.
+    pub literal_bits: i32,
+}
+
+impl<'a> Lane<'a> {
+    /// The lanes of `text[range]`, in a text whose stretches start at the ascending `starts`.
+    pub fn split(
+        text: &[u8],
+        range: Range<usize>,
+        starts: &[usize],
+        settings: &'a Settings,
+    ) -> Vec<Self> {
+        let (mut lanes, mut start) = (Vec::new(), range.start);
+        while start < range.end {
+            let later = starts.partition_point(|&other| other <= start);
+            let limit = starts
+                .get(later)
+                .map_or(range.end, |&next| next.min(range.end));
+            let len = (limit - start).div_ceil((limit - start).div_ceil(LANE_LEN));
+            let (search, literal_bits) = match entropy(&text[start..start + len]) {
+                (entropy, false) if entropy < 5 * BIT / 2 => {
+                    (&settings.narrow, ((entropy + BIT / 2) / BIT).max(1))
+                }
+                (entropy, _) => (&settings.wide, (entropy / BIT + 1).clamp(5, 7)),
+            };
+            lanes.push(Self {
+                range: start..start + len,
+                starts_stretch: starts[..later].last() == Some(&start),
+                search,
+                literal_bits,
+            });
+            start += len;
+        }
+        lanes
+    }
+}

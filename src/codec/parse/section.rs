@@ -1,0 +1,49 @@
+//! A sorted section of the text.
+//!
+//! Sorting a section at a time, and not the block, bounds the memory, keeps more of the sort in the
+//! cache, and lets other cores sort ahead. Sources in earlier sections are left to the hash tables.
+
+use std::ops::Range;
+
+use crate::colex::{PAD, Place, Row, StaticBwt};
+use crate::machine::{OutOfMemory, Table};
+
+/// The places of a section's prefixes.
+pub struct Section {
+    /// Where the sorted text starts. The places count from there.
+    base: usize,
+    places: Table<Place>,
+}
+
+impl Section {
+    /// Sorts `text[range]`, after as many bytes as a text has padding.
+    pub fn sort(text: &[u8], range: Range<usize>) -> Result<Self, OutOfMemory> {
+        let base = range.start - PAD;
+        let text = &text[base..range.end];
+        let places = StaticBwt::sort(text)?.into_keyed_places(text)?;
+        Ok(Self { base, places })
+    }
+
+    /// The most memory that a section of `len` bytes takes, which is while it is sorted.
+    pub fn memory(len: usize) -> u64 {
+        ((4 + size_of::<Place>()) * (len + PAD)) as u64
+    }
+
+    /// How many rows there are.
+    pub fn rows(&self) -> usize {
+        self.places.len()
+    }
+
+    /// The row of a prefix.
+    #[inline(always)]
+    pub fn row(&self, prefix: usize) -> Row {
+        self.places[prefix - self.base].row
+    }
+
+    /// The places of `prefixes`, and the length that their neighbours would give for the first.
+    #[inline(always)]
+    pub fn places(&self, prefixes: Range<usize>) -> (u32, &[Place]) {
+        let first = prefixes.start - self.base;
+        (first as u32, &self.places[first..][..prefixes.len()])
+    }
+}

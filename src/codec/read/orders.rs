@@ -1,0 +1,177 @@
+//! A decoder's marks, which turn the name of a source into its distance.
+
+use std::hint::select_unpredictable;
+use std::sync::Arc;
+
+use crate::codec::block::DecodeError;
+use crate::codec::copy::EARLIEST;
+use crate::codec::segment::take_number;
+use crate::codec::token::{Kind, Name, REPEATS, Recent};
+use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
+use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
+
+/// Fewer marks are not worth a thread to merge them.
+const LEAST_SHARED: usize = 2048;
+
+/// The frozen order, and the next one in the making.
+struct Frozen {
+    cpu: Cpu,
+    /// Unknown until the first stretch.
+    sections: Option<Sections>,
+    order: Arc<FrozenOrder>,
+    /// That order with the marks of the epoch before.
+    next: Option<Task<Arc<FrozenOrder>>>,
+    /// The marks of this epoch.
+    marks: Vec<u32>,
+    helped: bool,
+}
+
+/// The two orders and the recent distances.
+pub struct Orders {
+    cut: CutLists,
+    frozen: Option<Frozen>,
+    /// Where the frozen order changes next.
+    epoch_end: usize,
+    recent: Recent,
+}
+
+impl Orders {
+    /// The state at the start of a block of `len` bytes, with or without a frozen order.
+    pub fn new(len: usize, has_frozen: bool, cpu: Cpu) -> Result<Self, OutOfMemory> {
+        let frozen = || {
+            let spare = Arc::new(FrozenOrder::new(len)?);
+            Ok(Frozen {
+                cpu,
+                sections: None,
+                order: Arc::new(FrozenOrder::new(len)?),
+                next: Some(Task::start(false, || spare)),
+                marks: Vec::new(),
+                helped: false,
+            })
+        };
+        Ok(Self {
+            cut: CutLists::new()?,
+            frozen: has_frozen.then(frozen).transpose()?,
+            epoch_end: if has_frozen { PAD } else { usize::MAX },
+            recent: Recent::START,
+        })
+    }
+
+    /// The most memory that [`new`](Self::new) takes.
+    pub fn memory(len: usize, has_frozen: bool) -> u64 {
+        let frozen = 2 * FrozenOrder::memory(len)
+            + ((4 + 2 * size_of::<Entry>()) * len.min(EPOCH_LEN)) as u64;
+        CutLists::MEMORY + u64::from(has_frozen) * frozen
+    }
+
+    /// Starts a stretch, and takes the length of the sections from the first one's `code`.
+    /// If `helped`, merges run on a thread of their own.
+    pub fn begin_stretch(&mut self, code: &mut &[u8], helped: bool) -> Result<(), DecodeError> {
+        if let Some(frozen) = &mut self.frozen {
+            frozen.helped = helped;
+            if frozen.sections.is_none() {
+                let sections = Sections::of_units(take_number(code)?);
+                frozen.sections = Some(
+                    sections.ok_or(DecodeError::Damaged("a section has an impossible length"))?,
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// The distance of the latest factor.
+    #[inline(always)]
+    pub fn latest(&self) -> u32 {
+        self.recent.0[0]
+    }
+
+    /// Marks the start of a run.
+    #[inline(always)]
+    pub fn run(&mut self, text: &[u8], position: usize) {
+        self.reach(text, position);
+        self.mark(text, position);
+    }
+
+    /// Marks the start of a factor, and returns its distance.
+    #[inline(always)]
+    pub fn factor(
+        &mut self,
+        isa: impl Isa,
+        text: &[u8],
+        position: usize,
+        name: Name,
+    ) -> Result<u32, DecodeError> {
+        self.reach(text, position);
+        let distance = match (name.kind, &self.frozen) {
+            (Kind::Before | Kind::After, Some(frozen)) => {
+                position as u32 - frozen.order.source(isa, text, position, name.offset())
+            }
+            (Kind::Before | Kind::After, None) => 0,
+            (Kind::Cut, _) => position as u32 - self.cut.source(text, position, name.number),
+            (kind, _) => select_unpredictable(
+                kind == Kind::Repeat,
+                self.recent.0[name.number as usize % REPEATS],
+                name.number,
+            ),
+        };
+        if distance.wrapping_sub(1) as usize >= position - EARLIEST {
+            return Err(DecodeError::Damaged("a factor has no source"));
+        }
+        self.mark(text, position);
+        self.recent = self.recent.then(distance);
+        Ok(distance)
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, text: &[u8], prefix: usize) {
+        self.cut.mark(text, prefix);
+        if let Some(frozen) = &mut self.frozen {
+            frozen.marks.push(prefix as u32);
+        }
+    }
+
+    /// Moves on to the epoch of `position`.
+    #[inline(always)]
+    fn reach(&mut self, text: &[u8], position: usize) {
+        while position >= self.epoch_end {
+            self.epoch_end = match &mut self.frozen {
+                Some(frozen) => frozen.begin_epoch(text, self.epoch_end),
+                None => usize::MAX,
+            };
+        }
+    }
+}
+
+impl Frozen {
+    /// Takes up the next order, and starts on the one after it. Returns where the epoch ends.
+    #[cold]
+    fn begin_epoch(&mut self, text: &[u8], start: usize) -> usize {
+        let (Some(sections), Some(next)) = (self.sections, self.next.take()) else {
+            return usize::MAX;
+        };
+        let epoch = sections.epoch_at(start);
+        let mut spare = std::mem::replace(&mut self.order, next.finish());
+        if epoch.is_first {
+            unshared(&mut self.order).clear();
+            self.marks.clear();
+        }
+        let mut entries: Vec<Entry> = self
+            .marks
+            .drain(..)
+            .map(|mark| Entry::of(text, mark))
+            .collect();
+        let (old, cpu) = (Arc::clone(&self.order), self.cpu);
+        self.next = Some(Task::start(
+            self.helped && entries.len() >= LEAST_SHARED,
+            move || {
+                compiled_for!(cpu, isa => unshared(&mut spare).merge(isa, &old, &mut entries));
+                spare
+            },
+        ));
+        epoch.range.end
+    }
+}
+
+fn unshared(order: &mut Arc<FrozenOrder>) -> &mut FrozenOrder {
+    Arc::get_mut(order).expect("no merge is reading it")
+}

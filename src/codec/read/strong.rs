@@ -1,0 +1,84 @@
+//! Reads the one stream of the strong model back into text.
+
+use super::orders::Orders;
+use crate::codec::block::DecodeError;
+use crate::codec::copy::copy;
+use crate::codec::model::{Situation, Strong};
+use crate::codec::symbol::RansReader;
+use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::token::{Kind, Name};
+use crate::machine::{Cpu, Isa, OutOfMemory, compiled_for};
+
+/// The state of a block's decoding.
+pub struct StrongReader {
+    cpu: Cpu,
+    model: Strong,
+    orders: Orders,
+}
+
+impl StrongReader {
+    /// A reader at the start of a block of `len` bytes.
+    pub fn new(len: usize, cpu: Cpu) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            cpu,
+            model: Strong::new(len)?,
+            orders: Orders::new(len, true, cpu)?,
+        })
+    }
+
+    /// The most memory that it takes.
+    pub fn memory(len: usize) -> u64 {
+        Strong::memory(len) + Orders::memory(len, true)
+    }
+
+    #[inline(always)]
+    fn fill(
+        &mut self,
+        isa: impl Isa,
+        text: &mut [u8],
+        share: &Share<'_>,
+    ) -> Result<(), DecodeError> {
+        let mut coder = RansReader::new(share.code);
+        let (mut position, end, mut in_run) = (share.range.start, share.range.end, false);
+        while position < end {
+            let at = Situation {
+                text,
+                position,
+                distance: self.orders.latest(),
+            };
+            if let Some(byte) = self.model.literal(isa, &mut coder, at, None) {
+                if !std::mem::replace(&mut in_run, true) {
+                    self.orders.run(text, position);
+                }
+                text[position] = byte;
+                position += 1;
+                continue;
+            }
+            let name = self
+                .model
+                .name(isa, &mut coder, at, Name::new(Kind::Repeat, 0));
+            let distance = self.orders.factor(isa, text, position, name)?;
+            let len =
+                self.model
+                    .len(isa, &mut coder, Situation { distance, ..at }, 0) as usize;
+            if len > end - position {
+                return Err(DecodeError::Damaged("a token runs past its stretch"));
+            }
+            copy(text, position, distance as usize, len);
+            (position, in_run) = (position + len, false);
+        }
+        coder.finish()
+    }
+}
+
+impl TextReader for StrongReader {
+    fn read(
+        &mut self,
+        text: &mut [u8],
+        mut share: Share<'_>,
+        next: Option<Share<'_>>,
+    ) -> Result<(), DecodeError> {
+        self.orders.begin_stretch(&mut share.code, next.is_some())?;
+        compiled_for!(self.cpu, isa => self.fill(isa, text, &share))
+    }
+}

@@ -1,0 +1,176 @@
+//! [`Odds`](super::Odds) for contexts too many to list: of a symbol, and of a single flag.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::odds::Rates;
+use super::rans::Coder;
+use crate::codec::logistic::squash;
+use crate::machine::{Nibbles, OutOfMemory, Table, Vector, prefetch};
+
+/// Spreads a context over 64 bits. `salt` tells the contexts of different inputs apart.
+#[inline(always)]
+fn hash(salt: usize, context: u64) -> u64 {
+    let mixed = (context ^ (salt as u64 + 1) << 56).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    (mixed ^ mixed >> 32).wrapping_mul(0xc2b2_ae3d_27d4_eb4f)
+}
+
+/// One kind of symbol.
+pub struct Field {
+    /// That of its first context. The others follow.
+    pub salt: usize,
+    pub rates: Rates,
+    /// The odds before any context has its say.
+    pub prior: Vector,
+}
+
+impl Field {
+    /// A field whose symbols start out even.
+    pub const fn new(salt: usize, rates: Rates) -> Self {
+        Self {
+            salt,
+            rates,
+            prior: Vector([0; 16]),
+        }
+    }
+}
+
+/// Odds of symbols. A vector's first lane holds a check byte above its age, and a context that
+/// finds another's check starts afresh.
+pub struct SymbolOdds {
+    vectors: Table<Vector>,
+    shift: u32,
+}
+
+impl SymbolOdds {
+    /// A table of `2^bits` vectors.
+    pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            vectors: Table::zeroed(1 << bits)?,
+            shift: 64 - bits,
+        })
+    }
+
+    /// Codes a symbol of `field` in `contexts`.
+    #[inline(always)]
+    pub fn code<const N: usize>(
+        &mut self,
+        isa: impl Nibbles,
+        coder: &mut impl Coder,
+        field: &Field,
+        contexts: [u64; N],
+        symbol: usize,
+    ) -> usize {
+        /// Takes back the next step of the age, so that it never reaches the check.
+        const YOUNGER: Vector = Vector([-1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+        let Field { salt, rates, prior } = field;
+        let (vectors, mut hashes) = (&mut self.vectors[..], [0; N]);
+        for input in 0..N {
+            hashes[input] = hash(salt + input, contexts[input]);
+            prefetch(vectors, (hashes[input] >> self.shift) as usize);
+        }
+        let (mut odds, mut ages, mut sum) = ([Vector::zeroed(); N], [0; N], *prior);
+        for input in 0..N {
+            let (found, check) = (
+                &vectors[(hashes[input] >> self.shift) as usize],
+                (hashes[input] >> 24) as i16 & !255,
+            );
+            let mut fresh = Vector::zeroed();
+            fresh.0[0] = check;
+            (odds[input], ages[input]) = match found.0[0] ^ check {
+                age @ 0..255 => (*found, age),
+                255 => (isa.add(*found, YOUNGER), 255),
+                _ => (fresh, 0),
+            };
+            sum = isa.add(sum, odds[input]);
+        }
+        let chances = isa.squash(sum);
+        let symbol = coder.symbol(isa, isa.accumulate(chances), symbol) % 16;
+        let errors = isa.errors(chances, symbol);
+        for input in 0..N {
+            vectors[(hashes[input] >> self.shift) as usize] =
+                isa.learn(odds[input], errors, rates.at(ages[input]));
+        }
+        symbol
+    }
+}
+
+/// What one context says of a flag, in the units of a lane of odds.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Lean {
+    odds: i16,
+    check: u8,
+    age: u8,
+}
+
+/// Where a context's odds of a flag lie, and their check.
+#[derive(Clone, Copy, Default)]
+pub struct Cell(u32, u8);
+
+/// Odds of flags.
+pub struct FlagOdds {
+    leans: Table<Lean>,
+    shift: u32,
+}
+
+impl FlagOdds {
+    /// A table of `2^bits` cells.
+    pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            leans: Table::zeroed(1 << bits)?,
+            shift: 64 - bits,
+        })
+    }
+
+    /// The cells of `contexts`, which have the salts from `salt` on. They start loading.
+    #[inline(always)]
+    pub fn cells<const N: usize>(&self, salt: usize, contexts: [u64; N]) -> [Cell; N] {
+        let mut cells = [Cell::default(); N];
+        for input in 0..N {
+            let hash = hash(salt + input, contexts[input]);
+            cells[input] = Cell((hash >> self.shift) as u32, (hash >> 32) as u8);
+            prefetch(&self.leans, cells[input].0 as usize);
+        }
+        cells
+    }
+
+    /// Codes a flag by the odds in `cells`.
+    #[inline(always)]
+    pub fn code<const N: usize>(
+        &mut self,
+        coder: &mut impl Coder,
+        cells: [Cell; N],
+        rates: &Rates,
+        flag: bool,
+    ) -> bool {
+        let (table, mut leans, mut sum) = (&mut self.leans[..], [Lean::zeroed(); N], 0);
+        for (lean, Cell(index, check)) in leans.iter_mut().zip(cells) {
+            let (found, fresh) = (
+                table[index as usize],
+                Lean {
+                    odds: 0,
+                    check,
+                    age: 0,
+                },
+            );
+            *lean = bytemuck::cast(std::hint::select_unpredictable(
+                found.check == check,
+                bytemuck::cast::<_, u32>(found),
+                bytemuck::cast(fresh),
+            ));
+            sum += i32::from(lean.odds);
+        }
+        let slots = i32::from(squash(sum >> 3) >> 1).max(1);
+        let flag = coder.flag(slots as u32, flag);
+        let error = (i32::from(flag) << 15) - slots;
+        for (lean, Cell(index, check)) in leans.into_iter().zip(cells) {
+            let step = (error * i32::from(rates.at(lean.age.into())) + (1 << 14)) >> 15;
+            table[index as usize] = Lean {
+                odds: lean.odds.saturating_add(step as i16),
+                check,
+                age: lean.age.saturating_add(1),
+            };
+        }
+        flag
+    }
+}

@@ -1,0 +1,257 @@
+//! The rANS coder, after Jarek Duda.
+//!
+//! Its state has 64 bits and is refilled 32 at a time. Reading needs no division, which is why it
+//! beats a range coder for symbols; the price is that a writer must note its steps and code them
+//! backwards. Writing and reading share the trait [`Coder`], so that every model is written once.
+
+use std::hint::select_unpredictable;
+
+use crate::codec::block::DecodeError;
+use crate::codec::logistic::log2_fine;
+use crate::machine::{Nibbles, Vector};
+
+/// The symbols of one step share `2^BITS` slots.
+const BITS: u32 = 15;
+const SLOTS: u32 = 1 << BITS;
+
+/// The most raw bits in one step.
+const MAX_RAW: u32 = 26;
+/// Marks a step of raw bits. Their count stands above their value.
+const RAW: u32 = 1 << 31;
+
+/// One direction of coding. A writer takes the given value and returns it; a reader ignores it and
+/// returns what it read.
+pub trait Coder {
+    /// Codes one of 16 symbols.
+    fn symbol(&mut self, isa: impl Nibbles, bounds: Vector, symbol: usize) -> usize;
+
+    /// Codes a flag. Being set owns the first `slots`, from 1 to 2^15 - 1.
+    fn flag(&mut self, slots: u32, flag: bool) -> bool;
+
+    /// Codes the low `bits` of `value`, up to 26, all equally likely.
+    fn raw(&mut self, bits: u32, value: u32) -> u32;
+}
+
+/// The first slot of a symbol, and how many it has.
+#[inline(always)]
+fn slots_of(bounds: &Vector, symbol: usize) -> (u32, u32) {
+    let (start, end) = (
+        bounds.0[symbol % 16] as u32,
+        bounds.0[(symbol + 1) % 16] as u32,
+    );
+    (start, end.wrapping_sub(start) % SLOTS)
+}
+
+/// The same for a flag.
+#[inline(always)]
+fn sides(slots: u32, flag: bool) -> (u32, u32) {
+    select_unpredictable(flag, (0, slots), (slots, SLOTS - slots))
+}
+
+/// Writes symbols.
+#[derive(Default)]
+pub struct RansWriter {
+    steps: Vec<u32>,
+    /// In 256ths of a bit.
+    spent: u64,
+}
+
+impl RansWriter {
+    /// About the bits spent since the writer was made.
+    #[inline(always)]
+    pub fn spent(&self) -> u64 {
+        self.spent >> 8
+    }
+
+    #[inline(always)]
+    fn push(&mut self, (start, count): (u32, u32)) {
+        self.steps.push(count << 16 | start);
+        self.spent += u64::from((BITS << 8) - log2_fine(count));
+    }
+
+    /// The code of what was written since the last call: the state, in as few bytes as hold it,
+    /// and then the words.
+    pub fn finish(&mut self) -> Vec<u8> {
+        let (mut state, mut words) = (0u64, vec![0; self.steps.len() + 1]);
+        let mut count = 0;
+        for step in self.steps.drain(..).rev() {
+            let raw = (step % (1 << MAX_RAW), 1, step >> MAX_RAW & 31);
+            let (start, slots, bits) =
+                select_unpredictable(step >= RAW, raw, (step % SLOTS, step >> 16, BITS));
+            let is_full = (state >> 32 << bits) >> 32 >= u64::from(slots);
+            words[count] = state as u32;
+            count += usize::from(is_full);
+            state >>= 32 * u32::from(is_full);
+            let slots = u64::from(slots);
+            state = ((state / slots) << bits) + state % slots + u64::from(start);
+        }
+        let mut code = state.to_le_bytes()[..8 - state.leading_zeros() as usize / 8].to_vec();
+        code.extend(
+            words[..count]
+                .iter()
+                .rev()
+                .flat_map(|word| word.to_le_bytes()),
+        );
+        code
+    }
+}
+
+impl Coder for RansWriter {
+    #[inline(always)]
+    fn symbol(&mut self, _: impl Nibbles, bounds: Vector, symbol: usize) -> usize {
+        self.push(slots_of(&bounds, symbol));
+        symbol
+    }
+
+    #[inline(always)]
+    fn flag(&mut self, slots: u32, flag: bool) -> bool {
+        self.push(sides(slots, flag));
+        flag
+    }
+
+    #[inline(always)]
+    fn raw(&mut self, bits: u32, value: u32) -> u32 {
+        let value = value & ((1 << bits) - 1);
+        self.steps.push(RAW | bits << MAX_RAW | value);
+        self.spent += u64::from(bits << 8);
+        value
+    }
+}
+
+/// Reads symbols. Any bytes decode to something.
+#[derive(Clone, Copy)]
+pub struct RansReader<'a> {
+    state: u64,
+    words: &'a [[u8; 4]],
+}
+
+impl<'a> RansReader<'a> {
+    /// A reader at the start of `code`.
+    #[inline(always)]
+    pub fn new(code: &'a [u8]) -> Self {
+        let (head, words) = code.split_at(code.len() - code.len().saturating_sub(5) / 4 * 4);
+        Self {
+            state: head
+                .iter()
+                .rev()
+                .fold(0, |state, &byte| state << 8 | u64::from(byte)),
+            words: words.as_chunks().0,
+        }
+    }
+
+    /// Fails unless it stands where a writer starts.
+    pub fn finish(self) -> Result<(), DecodeError> {
+        match self.state == 0 && self.words.is_empty() {
+            true => Ok(()),
+            false => Err(DecodeError::Damaged(
+                "a stream does not end with its stretch",
+            )),
+        }
+    }
+
+    #[inline(always)]
+    fn refill(&mut self, state: u64) {
+        self.state = state;
+        if let Some(&word) = self.words.first() {
+            let is_low = state >> 32 == 0;
+            let filled = state << 32 | u64::from(u32::from_le_bytes(word));
+            self.state = select_unpredictable(is_low, filled, state);
+            self.words = &self.words[usize::from(is_low)..];
+        }
+    }
+
+    #[inline(always)]
+    fn slot(&self) -> u32 {
+        self.state as u32 % SLOTS
+    }
+
+    #[inline(always)]
+    fn pop(&mut self, (start, count): (u32, u32)) {
+        self.refill((self.state >> BITS) * u64::from(count) + u64::from(self.slot() - start));
+    }
+}
+
+impl Coder for RansReader<'_> {
+    #[inline(always)]
+    fn symbol(&mut self, isa: impl Nibbles, bounds: Vector, _: usize) -> usize {
+        let symbol = isa.locate(bounds, self.slot() as u16);
+        self.pop(slots_of(&bounds, symbol));
+        symbol
+    }
+
+    #[inline(always)]
+    fn flag(&mut self, slots: u32, _: bool) -> bool {
+        let flag = self.slot() < slots;
+        self.pop(sides(slots, flag));
+        flag
+    }
+
+    #[inline(always)]
+    fn raw(&mut self, bits: u32, _: u32) -> u32 {
+        let value = self.state as u32 & ((1 << bits) - 1);
+        self.refill(self.state >> bits);
+        value
+    }
+}
+
+/// Writes nothing, so that a model only learns.
+pub struct Rehearsal;
+
+impl Coder for Rehearsal {
+    #[inline(always)]
+    fn symbol(&mut self, _: impl Nibbles, _: Vector, symbol: usize) -> usize {
+        symbol
+    }
+
+    #[inline(always)]
+    fn flag(&mut self, _: u32, flag: bool) -> bool {
+        flag
+    }
+
+    #[inline(always)]
+    fn raw(&mut self, _: u32, value: u32) -> u32 {
+        value
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::Portable;
+    use crate::testing::seeded;
+    use proptest::prelude::*;
+
+    fn run(coder: &mut impl Coder, steps: &[(i16, u32, u32)]) -> Vec<u32> {
+        let step = |&(odds, value, bits): &(i16, u32, u32)| match bits {
+            0..=MAX_RAW => coder.raw(bits, value),
+            27..40 => coder
+                .flag((odds as u32 % SLOTS).max(1), value % 2 == 0)
+                .into(),
+            _ => {
+                let bounds = Portable.accumulate(Portable.squash(Vector([odds; 16])));
+                coder.symbol(Portable, bounds, value as usize % 16) as u32
+            }
+        };
+        steps.iter().map(step).collect()
+    }
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn reads_what_was_written(
+            steps in prop::collection::vec(
+                (prop_oneof![Just(i16::MIN), Just(i16::MAX), any::<i16>()], prop_oneof![Just(0), any::<u32>()], 0..70u32),
+                0..200,
+            ),
+        ) {
+            let mut writer = RansWriter::default();
+            let written = run(&mut writer, &steps);
+            let code = writer.finish();
+            prop_assert!(code.len() as u64 <= writer.spent() / 8 + 4);
+            let mut reader = RansReader::new(&code);
+            prop_assert_eq!(run(&mut reader, &steps), written);
+            prop_assert!(reader.finish().is_ok());
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The encoder of the methods that write HOLZ factors.
+
+mod epochs;
+mod sorter;
+mod streams;
+mod strong;
+mod writer;
+
+use super::block::{Code, EncodeError, STRETCH_LEN};
+use super::job::Job;
+use super::model::{Blended, Weighed};
+use super::parse::{Lanes, Lazy, Section};
+use super::segment::put_number;
+use super::settings::Settings;
+use super::token::Factor;
+use crate::colex::{EPOCH_LEN, PAD, Sections};
+use streams::Streams;
+use strong::StrongCoder;
+use writer::{Sink, TokenCoder, Writer};
+
+/// Codes a job's text by the method `cut`.
+pub fn cut(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, Streams::<Blended>::new()?)
+}
+
+/// Codes a job's text by the method `frozen`.
+pub fn frozen(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, Streams::<Weighed>::new()?)
+}
+
+/// Codes a job's text by the method `strong`.
+pub fn strong(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, StrongCoder::new(job.block.len())?)
+}
+
+fn encode(job: &mut Job<'_>, coder: impl TokenCoder) -> Result<Option<Code>, EncodeError> {
+    let len = job.layout.text().len() - 2 * PAD;
+    let sections = job
+        .settings
+        .section_len
+        .map(|most| Sections::even(len, most));
+    let mut preamble = Vec::new();
+    if let Some(sections) = sections {
+        put_number(&mut preamble, sections.units() as u64);
+    }
+    let writer = &mut Writer::new(job, coder, preamble);
+    match job.settings.effort {
+        None => epochs::lazy(job, writer)?,
+        Some(effort) => epochs::optimal(job, effort, sections, writer)?,
+    }
+    Ok(Some(writer.finish()))
+}
+
+/// The most memory that choosing and writing the tokens of `len` bytes takes, beside the text, its
+/// code and the model.
+pub fn memory(settings: &Settings, len: usize) -> u64 {
+    let len = len + 2 * PAD;
+    // Three lists hold an epoch's factors, and a factor is seldom shorter than two bytes with its run.
+    let factors = 3 * size_of::<Factor>() * len.min(EPOCH_LEN) / 2;
+    // A stretch's steps, and the words made of them.
+    let steps = 2 * 12 * len.min(STRETCH_LEN);
+    let section_len = settings
+        .section_len
+        .map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN)));
+    let parser = match settings.effort {
+        None => Lazy::memory(settings, len),
+        Some(_) => Lanes::memory(settings, len, section_len),
+    };
+    (factors + steps) as u64
+        + parser
+        + settings
+            .section_len
+            .map_or(0, |_| Section::memory(section_len))
+}

@@ -1,0 +1,75 @@
+//! Codes tokens into one stream, under the strong model.
+
+use std::ops::Range;
+
+use super::writer::TokenCoder;
+use crate::codec::model::{Situation, Strong};
+use crate::codec::symbol::RansWriter;
+use crate::codec::token::Factor;
+use crate::machine::{Isa, OutOfMemory};
+
+/// The stream with its model.
+pub struct StrongCoder {
+    model: Strong,
+    code: RansWriter,
+}
+
+impl StrongCoder {
+    /// A coder at the start of a block of `len` bytes.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            model: Strong::new(len)?,
+            code: RansWriter::default(),
+        })
+    }
+}
+
+impl TokenCoder for StrongCoder {
+    #[inline(always)]
+    fn run(&mut self, _: impl Isa, _: Range<usize>) {}
+
+    #[inline(always)]
+    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Range<usize>, distance: u32, _: bool) {
+        for position in part {
+            self.model.literal(
+                isa,
+                &mut self.code,
+                Situation {
+                    text,
+                    position,
+                    distance,
+                },
+                Some(text[position]),
+            );
+        }
+    }
+
+    #[inline(always)]
+    fn factor(&mut self, isa: impl Isa, text: &[u8], factor: &Factor, distance: u32) {
+        let at = Situation {
+            text,
+            position: factor.start as usize,
+            distance,
+        };
+        self.model.literal(isa, &mut self.code, at, None);
+        self.model.name(isa, &mut self.code, at, factor.name);
+        self.model.len(
+            isa,
+            &mut self.code,
+            Situation {
+                distance: factor.distance,
+                ..at
+            },
+            factor.len,
+        );
+    }
+
+    #[inline(always)]
+    fn spent(&self) -> u64 {
+        self.code.spent()
+    }
+
+    fn finish(&mut self, stored: &mut Vec<u8>) {
+        stored.extend(self.code.finish());
+    }
+}

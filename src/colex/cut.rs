@@ -1,0 +1,116 @@
+//! The co-lex order cut short: the paper's hash-only proposal, and close kin of ROLZ.
+//!
+//! Marked prefixes that end alike form a *group*, in the order of their positions, and an offset
+//! never leaves its group. So marking is an append, and neither side needs a sort or a tree. That
+//! makes it the order for recent marks. It is the wrong one where long contexts foretell much more
+//! than short ones, as in the old marks of prose.
+
+use crate::machine::{OutOfMemory, Table};
+
+/// An offset reaches this many marks back. Sixteen times as many save 1% at level 3, and take a
+/// third longer to unpack.
+const REACH: usize = 1 << 12;
+
+/// A prefix's group is its last byte. Two bytes name sources in fewer bits, but fewer of them, and gain nothing.
+#[inline(always)]
+fn group(text: &[u8], prefix: usize) -> usize {
+    usize::from(text[prefix - 1])
+}
+
+/// Whether an offset from one prefix can name the other.
+#[inline(always)]
+pub fn same_group(text: &[u8], a: usize, b: usize) -> bool {
+    group(text, a) == group(text, b)
+}
+
+/// The encoder's side, which only counts each group. A mark's *index* is its place in its group.
+#[derive(Clone)]
+pub struct CutCounts([u32; 256]);
+
+impl CutCounts {
+    /// An order with no marks.
+    pub const EMPTY: Self = Self([0; _]);
+
+    /// Marks `prefix`, and returns its index.
+    #[inline(always)]
+    pub fn mark(&mut self, text: &[u8], prefix: usize) -> u32 {
+        let size = &mut self.0[group(text, prefix)];
+        *size += 1;
+        *size - 1
+    }
+
+    /// How many marks an offset from `prefix` skips to the one of its group with `index`, if it reaches that.
+    #[inline(always)]
+    pub fn skip(&self, text: &[u8], prefix: usize, index: u32) -> Option<u32> {
+        let skip = self.0[group(text, prefix)].wrapping_sub(index + 1);
+        (skip < REACH as u32).then_some(skip)
+    }
+}
+
+/// The decoder's side: a ring of positions for each group.
+pub struct CutLists {
+    counts: CutCounts,
+    rings: Table<[[u32; REACH]; 256]>,
+}
+
+impl CutLists {
+    /// The memory that the lists take.
+    pub const MEMORY: u64 = 4 * 256 * REACH as u64;
+
+    /// An order with no marks.
+    pub fn new() -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            counts: CutCounts::EMPTY,
+            rings: Table::zeroed(1)?,
+        })
+    }
+
+    /// Marks `prefix`.
+    #[inline(always)]
+    pub fn mark(&mut self, text: &[u8], prefix: usize) {
+        let index = self.counts.mark(text, prefix);
+        self.rings[0][group(text, prefix)][index as usize % REACH] = prefix as u32;
+    }
+
+    /// The source that `skip` names from `prefix`, or 0 if there is none.
+    #[inline(always)]
+    pub fn source(&self, text: &[u8], prefix: usize, skip: u32) -> u32 {
+        let group = group(text, prefix);
+        let index = self.counts.0[group].wrapping_add(!skip);
+        self.rings[0][group][index as usize % REACH] * u32::from(skip < REACH as u32)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Random;
+
+    #[test]
+    fn both_sides_match_a_list_for_each_last_byte() {
+        let mut random = Random(1);
+        let text = random.letters(8 * REACH, b"\0\0\0\0\0a\xff");
+        let (mut encoder, mut decoder) = (CutCounts::EMPTY, CutLists::new().unwrap());
+        let mut plain = vec![Vec::new(); 256];
+        for prefix in 1..text.len() {
+            let list = &mut plain[usize::from(text[prefix - 1])];
+            let skip = random.below(list.len() + 2);
+            let source = list.iter().rev().take(REACH).nth(skip).copied();
+            assert_eq!(
+                decoder.source(&text, prefix, skip as u32),
+                source.unwrap_or(0)
+            );
+            if let Some(index) = list.len().checked_sub(skip + 1) {
+                assert_eq!(
+                    encoder.skip(&text, prefix, index as u32),
+                    source.map(|_| skip as u32)
+                );
+            }
+            if random.below(3) > 0 {
+                assert_eq!(encoder.mark(&text, prefix) as usize, list.len());
+                decoder.mark(&text, prefix);
+                list.push(prefix as u32);
+            }
+        }
+    }
+}

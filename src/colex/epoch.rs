@@ -1,0 +1,89 @@
+//! When the frozen order changes. That depends on the position alone.
+//!
+//! A text is cut into *sections*, each with an order of its own, and a section into *epochs*. Within
+//! an epoch the order is frozen: it holds the section's marks up to the start of the epoch before.
+//! So many cores can parse one epoch, and a decoder can merge the last one's marks on the side.
+
+use std::ops::Range;
+
+use super::offset::PAD;
+
+/// The length of most epochs. Less names more sources in the order, and merges more often.
+pub const EPOCH_LEN: usize = 256 << 10;
+
+/// The length of a section's first epoch. Each next one doubles what there is.
+const FIRST_LEN: usize = 8 << 10;
+
+/// Positions in which the order does not change.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Epoch {
+    /// They may reach past the end of the text.
+    pub range: Range<usize>,
+    /// Whether it starts a section.
+    pub is_first: bool,
+}
+
+/// A text's sections.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Sections {
+    len: usize,
+}
+
+impl Sections {
+    /// The most [`units`](Self::units).
+    pub const MAX_UNITS: usize = 4096;
+
+    /// Sections of `units` times [`EPOCH_LEN`], if that is allowed.
+    pub fn of_units(units: u64) -> Option<Self> {
+        (1..=Self::MAX_UNITS as u64).contains(&units).then(|| Self {
+            len: units as usize * EPOCH_LEN,
+        })
+    }
+
+    /// The fewest sections of about `most` bytes or less that hold `len`, all about as long.
+    pub fn even(len: usize, most: usize) -> Self {
+        let count = len.div_ceil(most).max(1);
+        Self {
+            len: len.div_ceil(count).max(1).next_multiple_of(EPOCH_LEN),
+        }
+    }
+
+    /// The length of a section, in multiples of [`EPOCH_LEN`].
+    pub fn units(self) -> usize {
+        self.len / EPOCH_LEN
+    }
+
+    /// The sections of a text that ends at position `end`.
+    pub fn up_to(self, end: usize) -> impl Iterator<Item = Range<usize>> {
+        (PAD..end)
+            .step_by(self.len)
+            .map(move |start| start..end.min(start + self.len))
+    }
+
+    /// The epoch that starts at `start`.
+    pub fn epoch_at(self, start: usize) -> Epoch {
+        let age = (start - PAD) % self.len;
+        Epoch {
+            range: start..start + age.clamp(FIRST_LEN, EPOCH_LEN),
+            is_first: age == 0,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn epochs_double_and_start_anew_in_each_section() {
+        let sections = Sections::of_units(4).unwrap();
+        let epochs = std::iter::successors(Some(sections.epoch_at(PAD)), |epoch| {
+            Some(sections.epoch_at(epoch.range.end))
+        });
+        let lens: Vec<_> = epochs
+            .take(11)
+            .map(|epoch| epoch.range.len() >> 10)
+            .collect();
+        assert_eq!(lens, [8, 8, 16, 32, 64, 128, 256, 256, 256, 8, 8]);
+    }
+}

@@ -1,0 +1,213 @@
+//! The decoder's frozen order: a flat, sorted array of the marked prefixes.
+//!
+//! A decoder has no suffix array, and a tree that takes each mark at once makes every token wait for
+//! the last. Here a prefix is its last eight bytes as one integer, and equal ones stand by position,
+//! so no step reads the text. A lookup descends levels that sample every 16th key, and writes
+//! nothing. An epoch's marks are sorted and merged in one pass, into a second array.
+
+use super::offset::{Offset, key};
+use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch};
+
+/// The most marks in an order. It ignores later ones, which bounds the cost of a merge.
+pub const MAX_MARKS: usize = 3 << 20;
+
+/// Stands after the last key.
+const NO_KEY: i64 = i64::MAX;
+
+/// A marked prefix on its way into the order.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Entry {
+    key: i64,
+    prefix: u32,
+}
+
+impl Entry {
+    /// The entry of a prefix.
+    #[inline(always)]
+    pub fn of(text: &[u8], prefix: u32) -> Self {
+        Self {
+            key: key(text, prefix as usize),
+            prefix,
+        }
+    }
+}
+
+/// Marked prefixes in co-lex order.
+pub struct FrozenOrder {
+    keys: Table<i64>,
+    prefixes: Table<u32>,
+    /// The last key of each node of the level below, the lowest level first.
+    levels: Vec<Vec<i64>>,
+    len: usize,
+}
+
+impl FrozenOrder {
+    /// An empty order for a text of `len` bytes.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        let room = len.min(MAX_MARKS) + 2 * KEYS;
+        let mut order = Self {
+            keys: Table::zeroed(room)?,
+            prefixes: Table::zeroed(room)?,
+            levels: Vec::new(),
+            len: 0,
+        };
+        order.clear();
+        Ok(order)
+    }
+
+    /// The most memory that an order for a text of `len` bytes takes.
+    pub fn memory(len: usize) -> u64 {
+        13 * len.min(MAX_MARKS) as u64
+    }
+
+    /// Forgets all marks.
+    pub fn clear(&mut self) {
+        self.len = 0;
+        self.index();
+    }
+
+    /// Becomes `old` with `new`, whose prefixes ascend and are longer than those of `old`.
+    #[inline(always)]
+    pub fn merge(&mut self, isa: impl Isa, old: &Self, new: &mut Vec<Entry>) {
+        new.truncate(MAX_MARKS - old.len);
+        sort(new);
+        let (keys, prefixes) = (&mut self.keys[..], &mut self.prefixes[..]);
+        let (mut taken, mut added) = (0, 0);
+        // Each step copies a whole node and keeps what precedes the entry, so it has no branch.
+        while let Some(entry) = new.get(added) {
+            let node: &[i64; KEYS] = old.keys[taken..].first_chunk().expect("it is padded");
+            let at = taken + added;
+            keys[at..at + KEYS].copy_from_slice(node);
+            prefixes[at..at + KEYS].copy_from_slice(&old.prefixes[taken..taken + KEYS]);
+            let kept = isa.search(node, entry.key).min(old.len - taken);
+            (keys[at + kept], prefixes[at + kept]) = (entry.key, entry.prefix);
+            taken += kept;
+            added += usize::from(kept < KEYS);
+        }
+        self.len = old.len + added;
+        keys[taken + added..self.len].copy_from_slice(&old.keys[taken..old.len]);
+        prefixes[taken + added..self.len].copy_from_slice(&old.prefixes[taken..old.len]);
+        self.index();
+    }
+
+    /// Pads the keys, and samples the levels above them.
+    fn index(&mut self) {
+        self.keys[self.len..][..KEYS].fill(NO_KEY);
+        let (mut len, mut height) = (self.len, 0);
+        while len >= KEYS {
+            self.levels
+                .resize(self.levels.len().max(height + 1), Vec::new());
+            let (lower, upper) = self.levels.split_at_mut(height);
+            let below = lower.last().map_or(&self.keys[..], |level| level);
+            upper[0].clear();
+            upper[0].extend(below[..len].chunks_exact(KEYS).map(|node| node[KEYS - 1]));
+            upper[0].extend([NO_KEY; KEYS]);
+            (len, height) = (len / KEYS, height + 1);
+        }
+        self.levels.truncate(height);
+    }
+
+    /// The source that `offset` names from `prefix`, or 0 if there is none.
+    #[inline(always)]
+    pub fn source(&self, isa: impl Isa, text: &[u8], prefix: usize, offset: Offset) -> u32 {
+        let key = key(text, prefix);
+        let mut gap = self.len;
+        if key != NO_KEY {
+            gap = 0;
+            for level in self.levels.iter().rev() {
+                let node = level[gap..].first_chunk().expect("it is padded");
+                gap = (gap + isa.search(node, key)) * KEYS;
+            }
+            prefetch(&self.prefixes, offset.rank_from(gap));
+            prefetch(&self.prefixes, offset.rank_from(gap + KEYS - 1));
+            gap += isa.search(self.keys[gap..].first_chunk().expect("it is padded"), key);
+        }
+        let prefixes = &self.prefixes[..self.len];
+        prefixes.get(offset.rank_from(gap)).copied().unwrap_or(0)
+    }
+}
+
+/// Sorts by key, and keeps the order of equal ones: a radix sort from the lowest byte up.
+fn sort(entries: &mut Vec<Entry>) {
+    let digit =
+        |entry: &Entry, place: usize| usize::from(((entry.key ^ i64::MIN) >> (8 * place)) as u8);
+    let mut starts = [[0u32; 256]; 8];
+    for entry in entries.iter() {
+        for (place, counts) in starts.iter_mut().enumerate() {
+            counts[digit(entry, place)] += 1;
+        }
+    }
+    let mut sorted = vec![Entry::default(); entries.len()];
+    for (place, starts) in starts.iter_mut().enumerate() {
+        let mut total = 0;
+        for start in starts.iter_mut() {
+            total += std::mem::replace(start, total);
+        }
+        for entry in entries.iter() {
+            let start = &mut starts[digit(entry, place)];
+            sorted[*start as usize] = *entry;
+            *start += 1;
+        }
+        std::mem::swap(entries, &mut sorted);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::colex::PAD;
+    use crate::machine::{Portable, with_best_isa};
+    use crate::testing::{Random, padded, seeded};
+    use proptest::prelude::*;
+
+    fn check(isa: impl Isa, mut random: Random, len: usize, alphabet: &[u8]) {
+        let text = padded(&random.repetitive(len, alphabet));
+        let context =
+            |prefix: u32| Vec::from_iter(text[prefix as usize - 8..prefix as usize].iter().rev());
+        let [mut order, mut spare] = [(); 2].map(|()| FrozenOrder::new(len).unwrap());
+        let mut plain = Vec::new();
+        for epoch in Vec::from_iter(PAD as u32..(PAD + len) as u32)
+            .chunks(1 + random.below(len))
+            .take(9)
+        {
+            let marks: Vec<u32> = epoch
+                .iter()
+                .copied()
+                .filter(|_| random.below(3) > 0)
+                .collect();
+            spare.merge(
+                isa,
+                &order,
+                &mut marks.iter().map(|&mark| Entry::of(&text, mark)).collect(),
+            );
+            std::mem::swap(&mut order, &mut spare);
+            plain.extend(marks);
+            plain.sort_by_cached_key(|&mark| context(mark));
+            for _ in 0..40 {
+                let (prefix, rank) = (PAD + random.below(len), random.below(plain.len() + 2));
+                let gap = plain.partition_point(|&mark| context(mark) <= context(prefix as u32));
+                let offset = Offset::between(gap as u32, rank as u32);
+                assert_eq!(
+                    order.source(isa, &text, prefix, offset),
+                    plain.get(rank).copied().unwrap_or(0)
+                );
+                let before_the_first = Offset {
+                    after: false,
+                    skip: gap as u32,
+                };
+                assert_eq!(order.source(isa, &text, prefix, before_the_first), 0);
+            }
+        }
+    }
+
+    proptest! {
+        #![proptest_config(seeded(40))]
+
+        #[test]
+        fn resolves_like_a_sorted_vector(seed: u64, len in 1..8000usize, sigma in 1..=4usize) {
+            let alphabet = &[255, 0, b'a', 128][..sigma];
+            check(Portable, Random(seed), len, alphabet);
+            with_best_isa!(isa => check(isa, Random(seed), len, alphabet));
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! The encoder's marks by position, which turn a source found by distance into one with an offset.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::bwt::Row;
+use crate::machine::{OutOfMemory, Table, prefetch};
+
+/// What the two orders know a marked prefix by.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C)]
+pub struct Mark {
+    /// Its row in the section's BWT, if there is one.
+    pub row: Row,
+    /// Its index in the cut order.
+    pub index: u32,
+}
+
+/// Which of 32 positions are marked, and how many marks were made before the first of them.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Word {
+    bits: u32,
+    before: u32,
+}
+
+/// The marks of a range of positions. Past its capacity it keeps only their positions, and real parses seldom get there.
+pub struct Marks {
+    start: usize,
+    words: Table<Word>,
+    marks: Table<Mark>,
+    count: usize,
+}
+
+impl Marks {
+    /// Room for `len` positions.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            start: 0,
+            words: Table::zeroed(len / 32 + 1)?,
+            marks: Table::zeroed(Self::capacity(len))?,
+            count: 0,
+        })
+    }
+
+    fn capacity(len: usize) -> usize {
+        len / 4 + 4096
+    }
+
+    /// The memory that [`new`](Self::new) takes.
+    pub fn memory(len: usize) -> u64 {
+        (len / 32 * size_of::<Word>() + Self::capacity(len) * size_of::<Mark>()) as u64
+    }
+
+    /// Forgets all marks, and covers the positions from `start` on.
+    pub fn restart(&mut self, start: usize) {
+        if self.count > 0 {
+            self.words.fill(Word::zeroed());
+        }
+        (self.start, self.count) = (start, 0);
+    }
+
+    /// Adds `prefix`, which is longer than any before it.
+    #[inline(always)]
+    pub fn push(&mut self, prefix: usize, mark: Mark) {
+        let at = prefix - self.start;
+        let word = &mut self.words[at / 32];
+        word.before = self.count as u32 - word.bits.count_ones();
+        word.bits |= 1 << (at % 32);
+        if let Some(slot) = self.marks.get_mut(self.count) {
+            *slot = mark;
+        }
+        self.count += 1;
+    }
+
+    /// Asks for a new row for each marked prefix, in their order.
+    pub fn relabel(&mut self, mut row_of: impl FnMut(usize) -> Row) {
+        let mut marks = self.marks.iter_mut();
+        for (first, word) in (self.start..).step_by(32).zip(self.words.iter()) {
+            let mut bits = word.bits;
+            while bits != 0 {
+                let row = row_of(first + bits.trailing_zeros() as usize);
+                if let Some(mark) = marks.next() {
+                    mark.row = row;
+                }
+                bits &= bits - 1;
+            }
+        }
+    }
+
+    /// Where the first mark from `prefix` on is kept, and whether it is `prefix`.
+    #[inline(always)]
+    fn locate(&self, prefix: usize) -> (usize, bool) {
+        let at = prefix.wrapping_sub(self.start);
+        let Some(word) = self.words.get(at / 32) else {
+            return (0, false);
+        };
+        let earlier = (word.bits & ((1 << (at % 32)) - 1)).count_ones();
+        (
+            (word.before + earlier) as usize,
+            word.bits >> (at % 32) & 1 == 1,
+        )
+    }
+
+    /// The mark of any prefix, if it has one.
+    #[inline(always)]
+    pub fn get(&self, prefix: usize) -> Option<Mark> {
+        let (slot, is_marked) = self.locate(prefix);
+        self.marks.get(slot).filter(|_| is_marked).copied()
+    }
+
+    /// Starts loading which positions from `prefix` on are marked.
+    #[inline(always)]
+    pub fn prefetch_positions(&self, prefix: usize) {
+        prefetch(&self.words, prefix.wrapping_sub(self.start) / 32);
+    }
+
+    /// Starts loading the first marks from `prefix` on.
+    #[inline(always)]
+    pub fn prefetch_marks(&self, prefix: usize) {
+        prefetch(&self.marks, self.locate(prefix).0);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::seeded;
+    use proptest::prelude::*;
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn finds_what_a_map_finds(rounds in prop::array::uniform2(prop::collection::btree_set(100..400usize, 0..200))) {
+            let mut marks = Marks::new(300).unwrap();
+            let mark = |prefix: usize| Mark { row: Row(prefix as u32), index: !prefix as u32 };
+            for prefixes in rounds {
+                marks.restart(100);
+                prefixes.iter().for_each(|&prefix| marks.push(prefix, mark(prefix)));
+                for prefix in 0..500 {
+                    prop_assert_eq!(marks.get(prefix), prefixes.get(&prefix).copied().map(mark));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,42 @@
+//! What encoder and decoder must agree on: how prefixes compare, and what an offset means.
+
+use crate::machine::{DEPTH, word};
+
+/// The zero bytes before and after a block's text, so that no comparison needs a special case.
+/// Positions count from the first of them.
+pub const PAD: usize = DEPTH;
+
+/// The last bytes of a prefix that its [`key`] holds.
+pub const KEY_LEN: usize = 8;
+
+/// A number that orders prefixes co-lexicographically, as far as their last eight bytes tell.
+#[inline(always)]
+pub fn key(text: &[u8], prefix: usize) -> i64 {
+    word(text, prefix - KEY_LEN) as i64 ^ i64::MIN
+}
+
+/// Names a marked prefix from the gap where the current prefix falls.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Offset {
+    /// Whether the source comes later in the order than the gap.
+    pub after: bool,
+    /// The marked prefixes between the gap and the source.
+    pub skip: u32,
+}
+
+impl Offset {
+    /// The offset from a gap to the prefix with this rank.
+    #[inline(always)]
+    pub fn between(gap: u32, rank: u32) -> Self {
+        let after = rank >= gap;
+        let skip = if after { rank - gap } else { gap - 1 - rank };
+        Self { after, skip }
+    }
+
+    /// The rank that it names from `gap`. Past the start of the order that is huge.
+    #[inline(always)]
+    pub fn rank_from(self, gap: usize) -> usize {
+        let skip = self.skip as usize;
+        gap.wrapping_add(if self.after { skip } else { !skip })
+    }
+}

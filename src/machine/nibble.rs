@@ -1,0 +1,242 @@
+//! Arithmetic on the distribution of a symbol of 16 values, one lane for each.
+//!
+//! These operations decide bytes of the format. The portable forms here define them.
+//!
+//! | a vector of | lane 0 | lane `i` from 1 |
+//! |---|---|---|
+//! | bounds | 0 | the first of the 2^15 slots that symbol `i` owns |
+//! | sums | how fast it adapts | the chance of a symbol below `i`, out of [`TOP`] |
+//! | odds | how often it has learnt | the log-odds of going left at node `i`, in 2048ths of a bit |
+//! | chances | | the chance of that, out of 2^16, unsigned |
+//!
+//! The nodes are those of a binary tree: node 1 decides the symbol's top bit, and node `i` has the
+//! children `2i`, on the left, and `2i + 1`.
+
+use std::array::from_fn;
+
+use bytemuck::{Pod, Zeroable};
+
+/// Certainty. It leaves one slot over for each symbol, so that all can be coded.
+pub const TOP: i16 = i16::MAX - 15;
+
+/// Sixteen lanes.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
+#[repr(C, align(32))]
+pub struct Vector(pub [i16; 16]);
+
+pub(super) const SYMBOLS: Vector = Vector([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15]);
+
+/// For each symbol, the mask of the lanes after it.
+pub(super) static AFTER: [Vector; 16] = {
+    let (mut masks, mut at) = ([Vector([0; 16]); 16], 0);
+    while at < 256 {
+        masks[at / 16].0[at % 16] = -((at % 16 > at / 16) as i16);
+        at += 1;
+    }
+    masks
+};
+
+/// For each symbol: the nodes where it goes left, as certainty, and the mask of all its nodes.
+pub(super) static PATHS: [[Vector; 2]; 16] = {
+    let (mut paths, mut at) = ([[Vector([0; 16]); 2]; 16], 0);
+    while at < 64 {
+        let (symbol, child) = (at / 4, (16 + at / 4) >> (at % 4));
+        paths[symbol][0].0[child / 2] = (child % 2 == 0) as i16 * i16::MAX;
+        paths[symbol][1].0[child / 2] = -1;
+        at += 1;
+    }
+    paths
+};
+
+/// How far the chance lies above one half at log-odds of 0 to 15 bits, and how much it rises from there.
+pub(super) const LEANS: [u16; 16] = {
+    let (mut leans, mut bits) = ([0; 16], 0);
+    while bits < 16 {
+        leans[bits] = (32_768 - 65_536 / ((1 << bits) + 1)) as u16;
+        bits += 1;
+    }
+    leans
+};
+pub(super) const SLOPES: [u16; 16] = {
+    let (mut slopes, mut bits) = ([0; 16], 0);
+    while bits < 15 {
+        slopes[bits] = LEANS[bits + 1] - LEANS[bits];
+        bits += 1;
+    }
+    slopes
+};
+
+/// The operations on distributions.
+pub trait Nibbles: Copy {
+    /// The symbol that owns `slot`.
+    fn locate(self, bounds: Vector, slot: u16) -> usize;
+
+    /// The bounds for the mean of two vectors of sums.
+    fn blend(self, a: Vector, b: Vector) -> Vector;
+
+    /// Moves sums towards `symbol`. Their rate falls as one over their age, towards `least_rate`.
+    fn adapt(self, sums: Vector, symbol: usize, least_rate: i16) -> Vector;
+
+    /// Adds odds, without overflow.
+    fn add(self, a: Vector, b: Vector) -> Vector;
+
+    /// The chances for these odds.
+    fn squash(self, odds: Vector) -> Vector;
+
+    /// The bounds for these chances.
+    fn accumulate(self, chances: Vector) -> Vector;
+
+    /// By how much the chances fell short at the nodes of `symbol`, out of 2^15.
+    fn errors(self, chances: Vector, symbol: usize) -> Vector;
+
+    /// Moves odds by `errors`, where a whole error counts as `rate`.
+    fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector;
+}
+
+/// Plain Rust, for every processor.
+#[derive(Debug, Clone, Copy)]
+pub struct Portable;
+
+/// `a * b / 2^15`, rounded.
+#[inline(always)]
+fn scale(a: i16, b: i16) -> i16 {
+    ((i32::from(a) * i32::from(b) + (1 << 14)) >> 15) as i16
+}
+
+/// `a * b / 2^16`, rounded down.
+#[inline(always)]
+fn times(a: u16, b: u16) -> u16 {
+    ((u32::from(a) * u32::from(b)) >> 16) as u16
+}
+
+impl Nibbles for Portable {
+    #[inline(always)]
+    fn locate(self, bounds: Vector, slot: u16) -> usize {
+        let reached = bounds
+            .0
+            .iter()
+            .map(|&bound| u16::from(bound <= slot as i16));
+        usize::from(reached.sum::<u16>()).wrapping_sub(1) % 16
+    }
+
+    #[inline(always)]
+    fn blend(self, a: Vector, b: Vector) -> Vector {
+        let mean = |lane: usize| (a.0[lane] as u16 + b.0[lane] as u16).div_ceil(2) as i16;
+        Vector(from_fn(|lane| {
+            mean(lane).wrapping_add(lane as i16) & AFTER[0].0[lane]
+        }))
+    }
+
+    #[inline(always)]
+    fn adapt(self, sums: Vector, symbol: usize, least_rate: i16) -> Vector {
+        let mut target = AFTER[symbol % 16].0.map(|mask| mask & TOP);
+        target[0] = least_rate;
+        Vector(from_fn(|lane| {
+            sums.0[lane] + scale(target[lane] - sums.0[lane], sums.0[0])
+        }))
+    }
+
+    #[inline(always)]
+    fn add(self, a: Vector, b: Vector) -> Vector {
+        Vector(from_fn(|lane| a.0[lane].saturating_add(b.0[lane])))
+    }
+
+    #[inline(always)]
+    fn squash(self, odds: Vector) -> Vector {
+        Vector(odds.0.map(|odds| {
+            let size = odds.saturating_abs() as u16;
+            let bits = usize::from(size >> 11) % 16;
+            let lean = LEANS[bits] + times(SLOPES[bits], size << 5);
+            (lean as i16 * odds.signum()) ^ i16::MIN
+        }))
+    }
+
+    #[inline(always)]
+    fn accumulate(self, chances: Vector) -> Vector {
+        Vector(from_fn(|symbol| {
+            let mut below = 0;
+            for child in [0, 1, 2, 3].map(|up| (16 + symbol) >> up) {
+                let left = chances.0[child / 2] as u16;
+                below = match child % 2 {
+                    0 => times(left, below),
+                    _ => left + times(!left, below),
+                };
+            }
+            times(below, TOP as u16) as i16 + symbol as i16
+        }))
+    }
+
+    #[inline(always)]
+    fn errors(self, chances: Vector, symbol: usize) -> Vector {
+        let [targets, path] = &PATHS[symbol % 16];
+        let error = |node: usize| targets.0[node] - (chances.0[node] as u16 >> 1) as i16;
+        Vector(from_fn(|node| error(node) & path.0[node]))
+    }
+
+    #[inline(always)]
+    fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector {
+        let mut steps = errors.0.map(|error| scale(error, rate));
+        steps[0] = 1;
+        self.add(odds, Vector(steps))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::machine::with_best_isa;
+    use crate::testing::seeded;
+    use proptest::prelude::*;
+
+    fn vectors() -> impl Strategy<Value = Vector> {
+        let lane = prop_oneof![any::<i16>(), -4000..4000i16, Just(i16::MIN), Just(i16::MAX)];
+        prop::array::uniform16(lane).prop_map(Vector)
+    }
+
+    fn gives_every_symbol_a_slot(bounds: Vector) -> bool {
+        bounds.0[0] == 0 && bounds.0.is_sorted_by(|a, b| a < b)
+    }
+
+    proptest! {
+        #![proptest_config(seeded(500))]
+
+        #[test]
+        fn odds_give_the_same_sound_bounds_on_every_instruction_set(
+            a in vectors(), b in vectors(), symbol in 0..16usize, rate in 0..=i16::MAX, slot in 0..1u16 << 15,
+        ) {
+            fn run(isa: impl Nibbles, a: Vector, b: Vector, symbol: usize, rate: i16, slot: u16) -> (Vector, Vector, usize) {
+                let chances = isa.squash(isa.add(a, b));
+                let bounds = isa.accumulate(chances);
+                (bounds, isa.learn(a, isa.errors(chances, symbol), rate), isa.locate(bounds, slot))
+            }
+            let plain @ (bounds, _, found) = run(Portable, a, b, symbol, rate, slot);
+            prop_assert_eq!(with_best_isa!(isa => run(isa, a, b, symbol, rate, slot)), plain);
+            prop_assert!(gives_every_symbol_a_slot(bounds), "{:?}", bounds);
+            prop_assert_eq!(Some(found), bounds.0.iter().rposition(|&bound| bound <= slot as i16));
+        }
+
+        #[test]
+        fn sums_give_the_same_sound_bounds_on_every_instruction_set(
+            runs in prop::collection::vec((0..16usize, 1..200usize), 1..9), first in 1..=i16::MAX, least in 1..4000i16,
+        ) {
+            let mut sums = Vector(from_fn(|lane| if lane == 0 { first } else { lane as i16 * (TOP / 16) }));
+            for symbol in runs.into_iter().flat_map(|(symbol, len)| std::iter::repeat_n(symbol, len)) {
+                let next = Portable.adapt(sums, symbol, least);
+                prop_assert_eq!(with_best_isa!(isa => isa.adapt(sums, symbol, least)), next);
+                let bounds = Portable.blend(sums, next);
+                prop_assert_eq!(with_best_isa!(isa => isa.blend(sums, next)), bounds);
+                prop_assert!(gives_every_symbol_a_slot(bounds), "{:?}", bounds);
+                sums = next;
+            }
+        }
+    }
+
+    #[test]
+    fn squash_follows_the_logistic_function() {
+        for odds in (i16::MIN..i16::MAX).step_by(37) {
+            let exact = 65_536.0 / (1.0 + (-f64::from(odds) / 2048.0).exp2());
+            let chance = Portable.squash(Vector([odds; 16])).0[1] as u16;
+            assert!((f64::from(chance) - exact).abs() < 400.0, "{odds}");
+        }
+    }
+}
