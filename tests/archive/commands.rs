@@ -38,7 +38,7 @@ fn pack_and_info_give_their_figures_as_json() {
     let holz = packed["tokens"]["holz"]["count"].as_u64().unwrap();
     assert!(holz > 0 && packed["seconds"].is_f64());
     assert_eq!(
-        ["lsh", "neighbour"]
+        ["lsh", "neighbour", "hash"]
             .map(|key| packed["holz_sources"][key].as_u64().unwrap())
             .iter()
             .sum::<u64>(),
