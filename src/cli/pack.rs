@@ -305,22 +305,22 @@ fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Val
     })
 }
 
-/// The flags `-1` to `-9`, of which the last counts.
+/// The flags `-0` to `-9`, of which the last counts.
 #[derive(Debug)]
 struct LevelArgs(Level);
 
-const LEVELS: [&str; 9] = ["1", "2", "3", "4", "5", "6", "7", "8", "9"];
+const LEVELS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
 
 impl clap::Args for LevelArgs {
     fn augment_args(command: Command) -> Command {
-        command.args(('1'..).zip(LEVELS).map(|(digit, id)| {
+        command.args(('0'..).zip(LEVELS).map(|(digit, id)| {
             let flag = Arg::new(id)
                 .short(digit)
                 .action(ArgAction::SetTrue)
                 .overrides_with_all(LEVELS);
             match digit {
-                '1' => flag.help(format!(
-                    "The quickest level; -2 to -8 lie between [default: -{}]",
+                '0' => flag.help(format!(
+                    "The quickest level; -1 to -8 lie between [default: -{}]",
                     Level::DEFAULT.number()
                 )),
                 '9' => flag.help("The smallest level"),
@@ -336,7 +336,7 @@ impl clap::Args for LevelArgs {
 
 impl clap::FromArgMatches for LevelArgs {
     fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let given = (1..).zip(LEVELS).find(|(_, id)| matches.get_flag(id));
+        let given = (0..).zip(LEVELS).find(|(_, id)| matches.get_flag(id));
         Ok(Self(
             given
                 .and_then(|(number, _)| Level::new(number))

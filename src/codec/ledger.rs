@@ -46,6 +46,12 @@ impl Ledger {
         self.bits[self.ends.partition_point(|&end| end <= position)] += bits;
     }
 
+    /// Where the part that holds `position` ends, or the text if none does.
+    pub fn end_of_part_at(&self, position: usize) -> usize {
+        let part = self.ends.partition_point(|&end| end <= position);
+        self.ends.get(part).copied().unwrap_or(position)
+    }
+
     /// The bits of the parts that are finished.
     pub fn finished(&self) -> &[u64] {
         &self.bits[..self.part]

@@ -5,7 +5,7 @@ use super::method::Method;
 use super::settings::{Effort, Probe, Search, Settings};
 use crate::colex::Shape;
 
-/// How hard to compress, from 1 (quickest) to 9 (smallest).
+/// How hard to compress, from 0 (quickest) to 9 (smallest).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Level(u8);
 
@@ -13,10 +13,10 @@ impl Level {
     /// The level used unless another is asked for.
     pub const DEFAULT: Self = Self(5);
 
-    /// The level with this number, if it is 1 to 9.
+    /// The level with this number, if it is 0 to 9.
     pub const fn new(number: u8) -> Option<Self> {
         match number {
-            1..=9 => Some(Self(number)),
+            0..=9 => Some(Self(number)),
             _ => None,
         }
     }
@@ -59,7 +59,7 @@ pub struct Recipe {
 impl Recipe {
     /// The recipe of a level.
     pub fn of(level: Level) -> &'static Self {
-        &LEVELS[usize::from(level.0) - 1]
+        &LEVELS[usize::from(level.0)]
     }
 
     /// This recipe, and all those below it.
@@ -215,7 +215,12 @@ const fn recipe(
     }
 }
 
-static LEVELS: [Recipe; 9] = [
+static LEVELS: [Recipe; 10] = [
+    // Its method has one search of its own, and reads no settings.
+    Recipe {
+        below: None,
+        ..recipe(&[Method::FAST], 32, LAZY, 0)
+    },
     Recipe {
         below: None,
         ..recipe(&[Method::CUT], 32, LAZY, 1)

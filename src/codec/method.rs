@@ -9,7 +9,7 @@ use super::model::{Blended, LiteralModel, Strong, Weighed};
 use super::read::{StreamReader, StrongReader};
 use super::settings::Settings;
 use super::text_reader::Opened;
-use super::{legacy, write};
+use super::{fast, legacy, write};
 use crate::machine::Cpu;
 
 /// How a method's stretches are decoded. Sizes are those of the block.
@@ -53,6 +53,14 @@ impl Method {
     .read_by(|_, _| Ok(Box::new(ColumnReader)), column::memory)
     .written_by(column::encode, |_, len| column::memory(len));
 
+    /// Factors by distance, under static Huffman codes.
+    pub const FAST: Self = Self::row(5, "fast")
+        .read_by(
+            |_, cpu| Ok(Box::new(fast::Reader::new(cpu))),
+            fast::Reader::memory,
+        )
+        .written_by(fast::encode, |_, _| fast::MEMORY);
+
     /// HOLZ in the cut order.
     pub const CUT: Self = Self::row(6, "cut")
         .read_by(
@@ -90,6 +98,7 @@ impl Method {
         Self::row(2, "exact").read_by(legacy::exact, legacy::exact_memory),
         Self::row(3, "mixed").read_by(legacy::mixed, legacy::mixed_memory),
         Self::BWT,
+        Self::FAST,
         Self::CUT,
         Self::FROZEN,
         Self::STRONG,

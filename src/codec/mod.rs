@@ -10,6 +10,7 @@ mod column;
 mod copy;
 mod decode;
 mod encode;
+mod fast;
 mod filter;
 mod job;
 mod layout;

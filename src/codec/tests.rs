@@ -75,7 +75,7 @@ fn blocks() -> impl Strategy<Value = (Vec<u8>, Vec<usize>)> {
 }
 
 fn levels() -> impl Strategy<Value = Level> {
-    (1..=9u8).prop_map(level)
+    (0..=9u8).prop_map(level)
 }
 
 fn level(number: u8) -> Level {
@@ -190,7 +190,7 @@ fn a_second_thread_changes_nothing_over_several_stretches() {
         (9, 150_000),
     ];
     let block = parts.map(|(kind, len)| sample(kind, len, random)).concat();
-    for level in [1, 3, 5, 9].map(level) {
+    for level in [0, 1, 3, 5, 9].map(level) {
         let mut watcher = Watcher {
             done: Vec::new(),
             patience: usize::MAX,
@@ -249,7 +249,7 @@ fn bits_are_charged_to_the_part_that_takes_them() {
         sample(1, 10_000, random),
         sample(2, 40_000, random),
     ];
-    for level in [1, 5, 9].map(level) {
+    for level in [0, 1, 5, 9].map(level) {
         let coded = encode(
             &parts.concat(),
             &[50_000, 60_000, 100_000],

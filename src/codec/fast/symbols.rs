@@ -1,0 +1,121 @@
+//! How a factor's numbers are split into symbols and extra bits.
+
+use std::hint::select_unpredictable;
+
+/// Some literals, and then a copy.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Factor {
+    pub run: u32,
+    pub len: u32,
+    pub distance: u32,
+}
+
+/// The shortest factor.
+pub const LEAST_LEN: u32 = 3;
+
+/// The bit of a head that tells of literals before the factor. The rest names its distance.
+pub const HAS_RUN: u8 = 128;
+
+/// Heads below this name a recent distance.
+pub const RECENT: u32 = 3;
+
+/// The number of slots: enough for any length in a stretch.
+pub const SLOTS: usize = 92;
+
+/// A symbol, and the `count` extra bits that go with it.
+#[derive(Debug, Clone, Copy)]
+pub struct Split {
+    pub symbol: u8,
+    pub extra: u64,
+    pub count: u32,
+}
+
+/// The slot of a number below 2^20: itself up to 31, and then its top three bits.
+#[inline(always)]
+pub fn split_number(number: u32) -> Split {
+    let count = select_unpredictable(number < 32, 0, (number | 4).ilog2() - 2);
+    let slot = select_unpredictable(number < 32, number, 4 * count + 16 + (number >> count));
+    Split {
+        symbol: slot as u8,
+        extra: u64::from(number & ((1 << count) - 1)),
+        count,
+    }
+}
+
+/// For each slot, its least number and how many extra bits are added to that.
+pub static NUMBERS: [(u32, u32); 256] = {
+    let (mut numbers, mut slot) = ([(0, 0); 256], 0);
+    while slot < SLOTS as u32 {
+        numbers[slot as usize] = match slot {
+            ..32 => (slot, 0),
+            _ => ((4 + slot % 4) << (slot / 4 - 5), slot / 4 - 5),
+        };
+        slot += 1;
+    }
+    numbers
+};
+
+/// The head of a new distance: its magnitude and its lowest two bits, which tell in aligned data.
+#[inline(always)]
+pub fn split_distance(distance: u32) -> Split {
+    let (high, low) = ((distance + 3) / 4, (distance + 3) % 4);
+    let count = (high | 1).ilog2();
+    Split {
+        symbol: (RECENT + 4 * count + low) as u8,
+        extra: u64::from(high ^ 1 << count),
+        count,
+    }
+}
+
+/// The number of heads without a run. They reach past any block.
+pub const HEADS: u32 = 119;
+
+/// For each head, its least distance and how many extra bits are added to that, four times over.
+/// A head that names nothing has a distance that no block allows.
+pub static DISTANCES: [(u32, u32); 128] = {
+    let (mut distances, mut head) = ([(u32::MAX, 0); 128], RECENT);
+    while head < HEADS {
+        let (count, low) = ((head - RECENT) / 4, (head - RECENT) % 4);
+        distances[head as usize] = ((4 << count) + low - 3, count);
+        head += 1;
+    }
+    distances
+};
+
+/// The latest distances, the newest first.
+#[derive(Debug, Clone, Copy)]
+pub struct Recent([u32; RECENT as usize]);
+
+impl Recent {
+    /// Those at the start of a batch.
+    pub const START: Self = Self([1, 2, 3]);
+
+    /// The first place that holds `distance`, or else [`RECENT`].
+    #[inline(always)]
+    pub fn place_of(self, distance: u32) -> u32 {
+        let [a, b, c] = self.0.map(|recent| u32::from(recent == distance));
+        (a | b << 1 | c << 2 | 8).trailing_zeros()
+    }
+
+    /// The distance in `place`, or `new` if there is no such place.
+    #[inline(always)]
+    pub fn get_or(self, place: u32, new: u32) -> u32 {
+        let [a, b, c] = self.0;
+        let (front, back) = (
+            select_unpredictable(place == 0, a, b),
+            select_unpredictable(place == 2, c, new),
+        );
+        select_unpredictable(place < 2, front, back)
+    }
+
+    /// Puts `distance` first. It leaves `place`, or else pushes out the oldest.
+    #[inline(always)]
+    pub fn promote(&mut self, place: u32, distance: u32) {
+        let [a, b, c] = self.0;
+        self.0 = [
+            distance,
+            select_unpredictable(place == 0, b, a),
+            select_unpredictable(place < 2, c, b),
+        ];
+    }
+}
