@@ -86,7 +86,7 @@ fn lsh(criterion: &mut Criterion) {
 fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
     let [mut order, mut spare] = [(); 2].map(|()| FrozenOrder::new(LEN).unwrap());
     for epoch in Vec::from_iter(marks()).chunks(EPOCH_LEN / STRIDE) {
-        let mut entries = epoch
+        let entries: Vec<_> = epoch
             .iter()
             .map(|&prefix| Entry::of(text, prefix as u32))
             .collect();
@@ -100,7 +100,7 @@ fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
                     };
                     black_box(order.source(isa, text, prefix, offset));
                 }
-                spare.merge(isa, &order, &mut entries);
+                spare.merge(isa, &order, &entries);
             },
         );
         std::mem::swap(&mut order, &mut spare);

@@ -11,8 +11,10 @@ use super::offset::PAD;
 /// The length of most epochs. Less names more sources in the order, and merges more often.
 pub const EPOCH_LEN: usize = 256 << 10;
 
-/// The length of a section's first epoch. Each next one doubles what there is.
-const FIRST_LEN: usize = 8 << 10;
+/// The length of a section's first epochs. It doubles with the section's age, so that each doubling
+/// of that takes so many `STEPS`.
+const FIRST_LEN: usize = 4 << 10;
+const STEPS: usize = 8;
 
 /// Positions in which the order does not change.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -64,7 +66,7 @@ impl Sections {
     pub fn epoch_at(self, start: usize) -> Epoch {
         let age = (start - PAD) % self.len;
         Epoch {
-            range: start..start + age.clamp(FIRST_LEN, EPOCH_LEN),
+            range: start..start + ((1 << age.max(1).ilog2()) / STEPS).clamp(FIRST_LEN, EPOCH_LEN),
             is_first: age == 0,
         }
     }
@@ -75,15 +77,31 @@ mod tests {
     use super::*;
 
     #[test]
-    fn epochs_double_and_start_anew_in_each_section() {
-        let sections = Sections::of_units(4).unwrap();
+    fn epochs_grow_and_start_anew_in_each_section() {
+        let sections = Sections::of_units(10).unwrap();
         let epochs = std::iter::successors(Some(sections.epoch_at(PAD)), |epoch| {
             Some(sections.epoch_at(epoch.range.end))
         });
         let lens: Vec<_> = epochs
-            .take(11)
+            .take(61)
             .map(|epoch| epoch.range.len() >> 10)
             .collect();
-        assert_eq!(lens, [8, 8, 16, 32, 64, 128, 256, 256, 256, 8, 8]);
+        let runs: Vec<_> = lens
+            .chunk_by(|a, b| a == b)
+            .map(|run| (run.len(), run[0]))
+            .collect();
+        assert_eq!(
+            runs,
+            [
+                (16, 4),
+                (8, 8),
+                (8, 16),
+                (8, 32),
+                (8, 64),
+                (8, 128),
+                (2, 256),
+                (3, 4)
+            ]
+        );
     }
 }

@@ -15,7 +15,7 @@ pub const MAX_MARKS: usize = 3 << 20;
 const NO_KEY: i64 = i64::MAX;
 
 /// A marked prefix on its way into the order.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Copy)]
 pub struct Entry {
     key: i64,
     prefix: u32,
@@ -68,9 +68,8 @@ impl FrozenOrder {
 
     /// Becomes `old` with `new`, whose prefixes ascend and are longer than those of `old`.
     #[inline(always)]
-    pub fn merge(&mut self, isa: impl Isa, old: &Self, new: &mut Vec<Entry>) {
-        new.truncate(MAX_MARKS - old.len);
-        sort(new);
+    pub fn merge(&mut self, isa: impl Isa, old: &Self, new: &[Entry]) {
+        let new = sorted(&new[..new.len().min(MAX_MARKS - old.len)]);
         let (keys, prefixes) = (&mut self.keys[..], &mut self.prefixes[..]);
         let (mut taken, mut added) = (0, 0);
         // Each step copies a whole node and keeps what precedes the entry, so it has no branch.
@@ -127,29 +126,42 @@ impl FrozenOrder {
     }
 }
 
-/// Sorts by key, and keeps the order of equal ones: a radix sort from the lowest byte up.
-fn sort(entries: &mut Vec<Entry>) {
+/// The entries by key, and equal ones as they stood: a radix sort from the lowest digit up.
+///
+/// It moves only half of a key at a time, beside the entry's index, so that it stays in the cache.
+fn sorted(entries: &[Entry]) -> Vec<Entry> {
+    const BITS: u32 = 11;
     let digit =
-        |entry: &Entry, place: usize| usize::from(((entry.key ^ i64::MIN) >> (8 * place)) as u8);
-    let mut starts = [[0u32; 256]; 8];
-    for entry in entries.iter() {
-        for (place, counts) in starts.iter_mut().enumerate() {
-            counts[digit(entry, place)] += 1;
+        |item: u64, place: usize| (item >> (32 + BITS * place as u32)) as usize % (1 << BITS);
+    let (mut items, mut spare): (Vec<u64>, _) =
+        ((0..entries.len() as u64).collect(), vec![0; entries.len()]);
+    for shift in [32, 0] {
+        let mut starts = [[0u32; 1 << BITS]; 3];
+        for item in &mut items {
+            let index = *item as u32;
+            let key = (entries[index as usize].key ^ i64::MIN) as u64;
+            *item = key << shift >> 32 << 32 | u64::from(index);
+            for (place, counts) in starts.iter_mut().enumerate() {
+                counts[digit(*item, place)] += 1;
+            }
+        }
+        for (place, starts) in starts.iter_mut().enumerate() {
+            let mut total = 0;
+            for start in starts.iter_mut() {
+                total += std::mem::replace(start, total);
+            }
+            for &item in &items {
+                let start = &mut starts[digit(item, place)];
+                spare[*start as usize] = item;
+                *start += 1;
+            }
+            std::mem::swap(&mut items, &mut spare);
         }
     }
-    let mut sorted = vec![Entry::default(); entries.len()];
-    for (place, starts) in starts.iter_mut().enumerate() {
-        let mut total = 0;
-        for start in starts.iter_mut() {
-            total += std::mem::replace(start, total);
-        }
-        for entry in entries.iter() {
-            let start = &mut starts[digit(entry, place)];
-            sorted[*start as usize] = *entry;
-            *start += 1;
-        }
-        std::mem::swap(entries, &mut sorted);
-    }
+    items
+        .iter()
+        .map(|&item| entries[item as u32 as usize])
+        .collect()
 }
 
 #[cfg(test)]
@@ -178,7 +190,7 @@ mod tests {
             spare.merge(
                 isa,
                 &order,
-                &mut marks.iter().map(|&mark| Entry::of(&text, mark)).collect(),
+                &Vec::from_iter(marks.iter().map(|&mark| Entry::of(&text, mark))),
             );
             std::mem::swap(&mut order, &mut spare);
             plain.extend(marks);

@@ -167,11 +167,11 @@ impl LiteralModel for Blended {
 
 static RATES: Rates = Rates::new(160, 900, 16);
 
-/// The model of the default level: five contexts add up their odds.
+/// The model of the default level: four contexts add up their odds.
 pub struct Weighed(Table<Odds>);
 
 impl Weighed {
-    const CONTEXTS: usize = 4096 + 1536;
+    const CONTEXTS: usize = 1032;
 }
 
 impl LiteralModel for Weighed {
@@ -189,33 +189,17 @@ impl LiteralModel for Weighed {
         context: Context,
         byte: u8,
     ) -> u8 {
-        let pair = ((context.before >> 48) as u32).wrapping_mul(0x9e37_79b1) >> 20;
-        let first = 256 * usize::from(context.is_first);
+        let first = usize::from(context.is_first);
         let contexts = [
-            1280 + context.position % 4 + first / 64,
             context.back(1),
-            256 + first + usize::from(context.expected),
-            768 + context.back(2),
-            1536 + pair as usize,
+            256 + context.back(2),
+            512 + 256 * first + usize::from(context.expected),
+            1024 + 4 * first + context.position % 4,
         ];
-        let rows = contexts.map(|context| 17 * context);
         let table = &mut self.0[..17 * Self::CONTEXTS];
-        let high = weigh(
-            isa,
-            even,
-            table,
-            rows.map(|row| row + 16),
-            &RATES,
-            usize::from(byte >> 4),
-        ) % 16;
-        let low = weigh(
-            isa,
-            odd,
-            table,
-            rows.map(|row| row + high),
-            &RATES,
-            usize::from(byte & 15),
-        );
+        let high = weigh(isa, even, table, contexts, &RATES, usize::from(byte >> 4)) % 16;
+        let rows = contexts.map(|context| Self::CONTEXTS + 16 * context + high);
+        let low = weigh(isa, odd, table, rows, &RATES, usize::from(byte & 15));
         (high << 4 | low) as u8
     }
 }

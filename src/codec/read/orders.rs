@@ -60,7 +60,7 @@ impl Orders {
     /// The most memory that [`new`](Self::new) takes.
     pub fn memory(len: usize, has_frozen: bool) -> u64 {
         let frozen = 2 * FrozenOrder::memory(len)
-            + ((4 + 2 * size_of::<Entry>()) * len.min(EPOCH_LEN)) as u64;
+            + ((20 + 2 * size_of::<Entry>()) * len.min(EPOCH_LEN)) as u64;
         CutLists::MEMORY + u64::from(has_frozen) * frozen
     }
 
@@ -155,7 +155,7 @@ impl Frozen {
             unshared(&mut self.order).clear();
             self.marks.clear();
         }
-        let mut entries: Vec<Entry> = self
+        let entries: Vec<Entry> = self
             .marks
             .drain(..)
             .map(|mark| Entry::of(text, mark))
@@ -164,7 +164,7 @@ impl Frozen {
         self.next = Some(Task::start(
             self.helped && entries.len() >= LEAST_SHARED,
             move || {
-                compiled_for!(cpu, isa => unshared(&mut spare).merge(isa, &old, &mut entries));
+                compiled_for!(cpu, isa => unshared(&mut spare).merge(isa, &old, &entries));
                 spare
             },
         ));
