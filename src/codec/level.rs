@@ -1,6 +1,6 @@
 //! The compression levels. One table defines them all.
 
-use super::logistic::{BIT, Cost};
+use super::logistic::BIT;
 use super::method::Method;
 use super::settings::{Effort, Probe, Search, Settings};
 use crate::colex::Shape;
@@ -77,14 +77,18 @@ const fn probe(bytes: u32, bits: u32, tries: usize) -> Probe {
     }
 }
 
-const fn effort(long: usize, patience: usize, skip: Cost, slack: Cost) -> Option<Effort> {
-    Some(Effort {
-        long,
-        patience,
-        skip,
-        slack,
-    })
-}
+const EFFORT: Effort = Effort {
+    long: 96,
+    patience: 6,
+    skip: 5 * BIT / 2,
+    always_seeds: true,
+    slack: 0,
+};
+const LESS_EFFORT: Effort = Effort {
+    long: 64,
+    always_seeds: false,
+    ..EFFORT
+};
 
 /// Finds long matches in other sections.
 const FAR: Probe = Probe {
@@ -129,7 +133,6 @@ const LAZY_DEEPER: Settings = Settings {
 const HASHED: Settings = Settings {
     wide: Search {
         cut: &[Shape::new(1, 4, 3)],
-        own: &[Shape::new(1, 4, 3)],
         probes: &[probe(4, 15, 1), probe(8, 20, 2)],
         ..NO_SEARCH
     },
@@ -137,7 +140,7 @@ const HASHED: Settings = Settings {
         probes: &[probe(16, 20, 2)],
         ..NO_SEARCH
     },
-    effort: effort(64, 8, BIT, 0),
+    effort: Some(LESS_EFFORT),
     ..LAZY
 };
 
@@ -148,15 +151,15 @@ const SORTED_QUICKER: Settings = Settings {
         least: 8,
         ..NO_SEARCH
     },
-    effort: effort(32, 4, 2 * BIT, 0),
+    effort: Some(LESS_EFFORT),
     ..SORTED
 };
 
 const SORTED: Settings = Settings {
     lsh_bits: 17,
     wide: Search {
-        frozen: &[Shape::new(2, 4, 4)],
-        probes: &[probe(4, 16, 2), FAR],
+        frozen: &[Shape::new(2, 5, 5)],
+        probes: &[probe(4, 16, 1), FAR],
         least: 6,
         ..NO_SEARCH
     },
@@ -172,7 +175,7 @@ const SORTED: Settings = Settings {
     section_len: Some(16 << 20),
     neighbours: true,
     offsets: true,
-    effort: effort(64, 8, BIT, 0),
+    effort: Some(EFFORT),
 };
 
 const SORTED_DEEPER: Settings = Settings {
@@ -183,7 +186,11 @@ const SORTED_DEEPER: Settings = Settings {
         probes: &[probe(6, 17, 2), probe(3, 14, 1), FAR],
         least: 5,
     },
-    effort: effort(128, 8, BIT / 2, 0),
+    effort: Some(Effort {
+        long: 160,
+        skip: BIT,
+        ..EFFORT
+    }),
     ..SORTED
 };
 
@@ -197,7 +204,13 @@ const SORTED_DEEPEST: Settings = Settings {
         least: 4,
     },
     section_len: Some(32 << 20),
-    effort: effort(256, 16, -4 * BIT, BIT),
+    effort: Some(Effort {
+        long: 256,
+        patience: 16,
+        skip: -2 * BIT,
+        slack: BIT,
+        ..EFFORT
+    }),
     ..SORTED
 };
 

@@ -58,6 +58,8 @@ pub struct Effort {
     pub patience: usize,
     /// A position is not searched if the next is reached for at most this much more.
     pub skip: Cost,
+    /// Whether the LSH is asked even there.
+    pub always_seeds: bool,
     /// A factor is tried at all its lengths if it loses by less than this at its longest.
     pub slack: Cost,
 }

@@ -116,6 +116,12 @@ impl Graph {
         }
     }
 
+    /// Whether the next node is reached so cheaply that this one is not worth a search.
+    #[inline(always)]
+    pub fn is_skipped(&self, node: usize) -> bool {
+        self.costs[node + 1] <= self.costs[node] + self.effort.skip
+    }
+
     /// Settles the history of the cheapest path to `node`.
     #[inline(always)]
     pub fn arrive(&mut self, node: usize) {

@@ -117,10 +117,10 @@ impl<'a> Lanes<'a> {
             .iter()
             .zip(&mut self.paths)
             .map(|(lane, path)| Job::Parse(lane, path));
-        let jobs = [Job::Beside(beside), Job::Link(&mut self.linker, next_links)];
+        let jobs = [Job::Link(&mut self.linker, next_links), Job::Beside(beside)];
         share(
             &mut self.workers[..threads],
-            jobs.into_iter().chain(parses),
+            parses.chain(jobs),
             |worker, job| match job {
                 Job::Beside(work) => work(),
                 Job::Link(linker, links) => link(linker, next, links),

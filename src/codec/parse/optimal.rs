@@ -165,12 +165,14 @@ impl Optimal {
         self.open_matches(given, position);
         let graph = &mut *self.graph;
         let (here, history) = (graph.costs[node], graph.histories[node]);
-        // A successor that is reached as cheaply can take nearly every factor that starts here.
-        if graph.costs[node + 1] <= here + graph.effort.skip {
+        // A successor that is reached as cheaply can take nearly every factor that starts here, but
+        // not by an offset, since few sources are marked. So that is where the LSH earns most.
+        let is_skipped = graph.is_skipped(node);
+        if is_skipped && !graph.effort.always_seeds {
             return;
         }
         let [literal, factor] = self.prices.openings(&history);
-        if here + literal < graph.costs[node + 1] {
+        if !is_skipped && here + literal < graph.costs[node + 1] {
             let cost = here + literal + self.prices.literal(&history, given.text, position);
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
@@ -188,9 +190,11 @@ impl Optimal {
                 None => 0,
             },
         };
-        self.offer_repeats(isa, given, &origin);
         self.offer_seeds(isa, given, &origin);
-        self.offer_matches(isa, given, &origin);
+        if !is_skipped {
+            self.offer_repeats(isa, given, &origin);
+            self.offer_matches(isa, given, &origin);
+        }
     }
 
     /// Starts the cache misses of the next nodes.
@@ -211,7 +215,7 @@ impl Optimal {
             .marker
             .prefetch(frozen.section.row(given.end.min(position + 4)));
         let soon = node + SEED_LEAD;
-        if graph.costs[soon + 1] > graph.costs[soon] + graph.effort.skip || graph.reach <= soon {
+        if graph.effort.always_seeds || !graph.is_skipped(soon) || graph.reach <= soon {
             self.fetch_seeds(given, position + SEED_LEAD);
         }
     }

@@ -15,7 +15,7 @@ use crate::colex::EPOCH_LEN;
 use crate::machine::OutOfMemory;
 
 /// Sorting is about one part in this many of the work.
-const PARTS: usize = 4;
+const PARTS: usize = 3;
 
 /// The sorts to come.
 pub struct Sorter<'scope, 'env> {
