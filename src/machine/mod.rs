@@ -2,6 +2,7 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+mod flags;
 mod isa;
 mod nibble;
 mod table;
@@ -9,6 +10,7 @@ mod thread;
 
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
+pub use flags::flag_bits;
 pub use isa::{DEPTH, Isa, KEYS, LANES, chunk, inlined, word};
 pub use nibble::{Nibbles, Portable, TOP, Vector};
 pub use table::{OutOfMemory, Table, prefetch};

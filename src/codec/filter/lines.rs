@@ -6,15 +6,22 @@
 
 const ESCAPE: u8 = 0;
 
+/// The bytes up to and with the first line feed, or all, unless there are none.
+fn first_line(bytes: &[u8]) -> Option<&[u8]> {
+    let last = memchr::memchr(b'\n', bytes).or(bytes.len().checked_sub(1))?;
+    Some(&bytes[..=last])
+}
+
 /// Writes the joined `bytes` to `text` and returns their length, if they fit.
-pub fn join(bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
+pub fn join(mut bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
     let mut len = 0;
     let mut put = |piece: &[u8]| {
         text.get_mut(len..len + piece.len())?.copy_from_slice(piece);
         len += piece.len();
         Some(())
     };
-    for line in bytes.split_inclusive(|&byte| byte == b'\n') {
+    while let Some(line) = first_line(bytes) {
+        bytes = &bytes[line.len()..];
         let content = line.strip_suffix(b"\n").unwrap_or(line);
         if content.len() > width || line[0] == ESCAPE {
             put(&[ESCAPE])?;
@@ -40,7 +47,7 @@ pub fn split(mut text: &[u8], width: usize, mut bytes: &mut [u8]) -> Option<()> 
         } else {
             &text[..width.min(text.len())]
         };
-        let line = window.split_inclusive(|&byte| byte == b'\n').next()?;
+        let line = first_line(window)?;
         bytes.split_off_mut(..line.len())?.copy_from_slice(line);
         text = &text[line.len()..];
         // Only the segment's length tells whether a full last line had its line feed.

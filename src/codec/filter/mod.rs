@@ -1,6 +1,7 @@
 //! Reversible rewrites that make some kinds of data easier to match and to foretell.
 
 mod branch;
+mod delta;
 mod letters;
 mod lines;
 mod repeats;
@@ -94,11 +95,7 @@ impl Filter {
             Self::X86(address) => branch::x86(text, address, branch::Way::ToAbsolute),
             Self::Arm64(address) => branch::arm64(text, address, branch::Way::ToAbsolute),
             Self::Letters(letters) => letters::to_bases(text, letters)?,
-            Self::Delta(stride) => {
-                for (byte, earlier) in text.iter_mut().skip(stride as usize).zip(bytes) {
-                    *byte = byte.wrapping_sub(*earlier);
-                }
-            }
+            Self::Delta(stride) => delta::subtract(bytes, stride as usize, text),
             _ => {}
         }
         Some(bytes.len())
@@ -118,11 +115,7 @@ impl Filter {
             Self::X86(address) => branch::x86(bytes, address, branch::Way::ToRelative),
             Self::Arm64(address) => branch::arm64(bytes, address, branch::Way::ToRelative),
             Self::Letters(letters) => letters::from_bases(bytes, letters),
-            Self::Delta(stride) => {
-                for at in stride as usize..bytes.len() {
-                    bytes[at] = bytes[at].wrapping_add(bytes[at - stride as usize]);
-                }
-            }
+            Self::Delta(stride) => delta::add_up(bytes, stride as usize),
             _ => {}
         }
         Ok(())
@@ -144,7 +137,7 @@ mod tests {
             filter in prop_oneof![
                 any::<u32>().prop_map(Filter::X86),
                 any::<u32>().prop_map(Filter::Arm64),
-                (1..9u32).prop_map(Filter::Delta),
+                (1..26u32).prop_map(Filter::Delta),
                 (1..9u32).prop_map(Filter::Lines),
                 prop::array::uniform4(prop::sample::select(&b"\0\nACG"[..])).prop_map(Filter::Letters),
             ],
