@@ -5,10 +5,11 @@
 //! large file it reads only a sample.
 
 use super::entropy::{Entropy, SAMPLE_LEN, window};
+use crate::machine::flag_bits;
 
 const PAIRS: usize = 1 << 16;
 /// From this length on, a pass over the table is quicker than a second pass over the file.
-const SMALL_LEN: usize = PAIRS / 2;
+const SMALL_LEN: usize = PAIRS / 8;
 const LOG_BITS: u32 = 10;
 
 /// `log2` of 0 to 1024, in the fixed point of [`Entropy`]. Squaring a number doubles its logarithm,
@@ -45,7 +46,7 @@ fn weight(count: u32) -> u64 {
     u64::from(count) * u64::from(log)
 }
 
-/// Measures one file after another. It holds 288 KiB, so keep one for each thread.
+/// Measures one file after another. It holds 264 KiB, so keep one for each thread.
 pub(crate) struct Meter {
     counts: Vec<u32>,
     /// The bytes counted, as long as they are few.
@@ -108,11 +109,17 @@ impl Meter {
                 of_pairs += weight(std::mem::take(&mut counts[pair]));
             });
         } else {
-            for (context, row) in contexts.iter_mut().zip(counts.chunks_exact_mut(256)) {
-                *context = row.iter().sum();
-                if *context > 0 {
-                    of_pairs += row.iter().copied().map(weight).sum::<u64>();
-                    row.fill(0);
+            for (index, group) in counts.as_chunks_mut::<64>().0.iter_mut().enumerate() {
+                let sum: u32 = group.iter().sum();
+                if sum > 0 {
+                    contexts[index / 4] += sum;
+                    let mut used =
+                        flag_bits(&std::array::from_fn(|cell| u8::from(group[cell] > 0)));
+                    while used != 0 {
+                        of_pairs += weight(group[used.trailing_zeros() as usize]);
+                        used &= used - 1;
+                    }
+                    *group = [0; 64];
                 }
             }
         }
@@ -182,7 +189,7 @@ mod tests {
         #![proptest_config(seeded(30))]
 
         #[test]
-        fn agrees_with_floating_point(text in small_alphabet_text(2 * SMALL_LEN), piece in 1..3000usize) {
+        fn agrees_with_floating_point(text in small_alphabet_text(4 * SMALL_LEN), piece in 1..3000usize) {
             prop_assert!(!assert_agrees(&text, piece).is_estimate());
         }
     }

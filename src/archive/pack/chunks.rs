@@ -39,10 +39,15 @@ pub fn first_chunk(bytes: &[u8]) -> usize {
     };
     let roll = |hash: u64, &byte: &u8| (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
     let mut hash = start[MIN_CHUNK - 64..].iter().fold(0, roll);
-    let cut = rest.iter().position(|byte| {
+    let mut is_cut = |byte: &u8| {
         hash = roll(hash, byte);
         hash < 1 << (64 - CUT_BITS)
-    });
+    };
+    // A loop of a known length is unrolled.
+    let (rounds, last) = rest.as_chunks::<16>();
+    let cut = (rounds.iter().enumerate())
+        .find_map(|(round, bytes)| Some(16 * round + bytes.iter().position(&mut is_cut)?))
+        .or_else(|| Some(16 * rounds.len() + last.iter().position(is_cut)?));
     cut.map_or(bytes.len(), |at| MIN_CHUNK + at + 1)
 }
 

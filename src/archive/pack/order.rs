@@ -6,17 +6,19 @@
 //! from samples, which decides only the order: a wrong guess costs size, never data.
 
 use std::collections::HashMap;
+use std::sync::Mutex;
 
 use rayon::prelude::*;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::PackOptions;
-use super::sketch::{BINS, SAMPLE_LEN, Sketch};
+use super::sketch::{BINS, SAMPLE_LEN, Sketch, digest};
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{Class, Control, Result};
 use crate::format::name;
 use crate::tree::content::{Content, OnDisk, Run};
 use crate::tree::scan::Item;
+use crate::tree::temporary::lock;
 
 /// The likeness from which a file follows another. Lower tears more files from their folders.
 const ALIKE: usize = 60;
@@ -60,11 +62,29 @@ pub fn arrange(
     let mut leaders = Vec::new();
 
     let mut finder = Finder::new(files.len());
+    // For each digest, the first item that has it.
+    let firsts = Mutex::new(HashMap::new());
     let pool = pool(budget.workers((files.len() / 256).min(8), 0, 0)?)?;
     for batch in files.chunks(4096) {
         let sample = |buffer: &mut Vec<u8>, &index: &u32| {
             control.proceed()?;
-            Ok(sketch(&items[index as usize], options, buffer))
+            let item = &items[index as usize];
+            Ok(read_sample(item, options, buffer).map(|sample| {
+                let digest = digest(sample, item.len);
+                let first = *lock(&firsts)
+                    .entry(digest)
+                    .and_modify(|first| *first = index.min(*first))
+                    .or_insert(index);
+                // A copy needs no sketch.
+                (
+                    digest,
+                    if first == index {
+                        Sketch::new(sample)
+                    } else {
+                        Sketch::default()
+                    },
+                )
+            }))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
             batch
@@ -72,10 +92,13 @@ pub fn arrange(
                 .map_init(|| vec![0; SAMPLE_LEN], sample)
                 .collect()
         });
+        let firsts = lock(&firsts);
         for (&index, sketch) in batch.iter().zip(sketches?) {
-            let Some((leader, is_copy)) =
-                sketch.and_then(|sketch| finder.leader(index, items, sketch))
-            else {
+            let leader = sketch.and_then(|(digest, sketch)| match firsts[&digest] {
+                first if first != index => Some((first, true)),
+                _ => Some((finder.leader(index, items, sketch)?, false)),
+            });
+            let Some((leader, is_copy)) = leader else {
                 leaders.push(index);
                 continue;
             };
@@ -86,7 +109,7 @@ pub fn arrange(
             }
         }
     }
-    drop(finder);
+    drop((finder, firsts));
 
     let classes = classes(items);
     leaders.sort_by_key(|&index| classes[index as usize]);
@@ -130,14 +153,14 @@ fn classes(items: &[Item]) -> Vec<Class> {
 }
 
 /// Nothing for a file that cannot be read: its turn will tell why.
-fn sketch(item: &Item, options: &PackOptions, buffer: &mut [u8]) -> Option<Sketch> {
+fn read_sample<'a>(item: &Item, options: &PackOptions, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     let mut content = OnDisk::open(item).ok()?;
     if options.reproducible.is_some() {
         content = content.without_holes();
     }
     loop {
         match content.read_run(buffer).ok()? {
-            Run::Data(len) => return Some(Sketch::new(&buffer[..len], item.len)),
+            Run::Data(len) => return Some(&buffer[..len]),
             Run::Hole(_) => {}
             Run::End => return None,
         }
@@ -146,7 +169,6 @@ fn sketch(item: &Item, options: &PackOptions, buffer: &mut [u8]) -> Option<Sketc
 
 /// Finds the earlier file that each one resembles most.
 struct Finder {
-    by_digest: HashMap<u64, u32>,
     /// The recent files that are no copies, as a ring.
     recent: Vec<(u32, Sketch)>,
     added: usize,
@@ -158,19 +180,14 @@ impl Finder {
     fn new(files: usize) -> Self {
         let slots = (4 * BINS * files.min(RECENT / 2)).next_power_of_two();
         Self {
-            by_digest: HashMap::new(),
             recent: Vec::new(),
             added: 0,
             by_feature: vec![NONE; slots],
         }
     }
 
-    /// The item that item `index` should follow, and whether it seems a copy of it.
-    fn leader(&mut self, index: u32, items: &[Item], sketch: Sketch) -> Option<(u32, bool)> {
-        let first = *self.by_digest.entry(sketch.digest).or_insert(index);
-        if first != index {
-            return Some((first, true));
-        }
+    /// The item that item `index`, which is no copy, should follow.
+    fn leader(&mut self, index: u32, items: &[Item], sketch: Sketch) -> Option<u32> {
         let item = &items[index as usize];
         let (folder, file) = name::split(&item.entry.path);
         let folder: Vec<u8> = folder
@@ -207,6 +224,6 @@ impl Finder {
             None => self.recent.push((index, sketch)),
         }
         self.added += 1;
-        best.map(|(_, leader)| (leader, false))
+        best.map(|(_, leader)| leader)
     }
 }

@@ -7,6 +7,7 @@
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 use super::chunks::GEAR;
+use crate::machine::flag_bits;
 
 /// How much of a file's start is looked at. More tells files with a long common header apart, and
 /// is read twice.
@@ -14,32 +15,53 @@ pub const SAMPLE_LEN: usize = 64 << 10;
 pub const BINS: usize = 16;
 const WINDOW: usize = 32;
 
+/// The bytes that are rolled over before the windows picked in them are hashed.
+const ROUND: usize = 64;
+
+/// The same for files that are probably the same, of `len` bytes that begin with `sample`.
+pub fn digest(sample: &[u8], len: u64) -> u64 {
+    xxh3_64_with_seed(sample, len)
+}
+
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sketch {
-    /// The same for files that are probably the same.
-    pub digest: u64,
     /// 0 where a bin is empty.
     pub bins: [u32; BINS],
 }
 
+fn roll(rolling: u64, byte: &u8) -> u64 {
+    (rolling << (64 / WINDOW)).wrapping_add(GEAR[usize::from(*byte)])
+}
+
+fn is_picked(rolling: u64) -> bool {
+    rolling < 1 << 59
+}
+
 impl Sketch {
-    /// The sketch of a file of `len` bytes that begins with `sample`.
-    pub fn new(sample: &[u8], len: u64) -> Self {
+    /// The sketch of a file that begins with `sample`.
+    pub fn new(sample: &[u8]) -> Self {
         let mut least = [u64::MAX; BINS];
-        let (mut rolling, mut last_picked) = (0u64, 1);
-        for (at, &byte) in sample.iter().enumerate() {
-            rolling = (rolling << (64 / WINDOW)).wrapping_add(GEAR[usize::from(byte)]);
-            if rolling < 1 << 59
-                && at >= WINDOW
-                && std::mem::replace(&mut last_picked, rolling) != rolling
-            {
-                let hash = xxh3_64(&sample[at + 1 - WINDOW..][..WINDOW]);
-                let bin = &mut least[hash as usize % BINS];
-                *bin = hash.min(*bin);
+        let (first, rest) = sample.split_at(WINDOW.min(sample.len()));
+        let (mut rolling, mut last_picked) = (first.iter().fold(0, roll), 1);
+        let (mut rolled, mut flags) = ([0; ROUND], [0; ROUND]);
+        for (start, round) in (1..).step_by(ROUND).zip(rest.chunks(ROUND)) {
+            // No branch could foresee a pick, so the picks are only noted at first.
+            for ((byte, rolled), flag) in round.iter().zip(&mut rolled).zip(&mut flags) {
+                rolling = roll(rolling, byte);
+                (*rolled, *flag) = (rolling, is_picked(rolling).into());
+            }
+            let mut picks = flag_bits(&flags) & u64::MAX >> (ROUND - round.len());
+            while picks != 0 {
+                let place = picks.trailing_zeros() as usize;
+                picks &= picks - 1;
+                if std::mem::replace(&mut last_picked, rolled[place]) != rolled[place] {
+                    let hash = xxh3_64(&sample[start + place..][..WINDOW]);
+                    let bin = &mut least[hash as usize % BINS];
+                    *bin = hash.min(*bin);
+                }
             }
         }
         Self {
-            digest: xxh3_64_with_seed(sample, len),
             bins: least.map(|hash| !(hash >> 4) as u32),
         }
     }
@@ -65,12 +87,32 @@ mod tests {
     use super::*;
 
     #[test]
+    fn each_bin_has_the_least_of_its_picked_windows() {
+        for len in [0, 31, 33, 288, 289, 700, 5000] {
+            let (sample, mut least) = (
+                crate::testing::Random(len as u64).noise(len),
+                [u64::MAX; BINS],
+            );
+            for window in sample.windows(WINDOW).skip(1) {
+                if is_picked(window.iter().fold(0, roll)) {
+                    let hash = xxh3_64(window);
+                    least[hash as usize % BINS] = hash.min(least[hash as usize % BINS]);
+                }
+            }
+            assert_eq!(
+                Sketch::new(&sample).bins,
+                least.map(|hash| !(hash >> 4) as u32)
+            );
+        }
+    }
+
+    #[test]
     fn an_edit_keeps_most_bins_and_other_text_none() {
         let text = |lines: std::ops::Range<u64>| {
             let text: String = lines
                 .map(|line| format!("line {:x}\n", line * line * 7919))
                 .collect();
-            Sketch::new(text.as_bytes(), 0)
+            Sketch::new(text.as_bytes())
         };
         assert!(text(0..1000).likeness(&text(20..1010)) > 80);
         assert_eq!(text(0..1000).likeness(&text(1000..2000)), 0);
