@@ -1,6 +1,5 @@
 //! Handles to folders, so that paths may have any length and no symbolic link is followed.
 
-use std::collections::HashMap;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
@@ -20,14 +19,15 @@ type OnMade<'a> = &'a dyn Fn(BorrowedFd<'_>);
 #[derive(Debug)]
 pub struct Folders {
     root: Arc<OwnedFd>,
-    recent: HashMap<Vec<u8>, Arc<OwnedFd>>,
+    /// Paths and their handles, the last used last.
+    recent: Vec<(Vec<u8>, Arc<OwnedFd>)>,
 }
 
 impl Folders {
     pub fn new(root: &Arc<OwnedFd>) -> Self {
         Self {
             root: Arc::clone(root),
-            recent: HashMap::new(),
+            recent: Vec::new(),
         }
     }
 
@@ -42,53 +42,60 @@ impl Folders {
     }
 
     fn resolve(&mut self, path: &[u8], made: Option<OnMade<'_>>) -> Result<Arc<OwnedFd>> {
-        if let Some(folder) = self.known(path) {
-            return Ok(folder);
+        let (above, rest) = self.nearest(path);
+        if rest.is_empty() {
+            return Ok(above);
         }
-        let folder = match os::open_beneath(self.root.as_fd(), path) {
+        let folder = match os::open_beneath(above.as_fd(), rest) {
             Some(folder) => Arc::new(folder),
-            None => self.descend(path, made)?,
+            None => descend(above, rest, made)?,
         };
         if self.recent.len() == KEPT {
-            self.recent.clear();
+            self.recent.remove(0);
         }
-        self.recent.insert(path.to_vec(), Arc::clone(&folder));
+        self.recent.push((path.to_vec(), Arc::clone(&folder)));
         Ok(folder)
     }
 
-    fn known(&self, path: &[u8]) -> Option<Arc<OwnedFd>> {
-        if path.is_empty() {
-            Some(&self.root)
-        } else {
-            self.recent.get(path)
-        }
-        .cloned()
+    /// The deepest open folder at or above `path`, and the rest of the path.
+    fn nearest<'a>(&mut self, path: &'a [u8]) -> (Arc<OwnedFd>, &'a [u8]) {
+        let known = self.recent.iter().map(|(known, _)| known).enumerate();
+        let above = known.filter(|(_, known)| name::is_within(path, known));
+        let Some((index, _)) = above.max_by_key(|(_, known)| known.len()) else {
+            return (Arc::clone(&self.root), path);
+        };
+        self.recent[index..].rotate_left(1);
+        let (known, folder) = &self.recent[self.recent.len() - 1];
+        (
+            Arc::clone(folder),
+            path.get(known.len() + 1..).unwrap_or_default(),
+        )
     }
+}
 
-    /// Opens one component at a time.
-    fn descend(&self, path: &[u8], made: Option<OnMade<'_>>) -> Result<Arc<OwnedFd>> {
-        let (parent, last) = name::split(path);
-        let (mut folder, rest) = self
-            .known(parent)
-            .map_or_else(|| (Arc::clone(&self.root), path), |parent| (parent, last));
-        for part in name::components(rest) {
-            let open = || fs::openat(&folder, part, os::FOLDER | OFlags::NOFOLLOW, Mode::empty());
-            folder = Arc::new(match open() {
-                _ if part == b".." => return Err(Errno::PERM),
-                Err(Errno::NOENT) if made.is_some() => {
-                    match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
-                        Ok(()) => {
-                            open().inspect(|new| made.iter().for_each(|made| made(new.as_fd())))?
-                        }
-                        Err(Errno::EXIST) => open()?,
-                        Err(error) => return Err(error),
+/// Opens one component of `path` at a time.
+fn descend(
+    mut folder: Arc<OwnedFd>,
+    path: &[u8],
+    made: Option<OnMade<'_>>,
+) -> Result<Arc<OwnedFd>> {
+    for part in name::components(path) {
+        let open = || fs::openat(&folder, part, os::FOLDER | OFlags::NOFOLLOW, Mode::empty());
+        folder = Arc::new(match open() {
+            _ if part == b".." => return Err(Errno::PERM),
+            Err(Errno::NOENT) if made.is_some() => {
+                match fs::mkdirat(&folder, part, Mode::from_raw_mode(0o777)) {
+                    Ok(()) => {
+                        open().inspect(|new| made.iter().for_each(|made| made(new.as_fd())))?
                     }
+                    Err(Errno::EXIST) => open()?,
+                    Err(error) => return Err(error),
                 }
-                opened => opened?,
-            });
-        }
-        Ok(folder)
+            }
+            opened => opened?,
+        });
     }
+    Ok(folder)
 }
 
 /// The sorted names in the folder at `path`, which may end in a symbolic link if that is to `follow`.

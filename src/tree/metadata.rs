@@ -38,7 +38,8 @@ pub enum Owners {
 /// What to set metadata on.
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
-    Open(BorrowedFd<'a>),
+    /// With its status, if that is known, what is right already is not set again.
+    Open(BorrowedFd<'a>, Option<&'a Status>),
     /// A link or a special file, which cannot be opened safely, by its folder and name.
     Named(BorrowedFd<'a>, &'a CStr),
 }
@@ -78,6 +79,14 @@ impl<'a> Stamper<'a> {
         self.is_root
     }
 
+    /// The mode to make a file with that nobody else can reach, so that it seldom needs another.
+    pub fn first_mode(&self, entry: &Entry) -> u16 {
+        match entry.access.xattrs.is_empty() {
+            true => entry.access.mode & 0o777 & !self.umask.unwrap_or(0),
+            false => 0o600,
+        }
+    }
+
     /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
     pub fn disinherit(&self, folder: BorrowedFd<'_>) {
         let clear = || {
@@ -104,7 +113,7 @@ impl<'a> Stamper<'a> {
         };
         for acl in inherited {
             let removed = match target {
-                Target::Open(file) => os::remove_xattr(file, acl),
+                Target::Open(file, _) => os::remove_xattr(file, acl),
                 Target::Named(folder, name) => os::remove_xattr_at(folder, name, acl),
             };
             if !matches!(removed, Err(Errno::NODATA | Errno::NOTSUP)) {
@@ -122,7 +131,7 @@ impl<'a> Stamper<'a> {
         if let Some(umask) = self.umask {
             mode &= 0o777 & !umask;
             // A folder goes on handing down the group of the one above it, as after `mkdir`.
-            if let (Target::Open(folder), Body::Folder) = (target, &entry.body) {
+            if let (Target::Open(folder, _), Body::Folder) = (target, &entry.body) {
                 mode |= fs::fstat(folder).map_or(0, |stat| Status::from(stat).mode & SET_GROUP);
             }
         }
@@ -132,8 +141,13 @@ impl<'a> Stamper<'a> {
             let refused = may_set_id.map(drop).map_err(io::Error::other);
             self.check("setuid and setgid bits", entry, refused);
         }
+        // Only an ACL changes a mode that has no bits beyond these.
+        let has_mode = |status: &Status| {
+            status.mode == mode && mode <= 0o777 && entry.access.xattrs.is_empty()
+        };
         let set = match target {
-            Target::Open(file) => {
+            Target::Open(_, Some(status)) if has_mode(status) => Ok(()),
+            Target::Open(file, _) => {
                 fs::fchmod(file, Mode::from_raw_mode(mode as _)).map_err(Into::into)
             }
             Target::Named(..) if entry.symlink_target().is_some() => Ok(()),
@@ -163,7 +177,7 @@ impl<'a> Stamper<'a> {
                 false => "extended attributes",
             };
             let set = || match target {
-                Target::Open(file) => os::set_xattr(file, xattr),
+                Target::Open(file, _) => os::set_xattr(file, xattr),
                 Target::Named(folder, name) => os::set_xattr_at(folder, name, xattr),
             };
             let is_wanted = self.umask.is_none() || !is_acl(&xattr) && **name != *CAPABILITIES;
@@ -187,7 +201,7 @@ impl<'a> Stamper<'a> {
             },
         };
         let set = match target {
-            Target::Open(file) => fs::futimens(file, &times),
+            Target::Open(file, _) => fs::futimens(file, &times),
             Target::Named(folder, name) => {
                 fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)
             }
@@ -223,10 +237,11 @@ impl<'a> Stamper<'a> {
                 .filter(|&id| id != u32::MAX)
                 .ok_or(Errno::INVAL)
         };
-        let user = Some(Uid::from_raw(id(Role::User, user)?));
-        let group = Some(Gid::from_raw(id(Role::Group, group)?));
+        let ids = [id(Role::User, user)?, id(Role::Group, group)?];
+        let (user, group) = (Some(Uid::from_raw(ids[0])), Some(Gid::from_raw(ids[1])));
         match target {
-            Target::Open(file) => fs::fchown(file, user, group),
+            Target::Open(_, Some(status)) if status.owners == ids => Ok(()),
+            Target::Open(file, _) => fs::fchown(file, user, group),
             Target::Named(folder, name) => {
                 fs::chownat(folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW)
             }

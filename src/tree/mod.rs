@@ -7,6 +7,7 @@ mod gitignore;
 mod glob;
 pub mod holes;
 pub mod metadata;
+pub mod nameless;
 pub mod os;
 pub mod patterns;
 pub mod predecessor;

@@ -1,8 +1,8 @@
 //! Makes entries in a destination, and nowhere else.
 //!
 //! Every call names one component in a folder handle, and no handle is reached through a symbolic
-//! link. All but folders are made under a temporary name, and renamed once they are complete.
-//! A folder has a mode of its own until it is finished, by which a later run knows it.
+//! link. All but folders are made without a name or under a temporary one, and get their own once they
+//! are complete. A folder has a mode of its own until it is finished, by which a later run knows it.
 
 use std::ffi::{CStr, CString};
 use std::fs::File;
@@ -16,6 +16,7 @@ use rustix::io::Errno;
 
 use super::folders::Folders;
 use super::metadata::{Stamper, Target};
+use super::nameless::Nameless;
 use super::os::{self, Identity, Status};
 use super::temporary::{Temporaries, Temporary};
 use super::warning::{Warning, WarningKind};
@@ -70,6 +71,7 @@ pub struct Destination<'a> {
     /// That of the temporaries.
     pub tag: u32,
     pub stamper: Stamper<'a>,
+    pub nameless: Nameless,
 }
 
 /// A file that waits, closed, for more of its bytes.
@@ -122,11 +124,46 @@ impl<'a> Destination<'a> {
     ) -> io::Result<()> {
         let (parent, name) = split(at.path);
         let folder = os::open_folder(folders.open(parent)?.as_fd(), name, false, None)?;
+        let status = fs::fstat(&folder).map(Status::from).ok();
+        let target = Target::Open(folder.as_fd(), status.as_ref());
         match is_new {
-            true => self.stamper.stamp(Target::Open(folder.as_fd()), at.entry),
-            false => self.stamper.restamp(Target::Open(folder.as_fd()), at.entry),
+            true => self.stamper.stamp(target, at.entry),
+            false => self.stamper.restamp(target, at.entry),
         }
         Ok(())
+    }
+
+    /// Makes a whole file, whose bytes `fill` writes. It may be asked twice.
+    pub fn make_file(
+        &self,
+        folders: &mut Folders,
+        at: Placement<'_>,
+        fill: impl Fn(&File) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let Placement { entry, path, .. } = at;
+        // Only a rename can replace something.
+        if at.replaces.is_none() {
+            let (parent, name) = split(path);
+            let folder = self.open_or_make(folders, parent)?;
+            let complete = |file: &File, status: &Status| {
+                reach_end(file, entry)?;
+                fill(file)?;
+                self.stamper
+                    .stamp(Target::Open(file.as_fd(), Some(status)), entry);
+                Ok(())
+            };
+            if self.nameless.make(
+                folder.as_fd(),
+                name,
+                self.stamper.first_mode(entry),
+                complete,
+            )? {
+                return Ok(());
+            }
+        }
+        let (temporary, file) = self.create(folders, path, entry)?;
+        fill(&file)?;
+        self.finish(folders, at, temporary, file)
     }
 
     /// Starts a file that only its owner can read.
@@ -141,13 +178,7 @@ impl<'a> Destination<'a> {
             fs::openat(folder, name, flags, Mode::from_raw_mode(0o600))
         })?;
         let file = File::from(file);
-        if entry
-            .extents()
-            .last()
-            .is_some_and(|extent| extent.source == Source::Hole)
-        {
-            file.set_len(entry.size())?;
-        }
+        reach_end(&file, entry)?;
         Ok((temporary, file))
     }
 
@@ -184,14 +215,15 @@ impl<'a> Destination<'a> {
     }
 
     /// Gives a complete file its metadata and its name.
-    pub fn finish(
+    fn finish(
         &self,
         folders: &mut Folders,
         at: Placement<'_>,
         temporary: Temporary<'_>,
         file: File,
     ) -> io::Result<()> {
-        self.stamper.stamp(Target::Open(file.as_fd()), at.entry);
+        self.stamper
+            .stamp(Target::Open(file.as_fd(), None), at.entry);
         os::close(file)?;
         self.name(folders, at, temporary)
     }
@@ -335,6 +367,14 @@ impl<'a> Destination<'a> {
             let notice = format!("{} was replaced by {}", kind_name(old), kind_name(new));
             (self.stamper.warn)(Warning::about(at.path, WarningKind::Notice, notice));
         }
+    }
+}
+
+/// Gives a new file its length, if it ends in a hole and so no write will.
+fn reach_end(file: &File, entry: &Entry) -> io::Result<()> {
+    match entry.extents().last() {
+        Some(extent) if extent.source == Source::Hole => file.set_len(entry.size()),
+        _ => Ok(()),
     }
 }
 

@@ -191,7 +191,7 @@ fn every_small_size_round_trips_at_every_level() {
         s.write(format!("t/zeros{len}"), vec![0; len]);
         s.write(format!("t/noise{len}"), noise(len as u64, len));
     }
-    for level in 1..=9 {
+    for level in 0..=9 {
         s.round_trip(&format!("-{level} --block-size 4K --verify"));
     }
 }

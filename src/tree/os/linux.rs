@@ -1,4 +1,4 @@
-//! What only Linux offers: holes, attributes, confined look-ups, and its accounts of memory.
+//! What only Linux offers: holes, attributes, confined look-ups, nameless files, and its accounts of memory.
 
 use std::ffi::CStr;
 use std::fs::File;
@@ -134,4 +134,27 @@ pub fn available_memory() -> Option<u64> {
         .lines()
         .find_map(|line| line.strip_prefix("MemAvailable:"))?;
     Some(value.trim_end_matches("kB").trim().parse::<u64>().ok()? << 10)
+}
+
+/// Makes a file in `folder` that has no name, and is gone if it is closed without one.
+pub fn create_nameless(folder: BorrowedFd<'_>, mode: u16) -> Result<File> {
+    let flags = OFlags::WRONLY | OFlags::TMPFILE | OFlags::CLOEXEC;
+    fs::openat(folder, c".", flags, Mode::from_raw_mode(mode.into())).map(File::from)
+}
+
+/// Gives such a file a `name` that is free. Before Linux 6.10 only root may.
+pub fn name_nameless(file: &File, folder: BorrowedFd<'_>, name: &[u8]) -> Result<()> {
+    fs::linkat(file, c"", folder, name, fs::AtFlags::EMPTY_PATH)
+}
+
+/// Whether `file` is on a file system that is known to report each failure at the write, and none
+/// when the file is closed.
+pub fn is_local(file: &File) -> bool {
+    const EXT4: u32 = 0xef53;
+    const TMPFS: u32 = 0x0102_1994;
+    const XFS: u32 = 0x5846_5342;
+    const BTRFS: u32 = 0x9123_683e;
+    const OVERLAY: u32 = 0x794c_7630;
+    fs::fstatfs(file)
+        .is_ok_and(|found| matches!(found.f_type as u32, EXT4 | TMPFS | XFS | BTRFS | OVERLAY))
 }

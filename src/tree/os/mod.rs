@@ -20,8 +20,8 @@ use rustix::process::{Pid, Resource, getrlimit, test_kill_process};
 
 pub use self::blocking::Blocking;
 pub use self::system::{
-    FOLDER, NO_ATIME, get_xattr, next_data, open_beneath, read_xattrs, remove_xattr,
-    remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
+    FOLDER, NO_ATIME, create_nameless, get_xattr, is_local, name_nameless, next_data, open_beneath,
+    read_xattrs, remove_xattr, remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
 };
 use crate::format::entry::Time;
 

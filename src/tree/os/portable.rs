@@ -52,3 +52,15 @@ pub fn remove_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &[u8]) -> Result<()> {
 pub fn available_memory() -> Option<u64> {
     None
 }
+
+pub fn create_nameless(_: BorrowedFd<'_>, _: u16) -> Result<File> {
+    Err(Errno::NOTSUP)
+}
+
+pub fn name_nameless(_: &File, _: BorrowedFd<'_>, _: &[u8]) -> Result<()> {
+    Err(Errno::NOTSUP)
+}
+
+pub fn is_local(_: &File) -> bool {
+    false
+}

@@ -23,6 +23,7 @@ use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::escape;
 use crate::tree::metadata::{Owners, Stamper};
+use crate::tree::nameless::Nameless;
 use crate::tree::os;
 use crate::tree::restore::{Destination, make_root};
 
@@ -85,6 +86,7 @@ impl Archive {
             temporaries: control.temporaries(),
             tag: self.layout.slices.first().map_or(0, |slice| slice.head.id),
             stamper: Stamper::new(owners, options.umask.map(|mask| mask as u16), &warn),
+            nameless: Nameless::default(),
         };
         let job = Job::new(destination, options.overwrite, control);
         let plan = Plan::new(&job, targets, is_new, self.identity())?;

@@ -11,11 +11,11 @@ use super::job::Job;
 use super::plan::Plan;
 use crate::archive::Result;
 use crate::archive::read::extract::Sink;
-use crate::format::entry::Source;
+use crate::format::entry::{Entry, Source};
 use crate::tree::folders::Folders;
 use crate::tree::os;
 use crate::tree::restore::{Parked, Placement};
-use crate::tree::temporary::{Temporary, lock};
+use crate::tree::temporary::lock;
 
 pub struct Writer<'a> {
     job: &'a Job<'a>,
@@ -37,18 +37,9 @@ impl<'a> Writer<'a> {
         }
     }
 
-    /// Creates a file, and writes the zeros that no block holds.
-    fn start(
-        &self,
-        folders: &mut Folders,
-        target: Placement<'_>,
-    ) -> io::Result<(Temporary<'a>, File)> {
-        let (temporary, file) = self
-            .job
-            .destination
-            .create(folders, target.path, target.entry)?;
-        for (offset, extent) in target
-            .entry
+    /// Writes the zeros that no block holds.
+    fn write_zeros(&self, file: &File, entry: &Entry) -> io::Result<()> {
+        for (offset, extent) in entry
             .placed_extents()
             .filter(|(_, extent)| extent.source == Source::Zeros)
         {
@@ -61,7 +52,7 @@ impl<'a> Writer<'a> {
                 )?;
             }
         }
-        Ok((temporary, file))
+        Ok(())
     }
 
     /// Opens a file that comes in parts, unless it has failed before.
@@ -80,7 +71,8 @@ impl<'a> Writer<'a> {
                 .transpose(),
             Slot::Vacant(slot) => {
                 let slot = slot.insert(None);
-                let (temporary, file) = self.start(folders, target)?;
+                let (temporary, file) = destination.create(folders, target.path, target.entry)?;
+                self.write_zeros(&file, target.entry)?;
                 *slot = Some(destination.park(temporary, &file)?);
                 Ok(Some(file))
             }
@@ -109,12 +101,11 @@ impl Sink for Writer<'_> {
                 .try_for_each(|&(offset, bytes)| file.write_all_at(bytes, offset))
         };
         if is_all {
-            let made = self.start(folders, target).and_then(|(temporary, file)| {
-                write(&file)?;
-                self.job
-                    .destination
-                    .finish(folders, target, temporary, file)
-            });
+            let fill = |file: &File| {
+                self.write_zeros(file, target.entry)
+                    .and_then(|()| write(file))
+            };
+            let made = self.job.destination.make_file(folders, target, fill);
             return self.plan.conclude(self.job, index, made);
         }
         let written = self
