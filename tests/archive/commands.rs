@@ -141,7 +141,6 @@ fn wrong_usage_exits_with_2_and_the_last_level_counts() {
         "pack",
         "pack t --block-size 0",
         "pack t --memory lots",
-        "pack t -0",
         "unpack t.holz --force --skip-existing",
         "cat t.holz",
     ] {
@@ -152,6 +151,10 @@ fn wrong_usage_exits_with_2_and_the_last_level_counts() {
             .says("1 GiB")
             .json()["level"],
         2
+    );
+    assert_eq!(
+        s.sh("holzar pack t -9 -0 --force --json").json()["level"],
+        0
     );
 }
 

@@ -58,7 +58,8 @@ fn a_stopped_unpack_that_is_run_again_ends_as_a_whole_one() {
         "linkat:signal=KILL:when=2",
         "pwrite64:signal=KILL:when=3",
         "renameat2:signal=KILL:when=2",
-        "symlinkat:signal=TERM:delay_exit=100000",
+        // The rename after it is held up, so that the signal is heeded before the job is done.
+        "symlinkat:signal=TERM -e inject=renameat2:delay_exit=100000",
     ];
     for (number, stop) in stops.iter().enumerate() {
         for flag in ["--skip-existing", "--force", "|| test $? = 3"] {
@@ -67,6 +68,38 @@ fn a_stopped_unpack_that_is_run_again_ends_as_a_whole_one() {
             s.assert_same("t", &format!("out{number}{}", flag.len()));
         }
     }
+}
+
+#[test]
+fn files_come_out_the_same_where_nameless_ones_are_refused() {
+    if !works("strace -o /dev/null true") {
+        return;
+    }
+    let s = Sandbox::new();
+    s.sh("mkdir t; echo x | tee t/{a,b,c}; touch t/empty; chmod 666 t/b; chmod 400 t/c; holzar pack t");
+    for (number, fault) in [
+        "linkat:error=ENOENT",
+        "linkat:error=EPERM:when=2",
+        "fstatfs:error=ENOSYS",
+    ]
+    .iter()
+    .enumerate()
+    {
+        s.sh(&format!(
+            "strace -fo /dev/null -e inject={fault} holzar unpack t.holz -C out{number}"
+        ));
+        s.assert_same("t", &format!("out{number}/t"));
+    }
+}
+
+#[test]
+fn owners_and_modes_do_not_depend_on_what_new_files_get() {
+    let s = Sandbox::new();
+    s.sh(
+        "mkdir -p t/d out; echo x | tee t/{a,b,d/c}; chmod 777 t/a; chmod 1700 t/d; holzar pack t",
+    );
+    s.sh("chgrp 12345 out || true; chmod g+s out; umask 077; holzar unpack t.holz -C out");
+    s.assert_same("t", "out/t");
 }
 
 #[test]
