@@ -58,7 +58,8 @@ pub static NUMBERS: [(u32, u32); 256] = {
 /// The head of a new distance: its magnitude and its lowest two bits, which tell in aligned data.
 #[inline(always)]
 pub fn split_distance(distance: u32) -> Split {
-    let (high, low) = ((distance + 3) / 4, (distance + 3) % 4);
+    let number = distance + 3;
+    let (high, low) = (number / 4, number % 4);
     let count = (high | 1).ilog2();
     Split {
         symbol: (RECENT + 4 * count + low) as u8,
