@@ -13,7 +13,7 @@ use crate::{Result, table};
 /// How much of each tree is coded.
 const BLOCK_LEN: usize = 32 << 20;
 
-const VARIANTS: usize = 6;
+const VARIANTS: usize = 7;
 
 fn variants() -> [(&'static str, Recipe); VARIANTS] {
     const CUT: &[Shape] = &[Shape::new(1, 4, 3)];
@@ -66,6 +66,7 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
             },
         ),
         ("no HOLZ offsets", with(no_offsets)),
+        ("no HOLZ offsets, and the quick model", Recipe { methods: &[Method::CUT], ..with(no_offsets) }),
         (
             "the strong model",
             Recipe {

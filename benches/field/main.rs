@@ -39,13 +39,16 @@ struct Args {
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "1,2,3,4,5,6,7,8,9"
+        default_value = "0,1,2,3,4,5,6,7,8,9"
     )]
-    #[arg(value_parser = clap::value_parser!(u8).range(1..=9))]
+    #[arg(value_parser = clap::value_parser!(u8).range(0..=9))]
     levels: Vec<u8>,
     /// The holzar to measure
     #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_holzar"))]
     holzar: PathBuf,
+    /// The first release's binary, to measure as a peer at the levels that have targets against it
+    #[arg(long, value_name = "FILE")]
+    release: Option<PathBuf>,
     /// Where archives and unpacked trees stand while they are measured
     #[arg(long, value_name = "DIR", default_value = env!("CARGO_TARGET_TMPDIR"))]
     scratch: PathBuf,
@@ -170,6 +173,11 @@ fn tools(args: &Args) -> Result<Vec<Tool>> {
                 .iter()
                 .map(|&level| Tool::holzar(&program, level)),
         );
+    }
+    if let Some(program) = &args.release {
+        let program = program.canonicalize().map_err(|error| format!("{}: {error}", program.display()))?;
+        let levels = targets::AGAINST_RELEASE.into_iter().filter(|level| args.levels.contains(level));
+        tools.extend(levels.map(|level| Tool::release(&program, level)));
     }
     for peer in PEERS.iter().filter(|peer| wanted(peer.id)) {
         match peer.find() {

@@ -2,105 +2,92 @@
 
 use holzar::Level;
 
-use crate::record::{Figure, PACK_CPU, PACK_PEAK, Results, SIZE, UNPACK_CPU, UNPACK_PEAK};
+use crate::record::{Figure, PACK_CPU, PACK_PEAK, Results, SIZE, UNPACK_CPU};
 use crate::report::cell;
 use crate::support::table;
-use crate::tool::{self, BZIP3, SEVEN_ZIP, XZ, ZPAQ, ZSTD_9, ZSTD_19};
+use crate::tool::{self, XZ, ZSTD_3};
 
-use Goal::{EveryTree, HolzShare, Mean, Peak};
+use Goal::{Mean, NoLargerThanLower, Peak, WorstSize};
+use Rival::{Peer, Release};
+
+#[derive(Clone, Copy)]
+enum Rival {
+    Peer(&'static str),
+    /// The first release, at the same level.
+    Release,
+}
 
 enum Goal {
-    /// The geometric mean of the ratios to a peer is at most this.
-    Mean(Figure, f64, &'static str),
-    /// No tree is larger than with any of these peers.
-    EveryTree(&'static [&'static str]),
+    /// The geometric mean of the ratios to a rival is at most this.
+    Mean(Figure, f64, Rival),
+    /// The same for the worst tree's size.
+    WorstSize(f64, Rival),
+    /// The same against every lower level.
+    NoLargerThanLower(f64),
     /// No tree takes more MiB.
     Peak(Figure, f64),
-    /// HOLZ factors cover more than this percentage.
-    HolzShare(f64),
 }
 
 const DEFAULT: u8 = Level::DEFAULT.number();
 
+/// The levels that have a target against the first release.
+pub const AGAINST_RELEASE: [u8; 4] = [1, 3, DEFAULT, 7];
+
 const TARGETS: [(u8, &str, Goal); 18] = [
-    (1, "size", Mean(SIZE, 0.95, ZSTD_9)),
-    (1, "pack CPU", Mean(PACK_CPU, 2.0, ZSTD_9)),
-    (1, "unpack CPU", Mean(UNPACK_CPU, 1.5, XZ)),
-    (1, "pack memory", Peak(PACK_PEAK, 256.0)),
-    (3, "size", Mean(SIZE, 0.97, ZSTD_19)),
-    (3, "pack CPU", Mean(PACK_CPU, 0.2, ZSTD_19)),
-    (3, "unpack CPU", Mean(UNPACK_CPU, 1.5, XZ)),
-    (DEFAULT, "size", Mean(SIZE, 0.95, XZ)),
-    (DEFAULT, "size, worst tree", EveryTree(&[XZ])),
-    (DEFAULT, "pack CPU", Mean(PACK_CPU, 0.5, XZ)),
-    (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 3.0, XZ)),
-    (DEFAULT, "pack memory", Peak(PACK_PEAK, 1024.0)),
-    (DEFAULT, "unpack memory", Peak(UNPACK_PEAK, 512.0)),
-    (DEFAULT, "HOLZ share", HolzShare(15.0)),
-    (9, "size", Mean(SIZE, 0.85, XZ)),
-    (9, "size, worst tree", EveryTree(&[XZ, SEVEN_ZIP, BZIP3])),
-    (9, "pack CPU", Mean(PACK_CPU, 2.0, XZ)),
-    (9, "unpack CPU", Mean(UNPACK_CPU, 0.5, ZPAQ)),
+    (0, "size", Mean(SIZE, 0.9, Peer(ZSTD_3))),
+    (0, "size, worst tree", WorstSize(1.05, Peer(ZSTD_3))),
+    (0, "pack CPU", Mean(PACK_CPU, 2.0, Peer(ZSTD_3))),
+    (0, "unpack CPU", Mean(UNPACK_CPU, 1.5, Peer(ZSTD_3))),
+    (1, "size", Mean(SIZE, 1.03, Release)),
+    (1, "pack CPU", Mean(PACK_CPU, 0.8, Release)),
+    (1, "unpack CPU", Mean(UNPACK_CPU, 0.8, Peer(XZ))),
+    (3, "size", Mean(SIZE, 1.02, Release)),
+    (3, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
+    (3, "unpack CPU", Mean(UNPACK_CPU, 0.9, Peer(XZ))),
+    (DEFAULT, "size", Mean(SIZE, 1.02, Release)),
+    (DEFAULT, "pack CPU", Mean(PACK_CPU, 0.75, Release)),
+    (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 1.4, Peer(XZ))),
+    (DEFAULT, "pack memory", Peak(PACK_PEAK, 512.0)),
+    (7, "size", Mean(SIZE, 1.01, Release)),
+    (7, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
+    (7, "unpack CPU", Mean(UNPACK_CPU, 0.6, Release)),
+    (9, "size of any level up to it, worst tree", NoLargerThanLower(1.01)),
 ];
 
 impl Goal {
-    /// The target in words, the figure measured, and whether that meets it.
-    fn judge(&self, results: &Results, tool: &str) -> (String, String, Option<bool>) {
-        let at_most = |words, figure: Option<f64>, limit, decimals, unit| {
-            (
-                words,
-                cell(figure, decimals, unit),
-                figure.map(|figure| figure <= limit),
-            )
+    /// The target in words, its limit, the figure measured, and its unit.
+    fn judge(&self, results: &Results, level: u8) -> (String, f64, Option<f64>, &'static str) {
+        let own = &tool::holzar(level);
+        let name = |rival: Rival| match rival {
+            Peer(name) => name.to_owned(),
+            Release => tool::release(level),
         };
         match *self {
-            Mean(figure, limit, peer) => at_most(
-                format!("at most {limit}x {peer}"),
-                results.mean_ratio(tool, peer, figure),
-                limit,
-                3,
-                "x",
-            ),
-            EveryTree(peers) => {
-                let worst = peers.iter().try_fold(0.0, |worst, peer| {
-                    Some(results.worst_ratio(tool, peer, SIZE)?.max(worst))
+            Mean(figure, limit, rival) => (name(rival), limit, results.mean_ratio(own, &name(rival), figure), "x"),
+            WorstSize(limit, rival) => (name(rival), limit, results.worst_ratio(own, &name(rival), SIZE), "x"),
+            NoLargerThanLower(limit) => {
+                let mut pairs = (0..=level).flat_map(|higher| (0..higher).map(move |lower| (higher, lower)));
+                let worst = pairs.try_fold(0.0, |worst, (higher, lower)| {
+                    Some(results.worst_ratio(&tool::holzar(higher), &tool::holzar(lower), SIZE)?.max(worst))
                 });
-                at_most(
-                    format!("at most 1x {}", peers.join(", ")),
-                    worst,
-                    1.0,
-                    3,
-                    "x",
-                )
+                ("any lower one".to_owned(), limit, worst, "x")
             }
-            Peak(figure, limit) => at_most(
-                format!("at most {limit} MiB"),
-                results.largest(tool, figure),
-                limit,
-                0,
-                " MiB",
-            ),
-            HolzShare(floor) => {
-                let share = results.holz_share(tool);
-                (
-                    format!("over {floor}%"),
-                    cell(share, 1, "%"),
-                    share.map(|share| share > floor),
-                )
-            }
+            Peak(figure, limit) => (String::new(), limit, results.largest(own, figure), " MiB"),
         }
     }
 }
 
 pub fn print(results: &Results) {
     let rows = TARGETS.map(|(level, what, goal)| {
-        let (target, measured, met) = goal.judge(results, &tool::holzar(level));
-        let verdict = met.map_or("not measured", |met| if met { "met" } else { "missed" });
-        let level = format!(
-            "-{level}{}",
-            if level == DEFAULT { " (default)" } else { "" }
-        );
-        vec![level, what.to_owned(), target, measured, verdict.to_owned()]
+        let (rival, limit, figure, unit) = goal.judge(results, level);
+        let verdict = figure.map_or("not measured", |figure| if figure <= limit { "met" } else { "missed" });
+        vec![
+            format!("-{level}{}", if level == DEFAULT { " (default)" } else { "" }),
+            what.to_owned(),
+            format!("at most {limit}{unit} {rival}"),
+            cell(figure, if limit < 10.0 { 3 } else { 0 }, unit),
+            verdict.to_owned(),
+        ]
     });
     println!("### Targets\n");
     table::print("level|figure|target|measured|verdict", 3, &rows);

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 pub const XZ: &str = "xz -9e";
-pub const SEVEN_ZIP: &str = "7z -mx9";
-pub const ZSTD_9: &str = "zstd -9";
-pub const ZSTD_19: &str = "zstd -19";
-pub const BZIP3: &str = "bzip3";
-pub const ZPAQ: &str = "zpaq -m4";
+const SEVEN_ZIP: &str = "7z -mx9";
+pub const ZSTD_3: &str = "zstd -3";
+const ZSTD_9: &str = "zstd -9";
+const ZSTD_19: &str = "zstd -19";
+const BZIP3: &str = "bzip3";
+const ZPAQ: &str = "zpaq -m4";
 
 /// An archiver at one setting.
 pub struct Tool {
@@ -24,7 +25,16 @@ pub fn holzar(level: u8) -> String {
     format!("holzar -{level}")
 }
 
+/// The name of an earlier release at a level.
+pub fn release(level: u8) -> String {
+    format!("release -{level}")
+}
+
 impl Tool {
+    pub fn release(program: &Path, level: u8) -> Self {
+        Self { name: release(level), ..Self::holzar(program, level) }
+    }
+
     pub fn holzar(program: &Path, level: u8) -> Self {
         Self {
             name: holzar(level),
@@ -48,7 +58,7 @@ pub struct Peer {
     unpack: &'static str,
 }
 
-pub const PEERS: [Peer; 6] = [
+pub const PEERS: [Peer; 7] = [
     Peer {
         id: "xz",
         name: XZ,
@@ -64,6 +74,14 @@ pub const PEERS: [Peer; 6] = [
         stream: false,
         pack: r#"a -t7z -mx9 -mmt1 -snl "$ARCHIVE" "$TREE""#,
         unpack: r#"x -mmt1 -snld "$ARCHIVE" -o"$OUT""#,
+    },
+    Peer {
+        id: "zstd-3",
+        name: ZSTD_3,
+        programs: &["zstd"],
+        stream: true,
+        pack: "-3 --single-thread",
+        unpack: "-d",
     },
     Peer {
         id: "zstd-9",

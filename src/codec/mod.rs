@@ -31,16 +31,17 @@ mod token;
 mod write;
 
 pub use block::{
-    Code, DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare,
+    DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare,
     Stats, Stretch, Tally, Unobserved, max_stored_len,
 };
 pub use decode::{Decoder, decode_memory};
-pub use encode::{Coded, encode, encode_memory, verify_memory};
+pub use encode::{encode, encode_memory, verify_memory};
 pub use level::Level;
 pub use method::Method;
 #[cfg(feature = "unstable")]
 pub use {
-    encode::encode_with,
+    block::Code,
+    encode::{Coded, encode_with},
     level::Recipe,
     settings::{Effort, Probe, Search, Settings},
 };

@@ -4,7 +4,8 @@ use std::ops::ControlFlow;
 
 use proptest::prelude::*;
 
-use super::encode::encode_with;
+use super::block::Code;
+use super::encode::{Coded, encode_with};
 use super::filter::{Filter, sniff};
 use super::*;
 use crate::machine::Cpu;

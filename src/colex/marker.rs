@@ -95,50 +95,6 @@ impl Marker {
         rank + self.top[child]
     }
 
-    /// The marked row that has `rank` marked rows before it.
-    #[inline(always)]
-    pub fn select(&self, rank: u32) -> Option<Row> {
-        if rank >= self.len {
-            return None;
-        }
-        let mut child = self.top.partition_point(|&sum| sum <= rank) - 1;
-        let mut left = rank - self.top[child];
-        for level in self.levels.iter().rev() {
-            let sums = &level[child].0;
-            let slot = sums.iter().map(|&sum| u32::from(sum <= left)).sum::<u32>() as usize - 1;
-            left -= sums[slot];
-            child = child * FANOUT + slot;
-        }
-        for (word, &bits) in self.lines[child].words.iter().enumerate() {
-            if left < bits.count_ones() {
-                let bits = (0..left).fold(bits, |bits, _| bits & (bits - 1));
-                return Some(Row(
-                    (child * LINE_ROWS + word * 64) as u32 + bits.trailing_zeros()
-                ));
-            }
-            left -= bits.count_ones();
-        }
-        None
-    }
-
-    /// The nearest marked rows before and after `row`, which must not be marked.
-    #[inline(always)]
-    pub fn around(&self, row: Row) -> [Option<Row>; 2] {
-        let bits = self.lines[split(row).0].words[split(row).1];
-        let (base, bit) = (row.0 & !63, row.0 % 64);
-        let (below, above) = (bits & ((1 << bit) - 1), bits >> bit);
-        let rank = self.rank(row);
-        let before = match below {
-            0 => self.select(rank.wrapping_sub(1)),
-            _ => Some(Row(base + below.ilog2())),
-        };
-        let after = match above {
-            0 => self.select(rank),
-            _ => Some(Row(row.0 + above.trailing_zeros())),
-        };
-        [before, after]
-    }
-
     /// Starts loading what [`rank`](Self::rank) will read for `row`.
     #[inline(always)]
     pub fn prefetch(&self, row: Row) {
@@ -180,12 +136,6 @@ mod tests {
                 }
                 let row = ask % rows;
                 prop_assert_eq!(marker.rank(Row(row)) as usize, plain.range(..row).count());
-                if !plain.contains(&row) {
-                    let around = [plain.range(..row).next_back(), plain.range(row..).next()];
-                    prop_assert_eq!(marker.around(Row(row)), around.map(|row| row.map(|&row| Row(row))));
-                }
-                let rank = ask % (marker.count() + 1);
-                prop_assert_eq!(marker.select(rank), plain.iter().nth(rank as usize).map(|&row| Row(row)));
             }
         }
     }

@@ -15,7 +15,7 @@ mod offset;
 
 pub use bwt::{Place, Row, StaticBwt};
 pub use cut::{CutCounts, CutLists, same_group};
-pub use epoch::{EPOCH_LEN, Epoch, Sections};
+pub use epoch::{EPOCH_LEN, Sections};
 pub use frozen::{Entry, FrozenOrder, MAX_MARKS};
 pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
