@@ -66,7 +66,13 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
             },
         ),
         ("no HOLZ offsets", with(no_offsets)),
-        ("no HOLZ offsets, and the quick model", Recipe { methods: &[Method::CUT], ..with(no_offsets) }),
+        (
+            "no HOLZ offsets, and the quick model",
+            Recipe {
+                methods: &[Method::CUT],
+                ..with(no_offsets)
+            },
+        ),
         (
             "the strong model",
             Recipe {

@@ -175,8 +175,12 @@ fn tools(args: &Args) -> Result<Vec<Tool>> {
         );
     }
     if let Some(program) = &args.release {
-        let program = program.canonicalize().map_err(|error| format!("{}: {error}", program.display()))?;
-        let levels = targets::AGAINST_RELEASE.into_iter().filter(|level| args.levels.contains(level));
+        let program = program
+            .canonicalize()
+            .map_err(|error| format!("{}: {error}", program.display()))?;
+        let levels = targets::AGAINST_RELEASE
+            .into_iter()
+            .filter(|level| args.levels.contains(level));
         tools.extend(levels.map(|level| Tool::release(&program, level)));
     }
     for peer in PEERS.iter().filter(|peer| wanted(peer.id)) {

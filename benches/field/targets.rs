@@ -51,7 +51,11 @@ const TARGETS: [(u8, &str, Goal); 18] = [
     (7, "size", Mean(SIZE, 1.01, Release)),
     (7, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
     (7, "unpack CPU", Mean(UNPACK_CPU, 0.6, Release)),
-    (9, "size of any level up to it, worst tree", NoLargerThanLower(1.01)),
+    (
+        9,
+        "size of any level up to it, worst tree",
+        NoLargerThanLower(1.01),
+    ),
 ];
 
 impl Goal {
@@ -63,12 +67,27 @@ impl Goal {
             Release => tool::release(level),
         };
         match *self {
-            Mean(figure, limit, rival) => (name(rival), limit, results.mean_ratio(own, &name(rival), figure), "x"),
-            WorstSize(limit, rival) => (name(rival), limit, results.worst_ratio(own, &name(rival), SIZE), "x"),
+            Mean(figure, limit, rival) => (
+                name(rival),
+                limit,
+                results.mean_ratio(own, &name(rival), figure),
+                "x",
+            ),
+            WorstSize(limit, rival) => (
+                name(rival),
+                limit,
+                results.worst_ratio(own, &name(rival), SIZE),
+                "x",
+            ),
             NoLargerThanLower(limit) => {
-                let mut pairs = (0..=level).flat_map(|higher| (0..higher).map(move |lower| (higher, lower)));
+                let mut pairs =
+                    (0..=level).flat_map(|higher| (0..higher).map(move |lower| (higher, lower)));
                 let worst = pairs.try_fold(0.0, |worst, (higher, lower)| {
-                    Some(results.worst_ratio(&tool::holzar(higher), &tool::holzar(lower), SIZE)?.max(worst))
+                    Some(
+                        results
+                            .worst_ratio(&tool::holzar(higher), &tool::holzar(lower), SIZE)?
+                            .max(worst),
+                    )
                 });
                 ("any lower one".to_owned(), limit, worst, "x")
             }
@@ -80,9 +99,14 @@ impl Goal {
 pub fn print(results: &Results) {
     let rows = TARGETS.map(|(level, what, goal)| {
         let (rival, limit, figure, unit) = goal.judge(results, level);
-        let verdict = figure.map_or("not measured", |figure| if figure <= limit { "met" } else { "missed" });
+        let verdict = figure.map_or("not measured", |figure| {
+            if figure <= limit { "met" } else { "missed" }
+        });
         vec![
-            format!("-{level}{}", if level == DEFAULT { " (default)" } else { "" }),
+            format!(
+                "-{level}{}",
+                if level == DEFAULT { " (default)" } else { "" }
+            ),
             what.to_owned(),
             format!("at most {limit}{unit} {rival}"),
             cell(figure, if limit < 10.0 { 3 } else { 0 }, unit),

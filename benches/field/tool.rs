@@ -32,7 +32,10 @@ pub fn release(level: u8) -> String {
 
 impl Tool {
     pub fn release(program: &Path, level: u8) -> Self {
-        Self { name: release(level), ..Self::holzar(program, level) }
+        Self {
+            name: release(level),
+            ..Self::holzar(program, level)
+        }
     }
 
     pub fn holzar(program: &Path, level: u8) -> Self {

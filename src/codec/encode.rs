@@ -135,7 +135,7 @@ fn smallest(
         }
         if !best
             .as_ref()
-            .is_some_and(|best| block.len() <= SHORT_BLOCK || is_regular(&best.code))
+            .is_some_and(|best| block.len() <= SHORT_BLOCK || is_regular(&best.code, block.len()))
         {
             break;
         }
@@ -143,11 +143,11 @@ fn smallest(
     Ok(best)
 }
 
-/// Whether tokens took so few bits that the data must be very regular, as counters are.
+/// Whether the tokens of `len` bytes took so few bits that the data must be very regular, as counters are.
 ///
 /// Prices follow what was chosen, so there a parse settles into a habit, and which one is luck: a
 /// quicker search may well do several times better. Such blocks are quick, and try each lower level too.
-fn is_regular(code: &Code) -> bool {
+fn is_regular(code: &Code, len: usize) -> bool {
     let Stats {
         literal,
         holz,
@@ -159,7 +159,7 @@ fn is_regular(code: &Code) -> bool {
         8 * code.stored_len() as u64,
         holz.count + distance.count + repeat.count,
     );
-    bits < 8 * factors || 4 * bits < 3 * literal.count
+    bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 
 /// Whether the format allows each stretch.

@@ -2,7 +2,7 @@
 
 use super::logistic::BIT;
 use super::method::Method;
-use super::settings::{Effort, Probe, Search, Settings};
+use super::settings::{Effort, Haste, Parse, Probe, Search, Settings};
 use crate::colex::Shape;
 
 /// How hard to compress, from 0 (quickest) to 9 (smallest).
@@ -118,7 +118,10 @@ const LAZY: Settings = Settings {
     section_len: None,
     neighbours: false,
     offsets: true,
-    effort: None,
+    parse: Parse::Lazy(Haste {
+        good_len: 10,
+        entered: 6,
+    }),
 };
 
 const LAZY_DEEPER: Settings = Settings {
@@ -127,6 +130,10 @@ const LAZY_DEEPER: Settings = Settings {
         probes: &[probe(10, 20, 1), probe(5, 17, 1)],
         ..NO_SEARCH
     },
+    parse: Parse::Lazy(Haste {
+        good_len: 32,
+        entered: 16,
+    }),
     ..LAZY
 };
 
@@ -140,7 +147,7 @@ const HASHED: Settings = Settings {
         probes: &[probe(16, 20, 2)],
         ..NO_SEARCH
     },
-    effort: Some(LESS_EFFORT),
+    parse: Parse::Optimal(LESS_EFFORT),
     ..LAZY
 };
 
@@ -151,7 +158,7 @@ const SORTED_QUICKER: Settings = Settings {
         least: 8,
         ..NO_SEARCH
     },
-    effort: Some(LESS_EFFORT),
+    parse: Parse::Optimal(LESS_EFFORT),
     ..SORTED
 };
 
@@ -175,7 +182,7 @@ const SORTED: Settings = Settings {
     section_len: Some(16 << 20),
     neighbours: true,
     offsets: true,
-    effort: Some(EFFORT),
+    parse: Parse::Optimal(EFFORT),
 };
 
 const SORTED_DEEPER: Settings = Settings {
@@ -186,12 +193,17 @@ const SORTED_DEEPER: Settings = Settings {
         probes: &[probe(6, 17, 2), probe(3, 14, 1), FAR],
         least: 5,
     },
-    effort: Some(Effort {
+    parse: Parse::Optimal(Effort {
         long: 160,
         skip: BIT,
         ..EFFORT
     }),
     ..SORTED
+};
+
+const LONGER_SECTIONS: Settings = Settings {
+    section_len: Some(32 << 20),
+    ..SORTED_DEEPER
 };
 
 const SORTED_DEEPEST: Settings = Settings {
@@ -203,15 +215,14 @@ const SORTED_DEEPEST: Settings = Settings {
         probes: &[probe(6, 19, 4), probe(3, 14, 2), FAR],
         least: 4,
     },
-    section_len: Some(32 << 20),
-    effort: Some(Effort {
+    parse: Parse::Optimal(Effort {
         long: 256,
         patience: 16,
         skip: -2 * BIT,
         slack: BIT,
         ..EFFORT
     }),
-    ..SORTED
+    ..LONGER_SECTIONS
 };
 
 const fn recipe(
@@ -234,6 +245,7 @@ static LEVELS: [Recipe; 10] = [
         below: None,
         ..recipe(&[Method::FAST], 32, LAZY, 0)
     },
+    // From here on every level writes HOLZ factors, so none falls back on the one above.
     Recipe {
         below: None,
         ..recipe(&[Method::CUT], 32, LAZY, 1)
@@ -243,7 +255,7 @@ static LEVELS: [Recipe; 10] = [
     recipe(&[Method::FROZEN], 32, SORTED_QUICKER, 3),
     recipe(&[Method::FROZEN], 64, SORTED, 4),
     recipe(&[Method::FROZEN], 64, SORTED_DEEPER, 5),
-    recipe(&[Method::STRONG], 64, SORTED_DEEPER, 6),
+    recipe(&[Method::STRONG], 64, LONGER_SECTIONS, 6),
     recipe(&[Method::STRONG], 64, SORTED_DEEPEST, 7),
     recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7),
 ];

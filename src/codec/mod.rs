@@ -31,8 +31,8 @@ mod token;
 mod write;
 
 pub use block::{
-    DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare,
-    Stats, Stretch, Tally, Unobserved, max_stored_len,
+    DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare, Stats,
+    Stretch, Tally, Unobserved, max_stored_len,
 };
 pub use decode::{Decoder, decode_memory};
 pub use encode::{encode, encode_memory, verify_memory};
@@ -43,7 +43,7 @@ pub use {
     block::Code,
     encode::{Coded, encode_with},
     level::Recipe,
-    settings::{Effort, Probe, Search, Settings},
+    settings::{Effort, Haste, Parse, Probe, Search, Settings},
 };
 
 #[cfg(test)]

@@ -40,8 +40,9 @@ impl Probe {
 pub struct Search {
     /// The LSH tables over the marks of the frozen order.
     pub frozen: &'static [Shape],
-    /// The LSH tables over the marks of the cut order, in earlier epochs and in the lane itself.
+    /// Those over the marks of the cut order.
     pub cut: &'static [Shape],
+    /// Those over the marks of the lane itself, which the others lack in a shortest-path parse.
     pub own: &'static [Shape],
     /// The hash tables over all positions.
     pub probes: &'static [Probe],
@@ -64,6 +65,24 @@ pub struct Effort {
     pub slack: Cost,
 }
 
+/// How hard the lazy parse works.
+#[derive(Debug, Clone, Copy)]
+pub struct Haste {
+    /// A factor this long is taken without a look at the next position.
+    pub good_len: u32,
+    /// At most this many positions at the end of a factor are entered into a table.
+    pub entered: usize,
+}
+
+/// The two parses.
+#[derive(Debug, Clone, Copy)]
+pub enum Parse {
+    /// The best factor here, or at the next position.
+    Lazy(Haste),
+    /// The shortest path.
+    Optimal(Effort),
+}
+
 /// How tokens are chosen.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
@@ -80,8 +99,8 @@ pub struct Settings {
     pub neighbours: bool,
     /// Whether a source may be named by an offset at all. Only the ablation says no.
     pub offsets: bool,
-    /// The shortest-path parse, or `None` for the lazy one.
-    pub effort: Option<Effort>,
+    /// Which parse picks among them.
+    pub parse: Parse,
 }
 
 impl Settings {

@@ -6,7 +6,7 @@ use crate::codec::filter::entropy;
 use crate::codec::logistic::BIT;
 use crate::codec::settings::{Search, Settings};
 
-/// The most bytes in a lane, and so in a factor. Eight make an epoch, and keep as many cores busy.
+/// The most bytes in a lane. Eight make an epoch, and keep as many cores busy.
 pub const LANE_LEN: usize = 32 << 10;
 
 /// A lane.
@@ -16,6 +16,8 @@ pub struct Lane<'a> {
     pub range: Range<usize>,
     /// Whether it starts a stretch, and so a new run.
     pub starts_stretch: bool,
+    /// Where its stretch ends.
+    pub stretch_end: usize,
     /// The search that suits its alphabet.
     pub search: &'a Search,
     /// What a literal takes, roughly.
@@ -23,19 +25,18 @@ pub struct Lane<'a> {
 }
 
 impl<'a> Lane<'a> {
-    /// The lanes of `text[range]`, in a text whose stretches start at the ascending `starts`.
+    /// The lanes of `text[range]`, in a text whose stretches lie between the ascending `bounds`.
     pub fn split(
         text: &[u8],
         range: Range<usize>,
-        starts: &[usize],
+        bounds: &[usize],
         settings: &'a Settings,
     ) -> Vec<Self> {
         let (mut lanes, mut start) = (Vec::new(), range.start);
         while start < range.end {
-            let later = starts.partition_point(|&other| other <= start);
-            let limit = starts
-                .get(later)
-                .map_or(range.end, |&next| next.min(range.end));
+            let later = bounds.partition_point(|&other| other <= start);
+            let stretch_end = bounds[later];
+            let limit = stretch_end.min(range.end);
             let len = (limit - start).div_ceil((limit - start).div_ceil(LANE_LEN));
             let (search, literal_bits) = match entropy(&text[start..start + len]) {
                 (entropy, false) if entropy < 5 * BIT / 2 => {
@@ -45,7 +46,8 @@ impl<'a> Lane<'a> {
             };
             lanes.push(Self {
                 range: start..start + len,
-                starts_stretch: starts[..later].last() == Some(&start),
+                starts_stretch: bounds[..later].last() == Some(&start),
+                stretch_end,
                 search,
                 literal_bits,
             });

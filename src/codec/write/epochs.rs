@@ -8,7 +8,7 @@ use super::writer::Sink;
 use crate::codec::block::{EncodeError, Phase};
 use crate::codec::job::Job;
 use crate::codec::parse::{Lane, Lanes, Lazy};
-use crate::codec::settings::Effort;
+use crate::codec::settings::{Effort, Haste};
 use crate::codec::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
 use crate::machine::{compiled_for, share, with_isa};
@@ -17,7 +17,7 @@ use crate::machine::{compiled_for, share, with_isa};
 const SORT_SHARE: f32 = 0.25;
 
 /// Parses a job's text lazily, into `sink`.
-pub fn lazy(job: &mut Job<'_>, sink: &mut dyn Sink) -> Result<(), EncodeError> {
+pub fn lazy(job: &mut Job<'_>, haste: Haste, sink: &mut dyn Sink) -> Result<(), EncodeError> {
     let (text, bounds, settings, cpu) = (
         job.layout.text(),
         job.layout.bounds(),
@@ -25,7 +25,7 @@ pub fn lazy(job: &mut Job<'_>, sink: &mut dyn Sink) -> Result<(), EncodeError> {
         job.cpu,
     );
     let end = text.len() - PAD;
-    let mut parser = Lazy::new(text, settings)?;
+    let mut parser = Lazy::new(text, settings, haste)?;
     let (mut parsed, mut factors) = (Vec::new(), Vec::new());
     for start in (PAD..end).step_by(EPOCH_LEN) {
         let lanes = Lane::split(text, start..end.min(start + EPOCH_LEN), &bounds, settings);

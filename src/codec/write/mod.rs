@@ -11,7 +11,7 @@ use super::job::Job;
 use super::model::{Blended, Weighed};
 use super::parse::{Lanes, Lazy, Section};
 use super::segment::put_number;
-use super::settings::Settings;
+use super::settings::{Parse, Settings};
 use super::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
 use streams::Streams;
@@ -44,9 +44,9 @@ fn encode(job: &mut Job<'_>, coder: impl TokenCoder) -> Result<Option<Code>, Enc
         put_number(&mut preamble, sections.units() as u64);
     }
     let writer = &mut Writer::new(job, coder, preamble);
-    match job.settings.effort {
-        None => epochs::lazy(job, writer)?,
-        Some(effort) => epochs::optimal(job, effort, sections, writer)?,
+    match job.settings.parse {
+        Parse::Lazy(haste) => epochs::lazy(job, haste, writer)?,
+        Parse::Optimal(effort) => epochs::optimal(job, effort, sections, writer)?,
     }
     Ok(Some(writer.finish()))
 }
@@ -62,9 +62,9 @@ pub fn memory(settings: &Settings, len: usize) -> u64 {
     let section_len = settings
         .section_len
         .map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN)));
-    let parser = match settings.effort {
-        None => Lazy::memory(settings, len),
-        Some(_) => Lanes::memory(settings, len, section_len),
+    let parser = match settings.parse {
+        Parse::Lazy(_) => Lazy::memory(settings, len),
+        Parse::Optimal(_) => Lanes::memory(settings, len, section_len),
     };
     (factors + steps) as u64
         + parser

@@ -42,7 +42,7 @@ pub trait TokenCoder: Send {
 
 /// A [`Writer`] of any method.
 pub trait Sink: Send {
-    /// Writes `factors`, which are all those before `end` that are not written yet.
+    /// Writes `factors`, which are all those that start before `end` and are not written yet.
     fn write(&mut self, factors: &[Factor], end: usize);
 
     /// How far it has come.
