@@ -19,6 +19,9 @@ use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for, prefetch};
 /// How many factors ahead a source is prefetched, if it is named by its distance.
 const AHEAD: usize = 12;
 
+/// A shorter stretch is not worth a thread, and a forged block may have one for each byte.
+const LEAST_SHARED: usize = 16 << 10;
+
 /// A factor, after the literals that lead up to it. A stretch that ends with literals ends with an empty one.
 #[derive(Clone, Copy)]
 struct Sequence {
@@ -190,7 +193,7 @@ impl<M: LiteralModel> TextReader for StreamReader<M> {
         self.stage = match next.map(|next| (streams(next.code), next.range)) {
             Some((Ok([code, _]), range)) => {
                 let code = code.map(<[u8]>::to_vec);
-                Stage::Ahead(Task::start(true, move || {
+                Stage::Ahead(Task::start(range.len() >= LEAST_SHARED, move || {
                     reader.read(cpu, [&code[0], &code[1]], range)
                 }))
             }
