@@ -2,15 +2,14 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::assemble::{self, example, number};
-use crate::data::{self, Random};
-use crate::decoder::{self, Archive, BLOCK, Coder, Failure, Frame, SLICE, Seen};
-use crate::recipes::folder;
+use crate::assemble::{self, example};
+use crate::data::Random;
+use crate::decoder::{self, Archive, BLOCK, Failure, Frame, SLICE, Seen};
 use crate::tree::{self, Item, Kind, SECOND, Tree};
 use crate::{binary, golden};
 
 /// For each seeded test. Raise it to search for a disagreement.
-const ROUNDS: usize = 120;
+pub const ROUNDS: usize = 120;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Verdict {
@@ -45,6 +44,11 @@ pub fn verdict(archive: &[u8], what: &str) -> Verdict {
         "{what}: {message} against {:?}",
         opened.as_ref().err()
     );
+    // A code that breaks a rule must be refused for that, and not only by the checksum after it.
+    if message.contains("checksum mismatch after decoding") {
+        let rule = Failure::Damaged("the decoded bytes are sound");
+        assert_eq!(opened.as_ref().err(), Some(&rule), "{what}");
+    }
     if let Some(opened) = opened.ok().filter(|opened| !opened.entries.is_empty()) {
         let listed = binary::listing(archive).into_iter();
         let listed = listed.map(|(path, object)| (path, binary::item(&object)));
@@ -55,7 +59,7 @@ pub fn verdict(archive: &[u8], what: &str) -> Verdict {
 }
 
 /// A test of agreement says little unless it has met both verdicts often.
-fn assert_mixed(verdicts: &[Verdict]) {
+pub fn assert_mixed(verdicts: &[Verdict]) {
     for verdict in [Verdict::Sound, Verdict::Damaged] {
         let count = verdicts.iter().filter(|&&met| met == verdict).count();
         assert!(count >= verdicts.len() / 10, "{count} {verdict:?}");
@@ -148,10 +152,10 @@ fn frames() {
         ),
         ("kind 0", |f| f.insert(0, other(0, b"")), Newer),
         ("kind 127 after the end", |f| f.push(other(127, b"")), Newer),
-        ("a slice of method 5", |f| f[0].method = 5, Newer),
-        ("a block of method 5", |f| f[1].method = 5, Newer),
+        ("a slice of method 9", |f| f[0].method = 9, Newer),
+        ("a block of method 9", |f| f[1].method = 9, Newer),
         ("an end of method 1", |f| f[2].method = 1, Damaged),
-        ("an end of method 5", |f| f[2].method = 5, Damaged),
+        ("an end of method 9", |f| f[2].method = 9, Damaged),
         ("an end with a payload", |f| f[2].payload.push(0), Damaged),
         ("an end with more bytes", |f| f[2].start += 1, Damaged),
         ("an end with fewer bytes", |f| f[2].start -= 1, Damaged),
@@ -237,88 +241,6 @@ fn slices_with_a_byte_changed() {
         let archive = assemble::archive(&frames);
         let what = format!("byte {at} as {}", slice[at]);
         verdicts.push(verdict(&archive, &what));
-    }
-    assert_mixed(&verdicts);
-}
-
-/// An archive of one block, whose checksum is that of whatever the second decoder makes of it.
-fn block_verdict(method: u8, stored: &[u8], n: usize) -> Verdict {
-    let decoded = Coder::new(method, n).decode(stored, n, &mut Seen::new());
-    let block = assemble::frame(BLOCK, method, 0, stored, &decoded.unwrap_or(vec![0; n]));
-    let archive = assemble::archive(&[block, assemble::end(n, 0)]);
-    verdict(
-        &archive,
-        &format!("method {method}, {n} bytes from {stored:02x?}"),
-    )
-}
-
-/// The method and the code of a block of `text`, which has to be one segment without a filter.
-fn coded(text: &[u8], level: &str) -> (u8, Vec<u8>) {
-    let archive = binary::pack_folder(&folder([("text", Item::file(text.into()))]), &[level]);
-    let frames = decoder::frames(&archive).unwrap();
-    let block = frames.iter().find(|frame| frame.kind == BLOCK).unwrap();
-    let code = assemble::stored(block).strip_prefix(&[0]).unwrap();
-    (block.method, code.to_vec())
-}
-
-#[test]
-fn codes_with_their_ends_changed() {
-    let mut random = Random(2);
-    let text = data::table(&mut random, 600);
-    let mut verdicts = Vec::new();
-    for level in ["-2", "-5", "-7", "-9"] {
-        let (method, code) = coded(&text, level);
-        for _ in 0..ROUNDS / 4 {
-            let mut stored = [&[0], &code[..]].concat();
-            stored.truncate(stored.len() - random.skewed(8));
-            let added = random.skewed(16);
-            stored.extend(data::noise(&mut random, added));
-            verdicts.push(block_verdict(method, &stored, text.len()));
-        }
-    }
-    assert_mixed(&verdicts);
-}
-
-#[test]
-fn any_filter_on_any_part_of_a_text() {
-    let mut random = Random(3);
-    let text: Vec<u8> = (0..120)
-        .map(|_| random.pick(b"\0\0\0\n\nACGT\x05\x8B\x90\x94\xE8\xFF"))
-        .collect();
-    let (method, code) = coded(&text.repeat(2), "-5");
-    let mut verdicts = Vec::new();
-    for _ in 0..ROUNDS {
-        let mut stored = Vec::new();
-        let (mut left, mut n) = (2 * text.len(), 0);
-        while left > 0 {
-            let (filter, mut share) = (random.below(7), left.min(1 + random.skewed(256)));
-            let mut length = share;
-            let further = match filter {
-                0 => Vec::new(),
-                1 => {
-                    share = 0;
-                    data::noise(&mut random, length)
-                }
-                4 => number(random.pick(&[0, 1, 1, 2, 3, 4, 7, 16, 256, 257])),
-                5 => {
-                    let r = random.skewed(4);
-                    length += r;
-                    [number(random.skewed(32)), number(r)].concat()
-                }
-                _ => {
-                    let near = random.pick(&[0, 1 << 24, 1 << 31, (1 << 32) - 4000]);
-                    number(near + random.below(4096))
-                }
-            };
-            left -= share;
-            n += length;
-            // The last segment has to give its length as 0.
-            let implied = left == 0 && random.below(20) > 0;
-            stored.extend(number(if implied { filter } else { 8 * length + filter }));
-            stored.extend(further);
-        }
-        stored.extend(&code);
-        verdicts.push(block_verdict(method, &stored, n));
     }
     assert_mixed(&verdicts);
 }

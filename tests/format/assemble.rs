@@ -43,20 +43,37 @@ pub fn archive(frames: &[Frame]) -> Vec<u8> {
 
 /// A frame of one stretch, whose `stored` bytes claim to yield `decoded`.
 pub fn frame(kind: u8, method: u8, start: u64, stored: &[u8], decoded: &[u8]) -> Frame {
-    let d = xxh3_64_with_seed(decoded, start);
-    let mut payload = Vec::new();
+    let mut frame = Frame {
+        kind,
+        method,
+        start,
+        length: 0,
+        payload: Vec::new(),
+    };
+    append(&mut frame, stored, decoded);
+    frame
+}
+
+/// Adds a stretch to a frame.
+fn append(frame: &mut Frame, stored: &[u8], decoded: &[u8]) {
+    let d = xxh3_64_with_seed(decoded, frame.start + frame.length as u64);
+    let payload = &mut frame.payload;
     payload.extend((decoded.len() as u32).to_le_bytes());
     payload.extend((stored.len() as u32).to_le_bytes());
     payload.extend(d.to_le_bytes());
     payload.extend(xxh3_64_with_seed(stored, d).to_le_bytes());
     payload.extend(stored);
-    Frame {
-        kind,
-        method,
-        start,
-        length: decoded.len(),
-        payload,
+    frame.length += decoded.len();
+}
+
+/// An archive of one block, from each stretch's stored and decoded bytes.
+pub fn block(method: u8, stretches: &[(Vec<u8>, Vec<u8>)]) -> Vec<u8> {
+    let mut block = frame(BLOCK, method, 0, &stretches[0].0, &stretches[0].1);
+    for (stored, decoded) in &stretches[1..] {
+        append(&mut block, stored, decoded);
     }
+    let end = end(block.length, 0);
+    archive(&[block, end])
 }
 
 /// The stored bytes of a frame of one stretch.

@@ -49,6 +49,9 @@ pub const KINDS: [(&str, Kind); 11] = [
     ("versions", versions),
 ];
 
+/// Kinds so regular that a parse settles into a habit, for better or worse.
+pub const REGULAR: [(&str, Kind); 3] = [("ids", ids), ("numbers", numbers), ("times", times)];
+
 /// Calls `append` until there are `length` bytes.
 fn fill(length: usize, mut append: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = Vec::new();
@@ -204,5 +207,30 @@ pub fn versions(random: &mut Random, length: usize) -> Vec<u8> {
         page[100 * random.below(30)] = random.pick(b"0123456789");
         bytes.extend(&page);
         pages.push(page);
+    })
+}
+
+/// A line for each number from 1.
+fn counted(length: usize, line: impl Fn(usize) -> String) -> Vec<u8> {
+    let lines = (1..).flat_map(|number| line(number).into_bytes());
+    lines.take(length).collect()
+}
+
+pub fn ids(_: &mut Random, length: usize) -> Vec<u8> {
+    counted(length, |number| format!("id={number:08},state=ok\n"))
+}
+
+pub fn numbers(_: &mut Random, length: usize) -> Vec<u8> {
+    counted(length, |number| format!("{number}\n"))
+}
+
+/// One every five seconds.
+pub fn times(_: &mut Random, length: usize) -> Vec<u8> {
+    counted(length, |n| {
+        let (day, hour, minute) = (1 + n / 17_280, n / 720 % 24, n / 12 % 60);
+        format!(
+            "2024-03-{day:02}T{hour:02}:{minute:02}:{:02}Z\n",
+            n % 12 * 5
+        )
     })
 }

@@ -1,11 +1,12 @@
-//! The archives under golden/, which both decoders must open for ever. None is ever made again.
+//! The archives in golden/, which both decoders must open for ever. None is ever made again.
+//!
+//! Those in golden/unreleased/ are made anew if their methods change. A release moves them up.
 
-use std::fs::{self, File};
-use std::io::Write;
+use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::decoder::{Archive, Seen};
-use crate::recipes::{RECIPES, Source};
+use crate::recipes::{RELEASED, Recipe, Source, UNRELEASED};
 use crate::tree::{assert_same, decoded, without_holes_and_attributes};
 use crate::{binary, tar};
 
@@ -18,35 +19,59 @@ pub fn read(name: &str) -> Vec<u8> {
     fs::read(path(name)).expect(name)
 }
 
-/// What the archives must hold between them: in slices, and in the blocks of each method.
-fn required() -> [(Option<u8>, Vec<&'static str>); 6] {
+/// The parts of the format that must be met in slices, or in the blocks of a method.
+type Required = Vec<(Option<u8>, Vec<&'static str>)>;
+
+const FILTERS: &str = "none, store, x86, x86 call, x86 operand, x86 far, arm64, arm64 call, \
+    arm64 page, delta, lines, long line, letters";
+
+fn all(lists: &[&'static str]) -> Vec<&'static str> {
+    lists.iter().flat_map(|list| list.split(", ")).collect()
+}
+
+#[test]
+fn the_second_decoder_meets_all_of_the_first_release_in_its_golden_archives() {
     let slices = "slice, later slice, stored slice, coded slice, folder, empty file, file, copy, \
         file of extents, symlink, fifo, character device, block device, hard link, unfinished, \
         new data, data at an address, hole, zeros, expected rank, other rank, recent time, \
         older time, nanoseconds, seconds, owners, no owners, attributes, earlier record";
-    let filters = "none, store, x86, x86 call, x86 operand, x86 far, arm64, arm64 call, \
-        arm64 page, delta, lines, long line, letters";
     let tokens = "later stretch, byte, upper base, lower base, source before, distance, repeat, \
         older repeat, long length, mark cap";
     let ordered = "source after, twin";
-    let all = |lists: &[&'static str]| lists.iter().flat_map(|list| list.split(", ")).collect();
-    [
+    let required = vec![
         (None, all(&[slices])),
         (Some(0), all(&["block"])),
-        (Some(1), all(&[filters, tokens])),
+        (Some(1), all(&[FILTERS, tokens])),
         (
             Some(2),
-            all(&[filters, tokens, ordered, "over 16 raw bits"]),
+            all(&[FILTERS, tokens, ordered, "over 16 raw bits"]),
         ),
-        (Some(3), all(&[filters, tokens, ordered, "later block"])),
-        (Some(4), all(&[filters])),
-    ]
+        (Some(3), all(&[FILTERS, tokens, ordered, "later block"])),
+        (Some(4), all(&[FILTERS])),
+    ];
+    open_and_meet(RELEASED, required);
 }
 
 #[test]
-fn the_second_decoder_opens_every_golden_archive_and_meets_all_of_the_format() {
-    let mut missing = required();
-    for recipe in RECIPES {
+fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() {
+    let tokens = "later stretch, distance, repeat, older repeat";
+    let batches = "later batch, lone symbol, words, longest word, long length, long run";
+    let symbols = "byte, upper base, lower base, cut, small magnitude, magnitude, full magnitude";
+    let counts = "run HIGH, run REST, length HIGH, length REST";
+    let frozen = "backwards, forwards, shortest epoch, longer epoch, longest epoch, later section";
+    let strong = "byte after bases, factor after bases, long length";
+    let required = vec![
+        (Some(5), all(&[FILTERS, tokens, batches])),
+        (Some(6), all(&[FILTERS, tokens, symbols, counts])),
+        (Some(7), all(&[FILTERS, tokens, symbols, counts, frozen])),
+        (Some(8), all(&[FILTERS, tokens, symbols, frozen, strong])),
+    ];
+    open_and_meet(UNRELEASED, required);
+}
+
+/// The archives must hold their trees, and between them all that is `missing`.
+fn open_and_meet(recipes: &[Recipe], mut missing: Required) {
+    for recipe in recipes {
         let archive = Archive::open(&read(recipe.name)).expect(recipe.name);
         assert_same(&decoded(&archive), &(recipe.tree)(), recipe.name);
         for (place, parts) in &mut missing {
@@ -62,7 +87,11 @@ fn the_second_decoder_opens_every_golden_archive_and_meets_all_of_the_format() {
 
 #[test]
 fn holzar_opens_every_golden_archive() {
-    for recipe in RECIPES {
+    // Their catalogs are like the others', so the checksums of their bytes tell enough.
+    for recipe in UNRELEASED {
+        binary::printed(["test", "-"], &read(recipe.name));
+    }
+    for recipe in RELEASED {
         let archive = read(recipe.name);
         binary::printed(["test", "-"], &archive);
         let expected = without_holes_and_attributes((recipe.tree)());
@@ -74,7 +103,7 @@ fn holzar_opens_every_golden_archive() {
 /// into a new archive, in which the second decoder finds them.
 #[test]
 fn holzar_finds_the_holes_and_attributes_of_golden_archives() {
-    for recipe in RECIPES
+    for recipe in RELEASED
         .iter()
         .filter(|recipe| matches!(recipe.source, Source::Tar))
     {
@@ -109,9 +138,9 @@ fn holzar_shows_the_figures_as_the_page_defines_them() {
 }
 
 #[test]
-#[ignore = "writes into the repository; run it after adding a recipe"]
-fn write_the_missing_golden_archives() {
-    for recipe in RECIPES.iter().filter(|recipe| !path(recipe.name).exists()) {
+#[ignore = "writes into the repository; run it after changing a method that is not released"]
+fn write_the_unreleased_golden_archives_anew() {
+    for recipe in UNRELEASED {
         let tree = (recipe.tree)();
         let archive = match recipe.source {
             Source::Folder => binary::pack_folder(&tree, recipe.options),
@@ -119,9 +148,6 @@ fn write_the_missing_golden_archives() {
         };
         let opened = Archive::open(&archive).expect(recipe.name);
         assert_same(&decoded(&opened), &tree, recipe.name);
-        File::create_new(path(recipe.name))
-            .unwrap()
-            .write_all(&archive)
-            .unwrap();
+        fs::write(path(recipe.name), archive).unwrap();
     }
 }

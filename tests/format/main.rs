@@ -3,9 +3,13 @@
 
 mod agreement;
 mod assemble;
+mod batches;
 mod binary;
+mod codes;
 mod data;
 mod decoder;
+mod forge;
+mod forged;
 mod golden;
 mod limits;
 mod random_trees;

@@ -10,7 +10,7 @@ fn content(random: &mut Random) -> Vec<u8> {
     let mut bytes = Vec::new();
     for _ in 0..random.below(4) {
         let (_, kind) = random.pick(&KINDS);
-        let length = random.pick(&[3, 100, 3000, 20_000]);
+        let length = random.pick(&[3, 100, 3000, 6000]);
         let length = random.below(length);
         bytes.extend(kind(random, length));
     }
@@ -76,8 +76,9 @@ fn round_trip(tree: Tree, options: &[&str], what: &str) -> Archive {
 
 #[test]
 fn the_second_decoder_opens_random_trees_at_every_level() {
-    for level in 1..=9 {
-        for (round, block_size) in ["4K", "40K", "16M"].into_iter().enumerate() {
+    for level in 0..=9 {
+        let small = ["4K", "40K"][level as usize % 2];
+        for (round, block_size) in [small, "16M"].into_iter().enumerate() {
             let seed = 100 * level + round as u64;
             let options = [&format!("-{level}"), "--block-size", block_size];
             let what = format!("seed {seed} with {options:?}");

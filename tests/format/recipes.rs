@@ -32,7 +32,8 @@ const fn recipe(
     }
 }
 
-pub const RECIPES: &[Recipe] = &[
+/// Packed by holzar 1.0, whose levels the options mean.
+pub const RELEASED: &[Recipe] = &[
     recipe("empty", Tree::new, Source::Tar, &[]),
     recipe("entries", entries, Source::Tar, &["-5"]),
     recipe(
@@ -51,6 +52,46 @@ pub const RECIPES: &[Recipe] = &[
     recipe("long-shallow", long, Source::Folder, &["-3"]),
     recipe("long-exact", long, Source::Folder, &["-6"]),
     recipe("long-mixed", long, Source::Folder, &["-8"]),
+];
+
+/// For the methods that no release has yet.
+pub const UNRELEASED: &[Recipe] = &[
+    recipe("unreleased/filters-fast", filters, Source::Folder, &["-0"]),
+    recipe("unreleased/filters-cut", filters, Source::Folder, &["-3"]),
+    recipe(
+        "unreleased/filters-frozen",
+        filters_and_versions,
+        Source::Folder,
+        &["-5"],
+    ),
+    recipe(
+        "unreleased/filters-strong",
+        filters_and_versions,
+        Source::Folder,
+        &["-8"],
+    ),
+    recipe("unreleased/long-fast", long, Source::Folder, &["-0"]),
+    recipe(
+        "unreleased/long-cut",
+        long_and_period,
+        Source::Folder,
+        &["-3"],
+    ),
+    recipe(
+        "unreleased/sections-frozen",
+        sections,
+        Source::Folder,
+        &["-5"],
+    ),
+    recipe(
+        "unreleased/sections-strong",
+        sections,
+        Source::Folder,
+        &["-7"],
+    ),
+    recipe("unreleased/short-fast", short, Source::Folder, &["-0"]),
+    recipe("unreleased/period-fast", period, Source::Folder, &["-0"]),
+    recipe("unreleased/short-bwt", short, Source::Folder, &["-9"]),
 ];
 
 /// The folder `t` with these items.
@@ -97,6 +138,48 @@ fn filters_and_prose() -> Tree {
         Item::file(data::prose(&mut Random(3), 150_000)),
     );
     tree
+}
+
+/// Too long for the lower levels to be tried.
+fn filters_and_versions() -> Tree {
+    let mut tree = filters();
+    let versions = data::versions(&mut Random(9), 60_000);
+    tree.insert(b"t/versions".into(), Item::file(versions));
+    tree
+}
+
+/// One factor, so that its columns have one symbol each.
+fn period() -> Tree {
+    folder([("period", Item::file(b"tick, ".repeat(15)))])
+}
+
+/// Factors of the greatest magnitude, which an encoder writes only where its epochs are long.
+fn long_and_period() -> Tree {
+    let mut tree = long();
+    let period = data::table(&mut Random(12), 1000).repeat(50);
+    tree.get_mut(&b"t/long"[..]).unwrap().bytes.extend(period);
+    tree
+}
+
+fn short() -> Tree {
+    folder([("short", Item::file(data::prose(&mut Random(10), 2000)))])
+}
+
+/// Over 16 MiB, and so two sections, with prose in epochs of every length. The numbers keep the
+/// filling from being deduplicated.
+fn sections() -> Tree {
+    let mut random = Random(11);
+    let prose = data::prose(&mut random, 50_000);
+    let (first, rest) = prose.split_at(20_000);
+    let filling = data::table(&mut random, 1000).repeat(16);
+    let mut bytes = first.to_vec();
+    for (number, words) in rest.chunks(28).enumerate() {
+        bytes.extend(&filling);
+        bytes.extend(number.to_string().bytes());
+        bytes.extend(words);
+    }
+    bytes.extend(filling.repeat(3));
+    folder([("sections", Item::file(bytes))])
 }
 
 /// Three stretches, which reach the cap on marks first and have twins later.

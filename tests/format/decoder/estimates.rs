@@ -130,7 +130,7 @@ fn stretch(chance: i64) -> i64 {
     BY_I[chance as usize >> 4]
 }
 
-fn squash(x: i64) -> i64 {
+pub fn squash(x: i64) -> i64 {
     static A: LazyLock<Vec<u64>> = LazyLock::new(|| {
         let steps = std::iter::successors(Some(1 << 32), |a| Some((a * 4_283_353_945) >> 32));
         steps.take(4096).collect()

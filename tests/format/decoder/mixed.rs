@@ -119,7 +119,7 @@ fn hash(salt: usize, x: usize) -> u64 {
 }
 
 /// The last `count` bytes as a number, the newest highest.
-fn newest(bytes: &[u8], count: usize) -> usize {
+pub fn newest(bytes: &[u8], count: usize) -> usize {
     let last = bytes.iter().rev().take(count);
     last.fold(0, |number, &byte| number << 8 | usize::from(byte))
 }

@@ -2,24 +2,36 @@
 //! section by section under the page's names, and shares no code with the library. It does not
 //! salvage: the first fault ends it.
 
+mod batches;
 mod column;
 mod estimates;
 mod filters;
 mod frames;
 mod marks;
 mod mixed;
+mod names;
+mod orders;
 mod plain;
 mod range;
 mod reader;
+mod sequences;
 mod slice;
+mod streams;
 mod stretches;
+mod strong;
+mod symbolic;
+mod symbols;
 mod tokens;
 
 use std::collections::{BTreeMap, BTreeSet};
 
 pub use frames::{BLOCK, END, Frame, SLICE, frames};
+pub use names::History;
 pub use slice::{Body, Entry, Extent, Owner, read_slice};
+pub use streams::{Field, Values};
 pub use stretches::{Coder, decode_frame};
+pub use symbolic::Symbolic;
+pub use tokens::{slot_of, span};
 
 /// Why an archive is refused. The text names the rule that it breaks.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,8 +7,9 @@ use super::frames::Frame;
 use super::mixed::Mixed;
 use super::plain::Plain;
 use super::reader::Reader;
+use super::symbolic::Symbolic;
 use super::tokens::{Model, Tokens};
-use super::{Result, Seen, column, must};
+use super::{Result, Seen, batches, column, must};
 
 /// The decoded bytes of a slice or a block.
 pub fn decode_frame(frame: &Frame, seen: &mut Seen) -> Result<Vec<u8>> {
@@ -56,6 +57,9 @@ pub enum Coder {
     Stored,
     Tokens(Box<Tokens>),
     Column,
+    /// With the text so far.
+    Batches(Vec<u8>),
+    Symbolic(Box<Symbolic>),
 }
 
 impl Coder {
@@ -64,7 +68,9 @@ impl Coder {
             0 => return Coder::Stored,
             1 | 2 => Box::new(Plain::default()),
             3 => Box::new(Mixed::new(frame_length)),
-            _ => return Coder::Column,
+            4 => return Coder::Column,
+            5 => return Coder::Batches(vec![0; 64]),
+            _ => return Coder::Symbolic(Box::new(Symbolic::new(method, frame_length))),
         };
         Coder::Tokens(Box::new(Tokens::new(method, model)))
     }
@@ -80,6 +86,11 @@ impl Coder {
         let share = segments.iter().map(|segment| segment.share()).sum();
         let text = match self {
             Coder::Tokens(tokens) => tokens.decode(stored.0, share, seen)?,
+            Coder::Batches(text) => {
+                batches::decode(text, stored, share, seen)?;
+                text[text.len() - share..].to_vec()
+            }
+            Coder::Symbolic(symbolic) => symbolic.decode(stored, share, seen)?,
             _ => column::decode(stored, share)?,
         };
         let mut text = Reader(&text);

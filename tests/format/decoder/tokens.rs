@@ -83,7 +83,7 @@ pub trait Model {
 }
 
 /// A slot's base and its number of extra bits.
-fn span(slot: usize) -> (usize, usize) {
+pub fn span(slot: usize) -> (usize, usize) {
     if slot < 4 {
         return (slot, 0);
     }
