@@ -1,22 +1,38 @@
 //! What the targets for the codec share.
 
-use holzar::codec::{Decoder, Method, Stretch};
+use holzar::codec::{Coded, Decoder, Method, Recipe, Stretch, Unobserved, encode_with};
+use holzar::machine::Cpu;
 
 use crate::corpus::{noise, prose};
 
-/// The block, unless the decoder rejects it.
+/// The block, unless the decoder rejects it. One that looks ahead must agree on every stretch.
 pub fn decode(method: Method, stretches: &[Stretch]) -> Option<Vec<u8>> {
     let total: usize = stretches.iter().map(|stretch| stretch.len).sum();
     let (mut decoder, mut block) = (Decoder::new(method, total.max(1)).ok()?, Vec::new());
-    for Stretch { len, stored } in stretches {
-        let bytes = decoder.next_stretch(stored, *len).ok()?;
-        assert_eq!(bytes.len(), *len);
-        block.extend(bytes);
+    let mut eager = (stretches.len() > 1).then(|| Decoder::new(method, total).unwrap());
+    for (index, Stretch { len, stored }) in stretches.iter().enumerate() {
+        let bytes = decoder.next_stretch(stored, *len);
+        if let Some(eager) = &mut eager {
+            let next = stretches.get(index + 1);
+            let next = next.map(|next| (&next.stored[..], next.len));
+            assert!(eager.next_stretch_before(stored, *len, next) == bytes);
+        }
+        assert_eq!(bytes.ok()?.len(), *len);
+        block.extend(bytes.ok()?);
     }
     Some(block)
 }
 
-/// Blocks, in parts, that call for each filter.
+/// Codes a block by a recipe's own methods. A lower level's would often win in so short a block.
+pub fn encode(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Coded {
+    let recipe = Recipe {
+        below: None,
+        ..*recipe
+    };
+    encode_with(Cpu::best(), block, part_ends, &recipe, &mut Unobserved).unwrap()
+}
+
+/// Blocks, in parts, that call for each filter. The last is long enough to have a frozen order.
 pub fn samples() -> Vec<Vec<Vec<u8>>> {
     let random = noise(2400);
     let call = |&byte: &u8| [0x48, 0x89, 0xc7, 0xe8, byte | 1, 3, 0, 0, 0x90, 0xc3];
@@ -37,5 +53,6 @@ pub fn samples() -> Vec<Vec<Vec<u8>>> {
         vec![random.iter().map(|byte| byte % 2).collect()],
         vec![random.clone()],
         vec![noise(9000), prose(700)],
+        vec![prose(14_000)],
     ]
 }

@@ -116,7 +116,7 @@ fn framed(frames: &[(u8, u64, Vec<u8>)], end: Head) -> Vec<u8> {
             len: bytes.len(),
             stored: bytes.clone(),
         };
-        Payload::new(*kind, *start, bytes, Method::Stored, vec![stretch])
+        Payload::new(*kind, *start, bytes, Method::STORED, vec![stretch])
             .write(end.id, &mut archive)
             .unwrap();
     }

@@ -5,19 +5,20 @@
 mod blocks;
 mod corpus;
 
-use holzar::codec::{Level, Unobserved, encode};
+use holzar::codec::{Level, Recipe};
 
 libfuzzer_sys::fuzz_target!(init: corpus::plant("round_trip", seeds()), |input: &[u8]| {
     if let [number, block @ ..] = input
         && let Some(level) = Level::new(*number).filter(|_| !block.is_empty())
     {
-        let coded = encode(block, &[block.len()], level, &mut Unobserved).unwrap();
-        assert!(blocks::decode(coded.method, &coded.stretches).unwrap() == block);
+        let coded = blocks::encode(block, &[block.len()], Recipe::of(level));
+        assert!(blocks::decode(coded.method, &coded.code.stretches).unwrap() == block);
     }
 });
 
 fn seeds() -> impl Iterator<Item = Vec<u8>> {
-    let at_levels =
-        |parts: Vec<Vec<u8>>| [1, 3, 5, 9].map(|level| [vec![level], parts.concat()].concat());
+    let at_levels = |parts: Vec<Vec<u8>>| {
+        [0, 1, 3, 5, 7, 9].map(|level| [vec![level], parts.concat()].concat())
+    };
     blocks::samples().into_iter().flat_map(at_levels)
 }
