@@ -8,7 +8,7 @@ use super::strong::Strong;
 use super::{Result, Seen, must};
 
 enum Model {
-    Sequences(Sequences),
+    Sequences(Box<Sequences>),
     Strong(Strong),
 }
 
@@ -23,7 +23,7 @@ impl Symbolic {
     pub fn new(method: u8, frame_length: usize) -> Symbolic {
         let model = match method {
             8 => Model::Strong(Strong::new(frame_length)),
-            _ => Model::Sequences(Sequences::new(method)),
+            _ => Model::Sequences(Box::new(Sequences::new(method))),
         };
         Symbolic {
             method,
