@@ -249,7 +249,7 @@ impl Layout {
         if let Some(head) = medium.head_at(HEADER_LEN as u64)?.or(last) {
             return Ok(head.id);
         }
-        let is_signed = start.len() >= 4 && SIGNATURE.iter().zip(&start).all(|(a, b)| a == b);
+        let is_signed = !start.is_empty() && SIGNATURE.iter().zip(&start).all(|(a, b)| a == b);
         match medium.search(0, SEARCH_LEN, |_| true)? {
             // A whole header further on belongs to an archive that this file merely contains.
             Some((at, _))

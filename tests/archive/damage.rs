@@ -61,7 +61,7 @@ fn ten_thousand_flips_and_cuts_are_all_reported() {
         // No flip may cost the whole archive. Only a cut that leaves no slice of the catalog does.
         let archive = match Archive::from_bytes(bytes, &options) {
             Ok(archive) => archive,
-            Err(Error::NotAnArchive) if case < 4 => continue,
+            Err(Error::NotAnArchive) if case == 0 => continue,
             Err(Error::Damaged(why)) if case < least && why.contains("cut short") => continue,
             Err(error) => panic!("case {case}: {error}"),
         };
@@ -174,7 +174,11 @@ fn other_files_are_called_no_archive() {
         s.exits(1, &format!("holzar {script}"))
             .says("not a holzar archive");
     }
-    s.exits(1, "head -c 20 text.holz | holzar list -")
-        .says("cut short");
+    for len in [1, 3, 20] {
+        s.sh(&format!("head -c {len} text.holz >cut"));
+        for script in ["holzar list cut", "cat cut | holzar list -"] {
+            s.exits(1, script).says("cut short");
+        }
+    }
     s.exits(1, "holzar list .").says("is a directory");
 }

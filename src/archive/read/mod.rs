@@ -375,13 +375,8 @@ fn spool(pipe: File) -> Result<File> {
         .read_to_end(&mut start)
         .map_err(|error| from_fault(error.into()))?;
     // A pipe may never end, so unlike a file it must begin like an archive, at least by half.
-    if start
-        .iter()
-        .zip(crate::format::frame::SIGNATURE)
-        .filter(|&(&a, b)| a == b)
-        .count()
-        < 4
-    {
+    let signed = start.iter().zip(crate::format::frame::SIGNATURE);
+    if signed.filter(|&(&a, b)| a == b).count() < start.len().clamp(1, 4) {
         return Err(Error::NotAnArchive);
     }
     let mut file = tempfile::tempfile().map_err(failed)?;
