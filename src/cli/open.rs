@@ -217,11 +217,18 @@ pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure>
         )));
     }
     match is_dash(path) {
-        true if io::stdout().is_terminal() => {
+        _ if io::stdout().is_terminal() && is_stdout(path) => {
             Err(Failure::usage("an archive is not written to a terminal")
                 .hint("redirect standard output, or name a file"))
         }
         true => Ok(streams::stdout().map(|_| Output::Stdout)?),
         false => Ok(Output::File(path.to_owned())),
     }
+}
+
+/// Whether the output at `path` is standard output, by any name.
+pub fn is_stdout(path: &Path) -> bool {
+    let identity = |status: rustix::fs::Stat| (status.st_dev, status.st_ino);
+    let named = rustix::fs::stat(path).ok().map(identity);
+    is_dash(path) || named.is_some() && named == rustix::fs::fstat(io::stdout()).ok().map(identity)
 }

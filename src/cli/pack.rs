@@ -101,7 +101,9 @@ pub fn run(args: Args) -> Outcome {
         .chain(&args.tree.exclude.exclude_from);
     let inputs: Vec<&Path> = lists.map(PathBuf::as_path).chain(stream).collect();
     let mut output = open::output(&path, &inputs)?;
-    let json_out = (args.json && !is_dash(&path))
+    // With both sent to /dev/null, no archive is spoilt.
+    let shares_stdout = open::is_stdout(&path) && path != Path::new("/dev/null");
+    let json_out = (args.json && !shares_stdout)
         .then(streams::stdout)
         .transpose()?;
     let reader = stream.map(open_input).transpose()?;

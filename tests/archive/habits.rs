@@ -133,3 +133,15 @@ fn a_reproducible_archive_does_not_depend_on_holes() {
         (100 << 30, 0)
     );
 }
+
+#[test]
+fn the_summary_stays_out_of_an_archive_on_standard_output() {
+    let s = Sandbox::new();
+    s.write("f", "data");
+    for output in ["-", "/dev/stdout", "/dev/fd/1", "/dev/fd/3 3>&1"] {
+        let script = format!("holzar pack f --json -o {output} | holzar test -");
+        s.sh(&script).says("archive_bytes");
+    }
+    let ran = s.sh("holzar pack f --json -o /dev/null >/dev/null");
+    assert_eq!(ran.err, "");
+}
