@@ -42,6 +42,8 @@ fn what_find_lists_or_a_folder_holds_gets_no_notice() {
     ] {
         assert_eq!(s.sh(&format!("{script} -qo -")).err, "", "{script}");
     }
+    s.sh("find -L t | holzar pack --files-from - -qo -")
+        .says("t/link: is stored as a symbolic link");
 }
 
 #[test]

@@ -75,9 +75,12 @@ impl Doubts<'_> {
             "is a folder in a list, and is stored without what it holds; --recursive stores that";
         let folders = self.folders.iter().filter(hides_something);
         let folders = folders.map(|(disk, _)| Warning::about(disk, WarningKind::Notice, message));
-        let is_picked =
-            |(path, _): &(Vec<u8>, _)| !parent(path).is_some_and(|folder| listed.contains(folder));
-        let others = self.surprises.into_iter().filter(is_picked);
+        // A link cannot be restored along with what is listed below it.
+        let is_surprise = |(path, _): &(Vec<u8>, _)| {
+            self.filled.contains(path)
+                || !parent(path).is_some_and(|folder| listed.contains(folder))
+        };
+        let others = self.surprises.into_iter().filter(is_surprise);
         folders.chain(others.map(|(_, notice)| notice)).collect()
     }
 }
