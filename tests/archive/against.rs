@@ -168,3 +168,32 @@ fn a_file_whose_size_lies_is_compared_by_content() {
         }
     }
 }
+
+#[test]
+fn a_folder_that_cannot_be_listed_matters_only_if_something_in_it_may_be_wanted() {
+    let s = Sandbox::unprivileged();
+    s.sh("mkdir -p t/d/cache; chmod 0 t/d/cache");
+    let both = |flags: &str| {
+        format!("holzar pack -f t {flags}; holzar test t.holz --against t --strict {flags}")
+    };
+    let ran = s.sh(&both("--exclude 'cache/*'"));
+    assert!(!ran.err.contains("the same"));
+    s.exits(1, "holzar test t.holz --against t --strict --exclude other")
+        .says("cannot be listed");
+    for (rules, is_wanted) in [
+        ("d/cache/*", false),
+        ("**/cache/**\n!d/other", false),
+        ("!keep\nd/*/*", false),
+        ("d/cache/*\n!keep", true),
+        ("d/cache/*\n!d/cache/keep", true),
+        ("d/cache/*/", true),
+        ("d/cache/*.o", true),
+        ("cache/*", true),
+    ] {
+        s.sh(&format!("echo '{rules}' >t/.gitignore"));
+        match is_wanted {
+            true => drop(s.exits(3, "holzar pack -f t --gitignore")),
+            false => drop(s.sh(&both("--gitignore"))),
+        }
+    }
+}

@@ -12,6 +12,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+use gix_ignore::glob::pattern::Mode;
 use gix_ignore::glob::{Pattern, wildmatch};
 use rustix::fs::CWD;
 
@@ -125,6 +126,12 @@ impl Ignores {
         views.is_some_and(|views| views.iter().all(|view| view.is_ignored))
     }
 
+    /// Whether git would list nothing in the folder that was entered last, whatever that holds.
+    pub fn ignores_all_within(&self) -> bool {
+        let views = self.levels.last().filter(|views| !views.is_empty());
+        views.is_some_and(|views| views.iter().all(View::ignores_all))
+    }
+
     /// What the user should hear of, since the last call.
     pub fn take_notices(&mut self) -> Vec<Warning> {
         std::mem::take(&mut self.notices)
@@ -232,6 +239,30 @@ impl View {
         };
         let mut strongest_first = self.rules.iter().rev();
         self.is_ignored || strongest_first.find_map(|rules| last_match(rules)) == Some(true)
+    }
+
+    /// Whether nothing here is tracked, and a rule such as `cache/*` leaves no name over.
+    fn ignores_all(&self) -> bool {
+        let verdict = |rules: &Rules| {
+            let any_entry = [&self.prefix[rules.base..], b"name"].concat();
+            rules.patterns.iter().rev().find_map(|pattern| {
+                let name = split(&pattern.text).1;
+                let is_stars = name.iter().all(|&byte| byte == b'*');
+                let folder = &pattern.text[..pattern.text.len() - name.len()];
+                let widened = [folder, if is_stars { name } else { b"*" }].concat();
+                let mut mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
+                mode.set(wildmatch::Mode::IGNORE_CASE, pattern.is_negative());
+                let applies_here = folder.is_empty() && !pattern.mode.contains(Mode::ABSOLUTE)
+                    || wildmatch(widened[..].into(), any_entry[..].into(), mode);
+                let takes_all = is_stars && !pattern.mode.contains(Mode::MUST_BE_DIR);
+                (applies_here && (takes_all || pattern.is_negative()))
+                    .then(|| !pattern.is_negative())
+            })
+        };
+        let mut strongest_first = self.rules.iter().rev();
+        !self.prefix.is_empty()
+            && !self.tracks_files()
+            && (self.is_ignored || strongest_first.find_map(|rules| verdict(rules)) == Some(true))
     }
 
     /// The view of the folder `name` in this one.

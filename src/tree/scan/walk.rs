@@ -174,12 +174,19 @@ impl Scanner<'_> {
             })
         };
         let level = open();
+        let is_unwanted = || {
+            root.exclude.matches_all_in(relative)
+                || self
+                    .ignores
+                    .as_ref()
+                    .is_some_and(Ignores::ignores_all_within)
+        };
         match (&level, self.items.last()) {
             (Ok(_), Some(item)) if self.rules.recursive => {
                 self.entered
                     .insert((item.identity, item.entry.path.to_vec()));
             }
-            (Err(error), _) if !root.exclude.matches_all_in(relative) => {
+            (Err(error), _) if !is_unwanted() => {
                 self.items.pop();
                 self.watcher
                     .warn(Warning::skipped(place.disk, "read", error));

@@ -67,6 +67,8 @@ pub struct Comparer<'a> {
     tallies: BTreeMap<&'static str, (u64, &'a [u8])>,
     /// The stored paths of what only the disk has.
     pub extras: Vec<Vec<u8>>,
+    /// Those of the folders that cannot be listed, each with the cause.
+    pub unlisted: Vec<(Vec<u8>, String)>,
     pub differences: u64,
     /// Whether all that the disk has was held against something in the archive.
     pub is_exhaustive: bool,
@@ -90,6 +92,7 @@ impl<'a> Comparer<'a> {
             first_names: HashMap::new(),
             tallies: BTreeMap::new(),
             extras: Vec::new(),
+            unlisted: Vec::new(),
             differences: 0,
             is_exhaustive: true,
         }
@@ -163,10 +166,8 @@ impl<'a> Comparer<'a> {
     /// Notes what the `folder` stored as `path` has only on disk. Says whether the archive is there.
     fn look_for_extras(&mut self, path: &[u8], folder: &Counterpart) -> bool {
         let names = names_in(&folder.path, folder.follow).unwrap_or_else(|error| {
-            self.tolerate(
-                path,
-                format!("on disk, it cannot be listed: {}", cause(&error)),
-            );
+            self.unlisted.push((path.to_vec(), cause(&error)));
+            self.is_exhaustive = false;
             Vec::new()
         });
         let mut holds_archive = false;
@@ -203,6 +204,9 @@ impl<'a> Comparer<'a> {
 
     /// Tells of the extras, and sums up the metadata that differs.
     pub fn finish(&mut self) {
+        for (path, why) in std::mem::take(&mut self.unlisted) {
+            self.tolerate(&path, format!("on disk, it cannot be listed: {why}"));
+        }
         for path in std::mem::take(&mut self.extras) {
             self.tolerate(&path, "is on disk, but not in the archive");
         }

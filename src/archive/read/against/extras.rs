@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::collections::HashSet;
 
+use super::entries::Comparer;
 use super::site::Site;
 use crate::archive::{Archive, Control, Result};
 use crate::format::entry::Kind;
@@ -11,21 +12,30 @@ use crate::tree::path_of;
 use crate::tree::scan::{Item, Rules, Scanner, Watcher};
 use crate::tree::warning::Warning;
 
-/// Drops from `extras` the stored paths that packing by `rules` leaves out. It is the packer's own
-/// scan that decides.
+/// Drops the extras that packing by `rules` leaves out, and the unlisted folders from which it wants
+/// nothing. It is the packer's own scan that decides.
 pub fn drop_excluded(
-    extras: &mut Vec<Vec<u8>>,
+    comparer: &mut Comparer<'_>,
     archive: &Archive,
     site: Site<'_>,
     rules: &Rules,
     control: &Control,
 ) -> Result<()> {
-    if extras.is_empty() || rules.exclude.is_empty() && !rules.gitignore && !rules.one_file_system {
+    let Comparer {
+        extras, unlisted, ..
+    } = comparer;
+    if extras.is_empty() && unlisted.is_empty()
+        || rules.exclude.is_empty() && !rules.gitignore && !rules.one_file_system
+    {
         return Ok(());
     }
     let on_disk = |path: &[u8]| tidy(&site.at(path, false).path);
     let unmet = RefCell::new(extras.iter().map(|path| on_disk(path)).collect());
-    let watcher = Unmet { unmet, control };
+    let watcher = Unmet {
+        unmet,
+        folders: RefCell::default(),
+        control,
+    };
     let inputs = archive
         .entries()
         .iter()
@@ -42,12 +52,16 @@ pub fn drop_excluded(
     }
     let excluded = watcher.unmet.into_inner();
     extras.retain(|path| !excluded.contains(&on_disk(path)));
+    let folders = watcher.folders.into_inner();
+    unlisted.retain(|(path, _)| !folders.contains(&on_disk(path)));
     control.proceed()
 }
 
 /// The tidy paths on disk that the scan has neither taken nor failed to take.
 struct Unmet<'a> {
     unmet: RefCell<HashSet<Vec<u8>>>,
+    /// Those of the folders that it has taken without a loss.
+    folders: RefCell<HashSet<Vec<u8>>>,
     control: &'a Control,
 }
 
@@ -55,13 +69,16 @@ impl Watcher for Unmet<'_> {
     fn warn(&self, warning: Warning) {
         if let Some(path) = warning.path.as_ref().filter(|_| warning.is_loss()) {
             self.unmet.borrow_mut().remove(&tidy(path));
+            self.folders.borrow_mut().remove(&tidy(path));
         }
     }
 
     fn found(&self, item: &Item) -> bool {
-        self.unmet
-            .borrow_mut()
-            .remove(&tidy(&item.origin.locate(&item.entry.path)));
+        let path = tidy(&item.origin.locate(&item.entry.path));
+        self.unmet.borrow_mut().remove(&path);
+        if item.entry.kind() == Kind::Folder {
+            self.folders.borrow_mut().insert(path);
+        }
         self.control.proceed().is_ok()
     }
 }

@@ -110,7 +110,7 @@ impl Archive {
         comparer.look_beside();
         let found = comparer.extras.len();
         if !self.entries.is_empty() {
-            extras::drop_excluded(&mut comparer.extras, self, site, &rules, control)?;
+            extras::drop_excluded(&mut comparer, self, site, &rules, control)?;
         }
         let is_exhaustive = comparer.is_exhaustive && comparer.extras.len() == found;
         comparer.finish();
