@@ -17,6 +17,7 @@ fn an_archive_is_kept_if_nothing_could_be_stored() {
         "chmod 0 t/d/f; holzar pack t/d/f",
         "holzar pack --files-from list",
         "holzar pack t --exclude t",
+        "tar c t | holzar pack --from-tar - --exclude t",
         "holzar pack <&- /dev/stdin",
     ] {
         s.exits(1, &format!("{script} -fo t.holz"))

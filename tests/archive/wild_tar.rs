@@ -394,3 +394,39 @@ fn written_streams_end_on_a_whole_record() {
         assert!(stream.ends_with(&END));
     }
 }
+
+#[test]
+fn a_hard_link_outlives_its_excluded_first_name() {
+    let s = Sandbox::new();
+    let link = |path, target: &str| odd_member(path, b'1', b"", &[(157, target.as_bytes())]);
+    let large = noise(1, 70_000);
+    let members = [
+        member("x/small", b'0', b"stale"),
+        pax(b'x', &["SCHILY.xattr.user.a=one"]),
+        member("x/large", b'0', &large),
+        member("x/small", b'0', b"data"),
+        link("x/small", "x/small"),
+        link("a", "x/small"),
+        member("x/empty", b'0', b""),
+        link("b", "x/large"),
+        link("c", "./x/small"),
+        link("d", "x/empty"),
+        file(),
+        END.into(),
+    ];
+    s.write("x.tar", members.concat());
+    let ran =
+        s.sh("holzar pack -q --from-tar x.tar --exclude x/; holzar unpack -q x.holz --to-tar - b");
+    assert_eq!(ran.err, "");
+    assert!(ran.out.contains("SCHILY.xattr.user.a=one"));
+    s.sh("holzar unpack x.holz -C out");
+    assert_eq!(s.names("out"), ["a", "b", "c", "d", "f"]);
+    assert_eq!(s.read("out/a"), b"data");
+    assert_eq!(s.read("out/b"), large);
+    s.sh("test out/a -ef out/c; test ! -s out/d");
+    s.exits(
+        3,
+        "TMPDIR=gone holzar pack -f --from-tar x.tar --exclude x/",
+    )
+    .says("b: left out");
+}

@@ -12,7 +12,8 @@ use crate::format::name::escape;
 use crate::tree::bytes_of;
 use crate::tree::patterns::Patterns;
 
-/// Packs the stream's members. A stream that may lack some never replaces an archive.
+/// Packs the stream's members. A stream that may lack some, or of which none is left, never
+/// replaces an archive.
 pub fn pack(
     reader: &mut dyn Read,
     exclude: &Patterns,
@@ -33,13 +34,16 @@ pub fn pack(
     })?;
     let path = output.path().map(ToOwned::to_owned);
     plan.run(output, |assembler| {
-        match (tar::feed(stream, exclude, assembler, control)?, path) {
-            (Ending::Doubtful(_), Some(path)) if path.symlink_metadata().is_ok() => {
-                Err(Error::Damaged(format!(
-                    "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",
-                    escape(bytes_of(&path))
-                )))
-            }
+        let fed = tar::feed(stream, exclude, assembler, control)?;
+        match (
+            fed.ending,
+            path.filter(|path| path.symlink_metadata().is_ok()),
+        ) {
+            (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
+                "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",
+                escape(bytes_of(&path))
+            ))),
+            (_, Some(_)) if fed.is_all_excluded => Err(Error::NothingStored),
             _ => Ok(()),
         }
     })

@@ -9,6 +9,7 @@ use crate::format::entry::Time;
 use crate::format::limits;
 
 /// A header whose checksum is right.
+#[derive(Clone)]
 pub struct Header(pub Block);
 
 impl Header {
@@ -81,6 +82,7 @@ pub fn number(field: &[u8]) -> Option<i64> {
 }
 
 /// A header, with the records that apply to it, weakest first.
+#[derive(Clone)]
 pub struct Described {
     pub header: Header,
     pub records: Vec<Record>,

@@ -7,6 +7,7 @@
 mod acl;
 mod attributes;
 mod compressed;
+mod excluded;
 mod header;
 mod pax;
 mod read;

@@ -4,16 +4,25 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::attributes::Attributes;
+use super::excluded::Excluded;
 use super::header::Described;
 use super::padding;
 use super::sparse::{self, Regions};
 use super::stream::{Ending, Next, Stream};
 use crate::archive::pack::{Assembler, Outcome};
-use crate::archive::{Control, Result};
+use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
+use crate::tree::content;
 use crate::tree::patterns::Patterns;
 use crate::tree::warning::{Warning, WarningKind};
+
+/// How a stream went in.
+pub struct Fed {
+    pub ending: Ending,
+    /// Whether it had members, and the patterns left none.
+    pub is_all_excluded: bool,
+}
 
 /// Adds every member of the stream. One that is damaged, or cut within a member, fails the job.
 /// A doubtful ending is a loss, and the caller is told of it too.
@@ -22,17 +31,20 @@ pub fn feed(
     exclude: &Patterns,
     assembler: &mut Assembler<'_>,
     control: &Control,
-) -> Result<Ending> {
-    let (attributes, earlier, access, packed_folder) = Default::default();
+) -> Result<Fed> {
+    let (attributes, earlier, excluded, access, packed_folder) = Default::default();
     let mut reader = Reader {
         stream,
         exclude,
         control,
         attributes,
         earlier,
+        excluded,
         access,
         packed_folder,
         has_told: false,
+        has_excluded: false,
+        has_stored: false,
     };
     let ending = loop {
         match reader.stream.next()? {
@@ -54,7 +66,10 @@ pub fn feed(
             control.warn(Warning::general(WarningKind::Damaged, message));
         }
     }
-    Ok(ending)
+    Ok(Fed {
+        ending,
+        is_all_excluded: reader.has_excluded && !reader.has_stored,
+    })
 }
 
 struct Reader<'a, 'stream> {
@@ -64,10 +79,13 @@ struct Reader<'a, 'stream> {
     attributes: Attributes,
     /// All but folders, for the hard links that may follow.
     earlier: HashMap<Box<[u8]>, Entry>,
+    excluded: Excluded,
     /// That of the last member, which the next is likely to share.
     access: Arc<Access>,
     packed_folder: PackedFolder,
     has_told: bool,
+    has_excluded: bool,
+    has_stored: bool,
 }
 
 /// The folder that a pattern's `./` reaches into. A stream that starts with one is taken to be of it.
@@ -84,7 +102,14 @@ impl Reader<'_, '_> {
     fn add(&mut self, member: &Described, assembler: &mut Assembler<'_>) -> Result<()> {
         let old_map = sparse::read_old_map(member, &mut self.stream)?;
         let stored = self.stored_len(member)?;
-        let entry = match self.describe(member, stored) {
+        let path: Box<[u8]> = Some(name::tidy(&member.path()))
+            .filter(|path| !path.is_empty())
+            .unwrap_or(b".".into())
+            .into();
+        if member.kind() != b'V' && self.is_excluded(&path, member) {
+            return self.set_aside(path, member, stored);
+        }
+        let entry = match self.describe(member, path, stored) {
             Ok(Some(entry)) => entry,
             Ok(None) => return self.stream.skip(stored + padding(stored)),
             Err(why) => {
@@ -92,7 +117,11 @@ impl Reader<'_, '_> {
                 return self.stream.skip(stored + padding(stored));
             }
         };
-        let entry = if matches!(entry.body, Body::File(_)) && entry.link.is_none() {
+        self.has_stored = true;
+        let has_data = matches!(entry.body, Body::File(_)) && entry.link.is_none();
+        let entry = if has_data && member.kind() == b'1' && stored == 0 {
+            self.add_in_place_of(&name::tidy(member.link()), entry, assembler)?
+        } else if has_data {
             let map = sparse::read_map(member, old_map, stored, &mut self.stream)?;
             let (data_len, surplus) = match assembler.is_reproducible() {
                 true => (map.size(), map.surplus),
@@ -136,6 +165,45 @@ impl Reader<'_, '_> {
         self.stream.skip(padding(stored))
     }
 
+    /// Passes over an excluded member.
+    fn set_aside(&mut self, path: Box<[u8]>, member: &Described, stored: u64) -> Result<()> {
+        self.has_excluded = true;
+        // tar stores a file that was named twice as a link to itself.
+        if member.kind() != b'1' || *name::tidy(member.link()) != *path {
+            self.earlier.remove(&path);
+            self.excluded.forget(&path);
+        }
+        let is_sparse = (member.records.iter()).any(|(key, _)| key.starts_with(b"GNU.sparse."));
+        let unread = match member.kind() {
+            0 | b'0' | b'7' if !is_sparse && !member.is_folder() => self
+                .excluded
+                .keep(path, member, stored, &mut self.stream)
+                .map_err(|error| self.stream.failed(error))?,
+            _ => stored,
+        };
+        self.stream.skip(unread + padding(stored))
+    }
+
+    /// Adds a hard link as a file, with the data of its excluded `target`.
+    fn add_in_place_of(
+        &mut self,
+        target: &[u8],
+        link: Entry,
+        assembler: &mut Assembler<'_>,
+    ) -> Result<Entry> {
+        let failed = |error| Error::at("read excluded members from", &std::env::temp_dir())(error);
+        let data = self.excluded.take(target).map_err(failed)?;
+        let len = data.limit();
+        assembler.expect(len, false)?;
+        match assembler.add_file(link, None, Some(len), &mut content::Stream(data))? {
+            Outcome::Stored(entry) => {
+                self.earlier.insert(target.into(), entry.clone());
+                Ok(entry.clone())
+            }
+            Outcome::Unreadable(error) => Err(failed(error)),
+        }
+    }
+
     /// The bytes of data that follow. Writers give links, folders and devices a size with data or
     /// without, so for those only a look at the next block tells.
     fn stored_len(&mut self, member: &Described) -> Result<u64> {
@@ -152,19 +220,17 @@ impl Reader<'_, '_> {
         }
     }
 
-    /// The member's entry, or why it is lost. Nothing if it is not wanted, or adds nothing.
-    fn describe(&mut self, member: &Described, stored: u64) -> Result<Option<Entry>, &'static str> {
+    /// The member's entry, or why it is lost. Nothing if it adds nothing.
+    fn describe(
+        &mut self,
+        member: &Described,
+        path: Box<[u8]>,
+        stored: u64,
+    ) -> Result<Option<Entry>, &'static str> {
         let full_path = member.path();
         if member.kind() == b'V' {
             let label = format!("the volume label `{}`", name::escape(&full_path));
             self.attributes.drop(b"", &label);
-            return Ok(None);
-        }
-        let path: Box<[u8]> = Some(name::tidy(&full_path))
-            .filter(|path| !path.is_empty())
-            .unwrap_or(b".".into())
-            .into();
-        if self.is_excluded(&path, member) {
             return Ok(None);
         }
         let body = self.body(member)?;
@@ -180,6 +246,9 @@ impl Reader<'_, '_> {
                 .warn(Warning::general(WarningKind::Notice, message));
         }
         let target = (member.kind() == b'1').then(|| name::tidy(member.link()));
+        let set_aside = target
+            .as_ref()
+            .and_then(|target| self.excluded.member(target));
         let first = target.map(|target| self.earlier.get(&target[..]));
         let entry = match first {
             Some(Some(first)) if stored == 0 || stored == first.size() => {
@@ -193,11 +262,12 @@ impl Reader<'_, '_> {
                 }
                 first.linked_as(path)
             }
-            Some(None) if stored == 0 => {
+            Some(None) if stored == 0 && set_aside.is_none() => {
                 return Err("it is a hard link to something that is excluded or missing");
             }
-            // pax lets a hard link bring the data along.
+            // pax lets a hard link bring the data along, and one to an excluded file takes its place.
             _ => {
+                let member = set_aside.filter(|_| stored == 0).unwrap_or(member);
                 let access = self.attributes.access(member);
                 if *self.access != access {
                     self.access = Arc::new(access);
