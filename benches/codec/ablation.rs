@@ -7,11 +7,11 @@ use holzar::codec::{Method, Recipe, Search, Settings};
 use holzar::colex::Shape;
 use walkdir::WalkDir;
 
-use crate::measure::{Trip, round_trip};
+use crate::measure::{Trip, first_block, round_trip};
 use crate::{Result, table};
 
 /// How much of each tree is coded.
-const BLOCK_LEN: usize = 32 << 20;
+const BLOCK_LEN: usize = 16 << 20;
 
 const VARIANTS: usize = 7;
 
@@ -83,20 +83,6 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
     ]
 }
 
-/// The start of a tree's files, joined in the order of their paths, and where each ends.
-fn first_block(tree: &Path) -> Result<(Vec<u8>, Vec<usize>)> {
-    let (mut block, mut ends) = (Vec::new(), Vec::new());
-    for entry in WalkDir::new(tree).sort_by_file_name() {
-        let entry = entry?;
-        if entry.file_type().is_file() && block.len() < BLOCK_LEN {
-            block.extend(std::fs::read(entry.path())?);
-            block.truncate(BLOCK_LEN);
-            ends.push(block.len());
-        }
-    }
-    Ok((block, ends))
-}
-
 pub fn run(dir: &Path) -> Result {
     let mut header = String::from("variant");
     let mut trips: [Vec<Trip>; VARIANTS] = Default::default();
@@ -107,7 +93,7 @@ pub fn run(dir: &Path) -> Result {
     {
         let tree = tree?;
         header += &format!("|{}", tree.file_name().display());
-        let (block, ends) = first_block(tree.path())?;
+        let (block, ends) = first_block(tree.path(), BLOCK_LEN)?;
         for ((_, recipe), trips) in variants().iter().zip(&mut trips) {
             trips.push(round_trip(&block, &ends, recipe)?);
         }

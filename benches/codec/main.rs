@@ -1,6 +1,7 @@
 //! The codec alone, without the container: what each of its parts earns, and its worst inputs.
 
 mod ablation;
+mod cores;
 mod degenerate;
 mod measure;
 #[path = "../support/table.rs"]
@@ -26,6 +27,8 @@ struct Args {
 enum Task {
     /// Switch off each part of the default level, on one block from each folder under DIR
     Ablation { dir: PathBuf },
+    /// Code one block from each tree on one thread and on two
+    Cores { trees: Vec<PathBuf> },
     /// Time runs, periods and tiny alphabets against a file of prose, at every level
     Degenerate { prose: PathBuf },
 }
@@ -33,6 +36,7 @@ enum Task {
 fn main() -> Result {
     match Args::parse().task {
         Some(Task::Ablation { dir }) => ablation::run(&dir),
+        Some(Task::Cores { trees }) => cores::run(&trees),
         Some(Task::Degenerate { prose }) => degenerate::run(&prose),
         None => {
             eprintln!("codec: nothing to measure; see --help");

@@ -1,8 +1,11 @@
-//! One round trip of one block.
+//! A block from a tree, and one round trip of it.
+
+use std::path::Path;
 
 use holzar::codec::{Decoder, Recipe, Unobserved, encode_with};
 use holzar::machine::Cpu;
 use rustix::time::{ClockId, clock_gettime};
+use walkdir::WalkDir;
 
 use crate::Result;
 
@@ -13,16 +16,17 @@ pub struct Trip {
     pub unpack: f64,
 }
 
-fn cpu_seconds() -> f64 {
-    let time = clock_gettime(ClockId::ProcessCPUTime);
+/// The time on a clock.
+pub fn seconds(clock: ClockId) -> f64 {
+    let time = clock_gettime(clock);
     time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
 /// Encodes `block`, decodes it and compares.
 pub fn round_trip(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Result<Trip> {
-    let start = cpu_seconds();
+    let start = seconds(ClockId::ProcessCPUTime);
     let coded = encode_with(Cpu::best(), block, part_ends, recipe, &mut Unobserved)?;
-    let packed = cpu_seconds();
+    let packed = seconds(ClockId::ProcessCPUTime);
     let mut decoder = Decoder::new(coded.method, block.len())?;
     let (mut rest, mut size) = (block, 0);
     for stretch in &coded.code.stretches {
@@ -33,6 +37,20 @@ pub fn round_trip(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Result<
     Ok(Trip {
         size: size as f64,
         pack: packed - start,
-        unpack: cpu_seconds() - packed,
+        unpack: seconds(ClockId::ProcessCPUTime) - packed,
     })
+}
+
+/// The first `len` bytes of a tree's files, joined in the order of their paths, and where each ends.
+pub fn first_block(tree: &Path, len: usize) -> Result<(Vec<u8>, Vec<usize>)> {
+    let (mut block, mut ends) = (Vec::new(), Vec::new());
+    for entry in WalkDir::new(tree).sort_by_file_name() {
+        let entry = entry?;
+        if entry.file_type().is_file() && block.len() < len {
+            block.extend(std::fs::read(entry.path())?);
+            block.truncate(len);
+            ends.push(block.len());
+        }
+    }
+    Ok((block, ends))
 }

@@ -111,6 +111,7 @@ fn smallest(
         methods, settings, ..
     } in recipe.and_below()
     {
+        let settings = &settings.suited_to(block.len());
         for (&method, encoding) in methods
             .iter()
             .filter_map(|method| Some((method, method.encoding?)))

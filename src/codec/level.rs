@@ -163,7 +163,7 @@ const SORTED_QUICKER: Settings = Settings {
 };
 
 const SORTED: Settings = Settings {
-    lsh_bits: 17,
+    lsh_bits: 16,
     wide: Search {
         frozen: &[Shape::new(2, 5, 5)],
         probes: &[probe(4, 16, 1), FAR],
@@ -186,6 +186,7 @@ const SORTED: Settings = Settings {
 };
 
 const SORTED_DEEPER: Settings = Settings {
+    lsh_bits: 17,
     wide: Search {
         frozen: &[Shape::new(1, 4, 5), Shape::new(3, 3, 3)],
         cut: &[],

@@ -44,7 +44,7 @@ pub struct Search {
     pub cut: &'static [Shape],
     /// Those over the marks of the lane itself, which the others lack in a shortest-path parse.
     pub own: &'static [Shape],
-    /// The hash tables over all positions.
+    /// The hash tables over all positions, the sparse ones last.
     pub probes: &'static [Probe],
     /// The shortest match that a co-lex neighbour may offer. Less is smaller and slower.
     pub least: u16,
@@ -104,6 +104,18 @@ pub struct Settings {
 }
 
 impl Settings {
+    /// These, for a text of `len` bytes. If that is one section, the sparse probes find nothing
+    /// that the neighbours do not.
+    pub(super) fn suited_to(mut self, len: usize) -> Self {
+        if self.neighbours && self.section_len.is_some_and(|most| len <= most) {
+            for search in [&mut self.wide, &mut self.narrow] {
+                let dense = search.probes.iter().take_while(|probe| probe.sparse == 0);
+                search.probes = &search.probes[..dense.count()];
+            }
+        }
+        self
+    }
+
     /// About one prefix in ten is marked, so a bucket for every 32 to 64 bytes holds most of them.
     pub(super) fn lsh_bits(&self, len: usize) -> u32 {
         self.lsh_bits.min((len / 32).ilog2())

@@ -168,7 +168,9 @@ impl Optimal {
         // A successor that is reached as cheaply can take nearly every factor that starts here, but
         // not by an offset, since few sources are marked. So that is where the LSH earns most.
         let is_skipped = graph.is_skipped(node);
-        if is_skipped && !graph.effort.always_seeds {
+        let seeds = &self.seeds[position % 4];
+        let has_seeds = seeds.count > 0 || seeds.position != position;
+        if is_skipped && !(graph.effort.always_seeds && has_seeds) {
             return;
         }
         let [literal, factor] = self.prices.openings(&history);
@@ -213,7 +215,7 @@ impl Optimal {
             .prefetch(given.search.frozen, given.text, position + SEED_LEAD + 6);
         frozen
             .marker
-            .prefetch(frozen.section.row(given.end.min(position + 4)));
+            .prefetch(frozen.section.row(given.end.min(position + 6)));
         let soon = node + SEED_LEAD;
         if graph.effort.always_seeds || !graph.is_skipped(soon) || graph.reach <= soon {
             self.fetch_seeds(given, position + SEED_LEAD);
