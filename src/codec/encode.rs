@@ -105,12 +105,20 @@ fn smallest(
     recipe: &Recipe,
     observer: &mut dyn Observer,
 ) -> Result<Option<Coded>, EncodeError> {
-    let (mut best, mut done) = (None::<Coded>, 0.0);
+    let (mut best, mut done, mut tries_below) = (None::<Coded>, 0.0, block.len() <= SHORT_BLOCK);
     let mut end = 1.0 - LATER_SHARE * (recipe.methods.len() - 1) as f32;
     for Recipe {
         methods, settings, ..
     } in recipe.and_below()
     {
+        // As with storing, a level gives up its method only where HOLZ has next to nothing to say.
+        if !settings.offsets
+            && best
+                .as_ref()
+                .is_some_and(|best| leans_on_holz(&best.code, block.len()))
+        {
+            break;
+        }
         let settings = &settings.suited_to(block.len());
         for (&method, encoding) in methods
             .iter()
@@ -130,18 +138,21 @@ fn smallest(
             if let Some(code) =
                 (encoding.encode)(job)?.filter(|code| code.stored_len() < most && fits(code))
             {
+                tries_below |= is_regular(&code, block.len());
                 best = Some(Coded { method, code });
             }
             (done, end) = (end, f32::min(end + LATER_SHARE, 1.0));
         }
-        if !best
-            .as_ref()
-            .is_some_and(|best| block.len() <= SHORT_BLOCK || is_regular(&best.code, block.len()))
-        {
+        if !tries_below {
             break;
         }
     }
     Ok(best)
+}
+
+/// Whether HOLZ factors cover a fiftieth of `len` bytes.
+fn leans_on_holz(code: &Code, len: usize) -> bool {
+    50 * code.stats.holz.bytes >= len as u64
 }
 
 /// Whether the tokens of `len` bytes took so few bits that the data must be very regular, as counters are.

@@ -165,9 +165,9 @@ const SORTED_QUICKER: Settings = Settings {
 const SORTED: Settings = Settings {
     lsh_bits: 16,
     wide: Search {
-        frozen: &[Shape::new(2, 5, 5)],
+        frozen: &[Shape::new(2, 5, 3)],
         probes: &[probe(4, 16, 1), FAR],
-        least: 6,
+        least: 7,
         ..NO_SEARCH
     },
     narrow: Search {
@@ -241,16 +241,20 @@ const fn recipe(
 }
 
 static LEVELS: [Recipe; 10] = [
-    // Its method has one search of its own, and reads no settings.
+    // Its method has one search of its own, and no offsets.
     Recipe {
         below: None,
-        ..recipe(&[Method::FAST], 32, LAZY, 0)
+        ..recipe(
+            &[Method::FAST],
+            32,
+            Settings {
+                offsets: false,
+                ..LAZY
+            },
+            0,
+        )
     },
-    // From here on every level writes HOLZ factors, so none falls back on the one above.
-    Recipe {
-        below: None,
-        ..recipe(&[Method::CUT], 32, LAZY, 1)
-    },
+    recipe(&[Method::CUT], 32, LAZY, 0),
     recipe(&[Method::CUT], 32, LAZY_DEEPER, 1),
     recipe(&[Method::CUT], 32, HASHED, 2),
     recipe(&[Method::FROZEN], 32, SORTED_QUICKER, 3),

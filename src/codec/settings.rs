@@ -97,7 +97,7 @@ pub struct Settings {
     pub section_len: Option<usize>,
     /// Whether the exact co-lex neighbours offer sources.
     pub neighbours: bool,
-    /// Whether a source may be named by an offset at all. Only the ablation says no.
+    /// Whether a source may be named by an offset at all.
     pub offsets: bool,
     /// Which parse picks among them.
     pub parse: Parse,

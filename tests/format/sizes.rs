@@ -7,10 +7,13 @@ use crate::recipes::folder;
 use crate::tree::Item;
 use crate::{binary, tar};
 
-const LENGTH: usize = 12_000;
+const LENGTH: usize = 30_000;
 
 /// Too long for a block to try every lower level just because it is short.
 const REGULAR_LENGTH: usize = 140_000;
+
+/// The bytes that adaptive codes may lose to the static ones of level 0 while they learn.
+const LEARNING: usize = 48;
 
 #[test]
 fn sizes_by_level() {
@@ -31,7 +34,7 @@ fn sizes_by_level() {
             if size > least + least / 100 {
                 regressions.push((name, level));
             }
-            least = least.min(size);
+            least = least.min(if level == 0 { size + LEARNING } else { size });
         }
     }
     insta::assert_snapshot!(table);

@@ -244,7 +244,7 @@ impl Strong {
         at: Situation<'_>,
         len: u32,
     ) -> u32 {
-        const N: usize = 6;
+        const N: usize = 5;
         const AHEAD: usize = 4;
         let copy = foresee::<{ 8 + STOP_FLAGS + AHEAD + 4 }>(at);
         let source = at.position - at.distance as usize;
@@ -261,7 +261,6 @@ impl Strong {
                 window >> 48 << 4 | grade,
                 window >> 32,
                 window >> 16,
-                (source + done) as u64,
             ]
         };
         let mut ring = [[Cell::default(); N]; AHEAD];

@@ -231,7 +231,6 @@ impl Strong {
                 w(2) << 4 | g,
                 w(4),
                 w(6),
-                source + d,
             ];
             if self.flag(at, "STOP", &contexts) {
                 return d;
