@@ -74,6 +74,8 @@ impl Frozen<'_> {
 pub struct Sources<'a> {
     pub text: &'a [u8],
     pub settings: &'a Settings,
+    /// The most positions in a section.
+    section_len: usize,
     pub marks: Marks,
     pub cut: CutCounts,
     /// The marks, each with its index in the cut order.
@@ -92,10 +94,12 @@ impl<'a> Sources<'a> {
         settings: &'a Settings,
         section_len: usize,
     ) -> Result<Self, OutOfMemory> {
+        let section_len = section_len.min(text.len()) + PAD;
         Ok(Self {
+            section_len,
             text,
             settings,
-            marks: Marks::new(section_len.min(text.len()) + PAD)?,
+            marks: Marks::new(section_len)?,
             cut: CutCounts::EMPTY,
             cut_lsh: Lsh::new(settings.wide.cut.len(), settings.lsh_bits(text.len()))?,
             frozen: None,
@@ -117,9 +121,11 @@ impl<'a> Sources<'a> {
             + frozen as u64
     }
 
-    /// Drops the frozen order.
-    pub fn end_section(&mut self) {
+    /// Drops the frozen order and the marks, which makes room for the next sort.
+    pub fn end_section(&mut self) -> Result<(), OutOfMemory> {
         self.frozen = None;
+        self.marks = Marks::new(self.section_len)?;
+        Ok(())
     }
 
     /// Takes a sort that starts at `start`: of a new section, or of more of this one.

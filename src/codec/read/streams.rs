@@ -115,7 +115,7 @@ impl<M: LiteralModel> StreamReader<M> {
 
     /// The most memory that it takes.
     pub fn memory(len: usize, has_frozen: bool) -> u64 {
-        let sequences = (2 * size_of::<Sequence>() + 2) * len.min(STRETCH_LEN);
+        let sequences = 3 * size_of::<Sequence>() * len.min(STRETCH_LEN);
         Sequences::MEMORY + M::MEMORY + sequences as u64 + Orders::memory(len, has_frozen)
     }
 

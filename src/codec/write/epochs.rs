@@ -82,7 +82,7 @@ pub fn optimal(
                     Some(sink.written()),
                 )?;
                 if range.start == start {
-                    parser.sources.end_section();
+                    parser.sources.end_section()?;
                 }
                 parser
                     .sources

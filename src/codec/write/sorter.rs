@@ -1,7 +1,7 @@
 //! Sorts the sections of a text, ahead of their use where there are cores and memory to spare.
 //!
-//! Nothing comes before the first section to hide its sort behind. So its *head* is then sorted
-//! alone as well, and parsed meanwhile. That changes no byte of the output: neighbours and ranks
+//! Nothing comes before the first section to hide its sort behind. So if a core has no other section to
+//! sort, the first one's *head* is sorted alone as well, and parsed meanwhile. That changes no byte of the output: neighbours and ranks
 //! depend only on the text before them.
 
 use std::collections::VecDeque;
@@ -39,7 +39,10 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         let mut ranges: VecDeque<_> = sections.collect();
         let first = ranges.front().cloned().unwrap_or_default();
         let head_len = first.len() / PARTS / EPOCH_LEN * EPOCH_LEN;
-        if head_len > 0 && spare.cores > 0 && spare.memory > Section::memory(first.len()) {
+        if head_len > 0
+            && spare.cores >= ranges.len()
+            && spare.memory > Section::memory(first.len())
+        {
             ranges.push_front(first.start..first.start + head_len);
         }
         Self {
