@@ -64,7 +64,7 @@ struct Origin {
     history: History,
     /// The cost of the path to it, and of saying that a factor follows.
     cost: Cost,
-    /// Its gap in the frozen order.
+    /// Its gap in the frozen order, if it has a source to name there.
     gap: u32,
 }
 
@@ -181,7 +181,11 @@ impl Optimal {
             }
             graph.reach = graph.reach.max(node + 1);
         }
-        let frozen = given.sources.frozen.as_ref();
+        let frozen = given
+            .sources
+            .frozen
+            .as_ref()
+            .filter(|_| has_seeds || self.open_count > 0);
         let origin = Origin {
             node: node as u32,
             position,
