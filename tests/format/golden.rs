@@ -58,12 +58,17 @@ fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() 
     let batches = "later batch, lone symbol, words, longest word, long length, long run";
     let symbols = "byte, upper base, lower base, cut, small magnitude, magnitude, full magnitude";
     let counts = "run HIGH, run REST, length HIGH, length REST";
-    let frozen = "backwards, forwards, shortest epoch, longer epoch, longest epoch, later section";
+    let frozen = "backwards, forwards, shortest epoch, longer epoch, longest epoch";
+    // Method 8 starts one only after 32 MiB, so forged.rs meets its later sections.
+    let sections = "later section";
     let strong = "byte after bases, factor after bases, long length";
     let required = vec![
         (Some(5), all(&[FILTERS, tokens, batches])),
         (Some(6), all(&[FILTERS, tokens, symbols, counts])),
-        (Some(7), all(&[FILTERS, tokens, symbols, counts, frozen])),
+        (
+            Some(7),
+            all(&[FILTERS, tokens, symbols, counts, frozen, sections]),
+        ),
         (Some(8), all(&[FILTERS, tokens, symbols, frozen, strong])),
     ];
     open_and_meet(UNRELEASED, required);

@@ -83,12 +83,7 @@ pub const UNRELEASED: &[Recipe] = &[
         Source::Folder,
         &["-5"],
     ),
-    recipe(
-        "unreleased/sections-strong",
-        sections,
-        Source::Folder,
-        &["-7"],
-    ),
+    recipe("unreleased/epochs-strong", epochs, Source::Folder, &["-7"]),
     recipe("unreleased/short-fast", short, Source::Folder, &["-0"]),
     recipe("unreleased/period-fast", period, Source::Folder, &["-0"]),
     recipe("unreleased/short-bwt", short, Source::Folder, &["-9"]),
@@ -165,15 +160,24 @@ fn short() -> Tree {
     folder([("short", Item::file(data::prose(&mut Random(10), 2000)))])
 }
 
-/// Over 16 MiB, and so two sections, with prose in epochs of every length. The numbers keep the
-/// filling from being deduplicated.
+/// Two sections at the default level. It has so much prose that no lower level is tried.
 fn sections() -> Tree {
+    spread_prose(233)
+}
+
+fn epochs() -> Tree {
+    spread_prose(28)
+}
+
+/// Over 16 MiB, with prose in epochs of every length, `piece` bytes at a time. The numbers keep the
+/// filling from being deduplicated.
+fn spread_prose(piece: usize) -> Tree {
     let mut random = Random(11);
-    let prose = data::prose(&mut random, 50_000);
+    let prose = data::prose(&mut random, 20_000 + 1072 * piece);
     let (first, rest) = prose.split_at(20_000);
     let filling = data::table(&mut random, 1000).repeat(16);
     let mut bytes = first.to_vec();
-    for (number, words) in rest.chunks(28).enumerate() {
+    for (number, words) in rest.chunks(piece).enumerate() {
         bytes.extend(&filling);
         bytes.extend(number.to_string().bytes());
         bytes.extend(words);

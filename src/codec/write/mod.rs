@@ -20,28 +20,32 @@ use writer::{Sink, TokenCoder, Writer};
 
 /// Codes a job's text by the method `cut`.
 pub fn cut(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, Streams::<Blended>::new()?)
+    encode(job, Streams::<Blended>::new()?, false)
 }
 
 /// Codes a job's text by the method `frozen`.
 pub fn frozen(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, Streams::<Weighed>::new()?)
+    encode(job, Streams::<Weighed>::new()?, true)
 }
 
 /// Codes a job's text by the method `strong`.
 pub fn strong(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, StrongCoder::new(job.block.len())?)
+    encode(job, StrongCoder::new(job.block.len())?, true)
 }
 
-fn encode(job: &mut Job<'_>, coder: impl TokenCoder) -> Result<Option<Code>, EncodeError> {
+fn encode(
+    job: &mut Job<'_>,
+    coder: impl TokenCoder,
+    has_frozen: bool,
+) -> Result<Option<Code>, EncodeError> {
     let len = job.layout.text().len() - 2 * PAD;
     let sections = job
         .settings
         .section_len
         .map(|most| Sections::even(len, most));
     let mut preamble = Vec::new();
-    if let Some(sections) = sections {
-        put_number(&mut preamble, sections.units() as u64);
+    if has_frozen {
+        put_number(&mut preamble, sections.map_or(1, Sections::units) as u64);
     }
     let writer = &mut Writer::new(job, coder, preamble);
     match job.settings.parse {
