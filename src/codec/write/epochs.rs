@@ -64,7 +64,8 @@ pub fn optimal(
             settings,
         )
     };
-    let mut parser = Lanes::new(text, settings, effort, cuts.units() * EPOCH_LEN)?;
+    let section_len = cuts.units() * EPOCH_LEN;
+    let mut parser = Lanes::new(text, settings, effort, section_len)?;
     let thread_memory = Lanes::thread_memory(settings, text.len());
     let (mut parsed, mut factors): (Vec<Factor>, Vec<Factor>) = Default::default();
     let (mut next, mut sorted) = (lanes_at(PAD), PAD);
@@ -76,9 +77,11 @@ pub fn optimal(
         let mut sorter = Sorter::new(scope, text, ranges, job.observer.spare());
         while let Some(start) = next.first().map(|lane| lane.range.start) {
             if let Some(range) = sorter.due_at(start) {
+                // The sort of a head stands for that of its section, which runs on the side.
+                let section_end = end.min(range.start + section_len);
                 job.report(
                     Phase::Sorting,
-                    done(sorted, start)..done(range.end, start),
+                    done(sorted, start)..done(section_end, start),
                     Some(sink.written()),
                 )?;
                 if range.start == start {
@@ -87,7 +90,7 @@ pub fn optimal(
                 parser
                     .sources
                     .take_sort(range.start, sorter.take(job.observer.spare())?)?;
-                sorted = range.end;
+                sorted = section_end;
                 job.report(
                     Phase::Parsing,
                     done(sorted, start)..done(sorted, start),
