@@ -134,6 +134,46 @@ impl Recent {
     }
 }
 
+/// What the tokens so far have left.
+#[derive(Debug, Clone, Copy)]
+pub struct History {
+    pub recent: Recent,
+    /// The [families](Kind::family) of four tokens, in two bits each, the newest lowest.
+    pub kinds: u8,
+}
+
+impl History {
+    /// The state at a block's start.
+    pub const START: Self = Self {
+        recent: Recent::START,
+        kinds: 0,
+    };
+
+    /// Whether the last token was a factor.
+    #[inline(always)]
+    pub fn after_factor(&self) -> bool {
+        self.kinds & 3 != 0
+    }
+
+    /// The state after a literal.
+    #[inline(always)]
+    pub fn then_literal(self) -> Self {
+        Self {
+            kinds: self.kinds << 2,
+            ..self
+        }
+    }
+
+    /// The state after a factor.
+    #[inline(always)]
+    pub fn then_factor(self, family: u8, distance: u32) -> Self {
+        Self {
+            recent: self.recent.then(distance),
+            kinds: self.kinds << 2 | family,
+        }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -207,7 +207,7 @@ impl Model for Mixed {
                 self.tree(coder, 5, mixer(5), contexts, bits)
             }
             Field::DistanceSlot => {
-                let recent = u64::from(Slot::of(at.history.distances.0[0]).0);
+                let recent = u64::from(Slot::of(at.history.recent.0[0]).0);
                 self.tree(
                     coder,
                     6,

@@ -1,10 +1,11 @@
 //! How methods 1 to 3 spell a token in binary decisions.
 
 use super::order::Landing;
-use super::token::{Class, History, Kind};
+use super::token::{Class, Kind};
 use crate::codec::bases::Bases;
 use crate::codec::binary::{Coder, RangeReader};
 use crate::codec::slot::Slot;
+use crate::codec::token::History;
 use crate::colex::Offset;
 
 /// Lengths up to this are a symbol of their own; longer ones go by slot.
@@ -35,7 +36,7 @@ impl Situation<'_> {
     /// The byte that the latest distance would copy next.
     #[inline(always)]
     pub fn expected(&self) -> u8 {
-        self.text[self.position - self.history.distances.0[0] as usize]
+        self.text[self.position - self.history.recent.0[0] as usize]
     }
 }
 

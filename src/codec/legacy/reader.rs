@@ -2,11 +2,12 @@
 
 use super::model::{Field, Model, Situation};
 use super::order::{Landing, Order};
-use super::token::{History, Kind};
+use super::token::Kind;
 use crate::codec::binary::RangeReader;
 use crate::codec::block::DecodeError;
 use crate::codec::copy::{EARLIEST, copy};
 use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::token::History;
 use crate::machine::{Cpu, Isa, compiled_for, prefetch};
 
 /// The state that tokens change.
@@ -74,9 +75,9 @@ impl<R: Order, M: Model> Reader<R, M> {
                     ((position - source) as u32, class)
                 }
                 Kind::Distance => model.distance(coder, &at),
-                Kind::Repeat | Kind::Literal => {
+                Kind::Repeat => {
                     let (index, class) = model.repeat(coder, &at);
-                    (history.distances.0[index], class)
+                    (history.recent.0[index], class)
                 }
             };
             if distance == 0 || distance as usize > position - EARLIEST {
@@ -88,7 +89,7 @@ impl<R: Order, M: Model> Reader<R, M> {
                 return Err(DecodeError::Damaged("a factor runs past its stretch"));
             }
             copy(text, position, distance as usize, len);
-            history = history.then_factor(kind, distance);
+            history = history.then_factor(kind as u8, distance);
             position += len;
         }
         self.history = history;

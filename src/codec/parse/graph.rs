@@ -3,10 +3,10 @@
 //! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
 //! the best known way to its end; most candidates fail that one test.
 
-use super::prices::{History, PRICED_LENS};
+use super::prices::PRICED_LENS;
 use crate::codec::logistic::{BIT, Cost};
 use crate::codec::settings::Effort;
-use crate::codec::token::{Finder, Name};
+use crate::codec::token::{Finder, History, Name};
 use crate::machine::{Isa, LANES};
 
 /// Past this many positions a window ends at the next likely token boundary, and at twice as many
@@ -127,9 +127,8 @@ impl Graph {
     pub fn arrive(&mut self, node: usize) {
         self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {
             None => self.histories[node - 1].then_literal(),
-            Some(edge) => {
-                self.histories[edge.from as usize].then_factor(edge.name.kind, edge.distance)
-            }
+            Some(edge) => self.histories[edge.from as usize]
+                .then_factor(edge.name.kind.family(), edge.distance),
         };
     }
 }

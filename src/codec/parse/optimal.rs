@@ -4,38 +4,24 @@
 //! the shared prices and marks, and goes on with its own.
 
 use super::graph::{Edge, Graph, LITERAL, Long, WINDOW};
-use super::lane::{LANE_LEN, Lane};
+use super::lane::Lane;
 use super::matches::Match;
-use super::prices::{Class, History, Prices};
+use super::open::{MAX_OPEN, OpenMatches};
+use super::path::Path;
+use super::prices::{Class, Prices};
 use super::sources::Sources;
 use crate::codec::logistic::{BIT, Cost};
 use crate::codec::settings::{Effort, Search};
-use crate::codec::token::{Factor, Finder, Kind, Name};
-use crate::colex::{CutCounts, Lsh, Mark, Marks, Offset, Row, Seed, same_group};
+use crate::codec::token::{Factor, Finder, History, Kind, Name};
+use crate::colex::{Offset, Row, Seed, same_group};
 use crate::machine::{Isa, OutOfMemory, prefetch, word};
 
 /// The fewest positions in a window. More spares the work of starting one.
 const LEAST_WINDOW: usize = 32;
 
-/// The most matches that are open at one position.
-const MAX_OPEN: usize = 32;
-
 /// How many positions before their use the seeds are fetched, and their sources prefetched.
 const SEED_LEAD: usize = 2;
 const MAX_SEEDS: usize = 32;
-
-/// The lane's own LSH has `2^OWN_BITS` buckets.
-const OWN_BITS: u32 = 11;
-
-/// A match that covers the present position, with the price of its distance.
-#[derive(Clone, Copy, Default)]
-struct Open {
-    end: u32,
-    distance: u32,
-    cost: Cost,
-    class: Class,
-    finder: Finder,
-}
 
 /// The frozen order's seeds for one position.
 #[derive(Clone, Copy, Default)]
@@ -71,19 +57,9 @@ struct Origin {
 /// The parser's working memory.
 pub struct Optimal {
     graph: Box<Graph>,
-    open: [Open; MAX_OPEN],
-    open_count: usize,
-    /// How many of the lane's matches were opened.
-    opened: usize,
+    open: OpenMatches,
     seeds: Box<[Seeds; 4]>,
-    /// Where the path so far ends, its history, and the prices and marks that it leaves.
-    position: usize,
-    history: History,
-    prices: Prices,
-    cut: CutCounts,
-    marks: Marks,
-    lsh: Lsh,
-    in_run: bool,
+    path: Path,
 }
 
 impl Optimal {
@@ -91,17 +67,9 @@ impl Optimal {
     pub fn new(effort: Effort, tables: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             graph: Graph::new(effort),
-            open: Default::default(),
-            open_count: 0,
-            opened: 0,
+            open: OpenMatches::default(),
             seeds: Default::default(),
-            position: 0,
-            history: History::START,
-            prices: Prices::new()?,
-            cut: CutCounts::EMPTY,
-            marks: Marks::new(LANE_LEN)?,
-            lsh: Lsh::new(tables, OWN_BITS)?,
-            in_run: false,
+            path: Path::new(tables)?,
         })
     }
 
@@ -123,25 +91,22 @@ impl Optimal {
             start: lane.range.start,
             end: lane.range.end,
         };
-        (self.position, self.history) = (given.start, sources.history);
-        (self.opened, self.open_count, self.in_run) = (0, 0, false);
+        self.path.restart(sources, given.start);
+        self.open.restart();
         self.seeds.iter_mut().for_each(|seeds| seeds.position = 0);
-        self.prices.copy_from(&sources.prices);
-        self.cut.clone_from(&sources.cut);
-        self.marks.restart(given.start);
-        self.lsh.clear();
         factors.clear();
-        while self.position < given.end {
+        while self.path.position < given.end {
             let (last, earlier) = (self.search(isa, &given), factors.len());
             let end = self.trace(last, factors);
-            self.keep(isa, &given, &factors[earlier..], end);
+            self.path
+                .keep(isa, given.text, given.search.own, &factors[earlier..], end);
         }
     }
 
     /// Builds one window's graph, and returns the node where its path ends.
     #[inline(always)]
     fn search(&mut self, isa: impl Isa, given: &Given<'_>) -> usize {
-        self.graph.restart(self.history);
+        self.graph.restart(self.path.history);
         let mut node = 0;
         loop {
             self.expand(isa, given, node);
@@ -150,7 +115,10 @@ impl Optimal {
             let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
             let done = graph.long.is_none()
                 && (node == graph.reach && node >= LEAST_WINDOW || at_boundary);
-            if done || node >= graph.deadline.min(2 * WINDOW) || self.position + node == given.end {
+            if done
+                || node >= graph.deadline.min(2 * WINDOW)
+                || self.path.position + node == given.end
+            {
                 return graph.long.map_or(node, |long| long.edge.from as usize);
             }
             graph.arrive(node);
@@ -160,9 +128,14 @@ impl Optimal {
     /// Offers every token that starts at `node`.
     #[inline(always)]
     fn expand(&mut self, isa: impl Isa, given: &Given<'_>, node: usize) {
-        let position = self.position + node;
+        let position = self.path.position + node;
         self.look_ahead(given, node);
-        self.open_matches(given, position);
+        self.open.advance(
+            given.matches,
+            &given.sources.marks,
+            &self.path.prices,
+            position,
+        );
         let graph = &mut *self.graph;
         let (here, history) = (graph.costs[node], graph.histories[node]);
         // A successor that is reached as cheaply can take nearly every factor that starts here, but
@@ -173,9 +146,9 @@ impl Optimal {
         if is_skipped && !(graph.effort.always_seeds && has_seeds) {
             return;
         }
-        let [literal, factor] = self.prices.openings(&history);
+        let [literal, factor] = self.path.prices.openings(&history);
         if !is_skipped && here + literal < graph.costs[node + 1] {
-            let cost = here + literal + self.prices.literal(&history, given.text, position);
+            let cost = here + literal + self.path.prices.literal(&history, given.text, position);
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
             }
@@ -185,7 +158,7 @@ impl Optimal {
             .sources
             .frozen
             .as_ref()
-            .filter(|_| has_seeds || self.open_count > 0);
+            .filter(|_| has_seeds || self.open.count > 0);
         let origin = Origin {
             node: node as u32,
             position,
@@ -206,7 +179,7 @@ impl Optimal {
     /// Starts the cache misses of the next nodes.
     #[inline(always)]
     fn look_ahead(&mut self, given: &Given<'_>, node: usize) {
-        let (position, graph) = (self.position + node, &*self.graph);
+        let (position, graph) = (self.path.position + node, &*self.graph);
         given
             .sources
             .cut_lsh
@@ -257,12 +230,12 @@ impl Optimal {
             if (word(text, position) ^ word(text, source)) & needed == 0 {
                 let len = isa.common_prefix(text, position, source, given.end - position);
                 let edge = origin.edge(distance, Name::new(Kind::Repeat, index), Finder::Hash);
-                let cost = origin.cost + self.prices.choice(&origin.history, edge.name);
+                let cost = origin.cost + self.path.prices.choice(&origin.history, edge.name);
                 self.graph.offer(
                     isa,
                     edge,
                     cost,
-                    self.prices.lengths(Class::of(edge.name)),
+                    self.path.prices.lengths(Class::of(edge.name)),
                     len,
                 );
             }
@@ -272,9 +245,9 @@ impl Optimal {
     #[inline(always)]
     fn offer_seeds(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
         let (text, position, room) = (given.text, origin.position, given.end - origin.position);
-        let (graph, prices, cut) = (&mut *self.graph, &self.prices, &self.cut);
+        let (graph, prices, cut) = (&mut *self.graph, &self.path.prices, &self.path.cut);
         for (lsh, shapes) in [
-            (&self.lsh, given.search.own),
+            (&self.path.lsh, given.search.own),
             (&given.sources.cut_lsh, given.search.cut),
         ] {
             lsh.find(
@@ -317,7 +290,7 @@ impl Optimal {
             ));
             let edge = origin.edge(position as u32 - seed.source, name, Finder::Lsh);
             let len = isa.common_prefix(text, position, seed.source as usize, room);
-            origin.offer(isa, &mut self.graph, &self.prices, edge, len);
+            origin.offer(isa, &mut self.graph, &self.path.prices, edge, len);
         }
     }
 
@@ -327,15 +300,16 @@ impl Optimal {
         let (text, position) = (given.text, origin.position);
         let by_distance = origin.cost
             + self
+                .path
                 .prices
                 .choice(&origin.history, Name::new(Kind::Distance, 0));
         let mut kept = 0;
-        for index in 0..self.open_count {
-            let open = self.open[index % MAX_OPEN];
+        for index in 0..self.open.count {
+            let open = self.open.matches[index % MAX_OPEN];
             if open.end as usize <= position + 1 {
                 continue;
             }
-            self.open[kept % MAX_OPEN] = open;
+            self.open.matches[kept % MAX_OPEN] = open;
             kept += 1;
             let (len, source) = (
                 open.end as usize - position,
@@ -350,26 +324,26 @@ impl Optimal {
                 isa,
                 edge,
                 by_distance + open.cost,
-                self.prices.lengths(open.class),
+                self.path.prices.lengths(open.class),
                 len,
             );
 
             let marks = if source >= given.start {
-                &self.marks
+                &self.path.marks
             } else {
                 &given.sources.marks
             };
             let Some(mark) = marks.get(source).filter(|_| given.sources.settings.offsets) else {
                 continue;
             };
-            if let Some(skip) = self.cut.skip(text, position, mark.index)
+            if let Some(skip) = self.path.cut.skip(text, position, mark.index)
                 && same_group(text, position, source)
             {
                 let name = Name::new(Kind::Cut, skip);
                 origin.offer(
                     isa,
                     &mut self.graph,
-                    &self.prices,
+                    &self.path.prices,
                     Edge { name, ..edge },
                     len,
                 );
@@ -381,52 +355,13 @@ impl Optimal {
                 origin.offer(
                     isa,
                     &mut self.graph,
-                    &self.prices,
+                    &self.path.prices,
                     Edge { name, ..edge },
                     len,
                 );
             }
         }
-        self.open_count = kept;
-    }
-
-    /// Opens the matches that have started by `position`.
-    #[inline(always)]
-    fn open_matches(&mut self, given: &Given<'_>, position: usize) {
-        let source = |found: &Match| (found.start - found.distance) as usize;
-        while let Some(found) = given
-            .matches
-            .get(self.opened)
-            .filter(|found| found.start as usize <= position)
-        {
-            self.opened += 1;
-            if found.end as usize <= position + 1 {
-                continue;
-            }
-            if let Some(later) = given.matches.get(self.opened + 16) {
-                given.sources.marks.prefetch_positions(source(later));
-                given
-                    .sources
-                    .marks
-                    .prefetch_marks(source(&given.matches[self.opened + 6]));
-            }
-            let name = Name::new(Kind::Distance, found.distance);
-            let open = Open {
-                end: found.end,
-                distance: found.distance,
-                cost: self.prices.number(name),
-                class: Class::of(name),
-                finder: found.finder,
-            };
-            if self.open_count < MAX_OPEN {
-                self.open[self.open_count] = open;
-                self.open_count += 1;
-            } else if let Some(shortest) = self.open.iter_mut().min_by_key(|open| open.end)
-                && shortest.end < open.end
-            {
-                *shortest = open;
-            }
-        }
+        self.open.count = kept;
     }
 
     /// Appends the factors of the cheapest path to `last`, and the long one from there if there is
@@ -436,7 +371,7 @@ impl Optimal {
         let (graph, earlier) = (&*self.graph, factors.len());
         let mut push = |edge: Edge, end: usize| {
             factors.push(Factor {
-                start: self.position as u32 + edge.from,
+                start: self.path.position as u32 + edge.from,
                 len: end as u32 - edge.from,
                 distance: edge.distance,
                 name: edge.name,
@@ -457,48 +392,7 @@ impl Optimal {
             };
         }
         factors[earlier..].reverse();
-        self.position + graph.long.map_or(last, |long| long.end)
-    }
-
-    /// Moves past a window's `factors` to `end`, marks their prefixes, and learns their prices.
-    #[inline(always)]
-    fn keep(&mut self, isa: impl Isa, given: &Given<'_>, factors: &[Factor], end: usize) {
-        for factor in factors.iter().map(Some).chain([None]) {
-            let start = factor.map_or(end, |factor| factor.start as usize);
-            if self.position < start {
-                if !std::mem::replace(&mut self.in_run, true) {
-                    self.mark(given, self.position);
-                }
-                self.prices
-                    .see_literals(isa, &mut self.history, given.text, self.position..start);
-            }
-            self.position = factor.map_or(end, Factor::end);
-            if let Some(factor) = factor {
-                self.mark(given, start);
-                let name = self
-                    .history
-                    .recent
-                    .name(factor.distance)
-                    .unwrap_or(factor.name);
-                self.prices
-                    .see_factor(&mut self.history, name, factor.distance, factor.len);
-                self.in_run = false;
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn mark(&mut self, given: &Given<'_>, prefix: usize) {
-        let index = self.cut.mark(given.text, prefix);
-        self.marks.push(prefix, Mark { row: Row(0), index });
-        self.lsh.insert(
-            given.search.own,
-            given.text,
-            Seed {
-                source: prefix as u32,
-                label: index,
-            },
-        );
+        self.path.position + graph.long.map_or(last, |long| long.end)
     }
 }
 

@@ -9,7 +9,7 @@ use crate::codec::logistic::{BIT, Chance, Cost, cost, log2};
 use crate::codec::model::{Blended, Context, LiteralModel};
 use crate::codec::slot::Slot;
 use crate::codec::symbol::Rehearsal;
-use crate::codec::token::{Kind, Name, REPEATS, Recent};
+use crate::codec::token::{History, Kind, Name, REPEATS};
 use crate::machine::{LANES, Nibbles, OutOfMemory};
 
 /// Lengths up to this are counted one by one, and longer ones by slot.
@@ -72,46 +72,6 @@ impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
     }
 }
 
-/// What prices depend on, of the tokens before.
-#[derive(Debug, Clone, Copy)]
-pub struct History {
-    pub recent: Recent,
-    /// Two bits for each of four tokens, the newest lowest: a literal, an offset, a distance or a repeat.
-    kinds: u8,
-}
-
-impl History {
-    /// The state at a block's start.
-    pub const START: Self = Self {
-        recent: Recent::START,
-        kinds: 0,
-    };
-
-    /// What foretells the literal at `position`.
-    #[inline(always)]
-    pub fn context(&self, text: &[u8], position: usize) -> Context {
-        Context::at(text, position, self.recent.0[0], self.kinds & 3 != 0)
-    }
-
-    /// The state after a literal.
-    #[inline(always)]
-    pub fn then_literal(self) -> Self {
-        Self {
-            kinds: self.kinds << 2,
-            ..self
-        }
-    }
-
-    /// The state after a factor.
-    #[inline(always)]
-    pub fn then_factor(self, kind: Kind, distance: u32) -> Self {
-        Self {
-            recent: self.recent.then(distance),
-            kinds: self.kinds << 2 | kind.family(),
-        }
-    }
-}
-
 /// How a source is named, as far as that foretells the factor's length.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Class(u8);
@@ -129,6 +89,12 @@ impl Class {
             Kind::Distance => 18 + (slot / 4).min(13),
         } as u8)
     }
+}
+
+/// What foretells the literal at `position`.
+#[inline(always)]
+fn context(history: &History, text: &[u8], position: usize) -> Context {
+    Context::at(text, position, history.recent.0[0], history.after_factor())
 }
 
 /// Each repeat, and then each other kind.
@@ -217,7 +183,7 @@ impl Prices {
     #[inline(always)]
     pub fn literal(&self, history: &History, text: &[u8], position: usize) -> Cost {
         self.literals
-            .cost(history.context(text, position), text[position])
+            .cost(context(history, text, position), text[position])
     }
 
     /// The cost of a name's kind, or of a whole repeat, once a factor is certain.
@@ -266,7 +232,7 @@ impl Prices {
             self.literals.byte(
                 isa,
                 &mut [Rehearsal, Rehearsal],
-                history.context(text, position),
+                context(history, text, position),
                 text[position],
             );
             *history = history.then_literal();
@@ -284,7 +250,7 @@ impl Prices {
             tables.aligns.see(name.number as usize % (1 << LOW_BITS));
         }
         tables.lengths[usize::from(Class::of(name).0) % Class::COUNT].see(length_symbol(len));
-        *history = history.then_factor(name.kind, distance);
+        *history = history.then_factor(name.kind.family(), distance);
         tables.seen = tables.seen.saturating_add(1);
         tables.until_refresh -= 1;
         if tables.until_refresh == 0 {

@@ -4,10 +4,10 @@
 //! that marks their prefixes, and gives each source its final name, which a lane can only estimate.
 
 use super::lane::Lane;
-use super::prices::{History, Prices};
+use super::prices::Prices;
 use super::section::Section;
 use crate::codec::settings::{Search, Settings};
-use crate::codec::token::{Factor, Kind, Name};
+use crate::codec::token::{Factor, History, Kind, Name};
 use crate::colex::{
     CutCounts, EPOCH_LEN, Lsh, MAX_MARKS, Mark, Marker, Marks, PAD, Row, Seed, same_group,
 };

@@ -1,0 +1,71 @@
+//! The matches that cover the position which a shortest-path parse has reached.
+
+use super::matches::Match;
+use super::prices::{Class, Prices};
+use crate::codec::logistic::Cost;
+use crate::codec::token::{Finder, Kind, Name};
+use crate::colex::Marks;
+
+/// The most matches that are open at one position.
+pub const MAX_OPEN: usize = 32;
+
+/// A match that covers the present position, with the price of its distance.
+#[derive(Clone, Copy, Default)]
+pub struct Open {
+    pub end: u32,
+    pub distance: u32,
+    pub cost: Cost,
+    pub class: Class,
+    pub finder: Finder,
+}
+
+/// The open matches are the first `count`. Whoever reads them drops those that have ended.
+#[derive(Default)]
+pub struct OpenMatches {
+    pub matches: [Open; MAX_OPEN],
+    pub count: usize,
+    /// How many of the lane's matches were opened.
+    opened: usize,
+}
+
+impl OpenMatches {
+    /// Starts a lane.
+    pub fn restart(&mut self) {
+        (self.count, self.opened) = (0, 0);
+    }
+
+    /// Opens the matches that have started by `position`.
+    #[inline(always)]
+    pub fn advance(&mut self, all: &[Match], marks: &Marks, prices: &Prices, position: usize) {
+        let source = |found: &Match| (found.start - found.distance) as usize;
+        while let Some(found) = all
+            .get(self.opened)
+            .filter(|found| found.start as usize <= position)
+        {
+            self.opened += 1;
+            if found.end as usize <= position + 1 {
+                continue;
+            }
+            if let Some(later) = all.get(self.opened + 16) {
+                marks.prefetch_positions(source(later));
+                marks.prefetch_marks(source(&all[self.opened + 6]));
+            }
+            let name = Name::new(Kind::Distance, found.distance);
+            let open = Open {
+                end: found.end,
+                distance: found.distance,
+                cost: prices.number(name),
+                class: Class::of(name),
+                finder: found.finder,
+            };
+            if self.count < MAX_OPEN {
+                self.matches[self.count] = open;
+                self.count += 1;
+            } else if let Some(shortest) = self.matches.iter_mut().min_by_key(|open| open.end)
+                && shortest.end < open.end
+            {
+                *shortest = open;
+            }
+        }
+    }
+}
