@@ -40,6 +40,7 @@
 pub mod analysis;
 
 mod archive;
+mod os;
 mod tree;
 
 // Fuzzers and benchmarks reach these through the feature `unstable`.
@@ -72,7 +73,7 @@ pub use archive::{
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
-pub use tree::os::Blocking;
+pub use os::Blocking;
 pub use tree::warning::{Warning, WarningKind};
 
 #[cfg(test)]

@@ -2,6 +2,8 @@
 
 mod cli;
 mod console;
+#[path = "os/program/mod.rs"]
+mod os;
 mod tui;
 
 fn main() -> std::process::ExitCode {

@@ -12,8 +12,7 @@ use std::collections::BTreeSet;
 
 use blocks::{decode, encode, samples};
 use holzar::codec::{Level, Method, Recipe, Stretch};
-use holzar::format::frame::{HEAD_LEN, HEADER_LEN, Head};
-use holzar::format::payload::STRETCH_HEAD_LEN;
+use holzar::format::frame::{HEAD_LEN, HEADER_LEN, Head, STRETCH_HEAD_LEN};
 
 /// The heads of a stretch that is one segment, under the filters that keep its length.
 const HEADS: [&[u8]; 4] = [&[2, 9], &[3, 8], &[4, 3], &[6, 0xe1, 0xc4, 0x8d, 0x23]];

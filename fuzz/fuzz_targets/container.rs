@@ -7,10 +7,13 @@
 
 mod corpus;
 
+use std::sync::Arc;
+
 use holzar::codec::{Method, Stretch};
-use holzar::format::frame::{self, HEAD_LEN, Head, SYNC, kind};
-use holzar::format::layout::{Layout, Medium};
-use holzar::format::payload::{Payload, STRETCH_HEAD_LEN, Stretches};
+use holzar::format::coded::{CodedFrame, Contents};
+use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC};
+use holzar::format::reader::FrameReader;
+use holzar::format::writer::FrameWriter;
 use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
@@ -19,7 +22,7 @@ const SEPARATOR: u8 = 0xf7;
 libfuzzer_sys::fuzz_target!(init: corpus::plant("container", seeds()), |input: &[u8]| {
     match input {
         [0, archive @ ..] => read(archive.to_vec()),
-        [1, archive @ ..] => read(resealed(archive.to_vec())),
+        [1, archive @ ..] => read(with_checksums(archive.to_vec())),
         [2, columns @ ..] => read(from_columns(columns)),
         [3, stream @ ..] => {
             // Whatever the packer accepts must make a sound archive.
@@ -79,16 +82,16 @@ fn read(bytes: Vec<u8>) {
 }
 
 /// Makes the checksums of all heads right, and those of each frame's first stretch if it is stored.
-fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
-    let seal = |bytes: &mut [u8]| {
+fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
+    let mend = |bytes: &mut [u8]| {
         let (body, check) = bytes.split_last_chunk_mut().unwrap();
         *check = (xxh3_64(body) as u32).to_le_bytes();
     };
-    bytes.get_mut(..frame::HEADER_LEN).map(seal);
+    bytes.get_mut(..frame::HEADER_LEN).map(mend);
     for at in 0..bytes.len().saturating_sub(HEAD_LEN - 1) {
         if bytes[at..].starts_with(&SYNC) {
             let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
-            seal(head);
+            mend(head);
             let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else {
                 continue;
             };
@@ -108,19 +111,24 @@ fn resealed(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes
 }
 
-/// An archive of stored frames, each given as its kind, start and bytes.
-fn framed(frames: &[(u8, u64, Vec<u8>)], end: Head) -> Vec<u8> {
-    let mut archive = frame::header(end.id);
-    for (kind, start, bytes) in frames {
-        let stretch = Stretch {
-            len: bytes.len(),
-            stored: bytes.clone(),
-        };
-        Payload::new(*kind, *start, bytes, Method::STORED, vec![stretch])
-            .write(end.id, &mut archive)
-            .unwrap();
-    }
-    [archive, end.to_bytes()].concat()
+/// An archive of stored frames.
+fn framed(frames: &[(Contents, Vec<u8>)]) -> Vec<u8> {
+    let stored = |(contents, bytes): &(Contents, Vec<u8>)| {
+        let (len, stored) = (bytes.len(), bytes.clone());
+        CodedFrame::new(
+            *contents,
+            bytes,
+            Method::STORED,
+            vec![Stretch { len, stored }],
+        )
+    };
+    let mut archive = Vec::new();
+    let mut writer = FrameWriter::new(&mut archive, Features::default());
+    writer
+        .write(&Vec::from_iter(frames.iter().map(stored)))
+        .unwrap();
+    writer.finish().unwrap();
+    archive
 }
 
 /// Frames a count, a base and columns of under 128 bytes, and adds two blocks of 100.
@@ -128,22 +136,12 @@ fn from_columns(input: &[u8]) -> Vec<u8> {
     let parts: Vec<&[u8]> = input.split(|&byte| byte == SEPARATOR).collect();
     let lens: Vec<u8> = parts[1..].iter().map(|column| column.len() as u8).collect();
     let slice = [parts[0], &lens, &parts[1..].concat()].concat();
-    let frames = [
-        (kind::SLICE, 0, slice),
-        (kind::BLOCK, 0, vec![1; 100]),
-        (kind::BLOCK, 100, vec![2; 100]),
-    ];
-    framed(
-        &frames,
-        Head {
-            kind: kind::END,
-            method: 0,
-            id: 0,
-            start: 200,
-            len: input.first().copied().unwrap_or(0).into(),
-            payload_len: 0,
-        },
-    )
+    let entries = input.first().copied().unwrap_or(0).into();
+    framed(&[
+        (Contents::Slice { before: 0, entries }, slice),
+        (Contents::Block { address: 0 }, vec![1; 100]),
+        (Contents::Block { address: 100 }, vec![2; 100]),
+    ])
 }
 
 fn with_tar_checksums(mut stream: Vec<u8>) -> Vec<u8> {
@@ -236,35 +234,25 @@ fn seeds() -> Vec<Vec<u8>> {
     for tree in trees {
         let stream = with_tar_checksums([tree.concat(), vec![0; 512]].concat());
         let archive = from_tar(&stream).unwrap();
-        let medium = Medium::Bytes(archive.clone());
-        let layout = Layout::read(&medium).unwrap();
-        let decoded = |frame: &holzar::format::layout::Frame| {
-            (
-                frame.head.kind,
-                frame.head.start,
-                Stretches::new(&medium, *frame)
-                    .decode_next()
-                    .unwrap()
-                    .to_vec(),
-            )
-        };
-        let frames: Vec<_> = layout
-            .slices
-            .iter()
-            .chain(&layout.blocks)
-            .map(decoded)
-            .collect();
-        let (lens, mut rest) = frames[0].2[2..].split_at(16);
+        let reader = FrameReader::new(Arc::new(archive.clone()));
+        let layout = reader.layout().unwrap();
+        let decoded = |frame: &Frame| reader.decoder(*frame).into_bytes().unwrap();
+        let slices = layout.slices.iter().map(|slice| {
+            let (before, bytes) = (slice.head.start, decoded(slice));
+            let entries = bytes[0].into();
+            (Contents::Slice { before, entries }, bytes)
+        });
+        let blocks = layout.blocks.iter().map(|block| {
+            let address = block.head.start;
+            (Contents::Block { address }, decoded(block))
+        });
+        let frames: Vec<_> = slices.chain(blocks).collect();
+        let (lens, mut rest) = frames[0].1[2..].split_at(16);
         let columns = lens
             .iter()
             .map(|&len| [&[SEPARATOR], rest.split_off(..usize::from(len)).unwrap()].concat());
-        let columns = [frames[0].2[..2].to_vec(), columns.flatten().collect()].concat();
-        let inputs = [
-            archive,
-            framed(&frames, layout.end.unwrap()),
-            columns,
-            stream,
-        ];
+        let columns = [frames[0].1[..2].to_vec(), columns.flatten().collect()].concat();
+        let inputs = [archive, framed(&frames), columns, stream];
         seeds.extend(
             (0..)
                 .zip(inputs)

@@ -49,6 +49,9 @@ use crate::machine::OutOfMemory;
 /// The longest text that can be analysed, its virtual prefix included.
 pub const MAX_LEN: usize = StaticBwt::MAX_LEN;
 
+/// The longest virtual prefix. It allows a context of 2 over any alphabet, 3 over 76 letters and 11 over DNA's four.
+const MAX_PREFIX_LEN: usize = 1 << 25;
+
 /// Why a text was not analysed.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
@@ -58,8 +61,7 @@ pub enum Error {
     TooLong,
     /// The de Bruijn sequence that [`Parsing::HolzK`] puts before the text would be too long.
     #[error(
-        "a context of {context} over {sigma} letters needs a virtual prefix of more than {} bytes",
-        virtual_prefix::MAX_LEN
+        "a context of {context} over {sigma} letters needs a virtual prefix of more than {MAX_PREFIX_LEN} bytes"
     )]
     #[non_exhaustive]
     PrefixTooLong {

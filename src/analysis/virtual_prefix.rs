@@ -3,10 +3,7 @@
 //! For a context of `k` bytes it is the lexicographically greatest de Bruijn sequence of order
 //! `k + 1` over the text's own alphabet. With no context that is the alphabet in descending order.
 
-use super::Error;
-
-/// Allows a context of 2 over any alphabet, 3 over 76 letters and 11 over DNA's four.
-pub(super) const MAX_LEN: usize = 1 << 25;
+use super::{Error, MAX_PREFIX_LEN};
 
 /// The bytes that occur in `text`, in descending order.
 pub(super) fn alphabet(text: &[u8]) -> Vec<u8> {
@@ -29,7 +26,7 @@ pub(super) fn len(sigma: usize, context: u32) -> Result<usize, Error> {
         .checked_add(1)
         .and_then(|order| sigma.checked_pow(order))
         .and_then(|strings| strings.checked_add(context as usize))
-        .filter(|&len| len <= MAX_LEN)
+        .filter(|&len| len <= MAX_PREFIX_LEN)
         .ok_or(Error::PrefixTooLong { context, sigma })
 }
 

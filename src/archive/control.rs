@@ -3,15 +3,11 @@
 use std::fmt;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
-use std::time::{Duration, Instant};
 
-use super::{Activity, Error, Event, FileReport, Progress, Result, Stage, Worker};
-use crate::codec::Stats;
+use super::tracker::Tracker;
+use super::{Error, Event, FileReport, Progress, Result};
 use crate::tree::temporary::{Temporaries, lock};
 use crate::tree::warning::Warning;
-
-/// About how long a suffix sort takes for each byte. It only shapes the progress shown.
-const SORT_SECONDS_PER_BYTE: f32 = 30e-9;
 
 type Listener = Box<dyn Fn(Event) + Send + Sync>;
 
@@ -37,35 +33,13 @@ struct Shared {
     wants_files: AtomicBool,
     wants_entries: AtomicBool,
     cancelled: AtomicBool,
-    /// Mirrors `State::paused_at`, so that a running job takes no lock to ask.
+    /// Changed only while `gate` is held. A running job takes no lock to ask.
     paused: AtomicBool,
+    gate: Mutex<()>,
     resumed: Condvar,
     losses: AtomicU64,
     temporaries: Temporaries,
-    state: Mutex<State>,
-}
-
-#[derive(Default)]
-struct State {
-    /// What is finished. Its `workers` stay empty.
-    settled: Progress,
-    shifts: Vec<Shift>,
-    started: Option<Instant>,
-    paused_at: Option<Instant>,
-}
-
-/// A worker's unfinished block.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Shift {
-    pub worker: Worker,
-    /// The bytes of files that the whole block stands for.
-    pub weight: u64,
-    pub files: u64,
-    pub plain_bytes: u64,
-    pub coded_bytes: u64,
-    pub stats: Stats,
-    /// During a sort: when it began, and the share that will be done after it.
-    pub sort: Option<(Instant, f32)>,
+    tracker: Tracker,
 }
 
 impl Control {
@@ -94,18 +68,15 @@ impl Control {
 
     /// Holds the job until it is resumed or cancelled. A suffix sort runs to its end first.
     pub fn pause(&self) {
-        lock(&self.0.state)
-            .paused_at
-            .get_or_insert_with(Instant::now);
+        let _gate = lock(&self.0.gate);
+        self.0.tracker.stop_clock();
         self.0.paused.store(true, Relaxed);
     }
 
     /// Lets a paused job go on.
     pub fn resume(&self) {
-        let mut state = lock(&self.0.state);
-        if let (Some(paused_at), Some(started)) = (state.paused_at.take(), &mut state.started) {
-            *started += paused_at.max(*started).elapsed();
-        }
+        let _gate = lock(&self.0.gate);
+        self.0.tracker.resume_clock();
         self.0.paused.store(false, Relaxed);
         self.0.resumed.notify_all();
     }
@@ -132,123 +103,31 @@ impl Control {
 
     /// The job's state now. It is cheap enough to ask for every frame of a display.
     pub fn progress(&self) -> Progress {
-        let mut state = lock(&self.0.state);
-        let now = state.paused_at.unwrap_or_else(Instant::now);
-        let mut progress = state.settled.clone();
-        if progress.stage != Stage::Done {
-            progress.elapsed = state
-                .started
-                .map_or(Duration::ZERO, |at| now.duration_since(at));
-        }
-        for shift in &state.shifts {
-            let mut worker = shift.worker;
-            if let Some((since, next)) = shift.sort {
-                let expected = SORT_SECONDS_PER_BYTE * worker.block_len.max(1) as f32;
-                let spent = now.duration_since(since).as_secs_f32();
-                worker.done += (next - worker.done) * (1.0 - (-spent / expected).exp());
-            }
-            progress.bytes += (shift.weight as f64 * f64::from(worker.done)) as u64;
-            progress.files += shift.files;
-            progress.plain_bytes += shift.plain_bytes;
-            progress.coded_bytes += shift.coded_bytes;
-            progress.stats += shift.stats;
-            progress.workers.push(worker);
-        }
-        progress.fraction = match (progress.stage, progress.total_bytes) {
-            (Stage::Done, _) => Some(1.0),
-            (_, None) => None,
-            (Stage::Scanning | Stage::Ordering, _) => Some(0.0),
-            (_, Some(total)) => {
-                let share = progress.bytes as f64 / total.max(1) as f64;
-                Some(share.min(0.99).max(progress.fraction.unwrap_or(0.0)))
-            }
-        };
-        state.settled.fraction = progress.fraction;
-        progress
+        self.0.tracker.progress()
     }
 
     /// Starts the clock and the counts afresh.
     pub(crate) fn begin(&self) {
-        let mut state = lock(&self.0.state);
-        (state.settled, state.shifts) = Default::default();
-        state.started = Some(Instant::now());
+        self.0.tracker.begin();
         self.0.losses.store(0, Relaxed);
     }
 
-    pub(crate) fn enter(&self, stage: Stage) {
-        let elapsed = self.progress().elapsed;
-        self.settle(|progress| (progress.stage, progress.elapsed) = (stage, elapsed));
+    pub(crate) fn tracker(&self) -> &Tracker {
+        &self.0.tracker
     }
 
     /// Waits while the job is paused, and fails once it is cancelled.
     pub(crate) fn proceed(&self) -> Result<()> {
         if self.is_paused() {
-            let is_held = |state: &mut State| state.paused_at.is_some() && !self.is_cancelled();
-            let state = self.0.resumed.wait_while(lock(&self.0.state), is_held);
-            drop(state.unwrap_or_else(PoisonError::into_inner));
+            let is_held = |(): &mut ()| self.is_paused() && !self.is_cancelled();
+            let gate = self.0.resumed.wait_while(lock(&self.0.gate), is_held);
+            drop(gate.unwrap_or_else(PoisonError::into_inner));
         }
         if self.is_cancelled() {
             Err(Error::Cancelled)
         } else {
             Ok(())
         }
-    }
-
-    pub(crate) fn settle(&self, change: impl FnOnce(&mut Progress)) {
-        change(&mut lock(&self.0.state).settled);
-    }
-
-    pub(crate) fn hire(&self, workers: usize) {
-        lock(&self.0.state).shifts = vec![Shift::default(); workers];
-    }
-
-    /// Shows an idle worker as busy with `block`, and returns which.
-    pub(crate) fn start_shift(
-        &self,
-        block: u64,
-        len: u64,
-        weight: u64,
-        activity: Activity,
-    ) -> usize {
-        let shifts = &mut lock(&self.0.state).shifts;
-        let idle = shifts
-            .iter()
-            .position(|shift| shift.worker.activity == Activity::Idle);
-        let slot = idle.unwrap_or_else(|| {
-            shifts.push(Shift::default());
-            shifts.len() - 1
-        });
-        let worker = Worker {
-            activity,
-            block,
-            block_len: len,
-            done: 0.0,
-        };
-        shifts[slot] = Shift {
-            worker,
-            weight,
-            ..Shift::default()
-        };
-        slot
-    }
-
-    pub(crate) fn update_shift(&self, slot: usize, change: impl FnOnce(&mut Shift)) {
-        lock(&self.0.state).shifts.get_mut(slot).map(change);
-    }
-
-    /// Counts a worker's block as finished.
-    pub(crate) fn end_shift(&self, slot: usize) {
-        let mut state = lock(&self.0.state);
-        let shift = state
-            .shifts
-            .get_mut(slot)
-            .map(std::mem::take)
-            .unwrap_or_default();
-        state.settled.bytes += shift.weight;
-        state.settled.files += shift.files;
-        state.settled.plain_bytes += shift.plain_bytes;
-        state.settled.coded_bytes += shift.coded_bytes;
-        state.settled.stats += shift.stats;
     }
 
     pub(crate) fn warn(&self, warning: Warning) {

@@ -1,7 +1,6 @@
 //! Why a job failed.
 
 use std::io;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use crate::codec::EncodeError;
@@ -27,7 +26,7 @@ pub enum Error {
         source: io::Error,
     },
     /// The output exists, and replacing it was not asked for.
-    #[error("{} already exists", escape(.0.as_os_str().as_bytes()))]
+    #[error("{} already exists", escape(.0.as_os_str().as_encoded_bytes()))]
     Exists(PathBuf),
     /// The input is something else.
     #[error("not a holzar archive")]
@@ -84,7 +83,7 @@ impl Error {
         move |source| {
             Self::io(&format!(
                 "cannot {verb} {}",
-                escape(path.as_os_str().as_bytes())
+                escape(path.as_os_str().as_encoded_bytes())
             ))(source)
         }
     }

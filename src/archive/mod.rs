@@ -9,7 +9,9 @@ mod output;
 mod pack;
 mod read;
 mod resources;
+mod store;
 mod tar;
+mod tracker;
 
 pub use buffer::{compress, decompress};
 pub use class::Class;

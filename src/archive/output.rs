@@ -1,19 +1,18 @@
 //! Where an archive or a tar stream goes.
 
+use std::ffi::CStr;
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
-use std::os::fd::{AsFd, OwnedFd};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use rustix::fs::{self, Access, AtFlags, FileType, Mode, OFlags};
-use rustix::io::Errno;
-
 use super::{Control, Error, Result};
 use crate::format::name::split;
-use crate::tree::os::{self, Blocking, Identity, Status};
+use crate::os::{
+    self, AsHandle, Blocking, CWD, Errno, FileType, Identity, OwnedHandle, Status, bytes_of,
+};
 use crate::tree::predecessor::Predecessor;
-use crate::tree::{bytes_of, path_of, stream};
+use crate::tree::stream;
 
 /// Where an archive, or a tar stream, is written.
 #[non_exhaustive]
@@ -38,46 +37,45 @@ pub(crate) struct Prepared<'a> {
 }
 
 enum Target<'a> {
-    Named {
-        path: PathBuf,
-        folder: Arc<OwnedFd>,
-        replace: bool,
-    },
+    Named(Named),
     Open(File),
     Writer(&'a mut (dyn Write + Send)),
+}
+
+/// A file that is to get its name once it is complete.
+struct Named {
+    path: PathBuf,
+    folder: Arc<OwnedHandle>,
+    replace: bool,
 }
 
 const WRITE: &str = "cannot write the output";
 
 impl<'a> Output<'a> {
     pub(crate) fn prepare(self, replace: bool) -> Result<Prepared<'a>> {
-        let stdout = fs::fstat(io::stdout()).ok().map(Status::from);
+        let stdout = os::status(&io::stdout()).ok();
         let path = match self {
             Self::File(path) => path,
             Self::Writer(writer) => {
                 return Ok(Prepared::new(Target::Writer(writer), None));
             }
             Self::Stdout => {
-                let file = io::stdout()
-                    .as_fd()
-                    .try_clone_to_owned()
-                    .map_err(Error::io(WRITE))?;
-                return Ok(Prepared::new(Target::Open(file.into()), stdout));
+                let file = os::duplicate(1).map_err(Error::io(WRITE))?;
+                return Ok(Prepared::new(Target::Open(file), stdout));
             }
         };
         let failed = |error: Errno| Error::at("write", &path)(error);
-        let old = fs::stat(&path).ok().map(Status::from);
+        let old = os::status_of(&path).ok();
         if let Some(descriptor) = stream::descriptor(bytes_of(&path)) {
             let file = stream::check_descriptor(bytes_of(&path))
                 .and_then(|()| os::duplicate(descriptor))
                 .map_err(Error::at("write", &path))?;
-            return Ok(Prepared::new(Target::Open(file.into()), old));
+            return Ok(Prepared::new(Target::Open(file), old));
         }
-        let (parent, name) = split(bytes_of(&path));
         let is_stdout = old.map(|old| old.identity) == stdout.map(|stdout| stdout.identity);
         match old.map(|old| old.kind) {
             Some(FileType::Directory) => return Err(failed(Errno::ISDIR)),
-            _ if name.is_empty() => return Err(failed(Errno::NOENT)),
+            _ if split(bytes_of(&path)).1.is_empty() => return Err(failed(Errno::NOENT)),
             // As a link to /dev/stdout is, which must not be replaced.
             Some(_) if is_stdout && path.is_symlink() => {
                 return Self::Stdout.prepare(replace);
@@ -92,36 +90,45 @@ impl<'a> Output<'a> {
                 return Ok(Prepared::new(Target::Open(file), old));
             }
         }
+        Prepared::named(path, old, replace)
+    }
+}
+
+impl<'a> Prepared<'a> {
+    /// A regular file that is to get this `path`, which now leads to `old`.
+    fn named(path: PathBuf, old: Option<Status>, replace: bool) -> Result<Self> {
+        let failed = |error: Errno| Error::at("write", &path)(error);
+        let (parent, name) = split(bytes_of(&path));
         let parent = match parent {
             [] if path.has_root() => b"/",
             [] => b".",
             parent => parent,
         };
-        let folder = fs::open(path_of(parent), os::FOLDER, Mode::empty()).map_err(failed)?;
-        let predecessor = match os::status_at(folder.as_fd(), name) {
+        let folder = os::reach_folder(CWD, parent, true).map_err(failed)?;
+        let predecessor = match os::status_at(folder.as_handle(), name) {
             Ok(_) if !replace => return Err(Error::Exists(path)),
-            Ok(status) => Some(Predecessor::new(&path, folder.as_fd(), name, status, old)),
+            Ok(status) => Some(Predecessor::new(
+                &path,
+                folder.as_handle(),
+                name,
+                status,
+                old,
+            )),
             Err(Errno::NOENT) => None,
             Err(error) => return Err(failed(error)),
         };
-        if let Err(error @ (Errno::ACCESS | Errno::ROFS)) =
-            fs::accessat(&folder, c".", Access::WRITE_OK, AtFlags::EACCESS)
-        {
-            return Err(failed(error));
-        }
-        let target = Target::Named {
+        os::check_writable(folder.as_handle()).map_err(failed)?;
+        let target = Target::Named(Named {
             path,
             folder: Arc::new(folder),
             replace,
-        };
+        });
         Ok(Prepared {
             predecessor: predecessor.map(Arc::new),
             ..Prepared::new(target, old)
         })
     }
-}
 
-impl<'a> Prepared<'a> {
     fn new(target: Target<'a>, status: Option<Status>) -> Self {
         Self {
             target,
@@ -134,7 +141,7 @@ impl<'a> Prepared<'a> {
     /// The name that the output gets once it is complete, unless it is written to directly.
     pub fn path(&self) -> Option<&std::path::Path> {
         match &self.target {
-            Target::Named { path, .. } => Some(path),
+            Target::Named(named) => Some(&named.path),
             _ => None,
         }
     }
@@ -154,76 +161,55 @@ impl<'a> Prepared<'a> {
             Target::Writer(writer) => buffered(writer),
             Target::Open(file) => {
                 let value = buffered(&mut Blocking(&file))?;
-                sync(&file)
+                os::sync(&file)
                     .and(os::close(file))
                     .map(|()| value)
                     .map_err(failed_write)
             }
-            Target::Named {
-                path,
-                folder,
-                replace,
-            } => {
-                let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
-                let old = self.predecessor.as_deref();
-                let mode = Mode::from_raw_mode(old.map_or(0o666, Predecessor::first_mode) as _);
-                let open = |name: &_| fs::openat(&folder, name, flags, mode);
-                let (temporary, file) = control
-                    .temporaries()
-                    .create(&folder, b"", 0, open)
-                    .map_err(Error::at("write", &path))?;
-                let mut file = Eager {
-                    file: file.into(),
-                    unsynced: 0,
-                };
-                let value = buffered(&mut file)?;
-                let unkept = old.and_then(|old| old.hand_over(&file.file));
-                sync(&file.file)
-                    .and(os::close(file.file))
-                    .map_err(failed_write)?;
-                match temporary.rename(folder.as_fd(), split(bytes_of(&path)).1, replace) {
-                    Err(Errno::EXIST) => return Err(Error::Exists(path)),
-                    Err(Errno::CANCELED) => return Err(Error::Cancelled),
-                    renamed => renamed.map_err(Error::at("write", &path))?,
-                }
-                for notice in unkept
-                    .into_iter()
-                    .chain(old.and_then(Predecessor::notice_of_link))
-                {
-                    control.warn(notice);
-                }
-                // A folder that may not be read cannot be synced.
-                if let Ok(folder) = fs::openat(
-                    &folder,
-                    c".",
-                    OFlags::RDONLY | OFlags::CLOEXEC,
-                    Mode::empty(),
-                ) {
-                    sync(&folder.into()).map_err(failed_write)?;
-                }
-                Ok(value)
-            }
+            Target::Named(named) => named.write(self.predecessor.as_deref(), control, buffered),
         }
+    }
+}
+
+impl Named {
+    /// Has `fill` write a temporary file, which takes the place of `old` once it is synced.
+    fn write<T>(
+        self,
+        old: Option<&Predecessor>,
+        control: &Control,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+    ) -> Result<T> {
+        let (path, folder) = (self.path, self.folder.as_handle());
+        let mode = old.map_or(0o666, Predecessor::first_mode);
+        let create = |name: &CStr| os::create_file(folder, name.to_bytes(), mode);
+        let (temporary, file) = control
+            .temporaries()
+            .create(&self.folder, b"", 0, create)
+            .map_err(Error::at("write", &path))?;
+        let mut file = Eager { file, unsynced: 0 };
+        let value = fill(&mut file)?;
+        let unkept = old.and_then(|old| old.hand_over(&file.file));
+        os::sync(&file.file)
+            .and(os::close(file.file))
+            .map_err(failed_write)?;
+        match temporary.rename(folder, split(bytes_of(&path)).1, self.replace) {
+            Err(Errno::EXIST) => return Err(Error::Exists(path)),
+            Err(Errno::CANCELED) => return Err(Error::Cancelled),
+            renamed => renamed.map_err(Error::at("write", &path))?,
+        }
+        let notices = [unkept, old.and_then(Predecessor::notice_of_link)];
+        notices
+            .into_iter()
+            .flatten()
+            .for_each(|notice| control.warn(notice));
+        os::sync_folder(folder)
+            .map(|()| value)
+            .map_err(failed_write)
     }
 }
 
 pub(crate) fn failed_write(error: io::Error) -> Error {
     Error::io(WRITE)(error)
-}
-
-/// Syncs `file`, unless it is of a kind that cannot be synced.
-fn sync(file: &File) -> io::Result<()> {
-    match file.sync_all() {
-        Err(error)
-            if matches!(
-                Errno::from_io_error(&error),
-                Some(Errno::INVAL | Errno::NOTSUP | Errno::BADF)
-            ) =>
-        {
-            Ok(())
-        }
-        synced => synced,
-    }
 }
 
 /// A file that is sent to the disk while it is still being written.

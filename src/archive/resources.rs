@@ -5,7 +5,7 @@ use std::num::NonZeroUsize;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::{Error, Result};
-use crate::tree::os;
+use crate::os;
 
 /// What a worker takes beside the codec: its stack, buffers and share of the allocator.
 const WORKER_MEMORY: u64 = 6 << 20;

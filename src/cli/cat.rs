@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStrExt;
 
 use holzar::{Control, Error};
 
@@ -29,7 +28,7 @@ pub fn run(args: &Args) -> Outcome {
     let files: Result<Vec<_>, _> = args
         .paths
         .iter()
-        .map(|path| archive.find(path.as_bytes()))
+        .map(|path| archive.find(path.as_encoded_bytes()))
         .collect();
     match files.and_then(|files| archive.copy_to(&files, &mut out, &control)) {
         Ok(()) => Ok(out.flush().map(|()| exit)?),

@@ -2,6 +2,7 @@
 
 use std::io::Write;
 
+use holzar::Info;
 use serde_json::json;
 
 use super::exit::Outcome;
@@ -24,22 +25,32 @@ pub fn run(args: &Args) -> Outcome {
     let (info, exit) = (archive.info(), print_warnings(&archive));
     let mut out = super::streams::stdout()?;
     if args.json {
-        let object = json!({
-            "format": info.format,
-            "archive_bytes": info.archive_bytes,
-            "catalog_bytes": info.catalog_bytes,
-            "entries": info.entries,
-            "files": info.files,
-            "input_bytes": info.unpacked_bytes,
-            "unique_bytes": info.unique_bytes,
-            "blocks": info.blocks,
-            "largest_block": info.largest_block,
-            "methods": info.methods,
-            "unpack_memory": info.unpack_memory,
-        });
-        json::write_line(&mut out, &object)?;
-        return Ok(out.flush().map(|()| exit)?);
+        json::write_line(&mut out, &as_json(&info))?;
+    } else {
+        for (name, value) in rows(&info) {
+            writeln!(out, "{name:10}{value}")?;
+        }
     }
+    Ok(out.flush().map(|()| exit)?)
+}
+
+fn as_json(info: &Info) -> serde_json::Value {
+    json!({
+        "format": info.format,
+        "archive_bytes": info.archive_bytes,
+        "catalog_bytes": info.catalog_bytes,
+        "entries": info.entries,
+        "files": info.files,
+        "input_bytes": info.unpacked_bytes,
+        "unique_bytes": info.unique_bytes,
+        "blocks": info.blocks,
+        "largest_block": info.largest_block,
+        "methods": info.methods,
+        "unpack_memory": info.unpack_memory,
+    })
+}
+
+fn rows(info: &Info) -> Vec<(&'static str, String)> {
     let ratio = info.unpacked_bytes as f64 / info.archive_bytes as f64;
     let blocks = match info.blocks {
         0 => "none".to_owned(),
@@ -50,7 +61,7 @@ pub fn run(args: &Args) -> Outcome {
             info.methods.join(", ")
         ),
     };
-    let rows = [
+    vec![
         ("format", info.format.to_string()),
         ("entries", count(info.entries)),
         ("files", count(info.files)),
@@ -78,8 +89,5 @@ pub fn run(args: &Args) -> Outcome {
                 info.unpack_memory.div_ceil(1 << 20)
             ),
         ),
-    ];
-    rows.iter()
-        .try_for_each(|(name, value)| writeln!(out, "{name:10}{value}"))?;
-    Ok(out.flush().map(|()| exit)?)
+    ]
 }

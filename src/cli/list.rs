@@ -9,6 +9,7 @@ use super::exit::{Failure, Outcome};
 use super::json::{self, set_name};
 use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
 use super::streams;
+use crate::os::{self, LocalTime};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -178,27 +179,15 @@ fn rights(mode: u32) -> String {
 }
 
 fn local_time(seconds: i64) -> String {
-    // SAFETY: zeros are a valid `tm`, and both pointers are to locals.
-    let time = unsafe {
-        let mut time: libc::tm = std::mem::zeroed();
-        libc::localtime_r(&(seconds as _), &mut time)
-            .as_ref()
-            .copied()
-    };
-    let Some(libc::tm {
-        tm_year,
-        tm_mon,
-        tm_mday,
-        tm_hour,
-        tm_min,
-        ..
-    }) = time
+    let Some(LocalTime {
+        year,
+        month,
+        day,
+        hour,
+        minute,
+    }) = os::local_time(seconds)
     else {
         return format!("{seconds:16}");
     };
-    format!(
-        "{:04}-{:02}-{tm_mday:02} {tm_hour:02}:{tm_min:02}",
-        i64::from(tm_year) + 1900,
-        tm_mon + 1
-    )
+    format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}")
 }

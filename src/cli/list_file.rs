@@ -1,14 +1,13 @@
 //! Lists of paths and of patterns, as editors, shells and git save them.
 
-use std::ffi::OsString;
 use std::io::Read;
-use std::os::unix::ffi::OsStringExt;
 use std::path::{Path, PathBuf};
 
 use holzar::Blocking;
 
 use super::exit::Failure;
-use super::open::{name_of, open_input, unreadable};
+use super::paths::{name_of, open_input, unreadable};
+use crate::os;
 
 /// A list of paths. What a line means depends on the folder in which it is looked for.
 pub struct List<'a> {
@@ -23,7 +22,7 @@ impl<'a> List<'a> {
 
     /// Its paths: one a line, or with `null` each ended by a zero byte.
     pub fn paths(self, null: bool) -> Result<Vec<PathBuf>, Failure> {
-        let path = |bytes: &[u8]| PathBuf::from(OsString::from_vec(bytes.to_vec()));
+        let path = |bytes: &[u8]| PathBuf::from(os::string_of(bytes.to_vec()));
         let Self { file, bytes } = self;
         if null {
             let text = decode(&bytes, false).ok_or_else(|| malformed(file))?;

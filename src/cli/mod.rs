@@ -14,8 +14,9 @@ mod list_file;
 mod man;
 mod open;
 mod pack;
+mod paths;
 mod plain;
-mod process;
+
 mod signals;
 mod streams;
 mod test;
@@ -27,6 +28,8 @@ use clap::{CommandFactory, Parser, Subcommand};
 
 use exit::{Exit, Outcome};
 use streams::say;
+
+use crate::os;
 
 const ABOUT: &str = "\
 holzar packs files and folders into one .holz archive, with their links, holes, owners, modes, \
@@ -93,11 +96,11 @@ enum Command {
 
 /// Runs the command line, and says how it ended.
 pub fn run() -> Exit {
-    process::prepare();
+    os::prepare();
     signals::catch();
     let outcome = Cli::try_parse().map_or_else(answer, |cli| dispatch(cli.command));
     let exit = outcome.unwrap_or_else(|failure| failure.report());
-    signals::die_if_typed();
+    os::die_if_typed();
     exit
 }
 

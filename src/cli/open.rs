@@ -1,19 +1,17 @@
 //! The arguments that several commands share.
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, IsTerminal};
+use std::io::IsTerminal;
 use std::num::NonZeroUsize;
-use std::os::fd::AsFd;
-use std::os::unix::ffi::OsStrExt;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use holzar::{Archive, Output, ReadOptions, Resources, Selection};
+use holzar::{Archive, ReadOptions, Resources, Selection};
 
 use super::exit::{Exit, Failure};
 use super::list_file;
-use super::streams::{self, say};
-use crate::console::units::{parse_size, shown};
+use super::paths::{name_of, open_input};
+use super::streams::say;
+use crate::console::units::parse_size;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct ResourceArgs {
@@ -151,84 +149,10 @@ impl SelectionArgs {
         selection.paths = self
             .paths
             .iter()
-            .map(|path| path.as_bytes().to_vec())
+            .map(|path| path.as_encoded_bytes().to_vec())
             .collect();
         selection.include.clone_from(&self.include);
         selection.exclude = self.exclude.patterns()?;
         Ok(selection)
     }
-}
-
-/// Whether `path` stands for standard input or output.
-pub fn is_dash(path: &Path) -> bool {
-    path.as_os_str() == "-"
-}
-
-/// `path` made safe to show, or `stream` for a dash.
-pub fn name_of(path: &Path, stream: &str) -> String {
-    if is_dash(path) {
-        stream.to_owned()
-    } else {
-        shown(path).into_owned()
-    }
-}
-
-pub fn open_input(path: &Path) -> Result<File, Failure> {
-    let file = if is_dash(path) {
-        streams::stdin()
-    } else {
-        File::open(path)
-    };
-    let refuse_folder = |file: File| match file.metadata()?.is_dir() {
-        true => Err(io::ErrorKind::IsADirectory.into()),
-        false => Ok(file),
-    };
-    file.and_then(refuse_folder)
-        .map_err(|error| unreadable(path, &error))
-}
-
-pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
-    Failure::new(format!(
-        "cannot read {}: {}",
-        name_of(path, "standard input"),
-        super::exit::cause(error)
-    ))
-}
-
-/// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
-pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
-    let status = |path: &Path, stream: std::os::fd::BorrowedFd<'_>| {
-        let status = if is_dash(path) {
-            rustix::fs::fstat(stream)
-        } else {
-            rustix::fs::stat(path)
-        }
-        .ok()?;
-        rustix::fs::FileType::from_raw_mode(status.st_mode as _)
-            .is_file()
-            .then_some((status.st_dev, status.st_ino))
-    };
-    let written = status(path, io::stdout().as_fd());
-    let is_written = |input: &&Path| written == status(input, io::stdin().as_fd());
-    if written.is_some() && inputs.iter().any(is_written) {
-        return Err(Failure::usage(format!(
-            "{} is both an input and the output",
-            name_of(path, "standard output")
-        )));
-    }
-    match is_dash(path) {
-        _ if io::stdout().is_terminal() && is_stdout(path) => {
-            Err(Failure::usage("an archive is not written to a terminal")
-                .hint("redirect standard output, or name a file"))
-        }
-        true => Ok(streams::stdout().map(|_| Output::Stdout)?),
-        false => Ok(Output::File(path.to_owned())),
-    }
-}
-
-/// Whether the output at `path` is standard output, by any name.
-pub fn is_stdout(path: &Path) -> bool {
-    let identity = |status: rustix::fs::Stat| (status.st_dev, status.st_ino);
-    let named = rustix::fs::stat(path).ok().map(identity);
-    is_dash(path) || named.is_some() && named == rustix::fs::fstat(io::stdout()).ok().map(identity)
 }

@@ -2,8 +2,6 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::Write;
-use std::os::unix::ffi::OsStringExt;
-use std::os::unix::fs::FileTypeExt;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -15,10 +13,12 @@ use super::exit::{Exit, Failure, Outcome};
 use super::job::{Display, ProgressArgs, watch};
 use super::json;
 use super::list_file::List;
-use super::open::{self, ResourceArgs, TreeArgs, is_dash, name_of, open_input};
+use super::open::{ResourceArgs, TreeArgs};
+use super::paths::{self, is_dash, name_of, open_input};
 use super::streams::{self, say};
 use crate::console::job::Verb;
 use crate::console::units::{counted, parse_size, shown, size};
+use crate::os;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -100,9 +100,9 @@ pub fn run(args: Args) -> Outcome {
         .iter()
         .chain(&args.tree.exclude.exclude_from);
     let inputs: Vec<&Path> = lists.map(PathBuf::as_path).chain(stream).collect();
-    let mut output = open::output(&path, &inputs)?;
+    let mut output = paths::output(&path, &inputs)?;
     // With both sent to /dev/null, no archive is spoilt.
-    let shares_stdout = open::is_stdout(&path) && path != Path::new("/dev/null");
+    let shares_stdout = paths::is_stdout(&path) && path != Path::new("/dev/null");
     let json_out = (args.json && !shares_stdout)
         .then(streams::stdout)
         .transpose()?;
@@ -122,7 +122,7 @@ pub fn run(args: Args) -> Outcome {
         let mut reader = reader.map(Blocking);
         let input = match (&mut reader, name) {
             (Some(reader), Some(name)) => Input::Stream {
-                name: name.into_vec(),
+                name: name.into_encoded_bytes(),
                 reader,
             },
             (Some(reader), None) => Input::Tar(reader),
@@ -142,18 +142,23 @@ pub fn run(args: Args) -> Outcome {
         }
         None if args.json => say(as_json(&summary, level, seconds)),
         None if args.progress.quiet => {}
-        None => {
-            let (files, input) = (counted(summary.files, "file"), summary.input_bytes);
-            let ratio = match input {
-                0 => String::new(),
-                _ => format!(" ({:.2}x)", input as f64 / summary.archive_bytes as f64),
-            };
-            let (from, to) = (size(input), size(summary.archive_bytes));
-            say(format_args!(
-                "{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s"
-            ));
-        }
+        None => say(summary_line(&subject, &summary, seconds)),
     }
+    Ok(conclude(&subject, &summary))
+}
+
+fn summary_line(subject: &str, summary: &PackSummary, seconds: f64) -> String {
+    let (files, input) = (counted(summary.files, "file"), summary.input_bytes);
+    let ratio = match input {
+        0 => String::new(),
+        _ => format!(" ({:.2}x)", input as f64 / summary.archive_bytes as f64),
+    };
+    let (from, to) = (size(input), size(summary.archive_bytes));
+    format!("{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s")
+}
+
+/// Says if the archive is empty or incomplete, and gives the exit code.
+fn conclude(subject: &str, summary: &PackSummary) -> Exit {
     if summary.entries == 0 {
         say(format_args!(
             "holzar: {subject} is empty: there was nothing to store"
@@ -165,7 +170,7 @@ pub fn run(args: Args) -> Outcome {
             counted(summary.losses, "warning")
         ));
     }
-    Ok(Exit::after(summary.losses))
+    Exit::after(summary.losses)
 }
 
 impl Args {
@@ -206,16 +211,13 @@ impl Args {
         if let Output::File(path) = output {
             *path = std::path::absolute(&*path)?;
         }
-        std::env::set_current_dir(directory).map_err(|error| open::unreadable(directory, &error))
+        std::env::set_current_dir(directory).map_err(|error| paths::unreadable(directory, &error))
     }
 
     /// Whether an input that is read may be the terminal, as `/dev/stdin` often is.
     fn may_read_terminal(&self) -> bool {
         let is_device = |path: &PathBuf| {
-            (path.starts_with("/dev") || path.starts_with("/proc"))
-                && path
-                    .metadata()
-                    .is_ok_and(|found| found.file_type().is_char_device())
+            (path.starts_with("/dev") || path.starts_with("/proc")) && os::is_character_device(path)
         };
         self.paths.iter().any(is_device)
     }
@@ -239,7 +241,7 @@ impl Args {
                     .chain([path])
                     .collect::<PathBuf>()
                     .canonicalize()
-                    .map_err(|error| open::unreadable(path, &error))?,
+                    .map_err(|error| paths::unreadable(path, &error))?,
             ),
             ([path], ..) => last(path),
             _ => None,

@@ -7,9 +7,9 @@ use std::time::Duration;
 use holzar::{Progress, Stage};
 
 use super::streams::{say, tell};
-use crate::console::inherited::is_foreground;
 use crate::console::job::{Running, Verb};
 use crate::console::units::{counted, size};
+use crate::os::foreground_width;
 
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.
@@ -59,18 +59,6 @@ pub fn print_lines(job: &mut Running) {
 /// Overwrites `old_len` characters with `line`, using no escape code.
 fn draw(line: &str, old_len: usize) {
     tell(&format!("\r{line:old_len$}\r"));
-}
-
-/// The terminal's width, or 0 if there is none or the job runs in its background.
-fn foreground_width() -> usize {
-    let stderr = io::stderr();
-    if !stderr.is_terminal() || !is_foreground(&stderr) {
-        return 0;
-    }
-    match rustix::termios::tcgetwinsize(&stderr).map_or(0, |size| size.ws_col) {
-        0 => 80,
-        columns => columns.into(),
-    }
 }
 
 /// The state in ASCII.

@@ -3,47 +3,14 @@
 use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
-use std::os::fd::AsFd;
 
 use holzar::Blocking;
-use rustix::fs::{OFlags, fcntl_getfl};
-use rustix::io::Errno;
 
-/// Rust's runtime opens `/dev/null` in place of a closed stream, where data would vanish without an
-/// error. This runs earlier, and opens it for the wrong direction, so that each use fails.
-#[used]
-#[cfg_attr(
-    target_vendor = "apple",
-    unsafe(link_section = "__DATA,__mod_init_func")
-)]
-#[cfg_attr(not(target_vendor = "apple"), unsafe(link_section = ".init_array"))]
-static KEEP_CLOSED: extern "C" fn() = {
-    extern "C" fn keep_closed() {
-        for (stream, direction) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
-            // SAFETY: neither call needs the runtime, and the path ends with a zero. There is one
-            // thread, so `open` gives the lowest free number, which is `stream`.
-            unsafe {
-                if libc::fcntl(stream, libc::F_GETFD) == -1 {
-                    libc::open(c"/dev/null".as_ptr(), direction);
-                }
-            }
-        }
-    }
-    keep_closed
-};
-
-/// Standard input. Unlike `io::Stdin`, it does not take a closed stream for an empty one.
-pub fn stdin() -> io::Result<File> {
-    Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
-}
+use crate::os;
 
 /// Standard output, unless it is closed. What is written must be flushed.
 pub fn stdout() -> io::Result<BufWriter<Blocking<File>>> {
-    if fcntl_getfl(io::stdout())? & OFlags::ACCMODE == OFlags::RDONLY {
-        return Err(Errno::BADF.into());
-    }
-    let file = io::stdout().as_fd().try_clone_to_owned()?.into();
-    Ok(BufWriter::with_capacity(1 << 16, Blocking(file)))
+    Ok(BufWriter::with_capacity(1 << 16, Blocking(os::stdout()?)))
 }
 
 /// Writes all of `bytes` to standard output.

@@ -7,7 +7,8 @@ use holzar::{Overwrite, UnpackOptions};
 
 use super::exit::{Exit, Outcome};
 use super::job::{ProgressArgs, watch};
-use super::open::{self, ArchiveArgs, SelectionArgs};
+use super::open::{ArchiveArgs, SelectionArgs};
+use super::paths;
 use super::streams::say;
 use crate::console::job::Verb;
 use crate::console::units::{counted, size};
@@ -61,7 +62,7 @@ pub fn run(args: Args) -> Outcome {
     options.strip_components = args.strip_components;
     options.numeric_owner = args.numeric_owner;
     options.no_same_owner = args.no_same_owner;
-    options.umask = args.no_same_permissions.then(super::process::umask);
+    options.umask = args.no_same_permissions.then(crate::os::umask);
     options.overwrite = match (args.force, args.skip_existing) {
         (true, _) => Overwrite::Always,
         (_, true) => Overwrite::Skip,
@@ -69,7 +70,7 @@ pub fn run(args: Args) -> Outcome {
     };
     let tar = args
         .to_tar
-        .map(|path| open::output(&path, &[&args.archive.archive]))
+        .map(|path| paths::output(&path, &[&args.archive.archive]))
         .transpose()?;
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
     let (summary, seconds) = watch(Verb::Unpack, &subject, &args.progress, move |control| {

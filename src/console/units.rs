@@ -1,7 +1,6 @@
 //! Sizes, counts and paths, as people type and read them.
 
 use std::borrow::Cow;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 /// Reads a SIZE such as `4096`, `512K`, `1.5M` or `2GiB`. Units are powers of 1024.
@@ -62,7 +61,7 @@ pub fn counted(number: u64, thing: &str) -> String {
 
 /// A path made safe to show.
 pub fn shown(path: &Path) -> Cow<'_, str> {
-    holzar::escape(path.as_os_str().as_bytes())
+    holzar::escape(path.as_os_str().as_encoded_bytes())
 }
 
 #[cfg(test)]

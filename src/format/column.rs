@@ -39,9 +39,9 @@ pub fn narrow<T: TryFrom<N>, N>(number: N) -> Result<T, Fault> {
 
 /// A column being written.
 #[derive(Default)]
-pub struct Writer(pub Vec<u8>);
+pub struct ColumnWriter(pub Vec<u8>);
 
-impl Writer {
+impl ColumnWriter {
     pub fn number(&mut self, number: u64) {
         self.0.extend(varint(number.into()));
     }
@@ -60,9 +60,9 @@ impl Writer {
 
 /// What is left of a column being read.
 #[derive(Default, Clone, Copy)]
-pub struct Reader<'a>(pub &'a [u8]);
+pub struct ColumnReader<'a>(pub &'a [u8]);
 
-impl<'a> Reader<'a> {
+impl<'a> ColumnReader<'a> {
     pub fn bytes(&mut self, len: usize) -> Result<&'a [u8], Fault> {
         self.0.split_off(..len).ok_or(Fault::Damaged(MALFORMED))
     }

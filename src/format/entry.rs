@@ -57,7 +57,7 @@ pub struct Access {
 
 /// Where an extent's bytes come from.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Source {
+pub enum Backing {
     /// From this address on, in the archive's blocks laid end to end.
     Data(u64),
     /// Zeros that take no room on disk.
@@ -69,7 +69,7 @@ pub enum Source {
 /// Some consecutive bytes of a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Extent {
-    pub source: Source,
+    pub backing: Backing,
     /// Never 0.
     pub len: u64,
 }
@@ -230,11 +230,21 @@ impl Entry {
 
     /// The address past the last of its data.
     pub(crate) fn data_end(&self) -> u64 {
-        let end = |extent: &Extent| match extent.source {
-            Source::Data(address) => address + extent.len,
+        let end = |extent: &Extent| match extent.backing {
+            Backing::Data(address) => address + extent.len,
             _ => 0,
         };
         self.extents().iter().map(end).max().unwrap_or(0)
+    }
+
+    /// The bytes of a file that blocks hold.
+    pub(crate) fn stored_len(&self) -> u64 {
+        let is_stored = |extent: &&Extent| matches!(extent.backing, Backing::Data(_));
+        self.extents()
+            .iter()
+            .filter(is_stored)
+            .map(|extent| extent.len)
+            .sum()
     }
 
     /// A file's length without its holes.
@@ -242,7 +252,7 @@ impl Entry {
         let data = self
             .extents()
             .iter()
-            .filter(|extent| extent.source != Source::Hole);
+            .filter(|extent| extent.backing != Backing::Hole);
         data.map(|extent| extent.len).sum()
     }
 }

@@ -1,8 +1,9 @@
-//! The archive's header, and the head of each frame.
+//! The archive's header, and the heads of frames and of stretches.
 
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::Fault;
+use crate::codec::Method;
 
 /// How every archive begins. The odd bytes show a transfer that changed line ends or high bits.
 pub const SIGNATURE: [u8; 8] = *b"\x89HOLZ\r\n\x1a";
@@ -12,6 +13,7 @@ pub const SYNC: [u8; 4] = *b"\xb7HZ\xf1";
 pub const VERSION: u16 = 1;
 pub const HEADER_LEN: usize = 26;
 pub const HEAD_LEN: usize = 30;
+pub const STRETCH_HEAD_LEN: usize = 24;
 
 /// The kinds of frame. Any other is required if it is below `SKIPPABLE`.
 pub mod kind {
@@ -21,33 +23,45 @@ pub mod kind {
     pub const SKIPPABLE: u8 = 0x80;
 }
 
-/// The header of the archive whose frames carry `id`.
-pub fn header(id: u32) -> Vec<u8> {
-    let features = [0; 8];
-    sealed(
-        [
-            &SIGNATURE[..],
-            &VERSION.to_le_bytes(),
-            &features,
-            &id.to_le_bytes(),
-        ]
-        .concat(),
-    )
+/// What an archive uses beyond the first format, one bit for each thing.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Features {
+    /// A reader that lacks one of these must refuse the archive.
+    pub required: u32,
+    pub optional: u32,
 }
 
-/// The id in a header, or nothing if the header is damaged.
-pub fn parse_header(bytes: &[u8; HEADER_LEN]) -> Result<Option<u32>, Fault> {
-    if !bytes.starts_with(&SIGNATURE) || !is_sealed(bytes) {
-        return Ok(None);
+/// What an archive says of itself before its first frame.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Header {
+    pub features: Features,
+    /// Every frame repeats it.
+    pub id: u32,
+}
+
+impl Header {
+    pub fn to_bytes(self) -> Vec<u8> {
+        let mut bytes = [&SIGNATURE[..], &VERSION.to_le_bytes()].concat();
+        for number in [self.features.required, self.features.optional, self.id] {
+            bytes.extend(number.to_le_bytes());
+        }
+        with_checksum(bytes)
     }
-    match (
-        u16::from_le_bytes(field(bytes, 8)),
-        u32::from_le_bytes(field(bytes, 10)),
-    ) {
-        (0, _) => Ok(None),
-        (VERSION, 0) => Ok(Some(u32::from_le_bytes(field(bytes, 18)))),
-        (VERSION, required) => Err(Fault::Newer(format!("required features {required:#x}"))),
-        (version, _) => Err(Fault::Newer(format!("format version {version}"))),
+
+    /// The header that `bytes` begin with, or nothing if it is damaged.
+    pub fn parse(bytes: &[u8]) -> Result<Option<Self>, Fault> {
+        let is_sound = |bytes: &&[u8]| bytes.starts_with(&SIGNATURE) && has_checksum(bytes);
+        let Some(bytes) = bytes.get(..HEADER_LEN).filter(is_sound) else {
+            return Ok(None);
+        };
+        let [required, optional, id] = [10, 14, 18].map(|at| u32::from_le_bytes(field(bytes, at)));
+        let features = Features { required, optional };
+        match (u16::from_le_bytes(field(bytes, 8)), required) {
+            (0, _) => Ok(None),
+            (VERSION, 0) => Ok(Some(Self { features, id })),
+            (VERSION, _) => Err(Fault::Newer(format!("required features {required:#x}"))),
+            (version, _) => Err(Fault::Newer(format!("format version {version}"))),
+        }
     }
 }
 
@@ -73,13 +87,13 @@ impl Head {
         bytes.extend(self.start.to_le_bytes());
         bytes.extend(self.len.to_le_bytes());
         bytes.extend(self.payload_len.to_le_bytes());
-        sealed(bytes)
+        with_checksum(bytes)
     }
 
     /// The head that `bytes` begin with, if its checksum is right.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         let bytes = bytes.get(..HEAD_LEN)?;
-        (bytes.starts_with(&SYNC) && is_sealed(bytes)).then(|| Self {
+        (bytes.starts_with(&SYNC) && has_checksum(bytes)).then(|| Self {
             kind: bytes[4],
             method: bytes[5],
             id: u32::from_le_bytes(field(bytes, 6)),
@@ -93,18 +107,62 @@ impl Head {
     pub fn end(self) -> u64 {
         self.start.saturating_add(self.len.into())
     }
+
+    /// The bytes that the whole frame takes.
+    pub fn frame_len(self) -> u64 {
+        HEAD_LEN as u64 + u64::from(self.payload_len)
+    }
 }
 
-pub(super) fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+/// A slice or a block, and where its payload begins.
+#[derive(Debug, Clone, Copy)]
+pub struct Frame {
+    pub head: Head,
+    pub method: Method,
+    pub offset: u64,
+}
+
+/// What stands before the stored bytes of a stretch.
+#[derive(Debug, Clone, Copy)]
+pub(super) struct StretchHead {
+    pub len: u32,
+    pub stored_len: u32,
+    /// Of the decoded bytes, seeded with their address.
+    pub decoded_checksum: u64,
+    /// Of the stored bytes, seeded with the other checksum.
+    pub stored_checksum: u64,
+}
+
+impl StretchHead {
+    pub fn to_bytes(self) -> [u8; STRETCH_HEAD_LEN] {
+        let mut bytes = [0; STRETCH_HEAD_LEN];
+        bytes[..4].copy_from_slice(&self.len.to_le_bytes());
+        bytes[4..8].copy_from_slice(&self.stored_len.to_le_bytes());
+        bytes[8..16].copy_from_slice(&self.decoded_checksum.to_le_bytes());
+        bytes[16..].copy_from_slice(&self.stored_checksum.to_le_bytes());
+        bytes
+    }
+
+    pub fn parse(bytes: &[u8; STRETCH_HEAD_LEN]) -> Self {
+        Self {
+            len: u32::from_le_bytes(field(bytes, 0)),
+            stored_len: u32::from_le_bytes(field(bytes, 4)),
+            decoded_checksum: u64::from_le_bytes(field(bytes, 8)),
+            stored_checksum: u64::from_le_bytes(field(bytes, 16)),
+        }
+    }
+}
+
+fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[at + index])
 }
 
-fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
+fn with_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.extend((xxh3_64(&bytes) as u32).to_le_bytes());
     bytes
 }
 
-fn is_sealed(bytes: &[u8]) -> bool {
-    let sealed = bytes.split_last_chunk();
-    sealed.is_some_and(|(body, check)| xxh3_64(body) as u32 == u32::from_le_bytes(*check))
+fn has_checksum(bytes: &[u8]) -> bool {
+    let parts = bytes.split_last_chunk();
+    parts.is_some_and(|(body, check)| xxh3_64(body) as u32 == u32::from_le_bytes(*check))
 }

@@ -1,15 +1,23 @@
 //! The container's bytes, as docs/format.md specifies them.
 //!
 //! An archive is a header and a chain of frames: slices of the catalog, blocks of data, and an end.
+//! [`writer::FrameWriter`] lays them out, and [`reader::FrameReader`] finds them in a
+//! [`source::Source`]. No other code knows where in an archive anything lies.
 
 pub mod catalog;
+pub mod coded;
 mod column;
+pub mod decoder;
 pub mod entry;
 pub mod frame;
 pub mod layout;
 pub mod limits;
 pub mod name;
-pub mod payload;
+mod probe;
+pub mod reader;
+pub mod source;
+pub mod walk;
+pub mod writer;
 
 use crate::codec::DecodeError;
 use crate::machine::OutOfMemory;

@@ -2,15 +2,11 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
-
-use rustix::fs::{self, AtFlags, FileType};
 
 use super::folders::with_short_path;
-use super::os::{self, Status};
-use super::users::{Role, Users};
 use super::{file_type, kind_name, stream};
-use crate::format::entry::{Entry, Kind, Owner, Source};
+use crate::format::entry::{Backing, Entry, Kind, Owner};
+use crate::os::{self, FileExt, FileType, Role, Status, Users};
 
 /// A file that the kernel makes up claims to be empty or one page long, whatever it holds.
 const LONGEST_LIE: u64 = 64 << 10;
@@ -32,10 +28,8 @@ pub fn difference(what: &str) -> io::Error {
 
 impl Counterpart {
     pub fn status(&self) -> io::Result<Status> {
-        let mut flags = AtFlags::empty();
-        flags.set(AtFlags::SYMLINK_NOFOLLOW, !self.follow);
         with_short_path(&self.path, |folder, name| {
-            Ok(fs::statat(folder, name, flags)?.into())
+            Ok(os::status_through(folder, name, self.follow)?)
         })
     }
 
@@ -56,11 +50,9 @@ impl Counterpart {
                 self.check_zeros(entry)
             }
             FileType::Symlink => {
-                let read = |folder: std::os::fd::BorrowedFd<'_>, name: &[u8]| {
-                    Ok(fs::readlinkat(folder, name, [])?)
-                };
-                let target = with_short_path(&self.path, read)?;
-                require(Some(target.as_bytes()) == entry.symlink_target(), "target")
+                let target =
+                    with_short_path(&self.path, |folder, name| Ok(os::read_link(folder, name)?))?;
+                require(Some(&target[..]) == entry.symlink_target(), "target")
             }
             _ => require(
                 entry.device().is_none_or(|device| device == status.device),
@@ -113,7 +105,7 @@ impl Counterpart {
     fn check_zeros(&self, entry: &Entry) -> io::Result<()> {
         let mut blanks = entry
             .placed_extents()
-            .filter(|(_, extent)| !matches!(extent.source, Source::Data(_)))
+            .filter(|(_, extent)| !matches!(extent.backing, Backing::Data(_)))
             .peekable();
         if blanks.peek().is_none() {
             return Ok(());

@@ -6,13 +6,12 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
-use std::os::unix::fs::FileExt;
 
 use super::folders::with_short_path;
-use super::os::map::{Cut, Guard, Window};
-use super::os::{self, Status};
 use super::scan::Item;
 use crate::format::entry::Time;
+use crate::os::map::{Cut, Guard, Window};
+use crate::os::{self, FileExt, Status};
 
 /// A shorter run of data is read sooner than it is mapped.
 pub const LEAST_MAPPED: u64 = 1 << 20;
@@ -50,14 +49,6 @@ impl<R: Read> Content for Stream<R> {
             len => Ok(Run::Data(len)),
         }
     }
-}
-
-/// The bytes of `file` that lie in no hole.
-pub fn data_len(file: &File, len: u64) -> u64 {
-    let runs = std::iter::successors(Some(0..0), |run| {
-        (run.end < len).then(|| os::next_data(file, run.end, len))
-    });
-    runs.map(|run| run.end - run.start).sum()
 }
 
 /// A scanned file, open.
@@ -152,7 +143,7 @@ impl OnDisk {
     }
 
     fn end(&mut self) -> io::Result<Run> {
-        let now = Status::from(rustix::fs::fstat(&self.file)?);
+        let now = os::status(&self.file)?;
         let changed = (now.len, now.modified) != (self.status.len, self.status.modified);
         self.changed |= changed;
         if now.len < self.status.len || changed && self.offset < self.status.len {

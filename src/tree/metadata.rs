@@ -7,19 +7,14 @@
 use std::collections::HashSet;
 use std::ffi::CStr;
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
-use rustix::io::Errno;
-
-use super::os::{self, Status};
 use super::temporary::lock;
-use super::users::{Role, Users};
 use super::warning::{Warning, WarningKind, cause};
 use crate::format::entry::{Body, Entry, Owner, Xattr};
 use crate::format::name::escape;
+use crate::os::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Users};
 
 const SET_ID: u16 = 0o6000;
 const SET_GROUP: u16 = 0o2000;
@@ -39,9 +34,9 @@ pub enum Owners {
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     /// With its status, if that is known, what is right already is not set again.
-    Open(BorrowedFd<'a>, Option<&'a Status>),
+    Open(BorrowedHandle<'a>, Option<&'a Status>),
     /// A link or a special file, which cannot be opened safely, by its folder and name.
-    Named(BorrowedFd<'a>, &'a CStr),
+    Named(BorrowedHandle<'a>, &'a CStr),
 }
 
 /// Sets metadata, and says once of each kind that the destination cannot hold it.
@@ -60,7 +55,7 @@ impl<'a> Stamper<'a> {
     /// With a `umask`, entries get no rights but the plain ones that it allows.
     pub fn new(owners: Owners, umask: Option<u16>, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
         Self {
-            is_root: rustix::process::geteuid().is_root(),
+            is_root: os::is_root(),
             owners,
             umask,
             inherits: false.into(),
@@ -88,15 +83,15 @@ impl<'a> Stamper<'a> {
     }
 
     /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
-    pub fn disinherit(&self, folder: BorrowedFd<'_>) {
+    pub fn disinherit(&self, folder: BorrowedHandle<'_>) {
         let clear = || {
             let folder = os::open_folder(folder, b".", false, None)?;
-            if let Some(acl) = os::get_xattr(folder.as_fd(), os::ACCESS_ACL) {
-                let mode = Status::from(fs::fstat(&folder)?).mode;
-                os::remove_xattr(folder.as_fd(), os::ACCESS_ACL)?;
-                fs::fchmod(&folder, Mode::from_raw_mode(without_acl(mode, &acl) as _))?;
+            if let Some(acl) = os::get_xattr(folder.as_handle(), os::ACCESS_ACL) {
+                let mode = os::status(&folder)?.mode;
+                os::remove_xattr(folder.as_handle(), os::ACCESS_ACL)?;
+                os::set_mode(folder.as_handle(), without_acl(mode, &acl))?;
             }
-            os::remove_xattr(folder.as_fd(), os::DEFAULT_ACL)
+            os::remove_xattr(folder.as_handle(), os::DEFAULT_ACL)
         };
         if self.inherits.load(Relaxed) {
             let _ = clear();
@@ -132,7 +127,7 @@ impl<'a> Stamper<'a> {
             mode &= 0o777 & !umask;
             // A folder goes on handing down the group of the one above it, as after `mkdir`.
             if let (Target::Open(folder, _), Body::Folder) = (target, &entry.body) {
-                mode |= fs::fstat(folder).map_or(0, |stat| Status::from(stat).mode & SET_GROUP);
+                mode |= os::status(&folder).map_or(0, |status| status.mode & SET_GROUP);
             }
         }
         // On a folder the bits only pass its group on.
@@ -147,11 +142,9 @@ impl<'a> Stamper<'a> {
         };
         let set = match target {
             Target::Open(_, Some(status)) if has_mode(status) => Ok(()),
-            Target::Open(file, _) => {
-                fs::fchmod(file, Mode::from_raw_mode(mode as _)).map_err(Into::into)
-            }
+            Target::Open(file, _) => os::set_mode(file, mode).map_err(Into::into),
             Target::Named(..) if entry.symlink_target().is_some() => Ok(()),
-            Target::Named(folder, name) => os::chmod_at(folder, name, mode),
+            Target::Named(folder, name) => os::set_mode_at(folder, name, mode),
         };
         self.check("modes", entry, set);
     }
@@ -190,21 +183,9 @@ impl<'a> Stamper<'a> {
     }
 
     fn set_time(&self, target: Target<'_>, entry: &Entry) {
-        let times = Timestamps {
-            last_access: Timespec {
-                tv_sec: 0,
-                tv_nsec: fs::UTIME_OMIT,
-            },
-            last_modification: Timespec {
-                tv_sec: entry.modified.seconds,
-                tv_nsec: entry.modified.nanos as _,
-            },
-        };
         let set = match target {
-            Target::Open(file, _) => fs::futimens(file, &times),
-            Target::Named(folder, name) => {
-                fs::utimensat(folder, name, &times, AtFlags::SYMLINK_NOFOLLOW)
-            }
+            Target::Open(file, _) => os::set_modified(file, entry.modified),
+            Target::Named(folder, name) => os::set_modified_at(folder, name, entry.modified),
         };
         self.check("times", entry, set);
     }
@@ -238,13 +219,11 @@ impl<'a> Stamper<'a> {
                 .ok_or(Errno::INVAL)
         };
         let ids = [id(Role::User, user)?, id(Role::Group, group)?];
-        let (user, group) = (Some(Uid::from_raw(ids[0])), Some(Gid::from_raw(ids[1])));
+
         match target {
             Target::Open(_, Some(status)) if status.owners == ids => Ok(()),
-            Target::Open(file, _) => fs::fchown(file, user, group),
-            Target::Named(folder, name) => {
-                fs::chownat(folder, name, user, group, AtFlags::SYMLINK_NOFOLLOW)
-            }
+            Target::Open(file, _) => os::set_owners(file, Some(ids[0]), ids[1]),
+            Target::Named(folder, name) => os::set_owners_at(folder, name, ids),
         }
     }
 }

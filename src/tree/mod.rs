@@ -8,34 +8,18 @@ mod glob;
 pub mod holes;
 pub mod metadata;
 pub mod nameless;
-pub mod os;
 pub mod patterns;
 pub mod predecessor;
 pub mod restore;
 pub mod scan;
+pub mod scratch;
 pub mod stream;
 pub mod survey;
 pub mod temporary;
-pub mod users;
 pub mod warning;
 
-use std::ffi::OsStr;
-use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
-
-use rustix::fs::FileType;
-
 use crate::format::entry::{Entry, Kind};
-
-/// The bytes of a path.
-pub fn bytes_of(path: &Path) -> &[u8] {
-    path.as_os_str().as_bytes()
-}
-
-/// The path with these bytes.
-pub fn path_of(bytes: &[u8]) -> &Path {
-    Path::new(OsStr::from_bytes(bytes))
-}
+use crate::os::FileType;
 
 /// What `entry` is on disk.
 pub fn file_type(entry: &Entry) -> FileType {

@@ -6,10 +6,9 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::BorrowedFd;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
-use super::os::{self, Status};
+use crate::os::{self, BorrowedHandle, Status};
 
 /// Makes nameless files, until the system has once refused.
 #[derive(Debug, Default)]
@@ -25,7 +24,7 @@ impl Nameless {
     /// do or tell what is wrong.
     pub fn make(
         &self,
-        folder: BorrowedFd<'_>,
+        folder: BorrowedHandle<'_>,
         name: &[u8],
         mode: u16,
         complete: impl FnOnce(&File, &Status) -> io::Result<()>,
@@ -43,9 +42,9 @@ impl Nameless {
         Ok(false)
     }
 
-    fn create(&self, folder: BorrowedFd<'_>, mode: u16) -> Option<(File, Status)> {
+    fn create(&self, folder: BorrowedHandle<'_>, mode: u16) -> Option<(File, Status)> {
         let file = os::create_nameless(folder, mode).ok()?;
-        let status = Status::from(rustix::fs::fstat(&file).ok()?);
+        let status = os::status(&file).ok()?;
         let (device, _) = status.identity;
         if self.device.load(Relaxed) != device {
             os::is_local(&file).then(|| self.device.store(device, Relaxed))?;
@@ -57,9 +56,9 @@ impl Nameless {
 #[cfg(test)]
 mod tests {
     use std::io::Write;
-    use std::os::fd::AsFd;
 
     use super::*;
+    use crate::os::AsHandle;
 
     #[test]
     fn only_a_whole_file_gets_a_name_and_only_a_free_one() {
@@ -68,7 +67,7 @@ mod tests {
         let names = || std::fs::read_dir(&scratch).unwrap().count();
         let make = |bytes: &[u8], outcome: io::Result<()>| {
             let before = names();
-            nameless.make(folder.as_fd(), b"a", 0o644, |mut file, _| {
+            nameless.make(folder.as_handle(), b"a", 0o644, |mut file, _| {
                 file.write_all(bytes)?;
                 assert_eq!(names(), before);
                 outcome

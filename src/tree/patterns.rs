@@ -3,9 +3,9 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::bytes_of;
 use super::glob::{self, Anchor, Glob, Part, matches_all, matches_end};
 use crate::format::name::{components, escape};
+use crate::os::bytes_of;
 
 /// Shell patterns that match the end of a path, at a component's start.
 ///

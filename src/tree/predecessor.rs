@@ -1,17 +1,12 @@
 //! The file that an output replaces, and what the output takes over from it.
 
 use std::fs::File;
-use std::os::fd::{AsFd, BorrowedFd};
-use std::os::unix::fs::{FileExt, fchown};
 use std::path::{Path, PathBuf};
 
-use rustix::fs::{self, FileType, Mode};
-
-use super::bytes_of;
-use super::os::{self, Status};
 use super::warning::{Warning, WarningKind};
 use crate::format::entry::Xattr;
 use crate::format::frame::SIGNATURE;
+use crate::os::{self, AsHandle, BorrowedHandle, FileExt, FileType, Status, bytes_of};
 
 /// What had an output's name when the job began.
 #[derive(Debug)]
@@ -30,7 +25,7 @@ impl Predecessor {
     /// The one at `path`, which is `name` in `folder`.
     pub fn new(
         path: &Path,
-        folder: BorrowedFd<'_>,
+        folder: BorrowedHandle<'_>,
         name: &[u8],
         status: Status,
         target: Option<Status>,
@@ -77,14 +72,15 @@ impl Predecessor {
             ..
         } = self.status;
         // A user who may not give it away may still be in its group. What took effect is read back.
-        let _ = fchown(new, Some(user), Some(group)).or_else(|_| fchown(new, None, Some(group)));
-        let now = || fs::fstat(new).ok().map(Status::from);
+        let give = |user| os::set_owners(new.as_handle(), user, group);
+        let _ = give(Some(user)).or_else(|_| give(None));
+        let now = || os::status(new).ok();
         let owners = now()?.owners;
         let has_acl = match &self.acl {
-            Some(acl) => os::set_xattr(new.as_fd(), acl).is_ok(),
+            Some(acl) => os::set_xattr(new.as_handle(), acl).is_ok(),
             None => {
                 // It may have inherited one.
-                let _ = os::remove_xattr(new.as_fd(), os::ACCESS_ACL);
+                let _ = os::remove_xattr(new.as_handle(), os::ACCESS_ACL);
                 false
             }
         };
@@ -95,7 +91,7 @@ impl Predecessor {
         if owners != [user, group] {
             mode &= 0o777;
         }
-        let _ = fs::fchmod(new, Mode::from_raw_mode(mode as _));
+        let _ = os::set_mode(new.as_handle(), mode);
         let lost = match now()?.mode == self.status.mode && has_acl == self.acl.is_some() {
             _ if owners != [user, group] => "owners",
             false => "mode",

@@ -7,22 +7,20 @@
 use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::io::{self, Read};
-use std::os::fd::{AsFd, OwnedFd};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
-use rustix::io::Errno;
 
 use super::folders::Folders;
 use super::metadata::{Stamper, Target};
 use super::nameless::Nameless;
-use super::os::{self, Identity, Status};
 use super::temporary::{Temporaries, Temporary};
 use super::warning::{Warning, WarningKind};
 use super::{file_type, kind_name};
-use crate::format::entry::{Body, Entry, Source};
+use crate::format::entry::{Backing, Body, Entry};
 use crate::format::name::split;
+use crate::os::{
+    self, AsHandle, BorrowedHandle, CWD, Errno, FileType, Identity, OwnedHandle, Status, bytes_of,
+};
 
 /// The mode of a folder that is being filled. The sticky bit means nothing where only the owner may
 /// write, so it is free to be a mark, which costs no call and outlives any end of the process.
@@ -38,7 +36,7 @@ pub fn is_unfinished(status: &Status) -> bool {
 pub fn make_root(root: &Path, has_entry: bool) -> io::Result<bool> {
     let root: PathBuf = root.components().collect();
     let mode = if has_entry { UNFINISHED } else { 0o777 };
-    let make = || fs::mkdir(&root, Mode::from_raw_mode(mode as _));
+    let make = || os::make_folder(CWD, bytes_of(&root), mode);
     let made = match (make(), root.parent()) {
         (Err(Errno::NOENT), Some(parent)) => std::fs::create_dir_all(parent).map(|()| make())?,
         (made, _) => made,
@@ -66,7 +64,7 @@ pub struct Placement<'a> {
 
 /// A folder to restore into.
 pub struct Destination<'a> {
-    pub root: Arc<OwnedFd>,
+    pub root: Arc<OwnedHandle>,
     pub temporaries: &'a Temporaries,
     /// That of the temporaries.
     pub tag: u32,
@@ -91,14 +89,10 @@ impl<'a> Destination<'a> {
         let (parent, name) = split(at.path);
         let parent = self.open_or_make(folders, parent)?;
         if at.replaces.is_some() {
-            fs::unlinkat(&parent, name, AtFlags::empty())?;
+            os::remove_file(parent.as_handle(), name)?;
             self.tell_of_replacement(at);
         }
-        Ok(fs::mkdirat(
-            &parent,
-            name,
-            Mode::from_raw_mode(UNFINISHED as _),
-        )?)
+        Ok(os::make_folder(parent.as_handle(), name, UNFINISHED)?)
     }
 
     /// Lets the owner fill an existing folder of this `mode`, which will be set anew afterwards.
@@ -107,8 +101,8 @@ impl<'a> Destination<'a> {
             return Ok(());
         }
         let (parent, name) = split(path);
-        os::chmod_at(
-            folders.open(parent)?.as_fd(),
+        os::set_mode_at(
+            folders.open(parent)?.as_handle(),
             &CString::new(name)?,
             mode | 0o700,
         )
@@ -123,9 +117,9 @@ impl<'a> Destination<'a> {
         is_new: bool,
     ) -> io::Result<()> {
         let (parent, name) = split(at.path);
-        let folder = os::open_folder(folders.open(parent)?.as_fd(), name, false, None)?;
-        let status = fs::fstat(&folder).map(Status::from).ok();
-        let target = Target::Open(folder.as_fd(), status.as_ref());
+        let folder = os::open_folder(folders.open(parent)?.as_handle(), name, false, None)?;
+        let status = os::status(&folder).ok();
+        let target = Target::Open(folder.as_handle(), status.as_ref());
         match is_new {
             true => self.stamper.stamp(target, at.entry),
             false => self.stamper.restamp(target, at.entry),
@@ -149,11 +143,11 @@ impl<'a> Destination<'a> {
                 reach_end(file, entry)?;
                 fill(file)?;
                 self.stamper
-                    .stamp(Target::Open(file.as_fd(), Some(status)), entry);
+                    .stamp(Target::Open(file.as_handle(), Some(status)), entry);
                 Ok(())
             };
             if self.nameless.make(
-                folder.as_fd(),
+                folder.as_handle(),
                 name,
                 self.stamper.first_mode(entry),
                 complete,
@@ -173,21 +167,20 @@ impl<'a> Destination<'a> {
         path: &[u8],
         entry: &Entry,
     ) -> io::Result<(Temporary<'a>, File)> {
-        let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
         let (temporary, file) = self.make(folders, path, |folder, name| {
-            fs::openat(folder, name, flags, Mode::from_raw_mode(0o600))
+            os::create_file(folder, name.to_bytes(), 0o600)
         })?;
-        let file = File::from(file);
+
         reach_end(&file, entry)?;
         Ok((temporary, file))
     }
 
     /// Keeps a started file for [`reopen`](Self::reopen).
     pub fn park(&self, temporary: Temporary<'a>, file: &File) -> io::Result<Parked<'a>> {
-        let status = Status::from(fs::fstat(file)?);
+        let status = os::status(file)?;
         // A strange umask may have taken the owner's own right to write.
         if status.mode & 0o200 == 0 {
-            fs::fchmod(file, Mode::from_raw_mode(0o600))?;
+            os::set_mode(file.as_handle(), 0o600)?;
         }
         Ok(Parked {
             temporary,
@@ -201,17 +194,12 @@ impl<'a> Destination<'a> {
         path: &[u8],
         parked: &Parked<'_>,
     ) -> io::Result<File> {
-        let flags = OFlags::WRONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        let file = fs::openat(
-            folders.open(split(path).0)?,
-            parked.temporary.name(),
-            flags,
-            Mode::empty(),
-        )?;
-        if Status::from(fs::fstat(&file)?).identity != parked.identity {
+        let folder = folders.open(split(path).0)?;
+        let file = os::reopen_file(folder.as_handle(), parked.temporary.name().to_bytes())?;
+        if os::status(&file)?.identity != parked.identity {
             return Err(io::Error::other("its temporary file was replaced"));
         }
-        Ok(file.into())
+        Ok(file)
     }
 
     /// Gives a complete file its metadata and its name.
@@ -223,7 +211,7 @@ impl<'a> Destination<'a> {
         file: File,
     ) -> io::Result<()> {
         self.stamper
-            .stamp(Target::Open(file.as_fd(), None), at.entry);
+            .stamp(Target::Open(file.as_handle(), None), at.entry);
         os::close(file)?;
         self.name(folders, at, temporary)
     }
@@ -244,24 +232,17 @@ impl<'a> Destination<'a> {
         if entry.device().is_some() && !self.stamper.is_root() {
             return Err(io::Error::other("only root restores devices"));
         }
-        let (temporary, ()) = self.make(folders, path, |folder, name| {
-            let node = |kind| {
-                os::make_node(
-                    folder.as_fd(),
-                    name,
-                    kind,
-                    entry.device().unwrap_or_default(),
-                )
-            };
-            match &entry.body {
-                Body::Symlink(target) => fs::symlinkat(&**target, folder, name),
-                Body::CharDevice(..) => node(FileType::CharacterDevice),
-                Body::BlockDevice(..) => node(FileType::BlockDevice),
-                _ => node(FileType::Fifo),
-            }
+        let (temporary, ()) = self.make(folders, path, |folder, name| match &entry.body {
+            Body::Symlink(target) => os::make_symlink(folder, name, target),
+            _ => os::make_node(
+                folder,
+                name,
+                file_type(entry),
+                entry.device().unwrap_or_default(),
+            ),
         })?;
         self.stamper.stamp(
-            Target::Named(folders.open(split(path).0)?.as_fd(), temporary.name()),
+            Target::Named(folders.open(split(path).0)?.as_handle(), temporary.name()),
             entry,
         );
         self.name(folders, at, temporary)
@@ -272,13 +253,13 @@ impl<'a> Destination<'a> {
         let Placement { entry, path, .. } = at;
         let (source, first) = (folders.open(split(first).0)?, split(first).1);
         let error = match self.make(folders, path, |folder, name| {
-            fs::linkat(&source, first, folder, name, AtFlags::empty())
+            os::make_hard_link(folder, name, (source.as_handle(), first))
         }) {
             Ok((temporary, ())) => return self.name(folders, at, temporary),
             Err(error) => error,
         };
         if matches!(entry.body, Body::File(_)) {
-            let (mut original, _) = os::open_to_read(source.as_fd(), first, false)?;
+            let (mut original, _) = os::open_to_read(source.as_handle(), first, false)?;
             let (temporary, mut file) = self.create(folders, path, entry)?;
             io::copy(&mut original, &mut file)?;
             self.finish(folders, at, temporary, file)?;
@@ -307,28 +288,28 @@ impl<'a> Destination<'a> {
             } = status;
             (kind, mode, owners, len, modified, device)
         };
-        let new = os::status_at(parent.as_fd(), name)?;
-        if facts(new) != facts(os::status_at(source.as_fd(), kept)?) {
+        let new = os::status_at(parent.as_handle(), name)?;
+        if facts(new) != facts(os::status_at(source.as_handle(), kept)?) {
             return Ok(());
         }
         let is_same = match &at.entry.body {
             Body::File(_) => have_same_bytes(
-                os::open_to_read(parent.as_fd(), name, false)?.0,
-                os::open_to_read(source.as_fd(), kept, false)?.0,
+                os::open_to_read(parent.as_handle(), name, false)?.0,
+                os::open_to_read(source.as_handle(), kept, false)?.0,
             )?,
-            Body::Symlink(target) => fs::readlinkat(&source, kept, [])?.as_bytes() == &**target,
+            Body::Symlink(target) => os::read_link(source.as_handle(), kept)? == **target,
             _ => true,
         };
         if !is_same {
             return Ok(());
         }
         let (temporary, ()) = self.make(folders, at.path, |folder, name| {
-            fs::linkat(&source, kept, folder, name, AtFlags::empty())
+            os::make_hard_link(folder, name, (source.as_handle(), kept))
         })?;
-        Ok(temporary.rename(parent.as_fd(), name, true)?)
+        Ok(temporary.rename(parent.as_handle(), name, true)?)
     }
 
-    fn open_or_make(&self, folders: &mut Folders, path: &[u8]) -> io::Result<Arc<OwnedFd>> {
+    fn open_or_make(&self, folders: &mut Folders, path: &[u8]) -> io::Result<Arc<OwnedHandle>> {
         Ok(folders.open_or_make(path, &|folder| self.stamper.disinherit(folder))?)
     }
 
@@ -336,13 +317,15 @@ impl<'a> Destination<'a> {
         &self,
         folders: &mut Folders,
         path: &[u8],
-        make: impl Fn(&OwnedFd, &CStr) -> rustix::io::Result<T>,
+        make: impl Fn(BorrowedHandle<'_>, &CStr) -> os::Result<T>,
     ) -> io::Result<(Temporary<'a>, T)> {
         let parent = split(path).0;
         let folder = self.open_or_make(folders, parent)?;
         Ok(self
             .temporaries
-            .create(&self.root, parent, self.tag, |name| make(&folder, name))?)
+            .create(&self.root, parent, self.tag, |name| {
+                make(folder.as_handle(), name)
+            })?)
     }
 
     fn name(
@@ -352,7 +335,11 @@ impl<'a> Destination<'a> {
         temporary: Temporary<'_>,
     ) -> io::Result<()> {
         let (parent, name) = split(at.path);
-        match temporary.rename(folders.open(parent)?.as_fd(), name, at.replaces.is_some()) {
+        match temporary.rename(
+            folders.open(parent)?.as_handle(),
+            name,
+            at.replaces.is_some(),
+        ) {
             Err(Errno::EXIST) => return Err(collision()),
             renamed => renamed?,
         }
@@ -373,7 +360,7 @@ impl<'a> Destination<'a> {
 /// Gives a new file its length, if it ends in a hole and so no write will.
 fn reach_end(file: &File, entry: &Entry) -> io::Result<()> {
     match entry.extents().last() {
-        Some(extent) if extent.source == Source::Hole => file.set_len(entry.size()),
+        Some(extent) if extent.backing == Backing::Hole => file.set_len(entry.size()),
         _ => Ok(()),
     }
 }

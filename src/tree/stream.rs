@@ -2,16 +2,12 @@
 
 use std::fs::File;
 use std::io;
-use std::os::fd::RawFd;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use rustix::fs::{self, FileType, Mode, OFlags};
-use rustix::io::Errno;
-
 use super::folders::with_short_path;
-use super::os::{self, Identity, Status};
 use crate::format::entry::{Access, Body, Entry, Time};
+use crate::os::{self, Descriptor, Errno, FileType, Identity};
 
 /// The entry for a stream. Nothing says who may read it, so only its owner may.
 pub fn entry(path: Vec<u8>) -> Entry {
@@ -36,7 +32,7 @@ pub fn is_special(kind: FileType) -> bool {
 }
 
 /// The descriptor that `path` stands for, as the shell's `<(...)` gives one.
-pub fn descriptor(path: &[u8]) -> Option<RawFd> {
+pub fn descriptor(path: &[u8]) -> Option<Descriptor> {
     let standard: [&[u8]; 3] = [b"/dev/stdin", b"/dev/stdout", b"/dev/stderr"];
     if let Some((descriptor, _)) = (0..).zip(standard).find(|(_, name)| *name == path) {
         return Some(descriptor);
@@ -60,13 +56,10 @@ pub fn open(path: &[u8], identity: Identity) -> io::Result<File> {
     // A socket, or the pipe of another user, cannot be opened by its name.
     let file = match descriptor(path) {
         Some(descriptor) => os::duplicate(descriptor)?,
-        None => with_short_path(path, |folder, name| {
-            let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC;
-            Ok(fs::openat(folder, name, flags, Mode::empty())?)
-        })?,
+        None => with_short_path(path, |folder, name| Ok(os::open_stream(folder, name)?))?,
     };
-    match Status::from(fs::fstat(&file)?).identity == identity {
-        true => Ok(file.into()),
+    match os::status(&file)?.identity == identity {
+        true => Ok(file),
         false => Err(io::Error::other("it was replaced after the scan")),
     }
 }

@@ -6,15 +6,11 @@
 
 use std::collections::{HashMap, HashSet};
 use std::io;
-use std::os::fd::AsFd;
-
-use rustix::fs::{self, AtFlags};
-use rustix::io::Errno;
 
 use super::folders::Folders;
-use super::os::{self, Identity, Status};
 use super::temporary::is_abandoned;
 use crate::format::name::{is_within, split};
+use crate::os::{self, AsHandle, Errno, Identity, OpenFolder, Status};
 
 /// What has a name that an entry wants.
 #[derive(Debug, Clone, Copy)]
@@ -93,7 +89,7 @@ impl Survey {
         let Some(folder) = self.open.last_mut().filter(|folder| !folder.is_missing) else {
             return Ok(None);
         };
-        let status = match os::status_at(folders.open(parent)?.as_fd(), name) {
+        let status = match os::status_at(folders.open(parent)?.as_handle(), name) {
             Err(Errno::NOENT) => return Ok(None),
             status => status?,
         };
@@ -113,19 +109,19 @@ impl Survey {
             Err(Errno::NOENT) => folder.is_missing = true,
             handle => {
                 let handle = handle?;
-                let identity = Status::from(fs::fstat(&handle)?).identity;
+                let identity = os::status(&handle)?.identity;
                 let parent = self.open.last_mut();
                 folder.is_contested =
                     parent.is_some_and(|parent| parent.want(split(path).1, identity));
-                let readable = os::open_folder(handle.as_fd(), b".", false, None);
+                let readable = os::open_folder(handle.as_handle(), b".", false, None);
                 self.has_default_acl |= readable.as_ref().ok().is_none_or(|readable| {
-                    os::get_xattr(readable.as_fd(), os::DEFAULT_ACL).is_some()
+                    os::get_xattr(readable.as_handle(), os::DEFAULT_ACL).is_some()
                 });
-                let listed = readable.and_then(|readable| os::list(&mut fs::Dir::new(readable)?));
+                let listed = readable.and_then(OpenFolder::list).map(|(_, names)| names);
                 for (name, _) in listed.iter().flatten() {
                     if is_abandoned(name, self.tag) {
                         // If it has to stay, it is in nobody's way.
-                        let _ = fs::unlinkat(&handle, name, AtFlags::empty());
+                        let _ = os::remove_file(handle.as_handle(), name);
                     }
                 }
                 let names = |listed: Vec<_>| listed.into_iter().map(|(name, _)| name).collect();
@@ -142,7 +138,7 @@ pub fn is_respelt(folders: &mut Folders, path: &[u8]) -> bool {
     let (parent, name) = split(path);
     let listed = folders
         .open(parent)
-        .and_then(|parent| os::open_folder(parent.as_fd(), b".", false, None))
-        .and_then(|parent| os::list(&mut fs::Dir::new(parent)?));
-    listed.is_ok_and(|listed| listed.iter().all(|(listed, _)| listed != name))
+        .and_then(|parent| os::open_folder(parent.as_handle(), b".", false, None))
+        .and_then(OpenFolder::list);
+    listed.is_ok_and(|(_, listed)| listed.iter().all(|(listed, _)| listed != name))
 }

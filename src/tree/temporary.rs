@@ -7,15 +7,11 @@
 use std::collections::HashMap;
 use std::ffi::{CStr, CString};
 use std::hash::{BuildHasher, RandomState};
-use std::os::fd::{BorrowedFd, OwnedFd};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
-use rustix::fs::{AtFlags, renameat, unlinkat};
-use rustix::io::{Errno, Result};
-
 use super::folders::Folders;
-use super::os;
+use crate::os::{self, AsHandle, BorrowedHandle, Errno, OwnedHandle, Result};
 
 /// Locks a mutex whose data stays sound even if a holder panicked.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -46,7 +42,7 @@ pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
 }
 
 /// A root, and the path of a folder below it.
-type Place = (Arc<OwnedFd>, Vec<u8>);
+type Place = (Arc<OwnedHandle>, Vec<u8>);
 
 /// The unfinished files of one job.
 #[derive(Debug, Default)]
@@ -61,7 +57,7 @@ impl Temporaries {
     /// It must fail if the name exists. The `tag` is for [`is_abandoned`].
     pub fn create<T>(
         &self,
-        root: &Arc<OwnedFd>,
+        root: &Arc<OwnedHandle>,
         path: &[u8],
         tag: u32,
         mut make: impl FnMut(&CStr) -> Result<T>,
@@ -104,7 +100,7 @@ fn remove((name, (root, path)): (CString, Place)) {
     // Whoever gives a file up has a better error to report than this one.
     let _ = Folders::new(&root)
         .open(&path)
-        .and_then(|folder| unlinkat(folder, name, AtFlags::empty()));
+        .and_then(|folder| os::remove_file(folder.as_handle(), name.to_bytes()));
 }
 
 /// An unfinished file. Dropping it removes the file.
@@ -120,10 +116,10 @@ impl Temporary<'_> {
     }
 
     /// Gives it the name `to` in `folder`, where it is.
-    pub fn rename(self, folder: BorrowedFd<'_>, to: &[u8], replace: bool) -> Result<()> {
+    pub fn rename(self, folder: BorrowedHandle<'_>, to: &[u8], replace: bool) -> Result<()> {
         let _open = self.list.hold_open()?;
         match replace {
-            true => renameat(folder, &self.name, folder, to)?,
+            true => os::rename(folder, &self.name, to)?,
             false => os::rename_new(folder, &self.name, to)?,
         }
         lock(&self.list.open).remove(&self.name);

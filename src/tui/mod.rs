@@ -6,9 +6,10 @@
 pub mod browser;
 pub mod dashboard;
 mod files;
+mod keys;
 mod term;
 #[cfg(test)]
 mod testing;
 mod widgets;
 
-pub use term::{Manners, Terminal, restore};
+pub use term::{Manners, Terminal};

@@ -4,7 +4,7 @@ use ratatui::buffer::{Buffer, CellWidth};
 use ratatui::layout::Rect;
 
 use super::files::File;
-use super::term::Key;
+use super::keys::Key;
 use super::widgets::theme::Palette;
 use super::widgets::{Canvas, Theme};
 

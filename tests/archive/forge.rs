@@ -7,13 +7,13 @@ pub const SLICE: u8 = 1;
 pub const BLOCK: u8 = 2;
 pub const END: u8 = 3;
 
-fn sealed(mut bytes: Vec<u8>) -> Vec<u8> {
+fn with_checksum(mut bytes: Vec<u8>) -> Vec<u8> {
     bytes.extend((xxh3_64(&bytes) as u32).to_le_bytes());
     bytes
 }
 
 pub fn header(version: u16, required: u32, optional: u32) -> Vec<u8> {
-    sealed(
+    with_checksum(
         [
             &b"\x89HOLZ\r\n\x1a"[..],
             &version.to_le_bytes(),
@@ -28,7 +28,7 @@ pub fn header(version: u16, required: u32, optional: u32) -> Vec<u8> {
 pub fn frame(kind: u8, method: u8, start: u64, len: u32, payload: &[u8]) -> Vec<u8> {
     let lengths = [len, payload.len() as u32].map(u32::to_le_bytes).concat();
     [
-        &sealed(
+        &with_checksum(
             [
                 &b"\xb7HZ\xf1"[..],
                 &[kind, method],

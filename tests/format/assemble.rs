@@ -1,4 +1,4 @@
-//! Puts archives together from parts, with seals and checksums that hold whatever the parts say.
+//! Puts archives together from parts, with checksums that hold whatever the parts say.
 
 use std::fmt::Debug;
 
@@ -8,7 +8,7 @@ use crate::decoder::{BLOCK, END, Frame, SLICE};
 
 const ID: &[u8] = b"test";
 
-fn sealed(parts: &[&[u8]]) -> Vec<u8> {
+fn with_checksum(parts: &[&[u8]]) -> Vec<u8> {
     let mut bytes = parts.concat();
     bytes.extend((xxh3_64(&bytes) as u32).to_le_bytes());
     bytes
@@ -16,7 +16,7 @@ fn sealed(parts: &[&[u8]]) -> Vec<u8> {
 
 pub fn header(version: u16, required: u32, optional: u32) -> Vec<u8> {
     let signature = b"\x89HOLZ\r\n\x1a";
-    sealed(&[
+    with_checksum(&[
         signature,
         &version.to_le_bytes(),
         &required.to_le_bytes(),
@@ -28,7 +28,7 @@ pub fn header(version: u16, required: u32, optional: u32) -> Vec<u8> {
 pub fn archive(frames: &[Frame]) -> Vec<u8> {
     let mut bytes = header(1, 0, 0);
     for frame in frames {
-        bytes.extend(sealed(&[
+        bytes.extend(with_checksum(&[
             b"\xB7HZ\xF1",
             &[frame.kind, frame.method],
             ID,

@@ -3,17 +3,18 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
+use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
-use super::pipeline::Plan;
-use super::{Assembler, Outcome, PackOptions, PackSummary, inputs, replace};
+use super::plan::Plan;
+use super::{PackOptions, PackSummary, inputs, pipeline, replace};
 use crate::archive::output::Prepared;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Result, Stage};
 use crate::format::entry::{Body, Entry};
 use crate::format::name::components;
+use crate::os::map::Guard;
+use crate::os::{Blocking, Identity};
 use crate::tree::content::{OnDisk, Stream};
-use crate::tree::os::map::Guard;
-use crate::tree::os::{Blocking, Identity};
 use crate::tree::patterns::Patterns;
 use crate::tree::scan::{Item, stored_name};
 use crate::tree::stream;
@@ -30,7 +31,7 @@ pub fn pack(
     let budget = Budget::new(options.resources);
     let items = inputs::scan(trees, listed, exclude, &output, options, control)?;
     let mut plan = Plan::new(options, budget, Some(&items), control)?;
-    control.enter(Stage::Ordering);
+    control.tracker().enter(Stage::Ordering);
     let steps = order::arrange(&items, options, budget, control)?;
     if !items.iter().any(|item| item.is_stream) {
         plan.expected = Some(
@@ -50,7 +51,9 @@ pub fn pack(
         empty_inputs: names.collect(),
         control,
     };
-    let summary = plan.run(output, |assembler| feeder.feed(items, &steps, assembler))?;
+    let summary = pipeline::run(&plan, output, |assembler| {
+        feeder.feed(items, &steps, assembler)
+    })?;
     // If all are empty, that has been said.
     if let Some(old) = old.filter(|_| summary.input_bytes > 0) {
         replace::tell_of_emptied(feeder.empty_inputs, &old, control);

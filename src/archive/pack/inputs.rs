@@ -1,22 +1,19 @@
 //! Checks the inputs against each other and against the output, and has them scanned.
 
 use std::collections::HashMap;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-
-use rustix::fs::FileType;
 
 use super::PackOptions;
 use crate::archive::output::Prepared;
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::Body;
 use crate::format::name::escape;
-use crate::tree::os::Identity;
+use crate::os::{self, CWD, FileType, Identity, bytes_of};
 use crate::tree::patterns::Patterns;
 use crate::tree::predecessor::Predecessor;
 use crate::tree::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
+use crate::tree::stream;
 use crate::tree::warning::{Warning, WarningKind};
-use crate::tree::{bytes_of, stream};
 
 impl Watcher for Control {
     fn warn(&self, warning: Warning) {
@@ -24,7 +21,7 @@ impl Watcher for Control {
     }
 
     fn found(&self, item: &Item) -> bool {
-        self.settle(|progress| {
+        self.tracker().update(|progress| {
             *progress.total_files.get_or_insert(0) +=
                 u64::from(matches!(item.entry.body, Body::File(_)));
             *progress.total_bytes.get_or_insert(0) += item.data_len;
@@ -80,7 +77,9 @@ pub fn scan(
         return Err(Error::NothingStored);
     }
     if items.iter().any(|item| item.is_stream) {
-        control.settle(|progress| progress.total_bytes = None);
+        control
+            .tracker()
+            .update(|progress| progress.total_bytes = None);
     }
     Ok(items)
 }
@@ -122,14 +121,7 @@ fn name_trees<'a>(
         if is_excluded(tree, &rules.exclude, follow, control) {
             continue;
         }
-        let identity_of = |follow| {
-            let found = if follow {
-                tree.metadata()
-            } else {
-                tree.symlink_metadata()
-            };
-            found.map(|found| (found.dev(), found.ino()))
-        };
+        let identity_of = |follow| Ok(os::status_through(CWD, bytes_of(tree), follow)?.identity);
         let identity = stream::check_descriptor(bytes_of(tree))
             .and_then(|()| identity_of(follow))
             .map_err(Error::at("read", tree))?;

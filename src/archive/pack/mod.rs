@@ -5,13 +5,19 @@
 //! Only the first of these decides what goes where, so the archive does not depend on the others.
 
 mod assembler;
+mod block;
 mod chunks;
 mod files;
+mod filler;
 mod from_tar;
 mod inputs;
+mod options;
 mod order;
 mod pipeline;
+mod plan;
 mod replace;
+mod reproducible;
+mod sizing;
 mod sketch;
 mod worker;
 mod writer;
@@ -19,14 +25,16 @@ mod writer;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-pub(super) use self::assembler::{Assembler, Outcome};
-use self::pipeline::Plan;
+use self::assembler::Outcome;
+pub use self::options::{PackOptions, PackSummary};
+use self::plan::Plan;
 use super::resources::Budget;
-use super::{Control, Error, Output, Resources, Result, Stage};
-use crate::codec::{Level, Stats};
+use super::{Control, Error, Output, Result, Stage};
+
 use crate::format::entry::Entry;
 use crate::format::{limits, name};
 use crate::tree::content::Stream;
+use crate::tree::patterns::Patterns;
 
 /// What to pack. A list of paths converts to [`Input::Paths`].
 #[non_exhaustive]
@@ -65,69 +73,6 @@ impl<P: AsRef<Path>, const N: usize> From<&[P; N]> for Input<'_> {
     }
 }
 
-/// How to pack. Start from the default and set fields.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct PackOptions {
-    /// How hard to compress.
-    pub level: Level,
-    /// The most bytes in a block, from 4 KiB to 1 GiB. By default, the level's.
-    pub block_size: Option<u64>,
-    /// Threads and memory.
-    pub resources: Resources,
-    /// Replace an output that exists.
-    pub force: bool,
-    /// Leave out what these shell patterns match, by the end of its path.
-    pub exclude: Vec<String>,
-    /// Leave out what git ignores and does not track.
-    pub gitignore: bool,
-    /// Do not enter folders on another file system.
-    pub one_file_system: bool,
-    /// Store what symbolic links point to, in their place.
-    pub dereference: bool,
-    /// The same for the links that are among the inputs, and not for those in folders.
-    pub dereference_args: bool,
-    /// Store the FIFOs and devices that are among the inputs as files, with what reading them gives.
-    /// A descriptor that the process has inherited, named as `/dev/fd/N`, is always read.
-    pub read_special: bool,
-    /// Also store what is below the folders of a list.
-    pub recursive: bool,
-    /// Map large files instead of reading them. The archive is the same.
-    ///
-    /// A mapped file that is cut short raises SIGBUS, so this installs a handler for the whole
-    /// process, for good. It passes on every SIGBUS that is not its own.
-    pub map_inputs: bool,
-    /// Drop owners, clamp times to these seconds since 1970, and make holes of all long runs of
-    /// zeros and of nothing else.
-    pub reproducible: Option<i64>,
-    /// Decode and compare every block before it is written.
-    pub verify: bool,
-}
-
-/// What was packed.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct PackSummary {
-    /// Entries of every kind.
-    pub entries: u64,
-    /// Regular files, each hard link counted.
-    pub files: u64,
-    /// The sum of their sizes.
-    pub input_bytes: u64,
-    /// The bytes that went into blocks: no holes, long runs of zeros or duplicates.
-    pub unique_bytes: u64,
-    /// The archive's size.
-    pub archive_bytes: u64,
-    /// The part of it that the catalog takes.
-    pub catalog_bytes: u64,
-    /// The number of blocks.
-    pub blocks: u64,
-    /// The tokens in them.
-    pub stats: Stats,
-    /// How many warnings told of something left out or changed. If 0, the archive is complete.
-    pub losses: u64,
-}
-
 /// Packs `input` into an archive.
 ///
 /// A file that cannot be read does not end the job: it gives a [`Warning`](crate::Warning), and
@@ -162,7 +107,7 @@ fn pack_input(
     control: &Control,
 ) -> Result<PackSummary> {
     control.begin();
-    let exclude = crate::tree::patterns::Patterns::new(&options.exclude).map_err(Error::Invalid)?;
+    let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
     let output = output.prepare(options.force)?;
     let mut summary = match input {
         Input::Paths { trees, listed } => {
@@ -171,7 +116,8 @@ fn pack_input(
         Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,
         Input::Stream { name, reader } => {
             let (entry, budget) = (stream_entry(&name)?, Budget::new(options.resources));
-            Plan::new(options, budget, None, control)?.run(output, |assembler| {
+            let plan = Plan::new(options, budget, None, control)?;
+            pipeline::run(&plan, output, |assembler| {
                 match assembler.add_file(entry, None, None, &mut Stream(reader))? {
                     Outcome::Stored(_) => Ok(()),
                     Outcome::Unreadable(error) => Err(Error::io("cannot read the input")(error)),
@@ -180,7 +126,7 @@ fn pack_input(
         }
     };
     summary.losses = control.losses();
-    control.enter(Stage::Done);
+    control.tracker().enter(Stage::Done);
     Ok(summary)
 }
 

@@ -57,34 +57,15 @@ pub fn arrange(
             follows: false,
         })
         .collect();
-    // For each item, the latest that follows it, and the one that follows its leader before it.
-    let (mut last_follower, mut elder) = (vec![NONE; items.len()], vec![NONE; items.len()]);
-    let mut leaders = Vec::new();
-
-    let mut finder = Finder::new(files.len());
-    // For each digest, the first item that has it.
-    let firsts = Mutex::new(HashMap::new());
+    let mut forest = Forest::new(items.len());
+    let (mut finder, firsts) = (Finder::new(files.len()), Firsts::default());
     let pool = pool(budget.workers((files.len() / 256).min(8), 0, 0)?)?;
     for batch in files.chunks(4096) {
         let sample = |buffer: &mut Vec<u8>, &index: &u32| {
             control.proceed()?;
             let item = &items[index as usize];
-            Ok(read_sample(item, options, buffer).map(|sample| {
-                let digest = digest(sample, item.len);
-                let first = *lock(&firsts)
-                    .entry(digest)
-                    .and_modify(|first| *first = index.min(*first))
-                    .or_insert(index);
-                // A copy needs no sketch.
-                (
-                    digest,
-                    if first == index {
-                        Sketch::new(sample)
-                    } else {
-                        Sketch::default()
-                    },
-                )
-            }))
+            Ok(read_sample(item, options, buffer)
+                .map(|sample| describe(sample, item, index, &firsts)))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
             batch
@@ -98,38 +79,82 @@ pub fn arrange(
                 first if first != index => Some((first, true)),
                 _ => Some((finder.leader(index, items, sketch)?, false)),
             });
-            let Some((leader, is_copy)) = leader else {
-                leaders.push(index);
-                continue;
-            };
-            elder[index as usize] = std::mem::replace(&mut last_follower[leader as usize], index);
-            steps[index as usize].follows = true;
-            if is_copy {
+            forest.add(index, leader.map(|(leader, _)| leader));
+            steps[index as usize].follows = leader.is_some();
+            if let Some((_, true)) = leader {
                 steps[index as usize].expected = 0;
             }
         }
     }
     drop((finder, firsts));
 
-    let classes = classes(items);
-    leaders.sort_by_key(|&index| classes[index as usize]);
-    leaders.reverse();
-    let (mut order, mut stack) = (Vec::with_capacity(items.len()), leaders);
-    while let Some(index) = stack.pop().map(|index| index as usize) {
-        // Folders and the like stay with the next file, where the catalog spends least on them.
-        let without_data = items[..index]
-            .iter()
-            .rev()
-            .take_while(|item| item.data_len == 0)
-            .count();
-        order.extend(&steps[index - without_data..=index]);
-        let followers = std::iter::successors(Some(last_follower[index]), |&follower| {
-            elder.get(follower as usize).copied()
-        });
-        stack.extend(followers.take_while(|&follower| follower != NONE));
-    }
+    let mut order = forest.into_order(items, &steps);
     order.extend(&steps[files.last().map_or(0, |&last| last as usize + 1)..]);
     Ok(order)
+}
+
+/// For each digest, the first item that has it.
+type Firsts = Mutex<HashMap<u64, u32>>;
+
+/// The digest and the sketch of the item with this `index`. A copy needs no sketch.
+fn describe(sample: &[u8], item: &Item, index: u32, firsts: &Firsts) -> (u64, Sketch) {
+    let digest = digest(sample, item.len);
+    let first = *lock(firsts)
+        .entry(digest)
+        .and_modify(|first| *first = index.min(*first))
+        .or_insert(index);
+    match first == index {
+        true => (digest, Sketch::new(sample)),
+        false => (digest, Sketch::default()),
+    }
+}
+
+/// Which file follows which.
+struct Forest {
+    /// Those that follow none.
+    roots: Vec<u32>,
+    /// For each item, the latest that follows it, and the one that follows its leader before it.
+    last_follower: Vec<u32>,
+    elder: Vec<u32>,
+}
+
+impl Forest {
+    fn new(items: usize) -> Self {
+        Self {
+            roots: Vec::new(),
+            last_follower: vec![NONE; items],
+            elder: vec![NONE; items],
+        }
+    }
+
+    fn add(&mut self, index: u32, leader: Option<u32>) {
+        match leader.map(|leader| &mut self.last_follower[leader as usize]) {
+            Some(last) => self.elder[index as usize] = std::mem::replace(last, index),
+            None => self.roots.push(index),
+        }
+    }
+
+    /// The `steps` up to the last file: the roots by class, each before all that follows it.
+    fn into_order(self, items: &[Item], steps: &[Step]) -> Vec<Step> {
+        let (classes, mut stack) = (classes(items), self.roots);
+        stack.sort_by_key(|&index| classes[index as usize]);
+        stack.reverse();
+        let mut order = Vec::with_capacity(items.len());
+        while let Some(index) = stack.pop().map(|index| index as usize) {
+            // Folders and the like stay with the next file, where the catalog spends least on them.
+            let without_data = items[..index]
+                .iter()
+                .rev()
+                .take_while(|item| item.data_len == 0)
+                .count();
+            order.extend(&steps[index - without_data..=index]);
+            let followers = std::iter::successors(Some(self.last_follower[index]), |&follower| {
+                self.elder.get(follower as usize).copied()
+            });
+            stack.extend(followers.take_while(|&follower| follower != NONE));
+        }
+        order
+    }
 }
 
 /// The class that each item goes with. Neighbours that differ only in suffix, such as a source and

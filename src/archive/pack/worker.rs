@@ -3,15 +3,14 @@
 use std::ops::ControlFlow;
 use std::time::Instant;
 
-use super::assembler::Block;
-use super::pipeline::Plan;
+use super::block::Block;
+use super::plan::Plan;
 use crate::analysis::Meter;
 use crate::archive::error::{damage_in, from_encoder};
+use crate::archive::tracker::Task;
 use crate::archive::{Activity, Error, FileReport, Result};
 use crate::codec::{self, Observer, Phase, Spare, Stats};
-use crate::format::entry::Kind;
-use crate::format::frame::kind;
-use crate::format::payload::Payload;
+use crate::format::coded::{CodedFrame, Contents};
 
 /// A file is reported before its end once so much of it is coded.
 const LONG_FILE: usize = 256 << 10;
@@ -20,74 +19,73 @@ const LONG_FILE: usize = 256 << 10;
 pub struct Finished {
     pub block: Block,
     /// Absent if the block has entries but no data.
-    pub payload: Option<Payload>,
+    pub frame: Option<CodedFrame>,
     pub part_bits: Vec<u64>,
     pub stats: Stats,
 }
 
 pub fn code(mut block: Block, number: u64, plan: &Plan<'_>) -> Result<Finished> {
     plan.proceed()?;
-    let control = plan.control;
-    let slot = control.start_shift(number, block.len as u64, block.weight, Activity::Measuring);
+    let tracker = plan.control.tracker();
+    let task = tracker.start_task(number, block.len as u64, block.weight, Activity::Measuring);
     measure(&mut block, plan)?;
-
-    let (mut payload, mut part_bits, mut stats) = (None, Vec::new(), Stats::default());
-    if block.len > 0 {
-        let mut reporter = Reporter {
-            plan,
-            block: &block,
-            slot,
-            reported: 0,
-            files: 0,
-        };
-        let coded = codec::encode(
-            block.data(),
-            &block.part_ends,
-            plan.options.level,
-            &mut reporter,
-        )
-        .map_err(from_encoder)?;
-        (part_bits, stats) = (coded.code.part_bits, coded.code.stats);
-        let framed = payload.insert(Payload::new(
-            kind::BLOCK,
-            block.start,
-            block.data(),
-            coded.method,
-            coded.code.stretches,
-        ));
-        if plan.options.verify {
-            control.update_shift(slot, |shift| shift.worker.activity = Activity::Verifying);
-            verify(framed, block.data(), plan)?;
-        }
-    }
-    let files = block
-        .records
-        .iter()
-        .filter(|record| record.entry.kind() == Kind::File && !record.entry.unfinished);
-    let (files, coded_bytes) = (
-        files.count() as u64,
-        payload.as_ref().map_or(0, Payload::frame_len),
-    );
-    control.update_shift(slot, |shift| {
-        (
-            shift.files,
-            shift.plain_bytes,
-            shift.coded_bytes,
-            shift.stats,
-        ) = (files, block.weight, coded_bytes, stats);
-    });
-    control.end_shift(slot);
-    Ok(Finished {
+    let mut finished = Finished {
         block,
-        payload,
-        part_bits,
-        stats,
-    })
+        frame: None,
+        part_bits: Vec::new(),
+        stats: Stats::default(),
+    };
+    if finished.block.len > 0 {
+        encode(&mut finished, &task, plan)?;
+    }
+    task.update(|task| {
+        task.files = finished
+            .block
+            .records
+            .iter()
+            .filter(|record| record.is_whole_file())
+            .count() as u64;
+        task.plain_bytes = finished.block.weight;
+        task.coded_bytes = finished.frame.as_ref().map_or(0, CodedFrame::frame_len);
+        task.stats = finished.stats;
+    });
+    task.finish();
+    Ok(finished)
 }
 
-/// Fails unless `payload` decodes to `plain`.
-pub fn verify(payload: &Payload, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
-    let verdict = payload.verify(plain, || plan.proceed().is_ok());
+/// Gives a block that has data its code.
+fn encode(finished: &mut Finished, task: &Task<'_>, plan: &Plan<'_>) -> Result<()> {
+    let block = &finished.block;
+    let mut reporter = Reporter {
+        plan,
+        block,
+        task,
+        reported: 0,
+        files: 0,
+    };
+    let coded = codec::encode(
+        block.data(),
+        &block.part_ends,
+        plan.options.level,
+        &mut reporter,
+    )
+    .map_err(from_encoder)?;
+    let contents = Contents::Block {
+        address: block.start,
+    };
+    let frame = CodedFrame::new(contents, block.data(), coded.method, coded.code.stretches);
+    if plan.options.verify {
+        task.update(|task| task.worker.activity = Activity::Verifying);
+        verify(&frame, block.data(), plan)?;
+    }
+    (finished.frame, finished.part_bits, finished.stats) =
+        (Some(frame), coded.code.part_bits, coded.code.stats);
+    Ok(())
+}
+
+/// Fails unless `frame` decodes to `plain`.
+pub fn verify(frame: &CodedFrame, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
+    let verdict = frame.verify(plain, || plan.proceed().is_ok());
     plan.proceed()?;
     verdict.or_else(|fault| {
         Err(Error::Damaged(format!(
@@ -117,7 +115,7 @@ fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
 struct Reporter<'a> {
     plan: &'a Plan<'a>,
     block: &'a Block,
-    slot: usize,
+    task: &'a Task<'a>,
     /// The records that the coder has passed, and the files among them.
     reported: usize,
     files: u64,
@@ -162,20 +160,20 @@ impl Observer for Reporter<'_> {
                 control.report(|| record.report(bits));
             }
             self.reported += 1;
-            self.files += u64::from(record.entry.kind() == Kind::File && !record.entry.unfinished);
+            self.files += u64::from(record.is_whole_file());
         }
         self.report_unfinished(progress);
-        control.update_shift(self.slot, |shift| {
-            shift.worker.activity = match progress.phase {
+        self.task.update(|task| {
+            task.worker.activity = match progress.phase {
                 Phase::Sorting => Activity::Sorting,
                 Phase::Parsing => Activity::Parsing,
                 Phase::Mixing => Activity::Mixing,
             };
-            shift.worker.done = progress.done;
-            shift.sort = (progress.next > progress.done).then(|| (Instant::now(), progress.next));
-            shift.plain_bytes = (u128::from(shift.weight) * progress.bytes_in as u128
+            task.worker.done = progress.done;
+            task.sort = (progress.next > progress.done).then(|| (Instant::now(), progress.next));
+            task.plain_bytes = (u128::from(task.weight) * progress.bytes_in as u128
                 / self.block.len as u128) as u64;
-            (shift.files, shift.coded_bytes, shift.stats) =
+            (task.files, task.coded_bytes, task.stats) =
                 (self.files, progress.bytes_out as u64, progress.stats);
         });
         match self.plan.proceed() {

@@ -1,34 +1,27 @@
-//! Writes the archive, forward only.
+//! Makes the slices of the catalog, and hands them and the blocks to the frame writer in order.
 
 use std::io::Write;
 
 use super::PackSummary;
-use super::assembler::Record;
-use super::pipeline::Plan;
+use super::block::Record;
+use super::plan::Plan;
 use super::worker::{Finished, verify};
 use crate::archive::error::{check_count, damage_in, from_encoder};
 use crate::archive::output::failed_write;
 use crate::archive::{Error, Result};
-use crate::codec::{self, Level, Unobserved};
+use crate::codec::{self, Unobserved};
+use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::{Entry, Figures, Kind};
-use crate::format::frame::{self, HEAD_LEN, HEADER_LEN, Head, kind};
-use crate::format::payload::Payload;
+use crate::format::writer::{FrameWriter, Position};
 use crate::format::{catalog, limits};
 use crate::machine::Table;
 
 /// A slice ends at this weight. That leaves room for the heaviest entry within the format's limit.
 const SLICE_WEIGHT: usize = 8 << 20;
 
-/// About the memory that coding a slice of so many entries takes.
-pub fn memory(level: Level, entries: usize) -> u64 {
-    codec::encode_memory(level, 32 * entries) + 256 * entries as u64
-}
-
-pub struct Writer<'a> {
+pub struct ArchiveWriter<'a, W> {
     plan: &'a Plan<'a>,
-    out: &'a mut (dyn Write + Send),
-    /// Known once the header is written.
-    id: Option<u32>,
+    frames: FrameWriter<W>,
     /// The entries in slices so far, unfinished ones included.
     listed: u64,
     /// The end of the data of all finished entries.
@@ -38,81 +31,60 @@ pub struct Writer<'a> {
     summary: PackSummary,
 }
 
-impl<'a> Writer<'a> {
-    pub fn new(plan: &'a Plan<'a>, out: &'a mut (dyn Write + Send)) -> Self {
+impl<'a, W: Write> ArchiveWriter<'a, W> {
+    /// Goes on from where `frames` is.
+    pub fn new(plan: &'a Plan<'a>, frames: FrameWriter<W>) -> Self {
+        let position = frames.position();
         Self {
             plan,
-            out,
-            id: None,
-            listed: 0,
-            frontier: 0,
+            frames,
+            listed: position.entries,
+            frontier: position.address,
             carried_bits: 0,
             summary: PackSummary::default(),
         }
     }
 
+    pub fn position(&self) -> Position {
+        self.frames.position()
+    }
+
     /// Writes a block after the slices of its entries, and gives its buffer back.
     pub fn write(&mut self, finished: Finished) -> Result<Option<Table<u8>>> {
-        let Finished {
-            block,
-            payload,
-            part_bits,
-            stats,
-        } = finished;
-        let (mut frames, mut entries, mut weight) = (Vec::new(), Vec::new(), 0);
-        let mut records = block.records.into_iter().peekable();
-        while let Some(record) = records.next() {
-            weight += limits::weight(&record.entry) + limits::access_weight(&record.entry.access);
-            entries.push(self.complete(record, &part_bits));
-            if weight >= SLICE_WEIGHT
-                || entries.len() == limits::SLICE_ENTRIES
-                || records.peek().is_none()
-            {
-                frames.push(self.slice(&entries)?);
-                entries.clear();
-                weight = 0;
-            }
-        }
-        self.summary.blocks += u64::from(payload.is_some());
+        let block = finished.block;
+        let mut frames = self.slices(block.records, &finished.part_bits)?;
+        self.summary.blocks += u64::from(finished.frame.is_some());
         self.summary.unique_bytes += block.len as u64;
-        self.summary.stats += stats;
-        frames.extend(payload);
-
-        // Drawn from the content, so that the same input gives the same archive.
-        let id = self.begin(frames.iter().fold(0, |seed, frame| frame.digest(seed)) as u32)?;
-        for frame in frames {
-            self.plan.proceed()?;
-            frame.write(id, self.out).map_err(failed_write)?;
-            self.summary.archive_bytes += frame.frame_len();
-        }
-        self.out.flush().map_err(failed_write)?;
+        self.summary.stats += finished.stats;
+        frames.extend(finished.frame);
+        self.plan.proceed()?;
+        self.frames.write(&frames).map_err(failed_write)?;
         Ok(block.buffer)
     }
 
     pub fn finish(mut self) -> Result<PackSummary> {
         self.plan.proceed()?;
-        let (id, start) = (self.begin(0)?, self.summary.unique_bytes);
-        let end = Head {
-            kind: kind::END,
-            method: 0,
-            id,
-            start,
-            len: self.listed as u32,
-            payload_len: 0,
-        };
-        self.out.write_all(&end.to_bytes()).map_err(failed_write)?;
-        self.summary.archive_bytes += (HEADER_LEN + HEAD_LEN) as u64;
+        self.summary.archive_bytes = self.frames.finish().map_err(failed_write)?;
         Ok(self.summary)
     }
 
-    /// The archive's id. If it has none yet, that is `id`, and the header is written.
-    fn begin(&mut self, id: u32) -> Result<u32> {
-        if self.id.is_none() {
-            self.out
-                .write_all(&frame::header(id))
-                .map_err(failed_write)?;
+    /// Codes `records` in as few slices as hold them.
+    fn slices(&mut self, records: Vec<Record>, part_bits: &[u64]) -> Result<Vec<CodedFrame>> {
+        let (mut slices, mut entries, mut weight) = (Vec::new(), Vec::new(), 0);
+        let mut records = records.into_iter().peekable();
+        while let Some(record) = records.next() {
+            weight += limits::weight(&record.entry) + limits::access_weight(&record.entry.access);
+            entries.push(self.complete(record, part_bits));
+            if weight >= SLICE_WEIGHT
+                || entries.len() == limits::SLICE_ENTRIES
+                || records.peek().is_none()
+            {
+                slices.push(self.slice(&entries)?);
+                entries.clear();
+                weight = 0;
+            }
         }
-        Ok(*self.id.get_or_insert(id))
+        Ok(slices)
     }
 
     /// Counts and reports a record, and gives its entry its figures.
@@ -147,19 +119,17 @@ impl<'a> Writer<'a> {
         record.entry
     }
 
-    fn slice(&mut self, entries: &[Entry]) -> Result<Payload> {
+    fn slice(&mut self, entries: &[Entry]) -> Result<CodedFrame> {
         self.plan.proceed()?;
         let (bytes, column_ends) = catalog::encode(entries, self.frontier);
         let level = self.plan.options.level;
         let coded =
             codec::encode(&bytes, &column_ends, level, &mut Unobserved).map_err(from_encoder)?;
-        let payload = Payload::new(
-            kind::SLICE,
-            self.listed,
-            &bytes,
-            coded.method,
-            coded.code.stretches,
-        );
+        let contents = Contents::Slice {
+            before: self.listed,
+            entries: entries.len() as u64,
+        };
+        let frame = CodedFrame::new(contents, &bytes, coded.method, coded.code.stretches);
         // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
         if let Err(fault) = catalog::decode(&bytes, &mut Vec::new()) {
             return Err(Error::Limit(format!(
@@ -168,15 +138,16 @@ impl<'a> Writer<'a> {
             )));
         }
         if self.plan.options.verify {
-            verify(&payload, &bytes, self.plan)?;
+            verify(&frame, &bytes, self.plan)?;
         }
         let finished = entries.iter().filter(|entry| !entry.unfinished);
         self.frontier = finished.map(Entry::data_end).fold(self.frontier, u64::max);
         self.listed += entries.len() as u64;
-        self.summary.catalog_bytes += payload.frame_len();
+        self.summary.catalog_bytes += frame.frame_len();
         self.plan
             .control
-            .settle(|progress| progress.coded_bytes += payload.frame_len());
-        check_count(self.listed).map(|()| payload)
+            .tracker()
+            .update(|progress| progress.coded_bytes += frame.frame_len());
+        check_count(self.listed).map(|()| frame)
     }
 }

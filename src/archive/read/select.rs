@@ -133,6 +133,20 @@ impl Archive {
                 .map(|(entry, _)| entry),
             control,
         )?;
+        let mut targets = self.targets(chosen, strip, control)?;
+        if strip > 0 {
+            keep_first_of_each_path(&mut targets, control);
+        }
+        Ok(targets)
+    }
+
+    /// The `chosen` entries that may come out, and the folders above them.
+    fn targets(
+        &self,
+        chosen: Vec<bool>,
+        strip: usize,
+        control: &Control,
+    ) -> Result<Vec<Target<'_>>> {
         let (mut targets, mut too_short) = (Vec::new(), 0);
         let mut next_chosen: &[u8] = &[];
         for (entry, is_chosen) in self.entries.iter().zip(chosen).rev() {
@@ -170,26 +184,28 @@ impl Archive {
             control.warn(Warning::general(WarningKind::Notice, what + "; left out"));
         }
         targets.reverse();
-        if strip > 0 {
-            targets.sort_by(|a, b| tree_order(a.path, b.path));
-            targets.dedup_by(|later, earlier| {
-                let is_same = later.path == earlier.path;
-                if is_same && [later.entry.kind(), earlier.entry.kind()] != [Kind::Folder; 2] {
-                    let message = format!(
-                        "left out: {} gets the same name",
-                        name::escape(&earlier.entry.path)
-                    );
-                    control.warn(Warning::about(
-                        &later.entry.path,
-                        WarningKind::Exists,
-                        message,
-                    ));
-                }
-                is_same
-            });
-        }
         Ok(targets)
     }
+}
+
+/// Sorts targets whose paths were stripped, and drops those whose path an earlier one has.
+fn keep_first_of_each_path(targets: &mut Vec<Target<'_>>, control: &Control) {
+    targets.sort_by(|a, b| tree_order(a.path, b.path));
+    targets.dedup_by(|later, earlier| {
+        let is_same = later.path == earlier.path;
+        if is_same && [later.entry.kind(), earlier.entry.kind()] != [Kind::Folder; 2] {
+            let message = format!(
+                "left out: {} gets the same name",
+                name::escape(&earlier.entry.path)
+            );
+            control.warn(Warning::about(
+                &later.entry.path,
+                WarningKind::Exists,
+                message,
+            ));
+        }
+        is_same
+    });
 }
 
 /// For each target that is a further name of an earlier one, the index of that one.

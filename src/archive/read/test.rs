@@ -23,7 +23,8 @@ impl Archive {
     pub(super) fn begin_test(&self, control: &Control) -> Result<()> {
         self.begin(&self.entries, control)?;
         self.allow(self.info().unique_bytes)?;
-        if !self.layout.skippable_frames_are_sound(&self.medium) {
+        let is_sound = |&(offset, head)| self.frames.is_sound(offset, head);
+        if !self.layout.skippable.iter().all(is_sound) {
             let damage = "a skippable frame is damaged (checksum mismatch)";
             control.warn(Warning::general(WarningKind::Damaged, damage));
         }

@@ -1,8 +1,8 @@
 //! Unpacks into a tar stream.
 
-use super::extract::damaged_file;
 use super::select::first_names;
 use super::sequence::Sequence;
+use super::summary::damaged_file;
 use super::{Archive, Overwrite, Summary, UnpackOptions};
 use crate::archive::output::failed_write;
 use crate::archive::tar::{Member, Records};
@@ -29,7 +29,7 @@ impl Archive {
             .filter(has_data)
             .map(|index| targets[index].entry)
             .collect();
-        let mut sequence = Sequence::new(self, &files, control)?;
+        let mut sequence = Sequence::new(self, &files, u64::MAX, control)?;
         let mut damaged = vec![false; targets.len()];
         output
             .prepare(options.overwrite == Overwrite::Always)?

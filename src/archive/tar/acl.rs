@@ -1,7 +1,7 @@
 //! POSIX ACLs, between tar's text and the attributes that Linux keeps them in.
 
 use super::header::until_zero;
-use crate::tree::users::{Role, Users};
+use crate::os::{Role, Users};
 
 /// The pax key and the attribute for each kind of ACL.
 pub const KINDS: [(&str, &str); 2] = [

@@ -10,7 +10,7 @@ use super::header::Described;
 use super::pax::{self, Record};
 use crate::format::entry::{Access, Owner, Time};
 use crate::format::name::escape;
-use crate::tree::users::Users;
+use crate::os::Users;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// The records that are read elsewhere.

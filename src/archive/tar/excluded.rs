@@ -4,11 +4,10 @@
 //! will come. What finds no room here is dropped, and a link to it is named as lost.
 
 use std::collections::HashMap;
-use std::fs::File;
-use std::io::{self, Read, Seek, SeekFrom};
-use std::os::unix::fs::FileExt;
+use std::io::{self, Read};
 
 use super::header::Described;
+use crate::tree::scratch::Scratch;
 
 /// The most data that is set aside. More saves more links, and takes more time and room in `TMPDIR`.
 const MOST_SPOOLED: u64 = 64 << 20;
@@ -24,8 +23,7 @@ struct Kept {
 
 #[derive(Default)]
 pub struct Excluded {
-    /// It has no name, and only its owner can read it.
-    spool: Option<File>,
+    spool: Scratch,
     members: HashMap<Box<[u8]>, Kept>,
     spooled: u64,
     held: usize,
@@ -49,16 +47,12 @@ impl Excluded {
         if len > MOST_SPOOLED - self.spooled || held > MOST_HELD {
             return Ok(len);
         }
-        self.spool = self.spool.take().or_else(|| tempfile::tempfile().ok());
-        let Some(spool) = &self.spool else {
-            return Ok(len);
-        };
         let mut buffer = vec![0; len.min(1 << 16) as usize];
         let mut done = 0;
         while done < len {
             let piece = &mut buffer[..(len - done).min(1 << 16) as usize];
             stream.read_exact(piece)?;
-            let written = spool.write_all_at(piece, self.spooled + done);
+            let written = self.spool.write(piece, self.spooled + done);
             done += piece.len() as u64;
             if written.is_err() {
                 return Ok(len - done);
@@ -79,10 +73,8 @@ impl Excluded {
     }
 
     /// Hands over the data of `path`.
-    pub fn take(&mut self, path: &[u8]) -> io::Result<io::Take<&File>> {
-        let found = self.members.remove(path).zip(self.spool.as_ref());
-        let (Kept { start, len, .. }, mut spool) = found.ok_or(io::ErrorKind::NotFound)?;
-        spool.seek(SeekFrom::Start(start))?;
-        Ok(spool.take(len))
+    pub fn take(&mut self, path: &[u8]) -> io::Result<io::Take<impl Read>> {
+        let kept = self.members.remove(path).ok_or(io::ErrorKind::NotFound)?;
+        Ok(self.spool.reader(kept.start, kept.len))
     }
 }

@@ -15,7 +15,7 @@ mod sparse;
 mod stream;
 mod write;
 
-pub use read::feed;
+pub use read::{EntrySink, feed};
 pub use stream::{Ending, Stream};
 pub use write::{Member, Records};
 

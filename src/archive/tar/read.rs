@@ -1,21 +1,38 @@
-//! Turns the members of a tar stream into the packer's entries.
+//! Turns the members of a tar stream into entries.
 
 use std::collections::HashMap;
+use std::io;
 use std::sync::Arc;
 
 use super::attributes::Attributes;
 use super::excluded::Excluded;
 use super::header::Described;
 use super::padding;
-use super::sparse::{self, Regions};
+use super::sparse::{self, Map, Regions};
 use super::stream::{Ending, Next, Stream};
-use crate::archive::pack::{Assembler, Outcome};
+
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
-use crate::tree::content;
+use crate::tree::content::{self, Content};
 use crate::tree::patterns::Patterns;
 use crate::tree::warning::{Warning, WarningKind};
+
+/// Takes the members of a stream.
+pub trait EntrySink {
+    /// Whether the length of a file's data includes its holes.
+    fn counts_holes(&self) -> bool;
+    /// Takes an entry that has no data to read.
+    fn put(&mut self, entry: Entry) -> Result<()>;
+    /// Takes a file with `len` bytes of data, and gives its entry as it is stored. The inner error
+    /// is that of reading `content`.
+    fn put_file(
+        &mut self,
+        entry: Entry,
+        len: u64,
+        content: &mut dyn Content,
+    ) -> Result<io::Result<Entry>>;
+}
 
 /// How a stream went in.
 pub struct Fed {
@@ -29,7 +46,7 @@ pub struct Fed {
 pub fn feed(
     stream: Stream<'_>,
     exclude: &Patterns,
-    assembler: &mut Assembler<'_>,
+    sink: &mut dyn EntrySink,
     control: &Control,
 ) -> Result<Fed> {
     let (attributes, earlier, excluded, access, packed_folder) = Default::default();
@@ -48,7 +65,7 @@ pub fn feed(
     };
     let ending = loop {
         match reader.stream.next()? {
-            Next::Member(member) => reader.add(&member, assembler)?,
+            Next::Member(member) => reader.add(&member, sink)?,
             Next::Global(records) => reader.attributes.drop_globals(&records),
             Next::End(ending) => break ending,
         }
@@ -99,7 +116,7 @@ enum PackedFolder {
 }
 
 impl Reader<'_, '_> {
-    fn add(&mut self, member: &Described, assembler: &mut Assembler<'_>) -> Result<()> {
+    fn add(&mut self, member: &Described, sink: &mut dyn EntrySink) -> Result<()> {
         let old_map = sparse::read_old_map(member, &mut self.stream)?;
         let stored = self.stored_len(member)?;
         let path: Box<[u8]> = Some(name::tidy(&member.path()))
@@ -120,38 +137,13 @@ impl Reader<'_, '_> {
         self.has_stored = true;
         let has_data = matches!(entry.body, Body::File(_)) && entry.link.is_none();
         let entry = if has_data && member.kind() == b'1' && stored == 0 {
-            self.add_in_place_of(&name::tidy(member.link()), entry, assembler)?
+            self.add_in_place_of(&name::tidy(member.link()), entry, sink)?
         } else if has_data {
             let map = sparse::read_map(member, old_map, stored, &mut self.stream)?;
-            let (data_len, surplus) = match assembler.is_reproducible() {
-                true => (map.size(), map.surplus),
-                false => (map.data_len(), map.surplus),
-            };
-            assembler.expect(data_len, false)?;
-            let mut content = Regions::new(&mut self.stream, map);
-            let entry = match assembler.add_file(entry, None, Some(data_len), &mut content)? {
-                Outcome::Stored(entry) => entry.clone(),
-                Outcome::Unreadable(error) => return Err(self.stream.failed(error)),
-            };
-            if surplus > 0 {
-                let what = "bytes that its sparse map has no place for";
-                self.attributes.drop(&entry.path, what);
-            }
-            self.stream.skip(surplus)?;
-            entry
+            self.add_file(entry, map, sink)?
         } else {
-            match member.kind() {
-                b'1' => {}
-                _ if stored == 0 => {}
-                b'D' => self
-                    .attributes
-                    .drop(&entry.path, "an incremental dump's list of names"),
-                _ => self
-                    .attributes
-                    .drop(&entry.path, "data in a member that is no file"),
-            }
-            self.stream.skip(stored)?;
-            assembler.add(entry.clone())?;
+            self.drop_data(member, &entry, stored)?;
+            sink.put(entry.clone())?;
             entry
         };
         let replaced = match entry.body {
@@ -163,6 +155,36 @@ impl Reader<'_, '_> {
             self.warn(member, WarningKind::Notice, message);
         }
         self.stream.skip(padding(stored))
+    }
+
+    /// Adds a file whose data comes next, as `map` says.
+    fn add_file(&mut self, entry: Entry, map: Map, sink: &mut dyn EntrySink) -> Result<Entry> {
+        let (len, surplus) = match sink.counts_holes() {
+            true => (map.size(), map.surplus),
+            false => (map.data_len(), map.surplus),
+        };
+        let stored = sink.put_file(entry, len, &mut Regions::new(&mut self.stream, map))?;
+        let entry = stored.map_err(|error| self.stream.failed(error))?;
+        if surplus > 0 {
+            let what = "bytes that its sparse map has no place for";
+            self.attributes.drop(&entry.path, what);
+        }
+        self.stream.skip(surplus).map(|()| entry)
+    }
+
+    /// Passes over the `stored` bytes of a member whose `entry` takes none.
+    fn drop_data(&mut self, member: &Described, entry: &Entry, stored: u64) -> Result<()> {
+        match member.kind() {
+            b'1' => {}
+            _ if stored == 0 => {}
+            b'D' => self
+                .attributes
+                .drop(&entry.path, "an incremental dump's list of names"),
+            _ => self
+                .attributes
+                .drop(&entry.path, "data in a member that is no file"),
+        }
+        self.stream.skip(stored)
     }
 
     /// Passes over an excluded member.
@@ -189,19 +211,16 @@ impl Reader<'_, '_> {
         &mut self,
         target: &[u8],
         link: Entry,
-        assembler: &mut Assembler<'_>,
+        sink: &mut dyn EntrySink,
     ) -> Result<Entry> {
         let failed = |error| Error::at("read excluded members from", &std::env::temp_dir())(error);
         let data = self.excluded.take(target).map_err(failed)?;
         let len = data.limit();
-        assembler.expect(len, false)?;
-        match assembler.add_file(link, None, Some(len), &mut content::Stream(data))? {
-            Outcome::Stored(entry) => {
-                self.earlier.insert(target.into(), entry.clone());
-                Ok(entry.clone())
-            }
-            Outcome::Unreadable(error) => Err(failed(error)),
-        }
+        let entry = sink
+            .put_file(link, len, &mut content::Stream(data))?
+            .map_err(failed)?;
+        self.earlier.insert(target.into(), entry.clone());
+        Ok(entry)
     }
 
     /// The bytes of data that follow. Writers give links, folders and devices a size with data or

@@ -6,7 +6,7 @@ use tar::{EntryType, Header};
 
 use super::sparse::Region;
 use super::{BLOCK, RECORD, acl, padding, pax};
-use crate::format::entry::{Body, Entry, Source};
+use crate::format::entry::{Backing, Body, Entry};
 
 /// The largest numbers that fields of 8 and of 12 bytes hold in octal.
 const SHORT_MAX: u64 = (1 << 21) - 1;
@@ -52,7 +52,23 @@ impl<'a> Member<'a> {
 
     /// Writes all that precedes the data.
     pub fn write_head(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (entry, mut header, mut records) = (self.entry, Header::new_ustar(), Vec::new());
+        let (mut header, mut records) = (Header::new_ustar(), Vec::new());
+        let path = self.header_path(&mut records);
+        self.set_names(&path, &mut header, &mut records);
+        self.set_numbers(&mut header, &mut records)?;
+        header.set_entry_type(self.entry_type());
+        push_xattrs(self.entry, &mut records);
+        if !records.is_empty() {
+            write_records(&records, out)?;
+        }
+        header.set_cksum();
+        out.write_all(header.as_bytes())?;
+        out.write_all(&self.map)
+    }
+
+    /// The path for the header. That of a sparse file goes into `records` instead.
+    fn header_path(&self, records: &mut Vec<u8>) -> Vec<u8> {
+        let entry = self.entry;
         let mut path = self.path.to_vec();
         path.extend((entry.body == Body::Folder).then_some(b'/'));
         if self.is_sparse() {
@@ -62,11 +78,16 @@ impl<'a> Member<'a> {
                 ("name", &path),
                 ("realsize", entry.size().to_string().as_bytes()),
             ] {
-                pax::push(&mut records, format!("GNU.sparse.{key}"), value);
+                pax::push(records, format!("GNU.sparse.{key}"), value);
             }
             // What a reader that knows no sparse files will call the map and the data.
             path = [b"GNUSparseFile.0/", &path[path.len().saturating_sub(80)..]].concat();
         }
+        path
+    }
+
+    fn set_names(&self, path: &[u8], header: &mut Header, records: &mut Vec<u8>) {
+        let entry = self.entry;
         let [user, group] = entry.access.owners.clone().unwrap_or_default();
         let mut is_binary = self.is_sparse() && str::from_utf8(self.path).is_err();
         let mut text =
@@ -75,11 +96,11 @@ impl<'a> Member<'a> {
                 None => {
                     field.copy_from_slice(&value[..field.len()]);
                     is_binary |= str::from_utf8(value).is_err();
-                    pax::push(&mut records, key, value);
+                    pax::push(records, key, value);
                 }
             };
         if let Some(fields) = header.as_ustar_mut() {
-            text("path", &path, &mut fields.name);
+            text("path", path, &mut fields.name);
             text(
                 "linkpath",
                 self.link.or(entry.symlink_target()).unwrap_or_default(),
@@ -89,16 +110,22 @@ impl<'a> Member<'a> {
             text("gname", &group.name, &mut fields.gname[..31]);
         }
         if is_binary {
-            pax::push(&mut records, "hdrcharset", "BINARY");
+            pax::push(records, "hdrcharset", "BINARY");
         }
+    }
+
+    fn set_numbers(&self, header: &mut Header, records: &mut Vec<u8>) -> io::Result<()> {
+        let entry = self.entry;
+        let [user, group] =
+            [entry.user(), entry.group()].map(|owner| owner.map_or(0, |owner| owner.id));
         let mut number = |key: &str, value: u64, most: u64| {
             if value > most {
-                pax::push(&mut records, key, value.to_string());
+                pax::push(records, key, value.to_string());
             }
             value.min(most)
         };
-        header.set_uid(number("uid", user.id.into(), SHORT_MAX));
-        header.set_gid(number("gid", group.id.into(), SHORT_MAX));
+        header.set_uid(number("uid", user.into(), SHORT_MAX));
+        header.set_gid(number("gid", group.into(), SHORT_MAX));
         header.set_size(number("size", self.stored_len(), LONG_MAX));
         let (major, minor) = entry.device().unwrap_or_default();
         header.set_device_major(number("SCHILY.devmajor", major.into(), SHORT_MAX) as u32)?;
@@ -107,9 +134,13 @@ impl<'a> Member<'a> {
         let seconds = entry.modified.seconds.clamp(0, LONG_MAX as i64);
         header.set_mtime(seconds as u64);
         if seconds != entry.modified.seconds || entry.modified.nanos != 0 {
-            pax::push(&mut records, "mtime", pax::show_time(entry.modified));
+            pax::push(records, "mtime", pax::show_time(entry.modified));
         }
-        header.set_entry_type(match entry.body {
+        Ok(())
+    }
+
+    fn entry_type(&self) -> EntryType {
+        match self.entry.body {
             _ if self.link.is_some() => EntryType::Link,
             Body::File(_) => EntryType::Regular,
             Body::Folder => EntryType::Directory,
@@ -117,23 +148,7 @@ impl<'a> Member<'a> {
             Body::Fifo => EntryType::Fifo,
             Body::CharDevice(..) => EntryType::Char,
             Body::BlockDevice(..) => EntryType::Block,
-        });
-        for (name, value) in entry.xattrs() {
-            match acl::KINDS
-                .iter()
-                .find(|(_, xattr)| xattr.as_bytes() == name)
-                .zip(acl::to_text(value))
-            {
-                Some(((key, _), text)) => pax::push(&mut records, key, text),
-                None => pax::push(&mut records, pax::xattr_key(name), value),
-            }
         }
-        if !records.is_empty() {
-            write_records(&records, out)?;
-        }
-        header.set_cksum();
-        out.write_all(header.as_bytes())?;
-        out.write_all(&self.map)
     }
 
     /// Writes what follows the data.
@@ -170,6 +185,19 @@ impl<W: Write> Write for Records<W> {
     }
 }
 
+fn push_xattrs(entry: &Entry, records: &mut Vec<u8>) {
+    for (name, value) in entry.xattrs() {
+        match acl::KINDS
+            .iter()
+            .find(|(_, xattr)| xattr.as_bytes() == name)
+            .zip(acl::to_text(value))
+        {
+            Some(((key, _), text)) => pax::push(records, key, text),
+            None => pax::push(records, pax::xattr_key(name), value),
+        }
+    }
+}
+
 fn write_zeros(len: u64, out: &mut dyn Write) -> io::Result<()> {
     static ZEROS: [u8; 2 * RECORD as usize] = [0; _];
     out.write_all(&ZEROS[..len as usize])
@@ -198,7 +226,7 @@ fn sparse_map(entry: &Entry) -> Option<Vec<u8>> {
     let mut regions: Vec<Region> = Vec::new();
     for (offset, extent) in entry
         .placed_extents()
-        .filter(|(_, extent)| extent.source != Source::Hole)
+        .filter(|(_, extent)| extent.backing != Backing::Hole)
     {
         match regions.last_mut() {
             Some((start, len)) if *start + *len == offset => *len += extent.len,

@@ -1,7 +1,6 @@
 //! The analysis of one file, for people and for programs.
 
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use holzar::analysis::{Code, Measures, Parsed, Parsing};
@@ -9,7 +8,7 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use crate::cli::json;
-use crate::console::inherited::speaks_utf8;
+use crate::console::locale::speaks_utf8;
 use crate::console::units::{count, shown};
 
 const BAR_WIDTH: u64 = 16;
@@ -59,7 +58,7 @@ impl Report<'_> {
             n, sigma, z, r, h, ..
         } = self.measures;
         let (mut name, mut line) = (Value::Null, Vec::new());
-        json::set_name(&mut name, "path", self.path.as_os_str().as_bytes());
+        json::set_name(&mut name, "path", self.path.as_os_str().as_encoded_bytes());
         json::write_line(&mut line, &name)?;
         out.write_all(line.strip_suffix(b"}\n").unwrap_or(&line))?;
         let h = Value::from(h);

@@ -5,18 +5,18 @@ use std::sync::Arc;
 
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
-use crate::format::column::{MALFORMED, Reader, narrow, read_varint};
-use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source, Time};
+use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
+use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
 use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
 
 /// Stands for the address of new data until the ranks are known.
-const UNPLACED: Source = Source::Data(u64::MAX);
+const UNPLACED: Backing = Backing::Data(u64::MAX);
 const TOO_LARGE: &str = "a file is larger than the format allows";
 
 /// Adds all of a slice's entries to `catalog`, or none. Returns their weight.
 pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
-    let mut input = Reader(bytes);
+    let mut input = ColumnReader(bytes);
     let count = input.count()?;
     require(
         (1..=limits::SLICE_ENTRIES).contains(&count),
@@ -29,7 +29,7 @@ pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     }
     let mut slice = Slice::default();
     for (column, len) in slice.columns.iter_mut().zip(lens) {
-        *column = Reader(input.bytes(len)?);
+        *column = ColumnReader(input.bytes(len)?);
     }
     for _ in 0..count {
         slice.take()?;
@@ -46,7 +46,7 @@ pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
 /// What is left of the columns, and what the next entry is predicted from.
 #[derive(Default)]
 struct Slice<'a> {
-    columns: [Reader<'a>; COLUMNS],
+    columns: [ColumnReader<'a>; COLUMNS],
     entries: Vec<Entry>,
     weight: usize,
     accesses: Vec<Arc<Access>>,
@@ -62,7 +62,7 @@ struct Slice<'a> {
 }
 
 impl<'a> Slice<'a> {
-    fn column(&mut self, column: Column) -> &mut Reader<'a> {
+    fn column(&mut self, column: Column) -> &mut ColumnReader<'a> {
         &mut self.columns[column as usize]
     }
 
@@ -140,7 +140,7 @@ impl<'a> Slice<'a> {
                 0 => Body::File([].into()),
                 len => Body::File(
                     [Extent {
-                        source: UNPLACED,
+                        backing: UNPLACED,
                         len,
                     }]
                     .into(),
@@ -180,17 +180,17 @@ impl<'a> Slice<'a> {
             let tagged: u128 = input.number()?;
             let len: u64 = narrow(tagged >> 2)?;
             require(len > 0, MALFORMED)?;
-            let source = match tagged as u8 & 3 {
+            let backing = match tagged as u8 & 3 {
                 extent::NEW => UNPLACED,
                 extent::SHARED => {
                     let address = input.difference(self.shared_end)?;
                     self.shared_end = end_of(address, len)?;
-                    Source::Data(address)
+                    Backing::Data(address)
                 }
-                extent::HOLE => Source::Hole,
-                _ => Source::Zeros,
+                extent::HOLE => Backing::Hole,
+                _ => Backing::Zeros,
             };
-            Ok(Extent { source, len })
+            Ok(Extent { backing, len })
         };
         (0..count).map(take).collect()
     }
@@ -222,21 +222,21 @@ impl<'a> Slice<'a> {
             };
             let mut size = 0;
             for extent in extents {
-                if extent.source == UNPLACED {
-                    extent.source = Source::Data(frontier);
+                if extent.backing == UNPLACED {
+                    extent.backing = Backing::Data(frontier);
                 }
-                if let Source::Data(address) = extent.source {
+                if let Backing::Data(address) = extent.backing {
                     frontier = frontier.max(end_of(address, extent.len)?);
                 }
                 size = end_of(size, extent.len)?;
             }
         }
-        for (index, source) in std::mem::take(&mut self.copies) {
-            let extents = self.entries[source].extents().len();
+        for (index, backing) in std::mem::take(&mut self.copies) {
+            let extents = self.entries[backing].extents().len();
             require(extents > 0, MALFORMED)?;
             self.weigh(limits::ITEM_WEIGHT * extents)?;
-            self.entries[index].body = self.entries[source].body.clone();
-            self.entries[index].figures.entropy = self.entries[source].figures.entropy;
+            self.entries[index].body = self.entries[backing].body.clone();
+            self.entries[index].figures.entropy = self.entries[backing].figures.entropy;
         }
         Ok(())
     }
@@ -249,7 +249,7 @@ fn end_of(start: u64, len: u64) -> Result<u64, Fault> {
         .ok_or(Fault::Damaged(TOO_LARGE))
 }
 
-fn read_access(input: &mut Reader<'_>) -> Result<Access, Fault> {
+fn read_access(input: &mut ColumnReader<'_>) -> Result<Access, Fault> {
     let tagged: u16 = input.number()?;
     require(tagged >> 1 <= 0o7777, MALFORMED)?;
     let mut owner = || {

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
-use crate::format::column::{Writer, varint};
-use crate::format::entry::{Access, Body, Entry, Extent, Source, Time};
+use crate::format::column::{ColumnWriter, varint};
+use crate::format::entry::{Access, Backing, Body, Entry, Extent, Time};
 use crate::format::name::{shared_prefix, suffix, tree_order};
 
 /// The bytes of a slice, and where its columns end.
@@ -22,7 +22,7 @@ pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
     for (index, entry) in sorted.into_iter().enumerate() {
         slice.put(index as u64, entry);
     }
-    let mut out = Writer::default();
+    let mut out = ColumnWriter::default();
     out.number(entries.len() as u64);
     out.number(base);
     slice
@@ -65,7 +65,7 @@ fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content<'_>>
 /// The columns so far, and what the next entry is predicted from.
 #[derive(Default)]
 struct Slice<'a> {
-    columns: [Writer; COLUMNS],
+    columns: [ColumnWriter; COLUMNS],
     contents: HashMap<&'a [Extent], Content<'a>>,
     accesses: HashMap<&'a Access, u64>,
     /// Of the last entry that is no folder, and of the last folder.
@@ -78,7 +78,7 @@ struct Slice<'a> {
 }
 
 impl<'a> Slice<'a> {
-    fn column(&mut self, column: Column) -> &mut Writer {
+    fn column(&mut self, column: Column) -> &mut ColumnWriter {
         &mut self.columns[column as usize]
     }
 
@@ -182,7 +182,7 @@ impl<'a> Slice<'a> {
         self.column(Column::Entropies).0.push(first.figures.entropy);
         self.column(Column::Costs).0.push(first.figures.cost);
         match *entry.extents() {
-            [Extent { source, len }] if source == Source::Data(frontier) => {
+            [Extent { backing, len }] if backing == Backing::Data(frontier) => {
                 self.spread(&SIZE, len.into());
                 shape::PLAIN
             }
@@ -196,15 +196,15 @@ impl<'a> Slice<'a> {
     fn put_extents(&mut self, extents: &[Extent], mut frontier: u64) {
         let out = &mut self.columns[Column::Extents as usize];
         out.number(extents.len() as u64);
-        for &Extent { source, len } in extents {
-            let tag = match source {
-                Source::Data(address) if address == frontier => extent::NEW,
-                Source::Data(_) => extent::SHARED,
-                Source::Hole => extent::HOLE,
-                Source::Zeros => extent::ZEROS,
+        for &Extent { backing, len } in extents {
+            let tag = match backing {
+                Backing::Data(address) if address == frontier => extent::NEW,
+                Backing::Data(_) => extent::SHARED,
+                Backing::Hole => extent::HOLE,
+                Backing::Zeros => extent::ZEROS,
             };
             out.0.extend(varint(u128::from(len) << 2 | u128::from(tag)));
-            if let Source::Data(address) = source {
+            if let Backing::Data(address) = backing {
                 if tag == extent::SHARED {
                     out.difference(
                         address,

@@ -80,17 +80,17 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::format::entry::{Access, Body, Entry, Extent, Figures, Owner, Source, Time};
+    use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
     use crate::format::name::tree_order;
     use crate::testing::seeded;
 
     fn any_body() -> impl Strategy<Value = Body> {
-        let source = prop_oneof![
-            (0..6u64).prop_map(Source::Data),
-            Just(Source::Hole),
-            Just(Source::Zeros)
+        let backing = prop_oneof![
+            (0..6u64).prop_map(Backing::Data),
+            Just(Backing::Hole),
+            Just(Backing::Zeros)
         ];
-        let extent = (source, 1..3u64).prop_map(|(source, len)| Extent { source, len });
+        let extent = (backing, 1..3u64).prop_map(|(backing, len)| Extent { backing, len });
         prop_oneof![
             6 => prop::collection::vec(extent, 0..3).prop_map(|extents| Body::File(extents.into())),
             1 => Just(Body::Folder),
@@ -158,7 +158,7 @@ mod tests {
     fn a_copy_keeps_the_entropy_and_costs_nothing() {
         let body = Body::File(
             [Extent {
-                source: Source::Data(0),
+                backing: Backing::Data(0),
                 len: 100,
             }]
             .into(),

@@ -7,19 +7,16 @@ mod repository;
 
 use std::collections::HashMap;
 use std::io;
-use std::os::fd::BorrowedFd;
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use gix_ignore::glob::pattern::Mode;
 use gix_ignore::glob::{Pattern, wildmatch};
-use rustix::fs::CWD;
 
 use self::repository::{GitFolders, Repository, read};
 use super::warning::{Warning, WarningKind, cause};
-use super::{bytes_of, os, path_of};
 use crate::format::name::{components, split};
+use crate::os::{self, BorrowedHandle, CWD, PATH_MAX, bytes_of, path_of};
 
 /// What git would say in each folder on the way down to an entry.
 #[derive(Default)]
@@ -94,7 +91,7 @@ impl Ignores {
         &mut self,
         name: &[u8],
         depth: usize,
-        (parent, place): (BorrowedFd<'_>, &[u8]),
+        (parent, place): (BorrowedHandle<'_>, &[u8]),
         disk: &Path,
         is_link: bool,
     ) {
@@ -173,7 +170,13 @@ impl Ignores {
         Some(view)
     }
 
-    fn read_rules(&mut self, views: &mut [View], parent: BorrowedFd<'_>, name: &[u8], disk: &Path) {
+    fn read_rules(
+        &mut self,
+        views: &mut [View],
+        parent: BorrowedHandle<'_>,
+        name: &[u8],
+        disk: &Path,
+    ) {
         if views.iter().all(|view| view.is_ignored) {
             return;
         }
@@ -197,12 +200,10 @@ impl Ignores {
     }
 }
 
-const PATH_MAX: usize = libc::PATH_MAX as usize;
-
 /// The top of the working tree that the absolute `folder` lies in. As for git, the search ends with
 /// the file system. Failing a repository, any `.git` marks the top, as in a copy of a submodule.
 fn top_of(folder: &Path) -> Option<&Path> {
-    let device = |folder: &Path| folder.metadata().ok().map(|found| found.dev());
+    let device = |folder: &Path| os::status_of(folder).ok().map(|found| found.identity.0);
     let own = device(folder);
     let above = folder.ancestors().take_while(|above| device(above) == own);
     let mut marked = above.filter(|above| above.join(".git").exists());

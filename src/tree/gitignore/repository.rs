@@ -2,18 +2,15 @@
 
 use std::borrow::Cow;
 use std::io::{self, Read};
-use std::os::fd::BorrowedFd;
-use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use gix_hash::Kind;
 use gix_ignore::glob::pattern::Case;
 use gix_index::entry::Mode;
-use rustix::fs::CWD;
 
 use super::config::Config;
+use crate::os::{self, BorrowedHandle, CWD, FileExt, bytes_of, path_of};
 use crate::tree::folders::names_in;
-use crate::tree::{bytes_of, os, path_of};
 
 /// git passes over a file of rules that is larger.
 const MOST_TEXT: u64 = 100 << 20;
@@ -163,7 +160,7 @@ fn read_index(folder: &Path, hash: Kind) -> io::Result<Option<gix_index::File>> 
 }
 
 /// The content of a small regular file.
-pub fn read(folder: BorrowedFd<'_>, name: &[u8], follow: bool) -> io::Result<Vec<u8>> {
+pub fn read(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> io::Result<Vec<u8>> {
     let (file, status) = os::open_to_read(folder, name, follow)?;
     if status.len > MOST_TEXT {
         return Err(io::ErrorKind::FileTooLarge.into());

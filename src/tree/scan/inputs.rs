@@ -1,36 +1,30 @@
 //! The paths that the user names: how each is taken, and where that may come as a surprise.
 
 use std::io;
-use std::os::fd::BorrowedFd;
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
-use rustix::fs::FileType;
-
 use super::{Place, Rules, Watcher};
-use crate::tree::os::Status;
+use crate::os::{self, BorrowedHandle, FileType, bytes_of, path_of};
 use crate::tree::patterns::Patterns;
 use crate::tree::warning::{Warning, WarningKind};
-use crate::tree::{bytes_of, kind_name, stream};
+use crate::tree::{kind_name, stream};
 
 /// The name under which the input `path` is stored. For the file system's root it is empty.
 pub fn stored_name(path: &Path) -> io::Result<Vec<u8>> {
     match path.file_name() {
-        Some(name) => Ok(name.as_bytes().to_vec()),
-        None => Ok(path
-            .canonicalize()?
-            .file_name()
-            .unwrap_or_default()
-            .as_bytes()
-            .to_vec()),
+        Some(_) => Ok(last_component(path).to_vec()),
+        None => Ok(last_component(&path.canonicalize()?).to_vec()),
     }
+}
+
+fn last_component(path: &Path) -> &[u8] {
+    bytes_of(path.file_name().unwrap_or_default().as_ref())
 }
 
 /// Whether a pattern matches the input `root` itself, which then need not even exist. A whole
 /// folder is rarely named only to be left out, so that gets a notice.
 pub fn is_excluded(root: &Path, exclude: &Patterns, follow: bool, watcher: &dyn Watcher) -> bool {
-    let name = root.file_name().unwrap_or_default().as_bytes();
-    let exclude = exclude.for_input(root, name);
+    let exclude = exclude.for_input(root, last_component(root));
     if !exclude.matches(b"", true) {
         return false;
     }
@@ -54,7 +48,7 @@ impl Rules {
     /// Whether a symbolic link that is named as `input` stands for what it points to.
     pub fn follows(&self, input: &Path) -> bool {
         let is_special = || {
-            let target = rustix::fs::stat(input).map(Status::from);
+            let target = os::status_of(input);
             target.is_ok_and(|target| stream::is_special(target.kind))
         };
         self.dereference
@@ -74,11 +68,11 @@ impl Rules {
     /// The place of the named input at `disk`, which is `name` in `parent`.
     pub(super) fn place<'a>(
         &self,
-        parent: BorrowedFd<'a>,
+        parent: BorrowedHandle<'a>,
         name: &'a [u8],
         disk: &'a [u8],
     ) -> Place<'a> {
-        let follow = self.follows(crate::tree::path_of(disk));
+        let follow = self.follows(path_of(disk));
         Place {
             parent,
             name,

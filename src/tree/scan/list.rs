@@ -1,18 +1,16 @@
 //! The paths of a list, each stored under its own relative path.
 
 use std::collections::HashSet;
-use std::os::fd::BorrowedFd;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-
-use rustix::fs::FileType;
 
 use super::inputs::is_folder;
 use super::{Origin, Scanner};
 use crate::format::name::{self, split};
+use crate::os::{BorrowedHandle, FileType, bytes_of, path_of};
 use crate::tree::folders::{names_in, with_short_path};
+use crate::tree::stream;
 use crate::tree::warning::{Warning, WarningKind};
-use crate::tree::{bytes_of, path_of, stream};
 
 /// What is taken from the start of `disk`, and the path that it is then stored under.
 fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
@@ -114,7 +112,7 @@ impl Scanner<'_> {
                 doubts.fill_above(&path);
                 continue;
             }
-            let add = |parent: BorrowedFd<'_>, name: &[u8]| {
+            let add = |parent: BorrowedHandle<'_>, name: &[u8]| {
                 stream::check_descriptor(disk)?;
                 let place = self.rules.place(parent, name, disk);
                 match self.visit(place, path.clone(), &origin) {

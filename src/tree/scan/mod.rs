@@ -5,20 +5,17 @@ mod list;
 mod walk;
 
 use std::collections::{HashMap, HashSet};
-use std::os::fd::BorrowedFd;
+use std::fs::File;
 use std::sync::Arc;
-
-use rustix::fs::{self, AtFlags, FileType};
 
 pub use self::inputs::{is_excluded, stored_name};
 use super::gitignore::Ignores;
-use super::os::{self, Identity, Status};
 use super::patterns::Patterns;
-use super::users::{Role, Users};
+use super::stream;
 use super::warning::{Warning, WarningKind, cause};
-use super::{content, stream};
 use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
+use crate::os::{self, BorrowedHandle, Errno, FileType, Identity, Role, Status, Users};
 
 /// Where on disk the entries of one input are.
 #[derive(Debug, PartialEq, Eq)]
@@ -97,7 +94,7 @@ pub struct Scanner<'a> {
 /// An entry on disk: `name` in `parent`, which is also at `disk`.
 #[derive(Clone, Copy)]
 struct Place<'a> {
-    parent: BorrowedFd<'a>,
+    parent: BorrowedHandle<'a>,
     name: &'a [u8],
     disk: &'a [u8],
     follow: bool,
@@ -105,10 +102,8 @@ struct Place<'a> {
 }
 
 impl Place<'_> {
-    fn status(&self) -> rustix::io::Result<Status> {
-        let mut flags = AtFlags::empty();
-        flags.set(AtFlags::SYMLINK_NOFOLLOW, !self.follow);
-        fs::statat(self.parent, self.name, flags).map(Status::from)
+    fn status(&self) -> os::Result<Status> {
+        os::status_through(self.parent, self.name, self.follow)
     }
 }
 
@@ -218,7 +213,7 @@ impl<'a> Scanner<'a> {
         };
         let data_len = match status.is_sparse && len > 0 && !self.rules.ignore_holes {
             true => os::open_to_read_of(parent, name, follow, Some(status.owners[0]))
-                .map_or(0, |(file, _)| content::data_len(&file, len)),
+                .map_or(0, |(file, _)| data_len(&file, len)),
             false => len,
         };
         Ok(Item {
@@ -238,7 +233,7 @@ impl<'a> Scanner<'a> {
         let Place {
             parent, name, disk, ..
         } = place;
-        let unreadable = |error: rustix::io::Errno| Warning::skipped(disk, "read", &error.into());
+        let unreadable = |error: Errno| Warning::skipped(disk, "read", &error.into());
         let notice = |message| Warning::about(disk, WarningKind::Notice, message);
         let (major, minor) = status.device;
         Ok(match status.kind {
@@ -247,12 +242,9 @@ impl<'a> Scanner<'a> {
             }
             FileType::RegularFile => Body::File([].into()),
             FileType::Directory => Body::Folder,
-            FileType::Symlink => Body::Symlink(
-                fs::readlinkat(parent, name, [])
-                    .map_err(unreadable)?
-                    .into_bytes()
-                    .into(),
-            ),
+            FileType::Symlink => {
+                Body::Symlink(os::read_link(parent, name).map_err(unreadable)?.into())
+            }
             FileType::Fifo => Body::Fifo,
             FileType::CharacterDevice => Body::CharDevice(major, minor),
             FileType::BlockDevice => Body::BlockDevice(major, minor),
@@ -301,4 +293,12 @@ impl<'a> Scanner<'a> {
         self.accesses.insert(Arc::clone(&shared));
         shared
     }
+}
+
+/// The bytes of `file` that lie in no hole.
+fn data_len(file: &File, len: u64) -> u64 {
+    let runs = std::iter::successors(Some(0..0), |run| {
+        (run.end < len).then(|| os::next_data(file, run.end, len))
+    });
+    runs.map(|run| run.end - run.start).sum()
 }

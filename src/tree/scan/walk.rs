@@ -7,18 +7,15 @@ use std::io;
 use std::path::Path;
 use std::sync::Arc;
 
-use rustix::fs::{CWD, Dir, FileType};
-
 use super::{Origin, Place, Rules, Scanner};
+use crate::os::{self, CWD, FileType, Identity, OpenFolder, Status, bytes_of, path_of};
 use crate::tree::gitignore::Ignores;
-use crate::tree::os::{self, Identity, Status};
 use crate::tree::patterns::InputPatterns;
 use crate::tree::warning::{Warning, WarningKind};
-use crate::tree::{bytes_of, path_of};
 
 /// A folder that the walk is in.
 struct Level {
-    folder: Dir,
+    folder: OpenFolder,
     identity: Identity,
     /// Its path below the root, with a slash after it unless it is empty.
     relative: Vec<u8>,
@@ -116,7 +113,7 @@ impl Scanner<'_> {
             let (level, depth) = (&levels[levels.len() - 1], levels.len());
             let relative = [&level.relative[..], &name].concat();
             let disk = join(root.disk, &relative);
-            let place = match level.folder.fd() {
+            let place = match level.folder.handle() {
                 Ok(parent) => Place {
                     parent,
                     name: &name,
@@ -160,14 +157,10 @@ impl Scanner<'_> {
                 return Err(io::Error::other("it leads to a folder above itself"));
             }
             let owner = Some(status.owners[0]);
-            let mut folder = Dir::new(os::open_folder(
-                place.parent,
-                place.name,
-                place.follow,
-                owner,
-            )?)?;
+            let folder = os::open_folder(place.parent, place.name, place.follow, owner)?;
+            let (folder, names) = OpenFolder::list(folder)?;
             Ok(Level {
-                unvisited: os::list(&mut folder)?.into_iter(),
+                unvisited: names.into_iter(),
                 folder,
                 identity: status.identity,
                 relative: join(relative, b""),

@@ -15,11 +15,14 @@ use std::thread;
 
 use holzar::{Archive, Control, Error, Event, Kind, Summary, UnpackOptions, escape};
 
-use super::term::{Key, Manners, Pace, Screen, Terminal, Waker};
+use super::keys::Key;
+use super::term::{Manners, Pace, Screen, Terminal};
 use super::widgets::Canvas;
 use crate::console::units::{counted, shown, size};
 use state::{Browser, Request};
 use tree::Tree;
+
+use crate::os::Waker;
 
 /// What is left to say once the screen has closed.
 pub struct Visit {

@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 
 use crate::console::units::size;
 use crate::tui::files::File;
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 use crate::tui::widgets::{Canvas, text, theme};
 
 /// How much of a file is shown.

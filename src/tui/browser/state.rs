@@ -7,7 +7,7 @@ use holzar::analysis::Entropy;
 use super::preview::Preview;
 use super::tree::{Row, Totals, Tree};
 use crate::tui::files::File;
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 use crate::tui::widgets::chrome::{self, Help, Typing};
 use crate::tui::widgets::list::Cursor;
 use crate::tui::widgets::plot::Axes;

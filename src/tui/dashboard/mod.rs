@@ -14,7 +14,8 @@ use std::time::Duration;
 use holzar::{Event, FileReport, Stage};
 
 use super::files::File;
-use super::term::{Key, Manners, Pace, Screen, Terminal};
+use super::keys::Key;
+use super::term::{Manners, Pace, Screen, Terminal};
 use super::widgets::Canvas;
 use crate::console::job::Running;
 use orders::Orders;

@@ -1,19 +1,13 @@
 //! Measures the orders of entropy that the packer does not, by reading the inputs again.
 
-use std::fs::OpenOptions;
-use std::io;
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
 use holzar::analysis::{Entropy, MAX_ORDER};
 
-/// Leaves the access time alone, which only a file's owner may ask for.
-#[cfg(target_os = "linux")]
-const NO_ATIME: i32 = libc::O_NOATIME;
-#[cfg(not(target_os = "linux"))]
-const NO_ATIME: i32 = 0;
+use crate::os;
 
 /// A file's slot in the table, and its bits per byte at every order if it could be read.
 pub type Measured = (usize, Option<[f32; MAX_ORDER + 1]>);
@@ -70,14 +64,11 @@ fn read(path: &Path) -> io::Result<[f32; MAX_ORDER + 1]> {
     if !path.metadata()?.is_file() {
         return Err(io::ErrorKind::InvalidInput.into());
     }
-    let open = |flags| {
-        OpenOptions::new()
-            .read(true)
-            .custom_flags(libc::O_NONBLOCK | flags)
-            .open(path)
-    };
-    let file = open(NO_ATIME).or_else(|_| open(0))?;
+    let file = os::open_unnoticed(path)?;
     let len = file.metadata()?.len();
-    let orders = Entropy::all_orders(len, |offset, buffer| file.read_exact_at(buffer, offset))?;
+    let orders = Entropy::all_orders(len, |offset, buffer| {
+        (&file).seek(SeekFrom::Start(offset))?;
+        (&file).read_exact(buffer)
+    })?;
     Ok(orders.map(|entropy| entropy.bits_per_byte() as f32))
 }

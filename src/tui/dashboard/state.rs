@@ -6,7 +6,7 @@ use holzar::{Progress, Stage};
 use super::speed::Speed;
 use super::table::Table;
 use crate::console::job::Verb;
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 use crate::tui::widgets::chrome::{self, Help, Typing};
 use crate::tui::widgets::list::Cursor;
 use crate::tui::widgets::plot::Axes;

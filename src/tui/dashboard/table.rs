@@ -7,7 +7,7 @@
 use holzar::analysis::{Entropy, MAX_ORDER};
 
 use crate::tui::files::{File, Needle};
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 use crate::tui::widgets::list::Cursor;
 
 /// The columns, from left to right.

@@ -3,31 +3,19 @@
 //! It waits in one `poll` for keys, signals, wake-ups and room to write. A frame is drawn only
 //! once the one before it has been sent, so a slow terminal gets fewer frames and no backlog.
 
-mod device;
-mod keys;
-mod signals;
 #[cfg(test)]
 mod tests;
 
 use std::io;
-use std::os::fd::AsFd;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::time::{Duration, Instant};
 
 use ratatui::backend::{Backend, CrosstermBackend};
 use ratatui::buffer::Buffer;
-use rustix::event::{PollFd, PollFlags, poll};
-use rustix::io::Errno;
-use rustix::process::{Signal, kill_current_process_group};
-use rustix::time::{ClockId, clock_gettime};
 
-pub use device::restore;
-pub use keys::Key;
-pub use signals::Waker;
-
+use super::keys::{self, Key};
 use super::widgets::{Canvas, Theme};
-use device::Device;
-use signals::Signals;
+use crate::os::{self, CpuClock, Device, Signal, Signals, Waker, cpu_time};
 
 /// The time between frames of a moving screen, at the least and at the most.
 const FRAME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
@@ -95,9 +83,9 @@ pub struct Terminal {
 impl Terminal {
     /// The terminal behind `stream`, unless there is none, or it is dumb or tiny. Nothing about it
     /// is changed yet.
-    pub fn open(stream: impl AsFd) -> Option<Self> {
+    pub fn open(stream: impl os::Standard) -> Option<Self> {
         let theme = Theme::detect(|name| std::env::var(name).ok())?;
-        let device = Device::open(stream.as_fd()).ok()?;
+        let device = Device::open(stream).ok()?;
         let area = device.area();
         if area.width < SMALLEST.0 || area.height < SMALLEST.1 {
             return None;
@@ -127,7 +115,7 @@ impl Terminal {
         let start = Instant::now();
         let mut opened = false;
         loop {
-            let cpu_before = cpu_time(ClockId::ThreadCPUTime);
+            let cpu_before = cpu_time(CpuClock::Thread);
             self.obey_signals(screen);
             let (now, foreground) = (start.elapsed(), self.device.is_foreground());
             if !foreground {
@@ -153,14 +141,17 @@ impl Terminal {
             let timeout = if !due {
                 Some(manners.delay.checked_sub(now).unwrap_or(BACKGROUND_CHECK))
             } else if pace == Pace::Moving || !drew {
-                let cost = cpu_time(ClockId::ThreadCPUTime).saturating_sub(cpu_before);
-                Some(frame_gap(cost, cpu_time(ClockId::ProcessCPUTime), now))
+                let cost = cpu_time(CpuClock::Thread).saturating_sub(cpu_before);
+                Some(frame_gap(cost, cpu_time(CpuClock::Process), now))
             } else {
                 None
             };
             for key in self.wait(timeout)? {
                 match key {
-                    Key::Ctrl('z') => self.suspend(),
+                    Key::Ctrl('z') => {
+                        self.hide();
+                        os::suspend();
+                    }
                     Key::Ctrl('l') => self.shown = Some(Buffer::default()),
                     key => screen.key(key),
                 }
@@ -174,24 +165,17 @@ impl Terminal {
         self.unsent.clear();
     }
 
-    /// Does what Ctrl-Z does outside raw mode, which is to stop the whole pipeline.
-    fn suspend(&mut self) {
-        self.hide();
-        let _ = kill_current_process_group(Signal::TSTP);
-    }
-
     fn obey_signals(&mut self, screen: &mut impl Screen) {
         for signal in self.signals.pending() {
             match signal {
                 // Even at the old size, what the terminal shows may have been cut in between.
-                libc::SIGWINCH => self.shown = self.shown.take().map(|_| Buffer::default()),
-                // After SIGSTOP, which cannot be caught, the modes are the shell's.
-                libc::SIGCONT => self.hide(),
-                _ if signals::INTERRUPTS.contains(&signal) => screen.key(Key::Ctrl('c')),
-                _ => {
+                Signal::Resized => self.shown = self.shown.take().map(|_| Buffer::default()),
+                Signal::Continued => self.hide(),
+                Signal::Interrupt => screen.key(Key::Ctrl('c')),
+                Signal::Deferred(signal) => {
                     self.hide();
                     screen.advance(false);
-                    signals::let_through(signal);
+                    signal.let_through();
                 }
             }
         }
@@ -219,31 +203,18 @@ impl Terminal {
     fn wait(&mut self, timeout: Option<Duration>) -> io::Result<Vec<Key>> {
         let start = Instant::now();
         loop {
-            let mut wanted = PollFlags::empty();
-            wanted.set(PollFlags::IN, self.shown.is_some());
-            wanted.set(PollFlags::OUT, !self.unsent.is_empty());
+            let wanted = (self.shown.is_some(), !self.unsent.is_empty());
             let left = match self.keys.is_waiting() {
                 true => Some(SEQUENCE_WAIT),
                 false => timeout.map(|timeout| timeout.saturating_sub(start.elapsed())),
             };
-            let left = left.and_then(|left| left.try_into().ok());
-            let mut fds = [
-                PollFd::new(&self.device, wanted),
-                PollFd::new(&self.signals, PollFlags::IN),
-            ];
-            match poll(&mut fds, left.as_ref()) {
-                Ok(0) => return Ok(Vec::from_iter(self.keys.give_up())),
-                Ok(_) | Err(Errno::INTR) => {}
-                Err(error) => return Err(error.into()),
-            }
-            let (ready, woken) = (fds[0].revents(), !fds[1].revents().is_empty());
-            if ready.intersects(PollFlags::HUP | PollFlags::ERR | PollFlags::NVAL) {
-                return Err(io::ErrorKind::BrokenPipe.into());
-            }
-            if woken || !self.device.is_foreground() {
+            let Some(ready) = self.device.wait(&self.signals, wanted, left)? else {
+                return Ok(Vec::from_iter(self.keys.give_up()));
+            };
+            if ready.is_woken || !self.device.is_foreground() {
                 return Ok(Vec::new());
             }
-            if ready.contains(PollFlags::OUT) {
+            if ready.can_write {
                 let sent = self.device.write(&self.unsent)?;
                 self.unsent.drain(..sent);
                 if sent == 0 {
@@ -251,7 +222,7 @@ impl Terminal {
                     std::thread::sleep(SEQUENCE_WAIT);
                 }
             }
-            if ready.contains(PollFlags::IN) {
+            if ready.can_read {
                 let mut bytes = [0; 1024];
                 let len = self.device.read(&mut bytes)?;
                 let keys = self.keys.feed(&bytes[..len]);
@@ -268,8 +239,4 @@ fn frame_gap(cost: Duration, busy: Duration, elapsed: Duration) -> Duration {
     let load = busy.div_duration_f32(elapsed.max(FRAME.0));
     let share = FRAME_SHARE * load.clamp(LEAST_LOAD, 1.0);
     cost.div_f32(share).clamp(FRAME.0, FRAME.1)
-}
-
-fn cpu_time(clock: ClockId) -> Duration {
-    Duration::try_from(clock_gettime(clock)).unwrap_or_default()
 }

@@ -4,7 +4,7 @@ use ratatui::layout::{Margin, Rect};
 use ratatui::text::{Line, Span};
 
 use super::{Canvas, split_left, split_top, text, theme};
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 
 /// Some keys and what they do.
 pub type Hint = (&'static str, &'static str);

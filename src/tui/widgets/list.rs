@@ -7,7 +7,7 @@ use ratatui::text::{Line, Span};
 
 use super::{Canvas, split_left, text, theme};
 use crate::console::units::count;
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 
 /// The selected row of a list, and the part of the list that was last shown.
 #[derive(Debug, Clone, Copy, Default)]

@@ -7,7 +7,7 @@
 use ratatui::buffer::Buffer;
 use ratatui::style::{Color, Modifier, Style};
 
-use crate::console::inherited::speaks_utf8;
+use crate::console::locale::speaks_utf8;
 
 const fn ink(index: u8) -> Style {
     Style::new().fg(Color::Indexed(index))

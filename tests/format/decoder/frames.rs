@@ -43,19 +43,19 @@ pub fn frames(archive: &[u8]) -> Result<Vec<Frame>> {
     Ok(frames)
 }
 
-/// Takes a structure of `size` bytes and returns those before its seal.
-fn sealed<'a>(reader: &mut Reader<'a>, size: usize) -> Result<Reader<'a>> {
+/// Takes a structure of `size` bytes and returns those before its checksum.
+fn checked<'a>(reader: &mut Reader<'a>, size: usize) -> Result<Reader<'a>> {
     let bytes = reader.take(size - 4)?;
     must(
         reader.fixed(4)? == xxh3_64(bytes) & 0xFFFF_FFFF,
-        "the seal holds",
+        "the checksum holds",
     )?;
     Ok(Reader(bytes))
 }
 
 /// Returns the id.
 fn header(reader: &mut Reader) -> Result<u64> {
-    let mut header = sealed(reader, 26)?;
+    let mut header = checked(reader, 26)?;
     let _signature = header.take(8)?;
     let version = header.fixed(2)?;
     let required = header.fixed(4)?;
@@ -68,7 +68,7 @@ fn header(reader: &mut Reader) -> Result<u64> {
 }
 
 fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
-    let mut head = sealed(reader, 30)?;
+    let mut head = checked(reader, 30)?;
     must(
         head.take(4)? == b"\xB7HZ\xF1",
         "a frame starts with the sync word",

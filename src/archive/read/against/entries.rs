@@ -3,16 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
-use rustix::fs::FileType;
-
 use super::site::Site;
 use crate::archive::{Archive, Control};
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::{escape, is_confined, split, tidy};
+use crate::os::{FileType, Identity, Status, Users};
 use crate::tree::compare::{Counterpart, difference, has_owners_of};
 use crate::tree::folders::names_in;
-use crate::tree::os::{Identity, Status};
-use crate::tree::users::Users;
 use crate::tree::warning::{Warning, WarningKind, cause};
 
 /// What the archive's entries show of how much it was given to store.
@@ -83,7 +80,7 @@ impl<'a> Comparer<'a> {
     ) -> Self {
         Self {
             archive,
-            identity: archive.identity(),
+            identity: archive.identity,
             site,
             is_strict,
             control,

@@ -8,7 +8,7 @@ use super::site::Site;
 use crate::archive::{Archive, Control, Result};
 use crate::format::entry::Kind;
 use crate::format::name::tidy;
-use crate::tree::path_of;
+use crate::os::path_of;
 use crate::tree::scan::{Item, Rules, Scanner, Watcher};
 use crate::tree::warning::Warning;
 

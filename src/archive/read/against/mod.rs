@@ -2,6 +2,7 @@
 
 mod entries;
 mod extras;
+mod options;
 mod site;
 
 use std::io;
@@ -9,6 +10,7 @@ use std::path::Path;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use self::entries::Comparer;
+pub use self::options::CompareOptions;
 use self::site::Site;
 use super::test::Reference;
 use super::{Archive, Summary};
@@ -17,29 +19,6 @@ use crate::format::entry::{Entry, Kind};
 use crate::tree::patterns::Patterns;
 use crate::tree::scan::Rules;
 use crate::tree::warning::{Warning, WarningKind, cause};
-
-/// How to compare an archive with the disk. Start from the default and set fields.
-///
-/// All but `strict` are as in [`PackOptions`](crate::PackOptions), and say how the archive was made.
-/// What it does hold is always compared.
-#[derive(Debug, Clone, Default)]
-#[non_exhaustive]
-pub struct CompareOptions {
-    /// Count every difference as a loss, and not only those in kind, content and mode.
-    pub strict: bool,
-    /// Do not miss what these shell patterns match.
-    pub exclude: Vec<String>,
-    /// Do not miss what git ignores.
-    pub gitignore: bool,
-    /// Do not miss what is on another file system.
-    pub one_file_system: bool,
-    /// Compare with what symbolic links point to.
-    pub dereference: bool,
-    /// The same for the inputs alone.
-    pub dereference_args: bool,
-    /// Compare the files that were read from block devices with those.
-    pub read_special: bool,
-}
 
 /// What comparing an archive with the disk has found.
 #[derive(Debug, Clone)]

@@ -5,15 +5,14 @@
 
 use std::path::Path;
 
-use rustix::fs::FileType;
-
 use super::CompareOptions;
 use crate::archive::{Archive, Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{is_confined, is_within, split};
+use crate::os::{FileType, bytes_of};
 use crate::tree::compare::Counterpart;
+use crate::tree::file_type;
 use crate::tree::scan::stored_name;
-use crate::tree::{bytes_of, file_type};
 
 #[derive(Clone, Copy)]
 pub struct Site<'a> {

@@ -4,10 +4,8 @@ use std::io;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use rustix::io::Errno;
-
 use crate::archive::{Control, Error, Result};
-use crate::tree::path_of;
+use crate::os::{Errno, path_of};
 use crate::tree::restore::Destination;
 use crate::tree::temporary::lock;
 use crate::tree::warning::{Warning, WarningKind};

@@ -2,7 +2,7 @@
 
 mod job;
 mod plan;
-mod writer;
+mod sink;
 
 use std::collections::HashMap;
 use std::io;
@@ -10,22 +10,22 @@ use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use rustix::fs::Mode;
-
 use self::job::Job;
 pub use self::job::Overwrite;
 use self::plan::Plan;
-use self::writer::Writer;
-use super::extract::{Extraction, damaged_file};
+use self::sink::FileSink;
+use super::extract::Extraction;
 use super::select::{Target, first_names};
+use super::summary::damaged_file;
 use super::{Archive, Selection, Summary};
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::escape;
+use crate::os::{self, CWD, bytes_of};
 use crate::tree::metadata::{Owners, Stamper};
 use crate::tree::nameless::Nameless;
-use crate::tree::os;
 use crate::tree::restore::{Destination, make_root};
+use crate::tree::warning::Warning;
 
 /// How to unpack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -73,39 +73,46 @@ impl Archive {
         drop(all);
         let has_entry = targets.iter().any(|target| target.path == b".");
         let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
-        let handle =
-            rustix::fs::open(root, os::FOLDER, Mode::empty()).map_err(Error::at("open", root))?;
-        let owners = match (options.no_same_owner, options.numeric_owner) {
-            (true, _) => Owners::Unchanged,
-            (_, true) => Owners::ByNumber,
-            _ => Owners::ByName,
-        };
         let warn = |warning| control.warn(warning);
-        let destination = Destination {
-            root: Arc::new(handle),
-            temporaries: control.temporaries(),
-            tag: self.layout.slices.first().map_or(0, |slice| slice.head.id),
-            stamper: Stamper::new(owners, options.umask.map(|mask| mask as u16), &warn),
-            nameless: Nameless::default(),
-        };
+        let destination = self.destination(root, options, &warn, control)?;
         let job = Job::new(destination, options.overwrite, control);
-        let plan = Plan::new(&job, targets, is_new, self.identity())?;
+        let plan = Plan::new(&job, targets, is_new, self.identity)?;
 
         let first_names = first_names(&plan.targets);
         let is_damaged = self.restore_files(&job, &plan, &first_names)?;
         let damaged = restore_links(&job, &plan, &first_names, &is_damaged)?;
         // After a failure the folders stay unfinished, for the next run to know them.
         job.check_writes()?;
-        let folders = &mut job.destination.folders();
-        for &(at, is_new) in plan.folders.iter().rev() {
-            job.judge(at.path, job.destination.finish_folder(folders, at, is_new))?;
-        }
+        plan.finish_folders(&job)?;
         let whole = (plan.targets.iter().zip(&plan.restored))
             .filter(|(_, is_restored)| is_restored.load(Relaxed));
         let summary = Summary::close(whole.map(|(target, _)| target.entry), damaged, control)?;
         Ok(Summary {
             existing: job.existing(),
             ..summary
+        })
+    }
+
+    fn destination<'a>(
+        &self,
+        root: &Path,
+        options: &UnpackOptions,
+        warn: &'a (dyn Fn(Warning) + Sync),
+        control: &'a Control,
+    ) -> Result<Destination<'a>> {
+        let handle =
+            os::reach_folder(CWD, bytes_of(root), true).map_err(Error::at("open", root))?;
+        let owners = match (options.no_same_owner, options.numeric_owner) {
+            (true, _) => Owners::Unchanged,
+            (_, true) => Owners::ByNumber,
+            _ => Owners::ByName,
+        };
+        Ok(Destination {
+            root: Arc::new(handle),
+            temporaries: control.temporaries(),
+            tag: self.layout.header.id,
+            stamper: Stamper::new(owners, options.umask.map(|mask| mask as u16), warn),
+            nameless: Nameless::default(),
         })
     }
 
@@ -121,9 +128,9 @@ impl Archive {
             .filter(|&index| entry(index).kind() == Kind::File && first_names[index].is_none())
             .collect();
         let entries: Vec<&Entry> = files.iter().map(|&index| entry(index)).collect();
-        // Dropping the writer removes what there is of damaged files.
-        let writer = Writer::new(job, plan, &files);
-        let damaged = Extraction::new(self, &entries, false, job.control)?.run(&writer)?;
+        // Dropping the sink removes what there is of damaged files.
+        let sink = FileSink::new(job, plan, &files);
+        let damaged = Extraction::new(self, &entries, false, job.control)?.run(&sink)?;
         let mut is_damaged = vec![false; plan.targets.len()];
         for (&index, damaged) in files.iter().zip(damaged) {
             is_damaged[index] = damaged;

@@ -1,19 +1,15 @@
 //! Makes the folders, and settles what each other entry may take or replace.
 
 use std::io;
-use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-
-use rustix::fs::FileType;
-use rustix::io::Errno;
 
 use super::job::{Job, Overwrite};
 use crate::archive::read::select::Target;
 use crate::archive::{Error, Result};
 use crate::format::entry::Kind;
 use crate::format::name::is_within;
+use crate::os::{self, AsHandle, Errno, FileType, Identity, Status};
 use crate::tree::folders::Folders;
-use crate::tree::os::{self, Identity, Status};
 use crate::tree::restore::{Placement, collision, is_unfinished};
 use crate::tree::survey::{Occupant, Survey, is_respelt};
 use crate::tree::warning::{Warning, WarningKind};
@@ -65,6 +61,15 @@ impl<'t> Plan<'t> {
         placement(self.targets[index], self.replaces[index])
     }
 
+    /// Gives the folders their metadata, from the bottom up.
+    pub fn finish_folders(&self, job: &Job<'_>) -> Result<()> {
+        let folders = &mut job.destination.folders();
+        for &(at, is_new) in self.folders.iter().rev() {
+            job.judge(at.path, job.destination.finish_folder(folders, at, is_new))?;
+        }
+        Ok(())
+    }
+
     /// Notes how restoring target `index` went.
     pub fn conclude(&self, job: &Job<'_>, index: usize, result: io::Result<()>) -> Result<()> {
         let path = self.targets[index].path;
@@ -99,7 +104,7 @@ impl<'t> Planner<'_, 't> {
     fn add(&mut self, target: Target<'t>) -> io::Result<()> {
         let (path, is_folder) = (target.path, target.entry.kind() == Kind::Folder);
         if path == b"." {
-            if is_unfinished(&os::status_at(self.job.destination.root.as_fd(), path)?)
+            if is_unfinished(&os::status_at(self.job.destination.root.as_handle(), path)?)
                 || self.is_root_new
             {
                 self.plan.folders.insert(0, (placement(target, None), true));

@@ -1,7 +1,7 @@
 //! Where a file lies in the plot.
 
 use crate::tui::files::File;
-use crate::tui::term::Key;
+use crate::tui::keys::Key;
 
 /// The ratio axis ends at two to the power of at most this.
 const MOST_DOUBLINGS: usize = 12;

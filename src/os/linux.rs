@@ -9,7 +9,7 @@ use rustix::io::{Errno, Result};
 
 use crate::format::entry::Xattr;
 
-/// Opens a folder only to resolve names in it, which needs no right to list it.
+/// Opens a folder only to resolve names in it.
 pub const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
 /// Reads without changing the access time.

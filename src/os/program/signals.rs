@@ -6,16 +6,27 @@ use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 
 use libc::c_int;
+use rustix::process::kill_current_process_group;
 use signal_hook::consts::signal::*;
 use signal_hook::iterator::backend::SignalDelivery;
 use signal_hook::iterator::exfiltrator::SignalOnly;
-
-use crate::console::inherited::is_ignored;
 
 /// The signals that cancel a job. The command line sees to that; a screen only has to close.
 pub const INTERRUPTS: [c_int; 3] = [SIGINT, SIGTERM, SIGHUP];
 /// The signals that stop or end the process, and must find the terminal restored.
 const DEFERRED: [c_int; 6] = [SIGTSTP, SIGQUIT, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];
+
+/// What a signal means to a screen.
+pub enum Signal {
+    Resized,
+    /// The process was stopped without warning, and the terminal's modes are the shell's.
+    Continued,
+    Interrupt,
+    Deferred(Deferred),
+}
+
+/// A signal that will stop or end the process, once the terminal is given back.
+pub struct Deferred(c_int);
 
 /// Wakes the event loop from another thread.
 #[derive(Clone)]
@@ -59,8 +70,14 @@ impl Signals {
     }
 
     /// The signals since the last call.
-    pub fn pending(&mut self) -> Vec<c_int> {
-        self.delivery.pending().collect()
+    pub fn pending(&mut self) -> Vec<Signal> {
+        let meaning = |signal| match signal {
+            SIGWINCH => Signal::Resized,
+            SIGCONT => Signal::Continued,
+            _ if INTERRUPTS.contains(&signal) => Signal::Interrupt,
+            _ => Signal::Deferred(Deferred(signal)),
+        };
+        self.delivery.pending().map(meaning).collect()
     }
 }
 
@@ -79,12 +96,29 @@ impl Drop for Signals {
     }
 }
 
-/// Lets a caught signal have its usual effect. After SIGTSTP this returns when the process
-/// continues, or at once where no shell is there to continue it.
-pub fn let_through(signal: c_int) {
-    let handler = swap_action(signal, &default_action());
-    let _ = signal_hook::low_level::raise(signal);
-    swap_action(signal, &handler);
+impl Deferred {
+    /// Lets it have its usual effect. After SIGTSTP this returns when the process continues, or at
+    /// once where no shell is there to continue it.
+    pub fn let_through(self) {
+        let handler = swap_action(self.0, &default_action());
+        let _ = signal_hook::low_level::raise(self.0);
+        swap_action(self.0, &handler);
+    }
+}
+
+/// Does what Ctrl-Z does outside raw mode, which is to stop the whole pipeline.
+pub fn suspend() {
+    let _ = kill_current_process_group(rustix::process::Signal::TSTP);
+}
+
+/// Whether the parent, such as `nohup`, asked that `signal` be ignored.
+pub fn is_ignored(signal: i32) -> bool {
+    // SAFETY: zeros are a valid `sigaction`, and with no new action the call only fills in the old.
+    unsafe {
+        let mut old: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut old) == 0
+            && old.sa_sigaction == libc::SIG_IGN
+    }
 }
 
 fn default_action() -> libc::sigaction {

@@ -22,7 +22,7 @@ use rustix::termios::{
     self, LocalModes, OptionalActions, OutputModes, QueueSelector, SpecialCodeIndex, Termios,
 };
 
-use crate::console::inherited::{is_foreground, is_ignored};
+use super::signals::{Signals, is_ignored};
 
 /// How long the way out waits for a terminal that takes no output.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -49,6 +49,20 @@ pub fn restore() {
     }
 }
 
+/// A standard stream, which may lead to a terminal.
+pub trait Standard: AsFd {}
+
+impl<T: AsFd> Standard for T {}
+
+/// What ended a wait.
+#[derive(Debug, Clone, Copy)]
+pub struct Ready {
+    /// A signal, or a [`Waker`](super::Waker).
+    pub is_woken: bool,
+    pub can_read: bool,
+    pub can_write: bool,
+}
+
 /// An open terminal. Dropping it gives it back.
 pub struct Device {
     fd: OwnedFd,
@@ -56,7 +70,8 @@ pub struct Device {
 
 impl Device {
     /// Opens the terminal that `stream` leads to.
-    pub fn open(stream: BorrowedFd<'_>) -> io::Result<Self> {
+    pub fn open(stream: impl Standard) -> io::Result<Self> {
+        let stream = stream.as_fd();
         let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
         let fd = termios::ttyname(stream, Vec::new())
             .and_then(|name| fs::open(name, flags, Mode::empty()))
@@ -148,6 +163,38 @@ impl Device {
         }
     }
 
+    /// Waits for `signals`, for keys if it is `reading`, and for room if it is `writing`. Gives
+    /// nothing after the `timeout`. A terminal that is gone is an error.
+    pub fn wait(
+        &self,
+        signals: &Signals,
+        (reading, writing): (bool, bool),
+        timeout: Option<Duration>,
+    ) -> io::Result<Option<Ready>> {
+        let mut wanted = PollFlags::empty();
+        wanted.set(PollFlags::IN, reading);
+        wanted.set(PollFlags::OUT, writing);
+        let timeout = timeout.and_then(|timeout| timeout.try_into().ok());
+        let mut fds = [
+            PollFd::new(&self.fd, wanted),
+            PollFd::new(signals, PollFlags::IN),
+        ];
+        match poll(&mut fds, timeout.as_ref()) {
+            Ok(0) => return Ok(None),
+            Ok(_) | Err(Errno::INTR) => {}
+            Err(error) => return Err(error.into()),
+        }
+        let ready = fds[0].revents();
+        if ready.intersects(PollFlags::HUP | PollFlags::ERR | PollFlags::NVAL) {
+            return Err(io::ErrorKind::BrokenPipe.into());
+        }
+        Ok(Some(Ready {
+            is_woken: !fds[1].revents().is_empty(),
+            can_read: ready.contains(PollFlags::IN),
+            can_write: ready.contains(PollFlags::OUT),
+        }))
+    }
+
     /// Writes what the terminal takes at once, which may be nothing.
     pub fn write(&self, bytes: &[u8]) -> io::Result<usize> {
         match &*hold() {
@@ -165,16 +212,28 @@ impl Device {
     }
 }
 
-impl AsFd for Device {
-    fn as_fd(&self) -> BorrowedFd<'_> {
-        self.fd.as_fd()
-    }
-}
-
 impl Drop for Device {
     fn drop(&mut self) {
         self.release();
     }
+}
+
+/// The width of standard error's terminal, or 0 if there is none or the job runs in its background.
+pub fn foreground_width() -> usize {
+    let stderr = io::stderr();
+    if !stderr.is_terminal() || !is_foreground(&stderr) {
+        return 0;
+    }
+    match termios::tcgetwinsize(&stderr).map_or(0, |size| size.ws_col) {
+        0 => 80,
+        columns => columns.into(),
+    }
+}
+
+/// Whether job control lets this process use `terminal` now.
+fn is_foreground(terminal: impl AsFd) -> bool {
+    // Job control applies to the controlling terminal only, and the call fails on any other.
+    !termios::tcgetpgrp(terminal).is_ok_and(|group| group != rustix::process::getpgrp())
 }
 
 fn is_pipe(stream: impl AsFd) -> bool {

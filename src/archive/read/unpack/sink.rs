@@ -4,20 +4,19 @@ use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;
 use std::fs::File;
 use std::io;
-use std::os::unix::fs::FileExt;
 use std::sync::Mutex;
 
 use super::job::Job;
 use super::plan::Plan;
 use crate::archive::Result;
 use crate::archive::read::extract::Sink;
-use crate::format::entry::{Entry, Source};
+use crate::format::entry::{Backing, Entry};
+use crate::os::{self, FileExt};
 use crate::tree::folders::Folders;
-use crate::tree::os;
 use crate::tree::restore::{Parked, Placement};
 use crate::tree::temporary::lock;
 
-pub struct Writer<'a> {
+pub struct FileSink<'a> {
     job: &'a Job<'a>,
     plan: &'a Plan<'a>,
     /// The index in the plan of each file.
@@ -26,7 +25,7 @@ pub struct Writer<'a> {
     parked: Mutex<HashMap<usize, Option<Parked<'a>>>>,
 }
 
-impl<'a> Writer<'a> {
+impl<'a> FileSink<'a> {
     pub fn new(job: &'a Job<'a>, plan: &'a Plan<'a>, files: &'a [usize]) -> Self {
         let parked = Mutex::default();
         Self {
@@ -41,7 +40,7 @@ impl<'a> Writer<'a> {
     fn write_zeros(&self, file: &File, entry: &Entry) -> io::Result<()> {
         for (offset, extent) in entry
             .placed_extents()
-            .filter(|(_, extent)| extent.source == Source::Zeros)
+            .filter(|(_, extent)| extent.backing == Backing::Zeros)
         {
             let zeros = vec![0; extent.len.min(1 << 20) as usize];
             for done in (0..extent.len).step_by(zeros.len()) {
@@ -80,7 +79,7 @@ impl<'a> Writer<'a> {
     }
 }
 
-impl Sink for Writer<'_> {
+impl Sink for FileSink<'_> {
     type Local = Folders;
 
     fn local(&self) -> Folders {

@@ -1,0 +1,215 @@
+//! Fills blocks with the chunks that are new, and sends each on when it is full.
+
+use super::block::{Block, Record};
+use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK};
+use super::sizing::Sizing;
+use crate::archive::{Error, Result};
+use crate::format::entry::{Backing, Body, Extent};
+use crate::format::limits;
+use crate::machine::Table;
+
+/// A block ends at so many entries, so that tiny files do not pile up in memory.
+const BLOCK_ENTRIES: usize = 1 << 17;
+/// The most extents that the entry of an unfinished file repeats with each block.
+const UNFINISHED_EXTENTS: usize = 1024;
+
+/// Takes the full blocks.
+pub trait BlockSink {
+    /// Waits while the job is paused, and fails once it is over.
+    fn proceed(&self) -> Result<()>;
+    /// An empty buffer, as soon as one is free.
+    fn buffer(&mut self) -> Result<Table<u8>>;
+    fn send(&mut self, block: Block) -> Result<()>;
+}
+
+/// The file being read.
+pub struct PendingFile {
+    pub record: Record,
+    pub extents: Vec<Extent>,
+}
+
+impl PendingFile {
+    pub fn extend(&mut self, backing: Backing, len: u64) {
+        let continuation = |last: &Extent| match last.backing {
+            Backing::Data(address) => Backing::Data(address + last.len),
+            blank => blank,
+        };
+        match self.extents.last_mut() {
+            Some(last) if continuation(last) == backing => last.len += len,
+            _ => self.extents.push(Extent { backing, len }),
+        }
+    }
+}
+
+pub struct Filler<'a> {
+    sink: &'a mut dyn BlockSink,
+    block: Block,
+    sizing: Sizing,
+    index: Index,
+}
+
+impl<'a> Filler<'a> {
+    /// The first block gets this `address`.
+    pub fn new(sink: &'a mut dyn BlockSink, address: u64, sizing: Sizing) -> Self {
+        Self {
+            sink,
+            block: Block {
+                start: address,
+                ..Block::default()
+            },
+            sizing,
+            index: Index::default(),
+        }
+    }
+
+    pub fn proceed(&self) -> Result<()> {
+        self.sink.proceed()
+    }
+
+    /// The address that the next new byte gets.
+    pub fn address(&self) -> u64 {
+        self.block.end()
+    }
+
+    /// Announces a file of about `len` new bytes, and ends the block if this is a good place.
+    pub fn expect(&mut self, len: u64, follows: bool) -> Result<()> {
+        match self.sizing.expect(self.block.len as u64, len, follows) {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Ends the block if it has no room for another entry.
+    pub fn make_room_for_entry(&mut self) -> Result<()> {
+        match self.block.records.len() >= BLOCK_ENTRIES {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Ends the new data of a file, and says which part of the block it is.
+    pub fn end_part(&mut self) -> Option<usize> {
+        self.block.end_part()
+    }
+
+    pub fn push(&mut self, record: Record) -> &Record {
+        self.block.records.push_mut(record)
+    }
+
+    /// Sends the last block.
+    pub fn finish(mut self) -> Result<()> {
+        match self.block.len > 0 || !self.block.records.is_empty() {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Where the block ends, if the longest chunk fits there. One that is copied straight to it stays
+    /// in place if it is new.
+    pub fn room(&mut self) -> Option<&mut [u8]> {
+        let (len, limit) = (self.block.len, self.limit());
+        let buffer = self
+            .block
+            .buffer
+            .as_mut()
+            .filter(|_| len + MAX_CHUNK <= limit)?;
+        Some(&mut buffer[len..][..MAX_CHUNK])
+    }
+
+    /// Adds to `file` the chunk of `len` bytes that was copied to the [`room`](Self::room).
+    pub fn store_in_place(&mut self, file: &mut PendingFile, len: usize) {
+        let Some(buffer) = self.block.buffer.take() else {
+            return;
+        };
+        let backing = self.backing_of(file, &buffer[self.block.len..][..len]);
+        self.block.buffer = Some(buffer);
+        if backing == Backing::Data(self.block.end()) {
+            self.block.len += len;
+        }
+        file.extend(backing, len as u64);
+        self.count(len as u64);
+    }
+
+    /// Notes that `len` bytes of a file were read.
+    pub fn count(&mut self, len: u64) {
+        self.block.weight = self.block.weight.saturating_add(len);
+        self.sizing.count(len);
+    }
+
+    fn limit(&self) -> usize {
+        self.sizing.limit(self.block.len as u64) as usize
+    }
+
+    /// Where `file` gets `chunk` from. If it is new, that is the block's end.
+    fn backing_of(&mut self, file: &PendingFile, chunk: &[u8]) -> Backing {
+        let next = self.block.end();
+        // Sharing adds extents, so it stops well before they run out.
+        if file.extents.len() >= limits::EXTENTS / 2 {
+            Backing::Data(next)
+        } else if chunk.len() >= MIN_CHUNK
+            && chunk[0] == 0
+            && chunk[1..] == chunk[..chunk.len() - 1]
+        {
+            Backing::Zeros
+        } else {
+            Backing::Data(self.index.address(chunk, next))
+        }
+    }
+
+    /// Adds `chunk` to `file`, and to the block if it is new.
+    pub fn store(&mut self, file: &mut PendingFile, mut chunk: &[u8]) -> Result<()> {
+        let (len, backing) = (chunk.len() as u64, self.backing_of(file, chunk));
+        if backing != Backing::Data(self.block.end()) {
+            file.extend(backing, len);
+            self.count(len);
+            return Ok(());
+        }
+        while !chunk.is_empty() {
+            let room = self.limit().saturating_sub(self.block.len);
+            if room == 0 {
+                self.flush_within(file)?;
+                continue;
+            }
+            let piece;
+            (piece, chunk) = chunk.split_at(room.min(chunk.len()));
+            let buffer = match &mut self.block.buffer {
+                Some(buffer) => buffer,
+                none => none.insert(self.sink.buffer()?),
+            };
+            buffer[self.block.len..][..piece.len()].copy_from_slice(piece);
+            file.extend(Backing::Data(self.block.end()), piece.len() as u64);
+            self.block.len += piece.len();
+            self.count(piece.len() as u64);
+        }
+        Ok(())
+    }
+
+    /// Ends the block in the middle of `file`, which gets an entry for what there is so far.
+    fn flush_within(&mut self, file: &mut PendingFile) -> Result<()> {
+        if let Some(part) = self.block.end_part() {
+            let mut record = Record {
+                part: Some(part),
+                ..file.record.clone()
+            };
+            record.entry.body =
+                Body::File(file.extents[..file.extents.len().min(UNFINISHED_EXTENTS)].into());
+            record.entry.unfinished = true;
+            self.block.records.push(record);
+            file.record.continued = true;
+        }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.block.end() > limits::DATA_LEN / 2 {
+            return Err(Error::Limit(
+                "there is more data than an archive can hold".to_owned(),
+            ));
+        }
+        let next = Block {
+            start: self.block.end(),
+            ..Block::default()
+        };
+        self.sink.send(std::mem::replace(&mut self.block, next))
+    }
+}

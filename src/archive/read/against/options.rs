@@ -1,0 +1,24 @@
+//! What a comparison is told of how the archive was made.
+
+/// How to compare an archive with the disk. Start from the default and set fields.
+///
+/// All but `strict` are as in [`PackOptions`](crate::PackOptions), and say how the archive was made.
+/// What it does hold is always compared.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct CompareOptions {
+    /// Count every difference as a loss, and not only those in kind, content and mode.
+    pub strict: bool,
+    /// Do not miss what these shell patterns match.
+    pub exclude: Vec<String>,
+    /// Do not miss what git ignores.
+    pub gitignore: bool,
+    /// Do not miss what is on another file system.
+    pub one_file_system: bool,
+    /// Compare with what symbolic links point to.
+    pub dereference: bool,
+    /// The same for the inputs alone.
+    pub dereference_args: bool,
+    /// Compare the files that were read from block devices with those.
+    pub read_special: bool,
+}

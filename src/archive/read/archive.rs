@@ -1,0 +1,87 @@
+//! An open archive, and what every job on it begins with.
+
+use super::summary::count_files;
+use crate::archive::resources::Budget;
+use crate::archive::store::BlockStore;
+use crate::archive::{Control, Error, Result};
+use crate::format::entry::Entry;
+use crate::format::layout::Layout;
+use crate::format::reader::FrameReader;
+use crate::os::Identity;
+use crate::tree::warning::Warning;
+
+/// An open archive, with its catalog read. No block is decoded until it is needed.
+///
+/// ```
+/// use holzar::{Archive, Control, UnpackOptions};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// # std::fs::create_dir("notes")?;
+/// # std::fs::write("notes/monday.txt", "Buy wood.")?;
+/// # holzar::pack(&["notes"], holzar::Output::File("notes.holz".into()), &Default::default(), &Control::new())?;
+/// let archive = Archive::open("notes.holz")?;
+///
+/// // List it.
+/// let paths: Vec<_> = archive.entries().iter().map(|entry| holzar::escape(entry.path())).collect();
+/// assert_eq!(paths, ["notes", "notes/monday.txt"]);
+///
+/// // Read one file.
+/// let monday = archive.find("notes/monday.txt")?;
+/// assert_eq!(archive.read(monday)?, b"Buy wood.");
+///
+/// // Unpack all of it.
+/// let summary = archive.unpack("restored", &UnpackOptions::default(), &Control::new())?;
+/// assert_eq!(summary.losses, 0);
+/// assert_eq!(std::fs::read("restored/notes/monday.txt")?, b"Buy wood.");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Archive {
+    pub(in crate::archive) frames: FrameReader,
+    pub(in crate::archive) layout: Layout,
+    pub(in crate::archive) store: BlockStore,
+    pub(super) entries: Vec<Entry>,
+    pub(super) warnings: Vec<Warning>,
+    /// The memory that the catalog takes.
+    pub(in crate::archive) memory: u64,
+    pub(in crate::archive) budget: Budget,
+    pub(super) max_output: Option<u64>,
+    /// That of the archive's own file.
+    pub(super) identity: Option<Identity>,
+}
+
+impl Archive {
+    /// All entries: each folder, then what it holds, by the bytes of the names. A folder need not
+    /// have an entry of its own.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// What was found wrong on opening. Each job repeats these to its [`Control`].
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// Starts a job on `entries`, unless they are larger than is allowed.
+    pub(super) fn begin<'a>(
+        &self,
+        entries: impl IntoIterator<Item = &'a Entry>,
+        control: &Control,
+    ) -> Result<()> {
+        control.begin();
+        self.warnings
+            .iter()
+            .for_each(|warning| control.warn(warning.clone()));
+        self.allow(count_files(entries).1)
+    }
+
+    pub(super) fn allow(&self, bytes: u64) -> Result<()> {
+        match self.max_output {
+            Some(most) if bytes > most => Err(Error::Limit(format!(
+                "it expands to {bytes} bytes, but only {most} are allowed"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Gathers an archive's entries from its slices.
+
+use crate::archive::error::{check_count, damage_in};
+use crate::archive::resources::Budget;
+use crate::archive::{Error, Result};
+use crate::format::decoder::FrameDecoder;
+use crate::format::entry::{Backing, Body, Entry, Extent};
+use crate::format::frame::Frame;
+use crate::format::layout::Layout;
+use crate::format::name::tree_order;
+use crate::format::reader::FrameReader;
+use crate::format::{catalog, limits};
+use crate::tree::warning::{Warning, WarningKind};
+
+/// What an entry takes while it is unpacked, beside its [`limits::weight`].
+const ENTRY_MEMORY: u64 = 260;
+
+#[derive(Default)]
+pub struct Catalog {
+    /// In tree order, one for each path.
+    pub entries: Vec<Entry>,
+    /// What is wrong with them, or with the frames.
+    pub warnings: Vec<Warning>,
+    /// The memory that they take.
+    pub memory: u64,
+}
+
+impl Catalog {
+    /// Fails if damage has left no entry.
+    pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
+        let (mut catalog, mut damage, mut is_in_place) =
+            (Self::default(), layout.damage.clone(), true);
+        for (number, slice) in (1..).zip(&layout.slices) {
+            budget.workers(1, catalog.memory, FrameDecoder::memory(slice))?;
+            is_in_place &= slice.head.start == catalog.entries.len() as u64;
+            if let Some(cause) = catalog.add_slice(frames, *slice)? {
+                damage.push(format!(
+                    "slice {number} of the catalog is damaged ({cause})"
+                ));
+            }
+        }
+        damage.extend(
+            layout
+                .end
+                .and_then(|end| miscount(end.len as usize, catalog.entries.len())),
+        );
+        if !is_in_place && damage.is_empty() {
+            damage.push("the catalog's slices do not join".to_owned());
+        }
+        if catalog.entries.is_empty() && !damage.is_empty() {
+            return Err(Error::Damaged(damage.join("; ")));
+        }
+        let warning = |damage| Warning::general(WarningKind::Damaged, damage);
+        catalog.warnings = damage.into_iter().map(warning).collect();
+        keep_latest(&mut catalog.entries, &mut catalog.warnings);
+        Ok(catalog)
+    }
+
+    /// Adds the entries of `slice`, or gives the cause of its damage.
+    fn add_slice(&mut self, frames: &FrameReader, slice: Frame) -> Result<Option<String>> {
+        let (before, bytes) = (self.entries.len(), frames.decoder(slice).into_bytes());
+        match bytes.and_then(|bytes| catalog::decode(&bytes, &mut self.entries)) {
+            Ok(weight) => {
+                self.memory += weight as u64 + ENTRY_MEMORY * (self.entries.len() - before) as u64
+            }
+            Err(fault) => return damage_in(fault).map(Some),
+        }
+        check_count(self.entries.len() as u64).map(|()| None)
+    }
+}
+
+/// What is wrong if so many entries were `found`, and the end frame has `declared` so many.
+fn miscount(declared: usize, found: usize) -> Option<String> {
+    match declared.checked_sub(found) {
+        Some(0) => None,
+        Some(lost) => Some(format!("the names of {lost} entries are lost")),
+        None => Some("the catalog has more entries than it should".to_owned()),
+    }
+}
+
+/// Sorts the entries, and leaves one for each path: the last.
+fn keep_latest(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
+    // In a sound archive, an unfinished entry is either superseded or was given up.
+    if warnings.is_empty() {
+        entries.retain(|entry| !entry.unfinished);
+    }
+    entries.sort_by(|a, b| tree_order(&a.path, &b.path));
+    entries.dedup_by(|later, earlier| {
+        let is_same = later.path == earlier.path;
+        if is_same {
+            if !earlier.unfinished {
+                warnings.push(Warning::about(
+                    &later.path,
+                    WarningKind::Notice,
+                    "is in the archive twice; the later one counts",
+                ));
+            }
+            std::mem::swap(later, earlier);
+        }
+        is_same
+    });
+    // The rest of such a file is lost. A last byte that no block can hold makes every job say so.
+    for entry in entries.iter_mut().filter(|entry| entry.unfinished) {
+        let missing = Extent {
+            backing: Backing::Data(limits::DATA_LEN),
+            len: 1,
+        };
+        entry.body = Body::File([entry.extents(), &[missing]].concat().into());
+    }
+}

@@ -1,0 +1,61 @@
+//! Facts about an archive as a whole.
+
+use super::Archive;
+use super::summary::count_files;
+use crate::archive::resources::Budget;
+use crate::format::decoder::FrameDecoder;
+use crate::format::frame::VERSION;
+
+/// Facts about an archive as a whole.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Info {
+    /// The version of the format.
+    pub format: u16,
+    /// The archive's size.
+    pub archive_bytes: u64,
+    /// The part of it that the catalog takes.
+    pub catalog_bytes: u64,
+    /// Entries of every kind.
+    pub entries: u64,
+    /// Regular files, each hard link counted.
+    pub files: u64,
+    /// The sum of their sizes.
+    pub unpacked_bytes: u64,
+    /// The bytes in blocks: no holes, long runs of zeros or duplicates.
+    pub unique_bytes: u64,
+    /// The number of blocks.
+    pub blocks: u64,
+    /// The decoded length of the longest.
+    pub largest_block: u64,
+    /// The names of the methods that blocks are coded with.
+    pub methods: Vec<&'static str>,
+    /// The memory that unpacking needs with one worker.
+    pub unpack_memory: u64,
+}
+
+impl Archive {
+    /// Facts about the archive as a whole.
+    pub fn info(&self) -> Info {
+        let (slices, blocks) = (&self.layout.slices, &self.layout.blocks);
+        let mut methods: Vec<_> = blocks.iter().map(|block| block.method.name()).collect();
+        methods.sort_unstable();
+        methods.dedup();
+        let (files, unpacked_bytes) = count_files(&self.entries);
+        let block_lens = blocks.iter().map(|block| u64::from(block.head.len));
+        let most_memory = blocks.iter().chain(slices).map(FrameDecoder::memory).max();
+        Info {
+            format: VERSION,
+            archive_bytes: self.frames.size(),
+            catalog_bytes: slices.iter().map(|slice| slice.head.frame_len()).sum(),
+            entries: self.entries.len() as u64,
+            files,
+            unpacked_bytes,
+            unique_bytes: block_lens.clone().sum(),
+            blocks: blocks.len() as u64,
+            largest_block: block_lens.max().unwrap_or(0),
+            methods,
+            unpack_memory: Budget::least(self.memory, most_memory.unwrap_or(0)),
+        }
+    }
+}

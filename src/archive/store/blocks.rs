@@ -1,0 +1,296 @@
+//! An archive's data by address.
+//!
+//! A block is decoded only as far as it is asked for, and what has been decoded is cached. A job that
+//! passes over each block once takes the stretches as they come instead, with [`BlockStore::stream`].
+
+use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+use std::{fmt, io};
+
+use super::cache::{Bytes, Cache, PAGE_LEN};
+use super::decoders::{Decoders, Turn};
+use crate::archive::error::damage_in;
+use crate::archive::resources::Budget;
+use crate::archive::{Error, Result};
+use crate::format::decoder::{Decoded, FrameDecoder};
+use crate::format::frame::Frame;
+use crate::format::reader::FrameReader;
+use crate::tree::temporary::lock;
+
+/// The most decoded bytes that wait in memory for a later use.
+pub const MOST_CACHED: u64 = 512 << 20;
+/// Where memory allows, reads may go to and fro among so many blocks without starting any anew.
+const LEAST_DECODERS: usize = 4;
+
+/// What a store may take.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    /// Decoders at once, at work or waiting within a block.
+    pub decoders: usize,
+    /// Decoded bytes in memory.
+    pub memory: u64,
+    /// Decoded bytes in a temporary file.
+    pub spill: u64,
+}
+
+impl Limits {
+    /// For reads of `blocks` in any order, without a temporary file. `shared` is taken already.
+    pub fn within(budget: Budget, shared: u64, blocks: &[Frame]) -> Self {
+        let each = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(1);
+        let spare = budget.left_by(1, shared, each);
+        let further = (spare / 2 / each).min(budget.threads.max(LEAST_DECODERS) as u64 - 1);
+        // A decoder's memory includes a stretch, and without one each read would start anew.
+        let stretch = |block: &Frame| block.method.longest_stretch(block.head.len as usize);
+        let least = blocks.iter().map(stretch).max().unwrap_or(0) + PAGE_LEN;
+        Self {
+            decoders: 1 + further as usize,
+            memory: (spare - further * each).min(MOST_CACHED).max(least as u64),
+            spill: 0,
+        }
+    }
+}
+
+/// Some addresses that lie in one block.
+#[derive(Debug, Clone, Copy)]
+pub struct Span {
+    /// The block's index among those that the archive has.
+    pub block: usize,
+    pub start: u32,
+    pub len: u32,
+}
+
+impl Span {
+    pub fn end(self) -> usize {
+        (self.start + self.len) as usize
+    }
+}
+
+/// Why a block ends early.
+#[derive(Debug, Clone)]
+pub struct Damage {
+    /// How many of its bytes are sound.
+    pub sound_len: usize,
+    pub message: String,
+}
+
+/// Takes checked bytes, in order.
+pub type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
+
+/// The blocks of one archive. Threads share it.
+pub struct BlockStore {
+    reader: FrameReader,
+    /// By rising address. There may be gaps between them.
+    blocks: Arc<[Frame]>,
+    limits: Limits,
+    cache: Mutex<Cache>,
+    decoders: Decoders,
+    damage: Mutex<HashMap<usize, Damage>>,
+}
+
+impl BlockStore {
+    pub fn new(reader: FrameReader, blocks: Arc<[Frame]>, limits: Limits) -> Self {
+        Self {
+            reader,
+            blocks,
+            limits,
+            cache: Mutex::new(Cache::new(limits.memory, limits.spill)),
+            decoders: Decoders::new(limits.decoders),
+            damage: Mutex::default(),
+        }
+    }
+
+    /// A store of the same blocks, with an empty cache of its own.
+    pub fn with_limits(&self, limits: Limits) -> Self {
+        Self::new(self.reader.clone(), Arc::clone(&self.blocks), limits)
+    }
+
+    pub fn blocks(&self) -> &[Frame] {
+        &self.blocks
+    }
+
+    /// The spans of `addresses` in order. They stop early where a block is missing.
+    pub fn spans(&self, addresses: Range<u64>) -> impl Iterator<Item = Span> + use<> {
+        let (blocks, Range { mut start, end }) = (Arc::clone(&self.blocks), addresses);
+        let first = blocks.partition_point(|block| block.head.end() <= start);
+        (first..blocks.len()).map_while(move |block| {
+            let head = blocks[block].head;
+            let offset = start.checked_sub(head.start).filter(|_| start < end)?;
+            let len = end.min(head.end()) - start;
+            start += len;
+            Some(Span {
+                block,
+                start: offset as u32,
+                len: len as u32,
+            })
+        })
+    }
+
+    /// Hands the bytes at `addresses` to `take`. Damage gives [`Error::Damaged`], after all the bytes
+    /// before it.
+    pub fn read(&self, addresses: Range<u64>, take: Take<'_>) -> Result<()> {
+        let mut next = addresses.start;
+        for span in self.spans(addresses.clone()) {
+            let end = next + u64::from(span.len);
+            while next < end {
+                let bytes = self.fetch(span.block, next..end)?;
+                take(&bytes)?;
+                next += bytes.len() as u64;
+            }
+        }
+        match next < addresses.end {
+            true => Err(Error::Damaged(
+                "a block that it needs is missing".to_owned(),
+            )),
+            false => Ok(()),
+        }
+    }
+
+    /// Decodes the first `len` bytes of a block past the cache, and hands each stretch to `take`.
+    /// With `has_spare_core`, another one works ahead.
+    pub fn stream(
+        &self,
+        block: usize,
+        len: usize,
+        has_spare_core: bool,
+        take: impl FnMut(Decoded<'_>) -> Result<()>,
+    ) -> Result<Option<Damage>> {
+        let mut decoder = self.reader.decoder(self.blocks[block]);
+        decoder.read_ahead(if has_spare_core { len } else { 0 });
+        decode(&mut decoder, block, len, take)
+    }
+
+    /// The same into the cache, where [`read`](Self::read) will find the bytes or the damage.
+    pub fn preload(
+        &self,
+        block: usize,
+        len: usize,
+        has_spare_core: bool,
+        mut watch: impl FnMut(Decoded<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let damage = self.stream(block, len, has_spare_core, |decoded| {
+            let mut wanted =
+                pages(self.blocks[block], decoded).take((len - decoded.offset).div_ceil(PAGE_LEN));
+            wanted.try_for_each(|(address, page)| self.keep(address, page))?;
+            watch(decoded)
+        })?;
+        lock(&self.damage).extend(damage.map(|damage| (block, damage)));
+        Ok(())
+    }
+
+    /// The damage that reading has met in a block before its byte `end`.
+    pub fn damage_before(&self, block: usize, end: usize) -> Option<String> {
+        let known = lock(&self.damage);
+        let damage = known.get(&block).filter(|damage| damage.sound_len < end)?;
+        Some(damage.message.clone())
+    }
+
+    /// Drops what is cached of a block.
+    pub fn forget(&self, block: usize) {
+        let head = self.blocks[block].head;
+        lock(&self.cache).forget(head.start..head.end());
+    }
+
+    /// The start of `wanted`, which lies in `block`.
+    fn fetch(&self, block: usize, wanted: Range<u64>) -> Result<Bytes> {
+        let offset = (wanted.start - self.blocks[block].head.start) as usize;
+        let damage = || self.damage_before(block, offset + 1);
+        loop {
+            if let Some(bytes) = lock(&self.cache).get(&wanted).map_err(failed_spill)? {
+                return Ok(bytes);
+            }
+            if let Some(message) = damage() {
+                return Err(Error::Damaged(message));
+            }
+            let is_served = || lock(&self.cache).holds(wanted.start) || damage().is_some();
+            if let Some(turn) = self.decoders.turn(block, is_served)
+                && let Some(bytes) = self.decode_for(turn, block, &wanted)?
+            {
+                return Ok(bytes);
+            }
+        }
+    }
+
+    /// Decodes `block` into the cache, up to the start of `wanted`. Gives that unless it meets damage.
+    fn decode_for(
+        &self,
+        mut turn: Turn<'_>,
+        block: usize,
+        wanted: &Range<u64>,
+    ) -> Result<Option<Bytes>> {
+        let frame = self.blocks[block];
+        let offset = (wanted.start - frame.head.start) as usize;
+        let resumed = turn
+            .decoder
+            .take()
+            .filter(|decoder| decoder.position() <= offset);
+        // A block that has to be started anew is finished, so that there is no third time.
+        let fits = u64::from(frame.head.len) <= self.limits.memory.max(self.limits.spill) / 2;
+        let len = match resumed.is_none() && !turn.is_first && fits {
+            true => frame.head.len as usize,
+            false => offset + 1,
+        };
+        let mut decoder = resumed.unwrap_or_else(|| self.reader.decoder(frame));
+        let mut found = None;
+        let damage = decode(&mut decoder, block, len, |decoded| {
+            for (address, page) in pages(frame, decoded) {
+                if (address..address + page.len() as u64).contains(&wanted.start) {
+                    found = Some(Bytes::new(Arc::clone(&page), address, wanted));
+                }
+                self.keep(address, page)?;
+            }
+            self.decoders.announce();
+            Ok(())
+        })?;
+        turn.decoder = Some(decoder).filter(|decoder| damage.is_none() && !decoder.is_done());
+        lock(&self.damage).extend(damage.map(|damage| (block, damage)));
+        Ok(found)
+    }
+
+    fn keep(&self, address: u64, page: Arc<Vec<u8>>) -> Result<()> {
+        lock(&self.cache)
+            .insert(address, page)
+            .map_err(failed_spill)
+    }
+}
+
+impl fmt::Debug for BlockStore {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("BlockStore");
+        fields
+            .field("blocks", &self.blocks)
+            .field("limits", &self.limits)
+            .finish()
+    }
+}
+
+/// Runs `decoder` on the block with this index until `len` bytes are out, or it meets damage.
+fn decode(
+    decoder: &mut FrameDecoder,
+    block: usize,
+    len: usize,
+    take: impl FnMut(Decoded<'_>) -> Result<()>,
+) -> Result<Option<Damage>> {
+    let Err(fault) = decoder.decode_to(len, take)? else {
+        return Ok(None);
+    };
+    Ok(Some(Damage {
+        sound_len: decoder.position(),
+        message: format!("block {} is damaged ({})", block + 1, damage_in(fault)?),
+    }))
+}
+
+/// A stretch of `block` as pages, each with its address.
+fn pages(block: Frame, decoded: Decoded<'_>) -> impl Iterator<Item = (u64, Arc<Vec<u8>>)> {
+    let addresses = (block.head.start + decoded.offset as u64..).step_by(PAGE_LEN);
+    addresses.zip(
+        decoded
+            .bytes
+            .chunks(PAGE_LEN)
+            .map(|page| Arc::new(page.to_vec())),
+    )
+}
+
+fn failed_spill(error: io::Error) -> Error {
+    Error::at("keep decoded blocks in", &std::env::temp_dir())(error)
+}

@@ -1,0 +1,90 @@
+//! Shares a few decoders among threads.
+//!
+//! A decoder takes much memory, so their number is bounded. One thread at a time works on a block,
+//! and leaves the decoder where it stopped for whoever reads on.
+
+use std::collections::{HashSet, VecDeque};
+use std::sync::{Condvar, Mutex, PoisonError};
+
+use crate::format::decoder::FrameDecoder;
+use crate::tree::temporary::lock;
+
+pub struct Decoders {
+    most: usize,
+    state: Mutex<State>,
+    changed: Condvar,
+}
+
+#[derive(Default)]
+struct State {
+    /// The blocks that a thread is decoding.
+    busy: Vec<usize>,
+    /// The decoders that stand within a block, the one used last at the back.
+    idle: VecDeque<(usize, FrameDecoder)>,
+    /// The blocks that have had a turn.
+    begun: HashSet<usize>,
+}
+
+/// The right to decode one block.
+pub struct Turn<'a> {
+    decoders: &'a Decoders,
+    block: usize,
+    /// What the last turn has left, and what this one leaves.
+    pub decoder: Option<FrameDecoder>,
+    pub is_first: bool,
+}
+
+impl Decoders {
+    pub fn new(most: usize) -> Self {
+        Self {
+            most: most.max(1),
+            state: Mutex::default(),
+            changed: Condvar::new(),
+        }
+    }
+
+    /// Waits for a turn with `block`. Gives none once the caller `is_served` by another's work.
+    pub fn turn(&self, block: usize, is_served: impl Fn() -> bool) -> Option<Turn<'_>> {
+        let mut state = lock(&self.state);
+        loop {
+            if is_served() {
+                return None;
+            } else if state.busy.len() < self.most && !state.busy.contains(&block) {
+                break;
+            }
+            state = self
+                .changed
+                .wait(state)
+                .unwrap_or_else(PoisonError::into_inner);
+        }
+        let own = state.idle.iter().position(|(idle, _)| *idle == block);
+        let decoder = own.and_then(|index| state.idle.remove(index));
+        state.busy.push(block);
+        if state.busy.len() + state.idle.len() > self.most {
+            state.idle.pop_front();
+        }
+        Some(Turn {
+            decoders: self,
+            block,
+            decoder: decoder.map(|(_, decoder)| decoder),
+            is_first: state.begun.insert(block),
+        })
+    }
+
+    /// Has those who wait look whether they are served.
+    pub fn announce(&self) {
+        let _state = lock(&self.state);
+        self.changed.notify_all();
+    }
+}
+
+impl Drop for Turn<'_> {
+    fn drop(&mut self) {
+        let mut state = lock(&self.decoders.state);
+        state.busy.retain(|&block| block != self.block);
+        state
+            .idle
+            .extend(self.decoder.take().map(|decoder| (self.block, decoder)));
+        self.decoders.changed.notify_all();
+    }
+}

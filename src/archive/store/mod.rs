@@ -1,0 +1,14 @@
+//! The floor under every reader: an archive's data by address, and files' bytes from that.
+
+mod blocks;
+mod cache;
+mod content;
+mod decoders;
+mod schedule;
+mod spill;
+#[cfg(test)]
+mod tests;
+
+pub use blocks::{BlockStore, Limits, Span};
+pub use content::{FileContent, Run};
+pub use schedule::Schedule;

@@ -1,0 +1,159 @@
+//! Decodes blocks ahead of reads whose order is known.
+//!
+//! That order is not the blocks', and shared extents point backwards, so a decoded block is kept
+//! until its last use. Those that do not fit in memory wait in a temporary file.
+
+use std::ops::Range;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
+
+use super::blocks::{BlockStore, Limits, MOST_CACHED, Span, Take};
+use super::cache::PAGE_LEN;
+use super::content::Data;
+use crate::archive::resources::{Budget, pool};
+use crate::archive::{Activity, Control, Result};
+use crate::format::decoder::FrameDecoder;
+
+/// What the reads want of one block.
+#[derive(Clone, Copy, Default)]
+struct Demand {
+    /// How much of it is needed, and by how many spans still.
+    needed: usize,
+    uses: usize,
+    is_loaded: bool,
+}
+
+pub struct Schedule<'a> {
+    store: BlockStore,
+    control: &'a Control,
+    demands: Vec<Demand>,
+    /// The blocks that are not loaded yet, in the order of their first use.
+    waiting: std::vec::IntoIter<usize>,
+    has_spare_core: bool,
+    pool: ThreadPool,
+}
+
+impl<'a> Schedule<'a> {
+    /// Of a file that is longer than this, not all blocks should be loaded before any is read.
+    pub const MOST_AHEAD: u64 = MOST_CACHED;
+
+    /// Prepares for `reads` of `store`. Of the `budget`, `shared` is taken already.
+    pub fn new(
+        store: &BlockStore,
+        reads: impl Iterator<Item = Range<u64>>,
+        (budget, shared): (Budget, u64),
+        control: &'a Control,
+    ) -> Result<Self> {
+        let (mut demands, mut order) = (vec![Demand::default(); store.blocks().len()], Vec::new());
+        for span in reads.flat_map(|addresses| store.spans(addresses)) {
+            let demand = &mut demands[span.block];
+            order.extend((demand.uses == 0).then_some(span.block));
+            (demand.needed, demand.uses) = (demand.needed.max(span.end()), demand.uses + 1);
+        }
+        let most = |of: &dyn Fn(usize) -> u64| order.iter().copied().map(of).max().unwrap_or(0);
+        let needed = |block: usize| demands[block].needed as u64;
+        let each = most(&|block| FrameDecoder::memory(&store.blocks()[block]) + needed(block));
+        let workers = budget.workers(order.len(), shared, each)?;
+        let room = (budget.memory).saturating_sub(Budget::least(shared, workers as u64 * each));
+        let limits = Limits {
+            decoders: 1,
+            memory: room.min(MOST_CACHED) + workers as u64 * (most(&needed) + 2 * PAGE_LEN as u64),
+            spill: u64::MAX,
+        };
+        control.tracker().start_work(workers);
+        Ok(Self {
+            store: store.with_limits(limits),
+            control,
+            demands,
+            waiting: order.into_iter(),
+            has_spare_core: budget.threads > 1,
+            pool: pool(workers)?,
+        })
+    }
+
+    /// Whether blocks hold all of `addresses`, and, if they `may_load`, are sound that far.
+    pub fn is_sound(&mut self, addresses: Range<u64>, may_load: bool) -> Result<bool> {
+        let mut next = addresses.start;
+        for span in self.store.spans(addresses.clone()) {
+            if may_load {
+                self.load(span.block)?;
+            }
+            if self.store.damage_before(span.block, span.end()).is_some() {
+                return Ok(false);
+            }
+            next += u64::from(span.len);
+        }
+        Ok(next == addresses.end)
+    }
+
+    /// Passes over a read.
+    pub fn skip(&mut self, addresses: Range<u64>) {
+        self.store
+            .spans(addresses)
+            .for_each(|span| self.release(span));
+    }
+
+    fn release(&mut self, span: Span) {
+        let demand = &mut self.demands[span.block];
+        demand.uses = demand.uses.saturating_sub(1);
+        if demand.uses == 0 {
+            self.store.forget(span.block);
+        }
+    }
+
+    /// Decodes the block, unless that is done, along with the next that will be needed.
+    fn load(&mut self, block: usize) -> Result<()> {
+        while !self.demands[block].is_loaded && self.waiting.len() > 0 {
+            let batch: Vec<usize> = self
+                .waiting
+                .by_ref()
+                .take(self.pool.current_num_threads())
+                .collect();
+            let wanted = batch
+                .par_iter()
+                .filter(|&&block| self.demands[block].uses > 0);
+            self.pool
+                .install(|| wanted.try_for_each(|&block| self.preload(block)))?;
+            batch
+                .iter()
+                .for_each(|&block| self.demands[block].is_loaded = true);
+        }
+        Ok(())
+    }
+
+    fn preload(&self, block: usize) -> Result<()> {
+        self.control.proceed()?;
+        let (needed, len) = (
+            self.demands[block].needed,
+            self.store.blocks()[block].head.len,
+        );
+        let tracker = self.control.tracker();
+        let task = tracker.start_task(block as u64 + 1, len.into(), 0, Activity::Decoding);
+        self.store
+            .preload(block, needed, self.has_spare_core, |decoded| {
+                let done = needed.min(decoded.offset + decoded.bytes.len()) as f32 / needed as f32;
+                task.update(|task| {
+                    (task.worker.done, task.coded_bytes) = (done, decoded.payload_read)
+                });
+                self.control.proceed()
+            })?;
+        task.finish();
+        Ok(())
+    }
+}
+
+impl Data for Schedule<'_> {
+    fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()> {
+        let mut next = addresses.start;
+        for span in self.store.spans(addresses.clone()) {
+            let end = next + u64::from(span.len);
+            self.load(span.block)?;
+            self.store.read(next..end, take)?;
+            self.release(span);
+            next = end;
+        }
+        // What is left lies in no block, and the store has the words for that.
+        self.store.read(next..addresses.end, take)
+    }
+}

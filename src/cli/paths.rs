@@ -1,0 +1,82 @@
+//! The paths of the command line, where a dash stands for a standard stream.
+
+use std::fs::File;
+use std::io::{self, IsTerminal};
+use std::path::Path;
+
+use holzar::Output;
+
+use super::exit::Failure;
+use super::streams;
+use crate::console::units::shown;
+use crate::os::{self, Stream};
+
+/// Whether `path` stands for standard input or output.
+pub fn is_dash(path: &Path) -> bool {
+    path.as_os_str() == "-"
+}
+
+/// `path` made safe to show, or `stream` for a dash.
+pub fn name_of(path: &Path, stream: &str) -> String {
+    if is_dash(path) {
+        stream.to_owned()
+    } else {
+        shown(path).into_owned()
+    }
+}
+
+pub fn open_input(path: &Path) -> Result<File, Failure> {
+    let file = if is_dash(path) {
+        os::stdin()
+    } else {
+        File::open(path)
+    };
+    let refuse_folder = |file: File| match file.metadata()?.is_dir() {
+        true => Err(io::ErrorKind::IsADirectory.into()),
+        false => Ok(file),
+    };
+    file.and_then(refuse_folder)
+        .map_err(|error| unreadable(path, &error))
+}
+
+pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
+    Failure::new(format!(
+        "cannot read {}: {}",
+        name_of(path, "standard input"),
+        super::exit::cause(error)
+    ))
+}
+
+/// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
+pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
+    let regular_file = |path: &Path, stream| {
+        let identity = os::identity(if is_dash(path) {
+            stream
+        } else {
+            Stream::Named(path)
+        });
+        identity.filter(|identity| identity.is_regular)
+    };
+    let written = regular_file(path, Stream::Output);
+    let is_written = |input: &&Path| written == regular_file(input, Stream::Input);
+    if written.is_some() && inputs.iter().any(is_written) {
+        return Err(Failure::usage(format!(
+            "{} is both an input and the output",
+            name_of(path, "standard output")
+        )));
+    }
+    match is_dash(path) {
+        _ if io::stdout().is_terminal() && is_stdout(path) => {
+            Err(Failure::usage("an archive is not written to a terminal")
+                .hint("redirect standard output, or name a file"))
+        }
+        true => Ok(streams::stdout().map(|_| Output::Stdout)?),
+        false => Ok(Output::File(path.to_owned())),
+    }
+}
+
+/// Whether the output at `path` is standard output, by any name.
+pub fn is_stdout(path: &Path) -> bool {
+    let named = os::identity(Stream::Named(path));
+    is_dash(path) || named.is_some() && named == os::identity(Stream::Output)
+}

@@ -1,0 +1,96 @@
+//! A slice or a block on its way out: the codec's stretches, each with lengths and checksums.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::frame::{Head, STRETCH_HEAD_LEN, StretchHead, kind};
+use super::{Fault, require};
+use crate::codec::{Decoder, Method, Stretch};
+
+/// What a frame's decoded bytes are.
+#[derive(Debug, Clone, Copy)]
+pub enum Contents {
+    /// So many entries, after so many in earlier slices.
+    Slice { before: u64, entries: u64 },
+    /// The data from this address on.
+    Block { address: u64 },
+}
+
+/// A frame that lacks only its place in an archive. Any thread can make one.
+pub struct CodedFrame {
+    pub(super) contents: Contents,
+    /// Its id is not known yet.
+    pub(super) head: Head,
+    method: Method,
+    stretches: Vec<([u8; STRETCH_HEAD_LEN], Stretch)>,
+}
+
+impl CodedFrame {
+    /// Frames `stretches`, which are the code of `plain`.
+    pub fn new(contents: Contents, plain: &[u8], method: Method, stretches: Vec<Stretch>) -> Self {
+        let (kind, start) = match contents {
+            Contents::Slice { before, .. } => (kind::SLICE, before),
+            Contents::Block { address } => (kind::BLOCK, address),
+        };
+        let (mut len, mut payload_len) = (0, 0);
+        let mut framed = Vec::with_capacity(stretches.len());
+        for stretch in stretches {
+            let decoded_checksum =
+                xxh3_64_with_seed(&plain[len..][..stretch.len], start + len as u64);
+            let head = StretchHead {
+                len: stretch.len as u32,
+                stored_len: stretch.stored.len() as u32,
+                decoded_checksum,
+                stored_checksum: xxh3_64_with_seed(&stretch.stored, decoded_checksum),
+            };
+            len += stretch.len;
+            payload_len += STRETCH_HEAD_LEN as u32 + head.stored_len;
+            framed.push((head.to_bytes(), stretch));
+        }
+        let head = Head {
+            kind,
+            method: method.id(),
+            id: 0,
+            start,
+            len: len as u32,
+            payload_len,
+        };
+        Self {
+            contents,
+            head,
+            method,
+            stretches: framed,
+        }
+    }
+
+    /// The bytes that the whole frame takes.
+    pub fn frame_len(&self) -> u64 {
+        self.head.frame_len()
+    }
+
+    /// Decodes the frame, and fails unless that gives `plain`. `go_on` is asked between stretches.
+    pub fn verify(&self, mut plain: &[u8], go_on: impl Fn() -> bool) -> Result<(), Fault> {
+        let mut decoder = Decoder::new(self.method, plain.len())?;
+        for (_, stretch) in self.stretches.iter().take_while(|_| go_on()) {
+            let decoded = decoder.next_stretch(&stretch.stored, stretch.len)?;
+            plain = plain
+                .strip_prefix(decoded)
+                .ok_or(Fault::Damaged("it decodes to other bytes"))?;
+        }
+        require(plain.is_empty(), "it decodes to fewer bytes")
+    }
+
+    /// Folds the frame's checksums into `seed`.
+    pub(super) fn digest(&self, seed: u64) -> u64 {
+        self.stretches
+            .iter()
+            .fold(seed, |seed, (head, _)| xxh3_64_with_seed(head, seed))
+    }
+
+    /// The payload, in pieces.
+    pub(super) fn payload(&self) -> Vec<&[u8]> {
+        let stretches = self.stretches.iter();
+        stretches
+            .flat_map(|(head, stretch)| [head, &stretch.stored[..]])
+            .collect()
+    }
+}

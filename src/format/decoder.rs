@@ -1,0 +1,159 @@
+//! Decodes a slice or a block, stretch by stretch, and gives out only bytes whose checksums are right.
+
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
+use super::frame::{Frame, STRETCH_HEAD_LEN, StretchHead};
+use super::source::{CUT, Source};
+use super::{Fault, require};
+use crate::codec::{Decoder, decode_memory, max_stored_len};
+
+/// The checked bytes of one stretch.
+#[derive(Debug, Clone, Copy)]
+pub struct Decoded<'a> {
+    pub bytes: &'a [u8],
+    /// Where in the frame's decoded bytes they begin.
+    pub offset: usize,
+    /// The bytes of payload that were read for them and for all before them.
+    pub payload_read: u64,
+}
+
+/// A stretch as it is stored, whose stored checksum has held.
+struct Loaded {
+    head: StretchHead,
+    stored: Vec<u8>,
+}
+
+/// The state of one frame's decoding. After a fault it must not be used again.
+pub struct FrameDecoder {
+    frame: Frame,
+    payload: Box<dyn Source>,
+    /// Made only once a checksum has held, so that a false length allocates nothing.
+    decoder: Option<Decoder>,
+    /// The stretch that was decoded last, and the next if it is loaded already.
+    current: Option<Loaded>,
+    next: Option<Result<Loaded, Fault>>,
+    /// Stretches that start before this many decoded bytes are loaded ahead.
+    ahead: usize,
+    read: u64,
+    decoded: usize,
+}
+
+impl FrameDecoder {
+    /// The memory that decoding `frame` takes, with two stretches as stored and a few as decoded.
+    pub fn memory(frame: &Frame) -> u64 {
+        let len = frame.head.len as usize;
+        decode_memory(frame.method, len) + 5 * frame.method.longest_stretch(len) as u64
+    }
+
+    /// The `payload` is the frame's stretches, from offset 0.
+    pub(super) fn new(frame: Frame, payload: Box<dyn Source>) -> Self {
+        Self {
+            frame,
+            payload,
+            decoder: None,
+            current: None,
+            next: None,
+            ahead: 0,
+            read: 0,
+            decoded: 0,
+        }
+    }
+
+    /// Says that the first `len` bytes will be asked for, and that other cores may work ahead on them.
+    pub fn read_ahead(&mut self, len: usize) {
+        self.ahead = len.min(self.frame.head.len as usize);
+    }
+
+    /// How many bytes it has given out.
+    pub fn position(&self) -> usize {
+        self.decoded
+    }
+
+    pub fn is_done(&self) -> bool {
+        self.decoded == self.frame.head.len as usize
+    }
+
+    /// Hands each stretch to `take`, until the frame's first `len` bytes are out. The outer error is
+    /// that of `take`.
+    pub fn decode_to<E>(
+        &mut self,
+        len: usize,
+        mut take: impl FnMut(Decoded<'_>) -> Result<(), E>,
+    ) -> Result<Result<(), Fault>, E> {
+        while self.decoded < len && !self.is_done() {
+            let before = self.decoded;
+            match self.decode_next() {
+                Ok(decoded) => take(decoded)?,
+                Err(fault) => {
+                    self.decoded = before;
+                    return Ok(Err(fault));
+                }
+            }
+        }
+        Ok(Ok(()))
+    }
+
+    /// All of the frame's bytes.
+    pub fn into_bytes(mut self) -> Result<Vec<u8>, Fault> {
+        let mut all = Vec::new();
+        self.decode_to(usize::MAX, |decoded| {
+            all.extend_from_slice(decoded.bytes);
+            Ok::<(), Fault>(())
+        })??;
+        Ok(all)
+    }
+
+    fn decode_next(&mut self) -> Result<Decoded<'_>, Fault> {
+        let loaded = self.next.take().unwrap_or_else(|| self.load())?;
+        let (offset, len) = (self.decoded, loaded.head.len as usize);
+        self.read += (STRETCH_HEAD_LEN + loaded.stored.len()) as u64;
+        self.decoded += len;
+        self.next = (self.decoded < self.ahead).then(|| self.load());
+        let next = self.next.as_ref().and_then(|next| next.as_ref().ok());
+        let next = next.map(|next| (&next.stored[..], next.head.len as usize));
+
+        let Frame { head, method, .. } = self.frame;
+        let decoder = match &mut self.decoder {
+            Some(decoder) => decoder,
+            empty => empty.insert(Decoder::new(method, head.len as usize)?),
+        };
+        let current = self.current.insert(loaded);
+        let bytes = decoder.next_stretch_before(&current.stored, len, next)?;
+        let checksum = xxh3_64_with_seed(bytes, head.start + offset as u64);
+        let is_right = bytes.len() == len && checksum == current.head.decoded_checksum;
+        require(is_right, "checksum mismatch after decoding")?;
+        Ok(Decoded {
+            bytes,
+            offset,
+            payload_read: self.read,
+        })
+    }
+
+    /// Reads the stretch after those that are counted.
+    fn load(&self) -> Result<Loaded, Fault> {
+        const WRONG_LENGTH: &str = "a stretch has an impossible length";
+        let room = u64::from(self.frame.head.payload_len) - self.read;
+        let left = self.frame.head.len as usize - self.decoded;
+        let mut head = [0; STRETCH_HEAD_LEN];
+        require(room >= STRETCH_HEAD_LEN as u64, WRONG_LENGTH)?;
+        self.payload.read_exact(&mut head, self.read)?;
+        let head = StretchHead::parse(&head);
+        let (len, stored_len) = (head.len as usize, head.stored_len as usize);
+
+        let framed_len = STRETCH_HEAD_LEN as u64 + stored_len as u64;
+        let fills_its_room = match len == left {
+            true => framed_len == room,
+            false => framed_len < room,
+        };
+        let is_sized = self.frame.method.stretch_lens(left).contains(&len)
+            && stored_len <= max_stored_len(len);
+        require(is_sized && fills_its_room, WRONG_LENGTH)?;
+        require(self.read + framed_len <= self.payload.size(), CUT)?;
+        let mut stored = vec![0; stored_len];
+        self.payload
+            .read_exact(&mut stored, self.read + STRETCH_HEAD_LEN as u64)?;
+        let checksum = xxh3_64_with_seed(&stored, head.decoded_checksum);
+        require(checksum == head.stored_checksum, "checksum mismatch")?;
+        Ok(Loaded { head, stored })
+    }
+}

@@ -1,0 +1,89 @@
+//! Where an archive's bytes are.
+
+use std::io::{self, Read, Seek, SeekFrom};
+use std::panic::RefUnwindSafe;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::{Fault, require};
+
+/// The cause of a read that would pass the end.
+pub const CUT: &str = "the archive is cut short";
+
+/// Bytes at offsets, for any number of threads. A layer, such as one that repairs or decrypts, is
+/// a source that holds another.
+pub trait Source: Send + Sync + RefUnwindSafe {
+    fn size(&self) -> u64;
+
+    /// Fills `buffer` from a range that lies within the size. A failure costs only that range.
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+
+    /// The same for any range.
+    fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        require(offset + buffer.len() as u64 <= self.size(), CUT)?;
+        self.read_at(buffer, offset)
+            .map_err(|error| match error.kind() {
+                io::ErrorKind::UnexpectedEof => Fault::Damaged(CUT),
+                _ => Fault::Io(error),
+            })
+    }
+}
+
+impl Source for Vec<u8> {
+    fn size(&self) -> u64 {
+        self.len() as u64
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        buffer.copy_from_slice(&self[offset as usize..][..buffer.len()]);
+        Ok(())
+    }
+}
+
+/// A reader that can seek, from the position that it had at first. Threads take turns with it.
+pub struct Seekable<R> {
+    reader: Mutex<R>,
+    start: u64,
+    size: u64,
+}
+
+impl<R: Seek> Seekable<R> {
+    pub fn new(mut reader: R) -> io::Result<Self> {
+        let start = reader.stream_position()?;
+        let size = reader.seek(SeekFrom::End(0))?.saturating_sub(start);
+        let reader = Mutex::new(reader);
+        Ok(Self {
+            reader,
+            start,
+            size,
+        })
+    }
+}
+
+impl<R: Read + Seek + Send> Source for Seekable<R> {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        reader.seek(SeekFrom::Start(self.start + offset))?;
+        reader.read_exact(buffer)
+    }
+}
+
+/// Up to `len` bytes of another source, from `start` on.
+pub struct Part {
+    pub whole: Arc<dyn Source>,
+    pub start: u64,
+    pub len: u64,
+}
+
+impl Source for Part {
+    fn size(&self) -> u64 {
+        self.len.min(self.whole.size().saturating_sub(self.start))
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.whole.read_at(buffer, self.start + offset)
+    }
+}

@@ -1,0 +1,96 @@
+//! Lays an archive's frames out, forward only.
+//!
+//! A frame goes down through one function for each layer: [`write_coded`](FrameWriter::write_coded)
+//! has its payload, `write_frame` has whole frames, and `write_bytes` has every byte.
+
+use std::io::{self, Write};
+
+use super::coded::{CodedFrame, Contents};
+use super::frame::{Features, Head, Header, kind};
+
+/// How far an archive has been written.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Position {
+    /// The bytes so far. At 0, the header is still to come.
+    pub offset: u64,
+    /// The address of the next block.
+    pub address: u64,
+    /// The entries in all slices, unfinished ones included.
+    pub entries: u64,
+}
+
+/// Writes the frames of one archive.
+pub struct FrameWriter<W> {
+    out: W,
+    header: Header,
+    position: Position,
+}
+
+impl<W: Write> FrameWriter<W> {
+    /// Starts a new archive.
+    pub fn new(out: W, features: Features) -> Self {
+        Self {
+            out,
+            header: Header { features, id: 0 },
+            position: Position::default(),
+        }
+    }
+
+    pub fn position(&self) -> Position {
+        self.position
+    }
+
+    /// Writes a block after its slices, and flushes them. Each must start where the archive is.
+    pub fn write(&mut self, frames: &[CodedFrame]) -> io::Result<()> {
+        self.begin(frames)?;
+        frames
+            .iter()
+            .try_for_each(|frame| self.write_coded(frame))?;
+        self.out.flush()
+    }
+
+    /// Writes the end frame, and gives the archive's size.
+    pub fn finish(mut self) -> io::Result<u64> {
+        self.begin(&[])?;
+        let end = Head {
+            kind: kind::END,
+            method: 0,
+            id: self.header.id,
+            start: self.position.address,
+            len: self.position.entries as u32,
+            payload_len: 0,
+        };
+        self.write_frame(end, &[])?;
+        Ok(self.position.offset)
+    }
+
+    /// Writes the header, unless that is done. Its id is drawn from the `first` frames, so that the
+    /// same input gives the same archive.
+    fn begin(&mut self, first: &[CodedFrame]) -> io::Result<()> {
+        if self.position.offset > 0 {
+            return Ok(());
+        }
+        self.header.id = first.iter().fold(0, |seed, frame| frame.digest(seed)) as u32;
+        self.write_bytes(&self.header.to_bytes())
+    }
+
+    fn write_coded(&mut self, frame: &CodedFrame) -> io::Result<()> {
+        let id = self.header.id;
+        self.write_frame(Head { id, ..frame.head }, &frame.payload())?;
+        match frame.contents {
+            Contents::Slice { before, entries } => self.position.entries = before + entries,
+            Contents::Block { .. } => self.position.address = frame.head.end(),
+        }
+        Ok(())
+    }
+
+    fn write_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
+        self.write_bytes(&head.to_bytes())?;
+        payload.iter().try_for_each(|piece| self.write_bytes(piece))
+    }
+
+    fn write_bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.position.offset += bytes.len() as u64;
+        self.out.write_all(bytes)
+    }
+}

@@ -1,0 +1,155 @@
+//! Opens, syncs and closes files and folders.
+
+use std::fs::File;
+use std::io;
+use std::os::fd::IntoRawFd;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+
+use rustix::fs::{self, Access, AtFlags, Mode, OFlags};
+
+use super::handle::{BorrowedHandle, Errno, OwnedHandle, Result, checked};
+use super::status::{FileType, Status, status};
+use super::system::{FOLDER, NO_ATIME};
+
+/// Opens `name` and leaves its access time alone, which only its owner and root may ask for. Knowing
+/// the `owner` saves asking in vain for each of a stranger's files.
+fn open_unnoticed(
+    folder: BorrowedHandle<'_>,
+    name: &[u8],
+    mut flags: OFlags,
+    follow: bool,
+    owner: Option<u32>,
+) -> Result<OwnedHandle> {
+    static STRANGER: AtomicU32 = AtomicU32::new(u32::MAX);
+    flags |= OFlags::RDONLY | OFlags::CLOEXEC;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    let open = |flags| fs::openat(folder, name, flags, Mode::empty());
+    if owner == Some(STRANGER.load(Relaxed)) {
+        return open(flags);
+    }
+    match open(flags | NO_ATIME) {
+        Err(Errno::PERM) => open(flags).inspect(|_| {
+            owner.inspect(|&owner| STRANGER.store(owner, Relaxed));
+        }),
+        opened => opened,
+    }
+}
+
+/// Opens a folder to list it, or to change its metadata.
+pub fn open_folder(
+    parent: BorrowedHandle<'_>,
+    name: &[u8],
+    follow: bool,
+    owner: Option<u32>,
+) -> Result<OwnedHandle> {
+    open_unnoticed(parent, name, OFlags::DIRECTORY, follow, owner)
+}
+
+/// Opens a folder only to reach the names in it, which needs no right to list it.
+pub fn reach_folder(parent: BorrowedHandle<'_>, path: &[u8], follow: bool) -> Result<OwnedHandle> {
+    let mut flags = FOLDER;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    fs::openat(parent, path, flags, Mode::empty())
+}
+
+/// A name in a folder, with its kind if the folder tells it.
+pub type Listed = (Vec<u8>, FileType);
+
+/// A folder that has been listed.
+pub struct OpenFolder(fs::Dir);
+
+impl OpenFolder {
+    /// Lists what [`open_folder`] has just given, sorted by name.
+    pub fn list(folder: OwnedHandle) -> Result<(Self, Vec<Listed>)> {
+        let (mut folder, mut names) = (fs::Dir::new(folder)?, Vec::new());
+        for found in &mut folder {
+            let found = found?;
+            match found.file_name().to_bytes() {
+                b"." | b".." => {}
+                name => names.push((name.to_vec(), FileType::from(found.file_type()))),
+            }
+        }
+        names.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        Ok((Self(folder), names))
+    }
+
+    pub fn handle(&self) -> Result<BorrowedHandle<'_>> {
+        self.0.fd()
+    }
+}
+
+/// Opens a file to read, without waiting or side effects should it have become something else.
+pub fn open_to_read(
+    folder: BorrowedHandle<'_>,
+    name: &[u8],
+    follow: bool,
+) -> io::Result<(File, Status)> {
+    open_to_read_of(folder, name, follow, None)
+}
+
+/// The same for a file whose `owner` may be known.
+pub fn open_to_read_of(
+    folder: BorrowedHandle<'_>,
+    name: &[u8],
+    follow: bool,
+    owner: Option<u32>,
+) -> io::Result<(File, Status)> {
+    let flags = OFlags::NONBLOCK | OFlags::NOCTTY;
+    let file = open_unnoticed(folder, name, flags, follow, owner)?;
+    match status(&file)? {
+        status if status.kind == FileType::RegularFile => Ok((file.into(), status)),
+        _ => Err(io::Error::other("it is no longer a regular file")),
+    }
+}
+
+/// Opens a pipe or a device to read. A FIFO waits for its writer.
+pub fn open_stream(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<File> {
+    let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC;
+    fs::openat(folder, name, flags, Mode::empty()).map(File::from)
+}
+
+/// Makes a file to write, under a `name` that is free.
+pub fn create_file(folder: BorrowedHandle<'_>, name: &[u8], mode: u16) -> Result<File> {
+    let flags = OFlags::WRONLY | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
+    fs::openat(folder, name, flags, Mode::from_raw_mode(mode as _)).map(File::from)
+}
+
+/// Opens a file to write more, without following or waiting should it have become something else.
+pub fn reopen_file(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<File> {
+    let flags = OFlags::WRONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
+    fs::openat(folder, name, flags, Mode::empty()).map(File::from)
+}
+
+/// Fails if it is certain that nothing can be made in `folder`.
+pub fn check_writable(folder: BorrowedHandle<'_>) -> Result<()> {
+    match fs::accessat(folder, c".", Access::WRITE_OK, AtFlags::EACCESS) {
+        refused @ Err(Errno::ACCESS | Errno::ROFS) => refused,
+        _ => Ok(()),
+    }
+}
+
+/// Syncs `file`, unless it is of a kind that cannot be synced.
+pub fn sync(file: &File) -> io::Result<()> {
+    file.sync_all()
+        .or_else(|error| match Errno::from_io_error(&error) {
+            Some(Errno::INVAL | Errno::NOTSUP | Errno::BADF) => Ok(()),
+            _ => Err(error),
+        })
+}
+
+/// Syncs the names in `folder`, unless it may not be read.
+pub fn sync_folder(folder: BorrowedHandle<'_>) -> io::Result<()> {
+    let opened = fs::openat(
+        folder,
+        c".",
+        OFlags::RDONLY | OFlags::CLOEXEC,
+        Mode::empty(),
+    );
+    opened.map_or(Ok(()), |folder| sync(&folder.into()))
+}
+
+/// Closes `file`. A network file system may report a full disk only now.
+pub fn close(file: File) -> io::Result<()> {
+    // SAFETY: the descriptor is ours, and nothing uses it afterwards.
+    checked(unsafe { libc::close(file.into_raw_fd()) })
+}

@@ -1,0 +1,32 @@
+//! The system's handles and errors, under names that any system can give them.
+
+use std::io;
+use std::os::fd::AsFd;
+pub use std::os::fd::{BorrowedFd as BorrowedHandle, OwnedFd as OwnedHandle};
+/// Reads and writes at an offset, which threads can share a file for.
+pub use std::os::unix::fs::FileExt;
+
+/// The handle of the current folder.
+pub use rustix::fs::CWD;
+/// The system's answer, by its POSIX name. It converts to an [`io::Error`] and back.
+pub use rustix::io::{Errno, Result};
+
+/// Something that is open.
+pub trait AsHandle {
+    fn as_handle(&self) -> BorrowedHandle<'_>;
+}
+
+impl<T: AsFd> AsHandle for T {
+    fn as_handle(&self) -> BorrowedHandle<'_> {
+        self.as_fd()
+    }
+}
+
+/// The outcome of a C function that returns 0 or sets `errno`.
+pub fn checked(result: libc::c_int) -> io::Result<()> {
+    if result == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
+}

@@ -1,0 +1,15 @@
+//! Every call that the binary makes to the system: those that a library must leave alone.
+//!
+//! What this file lists is the whole interface, which a port to another system fills.
+
+mod interrupts;
+mod process;
+mod signals;
+mod streams;
+mod terminal;
+
+pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
+pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
+pub use signals::{Signal, Signals, Waker, suspend};
+pub use streams::{Stream, identity, is_character_device, open_unnoticed, stdin, stdout};
+pub use terminal::{Device, Standard, foreground_width, restore};

@@ -1,0 +1,99 @@
+//! What the system knows of a file.
+
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, Stat};
+
+use super::handle::{AsHandle, BorrowedHandle, Result};
+use crate::format::entry::Time;
+
+/// What a name on disk stands for.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum FileType {
+    RegularFile,
+    Directory,
+    Symlink,
+    Fifo,
+    CharacterDevice,
+    BlockDevice,
+    Socket,
+    Unknown,
+}
+
+impl From<fs::FileType> for FileType {
+    fn from(kind: fs::FileType) -> Self {
+        match kind {
+            fs::FileType::RegularFile => Self::RegularFile,
+            fs::FileType::Directory => Self::Directory,
+            fs::FileType::Symlink => Self::Symlink,
+            fs::FileType::Fifo => Self::Fifo,
+            fs::FileType::CharacterDevice => Self::CharacterDevice,
+            fs::FileType::BlockDevice => Self::BlockDevice,
+            fs::FileType::Socket => Self::Socket,
+            fs::FileType::Unknown => Self::Unknown,
+        }
+    }
+}
+
+/// A file's device and inode.
+pub type Identity = (u64, u64);
+
+/// What `stat` says, in types that are the same everywhere.
+#[derive(Debug, Clone, Copy)]
+pub struct Status {
+    pub kind: FileType,
+    pub mode: u16,
+    pub identity: Identity,
+    pub links: u64,
+    pub owners: [u32; 2],
+    pub len: u64,
+    /// Whether it takes less room than its length, and so may have holes.
+    pub is_sparse: bool,
+    /// Whether it takes any room. A file that the kernel makes up takes none.
+    pub has_blocks: bool,
+    pub modified: Time,
+    pub device: (u32, u32),
+}
+
+impl From<Stat> for Status {
+    #[allow(clippy::unnecessary_cast, reason = "the fields' types vary by system")]
+    fn from(stat: Stat) -> Self {
+        Self {
+            kind: fs::FileType::from_raw_mode(stat.st_mode as _).into(),
+            mode: stat.st_mode as u16 & 0o7777,
+            identity: (stat.st_dev as u64, stat.st_ino as u64),
+            links: stat.st_nlink as u64,
+            owners: [stat.st_uid, stat.st_gid],
+            len: stat.st_size as u64,
+            is_sparse: (stat.st_blocks as u64) < (stat.st_size as u64).div_ceil(512),
+            has_blocks: stat.st_blocks > 0,
+            modified: Time {
+                seconds: stat.st_mtime as i64,
+                nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
+            },
+            device: (fs::major(stat.st_rdev as _), fs::minor(stat.st_rdev as _)),
+        }
+    }
+}
+
+/// The status of what is open.
+pub fn status(file: &impl AsHandle) -> Result<Status> {
+    fs::fstat(file.as_handle()).map(Status::from)
+}
+
+/// The status of what `path` leads to.
+pub fn status_of(path: &Path) -> Result<Status> {
+    fs::stat(path).map(Status::from)
+}
+
+/// The status of `name` itself, even if it is a symbolic link.
+pub fn status_at(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Status> {
+    status_through(folder, name, false)
+}
+
+/// The same, or that of the link's target if it is to `follow`.
+pub fn status_through(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> Result<Status> {
+    let mut flags = AtFlags::empty();
+    flags.set(AtFlags::SYMLINK_NOFOLLOW, !follow);
+    fs::statat(folder, name, flags).map(Status::from)
+}

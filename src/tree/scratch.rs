@@ -1,0 +1,50 @@
+//! The one way by which the content of files reaches `TMPDIR`.
+
+use std::fs::File;
+use std::io::{self, Read};
+
+use crate::os::FileExt;
+
+/// A file that has no name, and that only its owner can read. It is made at the first write.
+#[derive(Debug, Default)]
+pub struct Scratch(Option<File>);
+
+impl Scratch {
+    pub fn write(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
+        let file = match &mut self.0 {
+            Some(file) => file,
+            none => none.insert(tempfile::tempfile()?),
+        };
+        file.write_all_at(bytes, offset)
+    }
+
+    /// Fills `buffer` with bytes that were written.
+    pub fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        match &self.0 {
+            Some(file) => file.read_exact_at(buffer, offset),
+            None => io::empty().read_exact(buffer),
+        }
+    }
+
+    /// Reads the `len` bytes that were written from `offset` on.
+    pub fn reader(&self, offset: u64, len: u64) -> io::Take<impl Read> {
+        Reader {
+            scratch: self,
+            offset,
+        }
+        .take(len)
+    }
+}
+
+struct Reader<'a> {
+    scratch: &'a Scratch,
+    offset: u64,
+}
+
+impl Read for Reader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.scratch.read(buffer, self.offset)?;
+        self.offset += buffer.len() as u64;
+        Ok(buffer.len())
+    }
+}
