@@ -4,7 +4,11 @@
 //! |---|---|
 //! | pack files, a tar stream or a reader | [`pack`] |
 //! | list, read one file, test or unpack | [`Archive`] |
-//! | compress a buffer | [`compress`] and [`decompress`] |
+//! | make an archive of entries that are not on disk | [`Builder`] |
+//! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
+//! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
+//! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
+//! | the same from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
 //!
@@ -32,7 +36,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Names are bytes, as on Unix; [`escape`] makes one safe to show. What the feature `unstable`
+//! Names are bytes, as on Unix; [`escape`] makes one safe to show. The default feature `cli`
+//! is only for the `holzar` command. What the feature `unstable`
 //! exposes is for this project's fuzzers and benchmarks, and may change in any release.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
@@ -69,6 +74,10 @@ pub use archive::{
     Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
     Input, Output, Overwrite, PackOptions, PackSummary, Progress, ReadOptions, Resources, Result,
     Selection, Stage, Summary, UnpackOptions, Worker, available_memory, compress, decompress, pack,
+};
+pub use archive::{
+    Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
+    decompress_with,
 };
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};

@@ -7,6 +7,7 @@
 
 mod corpus;
 
+use std::io::Read;
 use std::sync::Arc;
 
 use holzar::codec::{Method, Stretch};
@@ -48,7 +49,10 @@ fn read_options(max_output: Option<u64>) -> ReadOptions {
 }
 
 fn read(bytes: Vec<u8>) {
-    let Ok(archive) = Archive::from_bytes(bytes, &read_options(Some(1 << 20))) else {
+    let (options, mut forward) = (read_options(Some(1 << 20)), Vec::new());
+    let filtered =
+        holzar::decompress_stream(&mut &bytes[..], &mut forward, &options, &Control::new());
+    let Ok(archive) = Archive::from_bytes(bytes, &options) else {
         return;
     };
     archive.info();
@@ -63,6 +67,14 @@ fn read(bytes: Vec<u8>) {
     let Ok(tested) = archive.test(&Control::new()) else {
         return;
     };
+    // The reader that goes forward and the one that reads in place must agree.
+    if let (Ok(filtered), [file], 0) = (filtered, archive.entries(), tested.losses)
+        && let Ok(mut reader) = archive.open_file(file)
+    {
+        let mut in_place = Vec::new();
+        reader.read_to_end(&mut in_place).unwrap();
+        assert!(filtered.losses == 0 && forward == in_place);
+    }
     // The parallel reader and the sequential one must agree.
     let written = archive.write_tar(
         Output::Writer(&mut std::io::sink()),
@@ -230,7 +242,11 @@ fn seeds() -> Vec<Vec<u8>> {
             vec![],
         ],
     ];
-    let mut seeds = Vec::new();
+    let (mut stream, mut options) = (vec![1], PackOptions::default());
+    (options.level, options.block_size) = (Level::new(0).unwrap(), Some(4096));
+    let (text, output) = (corpus::prose(4200), Output::Writer(&mut stream));
+    holzar::compress_stream(&mut &text[..], output, &options, &Control::new()).unwrap();
+    let mut seeds = vec![stream];
     for tree in trees {
         let stream = with_tar_checksums([tree.concat(), vec![0; 512]].concat());
         let archive = from_tar(&stream).unwrap();

@@ -1,5 +1,6 @@
 //! Archives of one buffer, in memory.
 
+use super::pack::NAMELESS;
 use super::{Archive, Control, Error, Input, Output, PackOptions, ReadOptions, Result, pack};
 use crate::codec::Level;
 
@@ -21,7 +22,7 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
     };
     let mut archive = Vec::new();
     let input = Input::Stream {
-        name: b"data".to_vec(),
+        name: NAMELESS.to_vec(),
         reader: &mut bytes,
     };
     pack(
@@ -35,7 +36,22 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
 
 /// Undoes [`compress`]. Any damage is an error, and so is a result too large for the memory.
 pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
-    let archive = Archive::from_bytes(archive.to_vec(), &ReadOptions::default())?;
+    decompress_with(archive, &ReadOptions::default())
+}
+
+/// The same within the limits of `options`, for an archive from a stranger. One that would expand past
+/// [`max_output`](ReadOptions::max_output) gives [`Error::Limit`] before any of it is decoded.
+///
+/// ```
+/// let packed = holzar::compress(&[7; 100_000], holzar::Level::DEFAULT)?;
+/// let mut options = holzar::ReadOptions::default();
+/// options.max_output = Some(1000);
+/// let refused = holzar::decompress_with(&packed, &options);
+/// assert!(matches!(refused, Err(holzar::Error::Limit(_))));
+/// # Ok::<(), holzar::Error>(())
+/// ```
+pub fn decompress_with(archive: &[u8], options: &ReadOptions) -> Result<Vec<u8>> {
+    let archive = Archive::from_bytes(archive.to_vec(), options)?;
     let damage = archive.warnings().iter().find(|warning| warning.is_loss());
     match (damage, archive.entries()) {
         (Some(warning), _) => Err(Error::Damaged(warning.to_string())),

@@ -89,6 +89,24 @@ impl Error {
     }
 }
 
+/// For [`Read`](io::Read) and [`Write`](io::Write). [`io::Error::downcast`] gives the error back.
+impl From<Error> for io::Error {
+    fn from(error: Error) -> Self {
+        let kind = match &error {
+            // A caller would try again after that one.
+            Error::Io { source, .. } if source.kind() != io::ErrorKind::Interrupted => {
+                source.kind()
+            }
+            Error::NotAnArchive | Error::Damaged(_) => io::ErrorKind::InvalidData,
+            Error::Newer(_) => io::ErrorKind::Unsupported,
+            Error::Memory { .. } => io::ErrorKind::OutOfMemory,
+            Error::Invalid(_) => io::ErrorKind::InvalidInput,
+            _ => io::ErrorKind::Other,
+        };
+        Self::new(kind, error)
+    }
+}
+
 pub(crate) fn out_of_memory(error: OutOfMemory) -> Error {
     Error::io(&format!("cannot allocate {} bytes", error.bytes))(io::ErrorKind::OutOfMemory)
 }

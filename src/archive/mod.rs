@@ -10,10 +10,11 @@ mod pack;
 mod read;
 mod resources;
 mod store;
+mod stream;
 mod tar;
 mod tracker;
 
-pub use buffer::{compress, decompress};
+pub use buffer::{compress, decompress, decompress_with};
 pub use class::Class;
 pub use control::Control;
 pub use error::{Error, Result};
@@ -21,7 +22,8 @@ pub use event::{Activity, Event, FileReport, Progress, Stage, Worker};
 pub use output::Output;
 pub use pack::{Input, PackOptions, PackSummary, pack};
 pub use read::{
-    Archive, CompareOptions, Comparison, Info, Overwrite, ReadOptions, Selection, Summary,
-    UnpackOptions,
+    Archive, CompareOptions, Comparison, FileReader, Info, Overwrite, ReadOptions, Selection,
+    Summary, UnpackOptions,
 };
 pub use resources::{Resources, available_memory};
+pub use stream::{Builder, Decoder, Encoder, Item, Metadata, compress_stream, decompress_stream};

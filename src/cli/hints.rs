@@ -16,7 +16,9 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
     let first = words.next()?;
     let is_about_first = match error.kind() {
         ErrorKind::InvalidSubcommand => true,
-        ErrorKind::UnknownArgument => first.as_encoded_bytes().starts_with(b"-"),
+        ErrorKind::UnknownArgument | ErrorKind::ArgumentConflict => {
+            first.as_encoded_bytes().starts_with(b"-")
+        }
         _ => false,
     };
     if !is_about_first {
@@ -26,6 +28,16 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
     let typed = first.to_string_lossy();
     // As in `-x -f a.holz` and `cz -f a.holz`.
     let has_file = typed.contains('f') || rest.iter().any(|word| word == "-f");
+    if matches!(typed.as_bytes(), [b'-', b'0'..=b'9']) && !rest.is_empty() {
+        let rest = rest
+            .iter()
+            .filter(|word| *word != "pack")
+            .map(|word| quoted(word));
+        return Some(format!(
+            "holzar pack {typed} {}",
+            Vec::from_iter(rest).join(" ")
+        ));
+    }
     let command = match command_for(&typed, has_file) {
         Some(command) => command,
         None if Path::new(&first).exists() => {
@@ -55,7 +67,7 @@ fn command_for(typed: &str, has_file: bool) -> Option<&'static str> {
     let word = typed.trim_start_matches('-');
     Some(match word {
         "a" | "add" | "create" | "compress" => "pack",
-        "d" | "e" | "extract" | "decompress" => "unpack",
+        "d" | "dc" | "e" | "extract" | "decompress" => "unpack",
         "check" | "verify" => "test",
         "t" if !has_file => "test",
         "l" | "ls" | "list" => "list",

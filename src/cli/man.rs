@@ -38,9 +38,12 @@ fn page(definition: Command) -> Roff {
     for command in root.get_subcommands_mut() {
         page.text(usage(command));
     }
+    page.text([bold(name), roman(" [-d] [OPTIONS] <INPUT >OUTPUT")]);
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     add_prose(&mut page, &plain(root.get_long_about()));
-    root.get_arguments().for_each(|arg| add_arg(&mut page, arg));
+    for arg in root.get_arguments().filter(|arg| !arg.is_hide_set()) {
+        add_arg(&mut page, arg);
+    }
     add_prose(&mut page, &plain(root.get_after_long_help()));
     for command in root.get_subcommands_mut() {
         add_command(&mut page, command);

@@ -5,10 +5,12 @@ mod browse;
 mod cat;
 mod completions;
 mod exit;
+mod filter;
 mod hints;
 mod info;
 mod job;
 mod json;
+mod level;
 mod list;
 mod list_file;
 mod man;
@@ -24,7 +26,7 @@ mod unpack;
 
 use std::io::{self, IsTerminal};
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use exit::{Exit, Outcome};
 use streams::say;
@@ -36,6 +38,9 @@ holzar packs files and folders into one .holz archive, with their links, holes, 
 times and extended attributes. Data that occurs twice is stored once, and every block has \
 checksums. A file gets its name only once it is whole, and none is replaced without --force.
 
+With no command, holzar is a filter, as xz is: it compresses standard input to standard output, \
+and -d reverses that.
+
 On a terminal, pack, unpack and test show a dashboard; press ? there for its keys. A SIZE is a \
 number of bytes, or has K, M, G or T for a power of 1,024.";
 
@@ -45,6 +50,8 @@ Examples:
   holzar browse photos.holz              see what makes it big
   holzar test photos.holz --against .    compare it with ./photos
   holzar unpack photos.holz -C restored  write restored/photos
+  tar -I holzar -cf photos.tar.holz photos
+  pg_dump shop | holzar -3 > shop.holz   and back with holzar -d
   holzar pack --help                     the options of one command";
 
 const REFERENCE: &str = "\
@@ -63,11 +70,13 @@ Environment:
 /// Pack folders into small, safe archives, and unpack them
 #[derive(Parser)]
 #[command(name = "holzar", version, max_term_width = 100, long_about = ABOUT)]
-#[command(args_override_self = true)]
+#[command(args_override_self = true, args_conflicts_with_subcommands = true)]
 #[command(after_help = EXAMPLES, after_long_help = format!("{EXAMPLES}\n\n{REFERENCE}"))]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten, next_help_heading = "Filter")]
+    filter: filter::Args,
 }
 
 #[derive(Subcommand)]
@@ -98,7 +107,15 @@ enum Command {
 pub fn run() -> Exit {
     os::prepare();
     signals::catch();
-    let outcome = Cli::try_parse().map_or_else(answer, |cli| dispatch(cli.command));
+    // With a terminal where the archive would go, a bare `holzar` wants the help.
+    let definition = Cli::command().arg_required_else_help(io::stdout().is_terminal());
+    let parsed = definition
+        .try_get_matches()
+        .and_then(|matches| Cli::from_arg_matches(&matches));
+    let outcome = parsed.map_or_else(answer, |cli| match cli.command {
+        Some(command) => dispatch(command),
+        None => filter::run(&cli.filter),
+    });
     let exit = outcome.unwrap_or_else(|failure| failure.report());
     os::die_if_typed();
     exit

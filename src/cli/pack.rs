@@ -5,19 +5,19 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use clap::{Arg, ArgAction, ArgMatches, Command};
 use holzar::{Blocking, Input, Level, Output, PackOptions, PackSummary};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{Display, ProgressArgs, watch};
 use super::json;
+use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, is_dash, name_of, open_input};
 use super::streams::{self, say};
 use crate::console::job::Verb;
-use crate::console::units::{counted, parse_size, shown, size};
+use crate::console::units::{counted, shown, size};
 use crate::os;
 
 const EXAMPLES: &str = "\
@@ -285,12 +285,6 @@ fn source_date_epoch() -> Result<i64, Failure> {
     seconds.ok_or_else(|| Failure::usage("SOURCE_DATE_EPOCH must be a whole number of seconds"))
 }
 
-fn parse_block_size(text: &str) -> Result<u64, String> {
-    Some(parse_size(text)?)
-        .filter(|&size| size > 0)
-        .ok_or_else(|| "a block cannot be empty".to_owned())
-}
-
 fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Value {
     let stats = summary.stats;
     json!({
@@ -307,48 +301,4 @@ fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Val
         "tokens": {"literal": stats.literal, "holz": stats.holz, "distance": stats.distance, "repeat": stats.repeat},
         "holz_sources": {"lsh": stats.from_lsh, "neighbour": stats.from_neighbour, "hash": stats.from_hash},
     })
-}
-
-/// The flags `-0` to `-9`, of which the last counts.
-#[derive(Debug)]
-struct LevelArgs(Level);
-
-const LEVELS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
-
-impl clap::Args for LevelArgs {
-    fn augment_args(command: Command) -> Command {
-        command.args(('0'..).zip(LEVELS).map(|(digit, id)| {
-            let flag = Arg::new(id)
-                .short(digit)
-                .action(ArgAction::SetTrue)
-                .overrides_with_all(LEVELS);
-            match digit {
-                '0' => flag.help(format!(
-                    "The quickest level; -1 to -8 lie between [default: -{}]",
-                    Level::DEFAULT.number()
-                )),
-                '9' => flag.help("The smallest level"),
-                _ => flag.hide(true),
-            }
-        }))
-    }
-
-    fn augment_args_for_update(command: Command) -> Command {
-        Self::augment_args(command)
-    }
-}
-
-impl clap::FromArgMatches for LevelArgs {
-    fn from_arg_matches(matches: &ArgMatches) -> Result<Self, clap::Error> {
-        let given = (0..).zip(LEVELS).find(|(_, id)| matches.get_flag(id));
-        Ok(Self(
-            given
-                .and_then(|(number, _)| Level::new(number))
-                .unwrap_or_default(),
-        ))
-    }
-
-    fn update_from_arg_matches(&mut self, matches: &ArgMatches) -> Result<(), clap::Error> {
-        Self::from_arg_matches(matches).map(|level| *self = level)
-    }
 }

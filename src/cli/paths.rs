@@ -47,8 +47,8 @@ pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
     ))
 }
 
-/// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
-pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
+/// Fails if the output at `path` is a file that one of `inputs` names.
+pub fn check_apart(path: &Path, inputs: &[&Path]) -> Result<(), Failure> {
     let regular_file = |path: &Path, stream| {
         let identity = os::identity(if is_dash(path) {
             stream
@@ -65,6 +65,12 @@ pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure>
             name_of(path, "standard output")
         )));
     }
+    Ok(())
+}
+
+/// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
+pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
+    check_apart(path, inputs)?;
     match is_dash(path) {
         _ if io::stdout().is_terminal() && is_stdout(path) => {
             Err(Failure::usage("an archive is not written to a terminal")

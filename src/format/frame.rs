@@ -31,6 +31,15 @@ pub struct Features {
     pub optional: u32,
 }
 
+impl Features {
+    /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
+    pub const STREAM: u32 = 1 << 1;
+
+    pub fn is_stream(self) -> bool {
+        self.optional & Self::STREAM != 0
+    }
+}
+
 /// What an archive says of itself before its first frame.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Header {

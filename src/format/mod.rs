@@ -9,6 +9,7 @@ pub mod coded;
 mod column;
 pub mod decoder;
 pub mod entry;
+pub mod forward;
 pub mod frame;
 pub mod layout;
 pub mod limits;
@@ -17,6 +18,7 @@ mod probe;
 pub mod reader;
 pub mod source;
 pub mod walk;
+mod window;
 pub mod writer;
 
 use crate::codec::DecodeError;

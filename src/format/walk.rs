@@ -25,7 +25,7 @@ pub struct Walk {
     slice: Option<u64>,
     /// The address past the last block.
     data_end: u64,
-    has_ended: bool,
+    pub has_ended: bool,
 }
 
 impl Walk {

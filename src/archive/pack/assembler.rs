@@ -99,6 +99,30 @@ impl<'a> Assembler<'a> {
         Ok(Outcome::Stored(&self.filler.push(file.record).entry))
     }
 
+    /// Adds a file whose every byte goes into the blocks, in order. `feed` gives it its bytes.
+    pub fn add_verbatim(
+        &mut self,
+        entry: Entry,
+        feed: impl FnOnce(&mut Verbatim<'_, 'a>) -> Result<()>,
+    ) -> Result<()> {
+        let record = self.start(entry, None)?;
+        self.meter.start(None);
+        let extents = Vec::new();
+        let mut verbatim = Verbatim {
+            assembler: self,
+            file: PendingFile { record, extents },
+        };
+        feed(&mut verbatim)?;
+        let PendingFile {
+            mut record,
+            extents,
+        } = verbatim.file;
+        (record.part, record.entropy) = (self.filler.end_part(), Some(self.meter.finish()));
+        record.entry.body = Body::File(extents.into());
+        self.filler.push(record);
+        Ok(())
+    }
+
     /// Sends the last block.
     pub fn finish(self) -> Result<()> {
         self.filler.finish()
@@ -198,6 +222,25 @@ impl<'a> Assembler<'a> {
             false => self.filler.store(file, &stage[..len])?,
         }
         Ok(true)
+    }
+}
+
+/// A file that is stored without looking for repeats or zeros.
+pub struct Verbatim<'a, 'b> {
+    assembler: &'a mut Assembler<'b>,
+    file: PendingFile,
+}
+
+impl Verbatim<'_, '_> {
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.assembler.filler.proceed()?;
+        self.assembler.meter.feed(bytes);
+        self.assembler.filler.append(&mut self.file, bytes)
+    }
+
+    /// Ends the block, and waits until it is written.
+    pub fn write_out(&mut self) -> Result<()> {
+        self.assembler.filler.write_out(&mut self.file)
     }
 }
 

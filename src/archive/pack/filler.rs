@@ -20,6 +20,8 @@ pub trait BlockSink {
     /// An empty buffer, as soon as one is free.
     fn buffer(&mut self) -> Result<Table<u8>>;
     fn send(&mut self, block: Block) -> Result<()>;
+    /// Waits until all the data that was sent is written.
+    fn drain(&mut self) -> Result<()>;
 }
 
 /// The file being read.
@@ -157,13 +159,18 @@ impl<'a> Filler<'a> {
     }
 
     /// Adds `chunk` to `file`, and to the block if it is new.
-    pub fn store(&mut self, file: &mut PendingFile, mut chunk: &[u8]) -> Result<()> {
+    pub fn store(&mut self, file: &mut PendingFile, chunk: &[u8]) -> Result<()> {
         let (len, backing) = (chunk.len() as u64, self.backing_of(file, chunk));
         if backing != Backing::Data(self.block.end()) {
             file.extend(backing, len);
             self.count(len);
             return Ok(());
         }
+        self.append(file, chunk)
+    }
+
+    /// Adds `chunk` to `file` and to the block, new or not.
+    pub fn append(&mut self, file: &mut PendingFile, mut chunk: &[u8]) -> Result<()> {
         while !chunk.is_empty() {
             let room = self.limit().saturating_sub(self.block.len);
             if room == 0 {
@@ -182,6 +189,14 @@ impl<'a> Filler<'a> {
             self.count(piece.len() as u64);
         }
         Ok(())
+    }
+
+    /// Waits until all that `file` has so far is written.
+    pub fn write_out(&mut self, file: &mut PendingFile) -> Result<()> {
+        if self.block.len > 0 {
+            self.flush_within(file)?;
+        }
+        self.sink.drain()
     }
 
     /// Ends the block in the middle of `file`, which gets an entry for what there is so far.

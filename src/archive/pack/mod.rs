@@ -7,6 +7,7 @@
 mod assembler;
 mod block;
 mod chunks;
+mod fed;
 mod files;
 mod filler;
 mod from_tar;
@@ -25,7 +26,8 @@ mod writer;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use self::assembler::Outcome;
+pub(super) use self::assembler::{Assembler, Outcome};
+pub(super) use self::fed::{NAMELESS, pack_entries, pack_stream};
 pub use self::options::{PackOptions, PackSummary};
 use self::plan::Plan;
 use super::resources::Budget;

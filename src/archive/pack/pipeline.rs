@@ -17,7 +17,7 @@ use crate::archive::error::out_of_memory;
 use crate::archive::output::Prepared;
 use crate::archive::resources::{pool, spawn};
 use crate::archive::{Error, Result, Stage};
-use crate::format::frame::Features;
+
 use crate::format::writer::FrameWriter;
 use crate::machine::Table;
 
@@ -34,7 +34,7 @@ pub fn run(
     control.tracker().start_work(plan.workers);
     let predecessor = output.predecessor.clone();
     output.write(control, |out| {
-        let mut writer = ArchiveWriter::new(plan, FrameWriter::new(out, Features::default()));
+        let mut writer = ArchiveWriter::new(plan, FrameWriter::new(out, plan.features));
         write_blocks(plan, &pool, &mut writer, feed)?;
         control.tracker().enter(Stage::Finishing);
         let summary = writer.finish()?;
@@ -69,6 +69,8 @@ fn write_blocks(
                 free,
                 unmade: plan.workers + plan.workers.min(2),
                 sent: 0,
+                lent: 0,
+                idle: Vec::new(),
             };
             let sizing = Sizing::new(plan.block_size, plan.expected);
             let filler = Filler::new(&mut dispatcher, address, sizing);
@@ -92,6 +94,17 @@ struct Dispatcher<'a, 'scope> {
     free: Receiver<Table<u8>>,
     unmade: usize,
     sent: u64,
+    /// The buffers that have not come back, and those that [`drain`](BlockSink::drain) has taken in.
+    lent: usize,
+    idle: Vec<Table<u8>>,
+}
+
+impl Dispatcher<'_, '_> {
+    /// Waits for the buffer of the next block that is written.
+    fn take_back(&mut self) -> Result<Table<u8>> {
+        self.lent -= 1;
+        self.free.recv().map_err(|_| Error::Cancelled)
+    }
 }
 
 impl BlockSink for Dispatcher<'_, '_> {
@@ -100,14 +113,30 @@ impl BlockSink for Dispatcher<'_, '_> {
     }
 
     fn buffer(&mut self) -> Result<Table<u8>> {
-        match self.free.try_recv() {
-            Ok(buffer) => Ok(buffer),
-            Err(_) if self.unmade == 0 => self.free.recv().map_err(|_| Error::Cancelled),
-            Err(_) => {
-                self.unmade -= 1;
-                Table::zeroed(self.plan.block_size).map_err(out_of_memory)
-            }
+        let buffer = match self.idle.pop() {
+            Some(buffer) => buffer,
+            None => match self.free.try_recv() {
+                Ok(buffer) => {
+                    self.lent -= 1;
+                    buffer
+                }
+                Err(_) if self.unmade == 0 => self.take_back()?,
+                Err(_) => {
+                    self.unmade -= 1;
+                    Table::zeroed(self.plan.block_size).map_err(out_of_memory)?
+                }
+            },
+        };
+        self.lent += 1;
+        Ok(buffer)
+    }
+
+    fn drain(&mut self) -> Result<()> {
+        while self.lent > 0 {
+            let buffer = self.take_back()?;
+            self.idle.push(buffer);
         }
+        Ok(())
     }
 
     fn send(&mut self, block: Block) -> Result<()> {

@@ -8,6 +8,7 @@ use crate::archive::error::check_count;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Error, Result};
 use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
+use crate::format::frame::Features;
 use crate::format::limits;
 use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::tree::scan::Item;
@@ -94,6 +95,7 @@ pub struct Plan<'a> {
     pub control: &'a Control,
     /// The new bytes expected in all, if they are known.
     pub expected: Option<u64>,
+    pub features: Features,
     pub is_from_disk: bool,
     pub block_size: usize,
     threads: usize,
@@ -125,6 +127,7 @@ impl<'a> Plan<'a> {
             options,
             control,
             expected: None,
+            features: Features::default(),
             is_from_disk: items.is_some(),
             block_size: load.block_size as usize,
             threads: budget.threads,

@@ -6,7 +6,7 @@ use std::io::{self, Read, Seek, SeekFrom, Write};
 
 use crate::archive::error::from_fault;
 use crate::archive::{Error, Result};
-use crate::format::frame::SIGNATURE;
+use crate::format::forward::{Keep, Lookahead};
 use crate::format::source::Source;
 use crate::os::{self, Blocking, FileExt, FileType, Identity};
 
@@ -26,7 +26,7 @@ impl FileSource {
             FileType::Directory => return Err(failed(io::ErrorKind::IsADirectory.into())),
             FileType::RegularFile | FileType::BlockDevice
                 if file.stream_position().map_err(failed)? == 0 => {}
-            _ => file = spool(file)?,
+            _ => file = spool(&mut Lookahead::new(Blocking(file)), Lookahead::copy_rest)?,
         }
         let size = file.seek(SeekFrom::End(0)).map_err(failed)?;
         Ok(Self { file, size })
@@ -47,29 +47,23 @@ impl Source for FileSource {
     }
 }
 
-/// Copies a pipe to a file that has no name.
-fn spool(pipe: File) -> Result<File> {
-    let mut pipe = Blocking(pipe);
+/// Has `copy` take an archive from `pipe` to a file that has no name.
+pub fn spool<R: Read>(
+    pipe: &mut Lookahead<R>,
+    copy: impl FnOnce(&mut Lookahead<R>, Keep<'_>) -> io::Result<()>,
+) -> Result<File> {
+    pipe.header().map_err(from_fault)?;
     let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
-    let mut start = Vec::new();
-    (&mut pipe)
-        .take(8)
-        .read_to_end(&mut start)
-        .map_err(|error| from_fault(error.into()))?;
-    // A pipe may never end, so unlike a file it must begin like an archive, at least by half.
-    let signed = start.iter().zip(SIGNATURE);
-    if signed.filter(|&(&a, b)| a == b).count() < start.len().clamp(1, 4) {
-        return Err(Error::NotAnArchive);
-    }
-    let mut file = tempfile::tempfile().map_err(failed)?;
-    file.write_all(&start).map_err(failed)?;
-    let mut buffer = vec![0; 1 << 17];
-    loop {
-        match pipe.read(&mut buffer) {
-            Ok(0) => return Ok(file),
-            Ok(len) => file.write_all(&buffer[..len]).map_err(failed)?,
-            Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
-            Err(error) => return Err(from_fault(error.into())),
-        }
+    let (mut file, mut is_file_at_fault) = (tempfile::tempfile().map_err(failed)?, false);
+    let mut keep = |bytes: Vec<u8>| {
+        file.write_all(&bytes)
+            .inspect_err(|_| is_file_at_fault = true)
+    };
+    match copy(pipe, &mut keep) {
+        Err(error) if !is_file_at_fault => Err(from_fault(error.into())),
+        copied => copied
+            .and_then(|()| file.rewind())
+            .map(|()| file)
+            .map_err(failed),
     }
 }

@@ -4,6 +4,7 @@ mod against;
 mod archive;
 mod catalog;
 mod extract;
+mod file;
 mod file_source;
 mod info;
 mod open;
@@ -16,6 +17,8 @@ mod unpack;
 
 pub use self::against::{CompareOptions, Comparison};
 pub use self::archive::Archive;
+pub use self::file::FileReader;
+pub(super) use self::file_source::spool;
 pub use self::info::Info;
 pub use self::open::ReadOptions;
 pub use self::select::Selection;

@@ -40,7 +40,7 @@ impl Archive {
     }
 
     /// The extents of another archive's entry would give wrong bytes.
-    fn check_file(&self, file: &Entry) -> Result<()> {
+    pub(super) fn check_file(&self, file: &Entry) -> Result<()> {
         if self.find(file.path())? != file {
             Err(Error::NotFound(file.path.to_vec()))
         } else if file.kind() != Kind::File {

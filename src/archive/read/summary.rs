@@ -22,7 +22,7 @@ pub struct Summary {
 
 impl Summary {
     /// Ends a job in which the entries `whole` came out.
-    pub(super) fn close<'a>(
+    pub(in crate::archive) fn close<'a>(
         whole: impl IntoIterator<Item = &'a Entry>,
         damaged: u64,
         control: &Control,

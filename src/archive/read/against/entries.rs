@@ -23,7 +23,8 @@ struct Precision {
 }
 
 impl Precision {
-    fn of(entries: &[Entry]) -> Self {
+    fn of(archive: &Archive) -> Self {
+        let entries = archive.entries();
         let is_ownerless = entries.iter().all(|entry| entry.user().is_none());
         let latest = entries.iter().map(Entry::modified).max();
         let is_made_up = |only: &Entry| {
@@ -31,7 +32,7 @@ impl Precision {
             only.kind() == Kind::File
                 && only.mode() == 0o600
                 && only.xattrs().count() == 0
-                && seconds != 0
+                && (seconds != 0 || archive.layout.header.features.is_stream())
                 && nanos == 0
         };
         Self {
@@ -84,7 +85,7 @@ impl<'a> Comparer<'a> {
             site,
             is_strict,
             control,
-            precision: Precision::of(archive.entries()),
+            precision: Precision::of(archive),
             users: Users::default(),
             first_names: HashMap::new(),
             tallies: BTreeMap::new(),

@@ -1,0 +1,54 @@
+//! Packs what a caller feeds, of which nothing is known beforehand.
+
+use super::assembler::{Assembler, Verbatim};
+use super::plan::Plan;
+use super::{PackOptions, PackSummary, pipeline};
+use crate::archive::resources::Budget;
+use crate::archive::{Control, Output, Result, Stage};
+use crate::format::entry::Time;
+use crate::format::frame::Features;
+use crate::tree::stream;
+
+/// The name of a file that is given none.
+pub const NAMELESS: &[u8] = b"data";
+
+/// Writes an archive of the entries that `feed` adds.
+pub fn pack_entries(
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+    feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+) -> Result<PackSummary> {
+    pack(0, output, options, control, feed)
+}
+
+/// Writes a [stream](Features::STREAM) of the bytes that `feed` gives. Nothing else goes into it,
+/// not even the time.
+pub fn pack_stream(
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+    feed: impl FnOnce(&mut Verbatim<'_, '_>) -> Result<()>,
+) -> Result<PackSummary> {
+    let mut entry = stream::entry(NAMELESS.to_vec());
+    entry.modified = Time::default();
+    pack(Features::STREAM, output, options, control, |assembler| {
+        assembler.add_verbatim(entry, feed)
+    })
+}
+
+fn pack(
+    optional_features: u32,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+    feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+) -> Result<PackSummary> {
+    control.begin();
+    let output = output.prepare(options.force)?;
+    let mut plan = Plan::new(options, Budget::new(options.resources), None, control)?;
+    plan.features.optional |= optional_features;
+    let summary = pipeline::run(&plan, output, feed)?;
+    control.tracker().enter(Stage::Done);
+    Ok(summary)
+}

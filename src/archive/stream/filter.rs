@@ -1,0 +1,128 @@
+//! From a reader to a writer, in either direction.
+
+use std::io::{self, BufReader, Read, Write};
+
+use super::in_order;
+use crate::archive::error::from_fault;
+use crate::archive::output::failed_write;
+use crate::archive::pack::pack_stream;
+use crate::archive::read::spool;
+use crate::archive::{
+    Archive, Control, Error, Output, PackOptions, PackSummary, ReadOptions, Result, Stage, Summary,
+    UnpackOptions,
+};
+use crate::format::Fault;
+use crate::format::entry::Kind;
+use crate::format::forward::Lookahead;
+
+/// How many bytes are passed on at a time.
+pub const BUFFER_LEN: usize = 128 << 10;
+
+/// Compresses all of `input` into a *stream*: an archive of one file, named `data`, that
+/// [`decompress_stream`] can write out as it reads it. For that, repeats are found only within a block.
+///
+/// The options that choose files have no effect.
+///
+/// ```
+/// use holzar::{Control, Output, PackOptions, ReadOptions};
+///
+/// let (mut packed, mut text) = (Vec::new(), Vec::new());
+/// let (mut input, output) = (&b"Buy wood."[..], Output::Writer(&mut packed));
+/// holzar::compress_stream(&mut input, output, &PackOptions::default(), &Control::new())?;
+///
+/// let options = ReadOptions::default();
+/// let summary = holzar::decompress_stream(&mut &packed[..], &mut text, &options, &Control::new())?;
+/// assert_eq!((&text[..], summary.losses), (&b"Buy wood."[..], 0));
+/// # Ok::<(), holzar::Error>(())
+/// ```
+pub fn compress_stream(
+    input: &mut dyn Read,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    let mut buffer = vec![0; BUFFER_LEN];
+    pack_stream(output, options, control, |file| {
+        loop {
+            match input.read(&mut buffer) {
+                Ok(0) => return Ok(()),
+                Ok(len) => file.append(&buffer[..len])?,
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Err(Error::io("cannot read the input")(error)),
+            }
+        }
+    })
+}
+
+/// Decompresses each archive in `input` in turn. One whose only entry is a file gives that file's
+/// bytes, and any other a tar stream. Zeros may follow each archive.
+///
+/// What [`compress_stream`] and [`Encoder`](crate::Encoder) make is decoded as it comes, several blocks
+/// at once. Any other archive is first copied to a temporary file.
+///
+/// Damage to a lone file fails the job, after the bytes before it were written. A tar stream is
+/// written without its damaged files, which count in [`Summary::losses`].
+pub fn decompress_stream(
+    input: &mut dyn Read,
+    output: &mut (dyn Write + Send),
+    options: &ReadOptions,
+    control: &Control,
+) -> Result<Summary> {
+    decompress_all(input, output, usize::MAX, options, control)
+}
+
+/// The same, with no more than `most_blocks` of a stream read and not yet written.
+pub fn decompress_all(
+    input: &mut dyn Read,
+    output: &mut (dyn Write + Send),
+    most_blocks: usize,
+    options: &ReadOptions,
+    control: &Control,
+) -> Result<Summary> {
+    let mut input = Lookahead::new(BufReader::with_capacity(BUFFER_LEN, input));
+    let (mut total, mut rest, mut is_first) = (Summary::default(), options.clone(), true);
+    loop {
+        let summary = match input.header() {
+            Ok(Some(header)) if header.features.is_stream() => {
+                in_order::decompress(&mut input, header, output, most_blocks, &rest, control)?
+            }
+            Ok(_) => decompress_spooled(&mut input, output, &rest, control)?,
+            Err(Fault::NotAnArchive) if !is_first => {
+                return Err(Error::Damaged(
+                    "stray bytes follow the archive's end".to_owned(),
+                ));
+            }
+            Err(fault) => return Err(from_fault(fault)),
+        };
+        output.flush().map_err(failed_write)?;
+        rest.max_output = rest
+            .max_output
+            .map(|most| most.saturating_sub(summary.bytes));
+        total.files += summary.files;
+        total.bytes = total.bytes.saturating_add(summary.bytes);
+        total.damaged += summary.damaged;
+        total.losses += summary.losses;
+        is_first = false;
+        let has_ended = input.skip_zeros().and_then(|_| input.has_ended());
+        if has_ended.map_err(|error| from_fault(error.into()))? {
+            control.tracker().enter(Stage::Done);
+            return Ok(total);
+        }
+    }
+}
+
+fn decompress_spooled(
+    input: &mut Lookahead<impl Read>,
+    output: &mut (dyn Write + Send),
+    options: &ReadOptions,
+    control: &Control,
+) -> Result<Summary> {
+    let archive = Archive::from_file(spool(input, Lookahead::copy_archive)?, options)?;
+    match archive.entries() {
+        [file] if file.kind() == Kind::File => {
+            archive.copy_to(&[file], output, control)?;
+            Summary::close([file], 0, control)
+        }
+        _ => archive.write_tar(Output::Writer(output), &UnpackOptions::default(), control),
+    }
+}

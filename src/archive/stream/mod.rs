@@ -1,0 +1,13 @@
+//! Archives through readers and writers, in the manner of xz and tar.
+
+mod bridge;
+mod builder;
+mod decoder;
+mod encoder;
+mod filter;
+mod in_order;
+
+pub use builder::{Builder, Item, Metadata};
+pub use decoder::Decoder;
+pub use encoder::Encoder;
+pub use filter::{compress_stream, decompress_stream};
