@@ -244,3 +244,16 @@ fn slices_with_a_byte_changed() {
     }
     assert_mixed(&verdicts);
 }
+
+#[test]
+fn a_stream_is_one_file_that_is_its_blocks_in_order() {
+    let bytes = [&[0; 70_000][..], b"between", &[0; 70_000]].concat();
+    let archive = binary::run(["-1", "--block-size", "50K"], &bytes).stdout;
+    assert_eq!(verdict(&archive, "a stream"), Verdict::Sound);
+    assert_eq!(archive[14] & 2, 2);
+    let opened = Archive::open(&archive).unwrap();
+    let [file] = Vec::from_iter(opened.entries.values())[..] else {
+        panic!("not one entry");
+    };
+    assert!(opened.bytes(file) == bytes && opened.data == bytes);
+}

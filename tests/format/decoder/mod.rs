@@ -61,7 +61,7 @@ pub struct Archive {
     /// What was met in the blocks of each method, and in the slices under the key `None`.
     pub seen: BTreeMap<Option<u8>, Seen>,
     /// The decoded bytes of all blocks. An address is an index.
-    data: Vec<u8>,
+    pub data: Vec<u8>,
 }
 
 impl Archive {
