@@ -79,6 +79,7 @@ pub use archive::{
     Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
     decompress_with,
 };
+pub use codec::deflate::Counts as DeflateCounts;
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;

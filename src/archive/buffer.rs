@@ -18,6 +18,7 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
         level,
         block_size,
         reproducible: Some(0),
+        recompress: Some(false),
         ..PackOptions::default()
     };
     let mut archive = Vec::new();

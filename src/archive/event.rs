@@ -41,6 +41,8 @@ pub struct FileReport {
     pub coded_bits: u64,
     /// Whether all its data is stored for other files.
     pub duplicate: bool,
+    /// Whether deflate streams in it are stored as their plain bytes.
+    pub recompressed: bool,
 }
 
 /// How far a job has come as a whole.

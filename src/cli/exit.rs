@@ -106,7 +106,7 @@ impl Failure {
             }
             Error::Memory { .. } => {
                 "allow more with --memory or ulimit; \
-                 a smaller --block-size or level packs with less"
+                 a smaller --block-size or level packs with less, as does --no-recompress"
             }
             _ => return failure,
         };

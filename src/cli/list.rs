@@ -102,6 +102,7 @@ fn as_json(entry: &Entry) -> Value {
     if entry.kind() == Kind::File {
         object["coded_size"] = entry.coded_bits().div_ceil(8).into();
         object["duplicate"] = entry.is_duplicate().into();
+        object["recompressed"] = entry.is_recompressed().into();
     }
     if let Some(entropy) = entry.entropy() {
         object["entropy"] = ((entropy.bits_per_byte() * 100.0).round() / 100.0).into();
@@ -160,6 +161,7 @@ fn write_long(
     match (entry.hard_link_target(), entry.symlink_target()) {
         (Some(first), _) => writeln!(out, " link to {}", escape(first)),
         (_, Some(target)) => writeln!(out, " -> {}", escape(target)),
+        _ if entry.is_recompressed() => writeln!(out, " (recompressed)"),
         _ => writeln!(out),
     }
 }

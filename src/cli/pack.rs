@@ -49,6 +49,12 @@ pub struct Args {
     /// The most data in one block: larger packs smaller, and takes more memory [default: by level]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     block_size: Option<u64>,
+    /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
+    #[arg(long, overrides_with = "no_recompress")]
+    recompress: bool,
+    /// Store such files as they are, at any level
+    #[arg(long, overrides_with = "recompress")]
+    no_recompress: bool,
     /// Decode and compare every block before the archive gets its name
     #[arg(long)]
     verify: bool,
@@ -142,9 +148,27 @@ pub fn run(args: Args) -> Outcome {
         }
         None if args.json => say(as_json(&summary, level, seconds)),
         None if args.progress.quiet => {}
-        None => say(summary_line(&subject, &summary, seconds)),
+        None => {
+            say(summary_line(&subject, &summary, seconds));
+            deflate_line(&summary).into_iter().for_each(say);
+        }
     }
     Ok(conclude(&subject, &summary))
+}
+
+/// What recompressing did, or that it would do much.
+fn deflate_line(summary: &PackSummary) -> Option<String> {
+    let (deflate, missed) = (summary.deflate, summary.missed_deflate_bytes);
+    let streams = counted(deflate.streams, "deflate stream");
+    match deflate.left {
+        0 if missed >= summary.archive_bytes.div_ceil(10) => Some(format!(
+            "  hint: about {}% of it is zip, gzip or PNG data, which --recompress can shrink",
+            100 * missed / summary.archive_bytes
+        )),
+        0 if deflate.streams == 0 => None,
+        0 => Some(format!("  recompressed {streams}")),
+        left => Some(format!("  recompressed {streams}, and left {left} alone")),
+    }
 }
 
 fn summary_line(subject: &str, summary: &PackSummary, seconds: f64) -> String {
@@ -273,6 +297,7 @@ impl Args {
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.map_inputs = !self.no_mmap;
         options.verify = self.verify;
+        options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
         Ok(options)
     }
 }
@@ -286,7 +311,7 @@ fn source_date_epoch() -> Result<i64, Failure> {
 }
 
 fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Value {
-    let stats = summary.stats;
+    let (stats, deflate) = (summary.stats, summary.deflate);
     json!({
         "input_bytes": summary.input_bytes,
         "unique_bytes": summary.unique_bytes,
@@ -299,6 +324,14 @@ fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Val
         "complete": summary.losses == 0,
         "seconds": seconds,
         "tokens": {"literal": stats.literal, "holz": stats.holz, "distance": stats.distance, "repeat": stats.repeat},
+        "deflate": {
+            "streams": deflate.streams,
+            "left": deflate.left,
+            "bytes": deflate.deflate_bytes,
+            "plain_bytes": deflate.plain_bytes,
+            "correction_bytes": deflate.correction_bytes,
+            "missed_bytes": summary.missed_deflate_bytes,
+        },
         "holz_sources": {"lsh": stats.from_lsh, "neighbour": stats.from_neighbour, "hash": stats.from_hash},
     })
 }

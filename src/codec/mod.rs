@@ -9,6 +9,7 @@ mod block;
 mod column;
 mod copy;
 mod decode;
+pub mod deflate;
 mod encode;
 mod fast;
 mod filter;

@@ -64,6 +64,9 @@ pub enum Backing {
     Hole,
     /// Zeros that do.
     Zeros,
+    /// They are recreated from a deflate piece. Its stored bytes are those of the next extents, which
+    /// are no bytes of the file. See [`place`].
+    Piece { stored_len: u32 },
 }
 
 /// Some consecutive bytes of a file.
@@ -72,6 +75,23 @@ pub struct Extent {
     pub backing: Backing,
     /// Never 0.
     pub len: u64,
+}
+
+/// The extents that make up a file, each with its offset, and a piece with those of its stored bytes.
+pub fn place(mut extents: &[Extent]) -> impl Iterator<Item = (u64, Extent, &[Extent])> {
+    let mut offset = 0;
+    std::iter::from_fn(move || {
+        let &extent = extents.split_off_first()?;
+        let mut count = 0;
+        if let Backing::Piece { stored_len } = extent.backing {
+            let mut left = u64::from(stored_len);
+            while let Some(next) = extents.get(count).filter(|next| next.len <= left) {
+                (left, count) = (left - next.len, count + 1);
+            }
+        }
+        offset += extent.len;
+        Some((offset - extent.len, extent, extents.split_off(..count)?))
+    })
 }
 
 /// What only some kinds of entries have.
@@ -131,7 +151,7 @@ impl Entry {
 
     /// A file's length, holes included; otherwise 0.
     pub fn size(&self) -> u64 {
-        self.extents().iter().map(|extent| extent.len).sum()
+        self.placed_extents().map(|(_, extent)| extent.len).sum()
     }
 
     /// The twelve permission bits.
@@ -203,6 +223,12 @@ impl Entry {
         self.figures.cost == 0 && self.data_len() > 0
     }
 
+    /// Whether it is a file that holds deflate streams, which are stored as their plain bytes.
+    pub fn is_recompressed(&self) -> bool {
+        let is_piece = |extent: &Extent| matches!(extent.backing, Backing::Piece { .. });
+        self.extents().iter().any(is_piece)
+    }
+
     /// A hard link to this entry.
     pub(crate) fn linked_as(&self, path: Box<[u8]>) -> Self {
         let link = self.link.clone().or_else(|| Some(self.path.clone()));
@@ -220,12 +246,9 @@ impl Entry {
         }
     }
 
-    /// Each extent with its offset in the file.
+    /// Each extent with its offset in the file, without those that only store a piece.
     pub(crate) fn placed_extents(&self) -> impl Iterator<Item = (u64, Extent)> {
-        self.extents().iter().scan(0, |offset, &extent| {
-            *offset += extent.len;
-            Some((*offset - extent.len, extent))
-        })
+        place(self.extents()).map(|(offset, extent, _)| (offset, extent))
     }
 
     /// The address past the last of its data.
@@ -237,23 +260,20 @@ impl Entry {
         self.extents().iter().map(end).max().unwrap_or(0)
     }
 
-    /// The bytes of a file that blocks hold.
+    /// The bytes of a file that come from blocks, as they are or through a piece.
     pub(crate) fn stored_len(&self) -> u64 {
-        let is_stored = |extent: &&Extent| matches!(extent.backing, Backing::Data(_));
-        self.extents()
-            .iter()
-            .filter(is_stored)
-            .map(|extent| extent.len)
-            .sum()
+        self.len_without(&[Backing::Hole, Backing::Zeros])
     }
 
     /// A file's length without its holes.
     pub(crate) fn data_len(&self) -> u64 {
-        let data = self
-            .extents()
-            .iter()
-            .filter(|extent| extent.backing != Backing::Hole);
-        data.map(|extent| extent.len).sum()
+        self.len_without(&[Backing::Hole])
+    }
+
+    fn len_without(&self, blanks: &[Backing]) -> u64 {
+        let extents = self.placed_extents().map(|(_, extent)| extent);
+        let counted = extents.filter(|extent| !blanks.contains(&extent.backing));
+        counted.map(|extent| extent.len).sum()
     }
 }
 

@@ -32,6 +32,8 @@ pub struct Features {
 }
 
 impl Features {
+    /// Required: files may have deflate pieces.
+    pub const DEFLATE: u32 = 1 << 1;
     /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
     pub const STREAM: u32 = 1 << 1;
 
@@ -65,6 +67,7 @@ impl Header {
         };
         let [required, optional, id] = [10, 14, 18].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
+        let required = required & !Features::DEFLATE;
         match (u16::from_le_bytes(field(bytes, 8)), required) {
             (0, _) => Ok(None),
             (VERSION, 0) => Ok(Some(Self { features, id })),

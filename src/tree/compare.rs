@@ -105,7 +105,7 @@ impl Counterpart {
     fn check_zeros(&self, entry: &Entry) -> io::Result<()> {
         let mut blanks = entry
             .placed_extents()
-            .filter(|(_, extent)| !matches!(extent.backing, Backing::Data(_)))
+            .filter(|(_, extent)| matches!(extent.backing, Backing::Hole | Backing::Zeros))
             .peekable();
         if blanks.peek().is_none() {
             return Ok(());

@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use super::folders::with_short_path;
 use super::scan::Item;
+use crate::codec::deflate::Expanded;
 use crate::format::entry::Time;
 use crate::os::map::{Cut, Guard, Window};
 use crate::os::{self, FileExt, Status};
@@ -35,6 +36,12 @@ pub trait Content {
     /// Copies only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
     /// more data follows them. Knowing the length beforehand saves the caller a second copy.
     fn read_cut(&mut self, _buffer: &mut [u8], _cut: Cut) -> Option<usize> {
+        None
+    }
+
+    /// After [`Run::End`]: the deflate piece that comes next, if any, as it is in the file and as it
+    /// is stored. The content then goes on.
+    fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
         None
     }
 }

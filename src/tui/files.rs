@@ -14,6 +14,8 @@ pub struct File {
     pub coded_bits: u64,
     /// Whether all its bytes are stored for another file.
     pub duplicate: bool,
+    /// Whether deflate streams in it are stored as their plain bytes.
+    pub recompressed: bool,
     /// Bits per byte at each order, as far as known.
     pub entropy: [Option<f32>; MAX_ORDER + 1],
     /// Whether the entropy comes from a sample.
@@ -28,6 +30,7 @@ impl File {
             size,
             coded_bits,
             duplicate: false,
+            recompressed: false,
             entropy: [None; MAX_ORDER + 1],
             estimate: false,
         };

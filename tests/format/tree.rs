@@ -95,7 +95,7 @@ pub fn described(archive: &Archive) -> Tree {
     for (path, entry) in &archive.entries {
         let mut holes = Vec::new();
         let mut offset = 0;
-        for extent in entry.extents() {
+        for (extent, _) in crate::decoder::parts(entry).unwrap() {
             let end = offset + extent.length() as usize;
             if let Extent::Hole(_) = extent {
                 holes.push(offset..end);

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::block::Record;
 use super::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
 use super::filler::{Filler, PendingFile};
+use super::recompress::Recompressor;
 use super::reproducible::Reproducible;
 use crate::analysis::Meter;
 use crate::archive::Result;
@@ -30,6 +31,8 @@ pub enum Outcome<'a> {
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Option<Reproducible>,
+    /// Present if deflate streams are looked for.
+    pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
     stage: Vec<u8>,
     /// For finding the holes, if the archive is to be reproducible.
@@ -42,6 +45,7 @@ impl<'a> Assembler<'a> {
         Self {
             filler,
             reproducible: reproducible.map(Reproducible::new),
+            recompressor: None,
             meter: Meter::new(),
             stage: vec![0; STAGE_LEN],
             cells: reproducible.map_or(Vec::new(), |_| vec![0; holes::BUFFER_LEN]),
@@ -78,20 +82,21 @@ impl<'a> Assembler<'a> {
         let mut file = PendingFile {
             record: self.start(entry, origin)?,
             extents: Vec::new(),
+            closed: 0,
         };
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
         let mut cells = std::mem::take(&mut self.cells);
         let read = match self.is_reproducible() {
-            true => self.read(
+            true => self.recompress(
                 &mut file,
                 &mut stage,
                 &mut Canonical::new(content, &mut cells),
             ),
-            false => self.read(&mut file, &mut stage, content),
+            false => self.recompress(&mut file, &mut stage, content),
         };
         (self.stage, self.cells) = (stage, cells);
-        file.record.part = self.filler.end_part();
+        self.filler.end_part(&mut file);
         if let Err(error) = read? {
             return Ok(Outcome::Unreadable(error));
         }
@@ -110,14 +115,17 @@ impl<'a> Assembler<'a> {
         let extents = Vec::new();
         let mut verbatim = Verbatim {
             assembler: self,
-            file: PendingFile { record, extents },
+            file: PendingFile {
+                record,
+                extents,
+                closed: 0,
+            },
         };
         feed(&mut verbatim)?;
-        let PendingFile {
-            mut record,
-            extents,
-        } = verbatim.file;
-        (record.part, record.entropy) = (self.filler.end_part(), Some(self.meter.finish()));
+        let mut file = verbatim.file;
+        self.filler.end_part(&mut file);
+        let (mut record, extents) = (file.record, file.extents);
+        record.entropy = Some(self.meter.finish());
         record.entry.body = Body::File(extents.into());
         self.filler.push(record);
         Ok(())
@@ -140,9 +148,29 @@ impl<'a> Assembler<'a> {
             id: self.entries - 1,
             origin,
             entropy: None,
-            part: None,
+            parts: 0..0,
             continued: false,
         })
+    }
+
+    /// Reads `content`, with pieces in place of its deflate streams if that is asked for.
+    fn recompress(
+        &mut self,
+        file: &mut PendingFile,
+        stage: &mut [u8],
+        content: &mut dyn Content,
+    ) -> Result<io::Result<()>> {
+        let Some(mut recompressor) = self.recompressor.take() else {
+            return self.read(file, stage, content);
+        };
+        let mut expanding = recompressor.open(content);
+        let read = self.read(file, stage, &mut expanding);
+        let counts = expanding.finish();
+        if let Ok(Ok(())) = read {
+            self.filler.count_streams(counts);
+        }
+        self.recompressor = Some(recompressor);
+        read
     }
 
     /// The outer error ends the job, the inner only the file.
@@ -182,7 +210,9 @@ impl<'a> Assembler<'a> {
                 used += chunk.len();
             }
             let is_all_new = self.filler.address() - first_address == used as u64;
-            if run == Run::End && !is_fed && is_all_new && !file.record.continued {
+            let piece = (run == Run::End).then(|| content.take_piece()).flatten();
+            let is_last = run == Run::End && piece.is_none();
+            if is_last && !is_fed && is_all_new && !file.record.continued {
                 return Ok(Ok(()));
             }
             self.meter.feed(&stage[..used]);
@@ -193,10 +223,14 @@ impl<'a> Assembler<'a> {
                 file.extend(Backing::Hole, len);
                 self.filler.count(u64::from(self.is_reproducible()) * len);
             }
+            if let Some((original, expanded)) = piece {
+                self.meter.feed(&original);
+                self.filler.store_piece(file, &original, &expanded)?;
+            }
             if is_full(file) {
                 return Ok(Err(io::Error::other("it has more than 4 million pieces")));
             }
-            if run == Run::End {
+            if is_last {
                 file.record.entropy = Some(self.meter.finish());
                 return Ok(Ok(()));
             }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::analysis::Entropy;
 use crate::archive::FileReport;
+use crate::codec::deflate::Counts;
 use crate::format::entry::{Entry, Kind};
 use crate::machine::Table;
 use crate::os::path_of;
@@ -17,11 +18,13 @@ pub struct Block {
     /// Absent while there is no data.
     pub buffer: Option<Table<u8>>,
     pub len: usize,
-    /// Where each file's new data ends.
+    /// Where each file's new data ends, and within a recompressed file that of each stream.
     pub part_ends: Vec<usize>,
     pub records: Vec<Record>,
     /// The bytes of files that were read for it, duplicates included.
     pub weight: u64,
+    /// The streams of the files that end in it.
+    pub deflate: Counts,
 }
 
 impl Block {
@@ -42,12 +45,12 @@ impl Block {
         self.start + self.len as u64
     }
 
-    /// Ends the current part, unless it is empty.
-    pub fn end_part(&mut self) -> Option<usize> {
-        (self.len > self.part_ends.last().copied().unwrap_or(0)).then(|| {
+    /// Ends the current part, unless it is empty, and adds it to the `parts` of its file.
+    pub fn end_part(&mut self, parts: &mut Range<usize>) {
+        if self.len > self.part_ends.last().copied().unwrap_or(0) {
             self.part_ends.push(self.len);
-            self.part_ends.len() - 1
-        })
+            *parts = self.part_ends.len() - 1 - parts.len()..self.part_ends.len();
+        }
     }
 }
 
@@ -59,7 +62,8 @@ pub struct Record {
     pub origin: Option<Arc<Origin>>,
     /// Left to the worker if the file is exactly its part.
     pub entropy: Option<Entropy>,
-    pub part: Option<usize>,
+    /// The parts that its new data has in this block.
+    pub parts: Range<usize>,
     /// Whether earlier blocks hold some of its new data.
     pub continued: bool,
 }
@@ -70,7 +74,7 @@ impl Record {
     }
 
     pub fn is_duplicate(&self) -> bool {
-        self.part.is_none() && !self.continued && self.entry.data_end() > 0
+        self.parts.is_empty() && !self.continued && self.entry.data_end() > 0
     }
 
     pub fn report(&self, coded_bits: u64) -> FileReport {
@@ -85,6 +89,7 @@ impl Record {
             entropy: self.entropy,
             coded_bits,
             duplicate: self.is_duplicate(),
+            recompressed: self.entry.is_recompressed(),
         }
     }
 }

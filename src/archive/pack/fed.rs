@@ -32,7 +32,12 @@ pub fn pack_stream(
 ) -> Result<PackSummary> {
     let mut entry = stream::entry(NAMELESS.to_vec());
     entry.modified = Time::default();
-    pack(Features::STREAM, output, options, control, |assembler| {
+    // A reader that goes only forward could not gather a piece.
+    let options = PackOptions {
+        recompress: Some(false),
+        ..options.clone()
+    };
+    pack(Features::STREAM, output, &options, control, |assembler| {
         assembler.add_verbatim(entry, feed)
     })
 }

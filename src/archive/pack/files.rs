@@ -3,6 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 
+use super::ahead::Ahead;
 use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
 use super::plan::Plan;
@@ -33,6 +34,14 @@ pub fn pack(
     let mut plan = Plan::new(options, budget, Some(&items), control)?;
     control.tracker().enter(Stage::Ordering);
     let steps = order::arrange(&items, options, budget, control)?;
+    let growth = |step: &Step| {
+        step.inflated?
+            .checked_sub(items[step.item as usize].data_len)
+    };
+    plan = plan.grown(
+        &items,
+        steps.iter().filter_map(growth).fold(0, u64::saturating_add),
+    )?;
     if !items.iter().any(|item| item.is_stream) {
         plan.expected = Some(
             steps
@@ -79,7 +88,11 @@ impl Feeder<'_> {
         assembler: &mut Assembler<'_>,
     ) -> Result<()> {
         let mut items: Vec<Option<Item>> = items.into_iter().map(Some).collect();
+        let mut ahead = Ahead::new(steps);
         for step in steps {
+            if let Some(recompressor) = &mut assembler.recompressor {
+                ahead.reach(step, &items, recompressor);
+            }
             let Some(item) = items[step.item as usize].take() else {
                 continue;
             };

@@ -1,9 +1,10 @@
 //! Fills blocks with the chunks that are new, and sends each on when it is full.
 
 use super::block::{Block, Record};
-use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK};
+use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
 use super::sizing::Sizing;
 use crate::archive::{Error, Result};
+use crate::codec::deflate::{Counts, Expanded};
 use crate::format::entry::{Backing, Body, Extent};
 use crate::format::limits;
 use crate::machine::Table;
@@ -12,6 +13,8 @@ use crate::machine::Table;
 const BLOCK_ENTRIES: usize = 1 << 17;
 /// The most extents that the entry of an unfinished file repeats with each block.
 const UNFINISHED_EXTENTS: usize = 1024;
+/// Shorter plain bytes of a stream cost less to repeat than an extent does.
+const LEAST_SHARED: usize = 128;
 
 /// Takes the full blocks.
 pub trait BlockSink {
@@ -28,6 +31,8 @@ pub trait BlockSink {
 pub struct PendingFile {
     pub record: Record,
     pub extents: Vec<Extent>,
+    /// So many of them must not grow, since a piece ends with the last.
+    pub closed: usize,
 }
 
 impl PendingFile {
@@ -36,7 +41,7 @@ impl PendingFile {
             Backing::Data(address) => Backing::Data(address + last.len),
             blank => blank,
         };
-        match self.extents.last_mut() {
+        match self.extents[self.closed..].last_mut() {
             Some(last) if continuation(last) == backing => last.len += len,
             _ => self.extents.push(Extent { backing, len }),
         }
@@ -48,6 +53,8 @@ pub struct Filler<'a> {
     block: Block,
     sizing: Sizing,
     index: Index,
+    /// What is left of the piece that is being stored: its stored bytes, and those of the file.
+    piece: (u64, u64),
 }
 
 impl<'a> Filler<'a> {
@@ -61,6 +68,7 @@ impl<'a> Filler<'a> {
             },
             sizing,
             index: Index::default(),
+            piece: (0, 0),
         }
     }
 
@@ -89,9 +97,47 @@ impl<'a> Filler<'a> {
         }
     }
 
-    /// Ends the new data of a file, and says which part of the block it is.
-    pub fn end_part(&mut self) -> Option<usize> {
-        self.block.end_part()
+    /// Ends the new data of `file`, or of a stream in it.
+    pub fn end_part(&mut self, file: &mut PendingFile) {
+        self.block.end_part(&mut file.record.parts);
+    }
+
+    pub fn count_streams(&mut self, counts: Counts) {
+        self.block.deflate += counts;
+    }
+
+    /// Adds to `file` a deflate piece, which stands for the bytes `original`. Each stream's plain bytes
+    /// are cut as a file's are, so that they are shared with the same file, zipped or not.
+    pub fn store_piece(
+        &mut self,
+        file: &mut PendingFile,
+        original: &[u8],
+        Expanded { stored, plain }: &Expanded,
+    ) -> Result<()> {
+        if file.extents.len() >= limits::EXTENTS / 2 {
+            return self.store_all(file, original);
+        }
+        let (len, stored_len) = (original.len() as u64, stored.len() as u32);
+        let backing = Backing::Piece { stored_len };
+        file.extents.push(Extent { backing, len });
+        self.piece = (stored_len.into(), len);
+        let shared = plain.iter().filter(|range| range.len() >= LEAST_SHARED);
+        let cuts = shared.flat_map(|range| [range.start, range.end]);
+        let mut start = 0;
+        for end in cuts.chain([stored.len()]) {
+            self.store_all(file, &stored[start..end])?;
+            self.end_part(file);
+            start = end;
+        }
+        file.closed = file.extents.len();
+        Ok(())
+    }
+
+    fn store_all(&mut self, file: &mut PendingFile, mut bytes: &[u8]) -> Result<()> {
+        while let Some(chunk) = bytes.split_off(..first_chunk(bytes).max(1)) {
+            self.store(file, chunk)?;
+        }
+        Ok(())
     }
 
     pub fn push(&mut self, record: Record) -> &Record {
@@ -134,7 +180,12 @@ impl<'a> Filler<'a> {
 
     /// Notes that `len` bytes of a file were read.
     pub fn count(&mut self, len: u64) {
-        self.block.weight = self.block.weight.saturating_add(len);
+        let mut weight = len;
+        if let (stored @ 1.., original) = self.piece {
+            weight = len * original / stored;
+            self.piece = (stored - len, original - weight);
+        }
+        self.block.weight = self.block.weight.saturating_add(weight);
         self.sizing.count(len);
     }
 
@@ -201,16 +252,14 @@ impl<'a> Filler<'a> {
 
     /// Ends the block in the middle of `file`, which gets an entry for what there is so far.
     fn flush_within(&mut self, file: &mut PendingFile) -> Result<()> {
-        if let Some(part) = self.block.end_part() {
-            let mut record = Record {
-                part: Some(part),
-                ..file.record.clone()
-            };
+        self.end_part(file);
+        if !file.record.parts.is_empty() {
+            let mut record = file.record.clone();
             record.entry.body =
                 Body::File(file.extents[..file.extents.len().min(UNFINISHED_EXTENTS)].into());
             record.entry.unfinished = true;
             self.block.records.push(record);
-            file.record.continued = true;
+            (file.record.parts, file.record.continued) = (0..0, true);
         }
         self.flush()
     }

@@ -4,6 +4,7 @@
 //! code the blocks, and one more thread writes them in order, each after its slices of the catalog.
 //! Only the first of these decides what goes where, so the archive does not depend on the others.
 
+mod ahead;
 mod assembler;
 mod block;
 mod chunks;
@@ -16,6 +17,7 @@ mod options;
 mod order;
 mod pipeline;
 mod plan;
+mod recompress;
 mod replace;
 mod reproducible;
 mod sizing;

@@ -1,6 +1,7 @@
 //! What packing is told, and what it answers.
 
 use crate::archive::Resources;
+use crate::codec::deflate::Counts;
 use crate::codec::{Level, Stats};
 
 /// How to pack. Start from the default and set fields.
@@ -40,6 +41,17 @@ pub struct PackOptions {
     pub reproducible: Option<i64>,
     /// Decode and compare every block before it is written.
     pub verify: bool,
+    /// Store the deflate streams in gzip, zip, PNG and other files as their plain bytes, from which
+    /// the files come back bit for bit. By default, from level 7 up.
+    /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.
+    pub recompress: Option<bool>,
+}
+
+impl PackOptions {
+    /// What [`recompress`](Self::recompress) comes to.
+    pub fn recompresses(&self) -> bool {
+        self.recompress.unwrap_or(self.level.number() >= 7)
+    }
 }
 
 /// What was packed.
@@ -62,6 +74,10 @@ pub struct PackSummary {
     pub blocks: u64,
     /// The tokens in them.
     pub stats: Stats,
+    /// What recompressing did.
+    pub deflate: Counts,
+    /// Without recompressing: the part of the archive taken by files that start as deflate does.
+    pub missed_deflate_bytes: u64,
     /// How many warnings told of something left out or changed. If 0, the archive is complete.
     pub losses: u64,
 }

@@ -15,6 +15,7 @@ use super::PackOptions;
 use super::sketch::{BINS, SAMPLE_LEN, Sketch, digest};
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{Class, Control, Result};
+use crate::codec::deflate::{Found, Scanner};
 use crate::format::name;
 use crate::tree::content::{Content, OnDisk, Run};
 use crate::tree::scan::Item;
@@ -37,6 +38,8 @@ pub struct Step {
     pub expected: u64,
     /// Whether it belongs in one block with the file before it.
     pub follows: bool,
+    /// If it starts with deflate streams that will be recompressed, its probable length after that.
+    pub inflated: Option<u64>,
 }
 
 /// The order in which to pack `items`, which are in tree order.
@@ -55,6 +58,7 @@ pub fn arrange(
             item,
             expected: found.data_len,
             follows: false,
+            inflated: None,
         })
         .collect();
     let mut forest = Forest::new(items.len());
@@ -64,8 +68,12 @@ pub fn arrange(
         let sample = |buffer: &mut Vec<u8>, &index: &u32| {
             control.proceed()?;
             let item = &items[index as usize];
-            Ok(read_sample(item, options, buffer)
-                .map(|sample| describe(sample, item, index, &firsts)))
+            Ok(read_sample(item, options, buffer).map(|sample| {
+                let plain = options.recompresses().then(|| inflate(sample, item));
+                let (found, inflated) = plain.flatten().unzip();
+                let plain = found.as_ref().map_or(sample, Found::text);
+                (describe(sample, plain, item, index, &firsts), inflated)
+            }))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
             batch
@@ -75,9 +83,13 @@ pub fn arrange(
         });
         let firsts = lock(&firsts);
         for (&index, sketch) in batch.iter().zip(sketches?) {
-            let leader = sketch.and_then(|(digest, sketch)| match firsts[&digest] {
+            if let Some((_, Some(inflated))) = sketch {
+                let step = &mut steps[index as usize];
+                (step.inflated, step.expected) = (Some(inflated), inflated);
+            }
+            let leader = sketch.and_then(|((digest, sketch), _)| match firsts[&digest] {
                 first if first != index => Some((first, true)),
-                _ => Some((finder.leader(index, items, sketch)?, false)),
+                _ => Some((finder.leader(index, items, &steps, sketch)?, false)),
             });
             forest.add(index, leader.map(|(leader, _)| leader));
             steps[index as usize].follows = leader.is_some();
@@ -96,15 +108,30 @@ pub fn arrange(
 /// For each digest, the first item that has it.
 type Firsts = Mutex<HashMap<u64, u32>>;
 
-/// The digest and the sketch of the item with this `index`. A copy needs no sketch.
-fn describe(sample: &[u8], item: &Item, index: u32, firsts: &Firsts) -> (u64, Sketch) {
+/// The streams in `sample` if they are much of it, and the length that `item` has at their ratio.
+fn inflate(sample: &[u8], item: &Item) -> Option<(Found, u64)> {
+    let found = Scanner::default().next(sample).1;
+    let found = found.filter(|found| 4 * found.len >= sample.len())?;
+    let inflated = (sample.len() - found.len + found.text().len()) as u128;
+    let len = u128::from(item.data_len) * inflated / sample.len() as u128;
+    Some((found, len.try_into().unwrap_or(u64::MAX)))
+}
+
+/// The digest of the item with this `index`, and the sketch of its `plain` bytes. A copy needs no sketch.
+fn describe(
+    sample: &[u8],
+    plain: &[u8],
+    item: &Item,
+    index: u32,
+    firsts: &Firsts,
+) -> (u64, Sketch) {
     let digest = digest(sample, item.len);
     let first = *lock(firsts)
         .entry(digest)
         .and_modify(|first| *first = index.min(*first))
         .or_insert(index);
     match first == index {
-        true => (digest, Sketch::new(sample)),
+        true => (digest, Sketch::new(&plain[..plain.len().min(SAMPLE_LEN)])),
         false => (digest, Sketch::default()),
     }
 }
@@ -136,7 +163,7 @@ impl Forest {
 
     /// The `steps` up to the last file: the roots by class, each before all that follows it.
     fn into_order(self, items: &[Item], steps: &[Step]) -> Vec<Step> {
-        let (classes, mut stack) = (classes(items), self.roots);
+        let (classes, mut stack) = (classes(items, steps), self.roots);
         stack.sort_by_key(|&index| classes[index as usize]);
         stack.reverse();
         let mut order = Vec::with_capacity(items.len());
@@ -159,7 +186,7 @@ impl Forest {
 
 /// The class that each item goes with. Neighbours that differ only in suffix, such as a source and
 /// what is compiled from it, share their strings, so they stay together.
-fn classes(items: &[Item]) -> Vec<Class> {
+fn classes(items: &[Item], steps: &[Step]) -> Vec<Class> {
     fn stem(item: &Item) -> &[u8] {
         &item.entry.path[..item.entry.path.len() - name::suffix(&item.entry.path).len()]
     }
@@ -167,7 +194,11 @@ fn classes(items: &[Item]) -> Vec<Class> {
     for namesakes in items.chunk_by(|a, b| stem(a) == stem(b)) {
         let class = namesakes
             .iter()
-            .map(|item| Class::of(&item.entry.path))
+            .zip(&steps[classes.len()..])
+            .map(|(item, step)| match item.entry.path.strip_suffix(b".gz") {
+                Some(plain) if step.inflated.is_some() => Class::of(plain),
+                _ => Class::of(&item.entry.path),
+            })
             .min();
         classes.resize(
             classes.len() + namesakes.len(),
@@ -212,7 +243,13 @@ impl Finder {
     }
 
     /// The item that item `index`, which is no copy, should follow.
-    fn leader(&mut self, index: u32, items: &[Item], sketch: Sketch) -> Option<u32> {
+    fn leader(
+        &mut self,
+        index: u32,
+        items: &[Item],
+        steps: &[Step],
+        sketch: Sketch,
+    ) -> Option<u32> {
         let item = &items[index as usize];
         let (folder, file) = name::split(&item.entry.path);
         let folder: Vec<u8> = folder
@@ -238,7 +275,10 @@ impl Finder {
             let Some((other, other_sketch)) = self.recent.get(earlier as usize) else {
                 continue;
             };
-            let (len, other_len) = (item.data_len, items[*other as usize].data_len);
+            let (len, other_len) = (
+                steps[index as usize].expected,
+                steps[*other as usize].expected,
+            );
             let margin = sketch.likeness(other_sketch).checked_sub(needed);
             if len.max(other_len) / 4 <= len.min(other_len) {
                 best = best.max(margin.map(|margin| (margin, *other)));

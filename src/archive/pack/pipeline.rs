@@ -9,6 +9,7 @@ use super::assembler::Assembler;
 use super::block::Block;
 use super::filler::{BlockSink, Filler};
 use super::plan::Plan;
+use super::recompress::Recompressor;
 use super::sizing::Sizing;
 use super::worker::{self, Finished};
 use super::writer::ArchiveWriter;
@@ -75,6 +76,9 @@ fn write_blocks(
             let sizing = Sizing::new(plan.block_size, plan.expected);
             let filler = Filler::new(&mut dispatcher, address, sizing);
             let mut assembler = Assembler::new(filler, plan.options.reproducible);
+            if plan.options.recompresses() {
+                assembler.recompressor = Some(Recompressor::new(plan, threads)?);
+            }
             plan.stop_on_error(feed(&mut assembler).and_then(|()| assembler.finish()))
         });
         // Whichever side failed first has made the other stop.

@@ -7,6 +7,7 @@ use super::chunks::{Index, MIN_CHUNK};
 use crate::archive::error::check_count;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Error, Result};
+use crate::codec::deflate::{LOOKAHEAD, expand_memory};
 use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
 use crate::format::frame::Features;
 use crate::format::limits;
@@ -19,6 +20,7 @@ const MIN_BLOCK_LEN: u64 = 4 << 10;
 const ITEM_MEMORY: u64 = 260;
 
 /// The most that a job will have to hold.
+#[derive(Clone, Copy)]
 struct Load {
     block_size: u64,
     blocks: usize,
@@ -27,6 +29,8 @@ struct Load {
     entries: usize,
     /// What the input takes.
     memory: u64,
+    /// The longest file.
+    longest: u64,
 }
 
 impl Load {
@@ -46,16 +50,18 @@ impl Load {
             chunks: u32::MAX.into(),
             entries: limits::SLICE_ENTRIES,
             memory: 0,
+            longest: u64::MAX,
         }
     }
 
-    /// Lowers it to what `items` can need.
-    fn fit_to(&mut self, items: &[Item], options: &PackOptions) {
+    /// Lowers it to what `items` can need, if recompressing adds so much `growth` to them.
+    fn fit_to(&mut self, items: &[Item], growth: u64, options: &PackOptions) {
         let total = items
             .iter()
             .map(|item| item.data_len)
-            .fold(0, u64::saturating_add);
+            .fold(growth, u64::saturating_add);
         if !items.iter().any(|item| item.is_stream) {
+            self.longest = items.iter().map(|item| item.len).max().unwrap_or(0);
             // The margin is for files that grow, or claim to be empty.
             self.block_size = self.block_size.min(total.saturating_add(256 << 10));
             self.blocks =
@@ -77,7 +83,13 @@ impl Load {
     /// The memory that the job takes beside its workers.
     fn shared_memory(&self, options: &PackOptions) -> u64 {
         let slice = encode_memory(options.level, 32 * self.entries) + 256 * self.entries as u64;
-        self.memory + Index::memory(self.chunks) + slice
+        self.memory + Index::memory(self.chunks) + slice + self.lane_memory(options)
+    }
+
+    /// What recompressing takes for each piece at once, with what is read ahead for it.
+    fn lane_memory(&self, options: &PackOptions) -> u64 {
+        let ahead = self.longest.min(3 * LOOKAHEAD as u64);
+        u64::from(options.recompresses()) * (expand_memory(self.longest) + ahead)
     }
 
     fn worker_memory(&self, options: &PackOptions) -> u64 {
@@ -98,8 +110,12 @@ pub struct Plan<'a> {
     pub features: Features,
     pub is_from_disk: bool,
     pub block_size: usize,
-    threads: usize,
     pub workers: usize,
+    /// The most deflate pieces that are worked on at once.
+    pub lanes: usize,
+    budget: Budget,
+    /// Before it was fitted to the items.
+    most: Load,
     /// What the budget holds beyond all workers.
     spare_memory: u64,
     /// The blocks that were handed to the workers and are not yet coded.
@@ -115,24 +131,52 @@ impl<'a> Plan<'a> {
         items: Option<&[Item]>,
         control: &'a Control,
     ) -> Result<Self> {
-        let mut load = Load::unknown(options, control);
+        let most = Load::unknown(options, control);
+        Self::fit(options, (budget, most), items, 0, control)
+    }
+
+    /// The plan for the same `items`, now that recompressing is expected to add so much `growth`.
+    pub fn grown(self, items: &[Item], growth: u64) -> Result<Self> {
+        let limits = (self.budget, self.most);
+        Self::fit(self.options, limits, Some(items), growth, self.control)
+    }
+
+    fn fit(
+        options: &'a PackOptions,
+        (budget, most): (Budget, Load),
+        items: Option<&[Item]>,
+        growth: u64,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let mut load = most;
         if let Some(items) = items {
             check_count(items.len() as u64)?;
-            load.fit_to(items, options);
+            load.fit_to(items, growth, options);
         }
         let (shared, each) = (load.shared_memory(options), load.worker_memory(options));
         let workers = budget.workers(load.blocks, shared, each)?;
+        let (spare, lane) = (
+            budget.left_by(workers, shared, each),
+            load.lane_memory(options),
+        );
+        let further = (spare / 2).checked_div(lane).unwrap_or(0);
+        let further = further.min(budget.threads as u64 - 1);
         let (in_flight, has_failed) = Default::default();
         Ok(Self {
             options,
             control,
             expected: None,
-            features: Features::default(),
+            features: Features {
+                required: Features::DEFLATE * u32::from(options.recompresses()),
+                ..Features::default()
+            },
             is_from_disk: items.is_some(),
             block_size: load.block_size as usize,
-            threads: budget.threads,
             workers,
-            spare_memory: budget.left_by(workers, shared, each),
+            lanes: 1 + further as usize,
+            budget,
+            most,
+            spare_memory: spare - further * lane,
             in_flight,
             has_failed,
         })
@@ -151,9 +195,15 @@ impl<'a> Plan<'a> {
     pub fn spare(&self) -> Spare {
         let busy = self.in_flight.load(Relaxed).clamp(1, self.workers);
         Spare {
-            cores: self.threads / busy - 1,
+            cores: self.budget.threads / busy - 1,
             memory: self.spare_memory / self.workers as u64,
         }
+    }
+
+    /// The lanes that have a core now, but at least one.
+    pub fn idle_lanes(&self) -> usize {
+        let busy = self.in_flight.load(Relaxed).min(self.workers);
+        (self.budget.threads - busy).clamp(1, self.lanes)
     }
 
     /// Counts a block as handed to the workers.

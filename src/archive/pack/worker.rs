@@ -99,7 +99,8 @@ pub fn verify(frame: &CodedFrame, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
 fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
     let mut meter = Meter::new();
     for index in 0..block.records.len() {
-        let (Some(part), None) = (block.records[index].part, block.records[index].entropy) else {
+        let record = &block.records[index];
+        let (Some(part), None) = (record.parts.clone().next(), record.entropy) else {
             continue;
         };
         plan.proceed()?;
@@ -127,12 +128,13 @@ impl Reporter<'_> {
         let Some(record) = self.block.records.get(self.reported) else {
             return;
         };
-        let Some(part) = record.part.filter(|_| !record.continued) else {
+        let Some(part) = (record.parts.clone().next()).filter(|_| !record.continued) else {
             return;
         };
         let range = self.block.part(part);
         let coded = progress.bytes_in.min(range.end).saturating_sub(range.start);
-        if coded >= LONG_FILE {
+        // The bytes of a piece that are coded say little of how much of the file is.
+        if coded >= LONG_FILE && !record.entry.is_recompressed() {
             self.plan.control.report(|| {
                 let earlier: u64 = progress.part_bits.iter().sum();
                 let bits = (8 * progress.bytes_out as u64).saturating_sub(earlier);
@@ -149,12 +151,10 @@ impl Observer for Reporter<'_> {
     fn report(&mut self, progress: &codec::Progress<'_>) -> ControlFlow<()> {
         let control = self.plan.control;
         while let Some(record) = self.block.records.get(self.reported) {
-            let Some(bits) = record
-                .part
-                .map_or(Some(0), |part| progress.part_bits.get(part).copied())
-            else {
+            let Some(bits) = progress.part_bits.get(record.parts.clone()) else {
                 break;
             };
+            let bits = bits.iter().sum();
             // Only the writer knows the bits of earlier blocks.
             if !record.continued && record.entry.data_len() > 0 {
                 control.report(|| record.report(bits));

@@ -3,12 +3,13 @@
 use std::io::Write;
 
 use super::PackSummary;
-use super::block::Record;
+use super::block::{Block, Record};
 use super::plan::Plan;
 use super::worker::{Finished, verify};
 use crate::archive::error::{check_count, damage_in, from_encoder};
 use crate::archive::output::failed_write;
 use crate::archive::{Error, Result};
+use crate::codec::deflate::starts_deflated;
 use crate::codec::{self, Unobserved};
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::{Entry, Figures, Kind};
@@ -28,6 +29,8 @@ pub struct ArchiveWriter<'a, W> {
     frontier: u64,
     /// The bits spent so far on the file that the last block ended in.
     carried_bits: u64,
+    /// Whether the last file with new data starts as deflate does.
+    is_in_deflate: bool,
     summary: PackSummary,
 }
 
@@ -41,6 +44,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
             listed: position.entries,
             frontier: position.address,
             carried_bits: 0,
+            is_in_deflate: false,
             summary: PackSummary::default(),
         }
     }
@@ -52,6 +56,10 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
     /// Writes a block after the slices of its entries, and gives its buffer back.
     pub fn write(&mut self, finished: Finished) -> Result<Option<Table<u8>>> {
         let block = finished.block;
+        self.summary.deflate += block.deflate;
+        if !self.plan.options.recompresses() {
+            self.count_missed(&block, &finished.part_bits);
+        }
         let mut frames = self.slices(block.records, &finished.part_bits)?;
         self.summary.blocks += u64::from(finished.frame.is_some());
         self.summary.unique_bytes += block.len as u64;
@@ -66,6 +74,20 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         self.plan.proceed()?;
         self.summary.archive_bytes = self.frames.finish().map_err(failed_write)?;
         Ok(self.summary)
+    }
+
+    /// Counts what the files of `block` take that start as deflate does.
+    fn count_missed(&mut self, block: &Block, part_bits: &[u64]) {
+        for record in &block.records {
+            let Some(part) = record.parts.clone().next() else {
+                continue;
+            };
+            if !record.continued {
+                self.is_in_deflate = starts_deflated(&block.data()[block.part(part)]);
+            }
+            self.summary.missed_deflate_bytes +=
+                u64::from(self.is_in_deflate) * part_bits[part] / 8;
+        }
     }
 
     /// Codes `records` in as few slices as hold them.
@@ -94,7 +116,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         } else {
             0
         };
-        let bits = earlier + record.part.map_or(0, |part| part_bits[part]);
+        let bits = earlier + part_bits[record.parts.clone()].iter().sum::<u64>();
         let len = record.entry.data_len();
         if len > 0 {
             self.plan.control.report(|| record.report(bits));

@@ -1,18 +1,24 @@
 //! Decodes blocks in parallel, and hands each stretch to the files that it belongs to.
 //!
 //! A block is decoded once, and only as far as it is needed, however many files share it.
+//! A deflate piece is recreated as soon as all of it is there, by a thread that is idle if there is one.
 
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
-use std::sync::mpsc;
+use std::sync::mpsc::{self, SyncSender, TrySendError};
 
 use super::Archive;
+use super::demand::{Demand, Fragment, demands};
+use super::gather::{Gatherer, Piece};
 use super::summary::{damaged_file, report};
 use crate::archive::resources::{pool, spawn};
-use crate::archive::store::{FileContent, Span};
+use crate::archive::store::{MOST_CACHED, failed_spill, piece_memory, recreate};
 use crate::archive::tracker::Task;
 use crate::archive::{Activity, Control, Error, Result, Stage};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
+use crate::format::name::escape;
+use crate::tree::temporary::lock;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// Takes the checked bytes of files, from several threads and in any order.
@@ -33,50 +39,8 @@ pub trait Sink: Sync {
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
 
-/// Some bytes of a block, and where in which file they go.
-#[derive(Clone, Copy)]
-struct Piece {
-    span: Span,
-    file: u32,
-    offset: u64,
-}
-
-/// What the files need of one block.
-struct Demand {
-    block: usize,
-    /// How far it is decoded.
-    len: usize,
-    /// By address.
-    pieces: Vec<Piece>,
-}
-
-/// What `files` need of each of the archive's blocks.
-fn demands(archive: &Archive, files: &[&Entry]) -> Result<Vec<Demand>> {
-    let nothing = |block| Demand {
-        block,
-        len: 0,
-        pieces: Vec::new(),
-    };
-    let mut demands: Vec<_> = (0..archive.store.blocks().len()).map(nothing).collect();
-    let mut pieces_left = archive.budget.memory / (2 * size_of::<Piece>() as u64);
-    let too_many =
-        || Error::Limit("the files have too many pieces for the memory allowed".to_owned());
-    for (file, entry) in (0..).zip(files) {
-        for (mut offset, addresses) in FileContent::new(entry).addresses(0..u64::MAX) {
-            for span in archive.store.spans(addresses) {
-                let demand = &mut demands[span.block];
-                demand.len = span.end().max(demand.len);
-                demand.pieces.push(Piece { span, file, offset });
-                offset += u64::from(span.len);
-                pieces_left = pieces_left.checked_sub(1).ok_or_else(too_many)?;
-            }
-        }
-    }
-    for demand in &mut demands {
-        demand.pieces.sort_unstable_by_key(|piece| piece.span.start);
-    }
-    Ok(demands)
-}
+/// A deflate piece by its number, with all its stored bytes.
+type Gathered = (u32, Vec<u8>);
 
 /// The work on some files.
 pub struct Extraction<'a> {
@@ -84,9 +48,13 @@ pub struct Extraction<'a> {
     files: &'a [&'a Entry],
     control: &'a Control,
     demands: Vec<Demand>,
+    pieces: Vec<Piece>,
+    gatherer: Gatherer,
     /// For each file, the bytes that have not come yet.
     missing: Vec<AtomicU64>,
     workers: usize,
+    /// The threads that only recreate pieces.
+    helpers: usize,
     has_failed: AtomicBool,
 }
 
@@ -98,20 +66,25 @@ impl<'a> Extraction<'a> {
         is_thorough: bool,
         control: &'a Control,
     ) -> Result<Self> {
-        let (blocks, mut demands) = (archive.store.blocks(), demands(archive, files)?);
+        let (blocks, (mut demands, pieces)) = (archive.store.blocks(), demands(archive, files)?);
         for demand in demands.iter_mut().filter(|_| is_thorough) {
             demand.len = blocks[demand.block].head.len as usize;
         }
         demands.retain(|demand| demand.len > 0);
         let memory = |demand: &Demand| FrameDecoder::memory(&blocks[demand.block]);
-        let each = demands.iter().map(memory).max().unwrap_or(0);
+        let (budget, per_piece) = (archive.budget, piece_memory(files));
+        let each = demands.iter().map(memory).max().unwrap_or(0) + per_piece;
+        let workers = budget.workers(demands.len(), archive.memory, each)?;
+        let spare = budget.left_by(workers, archive.memory, each) / 2;
+        let helpers = (spare / per_piece.max(1)).min((budget.threads - workers) as u64) as usize;
         Ok(Self {
             archive,
             files,
             control,
-            workers: archive
-                .budget
-                .workers(demands.len(), archive.memory, each)?,
+            workers,
+            helpers: helpers.min(pieces.len()),
+            pieces,
+            gatherer: Gatherer::new(spare.min(MOST_CACHED)),
             demands,
             missing: files.iter().map(|file| file.stored_len().into()).collect(),
             has_failed: false.into(),
@@ -152,11 +125,19 @@ impl<'a> Extraction<'a> {
 
     fn put_blocks(&self, sink: &impl Sink) -> Result<()> {
         let next = AtomicUsize::new(0);
-        let results = pool(self.workers)?.broadcast(|_| {
-            let mut local = sink.local();
+        let (sender, handed) = mpsc::sync_channel(0);
+        let (senders, handed) = (Mutex::new(vec![sender; self.workers]), Mutex::new(handed));
+        let results = pool(self.workers + self.helpers)?.broadcast(|_| {
+            let (mut local, sender) = (sink.local(), lock(&senders).pop());
             let mut demands =
                 std::iter::from_fn(|| self.demands.get(next.fetch_add(1, Ordering::Relaxed)));
-            let result = demands.try_for_each(|demand| self.put_block(demand, sink, &mut local));
+            let result = sender.map_or(Ok(()), |idle| {
+                demands.try_for_each(|demand| self.put_block(demand, &idle, sink, &mut local))
+            });
+            let result = result.and_then(|()| {
+                std::iter::from_fn(|| lock(&handed).recv().ok())
+                    .try_for_each(|piece| self.put_piece(piece, sink, &mut local))
+            });
             result.inspect_err(|_| self.has_failed.store(true, Ordering::Relaxed))
         });
         let errors = results.into_iter().filter_map(Result::err);
@@ -165,12 +146,17 @@ impl<'a> Extraction<'a> {
             .map_or(Ok(()), Err)
     }
 
-    fn put_block<S: Sink>(&self, demand: &Demand, sink: &S, local: &mut S::Local) -> Result<()> {
-        let weight = demand
-            .pieces
-            .iter()
-            .map(|piece| u64::from(piece.span.len))
-            .sum();
+    fn put_block<S: Sink>(
+        &self,
+        demand: &Demand,
+        idle: &SyncSender<Gathered>,
+        sink: &S,
+        local: &mut S::Local,
+    ) -> Result<()> {
+        let weigh = |fragment: &Fragment| {
+            self.weight(fragment.piece, fragment.offset, fragment.span.len.into())
+        };
+        let weight = demand.fragments.iter().map(weigh).sum();
         let (number, len) = (
             demand.block as u64 + 1,
             self.archive.store.blocks()[demand.block].head.len,
@@ -180,7 +166,8 @@ impl<'a> Extraction<'a> {
         let mut splitter = Splitter {
             job: self,
             task: &task,
-            waiting: &demand.pieces,
+            idle,
+            waiting: &demand.fragments,
             active: Vec::new(),
             position: 0,
             needed: demand.len,
@@ -204,6 +191,53 @@ impl<'a> Extraction<'a> {
         }
         task.finish();
         Ok(())
+    }
+
+    fn put_piece<S: Sink>(
+        &self,
+        (number, stored): Gathered,
+        sink: &S,
+        local: &mut S::Local,
+    ) -> Result<()> {
+        let piece = self.pieces[number as usize];
+        let index = piece.file as usize;
+        match recreate(&stored, piece.len as usize, &|| self.proceed().is_ok()) {
+            Ok(bytes) => self.deliver(index, &[(piece.offset, &bytes)], sink, local),
+            Err(Error::Damaged(cause)) => {
+                let message = format!("{}: {cause}", escape(&self.files[index].path));
+                (self.control).warn(Warning::general(WarningKind::Damaged, message));
+                Ok(())
+            }
+            Err(error) => Err(error),
+        }
+    }
+
+    /// Hands some bytes of the file with this `index` to `sink`, each run with its offset.
+    fn deliver<S: Sink>(
+        &self,
+        index: usize,
+        runs: &[(u64, &[u8])],
+        sink: &S,
+        local: &mut S::Local,
+    ) -> Result<()> {
+        let (file, missing) = (self.files[index], &self.missing[index]);
+        let len: u64 = runs.iter().map(|(_, bytes)| bytes.len() as u64).sum();
+        let is_all = len == missing.load(Ordering::Acquire) && len == file.stored_len();
+        sink.put(local, index, runs, is_all)?;
+        if missing.fetch_sub(len, Ordering::AcqRel) == len {
+            if !is_all {
+                sink.complete(local, index)?;
+            }
+            report(file, index, self.control);
+        }
+        Ok(())
+    }
+
+    /// The bytes of a file that `len` bytes at `offset`, perhaps of a `piece`, count for.
+    fn weight(&self, piece: Option<u32>, offset: u64, len: u64) -> u64 {
+        piece.map_or(len, |number| {
+            self.pieces[number as usize].weight(offset..offset + len)
+        })
     }
 
     fn decode(
@@ -239,14 +273,16 @@ impl<'a> Extraction<'a> {
     }
 }
 
-/// Cuts one block's stretches into the pieces of files.
+/// Cuts one block's stretches into the fragments of files.
 struct Splitter<'a> {
     job: &'a Extraction<'a>,
     task: &'a Task<'a>,
-    /// The pieces that begin at `position` or later.
-    waiting: &'a [Piece],
+    /// Takes a piece if a thread is waiting for one.
+    idle: &'a SyncSender<Gathered>,
+    /// The fragments that begin at `position` or later.
+    waiting: &'a [Fragment],
     /// Those that begin before it and end after it.
-    active: Vec<Piece>,
+    active: Vec<Fragment>,
     position: usize,
     needed: usize,
 }
@@ -257,43 +293,55 @@ impl Splitter<'_> {
         let begun;
         (begun, self.waiting) = self.waiting.split_at(
             self.waiting
-                .partition_point(|piece| (piece.span.start as usize) < to),
+                .partition_point(|fragment| (fragment.span.start as usize) < to),
         );
         self.active.extend(begun);
         // Files are numbered in tree order, so this keeps to one folder for as long as it can.
         self.active
-            .sort_unstable_by_key(|piece| (piece.file, piece.offset));
+            .sort_unstable_by_key(|fragment| (fragment.file, fragment.piece, fragment.offset));
         let (mut cut, mut given) = (Vec::new(), 0);
-        for pieces in self.active.chunk_by(|a, b| a.file == b.file) {
+        for fragments in self.active.chunk_by(|a, b| a.file == b.file) {
             self.job.proceed()?;
             cut.clear();
-            cut.extend(pieces.iter().map(|piece| {
-                let start = from.max(piece.span.start as usize);
-                let offset = piece.offset + (start - piece.span.start as usize) as u64;
-                (
-                    offset,
-                    &bytes[start - from..piece.span.end().min(to) - from],
-                )
-            }));
-            let index = pieces[0].file as usize;
-            let (file, missing) = (self.job.files[index], &self.job.missing[index]);
-            let len: u64 = cut.iter().map(|(_, bytes)| bytes.len() as u64).sum();
-            let is_all = len == missing.load(Ordering::Acquire) && len == file.stored_len();
-            sink.put(local, index, &cut, is_all)?;
-            if missing.fetch_sub(len, Ordering::AcqRel) == len {
-                if !is_all {
-                    sink.complete(local, index)?;
+            for fragment in fragments {
+                let start = from.max(fragment.span.start as usize);
+                let offset = fragment.offset + (start - fragment.span.start as usize) as u64;
+                let bytes = &bytes[start - from..fragment.span.end().min(to) - from];
+                given += self.job.weight(fragment.piece, offset, bytes.len() as u64);
+                match fragment.piece {
+                    Some(number) => self.gather(number, offset, bytes, sink, local)?,
+                    None => cut.push((offset, bytes)),
                 }
-                report(file, index, self.job.control);
             }
-            given += len;
+            if !cut.is_empty() {
+                (self.job).deliver(fragments[0].file as usize, &cut, sink, local)?;
+            }
         }
-        self.active.retain(|piece| piece.span.end() > to);
+        self.active.retain(|fragment| fragment.span.end() > to);
         self.position = to;
         self.task.update(|task| {
             task.worker.done = (to as f32 / self.needed as f32).min(1.0);
             task.plain_bytes += given;
         });
         Ok(())
+    }
+
+    fn gather<S: Sink>(
+        &self,
+        number: u32,
+        offset: u64,
+        bytes: &[u8],
+        sink: &S,
+        local: &mut S::Local,
+    ) -> Result<()> {
+        let piece = (number, &self.job.pieces[number as usize]);
+        let whole = self.job.gatherer.put(piece, offset as usize, bytes);
+        let whole = whole.map_err(failed_spill)?;
+        match whole.map(|stored| self.idle.try_send((number, stored))) {
+            Some(Err(TrySendError::Full(piece) | TrySendError::Disconnected(piece))) => {
+                self.job.put_piece(piece, sink, local)
+            }
+            _ => Ok(()),
+        }
     }
 }

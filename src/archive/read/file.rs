@@ -40,7 +40,7 @@ impl Archive {
         self.allow(file.size())?;
         let content = FileContent::new(file);
         let spans =
-            (content.addresses(0..u64::MAX)).flat_map(|(_, addresses)| self.store.spans(addresses));
+            (content.addresses(0..u64::MAX)).flat_map(|addresses| self.store.spans(addresses));
         let memory = spans.map(|span| FrameDecoder::memory(&self.store.blocks()[span.block]));
         self.budget
             .workers(1, self.memory, memory.max().unwrap_or(0))?;

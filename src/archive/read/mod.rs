@@ -3,9 +3,11 @@
 mod against;
 mod archive;
 mod catalog;
+mod demand;
 mod extract;
 mod file;
 mod file_source;
+mod gather;
 mod info;
 mod open;
 mod select;

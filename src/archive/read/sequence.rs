@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Archive;
 use super::summary::report;
 use crate::archive::output::failed_write;
-use crate::archive::store::{FileContent, Run, Schedule};
+use crate::archive::store::{FileContent, Run, Schedule, piece_memory};
 use crate::archive::{Control, Error, Result, Stage};
 use crate::format::entry::{Entry, Kind};
 
@@ -93,6 +93,7 @@ impl<'a> Sequence<'a> {
                 &archive.store,
                 reads,
                 (archive.budget, archive.memory),
+                piece_memory(files),
                 control,
             )?,
             control,
@@ -145,11 +146,7 @@ impl<'a> Sequence<'a> {
 }
 
 fn reads_of(file: &Entry, range: Range<u64>) -> Vec<Range<u64>> {
-    let content = FileContent::new(file);
-    content
-        .addresses(range)
-        .map(|(_, addresses)| addresses)
-        .collect()
+    FileContent::new(file).addresses(range).collect()
 }
 
 fn write_zeros(len: u64, out: &mut dyn Write, control: &Control) -> Result<()> {

@@ -70,6 +70,7 @@ pub fn report(file: &Entry, id: usize, control: &Control) {
             entropy: file.entropy(),
             coded_bits: file.coded_bits(),
             duplicate: file.is_duplicate(),
+            recompressed: file.is_recompressed(),
         });
     }
 }

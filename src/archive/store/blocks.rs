@@ -291,6 +291,6 @@ fn pages(block: Frame, decoded: Decoded<'_>) -> impl Iterator<Item = (u64, Arc<V
     )
 }
 
-fn failed_spill(error: io::Error) -> Error {
+pub fn failed_spill(error: io::Error) -> Error {
     Error::at("keep decoded blocks in", &std::env::temp_dir())(error)
 }

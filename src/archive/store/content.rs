@@ -1,15 +1,30 @@
 //! Turns a file's extents into its bytes, for every reader.
 
+use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
 
 use super::blocks::{BlockStore, Take};
-use crate::archive::{Error, Result};
-use crate::format::entry::{Backing, Entry, Extent};
+use crate::archive::{Control, Error, Result};
+use crate::codec::deflate::{self, Fault};
+use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
+use crate::tree::temporary::lock;
+
+/// The pieces that a file keeps recreated, for reads that are shorter than one.
+const KEPT_PIECES: usize = 2;
 
 /// Something that has an archive's data, as a [`BlockStore`] does.
 pub trait Data {
     fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()>;
+
+    /// The threads on which deflate pieces are recreated, and the job that may stop them.
+    fn helpers(&self) -> Option<(&ThreadPool, &Control)> {
+        None
+    }
 }
 
 impl Data for &BlockStore {
@@ -33,13 +48,32 @@ pub struct FileContent {
     path: Box<[u8]>,
     /// Each with its offset in the file.
     extents: Vec<(u64, Extent)>,
+    /// Its deflate pieces, in order.
+    pieces: Vec<Piece>,
+    /// The last that were read in part, each with its index.
+    kept: Mutex<VecDeque<(usize, Arc<Vec<u8>>)>>,
+}
+
+#[derive(Debug)]
+struct Piece {
+    /// In the file.
+    range: Range<u64>,
+    stored: Box<[Extent]>,
 }
 
 impl FileContent {
     pub fn new(file: &Entry) -> Self {
+        let pieces = place(file.extents())
+            .filter(|(_, extent, _)| matches!(extent.backing, Backing::Piece { .. }))
+            .map(|(offset, extent, stored)| Piece {
+                range: offset..offset + extent.len,
+                stored: stored.into(),
+            });
         Self {
             path: file.path.clone(),
             extents: file.placed_extents().collect(),
+            pieces: pieces.collect(),
+            kept: Mutex::default(),
         }
     }
 
@@ -51,14 +85,21 @@ impl FileContent {
         data: &mut dyn Data,
         take: &mut dyn FnMut(Run<'_>) -> Result<()>,
     ) -> Result<()> {
+        let mut ahead = VecDeque::new();
         let read = self
-            .within(range)
-            .try_for_each(|(_, Extent { backing, len })| match backing {
+            .within(range.clone())
+            .try_for_each(|(offset, Extent { backing, len })| match backing {
                 Backing::Data(address) => {
                     data.read(address..address + len, &mut |bytes| take(Run::Bytes(bytes)))
                 }
                 Backing::Zeros => take(Run::Zeros(len)),
                 Backing::Hole => take(Run::Hole(len)),
+                Backing::Piece { .. } => {
+                    let index = self.piece_at(offset);
+                    let bytes = self.piece(index, &range, &mut ahead, data)?;
+                    let start = (offset - self.pieces[index].range.start) as usize;
+                    take(Run::Bytes(&bytes[start..][..len as usize]))
+                }
             });
         read.map_err(|error| match error {
             Error::Damaged(cause) => Error::Damaged(format!("{}: {cause}", escape(&self.path))),
@@ -66,13 +107,64 @@ impl FileContent {
         })
     }
 
-    /// The addresses that reading `range` asks for, in order, each with its offset in the file.
-    pub fn addresses(&self, range: Range<u64>) -> impl Iterator<Item = (u64, Range<u64>)> {
-        self.within(range)
-            .filter_map(|(offset, extent)| match extent.backing {
-                Backing::Data(address) => Some((offset, address..address + extent.len)),
-                Backing::Zeros | Backing::Hole => None,
-            })
+    /// The addresses that reading `range` asks for, in order.
+    pub fn addresses(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let extents = self.within(range).flat_map(|(offset, extent)| {
+            let stored = match extent.backing {
+                Backing::Piece { .. } => &self.pieces[self.piece_at(offset)].stored[..],
+                _ => &[],
+            };
+            std::iter::once(extent).chain(stored.iter().copied())
+        });
+        extents.filter_map(|extent| match extent.backing {
+            Backing::Data(address) => Some(address..address + extent.len),
+            _ => None,
+        })
+    }
+
+    fn piece_at(&self, offset: u64) -> usize {
+        (self.pieces).partition_point(|piece| piece.range.end <= offset)
+    }
+
+    /// The bytes of a piece. The next ones in `range` are recreated along with it, and wait `ahead`.
+    fn piece(
+        &self,
+        index: usize,
+        range: &Range<u64>,
+        ahead: &mut VecDeque<Result<Vec<u8>>>,
+        data: &mut dyn Data,
+    ) -> Result<Arc<Vec<u8>>> {
+        // Threads that want the same piece wait here, and do not all recreate it.
+        let mut kept = lock(&self.kept);
+        if ahead.is_empty() {
+            if let Some((_, bytes)) = kept.iter().find(|(kept, _)| *kept == index) {
+                return Ok(Arc::clone(bytes));
+            }
+            let width = (data.helpers()).map_or(1, |(pool, _)| pool.current_num_threads());
+            let batch = self.pieces[index..].iter().take(width);
+            let batch = batch.take_while(|piece| piece.range.start < range.end);
+            let batch: Vec<_> = batch.map(|piece| (piece, piece.gather(data))).collect();
+            let control = data.helpers().map(|(_, control)| control);
+            let proceed = || control.is_none_or(|control| control.proceed().is_ok());
+            let recreate = |(piece, stored): (&Piece, Result<Vec<u8>>)| {
+                recreate(
+                    &stored?,
+                    (piece.range.end - piece.range.start) as usize,
+                    &proceed,
+                )
+            };
+            *ahead = match data.helpers().filter(|_| batch.len() > 1) {
+                Some((pool, _)) => pool.install(|| batch.into_par_iter().map(recreate).collect()),
+                None => batch.into_iter().map(recreate).collect(),
+            };
+        }
+        let bytes = Arc::new(ahead.pop_front().unwrap_or(Err(Error::Cancelled))?);
+        let piece = &self.pieces[index].range;
+        if piece.start < range.start || range.end < piece.end {
+            kept.truncate(KEPT_PIECES - 1);
+            kept.push_front((index, Arc::clone(&bytes)));
+        }
+        Ok(bytes)
     }
 
     /// The extents, cut down to `range`.
@@ -98,4 +190,42 @@ impl FileContent {
                 })
             })
     }
+}
+
+impl Piece {
+    /// Its stored bytes.
+    fn gather(&self, data: &mut dyn Data) -> Result<Vec<u8>> {
+        let len: u64 = self.stored.iter().map(|extent| extent.len).sum();
+        let mut stored = Vec::with_capacity(len as usize);
+        for &Extent { backing, len } in &self.stored {
+            match backing {
+                Backing::Data(address) => data.read(address..address + len, &mut |bytes| {
+                    stored.extend_from_slice(bytes);
+                    Ok(())
+                })?,
+                _ => stored.resize(stored.len() + len as usize, 0),
+            }
+        }
+        Ok(stored)
+    }
+}
+
+/// The `len` bytes that the `stored` bytes of a deflate piece stand for.
+pub fn recreate(stored: &[u8], len: usize, proceed: deflate::Proceed<'_>) -> Result<Vec<u8>> {
+    deflate::recreate(stored, len, proceed).map_err(|fault| match fault {
+        Fault::Damaged(cause) => Error::Damaged(format!("a deflate piece is damaged ({cause})")),
+        Fault::Stopped => Error::Cancelled,
+    })
+}
+
+/// The most memory that one of the deflate pieces of `files` takes to recreate, or 0 if they have none.
+pub fn piece_memory(files: &[&Entry]) -> u64 {
+    let memory = |extent: &Extent| match extent.backing {
+        Backing::Piece { stored_len } => {
+            deflate::recreate_memory(stored_len as usize, extent.len as usize)
+        }
+        _ => 0,
+    };
+    let extents = files.iter().flat_map(|file| file.extents());
+    extents.map(memory).max().unwrap_or(0)
 }

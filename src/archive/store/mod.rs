@@ -9,6 +9,6 @@ mod spill;
 #[cfg(test)]
 mod tests;
 
-pub use blocks::{BlockStore, Limits, Span};
-pub use content::{FileContent, Run};
+pub use blocks::{BlockStore, Limits, MOST_CACHED, Span, failed_spill};
+pub use content::{FileContent, Run, piece_memory, recreate};
 pub use schedule::Schedule;

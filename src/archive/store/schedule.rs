@@ -32,17 +32,21 @@ pub struct Schedule<'a> {
     waiting: std::vec::IntoIter<usize>,
     has_spare_core: bool,
     pool: ThreadPool,
+    /// For deflate pieces, if the reads have any.
+    helpers: Option<ThreadPool>,
 }
 
 impl<'a> Schedule<'a> {
     /// Of a file that is longer than this, not all blocks should be loaded before any is read.
     pub const MOST_AHEAD: u64 = MOST_CACHED;
 
-    /// Prepares for `reads` of `store`. Of the `budget`, `shared` is taken already.
+    /// Prepares for `reads` of `store`. Of the `budget`, `shared` is taken already, and a deflate piece
+    /// takes `per_piece`.
     pub fn new(
         store: &BlockStore,
         reads: impl Iterator<Item = Range<u64>>,
         (budget, shared): (Budget, u64),
+        per_piece: u64,
         control: &'a Control,
     ) -> Result<Self> {
         let (mut demands, mut order) = (vec![Demand::default(); store.blocks().len()], Vec::new());
@@ -54,7 +58,11 @@ impl<'a> Schedule<'a> {
         let most = |of: &dyn Fn(usize) -> u64| order.iter().copied().map(of).max().unwrap_or(0);
         let needed = |block: usize| demands[block].needed as u64;
         let each = most(&|block| FrameDecoder::memory(&store.blocks()[block]) + needed(block));
-        let workers = budget.workers(order.len(), shared, each)?;
+        let workers = budget.workers(order.len(), shared + per_piece, each)?;
+        let spare = budget.left_by(workers, shared + per_piece, each);
+        let further = (spare / 2).checked_div(per_piece);
+        let helpers = further.map(|further| 1 + further.min(budget.threads as u64 - 1));
+        let shared = shared + helpers.unwrap_or(0) * per_piece;
         let room = (budget.memory).saturating_sub(Budget::least(shared, workers as u64 * each));
         let limits = Limits {
             decoders: 1,
@@ -69,6 +77,7 @@ impl<'a> Schedule<'a> {
             waiting: order.into_iter(),
             has_spare_core: budget.threads > 1,
             pool: pool(workers)?,
+            helpers: helpers.map(|count| pool(count as usize)).transpose()?,
         })
     }
 
@@ -155,5 +164,9 @@ impl Data for Schedule<'_> {
         }
         // What is left lies in no block, and the store has the words for that.
         self.store.read(next..addresses.end, take)
+    }
+
+    fn helpers(&self) -> Option<(&ThreadPool, &Control)> {
+        Some((self.helpers.as_ref()?, self.control))
     }
 }

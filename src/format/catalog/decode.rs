@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
+use crate::codec::deflate;
 use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
 use crate::format::name::suffix;
@@ -178,6 +179,11 @@ impl<'a> Slice<'a> {
         )?;
         let take = |_| {
             let tagged: u128 = input.number()?;
+            if tagged == extent::PIECE.into() {
+                let (len, stored_len) = (input.number()?, input.number()?);
+                let backing = Backing::Piece { stored_len };
+                return Ok(Extent { backing, len });
+            }
             let len: u64 = narrow(tagged >> 2)?;
             require(len > 0, MALFORMED)?;
             let backing = match tagged as u8 & 3 {
@@ -238,8 +244,29 @@ impl<'a> Slice<'a> {
             self.entries[index].body = self.entries[backing].body.clone();
             self.entries[index].figures.entropy = self.entries[backing].figures.entropy;
         }
-        Ok(())
+        self.entries.iter().try_for_each(check_pieces)
     }
+}
+
+/// Only the last piece of an unfinished file may lack some of its extents.
+fn check_pieces(entry: &Entry) -> Result<(), Fault> {
+    let mut left = 0;
+    for &Extent { backing, len } in entry.extents() {
+        left = match backing {
+            Backing::Piece { stored_len } => {
+                let is_sized = (1..=deflate::MAX_LEN as u64).contains(&len)
+                    && (1..=deflate::MAX_STORED_LEN).contains(&(stored_len as usize));
+                require(left == 0 && is_sized, MALFORMED)?;
+                stored_len.into()
+            }
+            _ if left == 0 => 0,
+            _ => {
+                require(len <= left && backing != Backing::Hole, MALFORMED)?;
+                left - len
+            }
+        };
+    }
+    require(left == 0 || entry.unfinished, MALFORMED)
 }
 
 fn end_of(start: u64, len: u64) -> Result<u64, Fault> {

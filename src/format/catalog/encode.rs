@@ -202,6 +202,12 @@ impl<'a> Slice<'a> {
                 Backing::Data(_) => extent::SHARED,
                 Backing::Hole => extent::HOLE,
                 Backing::Zeros => extent::ZEROS,
+                Backing::Piece { stored_len } => {
+                    for number in [extent::PIECE.into(), len, stored_len.into()] {
+                        out.number(number);
+                    }
+                    continue;
+                }
             };
             out.0.extend(varint(u128::from(len) << 2 | u128::from(tag)));
             if let Backing::Data(address) = backing {

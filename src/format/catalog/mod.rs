@@ -71,6 +71,8 @@ mod extent {
     pub const SHARED: u8 = 1;
     pub const HOLE: u8 = 2;
     pub const ZEROS: u8 = 3;
+    /// In place of a length and those bits: a deflate piece, whose two lengths follow.
+    pub const PIECE: u8 = 0;
 }
 
 #[cfg(test)]

@@ -78,6 +78,7 @@ impl Tree {
                 entry.entropy(),
             );
             file.duplicate = entry.is_duplicate();
+            file.recompressed = entry.is_recompressed();
             tree.push(file, entry.kind());
         }
         tree

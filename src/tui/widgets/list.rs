@@ -95,6 +95,15 @@ pub fn draw_figures<'a>(
     row
 }
 
+/// Marks a file that `is_recompressed` at the end of its `name` cell, and gives the rest of that.
+pub fn draw_tag(canvas: &mut Canvas<'_>, name: Rect, is_recompressed: bool) -> Rect {
+    let tag = if name.width < 24 { " z" } else { " deflate" };
+    match is_recompressed {
+        true => canvas.right(name, Span::styled(tag, theme::MUTED)),
+        false => name,
+    }
+}
+
 /// An escaped path in `columns`, with its folders muted. The outer ones give way first.
 pub fn path_line(path: &str, columns: u16) -> Line<'static> {
     let start = path.trim_end_matches('/').rfind('/').map_or(0, |at| at + 1);

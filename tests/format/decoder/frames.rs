@@ -61,7 +61,7 @@ fn header(reader: &mut Reader) -> Result<u64> {
     let required = header.fixed(4)?;
     let _optional = header.fixed(4)?;
     must(version != 0, "the version is not 0")?;
-    if version > 1 || required != 0 {
+    if version > 1 || required & !2 != 0 {
         return Err(Failure::Newer);
     }
     header.fixed(4)

@@ -4,6 +4,7 @@
 
 mod batches;
 mod column;
+mod deflate;
 mod estimates;
 mod filters;
 mod frames;
@@ -25,6 +26,7 @@ mod tokens;
 
 use std::collections::{BTreeMap, BTreeSet};
 
+pub use deflate::{PIECES, parts};
 pub use frames::{BLOCK, END, Frame, SLICE, frames};
 pub use names::History;
 pub use slice::{Body, Entry, Extent, Owner, read_slice};
@@ -62,6 +64,8 @@ pub struct Archive {
     pub seen: BTreeMap<Option<u8>, Seen>,
     /// The decoded bytes of all blocks. An address is an index.
     pub data: Vec<u8>,
+    /// The bytes of the files that have pieces, by path.
+    recreated: BTreeMap<Vec<u8>, Vec<u8>>,
 }
 
 impl Archive {
@@ -112,6 +116,9 @@ impl Archive {
         }
         must(ended, "there is an end frame")?;
 
+        for entry in &entries {
+            parts(entry)?;
+        }
         entries.retain(|entry| !entry.unfinished);
         let entries = entries.into_iter().map(|entry| (entry.path.clone(), entry));
         let entries: BTreeMap<_, _> = entries.collect();
@@ -120,26 +127,39 @@ impl Archive {
                 must(address + length <= data.len() as u64, "data lies in blocks")?;
             }
         }
+        let mut recreated = BTreeMap::new();
+        for (path, entry) in &entries {
+            let parts = parts(entry)?;
+            if parts.iter().any(|(_, stored)| !stored.is_empty()) {
+                let file = deflate::file(&parts, &data, seen.entry(PIECES).or_default())?;
+                recreated.insert(path.clone(), file);
+            }
+        }
         Ok(Archive {
             entries,
             seen,
             data,
+            recreated,
         })
     }
 
     /// The bytes of a file.
     pub fn bytes(&self, entry: &Entry) -> Vec<u8> {
-        let mut bytes = Vec::new();
-        for extent in entry.extents() {
-            match *extent {
-                Extent::Data { address, length } => {
-                    bytes.extend(&self.data[address as usize..][..length as usize]);
-                }
-                Extent::Hole(length) | Extent::Zeros(length) => {
-                    bytes.resize(bytes.len() + length as usize, 0);
-                }
-            }
-        }
-        bytes
+        let recreated = self.recreated.get(&entry.path).cloned();
+        recreated.unwrap_or_else(|| bytes_of(entry.extents(), &self.data))
     }
+}
+
+/// The bytes of `extents`, of which none is a piece.
+fn bytes_of(extents: &[Extent], data: &[u8]) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    for extent in extents {
+        match *extent {
+            Extent::Data { address, length } => {
+                bytes.extend(&data[address as usize..][..length as usize]);
+            }
+            _ => bytes.resize(bytes.len() + extent.length() as usize, 0),
+        }
+    }
+    bytes
 }

@@ -48,6 +48,7 @@ pub enum Extent {
     Data { address: u64, length: u64 },
     Hole(u64),
     Zeros(u64),
+    Piece { length: u64, stored: u64 },
 }
 
 impl Entry {
@@ -61,7 +62,10 @@ impl Entry {
 
 impl Extent {
     pub fn length(&self) -> u64 {
-        let (Extent::Data { length, .. } | Extent::Hole(length) | Extent::Zeros(length)) = *self;
+        let (Extent::Data { length, .. }
+        | Extent::Piece { length, .. }
+        | Extent::Hole(length)
+        | Extent::Zeros(length)) = *self;
         length
     }
 }
@@ -365,6 +369,12 @@ impl<'a> Slice<'a> {
 
     fn extent(&mut self) -> Result<Extent> {
         let first = self.column(Column::Extents).wide_number()?;
+        if first == 0 {
+            self.seen.insert("piece");
+            let length = self.column(Column::Extents).number()?;
+            let stored = self.column(Column::Extents).number()?;
+            return Ok(Extent::Piece { length, stored });
+        }
         let length: u64 = narrow(first / 4)?;
         must(length != 0, "an extent is not empty")?;
         let (name, extent) = match first % 4 {

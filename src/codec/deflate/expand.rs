@@ -1,0 +1,354 @@
+//! The way in: from the streams of a piece to its stored form.
+
+use std::ops::{AddAssign, Range};
+
+use super::chains::Tables;
+use super::corrections::{Model, Opening};
+use super::inflate::MAX_RATIO;
+use super::piece::{Fault, Head, MAX_LEN, MAX_STORED_LEN, Piece, Proceed, checksum, with_tables};
+use super::predictor::Predictor;
+use super::recreate::{recreate, weave};
+use super::scan::{CREDIT, Found, Placed, Scanner};
+use super::settings::Settings;
+use super::syntax::Token;
+use super::tune::{SAMPLE_LEN, is_close, tune};
+use crate::codec::binary::{Coder, RangeWriter};
+
+/// Nested streams are left alone once a piece's text has grown to this.
+const MAX_NESTED_TEXT: usize = MAX_STORED_LEN - 3 * MAX_LEN;
+/// The plain bytes that a piece's trials may take, beyond as many as it has. It matters where no
+/// settings fit, as in a zip file of small members from an unknown encoder.
+const TRIAL_ALLOWANCE: usize = 256 << 10;
+
+/// About the most memory that a piece takes from the scan to its stored form, in a file of `len` bytes.
+/// Most of it is tokens and drafts, at four bytes for each literal.
+pub fn expand_memory(len: u64) -> u64 {
+    let len = len.min(MAX_LEN as u64) as usize;
+    let plain = CREDIT + MAX_RATIO * len;
+    let stored = plain.min(MAX_NESTED_TEXT + MAX_LEN);
+    (size_of::<Tables>() + 2 * plain.min(MAX_LEN) + stored + 10 * (4 * len).min(MAX_LEN)) as u64
+}
+
+/// What became of the deflate streams that were found. Those in copies of a file count again.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Counts {
+    /// The streams that are stored as plain bytes.
+    pub streams: u64,
+    /// Those that stay as they are: encrypted, damaged at the start, too flat, or not worth it.
+    pub left: u64,
+    /// The bytes of the first kind.
+    pub deflate_bytes: u64,
+    /// Their plain bytes.
+    pub plain_bytes: u64,
+    /// The corrections that turn those back into the streams.
+    pub correction_bytes: u64,
+}
+
+impl AddAssign for Counts {
+    fn add_assign(&mut self, other: Self) {
+        self.streams += other.streams;
+        self.left += other.left;
+        self.deflate_bytes += other.deflate_bytes;
+        self.plain_bytes += other.plain_bytes;
+        self.correction_bytes += other.correction_bytes;
+    }
+}
+
+/// A piece in its stored form.
+pub struct Expanded {
+    pub stored: Vec<u8>,
+    /// Where the plain bytes of each stream lie in it, in order. Another file may have the same.
+    pub plain: Vec<Range<usize>>,
+}
+
+/// The stored form of `original`, in which the scanner `found` streams. It has been recreated and
+/// compared. There is none if that failed, if no stream pays, or if the caller said to stop.
+///
+/// That check does not search again where every token was found the first time. With `is_thorough`,
+/// another follows that takes nothing but the stored bytes.
+pub fn expand(
+    original: &[u8],
+    found: Found,
+    is_thorough: bool,
+    proceed: Proceed<'_>,
+) -> (Option<Expanded>, Counts) {
+    let (mut expanded, mut counts) = expand_within(original, found, true, proceed);
+    let fails = |piece: &mut Expanded| {
+        is_thorough && recreate(&piece.stored, original.len(), proceed).as_deref() != Ok(original)
+    };
+    if expanded.take_if(fails).is_some() {
+        counts = Counts {
+            left: counts.left + counts.streams,
+            ..Counts::default()
+        };
+    }
+    (expanded, counts)
+}
+
+fn expand_within(
+    original: &[u8],
+    found: Found,
+    may_nest: bool,
+    proceed: Proceed<'_>,
+) -> (Option<Expanded>, Counts) {
+    let left = found.runs.iter().filter(|run| run.is_first).count() as u64;
+    let all_left = Counts {
+        left,
+        ..Counts::default()
+    };
+    let corrected = with_tables(|tables| correct(tables, original, found, 1, proceed));
+    let Some(mut parts) = corrected.ok().filter(|parts| !parts.texts.is_empty()) else {
+        return (None, all_left);
+    };
+    let known = std::mem::take(&mut parts.known);
+    let mut head = parts.head(original);
+    if weave(&head, &parts.text, original.len(), &known, proceed).as_deref() != Ok(original) {
+        return (None, all_left);
+    }
+    drop(known);
+    let mut counts = Counts {
+        left: left - parts.counts.streams,
+        correction_bytes: parts.code.len() as u64,
+        ..parts.counts
+    };
+
+    let mut nest = Nest {
+        room: MAX_NESTED_TEXT.min(CREDIT + MAX_RATIO * original.len()) * usize::from(may_nest),
+        ..Nest::default()
+    };
+    for (text, history) in parts.texts.iter().cloned() {
+        nest.add(&parts.text[text], history, proceed);
+    }
+    counts += nest.counts;
+    counts.left += nest.scanner.left;
+    head.nested = nest.pieces;
+    let (mut stored, mut plain) = (nest.stored, nest.plain);
+    let head = head.write();
+    for range in &mut plain {
+        *range = range.start + head.len()..range.end + head.len();
+    }
+    stored.splice(..0, head);
+    match stored.len() <= MAX_STORED_LEN {
+        true => (Some(Expanded { stored, plain }), counts),
+        false => (None, all_left),
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Parts {
+    code: Vec<u8>,
+    glue: Vec<u8>,
+    pub text: Vec<u8>,
+    /// Each run's share of the text, and how much of that is history.
+    texts: Vec<(Range<usize>, usize)>,
+    /// Each run's tokens if the predictor found every one, so that the check need not search again.
+    known: Vec<Vec<Token>>,
+    pub counts: Counts,
+}
+
+impl Parts {
+    pub fn head(&self, original: &[u8]) -> Head<'_> {
+        Head {
+            checksum: checksum(original),
+            nested: Vec::new(),
+            code: &self.code,
+            glue: &self.glue,
+        }
+    }
+}
+
+/// Codes the runs whose corrections take at most `times` their worth. The others become glue.
+pub(super) fn correct(
+    tables: &mut Tables,
+    original: &[u8],
+    found: Found,
+    times: u64,
+    proceed: Proceed<'_>,
+) -> Result<Parts, Fault> {
+    let (mut coder, mut model) = (RangeWriter::with_capacity(0), Model::default());
+    let (mut parts, mut at) = (Parts::default(), 0);
+    let (mut settings, mut trials) = (model.settings, 0);
+    for placed in found.runs {
+        let text = &found.text[placed.text.clone()];
+        let may_tune = trials <= TRIAL_ALLOWANCE + placed.text.end;
+        let attempt = |tables: &mut Tables, settings: Settings| {
+            Draft::new(model.clone(), tables, &placed, text, at, settings, proceed)
+        };
+        // A short run is its own sample, and the last run's settings mostly fit it.
+        let mut draft = None;
+        if text.len() <= 2 * SAMPLE_LEN {
+            draft = Some(attempt(tables, settings)?);
+        }
+        let fits = |draft: &Draft| is_close(draft.model.misses - model.misses, text.len());
+        if may_tune && !draft.as_ref().is_some_and(fits) {
+            let (best, work) = tune(tables, &placed.run, text, settings, proceed);
+            draft.take_if(|_| best != settings);
+            (settings, trials) = (best, trials + work);
+        }
+        let draft = draft.map_or_else(|| attempt(tables, settings), Ok)?;
+        let len: usize = placed.spans.iter().map(Range::len).sum();
+        if draft.tape.writer.spent() > times * worth(&placed, len, settings) {
+            continue;
+        }
+        draft.tape.replay(&mut coder);
+        let is_exact = model.is_calm() && draft.model.misses == model.misses;
+        let blocks = placed.run.blocks.into_iter().filter(|_| is_exact);
+        parts
+            .known
+            .push(blocks.flat_map(|block| block.tokens).collect());
+        model = draft.model;
+        for span in &placed.spans {
+            parts.glue.extend_from_slice(&original[at..span.start]);
+            at = span.end;
+        }
+        let (start, history) = (parts.text.len(), placed.run.joint.history);
+        parts.text.extend_from_slice(text);
+        parts.texts.push((start..parts.text.len(), history));
+        parts.counts += Counts {
+            streams: placed.is_first.into(),
+            deflate_bytes: len as u64,
+            plain_bytes: (text.len() - history) as u64,
+            ..Counts::default()
+        };
+    }
+    parts.glue.extend_from_slice(&original[at..]);
+    model.more(&mut coder, false);
+    parts.code = coder.finish();
+    Ok(parts)
+}
+
+/// The bits of corrections that a run of `len` bytes is worth. A better coder gains mostly on the
+/// matches, which deflate spends about 20 bits on, and little on what deflate found no match in.
+/// It gains more over an encoder that hardly searched.
+fn worth(placed: &Placed, len: usize, settings: Settings) -> u64 {
+    let tokens = placed.run.blocks.iter().flat_map(|block| &block.tokens);
+    let matches = tokens.filter(|token| token.is_match()).count();
+    let gain = if settings.chain <= 16 { 10 } else { 4 };
+    (160 + gain * matches + len / 8) as u64
+}
+
+/// A run's corrections, before it is settled that they are used.
+struct Draft {
+    model: Model,
+    tape: Tape,
+}
+
+impl Draft {
+    /// The run before ended at `at`.
+    fn new(
+        mut model: Model,
+        tables: &mut Tables,
+        Placed { run, spans, .. }: &Placed,
+        text: &[u8],
+        at: usize,
+        settings: Settings,
+        proceed: Proceed<'_>,
+    ) -> Result<Self, Fault> {
+        let mut tape = Tape {
+            steps: Vec::new(),
+            writer: RangeWriter::with_capacity(0),
+        };
+        let opening = Opening {
+            settings,
+            joint: run.joint,
+            len: text.len() - run.joint.history,
+        };
+        model.more(&mut tape, true);
+        model.opening(&mut tape, opening)?;
+        let mut predictor = Predictor::new(tables, text, run.joint.history, settings);
+        for block in run.blocks.iter().map(Some).chain([None]) {
+            model.block(&mut tape, &mut predictor, block, proceed)?;
+        }
+        model.padding(&mut tape, run.padding);
+        model.place(&mut tape, spans[0].start - at, spans.len() - 1);
+        for pair in spans.windows(2) {
+            model.gap(&mut tape, pair[0].len(), pair[1].start - pair[0].end);
+        }
+        Ok(Self { model, tape })
+    }
+}
+
+/// A coder that keeps what it is given, and knows what that costs.
+struct Tape {
+    steps: Vec<Step>,
+    writer: RangeWriter,
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Bit(u16, bool),
+    Raw(u8, u16),
+}
+
+impl Tape {
+    fn replay(self, coder: &mut RangeWriter) {
+        for step in self.steps {
+            match step {
+                Step::Bit(one, bit) => drop(coder.bit(one, bit)),
+                Step::Raw(bits, value) => drop(coder.few_raw(bits.into(), value.into())),
+            }
+        }
+    }
+}
+
+impl Coder for Tape {
+    #[inline(always)]
+    fn bit(&mut self, one: u16, bit: bool) -> bool {
+        self.steps.push(Step::Bit(one, bit));
+        self.writer.bit(one, bit)
+    }
+
+    fn few_raw(&mut self, bits: u32, value: u32) -> u32 {
+        self.steps.push(Step::Raw(bits as u8, value as u16));
+        self.writer.few_raw(bits, value)
+    }
+}
+
+/// A piece's text as it is stored, with the streams in it expanded in turn.
+#[derive(Default)]
+struct Nest {
+    /// No stream is looked for once `stored` has this length.
+    room: usize,
+    scanner: Scanner,
+    stored: Vec<u8>,
+    plain: Vec<Range<usize>>,
+    pieces: Vec<Piece>,
+    /// Where the last of those ends in `stored`.
+    end: usize,
+    counts: Counts,
+}
+
+impl Nest {
+    fn add(&mut self, mut text: &[u8], history: usize, proceed: Proceed<'_>) {
+        let (mut start, mut at) = (self.stored.len() + history, 0);
+        while at < text.len() && self.stored.len() + at < self.room {
+            let (gap, found) = self.scanner.next(&text[at..]);
+            at += gap;
+            let Some(found) = found else { continue };
+            let original = &text[at..][..found.len];
+            let (expanded, counts) = expand_within(original, found, false, proceed);
+            self.counts += counts;
+            let Some(Expanded { stored, plain }) = expanded else {
+                at += original.len();
+                continue;
+            };
+            self.stored.extend_from_slice(&text[..at]);
+            let offset = self.stored.len();
+            self.pieces.push(Piece {
+                gap: (offset - self.end) as u64,
+                len: original.len() as u32,
+                stored_len: stored.len() as u32,
+            });
+            self.plain.extend((start < offset).then_some(start..offset));
+            let moved = |range: Range<usize>| offset + range.start..offset + range.end;
+            self.plain.extend(plain.into_iter().map(moved));
+            self.stored.extend(stored);
+            (self.end, start) = (self.stored.len(), self.stored.len());
+            (text, at) = (&text[at + original.len()..], 0);
+        }
+        self.stored.extend_from_slice(text);
+        let end = self.stored.len();
+        self.plain.extend((start < end).then_some(start..end));
+    }
+}

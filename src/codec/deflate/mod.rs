@@ -1,0 +1,42 @@
+//! Takes deflate streams apart, and puts them together again bit for bit.
+//!
+//! A deflate stream is its plain bytes plus the choices that its encoder made, and most encoders are
+//! zlib or close to it. So a matcher like zlib's runs over the plain bytes, and *corrections* say
+//! only where the stream differs from what it predicts. Any stream can be told that way: an unknown
+//! encoder costs more, and never fails. The idea is that of precomp and preflate.
+//!
+//! A file is taken in *pieces* of a few megabytes, which do not depend on each other. That bounds the
+//! memory, spreads one long stream over all cores, and lets a reader start anywhere.
+//!
+//! | step | way in | way back |
+//! |---|---|---|
+//! | find the streams | `signature`, `scan` | |
+//! | bits and tokens | `inflate` | `emit` |
+//! | tokens and corrections | `tune`, `corrections` | `corrections` |
+//! | a piece as it is stored | `expand` | `recreate` |
+
+mod chains;
+mod corrections;
+mod emit;
+mod estimates;
+mod expand;
+mod header;
+mod huffman;
+mod inflate;
+mod piece;
+mod predictor;
+mod recreate;
+mod scan;
+mod settings;
+mod signature;
+mod syntax;
+mod tune;
+
+pub use expand::{Counts, Expanded, expand, expand_memory};
+pub use piece::{Fault, MAX_LEN, MAX_STORED_LEN, Proceed};
+pub use recreate::{recreate, recreate_memory};
+pub use scan::{Found, LOOKAHEAD, Scanner};
+pub use signature::starts_deflated;
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,108 @@
+//! A piece as it is stored: a head, the list of nested pieces, the corrections, the glue and the text.
+
+use std::cell::RefCell;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::chains::Tables;
+
+/// The most bytes that a piece stands for, and the most in its text.
+pub const MAX_LEN: usize = 4 << 20;
+/// The most that it takes when stored.
+pub const MAX_STORED_LEN: usize = 32 << 20;
+
+/// Asked now and then whether to go on.
+pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Why a piece was not recreated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    Damaged(&'static str),
+    /// The caller said so.
+    Stopped,
+}
+
+#[inline(always)]
+pub fn must(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
+    holds.then_some(()).ok_or(Fault::Damaged(otherwise))
+}
+
+/// Where a nested piece lies in the text.
+#[derive(Debug, Clone, Copy)]
+pub struct Piece {
+    /// The ordinary bytes between it and the piece before.
+    pub gap: u64,
+    /// The bytes that it stands for.
+    pub len: u32,
+    /// The bytes that it takes.
+    pub stored_len: u32,
+}
+
+/// A stored piece, without its text.
+pub struct Head<'a> {
+    pub checksum: u32,
+    pub nested: Vec<Piece>,
+    pub code: &'a [u8],
+    /// The bytes between its runs.
+    pub glue: &'a [u8],
+}
+
+impl<'a> Head<'a> {
+    pub fn write(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        let mut put = |value: usize, width: usize| bytes.extend(&value.to_le_bytes()[..width]);
+        put(self.checksum as usize, 4);
+        put(self.code.len(), 3);
+        put(self.glue.len(), 3);
+        put(self.nested.len(), 2);
+        for piece in &self.nested {
+            put(piece.gap as usize, 3);
+            put(piece.len as usize, 3);
+            put(piece.stored_len as usize, 4);
+        }
+        [&bytes, self.code, self.glue].concat()
+    }
+
+    /// Leaves the text in `stored`.
+    pub fn read(stored: &mut &'a [u8]) -> Result<Self, Fault> {
+        let mut number = |width: usize| -> Result<u32, Fault> {
+            let bytes = take(stored, width)?.iter().rev();
+            Ok(bytes.fold(0, |value, &byte| value << 8 | u32::from(byte)))
+        };
+        let (checksum, code_len, glue_len) = (number(4)?, number(3)?, number(3)?);
+        let mut nested = Vec::new();
+        for _ in 0..number(2)? {
+            nested.push(Piece {
+                gap: number(3)?.into(),
+                len: number(3)?,
+                stored_len: number(4)?,
+            });
+        }
+        Ok(Self {
+            checksum,
+            nested,
+            code: take(stored, code_len as usize)?,
+            glue: take(stored, glue_len as usize)?,
+        })
+    }
+}
+
+/// Takes the first `len` of `bytes`.
+pub fn take<'a>(bytes: &mut &'a [u8], len: usize) -> Result<&'a [u8], Fault> {
+    (bytes.split_off(..len)).ok_or(Fault::Damaged("it is shorter than it says"))
+}
+
+pub fn checksum(original: &[u8]) -> u32 {
+    xxh3_64(original) as u32
+}
+
+/// Lends this thread's tables. New ones would take longer to clear than a small file to predict.
+pub fn with_tables<T>(work: impl FnOnce(&mut Tables) -> T) -> T {
+    thread_local! {
+        static TABLES: RefCell<Option<Box<Tables>>> = const { RefCell::new(None) };
+    }
+    let mut tables = TABLES.take().unwrap_or_else(bytemuck::zeroed_box);
+    let result = work(&mut tables);
+    TABLES.set(Some(tables));
+    result
+}

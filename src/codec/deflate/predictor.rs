@@ -1,0 +1,114 @@
+//! Predicts the next token: the best match here, unless a longer one starts a byte later.
+
+use super::chains::{Chains, Tables};
+use super::settings::Settings;
+use super::syntax::{MIN_MATCH, Token};
+
+/// What is known before a token.
+#[derive(Debug, Clone, Copy)]
+pub struct Prediction {
+    pub token: Token,
+    /// The best match here, even if it is not taken, or a literal.
+    pub found: Token,
+    /// A longer one a byte later, or a literal.
+    pub later: Token,
+}
+
+/// Walks through one text.
+pub struct Predictor<'a> {
+    chains: Chains<'a>,
+    settings: Settings,
+    at: usize,
+    /// The match that the last prediction put a literal before.
+    later: Token,
+    /// The tokens that it has predicted for this text before.
+    known: std::slice::Iter<'a, Token>,
+}
+
+impl<'a> Predictor<'a> {
+    /// Starts after `history` bytes of `text`.
+    pub fn new(tables: &'a mut Tables, text: &'a [u8], history: usize, settings: Settings) -> Self {
+        Self {
+            chains: Chains::new(tables, text, settings),
+            settings,
+            at: history,
+            later: Token::LITERAL,
+            known: [].iter(),
+        }
+    }
+
+    /// Spares it the search, if it is `known` to predict just these tokens, to the text's end. Its
+    /// predictions then tell nothing but the token.
+    pub fn knowing(mut self, known: &'a [Token]) -> Self {
+        self.known = known.iter();
+        self
+    }
+
+    pub fn position(&self) -> usize {
+        self.at
+    }
+
+    pub fn left(&self) -> usize {
+        self.chains.text.len() - self.at
+    }
+
+    /// The plain bytes from `start` to the position.
+    pub fn since(&self, start: usize) -> &'a [u8] {
+        &self.chains.text[start..self.at]
+    }
+
+    /// To be called once before each token. Some text must be left.
+    #[inline]
+    pub fn predict(&mut self) -> Prediction {
+        if let Some(&token) = self.known.next() {
+            let (found, later) = (token, Token::LITERAL);
+            return Prediction {
+                token,
+                found,
+                later,
+            };
+        }
+        let settings = &self.settings;
+        let found = match self.later {
+            Token::LITERAL => self.chains.search(self.at, MIN_MATCH - 1, settings.chain),
+            later => later,
+        };
+        let len = found.span();
+        let is_near = usize::from(found.distance) <= settings.near;
+        let is_taken = found.is_match() && len + usize::from(is_near) > settings.shortest;
+        self.later = Token::LITERAL;
+        if is_taken && len < settings.lazy {
+            let depth = settings.chain >> (2 * u32::from(len >= settings.good));
+            self.later = self.chains.search(self.at + 1, len, depth);
+        }
+        Prediction {
+            token: match is_taken && !self.later.is_match() {
+                true => found,
+                false => Token::LITERAL,
+            },
+            found,
+            later: self.later,
+        }
+    }
+
+    /// Moves past `token`, which must end within the text.
+    #[inline]
+    pub fn advance(&mut self, token: Token) {
+        if token.is_match() {
+            self.later = Token::LITERAL;
+            self.chains.pass(self.at, token.span());
+        }
+        self.at += token.span();
+    }
+
+    /// Moves past `len` stored bytes.
+    pub fn skip(&mut self, len: usize) {
+        self.later = Token::LITERAL;
+        self.at += len;
+    }
+
+    /// The distances in this place's chain at which `len` bytes match, nearest first.
+    pub fn sources(&self, len: usize) -> impl Iterator<Item = u16> {
+        self.chains.sources(self.at, len)
+    }
+}

@@ -1,0 +1,243 @@
+//! Cuts a file into ordinary bytes and pieces that hold deflate streams.
+//!
+//! Nothing is taken from a header but where the stream starts: the stream itself says where it ends.
+//! So sizes that follow the data, or lie, or overlap make no difference. No byte is read as a stream
+//! more than twice, which keeps the time linear.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::inflate::{Inflater, Limits, MAX_RATIO, Stop};
+use super::signature::{self, Wrapper};
+use super::syntax::{Kind, Run};
+
+/// The most bytes of a file, and the most plain bytes, in one piece. More costs memory and makes
+/// reading a part slower. Less repeats more history, and splits more nested streams.
+pub const LOOKAHEAD: usize = 4 << 20;
+/// No stream starts later in a piece, so that only long ones are split.
+const LAST_START: usize = 3 << 20;
+const MAX_BLOCKS: usize = 1 << 13;
+/// So many bytes between two streams end a piece, and stay ordinary data.
+const MAX_GLUE: usize = 16 << 10;
+/// A shorter stream is not worth its corrections.
+const LEAST_LEN: usize = 16;
+/// From this length on, what reads as a stream is one.
+const SURE_LEN: usize = 1024;
+/// The plain bytes that a file may give beyond those that its streams earn.
+pub const CREDIT: usize = 1 << 20;
+
+/// A run, and where it lies.
+pub struct Placed {
+    pub run: Run,
+    /// Its bytes in the piece. There are gaps where a PNG chunk ends.
+    pub spans: Vec<Range<usize>>,
+    /// Its history and plain bytes in the piece's text.
+    pub text: Range<usize>,
+    /// Whether the stream starts with it.
+    pub is_first: bool,
+}
+
+/// The streams of one piece.
+#[derive(Default)]
+pub struct Found {
+    /// The piece's length in the file.
+    pub len: usize,
+    pub(super) runs: Vec<Placed>,
+    pub(super) text: Vec<u8>,
+    blocks: usize,
+    /// The scanner's count when the last run was added. What it met later, it will meet again.
+    left: u64,
+}
+
+impl Found {
+    /// The plain bytes of all its streams.
+    pub fn text(&self) -> &[u8] {
+        &self.text
+    }
+}
+
+/// A stream that is being read.
+struct Stream {
+    inflater: Inflater,
+    wrapper: Wrapper,
+    is_first: bool,
+}
+
+/// Goes through one file.
+pub struct Scanner {
+    /// The stream that the last piece ended in.
+    open: Option<Stream>,
+    credit: usize,
+    /// The streams that were passed over: encrypted, damaged at their start, or past the limit.
+    pub left: u64,
+}
+
+impl Default for Scanner {
+    fn default() -> Self {
+        Self {
+            open: None,
+            credit: CREDIT,
+            left: 0,
+        }
+    }
+}
+
+impl Scanner {
+    /// Takes some bytes from the start of `rest`, which reaches the end of the data or past
+    /// [`LOOKAHEAD`]. They are so many ordinary bytes, and then perhaps a piece.
+    pub fn next(&mut self, rest: &[u8]) -> (usize, Option<Found>) {
+        let view = &rest[..rest.len().min(LOOKAHEAD)];
+        let (mut found, mut at) = (Found::default(), 0);
+        if let Some(stream) = self.open.take() {
+            at = self.follow(stream, view, 0, &mut found);
+        }
+        while self.open.is_none() && found.text.len() < LAST_START && found.blocks < MAX_BLOCKS / 2
+        {
+            let mut until = view.len().min(LAST_START);
+            if !found.runs.is_empty() {
+                until = until.min(found.len + MAX_GLUE);
+            }
+            let Some((header, start, wrapper)) = signature::find(view, at, until) else {
+                at = at.max(until);
+                break;
+            };
+            if wrapper == Wrapper::Encrypted {
+                self.left += 1;
+                at = header + 1;
+                continue;
+            }
+            let stream = Stream {
+                inflater: Inflater::default(),
+                wrapper,
+                is_first: true,
+            };
+            at = match self.follow(stream, view, start, &mut found) {
+                // What only looked like a header may have covered a real one.
+                end if end < start + LEAST_LEN && found.len < start => header + 1,
+                end => end,
+            };
+        }
+        let Some(start) = found.runs.first().map(|first| first.spans[0].start) else {
+            return (at, None);
+        };
+        if found.len == rest.len() {
+            self.open = None;
+        }
+        for span in found.runs.iter_mut().flat_map(|placed| &mut placed.spans) {
+            *span = span.start - start..span.end - start;
+        }
+        found.len -= start;
+        self.left = found.left;
+        (start, Some(found))
+    }
+
+    /// Adds the run at `start` to `found`, if there is one. Returns where to look next.
+    fn follow(
+        &mut self,
+        mut stream: Stream,
+        view: &[u8],
+        start: usize,
+        found: &mut Found,
+    ) -> usize {
+        let (mut spans, chunk_end) = match stream.wrapper {
+            Wrapper::Png(left) => chunks(view, start, left),
+            _ => (std::iter::once(start..view.len()).collect(), 0),
+        };
+        let shared = stream.inflater.shared_byte();
+        let input = match (&spans[..], shared) {
+            ([only], None) => Cow::Borrowed(&view[only.clone()]),
+            _ => {
+                let parts = spans.iter().map(|span| &view[span.clone()]);
+                let parts: Vec<&[u8]> = [shared.as_slice()].into_iter().chain(parts).collect();
+                Cow::Owned(parts.concat())
+            }
+        };
+        let floor = found.text.len();
+        let limits = Limits {
+            text: LOOKAHEAD,
+            blocks: MAX_BLOCKS - found.blocks,
+            credit: self.credit,
+        };
+        let (run, used, stop) = stream.inflater.read(&input, &mut found.text, limits);
+        let len = used - usize::from(shared.is_some());
+        let plain = &found.text[floor + run.joint.history..];
+        self.credit = (self.credit + MAX_RATIO * len).saturating_sub(plain.len());
+
+        let is_real = match stream.wrapper {
+            Wrapper::Zlib if stream.is_first => match stop {
+                Stop::End if len < SURE_LEN => signature::has_adler(plain, &input[used..]),
+                // Much that is no stream reads as a block with the fixed codes.
+                Stop::Invalid | Stop::Starved if run.blocks.len() == 1 => {
+                    len >= SURE_LEN && run.blocks[0].kind != Kind::Fixed
+                }
+                _ => len >= SURE_LEN || stop == Stop::Bomb,
+            },
+            _ => true,
+        };
+        let gathered = spans.last().map_or(start, |last| last.end);
+        let last_span_end = keep(&mut spans, len);
+        let end = spans.last().map_or(start, |last| last.end);
+        let next = match stream.wrapper {
+            Wrapper::Png(_) => gathered,
+            _ => end,
+        };
+        if !is_real || stop == Stop::Bomb || len < LEAST_LEN {
+            let is_lost = stop == Stop::Bomb || stop != Stop::End && stream.is_first;
+            self.left += u64::from(is_real && is_lost);
+            found.text.truncate(floor);
+            return next;
+        }
+        (found.len, found.left) = (end, self.left);
+        found.blocks += run.blocks.len();
+        found.runs.push(Placed {
+            run,
+            spans,
+            text: floor..found.text.len(),
+            is_first: std::mem::take(&mut stream.is_first),
+        });
+        if let Wrapper::Png(left) = &mut stream.wrapper {
+            *left = if last_span_end == gathered {
+                chunk_end
+            } else {
+                last_span_end
+            } - end;
+        }
+        if stop == Stop::Full || stop == Stop::Starved && view.len() == LOOKAHEAD {
+            self.open = Some(stream);
+        }
+        next
+    }
+}
+
+/// The data of consecutive IDAT chunks, of which the first has `left` bytes from `start`. Also where
+/// the last one ends, which may be past the view.
+fn chunks(view: &[u8], mut start: usize, mut left: usize) -> (Vec<Range<usize>>, usize) {
+    let (mut spans, mut last_end) = (Vec::new(), start);
+    loop {
+        let end = start.saturating_add(left);
+        if start < end.min(view.len()) {
+            spans.push(start..end.min(view.len()));
+            last_end = end;
+        }
+        match view.get(end..) {
+            Some(&[_, _, _, _, a, b, c, d, b'I', b'D', b'A', b'T', ..]) => {
+                (start, left) = (end + 12, u32::from_be_bytes([a, b, c, d]) as usize);
+            }
+            _ => return (spans, last_end),
+        }
+    }
+}
+
+/// Cuts `spans` down to their first `len` bytes. Returns where the last of them ended before.
+fn keep(spans: &mut Vec<Range<usize>>, mut len: usize) -> usize {
+    let mut last_end = 0;
+    spans.retain_mut(|span| {
+        let kept = span.len().min(len);
+        if kept > 0 {
+            last_end = std::mem::replace(&mut span.end, span.start + kept);
+        }
+        len -= kept;
+        kept > 0
+    });
+    last_end
+}

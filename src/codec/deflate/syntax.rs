@@ -1,0 +1,202 @@
+//! A deflate stream (RFC 1951) with every choice that its encoder had.
+
+/// The farthest that a match may reach.
+pub const WINDOW: usize = 1 << 15;
+pub const MIN_MATCH: usize = 3;
+pub const MAX_MATCH: usize = 258;
+pub const END_OF_BLOCK: usize = 256;
+/// The order in which a header sends the lengths of its own code.
+pub const HEADER_ORDER: [usize; 19] = [
+    16, 17, 18, 0, 8, 7, 9, 6, 10, 5, 11, 4, 12, 3, 13, 2, 14, 1, 15,
+];
+
+/// A literal or a match.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Token {
+    /// 1 for a literal. The longest match has a second spelling, which counts as 259.
+    pub len: u16,
+    /// 0 for a literal.
+    pub distance: u16,
+}
+
+/// A symbol, and the extra bits after it.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Spelled {
+    pub symbol: u16,
+    pub extra: u16,
+}
+
+impl Token {
+    pub const LITERAL: Self = Self {
+        len: 1,
+        distance: 0,
+    };
+
+    pub fn is_match(self) -> bool {
+        self.distance != 0
+    }
+
+    /// The plain bytes that it stands for.
+    pub fn span(self) -> usize {
+        usize::from(self.len).min(MAX_MATCH)
+    }
+
+    /// A match's length and distance, as they are written.
+    #[inline]
+    pub fn spelled(self) -> [Spelled; 2] {
+        let split = |value: u16, kept: u32, first: u16| {
+            let bits = (value | 1).ilog2().saturating_sub(kept);
+            Spelled {
+                symbol: first + ((bits as u16) << kept) + (value >> bits),
+                extra: value & ((1 << bits) - 1),
+            }
+        };
+        let len = match self.len {
+            258 => Spelled {
+                symbol: 285,
+                extra: 0,
+            },
+            len => split(len.min(258) - 3, 2, 257),
+        };
+        [len, split(self.distance - 1, 1, 0)]
+    }
+}
+
+/// The least length of a symbol from 257 to 285, and its extra bits.
+#[inline]
+pub fn length_base(symbol: usize) -> (usize, u32) {
+    match symbol - 257 {
+        28 => (MAX_MATCH, 0),
+        slot @ ..4 => (3 + slot, 0),
+        slot => (3 + ((4 + slot % 4) << (slot / 4 - 1)), slot as u32 / 4 - 1),
+    }
+}
+
+/// The least distance of a symbol up to 29, and its extra bits.
+#[inline]
+pub fn distance_base(symbol: usize) -> (usize, u32) {
+    match symbol {
+        ..2 => (1 + symbol, 0),
+        slot => (1 + ((2 + slot % 2) << (slot / 2 - 1)), slot as u32 / 2 - 1),
+    }
+}
+
+/// How many code lengths a header's symbol stands for at least, and its extra bits.
+pub fn repeat_base(symbol: u16) -> (usize, u32) {
+    match symbol {
+        16 => (3, 2),
+        17 => (3, 3),
+        18 => (11, 7),
+        _ => (1, 0),
+    }
+}
+
+/// The header of a block with codes of its own.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Header {
+    /// The code lengths of literals and lengths: 257 to 288 of them.
+    pub literals: Vec<u8>,
+    /// Those of distances: 1 to 32.
+    pub distances: Vec<u8>,
+    /// How both are written.
+    pub spelling: Vec<Spelled>,
+    /// The code lengths for that, in [`HEADER_ORDER`]: 4 to 19.
+    pub own: Vec<u8>,
+}
+
+impl Header {
+    /// The codes of a block that has none of its own.
+    pub fn fixed() -> Self {
+        let literal = |symbol| match symbol {
+            144..256 => 9,
+            256..280 => 7,
+            _ => 8,
+        };
+        Self {
+            literals: (0..288).map(literal).collect(),
+            distances: vec![5; 32],
+            ..Self::default()
+        }
+    }
+
+    /// The lengths of its own code, by symbol.
+    pub fn own_by_symbol(&self) -> [u8; 19] {
+        let mut lengths = [0; 19];
+        for (&symbol, &len) in HEADER_ORDER.iter().zip(&self.own) {
+            lengths[symbol] = len;
+        }
+        lengths
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub enum Kind {
+    /// So many plain bytes, after the bits that fill the byte before them.
+    Stored {
+        len: u16,
+        padding: u8,
+    },
+    #[default]
+    Fixed,
+    Dynamic(Header),
+}
+
+impl Kind {
+    /// As a stream writes it.
+    pub fn number(&self) -> u32 {
+        match self {
+            Self::Stored { .. } => 0,
+            Self::Fixed => 1,
+            Self::Dynamic(_) => 2,
+        }
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Block {
+    pub kind: Kind,
+    pub is_final: bool,
+    /// None, if it is stored.
+    pub tokens: Vec<Token>,
+    /// Whether it stops short of its end symbol.
+    pub is_open: bool,
+}
+
+/// How a run joins the one before it. The default is a stream's start.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+pub struct Joint {
+    /// The plain bytes of the run before that stand in front of this one's, for its matches.
+    pub history: usize,
+    /// The bits of its first byte that belong to the run before, which has all of that byte.
+    pub skip: u32,
+    /// Whether its first block began in the run before.
+    pub is_within_block: bool,
+}
+
+/// As much of one stream as lies in one piece.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Run {
+    pub joint: Joint,
+    pub blocks: Vec<Block>,
+    /// The bits that fill its last byte.
+    pub padding: u8,
+}
+
+/// For each symbol its code, first bit lowest, unless the `lengths` ask for more codes than there are.
+pub fn codes(lengths: &[u8]) -> Option<Vec<u16>> {
+    let mut next = [0u32; 17];
+    for &len in lengths.iter().filter(|&&len| len != 0) {
+        next[usize::from(len) + 1] += 1 << (15 - len);
+    }
+    for len in 1..next.len() {
+        next[len] += next[len - 1];
+    }
+    let code = |&len: &u8| {
+        let first = &mut next[usize::from(len)];
+        let code = ((*first << 1) as u16).reverse_bits();
+        *first += (1 << (15 - len)) % (1 << 15);
+        code
+    };
+    let codes = lengths.iter().map(code).collect();
+    (next[16] <= 1 << 15).then_some(codes)
+}
