@@ -76,7 +76,7 @@ impl Crate {
         let text = fs::read_to_string(&file).unwrap();
         let (tokens, mut children) = (tokens_of(&text), BTreeSet::new());
         for (name, child) in child_files(&text, &file) {
-            self.add([&route[..], &[name.clone()]].concat(), child);
+            self.add([&route[..], std::slice::from_ref(&name)].concat(), child);
             children.insert(name);
         }
         let (mut module, mut rest) = (Module::default(), &tokens[..]);

@@ -26,6 +26,7 @@ mod unpack;
 
 use std::io::{self, IsTerminal};
 
+use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use exit::{Exit, Outcome};
@@ -146,7 +147,12 @@ fn answer(mut error: clap::Error) -> Outcome {
         return Ok(Exit::Done);
     }
     let meant = hints::for_command_line(&mut error);
-    let _ = error.print();
+    match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
+        (ErrorKind::ArgumentConflict, Some(_)) => say(
+            "holzar: these options are for the filter, which takes neither a command nor a file",
+        ),
+        _ => drop(error.print()),
+    }
     if let Some(meant) = meant {
         say(format_args!("  hint: try `{meant}`"));
     }
