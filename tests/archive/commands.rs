@@ -137,7 +137,7 @@ fn test_against_finds_each_difference() {
 fn wrong_usage_exits_with_2_and_the_last_level_counts() {
     let s = small_tree();
     for script in [
-        "",
+        "--bogus",
         "pack",
         "pack t --block-size 0",
         "pack t --memory lots",
