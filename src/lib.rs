@@ -9,6 +9,7 @@
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
 //! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
 //! | the same from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
+//! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
 //!
@@ -45,6 +46,7 @@
 pub mod analysis;
 
 mod archive;
+mod keys;
 mod os;
 mod tree;
 
@@ -72,8 +74,9 @@ pub mod machine;
 
 pub use archive::{
     Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
-    Input, Output, Overwrite, PackOptions, PackSummary, Progress, ReadOptions, Resources, Result,
-    Selection, Stage, Summary, UnpackOptions, Worker, available_memory, compress, decompress, pack,
+    Input, Output, Overwrite, PackOptions, PackSummary, Progress, RawArchive, ReadOptions,
+    Resources, Result, Selection, Stage, Summary, UnpackOptions, Worker, available_memory,
+    compress, decompress, pack,
 };
 pub use archive::{
     Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
@@ -83,6 +86,7 @@ pub use codec::deflate::Counts as DeflateCounts;
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
+pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
 pub use os::Blocking;
 pub use tree::warning::{Warning, WarningKind};
 

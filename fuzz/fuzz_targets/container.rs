@@ -135,7 +135,7 @@ fn framed(frames: &[(Contents, Vec<u8>)]) -> Vec<u8> {
         )
     };
     let mut archive = Vec::new();
-    let mut writer = FrameWriter::new(&mut archive, Features::default());
+    let mut writer = FrameWriter::new(&mut archive, Features::default(), None);
     writer
         .write(&Vec::from_iter(frames.iter().map(stored)))
         .unwrap();

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::codec::EncodeError;
 use crate::format::name::escape;
 use crate::format::{Fault, limits};
+use crate::keys::{KeyError, KeyFault};
 use crate::machine::OutOfMemory;
 use crate::tree::warning::cause;
 
@@ -37,6 +38,9 @@ pub enum Error {
     /// The archive, or a tar stream, is damaged.
     #[error("{0}")]
     Damaged(String),
+    /// A key is missing, wrong or of no use.
+    #[error(transparent)]
+    Key(KeyError),
     /// No entry has this path.
     #[error("{} is not in the archive", escape(.0))]
     NotFound(Vec<u8>),
@@ -125,6 +129,16 @@ pub(crate) fn from_fault(fault: Fault) -> Error {
         Fault::Newer(what) => Error::Newer(what),
         Fault::Damaged(cause) => Error::Damaged(cause.to_owned()),
         Fault::OutOfMemory(error) => out_of_memory(error),
+        Fault::Key(fault) => from_key_fault(fault),
+    }
+}
+
+pub(crate) fn from_key_fault(fault: KeyFault) -> Error {
+    match fault {
+        KeyFault::Key(error) => Error::Key(error),
+        KeyFault::Damaged => Error::Damaged("the key frame is damaged".to_owned()),
+        KeyFault::Memory { needed, allowed } => Error::Memory { needed, allowed },
+        KeyFault::Random(error) => Error::io("cannot get random bytes")(error),
     }
 }
 

@@ -22,8 +22,8 @@ pub use event::{Activity, Event, FileReport, Progress, Stage, Worker};
 pub use output::Output;
 pub use pack::{Input, PackOptions, PackSummary, pack};
 pub use read::{
-    Archive, CompareOptions, Comparison, FileReader, Info, Overwrite, ReadOptions, Selection,
-    Summary, UnpackOptions,
+    Archive, CompareOptions, Comparison, FileReader, Info, Overwrite, RawArchive, ReadOptions,
+    Selection, Summary, UnpackOptions,
 };
 pub use resources::{Resources, available_memory};
 pub use stream::{Builder, Decoder, Encoder, Item, Metadata, compress_stream, decompress_stream};

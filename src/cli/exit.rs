@@ -5,7 +5,7 @@ use std::io;
 use std::path::Path;
 use std::process::ExitCode;
 
-use holzar::Error;
+use holzar::{Error, KeyError, KeyKind};
 
 use super::hints::for_foreign_archive;
 use super::streams::say;
@@ -97,6 +97,10 @@ impl Failure {
                     ..failure
                 };
             }
+            Error::Key(error) => match hint_for_key(&error) {
+                Some(hint) => hint,
+                None => return failure,
+            },
             Error::Exists(_) => "--force replaces it",
             Error::Newer(_) => "upgrade holzar; the archive is not damaged",
             Error::NotAnArchive => "`holzar pack --from-tar` converts a tar file",
@@ -106,7 +110,8 @@ impl Failure {
             }
             Error::Memory { .. } => {
                 "allow more with --memory or ulimit; \
-                 a smaller --block-size or level packs with less, as does --no-recompress"
+                 a smaller --block-size or level packs with less, as does --no-recompress; \
+                 a passphrase takes 256 MiB, and a key next to none"
             }
             _ => return failure,
         };
@@ -131,6 +136,21 @@ impl Failure {
         }
         self.exit
     }
+}
+
+/// The way out of trouble with a key.
+fn hint_for_key(error: &KeyError) -> Option<&'static str> {
+    const PASSPHRASE: &str = "run it on a terminal, give --passphrase-file or --passphrase-command, \
+                              or set HOLZAR_PASSPHRASE";
+    Some(match error {
+        KeyError::Missing(kinds) if kinds[..] == [KeyKind::Passphrase] => PASSPHRASE,
+        KeyError::LockedIdentity(_) => PASSPHRASE,
+        KeyError::WrongKey(kinds) if kinds[..] == [KeyKind::Passphrase] => "leave out -i",
+        KeyError::Missing(_) | KeyError::WrongKey(_) => "-i FILE gives a private key",
+        KeyError::NotEncrypted => "someone may have swapped it; if not, leave out the key",
+        KeyError::NotBuilt => "install it with Cargo's default features",
+        _ => return None,
+    })
 }
 
 /// A failed write to standard output. A reader that has seen enough is no failure.

@@ -6,6 +6,7 @@ use std::path::Path;
 use holzar::{Blocking, Control, Error, Event, PackOptions, ReadOptions};
 
 use super::exit::{Exit, Failure, Outcome};
+use super::keys::{IdentityArgs, PassphraseArgs, Prompting, RecipientArgs};
 use super::level::{LevelArgs, parse_block_size};
 use super::open::ResourceArgs;
 use super::paths::{self, open_input};
@@ -30,6 +31,12 @@ pub struct Args {
     stdout: bool,
     #[command(flatten)]
     resources: ResourceArgs,
+    #[command(flatten)]
+    recipients: RecipientArgs,
+    #[command(flatten)]
+    identities: IdentityArgs,
+    #[command(flatten)]
+    passphrase: PassphraseArgs,
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -47,10 +54,16 @@ pub fn run(args: &Args) -> Outcome {
 fn compress(args: &Args, control: &Control) -> Outcome {
     let dash = Path::new("-");
     let (output, input) = (paths::output(dash, &[dash])?, open_input(dash)?);
+    // tar runs the same command in both directions, so identities are passed over here, and
+    // recipients with -d. But neither may leave someone to believe that a key is in use.
+    if args.identities.are_given() && !args.recipients.are_given() {
+        return Err(Failure::usage("-i is for decompressing").hint("-r KEY or -R FILE encrypts"));
+    }
+    let mut options = PackOptions::default();
+    options.encryption = args.recipients.encryption(&args.passphrase, &[dash])?;
     if input.is_terminal() {
         say("holzar: compressing what is typed, until Ctrl-D; `holzar --help` lists the commands");
     }
-    let mut options = PackOptions::default();
     options.level = args.level.0;
     options.block_size = args.block_size;
     options.resources = args.resources.resources();
@@ -70,6 +83,10 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
     let mut options = ReadOptions::default();
     options.resources = args.resources.resources();
     options.max_output = args.max_output;
+    options.keys = args
+        .identities
+        .keys(&args.passphrase, &[dash], Prompting::Any)?;
+    options.keys.require_encryption = args.recipients.are_given();
     match holzar::decompress_stream(
         &mut Blocking(input),
         &mut streams::stdout()?,

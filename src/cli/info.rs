@@ -2,12 +2,13 @@
 
 use std::io::Write;
 
-use holzar::Info;
+use holzar::{Error, Info, KeyError, KeyKind, RawArchive};
 use serde_json::json;
 
 use super::exit::Outcome;
 use super::json;
-use super::open::{ArchiveArgs, print_warnings};
+use super::keys::Prompting;
+use super::open::{ArchiveArgs, print_each, print_warnings};
 use crate::console::units::{count, size};
 
 #[derive(Debug, clap::Args)]
@@ -20,18 +21,45 @@ pub struct Args {
     archive: ArchiveArgs,
 }
 
+/// What is shown for programs, and for people.
+type Report = (serde_json::Value, Vec<(&'static str, String)>);
+
 pub fn run(args: &Args) -> Outcome {
-    let archive = args.archive.open()?;
-    let (info, exit) = (archive.info(), print_warnings(&archive));
+    let options = args.archive.options(Prompting::IdentitiesOnly)?;
+    let raw = args.archive.open_raw()?;
+    let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
+    let ((mut object, mut rows), exit) = match raw.open(&options) {
+        Ok(archive) => {
+            let info = archive.info();
+            ((as_json(&info), rows(&info)), print_warnings(&archive))
+        }
+        Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
+            (outside, print_each(&warnings))
+        }
+        Err(error) => return Err(args.archive.failure(error)),
+    };
+    let names = |kinds: &Vec<KeyKind>| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>();
+    object["encrypted"] = encryption.is_some().into();
+    object["key_kinds"] = json!(encryption.as_ref().map(names).unwrap_or_default());
+    rows.extend(
+        encryption.map(|kinds| ("encrypted", format!("needs {}", KeyKind::describe(&kinds)))),
+    );
     let mut out = super::streams::stdout()?;
     if args.json {
-        json::write_line(&mut out, &as_json(&info))?;
+        json::write_line(&mut out, &object)?;
     } else {
-        for (name, value) in rows(&info) {
+        for (name, value) in rows {
             writeln!(out, "{name:10}{value}")?;
         }
     }
     Ok(out.flush().map(|()| exit)?)
+}
+
+/// What shows of an encrypted archive.
+fn without_key(raw: &RawArchive) -> Report {
+    let hidden = "hidden; -i, --passphrase-file or HOLZAR_PASSPHRASE shows them".to_owned();
+    let rows = vec![("packed", size(raw.size())), ("entries", hidden)];
+    (json!({"archive_bytes": raw.size()}), rows)
 }
 
 fn as_json(info: &Info) -> serde_json::Value {

@@ -10,6 +10,7 @@ mod hints;
 mod info;
 mod job;
 mod json;
+mod keys;
 mod level;
 mod list;
 mod list_file;
@@ -64,6 +65,7 @@ Exit codes:
   130  interrupted
 
 Environment:
+  HOLZAR_PASSPHRASE  the passphrase for pack --encrypt, and for an archive or identity that needs one
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
   TMPDIR             the folder for a piped archive and other scratch data";
@@ -117,6 +119,8 @@ pub fn run() -> Exit {
         Some(command) => dispatch(command),
         None => filter::run(&cli.filter),
     });
+    // A job that was cancelled may still be at a prompt.
+    os::restore();
     let exit = outcome.unwrap_or_else(|failure| failure.report());
     os::die_if_typed();
     exit

@@ -1,13 +1,15 @@
 //! The arguments that several commands share.
 
 use std::ffi::OsString;
+use std::fs::File;
 use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use holzar::{Archive, ReadOptions, Resources, Selection};
+use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, Warning};
 
 use super::exit::{Exit, Failure};
+use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::list_file;
 use super::paths::{name_of, open_input};
 use super::streams::say;
@@ -42,6 +44,10 @@ pub struct ArchiveArgs {
     max_output: Option<u64>,
     #[command(flatten)]
     resources: ResourceArgs,
+    #[command(flatten)]
+    identities: IdentityArgs,
+    #[command(flatten)]
+    passphrase: PassphraseArgs,
 }
 
 impl ArchiveArgs {
@@ -51,37 +57,56 @@ impl ArchiveArgs {
     }
 
     pub fn open(&self) -> Result<Archive, Failure> {
-        self.opener()?()
-            .map_err(|error| Failure::during(format_args!("read {}", self.subject()), error))
-            .map_err(|failure| failure.reading(&self.archive))
+        self.opener()?().map_err(|error| self.failure(error))
+    }
+
+    /// Finds the archive's frames, for which no key is needed.
+    pub fn open_raw(&self) -> Result<RawArchive, Failure> {
+        RawArchive::from_file(self.file()?).map_err(|error| self.failure(error))
+    }
+
+    /// The library's `error`, met while opening the archive.
+    pub fn failure(&self, error: holzar::Error) -> Failure {
+        Failure::during(format_args!("read {}", self.subject()), error).reading(&self.archive)
     }
 
     /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
     pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
+        let (file, options) = (self.file()?, self.options(Prompting::Any)?);
+        Ok(move || Archive::from_file(file, &options))
+    }
+
+    pub fn file(&self) -> Result<File, Failure> {
         let file = open_input(&self.archive)?;
         if file.is_terminal() {
             return Err(Failure::usage("an archive cannot be read from a terminal"));
         }
+        Ok(file)
+    }
+
+    /// This reads the files of keys, and runs the passphrase command.
+    pub fn options(&self, prompting: Prompting) -> Result<ReadOptions, Failure> {
         let mut options = ReadOptions::default();
         options.resources = self.resources.resources();
         options.max_output = self.max_output;
-        Ok(move || Archive::from_file(file, &options))
+        options.keys = self
+            .identities
+            .keys(&self.passphrase, &[&self.archive], prompting)?;
+        Ok(options)
     }
 }
 
 /// Prints what was found wrong on opening `archive`, and gives the exit code for it.
 pub fn print_warnings(archive: &Archive) -> Exit {
-    archive
-        .warnings()
+    print_each(archive.warnings())
+}
+
+/// The same for any `warnings`.
+pub fn print_each(warnings: &[Warning]) -> Exit {
+    warnings
         .iter()
         .for_each(|warning| say(format_args!("holzar: {warning}")));
-    Exit::after(
-        archive
-            .warnings()
-            .iter()
-            .filter(|warning| warning.is_loss())
-            .count() as u64,
-    )
+    Exit::after(warnings.iter().filter(|warning| warning.is_loss()).count() as u64)
 }
 
 #[derive(Debug, Clone, clap::Args)]

@@ -5,12 +5,13 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use holzar::{Blocking, Input, Level, Output, PackOptions, PackSummary};
+use holzar::{Blocking, Encryption, Error, Input, Level, Output, PackOptions, PackSummary};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{Display, ProgressArgs, watch};
 use super::json;
+use super::keys::{PassphraseArgs, RecipientArgs};
 use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
@@ -24,6 +25,7 @@ const EXAMPLES: &str = "\
 Examples:
   holzar pack photos                       write photos.holz
   holzar pack -9 src docs -o work.holz     several inputs, as small as can be
+  holzar pack diary --encrypt              ask for a passphrase
   holzar pack app --gitignore --exclude .git
   git ls-files -z | holzar pack --files-from - --null -o tracked.holz
   pg_dump shop | holzar pack - --name shop.sql -o shop.holz
@@ -82,16 +84,19 @@ pub struct Args {
     #[arg(long, requires = "files_from", help_heading = "Selection")]
     null: bool,
     /// Also pack what is in the listed folders
-    #[arg(short, long, help_heading = "Selection")]
+    #[arg(long, help_heading = "Selection")]
     recursive: bool,
     #[command(flatten)]
     tree: TreeArgs,
     #[command(flatten)]
     resources: ResourceArgs,
+    #[command(flatten)]
+    recipients: RecipientArgs,
+    #[command(flatten)]
+    passphrase: PassphraseArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
-    let started = Instant::now();
     let is_stream = args.check_streams()?;
     let path = match &args.output {
         Some(path) => path.clone(),
@@ -113,7 +118,8 @@ pub fn run(args: Args) -> Outcome {
         .then(streams::stdout)
         .transpose()?;
     let reader = stream.map(open_input).transpose()?;
-    let options = args.options()?;
+    let mut options = args.options()?;
+    options.encryption = args.encryption(&output, &inputs)?;
     let list = args.files_from.as_deref().map(List::read).transpose()?;
     args.change_directory(&mut output)?;
     let listed = list.map(|list| list.paths(args.null)).transpose()?;
@@ -122,8 +128,9 @@ pub fn run(args: Args) -> Outcome {
         progress.progress = Display::None;
     }
     let (trees, name, level) = (args.paths, args.name, options.level);
+    let is_encrypted = options.encryption.is_some();
 
-    let subject = name_of(&path, "standard output");
+    let (subject, started) = (name_of(&path, "standard output"), Instant::now());
     let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
         let mut reader = reader.map(Blocking);
         let input = match (&mut reader, name) {
@@ -141,15 +148,18 @@ pub fn run(args: Args) -> Outcome {
         Ok((summary, started.elapsed().as_secs_f64()))
     })?;
 
+    let mut object = as_json(&summary, level, seconds);
+    object["encrypted"] = is_encrypted.into();
     match json_out {
         Some(mut out) => {
-            json::write_line(&mut out, &as_json(&summary, level, seconds))?;
+            json::write_line(&mut out, &object)?;
             out.flush()?;
         }
-        None if args.json => say(as_json(&summary, level, seconds)),
+        None if args.json => say(object),
         None if args.progress.quiet => {}
         None => {
-            say(summary_line(&subject, &summary, seconds));
+            let note = if is_encrypted { ", encrypted" } else { "" };
+            say(summary_line(&subject, &summary, seconds) + note);
             deflate_line(&summary).into_iter().for_each(say);
         }
     }
@@ -279,6 +289,36 @@ impl Args {
         let mut name = name.ok_or_else(|| Failure::usage("the archive needs a name").hint(hint))?;
         name.push(".holz");
         Ok(name.into())
+    }
+
+    /// What would fail anyway is refused first, so that no passphrase is typed in vain.
+    fn encryption(
+        &self,
+        output: &Output<'_>,
+        inputs: &[&Path],
+    ) -> Result<Option<Encryption>, Failure> {
+        if self.recipients.are_given() || self.passphrase.is_given() {
+            if self.reproducible {
+                return Err(Failure::usage(
+                    "an encrypted archive cannot be --reproducible: it has a new random key each time",
+                ));
+            }
+            if let Output::File(path) = output
+                && !self.force
+                && path.symlink_metadata().is_ok_and(|found| found.is_file())
+            {
+                return Err(Failure::during(
+                    format_args!("pack {}", shown(path)),
+                    Error::Exists(path.clone()),
+                ));
+            }
+        }
+        let inputs = inputs
+            .iter()
+            .copied()
+            .chain(self.paths.iter().map(PathBuf::as_path));
+        self.recipients
+            .encryption(&self.passphrase, &Vec::from_iter(inputs))
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {

@@ -9,7 +9,7 @@ use holzar::{Progress, Stage};
 use super::streams::{say, tell};
 use crate::console::job::{Running, Verb};
 use crate::console::units::{counted, size};
-use crate::os::foreground_width;
+use crate::os::{foreground_width, is_asking};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.
@@ -24,6 +24,10 @@ pub fn show(job: &mut Running, with_progress: bool) {
     let is_log = !io::stderr().is_terminal();
     loop {
         let over = job.wait(Duration::ZERO) || job.wait(TICK);
+        if is_asking() && !over {
+            drawn = 0;
+            continue;
+        }
         job.events();
         let progress = job.control.progress();
         let wanted = with_progress && !over && progress.elapsed >= QUIET_START;

@@ -3,10 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use clap::ArgGroup;
-use holzar::{CompareOptions, Comparison};
+use holzar::{CompareOptions, Comparison, RawArchive, Summary};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
+use super::keys::Prompting;
 use super::open::{ArchiveArgs, TreeArgs};
 use super::streams::say;
 use crate::console::job::Verb;
@@ -16,7 +17,8 @@ const EXAMPLES: &str = "\
 Examples:
   holzar test photos.holz
   holzar test photos.holz --against . --strict      before deleting ./photos
-  holzar test app.holz --against app --gitignore    as it was packed";
+  holzar test app.holz --against app --gitignore    as it was packed
+  holzar test secrets.holz --no-key                 with no key at hand";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -30,6 +32,9 @@ pub struct Args {
     /// Also fail for files that only the disk has, and for other times, owners or attributes
     #[arg(long)]
     strict: bool,
+    /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
+    #[arg(long, conflicts_with_all = ["against", "identity", "passphrase_file", "passphrase_command"])]
+    no_key: bool,
     #[command(flatten)]
     progress: ProgressArgs,
     #[command(flatten)]
@@ -47,16 +52,54 @@ pub fn run(args: Args) -> Outcome {
     options.dereference = args.tree.dereference;
     options.dereference_args = args.tree.dereference_args;
     options.read_special = args.tree.read_special;
-    let (subject, open) = (args.archive.subject(), args.archive.opener()?);
-    let (summary, verdict) = watch(Verb::Test, &subject, &args.progress, move |control| {
+    let (subject, file) = (args.archive.subject(), args.archive.file()?);
+    let reading = args.archive.options(Prompting::Any)?;
+    let tested = watch(Verb::Test, &subject, &args.progress, move |control| {
+        let raw = RawArchive::from_file(file)?;
+        if args.no_key && raw.encryption().is_some() {
+            let (bytes, losses) = (raw.size(), raw.test(control)?);
+            return Ok(Tested::Stored { bytes, losses });
+        }
+        let archive = raw.open(&reading)?;
         let Some(path) = args.against else {
-            return Ok((open()?.test(control)?, "intact".to_owned()));
+            return Ok(Tested::Files(archive.test(control)?, "intact".to_owned()));
         };
-        let comparison = open()?.compare(&path, &options, control)?;
+        let comparison = archive.compare(&path, &options, control)?;
         let verdict = verdict(&comparison, &path);
-        Ok((comparison.summary, verdict))
+        Ok(Tested::Files(comparison.summary, verdict))
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;
+    let said = match tested {
+        Tested::Files(summary, verdict) => conclude(&subject, &summary, &verdict)?,
+        Tested::Stored { bytes, losses: 0 } => format!(
+            "{subject}: {} of stored bytes, intact; without a key, nothing was authenticated or decoded",
+            size(bytes)
+        ),
+        Tested::Stored { losses, .. } => {
+            let warnings = counted(losses, "warning");
+            return Err(Failure::new(format!(
+                "{subject} failed the test: see the {warnings} above"
+            )));
+        }
+    };
+    if !args.progress.quiet {
+        say(said);
+    }
+    Ok(Exit::Done)
+}
+
+/// How far a test went.
+enum Tested {
+    /// With the verdict, if there were no losses.
+    Files(Summary, String),
+    Stored {
+        bytes: u64,
+        losses: u64,
+    },
+}
+
+/// What to say of a test of the files.
+fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, Failure> {
     let files = counted(summary.files, "file");
     if summary.losses > 0 {
         let failure = Failure::new(format!(
@@ -69,13 +112,10 @@ pub fn run(args: Args) -> Outcome {
             failure
         });
     }
-    if !args.progress.quiet {
-        say(format_args!(
-            "{subject}: {files}, {}, {verdict}",
-            size(summary.bytes)
-        ));
-    }
-    Ok(Exit::Done)
+    Ok(format!(
+        "{subject}: {files}, {}, {verdict}",
+        size(summary.bytes)
+    ))
 }
 
 /// What a comparison without losses has shown, and no more.

@@ -5,16 +5,20 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
+use super::encryption::ForwardDecryptor;
 use super::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
 use super::reader::FrameReader;
 use super::source::{CUT, Source};
 use super::walk::{Found, Walk};
 use super::window::Window;
 use super::{Fault, require};
+use crate::keys::Keys;
 use crate::machine::OutOfMemory;
 
 /// The most that is read at once, so that a false length allocates little.
 const PIECE_LEN: u64 = 1 << 20;
+
+const OUT_OF_PLACE: &str = "a frame is out of place";
 
 /// Takes an input's bytes, in order.
 pub type Keep<'a> = &'a mut dyn FnMut(Vec<u8>) -> io::Result<()>;
@@ -118,17 +122,31 @@ pub struct ForwardFrames<'a, R> {
     input: &'a mut Lookahead<R>,
     window: Window,
     walk: Walk,
+    /// For an encrypted archive, with the walk over its inner frames.
+    decrypting: Option<(ForwardDecryptor, Walk)>,
     /// The longest frame that may be held.
     memory: u64,
 }
 
 impl<'a, R: Read> ForwardFrames<'a, R> {
-    /// Starts on the archive whose `header` comes next in `input`.
-    pub fn new(input: &'a mut Lookahead<R>, header: Header, memory: u64) -> Result<Self, Fault> {
+    /// Starts on the archive whose `header` comes next in `input`. One in the clear is refused if
+    /// `keys` are given.
+    pub fn new(
+        input: &'a mut Lookahead<R>,
+        header: Header,
+        keys: &Keys,
+        memory: u64,
+    ) -> Result<Self, Fault> {
+        let Header { features, id } = header;
+        if !features.is_encrypted() {
+            keys.allow_clear()?;
+        }
+        let decrypting = || (ForwardDecryptor::new(features, keys, memory), Walk::new(id));
         let mut frames = Self {
             input,
             window: Window::default(),
-            walk: Walk::new(header.id),
+            walk: Walk::after(header),
+            decrypting: features.is_encrypted().then(decrypting),
             memory,
         };
         frames.load(HEADER_LEN as u64, false)?;
@@ -138,12 +156,39 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
     /// Reads the next frame, unless the archive is over. One that is cut short is given all the
     /// same, for what it still holds.
     pub fn next_frame(&mut self) -> Result<Option<Found>, Fault> {
-        self.window.release();
+        loop {
+            let found = self.next_stored()?;
+            let Some((decryptor, inner)) = &mut self.decrypting else {
+                return Ok(found);
+            };
+            match found {
+                Some(Found::Stored(offset, stored)) => {
+                    let source: Arc<dyn Source> = Arc::new(self.window.clone());
+                    if let Some(head) = decryptor.open(&source, offset, stored)? {
+                        require(inner.accepts(head), OUT_OF_PLACE)?;
+                        return inner.pass(offset - HEAD_LEN as u64, head).map(Some);
+                    }
+                }
+                // What stands in the clear is not authentic.
+                Some(_) => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    /// The same for frames as they are stored.
+    fn next_stored(&mut self) -> Result<Option<Found>, Fault> {
         require(self.window.size() == self.walk.next, CUT)?;
+        let mut has_ended = self.walk.has_ended;
+        if let Some((decryptor, _)) = &mut self.decrypting {
+            decryptor.leave_frame(&(Arc::new(self.window.clone()) as _))?;
+            has_ended = decryptor.is_closed();
+        }
+        self.window.release();
         let head = match self.input.head()? {
             Some(head) if self.walk.accepts(head) => head,
-            Some(_) => return Err(Fault::Damaged("a frame is out of place")),
-            None if self.walk.has_ended => return Ok(None),
+            Some(_) => return Err(Fault::Damaged(OUT_OF_PLACE)),
+            None if has_ended => return Ok(None),
             None if self.input.has_ended => return Err(Fault::Damaged(CUT)),
             None => return Err(Fault::Damaged("a frame's head is damaged")),
         };
@@ -158,7 +203,11 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
 
     /// A reader that holds on to the frame that was read last.
     pub fn reader(&self) -> FrameReader {
-        FrameReader::new(Arc::new(self.window.clone()))
+        let unlocked = self
+            .decrypting
+            .as_ref()
+            .and_then(|(decryptor, _)| decryptor.unlocked());
+        FrameReader::new(Arc::new(self.window.clone())).with(unlocked)
     }
 
     fn load(&mut self, len: u64, is_kept: bool) -> io::Result<()> {

@@ -20,7 +20,21 @@ pub mod kind {
     pub const SLICE: u8 = 1;
     pub const BLOCK: u8 = 2;
     pub const END: u8 = 3;
+    /// These three are the only required kinds that an encrypted archive shows.
+    pub const KEY: u8 = 4;
+    pub const ENCRYPTED: u8 = 5;
+    pub const CLOSING: u8 = 6;
     pub const SKIPPABLE: u8 = 0x80;
+
+    /// Whether a frame of this `kind` makes the archive up to it complete.
+    pub fn closes(kind: u8) -> bool {
+        kind == END
+    }
+
+    /// Whether frames of this `kind` are about the stored bytes, and so are never encrypted.
+    pub fn is_parity(kind: u8) -> bool {
+        (129..=139).contains(&kind)
+    }
 }
 
 /// What an archive uses beyond the first format, one bit for each thing.
@@ -34,6 +48,15 @@ pub struct Features {
 impl Features {
     /// Required: files may have deflate pieces.
     pub const DEFLATE: u32 = 1 << 1;
+    /// The required feature of an archive whose frames are encrypted.
+    pub const ENCRYPTION: u32 = 1;
+    /// All required features that this version has.
+    const KNOWN: u32 = Self::ENCRYPTION | Self::DEFLATE;
+
+    pub fn is_encrypted(self) -> bool {
+        self.required & Self::ENCRYPTION != 0
+    }
+
     /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
     pub const STREAM: u32 = 1 << 1;
 
@@ -67,11 +90,13 @@ impl Header {
         };
         let [required, optional, id] = [10, 14, 18].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
-        let required = required & !Features::DEFLATE;
-        match (u16::from_le_bytes(field(bytes, 8)), required) {
+        match (
+            u16::from_le_bytes(field(bytes, 8)),
+            required & !Features::KNOWN,
+        ) {
             (0, _) => Ok(None),
             (VERSION, 0) => Ok(Some(Self { features, id })),
-            (VERSION, _) => Err(Fault::Newer(format!("required features {required:#x}"))),
+            (VERSION, unknown) => Err(Fault::Newer(format!("required features {unknown:#x}"))),
             (version, _) => Err(Fault::Newer(format!("format version {version}"))),
         }
     }
@@ -165,7 +190,7 @@ impl StretchHead {
     }
 }
 
-fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+pub(super) fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[at + index])
 }
 

@@ -5,19 +5,24 @@
 //! head, the reader searches for the next sync word, so salvage is the same walk as any other.
 
 use super::Fault;
-use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE};
+use super::encryption::Envelope;
+use super::frame::{Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
 use super::probe::Probe;
 use super::source::{CUT, Source};
 use super::walk::{Found, Walk};
+use crate::keys::KeyKind;
 
 /// How far a file with neither header nor end is searched for a frame, before it is called no
 /// archive. That is past the first block at any level's default size.
 const SEARCH_LEN: u64 = 256 << 20;
+/// How far from its end an encrypted archive's closing frame begins, at most.
+const CLOSING_LEN: u64 = 1024;
 
-/// The frames that were found, in order.
+/// The frames that were found, in order. Of an encrypted archive, it has the inner ones only once
+/// that is [unlocked](super::reader::FrameReader::unlock).
 #[derive(Debug, Default)]
 pub struct Layout {
-    /// If it is damaged, only its id is known.
+    /// If it is damaged, only its id is known, and whether the archive is encrypted.
     pub header: Header,
     pub slices: Vec<Frame>,
     /// By rising address, without overlap.
@@ -25,6 +30,11 @@ pub struct Layout {
     pub end: Option<Head>,
     /// Each with the offset of its payload.
     pub skippable: Vec<(u64, Head)>,
+    /// The stored frames of an encrypted archive.
+    pub envelope: Option<Envelope>,
+    /// The skippable frames that stand in the clear among those, but for parity. Anyone may have
+    /// put them there.
+    pub untrusted: Vec<(u64, Head)>,
     /// What is wrong, in words.
     pub damage: Vec<String>,
     /// The zeros after the last frame, as a tape adds them.
@@ -53,21 +63,75 @@ impl Layout {
                 layout
                     .damage
                     .push("the archive's header is damaged".to_owned());
-                layout.header.id = guess_id(probe)?;
+                layout.header = guess_header(probe)?;
             }
         }
-        let mut walk = Walk::new(layout.header.id);
+        layout.envelope = layout
+            .header
+            .features
+            .is_encrypted()
+            .then(Envelope::default);
+        let mut walk = Walk::after(layout.header);
         while let Some((at, head)) = layout.next_head(&walk, probe)? {
-            match walk.pass(at, head)? {
-                Found::Slice(frame) => layout.slices.push(frame),
-                Found::Block(frame) => layout.blocks.push(frame),
-                Found::End(head) => layout.end = Some(head),
-                Found::Skippable(offset, head) => layout.skippable.push((offset, head)),
+            match (walk.pass(at, head)?, &mut layout.envelope) {
+                (Found::Stored(offset, head), Some(envelope)) => {
+                    envelope.add(offset, head, probe.source())
+                }
+                (Found::Skippable(offset, head), Some(_)) if !kind::is_parity(head.kind) => {
+                    layout.untrusted.push((offset, head));
+                }
+                (found, _) => layout.add(found),
             }
+        }
+        if let Some(envelope) = &layout.envelope {
+            layout
+                .damage
+                .extend(envelope.damage(!layout.damage.is_empty()));
         }
         let ending = layout.fault_in_ending(walk.next, probe.size() - layout.padding);
         layout.damage.extend(ending);
         Ok(layout)
+    }
+
+    /// Adds the inner frames of an encrypted archive, each with the offset of its stored payload.
+    pub(super) fn add_inner(
+        &mut self,
+        heads: impl Iterator<Item = (u64, Head)>,
+    ) -> Result<(), Fault> {
+        let (mut walk, mut is_in_order) = (Walk::new(self.header.id), true);
+        for (offset, head) in heads {
+            match walk.accepts(head) {
+                true => self.add(walk.pass(offset - HEAD_LEN as u64, head)?),
+                false => is_in_order = false,
+            }
+        }
+        let disorder = (!is_in_order).then(|| "decrypted frames are out of order".to_owned());
+        self.damage.extend(disorder.or(self.missing_blocks()));
+        Ok(())
+    }
+
+    fn add(&mut self, found: Found) {
+        match found {
+            Found::Slice(frame) => self.slices.push(frame),
+            Found::Block(frame) => self.blocks.push(frame),
+            Found::End(head) => self.end = Some(head),
+            Found::Skippable(offset, head) => self.skippable.push((offset, head)),
+            // Only an encrypted archive has these, and they go into its envelope.
+            Found::Stored(..) => {}
+        }
+    }
+
+    /// The kinds of key that open the archive, or nothing if it is in the clear.
+    pub fn key_kinds(&self) -> Option<Vec<KeyKind>> {
+        let outline = self.envelope.as_ref()?.outline();
+        Some(outline.map(|outline| outline.kinds()).unwrap_or_default())
+    }
+
+    /// Whether the frames so far make a complete archive.
+    fn has_ended(&self) -> bool {
+        self.envelope
+            .as_ref()
+            .map_or(self.end.is_some(), Envelope::is_closed)
     }
 
     /// The next head and its offset, if one is left. Notes the damage or the padding on the way.
@@ -79,7 +143,7 @@ impl Layout {
         if let Some(head) = probe.head_at(next)?.filter(|&head| walk.accepts(head)) {
             return Ok(Some((next, head)));
         }
-        if self.end.is_some() && next < probe.size() && probe.is_padding(next)? {
+        if self.has_ended() && next < probe.size() && probe.is_padding(next)? {
             self.padding = probe.size() - next;
             return Ok(None);
         }
@@ -97,21 +161,34 @@ impl Layout {
     /// What is wrong if the last frame ends at `next`, in an archive of this `size`.
     fn fault_in_ending(&self, next: u64, size: u64) -> Option<String> {
         let left = size.saturating_sub(next);
-        let covered: u64 = self
-            .blocks
-            .iter()
-            .map(|block| u64::from(block.head.len))
-            .sum();
-        Some(match self.end {
-            Some(_) if left > 0 => format!("{left} stray bytes follow the archive's end"),
-            Some(end) if next == size && end.start == covered => return None,
-            Some(_) if next == size => "blocks are missing from the archive".to_owned(),
-            None if left >= HEAD_LEN as u64 => {
+        Some(match self.has_ended() {
+            true if left > 0 => format!("{left} stray bytes follow the archive's end"),
+            true if next == size => return self.missing_blocks(),
+            false if left >= HEAD_LEN as u64 => {
                 format!("the archive is damaged from byte {next} on")
             }
             _ => CUT.to_owned(),
         })
     }
+
+    /// Says so if the end frame counts more data than the blocks hold.
+    fn missing_blocks(&self) -> Option<String> {
+        let lens = self.blocks.iter().map(|block| u64::from(block.head.len));
+        (self.end?.start != lens.sum()).then(|| "blocks are missing from the archive".to_owned())
+    }
+}
+
+/// What the frames of an archive tell of its damaged header.
+fn guess_header(probe: &Probe<'_>) -> Result<Header, Fault> {
+    let id = guess_id(probe)?;
+    let first = probe.search(0, u64::MAX, |head| {
+        head.id == id && head.kind < kind::SKIPPABLE
+    })?;
+    let mut features = Features::default();
+    if first.is_some_and(|(_, head)| (kind::KEY..=kind::CLOSING).contains(&head.kind)) {
+        features.required = Features::ENCRYPTION;
+    }
+    Ok(Header { features, id })
 }
 
 /// The id that the frames of an archive with a damaged header carry.
@@ -119,6 +196,12 @@ fn guess_id(probe: &Probe<'_>) -> Result<u32, Fault> {
     // An archive may hold another, so trust first the places where only the outer has a head.
     let last = probe.head_at(probe.size().saturating_sub(HEAD_LEN as u64))?;
     if let Some(head) = probe.head_at(HEADER_LEN as u64)?.or(last) {
+        return Ok(head.id);
+    }
+    let near_end = probe.size().saturating_sub(CLOSING_LEN);
+    if let Some((at, head)) = probe.search(near_end, u64::MAX, |head| head.kind == kind::CLOSING)?
+        && at + head.frame_len() == probe.size()
+    {
         return Ok(head.id);
     }
     let start = probe.read(0, HEADER_LEN)?;

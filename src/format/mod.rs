@@ -8,6 +8,7 @@ pub mod catalog;
 pub mod coded;
 mod column;
 pub mod decoder;
+pub mod encryption;
 pub mod entry;
 pub mod forward;
 pub mod frame;
@@ -22,6 +23,7 @@ mod window;
 pub mod writer;
 
 use crate::codec::DecodeError;
+use crate::keys::{KeyError, KeyFault};
 use crate::machine::OutOfMemory;
 
 /// Why some part of an archive cannot be read.
@@ -33,6 +35,13 @@ pub enum Fault {
     Newer(String),
     Damaged(&'static str),
     OutOfMemory(OutOfMemory),
+    Key(KeyFault),
+}
+
+impl From<KeyError> for Fault {
+    fn from(error: KeyError) -> Self {
+        Self::Key(error.into())
+    }
 }
 
 impl From<std::io::Error> for Fault {

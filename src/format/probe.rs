@@ -28,6 +28,10 @@ impl<'a> Probe<'a> {
         self.failure.into_inner()
     }
 
+    pub fn source(&self) -> &'a dyn Source {
+        self.source
+    }
+
     pub fn size(&self) -> u64 {
         self.source.size()
     }

@@ -4,6 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 use std::panic::RefUnwindSafe;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use super::frame::Head;
 use super::{Fault, require};
 
 /// The cause of a read that would pass the end.
@@ -76,6 +77,17 @@ pub struct Part {
     pub whole: Arc<dyn Source>,
     pub start: u64,
     pub len: u64,
+}
+
+impl Part {
+    /// The payload at `offset` of the frame with this `head`.
+    pub fn of_frame(whole: &Arc<dyn Source>, offset: u64, head: Head) -> Self {
+        Self {
+            whole: Arc::clone(whole),
+            start: offset,
+            len: head.payload_len.into(),
+        }
+    }
 }
 
 impl Source for Part {

@@ -1,6 +1,7 @@
 //! Goes from one frame to the next, and holds each to the format's order and limits.
 
-use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, STRETCH_HEAD_LEN, kind};
+use super::encryption::Envelope;
+use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, kind};
 use super::{Fault, limits};
 use crate::codec::{MAX_BLOCK_LEN, Method};
 
@@ -12,6 +13,8 @@ pub enum Found {
     End(Head),
     /// With the offset of its payload.
     Skippable(u64, Head),
+    /// A frame of the layer that encrypts, with the offset of its payload.
+    Stored(u64, Head),
 }
 
 /// A place between two frames.
@@ -26,10 +29,21 @@ pub struct Walk {
     /// The address past the last block.
     data_end: u64,
     pub has_ended: bool,
+    /// Whether the frames are the stored ones of an encrypted archive, and the last one's number.
+    is_encrypted: bool,
+    number: Option<u64>,
 }
 
 impl Walk {
-    /// Starts behind the header of the archive whose frames carry `id`.
+    /// Starts behind `header`, on the frames as they are stored.
+    pub fn after(header: Header) -> Self {
+        Self {
+            is_encrypted: header.features.is_encrypted(),
+            ..Self::new(header.id)
+        }
+    }
+
+    /// Starts on frames that carry `id`, and are in the clear or decrypted.
     pub fn new(id: u32) -> Self {
         Self {
             id,
@@ -38,6 +52,8 @@ impl Walk {
             slice: None,
             data_end: 0,
             has_ended: false,
+            is_encrypted: false,
+            number: None,
         }
     }
 
@@ -52,6 +68,7 @@ impl Walk {
         };
         match head.kind {
             _ if head.id != self.id => false,
+            ..kind::SKIPPABLE if self.is_encrypted => Envelope::accepts(head, self.number),
             // A newer method may have other limits.
             kind::SLICE | kind::BLOCK if method.is_none() => true,
             kind::SLICE | kind::BLOCK | kind::END if self.has_ended => false,
@@ -87,6 +104,15 @@ impl Walk {
             None => Err(Fault::Newer(format!("block method {}", head.method))),
         };
         match head.kind {
+            ..kind::SKIPPABLE if self.is_encrypted && head.method != 0 => {
+                Err(Fault::Newer(format!("cipher {}", head.method)))
+            }
+            ..kind::SKIPPABLE if self.is_encrypted => {
+                self.number = (head.kind != kind::KEY)
+                    .then_some(head.start)
+                    .or(self.number);
+                Ok(Found::Stored(offset, head))
+            }
             kind::SLICE => {
                 self.slice = Some(head.start);
                 frame().map(Found::Slice)

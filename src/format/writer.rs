@@ -1,11 +1,13 @@
 //! Lays an archive's frames out, forward only.
 //!
 //! A frame goes down through one function for each layer: [`write_coded`](FrameWriter::write_coded)
-//! has its payload, `write_frame` has whole frames, and `write_bytes` has every byte.
+//! has its payload, `write_inner` encrypts, `write_frame` has whole frames as they are stored, and
+//! `write_bytes` has every byte.
 
 use std::io::{self, Write};
 
 use super::coded::{CodedFrame, Contents};
+use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
 
 /// How far an archive has been written.
@@ -24,15 +26,17 @@ pub struct FrameWriter<W> {
     out: W,
     header: Header,
     position: Position,
+    encryptor: Option<Encryptor>,
 }
 
 impl<W: Write> FrameWriter<W> {
-    /// Starts a new archive.
-    pub fn new(out: W, features: Features) -> Self {
+    /// Starts a new archive. An `encryptor` brings its own header.
+    pub fn new(out: W, features: Features, encryptor: Option<Encryptor>) -> Self {
         Self {
             out,
             header: Header { features, id: 0 },
             position: Position::default(),
+            encryptor,
         }
     }
 
@@ -60,28 +64,46 @@ impl<W: Write> FrameWriter<W> {
             len: self.position.entries as u32,
             payload_len: 0,
         };
-        self.write_frame(end, &[])?;
+        self.write_inner(end, &[])?;
         Ok(self.position.offset)
     }
 
-    /// Writes the header, unless that is done. Its id is drawn from the `first` frames, so that the
-    /// same input gives the same archive.
+    /// Writes the header, unless that is done. In the clear its id is drawn from the `first` frames,
+    /// so that the same input gives the same archive.
     fn begin(&mut self, first: &[CodedFrame]) -> io::Result<()> {
         if self.position.offset > 0 {
             return Ok(());
         }
-        self.header.id = first.iter().fold(0, |seed, frame| frame.digest(seed)) as u32;
+        self.header = match &self.encryptor {
+            Some(encryptor) => encryptor.header(),
+            None => Header {
+                id: first.iter().fold(0, |seed, frame| frame.digest(seed)) as u32,
+                ..self.header
+            },
+        };
         self.write_bytes(&self.header.to_bytes())
     }
 
     fn write_coded(&mut self, frame: &CodedFrame) -> io::Result<()> {
         let id = self.header.id;
-        self.write_frame(Head { id, ..frame.head }, &frame.payload())?;
+        self.write_inner(Head { id, ..frame.head }, &frame.payload())?;
         match frame.contents {
             Contents::Slice { before, entries } => self.position.entries = before + entries,
             Contents::Block { .. } => self.position.address = frame.head.end(),
         }
         Ok(())
+    }
+
+    /// Every frame but parity goes this way.
+    fn write_inner(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
+        let Some(mut encryptor) = self.encryptor.take() else {
+            return self.write_frame(head, payload);
+        };
+        let written = encryptor.encrypt(head, payload, |head, stored| {
+            self.write_frame(head, &[stored])
+        });
+        self.encryptor = Some(encryptor);
+        written
     }
 
     fn write_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {

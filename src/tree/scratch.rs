@@ -3,25 +3,35 @@
 use std::fs::File;
 use std::io::{self, Read};
 
+use crate::keys::Pages;
 use crate::os::FileExt;
 
 /// A file that has no name, and that only its owner can read. It is made at the first write.
-#[derive(Debug, Default)]
-pub struct Scratch(Option<File>);
+///
+/// A build that has encryption encrypts every such file, so that no caller has to know whether its
+/// bytes are secret. A write over a part of an earlier one may lose the rest of that.
+#[derive(Default)]
+pub struct Scratch(Option<(File, Option<Pages>)>);
 
 impl Scratch {
     pub fn write(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        let file = match &mut self.0 {
-            Some(file) => file,
-            none => none.insert(tempfile::tempfile()?),
+        let (file, pages) = match &mut self.0 {
+            Some(made) => made,
+            none => none.insert((tempfile::tempfile()?, Pages::new()?)),
         };
-        file.write_all_at(bytes, offset)
+        match pages {
+            Some(pages) => pages.write(bytes, offset, |page, at| file.write_all_at(page, at)),
+            None => file.write_all_at(bytes, offset),
+        }
     }
 
     /// Fills `buffer` with bytes that were written.
     pub fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         match &self.0 {
-            Some(file) => file.read_exact_at(buffer, offset),
+            Some((file, Some(pages))) => {
+                pages.read(buffer, offset, |page, at| file.read_exact_at(page, at))
+            }
+            Some((file, None)) => file.read_exact_at(buffer, offset),
             None => io::empty().read_exact(buffer),
         }
     }

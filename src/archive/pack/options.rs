@@ -3,6 +3,7 @@
 use crate::archive::Resources;
 use crate::codec::deflate::Counts;
 use crate::codec::{Level, Stats};
+use crate::keys::Encryption;
 
 /// How to pack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -41,6 +42,8 @@ pub struct PackOptions {
     pub reproducible: Option<i64>,
     /// Decode and compare every block before it is written.
     pub verify: bool,
+    /// For whom to encrypt. An encrypted archive cannot be [`reproducible`](Self::reproducible).
+    pub encryption: Option<Encryption>,
     /// Store the deflate streams in gzip, zip, PNG and other files as their plain bytes, from which
     /// the files come back bit for bit. By default, from level 7 up.
     /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.

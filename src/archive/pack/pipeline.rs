@@ -31,11 +31,12 @@ pub fn run(
     output: Prepared<'_>,
     feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
 ) -> Result<PackSummary> {
+    let encryptor = plan.encryptor()?;
     let (pool, control) = (pool(plan.workers)?, plan.control);
     control.tracker().start_work(plan.workers);
     let predecessor = output.predecessor.clone();
     output.write(control, |out| {
-        let mut writer = ArchiveWriter::new(plan, FrameWriter::new(out, plan.features));
+        let mut writer = ArchiveWriter::new(plan, FrameWriter::new(out, plan.features, encryptor));
         write_blocks(plan, &pool, &mut writer, feed)?;
         control.tracker().enter(Stage::Finishing);
         let summary = writer.finish()?;

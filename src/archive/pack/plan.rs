@@ -4,11 +4,12 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::PackOptions;
 use super::chunks::{Index, MIN_CHUNK};
-use crate::archive::error::check_count;
+use crate::archive::error::{check_count, from_key_fault};
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Error, Result};
 use crate::codec::deflate::{LOOKAHEAD, expand_memory};
 use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
+use crate::format::encryption::Encryptor;
 use crate::format::frame::Features;
 use crate::format::limits;
 use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
@@ -83,7 +84,11 @@ impl Load {
     /// The memory that the job takes beside its workers.
     fn shared_memory(&self, options: &PackOptions) -> u64 {
         let slice = encode_memory(options.level, 32 * self.entries) + 256 * self.entries as u64;
-        self.memory + Index::memory(self.chunks) + slice + self.lane_memory(options)
+        let ciphertext = options
+            .encryption
+            .as_ref()
+            .map_or(0, |_| self.block_size / 16 * 17);
+        self.memory + Index::memory(self.chunks) + slice + ciphertext + self.lane_memory(options)
     }
 
     /// What recompressing takes for each piece at once, with what is read ahead for it.
@@ -118,6 +123,8 @@ pub struct Plan<'a> {
     most: Load,
     /// What the budget holds beyond all workers.
     spare_memory: u64,
+    /// What it holds beyond the input, for deriving a key before any worker starts.
+    key_memory: u64,
     /// The blocks that were handed to the workers and are not yet coded.
     in_flight: AtomicUsize,
     has_failed: AtomicBool,
@@ -131,6 +138,12 @@ impl<'a> Plan<'a> {
         items: Option<&[Item]>,
         control: &'a Control,
     ) -> Result<Self> {
+        if options.encryption.is_some() && options.reproducible.is_some() {
+            return Err(Error::Invalid(
+                "an encrypted archive cannot be reproducible: it has a new random key each time"
+                    .to_owned(),
+            ));
+        }
         let most = Load::unknown(options, control);
         Self::fit(options, (budget, most), items, 0, control)
     }
@@ -177,9 +190,18 @@ impl<'a> Plan<'a> {
             budget,
             most,
             spare_memory: spare - further * lane,
+            key_memory: budget.memory.saturating_sub(load.memory),
             in_flight,
             has_failed,
         })
+    }
+
+    /// What encrypts a new archive, if the options ask for that.
+    pub fn encryptor(&self) -> Result<Option<Encryptor>> {
+        let encryption = self.options.encryption.as_ref();
+        let encryptor =
+            encryption.map(|encryption| Encryptor::new(encryption, self.features, self.key_memory));
+        encryptor.transpose().map_err(from_key_fault)
     }
 
     /// Waits while the job is paused, and fails once it is cancelled or has failed elsewhere.

@@ -5,6 +5,7 @@ use super::summary::count_files;
 use crate::archive::resources::Budget;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::VERSION;
+use crate::keys::KeyKind;
 
 /// Facts about an archive as a whole.
 #[derive(Debug, Clone)]
@@ -32,6 +33,8 @@ pub struct Info {
     pub methods: Vec<&'static str>,
     /// The memory that unpacking needs with one worker.
     pub unpack_memory: u64,
+    /// The kinds of key that open the archive, or nothing if it is in the clear.
+    pub encryption: Option<Vec<KeyKind>>,
 }
 
 impl Archive {
@@ -44,6 +47,12 @@ impl Archive {
         let (files, unpacked_bytes) = count_files(&self.entries);
         let block_lens = blocks.iter().map(|block| u64::from(block.head.len));
         let most_memory = blocks.iter().chain(slices).map(FrameDecoder::memory).max();
+        let outline = self
+            .layout
+            .envelope
+            .as_ref()
+            .and_then(|envelope| envelope.outline());
+        let key_memory = outline.map_or(0, |outline| outline.memory());
         Info {
             format: VERSION,
             archive_bytes: self.frames.size(),
@@ -55,7 +64,8 @@ impl Archive {
             blocks: blocks.len() as u64,
             largest_block: block_lens.max().unwrap_or(0),
             methods,
-            unpack_memory: Budget::least(self.memory, most_memory.unwrap_or(0)),
+            unpack_memory: Budget::least(self.memory, most_memory.unwrap_or(0)).max(key_memory),
+            encryption: self.layout.key_kinds(),
         }
     }
 }

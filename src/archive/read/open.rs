@@ -1,22 +1,21 @@
-//! Opens an archive. Every way in ends in [`Archive::from_source`].
+//! Opens an archive. Every way in ends in [`RawArchive::open`].
 
 use std::fs::File;
 use std::io::{Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::Archive;
 use super::catalog::Catalog;
-use super::file_source::FileSource;
+use super::{Archive, RawArchive};
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::store::{BlockStore, Limits};
 use crate::archive::{Error, Resources, Result};
-use crate::format::reader::FrameReader;
 use crate::format::source::{Seekable, Source};
+use crate::keys::Keys;
 use crate::tree::warning::{Warning, WarningKind};
 
-/// The limits under which an archive is read. Start from the default and set fields.
+/// The limits and the keys under which an archive is read. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
@@ -24,6 +23,8 @@ pub struct ReadOptions {
     pub resources: Resources,
     /// Refuse a job whose files add up to more bytes than this, holes included.
     pub max_output: Option<u64>,
+    /// What opens an encrypted archive.
+    pub keys: Keys,
 }
 
 impl Archive {
@@ -36,11 +37,7 @@ impl Archive {
 
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
-        let source = FileSource::new(file)?;
-        Ok(Self {
-            identity: source.identity(),
-            ..Self::from_source(Arc::new(source), options)?
-        })
+        RawArchive::from_file(file)?.open(options)
     }
 
     /// Opens the archive that `bytes` are.
@@ -71,9 +68,21 @@ impl Archive {
         source: Arc<dyn Source>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        let frames = FrameReader::new(source);
-        let layout = frames.layout().map_err(from_fault)?;
+        RawArchive::from_source(source)?.open(options)
+    }
+}
+
+impl RawArchive {
+    /// Unlocks the archive if it is encrypted, and reads its catalog.
+    pub fn open(self, options: &ReadOptions) -> Result<Archive> {
+        let Self {
+            mut frames,
+            mut layout,
+            identity,
+        } = self;
         let budget = Budget::new(options.resources);
+        let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
+        unlocked.map_err(from_fault)?;
         let Catalog {
             entries,
             mut warnings,
@@ -84,7 +93,7 @@ impl Archive {
             warnings.push(Warning::general(WarningKind::Notice, notice));
         }
         let limits = Limits::within(budget, memory, &layout.blocks);
-        Ok(Self {
+        Ok(Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
             frames,
             layout,
@@ -93,7 +102,7 @@ impl Archive {
             memory,
             budget,
             max_output: options.max_output,
-            identity: None,
+            identity,
         })
     }
 }

@@ -1,10 +1,10 @@
 //! Checks an archive.
 
 use super::extract::{Extraction, Sink};
+use super::raw::check_stored_bytes;
 use super::{Archive, Summary};
 use crate::archive::{Control, Result};
 use crate::format::entry::{Entry, Kind};
-use crate::tree::warning::{Warning, WarningKind};
 
 /// Holds the data of files against something else. A file's number counts the archive's files.
 pub(super) trait Reference: Sync {
@@ -14,7 +14,7 @@ pub(super) trait Reference: Sync {
 }
 
 impl Archive {
-    /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`].
+    /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`](crate::Warning).
     pub fn test(&self, control: &Control) -> Result<Summary> {
         self.begin_test(control)?;
         self.test_data(None, control)
@@ -22,13 +22,7 @@ impl Archive {
 
     pub(super) fn begin_test(&self, control: &Control) -> Result<()> {
         self.begin(&self.entries, control)?;
-        self.allow(self.info().unique_bytes)?;
-        let is_sound = |&(offset, head)| self.frames.is_sound(offset, head);
-        if !self.layout.skippable.iter().all(is_sound) {
-            let damage = "a skippable frame is damaged (checksum mismatch)";
-            control.warn(Warning::general(WarningKind::Damaged, damage));
-        }
-        Ok(())
+        self.allow(self.info().unique_bytes)
     }
 
     pub(super) fn test_data(
@@ -47,6 +41,7 @@ impl Archive {
             reference,
             control,
         })?;
+        check_stored_bytes(&self.frames, &self.layout, control, drop)?;
         let differs = |file| reference.is_some_and(|reference| reference.differs(file));
         let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));
         Summary::close(

@@ -35,7 +35,7 @@ fn store(data: &[u8], limits: Limits) -> BlockStore {
         )
     });
     let mut archive = Vec::new();
-    FrameWriter::new(&mut archive, Features::default())
+    FrameWriter::new(&mut archive, Features::default(), None)
         .write(&frames)
         .unwrap();
     *archive.last_mut().unwrap() ^= 1;

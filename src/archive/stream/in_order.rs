@@ -34,7 +34,8 @@ pub fn decompress(
     control.begin();
     control.tracker().start_work(0);
     let budget = Budget::new(options.resources);
-    let frames = ForwardFrames::new(input, header, budget.memory).map_err(from_fault)?;
+    let frames =
+        ForwardFrames::new(input, header, &options.keys, budget.memory).map_err(from_fault)?;
     let ((queue, tickets), (report, written)) = (mpsc::channel(), mpsc::channel());
     let bytes = std::thread::scope(|threads| {
         let writer = spawn(threads, move || {
@@ -121,7 +122,7 @@ impl Dispatcher {
                     self.start(block, frames.reader().decoder(block), threads)?;
                 }
                 Some(Found::End(end)) => account.close(end)?,
-                Some(Found::Skippable(..)) => {}
+                Some(Found::Skippable(..) | Found::Stored(..)) => {}
             }
         }
     }

@@ -19,7 +19,8 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{self, FileType, FlockOperation, Mode, OFlags};
 use rustix::io::Errno;
 use rustix::termios::{
-    self, LocalModes, OptionalActions, OutputModes, QueueSelector, SpecialCodeIndex, Termios,
+    self, InputModes, LocalModes, OptionalActions, OutputModes, QueueSelector, SpecialCodeIndex,
+    Termios,
 };
 
 use super::signals::{Signals, is_ignored};
@@ -31,6 +32,8 @@ const PATIENCE: Duration = Duration::from_millis(300);
 enum Hold {
     Free,
     Taken(OwnedFd, Termios),
+    /// A prompt has turned the echo off.
+    Silenced(OwnedFd, Termios),
     /// The process is ending, and the terminal is not to be taken again.
     Barred,
 }
@@ -44,9 +47,71 @@ fn hold() -> MutexGuard<'static, Hold> {
 /// Gives the terminal back for good. Any thread may call this, whether a screen is open or not.
 pub fn restore() {
     let mut hold = hold();
-    if let Hold::Taken(fd, modes) = std::mem::replace(&mut *hold, Hold::Barred) {
-        give_back(fd.as_fd(), &modes);
+    std::mem::replace(&mut *hold, Hold::Barred).undo();
+}
+
+impl Hold {
+    fn undo(self) {
+        match self {
+            Self::Taken(fd, modes) => give_back(fd.as_fd(), &modes),
+            Self::Silenced(fd, modes) if is_foreground(&fd) => {
+                // What was typed of a secret must not reach the shell.
+                let _ = termios::tcflush(&fd, QueueSelector::IFlush);
+                end_silence(fd.as_fd(), &modes);
+            }
+            _ => {}
+        }
     }
+}
+
+/// While this lives, a terminal takes lines without echo, and every display stands aside.
+pub(super) struct Silence(());
+
+impl Silence {
+    pub fn new(terminal: impl AsFd) -> io::Result<Self> {
+        // In the background this stops the process, until the shell's modes have made way.
+        termios::tcdrain(&terminal)?;
+        let mut hold = hold();
+        if let Hold::Barred = *hold {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        std::mem::replace(&mut *hold, Hold::Free).undo();
+        let (copy, modes) = (
+            terminal.as_fd().try_clone_to_owned()?,
+            termios::tcgetattr(&terminal)?,
+        );
+        let mut silent = modes.clone();
+        silent.local_modes |= LocalModes::ICANON | LocalModes::ISIG;
+        silent.local_modes -= LocalModes::ECHO | LocalModes::ECHONL;
+        silent.input_modes |= InputModes::ICRNL;
+        // After Ctrl-Z the echo would be back, and after Ctrl-\ it would stay off.
+        for key in [SpecialCodeIndex::VSUSP, SpecialCodeIndex::VQUIT] {
+            silent.special_codes[key] = libc::_POSIX_VDISABLE;
+        }
+        termios::tcsetattr(&terminal, OptionalActions::Now, &silent)?;
+        *hold = Hold::Silenced(copy, modes);
+        Ok(Self(()))
+    }
+}
+
+impl Drop for Silence {
+    fn drop(&mut self) {
+        let mut hold = hold();
+        if let Hold::Silenced(fd, modes) = &*hold {
+            end_silence(fd.as_fd(), modes);
+            *hold = Hold::Free;
+        }
+    }
+}
+
+fn end_silence(fd: BorrowedFd<'_>, modes: &Termios) {
+    let _ = termios::tcsetattr(fd, OptionalActions::Now, modes);
+    let _ = rustix::io::write(fd, b"\n");
+}
+
+/// Whether a prompt has the terminal.
+pub fn is_asking() -> bool {
+    matches!(*hold(), Hold::Silenced(..))
 }
 
 /// A standard stream, which may lead to a terminal.
@@ -91,9 +156,9 @@ impl Device {
         })
     }
 
-    /// Whether job control lets this process use the terminal now.
+    /// Whether job control lets this process use the terminal now, and no prompt has it.
     pub fn is_foreground(&self) -> bool {
-        is_foreground(self.fd.as_fd())
+        is_foreground(self.fd.as_fd()) && !is_asking()
     }
 
     /// Whether the keys seem to be meant for another program. If not, other runs of holzar are

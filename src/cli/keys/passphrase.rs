@@ -1,0 +1,137 @@
+//! Where a passphrase comes from: a file, a command, the environment or the terminal, and never an
+//! argument, which other users could see.
+
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::sync::OnceLock;
+
+use holzar::{KeyError, Passphrase, Question};
+use zeroize::Zeroizing;
+
+use super::files;
+use crate::cli::exit::{Failure, cause};
+use crate::cli::paths::name_of;
+use crate::os;
+
+pub const VARIABLE: &str = "HOLZAR_PASSPHRASE";
+
+/// A passphrase for scripts, to write or to read with.
+#[derive(Debug, Clone, clap::Args)]
+pub struct PassphraseArgs {
+    /// Take the passphrase from FILE, which has one line
+    #[arg(long, value_name = "FILE", help_heading = "Encryption")]
+    passphrase_file: Option<PathBuf>,
+    /// Take the passphrase from what the shell command CMD prints
+    #[arg(
+        long,
+        value_name = "CMD",
+        conflicts_with = "passphrase_file",
+        help_heading = "Encryption"
+    )]
+    passphrase_command: Option<OsString>,
+}
+
+impl PassphraseArgs {
+    /// Whether either option is given.
+    pub fn is_given(&self) -> bool {
+        self.passphrase_file.is_some() || self.passphrase_command.is_some()
+    }
+
+    /// The passphrase that an option gives.
+    pub(super) fn given(&self, inputs: &[&Path]) -> Result<Option<Passphrase>, Failure> {
+        let (bytes, origin) = match (&self.passphrase_file, &self.passphrase_command) {
+            (Some(path), _) => (files::read(path, inputs)?, name_of(path, "standard input")),
+            (_, Some(command)) => (output_of(command)?, "the command".to_owned()),
+            _ => return Ok(None),
+        };
+        parse(&bytes, &origin).map(Some).map_err(Failure::new)
+    }
+
+    /// The passphrase for a new archive. If it has to be typed, it is typed twice.
+    pub(super) fn choose(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
+        if let Some(passphrase) = self.given(inputs)? {
+            return Ok(passphrase);
+        }
+        if let Some(passphrase) = from_environment() {
+            return passphrase.map_err(Failure::new);
+        }
+        let ask = |question| {
+            typed(question).map_err(Failure::new)?.ok_or_else(|| {
+                Failure::new("there is no terminal to ask for the passphrase on").hint(format!(
+                    "give --passphrase-file or --passphrase-command, or set {VARIABLE}"
+                ))
+            })
+        };
+        let first = ask("Passphrase for the new archive: ")?;
+        match first == ask("The same again: ")? {
+            true => Ok(first),
+            false => Err(Failure::new("the two passphrases differ")),
+        }
+    }
+}
+
+/// Which passphrases may be asked for on the terminal.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Prompting {
+    Any,
+    /// For a command that has something to say without a key.
+    IdentitiesOnly,
+}
+
+/// Answers for a passphrase that no option has given. The archive's is typed only once.
+pub fn prompt(
+    prompting: Prompting,
+) -> impl Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync {
+    let of_archive = OnceLock::new();
+    move |question| match (from_environment(), question) {
+        (Some(passphrase), _) => passphrase.map(Some),
+        (None, Question::Identity(name)) => typed(&format!("Passphrase for the identity {name}: ")),
+        (None, _) if prompting == Prompting::IdentitiesOnly => Ok(None),
+        (None, _) => of_archive
+            .get_or_init(|| typed("Passphrase for the archive: "))
+            .clone(),
+    }
+}
+
+pub fn is_in_environment() -> bool {
+    from_environment().is_some()
+}
+
+fn from_environment() -> Option<Result<Passphrase, KeyError>> {
+    let bytes = Zeroizing::new(std::env::var_os(VARIABLE)?.into_encoded_bytes());
+    Some(parse(&bytes, VARIABLE))
+}
+
+/// What is typed after `question`, or nothing if there is no terminal.
+fn typed(question: &str) -> Result<Option<Passphrase>, KeyError> {
+    let failed = |error| KeyError::Unusable(format!("cannot read the terminal: {}", cause(&error)));
+    let answer = os::ask_secret(question).map_err(failed)?;
+    answer
+        .map(|bytes| parse(&bytes, "the terminal"))
+        .transpose()
+}
+
+fn parse(bytes: &[u8], origin: &str) -> Result<Passphrase, KeyError> {
+    Passphrase::new(bytes).map_err(|error| {
+        KeyError::Unusable(format!("the passphrase from {origin} is refused: {error}"))
+    })
+}
+
+/// What `command` prints. It gets no standard input, where the data may be.
+fn output_of(command: &OsStr) -> Result<files::Bytes, Failure> {
+    let failed = |why: String| Failure::new(format!("the passphrase command failed: {why}"));
+    let child = os::shell(command)
+        .stdin(Stdio::null())
+        .stdout(Stdio::piped())
+        .spawn();
+    let mut child = child.map_err(|error| failed(cause(&error)))?;
+    // The pipe is closed before the wait, which ends a command that prints too much.
+    let bytes = child.stdout.take().map(files::read_all).transpose();
+    let status = child.wait().map_err(|error| failed(cause(&error)))?;
+    let bytes = bytes.map_err(|error| failed(cause(&error)))?;
+    match status.success() {
+        true => Ok(bytes.unwrap_or_default()),
+        false => Err(failed(status.to_string())),
+    }
+}

@@ -1,0 +1,228 @@
+//! Gets at the inner frame of a stored one. No byte comes out before its record's tag has held.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use xxhash_rust::xxh3::Xxh3Default;
+
+use super::record::{
+    CHECKSUM_LEN, Context, FRONT_LEN, Preface, RECORD_LEN, RECORD_OVERHEAD, SALT_LEN,
+    check_checksum, nonce,
+};
+use crate::format::frame::{Head, field, kind};
+use crate::format::source::{CUT, Source};
+use crate::format::{Fault, require};
+use crate::keys::{Cipher, Secret};
+
+pub const FORGED: &str = "authentication failed";
+const WRONG_LENGTH: &str = "a record has an impossible length";
+
+/// A stored frame whose record 0 is authentic.
+#[derive(Debug)]
+pub struct Opened {
+    pub context: Context,
+    pub preface: Preface,
+    /// The length of record 1's data.
+    first_len: usize,
+    /// The salt and record 0, as they are stored.
+    front: [u8; FRONT_LEN],
+    /// Whether a reader has come to its end, and has found the padding and the checksum right too.
+    /// That spares a test reading it twice.
+    pub has_passed: AtomicBool,
+}
+
+impl Opened {
+    /// Opens the frame whose head is `stored`, and whose payload is in `payload`.
+    pub fn new(master: &Secret, stored: Head, payload: &dyn Source) -> Result<Self, Fault> {
+        let mut front = [0; FRONT_LEN];
+        payload.read_exact(&mut front, 0)?;
+        let context = Context {
+            stored,
+            salt: field(&front, 0),
+        };
+        let cipher = context.cipher(master)?;
+        let mut record = front;
+        let (data, first_len) = open_record(&cipher, nonce(0, false), &mut record[SALT_LEN..])?;
+        let is_its_own = |preface: &Preface| {
+            let Head { id, kind, .. } = preface.inner;
+            id == stored.id && kind::closes(kind) == (stored.kind == kind::CLOSING)
+        };
+        let preface = Preface::parse(data).filter(is_its_own);
+        let preface = preface.ok_or(Fault::Damaged("its inner head is wrong"))?;
+        let opened = Self {
+            context,
+            preface,
+            first_len,
+            front,
+            has_passed: false.into(),
+        };
+        opened.check_next(first_len, 0, FRONT_LEN as u64)?;
+        Ok(opened)
+    }
+
+    /// Where in the stored payload the padding begins, if it fits.
+    fn padding_offset(&self) -> Option<u64> {
+        let after = u64::from(self.preface.padding) + CHECKSUM_LEN as u64;
+        u64::from(self.context.stored.payload_len).checked_sub(after)
+    }
+
+    /// Fails unless a record with `len` bytes of data may begin at `offset`, after so many are `done`.
+    fn check_next(&self, len: usize, done: u64, offset: u64) -> Result<(), Fault> {
+        let left = u64::from(self.preface.inner.payload_len) - done;
+        let room = self
+            .padding_offset()
+            .and_then(|end| end.checked_sub(offset));
+        let is_right = room.is_some_and(|room| match left {
+            0 => len == 0 && room == 0,
+            _ => {
+                (1..=left.min(RECORD_LEN as u64)).contains(&(len as u64))
+                    && left + RECORD_OVERHEAD as u64 <= room
+            }
+        });
+        require(is_right, WRONG_LENGTH)
+    }
+
+    /// Fails unless the stored `payload` has the right padding, which is also handed to `take`.
+    pub fn check_padding(
+        &self,
+        master: &Secret,
+        payload: &dyn Source,
+        mut take: impl FnMut(&[u8]),
+    ) -> Result<(), Fault> {
+        let start = self.padding_offset().ok_or(Fault::Damaged(WRONG_LENGTH))?;
+        let (len, mut padding) = (self.preface.padding as usize, self.context.padding(master));
+        for at in (0..len).step_by(RECORD_LEN) {
+            let mut found = vec![0; RECORD_LEN.min(len - at)];
+            let mut due = found.clone();
+            payload.read_exact(&mut found, start + at as u64)?;
+            padding(&mut due);
+            require(found == due, FORGED)?;
+            take(&found);
+        }
+        Ok(())
+    }
+}
+
+/// The data of `record`, and the length of the next one's.
+fn open_record<'a>(
+    cipher: &Cipher,
+    nonce: [u8; 12],
+    record: &'a mut [u8],
+) -> Result<(&'a [u8], usize), Fault> {
+    let parts = cipher
+        .decrypt(nonce, record)
+        .and_then(<[u8]>::split_last_chunk);
+    let (data, &next) = parts.ok_or(Fault::Damaged(FORGED))?;
+    Ok((data, u32::from_le_bytes(next) as usize))
+}
+
+/// An inner frame's payload. Each record tells where the next ends, so it is quick only if it is read
+/// forward: a read before the current record starts from the first again.
+pub struct Decrypted {
+    master: Arc<Secret>,
+    opened: Arc<Opened>,
+    stored: Box<dyn Source>,
+    cursor: Mutex<Option<Cursor>>,
+}
+
+/// A record that has been decrypted.
+struct Cursor {
+    cipher: Cipher,
+    number: u64,
+    /// It begins with the record's data.
+    buffer: Vec<u8>,
+    /// Where that data lies in the inner payload.
+    start: u64,
+    end: u64,
+    next_len: usize,
+    /// Where the next record lies in the stored payload.
+    next_offset: u64,
+    /// Of the stored bytes before that.
+    hasher: Box<Xxh3Default>,
+}
+
+impl Decrypted {
+    pub fn new(master: Arc<Secret>, opened: Arc<Opened>, stored: Box<dyn Source>) -> Self {
+        Self {
+            master,
+            opened,
+            stored,
+            cursor: Mutex::default(),
+        }
+    }
+
+    fn rewound(&self) -> Result<Cursor, Fault> {
+        let mut hasher = Box::new(Xxh3Default::new());
+        hasher.update(&self.opened.front);
+        Ok(Cursor {
+            hasher,
+            cipher: self.opened.context.cipher(&self.master)?,
+            number: 0,
+            buffer: Vec::new(),
+            start: 0,
+            end: 0,
+            next_len: self.opened.first_len,
+            next_offset: FRONT_LEN as u64,
+        })
+    }
+
+    fn advance(&self, mut at: Cursor) -> Result<Cursor, Fault> {
+        at.buffer.resize(at.next_len + RECORD_OVERHEAD, 0);
+        self.stored.read_exact(&mut at.buffer, at.next_offset)?;
+        at.hasher.update(&at.buffer);
+        at.number += 1;
+        (at.start, at.end) = (at.end, at.end + at.next_len as u64);
+        at.next_offset += at.buffer.len() as u64;
+        let is_last = at.end == u64::from(self.opened.preface.inner.payload_len);
+        (_, at.next_len) = open_record(&at.cipher, nonce(at.number, is_last), &mut at.buffer)?;
+        self.opened
+            .check_next(at.next_len, at.end, at.next_offset)?;
+        if is_last {
+            self.opened
+                .has_passed
+                .store(self.check_rest(&mut at.hasher).is_ok(), Relaxed);
+        }
+        Ok(at)
+    }
+
+    /// Checks what follows the last record. Damage there costs no data.
+    fn check_rest(&self, hasher: &mut Xxh3Default) -> Result<(), Fault> {
+        let (opened, stored) = (&self.opened, &*self.stored);
+        opened.check_padding(&self.master, stored, |bytes| hasher.update(bytes))?;
+        check_checksum(opened.context.stored, stored, hasher.digest())
+    }
+}
+
+impl Source for Decrypted {
+    fn size(&self) -> u64 {
+        u64::from(self.opened.preface.inner.payload_len).min(self.stored.size())
+    }
+
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        self.read_exact(buffer, offset)
+            .map_err(|fault| match fault {
+                Fault::Io(error) => error,
+                _ => io::Error::new(io::ErrorKind::InvalidData, FORGED),
+            })
+    }
+
+    fn read_exact(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
+        require(offset + buffer.len() as u64 <= self.size(), CUT)?;
+        let mut kept = self.cursor.lock().unwrap_or_else(PoisonError::into_inner);
+        // After a fault no cursor is kept, so nothing of a forged record can be read later.
+        let earlier = kept.take().filter(|at| at.start <= offset);
+        let mut at = earlier.map_or_else(|| self.rewound(), Ok)?;
+        while !buffer.is_empty() {
+            while at.end <= offset {
+                at = self.advance(at)?;
+            }
+            let len = buffer.len().min((at.end - offset) as usize);
+            let (now, later) = buffer.split_at_mut(len);
+            now.copy_from_slice(&at.buffer[(offset - at.start) as usize..][..len]);
+            (buffer, offset) = (later, offset + len as u64);
+        }
+        *kept = Some(at);
+        Ok(())
+    }
+}

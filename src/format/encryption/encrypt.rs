@@ -1,0 +1,169 @@
+//! Turns frames into stored ones.
+
+use std::io;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::record::{
+    CHECKSUM_LEN, Context, FRONT_LEN, Preface, RECORD_LEN, RECORD_OVERHEAD, Run, nonce, padded,
+};
+use crate::format::frame::{Features, Head, Header, kind};
+use crate::keys::{Encryption, KeyFault, Secret, random};
+
+/// Encrypts the frames of one archive, in order.
+pub struct Encryptor {
+    pub(super) master: Arc<Secret>,
+    /// The payload of every key frame.
+    pub(super) key_file: Vec<u8>,
+    /// The archive's.
+    pub(super) header: Header,
+    /// That of the next frame.
+    pub(super) number: u64,
+    pub(super) run: Run,
+    /// The last frame's payload, kept for its memory.
+    pub(super) buffer: Vec<u8>,
+}
+
+impl Encryptor {
+    /// For a new archive with these other `features`, under a new master key. Deriving a key may take
+    /// so much `memory`.
+    pub fn new(
+        encryption: &Encryption,
+        mut features: Features,
+        memory: u64,
+    ) -> Result<Self, KeyFault> {
+        let (master, key_file) = encryption.wrap_new_key(memory)?;
+        features.required |= Features::ENCRYPTION;
+        let id = u32::from_le_bytes(random().map_err(KeyFault::Random)?);
+        Ok(Self {
+            master: Arc::new(master),
+            key_file,
+            header: Header { features, id },
+            number: 0,
+            run: new_run(None).map_err(KeyFault::Random)?,
+            buffer: Vec::new(),
+        })
+    }
+
+    /// The archive's header, whose id is random.
+    pub fn header(&self) -> Header {
+        self.header
+    }
+
+    /// Hands `store` the stored frames that stand for this one, each as its head and payload.
+    ///
+    /// The pieces of `payload` go in pairs, as a stretch and its head do. No record holds bytes of
+    /// two pairs, so damage to one leaves those before it.
+    pub fn encrypt(
+        &mut self,
+        inner: Head,
+        payload: &[&[u8]],
+        mut store: impl FnMut(Head, &[u8]) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let is_closing = kind::closes(inner.kind);
+        for _ in 0..u8::from(self.number == 0) + u8::from(is_closing) {
+            let checksum = xxh3_64(&self.key_file);
+            store(
+                self.head(kind::KEY, checksum, self.key_file.len() as u32),
+                &self.key_file,
+            )?;
+        }
+        let stored = self.fill_buffer(inner, payload)?;
+        self.number += 1;
+        if is_closing {
+            self.run = new_run(Some(self.run))?;
+        }
+        store(stored, &self.buffer)
+    }
+
+    fn head(&self, kind: u8, start: u64, payload_len: u32) -> Head {
+        Head {
+            kind,
+            method: 0,
+            id: self.header.id,
+            start,
+            len: 0,
+            payload_len,
+        }
+    }
+
+    /// Makes the stored frame's payload, and gives its head.
+    fn fill_buffer(&mut self, inner: Head, payload: &[&[u8]]) -> io::Result<Head> {
+        let lens = record_lens(payload);
+        let used = FRONT_LEN + lens.iter().map(|len| len + RECORD_OVERHEAD).sum::<usize>();
+        let total = padded((used + CHECKSUM_LEN) as u64) as usize;
+        let kind = if kind::closes(inner.kind) {
+            kind::CLOSING
+        } else {
+            kind::ENCRYPTED
+        };
+        let stored = self.head(
+            kind,
+            self.number,
+            total.try_into().map_err(io::Error::other)?,
+        );
+        let context = Context {
+            stored,
+            salt: random()?,
+        };
+        let cipher = context.cipher(&self.master).map_err(io::Error::other)?;
+        let padding = (total - used - CHECKSUM_LEN) as u32;
+        let preface = Preface {
+            inner,
+            run: self.run,
+            features: self.header.features,
+            padding,
+        }
+        .to_bytes();
+
+        let out = &mut self.buffer;
+        out.clear();
+        out.try_reserve_exact(total)?;
+        out.extend(context.salt);
+        let mut pieces = payload.iter().copied();
+        let mut piece = &preface[..];
+        for (number, len) in [preface.len()].iter().chain(&lens).enumerate() {
+            let start = out.len();
+            while let left @ 1.. = start + len - out.len() {
+                if piece.is_empty() {
+                    piece = pieces
+                        .next()
+                        .expect("the records are as long as the pieces");
+                }
+                let (now, later) = piece.split_at(left.min(piece.len()));
+                out.extend_from_slice(now);
+                piece = later;
+            }
+            out.extend(
+                lens.get(number)
+                    .map_or(0, |&next| next as u32)
+                    .to_le_bytes(),
+            );
+            let is_last = number > 0 && number == lens.len();
+            let tag = cipher.encrypt(nonce(number as u64, is_last), &mut out[start..]);
+            out.extend(tag);
+        }
+        out.resize(total - CHECKSUM_LEN, 0);
+        context.padding(&self.master)(&mut out[used..]);
+        out.extend(xxh3_64(out).to_le_bytes());
+        Ok(stored)
+    }
+}
+
+pub(super) fn new_run(last: Option<Run>) -> io::Result<Run> {
+    Ok(Run::after(last, u64::from_le_bytes(random()?)))
+}
+
+/// The lengths of the data of records 1 and up.
+fn record_lens(payload: &[&[u8]]) -> Vec<usize> {
+    let pairs = payload
+        .chunks(2)
+        .map(|pair| pair.iter().map(|piece| piece.len()).sum());
+    let cut = |len: usize| {
+        (0..len)
+            .step_by(RECORD_LEN)
+            .map(move |at| RECORD_LEN.min(len - at))
+    };
+    pairs.flat_map(cut).collect()
+}

@@ -1,0 +1,113 @@
+//! An encrypted archive as it shows without a key.
+
+use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
+
+use super::order::{Numbering, OUT_OF_ORDER};
+use super::record::{CHECKSUM_LEN, FRONT_LEN, RECORD_LEN, check_checksum};
+use crate::format::Fault;
+use crate::format::frame::{Head, kind};
+use crate::format::source::Source;
+use crate::keys::{MAX_AGE_FILE_LEN, Outline};
+
+pub const DAMAGED_KEY: &str = "a key frame is damaged";
+pub const KEYS_DIFFER: &str = "the key frames differ";
+
+/// The stored frames that were found.
+#[derive(Debug, Default)]
+pub struct Envelope {
+    /// The encrypted and the closing ones, each with the offset of its payload.
+    pub frames: Vec<(u64, Head)>,
+    /// The payload of the first sound key frame, and that of the last which differs from it.
+    pub(super) key_files: Vec<Vec<u8>>,
+    has_damaged_key: bool,
+    numbering: Numbering,
+    is_out_of_order: bool,
+}
+
+impl Envelope {
+    /// Whether `head` is a stored frame's, within the limits, and numbered above `last`.
+    pub fn accepts(head: Head, last: Option<u64>) -> bool {
+        let len = head.payload_len as usize;
+        head.len == 0
+            && match head.kind {
+                kind::KEY => len <= MAX_AGE_FILE_LEN,
+                kind::ENCRYPTED | kind::CLOSING => {
+                    len >= FRONT_LEN + CHECKSUM_LEN && last.is_none_or(|last| head.start > last)
+                }
+                _ => false,
+            }
+    }
+
+    /// Adds the frame whose `head` was accepted, and whose payload lies at `offset` in `source`.
+    pub fn add(&mut self, offset: u64, head: Head, source: &dyn Source) {
+        self.is_out_of_order |= !self.numbering.admits(head);
+        if head.kind != kind::KEY {
+            return self.frames.push((offset, head));
+        }
+        match read_key_file(source, offset, head) {
+            // The archive is cut short, which is told anyway.
+            Err(Fault::Damaged(_)) => {}
+            Ok(Some(file)) => {
+                if self.key_files.first() != Some(&file) {
+                    self.key_files.truncate(1);
+                    self.key_files.push(file);
+                }
+            }
+            _ => self.has_damaged_key = true,
+        }
+    }
+
+    /// Whether the last frame is a closing one.
+    pub fn is_closed(&self) -> bool {
+        self.numbering.is_closed()
+    }
+
+    /// What is wrong, in words. Where the archive `has_gaps`, it is known that frames are missing.
+    pub fn damage(&self, has_gaps: bool) -> impl Iterator<Item = String> + use<> {
+        let faults = [
+            (self.has_damaged_key, DAMAGED_KEY),
+            (self.key_files.len() > 1, KEYS_DIFFER),
+            (self.is_out_of_order && !has_gaps, OUT_OF_ORDER),
+        ];
+        faults
+            .into_iter()
+            .filter(|fault| fault.0)
+            .map(|fault| fault.1.to_owned())
+    }
+
+    /// What the key frames tell, unless none is left.
+    pub fn outline(&self) -> Option<Outline<'_>> {
+        Outline::of(self.key_files.first()?)
+    }
+
+    /// Fails unless the `payload` of the frame with the head `stored` matches its checksum. `go_on`
+    /// is told of each so many bytes, and may end the check early.
+    pub fn check_stored(
+        stored: Head,
+        payload: &dyn Source,
+        mut go_on: impl FnMut(usize) -> bool,
+    ) -> Result<(), Fault> {
+        let len = stored.payload_len as usize - CHECKSUM_LEN;
+        let (mut hasher, mut buffer) = (Xxh3Default::new(), vec![0; RECORD_LEN.min(len)]);
+        for at in (0..len).step_by(RECORD_LEN) {
+            let bytes = &mut buffer[..RECORD_LEN.min(len - at)];
+            payload.read_exact(bytes, at as u64)?;
+            hasher.update(bytes);
+            if !go_on(bytes.len()) {
+                return Ok(());
+            }
+        }
+        check_checksum(stored, payload, hasher.digest())
+    }
+}
+
+/// The payload at `offset` of the key frame with this `head`, unless it is damaged.
+pub fn read_key_file(
+    source: &dyn Source,
+    offset: u64,
+    head: Head,
+) -> Result<Option<Vec<u8>>, Fault> {
+    let mut file = vec![0; head.payload_len as usize];
+    source.read_exact(&mut file, offset)?;
+    Ok((xxh3_64(&file) == head.start && Outline::of(&file).is_some()).then_some(file))
+}

@@ -1,0 +1,103 @@
+//! Decrypts frames as they come. There is no salvage: the first that is amiss ends the archive.
+
+use std::sync::Arc;
+
+use super::decrypt::Opened;
+use super::envelope::{DAMAGED_KEY, KEYS_DIFFER, read_key_file};
+use super::order::{FOREIGN, Lineage, Numbering, OUT_OF_ORDER};
+use super::unlocked::{HEADER_CHANGED, Unlocked};
+use crate::format::frame::{Features, Head, kind};
+use crate::format::source::{Part, Source};
+use crate::format::{Fault, require};
+use crate::keys::{Keys, Secret};
+
+/// Follows the stored frames of one archive.
+pub struct ForwardDecryptor {
+    keys: Keys,
+    /// What deriving a key may take.
+    memory: u64,
+    features: Features,
+    /// The master key and the key frames' payload, once the first has come.
+    key: Option<(Arc<Secret>, Vec<u8>)>,
+    numbering: Numbering,
+    lineage: Lineage,
+    /// The frame that was opened last, as the offset of its payload, its head and what reads it.
+    last: Option<(u64, Head, Arc<Unlocked>)>,
+}
+
+impl ForwardDecryptor {
+    /// For an archive whose header has these `features`.
+    pub fn new(features: Features, keys: &Keys, memory: u64) -> Self {
+        let (keys, key, numbering, lineage, last) = (
+            keys.clone(),
+            None,
+            Numbering::default(),
+            Lineage::default(),
+            None,
+        );
+        Self {
+            keys,
+            memory,
+            features,
+            key,
+            numbering,
+            lineage,
+            last,
+        }
+    }
+
+    /// Takes the next frame, whose payload lies at `offset`, and gives its inner head if it has one.
+    pub fn open(
+        &mut self,
+        source: &Arc<dyn Source>,
+        offset: u64,
+        stored: Head,
+    ) -> Result<Option<Head>, Fault> {
+        require(self.numbering.admits(stored), OUT_OF_ORDER)?;
+        if stored.kind == kind::KEY {
+            let file =
+                read_key_file(&**source, offset, stored)?.ok_or(Fault::Damaged(DAMAGED_KEY))?;
+            match &self.key {
+                Some((_, first)) => require(*first == file, KEYS_DIFFER)?,
+                None => {
+                    let master = self.keys.unwrap(&file, self.memory).map_err(Fault::Key)?;
+                    self.key = Some((Arc::new(master), file));
+                }
+            }
+            return Ok(None);
+        }
+        let (master, file) = self.key.as_ref().ok_or(Fault::Damaged(OUT_OF_ORDER))?;
+        let opened = Opened::new(master, stored, &Part::of_frame(source, offset, stored))?;
+        let preface = opened.preface;
+        require(preface.features == self.features, HEADER_CHANGED)?;
+        require(self.lineage.admits(stored, preface.run), FOREIGN)?;
+        let unlocked = Unlocked {
+            master: Arc::clone(master),
+            key_file: file.clone(),
+            frames: [(offset, Arc::new(opened))].into(),
+        };
+        self.last = Some((offset, stored, Arc::new(unlocked)));
+        Ok(Some(preface.inner))
+    }
+
+    /// What reads the frame that was opened last.
+    pub fn unlocked(&self) -> Option<Arc<Unlocked>> {
+        self.last
+            .as_ref()
+            .map(|(.., unlocked)| Arc::clone(unlocked))
+    }
+
+    /// Checks the padding and the checksum of that frame, while `source` still has it.
+    pub fn leave_frame(&mut self, source: &Arc<dyn Source>) -> Result<(), Fault> {
+        self.last
+            .take()
+            .map_or(Ok(()), |(offset, stored, unlocked)| {
+                unlocked.check(offset, &Part::of_frame(source, offset, stored), |_| true)
+            })
+    }
+
+    /// Whether the frames so far end with a closing one.
+    pub fn is_closed(&self) -> bool {
+        self.numbering.is_closed()
+    }
+}

@@ -1,0 +1,20 @@
+//! The layer that encrypts, as docs/format/encryption.md specifies it.
+//!
+//! Each frame, head and all, becomes the *inner* frame of a *stored* one, which shows only its
+//! number and a padded length. The code above this layer sees inner frames, and the code below it
+//! stored ones, so neither needs to know of the other.
+
+mod decrypt;
+mod encrypt;
+mod envelope;
+mod forward;
+mod order;
+mod record;
+#[cfg(all(test, feature = "encryption"))]
+mod tests;
+mod unlocked;
+
+pub use encrypt::Encryptor;
+pub use envelope::Envelope;
+pub use forward::ForwardDecryptor;
+pub use unlocked::Unlocked;

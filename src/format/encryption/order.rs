@@ -1,0 +1,64 @@
+//! Whether stored frames are all there, and are those that were written together.
+
+use super::record::Run;
+use crate::format::frame::{Head, kind};
+
+pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
+pub const FOREIGN: &str = "encrypted frames belong to another copy of the archive";
+
+/// Follows the stored heads of an archive from its start. That needs no key.
+#[derive(Debug, Default)]
+pub struct Numbering {
+    next: u64,
+    /// The key frames since the last other frame.
+    keys: u64,
+    is_closed: bool,
+}
+
+impl Numbering {
+    /// Whether `stored` is what must come next.
+    pub fn admits(&mut self, stored: Head) -> bool {
+        self.is_closed = stored.kind == kind::CLOSING;
+        if stored.kind == kind::KEY {
+            self.keys += 1;
+            return self.keys <= 1 + u64::from(self.next == 0);
+        }
+        let keys_due = u64::from(self.next == 0) + u64::from(stored.kind == kind::CLOSING);
+        let is_next = stored.start == self.next && std::mem::take(&mut self.keys) == keys_due;
+        self.next += 1;
+        is_next
+    }
+
+    /// Whether the last frame is a closing one.
+    pub fn is_closed(&self) -> bool {
+        self.is_closed
+    }
+}
+
+/// Follows the runs of an archive from its start.
+#[derive(Debug, Default)]
+pub struct Lineage {
+    last: Option<Run>,
+    /// Whether more frames of that run are to come.
+    is_open: bool,
+}
+
+impl Lineage {
+    /// Whether the frame with the head `stored` may be of this `run`.
+    pub fn admits(&mut self, stored: Head, run: Run) -> bool {
+        let due = self.last.filter(|_| self.is_open);
+        let due = due.unwrap_or(Run::after(self.last, run.id));
+        (self.last, self.is_open) = (Some(run), stored.kind != kind::CLOSING);
+        run == due
+    }
+}
+
+/// Whether a frame of the run `earlier` can stand before one of `later`, if those between are lost.
+pub fn may_precede(earlier: Run, later: Run) -> bool {
+    match later.generation.checked_sub(earlier.generation) {
+        None => false,
+        Some(0) => earlier == later,
+        Some(1) => earlier.id == later.parent,
+        Some(_) => true,
+    }
+}

@@ -1,0 +1,173 @@
+//! An encrypted archive under its master key.
+
+use std::collections::BTreeMap;
+use std::io;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::decrypt::{Decrypted, FORGED, Opened};
+use super::encrypt::{Encryptor, new_run};
+use super::envelope::{Envelope, KEYS_DIFFER};
+use super::order::{FOREIGN, Lineage, may_precede};
+use crate::format::Fault;
+use crate::format::frame::{Features, Head, Header, kind};
+use crate::format::source::{Part, Source};
+use crate::keys::{KeyError, KeyFault, Keys, Secret};
+
+pub const HEADER_CHANGED: &str = "the header was changed";
+
+/// The master key, and the frames that are authentic under it.
+pub struct Unlocked {
+    pub(super) master: Arc<Secret>,
+    pub(super) key_file: Vec<u8>,
+    /// By the offset of the stored payload.
+    pub(super) frames: BTreeMap<u64, Arc<Opened>>,
+}
+
+impl Unlocked {
+    /// Opens the frames of `envelope`, and adds to `damage` what is wrong with them. Deriving a key
+    /// may take so much `memory`.
+    pub fn new(
+        envelope: &Envelope,
+        source: &Arc<dyn Source>,
+        (keys, memory): (&Keys, u64),
+        damage: &mut Vec<String>,
+    ) -> Result<Self, Fault> {
+        let mut failure = Fault::Damaged("no key frame is left, so nothing can be decrypted");
+        let is_in_doubt = envelope.key_files.len() > 1;
+        for file in &envelope.key_files {
+            failure = match keys.unwrap(file, memory) {
+                Ok(master) => {
+                    let (unlocked, lost) = Self::open(master, file, envelope, source);
+                    if is_in_doubt && unlocked.frames.is_empty() {
+                        Fault::Damaged(KEYS_DIFFER)
+                    } else {
+                        damage.extend(lost);
+                        return Ok(unlocked.without_foreign_frames(damage));
+                    }
+                }
+                Err(KeyFault::Key(KeyError::WrongPassphrase | KeyError::WrongKey(_)))
+                    if is_in_doubt =>
+                {
+                    Fault::Damaged(KEYS_DIFFER)
+                }
+                Err(fault) => Fault::Key(fault),
+            };
+        }
+        Err(failure)
+    }
+
+    /// Also says which frames did not open.
+    fn open(
+        master: Secret,
+        key_file: &[u8],
+        envelope: &Envelope,
+        source: &Arc<dyn Source>,
+    ) -> (Self, Option<String>) {
+        let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
+        for &(offset, stored) in &envelope.frames {
+            let payload = Part::of_frame(source, offset, stored);
+            match Opened::new(&master, stored, &payload) {
+                Ok(opened) => drop(frames.insert(offset, Arc::new(opened))),
+                // The archive is cut short, which is told anyway.
+                Err(_) if payload.size() < payload.len => {}
+                Err(Fault::Damaged(cause)) => lost.push((stored.start, cause)),
+                Err(Fault::Io(_)) => lost.push((stored.start, "it cannot be read")),
+                Err(_) => lost.push((stored.start, FORGED)),
+            }
+        }
+        let lost = lost.first().map(|(number, cause)| match lost.len() - 1 {
+            0 => format!("encrypted frame {number} is damaged ({cause})"),
+            more => format!("encrypted frame {number} and {more} more are damaged ({cause})"),
+        });
+        let (master, key_file) = (Arc::new(master), key_file.to_vec());
+        (
+            Self {
+                master,
+                key_file,
+                frames,
+            },
+            lost,
+        )
+    }
+
+    /// Keeps only the frames that the last one vouches for.
+    fn without_foreign_frames(mut self, damage: &mut Vec<String>) -> Self {
+        let (mut later, mut foreign) = (None, Vec::new());
+        for (&offset, opened) in self.frames.iter().rev() {
+            match later.is_none_or(|later| may_precede(opened.preface.run, later)) {
+                true => later = Some(opened.preface.run),
+                false => foreign.push(offset),
+            }
+        }
+        let mut lineage = Lineage::default();
+        let is_next =
+            |opened: &Arc<Opened>| lineage.admits(opened.context.stored, opened.preface.run);
+        if !foreign.is_empty() || damage.is_empty() && !self.frames.values().all(is_next) {
+            damage.push(FOREIGN.to_owned());
+        }
+        foreign
+            .iter()
+            .for_each(|offset| drop(self.frames.remove(offset)));
+        self
+    }
+
+    /// Says so unless all frames were written under a header with these `features`.
+    pub fn fault_in_header(&self, features: Features) -> Option<String> {
+        let is_other = |opened: &Arc<Opened>| opened.preface.features != features;
+        self.frames
+            .values()
+            .any(is_other)
+            .then(|| HEADER_CHANGED.to_owned())
+    }
+
+    /// The inner heads in order, each with the offset of its stored frame's payload.
+    pub fn heads(&self) -> impl Iterator<Item = (u64, Head)> {
+        self.frames
+            .iter()
+            .map(|(&offset, opened)| (offset, opened.preface.inner))
+    }
+
+    /// The inner payload of the frame whose stored one lies at `offset` in `source`, if there is one.
+    pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Decrypted> {
+        let opened = Arc::clone(self.frames.get(&offset)?);
+        let stored = Box::new(Part::of_frame(source, offset, opened.context.stored));
+        Some(Decrypted::new(Arc::clone(&self.master), opened, stored))
+    }
+
+    /// Checks the padding and the checksum of the stored `payload` at `offset`, unless a reader has
+    /// done so since the last time. A frame that did not open is known to be damaged already.
+    pub fn check(
+        &self,
+        offset: u64,
+        payload: &dyn Source,
+        go_on: impl FnMut(usize) -> bool,
+    ) -> Result<(), Fault> {
+        let unchecked = |opened: &&Arc<Opened>| !opened.has_passed.swap(false, Relaxed);
+        let Some(opened) = self.frames.get(&offset).filter(unchecked) else {
+            return Ok(());
+        };
+        Envelope::check_stored(opened.context.stored, payload, go_on)?;
+        opened.check_padding(&self.master, payload, |_| {})
+    }
+
+    /// What encrypts the frames that are to follow the last closing one before the offset `end`.
+    pub fn encryptor_at(&self, end: u64) -> io::Result<Encryptor> {
+        let mut earlier = self.frames.range(..end).map(|(_, opened)| opened);
+        let closing = earlier.rfind(|opened| opened.context.stored.kind == kind::CLOSING);
+        let Opened {
+            context, preface, ..
+        } = &**closing.ok_or(io::ErrorKind::InvalidData)?;
+        Ok(Encryptor {
+            master: Arc::clone(&self.master),
+            key_file: self.key_file.clone(),
+            header: Header {
+                features: preface.features,
+                id: context.stored.id,
+            },
+            number: context.stored.start.saturating_add(1),
+            run: new_run(Some(preface.run))?,
+            buffer: Vec::new(),
+        })
+    }
+}

@@ -1,0 +1,118 @@
+//! What the header of an age file tells without a key.
+
+/// The longest age file that is read. age parses a header anew with each line, so the limits on
+/// lines and stanzas keep a forged one from taking long.
+pub const MAX_AGE_FILE_LEN: usize = 1 << 18;
+const MAX_LINES: usize = 2048;
+const MAX_STANZAS: usize = 128;
+
+/// What opens an archive.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum KeyKind {
+    /// A passphrase.
+    Passphrase,
+    /// An X25519 key of age.
+    Age,
+    /// A post-quantum key of age.
+    AgePostQuantum,
+    /// An Ed25519 key of SSH.
+    SshEd25519,
+    /// An RSA key of SSH.
+    SshRsa,
+}
+
+/// Each kind with the tag of its stanzas, its name for programs, and its words for people.
+const KINDS: [(KeyKind, &str, &str, &str); 5] = [
+    (KeyKind::Passphrase, "scrypt", "passphrase", "a passphrase"),
+    (KeyKind::Age, "X25519", "age", "an age key"),
+    (
+        KeyKind::AgePostQuantum,
+        "mlkem768x25519",
+        "age-pq",
+        "a post-quantum age key",
+    ),
+    (
+        KeyKind::SshEd25519,
+        "ssh-ed25519",
+        "ssh-ed25519",
+        "an Ed25519 SSH key",
+    ),
+    (KeyKind::SshRsa, "ssh-rsa", "ssh-rsa", "an RSA SSH key"),
+];
+
+impl KeyKind {
+    /// Its name for programs: `passphrase`, `age`, `age-pq`, `ssh-ed25519` or `ssh-rsa`.
+    pub fn name(self) -> &'static str {
+        KINDS[self as usize].2
+    }
+
+    /// Any one of `kinds`, in words, such as "an age key or an RSA SSH key".
+    pub fn describe(kinds: &[Self]) -> String {
+        let words: Vec<&str> = kinds.iter().map(|&kind| KINDS[kind as usize].3).collect();
+        match words.is_empty() {
+            true => "a key of a kind that holzar does not know".to_owned(),
+            false => words.join(" or "),
+        }
+    }
+}
+
+/// The memory that a process needs to run scrypt at this work factor.
+pub fn scrypt_memory(work_factor: u8) -> u64 {
+    (1024 << work_factor.min(40)) + (16 << 20)
+}
+
+/// The stanzas of known kinds in an age file.
+pub struct Outline<'a> {
+    /// Each one's kind and arguments.
+    stanzas: Vec<(KeyKind, Vec<&'a str>)>,
+}
+
+impl<'a> Outline<'a> {
+    /// The outline of `file`, if that has a header within the limits.
+    pub fn of(file: &'a [u8]) -> Option<Self> {
+        let header = file.strip_prefix(b"age-encryption.org/v1\n")?;
+        let (mut stanzas, mut count) = (Vec::new(), 0);
+        for line in header.split(|&byte| byte == b'\n').take(MAX_LINES - 1) {
+            if line.starts_with(b"--- ") {
+                let is_within = count <= MAX_STANZAS && file.len() <= MAX_AGE_FILE_LEN;
+                return is_within.then_some(Self { stanzas });
+            }
+            if let Some(words) = line.strip_prefix(b"-> ") {
+                count += 1;
+                let mut words = str::from_utf8(words).ok()?.split(' ');
+                let tag = words.next()?;
+                let kind = KINDS.iter().find(|kind| kind.1 == tag);
+                stanzas.extend(kind.map(|kind| (kind.0, words.collect())));
+            }
+        }
+        None
+    }
+
+    /// The kinds of key that open the file, each once.
+    pub fn kinds(&self) -> Vec<KeyKind> {
+        let mut kinds: Vec<KeyKind> = self.stanzas.iter().map(|stanza| stanza.0).collect();
+        kinds.sort();
+        kinds.dedup();
+        kinds
+    }
+
+    /// The binary logarithm of scrypt's cost, if a passphrase opens the file.
+    pub fn work_factor(&self) -> Option<u8> {
+        let mut stanzas = self.stanzas.iter();
+        let (_, arguments) = stanzas.find(|stanza| stanza.0 == KeyKind::Passphrase)?;
+        arguments.get(1)?.parse().ok()
+    }
+
+    /// The memory that opening the file takes, if that is worth counting.
+    pub fn memory(&self) -> u64 {
+        self.work_factor().map_or(0, scrypt_memory)
+    }
+
+    /// The short hashes by which the stanzas name SSH keys.
+    pub fn ssh_tags(&self) -> impl Iterator<Item = &'a str> {
+        let is_ssh = |kind| matches!(kind, KeyKind::SshEd25519 | KeyKind::SshRsa);
+        let stanzas = self.stanzas.iter().filter(move |stanza| is_ssh(stanza.0));
+        stanzas.filter_map(|stanza| stanza.1.first().copied())
+    }
+}

@@ -1,0 +1,52 @@
+//! Keys of 32 bytes, and what is derived from them.
+
+use std::{fmt, io};
+
+use zeroize::Zeroizing;
+
+/// The bytes that a cipher adds to what it encrypts.
+pub const TAG_LEN: usize = 16;
+
+/// Random bytes from the system.
+pub fn random<const N: usize>() -> io::Result<[u8; N]> {
+    let mut bytes = [0; N];
+    getrandom::fill(&mut bytes).map_err(io::Error::other)?;
+    Ok(bytes)
+}
+
+/// A key. It is on the heap so that moving it leaves no copy, and is wiped when it is dropped.
+pub struct Secret(pub(super) Box<Zeroizing<[u8; 32]>>);
+
+impl Secret {
+    pub(super) fn zeroed() -> Self {
+        Self(Box::default())
+    }
+
+    pub fn random() -> io::Result<Self> {
+        let mut secret = Self::zeroed();
+        getrandom::fill(&mut secret.0[..]).map_err(io::Error::other)?;
+        Ok(secret)
+    }
+
+    /// The endless output of BLAKE3, keyed with this, for `parts` laid end to end.
+    pub fn expand(&self, parts: &[&[u8]]) -> Zeroizing<blake3::OutputReader> {
+        let mut hasher = Zeroizing::new(blake3::Hasher::new_keyed(&self.0));
+        for part in parts {
+            hasher.update(part);
+        }
+        Zeroizing::new(hasher.finalize_xof())
+    }
+
+    /// The start of that output, as another key.
+    pub fn derive(&self, parts: &[&[u8]]) -> Self {
+        let mut secret = Self::zeroed();
+        self.expand(parts).fill(&mut secret.0[..]);
+        secret
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Secret").finish_non_exhaustive()
+    }
+}
