@@ -7,7 +7,7 @@ use serde_json::json;
 
 use super::exit::Outcome;
 use super::json;
-use super::keys::Prompting;
+use super::keys::{Prompting, is_in_environment};
 use super::open::{ArchiveArgs, print_each, print_warnings};
 use crate::console::units::{count, size};
 
@@ -28,12 +28,18 @@ pub fn run(args: &Args) -> Outcome {
     let options = args.archive.options(Prompting::IdentitiesOnly)?;
     let raw = args.archive.open_raw()?;
     let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
+    let needs_passphrase = encryption.as_deref() == Some(&[KeyKind::Passphrase]);
+    let has_passphrase = options.keys.passphrase.is_some() || is_in_environment();
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();
             ((as_json(&info), rows(&info)), print_warnings(&archive))
         }
         Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
+            (outside, print_each(&warnings))
+        }
+        // Memory for a passphrase is checked before one is asked for.
+        Err(Error::Memory { .. }) if needs_passphrase && !has_passphrase => {
             (outside, print_each(&warnings))
         }
         Err(error) => return Err(args.archive.failure(error)),

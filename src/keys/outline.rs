@@ -50,9 +50,10 @@ impl KeyKind {
     /// Any one of `kinds`, in words, such as "an age key or an RSA SSH key".
     pub fn describe(kinds: &[Self]) -> String {
         let words: Vec<&str> = kinds.iter().map(|&kind| KINDS[kind as usize].3).collect();
-        match words.is_empty() {
-            true => "a key of a kind that holzar does not know".to_owned(),
-            false => words.join(" or "),
+        match &words[..] {
+            [] => "a key of an unknown kind".to_owned(),
+            [only] => (*only).to_owned(),
+            [others @ .., last] => format!("{} or {last}", others.join(", ")),
         }
     }
 }

@@ -185,6 +185,7 @@ impl Sandbox {
             .current_dir(&self.folder)
             .env("PATH", path)
             .env("LC_ALL", "C")
+            .env_remove("HOLZAR_PASSPHRASE")
             .env_remove("SOURCE_DATE_EPOCH")
             .env_remove("TMPDIR")
             .stdin(Stdio::null());

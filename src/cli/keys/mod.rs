@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use holzar::{Encryption, Error, Identity, KeyError, Keys, Recipient};
 
-pub use self::passphrase::{PassphraseArgs, Prompting};
+pub use self::passphrase::{PassphraseArgs, Prompting, is_in_environment};
 use super::exit::Failure;
 use super::paths::name_of;
 use super::streams::say;
@@ -43,7 +43,7 @@ impl RecipientArgs {
         inputs: &[&Path],
     ) -> Result<Option<Encryption>, Failure> {
         if !self.are_given() && !passphrase.is_given() {
-            if passphrase::is_in_environment() {
+            if is_in_environment() {
                 let variable = passphrase::VARIABLE;
                 say(format_args!(
                     "holzar: the archive will be in the clear: {variable} counts only with --encrypt"
@@ -56,8 +56,7 @@ impl RecipientArgs {
             return Ok(Some(Encryption::passphrase(passphrase.choose(inputs)?)));
         }
         if passphrase.is_given() {
-            let hint =
-                "give one or the other; any recipient could forge an archive under the passphrase";
+            let hint = "give one or the other, as with age";
             return Err(
                 Failure::usage("a passphrase cannot be used together with recipients").hint(hint),
             );

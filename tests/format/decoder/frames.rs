@@ -44,7 +44,7 @@ pub fn frames(archive: &[u8]) -> Result<Vec<Frame>> {
 }
 
 /// Takes a structure of `size` bytes and returns those before its checksum.
-fn checked<'a>(reader: &mut Reader<'a>, size: usize) -> Result<Reader<'a>> {
+pub fn checked<'a>(reader: &mut Reader<'a>, size: usize) -> Result<Reader<'a>> {
     let bytes = reader.take(size - 4)?;
     must(
         reader.fixed(4)? == xxh3_64(bytes) & 0xFFFF_FFFF,

@@ -5,6 +5,9 @@
 mod batches;
 mod column;
 mod deflate;
+#[cfg(feature = "encryption")]
+#[allow(dead_code, reason = "the tests of encryption use it")]
+pub mod encryption;
 mod estimates;
 mod filters;
 mod frames;

@@ -1,0 +1,135 @@
+//! Passphrases that are typed.
+
+use std::os::unix::process::ExitStatusExt;
+
+use crate::pty::Session;
+use crate::sandbox::Sandbox;
+use crate::stored::age_file;
+use crate::support::{PASSPHRASE, golden, pack_cheaply, sandbox};
+
+fn start(s: &Sandbox, script: &str) -> Session {
+    Session::start(s.command(script), (100, 30), |_| {})
+}
+
+#[test]
+fn it_is_asked_twice_on_the_terminal_while_the_data_is_on_standard_input() {
+    let s = sandbox();
+    let mut session = start(&s, "echo data | holzar pack -0 - --name a --encrypt");
+    session
+        .see("Passphrase for the new archive:")
+        .send("cafe\u{301} au lait \r");
+    session.see("again:").send("caf\u{e9} au lait \r");
+    assert!(session.finish().success() && session.is_restored());
+    assert!(!session.text().contains("lait"));
+    assert_eq!(
+        s.sh("holzar cat a.holz a --passphrase-file passphrase.key")
+            .out,
+        "data\n"
+    );
+
+    let mut session = start(&s, "holzar pack t --encrypt");
+    session
+        .see("new archive:")
+        .send("one\r")
+        .see("again:")
+        .send("two\r");
+    assert_eq!(session.see("differ").finish().code(), Some(1));
+    let mut session = start(&s, "holzar pack t --encrypt");
+    assert_eq!(
+        session
+            .see("new archive:")
+            .send("\r")
+            .see("empty")
+            .finish()
+            .code(),
+        Some(1)
+    );
+    assert!(!s.path("t.holz").exists());
+}
+
+#[test]
+fn a_reader_asks_once_whatever_shows_its_progress() {
+    let s = sandbox();
+    pack_cheaply(&s);
+    for command in [
+        "holzar list p.holz",
+        "holzar test p.holz --progress tui",
+        // The dashboard or the line of progress is there before the archive is.
+        "(sleep 0.5; cat p.holz) | holzar unpack - -C out --progress tui",
+        "(sleep 0.5; cat p.holz) | holzar test - --progress plain",
+        "cat p.holz p.holz | holzar -d >both.tar",
+    ] {
+        let mut session = start(&s, command);
+        session
+            .see("Passphrase for the archive:")
+            .send(PASSPHRASE)
+            .send("\r");
+        assert!(
+            session.finish().success() && session.is_restored(),
+            "{command}"
+        );
+        assert!(!String::from_utf8_lossy(&session.output).contains("lait"));
+    }
+    s.assert_same("t", "out/t");
+}
+
+#[test]
+fn the_passphrase_of_an_identity_is_asked_for() {
+    let s = sandbox();
+    s.write("locked", age_file(&golden("age.key"), "word", 1));
+    let mut session = start(
+        &s,
+        "holzar pack -0q t -R age.pub; holzar list t.holz -i locked",
+    );
+    session
+        .see("Passphrase for the identity locked:")
+        .send("word\r");
+    assert!(session.see("monday.txt").finish().success());
+}
+
+#[test]
+fn ctrl_c_at_a_prompt_brings_the_echo_back() {
+    let s = sandbox();
+    pack_cheaply(&s);
+    for command in [
+        "pack t --encrypt",
+        "list p.holz",
+        "test p.holz",
+        "unpack p.holz --progress tui",
+    ] {
+        let mut session = start(&s, &format!("exec holzar {command}"));
+        assert!(!session.see("Passphrase").is_restored());
+        assert_eq!(
+            session.send("half\x03").finish().signal(),
+            Some(libc::SIGINT)
+        );
+        assert!(session.is_restored(), "{command}");
+    }
+}
+
+#[test]
+fn without_a_terminal_nothing_waits_and_no_data_is_taken_for_a_passphrase() {
+    let s = sandbox();
+    pack_cheaply(&s);
+    let pack = "setsid -w holzar pack -0 - --name a";
+    s.exits(1, &format!("{pack} --encrypt <passphrase.key"))
+        .says("no terminal");
+    s.exits(1, "setsid -w holzar list p.holz <passphrase.key")
+        .says("needs a passphrase");
+    s.exits(
+        1,
+        &format!("{pack} --passphrase-command cat <passphrase.key"),
+    )
+    .says("empty");
+    for option in [
+        "--passphrase-file -",
+        "--passphrase-file /dev/stdin",
+        "-R -",
+    ] {
+        s.exits(2, &format!("{pack} {option} < <(echo data)"))
+            .says("both a key and the data");
+    }
+    s.exits(2, "holzar list - -i - <p.holz")
+        .says("both a key and the data");
+    s.sh("cat p.holz | holzar test - --passphrase-command 'cat - passphrase.key'");
+}
