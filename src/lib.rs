@@ -82,6 +82,8 @@ pub use archive::{
     Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
     decompress_with,
 };
+#[cfg(feature = "mount")]
+pub use archive::{Mount, MountOptions};
 pub use codec::deflate::Counts as DeflateCounts;
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};

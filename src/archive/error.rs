@@ -65,6 +65,15 @@ pub enum Error {
     /// There were inputs, but none could be stored. An older archive is untouched.
     #[error("none of the inputs could be stored")]
     NothingStored,
+    /// The system is not set up for mounting, or the folder is not free.
+    #[error("{cause}")]
+    #[non_exhaustive]
+    Mount {
+        /// What is missing or in the way.
+        cause: String,
+        /// What a user can do about it.
+        cure: String,
+    },
     /// What was asked for makes no sense.
     #[error("{0}")]
     Invalid(String),

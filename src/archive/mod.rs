@@ -25,5 +25,7 @@ pub use read::{
     Archive, CompareOptions, Comparison, FileReader, Info, Overwrite, RawArchive, ReadOptions,
     Selection, Summary, UnpackOptions,
 };
+#[cfg(feature = "mount")]
+pub use read::{Mount, MountOptions};
 pub use resources::{Resources, available_memory};
 pub use stream::{Builder, Decoder, Encoder, Item, Metadata, compress_stream, decompress_stream};

@@ -101,6 +101,7 @@ impl Failure {
                 Some(hint) => hint,
                 None => return failure,
             },
+            Error::Mount { cure, .. } => return failure.hint(cure),
             Error::Exists(_) => "--force replaces it",
             Error::Newer(_) => "upgrade holzar; the archive is not damaged",
             Error::NotAnArchive => "`holzar pack --from-tar` converts a tar file",

@@ -15,6 +15,8 @@ mod level;
 mod list;
 mod list_file;
 mod man;
+#[cfg(feature = "mount")]
+mod mount;
 mod open;
 mod pack;
 mod paths;
@@ -98,6 +100,9 @@ enum Command {
     Info(info::Args),
     /// Explore what makes an archive big, preview its files and extract some
     Browse(browse::Args),
+    /// Show an archive as a read-only folder
+    #[cfg(feature = "mount")]
+    Mount(mount::Args),
     /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
     Analyze(analyze::Args),
     /// Print the manual page, in roff
@@ -135,6 +140,8 @@ fn dispatch(command: Command) -> Outcome {
         Command::Cat(args) => cat::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Browse(args) => browse::run(args),
+        #[cfg(feature = "mount")]
+        Command::Mount(args) => mount::run(&args),
         Command::Analyze(args) => analyze::run(&args),
         Command::Man(_) => man::run(Cli::command()),
         Command::Completions(args) => completions::run(&args, Cli::command()),

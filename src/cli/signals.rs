@@ -13,6 +13,8 @@ use crate::os;
 const GRACE: Duration = Duration::from_millis(500);
 
 static JOB: Mutex<Option<Control>> = Mutex::new(None);
+/// What must not outlast the process.
+static UNDO: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
 /// From now on an interrupt ends the process in good order, unless it was ignored at the start.
 pub fn catch() {
@@ -24,6 +26,8 @@ pub fn catch() {
             // The main thread may be stuck on a full pipe or a stopped terminal.
             thread::sleep(GRACE);
         }
+        let undo = UNDO.lock().unwrap_or_else(PoisonError::into_inner);
+        undo.iter().for_each(|undo| undo());
         os::restore();
         os::die_if_typed();
         os::exit_at_once(Exit::Interrupted as i32);
@@ -33,4 +37,23 @@ pub fn catch() {
 /// From now on an interrupt first cancels `control`'s job.
 pub fn cancel_on_signal(control: &Control) {
     *JOB.lock().unwrap_or_else(PoisonError::into_inner) = Some(control.clone());
+}
+
+/// Has an interrupt `undo` what `make` gives. One that comes meanwhile waits for that.
+#[cfg(feature = "mount")]
+pub fn undo_on_signal<T: Send + Sync + 'static, E>(
+    make: impl FnOnce() -> Result<T, E>,
+    undo: fn(&T),
+) -> Result<std::sync::Arc<T>, E> {
+    let mut slot = UNDO.lock().unwrap_or_else(PoisonError::into_inner);
+    let made = std::sync::Arc::new(make()?);
+    let shared = made.clone();
+    *slot = Some(Box::new(move || undo(&shared)));
+    Ok(made)
+}
+
+/// Never returns if an interrupt is being handled, so that the process ends as interrupted.
+#[cfg(feature = "mount")]
+pub fn yield_to_undo() {
+    drop(UNDO.lock());
 }

@@ -7,6 +7,8 @@
 mod blocking;
 mod cgroup;
 mod files;
+#[cfg(feature = "mount")]
+pub mod fuse;
 mod handle;
 pub mod map;
 mod metadata;

@@ -9,6 +9,8 @@ mod file;
 mod file_source;
 mod gather;
 mod info;
+#[cfg(feature = "mount")]
+mod mount;
 mod open;
 mod raw;
 mod select;
@@ -23,6 +25,8 @@ pub use self::archive::Archive;
 pub use self::file::FileReader;
 pub(super) use self::file_source::spool;
 pub use self::info::Info;
+#[cfg(feature = "mount")]
+pub use self::mount::{Mount, MountOptions};
 pub use self::open::ReadOptions;
 pub use self::raw::RawArchive;
 pub use self::select::Selection;

@@ -109,6 +109,18 @@ impl BlockStore {
         &self.blocks
     }
 
+    /// Makes the temporary file now. If that or a later write fails, the store does without the room.
+    #[cfg(feature = "mount")]
+    pub fn open_spill(&self) -> io::Result<()> {
+        lock(&self.cache).open_spill()
+    }
+
+    /// Whether reading `addresses` now would decode nothing.
+    #[cfg(feature = "mount")]
+    pub fn holds(&self, addresses: Range<u64>) -> bool {
+        lock(&self.cache).holds_all(addresses)
+    }
+
     /// The spans of `addresses` in order. They stop early where a block is missing.
     pub fn spans(&self, addresses: Range<u64>) -> impl Iterator<Item = Span> + use<> {
         let (blocks, Range { mut start, end }) = (Arc::clone(&self.blocks), addresses);

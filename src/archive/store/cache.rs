@@ -72,6 +72,24 @@ impl Cache {
         }
     }
 
+    #[cfg(feature = "mount")]
+    pub fn open_spill(&mut self) -> io::Result<()> {
+        self.spill.open()
+    }
+
+    /// Whether every byte at `addresses` is here.
+    #[cfg(feature = "mount")]
+    pub fn holds_all(&self, mut addresses: Range<u64>) -> bool {
+        while !addresses.is_empty() {
+            let before = self.pages.range(..=addresses.start).next_back();
+            match before.map(|(start, page)| start + page.len()) {
+                Some(end) if end > addresses.start => addresses.start = end,
+                _ => return false,
+            }
+        }
+        true
+    }
+
     pub fn holds(&self, address: u64) -> bool {
         let before = self.pages.range(..=address).next_back();
         before.is_some_and(|(start, page)| address < start + page.len())

@@ -15,7 +15,7 @@ use crate::format::name::escape;
 use crate::tree::temporary::lock;
 
 /// The pieces that a file keeps recreated, for reads that are shorter than one.
-const KEPT_PIECES: usize = 2;
+pub const KEPT_PIECES: usize = 2;
 
 /// Something that has an archive's data, as a [`BlockStore`] does.
 pub trait Data {

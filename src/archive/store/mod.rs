@@ -10,5 +10,7 @@ mod spill;
 mod tests;
 
 pub use blocks::{BlockStore, Limits, MOST_CACHED, Span, failed_spill};
+#[cfg(feature = "mount")]
+pub use content::KEPT_PIECES;
 pub use content::{FileContent, Run, piece_memory, recreate};
 pub use schedule::Schedule;

@@ -15,6 +15,8 @@ pub struct Spill {
     next: u64,
     /// The offset and the address of each page that is there, oldest first.
     pages: VecDeque<(u64, u64)>,
+    /// Whether a failed write only shortens the ring.
+    is_optional: bool,
 }
 
 impl Spill {
@@ -24,6 +26,17 @@ impl Spill {
             limit,
             next: 0,
             pages: VecDeque::new(),
+            is_optional: false,
+        }
+    }
+
+    /// Makes the file now. From here on, the ring does with as much room as the disk gives it.
+    #[cfg(feature = "mount")]
+    pub fn open(&mut self) -> io::Result<()> {
+        self.is_optional = true;
+        match self.limit {
+            0 => Ok(()),
+            _ => self.file.write(&[], 0).inspect_err(|_| self.limit = 0),
         }
     }
 
@@ -50,7 +63,13 @@ impl Spill {
         }
         let offset = self.next;
         clear(offset, offset + len);
-        self.file.write(bytes, offset)?;
+        match self.file.write(bytes, offset) {
+            Err(_) if self.is_optional => {
+                clear(offset, std::mem::replace(&mut self.limit, offset));
+                return Ok(None);
+            }
+            written => written?,
+        }
         self.pages.push_back((offset, address));
         self.next += len;
         Ok(Some(offset))

@@ -2,6 +2,8 @@
 //!
 //! What this file lists is the whole interface, which a port to another system fills.
 
+#[cfg(feature = "mount")]
+mod background;
 mod interrupts;
 mod process;
 mod prompt;
@@ -9,6 +11,8 @@ mod signals;
 mod streams;
 mod terminal;
 
+#[cfg(feature = "mount")]
+pub use background::{detach, is_copy, start_copy};
 pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
 pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
 pub use prompt::{ask_secret, shell};

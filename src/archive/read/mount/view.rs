@@ -1,0 +1,153 @@
+//! Shows each inode as `unpack` would have made it.
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::files::Files;
+use super::tree::Tree;
+use crate::format::entry::{Entry, Kind, Owner, Time, Xattr};
+use crate::format::limits;
+use crate::os::fuse::{Attributes, Inode, SECTOR_LEN, Seek, Totals, Volume, own_ids};
+use crate::os::{self, Role, Users};
+use crate::tree::metadata::Owners;
+
+const SET_ID: u16 = 0o6000;
+/// That of a folder that has no entry.
+const FOLDER_MODE: u16 = 0o755;
+
+pub struct View {
+    tree: Tree,
+    files: Files,
+    /// The numbers that the archive's owners have here. Those that are missing are shown as `own`.
+    ids: HashMap<[Owner; 2], [u32; 2]>,
+    own: [u32; 2],
+    mounted: Time,
+    totals: Totals,
+}
+
+impl View {
+    pub fn new(tree: Tree, files: Files, numeric_owner: bool) -> Self {
+        let owners = match (os::is_root(), numeric_owner) {
+            (false, _) => Owners::Unchanged,
+            (true, true) => Owners::ByNumber,
+            (true, false) => Owners::ByName,
+        };
+        let (mut sectors, mut inodes) = (0, 0);
+        for inode in tree.inodes() {
+            sectors = u64::saturating_add(sectors, tree.entry(inode).map_or(0, sectors_of));
+            inodes += 1;
+        }
+        let now = SystemTime::now().duration_since(UNIX_EPOCH);
+        Self {
+            ids: look_up_owners(tree.entries(), owners),
+            tree,
+            files,
+            own: own_ids(),
+            mounted: Time {
+                seconds: now.unwrap_or_default().as_secs() as i64,
+                nanos: 0,
+            },
+            totals: Totals { sectors, inodes },
+        }
+    }
+}
+
+/// This is done before mounting, since the mount may hide the system's lists of users.
+fn look_up_owners(entries: &[Entry], how: Owners) -> HashMap<[Owner; 2], [u32; 2]> {
+    let (mut ids, mut seen, mut users) = (HashMap::new(), HashSet::new(), Users::default());
+    if how == Owners::Unchanged {
+        return ids;
+    }
+    let mut id = |role, owner: &Owner| {
+        let named = (how == Owners::ByName).then(|| users.id(role, &owner.name));
+        named.flatten().unwrap_or(owner.id)
+    };
+    for run in entries.chunk_by(|a, b| Arc::ptr_eq(&a.access, &b.access)) {
+        if let Some(owners @ [user, group]) = &run[0].access.owners
+            && seen.insert(owners)
+        {
+            let found = [id(Role::User, user), id(Role::Group, group)];
+            // The highest number stands for nobody at all.
+            ids.extend((!found.contains(&u32::MAX)).then(|| (owners.clone(), found)));
+        }
+    }
+    ids
+}
+
+fn sectors_of(entry: &Entry) -> u64 {
+    entry.data_len().div_ceil(SECTOR_LEN)
+}
+
+impl Volume for View {
+    fn attributes(&self, inode: Inode) -> Attributes {
+        let folder = Attributes {
+            kind: Kind::Folder,
+            mode: FOLDER_MODE,
+            links: self.tree.links(inode),
+            owners: self.own,
+            size: 0,
+            sectors: 0,
+            modified: self.mounted,
+            device: None,
+        };
+        let Some(entry) = self.tree.entry(inode) else {
+            return folder;
+        };
+        let owners = match &entry.access.owners {
+            Some(owners) => self.ids.get(owners).copied(),
+            None => Some(self.own).filter(|&[user, _]| user == 0),
+        };
+        let mode = match entry.kind() {
+            Kind::Symlink => 0o777,
+            // A copy of it would else run as whoever has mounted it.
+            kind if kind != Kind::Folder && owners.is_none() => entry.access.mode & !SET_ID,
+            _ => entry.access.mode,
+        };
+        let size = (entry.symlink_target()).map_or_else(|| entry.size(), |to| to.len() as u64);
+        Attributes {
+            kind: entry.kind(),
+            mode,
+            owners: owners.unwrap_or(self.own),
+            size: size.min(limits::DATA_LEN),
+            sectors: sectors_of(entry),
+            modified: entry.modified,
+            device: entry.device(),
+            ..folder
+        }
+    }
+
+    fn xattrs(&self, inode: Inode) -> &[Xattr] {
+        (self.tree.entry(inode)).map_or(&[], |entry| &entry.access.xattrs)
+    }
+
+    fn symlink_target(&self, inode: Inode) -> Option<&[u8]> {
+        self.tree.entry(inode)?.symlink_target()
+    }
+
+    fn look_up(&self, folder: Inode, name: &[u8]) -> Option<Inode> {
+        self.tree.look_up(folder, name)
+    }
+
+    fn child(&self, folder: Inode, index: usize) -> Option<(&[u8], Inode)> {
+        self.tree.child(folder, index)
+    }
+
+    fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool {
+        (self.tree.entry(file)).is_none_or(|entry| self.files.is_at_hand(file, entry, range))
+    }
+
+    fn read(&self, file: Inode, range: Range<u64>) -> Option<Vec<u8>> {
+        self.files.read(file, self.tree.entry(file)?, range)
+    }
+
+    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Option<u64> {
+        self.files
+            .seek(file, self.tree.entry(file)?, offset, wanted)
+    }
+
+    fn totals(&self) -> Totals {
+        self.totals
+    }
+}

@@ -1,0 +1,8 @@
+//! Shows a read-only tree as a file system, through FUSE.
+
+mod requests;
+mod session;
+mod volume;
+
+pub use self::session::{Obstacle, REQUEST_MEMORY, Session, Settings, free_space, own_ids};
+pub use self::volume::{Attributes, Inode, NAME_MAX, SECTOR_LEN, Seek, Totals, Volume};

@@ -1,0 +1,16 @@
+//! `holzar mount`, tried as users run it.
+
+#![cfg(feature = "mount")]
+
+mod damage;
+mod features;
+#[allow(dead_code, reason = "other tests use the rest")]
+#[path = "../archive/forge.rs"]
+mod forge;
+mod lifetime;
+mod reading;
+#[allow(dead_code, reason = "other tests use the rest")]
+#[path = "../archive/sandbox.rs"]
+mod sandbox;
+mod site;
+mod users;
