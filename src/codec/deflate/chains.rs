@@ -66,7 +66,7 @@ impl<'a> Chains<'a> {
         tables.last_stamp = base + text.len() as u32;
         // To zlib, position 0 means "none".
         tables.links[0] = u16::MAX;
-        let is_dense = settings.lazy > 0 || settings.insert >= MAX_MATCH;
+        let is_dense = settings.lazy + settings.plan > 0 || settings.insert >= MAX_MATCH;
         Self {
             tables,
             text,
@@ -74,7 +74,7 @@ impl<'a> Chains<'a> {
             base,
             width: if settings.hash < CHROMIUM_HASH { 3 } else { 4 },
             is_dense,
-            has_wide: is_dense && settings.chain > SHORT_WALK && settings.nice >= WIDTHS[0],
+            has_wide: is_dense && settings.chain > SHORT_WALK,
             margin: MAX_MATCH * usize::from(is_dense),
             entered: 1,
         }
@@ -108,6 +108,16 @@ impl<'a> Chains<'a> {
     /// The best match at `at` that is longer than `floor`, among `depth` places, or a literal.
     #[inline(always)]
     pub fn search(&mut self, at: usize, floor: usize, depth: usize) -> Token {
+        self.search_until(self.settings.nice, at, floor, depth)
+    }
+
+    /// The nearest such match. `at` may go back by a few thousand bytes.
+    pub fn nearest(&mut self, at: usize, floor: usize) -> Token {
+        self.search_until(0, at, floor, self.settings.chain)
+    }
+
+    #[inline(always)]
+    fn search_until(&mut self, nice: usize, at: usize, floor: usize, depth: usize) -> Token {
         if self.entered <= at + self.margin {
             self.enter_through(at);
         }
@@ -120,10 +130,14 @@ impl<'a> Chains<'a> {
             token: Token::LITERAL,
             len: floor,
             most,
-            nice: self.settings.nice.min(most),
+            nice: nice.clamp(floor + 1, most),
         };
-        if self.has_wide && most >= WIDTHS[0] {
+        if self.has_wide {
             for (chain, width) in WIDTHS.into_iter().enumerate() {
+                // A shorter match would end the search, and is not in this chain.
+                if best.nice < width {
+                    continue;
+                }
                 let Some(token) = self.search_wide(chain, at, best, depth) else {
                     break;
                 };

@@ -8,6 +8,7 @@ use bytemuck::Zeroable;
 use super::estimates::{Number, field, flag, number};
 use super::header::HeaderModel;
 use super::piece::{Fault, Proceed, must};
+use super::planner::{CHOICES, Frequencies};
 use super::predictor::{Prediction, Predictor};
 use super::settings::Settings;
 use super::syntax::{Block, Header, Joint, Kind, MAX_MATCH, MIN_MATCH, Token, WINDOW};
@@ -17,6 +18,8 @@ use crate::codec::binary::{Coder, Counter};
 /// then pays for learning only that one.
 const CALM: usize = 64;
 const CLASSES: usize = 12;
+/// The steps in how much dearer the next choice is, in sixteenths of a bit.
+const MARGINS: [u32; 8] = [0, 3, 7, 15, 23, 31, 47, 79];
 /// The tokens between two questions whether to go on.
 const POLL: usize = 1 << 10;
 /// In place of a block's kind.
@@ -43,6 +46,7 @@ pub struct Model {
     hits: usize,
     /// Of the last token: 2 if it was a miss, plus 1 if it was a match.
     last: usize,
+    frequencies: Frequencies,
     /// All misses so far.
     pub misses: usize,
 }
@@ -70,6 +74,7 @@ struct Estimates {
     header: HeaderModel,
     calm_miss: Counter,
     miss: [[[[Counter; 4]; 4]; 3]; CLASSES],
+    chosen: [[[Counter; 4]; MARGINS.len() + 1]; 3],
     literal: [[Counter; 4]; CLASSES],
     resized: [[Counter; 2]; CLASSES],
     longer: [Counter; CLASSES],
@@ -87,6 +92,7 @@ impl Default for Model {
             count: 0,
             hits: CALM,
             last: 0,
+            frequencies: Frequencies::default(),
             misses: 0,
         }
     }
@@ -242,6 +248,9 @@ impl Model {
         predictor: &mut Predictor<'_>,
         given: Option<Token>,
     ) -> Result<Token, Fault> {
+        if predictor.plans() {
+            return self.planned(coder, predictor, given);
+        }
         let prediction = predictor.predict();
         let Prediction { found, later, .. } = prediction;
         let counter = if self.is_calm() {
@@ -260,6 +269,45 @@ impl Model {
         }
         self.last = 2 * usize::from(is_miss) + usize::from(token.is_match());
         predictor.advance(token);
+        Ok(token)
+    }
+
+    /// The same for an encoder that searches for the cheapest parse.
+    fn planned(
+        &mut self,
+        coder: &mut impl Coder,
+        predictor: &mut Predictor<'_>,
+        given: Option<Token>,
+    ) -> Result<Token, Fault> {
+        let start = predictor.position();
+        let (found, choices) = predictor.choices(&mut self.frequencies);
+        let rank = (0..choices.len().min(CHOICES)).find(|&rank| {
+            let (price, token) = choices[rank];
+            let (margin, rival) = choices.get(rank + 1).map_or((0, 0), |&(next, rival)| {
+                let rival = match (token.is_match(), rival.is_match()) {
+                    (true, true) => 2 + usize::from(rival.len < token.len),
+                    _ => 1,
+                };
+                (MARGINS.partition_point(|&step| step < next - price), rival)
+            });
+            let counter = &mut self.estimates.chosen[rank.min(2)][margin][rival];
+            flag(coder, counter, given == Some(token))
+        });
+        let token = match rank {
+            Some(rank) => choices[rank].1,
+            None => {
+                let (token, later) = (found, Token::LITERAL);
+                let prediction = Prediction {
+                    token,
+                    found,
+                    later,
+                };
+                self.miss(coder, predictor, prediction, given)?
+            }
+        };
+        self.misses += usize::from(rank != Some(0));
+        predictor.advance(token);
+        self.frequencies.add(token, predictor.since(start)[0]);
         Ok(token)
     }
 

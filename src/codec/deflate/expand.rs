@@ -224,8 +224,9 @@ pub(super) fn correct(
 fn worth(placed: &Placed, len: usize, settings: Settings) -> u64 {
     let tokens = placed.run.blocks.iter().flat_map(|block| &block.tokens);
     let matches = tokens.filter(|token| token.is_match()).count();
-    let gain = if settings.chain <= 16 { 10 } else { 4 };
-    (160 + gain * matches + len / 8) as u64
+    let is_hasty = settings.chain <= 16 || settings.lazy == 0;
+    let gain = if is_hasty { 10 } else { 2 };
+    (128 + 32 * placed.run.blocks.len() + gain * matches + len / 8) as u64
 }
 
 /// A run's corrections, before it is settled that they are used.

@@ -24,6 +24,7 @@ mod header;
 mod huffman;
 mod inflate;
 mod piece;
+mod planner;
 mod predictor;
 mod recreate;
 mod scan;

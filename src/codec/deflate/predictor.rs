@@ -1,6 +1,7 @@
 //! Predicts the next token: the best match here, unless a longer one starts a byte later.
 
 use super::chains::{Chains, Tables};
+use super::planner::{Choice, Frequencies, Planner};
 use super::settings::Settings;
 use super::syntax::{MIN_MATCH, Token};
 
@@ -23,6 +24,7 @@ pub struct Predictor<'a> {
     later: Token,
     /// The tokens that it has predicted for this text before.
     known: std::slice::Iter<'a, Token>,
+    planner: Planner,
 }
 
 impl<'a> Predictor<'a> {
@@ -34,6 +36,7 @@ impl<'a> Predictor<'a> {
             at: history,
             later: Token::LITERAL,
             known: [].iter(),
+            planner: Planner::default(),
         }
     }
 
@@ -55,6 +58,17 @@ impl<'a> Predictor<'a> {
     /// The plain bytes from `start` to the position.
     pub fn since(&self, start: usize) -> &'a [u8] {
         &self.chains.text[start..self.at]
+    }
+
+    /// Whether to ask for [`choices`](Self::choices), and not for a prediction.
+    pub fn plans(&self) -> bool {
+        self.settings.plan == 1
+    }
+
+    /// The longest match here or a literal, and the cheapest tokens in order.
+    pub fn choices(&mut self, seen: &mut Frequencies) -> (Token, &[Choice]) {
+        let longest = self.planner.choose(&mut self.chains, self.at, seen);
+        (longest, &self.planner.choices)
     }
 
     /// To be called once before each token. Some text must be left.

@@ -1,7 +1,7 @@
 //! The way back: from a stored piece to the bytes that it stands for.
 //!
 //! Nothing in the piece is trusted. Each block must add bits, each run bytes, and each token takes
-//! text, so the work is bounded by the two lengths, with at most three walks of a chain for a token.
+//! text, so the work is bounded by the two lengths, with a few walks of a chain for each byte.
 
 use std::borrow::Cow;
 

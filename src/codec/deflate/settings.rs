@@ -29,6 +29,8 @@ pub struct Settings {
     pub near: usize,
     /// The farthest that a search looks.
     pub reach: usize,
+    /// 1 if it searches for the cheapest parse. Only the hash, the chain and the reach then count.
+    pub plan: usize,
 }
 
 impl Settings {
@@ -43,10 +45,11 @@ impl Settings {
         shortest: 3,
         near: 4096,
         reach: WINDOW - 263,
+        plan: 0,
     };
 
     /// Each value with its greatest, in the order in which they are coded.
-    pub fn fields(&mut self) -> [(&mut usize, usize); 9] {
+    pub fn fields(&mut self) -> [(&mut usize, usize); 10] {
         [
             (&mut self.hash, GO_HASH),
             (&mut self.chain, MAX_CHAIN),
@@ -57,6 +60,7 @@ impl Settings {
             (&mut self.shortest, MAX_MATCH),
             (&mut self.near, WINDOW),
             (&mut self.reach, WINDOW),
+            (&mut self.plan, 1),
         ]
     }
 }

@@ -35,6 +35,15 @@ fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
     (pieces, all)
 }
 
+/// All of `stream` must come back from corrections, whether they pay or not.
+fn assert_is_told(stream: &[u8], found: Found) {
+    let parts = with_tables(|tables| expand::correct(tables, stream, found, 1000, &|| true));
+    let parts = parts.unwrap();
+    let stored = [parts.head(stream).write(), parts.text].concat();
+    assert_eq!(parts.counts.deflate_bytes, stream.len() as u64);
+    assert!(recreate(&stored, stream.len(), &|| true).as_deref() == Ok(stream));
+}
+
 fn plain_of(pieces: &[(Expanded, usize)]) -> Vec<u8> {
     let parts = pieces
         .iter()
@@ -168,11 +177,7 @@ proptest! {
         let (gap, found) = Scanner::default().next(&file);
         let found = found.unwrap();
         prop_assert!((gap, found.len, found.text()) == (GZIP.len(), stream.len(), &text));
-        let parts = with_tables(|tables| expand::correct(tables, &stream, found, 1000, &|| true));
-        let parts = parts.unwrap();
-        let stored = [parts.head(&stream).write(), parts.text].concat();
-        prop_assert_eq!(parts.counts.deflate_bytes, stream.len() as u64);
-        prop_assert!(recreate(&stored, stream.len(), &|| true) == Ok(stream));
+        assert_is_told(&stream, found);
     }
 
     #[test]
@@ -184,8 +189,13 @@ proptest! {
             0 => file.truncate(at),
             _ => file[at] ^= 1 << random.below(8),
         }
+        let (gap, Some(found)) = Scanner::default().next(&file) else { panic!("no stream") };
+        prop_assert!(gap + found.len + 10 >= at);
+        assert_is_told(&file[gap..][..found.len], found);
+        // What follows a flip may read as tokens that no encoder would choose, and then it does not pay.
         let counts = pieces(&file).1;
-        prop_assert!(counts.deflate_bytes as usize + 20 >= at);
+        prop_assert_eq!(counts.streams + counts.left, 1);
+        prop_assert!(counts.streams == 1 || seed % 2 == 1);
     }
 
     #[test]
@@ -206,7 +216,7 @@ proptest! {
     fn the_search_finds_what_a_plain_walk_does(
         seed: u64,
         (kind, depth) in (0..12usize, prop::sample::select(&[1, 9, 40, 4096][..])),
-        nice in prop::sample::select(&[3, 6, 16, 258][..]),
+        nice in prop::sample::select(&[0, 4, 5, 6, 16, 258][..]),
         reach in prop::sample::select(&[250, WINDOW][..]),
     ) {
         let random = &mut Random(seed);

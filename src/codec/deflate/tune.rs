@@ -8,7 +8,7 @@ use super::chains::Tables;
 use super::corrections::Model;
 use super::piece::Proceed;
 use super::predictor::Predictor;
-use super::settings::{CHROMIUM_HASH, GO_HASH, Settings, ZLIB_NG_HASH};
+use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
 use super::syntax::{Kind, MAX_MATCH, MIN_MATCH, Run, WINDOW};
 use crate::codec::binary::RangeWriter;
 
@@ -49,6 +49,13 @@ const HASHES: [usize; 12] = [
     1,
     0,
 ];
+
+const PLANNING: Settings = Settings {
+    chain: MAX_CHAIN,
+    reach: WINDOW,
+    plan: 1,
+    ..Settings::USUAL
+};
 
 /// What a run's matches show of its encoder.
 #[derive(Clone, Copy)]
@@ -105,6 +112,7 @@ impl Habits {
                 WINDOW
             },
             reach: self.reach,
+            plan: 0,
         }
     }
 }
@@ -129,6 +137,7 @@ pub fn tune(
         text,
         best: current,
         bits: u64::MAX,
+        tokens: 0,
         work: 0,
         proceed,
     };
@@ -152,6 +161,10 @@ pub fn tune(
     if let Some(hash) = other[1].or(other[0]) {
         search.best_of(LEVELS, |level| habits.settings(hash, level));
     }
+    // Planning is slow, so it is tried only where many tokens miss.
+    if search.bits > search.tokens / 2 {
+        search.improves(PLANNING);
+    }
     // Other settings take a few bytes to state.
     match search.bits.saturating_add(24) < kept_bits {
         true => (search.best, search.work),
@@ -166,6 +179,8 @@ struct Search<'a> {
     best: Settings,
     /// What their corrections take, or 0 without a miss.
     bits: u64,
+    /// The tokens in the sample.
+    tokens: u64,
     work: usize,
     proceed: Proceed<'a>,
 }
@@ -202,20 +217,20 @@ impl Search<'_> {
         let history = self.run.joint.history;
         let mut predictor = Predictor::new(self.tables, self.text, history, settings);
         let (mut model, mut coder) = (Model::default(), RangeWriter::with_capacity(0));
-        let mut seen = 0;
+        let (mut seen, mut tokens) = (0, 0);
         'sample: for block in &self.run.blocks {
             if let Kind::Stored { len, .. } = block.kind {
                 predictor.skip(len.into());
             }
             for &token in &block.tokens {
-                seen += token.span();
+                (seen, tokens) = (seen + token.span(), tokens + 1);
                 let is_coded = model.token(&mut coder, &mut predictor, Some(token)).is_ok();
                 if !is_coded || coder.spent() >= self.bits || seen >= SAMPLE_LEN {
                     break 'sample;
                 }
             }
         }
-        self.work += seen;
+        (self.work, self.tokens) = (self.work + seen, self.tokens.max(tokens));
         if model.misses == 0 && coder.spent() < self.bits {
             return 0;
         }

@@ -109,7 +109,7 @@ impl Mixer {
     }
 }
 
-fn lg(x: u64) -> i64 {
+pub fn lg(x: u64) -> i64 {
     let mut r = u64::from(x.ilog2());
     let mut m = x << (31 - r);
     for _ in 0..8 {

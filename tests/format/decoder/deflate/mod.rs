@@ -1,6 +1,7 @@
 //! docs/format/deflate.md: "In the catalog", "A piece" and "A run".
 
 mod header;
+mod plan;
 mod tokens;
 mod write;
 
@@ -56,7 +57,8 @@ struct Code<'a> {
     decoder: RangeDecoder<'a>,
     counters: HashMap<(&'static str, usize, usize), Counter>,
     seen: &'a mut Seen,
-    settings: [usize; 9],
+    settings: [usize; 10],
+    frequencies: [Vec<usize>; 2],
     count: usize,
     hits: usize,
     last: usize,
@@ -137,7 +139,8 @@ fn piece(depth: usize, mut stored: &[u8], length: usize, seen: &mut Seen) -> Res
         decoder: RangeDecoder::new(code),
         counters: HashMap::new(),
         seen,
-        settings: [7, 128, 8, 16, 128, 258, 3, 4096, 32505],
+        settings: [7, 128, 8, 16, 128, 258, 3, 4096, 32505, 0],
+        frequencies: [vec![0; 286], vec![0; 30]],
         count: 0,
         hits: 64,
         last: 0,
@@ -168,7 +171,7 @@ fn piece(depth: usize, mut stored: &[u8], length: usize, seen: &mut Seen) -> Res
 
 fn run(code: &mut Code, text: &mut &[u8], most: usize) -> Result<Vec<u8>> {
     if code.flag("RETUNED", &[]) {
-        let greatest = [11, 4096, 258, 258, 258, 258, 258, 32768, 32768];
+        let greatest = [11, 4096, 258, 258, 258, 258, 258, 32768, 32768, 1];
         for (i, greatest) in greatest.into_iter().enumerate() {
             if code.flag("CHANGED", &[]) {
                 code.settings[i] = code.number("SETTING", &[]);
@@ -196,6 +199,7 @@ fn run(code: &mut Code, text: &mut &[u8], most: usize) -> Result<Vec<u8>> {
     }
     let t = take(text, history + code.number("LENGTH", &[]))?;
     let mut text = Text::new(t, history, code.settings);
+    let (mut plan, is_planned) = (plan::Plan::default(), code.settings[9] == 1);
     let mut bits = Bits(vec![false; skip]);
     loop {
         let kind = code.field("KIND", &[usize::from(text.p == t.len())], 2);
@@ -216,7 +220,11 @@ fn run(code: &mut Code, text: &mut &[u8], most: usize) -> Result<Vec<u8>> {
             block.padding = code.padding();
         } else {
             while count.map_or(text.p < t.len(), |count| block.tokens.len() < count) {
-                block.tokens.push(text.token(code)?);
+                must(text.p < t.len(), "a token has text")?;
+                block.tokens.push(match is_planned {
+                    true => plan.token(&mut text, code)?,
+                    false => text.token(code)?,
+                });
             }
             block.is_open = code.flag("OPEN", &[]);
         }

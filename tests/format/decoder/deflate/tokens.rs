@@ -9,9 +9,9 @@ pub type Token = (usize, usize);
 pub const NONE: Token = (1, 0);
 
 pub struct Text<'a> {
-    t: &'a [u8],
+    pub t: &'a [u8],
     pub p: usize,
-    settings: [usize; 9],
+    settings: [usize; 10],
     later: Token,
     /// All places from 1, by their hash.
     places: HashMap<u32, Vec<usize>>,
@@ -19,7 +19,7 @@ pub struct Text<'a> {
 }
 
 impl<'a> Text<'a> {
-    pub fn new(t: &'a [u8], p: usize, settings: [usize; 9]) -> Self {
+    pub fn new(t: &'a [u8], p: usize, settings: [usize; 10]) -> Self {
         let mut text = Text {
             t,
             p,
@@ -68,14 +68,14 @@ impl<'a> Text<'a> {
         pairs.take_while(|(a, b)| a == b).count()
     }
 
-    fn search(&self, q: usize, mut floor: usize, depth: usize) -> Token {
-        let [_, _, _, _, nice, _, _, _, reach] = self.settings;
+    pub fn search(&self, q: usize, mut floor: usize, depth: usize) -> Token {
+        let [_, _, _, _, nice, _, _, _, reach, plan] = self.settings;
         let mut best = NONE;
         for s in self.chain(q).take(depth).take_while(|s| q - s <= reach) {
             let l = self.agree(s, q);
             if l > floor {
                 (best, floor) = ((l, q - s), l);
-                if l >= nice {
+                if l >= nice || plan == 1 {
                     break;
                 }
             }
@@ -84,9 +84,8 @@ impl<'a> Text<'a> {
     }
 
     pub fn token(&mut self, code: &mut Code) -> Result<Token> {
-        let [_, chain, good, lazy, _, insert, shortest, near, _] = self.settings;
+        let [_, chain, good, lazy, _, insert, shortest, near, ..] = self.settings;
         let p = self.p;
-        must(p < self.t.len(), "a token has text")?;
         let found = match self.later {
             NONE => self.search(p, 2, chain),
             later => later,
@@ -99,22 +98,15 @@ impl<'a> Text<'a> {
         };
         let mut token = if taken && later == NONE { found } else { NONE };
 
-        let class = match l {
-            1 => 0,
-            ..=10 => l - 2,
-            11..=16 => 9,
-            17..=32 => 10,
-            _ => 11,
-        };
         let far = [256, 4096].iter().filter(|&&x| x < found.1).count();
         let gain = later.0.clamp(l, l + 3) - l;
         let miss = match code.hits {
             64.. => code.flag("CALM_MISS", &[]),
-            _ => code.flag("MISS", &[class, far, gain, code.last]),
+            _ => code.flag("MISS", &[class(l), far, gain, code.last]),
         };
         code.hits = if miss { 0 } else { code.hits + 1 };
         if miss {
-            token = self.miss(code, class, l.max(3), usize::from(token != NONE))?;
+            token = self.miss(code, l, usize::from(token != NONE))?;
         }
 
         code.last = 2 * usize::from(miss) + usize::from(token != NONE);
@@ -126,7 +118,8 @@ impl<'a> Text<'a> {
         Ok(token)
     }
 
-    fn miss(&self, code: &mut Code, class: usize, u: usize, m: usize) -> Result<Token> {
+    pub fn miss(&self, code: &mut Code, l: usize, m: usize) -> Result<Token> {
+        let (class, u) = (class(l), l.max(3));
         if m == 1 && code.flag("LITERAL", &[class, code.last]) {
             return Ok(NONE);
         }
@@ -156,5 +149,15 @@ impl<'a> Text<'a> {
         };
         must((1..=p.min(32768)).contains(&distance), "a match's distance")?;
         Ok((length, distance))
+    }
+}
+
+fn class(l: usize) -> usize {
+    match l {
+        1 => 0,
+        ..=10 => l - 2,
+        11..=16 => 9,
+        17..=32 => 10,
+        _ => 11,
     }
 }

@@ -1,6 +1,6 @@
 //! Writes a block as RFC 1951 defines it, a bit at a time.
 
-use super::tokens::{NONE, Token};
+use super::tokens::Token;
 use super::{Result, must};
 
 pub const ORDER: [usize; 19] = [
@@ -40,25 +40,28 @@ fn symbol_for(value: usize, mut base: usize, group: usize) -> Symbol {
     unreachable!()
 }
 
+/// The symbols of a token that starts with `byte`, each with the number of its table.
+pub fn symbols((length, distance): Token, byte: u8) -> Vec<(usize, Symbol)> {
+    let (symbol, value, extra) = match length {
+        1 => return vec![(0, (byte.into(), 0, 0))],
+        258 => (28, 0, 0),
+        259 => (27, 31, 5),
+        _ => symbol_for(length, 3, 4),
+    };
+    vec![
+        (0, (257 + symbol, value, extra)),
+        (1, symbol_for(distance, 1, 2)),
+    ]
+}
+
 impl Block<'_> {
-    /// The symbols of its tokens, each with the number of its table.
     pub fn symbols(&self) -> Vec<(usize, Symbol)> {
-        let (mut symbols, mut p) = (Vec::new(), 0);
-        for &(length, distance) in &self.tokens {
-            if (length, distance) == NONE {
-                symbols.push((0, (self.plain[p].into(), 0, 0)));
-            } else {
-                let (symbol, value, extra) = match length {
-                    258 => (28, 0, 0),
-                    259 => (27, 31, 5),
-                    _ => symbol_for(length, 3, 4),
-                };
-                symbols.push((0, (257 + symbol, value, extra)));
-                symbols.push((1, symbol_for(distance, 1, 2)));
-            }
-            p += length.min(258);
+        let (mut all, mut p) = (Vec::new(), 0);
+        for &token in &self.tokens {
+            all.extend(symbols(token, self.plain[p]));
+            p += token.0.min(258);
         }
-        symbols
+        all
     }
 }
 

@@ -1,0 +1,167 @@
+//! Ranks the possible tokens as an encoder would that searches for the cheapest parse.
+//!
+//! zopfli, 7-Zip and libdeflate's high levels cut matches short wherever that saves a bit, which no
+//! greedy rule foresees. So this finds the cheapest way through the next kilobyte, at prices learned
+//! from the tokens so far. That takes several times as long, and leaves a fifth of the corrections.
+
+use super::chains::Chains;
+use super::syntax::{MAX_MATCH, MIN_MATCH, Token, distance_base, length_base};
+
+/// The bytes that one plan serves, and those that it looks at.
+const STEP: usize = 1024;
+const HORIZON: usize = 1280;
+/// The most matches at one place.
+const MATCHES: usize = 8;
+/// The tokens that are offered, one after another.
+pub const CHOICES: usize = 8;
+/// Prices are in such parts of a bit, and so are counts in parts of a token.
+const UNIT: u32 = 16;
+
+/// How often each literal or length, and each distance, has come lately.
+#[derive(Clone)]
+pub struct Frequencies([u32; 286], [u32; 30]);
+
+impl Default for Frequencies {
+    fn default() -> Self {
+        Self([0; _], [0; _])
+    }
+}
+
+impl Frequencies {
+    /// Counts a `token` that starts with `byte`.
+    pub fn add(&mut self, token: Token, byte: u8) {
+        if token.is_match() {
+            let [len, distance] = token.spelled();
+            self.0[usize::from(len.symbol)] += UNIT;
+            self.1[usize::from(distance.symbol)] += UNIT;
+        } else {
+            self.0[usize::from(byte)] += UNIT;
+        }
+    }
+}
+
+/// The prices of symbols with these `counts`, which then fade.
+fn prices(counts: &mut [u32]) -> Vec<u32> {
+    let whole = log2(counts.iter().map(|count| count + 4).sum());
+    let price = |count: &mut u32| whole - log2(std::mem::replace(count, *count - *count / 16) + 4);
+    counts.iter_mut().map(price).collect()
+}
+
+/// In [`UNIT`]s, rounded down.
+fn log2(value: u32) -> u32 {
+    let (mut log, mut rest) = (value.ilog2(), u64::from(value) << (31 - value.ilog2()));
+    for _ in 0..UNIT.ilog2() {
+        rest = (rest * rest) >> 31;
+        log = 2 * log + (rest >> 32) as u32;
+        rest >>= rest >> 32;
+    }
+    log
+}
+
+/// A token, and the price of the cheapest way on that starts with it.
+pub type Choice = (u32, Token);
+
+#[derive(Default)]
+pub struct Planner {
+    /// Where the plan starts.
+    start: usize,
+    /// By byte, by length and by distance's symbol, with the extra bits.
+    literals: Vec<u32>,
+    lengths: Vec<u32>,
+    distances: Vec<u32>,
+    /// The matches of all places, each longer and farther than the one before, and where each place's start.
+    matches: Vec<Token>,
+    firsts: Vec<usize>,
+    /// For each place, the price of the cheapest way to the horizon.
+    rest: Vec<u32>,
+    /// The cheapest tokens at the last place that was asked for, in order: one more than are offered.
+    pub choices: Vec<Choice>,
+}
+
+impl Planner {
+    /// Finds the choices at `at`, and gives the longest match there, or a literal.
+    pub fn choose(&mut self, chains: &mut Chains<'_>, at: usize, seen: &mut Frequencies) -> Token {
+        if self.rest.is_empty() || at >= self.start + STEP {
+            self.set_prices(seen);
+            self.plan(chains, at);
+        }
+        let (place, mut choices) = (at - self.start, std::mem::take(&mut self.choices));
+        choices.clear();
+        choices.push((self.literal(chains.text[at], place), Token::LITERAL));
+        for (distance, least, prices) in self.ways(place) {
+            for (len, price) in (least as u16..).zip(prices) {
+                if choices.get(CHOICES).is_none_or(|last| price < last.0) {
+                    choices.truncate(CHOICES);
+                    let rank = choices.partition_point(|choice| choice.0 <= price);
+                    choices.insert(rank, (price, Token { len, distance }));
+                }
+            }
+        }
+        self.choices = choices;
+        self.matches_at(place)
+            .last()
+            .copied()
+            .unwrap_or(Token::LITERAL)
+    }
+
+    fn set_prices(&mut self, seen: &mut Frequencies) {
+        (self.literals, self.distances) = (prices(&mut seen.0), prices(&mut seen.1));
+        let length = |len: usize| {
+            let len = len.max(MIN_MATCH) as u16;
+            let symbol = Token { len, distance: 1 }.spelled()[0].symbol.into();
+            UNIT * length_base(symbol).1 + self.literals[symbol]
+        };
+        self.lengths = (0..=MAX_MATCH).map(length).collect();
+        for (symbol, price) in self.distances.iter_mut().enumerate() {
+            *price += UNIT * distance_base(symbol).1;
+        }
+    }
+
+    fn plan(&mut self, chains: &mut Chains<'_>, start: usize) {
+        let len = HORIZON.min(chains.text.len() - start);
+        self.start = start;
+        self.matches.clear();
+        self.firsts = vec![0];
+        for at in start..start + len {
+            let mut floor = MIN_MATCH - 1;
+            for _ in 0..MATCHES {
+                let found = chains.nearest(at, floor);
+                if !found.is_match() {
+                    break;
+                }
+                floor = found.span();
+                self.matches.push(found);
+            }
+            self.firsts.push(self.matches.len());
+        }
+        self.rest = vec![0; len + MAX_MATCH];
+        for place in (0..len).rev() {
+            let literal = self.literal(chains.text[start + place], place);
+            let ways = self.ways(place);
+            self.rest[place] =
+                ways.fold(literal, |least, (.., prices)| prices.fold(least, u32::min));
+        }
+    }
+
+    fn literal(&self, byte: u8, place: usize) -> u32 {
+        self.literals[usize::from(byte)] + self.rest[place + 1]
+    }
+
+    fn matches_at(&self, place: usize) -> &[Token] {
+        &self.matches[self.firsts[place]..self.firsts[place + 1]]
+    }
+
+    /// For each match at `place`: its distance, the least length that no nearer one has, and the price
+    /// of going on with each length from that one up.
+    #[inline(always)]
+    fn ways(&self, place: usize) -> impl Iterator<Item = (u16, usize, impl Iterator<Item = u32>)> {
+        let mut next = MIN_MATCH;
+        self.matches_at(place).iter().map(move |found| {
+            let lens = std::mem::replace(&mut next, found.span() + 1)..found.span() + 1;
+            let distance = self.distances[usize::from(found.spelled()[1].symbol)];
+            let pairs = (self.lengths[lens.clone()].iter()).zip(&self.rest[place + lens.start..]);
+            let prices = pairs.map(move |(length, rest)| distance + length + rest);
+            (found.distance, lens.start, prices)
+        })
+    }
+}
