@@ -9,7 +9,7 @@ use super::exit::Outcome;
 use super::json;
 use super::keys::{Prompting, is_in_environment};
 use super::open::{ArchiveArgs, print_each, print_warnings};
-use crate::console::units::{count, size};
+use crate::console::units::{count, counted, size};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  holzar info photos.holz --json")]
@@ -77,6 +77,7 @@ fn as_json(info: &Info) -> serde_json::Value {
         "files": info.files,
         "input_bytes": info.unpacked_bytes,
         "unique_bytes": info.unique_bytes,
+        "recompressed_files": info.recompressed_files,
         "blocks": info.blocks,
         "largest_block": info.largest_block,
         "methods": info.methods,
@@ -95,18 +96,19 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
             info.methods.join(", ")
         ),
     };
+    let (whole, unique) = (size(info.unpacked_bytes), size(info.unique_bytes));
+    let unpacked = match info.recompressed_files {
+        0 => format!("{whole}, of which {unique} unique"),
+        files => format!(
+            "{whole}; {unique} unique, with {} recompressed",
+            counted(files, "file")
+        ),
+    };
     vec![
         ("format", info.format.to_string()),
         ("entries", count(info.entries)),
         ("files", count(info.files)),
-        (
-            "unpacked",
-            format!(
-                "{}, of which {} unique",
-                size(info.unpacked_bytes),
-                size(info.unique_bytes)
-            ),
-        ),
+        ("unpacked", unpacked),
         (
             "packed",
             format!(

@@ -3,6 +3,7 @@
 use super::Archive;
 use super::summary::count_files;
 use crate::archive::resources::Budget;
+use crate::archive::store::piece_memory;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::VERSION;
 use crate::keys::KeyKind;
@@ -31,6 +32,8 @@ pub struct Info {
     pub largest_block: u64,
     /// The names of the methods that blocks are coded with.
     pub methods: Vec<&'static str>,
+    /// The regular files whose deflate streams are stored as plain bytes, which count as unique.
+    pub recompressed_files: u64,
     /// The memory that unpacking needs with one worker.
     pub unpack_memory: u64,
     /// The kinds of key that open the archive, or nothing if it is in the clear.
@@ -53,6 +56,9 @@ impl Archive {
             .as_ref()
             .and_then(|envelope| envelope.outline());
         let key_memory = outline.map_or(0, |outline| outline.memory());
+        let recompressed = self.entries.iter().filter(|entry| entry.is_recompressed());
+        let recompressed: Vec<_> = recompressed.collect();
+        let each = most_memory.unwrap_or(0) + piece_memory(&recompressed);
         Info {
             format: VERSION,
             archive_bytes: self.frames.size(),
@@ -64,7 +70,8 @@ impl Archive {
             blocks: blocks.len() as u64,
             largest_block: block_lens.max().unwrap_or(0),
             methods,
-            unpack_memory: Budget::least(self.memory, most_memory.unwrap_or(0)).max(key_memory),
+            recompressed_files: recompressed.len() as u64,
+            unpack_memory: Budget::least(self.memory, each).max(key_memory),
             encryption: self.layout.key_kinds(),
         }
     }
