@@ -12,6 +12,7 @@ mod forge;
 mod forged;
 mod golden;
 mod limits;
+mod pieces;
 mod random_trees;
 mod recipes;
 mod sizes;
