@@ -10,6 +10,7 @@
 //! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
 //! | the same from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
+//! | mend an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
 //!
@@ -75,8 +76,8 @@ pub mod machine;
 pub use archive::{
     Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
     Input, Output, Overwrite, PackOptions, PackSummary, Progress, RawArchive, ReadOptions,
-    Resources, Result, Selection, Stage, Summary, UnpackOptions, Worker, available_memory,
-    compress, decompress, pack,
+    RepairOptions, RepairSummary, Resources, Result, Selection, Stage, Summary, UnpackOptions,
+    Worker, available_memory, compress, decompress, pack, protect, repair,
 };
 pub use archive::{
     Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
@@ -88,6 +89,7 @@ pub use codec::deflate::Counts as DeflateCounts;
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
+pub use format::recovery::{Protection, Recovery};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
 pub use os::Blocking;
 pub use tree::warning::{Warning, WarningKind};

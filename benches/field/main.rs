@@ -43,6 +43,9 @@ struct Args {
     )]
     #[arg(value_parser = clap::value_parser!(u8).range(0..=9))]
     levels: Vec<u8>,
+    /// holzar's recovery records, which the targets and the peers are without
+    #[arg(long, value_name = "PERCENT", default_value = "0")]
+    recovery: holzar::Recovery,
     /// The holzar to measure
     #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_holzar"))]
     holzar: PathBuf,
@@ -169,9 +172,9 @@ fn tools(args: &Args) -> Result<Vec<Tool>> {
             .canonicalize()
             .map_err(|error| format!("{}: {error}", args.holzar.display()))?;
         tools.extend(
-            args.levels
-                .iter()
-                .map(|&level| Tool::holzar(&program, level)),
+            args.levels.iter().map(|&level| {
+                Tool::holzar(&program, level, &format!("--recovery {}", args.recovery))
+            }),
         );
     }
     if let Some(program) = &args.release {

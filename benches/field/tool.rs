@@ -34,15 +34,17 @@ impl Tool {
     pub fn release(program: &Path, level: u8) -> Self {
         Self {
             name: release(level),
-            ..Self::holzar(program, level)
+            ..Self::holzar(program, level, "")
         }
     }
 
-    pub fn holzar(program: &Path, level: u8) -> Self {
+    pub fn holzar(program: &Path, level: u8, options: &str) -> Self {
         Self {
             name: holzar(level),
             program: program.to_owned(),
-            pack: format!(r#""$PROGRAM" pack -{level} --threads 1 --json -o "$ARCHIVE" "$TREE""#),
+            pack: format!(
+                r#""$PROGRAM" pack -{level} {options} --threads 1 --json -o "$ARCHIVE" "$TREE""#
+            ),
             unpack: r#""$PROGRAM" unpack --threads 1 "$ARCHIVE" -C "$OUT""#.to_owned(),
             is_holzar: true,
         }

@@ -156,12 +156,16 @@ impl Bench<'_> {
             Path::new("zstd"),
             "-3 -q --single-thread t/a -o packed",
         )?;
-        row("holzar", &self.holzar, "pack t -q -T1 -o packed")?;
+        row(
+            "holzar",
+            &self.holzar,
+            "pack t -q -T1 --recovery 0 -o packed",
+        )?;
         inputs::noise(&self.folder.join("t/b"), b"!", LEN)?;
         row(
             "holzar, with a shifted copy",
             &self.holzar,
-            "pack t -q -T1 -o packed",
+            "pack t -q -T1 --recovery 0 -o packed",
         )?;
         table::print("1 GB of random bytes|CPU s|wall s|size / 1 GB", 1, &rows);
         Ok(())

@@ -1,19 +1,22 @@
 //! Opens, lists, tests and reads archives, and takes tar streams in.
 //!
 //! An input's first byte says what the rest is: an archive as it is; an archive whose checksums are
-//! first made right; the columns of a slice, to be framed; or a tar stream.
+//! first made right; the columns of a slice, to be framed; a tar stream; or how to protect an archive
+//! and damage it.
 
 #![no_main]
 
 mod corpus;
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::sync::Arc;
 
 use holzar::codec::{Method, Stretch};
 use holzar::format::coded::{CodedFrame, Contents};
-use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC};
+use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC, kind};
 use holzar::format::reader::FrameReader;
+use holzar::format::recovery::{Chain, Healed, Recovery};
+use holzar::format::source::Source;
 use holzar::format::writer::FrameWriter;
 use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -32,6 +35,9 @@ libfuzzer_sys::fuzz_target!(init: corpus::plant("container", seeds()), |input: &
                 assert_eq!(archive.test(&Control::new()).unwrap().losses, 0);
             }
         }
+        [4, strength, a, b, len, harm, data @ ..] => {
+            heal(*strength, [*a, *b], *len, *harm, data)
+        }
         _ => {}
     }
 });
@@ -48,7 +54,43 @@ fn read_options(max_output: Option<u64>) -> ReadOptions {
     options
 }
 
+/// An archive of the frames in `bare`, with recovery records of so many percent.
+fn protected(bare: Vec<u8>, percent: u8) -> Vec<u8> {
+    let (strength, mut archive) = (Recovery::percent(percent.into()).unwrap(), Vec::new());
+    let take = |bytes: &[u8]| archive.write_all(bytes);
+    (Chain::read(&bare).unwrap().protect(strength, take, |error| error)).unwrap();
+    archive
+}
+
+/// What the records in `bytes` make of them.
+fn healed(bytes: Vec<u8>) -> Option<Vec<u8>> {
+    let most = 4 * bytes.len() as u64 + (1 << 17);
+    let healed = Healed::new(Arc::new(bytes))?;
+    assert!(healed.size() <= most && healed.memory() <= 200 * most + (32 << 20));
+    let mut all = vec![0; healed.size() as usize];
+    healed.read_exact(&mut all, 0).unwrap();
+    Some(all)
+}
+
+/// One run of damage within the promise must leave no trace.
+fn heal(strength: u8, place: [u8; 2], len: u8, harm: u8, data: &[u8]) {
+    let block = (Contents::Block { address: 0 }, [data, b"."].concat());
+    let sound = protected(framed(&[block]), 1 + strength % 100);
+    let promise = Healed::new(Arc::new(sound.clone())).unwrap().protection();
+    let at = usize::from(u16::from_le_bytes(place)) % (sound.len() - HEAD_LEN);
+    let len = (1 + 4 * usize::from(len)).min(promise.burst_bytes as usize);
+    let (mut damaged, run) = (sound.clone(), at..sound.len().min(at + len));
+    match harm % 3 {
+        0 => damaged[run].fill(harm),
+        1 => drop(damaged.drain(run)),
+        _ => drop(damaged.splice(at..at, vec![harm; len])),
+    }
+    // Frames in the data that have the archive's own id can mislead any search.
+    assert!(healed(damaged) == Some(sound) || data.windows(4).any(|word| word == SYNC));
+}
+
 fn read(bytes: Vec<u8>) {
+    healed(bytes.clone());
     let (options, mut forward) = (read_options(Some(1 << 20)), Vec::new());
     let filtered =
         holzar::decompress_stream(&mut &bytes[..], &mut forward, &options, &Control::new());
@@ -56,6 +98,7 @@ fn read(bytes: Vec<u8>) {
         return;
     };
     archive.info();
+    archive.protection();
     for entry in archive.entries() {
         let _ = (
             holzar::escape(entry.path()),
@@ -93,7 +136,8 @@ fn read(bytes: Vec<u8>) {
     }
 }
 
-/// Makes the checksums of all heads right, and those of each frame's first stretch if it is stored.
+/// Makes the checksums of all heads and skippable frames right, and those of each other frame's first
+/// stretch if it is stored.
 fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
     let mend = |bytes: &mut [u8]| {
         let (body, check) = bytes.split_last_chunk_mut().unwrap();
@@ -103,6 +147,13 @@ fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
     for at in 0..bytes.len().saturating_sub(HEAD_LEN - 1) {
         if bytes[at..].starts_with(&SYNC) {
             let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
+            if head[4] >= kind::SKIPPABLE {
+                let len = u32::from_le_bytes(head[22..26].try_into().unwrap()) as usize;
+                let checksum = xxh3_64(&payload[..len.min(payload.len())]);
+                head[10..18].copy_from_slice(&checksum.to_le_bytes());
+                mend(head);
+                continue;
+            }
             mend(head);
             let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else {
                 continue;
@@ -246,7 +297,15 @@ fn seeds() -> Vec<Vec<u8>> {
     (options.level, options.block_size) = (Level::new(0).unwrap(), Some(4096));
     let (text, output) = (corpus::prose(4200), Output::Writer(&mut stream));
     holzar::compress_stream(&mut &text[..], output, &options, &Control::new()).unwrap();
-    let mut seeds = vec![stream];
+    let mut seeds = vec![stream, [&[4, 99, 0, 1, 40, 1][..], &corpus::noise(2000)].concat()];
+    // With a single row of parity, and with a table; each sound, and with a shard to solve for.
+    for percent in [20, 100] {
+        let block = (Contents::Block { address: 0 }, corpus::noise(1800));
+        let mut seed = [vec![1], protected(framed(&[block]), percent)].concat();
+        seeds.push(seed.clone());
+        seed.remove(900);
+        seeds.push(seed);
+    }
     for tree in trees {
         let stream = with_tar_checksums([tree.concat(), vec![0; 512]].concat());
         let archive = from_tar(&stream).unwrap();

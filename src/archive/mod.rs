@@ -8,6 +8,7 @@ mod event;
 mod output;
 mod pack;
 mod read;
+mod repair;
 mod resources;
 mod store;
 mod stream;
@@ -27,5 +28,6 @@ pub use read::{
 };
 #[cfg(feature = "mount")]
 pub use read::{Mount, MountOptions};
+pub use repair::{RepairOptions, RepairSummary, protect, repair};
 pub use resources::{Resources, available_memory};
 pub use stream::{Builder, Decoder, Encoder, Item, Metadata, compress_stream, decompress_stream};

@@ -212,6 +212,18 @@ pub(crate) fn failed_write(error: io::Error) -> Error {
     Error::io(WRITE)(error)
 }
 
+/// Adds to the `error` of a full disk that the output takes `len` bytes.
+pub(crate) fn needing_room(error: Error, len: u64) -> Error {
+    use io::ErrorKind::{QuotaExceeded, StorageFull};
+    match error {
+        Error::Io { action, source } if matches!(source.kind(), StorageFull | QuotaExceeded) => {
+            let needed = len.div_ceil(1 << 20);
+            Error::io(&format!("{action}, which needs {needed} MiB of room"))(source)
+        }
+        other => other,
+    }
+}
+
 /// A file that is sent to the disk while it is still being written.
 struct Eager {
     file: File,

@@ -30,7 +30,11 @@ pub fn run(args: &Args) -> Outcome {
         .iter()
         .map(|path| archive.find(path.as_encoded_bytes()))
         .collect();
-    match files.and_then(|files| archive.copy_to(&files, &mut out, &control)) {
+    let copied = files.and_then(|files| archive.copy_to(&files, &mut out, &control));
+    if let Some(notice) = archive.notice_of_repairs() {
+        streams::say(format_args!("holzar: {notice}"));
+    }
+    match copied {
         Ok(()) => Ok(out.flush().map(|()| exit)?),
         Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
             Err(source.into())

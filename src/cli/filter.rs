@@ -1,9 +1,13 @@
 //! `holzar` without a command: a filter from standard input to standard output, as xz is.
 
-use std::io::{self, IsTerminal};
+use std::fs::File;
+use std::io::{self, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
-use holzar::{Blocking, Control, Error, Event, PackOptions, ReadOptions};
+use holzar::{
+    Archive, Blocking, Control, Error, Event, Kind, Output, PackOptions, ReadOptions, Recovery,
+    Warning,
+};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting, RecipientArgs};
@@ -23,6 +27,9 @@ pub struct Args {
     /// The most data in one block [default: by level]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     block_size: Option<u64>,
+    /// Add up to so much parity, to repair damage with; 0 for none
+    #[arg(long, value_name = "PERCENT", default_value_t)]
+    recovery: Recovery,
     /// With -d, refuse to decode more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size, requires = "decompress")]
     max_output: Option<u64>,
@@ -66,6 +73,7 @@ fn compress(args: &Args, control: &Control) -> Outcome {
     }
     options.level = args.level.0;
     options.block_size = args.block_size;
+    options.recovery = args.recovery;
     options.resources = args.resources.resources();
     holzar::compress_stream(&mut Blocking(input), output, &options, control)
         .map_err(|error| Failure::during("compress standard input", error))?;
@@ -87,17 +95,91 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
         .identities
         .keys(&args.passphrase, &[dash], Prompting::Any)?;
     options.keys.require_encryption = args.recipients.are_given();
-    match holzar::decompress_stream(
-        &mut Blocking(input),
-        &mut streams::stdout()?,
-        &options,
-        control,
-    ) {
-        Ok(summary) => Ok(Exit::after(summary.losses)),
+    let start = (&input).stream_position().ok();
+    let mut output = Resumable {
+        inner: streams::stdout()?,
+        position: 0,
+        passed_on: 0,
+    };
+    let mut result =
+        holzar::decompress_stream(&mut Blocking(&input), &mut output, &options, control)
+            .map(|summary| summary.losses);
+    // Repair needs what has gone by already, so only a file can have it.
+    if let (Err(error), Some(start)) = (&result, start)
+        && may_be_damage(error)
+        && let Some(archive) = reopen(input, start, &options)
+    {
+        output.position = 0;
+        result = write_all(&archive, &mut output, control);
+        output.flush()?;
+    }
+    match result {
+        Ok(losses) => Ok(Exit::after(losses)),
         // As when tar has seen its end marker.
         Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
             Err(source.into())
         }
-        Err(error) => Err(Failure::during("decompress standard input", error)),
+        Err(error @ Error::Damaged(_)) if start.is_none() => Err(Failure::during(
+            DECOMPRESS, error,
+        )
+        .hint("a pipe cannot be read twice; save the archive, and `holzar repair` may mend it")),
+        Err(error) => Err(Failure::during(DECOMPRESS, error)),
+    }
+}
+
+const DECOMPRESS: &str = "decompress standard input";
+
+/// An output that can be written again from its start. Bytes that it has passed on are dropped then.
+struct Resumable<W> {
+    inner: W,
+    position: u64,
+    passed_on: u64,
+}
+
+impl<W: Write> Write for Resumable<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let len = match self.passed_on - self.position {
+            0 => self.inner.write(bytes)?,
+            known => known.min(bytes.len() as u64) as usize,
+        };
+        self.position += len as u64;
+        self.passed_on = self.passed_on.max(self.position);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.inner.flush()
+    }
+}
+
+fn may_be_damage(error: &Error) -> bool {
+    match error {
+        Error::Io { action, .. } => action.starts_with("cannot read"),
+        _ => matches!(error, Error::Damaged(_) | Error::NotAnArchive),
+    }
+}
+
+/// The archive from `start` on, if it has recovery records, and with those a sound catalog.
+fn reopen(mut input: File, start: u64, options: &ReadOptions) -> Option<Archive> {
+    input.seek(SeekFrom::Start(start)).ok()?;
+    input.metadata().ok().filter(|found| found.is_file())?;
+    let archive = Archive::from_file(input, options).ok()?;
+    let is_sound = !archive.warnings().iter().any(Warning::is_loss);
+    (is_sound && archive.protection().is_some()).then_some(archive)
+}
+
+/// Writes what the filter makes of `archive`, and counts the losses.
+fn write_all(
+    archive: &Archive,
+    output: &mut (dyn Write + Send),
+    control: &Control,
+) -> holzar::Result<u64> {
+    match archive.entries() {
+        [file] if file.kind() == Kind::File => {
+            archive.copy_to(&[file], output, control).map(|()| 0)
+        }
+        _ => archive
+            .write_tar(Output::Writer(output), &Default::default(), control)
+            .map(|summary| summary.losses),
     }
 }

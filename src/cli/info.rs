@@ -10,6 +10,7 @@ use super::json;
 use super::keys::{Prompting, is_in_environment};
 use super::open::{ArchiveArgs, print_each, print_warnings};
 use crate::console::units::{count, counted, size};
+use super::repair::{protection_in_json, protection_in_words};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  holzar info photos.holz --json")]
@@ -30,6 +31,7 @@ pub fn run(args: &Args) -> Outcome {
     let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
     let needs_passphrase = encryption.as_deref() == Some(&[KeyKind::Passphrase]);
     let has_passphrase = options.keys.passphrase.is_some() || is_in_environment();
+    let protection = raw.protection();
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();
@@ -44,6 +46,11 @@ pub fn run(args: &Args) -> Outcome {
         }
         Err(error) => return Err(args.archive.failure(error)),
     };
+    object["recovery"] = protection.map(protection_in_json).into();
+    rows.push((
+        "recovery",
+        protection_in_words(protection).join("\n          "),
+    ));
     let names = |kinds: &Vec<KeyKind>| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>();
     object["encrypted"] = encryption.is_some().into();
     object["key_kinds"] = json!(encryption.as_ref().map(names).unwrap_or_default());

@@ -22,6 +22,7 @@ mod pack;
 mod paths;
 mod plain;
 
+mod repair;
 mod signals;
 mod streams;
 mod test;
@@ -94,9 +95,13 @@ enum Command {
     List(list::Args),
     /// Check every byte of an archive, and name the damaged files
     Test(test::Args),
+    /// Mend a damaged archive with its recovery records
+    Repair(repair::RepairArgs),
+    /// Add recovery records to an archive, or change their strength
+    Protect(repair::ProtectArgs),
     /// Print files from an archive
     Cat(cat::Args),
-    /// Show an archive's sizes, and the memory that unpacking it needs
+    /// Show an archive's sizes, its protection, and the memory that unpacking it needs
     Info(info::Args),
     /// Explore what makes an archive big, preview its files and extract some
     Browse(browse::Args),
@@ -137,6 +142,8 @@ fn dispatch(command: Command) -> Outcome {
         Command::Unpack(args) => unpack::run(args),
         Command::List(args) => list::run(&args),
         Command::Test(args) => test::run(args),
+        Command::Repair(args) => repair::repair(&args),
+        Command::Protect(args) => repair::protect(&args),
         Command::Cat(args) => cat::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Browse(args) => browse::run(args),

@@ -62,7 +62,8 @@ impl ArchiveArgs {
 
     /// Finds the archive's frames, for which no key is needed.
     pub fn open_raw(&self) -> Result<RawArchive, Failure> {
-        RawArchive::from_file(self.file()?).map_err(|error| self.failure(error))
+        RawArchive::from_file(self.file()?, self.resources.resources())
+            .map_err(|error| self.failure(error))
     }
 
     /// The library's `error`, met while opening the archive.

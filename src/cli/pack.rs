@@ -5,7 +5,9 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
-use holzar::{Blocking, Encryption, Error, Input, Level, Output, PackOptions, PackSummary};
+use holzar::{
+    Blocking, Encryption, Error, Input, Level, Output, PackOptions, PackSummary, Recovery,
+};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -57,6 +59,9 @@ pub struct Args {
     /// Store such files as they are, at any level
     #[arg(long, overrides_with = "recompress")]
     no_recompress: bool,
+    /// Add up to so much parity, to repair damage with; 0 for none
+    #[arg(long, value_name = "PERCENT", default_value_t)]
+    recovery: Recovery,
     /// Decode and compare every block before the archive gets its name
     #[arg(long)]
     verify: bool,
@@ -188,7 +193,11 @@ fn summary_line(subject: &str, summary: &PackSummary, seconds: f64) -> String {
         _ => format!(" ({:.2}x)", input as f64 / summary.archive_bytes as f64),
     };
     let (from, to) = (size(input), size(summary.archive_bytes));
-    format!("{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s")
+    let records = match summary.recovery_bytes {
+        0 => String::new(),
+        bytes => format!(", with {} for recovery", size(bytes)),
+    };
+    format!("{subject}: {files}, {from} -> {to}{ratio} in {seconds:.1} s{records}")
 }
 
 /// Says if the archive is empty or incomplete, and gives the exit code.
@@ -338,6 +347,7 @@ impl Args {
         options.map_inputs = !self.no_mmap;
         options.verify = self.verify;
         options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
+        options.recovery = self.recovery;
         Ok(options)
     }
 }
@@ -357,6 +367,7 @@ fn as_json(summary: &PackSummary, level: Level, seconds: f64) -> serde_json::Val
         "unique_bytes": summary.unique_bytes,
         "archive_bytes": summary.archive_bytes,
         "catalog_bytes": summary.catalog_bytes,
+        "recovery_bytes": summary.recovery_bytes,
         "files": summary.files,
         "entries": summary.entries,
         "blocks": summary.blocks,

@@ -55,7 +55,7 @@ pub fn run(args: Args) -> Outcome {
     let (subject, file) = (args.archive.subject(), args.archive.file()?);
     let reading = args.archive.options(Prompting::Any)?;
     let tested = watch(Verb::Test, &subject, &args.progress, move |control| {
-        let raw = RawArchive::from_file(file)?;
+        let raw = RawArchive::from_file(file, reading.resources)?;
         if args.no_key && raw.encryption().is_some() {
             let (bytes, losses) = (raw.size(), raw.test(control)?);
             return Ok(Tested::Stored { bytes, losses });
@@ -106,10 +106,12 @@ fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, F
             "{subject} failed the test: see the {} above\n  {files} passed",
             counted(summary.losses, "warning")
         ));
-        return Err(if summary.damaged > 0 {
-            failure.hint("`holzar unpack` restores every file that is not damaged")
-        } else {
-            failure
+        return Err(match (summary.repair_margin, summary.damaged) {
+            (Some(_), _) => failure.hint("`holzar repair` mends it; do that before more is lost"),
+            (None, 0) => failure,
+            (None, _) => failure.hint(
+                "it cannot be repaired in full; `holzar unpack` restores every file that is not damaged",
+            ),
         });
     }
     Ok(format!(

@@ -11,6 +11,8 @@ pub enum Verb {
     Pack,
     Unpack,
     Test,
+    Repair,
+    Protect,
 }
 
 impl Verb {
@@ -20,6 +22,8 @@ impl Verb {
             Self::Pack => "pack",
             Self::Unpack => "unpack",
             Self::Test => "test",
+            Self::Repair => "repair",
+            Self::Protect => "protect",
         }
     }
 }

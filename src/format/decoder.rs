@@ -103,6 +103,16 @@ impl FrameDecoder {
         Ok(all)
     }
 
+    /// Checks all stretches as they are stored, without decoding any.
+    pub fn check_stored(mut self) -> Result<(), Fault> {
+        while !self.is_done() {
+            let loaded = self.load()?;
+            self.read += (STRETCH_HEAD_LEN + loaded.stored.len()) as u64;
+            self.decoded += loaded.head.len as usize;
+        }
+        Ok(())
+    }
+
     fn decode_next(&mut self) -> Result<Decoded<'_>, Fault> {
         let loaded = self.next.take().unwrap_or_else(|| self.load())?;
         let (offset, len) = (self.decoded, loaded.head.len as usize);
@@ -129,8 +139,15 @@ impl FrameDecoder {
         })
     }
 
-    /// Reads the stretch after those that are counted.
+    /// Reads the stretch after those that are counted, and has it repaired if need be.
     fn load(&self) -> Result<Loaded, Fault> {
+        match self.load_once() {
+            Err(_) if self.payload.repair(self.read) => self.load_once(),
+            loaded => loaded,
+        }
+    }
+
+    fn load_once(&self) -> Result<Loaded, Fault> {
         const WRONG_LENGTH: &str = "a stretch has an impossible length";
         let room = u64::from(self.frame.head.payload_len) - self.read;
         let left = self.frame.head.len as usize - self.decoded;

@@ -82,13 +82,19 @@ impl Header {
         with_checksum(bytes)
     }
 
+    /// The id in the header that `bytes` begin with, whatever its features, unless it is damaged.
+    pub fn id_in(bytes: &[u8]) -> Option<u32> {
+        let bytes = bytes.get(..HEADER_LEN)?;
+        let is_sound = bytes.starts_with(&SIGNATURE) && has_checksum(bytes);
+        is_sound.then(|| u32::from_le_bytes(field(bytes, 18)))
+    }
+
     /// The header that `bytes` begin with, or nothing if it is damaged.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>, Fault> {
-        let is_sound = |bytes: &&[u8]| bytes.starts_with(&SIGNATURE) && has_checksum(bytes);
-        let Some(bytes) = bytes.get(..HEADER_LEN).filter(is_sound) else {
+        let Some(id) = Self::id_in(bytes) else {
             return Ok(None);
         };
-        let [required, optional, id] = [10, 14, 18].map(|at| u32::from_le_bytes(field(bytes, at)));
+        let [required, optional] = [10, 14].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
         match (
             u16::from_le_bytes(field(bytes, 8)),

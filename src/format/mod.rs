@@ -17,6 +17,7 @@ pub mod limits;
 pub mod name;
 mod probe;
 pub mod reader;
+pub mod recovery;
 pub mod source;
 pub mod walk;
 mod window;

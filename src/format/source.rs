@@ -18,7 +18,13 @@ pub trait Source: Send + Sync + RefUnwindSafe {
     /// Fills `buffer` from a range that lies within the size. A failure costs only that range.
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
 
-    /// The same for any range.
+    /// Says that a check has failed on the frame at `offset`, and asks whether reading that again
+    /// may give better bytes. A layer passes it on.
+    fn repair(&self, _offset: u64) -> bool {
+        false
+    }
+
+    /// As [`read_at`](Self::read_at), for any range.
     fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
         self.read_at(buffer, offset)
@@ -97,5 +103,9 @@ impl Source for Part {
 
     fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
         self.whole.read_at(buffer, self.start + offset)
+    }
+
+    fn repair(&self, offset: u64) -> bool {
+        self.whole.repair(self.start + offset)
     }
 }

@@ -1,14 +1,15 @@
 //! Lays an archive's frames out, forward only.
 //!
 //! A frame goes down through one function for each layer: [`write_coded`](FrameWriter::write_coded)
-//! has its payload, `write_inner` encrypts, `write_frame` has whole frames as they are stored, and
-//! `write_bytes` has every byte.
+//! has its payload, `write_inner` encrypts, `write_frame` has whole frames as they are stored and puts the
+//! recovery records between them, and `write_bytes` has every byte that those cover.
 
 use std::io::{self, Write};
 
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
+use super::recovery::{Protector, Recovery};
 
 /// How far an archive has been written.
 #[derive(Debug, Clone, Copy, Default)]
@@ -19,6 +20,8 @@ pub struct Position {
     pub address: u64,
     /// The entries in all slices, unfinished ones included.
     pub entries: u64,
+    /// The bytes of recovery records so far.
+    pub records: u64,
 }
 
 /// Writes the frames of one archive.
@@ -27,6 +30,7 @@ pub struct FrameWriter<W> {
     header: Header,
     position: Position,
     encryptor: Option<Encryptor>,
+    protector: Protector,
 }
 
 impl<W: Write> FrameWriter<W> {
@@ -37,7 +41,13 @@ impl<W: Write> FrameWriter<W> {
             header: Header { features, id: 0 },
             position: Position::default(),
             encryptor,
+            protector: Protector::new(Recovery::NONE),
         }
+    }
+
+    /// Adds the recovery records of `protector` to all that is written from here on.
+    pub fn protected(self, protector: Protector) -> Self {
+        Self { protector, ..self }
     }
 
     pub fn position(&self) -> Position {
@@ -53,8 +63,8 @@ impl<W: Write> FrameWriter<W> {
         self.out.flush()
     }
 
-    /// Writes the end frame, and gives the archive's size.
-    pub fn finish(mut self) -> io::Result<u64> {
+    /// Writes the end frame, and tells how far the archive has come.
+    pub fn finish(mut self) -> io::Result<Position> {
         self.begin(&[])?;
         let end = Head {
             kind: kind::END,
@@ -65,7 +75,7 @@ impl<W: Write> FrameWriter<W> {
             payload_len: 0,
         };
         self.write_inner(end, &[])?;
-        Ok(self.position.offset)
+        Ok(self.position)
     }
 
     /// Writes the header, unless that is done. In the clear its id is drawn from the `first` frames,
@@ -107,11 +117,30 @@ impl<W: Write> FrameWriter<W> {
     }
 
     fn write_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
+        if kind::closes(head.kind) || head.kind == kind::CLOSING {
+            return self.write_last_frame(head, payload);
+        }
+        let records = self.protector.before_frame(head.id, head.frame_len())?;
+        self.position.records += records.len() as u64;
+        self.write_uncovered(&records)?;
         self.write_bytes(&head.to_bytes())?;
         payload.iter().try_for_each(|piece| self.write_bytes(piece))
     }
 
+    /// Writes the frame that ends the archive or an append, after the records that are still due.
+    fn write_last_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
+        let frame = [head.to_bytes(), payload.concat()].concat();
+        let rest = self.protector.finish(head.id, &frame)?;
+        self.position.records += (rest.len() - frame.len()) as u64;
+        self.write_uncovered(&rest)
+    }
+
     fn write_bytes(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.protector.cover(bytes);
+        self.write_uncovered(bytes)
+    }
+
+    fn write_uncovered(&mut self, bytes: &[u8]) -> io::Result<()> {
         self.position.offset += bytes.len() as u64;
         self.out.write_all(bytes)
     }

@@ -65,7 +65,7 @@ fn a_private_file_is_private_while_it_is_written() {
     s.write("t/a", noise(1, 100));
     s.write("t/b", noise(2, 50_000));
     s.write("t/c", [noise(2, 50_000), noise(3, 50_000)].concat());
-    s.sh("chmod 600 t/*; umask 027; holzar pack t -1 --block-size 8K");
+    s.sh("chmod 600 t/*; umask 027; holzar pack t -1 --block-size 8K --recovery 0");
     assert_eq!(s.stat("t.holz").mode() & 0o777, 0o640);
 
     // Damage makes the job speak up while a file is still unfinished.

@@ -6,7 +6,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::decoder::{Archive, Seen};
-use crate::recipes::{RELEASED, Recipe, Source, UNRELEASED};
+use crate::recipes::{RECOVERY, RELEASED, Recipe, Source, UNRELEASED};
 use crate::tree::{assert_same, decoded, without_holes_and_attributes};
 use crate::{binary, tar};
 
@@ -145,7 +145,7 @@ fn holzar_shows_the_figures_as_the_page_defines_them() {
 #[test]
 #[ignore = "writes into the repository; run it after changing a method that is not released"]
 fn write_the_unreleased_golden_archives_anew() {
-    for recipe in UNRELEASED {
+    for recipe in UNRELEASED.iter().chain(RECOVERY) {
         let tree = (recipe.tree)();
         let archive = match recipe.source {
             Source::Folder => binary::pack_folder(&tree, recipe.options),

@@ -15,6 +15,7 @@ mod limits;
 mod pieces;
 mod random_trees;
 mod recipes;
+mod recovery;
 mod sizes;
 mod tar;
 mod tree;

@@ -54,6 +54,22 @@ pub const RELEASED: &[Recipe] = &[
     recipe("long-mixed", long, Source::Folder, &["-8"]),
 ];
 
+/// One with a single row of parity, and one with a table and spare pieces.
+pub const RECOVERY: &[Recipe] = &[
+    recipe(
+        "unreleased/recovery-row",
+        stored,
+        Source::Folder,
+        &["-0", "--recovery=15"],
+    ),
+    recipe(
+        "unreleased/recovery-table",
+        blocks,
+        Source::Folder,
+        &["-0", "--recovery=50"],
+    ),
+];
+
 /// For the methods that no release has yet.
 pub const UNRELEASED: &[Recipe] = &[
     recipe("unreleased/filters-fast", filters, Source::Folder, &["-0"]),
@@ -81,7 +97,7 @@ pub const UNRELEASED: &[Recipe] = &[
         "unreleased/sections-frozen",
         sections,
         Source::Folder,
-        &["-5"],
+        &["-5", "--recovery=0"],
     ),
     recipe("unreleased/epochs-strong", epochs, Source::Folder, &["-7"]),
     recipe("unreleased/short-fast", short, Source::Folder, &["-0"]),

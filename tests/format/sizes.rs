@@ -29,7 +29,11 @@ fn sizes_by_level() {
         write!(table, "\n{name:8}").unwrap();
         let mut least = length * 2;
         for level in 0..=9 {
-            let size = binary::pack_tar(&stream, &[&format!("-{level}"), "--reproducible"]).len();
+            let size = binary::pack_tar(
+                &stream,
+                &[&format!("-{level}"), "--reproducible", "--recovery=0"],
+            )
+            .len();
             write!(table, "{size:8}").unwrap();
             if size > least + least / 100 {
                 regressions.push((name, level));

@@ -39,7 +39,9 @@ impl Seek for Disk {
 
 /// 200 files of noise in 20 blocks, behind something else, and the count of the bytes read.
 fn twenty_blocks(bad: Range<u64>) -> (Archive, Arc<AtomicU64>) {
-    let mut builder = Builder::new(b"before".to_vec(), &quick(BLOCK), &Control::new()).unwrap();
+    let mut options = quick(BLOCK);
+    options.recovery = holzar::Recovery::NONE;
+    let mut builder = Builder::new(b"before".to_vec(), &options, &Control::new()).unwrap();
     let metadata = Metadata::new(0o644, Time::default());
     for number in 0..200 {
         let mut content = Cursor::new(noise(number, 4000));

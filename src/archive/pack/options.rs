@@ -3,6 +3,7 @@
 use crate::archive::Resources;
 use crate::codec::deflate::Counts;
 use crate::codec::{Level, Stats};
+use crate::format::recovery::Recovery;
 use crate::keys::Encryption;
 
 /// How to pack. Start from the default and set fields.
@@ -40,10 +41,12 @@ pub struct PackOptions {
     /// Drop owners, clamp times to these seconds since 1970, and make holes of all long runs of
     /// zeros and of nothing else.
     pub reproducible: Option<i64>,
-    /// Decode and compare every block before it is written.
+    /// Decode and compare every block before it is written, and compute all parity twice.
     pub verify: bool,
     /// For whom to encrypt. An encrypted archive cannot be [`reproducible`](Self::reproducible).
     pub encryption: Option<Encryption>,
+    /// How much the archive may grow for the records that repair it.
+    pub recovery: Recovery,
     /// Store the deflate streams in gzip, zip, PNG and other files as their plain bytes, from which
     /// the files come back bit for bit. By default, from level 7 up.
     /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.
@@ -73,6 +76,8 @@ pub struct PackSummary {
     pub archive_bytes: u64,
     /// The part of it that the catalog takes.
     pub catalog_bytes: u64,
+    /// The part of it that the recovery records take.
+    pub recovery_bytes: u64,
     /// The number of blocks.
     pub blocks: u64,
     /// The tokens in them.

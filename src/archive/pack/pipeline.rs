@@ -18,7 +18,7 @@ use crate::archive::error::out_of_memory;
 use crate::archive::output::Prepared;
 use crate::archive::resources::{pool, spawn};
 use crate::archive::{Error, Result, Stage};
-
+use crate::format::recovery::Protector;
 use crate::format::writer::FrameWriter;
 use crate::machine::Table;
 
@@ -36,7 +36,9 @@ pub fn run(
     control.tracker().start_work(plan.workers);
     let predecessor = output.predecessor.clone();
     output.write(control, |out| {
-        let mut writer = ArchiveWriter::new(plan, FrameWriter::new(out, plan.features, encryptor));
+        let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
+        let frames = FrameWriter::new(out, plan.features, encryptor).protected(protector);
+        let mut writer = ArchiveWriter::new(plan, frames);
         write_blocks(plan, &pool, &mut writer, feed)?;
         control.tracker().enter(Stage::Finishing);
         let summary = writer.finish()?;

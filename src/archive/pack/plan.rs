@@ -12,6 +12,7 @@ use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
 use crate::format::encryption::Encryptor;
 use crate::format::frame::Features;
 use crate::format::limits;
+use crate::format::recovery::Protector;
 use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::tree::scan::Item;
 use crate::tree::warning::{Warning, WarningKind};
@@ -88,7 +89,14 @@ impl Load {
             .encryption
             .as_ref()
             .map_or(0, |_| self.block_size / 16 * 17);
-        self.memory + Index::memory(self.chunks) + slice + ciphertext + self.lane_memory(options)
+        let total = self.block_size.saturating_mul(self.blocks.max(1) as u64);
+        let parity = Protector::memory(options.recovery, total, self.block_size, options.verify);
+        self.memory
+            + Index::memory(self.chunks)
+            + slice
+            + ciphertext
+            + parity
+            + self.lane_memory(options)
     }
 
     /// What recompressing takes for each piece at once, with what is read ahead for it.

@@ -72,7 +72,10 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
 
     pub fn finish(mut self) -> Result<PackSummary> {
         self.plan.proceed()?;
-        self.summary.archive_bytes = self.frames.finish().map_err(failed_write)?;
+        let end = self.frames.finish().map_err(failed_write)?;
+        (self.summary.archive_bytes, self.summary.recovery_bytes) = (end.offset, end.records);
+        let tracker = self.plan.control.tracker();
+        tracker.update(|progress| progress.coded_bytes += end.records);
         Ok(self.summary)
     }
 

@@ -1,5 +1,8 @@
 //! An open archive, and what every job on it begins with.
 
+use std::sync::Arc;
+
+use super::repairs;
 use super::summary::count_files;
 use crate::archive::resources::Budget;
 use crate::archive::store::BlockStore;
@@ -7,8 +10,9 @@ use crate::archive::{Control, Error, Result};
 use crate::format::entry::Entry;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
+use crate::format::recovery::{Protection, Repairs};
 use crate::os::Identity;
-use crate::tree::warning::Warning;
+use crate::tree::warning::{Warning, WarningKind};
 
 /// An open archive, with its catalog read. No block is decoded until it is needed.
 ///
@@ -41,6 +45,7 @@ pub struct Archive {
     pub(in crate::archive) frames: FrameReader,
     pub(in crate::archive) layout: Layout,
     pub(in crate::archive) store: BlockStore,
+    pub(super) repairs: Arc<Repairs>,
     pub(super) entries: Vec<Entry>,
     pub(super) warnings: Vec<Warning>,
     /// The memory that the catalog takes.
@@ -61,6 +66,28 @@ impl Archive {
     /// What was found wrong on opening. Each job repeats these to its [`Control`].
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
+    }
+
+    /// What the archive's recovery records promise, if it has any. That is not checked here.
+    pub fn protection(&self) -> Option<Protection> {
+        self.repairs.protection()
+    }
+
+    /// Tells of damage that reading has met and repaired so far, unless the
+    /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`] when they end.
+    pub fn notice_of_repairs(&self) -> Option<Warning> {
+        repairs::notice(&self.repairs).filter(|notice| !self.warnings.contains(notice))
+    }
+
+    pub(super) fn tell_of_repairs(&self, control: &Control) {
+        if let Some(notice) = self.notice_of_repairs() {
+            control.warn(notice);
+        }
+    }
+
+    /// Whether opening it has met damage that was not repaired.
+    pub(super) fn is_damaged(&self) -> bool {
+        (self.warnings.iter()).any(|warning| warning.kind == WarningKind::Damaged)
     }
 
     /// Starts a job on `entries`, unless they are larger than is allowed.

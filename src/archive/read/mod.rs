@@ -6,13 +6,14 @@ mod catalog;
 mod demand;
 mod extract;
 mod file;
-mod file_source;
+pub(super) mod file_source;
 mod gather;
 mod info;
 #[cfg(feature = "mount")]
 mod mount;
 mod open;
 mod raw;
+mod repairs;
 mod select;
 mod sequence;
 mod summary;

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::catalog::Catalog;
-use super::{Archive, RawArchive};
+use super::{Archive, RawArchive, repairs};
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::store::{BlockStore, Limits};
@@ -28,8 +28,8 @@ pub struct ReadOptions {
 }
 
 impl Archive {
-    /// Opens the archive at `path`. One that is damaged opens if any entry is left: see
-    /// [`warnings`](Self::warnings).
+    /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
+    /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let file = File::open(&path).map_err(Error::at("read", path.as_ref()))?;
         Self::from_file(file, &ReadOptions::default())
@@ -37,7 +37,7 @@ impl Archive {
 
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
-        RawArchive::from_file(file)?.open(options)
+        RawArchive::from_file(file, options.resources)?.open(options)
     }
 
     /// Opens the archive that `bytes` are.
@@ -68,19 +68,40 @@ impl Archive {
         source: Arc<dyn Source>,
         options: &ReadOptions,
     ) -> Result<Self> {
-        RawArchive::from_source(source)?.open(options)
+        RawArchive::from_source(source, options.resources)?.open(options)
     }
 }
 
 impl RawArchive {
     /// Unlocks the archive if it is encrypted, and reads its catalog.
     pub fn open(self, options: &ReadOptions) -> Result<Archive> {
+        let (budget, repairs) = (Budget::new(options.resources), Arc::clone(&self.repairs));
+        let (identity, was_healed) = (self.identity, self.is_healed);
+        let mut opened = self.read_catalog(options, budget);
+        // Damage may show only now, with the key.
+        let is_damaged = (opened.as_ref()).map_or_else(repairs::may_be_damage, Archive::is_damaged);
+        if is_damaged
+            && !was_healed
+            && let Some(healed) = Self::healed(&repairs, budget)
+        {
+            drop(opened);
+            opened = healed?.read_catalog(options, budget);
+        }
+        let mut archive = opened.map_err(|error| repairs::true_cause(error, &repairs, budget))?;
+        archive.warnings.extend(repairs::notice(&repairs));
+        Ok(Archive {
+            identity,
+            ..archive
+        })
+    }
+
+    fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
         let Self {
             mut frames,
             mut layout,
-            identity,
+            repairs,
+            ..
         } = self;
-        let budget = Budget::new(options.resources);
         let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
         unlocked.map_err(from_fault)?;
         let Catalog {
@@ -92,17 +113,19 @@ impl RawArchive {
             let notice = format!("{} zero bytes follow the archive's end", layout.padding);
             warnings.push(Warning::general(WarningKind::Notice, notice));
         }
+        let budget = repairs::set_aside(&repairs, budget, memory, &layout);
         let limits = Limits::within(budget, memory, &layout.blocks);
         Ok(Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
             frames,
+            repairs,
             layout,
             entries,
             warnings,
             memory,
             budget,
             max_output: options.max_output,
-            identity,
+            identity: None,
         })
     }
 }

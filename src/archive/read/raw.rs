@@ -4,10 +4,13 @@ use std::fs::File;
 use std::sync::Arc;
 
 use super::file_source::FileSource;
+use super::repairs;
 use crate::archive::error::{damage_in, from_fault};
-use crate::archive::{Control, Result, Stage};
+use crate::archive::resources::Budget;
+use crate::archive::{Control, Resources, Result, Stage};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
+use crate::format::recovery::{Protection, Repairs};
 use crate::format::source::Source;
 use crate::keys::KeyKind;
 use crate::os::Identity;
@@ -19,25 +22,55 @@ use crate::tree::warning::{Warning, WarningKind};
 pub struct RawArchive {
     pub(super) frames: FrameReader,
     pub(super) layout: Layout,
+    pub(super) repairs: Arc<Repairs>,
+    /// Whether `frames` shows the archive as it was written, and not as it stands.
+    pub(super) is_healed: bool,
+    budget: Budget,
     /// That of the archive's own file.
     pub(super) identity: Option<Identity>,
 }
 
 impl RawArchive {
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
-    pub fn from_file(file: File) -> Result<Self> {
+    /// Where frames are out of place, they are repaired in memory, within the `resources`.
+    pub fn from_file(file: File, resources: Resources) -> Result<Self> {
         let source = FileSource::new(file)?;
         Ok(Self {
             identity: source.identity(),
-            ..Self::from_source(Arc::new(source))?
+            ..Self::from_source(Arc::new(source), resources)?
         })
     }
 
-    pub(super) fn from_source(source: Arc<dyn Source>) -> Result<Self> {
+    pub(super) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
+        let budget = Budget::new(resources);
+        let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
+        let plain = Self::read(repairs.clone(), &repairs, budget);
+        let is_damaged = (plain.as_ref())
+            .map_or_else(repairs::may_be_damage, |raw| !raw.layout.damage.is_empty());
+        let healed = is_damaged.then(|| Self::healed(&repairs, budget)).flatten();
+        (healed.unwrap_or(plain)).map_err(|error| repairs::true_cause(error, &repairs, budget))
+    }
+
+    /// The archive as it was written, unless the records are of no use.
+    pub(super) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Option<Result<Self>> {
+        repairs.allow(budget.left_by(1, 0, 0));
+        match Self::read(repairs.healed()?.clone(), repairs, budget) {
+            Err(error) if repairs::may_be_damage(&error) => None,
+            read => Some(read.map(|raw| Self {
+                is_healed: true,
+                ..raw
+            })),
+        }
+    }
+
+    fn read(source: Arc<dyn Source>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
         let frames = FrameReader::new(source);
         Ok(Self {
             layout: frames.layout().map_err(from_fault)?,
             frames,
+            repairs: Arc::clone(repairs),
+            is_healed: false,
+            budget,
             identity: None,
         })
     }
@@ -52,15 +85,21 @@ impl RawArchive {
         self.layout.key_kinds()
     }
 
+    /// What the archive's recovery records promise, if it has any. That is not checked here.
+    pub fn protection(&self) -> Option<Protection> {
+        self.repairs.protection()
+    }
+
     /// What is wrong with the chain of frames.
     pub fn warnings(&self) -> Vec<Warning> {
         let warning = |damage: &String| Warning::general(WarningKind::Damaged, damage.clone());
-        self.layout.damage.iter().map(warning).collect()
+        let damage = self.layout.damage.iter().map(warning);
+        damage.chain(repairs::notice(&self.repairs)).collect()
     }
 
     /// Checks the stored bytes of an encrypted archive, and gives the number of warnings that told of
     /// damage. That finds accidents, but no forgery: anyone can make these checksums right. Of an
-    /// archive in the clear it checks only the chain and the skippable frames.
+    /// archive in the clear it checks only the chain, the skippable frames and the recovery records.
     pub fn test(&self, control: &Control) -> Result<u64> {
         control.begin();
         self.warnings()
@@ -69,9 +108,12 @@ impl RawArchive {
         let tracker = control.tracker();
         tracker.update(|progress| progress.total_bytes = Some(self.size()));
         tracker.enter(Stage::Working);
+        let memory = self.budget.left_by(1, 0, 0);
+        repairs::check(&self.repairs, &self.layout, memory, control)?;
         check_stored_bytes(&self.frames, &self.layout, control, |len| {
             tracker.update(|progress| progress.bytes += len as u64);
         })?;
+        repairs::judge(&self.repairs, control.losses() == 0, control);
         tracker.enter(Stage::Done);
         Ok(control.losses())
     }

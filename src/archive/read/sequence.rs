@@ -58,9 +58,9 @@ impl Archive {
         control: &Control,
     ) -> Result<()> {
         let mut sequence = Sequence::new(self, files, len, control)?;
-        files
-            .iter()
-            .try_for_each(|file| sequence.copy(file, true, out))?;
+        let copied = (files.iter()).try_for_each(|file| sequence.copy(file, true, out));
+        self.tell_of_repairs(control);
+        copied?;
         control.tracker().enter(Stage::Done);
         Ok(())
     }

@@ -18,6 +18,9 @@ pub struct Summary {
     pub existing: u64,
     /// How many warnings told of something lost, kept or different. If 0, all is well.
     pub losses: u64,
+    /// If a test found damage that can all be repaired: the bytes of parity that are left over, where
+    /// those are fewest.
+    pub repair_margin: Option<u64>,
 }
 
 impl Summary {
@@ -36,6 +39,7 @@ impl Summary {
             damaged,
             existing: 0,
             losses: control.losses(),
+            repair_margin: None,
         })
     }
 }

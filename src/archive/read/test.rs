@@ -2,7 +2,7 @@
 
 use super::extract::{Extraction, Sink};
 use super::raw::check_stored_bytes;
-use super::{Archive, Summary};
+use super::{Archive, Summary, repairs};
 use crate::archive::{Control, Result};
 use crate::format::entry::{Entry, Kind};
 
@@ -15,6 +15,7 @@ pub(super) trait Reference: Sync {
 
 impl Archive {
     /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`](crate::Warning).
+    /// So does damage that can be repaired, and parity that is not the data's.
     pub fn test(&self, control: &Control) -> Result<Summary> {
         self.begin_test(control)?;
         self.test_data(None, control)
@@ -22,7 +23,9 @@ impl Archive {
 
     pub(super) fn begin_test(&self, control: &Control) -> Result<()> {
         self.begin(&self.entries, control)?;
-        self.allow(self.info().unique_bytes)
+        self.allow(self.info().unique_bytes)?;
+        let memory = self.budget.left_by(1, self.memory, 0);
+        repairs::check(&self.repairs, &self.layout, memory, control)
     }
 
     pub(super) fn test_data(
@@ -44,11 +47,17 @@ impl Archive {
         check_stored_bytes(&self.frames, &self.layout, control, drop)?;
         let differs = |file| reference.is_some_and(|reference| reference.differs(file));
         let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));
-        Summary::close(
-            whole.map(|file| files[file]),
-            damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64,
-            control,
-        )
+        let count = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;
+        let repair_margin =
+            repairs::judge(&self.repairs, count == 0 && !self.is_damaged(), control);
+        if self.repairs.lacking_memory() > 0 {
+            self.tell_of_repairs(control);
+        }
+        let summary = Summary::close(whole.map(|file| files[file]), count, control)?;
+        Ok(Summary {
+            repair_margin,
+            ..summary
+        })
     }
 }
 

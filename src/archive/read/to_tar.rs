@@ -65,6 +65,7 @@ impl Archive {
             .zip(&damaged)
             .filter(|(_, is_damaged)| !**is_damaged);
         let count = damaged.iter().filter(|&&is_damaged| is_damaged).count();
+        self.tell_of_repairs(control);
         Summary::close(whole.map(|(target, _)| target.entry), count as u64, control)
     }
 }

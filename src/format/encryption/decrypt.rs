@@ -207,6 +207,10 @@ impl Source for Decrypted {
             })
     }
 
+    fn repair(&self, _: u64) -> bool {
+        self.stored.repair(0)
+    }
+
     fn read_exact(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
         let mut kept = self.cursor.lock().unwrap_or_else(PoisonError::into_inner);

@@ -86,6 +86,7 @@ impl Archive {
         plan.finish_folders(&job)?;
         let whole = (plan.targets.iter().zip(&plan.restored))
             .filter(|(_, is_restored)| is_restored.load(Relaxed));
+        self.tell_of_repairs(control);
         let summary = Summary::close(whole.map(|(target, _)| target.entry), damaged, control)?;
         Ok(Summary {
             existing: job.existing(),

@@ -1,0 +1,250 @@
+//! `holzar repair` and `holzar protect`, and protection in words.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use holzar::{Control, Error, Output, Protection, Recovery, RepairOptions, RepairSummary};
+use serde_json::json;
+
+use super::exit::{Exit, Failure, Outcome};
+use super::job::{Display, ProgressArgs, watch};
+use super::json;
+use super::open::ResourceArgs;
+use super::paths::{self, is_dash, name_of, open_input};
+use super::streams::{self, say};
+use crate::console::job::Verb;
+use crate::console::units::{count, counted, size};
+
+const REPAIR_EXAMPLES: &str = "\
+Examples:
+  holzar repair photos.holz                 replace it, if all can be mended
+  holzar repair photos.holz -o mended.holz  keep it, and mend what can be";
+
+const PROTECT_EXAMPLES: &str = "\
+Examples:
+  holzar protect photos.holz --recovery 5
+  holzar protect photos.holz --recovery 0 -o bare.holz";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = REPAIR_EXAMPLES)]
+pub struct RepairArgs {
+    #[command(flatten)]
+    rewrite: RewriteArgs,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = PROTECT_EXAMPLES)]
+pub struct ProtectArgs {
+    /// Add up to so much parity, in place of what it has; 0 for none
+    #[arg(long, value_name = "PERCENT")]
+    recovery: Recovery,
+    #[command(flatten)]
+    rewrite: RewriteArgs,
+}
+
+#[derive(Debug, clap::Args)]
+struct RewriteArgs {
+    /// The archive, or - for standard input
+    #[arg(value_name = "ARCHIVE")]
+    archive: PathBuf,
+    /// Write to FILE, or - for standard output, and leave the archive as it is
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace FILE if it exists
+    #[arg(short, long)]
+    force: bool,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Print no progress and no summary, only warnings and errors
+    #[arg(short, long)]
+    quiet: bool,
+    #[command(flatten)]
+    resources: ResourceArgs,
+}
+
+pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
+    let summary = args.run(Verb::Repair, holzar::repair)?;
+    let (archive, output) = args.names();
+    if summary.losses > 0 {
+        let cause = match summary.recovery_bytes {
+            0 => "no recovery records of use were found in it",
+            _ => "its recovery records do not reach that far",
+        };
+        say(format_args!(
+            "holzar: {archive} cannot be repaired in full: {cause}"
+        ));
+        say(match summary.written {
+            true => format!(
+                "  {output} has what is left; `holzar unpack` restores every file that is not damaged"
+            ),
+            false => "  it was left as it is\n  hint: -o FILE writes what can be mended".to_owned(),
+        });
+    }
+    let line = match (summary.losses, summary.repaired, summary.written) {
+        (1.., ..) => None,
+        (0, true, _) => Some(format!("{output}: repaired, and checked")),
+        (0, false, true) => Some(format!("{output}: a copy, since {archive} is not damaged")),
+        (0, false, false) => Some(format!("{archive}: not damaged, and left as it is")),
+    };
+    args.conclude(&summary, line)
+}
+
+pub fn protect(
+    ProtectArgs {
+        recovery,
+        rewrite: args,
+    }: &ProtectArgs,
+) -> Outcome {
+    let (strength, (archive, output)) = (*recovery, args.names());
+    let summary = args.run(Verb::Protect, move |file, output, options, control| {
+        holzar::protect(file, output, strength, options, control)
+    })?;
+    if summary.repaired {
+        say(format_args!(
+            "holzar: {archive} was damaged, and was repaired on the way"
+        ));
+    }
+    let (all, records) = (size(summary.archive_bytes), size(summary.recovery_bytes));
+    args.conclude(
+        &summary,
+        Some(format!("{output}: {all}, with {records} for recovery")),
+    )
+}
+
+impl RewriteArgs {
+    /// Those of the archive and of the output, safe to show.
+    fn names(&self) -> (String, String) {
+        let output = self.output.as_ref().unwrap_or(&self.archive);
+        (
+            name_of(&self.archive, "standard input"),
+            name_of(output, "standard output"),
+        )
+    }
+
+    fn run(
+        &self,
+        verb: Verb,
+        job: impl FnOnce(
+            File,
+            Output<'static>,
+            &RepairOptions,
+            &Control,
+        ) -> Result<RepairSummary, Error>
+        + Send
+        + 'static,
+    ) -> Result<RepairSummary, Failure> {
+        let file = open_input(&self.archive)?;
+        if file.is_terminal() {
+            return Err(Failure::usage("an archive cannot be read from a terminal"));
+        }
+        let output = match &self.output {
+            Some(path) => paths::output(path, &[&self.archive])?,
+            None if is_dash(&self.archive) || !self.archive.is_file() => {
+                return Err(
+                    Failure::usage("only a regular file can be replaced").hint("give -o FILE")
+                );
+            }
+            // It is the file behind a link that needs mending.
+            None => Output::File(
+                (self.archive.canonicalize())
+                    .map_err(|error| paths::unreadable(&self.archive, &error))?,
+            ),
+        };
+        let mut options = RepairOptions::default();
+        options.force = self.force || self.output.is_none();
+        options.resources = self.resources.resources();
+        let progress = ProgressArgs {
+            quiet: self.quiet,
+            progress: Display::Plain,
+            ..ProgressArgs::default()
+        };
+        let subject = self.names().0;
+        let work = move |control: &Control| match job(file, output, &options, control) {
+            Err(error) if is_full_disk(&error) => Ok(Err(error)),
+            result => result.map(Ok),
+        };
+        let result = watch(verb, &subject, &progress, work);
+        (result.map_err(|failure| failure.reading(&self.archive))?).map_err(|error| {
+            Failure::during(format_args!("{} {subject}", verb.name()), error)
+                .hint("the archive is untouched; -o FILE writes to another disk")
+        })
+    }
+
+    /// Prints the summary, as JSON or as `line`, and gives the exit code.
+    fn conclude(&self, summary: &RepairSummary, line: Option<String>) -> Outcome {
+        let object = json!({
+            "repaired": summary.repaired,
+            "written": summary.written,
+            "complete": summary.losses == 0,
+            "damaged_files": summary.damaged,
+            "archive_bytes": summary.archive_bytes,
+            "recovery_bytes": summary.recovery_bytes,
+        });
+        match line {
+            _ if self.json && self.output.as_deref().is_some_and(paths::is_stdout) => say(object),
+            _ if self.json => {
+                let mut out = streams::stdout()?;
+                json::write_line(&mut out, &object)?;
+                out.flush()?;
+            }
+            Some(line) if !self.quiet => say(line),
+            _ => {}
+        }
+        Ok(Exit::after(summary.losses))
+    }
+}
+
+fn is_full_disk(error: &Error) -> bool {
+    use io::ErrorKind::{QuotaExceeded, StorageFull};
+    matches!(error, Error::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded))
+}
+
+/// What an archive survives, and how to make that more, line by line.
+pub fn protection_in_words(protection: Option<Protection>) -> Vec<String> {
+    let Some(protection) = protection else {
+        return vec![
+            "none: damage is found, but not repaired; `holzar protect --recovery 5` adds some"
+                .into(),
+        ];
+    };
+    let damage = match (protection.burst_bytes, protection.sectors) {
+        (1, _) => "any one changed byte".to_owned(),
+        (burst, ..2) => format!("any run of up to {}", size(burst)),
+        (burst, sectors) => format!(
+            "any run of up to {}, or about {} scattered sectors",
+            size(burst),
+            count(sectors)
+        ),
+    };
+    let parts = match protection.groups {
+        1 => String::new(),
+        groups => format!(", in each of its {}", counted(groups, "part")),
+    };
+    let mut lines = vec![format!(
+        "{} ({}): repairs {damage}{parts}",
+        size(protection.bytes),
+        protection.strength
+    )];
+    if protection.unprotected_bytes > 0 {
+        let rest = size(protection.unprotected_bytes);
+        lines.push(format!(
+            "{rest} are not covered; `holzar protect` covers all"
+        ));
+    } else if protection.strength == Recovery::default() {
+        lines.push("`holzar protect --recovery 5` makes that more".into());
+    }
+    lines
+}
+
+pub fn protection_in_json(protection: Protection) -> serde_json::Value {
+    json!({
+        "percent": protection.strength.as_percent(),
+        "bytes": protection.bytes,
+        "parts": protection.groups,
+        "burst_bytes": protection.burst_bytes,
+        "sectors": protection.sectors,
+        "unprotected_bytes": protection.unprotected_bytes,
+    })
+}

@@ -1,0 +1,201 @@
+//! A group: where its shards and records lie, and how a table frame says so.
+
+use std::ops::Range;
+
+use super::code::{MAX_SHARDS, UNIT};
+use super::strength::Recovery;
+use crate::format::frame::{HEAD_LEN, field};
+
+pub const TABLE_KIND: u8 = 129;
+pub const PARITY_KIND: u8 = 130;
+/// The longest last frame that the records can hold a copy of.
+pub const MAX_LAST_LEN: usize = 1024;
+/// The longest payload of a table frame.
+pub const MAX_TABLE_PAYLOAD: usize = FIELDS_LEN + MAX_LAST_LEN + MAX_PIECE_LEN;
+/// What a disk loses at once.
+pub const SECTOR_LEN: usize = 4096;
+
+const FIELDS_LEN: usize = 38;
+const MAX_PIECE_LEN: usize = 4096;
+const MAX_SHARD_LEN: usize = 1 << 18;
+const MAX_SPARES: usize = 1024;
+/// A body without a table is mended in memory.
+const MAX_TABLELESS_LEN: u64 = 1 << 23;
+
+/// Whether a frame of this kind is part of the recovery records.
+pub fn is_record(kind: u8) -> bool {
+    matches!(kind, TABLE_KIND | PARITY_KIND)
+}
+
+/// Hides the heads in `bytes` from salvage, or shows them again.
+pub fn mask(bytes: &mut [u8]) {
+    bytes.iter_mut().for_each(|byte| *byte ^= 0x5a);
+}
+
+/// All that the table frames of a group have in common.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Group {
+    pub body: Range<u64>,
+    pub digest: u64,
+    pub shard_len: usize,
+    /// The number of parity shards.
+    pub parity: usize,
+    pub order: usize,
+    /// The number of pieces that follow the parity.
+    pub spares: usize,
+    pub strength: Recovery,
+    /// The frame that follows the records, or nothing.
+    pub last: Vec<u8>,
+}
+
+impl Group {
+    /// The group that a table frame's payload tells of, and the piece in it.
+    pub fn parse(payload: &[u8]) -> Option<(Self, &[u8])> {
+        let (fields, rest) = payload.split_at_checked(FIELDS_LEN)?;
+        let [start, len, digest] = [0, 8, 16].map(|at| u64::from_le_bytes(field(fields, at)));
+        let [parity, order, spares, strength, last_len] =
+            [28, 30, 32, 34, 36].map(|at| u16::from_le_bytes(field(fields, at)));
+        let (last, piece) = rest.split_at_checked(last_len.into())?;
+        let mut group = Self {
+            body: start..start.checked_add(len)?,
+            digest,
+            shard_len: u32::from_le_bytes(field(fields, 24)) as usize,
+            parity: parity.into(),
+            order: order.into(),
+            spares: spares.into(),
+            strength: Recovery::from_field(strength)?,
+            last: last.to_vec(),
+        };
+        mask(&mut group.last);
+        (group.is_valid() && piece.len() == group.piece_len()).then_some((group, piece))
+    }
+
+    fn is_valid(&self) -> bool {
+        self.body.start < 1 << 62
+            && (UNIT..=MAX_SHARD_LEN).contains(&self.shard_len)
+            && self.shard_len.is_multiple_of(UNIT)
+            && (1..=MAX_SHARDS as u64 * self.shard_len as u64).contains(&self.body_len())
+            && self.order.is_power_of_two()
+            && (1..=self.order).contains(&self.parity)
+            && self.order <= usize::max(2 * self.parity, 32 * self.shards())
+            && self.order + self.shards() <= MAX_SHARDS
+            && (1..=MAX_SPARES).contains(&self.spares)
+            && self.last.len() <= MAX_LAST_LEN
+            && (self.has_table() || (self.order == 1 && self.body_len() <= MAX_TABLELESS_LEN))
+    }
+
+    /// What the payload of each table frame begins with.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        for long in [self.body.start, self.body_len(), self.digest] {
+            bytes.extend(long.to_le_bytes());
+        }
+        bytes.extend((self.shard_len as u32).to_le_bytes());
+        let strength = self.strength.to_field().into();
+        for short in [
+            self.parity,
+            self.order,
+            self.spares,
+            strength,
+            self.last.len(),
+        ] {
+            bytes.extend((short as u16).to_le_bytes());
+        }
+        bytes.extend(&self.last);
+        mask(&mut bytes[FIELDS_LEN..]);
+        bytes
+    }
+
+    pub fn body_len(&self) -> u64 {
+        self.body.end - self.body.start
+    }
+
+    /// The number of shards in the body.
+    pub fn shards(&self) -> usize {
+        let len = self.shard_len as u64;
+        (self.body.end.div_ceil(len) - self.body.start / len) as usize
+    }
+
+    /// Where a shard lies. Those of the parity are numbered on from the body's.
+    pub fn shard(&self, index: usize) -> Range<u64> {
+        let len = self.shard_len as u64;
+        if let Some(index) = index.checked_sub(self.shards()) {
+            let start = self.table_frame(0) + self.first_frames_len() + index as u64 * len;
+            return start..start + len;
+        }
+        let start = (self.body.start / len + index as u64) * len;
+        start.max(self.body.start)..self.body.end.min(start + len)
+    }
+
+    /// The part of a padded shard of the body that is no padding.
+    pub fn unpadded(&self, index: usize) -> Range<usize> {
+        let shard = self.shard(index);
+        let start = (shard.start % self.shard_len as u64) as usize;
+        start..start + (shard.end - shard.start) as usize
+    }
+
+    pub fn has_table(&self) -> bool {
+        self.parity > 1
+    }
+
+    fn table_len(&self) -> usize {
+        usize::from(self.has_table()) * 4 * (self.shards() + self.parity)
+    }
+
+    /// The number of pieces that the table is cut into.
+    pub fn pieces(&self) -> usize {
+        self.table_len().div_ceil(MAX_PIECE_LEN).max(1)
+    }
+
+    pub fn piece_len(&self) -> usize {
+        (self.table_len().div_ceil(self.pieces())).next_multiple_of(UNIT)
+    }
+
+    pub fn table_frame_len(&self) -> u64 {
+        (HEAD_LEN + FIELDS_LEN + self.last.len() + self.piece_len()) as u64
+    }
+
+    /// The records' bytes before the first parity shard.
+    fn first_frames_len(&self) -> u64 {
+        self.pieces() as u64 * self.table_frame_len() + HEAD_LEN as u64
+    }
+
+    pub fn parity_len(&self) -> u64 {
+        self.parity as u64 * self.shard_len as u64
+    }
+
+    /// The offset of a table frame's head.
+    pub fn table_frame(&self, index: usize) -> u64 {
+        let parity_frame =
+            u64::from(index >= self.pieces()) * (HEAD_LEN as u64 + self.parity_len());
+        self.body.end + index as u64 * self.table_frame_len() + parity_frame
+    }
+
+    /// The offset past the records, where the last frame begins.
+    pub fn records_end(&self) -> u64 {
+        self.table_frame(self.pieces() + self.spares)
+    }
+
+    pub fn records_len(&self) -> u64 {
+        self.records_end() - self.body.end
+    }
+
+    pub fn end(&self) -> u64 {
+        self.records_end() + self.last.len() as u64
+    }
+
+    /// The longest run of damage that is repaired wherever it lies. Beside the whole shards, it may
+    /// touch one at its ends, and the body's last, which is short.
+    pub fn burst(&self) -> u64 {
+        (self.parity.saturating_sub(2) as u64 * self.shard_len as u64).max(1)
+    }
+
+    /// How many of the body's sectors may be lost.
+    pub fn sectors(&self) -> u64 {
+        let shards_in_sector = match SECTOR_LEN.div_ceil(self.shard_len) {
+            _ if !self.has_table() => return 0,
+            shards => shards,
+        };
+        (self.parity / shards_in_sector) as u64
+    }
+}

@@ -1,0 +1,269 @@
+//! A damaged archive, shown as it was written.
+//!
+//! A group is checked and mended when it is first read. One that is beyond repair is shown as it
+//! stands, so salvage gets all that it would get without the records. Offsets are then no longer the
+//! original ones, if bytes were inserted or dropped there, but nothing depends on them.
+
+use std::collections::VecDeque;
+use std::io;
+use std::ops::Range;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use super::mend::{self, Condition};
+use super::patchwork::Patchwork;
+use super::raw::Raw;
+use super::survey::{Protection, Site, search, survey};
+use crate::format::probe::Probe;
+use crate::format::source::Source;
+
+/// The oldest repairs are forgotten once they take more than this, and made again when needed.
+const CACHE_MEMORY: u64 = 32 << 20;
+
+pub struct Healed {
+    source: Arc<dyn Source>,
+    id: u32,
+    sites: Vec<(Site, OnceLock<Condition>)>,
+    protection: Protection,
+    /// Each with the offset past its end. Laid out at the first read, since that may take repairs.
+    parts: OnceLock<Vec<(u64, Part)>>,
+    /// The latest repairs, by group. It stays locked while one is made, which bounds the memory.
+    repairs: Mutex<VecDeque<(usize, Arc<Patchwork>)>>,
+}
+
+#[derive(Debug, Clone, Copy)]
+enum Part {
+    /// The source's bytes from this offset on.
+    Plain(u64),
+    /// A group's body and records.
+    Group(usize),
+    /// A group's last frame.
+    Last(usize),
+}
+
+impl Healed {
+    /// Finds the records in `source`, if it has any. That reads little more than heads.
+    pub fn new(source: Arc<dyn Source>) -> Option<Self> {
+        let (id, sites) = survey(Raw(&*source))?;
+        Some(Self {
+            id,
+            protection: Protection::of(&sites, source.size())?,
+            sites: sites
+                .into_iter()
+                .map(|site| (site, OnceLock::new()))
+                .collect(),
+            source,
+            parts: OnceLock::new(),
+            repairs: Mutex::default(),
+        })
+    }
+
+    pub fn protection(&self) -> Protection {
+        self.protection
+    }
+
+    /// The most memory that reading and checking take.
+    pub fn memory(&self) -> u64 {
+        let groups = || self.sites.iter().map(|(site, _)| &site.group);
+        let others: u64 = groups().skip(1).map(|group| group.records_len()).sum();
+        groups().map(mend::memory).max().unwrap_or(0) + others.min(CACHE_MEMORY)
+    }
+
+    /// Checks the groups one by one, and gives each one's condition and length.
+    pub fn check(&self) -> impl Iterator<Item = (Condition, u64)> {
+        let len = |site: &Site| site.group.end() - site.group.body.start;
+        (self.sites.iter().enumerate())
+            .map(move |(index, (site, _))| (self.condition(index), len(site)))
+    }
+
+    /// The conditions of the groups that were read or checked so far.
+    pub fn known_conditions(&self) -> impl Iterator<Item = Condition> {
+        self.sites
+            .iter()
+            .filter_map(|(_, known)| known.get().copied())
+    }
+
+    /// How many bytes of the source stand before the archive's header. They are not shown.
+    pub fn bytes_in_front(&self) -> u64 {
+        let is_moved = |(site, _): &&(Site, _)| site.group.body.start == 0 && site.shifts[1] > 0;
+        let repair = self
+            .sites
+            .first()
+            .filter(is_moved)
+            .and_then(|_| self.repair(0));
+        let shift = repair.and_then(|repair| repair.first_shift());
+        shift.map_or(0, |shift| shift.max(0) as u64)
+    }
+
+    /// How many bytes follow the last group, if they hold no frame and are no padding. They are shown.
+    pub fn stray_bytes(&self) -> u64 {
+        let (raw, behind) = (self.raw(), self.behind());
+        let is_padding = Probe::new(&*self.source)
+            .is_padding(behind.start)
+            .unwrap_or(false);
+        match search(raw, behind.clone(), |_| true) {
+            None if !is_padding => behind.end - behind.start,
+            _ => 0,
+        }
+    }
+
+    /// Mends the group at this offset of the source, and tells whether it was damaged and is whole.
+    pub(super) fn mend_in_place(&self, offset: u64) -> bool {
+        let index = self.index_at(offset);
+        index < self.sites.len() && matches!(self.condition(index), Condition::Repairable { .. })
+    }
+
+    /// Reads from a frame by the source's offsets, with the repairs that were made so far.
+    pub(super) fn read_in_place(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        let index = self.index_at(offset);
+        if let Some((Site { group, shifts, .. }, known)) = self.sites.get(index)
+            && let Some(Condition::Repairable { .. }) = known.get()
+            && let Some(start) = offset.checked_add_signed(-shifts[0])
+            && group.body.start <= start
+        {
+            let end = start + buffer.len() as u64;
+            if start >= group.records_end() && end <= group.end() {
+                return self.read_part(Part::Last(index), buffer, start - group.records_end());
+            } else if end <= group.records_end() {
+                return self.read_part(Part::Group(index), buffer, start - group.body.start);
+            }
+        }
+        self.source.read_at(buffer, offset)
+    }
+
+    fn index_at(&self, offset: u64) -> usize {
+        (self.sites).partition_point(|(site, _)| site.span.end <= offset)
+    }
+
+    fn raw(&self) -> Raw<'_> {
+        Raw(&*self.source)
+    }
+
+    /// The part of the source that follows the last group.
+    fn behind(&self) -> Range<u64> {
+        self.sites.last().map_or(0, |(site, _)| site.span.end)..self.source.size()
+    }
+
+    fn condition(&self, index: usize) -> Condition {
+        let known = &self.sites[index].1;
+        if known.get().is_none() {
+            self.repair(index);
+        }
+        known.get().copied().unwrap_or(Condition::Beyond)
+    }
+
+    fn repair(&self, index: usize) -> Option<Arc<Patchwork>> {
+        let (site, known) = &self.sites[index];
+        let mut repairs = self.repairs.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, repair)) = repairs.iter().rfind(|(other, _)| *other == index) {
+            return Some(repair.clone());
+        }
+        if known.get() == Some(&Condition::Beyond) {
+            return None;
+        }
+        let mut memory: u64 = repairs.iter().map(|(_, repair)| repair.memory()).sum();
+        while memory > CACHE_MEMORY {
+            memory -= repairs.pop_front().map_or(memory, |(_, old)| old.memory());
+        }
+        let (condition, repair) = mend::mend(self.raw(), site, self.id);
+        let _ = known.set(condition);
+        let repair = Arc::new(repair?);
+        if condition != Condition::Sound {
+            repairs.push_back((index, repair.clone()));
+        }
+        Some(repair)
+    }
+
+    fn parts(&self) -> &[(u64, Part)] {
+        self.parts.get_or_init(|| {
+            let (mut parts, mut size, mut written_end) = (Vec::new(), 0, 0);
+            let mut add = |len: u64, part| {
+                size += len;
+                parts.push((size, part));
+            };
+            for (index, (site, _)) in self.sites.iter().enumerate() {
+                let Site { group, span, .. } = site;
+                let gap = group.body.start - written_end;
+                written_end = group.end();
+                match self.gap_in_source(index, gap) {
+                    Some(gap) => {
+                        add(gap, Part::Plain(span.start));
+                        add(group.records_end() - group.body.start, Part::Group(index));
+                    }
+                    None => {
+                        let last = span.end.saturating_sub(group.last.len() as u64);
+                        let is_there = self.raw().holds(&group.last, last, 0);
+                        let end = if is_there { last } else { span.end };
+                        add(end.saturating_sub(span.start), Part::Plain(span.start));
+                    }
+                }
+                add(group.last.len() as u64, Part::Last(index));
+            }
+            let behind = self.behind();
+            add(behind.end - behind.start, Part::Plain(behind.start));
+            parts
+        })
+    }
+
+    /// What has become of the `gap` of unprotected bytes before a group. There is no answer if the
+    /// group has changed its length and is beyond repair.
+    fn gap_in_source(&self, index: usize, gap: u64) -> Option<u64> {
+        let Site {
+            group,
+            shifts,
+            span,
+            ..
+        } = &self.sites[index].0;
+        let span_len = span.end - span.start;
+        if span_len == gap + group.end() - group.body.start && shifts[0] == shifts[1] {
+            return Some(gap);
+        }
+        let first = self.repair(index)?.first_shift();
+        // In doubt, rather show some bytes twice than leave any out.
+        let shift = first.unwrap_or(shifts[0].max(shifts[1]));
+        let found = gap.saturating_add_signed(shift.saturating_sub(shifts[0]));
+        Some(if gap == 0 { 0 } else { found.min(span_len) })
+    }
+
+    /// Reads from within one part, `skip` bytes after its start.
+    fn read_part(&self, part: Part, buffer: &mut [u8], skip: u64) -> io::Result<()> {
+        match part {
+            Part::Plain(start) => self.source.read_at(buffer, start + skip)?,
+            Part::Last(index) => {
+                let last = &self.sites[index].0.group.last;
+                buffer.copy_from_slice(&last[skip as usize..][..buffer.len()]);
+            }
+            Part::Group(index) => {
+                let (Site { group, shifts, .. }, known) = &self.sites[index];
+                let (offset, is_sound) = (
+                    group.body.start + skip,
+                    known.get() == Some(&Condition::Sound),
+                );
+                match (!is_sound).then(|| self.repair(index)).flatten() {
+                    Some(repair) => repair.fill(self.raw(), buffer, offset)?,
+                    None => self.raw().fill_exact(buffer, offset, shifts[1])?,
+                }
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Source for Healed {
+    fn size(&self) -> u64 {
+        self.parts().last().map_or(0, |&(end, _)| end)
+    }
+
+    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+        let parts = self.parts();
+        while !buffer.is_empty() {
+            let index = parts.partition_point(|&(end, _)| end <= offset);
+            let &(end, part) = parts.get(index).ok_or(io::ErrorKind::UnexpectedEof)?;
+            let start = index.checked_sub(1).map_or(0, |before| parts[before].0);
+            let here;
+            (here, buffer) = buffer.split_at_mut((end - offset).min(buffer.len() as u64) as usize);
+            self.read_part(part, here, offset - start)?;
+            offset = end;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,34 @@
+//! Recovery records: parity over an archive's raw bytes, as docs/format/recovery.md specifies it.
+//!
+//! Nothing here knows more of a frame than its head, so it needs no key, and no kind stops it.
+//! A [`Protector`] sees the bytes that are written, and says which records to put between them.
+//! A [`Healed`] source shows a damaged archive as it was written, as far as the records reach, and
+//! [`Repairs`] turns to that only once a check has failed.
+
+mod code;
+mod encode;
+mod group;
+mod healed;
+mod locate;
+mod mend;
+mod patchwork;
+mod plan;
+mod protector;
+mod raw;
+mod repairs;
+mod reprotect;
+mod row;
+mod strength;
+mod survey;
+#[cfg(test)]
+mod tests;
+
+pub use self::group::is_record;
+pub use self::healed::Healed;
+pub use self::mend::Condition;
+pub use self::protector::Protector;
+pub use self::raw::Raw;
+pub use self::repairs::Repairs;
+pub use self::reprotect::Chain;
+pub use self::strength::Recovery;
+pub use self::survey::Protection;

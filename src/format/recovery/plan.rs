@@ -1,0 +1,139 @@
+//! Spends a group's allowance: how long its shards are, and how many are parity.
+
+use std::ops::Range;
+
+use super::code::{MAX_SHARDS, UNIT};
+use super::group::{Group, SECTOR_LEN};
+use super::strength::Recovery;
+
+/// A body up to this length is held until its end, and then gets the shards that suit it. From here
+/// on even the default pays for a table and three sectors of parity, so the choice is clear.
+pub const SHORT_BODY: u64 = 5 << 20;
+/// No group among several gets less than the share of this many bytes.
+pub const RESERVE: u64 = 16 << 20;
+/// The most shards in a body. More would stand longer runs of damage, and take more memory. With
+/// the reserve, this just fills the order of the code at the default and at 5%.
+const CAPACITY: usize = 36_864;
+/// Shorter shards spend too much on their checksums.
+const SHORTEST_SHARD: usize = 256;
+/// Shards are made shorter until so many are parity. That favours scattered damage over runs.
+const ENOUGH_PARITY: usize = 16;
+/// With fewer, a table is not worth its room; and it takes so many to survive a sector anywhere.
+const LEAST_PARITY: usize = 3;
+
+/// The least protection that a group gets, even if that costs more than its share.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Floor {
+    Nothing,
+    /// Against one changed byte, for about 300 bytes.
+    Byte,
+    /// Against one lost sector, for about 13 KB.
+    Sector,
+}
+
+impl Floor {
+    /// The one that keeps what follows `group` from being weaker.
+    pub fn after(group: &Group) -> Self {
+        match group.parity_len() >= SECTOR_LEN as u64 {
+            true => Self::Sector,
+            false => Self::Byte,
+        }
+    }
+}
+
+/// What must be settled before a long body is coded.
+#[derive(Debug, Clone, Copy)]
+pub struct Grid {
+    pub shard_len: usize,
+    pub order: usize,
+}
+
+impl Grid {
+    /// For a body that has at least `len` bytes.
+    pub fn new(strength: Recovery, len: u64) -> Self {
+        let longest = (CAPACITY * SECTOR_LEN) as u64 + RESERVE;
+        let pays_for = strength.share_of(longest) as usize / SECTOR_LEN;
+        let tables = 8 * CAPACITY / SECTOR_LEN;
+        let mut grid = Self {
+            shard_len: SECTOR_LEN,
+            order: (pays_for - tables).next_power_of_two().min(MAX_SHARDS / 2),
+        };
+        while !grid.holds(len) {
+            grid.shard_len *= 2;
+        }
+        grid
+    }
+
+    /// Whether a body may be so long, wherever it begins.
+    pub fn holds(self, len: u64) -> bool {
+        len.div_ceil(self.shard_len as u64) < CAPACITY.min(MAX_SHARDS - self.order) as u64
+    }
+}
+
+/// What is known when a body ends.
+pub struct Budget<'a> {
+    pub body: Range<u64>,
+    pub last: &'a [u8],
+    pub strength: Recovery,
+    /// The bytes that the records may take.
+    pub allowance: u64,
+    pub floor: Floor,
+}
+
+impl Budget<'_> {
+    /// The group for a body that was coded on `grid`. It still lacks its digest.
+    pub fn long(&self, grid: Grid) -> Group {
+        let parity = self.most_parity(grid.shard_len);
+        Group {
+            order: grid.order,
+            ..self.group(grid.shard_len, parity.clamp(LEAST_PARITY, grid.order))
+        }
+    }
+
+    /// The best group for a short body, if any is paid for. It still lacks its digest.
+    pub fn short(&self) -> Option<Group> {
+        let lens = (SHORTEST_SHARD.ilog2()..=SECTOR_LEN.ilog2()).map(|bits| 1 << bits);
+        let best = (lens.map(|len| (self.most_parity(len), len)))
+            .max_by_key(|&(parity, len)| (parity.min(ENOUGH_PARITY), len))
+            .filter(|&(parity, _)| parity >= LEAST_PARITY)
+            .map(|(parity, len)| self.group(len, parity));
+        if self.floor == Floor::Sector {
+            let best = best.filter(|group| group.burst() >= SECTOR_LEN as u64);
+            return best.or_else(|| Some(self.group(SECTOR_LEN, LEAST_PARITY)));
+        }
+        best.or_else(|| self.single_row())
+    }
+
+    fn single_row(&self) -> Option<Group> {
+        let frames = self.group(UNIT, 1).records_len() - UNIT as u64;
+        let room = self.allowance.saturating_sub(frames) as usize;
+        match room.min(8 * SECTOR_LEN) / UNIT {
+            0 if self.floor == Floor::Nothing => None,
+            units => Some(self.group(units.max(1) * UNIT, 1)),
+        }
+    }
+
+    /// The most parity shards that are paid for together with a table, or 0.
+    fn most_parity(&self, shard_len: usize) -> usize {
+        let most = (self.allowance / shard_len as u64).min(MAX_SHARDS as u64 / 2) as usize;
+        let is_paid =
+            |&parity: &usize| self.group(shard_len, parity).records_len() <= self.allowance;
+        (2..=most).rev().find(is_paid).unwrap_or(0)
+    }
+
+    fn group(&self, shard_len: usize, parity: usize) -> Group {
+        let mut group = Group {
+            body: self.body.clone(),
+            digest: 0,
+            shard_len,
+            parity,
+            order: parity.next_power_of_two(),
+            spares: 0,
+            strength: self.strength,
+            last: self.last.to_vec(),
+        };
+        // Damage that is dense enough to use up the parity must not take the table first.
+        group.spares = group.pieces() + (parity / 16).min(3) + parity / 128;
+        group
+    }
+}

@@ -1,0 +1,11 @@
+//! Recovery records, tried as users meet them.
+
+mod commands;
+#[cfg(feature = "encryption")]
+mod encrypted;
+mod harm;
+mod limits;
+mod promises;
+#[path = "../archive/sandbox.rs"]
+#[allow(dead_code, reason = "the other tests use the rest")]
+mod sandbox;
