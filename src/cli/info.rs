@@ -9,8 +9,8 @@ use super::exit::Outcome;
 use super::json;
 use super::keys::{Prompting, is_in_environment};
 use super::open::{ArchiveArgs, print_each, print_warnings};
-use crate::console::units::{count, counted, size};
 use super::repair::{protection_in_json, protection_in_words};
+use crate::console::units::{count, counted, size};
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = "Example:\n  holzar info photos.holz --json")]

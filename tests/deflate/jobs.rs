@@ -123,7 +123,7 @@ fn tar_streams_and_standard_input_are_seen_through() {
 #[test]
 fn damage_costs_only_the_files_that_need_it() {
     let Some(sandbox) = mixed() else { return };
-    sandbox.sh("holzar pack t -0 --recompress --block-size 16K");
+    sandbox.sh("holzar pack t -0 --recompress --block-size 16K --recovery 0");
     let (sound, original) = (sandbox.read("t.holz"), sandbox.read("t/long.gz"));
     let mut flipped = sound.clone();
     flipped[sound.len() * 2 / 3] ^= 1;
