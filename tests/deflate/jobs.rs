@@ -51,8 +51,13 @@ fn it_is_on_from_level_7_and_the_last_flag_counts() {
 fn the_summary_names_the_flag_from_a_tenth_on() {
     let sandbox = with_text(100_000);
     for (len, is_named) in [(3000, false), (30_000, true)] {
-        let script = format!("cp text t; head -c {len} text | gzip > t/a; holzar pack -0f t");
-        assert_eq!(sandbox.sh(&script).err.contains("--recompress"), is_named);
+        sandbox.sh(&format!(
+            "cp text t; head -c {len} text | gzip > t/a; tar cf t.tar t"
+        ));
+        for input in ["t", "t.tar", "t.tar --block-size 4K", "--from-tar t.tar"] {
+            let packed = sandbox.sh(&format!("holzar pack -0f -o a.holz {input}"));
+            assert_eq!(packed.err.contains("--recompress"), is_named, "{input}");
+        }
     }
 }
 
@@ -118,6 +123,24 @@ fn tar_streams_and_standard_input_are_seen_through() {
     }
     // The filter's streams are read as they come, and have no pieces.
     sandbox.sh("holzar -7 < t.tar | holzar -d | cmp - t.tar");
+}
+
+#[test]
+fn members_that_wait_for_other_cores_keep_their_order_and_their_links() {
+    let sandbox = with_text(20_000);
+    sandbox.sh(
+        "cd t; for n in 1 2 3 4 5 6 7; do mkdir $n; tail -c ${n}000 ../text | gzip > $n/a; echo $n > $n/b; done
+         ln 2/a 2/c; ln -s a 3/c; ln -P 3/c 3/d; ln 1/b 7/c; : > 4/c; truncate -s 2M 5/c; cd ..
+         tar cSf t.tar --sort=name t; gzip < text > t/6/a; tar rf t.tar t/6/a
+         gzip -1 < text > t/6/a; ln t/6/a t/6/e; tar rf t.tar t/6/a t/6/e",
+    );
+    let pack = "holzar pack -0 --recompress --from-tar t.tar";
+    sandbox.sh(&format!(
+        "{pack} --threads 1 -o t.holz; {pack} --threads 5 -o - | cmp - t.holz
+         holzar unpack t.holz -C out; diff -r t out/t; test out/t/6/a -ef out/t/6/e"
+    ));
+    let cut = format!("truncate -s 5000 t.tar; {pack} --threads 5 -o cut.holz");
+    sandbox.exits(1, &cut).says("cut short");
 }
 
 #[test]

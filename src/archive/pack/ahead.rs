@@ -35,7 +35,7 @@ impl<'a> Ahead<'a> {
             && let Some(next) = self.steps.find(is_small)
         {
             let bytes = items[next.item as usize].as_ref().and_then(read);
-            let started = bytes.map(|bytes| (next.item, recompressor.prepare(bytes)));
+            let started = bytes.map(|bytes| (next.item, recompressor.prepare(bytes.into())));
             self.started.extend(started);
         }
         let own = self.started.pop_front_if(|(item, _)| *item == step.item);

@@ -1,18 +1,16 @@
 //! A tar stream as the packer's input.
 
-use std::io::{self, Read};
+use std::io::Read;
 
-use super::assembler::{Assembler, Outcome};
+use super::members::Members;
 use super::plan::Plan;
 use super::{PackOptions, PackSummary, pipeline};
 use crate::archive::output::Prepared;
 use crate::archive::resources::Budget;
-use crate::archive::tar::{self, Ending, EntrySink, Stream};
+use crate::archive::tar::{self, Ending, Stream};
 use crate::archive::{Control, Error, Result};
-use crate::format::entry::Entry;
 use crate::format::name::escape;
 use crate::os::bytes_of;
-use crate::tree::content::Content;
 use crate::tree::patterns::Patterns;
 
 /// Packs the stream's members. A stream that may lack some, or of which none is left, never
@@ -37,7 +35,7 @@ pub fn pack(
     })?;
     let path = output.path().map(ToOwned::to_owned);
     pipeline::run(&plan, output, |assembler| {
-        let fed = tar::feed(stream, exclude, assembler, control)?;
+        let fed = tar::feed(stream, exclude, &mut Members::new(assembler), control)?;
         match (
             fed.ending,
             path.filter(|path| path.symlink_metadata().is_ok()),
@@ -50,27 +48,4 @@ pub fn pack(
             _ => Ok(()),
         }
     })
-}
-
-impl EntrySink for Assembler<'_> {
-    fn counts_holes(&self) -> bool {
-        self.is_reproducible()
-    }
-
-    fn put(&mut self, entry: Entry) -> Result<()> {
-        self.add(entry)
-    }
-
-    fn put_file(
-        &mut self,
-        entry: Entry,
-        len: u64,
-        content: &mut dyn Content,
-    ) -> Result<io::Result<Entry>> {
-        self.expect(len, false)?;
-        Ok(match self.add_file(entry, None, Some(len), content)? {
-            Outcome::Stored(entry) => Ok(entry.clone()),
-            Outcome::Unreadable(error) => Err(error),
-        })
-    }
 }

@@ -13,6 +13,8 @@ mod files;
 mod filler;
 mod from_tar;
 mod inputs;
+mod members;
+mod missed;
 mod options;
 mod order;
 mod pipeline;

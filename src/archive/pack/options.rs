@@ -84,7 +84,7 @@ pub struct PackSummary {
     pub stats: Stats,
     /// What recompressing did.
     pub deflate: Counts,
-    /// Without recompressing: the part of the archive taken by files that start as deflate does.
+    /// Without recompressing: about the part of the archive that is deflate, by how files and tar members start.
     pub missed_deflate_bytes: u64,
     /// How many warnings told of something left out or changed. If 0, the archive is complete.
     pub losses: u64,

@@ -97,8 +97,7 @@ impl<'a> Recompressor<'a> {
     }
 
     /// Starts on a whole file. The work is used only if reading it later gives the same `bytes`.
-    pub fn prepare(&self, bytes: Vec<u8>) -> Prepared {
-        let bytes = Arc::new(bytes);
+    pub fn prepare(&self, bytes: Arc<Vec<u8>>) -> Prepared {
         let file = Arc::clone(&bytes);
         let parts = self.start(move |plan| split(&file, plan));
         Prepared { bytes, parts }

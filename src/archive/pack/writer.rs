@@ -3,13 +3,13 @@
 use std::io::Write;
 
 use super::PackSummary;
-use super::block::{Block, Record};
+use super::block::Record;
+use super::missed::Missed;
 use super::plan::Plan;
 use super::worker::{Finished, verify};
 use crate::archive::error::{check_count, damage_in, from_encoder};
 use crate::archive::output::failed_write;
 use crate::archive::{Error, Result};
-use crate::codec::deflate::starts_deflated;
 use crate::codec::{self, Unobserved};
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::{Entry, Figures, Kind};
@@ -29,8 +29,7 @@ pub struct ArchiveWriter<'a, W> {
     frontier: u64,
     /// The bits spent so far on the file that the last block ended in.
     carried_bits: u64,
-    /// Whether the last file with new data starts as deflate does.
-    is_in_deflate: bool,
+    missed: Missed,
     summary: PackSummary,
 }
 
@@ -44,7 +43,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
             listed: position.entries,
             frontier: position.address,
             carried_bits: 0,
-            is_in_deflate: false,
+            missed: Missed::default(),
             summary: PackSummary::default(),
         }
     }
@@ -58,7 +57,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         let block = finished.block;
         self.summary.deflate += block.deflate;
         if !self.plan.options.recompresses() {
-            self.count_missed(&block, &finished.part_bits);
+            self.summary.missed_deflate_bytes += self.missed.count(&block, &finished.part_bits);
         }
         let mut frames = self.slices(block.records, &finished.part_bits)?;
         self.summary.blocks += u64::from(finished.frame.is_some());
@@ -77,20 +76,6 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         let tracker = self.plan.control.tracker();
         tracker.update(|progress| progress.coded_bytes += end.records);
         Ok(self.summary)
-    }
-
-    /// Counts what the files of `block` take that start as deflate does.
-    fn count_missed(&mut self, block: &Block, part_bits: &[u64]) {
-        for record in &block.records {
-            let Some(part) = record.parts.clone().next() else {
-                continue;
-            };
-            if !record.continued {
-                self.is_in_deflate = starts_deflated(&block.data()[block.part(part)]);
-            }
-            self.summary.missed_deflate_bytes +=
-                u64::from(self.is_in_deflate) * part_bits[part] / 8;
-        }
     }
 
     /// Codes `records` in as few slices as hold them.

@@ -4,7 +4,7 @@ use std::io::{self, Read, Seek, SeekFrom};
 
 use super::Archive;
 use crate::archive::Result;
-use crate::archive::store::{BlockStore, FileContent, Run};
+use crate::archive::store::{BlockStore, FileContent, Run, piece_memory};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 
@@ -42,8 +42,8 @@ impl Archive {
         let spans =
             (content.addresses(0..u64::MAX)).flat_map(|addresses| self.store.spans(addresses));
         let memory = spans.map(|span| FrameDecoder::memory(&self.store.blocks()[span.block]));
-        self.budget
-            .workers(1, self.memory, memory.max().unwrap_or(0))?;
+        let memory = memory.max().unwrap_or(0) + piece_memory(&[file]);
+        self.budget.workers(1, self.memory, memory)?;
         Ok(FileReader {
             store: &self.store,
             content,

@@ -14,7 +14,7 @@ use super::stream::{Ending, Next, Stream};
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
-use crate::tree::content::{self, Content};
+use crate::tree::content::{self, Content, Run};
 use crate::tree::patterns::Patterns;
 use crate::tree::warning::{Warning, WarningKind};
 
@@ -32,6 +32,13 @@ pub trait EntrySink {
         len: u64,
         content: &mut dyn Content,
     ) -> Result<io::Result<Entry>>;
+    /// Whether it would rather have a file of `len` bytes whole, and store it later.
+    fn defers(&self, len: u64) -> bool;
+    /// Takes such a file. All entries keep their order.
+    fn defer(&mut self, entry: Entry, bytes: Vec<u8>);
+    /// Stores `all` that waits, or as much as must go now. Gives the deferred files that were stored
+    /// since the last call.
+    fn catch_up(&mut self, all: bool) -> Result<Vec<Entry>>;
 }
 
 /// How a stream went in.
@@ -70,6 +77,7 @@ pub fn feed(
             Next::End(ending) => break ending,
         }
     };
+    sink.catch_up(true)?;
     let notices = reader.attributes.into_notices();
     notices.for_each(|notice| control.warn(notice));
     match ending {
@@ -123,6 +131,11 @@ impl Reader<'_, '_> {
             .filter(|path| !path.is_empty())
             .unwrap_or(b".".into())
             .into();
+        // A deferred file has no extents yet, and its entry must not come back over a later one's.
+        let refers_back = member.kind() == b'1' || self.earlier.contains_key(&path);
+        for file in sink.catch_up(refers_back)? {
+            self.earlier.insert(file.path.clone(), file);
+        }
         if member.kind() != b'V' && self.is_excluded(&path, member) {
             return self.set_aside(path, member, stored);
         }
@@ -163,7 +176,15 @@ impl Reader<'_, '_> {
             true => (map.size(), map.surplus),
             false => (map.data_len(), map.surplus),
         };
-        let stored = sink.put_file(entry, len, &mut Regions::new(&mut self.stream, map))?;
+        let is_deferred = map.size() == map.data_len() && sink.defers(len);
+        let mut regions = Regions::new(&mut self.stream, map);
+        let stored = match is_deferred {
+            true => read_whole(&mut regions, len).map(|bytes| {
+                sink.defer(entry.clone(), bytes);
+                entry
+            }),
+            false => sink.put_file(entry, len, &mut regions)?,
+        };
         let entry = stored.map_err(|error| self.stream.failed(error))?;
         if surplus > 0 {
             let what = "bytes that its sparse map has no place for";
@@ -357,4 +378,14 @@ impl Reader<'_, '_> {
         self.control
             .warn(Warning::about(&member.path(), kind, message));
     }
+}
+
+/// All of `content`, which has `len` bytes and no holes.
+fn read_whole(content: &mut dyn Content, len: u64) -> io::Result<Vec<u8>> {
+    let (mut bytes, mut held) = (vec![0; len as usize + 1], 0);
+    while let Run::Data(more) = content.read_run(&mut bytes[held..])? {
+        held += more;
+    }
+    bytes.truncate(held);
+    Ok(bytes)
 }

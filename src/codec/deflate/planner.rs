@@ -52,8 +52,8 @@ fn log2(value: u32) -> u32 {
     let (mut log, mut rest) = (value.ilog2(), u64::from(value) << (31 - value.ilog2()));
     for _ in 0..UNIT.ilog2() {
         rest = (rest * rest) >> 31;
-        log = 2 * log + (rest >> 32) as u32;
-        rest >>= rest >> 32;
+        let bit = (rest >> 32) as u32;
+        (log, rest) = (2 * log + bit, rest >> bit);
     }
     log
 }

@@ -47,6 +47,8 @@ pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<(usize, usize
 pub fn starts_deflated(bytes: &[u8]) -> bool {
     match bytes {
         [0x1f, 0x8b, 8, ..] | [0x89, b'P', b'N', b'G', ..] | [0x78, 0x01 | 0x9c | 0xda, ..] => true,
+        // A git pack.
+        [b'P', b'A', b'C', b'K', 0, 0, 0, 2, ..] => true,
         [b'P', b'K', 3, 4, ..] | [b'%', b'P', b'D', b'F', ..] => {
             let start = &bytes[..bytes.len().min(16 << 10)];
             find(start, 0, start.len()).is_some_and(|(.., found)| found != Wrapper::Encrypted)

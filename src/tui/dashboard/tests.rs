@@ -109,6 +109,23 @@ fn every_pane_draws_awkward_names_at_any_size() {
 }
 
 #[test]
+fn a_recompressed_file_is_marked() {
+    let (mut dashboard, mut jar) = (midway(Verb::Pack, 0), file(b"a.jar", 9000, 3000, 7.9));
+    jar.recompressed = true;
+    dashboard.table.add(0, jar);
+    dashboard.table.add(1, file(b"b.jar", 900, 900, 7.9));
+    let screen = shot((160, 40), FULL, |canvas| view::draw(&mut dashboard, canvas));
+    let marked: Vec<_> = screen
+        .lines()
+        .filter(|line| line.contains("deflate"))
+        .collect();
+    assert!(
+        matches!(marked[..], [line] if line.contains("a.jar") && line.contains("3.00×")),
+        "{screen}"
+    );
+}
+
+#[test]
 fn the_gauge_is_full_only_when_the_job_is_done() {
     let mut dashboard = Dashboard::new(Verb::Pack, "empty.holz");
     draw_at_all_sizes(|canvas| view::draw(&mut dashboard, canvas));
