@@ -35,7 +35,8 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
     Ok(archive)
 }
 
-/// Undoes [`compress`]. Any damage is an error, and so is a result too large for the memory.
+/// Undoes [`compress`]. Damage that cannot be repaired is an error, and so is a result too large for
+/// the memory.
 pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
     decompress_with(archive, &ReadOptions::default())
 }

@@ -279,6 +279,12 @@ impl<'a> Job<'a> {
         let damaged = match archive.and_then(|archive| archive.test(self.control)) {
             Ok(summary) => summary.damaged,
             Err(Error::Cancelled) => return Err(Error::Cancelled),
+            Err(Error::Key(_)) => {
+                self.lose(
+                    "the lost files cannot be named without a key; `holzar test` with one does",
+                );
+                0
+            }
             Err(error) => {
                 self.lose(format!("the lost files cannot be named: {error}"));
                 0

@@ -95,7 +95,10 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
         .identities
         .keys(&args.passphrase, &[dash], Prompting::Any)?;
     options.keys.require_encryption = args.recipients.are_given();
-    let start = (&input).stream_position().ok();
+    // A file can be read again for a repair, so nothing of it needs to be kept.
+    let is_file = input.metadata().is_ok_and(|found| found.is_file());
+    let start = (&input).stream_position().ok().filter(|_| is_file);
+    options.forget_input = start.is_some();
     let mut output = Resumable {
         inner: streams::stdout()?,
         position: 0,
@@ -104,7 +107,6 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
     let mut result =
         holzar::decompress_stream(&mut Blocking(&input), &mut output, &options, control)
             .map(|summary| summary.losses);
-    // Repair needs what has gone by already, so only a file can have it.
     if let (Err(error), Some(start)) = (&result, start)
         && may_be_damage(error)
         && let Some(archive) = reopen(input, start, &options)
@@ -119,10 +121,10 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
         Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
             Err(source.into())
         }
-        Err(error @ Error::Damaged(_)) if start.is_none() => Err(Failure::during(
-            DECOMPRESS, error,
-        )
-        .hint("a pipe cannot be read twice; save the archive, and `holzar repair` may mend it")),
+        Err(error @ Error::Damaged(_)) if start.is_none() => {
+            let hint = "save the archive, and `holzar repair` tells whether it can be mended";
+            Err(Failure::during(DECOMPRESS, error).hint(hint))
+        }
         Err(error) => Err(Failure::during(DECOMPRESS, error)),
     }
 }
@@ -162,7 +164,6 @@ fn may_be_damage(error: &Error) -> bool {
 /// The archive from `start` on, if it has recovery records, and with those a sound catalog.
 fn reopen(mut input: File, start: u64, options: &ReadOptions) -> Option<Archive> {
     input.seek(SeekFrom::Start(start)).ok()?;
-    input.metadata().ok().filter(|found| found.is_file())?;
     let archive = Archive::from_file(input, options).ok()?;
     let is_sound = !archive.warnings().iter().any(Warning::is_loss);
     (is_sound && archive.protection().is_some()).then_some(archive)

@@ -2,21 +2,26 @@
 //!
 //! An archive ends where no frame follows. Zeros may come next, and then another archive.
 
-use std::io::{self, Read};
+use std::collections::VecDeque;
+use std::io::{self, Cursor, Read};
 use std::sync::Arc;
 
 use super::encryption::ForwardDecryptor;
 use super::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
 use super::reader::FrameReader;
+use super::recovery::Backlog;
 use super::source::{CUT, Source};
 use super::walk::{Found, Walk};
-use super::window::Window;
+use super::window::{Piece, Window};
 use super::{Fault, require};
 use crate::keys::Keys;
 use crate::machine::OutOfMemory;
 
 /// The most that is read at once, so that a false length allocates little.
 const PIECE_LEN: u64 = 1 << 20;
+
+/// How much more is read between two searches for the records.
+const SEARCH_STEP: u64 = 4 << 20;
 
 const OUT_OF_PLACE: &str = "a frame is out of place";
 
@@ -27,6 +32,8 @@ pub type Keep<'a> = &'a mut dyn FnMut(Vec<u8>) -> io::Result<()>;
 pub struct Lookahead<R> {
     reader: R,
     ahead: Vec<u8>,
+    /// What was put back. It comes after `ahead`, and before the reader's bytes.
+    again: VecDeque<Cursor<Vec<u8>>>,
     has_ended: bool,
 }
 
@@ -35,6 +42,7 @@ impl<R: Read> Lookahead<R> {
         Self {
             reader,
             ahead: Vec::new(),
+            again: VecDeque::new(),
             has_ended: false,
         }
     }
@@ -97,13 +105,29 @@ impl<R: Read> Lookahead<R> {
 
     /// The next `len` bytes; fewer at the end.
     fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
-        let lacking = len.saturating_sub(self.ahead.len());
+        let mut lacking = len.saturating_sub(self.ahead.len());
+        self.ahead.reserve_exact(lacking);
+        while lacking > 0
+            && let Some(piece) = self.again.front_mut()
+        {
+            lacking -= piece.take(lacking as u64).read_to_end(&mut self.ahead)?;
+            if lacking > 0 {
+                self.again.pop_front();
+            }
+        }
         if lacking > 0 && !self.has_ended {
-            self.ahead.reserve_exact(lacking);
             let mut wanted = (&mut self.reader).take(lacking as u64);
             self.has_ended = wanted.read_to_end(&mut self.ahead)? < lacking;
         }
         Ok(&self.ahead[..len.min(self.ahead.len())])
+    }
+
+    /// Makes `pieces` the next bytes.
+    fn put_back(&mut self, pieces: Vec<Piece>) {
+        let pieces = pieces.into_iter().map(Arc::unwrap_or_clone);
+        for piece in pieces.chain([std::mem::take(&mut self.ahead)]).rev() {
+            self.again.push_front(Cursor::new(piece));
+        }
     }
 
     /// Hands the next `len` bytes to `take`, in pieces; fewer at the end.
@@ -117,7 +141,8 @@ impl<R: Read> Lookahead<R> {
     }
 }
 
-/// The frames of one archive, as they come. There is no salvage: any damage to a head is an error.
+/// The frames of one archive, as they come. Damage is repaired if the recovery records reach, and the
+/// bytes that they cover are kept. There is no salvage: any other damage to a head is an error.
 pub struct ForwardFrames<'a, R> {
     input: &'a mut Lookahead<R>,
     window: Window,
@@ -126,16 +151,19 @@ pub struct ForwardFrames<'a, R> {
     decrypting: Option<(ForwardDecryptor, Walk)>,
     /// The longest frame that may be held.
     memory: u64,
+    backlog: Backlog,
+    has_repaired: bool,
 }
 
 impl<'a, R: Read> ForwardFrames<'a, R> {
     /// Starts on the archive whose `header` comes next in `input`. One in the clear is refused if
-    /// `keys` are given.
+    /// `keys` are given. Of the `memory`, repairs may take what is `spare`.
     pub fn new(
         input: &'a mut Lookahead<R>,
         header: Header,
         keys: &Keys,
         memory: u64,
+        spare: u64,
     ) -> Result<Self, Fault> {
         let Header { features, id } = header;
         if !features.is_encrypted() {
@@ -148,9 +176,21 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
             walk: Walk::after(header),
             decrypting: features.is_encrypted().then(decrypting),
             memory,
+            backlog: Backlog::new(id, spare),
+            has_repaired: false,
         };
         frames.load(HEADER_LEN as u64, false)?;
         Ok(frames)
+    }
+
+    /// Changes the memory that repairs may take.
+    pub fn allow(&mut self, spare: u64) {
+        self.backlog.allow(spare);
+    }
+
+    /// Whether any frame so far had to be repaired.
+    pub fn has_repaired(&self) -> bool {
+        self.has_repaired
     }
 
     /// Reads the next frame, unless the archive is over. One that is cut short is given all the
@@ -185,11 +225,58 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
             has_ended = decryptor.is_closed();
         }
         self.window.release();
+        let at = self.walk.next;
+        let mut head = self.load_frame(has_ended);
+        if self.backlog.covers(at) && self.is_damaged(&head) {
+            self.repair(at)?;
+            head = self.load_frame(has_ended);
+        }
+        head?.map(|head| self.walk.pass(at, head)).transpose()
+    }
+
+    /// Whether the frame that was just `loaded` fails a check that takes neither a key nor decoding.
+    fn is_damaged(&self, loaded: &Result<Option<Head>, Fault>) -> bool {
+        let &Ok(Some(head)) = loaded else {
+            return matches!(loaded, Err(Fault::Damaged(_)));
+        };
+        let (mut walk, stored) = (self.walk, FrameReader::new(Arc::new(self.window.clone())));
+        match walk.pass(self.walk.next, head) {
+            Ok(_) if self.window.size() < walk.next => true,
+            Ok(Found::Slice(frame) | Found::Block(frame)) => {
+                stored.decoder(frame).check_stored().is_err()
+            }
+            Ok(Found::Stored(offset, _)) if head.kind == kind::KEY => {
+                !stored.is_sound(offset, head)
+            }
+            Ok(Found::Stored(offset, _)) => stored.check_stored(offset, head, |_| true).is_err(),
+            _ => false,
+        }
+    }
+
+    /// Reads on to the records, and goes back to the frame `at` this offset, mended if it can be.
+    fn repair(&mut self, at: u64) -> io::Result<()> {
+        while self.backlog.wants_more(at) && !self.input.has_ended()? {
+            let step = self.backlog.room().min(SEARCH_STEP);
+            self.input.pass(step, &mut |piece| {
+                self.backlog.push(piece.into());
+                Ok(())
+            })?;
+        }
+        self.window.split_off(at);
+        let (pieces, is_repaired) = self.backlog.rewind(at);
+        self.input.put_back(pieces);
+        self.has_repaired |= is_repaired;
+        Ok(())
+    }
+
+    /// Takes the next frame into the window, unless the archive `has_ended` and none follows.
+    fn load_frame(&mut self, has_ended: bool) -> Result<Option<Head>, Fault> {
+        let is_cut = self.input.peek(HEAD_LEN)?.len() < HEAD_LEN;
         let head = match self.input.head()? {
             Some(head) if self.walk.accepts(head) => head,
             Some(_) => return Err(Fault::Damaged(OUT_OF_PLACE)),
             None if has_ended => return Ok(None),
-            None if self.input.has_ended => return Err(Fault::Damaged(CUT)),
+            None if is_cut => return Err(Fault::Damaged(CUT)),
             None => return Err(Fault::Damaged("a frame's head is damaged")),
         };
         let is_kept = head.kind < kind::SKIPPABLE;
@@ -197,8 +284,9 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
             let bytes = head.frame_len() as usize;
             return Err(Fault::OutOfMemory(OutOfMemory { bytes }));
         }
+        self.backlog.begin_frame(head);
         self.load(head.frame_len(), is_kept)?;
-        self.walk.pass(self.walk.next, head).map(Some)
+        Ok(Some(head))
     }
 
     /// A reader that holds on to the frame that was read last.
@@ -212,6 +300,8 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
 
     fn load(&mut self, len: u64, is_kept: bool) -> io::Result<()> {
         self.input.pass(len, &mut |piece| {
+            let piece = Piece::new(piece);
+            self.backlog.push(Arc::clone(&piece));
             self.window.push(piece);
             if !is_kept {
                 self.window.release();

@@ -6,20 +6,30 @@ use std::sync::Arc;
 
 use super::source::Source;
 
+/// Some of an archive's bytes.
+pub type Piece = Arc<Vec<u8>>;
+
 /// The latest bytes of an archive, at their offsets in it. A clone shares them, and keeps them for
 /// as long as it lives.
 #[derive(Clone, Default)]
 pub struct Window {
     /// Each with its offset, one after the other.
-    pieces: VecDeque<(u64, Arc<Vec<u8>>)>,
+    pieces: VecDeque<(u64, Piece)>,
     end: u64,
 }
 
 impl Window {
-    pub fn push(&mut self, bytes: Vec<u8>) {
+    pub fn push(&mut self, bytes: Piece) {
         let len = bytes.len() as u64;
-        self.pieces.push_back((self.end, Arc::new(bytes)));
+        self.pieces.push_back((self.end, bytes));
         self.end += len;
+    }
+
+    /// Goes back to `offset`, where a piece began, and gives those that were kept from there on.
+    pub fn split_off(&mut self, offset: u64) -> Vec<Piece> {
+        let index = self.pieces.partition_point(|(start, _)| *start < offset);
+        self.end = offset;
+        self.pieces.drain(index..).map(|(_, piece)| piece).collect()
     }
 
     /// Lets go of all bytes so far.

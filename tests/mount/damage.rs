@@ -46,6 +46,27 @@ fn a_damaged_file_gives_eio_and_the_others_read_on() {
 }
 
 #[test]
+fn damage_within_the_records_reach_costs_one_notice() {
+    let Some(s) = Site::new() else { return };
+    (0..4).for_each(|seed| s.write(format!("t/{seed}"), noise(seed, 40_000)));
+    s.sh("holzar pack t -1 --block-size 40K --recovery 10");
+    let sound = s.read("t.holz");
+    let (mut zeroed, mut shorter) = (sound.clone(), sound);
+    zeroed[90_000..94_096].fill(0);
+    shorter.remove(90_000);
+    for damaged in [zeroed, shorter] {
+        s.write("t.holz", &damaged);
+        let server = s.serve("exec holzar mount t.holz mnt");
+        assert_eq!(readable(&s), ["0", "1", "2", "3"]);
+        s.sh("fusermount3 -u mnt");
+        let (code, messages) = server.end();
+        let notices = messages.matches("repaired in memory").count();
+        assert_eq!((code, notices), (Some(0), 1), "{messages}");
+        assert!(s.read("t.holz") == damaged);
+    }
+}
+
+#[test]
 fn a_cut_file_never_passes_for_a_short_one() {
     let Some(s) = Site::new() else { return };
     s.write("t/long", noise(1, 400_000));

@@ -56,34 +56,6 @@ fn records_go_through_pipes_and_do_not_depend_on_threads() {
 }
 
 #[test]
-fn the_filter_repairs_a_file_and_names_the_cure_for_a_pipe() {
-    let s = Sandbox::new();
-    s.write("data", noise(0, LEN));
-    let sound = s.sh("holzar -0 --block-size 50K --recovery 5 < data").bytes;
-    let block = frames_of(&sound, BLOCK)[3].start;
-    for at in [
-        3,
-        block + 5,
-        block + 999,
-        frames_of(&sound, PARITY)[0].start,
-    ] {
-        s.write("d.holz", flipped(&sound, at));
-        s.sh("holzar -d < d.holz | cmp - data")
-            .says("repaired in memory");
-    }
-    s.write("d.holz", with(&sound, 0..9000, b""));
-    s.sh("holzar -d < d.holz | cmp - data");
-    s.write("d.holz", flipped(&sound, block + 999));
-    let piped = s.exits(1, "holzar -d < <(cat d.holz)");
-    assert!(piped.says("`holzar repair`").bytes == s.read("data")[..3 * 51_200]);
-    s.write(
-        "d.holz",
-        with(&sound, block + 99..block + 40_000, &[0; 39_901]),
-    );
-    assert!(s.exits(1, "holzar -d < d.holz").bytes == piped.bytes);
-}
-
-#[test]
 fn a_cut_near_the_end_is_repaired_among_identical_shards() {
     let s = Sandbox::new();
     // No reader can decode this, but its frames are covered like any others.

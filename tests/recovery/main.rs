@@ -3,6 +3,7 @@
 mod commands;
 #[cfg(feature = "encryption")]
 mod encrypted;
+mod filter;
 mod harm;
 mod limits;
 mod promises;

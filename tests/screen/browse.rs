@@ -70,6 +70,20 @@ fn a_damaged_block_matters_only_to_a_preview() {
 }
 
 #[test]
+fn a_preview_that_took_a_repair_says_so() {
+    let place = packed();
+    place.run("protect t.holz --recovery 5");
+    let mut archive = fs::read(place.path("t.holz")).unwrap();
+    let middle = archive.len() / 2;
+    archive[middle] ^= 1;
+    place.write(b"t.holz", &archive);
+    let mut session = place.start("browse t.holz", WIDE);
+    session.see("▸ img/").send("ll").see("00000  ");
+    session.see("repaired in memory").send("q").end_with(0);
+    session.see("holzar: the archive is damaged");
+}
+
+#[test]
 fn an_interrupt_or_a_lost_terminal_ends_it() {
     let place = packed();
     let mut session = place.start("browse t.holz", USUAL);

@@ -13,7 +13,7 @@ mod info;
 mod mount;
 mod open;
 mod raw;
-mod repairs;
+pub(super) mod repairs;
 mod select;
 mod sequence;
 mod summary;

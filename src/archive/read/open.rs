@@ -25,6 +25,9 @@ pub struct ReadOptions {
     pub max_output: Option<u64>,
     /// What opens an encrypted archive.
     pub keys: Keys,
+    /// Keep nothing of a stream that is read forward. That saves up to 144 MiB of memory, but its
+    /// damage is then not repaired.
+    pub forget_input: bool,
 }
 
 impl Archive {

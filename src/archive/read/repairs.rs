@@ -10,8 +10,12 @@ use crate::tree::warning::{Warning, WarningKind};
 /// What a repair takes at most with the default's records, and with the cache of earlier ones.
 const USUAL_MEMORY: u64 = 64 << 20;
 
-const REPAIRED: &str = "the archive is damaged, and what was read was repaired in memory; \
-    `holzar repair` mends the archive itself";
+/// The notice that a reader has repaired something.
+pub fn repaired() -> Warning {
+    let notice = "the archive is damaged, and what was read was repaired in memory; \
+        `holzar repair` mends the archive itself";
+    Warning::general(WarningKind::Notice, notice)
+}
 
 /// Whether the records may help with `error`.
 pub fn may_be_damage(error: &Error) -> bool {
@@ -54,15 +58,15 @@ fn record_lens(layout: &Layout) -> impl Iterator<Item = u64> {
 
 /// Tells of what was repaired so far, or of why nothing could be.
 pub fn notice(repairs: &Repairs) -> Option<Warning> {
-    let mut conditions = repairs.conditions();
-    let message = match repairs.lacking_memory().div_ceil(1 << 20) {
-        _ if conditions.any(|one| matches!(one, Condition::Repairable { .. })) => REPAIRED.into(),
-        0 => return None,
-        lacking => {
-            format!("using the recovery records takes {lacking} MiB more memory than is allowed")
-        }
-    };
-    Some(Warning::general(WarningKind::Notice, message))
+    if (repairs.conditions()).any(|one| matches!(one, Condition::Repairable { .. })) {
+        return Some(repaired());
+    }
+    let lacking = repairs.lacking_memory().div_ceil(1 << 20);
+    (lacking > 0).then(|| {
+        let notice =
+            format!("using the recovery records takes {lacking} MiB more memory than is allowed");
+        Warning::general(WarningKind::Notice, notice)
+    })
 }
 
 /// Begins a test: makes all records anew and compares them, if that fits in `memory`. From then on,

@@ -8,8 +8,9 @@ use crate::archive::{Control, Error, ReadOptions, Result};
 
 /// Gives what [`decompress_stream`](crate::decompress_stream) would write, one block at a time.
 ///
-/// No byte comes out before its checksum has held. Any damage gives [`io::ErrorKind::InvalidData`],
-/// at the latest in place of the end. After an error of the inner reader, reading may be tried again.
+/// No byte comes out before its checksum has held. Damage that the recovery records cannot repair
+/// gives [`io::ErrorKind::InvalidData`], at the latest in place of the end.
+/// After an error of the inner reader, reading may be tried again.
 ///
 /// ```
 /// use holzar::{Control, Decoder, Level, ReadOptions};

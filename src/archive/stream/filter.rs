@@ -60,7 +60,8 @@ pub fn compress_stream(
 /// What [`compress_stream`] and [`Encoder`](crate::Encoder) make is decoded as it comes, several blocks
 /// at once. Any other archive is first copied to a temporary file.
 ///
-/// Damage to a lone file fails the job, after the bytes before it were written. A tar stream is
+/// Damage is repaired as far as the recovery records reach, with a notice. Beyond that,
+/// damage to a lone file fails the job, after the bytes before it were written. A tar stream is
 /// written without its damaged files, which count in [`Summary::losses`].
 pub fn decompress_stream(
     input: &mut dyn Read,

@@ -9,6 +9,7 @@ use std::thread::Scope;
 
 use crate::archive::error::{damage_in, from_fault};
 use crate::archive::output::failed_write;
+use crate::archive::read::repairs;
 use crate::archive::resources::{Budget, spawn};
 use crate::archive::{Control, Error, ReadOptions, Result, Summary};
 use crate::codec::STRETCH_LEN;
@@ -34,8 +35,12 @@ pub fn decompress(
     control.begin();
     control.tracker().start_work(0);
     let budget = Budget::new(options.resources);
-    let frames =
-        ForwardFrames::new(input, header, &options.keys, budget.memory).map_err(from_fault)?;
+    let spare = match options.forget_input {
+        true => 0,
+        false => budget.left_by(1, 0, 0),
+    };
+    let frames = ForwardFrames::new(input, header, &options.keys, budget.memory, spare);
+    let mut frames = frames.map_err(from_fault)?;
     let ((queue, tickets), (report, written)) = (mpsc::channel(), mpsc::channel());
     let bytes = std::thread::scope(|threads| {
         let writer = spawn(threads, move || {
@@ -49,8 +54,12 @@ pub fn decompress(
             under_way: 0,
             most_under_way: most_blocks,
             sent: 0,
+            spare,
         };
-        let read = dispatcher.run(frames, threads, control);
+        let read = dispatcher.run(&mut frames, threads, control);
+        if frames.has_repaired() {
+            control.warn(repairs::repaired());
+        }
         // The writer's fault lies earlier in the archive, and may have made the reader stop.
         writer().and(read)
     })?;
@@ -96,13 +105,15 @@ struct Dispatcher {
     /// It falls as the blocks turn out to need memory.
     most_under_way: usize,
     sent: u64,
+    /// The memory that the blocks leave for repairs.
+    spare: u64,
 }
 
 impl Dispatcher {
     /// Gives the file's length.
     fn run<'scope>(
         mut self,
-        mut frames: ForwardFrames<'_, impl Read>,
+        frames: &mut ForwardFrames<'_, impl Read>,
         threads: &'scope Scope<'scope, '_>,
         control: &Control,
     ) -> Result<u64> {
@@ -120,6 +131,7 @@ impl Dispatcher {
                 Some(Found::Block(block)) => {
                     account.add_block(block.head)?;
                     self.start(block, frames.reader().decoder(block), threads)?;
+                    frames.allow(self.spare);
                 }
                 Some(Found::End(end)) => account.close(end)?,
                 Some(Found::Skippable(..) | Found::Stored(..)) => {}
@@ -156,6 +168,8 @@ impl Dispatcher {
             .budget
             .workers(self.most_under_way, 0, own + len as u64);
         self.most_under_way = side_by_side.unwrap_or(1);
+        let left = (self.budget).left_by(self.most_under_way, 0, own + len as u64);
+        self.spare = self.spare.min(left);
         self.wait_for_room()?;
         if self.budget.threads > 1 && self.under_way == 0 {
             decoder.read_ahead(len);

@@ -3,8 +3,9 @@
 //! Nothing here knows more of a frame than its head, so it needs no key, and no kind stops it.
 //! A [`Protector`] sees the bytes that are written, and says which records to put between them.
 //! A [`Healed`] source shows a damaged archive as it was written, as far as the records reach, and
-//! [`Repairs`] turns to that only once a check has failed.
+//! [`Repairs`] turns to that only once a check has failed. A [`Backlog`] does the same for a pipe.
 
+mod backlog;
 mod code;
 mod encode;
 mod group;
@@ -23,6 +24,7 @@ mod survey;
 #[cfg(test)]
 mod tests;
 
+pub use self::backlog::Backlog;
 pub use self::group::is_record;
 pub use self::healed::Healed;
 pub use self::mend::Condition;

@@ -14,6 +14,8 @@ pub const RESERVE: u64 = 16 << 20;
 /// The most shards in a body. More would stand longer runs of damage, and take more memory. With
 /// the reserve, this just fills the order of the code at the default and at 5%.
 const CAPACITY: usize = 36_864;
+/// No body grows past this by another frame, unless it has a single frame that is longer.
+pub const LONGEST_BODY: u64 = (CAPACITY * SECTOR_LEN) as u64;
 /// Shorter shards spend too much on their checksums.
 const SHORTEST_SHARD: usize = 256;
 /// Shards are made shorter until so many are parity. That favours scattered damage over runs.
@@ -51,7 +53,7 @@ pub struct Grid {
 impl Grid {
     /// For a body that has at least `len` bytes.
     pub fn new(strength: Recovery, len: u64) -> Self {
-        let longest = (CAPACITY * SECTOR_LEN) as u64 + RESERVE;
+        let longest = LONGEST_BODY + RESERVE;
         let pays_for = strength.share_of(longest) as usize / SECTOR_LEN;
         let tables = 8 * CAPACITY / SECTOR_LEN;
         let mut grid = Self {

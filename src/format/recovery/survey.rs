@@ -9,7 +9,7 @@ use super::group::{Group, MAX_LAST_LEN, MAX_TABLE_PAYLOAD, SECTOR_LEN, TABLE_KIN
 use super::plan::Floor;
 use super::raw::{Raw, Shift};
 use super::strength::Recovery;
-use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SYNC};
+use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, SYNC};
 
 /// How far a file that neither begins nor ends like an archive is searched for a frame.
 const SEARCH_LEN: u64 = 256 << 20;
@@ -29,11 +29,11 @@ pub struct Site {
 /// The archive's id and its groups, in order, if it has any.
 pub fn survey(raw: Raw<'_>) -> Option<(u32, Vec<Site>)> {
     let front = id_in_front(raw);
-    let heads = walk(raw, front);
+    let heads = walk(raw, front, 0);
     let &(last_at, last) = heads.last()?;
     let id = front.unwrap_or(last.id);
     let (own, foreign): (Vec<_>, Vec<_>) = heads.into_iter().partition(|(_, head)| head.id == id);
-    let sites = settle(raw, gather(raw, &own), &own);
+    let sites = settle(raw, gather(raw, &own), &own, 0);
     // Without the front to go by, this may be an archive that follows another, or that the file merely holds.
     let (shift, has_end) = (
         sites.first()?.shifts[1],
@@ -45,6 +45,14 @@ pub fn survey(raw: Raw<'_>) -> Option<(u32, Vec<Site>)> {
         None => has_end || shift <= 0,
     };
     is_own.then_some((id, sites))
+}
+
+/// The groups of the archive with this `id` from the offset `start` on, before which nothing has moved.
+pub fn survey_from(raw: Raw<'_>, id: u32, start: u64) -> Vec<Site> {
+    let heads = walk(raw, Some(id), start);
+    let mut groups = gather(raw, &heads);
+    groups.retain(|(group, _)| group.body.start >= start);
+    settle(raw, groups, &heads, start)
 }
 
 fn id_in_front(raw: Raw<'_>) -> Option<u32> {
@@ -62,12 +70,12 @@ fn frame_end(offset: u64, head: Head) -> u64 {
 }
 
 /// All heads with `id`, or with any if it is not known. Where a hop finds none, it searches.
-fn walk(raw: Raw<'_>, id: Option<u32>) -> Vec<(u64, Head)> {
+fn walk(raw: Raw<'_>, id: Option<u32>, start: u64) -> Vec<(u64, Head)> {
     let is_wanted = |head: &Head| id.is_none_or(|id| head.id == id);
     let tail = raw.size().saturating_sub((2 * MAX_LAST_LEN) as u64)..raw.size();
     let is_likely = id.is_some() || search(raw, tail, is_wanted).is_some();
     let end = if is_likely { raw.size() } else { SEARCH_LEN };
-    let (mut heads, mut found) = (Vec::new(), search(raw, 0..end, is_wanted));
+    let (mut heads, mut found) = (Vec::new(), search(raw, start..end, is_wanted));
     while let Some((at, head)) = found {
         heads.push((at, head));
         let next = frame_end(at, head);
@@ -134,8 +142,9 @@ fn settle(
     raw: Raw<'_>,
     groups: Vec<(Group, BTreeMap<usize, u64>)>,
     heads: &[(u64, Head)],
+    mut start: u64,
 ) -> Vec<Site> {
-    let (mut sites, mut start, mut before) = (Vec::new(), 0, 0);
+    let (mut sites, mut before) = (Vec::new(), 0);
     // A cut takes at most the records' share, but for the fixed part of a small group's.
     let mut room = raw
         .size()
@@ -190,11 +199,23 @@ fn end_in_source(
     }
     // What is too short for a frame was inserted. Anything longer may be what is left of one.
     let next = others.next().map_or(raw.size(), |&(at, _)| at);
-    if next < last + last_len + HEAD_LEN as u64 {
-        next
-    } else {
-        last + last_len
-    }
+    let end = match next < last + last_len + HEAD_LEN as u64 {
+        true => next,
+        false => last + last_len,
+    };
+    // Another archive may have been joined to one that was cut short.
+    first_header(raw, seen_end..end.min(raw.size())).unwrap_or(end)
+}
+
+fn first_header(raw: Raw<'_>, range: Range<u64>) -> Option<u64> {
+    const STEP: u64 = 1 << 20;
+    range.clone().step_by(STEP as usize).find_map(|start| {
+        let end = range.end.min(start + STEP) + HEADER_LEN as u64 - 1;
+        let bytes = raw.read(start..end, 0);
+        let mut places = memchr::memmem::find_iter(&bytes, &SIGNATURE);
+        let at = places.find(|&at| Header::id_in(&bytes[at..]).is_some())?;
+        Some(start + at as u64)
+    })
 }
 
 /// What an archive's recovery records promise, where they are weakest.

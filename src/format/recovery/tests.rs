@@ -345,6 +345,40 @@ fn appends_survive_a_sector_anywhere_and_mend_independently() {
 }
 
 #[test]
+fn a_backlog_mends_a_later_group_from_its_own_bytes() {
+    let mut original = Vec::new();
+    for seed in 0..3 {
+        let protector = Protector::append(original.len() as u64, percent(10.0), None);
+        let data = noise(seed, 100 * KIB);
+        extend(&mut original, protector, ID, data.chunks(30 * KIB));
+    }
+    let place = original.len() / 2;
+    for how in [Harm::Drop, Harm::Insert] {
+        let damaged = harm(disk(&original), how, place, 3 * KIB).bytes;
+        let (mut backlog, mut at) = (Backlog::new(ID, 1 << 30), HEADER_LEN);
+        backlog.push(damaged[..at].to_vec().into());
+        while let Some(head) = Head::parse(&damaged[at..]) {
+            backlog.begin_frame(head);
+            let end = at + head.frame_len() as usize;
+            if end > place {
+                break;
+            }
+            backlog.push(damaged[at..end].to_vec().into());
+            at = end;
+        }
+        assert!(backlog.covers(at as u64) && !backlog.covers(99));
+        let mut rest = damaged[at..].chunks(KIB);
+        while backlog.wants_more(at as u64) {
+            backlog.push(rest.next().unwrap().to_vec().into());
+        }
+        let (pieces, is_repaired) = backlog.rewind(at as u64);
+        assert!(is_repaired && rest.len() > 90 && !backlog.covers(at as u64));
+        let again = pieces.iter().flat_map(|piece| piece.iter());
+        assert!(again.chain(rest.flatten()).eq(&original[at..]));
+    }
+}
+
+#[test]
 fn bytes_outside_all_groups_are_shown_as_they_stand() {
     let mut original = archive(&noise(8, 9000), Recovery::NONE);
     let start = original.len();

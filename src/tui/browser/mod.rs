@@ -60,6 +60,10 @@ pub fn show(
         live.visit.interrupted = extraction.task.control.is_cancelled();
         live.conclude(&extraction, result);
     }
+    let notice = live.archive.notice_of_repairs();
+    let line = notice.map(|notice| format!("holzar: {notice}"));
+    let untold = line.filter(|line| !live.visit.log.contains(line));
+    live.visit.log.extend(untold);
     shown.map(|()| live.visit)
 }
 
@@ -205,6 +209,9 @@ impl Screen for Live {
         if let Some(head) = self.reading.as_ref().and_then(Task::poll) {
             self.reading = None;
             self.fill_preview(head.map_err(|error| error.to_string()));
+            if let Some(notice) = self.archive.notice_of_repairs() {
+                self.browser.remark = Some(notice.to_string());
+            }
         }
         if let Some(extraction) = self.extraction.take() {
             self.browser.extracting = extraction.task.control.progress().fraction.or(Some(0.0));

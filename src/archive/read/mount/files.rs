@@ -2,12 +2,15 @@
 
 use std::collections::{HashSet, VecDeque};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
+use crate::archive::read::repairs;
 use crate::archive::store::{BlockStore, FileContent, KEPT_PIECES, Run};
 use crate::archive::{Control, Error};
 use crate::format::entry::{Backing, Entry, Extent};
 use crate::format::name::escape;
+use crate::format::recovery::Repairs;
 use crate::os::fuse::{Inode, Seek};
 use crate::tree::temporary::lock;
 use crate::tree::warning::{Warning, WarningKind};
@@ -51,15 +54,19 @@ pub struct Files {
     kept: Mutex<VecDeque<(Inode, Arc<OpenFile>)>>,
     /// Those that a warning has named.
     failed: Mutex<HashSet<Inode>>,
+    repairs: Arc<Repairs>,
+    has_told_of_repairs: AtomicBool,
 }
 
 impl Files {
-    pub fn new(store: BlockStore, control: Control) -> Self {
+    pub fn new(store: BlockStore, repairs: Arc<Repairs>, control: Control) -> Self {
         Self {
             store,
             control,
             kept: Mutex::default(),
             failed: Mutex::default(),
+            has_told_of_repairs: repairs::notice(&repairs).is_some().into(),
+            repairs,
         }
     }
 
@@ -94,6 +101,12 @@ impl Files {
             }
             Ok(())
         });
+        if !self.has_told_of_repairs.load(Relaxed)
+            && let Some(notice) = repairs::notice(&self.repairs)
+            && !self.has_told_of_repairs.swap(true, Relaxed)
+        {
+            self.control.warn(notice);
+        }
         let Err(error) = read else { return Some(bytes) };
         if lock(&self.failed).insert(inode) {
             self.control.warn(failure(file, &error));

@@ -72,7 +72,8 @@ impl Archive {
     /// Shows the archive in `folder`, read-only, as [`unpack`](Self::unpack) would restore it. This
     /// needs FUSE, and returns once the files are there.
     ///
-    /// Reading a damaged file gives `EIO`, and one [`Warning`] to `control`, which only listens.
+    /// Reading a file that is damaged beyond repair gives `EIO`, and one [`Warning`] to `control`, which
+    /// only listens. The first repair gives a notice.
     ///
     /// ```no_run
     /// use holzar::{Archive, Control, MountOptions};
@@ -102,7 +103,8 @@ impl Archive {
         let mut tree = self.take_tree(control)?;
         tree.finish();
         let (limits, workers) = self.limits_for_mount(&tree, options.spill)?;
-        let files = Files::new(self.open_store(limits, control), control.clone());
+        let store = self.open_store(limits, control);
+        let files = Files::new(store, Arc::clone(&self.repairs), control.clone());
         let view = Arc::new(View::new(tree, files, options.numeric_owner));
         let settings = Settings {
             name: options.name.as_deref().unwrap_or("holzar"),
