@@ -5,26 +5,23 @@ use holzar::Level;
 
 use crate::console::units::parse_size;
 
-/// The flags `-0` to `-9`, of which the last counts.
+/// The flags `-0` to `-9` and `--max`, of which the last counts.
 #[derive(Debug)]
 pub struct LevelArgs(pub Level);
 
-const LEVELS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
+const LEVELS: [&str; 11] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9", "max"];
 
 impl clap::Args for LevelArgs {
     fn augment_args(command: Command) -> Command {
         command.args(('0'..).zip(LEVELS).map(|(digit, id)| {
             let flag = Arg::new(id)
-                .short(digit)
                 .action(ArgAction::SetTrue)
                 .overrides_with_all(LEVELS);
-            match digit {
-                '0' => flag.help(format!(
-                    "The quickest level; -1 to -8 lie between [default: -{}]",
-                    Level::DEFAULT.number()
-                )),
-                '9' => flag.help("The smallest level"),
-                _ => flag.hide(true),
+            match id {
+                "0" => flag.short(digit).help(format!("The quickest level; -1 to -8 lie between [default: -{}]", Level::DEFAULT.number())),
+                "9" => flag.short(digit).help("The smallest level that unpacks faster than it packs"),
+                "max" => flag.long(id).help("The smallest there is; unpacks at only 1 to 2 MB/s a core, some 30 times slower than the default"),
+                _ => flag.short(digit).hide(true),
             }
         }))
     }
@@ -39,7 +36,7 @@ impl clap::FromArgMatches for LevelArgs {
         let given = (0..).zip(LEVELS).find(|(_, id)| matches.get_flag(id));
         Ok(Self(
             given
-                .and_then(|(number, _)| Level::new(number))
+                .map(|(number, _)| Level::new(number).unwrap_or(Level::MAX))
                 .unwrap_or_default(),
         ))
     }

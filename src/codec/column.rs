@@ -4,9 +4,9 @@
 //! level tries both. Each byte is first a flag, "the same again", and only otherwise eight bits.
 
 use super::binary::{Coder, Counter, Mixer, RangeReader, RangeWriter};
-use super::block::{Code, DecodeError, EncodeError, Phase, Stats, Stretch};
+use super::block::{Code, DecodeError, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};
 use super::job::Job;
-use super::segment::{head, put_number, take_number};
+use super::segment::{put_number, take_number};
 use super::slot::Slot;
 use super::text_reader::{Share, TextReader};
 use crate::colex::{PAD, StaticBwt};
@@ -165,7 +165,7 @@ pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
     let text = &layout.text()[..layout.text().len() - PAD];
     job.report(Phase::Sorting, 0.0..SORT_SHARE, None)?;
     let bwt = StaticBwt::sort(text)?;
-    let mut stored = head(&layout.stretches.concat(), block);
+    let mut stored = layout.head(block, 0..block.len().div_ceil(STRETCH_LEN));
     let budget = job
         .rival
         .map_or(block.len(), Code::stored_len)

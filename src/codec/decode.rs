@@ -1,6 +1,6 @@
 //! Decodes one block, stretch by stretch.
 
-use super::block::{DecodeError, MAX_BLOCK_LEN};
+use super::block::{DecodeError, MAX_BLOCK_LEN, STRETCH_LEN};
 use super::filter::Filter;
 use super::method::Method;
 use super::segment::Head;
@@ -10,7 +10,8 @@ use crate::machine::{Cpu, Table};
 
 /// The most memory that a [`Decoder`] takes for a block of `len` bytes.
 pub fn decode_memory(method: Method, len: usize) -> u64 {
-    let buffers = (len + 2 * PAD + method.longest_stretch(len)) as u64;
+    // Undoing a filter may take a value, a key of the palette and two runs for each byte of a segment.
+    let buffers = (len + 2 * PAD + method.longest_stretch(len) + 24 * len.min(STRETCH_LEN)) as u64;
     method
         .decoding
         .map_or(0, |decoding| (decoding.memory)(len) + buffers)
@@ -123,14 +124,7 @@ fn unfilter(stored: &[u8], mut text: &[u8], mut bytes: &mut [u8]) -> Result<(), 
         let (own, room);
         (own, text) = text.split_at(segment.text_len);
         (room, bytes) = bytes.split_at_mut(segment.len);
-        segment.filter.undo(
-            if segment.filter == Filter::Store {
-                stored
-            } else {
-                own
-            },
-            room,
-        )?;
+        segment.filter.undo(own, stored, room)?;
     }
     Ok(())
 }

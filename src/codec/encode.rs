@@ -1,13 +1,16 @@
 //! Encodes one block: tries what its level asks for, and keeps the smallest, or stores it.
 
+use super::beside::side_by_side;
 use super::block::{
     Code, EncodeError, Observer, Phase, Progress, STRETCH_LEN, Stats, Stretch, max_stored_len,
 };
 use super::decode::decode_memory;
+use super::filter::{is_noise, plan};
 use super::job::Job;
-use super::layout::{Layout, Plan};
+use super::layout::Layout;
 use super::level::{Level, Recipe};
 use super::method::Method;
+use super::trials;
 use crate::colex::PAD;
 use crate::machine::Cpu;
 
@@ -28,27 +31,41 @@ const LATER_SHARE: f32 = 0.2;
 
 /// The most memory that [`encode`] takes for a block of `len` bytes, beside the block itself.
 pub fn encode_memory(level: Level, len: usize) -> u64 {
-    let tables = |recipe: &Recipe| {
-        let encodings = recipe.methods.iter().filter_map(|method| method.encoding);
-        encodings
-            .map(|encoding| (encoding.memory)(&recipe.settings, len))
-            .max()
+    let recipe = level.recipe();
+    let beside = Recipe {
+        methods: recipe.beside,
+        ..*recipe
     };
     // The text, and a code for each method. A block that tries lower levels too has short codes.
-    let buffers = (1 + level.recipe().methods.len()) * (len + 2 * PAD);
+    let buffers = (1 + recipe.methods.len() + beside.methods.len()) * (len + 2 * PAD);
+    let most = recipe
+        .and_below()
+        .chain([&beside])
+        .map(|recipe| tables(recipe, len))
+        .max();
     buffers as u64
-        + level
-            .recipe()
-            .and_below()
-            .filter_map(tables)
-            .max()
+        + most
             .unwrap_or(0)
+            .max(u64::from(recipe.holds_trials) * trials::memory(len))
+}
+
+/// The most memory that any method of `recipe` takes for its tables.
+fn tables(recipe: &Recipe, len: usize) -> u64 {
+    let encodings = recipe.methods.iter().filter_map(|method| method.encoding);
+    encodings
+        .map(|encoding| (encoding.memory)(&recipe.settings, len))
+        .max()
+        .unwrap_or(0)
 }
 
 /// The most memory that decoding takes for any block of `len` bytes that `level` makes.
 pub fn verify_memory(level: Level, len: usize) -> u64 {
-    let methods = level.recipe().and_below().flat_map(|recipe| recipe.methods);
+    let methods = level
+        .recipe()
+        .and_below()
+        .flat_map(|recipe| [recipe.methods, recipe.beside]);
     methods
+        .flatten()
         .map(|&method| decode_memory(method, len))
         .max()
         .unwrap_or(0)
@@ -75,11 +92,33 @@ pub fn encode_with(
     recipe: &Recipe,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
-    let plan = Plan::new(block, part_ends);
-    let best = match plan.is_noise() {
-        true => None,
-        false => smallest(cpu, block, &plan.apply()?, recipe, observer)?,
-    };
+    let mut pieces = plan(block, part_ends, recipe.allows);
+    let mut best = None;
+    if !is_noise(&pieces) {
+        if recipe.holds_trials {
+            trials::hold(cpu, block, &mut pieces, recipe.allows, observer)?;
+        }
+        let layout = Layout::new(block, part_ends.len(), pieces)?;
+        let factored =
+            |observer: &mut dyn Observer| smallest(cpu, block, &layout, recipe, observer);
+        best = match recipe.beside {
+            [] => factored(observer)?,
+            methods => {
+                let alone = Recipe {
+                    methods,
+                    below: None,
+                    ..*recipe
+                };
+                let mixed =
+                    |observer: &mut dyn Observer| smallest(cpu, block, &layout, &alone, observer);
+                let both = side_by_side(observer, tables(&alone, block.len()), mixed, factored)?;
+                both.into_iter()
+                    .rev()
+                    .flatten()
+                    .min_by_key(|coded| coded.code.stored_len())
+            }
+        };
+    }
     let coded = best.unwrap_or_else(|| store(block, part_ends));
     let last = Progress {
         phase: Phase::Parsing,

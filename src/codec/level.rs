@@ -1,17 +1,22 @@
 //! The compression levels. One table defines them all.
 
+use super::filter::Filter;
 use super::logistic::BIT;
 use super::method::Method;
 use super::settings::{Effort, Haste, Parse, Probe, Search, Settings};
 use crate::colex::Shape;
 
-/// How hard to compress, from 0 (quickest) to 9 (smallest).
+/// How hard to compress, from 0 (quickest) to 9, and [`MAX`](Self::MAX) (smallest).
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Level(u8);
 
 impl Level {
     /// The level used unless another is asked for.
     pub const DEFAULT: Self = Self(5);
+
+    /// One step beyond 9: each block also tries context mixing, which is as slow to unpack as to pack.
+    /// Its [`number`](Self::number) is 10.
+    pub const MAX: Self = Self(10);
 
     /// The level with this number, if it is 0 to 9.
     pub const fn new(number: u8) -> Option<Self> {
@@ -54,6 +59,12 @@ pub struct Recipe {
     pub settings: Settings,
     /// The next quicker level that does other work, which some blocks try too.
     pub below: Option<Level>,
+    /// Other methods that are tried meanwhile, on another core if there is one.
+    pub beside: &'static [Method],
+    /// Which filters may be used at all.
+    pub allows: fn(Filter) -> bool,
+    /// Whether the filters of structured data are tried.
+    pub holds_trials: bool,
 }
 
 impl Recipe {
@@ -117,6 +128,7 @@ const LAZY: Settings = Settings {
     },
     section_len: None,
     neighbours: false,
+    raw_noise: true,
     offsets: true,
     parse: Parse::Lazy(Haste {
         good_len: 10,
@@ -181,6 +193,7 @@ const SORTED: Settings = Settings {
     },
     section_len: Some(16 << 20),
     neighbours: true,
+    raw_noise: true,
     offsets: true,
     parse: Parse::Optimal(EFFORT),
 };
@@ -237,10 +250,18 @@ const fn recipe(
         block_size: mebibytes << 20,
         settings,
         below: Level::new(below),
+        beside: &[],
+        allows: |_| true,
+        holds_trials: below >= 2,
     }
 }
 
-static LEVELS: [Recipe; 10] = [
+/// Codes the samples on which filters are tried: a quick parse, under the literal model of the default level.
+pub(super) static JUDGE: Recipe = recipe(&[Method::FROZEN], 0, LAZY, 0);
+
+const NINE: Recipe = recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7);
+
+static LEVELS: [Recipe; 11] = [
     // Its method has one search of its own, and no offsets.
     Recipe {
         below: None,
@@ -262,5 +283,9 @@ static LEVELS: [Recipe; 10] = [
     recipe(&[Method::FROZEN], 64, SORTED_DEEPER, 5),
     recipe(&[Method::STRONG], 64, LONGER_SECTIONS, 6),
     recipe(&[Method::STRONG], 64, SORTED_DEEPEST, 7),
-    recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7),
+    NINE,
+    Recipe {
+        beside: &[Method::CONTEXT],
+        ..NINE
+    },
 ];

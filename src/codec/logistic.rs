@@ -1,7 +1,7 @@
 //! Logarithms and the logistic function, in integers, since they decide bytes of the format.
 
 /// The chance that a bit is 1, in 65536ths. Never 0.
-pub type Chance = u16;
+pub type Probability = u16;
 
 /// An estimate of code length, in units of 1/[`BIT`] bit.
 pub type Cost = i32;
@@ -38,7 +38,7 @@ static LOGS: [i16; 4096] = {
 /// The greatest log-odds that [`squash`] tells apart, in 256ths of a bit.
 pub const MAX_ODDS: i32 = 4095;
 
-static STRETCH: [i16; 4096] = {
+static LOGITS: [i16; 4096] = {
     let mut odds = [0; 4096];
     let mut step = 0;
     while step < 4096 {
@@ -49,13 +49,13 @@ static STRETCH: [i16; 4096] = {
 };
 
 /// The chance for each log-odds from 0 up.
-static SQUASH: [Chance; MAX_ODDS as usize + 1] = {
+static SQUASH: [Probability; MAX_ODDS as usize + 1] = {
     /// `2^(32 - 1/256)`.
     const STEP: u64 = 4_283_353_945;
     let mut chances = [0; MAX_ODDS as usize + 1];
     let (mut odds, mut against) = (0, 1 << 32);
     while odds < chances.len() {
-        chances[odds] = (((1 << 48) - 1) / ((1 << 32) + against)) as Chance;
+        chances[odds] = (((1 << 48) - 1) / ((1 << 32) + against)) as Probability;
         against = (against * STEP) >> 32;
         odds += 1;
     }
@@ -77,20 +77,20 @@ pub fn log2(x: u32) -> Cost {
 
 /// What coding `bit` costs where a 1 has this chance.
 #[inline(always)]
-pub fn cost(one: Chance, bit: bool) -> Cost {
+pub fn cost(one: Probability, bit: bool) -> Cost {
     let chance = one ^ u16::from(bit).wrapping_sub(1);
     13 * BIT - (i32::from(LOGS[usize::from(chance >> 4)]) >> (256 / BIT).ilog2())
 }
 
 /// The log-odds of a chance, in 256ths of a bit.
 #[inline(always)]
-pub fn stretch(one: Chance) -> i32 {
-    STRETCH[usize::from(one >> 4)].into()
+pub fn logit(one: Probability) -> i32 {
+    LOGITS[usize::from(one >> 4)].into()
 }
 
-/// The chance that has these log-odds: the inverse of [`stretch`].
+/// The chance that has these log-odds: the inverse of [`logit`].
 #[inline(always)]
-pub fn squash(odds: i32) -> Chance {
+pub fn squash(odds: i32) -> Probability {
     let chance = SQUASH[odds.unsigned_abs().min(MAX_ODDS as u32) as usize];
     std::hint::select_unpredictable(odds < 0, chance.wrapping_neg(), chance)
 }
@@ -116,7 +116,7 @@ mod tests {
         }
         for one in (8..u16::MAX).step_by(16) {
             let p = f64::from(one) / 65536.0;
-            assert!((f64::from(stretch(one)) - (p / (1.0 - p)).log2() * 256.0).abs() < 1.1);
+            assert!((f64::from(logit(one)) - (p / (1.0 - p)).log2() * 256.0).abs() < 1.1);
             assert!((f64::from(cost(one, true)) + p.log2() * 64.0).abs() < 1.1);
             assert!((f64::from(cost(one, false)) + (1.0 - p).log2() * 64.0).abs() < 1.1);
         }

@@ -9,7 +9,7 @@ use super::model::{Blended, LiteralModel, Strong, Weighed};
 use super::read::{StreamReader, StrongReader};
 use super::settings::Settings;
 use super::text_reader::Opened;
-use super::{fast, legacy, write};
+use super::{context, fast, legacy, write};
 use crate::machine::Cpu;
 
 /// How a method's stretches are decoded. Sizes are those of the block.
@@ -48,7 +48,7 @@ impl Method {
     /// The BWT column under a context-mixing coder.
     pub const BWT: Self = Self {
         is_whole: true,
-        ..Self::row(4, "bwt")
+        ..Self::row(9, "bwt")
     }
     .read_by(|_, _| Ok(Box::new(ColumnReader)), column::memory)
     .written_by(column::encode, |_, len| column::memory(len));
@@ -91,17 +91,32 @@ impl Method {
             write::memory(settings, len) + Strong::memory(len)
         });
 
+    /// Each byte under a mix of contexts, with the co-lex neighbours as its match models.
+    pub const CONTEXT: Self = Self::row(10, "context")
+        .read_by(
+            |len, cpu| Ok(Box::new(context::Reader::new(len, cpu))),
+            context::memory,
+        )
+        .written_by(context::encode, |_, len| context::memory(len));
+
     /// Every method.
     pub const ALL: &[Self] = &[
         Self::STORED,
         Self::row(1, "shallow").read_by(legacy::shallow, legacy::shallow_memory),
         Self::row(2, "exact").read_by(legacy::exact, legacy::exact_memory),
         Self::row(3, "mixed").read_by(legacy::mixed, legacy::mixed_memory),
-        Self::BWT,
+        // The same under the number that holzar 1.0 knows. It would take a newer filter there for damage.
+        Self {
+            id: 4,
+            encoding: None,
+            ..Self::BWT
+        },
         Self::FAST,
         Self::CUT,
         Self::FROZEN,
         Self::STRONG,
+        Self::BWT,
+        Self::CONTEXT,
     ];
 
     const fn row(id: u8, name: &'static str) -> Self {

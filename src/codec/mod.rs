@@ -4,9 +4,12 @@
 //! stop early, and damage costs only the rest of the block.
 
 mod bases;
+mod beside;
 mod binary;
+mod bits;
 mod block;
 mod column;
+mod context;
 mod copy;
 mod decode;
 pub mod deflate;
@@ -29,6 +32,7 @@ mod slot;
 mod symbol;
 mod text_reader;
 mod token;
+mod trials;
 mod write;
 
 pub use block::{
@@ -43,6 +47,7 @@ pub use method::Method;
 pub use {
     block::Code,
     encode::{Coded, encode_with},
+    filter::{Filter, Structure},
     level::Recipe,
     settings::{Effort, Haste, Parse, Probe, Search, Settings},
 };

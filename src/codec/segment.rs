@@ -1,6 +1,6 @@
 //! The head of a stretch: its segments, each with one filter, and the bytes that are stored.
 
-use super::block::DecodeError;
+use super::block::{DecodeError, STRETCH_LEN};
 use super::filter::Filter;
 
 /// Consecutive bytes of a block under one filter.
@@ -37,28 +37,25 @@ pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
     Err(DecodeError::Damaged("a number is too long"))
 }
 
-/// The head for `segments`, which cover `bytes`.
-pub fn head(segments: &[Segment], mut bytes: &[u8]) -> Vec<u8> {
-    let mut head = Vec::new();
-    for segment in segments {
-        let (own, rest) = bytes.split_at(segment.len);
-        bytes = rest;
-        let (id, parameter) = segment.filter.fields();
-        // The last segment's length is implied.
+impl Segment {
+    /// Appends it to a head, with what it has `stored`. The length of the last is implied.
+    pub fn put(&self, stored: &[u8], is_last: bool, head: &mut Vec<u8>) {
+        let (id, parameter) = self.filter.fields();
         put_number(
-            &mut head,
-            (if rest.is_empty() { 0 } else { own.len() as u64 }) << 3 | u64::from(id),
+            head,
+            (if is_last { 0 } else { self.len as u64 }) << 3 | u64::from(id),
         );
         if let Some(parameter) = parameter {
-            put_number(&mut head, parameter.into());
+            put_number(head, parameter.into());
         }
-        match segment.filter {
-            Filter::Lines(_) => put_number(&mut head, (segment.len - segment.text_len) as u64),
-            Filter::Store => head.extend_from_slice(own),
-            _ => {}
+        if let Filter::Lines(_) | Filter::Structured(_) = self.filter {
+            put_number(head, (self.len - self.text_len) as u64);
         }
+        if let Filter::Structured(_) = self.filter {
+            put_number(head, stored.len() as u64);
+        }
+        head.extend_from_slice(stored);
     }
-    head
 }
 
 /// Reads the segments of a head one by one, each with its stored bytes.
@@ -100,6 +97,12 @@ impl<'a> Head<'a> {
                 len.checked_sub(parameter()? as usize).ok_or(wrong)?,
                 &[][..],
             ),
+            Filter::Structured(_) if len > STRETCH_LEN => return Err(wrong),
+            Filter::Structured(_) => {
+                let text_len = len.checked_sub(parameter()? as usize).ok_or(wrong)?;
+                let stored_len = parameter()? as usize;
+                (text_len, self.rest.split_off(..stored_len).ok_or(wrong)?)
+            }
             Filter::Store => (0, self.rest.split_off(..len).ok_or(wrong)?),
             _ => (len, &[][..]),
         };

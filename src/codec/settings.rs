@@ -99,6 +99,8 @@ pub struct Settings {
     pub neighbours: bool,
     /// Whether a source may be named by an offset at all.
     pub offsets: bool,
+    /// Whether literals that are noise may be left raw.
+    pub raw_noise: bool,
     /// Which parse picks among them.
     pub parse: Parse,
 }

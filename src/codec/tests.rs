@@ -76,11 +76,11 @@ fn blocks() -> impl Strategy<Value = (Vec<u8>, Vec<usize>)> {
 }
 
 fn levels() -> impl Strategy<Value = Level> {
-    (0..=9u8).prop_map(level)
+    (0..=10u8).prop_map(level)
 }
 
 fn level(number: u8) -> Level {
-    Level::new(number).unwrap()
+    Level::new(number).unwrap_or(Level::MAX)
 }
 
 fn packed(block: &[u8], level: Level) -> Coded {
@@ -302,6 +302,58 @@ fn level_9_keeps_the_smaller_method() {
 }
 
 #[test]
+fn the_top_level_keeps_the_smaller_of_mixing_and_level_9_on_any_number_of_cores() {
+    let random = &mut Random(6);
+    let prose = sample(9, 30_000, random);
+    for (block, method) in [
+        (&prose[..], Method::CONTEXT),
+        (
+            &prose[..99].repeat(20),
+            packed(&prose[..99].repeat(20), level(9)).method,
+        ),
+    ] {
+        let mut watcher = Watcher {
+            done: vec![0.0],
+            patience: usize::MAX,
+        };
+        let coded = encode(block, &[block.len()], Level::MAX, &mut watcher).unwrap();
+        assert_eq!(coded.method, method);
+        assert!(
+            coded == packed(block, Level::MAX) && size(&coded) <= size(&packed(block, level(9)))
+        );
+        assert!(watcher.done.is_sorted(), "{:?}", watcher.done);
+        for patience in 1..3 {
+            let outcome = encode(
+                block,
+                &[block.len()],
+                Level::MAX,
+                &mut Watcher {
+                    done: Vec::new(),
+                    patience,
+                },
+            );
+            assert_eq!(outcome.err(), Some(EncodeError::Cancelled));
+        }
+    }
+}
+
+#[test]
+fn noise_between_names_or_repeats_costs_next_to_its_length() {
+    let random = &mut Random(7);
+    let members: Vec<Vec<u8>> = (0..60).map(|_| random.noise(2000)).collect();
+    let zip = members.join(&b"PK some/long/folder/that/every/member/has/in/its/name.txt"[..]);
+    for level in [1, 5, 7].map(level) {
+        let coded = packed(&zip, level);
+        assert!(size(&coded) < 121_000, "{level:?}: {}", size(&coded));
+        assert!(decoded(&coded).unwrap() == zip);
+    }
+    // The other copy stands in a piece that is no noise.
+    let noise = random.noise(64 << 10);
+    let block = [&noise[..], &sample(9, 30_000, random), &noise[..30_000]].concat();
+    assert!(size(&packed(&block, level(1))) < 80_000);
+}
+
+#[test]
 fn noise_is_stored_unless_it_repeats() {
     let noise = Random(7).noise(200_000);
     assert_eq!(packed(&noise, Level::DEFAULT).method, Method::STORED);
@@ -313,8 +365,7 @@ fn noise_is_stored_unless_it_repeats() {
 fn a_program_gets_no_delta_filter() {
     let first_filter = |magic: &[u8]| {
         let block = [magic, &sample(6, 20_000, &mut Random(8))].concat();
-        let layout = layout::Plan::new(&block, &[block.len()]).apply().unwrap();
-        layout.stretches[0][0].filter
+        filter::plan(&block, &[block.len()], |_| true)[0].filter
     };
     assert_eq!(first_filter(b"RIFF"), Filter::Delta(2));
     assert_eq!(first_filter(b"\x7fELF"), Filter::None);

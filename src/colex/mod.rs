@@ -12,6 +12,7 @@ mod lsh;
 mod marker;
 mod marks;
 mod offset;
+mod tree;
 
 pub use bwt::{Place, Row, StaticBwt};
 pub use cut::{CutCounts, CutLists, same_group};
@@ -21,3 +22,4 @@ pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
 pub use marks::{Mark, Marks};
 pub use offset::{Offset, PAD};
+pub use tree::{Neighbours, PrefixTree};

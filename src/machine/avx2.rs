@@ -256,4 +256,39 @@ impl Nibbles for Avx2 {
             _mm256_adds_epi16(cast(odds), _mm256_or_si256(steps, cast(FIRST)))
         })
     }
+
+    #[inline(always)]
+    fn misses(self, chances: Vector, bit: bool) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let target = _mm256_set1_epi16(i16::from(bit) * i16::MAX);
+            let misses = _mm256_sub_epi16(target, _mm256_srli_epi16::<1>(cast(chances)));
+            _mm256_and_si256(misses, cast(nibble::AFTER[0]))
+        })
+    }
+
+    #[inline(always)]
+    fn leans(self, chances: Vector) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            _mm256_srai_epi16::<3>(_mm256_xor_si256(cast(chances), _mm256_set1_epi16(i16::MIN)))
+        })
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(self, a: &[Vector; N], b: &[Vector; N]) -> i32 {
+        // SAFETY: `self` proves that the processor has AVX2.
+        unsafe {
+            let mut sums = _mm256_setzero_si256();
+            for (&a, &b) in a.iter().zip(b) {
+                sums = _mm256_add_epi32(sums, _mm256_madd_epi16(cast(a), cast(b)));
+            }
+            let four = _mm_add_epi32(
+                _mm256_castsi256_si128(sums),
+                _mm256_extracti128_si256::<1>(sums),
+            );
+            let two = _mm_add_epi32(four, _mm_shuffle_epi32::<0x4e>(four));
+            _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32::<0xb1>(two)))
+        }
+    }
 }

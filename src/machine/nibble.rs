@@ -91,6 +91,15 @@ pub trait Nibbles: Copy {
 
     /// Moves odds by `errors`, where a whole error counts as `rate`.
     fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector;
+
+    /// By how much each of the chances of a 1 fell short of `bit`, out of 2^15. Lane 0 is 0.
+    fn misses(self, chances: Vector, bit: bool) -> Vector;
+
+    /// How far each of the chances lies above one half, out of 2^13.
+    fn leans(self, chances: Vector) -> Vector;
+
+    /// The sum of the products of all lanes, modulo 2^32.
+    fn dot<const N: usize>(self, a: &[Vector; N], b: &[Vector; N]) -> i32;
 }
 
 /// Plain Rust, for every processor.
@@ -178,6 +187,25 @@ impl Nibbles for Portable {
         let mut steps = errors.0.map(|error| scale(error, rate));
         steps[0] = 1;
         self.add(odds, Vector(steps))
+    }
+
+    #[inline(always)]
+    fn misses(self, chances: Vector, bit: bool) -> Vector {
+        let miss = |lane: usize| i16::from(bit) * i16::MAX - (chances.0[lane] as u16 >> 1) as i16;
+        Vector(from_fn(|lane| miss(lane) & AFTER[0].0[lane]))
+    }
+
+    #[inline(always)]
+    fn leans(self, chances: Vector) -> Vector {
+        Vector(chances.0.map(|chance| (chance ^ i16::MIN) >> 3))
+    }
+
+    #[inline(always)]
+    fn dot<const N: usize>(self, a: &[Vector; N], b: &[Vector; N]) -> i32 {
+        let lanes = a.iter().zip(b).flat_map(|(a, b)| a.0.into_iter().zip(b.0));
+        lanes.fold(0, |sum, (a, b)| {
+            sum.wrapping_add(i32::from(a) * i32::from(b))
+        })
     }
 }
 

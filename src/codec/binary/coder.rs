@@ -3,7 +3,7 @@
 //! The range has 64 bits and is refilled 32 at a time, so a refill is rare and well predicted.
 //! Writing and reading share the trait [`Coder`], so that every model is written once.
 
-use crate::codec::logistic::Chance;
+use crate::codec::logistic::Probability;
 
 /// The most raw bits in one step, which leaves the range 16 bits of precision.
 const RAW_STEP: u32 = 16;
@@ -12,7 +12,7 @@ const RAW_STEP: u32 = 16;
 /// returns what it read.
 pub trait Coder {
     /// Codes one bit.
-    fn bit(&mut self, one: Chance, bit: bool) -> bool;
+    fn bit(&mut self, one: Probability, bit: bool) -> bool;
 
     /// Codes up to [`RAW_STEP`] bits that are all equally likely.
     fn few_raw(&mut self, bits: u32, value: u32) -> u32;
@@ -90,7 +90,7 @@ impl RangeWriter {
 
 impl Coder for RangeWriter {
     #[inline(always)]
-    fn bit(&mut self, one: Chance, bit: bool) -> bool {
+    fn bit(&mut self, one: Probability, bit: bool) -> bool {
         let bound = (self.range >> 16) * u64::from(one);
         let skip = std::hint::select_unpredictable(bit, 0, bound);
         self.advance(
@@ -161,7 +161,7 @@ impl<'a> RangeReader<'a> {
 
 impl Coder for RangeReader<'_> {
     #[inline(always)]
-    fn bit(&mut self, one: Chance, _: bool) -> bool {
+    fn bit(&mut self, one: Probability, _: bool) -> bool {
         let bound = (self.range >> 16) * u64::from(one);
         let bit = self.code < bound;
         let skip = std::hint::select_unpredictable(bit, 0, bound);

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::codec::logistic::Chance;
+use crate::codec::logistic::Probability;
 
 const COUNT_BITS: u32 = 10;
 const COUNT_MASK: i32 = (1 << COUNT_BITS) - 1;
@@ -31,7 +31,7 @@ pub struct Counter(pub i32);
 impl Counter {
     /// The chance of a 1.
     #[inline(always)]
-    pub fn chance(self) -> Chance {
+    pub fn chance(self) -> Probability {
         (self.0 >> 16) as u16 ^ 0x8000
     }
 
@@ -65,7 +65,7 @@ pub struct Pair {
 impl Pair {
     /// The chance of a 1.
     #[inline(always)]
-    pub fn chance(self) -> Chance {
+    pub fn chance(self) -> Probability {
         ((i32::from(self.quick) + i32::from(self.slow)) >> 1) as u16 ^ 0x8000
     }
 

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::coder::Coder;
 use super::counter::Counter;
-use crate::codec::logistic::{squash, stretch};
+use crate::codec::logistic::{logit, squash};
 
 /// The most counters in one mix.
 pub const INPUTS: usize = 8;
@@ -48,7 +48,7 @@ impl Mixer {
         let (mut odds, mut grades, mut sum) = ([0; N], [0; N], 0);
         for input in 0..N {
             let counter = counters[slots[input]];
-            odds[input] = stretch(counter.chance());
+            odds[input] = logit(counter.chance());
             grades[input] = usize::from(GRADE[counter.count()]) % GRADES;
             sum += i64::from(odds[input]) * (i64::from(self.0[input][grades[input]]) + share);
         }

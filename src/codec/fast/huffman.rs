@@ -3,7 +3,7 @@
 //! The symbols are dealt round four streams, so that four table lookups are under way at once, and
 //! codes are short enough that one load serves five of them.
 
-use super::bits::{BitWriter, peek};
+use crate::codec::bits::{BitWriter, peek};
 use crate::codec::block::DecodeError;
 use crate::codec::segment::{put_number, take_number};
 

@@ -4,7 +4,6 @@
 //! with a code of its own, so a decoder runs a few tight loops with no model, and knows every source
 //! before it copies. Only the text passes from one batch to the next.
 
-mod bits;
 mod huffman;
 mod parse;
 mod read;
@@ -18,7 +17,6 @@ pub use read::Reader;
 
 use super::block::{Code, EncodeError, Phase, STRETCH_LEN, Stretch};
 use super::job::{Job, Written};
-use super::segment::head;
 use crate::machine::compiled_for;
 use parse::Parser;
 use symbols::Factor;
@@ -45,7 +43,7 @@ pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
     let (mut stretches, mut bytes_out) = (Vec::new(), 0);
     let mut factors = Vec::<Factor>::new();
     for (index, bytes) in block.chunks(STRETCH_LEN).enumerate() {
-        let mut stored = head(&layout.stretches[index], bytes);
+        let mut stored = layout.head(block, index..index + 1);
         let (start, end) = (bounds[index], bounds[index + 1]);
         let (mut written, mut position, mut due) = (start, start, start);
         // Where the literals after the last factor start, and how many came before those.

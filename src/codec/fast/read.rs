@@ -3,9 +3,9 @@
 
 use std::ops::Range;
 
-use super::bits::{peek, top};
 use super::huffman::{self, take_bytes};
 use super::symbols::{DISTANCES, Factor, HAS_RUN, LEAST_LEN, NUMBERS, Recent, SLOTS};
+use crate::codec::bits::{peek, top};
 use crate::codec::block::{DecodeError, STRETCH_LEN};
 use crate::codec::copy::copy;
 use crate::codec::segment::take_number;

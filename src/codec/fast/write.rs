@@ -3,9 +3,9 @@
 use std::hint::select_unpredictable;
 use std::ops::Range;
 
-use super::bits::BitWriter;
 use super::huffman::{self, Lengths, put_bytes};
 use super::symbols::{Factor, HAS_RUN, LEAST_LEN, RECENT, Recent, split_distance, split_number};
+use crate::codec::bits::BitWriter;
 use crate::codec::block::{Stats, Tally};
 use crate::codec::ledger::Ledger;
 use crate::codec::segment::put_number;

@@ -2,13 +2,25 @@
 
 mod branch;
 mod delta;
+mod fields;
 mod letters;
 mod lines;
+mod numbers;
+mod plan;
+mod planes;
 mod repeats;
+mod rewrite;
+mod sample;
 mod sniff;
+#[cfg(test)]
+mod structured_tests;
+mod trial;
 
-pub use repeats::unique_pieces;
-pub use sniff::{entropy, sniff};
+pub use plan::{Piece, is_noise, plan};
+pub use sample::entropy;
+#[cfg(test)]
+pub use sniff::sniff;
+pub use trial::candidates;
 
 use super::block::DecodeError;
 
@@ -32,6 +44,32 @@ pub enum Filter {
     Lines(u32),
     /// These values become `A`, `C`, `G` and `T`.
     Letters([u8; 4]),
+    /// It is taken apart, into some text and some stored bytes.
+    Structured(Structure),
+}
+
+/// The filters of structured data.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Structure {
+    /// An array of integers or floats.
+    Numbers,
+    /// Records in text.
+    Fields,
+    /// Binary records of one length.
+    Planes,
+}
+
+impl Structure {
+    /// Each, in the order of their numbers in the format.
+    const ALL: [Self; 3] = [Self::Numbers, Self::Fields, Self::Planes];
+
+    fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Option<()> {
+        match self {
+            Self::Numbers => numbers::undo(text, stored, bytes),
+            Self::Fields => fields::undo(text, stored, bytes),
+            Self::Planes => planes::undo(text, stored, bytes),
+        }
+    }
 }
 
 impl Filter {
@@ -45,6 +83,7 @@ impl Filter {
             Self::Delta(stride) => (4, Some(stride)),
             Self::Lines(width) => (5, Some(width)),
             Self::Letters(letters) => (6, Some(u32::from_le_bytes(letters))),
+            Self::Structured(structure) => (7, Some(structure as u32)),
         }
     }
 
@@ -61,7 +100,11 @@ impl Filter {
             4 => Self::Delta(parameter()?),
             5 => Self::Lines(parameter()?),
             6 => Self::Letters(parameter()?.to_le_bytes()),
-            _ => return Err(DecodeError::Damaged("a segment has an unknown filter")),
+            _ => Self::Structured(
+                *Structure::ALL
+                    .get(parameter()? as usize)
+                    .ok_or(DecodeError::Damaged("a segment has an unknown filter"))?,
+            ),
         };
         match filter {
             Self::Delta(0) | Self::Lines(0) => {
@@ -88,6 +131,7 @@ impl Filter {
     pub fn apply(self, bytes: &[u8], text: &mut [u8]) -> Option<usize> {
         match self {
             Self::Store => return Some(0),
+            Self::Structured(_) => return None,
             Self::Lines(width) => return lines::join(bytes, width as usize, text),
             _ => text.copy_from_slice(bytes),
         }
@@ -101,10 +145,16 @@ impl Filter {
         Some(bytes.len())
     }
 
-    /// Fills `bytes` from their filtered form: the stored bytes under `Store`, else the text.
-    pub fn undo(self, filtered: &[u8], bytes: &mut [u8]) -> Result<(), DecodeError> {
+    /// Fills `bytes` from their share of the text, and what was `stored` for them.
+    pub fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Result<(), DecodeError> {
         let wrong = DecodeError::Damaged("a segment has the wrong length");
+        let filtered = if self == Self::Store { stored } else { text };
         match self {
+            Self::Structured(structure) => {
+                return structure
+                    .undo(text, stored, bytes)
+                    .ok_or(DecodeError::Damaged("a segment does not fit its filter"));
+            }
             Self::Lines(width) => {
                 return lines::split(filtered, width as usize, bytes).ok_or(wrong);
             }
@@ -145,7 +195,7 @@ mod tests {
             let mut text = vec![0; bytes.len()];
             if let Some(len) = filter.apply(&bytes, &mut text) {
                 let mut back = vec![1; bytes.len()];
-                filter.undo(&text[..len], &mut back).unwrap();
+                filter.undo(&text[..len], &[], &mut back).unwrap();
                 prop_assert_eq!(back, bytes);
             } else {
                 prop_assert!(matches!(filter, Filter::Lines(_) | Filter::Letters(_)));

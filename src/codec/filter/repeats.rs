@@ -11,7 +11,8 @@ pub fn unique_pieces(block: &[u8], pieces: &[Range<usize>]) -> Vec<bool> {
     let mut counts = vec![(0u32, 0u32); pieces.len()];
     for (piece, range) in pieces.iter().enumerate() {
         let bytes = &block[range.clone()];
-        for at in memchr::memchr_iter(0x9d, bytes) {
+        // Data that is no noise may have far more.
+        for at in memchr::memchr_iter(0x9d, bytes).take(bytes.len() / 128 + 8) {
             if let Some(&key) = bytes[at + 1..].first_chunk::<8>().filter(|key| key[0] < 64) {
                 anchors.push((u64::from_le_bytes(key), piece as u32));
                 counts[piece].0 += 1;
@@ -32,4 +33,38 @@ pub fn unique_pieces(block: &[u8], pieces: &[Range<usize>]) -> Vec<bool> {
         shared * 64 <= all && all as usize * 4096 > range.len()
     };
     counts.iter().zip(pieces).map(unique).collect()
+}
+
+/// For each of the `ranges` of `block`, each with its part, the percentage of it that stands in another part too.
+/// Matches would find that, and a filter that moves bytes about would hide it.
+pub fn echoes(block: &[u8], ranges: &[(usize, Range<usize>)]) -> Vec<usize> {
+    let mut anchors: Vec<(u64, u32)> = Vec::new();
+    if ranges.first().map(|(part, _)| part) != ranges.last().map(|(part, _)| part) {
+        for ((_, range), index) in ranges.iter().zip(0..) {
+            // Each byte leaves this hash after 64 steps.
+            let (mut hash, first) = (0u64, anchors.len());
+            for &byte in &block[range.clone()] {
+                hash = (hash << 1)
+                    .wrapping_add((u64::from(byte) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+                if hash >> 56 == 0x9d && anchors.len() - first < range.len() / 64 {
+                    anchors.push((hash, index));
+                }
+            }
+        }
+    }
+    anchors.sort_unstable();
+    anchors.dedup();
+    let mut counts = vec![(0u32, 0u32); ranges.len()];
+    for equal in anchors.chunk_by(|a, b| a.0 == b.0) {
+        let part = |index: usize| ranges[equal[index].1 as usize].0;
+        let is_shared = part(0) != part(equal.len() - 1);
+        for &(_, index) in equal {
+            counts[index as usize].0 += 1;
+            counts[index as usize].1 += u32::from(is_shared);
+        }
+    }
+    counts
+        .into_iter()
+        .map(|(all, shared)| (100 * shared / (all + 1)) as usize)
+        .collect()
 }

@@ -2,92 +2,14 @@
 
 use super::Filter;
 use super::branch::x86_operand;
-use crate::codec::logistic::{BIT, Cost, log2};
+use super::sample::{Counts, SLICE, SLICES, slices};
+use crate::codec::logistic::{BIT, Cost};
 
 /// A shorter piece gets no filter: it tells too little, and a segment costs a few bytes.
-const LEAST: usize = 2048;
-
-/// A sample is this many slices of [`SLICE`] bytes, evenly spread.
-const SLICES: usize = 4;
-const SLICE: usize = 512;
+pub const LEAST: usize = 2048;
 
 /// The record sizes that the delta filter is tried with.
 const STRIDES: [usize; 9] = [1, 2, 3, 4, 6, 8, 12, 16, 24];
-
-fn slices(piece: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
-    let step = (piece.len() / SLICES).max(SLICE);
-    (0..)
-        .step_by(step)
-        .zip(piece.chunks(step))
-        .take(SLICES)
-        .map(|(start, part)| (start, &part[..SLICE.min(part.len())]))
-}
-
-/// The byte counts of a sample, or of its differences at `stride`.
-struct Counts([u32; 256]);
-
-impl Counts {
-    fn of(piece: &[u8], stride: Option<usize>) -> Self {
-        let mut counts = [0; 256];
-        for (_, slice) in slices(piece) {
-            match stride {
-                None => slice
-                    .iter()
-                    .for_each(|&byte| counts[usize::from(byte)] += 1),
-                Some(stride) => {
-                    for (byte, earlier) in slice.iter().skip(stride).zip(slice) {
-                        counts[usize::from(byte.wrapping_sub(*earlier))] += 1;
-                    }
-                }
-            }
-        }
-        Self(counts)
-    }
-
-    fn total(&self) -> u32 {
-        self.0.iter().sum()
-    }
-
-    fn entropy(&self) -> Cost {
-        let total = self.total().max(1);
-        let weighed: Cost = self
-            .0
-            .iter()
-            .map(|&count| count as Cost * log2(count.max(1)))
-            .sum();
-        log2(total) - weighed / total as Cost
-    }
-
-    /// Whether one value makes up most of the sample.
-    fn is_skewed(&self) -> bool {
-        let total = self.total();
-        self.0.iter().any(|&count| count * 10 > total * 7)
-    }
-
-    /// The values of the sample, if they are two to four, all common, and not bases already.
-    fn letters(&self) -> Option<[u8; 4]> {
-        let count = |byte: &u8| self.0[usize::from(*byte)];
-        let values: Vec<u8> = (0..=255).filter(|byte| count(byte) > 0).take(5).collect();
-        let suits = values.len() <= 4
-            && !self.is_skewed()
-            && values.iter().all(|byte| count(byte) * 16 > self.total())
-            && !values.iter().all(|byte| b"ACGTacgt".contains(byte));
-        suits.then(|| std::array::from_fn(|index| values[index % values.len()]))
-    }
-
-    /// Whether two bytes of the sample are equal at most 6% more often than in noise.
-    fn is_flat(&self) -> bool {
-        let pairs = |count: u32| u64::from(count) * u64::from(count.saturating_sub(1));
-        self.0.iter().map(|&count| pairs(count)).sum::<u64>() * 256 * 100
-            <= pairs(self.total()) * 106
-    }
-}
-
-/// The order-0 entropy of a byte, from a sample, and whether one value makes up most of it.
-pub fn entropy(bytes: &[u8]) -> (Cost, bool) {
-    let counts = Counts::of(bytes, None);
-    (counts.entropy(), counts.is_skewed())
-}
 
 /// The filter for a piece that lies at `address` within its file.
 ///
@@ -101,15 +23,15 @@ pub fn sniff(piece: &[u8], address: u32) -> Filter {
         && [1, 4]
             .into_iter()
             .all(|stride| Counts::of(piece, Some(stride)).is_flat())
+        && !has_labels(piece)
     {
         return Filter::Store;
     }
     if let Some(letters) = counts.letters() {
         return Filter::Letters(letters);
     }
-    let controls: u32 = counts.0[..9].iter().chain(&counts.0[14..27]).sum();
     let printable: u32 = counts.0[32..127].iter().sum();
-    if controls == 0 && printable * 4 > counts.total() * 3 {
+    if counts.controls() == 0 && printable * 4 > counts.total() * 3 {
         let spaces = counts.0[usize::from(b' ')]
             + counts.0[usize::from(b',')]
             + counts.0[usize::from(b'\t')];
@@ -125,6 +47,14 @@ pub fn sniff(piece: &[u8], address: u32) -> Filter {
     } else {
         delta_stride(piece, counts.entropy()).map_or(Filter::None, Filter::Delta)
     }
+}
+
+/// Whether text stands between the noise, as the names do in a zip file. A sample would miss it.
+fn has_labels(piece: &[u8]) -> bool {
+    let rows = piece.as_chunks::<16>().0;
+    let is_ascii =
+        |row: &&[u8; 16]| u128::from_ne_bytes(**row) & u128::from_ne_bytes([0x80; 16]) == 0;
+    rows.iter().filter(is_ascii).count() > 1 + rows.len() / 256
 }
 
 /// The width of the lines that hold most of the piece's start, if they are wrapped and not records.

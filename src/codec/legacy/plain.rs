@@ -6,7 +6,7 @@ use super::model::{Field, Model, Situation};
 use super::token::Class;
 use crate::codec::bases::Bases;
 use crate::codec::binary::{Coder, Counter, Mixer, Pair, RangeReader};
-use crate::codec::logistic::Chance;
+use crate::codec::logistic::Probability;
 use crate::machine::{OutOfMemory, Table};
 
 /// Over how many bits a counter averages. Less follows changing data sooner; more is exacter.
@@ -79,7 +79,7 @@ fn base_context(at: &Situation<'_>, bases: Bases) -> usize {
 }
 
 #[inline(always)]
-fn blend(first: Counter, second: Counter) -> Chance {
+fn blend(first: Counter, second: Counter) -> Probability {
     first.chance().midpoint(second.chance())
 }
 

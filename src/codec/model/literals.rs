@@ -12,6 +12,20 @@ use crate::machine::{Nibbles, OutOfMemory, Table, word};
 /// A long run is coded in groups of this many literals, each either all bases or any bytes.
 pub const GROUP: usize = 16;
 
+/// The case of a group whose bytes are raw. A model would spend 2% more on them, by learning from chance.
+const NOISE: usize = 3;
+
+/// Some of the literals of a run.
+#[derive(Clone)]
+pub struct Part {
+    pub run: Range<usize>,
+    pub range: Range<usize>,
+    /// That of the latest factor.
+    pub distance: u32,
+    /// Whether a writer should leave them raw.
+    pub is_noise: bool,
+}
+
 /// A padded text: whole for a writer, and filled as it goes for a reader.
 pub trait Text {
     fn bytes(&self) -> &[u8];
@@ -51,6 +65,9 @@ pub struct Context {
     /// Whether it follows a factor, and so most likely differs from the expected byte.
     pub is_first: bool,
     pub position: usize,
+    /// The literals of its run before it and after it, where a model needs them.
+    pub done: usize,
+    pub left: usize,
 }
 
 impl Context {
@@ -61,6 +78,8 @@ impl Context {
             expected: text[position - distance as usize],
             is_first,
             position,
+            done: 0,
+            left: 0,
         }
     }
 
@@ -165,13 +184,15 @@ impl LiteralModel for Blended {
     }
 }
 
-static RATES: Rates = Rates::new(160, 900, 16);
+static RATES: Rates = Rates::new(200, 900, 28);
 
-/// The model of the default level: four contexts add up their odds.
+/// The model of the default level: five contexts add up their odds.
 pub struct Weighed(Table<Odds>);
 
 impl Weighed {
-    const CONTEXTS: usize = 1032;
+    /// The last two bytes are hashed to this many bits. More are smaller, and miss the cache more.
+    const PAIR_BITS: u32 = 12;
+    const CONTEXTS: usize = 1344 + (1 << Self::PAIR_BITS);
 }
 
 impl LiteralModel for Weighed {
@@ -190,11 +211,15 @@ impl LiteralModel for Weighed {
         byte: u8,
     ) -> u8 {
         let first = usize::from(context.is_first);
+        let place = (4 * context.done.min(3) + context.left.min(3)) * 4 + context.position % 4;
+        let pair =
+            ((context.before >> 48) as u32).wrapping_mul(0x9e37_79b1) >> (32 - Self::PAIR_BITS);
         let contexts = [
-            context.back(1),
-            256 + context.back(2),
-            512 + 256 * first + usize::from(context.expected),
-            1024 + 4 * first + context.position % 4,
+            2 * context.back(1) + usize::from(context.left == 0),
+            512 + context.back(2),
+            768 + 256 * first + usize::from(context.expected),
+            1280 + place,
+            1344 + pair as usize,
         ];
         let table = &mut self.0[..17 * Self::CONTEXTS];
         let high = weigh(isa, even, table, contexts, &RATES, usize::from(byte >> 4)) % 16;
@@ -232,23 +257,33 @@ impl<M: LiteralModel> Literals<M> {
         })
     }
 
-    /// Codes the literals in `run`, where the latest factor had this `distance`. A run may be coded
-    /// in parts that are multiples of [`GROUP`]; `is_first` tells whether this part starts it.
+    /// Codes a `part` of the literals in `run`, where the latest factor had this `distance`. Parts must
+    /// start at multiples of [`GROUP`] within the run.
     #[inline(always)]
     pub fn code(
         &mut self,
         isa: impl Nibbles,
         coders: &mut [impl Coder; 2],
         text: &mut impl Text,
-        run: Range<usize>,
-        distance: u32,
-        is_first: bool,
+        part: Part,
     ) {
-        let mut context = Context::at(text.bytes(), run.start, distance, is_first);
-        while context.position < run.end {
-            let end = run.end.min(context.position + GROUP);
+        let Part {
+            run,
+            range,
+            distance,
+            is_noise,
+        } = part;
+        let mut context = Context::at(
+            text.bytes(),
+            range.start,
+            distance,
+            range.start == run.start,
+        );
+        (context.done, context.left) = (range.start - run.start, run.end - range.start - 1);
+        while context.position < range.end {
+            let end = range.end.min(context.position + GROUP);
             if end - context.position == GROUP
-                && self.bases(isa, &mut coders[0], text, &mut context)
+                && self.group(isa, coders, text, &mut context, is_noise)
             {
                 continue;
             }
@@ -262,21 +297,36 @@ impl<M: LiteralModel> Literals<M> {
         }
     }
 
-    /// Codes whether a group is all bases of one case, and then those.
+    /// Codes whether a group is all bases of one case, or noise, and then those bytes.
     #[inline(always)]
-    fn bases(
+    fn group(
         &mut self,
         isa: impl Nibbles,
-        coder: &mut impl Coder,
+        [coder, other]: &mut [impl Coder; 2],
         text: &mut impl Text,
         context: &mut Context,
+        is_noise: bool,
     ) -> bool {
         let tables = &mut *self.bases;
-        let case = Bases::case(&text.bytes()[context.position..][..GROUP]);
+        let case = if is_noise {
+            NOISE
+        } else {
+            Bases::case(&text.bytes()[context.position..][..GROUP])
+        };
         let rows = [&mut tables.case[self.last_case % 4], &mut tables.any_case];
-        self.last_case = blend(isa, coder, rows, [1024; 2], case).min(2);
+        self.last_case = blend(isa, coder, rows, [1024; 2], case).min(NOISE);
         if self.last_case == 0 {
             return false;
+        }
+        if self.last_case == NOISE {
+            for _ in 0..GROUP / 2 {
+                let pair = other.raw(16, word(text.bytes(), context.position) as u32);
+                (pair as u16)
+                    .to_le_bytes()
+                    .into_iter()
+                    .for_each(|byte| advance(text, context, byte));
+            }
+            return true;
         }
         let mut codes = Bases::codes(context.before) >> 8;
         for _ in 0..GROUP / 2 {
@@ -301,4 +351,5 @@ fn advance(text: &mut impl Text, context: &mut Context, byte: u8) {
     context.before = context.before >> 8 | u64::from(byte) << 56;
     context.is_first = false;
     context.position += 1;
+    (context.done, context.left) = (context.done + 1, context.left.wrapping_sub(1));
 }

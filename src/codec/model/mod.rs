@@ -8,6 +8,6 @@ mod sequences;
 mod spelling;
 mod strong;
 
-pub use literals::{Blended, Context, GROUP, LiteralModel, Literals, Weighed};
+pub use literals::{Blended, Context, GROUP, LiteralModel, Literals, Part, Weighed};
 pub use sequences::Sequences;
-pub use strong::{Situation, Strong};
+pub use strong::{NOISE_LEN, Situation, Strong};

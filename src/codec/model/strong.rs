@@ -10,11 +10,15 @@ use crate::codec::symbol::{Cell, Coder, Field, FlagOdds, Rates, SymbolOdds};
 use crate::codec::token::{Kind, Name};
 use crate::machine::{Nibbles, OutOfMemory, Vector, word};
 
+/// After each so many literals of a run, a flag says whether as many raw ones follow.
+pub const NOISE_LEN: usize = 64;
+
 /// Lengths up to this are coded as stop flags. More is smaller and slower.
 const STOP_FLAGS: usize = 32;
 
-/// The salts and the rates of the two kinds of flag.
+/// The salts and the rates of the flags.
 const OPENING: usize = 0;
+const NOISE: usize = 6;
 const STOP: usize = 8;
 static OPENING_RATES: Rates = Rates::new(110, 700, 16);
 static STOP_RATES: Rates = Rates::new(200, 1600, 30);
@@ -71,6 +75,8 @@ pub struct Strong {
     head: u64,
     step: u64,
     len: u64,
+    /// The latest flag for noise.
+    was_noise: bool,
 }
 
 impl Strong {
@@ -83,6 +89,7 @@ impl Strong {
             head: 0,
             step: 0,
             len: 0,
+            was_noise: false,
         })
     }
 
@@ -99,6 +106,17 @@ impl Strong {
     #[inline(always)]
     fn past(&self) -> u64 {
         self.len.min(32) << 4 | self.head
+    }
+
+    /// Codes whether raw literals follow, if a run so far of `len` has such a flag.
+    #[inline(always)]
+    pub fn is_noise(&mut self, coder: &mut impl Coder, len: usize, is_noise: bool) -> bool {
+        if len == 0 || !len.is_multiple_of(NOISE_LEN) {
+            return false;
+        }
+        let cells = self.flags.cells(NOISE, [self.was_noise.into(), 0]);
+        self.was_noise = self.flags.code(coder, cells, &STOP_RATES, is_noise);
+        self.was_noise
     }
 
     /// Codes a literal, or `None` to say that a factor follows.

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use crate::codec::logistic::{BIT, Chance, Cost, cost, log2};
+use crate::codec::logistic::{BIT, Cost, Probability, cost, log2};
 use crate::codec::model::{Blended, Context, LiteralModel};
 use crate::codec::slot::Slot;
 use crate::codec::symbol::Rehearsal;
@@ -112,7 +112,7 @@ fn choice(name: Name) -> usize {
 #[derive(Clone)]
 struct Tables {
     /// By the last four kinds.
-    is_factor: [Chance; 256],
+    is_factor: [Probability; 256],
     /// By the last two kinds.
     choices: [Histogram<CHOICES, 512>; 16],
     /// By kind, but for repeats.
@@ -264,7 +264,7 @@ impl Tables {
     fn see_opening(&mut self, history: &History, is_factor: bool) {
         let chance = &mut self.is_factor[usize::from(history.kinds)];
         let target = if is_factor { i32::from(u16::MAX) } else { 64 };
-        *chance = (i32::from(*chance) + ((target - i32::from(*chance)) >> 6)) as Chance;
+        *chance = (i32::from(*chance) + ((target - i32::from(*chance)) >> 6)) as Probability;
     }
 
     #[inline(never)]

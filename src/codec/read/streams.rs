@@ -9,7 +9,7 @@ use std::ops::Range;
 use super::orders::Orders;
 use crate::codec::block::{DecodeError, STRETCH_LEN};
 use crate::codec::copy::copy;
-use crate::codec::model::{LiteralModel, Literals, Sequences};
+use crate::codec::model::{LiteralModel, Literals, Part, Sequences};
 use crate::codec::segment::take_number;
 use crate::codec::symbol::RansReader;
 use crate::codec::text_reader::{Share, TextReader};
@@ -139,14 +139,13 @@ impl<M: LiteralModel> StreamReader<M> {
             let start = start as usize;
             if position < start {
                 self.orders.run(text, position);
-                self.literals.code(
-                    isa,
-                    coder,
-                    &mut text,
-                    position..start,
-                    self.orders.latest(),
-                    true,
-                );
+                let part = Part {
+                    run: position..start,
+                    range: position..start,
+                    distance: self.orders.latest(),
+                    is_noise: false,
+                };
+                self.literals.code(isa, coder, &mut text, part);
                 if len == 0 {
                     break;
                 }

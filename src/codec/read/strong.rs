@@ -3,11 +3,13 @@
 use super::orders::Orders;
 use crate::codec::block::DecodeError;
 use crate::codec::copy::copy;
-use crate::codec::model::{Situation, Strong};
-use crate::codec::symbol::RansReader;
+use crate::codec::model::{NOISE_LEN, Situation, Strong};
+use crate::codec::symbol::{Coder, RansReader};
 use crate::codec::text_reader::{Share, TextReader};
 use crate::codec::token::{Kind, Name};
 use crate::machine::{Cpu, Isa, OutOfMemory, compiled_for};
+
+const PAST: DecodeError = DecodeError::Damaged("a token runs past its stretch");
 
 /// The state of a block's decoding.
 pub struct StrongReader {
@@ -39,19 +41,29 @@ impl StrongReader {
         share: &Share<'_>,
     ) -> Result<(), DecodeError> {
         let mut coder = RansReader::new(share.code);
-        let (mut position, end, mut in_run) = (share.range.start, share.range.end, false);
+        let (mut position, end, mut run) = (share.range.start, share.range.end, 0);
         while position < end {
+            if self.model.is_noise(&mut coder, run, false) {
+                let room = text[..end]
+                    .get_mut(position..position + NOISE_LEN)
+                    .ok_or(PAST)?;
+                room.as_chunks_mut()
+                    .0
+                    .fill_with(|| (coder.raw(16, 0) as u16).to_le_bytes());
+                (position, run) = (position + NOISE_LEN, run + NOISE_LEN);
+                continue;
+            }
             let at = Situation {
                 text,
                 position,
                 distance: self.orders.latest(),
             };
             if let Some(byte) = self.model.literal(isa, &mut coder, at, None) {
-                if !std::mem::replace(&mut in_run, true) {
+                if run == 0 {
                     self.orders.run(text, position);
                 }
                 text[position] = byte;
-                position += 1;
+                (position, run) = (position + 1, run + 1);
                 continue;
             }
             let name = self
@@ -62,10 +74,10 @@ impl StrongReader {
                 self.model
                     .len(isa, &mut coder, Situation { distance, ..at }, 0) as usize;
             if len > end - position {
-                return Err(DecodeError::Damaged("a token runs past its stretch"));
+                return Err(PAST);
             }
             copy(text, position, distance as usize, len);
-            (position, in_run) = (position + len, false);
+            (position, run) = (position + len, 0);
         }
         coder.finish()
     }

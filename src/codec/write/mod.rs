@@ -1,6 +1,7 @@
 //! The encoder of the methods that write HOLZ factors.
 
 mod epochs;
+mod noise;
 mod sorter;
 mod streams;
 mod strong;
@@ -16,7 +17,7 @@ use super::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
 use streams::Streams;
 use strong::StrongCoder;
-use writer::{Sink, TokenCoder, Writer};
+use writer::{Sink, TokenCoder, TokenWriter};
 
 /// Codes a job's text by the method `cut`.
 pub fn cut(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
@@ -47,7 +48,7 @@ fn encode(
     if has_frozen {
         put_number(&mut preamble, sections.map_or(1, Sections::units) as u64);
     }
-    let writer = &mut Writer::new(job, coder, preamble);
+    let writer = &mut TokenWriter::new(job, coder, preamble);
     match job.settings.parse {
         Parse::Lazy(haste) => epochs::lazy(job, haste, writer)?,
         Parse::Optimal(effort) => epochs::optimal(job, effort, sections, writer)?,

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::writer::TokenCoder;
-use crate::codec::model::{LiteralModel, Literals, Sequences};
+use crate::codec::model::{LiteralModel, Literals, Part, Sequences};
 use crate::codec::segment::put_number;
 use crate::codec::symbol::RansWriter;
 use crate::codec::token::Factor;
@@ -39,22 +39,9 @@ impl<M: LiteralModel> TokenCoder for Streams<M> {
     }
 
     #[inline(always)]
-    fn literals(
-        &mut self,
-        isa: impl Isa,
-        mut text: &[u8],
-        part: Range<usize>,
-        distance: u32,
-        is_first: bool,
-    ) {
-        self.literals.code(
-            isa,
-            &mut self.literal_code,
-            &mut text,
-            part,
-            distance,
-            is_first,
-        );
+    fn literals(&mut self, isa: impl Isa, mut text: &[u8], part: Part) {
+        self.literals
+            .code(isa, &mut self.literal_code, &mut text, part);
     }
 
     #[inline(always)]

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::writer::TokenCoder;
-use crate::codec::model::{Situation, Strong};
-use crate::codec::symbol::RansWriter;
+use crate::codec::model::{NOISE_LEN, Part, Situation, Strong};
+use crate::codec::symbol::{Coder, RansWriter};
 use crate::codec::token::Factor;
 use crate::machine::{Isa, OutOfMemory};
 
@@ -12,6 +12,8 @@ use crate::machine::{Isa, OutOfMemory};
 pub struct StrongCoder {
     model: Strong,
     code: RansWriter,
+    /// The length of the latest run.
+    run: usize,
 }
 
 impl StrongCoder {
@@ -20,17 +22,31 @@ impl StrongCoder {
         Ok(Self {
             model: Strong::new(len)?,
             code: RansWriter::default(),
+            run: 0,
         })
     }
 }
 
 impl TokenCoder for StrongCoder {
     #[inline(always)]
-    fn run(&mut self, _: impl Isa, _: Range<usize>) {}
+    fn run(&mut self, _: impl Isa, run: Range<usize>) {
+        self.run = run.len();
+    }
 
     #[inline(always)]
-    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Range<usize>, distance: u32, _: bool) {
-        for position in part {
+    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Part) {
+        let (distance, done) = (part.distance, part.range.start - part.run.start);
+        if self.model.is_noise(
+            &mut self.code,
+            done,
+            part.is_noise && part.range.len() == NOISE_LEN,
+        ) {
+            for &pair in text[part.range].as_chunks().0 {
+                self.code.raw(16, u16::from_le_bytes(pair).into());
+            }
+            return;
+        }
+        for position in part.range {
             self.model.literal(
                 isa,
                 &mut self.code,
@@ -51,6 +67,7 @@ impl TokenCoder for StrongCoder {
             position: factor.start as usize,
             distance,
         };
+        self.model.is_noise(&mut self.code, self.run, false);
         self.model.literal(isa, &mut self.code, at, None);
         self.model.name(isa, &mut self.code, at, factor.name);
         self.model.len(

@@ -2,33 +2,26 @@
 
 use std::ops::Range;
 
+use super::noise::{NoiseGauge, looks_random};
 use crate::codec::block::{Code, STRETCH_LEN, Stats, Stretch};
 use crate::codec::job::{Job, Written};
 use crate::codec::layout::Layout;
 use crate::codec::ledger::Ledger;
-use crate::codec::model::GROUP;
-use crate::codec::segment::head;
+use crate::codec::model::{GROUP, NOISE_LEN, Part};
 use crate::codec::token::{Factor, Finder, Kind, Recent};
 use crate::colex::PAD;
 use crate::machine::{Cpu, Isa, compiled_for};
 
-/// A run is charged to the parts of the block in pieces this long.
-const CHARGED: usize = 4 * GROUP;
+/// A run is coded, and charged to the parts of the block, in pieces this long.
+const CHARGED: usize = NOISE_LEN;
 
 /// A method's way to code tokens.
 pub trait TokenCoder: Send {
     /// Announces the literals before a factor, or before the end of a stretch.
     fn run(&mut self, isa: impl Isa, run: Range<usize>);
 
-    /// Codes some of those, where the latest factor had this `distance`. `is_first` tells whether they start the run.
-    fn literals(
-        &mut self,
-        isa: impl Isa,
-        text: &[u8],
-        part: Range<usize>,
-        distance: u32,
-        is_first: bool,
-    );
+    /// Codes some of those.
+    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Part);
 
     /// Codes a factor, where the one before had this `distance`.
     fn factor(&mut self, isa: impl Isa, text: &[u8], factor: &Factor, distance: u32);
@@ -40,7 +33,7 @@ pub trait TokenCoder: Send {
     fn finish(&mut self, stored: &mut Vec<u8>);
 }
 
-/// A [`Writer`] of any method.
+/// A [`TokenWriter`] of any method.
 pub trait Sink: Send {
     /// Writes `factors`, which are all those that start before `end` and are not written yet.
     fn write(&mut self, factors: &[Factor], end: usize);
@@ -53,7 +46,7 @@ pub trait Sink: Send {
 }
 
 /// The coding of one block's tokens.
-pub struct Writer<'a, C> {
+pub struct TokenWriter<'a, C> {
     cpu: Cpu,
     block: &'a [u8],
     layout: &'a Layout,
@@ -69,11 +62,12 @@ pub struct Writer<'a, C> {
     /// The bytes of those stretches, and what the coder had spent by then.
     bytes_out: usize,
     spent: u64,
+    noise: Option<NoiseGauge>,
     ledger: Ledger,
     stats: Stats,
 }
 
-impl<'a, C: TokenCoder> Writer<'a, C> {
+impl<'a, C: TokenCoder> TokenWriter<'a, C> {
     /// A writer at the start of a job's text.
     pub fn new(job: &Job<'a>, coder: C, preamble: Vec<u8>) -> Self {
         Self {
@@ -88,6 +82,7 @@ impl<'a, C: TokenCoder> Writer<'a, C> {
             stretches: Vec::new(),
             bytes_out: 0,
             spent: 0,
+            noise: job.settings.raw_noise.then(NoiseGauge::default),
             ledger: job.layout.ledger.clone(),
             stats: Stats::default(),
         }
@@ -106,15 +101,7 @@ impl<'a, C: TokenCoder> Writer<'a, C> {
             let mut spent = self.coder.spent();
             self.coder.run(isa, run.clone());
             while self.position < run.end {
-                let part = self.position..run.end.min(self.position + CHARGED);
-                self.coder.literals(
-                    isa,
-                    text,
-                    part.clone(),
-                    self.distance,
-                    part.start == run.start,
-                );
-                self.advance(part.len(), &mut spent);
+                self.literals(isa, &run, &mut spent);
             }
             self.stats.literal.count += run.len() as u64;
             self.stats.literal.bytes += run.len() as u64;
@@ -125,6 +112,36 @@ impl<'a, C: TokenCoder> Writer<'a, C> {
                 count(&mut self.stats, factor);
             }
         }
+    }
+
+    /// Writes the next piece of `run`.
+    #[inline(always)]
+    fn literals(&mut self, isa: impl Isa, run: &Range<usize>, spent: &mut u64) {
+        let (text, range) = (
+            self.layout.text(),
+            self.position..run.end.min(self.position + CHARGED),
+        );
+        let (len, before) = (range.len(), self.coder.spent());
+        let window = &text[run.start.max(range.end.saturating_sub(CHARGED))..range.end];
+        let mut gauge = self
+            .noise
+            .as_mut()
+            .filter(|_| len >= GROUP && looks_random(window));
+        let is_noise = gauge.take_if(|gauge| gauge.wants_raw()).is_some();
+        self.coder.literals(
+            isa,
+            text,
+            Part {
+                run: run.clone(),
+                range,
+                distance: self.distance,
+                is_noise,
+            },
+        );
+        if let Some(gauge) = gauge {
+            gauge.learn(len, self.coder.spent() - before);
+        }
+        self.advance(len, spent);
     }
 
     /// Moves past `len` bytes, which took what was spent since `spent`.
@@ -140,7 +157,7 @@ impl<'a, C: TokenCoder> Writer<'a, C> {
         let index = self.stretches.len();
         let bytes =
             &self.block[index * STRETCH_LEN..self.block.len().min((index + 1) * STRETCH_LEN)];
-        let mut stored = head(&self.layout.stretches[index], bytes);
+        let mut stored = self.layout.head(self.block, index..index + 1);
         stored.append(&mut self.preamble);
         self.coder.finish(&mut stored);
         (self.bytes_out, self.spent) = (self.bytes_out + stored.len(), self.coder.spent());
@@ -164,7 +181,7 @@ fn count(stats: &mut Stats, factor: &Factor) {
     stats.from_hash += u64::from(is_holz & (factor.finder == Finder::Hash));
 }
 
-impl<C: TokenCoder> Sink for Writer<'_, C> {
+impl<C: TokenCoder> Sink for TokenWriter<'_, C> {
     fn write(&mut self, mut factors: &[Factor], end: usize) {
         while let Some(&bound) = self.bounds.get(self.stretches.len() + 1) {
             let own;

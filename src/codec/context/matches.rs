@@ -1,0 +1,170 @@
+//! The match models: earlier places whose next byte is likely to come again.
+//!
+//! The two co-lex neighbours share the longest contexts there are. The better one becomes the *lead*,
+//! which is followed for as long as none is better. A lead that is given up is followed further as
+//! the *former* one, since a copy with a changed word in it goes on at the same distance.
+
+use crate::colex::{Neighbours, PrefixTree};
+use crate::machine::{Isa, OutOfMemory};
+
+/// A place that is followed from byte to byte.
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Track {
+    /// The position of the byte that it expects.
+    pub source: u32,
+    /// How many last bytes agree.
+    pub len: u32,
+    /// A bit for each of the last bytes, the newest lowest: whether it was wrong.
+    pub misses: u32,
+}
+
+impl Track {
+    /// How many of the last 24 bytes it got wrong.
+    #[inline(always)]
+    fn recent_misses(self) -> usize {
+        (self.misses << 8).count_ones() as usize
+    }
+
+    #[inline(always)]
+    fn follow(&mut self, text: &[u8], byte: u8) {
+        let is_right = text[self.source as usize] == byte;
+        self.len = (self.len + 1) * u32::from(is_right);
+        self.misses = self.misses << 1 | u32::from(!is_right);
+        self.source += 1;
+    }
+}
+
+/// The match models: the lead, the former lead, the neighbour that is not the lead, and the newest prefix with the same hash.
+pub const GUESSES: usize = 4;
+
+/// The situations that are told apart for each.
+pub const TRUSTS: usize = 512;
+
+/// What the match models say of a byte.
+pub struct Guesses {
+    pub bytes: [u8; GUESSES],
+    /// For each, a situation that says how far to trust it.
+    pub trusts: [usize; GUESSES],
+    /// The [`grade`] of the lead's length, or 15 if it is refuted.
+    pub grade: usize,
+    /// Whether a flag has said that the lead is wrong.
+    pub is_refuted: bool,
+}
+
+/// What the match models know before a byte.
+pub struct Matches {
+    tree: PrefixTree,
+    pub lead: Track,
+    pub former: Track,
+}
+
+impl Matches {
+    /// The models at the start of a block of `len` bytes.
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+        let lost = Track {
+            misses: u32::MAX,
+            ..Track::default()
+        };
+        Ok(Self {
+            tree: PrefixTree::new(len)?,
+            lead: lost,
+            former: lost,
+        })
+    }
+
+    /// Moves past `byte`.
+    #[inline(always)]
+    pub fn follow(&mut self, text: &[u8], byte: u8) {
+        self.lead.follow(text, byte);
+        self.former.follow(text, byte);
+        if self.former.len > self.lead.len {
+            std::mem::swap(&mut self.lead, &mut self.former);
+        }
+    }
+
+    /// Starts loading what [`search`](Self::search) needs first.
+    #[inline(always)]
+    pub fn prefetch(&self, text: &[u8], position: usize) {
+        self.tree.prefetch(text, position);
+    }
+
+    /// Finds the neighbours of the prefix that ends at `position`, where the lead may be `refuted` already.
+    #[inline(always)]
+    pub fn search(
+        &mut self,
+        isa: impl Isa,
+        text: &[u8],
+        position: usize,
+        is_refuted: bool,
+    ) -> Guesses {
+        let Neighbours {
+            sides: [mut best, mut other],
+            newest,
+        } = self.tree.insert(isa, text, position);
+        if (other.shared, other.position) > (best.shared, best.position) {
+            (best, other) = (other, best);
+        }
+        if best.shared > self.lead.len && !is_refuted {
+            if self.lead.recent_misses() <= self.former.recent_misses() {
+                self.former = self.lead;
+            }
+            let misses = u32::MAX.checked_shl(best.shared).unwrap_or(0);
+            self.lead = Track {
+                source: best.position,
+                len: best.shared,
+                misses,
+            };
+        }
+        let (lead, former) = (self.lead, self.former);
+        let rival = if best.position == lead.source {
+            other
+        } else {
+            best
+        };
+        let bytes = [lead.source, former.source, rival.position, newest.position]
+            .map(|source| text[source as usize]);
+        let [_, with_former, with_rival, with_newest] =
+            bytes.map(|byte| usize::from(byte == bytes[0]));
+        let (own, refuted) = (
+            if is_refuted { 15 } else { grade(lead.len) },
+            2 * usize::from(is_refuted),
+        );
+        let age = (position - newest.position as usize).ilog2() as usize / 3;
+        let trusts = [
+            (8 * own + with_former + 2 * with_rival + 4 * with_newest) * 4
+                + lead.recent_misses() / 7,
+            (8 * (former.misses as usize % 16) + former.recent_misses() / 4) * 4
+                + refuted
+                + with_former,
+            (16 * grade(rival.shared) + own) * 2 + with_rival,
+            (8 * grade(newest.shared) + age.min(7)) * 4 + refuted + with_newest,
+        ];
+        Guesses {
+            bytes,
+            trusts,
+            grade: own,
+            is_refuted,
+        }
+    }
+}
+
+/// A length on a scale from 0 to 15.
+#[inline(always)]
+pub fn grade(len: u32) -> usize {
+    const GRADES: [u8; 65] = {
+        let (mut grades, mut len) = ([0; 65], 0);
+        while len <= 64 {
+            grades[len] = match len {
+                0..=2 => len,
+                3..=11 => len / 2 + 2,
+                12..=23 => len / 4 + 5,
+                24..=31 => 11,
+                32..=63 => len / 16 + 10,
+                _ => 14,
+            } as u8;
+            len += 1;
+        }
+        grades
+    };
+    usize::from(GRADES[len.min(64) as usize]) + usize::from(len >= 256)
+}

@@ -1,0 +1,54 @@
+//! The description of a column.
+
+use super::form::{Form, MAX_FORM};
+use crate::codec::filter::rewrite::{put_value, take_size};
+
+/// The most columns in a segment.
+pub const MAX_COLUMNS: usize = 128;
+
+/// The numerals at one place of the records.
+#[derive(Debug, Clone)]
+pub struct Column {
+    /// Stands for each of them in the skeleton.
+    pub marker: u8,
+    /// Without one, they are spelt as they were, each followed by the marker. The marker alone repeats the latest.
+    pub form: Option<Form>,
+    /// Each number is told as its difference from the latest one of this column.
+    pub base: Option<usize>,
+}
+
+impl Column {
+    /// Appends its description.
+    pub fn put(&self, out: &mut Vec<u8>) {
+        out.push(self.marker);
+        put_value(
+            out,
+            self.form
+                .as_ref()
+                .map_or(0, |form| form.pattern.len() as u64),
+        );
+        if let Some(form) = &self.form {
+            out.extend(&form.pattern);
+            put_value(out, 2 * form.width as u64 + u64::from(form.is_trimmed));
+            put_value(out, self.base.map_or(0, |base| base as u64 + 1));
+        }
+    }
+
+    /// Takes one of `count` columns.
+    pub fn take(stored: &mut &[u8], count: usize) -> Option<Self> {
+        let (marker, mut form, mut base) = (*stored.split_off_first()?, None, None);
+        if let len @ 1.. = take_size(stored, MAX_FORM)? {
+            let (pattern, padding) = (
+                stored.split_off(..len)?.to_vec(),
+                take_size(stored, 2 * MAX_FORM + 1)?,
+            );
+            form = Some(Form {
+                pattern,
+                width: padding / 2,
+                is_trimmed: padding % 2 == 1,
+            });
+            base = take_size(stored, count)?.checked_sub(1);
+        }
+        Some(Self { marker, form, base })
+    }
+}
