@@ -129,7 +129,7 @@ fn frames() {
     fn other(kind: u8, payload: &[u8]) -> Frame {
         Frame {
             kind,
-            method: 9,
+            method: 11,
             start: xxh3_64(b"more"),
             length: 7,
             payload: payload.into(),
@@ -152,10 +152,10 @@ fn frames() {
         ),
         ("kind 0", |f| f.insert(0, other(0, b"")), Newer),
         ("kind 127 after the end", |f| f.push(other(127, b"")), Newer),
-        ("a slice of method 9", |f| f[0].method = 9, Newer),
-        ("a block of method 9", |f| f[1].method = 9, Newer),
+        ("a slice of method 11", |f| f[0].method = 11, Newer),
+        ("a block of method 11", |f| f[1].method = 11, Newer),
         ("an end of method 1", |f| f[2].method = 1, Damaged),
-        ("an end of method 9", |f| f[2].method = 9, Damaged),
+        ("an end of method 11", |f| f[2].method = 11, Damaged),
         ("an end with a payload", |f| f[2].payload.push(0), Damaged),
         ("an end with more bytes", |f| f[2].start += 1, Damaged),
         ("an end with fewer bytes", |f| f[2].start -= 1, Damaged),

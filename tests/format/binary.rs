@@ -10,6 +10,10 @@ use serde_json::Value;
 use crate::decoder::Owner;
 use crate::tree::{self, Item, Kind, SECOND, Tree};
 
+pub const LEVELS: [&str; 11] = [
+    "-0", "-1", "-2", "-3", "-4", "-5", "-6", "-7", "-8", "-9", "--max",
+];
+
 /// Runs holzar with `input` as its standard input.
 pub fn run(args: impl IntoIterator<Item = impl AsRef<OsStr>>, input: &[u8]) -> Output {
     let mut stdin = tempfile::tempfile().unwrap();

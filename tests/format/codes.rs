@@ -20,7 +20,7 @@ pub fn block_verdict(method: u8, stored: &[u8], n: usize) -> Verdict {
 }
 
 /// The method and the code of a block of `text`, which has to be one segment without a filter.
-fn coded(text: &[u8], level: &str) -> (u8, Vec<u8>) {
+pub fn coded(text: &[u8], level: &str) -> (u8, Vec<u8>) {
     let archive = binary::pack_folder(&folder([("text", Item::file(text.into()))]), &[level]);
     let frames = decoder::frames(&archive).unwrap();
     let block = frames.iter().find(|frame| frame.kind == BLOCK).unwrap();
@@ -37,15 +37,22 @@ fn samples() -> Vec<Frame> {
         forgery.improvise(&mut Random(4), 600, 40);
         archives.push(forgery.archive());
     }
+    let table = Item::file(data::table(&mut Random(4), 600));
+    archives.push(binary::pack_folder(&folder([("table", table)]), &["--max"]));
     let frames = archives
         .iter()
         .flat_map(|archive| decoder::frames(archive).unwrap());
     let frames: Vec<_> = frames.filter(|frame| frame.length >= 100).collect();
     let shortest = |method| {
-        let own = frames.iter().filter(|frame| frame.method == method);
-        own.min_by_key(|frame| frame.length).unwrap().clone()
+        // Method 9 is method 4 in all but its number.
+        let written = if method == 4 { 9 } else { method };
+        let own = frames.iter().filter(|frame| frame.method == written);
+        Frame {
+            method,
+            ..own.min_by_key(|frame| frame.length).unwrap().clone()
+        }
     };
-    (1..=8).map(shortest).collect()
+    (1..=10).map(shortest).collect()
 }
 
 /// The verdicts on each method's sample, after each of `count` changes.

@@ -27,7 +27,7 @@ impl Random {
         self.below(bound >> shift)
     }
 
-    fn string(&mut self, alphabet: &[u8], length: usize) -> Vec<u8> {
+    pub fn string(&mut self, alphabet: &[u8], length: usize) -> Vec<u8> {
         (0..length).map(|_| self.pick(alphabet)).collect()
     }
 }
@@ -53,7 +53,7 @@ pub const KINDS: [(&str, Kind); 11] = [
 pub const REGULAR: [(&str, Kind); 3] = [("ids", ids), ("numbers", numbers), ("times", times)];
 
 /// Calls `append` until there are `length` bytes.
-fn fill(length: usize, mut append: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
+pub fn fill(length: usize, mut append: impl FnMut(&mut Vec<u8>)) -> Vec<u8> {
     let mut bytes = Vec::new();
     while bytes.len() < length {
         append(&mut bytes);

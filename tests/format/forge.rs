@@ -17,8 +17,8 @@ pub struct Forgery {
     history: History,
     /// Each stretch's share and script. The last is still open.
     stretches: Vec<(usize, Script)>,
-    /// Whether a run was the last thing written to it.
-    after_run: bool,
+    /// The length of the run that was last written to it, or 0 if that was none.
+    after_run: usize,
     /// Draws among the spellings that mean the same.
     random: Random,
 }
@@ -32,7 +32,7 @@ impl Forgery {
             u,
             history,
             stretches: vec![(0, Script::new())],
-            after_run: false,
+            after_run: 0,
             random: Random(1),
         }
     }
@@ -44,7 +44,7 @@ impl Forgery {
 
     pub fn end_stretch(&mut self) {
         self.stretches.push((0, Script::new()));
-        self.after_run = false;
+        self.after_run = 0;
     }
 
     /// Makes the open stretch claim a byte less than its tokens yield.
@@ -62,24 +62,48 @@ impl Forgery {
 
     /// A run that is not empty. Another may follow only after a factor, or in a new stretch.
     pub fn run(&mut self, bytes: &[u8]) {
+        self.spell_run(bytes, 8);
+    }
+
+    /// The same, with all that can be raw left raw.
+    pub fn noise(&mut self, bytes: &[u8]) {
+        self.spell_run(bytes, 1);
+    }
+
+    /// Of the groups that can be raw, about one in `rarity` is.
+    fn spell_run(&mut self, bytes: &[u8], rarity: usize) {
         self.history.mark();
         self.history.text.extend(bytes);
         *self.share() += bytes.len();
-        self.after_run = true;
+        self.after_run = bytes.len();
         if self.method != 8 {
             self.count(["RUN", "run HIGH", "run REST"], bytes.len());
         }
-        for group in bytes.chunks(16) {
-            if self.method != 8 && group.len() == 16 {
+        let size = if self.method == 8 { 64 } else { 16 };
+        for (index, group) in bytes.chunks(size).enumerate() {
+            let is_raw = group.len() == size
+                && (self.method != 8 || index > 0)
+                && self.random.below(rarity) == 0;
+            if self.method == 8 && index > 0 {
+                self.put("NOISE", usize::from(!is_raw));
+            } else if is_raw {
+                let case = 3 + self.random.below(13);
+                self.put("CASE", case);
+            } else if self.method != 8 && group.len() == size {
                 if group.iter().all(|byte| b"actg".contains(byte)) {
-                    let case = 2 + self.random.below(14);
-                    self.put("CASE", case);
+                    self.put("CASE", 2);
                     for pair in group.chunks(2) {
                         self.put("bases", (pair[0] >> 1 & 3 | pair[1] << 1 & 12).into());
                     }
                     continue;
                 }
                 self.put("CASE", 0);
+            }
+            if is_raw {
+                for &pair in group.as_chunks().0 {
+                    self.put("noise", u16::from_le_bytes(pair).into());
+                }
+                continue;
             }
             for &byte in group {
                 if self.method == 8 {
@@ -112,9 +136,14 @@ impl Forgery {
     fn spell_factor(&mut self, head: usize, number: usize, length: usize) {
         *self.share() += length;
         match (self.method, std::mem::take(&mut self.after_run)) {
-            (8, _) => self.put("OPENING", 0),
-            (_, false) => self.put("RUN", 0),
-            (_, true) => {}
+            (8, run) => {
+                if run > 0 && run % 64 == 0 {
+                    self.put("NOISE", 1);
+                }
+                self.put("OPENING", 0);
+            }
+            (_, 0) => self.put("RUN", 0),
+            _ => {}
         }
         if head < 4 {
             self.put("HEAD", head);
@@ -171,9 +200,9 @@ impl Forgery {
         let end = self.len() + length;
         while self.len() < end {
             let length = (1 + random.skewed(longest)).min(end - self.len());
-            if !self.after_run && random.below(3) == 0 {
+            if self.after_run == 0 && random.below(3) == 0 {
                 let letters = random.pick(&[&b"acgt"[..], b"\xFF", b"\0", b"\0\x7F\x80\xFF"]);
-                let run: Vec<u8> = (0..length.min(70)).map(|_| random.pick(letters)).collect();
+                let run: Vec<u8> = (0..length.min(200)).map(|_| random.pick(letters)).collect();
                 self.run(&run);
             } else {
                 let head = random.pick(&[0, 1, 2, 3, 4, 4, 6, 6, 9, 9, 12]);

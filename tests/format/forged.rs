@@ -1,10 +1,11 @@
-//! Blocks of methods 6 to 8 that no encoder writes: at random, at the edges of the page's rules,
+//! Blocks of methods 6 to 8 and 10 that no encoder writes: at random, at the edges of the page's rules,
 //! and as costly as they can be.
 
 use crate::agreement::Verdict::{Damaged, Sound};
 use crate::agreement::verdict;
 use crate::codes::block_verdict;
 use crate::data::{self, Random};
+use crate::decoder::{Coder, Seen};
 use crate::forge::Forgery;
 use crate::{assemble, binary};
 
@@ -135,6 +136,53 @@ fn tokens_that_pass_the_end_of_their_stretch() {
         forgery.run(b"abc");
         forgery.shorten();
         check(&forgery, Some("runs past its stretch"), "a run");
+    }
+}
+
+#[test]
+fn noise_up_to_the_end_of_its_stretch_and_past_it() {
+    let noise = data::noise(&mut Random(1), 192);
+    for method in 6..=8 {
+        let mut forgery = Forgery::new(method, 1);
+        for length in [64, 128, 129] {
+            forgery.noise(&noise[..length]);
+            forgery.factor(REPEAT, 0, 5);
+            forgery.noise(&noise[..length]);
+            forgery.end_stretch();
+        }
+        forgery.noise(&noise);
+        check(&forgery, None, &format!("method {method}"));
+        forgery.shorten();
+        check(&forgery, Some("runs past its stretch"), "noise");
+    }
+}
+
+/// Any code that is read to its end is sound under method 10, so noise serves as one.
+#[test]
+fn random_codes_in_random_stretches_of_mixed_contexts() {
+    let random = &mut Random(10);
+    for longest in [8, 100, 600] {
+        // The alphabet comes with the first stretch, even if that has no share of the text.
+        let mut stretches = vec![([b"\x01!", &data::noise(random, 20)[..]].concat(), 1)];
+        for _ in 0..4 {
+            let n = 1 + random.below(longest);
+            stretches.push(([vec![0], data::noise(random, n)].concat(), n));
+        }
+        let sound = loop {
+            let mut coder = Coder::new(10, stretches.iter().map(|(_, n)| n).sum());
+            let decode = |(stored, n): &(Vec<u8>, usize)| {
+                Some((
+                    stored.clone(),
+                    coder.decode(stored, *n, &mut Seen::new()).ok()?,
+                ))
+            };
+            let sound: Vec<_> = stretches.iter().map_while(decode).collect();
+            match stretches.get_mut(sound.len()) {
+                Some((unread, _)) => unread.truncate(unread.len() * 3 / 4),
+                None => break sound,
+            }
+        };
+        assert_eq!(verdict(&assemble::block(10, &sound), "method 10"), Sound);
     }
 }
 

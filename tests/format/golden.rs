@@ -56,20 +56,36 @@ fn the_second_decoder_meets_all_of_the_first_release_in_its_golden_archives() {
 fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() {
     let tokens = "later stretch, distance, repeat, older repeat";
     let batches = "later batch, lone symbol, words, longest word, long length, long run";
-    let symbols = "byte, upper base, lower base, cut, small magnitude, magnitude, full magnitude";
+    let symbols = "byte, upper base, lower base, noise, cut, small magnitude, magnitude, \
+        full magnitude";
     let counts = "run HIGH, run REST, length HIGH, length REST";
     let frozen = "backwards, forwards, shortest epoch, longer epoch, longest epoch";
     // Method 8 starts one only after 32 MiB, so forged.rs meets its later sections.
     let sections = "later section";
     let strong = "byte after bases, factor after bases, long length";
+    let structures = "numbers, little-endian, big-endian, order 0, order 1, order 2, lead, \
+        loose rest, palette, fill, weights, fields, string, latest string, no base, own base, \
+        other base, digits left over, negative, trimmed, trimmed point, padded, planes, \
+        added plane, plain plane";
+    let context = "later stretch, byte, flag, refuted, twin, deep tree, former lead, full line, \
+        second group, later group";
+    let place = "snake case, camel case, table, last field, bracket, brace, closing bracket, tag, \
+        empty tag, closing tag";
     let required = vec![
         (Some(5), all(&[FILTERS, tokens, batches])),
         (Some(6), all(&[FILTERS, tokens, symbols, counts])),
         (
             Some(7),
-            all(&[FILTERS, tokens, symbols, counts, frozen, sections]),
+            all(&[
+                FILTERS, tokens, symbols, counts, frozen, sections, structures,
+            ]),
         ),
-        (Some(8), all(&[FILTERS, tokens, symbols, frozen, strong])),
+        (
+            Some(8),
+            all(&[FILTERS, tokens, symbols, frozen, strong, "structured"]),
+        ),
+        (Some(9), all(&["none, structured"])),
+        (Some(10), all(&[FILTERS, "structured", context, place])),
     ];
     open_and_meet(UNRELEASED, required);
 }

@@ -17,5 +17,7 @@ mod random_trees;
 mod recipes;
 mod recovery;
 mod sizes;
+mod structured_data;
+mod structures;
 mod tar;
 mod tree;

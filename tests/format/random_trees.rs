@@ -1,6 +1,6 @@
 //! Seeded trees, packed by holzar and opened by the second decoder.
 
-use crate::binary;
+use crate::binary::{self, LEVELS};
 use crate::data::{self, KINDS, Random};
 use crate::decoder::Archive;
 use crate::recipes::folder;
@@ -76,11 +76,11 @@ fn round_trip(tree: Tree, options: &[&str], what: &str) -> Archive {
 
 #[test]
 fn the_second_decoder_opens_random_trees_at_every_level() {
-    for level in 0..=9 {
+    for (level, flag) in (0..).zip(LEVELS) {
         let small = ["4K", "40K"][level as usize % 2];
         for (round, block_size) in [small, "16M"].into_iter().enumerate() {
             let seed = 100 * level + round as u64;
-            let options = [&format!("-{level}"), "--block-size", block_size];
+            let options = [flag, "--block-size", block_size];
             let what = format!("seed {seed} with {options:?}");
             round_trip(random_tree(&mut Random(seed)), &options, &what);
         }

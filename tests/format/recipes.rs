@@ -4,6 +4,7 @@
 
 use crate::data::{self, Random};
 use crate::decoder::Owner;
+use crate::structured_data::{self, STRUCTURED};
 use crate::tree::{Item, Kind, SECOND, Tree};
 
 pub struct Recipe {
@@ -103,6 +104,43 @@ pub const UNRELEASED: &[Recipe] = &[
     recipe("unreleased/short-fast", short, Source::Folder, &["-0"]),
     recipe("unreleased/period-fast", period, Source::Folder, &["-0"]),
     recipe("unreleased/short-bwt", short, Source::Folder, &["-9"]),
+    recipe(
+        "unreleased/structures-frozen",
+        structures,
+        Source::Folder,
+        &["-5"],
+    ),
+    recipe("unreleased/noise-cut", blobs, Source::Folder, &["-3"]),
+    recipe(
+        "unreleased/noise-frozen",
+        blobs_and_versions,
+        Source::Folder,
+        &["-5"],
+    ),
+    recipe(
+        "unreleased/noise-strong",
+        blobs_and_versions,
+        Source::Folder,
+        &["-8"],
+    ),
+    recipe(
+        "unreleased/ledger-bwt",
+        ledger_and_prose,
+        Source::Folder,
+        &["-9"],
+    ),
+    recipe(
+        "unreleased/filters-context",
+        filters_and_source,
+        Source::Folder,
+        &["--max"],
+    ),
+    recipe(
+        "unreleased/long-context",
+        two_stretches,
+        Source::Folder,
+        &["--max"],
+    ),
 ];
 
 /// The folder `t` with these items.
@@ -157,6 +195,51 @@ fn filters_and_versions() -> Tree {
     let versions = data::versions(&mut Random(9), 60_000);
     tree.insert(b"t/versions".into(), Item::file(versions));
     tree
+}
+
+/// The tree with one more file.
+fn with(mut tree: Tree, name: &str, kind: data::Kind, length: usize) -> Tree {
+    let file = Item::file(kind(&mut Random(13), length));
+    tree.insert(format!("t/{name}").into(), file);
+    tree
+}
+
+fn structures() -> Tree {
+    let mut random = Random(14);
+    folder(STRUCTURED.map(|(name, kind)| (name, Item::file(kind(&mut random, 24_002)))))
+}
+
+fn blobs() -> Tree {
+    folder([(
+        "blobs",
+        Item::file(structured_data::blobs(&mut Random(15), 6000)),
+    )])
+}
+
+/// Too long for the lower levels to be tried.
+fn blobs_and_versions() -> Tree {
+    let tree = with(blobs(), "ledger", structured_data::ledger, 16_000);
+    with(
+        with(tree, "prose", data::prose, 20_000),
+        "versions",
+        data::versions,
+        100_000,
+    )
+}
+
+fn ledger_and_prose() -> Tree {
+    with(short(), "ledger", structured_data::ledger, 16_000)
+}
+
+fn filters_and_source() -> Tree {
+    let tree = with(filters(), "source", structured_data::source, 12_000);
+    with(tree, "ledger", structured_data::ledger, 16_000)
+}
+
+fn two_stretches() -> Tree {
+    let source = structured_data::source(&mut Random(16), 4000);
+    let tree = folder([("short", Item::file(source))]);
+    with(tree, "versions", data::versions, 1_060_000)
 }
 
 /// One factor, so that its columns have one symbol each.

@@ -2,10 +2,12 @@
 
 use std::fmt::Write;
 
+use crate::binary::{self, LEVELS};
 use crate::data::{KINDS, REGULAR, Random};
 use crate::recipes::folder;
+use crate::structured_data::STRUCTURED;
+use crate::tar;
 use crate::tree::Item;
-use crate::{binary, tar};
 
 const LENGTH: usize = 30_000;
 
@@ -18,27 +20,26 @@ const LEARNING: usize = 48;
 #[test]
 fn sizes_by_level() {
     let mut table = format!("{:8}", "level");
-    for level in 0..=9 {
-        write!(table, "{level:8}").unwrap();
+    for level in LEVELS {
+        write!(table, "{:>8}", level.trim_start_matches('-')).unwrap();
     }
     let mut regressions = Vec::new();
-    let kinds = KINDS.map(|kind| (kind, LENGTH)).into_iter();
+    let kinds = KINDS
+        .into_iter()
+        .chain(STRUCTURED)
+        .map(|kind| (kind, LENGTH));
     for ((name, kind), length) in kinds.chain(REGULAR.map(|kind| (kind, REGULAR_LENGTH))) {
         // From a tar stream, since a disk may add attributes or holes of its own.
         let stream = tar::stream(&folder([(name, Item::file(kind(&mut Random(1), length)))]));
         write!(table, "\n{name:8}").unwrap();
         let mut least = length * 2;
-        for level in 0..=9 {
-            let size = binary::pack_tar(
-                &stream,
-                &[&format!("-{level}"), "--reproducible", "--recovery=0"],
-            )
-            .len();
+        for level in LEVELS {
+            let size = binary::pack_tar(&stream, &[level, "--reproducible", "--recovery=0"]).len();
             write!(table, "{size:8}").unwrap();
             if size > least + least / 100 {
                 regressions.push((name, level));
             }
-            least = least.min(if level == 0 { size + LEARNING } else { size });
+            least = least.min(if level == "-0" { size + LEARNING } else { size });
         }
     }
     insta::assert_snapshot!(table);

@@ -93,7 +93,7 @@ impl Mixer {
         let mut taken = [(0, 0); 8];
         let mut sum = 0;
         for (i, &(place, _)) in inputs.iter().enumerate() {
-            let (x, grade) = (stretch(counters[place].chance()), counters[place].grade());
+            let (x, grade) = (logit(counters[place].chance()), counters[place].grade());
             sum += x * (i64::from(self.weights[i][grade]) + 81920 / inputs.len() as i64);
             taken[i] = (x, grade);
         }
@@ -121,7 +121,7 @@ pub fn lg(x: u64) -> i64 {
     r as i64
 }
 
-fn stretch(chance: i64) -> i64 {
+fn logit(chance: i64) -> i64 {
     static BY_I: LazyLock<Vec<i64>> = LazyLock::new(|| {
         (0..4096)
             .map(|i| lg(2 * i + 1) - lg(8191 - 2 * i))

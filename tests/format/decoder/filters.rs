@@ -1,7 +1,8 @@
 //! "Segments and filters".
 
 use super::reader::{Reader, narrow};
-use super::{Failure, Result, Seen, must};
+use super::structured::Structured;
+use super::{Result, Seen, must};
 
 pub struct Segment<'a> {
     length: usize,
@@ -16,6 +17,7 @@ enum Filter<'a> {
     Delta { stride: usize },
     Lines { width: usize, r: usize },
     Letters([u8; 4]),
+    Structured(Structured<'a>),
 }
 
 pub fn read_segments<'a>(stored: &mut Reader<'a>, n: usize) -> Result<Vec<Segment<'a>>> {
@@ -49,7 +51,7 @@ pub fn read_segments<'a>(stored: &mut Reader<'a>, n: usize) -> Result<Vec<Segmen
                 Filter::Lines { width, r }
             }
             6 => Filter::Letters(further(stored)?.to_le_bytes()),
-            _ => return Err(Failure::Damaged("there is no filter 7")),
+            _ => Filter::Structured(Structured::read(stored, length)?),
         };
         segments.push(Segment { length, filter });
         left -= length;
@@ -62,7 +64,7 @@ impl Segment<'_> {
     pub fn share(&self) -> usize {
         match self.filter {
             Filter::Store(_) => 0,
-            Filter::Lines { r, .. } => self.length - r,
+            Filter::Lines { r, .. } | Filter::Structured(Structured { r, .. }) => self.length - r,
             _ => self.length,
         }
     }
@@ -77,6 +79,7 @@ impl Segment<'_> {
             Filter::Delta { stride } => ("delta", delta(b, stride)),
             Filter::Lines { width, .. } => ("lines", lines(&b, width, self.length, seen)?),
             Filter::Letters(four) => ("letters", letters(b, four)),
+            Filter::Structured(ref head) => ("structured", head.undo(&b, self.length, seen)?),
         };
         seen.insert(name);
         Ok(bytes)

@@ -76,7 +76,7 @@ fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
     let kind = head.byte()?;
     let method = head.byte()?;
     must(head.fixed(4)? == id, "a frame has the header's id")?;
-    if !matches!((kind, method), (SLICE | BLOCK, 0..=8) | (END | 128.., _)) {
+    if !matches!((kind, method), (SLICE | BLOCK, 0..=10) | (END | 128.., _)) {
         return Err(Failure::Newer);
     }
     Ok(Frame {

@@ -4,6 +4,7 @@
 
 mod batches;
 mod column;
+mod context;
 mod deflate;
 #[cfg(feature = "encryption")]
 #[allow(dead_code, reason = "the tests of encryption use it")]
@@ -25,6 +26,7 @@ mod slice;
 mod streams;
 mod stretches;
 mod strong;
+mod structured;
 mod symbolic;
 mod symbols;
 mod tokens;
@@ -34,10 +36,12 @@ use std::collections::{BTreeMap, BTreeSet};
 pub use deflate::{PIECES, parts};
 pub use frames::{BLOCK, END, Frame, SLICE, frames};
 pub use names::History;
+pub use reader::Reader;
 pub use recovery::repair;
 pub use slice::{Body, Entry, Extent, Owner, read_slice};
 pub use streams::{Field, Values};
 pub use stretches::{Coder, decode_frame};
+pub use structured::undo_fields;
 pub use symbolic::Symbolic;
 pub use tokens::{slot_of, span};
 

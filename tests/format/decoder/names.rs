@@ -93,6 +93,15 @@ impl Stretch<'_> {
         (1..=k).fold(0, |codes, distance| codes << 2 | code(self.back(distance)))
     }
 
+    /// Appends `count` bytes of noise, which come two at a time.
+    pub fn noise(&mut self, stream: usize, count: usize) {
+        self.seen.insert("noise");
+        for _ in 0..count / 2 {
+            let two = self.values.raw(Field(stream, "noise"), 16) as u16;
+            self.history.text.extend(two.to_le_bytes());
+        }
+    }
+
     /// The number within a slot.
     pub fn number(&mut self, stream: usize, slot: usize) -> usize {
         let (base, e) = span(slot);

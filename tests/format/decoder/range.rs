@@ -45,7 +45,7 @@ impl<'a> RangeDecoder<'a> {
         value as usize
     }
 
-    pub fn finish(self) -> Result<()> {
+    pub fn finish(&self) -> Result<()> {
         must(self.unread.is_empty(), "all of the code is read")
     }
 

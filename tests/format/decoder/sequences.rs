@@ -32,7 +32,7 @@ pub struct Sequences {
 
 /// The entry of a table for a field's input `i` in this context.
 fn key(field: &'static str, i: usize, context: &[usize]) -> (&'static str, usize) {
-    (field, join(context) << 2 | i)
+    (field, join(context) << 3 | i)
 }
 
 impl Sequences {
@@ -133,13 +133,16 @@ impl Sequences {
             let size = (length - start).min(16);
             let [latest] = self.latest(["CASE"]);
             let case = match size {
-                16 => self.symbol(at, C, "CASE", [&[latest.min(2)], &[]]),
+                16 => self.symbol(at, C, "CASE", [&[latest.min(3)], &[]]),
                 _ => 0,
             };
             match case {
-                0 => (start..start + size).for_each(|i| self.byte(at, i == 0)),
+                0 => {
+                    (start..start + size).for_each(|done| self.byte(at, [done, length - 1 - done]))
+                }
                 1 => self.bases(at, b"ACTG", "upper base"),
-                _ => self.bases(at, b"actg", "lower base"),
+                2 => self.bases(at, b"actg", "lower base"),
+                _ => at.noise(D, 16),
             }
         }
     }
@@ -152,10 +155,11 @@ impl Sequences {
         }
     }
 
-    fn byte(&mut self, at: &mut Stretch, first: bool) {
+    /// Reads a literal, given `done` and `left`.
+    fn byte(&mut self, at: &mut Stretch, place: [usize; 2]) {
         at.seen.insert("byte");
-        let upper = self.nibble(at, C, "UPPER", first, 0);
-        let lower = self.nibble(at, D, "LOWER", first, upper);
+        let upper = self.nibble(at, C, "UPPER", place, 0);
+        let lower = self.nibble(at, D, "LOWER", place, upper);
         at.history.text.push((upper << 4 | lower) as u8);
     }
 
@@ -164,24 +168,26 @@ impl Sequences {
         at: &mut Stretch,
         stream: usize,
         name: &'static str,
-        first: bool,
+        [done, left]: [usize; 2],
         upper: usize,
     ) -> usize {
-        let other = if first { at.expected() } else { at.back(2) };
-        let first = usize::from(first);
+        let other = if done == 0 { at.expected() } else { at.back(2) };
+        let first = usize::from(done == 0);
         if !self.weighs {
             let contexts: [&[_]; 2] = [&[at.back(1), upper], &[first, other, upper]];
             return self.symbol(at, stream, name, contexts);
         }
+        let pair = ((at.back(1) << 8 | at.back(2)) * 0x9E37_79B1) & 0xFFFF_FFFF;
         let keys = [
-            key(name, 0, &[at.back(1), upper]),
+            key(name, 0, &[at.back(1), usize::from(left == 0), upper]),
             key(name, 1, &[at.back(2), upper]),
             key(name, 2, &[first, at.expected(), upper]),
-            key(name, 3, &[first, at.p() & 3, upper]),
+            key(name, 3, &[done.min(3), left.min(3), at.p() & 3, upper]),
+            key(name, 4, &[pair >> 20, upper]),
         ];
         let mut inputs = keys.map(|key| *self.odds.entry(key).or_default());
         let field = Field(stream, name);
-        let s = weighed(at.values, field, [0; 16], &mut inputs, [160, 900, 16]);
+        let s = weighed(at.values, field, [0; 16], &mut inputs, [200, 900, 28]);
         self.odds.extend(keys.into_iter().zip(inputs));
         s
     }

@@ -2,6 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64_with_seed as xxh3;
 
+use super::context::Context;
 use super::filters::read_segments;
 use super::frames::Frame;
 use super::mixed::Mixed;
@@ -21,7 +22,7 @@ pub fn decode_frame(frame: &Frame, seen: &mut Seen) -> Result<Vec<u8>> {
         let stored_length = payload.fixed(4)? as usize;
         let d = payload.fixed(8)?;
         let stored_checksum = payload.fixed(8)?;
-        if frame.method == 4 {
+        if matches!(frame.method, 4 | 9) {
             must(n == frame.length, "a column is one stretch")?;
         } else {
             must((1..=1 << 20).contains(&n), "a stretch has 1 to 2^20 bytes")?;
@@ -60,6 +61,7 @@ pub enum Coder {
     /// With the text so far.
     Batches(Vec<u8>),
     Symbolic(Box<Symbolic>),
+    Context(Box<Context>),
 }
 
 impl Coder {
@@ -68,8 +70,9 @@ impl Coder {
             0 => return Coder::Stored,
             1 | 2 => Box::new(Plain::default()),
             3 => Box::new(Mixed::new(frame_length)),
-            4 => return Coder::Column,
+            4 | 9 => return Coder::Column,
             5 => return Coder::Batches(vec![0; 64]),
+            10 => return Coder::Context(Box::new(Context::new(frame_length))),
             _ => return Coder::Symbolic(Box::new(Symbolic::new(method, frame_length))),
         };
         Coder::Tokens(Box::new(Tokens::new(method, model)))
@@ -91,6 +94,7 @@ impl Coder {
                 text[text.len() - share..].to_vec()
             }
             Coder::Symbolic(symbolic) => symbolic.decode(stored, share, seen)?,
+            Coder::Context(context) => context.decode(stored.0, share, seen)?,
             _ => column::decode(stored, share)?,
         };
         let mut text = Reader(&text);

@@ -1,6 +1,5 @@
 //! "The strong model: method 8".
 
-use super::Result;
 use super::estimates::squash;
 use super::marks::shared;
 use super::mixed::newest;
@@ -8,11 +7,13 @@ use super::names::{Stretch, slot};
 use super::streams::Field;
 use super::symbols::{Odds, Pace, weighed};
 use super::tokens::slot_of;
+use super::{Result, must};
 
 /// A field's salt and pace.
 fn row(name: &str) -> (usize, Pace) {
     match name {
         "OPENING" => (0, [110, 700, 16]),
+        "NOISE" => (6, [200, 1600, 30]),
         "STOP" => (8, [200, 1600, 30]),
         "BASE" => (16, [10, 200, 8]),
         "UPPER" => (24, [160, 1100, 14]),
@@ -65,6 +66,8 @@ pub struct Strong {
     head: usize,
     step: usize,
     len: usize,
+    /// The latest NOISE.
+    noise: bool,
 }
 
 /// `o1` to `o4`.
@@ -83,15 +86,25 @@ impl Strong {
             head: 0,
             step: 0,
             len: 0,
+            noise: false,
         }
     }
 
     pub fn decode(&mut self, at: &mut Stretch) -> Result<()> {
-        let mut in_run = false;
+        let mut run = 0;
         while at.p() < at.end {
+            if run > 0 && run % 64 == 0 {
+                self.noise = self.flag(at, "NOISE", &[self.noise.into(), 0]);
+                if self.noise {
+                    must(at.p() + 64 <= at.end, "noise ends within the stretch")?;
+                    at.noise(0, 64);
+                    run += 64;
+                    continue;
+                }
+            }
             let literal = self.literal(at);
             if let Some(byte) = literal {
-                if !in_run {
+                if run == 0 {
                     at.history.mark();
                 }
                 at.history.text.push(byte);
@@ -101,7 +114,7 @@ impl Strong {
                 self.len = self.length(at, distance);
                 at.copy(distance, self.len)?;
             }
-            in_run = literal.is_some();
+            run = if literal.is_some() { run + 1 } else { 0 };
         }
         Ok(())
     }

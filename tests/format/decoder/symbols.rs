@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::streams::{Field, Values};
 
-fn scale(a: i32, b: i32) -> i32 {
+pub fn scale(a: i32, b: i32) -> i32 {
     (a * b + 16384) >> 15
 }
 
@@ -64,7 +64,7 @@ impl Odds {
     }
 }
 
-fn left(x: i16) -> i32 {
+pub fn left(x: i16) -> i32 {
     let lean = |b: i32| 32768 - 65536 / ((1 << b) + 1);
     let a = i32::from(x).abs().min(32767);
     let b = a >> 11;
