@@ -114,6 +114,7 @@ fn a_recompressed_file_is_marked() {
     jar.recompressed = true;
     dashboard.table.add(0, jar);
     dashboard.table.add(1, file(b"b.jar", 900, 900, 7.9));
+    dashboard.observe(Progress::default(), false, 0);
     let screen = shot((160, 40), FULL, |canvas| view::draw(&mut dashboard, canvas));
     let marked: Vec<_> = screen
         .lines()
