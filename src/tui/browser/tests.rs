@@ -137,7 +137,10 @@ fn a_recompressed_file_is_marked_beside_its_true_ratio() {
     tree.push(file(b"b.jar", 900, 900, 7.9), Kind::File);
     let browser = &mut Browser::new("t.holz", 3900, tree);
     let screen = shot(SIZES[0], FULL, |canvas| view::draw(browser, canvas));
-    let marked: Vec<_> = screen.lines().filter(|line| line.contains(" z ")).collect();
+    let marked: Vec<_> = screen
+        .lines()
+        .filter(|line| line.contains("  z  "))
+        .collect();
     assert!(
         matches!(marked[..], [line] if line.contains("a.jar") && line.contains("3.00×")),
         "{screen}"
