@@ -37,6 +37,8 @@ pub fn available_memory() -> u64 {
 pub(crate) struct Budget {
     pub threads: usize,
     pub memory: u64,
+    /// The part of it that further workers and caches leave alone. A first worker may take it.
+    pub set_aside: u64,
 }
 
 impl Budget {
@@ -51,6 +53,7 @@ impl Budget {
         Self {
             threads: threads.map_or(1, NonZeroUsize::get),
             memory,
+            set_aside: 0,
         }
     }
 
@@ -63,7 +66,7 @@ impl Budget {
     pub fn left_by(self, workers: usize, shared: u64, each: u64) -> u64 {
         let further = (workers as u64 - 1) * (WORKER_MEMORY + each);
         self.memory
-            .saturating_sub(Self::least(shared, each) + further)
+            .saturating_sub(Self::least(shared, each) + further + self.set_aside)
     }
 
     /// How many workers fit, if there are `tasks` for them and `each` takes so much memory beside
@@ -74,6 +77,7 @@ impl Budget {
             needed,
             allowed: self.memory,
         })?;
+        let spare = spare.saturating_sub(self.set_aside);
         let more = usize::try_from(spare / (WORKER_MEMORY + each)).unwrap_or(usize::MAX);
         Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
     }

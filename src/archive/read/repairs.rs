@@ -36,7 +36,7 @@ pub fn true_cause(error: Error, repairs: &Repairs, budget: Budget) -> Error {
     }
 }
 
-/// The budget for decoding, less some room for repairs if the archive has records. `shared` is taken
+/// The budget for decoding, with room set aside for repairs if the archive has records. `shared` is taken
 /// already. That costs workers at most: no job is refused for a repair that it may never need.
 pub fn set_aside(repairs: &Repairs, budget: Budget, shared: u64, layout: &Layout) -> Budget {
     let each = layout.blocks.iter().map(FrameDecoder::memory).max();
@@ -46,7 +46,7 @@ pub fn set_aside(repairs: &Repairs, budget: Budget, shared: u64, layout: &Layout
         .max()
         .map_or(0, |longest| USUAL_MEMORY + 6 * longest);
     Budget {
-        memory: budget.memory - wanted.min(spare / 2),
+        set_aside: wanted.min(spare / 2),
         ..budget
     }
 }

@@ -3,6 +3,7 @@
 use super::extract::{Extraction, Sink};
 use super::raw::check_stored_bytes;
 use super::{Archive, Summary, repairs};
+use crate::archive::resources::Budget;
 use crate::archive::{Control, Result};
 use crate::format::entry::{Entry, Kind};
 
@@ -24,7 +25,7 @@ impl Archive {
     pub(super) fn begin_test(&self, control: &Control) -> Result<()> {
         self.begin(&self.entries, control)?;
         self.allow(self.info().unique_bytes)?;
-        let memory = self.budget.left_by(1, self.memory, 0);
+        let memory = (self.budget.memory).saturating_sub(Budget::least(self.memory, 0));
         repairs::check(&self.repairs, &self.layout, memory, control)
     }
 

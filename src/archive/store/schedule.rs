@@ -63,7 +63,7 @@ impl<'a> Schedule<'a> {
         let further = (spare / 2).checked_div(per_piece);
         let helpers = further.map(|further| 1 + further.min(budget.threads as u64 - 1));
         let shared = shared + helpers.unwrap_or(0) * per_piece;
-        let room = (budget.memory).saturating_sub(Budget::least(shared, workers as u64 * each));
+        let room = budget.left_by(1, shared, workers as u64 * each);
         let limits = Limits {
             decoders: 1,
             memory: room.min(MOST_CACHED) + workers as u64 * (most(&needed) + 2 * PAGE_LEN as u64),
