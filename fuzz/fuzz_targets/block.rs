@@ -15,8 +15,14 @@ use holzar::codec::{Level, Method, Recipe, Stretch};
 use holzar::format::frame::{HEAD_LEN, HEADER_LEN, Head, STRETCH_HEAD_LEN};
 
 /// The heads of a stretch that is one segment, under the filters that keep its length.
-const HEADS: [&[u8]; 4] = [&[2, 9], &[3, 8], &[4, 3], &[6, 0xe1, 0xc4, 0x8d, 0x23]];
-const FILTERS: usize = 7;
+const HEADS: [&[u8]; 5] = [
+    &[2, 9],
+    &[3, 8],
+    &[4, 3],
+    &[6, 0xe1, 0xc4, 0x8d, 0x23],
+    &[7, 2, 0, 2, 3, 5],
+];
+const FILTERS: usize = 8;
 
 /// Archives with short frames of the methods that are only read.
 const GOLDEN: [&[u8]; 4] = [
@@ -73,21 +79,25 @@ fn short_frames(archive: &[u8]) -> Vec<(Method, Stretch)> {
 fn blocks() -> Vec<(Method, Stretch)> {
     let mut blocks: Vec<_> = GOLDEN.into_iter().flat_map(short_frames).collect();
     let [fast, cut, frozen, strong] = [0, 1, 5, 7].map(|n| *Recipe::of(Level::new(n).unwrap()));
-    let bwt = Recipe {
-        methods: &[Method::BWT],
-        ..strong
-    };
+    let [bwt, context] =
+        [&[Method::BWT], &[Method::CONTEXT]].map(|methods| Recipe { methods, ..strong });
     let mut from_neighbour = 0;
     for parts in samples() {
         let ends: Vec<usize> = (1..=parts.len())
             .map(|count| parts[..count].concat().len())
             .collect();
-        for recipe in [fast, cut, frozen, strong, bwt] {
+        for recipe in [fast, cut, frozen, strong, bwt, context] {
             let mut coded = encode(&parts.concat(), &ends, &recipe);
             from_neighbour += coded.code.stats.from_neighbour;
             blocks.push((coded.method, coded.code.stretches.remove(0)));
         }
     }
+    // Method 4 is no longer written, but differs only in its number.
+    let column = blocks
+        .iter()
+        .find(|(method, _)| *method == Method::BWT)
+        .unwrap();
+    blocks.push((Method::from_id(4).unwrap(), column.1.clone()));
     assert!(from_neighbour > 0, "no seed reaches the frozen order");
     blocks
 }

@@ -1,9 +1,16 @@
 //! What the targets for the codec share.
 
+#[path = "../../tests/format/data.rs"]
+#[allow(dead_code, reason = "the tests of the format use the rest")]
+mod data;
+#[path = "../../tests/format/structured_data.rs"]
+mod structured_data;
+
 use holzar::codec::{Coded, Decoder, Method, Recipe, Stretch, Unobserved, encode_with};
 use holzar::machine::Cpu;
 
 use crate::corpus::{noise, prose};
+use structured_data::{STRUCTURED, blobs, source};
 
 /// The block, unless the decoder rejects it. One that looks ahead must agree on every stretch.
 pub fn decode(method: Method, stretches: &[Stretch]) -> Option<Vec<u8>> {
@@ -32,7 +39,7 @@ pub fn encode(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Coded {
     encode_with(Cpu::best(), block, part_ends, &recipe, &mut Unobserved).unwrap()
 }
 
-/// Blocks, in parts, that call for each filter. The last is long enough to have a frozen order.
+/// Blocks, in parts, that call for each filter, and for raw noise. Some are long enough to have a frozen order.
 pub fn samples() -> Vec<Vec<Vec<u8>>> {
     let random = noise(2400);
     let call = |&byte: &u8| [0x48, 0x89, 0xc7, 0xe8, byte | 1, 3, 0, 0, 0x90, 0xc3];
@@ -42,7 +49,8 @@ pub fn samples() -> Vec<Vec<Vec<u8>>> {
         60 => b'\n',
         _ => b"ACGT"[usize::from(byte % 4)],
     };
-    vec![
+    let made = |kind: data::Kind, len| vec![kind(&mut data::Random(1), len)];
+    let mut samples = vec![
         vec![prose(60)],
         vec![prose(2400)],
         vec![b"ab".repeat(900)],
@@ -54,5 +62,9 @@ pub fn samples() -> Vec<Vec<Vec<u8>>> {
         vec![random.clone()],
         vec![noise(9000), prose(700)],
         vec![prose(14_000)],
-    ]
+        made(blobs, 3000),
+        made(source, 3000),
+    ];
+    samples.extend(STRUCTURED.map(|(_, kind)| made(kind, 16_000)));
+    samples
 }

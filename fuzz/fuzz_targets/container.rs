@@ -58,7 +58,10 @@ fn read_options(max_output: Option<u64>) -> ReadOptions {
 fn protected(bare: Vec<u8>, percent: u8) -> Vec<u8> {
     let (strength, mut archive) = (Recovery::percent(percent.into()).unwrap(), Vec::new());
     let take = |bytes: &[u8]| archive.write_all(bytes);
-    (Chain::read(&bare).unwrap().protect(strength, take, |error| error)).unwrap();
+    (Chain::read(&bare)
+        .unwrap()
+        .protect(strength, take, |error| error))
+    .unwrap();
     archive
 }
 
@@ -297,7 +300,10 @@ fn seeds() -> Vec<Vec<u8>> {
     (options.level, options.block_size) = (Level::new(0).unwrap(), Some(4096));
     let (text, output) = (corpus::prose(4200), Output::Writer(&mut stream));
     holzar::compress_stream(&mut &text[..], output, &options, &Control::new()).unwrap();
-    let mut seeds = vec![stream, [&[4, 99, 0, 1, 40, 1][..], &corpus::noise(2000)].concat()];
+    let mut seeds = vec![
+        stream,
+        [&[4, 99, 0, 1, 40, 1][..], &corpus::noise(2000)].concat(),
+    ];
     // With a single row of parity, and with a table; each sound, and with a shard to solve for.
     for percent in [20, 100] {
         let block = (Contents::Block { address: 0 }, corpus::noise(1800));

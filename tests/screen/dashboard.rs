@@ -52,6 +52,18 @@ fn a_paused_job_goes_on_when_resumed() {
 }
 
 #[test]
+fn max_shows_the_files_and_packs_what_it_does_unwatched() {
+    let place = Place::new();
+    let mut session = place.start("pack t --max --stay -o seen.holz", WIDE);
+    session.see("100.0%");
+    assert!(figures(&mut session, "t/notes.txt")[3].ends_with('×'));
+    session.send("q").end_with(0);
+    place.run("pack t --max");
+    let [seen, unwatched] = ["seen.holz", "t.holz"].map(|name| fs::read(place.path(name)).unwrap());
+    assert!(seen == unwatched);
+}
+
+#[test]
 fn stay_sorts_filters_and_resizes() {
     let place = Place::new();
     let mut session = place.start("pack t --stay", WIDE);

@@ -3,6 +3,7 @@
 mod builder;
 mod filter;
 mod in_place;
+mod max;
 mod pipes;
 #[path = "../archive/sandbox.rs"]
 #[allow(dead_code, reason = "the tests of the commands use the rest")]
