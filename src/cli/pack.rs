@@ -26,7 +26,7 @@ use crate::os;
 const EXAMPLES: &str = "\
 Examples:
   holzar pack photos                       write photos.holz
-  holzar pack -9 src docs -o work.holz     several inputs, as small as can be
+  holzar pack -9 src docs -o work.holz     several inputs, smaller but slower
   holzar pack diary --encrypt              ask for a passphrase
   holzar pack app --gitignore --exclude .git
   git ls-files -z | holzar pack --files-from - --null -o tracked.holz
