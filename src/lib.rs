@@ -4,6 +4,7 @@
 //! |---|---|
 //! | pack files, a tar stream or a reader | [`pack`] |
 //! | list, read one file, test or unpack | [`Archive`] |
+//! | keep a history in one archive | [`add`], [`Archive::snapshots`], [`Archive::diff`] and [`prune`] |
 //! | make an archive of entries that are not on disk | [`Builder`] |
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
@@ -78,6 +79,9 @@ pub use archive::{
     Input, Output, Overwrite, PackOptions, PackSummary, Progress, RawArchive, ReadOptions,
     RepairOptions, RepairSummary, Resources, Result, Selection, Stage, Summary, UnpackOptions,
     Worker, available_memory, compress, decompress, pack, protect, repair,
+};
+pub use archive::{
+    AddOptions, AddSummary, Change, PruneOptions, PruneSummary, Snapshot, SnapshotName, add, prune,
 };
 pub use archive::{
     Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,

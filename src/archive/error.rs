@@ -3,6 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use super::SnapshotName;
 use crate::codec::EncodeError;
 use crate::format::name::escape;
 use crate::format::{Fault, limits};
@@ -65,6 +66,21 @@ pub enum Error {
     /// There were inputs, but none could be stored. An older archive is untouched.
     #[error("none of the inputs could be stored")]
     NothingStored,
+    /// The archive has no such snapshot.
+    #[error("there is no {0}")]
+    NoSnapshot(SnapshotName),
+    /// The last snapshot has this top-level name, and the new one would not.
+    #[error("the last snapshot has {}, and this one would not: a snapshot is the whole tree, and not more files for an archive", escape(.0))]
+    Missing(Vec<u8>),
+    /// The last snapshot has data under this top-level name, and the new one would have none.
+    #[error("{} had data in the last snapshot, and now has none", escape(.0))]
+    Emptied(Vec<u8>),
+    /// The output is an archive with several snapshots, which is never replaced.
+    #[error("{} has several snapshots, and all would be lost", escape(.0.as_os_str().as_encoded_bytes()))]
+    HasSnapshots(PathBuf),
+    /// Another job is writing the archive.
+    #[error("it is busy: another job is writing it")]
+    Busy,
     /// The system is not set up for mounting, or the folder is not free.
     #[error("{cause}")]
     #[non_exhaustive]

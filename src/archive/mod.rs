@@ -5,11 +5,13 @@ mod class;
 mod control;
 mod error;
 mod event;
+mod lock;
 mod output;
 mod pack;
 mod read;
 mod repair;
 mod resources;
+mod snapshot;
 mod store;
 mod stream;
 mod tar;
@@ -21,13 +23,17 @@ pub use control::Control;
 pub use error::{Error, Result};
 pub use event::{Activity, Event, FileReport, Progress, Stage, Worker};
 pub use output::Output;
-pub use pack::{Input, PackOptions, PackSummary, pack};
+pub use pack::{
+    AddOptions, AddSummary, Input, PackOptions, PackSummary, PruneOptions, PruneSummary, add, pack,
+    prune,
+};
 pub use read::{
-    Archive, CompareOptions, Comparison, FileReader, Info, Overwrite, RawArchive, ReadOptions,
-    Selection, Summary, UnpackOptions,
+    Archive, Change, CompareOptions, Comparison, FileReader, Info, Overwrite, RawArchive,
+    ReadOptions, Selection, Summary, UnpackOptions,
 };
 #[cfg(feature = "mount")]
 pub use read::{Mount, MountOptions};
 pub use repair::{RepairOptions, RepairSummary, protect, repair};
 pub use resources::{Resources, available_memory};
+pub use snapshot::{Snapshot, SnapshotName};
 pub use stream::{Builder, Decoder, Encoder, Item, Metadata, compress_stream, decompress_stream};

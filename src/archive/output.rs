@@ -47,7 +47,12 @@ struct Named {
     path: PathBuf,
     folder: Arc<OwnedHandle>,
     replace: bool,
+    /// That of a file which replaces none.
+    mode: u16,
 }
+
+/// Reads a finished output back.
+pub(crate) type Check<'a> = &'a dyn Fn(File) -> Result<()>;
 
 const WRITE: &str = "cannot write the output";
 
@@ -122,6 +127,7 @@ impl<'a> Prepared<'a> {
             path,
             folder: Arc::new(folder),
             replace,
+            mode: 0o666,
         });
         Ok(Prepared {
             predecessor: predecessor.map(Arc::new),
@@ -138,6 +144,20 @@ impl<'a> Prepared<'a> {
         }
     }
 
+    /// The archive in `file`, which is appended to by other means.
+    pub fn of_open(file: File) -> Self {
+        let status = os::status(&file).ok();
+        Self::new(Target::Open(file), status)
+    }
+
+    /// Lets only its owner read a new file.
+    pub fn private(mut self) -> Self {
+        if let Target::Named(named) = &mut self.target {
+            named.mode = 0o600;
+        }
+        self
+    }
+
     /// The name that the output gets once it is complete, unless it is written to directly.
     pub fn path(&self) -> Option<&std::path::Path> {
         match &self.target {
@@ -151,6 +171,16 @@ impl<'a> Prepared<'a> {
         self,
         control: &Control,
         fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+    ) -> Result<T> {
+        self.write_checked(control, fill, None)
+    }
+
+    /// The same. An output with a [path](Self::path) gets that only if `check` accepts the file.
+    pub fn write_checked<T>(
+        self,
+        control: &Control,
+        fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+        check: Option<Check<'_>>,
     ) -> Result<T> {
         let buffered = |writer: &mut (dyn Write + Send)| {
             let mut writer = BufWriter::with_capacity(1 << 16, writer);
@@ -166,7 +196,9 @@ impl<'a> Prepared<'a> {
                     .map(|()| value)
                     .map_err(failed_write)
             }
-            Target::Named(named) => named.write(self.predecessor.as_deref(), control, buffered),
+            Target::Named(named) => {
+                named.write(self.predecessor.as_deref(), control, buffered, check)
+            }
         }
     }
 }
@@ -178,9 +210,10 @@ impl Named {
         old: Option<&Predecessor>,
         control: &Control,
         fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
+        check: Option<Check<'_>>,
     ) -> Result<T> {
         let (path, folder) = (self.path, self.folder.as_handle());
-        let mode = old.map_or(0o666, Predecessor::first_mode);
+        let mode = old.map_or(self.mode, Predecessor::first_mode);
         let create = |name: &CStr| os::create_file(folder, name.to_bytes(), mode);
         let (temporary, file) = control
             .temporaries()
@@ -188,6 +221,11 @@ impl Named {
             .map_err(Error::at("write", &path))?;
         let mut file = Eager { file, unsynced: 0 };
         let value = fill(&mut file)?;
+        if let Some(check) = check {
+            let reopened = os::sync(&file.file)
+                .and_then(|()| os::open_to_read(folder, temporary.name().to_bytes(), false));
+            check(reopened.map_err(failed_write)?.0)?;
+        }
         let unkept = old.and_then(|old| old.hand_over(&file.file));
         os::sync(&file.file)
             .and(os::close(file.file))

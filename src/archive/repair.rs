@@ -2,13 +2,14 @@
 //!
 //! Neither decodes a block or needs a key, unless it has to name the files that are lost.
 
-use std::fs::{File, TryLockError};
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::Write;
 use std::sync::Arc;
 
 use super::error::{damage_in, from_fault};
+use super::lock::{Lock, hold_replaced};
 use super::output::{Prepared, failed_write, needing_room};
-use super::read::file_source::FileSource;
+use super::read::FileSource;
 use super::resources::Budget;
 use super::{Archive, Control, Error, Output, ReadOptions, Resources, Result, Stage};
 use crate::format::Fault;
@@ -147,6 +148,8 @@ struct Job<'a> {
     worst: Condition,
     summary: RepairSummary,
     is_in_place: bool,
+    /// On the file that is to be replaced.
+    _lock: Option<Lock>,
     budget: Budget,
     /// What mending takes of it.
     memory: u64,
@@ -165,15 +168,17 @@ impl<'a> Job<'a> {
         let output = output.prepare(options.force)?;
         let identity = os::status(&file).ok().map(|status| status.identity);
         let is_in_place = output.identity.is_some() && output.identity == identity;
-        if is_in_place {
-            hold(&file, &output)?;
-        }
+        let lock = match &output.predecessor {
+            _ if is_in_place => hold(&file, &output)?,
+            old => hold_replaced(old.as_deref())?,
+        };
         let source: Arc<dyn Source> = Arc::new(FileSource::new(file)?);
         let mut job = Self {
             source: Arc::clone(&source),
             worst: Condition::Sound,
             summary: RepairSummary::default(),
             is_in_place,
+            _lock: lock,
             budget: Budget::new(options.resources),
             memory: 0,
             options,
@@ -242,7 +247,10 @@ impl<'a> Job<'a> {
         if let Some(damage) = layout.damage.first() {
             return Ok(Some(damage.clone()));
         }
-        for &frame in layout.slices.iter().chain(&layout.blocks) {
+        if let Some(tail) = layout.tail {
+            return Ok(Some(tail.in_words().to_owned()));
+        }
+        for &frame in layout.catalogs().chain(&layout.blocks) {
             if let Err(fault) = frames.decoder(frame).check_stored() {
                 return damage_in(fault).map(Some);
             }
@@ -321,18 +329,14 @@ impl<'a> Job<'a> {
     }
 }
 
-/// Keeps other writers off an archive that is to be replaced, for as long as `file` is open.
-fn hold(file: &File, output: &Prepared<'_>) -> Result<()> {
+/// Keeps other writers off an archive that is to be replaced.
+fn hold(file: &File, output: &Prepared<'_>) -> Result<Option<Lock>> {
     let Some(path) = output.path() else {
         let cause = "only a regular file can be replaced by its name: write to another file";
         return Err(Error::Invalid(cause.to_owned()));
     };
-    // Where nothing can lock, nothing appends either.
-    let is_held = matches!(file.try_lock(), Err(TryLockError::WouldBlock));
-    if is_held || os::status_of(path).ok().map(|status| status.identity) != output.identity {
-        return Err(Error::io("another job is writing it")(
-            io::ErrorKind::ResourceBusy,
-        ));
+    match Lock::take_if_possible(file)? {
+        Some(lock) if !lock.is_at(path) => Err(Error::Busy),
+        lock => Ok(lock),
     }
-    Ok(())
 }

@@ -49,6 +49,7 @@ pub struct Failure {
     hint: Option<String>,
     /// Whether the file that was to be read is no archive.
     is_foreign: bool,
+    is_disk_full: bool,
 }
 
 impl Failure {
@@ -59,6 +60,7 @@ impl Failure {
             title: title.to_string(),
             hint: None,
             is_foreign: false,
+            is_disk_full: false,
         }
     }
 
@@ -82,6 +84,7 @@ impl Failure {
     pub fn during(action: impl Display, error: Error) -> Self {
         let failure = Self {
             is_foreign: matches!(error, Error::NotAnArchive),
+            is_disk_full: is_full_disk(&error),
             ..Self::new(format!("cannot {action}: {error}"))
         };
         let hint = match error {
@@ -103,6 +106,14 @@ impl Failure {
             },
             Error::Mount { cure, .. } => return failure.hint(cure),
             Error::Exists(_) => "--force replaces it",
+            Error::HasSnapshots(_) => {
+                "`holzar add` adds one more; to start afresh, remove the archive"
+            }
+            Error::NoSnapshot(_) => "`holzar snapshots` lists them",
+            Error::Missing(_) => "name all inputs each time; --allow-missing goes on without it",
+            Error::Emptied(_) => {
+                "a disk may not be mounted, or a dump have failed; --allow-empty goes on all the same"
+            }
             Error::Newer(_) => "upgrade holzar; the archive is not damaged",
             Error::NotAnArchive => "`holzar pack --from-tar` converts a tar file",
             Error::NotFound(_) => {
@@ -127,6 +138,15 @@ impl Failure {
         }
     }
 
+    /// The same, with this `hint` if the disk is full.
+    pub fn on_full_disk(self, hint: &str) -> Self {
+        if self.is_disk_full {
+            self.hint(hint)
+        } else {
+            self
+        }
+    }
+
     /// Prints it, and gives the exit code.
     pub fn report(self) -> Exit {
         if self.exit != Exit::Done {
@@ -137,6 +157,11 @@ impl Failure {
         }
         self.exit
     }
+}
+
+fn is_full_disk(error: &Error) -> bool {
+    use io::ErrorKind::{QuotaExceeded, StorageFull};
+    matches!(error, Error::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded))
 }
 
 /// The way out of trouble with a key.

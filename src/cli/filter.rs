@@ -6,7 +6,7 @@ use std::path::Path;
 
 use holzar::{
     Archive, Blocking, Control, Error, Event, Kind, Output, PackOptions, ReadOptions, Recovery,
-    Warning,
+    SnapshotName, Warning,
 };
 
 use super::exit::{Exit, Failure, Outcome};
@@ -33,6 +33,9 @@ pub struct Args {
     /// With -d, refuse to decode more than SIZE
     #[arg(long, value_name = "SIZE", value_parser = parse_size, requires = "decompress")]
     max_output: Option<u64>,
+    /// With -d, the snapshot to give [default: the newest]
+    #[arg(long, value_name = "NUMBER|LABEL", requires = "decompress")]
+    snapshot: Option<SnapshotName>,
     /// Write to standard output, as the filter always does
     #[arg(short = 'c', long)]
     stdout: bool,
@@ -91,6 +94,7 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
     let mut options = ReadOptions::default();
     options.resources = args.resources.resources();
     options.max_output = args.max_output;
+    options.snapshot.clone_from(&args.snapshot);
     options.keys = args
         .identities
         .keys(&args.passphrase, &[dash], Prompting::Any)?;

@@ -66,7 +66,7 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
 fn command_for(typed: &str, has_file: bool) -> Option<&'static str> {
     let word = typed.trim_start_matches('-');
     Some(match word {
-        "a" | "add" | "create" | "compress" => "pack",
+        "a" | "create" | "compress" => "pack",
         "d" | "dc" | "e" | "extract" | "decompress" => "unpack",
         "check" | "verify" => "test",
         "t" if !has_file => "test",

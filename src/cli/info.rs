@@ -35,7 +35,19 @@ pub fn run(args: &Args) -> Outcome {
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();
-            ((as_json(&info), rows(&info)), print_warnings(&archive))
+            let (mut object, mut rows) = (as_json(&info), rows(&info));
+            object["snapshot"] = archive.snapshot_number().into();
+            if info.snapshots > 1 {
+                let (all, shown) = (count(info.snapshots), archive.snapshot_number());
+                rows.insert(
+                    1,
+                    (
+                        "snapshots",
+                        format!("{all}; the entries are those of number {shown}"),
+                    ),
+                );
+            }
+            ((object, rows), print_warnings(&archive))
         }
         Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
             (outside, print_each(&warnings))
@@ -80,6 +92,7 @@ fn as_json(info: &Info) -> serde_json::Value {
         "format": info.format,
         "archive_bytes": info.archive_bytes,
         "catalog_bytes": info.catalog_bytes,
+        "snapshots": info.snapshots,
         "entries": info.entries,
         "files": info.files,
         "input_bytes": info.unpacked_bytes,

@@ -86,7 +86,8 @@ pub fn watch<T: Send + 'static>(
     args: &ProgressArgs,
     work: impl FnOnce(&Control) -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Failure> {
-    let failed = |error| Failure::during(format_args!("{} {subject}", verb.name()), error);
+    let to = if verb == Verb::Add { " to" } else { "" };
+    let failed = |error| Failure::during(format_args!("{}{to} {subject}", verb.name()), error);
     let (sender, events) = mpsc::channel();
     let control = Control::with_listener(move |event| drop(sender.send(event)));
     signals::cancel_on_signal(&control);

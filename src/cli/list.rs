@@ -56,7 +56,7 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 /// The letter that `ls` has for a kind, and the word for it in JSON.
-fn names_of(kind: Kind) -> (char, &'static str) {
+pub fn names_of(kind: Kind) -> (char, &'static str) {
     match kind {
         Kind::File => ('-', "file"),
         Kind::Folder => ('d', "directory"),
@@ -180,7 +180,7 @@ fn rights(mode: u32) -> String {
     (0..9).map(letter).map(char::from).collect()
 }
 
-fn local_time(seconds: i64) -> String {
+pub fn local_time(seconds: i64) -> String {
     let Some(LocalTime {
         year,
         month,

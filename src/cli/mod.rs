@@ -1,13 +1,16 @@
 //! Arguments and messages. The work is the library's.
 
+mod add;
 mod analyze;
 mod browse;
 mod cat;
 mod completions;
+mod diff;
 mod exit;
 mod filter;
 mod hints;
 mod info;
+mod input;
 mod job;
 mod json;
 mod keys;
@@ -21,9 +24,11 @@ mod open;
 mod pack;
 mod paths;
 mod plain;
+mod prune;
 
 mod repair;
 mod signals;
+mod snapshots;
 mod streams;
 mod test;
 mod unpack;
@@ -46,7 +51,7 @@ checksums. A file gets its name only once it is whole, and none is replaced with
 With no command, holzar is a filter, as xz is: it compresses standard input to standard output, \
 and -d reverses that.
 
-On a terminal, pack, unpack and test show a dashboard; press ? there for its keys. A SIZE is a \
+On a terminal, pack, add, unpack and test show a dashboard; press ? there for its keys. A SIZE is a \
 number of bytes, or has K, M, G or T for a power of 1,024.";
 
 const EXAMPLES: &str = "\
@@ -55,6 +60,7 @@ Examples:
   holzar browse photos.holz              see what makes it big
   holzar test photos.holz --against .    compare it with ./photos
   holzar unpack photos.holz -C restored  write restored/photos
+  holzar add history.holz photos         keep today's photos as a snapshot
   tar -I holzar -cf photos.tar.holz photos
   pg_dump shop | holzar -3 > shop.holz   and back with holzar -d
   holzar pack --help                     the options of one command";
@@ -95,6 +101,14 @@ enum Command {
     List(list::Args),
     /// Check every byte of an archive, and name the damaged files
     Test(test::Args),
+    /// Add a snapshot to an archive, for the price of what has changed
+    Add(add::Args),
+    /// List the snapshots of an archive
+    Snapshots(snapshots::Args),
+    /// List what differs between two snapshots
+    Diff(diff::Args),
+    /// Drop snapshots, and free their room
+    Prune(prune::Args),
     /// Mend a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -142,6 +156,10 @@ fn dispatch(command: Command) -> Outcome {
         Command::Unpack(args) => unpack::run(args),
         Command::List(args) => list::run(&args),
         Command::Test(args) => test::run(args),
+        Command::Add(args) => add::run(args),
+        Command::Snapshots(args) => snapshots::run(&args),
+        Command::Diff(args) => diff::run(&args),
+        Command::Prune(args) => prune::run(args),
         Command::Repair(args) => repair::repair(&args),
         Command::Protect(args) => repair::protect(&args),
         Command::Cat(args) => cat::run(&args),

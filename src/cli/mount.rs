@@ -21,6 +21,7 @@ The mount is read-only. Ctrl-C ends it, and so do `fusermount3 -u DIR` and `umou
 Examples:
   holzar mount photos.holz mnt
   holzar mount photos.holz mnt --background
+  holzar mount home.holz mnt --all-snapshots
   holzar mount site.holz /srv/www --allow-other --memory 200M";
 
 #[derive(Debug, clap::Args)]
@@ -29,6 +30,9 @@ pub struct Args {
     /// Return once the files are there, and serve them until DIR is unmounted
     #[arg(short, long)]
     background: bool,
+    /// Show each snapshot as a folder, named by its number
+    #[arg(long, conflicts_with = "snapshot")]
+    all_snapshots: bool,
     /// Let other users in; the modes then hold for everybody
     #[arg(long)]
     allow_other: bool,
@@ -106,6 +110,7 @@ fn options(args: &Args) -> MountOptions {
     options.allow_other = args.allow_other;
     options.numeric_owner = args.numeric_owner;
     options.spill = args.spill;
+    options.all_snapshots = args.all_snapshots;
     options
 }
 

@@ -4,9 +4,10 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::io::IsTerminal;
 use std::num::NonZeroUsize;
+use std::ops::Deref;
 use std::path::PathBuf;
 
-use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, Warning};
+use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, SnapshotName, Warning};
 
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
@@ -34,8 +35,9 @@ impl ResourceArgs {
     }
 }
 
+/// An archive, for a command that is about all its snapshots.
 #[derive(Debug, Clone, clap::Args)]
-pub struct ArchiveArgs {
+pub struct WholeArchiveArgs {
     /// The archive, or - for standard input
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
@@ -50,14 +52,50 @@ pub struct ArchiveArgs {
     passphrase: PassphraseArgs,
 }
 
+/// One snapshot of an archive.
+#[derive(Debug, Clone, clap::Args)]
+pub struct ArchiveArgs {
+    #[command(flatten)]
+    whole: WholeArchiveArgs,
+    /// Read the snapshot with this number, or the newest with this label [default: the newest]
+    #[arg(long, value_name = "NUMBER|LABEL")]
+    pub snapshot: Option<SnapshotName>,
+}
+
+impl Deref for ArchiveArgs {
+    type Target = WholeArchiveArgs;
+
+    fn deref(&self) -> &WholeArchiveArgs {
+        &self.whole
+    }
+}
+
 impl ArchiveArgs {
+    pub fn open(&self) -> Result<Archive, Failure> {
+        self.open_at(self.snapshot.clone())
+    }
+
+    /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
+    pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
+        let (file, options) = (self.file()?, self.options(Prompting::Any)?);
+        Ok(move || Archive::from_file(file, &options))
+    }
+
+    /// This reads the files of keys, and runs the passphrase command.
+    pub fn options(&self, prompting: Prompting) -> Result<ReadOptions, Failure> {
+        self.options_for(self.snapshot.clone(), prompting)
+    }
+}
+
+impl WholeArchiveArgs {
     /// The archive's name, safe to show.
     pub fn subject(&self) -> String {
         name_of(&self.archive, "standard input")
     }
 
-    pub fn open(&self) -> Result<Archive, Failure> {
-        self.opener()?().map_err(|error| self.failure(error))
+    pub fn open_at(&self, snapshot: Option<SnapshotName>) -> Result<Archive, Failure> {
+        let (file, options) = (self.file()?, self.options_for(snapshot, Prompting::Any)?);
+        Archive::from_file(file, &options).map_err(|error| self.failure(error))
     }
 
     /// Finds the archive's frames, for which no key is needed.
@@ -71,12 +109,6 @@ impl ArchiveArgs {
         Failure::during(format_args!("read {}", self.subject()), error).reading(&self.archive)
     }
 
-    /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
-    pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
-        let (file, options) = (self.file()?, self.options(Prompting::Any)?);
-        Ok(move || Archive::from_file(file, &options))
-    }
-
     pub fn file(&self) -> Result<File, Failure> {
         let file = open_input(&self.archive)?;
         if file.is_terminal() {
@@ -85,9 +117,13 @@ impl ArchiveArgs {
         Ok(file)
     }
 
-    /// This reads the files of keys, and runs the passphrase command.
-    pub fn options(&self, prompting: Prompting) -> Result<ReadOptions, Failure> {
+    fn options_for(
+        &self,
+        snapshot: Option<SnapshotName>,
+        prompting: Prompting,
+    ) -> Result<ReadOptions, Failure> {
         let mut options = ReadOptions::default();
+        options.snapshot = snapshot;
         options.resources = self.resources.resources();
         options.max_output = self.max_output;
         options.keys = self

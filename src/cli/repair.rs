@@ -1,7 +1,7 @@
 //! `holzar repair` and `holzar protect`, and protection in words.
 
 use std::fs::File;
-use std::io::{self, IsTerminal, Write};
+use std::io::{IsTerminal, Write};
 use std::path::PathBuf;
 
 use holzar::{Control, Error, Output, Protection, Recovery, RepairOptions, RepairSummary};
@@ -15,6 +15,9 @@ use super::paths::{self, is_dash, name_of, open_input};
 use super::streams::{self, say};
 use crate::console::job::Verb;
 use crate::console::units::{count, counted, size};
+
+/// The hint for a rewrite that has filled the disk.
+pub const ELSEWHERE: &str = "the archive is untouched; -o FILE writes to another disk";
 
 const REPAIR_EXAMPLES: &str = "\
 Examples:
@@ -161,15 +164,9 @@ impl RewriteArgs {
             ..ProgressArgs::default()
         };
         let subject = self.names().0;
-        let work = move |control: &Control| match job(file, output, &options, control) {
-            Err(error) if is_full_disk(&error) => Ok(Err(error)),
-            result => result.map(Ok),
-        };
-        let result = watch(verb, &subject, &progress, work);
-        (result.map_err(|failure| failure.reading(&self.archive))?).map_err(|error| {
-            Failure::during(format_args!("{} {subject}", verb.name()), error)
-                .hint("the archive is untouched; -o FILE writes to another disk")
-        })
+        let work = move |control: &Control| job(file, output, &options, control);
+        watch(verb, &subject, &progress, work)
+            .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
     }
 
     /// Prints the summary, as JSON or as `line`, and gives the exit code.
@@ -194,11 +191,6 @@ impl RewriteArgs {
         }
         Ok(Exit::after(summary.losses))
     }
-}
-
-fn is_full_disk(error: &Error) -> bool {
-    use io::ErrorKind::{QuotaExceeded, StorageFull};
-    matches!(error, Error::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded))
 }
 
 /// What an archive survives, and how to make that more, line by line.

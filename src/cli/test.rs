@@ -33,7 +33,7 @@ pub struct Args {
     #[arg(long)]
     strict: bool,
     /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
-    #[arg(long, conflicts_with_all = ["against", "identity", "passphrase_file", "passphrase_command"])]
+    #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file", "passphrase_command"])]
     no_key: bool,
     #[command(flatten)]
     progress: ProgressArgs,
@@ -62,7 +62,13 @@ pub fn run(args: Args) -> Outcome {
         }
         let archive = raw.open(&reading)?;
         let Some(path) = args.against else {
-            return Ok(Tested::Files(archive.test(control)?, "intact".to_owned()));
+            let verdict = match archive.info().snapshots - 1 {
+                others @ 1.. if reading.snapshot.is_none() => {
+                    format!("intact, with {}", counted(others, "earlier snapshot"))
+                }
+                _ => "intact".to_owned(),
+            };
+            return Ok(Tested::Files(archive.test(control)?, verdict));
         };
         let comparison = archive.compare(&path, &options, control)?;
         let verdict = verdict(&comparison, &path);

@@ -40,6 +40,14 @@ impl Level {
     pub(crate) fn recipe(self) -> &'static Recipe {
         Recipe::of(self)
     }
+
+    /// A level that writes `method`, if any does: the default, or else the lowest.
+    pub(crate) fn writing(method: Method) -> Option<Self> {
+        let mut levels = [Self::DEFAULT]
+            .into_iter()
+            .chain((0..=Self::MAX.0).map(Self));
+        levels.find(|&level| Recipe::of(level).methods.contains(&method))
+    }
 }
 
 impl Default for Level {

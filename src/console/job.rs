@@ -9,6 +9,8 @@ use holzar::{Control, Event, escape};
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Verb {
     Pack,
+    Add,
+    Prune,
     Unpack,
     Test,
     Repair,
@@ -20,11 +22,18 @@ impl Verb {
     pub fn name(self) -> &'static str {
         match self {
             Self::Pack => "pack",
+            Self::Add => "add",
+            Self::Prune => "prune",
             Self::Unpack => "unpack",
             Self::Test => "test",
             Self::Repair => "repair",
             Self::Protect => "protect",
         }
+    }
+
+    /// Whether it reads files into an archive.
+    pub fn packs(self) -> bool {
+        matches!(self, Self::Pack | Self::Add)
     }
 }
 

@@ -11,6 +11,8 @@ use crate::codec::{Decoder, Method, Stretch};
 pub enum Contents {
     /// So many entries, after so many in earlier slices.
     Slice { before: u64, entries: u64 },
+    /// The catalog frame with this `index`, and of this `kind`, in the append with this `key`.
+    Appended { kind: u8, key: u32, index: u32 },
     /// The data from this address on.
     Block { address: u64 },
 }
@@ -29,6 +31,9 @@ impl CodedFrame {
     pub fn new(contents: Contents, plain: &[u8], method: Method, stretches: Vec<Stretch>) -> Self {
         let (kind, start) = match contents {
             Contents::Slice { before, .. } => (kind::SLICE, before),
+            Contents::Appended { kind, key, index } => {
+                (kind, u64::from(key) << 32 | u64::from(index))
+            }
             Contents::Block { address } => (kind::BLOCK, address),
         };
         let (mut len, mut payload_len) = (0, 0);

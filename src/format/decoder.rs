@@ -11,6 +11,8 @@ use crate::codec::{Decoder, decode_memory, max_stored_len};
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded<'a> {
     pub bytes: &'a [u8],
+    /// Their code.
+    pub stored: &'a [u8],
     /// Where in the frame's decoded bytes they begin.
     pub offset: usize,
     /// The bytes of payload that were read for them and for all before them.
@@ -134,6 +136,7 @@ impl FrameDecoder {
         require(is_right, "checksum mismatch after decoding")?;
         Ok(Decoded {
             bytes,
+            stored: &current.stored,
             offset,
             payload_read: self.read,
         })

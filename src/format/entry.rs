@@ -1,5 +1,6 @@
 //! One thing in an archive: a file, a folder, a link or a special file.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::analysis::Entropy;
@@ -251,13 +252,17 @@ impl Entry {
         place(self.extents()).map(|(offset, extent, _)| (offset, extent))
     }
 
+    /// The addresses of its data, in order. Those of a piece are its stored bytes.
+    pub(crate) fn addresses(&self) -> impl Iterator<Item = Range<u64>> {
+        (self.extents().iter()).filter_map(|extent| match extent.backing {
+            Backing::Data(address) => Some(address..address + extent.len),
+            _ => None,
+        })
+    }
+
     /// The address past the last of its data.
     pub(crate) fn data_end(&self) -> u64 {
-        let end = |extent: &Extent| match extent.backing {
-            Backing::Data(address) => address + extent.len,
-            _ => 0,
-        };
-        self.extents().iter().map(end).max().unwrap_or(0)
+        self.addresses().map(|range| range.end).max().unwrap_or(0)
     }
 
     /// The bytes of a file that come from blocks, as they are or through a piece.

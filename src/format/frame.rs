@@ -24,11 +24,19 @@ pub mod kind {
     pub const KEY: u8 = 4;
     pub const ENCRYPTED: u8 = 5;
     pub const CLOSING: u8 = 6;
+    /// These four make an append.
+    pub const BEGIN: u8 = 8;
+    pub const APPENDED_SLICE: u8 = 9;
+    pub const EDITS: u8 = 10;
+    pub const COMMIT: u8 = 11;
     pub const SKIPPABLE: u8 = 0x80;
+    pub const NOTE: u8 = 140;
+    pub const CHUNKS: u8 = 141;
+    pub const STAMPS: u8 = 142;
 
     /// Whether a frame of this `kind` makes the archive up to it complete.
     pub fn closes(kind: u8) -> bool {
-        kind == END
+        matches!(kind, END | COMMIT)
     }
 
     /// Whether frames of this `kind` are about the stored bytes, and so are never encrypted.
@@ -149,6 +157,14 @@ impl Head {
     /// The address past a block's last byte.
     pub fn end(self) -> u64 {
         self.start.saturating_add(self.len.into())
+    }
+
+    /// The key of the append that a begin, a commit or one of its catalog frames belongs to.
+    pub fn key(self) -> u32 {
+        match self.kind {
+            kind::APPENDED_SLICE | kind::EDITS => (self.start >> 32) as u32,
+            _ => self.len,
+        }
     }
 
     /// The bytes that the whole frame takes.

@@ -9,6 +9,7 @@ use super::encryption::Envelope;
 use super::frame::{Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
 use super::probe::Probe;
 use super::source::{CUT, Source};
+use super::tail::{Tail, is_commitment};
 use super::walk::{Found, Walk};
 use crate::keys::KeyKind;
 
@@ -18,16 +19,37 @@ const SEARCH_LEN: u64 = 256 << 20;
 /// How far from its end an encrypted archive's closing frame begins, at most.
 const CLOSING_LEN: u64 = 1024;
 
+/// What was found of a part after the first.
+#[derive(Debug)]
+pub struct Append {
+    pub key: u32,
+    /// Where the first of its frames lies.
+    pub offset: u64,
+    pub catalog: Vec<Frame>,
+}
+
 /// The frames that were found, in order. Of an encrypted archive, it has the inner ones only once
 /// that is [unlocked](super::reader::FrameReader::unlock).
 #[derive(Debug, Default)]
 pub struct Layout {
     /// If it is damaged, only its id is known, and whether the archive is encrypted.
     pub header: Header,
+    /// Those of the first part.
     pub slices: Vec<Frame>,
     /// By rising address, without overlap.
     pub blocks: Vec<Frame>,
     pub end: Option<Head>,
+    /// By rising key.
+    pub appends: Vec<Append>,
+    /// An append without a commit. Its frames are left out, unless it lacks nothing else.
+    pub tail: Option<Tail>,
+    /// The offset past the last frame that is not left out.
+    pub used_len: u64,
+    /// The last end or commit, and whether no part has begun since.
+    closing: Option<Head>,
+    has_closed: bool,
+    /// Whether that frame is followed only by what may follow it, or by a tail.
+    ends_well: bool,
     /// Each with the offset of its payload.
     pub skippable: Vec<(u64, Head)>,
     /// The stored frames of an encrypted archive.
@@ -43,8 +65,8 @@ pub struct Layout {
 
 impl Layout {
     pub(super) fn read(source: &dyn Source) -> Result<Self, Fault> {
-        let probe = Probe::new(source);
-        match (Self::explore(&probe), probe.into_failure()) {
+        let mut probe = Probe::new(source);
+        match (Self::explore(&mut probe), probe.into_failure()) {
             (Ok(mut layout), Some((offset, error))) => {
                 let damage = format!("the archive cannot be read at byte {offset}: {error}");
                 layout.damage.insert(0, damage);
@@ -55,8 +77,25 @@ impl Layout {
         }
     }
 
-    fn explore(probe: &Probe<'_>) -> Result<Self, Fault> {
-        let mut layout = Self::default();
+    fn explore(probe: &mut Probe<'_>) -> Result<Self, Fault> {
+        let (layout, committed) = Self::follow(probe, None)?;
+        let has_more = |walk: &Walk| walk.next + layout.padding < probe.size();
+        let tail = committed
+            .filter(has_more)
+            .map(|walk| Tail::examine(probe, walk));
+        let Some(tail) = tail.transpose()?.flatten() else {
+            return Ok(layout);
+        };
+        probe.shorten(tail.note.map_or(tail.offset, |(_, end)| end));
+        Ok(Self::follow(probe, Some(tail))?.0)
+    }
+
+    /// Walks to the end. Also gives the place after the last whole part, if there is one.
+    fn follow(probe: &Probe<'_>, tail: Option<Tail>) -> Result<(Self, Option<Walk>), Fault> {
+        let mut layout = Self {
+            tail,
+            ..Self::default()
+        };
         match Header::parse(&probe.read(0, HEADER_LEN)?)? {
             Some(header) => layout.header = header,
             None => {
@@ -71,7 +110,7 @@ impl Layout {
             .features
             .is_encrypted()
             .then(Envelope::default);
-        let mut walk = Walk::after(layout.header);
+        let (mut walk, mut committed) = (Walk::after(layout.header), None::<Walk>);
         while let Some((at, head)) = layout.next_head(&walk, probe)? {
             match (walk.pass(at, head)?, &mut layout.envelope) {
                 (Found::Stored(offset, head), Some(envelope)) => {
@@ -82,25 +121,48 @@ impl Layout {
                 }
                 (found, _) => layout.add(found),
             }
+            let trails = head.kind >= kind::SKIPPABLE
+                && walk.next <= probe.size()
+                && committed.is_some_and(|committed| committed.next == at);
+            if trails || is_commitment(probe, &walk, head)? {
+                committed = Some(walk);
+            }
         }
         if let Some(envelope) = &layout.envelope {
             layout
                 .damage
                 .extend(envelope.damage(!layout.damage.is_empty()));
         }
-        let ending = layout.fault_in_ending(walk.next, probe.size() - layout.padding);
-        layout.damage.extend(ending);
-        Ok(layout)
+        layout.used_len = probe.size() - layout.padding;
+        let ending = layout.fault_in_ending(walk.next).filter(|_| tail.is_none());
+        layout.ends_well = ending.is_none();
+        layout.damage.extend(ending.or(layout.missing_blocks()));
+        Ok((layout, committed))
     }
 
     /// Adds the inner frames of an encrypted archive, each with the offset of its stored payload.
-    pub(super) fn add_inner(
-        &mut self,
-        heads: impl Iterator<Item = (u64, Head)>,
-    ) -> Result<(), Fault> {
+    pub(super) fn add_inner(&mut self, mut heads: Vec<(u64, Head)>) -> Result<(), Fault> {
+        let last = heads.last().map(|&(offset, head)| (offset, head.kind));
+        if let Some((tail, envelope)) = self.tail.as_mut().zip(self.envelope.as_mut())
+            && (tail
+                .note
+                .take_if(|(offset, _)| last != Some((*offset, kind::NOTE))))
+            .is_some()
+        {
+            heads.retain(|&(offset, _)| offset < tail.offset);
+            envelope.frames.retain(|&(offset, _)| offset < tail.offset);
+            self.used_len = tail.offset;
+        }
+        let stored = self
+            .envelope
+            .iter()
+            .flat_map(|envelope| envelope.frames.last());
+        self.ends_well &= (stored.map(|frame| frame.0)).eq(heads.last().map(|frame| frame.0));
+
         let (mut walk, mut is_in_order) = (Walk::new(self.header.id), true);
         for (offset, head) in heads {
-            match walk.accepts(head) {
+            let is_taken = walk.accepts(head) || !self.damage.is_empty() && walk.may_reach(head);
+            match is_taken {
                 true => self.add(walk.pass(offset - HEAD_LEN as u64, head)?),
                 false => is_in_order = false,
             }
@@ -114,11 +176,56 @@ impl Layout {
         match found {
             Found::Slice(frame) => self.slices.push(frame),
             Found::Block(frame) => self.blocks.push(frame),
-            Found::End(head) => self.end = Some(head),
-            Found::Skippable(offset, head) => self.skippable.push((offset, head)),
+            Found::End(head) => (self.end, self.closing) = (Some(head), Some(head)),
+            Found::Begin(offset, head) => drop(self.append(offset, head)),
+            Found::Appended(frame) => {
+                let offset = frame.offset - HEAD_LEN as u64;
+                self.append(offset, frame.head).catalog.push(frame);
+            }
+            Found::Commit(offset, head) => {
+                self.append(offset, head);
+                self.closing = Some(head);
+            }
+            Found::Skippable(offset, head) => return self.skippable.push((offset, head)),
             // Only an encrypted archive has these, and they go into its envelope.
-            Found::Stored(..) => {}
+            Found::Stored(..) => return,
         }
+        self.has_closed = matches!(found, Found::End(_) | Found::Commit(..));
+    }
+
+    /// The append that has the frame with this `head`, at this `offset`.
+    fn append(&mut self, offset: u64, head: Head) -> &mut Append {
+        let key = head.key();
+        let known = self.appends.pop_if(|last| last.key == key);
+        self.appends.push_mut(known.unwrap_or(Append {
+            key,
+            offset,
+            catalog: Vec::new(),
+        }))
+    }
+
+    /// The frames of all catalogs.
+    pub fn catalogs(&self) -> impl Iterator<Item = &Frame> + Clone {
+        let appended = self.appends.iter().flat_map(|append| &append.catalog);
+        self.slices.iter().chain(appended)
+    }
+
+    /// The address that the next block would get.
+    pub fn data_len(&self) -> u64 {
+        let end = self.blocks.last().map_or(0, |block| block.head.end());
+        end.max(self.closing.map_or(0, |head| head.start))
+    }
+
+    /// Whether an append may follow at [`used_len`](Self::used_len). That takes the key to tell.
+    pub fn is_closed(&self) -> bool {
+        self.ends_well && self.has_closed
+    }
+
+    /// Whether it has more than one snapshot, which shows without a key too.
+    pub fn has_appends(&self) -> bool {
+        let stored = self.envelope.iter().flat_map(|envelope| &envelope.frames);
+        let mut later = stored.skip_while(|(_, head)| head.kind != kind::CLOSING);
+        !self.appends.is_empty() || later.nth(1).is_some()
     }
 
     /// The kinds of key that open the archive, or nothing if it is in the clear.
@@ -131,7 +238,7 @@ impl Layout {
     fn has_ended(&self) -> bool {
         self.envelope
             .as_ref()
-            .map_or(self.end.is_some(), Envelope::is_closed)
+            .map_or(self.has_closed, Envelope::is_closed)
     }
 
     /// The next head and its offset, if one is left. Notes the damage or the padding on the way.
@@ -148,7 +255,7 @@ impl Layout {
             return Ok(None);
         }
         // The search begins within the last payload, since bytes may be missing from that.
-        let found = probe.search(payload, u64::MAX, |head| walk.accepts(head))?;
+        let found = probe.search(payload, u64::MAX, |head| walk.may_reach(head))?;
         if let Some((at, _)) = found {
             let from = if at < next { payload } else { next };
             self.damage.push(format!(
@@ -158,12 +265,12 @@ impl Layout {
         Ok(found)
     }
 
-    /// What is wrong if the last frame ends at `next`, in an archive of this `size`.
-    fn fault_in_ending(&self, next: u64, size: u64) -> Option<String> {
-        let left = size.saturating_sub(next);
+    /// What is wrong if the last frame ends at `next`.
+    fn fault_in_ending(&self, next: u64) -> Option<String> {
+        let left = self.used_len.saturating_sub(next);
         Some(match self.has_ended() {
             true if left > 0 => format!("{left} stray bytes follow the archive's end"),
-            true if next == size => return self.missing_blocks(),
+            true if next == self.used_len => return None,
             false if left >= HEAD_LEN as u64 => {
                 format!("the archive is damaged from byte {next} on")
             }
@@ -171,10 +278,12 @@ impl Layout {
         })
     }
 
-    /// Says so if the end frame counts more data than the blocks hold.
+    /// Says so if the last end or commit counts more data than the blocks before it hold.
     fn missing_blocks(&self) -> Option<String> {
-        let lens = self.blocks.iter().map(|block| u64::from(block.head.len));
-        (self.end?.start != lens.sum()).then(|| "blocks are missing from the archive".to_owned())
+        let end = self.closing?.start;
+        let heads = self.blocks.iter().map(|block| block.head);
+        let lens = (heads.filter(|head| head.start < end)).map(|head| u64::from(head.len));
+        (end != lens.sum()).then(|| "blocks are missing from the archive".to_owned())
     }
 }
 

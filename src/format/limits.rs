@@ -19,6 +19,9 @@ pub const SLICE_LEN: usize = 128 << 20;
 /// Entries in a slice.
 pub const SLICE_ENTRIES: usize = 1 << 16;
 
+/// Parts in a chain of bases.
+pub const CHAIN: usize = 64;
+
 /// What an extent or an attribute adds to a weight, beside its bytes.
 pub const ITEM_WEIGHT: usize = 16;
 

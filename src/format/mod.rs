@@ -1,6 +1,7 @@
 //! The container's bytes, as docs/format.md specifies them.
 //!
 //! An archive is a header and a chain of frames: slices of the catalog, blocks of data, and an end.
+//! Each further snapshot is an *append* to that.
 //! [`writer::FrameWriter`] lays them out, and [`reader::FrameReader`] finds them in a
 //! [`source::Source`]. No other code knows where in an archive anything lies.
 
@@ -18,7 +19,9 @@ pub mod name;
 mod probe;
 pub mod reader;
 pub mod recovery;
+pub mod snapshot;
 pub mod source;
+pub mod tail;
 pub mod walk;
 mod window;
 pub mod writer;

@@ -9,11 +9,12 @@ use super::source::Source;
 use crate::codec::STRETCH_LEN;
 
 /// The least that a disk fails to read at once.
-const SECTOR_LEN: u64 = 512;
+pub const SECTOR_LEN: u64 = 512;
 
 /// Reads a source in search of frames, and goes on past what cannot be read.
 pub struct Probe<'a> {
     source: &'a dyn Source,
+    size: u64,
     /// The first read that failed, and where.
     failure: OnceCell<(u64, io::Error)>,
 }
@@ -21,7 +22,11 @@ pub struct Probe<'a> {
 impl<'a> Probe<'a> {
     pub fn new(source: &'a dyn Source) -> Self {
         let failure = OnceCell::new();
-        Self { source, failure }
+        Self {
+            source,
+            size: source.size(),
+            failure,
+        }
     }
 
     pub fn into_failure(self) -> Option<(u64, io::Error)> {
@@ -33,7 +38,12 @@ impl<'a> Probe<'a> {
     }
 
     pub fn size(&self) -> u64 {
-        self.source.size()
+        self.size
+    }
+
+    /// From now on the source seems to end at this offset.
+    pub fn shorten(&mut self, size: u64) {
+        self.size = self.size.min(size);
     }
 
     /// Up to `len` bytes; fewer at the end. A sector that cannot be read is filled with ones.

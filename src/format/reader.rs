@@ -1,16 +1,16 @@
 //! The way from an archive's bytes to its frames, and to what they hold.
 
+use std::fmt;
 use std::sync::Arc;
-use std::{fmt, io};
 
-use xxhash_rust::xxh3::Xxh3Default;
+use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
-use super::Fault;
 use super::decoder::FrameDecoder;
 use super::encryption::{Encryptor, Envelope, Unlocked};
-use super::frame::{Frame, Head};
+use super::frame::{Features, Frame, Head};
 use super::layout::Layout;
-use super::source::{Part, Source};
+use super::source::{CUT, Part, Source};
+use super::{Fault, require};
 use crate::codec::STRETCH_LEN;
 use crate::keys::Keys;
 
@@ -58,18 +58,27 @@ impl FrameReader {
                 .damage
                 .extend(unlocked.fault_in_header(layout.header.features));
         }
-        layout.add_inner(unlocked.heads())?;
+        layout.add_inner(unlocked.heads().collect())?;
         self.unlocked = Some(Arc::new(unlocked));
         Ok(())
     }
 
-    /// What encrypts an append that begins at the offset `end`, if the archive is encrypted.
-    #[allow(dead_code)]
-    pub fn encryptor_at(&self, end: u64) -> io::Result<Option<Encryptor>> {
-        let unlocked = self.unlocked.as_ref();
-        unlocked
-            .map(|unlocked| unlocked.encryptor_at(end))
-            .transpose()
+    /// What encrypts the frames that are to follow those of `layout`, if the archive is encrypted.
+    pub fn next_encryptor(&self, layout: &Layout) -> Result<Option<Encryptor>, Fault> {
+        let encryptor =
+            (self.unlocked.as_ref()).map(|unlocked| unlocked.encryptor_at(layout.used_len));
+        Ok(encryptor.transpose()?)
+    }
+
+    /// The same for a new archive with these other `features`, which the same keys are to open.
+    pub fn encryptor_anew(&self, features: Features) -> Result<Option<Encryptor>, Fault> {
+        let encryptor = (self.unlocked.as_ref()).map(|unlocked| unlocked.encryptor_anew(features));
+        encryptor.transpose().map_err(Fault::Key)
+    }
+
+    /// Fills `buffer` with the bytes that are stored from `offset` on.
+    pub fn read_stored(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        self.source.read_exact(buffer, offset)
     }
 
     /// Checks the bytes of a frame of the envelope, unless a decoder has just done so. `go_on` is told
@@ -104,6 +113,25 @@ impl FrameReader {
             hasher.update(&bytes);
         }
         hasher.digest() == head.start
+    }
+
+    /// The checked payload at `offset` of a skippable frame, which may have at `most` so many bytes.
+    pub fn read_skippable(&self, offset: u64, head: Head, most: u32) -> Result<Vec<u8>, Fault> {
+        let payload = self.payload(offset, head);
+        require(head.payload_len <= most, "it is too long")?;
+        require(u64::from(head.payload_len) <= payload.size(), CUT)?;
+        let read = || {
+            let mut bytes = vec![0; head.payload_len as usize];
+            payload.read_exact(&mut bytes, 0)?;
+            require(xxh3_64(&bytes) == head.start, "checksum mismatch").map(|()| bytes)
+        };
+        read().or_else(|fault| {
+            if payload.repair(0) {
+                read()
+            } else {
+                Err(fault)
+            }
+        })
     }
 
     /// The payload of the frame that the layout has at `offset`, decrypted if it is an inner one.

@@ -1,7 +1,8 @@
 //! Goes from one frame to the next, and holds each to the format's order and limits.
 
 use super::encryption::Envelope;
-use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, kind};
+use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, SYNC, kind};
+use super::snapshot::note::FIRST;
 use super::{Fault, limits};
 use crate::codec::{MAX_BLOCK_LEN, Method};
 
@@ -11,6 +12,11 @@ pub enum Found {
     Slice(Frame),
     Block(Frame),
     End(Head),
+    /// These two come with the offset of their head.
+    Begin(u64, Head),
+    Commit(u64, Head),
+    /// A catalog frame of an append.
+    Appended(Frame),
     /// With the offset of its payload.
     Skippable(u64, Head),
     /// A frame of the layer that encrypts, with the offset of its payload.
@@ -24,11 +30,15 @@ pub struct Walk {
     /// Where the last frame's payload begins, and where the next head should.
     pub payload: u64,
     pub next: u64,
-    /// The start of the last slice.
+    /// That of the current part.
+    key: u32,
+    /// The start of the last catalog frame.
     slice: Option<u64>,
     /// The address past the last block.
     data_end: u64,
+    /// Whether the current part is complete, and whether the first is.
     pub has_ended: bool,
+    is_past_first: bool,
     /// Whether the frames are the stored ones of an encrypted archive, and the last one's number.
     is_encrypted: bool,
     number: Option<u64>,
@@ -49,9 +59,11 @@ impl Walk {
             id,
             payload: 0,
             next: HEADER_LEN as u64,
+            key: FIRST,
             slice: None,
             data_end: 0,
             has_ended: false,
+            is_past_first: false,
             is_encrypted: false,
             number: None,
         }
@@ -59,6 +71,18 @@ impl Walk {
 
     /// Whether `head` is this archive's, within the limits, and in order after the frames so far.
     pub fn accepts(&self, head: Head) -> bool {
+        let is_in_part = match head.kind {
+            _ if self.is_encrypted => true,
+            kind::BLOCK => !self.has_ended || Method::from_id(head.method).is_none(),
+            kind::BEGIN => self.has_ended && head.start == self.data_end,
+            kind::APPENDED_SLICE | kind::EDITS | kind::COMMIT => head.key() == self.key,
+            _ => true,
+        };
+        is_in_part && self.may_reach(head)
+    }
+
+    /// The same if any number of frames before it are lost.
+    pub fn may_reach(&self, head: Head) -> bool {
         let method = Method::from_id(head.method);
         let is_sized = |most: usize| {
             let longest = method.map_or(1, |method| method.longest_stretch(head.len as usize));
@@ -66,29 +90,60 @@ impl Walk {
             (1..=most).contains(&(head.len as usize))
                 && head.payload_len as usize >= stretches * STRETCH_HEAD_LEN
         };
+        let is_bare = head.method == 0
+            && head.payload_len == 0
+            && (self.data_end..=limits::DATA_LEN).contains(&head.start);
+        let is_later = self.slice.is_none_or(|last| head.start > last);
+        let is_in_append =
+            head.key() > self.key || head.key() == self.key && self.key > FIRST && !self.has_ended;
         match head.kind {
             _ if head.id != self.id => false,
             ..kind::SKIPPABLE if self.is_encrypted => Envelope::accepts(head, self.number),
             // A newer method may have other limits.
-            kind::SLICE | kind::BLOCK if method.is_none() => true,
-            kind::SLICE | kind::BLOCK | kind::END if self.has_ended => false,
-            kind::SLICE => {
-                let is_later = self.slice.is_none_or(|last| head.start > last);
-                is_later && head.start < limits::ENTRIES && is_sized(limits::SLICE_LEN)
+            kind::SLICE | kind::BLOCK | kind::APPENDED_SLICE | kind::EDITS if method.is_none() => {
+                true
             }
+            kind::SLICE | kind::END if self.is_past_first => false,
+            kind::SLICE => is_later && head.start < limits::ENTRIES && is_sized(limits::SLICE_LEN),
             kind::BLOCK => {
                 head.start >= self.data_end
                     && head.end() <= limits::DATA_LEN
                     && is_sized(MAX_BLOCK_LEN)
             }
-            kind::END => {
-                let is_bare = head.method == 0 && head.payload_len == 0;
-                is_bare
-                    && (self.data_end..=limits::DATA_LEN).contains(&head.start)
-                    && u64::from(head.len) <= limits::ENTRIES
+            kind::END => is_bare && u64::from(head.len) <= limits::ENTRIES,
+            kind::BEGIN => is_bare && head.key() > self.key,
+            kind::APPENDED_SLICE | kind::EDITS => {
+                let index = u64::from(head.start as u32);
+                is_in_append && is_later && index < limits::ENTRIES && is_sized(limits::SLICE_LEN)
             }
+            kind::COMMIT => is_bare && is_in_append,
             _ => true,
         }
+    }
+
+    /// Whether `head`, which was accepted, is the first of an append to the frames so far.
+    pub fn is_opened_by(&self, head: Head) -> bool {
+        let is_next = self.number.and_then(|last| last.checked_add(1)) == Some(head.start);
+        head.kind == self.opening_kind() && (is_next || !self.is_encrypted)
+    }
+
+    fn opening_kind(&self) -> u8 {
+        match self.is_encrypted {
+            true => kind::ENCRYPTED,
+            false => kind::BEGIN,
+        }
+    }
+
+    /// Whether a head of this archive may begin with `bytes`, if it `is_first` in an append or not.
+    pub fn may_begin_with(&self, bytes: &[u8], is_first: bool) -> bool {
+        let kind_and_method = [self.opening_kind(), 0].map(|byte| is_first.then_some(byte));
+        let known = [
+            &SYNC.map(Some)[..],
+            &kind_and_method,
+            &self.id.to_le_bytes().map(Some),
+        ]
+        .concat();
+        (bytes.iter().zip(known)).all(|(&byte, due)| due.is_none_or(|due| due == byte))
     }
 
     /// Steps over the frame whose `head`, which was accepted, lies `at` this offset.
@@ -118,12 +173,25 @@ impl Walk {
                 frame().map(Found::Slice)
             }
             kind::BLOCK => {
-                self.data_end = head.end();
+                (self.data_end, self.has_ended) = (head.end(), false);
                 frame().map(Found::Block)
             }
             kind::END => {
-                self.has_ended = true;
+                (self.data_end, self.has_ended, self.is_past_first) = (head.start, true, true);
                 Ok(Found::End(head))
+            }
+            kind::BEGIN | kind::APPENDED_SLICE | kind::EDITS | kind::COMMIT => {
+                (self.key, self.is_past_first) = (head.key(), true);
+                self.has_ended = head.kind == kind::COMMIT;
+                if matches!(head.kind, kind::APPENDED_SLICE | kind::EDITS) {
+                    self.slice = Some(head.start);
+                    return frame().map(Found::Appended);
+                }
+                self.data_end = head.start;
+                Ok(match self.has_ended {
+                    true => Found::Commit(at, head),
+                    false => Found::Begin(at, head),
+                })
             }
             kind::SKIPPABLE.. => Ok(Found::Skippable(offset, head)),
             other => Err(Fault::Newer(format!("a frame of kind {other}"))),

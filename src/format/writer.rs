@@ -6,10 +6,14 @@
 
 use std::io::{self, Write};
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
 use super::recovery::{Protector, Recovery};
+use super::snapshot::chunks::{self, Chunk};
+use super::snapshot::note::FIRST;
 
 /// How far an archive has been written.
 #[derive(Debug, Clone, Copy, Default)]
@@ -18,7 +22,9 @@ pub struct Position {
     pub offset: u64,
     /// The address of the next block.
     pub address: u64,
-    /// The entries in all slices, unfinished ones included.
+    /// That of the current part.
+    pub key: u32,
+    /// The entries in the first part's slices, unfinished ones included.
     pub entries: u64,
     /// The bytes of recovery records so far.
     pub records: u64,
@@ -36,10 +42,24 @@ pub struct FrameWriter<W> {
 impl<W: Write> FrameWriter<W> {
     /// Starts a new archive. An `encryptor` brings its own header.
     pub fn new(out: W, features: Features, encryptor: Option<Encryptor>) -> Self {
+        let position = Position {
+            key: FIRST,
+            ..Position::default()
+        };
+        Self::resume(out, Header { features, id: 0 }, position, encryptor)
+    }
+
+    /// Goes on with the archive that has this `header`, and has come to this `position`.
+    pub fn resume(
+        out: W,
+        header: Header,
+        position: Position,
+        encryptor: Option<Encryptor>,
+    ) -> Self {
         Self {
             out,
-            header: Header { features, id: 0 },
-            position: Position::default(),
+            header,
+            position,
             encryptor,
             protector: Protector::new(Recovery::NONE),
         }
@@ -63,19 +83,62 @@ impl<W: Write> FrameWriter<W> {
         self.out.flush()
     }
 
-    /// Writes the end frame, and tells how far the archive has come.
-    pub fn finish(mut self) -> io::Result<Position> {
+    pub fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+
+    /// Starts the part with this `key`, once the one before it has ended.
+    pub fn begin_append(&mut self, key: u32) -> io::Result<()> {
+        self.position.key = key;
+        self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
+    }
+
+    /// Writes a skippable frame of the current part.
+    pub fn write_skippable(&mut self, kind: u8, payload: &[u8]) -> io::Result<()> {
         self.begin(&[])?;
-        let end = Head {
-            kind: kind::END,
+        let head = Head {
+            start: xxh3_64(payload),
+            payload_len: payload.len().try_into().map_err(io::Error::other)?,
+            ..self.bare_head(kind, self.position.key)
+        };
+        self.write_inner(head, &[payload], false)
+    }
+
+    pub fn write_chunks(&mut self, all: &[Chunk]) -> io::Result<()> {
+        let mut payloads = all.chunks(chunks::PER_FRAME).map(chunks::encode);
+        payloads.try_for_each(|payload| self.write_skippable(kind::CHUNKS, &payload))
+    }
+
+    /// Writes the end or the commit of a part that another follows at once, with which it shares
+    /// its recovery records.
+    pub fn end_part(&mut self) -> io::Result<()> {
+        self.close(false)
+    }
+
+    /// Writes the last end or commit, and tells how far the archive has come.
+    pub fn finish(mut self) -> io::Result<Position> {
+        self.close(true)?;
+        self.out.flush().map(|()| self.position)
+    }
+
+    fn close(&mut self, is_last: bool) -> io::Result<()> {
+        self.begin(&[])?;
+        let head = match self.position.key {
+            FIRST => self.bare_head(kind::END, self.position.entries as u32),
+            key => self.bare_head(kind::COMMIT, key),
+        };
+        self.write_inner(head, &[], is_last)
+    }
+
+    fn bare_head(&self, kind: u8, len: u32) -> Head {
+        Head {
+            kind,
             method: 0,
             id: self.header.id,
             start: self.position.address,
-            len: self.position.entries as u32,
+            len,
             payload_len: 0,
-        };
-        self.write_inner(end, &[])?;
-        Ok(self.position)
+        }
     }
 
     /// Writes the header, unless that is done. In the clear its id is drawn from the `first` frames,
@@ -96,28 +159,29 @@ impl<W: Write> FrameWriter<W> {
 
     fn write_coded(&mut self, frame: &CodedFrame) -> io::Result<()> {
         let id = self.header.id;
-        self.write_inner(Head { id, ..frame.head }, &frame.payload())?;
+        self.write_inner(Head { id, ..frame.head }, &frame.payload(), false)?;
         match frame.contents {
             Contents::Slice { before, entries } => self.position.entries = before + entries,
+            Contents::Appended { .. } => {}
             Contents::Block { .. } => self.position.address = frame.head.end(),
         }
         Ok(())
     }
 
     /// Every frame but parity goes this way.
-    fn write_inner(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
+    fn write_inner(&mut self, head: Head, payload: &[&[u8]], is_last: bool) -> io::Result<()> {
         let Some(mut encryptor) = self.encryptor.take() else {
-            return self.write_frame(head, payload);
+            return self.write_frame(head, payload, is_last);
         };
         let written = encryptor.encrypt(head, payload, |head, stored| {
-            self.write_frame(head, &[stored])
+            self.write_frame(head, &[stored], is_last && head.kind == kind::CLOSING)
         });
         self.encryptor = Some(encryptor);
         written
     }
 
-    fn write_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
-        if kind::closes(head.kind) || head.kind == kind::CLOSING {
+    fn write_frame(&mut self, head: Head, payload: &[&[u8]], is_last: bool) -> io::Result<()> {
+        if is_last {
             return self.write_last_frame(head, payload);
         }
         let records = self.protector.before_frame(head.id, head.frame_len())?;

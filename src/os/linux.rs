@@ -147,6 +147,11 @@ pub fn name_nameless(file: &File, folder: BorrowedFd<'_>, name: &[u8]) -> Result
     fs::linkat(file, c"", folder, name, fs::AtFlags::EMPTY_PATH)
 }
 
+/// Opens `file` once more to read, so that the two share no lock.
+pub fn open_anew(file: &File) -> std::io::Result<File> {
+    File::open(format!("/proc/self/fd/{}", file.as_raw_fd())).or_else(|_| file.try_clone())
+}
+
 /// Whether `file` is on a file system that is known to report each failure at the write, and none
 /// when the file is closed.
 pub fn is_local(file: &File) -> bool {

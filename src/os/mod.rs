@@ -39,7 +39,7 @@ pub use self::process::{
 };
 pub use self::status::{FileType, Identity, Status, status, status_at, status_of, status_through};
 pub use self::system::{
-    create_nameless, get_xattr, is_local, name_nameless, next_data, open_beneath, read_xattrs,
-    remove_xattr, remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
+    create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew, open_beneath,
+    read_xattrs, remove_xattr, remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
 };
 pub use self::users::{Role, Users};

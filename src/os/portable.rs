@@ -61,6 +61,10 @@ pub fn name_nameless(_: &File, _: BorrowedFd<'_>, _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 
+pub fn open_anew(file: &File) -> std::io::Result<File> {
+    file.try_clone()
+}
+
 pub fn is_local(_: &File) -> bool {
     false
 }

@@ -52,6 +52,8 @@ pub struct Status {
     /// Whether it takes any room. A file that the kernel makes up takes none.
     pub has_blocks: bool,
     pub modified: Time,
+    /// When its content or its metadata last changed. No program can set this.
+    pub changed: Time,
     pub device: (u32, u32),
 }
 
@@ -70,6 +72,10 @@ impl From<Stat> for Status {
             modified: Time {
                 seconds: stat.st_mtime as i64,
                 nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
+            },
+            changed: Time {
+                seconds: stat.st_ctime as i64,
+                nanos: (stat.st_ctime_nsec as u32).min(999_999_999),
             },
             device: (fs::major(stat.st_rdev as _), fs::minor(stat.st_rdev as _)),
         }

@@ -2,16 +2,19 @@
 //!
 //! Each is listed in a [`Temporaries`] while it is unfinished, so that any thread can remove them
 //! all at once, without waiting for the threads that write them. The list holds paths and not
-//! handles, since any number of files may be waiting for a later block.
+//! handles, since any number of files may be waiting for a later block. What is appended to a file
+//! is listed there too, and is taken back in the same way.
 
 use std::collections::HashMap;
 use std::ffi::{CStr, CString};
+use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 
 use super::folders::Folders;
-use crate::os::{self, AsHandle, BorrowedHandle, Errno, OwnedHandle, Result};
+use crate::os::{self, AsHandle, BorrowedHandle, Errno, FileExt, OwnedHandle, Result};
 
 /// Locks a mutex whose data stays sound even if a holder panicked.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
@@ -50,6 +53,8 @@ pub struct Temporaries {
     /// Whether all were removed for good. Held shared while one is made, named or removed.
     closed: RwLock<bool>,
     open: Mutex<HashMap<CString, Place>>,
+    /// The file that is growing, and the length that it had.
+    growing: Mutex<Option<(Arc<File>, u64)>>,
 }
 
 impl Temporaries {
@@ -79,11 +84,34 @@ impl Temporaries {
         }
     }
 
+    /// Cuts `file` off at `len`, to write on from there.
+    pub fn grow(&self, file: Arc<File>, len: u64) -> io::Result<Growth<'_>> {
+        let _open = self.hold_open()?;
+        if os::status(&file)?.len > len {
+            // Otherwise a power cut could leave the new bytes among the old.
+            file.set_len(len).and_then(|()| os::sync(&file))?;
+        }
+        *lock(&self.growing) = Some((Arc::clone(&file), len));
+        Ok(Growth {
+            list: self,
+            file,
+            end: len.into(),
+        })
+    }
+
+    fn shrink(&self) {
+        if let Some((file, len)) = lock(&self.growing).take() {
+            // If this fails, the next writer finds an unfinished append.
+            let _ = file.set_len(len);
+        }
+    }
+
     /// Removes every unfinished file, and lets no more be made or finished.
     pub fn close(&self) {
         let mut closed = self.closed.write().unwrap_or_else(PoisonError::into_inner);
         *closed = true;
         lock(&self.open).drain().for_each(remove);
+        self.shrink();
     }
 
     fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
@@ -134,5 +162,44 @@ impl Drop for Temporary<'_> {
         if let Some(listed) = listed {
             remove(listed);
         }
+    }
+}
+
+/// What is being appended to a file. Dropping it cuts that off again.
+#[derive(Debug)]
+pub struct Growth<'a> {
+    list: &'a Temporaries,
+    file: Arc<File>,
+    end: AtomicU64,
+}
+
+impl Growth<'_> {
+    /// Lets all that was written stay, unless it is gone already.
+    pub fn keep(&self) -> Result<()> {
+        let _open = self.list.hold_open()?;
+        lock(&self.list.growing).take();
+        Ok(())
+    }
+}
+
+impl Write for &Growth<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let _open = self.list.hold_open()?;
+        let len = self
+            .file
+            .write_at(bytes, self.end.load(Ordering::Relaxed))?;
+        self.end.fetch_add(len as u64, Ordering::Relaxed);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Growth<'_> {
+    fn drop(&mut self) {
+        let _open = self.list.hold_open();
+        self.list.shrink();
     }
 }

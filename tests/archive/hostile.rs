@@ -63,8 +63,8 @@ fn what_is_newer_is_not_called_damage() {
     let changes = [
         (0..1, header(2, 0, 0)),
         (0..1, header(1, 4, 0)),
-        (2..2, frame(9, 0, 0, 0, b"?")),
-        (4..4, frame(9, 0, 0, 0, b"")),
+        (2..2, frame(99, 0, 0, 0, b"?")),
+        (4..4, frame(99, 0, 0, 0, b"")),
         (2..3, frame(BLOCK, 99, 0, 2, &[0; 30])),
         (2..3, frame(BLOCK, 99, 0, u32::MAX, b"")),
         (1..2, frame(SLICE, 99, 0, 2, &[0; 30])),

@@ -20,6 +20,7 @@ mod random_trees;
 mod restoring;
 mod sandbox;
 mod sharing;
+mod snapshots;
 mod tar;
 mod trees;
 mod wild_tar;

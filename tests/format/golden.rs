@@ -10,7 +10,7 @@ use crate::recipes::{RECOVERY, RELEASED, Recipe, Source, UNRELEASED};
 use crate::tree::{assert_same, decoded, without_holes_and_attributes};
 use crate::{binary, tar};
 
-fn path(name: &str) -> PathBuf {
+pub fn path(name: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden");
     folder.join(name).with_extension("holz")
 }

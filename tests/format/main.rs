@@ -17,6 +17,7 @@ mod random_trees;
 mod recipes;
 mod recovery;
 mod sizes;
+mod snapshots;
 mod structured_data;
 mod structures;
 mod tar;

@@ -24,3 +24,17 @@ fn what_the_filter_wrote_is_one_file() {
     s.write("text", prose(1, 100_000));
     s.sh("holzar -1 <text >a.holz; holzar mount a.holz mnt -b; cmp text mnt/*");
 }
+
+#[test]
+fn each_snapshot_can_be_mounted_or_be_a_folder() {
+    let Some(s) = Site::new() else { return };
+    s.write("t/d/text", prose(1, 100_000));
+    s.sh("for n in 1 2 3; do echo $n | tee -a t/d/text >t/$n; holzar add a.holz t -1; cp -a t $n; done");
+    s.sh("holzar prune a.holz --drop 2; holzar mount a.holz mnt -b --snapshot 1");
+    s.assert_same("1", "mnt/t");
+    s.sh("fusermount3 -u mnt; holzar mount a.holz mnt -b --all-snapshots");
+    assert_eq!(s.names("mnt"), ["1", "3"]);
+    s.assert_same("1", "mnt/1/t");
+    s.assert_same("3", "mnt/3/t");
+    s.exits(2, "ls mnt/2");
+}

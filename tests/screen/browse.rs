@@ -116,3 +116,18 @@ fn a_cut_archive_is_shown_with_its_warning() {
         .end_with(0)
         .see(warning.unwrap());
 }
+
+#[test]
+fn brackets_step_between_snapshots_and_keep_the_place() {
+    let place = Place::new();
+    place.run("add t.holz t --label first");
+    place.write(b"t/notes.txt", b"revised");
+    let mut session = place.start("add t.holz t --stay", WIDE);
+    session.see("100.0%").see("ratio against entropy");
+    session.send("q").end_with(0).see("snapshot 2");
+    let mut session = place.start("browse t.holz", WIDE);
+    session.see("snapshot 2").send("/notes\r\r").see("revised");
+    session.send("[").see("snapshot 1 (first)").see("abcdabcd");
+    session.send("[").see("this is the oldest snapshot");
+    session.send("]").see("revised").send("q").end_with(0);
+}

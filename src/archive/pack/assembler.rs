@@ -66,7 +66,8 @@ impl<'a> Assembler<'a> {
 
     /// Adds an entry that has no data to read.
     pub fn add(&mut self, entry: Entry) -> Result<()> {
-        let record = self.start(entry, None)?;
+        let mut record = self.start(entry, None)?;
+        record.entropy = record.entry.entropy();
         self.filler.push(record);
         Ok(())
     }
@@ -84,6 +85,7 @@ impl<'a> Assembler<'a> {
             extents: Vec::new(),
             closed: 0,
         };
+        self.filler.begin(&file.record.entry, data_len);
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
         let mut cells = std::mem::take(&mut self.cells);

@@ -7,6 +7,7 @@ use crate::analysis::Entropy;
 use crate::archive::FileReport;
 use crate::codec::deflate::Counts;
 use crate::format::entry::{Entry, Kind};
+use crate::format::snapshot::chunks::Chunk;
 use crate::machine::Table;
 use crate::os::path_of;
 use crate::tree::scan::Origin;
@@ -25,6 +26,8 @@ pub struct Block {
     pub weight: u64,
     /// The streams of the files that end in it.
     pub deflate: Counts,
+    /// The chunks that end in it, and are to be listed.
+    pub chunks: Vec<Chunk>,
 }
 
 impl Block {

@@ -9,6 +9,8 @@
 
 use std::collections::HashMap;
 
+use crate::format::snapshot::chunks::Hash;
+
 /// Lower finds shorter repeats, and costs time, memory and extents.
 pub const MIN_CHUNK: usize = 32 << 10;
 pub const MAX_CHUNK: usize = 128 << 10;
@@ -54,8 +56,8 @@ pub fn first_chunk(bytes: &[u8]) -> usize {
 /// The addresses of recent chunks. When one generation is full, the one before it is forgotten.
 #[derive(Default)]
 pub struct Index {
-    young: HashMap<[u8; 32], u64>,
-    old: HashMap<[u8; 32], u64>,
+    young: HashMap<Hash, u64>,
+    old: HashMap<Hash, u64>,
 }
 
 impl Index {
@@ -64,13 +66,17 @@ impl Index {
         (128 * chunks).min(48 << 20)
     }
 
-    /// The address of `chunk`. If it is new, that is `next` from now on.
-    pub fn address(&mut self, chunk: &[u8], next: u64) -> u64 {
+    /// The address of the chunk with this `hash`, if it is known.
+    pub fn find(&self, hash: &Hash) -> Option<u64> {
+        self.young.get(hash).or_else(|| self.old.get(hash)).copied()
+    }
+
+    /// The same for a chunk that is used again. If it is new, its address is `next` from now on.
+    pub fn address(&mut self, key: Hash, next: u64) -> u64 {
         if self.young.len() == GENERATION {
             std::mem::swap(&mut self.young, &mut self.old);
             self.young.clear();
         }
-        let key = blake3::hash(chunk).into();
         *self
             .young
             .entry(key)
@@ -110,17 +116,20 @@ mod tests {
 
     #[test]
     fn the_index_forgets_only_what_has_long_been_unused() {
-        let mut index = Index::default();
+        let (mut index, hash) = (Index::default(), |chunk: &[u8]| blake3::hash(chunk).into());
         assert_eq!(
-            [index.address(b"used", 1), index.address(b"unused", 2)],
+            [
+                index.address(hash(b"used"), 1),
+                index.address(hash(b"unused"), 2)
+            ],
             [1, 2]
         );
         for number in 0..2 * GENERATION as u64 {
-            index.address(&number.to_le_bytes(), 10 + number);
+            index.address(hash(&number.to_le_bytes()), 10 + number);
             if number % 100_000 == 0 {
-                assert_eq!(index.address(b"used", 0), 1);
+                assert_eq!(index.address(hash(b"used"), 0), 1);
             }
         }
-        assert_eq!(index.address(b"unused", 3), 3);
+        assert_eq!(index.address(hash(b"unused"), 3), 3);
     }
 }

@@ -3,6 +3,7 @@
 use super::assembler::{Assembler, Verbatim};
 use super::plan::Plan;
 use super::{PackOptions, PackSummary, pipeline};
+use crate::archive::lock::hold_replaced;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Output, Result, Stage};
 use crate::format::entry::Time;
@@ -51,6 +52,7 @@ fn pack(
 ) -> Result<PackSummary> {
     control.begin();
     let output = output.prepare(options.force)?;
+    let _lock = hold_replaced(output.predecessor.as_deref())?;
     let mut plan = Plan::new(options, Budget::new(options.resources), None, control)?;
     plan.features.optional |= optional_features;
     let summary = pipeline::run(&plan, output, feed)?;

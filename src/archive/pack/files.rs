@@ -7,6 +7,7 @@ use super::ahead::Ahead;
 use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
 use super::plan::Plan;
+use super::reuse::OldData;
 use super::{PackOptions, PackSummary, inputs, pipeline, replace};
 use crate::archive::output::Prepared;
 use crate::archive::resources::Budget;
@@ -31,34 +32,18 @@ pub fn pack(
 ) -> Result<PackSummary> {
     let budget = Budget::new(options.resources);
     let items = inputs::scan(trees, listed, exclude, &output, options, control)?;
-    let mut plan = Plan::new(options, budget, Some(&items), control)?;
+    let plan = Plan::new(options, budget, Some(&items), control)?;
     control.tracker().enter(Stage::Ordering);
     let steps = order::arrange(&items, options, budget, control)?;
-    let growth = |step: &Step| {
-        step.inflated?
-            .checked_sub(items[step.item as usize].data_len)
-    };
-    plan = plan.grown(
-        &items,
-        steps.iter().filter_map(growth).fold(0, u64::saturating_add),
-    )?;
-    if !items.iter().any(|item| item.is_stream) {
-        plan.expected = Some(
-            steps
-                .iter()
-                .fold(0, |sum, step| step.expected.saturating_add(sum)),
-        );
-    }
+    let plan = fit_to_steps(plan, &items, &steps)?;
     let old = output.predecessor.clone();
     let names = trees
         .iter()
         .filter(|_| old.is_some())
         .filter_map(|tree| stored_name(tree).ok());
     let mut feeder = Feeder {
-        guard: options.map_inputs.then(Guard::install).flatten(),
-        first_names: HashMap::new(),
         empty_inputs: names.collect(),
-        control,
+        ..Feeder::new(options, control)
     };
     let summary = pipeline::run(&plan, output, |assembler| {
         feeder.feed(items, &steps, assembler)
@@ -70,18 +55,61 @@ pub fn pack(
     Ok(summary)
 }
 
-struct Feeder<'a> {
+/// Tells `plan` what the `steps` are expected to add.
+pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> Result<Plan<'a>> {
+    let growth = |step: &Step| {
+        step.inflated?
+            .checked_sub(items[step.item as usize].data_len)
+    };
+    plan = plan.grown(
+        items,
+        steps.iter().filter_map(growth).fold(0, u64::saturating_add),
+    )?;
+    if !items.iter().any(|item| item.is_stream) {
+        plan.expected = Some(
+            steps
+                .iter()
+                .fold(0, |sum, step| step.expected.saturating_add(sum)),
+        );
+    }
+    Ok(plan)
+}
+
+pub struct Feeder<'a> {
     /// Present if large files are to be mapped.
     guard: Option<Guard>,
     first_names: HashMap<Identity, Entry>,
     /// The stored names of the inputs that have given no byte yet, if an archive is being replaced.
     empty_inputs: BTreeSet<Vec<u8>>,
+    /// For each item, the file of the last snapshot whose content it still has.
+    unchanged: Option<(Vec<Option<&'a Entry>>, &'a OldData<'a>)>,
+    /// How many of those were not read.
+    pub kept_files: u64,
     control: &'a Control,
 }
 
-impl Feeder<'_> {
+impl<'a> Feeder<'a> {
+    pub fn new(options: &PackOptions, control: &'a Control) -> Self {
+        Self {
+            guard: options.map_inputs.then(Guard::install).flatten(),
+            first_names: HashMap::new(),
+            empty_inputs: BTreeSet::new(),
+            unchanged: None,
+            kept_files: 0,
+            control,
+        }
+    }
+
+    /// Has it leave the `unchanged` items unread, unless their `data` turns out to be damaged.
+    pub fn keeping(self, unchanged: Vec<Option<&'a Entry>>, data: &'a OldData<'a>) -> Self {
+        Self {
+            unchanged: Some((unchanged, data)),
+            ..self
+        }
+    }
+
     /// Reads `items` into the archive, in the order of `steps`.
-    fn feed(
+    pub fn feed(
         &mut self,
         items: Vec<Item>,
         steps: &[Step],
@@ -96,6 +124,10 @@ impl Feeder<'_> {
             let Some(item) = items[step.item as usize].take() else {
                 continue;
             };
+            let kept = (self.unchanged.as_ref()).and_then(|(files, data)| {
+                files[step.item as usize].filter(|old| data.can_keep(old))
+            });
+            self.kept_files += u64::from(kept.is_some());
             if !matches!(item.entry.body, Body::File(_)) {
                 assembler.add(item.entry)?;
             } else if let Some(first) = self
@@ -106,6 +138,16 @@ impl Feeder<'_> {
                 let link = first.linked_as(item.entry.path);
                 self.note(&link);
                 assembler.add(link)?;
+            } else if let Some(old) = kept {
+                let entry = Entry {
+                    body: old.body.clone(),
+                    figures: old.figures,
+                    link: None,
+                    ..item.entry
+                };
+                self.first_names
+                    .extend(item.has_links.then(|| (item.identity, entry.clone())));
+                assembler.add(entry)?;
             } else {
                 assembler.expect(step.expected, step.follows)?;
                 self.read(item, assembler)?;

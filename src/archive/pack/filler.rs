@@ -5,8 +5,9 @@ use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
 use super::sizing::Sizing;
 use crate::archive::{Error, Result};
 use crate::codec::deflate::{Counts, Expanded};
-use crate::format::entry::{Backing, Body, Extent};
+use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::limits;
+use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::machine::Table;
 
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
@@ -25,6 +26,23 @@ pub trait BlockSink {
     fn send(&mut self, block: Block) -> Result<()>;
     /// Waits until all the data that was sent is written.
     fn drain(&mut self) -> Result<()>;
+}
+
+/// Some bytes of a chunk, and their address if they are stored already.
+#[derive(Debug, Clone, Copy)]
+pub struct Share {
+    pub len: usize,
+    pub address: Option<u64>,
+}
+
+/// Knows the data of earlier snapshots.
+pub trait Reuse {
+    /// Says that the chunks of `file` come next.
+    fn begin(&mut self, file: &Entry, size: Option<u64>);
+    /// The address of the next chunk, if it is known by its `hash`.
+    fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
+    /// Splits the next chunk by what is stored of it. If that is too little, it gives nothing.
+    fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>>;
 }
 
 /// The file being read.
@@ -53,13 +71,20 @@ pub struct Filler<'a> {
     block: Block,
     sizing: Sizing,
     index: Index,
+    /// Present for a snapshot, whose chunks are also listed.
+    reuse: Option<&'a mut dyn Reuse>,
     /// What is left of the piece that is being stored: its stored bytes, and those of the file.
     piece: (u64, u64),
 }
 
 impl<'a> Filler<'a> {
     /// The first block gets this `address`.
-    pub fn new(sink: &'a mut dyn BlockSink, address: u64, sizing: Sizing) -> Self {
+    pub fn new(
+        sink: &'a mut dyn BlockSink,
+        address: u64,
+        sizing: Sizing,
+        reuse: Option<&'a mut dyn Reuse>,
+    ) -> Self {
         Self {
             sink,
             block: Block {
@@ -68,6 +93,7 @@ impl<'a> Filler<'a> {
             },
             sizing,
             index: Index::default(),
+            reuse,
             piece: (0, 0),
         }
     }
@@ -86,6 +112,13 @@ impl<'a> Filler<'a> {
         match self.sizing.expect(self.block.len as u64, len, follows) {
             true => self.flush(),
             false => Ok(()),
+        }
+    }
+
+    /// Says that the data of `file`, of about this `size`, comes next.
+    pub fn begin(&mut self, file: &Entry, size: Option<u64>) {
+        if let Some(reuse) = &mut self.reuse {
+            reuse.begin(file, size);
         }
     }
 
@@ -160,7 +193,7 @@ impl<'a> Filler<'a> {
             .block
             .buffer
             .as_mut()
-            .filter(|_| len + MAX_CHUNK <= limit)?;
+            .filter(|_| len + MAX_CHUNK <= limit && self.reuse.is_none())?;
         Some(&mut buffer[len..][..MAX_CHUNK])
     }
 
@@ -196,28 +229,75 @@ impl<'a> Filler<'a> {
     /// Where `file` gets `chunk` from. If it is new, that is the block's end.
     fn backing_of(&mut self, file: &PendingFile, chunk: &[u8]) -> Backing {
         let next = self.block.end();
-        // Sharing adds extents, so it stops well before they run out.
-        if file.extents.len() >= limits::EXTENTS / 2 {
-            Backing::Data(next)
-        } else if chunk.len() >= MIN_CHUNK
-            && chunk[0] == 0
-            && chunk[1..] == chunk[..chunk.len() - 1]
-        {
-            Backing::Zeros
-        } else {
-            Backing::Data(self.index.address(chunk, next))
-        }
+        self.backing_unhashed(file, chunk)
+            .unwrap_or_else(|| Backing::Data(self.index.address(blake3::hash(chunk).into(), next)))
     }
 
-    /// Adds `chunk` to `file`, and to the block if it is new.
-    pub fn store(&mut self, file: &mut PendingFile, chunk: &[u8]) -> Result<()> {
-        let (len, backing) = (chunk.len() as u64, self.backing_of(file, chunk));
-        if backing != Backing::Data(self.block.end()) {
-            file.extend(backing, len);
-            self.count(len);
-            return Ok(());
+    /// The same for a chunk that is not to be looked for.
+    fn backing_unhashed(&self, file: &PendingFile, chunk: &[u8]) -> Option<Backing> {
+        // Sharing adds extents, so it stops well before they run out.
+        if file.extents.len() >= limits::EXTENTS / 2 {
+            return Some(Backing::Data(self.block.end()));
         }
-        self.append(file, chunk)
+        let is_zeros =
+            chunk.len() >= MIN_CHUNK && chunk[0] == 0 && chunk[1..] == chunk[..chunk.len() - 1];
+        is_zeros.then_some(Backing::Zeros)
+    }
+
+    /// Adds `chunk` to `file`, and to the block as far as it is new.
+    pub fn store(&mut self, file: &mut PendingFile, chunk: &[u8]) -> Result<()> {
+        if let Some(backing) = self.backing_unhashed(file, chunk) {
+            return self.store_at(file, chunk, backing);
+        }
+        let (hash, next) = (blake3::hash(chunk).into(), self.block.end());
+        if let Some(reuse) = self
+            .reuse
+            .as_mut()
+            .filter(|_| self.index.find(&hash).is_none())
+        {
+            if let Some(address) = reuse.look_up(&hash, chunk.len())? {
+                return self.store_at(file, chunk, Backing::Data(address));
+            }
+            let shares = reuse.split(chunk)?;
+            if !shares.is_empty() {
+                return self.store_shares(file, chunk, shares);
+            }
+        }
+        let address = self.index.address(hash, next);
+        self.store_at(file, chunk, Backing::Data(address))?;
+        if address == next && self.reuse.is_some() && chunk.len() >= MIN_CHUNK {
+            let len = chunk.len() as u32;
+            self.block.chunks.push(Chunk { hash, address, len });
+        }
+        Ok(())
+    }
+
+    fn store_shares(
+        &mut self,
+        file: &mut PendingFile,
+        mut chunk: &[u8],
+        shares: Vec<Share>,
+    ) -> Result<()> {
+        for Share { len, address } in shares {
+            let bytes;
+            (bytes, chunk) = chunk.split_at(len);
+            self.store_at(
+                file,
+                bytes,
+                Backing::Data(address.unwrap_or(self.block.end())),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Adds `bytes` to `file`, and to the block if their `backing` is its end.
+    fn store_at(&mut self, file: &mut PendingFile, bytes: &[u8], backing: Backing) -> Result<()> {
+        if backing == Backing::Data(self.block.end()) {
+            return self.append(file, bytes);
+        }
+        file.extend(backing, bytes.len() as u64);
+        self.count(bytes.len() as u64);
+        Ok(())
     }
 
     /// Adds `chunk` to `file` and to the block, new or not.

@@ -1,8 +1,11 @@
 //! A tar stream as the packer's input.
 
 use std::io::Read;
+use std::path::Path;
 
+use super::assembler::Assembler;
 use super::members::Members;
+use super::pipeline::Feed;
 use super::plan::Plan;
 use super::{PackOptions, PackSummary, pipeline};
 use crate::archive::output::Prepared;
@@ -22,7 +25,29 @@ pub fn pack(
     options: &PackOptions,
     control: &Control,
 ) -> Result<PackSummary> {
-    let mut budget = Budget::new(options.resources);
+    let (budget, path) = (
+        Budget::new(options.resources),
+        output.path().map(Path::to_owned),
+    );
+    read(
+        reader,
+        exclude,
+        (options, budget),
+        path.as_deref(),
+        control,
+        |plan, feed| pipeline::run(plan, output, feed),
+    )
+}
+
+/// Has `write` take the members, for the archive at `path`.
+pub fn read<T>(
+    reader: &mut dyn Read,
+    exclude: &Patterns,
+    (options, mut budget): (&PackOptions, Budget),
+    path: Option<&Path>,
+    control: &Control,
+    write: impl FnOnce(&Plan<'_>, Feed<'_>) -> Result<T>,
+) -> Result<T> {
     let allowed = budget.memory;
     let stream = Stream::new(reader, allowed, control)?;
     budget.memory = stream.share().rest_of(allowed);
@@ -33,8 +58,7 @@ pub fn pack(
         },
         error => error,
     })?;
-    let path = output.path().map(ToOwned::to_owned);
-    pipeline::run(&plan, output, |assembler| {
+    let feed = |assembler: &mut Assembler<'_>| {
         let fed = tar::feed(stream, exclude, &mut Members::new(assembler), control)?;
         match (
             fed.ending,
@@ -42,10 +66,11 @@ pub fn pack(
         ) {
             (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
                 "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",
-                escape(bytes_of(&path))
+                escape(bytes_of(path))
             ))),
             (_, Some(_)) if fed.is_all_excluded => Err(Error::NothingStored),
             _ => Ok(()),
         }
-    })
+    };
+    write(&plan, Box::new(feed))
 }

@@ -4,10 +4,12 @@
 //! code the blocks, and one more thread writes them in order, each after its slices of the catalog.
 //! Only the first of these decides what goes where, so the archive does not depend on the others.
 
+mod add;
 mod ahead;
 mod assembler;
 mod block;
 mod chunks;
+mod difference;
 mod fed;
 mod files;
 mod filler;
@@ -19,25 +21,32 @@ mod options;
 mod order;
 mod pipeline;
 mod plan;
+mod prune;
 mod recompress;
 mod replace;
 mod reproducible;
+mod reuse;
 mod sizing;
 mod sketch;
+mod slices;
+mod tail_copy;
 mod worker;
 mod writer;
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
+pub use self::add::{AddOptions, AddSummary, add};
 pub(super) use self::assembler::{Assembler, Outcome};
 pub(super) use self::fed::{NAMELESS, pack_entries, pack_stream};
 pub use self::options::{PackOptions, PackSummary};
+use self::pipeline::Feed;
 use self::plan::Plan;
+pub use self::prune::{PruneOptions, PruneSummary, prune};
+use super::lock::hold_replaced;
 use super::resources::Budget;
 use super::{Control, Error, Output, Result, Stage};
 
-use crate::format::entry::Entry;
 use crate::format::{limits, name};
 use crate::tree::content::Stream;
 use crate::tree::patterns::Patterns;
@@ -115,20 +124,15 @@ fn pack_input(
     control.begin();
     let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
     let output = output.prepare(options.force)?;
+    let _lock = hold_replaced(output.predecessor.as_deref())?;
     let mut summary = match input {
         Input::Paths { trees, listed } => {
             files::pack((&trees, &listed), exclude, output, options, control)?
         }
         Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,
         Input::Stream { name, reader } => {
-            let (entry, budget) = (stream_entry(&name)?, Budget::new(options.resources));
-            let plan = Plan::new(options, budget, None, control)?;
-            pipeline::run(&plan, output, |assembler| {
-                match assembler.add_file(entry, None, None, &mut Stream(reader))? {
-                    Outcome::Stored(_) => Ok(()),
-                    Outcome::Unreadable(error) => Err(Error::io("cannot read the input")(error)),
-                }
-            })?
+            let (feed, budget) = (stream_feed(&name, reader)?, Budget::new(options.resources));
+            pipeline::run(&Plan::new(options, budget, None, control)?, output, feed)?
         }
     };
     summary.losses = control.losses();
@@ -136,8 +140,8 @@ fn pack_input(
     Ok(summary)
 }
 
-/// The entry for a stream, unless `name` will not do.
-fn stream_entry(name: &[u8]) -> Result<Entry> {
+/// What adds all of `reader` as one file, unless `name` will not do.
+fn stream_feed<'a>(name: &[u8], reader: &'a mut dyn Read) -> Result<Feed<'a>> {
     let entry = crate::tree::stream::entry(name::tidy(name));
     if name.starts_with(b"/")
         || !name::is_confined(&entry.path)
@@ -148,5 +152,10 @@ fn stream_entry(name: &[u8]) -> Result<Entry> {
             name::escape(name)
         )));
     }
-    Ok(entry)
+    Ok(Box::new(move |assembler| {
+        match assembler.add_file(entry, None, None, &mut Stream(reader))? {
+            Outcome::Stored(_) => Ok(()),
+            Outcome::Unreadable(error) => Err(Error::io("cannot read the input")(error)),
+        }
+    }))
 }

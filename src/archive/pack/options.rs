@@ -16,7 +16,7 @@ pub struct PackOptions {
     pub block_size: Option<u64>,
     /// Threads and memory.
     pub resources: Resources,
-    /// Replace an output that exists.
+    /// Replace an output that exists, unless it is an archive with several snapshots.
     pub force: bool,
     /// Leave out what these shell patterns match, by the end of its path.
     pub exclude: Vec<String>,

@@ -7,7 +7,7 @@ use rayon::ThreadPool;
 
 use super::assembler::Assembler;
 use super::block::Block;
-use super::filler::{BlockSink, Filler};
+use super::filler::{BlockSink, Filler, Reuse};
 use super::plan::Plan;
 use super::recompress::Recompressor;
 use super::sizing::Sizing;
@@ -25,6 +25,9 @@ use crate::machine::Table;
 /// Where the writer will find a block once it is coded.
 type Ticket = Receiver<Result<Finished>>;
 
+/// Adds an input's entries.
+pub type Feed<'a> = Box<dyn FnOnce(&mut Assembler<'_>) -> Result<()> + 'a>;
+
 /// Writes a new archive of what `feed` adds.
 pub fn run(
     plan: &Plan<'_>,
@@ -39,7 +42,7 @@ pub fn run(
         let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
         let frames = FrameWriter::new(out, plan.features, encryptor).protected(protector);
         let mut writer = ArchiveWriter::new(plan, frames);
-        write_blocks(plan, &pool, &mut writer, feed)?;
+        write_blocks(plan, &pool, &mut writer, None, feed)?;
         control.tracker().enter(Stage::Finishing);
         let summary = writer.finish()?;
         replace::check(&summary, plan.is_from_disk, predecessor.as_deref(), control)?;
@@ -48,10 +51,11 @@ pub fn run(
 }
 
 /// Runs `feed` on this thread, codes its blocks in `pool`, and has one more thread write them.
-fn write_blocks(
+pub fn write_blocks(
     plan: &Plan<'_>,
     pool: &ThreadPool,
     writer: &mut ArchiveWriter<'_, impl Write + Send>,
+    reuse: Option<&mut dyn Reuse>,
     feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
 ) -> Result<()> {
     let address = writer.position().address;
@@ -77,7 +81,12 @@ fn write_blocks(
                 idle: Vec::new(),
             };
             let sizing = Sizing::new(plan.block_size, plan.expected);
-            let filler = Filler::new(&mut dispatcher, address, sizing);
+            let filler = Filler::new(
+                &mut dispatcher,
+                address,
+                sizing,
+                reuse.map(|reuse| reuse as _),
+            );
             let mut assembler = Assembler::new(filler, plan.options.reproducible);
             if plan.options.recompresses() {
                 assembler.recompressor = Some(Recompressor::new(plan, threads)?);

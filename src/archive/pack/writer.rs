@@ -6,19 +6,16 @@ use super::PackSummary;
 use super::block::Record;
 use super::missed::Missed;
 use super::plan::Plan;
-use super::worker::{Finished, verify};
-use crate::archive::error::{check_count, damage_in, from_encoder};
+use super::slices::{self, batches};
+use super::worker::Finished;
+use crate::archive::Result;
+use crate::archive::error::check_count;
 use crate::archive::output::failed_write;
-use crate::archive::{Error, Result};
-use crate::codec::{self, Unobserved};
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::{Entry, Figures, Kind};
+use crate::format::snapshot::note::FIRST;
 use crate::format::writer::{FrameWriter, Position};
-use crate::format::{catalog, limits};
 use crate::machine::Table;
-
-/// A slice ends at this weight. That leaves room for the heaviest entry within the format's limit.
-const SLICE_WEIGHT: usize = 8 << 20;
 
 pub struct ArchiveWriter<'a, W> {
     plan: &'a Plan<'a>,
@@ -31,6 +28,8 @@ pub struct ArchiveWriter<'a, W> {
     carried_bits: u64,
     missed: Missed,
     summary: PackSummary,
+    /// All finished entries so far, if they are wanted.
+    gathered: Option<Vec<Entry>>,
 }
 
 impl<'a, W: Write> ArchiveWriter<'a, W> {
@@ -45,7 +44,21 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
             carried_bits: 0,
             missed: Missed::default(),
             summary: PackSummary::default(),
+            gathered: None,
         }
+    }
+
+    /// Has it keep the entries, for [`into_parts`](Self::into_parts). In an append it only does that.
+    pub fn gathering(self) -> Self {
+        Self {
+            gathered: Some(Vec::new()),
+            ..self
+        }
+    }
+
+    /// What is needed to finish a snapshot.
+    pub fn into_parts(self) -> (FrameWriter<W>, PackSummary, Vec<Entry>) {
+        (self.frames, self.summary, self.gathered.unwrap_or_default())
     }
 
     pub fn position(&self) -> Position {
@@ -66,6 +79,9 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         frames.extend(finished.frame);
         self.plan.proceed()?;
         self.frames.write(&frames).map_err(failed_write)?;
+        self.frames
+            .write_chunks(&block.chunks)
+            .map_err(failed_write)?;
         Ok(block.buffer)
     }
 
@@ -80,21 +96,17 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
 
     /// Codes `records` in as few slices as hold them.
     fn slices(&mut self, records: Vec<Record>, part_bits: &[u64]) -> Result<Vec<CodedFrame>> {
-        let (mut slices, mut entries, mut weight) = (Vec::new(), Vec::new(), 0);
-        let mut records = records.into_iter().peekable();
-        while let Some(record) = records.next() {
-            weight += limits::weight(&record.entry) + limits::access_weight(&record.entry.access);
-            entries.push(self.complete(record, part_bits));
-            if weight >= SLICE_WEIGHT
-                || entries.len() == limits::SLICE_ENTRIES
-                || records.peek().is_none()
-            {
-                slices.push(self.slice(&entries)?);
-                entries.clear();
-                weight = 0;
-            }
+        let entries = records
+            .into_iter()
+            .map(|record| self.complete(record, part_bits));
+        let entries: Vec<Entry> = entries.collect();
+        let has_slices = self.frames.position().key == FIRST;
+        let listed = batches(&entries, slices::weight).filter(|_| has_slices);
+        let slices = listed.map(|batch| self.slice(batch)).collect();
+        if let Some(gathered) = &mut self.gathered {
+            gathered.extend(entries.into_iter().filter(|entry| !entry.unfinished));
         }
-        Ok(slices)
+        slices
     }
 
     /// Counts and reports a record, and gives its entry its figures.
@@ -130,34 +142,15 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
     }
 
     fn slice(&mut self, entries: &[Entry]) -> Result<CodedFrame> {
-        self.plan.proceed()?;
-        let (bytes, column_ends) = catalog::encode(entries, self.frontier);
-        let level = self.plan.options.level;
-        let coded =
-            codec::encode(&bytes, &column_ends, level, &mut Unobserved).map_err(from_encoder)?;
         let contents = Contents::Slice {
             before: self.listed,
             entries: entries.len() as u64,
         };
-        let frame = CodedFrame::new(contents, &bytes, coded.method, coded.code.stretches);
-        // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
-        if let Err(fault) = catalog::decode(&bytes, &mut Vec::new()) {
-            return Err(Error::Limit(format!(
-                "the catalog cannot hold these entries: {}",
-                damage_in(fault)?
-            )));
-        }
-        if self.plan.options.verify {
-            verify(&frame, &bytes, self.plan)?;
-        }
+        let frame = slices::slice(entries, self.frontier, contents, &mut Vec::new(), self.plan)?;
         let finished = entries.iter().filter(|entry| !entry.unfinished);
         self.frontier = finished.map(Entry::data_end).fold(self.frontier, u64::max);
         self.listed += entries.len() as u64;
         self.summary.catalog_bytes += frame.frame_len();
-        self.plan
-            .control
-            .tracker()
-            .update(|progress| progress.coded_bytes += frame.frame_len());
         check_count(self.listed).map(|()| frame)
     }
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::history::History;
 use super::repairs;
 use super::summary::count_files;
 use crate::archive::resources::Budget;
@@ -12,9 +13,9 @@ use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
 use crate::os::Identity;
-use crate::tree::warning::{Warning, WarningKind};
+use crate::tree::warning::Warning;
 
-/// An open archive, with its catalog read. No block is decoded until it is needed.
+/// An open archive, with the catalog of one snapshot read. No block is decoded until it is needed.
 ///
 /// ```
 /// use holzar::{Archive, Control, UnpackOptions};
@@ -43,7 +44,13 @@ use crate::tree::warning::{Warning, WarningKind};
 #[derive(Debug)]
 pub struct Archive {
     pub(in crate::archive) frames: FrameReader,
-    pub(in crate::archive) layout: Layout,
+    pub(in crate::archive) layout: Arc<Layout>,
+    pub(in crate::archive) history: Arc<History>,
+    /// The index of the part that it shows, and whether that was asked for by name.
+    pub(super) shown: usize,
+    pub(super) is_named: bool,
+    /// Whether that part's catalog has all its entries.
+    pub(in crate::archive) is_whole: bool,
     pub(in crate::archive) store: BlockStore,
     pub(super) repairs: Arc<Repairs>,
     pub(super) entries: Vec<Entry>,
@@ -86,8 +93,8 @@ impl Archive {
     }
 
     /// Whether opening it has met damage that was not repaired.
-    pub(super) fn is_damaged(&self) -> bool {
-        (self.warnings.iter()).any(|warning| warning.kind == WarningKind::Damaged)
+    pub(in crate::archive) fn is_damaged(&self) -> bool {
+        !self.is_whole || !self.history.damage.is_empty()
     }
 
     /// Starts a job on `entries`, unless they are larger than is allowed.

@@ -1,8 +1,11 @@
 //! Gathers an archive's entries from its slices.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::archive::Result;
 use crate::archive::error::{check_count, damage_in};
 use crate::archive::resources::Budget;
-use crate::archive::{Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::frame::Frame;
@@ -19,17 +22,18 @@ const ENTRY_MEMORY: u64 = 260;
 pub struct Catalog {
     /// In tree order, one for each path.
     pub entries: Vec<Entry>,
-    /// What is wrong with them, or with the frames.
+    /// What is wrong with them.
     pub warnings: Vec<Warning>,
     /// The memory that they take.
     pub memory: u64,
+    /// Whether it lacks entries through damage to the frames, which is told of anyway.
+    pub is_cut: bool,
 }
 
 impl Catalog {
-    /// Fails if damage has left no entry.
+    /// That of the first part.
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
-        let (mut catalog, mut damage, mut is_in_place) =
-            (Self::default(), layout.damage.clone(), true);
+        let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.workers(1, catalog.memory, FrameDecoder::memory(slice))?;
             is_in_place &= slice.head.start == catalog.entries.len() as u64;
@@ -44,25 +48,49 @@ impl Catalog {
                 .end
                 .and_then(|end| miscount(end.len as usize, catalog.entries.len())),
         );
-        if !is_in_place && damage.is_empty() {
+        if !is_in_place && damage.is_empty() && layout.damage.is_empty() {
             damage.push("the catalog's slices do not join".to_owned());
-        }
-        if catalog.entries.is_empty() && !damage.is_empty() {
-            return Err(Error::Damaged(damage.join("; ")));
         }
         let warning = |damage| Warning::general(WarningKind::Damaged, damage);
         catalog.warnings = damage.into_iter().map(warning).collect();
+        catalog.is_cut = !is_in_place || layout.end.is_none();
+        // In a whole catalog, an unfinished entry is either superseded or was given up.
+        if catalog.is_whole() {
+            catalog.entries.retain(|entry| !entry.unfinished);
+        }
         keep_latest(&mut catalog.entries, &mut catalog.warnings);
         Ok(catalog)
+    }
+
+    pub fn is_whole(&self) -> bool {
+        !self.is_cut && !self.warnings.iter().any(Warning::is_loss)
+    }
+
+    /// What so many `entries` of this `weight` take.
+    pub fn memory_of(entries: usize, weight: usize) -> u64 {
+        weight as u64 + ENTRY_MEMORY * entries as u64
+    }
+
+    /// Counts its memory anew.
+    pub fn weigh(&mut self) {
+        let runs = self
+            .entries
+            .chunk_by(|a, b| Arc::ptr_eq(&a.access, &b.access));
+        let accesses: HashMap<_, _> = runs
+            .map(|run| (Arc::as_ptr(&run[0].access), &run[0].access))
+            .collect();
+        let shared = accesses
+            .values()
+            .map(|access| limits::access_weight(access));
+        let weight = self.entries.iter().map(limits::weight).chain(shared).sum();
+        self.memory = Self::memory_of(self.entries.len(), weight);
     }
 
     /// Adds the entries of `slice`, or gives the cause of its damage.
     fn add_slice(&mut self, frames: &FrameReader, slice: Frame) -> Result<Option<String>> {
         let (before, bytes) = (self.entries.len(), frames.decoder(slice).into_bytes());
         match bytes.and_then(|bytes| catalog::decode(&bytes, &mut self.entries)) {
-            Ok(weight) => {
-                self.memory += weight as u64 + ENTRY_MEMORY * (self.entries.len() - before) as u64
-            }
+            Ok(weight) => self.memory += Self::memory_of(self.entries.len() - before, weight),
             Err(fault) => return damage_in(fault).map(Some),
         }
         check_count(self.entries.len() as u64).map(|()| None)
@@ -80,10 +108,6 @@ fn miscount(declared: usize, found: usize) -> Option<String> {
 
 /// Sorts the entries, and leaves one for each path: the last.
 fn keep_latest(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
-    // In a sound archive, an unfinished entry is either superseded or was given up.
-    if warnings.is_empty() {
-        entries.retain(|entry| !entry.unfinished);
-    }
     entries.sort_by(|a, b| tree_order(&a.path, &b.path));
     entries.dedup_by(|later, earlier| {
         let is_same = later.path == earlier.path;

@@ -3,16 +3,21 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::Arc;
 
 use crate::archive::error::from_fault;
+use crate::archive::lock::is_being_written;
 use crate::archive::{Error, Result};
 use crate::format::forward::{Keep, Lookahead};
 use crate::format::source::Source;
-use crate::os::{self, Blocking, FileExt, FileType, Identity};
+use crate::os::{self, Blocking, FileExt, FileType, Identity, Status};
 
+#[derive(Clone)]
 pub struct FileSource {
-    file: File,
+    file: Arc<File>,
     size: u64,
+    /// From just before the size was taken.
+    status: Status,
 }
 
 impl FileSource {
@@ -28,12 +33,33 @@ impl FileSource {
                 if file.stream_position().map_err(failed)? == 0 => {}
             _ => file = spool(&mut Lookahead::new(Blocking(file)), Lookahead::copy_rest)?,
         }
-        let size = file.seek(SeekFrom::End(0)).map_err(failed)?;
-        Ok(Self { file, size })
+        Self::whole(Arc::new(file))
     }
 
-    pub fn identity(&self) -> Option<Identity> {
-        os::status(&self.file).ok().map(|status| status.identity)
+    /// All of a `file` that can seek.
+    pub fn whole(file: Arc<File>) -> Result<Self> {
+        let failed = |error: io::Error| from_fault(error.into());
+        let status = os::status(&file).map_err(|error| failed(error.into()))?;
+        let size = (&*file).seek(SeekFrom::End(0)).map_err(failed)?;
+        Ok(Self { file, size, status })
+    }
+
+    /// The source to read in place of this one, if a writer is why it looks amiss. It has a `tail`
+    /// from this offset on, if any.
+    pub fn without_writer(&self, tail: Option<u64>) -> Option<Self> {
+        if let Some(size) = tail.filter(|_| is_being_written(&self.file)) {
+            return Some(Self {
+                size,
+                ..self.clone()
+            });
+        }
+        let now = Self::whole(Arc::clone(&self.file)).ok()?;
+        let state = |status: Status| (status.len, status.modified);
+        (state(now.status) != state(self.status)).then_some(now)
+    }
+
+    pub fn identity(&self) -> Identity {
+        self.status.identity
     }
 }
 

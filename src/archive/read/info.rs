@@ -18,7 +18,9 @@ pub struct Info {
     pub archive_bytes: u64,
     /// The part of it that the catalog takes.
     pub catalog_bytes: u64,
-    /// Entries of every kind.
+    /// The number of snapshots.
+    pub snapshots: u64,
+    /// Entries of every kind, in the snapshot that is shown.
     pub entries: u64,
     /// Regular files, each hard link counted.
     pub files: u64,
@@ -43,13 +45,17 @@ pub struct Info {
 impl Archive {
     /// Facts about the archive as a whole.
     pub fn info(&self) -> Info {
-        let (slices, blocks) = (&self.layout.slices, &self.layout.blocks);
+        let (slices, blocks) = (self.layout.catalogs(), &self.layout.blocks);
         let mut methods: Vec<_> = blocks.iter().map(|block| block.method.name()).collect();
         methods.sort_unstable();
         methods.dedup();
         let (files, unpacked_bytes) = count_files(&self.entries);
         let block_lens = blocks.iter().map(|block| u64::from(block.head.len));
-        let most_memory = blocks.iter().chain(slices).map(FrameDecoder::memory).max();
+        let most_memory = blocks
+            .iter()
+            .chain(slices.clone())
+            .map(FrameDecoder::memory)
+            .max();
         let outline = self
             .layout
             .envelope
@@ -62,7 +68,8 @@ impl Archive {
         Info {
             format: VERSION,
             archive_bytes: self.frames.size(),
-            catalog_bytes: slices.iter().map(|slice| slice.head.frame_len()).sum(),
+            catalog_bytes: slices.map(|slice| slice.head.frame_len()).sum(),
+            snapshots: self.history.parts.len() as u64,
             entries: self.entries.len() as u64,
             files,
             unpacked_bytes,

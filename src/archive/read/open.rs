@@ -5,12 +5,12 @@ use std::io::{Read, Seek};
 use std::path::Path;
 use std::sync::Arc;
 
-use super::catalog::Catalog;
+use super::history::History;
 use super::{Archive, RawArchive, repairs};
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::store::{BlockStore, Limits};
-use crate::archive::{Error, Resources, Result};
+use crate::archive::{Error, Resources, Result, SnapshotName};
 use crate::format::source::{Seekable, Source};
 use crate::keys::Keys;
 use crate::tree::warning::{Warning, WarningKind};
@@ -28,6 +28,8 @@ pub struct ReadOptions {
     /// Keep nothing of a stream that is read forward. That saves up to 144 MiB of memory, but its
     /// damage is then not repaired.
     pub forget_input: bool,
+    /// The snapshot to show, in place of the newest. An unfinished one after it then gives no warning.
+    pub snapshot: Option<SnapshotName>,
 }
 
 impl Archive {
@@ -73,6 +75,64 @@ impl Archive {
     ) -> Result<Self> {
         RawArchive::from_source(source, options.resources)?.open(options)
     }
+
+    /// The same without moving any frame to where it was written, so offsets are those of `source`.
+    pub(in crate::archive) fn as_it_stands(
+        source: Arc<dyn Source>,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let budget = Budget::new(options.resources);
+        RawArchive::as_it_stands(source, budget)
+            .0?
+            .read_catalog(options, budget)
+    }
+
+    /// The same archive, showing another snapshot.
+    pub fn at(&self, name: &SnapshotName) -> Result<Self> {
+        let mut other = Self {
+            frames: self.frames.clone(),
+            layout: Arc::clone(&self.layout),
+            history: Arc::clone(&self.history),
+            store: self.store.with_limits(self.store.limits()),
+            repairs: Arc::clone(&self.repairs),
+            entries: Vec::new(),
+            warnings: Vec::new(),
+            ..*self
+        };
+        other.show(Some(name)).map(|()| other)
+    }
+
+    /// Reads the catalog of a snapshot, and lists what is wrong.
+    fn show(&mut self, name: Option<&SnapshotName>) -> Result<()> {
+        let (history, layout) = (&self.history, &self.layout);
+        self.shown = name.map_or(Ok(history.newest()), |name| history.find(name))?;
+        let catalog = history.catalog(self.shown, self.budget)?;
+        (self.is_named, self.is_whole) = (name.is_some(), catalog.is_whole());
+        let damaged = |damage: &str| Warning::general(WarningKind::Damaged, damage);
+        self.warnings = history
+            .damage
+            .iter()
+            .map(|damage| damaged(damage))
+            .collect();
+        self.warnings.extend(catalog.warnings);
+        if catalog.entries.is_empty() && self.is_damaged() && history.parts.len() == 1 {
+            let messages = self.warnings.iter().map(|warning| &warning.message[..]);
+            return Err(Error::Damaged(Vec::from_iter(messages).join("; ")));
+        }
+        let is_newest = self.shown == history.newest();
+        let tail = layout
+            .tail
+            .filter(|tail| name.is_none() || is_newest && tail.note.is_some());
+        self.warnings
+            .extend(tail.map(|tail| damaged(tail.in_words())));
+        if layout.padding > 0 {
+            let notice = format!("{} zero bytes follow the archive's end", layout.padding);
+            self.warnings
+                .push(Warning::general(WarningKind::Notice, notice));
+        }
+        (self.entries, self.memory) = (catalog.entries, catalog.memory);
+        Ok(())
+    }
 }
 
 impl RawArchive {
@@ -107,28 +167,29 @@ impl RawArchive {
         } = self;
         let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
         unlocked.map_err(from_fault)?;
-        let Catalog {
-            entries,
-            mut warnings,
-            memory,
-        } = Catalog::read(&frames, &layout, budget)?;
-        if layout.padding > 0 {
-            let notice = format!("{} zero bytes follow the archive's end", layout.padding);
-            warnings.push(Warning::general(WarningKind::Notice, notice));
-        }
-        let budget = repairs::set_aside(&repairs, budget, memory, &layout);
-        let limits = Limits::within(budget, memory, &layout.blocks);
-        Ok(Archive {
+        let layout = Arc::new(layout);
+        let limits = Limits::within(budget, 0, &layout.blocks);
+        let mut archive = Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
+            history: Arc::new(History::read(frames.clone(), Arc::clone(&layout))?),
             frames,
             repairs,
             layout,
-            entries,
-            warnings,
-            memory,
+            shown: 0,
+            is_named: false,
+            is_whole: false,
+            entries: Vec::new(),
+            warnings: Vec::new(),
+            memory: 0,
             budget,
             max_output: options.max_output,
             identity: None,
-        })
+        };
+        archive.show(options.snapshot.as_ref())?;
+        archive.budget =
+            repairs::set_aside(&archive.repairs, budget, archive.memory, &archive.layout);
+        let limits = Limits::within(archive.budget, archive.memory, &archive.layout.blocks);
+        archive.store = archive.store.with_limits(limits);
+        Ok(archive)
     }
 }

@@ -12,9 +12,13 @@ use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
 use crate::format::source::Source;
+use crate::format::tail::Tail;
 use crate::keys::KeyKind;
 use crate::os::Identity;
 use crate::tree::warning::{Warning, WarningKind};
+
+/// How often the frames are looked for anew, if a writer has changed the file meanwhile.
+const RETRIES: usize = 4;
 
 /// An archive as it is stored: its frames are found, and nothing is decrypted or decoded. It tells
 /// what can be told without a key, and [opens](Self::open) with one.
@@ -34,21 +38,51 @@ impl RawArchive {
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
     /// Where frames are out of place, they are repaired in memory, within the `resources`.
     pub fn from_file(file: File, resources: Resources) -> Result<Self> {
-        let source = FileSource::new(file)?;
-        Ok(Self {
-            identity: source.identity(),
-            ..Self::from_source(Arc::new(source), resources)?
-        })
+        let (mut source, budget, mut retries) =
+            (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
+        loop {
+            let (plain, repairs) = Self::as_it_stands(Arc::new(source.clone()), budget);
+            let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
+            let is_amiss =
+                (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();
+            if let Some(calmer) = is_amiss.then(|| source.without_writer(tail)).flatten() {
+                source = calmer;
+                continue;
+            }
+            return Ok(Self {
+                identity: Some(source.identity()),
+                ..Self::or_healed(plain, &repairs, budget)?
+            });
+        }
     }
 
     pub(super) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
         let budget = Budget::new(resources);
+        let (plain, repairs) = Self::as_it_stands(source, budget);
+        Self::or_healed(plain, &repairs, budget)
+    }
+
+    /// The frames where they lie in `source`, and what can repair them.
+    pub(super) fn as_it_stands(
+        source: Arc<dyn Source>,
+        budget: Budget,
+    ) -> (Result<Self>, Arc<Repairs>) {
         let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
-        let plain = Self::read(repairs.clone(), &repairs, budget);
-        let is_damaged = (plain.as_ref())
-            .map_or_else(repairs::may_be_damage, |raw| !raw.layout.damage.is_empty());
-        let healed = is_damaged.then(|| Self::healed(&repairs, budget)).flatten();
-        (healed.unwrap_or(plain)).map_err(|error| repairs::true_cause(error, &repairs, budget))
+        (Self::read(repairs.clone(), &repairs, budget), repairs)
+    }
+
+    fn may_need_repair(plain: &Result<Self>) -> bool {
+        plain
+            .as_ref()
+            .map_or_else(repairs::may_be_damage, |Self { layout, .. }| {
+                !layout.damage.is_empty() || layout.tail.is_some_and(|tail| tail.has_records)
+            })
+    }
+
+    fn or_healed(plain: Result<Self>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
+        let healed = Self::may_need_repair(&plain).then(|| Self::healed(repairs, budget));
+        (healed.flatten().unwrap_or(plain))
+            .map_err(|error| repairs::true_cause(error, repairs, budget))
     }
 
     /// The archive as it was written, unless the records are of no use.
@@ -92,8 +126,9 @@ impl RawArchive {
 
     /// What is wrong with the chain of frames.
     pub fn warnings(&self) -> Vec<Warning> {
-        let warning = |damage: &String| Warning::general(WarningKind::Damaged, damage.clone());
-        let damage = self.layout.damage.iter().map(warning);
+        let tail = self.layout.tail.map(Tail::in_words);
+        let damage = self.layout.damage.iter().map(String::as_str).chain(tail);
+        let damage = damage.map(|damage| Warning::general(WarningKind::Damaged, damage));
         damage.chain(repairs::notice(&self.repairs)).collect()
     }
 

@@ -17,6 +17,8 @@ pub(super) trait Reference: Sync {
 impl Archive {
     /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`](crate::Warning).
     /// So does damage that can be repaired, and parity that is not the data's.
+    ///
+    /// That covers all snapshots, unless this one was asked for by name.
     pub fn test(&self, control: &Control) -> Result<Summary> {
         self.begin_test(control)?;
         self.test_data(None, control)
@@ -36,7 +38,8 @@ impl Archive {
     ) -> Result<Summary> {
         let (files, others): (Vec<&Entry>, Vec<&Entry>) =
             (self.entries.iter()).partition(|entry| entry.kind() == Kind::File);
-        let extraction = Extraction::new(self, &files, true, control)?;
+        let is_of_all = !self.is_named || self.history.parts.len() == 1;
+        let extraction = Extraction::new(self, &files, is_of_all, control)?;
         others
             .iter()
             .for_each(|entry| control.report_entry(&entry.path));
@@ -48,9 +51,14 @@ impl Archive {
         check_stored_bytes(&self.frames, &self.layout, control, drop)?;
         let differs = |file| reference.is_some_and(|reference| reference.differs(file));
         let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));
-        let count = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;
-        let repair_margin =
-            repairs::judge(&self.repairs, count == 0 && !self.is_damaged(), control);
+        let mut count = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;
+        let mut is_whole = !self.is_damaged();
+        if is_of_all {
+            let losses = control.losses();
+            count += self.test_other_snapshots(control)?;
+            is_whole &= control.losses() == losses;
+        }
+        let repair_margin = repairs::judge(&self.repairs, count == 0 && is_whole, control);
         if self.repairs.lacking_memory() > 0 {
             self.tell_of_repairs(control);
         }

@@ -4,6 +4,7 @@ use super::select::first_names;
 use super::sequence::Sequence;
 use super::summary::damaged_file;
 use super::{Archive, Overwrite, Summary, UnpackOptions};
+use crate::archive::lock::hold_replaced;
 use crate::archive::output::failed_write;
 use crate::archive::tar::{Member, Records};
 use crate::archive::{Control, Output, Result};
@@ -31,35 +32,35 @@ impl Archive {
             .collect();
         let mut sequence = Sequence::new(self, &files, u64::MAX, control)?;
         let mut damaged = vec![false; targets.len()];
-        output
-            .prepare(options.overwrite == Overwrite::Always)?
-            .write(control, |out| {
-                let mut out = Records::new(out);
-                for (index, target) in targets.iter().enumerate() {
-                    let first = first_names[index].map(|first| first as usize);
-                    damaged[index] = match first {
-                        Some(first) => damaged[first],
-                        None => sequence.is_damaged(target.entry)?,
-                    };
-                    if damaged[index] {
-                        control.warn(damaged_file(target.entry));
-                        first.is_none().then(|| sequence.skip(target.entry));
-                        continue;
-                    }
-                    let member = Member::new(
-                        target.path,
-                        target.entry,
-                        first.map(|first| targets[first].path),
-                    );
-                    member.write_head(&mut out).map_err(failed_write)?;
-                    if has_data(&index) {
-                        sequence.copy(target.entry, !member.is_sparse(), &mut out)?;
-                        member.write_padding(&mut out).map_err(failed_write)?;
-                    }
-                    control.report_entry(target.path);
+        let output = output.prepare(options.overwrite == Overwrite::Always)?;
+        let _lock = hold_replaced(output.predecessor.as_deref())?;
+        output.write(control, |out| {
+            let mut out = Records::new(out);
+            for (index, target) in targets.iter().enumerate() {
+                let first = first_names[index].map(|first| first as usize);
+                damaged[index] = match first {
+                    Some(first) => damaged[first],
+                    None => sequence.is_damaged(target.entry)?,
+                };
+                if damaged[index] {
+                    control.warn(damaged_file(target.entry));
+                    first.is_none().then(|| sequence.skip(target.entry));
+                    continue;
                 }
-                out.finish().map_err(failed_write)
-            })?;
+                let member = Member::new(
+                    target.path,
+                    target.entry,
+                    first.map(|first| targets[first].path),
+                );
+                member.write_head(&mut out).map_err(failed_write)?;
+                if has_data(&index) {
+                    sequence.copy(target.entry, !member.is_sparse(), &mut out)?;
+                    member.write_padding(&mut out).map_err(failed_write)?;
+                }
+                control.report_entry(target.path);
+            }
+            out.finish().map_err(failed_write)
+        })?;
         let whole = targets
             .iter()
             .zip(&damaged)

@@ -13,6 +13,7 @@ use super::decoders::{Decoders, Turn};
 use crate::archive::error::damage_in;
 use crate::archive::resources::Budget;
 use crate::archive::{Error, Result};
+use crate::format::Fault;
 use crate::format::decoder::{Decoded, FrameDecoder};
 use crate::format::frame::Frame;
 use crate::format::reader::FrameReader;
@@ -109,6 +110,26 @@ impl BlockStore {
         &self.blocks
     }
 
+    pub fn limits(&self) -> Limits {
+        self.limits
+    }
+
+    /// Whether blocks hold all of `addresses`, and decoding has met no damage there.
+    pub fn seems_sound(&self, addresses: Range<u64>) -> bool {
+        let spans = self.spans(addresses.clone());
+        let sound = spans.take_while(|span| self.damage_before(span.block, span.end()).is_none());
+        sound.map(|span| u64::from(span.len)).sum::<u64>() == addresses.end - addresses.start
+    }
+
+    /// What is wrong with the stored bytes of a block, which are not decoded.
+    pub fn check_stored(&self, block: usize) -> Result<Option<String>> {
+        let checked = self.reader.decoder(self.blocks[block]).check_stored();
+        checked
+            .err()
+            .map(|fault| describe(block, fault))
+            .transpose()
+    }
+
     /// Makes the temporary file now. If that or a later write fails, the store does without the room.
     #[cfg(feature = "mount")]
     pub fn open_spill(&self) -> io::Result<()> {
@@ -169,7 +190,9 @@ impl BlockStore {
     ) -> Result<Option<Damage>> {
         let mut decoder = self.reader.decoder(self.blocks[block]);
         decoder.read_ahead(if has_spare_core { len } else { 0 });
-        decode(&mut decoder, block, len, take)
+        let damage = decode(&mut decoder, block, len, take)?;
+        lock(&self.damage).extend(damage.clone().map(|damage| (block, damage)));
+        Ok(damage)
     }
 
     /// The same into the cache, where [`read`](Self::read) will find the bytes or the damage.
@@ -180,13 +203,12 @@ impl BlockStore {
         has_spare_core: bool,
         mut watch: impl FnMut(Decoded<'_>) -> Result<()>,
     ) -> Result<()> {
-        let damage = self.stream(block, len, has_spare_core, |decoded| {
+        self.stream(block, len, has_spare_core, |decoded| {
             let mut wanted =
                 pages(self.blocks[block], decoded).take((len - decoded.offset).div_ceil(PAGE_LEN));
             wanted.try_for_each(|(address, page)| self.keep(address, page))?;
             watch(decoded)
         })?;
-        lock(&self.damage).extend(damage.map(|damage| (block, damage)));
         Ok(())
     }
 
@@ -288,8 +310,16 @@ fn decode(
     };
     Ok(Some(Damage {
         sound_len: decoder.position(),
-        message: format!("block {} is damaged ({})", block + 1, damage_in(fault)?),
+        message: describe(block, fault)?,
     }))
+}
+
+fn describe(block: usize, fault: Fault) -> Result<String> {
+    Ok(format!(
+        "block {} is damaged ({})",
+        block + 1,
+        damage_in(fault)?
+    ))
 }
 
 /// A stretch of `block` as pages, each with its address.

@@ -11,7 +11,7 @@ use crate::archive::error::{damage_in, from_fault};
 use crate::archive::output::failed_write;
 use crate::archive::read::repairs;
 use crate::archive::resources::{Budget, spawn};
-use crate::archive::{Control, Error, ReadOptions, Result, Summary};
+use crate::archive::{Control, Error, ReadOptions, Result, SnapshotName, Summary};
 use crate::codec::STRETCH_LEN;
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Backing, Entry, Extent, Kind};
@@ -33,6 +33,13 @@ pub fn decompress(
     control: &Control,
 ) -> Result<Summary> {
     control.begin();
+    if let Some(name) = options
+        .snapshot
+        .clone()
+        .filter(|name| *name != SnapshotName::Number(1))
+    {
+        return Err(Error::NoSnapshot(name));
+    }
     control.tracker().start_work(0);
     let budget = Budget::new(options.resources);
     let spare = match options.forget_input {
@@ -134,6 +141,9 @@ impl Dispatcher {
                     frames.allow(self.spare);
                 }
                 Some(Found::End(end)) => account.close(end)?,
+                Some(Found::Begin(..) | Found::Appended(_) | Found::Commit(..)) => {
+                    require(false, NO_STREAM)?
+                }
                 Some(Found::Skippable(..) | Found::Stored(..)) => {}
             }
         }

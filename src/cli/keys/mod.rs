@@ -32,7 +32,7 @@ impl RecipientArgs {
         self.encrypt || self.has_recipients()
     }
 
-    fn has_recipients(&self) -> bool {
+    pub fn has_recipients(&self) -> bool {
         !self.recipient.is_empty() || !self.recipients_file.is_empty()
     }
 

@@ -244,14 +244,21 @@ impl<'a> Slice<'a> {
             self.entries[index].body = self.entries[backing].body.clone();
             self.entries[index].figures.entropy = self.entries[backing].figures.entropy;
         }
-        self.entries.iter().try_for_each(check_pieces)
+        (self.entries.iter()).try_for_each(|entry| check_pieces(entry.extents(), entry.unfinished))
     }
 }
 
+/// Fails unless a slice could hold a finished file with these `extents`.
+pub fn check_extents(extents: &[Extent]) -> Result<(), Fault> {
+    require(extents.len() <= limits::EXTENTS, MALFORMED)?;
+    (extents.iter()).try_fold(0, |size, extent| end_of(size, extent.len))?;
+    check_pieces(extents, false)
+}
+
 /// Only the last piece of an unfinished file may lack some of its extents.
-fn check_pieces(entry: &Entry) -> Result<(), Fault> {
+fn check_pieces(extents: &[Extent], is_unfinished: bool) -> Result<(), Fault> {
     let mut left = 0;
-    for &Extent { backing, len } in entry.extents() {
+    for &Extent { backing, len } in extents {
         left = match backing {
             Backing::Piece { stored_len } => {
                 let is_sized = (1..=deflate::MAX_LEN as u64).contains(&len)
@@ -266,7 +273,7 @@ fn check_pieces(entry: &Entry) -> Result<(), Fault> {
             }
         };
     }
-    require(left == 0 || entry.unfinished, MALFORMED)
+    require(left == 0 || is_unfinished, MALFORMED)
 }
 
 fn end_of(start: u64, len: u64) -> Result<u64, Fault> {

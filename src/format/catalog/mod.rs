@@ -8,8 +8,10 @@ mod decode;
 mod encode;
 mod times;
 
+pub(super) use decode::check_extents;
 pub use decode::decode;
 pub use encode::encode;
+pub(super) use times::Times;
 
 /// The columns, in the order in which they are stored.
 #[derive(Clone, Copy)]

@@ -28,16 +28,21 @@ pub struct Encryptor {
 impl Encryptor {
     /// For a new archive with these other `features`, under a new master key. Deriving a key may take
     /// so much `memory`.
-    pub fn new(
-        encryption: &Encryption,
-        mut features: Features,
-        memory: u64,
-    ) -> Result<Self, KeyFault> {
+    pub fn new(encryption: &Encryption, features: Features, memory: u64) -> Result<Self, KeyFault> {
         let (master, key_file) = encryption.wrap_new_key(memory)?;
+        Self::under(Arc::new(master), key_file, features)
+    }
+
+    /// The same under the `master` key that `key_file` holds.
+    pub(super) fn under(
+        master: Arc<Secret>,
+        key_file: Vec<u8>,
+        mut features: Features,
+    ) -> Result<Self, KeyFault> {
         features.required |= Features::ENCRYPTION;
         let id = u32::from_le_bytes(random().map_err(KeyFault::Random)?);
         Ok(Self {
-            master: Arc::new(master),
+            master,
             key_file,
             header: Header { features, id },
             number: 0,

@@ -151,13 +151,17 @@ impl Unlocked {
         opened.check_padding(&self.master, payload, |_| {})
     }
 
-    /// What encrypts the frames that are to follow the last closing one before the offset `end`.
+    /// What encrypts a new archive with these other `features`, under the same key.
+    pub fn encryptor_anew(&self, features: Features) -> Result<Encryptor, KeyFault> {
+        Encryptor::under(Arc::clone(&self.master), self.key_file.clone(), features)
+    }
+
+    /// What encrypts the frames that are to follow the last one before the offset `end`.
     pub fn encryptor_at(&self, end: u64) -> io::Result<Encryptor> {
-        let mut earlier = self.frames.range(..end).map(|(_, opened)| opened);
-        let closing = earlier.rfind(|opened| opened.context.stored.kind == kind::CLOSING);
+        let last = self.frames.range(..end).next_back();
         let Opened {
             context, preface, ..
-        } = &**closing.ok_or(io::ErrorKind::InvalidData)?;
+        } = &**last.ok_or(io::ErrorKind::InvalidData)?.1;
         Ok(Encryptor {
             master: Arc::clone(&self.master),
             key_file: self.key_file.clone(),
@@ -166,7 +170,10 @@ impl Unlocked {
                 id: context.stored.id,
             },
             number: context.stored.start.saturating_add(1),
-            run: new_run(Some(preface.run))?,
+            run: match context.stored.kind {
+                kind::CLOSING => new_run(Some(preface.run))?,
+                _ => preface.run,
+            },
             buffer: Vec::new(),
         })
     }

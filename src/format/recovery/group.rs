@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::code::{MAX_SHARDS, UNIT};
 use super::strength::Recovery;
-use crate::format::frame::{HEAD_LEN, field};
+use crate::format::frame::{HEAD_LEN, Head, field};
 
 pub const TABLE_KIND: u8 = 129;
 pub const PARITY_KIND: u8 = 130;
@@ -25,6 +25,12 @@ const MAX_TABLELESS_LEN: u64 = 1 << 23;
 /// Whether a frame of this kind is part of the recovery records.
 pub fn is_record(kind: u8) -> bool {
     matches!(kind, TABLE_KIND | PARITY_KIND)
+}
+
+/// Whether the frame with this `head`, whose payload begins with `start`, has a copy of a last frame.
+pub fn holds_last_frame(head: Head, start: &[u8]) -> bool {
+    let last_len = start.get(FIELDS_LEN - 2..FIELDS_LEN);
+    head.kind == TABLE_KIND && last_len.is_some_and(|len| len != [0; 2])
 }
 
 /// Hides the heads in `bytes` from salvage, or shows them again.

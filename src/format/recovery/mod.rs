@@ -25,7 +25,7 @@ mod survey;
 mod tests;
 
 pub use self::backlog::Backlog;
-pub use self::group::is_record;
+pub use self::group::{holds_last_frame, is_record};
 pub use self::healed::Healed;
 pub use self::mend::Condition;
 pub use self::protector::Protector;

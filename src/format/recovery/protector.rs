@@ -48,7 +48,6 @@ impl Protector {
 
     /// Protects what is appended at `offset`, to an archive that had this `protection` before.
     /// Unless `strength` is none, the archive then still survives a lost sector if it did.
-    #[allow(dead_code, reason = "nothing appends yet")]
     pub fn append(offset: u64, strength: Recovery, protection: Option<Protection>) -> Self {
         let floor = protection.map_or(Floor::Nothing, |protection| protection.floor);
         Self::resume(offset, strength, floor.max(Self::new(strength).floor))

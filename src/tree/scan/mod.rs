@@ -13,7 +13,7 @@ use super::gitignore::Ignores;
 use super::patterns::Patterns;
 use super::stream;
 use super::warning::{Warning, WarningKind, cause};
-use crate::format::entry::{Access, Body, Entry};
+use crate::format::entry::{Access, Body, Entry, Time};
 use crate::format::{limits, name};
 use crate::os::{self, BorrowedHandle, Errno, FileType, Identity, Role, Status, Users};
 
@@ -38,6 +38,8 @@ pub struct Item {
     pub entry: Entry,
     pub origin: Arc<Origin>,
     pub identity: Identity,
+    /// Its change time.
+    pub changed: Time,
     /// A file's length.
     pub len: u64,
     /// The bytes to read: none of a hole, and none for a further hard link.
@@ -220,6 +222,7 @@ impl<'a> Scanner<'a> {
             entry,
             origin: Arc::clone(origin),
             identity: status.identity,
+            changed: status.changed,
             len,
             data_len,
             has_links: status.links > 1 && status.kind != FileType::Directory && !is_stream,

@@ -13,7 +13,9 @@ use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 use std::thread;
 
-use holzar::{Archive, Control, Error, Event, Kind, Summary, UnpackOptions, escape};
+use holzar::{
+    Archive, Control, Error, Event, Kind, Snapshot, SnapshotName, Summary, UnpackOptions, escape,
+};
 
 use super::keys::Key;
 use super::term::{Manners, Pace, Screen, Terminal};
@@ -42,6 +44,7 @@ pub fn show(
     let tree = Tree::of(archive.entries());
     let mut live = Live {
         browser: Browser::new(subject, archive.info().archive_bytes, tree),
+        snapshots: archive.snapshots().unwrap_or_default(),
         archive: Arc::new(archive),
         waker: terminal.waker(),
         on_extraction,
@@ -53,7 +56,7 @@ pub fn show(
             interrupted: false,
         },
     };
-    live.browser.remark = live.archive.warnings().first().map(ToString::to_string);
+    live.introduce();
     let shown = terminal.show(&mut live, Manners::AT_ONCE);
     if let Some(extraction) = live.extraction.take().filter(|_| !live.visit.interrupted) {
         let result = extraction.task.wait();
@@ -103,6 +106,7 @@ struct Extraction {
 struct Live {
     browser: Browser,
     archive: Arc<Archive>,
+    snapshots: Vec<Snapshot>,
     waker: Waker,
     on_extraction: fn(&Control),
     reading: Option<Task<Vec<u8>>>,
@@ -126,6 +130,46 @@ impl Live {
             waker.wake();
         });
         Task { control, result }
+    }
+
+    /// Says which snapshot is shown, and what is wrong with it.
+    fn introduce(&mut self) {
+        let shown = self
+            .snapshots
+            .get(self.place())
+            .filter(|_| self.snapshots.len() > 1);
+        self.browser.snapshot = shown.map(|Snapshot { number, label, .. }| match label {
+            Some(label) => format!("snapshot {number} ({})", escape(label.as_bytes())),
+            None => format!("snapshot {number}"),
+        });
+        self.browser.remark = self.archive.warnings().first().map(ToString::to_string);
+    }
+
+    fn place(&self) -> usize {
+        (self.snapshots)
+            .partition_point(|snapshot| snapshot.number < self.archive.snapshot_number())
+    }
+
+    fn step(&mut self, by: isize) {
+        let next = self
+            .place()
+            .checked_add_signed(by)
+            .and_then(|place| self.snapshots.get(place));
+        match next.map(|next| self.archive.at(&SnapshotName::Number(next.number))) {
+            None => {
+                let end = if by < 0 { "oldest" } else { "newest" };
+                self.browser.remark = Some(format!("this is the {end} snapshot"));
+            }
+            Some(Err(error)) => self.browser.remark = Some(error.to_string()),
+            Some(Ok(archive)) => {
+                let request = self.browser.switch_to(Tree::of(archive.entries()));
+                self.archive = Arc::new(archive);
+                self.introduce();
+                if let Some(Request::Preview(entry)) = request {
+                    self.preview(entry);
+                }
+            }
+        }
     }
 
     fn preview(&mut self, index: usize) {
@@ -231,6 +275,7 @@ impl Screen for Live {
         match self.browser.key(key) {
             Some(Request::Preview(entry)) => self.preview(entry),
             Some(Request::Extract { paths, folder }) => self.extract(paths, &folder),
+            Some(Request::Step(by)) => self.step(by),
             Some(Request::StopExtracting) => {
                 self.extraction.iter().for_each(|e| e.task.control.cancel());
             }

@@ -21,6 +21,8 @@ pub enum Request {
         paths: Vec<Vec<u8>>,
         folder: String,
     },
+    /// Show the snapshot so many places later.
+    Step(isize),
     StopExtracting,
     Quit,
     Interrupt,
@@ -98,6 +100,8 @@ pub struct Browser {
     pub remark: Option<String>,
     /// How far a running extraction is.
     pub extracting: Option<f64>,
+    /// Which snapshot it shows, in words, if there are several.
+    pub snapshot: Option<String>,
 }
 
 impl Browser {
@@ -120,6 +124,7 @@ impl Browser {
             help: None,
             remark: None,
             extracting: None,
+            snapshot: None,
         };
         browser.arrange();
         // A folder that stands alone says nothing about what is big.
@@ -128,6 +133,28 @@ impl Browser {
             browser.open();
         }
         browser
+    }
+
+    /// Shows the `tree` of another snapshot, as near to the same place as it can. Marks are dropped.
+    pub fn switch_to(&mut self, tree: Tree) -> Option<Request> {
+        let row = self.listing.selected().unwrap_or(&self.listing.folder);
+        let (path, had_preview) = (self.tree.path(row).to_vec(), self.preview.take().is_some());
+        (self.whole, self.pointed) = (tree.root().totals, None);
+        (self.listing, self.tree) = (Listing::of(&tree, tree.root(), None), tree);
+        self.outer.clear();
+        self.arrange();
+        loop {
+            let leads_there = |row: &Row| {
+                let rest = path.strip_prefix(self.tree.path(row));
+                rest.is_some_and(|rest| rest.is_empty() || row.is_folder && rest[0] == b'/')
+            };
+            self.listing.cursor.row = self.listing.rows.iter().position(leads_there)?;
+            let row = self.listing.selected()?;
+            if self.tree.path(row) == path {
+                return (had_preview && !row.is_folder).then(|| self.open())?;
+            }
+            self.open();
+        }
     }
 
     /// The files that light up in the plot.
@@ -160,6 +187,8 @@ impl Browser {
         match (key, &mut self.preview) {
             (Key::Char('q'), _) => return Some(Request::Quit),
             (Key::Char('?'), _) => self.help = Some(Help::default()),
+            (Key::Char('['), _) if self.snapshot.is_some() => return Some(Request::Step(-1)),
+            (Key::Char(']'), _) if self.snapshot.is_some() => return Some(Request::Step(1)),
             (Key::Char('z'), _) => self.zoomed = !self.zoomed,
             (Key::Char('x'), _) => self.ask_destination(),
             (Key::Esc | Key::Left | Key::Enter | Key::Tab | Key::Char('v'), Some(_)) => {

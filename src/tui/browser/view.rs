@@ -14,7 +14,7 @@ use crate::tui::widgets::list::{self, heading};
 use crate::tui::widgets::plot::{self, Plot};
 use crate::tui::widgets::{Canvas, SIDE_BY_SIDE, split_bottom, split_left, split_top, text, theme};
 
-const KEYS: [Hint; 13] = [
+const KEYS: [Hint; 14] = [
     ("↑ ↓  k j", "move; also PgUp PgDn, Home End, g G"),
     ("→  l  Enter", "open a folder, or preview a file"),
     ("←  h  Esc", "go back"),
@@ -26,6 +26,7 @@ const KEYS: [Hint; 13] = [
     ("Tab", "switch between the tree and the plot"),
     ("arrows in plot", "go to the next file in that direction"),
     ("z", "give the pane the whole screen"),
+    ("[  ]", "go to the snapshot before, or after"),
     ("q", "quit"),
     ("?", "this help"),
 ];
@@ -63,6 +64,11 @@ fn draw_header(browser: &Browser, canvas: &mut Canvas<'_>, row: Rect) {
         figure(text::ratio(whole.size as f64 / len as f64), ""),
         vec![Span::styled(counted(whole.files, "file"), theme::MUTED)],
     ];
+    let snapshot = browser
+        .snapshot
+        .iter()
+        .map(|words| vec![Span::styled(words.clone(), theme::ACCENT)]);
+    let figures = snapshot.chain(figures);
     let title = text::width(&browser.subject).min(row.width / 3) + 16;
     let figures = as_many_as_fit(figures, " · ", row.width.saturating_sub(title));
     let rest = canvas.right(row, figures);
@@ -259,6 +265,7 @@ fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
         row = canvas.right(row, Span::styled(words, theme::ORANGE));
     }
     let mut hints = vec![("?", "help"), ("q", "quit")];
+    hints.extend(browser.snapshot.as_ref().map(|_| ("[ ]", "snapshot")));
     if browser.preview.is_some() {
         hints.extend([
             ("←", "back"),

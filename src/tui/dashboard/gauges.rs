@@ -98,12 +98,13 @@ fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
         let ratio = progress.plain_bytes as f64 / progress.coded_bytes as f64;
         let coded = amount(progress.coded_bytes);
         let (value, words) = match (dashboard.verb, progress.total_bytes) {
-            (Verb::Pack, _) if done => (coded, " packed"),
-            (Verb::Pack, Some(total)) => {
+            (Verb::Pack | Verb::Add, _) if done => (coded, " packed"),
+            (Verb::Pack | Verb::Add, Some(total)) => {
                 let projected = amount((total as f64 / ratio) as u64);
                 (format!("≈{projected}"), " projected")
             }
-            (Verb::Pack, None) => (coded, " so far"),
+            (Verb::Pack | Verb::Add, None) => (coded, " so far"),
+            (Verb::Prune, _) => (coded, " written"),
             _ => (coded, " read"),
         };
         figures.push(figure(value, words));

@@ -155,7 +155,7 @@ impl Dashboard {
     }
 
     fn show_order(&mut self, order: usize) {
-        let may_have_sources = self.verb == Verb::Pack && self.table.total() == 0;
+        let may_have_sources = self.verb.packs() && self.table.total() == 0;
         if self.has_sources || may_have_sources || order == Entropy::STORED_ORDER {
             self.table.set_order(order);
         } else {

@@ -7,7 +7,6 @@ use ratatui::text::Span;
 use super::gauges;
 use super::state::{Dashboard, Pane};
 use super::table::Sort;
-use crate::console::job::Verb;
 use crate::console::units::count;
 use crate::tui::widgets::chrome::{self, Hint};
 use crate::tui::widgets::list::{self, heading};
@@ -102,7 +101,7 @@ fn draw_pane(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, area: Rect, pan
 fn draw_strip(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, strip: Rect) {
     let (workers, mut rest) = split_left(strip, strip.width * 3 / 8);
     gauges::draw_workers(dashboard, canvas, workers);
-    if dashboard.verb == Verb::Pack {
+    if dashboard.verb.packs() {
         let tokens_width = (strip.width * 7 / 20).max(rest.width.min(28));
         let (throughput, tokens) = split_left(rest, rest.width - tokens_width);
         if throughput.width < 16 {
@@ -213,7 +212,7 @@ fn draw_footer(dashboard: &Dashboard, canvas: &mut Canvas<'_>, row: Rect) {
         _ => &[("q", "cancel"), ("p", "pause")],
     });
     hints.extend([("Tab", "pane"), ("/", "filter"), ("s", "sort")]);
-    hints.extend((dashboard.verb == Verb::Pack).then_some(("e", "H0-H4")));
+    hints.extend(dashboard.verb.packs().then_some(("e", "H0-H4")));
     hints.extend([("z", "zoom"), ("r", "reverse"), ("↑↓", "move")]);
     chrome::draw_hints(canvas, row, &hints);
 }

@@ -161,5 +161,5 @@ fn open(frame: &Stored, master: &[u8; 32], features: &[u8]) -> Result<(Run, Vec<
 }
 
 fn closes(kind: u8) -> bool {
-    kind == super::END
+    matches!(kind, super::END | super::snapshots::COMMIT)
 }

@@ -3,6 +3,7 @@
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::reader::Reader;
+use super::snapshots::{APPENDED_SLICE, BEGIN, COMMIT, EDITS};
 use super::{Failure, Result, must};
 
 pub const SLICE: u8 = 1;
@@ -76,7 +77,10 @@ fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
     let kind = head.byte()?;
     let method = head.byte()?;
     must(head.fixed(4)? == id, "a frame has the header's id")?;
-    if !matches!((kind, method), (SLICE | BLOCK, 0..=10) | (END | 128.., _)) {
+    if !matches!(
+        (kind, method),
+        (SLICE | BLOCK | APPENDED_SLICE | EDITS, 0..=10) | (END | BEGIN | COMMIT | 128.., _)
+    ) {
         return Err(Failure::Newer);
     }
     Ok(Frame {
@@ -90,7 +94,7 @@ fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
 
 fn check(frame: &Frame) -> Result<()> {
     match frame.kind {
-        SLICE => must(
+        SLICE | APPENDED_SLICE | EDITS => must(
             (1..=1 << 27).contains(&frame.length),
             "a slice has 1 to 2^27 bytes",
         ),
@@ -98,7 +102,7 @@ fn check(frame: &Frame) -> Result<()> {
             (1..=1 << 30).contains(&frame.length),
             "a block has 1 to 2^30 bytes",
         ),
-        END => must(
+        END | BEGIN | COMMIT => must(
             frame.method == 0 && frame.payload.is_empty(),
             "the end has no method or payload",
         ),

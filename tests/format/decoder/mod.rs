@@ -23,6 +23,8 @@ mod reader;
 mod recovery;
 mod sequences;
 mod slice;
+#[allow(dead_code, reason = "the tests of snapshots use it")]
+pub mod snapshots;
 mod streams;
 mod stretches;
 mod strong;
@@ -39,6 +41,7 @@ pub use names::History;
 pub use reader::Reader;
 pub use recovery::repair;
 pub use slice::{Body, Entry, Extent, Owner, read_slice};
+use snapshots::{APPENDED_SLICE, BEGIN, COMMIT, EDITS, Part};
 pub use streams::{Field, Values};
 pub use stretches::{Coder, decode_frame};
 pub use structured::undo_fields;
@@ -68,7 +71,10 @@ fn must(holds: bool, rule: &'static str) -> Result<()> {
 pub type Seen = BTreeSet<&'static str>;
 
 pub struct Archive {
-    /// The entries that count, by path.
+    /// Its snapshots, the oldest first.
+    #[allow(dead_code, reason = "the tests of snapshots use it")]
+    pub parts: Vec<Part>,
+    /// The entries of one of them, by path.
     pub entries: BTreeMap<Vec<u8>, Entry>,
     /// What was met in the blocks of each method, and in the slices under the key `None`.
     pub seen: BTreeMap<Option<u8>, Seen>,
@@ -80,15 +86,27 @@ pub struct Archive {
 
 impl Archive {
     pub fn open(bytes: &[u8]) -> Result<Archive> {
+        Archive::open_at(bytes, None)
+    }
+
+    /// Shows the snapshot with this `number`, or the newest.
+    pub fn open_at(bytes: &[u8], number: Option<u64>) -> Result<Archive> {
         let mut seen: BTreeMap<Option<u8>, Seen> = BTreeMap::new();
         let mut entries = Vec::new();
         let mut data = Vec::new();
-        let mut ended = false;
-        for frame in frames(bytes)? {
-            if frame.is_skippable() {
-                continue;
-            }
-            must(!ended, "only skippable frames follow the end")?;
+        // Each part's key, and the bytes of all blocks once it has closed.
+        let (frames, mut bounds) = (frames(bytes)?, vec![(1, None)]);
+        for frame in frames.iter().filter(|frame| !frame.is_skippable()) {
+            let (key, end) = bounds.last_mut().unwrap();
+            must(
+                end.is_some() == (frame.kind == BEGIN),
+                "a begin follows each end or commit, and nothing else",
+            )?;
+            let is_of_append = matches!(frame.kind, APPENDED_SLICE | EDITS | COMMIT);
+            must(
+                matches!(frame.kind, BLOCK | BEGIN) || is_of_append == (*key > 1),
+                "a part has its own kinds of frame",
+            )?;
             match frame.kind {
                 SLICE => {
                     must(frame.start == entries.len() as u64, "slices are in order")?;
@@ -103,7 +121,7 @@ impl Archive {
                     } else {
                         "coded slice"
                     });
-                    let decoded = decode_frame(&frame, &mut Seen::new())?;
+                    let decoded = decode_frame(frame, &mut Seen::new())?;
                     entries.extend(read_slice(&decoded, seen)?);
                     must(entries.len() <= 1 << 30, "at most 2^30 entries")?;
                 }
@@ -115,28 +133,68 @@ impl Archive {
                     } else {
                         "later block"
                     });
-                    data.extend(decode_frame(&frame, seen)?);
+                    data.extend(decode_frame(frame, seen)?);
+                }
+                APPENDED_SLICE | EDITS => must(
+                    frame.start >> 32 == *key,
+                    "a catalog frame has its part's key",
+                )?,
+                BEGIN => {
+                    must(frame.start == data.len() as u64, "a begin counts all bytes")?;
+                    must(frame.length as u64 > *key, "keys rise")?;
+                    bounds.push((frame.length as u64, None));
+                }
+                COMMIT => {
+                    must(
+                        frame.start == data.len() as u64,
+                        "a commit counts all bytes",
+                    )?;
+                    must(frame.length as u64 == *key, "a commit has its part's key")?;
+                    *end = Some(frame.start);
                 }
                 _ => {
                     must(frame.start == data.len() as u64, "the end counts all bytes")?;
                     must(frame.length == entries.len(), "the end counts all entries")?;
-                    ended = true;
+                    *end = Some(frame.start);
                 }
             }
         }
-        must(ended, "there is an end frame")?;
+        must(
+            bounds.iter().all(|(_, end)| end.is_some()),
+            "there is an end frame",
+        )?;
 
         for entry in &entries {
             parts(entry)?;
         }
         entries.retain(|entry| !entry.unfinished);
-        let entries = entries.into_iter().map(|entry| (entry.path.clone(), entry));
-        let entries: BTreeMap<_, _> = entries.collect();
-        for extent in entries.values().flat_map(Entry::extents) {
-            if let Extent::Data { address, length } = extent {
-                must(address + length <= data.len() as u64, "data lies in blocks")?;
+        let (mut all, frames) = (Vec::<Part>::new(), Vec::from_iter(&frames));
+        for (key, end) in bounds {
+            let first = entries
+                .drain(..)
+                .map(|entry| (snapshots::place(&entry.path), entry));
+            let part = snapshots::part(
+                key,
+                &frames,
+                first.collect(),
+                &all,
+                seen.entry(None).or_default(),
+            )?;
+            for entry in part.tree.values() {
+                parts(entry)?;
+                for extent in entry.extents() {
+                    if let Extent::Data { address, length } = extent {
+                        must(Some(address + length) <= end, "data lies in blocks")?;
+                    }
+                }
             }
+            all.push(part);
         }
+        let shown = all
+            .iter()
+            .rfind(|part| number.is_none_or(|number| number == part.number));
+        let entries = shown.expect("no such snapshot").tree.values();
+        let entries = BTreeMap::from_iter(entries.map(|entry| (entry.path.clone(), entry.clone())));
         let mut recreated = BTreeMap::new();
         for (path, entry) in &entries {
             let parts = parts(entry)?;
@@ -146,6 +204,7 @@ impl Archive {
             }
         }
         Ok(Archive {
+            parts: all,
             entries,
             seen,
             data,

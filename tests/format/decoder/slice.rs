@@ -9,6 +9,7 @@ use super::{Failure, Result, Seen, must};
 const SECOND: i128 = 1_000_000_000;
 const LAST_END: u64 = (1 << 63) - 1;
 
+#[derive(Clone)]
 pub struct Entry {
     pub path: Vec<u8>,
     /// Nanoseconds since 1970.
@@ -34,6 +35,7 @@ pub struct Owner {
     pub name: Vec<u8>,
 }
 
+#[derive(Clone)]
 pub enum Body {
     Folder,
     File(Vec<Extent>),
@@ -225,26 +227,15 @@ impl<'a> Slice<'a> {
     }
 
     fn time(&mut self) -> Result<i128> {
-        let moment = usize::from(self.column(Column::Moments).byte()?);
-        must(moment < 24, "a moment is under 24")?;
+        let (moment, mut recent) = (self.column(Column::Moments).byte()?, self.times);
+        let columns = [Column::Time0, Column::Time1, Column::Time2];
+        let time = next_time(&mut recent, moment, || self.spread(&columns).map(signed))?;
+        self.times = recent;
         self.seen
-            .insert(["recent time", "nanoseconds", "seconds"][moment / 8]);
+            .insert(["recent time", "nanoseconds", "seconds"][usize::from(moment / 8)]);
         if moment % 8 > 0 {
             self.seen.insert("older time");
         }
-        let picked = self.times[moment % 8];
-        if moment < 8 {
-            self.times[..=moment].rotate_right(1);
-            return Ok(picked);
-        }
-        let difference = signed(self.spread(&[Column::Time0, Column::Time1, Column::Time2])?);
-        let time = match moment / 8 {
-            1 => picked + difference,
-            _ => (picked.div_euclid(SECOND) + difference).saturating_mul(SECOND),
-        };
-        narrow::<i64>(time.div_euclid(SECOND))?;
-        self.times.rotate_right(1);
-        self.times[0] = time;
         Ok(time)
     }
 
@@ -446,4 +437,26 @@ fn end(start: u64, length: u64) -> Result<u64> {
     let end = start.saturating_add(length);
     must(end <= LAST_END, "files and extents end before 2^63")?;
     Ok(end)
+}
+
+/// The time that a `moment` stands for, given the `recent` ones.
+pub fn next_time(
+    recent: &mut [i128; 8],
+    moment: u8,
+    difference: impl FnOnce() -> Result<i128>,
+) -> Result<i128> {
+    must(moment < 24, "a moment is under 24")?;
+    let picked = recent[usize::from(moment % 8)];
+    let time = match moment / 8 {
+        0 => {
+            recent[..=usize::from(moment)].rotate_right(1);
+            return Ok(picked);
+        }
+        1 => picked + difference()?,
+        _ => (picked.div_euclid(SECOND) + difference()?).saturating_mul(SECOND),
+    };
+    narrow::<i64>(time.div_euclid(SECOND))?;
+    recent.rotate_right(1);
+    recent[0] = time;
+    Ok(time)
 }

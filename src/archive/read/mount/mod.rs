@@ -5,6 +5,7 @@
 
 mod files;
 mod obstacle;
+mod shelf;
 mod tree;
 mod view;
 
@@ -13,6 +14,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::files::Files;
+use self::shelf::Shelf;
 use self::tree::Tree;
 use self::view::View;
 use super::Archive;
@@ -21,7 +23,7 @@ use crate::archive::{Control, Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
 use crate::os::bytes_of;
-use crate::os::fuse::{REQUEST_MEMORY, Session, Settings, free_space};
+use crate::os::fuse::{REQUEST_MEMORY, Session, Settings, Volume, free_space};
 use crate::tree::warning::{Warning, WarningKind, cause};
 
 /// The spill file's limit, unless another is given or the disk is nearly full.
@@ -42,6 +44,8 @@ pub struct MountOptions {
     pub numeric_owner: bool,
     /// The most decoded bytes to keep in `TMPDIR`. By default 4 GiB, or half of what is free there.
     pub spill: Option<u64>,
+    /// Show each snapshot as a folder, which has its number for a name.
+    pub all_snapshots: bool,
 }
 
 /// A mounted archive, which threads of its own serve. Dropping it unmounts it.
@@ -102,10 +106,30 @@ impl Archive {
         self.begin(&self.entries, control)?;
         let mut tree = self.take_tree(control)?;
         tree.finish();
+        let room = options.all_snapshots.then(|| self.reserve_room());
         let (limits, workers) = self.limits_for_mount(&tree, options.spill)?;
-        let store = self.open_store(limits, control);
-        let files = Files::new(store, Arc::clone(&self.repairs), control.clone());
-        let view = Arc::new(View::new(tree, files, options.numeric_owner));
+        let files = Arc::new(Files::new(
+            self.open_store(limits, control),
+            Arc::clone(&self.repairs),
+            control.clone(),
+        ));
+        let view: Arc<dyn Volume> = match room {
+            None => Arc::new(View::new(tree, files, options.numeric_owner)),
+            Some(room) => {
+                let parts = self.history.parts.iter();
+                let slots = parts.map(|part| (part.number().to_string(), Default::default()));
+                Arc::new(Shelf {
+                    slots: slots.collect(),
+                    history: self.history,
+                    files,
+                    control: control.clone(),
+                    budget: self.budget,
+                    numeric_owner: options.numeric_owner,
+                    shows_modes: options.allow_other,
+                    room: room.into(),
+                })
+            }
+        };
         let settings = Settings {
             name: options.name.as_deref().unwrap_or("holzar"),
             allow_other: options.allow_other,
@@ -124,6 +148,13 @@ impl Archive {
         self.reserve(REQUEST_MEMORY + Tree::memory_for(&entries) + Files::memory_for(&entries))?;
         tree.add(None, entries, &|warning| control.warn(warning));
         Ok(tree)
+    }
+
+    /// The memory for the trees of snapshots: what the newest takes, and half of what is free.
+    fn reserve_room(&mut self) -> u64 {
+        let decoder = self.store.blocks().iter().map(FrameDecoder::memory).max();
+        self.memory += self.budget.left_by(1, self.memory, decoder.unwrap_or(0)) / 2;
+        self.memory - REQUEST_MEMORY
     }
 
     /// Counts so much more `memory` as taken, and fails unless a decoder still fits.

@@ -19,7 +19,7 @@ const FOLDER_MODE: u16 = 0o755;
 
 pub struct View {
     tree: Tree,
-    files: Files,
+    files: Arc<Files>,
     /// The numbers that the archive's owners have here. Those that are missing are shown as `own`.
     ids: HashMap<[Owner; 2], [u32; 2]>,
     own: [u32; 2],
@@ -28,7 +28,7 @@ pub struct View {
 }
 
 impl View {
-    pub fn new(tree: Tree, files: Files, numeric_owner: bool) -> Self {
+    pub fn new(tree: Tree, files: Arc<Files>, numeric_owner: bool) -> Self {
         let owners = match (os::is_root(), numeric_owner) {
             (false, _) => Owners::Unchanged,
             (true, true) => Owners::ByNumber,
@@ -51,6 +51,10 @@ impl View {
             },
             totals: Totals { sectors, inodes },
         }
+    }
+
+    pub fn entry(&self, inode: Inode) -> Option<&Entry> {
+        self.tree.entry(inode)
     }
 }
 

@@ -1,0 +1,222 @@
+//! The archive that is added to: locked, with its ending understood, and never left half written by
+//! a failure that this process lives to see.
+
+use std::fs::{File, OpenOptions};
+use std::io::{self, Write};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::super::tail_copy::leave_out;
+use crate::archive::error::from_fault;
+use crate::archive::lock::Lock;
+use crate::archive::output::failed_write;
+use crate::archive::read::FileSource;
+use crate::archive::{Archive, Control, Error, ReadOptions, Result};
+use crate::format::frame::kind;
+use crate::format::recovery::{Protector, Recovery};
+use crate::format::tail::Tail;
+use crate::format::writer::{FrameWriter, Position};
+use crate::os::{self, FileExt, FileType};
+use crate::tree::temporary::Growth;
+use crate::tree::warning::{Warning, WarningKind};
+
+/// How often a writer may find that another has just replaced the file.
+const TRIES: usize = 3;
+
+/// A file that no other writer can touch.
+pub struct Target<'a> {
+    pub path: &'a Path,
+    pub file: Arc<File>,
+    lock: Lock,
+}
+
+impl<'a> Target<'a> {
+    /// Locks the file at `path`, if there is one.
+    pub fn lock(path: &'a Path) -> Result<Option<Self>> {
+        for _ in 0..TRIES {
+            match os::status_of(path) {
+                Err(os::Errno::NOENT) if !path.is_symlink() => return Ok(None),
+                Ok(status) if status.kind != FileType::RegularFile => {
+                    return Err(Error::Invalid(
+                        "only a regular file can hold snapshots".to_owned(),
+                    ));
+                }
+                status => status.map_err(Error::at("write", path))?,
+            };
+            let file = OpenOptions::new().read(true).write(true).open(path);
+            let file = Arc::new(file.map_err(Error::at("write", path))?);
+            let lock = Lock::take(&file)?;
+            if lock.is_at(path) {
+                return Ok(Some(Self { path, file, lock }));
+            }
+        }
+        Err(Error::Busy)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        os::status(&self.file).is_ok_and(|status| status.len == 0)
+    }
+
+    /// Opens the archive at its newest snapshot. Fails unless an append may follow that.
+    pub fn open(&self, options: &ReadOptions, control: &Control) -> Result<Archive> {
+        let source = || FileSource::whole(Arc::clone(&self.file)).map(Arc::new);
+        let mut opened = Archive::as_it_stands(source()?, options);
+        if let Ok(archive) = &opened
+            && let Some((_, end)) = archive.layout.tail.and_then(|tail| tail.note)
+        {
+            self.write_commit(archive, end, control)?;
+            drop(opened);
+            opened = Archive::as_it_stands(source()?, options);
+        }
+        let (is_damaged, newest, may_lack_one) = match &opened {
+            Ok(archive) => {
+                let has_records = archive.layout.tail.is_some_and(|tail| tail.has_records);
+                (archive.is_damaged(), archive.snapshot_number(), has_records)
+            }
+            Err(error) => (
+                matches!(error, Error::Damaged(_) | Error::NotAnArchive),
+                0,
+                false,
+            ),
+        };
+        let healed = (is_damaged || may_lack_one).then(|| Archive::from_source(source()?, options));
+        let healed = healed
+            .and_then(Result::ok)
+            .map(|healed| (healed.is_damaged(), healed.snapshot_number()));
+        match healed {
+            Some((false, number)) if is_damaged || number > newest => {
+                return Err(Error::Damaged(
+                    "it is damaged, and `holzar repair` can mend that first".to_owned(),
+                ));
+            }
+            Some((true, number)) if number > newest => {
+                return Err(bad_ending("a snapshot there is damaged beyond repair"));
+            }
+            _ => {}
+        }
+        let archive = opened?;
+        if !archive.layout.is_closed() {
+            return Err(bad_ending(&archive.history.damage.join("; ")));
+        }
+        if archive.layout.header.features.is_stream() {
+            let cause = "the filter made it, and its header promises one file for good: start another archive";
+            return Err(Error::Limit(cause.to_owned()));
+        }
+        let tail = archive.layout.tail.map(Tail::in_words);
+        let news = (archive.warnings().iter())
+            .filter(|warning| warning.is_loss() && Some(&warning.message[..]) != tail);
+        news.for_each(|warning| control.warn(warning.clone()));
+        Ok(archive)
+    }
+
+    /// Cuts off what follows the whole snapshots of `archive`. What is written then is taken back
+    /// unless it is [committed](Self::commit).
+    pub fn grow<'c>(&self, archive: &Archive, control: &'c Control) -> Result<Growth<'c>> {
+        self.lock.check_name(self.path)?;
+        leave_out(archive, self.path, control)?;
+        self.cut(archive.layout.used_len, control)
+    }
+
+    fn cut<'c>(&self, len: u64, control: &'c Control) -> Result<Growth<'c>> {
+        let growth = control.temporaries().grow(Arc::clone(&self.file), len);
+        control.proceed()?;
+        growth.map_err(failed_write)
+    }
+
+    /// Makes all that `frames` has written last, before anything more is written.
+    pub fn sync(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+        frames
+            .flush()
+            .and_then(|()| os::sync(&self.file))
+            .map_err(failed_write)
+    }
+
+    /// Ends the append of `frames`, whose note is written.
+    pub fn commit(
+        &self,
+        mut frames: FrameWriter<impl Write>,
+        growth: &Growth<'_>,
+    ) -> Result<Position> {
+        self.sync(&mut frames)?;
+        self.lock.check_name(self.path)?;
+        let end = frames.finish().map_err(failed_write)?;
+        os::sync(&self.file).map_err(failed_write)?;
+        growth.keep().map(|()| end).map_err(|_| Error::Cancelled)
+    }
+
+    /// Writes what is lacking of an append whose note ends at `end`.
+    fn write_commit(&self, archive: &Archive, end: u64, control: &Control) -> Result<()> {
+        let (layout, part) = (
+            &archive.layout,
+            &archive.history.parts[archive.history.newest()],
+        );
+        let records = layout
+            .skippable
+            .iter()
+            .filter(|(_, head)| kind::is_parity(head.kind));
+        let start = records
+            .map(|(offset, head)| offset + u64::from(head.payload_len))
+            .fold(part.offset, u64::max);
+        let mut protector = protector(archive, start, Recovery::default());
+        protector
+            .before_frame(layout.header.id, end - start)
+            .map_err(failed_write)?;
+        let mut buffer = vec![0; 1 << 16];
+        for at in (start..end).step_by(buffer.len()) {
+            control.proceed()?;
+            let bytes = &mut buffer[..(end - at).min(1 << 16) as usize];
+            self.file
+                .read_exact_at(bytes, at)
+                .map_err(|error| from_fault(error.into()))?;
+            protector.cover(bytes);
+        }
+        let position = Position {
+            offset: end,
+            address: layout.data_len(),
+            key: part.key,
+            ..Position::default()
+        };
+        let (mut rest, encryptor) = (
+            Vec::new(),
+            archive.frames.next_encryptor(layout).map_err(from_fault)?,
+        );
+        let frames = FrameWriter::resume(&mut rest, layout.header, position, encryptor);
+        frames.protected(protector).finish().map_err(failed_write)?;
+        // The old bytes stay until the new are there, since without either it would pass for unfinished.
+        let write = || -> io::Result<()> {
+            self.file.write_all_at(&rest, end)?;
+            self.file.set_len(end + rest.len() as u64)?;
+            os::sync(&self.file)
+        };
+        write().map_err(failed_write)?;
+        let notice = format!(
+            "snapshot {} lacked only its commit, which is now written",
+            part.number()
+        );
+        control.warn(Warning::general(WarningKind::Notice, notice));
+        Ok(())
+    }
+}
+
+fn bad_ending(damage: &str) -> Error {
+    Error::Damaged(format!(
+        "it ends in neither a whole snapshot nor an unfinished one ({damage}), so nothing is cut off or added; \
+         `holzar prune -o NEW` copies the snapshots that are whole"
+    ))
+}
+
+/// What protects an append at `offset`. The default `strength` stands for that of `archive`.
+pub fn protector(archive: &Archive, offset: u64, strength: Recovery) -> Protector {
+    Protector::append(
+        offset,
+        strength_for(archive, strength),
+        archive.protection(),
+    )
+}
+
+pub fn strength_for(archive: &Archive, strength: Recovery) -> Recovery {
+    let own = archive
+        .protection()
+        .filter(|_| strength == Recovery::default());
+    own.map_or(strength, |protection| protection.strength)
+}

@@ -1,0 +1,134 @@
+//! Codes the catalog of an append: as a difference from the snapshot before, or now and then in full.
+
+use super::plan::Plan;
+use super::slices::{self, batches};
+use crate::archive::Result;
+use crate::archive::read::count_files;
+use crate::format::Fault;
+use crate::format::coded::{CodedFrame, Contents};
+use crate::format::entry::Entry;
+use crate::format::frame::kind;
+use crate::format::snapshot::apply::Difference;
+use crate::format::snapshot::compare::{difference, is_same};
+use crate::format::snapshot::edits::{self, Edit};
+use crate::format::snapshot::note::Note;
+
+/// The most snapshots with changes that damage to one catalog can take. Fewer cost more full catalogs.
+const LONGEST_CHAIN: usize = 16;
+/// A tree up to this weight is cheap enough to write anew even if it has not changed.
+const TINY_WEIGHT: usize = 4 << 10;
+
+/// The part that the next catalog may be a difference from.
+#[derive(Debug, Clone, Copy)]
+pub struct Base {
+    pub key: u32,
+    /// The parts in its chain, itself included.
+    pub depth: usize,
+}
+
+/// Whether a part that only repeats `tree` counts as a link of the chain. Otherwise the next one
+/// goes back to that one's base.
+pub fn is_tiny(tree: &[Entry]) -> bool {
+    let mut sums = tree.iter().scan(0, |sum, entry| {
+        *sum += 32 + slices::weight(entry);
+        Some(*sum)
+    });
+    sums.all(|sum| sum <= TINY_WEIGHT)
+}
+
+/// Fills in what `note` says of its `tree`.
+pub fn count(note: &mut Note, tree: &[Entry]) {
+    note.entries = tree.len() as u64;
+    (note.files, note.size) = count_files(tree);
+}
+
+/// `entries` in the order in which a slice spends least on their addresses.
+pub fn by_data(mut entries: Vec<Entry>) -> Vec<Entry> {
+    let mut end = 0;
+    // What has no data stays with its neighbour in the tree.
+    let place = |entry: Entry| {
+        end = Some(entry.data_end()).filter(|&own| own > 0).unwrap_or(end);
+        (end, entry)
+    };
+    let mut placed: Vec<(u64, Entry)> = entries.drain(..).map(place).collect();
+    placed.sort_by_key(|(end, _)| *end);
+    entries.extend(placed.into_iter().map(|(_, entry)| entry));
+    entries
+}
+
+/// Where the data of `entries`, which are in the order of [`by_data`], begins.
+pub fn first_address(entries: &[Entry]) -> u64 {
+    entries
+        .iter()
+        .flat_map(Entry::addresses)
+        .next()
+        .map_or(0, |range| range.start)
+}
+
+/// The catalog frames that make `tree` for the part of `note`, which is filled in. That part's own
+/// data begins at `address`. Also gives the base for the part after it.
+pub fn code(
+    tree: &[Entry],
+    base: Option<(Base, &[Entry])>,
+    (note, address): (&mut Note, u64),
+    plan: &Plan<'_>,
+) -> Result<(Vec<CodedFrame>, Base)> {
+    let found = base
+        .map(|(base, old)| (base, old, difference(old, tree)))
+        .filter(|(base, _, found)| {
+            let is_idle = found.is_empty() && !is_tiny(tree);
+            is_idle || base.depth < LONGEST_CHAIN && found.added.len() < tree.len()
+        });
+    let (base, old, Difference { edits, added }) = match found {
+        Some((base, old, found)) => (Some(base), old, found),
+        None => (None, &[][..], difference(&[], tree)),
+    };
+    let (key, mut frames, mut read) = (note.number, Vec::new(), Difference::default());
+    let contents = |kind, index: usize| Contents::Appended {
+        kind,
+        key,
+        index: index as u32,
+    };
+    for entries in batches(&by_data(added), slices::weight) {
+        let contents = contents(kind::APPENDED_SLICE, frames.len());
+        frames.push(slices::slice(
+            entries,
+            first_address(entries),
+            contents,
+            &mut read.added,
+            plan,
+        )?);
+    }
+    for batch in batches(&edits, Edit::weight) {
+        let (bytes, column_ends) = edits::encode(batch, address);
+        read.edits
+            .extend(edits::decode(&bytes).or_else(slices::refuse)?);
+        frames.push(slices::code(
+            &bytes,
+            &column_ends,
+            contents(kind::EDITS, frames.len()),
+            plan,
+        )?);
+    }
+    if !frames.is_empty() {
+        check(read, old, tree).or_else(slices::refuse)?;
+    }
+    count(note, tree);
+    (note.base, note.frames) = (base.map(|base| base.key), frames.len() as u32);
+    let depth = 1 + base.map_or(0, |base| base.depth);
+    let next = base.filter(|_| frames.is_empty() && !is_tiny(tree));
+    Ok((frames, next.unwrap_or(Base { key, depth })))
+}
+
+/// Fails unless what a reader has `read` makes `tree` of `old`.
+fn check(read: Difference, old: &[Entry], tree: &[Entry]) -> Result<(), Fault> {
+    let mut made = old.to_vec();
+    match read.apply(&mut made, true) && are_same(&made, tree) {
+        true => Ok(()),
+        false => Err(Fault::Damaged("the difference gives another tree")),
+    }
+}
+
+pub fn are_same(a: &[Entry], b: &[Entry]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
+}

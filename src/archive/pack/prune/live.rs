@@ -1,0 +1,157 @@
+//! The addresses that the snapshots which stay still use, and where they go.
+
+use std::ops::Range;
+
+use crate::format::entry::{Backing, Body, Entry};
+
+/// Gathers the addresses of one tree after another.
+#[derive(Default)]
+pub struct Census {
+    ranges: Vec<Range<u64>>,
+    starts: Vec<u64>,
+    /// For each tree, the end of its data and of that of all before it.
+    ends: Vec<u64>,
+}
+
+impl Census {
+    pub fn add(&mut self, tree: &[Entry]) {
+        let (known_ranges, known_starts) = (self.ranges.len(), self.starts.len());
+        for file in tree {
+            let start = file.addresses().next().map(|range| range.start);
+            let is_new = |start: &u64| self.starts[..known_starts].binary_search(start).is_err();
+            self.starts.extend(start.filter(is_new));
+            for range in file.addresses() {
+                let known = &self.ranges[..known_ranges];
+                let before =
+                    known[..known.partition_point(|other| other.start <= range.start)].last();
+                if before.is_none_or(|before| before.end < range.end) {
+                    self.ranges.push(range);
+                }
+            }
+        }
+        // These sorts merge what is in order already.
+        self.starts.sort();
+        self.starts.dedup();
+        self.ranges.sort_by_key(|range| range.start);
+        self.ranges.dedup_by(|later, earlier| {
+            let touches = later.start <= earlier.end;
+            if touches {
+                earlier.end = earlier.end.max(later.end);
+            }
+            touches
+        });
+        self.ends
+            .push(self.ranges.last().map_or(0, |range| range.end));
+    }
+
+    pub fn finish(self) -> Live {
+        let mut address = 0;
+        let place = |range: Range<u64>| {
+            address += range.end - range.start;
+            (address - (range.end - range.start), range)
+        };
+        Live {
+            ranges: self.ranges.into_iter().map(place).collect(),
+            starts: self.starts,
+            ends: self.ends,
+        }
+    }
+}
+
+pub struct Live {
+    /// In order and apart, each with its new address.
+    ranges: Vec<(u64, Range<u64>)>,
+    /// The old addresses at which files begin, in order.
+    starts: Vec<u64>,
+    /// For each tree, the old address past its data and that of all before it.
+    pub ends: Vec<u64>,
+}
+
+impl Live {
+    pub fn memory(&self) -> u64 {
+        (size_of_val(&self.ranges[..]) + size_of_val(&self.starts[..])) as u64
+    }
+
+    /// The parts of the old `addresses` that are used.
+    pub fn within(&self, addresses: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+        let first = self
+            .ranges
+            .partition_point(|(_, range)| range.end <= addresses.start);
+        let clip = move |(_, range): &(u64, Range<u64>)| {
+            range.start.max(addresses.start)..range.end.min(addresses.end)
+        };
+        self.ranges[first..]
+            .iter()
+            .map(clip)
+            .take_while(|range| !range.is_empty())
+    }
+
+    /// The new address of the old `addresses`, if all of them are used.
+    pub fn moved(&self, addresses: Range<u64>) -> Option<u64> {
+        let after = self
+            .ranges
+            .partition_point(|(_, range)| range.start <= addresses.start);
+        let (address, range) = self.ranges[..after]
+            .last()
+            .filter(|(_, range)| addresses.end <= range.end)?;
+        Some(address + (addresses.start - range.start))
+    }
+
+    /// Where files begin within `addresses`, other than at their start.
+    pub fn starts_in(&self, addresses: Range<u64>) -> &[u64] {
+        let rest = &self.starts[self
+            .starts
+            .partition_point(|&start| start <= addresses.start)..];
+        &rest[..rest.partition_point(|&start| start < addresses.end)]
+    }
+
+    /// A `tree` that was counted, with its new addresses.
+    pub fn relocate(&self, tree: &[Entry]) -> Vec<Entry> {
+        let mut tree = tree.to_vec();
+        for entry in &mut tree {
+            let Body::File(extents) = &mut entry.body else {
+                continue;
+            };
+            for extent in extents {
+                if let Backing::Data(address) = &mut extent.backing {
+                    // No block has the last address, so the check of the result would fail.
+                    *address = self
+                        .moved(*address..*address + extent.len)
+                        .unwrap_or(u64::MAX >> 2);
+                }
+            }
+        }
+        tree
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::format::entry::{Extent, Time};
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(300))]
+
+        #[test]
+        fn each_used_byte_keeps_its_rank(trees in prop::collection::vec(prop::collection::vec((0..60u64, 1..8u64), 0..6), 1..4)) {
+            let file = |&(address, len): &(u64, u64)| {
+                let body = Body::File([Extent { backing: Backing::Data(address), len }].into());
+                Entry::new((*b"f").into(), body, Time::default(), Default::default())
+            };
+            let mut census = Census::default();
+            trees.iter().for_each(|tree| census.add(&Vec::from_iter(tree.iter().map(file))));
+            let (live, all) = (census.finish(), trees.concat());
+            let is_used = |at: &u64| all.iter().any(|&(start, len)| (start..start + len).contains(at));
+            let used = Vec::from_iter((0..70).filter(is_used));
+            prop_assert_eq!(&Vec::from_iter(live.within(0..33).chain(live.within(33..70)).flatten()), &used);
+            for extent in &all {
+                let rank = used.binary_search(&extent.0).unwrap() as u64;
+                prop_assert_eq!(live.relocate(&[file(extent)]), [file(&(rank, extent.1))]);
+            }
+        }
+    }
+}

@@ -1,0 +1,14 @@
+//! Finds a file's bytes among those that earlier snapshots have stored.
+//!
+//! There are three ways, from cheap to dear: a chunk whose hash the archive lists needs no decoding;
+//! small files that may have been copied are decoded and hashed beforehand; and whatever is left is
+//! matched against the file's earlier version, byte by byte.
+
+mod finder;
+mod matcher;
+mod old_data;
+mod version;
+mod versions;
+
+pub use finder::Finder;
+pub use old_data::OldData;

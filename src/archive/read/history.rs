@@ -1,0 +1,338 @@
+//! An archive's snapshots, and the way to the catalog of each.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::catalog::Catalog;
+use crate::archive::error::{check_count, damage_in};
+use crate::archive::resources::Budget;
+use crate::archive::{Error, Result, SnapshotName};
+use crate::format::decoder::FrameDecoder;
+use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
+use crate::format::layout::Layout;
+use crate::format::reader::FrameReader;
+use crate::format::snapshot::apply::Difference;
+use crate::format::snapshot::note::{FIRST, NOTE_LEN, Note};
+use crate::format::snapshot::{chunks, edits, stamps};
+use crate::format::{Fault, catalog, limits};
+use crate::tree::warning::{Warning, WarningKind};
+
+/// The frames of one snapshot.
+#[derive(Debug, Default)]
+pub struct Part {
+    pub key: u32,
+    /// What `pack` makes has none.
+    pub note: Option<Note>,
+    /// Where it begins.
+    pub offset: u64,
+    catalog: Vec<Frame>,
+    stamps: Option<(u64, Head)>,
+}
+
+impl Part {
+    pub fn number(&self) -> u32 {
+        self.note.as_ref().map_or(self.key, |note| note.number)
+    }
+
+    pub fn label(&self) -> Option<&str> {
+        self.note.as_ref()?.label.as_deref()
+    }
+
+    /// The key of its base, if it has that one's tree.
+    pub fn repeats(&self) -> Option<u32> {
+        self.note.as_ref().filter(|note| note.frames == 0)?.base
+    }
+}
+
+#[derive(Debug)]
+pub struct History {
+    frames: FrameReader,
+    layout: Arc<Layout>,
+    /// By rising key. The first is always there.
+    pub parts: Vec<Part>,
+    /// What is wrong with the frames and the notes.
+    pub damage: Vec<String>,
+}
+
+impl History {
+    pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
+        let part = |key, offset| Part {
+            key,
+            offset,
+            ..Part::default()
+        };
+        let (mut parts, mut damage) = (
+            BTreeMap::from([(FIRST, part(FIRST, 0))]),
+            layout.damage.clone(),
+        );
+        for append in &layout.appends {
+            let found = parts
+                .entry(append.key)
+                .or_insert(part(append.key, append.offset));
+            found.catalog.clone_from(&append.catalog);
+        }
+        for &(offset, head) in layout
+            .skippable
+            .iter()
+            .filter(|(_, head)| head.len >= FIRST)
+        {
+            match head.kind {
+                // A part of which only the note is left is still known to be lost.
+                kind::NOTE
+                    if head.len == FIRST || parts.contains_key(&head.len) || !damage.is_empty() =>
+                {
+                    let found = parts
+                        .entry(head.len)
+                        .or_insert(part(head.len, offset - HEAD_LEN as u64));
+                    let bytes = frames.read_skippable(offset, head, NOTE_LEN);
+                    match bytes.and_then(|bytes| Note::parse(&bytes, head.len)) {
+                        Ok(note) => found.note = Some(note),
+                        Err(fault) => damage.push(format!(
+                            "a snapshot's note is damaged ({})",
+                            damage_in(fault)?
+                        )),
+                    }
+                }
+                kind::STAMPS => drop(
+                    parts
+                        .entry(head.len)
+                        .and_modify(|part| part.stamps = Some((offset, head))),
+                ),
+                _ => {}
+            }
+        }
+        let parts: Vec<Part> = parts.into_values().collect();
+        if !parts.is_sorted_by(|a, b| a.number() < b.number()) {
+            damage.push("the snapshots' numbers are out of order".to_owned());
+        }
+        Ok(Self {
+            frames,
+            layout,
+            parts,
+            damage,
+        })
+    }
+
+    pub fn newest(&self) -> usize {
+        self.parts.len() - 1
+    }
+
+    /// The highest number that was ever given.
+    pub fn reserved(&self) -> u32 {
+        let reserved = |part: &Part| part.note.as_ref().map_or(part.key, |note| note.reserved);
+        self.parts.iter().map(reserved).max().unwrap_or(FIRST)
+    }
+
+    /// The index of the part that has this `name`.
+    pub fn find(&self, name: &SnapshotName) -> Result<usize> {
+        let found = self.parts.iter().rposition(|part| match name {
+            SnapshotName::Number(number) => u64::from(part.number()) == *number,
+            SnapshotName::Label(label) => part.label() == Some(label),
+        });
+        found.ok_or_else(|| match self.damage.first() {
+            Some(damage) => Error::Damaged(format!("no {name} is left: {damage}")),
+            None => Error::NoSnapshot(name.clone()),
+        })
+    }
+
+    pub fn index_of(&self, key: u32) -> Option<usize> {
+        self.parts.binary_search_by_key(&key, |part| part.key).ok()
+    }
+
+    /// The part at `index` and those that it is built on, as far as they are there.
+    pub fn chain(&self, index: usize) -> Vec<usize> {
+        let base = |&index: &usize| self.index_of(self.parts[index].note.as_ref()?.base?);
+        std::iter::successors(Some(index), base)
+            .take(limits::CHAIN)
+            .collect()
+    }
+
+    /// The catalog of the part at `index`. Its warnings are about that catalog alone.
+    pub fn catalog(&self, index: usize, budget: Budget) -> Result<Catalog> {
+        let mut catalog = None;
+        for index in self.chain(index).into_iter().rev() {
+            catalog = Some(self.build(index, catalog, budget)?);
+        }
+        Ok(catalog.unwrap_or_default())
+    }
+
+    /// Hands `take` the catalog of each of the parts at `indexes`, which rise. Each is made of the one
+    /// before where it can be.
+    pub fn for_each(
+        &self,
+        indexes: impl IntoIterator<Item = usize>,
+        budget: Budget,
+        mut take: impl FnMut(usize, &Catalog) -> Result<()>,
+    ) -> Result<()> {
+        let mut last: Option<(usize, Catalog)> = None;
+        for index in indexes {
+            let mut chain = self.chain(index);
+            let place = last.as_ref().and_then(|&(last, ref catalog)| {
+                let twin = self.parts[last].repeats().filter(|_| catalog.is_whole());
+                let is_it = |&link: &usize| link == last || Some(self.parts[link].key) == twin;
+                chain
+                    .iter()
+                    .position(is_it)
+                    .filter(|_| chain.len() < limits::CHAIN)
+            });
+            let mut catalog = last
+                .take()
+                .filter(|_| place.is_some())
+                .map(|(_, catalog)| catalog);
+            chain.truncate(place.unwrap_or(usize::MAX));
+            for link in chain.into_iter().rev() {
+                catalog = Some(self.build(link, catalog, budget)?);
+            }
+            take(index, &last.insert((index, catalog.unwrap_or_default())).1)?;
+        }
+        Ok(())
+    }
+
+    /// The catalog of the part at `index`, given that of its `base` if that is there.
+    fn build(&self, index: usize, base: Option<Catalog>, budget: Budget) -> Result<Catalog> {
+        let (part, has_base) = (&self.parts[index], base.is_some());
+        let (mut catalog, mut causes) = (base.unwrap_or_default(), Vec::new());
+        match &part.note {
+            _ if part.key == FIRST => {
+                catalog = Catalog::read(&self.frames, &self.layout, budget)?;
+                // Where the end is lost, the note can vouch for the entries.
+                let entries = catalog
+                    .entries
+                    .iter()
+                    .filter(|entry| !entry.unfinished)
+                    .count();
+                let is_all = |note: &Note| {
+                    note.entries == entries as u64 && entries == catalog.entries.len()
+                };
+                catalog.is_cut &= !part.note.as_ref().is_some_and(is_all);
+            }
+            None => causes.push("its note is lost".to_owned()),
+            Some(note) if note.base.is_some() && !has_base => {
+                causes.push("its base is lost".to_owned())
+            }
+            Some(note)
+                if !part
+                    .catalog
+                    .iter()
+                    .map(|frame| frame.head.start as u32)
+                    .eq(0..note.frames) =>
+            {
+                causes.push("a frame is lost".to_owned());
+            }
+            Some(_) => {}
+        }
+        if part.key != FIRST {
+            let difference = self.difference(part, catalog.memory, budget, &mut causes)?;
+            let (was_whole, is_idle) = (
+                catalog.is_whole(),
+                difference.is_empty() && causes.is_empty(),
+            );
+            if !difference.apply(&mut catalog.entries, causes.is_empty())
+                && was_whole
+                && causes.is_empty()
+            {
+                causes.push("it does not fit its base".to_owned());
+            }
+            if !is_idle {
+                catalog.weigh();
+            }
+            // What its base has to say of its own entries is no news about this one.
+            catalog.warnings.retain(Warning::is_loss);
+        }
+        let count = part.note.as_ref().map(|note| note.entries);
+        if catalog.is_whole()
+            && causes.is_empty()
+            && count.is_some_and(|count| count != catalog.entries.len() as u64)
+        {
+            causes.push("it has the wrong number of entries".to_owned());
+        }
+        check_count(catalog.entries.len() as u64)?;
+        if let Some(cause) = causes.first() {
+            let damage = format!(
+                "the catalog of snapshot {} is damaged ({cause})",
+                part.number()
+            );
+            catalog
+                .warnings
+                .push(Warning::general(WarningKind::Damaged, damage));
+        }
+        Ok(catalog)
+    }
+
+    /// What the catalog frames of an append hold. Adds to `causes` why any does not.
+    fn difference(
+        &self,
+        part: &Part,
+        mut memory: u64,
+        budget: Budget,
+        causes: &mut Vec<String>,
+    ) -> Result<Difference> {
+        let mut found = Difference::default();
+        for &frame in &part.catalog {
+            budget.workers(1, memory, FrameDecoder::memory(&frame))?;
+            let before = found.added.len();
+            let weight =
+                self.frames
+                    .decoder(frame)
+                    .into_bytes()
+                    .and_then(|bytes| match frame.head.kind {
+                        kind::EDITS => {
+                            let edits = edits::decode(&bytes)?;
+                            let weight = edits.iter().map(|edit| 2 * edit.weight()).sum();
+                            found.edits.extend(edits);
+                            Ok(weight)
+                        }
+                        _ => catalog::decode(&bytes, &mut found.added),
+                    });
+            match weight {
+                Ok(weight) => memory += Catalog::memory_of(found.added.len() - before, weight),
+                Err(fault) => causes.push(damage_in(fault)?),
+            }
+        }
+        Ok(found)
+    }
+
+    /// The stamps of the part at `index`, if it has any.
+    pub fn stamps(&self, index: usize) -> Option<Result<Vec<stamps::Run>, Fault>> {
+        self.parts[index].stamps?;
+        let read = || {
+            let (mut payloads, mut next) = (Vec::new(), Some(index));
+            while let Some(index) = next {
+                let lost = || Fault::Damaged("stamps are lost");
+                let (offset, head) = self.parts[index].stamps.ok_or_else(lost)?;
+                let payload = self.frames.read_skippable(offset, head, u32::MAX)?;
+                let earlier = |key| {
+                    self.index_of(key)
+                        .filter(|&base| base < index)
+                        .ok_or_else(lost)
+                };
+                next = stamps::base_of(&payload)?.map(earlier).transpose()?;
+                payloads.push(payload);
+            }
+            payloads
+                .iter()
+                .rev()
+                .try_fold(Vec::new(), |old, payload| stamps::decode(payload, old))
+        };
+        Some(read())
+    }
+
+    /// The sound lists of chunks, the newest first.
+    pub fn chunks(&self) -> impl Iterator<Item = Vec<chunks::Chunk>> {
+        let lists = self
+            .layout
+            .skippable
+            .iter()
+            .rev()
+            .filter(|(_, head)| head.kind == kind::CHUNKS);
+        lists.filter_map(|&(offset, head)| {
+            chunks::decode(
+                &self
+                    .frames
+                    .read_skippable(offset, head, chunks::FRAME_LEN)
+                    .ok()?,
+            )
+            .ok()
+        })
+    }
+}

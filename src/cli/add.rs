@@ -1,0 +1,151 @@
+//! `holzar add`.
+
+use std::io::Write;
+use std::path::PathBuf;
+use std::time::Instant;
+
+use holzar::{AddOptions, AddSummary, Output, escape};
+
+use super::exit::{Exit, Failure, Outcome};
+use super::input::InputArgs;
+use super::job::watch;
+use super::keys::{IdentityArgs, Prompting};
+use super::paths::{check_apart, is_dash};
+use super::streams::{self, say};
+use super::{json, pack, snapshots};
+use crate::console::job::Verb;
+use crate::console::units::{count, counted, shown, size};
+
+const EXAMPLES: &str = "\
+A snapshot is all of its inputs as they are now, so name them all each time. Without --recovery, it \
+gets records as strong as the archive's.
+
+Examples:
+  holzar add home.holz ~/work ~/mail
+  holzar add app.holz app --label v1.1 --gitignore
+  pg_dump shop | holzar add shop.holz - --name shop.sql";
+
+#[derive(Debug, clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub struct Args {
+    /// The archive, which is made if there is none
+    #[arg(value_name = "ARCHIVE")]
+    archive: PathBuf,
+    /// A name for the snapshot, which --snapshot takes; not a number
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
+    /// Go on though a top-level name of the last snapshot is missing
+    #[arg(long)]
+    allow_missing: bool,
+    /// Go on though an input that had data has none
+    #[arg(long)]
+    allow_empty: bool,
+    /// Take a file for unchanged by its size and mtime alone, as sshfs and FAT need
+    #[arg(long)]
+    trust_mtime: bool,
+    #[command(flatten)]
+    input: InputArgs,
+    #[command(flatten)]
+    identities: IdentityArgs,
+}
+
+pub fn run(args: Args) -> Outcome {
+    let Args { input, .. } = &args;
+    if is_dash(&args.archive) {
+        return Err(Failure::usage("snapshots need a file, not a pipe")
+            .hint("`holzar pack -o -` writes to a pipe"));
+    }
+    check_apart(&args.archive, &input.streams_and_lists()?)?;
+    let json_out = input.json.then(streams::stdout).transpose()?;
+    let (stream, options) = (input.open_stream()?, args.options()?);
+    let (mut path, level) = (args.archive.clone(), options.pack.level);
+    let (mut inputs, progress) = input.prepare(stream, Some(&mut path))?;
+
+    let (subject, started) = (shown(&args.archive), Instant::now());
+    let added = watch(Verb::Add, &subject, &progress, move |control| {
+        let summary = holzar::add(inputs.take(), path, &options, control)?;
+        Ok((summary, started.elapsed().as_secs_f64()))
+    });
+    let (summary, seconds) = added.map_err(|failure| {
+        failure
+            .reading(&args.archive)
+            .on_full_disk("the earlier snapshots are untouched")
+    })?;
+
+    if let Some(mut out) = json_out {
+        let mut object = pack::as_json(&summary.pack, level, seconds);
+        object["snapshot"] = snapshots::as_json(&summary.snapshot);
+        object["unchanged_files"] = summary.unchanged_files.into();
+        object["encrypted"] = summary.encrypted.into();
+        json::write_line(&mut out, &object)?;
+        out.flush()?;
+    } else if !input.progress.quiet {
+        say(format_args!(
+            "{subject}: {}",
+            summary_line(&summary, seconds)
+        ));
+    }
+    if summary.pack.losses > 0 {
+        let (number, warnings) = (
+            summary.snapshot.number,
+            counted(summary.pack.losses, "warning"),
+        );
+        say(format_args!(
+            "holzar: snapshot {number} was added, but see the {warnings} above"
+        ));
+    }
+    Ok(Exit::after(summary.pack.losses))
+}
+
+fn summary_line(
+    AddSummary {
+        snapshot,
+        unchanged_files,
+        encrypted,
+        ..
+    }: &AddSummary,
+    seconds: f64,
+) -> String {
+    let label = (snapshot.label.iter()).map(|label| format!(" ({})", escape(label.as_bytes())));
+    let unchanged = match *unchanged_files {
+        0 => String::new(),
+        files => format!(" ({} unchanged)", count(files)),
+    };
+    format!(
+        "snapshot {}{}, {}{unchanged}, {} -> {} more in {seconds:.1} s{}",
+        snapshot.number,
+        String::from_iter(label),
+        counted(snapshot.files, "file"),
+        size(snapshot.size),
+        size(snapshot.added_bytes),
+        if *encrypted { ", encrypted" } else { "" },
+    )
+}
+
+impl Args {
+    /// One command line serves to make an encrypted archive and to add to it.
+    fn options(&self) -> Result<AddOptions, Failure> {
+        let (input, mut options) = (&self.input, AddOptions::default());
+        options.pack = input.options()?;
+        options.label.clone_from(&self.label);
+        (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);
+        options.trust_mtime = self.trust_mtime;
+        if self.archive.metadata().is_ok_and(|found| found.len() > 0) {
+            options.keys.require_encryption = input.recipients.are_given();
+            if input.recipients.has_recipients() {
+                say(
+                    "holzar: the archive keeps the keys that it has; recipients count only for a new one",
+                );
+            }
+        } else {
+            options.pack.encryption = pack::encryption(input, &Output::Stdout, false)?;
+        }
+        if options.pack.encryption.is_none() {
+            let required = options.keys.require_encryption;
+            options.keys =
+                (self.identities).keys(&input.passphrase, &input.all_inputs()?, Prompting::Any)?;
+            options.keys.require_encryption = required;
+        }
+        Ok(options)
+    }
+}

@@ -1,0 +1,227 @@
+//! What `pack` and `add` read, and how they code it.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use holzar::{Blocking, Input, PackOptions, Recovery};
+
+use super::exit::Failure;
+use super::job::{Display, ProgressArgs};
+use super::keys::{PassphraseArgs, RecipientArgs};
+use super::level::{LevelArgs, parse_block_size};
+use super::list_file::List;
+use super::open::{ResourceArgs, TreeArgs};
+use super::paths::{self, is_dash, open_input};
+use crate::os;
+
+#[derive(Debug, clap::Args)]
+pub struct InputArgs {
+    /// Files and folders, each stored under its last component; - for standard input
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
+    pub paths: Vec<PathBuf>,
+    /// Look for the inputs in DIR; the archive and the lists stay relative to the current folder
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "from_tar")]
+    pub directory: Vec<PathBuf>,
+    #[command(flatten)]
+    level: LevelArgs,
+    /// The most data in one block: larger packs smaller, and takes more memory [default: by level]
+    #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
+    block_size: Option<u64>,
+    /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
+    #[arg(long, overrides_with = "no_recompress")]
+    recompress: bool,
+    /// Store such files as they are, at any level
+    #[arg(long, overrides_with = "recompress")]
+    no_recompress: bool,
+    /// Add up to so much parity, to repair damage with; 0 for none
+    #[arg(long, value_name = "PERCENT", default_value_t)]
+    recovery: Recovery,
+    /// Decode and compare every block before the archive gets its name
+    #[arg(long)]
+    verify: bool,
+    /// Drop owners, clamp times to SOURCE_DATE_EPOCH (or 0), and put holes where the zeros are
+    #[arg(long)]
+    pub reproducible: bool,
+    /// Read large files instead of mapping them
+    #[arg(long)]
+    no_mmap: bool,
+    /// Store standard input under this name
+    #[arg(long, value_name = "NAME")]
+    pub name: Option<OsString>,
+    /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"])]
+    pub from_tar: Option<PathBuf>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub progress: ProgressArgs,
+    /// Pack the paths listed in FILE, each alone and under its relative path
+    #[arg(long, value_name = "FILE", help_heading = "Selection")]
+    pub files_from: Option<PathBuf>,
+    /// The listed paths end in zero bytes, not in line breaks
+    #[arg(long, requires = "files_from", help_heading = "Selection")]
+    null: bool,
+    /// Also pack what is in the listed folders
+    #[arg(long, help_heading = "Selection")]
+    recursive: bool,
+    #[command(flatten)]
+    tree: TreeArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+    #[command(flatten)]
+    pub recipients: RecipientArgs,
+    #[command(flatten)]
+    pub passphrase: PassphraseArgs,
+}
+
+/// The inputs, ready for a job's thread.
+pub struct Inputs {
+    reader: Option<Blocking<File>>,
+    name: Option<OsString>,
+    trees: Vec<PathBuf>,
+    listed: Vec<PathBuf>,
+}
+
+impl Inputs {
+    pub fn take(&mut self) -> Input<'_> {
+        match (&mut self.reader, self.name.take()) {
+            (Some(reader), Some(name)) => Input::Stream {
+                name: name.into_encoded_bytes(),
+                reader,
+            },
+            (Some(reader), None) => Input::Tar(reader),
+            (None, _) => Input::Paths {
+                trees: std::mem::take(&mut self.trees),
+                listed: std::mem::take(&mut self.listed),
+            },
+        }
+    }
+}
+
+impl InputArgs {
+    /// The tar file or standard input, if that is what is stored.
+    fn stream(&self) -> Result<Option<&Path>, Failure> {
+        let stdin = self.check_streams()?.then_some(Path::new("-"));
+        Ok(self.from_tar.as_deref().or(stdin))
+    }
+
+    /// That, and the lists.
+    pub fn streams_and_lists(&self) -> Result<Vec<&Path>, Failure> {
+        let lists = self
+            .files_from
+            .iter()
+            .chain(&self.tree.exclude.exclude_from);
+        Ok(lists.map(PathBuf::as_path).chain(self.stream()?).collect())
+    }
+
+    /// All that will be read, so that no key may come from it.
+    pub fn all_inputs(&self) -> Result<Vec<&Path>, Failure> {
+        let mut inputs = self.streams_and_lists()?;
+        inputs.extend(self.paths.iter().map(PathBuf::as_path));
+        Ok(inputs)
+    }
+
+    pub fn open_stream(&self) -> Result<Option<File>, Failure> {
+        self.stream()?.map(open_input).transpose()
+    }
+
+    /// Reads the list, and goes to where the inputs are. Also says how the job may be shown.
+    pub fn prepare(
+        &self,
+        stream: Option<File>,
+        archive: Option<&mut PathBuf>,
+    ) -> Result<(Inputs, ProgressArgs), Failure> {
+        let list = self.files_from.as_deref().map(List::read).transpose()?;
+        self.change_directory(archive)?;
+        let listed = list.map(|list| list.paths(self.null)).transpose()?;
+        let mut progress = self.progress.clone().reading(stream.as_ref());
+        if self.may_read_terminal() {
+            progress.progress = Display::None;
+        }
+        let inputs = Inputs {
+            reader: stream.map(Blocking),
+            name: self.name.clone(),
+            trees: self.paths.clone(),
+            listed: listed.unwrap_or_default(),
+        };
+        Ok((inputs, progress))
+    }
+
+    /// Whether standard input is to be stored as a file. Fails if it is wanted twice.
+    fn check_streams(&self) -> Result<bool, Failure> {
+        let is_stream = self.paths.iter().any(|path| is_dash(path));
+        let readers = self
+            .paths
+            .iter()
+            .chain(&self.files_from)
+            .chain(&self.from_tar)
+            .chain(&self.tree.exclude.exclude_from);
+        Err(match (is_stream, &self.name) {
+            _ if readers.filter(|path| is_dash(path)).count() > 1 => {
+                Failure::usage("standard input can be read only once")
+            }
+            (true, _) if self.paths.len() > 1 || self.files_from.is_some() => {
+                Failure::usage("standard input cannot be packed together with files")
+            }
+            (true, None) => Failure::usage("standard input needs a name in the archive")
+                .hint("give --name NAME, or --from-tar - for a tar stream"),
+            (false, Some(_)) => Failure::usage("--name is for standard input, which is given as -"),
+            _ => return Ok(is_stream),
+        })
+    }
+
+    /// Goes to where the inputs are. The `archive` stays where it was.
+    fn change_directory(&self, archive: Option<&mut PathBuf>) -> Result<(), Failure> {
+        let directory = match &self.directory[..] {
+            [] => return Ok(()),
+            [directory] => directory,
+            // tar would look for each input in the folder that is given before it.
+            _ => {
+                let hint = "name each input by its path; it is stored under its last component";
+                return Err(Failure::usage("-C can be given only once").hint(hint));
+            }
+        };
+        if let Some(path) = archive {
+            *path = std::path::absolute(&*path)?;
+        }
+        std::env::set_current_dir(directory).map_err(|error| paths::unreadable(directory, &error))
+    }
+
+    /// Whether an input that is read may be the terminal, as `/dev/stdin` often is.
+    fn may_read_terminal(&self) -> bool {
+        let is_device = |path: &PathBuf| {
+            (path.starts_with("/dev") || path.starts_with("/proc")) && os::is_character_device(path)
+        };
+        self.paths.iter().any(is_device)
+    }
+
+    pub fn options(&self) -> Result<PackOptions, Failure> {
+        let mut options = PackOptions::default();
+        options.level = self.level.0;
+        options.block_size = self.block_size;
+        options.resources = self.resources.resources();
+        options.exclude = self.tree.exclude.patterns()?;
+        options.gitignore = self.tree.gitignore;
+        options.one_file_system = self.tree.one_file_system;
+        options.dereference = self.tree.dereference;
+        options.dereference_args = self.tree.dereference_args;
+        options.read_special = self.tree.read_special;
+        options.recursive = self.recursive;
+        options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
+        options.map_inputs = !self.no_mmap;
+        options.verify = self.verify;
+        options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
+        options.recovery = self.recovery;
+        Ok(options)
+    }
+}
+
+fn source_date_epoch() -> Result<i64, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(0);
+    };
+    let seconds = text.to_str().and_then(|text| text.trim().parse().ok());
+    seconds.ok_or_else(|| Failure::usage("SOURCE_DATE_EPOCH must be a whole number of seconds"))
+}

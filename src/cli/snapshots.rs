@@ -1,0 +1,80 @@
+//! `holzar snapshots`.
+
+use std::io::Write;
+
+use holzar::{Snapshot, escape};
+use serde_json::{Value, json};
+
+use super::exit::Outcome;
+use super::list::local_time;
+use super::open::{WholeArchiveArgs, print_warnings};
+use super::{json, streams};
+use crate::console::units::{count, size};
+
+#[derive(Debug, clap::Args)]
+#[command(
+    after_help = "Examples:\n  holzar snapshots home.holz\n  holzar snapshots home.holz --json"
+)]
+pub struct Args {
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    archive: WholeArchiveArgs,
+}
+
+pub fn run(args: &Args) -> Outcome {
+    let archive = args.archive.open_at(None)?;
+    let exit = print_warnings(&archive);
+    let snapshots = archive
+        .snapshots()
+        .map_err(|error| args.archive.failure(error))?;
+    let mut out = streams::stdout()?;
+    if !args.json {
+        writeln!(
+            out,
+            "{}",
+            row(["number", "time", "files", "size", "added", "label"])
+        )?;
+    }
+    for snapshot in &snapshots {
+        match args.json {
+            true => json::write_line(&mut out, &as_json(snapshot))?,
+            false => writeln!(
+                out,
+                "{}",
+                row(cells(snapshot).each_ref().map(String::as_str))
+            )?,
+        }
+    }
+    Ok(out.flush().map(|()| exit)?)
+}
+
+pub fn as_json(snapshot: &Snapshot) -> Value {
+    json!({
+        "number": snapshot.number,
+        "time": snapshot.time.map(|time| time.seconds),
+        "label": snapshot.label,
+        "files": snapshot.files,
+        "size": snapshot.size,
+        "added_bytes": snapshot.added_bytes,
+    })
+}
+
+fn cells(snapshot: &Snapshot) -> [String; 6] {
+    [
+        snapshot.number.to_string(),
+        snapshot
+            .time
+            .map_or("-".to_owned(), |time| local_time(time.seconds)),
+        count(snapshot.files),
+        size(snapshot.size),
+        size(snapshot.added_bytes),
+        escape(snapshot.label.as_deref().unwrap_or_default().as_bytes()).into_owned(),
+    ]
+}
+
+fn row([number, time, files, size, added, label]: [&str; 6]) -> String {
+    let row = format!("{number:>6}  {time:16} {files:>10} {size:>10} {added:>10}  {label}");
+    row.trim_end().to_owned()
+}

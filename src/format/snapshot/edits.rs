@@ -1,0 +1,284 @@
+//! Changes to the entries of an earlier tree, column by column.
+//!
+//! An edit names its entries by path and not by place, so it still finds them where damage has taken
+//! others.
+
+use crate::format::catalog::Times;
+use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED, narrow, varint};
+use crate::format::entry::{Backing, Extent, Figures, Time};
+use crate::format::name::{shared_prefix, tree_order};
+use crate::format::{Fault, limits, require};
+
+/// Some of a file's new extents.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Splice {
+    /// The next `count` of its old ones, after `skip` are passed over.
+    Keep {
+        skip: usize,
+        count: usize,
+    },
+    New(Extent),
+}
+
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub enum Action {
+    Remove,
+    /// One time for each entry.
+    Retime(Vec<Time>),
+    /// For one file.
+    Patch(Time, Figures, Vec<Splice>),
+}
+
+/// What happens to the entries from `first` to `last`.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Edit {
+    pub first: Box<[u8]>,
+    pub last: Box<[u8]>,
+    pub action: Action,
+}
+
+impl Edit {
+    /// No less than it adds to the weight of a frame, or to its length.
+    pub fn weight(&self) -> usize {
+        let items = match &self.action {
+            Action::Remove => 0,
+            Action::Retime(times) => times.len(),
+            Action::Patch(_, _, splices) => 1 + splices.len(),
+        };
+        self.first.len() + self.last.len() + 24 * (1 + items)
+    }
+}
+
+const REMOVE: u64 = 0;
+const RETIME: u64 = 1;
+const PATCH: u64 = 2;
+
+/// The low three bits of a splice's first number.
+mod splice {
+    pub const KEEP: u8 = 0;
+    /// There are two, so that a file's old data and its new each have an address to go on from.
+    pub const DATA: [u8; 2] = [1, 2];
+    pub const HOLE: u8 = 3;
+    pub const ZEROS: u8 = 4;
+    pub const PIECE: u8 = 5;
+}
+
+/// The columns, and what the next edit is predicted from.
+#[derive(Default)]
+struct Columns<C> {
+    kinds: C,
+    paths: C,
+    moments: C,
+    differences: C,
+    extents: C,
+    path: Vec<u8>,
+    times: Times,
+    ends: [u64; 2],
+    weight: usize,
+}
+
+impl<C> Columns<C> {
+    fn all(&mut self) -> [&mut C; 5] {
+        [
+            &mut self.kinds,
+            &mut self.paths,
+            &mut self.moments,
+            &mut self.differences,
+            &mut self.extents,
+        ]
+    }
+}
+
+/// The bytes of a frame, and where its columns end. The part's own data begins at `address`.
+pub fn encode(edits: &[Edit], address: u64) -> (Vec<u8>, Vec<usize>) {
+    let mut columns = Columns::<ColumnWriter>::default();
+    edits.iter().for_each(|edit| columns.put(edit, address));
+    let (mut out, mut ends) = (ColumnWriter::default(), Vec::new());
+    out.number(edits.len() as u64);
+    for column in columns.all() {
+        out.number(column.0.len() as u64);
+    }
+    for column in columns
+        .all()
+        .into_iter()
+        .filter(|column| !column.0.is_empty())
+    {
+        out.0.extend(&column.0);
+        ends.push(out.0.len());
+    }
+    (out.0, ends)
+}
+
+impl Columns<ColumnWriter> {
+    fn put(&mut self, edit: &Edit, address: u64) {
+        self.put_path(&edit.first);
+        let is_range = edit.first != edit.last;
+        if is_range {
+            self.put_path(&edit.last);
+        }
+        match &edit.action {
+            Action::Remove => self.kinds.number(u64::from(is_range) << 2 | REMOVE),
+            Action::Retime(times) => {
+                self.kinds.number((times.len() as u64) << 2 | RETIME);
+                times.iter().for_each(|&time| self.put_time(time));
+            }
+            Action::Patch(time, figures, splices) => {
+                self.kinds.number((splices.len() as u64) << 2 | PATCH);
+                self.put_time(*time);
+                self.kinds.0.extend([figures.entropy, figures.cost]);
+                splices
+                    .iter()
+                    .for_each(|&splice| self.put_splice(splice, address));
+            }
+        }
+    }
+
+    fn put_path(&mut self, path: &[u8]) {
+        let shared = shared_prefix(&self.path, path);
+        self.paths.number((self.path.len() - shared) as u64);
+        self.paths.name(&path[shared..]);
+        self.path = path.to_vec();
+    }
+
+    fn put_time(&mut self, time: Time) {
+        let (choice, difference) = self.times.encode(time);
+        self.moments.0.push(choice);
+        self.differences
+            .0
+            .extend(difference.into_iter().flat_map(varint));
+    }
+
+    fn put_splice(&mut self, splice: Splice, own_data: u64) {
+        let out = &mut self.extents;
+        let mut begin =
+            |len: u64, tag: u8| out.0.extend(varint(u128::from(len) << 3 | u128::from(tag)));
+        match splice {
+            Splice::Keep { skip, count } => {
+                begin(count as u64, splice::KEEP);
+                out.number(skip as u64);
+            }
+            Splice::New(Extent { backing, len }) => match backing {
+                Backing::Data(address) => {
+                    let which = usize::from(address >= own_data);
+                    begin(len, splice::DATA[which]);
+                    out.difference(
+                        address,
+                        std::mem::replace(&mut self.ends[which], address + len),
+                    );
+                }
+                Backing::Hole => begin(len, splice::HOLE),
+                Backing::Zeros => begin(len, splice::ZEROS),
+                Backing::Piece { stored_len } => {
+                    begin(len, splice::PIECE);
+                    out.number(stored_len.into());
+                }
+            },
+        }
+    }
+}
+
+/// The edits of a frame. It trusts nothing in it.
+pub fn decode(bytes: &[u8]) -> Result<Vec<Edit>, Fault> {
+    let mut input = ColumnReader(bytes);
+    let (count, mut lens) = (input.count()?, [0; 5]);
+    for len in &mut lens {
+        *len = input.count()?;
+    }
+    let mut columns = Columns::<ColumnReader<'_>>::default();
+    for (column, len) in columns.all().into_iter().zip(lens) {
+        *column = ColumnReader(input.bytes(len)?);
+    }
+    let edits = (0..count)
+        .map(|_| columns.take())
+        .collect::<Result<_, _>>()?;
+    let is_used_up = input.0.is_empty() && columns.all().iter().all(|column| column.0.is_empty());
+    require(is_used_up, MALFORMED).map(|()| edits)
+}
+
+impl Columns<ColumnReader<'_>> {
+    fn weigh(&mut self, weight: usize) -> Result<(), Fault> {
+        self.weight += weight;
+        require(
+            self.weight <= limits::SLICE_LEN,
+            "edits hold more than the format allows",
+        )
+    }
+
+    fn take(&mut self) -> Result<Edit, Fault> {
+        let tagged: u64 = self.kinds.number()?;
+        let (kind, count): (u64, u32) = (tagged & 3, narrow(tagged >> 2)?);
+        self.weigh(limits::ITEM_WEIGHT)?;
+        let first = self.take_path()?;
+        let last = match (kind, count) {
+            (REMOVE, 1) | (RETIME, 2..) => self.take_path()?,
+            _ => first.clone(),
+        };
+        require(tree_order(&first, &last).is_le(), MALFORMED)?;
+        let action = match (kind, count) {
+            (REMOVE, ..=1) => Action::Remove,
+            (RETIME, 1..) => Action::Retime(
+                (0..count)
+                    .map(|_| self.take_time())
+                    .collect::<Result<_, _>>()?,
+            ),
+            (PATCH, _) if count as usize <= limits::EXTENTS => {
+                let time = self.take_time()?;
+                let (entropy, cost) = (self.kinds.byte()?, self.kinds.byte()?);
+                let splices = (0..count)
+                    .map(|_| self.take_splice())
+                    .collect::<Result<_, _>>()?;
+                Action::Patch(time, Figures { entropy, cost }, splices)
+            }
+            _ => return Err(Fault::Damaged(MALFORMED)),
+        };
+        Ok(Edit {
+            first,
+            last,
+            action,
+        })
+    }
+
+    fn take_path(&mut self) -> Result<Box<[u8]>, Fault> {
+        let dropped: usize = self.paths.number()?;
+        require(dropped <= self.path.len(), MALFORMED)?;
+        self.path.truncate(self.path.len() - dropped);
+        self.path.extend(self.paths.name()?);
+        self.weigh(self.path.len())?;
+        Ok(self.path[..].into())
+    }
+
+    fn take_time(&mut self) -> Result<Time, Fault> {
+        self.weigh(limits::ITEM_WEIGHT)?;
+        let choice = self.moments.byte()?;
+        let difference = Times::has_difference(choice).then(|| self.differences.number());
+        self.times.decode(choice, difference.transpose()?)
+    }
+
+    fn take_splice(&mut self) -> Result<Splice, Fault> {
+        self.weigh(limits::ITEM_WEIGHT)?;
+        let input = &mut self.extents;
+        let tagged: u128 = input.number()?;
+        let (tag, len): (u8, u64) = (tagged as u8 & 7, narrow(tagged >> 3)?);
+        require((1..=limits::DATA_LEN).contains(&len), MALFORMED)?;
+        let backing = match tag {
+            splice::KEEP => {
+                let (skip, count) = (input.number()?, narrow(len)?);
+                return Ok(Splice::Keep { skip, count });
+            }
+            _ if splice::DATA.contains(&tag) => {
+                let end = &mut self.ends[usize::from(tag - splice::DATA[0])];
+                let address = input.difference(*end)?;
+                require(address <= limits::DATA_LEN - len, MALFORMED)?;
+                *end = address + len;
+                Backing::Data(address)
+            }
+            splice::HOLE => Backing::Hole,
+            splice::ZEROS => Backing::Zeros,
+            splice::PIECE => Backing::Piece {
+                stored_len: input.number()?,
+            },
+            _ => return Err(Fault::Damaged(MALFORMED)),
+        };
+        Ok(Splice::New(Extent { backing, len }))
+    }
+}

@@ -1,0 +1,10 @@
+//! What the frames of snapshots hold, as docs/format/snapshots.md specifies it.
+
+pub mod apply;
+pub mod chunks;
+pub mod compare;
+pub mod edits;
+pub mod note;
+pub mod stamps;
+#[cfg(test)]
+mod tests;

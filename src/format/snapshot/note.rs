@@ -1,0 +1,87 @@
+//! What a part says of its snapshot.
+
+use crate::format::column::{ColumnReader, ColumnWriter, narrow, unzigzag, zigzag};
+use crate::format::{Fault, require};
+
+/// The key of an archive's first part, whatever the number of its snapshot.
+pub const FIRST: u32 = 1;
+/// The most bytes in a label.
+pub const LABEL_LEN: usize = 255;
+/// The most bytes in a note.
+pub const NOTE_LEN: u32 = 9 * 14 + LABEL_LEN as u32;
+
+const HAS_TIME: u64 = 1;
+const IS_INDEXED: u64 = 2;
+const MALFORMED: &str = "its note is malformed";
+
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Note {
+    pub number: u32,
+    /// The highest number that was ever given.
+    pub reserved: u32,
+    /// In seconds since 1970.
+    pub time: Option<i64>,
+    /// Whether the chunks of this part and of all before it are listed.
+    pub is_indexed: bool,
+    /// The key of the part that the catalog is a difference from.
+    pub base: Option<u32>,
+    /// The number of catalog frames of an append.
+    pub frames: u32,
+    pub entries: u64,
+    pub files: u64,
+    pub size: u64,
+    pub label: Option<String>,
+}
+
+impl Note {
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let flags =
+            HAS_TIME * u64::from(self.time.is_some()) + IS_INDEXED * u64::from(self.is_indexed);
+        let mut out = ColumnWriter::default();
+        for number in [
+            self.number.into(),
+            self.reserved.into(),
+            flags,
+            zigzag(self.time.unwrap_or(0).into()) as u64,
+            self.base.unwrap_or(0).into(),
+            self.frames.into(),
+            self.entries,
+            self.files,
+            self.size,
+        ] {
+            out.number(number);
+        }
+        out.0
+            .extend(self.label.iter().flat_map(|label| label.bytes()));
+        out.0
+    }
+
+    /// Reads the note of the part with this `key`.
+    pub fn parse(bytes: &[u8], key: u32) -> Result<Self, Fault> {
+        let mut input = ColumnReader(bytes);
+        let (number, reserved) = (input.number()?, input.number()?);
+        let flags: u64 = input.number()?;
+        let time: i64 = narrow(unzigzag(input.number()?))?;
+        let (base, frames) = (input.number()?, input.number()?);
+        let (entries, files, size) = (input.number()?, input.number()?, input.number()?);
+        let label = str::from_utf8(input.0).map_err(|_| Fault::Damaged(MALFORMED))?;
+        let is_in_place = match key {
+            FIRST => number > 0 && frames == 0,
+            _ => number == key,
+        };
+        let is_right = is_in_place && base < key && reserved >= number && label.len() <= LABEL_LEN;
+        require(is_right, MALFORMED)?;
+        Ok(Self {
+            number,
+            reserved,
+            time: (flags & HAS_TIME != 0).then_some(time),
+            is_indexed: flags & IS_INDEXED != 0,
+            base: (base > 0).then_some(base),
+            frames,
+            entries,
+            files,
+            size,
+            label: (!label.is_empty()).then(|| label.to_owned()),
+        })
+    }
+}

@@ -1,0 +1,185 @@
+//! docs/format/snapshots.md: a golden history, and both decoders on what holzar never writes.
+
+use std::fs;
+use std::os::unix::fs::MetadataExt;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use crate::agreement::{Verdict, assert_mixed, verdict};
+use crate::data::{Random, noise};
+use crate::decoder::snapshots::{
+    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, EDITS, NOTE, read_chunks, stamp,
+};
+use crate::decoder::{Archive, Frame, Seen, decode_frame, frames};
+use crate::tree::{self, Item, Kind, SECOND, Tree};
+use crate::{assemble, binary, golden, tar};
+
+const GOLDEN: &str = "unreleased/snapshots";
+
+/// Trees that between them take every kind of edit, and a catalog in full.
+fn trees() -> Vec<Tree> {
+    let mut random = Random(16);
+    let mut file = |len| Item::file(noise(&mut random, len));
+    let mut tree = Tree::from([(b"t".into(), Item::new(Kind::Folder))]);
+    for (name, len) in [("a", 300), ("b", 20), ("c", 20), ("d", 33_000)] {
+        tree.insert(format!("t/{name}").into(), file(len));
+    }
+    let mut trees = vec![tree.clone(); 2];
+    tree.retain(|path, _| !matches!(&path[..], b"t/b" | b"t/c"));
+    tree.insert(b"t/link".into(), Item::new(Kind::Symlink(b"a".into())));
+    tree.values_mut().for_each(|item| item.time += SECOND);
+    for at in [100, 200] {
+        tree.get_mut(&b"t/a"[..]).unwrap().bytes[at] ^= 1;
+        trees.push(tree.clone());
+    }
+    let moved = tree
+        .into_iter()
+        .map(|(path, item)| ([b"u", &path[1..]].concat(), item));
+    trees.push(moved.collect());
+    trees
+}
+
+fn add_all() -> Vec<u8> {
+    let scratch = tempfile::tempdir().unwrap();
+    let path = scratch.path().join("a.holz");
+    for (number, tree) in (1..).zip(trees()) {
+        let flags = format!(
+            "--from-tar - -0 --recovery 0 --reproducible --allow-missing --label v{number}"
+        );
+        binary::printed(
+            ["add", path.to_str().unwrap()]
+                .into_iter()
+                .chain(flags.split(' ')),
+            &tar::stream(&tree),
+        );
+    }
+    fs::read(path).unwrap()
+}
+
+#[test]
+fn both_decoders_find_every_tree_of_the_golden_history_and_of_a_new_one() {
+    for archive in [golden::read(GOLDEN), add_all()] {
+        assert_eq!(verdict(&archive, GOLDEN), Verdict::Sound);
+        for (number, tree) in (1..).zip(trees()) {
+            let opened = Archive::open_at(&archive, Some(number)).unwrap();
+            tree::assert_same(&tree::decoded(&opened), &tree, GOLDEN);
+            let part = &opened.parts[number as usize - 1];
+            assert_eq!(
+                (&part.label, part.time),
+                (&format!("v{number}"), Some(2_000_000_000))
+            );
+            let stream = binary::printed(["-d", "--snapshot", &part.label], &archive);
+            let again =
+                Archive::open(&binary::pack_tar(&stream, &["-0", "--reproducible"])).unwrap();
+            tree::assert_same(&tree::decoded(&again), &tree, GOLDEN);
+        }
+        let opened = Archive::open(&archive).unwrap();
+        for part in [
+            "removal",
+            "retiming",
+            "patch",
+            "kept extents",
+            "old data",
+            "own data",
+            "full append",
+        ] {
+            assert!(opened.seen[&None].contains(part), "{part}");
+        }
+        let list = frames(&archive)
+            .unwrap()
+            .into_iter()
+            .find(|frame| frame.kind == CHUNKS)
+            .unwrap();
+        let (address, length, hash) = read_chunks(&list.payload).unwrap()[0];
+        assert_eq!(
+            blake3::hash(&opened.data[address..][..length]).as_bytes(),
+            hash
+        );
+    }
+}
+
+#[test]
+fn stamps_are_as_the_page_defines_them() {
+    let scratch = tempfile::tempdir().unwrap();
+    let [archive, folder] = ["a.holz", "t"].map(|name| scratch.path().join(name));
+    fs::create_dir(&folder).unwrap();
+    for names in [&["a", "b", "c"][..], &["b"]] {
+        names
+            .iter()
+            .for_each(|name| fs::write(folder.join(name), names.concat()).unwrap());
+        binary::printed(
+            ["add".as_ref(), archive.as_os_str(), folder.as_os_str()],
+            &[],
+        );
+    }
+    let due = ["a", "b", "c"].map(|name| {
+        let it = folder.join(name).metadata().unwrap();
+        let [a, b, c, d] =
+            [it.mtime(), it.mtime_nsec(), it.ctime(), it.ctime_nsec()].map(|time| time as u64);
+        (
+            1,
+            stamp(
+                format!("t/{name}").as_bytes(),
+                [it.ino(), it.len(), a, b, c, d],
+            )
+            .max(2),
+        )
+    });
+    assert_eq!(
+        Archive::open(&fs::read(archive).unwrap()).unwrap().parts[1].runs,
+        due
+    );
+}
+
+#[test]
+fn each_frame_of_an_append_is_needed_in_its_place() {
+    let sound = frames(&golden::read(GOLDEN)).unwrap();
+    let first = sound.iter().position(|frame| frame.kind == BEGIN).unwrap();
+    for index in (first..sound.len()).filter(|&index| sound[index].kind != CHUNKS) {
+        let mut changed = vec![sound.clone()];
+        let Frame { kind, .. } = changed[0].remove(index);
+        if matches!(kind, BEGIN | COMMIT) {
+            changed.push_mut(sound.clone())[index].length += 1;
+            changed.push_mut(sound.clone())[index].start += 1;
+            changed
+                .push_mut(sound.clone())
+                .insert(index, sound[index].clone());
+        }
+        for frames in changed {
+            assert_eq!(
+                verdict(&assemble::archive(&frames), &format!("frame {index}")),
+                Verdict::Damaged
+            );
+        }
+    }
+}
+
+#[test]
+fn changed_notes_and_edits_get_one_verdict() {
+    let (sound, mut random) = (frames(&golden::read(GOLDEN)).unwrap(), Random(1));
+    let places = (0..sound.len())
+        .filter(|&index| matches!(sound[index].kind, EDITS | APPENDED_SLICE | NOTE));
+    let places = Vec::from_iter(places);
+    let verdicts = (0..crate::agreement::ROUNDS).map(|round| {
+        let mut frames = sound.clone();
+        let frame = &mut frames[random.pick(&places)];
+        let mut bytes = match frame.kind {
+            NOTE => frame.payload.clone(),
+            _ => decode_frame(frame, &mut Seen::new()).unwrap(),
+        };
+        let at = random.below(bytes.len());
+        bytes[at] ^= 1 << random.skewed(8);
+        match frame.kind {
+            NOTE => (frame.start, frame.payload) = (xxh3_64(&bytes), bytes),
+            kind => *frame = assemble::frame(kind, 0, frame.start, &bytes, &bytes),
+        }
+        verdict(&assemble::archive(&frames), &format!("round {round}"))
+    });
+    assert_mixed(&Vec::from_iter(verdicts));
+}
+
+#[test]
+#[ignore = "writes into the repository; run it after changing a method that is not released"]
+fn write_the_golden_history_anew() {
+    fs::write(golden::path(GOLDEN), add_all()).unwrap();
+}
