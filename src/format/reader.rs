@@ -35,6 +35,11 @@ impl FrameReader {
         Self { unlocked, ..self }
     }
 
+    /// Whether what it reads was encrypted, and so must not reach a disk unasked.
+    pub fn is_secret(&self) -> bool {
+        self.unlocked.is_some()
+    }
+
     /// The archive's size.
     pub fn size(&self) -> u64 {
         self.source.size()

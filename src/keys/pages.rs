@@ -28,13 +28,13 @@ pub struct Pages {
 }
 
 impl Pages {
-    /// Under a new key. A build without encryption gets nothing.
-    pub fn new() -> io::Result<Option<Self>> {
-        Ok(Cipher::new(&Secret::random()?).ok().map(|cipher| Self {
-            cipher,
+    /// Under a new key.
+    pub fn new() -> io::Result<Self> {
+        Ok(Self {
+            cipher: Cipher::new(&Secret::random()?).map_err(io::Error::other)?,
             pages: BTreeMap::new(),
             written: 0,
-        }))
+        })
     }
 
     /// Has `store` write the ciphertext of `bytes`. Each page that it touches of an earlier write is lost.
@@ -115,7 +115,7 @@ mod tests {
     #[test]
     fn only_what_was_written_last_comes_back() {
         let plain: Vec<u8> = (0..150_000).map(|at| (at % 251) as u8).collect();
-        let (mut pages, mut file) = (Pages::new().unwrap().unwrap(), vec![0; 150_000]);
+        let (mut pages, mut file) = (Pages::new().unwrap(), vec![0; 150_000]);
         write(&mut pages, &mut file, &plain, 0);
         assert!(!file.windows(16).any(|run| run == &plain[..16]));
         assert_eq!(

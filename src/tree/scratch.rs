@@ -8,16 +8,33 @@ use crate::os::FileExt;
 
 /// A file that has no name, and that only its owner can read. It is made at the first write.
 ///
-/// A build that has encryption encrypts every such file, so that no caller has to know whether its
-/// bytes are secret. A write over a part of an earlier one may lose the rest of that.
-#[derive(Default)]
-pub struct Scratch(Option<(File, Option<Pages>)>);
+/// A write over a part of an earlier one may lose the rest of that.
+pub struct Scratch {
+    is_secret: bool,
+    file: Option<(File, Option<Pages>)>,
+}
 
 impl Scratch {
+    /// If it `is_secret`, as all of an encrypted archive is, it is encrypted too.
+    pub fn new(is_secret: bool) -> Self {
+        Self {
+            is_secret,
+            file: None,
+        }
+    }
+
+    /// Drops all that was written.
+    pub fn clear(&mut self) {
+        self.file = None;
+    }
+
     pub fn write(&mut self, bytes: &[u8], offset: u64) -> io::Result<()> {
-        let (file, pages) = match &mut self.0 {
+        let (file, pages) = match &mut self.file {
             Some(made) => made,
-            none => none.insert((tempfile::tempfile()?, Pages::new()?)),
+            none => none.insert((
+                tempfile::tempfile()?,
+                self.is_secret.then(Pages::new).transpose()?,
+            )),
         };
         match pages {
             Some(pages) => pages.write(bytes, offset, |page, at| file.write_all_at(page, at)),
@@ -27,7 +44,7 @@ impl Scratch {
 
     /// Fills `buffer` with bytes that were written.
     pub fn read(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        match &self.0 {
+        match &self.file {
             Some((file, Some(pages))) => {
                 pages.read(buffer, offset, |page, at| file.read_exact_at(page, at))
             }

@@ -49,23 +49,36 @@ fn no_plaintext_is_written_to_a_temporary_file() {
     let s = sandbox();
     s.write("t/a", "unmistakable".repeat(100));
     s.sh("mkdir tmp; ln t/a t/b; tar cf t.tar t/a t/b");
-    // The excluded file waits for its link, and an archive from a pipe is copied.
-    for command in [
-        "pack -0 --from-tar t.tar --exclude a -R age.pub",
-        "cat - t/b -i age.key < <(cat t.holz) >b",
-    ] {
+    let trace = |command: &str| {
         s.sh(&format!(
-            "TMPDIR=$PWD/tmp strace -fy -s 999999 -e write,pwrite64 -o log holzar {command}"
+            "TMPDIR=$PWD/tmp strace -fy -s 2000 -e write,pwrite64 -o log holzar {command}"
         ));
         let (log, folder) = (String::from_utf8(s.read("log")).unwrap(), s.path("tmp/"));
         let writes: Vec<&str> = log
             .lines()
             .filter(|line| line.contains(folder.to_str().unwrap()))
             .collect();
-        assert!(!writes.is_empty(), "{log}");
-        assert!(!writes.concat().contains("mistak"), "{log}");
-    }
+        assert!(!writes.is_empty(), "{command}");
+        assert!(!writes.concat().contains("mistak"), "{command}");
+    };
+    // An excluded file waits for its link, and an archive from a pipe is copied.
+    trace("pack -0 --from-tar t.tar --exclude a -R age.pub");
+    trace("add t.holz -0 --from-tar t.tar --exclude a -i age.key");
+    trace("cat - t/b -i age.key < <(cat t.holz) >b");
     assert_eq!(s.read("b"), s.read("t/a"));
+
+    // In the least memory, blocks that are needed again wait in a file.
+    s.write("long", "unmistakable".repeat(400_000));
+    s.sh("holzar -0 --block-size 256K -R age.pub <long >long.holz");
+    let cat = "cat long.holz data data -i age.key -T1";
+    let fits = |mebibytes: &u32| {
+        let mut command = s.command(&format!(
+            "TMPDIR=/nowhere holzar {cat} --memory {mebibytes}M"
+        ));
+        !String::from_utf8_lossy(&command.output().unwrap().stderr).contains("MiB of memory")
+    };
+    let least = (14..64).find(fits).unwrap();
+    trace(&format!("{cat} --memory {least}M | cmp - <(cat long long)"));
 }
 
 /// The files that can still be read.

@@ -15,6 +15,7 @@ use crate::archive::{Control, Error, Result};
 use crate::format::name::escape;
 use crate::os::bytes_of;
 use crate::tree::patterns::Patterns;
+use crate::tree::scratch::Scratch;
 
 /// Packs the stream's members. A stream that may lack some, or of which none is left, never
 /// replaces an archive.
@@ -31,7 +32,7 @@ pub fn pack(
     );
     read(
         reader,
-        exclude,
+        (exclude, Scratch::new(options.encryption.is_some())),
         (options, budget),
         path.as_deref(),
         control,
@@ -39,10 +40,10 @@ pub fn pack(
     )
 }
 
-/// Has `write` take the members, for the archive at `path`.
+/// Has `write` take the members, for the archive at `path`. Excluded ones wait in `scratch`.
 pub fn read<T>(
     reader: &mut dyn Read,
-    exclude: &Patterns,
+    (exclude, scratch): (&Patterns, Scratch),
     (options, mut budget): (&PackOptions, Budget),
     path: Option<&Path>,
     control: &Control,
@@ -59,7 +60,13 @@ pub fn read<T>(
         error => error,
     })?;
     let feed = |assembler: &mut Assembler<'_>| {
-        let fed = tar::feed(stream, exclude, &mut Members::new(assembler), control)?;
+        let fed = tar::feed(
+            stream,
+            exclude,
+            scratch,
+            &mut Members::new(assembler),
+            control,
+        )?;
         match (
             fed.ending,
             path.filter(|path| path.symlink_metadata().is_ok()),

@@ -18,6 +18,7 @@ use crate::archive::{Activity, Control, Error, Result, Stage};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 use crate::format::name::escape;
+use crate::tree::scratch::Scratch;
 use crate::tree::temporary::lock;
 use crate::tree::warning::{Warning, WarningKind};
 
@@ -84,7 +85,10 @@ impl<'a> Extraction<'a> {
             workers,
             helpers: helpers.min(pieces.len()),
             pieces,
-            gatherer: Gatherer::new(spare.min(MOST_CACHED)),
+            gatherer: Gatherer::new(
+                spare.min(MOST_CACHED),
+                Scratch::new(archive.frames.is_secret()),
+            ),
             demands,
             missing: files.iter().map(|file| file.stored_len().into()).collect(),
             has_failed: false.into(),

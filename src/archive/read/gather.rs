@@ -40,7 +40,6 @@ struct Partial {
     spilled: Vec<(u64, Range<usize>)>,
 }
 
-#[derive(Default)]
 struct State {
     partials: HashMap<u32, Partial>,
     /// The bytes that they take in memory.
@@ -57,9 +56,15 @@ pub struct Gatherer {
 }
 
 impl Gatherer {
-    /// It holds at most `limit` bytes in memory.
-    pub fn new(limit: u64) -> Self {
-        let state = Mutex::default();
+    /// It holds at most `limit` bytes in memory, and the rest in `scratch`.
+    pub fn new(limit: u64, scratch: Scratch) -> Self {
+        let state = Mutex::new(State {
+            partials: HashMap::new(),
+            held: 0,
+            scratch,
+            end: 0,
+            live: 0,
+        });
         Self { state, limit }
     }
 
@@ -105,7 +110,8 @@ impl Gatherer {
             state.scratch.read(&mut whole[place], at)?;
         }
         if state.live == 0 {
-            (state.scratch, state.end) = (Scratch::default(), 0);
+            state.scratch.clear();
+            state.end = 0;
         }
         Ok(Some(whole))
     }
@@ -130,7 +136,7 @@ mod tests {
                 from_blocks: 900,
             };
             let mut due: Vec<(usize, usize)> = (0..54).map(|at| (at / 9, at % 9 * 100)).collect();
-            let (gatherer, mut wholes) = (Gatherer::new(limit), 0);
+            let (gatherer, mut wholes) = (Gatherer::new(limit, Scratch::new(false)), 0);
             while !due.is_empty() {
                 let (number, at) = due.swap_remove(random.below(due.len()));
                 let whole = gatherer.put((number as u32, &piece), at, &stored[number][at..][..100]);

@@ -10,6 +10,7 @@ use std::{fmt, io};
 
 use super::cache::{Bytes, Cache, PAGE_LEN};
 use super::decoders::{Decoders, Turn};
+use super::spill::Spill;
 use crate::archive::error::damage_in;
 use crate::archive::resources::Budget;
 use crate::archive::{Error, Result};
@@ -17,6 +18,7 @@ use crate::format::Fault;
 use crate::format::decoder::{Decoded, FrameDecoder};
 use crate::format::frame::Frame;
 use crate::format::reader::FrameReader;
+use crate::tree::scratch::Scratch;
 use crate::tree::temporary::lock;
 
 /// The most decoded bytes that wait in memory for a later use.
@@ -91,11 +93,12 @@ pub struct BlockStore {
 
 impl BlockStore {
     pub fn new(reader: FrameReader, blocks: Arc<[Frame]>, limits: Limits) -> Self {
+        let spill = Spill::new(Scratch::new(reader.is_secret()), limits.spill);
         Self {
             reader,
             blocks,
             limits,
-            cache: Mutex::new(Cache::new(limits.memory, limits.spill)),
+            cache: Mutex::new(Cache::new(limits.memory, spill)),
             decoders: Decoders::new(limits.decoders),
             damage: Mutex::default(),
         }

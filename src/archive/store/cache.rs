@@ -61,14 +61,14 @@ pub struct Cache {
 }
 
 impl Cache {
-    pub fn new(memory: u64, spill: u64) -> Self {
+    pub fn new(memory: u64, spill: Spill) -> Self {
         Self {
             pages: BTreeMap::new(),
             by_use: BTreeMap::new(),
             clock: 0,
             held: 0,
             limit: memory,
-            spill: Spill::new(spill),
+            spill,
         }
     }
 

@@ -20,9 +20,9 @@ pub struct Spill {
 }
 
 impl Spill {
-    pub fn new(limit: u64) -> Self {
+    pub fn new(file: Scratch, limit: u64) -> Self {
         Self {
-            file: Scratch::default(),
+            file,
             limit,
             next: 0,
             pages: VecDeque::new(),

@@ -21,7 +21,6 @@ struct Kept {
     len: u64,
 }
 
-#[derive(Default)]
 pub struct Excluded {
     spool: Scratch,
     members: HashMap<Box<[u8]>, Kept>,
@@ -30,6 +29,15 @@ pub struct Excluded {
 }
 
 impl Excluded {
+    pub fn new(spool: Scratch) -> Self {
+        Self {
+            spool,
+            members: HashMap::new(),
+            spooled: 0,
+            held: 0,
+        }
+    }
+
     /// Sets aside the next `len` bytes as the data of `path`, and says how many it left unread.
     /// Only a failure of the `stream` is an error.
     pub fn keep(

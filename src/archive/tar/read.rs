@@ -16,6 +16,7 @@ use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
 use crate::tree::content::{self, Content, Run};
 use crate::tree::patterns::Patterns;
+use crate::tree::scratch::Scratch;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// Takes the members of a stream.
@@ -49,21 +50,22 @@ pub struct Fed {
 }
 
 /// Adds every member of the stream. One that is damaged, or cut within a member, fails the job.
-/// A doubtful ending is a loss, and the caller is told of it too.
+/// A doubtful ending is a loss, and the caller is told of it too. Excluded members wait in `scratch`.
 pub fn feed(
     stream: Stream<'_>,
     exclude: &Patterns,
+    scratch: Scratch,
     sink: &mut dyn EntrySink,
     control: &Control,
 ) -> Result<Fed> {
-    let (attributes, earlier, excluded, access, packed_folder) = Default::default();
+    let (attributes, earlier, access, packed_folder) = Default::default();
     let mut reader = Reader {
         stream,
         exclude,
         control,
         attributes,
         earlier,
-        excluded,
+        excluded: Excluded::new(scratch),
         access,
         packed_folder,
         has_told: false,

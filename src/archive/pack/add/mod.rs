@@ -26,6 +26,7 @@ use crate::archive::output::Prepared;
 use crate::archive::resources::Budget;
 use crate::archive::{Archive, Control, Error, Output, ReadOptions, Result, Stage};
 use crate::tree::patterns::Patterns;
+use crate::tree::scratch::Scratch;
 
 /// Adds `input` to the archive at `path` as its newest snapshot, or makes the archive.
 ///
@@ -146,9 +147,11 @@ fn add_to(
         Input::Paths { trees, listed } => from_disk::add((&trees, &listed), exclude, draft, budget),
         Input::Tar(reader) => {
             let kept = old.map(|(target, _)| target.path);
+            let is_secret = options.pack.encryption.is_some()
+                || old.is_some_and(|(_, archive)| archive.frames.is_secret());
             from_tar::read(
                 reader,
-                &exclude,
+                (&exclude, Scratch::new(is_secret)),
                 (&options.pack, budget),
                 kept,
                 control,
