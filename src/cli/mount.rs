@@ -69,10 +69,8 @@ pub fn run(args: &Args) -> Outcome {
     });
     // The mount may hide the archive, or the current folder.
     let (options, mut report) = (options(args), report(args));
-    let mount = signals::undo_on_signal(
-        || archive.mount(&args.folder, &options, &control),
-        |mount: &Mount| drop(mount.unmount()),
-    );
+    let mount =
+        signals::undo_on_signal(|| archive.mount(&args.folder, &options, &control), unmount);
     let mount: Arc<Mount> = mount.map_err(failed)?;
 
     if !args.quiet {
@@ -87,7 +85,7 @@ pub fn run(args: &Args) -> Outcome {
     }
     report["complete"] = (mount.losses() == 0).into();
     announce(args, &report).map_err(|error| {
-        let _ = mount.unmount();
+        unmount(&mount);
         Failure::new(format!("cannot report the mount: {}", cause(&error)))
     })?;
     let ended = mount.wait();
@@ -96,10 +94,16 @@ pub fn run(args: &Args) -> Outcome {
     if mount.losses() > 0 {
         let warnings = counted(mount.losses(), "warning");
         say(format_args!(
-            "holzar: {subject} could be read only in part: see the {warnings} above"
+            "holzar: some of {subject} could not be read: see the {warnings} above"
         ));
     }
     Ok(Exit::after(mount.losses()))
+}
+
+fn unmount(mount: &Mount) {
+    if let Err(error) = mount.unmount() {
+        say(format_args!("holzar: {error}"));
+    }
 }
 
 fn options(args: &Args) -> MountOptions {

@@ -38,3 +38,37 @@ fn each_snapshot_can_be_mounted_or_be_a_folder() {
     s.assert_same("3", "mnt/3/t");
     s.exits(2, "ls mnt/2");
 }
+
+#[cfg(feature = "encryption")]
+mod encrypted {
+    use crate::pty::Session;
+    use crate::site::Site;
+
+    const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/encryption/golden");
+
+    #[test]
+    fn a_key_opens_it_and_nothing_is_mounted_without_one() {
+        let Some(s) = Site::new() else { return };
+        s.write("t/file", crate::sandbox::prose(1, 100_000));
+        s.sh(&format!(
+            "cp '{GOLDEN}'/age.{{key,pub}} .; holzar pack t -1 -R age.pub"
+        ));
+        s.exits(1, "holzar mount t.holz mnt -b").says("encrypted");
+        assert!(s.mounts().is_empty());
+        s.sh("holzar mount t.holz mnt -b -i age.key");
+        s.assert_same("t", "mnt/t");
+    }
+
+    #[test]
+    fn a_passphrase_is_asked_before_the_mount_leaves_the_terminal() {
+        let Some(s) = Site::new() else { return };
+        let passphrase = std::fs::read_to_string(format!("{GOLDEN}/passphrase.key")).unwrap();
+        let script = format!("holzar mount '{GOLDEN}/passphrase.holz' mnt --background");
+        let mut session = Session::start(s.command(&script), (100, 30), |_| {});
+        session.see("Passphrase for the archive:");
+        session.send(passphrase.lines().next().unwrap()).send("\r");
+        assert!(session.finish().success() && session.is_restored());
+        drop(session);
+        assert!(!s.sh("find mnt -type f -exec cat {} +").bytes.is_empty());
+    }
+}

@@ -1,10 +1,12 @@
 //! How a mount begins and ends, and what it says if it cannot begin.
 
 use std::fs;
+use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 
 use rustix::process::Signal;
 
+use crate::pty::Session;
 use crate::sandbox::{is_root, works};
 use crate::site::{Site, eventually};
 
@@ -32,6 +34,34 @@ fn an_interrupt_unmounts_even_with_a_shell_inside() {
         assert_eq!(server.end().0, Some(130));
         assert!(s.mounts().is_empty() && s.names("mnt").is_empty());
         shell.wait().unwrap();
+    }
+}
+
+#[test]
+fn ctrl_c_unmounts_and_then_stops_the_shell_too() {
+    let Some(s) = packed() else { return };
+    let mut session = Session::start(s.command(MOUNT), (100, 30), |_| {});
+    session.see("Ctrl-C ends it").send("\x03");
+    assert_eq!(session.finish().signal(), Some(libc::SIGINT));
+    assert!(s.mounts().is_empty());
+}
+
+#[test]
+fn fusermount3_mounts_alike_where_the_system_call_is_refused() {
+    const REFUSE: &str = "strace -o trace -e trace=mount -e inject=mount:error=EPERM";
+    let Some(s) = packed() else { return };
+    if works("strace -o /dev/null true") {
+        let server = s.serve(&format!(
+            "cp t.holz a,b.holz; exec {REFUSE} holzar mount a,b.holz mnt"
+        ));
+        let mounted = &s.mounts()[0];
+        assert!(
+            mounted.contains("/a,b.holz ") && mounted.contains("fuse.holzar ro,nosuid,nodev"),
+            "{mounted}"
+        );
+        s.sh("cmp t/file mnt/t/file; fusermount3 -u mnt");
+        assert_eq!(server.end().0, Some(0));
+        s.sh("grep INJECTED trace");
     }
 }
 

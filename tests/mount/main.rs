@@ -8,6 +8,9 @@ mod features;
 #[path = "../archive/forge.rs"]
 mod forge;
 mod lifetime;
+#[allow(dead_code, reason = "other tests use the rest")]
+#[path = "../screen/pty.rs"]
+mod pty;
 mod reading;
 #[allow(dead_code, reason = "other tests use the rest")]
 #[path = "../archive/sandbox.rs"]

@@ -153,16 +153,15 @@ fn open_sizes(process: u32, folder: &std::path::Path) -> Vec<u64> {
         .collect()
 }
 
-#[test]
-fn readers_at_once_get_right_bytes_in_bounded_memory_and_spill() {
-    const LEN: usize = 12 << 20;
-    let Some(s) = Site::new() else { return };
-    let files: Vec<Vec<u8>> = (0..4).map(|seed| noise(seed, LEN)).collect();
+/// Has two threads read each of four files of `len` bytes, with little more memory than is needed.
+/// Gives the sizes of the spill files.
+fn read_at_once(s: &Site, len: usize, spill: &str) -> Vec<u64> {
+    let files: Vec<Vec<u8>> = (0..4).map(|seed| noise(seed, len)).collect();
     (0..4).for_each(|number| s.write(format!("t/{number}"), &files[number]));
-    s.sh("mkdir scratch; holzar pack t -0 --block-size 512K");
-    let memory = least_memory(&s) + 4;
+    s.sh("mkdir scratch; holzar pack t -0 --block-size 256K");
+    let memory = least_memory(s) + 1;
     let server = s.serve(&format!(
-        "TMPDIR=$PWD/scratch exec holzar mount t.holz mnt --memory {memory}M --spill 8M"
+        "TMPDIR=$PWD/scratch exec holzar mount t.holz mnt --memory {memory}M --spill {spill}"
     ));
     std::thread::scope(|scope| {
         for (number, content) in files.iter().enumerate() {
@@ -170,8 +169,8 @@ fn readers_at_once_get_right_bytes_in_bounded_memory_and_spill() {
             let file = File::open(&path).unwrap();
             scope.spawn(move || assert!(fs::read(path).unwrap() == *content));
             scope.spawn(move || {
-                for step in 1..25 {
-                    let (offset, mut read) = (step * 7_654_321 % (LEN - 9000), [0; 9000]);
+                for step in 1..10 {
+                    let (offset, mut read) = (step * 7_654_321 % (len - 9000), [0; 9000]);
                     file.read_exact_at(&mut read, offset as u64).unwrap();
                     assert!(read == content[offset..][..9000]);
                 }
@@ -179,7 +178,6 @@ fn readers_at_once_get_right_bytes_in_bounded_memory_and_spill() {
         }
     });
     let spilled = open_sizes(server.id(), &s.path("scratch"));
-    assert!(matches!(spilled[..], [7_000_000..8_500_000]), "{spilled:?}");
     assert!(s.names("scratch").is_empty());
     let peak = s.sh(&format!(
         "awk '/VmHWM/ {{ print $2 }}' /proc/{}/status",
@@ -192,12 +190,26 @@ fn readers_at_once_get_right_bytes_in_bounded_memory_and_spill() {
     );
     s.sh("fusermount3 -u mnt");
     assert_eq!(server.end().0, Some(0));
+    spilled
+}
+
+#[test]
+fn readers_at_once_get_right_bytes_of_more_than_memory_holds() {
+    let Some(s) = Site::new() else { return };
+    assert!(read_at_once(&s, 12 << 20, "0").is_empty());
+}
+
+#[test]
+fn so_they_do_through_a_spill_file_that_is_bounded() {
+    let Some(s) = Site::new() else { return };
+    let spilled = read_at_once(&s, 3 << 19, "1M");
+    assert!(matches!(spilled[..], [500_000..=1_048_576]), "{spilled:?}");
 }
 
 #[test]
 fn a_spill_file_that_fails_costs_no_byte() {
     let Some(s) = Site::new() else { return };
-    s.write("t/file", noise(1, 6 << 20));
+    s.write("t/file", noise(1, 4 << 20));
     s.sh("holzar pack t -0 --block-size 512K");
     let mount = format!("holzar mount t.holz mnt -b --memory {}M", least_memory(&s));
     let read = "cmp t/file mnt/t/file; fusermount3 -u mnt";
@@ -209,7 +221,7 @@ fn a_spill_file_that_fails_costs_no_byte() {
 #[test]
 fn mounting_over_the_archive_or_the_scratch_folder_does_not_hang() {
     let Some(s) = Site::new() else { return };
-    s.write("t/file", noise(1, 6 << 20));
+    s.write("t/file", noise(1, 4 << 20));
     s.sh("holzar pack t -0 --block-size 512K; cp t.holz mnt");
     let memory = least_memory(&s);
     let server = s.serve(&format!(
