@@ -174,6 +174,7 @@ fn hint_for_key(error: &KeyError) -> Option<&'static str> {
         KeyError::WrongKey(kinds) if kinds[..] == [KeyKind::Passphrase] => "leave out -i",
         KeyError::Missing(_) | KeyError::WrongKey(_) => "-i FILE gives a private key",
         KeyError::NotEncrypted => "someone may have swapped it; if not, leave out the key",
+        KeyError::Mixed => "anyone may have put it there; do not trust the output",
         KeyError::NotBuilt => "install it with Cargo's default features",
         _ => return None,
     })

@@ -26,6 +26,9 @@ pub enum KeyError {
     /// A key was given, but the archive is in the clear. Someone may have swapped it.
     #[error("a key was given, but the archive is not encrypted")]
     NotEncrypted,
+    /// Of archives that were joined, some are encrypted and some are not.
+    #[error("an archive that is not encrypted is joined to one that is")]
+    Mixed,
     /// This is no passphrase or key that can be used, for the reason given.
     #[error("{0}")]
     Unusable(String),

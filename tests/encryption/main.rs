@@ -7,6 +7,7 @@ mod commands;
 #[path = "../format/decoder/mod.rs"]
 #[allow(unused, reason = "the tests of the format use the rest")]
 mod decoder;
+mod downgrade;
 mod forgery;
 mod golden;
 mod keys;

@@ -86,10 +86,16 @@ impl RawArchive {
     }
 
     /// The archive as it was written, unless the records are of no use.
+    ///
+    /// Anyone can write records. So they cannot change whether a sound header says that the archive is
+    /// encrypted, or a passphrase would seem to have opened what is in the clear.
     pub(super) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Option<Result<Self>> {
         repairs.allow(budget.left_by(1, 0, 0));
+        let header = repairs.stored_header();
+        let is_encrypted = header.map(|header| header.features.is_encrypted());
         match Self::read(repairs.healed()?.clone(), repairs, budget) {
             Err(error) if repairs::may_be_damage(&error) => None,
+            Ok(raw) if is_encrypted == Some(raw.layout.envelope.is_none()) => None,
             read => Some(read.map(|raw| Self {
                 is_healed: true,
                 ..raw

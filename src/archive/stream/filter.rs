@@ -8,12 +8,13 @@ use crate::archive::output::failed_write;
 use crate::archive::pack::pack_stream;
 use crate::archive::read::spool;
 use crate::archive::{
-    Archive, Control, Error, Output, PackOptions, PackSummary, ReadOptions, Result, Stage, Summary,
-    UnpackOptions,
+    Archive, Control, Error, Output, PackOptions, PackSummary, RawArchive, ReadOptions, Result,
+    Stage, Summary, UnpackOptions,
 };
 use crate::format::Fault;
 use crate::format::entry::Kind;
 use crate::format::forward::Lookahead;
+use crate::keys::KeyError;
 
 /// How many bytes are passed on at a time.
 pub const BUFFER_LEN: usize = 128 << 10;
@@ -55,7 +56,8 @@ pub fn compress_stream(
 }
 
 /// Decompresses each archive in `input` in turn. One whose only entry is a file gives that file's
-/// bytes, and any other a tar stream. Zeros may follow each archive.
+/// bytes, and any other a tar stream. Zeros may follow each archive. Either all or none of them must
+/// be encrypted.
 ///
 /// What [`compress_stream`] and [`Encoder`](crate::Encoder) make is decoded as it comes, several blocks
 /// at once. Any other archive is first copied to a temporary file.
@@ -82,12 +84,24 @@ pub fn decompress_all(
 ) -> Result<Summary> {
     let mut input = Lookahead::new(BufReader::with_capacity(BUFFER_LEN, input));
     let (mut total, mut rest, mut is_first) = (Summary::default(), options.clone(), true);
+    // Anyone can join an archive in the clear to an encrypted one, and their output is one.
+    let mut first = None;
+    let mut admit = |is_encrypted: bool| match *first.get_or_insert(is_encrypted) == is_encrypted {
+        true => Ok(()),
+        false => Err(Error::Key(KeyError::Mixed)),
+    };
     loop {
         let summary = match input.header() {
             Ok(Some(header)) if header.features.is_stream() => {
+                admit(header.features.is_encrypted())?;
                 in_order::decompress(&mut input, header, output, most_blocks, &rest, control)?
             }
-            Ok(_) => decompress_spooled(&mut input, output, &rest, control)?,
+            Ok(_) => {
+                let file = spool(&mut input, Lookahead::copy_archive)?;
+                let raw = RawArchive::from_file(file, rest.resources)?;
+                admit(raw.encryption().is_some())?;
+                write_whole(&raw.open(&rest)?, output, control)?
+            }
             Err(Fault::NotAnArchive) if !is_first => {
                 return Err(Error::Damaged(
                     "stray bytes follow the archive's end".to_owned(),
@@ -112,13 +126,11 @@ pub fn decompress_all(
     }
 }
 
-fn decompress_spooled(
-    input: &mut Lookahead<impl Read>,
+fn write_whole(
+    archive: &Archive,
     output: &mut (dyn Write + Send),
-    options: &ReadOptions,
     control: &Control,
 ) -> Result<Summary> {
-    let archive = Archive::from_file(spool(input, Lookahead::copy_archive)?, options)?;
     match archive.entries() {
         [file] if file.kind() == Kind::File => {
             archive.copy_to(&[file], output, control)?;

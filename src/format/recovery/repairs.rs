@@ -7,6 +7,7 @@ use std::{fmt, io};
 use super::healed::Healed;
 use super::mend::Condition;
 use super::survey::Protection;
+use crate::format::frame::{HEADER_LEN, Header};
 use crate::format::source::Source;
 
 /// Passes reads on, and looks for records only once it is asked to [repair](Source::repair). Offsets
@@ -32,6 +33,13 @@ impl Repairs {
     /// Changes the memory that repairs may take.
     pub fn allow(&self, memory: u64) {
         self.allowed.store(memory, Relaxed);
+    }
+
+    /// The header as it stands, whatever was repaired, unless it is damaged.
+    pub fn stored_header(&self) -> Option<Header> {
+        let mut bytes = [0; HEADER_LEN];
+        self.source.read_exact(&mut bytes, 0).ok()?;
+        Header::parse(&bytes).ok()?
     }
 
     pub fn protection(&self) -> Option<Protection> {
