@@ -182,6 +182,9 @@ fn answer(mut error: clap::Error) -> Outcome {
         }
         return Ok(Exit::Done);
     }
+    if keys::holds_private_key(&error.to_string()) {
+        return Err(keys::key_as_argument());
+    }
     let meant = hints::for_command_line(&mut error);
     match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
         (ErrorKind::ArgumentConflict, Some(_)) => say(

@@ -130,6 +130,8 @@ fn what_contradicts_encryption_is_refused() {
         "holzar pack t -R age.pub --passphrase-file passphrase.key",
     )
     .says("together with recipients");
+    s.exits(2, "HOLZAR_PASSPHRASE=x holzar pack t --encrypt -R age.pub")
+        .says("together with recipients");
     s.exits(2, "holzar pack t --encrypt --reproducible")
         .says("new random key");
     assert!(!s.path("t.holz").exists());

@@ -237,6 +237,8 @@ fn a_forged_key_frame_gets_a_quick_refusal() {
         let at = sound.windows(3).position(|bytes| bytes == b" 1\n").unwrap();
         [&sound[..=at], work_factor.as_bytes(), &sound[at + 2..]].concat()
     };
+    let (version, stanzas) = sound.split_at("age-encryption.org/v1\n".len());
+    let with_another_stanza = [version, b"-> a\n\n", stanzas].concat();
     let many = [
         "age-encryption.org/v1\n",
         &"-> a\n\n".repeat(40_000),
@@ -246,6 +248,9 @@ fn a_forged_key_frame_gets_a_quick_refusal() {
     let cases = [
         (with_work("23"), "work factor is 23"),
         (with_work("255"), "work factor is 255"),
+        (with_work("01"), "key frame is damaged"),
+        (with_work("0"), "key frame is damaged"),
+        (with_another_stanza, "key frame is damaged"),
         (with_work("-1"), "key frame is damaged"),
         (age_file(&[0; 33], PASSPHRASE, 1), "key frame is damaged"),
         (many.into_bytes(), "no key frame is left"),

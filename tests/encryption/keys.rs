@@ -64,6 +64,14 @@ fn a_key_that_is_of_no_use_is_named_with_the_reason_and_never_skipped() {
             "cat ssh-ed25519.pub ssh-rsa.pub | tr -d '\n'",
             "several keys on one line",
         ),
+        (
+            r"echo $(cut -d ' ' -f 1,2 ssh-ed25519.pub) me@host$(tail -1 age.pub)",
+            "several keys on one line",
+        ),
+        (
+            r"echo $(cut -d ' ' -f 1,2 ssh-ed25519.pub)$(tail -1 age.pub)",
+            "mistyped",
+        ),
         ("echo no-pty $(cat ssh-rsa.pub)", "options or a host's name"),
         ("ssh-keygen -ef ssh-rsa.pub", "ssh-keygen -i"),
         ("echo '# nobody'", "holds no key"),
@@ -208,4 +216,28 @@ fn debug_output_shows_no_secret() {
         format!("{keys:?}"),
         r#"Keys { passphrase: Some(Passphrase { .. }), identities: [Identity { name: "mine", .. }], require_encryption: false, .. }"#
     );
+}
+
+#[test]
+fn a_private_key_that_is_given_for_its_file_is_not_repeated() {
+    let s = sandbox();
+    s.sh("holzar pack -0 t -R age.pub");
+    for command in [
+        "list t.holz -i",
+        "pack t -o new.holz -R",
+        "list t.holz --passphrase-file",
+    ] {
+        for key in ["tail -1 age.key", "cat ssh-ed25519.key"] {
+            let ran = s.exits(2, &format!(r#"holzar {command} "$({key})""#));
+            let said = &ran.says("given as an argument").err;
+            assert!(!said.contains("KEY"), "{said}");
+        }
+    }
+}
+
+#[test]
+fn a_comment_may_begin_like_a_key() {
+    let key = String::from_utf8(golden("ssh-ed25519.pub")).unwrap();
+    let line = format!("{} age1-laptop AAAA", key.trim());
+    assert!(line.parse::<Recipient>().is_ok());
 }

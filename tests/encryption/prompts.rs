@@ -85,6 +85,9 @@ fn the_passphrase_of_an_identity_is_asked_for() {
         .see("Passphrase for the identity locked:")
         .send("word\r");
     assert!(session.see("monday.txt").finish().success());
+
+    let mut session = start(&s, "cat t.holz t.holz | holzar -d -i locked >both.tar");
+    assert!(session.see("locked:").send("word\r").finish().success());
 }
 
 #[test]

@@ -17,6 +17,9 @@ pub type Bytes = Zeroizing<Vec<u8>>;
 
 /// All of the file at `path`, unless that would take bytes from one of `inputs`.
 pub fn read(path: &Path, inputs: &[&Path]) -> Result<Bytes, Failure> {
+    if holds_private_key(&path.to_string_lossy()) && !path.exists() {
+        return Err(key_as_argument());
+    }
     let identity = |path: &Path| {
         os::identity(if is_dash(path) {
             Stream::Input
@@ -34,6 +37,16 @@ pub fn read(path: &Path, inputs: &[&Path]) -> Result<Bytes, Failure> {
         )));
     }
     read_all(Blocking(open_input(path)?)).map_err(|error| unreadable(path, &error))
+}
+
+/// Whether `text` from the command line must not be repeated in a message.
+pub fn holds_private_key(text: &str) -> bool {
+    text.contains("AGE-SECRET-KEY-") || text.contains("PRIVATE KEY-----")
+}
+
+pub fn key_as_argument() -> Failure {
+    Failure::usage("a private key was given as an argument, which other users can see")
+        .hint("-i takes the name of its file, or - for standard input")
 }
 
 pub fn read_all(mut reader: impl Read) -> io::Result<Bytes> {

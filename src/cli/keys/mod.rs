@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use holzar::{Encryption, Error, Identity, KeyError, Keys, Recipient};
 
+pub use self::files::{holds_private_key, key_as_argument};
 pub use self::passphrase::{PassphraseArgs, Prompting, is_in_environment};
 use super::exit::Failure;
 use super::paths::name_of;
@@ -55,7 +56,7 @@ impl RecipientArgs {
         if !self.has_recipients() {
             return Ok(Some(Encryption::passphrase(passphrase.choose(inputs)?)));
         }
-        if passphrase.is_given() {
+        if passphrase.is_given() || self.encrypt && is_in_environment() {
             let hint = "give one or the other, as with age";
             return Err(
                 Failure::usage("a passphrase cannot be used together with recipients").hint(hint),

@@ -1,10 +1,11 @@
 //! Where a passphrase comes from: a file, a command, the environment or the terminal, and never an
 //! argument, which other users could see.
 
+use std::collections::HashMap;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 use std::process::Stdio;
-use std::sync::OnceLock;
+use std::sync::{Mutex, PoisonError};
 
 use holzar::{KeyError, Passphrase, Question};
 use zeroize::Zeroizing;
@@ -79,18 +80,23 @@ pub enum Prompting {
     IdentitiesOnly,
 }
 
-/// Answers for a passphrase that no option has given. The archive's is typed only once.
+/// Answers for a passphrase that no option has given. Each is typed only once.
 pub fn prompt(
     prompting: Prompting,
 ) -> impl Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync {
-    let of_archive = OnceLock::new();
-    move |question| match (from_environment(), question) {
-        (Some(passphrase), _) => passphrase.map(Some),
-        (None, Question::Identity(name)) => typed(&format!("Passphrase for the identity {name}: ")),
-        (None, _) if prompting == Prompting::IdentitiesOnly => Ok(None),
-        (None, _) => of_archive
-            .get_or_init(|| typed("Passphrase for the archive: "))
-            .clone(),
+    let answers = Mutex::new(HashMap::new());
+    move |question| {
+        let question = match (from_environment(), question) {
+            (Some(passphrase), _) => return passphrase.map(Some),
+            (None, Question::Identity(name)) => format!("Passphrase for the identity {name}: "),
+            (None, _) if prompting == Prompting::IdentitiesOnly => return Ok(None),
+            (None, _) => "Passphrase for the archive: ".to_owned(),
+        };
+        let mut answers = answers.lock().unwrap_or_else(PoisonError::into_inner);
+        let answer = answers.entry(question);
+        answer
+            .or_insert_with_key(|question| typed(question))
+            .clone()
     }
 }
 

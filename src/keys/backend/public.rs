@@ -8,6 +8,8 @@ use crate::keys::secret::Secret;
 
 const WEAK: &str = "it is a weak key, whose archives anyone could open";
 const MISTYPED: &str = "it is mistyped or cut short";
+/// The length of a classic key of age. All others are longer.
+const SHORTEST_LEN: usize = 62;
 
 #[derive(Debug, Clone)]
 pub enum PublicKey {
@@ -19,7 +21,11 @@ pub enum PublicKey {
 impl PublicKey {
     pub fn parse(line: &str) -> Result<Self, KeyError> {
         let words: Vec<&str> = line.split_whitespace().collect();
-        let is_key = |word: &&str| word.starts_with("age1") || word.starts_with("AAAA");
+        // A key of age may be glued to the comment of another.
+        let is_key = |word: &&str| {
+            let start = word.starts_with("AAAA").then_some(0).or(word.find("age1"));
+            start.is_some_and(|start| word.len() - start >= SHORTEST_LEN)
+        };
         Err(KeyError::unusable(match words[..] {
             _ if line.contains("AGE-SECRET-KEY-") || line.contains("PRIVATE KEY") => {
                 "this is a private key; its public one is in a .pub file, or from `age-keygen -y`"
@@ -79,7 +85,10 @@ impl PublicKey {
     }
 
     fn parse_ssh(kind: &str, key: &str) -> Result<Self, &'static str> {
-        match format!("{kind} {key}").parse() {
+        let text = format!("{kind} {}", key.trim_end_matches('='));
+        match format!("{kind} {key}").parse::<age::ssh::Recipient>() {
+            // age passes over whatever follows a key, which may be another.
+            Ok(recipient) if recipient.to_string().trim_end_matches('=') != text => Err(MISTYPED),
             Ok(age::ssh::Recipient::SshEd25519(_, point)) if point.is_small_order() => Err(WEAK),
             Ok(recipient) => Ok(Self::Ssh(Box::new(recipient))),
             Err(ParseRecipientKeyError::RsaModulusTooSmall) => Err("it has fewer than 2,048 bits"),
