@@ -80,7 +80,7 @@ impl Keys {
         }
     }
 
-    pub(crate) fn are_given(&self) -> bool {
+    fn are_given(&self) -> bool {
         self.passphrase.is_some() || !self.identities.is_empty()
     }
 

@@ -1,6 +1,8 @@
 //! A passphrase that is typed, or comes from the environment, allows an archive in the clear too. But
 //! it must never seem to have opened one.
 
+use holzar::{AddOptions, Control, Error};
+
 use crate::sandbox::{Sandbox, noise};
 use crate::stored::{CLOSING, ENCRYPTED, Frame, Stored, number_at};
 use crate::support::{PASSPHRASE, cheap, pack_cheaply, sandbox};
@@ -76,4 +78,13 @@ fn recovery_records_cannot_turn_an_encrypted_archive_into_one_in_the_clear() {
             assert!(s.exits(1, &holzar(&command)).bytes.is_empty());
         }
     }
+}
+
+#[test]
+fn whoever_requires_encryption_starts_no_history_in_the_clear() {
+    let s = sandbox();
+    let (mut options, path) = (AddOptions::default(), s.path("gone.holz"));
+    options.keys.require_encryption = true;
+    let added = holzar::add(&[s.path("t")], &path, &options, &Control::new());
+    assert!(matches!(added, Err(Error::Invalid(_))) && !path.exists());
 }

@@ -83,7 +83,7 @@ fn add_at(
         Some(target) if !target.is_empty() => target,
         // An empty file, as `mktemp` makes it, stays locked until it is replaced.
         empty => {
-            if options.keys.are_given() && options.pack.encryption.is_none() {
+            if options.keys.allow_clear().is_err() && options.pack.encryption.is_none() {
                 let cause =
                     "there is no archive for the key to open, and none was asked to be encrypted";
                 return Err(Error::Invalid(cause.to_owned()));
