@@ -5,9 +5,8 @@ use std::path::Path;
 use holzar::Level;
 use holzar::codec::{Method, Recipe, Search, Settings};
 use holzar::colex::Shape;
-use walkdir::WalkDir;
 
-use crate::measure::{Trip, first_block, round_trip};
+use crate::measure::{Trip, first_block, round_trip, trees};
 use crate::{Result, table};
 
 /// How much of each tree is coded.
@@ -86,12 +85,7 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
 pub fn run(dir: &Path) -> Result {
     let mut header = String::from("variant");
     let mut trips: [Vec<Trip>; VARIANTS] = Default::default();
-    for tree in WalkDir::new(dir)
-        .min_depth(1)
-        .max_depth(1)
-        .sort_by_file_name()
-    {
-        let tree = tree?;
+    for tree in trees(dir)? {
         header += &format!("|{}", tree.file_name().display());
         let (block, ends) = first_block(tree.path(), BLOCK_LEN)?;
         for ((_, recipe), trips) in variants().iter().zip(&mut trips) {

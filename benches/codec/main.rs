@@ -3,6 +3,7 @@
 mod ablation;
 mod cores;
 mod degenerate;
+mod filters;
 mod measure;
 #[path = "../support/table.rs"]
 mod table;
@@ -27,6 +28,8 @@ struct Args {
 enum Task {
     /// Switch off each part of the default level, on one block from each folder under DIR
     Ablation { dir: PathBuf },
+    /// Switch off each filter, on one full block from each folder under DIR
+    Filters { dir: PathBuf },
     /// Code one block from each tree on one thread and on two
     Cores { trees: Vec<PathBuf> },
     /// Time runs, periods and tiny alphabets against a file of prose, at every level
@@ -36,6 +39,7 @@ enum Task {
 fn main() -> Result {
     match Args::parse().task {
         Some(Task::Ablation { dir }) => ablation::run(&dir),
+        Some(Task::Filters { dir }) => filters::run(&dir),
         Some(Task::Cores { trees }) => cores::run(&trees),
         Some(Task::Degenerate { prose }) => degenerate::run(&prose),
         None => {

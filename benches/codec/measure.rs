@@ -5,7 +5,7 @@ use std::path::Path;
 use holzar::codec::{Decoder, Recipe, Unobserved, encode_with};
 use holzar::machine::Cpu;
 use rustix::time::{ClockId, clock_gettime};
-use walkdir::WalkDir;
+use walkdir::{DirEntry, WalkDir};
 
 use crate::Result;
 
@@ -39,6 +39,12 @@ pub fn round_trip(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Result<
         pack: packed - start,
         unpack: seconds(ClockId::ProcessCPUTime) - packed,
     })
+}
+
+/// The trees under `dir`, in the order of their names.
+pub fn trees(dir: &Path) -> walkdir::Result<Vec<DirEntry>> {
+    let walk = WalkDir::new(dir).min_depth(1).max_depth(1);
+    walk.sort_by_file_name().into_iter().collect()
 }
 
 /// The first `len` bytes of a tree's files, joined in the order of their paths, and where each ends.

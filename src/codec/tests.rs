@@ -305,12 +305,11 @@ fn level_9_keeps_the_smaller_method() {
 fn the_top_level_keeps_the_smaller_of_mixing_and_level_9_on_any_number_of_cores() {
     let random = &mut Random(6);
     let prose = sample(9, 30_000, random);
+    // One factor names all of a long repeat, where mixing pays a little for each byte.
+    let repeat = random.noise(99).repeat(3000);
     for (block, method) in [
         (&prose[..], Method::CONTEXT),
-        (
-            &prose[..99].repeat(20),
-            packed(&prose[..99].repeat(20), level(9)).method,
-        ),
+        (&repeat[..], packed(&repeat, level(9)).method),
     ] {
         let mut watcher = Watcher {
             done: vec![0.0],

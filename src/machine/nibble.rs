@@ -244,6 +244,16 @@ mod tests {
         }
 
         #[test]
+        fn a_mixer_has_the_same_sums_on_every_instruction_set(
+            a in prop::array::uniform3(vectors()), b in prop::array::uniform3(vectors()), bit: bool,
+        ) {
+            fn run(isa: impl Nibbles, a: &[Vector; 3], b: &[Vector; 3], bit: bool) -> (Vector, Vector, i32) {
+                (isa.misses(a[0], bit), isa.leans(a[0]), isa.dot(a, b))
+            }
+            prop_assert_eq!(with_best_isa!(isa => run(isa, &a, &b, bit)), run(Portable, &a, &b, bit));
+        }
+
+        #[test]
         fn sums_give_the_same_sound_bounds_on_every_instruction_set(
             runs in prop::collection::vec((0..16usize, 1..200usize), 1..9), first in 1..=i16::MAX, least in 1..4000i16,
         ) {
