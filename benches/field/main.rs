@@ -34,14 +34,14 @@ struct Args {
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     #[arg(value_parser = PossibleValuesParser::new(PEERS.iter().map(|peer| peer.id).chain(["holzar"])))]
     tools: Vec<String>,
-    /// holzar's levels
+    /// holzar's levels; 10 is --max
     #[arg(
         long,
         value_name = "LIST",
         value_delimiter = ',',
-        default_value = "0,1,2,3,4,5,6,7,8,9"
+        default_value = "0,1,2,3,4,5,6,7,8,9,10"
     )]
-    #[arg(value_parser = clap::value_parser!(u8).range(0..=9))]
+    #[arg(value_parser = clap::value_parser!(u8).range(0..=10))]
     levels: Vec<u8>,
     /// holzar's recovery records, which the targets and the peers are without
     #[arg(long, value_name = "PERCENT", default_value = "0")]

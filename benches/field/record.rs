@@ -7,7 +7,7 @@ use std::path::Path;
 
 use crate::cost::Cost;
 use crate::support::Result;
-use crate::tool::XZ;
+use crate::tool::{self, XZ};
 
 const HEADER: &str = "tree\ttool\tinput_bytes\tbytes\tholz_bytes\ttoken_bytes\t\
     pack_cpu_s\tpack_wall_s\tpack_peak_mib\tunpack_cpu_s\tunpack_wall_s\tunpack_peak_mib";
@@ -118,7 +118,7 @@ impl Results {
         }
         let (trees, tools): (_, BTreeSet<_>) = rows.keys().cloned().unzip();
         let mut tools = Vec::from_iter(tools);
-        tools.sort_by_key(|tool| !is_holzar(tool));
+        tools.sort_by_key(|name| (!is_holzar(name), *name == tool::holzar(tool::MAX)));
         Ok(Self { rows, trees, tools })
     }
 

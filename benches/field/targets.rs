@@ -5,7 +5,7 @@ use holzar::Level;
 use crate::record::{Figure, PACK_CPU, PACK_PEAK, Results, SIZE, UNPACK_CPU};
 use crate::report::cell;
 use crate::support::table;
-use crate::tool::{self, XZ, ZSTD_3};
+use crate::tool::{self, MAX, XZ, ZPAQ, ZSTD_3};
 
 use Goal::{Mean, NoLargerThanLower, Peak, WorstSize};
 use Rival::{Peer, Release};
@@ -13,7 +13,7 @@ use Rival::{Peer, Release};
 #[derive(Clone, Copy)]
 enum Rival {
     Peer(&'static str),
-    /// The first release, at the same level.
+    /// The first release, at the same level, or at its highest.
     Release,
 }
 
@@ -31,9 +31,9 @@ enum Goal {
 const DEFAULT: u8 = Level::DEFAULT.number();
 
 /// The levels that have a target against the first release.
-pub const AGAINST_RELEASE: [u8; 4] = [1, 3, DEFAULT, 7];
+pub const AGAINST_RELEASE: [u8; 5] = [1, 3, DEFAULT, 7, 9];
 
-const TARGETS: [(u8, &str, Goal); 18] = [
+const TARGETS: [(u8, &str, Goal); 25] = [
     (0, "size", Mean(SIZE, 0.9, Peer(ZSTD_3))),
     (0, "size, worst tree", WorstSize(1.05, Peer(ZSTD_3))),
     (0, "pack CPU", Mean(PACK_CPU, 2.0, Peer(ZSTD_3))),
@@ -44,15 +44,22 @@ const TARGETS: [(u8, &str, Goal); 18] = [
     (3, "size", Mean(SIZE, 1.02, Release)),
     (3, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
     (3, "unpack CPU", Mean(UNPACK_CPU, 0.9, Peer(XZ))),
-    (DEFAULT, "size", Mean(SIZE, 1.02, Release)),
+    (DEFAULT, "size", Mean(SIZE, 0.97, Release)),
+    (DEFAULT, "size, worst tree", WorstSize(0.98, Peer(XZ))),
     (DEFAULT, "pack CPU", Mean(PACK_CPU, 0.75, Release)),
     (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 1.4, Peer(XZ))),
     (DEFAULT, "pack memory", Peak(PACK_PEAK, 512.0)),
     (7, "size", Mean(SIZE, 1.01, Release)),
     (7, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
     (7, "unpack CPU", Mean(UNPACK_CPU, 0.6, Release)),
+    (9, "size", Mean(SIZE, 0.97, Release)),
+    (9, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
+    (9, "unpack CPU", Mean(UNPACK_CPU, 1.0, Release)),
+    (MAX, "size", Mean(SIZE, 0.92, Release)),
+    (MAX, "pack CPU", Mean(PACK_CPU, 1.5, Peer(ZPAQ))),
+    (MAX, "unpack CPU", Mean(UNPACK_CPU, 1.5, Peer(ZPAQ))),
     (
-        9,
+        MAX,
         "size of any level up to it, worst tree",
         NoLargerThanLower(1.01),
     ),
@@ -64,7 +71,7 @@ impl Goal {
         let own = &tool::holzar(level);
         let name = |rival: Rival| match rival {
             Peer(name) => name.to_owned(),
-            Release => tool::release(level),
+            Release => tool::release(level.min(9)),
         };
         match *self {
             Mean(figure, limit, rival) => (
@@ -104,7 +111,8 @@ pub fn print(results: &Results) {
         });
         vec![
             format!(
-                "-{level}{}",
+                "{}{}",
+                tool::flag(level),
                 if level == DEFAULT { " (default)" } else { "" }
             ),
             what.to_owned(),

@@ -8,7 +8,7 @@ pub const ZSTD_3: &str = "zstd -3";
 const ZSTD_9: &str = "zstd -9";
 const ZSTD_19: &str = "zstd -19";
 const BZIP3: &str = "bzip3";
-const ZPAQ: &str = "zpaq -m4";
+pub const ZPAQ: &str = "zpaq -m4";
 
 /// An archiver at one setting.
 pub struct Tool {
@@ -20,9 +20,20 @@ pub struct Tool {
     pub is_holzar: bool,
 }
 
+/// The number of `--max`.
+pub const MAX: u8 = holzar::Level::MAX.number();
+
+/// The flag that chooses a level.
+pub fn flag(level: u8) -> String {
+    match level {
+        MAX => "--max".to_owned(),
+        _ => format!("-{level}"),
+    }
+}
+
 /// The name of holzar at a level.
 pub fn holzar(level: u8) -> String {
-    format!("holzar -{level}")
+    format!("holzar {}", flag(level))
 }
 
 /// The name of an earlier release at a level.
@@ -43,7 +54,8 @@ impl Tool {
             name: holzar(level),
             program: program.to_owned(),
             pack: format!(
-                r#""$PROGRAM" pack -{level} {options} --threads 1 --json -o "$ARCHIVE" "$TREE""#
+                r#""$PROGRAM" pack {} {options} --threads 1 --json -o "$ARCHIVE" "$TREE""#,
+                flag(level)
             ),
             unpack: r#""$PROGRAM" unpack --threads 1 "$ARCHIVE" -C "$OUT""#.to_owned(),
             is_holzar: true,
