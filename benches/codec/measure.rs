@@ -42,9 +42,10 @@ pub fn round_trip(block: &[u8], part_ends: &[usize], recipe: &Recipe) -> Result<
 }
 
 /// The trees under `dir`, in the order of their names.
-pub fn trees(dir: &Path) -> walkdir::Result<Vec<DirEntry>> {
+pub fn trees(dir: &Path) -> Result<Vec<DirEntry>> {
     let walk = WalkDir::new(dir).min_depth(1).max_depth(1);
-    walk.sort_by_file_name().into_iter().collect()
+    let trees = walk.sort_by_file_name().into_iter();
+    trees.map(|tree| Ok(tree?)).collect()
 }
 
 /// The first `len` bytes of a tree's files, joined in the order of their paths, and where each ends.

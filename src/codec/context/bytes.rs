@@ -98,7 +98,10 @@ impl ByteModel {
     ) -> u8 {
         let Hashes(mut hashes) = hashes;
         let [lead, former, rival, _] = guesses.bytes.map(u64::from);
-        hashes[OF_TEXT] = hash(OF_TEXT, (lead << 8 | rival) << 3 | guesses.grade as u64 / 2);
+        hashes[OF_TEXT] = hash(
+            OF_TEXT,
+            (lead << 8 | rival) << 3 | (guesses.grade as u64 / 2),
+        );
         hashes[OF_TEXT + 1] = hash(
             OF_TEXT + 1,
             ((lead << 8 | former) << 8 | u64::from(previous)) << 1 | u64::from(guesses.is_refuted),

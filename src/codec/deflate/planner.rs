@@ -53,7 +53,8 @@ fn log2(value: u32) -> u32 {
     for _ in 0..UNIT.ilog2() {
         rest = (rest * rest) >> 31;
         let bit = (rest >> 32) as u32;
-        (log, rest) = (2 * log + bit, rest >> bit);
+        log = 2 * log + bit;
+        rest >>= bit;
     }
     log
 }

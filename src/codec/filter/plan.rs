@@ -38,7 +38,7 @@ impl Piece {
 
     /// Whether `next` follows it in the same part and stretch.
     pub fn adjoins(&self, next: &Self) -> bool {
-        next.part == self.part && next.range.start % STRETCH_LEN != 0
+        next.part == self.part && !next.range.start.is_multiple_of(STRETCH_LEN)
     }
 
     /// Grows by `next`, if its own filter goes on there.

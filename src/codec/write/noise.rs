@@ -27,7 +27,7 @@ impl NoiseGauge {
     #[inline]
     pub fn wants_raw(&mut self) -> bool {
         self.parts = self.parts.wrapping_add(1);
-        self.excess > 0 && self.parts % PROBED != 0
+        self.excess > 0 && !self.parts.is_multiple_of(PROBED)
     }
 
     /// Takes note that the model spent `bits` on `len` such bytes.

@@ -25,7 +25,7 @@ pub fn apply(bytes: &[u8]) -> Option<Rewrite> {
         .for_each(|&byte| is_used[usize::from(byte)] = true);
     let markers: Vec<u8> = (0..=255u8)
         .filter(|&byte| {
-            !is_used[usize::from(byte)] && !(byte.is_ascii_graphic() || byte.is_ascii_whitespace())
+            !(is_used[usize::from(byte)] || byte.is_ascii_graphic() || byte.is_ascii_whitespace())
         })
         .collect();
     let numerals = scan::numerals(bytes);
