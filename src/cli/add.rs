@@ -9,7 +9,7 @@ use holzar::{AddOptions, AddSummary, Output, escape};
 use super::exit::{Exit, Failure, Outcome};
 use super::input::InputArgs;
 use super::job::watch;
-use super::keys::{IdentityArgs, Prompting};
+use super::keys::{IdentityArgs, Prompting, is_in_environment};
 use super::paths::{check_apart, is_dash};
 use super::streams::{self, say};
 use super::{json, pack, snapshots};
@@ -57,7 +57,8 @@ pub fn run(args: Args) -> Outcome {
     }
     check_apart(&args.archive, &input.streams_and_lists()?)?;
     let json_out = input.json.then(streams::stdout).transpose()?;
-    let (stream, options) = (input.open_stream()?, args.options()?);
+    let is_old = args.archive.metadata().is_ok_and(|found| found.len() > 0);
+    let (stream, options) = (input.open_stream()?, args.options(is_old)?);
     let (mut path, level) = (args.archive.clone(), options.pack.level);
     let (mut inputs, progress) = input.prepare(stream, Some(&mut path))?;
 
@@ -72,6 +73,11 @@ pub fn run(args: Args) -> Outcome {
             .on_full_disk("the earlier snapshots are untouched")
     })?;
 
+    if is_old && !summary.encrypted && is_in_environment() {
+        say(format_args!(
+            "holzar: {subject} is in the clear, though HOLZAR_PASSPHRASE is set; --encrypt refuses that"
+        ));
+    }
     if let Some(mut out) = json_out {
         let mut object = pack::as_json(&summary.pack, level, seconds);
         object["snapshot"] = snapshots::as_json(&summary.snapshot);
@@ -124,13 +130,13 @@ fn summary_line(
 
 impl Args {
     /// One command line serves to make an encrypted archive and to add to it.
-    fn options(&self) -> Result<AddOptions, Failure> {
+    fn options(&self, is_old: bool) -> Result<AddOptions, Failure> {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;
         options.label.clone_from(&self.label);
         (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);
         options.trust_mtime = self.trust_mtime;
-        if self.archive.metadata().is_ok_and(|found| found.len() > 0) {
+        if is_old {
             options.keys.require_encryption = input.recipients.are_given();
             if input.recipients.has_recipients() {
                 say(

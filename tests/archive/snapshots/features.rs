@@ -79,6 +79,8 @@ fn an_encrypted_history_needs_its_key_and_shows_nothing() {
         .says("several snapshots");
     s.exits(1, &format!("holzar pack t; holzar add t.holz t {public}"))
         .says("not encrypted");
+    s.sh("HOLZAR_PASSPHRASE=x holzar add t.holz t")
+        .says("in the clear");
     s.exits(2, &format!("holzar add new.holz t {private}"))
         .says("no archive for the key");
     let added = s

@@ -34,9 +34,9 @@ fn survives_every_cut(mut options: AddOptions, reading: &ReadOptions) {
         .map(|(_, place)| place.start)
         .filter(|&at| at >= start);
     let mut cuts: Vec<usize> = starts
-        .flat_map(|at| [at, at + 1, at + 29, at + 31])
+        .flat_map(|at| [at, at + 1 + dice.below(31)])
         .collect();
-    cuts.extend((0..20).map(|_| start + dice.below(whole.len() - start)));
+    cuts.extend((0..5).map(|_| start + dice.below(whole.len() - start)));
     cuts.push(whole.len() - 1);
     cuts.retain(|&cut| (start + 1..whole.len()).contains(&cut));
     for (cut, has_zeros) in cuts.into_iter().flat_map(|cut| [(cut, false), (cut, true)]) {

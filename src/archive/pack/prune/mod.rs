@@ -136,8 +136,10 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         plan: &plan,
         pool: &pool(plan.workers)?,
     };
+    // The header is in the clear, so that of an encrypted archive must not depend on its files.
+    let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
     let features = Features {
-        required: Features::DEFLATE * u32::from(has_pieces),
+        required: Features::DEFLATE * u32::from(may_have_pieces),
         optional: 0,
     };
     let encryptor = archive
