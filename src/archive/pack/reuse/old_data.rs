@@ -43,10 +43,11 @@ impl<'a> OldData<'a> {
         for span in self.store.spans(addresses) {
             let (range, filled) = (start..start + u64::from(span.len), out.len());
             start = range.end;
-            match self
-                .store
-                .read(range, &mut |bytes| Ok(out.extend_from_slice(bytes)))
-            {
+            let mut take = |bytes: &[u8]| {
+                out.extend_from_slice(bytes);
+                Ok(())
+            };
+            match self.store.read(range, &mut take) {
                 Err(Error::Damaged(damage)) => {
                     self.verdicts[span.block].get_or_init(|| self.condemn(damage));
                 }
