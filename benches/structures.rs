@@ -118,6 +118,10 @@ fn frozen_order(criterion: &mut Criterion) {
     if let Some(isa) = holzar::machine::Avx2::detect() {
         group.bench_function("avx2", |bench| bench.iter(|| merge_and_resolve(isa, &text)));
     }
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    if let Some(isa) = holzar::machine::Neon::detect() {
+        group.bench_function("neon", |bench| bench.iter(|| merge_and_resolve(isa, &text)));
+    }
 }
 
 criterion_group! {

@@ -4,6 +4,8 @@
 mod avx2;
 mod flags;
 mod isa;
+#[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+mod neon;
 mod nibble;
 mod table;
 mod thread;
@@ -12,6 +14,8 @@ mod thread;
 pub use avx2::Avx2;
 pub use flags::flag_bits;
 pub use isa::{DEPTH, Isa, KEYS, LANES, chunk, inlined, word};
+#[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+pub use neon::Neon;
 pub use nibble::{Nibbles, Portable, TOP, Vector};
 pub use table::{OutOfMemory, Table, prefetch};
 pub use thread::{Task, share};
@@ -24,6 +28,9 @@ pub enum Cpu {
     /// x86-64 since 2013.
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
+    /// 64-bit ARM.
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    Neon(Neon),
 }
 
 impl Cpu {
@@ -32,6 +39,10 @@ impl Cpu {
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = Avx2::detect() {
             return Self::Avx2(avx2);
+        }
+        #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+        if let Some(neon) = Neon::detect() {
+            return Self::Neon(neon);
         }
         Self::Portable
     }
@@ -47,6 +58,8 @@ macro_rules! with_isa {
             }
             #[cfg(target_arch = "x86_64")]
             $crate::machine::Cpu::Avx2($isa) => $work,
+            #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+            $crate::machine::Cpu::Neon($isa) => $work,
         }
     };
 }

@@ -89,7 +89,7 @@ pub trait Nibbles: Copy {
     /// By how much the chances fell short at the nodes of `symbol`, out of 2^15.
     fn errors(self, chances: Vector, symbol: usize) -> Vector;
 
-    /// Moves odds by `errors`, where a whole error counts as `rate`.
+    /// Moves odds by `errors`, where a whole error counts as `rate`. Lane 0 of `errors` must be 0.
     fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector;
 
     /// By how much each of the chances of a 1 fell short of `bit`, out of 2^15. Lane 0 is 0.
