@@ -69,6 +69,16 @@ fn every_command_has_examples_that_use_its_own_options() {
 }
 
 #[test]
+fn the_first_screen_of_each_help_has_the_examples_and_the_operands() {
+    for (name, help) in commands() {
+        let screen: Vec<_> = help.lines().take(24).collect();
+        for line in section(&help, "Example").chain(section(&help, "Arguments:")) {
+            assert!(screen.iter().any(|shown| shown.ends_with(line)), "{name}");
+        }
+    }
+}
+
+#[test]
 fn operands_stand_under_their_own_heading() {
     let is_operand = |line: &&str| line.trim_start().starts_with('<') || line.contains("[PATH]");
     for (name, help) in commands() {

@@ -35,13 +35,13 @@ pub struct Args {
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
     /// Go on though a top-level name of the last snapshot is missing
-    #[arg(long)]
+    #[arg(long, help_heading = "Guards")]
     allow_missing: bool,
     /// Go on though an input that had data has none
-    #[arg(long)]
+    #[arg(long, help_heading = "Guards")]
     allow_empty: bool,
     /// Take a file for unchanged by its size and mtime alone, as sshfs and FAT need
-    #[arg(long)]
+    #[arg(long, help_heading = "Guards")]
     trust_mtime: bool,
     #[command(flatten)]
     input: InputArgs,

@@ -26,31 +26,36 @@ pub struct InputArgs {
     #[command(flatten)]
     level: LevelArgs,
     /// The most data in one block: larger packs smaller, and takes more memory [default: by level]
-    #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_block_size, help_heading = "Storage")]
     block_size: Option<u64>,
     /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
-    #[arg(long, overrides_with = "no_recompress")]
+    #[arg(long, overrides_with = "no_recompress", help_heading = "Storage")]
     recompress: bool,
     /// Store such files as they are, at any level
-    #[arg(long, overrides_with = "recompress")]
+    #[arg(long, overrides_with = "recompress", help_heading = "Storage")]
     no_recompress: bool,
     /// Add up to so much parity, to repair damage with; 0 for none
-    #[arg(long, value_name = "PERCENT", default_value_t)]
+    #[arg(
+        long,
+        value_name = "PERCENT",
+        default_value_t,
+        help_heading = "Storage"
+    )]
     recovery: Recovery,
     /// Decode and compare every block before the archive gets its name
-    #[arg(long)]
+    #[arg(long, help_heading = "Storage")]
     verify: bool,
     /// Drop owners, clamp times to SOURCE_DATE_EPOCH (or 0), and put holes where the zeros are
-    #[arg(long)]
+    #[arg(long, help_heading = "Storage")]
     pub reproducible: bool,
     /// Read large files instead of mapping them
-    #[arg(long)]
+    #[arg(long, help_heading = "Resources")]
     no_mmap: bool,
     /// Store standard input under this name
-    #[arg(long, value_name = "NAME")]
+    #[arg(long, value_name = "NAME", help_heading = "Streams")]
     pub name: Option<OsString>,
     /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
     pub from_tar: Option<PathBuf>,
     /// Print the summary as one JSON object
     #[arg(long)]

@@ -17,19 +17,25 @@ use crate::tui::{self, Manners, Terminal};
 #[derive(Debug, Clone, Default, clap::Args)]
 pub struct ProgressArgs {
     /// Print no progress and no summary, only warnings and errors
-    #[arg(short, long)]
+    #[arg(short, long, help_heading = "Progress")]
     pub quiet: bool,
 
     /// Name each entry, on standard error
-    #[arg(short, long)]
+    #[arg(short, long, help_heading = "Progress")]
     pub verbose: bool,
 
     /// How to show progress
-    #[arg(long, value_enum, value_name = "HOW", default_value_t)]
+    #[arg(
+        long,
+        value_enum,
+        value_name = "HOW",
+        default_value_t,
+        help_heading = "Progress"
+    )]
     pub progress: Display,
 
     /// Keep the dashboard open when the job is done, to explore it
-    #[arg(long)]
+    #[arg(long, help_heading = "Progress")]
     pub stay: bool,
 }
 

@@ -25,7 +25,6 @@ mod pack;
 mod paths;
 mod plain;
 mod prune;
-
 mod repair;
 mod signals;
 mod snapshots;
@@ -78,6 +77,10 @@ Environment:
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
   TMPDIR             the folder for a piped archive and other scratch data";
+
+/// A command's examples come before its options, so that the first screen has the common case.
+const COMMAND_HELP: &str =
+    "{about-with-newline}\n{usage-heading} {usage}{after-help}\n\n{all-args}";
 
 /// Pack folders into small, safe archives, and unpack them
 #[derive(Parser)]
@@ -135,7 +138,9 @@ pub fn run() -> Exit {
     os::prepare();
     signals::catch();
     // With a terminal where the archive would go, a bare `holzar` wants the help.
-    let definition = Cli::command().arg_required_else_help(io::stdout().is_terminal());
+    let definition = Cli::command()
+        .arg_required_else_help(io::stdout().is_terminal())
+        .mut_subcommands(|command| command.help_template(COMMAND_HELP));
     let parsed = definition
         .try_get_matches()
         .and_then(|matches| Cli::from_arg_matches(&matches));

@@ -36,13 +36,13 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value_t = 0)]
     strip_components: usize,
     /// As root, restore owners by number and not by name
-    #[arg(long)]
+    #[arg(long, help_heading = "Owners and modes")]
     numeric_owner: bool,
     /// As root, leave everything owned by root, without setuid and setgid bits
-    #[arg(long)]
+    #[arg(long, help_heading = "Owners and modes")]
     no_same_owner: bool,
     /// Apply the umask, and restore no ACL, capability, setuid, setgid or sticky bit
-    #[arg(long)]
+    #[arg(long, help_heading = "Owners and modes")]
     no_same_permissions: bool,
     /// Write a tar file instead, or - for standard output
     #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "numeric_owner", "no_same_owner", "no_same_permissions"])]
