@@ -185,9 +185,10 @@ const SORTED_QUICKER: Settings = Settings {
 const SORTED: Settings = Settings {
     lsh_bits: 16,
     wide: Search {
-        frozen: &[Shape::new(2, 5, 3)],
+        frozen: &[Shape::new(2, 5, 2)],
+        own: &[Shape::new(1, 3, 1)],
         probes: &[probe(4, 16, 1), FAR],
-        least: 7,
+        least: 6,
         ..NO_SEARCH
     },
     narrow: Search {
