@@ -69,6 +69,19 @@ pub fn prose(root: &Path, megabytes: u64) -> Result {
     })?)
 }
 
+/// Replaces ten short runs of a file of text with other words.
+pub fn edit(path: &Path, seed: u64) -> Result {
+    let (mut random, mut text) = (random(), fs::read(path)?);
+    random.set_position(seed << 32);
+    for _ in 0..10 {
+        let mut place = [0; 4];
+        random.fill(&mut place);
+        let at = u32::from_le_bytes(place) as usize % (text.len() - 100);
+        text.splice(at..at + 100, words(&mut random, 200));
+    }
+    Ok(fs::write(path, text)?)
+}
+
 /// `prefix`, then `len` random bytes.
 pub fn noise(path: &Path, prefix: &[u8], len: u64) -> Result {
     let mut file = create(path)?;

@@ -1,4 +1,4 @@
-//! How time and memory grow with the files and the data, and the cost of data that does not compress.
+//! How time and memory grow with the files, the data and the snapshots, and the cost of data that does not compress.
 
 #[path = "../support/cost.rs"]
 mod cost;
@@ -40,6 +40,8 @@ enum Part {
     Files,
     /// 400 MB and 4 GB of data
     Data,
+    /// 20 and 200 snapshots of a changing tree, and a fresh archive of the last
+    Snapshots,
     /// Eight blocks on one thread and on two
     Threads,
     /// 1 GB of random bytes against zstd -3, and a copy of it shifted by a byte
@@ -67,6 +69,7 @@ fn main() -> ExitCode {
         match part {
             Part::Files => bench.growth("files", 100_000, inputs::small_files),
             Part::Data => bench.growth("MB", 400, inputs::mixed_data),
+            Part::Snapshots => bench.snapshots(),
             Part::Threads => bench.threads(),
             Part::Random => bench.random(),
         }
@@ -101,13 +104,46 @@ impl Bench<'_> {
             &self.holzar,
             &format!("pack t -qf -T{threads} -{}{flags}", self.level),
         )?;
-        let unpack = self.run(
-            &self.holzar,
-            &format!("unpack t.holz -q -T{threads} -C out"),
-        )?;
+        Ok([pack, self.unpack("t.holz", threads)?])
+    }
+
+    /// Unpacks an archive, and compares it with the tree.
+    fn unpack(&self, archive: &str, threads: usize) -> Result<Cost> {
+        let arguments = format!("unpack {archive} -q -T{threads} -C out");
+        let cost = self.run(&self.holzar, &arguments)?;
         self.run(Path::new("diff"), "-r t out/t")?;
         fs::remove_dir_all(self.folder.join("out"))?;
-        Ok([pack, unpack])
+        Ok(cost)
+    }
+
+    /// Packing is all the snapshots after the first together, and unpacking is of the newest.
+    fn snapshots(&self) -> Result {
+        const FILES: u64 = 20;
+        let tree = self.folder.join("t");
+        inputs::small_files(&tree, 10_000)?;
+        inputs::prose(&tree, FILES)?;
+        let add = format!("add history.holz t -q -T1 -{}", self.level);
+        let mut total = Cost {
+            cpu: 0.0,
+            wall: 0.0,
+            ..self.run(&self.holzar, &add)?
+        };
+        let mut runs = Vec::new();
+        for count in 1..=200 {
+            inputs::edit(&tree.join((count % FILES).to_string()), count)?;
+            let cost = self.run(&self.holzar, &add)?;
+            total.cpu += cost.cpu;
+            total.wall += cost.wall;
+            total.peak = total.peak.max(cost.peak);
+            if [20, 200].contains(&count) {
+                let costs = [total, self.unpack("history.holz", 1)?];
+                runs.push((format!("{count} snapshots"), costs));
+            }
+        }
+        compare(&runs);
+        runs[0] = ("a fresh archive".to_owned(), self.round_trip(1, "")?);
+        compare(&runs);
+        Ok(())
     }
 
     fn growth(&self, unit: &str, small: u64, make: fn(&Path, u64) -> Result) -> Result {
