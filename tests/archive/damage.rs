@@ -41,7 +41,7 @@ fn salvage(s: &Sandbox, archive: &[u8]) -> Vec<String> {
 }
 
 #[test]
-fn ten_thousand_flips_and_cuts_are_all_reported() {
+fn every_cut_and_a_flip_in_every_byte_are_reported() {
     let s = Sandbox::new();
     let sound = four_blocks(&s, |seed, len| {
         [prose(seed, 400), vec![b'.'; len - 400]].concat()
@@ -49,10 +49,9 @@ fn ten_thousand_flips_and_cuts_are_all_reported() {
     let mut options = ReadOptions::default();
     options.resources.threads = 1.try_into().ok();
     options.resources.memory = Some(1 << 30);
-    // Every cut, then every bit as far as the count reaches, striding so as to touch every byte.
     assert!(sound.len() < 4000);
     let least = frames(&sound, 1)[0].end;
-    for case in 0..10_000 {
+    for case in 0..2 * sound.len() {
         let mut bytes = sound.clone();
         match case / sound.len() {
             0 => bytes.truncate(case),
