@@ -5,6 +5,7 @@
 
 #![no_main]
 
+#[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
 
 use std::fs;

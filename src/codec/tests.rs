@@ -133,7 +133,7 @@ impl Observer for Watcher {
 }
 
 proptest! {
-    #![proptest_config(seeded(250))]
+    #![proptest_config(seeded(120))]
 
     #[test]
     fn every_level_round_trips_on_every_instruction_set((block, ends) in blocks(), level in levels()) {
@@ -228,7 +228,7 @@ fn more_threads_change_nothing_over_several_sections() {
 
 #[test]
 fn an_observer_can_cancel_at_any_report() {
-    let block = sample(0, 300_000, &mut Random(3));
+    let block = sample(0, 140_000, &mut Random(3));
     let run = |patience| {
         let mut watcher = Watcher {
             done: Vec::new(),

@@ -50,6 +50,7 @@ pub enum KeyFault {
     /// The age file breaks its format's rules.
     Damaged,
     /// Deriving a key from the passphrase takes more bytes than are allowed.
+    #[cfg_attr(not(feature = "encryption"), expect(dead_code))]
     Memory {
         needed: u64,
         allowed: u64,

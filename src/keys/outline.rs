@@ -111,6 +111,7 @@ impl<'a> Outline<'a> {
     }
 
     /// The short hashes by which the stanzas name SSH keys.
+    #[cfg_attr(not(feature = "encryption"), expect(dead_code))]
     pub fn ssh_tags(&self) -> impl Iterator<Item = &'a str> {
         let is_ssh = |kind| matches!(kind, KeyKind::SshEd25519 | KeyKind::SshRsa);
         let stanzas = self.stanzas.iter().filter(move |stanza| is_ssh(stanza.0));

@@ -140,7 +140,7 @@ fn recursive_enters_the_folders_of_a_list() {
         );
     }
     let ran = s
-        .sh("cd some/t; printf '.\\nlink\\n' | holzar pack --files-from - -rHqo - | holzar list -");
+        .sh("cd some/t; printf '.\\nlink\\n' | holzar pack --files-from - --recursive -Hqo - | holzar list -");
     assert_eq!(ran.lines(), [".", "a.o", "d", "d/g", "f", "link", "link/g"]);
 }
 

@@ -96,7 +96,7 @@ fn entropy_agrees_with_analyze_at_every_order() {
 #[test]
 fn the_table_tells_noise_from_repeats_and_duplicates() {
     let place = Place::new();
-    place.write(b"t/large.bin", &noise(1024).repeat(1100));
+    place.write(b"t/large.bin", &noise(30_000)[28_976..].repeat(1100));
     let mut session = place.start("pack t -1 --stay", WIDE);
     session.see("100.0%").see("1/5");
     let noise = figures(&mut session, "t/img/noise.png");

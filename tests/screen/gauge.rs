@@ -18,8 +18,10 @@ fn it_moves_in_small_steps_within_one_file_and_one_block() {
     });
     control.report_files(true);
     let place = Place::new();
-    let text: String = (0..150_000u64).map(|n| format!("{} ", n * n)).collect();
-    place.write(b"long", text.as_bytes());
+    // Letters, since a filter would make numbers too short for many steps.
+    let letters = noise(1_700_000).into_iter();
+    let text = Vec::from_iter(letters.map(|byte| b"etaoin shrdl"[usize::from(byte % 12)]));
+    place.write(b"long", &text);
     let (output, options) = (Output::File(place.path("a.holz")), PackOptions::default());
     let summary = holzar::pack(&[place.path("long")], output, &options, control).unwrap();
 
@@ -30,5 +32,9 @@ fn it_moves_in_small_steps_within_one_file_and_one_block() {
     let seen = SEEN.lock().unwrap();
     let is_small = |pair: &[f64]| (0.0..0.15).contains(&(pair[1] - pair[0]));
     assert!(seen.windows(2).all(is_small), "{seen:?}");
-    assert!(seen[0] < 0.4 && (0.9..1.0).contains(&seen[seen.len() - 1]));
+    // The first report comes after the sort, once the file has proved long.
+    assert!(
+        seen[0] < 0.5 && (0.9..1.0).contains(&seen[seen.len() - 1]),
+        "{seen:?}"
+    );
 }

@@ -8,6 +8,19 @@ use crate::archive::Result;
 use crate::format::entry::Time;
 use crate::format::limits;
 
+/// What all headers but v7's have, and where.
+pub const MAGIC: &[u8] = b"ustar";
+pub const MAGIC_AT: usize = 257;
+
+/// If `bytes` start with such a header: its member's size, and all that follows it.
+pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
+    let (block, rest): (&Block, _) = bytes.split_first_chunk()?;
+    let header = block[MAGIC_AT..]
+        .starts_with(MAGIC)
+        .then(|| Header::new(block))??;
+    Some((header.size()?, rest))
+}
+
 /// A header whose checksum is right.
 #[derive(Clone)]
 pub struct Header(pub Block);

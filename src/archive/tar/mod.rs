@@ -15,6 +15,7 @@ mod sparse;
 mod stream;
 mod write;
 
+pub use header::{MAGIC, MAGIC_AT, member};
 pub use read::{EntrySink, feed};
 pub use stream::{Ending, Stream};
 pub use write::{Member, Records};
@@ -26,19 +27,6 @@ const BLOCK: u64 = 512;
 const RECORD: u64 = 20 * BLOCK;
 
 type Block = [u8; BLOCK as usize];
-
-/// What all headers but v7's have, and where.
-pub const MAGIC: &[u8] = b"ustar";
-pub const MAGIC_AT: usize = 257;
-
-/// If `bytes` start with such a header: its member's size, and all that follows it.
-pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
-    let (block, rest): (&Block, _) = bytes.split_first_chunk()?;
-    let header = block[MAGIC_AT..]
-        .starts_with(MAGIC)
-        .then(|| header::Header::new(block))??;
-    Some((header.size()?, rest))
-}
 
 /// The zeros that follow `len` bytes of data.
 fn padding(len: u64) -> u64 {
