@@ -207,6 +207,21 @@ proptest! {
     }
 }
 
+#[test]
+fn qualities_that_look_like_a_sign_and_then_like_numbers_come_back() {
+    let (random, mut bytes) = (&mut Random(1), b"@read.0\nA\n+\n-\n".to_vec());
+    for index in 1..300 {
+        bytes.extend(format!("@read.{index}\nACGTAC\n+\n").into_bytes());
+        bytes.extend(random.letters(6, b"123456789"));
+        bytes.push(b'\n');
+    }
+    let rewrite = fields::apply(&bytes).unwrap();
+    assert_eq!(
+        undone(Structure::Fields, &rewrite, bytes.len()),
+        Some(bytes)
+    );
+}
+
 /// The filter of a block's first segment, and its size against that at the best level without trials.
 fn tried(block: &[u8]) -> (Filter, f64) {
     let [with, without] = [3, 2].map(|level| {

@@ -100,7 +100,8 @@ impl Table<'_> {
                 ..plain.clone()
             };
             for form in [plain, trimmed, full] {
-                if !forms.contains(&form) {
+                // A line of qualities may be a lone `-`. Its pattern is empty, which a reader takes for no form.
+                if !form.pattern.is_empty() && !forms.contains(&form) {
                     forms.push(form);
                 }
             }

@@ -13,6 +13,7 @@ pub type Line = [u8; MAX_FORM + 21];
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Form {
     /// Each `0` takes a digit, from the right, and other bytes stand for themselves: `0.00`, or `00:00:00`.
+    /// A column's is never empty.
     pub pattern: Vec<u8>,
     /// Spaces in front make it at least this wide.
     pub width: usize,
