@@ -73,7 +73,7 @@ pub fn verify_memory(level: Level, len: usize) -> u64 {
 
 /// Encodes `block`, of at most [`MAX_BLOCK_LEN`](super::MAX_BLOCK_LEN) bytes.
 ///
-/// `part_ends` cuts the block into parts, one for each file or piece of a file. It ascends, and
+/// `part_ends` cuts the block into parts, one for each file that has bytes in it. It ascends, and
 /// ends with the block's length. Filters are chosen, and bits are counted, part by part.
 pub fn encode(
     block: &[u8],
@@ -92,13 +92,13 @@ pub fn encode_with(
     recipe: &Recipe,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
-    let mut pieces = plan(block, part_ends, recipe.allows);
+    let mut regions = plan(block, part_ends, recipe.allows);
     let mut best = None;
-    if !is_noise(&pieces) {
+    if !is_noise(&regions) {
         if recipe.holds_trials {
-            trials::hold(cpu, block, &mut pieces, recipe.allows, observer)?;
+            trials::hold(cpu, block, &mut regions, recipe.allows, observer)?;
         }
-        let layout = Layout::new(block, part_ends.len(), pieces)?;
+        let layout = Layout::new(block, part_ends.len(), regions)?;
         let factored =
             |observer: &mut dyn Observer| smallest(cpu, block, &layout, recipe, observer);
         best = match recipe.beside {

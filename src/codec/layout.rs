@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::block::STRETCH_LEN;
-use super::filter::{Filter, Piece};
+use super::filter::{Filter, Region};
 use super::ledger::Ledger;
 use super::segment::Segment;
 use crate::colex::PAD;
@@ -20,17 +20,20 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Applies the filters of `pieces`, which cover a `block` of so many `parts`.
-    pub fn new(block: &[u8], parts: usize, mut pieces: Vec<Piece>) -> Result<Self, OutOfMemory> {
-        pieces.dedup_by(|next, piece| piece.take_in(next));
+    /// Applies the filters of `regions`, which cover a `block` of so many `parts`.
+    pub fn new(block: &[u8], parts: usize, mut regions: Vec<Region>) -> Result<Self, OutOfMemory> {
+        regions.dedup_by(|next, region| region.take_in(next));
         let mut padded = Table::zeroed(block.len() + 2 * PAD)?;
         let mut stretches =
             vec![Vec::<(Segment, Vec<u8>)>::new(); block.len().div_ceil(STRETCH_LEN)];
         let (mut ends, mut opening) = (vec![0; parts], vec![0; parts]);
         let mut text_len = 0;
-        for piece in pieces {
-            let (part, segments) = (piece.part, &mut stretches[piece.range.start / STRETCH_LEN]);
-            let (segment, stored) = filtered(block, piece, &mut padded[PAD + text_len..]);
+        for region in regions {
+            let (part, segments) = (
+                region.part,
+                &mut stretches[region.range.start / STRETCH_LEN],
+            );
+            let (segment, stored) = filtered(block, region, &mut padded[PAD + text_len..]);
             text_len += segment.text_len;
             ends[part] = text_len;
             let is_stored = segment.filter == Filter::Store;
@@ -91,10 +94,14 @@ impl Layout {
     }
 }
 
-/// Writes a piece's share of the text to the start of `room`.
-fn filtered(block: &[u8], piece: Piece, room: &mut [u8]) -> (Segment, Vec<u8>) {
-    let (bytes, len, mut filter) = (&block[piece.range.clone()], piece.range.len(), piece.filter);
-    let (text_len, stored) = if let Some(rewrite) = piece.rewrite {
+/// Writes a region's share of the text to the start of `room`.
+fn filtered(block: &[u8], region: Region, room: &mut [u8]) -> (Segment, Vec<u8>) {
+    let (bytes, len, mut filter) = (
+        &block[region.range.clone()],
+        region.range.len(),
+        region.filter,
+    );
+    let (text_len, stored) = if let Some(rewrite) = region.rewrite {
         room[..rewrite.text.len()].copy_from_slice(&rewrite.text);
         (rewrite.text.len(), rewrite.stored)
     } else if let Some(text_len) = filter.apply(bytes, &mut room[..len]) {

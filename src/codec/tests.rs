@@ -346,7 +346,7 @@ fn noise_between_names_or_repeats_costs_next_to_its_length() {
         assert!(size(&coded) < 121_000, "{level:?}: {}", size(&coded));
         assert!(decoded(&coded).unwrap() == zip);
     }
-    // The other copy stands in a piece that is no noise.
+    // The other copy stands in a region that is no noise.
     let noise = random.noise(64 << 10);
     let block = [&noise[..], &sample(9, 30_000, random), &noise[..30_000]].concat();
     assert!(size(&packed(&block, level(1))) < 80_000);

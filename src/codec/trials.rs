@@ -1,7 +1,7 @@
 //! Holds the trials of a block's filters, with a quick level as their judge.
 
 use super::block::{EncodeError, Observer, Phase, Progress, STRETCH_LEN, Stats, Unobserved};
-use super::filter::{Filter, Piece, candidates};
+use super::filter::{Filter, Region, candidates};
 use super::job::Job;
 use super::layout::Layout;
 use super::level::JUDGE;
@@ -10,16 +10,16 @@ use crate::machine::{Cpu, share};
 /// The trials between two reports.
 const BATCH: usize = 4;
 
-/// Gives those of the `pieces` of `block` a filter of structured data where it pays.
+/// Gives those of the `regions` of `block` a filter of structured data where it pays.
 pub fn hold(
     cpu: Cpu,
     block: &[u8],
-    pieces: &mut Vec<Piece>,
+    regions: &mut Vec<Region>,
     allows: fn(Filter) -> bool,
     observer: &mut dyn Observer,
 ) -> Result<(), EncodeError> {
     let judge = &|bytes: &[u8], filter: Filter| size(cpu, bytes, filter);
-    let candidates = candidates(block, pieces, allows);
+    let candidates = candidates(block, regions, allows);
     for batch in candidates.chunks(BATCH) {
         let progress = Progress {
             phase: Phase::Sorting,
@@ -50,10 +50,10 @@ pub fn hold(
         for (candidate, outcome) in batch.iter().zip(outcomes) {
             outcome
                 .into_iter()
-                .for_each(|outcome| candidate.settle(outcome, pieces));
+                .for_each(|outcome| candidate.settle(outcome, regions));
         }
     }
-    pieces.retain(|piece| !piece.range.is_empty());
+    regions.retain(|region| !region.range.is_empty());
     Ok(())
 }
 
@@ -71,7 +71,7 @@ fn size(cpu: Cpu, block: &[u8], filter: Filter) -> Option<usize> {
     let job = &mut Job {
         cpu,
         block,
-        layout: &Layout::new(block, 1, vec![Piece::whole(block.len(), filter)]).ok()?,
+        layout: &Layout::new(block, 1, vec![Region::whole(block.len(), filter)]).ok()?,
         settings: &JUDGE.settings,
         rival: None,
         share: 0.0..1.0,

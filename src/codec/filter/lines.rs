@@ -15,9 +15,9 @@ fn first_line(bytes: &[u8]) -> Option<&[u8]> {
 /// Writes the joined `bytes` to `text` and returns their length, if they fit.
 pub fn join(mut bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
     let mut len = 0;
-    let mut put = |piece: &[u8]| {
-        text.get_mut(len..len + piece.len())?.copy_from_slice(piece);
-        len += piece.len();
+    let mut put = |more: &[u8]| {
+        text.get_mut(len..len + more.len())?.copy_from_slice(more);
+        len += more.len();
         Some(())
     };
     while let Some(line) = first_line(bytes) {

@@ -16,7 +16,7 @@ mod sniff;
 mod structured_tests;
 mod trial;
 
-pub use plan::{Piece, is_noise, plan};
+pub use plan::{Region, is_noise, plan};
 pub use sample::entropy;
 #[cfg(test)]
 pub use sniff::sniff;

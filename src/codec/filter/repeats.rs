@@ -1,21 +1,21 @@
 //! Tells noise from noise that repeats, without searching it.
 //!
 //! About one position in a thousand is an *anchor*, chosen by its own bytes, so that a copy has the
-//! same anchors wherever it lies. Pieces that share none with anything can be stored.
+//! same anchors wherever it lies. Regions that share none with anything can be stored.
 
 use std::ops::Range;
 
-/// For each of the `pieces` of `block`, whether next to none of it stands in another.
-pub fn unique_pieces(block: &[u8], pieces: &[Range<usize>]) -> Vec<bool> {
+/// For each of the `regions` of `block`, whether next to none of it stands in another.
+pub fn unique_regions(block: &[u8], regions: &[Range<usize>]) -> Vec<bool> {
     let mut anchors: Vec<(u64, u32)> = Vec::new();
-    let mut counts = vec![(0u32, 0u32); pieces.len()];
-    for (piece, range) in pieces.iter().enumerate() {
+    let mut counts = vec![(0u32, 0u32); regions.len()];
+    for (region, range) in regions.iter().enumerate() {
         let bytes = &block[range.clone()];
         // Data that is no noise may have far more.
         for at in memchr::memchr_iter(0x9d, bytes).take(bytes.len() / 128 + 8) {
             if let Some(&key) = bytes[at + 1..].first_chunk::<8>().filter(|key| key[0] < 64) {
-                anchors.push((u64::from_le_bytes(key), piece as u32));
-                counts[piece].0 += 1;
+                anchors.push((u64::from_le_bytes(key), region as u32));
+                counts[region].0 += 1;
             }
         }
     }
@@ -24,15 +24,15 @@ pub fn unique_pieces(block: &[u8], pieces: &[Range<usize>]) -> Vec<bool> {
         .chunk_by(|a, b| a.0 == b.0)
         .filter(|equal| equal.len() > 1)
     {
-        for &(_, piece) in equal {
-            counts[piece as usize].1 += 1;
+        for &(_, region) in equal {
+            counts[region as usize].1 += 1;
         }
     }
-    // A piece with far too few anchors is not the noise that it looks like.
+    // A region with far too few anchors is not the noise that it looks like.
     let unique = |(&(all, shared), range): (&(u32, u32), &Range<usize>)| {
         shared * 64 <= all && all as usize * 4096 > range.len()
     };
-    counts.iter().zip(pieces).map(unique).collect()
+    counts.iter().zip(regions).map(unique).collect()
 }
 
 /// For each of the `ranges` of `block`, each with its part, the percentage of it that stands in another part too.

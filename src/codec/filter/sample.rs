@@ -7,11 +7,11 @@ pub const SLICES: usize = 4;
 pub const SLICE: usize = 512;
 
 /// The slices of a sample, each with its start.
-pub fn slices(piece: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
-    let step = (piece.len() / SLICES).max(SLICE);
+pub fn slices(region: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
+    let step = (region.len() / SLICES).max(SLICE);
     (0..)
         .step_by(step)
-        .zip(piece.chunks(step))
+        .zip(region.chunks(step))
         .take(SLICES)
         .map(|(start, part)| (start, &part[..SLICE.min(part.len())]))
 }
@@ -20,9 +20,9 @@ pub fn slices(piece: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
 pub struct Counts(pub [u32; 256]);
 
 impl Counts {
-    pub fn of(piece: &[u8], stride: Option<usize>) -> Self {
+    pub fn of(region: &[u8], stride: Option<usize>) -> Self {
         let mut counts = [0; 256];
-        for (_, slice) in slices(piece) {
+        for (_, slice) in slices(region) {
             match stride {
                 None => slice
                     .iter()
@@ -94,14 +94,14 @@ pub fn entropy_of(bytes: impl Iterator<Item = u8>) -> Cost {
     Counts(counts).entropy()
 }
 
-/// Whether a sample of `piece` is text in any encoding that extends ASCII.
-pub fn is_text(piece: &[u8]) -> bool {
-    Counts::of(piece, None).controls() == 0
+/// Whether a sample of `region` is text in any encoding that extends ASCII.
+pub fn is_text(region: &[u8]) -> bool {
+    Counts::of(region, None).controls() == 0
 }
 
-/// Whether a sample of `piece` has many digits.
-pub fn is_numeric(piece: &[u8]) -> bool {
-    let counts = Counts::of(piece, None);
+/// Whether a sample of `region` has many digits.
+pub fn is_numeric(region: &[u8]) -> bool {
+    let counts = Counts::of(region, None);
     let digits: u32 = counts.0[usize::from(b'0')..=usize::from(b'9')].iter().sum();
     digits * 20 > counts.total()
 }

@@ -5,25 +5,25 @@ use super::branch::x86_operand;
 use super::sample::{Counts, SLICE, SLICES, slices};
 use crate::codec::logistic::{BIT, Cost};
 
-/// A shorter piece gets no filter: it tells too little, and a segment costs a few bytes.
+/// A shorter region gets no filter: it tells too little, and a segment costs a few bytes.
 pub const LEAST: usize = 2048;
 
 /// The record sizes that the delta filter is tried with.
 const STRIDES: [usize; 9] = [1, 2, 3, 4, 6, 8, 12, 16, 24];
 
-/// The filter for a piece that lies at `address` within its file.
+/// The filter for a region that lies at `address` within its file.
 ///
-/// [`Filter::Store`] only says that the piece looks like noise; it may still repeat.
-pub fn sniff(piece: &[u8], address: u32) -> Filter {
-    if piece.len() < LEAST {
+/// [`Filter::Store`] only says that the region looks like noise; it may still repeat.
+pub fn sniff(region: &[u8], address: u32) -> Filter {
+    if region.len() < LEAST {
         return Filter::None;
     }
-    let counts = Counts::of(piece, None);
+    let counts = Counts::of(region, None);
     if counts.is_flat()
         && [1, 4]
             .into_iter()
-            .all(|stride| Counts::of(piece, Some(stride)).is_flat())
-        && !has_labels(piece)
+            .all(|stride| Counts::of(region, Some(stride)).is_flat())
+        && !has_labels(region)
     {
         return Filter::Store;
     }
@@ -36,30 +36,30 @@ pub fn sniff(piece: &[u8], address: u32) -> Filter {
             + counts.0[usize::from(b',')]
             + counts.0[usize::from(b'\t')];
         let wrapped = (spaces * 25 < counts.total())
-            .then(|| line_width(piece))
+            .then(|| line_width(region))
             .flatten();
         return wrapped.map_or(Filter::None, Filter::Lines);
     }
-    if is_x86(piece) {
+    if is_x86(region) {
         Filter::X86(address)
-    } else if is_arm64(piece, address) {
+    } else if is_arm64(region, address) {
         Filter::Arm64(address)
     } else {
-        delta_stride(piece, counts.entropy()).map_or(Filter::None, Filter::Delta)
+        delta_stride(region, counts.entropy()).map_or(Filter::None, Filter::Delta)
     }
 }
 
 /// Whether text stands between the noise, as the names do in a zip file. A sample would miss it.
-fn has_labels(piece: &[u8]) -> bool {
-    let rows = piece.as_chunks::<16>().0;
+fn has_labels(region: &[u8]) -> bool {
+    let rows = region.as_chunks::<16>().0;
     let is_ascii =
         |row: &&[u8; 16]| u128::from_ne_bytes(**row) & u128::from_ne_bytes([0x80; 16]) == 0;
     rows.iter().filter(is_ascii).count() > 1 + rows.len() / 256
 }
 
-/// The width of the lines that hold most of the piece's start, if they are wrapped and not records.
-fn line_width(piece: &[u8]) -> Option<u32> {
-    let head = &piece[..piece.len().min(4096)];
+/// The width of the lines that hold most of the region's start, if they are wrapped and not records.
+fn line_width(region: &[u8]) -> Option<u32> {
+    let head = &region[..region.len().min(4096)];
     let lines = || head.split(|&byte| byte == b'\n');
     let mut covered = [0; 256];
     for line in lines().filter(|line| (32..256).contains(&line.len())) {
@@ -78,13 +78,13 @@ fn line_width(piece: &[u8]) -> Option<u32> {
     (bytes * 2 > head.len() && aligned * width * 2 < bytes).then_some(width as u32)
 }
 
-fn is_x86(piece: &[u8]) -> bool {
+fn is_x86(region: &[u8]) -> bool {
     let is_near = |six: &[u8]| {
         x86_operand(six[0], six[1]).is_some_and(|at| {
             matches!(six[at + 3], 0 | 0xff) && six[at] != 0 && six[at + 2] ^ six[at + 3] < 0x80
         })
     };
-    let head = &piece[..piece.len().min(32 << 10)];
+    let head = &region[..region.len().min(32 << 10)];
     memchr::memchr2_iter(0xe8, 0x8d, head)
         .filter(|&at| head.get(at..at + 6).is_some_and(is_near))
         .count()
@@ -92,9 +92,9 @@ fn is_x86(piece: &[u8]) -> bool {
         > head.len()
 }
 
-fn is_arm64(piece: &[u8], address: u32) -> bool {
+fn is_arm64(region: &[u8], address: u32) -> bool {
     let (mut calls, mut common) = (0, 0);
-    for (start, slice) in slices(piece) {
+    for (start, slice) in slices(region) {
         let skip = address.wrapping_add(start as u32).wrapping_neg() % 4;
         for &bytes in slice[skip as usize..].as_chunks().0 {
             let word = u32::from_le_bytes(bytes);
@@ -109,10 +109,10 @@ fn is_arm64(piece: &[u8], address: u32) -> bool {
 
 /// The stride whose differences have clearly less entropy than the bytes, unless the bytes repeat
 /// enough for matches to do better.
-fn delta_stride(piece: &[u8], plain: Cost) -> Option<u32> {
+fn delta_stride(region: &[u8], plain: Cost) -> Option<u32> {
     let mut seen = [0u32; 2048];
     let (mut repeats, mut all) = (0, 0);
-    for four in slices(piece).flat_map(|(_, slice)| slice.windows(4)) {
+    for four in slices(region).flat_map(|(_, slice)| slice.windows(4)) {
         let four = u32::from_le_bytes([four[0], four[1], four[2], four[3]]);
         repeats += usize::from(
             std::mem::replace(
@@ -128,7 +128,7 @@ fn delta_stride(piece: &[u8], plain: Cost) -> Option<u32> {
     // A multiple of the true stride must do better to be chosen.
     let score = |stride: usize| {
         (
-            Counts::of(piece, Some(stride)).entropy() + stride as Cost,
+            Counts::of(region, Some(stride)).entropy() + stride as Cost,
             stride as u32,
         )
     };

@@ -5,20 +5,20 @@
 use std::ops::Range;
 
 use super::numbers::{self, Array, Verdict};
-use super::plan::Piece;
+use super::plan::Region;
 use super::repeats::echoes;
 use super::rewrite::Rewrite;
 use super::sample::{is_numeric, is_text};
 use super::sniff::LEAST;
 use super::{Filter, Structure, fields, planes};
 
-/// A shorter run of pieces gets no trial.
+/// A shorter run of regions gets no trial.
 const SHORTEST: usize = 12 << 10;
 
 /// A sample is an eighth of the run, from its middle, within these bounds.
 const SAMPLE: Range<usize> = 8 << 10..64 << 10;
 
-/// What a glance says that some pieces hold.
+/// What a glance says that some regions hold.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Guess {
     /// Text with many digits.
@@ -31,9 +31,9 @@ enum Guess {
     Samples,
 }
 
-/// A run of pieces that one filter might take whole.
+/// A run of regions that one filter might take whole.
 pub struct Candidate {
-    pieces: Range<usize>,
+    regions: Range<usize>,
     range: Range<usize>,
     guess: Guess,
     /// The filter that they have.
@@ -46,19 +46,21 @@ pub struct Candidate {
 /// The size of some bytes under a simple filter, by some quick method.
 pub type Judge<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
 
-/// The runs of `pieces` that are worth a trial.
-pub fn candidates(block: &[u8], pieces: &[Piece], allows: fn(Filter) -> bool) -> Vec<Candidate> {
+/// The runs of `regions` that are worth a trial.
+pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) -> Vec<Candidate> {
     let mut runs: Vec<Candidate> = Vec::new();
-    for (index, piece) in pieces.iter().enumerate() {
-        let bytes = &block[piece.range.clone()];
+    for (index, region) in regions.iter().enumerate() {
+        let bytes = &block[region.range.clone()];
         let before = runs
             .last()
-            .filter(|run| run.pieces.end == index && pieces[index - 1].part == piece.part);
-        let guess = match (piece.filter, before.map(|run| run.guess)) {
-            (Filter::None | Filter::Delta(_) | Filter::Lines(_), before) => {
-                guess(bytes, piece.range.start, before)
-                    .or(matches!(piece.filter, Filter::Delta(_)).then_some(Guess::Samples))
-            }
+            .filter(|run| run.regions.end == index && regions[index - 1].part == region.part);
+        let guess = match (region.filter, before.map(|run| run.guess)) {
+            (Filter::None | Filter::Delta(_) | Filter::Lines(_), before) => guess(
+                bytes,
+                region.range.start,
+                before,
+            )
+            .or(matches!(region.filter, Filter::Delta(_)).then_some(Guess::Samples)),
             _ => None,
         };
         let Some(guess) = guess else {
@@ -66,18 +68,18 @@ pub fn candidates(block: &[u8], pieces: &[Piece], allows: fn(Filter) -> bool) ->
         };
         match runs.last_mut() {
             Some(run)
-                if run.pieces.end == index
+                if run.regions.end == index
                     && run.guess == guess
-                    && pieces[index - 1].adjoins(piece) =>
+                    && regions[index - 1].adjoins(region) =>
             {
-                (run.pieces.end, run.range.end) = (index + 1, piece.range.end);
-                run.filter = pieces[run.pieces.start.midpoint(index)].filter;
+                (run.regions.end, run.range.end) = (index + 1, region.range.end);
+                run.filter = regions[run.regions.start.midpoint(index)].filter;
             }
             _ => runs.push(Candidate {
-                pieces: index..index + 1,
-                range: piece.range.clone(),
+                regions: index..index + 1,
+                range: region.range.clone(),
                 guess,
-                filter: piece.filter,
+                filter: region.filter,
                 echo: 0,
                 allows,
             }),
@@ -86,7 +88,7 @@ pub fn candidates(block: &[u8], pieces: &[Piece], allows: fn(Filter) -> bool) ->
     runs.retain(|run| run.range.len() >= SHORTEST);
     let ranges: Vec<_> = runs
         .iter()
-        .map(|run| (pieces[run.pieces.start].part, run.range.clone()))
+        .map(|run| (regions[run.regions.start].part, run.range.clone()))
         .collect();
     for (run, echo) in runs.iter_mut().zip(echoes(block, &ranges)) {
         run.echo = echo;
@@ -205,7 +207,7 @@ impl Candidate {
         })
     }
 
-    /// Holds the trial: on a sample, and if that leaves doubt, on all. `None` leaves the pieces as they are.
+    /// Holds the trial: on a sample, and if that leaves doubt, on all. `None` leaves the regions as they are.
     pub fn try_out(&self, block: &[u8], judge: Judge<'_>) -> Option<Outcome> {
         let (len, sample) = (
             self.range.len(),
@@ -252,14 +254,14 @@ impl Candidate {
         }
     }
 
-    /// Gives its pieces the `outcome`. A rewrite goes to the first, and the others become empty.
-    pub fn settle(&self, outcome: Outcome, pieces: &mut [Piece]) {
-        let pieces = &mut pieces[self.pieces.clone()];
+    /// Gives its regions the `outcome`. A rewrite goes to the first, and the others become empty.
+    pub fn settle(&self, outcome: Outcome, regions: &mut [Region]) {
+        let regions = &mut regions[self.regions.clone()];
         match outcome {
-            Outcome::Simple(filter) => pieces.iter_mut().for_each(|piece| piece.filter = filter),
+            Outcome::Simple(filter) => regions.iter_mut().for_each(|region| region.filter = filter),
             Outcome::Structured(structure, rewrite) => {
-                pieces.iter_mut().for_each(|piece| piece.range = 0..0);
-                (pieces[0].range, pieces[0].filter, pieces[0].rewrite) = (
+                regions.iter_mut().for_each(|region| region.range = 0..0);
+                (regions[0].range, regions[0].filter, regions[0].rewrite) = (
                     self.range.clone(),
                     Filter::Structured(structure),
                     Some(rewrite),

@@ -12,7 +12,7 @@ use crate::codec::token::{Factor, Finder, Kind, Recent};
 use crate::colex::PAD;
 use crate::machine::{Cpu, Isa, compiled_for};
 
-/// A run is coded, and charged to the parts of the block, in pieces this long.
+/// A run is coded, and charged to the parts of the block, this many literals at a time.
 const CHARGED: usize = NOISE_LEN;
 
 /// A method's way to code tokens.
@@ -114,7 +114,7 @@ impl<'a, C: TokenCoder> TokenWriter<'a, C> {
         }
     }
 
-    /// Writes the next piece of `run`.
+    /// Writes the next literals of `run`.
     #[inline(always)]
     fn literals(&mut self, isa: impl Isa, run: &Range<usize>, spent: &mut u64) {
         let (text, range) = (

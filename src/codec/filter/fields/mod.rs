@@ -105,10 +105,10 @@ pub fn undo(text: &[u8], mut stored: &[u8], mut bytes: &mut [u8]) -> Option<()> 
     }
 
     let (mut latest, mut spelt, line) = (vec![0i64; count], vec![&[][..]; count], &mut [0; _]);
-    let mut put = |piece: &[u8]| {
+    let mut put = |more: &[u8]| {
         bytes
-            .split_off_mut(..piece.len())
-            .map(|room| room.copy_from_slice(piece))
+            .split_off_mut(..more.len())
+            .map(|room| room.copy_from_slice(more))
     };
     let find = |skeleton: &[u8]| {
         skeleton

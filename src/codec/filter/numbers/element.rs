@@ -165,11 +165,11 @@ impl Array {
         costs.into_iter().min().unwrap_or(0) * 256 / count.max(1)
     }
 
-    /// Looks at a `piece` of at least 2 KiB that lies at `position`. In doubt, the array `before` it goes on.
-    pub fn sniff(piece: &[u8], position: usize, before: Option<Self>) -> Verdict {
-        let starts = (0..piece.len() - SLICE).step_by(piece.len() / (4 * SLICES));
+    /// Looks at a `region` of at least 2 KiB that lies at `position`. In doubt, the array `before` it goes on.
+    pub fn sniff(region: &[u8], position: usize, before: Option<Self>) -> Verdict {
+        let starts = (0..region.len() - SLICE).step_by(region.len() / (4 * SLICES));
         let mut slices: Vec<_> = starts
-            .map(|at| (position + at, &piece[at..at + SLICE]))
+            .map(|at| (position + at, &region[at..at + SLICE]))
             .collect();
         slices.retain(|(_, slice)| {
             let same = slice.iter().zip(&slice[8..]).filter(|(a, b)| a == b);
