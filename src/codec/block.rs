@@ -71,7 +71,7 @@ impl AddAssign for Tally {
     }
 }
 
-/// The mix of tokens in some coded data. Stored bytes and BWT blocks hold no tokens.
+/// The mix of tokens in some coded data. Blocks of the methods `stored`, `bwt` and `context` hold none.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
@@ -111,7 +111,7 @@ pub enum Phase {
     Sorting,
     /// Searching, parsing and coding.
     Parsing,
-    /// Coding the BWT column, to see whether that is smaller.
+    /// Coding by context mixing, of the BWT column or of the text, to see whether that is smaller.
     Mixing,
 }
 

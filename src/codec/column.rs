@@ -1,7 +1,7 @@
-//! The method `Bwt`: the byte that follows each prefix, in co-lex order, under a mixing coder.
+//! The method `bwt`: the byte that follows each prefix, in co-lex order, under a mixing coder.
 //!
 //! On prose no parse into factors comes near it, and on long repeats it is far worse, so the top
-//! level tries both. Each byte is first a flag, "the same again", and only otherwise eight bits.
+//! levels try both. Each byte is first a flag, "the same again", and only otherwise eight bits.
 
 use super::binary::{Coder, Counter, Mixer, RangeReader, RangeWriter};
 use super::block::{Code, DecodeError, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};

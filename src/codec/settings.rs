@@ -1,4 +1,4 @@
-//! What a level decides: the method, where sources are looked for, and how hard the parse works.
+//! How tokens are chosen: where sources are looked for, and how hard the parse works.
 
 use super::logistic::Cost;
 use crate::colex::Shape;

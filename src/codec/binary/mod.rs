@@ -1,4 +1,4 @@
-//! Coding one bit at a time, for the BWT column and the first release's methods.
+//! Coding one bit at a time, for the methods `bwt` and `context`, those in `legacy`, and deflate's corrections.
 
 mod coder;
 mod counter;

@@ -21,7 +21,7 @@ const SHORT_MEMORY: usize = 12;
 const LINE: usize = 16;
 const MIXERS: usize = 1024;
 
-/// The model of the method `Mixed`.
+/// The model of the method `mixed`.
 pub struct Mixed {
     lines: Table<Counter>,
     stops: Table<Counter>,

@@ -39,10 +39,10 @@ struct Trees {
     is_long: [Pair; Class::COUNT],
 }
 
-/// The model of the methods `Shallow` and `Exact`.
+/// The model of the methods `shallow` and `exact`.
 pub struct Plain {
     trees: Table<Trees>,
-    /// Under `Exact` a byte's two counters are mixed; under `Shallow` they are averaged.
+    /// Under `exact` a byte's two counters are mixed; under `shallow` they are averaged.
     exact: bool,
 }
 

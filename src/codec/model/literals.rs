@@ -257,8 +257,7 @@ impl<M: LiteralModel> Literals<M> {
         })
     }
 
-    /// Codes a `part` of the literals in `run`, where the latest factor had this `distance`. Parts must
-    /// start at multiples of [`GROUP`] within the run.
+    /// Codes a `part` of a run. It must start at a multiple of [`GROUP`] within that.
     #[inline(always)]
     pub fn code(
         &mut self,

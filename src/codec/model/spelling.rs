@@ -1,8 +1,9 @@
 //! How names and large counts are spelt in symbols.
 //!
-//! The *head* of a name is one symbol that holds its kind and how large its number is. A repeat is a head alone. Any other head stands for 16 slots of one kind, and a second symbol
-//! picks among them. A distance keeps its lowest four bits out of that, for a third symbol, since
-//! in tables they are far from even.
+//! The *head* of a name is one symbol that holds its kind and how large its number is. A repeat
+//! is a head alone. Any other head stands for 16 slots of one kind, and a second symbol picks among
+//! them. A distance keeps its lowest four bits out of that, for a third symbol, since in tables they
+//! are far from even.
 
 use crate::codec::slot::Slot;
 use crate::codec::symbol::Coder;

@@ -1,8 +1,8 @@
 //! Sorts the sections of a text, ahead of their use where there are cores and memory to spare.
 //!
 //! Nothing comes before the first section to hide its sort behind. So if a core has no other section to
-//! sort, the first one's *head* is sorted alone as well, and parsed meanwhile. That changes no byte of the output: neighbours and ranks
-//! depend only on the text before them.
+//! sort, the first one's *head* is sorted alone as well, and parsed meanwhile. That changes no byte of
+//! the output: neighbours and ranks depend only on the text before them.
 
 use std::collections::VecDeque;
 use std::ops::Range;
