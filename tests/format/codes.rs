@@ -5,7 +5,7 @@ use crate::assemble::{self, number};
 use crate::data::{self, Random};
 use crate::decoder::{self, BLOCK, Coder, Frame, Seen};
 use crate::forge::Forgery;
-use crate::recipes::{RELEASED, UNRELEASED, folder};
+use crate::recipes::{FIRST_RELEASE, SECOND_RELEASE, folder};
 use crate::tree::Item;
 use crate::{binary, golden};
 
@@ -30,7 +30,7 @@ pub fn coded(text: &[u8], level: &str) -> (u8, Vec<u8>) {
 
 /// A short frame of each method. Not every method is written any more, nor chosen for so little.
 fn samples() -> Vec<Frame> {
-    let recipes = RELEASED.iter().chain(UNRELEASED);
+    let recipes = FIRST_RELEASE.iter().chain(SECOND_RELEASE);
     let mut archives: Vec<_> = recipes.map(|recipe| golden::read(recipe.name)).collect();
     for method in 6..=8 {
         let mut forgery = Forgery::new(method, 1);

@@ -1,18 +1,18 @@
 //! The archives in golden/, which both decoders must open for ever. None is ever made again.
 //!
-//! Those in golden/unreleased/ are made anew if their methods change. A release moves them up.
+//! Those of holzar 1.0 lie at the top, and each later release that adds to the format has a folder.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 
 use crate::decoder::{Archive, Seen};
-use crate::recipes::{RECOVERY, RELEASED, Recipe, Source, UNRELEASED};
+use crate::recipes::{FIRST_RELEASE, RECOVERY, Recipe, SECOND_RELEASE, Source};
 use crate::tree::{assert_same, decoded, without_holes_and_attributes};
 use crate::{binary, tar};
 
 pub fn path(name: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden");
-    folder.join(name).with_extension("holz")
+    folder.join(format!("{name}.holz"))
 }
 
 pub fn read(name: &str) -> Vec<u8> {
@@ -49,7 +49,7 @@ fn the_second_decoder_meets_all_of_the_first_release_in_its_golden_archives() {
         (Some(3), all(&[FILTERS, tokens, ordered, "later block"])),
         (Some(4), all(&[FILTERS])),
     ];
-    open_and_meet(RELEASED, required);
+    open_and_meet(FIRST_RELEASE, required);
 }
 
 #[test]
@@ -87,7 +87,7 @@ fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() 
         (Some(9), all(&["none, structured"])),
         (Some(10), all(&[FILTERS, "structured", context, place])),
     ];
-    open_and_meet(UNRELEASED, required);
+    open_and_meet(SECOND_RELEASE, required);
 }
 
 /// The archives must hold their trees, and between them all that is `missing`.
@@ -109,10 +109,10 @@ fn open_and_meet(recipes: &[Recipe], mut missing: Required) {
 #[test]
 fn holzar_opens_every_golden_archive() {
     // Their catalogs are like the others', so the checksums of their bytes tell enough.
-    for recipe in UNRELEASED {
+    for recipe in SECOND_RELEASE {
         binary::printed(["test", "-"], &read(recipe.name));
     }
-    for recipe in RELEASED {
+    for recipe in FIRST_RELEASE {
         let archive = read(recipe.name);
         binary::printed(["test", "-"], &archive);
         let expected = without_holes_and_attributes((recipe.tree)());
@@ -124,7 +124,7 @@ fn holzar_opens_every_golden_archive() {
 /// into a new archive, in which the second decoder finds them.
 #[test]
 fn holzar_finds_the_holes_and_attributes_of_golden_archives() {
-    for recipe in RELEASED
+    for recipe in FIRST_RELEASE
         .iter()
         .filter(|recipe| matches!(recipe.source, Source::Tar))
     {
@@ -159,9 +159,10 @@ fn holzar_shows_the_figures_as_the_page_defines_them() {
 }
 
 #[test]
-#[ignore = "writes into the repository; run it after changing a method that is not released"]
-fn write_the_unreleased_golden_archives_anew() {
-    for recipe in UNRELEASED.iter().chain(RECOVERY) {
+#[ignore = "writes into the repository; run it after adding a recipe"]
+fn write_those_that_are_missing() {
+    let recipes = SECOND_RELEASE.iter().chain(RECOVERY);
+    for recipe in recipes.filter(|recipe| !path(recipe.name).exists()) {
         let tree = (recipe.tree)();
         let archive = match recipe.source {
             Source::Folder => binary::pack_folder(&tree, recipe.options),

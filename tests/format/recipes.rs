@@ -34,7 +34,7 @@ const fn recipe(
 }
 
 /// Packed by holzar 1.0, whose levels the options mean.
-pub const RELEASED: &[Recipe] = &[
+pub const FIRST_RELEASE: &[Recipe] = &[
     recipe("empty", Tree::new, Source::Tar, &[]),
     recipe("entries", entries, Source::Tar, &["-5"]),
     recipe(
@@ -58,85 +58,70 @@ pub const RELEASED: &[Recipe] = &[
 /// One with a single row of parity, and one with a table and spare pieces.
 pub const RECOVERY: &[Recipe] = &[
     recipe(
-        "unreleased/recovery-row",
+        "1.1/recovery-row",
         stored,
         Source::Folder,
         &["-0", "--recovery=15"],
     ),
     recipe(
-        "unreleased/recovery-table",
+        "1.1/recovery-table",
         blocks,
         Source::Folder,
         &["-0", "--recovery=50"],
     ),
 ];
 
-/// For the methods that no release has yet.
-pub const UNRELEASED: &[Recipe] = &[
-    recipe("unreleased/filters-fast", filters, Source::Folder, &["-0"]),
-    recipe("unreleased/filters-cut", filters, Source::Folder, &["-3"]),
+/// Packed by holzar 1.1, for the methods and filters that it added.
+pub const SECOND_RELEASE: &[Recipe] = &[
+    recipe("1.1/filters-fast", filters, Source::Folder, &["-0"]),
+    recipe("1.1/filters-cut", filters, Source::Folder, &["-3"]),
     recipe(
-        "unreleased/filters-frozen",
+        "1.1/filters-frozen",
         filters_and_versions,
         Source::Folder,
         &["-5"],
     ),
     recipe(
-        "unreleased/filters-strong",
+        "1.1/filters-strong",
         filters_and_versions,
         Source::Folder,
         &["-8"],
     ),
-    recipe("unreleased/long-fast", long, Source::Folder, &["-0"]),
+    recipe("1.1/long-fast", long, Source::Folder, &["-0"]),
+    recipe("1.1/long-cut", long_and_period, Source::Folder, &["-3"]),
     recipe(
-        "unreleased/long-cut",
-        long_and_period,
-        Source::Folder,
-        &["-3"],
-    ),
-    recipe(
-        "unreleased/sections-frozen",
+        "1.1/sections-frozen",
         sections,
         Source::Folder,
         &["-5", "--recovery=0"],
     ),
-    recipe("unreleased/epochs-strong", epochs, Source::Folder, &["-7"]),
-    recipe("unreleased/short-fast", short, Source::Folder, &["-0"]),
-    recipe("unreleased/period-fast", period, Source::Folder, &["-0"]),
-    recipe("unreleased/short-bwt", short, Source::Folder, &["-9"]),
+    recipe("1.1/epochs-strong", epochs, Source::Folder, &["-7"]),
+    recipe("1.1/short-fast", short, Source::Folder, &["-0"]),
+    recipe("1.1/period-fast", period, Source::Folder, &["-0"]),
+    recipe("1.1/short-bwt", short, Source::Folder, &["-9"]),
+    recipe("1.1/structures-frozen", structures, Source::Folder, &["-5"]),
+    recipe("1.1/noise-cut", blobs, Source::Folder, &["-3"]),
     recipe(
-        "unreleased/structures-frozen",
-        structures,
-        Source::Folder,
-        &["-5"],
-    ),
-    recipe("unreleased/noise-cut", blobs, Source::Folder, &["-3"]),
-    recipe(
-        "unreleased/noise-frozen",
+        "1.1/noise-frozen",
         blobs_and_versions,
         Source::Folder,
         &["-5"],
     ),
     recipe(
-        "unreleased/noise-strong",
+        "1.1/noise-strong",
         blobs_and_versions,
         Source::Folder,
         &["-8"],
     ),
+    recipe("1.1/ledger-bwt", ledger_and_prose, Source::Folder, &["-9"]),
     recipe(
-        "unreleased/ledger-bwt",
-        ledger_and_prose,
-        Source::Folder,
-        &["-9"],
-    ),
-    recipe(
-        "unreleased/filters-context",
+        "1.1/filters-context",
         filters_and_source,
         Source::Folder,
         &["--max"],
     ),
     recipe(
-        "unreleased/long-context",
+        "1.1/long-context",
         two_stretches,
         Source::Folder,
         &["--max"],

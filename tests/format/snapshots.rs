@@ -14,7 +14,7 @@ use crate::decoder::{Archive, Frame, Seen, decode_frame, frames};
 use crate::tree::{self, Item, Kind, SECOND, Tree};
 use crate::{assemble, binary, golden, tar};
 
-const GOLDEN: &str = "unreleased/snapshots";
+const GOLDEN: &str = "1.1/snapshots";
 
 /// Trees that between them take every kind of edit, and a catalog in full.
 fn trees() -> Vec<Tree> {
@@ -176,10 +176,4 @@ fn changed_notes_and_edits_get_one_verdict() {
         verdict(&assemble::archive(&frames), &format!("round {round}"))
     });
     assert_mixed(&Vec::from_iter(verdicts));
-}
-
-#[test]
-#[ignore = "writes into the repository; run it after changing a method that is not released"]
-fn write_the_golden_history_anew() {
-    fs::write(golden::path(GOLDEN), add_all()).unwrap();
 }
