@@ -129,6 +129,6 @@ fn check(read: Difference, old: &[Entry], tree: &[Entry]) -> Result<(), Fault> {
     }
 }
 
-pub fn are_same(a: &[Entry], b: &[Entry]) -> bool {
+fn are_same(a: &[Entry], b: &[Entry]) -> bool {
     a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
 }

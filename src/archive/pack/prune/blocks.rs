@@ -73,11 +73,7 @@ impl Mover<'_> {
         let mut groups: Vec<Group> = Vec::new();
         for block in blocks {
             let all = self.addresses(block);
-            let len: u64 = self
-                .live
-                .within(all.clone())
-                .map(|range| range.end - range.start)
-                .sum();
+            let len = self.live.len_within(all.clone());
             let is_copy = len == all.end - all.start;
             let stands_alone = |is_copy: bool, len: u64| is_copy && len >= SHORT_BLOCK;
             let has_room = |last: &&mut Group| {

@@ -86,6 +86,13 @@ impl Live {
             .take_while(|range| !range.is_empty())
     }
 
+    /// How many of the old `addresses` are used.
+    pub fn len_within(&self, addresses: Range<u64>) -> u64 {
+        self.within(addresses)
+            .map(|range| range.end - range.start)
+            .sum()
+    }
+
     /// The new address of the old `addresses`, if all of them are used.
     pub fn moved(&self, addresses: Range<u64>) -> Option<u64> {
         let after = self

@@ -253,10 +253,7 @@ fn foresee(archive: &Archive, kept: &[usize], live: &Live) -> Result<PruneSummar
     };
     let (mut all, mut used) = (0, 0);
     for head in archive.store.blocks().iter().map(|block| block.head) {
-        let len: u64 = live
-            .within(head.start..head.end())
-            .map(|range| range.end - range.start)
-            .sum();
+        let len = live.len_within(head.start..head.end());
         all += head.frame_len();
         used += head.frame_len() * len / u64::from(head.len);
     }
@@ -343,10 +340,7 @@ fn plan<'a>(
         .workers
         .min(archive.budget.workers(usize::MAX, held, decoder)?);
     // All is written, and then read back.
-    let used: u64 = live
-        .within(0..u64::MAX)
-        .map(|range| range.end - range.start)
-        .sum();
+    let used = live.len_within(0..u64::MAX);
     control
         .tracker()
         .update(|progress| progress.total_bytes = Some(2 * used));

@@ -41,14 +41,7 @@ impl Rewrite<'_> {
             pool: self.pool,
             done: 0,
         };
-        let moved = |chunk: Chunk| {
-            Some(Chunk {
-                address: live.moved(chunk.addresses())?,
-                ..chunk
-            })
-        };
-        let mut chunks: Vec<Chunk> = history.chunks().flatten().filter_map(moved).collect();
-        chunks.sort_unstable_by_key(|chunk| chunk.addresses().end);
+        let chunks = self.moved_chunks();
         let (mut unlisted, mut ends) = (&chunks[..], live.ends.iter());
         let is_indexed =
             (history.parts[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
@@ -87,22 +80,41 @@ impl Rewrite<'_> {
                 frames
                     .write_chunks(unlisted.split_off(..written).unwrap_or_default())
                     .map_err(failed_write)?;
-                // Only the newest stamps are of use. Damaged ones must not pass for none.
-                if let Some(runs) = Some(index)
-                    .filter(|index| self.kept.last() == Some(index))
-                    .and_then(|index| history.stamps(index))
-                {
-                    let payload = stamps::encode(&runs.unwrap_or_default(), None);
-                    frames
-                        .write_skippable(kind::STAMPS, &payload)
-                        .map_err(failed_write)?;
-                }
+                self.write_stamps(index, frames)?;
                 last = Some((base, tree));
                 frames
                     .write_skippable(kind::NOTE, &note.to_bytes())
                     .map_err(failed_write)
             },
         )
+    }
+
+    /// The listed chunks that stay whole, at their new addresses and in the order of their ends.
+    fn moved_chunks(&self) -> Vec<Chunk> {
+        let moved = |chunk: Chunk| {
+            Some(Chunk {
+                address: self.live.moved(chunk.addresses())?,
+                ..chunk
+            })
+        };
+        let listed = self.archive.history.chunks().flatten();
+        let mut chunks: Vec<Chunk> = listed.filter_map(moved).collect();
+        chunks.sort_unstable_by_key(|chunk| chunk.addresses().end);
+        chunks
+    }
+
+    /// Writes those of the part with this `index` if it is the newest that stays. No others are of use.
+    fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+        if self.kept.last() == Some(&index)
+            && let Some(runs) = self.archive.history.stamps(index)
+        {
+            // Damaged ones must not pass for none.
+            let payload = stamps::encode(&runs.unwrap_or_default(), None);
+            frames
+                .write_skippable(kind::STAMPS, &payload)
+                .map_err(failed_write)?;
+        }
+        Ok(())
     }
 
     fn write_first_catalog(
