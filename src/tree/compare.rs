@@ -66,10 +66,10 @@ impl Counterpart {
         self.reads_disk && status.kind == FileType::BlockDevice && entry.kind() == Kind::File
     }
 
-    /// Fails unless the file has each of `pieces` at its offset.
-    pub fn check_data(&self, pieces: &[(u64, &[u8])]) -> io::Result<()> {
+    /// Fails unless the file has each of `runs` at its offset.
+    pub fn check_data(&self, runs: &[(u64, &[u8])]) -> io::Result<()> {
         let file = self.open()?;
-        (pieces.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
+        (runs.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
     }
 
     /// Whether it has just the extended attributes of `entry`.

@@ -156,13 +156,16 @@ fn named_class(input: &mut Input<'_>) -> Option<impl Iterator<Item = (char, char
 }
 
 fn glob(tokens: &[Token]) -> Option<Glob> {
-    let pieces: Vec<&[Token]> = tokens.split(|token| *token == Token::Char('/')).collect();
-    let anchor = match pieces[0] {
+    let components: Vec<&[Token]> = tokens.split(|token| *token == Token::Char('/')).collect();
+    let anchor = match components[0] {
         [] => Anchor::Root,
         [Token::Char('.')] => Anchor::Dot,
         _ => Anchor::None,
     };
-    let mut parts: Vec<Part> = pieces.iter().filter_map(|piece| part(piece)).collect();
+    let mut parts: Vec<Part> = components
+        .iter()
+        .filter_map(|component| part(component))
+        .collect();
     // `a/**` is what lies in `a`, and not `a` itself.
     if matches!(parts.last()?, Part::Folders) {
         parts.push(Part::Name);
@@ -170,7 +173,7 @@ fn glob(tokens: &[Token]) -> Option<Glob> {
     Some(Glob {
         anchor,
         parts,
-        is_for_folders: matches!(pieces.last()?, [] | [Token::Char('.')]),
+        is_for_folders: matches!(components.last()?, [] | [Token::Char('.')]),
     })
 }
 

@@ -9,7 +9,7 @@ use super::content::{Content, Run};
 
 /// The usual block of a file system, so that the holes can be restored as holes.
 const CELL_LEN: usize = 4 << 10;
-/// Lower restores more of a sparse file's holes, and cuts more files into pieces.
+/// Lower restores more of a sparse file's holes, and gives files more extents.
 const LEAST_HOLE: u64 = 32 << 10;
 /// After so many holes only huge ones are made, lest the file run out of extents.
 const MANY_HOLES: u64 = 1 << 18;
@@ -134,9 +134,9 @@ mod tests {
     use crate::testing::seeded;
 
     /// Runs of one byte, or holes, last first.
-    struct Pieces(Vec<(Option<u8>, usize)>);
+    struct Runs(Vec<(Option<u8>, usize)>);
 
-    impl Content for Pieces {
+    impl Content for Runs {
         fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
             Ok(match self.0.pop() {
                 None => Run::End,
@@ -156,12 +156,12 @@ mod tests {
         #![proptest_config(seeded(150))]
 
         #[test]
-        fn holes_are_the_long_runs_of_zero_cells(pieces in prop::collection::vec(
+        fn holes_are_the_long_runs_of_zero_cells(runs in prop::collection::vec(
             (prop::option::of(0..2u8), prop_oneof![1..9usize, 1..40_000usize, 1..300_000usize, Just(LEAST_HOLE as usize)]),
             0..8,
         )) {
             let spelt = |&(byte, len): &(Option<u8>, usize)| vec![byte.unwrap_or(0); len];
-            let bytes = pieces.iter().rev().map(spelt).collect::<Vec<_>>().concat();
+            let bytes = runs.iter().rev().map(spelt).collect::<Vec<_>>().concat();
             let cells: Vec<&[u8]> = bytes.chunks(CELL_LEN).collect();
             let (mut plain, mut offset) = (Vec::new(), 0);
             for run in cells.chunk_by(|a, b| a.contains(&1) == b.contains(&1)).map(<[_]>::concat) {
@@ -171,7 +171,7 @@ mod tests {
                 offset += run.len();
             }
 
-            let (mut source, mut buffer) = (Pieces(pieces), vec![9; BUFFER_LEN]);
+            let (mut source, mut buffer) = (Runs(runs), vec![9; BUFFER_LEN]);
             let mut canonical = Canonical::new(&mut source, &mut buffer);
             let (mut read, mut holes, mut out) = (Vec::new(), Vec::new(), [9; 10_000]);
             loop {

@@ -230,7 +230,7 @@ impl<'a> Assembler<'a> {
                 self.filler.store_piece(file, &original, &expanded)?;
             }
             if is_full(file) {
-                return Ok(Err(io::Error::other("it has more than 4 million pieces")));
+                return Ok(Err(io::Error::other("it has more than 4 million extents")));
             }
             if is_last {
                 file.record.entropy = Some(self.meter.finish());

@@ -308,16 +308,16 @@ impl<'a> Filler<'a> {
                 self.flush_within(file)?;
                 continue;
             }
-            let piece;
-            (piece, chunk) = chunk.split_at(room.min(chunk.len()));
+            let bytes;
+            (bytes, chunk) = chunk.split_at(room.min(chunk.len()));
             let buffer = match &mut self.block.buffer {
                 Some(buffer) => buffer,
                 none => none.insert(self.sink.buffer()?),
             };
-            buffer[self.block.len..][..piece.len()].copy_from_slice(piece);
-            file.extend(Backing::Data(self.block.end()), piece.len() as u64);
-            self.block.len += piece.len();
-            self.count(piece.len() as u64);
+            buffer[self.block.len..][..bytes.len()].copy_from_slice(bytes);
+            file.extend(Backing::Data(self.block.end()), bytes.len() as u64);
+            self.block.len += bytes.len();
+            self.count(bytes.len() as u64);
         }
         Ok(())
     }

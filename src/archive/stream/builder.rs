@@ -207,10 +207,10 @@ impl<W: Write> Builder<W> {
 
     fn send_data(&mut self, path: &[u8], reader: &mut dyn Read) -> Result<()> {
         loop {
-            let mut piece = Vec::new();
-            match reader.take(BUFFER_LEN as u64).read_to_end(&mut piece) {
+            let mut bytes = Vec::new();
+            match reader.take(BUFFER_LEN as u64).read_to_end(&mut bytes) {
                 Ok(0) => return self.feeder.send(Step::Close),
-                Ok(_) => self.feeder.send(Step::Data(piece))?,
+                Ok(_) => self.feeder.send(Step::Data(bytes))?,
                 Err(error) => {
                     self.feeder.send(Step::Abandon)?;
                     return Err(Error::io(&format!("cannot read {}", name::escape(path)))(
@@ -234,7 +234,7 @@ fn follow(steps: &Inlet<Step>, assembler: &mut Assembler<'_>) -> Result<()> {
             Step::Add(entry) if matches!(entry.body, Body::File(_)) => {
                 let mut data = Stream(Data {
                     steps,
-                    piece: Cursor::default(),
+                    received: Cursor::default(),
                     state: State::Open,
                 });
                 match assembler.add_file(entry, None, None, &mut data)? {
@@ -271,20 +271,20 @@ enum State {
 /// The data of one file, as the job sees it.
 struct Data<'a> {
     steps: &'a Inlet<Step>,
-    piece: Cursor<Vec<u8>>,
+    received: Cursor<Vec<u8>>,
     state: State,
 }
 
 impl Read for Data<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         loop {
-            match (self.piece.read(buffer)?, &self.state) {
+            match (self.received.read(buffer)?, &self.state) {
                 (0, State::Open) => {}
                 (0, State::Abandoned) => return Err(io::ErrorKind::UnexpectedEof.into()),
                 (len, _) => return Ok(len),
             }
             match self.steps.next()? {
-                Step::Data(bytes) => self.piece = Cursor::new(bytes),
+                Step::Data(bytes) => self.received = Cursor::new(bytes),
                 Step::Close => self.state = State::Closed,
                 Step::Abandon => self.state = State::Abandoned,
                 Step::Add(_) | Step::Link { .. } | Step::Finish => {

@@ -36,7 +36,7 @@ impl<R: Read> Decoder<R> {
         let bridge = Bridge::start(move |inlet, mut outlet| {
             let mut input = Input {
                 inlet,
-                piece: Cursor::default(),
+                received: Cursor::default(),
             };
             // Reading ahead would keep the caller waiting for input while there is output to give.
             match decompress_all(&mut input, &mut outlet, 1, &options, &control)?.losses {
@@ -63,10 +63,10 @@ impl<R: Read> Read for Decoder<R> {
                 return Ok(len);
             }
             if self.wants_input {
-                let mut piece = vec![0; BUFFER_LEN];
-                let len = self.reader.read(&mut piece)?;
-                piece.truncate(len);
-                self.bridge.send(piece);
+                let mut received = vec![0; BUFFER_LEN];
+                let len = self.reader.read(&mut received)?;
+                received.truncate(len);
+                self.bridge.send(received);
                 self.wants_input = false;
             }
             match self.bridge.receive()? {
@@ -81,14 +81,14 @@ impl<R: Read> Read for Decoder<R> {
 /// The caller's reader, as the job sees it.
 struct Input {
     inlet: Inlet<Vec<u8>>,
-    piece: Cursor<Vec<u8>>,
+    received: Cursor<Vec<u8>>,
 }
 
 impl Read for Input {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        if self.piece.position() == self.piece.get_ref().len() as u64 {
-            self.piece = Cursor::new(self.inlet.next()?);
+        if self.received.position() == self.received.get_ref().len() as u64 {
+            self.received = Cursor::new(self.inlet.next()?);
         }
-        self.piece.read(buffer)
+        self.received.read(buffer)
     }
 }

@@ -93,7 +93,7 @@ pub fn advice(start: &[u8]) -> Option<&'static str> {
 }
 
 /// The bytes as they come. It keeps what a decoder's error does not tell: why they stopped.
-struct Backing<'a> {
+struct Input<'a> {
     reader: &'a mut dyn Read,
     control: &'a Control,
     buffer: Box<[u8]>,
@@ -103,7 +103,7 @@ struct Backing<'a> {
     failure: Option<io::Error>,
 }
 
-impl Backing<'_> {
+impl Input<'_> {
     /// At least `len` bytes, unless they end sooner. They are not consumed.
     fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         while self.end - self.start < len && !self.has_ended {
@@ -139,7 +139,7 @@ impl Backing<'_> {
     }
 }
 
-impl BufRead for Backing<'_> {
+impl BufRead for Input<'_> {
     fn fill_buf(&mut self) -> io::Result<&[u8]> {
         self.peek(1)
     }
@@ -149,7 +149,7 @@ impl BufRead for Backing<'_> {
     }
 }
 
-impl Read for Backing<'_> {
+impl Read for Input<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.fill_buf()?.read(buffer)?;
         self.consume(len);
@@ -159,11 +159,11 @@ impl Read for Backing<'_> {
 
 enum State<'a> {
     /// Between members, or in a stream that is not compressed.
-    Bare(Backing<'a>),
-    Gzip(Box<flate2::bufread::GzDecoder<Backing<'a>>>),
-    Bzip2(bzip2::bufread::BzDecoder<Backing<'a>>),
-    Xz(Box<lzma_rust2::XzReader<Backing<'a>>>),
-    Zstd(Box<(Backing<'a>, FrameDecoder)>),
+    Bare(Input<'a>),
+    Gzip(Box<flate2::bufread::GzDecoder<Input<'a>>>),
+    Bzip2(bzip2::bufread::BzDecoder<Input<'a>>),
+    Xz(Box<lzma_rust2::XzReader<Input<'a>>>),
+    Zstd(Box<(Input<'a>, FrameDecoder)>),
     Failed,
 }
 
@@ -181,7 +181,7 @@ pub struct Decompressor<'a> {
 impl<'a> Decompressor<'a> {
     /// `memory` is what the whole job may take.
     pub fn new(reader: &'a mut dyn Read, memory: u64, control: &'a Control) -> io::Result<Self> {
-        let mut source = Backing {
+        let mut source = Input {
             reader,
             control,
             buffer: vec![0; BUFFER_LEN].into(),
@@ -258,7 +258,7 @@ impl<'a> Decompressor<'a> {
     }
 
     /// Takes the source back from the decoder.
-    fn take_source(&mut self) -> Option<Backing<'a>> {
+    fn take_source(&mut self) -> Option<Input<'a>> {
         Some(match std::mem::replace(&mut self.state, State::Failed) {
             State::Bare(source) => source,
             State::Gzip(decoder) => decoder.into_inner(),
@@ -328,7 +328,7 @@ impl Read for Decompressor<'_> {
 
 /// Gives 0 at the frame's end, once its checksum is found right. ruzstd leaves that to its caller.
 fn read_zstd(
-    source: &mut Backing<'_>,
+    source: &mut Input<'_>,
     frame: &mut FrameDecoder,
     buffer: &mut [u8],
 ) -> io::Result<usize> {

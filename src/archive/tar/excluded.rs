@@ -58,10 +58,10 @@ impl Excluded {
         let mut buffer = vec![0; len.min(1 << 16) as usize];
         let mut done = 0;
         while done < len {
-            let piece = &mut buffer[..(len - done).min(1 << 16) as usize];
-            stream.read_exact(piece)?;
-            let written = self.spool.write(piece, self.spooled + done);
-            done += piece.len() as u64;
+            let bytes = &mut buffer[..(len - done).min(1 << 16) as usize];
+            stream.read_exact(bytes)?;
+            let written = self.spool.write(bytes, self.spooled + done);
+            done += bytes.len() as u64;
             if written.is_err() {
                 return Ok(len - done);
             }

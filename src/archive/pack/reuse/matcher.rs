@@ -393,9 +393,9 @@ mod tests {
             cost(&old, &[&old[..], &random.noise(50_000)].concat()),
             (50_000, 1 << 20)
         );
-        let pieces: Vec<_> = old.chunks(8 << 10).collect();
-        let shuffled: Vec<_> = (0..pieces.len())
-            .map(|_| pieces[random.below(pieces.len())])
+        let chunks: Vec<_> = old.chunks(8 << 10).collect();
+        let shuffled: Vec<_> = (0..chunks.len())
+            .map(|_| chunks[random.below(chunks.len())])
             .collect();
         assert!(cost(&old, &shuffled.concat()).1 < 20 << 20);
     }
