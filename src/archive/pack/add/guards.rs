@@ -35,7 +35,7 @@ impl<'a> Tops<'a> {
     /// Fails if `new` lacks one of them, or has it without its data, and the `options` do not allow that.
     pub fn check(&self, new: &Tops<'_>, options: &AddOptions) -> Result<()> {
         let has_data = |tops: &Tops<'_>| tops.0.values().any(|&has_data| has_data);
-        // Where the current folder is the input, the names in it come and go like any others.
+        // Where `.` is an entry, as in a list from `find .`, the names in it come and go like any others.
         if self.0.contains_key(&b"."[..]) && new.0.contains_key(&b"."[..]) {
             return match has_data(self) && !has_data(new) && !options.allow_empty {
                 true => Err(Error::Emptied(b".".to_vec())),
