@@ -247,11 +247,22 @@ impl Candidate {
             }
         }
         match contest.best {
-            Some((percent, structure, rewrite)) if percent < PAYS => {
+            Some((percent, structure, rewrite))
+                if percent < PAYS && self.comes_back(structure, &rewrite, block) =>
+            {
                 Some(Outcome::Structured(structure, rewrite))
             }
             _ => matches!(self.filter, Filter::Delta(_)).then_some(Outcome::Simple(contest.simple)),
         }
+    }
+
+    /// These filters are intricate, so a fault in one must cost only size. Tests and fuzzers hear of it.
+    fn comes_back(&self, structure: Structure, rewrite: &Rewrite, block: &[u8]) -> bool {
+        let mut bytes = vec![0; self.range.len()];
+        let undone = structure.undo(&rewrite.text, &rewrite.stored, &mut bytes);
+        let is_same = undone.is_some() && bytes == block[self.range.clone()];
+        debug_assert!(is_same, "{structure:?} changes the bytes");
+        is_same
     }
 
     /// Gives its regions the `outcome`. A rewrite goes to the first, and the others become empty.
