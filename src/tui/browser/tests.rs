@@ -146,3 +146,20 @@ fn a_recompressed_file_is_marked_beside_its_true_ratio() {
         "{screen}"
     );
 }
+
+#[test]
+fn absolute_paths_are_rows_like_any_others() {
+    let mut tree = Tree::default();
+    for name in ["//a", "/b", "/c/d"] {
+        tree.push(file(name.as_bytes(), 9, 9, 1.0), Kind::File);
+    }
+    let paths_in = |folder| {
+        let rows = tree.children(folder);
+        Vec::from_iter(rows.iter().map(|row| holzar::escape(tree.path(row))))
+    };
+    let root = tree.root();
+    let rows = tree.children(&root);
+    assert_eq!(paths_in(&root), ["/", "/b", "/c"]);
+    assert_eq!(paths_in(&rows[0]), ["//a"]);
+    assert_eq!(paths_in(&rows[2]), ["/c/d"]);
+}

@@ -131,8 +131,10 @@ impl Tree {
                 entry += 1;
                 continue;
             }
-            let slash = path[start..].iter().position(|&byte| byte == b'/');
-            let name = start..slash.map_or(path.len(), |slash| start + slash);
+            // A leading slash belongs to the first name, or that row would be the root once more.
+            let from = start.max(1);
+            let slash = path[from..].iter().position(|&byte| byte == b'/');
+            let name = start..slash.map_or(path.len(), |slash| from + slash);
             let end = self
                 .end_of(&path[..name.end], entry)
                 .min(folder.entries.end);
