@@ -71,7 +71,7 @@ fn line(verb: Verb, progress: &Progress) -> String {
     let doing = match progress.stage {
         Stage::Scanning => return format!("scanning: {files}"),
         Stage::Ordering => return format!("ordering {files}"),
-        _ => format!("{}ing", verb.name().trim_end_matches('e')),
+        _ => verb.participle(),
     };
     let speed = size((progress.bytes as f64 / progress.elapsed.as_secs_f64()) as u64);
     let done = size(progress.bytes);

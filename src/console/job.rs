@@ -31,6 +31,11 @@ impl Verb {
         }
     }
 
+    /// The word for being at it.
+    pub fn participle(self) -> String {
+        format!("{}ing", self.name().trim_end_matches('e'))
+    }
+
     /// Whether it reads files into an archive.
     pub fn packs(self) -> bool {
         matches!(self, Self::Pack | Self::Add)

@@ -24,7 +24,7 @@ pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
         Stage::Ordering => ("ordering".to_owned(), theme::TEAL),
         Stage::Finishing => ("finishing".to_owned(), theme::TEAL),
         Stage::Done => ("done".to_owned(), theme::GREEN),
-        _ => (format!("{}ing", dashboard.verb.name()), theme::TEAL),
+        _ => (dashboard.verb.participle(), theme::TEAL),
     };
     let mut status = vec![
         Span::styled(format!(" {state} "), style.patch(theme::BOLD)),

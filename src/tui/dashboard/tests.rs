@@ -223,3 +223,8 @@ fn other_orders_are_offered_only_where_the_files_are_at_hand() {
     assert_eq!((pack.table.order(), test.table.order()), (0, 1));
     assert!(screen(&mut test).contains("keeps only H1"));
 }
+
+#[test]
+fn the_title_says_what_is_being_done() {
+    assert!(screen(&mut midway(Verb::Prune, 9)).contains(" pruning "));
+}
