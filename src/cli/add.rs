@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use holzar::{AddOptions, AddSummary, Output, escape};
+use holzar::{AddOptions, AddSummary, Output};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::input::InputArgs;
@@ -14,7 +14,7 @@ use super::paths::{check_apart, is_dash};
 use super::streams::{self, say};
 use super::{json, pack, snapshots};
 use crate::console::job::Verb;
-use crate::console::units::{count, counted, shown, size};
+use crate::console::units::{count, counted, shown, size, title_of};
 
 const EXAMPLES: &str = "\
 A snapshot is all of its inputs as they are now, so name them all each time. Without --recovery, it \
@@ -112,15 +112,13 @@ fn summary_line(
     }: &AddSummary,
     seconds: f64,
 ) -> String {
-    let label = (snapshot.label.iter()).map(|label| format!(" ({})", escape(label.as_bytes())));
     let unchanged = match *unchanged_files {
         0 => String::new(),
         files => format!(" ({} unchanged)", count(files)),
     };
     format!(
-        "snapshot {}{}, {}{unchanged}, {} -> {} more in {seconds:.1} s{}",
-        snapshot.number,
-        String::from_iter(label),
+        "{}, {}{unchanged}, {} -> {} more in {seconds:.1} s{}",
+        title_of(snapshot),
         counted(snapshot.files, "file"),
         size(snapshot.size),
         size(snapshot.added_bytes),

@@ -1,10 +1,10 @@
 //! `holzar prune`.
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::ArgGroup;
-use holzar::{Level, PruneOptions, PruneSummary, Recovery, Snapshot, escape};
+use holzar::{Level, PruneOptions, PruneSummary, Recovery, Snapshot};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -16,7 +16,7 @@ use super::repair::ELSEWHERE;
 use super::streams::{self, say};
 use super::{json, snapshots};
 use crate::console::job::Verb;
-use crate::console::units::{counted, shown, size};
+use crate::console::units::{counted, shown, size, title_of};
 
 const EXAMPLES: &str = "\
 The archive is written anew, and replaced only once that has been read back whole.
@@ -76,6 +76,10 @@ pub fn run(args: Args) -> Outcome {
     {
         return Err(Failure::usage("prune needs files, not pipes"));
     }
+    // A closed output must not be found only when the snapshots are gone.
+    let out = (args.json || args.dry_run)
+        .then(streams::stdout)
+        .transpose()?;
     let mut options = PruneOptions::default();
     (options.keep_last, options.drop) = (args.keep_last, args.drop);
     (options.dry_run, options.force) = (args.dry_run, args.force);
@@ -91,29 +95,23 @@ pub fn run(args: Args) -> Outcome {
     })
     .map_err(|failure| failure.reading(&args.archive).on_full_disk(ELSEWHERE))?;
 
-    let mut out = streams::stdout()?;
-    if args.json {
-        json::write_line(&mut out, &as_json(&summary))?;
-    } else {
-        for snapshot in summary.dropped.iter().filter(|_| args.dry_run) {
-            let label = snapshot
-                .label
-                .iter()
-                .map(|label| format!(" ({})", escape(label.as_bytes())));
-            writeln!(
-                out,
-                "would drop snapshot {}{}",
-                snapshot.number,
-                String::from_iter(label)
-            )?;
+    if let Some(mut out) = out {
+        match args.json {
+            true => json::write_line(&mut out, &as_json(&summary))?,
+            false => name_each(&mut out, &summary.dropped)?,
         }
         out.flush()?;
-        if !args.progress.quiet {
-            let subject = args.output.as_deref().map_or(subject.into(), shown);
-            say(format_args!("{subject}: {}", conclusion(&summary)));
-        }
     }
-    Ok(out.flush().map(|()| Exit::Done)?)
+    if !args.json && !args.progress.quiet {
+        let subject = args.output.as_deref().map_or(subject.into(), shown);
+        say(format_args!("{subject}: {}", conclusion(&summary)));
+    }
+    Ok(Exit::Done)
+}
+
+/// Names the snapshots that a dry run would have `dropped`.
+fn name_each(out: &mut impl Write, dropped: &[Snapshot]) -> io::Result<()> {
+    (dropped.iter()).try_for_each(|snapshot| writeln!(out, "would drop {}", title_of(snapshot)))
 }
 
 fn conclusion(summary: &PruneSummary) -> String {

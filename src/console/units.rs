@@ -1,7 +1,9 @@
-//! Sizes, counts and paths, as people type and read them.
+//! Sizes, counts, paths and snapshots, as people type and read them.
 
 use std::borrow::Cow;
 use std::path::Path;
+
+use holzar::{Snapshot, escape};
 
 /// Reads a SIZE such as `4096`, `512K`, `1.5M` or `2GiB`. Units are powers of 1024.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -61,7 +63,15 @@ pub fn counted(number: u64, thing: &str) -> String {
 
 /// A path made safe to show.
 pub fn shown(path: &Path) -> Cow<'_, str> {
-    holzar::escape(path.as_os_str().as_encoded_bytes())
+    escape(path.as_os_str().as_encoded_bytes())
+}
+
+/// Such as `snapshot 7 (v1.1)`.
+pub fn title_of(Snapshot { number, label, .. }: &Snapshot) -> String {
+    match label {
+        Some(label) => format!("snapshot {number} ({})", escape(label.as_bytes())),
+        None => format!("snapshot {number}"),
+    }
 }
 
 #[cfg(test)]

@@ -20,7 +20,7 @@ use holzar::{
 use super::keys::Key;
 use super::term::{Manners, Pace, Screen, Terminal};
 use super::widgets::Canvas;
-use crate::console::units::{counted, shown, size};
+use crate::console::units::{counted, shown, size, title_of};
 use state::{Browser, Request};
 use tree::Tree;
 
@@ -138,10 +138,7 @@ impl Live {
             .snapshots
             .get(self.place())
             .filter(|_| self.snapshots.len() > 1);
-        self.browser.snapshot = shown.map(|Snapshot { number, label, .. }| match label {
-            Some(label) => format!("snapshot {number} ({})", escape(label.as_bytes())),
-            None => format!("snapshot {number}"),
-        });
+        self.browser.snapshot = shown.map(title_of);
         self.browser.remark = self.archive.warnings().first().map(ToString::to_string);
     }
 
