@@ -2,7 +2,6 @@
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::IsTerminal;
 use std::num::NonZeroUsize;
 use std::ops::Deref;
 use std::path::PathBuf;
@@ -12,7 +11,7 @@ use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, SnapshotNam
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::list_file;
-use super::paths::{name_of, open_input};
+use super::paths::{name_of, open_archive};
 use super::streams::say;
 use crate::console::units::parse_size;
 
@@ -110,11 +109,7 @@ impl WholeArchiveArgs {
     }
 
     pub fn file(&self) -> Result<File, Failure> {
-        let file = open_input(&self.archive)?;
-        if file.is_terminal() {
-            return Err(Failure::usage("an archive cannot be read from a terminal"));
-        }
-        Ok(file)
+        open_archive(&self.archive)
     }
 
     fn options_for(

@@ -39,6 +39,15 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
         .map_err(|error| unreadable(path, &error))
 }
 
+/// The archive at `path`, unless that is a terminal.
+pub fn open_archive(path: &Path) -> Result<File, Failure> {
+    let file = open_input(path)?;
+    if file.is_terminal() {
+        return Err(Failure::usage("an archive cannot be read from a terminal"));
+    }
+    Ok(file)
+}
+
 pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
     Failure::new(format!(
         "cannot read {}: {}",

@@ -1,7 +1,7 @@
 //! `holzar repair` and `holzar protect`, and protection in words.
 
 use std::fs::File;
-use std::io::{IsTerminal, Write};
+use std::io::Write;
 use std::path::PathBuf;
 
 use holzar::{Control, Error, Output, Protection, Recovery, RepairOptions, RepairSummary};
@@ -11,7 +11,7 @@ use super::exit::{Exit, Failure, Outcome};
 use super::job::{Display, ProgressArgs, watch};
 use super::json;
 use super::open::ResourceArgs;
-use super::paths::{self, is_dash, name_of, open_input};
+use super::paths::{self, is_dash, name_of, open_archive};
 use super::streams::{self, say};
 use crate::console::job::Verb;
 use crate::console::units::{count, counted, size};
@@ -138,10 +138,9 @@ impl RewriteArgs {
         + Send
         + 'static,
     ) -> Result<RepairSummary, Failure> {
-        let file = open_input(&self.archive)?;
-        if file.is_terminal() {
-            return Err(Failure::usage("an archive cannot be read from a terminal"));
-        }
+        // A closed output must not be found only when the archive is replaced.
+        self.json.then(streams::stdout).transpose()?;
+        let file = open_archive(&self.archive)?;
         let output = match &self.output {
             Some(path) => paths::output(path, &[&self.archive])?,
             None if is_dash(&self.archive) || !self.archive.is_file() => {
