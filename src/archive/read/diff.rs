@@ -95,6 +95,10 @@ impl Archive {
         changes.retain(|it| {
             it.old.is_none() || it.new.is_none() || it.content || it.time || it.attributes
         });
+        self.tell_of_repairs(control);
+        if !self.shares_data_with(new) {
+            new.tell_of_repairs(control);
+        }
         control.tracker().enter(Stage::Done);
         Ok(changes)
     }
