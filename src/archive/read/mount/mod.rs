@@ -104,8 +104,7 @@ impl Archive {
         control: &Control,
     ) -> Result<Mount> {
         self.begin(&self.entries, control)?;
-        let mut tree = self.take_tree(control)?;
-        tree.finish();
+        let tree = self.take_tree(control)?;
         let room = options.all_snapshots.then(|| self.reserve_room());
         let (limits, workers) = self.limits_for_mount(&tree, options.spill)?;
         let files = Arc::new(Files::new(
@@ -144,10 +143,9 @@ impl Archive {
     }
 
     fn take_tree(&mut self, control: &Control) -> Result<Tree> {
-        let (mut tree, entries) = (Tree::new(), std::mem::take(&mut self.entries));
+        let entries = std::mem::take(&mut self.entries);
         self.reserve(REQUEST_MEMORY + Tree::memory_for(&entries) + Files::memory_for(&entries))?;
-        tree.add(None, entries, &|warning| control.warn(warning));
-        Ok(tree)
+        Ok(Tree::new(entries, &|warning| control.warn(warning)))
     }
 
     /// The memory for the trees of snapshots: what the newest takes, and half of what is free.

@@ -61,9 +61,7 @@ impl Shelf {
             .warnings
             .into_iter()
             .for_each(|warning| self.control.warn(warning));
-        let mut tree = Tree::new();
-        tree.add(None, catalog.entries, &|warning| self.control.warn(warning));
-        tree.finish();
+        let tree = Tree::new(catalog.entries, &|warning| self.control.warn(warning));
         Ok(View::new(tree, Arc::clone(&self.files), self.numeric_owner))
     }
 

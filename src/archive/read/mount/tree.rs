@@ -1,8 +1,8 @@
-//! Makes one tree of inodes from lists of entries.
+//! Makes one tree of inodes from a list of entries.
 //!
 //! Each name is a node, and nodes are numbered as a sorted walk meets them. A node's number is its
 //! inode, unless it is a further name of an earlier one. So an archive has the same numbers at every
-//! mount, and a list that is added later changes none of those before it.
+//! mount.
 
 use std::collections::HashSet;
 use std::ops::Range;
@@ -37,8 +37,8 @@ pub struct Tree {
 }
 
 impl Tree {
-    /// An empty root. [`add`](Self::add) fills it, and [`finish`](Self::finish) makes it readable.
-    pub fn new() -> Self {
+    /// The tree of `entries`, which are in tree order. What `unpack` could not make is left out.
+    pub fn new(entries: Vec<Entry>, warn: &dyn Fn(Warning)) -> Self {
         let root = Node {
             named_by: 0,
             name: 0..0,
@@ -48,14 +48,25 @@ impl Tree {
             links: 2,
             children: 0..0,
         };
-        Self {
-            entries: Vec::new(),
-            nodes: vec![root],
+        let mut tree = Self {
+            nodes: Vec::with_capacity(1 + entries.len()),
+            entries,
             children: Vec::new(),
+        };
+        tree.nodes.push(root);
+        let mut open = Vec::new();
+        for index in 0..tree.entries.len() {
+            if let Err(why) = tree.place(index, &mut open) {
+                let (path, message) = (&tree.entries[index].path, format!("left out: {why}"));
+                warn(Warning::about(path, WarningKind::Skipped, message));
+            }
         }
+        tree.join_hard_links();
+        tree.list_children();
+        tree
     }
 
-    /// The most memory that the nodes for a list take, with the room that they grow in.
+    /// The most memory that the nodes for `entries` take, with the room that they grow in.
     pub fn memory_for(entries: &[Entry]) -> u64 {
         let (mut nodes, mut before) = (1, &[][..]);
         for Entry { path, .. } in entries {
@@ -66,38 +77,13 @@ impl Tree {
         nodes * 2 * (size_of::<Node>() + size_of::<usize>()) as u64
     }
 
-    /// Adds `entries`, which are in tree order. They go into the root, or into `folder`, whose path is
-    /// a name that the root does not have yet. What `unpack` could not make is left out.
-    pub fn add(&mut self, folder: Option<Entry>, entries: Vec<Entry>, warn: &dyn Fn(Warning)) {
-        let mut top = ROOT;
-        if let Some(folder) = folder {
-            let (index, name) = (self.entries.len(), 0..folder.path.len());
-            self.entries.push(folder);
-            top = self.add_node(ROOT, index, name, true);
-        }
-        let start = self.entries.len();
-        self.nodes.reserve(entries.len());
-        match start {
-            0 => self.entries = entries,
-            _ => self.entries.extend(entries),
-        }
-        let (first_node, mut open) = (self.nodes.len(), Vec::new());
-        for index in start..self.entries.len() {
-            if let Err(why) = self.place(index, top, &mut open) {
-                let (path, message) = (&self.entries[index].path, format!("left out: {why}"));
-                warn(Warning::about(path, WarningKind::Skipped, message));
-            }
-        }
-        self.join_hard_links(first_node);
-    }
-
     /// Gives an entry its node, and the folders above it theirs. `open` holds the nodes from below
-    /// `top` down to that of the entry before.
-    fn place(&mut self, index: usize, top: usize, open: &mut Vec<usize>) -> Result<(), String> {
+    /// the root down to that of the entry before.
+    fn place(&mut self, index: usize, open: &mut Vec<usize>) -> Result<(), String> {
         let entry = &self.entries[index];
         let (path, is_top) = (&*entry.path, *entry.path == *b".");
         if is_top && entry.kind() == Kind::Folder {
-            self.nodes[top].entry = Some(index);
+            self.nodes[ROOT].entry = Some(index);
             return Ok(());
         } else if is_top || !name::is_confined(path) {
             return Err("the name could lead outside the mount".to_owned());
@@ -109,7 +95,7 @@ impl Tree {
             path.len() > above.len() && name::is_within(path, above)
         };
         while open.pop_if(|node| !is_above(*node)).is_some() {}
-        let (mut parent, mut start) = (top, 0);
+        let (mut parent, mut start) = (ROOT, 0);
         if let Some(&node) = open.last() {
             if !self.is_folder(node) {
                 return Err(format!("{} is not a folder", escape(self.path_of(node))));
@@ -155,10 +141,10 @@ impl Tree {
         node
     }
 
-    /// Joins the names of each file among the nodes from `start` on, as `unpack` does.
-    fn join_hard_links(&mut self, start: usize) {
+    /// Joins the names of each file, as `unpack` does.
+    fn join_hard_links(&mut self) {
         let entry_of = |node: usize| Some((node, &self.entries[self.nodes[node].entry?]));
-        let all = (start..self.nodes.len()).filter_map(entry_of);
+        let all = (0..self.nodes.len()).filter_map(entry_of);
         let linked = all
             .clone()
             .filter_map(|(_, entry)| entry.hard_link_target());
@@ -185,8 +171,8 @@ impl Tree {
         }
     }
 
-    /// Lists each folder's children.
-    pub fn finish(&mut self) {
+    /// Lists each folder's children, which were made in the order of their names.
+    fn list_children(&mut self) {
         for node in 1..self.nodes.len() {
             let parent = self.nodes[node].parent;
             self.nodes[parent].children.end += 1;
@@ -203,8 +189,6 @@ impl Tree {
             children[self.nodes[parent].children.end] = node;
             self.nodes[parent].children.end += 1;
         }
-        // Only the folders of whole lists may have come out of order.
-        children[self.nodes[ROOT].children.clone()].sort_by_key(|&node| self.name_of(node));
         self.children = children;
     }
 
@@ -255,7 +239,6 @@ impl Tree {
         Inode(self.nodes[node].first as u64 + 1)
     }
 
-    /// The path within the node's own list.
     fn path_of(&self, node: usize) -> &[u8] {
         let Node { named_by, name, .. } = &self.nodes[node];
         &self.entries[*named_by].path[..name.end as usize]
@@ -313,38 +296,27 @@ mod tests {
         #![proptest_config(seeded(300))]
 
         #[test]
-        fn lists_give_the_tree_that_making_each_path_would(
-            lists in prop::collection::vec(
-                prop::collection::btree_map("[a.-]{1,2}(/[a.-]{0,2}){0,3}", any::<bool>(), 0..25),
-                1..4,
-            ),
+        fn a_list_gives_the_tree_that_making_each_path_would(
+            list in prop::collection::btree_map("[a.-]{1,2}(/[a.-]{0,2}){0,3}", any::<bool>(), 0..25),
         ) {
-            let (mut tree, mut plain) = (Tree::new(), BTreeMap::new());
-            let (warned, mut refused, mut memory) = (Cell::new(0), 0, 0);
-            for (list, top) in lists.iter().zip(["z", "b", "m"]) {
-                let top = Some(top).filter(|_| lists.len() > 1);
-                plain.extend(top.map(|top| (top.to_owned(), true)));
-                let mut entries: Vec<_> = list.iter().map(|(path, &is)| entry(path, is)).collect();
-                entries.sort_by(|a, b| name::tree_order(&a.path, &b.path));
-                for entry in &entries {
-                    let (own, is_folder) = (escape(&entry.path), entry.kind() == Kind::Folder);
-                    let path = top.map_or(own.to_string(), |top| format!("{top}/{own}"));
-                    let above = path.match_indices('/').map(|(end, _)| path[..end].to_owned());
-                    if own == "." && is_folder {
-                    } else if own.split('/').any(|part| ["", ".", ".."].contains(&part))
-                        || above.clone().any(|above| plain.get(&above) == Some(&false))
-                    {
-                        refused += 1;
-                    } else {
-                        plain.extend(above.map(|above| (above, true)));
-                        plain.insert(path, is_folder);
-                    }
+            let mut entries: Vec<_> = list.iter().map(|(path, &is)| entry(path, is)).collect();
+            entries.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+            let (mut plain, mut refused) = (BTreeMap::new(), 0);
+            for entry in &entries {
+                let (path, is_folder) = (escape(&entry.path), entry.kind() == Kind::Folder);
+                let above = path.match_indices('/').map(|(end, _)| path[..end].to_owned());
+                if path == "." && is_folder {
+                } else if path.split('/').any(|part| ["", ".", ".."].contains(&part))
+                    || above.clone().any(|above| plain.get(&above) == Some(&false))
+                {
+                    refused += 1;
+                } else {
+                    plain.extend(above.map(|above| (above, true)));
+                    plain.insert(path.to_string(), is_folder);
                 }
-                memory += Tree::memory_for(&entries) as usize;
-                let folder = top.map(|top| entry(top, true));
-                tree.add(folder, entries, &|_| warned.set(warned.get() + 1));
             }
-            tree.finish();
+            let (memory, warned) = (Tree::memory_for(&entries) as usize, Cell::new(0));
+            let tree = Tree::new(entries, &|_| warned.set(warned.get() + 1));
             let mut found = BTreeMap::new();
             walk(&tree, Inode(1), "", &mut found);
             prop_assert_eq!((found, warned.get()), (plain, refused));
