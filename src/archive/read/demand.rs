@@ -35,7 +35,7 @@ pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<
     let mut demands: Vec<_> = (0..archive.store.blocks().len()).map(nothing).collect();
     let mut left = archive.budget.memory / (2 * size_of::<Fragment>() as u64);
     let too_many =
-        || Error::Limit("the files have too many pieces for the memory allowed".to_owned());
+        || Error::Limit("the files have too many extents for the memory allowed".to_owned());
     let mut want = |file: u32, piece: Option<u32>, mut offset: u64, extent: Extent| {
         let Backing::Data(address) = extent.backing else {
             return Ok(());

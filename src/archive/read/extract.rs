@@ -28,12 +28,12 @@ pub trait Sink: Sync {
     type Local: Send;
 
     fn local(&self) -> Self::Local;
-    /// Takes some of a file's data, each piece with its offset. If it `is_all`, nothing follows.
+    /// Takes some of a file's data, each run with its offset. If it `is_all`, nothing follows.
     fn put(
         &self,
         local: &mut Self::Local,
         file: usize,
-        pieces: &[(u64, &[u8])],
+        runs: &[(u64, &[u8])],
         is_all: bool,
     ) -> Result<()>;
     /// Follows the last `put` of a file that took several.

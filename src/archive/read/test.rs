@@ -9,8 +9,8 @@ use crate::format::entry::{Entry, Kind};
 
 /// Holds the data of files against something else. A file's number counts the archive's files.
 pub(super) trait Reference: Sync {
-    /// Takes some of a file's data, each piece with its offset.
-    fn compare(&self, file: usize, entry: &Entry, pieces: &[(u64, &[u8])]);
+    /// Takes some of a file's data, each run with its offset.
+    fn compare(&self, file: usize, entry: &Entry, runs: &[(u64, &[u8])]);
     fn differs(&self, file: usize) -> bool;
 }
 
@@ -81,9 +81,9 @@ impl Sink for Checker<'_> {
 
     fn local(&self) {}
 
-    fn put(&self, (): &mut (), file: usize, pieces: &[(u64, &[u8])], is_all: bool) -> Result<()> {
-        if let Some(reference) = self.reference.filter(|_| !pieces.is_empty()) {
-            reference.compare(file, self.files[file], pieces);
+    fn put(&self, (): &mut (), file: usize, runs: &[(u64, &[u8])], is_all: bool) -> Result<()> {
+        if let Some(reference) = self.reference.filter(|_| !runs.is_empty()) {
+            reference.compare(file, self.files[file], runs);
         }
         if is_all {
             self.complete(&mut (), file)

@@ -121,9 +121,9 @@ impl Disk<'_> {
 }
 
 impl Reference for Disk<'_> {
-    fn compare(&self, file: usize, entry: &Entry, pieces: &[(u64, &[u8])]) {
+    fn compare(&self, file: usize, entry: &Entry, runs: &[(u64, &[u8])]) {
         if !self.differs(file)
-            && let Err(difference) = self.site.counterpart(entry).check_data(pieces)
+            && let Err(difference) = self.site.counterpart(entry).check_data(runs)
             && !self.differs[file].swap(true, Relaxed)
         {
             self.tell(entry, &difference);

@@ -1,4 +1,4 @@
-//! Writes regular files, from pieces that come in any order.
+//! Writes regular files, from runs that come in any order.
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry as Slot;
@@ -90,13 +90,12 @@ impl Sink for FileSink<'_> {
         &self,
         folders: &mut Folders,
         file: usize,
-        pieces: &[(u64, &[u8])],
+        runs: &[(u64, &[u8])],
         is_all: bool,
     ) -> Result<()> {
         let (index, target) = (self.files[file], self.plan.placement(self.files[file]));
         let write = |file: &File| {
-            pieces
-                .iter()
+            runs.iter()
                 .try_for_each(|&(offset, bytes)| file.write_all_at(bytes, offset))
         };
         if is_all {
