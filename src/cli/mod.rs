@@ -50,8 +50,8 @@ checksums. A file gets its name only once it is whole, and none is replaced with
 With no command, holzar is a filter, as xz is: it compresses standard input to standard output, \
 and -d reverses that.
 
-On a terminal, pack, add, unpack and test show a dashboard; press ? there for its keys. A SIZE is a \
-number of bytes, or has K, M, G or T for a power of 1,024.";
+On a terminal, pack, add, prune, unpack and test show a dashboard; press ? there for its keys. \
+A SIZE is a number of bytes, or has K, M, G or T for a power of 1,024.";
 
 const EXAMPLES: &str = "\
 Examples:
@@ -73,7 +73,7 @@ Exit codes:
   130  interrupted
 
 Environment:
-  HOLZAR_PASSPHRASE  the passphrase for pack --encrypt, and for an archive or identity that needs one
+  HOLZAR_PASSPHRASE  the passphrase for --encrypt, and for an archive or identity that needs one
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
   TMPDIR             the folder for a piped archive and other scratch data";

@@ -1,4 +1,4 @@
-//! The screen of a running pack, unpack or test.
+//! The screen of a running job.
 
 mod gauges;
 mod orders;
