@@ -6,6 +6,7 @@ mod commands;
 mod damage;
 mod destination;
 mod faults;
+mod first_release;
 mod force;
 mod forge;
 mod gitignore;
