@@ -124,3 +124,16 @@ fn memory_that_the_cgroup_holds_is_not_free_but_its_caches_are() {
         .says("only 6 MiB is allowed");
     s.sh("unshare -Urm bash -e script $((900 << 20))");
 }
+
+#[test]
+fn a_closed_output_fails_a_rewrite_beforehand_or_not_at_all() {
+    let s = Sandbox::new();
+    s.sh("echo a >f; holzar add a.holz f; echo bb >f; holzar add a.holz f");
+    let before = s.read("a.holz");
+    for job in ["prune --keep-last 1", "protect --recovery 5"] {
+        s.exits(1, &format!("holzar {job} a.holz --json >&-"));
+        assert_eq!(s.read("a.holz"), before, "{job}");
+    }
+    s.sh("holzar prune a.holz --keep-last 1 >&-")
+        .says("dropped 1 snapshot");
+}
