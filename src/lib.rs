@@ -95,7 +95,6 @@ pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
 pub use format::recovery::{Protection, Recovery};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
-pub use os::Blocking;
 pub use tree::warning::{Warning, WarningKind};
 
 #[cfg(test)]

@@ -131,6 +131,7 @@ impl Args {
     fn options(&self, is_old: bool) -> Result<AddOptions, Failure> {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;
+        options.recovery = input.recovery;
         options.label.clone_from(&self.label);
         (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);
         options.trust_mtime = self.trust_mtime;

@@ -5,8 +5,8 @@ use std::io::{self, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use holzar::{
-    Archive, Blocking, Control, Error, Event, Kind, Output, PackOptions, ReadOptions, Recovery,
-    SnapshotName, Warning,
+    Archive, Control, Error, Event, Kind, Output, PackOptions, ReadOptions, Recovery, SnapshotName,
+    Warning,
 };
 
 use super::exit::{Exit, Failure, Outcome};
@@ -16,6 +16,7 @@ use super::open::ResourceArgs;
 use super::paths::{self, open_input};
 use super::streams::{self, say};
 use crate::console::units::parse_size;
+use crate::os::Blocking;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use holzar::{Blocking, Input, PackOptions, Recovery};
+use holzar::{Input, PackOptions, Recovery};
 
 use super::exit::Failure;
 use super::job::{Display, ProgressArgs};
@@ -13,7 +13,7 @@ use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, is_dash, open_input};
-use crate::os;
+use crate::os::{self, Blocking};
 
 #[derive(Debug, clap::Args)]
 pub struct InputArgs {
@@ -34,14 +34,9 @@ pub struct InputArgs {
     /// Store such files as they are, at any level
     #[arg(long, overrides_with = "recompress", help_heading = "Storage")]
     no_recompress: bool,
-    /// Add up to so much parity, to repair damage with; 0 for none
-    #[arg(
-        long,
-        value_name = "PERCENT",
-        default_value_t,
-        help_heading = "Storage"
-    )]
-    recovery: Recovery,
+    /// Add up to so much parity, to repair damage with; 0 for none [default: 0.5]
+    #[arg(long, value_name = "PERCENT", help_heading = "Storage")]
+    pub recovery: Option<Recovery>,
     /// Decode and compare every block before the archive gets its name
     #[arg(long, help_heading = "Storage")]
     verify: bool,
@@ -218,7 +213,7 @@ impl InputArgs {
         options.map_inputs = !self.no_mmap;
         options.verify = self.verify;
         options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
-        options.recovery = self.recovery;
+        options.recovery = self.recovery.unwrap_or_default();
         Ok(options)
     }
 }

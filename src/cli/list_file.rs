@@ -3,11 +3,9 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use holzar::Blocking;
-
 use super::exit::Failure;
 use super::paths::{name_of, open_input, unreadable};
-use crate::os;
+use crate::os::{self, Blocking};
 
 /// A list of paths. What a line means depends on the folder in which it is looked for.
 pub struct List<'a> {

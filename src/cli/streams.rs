@@ -4,9 +4,7 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
-use holzar::Blocking;
-
-use crate::os;
+use crate::os::{self, Blocking};
 
 /// Standard output, unless it is closed. What is written must be flushed.
 pub fn stdout() -> io::Result<BufWriter<Blocking<File>>> {

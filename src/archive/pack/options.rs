@@ -55,7 +55,7 @@ pub struct PackOptions {
 
 impl PackOptions {
     /// What [`recompress`](Self::recompress) comes to.
-    pub fn recompresses(&self) -> bool {
+    pub(crate) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.level.number() >= 7)
     }
 }

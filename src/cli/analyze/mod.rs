@@ -6,7 +6,6 @@ use std::fs::File;
 use std::io::{self, Read, Write};
 use std::path::{Path, PathBuf};
 
-use holzar::Blocking;
 use holzar::analysis::{self, Measures, Parsing};
 use walkdir::WalkDir;
 
@@ -14,6 +13,7 @@ use super::exit::{Exit, Failure, Outcome, cause};
 use super::paths::is_dash;
 use super::streams;
 use crate::console::units::{parse_size, shown, size};
+use crate::os::Blocking;
 use report::{Report, Row};
 
 const EXAMPLES: &str = "\

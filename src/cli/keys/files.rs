@@ -3,12 +3,11 @@
 use std::io::{self, Read};
 use std::path::Path;
 
-use holzar::Blocking;
 use zeroize::Zeroizing;
 
 use crate::cli::exit::Failure;
 use crate::cli::paths::{is_dash, name_of, open_input, unreadable};
-use crate::os::{self, Stream};
+use crate::os::{self, Blocking, Stream};
 
 /// The most that is read. A hundred post-quantum keys take 200 KB.
 const MOST: usize = 256 << 10;

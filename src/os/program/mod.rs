@@ -4,6 +4,8 @@
 
 #[cfg(feature = "mount")]
 mod background;
+#[path = "../blocking.rs"]
+mod blocking;
 mod interrupts;
 mod process;
 mod prompt;
@@ -13,6 +15,7 @@ mod terminal;
 
 #[cfg(feature = "mount")]
 pub use background::{detach, is_copy, start_copy};
+pub use blocking::Blocking;
 pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
 pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
 pub use prompt::{ask_secret, shell};

@@ -3,7 +3,7 @@
 use holzar::{Archive, Control, ReadOptions};
 
 use super::{frames, three};
-use crate::sandbox::{Sandbox, prose};
+use crate::sandbox::{Sandbox, noise, prose};
 
 #[test]
 fn a_lost_sector_is_repaired_wherever_it_lies() {
@@ -25,6 +25,16 @@ fn a_lost_sector_is_repaired_wherever_it_lies() {
         );
         s.sh("holzar repair a.holz");
         assert!(s.read("a.holz") == whole, "{at}");
+    }
+}
+
+#[test]
+fn a_snapshot_keeps_the_archives_strength_unless_another_is_asked_for() {
+    let s = three("--recovery 5");
+    for (flag, percent) in [("", 5.0), ("--recovery 0.5", 0.5), ("--recovery 7", 7.0)] {
+        s.write("t/more", noise(10 + percent as u64, 200_000));
+        let script = format!("holzar add a.holz t -0 {flag}; holzar info a.holz --json");
+        assert_eq!(s.sh(&script).json()["recovery"]["percent"], percent);
     }
 }
 

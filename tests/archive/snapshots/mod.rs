@@ -70,7 +70,7 @@ impl Sandbox {
 fn quick() -> AddOptions {
     let mut options = AddOptions::default();
     options.pack.level = Level::new(0).unwrap();
-    options.pack.recovery = holzar::Recovery::NONE;
+    options.recovery = Some(holzar::Recovery::NONE);
     options
 }
 

@@ -74,7 +74,7 @@ fn survives_every_cut(mut options: AddOptions, reading: &ReadOptions) {
 fn every_cut_leaves_the_earlier_snapshots() {
     let mut options = quick();
     survives_every_cut(options.clone(), &ReadOptions::default());
-    options.pack.recovery = Recovery::percent(10.0).unwrap();
+    options.recovery = Recovery::percent(10.0);
     survives_every_cut(options, &ReadOptions::default());
 }
 
@@ -89,7 +89,7 @@ fn every_cut_leaves_the_earlier_encrypted_snapshots() {
         .push(holzar::Identity::parse("key", &private).unwrap());
     let recipients = holzar::Recipient::parse_list(&public).unwrap();
     options.pack.encryption = Some(holzar::Encryption::recipients(recipients).unwrap());
-    options.pack.recovery = Recovery::percent(10.0).unwrap();
+    options.recovery = Recovery::percent(10.0);
     // A new archive needs no identity, and does not mind one.
     options.keys = reading.keys.clone();
     survives_every_cut(options, &reading);

@@ -18,7 +18,7 @@ use self::draft::Draft;
 use self::guards::check_label;
 pub use self::options::{AddOptions, AddSummary};
 use self::past::Past;
-use self::target::{Target, strength_for};
+use self::target::{Target, strength_of};
 use super::plan::Plan;
 use super::reuse::{Finder, OldData};
 use super::{Input, from_tar, stream_feed};
@@ -79,6 +79,7 @@ fn add_at(
 ) -> Result<AddSummary> {
     control.begin();
     options.label.as_deref().map(check_label).transpose()?;
+    let mut options = options.clone();
     let target = match Target::lock(path)? {
         Some(target) if !target.is_empty() => target,
         // An empty file, as `mktemp` makes it, stays locked until it is replaced.
@@ -89,7 +90,8 @@ fn add_at(
                 return Err(Error::Invalid(cause.to_owned()));
             }
             let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
-            return add_to(input, (output, None), options, control).map_err(|error| match error {
+            options.pack.recovery = options.recovery.unwrap_or(options.pack.recovery);
+            return add_to(input, (output, None), &options, control).map_err(|error| match error {
                 Error::Exists(_) => Error::Busy,
                 other => other,
             });
@@ -99,8 +101,9 @@ fn add_at(
     (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
     reading.keys.require_encryption |= options.pack.encryption.is_some();
     let archive = target.open(&reading, control)?;
-    let mut options = options.clone();
-    options.pack.recovery = strength_for(&archive, options.pack.recovery);
+    if let Some(strength) = options.recovery.or_else(|| strength_of(&archive)) {
+        options.pack.recovery = strength;
+    }
     options.pack.encryption = None;
     let output = Prepared::of_open(target.file.try_clone().map_err(Error::at("write", path))?);
     let summary = add_to(

@@ -2,6 +2,7 @@
 
 use crate::archive::Snapshot;
 use crate::archive::pack::options::{PackOptions, PackSummary};
+use crate::format::recovery::Recovery;
 use crate::keys::Keys;
 
 /// How to add a snapshot. Start from the default and set fields.
@@ -12,10 +13,12 @@ pub struct AddOptions {
     ///
     /// - `force` has no effect.
     /// - `encryption` is for an archive that is made now. An older one keeps its keys.
-    /// - The default `recovery` stands for the strength that the archive has.
+    /// - `recovery` is for an archive that has no records yet. Any other keeps its strength.
     /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
     /// - `verify` also decodes all old data that the snapshot uses.
     pub pack: PackOptions,
+    /// The strength of this snapshot's records, whatever that of the archive.
+    pub recovery: Option<Recovery>,
     /// A name for the snapshot. Several may have the same one. It cannot be a number.
     pub label: Option<String>,
     /// What opens the archive, if it is encrypted.

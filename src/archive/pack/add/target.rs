@@ -157,7 +157,7 @@ impl<'a> Target<'a> {
         let start = records
             .map(|(offset, head)| offset + u64::from(head.payload_len))
             .fold(part.offset, u64::max);
-        let mut protector = protector(archive, start, Recovery::default());
+        let mut protector = protector(archive, start, strength_of(archive).unwrap_or_default());
         protector
             .before_frame(layout.header.id, end - start)
             .map_err(failed_write)?;
@@ -205,18 +205,12 @@ fn bad_ending(damage: &str) -> Error {
     ))
 }
 
-/// What protects an append at `offset`. The default `strength` stands for that of `archive`.
+/// What protects an append to `archive` at `offset`.
 pub fn protector(archive: &Archive, offset: u64, strength: Recovery) -> Protector {
-    Protector::append(
-        offset,
-        strength_for(archive, strength),
-        archive.protection(),
-    )
+    Protector::append(offset, strength, archive.protection())
 }
 
-pub fn strength_for(archive: &Archive, strength: Recovery) -> Recovery {
-    let own = archive
-        .protection()
-        .filter(|_| strength == Recovery::default());
-    own.map_or(strength, |protection| protection.strength)
+/// The strength of the newest records of `archive`, if it has any.
+pub fn strength_of(archive: &Archive) -> Option<Recovery> {
+    archive.protection().map(|protection| protection.strength)
 }
