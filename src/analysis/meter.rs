@@ -83,7 +83,7 @@ impl Meter {
         (self.fed, self.window, self.context) = (0, 0, None);
     }
 
-    /// Takes the file's next bytes. How the file is cut into pieces does not change the result.
+    /// Takes the file's next bytes. Where the file is cut does not change the result.
     pub fn feed(&mut self, bytes: &[u8]) {
         let (from, to) = (self.fed, self.fed + bytes.len() as u64);
         while let Some(range) = window(self.len, self.window).filter(|range| range.start < to) {

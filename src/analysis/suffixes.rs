@@ -4,7 +4,6 @@ use super::Factor;
 use crate::colex::StaticBwt;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// How many rows ahead the loops start loading.
 /// How many rows ahead a pass starts loading.
 const AHEAD: usize = 32;
 /// Stands for a smaller value that does not exist.

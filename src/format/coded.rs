@@ -91,7 +91,7 @@ impl CodedFrame {
             .fold(seed, |seed, (head, _)| xxh3_64_with_seed(head, seed))
     }
 
-    /// The payload, in pieces.
+    /// The payload, in portions: each stretch's head, then its stored bytes.
     pub(super) fn payload(&self) -> Vec<&[u8]> {
         let stretches = self.stretches.iter();
         stretches

@@ -12,13 +12,13 @@ use super::reader::FrameReader;
 use super::recovery::Backlog;
 use super::source::{CUT, Source};
 use super::walk::{Found, Walk};
-use super::window::{Piece, Window};
+use super::window::{Portion, Window};
 use super::{Fault, require};
 use crate::keys::Keys;
 use crate::machine::OutOfMemory;
 
 /// The most that is read at once, so that a false length allocates little.
-const PIECE_LEN: u64 = 1 << 20;
+const PORTION_LEN: u64 = 1 << 20;
 
 /// How much more is read between two searches for the records.
 const SEARCH_STEP: u64 = 4 << 20;
@@ -108,9 +108,9 @@ impl<R: Read> Lookahead<R> {
         let mut lacking = len.saturating_sub(self.ahead.len());
         self.ahead.reserve_exact(lacking);
         while lacking > 0
-            && let Some(piece) = self.again.front_mut()
+            && let Some(portion) = self.again.front_mut()
         {
-            lacking -= piece.take(lacking as u64).read_to_end(&mut self.ahead)?;
+            lacking -= portion.take(lacking as u64).read_to_end(&mut self.ahead)?;
             if lacking > 0 {
                 self.again.pop_front();
             }
@@ -122,17 +122,17 @@ impl<R: Read> Lookahead<R> {
         Ok(&self.ahead[..len.min(self.ahead.len())])
     }
 
-    /// Makes `pieces` the next bytes.
-    fn put_back(&mut self, pieces: Vec<Piece>) {
-        let pieces = pieces.into_iter().map(Arc::unwrap_or_clone);
-        for piece in pieces.chain([std::mem::take(&mut self.ahead)]).rev() {
-            self.again.push_front(Cursor::new(piece));
+    /// Makes `portions` the next bytes.
+    fn put_back(&mut self, portions: Vec<Portion>) {
+        let portions = portions.into_iter().map(Arc::unwrap_or_clone);
+        for portion in portions.chain([std::mem::take(&mut self.ahead)]).rev() {
+            self.again.push_front(Cursor::new(portion));
         }
     }
 
-    /// Hands the next `len` bytes to `take`, in pieces; fewer at the end.
+    /// Hands the next `len` bytes to `take`, in portions; fewer at the end.
     fn pass(&mut self, mut len: u64, take: Keep<'_>) -> io::Result<()> {
-        while let found @ 1.. = self.peek(len.min(PIECE_LEN) as usize)?.len() {
+        while let found @ 1.. = self.peek(len.min(PORTION_LEN) as usize)?.len() {
             let rest = self.ahead.split_off(found);
             take(std::mem::replace(&mut self.ahead, rest))?;
             len -= found as u64;
@@ -257,14 +257,14 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
     fn repair(&mut self, at: u64) -> io::Result<()> {
         while self.backlog.wants_more(at) && !self.input.has_ended()? {
             let step = self.backlog.room().min(SEARCH_STEP);
-            self.input.pass(step, &mut |piece| {
-                self.backlog.push(piece.into());
+            self.input.pass(step, &mut |portion| {
+                self.backlog.push(portion.into());
                 Ok(())
             })?;
         }
         self.window.split_off(at);
-        let (pieces, is_repaired) = self.backlog.rewind(at);
-        self.input.put_back(pieces);
+        let (portions, is_repaired) = self.backlog.rewind(at);
+        self.input.put_back(portions);
         self.has_repaired |= is_repaired;
         Ok(())
     }
@@ -299,10 +299,10 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
     }
 
     fn load(&mut self, len: u64, is_kept: bool) -> io::Result<()> {
-        self.input.pass(len, &mut |piece| {
-            let piece = Piece::new(piece);
-            self.backlog.push(Arc::clone(&piece));
-            self.window.push(piece);
+        self.input.pass(len, &mut |portion| {
+            let portion = Portion::new(portion);
+            self.backlog.push(Arc::clone(&portion));
+            self.window.push(portion);
             if !is_kept {
                 self.window.release();
             }

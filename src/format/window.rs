@@ -7,34 +7,37 @@ use std::sync::Arc;
 use super::source::Source;
 
 /// Some of an archive's bytes.
-pub type Piece = Arc<Vec<u8>>;
+pub type Portion = Arc<Vec<u8>>;
 
 /// The latest bytes of an archive, at their offsets in it. A clone shares them, and keeps them for
 /// as long as it lives.
 #[derive(Clone, Default)]
 pub struct Window {
     /// Each with its offset, one after the other.
-    pieces: VecDeque<(u64, Piece)>,
+    portions: VecDeque<(u64, Portion)>,
     end: u64,
 }
 
 impl Window {
-    pub fn push(&mut self, bytes: Piece) {
+    pub fn push(&mut self, bytes: Portion) {
         let len = bytes.len() as u64;
-        self.pieces.push_back((self.end, bytes));
+        self.portions.push_back((self.end, bytes));
         self.end += len;
     }
 
-    /// Goes back to `offset`, where a piece began, and gives those that were kept from there on.
-    pub fn split_off(&mut self, offset: u64) -> Vec<Piece> {
-        let index = self.pieces.partition_point(|(start, _)| *start < offset);
+    /// Goes back to `offset`, where a portion began, and gives those that were kept from there on.
+    pub fn split_off(&mut self, offset: u64) -> Vec<Portion> {
+        let index = self.portions.partition_point(|(start, _)| *start < offset);
         self.end = offset;
-        self.pieces.drain(index..).map(|(_, piece)| piece).collect()
+        self.portions
+            .drain(index..)
+            .map(|(_, portion)| portion)
+            .collect()
     }
 
     /// Lets go of all bytes so far.
     pub fn release(&mut self) {
-        self.pieces.clear();
+        self.portions.clear();
     }
 }
 
@@ -44,12 +47,12 @@ impl Source for Window {
     }
 
     fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
-        let after = self.pieces.partition_point(|(start, _)| *start <= offset);
+        let after = self.portions.partition_point(|(start, _)| *start <= offset);
         let first = after.checked_sub(1).ok_or(io::ErrorKind::NotSeekable)?;
-        for (start, piece) in self.pieces.range(first..) {
-            let piece = &piece[(offset - start) as usize..];
-            let len = piece.len().min(buffer.len());
-            buffer[..len].copy_from_slice(&piece[..len]);
+        for (start, portion) in self.portions.range(first..) {
+            let portion = &portion[(offset - start) as usize..];
+            let len = portion.len().min(buffer.len());
+            buffer[..len].copy_from_slice(&portion[..len]);
             (buffer, offset) = (&mut buffer[len..], offset + len as u64);
             if buffer.is_empty() {
                 break;

@@ -188,7 +188,9 @@ impl<W: Write> FrameWriter<W> {
         self.position.records += records.len() as u64;
         self.write_uncovered(&records)?;
         self.write_bytes(&head.to_bytes())?;
-        payload.iter().try_for_each(|piece| self.write_bytes(piece))
+        payload
+            .iter()
+            .try_for_each(|portion| self.write_bytes(portion))
     }
 
     /// Writes the frame that ends the archive or an append, after the records that are still due.

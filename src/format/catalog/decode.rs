@@ -237,12 +237,12 @@ impl<'a> Slice<'a> {
                 size = end_of(size, extent.len)?;
             }
         }
-        for (index, backing) in std::mem::take(&mut self.copies) {
-            let extents = self.entries[backing].extents().len();
+        for (index, original) in std::mem::take(&mut self.copies) {
+            let extents = self.entries[original].extents().len();
             require(extents > 0, MALFORMED)?;
             self.weigh(limits::ITEM_WEIGHT * extents)?;
-            self.entries[index].body = self.entries[backing].body.clone();
-            self.entries[index].figures.entropy = self.entries[backing].figures.entropy;
+            self.entries[index].body = self.entries[original].body.clone();
+            self.entries[index].figures.entropy = self.entries[original].figures.entropy;
         }
         (self.entries.iter()).try_for_each(|entry| check_pieces(entry.extents(), entry.unfinished))
     }

@@ -58,7 +58,7 @@ impl Encryptor {
 
     /// Hands `store` the stored frames that stand for this one, each as its head and payload.
     ///
-    /// The pieces of `payload` go in pairs, as a stretch and its head do. No record holds bytes of
+    /// The portions of `payload` go in pairs, as a stretch and its head do. No record holds bytes of
     /// two pairs, so damage to one leaves those before it.
     pub fn encrypt(
         &mut self,
@@ -126,19 +126,19 @@ impl Encryptor {
         out.clear();
         out.try_reserve_exact(total)?;
         out.extend(context.salt);
-        let mut pieces = payload.iter().copied();
-        let mut piece = &preface[..];
+        let mut portions = payload.iter().copied();
+        let mut portion = &preface[..];
         for (number, len) in [preface.len()].iter().chain(&lens).enumerate() {
             let start = out.len();
             while let left @ 1.. = start + len - out.len() {
-                if piece.is_empty() {
-                    piece = pieces
+                if portion.is_empty() {
+                    portion = portions
                         .next()
-                        .expect("the records are as long as the pieces");
+                        .expect("the records are as long as the portions");
                 }
-                let (now, later) = piece.split_at(left.min(piece.len()));
+                let (now, later) = portion.split_at(left.min(portion.len()));
                 out.extend_from_slice(now);
-                piece = later;
+                portion = later;
             }
             out.extend(
                 lens.get(number)
@@ -164,7 +164,7 @@ pub(super) fn new_run(last: Option<Run>) -> io::Result<Run> {
 fn record_lens(payload: &[&[u8]]) -> Vec<usize> {
     let pairs = payload
         .chunks(2)
-        .map(|pair| pair.iter().map(|piece| piece.len()).sum());
+        .map(|pair| pair.iter().map(|portion| portion.len()).sum());
     let cut = |len: usize| {
         (0..len)
             .step_by(RECORD_LEN)

@@ -23,8 +23,8 @@ fn encryptor() -> Encryptor {
 }
 
 /// Encrypts a frame, which is known by its `start`.
-fn encrypt(encryptor: &mut Encryptor, kind: u8, start: u64, pieces: &[&[u8]]) -> Vec<Stored> {
-    let (id, payload_len) = (encryptor.header().id, pieces.concat().len() as u32);
+fn encrypt(encryptor: &mut Encryptor, kind: u8, start: u64, portions: &[&[u8]]) -> Vec<Stored> {
+    let (id, payload_len) = (encryptor.header().id, portions.concat().len() as u32);
     let inner = Head {
         kind,
         method: 0,
@@ -38,7 +38,7 @@ fn encrypt(encryptor: &mut Encryptor, kind: u8, start: u64, pieces: &[&[u8]]) ->
         stored.push((head, payload.to_vec()));
         Ok(())
     };
-    encryptor.encrypt(inner, pieces, store).unwrap();
+    encryptor.encrypt(inner, portions, store).unwrap();
     stored
 }
 
@@ -74,9 +74,9 @@ proptest! {
         lens in prop::collection::vec(prop_oneof![0..30usize, RECORD_LEN - 1..RECORD_LEN + 2, Just(2 * RECORD_LEN)], 0..6),
         reads in prop::collection::vec(any::<[prop::sample::Index; 2]>(), 8),
     ) {
-        let pieces: Vec<Vec<u8>> = lens.iter().map(|&len| (0..len).map(|at| (at % 251 + len) as u8).collect()).collect();
-        let (all, pieces) = (pieces.concat(), Vec::from_iter(pieces.iter().map(Vec::as_slice)));
-        let (unlocked, source, _) = unlock(&encrypt(&mut encryptor(), kind::BLOCK, 0, &pieces));
+        let portions: Vec<Vec<u8>> = lens.iter().map(|&len| (0..len).map(|at| (at % 251 + len) as u8).collect()).collect();
+        let (all, portions) = (portions.concat(), Vec::from_iter(portions.iter().map(Vec::as_slice)));
+        let (unlocked, source, _) = unlock(&encrypt(&mut encryptor(), kind::BLOCK, 0, &portions));
         let (offset, _) = unlocked.heads().next().unwrap();
         let payload = unlocked.payload(&source, offset).unwrap();
         prop_assert_eq!(payload.size(), all.len() as u64);

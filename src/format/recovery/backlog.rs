@@ -10,7 +10,7 @@ use super::raw::Raw;
 use super::survey::{Site, survey_from};
 use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::source::Source;
-use crate::format::window::{Piece, Window};
+use crate::format::window::{Portion, Window};
 
 /// What an input has given since the current group began.
 pub struct Backlog {
@@ -57,8 +57,8 @@ impl Backlog {
         self.follows_record = is_record;
     }
 
-    pub fn push(&mut self, piece: Piece) {
-        self.window.push(piece);
+    pub fn push(&mut self, portion: Portion) {
+        self.window.push(portion);
         if self.start.is_none() || self.kept() > self.memory {
             self.keep_from(None);
         }
@@ -83,27 +83,27 @@ impl Backlog {
 
     /// Gives back all bytes from the frame at `offset` on, to be read again, and tells whether they
     /// were repaired.
-    pub fn rewind(&mut self, offset: u64) -> (Vec<Piece>, bool) {
+    pub fn rewind(&mut self, offset: u64) -> (Vec<Portion>, bool) {
         let mended = self.mended(offset);
-        let mut pieces = self.window.split_off(offset);
+        let mut portions = self.window.split_off(offset);
         let Some((bytes, in_place_of, end)) = mended else {
             self.mended_to = u64::MAX;
-            return (pieces, false);
+            return (portions, false);
         };
         let mut left = in_place_of;
-        pieces.retain_mut(|piece| {
-            let dropped = left.min(piece.len() as u64);
+        portions.retain_mut(|portion| {
+            let dropped = left.min(portion.len() as u64);
             left -= dropped;
-            let rest = &piece[dropped as usize..];
+            let rest = &portion[dropped as usize..];
             let is_left = !rest.is_empty();
             if dropped > 0 {
-                *piece = rest.to_vec().into();
+                *portion = rest.to_vec().into();
             }
             is_left
         });
         self.mended_to = end;
-        pieces.insert(0, bytes.into());
-        (pieces, true)
+        portions.insert(0, bytes.into());
+        (portions, true)
     }
 
     /// The rest of a group as it was written, how many of the input's bytes that replaces, and its end.

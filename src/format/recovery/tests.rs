@@ -371,9 +371,9 @@ fn a_backlog_mends_a_later_group_from_its_own_bytes() {
         while backlog.wants_more(at as u64) {
             backlog.push(rest.next().unwrap().to_vec().into());
         }
-        let (pieces, is_repaired) = backlog.rewind(at as u64);
+        let (portions, is_repaired) = backlog.rewind(at as u64);
         assert!(is_repaired && rest.len() > 90 && !backlog.covers(at as u64));
-        let again = pieces.iter().flat_map(|piece| piece.iter());
+        let again = portions.iter().flat_map(|portion| portion.iter());
         assert!(again.chain(rest.flatten()).eq(&original[at..]));
     }
 }
