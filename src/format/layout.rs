@@ -7,15 +7,12 @@
 use super::Fault;
 use super::encryption::Envelope;
 use super::frame::{Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
-use super::probe::Probe;
+use super::probe::{Probe, SEARCH_LEN};
 use super::source::{CUT, Source};
 use super::tail::{Tail, is_commitment};
 use super::walk::{Found, Walk};
 use crate::keys::KeyKind;
 
-/// How far a file with neither header nor end is searched for a frame, before it is called no
-/// archive. That is past the first block at any level's default size.
-const SEARCH_LEN: u64 = 256 << 20;
 /// How far from its end an encrypted archive's closing frame begins, at most.
 const CLOSING_LEN: u64 = 1024;
 

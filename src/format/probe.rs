@@ -2,6 +2,7 @@
 
 use std::cell::OnceCell;
 use std::io;
+use std::ops::Range;
 
 use super::Fault;
 use super::frame::{HEAD_LEN, Head, SYNC};
@@ -10,6 +11,9 @@ use crate::codec::STRETCH_LEN;
 
 /// The least that a disk fails to read at once.
 pub const SECTOR_LEN: u64 = 512;
+/// How far a file that neither begins nor ends like an archive is searched for a frame. That is past
+/// the first block at any level's default size.
+pub const SEARCH_LEN: u64 = 256 << 20;
 
 /// Reads a source in search of frames, and goes on past what cannot be read.
 pub struct Probe<'a> {
@@ -55,16 +59,7 @@ impl<'a> Probe<'a> {
             read => return read.map(|()| bytes),
         };
         let _ = self.failure.set((offset, error));
-        let (mut at, mut rest) = (offset, &mut bytes[..]);
-        while !rest.is_empty() {
-            let sector;
-            let len = (SECTOR_LEN - at % SECTOR_LEN) as usize;
-            (sector, rest) = rest.split_at_mut(len.min(rest.len()));
-            if self.source.read_exact(sector, at).is_err() {
-                sector.fill(u8::MAX);
-            }
-            at += sector.len() as u64;
-        }
+        read_by_sectors(self.source, &mut bytes, offset, u8::MAX);
         Ok(bytes)
     }
 
@@ -82,28 +77,49 @@ impl<'a> Probe<'a> {
         Ok(Head::parse(&self.read(offset, HEAD_LEN)?))
     }
 
-    /// The first head that begins in `from..to` and that `is_wanted`.
+    /// The first head from the offset `from` on that `is_wanted`. It gives up once it is past `to`.
     pub fn search(
         &self,
-        mut from: u64,
+        from: u64,
         to: u64,
         is_wanted: impl Fn(Head) -> bool,
     ) -> Result<Option<(u64, Head)>, Fault> {
-        let mut step = 256;
-        while from < to.min(self.size()) {
-            let bytes = self.read(from, step + HEAD_LEN - 1)?;
-            let syncs = bytes
-                .windows(HEAD_LEN)
-                .enumerate()
-                .filter(|(_, head)| head[..4] == SYNC);
-            let mut heads =
-                syncs.filter_map(|(at, head)| Some((from + at as u64, Head::parse(head)?)));
-            if let Some(found) = heads.find(|&(_, head)| is_wanted(head)) {
+        for step in search_steps(from..to.min(self.size())) {
+            let bytes = self.read(step.start, (step.end - step.start) as usize)?;
+            if let Some(found) = heads_in(&bytes, step.start).find(|&(_, head)| is_wanted(head)) {
                 return Ok(Some(found));
             }
-            from += step as u64;
-            step = (2 * step).min(1 << 20);
         }
         Ok(None)
+    }
+}
+
+/// The ranges to read in search of a head that begins within `range`. They grow, since a head is
+/// usually near, and overlap so that each head lies whole in one. The last may pass the range's end.
+pub fn search_steps(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
+    let next = |&(start, len): &(u64, u64)| Some((start + len, (2 * len).min(1 << 20)));
+    std::iter::successors(Some((range.start, 256)), next)
+        .take_while(move |&(start, _)| start < range.end)
+        .map(|(start, len)| start..start + len + HEAD_LEN as u64 - 1)
+}
+
+/// The sound heads in `bytes`, which were read at `offset`, each with its own offset.
+pub fn heads_in(bytes: &[u8], offset: u64) -> impl Iterator<Item = (u64, Head)> {
+    memchr::memmem::find_iter(bytes, &SYNC)
+        .filter_map(move |at| Some((offset + at as u64, Head::parse(&bytes[at..])?)))
+}
+
+/// Fills `buffer` from a range within `source`, with `filler` for each sector that cannot be read.
+pub fn read_by_sectors(source: &dyn Source, mut buffer: &mut [u8], mut offset: u64, filler: u8) {
+    while !buffer.is_empty() {
+        let sector;
+        let len = buffer
+            .len()
+            .min((SECTOR_LEN - offset % SECTOR_LEN) as usize);
+        (sector, buffer) = buffer.split_at_mut(len);
+        if source.read_at(sector, offset).is_err() {
+            sector.fill(filler);
+        }
+        offset += len as u64;
     }
 }

@@ -3,10 +3,8 @@
 use std::io;
 use std::ops::Range;
 
+use crate::format::probe::read_by_sectors;
 use crate::format::source::Source;
-
-/// The least that a disk fails to read at once.
-const LEAST_SECTOR: u64 = 512;
 
 /// How much further on some bytes stand than where they were written.
 pub type Shift = i64;
@@ -25,21 +23,13 @@ impl Raw<'_> {
         let start = i128::from(offset) + i128::from(shift);
         let clip = |at: i128| (at - start).clamp(0, buffer.len() as i128) as usize;
         let inside = clip(0)..clip(self.size().into());
-        let mut at = (start + inside.start as i128) as u64;
+        let at = (start + inside.start as i128) as u64;
         if inside.len() < buffer.len() {
             buffer.fill(0);
         }
-        let mut rest = &mut buffer[inside];
-        if rest.is_empty() || self.0.read_at(rest, at).is_ok() {
-            return;
-        }
-        while !rest.is_empty() {
-            let (len, sector) = ((LEAST_SECTOR - at % LEAST_SECTOR) as usize, rest);
-            let (sector, others) = sector.split_at_mut(len.min(sector.len()));
-            if self.0.read_at(sector, at).is_err() {
-                sector.fill(0);
-            }
-            (at, rest) = (at + sector.len() as u64, others);
+        let rest = &mut buffer[inside];
+        if !rest.is_empty() && self.0.read_at(rest, at).is_err() {
+            read_by_sectors(self.0, rest, at, 0);
         }
     }
 

@@ -9,10 +9,8 @@ use super::group::{Group, MAX_LAST_LEN, MAX_TABLE_PAYLOAD, SECTOR_LEN, TABLE_KIN
 use super::plan::Floor;
 use super::raw::{Raw, Shift};
 use super::strength::Recovery;
-use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, SYNC};
-
-/// How far a file that neither begins nor ends like an archive is searched for a frame.
-const SEARCH_LEN: u64 = 256 << 20;
+use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE};
+use crate::format::probe::{SEARCH_LEN, heads_in, search_steps};
 
 /// A group, and what is left of its table frames.
 #[derive(Debug)]
@@ -87,23 +85,16 @@ fn walk(raw: Raw<'_>, id: Option<u32>, start: u64) -> Vec<(u64, Head)> {
     heads
 }
 
+/// The first head from the start of `range` on that `is_wanted`. It gives up once it is past the end.
 pub fn search(
     raw: Raw<'_>,
-    Range { mut start, end }: Range<u64>,
+    range: Range<u64>,
     is_wanted: impl Fn(&Head) -> bool,
 ) -> Option<(u64, Head)> {
-    let mut step = 256;
-    while start < end.min(raw.size()) {
-        let bytes = raw.read(start..raw.size().min(start + step + HEAD_LEN as u64 - 1), 0);
-        let mut heads = memchr::memmem::find_iter(&bytes, &SYNC)
-            .filter_map(|at| Some((start + at as u64, Head::parse(&bytes[at..])?)));
-        if let Some(found) = heads.find(|(_, head)| is_wanted(head)) {
-            return Some(found);
-        }
-        start += step;
-        step = (2 * step).min(1 << 20);
-    }
-    None
+    search_steps(range.start..range.end.min(raw.size())).find_map(|step| {
+        let bytes = raw.read(step.start..step.end.min(raw.size()), 0);
+        heads_in(&bytes, step.start).find(|(_, head)| is_wanted(head))
+    })
 }
 
 /// The group that a table frame tells of, and its piece, if the frame is sound.
