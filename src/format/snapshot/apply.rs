@@ -21,7 +21,7 @@ impl Difference {
     }
 
     /// Changes `tree`, which is in tree order and stays so, and says whether all edits have fitted.
-    /// Where one has not, the entries that it would have put right are left out.
+    /// A file whose patch has not is left out. The entries of a retiming that has not keep their old times.
     ///
     /// Unless the difference `is_whole`, only what it names is kept, since any other entry may be
     /// out of date.
