@@ -266,6 +266,7 @@ impl<'a> Job<'a> {
         let mut others = layout
             .skippable
             .iter()
+            .chain(&layout.untrusted)
             .filter(|(_, head)| !is_record(head.kind));
         let is_sound = others.all(|&(offset, head)| frames.is_sound(offset, head));
         Ok((!is_sound).then(|| "a skippable frame is damaged".to_owned()))
@@ -338,5 +339,56 @@ fn hold(file: &File, output: &Prepared<'_>) -> Result<Option<Lock>> {
     match Lock::take_if_possible(file)? {
         Some(lock) if !lock.is_at(path) => Err(Error::Busy),
         lock => Ok(lock),
+    }
+}
+
+#[cfg(all(test, feature = "encryption"))]
+mod tests {
+    use std::io::Seek;
+
+    use xxhash_rust::xxh3::xxh3_64;
+
+    use super::*;
+    use crate::format::frame::{Head, Header};
+    use crate::{Encryption, Input, PackOptions};
+
+    const RECIPIENT: &str = "age102hs7p30kx6nwm2hz2eqkcmefrsa4z8hd2rqgnc898jvkyp2vg2sgzf8rr";
+
+    #[test]
+    fn a_skippable_frame_among_encrypted_ones_is_checked() {
+        let options = PackOptions {
+            encryption: Some(Encryption::recipients([RECIPIENT.parse().unwrap()]).unwrap()),
+            recovery: Recovery::NONE,
+            ..PackOptions::default()
+        };
+        let input = Input::Stream {
+            name: "note".into(),
+            reader: &mut &b"Buy wood."[..],
+        };
+        let mut archive = Vec::new();
+        crate::pack(
+            input,
+            Output::Writer(&mut archive),
+            &options,
+            &Control::new(),
+        )
+        .unwrap();
+        let head = Head {
+            kind: 200,
+            method: 0,
+            id: Header::id_in(&archive).unwrap(),
+            start: xxh3_64(b"oak"),
+            len: 0,
+            payload_len: 3,
+        };
+        archive.extend(head.to_bytes());
+        for (payload, is_sound) in [(b"oak", true), (b"ash", false)] {
+            let (mut file, mut copy) = (tempfile::tempfile().unwrap(), Vec::new());
+            file.write_all(&[&archive[..], payload].concat()).unwrap();
+            file.rewind().unwrap();
+            let (output, options) = (Output::Writer(&mut copy), RepairOptions::default());
+            let summary = repair(file, output, &options, &Control::new()).unwrap();
+            assert_eq!(summary.losses == 0, is_sound);
+        }
     }
 }
