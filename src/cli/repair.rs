@@ -209,12 +209,12 @@ pub fn protection_in_words(protection: Option<Protection>) -> Vec<String> {
             count(sectors)
         ),
     };
-    let parts = match protection.groups {
+    let groups = match protection.groups {
         1 => String::new(),
-        groups => format!(", in each of its {}", counted(groups, "part")),
+        groups => format!(", in each of its {}", counted(groups, "group")),
     };
     let mut lines = vec![format!(
-        "{} ({}): repairs {damage}{parts}",
+        "{} ({}): repairs {damage}{groups}",
         size(protection.bytes),
         protection.strength
     )];
@@ -233,7 +233,7 @@ pub fn protection_in_json(protection: Protection) -> serde_json::Value {
     json!({
         "percent": protection.strength.as_percent(),
         "bytes": protection.bytes,
-        "parts": protection.groups,
+        "groups": protection.groups,
         "burst_bytes": protection.burst_bytes,
         "sectors": protection.sectors,
         "unprotected_bytes": protection.unprotected_bytes,

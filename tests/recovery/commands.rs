@@ -184,7 +184,7 @@ fn info_and_pack_tell_the_protection() {
     let recovery = &s.sh("holzar info t.holz --json").json()["recovery"];
     assert_eq!(recovery["bytes"], sound.len() - bare.len());
     assert_eq!(
-        (&recovery["percent"], &recovery["parts"]),
+        (&recovery["percent"], &recovery["groups"]),
         (&20.0.into(), &1.into())
     );
     let burst = recovery["burst_bytes"].as_u64().unwrap() as usize;

@@ -217,11 +217,11 @@ pub struct Protection {
     pub strength: Recovery,
     /// The bytes that the records take.
     pub bytes: u64,
-    /// The number of parts that are repaired independently of each other.
+    /// The number of groups that are repaired independently of each other.
     pub groups: u64,
-    /// Any one run of damage up to this length is repaired, in each part.
+    /// Any one run of damage up to this length is repaired, in each group.
     pub burst_bytes: u64,
-    /// So are this many scattered sectors of 4 KiB in each part's data, instead.
+    /// So are this many scattered sectors of 4 KiB in each group's data, instead.
     pub sectors: u64,
     /// The bytes of the archive that no records cover.
     pub unprotected_bytes: u64,
