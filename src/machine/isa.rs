@@ -34,8 +34,12 @@ pub fn inlined<F>(closure: F) -> F {
 
 /// An instruction set. Holding a value proves that the processor has it.
 pub trait Isa: Nibbles + Send + Sync + 'static {
-    /// Runs `work`, compiled for this instruction set as far as it is inlined.
-    fn enter<T>(self, work: impl FnOnce() -> T) -> T;
+    /// Runs `work`, compiled for this instruction set as far as it is inlined. Only one that the
+    /// compiler does not assume needs a form of its own.
+    #[inline(never)]
+    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
+        work()
+    }
 
     /// How many bytes agree from `a` and `b` on, up to `limit`. The text must go on for 32 bytes
     /// past that limit.
@@ -61,11 +65,6 @@ pub trait Isa: Nibbles + Send + Sync + 'static {
 }
 
 impl Isa for Portable {
-    #[inline(never)]
-    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
-        work()
-    }
-
     #[inline(always)]
     fn common_prefix(self, text: &[u8], a: usize, b: usize, limit: usize) -> usize {
         let mut len = 0;

@@ -63,11 +63,6 @@ fn by_halves<const N: usize>(
 }
 
 impl Isa for Neon {
-    #[inline(never)]
-    fn enter<T>(self, work: impl FnOnce() -> T) -> T {
-        work()
-    }
-
     #[inline(always)]
     fn common_prefix(self, text: &[u8], a: usize, b: usize, limit: usize) -> usize {
         let mut len = 0;

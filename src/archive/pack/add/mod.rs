@@ -79,7 +79,6 @@ fn add_at(
 ) -> Result<AddSummary> {
     control.begin();
     options.label.as_deref().map(check_label).transpose()?;
-    let mut options = options.clone();
     let target = match Target::lock(path)? {
         Some(target) if !target.is_empty() => target,
         // An empty file, as `mktemp` makes it, stays locked until it is replaced.
@@ -90,7 +89,7 @@ fn add_at(
                 return Err(Error::Invalid(cause.to_owned()));
             }
             let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
-            options.pack.recovery = options.recovery.unwrap_or(options.pack.recovery);
+            let options = options.for_strength(None);
             return add_to(input, (output, None), &options, control).map_err(|error| match error {
                 Error::Exists(_) => Error::Busy,
                 other => other,
@@ -101,9 +100,7 @@ fn add_at(
     (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
     reading.keys.require_encryption |= options.pack.encryption.is_some();
     let archive = target.open(&reading, control)?;
-    if let Some(strength) = options.recovery.or_else(|| strength_of(&archive)) {
-        options.pack.recovery = strength;
-    }
+    let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
     let output = Prepared::of_open(target.file.try_clone().map_err(Error::at("write", path))?);
     let summary = add_to(

@@ -32,6 +32,15 @@ pub struct AddOptions {
     pub trust_mtime: bool,
 }
 
+impl AddOptions {
+    /// A copy whose `pack.recovery` is what a snapshot gets in an archive of this `own` strength.
+    pub(super) fn for_strength(&self, own: Option<Recovery>) -> Self {
+        let mut options = self.clone();
+        options.pack.recovery = self.recovery.or(own).unwrap_or(self.pack.recovery);
+        options
+    }
+}
+
 /// What was added.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
