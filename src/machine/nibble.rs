@@ -218,7 +218,8 @@ mod tests {
 
     fn vectors() -> impl Strategy<Value = Vector> {
         let lane = prop_oneof![any::<i16>(), -4000..4000i16, Just(i16::MIN), Just(i16::MAX)];
-        prop::array::uniform16(lane).prop_map(Vector)
+        // As arrays, the state of six such strategies nearly fills a thread's stack.
+        prop::collection::vec(lane, 16).prop_map(|lanes| Vector(from_fn(|lane| lanes[lane])))
     }
 
     fn gives_every_symbol_a_slot(bounds: Vector) -> bool {
