@@ -26,15 +26,16 @@ pub fn round_trip(tool: &Tool, dir: &Path, tree: &str, scratch: &Path) -> Result
     let [archive, out, stdout, stderr] =
         ["archive.bin", "out", "stdout", "stderr"].map(|name| work.path().join(name));
     fs::create_dir(&out)?;
-    let run = |script: &str| -> Result<Cost> {
+    let run = |script: &str, folder: &Path| -> Result<Cost> {
         let mut bash = Command::new("bash");
         bash.args(["-o", "pipefail", "-c", script])
-            .current_dir(parent)
+            .current_dir(folder)
             .env("TREE", name);
         bash.envs([
             ("PROGRAM", &tool.program),
             ("ARCHIVE", &archive),
             ("OUT", &out),
+            ("BORG_BASE_DIR", &work.path().join("home")),
         ]);
         bash.stdin(Stdio::null())
             .stdout(File::create(&stdout)?)
@@ -49,14 +50,17 @@ pub fn round_trip(tool: &Tool, dir: &Path, tree: &str, scratch: &Path) -> Result
     };
 
     let input_bytes = read_through(&source)?;
-    let pack = run(&tool.pack)?;
+    let pack = run(&tool.pack, parent)?;
     let tokens = tool.is_holzar.then(|| token_bytes(&stdout)).transpose()?;
-    let unpack = run(&tool.unpack)?;
+    let unpack = run(&tool.unpack, &out)?;
     if tool.is_holzar {
-        run(r#"diff -r --no-dereference -q "$TREE" "$OUT/$TREE""#)?;
+        run(
+            r#"diff -r --no-dereference -q "$TREE" "$OUT/$TREE""#,
+            parent,
+        )?;
     }
     let (holz_bytes, token_bytes) = tokens.unwrap_or_default();
-    let bytes = fs::metadata(&archive)?.len();
+    let bytes = read_through(&archive)?;
     Ok(Row {
         tree: tree.to_owned(),
         tool: tool.name.clone(),

@@ -8,13 +8,15 @@ pub const ZSTD_3: &str = "zstd -3";
 const ZSTD_9: &str = "zstd -9";
 const ZSTD_19: &str = "zstd -19";
 const BZIP3: &str = "bzip3";
+const BORG: &str = "borg zstd,19";
 pub const ZPAQ: &str = "zpaq -m4";
 
 /// An archiver at one setting.
 pub struct Tool {
     pub name: String,
     pub program: PathBuf,
-    /// Scripts for bash, run beside the tree with `$PROGRAM`, `$TREE`, `$ARCHIVE` and `$OUT` set.
+    /// Scripts for bash, with `$PROGRAM`, `$TREE`, `$ARCHIVE` and `$OUT` set. The first runs beside the
+    /// tree, and the second in `$OUT`. The archive may be a folder.
     pub pack: String,
     pub unpack: String,
     pub is_holzar: bool,
@@ -75,7 +77,7 @@ pub struct Peer {
     unpack: &'static str,
 }
 
-pub const PEERS: [Peer; 7] = [
+pub const PEERS: [Peer; 8] = [
     Peer {
         id: "xz",
         name: XZ,
@@ -131,6 +133,14 @@ pub const PEERS: [Peer; 7] = [
         stream: false,
         pack: r#"add "$ARCHIVE" "$TREE" -m4 -t1"#,
         unpack: r#"extract "$ARCHIVE" -to "$OUT" -t1"#,
+    },
+    Peer {
+        id: "borg",
+        name: BORG,
+        programs: &["borg"],
+        stream: false,
+        pack: r#"init -e none "$ARCHIVE" && "$PROGRAM" create -C zstd,19 "$ARCHIVE::a" "$TREE""#,
+        unpack: r#"extract "$ARCHIVE::a""#,
     },
 ];
 
