@@ -5,6 +5,7 @@ mod class;
 mod control;
 mod error;
 mod event;
+mod first_release;
 mod lock;
 mod output;
 mod pack;

@@ -4,7 +4,9 @@ use std::num::NonZeroUsize;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
-use super::{Error, Result};
+use super::{Error, Result, first_release};
+use crate::format::decoder::FrameDecoder;
+use crate::format::frame::Frame;
 use crate::os;
 
 /// What a worker takes beside the codec: its stack, buffers and share of the allocator.
@@ -80,6 +82,29 @@ impl Budget {
         let spare = spare.saturating_sub(self.set_aside);
         let more = usize::try_from(spare / (WORKER_MEMORY + each)).unwrap_or(usize::MAX);
         Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
+    }
+
+    /// The same for a job that holzar 1.0 could do, where one worker also starts within the amount that
+    /// it [`asked`](first_release) for. Not so under `ulimit`, where a failed allocation would abort.
+    pub fn workers_or_one(self, tasks: usize, shared: u64, each: u64, asked: u64) -> Result<usize> {
+        self.workers(tasks, shared, each).or_else(|refusal| {
+            let may_map =
+                os::address_ceiling().is_none_or(|most| Self::least(shared, each) <= most);
+            (asked <= self.memory && may_map)
+                .then_some(1)
+                .ok_or(refusal)
+        })
+    }
+
+    /// Fails unless one worker can decode each of `frames` in turn, beside what is `shared`.
+    pub fn admit<'a>(self, shared: u64, frames: impl IntoIterator<Item = &'a Frame>) -> Result<()> {
+        let (mut each, mut asked) = (0, 0);
+        for frame in frames {
+            each = FrameDecoder::memory(frame).max(each);
+            asked = first_release::frame_memory(frame).max(asked);
+        }
+        self.workers_or_one(1, shared, each, Self::least(shared, asked))
+            .map(drop)
     }
 }
 

@@ -11,7 +11,17 @@ use crate::machine::{Cpu, Table};
 /// The most memory that a [`Decoder`] takes for a block of `len` bytes.
 pub fn decode_memory(method: Method, len: usize) -> u64 {
     // Undoing a filter may take a value, a key of the palette and two runs for each byte of a segment.
-    let buffers = (len + 2 * PAD + method.longest_stretch(len) + 24 * len.min(STRETCH_LEN)) as u64;
+    let filters = method.decoding.map_or(0, |_| 24 * len.min(STRETCH_LEN));
+    unfiltered_memory(method, len) + filters as u64
+}
+
+/// What holzar 1.0 planned for that, with the method that it had in this one's place, if any.
+pub fn former_decode_memory(method: Method, len: usize) -> Option<u64> {
+    Some(unfiltered_memory(method.former()?, len))
+}
+
+fn unfiltered_memory(method: Method, len: usize) -> u64 {
+    let buffers = (len + 2 * PAD + method.longest_stretch(len)) as u64;
     method
         .decoding
         .map_or(0, |decoding| (decoding.memory)(len) + buffers)

@@ -152,6 +152,15 @@ impl Method {
         Self::ALL.iter().copied().find(|method| method.id == id)
     }
 
+    /// The method of holzar 1.0 that this one is, or whose levels it has taken over.
+    pub(super) fn former(self) -> Option<Self> {
+        let successors = [Self::CUT, Self::FROZEN, Self::STRONG, Self::BWT];
+        let is_it = |&(id, successor): &(u8, Self)| self.id == id || self == successor;
+        let id = (1..).zip(successors).find(is_it).map(|(id, _)| id);
+        id.and_then(Self::from_id)
+            .or((self == Self::STORED).then_some(self))
+    }
+
     /// The method's number in the format.
     pub fn id(self) -> u8 {
         self.id

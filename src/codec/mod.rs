@@ -39,7 +39,7 @@ pub use block::{
     DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare, Stats,
     Stretch, Tally, Unobserved, max_stored_len,
 };
-pub use decode::{Decoder, decode_memory};
+pub use decode::{Decoder, decode_memory, former_decode_memory};
 pub use encode::{encode, encode_memory, verify_memory};
 pub use level::Level;
 pub use method::Method;

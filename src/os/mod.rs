@@ -35,7 +35,8 @@ pub use self::names::{
     remove_file, rename, rename_new,
 };
 pub use self::process::{
-    Descriptor, duplicate, free_memory, is_inherited, is_root, is_running, memory_ceiling,
+    Descriptor, address_ceiling, duplicate, free_memory, is_inherited, is_root, is_running,
+    memory_ceiling,
 };
 pub use self::status::{FileType, Identity, Status, status, status_at, status_of, status_through};
 pub use self::system::{

@@ -49,6 +49,11 @@ pub fn free_memory() -> Option<u64> {
 
 /// The most memory that `ulimit` and the cgroup let this process take.
 pub fn memory_ceiling() -> Option<u64> {
+    address_ceiling().into_iter().chain(cgroup::room()).min()
+}
+
+/// The same for `ulimit` alone, which counts memory that is never touched too.
+pub fn address_ceiling() -> Option<u64> {
     // Code and stacks count against the address space, but are in no estimate.
     const MAPPED: u64 = 32 << 20;
     let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
@@ -56,6 +61,5 @@ pub fn memory_ceiling() -> Option<u64> {
         .into_iter()
         .flatten()
         .map(|limit| limit.saturating_sub(MAPPED))
-        .chain(cgroup::room())
         .min()
 }

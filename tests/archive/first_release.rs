@@ -150,3 +150,25 @@ fn analyze_keeps_its_keys() {
     assert_has(parsing, Value::is_u64, "factors gamma_bits delta_bits");
     assert_has(parsing, Value::is_i64, "pairs/0/0 pairs/0/1");
 }
+
+#[test]
+fn the_least_memory_that_it_took_still_does() {
+    let s = Sandbox::new();
+    s.write("t/a", prose(0, 100 << 10));
+    // The MiB that it named, to pack and to unpack.
+    for (level, pack, unpack) in [(1, 38, 17), (3, 56, 17), (5, 73, 17), (7, 94, 21)] {
+        s.sh(&format!(
+            "holzar pack t -{level} -fo free.holz; holzar pack t -{level} -f --memory {pack}M
+            cmp t.holz free.holz; holzar unpack t.holz -C {level} --memory {unpack}M
+            holzar cat t.holz t/a --memory {unpack}M | cmp - t/a"
+        ));
+        s.assert_same("t", &format!("{level}/t"));
+        let half = format!("holzar pack t -{level} -f --memory {}M", pack / 2);
+        s.exits(1, &half).says("MiB of memory");
+    }
+    for (level, pack) in [(1, 277), (3, 341), (7, 1247), (9, 1385)] {
+        s.sh(&format!(
+            "echo | holzar pack - --name a -{level} -fo a.holz --memory {pack}M"
+        ));
+    }
+}

@@ -177,3 +177,19 @@ fn changed_notes_and_edits_get_one_verdict() {
     });
     assert_mixed(&Vec::from_iter(verdicts));
 }
+
+#[test]
+fn a_flood_of_edits_counts_as_memory() {
+    let mut frames = frames(&golden::read(GOLDEN)).unwrap();
+    let frame = frames.iter_mut().rfind(|frame| frame.kind == EDITS);
+    let frame = frame.unwrap();
+    // The number of edits is 2^19.
+    let mut bytes = vec![0; 1 << 20];
+    bytes[..3].copy_from_slice(&[0x80, 0x80, 0x20]);
+    *frame = assemble::frame(EDITS, 0, frame.start, &bytes, &bytes);
+    let mut options = holzar::ReadOptions::default();
+    options.resources.memory = Some(64 << 20);
+    options.snapshot = Some(holzar::SnapshotName::Number(4));
+    let opened = holzar::Archive::from_bytes(assemble::archive(&frames), &options);
+    assert!(matches!(opened, Err(holzar::Error::Memory { .. })));
+}

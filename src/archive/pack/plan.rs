@@ -6,13 +6,13 @@ use super::PackOptions;
 use super::chunks::{Index, MIN_CHUNK};
 use crate::archive::error::{check_count, from_key_fault};
 use crate::archive::resources::Budget;
-use crate::archive::{Control, Error, Result};
+use crate::archive::{Control, Error, Result, first_release};
 use crate::codec::deflate::{LOOKAHEAD, expand_memory};
 use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
 use crate::format::encryption::Encryptor;
 use crate::format::frame::Features;
 use crate::format::limits;
-use crate::format::recovery::Protector;
+use crate::format::recovery::{Protector, Recovery};
 use crate::tree::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::tree::scan::Item;
 use crate::tree::warning::{Warning, WarningKind};
@@ -29,8 +29,9 @@ struct Load {
     chunks: u64,
     /// In one slice.
     entries: usize,
-    /// What the input takes.
+    /// What the input's entries take, and its mapped files.
     memory: u64,
+    mapped: u64,
     /// The longest file.
     longest: u64,
 }
@@ -52,6 +53,7 @@ impl Load {
             chunks: u32::MAX.into(),
             entries: limits::SLICE_ENTRIES,
             memory: 0,
+            mapped: 0,
             longest: u64::MAX,
         }
     }
@@ -78,7 +80,7 @@ impl Load {
             .map(|item| ITEM_MEMORY + item.entry.path.len() as u64)
             .sum();
         if options.map_inputs && total >= LEAST_MAPPED {
-            self.memory += total.min(WINDOW_LEN);
+            self.mapped = total.min(WINDOW_LEN);
         }
     }
 
@@ -92,6 +94,7 @@ impl Load {
         let total = self.block_size.saturating_mul(self.blocks.max(1) as u64);
         let parity = Protector::memory(options.recovery, total, self.block_size, options.verify);
         self.memory
+            + self.mapped
             + Index::memory(self.chunks)
             + slice
             + ciphertext
@@ -106,11 +109,27 @@ impl Load {
     }
 
     fn worker_memory(&self, options: &PackOptions) -> u64 {
-        // Beside its own block, a worker may bring one that is being filled or written, with its code.
-        let buffers = if self.blocks > 1 { 3 } else { 1 } * self.block_size;
         let len = self.block_size as usize;
         let verifying = u64::from(options.verify) * verify_memory(options.level, len);
-        verifying.max(encode_memory(options.level, len)) + buffers
+        verifying.max(encode_memory(options.level, len)) + self.buffer_memory()
+    }
+
+    /// Beside its own block, a worker may bring one that is being filled or written, with its code.
+    fn buffer_memory(&self) -> u64 {
+        self.block_size * if self.blocks > 1 { 3 } else { 1 }
+    }
+
+    /// The least that holzar 1.0 took the job on with, if it had these `options`.
+    fn first_release_memory(&self, options: &PackOptions) -> Option<u64> {
+        let is_new = options.encryption.is_some()
+            || options.recompress == Some(true)
+            || options.recovery > Recovery::default();
+        let encoder = |len| first_release::encode_memory(options.level, len).filter(|_| !is_new);
+        let slice = encoder(32 * self.entries as u64)? + 256 * self.entries as u64;
+        Some(Budget::least(
+            self.memory + Index::memory(self.chunks) + slice,
+            encoder(self.block_size)? + self.buffer_memory(),
+        ))
     }
 }
 
@@ -175,7 +194,8 @@ impl<'a> Plan<'a> {
             load.fit_to(items, growth, options);
         }
         let (shared, each) = (load.shared_memory(options), load.worker_memory(options));
-        let workers = budget.workers(load.blocks, shared, each)?;
+        let asked = load.first_release_memory(options).unwrap_or(u64::MAX);
+        let workers = budget.workers_or_one(load.blocks, shared, each, asked)?;
         let (spare, lane) = (
             budget.left_by(workers, shared, each),
             load.lane_memory(options),
@@ -198,7 +218,7 @@ impl<'a> Plan<'a> {
             budget,
             most,
             spare_memory: spare - further * lane,
-            key_memory: budget.memory.saturating_sub(load.memory),
+            key_memory: budget.memory.saturating_sub(load.memory + load.mapped),
             in_flight,
             has_failed,
         })

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use crate::archive::Result;
 use crate::archive::error::{check_count, damage_in};
 use crate::archive::resources::Budget;
-use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::frame::Frame;
 use crate::format::layout::Layout;
@@ -35,7 +34,7 @@ impl Catalog {
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
         let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
         for (number, slice) in (1..).zip(&layout.slices) {
-            budget.workers(1, catalog.memory, FrameDecoder::memory(slice))?;
+            budget.admit(catalog.memory, [slice])?;
             is_in_place &= slice.head.start == catalog.entries.len() as u64;
             if let Some(cause) = catalog.add_slice(frames, *slice)? {
                 damage.push(format!(

@@ -5,7 +5,6 @@ use std::io::{self, Read, Seek, SeekFrom};
 use super::Archive;
 use crate::archive::Result;
 use crate::archive::store::{BlockStore, FileContent, Run, piece_memory};
-use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 
 /// A regular file within an [`Archive`]. See [`Archive::open_file`].
@@ -41,9 +40,8 @@ impl Archive {
         let content = FileContent::new(file);
         let spans =
             (content.addresses(0..u64::MAX)).flat_map(|addresses| self.store.spans(addresses));
-        let memory = spans.map(|span| FrameDecoder::memory(&self.store.blocks()[span.block]));
-        let memory = memory.max().unwrap_or(0) + piece_memory(&[file]);
-        self.budget.workers(1, self.memory, memory)?;
+        let blocks = spans.map(|span| &self.store.blocks()[span.block]);
+        (self.budget).admit(self.memory + piece_memory(&[file]), blocks)?;
         Ok(FileReader {
             store: &self.store,
             content,

@@ -7,7 +7,6 @@ use super::catalog::Catalog;
 use crate::archive::error::{check_count, damage_in};
 use crate::archive::resources::Budget;
 use crate::archive::{Error, Result, SnapshotName};
-use crate::format::decoder::FrameDecoder;
 use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
@@ -269,21 +268,21 @@ impl History {
     ) -> Result<Difference> {
         let mut found = Difference::default();
         for &frame in &part.catalog {
-            budget.workers(1, memory, FrameDecoder::memory(&frame))?;
+            budget.admit(memory, [&frame])?;
             let before = found.added.len();
-            let weight =
-                self.frames
-                    .decoder(frame)
-                    .into_bytes()
-                    .and_then(|bytes| match frame.head.kind {
-                        kind::EDITS => {
-                            let edits = edits::decode(&bytes)?;
-                            let weight = edits.iter().map(|edit| 2 * edit.weight()).sum();
-                            found.edits.extend(edits);
-                            Ok(weight)
-                        }
-                        _ => catalog::decode(&bytes, &mut found.added),
-                    });
+            let bytes = self.frames.decoder(frame).into_bytes();
+            if let (kind::EDITS, Ok(bytes)) = (frame.head.kind, &bytes) {
+                budget.workers(1, memory, edits::memory(bytes))?;
+            }
+            let weight = bytes.and_then(|bytes| match frame.head.kind {
+                kind::EDITS => {
+                    let edits = edits::decode(&bytes)?;
+                    let weight = edits.iter().map(|edit| 2 * edit.weight()).sum();
+                    found.edits.extend(edits);
+                    Ok(weight)
+                }
+                _ => catalog::decode(&bytes, &mut found.added),
+            });
             match weight {
                 Ok(weight) => memory += Catalog::memory_of(found.added.len() - before, weight),
                 Err(fault) => causes.push(damage_in(fault)?),

@@ -2,9 +2,9 @@
 
 use super::Archive;
 use super::summary::count_files;
+use crate::archive::first_release;
 use crate::archive::resources::Budget;
 use crate::archive::store::piece_memory;
-use crate::format::decoder::FrameDecoder;
 use crate::format::frame::VERSION;
 use crate::keys::KeyKind;
 
@@ -36,7 +36,7 @@ pub struct Info {
     pub methods: Vec<&'static str>,
     /// The regular files whose deflate streams are stored as plain bytes, which count as unique.
     pub recompressed_files: u64,
-    /// The memory that unpacking needs with one worker.
+    /// The least memory that unpacking starts with.
     pub unpack_memory: u64,
     /// The kinds of key that open the archive, or nothing if it is in the clear.
     pub encryption: Option<Vec<KeyKind>>,
@@ -54,7 +54,7 @@ impl Archive {
         let most_memory = blocks
             .iter()
             .chain(slices.clone())
-            .map(FrameDecoder::memory)
+            .map(first_release::frame_memory)
             .max();
         let outline = self
             .layout

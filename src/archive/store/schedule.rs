@@ -12,7 +12,7 @@ use super::blocks::{BlockStore, Limits, MOST_CACHED, Span, Take};
 use super::cache::PAGE_LEN;
 use super::content::Data;
 use crate::archive::resources::{Budget, pool};
-use crate::archive::{Activity, Control, Result};
+use crate::archive::{Activity, Control, Result, first_release};
 use crate::format::decoder::FrameDecoder;
 
 /// What the reads want of one block.
@@ -57,8 +57,10 @@ impl<'a> Schedule<'a> {
         }
         let most = |of: &dyn Fn(usize) -> u64| order.iter().copied().map(of).max().unwrap_or(0);
         let needed = |block: usize| demands[block].needed as u64;
-        let each = most(&|block| FrameDecoder::memory(&store.blocks()[block]) + needed(block));
-        let workers = budget.workers(order.len(), shared + per_piece, each)?;
+        let [each, asked] = [FrameDecoder::memory, first_release::frame_memory]
+            .map(|memory| most(&|block| memory(&store.blocks()[block]) + needed(block)));
+        let asked = Budget::least(shared + per_piece, asked);
+        let workers = budget.workers_or_one(order.len(), shared + per_piece, each, asked)?;
         let spare = budget.left_by(workers, shared + per_piece, each);
         let further = (spare / 2).checked_div(per_piece);
         let helpers = further.map(|further| 1 + further.min(budget.threads as u64 - 1));

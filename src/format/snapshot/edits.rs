@@ -177,6 +177,12 @@ impl Columns<ColumnWriter> {
     }
 }
 
+/// The memory that the edits in a frame's `bytes` take beside their weight. Their list grows by doubling.
+pub fn memory(bytes: &[u8]) -> u64 {
+    let count = ColumnReader(bytes).count().unwrap_or(0);
+    (2 * size_of::<Edit>() * count) as u64
+}
+
 /// The edits of a frame. It trusts nothing in it.
 pub fn decode(bytes: &[u8]) -> Result<Vec<Edit>, Fault> {
     let mut input = ColumnReader(bytes);

@@ -158,9 +158,7 @@ impl Archive {
     /// Counts so much more `memory` as taken, and fails unless a decoder still fits.
     fn reserve(&mut self, memory: u64) -> Result<()> {
         self.memory += memory;
-        let decoder = self.store.blocks().iter().map(FrameDecoder::memory).max();
-        self.budget.workers(1, self.memory, decoder.unwrap_or(0))?;
-        Ok(())
+        self.budget.admit(self.memory, &self.layout.blocks)
     }
 
     /// What the store may take, and how many threads may work on slow reads at once.
