@@ -22,6 +22,7 @@ pub struct Resources {
     pub threads: Option<NonZeroUsize>,
     /// The most bytes of memory. By default, [`available_memory`]. A tight limit means fewer
     /// workers, and one too tight for a single worker gives [`Error::Memory`] at the start.
+    /// An amount that holzar 1.0 accepted still starts one worker, though rare data may then take more.
     pub memory: Option<u64>,
 }
 

@@ -272,7 +272,8 @@ impl History {
             let before = found.added.len();
             let bytes = self.frames.decoder(frame).into_bytes();
             if let (kind::EDITS, Ok(bytes)) = (frame.head.kind, &bytes) {
-                budget.workers(1, memory, edits::memory(bytes))?;
+                memory += edits::memory(bytes);
+                budget.workers(1, memory, 0)?;
             }
             let weight = bytes.and_then(|bytes| match frame.head.kind {
                 kind::EDITS => {

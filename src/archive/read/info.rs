@@ -36,7 +36,7 @@ pub struct Info {
     pub methods: Vec<&'static str>,
     /// The regular files whose deflate streams are stored as plain bytes, which count as unique.
     pub recompressed_files: u64,
-    /// The least memory that unpacking starts with.
+    /// The least [`memory`](crate::Resources::memory) that unpacking starts with. `ulimit` must allow more.
     pub unpack_memory: u64,
     /// The kinds of key that open the archive, or nothing if it is in the clear.
     pub encryption: Option<Vec<KeyKind>>,

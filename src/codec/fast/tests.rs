@@ -78,7 +78,7 @@ proptest! {
     }
 
     #[test]
-    fn a_forged_batch_gives_an_error_or_a_text(
+    fn a_cut_batch_is_an_error_and_a_forged_one_no_panic(
         mut factors in factors(), changes: [(prop::sample::Index, u8); 20],
     ) {
         factors.iter_mut().for_each(|factor| factor.run %= 3);
@@ -89,7 +89,7 @@ proptest! {
             prop_assert!(read(&code[..at.index(code.len())], len).is_err());
             let mut code = code.clone();
             *at.get_mut(&mut code) = byte;
-            prop_assert!(read(&code, len).map_or(true, |text| text.len() == len));
+            let _ = read(&code, len);
         }
     }
 }

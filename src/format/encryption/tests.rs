@@ -67,7 +67,7 @@ fn unlock(frames: &[Stored]) -> (Unlocked, Arc<dyn Source>, Vec<String>) {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig { cases: 12, rng_seed: proptest::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+    #![proptest_config(crate::testing::seeded(12))]
 
     #[test]
     fn any_range_of_any_payload_comes_back(
