@@ -20,7 +20,7 @@ pub fn pieces(mut file: &[u8]) -> Vec<(&[u8], Vec<u8>)> {
 
 /// The files of the golden archive, which come from many encoders.
 pub fn samples() -> Vec<Vec<u8>> {
-    let golden = include_bytes!("../../tests/format/golden/deflate.holz");
+    let golden = include_bytes!("../../tests/format/golden/1.1/deflate.holz");
     let archive = holzar::Archive::from_bytes(golden.to_vec(), &Default::default()).unwrap();
     let files = archive.entries().iter();
     files.map(|file| archive.read(file).unwrap()).collect()

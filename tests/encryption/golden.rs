@@ -47,6 +47,26 @@ fn holzar_opens_them_and_tells_their_kind_without_a_key() {
     }
 }
 
+/// It has two snapshots of a file `secret`, each added with `--recovery 20`.
+#[test]
+fn both_decoders_repair_and_open_a_history() {
+    let (s, sound) = (sandbox(), golden("history.holz"));
+    let mut damaged = sound.clone();
+    damaged[sound.len() / 4] ^= 1;
+    assert!(decoder::repair(&damaged).unwrap().0 == sound);
+    s.write("a.holz", damaged);
+    let clear = encryption::decrypt(&sound, |file| open_age("age", file)).unwrap();
+    for (number, secret) in [(1, "Buy wood.\n"), (2, "Burn it.\n")] {
+        let archive = decoder::Archive::open_at(&clear, Some(number)).unwrap();
+        assert_eq!(
+            archive.bytes(&archive.entries[&b"secret"[..]]),
+            secret.as_bytes()
+        );
+        let cat = format!("holzar cat a.holz secret -i age.key --snapshot {number}");
+        assert_eq!(s.sh(&cat).out, secret);
+    }
+}
+
 #[test]
 #[ignore = "writes into the repository; run it after adding a kind of key"]
 fn write_those_that_are_missing() {

@@ -73,7 +73,10 @@ fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() 
         empty tag, closing tag";
     let required = vec![
         (Some(5), all(&[FILTERS, tokens, batches])),
-        (Some(6), all(&[FILTERS, tokens, symbols, counts])),
+        (
+            Some(6),
+            all(&[FILTERS, tokens, symbols, counts, "structured"]),
+        ),
         (
             Some(7),
             all(&[
@@ -84,7 +87,7 @@ fn the_second_decoder_meets_all_of_the_later_methods_in_their_golden_archives() 
             Some(8),
             all(&[FILTERS, tokens, symbols, frozen, strong, "structured"]),
         ),
-        (Some(9), all(&["none, structured"])),
+        (Some(9), all(&[FILTERS, "structured"])),
         (Some(10), all(&[FILTERS, "structured", context, place])),
     ];
     open_and_meet(SECOND_RELEASE, required);
@@ -118,6 +121,16 @@ fn holzar_opens_every_golden_archive() {
         let expected = without_holes_and_attributes((recipe.tree)());
         assert_same(&binary::listed(&archive), &expected, recipe.name);
     }
+}
+
+/// It was made by `seq 3000 | holzar -0 --block-size 4K`.
+#[test]
+fn both_decoders_open_the_golden_stream() {
+    let (stream, lines) = (read("1.1/stream"), (1..=3000).map(|n| format!("{n}\n")));
+    let content = String::from_iter(lines).into_bytes();
+    assert_eq!(stream[14], 2, "the promise of a stream");
+    assert!(Archive::open(&stream).unwrap().data == content);
+    assert!(binary::printed(["-d"], &stream) == content);
 }
 
 /// No listing shows them, and not every disk and user can restore them. A tar stream carries them

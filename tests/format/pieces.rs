@@ -1,6 +1,6 @@
 //! docs/format/deflate.md.
 //!
-//! golden/deflate.holz is never made again. Its files are text of docs/format.md from the encoders
+//! golden/1.1/deflate.holz is never made again. Its files are text of docs/format.md from the encoders
 //! that they are named after, and `odd.gz` from the generator in src/codec/deflate/tests.rs. They were
 //! taken apart with pieces of 9,000 bytes, so that a small stream is split, and put in stored frames.
 
@@ -32,7 +32,7 @@ const FILES: [(&str, u64); 14] = [
 
 #[test]
 fn both_decoders_open_the_golden_archive_which_has_all_of_the_page() {
-    let bytes = golden::read("deflate");
+    let bytes = golden::read("1.1/deflate");
     let (second, real) = (Archive::open(&bytes).unwrap(), binary::listed(&bytes));
     assert_eq!(second.entries.len(), FILES.len());
     for (name, checksum) in FILES {
@@ -94,7 +94,7 @@ fn with_extents(extents: &[&[usize]], data: &[u8], is_unfinished: bool) -> Vec<u
 
 /// The golden archive's pieces: the length and the stored bytes of each.
 fn golden_pieces() -> Vec<(usize, Vec<u8>)> {
-    let archive = Archive::open(&golden::read("deflate")).unwrap();
+    let archive = Archive::open(&golden::read("1.1/deflate")).unwrap();
     let parts = archive
         .entries
         .values()

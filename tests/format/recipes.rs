@@ -100,6 +100,13 @@ pub const SECOND_RELEASE: &[Recipe] = &[
     recipe("1.1/period-fast", period, Source::Folder, &["-0"]),
     recipe("1.1/short-bwt", short, Source::Folder, &["-9"]),
     recipe("1.1/structures-frozen", structures, Source::Folder, &["-5"]),
+    recipe("1.1/structures-cut", structures, Source::Folder, &["-3"]),
+    recipe(
+        "1.1/filters-bwt",
+        filters_and_prose,
+        Source::Folder,
+        &["-9"],
+    ),
     recipe("1.1/noise-cut", blobs, Source::Folder, &["-3"]),
     recipe(
         "1.1/noise-frozen",
