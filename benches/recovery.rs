@@ -117,7 +117,7 @@ impl Bench<'_> {
             self.run(r#""$HOLZAR" protect -T1 own.holz --recovery 5"#)?,
             self.run("par2 create -t1 -r5 bare.holz")?,
         ];
-        let shown = |cost: Cost| format!("{:.2} s, {:.0} MiB", cost.cpu, cost.peak);
+        let shown = |cost: Cost| format!("{:.2} s", cost.cpu);
         let mut rows = vec![vec![
             "making the parity".into(),
             shown(made[0]),

@@ -82,6 +82,7 @@ fn the_first_screen_of_each_help_has_the_examples_and_the_operands() {
 fn operands_stand_under_their_own_heading() {
     let is_operand = |line: &&str| line.trim_start().starts_with('<') || line.contains("[PATH]");
     for (name, help) in commands() {
+        assert_eq!(help.contains("\nArguments:"), name != "man", "{name}");
         let (_, below_usage) = help.split_once("\nArguments:").unwrap_or_default();
         let all = below_usage.lines().filter(is_operand);
         let under_heading = section(&help, "Arguments:").filter(is_operand);

@@ -7,18 +7,8 @@ use holzar::codec::Recipe;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::measure::round_trip;
+use crate::words::fibonacci_word;
 use crate::{Result, table};
-
-fn fibonacci_word(len: usize) -> Vec<u8> {
-    let (mut word, mut previous) = (b"ab".to_vec(), 1);
-    while word.len() < len {
-        let own = word.len();
-        word.extend_from_within(..previous);
-        previous = own;
-    }
-    word.truncate(len);
-    word
-}
 
 pub fn run(prose: &Path) -> Result {
     let prose = std::fs::read(prose)?;

@@ -7,6 +7,8 @@ mod filters;
 mod measure;
 #[path = "../support/table.rs"]
 mod table;
+#[path = "../support/words.rs"]
+mod words;
 
 use std::path::PathBuf;
 
@@ -32,7 +34,7 @@ enum Task {
     Filters { dir: PathBuf },
     /// Code one block from each tree on one thread and on two
     Cores { trees: Vec<PathBuf> },
-    /// Time runs, periods and tiny alphabets against a file of prose, at every level
+    /// Time runs, periods and tiny alphabets against a file of prose, at levels 0 to 9
     Degenerate { prose: PathBuf },
 }
 

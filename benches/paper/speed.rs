@@ -70,11 +70,7 @@ pub fn run(inputs: &[PathBuf]) -> Result {
 
 /// Fibonacci words and runs of one byte, at two lengths to show how the time grows.
 fn repetitive_texts(folder: &Path) -> Result<Vec<PathBuf>> {
-    let (mut word, mut previous) = (b"ab".to_vec(), 1);
-    while word.len() < 16_000_000 {
-        let len = word.len();
-        word.extend_from_within(..std::mem::replace(&mut previous, len));
-    }
+    let word = crate::words::fibonacci_word(16_000_000);
     let mut paths = Vec::new();
     for (name, text) in [("fibonacci", word), ("run", vec![b'a'; 16_000_000])] {
         for megabytes in [1, 16] {

@@ -67,15 +67,15 @@ fn add(name: &str, mut content: &[u8]) -> holzar::Result<u64> {
     Ok(added.snapshot.number)
 }
 
-fn open() -> holzar::Result<Archive> {
+fn open_at(snapshot: Option<SnapshotName>) -> holzar::Result<Archive> {
     let mut options = ReadOptions::default();
     (options.resources.threads, options.resources.memory) = (1.try_into().ok(), Some(512 << 20));
-    options.max_output = Some(1 << 20);
+    (options.max_output, options.snapshot) = (Some(1 << 20), snapshot);
     Archive::from_bytes(fs::read(&*PATH).unwrap(), &options)
 }
 
 fn read(number: u64) -> Vec<u8> {
-    let archive = open().unwrap().at(&SnapshotName::Number(number)).unwrap();
+    let archive = open_at(None).unwrap().at(&SnapshotName::Number(number)).unwrap();
     archive.read(archive.find("f").unwrap()).unwrap()
 }
 
@@ -130,7 +130,10 @@ fn appended(payloads: &[u8]) -> Vec<u8> {
 /// Whatever follows the first snapshot, that one stays, and what an add accepts comes back.
 fn build_on(bytes: Vec<u8>) {
     fs::write(&*PATH, &bytes).unwrap();
-    let Ok(newest) = open() else { return };
+    if let Ok(first) = open_at(Some(SnapshotName::Number(1))) {
+        assert!(first.read(first.find("f").unwrap()).unwrap() == corpus::noise(600));
+    }
+    let Ok(newest) = open_at(None) else { return };
     let _ = (newest.info(), newest.test(&Control::new()));
     for snapshot in newest.snapshots().unwrap_or_default() {
         if let Ok(other) = newest.at(&SnapshotName::Number(snapshot.number)) {

@@ -1,30 +1,17 @@
 //! Damage is always reported, and costs little.
 
-use std::ops::Range;
-
 use holzar::{Archive, Control, Error, ReadOptions};
 
+use crate::forge::{BLOCK, SLICE};
+use crate::frames::frames_of;
 use crate::sandbox::{Sandbox, noise, prose};
-
-const HEADER_LEN: usize = 26;
-
-/// Where the frames of `kind` lie, heads included.
-fn frames(archive: &[u8], kind: u8) -> Vec<Range<usize>> {
-    let next = |frame: &Range<usize>| {
-        let payload = archive.get(frame.end + 22..frame.end + 26)?;
-        Some(frame.end..frame.end + 30 + u32::from_le_bytes(payload.try_into().unwrap()) as usize)
-    };
-    std::iter::successors(next(&(0..HEADER_LEN)), next)
-        .filter(|frame| archive[frame.start + 4] == kind)
-        .collect()
-}
 
 /// An archive of four files, each in a block of its own.
 fn four_blocks(s: &Sandbox, content: fn(u64, usize) -> Vec<u8>) -> Vec<u8> {
     (0..4).for_each(|seed| s.write(format!("t/{seed}"), content(seed, 4000)));
     s.sh("holzar pack t -1 --block-size 4K --reproducible");
     let archive = s.read("t.holz");
-    assert_eq!(frames(&archive, 2).len(), 4);
+    assert_eq!(frames_of(&archive, BLOCK).len(), 4);
     archive
 }
 
@@ -50,7 +37,7 @@ fn every_cut_and_a_flip_in_every_byte_are_reported() {
     options.resources.threads = 1.try_into().ok();
     options.resources.memory = Some(1 << 30);
     assert!(sound.len() < 4000);
-    let least = frames(&sound, 1)[0].end;
+    let least = frames_of(&sound, SLICE)[0].end;
     for case in 0..2 * sound.len() {
         let mut bytes = sound.clone();
         match case / sound.len() {
@@ -83,7 +70,7 @@ fn every_cut_and_a_flip_in_every_byte_are_reported() {
 fn a_damaged_block_costs_only_its_own_files() {
     let s = Sandbox::new();
     let sound = four_blocks(&s, prose);
-    let block = frames(&sound, 2)[1].clone();
+    let block = frames_of(&sound, BLOCK)[1].clone();
     let changes = [
         (block.start + 5..block.start + 6, &b"?"[..]),
         (block.end - 9..block.end - 8, b"?"),
@@ -118,7 +105,7 @@ fn files_come_back_without_the_header_the_end_or_a_slice() {
     assert_eq!(salvage(&s, &sound.repeat(2)), all);
     assert_eq!(salvage(&s, &sound[400..len - 400]), ["1", "2"]);
     let mut archive = sound.clone();
-    archive[frames(&sound, 1)[2].end - 1] ^= 1;
+    archive[frames_of(&sound, SLICE)[2].end - 1] ^= 1;
     assert_eq!(salvage(&s, &archive), ["0", "1", "3"]);
     s.exits(3, "holzar list damaged.holz")
         .says("slice 3 of the catalog is damaged");
@@ -132,7 +119,7 @@ fn an_archive_inside_a_damaged_one_is_not_taken_for_it() {
     s.write("t/z", noise(9, 17_000));
     s.sh("holzar pack t -1 --block-size 20K");
     let mut archive = s.read("t.holz");
-    let head = frames(&archive, 2)[0].start;
+    let head = frames_of(&archive, BLOCK)[0].start;
     archive[head] ^= 1;
     archive[0] ^= 1;
     assert_eq!(salvage(&s, &archive), ["z"]);

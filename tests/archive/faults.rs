@@ -4,12 +4,11 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Stdio};
-use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
-use crate::sandbox::{Sandbox, noise, prose, works};
+use crate::sandbox::{Sandbox, eventually, needed_mib, noise, prose, works};
 
 #[test]
 fn what_cannot_be_read_is_named_and_has_no_stand_in() {
@@ -183,9 +182,7 @@ fn endless_pack(s: &Sandbox, signals: &str) -> Child {
         .unwrap()
         .write_all(&prose(0, 3 << 20))
         .unwrap();
-    while s.names("").len() < 2 {
-        std::thread::sleep(Duration::from_millis(5));
-    }
+    eventually(|| s.names("").len() >= 2);
     packer
 }
 
@@ -265,18 +262,7 @@ fn tight_memory_means_fewer_workers_or_a_refusal_that_names_the_need() {
     (0..8).for_each(|seed| s.write(format!("t/{seed}"), prose(seed, 100_000)));
     let pack = "holzar pack t -1 --block-size 64K --threads 64 --force";
     s.sh(&format!("{pack} -o free.holz"));
-    let needed = |message: &str| {
-        message
-            .split("needs ")
-            .nth(1)
-            .unwrap()
-            .split(' ')
-            .next()
-            .unwrap()
-            .parse::<u64>()
-            .unwrap()
-    };
-    let least = needed(&s.exits(1, &format!("{pack} --memory 1M")).err);
+    let least = needed_mib(&s.exits(1, &format!("{pack} --memory 1M")).err);
     s.sh(&format!("{pack} --memory {least}M; cmp t.holz free.holz"));
     s.sh(&format!(
         "ulimit -v {}; {pack}; cmp t.holz free.holz; holzar unpack t.holz -C a --threads 64",
@@ -300,5 +286,6 @@ fn tight_memory_means_fewer_workers_or_a_refusal_that_names_the_need() {
     s.sh(&format!(
         "holzar unpack t.holz -C b --memory {least} --threads 64"
     ));
-    s.assert_same("a/t", "b/t");
+    s.assert_same("t", "a/t");
+    s.assert_same("t", "b/t");
 }

@@ -108,10 +108,7 @@ fn list_keeps_its_keys() {
     let s = packed();
     s.write(b"t/\xff", "");
     let listed = s.sh("holzar pack t -f; holzar list t.holz --json");
-    let lines = listed.out.lines();
-    let entries: Vec<Value> = lines
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let entries = listed.objects();
     let types = Vec::from_iter(entries.iter().map(|entry| entry["type"].as_str().unwrap()));
     assert_eq!(
         types,
@@ -166,6 +163,8 @@ fn the_least_memory_that_it_took_still_does() {
         let half = format!("holzar pack t -{level} -f --memory {}M", pack / 2);
         s.exits(1, &half).says("MiB of memory");
     }
+    s.exits(1, "ulimit -v 330000; holzar pack - --name a -1fo a.holz")
+        .says("MiB of memory");
     for (level, pack) in [(1, 277), (3, 341), (7, 1247), (9, 1385)] {
         s.sh(&format!(
             "echo | holzar pack - --name a -{level} -fo a.holz --memory {pack}M"

@@ -33,10 +33,7 @@ fn agreed(s: &Sandbox, input: &str) -> String {
     let json = s.sh(&format!(
         "holzar pack -1 --gitignore {input} -o - | holzar list - --json"
     ));
-    let entries = json
-        .out
-        .lines()
-        .map(|line| line.parse::<serde_json::Value>().unwrap());
+    let entries = json.objects().into_iter();
     let (of_git, stored): (BTreeSet<String>, _) = entries
         .filter(|entry| entry["type"] != "directory")
         .map(|entry| entry["path"].as_str().unwrap().to_owned())
@@ -229,7 +226,7 @@ fn an_ignored_input_gets_a_notice_and_lists_obey_too() {
 }
 
 #[test]
-fn a_broken_repository_loses_nothing_and_git_is_never_run() {
+fn a_broken_repository_loses_nothing_and_git_is_not_needed() {
     if !works("git --version") {
         return;
     }

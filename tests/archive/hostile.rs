@@ -133,7 +133,7 @@ fn sizes_that_lie_are_refused_in_little_memory() {
         s.write("a.holz", frames.concat());
         s.exits(1, "ulimit -v 200000; holzar test a.holz");
         s.sh(&format!(
-            "ulimit -v 200000; ! holzar unpack a.holz -C {number}"
+            "ulimit -v 200000; holzar unpack a.holz -C {number} && exit 9 || [[ $? = [13] ]]"
         ));
         assert_eq!(s.path(format!("{number}/f")).exists(), place == 3);
     }

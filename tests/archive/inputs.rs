@@ -179,6 +179,7 @@ fn reproducible_archives_forget_owners_and_late_times() {
 #[test]
 fn a_file_that_only_claims_to_be_empty_is_read() {
     if works("test -f /proc/version") {
-        Sandbox::new().sh("holzar pack /proc/version || test $? = 3; holzar cat version.holz version | cmp - /proc/version");
+        Sandbox::new()
+            .sh("holzar pack /proc/version; holzar cat version.holz version | cmp - /proc/version");
     }
 }

@@ -9,6 +9,7 @@ mod faults;
 mod first_release;
 mod force;
 mod forge;
+mod frames;
 mod gitignore;
 mod habits;
 mod hostile;

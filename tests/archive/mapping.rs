@@ -22,7 +22,7 @@ fn mapped_and_read_inputs_give_one_archive() {
         [prose(2, 700_000), vec![0; 8 << 20], noise(3, 500_000)].concat(),
     );
     s.round_trip("-1");
-    s.sh("for flags in '--block-size 300K' --reproducible; do cmp <(holzar pack t -1o - $flags) <(holzar pack t -1o - $flags --no-mmap); done");
+    s.sh("for flags in '--block-size 300K' --reproducible; do holzar pack t -1o - $flags >mapped; holzar pack t -1o - $flags --no-mmap | cmp - mapped; done");
     s.sh("holzar pack t -1 --no-mmap -o - | cmp - t.holz");
     if works("strace -o /dev/null true") {
         let maps = |flag| {
@@ -32,7 +32,7 @@ fn mapped_and_read_inputs_give_one_archive() {
             .out
         };
         assert!(maps("").contains("MAP_SHARED") && !maps("--no-mmap").contains("MAP_SHARED"));
-        s.sh("strace -fo log -P t/large -e inject=mmap:error=ENODEV holzar pack t -1o - | cmp - t.holz");
+        s.sh("strace -fo log -P t/large -e inject=mmap:error=ENODEV holzar pack t -1o - | cmp - t.holz; grep -q INJECTED log");
     }
 }
 

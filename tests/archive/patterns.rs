@@ -6,10 +6,7 @@ use crate::sandbox::Sandbox;
 #[track_caller]
 fn files(s: &Sandbox, script: &str) -> String {
     let listed = s.sh(&format!("{script} -q -o - | holzar list - --json"));
-    let entries = listed
-        .out
-        .lines()
-        .map(|line| line.parse::<serde_json::Value>().unwrap());
+    let entries = listed.objects().into_iter();
     let files = entries.filter(|entry| entry["type"] != "directory");
     let paths: Vec<String> = files
         .map(|entry| entry["path"].as_str().unwrap().into())

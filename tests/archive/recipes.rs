@@ -43,7 +43,7 @@ fn two_clones_give_one_release() {
     }
     let s = Sandbox::new();
     s.write("app/main.c", prose(1, 20_000));
-    s.sh("cd app; echo '*.o' > .gitignore; git init -q; git add .
+    s.sh("export GIT_CONFIG_GLOBAL=/dev/null; cd app; echo '*.o' > .gitignore; git init -q; git add .
         GIT_COMMITTER_DATE='1700000000 +0000' git -c user.name=a -c user.email=a@example.org commit -qm one
         touch main.o; git clone -q . ../other/app");
     s.sh(&format!("{0} cd other; {0}", recipe("A release")));

@@ -59,13 +59,14 @@ fn a_stopped_unpack_that_is_run_again_ends_as_a_whole_one() {
         "pwrite64:signal=KILL:when=3",
         "renameat2:signal=KILL:when=2",
         // The rename after it is held up, so that the signal is heeded before the job is done.
-        "symlinkat:signal=TERM -e inject=renameat2:delay_exit=100000",
+        "symlinkat:signal=TERM -e inject=renameat2:delay_exit=500000",
     ];
     for (number, stop) in stops.iter().enumerate() {
         for flag in ["--skip-existing", "--force", "|| test $? = 3"] {
-            let unpack = format!("holzar unpack -T1 a.holz -C out{number}{}", flag.len());
-            s.sh(&format!("if strace -fo /dev/null -e inject={stop} {unpack}; then exit 9; fi; {unpack} {flag}"));
-            s.assert_same("t", &format!("out{number}{}", flag.len()));
+            let out = format!("out{number}{}", flag.len());
+            let unpack = format!("holzar unpack -T1 a.holz -C {out}");
+            s.sh(&format!("if strace -fo /dev/null -e inject={stop} {unpack}; then exit 9; fi; test -d {out}; {unpack} {flag}"));
+            s.assert_same("t", &out);
         }
     }
 }
@@ -86,7 +87,7 @@ fn files_come_out_the_same_where_nameless_ones_are_refused() {
     .enumerate()
     {
         s.sh(&format!(
-            "strace -fo /dev/null -e inject={fault} holzar unpack t.holz -C out{number}"
+            "strace -fo log -e inject={fault} holzar unpack t.holz -C out{number}; grep -q INJECTED log"
         ));
         s.assert_same("t", &format!("out{number}/t"));
     }

@@ -9,6 +9,7 @@ use std::os::unix::fs::{MetadataExt, PermissionsExt};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
+use std::time::Duration;
 
 use rustix::io::Errno;
 use rustix::process::geteuid;
@@ -51,6 +52,20 @@ pub fn works(script: &str) -> bool {
 #[track_caller]
 pub fn has_gnu_tar() -> bool {
     works("tar --version | grep GNU || exit 127")
+}
+
+/// Waits until something is so, and fails instead of hanging.
+#[track_caller]
+pub fn eventually(mut is_so: impl FnMut() -> bool) {
+    let mut pauses = (0..60_000).map(|_| std::thread::sleep(Duration::from_millis(5)));
+    assert!(pauses.any(|()| is_so()), "waited in vain");
+}
+
+/// The amount that a refusal for lack of memory names.
+#[track_caller]
+pub fn needed_mib(message: &str) -> u64 {
+    let (_, rest) = message.split_once("needs ").expect(message);
+    rest.split(' ').next().unwrap().parse().unwrap()
 }
 
 /// Bytes that do not compress, the same for the same `seed`.
@@ -108,6 +123,11 @@ impl Ran {
 
     pub fn json(&self) -> serde_json::Value {
         serde_json::from_str(&self.out).unwrap()
+    }
+
+    /// The objects that it printed, one a line.
+    pub fn objects(&self) -> Vec<serde_json::Value> {
+        self.out.lines().map(|line| line.parse().unwrap()).collect()
     }
 }
 
@@ -185,6 +205,9 @@ impl Sandbox {
             .current_dir(&self.folder)
             .env("PATH", path)
             .env("LC_ALL", "C")
+            .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env_remove("GIT_DIR")
+            .env_remove("GIT_INDEX_FILE")
             .env_remove("HOLZAR_PASSPHRASE")
             .env_remove("SOURCE_DATE_EPOCH")
             .env_remove("TMPDIR")

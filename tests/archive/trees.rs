@@ -64,11 +64,7 @@ fn names_are_escaped_for_people_and_exact_for_programs() {
     }
     assert_eq!(long.lines().len(), 6);
     again.says(shown[2]);
-    let objects: Vec<serde_json::Value> = json
-        .lines()
-        .iter()
-        .map(|line| serde_json::from_str(line).unwrap())
-        .collect();
+    let objects = json.objects();
     (0..4).for_each(|at| {
         assert_eq!(
             objects[at + 1]["path"].as_str().unwrap().as_bytes(),
@@ -185,7 +181,7 @@ fn times_keep_their_nanoseconds() {
 }
 
 #[test]
-fn every_small_size_round_trips_at_every_level() {
+fn every_small_size_round_trips_at_every_numbered_level() {
     let s = Sandbox::new();
     for len in (0..=130).chain(4095..=4097) {
         s.write(format!("t/zeros{len}"), vec![0; len]);

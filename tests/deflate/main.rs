@@ -10,12 +10,12 @@ mod sandbox;
 use sandbox::Sandbox;
 use serde_json::Value;
 
-/// A sandbox with an empty tree `t`, and `len` bytes of this project's prose and code as `text`.
+/// A sandbox with an empty tree `t`, and `len` bytes of prose as `text`.
 fn with_text(len: usize) -> Sandbox {
     let (sandbox, root) = (Sandbox::new(), env!("CARGO_MANIFEST_DIR"));
     sandbox.sh(&format!(
         "mkdir t; ln -s '{root}/tests/deflate/fixtures' .
-         cat '{root}'/docs/*.md '{root}'/src/tree/*.rs > text; truncate -s '<{len}' text"
+         gzip -d < fixtures/manual.gz > text; truncate -s '<{len}' text"
     ));
     assert_eq!(sandbox.stat("text").len(), len as u64);
     sandbox

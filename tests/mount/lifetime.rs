@@ -7,8 +7,8 @@ use std::process::Stdio;
 use rustix::process::Signal;
 
 use crate::pty::Session;
-use crate::sandbox::{is_root, works};
-use crate::site::{Site, eventually};
+use crate::sandbox::{eventually, is_root, works};
+use crate::site::Site;
 
 const MOUNT: &str = "exec holzar mount t.holz mnt";
 
@@ -101,7 +101,10 @@ fn the_background_lets_go_of_its_caller_and_ends_with_the_mount() {
 #[test]
 fn an_old_server_leaves_a_new_mount_alone() {
     let Some(s) = packed() else { return };
-    let (old, open) = (s.serve(MOUNT), fs::File::open(s.path("mnt/t/file")));
+    let (old, open) = (
+        s.serve(MOUNT),
+        fs::File::open(s.path("mnt/t/file")).unwrap(),
+    );
     s.sh("fusermount3 -uz mnt; holzar mount t.holz mnt -b");
     old.signal(Signal::TERM);
     old.end();

@@ -27,7 +27,7 @@ fn no_tool_finds_a_difference() {
     s.set_xattr("t/sparse", "system.posix_acl_access", &acl());
     let has_git = works("git --version");
     if has_git {
-        s.sh("cd t; git init -q; git add d hard copy to-d lost
+        s.sh("export GIT_CONFIG_GLOBAL=/dev/null; cd t; git init -q; git add d hard copy to-d lost
               git -c user.name=a -c user.email=a@example.org commit -qm first; git status -s >../status");
     }
     s.sh("mkfifo t/fifo");
@@ -138,8 +138,7 @@ fn least_memory(s: &Site) -> u64 {
         }
         assert!(s.mounts().is_empty());
         let message = String::from_utf8(output.stderr).unwrap();
-        let (_, rest) = message.split_once("needs ").expect(&message);
-        let needed = rest.split(' ').next().unwrap().parse().unwrap();
+        let needed = crate::sandbox::needed_mib(&message);
         assert!(needed > std::mem::replace(&mut least, needed));
     }
 }
@@ -200,7 +199,7 @@ fn readers_at_once_get_right_bytes_of_more_than_memory_holds() {
 }
 
 #[test]
-fn so_they_do_through_a_spill_file_that_is_bounded() {
+fn readers_at_once_get_right_bytes_through_a_bounded_spill_file() {
     let Some(s) = Site::new() else { return };
     let spilled = read_at_once(&s, 3 << 19, "1M");
     assert!(matches!(spilled[..], [500_000..=1_048_576]), "{spilled:?}");

@@ -4,12 +4,10 @@ use std::fs;
 use std::io::{BufRead, BufReader};
 use std::ops::Deref;
 use std::process::{Child, Command, Stdio};
-use std::thread::sleep;
-use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::sandbox::{Sandbox, works};
+use crate::sandbox::{Sandbox, eventually, works};
 
 pub struct Site(Sandbox);
 
@@ -103,11 +101,4 @@ impl Server {
             String::from_utf8(output.stderr).unwrap(),
         )
     }
-}
-
-/// Fails instead of hanging.
-#[track_caller]
-pub fn eventually(mut is_so: impl FnMut() -> bool) {
-    let mut pauses = (0..12_000).map(|_| sleep(Duration::from_millis(5)));
-    assert!(pauses.any(|()| is_so()), "waited in vain");
 }

@@ -82,7 +82,7 @@ fn a_user_reads_everything_as_its_owner_or_learns_why_not() {
 }
 
 #[test]
-fn so_does_a_user_who_mounts_in_a_namespace() {
+fn a_user_who_mounts_in_a_namespace_reads_everything() {
     const ENTER: &str = "unshare --map-user 1000 --map-group 1000 --keep-caps --mount";
     let Some(s) = Site::new().filter(|_| is_root()) else {
         return;

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use xxhash_rust::xxh3::xxh3_64;
 
+pub use crate::frames::{HEAD, frames, frames_of};
 use crate::sandbox::{Sandbox, noise};
 
-pub const HEAD: usize = 30;
 pub const SLICE: u8 = 1;
 pub const BLOCK: u8 = 2;
 pub const TABLE: u8 = 129;
@@ -20,21 +20,6 @@ pub fn packed(s: &Sandbox, len: usize, flags: &str) -> Vec<u8> {
         "holzar pack t -0 --force --reproducible --block-size {block} {flags}"
     ));
     s.read("t.holz")
-}
-
-/// Each frame's kind, and where it lies with its head.
-pub fn frames(archive: &[u8]) -> Vec<(u8, Range<usize>)> {
-    let next = |(_, before): &(u8, Range<usize>)| {
-        let head = archive.get(before.end..before.end + HEAD)?;
-        let payload = u32::from_le_bytes(head[22..26].try_into().unwrap()) as usize;
-        Some((head[4], before.end..before.end + HEAD + payload))
-    };
-    std::iter::successors(next(&(0, 0..26)), next).collect()
-}
-
-pub fn frames_of(archive: &[u8], kind: u8) -> Vec<Range<usize>> {
-    let wanted = frames(archive).into_iter().filter(|frame| frame.0 == kind);
-    wanted.map(|frame| frame.1).collect()
 }
 
 /// `archive` with `bytes` in the place of those in `range`.

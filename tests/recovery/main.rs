@@ -4,6 +4,8 @@ mod commands;
 #[cfg(feature = "encryption")]
 mod encrypted;
 mod filter;
+#[path = "../archive/frames.rs"]
+mod frames;
 mod harm;
 mod limits;
 mod promises;

@@ -70,7 +70,7 @@ fn bsdtar_may_pad_with_zeros_and_close_the_pipe_early() {
         for archive in stream long tree; do
             { cat $archive.holz; head -c 10240 /dev/zero; } >padded
             holzar -d <padded | head -c 1 >/dev/null
-            cmp <(holzar -d <padded) <(holzar -d <$archive.holz)
+            holzar -d <$archive.holz >plain; holzar -d <padded | cmp - plain
         done",
     );
     assert_eq!(ran.err, "");
@@ -101,7 +101,7 @@ fn output_begins_while_the_input_is_still_open() {
     let text = prose(0, 20_000);
     s.write("text", &text);
     let archive = s.sh("holzar -0 --block-size 4K <text").bytes;
-    let mut command = s.command("holzar -d -T4");
+    let mut command = s.command("timeout 600 holzar -d -T4");
     let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())

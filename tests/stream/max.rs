@@ -97,8 +97,7 @@ fn the_bytes_depend_on_neither_threads_nor_memory() {
     let s = tree();
     let pack = "holzar pack t --max --block-size 16K --force";
     let refused = s.exits(1, &format!("{pack} --memory 1M"));
-    let (_, need) = refused.err.split_once("needs ").unwrap();
-    let least = need.split(' ').next().unwrap();
+    let least = crate::sandbox::needed_mib(&refused.err);
     s.sh(&format!(
         "{pack} -T1 -o one.holz
         for flags in -T2 -T7 '-T7 --memory {least}M'; do {pack} $flags; cmp one.holz t.holz; done"

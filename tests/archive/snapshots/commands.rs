@@ -35,13 +35,17 @@ fn each_snapshot_is_the_tree_as_it_was() {
 #[test]
 fn the_list_accounts_for_every_byte() {
     let s = three("--reproducible");
-    let all = s.objects("holzar snapshots a.holz --json");
+    let all = s.sh("holzar snapshots a.holz --json").objects();
     let sizes = all.iter().map(|it| it["added_bytes"].as_u64().unwrap());
     assert_eq!(sizes.sum::<u64>(), s.stat("a.holz").len());
     let added = s
         .sh("SOURCE_DATE_EPOCH=86400 holzar add a.holz t --reproducible --json")
         .json();
-    let last = s.objects("holzar snapshots a.holz --json").pop().unwrap();
+    let last = s
+        .sh("holzar snapshots a.holz --json")
+        .objects()
+        .pop()
+        .unwrap();
     let due = json!({"number": 4, "time": 86400, "label": null, "files": 4, "size": 100_012, "added_bytes": last["added_bytes"]});
     assert_eq!([&last, &added["snapshot"]], [&due; 2]);
     let table = s.sh("TZ=UTC holzar snapshots a.holz");
@@ -66,7 +70,7 @@ fn no_committed_byte_changes_even_of_the_first_release() {
         "cp '{golden}' a.holz; chmod u+w a.holz; holzar unpack a.holz; echo new >t/new; holzar add a.holz t -1
         cmp -n $(stat -c %s '{golden}') '{golden}' a.holz; holzar test a.holz --against ."
     ));
-    let all = s.objects("holzar snapshots a.holz --json");
+    let all = s.sh("holzar snapshots a.holz --json").objects();
     assert!(all[0]["time"].is_null() && all[0]["files"].as_u64() < all[1]["files"].as_u64());
     assert!(all[1]["added_bytes"].as_u64().unwrap() < 2000, "{all:?}");
 }
@@ -92,7 +96,7 @@ fn diff_tells_content_from_metadata() {
         "change": "changed", "path": "t/new", "type": "file", "old_size": 4, "new_size": 4,
         "content": true, "time": false, "attributes": false,
     });
-    assert_eq!(s.objects("holzar diff a.holz 3 4 --json")[1], due);
+    assert_eq!(s.sh("holzar diff a.holz 3 4 --json").objects()[1], due);
     assert_eq!(s.sh("holzar diff a.holz 3 5").out, "");
 }
 
@@ -106,8 +110,9 @@ fn streams_and_tar_files_are_snapshots_too() {
     s.sh("holzar test a.holz --against .");
     s.exits(
         1,
-        "tar c t | head -c 30000 | holzar add a.holz --from-tar -; true",
-    );
+        "tar c t | head -c 30000 | holzar add a.holz --from-tar -",
+    )
+    .says("cut short");
     assert_eq!(s.numbers(""), [1, 2, 3, 4]);
     s.sh("holzar add b.holz - --name dump <1/t/text");
     let added = s

@@ -3,9 +3,9 @@
 use holzar::{Archive, Control, ReadOptions, SnapshotName};
 
 use super::{frames, frames_of, quick, three};
+use crate::forge::BLOCK;
 use crate::sandbox::{Sandbox, noise};
 
-const BLOCK: u8 = 2;
 const EDITS: u8 = 10;
 
 impl Sandbox {
@@ -24,7 +24,7 @@ fn a_damaged_catalog_takes_only_a_bounded_chain() {
         s.write("t/f", format!("round {round}"));
         s.add(&quick());
     }
-    s.flip(frames_of(EDITS, &s.read("a.holz"))[0].end - 1);
+    s.flip(frames_of(&s.read("a.holz"), EDITS)[0].end - 1);
     s.exits(1, "holzar test a.holz")
         .says("the catalog of snapshot 2 is damaged");
     s.sh("holzar list a.holz --snapshot 1");
@@ -42,7 +42,7 @@ fn a_damaged_catalog_takes_only_a_bounded_chain() {
 #[test]
 fn an_add_after_a_damaged_catalog_stands_alone() {
     let s = three("--recovery 0");
-    s.flip(frames_of(EDITS, &s.read("a.holz"))[1].end - 1);
+    s.flip(frames_of(&s.read("a.holz"), EDITS)[1].end - 1);
     s.exits(3, "holzar add a.holz t")
         .says("catalog of snapshot 3");
     s.sh("holzar test a.holz --snapshot 4 --against . --strict");
@@ -60,7 +60,7 @@ fn new_files_never_point_at_damage_that_was_seen() {
         s.write("t/f", noise(1, 200_000));
         s.write("t/same", noise(2, 1000));
         s.add(&quick());
-        s.flip(frames_of(BLOCK, &s.read("a.holz"))[0].start + 100_000);
+        s.flip(frames_of(&s.read("a.holz"), BLOCK)[0].start + 100_000);
         s.exits(3, &format!("{change}; holzar add a.holz t -0 $flag"))
             .says("block 1 is damaged");
         s.sh("holzar test a.holz --snapshot 2 --against .");

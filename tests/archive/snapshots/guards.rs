@@ -7,7 +7,7 @@ use std::process::{Child, Stdio};
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::three;
-use crate::sandbox::{Sandbox, noise, works};
+use crate::sandbox::{Sandbox, eventually, noise, works};
 
 #[test]
 fn a_missing_or_emptied_input_needs_its_flag() {
@@ -75,9 +75,7 @@ fn held(s: &Sandbox) -> Child {
         .unwrap()
         .write_all(&noise(9, 3 << 20))
         .unwrap();
-    while s.stat("a.holz").len() < before + (1 << 20) {
-        std::thread::sleep(std::time::Duration::from_millis(5));
-    }
+    eventually(|| s.stat("a.holz").len() >= before + (1 << 20));
     child
 }
 

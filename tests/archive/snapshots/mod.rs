@@ -8,11 +8,9 @@ mod guards;
 mod pruning;
 mod tails;
 
-use std::ops::Range;
-
 use holzar::{AddOptions, AddSummary, Archive, Control, Level, ReadOptions, SnapshotName};
-use serde_json::Value;
 
+use crate::frames::{frames, frames_of};
 use crate::sandbox::{Sandbox, noise, prose};
 
 /// A tree `t`, and an archive `a.holz` with three snapshots of it, which are also in `1` to `3`.
@@ -39,17 +37,11 @@ impl Sandbox {
         self.assert_same(&format!("{number}/t"), "out/t");
     }
 
-    /// The objects that `script` prints, one a line.
-    #[track_caller]
-    fn objects(&self, script: &str) -> Vec<Value> {
-        let ran = self.sh(script);
-        let objects = ran.out.lines().map(serde_json::from_str);
-        objects.collect::<Result<_, _>>().unwrap()
-    }
-
     #[track_caller]
     fn numbers(&self, flags: &str) -> Vec<u64> {
-        let objects = self.objects(&format!("holzar snapshots a.holz --json {flags}"));
+        let objects = self
+            .sh(&format!("holzar snapshots a.holz --json {flags}"))
+            .objects();
         Vec::from_iter(objects.iter().map(|it| it["number"].as_u64().unwrap()))
     }
 
@@ -86,23 +78,6 @@ fn read(archive: &[u8], (number, path): (u64, &str), options: &ReadOptions) -> V
         "{warnings:?}"
     );
     archive.read(archive.find(path).unwrap()).unwrap()
-}
-
-/// Each frame's kind and place.
-fn frames(archive: &[u8]) -> Vec<(u8, Range<usize>)> {
-    let (mut frames, mut at) = (Vec::new(), 26);
-    while at < archive.len() {
-        let len = 30 + u32::from_le_bytes(archive[at + 22..][..4].try_into().unwrap()) as usize;
-        frames.push((archive[at + 4], at..at + len));
-        at += len;
-    }
-    frames
-}
-
-/// The places of the frames of one kind.
-fn frames_of(kind: u8, archive: &[u8]) -> Vec<Range<usize>> {
-    let found = frames(archive).into_iter().filter(|frame| frame.0 == kind);
-    found.map(|frame| frame.1).collect()
 }
 
 /// Seeded numbers.
