@@ -135,8 +135,10 @@ fn a_full_disk_leaves_no_short_file() {
     // The second fails only at the last flush.
     s.exits(1, "ulimit -f 100; holzar pack -1 t --force")
         .says("File too large");
-    s.exits(1, "ulimit -f 1; holzar pack -1 t/small")
-        .says("File too large");
+    if s.takes_limits() {
+        s.exits(1, "ulimit -f 1; holzar pack -1 t/small")
+            .says("File too large");
+    }
     assert_eq!(
         (s.names(""), s.read("t.holz")),
         (vec!["t".to_owned(), "t.holz".to_owned()], before)
@@ -264,15 +266,18 @@ fn tight_memory_means_fewer_workers_or_a_refusal_that_names_the_need() {
     s.sh(&format!("{pack} -o free.holz"));
     let least = needed_mib(&s.exits(1, &format!("{pack} --memory 1M")).err);
     s.sh(&format!("{pack} --memory {least}M; cmp t.holz free.holz"));
-    s.sh(&format!(
-        "ulimit -v {}; {pack}; cmp t.holz free.holz; holzar unpack t.holz -C a --threads 64",
-        (least + 48) << 10
-    ));
-    s.exits(
-        1,
-        "ulimit -v 200000; holzar pack - --name f --block-size 1G",
-    )
-    .says("MiB of memory");
+    if s.takes_limits() {
+        s.sh(&format!(
+            "ulimit -v {}; {pack}; cmp t.holz free.holz; holzar unpack t.holz -C a --threads 64",
+            (least + 48) << 10
+        ));
+        s.exits(
+            1,
+            "ulimit -v 200000; holzar pack - --name f --block-size 1G",
+        )
+        .says("MiB of memory");
+        s.assert_same("t", "a/t");
+    }
 
     let least = s.sh("holzar info t.holz --json").json()["unpack_memory"]
         .as_u64()
@@ -286,6 +291,5 @@ fn tight_memory_means_fewer_workers_or_a_refusal_that_names_the_need() {
     s.sh(&format!(
         "holzar unpack t.holz -C b --memory {least} --threads 64"
     ));
-    s.assert_same("t", "a/t");
     s.assert_same("t", "b/t");
 }

@@ -127,13 +127,18 @@ fn sizes_that_lie_are_refused_in_little_memory() {
         (2, frame(BLOCK, 0, u64::MAX, 2, &[0; 26])),
         (3, frame(END, 0, u64::MAX, u32::MAX, b"")),
     ];
+    let limit = if s.takes_limits() {
+        "200000"
+    } else {
+        "unlimited"
+    };
     for (number, (place, lie)) in lies.into_iter().enumerate() {
         let mut frames = one_file();
         frames[place] = lie;
         s.write("a.holz", frames.concat());
-        s.exits(1, "ulimit -v 200000; holzar test a.holz");
+        s.exits(1, &format!("ulimit -v {limit}; holzar test a.holz"));
         s.sh(&format!(
-            "ulimit -v 200000; holzar unpack a.holz -C {number} && exit 9 || [[ $? = [13] ]]"
+            "ulimit -v {limit}; holzar unpack a.holz -C {number} && exit 9 || [[ $? = [13] ]]"
         ));
         assert_eq!(s.path(format!("{number}/f")).exists(), place == 3);
     }

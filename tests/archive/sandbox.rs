@@ -237,6 +237,17 @@ impl Sandbox {
         }
     }
 
+    /// Whether holzar starts under a tight `ulimit`. It does not in an emulator, which needs room of its own.
+    #[track_caller]
+    pub fn takes_limits(&self) -> bool {
+        let started = self.command("ulimit -v 100000 -f 1; holzar -V").output();
+        let takes_them = started.unwrap().status.success();
+        if !takes_them {
+            lacks("a tight ulimit", false);
+        }
+        takes_them
+    }
+
     /// Packs `t` with `flags`, unpacks it into `out`, and compares everything.
     #[track_caller]
     pub fn round_trip(&self, flags: &str) {
