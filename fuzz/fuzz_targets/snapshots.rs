@@ -75,7 +75,10 @@ fn open_at(snapshot: Option<SnapshotName>) -> holzar::Result<Archive> {
 }
 
 fn read(number: u64) -> Vec<u8> {
-    let archive = open_at(None).unwrap().at(&SnapshotName::Number(number)).unwrap();
+    let archive = open_at(None)
+        .unwrap()
+        .at(&SnapshotName::Number(number))
+        .unwrap();
     archive.read(archive.find("f").unwrap()).unwrap()
 }
 
