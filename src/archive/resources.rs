@@ -97,15 +97,27 @@ impl Budget {
         })
     }
 
+    /// How many workers can decode `frames` beside what is `shared`, and the memory that each takes.
+    /// A frame comes with the memory that its worker needs beyond the decoder.
+    pub fn decoders<'a>(
+        self,
+        shared: u64,
+        frames: impl IntoIterator<Item = (&'a Frame, u64)>,
+    ) -> Result<(usize, u64)> {
+        let (mut tasks, mut each, mut asked) = (0, 0, 0);
+        for (frame, beyond) in frames {
+            tasks += 1;
+            each = (FrameDecoder::memory(frame) + beyond).max(each);
+            asked = (first_release::frame_memory(frame) + beyond).max(asked);
+        }
+        let workers = self.workers_or_one(tasks, shared, each, Self::least(shared, asked))?;
+        Ok((workers, each))
+    }
+
     /// Fails unless one worker can decode each of `frames` in turn, beside what is `shared`.
     pub fn admit<'a>(self, shared: u64, frames: impl IntoIterator<Item = &'a Frame>) -> Result<()> {
-        let (mut each, mut asked) = (0, 0);
-        for frame in frames {
-            each = FrameDecoder::memory(frame).max(each);
-            asked = first_release::frame_memory(frame).max(asked);
-        }
-        self.workers_or_one(1, shared, each, Self::least(shared, asked))
-            .map(drop)
+        let frames = frames.into_iter().map(|frame| (frame, 0));
+        self.decoders(shared, frames).map(drop)
     }
 }
 

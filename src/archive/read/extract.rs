@@ -11,11 +11,10 @@ use super::Archive;
 use super::demand::{Demand, Fragment, demands};
 use super::gather::{Gatherer, Piece};
 use super::summary::{damaged_file, report};
-use crate::archive::resources::{Budget, pool, spawn};
+use crate::archive::resources::{pool, spawn};
 use crate::archive::store::{MOST_CACHED, failed_spill, piece_memory, recreate};
 use crate::archive::tracker::Task;
-use crate::archive::{Activity, Control, Error, Result, Stage, first_release};
-use crate::format::decoder::FrameDecoder;
+use crate::archive::{Activity, Control, Error, Result, Stage};
 use crate::format::entry::Entry;
 use crate::format::name::escape;
 use crate::tree::scratch::Scratch;
@@ -73,11 +72,8 @@ impl<'a> Extraction<'a> {
         }
         demands.retain(|demand| demand.len > 0);
         let (budget, per_piece) = (archive.budget, piece_memory(files));
-        let frames = || demands.iter().map(|demand| &blocks[demand.block]);
-        let [each, asked] = [FrameDecoder::memory, first_release::frame_memory]
-            .map(|memory| frames().map(memory).max().unwrap_or(0) + per_piece);
-        let asked = Budget::least(archive.memory, asked);
-        let workers = budget.workers_or_one(demands.len(), archive.memory, each, asked)?;
+        let frames = (demands.iter()).map(|demand| (&blocks[demand.block], per_piece));
+        let (workers, each) = budget.decoders(archive.memory, frames)?;
         let spare = budget.left_by(workers, archive.memory, each) / 2;
         let helpers = (spare / per_piece.max(1)).min((budget.threads - workers) as u64) as usize;
         Ok(Self {

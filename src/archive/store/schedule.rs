@@ -12,8 +12,7 @@ use super::blocks::{BlockStore, Limits, MOST_CACHED, Span, Take};
 use super::cache::PAGE_LEN;
 use super::content::Data;
 use crate::archive::resources::{Budget, pool};
-use crate::archive::{Activity, Control, Result, first_release};
-use crate::format::decoder::FrameDecoder;
+use crate::archive::{Activity, Control, Result};
 
 /// What the reads want of one block.
 #[derive(Clone, Copy, Default)]
@@ -55,12 +54,10 @@ impl<'a> Schedule<'a> {
             order.extend((demand.uses == 0).then_some(span.block));
             (demand.needed, demand.uses) = (demand.needed.max(span.end()), demand.uses + 1);
         }
-        let most = |of: &dyn Fn(usize) -> u64| order.iter().copied().map(of).max().unwrap_or(0);
-        let needed = |block: usize| demands[block].needed as u64;
-        let [each, asked] = [FrameDecoder::memory, first_release::frame_memory]
-            .map(|memory| most(&|block| memory(&store.blocks()[block]) + needed(block)));
-        let asked = Budget::least(shared + per_piece, asked);
-        let workers = budget.workers_or_one(order.len(), shared + per_piece, each, asked)?;
+        let needed = |&block: &usize| demands[block].needed as u64;
+        let longest = order.iter().map(needed).max().unwrap_or(0);
+        let frames = (order.iter()).map(|block| (&store.blocks()[*block], needed(block)));
+        let (workers, each) = budget.decoders(shared + per_piece, frames)?;
         let spare = budget.left_by(workers, shared + per_piece, each);
         let further = (spare / 2).checked_div(per_piece);
         let helpers = further.map(|further| 1 + further.min(budget.threads as u64 - 1));
@@ -68,7 +65,7 @@ impl<'a> Schedule<'a> {
         let room = budget.left_by(1, shared, workers as u64 * each);
         let limits = Limits {
             decoders: 1,
-            memory: room.min(MOST_CACHED) + workers as u64 * (most(&needed) + 2 * PAGE_LEN as u64),
+            memory: room.min(MOST_CACHED) + workers as u64 * (longest + 2 * PAGE_LEN as u64),
             spill: u64::MAX,
         };
         control.tracker().start_work(workers);
