@@ -7,12 +7,12 @@
 #![no_main]
 
 mod corpus;
+mod frames;
 
 use std::io::{Read, Write};
 use std::sync::Arc;
 
-use holzar::codec::{Method, Stretch};
-use holzar::format::coded::{CodedFrame, Contents};
+use holzar::format::coded::Contents;
 use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC, kind};
 use holzar::format::reader::FrameReader;
 use holzar::format::recovery::{Chain, Healed, Recovery};
@@ -179,15 +179,7 @@ fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
 
 /// An archive of stored frames.
 fn framed(frames: &[(Contents, Vec<u8>)]) -> Vec<u8> {
-    let stored = |(contents, bytes): &(Contents, Vec<u8>)| {
-        let (len, stored) = (bytes.len(), bytes.clone());
-        CodedFrame::new(
-            *contents,
-            bytes,
-            Method::STORED,
-            vec![Stretch { len, stored }],
-        )
-    };
+    let stored = |(contents, bytes): &(Contents, Vec<u8>)| frames::stored(*contents, bytes);
     let mut archive = Vec::new();
     let mut writer = FrameWriter::new(&mut archive, Features::default(), None);
     writer

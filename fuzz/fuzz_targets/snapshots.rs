@@ -7,13 +7,14 @@
 
 #[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
+mod frames;
 
 use std::fs;
 use std::path::PathBuf;
 use std::sync::{Arc, LazyLock};
 
-use holzar::codec::{Method, Stretch};
-use holzar::format::coded::{CodedFrame, Contents};
+use frames::stored;
+use holzar::format::coded::Contents;
 use holzar::format::frame::kind;
 use holzar::format::reader::FrameReader;
 use holzar::format::writer::{FrameWriter, Position};
@@ -94,15 +95,6 @@ fn appended(payloads: &[u8]) -> Vec<u8> {
     let (mut archive, mut position) = (FIRST.clone(), Position::default());
     (position.offset, position.address) = (layout.used_len, layout.data_len());
     let mut writer = FrameWriter::resume(&mut archive, layout.header, position, None);
-    let stored = |contents, bytes: &[u8]| {
-        let (len, stored) = (bytes.len(), bytes.to_vec());
-        CodedFrame::new(
-            contents,
-            bytes,
-            Method::STORED,
-            vec![Stretch { len, stored }],
-        )
-    };
     writer.begin_append(2).unwrap();
     let address = position.address;
     writer
