@@ -23,7 +23,8 @@ fn lacks(what: &str, can_be_had: bool) {
     assert!(!(is_ci && can_be_had), "this test needs {what}");
     // The harness would swallow what `eprintln!` writes.
     let test = std::thread::current().name().unwrap_or_default().to_owned();
-    let _ = writeln!(std::io::stderr(), "{test}: skipped what needs {what}");
+    let line = format!("{test}: skipped what needs {what}\n");
+    let _ = std::io::stderr().write_all(line.as_bytes());
 }
 
 /// Whether the checks that need root can run.
@@ -36,22 +37,35 @@ pub fn is_root() -> bool {
     is_root
 }
 
-/// Whether the checks that need `script` to work can run. Its exit code 127 means that a tool is
-/// missing. Any other failure means that this machine cannot do it, as without user namespaces.
+/// Whether the checks that need `script` to work can run. Under `CI=true` they must.
 #[track_caller]
 pub fn works(script: &str) -> bool {
-    let mut shell = Command::new("sh");
-    let status = shell.args(["-c", script]).output().unwrap().status;
-    if !status.success() {
-        lacks(&format!("`{script}`"), status.code() == Some(127));
+    probe(script, true)
+}
+
+/// Whether `script` works, where a test has a right outcome for both answers.
+#[allow(dead_code, reason = "the tests of mounting use it")]
+#[track_caller]
+pub fn happens_to_work(script: &str) -> bool {
+    probe(script, false)
+}
+
+#[track_caller]
+fn probe(script: &str, can_be_had: bool) -> bool {
+    let output = Command::new("sh").args(["-c", script]).output().unwrap();
+    if !output.status.success() {
+        let (status, said) = (output.status.to_string(), &output.stderr);
+        let said = String::from_utf8_lossy(said);
+        let why = said.lines().next().unwrap_or(&status);
+        lacks(&format!("`{script}` ({why})"), can_be_had);
     }
-    status.success()
+    output.status.success()
 }
 
 /// Whether `tar` is GNU's.
 #[track_caller]
 pub fn has_gnu_tar() -> bool {
-    works("tar --version | grep GNU || exit 127")
+    works("tar --version | grep GNU")
 }
 
 /// Waits until something is so, and fails instead of hanging.

@@ -18,7 +18,8 @@ impl Site {
     /// There is none where FUSE cannot be used.
     #[track_caller]
     pub fn new() -> Option<Self> {
-        works("command -v fusermount3 || exit 127; : <>/dev/fuse").then(|| Self::of(Sandbox::new()))
+        works("fusermount3 -V && test -c /dev/fuse && : <>/dev/fuse")
+            .then(|| Self::of(Sandbox::new()))
     }
 
     pub fn of(sandbox: Sandbox) -> Self {

@@ -3,7 +3,7 @@
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 
-use crate::sandbox::{Sandbox, acl, is_root, works};
+use crate::sandbox::{Sandbox, acl, happens_to_work, is_root, works};
 use crate::site::Site;
 
 /// Packs a tree of user 1234, who shares a part of it.
@@ -72,7 +72,7 @@ fn a_user_reads_everything_as_its_owner_or_learns_why_not() {
     pack_anothers_tree(&root);
     let s = Site::of(Sandbox::unprivileged());
     s.write("t.holz", root.read("t.holz"));
-    if works("setpriv --reuid 65534 --regid 65534 --clear-groups sh -c ': <>/dev/fuse'") {
+    if happens_to_work("setpriv --reuid 65534 --regid 65534 --clear-groups sh -c ': <>/dev/fuse'") {
         assert_eq!(s.sh(AS_A_USER).out, "65534 755\nsecret\n");
     } else {
         s.exits(1, "holzar mount t.holz mnt")
