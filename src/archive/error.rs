@@ -78,6 +78,9 @@ pub enum Error {
     /// The output is an archive with several snapshots, which is never replaced.
     #[error("{} has several snapshots, and all would be lost", escape(.0.as_os_str().as_encoded_bytes()))]
     HasSnapshots(PathBuf),
+    /// The output is an encrypted archive, which nothing in the clear replaces.
+    #[error("{} is encrypted, and what would replace it is not", escape(.0.as_os_str().as_encoded_bytes()))]
+    Encrypted(PathBuf),
     /// Another job is writing the archive.
     #[error("it is busy: another job is writing it")]
     Busy,

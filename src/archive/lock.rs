@@ -6,26 +6,24 @@
 use std::fs::{File, TryLockError};
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::{Error, Result};
-use crate::format::reader::FrameReader;
-use crate::format::source::Seekable;
-use crate::os;
-use crate::tree::predecessor::Predecessor;
+use crate::os::{self, Errno};
 
 /// How often a writer tries again while only readers are in its way, a millisecond apart.
 const TRIES: u32 = 200;
 
-/// The exclusive lock on a file.
+const LOCK: &str = "cannot lock it against other writers";
+
+/// The lock that keeps other writers off a file.
 #[derive(Debug)]
 pub struct Lock(File);
 
 impl Lock {
     /// Fails at once if another writer has it, or if the file system cannot lock.
     pub fn take(file: &File) -> Result<Self> {
-        let failed = |error| Error::io("cannot lock it against other writers")(error);
+        let failed = |error| Error::io(LOCK)(error);
         let file = file.try_clone().map_err(failed)?;
         for _ in 0..TRIES {
             match file.try_lock() {
@@ -38,23 +36,46 @@ impl Lock {
         Err(Error::Busy)
     }
 
-    /// For a job that replaces the file. Where nothing can lock, nothing appends either.
-    pub fn take_if_possible(file: &File) -> Result<Option<Self>> {
-        match Self::take(file) {
-            Err(Error::Io { .. }) => Ok(None),
-            taken => taken.map(Some),
+    /// For a job that replaces `file`, which is at `path` and may be open only for reading. It gives
+    /// nothing where the file system has no locks, since nothing appends there either.
+    pub fn take_if_possible(file: &File, path: &Path) -> Result<Option<Self>> {
+        let taken = Self::take(file);
+        let errno = match &taken {
+            Err(Error::Io { source, .. }) => Errno::from_io_error(source),
+            _ => None,
+        };
+        let lock = match errno {
+            Some(Errno::NOLCK | Errno::NOSYS | Errno::NOTSUP) => return Ok(None),
+            // NFS gives an exclusive lock only on what is open for writing.
+            Some(Errno::BADF) => match os::open_to_lock(path) {
+                Ok(writable) => Self::take(&writable)?,
+                Err(_) => Self::share(file)?,
+            },
+            _ => taken?,
+        };
+        match lock.is_at(path) && is_at(file, path) {
+            true => Ok(Some(lock)),
+            false => Err(Error::Busy),
+        }
+    }
+
+    /// Takes a shared lock, which keeps off every writer that appends.
+    fn share(file: &File) -> Result<Self> {
+        let file = file.try_clone().map_err(Error::io(LOCK))?;
+        match file.try_lock_shared() {
+            Ok(()) => Ok(Self(file)),
+            Err(TryLockError::Error(error)) => Err(Error::io(LOCK)(error)),
+            Err(TryLockError::WouldBlock) => Err(Error::Busy),
         }
     }
 
     /// Whether `path` still leads to the file. Another writer may have replaced it just before it was
     /// locked, and anybody may move it.
     pub fn is_at(&self, path: &Path) -> bool {
-        let identity = |status: os::Result<os::Status>| status.ok().map(|status| status.identity);
-        identity(os::status_of(path))
-            .is_some_and(|named| Some(named) == identity(os::status(&self.0)))
+        is_at(&self.0, path)
     }
 
-    /// Fails unless it [does](Self::is_at).
+    /// Fails unless `path` still leads to the file.
     pub fn check_name(&self, path: &Path) -> Result<()> {
         match self.is_at(path) {
             true => Ok(()),
@@ -72,20 +93,10 @@ impl Drop for Lock {
     }
 }
 
-/// Keeps other writers off the file that an output is to replace, if there is one. Fails if it has
-/// several snapshots.
-pub fn hold_replaced(old: Option<&Predecessor>) -> Result<Option<Lock>> {
-    let Some((old, file)) = old.and_then(|old| Some((old, old.file.as_ref()?))) else {
-        return Ok(None);
-    };
-    let lock = Lock::take_if_possible(file)?;
-    let source = file.try_clone().and_then(Seekable::new);
-    let frames = FrameReader::new(Arc::new(source.map_err(Error::at("read", &old.path))?));
-    // A search for frames in any other file would take long.
-    match old.is_archive() && frames.layout().is_ok_and(|layout| layout.has_appends()) {
-        true => Err(Error::HasSnapshots(old.path.clone())),
-        false => Ok(lock),
-    }
+/// Whether `path` is known to lead to `file`.
+fn is_at(file: &File, path: &Path) -> bool {
+    let identity = |status: os::Result<os::Status>| status.ok().map(|status| status.identity);
+    identity(os::status_of(path)).is_some_and(|named| Some(named) == identity(os::status(file)))
 }
 
 /// Whether a writer holds `file`.

@@ -11,6 +11,7 @@ mod output;
 mod pack;
 mod read;
 mod repair;
+mod replaced;
 mod resources;
 mod snapshot;
 mod store;

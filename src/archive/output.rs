@@ -3,14 +3,16 @@
 use std::ffi::CStr;
 use std::fs::{File, OpenOptions};
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::replaced::{Replaced, kept_in_doubt};
 use super::{Control, Error, Result};
 use crate::format::name::split;
 use crate::os::{
     self, AsHandle, Blocking, CWD, Errno, FileType, Identity, OwnedHandle, Status, bytes_of,
 };
+use crate::tree::audience::Audience;
 use crate::tree::predecessor::Predecessor;
 use crate::tree::stream;
 
@@ -47,8 +49,8 @@ struct Named {
     path: PathBuf,
     folder: Arc<OwnedHandle>,
     replace: bool,
-    /// That of a file which replaces none.
-    mode: u16,
+    /// Who may use the file, unless it takes over the rights of one that it replaces.
+    audience: Audience,
 }
 
 /// Reads a finished output back.
@@ -70,7 +72,7 @@ impl<'a> Output<'a> {
             }
         };
         let failed = |error: Errno| Error::at("write", &path)(error);
-        let old = os::status_of(&path).ok();
+        let old = target_of(&path).map_err(failed)?;
         if let Some(descriptor) = stream::descriptor(bytes_of(&path)) {
             let file = stream::check_descriptor(bytes_of(&path))
                 .and_then(|()| os::duplicate(descriptor))
@@ -112,13 +114,10 @@ impl<'a> Prepared<'a> {
         let folder = os::reach_folder(CWD, parent, true).map_err(failed)?;
         let predecessor = match os::status_at(folder.as_handle(), name) {
             Ok(_) if !replace => return Err(Error::Exists(path)),
-            Ok(status) => Some(Predecessor::new(
-                &path,
-                folder.as_handle(),
-                name,
-                status,
-                old,
-            )),
+            Ok(status) => Some(
+                Predecessor::new(&path, folder.as_handle(), name, status, old)
+                    .map_err(kept_in_doubt(&path))?,
+            ),
             Err(Errno::NOENT) => None,
             Err(error) => return Err(failed(error)),
         };
@@ -127,7 +126,7 @@ impl<'a> Prepared<'a> {
             path,
             folder: Arc::new(folder),
             replace,
-            mode: 0o666,
+            audience: Audience::ALL,
         });
         Ok(Prepared {
             predecessor: predecessor.map(Arc::new),
@@ -150,16 +149,16 @@ impl<'a> Prepared<'a> {
         Self::new(Target::Open(file), status)
     }
 
-    /// Lets only its owner read a new file.
-    pub fn private(mut self) -> Self {
+    /// Lets nobody but the `audience` use a new file.
+    pub fn only_for(mut self, audience: Audience) -> Self {
         if let Target::Named(named) = &mut self.target {
-            named.mode = 0o600;
+            named.audience = audience;
         }
         self
     }
 
     /// The name that the output gets once it is complete, unless it is written to directly.
-    pub fn path(&self) -> Option<&std::path::Path> {
+    pub fn path(&self) -> Option<&Path> {
         match &self.target {
             Target::Named(named) => Some(&named.path),
             _ => None,
@@ -175,7 +174,7 @@ impl<'a> Prepared<'a> {
         self.write_checked(control, fill, None)
     }
 
-    /// The same. An output with a [path](Self::path) gets that only if `check` accepts the file.
+    /// Has `fill` write the output, and makes it last. One with a [path](Self::path) gets that only if `check` accepts the file.
     pub fn write_checked<T>(
         self,
         control: &Control,
@@ -212,13 +211,14 @@ impl Named {
         fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
         check: Option<Check<'_>>,
     ) -> Result<T> {
-        let (path, folder) = (self.path, self.folder.as_handle());
-        let mode = old.map_or(self.mode, Predecessor::first_mode);
+        let (path, folder) = (&self.path, self.folder.as_handle());
+        let mode =
+            self.audience.mode_in(folder) & old.map_or(0o666, |old| old.audience().mode_in(folder));
         let create = |name: &CStr| os::create_file(folder, name.to_bytes(), mode);
         let (temporary, file) = control
             .temporaries()
             .create(&self.folder, b"", 0, create)
-            .map_err(Error::at("write", &path))?;
+            .map_err(Error::at("write", path))?;
         let mut file = Eager { file, unsynced: 0 };
         let value = fill(&mut file)?;
         if let Some(check) = check {
@@ -230,10 +230,11 @@ impl Named {
         os::sync(&file.file)
             .and(os::close(file.file))
             .map_err(failed_write)?;
-        match temporary.rename(folder, split(bytes_of(&path)).1, self.replace) {
-            Err(Errno::EXIST) => return Err(Error::Exists(path)),
+        let _newcomer = self.hold_newcomer(old)?;
+        match temporary.rename(folder, split(bytes_of(path)).1, self.replace) {
+            Err(Errno::EXIST) => return Err(Error::Exists(path.clone())),
             Err(Errno::CANCELED) => return Err(Error::Cancelled),
-            renamed => renamed.map_err(Error::at("write", &path))?,
+            renamed => renamed.map_err(Error::at("write", path))?,
         }
         let notices = [unkept, old.and_then(Predecessor::notice_of_link)];
         notices
@@ -243,6 +244,35 @@ impl Named {
         os::sync_folder(folder)
             .map(|()| value)
             .map_err(failed_write)
+    }
+
+    /// Guards a file that has taken the name while the job ran. Fails if `old` has grown meanwhile,
+    /// as it can where there are no locks.
+    fn hold_newcomer(&self, old: Option<&Predecessor>) -> Result<Replaced> {
+        let (path, folder) = (&self.path, self.folder.as_handle());
+        let name = split(bytes_of(path)).1;
+        let now = match os::status_at(folder, name) {
+            _ if !self.replace => return Ok(Replaced::default()),
+            Err(Errno::NOENT) => return Ok(Replaced::default()),
+            now => now.map_err(Error::at("write", path))?,
+        };
+        match old.filter(|old| old.status.identity == now.identity) {
+            Some(old) if old.status.len == now.len => Ok(Replaced::default()),
+            Some(_) => Err(Error::Busy),
+            None => {
+                let newcomer = (target_of(path).map_err(io::Error::from))
+                    .and_then(|target| Predecessor::new(path, folder, name, now, target));
+                Replaced::hold(Some(&newcomer.map_err(kept_in_doubt(path))?))
+            }
+        }
+    }
+}
+
+/// The status of what `path` leads to, unless it is certain to lead to nothing.
+fn target_of(path: &Path) -> os::Result<Option<Status>> {
+    match os::status_of(path) {
+        Err(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) => Ok(None),
+        status => status.map(Some),
     }
 }
 

@@ -7,9 +7,10 @@ use std::io::Write;
 use std::sync::Arc;
 
 use super::error::{damage_in, from_fault};
-use super::lock::{Lock, hold_replaced};
+use super::lock::Lock;
 use super::output::{Prepared, failed_write, needing_room};
 use super::read::FileSource;
+use super::replaced::Replaced;
 use super::resources::Budget;
 use super::{Archive, Control, Error, Output, ReadOptions, Resources, Result, Stage};
 use crate::format::Fault;
@@ -17,6 +18,7 @@ use crate::format::reader::FrameReader;
 use crate::format::recovery::{Chain, Condition, Healed, Protector, Raw, Recovery, is_record};
 use crate::format::source::{Part, Source};
 use crate::os;
+use crate::tree::audience::Audience;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// How much is copied at once.
@@ -148,8 +150,10 @@ struct Job<'a> {
     worst: Condition,
     summary: RepairSummary,
     is_in_place: bool,
-    /// On the file that is to be replaced.
+    /// On the archive, if that is to be replaced.
     _lock: Option<Lock>,
+    /// The other file that is to be replaced.
+    other: Replaced,
     budget: Budget,
     /// What mending takes of it.
     memory: u64,
@@ -165,12 +169,12 @@ impl<'a> Job<'a> {
         control: &'a Control,
     ) -> Result<(Self, Prepared<'o>)> {
         control.begin();
-        let output = output.prepare(options.force)?;
-        let identity = os::status(&file).ok().map(|status| status.identity);
-        let is_in_place = output.identity.is_some() && output.identity == identity;
-        let lock = match &output.predecessor {
-            _ if is_in_place => hold(&file, &output)?,
-            old => hold_replaced(old.as_deref())?,
+        let output = output.prepare(options.force)?.only_for(Audience::of(&file));
+        let status = os::status(&file).map_err(Error::io("cannot read the archive"))?;
+        let is_in_place = output.identity == Some(status.identity);
+        let (lock, other) = match is_in_place {
+            true => (hold(&file, &output)?, Replaced::default()),
+            false => (None, Replaced::hold(output.predecessor.as_deref())?),
         };
         let source: Arc<dyn Source> = Arc::new(FileSource::new(file)?);
         let mut job = Self {
@@ -179,6 +183,7 @@ impl<'a> Job<'a> {
             summary: RepairSummary::default(),
             is_in_place,
             _lock: lock,
+            other,
             budget: Budget::new(options.resources),
             memory: 0,
             options,
@@ -195,6 +200,8 @@ impl<'a> Job<'a> {
         if let Some(healed) = healed {
             job.mend(healed)?;
         }
+        let layout = || FrameReader::new(Arc::clone(&job.source)).layout();
+        (job.other).check_secrecy(|| layout().is_ok_and(|layout| layout.envelope.is_some()))?;
         job.summary.archive_bytes = job.source.size();
         Ok((job, output))
     }
@@ -336,10 +343,7 @@ fn hold(file: &File, output: &Prepared<'_>) -> Result<Option<Lock>> {
         let cause = "only a regular file can be replaced by its name: write to another file";
         return Err(Error::Invalid(cause.to_owned()));
     };
-    match Lock::take_if_possible(file)? {
-        Some(lock) if !lock.is_at(path) => Err(Error::Busy),
-        lock => Ok(lock),
-    }
+    Lock::take_if_possible(file, path)
 }
 
 #[cfg(all(test, feature = "encryption"))]

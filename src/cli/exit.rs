@@ -109,6 +109,9 @@ impl Failure {
             Error::HasSnapshots(_) => {
                 "`holzar add` adds one more; to start afresh, remove the archive"
             }
+            Error::Encrypted(_) => {
+                "pack takes --encrypt or a recipient each time; for an output in the clear, remove the archive"
+            }
             Error::NoSnapshot(_) => "`holzar snapshots` lists them",
             Error::Missing(_) => "name all inputs each time; --allow-missing goes on without it",
             Error::Emptied(_) => {

@@ -3,13 +3,15 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::IntoRawFd;
+use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use rustix::fs::{self, Access, AtFlags, Mode, OFlags};
 
-use super::handle::{BorrowedHandle, Errno, OwnedHandle, Result, checked};
+use super::handle::{BorrowedHandle, CWD, Errno, OwnedHandle, Result, checked};
+use super::retry::retry;
 use super::status::{FileType, Status, status};
-use super::system::{FOLDER, NO_ATIME};
+use super::system::{FOLDER, NO_ATIME, pin_file};
 
 /// Opens `name` and leaves its access time alone, which only its owner and root may ask for. Knowing
 /// the `owner` saves asking in vain for each of a stranger's files.
@@ -42,14 +44,14 @@ pub fn open_folder(
     follow: bool,
     owner: Option<u32>,
 ) -> Result<OwnedHandle> {
-    open_unnoticed(parent, name, OFlags::DIRECTORY, follow, owner)
+    retry(|| open_unnoticed(parent, name, OFlags::DIRECTORY, follow, owner))
 }
 
 /// Opens a folder only to reach the names in it, which needs no right to list it.
 pub fn reach_folder(parent: BorrowedHandle<'_>, path: &[u8], follow: bool) -> Result<OwnedHandle> {
     let mut flags = FOLDER;
     flags.set(OFlags::NOFOLLOW, !follow);
-    fs::openat(parent, path, flags, Mode::empty())
+    retry(|| fs::openat(parent, path, flags, Mode::empty()))
 }
 
 /// A name in a folder, with its kind if the folder tells it.
@@ -61,16 +63,22 @@ pub struct OpenFolder(fs::Dir);
 impl OpenFolder {
     /// Lists what [`open_folder`] has just given, sorted by name.
     pub fn list(folder: OwnedHandle) -> Result<(Self, Vec<Listed>)> {
-        let (mut folder, mut names) = (fs::Dir::new(folder)?, Vec::new());
-        for found in &mut folder {
+        let mut folder = fs::Dir::new(folder)?;
+        let mut names = retry(|| Self::names(&mut folder).inspect_err(|_| folder.rewind()))?;
+        names.sort_unstable_by(|a, b| a.0.cmp(&b.0));
+        Ok((Self(folder), names))
+    }
+
+    fn names(folder: &mut fs::Dir) -> Result<Vec<Listed>> {
+        let mut names = Vec::new();
+        for found in folder {
             let found = found?;
             match found.file_name().to_bytes() {
                 b"." | b".." => {}
                 name => names.push((name.to_vec(), FileType::from(found.file_type()))),
             }
         }
-        names.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        Ok((Self(folder), names))
+        Ok(names)
     }
 
     pub fn handle(&self) -> Result<BorrowedHandle<'_>> {
@@ -78,7 +86,8 @@ impl OpenFolder {
     }
 }
 
-/// Opens a file to read, without waiting or side effects should it have become something else.
+/// Opens a file to read, without waiting or side effects should it have become something else. It does
+/// wait for the holder of a lease, as long as the system gives that to let go.
 pub fn open_to_read(
     folder: BorrowedHandle<'_>,
     name: &[u8],
@@ -87,7 +96,7 @@ pub fn open_to_read(
     open_to_read_of(folder, name, follow, None)
 }
 
-/// The same for a file whose `owner` may be known.
+/// Opens a file as [`open_to_read`] does, and sooner if its `owner` is known.
 pub fn open_to_read_of(
     folder: BorrowedHandle<'_>,
     name: &[u8],
@@ -95,17 +104,35 @@ pub fn open_to_read_of(
     owner: Option<u32>,
 ) -> io::Result<(File, Status)> {
     let flags = OFlags::NONBLOCK | OFlags::NOCTTY;
-    let file = open_unnoticed(folder, name, flags, follow, owner)?;
+    let await_lease = || {
+        let (_pinned, path) = pin_file(folder, name, follow).ok_or(Errno::AGAIN)?;
+        match open_unnoticed(CWD, path.as_bytes(), OFlags::NOCTTY, true, owner) {
+            Err(Errno::NOENT) => Err(Errno::AGAIN),
+            opened => opened,
+        }
+    };
+    let file = retry(
+        || match open_unnoticed(folder, name, flags, follow, owner) {
+            Err(Errno::AGAIN) => await_lease(),
+            opened => opened,
+        },
+    )?;
     match status(&file)? {
         status if status.kind == FileType::RegularFile => Ok((file.into(), status)),
         _ => Err(io::Error::other("it is no longer a regular file")),
     }
 }
 
+/// Opens the file at `path` to read and write, as NFS asks of one that is to be locked exclusively.
+pub fn open_to_lock(path: &Path) -> Result<File> {
+    let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
+    retry(|| fs::open(path, flags, Mode::empty())).map(File::from)
+}
+
 /// Opens a pipe or a device to read. A FIFO waits for its writer.
 pub fn open_stream(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<File> {
     let flags = OFlags::RDONLY | OFlags::NOCTTY | OFlags::CLOEXEC;
-    fs::openat(folder, name, flags, Mode::empty()).map(File::from)
+    retry(|| fs::openat(folder, name, flags, Mode::empty())).map(File::from)
 }
 
 /// Makes a file to write, under a `name` that is free.
@@ -114,10 +141,20 @@ pub fn create_file(folder: BorrowedHandle<'_>, name: &[u8], mode: u16) -> Result
     fs::openat(folder, name, flags, Mode::from_raw_mode(mode as _)).map(File::from)
 }
 
+/// The group that a file gets which is made in `folder`.
+pub fn group_of_new(folder: BorrowedHandle<'_>) -> Result<u32> {
+    let folder = status(&folder)?;
+    let hands_down = folder.mode & 0o2000 != 0 || !cfg!(target_os = "linux");
+    Ok(match hands_down {
+        true => folder.owners[1],
+        false => rustix::process::getegid().as_raw(),
+    })
+}
+
 /// Opens a file to write more, without following or waiting should it have become something else.
 pub fn reopen_file(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<File> {
     let flags = OFlags::WRONLY | OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::CLOEXEC;
-    fs::openat(folder, name, flags, Mode::empty()).map(File::from)
+    retry(|| fs::openat(folder, name, flags, Mode::empty())).map(File::from)
 }
 
 /// Fails if it is certain that nothing can be made in `folder`.
@@ -139,13 +176,11 @@ pub fn sync(file: &File) -> io::Result<()> {
 
 /// Syncs the names in `folder`, unless it may not be read.
 pub fn sync_folder(folder: BorrowedHandle<'_>) -> io::Result<()> {
-    let opened = fs::openat(
-        folder,
-        c".",
-        OFlags::RDONLY | OFlags::CLOEXEC,
-        Mode::empty(),
-    );
-    opened.map_or(Ok(()), |folder| sync(&folder.into()))
+    let flags = OFlags::RDONLY | OFlags::CLOEXEC;
+    match retry(|| fs::openat(folder, c".", flags, Mode::empty())) {
+        Err(Errno::ACCESS | Errno::PERM) => Ok(()),
+        opened => sync(&opened?.into()),
+    }
 }
 
 /// Closes `file`. A network file system may report a full disk only now.

@@ -7,6 +7,9 @@ use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use rustix::fs::{self, Mode, OFlags, ResolveFlags, SeekFrom, XattrFlags};
 use rustix::io::{Errno, Result};
 
+use super::metadata::{ACCESS_ACL, Xattrs};
+use super::retry::retry;
+use super::status::{FileType, status};
 use crate::format::entry::Xattr;
 
 /// Opens a folder only to resolve names in it.
@@ -14,6 +17,9 @@ pub const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::C
 
 /// Reads without changing the access time.
 pub const NO_ATIME: OFlags = OFlags::NOATIME;
+
+/// The longest list of attributes, and the longest value.
+const XATTR_MAX: usize = 1 << 16;
 
 /// Opens the folder at `path` in one call that follows no link, where the system can.
 pub fn open_beneath(root: BorrowedFd<'_>, path: &[u8]) -> Option<OwnedFd> {
@@ -25,6 +31,16 @@ pub fn open_beneath(root: BorrowedFd<'_>, path: &[u8]) -> Option<OwnedFd> {
         ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS,
     )
     .ok()
+}
+
+/// A handle that holds on to the regular file `name` without opening it, and a path that leads to
+/// nothing else for as long as that handle lives.
+pub fn pin_file(folder: BorrowedFd<'_>, name: &[u8], follow: bool) -> Option<(OwnedFd, String)> {
+    let mut flags = OFlags::PATH | OFlags::CLOEXEC;
+    flags.set(OFlags::NOFOLLOW, !follow);
+    let pinned = fs::openat(folder, name, flags, Mode::empty()).ok()?;
+    let path = format!("/proc/self/fd/{}", pinned.as_raw_fd());
+    (status(&pinned).ok()?.kind == FileType::RegularFile).then_some((pinned, path))
 }
 
 /// The first run of data from `offset` on. It is empty at `len` if only a hole is left.
@@ -58,52 +74,61 @@ fn through_proc(folder: BorrowedFd<'_>, name: &[u8]) -> Vec<u8> {
 }
 
 /// The extended attributes of `name` in `folder`, which is also at `path`.
-pub fn read_xattrs(
-    folder: BorrowedFd<'_>,
-    name: &[u8],
-    path: &[u8],
-    follow: bool,
-) -> Result<Vec<Xattr>> {
+pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: bool) -> Xattrs {
     let path = if path.len() < libc::PATH_MAX as usize {
         path
     } else {
         &through_proc(folder, name)
     };
     let list = |names: &mut [u8]| {
-        if follow {
-            fs::listxattr(path, names)
-        } else {
-            fs::llistxattr(path, names)
-        }
+        retry(|| match follow {
+            true => fs::listxattr(path, &mut *names),
+            false => fs::llistxattr(path, &mut *names),
+        })
     };
+    let get = |name: &[u8], value: &mut [u8]| {
+        retry(|| match follow {
+            true => fs::getxattr(path, name, &mut *value),
+            false => fs::lgetxattr(path, name, &mut *value),
+        })
+    };
+    let mut xattrs = Xattrs::default();
     // Most files have none, and so a list that fits in one byte.
     if let Ok(0) | Err(Errno::NOTSUP) = list(&mut [0]) {
-        return Ok(Vec::new());
+        return xattrs;
     }
-    // Linux allows neither a list nor a value to be longer.
-    let (mut names, mut buffer) = (vec![0; 1 << 16], vec![0; 1 << 16]);
-    let len = list(&mut names)?;
-    let get = |name: &[u8], value: &mut [u8]| match follow {
-        true => fs::getxattr(path, name, value),
-        false => fs::lgetxattr(path, name, value),
-    };
-    let mut xattrs: Vec<Xattr> = Vec::new();
-    let names = names[..len].split(|&byte| byte == 0);
-    for name in names.filter(|name| !name.is_empty()) {
+    let (mut names, mut buffer) = (vec![0; XATTR_MAX], vec![0; XATTR_MAX]);
+    let listed = list(&mut names);
+    xattrs.failure = listed.err();
+    // Without its ACL, a file's mode may say that the group has more rights than it has.
+    let names = listed.map_or(ACCESS_ACL, |len| &names[..len]);
+    for name in (names.split(|&byte| byte == 0)).filter(|name| !name.is_empty()) {
         match get(name, &mut buffer) {
+            Ok(len) => xattrs.found.push((name.into(), buffer[..len].into())),
             Err(Errno::NODATA) => {}
-            len => xattrs.push((name.into(), buffer[..len?].into())),
+            Err(Errno::NOTSUP) if listed.is_err() => {}
+            Err(error) => {
+                xattrs.failure.get_or_insert(error);
+                if name == ACCESS_ACL {
+                    xattrs.acl_failure = Some(error);
+                }
+            }
         }
     }
-    xattrs.sort();
-    Ok(xattrs)
+    xattrs.found.sort();
+    xattrs
 }
 
 /// The value of one attribute, if the file has it.
-pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Option<Box<[u8]>> {
-    let mut value = vec![0; fs::fgetxattr(file, name, &mut [0u8; 0]).ok()?];
-    let len = fs::fgetxattr(file, name, &mut value).ok()?;
-    value.get(..len).map(Box::from)
+pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Box<[u8]>>> {
+    let get = |value: &mut [u8]| retry(|| fs::fgetxattr(file, name, &mut *value));
+    let mut value = match get(&mut []) {
+        Err(Errno::NODATA | Errno::NOTSUP) => return Ok(None),
+        len => vec![0; len?],
+    };
+    let len = get(&mut value)?;
+    value.truncate(len);
+    Ok(Some(value.into()))
 }
 
 pub fn set_xattr(file: BorrowedFd<'_>, (name, value): &Xattr) -> Result<()> {

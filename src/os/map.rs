@@ -1,6 +1,7 @@
 //! Copies from a mapped file that somebody else may change or cut short.
 //!
-//! What is seen in the map decides only how much is copied. The bytes that count are copied out, once.
+//! No reference to the map is ever made, since Rust takes the bytes behind one for constant. They are
+//! copied out through a raw pointer, and only the copy is looked at.
 //! A page that is gone or cannot be read raises SIGBUS in the thread that touches it. The handler maps
 //! zeros over it and marks the copy as failed, and the caller finds out why with an ordinary read.
 
@@ -94,9 +95,6 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut libc::siginfo_t, context: *
     }
 }
 
-/// Says how many of some bytes are wanted. They may change meanwhile.
-pub type Cut = fn(&[u8]) -> usize;
-
 /// A mapped part of a file.
 pub struct Window {
     map: MmapRaw,
@@ -122,9 +120,9 @@ impl Window {
         })
     }
 
-    /// Shows `cut` the bytes from `offset` on that fit in `buffer`, copies as many as it says, and
-    /// says how many. After a fault it gives nothing, and the window must not be used again.
-    pub fn copy(&self, offset: u64, buffer: &mut [u8], cut: Cut) -> Option<usize> {
+    /// Copies the bytes from `offset` on that fit in `buffer`, and says how many. After a fault it
+    /// gives nothing, and the window must not be used again.
+    pub fn copy(&self, offset: u64, buffer: &mut [u8]) -> Option<usize> {
         let skipped = offset.checked_sub(self.range.start)? as usize;
         let len = buffer.len().min(self.map.len().checked_sub(skipped)?);
         let source = self.map.as_ptr().wrapping_add(skipped);
@@ -132,12 +130,10 @@ impl Window {
             watch.start.store(source as usize, SeqCst);
             watch.end.store(source as usize + len, SeqCst);
             compiler_fence(SeqCst);
-            // SAFETY: the range is within the map, and a fault in it is patched. Another process may
-            // write to it, as to any mapped file: then the length is arbitrary, though in bounds, and
-            // the copy is a mix of old and new bytes, as a read's is.
-            let bytes = unsafe { std::slice::from_raw_parts(source, len) };
-            let len = cut(bytes).min(len);
-            buffer[..len].copy_from_slice(&bytes[..len]);
+            // SAFETY: `len` bytes lie within the map and within `buffer`, which is no part of it, and
+            // a fault is patched. Another process may write to the file: then the copy is a mix of old
+            // and new bytes, as a read's is, and any mix is valid.
+            unsafe { std::ptr::copy_nonoverlapping(source, buffer.as_mut_ptr(), len) };
             compiler_fence(SeqCst);
             watch.end.store(0, SeqCst);
             (!watch.has_faulted.swap(false, SeqCst)).then_some(len)
@@ -157,13 +153,10 @@ mod tests {
         file.write_all(&vec![7; 1 << 20]).unwrap();
         let window = || Window::new(&file, 100..1 << 20, Guard::install().unwrap()).unwrap();
         let (mapped, mut buffer) = (window(), vec![0; 1 << 18]);
-        assert_eq!(
-            mapped.copy((1 << 20) - 5, &mut buffer, <[u8]>::len),
-            Some(5)
-        );
+        assert_eq!(mapped.copy((1 << 20) - 5, &mut buffer), Some(5));
         file.set_len(300_000).unwrap();
-        assert_eq!(mapped.copy(200_000, &mut buffer, <[u8]>::len), None);
-        assert_eq!(window().copy(100, &mut buffer, <[u8]>::len), Some(1 << 18));
+        assert_eq!(mapped.copy(200_000, &mut buffer), None);
+        assert_eq!(window().copy(100, &mut buffer), Some(1 << 18));
         assert!(buffer.iter().all(|&byte| byte == 7));
     }
 }

@@ -6,13 +6,24 @@ use std::os::fd::AsRawFd;
 
 use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 
-use super::handle::{BorrowedHandle, Result, checked};
-use crate::format::entry::Time;
+use super::handle::{BorrowedHandle, Errno, Result, checked};
+use crate::format::entry::{Time, Xattr};
 
 /// The attribute that holds a POSIX ACL.
 pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 /// The one that holds the ACL which a folder gives to all that is made in it.
 pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+
+/// What could be read of a file's extended attributes.
+#[derive(Debug, Default)]
+pub struct Xattrs {
+    /// Sorted by name.
+    pub found: Vec<Xattr>,
+    /// Why some may be missing.
+    pub failure: Option<Errno>,
+    /// Why the [`ACCESS_ACL`] may be one of those.
+    pub acl_failure: Option<Errno>,
+}
 
 pub fn set_mode(file: BorrowedHandle<'_>, mode: u16) -> Result<()> {
     fs::fchmod(file, Mode::from_raw_mode(mode as _))

@@ -14,6 +14,7 @@ pub mod map;
 mod metadata;
 mod names;
 mod process;
+mod retry;
 mod status;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
@@ -22,8 +23,8 @@ mod users;
 
 pub use self::blocking::Blocking;
 pub use self::files::{
-    OpenFolder, check_writable, close, create_file, open_folder, open_stream, open_to_read,
-    open_to_read_of, reach_folder, reopen_file, sync, sync_folder,
+    OpenFolder, check_writable, close, create_file, group_of_new, open_folder, open_stream,
+    open_to_lock, open_to_read, open_to_read_of, reach_folder, reopen_file, sync, sync_folder,
 };
 pub use self::handle::{AsHandle, BorrowedHandle, CWD, Errno, FileExt, OwnedHandle, Result};
 pub use self::metadata::{
@@ -38,6 +39,7 @@ pub use self::process::{
     Descriptor, address_ceiling, duplicate, free_memory, is_inherited, is_root, is_running,
     memory_ceiling,
 };
+pub use self::retry::retry;
 pub use self::status::{FileType, Identity, Status, status, status_at, status_of, status_through};
 pub use self::system::{
     create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew, open_beneath,

@@ -9,6 +9,7 @@ use std::sync::Mutex;
 use rustix::fs::{self, AtFlags, Mode};
 
 use super::handle::{BorrowedHandle, Errno, Result, checked};
+use super::retry::retry;
 use super::status::{FileType, status_at};
 
 /// A path that the system takes in one call is shorter than this.
@@ -33,7 +34,7 @@ pub fn make_symlink(folder: BorrowedHandle<'_>, name: &CStr, target: &[u8]) -> R
 }
 
 pub fn read_link(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Vec<u8>> {
-    Ok(fs::readlinkat(folder, name, [])?.into_bytes())
+    Ok(retry(|| fs::readlinkat(folder, name, []))?.into_bytes())
 }
 
 /// Gives a further `name` to the file `old_name` in `old_folder`.
@@ -87,7 +88,11 @@ pub fn rename_new(folder: BorrowedHandle<'_>, from: &CStr, to: &[u8]) -> Result<
     let _turn = TURN.lock();
     match fs::linkat(folder, from, folder, to, AtFlags::empty()) {
         Ok(()) => fs::unlinkat(folder, from, AtFlags::empty()),
-        Err(_) if status_at(folder, to).is_ok() => Err(Errno::EXIST),
-        Err(_) => fs::renameat(folder, from, folder, to),
+        Err(Errno::EXIST) => Err(Errno::EXIST),
+        Err(_) => match status_at(folder, to) {
+            Ok(_) => Err(Errno::EXIST),
+            Err(Errno::NOENT) => fs::renameat(folder, from, folder, to),
+            Err(error) => Err(error),
+        },
     }
 }

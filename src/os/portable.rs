@@ -7,6 +7,7 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 use rustix::fs::OFlags;
 use rustix::io::{Errno, Result};
 
+use super::metadata::Xattrs;
 use crate::format::entry::Xattr;
 
 pub const FOLDER: OFlags = OFlags::RDONLY
@@ -19,18 +20,22 @@ pub fn open_beneath(_: BorrowedFd<'_>, _: &[u8]) -> Option<OwnedFd> {
     None
 }
 
+pub fn pin_file(_: BorrowedFd<'_>, _: &[u8], _: bool) -> Option<(OwnedFd, String)> {
+    None
+}
+
 pub fn next_data(_: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
     offset..len
 }
 
 pub fn start_writeback(_: &File) {}
 
-pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Result<Vec<Xattr>> {
-    Ok(Vec::new())
+pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Xattrs {
+    Xattrs::default()
 }
 
-pub fn get_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Option<Box<[u8]>> {
-    None
+pub fn get_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<Option<Box<[u8]>>> {
+    Ok(None)
 }
 
 pub fn set_xattr(_: BorrowedFd<'_>, _: &Xattr) -> Result<()> {

@@ -5,6 +5,7 @@ use std::path::Path;
 use rustix::fs::{self, AtFlags, Stat};
 
 use super::handle::{AsHandle, BorrowedHandle, Result};
+use super::retry::retry;
 use crate::format::entry::Time;
 
 /// What a name on disk stands for.
@@ -84,12 +85,12 @@ impl From<Stat> for Status {
 
 /// The status of what is open.
 pub fn status(file: &impl AsHandle) -> Result<Status> {
-    fs::fstat(file.as_handle()).map(Status::from)
+    retry(|| fs::fstat(file.as_handle())).map(Status::from)
 }
 
 /// The status of what `path` leads to.
 pub fn status_of(path: &Path) -> Result<Status> {
-    fs::stat(path).map(Status::from)
+    retry(|| fs::stat(path)).map(Status::from)
 }
 
 /// The status of `name` itself, even if it is a symbolic link.
@@ -101,5 +102,5 @@ pub fn status_at(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Status> {
 pub fn status_through(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> Result<Status> {
     let mut flags = AtFlags::empty();
     flags.set(AtFlags::SYMLINK_NOFOLLOW, !follow);
-    fs::statat(folder, name, flags).map(Status::from)
+    retry(|| fs::statat(folder, name, flags)).map(Status::from)
 }

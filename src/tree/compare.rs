@@ -72,13 +72,15 @@ impl Counterpart {
         (runs.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
     }
 
-    /// Whether it has just the extended attributes of `entry`.
-    pub fn has_xattrs_of(&self, entry: &Entry) -> bool {
-        let found = with_short_path(&self.path, |folder, name| {
-            Ok(os::read_xattrs(folder, name, &self.path, self.follow)?)
-        });
-        // Packing stores none of those that it cannot all read.
-        found.unwrap_or_default() == entry.access.xattrs
+    /// Whether it has just the extended attributes of `entry`. Fails unless all can be read.
+    pub fn has_xattrs_of(&self, entry: &Entry) -> io::Result<bool> {
+        let xattrs = with_short_path(&self.path, |folder, name| {
+            Ok(os::read_xattrs(folder, name, &self.path, self.follow))
+        })?;
+        match xattrs.failure {
+            Some(error) => Err(error.into()),
+            None => Ok(xattrs.found == entry.access.xattrs),
+        }
     }
 
     fn open(&self) -> io::Result<File> {
@@ -140,7 +142,7 @@ pub fn has_owners_of(status: &Status, entry: &Entry, users: &mut Users) -> bool 
 
 fn check_bytes(file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
     let mut found = vec![0; bytes.len()];
-    match file.read_exact_at(&mut found, offset) {
+    match os::retry(|| file.read_exact_at(&mut found, offset)) {
         Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => Err(difference("size")),
         Ok(()) if found != bytes => Err(difference("content")),
         read => read,

@@ -11,13 +11,19 @@ use super::folders::with_short_path;
 use super::scan::Item;
 use crate::codec::deflate::Expanded;
 use crate::format::entry::Time;
-use crate::os::map::{Cut, Guard, Window};
+use crate::os::map::{Guard, Window};
 use crate::os::{self, FileExt, Status};
 
 /// A shorter run of data is read sooner than it is mapped.
 pub const LEAST_MAPPED: u64 = 1 << 20;
 /// How much is mapped at a time. It counts as the process's memory.
 pub const WINDOW_LEN: u64 = 8 << 20;
+/// How much is copied from a map before a cut is looked for. What lies past the cut is copied again.
+const CUT_STEP: usize = 4 << 10;
+
+/// Gives the length of the first piece of some bytes, if it ends within them. It is also told a
+/// length up to which it has found no end already.
+pub type Cut = fn(&[u8], usize) -> Option<usize>;
 
 /// What comes next in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -33,8 +39,8 @@ pub trait Content {
     /// Reads on, into a `buffer` that is not empty.
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run>;
 
-    /// Copies only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
-    /// more data follows them. Knowing the length beforehand saves the caller a second copy.
+    /// Reads only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
+    /// more data follows them. Stopping there saves the caller a second copy.
     fn read_cut(&mut self, _buffer: &mut [u8], _cut: Cut) -> Option<usize> {
         None
     }
@@ -128,7 +134,7 @@ impl OnDisk {
 
     /// Copies from the next bytes, which must be data that fills `buffer`, if they can be mapped.
     /// After any failure the rest is read, which tells the cause.
-    fn copy_mapped(&mut self, buffer: &mut [u8], cut: Cut) -> Option<usize> {
+    fn copy_mapped(&mut self, buffer: &mut [u8], cut: Option<Cut>) -> Option<usize> {
         let (guard, offset) = (self.guard?, self.offset);
         let end = offset + buffer.len() as u64;
         self.window.take_if(|window| end > window.range.end);
@@ -139,14 +145,23 @@ impl OnDisk {
             let range = offset..self.data.end.min(offset + WINDOW_LEN).max(end);
             self.window = Window::new(&self.file, range, guard);
         }
-        let copied = self
-            .window
-            .as_ref()
-            .and_then(|window| window.copy(offset, buffer, cut));
+        let copied = (self.window.as_ref()).and_then(|window| match cut {
+            Some(cut) => copy_to_cut(window, offset, buffer, cut),
+            None => window.copy(offset, buffer),
+        });
         if copied.is_none() {
             (self.guard, self.window) = (None, None);
         }
         copied
+    }
+
+    /// Reads from the next bytes, and tries again after a passing error.
+    fn read(&self, buffer: &mut [u8]) -> io::Result<usize> {
+        os::retry(|| self.file.read_at(buffer, self.offset)).map_err(|error| match error.kind() {
+            // The caller would try again for ever.
+            io::ErrorKind::Interrupted => io::Error::other(error),
+            _ => error,
+        })
     }
 
     fn end(&mut self) -> io::Result<Run> {
@@ -160,12 +175,24 @@ impl OnDisk {
     }
 }
 
+/// Copies from `offset` in `window` until `cut` finds an end or `buffer` is full, and gives that length.
+fn copy_to_cut(window: &Window, offset: u64, buffer: &mut [u8], cut: Cut) -> Option<usize> {
+    for start in (0..buffer.len()).step_by(CUT_STEP) {
+        let end = buffer.len().min(start + CUT_STEP);
+        window.copy(offset + start as u64, &mut buffer[start..end])?;
+        if let Some(len) = cut(&buffer[..end], start) {
+            return Some(len);
+        }
+    }
+    Some(buffer.len())
+}
+
 impl Content for OnDisk {
     fn read_cut(&mut self, buffer: &mut [u8], cut: Cut) -> Option<usize> {
         if self.offset < self.data.start || self.data.end - self.offset <= buffer.len() as u64 {
             return None;
         }
-        self.copy_mapped(buffer, cut)
+        self.copy_mapped(buffer, Some(cut))
             .inspect(|&len| self.offset += len as u64)
     }
 
@@ -183,8 +210,8 @@ impl Content for OnDisk {
         }
         let wanted = (self.data.end - self.offset).min(buffer.len() as u64) as usize;
         let buffer = &mut buffer[..wanted];
-        let copied = self.copy_mapped(buffer, <[u8]>::len);
-        match copied.map_or_else(|| self.file.read_at(buffer, self.offset), Ok)? {
+        let copied = self.copy_mapped(buffer, None);
+        match copied.map_or_else(|| self.read(buffer), Ok)? {
             0 => self.end(),
             len => {
                 self.offset += len as u64;

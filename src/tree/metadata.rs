@@ -86,7 +86,7 @@ impl<'a> Stamper<'a> {
     pub fn disinherit(&self, folder: BorrowedHandle<'_>) {
         let clear = || {
             let folder = os::open_folder(folder, b".", false, None)?;
-            if let Some(acl) = os::get_xattr(folder.as_handle(), os::ACCESS_ACL) {
+            if let Some(acl) = os::get_xattr(folder.as_handle(), os::ACCESS_ACL)? {
                 let mode = os::status(&folder)?.mode;
                 os::remove_xattr(folder.as_handle(), os::ACCESS_ACL)?;
                 os::set_mode(folder.as_handle(), without_acl(mode, &acl))?;
@@ -94,7 +94,13 @@ impl<'a> Stamper<'a> {
             os::remove_xattr(folder.as_handle(), os::DEFAULT_ACL)
         };
         if self.inherits.load(Relaxed) {
-            let _ = clear();
+            match clear() {
+                Ok(()) | Err(Errno::NODATA | Errno::NOTSUP) => {}
+                Err(error) => self.tell_once("inherited ACLs", || {
+                    let cause = cause(&error.into());
+                    format!("some new folders keep an ACL of the destination: {cause}")
+                }),
+            }
         }
     }
 
@@ -198,14 +204,18 @@ impl<'a> Stamper<'a> {
         result: Result<(), impl Into<io::Error>>,
     ) -> bool {
         let Err(error) = result else { return true };
-        if lock(&self.told).insert(what) {
+        self.tell_once(what, || {
             let (first, cause) = (escape(&entry.path), cause(&error.into()));
-            (self.warn)(Warning::general(
-                WarningKind::Notice,
-                format!("cannot restore some {what}, first on {first}: {cause}"),
-            ));
-        }
+            format!("cannot restore some {what}, first on {first}: {cause}")
+        });
         false
+    }
+
+    /// Gives a `notice`, unless there was one about `what` already.
+    fn tell_once(&self, what: &'static str, notice: impl FnOnce() -> String) {
+        if lock(&self.told).insert(what) {
+            (self.warn)(Warning::general(WarningKind::Notice, notice()));
+        }
     }
 
     fn chown(&self, target: Target<'_>, [user, group]: &[Owner; 2]) -> Result<(), Errno> {
@@ -226,6 +236,12 @@ impl<'a> Stamper<'a> {
             Target::Named(folder, name) => os::set_owners_at(folder, name, ids),
         }
     }
+}
+
+/// `mode` with no more rights for the group than all others have, for where it is not known whom
+/// the group's rights were meant for.
+pub fn without_group_rights(mode: u16) -> u16 {
+    mode & (!0o070 | (mode & 7) << 3)
 }
 
 /// The mode that gives no more than `mode` did with `acl`. Under an ACL the group's bits are a mask,

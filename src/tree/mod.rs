@@ -1,5 +1,6 @@
 //! The file system: scanning, reading and restoring.
 
+pub mod audience;
 pub mod compare;
 pub mod content;
 pub mod folders;

@@ -1,12 +1,15 @@
 //! The file that an output replaces, and what the output takes over from it.
 
 use std::fs::File;
+use std::io;
 use std::path::{Path, PathBuf};
 
+use super::audience::Audience;
+use super::metadata::without_group_rights;
 use super::warning::{Warning, WarningKind};
 use crate::format::entry::Xattr;
-use crate::format::frame::SIGNATURE;
-use crate::os::{self, AsHandle, BorrowedHandle, FileExt, FileType, Status, bytes_of};
+use crate::format::frame::{HEADER_LEN, SIGNATURE};
+use crate::os::{self, AsHandle, BorrowedHandle, Errno, FileExt, FileType, Status, bytes_of};
 
 /// What had an output's name when the job began.
 #[derive(Debug)]
@@ -16,48 +19,52 @@ pub struct Predecessor {
     pub status: Status,
     /// Of the file that it leads to, which a symbolic link may lack.
     pub target: Option<Status>,
-    /// That file, if it may be read.
+    /// That file, unless it is too short for an archive and cannot be opened.
     pub file: Option<File>,
     acl: Option<Xattr>,
 }
 
 impl Predecessor {
-    /// The one at `path`, which is `name` in `folder`.
+    /// The one at `path`, which is `name` in `folder`. Fails if it cannot be examined.
     pub fn new(
         path: &Path,
         folder: BorrowedHandle<'_>,
         name: &[u8],
         status: Status,
         target: Option<Status>,
-    ) -> Self {
-        let xattrs = os::read_xattrs(folder, name, bytes_of(path), false).unwrap_or_default();
-        Self {
+    ) -> io::Result<Self> {
+        let xattrs = os::read_xattrs(folder, name, bytes_of(path), false);
+        if let Some(error) = xattrs.acl_failure {
+            return Err(error.into());
+        }
+        let file = match target.map(|target| (target, os::open_to_read(folder, name, true))) {
+            Some((_, Ok((file, _)))) => Some(file),
+            Some((target, Err(error))) if target.len >= HEADER_LEN as u64 => return Err(error),
+            _ => None,
+        };
+        Ok(Self {
             path: path.to_owned(),
             status,
             target,
-            file: os::open_to_read(folder, name, true)
-                .ok()
-                .map(|(file, _)| file),
-            acl: xattrs
-                .into_iter()
-                .find(|(name, _)| **name == *os::ACCESS_ACL),
-        }
+            file,
+            acl: (xattrs.found.into_iter()).find(|(name, _)| **name == *os::ACCESS_ACL),
+        })
     }
 
     /// Whether it begins like an archive.
     pub fn is_archive(&self) -> bool {
         let mut start = [0; SIGNATURE.len()];
-        let read = |file: &File| file.read_exact_at(&mut start, 0).is_ok();
+        let read = |file: &File| os::retry(|| file.read_exact_at(&mut start, 0)).is_ok();
         self.file.as_ref().is_some_and(read) && start == SIGNATURE
     }
 
-    /// The mode to make the new file with, which lets nobody read who could not before.
-    pub fn first_mode(&self) -> u16 {
-        match self.status.kind {
-            FileType::Symlink => self
-                .target
-                .map_or(0o666, |target| target.mode & 0o666 | 0o600),
-            _ => 0o600,
+    /// Who may use the new file until it is [handed over](Self::hand_over) to: nobody who could not
+    /// use the old one.
+    pub fn audience(&self) -> Audience {
+        match (self.status.kind, &self.file) {
+            (FileType::Symlink, Some(file)) => Audience::of(file),
+            (FileType::Symlink, None) if self.target.is_none() => Audience::ALL,
+            _ => Audience::OWNER,
         }
     }
 
@@ -74,26 +81,27 @@ impl Predecessor {
         // A user who may not give it away may still be in its group. What took effect is read back.
         let give = |user| os::set_owners(new.as_handle(), user, group);
         let _ = give(Some(user)).or_else(|_| give(None));
-        let now = || os::status(new).ok();
-        let owners = now()?.owners;
-        let has_acl = match &self.acl {
+        let owners = os::status(new).map(|now| now.owners);
+        let keeps_acl = match &self.acl {
             Some(acl) => os::set_xattr(new.as_handle(), acl).is_ok(),
+            // It may have inherited one.
             None => {
-                // It may have inherited one.
-                let _ = os::remove_xattr(new.as_handle(), os::ACCESS_ACL);
-                false
+                let removed = os::remove_xattr(new.as_handle(), os::ACCESS_ACL);
+                matches!(removed, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP))
+                    || os::get_xattr(new.as_handle(), os::ACCESS_ACL) == Ok(None)
             }
         };
-        if owners[1] != group || has_acl != self.acl.is_some() {
-            // The group's rights were meant for others than would get them.
-            mode &= !0o070 | (mode & 7) << 3;
+        if owners.map(|[_, group]| group) != Ok(group) || !keeps_acl {
+            mode = without_group_rights(mode);
         }
-        if owners != [user, group] {
+        let has_owners = owners == Ok([user, group]);
+        if !has_owners {
             mode &= 0o777;
         }
         let _ = os::set_mode(new.as_handle(), mode);
-        let lost = match now()?.mode == self.status.mode && has_acl == self.acl.is_some() {
-            _ if owners != [user, group] => "owners",
+        let lost = match os::status(new).is_ok_and(|now| now.mode == self.status.mode) {
+            _ if !has_owners => "owners",
+            _ if !keeps_acl => "ACL",
             false => "mode",
             true => return None,
         };

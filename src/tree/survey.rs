@@ -115,7 +115,7 @@ impl Survey {
                     parent.is_some_and(|parent| parent.want(split(path).1, identity));
                 let readable = os::open_folder(handle.as_handle(), b".", false, None);
                 self.has_default_acl |= readable.as_ref().ok().is_none_or(|readable| {
-                    os::get_xattr(readable.as_handle(), os::DEFAULT_ACL).is_some()
+                    os::get_xattr(readable.as_handle(), os::DEFAULT_ACL) != Ok(None)
                 });
                 let listed = readable.and_then(OpenFolder::list).map(|(_, names)| names);
                 for (name, _) in listed.iter().flatten() {

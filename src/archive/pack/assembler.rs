@@ -4,7 +4,7 @@ use std::io;
 use std::sync::Arc;
 
 use super::block::Record;
-use super::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
+use super::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk, first_cut};
 use super::filler::{Filler, PendingFile};
 use super::recompress::Recompressor;
 use super::reproducible::Reproducible;
@@ -249,7 +249,7 @@ impl<'a> Assembler<'a> {
         let room = self.filler.room();
         let is_in_place = room.is_some();
         let buffer = room.unwrap_or(&mut stage[..MAX_CHUNK]);
-        let Some(len) = content.read_cut(buffer, first_chunk) else {
+        let Some(len) = content.read_cut(buffer, first_cut) else {
             return Ok(false);
         };
         self.meter.feed(&buffer[..len]);

@@ -36,11 +36,15 @@ pub static GEAR: [u64; 256] = {
 /// The length of the first chunk of `bytes`, which reach to the data's end or past `MAX_CHUNK`.
 pub fn first_chunk(bytes: &[u8]) -> usize {
     let bytes = &bytes[..bytes.len().min(MAX_CHUNK)];
-    let Some((start, rest)) = bytes.split_at_checked(MIN_CHUNK) else {
-        return bytes.len();
-    };
+    first_cut(bytes, 0).unwrap_or(bytes.len())
+}
+
+/// Where the content of `bytes` first ends a chunk, given that it ends none up to the length `searched`.
+pub fn first_cut(bytes: &[u8], searched: usize) -> Option<usize> {
+    let from = searched.max(MIN_CHUNK);
+    let (start, rest) = bytes.split_at_checked(from)?;
     let roll = |hash: u64, &byte: &u8| (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
-    let mut hash = start[MIN_CHUNK - 64..].iter().fold(0, roll);
+    let mut hash = start[from - 64..].iter().fold(0, roll);
     let mut is_cut = |byte: &u8| {
         hash = roll(hash, byte);
         hash < 1 << (64 - CUT_BITS)
@@ -50,7 +54,7 @@ pub fn first_chunk(bytes: &[u8]) -> usize {
     let cut = (rounds.iter().enumerate())
         .find_map(|(round, bytes)| Some(16 * round + bytes.iter().position(&mut is_cut)?))
         .or_else(|| Some(16 * rounds.len() + last.iter().position(is_cut)?));
-    cut.map_or(bytes.len(), |at| MIN_CHUNK + at + 1)
+    cut.map(|at| from + at + 1)
 }
 
 /// The addresses of recent chunks. When one generation is full, the one before it is forgotten.
@@ -111,6 +115,10 @@ mod tests {
             let most = bytes.len().min(MAX_CHUNK);
             let plain = (MIN_CHUNK + 1..=most).find(|&end| is_cut(&bytes[end - 64..end]));
             assert_eq!(first_chunk(bytes), plain.unwrap_or(most));
+            for step in [1, 4096, 5000] {
+                let cut = |start| first_cut(&bytes[..most.min(start + step)], start);
+                assert_eq!((0..most).step_by(step).find_map(cut), plain);
+            }
         }
     }
 

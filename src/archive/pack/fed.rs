@@ -2,8 +2,7 @@
 
 use super::assembler::{Assembler, Verbatim};
 use super::plan::Plan;
-use super::{PackOptions, PackSummary, pipeline};
-use crate::archive::lock::hold_replaced;
+use super::{PackOptions, PackSummary, pipeline, replace};
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Output, Result, Stage};
 use crate::format::entry::Time;
@@ -51,11 +50,11 @@ fn pack(
     feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
 ) -> Result<PackSummary> {
     control.begin();
-    let output = output.prepare(options.force)?;
-    let _lock = hold_replaced(output.predecessor.as_deref())?;
-    let mut plan = Plan::new(options, Budget::new(options.resources), None, control)?;
-    plan.features.optional |= optional_features;
-    let summary = pipeline::run(&plan, output, feed)?;
+    let summary = replace::guarded(output, options, control, |output| {
+        let mut plan = Plan::new(options, Budget::new(options.resources), None, control)?;
+        plan.features.optional |= optional_features;
+        pipeline::run(&plan, output, feed)
+    })?;
     control.tracker().enter(Stage::Done);
     Ok(summary)
 }

@@ -13,7 +13,7 @@ use crate::archive::resources::Budget;
 use crate::archive::tar::{self, Ending, Stream};
 use crate::archive::{Control, Error, Result};
 use crate::format::name::escape;
-use crate::os::bytes_of;
+use crate::os::{self, CWD, Errno, bytes_of};
 use crate::tree::patterns::Patterns;
 use crate::tree::scratch::Scratch;
 
@@ -67,10 +67,8 @@ pub fn read<T>(
             &mut Members::new(assembler),
             control,
         )?;
-        match (
-            fed.ending,
-            path.filter(|path| path.symlink_metadata().is_ok()),
-        ) {
+        let is_free = |path: &Path| matches!(os::status_at(CWD, bytes_of(path)), Err(Errno::NOENT));
+        match (fed.ending, path.filter(|path| !is_free(path))) {
             (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
                 "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",
                 escape(bytes_of(path))

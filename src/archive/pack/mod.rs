@@ -43,7 +43,6 @@ pub use self::options::{PackOptions, PackSummary};
 use self::pipeline::Feed;
 use self::plan::Plan;
 pub use self::prune::{PruneOptions, PruneSummary, prune};
-use super::lock::hold_replaced;
 use super::resources::Budget;
 use super::{Control, Error, Output, Result, Stage};
 
@@ -123,18 +122,16 @@ fn pack_input(
 ) -> Result<PackSummary> {
     control.begin();
     let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
-    let output = output.prepare(options.force)?;
-    let _lock = hold_replaced(output.predecessor.as_deref())?;
-    let mut summary = match input {
+    let mut summary = replace::guarded(output, options, control, |output| match input {
         Input::Paths { trees, listed } => {
-            files::pack((&trees, &listed), exclude, output, options, control)?
+            files::pack((&trees, &listed), exclude, output, options, control)
         }
-        Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control)?,
+        Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control),
         Input::Stream { name, reader } => {
             let (feed, budget) = (stream_feed(&name, reader)?, Budget::new(options.resources));
-            pipeline::run(&Plan::new(options, budget, None, control)?, output, feed)?
+            pipeline::run(&Plan::new(options, budget, None, control)?, output, feed)
         }
-    };
+    })?;
     summary.losses = control.losses();
     control.tracker().enter(Stage::Done);
     Ok(summary)

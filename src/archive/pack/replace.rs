@@ -1,11 +1,29 @@
-//! Keeps a good archive from being replaced by one that holds nothing.
+//! Keeps a good archive from being replaced by one that holds nothing, or is less safe.
 
 use std::io::Seek;
 
-use super::PackSummary;
-use crate::archive::{Archive, Control, Error, ReadOptions, Result};
+use super::{PackOptions, PackSummary};
+use crate::archive::output::Prepared;
+use crate::archive::replaced::Replaced;
+use crate::archive::{Archive, Control, Error, Output, ReadOptions, Result};
 use crate::format::name::escape;
 use crate::tree::predecessor::Predecessor;
+
+/// Has `pack` write the `output`, if that may replace what is there.
+pub fn guarded(
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+    pack: impl FnOnce(Prepared<'_>) -> Result<PackSummary>,
+) -> Result<PackSummary> {
+    let output = output.prepare(options.force)?;
+    let old = Replaced::hold(output.predecessor.as_deref())?;
+    old.check_secrecy(|| options.encryption.is_some())?;
+    let notice = old.notice_of_records(options.recovery);
+    let summary = pack(output)?;
+    notice.into_iter().for_each(|notice| control.warn(notice));
+    Ok(summary)
+}
 
 /// Judges a complete archive before it gets its name. Where it is empty through some failure, that
 /// fails the job, unless it comes from a stream and replaces nothing. Where the inputs were merely
@@ -63,5 +81,5 @@ fn open(old: &Predecessor) -> Option<Archive> {
         .try_clone()
         .ok()?;
     file.rewind().ok()?;
-    Archive::from_file(file, &ReadOptions::default()).ok()
+    Archive::from_reader(file, &ReadOptions::default()).ok()
 }

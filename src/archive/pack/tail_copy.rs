@@ -7,6 +7,7 @@ use crate::archive::output::failed_write;
 use crate::archive::{Archive, Control, Output, Result};
 use crate::format::name::escape;
 use crate::os::bytes_of;
+use crate::tree::audience::Audience;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// Tells that the tail of `archive`, which is at `path`, is left out, if it has one. One that could
@@ -39,7 +40,7 @@ pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()
         };
         Output::File(copy.clone())
             .prepare(false)?
-            .private()
+            .only_for(Audience::OWNER)
             .write(control, fill)?;
         notice += &format!(
             "; it has zeros, as a power cut or a lost sector leaves them, so {} keeps what stood from byte {start} on",

@@ -13,6 +13,7 @@ use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
 use crate::os::Identity;
+use crate::tree::audience::Audience;
 use crate::tree::warning::Warning;
 
 /// An open archive, with the catalog of one snapshot read. No block is decoded until it is needed.
@@ -61,6 +62,8 @@ pub struct Archive {
     pub(super) max_output: Option<u64>,
     /// That of the archive's own file.
     pub(super) identity: Option<Identity>,
+    /// Who may read the archive's own file.
+    pub(in crate::archive) audience: Audience,
 }
 
 impl Archive {

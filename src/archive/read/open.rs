@@ -13,6 +13,7 @@ use crate::archive::store::{BlockStore, Limits};
 use crate::archive::{Error, Resources, Result, SnapshotName};
 use crate::format::source::{Seekable, Source};
 use crate::keys::Keys;
+use crate::tree::audience::Audience;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// The limits and the keys under which an archive is read. Start from the default and set fields.
@@ -139,7 +140,7 @@ impl RawArchive {
     /// Unlocks the archive if it is encrypted, and reads its catalog.
     pub fn open(self, options: &ReadOptions) -> Result<Archive> {
         let (budget, repairs) = (Budget::new(options.resources), Arc::clone(&self.repairs));
-        let (identity, was_healed) = (self.identity, self.is_healed);
+        let (identity, audience, was_healed) = (self.identity, self.audience, self.is_healed);
         let mut opened = self.read_catalog(options, budget);
         // Damage may show only now, with the key.
         let is_damaged = (opened.as_ref()).map_or_else(repairs::may_be_damage, Archive::is_damaged);
@@ -154,6 +155,7 @@ impl RawArchive {
         archive.warnings.extend(repairs::notice(&repairs));
         Ok(Archive {
             identity,
+            audience,
             ..archive
         })
     }
@@ -184,6 +186,7 @@ impl RawArchive {
             budget,
             max_output: options.max_output,
             identity: None,
+            audience: Audience::ALL,
         };
         archive.show(options.snapshot.as_ref())?;
         archive.budget =

@@ -15,6 +15,7 @@ use crate::format::source::Source;
 use crate::format::tail::Tail;
 use crate::keys::KeyKind;
 use crate::os::Identity;
+use crate::tree::audience::Audience;
 use crate::tree::warning::{Warning, WarningKind};
 
 /// How often the frames are looked for anew, if a writer has changed the file meanwhile.
@@ -32,12 +33,15 @@ pub struct RawArchive {
     budget: Budget,
     /// That of the archive's own file.
     pub(super) identity: Option<Identity>,
+    /// Who may read the archive's own file.
+    pub(super) audience: Audience,
 }
 
 impl RawArchive {
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
     /// Where frames are out of place, they are repaired in memory, within the `resources`.
     pub fn from_file(file: File, resources: Resources) -> Result<Self> {
+        let audience = Audience::of(&file);
         let (mut source, budget, mut retries) =
             (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
         loop {
@@ -51,6 +55,7 @@ impl RawArchive {
             }
             return Ok(Self {
                 identity: Some(source.identity()),
+                audience,
                 ..Self::or_healed(plain, &repairs, budget)?
             });
         }
@@ -112,6 +117,7 @@ impl RawArchive {
             is_healed: false,
             budget,
             identity: None,
+            audience: Audience::ALL,
         })
     }
 

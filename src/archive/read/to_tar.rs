@@ -4,16 +4,18 @@ use super::select::first_names;
 use super::sequence::Sequence;
 use super::summary::damaged_file;
 use super::{Archive, Overwrite, Summary, UnpackOptions};
-use crate::archive::lock::hold_replaced;
 use crate::archive::output::failed_write;
+use crate::archive::replaced::Replaced;
 use crate::archive::tar::{Member, Records};
 use crate::archive::{Control, Output, Result};
 use crate::format::entry::{Entry, Kind};
+use crate::tree::audience::Audience;
 
 impl Archive {
     /// Writes the entries as a POSIX (pax) tar stream, in the order of [`entries`](Self::entries).
     ///
-    /// `options.overwrite` says whether an output that exists is replaced.
+    /// `options.overwrite` says whether an output that exists is replaced. A new file is open to
+    /// nobody whom the archive's file is closed to, and if that is encrypted, only to its owner.
     pub fn write_tar(
         &self,
         output: Output<'_>,
@@ -33,7 +35,12 @@ impl Archive {
         let mut sequence = Sequence::new(self, &files, u64::MAX, control)?;
         let mut damaged = vec![false; targets.len()];
         let output = output.prepare(options.overwrite == Overwrite::Always)?;
-        let _lock = hold_replaced(output.predecessor.as_deref())?;
+        let old = Replaced::hold(output.predecessor.as_deref())?;
+        old.check_secrecy(|| false)?;
+        let output = output.only_for(match self.frames.is_secret() {
+            true => Audience::OWNER,
+            false => self.audience,
+        });
         output.write(control, |out| {
             let mut out = Records::new(out);
             for (index, target) in targets.iter().enumerate() {

@@ -9,6 +9,8 @@ mod blocking;
 mod interrupts;
 mod process;
 mod prompt;
+#[path = "../retry.rs"]
+mod retry;
 mod signals;
 mod streams;
 mod terminal;

@@ -10,10 +10,11 @@ use std::sync::Arc;
 
 pub use self::inputs::{is_excluded, stored_name};
 use super::gitignore::Ignores;
+use super::metadata::without_group_rights;
 use super::patterns::Patterns;
 use super::stream;
 use super::warning::{Warning, WarningKind, cause};
-use crate::format::entry::{Access, Body, Entry, Time};
+use crate::format::entry::{Access, Body, Entry, Time, Xattr};
 use crate::format::{limits, name};
 use crate::os::{self, BorrowedHandle, Errno, FileType, Identity, Role, Status, Users};
 
@@ -255,18 +256,28 @@ impl<'a> Scanner<'a> {
         })
     }
 
+    /// The extended attributes that can be read, and the mode that goes with those.
+    fn xattrs(&self, place: Place<'_>, mode: u16) -> (Vec<Xattr>, u16) {
+        let xattrs = os::read_xattrs(place.parent, place.name, place.disk, place.follow);
+        let narrow = without_group_rights(mode);
+        if let Some(error) = xattrs.acl_failure.filter(|_| narrow != mode) {
+            let message = format!(
+                "cannot read its ACL: {}; stored with the mode {narrow:o}, lest its group gain rights",
+                cause(&error.into())
+            );
+            (self.watcher).warn(Warning::about(place.disk, WarningKind::Skipped, message));
+            return (xattrs.found, narrow);
+        }
+        if let Some(error) = xattrs.failure {
+            let cause = cause(&error.into());
+            let message = format!("cannot read its extended attributes: {cause}");
+            (self.watcher).warn(Warning::about(place.disk, WarningKind::Notice, message));
+        }
+        (xattrs.found, mode)
+    }
+
     fn access(&mut self, place: Place<'_>, status: &Status) -> Arc<Access> {
-        let xattrs = os::read_xattrs(place.parent, place.name, place.disk, place.follow)
-            .unwrap_or_else(|error| {
-                let message = format!(
-                    "cannot read its extended attributes: {}",
-                    cause(&error.into())
-                );
-                self.watcher
-                    .warn(Warning::about(place.disk, WarningKind::Notice, message));
-                Vec::new()
-            });
-        let (mode, [user, group]) = (status.mode, status.owners);
+        let ((xattrs, mode), [user, group]) = (self.xattrs(place, status.mode), status.owners);
         let plain = self
             .plain_accesses
             .entry((mode, status.owners))

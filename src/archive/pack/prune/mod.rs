@@ -17,9 +17,10 @@ use super::options::PackOptions;
 use super::plan::Plan;
 use super::tail_copy;
 use crate::archive::error::from_fault;
-use crate::archive::lock::{Lock, hold_replaced};
+use crate::archive::lock::Lock;
 use crate::archive::output::{failed_write, needing_room};
 use crate::archive::read::FileSource;
+use crate::archive::replaced::Replaced;
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{
     Archive, Control, Error, Output, ReadOptions, Result, Snapshot, SnapshotName, Stage,
@@ -121,7 +122,9 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         .map_or_else(|| path.canonicalize(), Ok)
         .map_err(Error::at("write", path))?;
     let output = Output::File(place).prepare(options.force || lock.is_some())?;
-    let _other = hold_replaced(output.predecessor.as_deref().filter(|_| lock.is_none()))?;
+    let output = output.only_for(archive.audience);
+    let other = Replaced::hold(output.predecessor.as_deref().filter(|_| lock.is_none()))?;
+    other.check_secrecy(|| archive.layout.envelope.is_some())?;
     if output.path().is_none() {
         return Err(Error::Invalid(
             "the result has to be a regular file, to be read back".to_owned(),

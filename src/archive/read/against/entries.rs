@@ -121,10 +121,16 @@ impl<'a> Comparer<'a> {
         let is_explained =
             holds_archive || self.precision.explains(entry.modified, status.modified);
         self.is_exhaustive &= status.modified == entry.modified;
+        let has_xattrs = counterpart.has_xattrs_of(entry).unwrap_or_else(|error| {
+            let cause = cause(&error);
+            let message = format!("on disk, its extended attributes cannot be read: {cause}");
+            self.tolerate(&entry.path, message);
+            true
+        });
         let agreements = [
             ("times", status.modified == entry.modified || is_explained),
             ("owners", has_owners_of(&status, entry, &mut self.users)),
-            ("extended attributes", counterpart.has_xattrs_of(entry)),
+            ("extended attributes", has_xattrs),
             ("hard links", self.has_links_of(entry, &status)),
         ];
         for (what, _) in agreements.into_iter().filter(|(_, agrees)| !agrees) {

@@ -157,6 +157,9 @@ impl<'t> Planner<'_, 't> {
             Err(Errno::EXIST.into())
         } else if old.kind == FileType::Directory {
             Err(Errno::ISDIR.into())
+        } else if target.is_implied {
+            // Only what lies below it was asked for, and a link there may lead to much else.
+            Err(Errno::NOTDIR.into())
         } else if Some(old.identity) == self.archive {
             Err(io::Error::other("the archive itself has that name"))
         } else {
