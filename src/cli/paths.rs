@@ -29,7 +29,7 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
     let file = if is_dash(path) {
         os::stdin()
     } else {
-        File::open(path)
+        os::retry(|| File::open(path))
     };
     let refuse_folder = |file: File| match file.metadata()?.is_dir() {
         true => Err(io::ErrorKind::IsADirectory.into()),

@@ -38,7 +38,7 @@ fn assert_kept(s: &Sandbox, bytes: &[u8], words: &str) {
 
 #[test]
 fn a_damaged_history_is_kept() {
-    for flags in ["", "--recovery 0"] {
+    for flags in ["--recovery 10", "--recovery 0"] {
         let s = archives(flags);
         let (two, first_len) = (s.read("two"), s.read("one").len());
         for range in [1..2, 0..512, first_len - 1..first_len + 1] {
@@ -66,7 +66,7 @@ fn what_a_newer_release_wrote_is_kept() {
 
 #[test]
 fn a_damaged_archive_of_one_snapshot_is_replaced() {
-    let s = archives("");
+    let s = archives("--recovery 10");
     let one = s.read("one");
     let heads = frames(&one).into_iter().map(|(_, range)| range.start + 7);
     let flipped = [1, 9000].into_iter().chain(heads).map(|at| {

@@ -113,6 +113,6 @@ fn attributes_that_cannot_be_read_give_the_group_no_rights() {
     s.sh(&format!(
         "{unread} pack g; {unread} test g.holz --against ."
     ));
-    s.exits(3, &format!("{unread} test g.holz --against . --strict"))
+    s.exits(1, &format!("{unread} test g.holz --against . --strict"))
         .says("extended attributes cannot be read");
 }

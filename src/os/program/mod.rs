@@ -21,6 +21,7 @@ pub use blocking::Blocking;
 pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
 pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
 pub use prompt::{ask_secret, shell};
+pub use retry::retry;
 pub use signals::{Signal, Signals, Waker, suspend};
 pub use streams::{Stream, identity, is_character_device, open_unnoticed, stdin, stdout};
 pub use terminal::{Device, Standard, foreground_width, is_asking, restore};
