@@ -50,6 +50,7 @@ pub mod analysis;
 mod archive;
 mod keys;
 mod os;
+mod text;
 mod tree;
 
 // Fuzzers and benchmarks reach these through the feature `unstable`.

@@ -4,6 +4,7 @@ mod cli;
 mod console;
 #[path = "os/program/mod.rs"]
 mod os;
+mod text;
 mod tui;
 
 fn main() -> std::process::ExitCode {

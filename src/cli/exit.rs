@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use holzar::{Error, KeyError, KeyKind};
 
-use super::hints::for_foreign_archive;
+use super::hints::{for_foreign_archive, for_padded_passphrase};
 use super::streams::say;
 
 /// How a command ended.
@@ -99,6 +99,10 @@ impl Failure {
                     exit: Exit::Usage,
                     ..failure
                 };
+            }
+            Error::Key(KeyError::WrongPassphrase | KeyError::WrongIdentityPassphrase(_)) => {
+                let hint = for_padded_passphrase();
+                return Self { hint, ..failure };
             }
             Error::Key(error) => match hint_for_key(&error) {
                 Some(hint) => hint,

@@ -1,13 +1,31 @@
-//! The command that was meant, for those who come with the habits or files of another archiver.
+//! The command that was meant, for those who come with the habits or files of another archiver, and
+//! the blank that may not have been meant in a passphrase.
 
 use std::ffi::{OsStr, OsString};
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
 
 use crate::console::units::shown;
+
+/// Where a passphrase came from that begins or ends with a blank.
+static PADDED: OnceLock<String> = OnceLock::new();
+
+/// Remembers that the passphrase from `origin` begins or ends with a blank.
+pub fn note_padded_passphrase(origin: &str) {
+    PADDED.get_or_init(|| origin.to_owned());
+}
+
+/// What to say if a passphrase was given that begins or ends with a blank.
+pub fn for_padded_passphrase() -> Option<String> {
+    let origin = PADDED.get()?;
+    Some(format!(
+        "the passphrase from {origin} begins or ends with a blank, which counts as part of it"
+    ))
+}
 
 /// The command line that was probably meant where `error` is about the first word. The error is
 /// given holzar's word for it.
@@ -58,6 +76,9 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
         let archive = words.remove(0);
         words.extend(["-o".to_owned(), archive]);
     }
+    if command == "add" && !rest.iter().any(is_archive) {
+        words.insert(0, "history.holz".to_owned());
+    }
     words.insert(0, format!("holzar {command}"));
     Some(words.join(" "))
 }
@@ -67,7 +88,9 @@ fn command_for(typed: &str, has_file: bool) -> Option<&'static str> {
     let word = typed.trim_start_matches('-');
     Some(match word {
         "a" | "create" | "compress" => "pack",
-        "d" | "dc" | "e" | "extract" | "decompress" => "unpack",
+        "d" | "dc" | "e" | "extract" | "decompress" | "restore" | "untar" | "unzip" => "unpack",
+        "backup" => "add",
+        "forget" | "compact" => "prune",
         "check" | "verify" => "test",
         "t" if !has_file => "test",
         "l" | "ls" | "list" => "list",

@@ -10,7 +10,7 @@ use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, SnapshotNam
 
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
-use super::list_file;
+use super::list_file::{self, Subject};
 use super::paths::{name_of, open_archive};
 use super::streams::say;
 use crate::console::units::parse_size;
@@ -152,10 +152,15 @@ pub struct ExcludeArgs {
 }
 
 impl ExcludeArgs {
+    /// The patterns, for files on disk.
     pub fn patterns(&self) -> Result<Vec<String>, Failure> {
+        self.patterns_for(Subject::Disk)
+    }
+
+    fn patterns_for(&self, subject: Subject) -> Result<Vec<String>, Failure> {
         let mut patterns = self.exclude.clone();
         for file in &self.exclude_from {
-            patterns.extend(list_file::patterns(file)?);
+            patterns.extend(list_file::patterns(file, subject)?);
         }
         Ok(patterns)
     }
@@ -209,7 +214,7 @@ impl SelectionArgs {
             .map(|path| path.as_encoded_bytes().to_vec())
             .collect();
         selection.include.clone_from(&self.include);
-        selection.exclude = self.exclude.patterns()?;
+        selection.exclude = self.exclude.patterns_for(Subject::Archive)?;
         Ok(selection)
     }
 }

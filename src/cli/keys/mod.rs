@@ -115,7 +115,7 @@ impl IdentityArgs {
             keys.identities
                 .push(identity.map_err(|error| unusable("the identity", path, &error))?);
         }
-        keys.passphrase = passphrase.given(inputs)?;
+        keys.passphrase = passphrase.given(inputs, self.are_given())?;
         keys.ask_with(passphrase::prompt(prompting));
         Ok(keys)
     }

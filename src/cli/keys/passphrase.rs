@@ -8,14 +8,20 @@ use std::process::Stdio;
 use std::sync::{Mutex, PoisonError};
 
 use holzar::{KeyError, Passphrase, Question};
+use unicode_bom::Bom;
 use zeroize::Zeroizing;
 
 use super::files;
 use crate::cli::exit::{Failure, cause};
+use crate::cli::hints;
 use crate::cli::paths::name_of;
-use crate::os;
+use crate::cli::streams::say;
+use crate::{os, text};
 
 pub const VARIABLE: &str = "HOLZAR_PASSPHRASE";
+
+/// The way out for an identity whose passphrase holzar cannot take.
+const CHANGE_IT: &str = "`ssh-keygen -p -f KEY` gives an SSH key another passphrase";
 
 /// A passphrase for scripts, to write or to read with.
 #[derive(Debug, Clone, clap::Args)]
@@ -39,19 +45,35 @@ impl PassphraseArgs {
         self.passphrase_file.is_some() || self.passphrase_command.is_some()
     }
 
-    /// The passphrase that an option gives.
-    pub(super) fn given(&self, inputs: &[&Path]) -> Result<Option<Passphrase>, Failure> {
+    /// The passphrase that an option gives. It may be meant `for_identity`.
+    pub(super) fn given(
+        &self,
+        inputs: &[&Path],
+        for_identity: bool,
+    ) -> Result<Option<Passphrase>, Failure> {
         let (bytes, origin) = match (&self.passphrase_file, &self.passphrase_command) {
             (Some(path), _) => (files::read(path, inputs)?, name_of(path, "standard input")),
             (_, Some(command)) => (output_of(command)?, "the command".to_owned()),
             _ => return Ok(None),
         };
-        parse(&bytes, &origin).map(Some).map_err(Failure::new)
+        let refused = |error| match for_identity {
+            true => Failure::new(error).hint(CHANGE_IT),
+            false => Failure::new(error),
+        };
+        parse(&bytes, &origin).map(Some).map_err(refused)
     }
 
-    /// The passphrase for a new archive. If it has to be typed, it is typed twice.
+    /// The passphrase for a new archive, with a notice if it has a blank that is easily missed.
     pub(super) fn choose(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
-        if let Some(passphrase) = self.given(inputs)? {
+        let passphrase = self.given_or_typed_twice(inputs)?;
+        if let Some(remark) = hints::for_padded_passphrase() {
+            say(format_args!("holzar: {remark}"));
+        }
+        Ok(passphrase)
+    }
+
+    fn given_or_typed_twice(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
+        if let Some(passphrase) = self.given(inputs, false)? {
             return Ok(passphrase);
         }
         if let Some(passphrase) = from_environment() {
@@ -85,7 +107,7 @@ pub fn prompt(
     prompting: Prompting,
 ) -> impl Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync {
     let answers = Mutex::new(HashMap::new());
-    move |question| {
+    let answer = move |question: Question<'_>| {
         let question = match (from_environment(), question) {
             (Some(passphrase), _) => return passphrase.map(Some),
             (None, Question::Identity(name)) => format!("Passphrase for the identity {name}: "),
@@ -97,6 +119,12 @@ pub fn prompt(
         answer
             .or_insert_with_key(|question| typed(question))
             .clone()
+    };
+    move |question| match (answer(question), question) {
+        (Err(error), Question::Identity(_)) => {
+            Err(KeyError::Unusable(format!("{error}; {CHANGE_IT}")))
+        }
+        (answer, _) => answer,
     }
 }
 
@@ -119,9 +147,20 @@ fn typed(question: &str) -> Result<Option<Passphrase>, KeyError> {
 }
 
 fn parse(bytes: &[u8], origin: &str) -> Result<Passphrase, KeyError> {
-    Passphrase::new(bytes).map_err(|error| {
+    let passphrase = Passphrase::new(bytes).map_err(|error| {
         KeyError::Unusable(format!("the passphrase from {origin} is refused: {error}"))
-    })
+    })?;
+    if is_padded(bytes) {
+        hints::note_padded_passphrase(origin);
+    }
+    Ok(passphrase)
+}
+
+/// Whether the one line in `bytes` begins or ends with white space.
+fn is_padded(bytes: &[u8]) -> bool {
+    let text = text::decode(bytes, Bom::Utf8).unwrap_or_default();
+    let mut lines = text::lines(&text).filter_map(|(_, line)| str::from_utf8(line).ok());
+    lines.any(|line| (1..line.len()).contains(&line.trim().len()))
 }
 
 /// What `command` prints. It gets no standard input, where the data may be.
