@@ -5,48 +5,65 @@
 pub struct Config {
     pub ignores_case: bool,
     pub is_sha256: bool,
+    /// Whether each working tree's `config.worktree` counts too.
+    pub has_worktree_config: bool,
     pub excludes_file: Option<Vec<u8>>,
 }
 
 impl Config {
-    pub fn parse(text: &[u8]) -> Self {
-        let (mut config, mut section) = (Self::default(), Vec::new());
-        for line in text.split(|&byte| byte == b'\n') {
-            let mut line = line.trim_ascii();
-            if let [b'[', rest @ ..] = line {
-                let mut halves = rest.splitn(2, |&byte| byte == b']');
+    /// Takes up the settings in `text`, over those that it has.
+    pub fn read(&mut self, text: &[u8]) {
+        let mut rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
+        let mut section = Vec::new();
+        while !rest.is_empty() {
+            rest = rest.trim_ascii_start();
+            if let [b'[', header @ ..] = rest {
+                let mut halves = header.splitn(2, |&byte| byte == b']');
                 section = halves.next().unwrap_or_default().to_ascii_lowercase();
-                line = halves.next().unwrap_or_default();
+                rest = halves.next().unwrap_or_default();
             }
+            let line = take_line(&mut rest);
             let mut halves = line.splitn(2, |&byte| byte == b'=');
-            let key = unquote(halves.next().unwrap_or_default()).to_ascii_lowercase();
-            let value = halves.next().map_or(b"true".to_vec(), unquote);
-            match (&section[..], &key[..]) {
-                (b"core", b"ignorecase") => {
-                    let value = value.to_ascii_lowercase();
-                    config.ignores_case = matches!(&value[..], b"true" | b"yes" | b"on" | b"1");
-                }
-                (b"core", b"excludesfile") => config.excludes_file = Some(value),
-                (b"extensions", b"objectformat") => config.is_sha256 = value == b"sha256",
+            let key = halves.next().unwrap_or_default().to_ascii_lowercase();
+            let value = halves.next().map_or(&b"true"[..], <[u8]>::trim_ascii);
+            match (&section[..], key.trim_ascii()) {
+                (b"core", b"ignorecase") => self.ignores_case = is_true(value),
+                (b"core", b"excludesfile") => self.excludes_file = Some(value.to_vec()),
+                (b"extensions", b"objectformat") => self.is_sha256 = value == b"sha256",
+                (b"extensions", b"worktreeconfig") => self.has_worktree_config = is_true(value),
                 _ => {}
             }
         }
-        config
     }
 }
 
-/// `text` without its quotes, escapes and comment, and the space around it.
-fn unquote(text: &[u8]) -> Vec<u8> {
-    let (mut bytes, mut value, mut is_quoted) = (text.iter(), Vec::new(), false);
-    while let Some(&byte) = bytes.next() {
+fn is_true(value: &[u8]) -> bool {
+    let value = String::from_utf8_lossy(value).to_ascii_lowercase();
+    matches!(&value[..], "true" | "yes" | "on") || value.parse().is_ok_and(|n: i64| n != 0)
+}
+
+/// Takes a line off `text`, with those that continue it, and drops its quotes, escapes and comment.
+fn take_line(text: &mut &[u8]) -> Vec<u8> {
+    let (mut line, mut is_quoted, mut is_comment) = (Vec::new(), false, false);
+    while let Some(&byte) = text.split_off_first() {
         match byte {
+            b'\n' => break,
+            _ if is_comment => {}
             b'"' => is_quoted = !is_quoted,
-            b'#' | b';' if !is_quoted => break,
-            b'\\' => value.extend(bytes.next()),
-            _ => value.push(byte),
+            b'#' | b';' if !is_quoted => is_comment = true,
+            b'\\' => {
+                *text = text.strip_prefix(b"\r").unwrap_or(text);
+                match text.split_off_first() {
+                    Some(b'\n') => {}
+                    Some(b't') => line.push(b'\t'),
+                    Some(b'n') => line.push(b'\n'),
+                    other => line.extend(other),
+                }
+            }
+            _ => line.push(byte),
         }
     }
-    value.trim_ascii().to_vec()
+    line
 }
 
 #[cfg(test)]
@@ -58,9 +75,11 @@ mod tests {
         let text = b"[Core] IgnoreCase ; on\r\n\texcludesFile = \"a;b\" # c\n[core \"x\"]\nignorecase = no\n";
         let expected = Config {
             ignores_case: true,
-            is_sha256: false,
             excludes_file: Some(b"a;b".to_vec()),
+            ..Config::default()
         };
-        assert_eq!(Config::parse(text), expected);
+        let mut config = Config::default();
+        config.read(text);
+        assert_eq!(config, expected);
     }
 }

@@ -4,16 +4,18 @@
 
 mod config;
 mod repository;
+mod rules;
 
 use std::collections::HashMap;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use gix_ignore::glob::pattern::Mode;
+use gix_ignore::glob::pattern::{Case, Mode};
 use gix_ignore::glob::{Pattern, wildmatch};
 
 use self::repository::{GitFolders, Repository, read};
+use self::rules::as_git_reads;
 use super::warning::{Warning, WarningKind, cause};
 use crate::format::name::{components, split};
 use crate::os::{self, BorrowedHandle, CWD, PATH_MAX, bytes_of, path_of};
@@ -105,7 +107,7 @@ impl Ignores {
         if !views.is_empty() && os::status_at(parent, &[place, b"/.git"].concat()).is_ok() {
             let git = GitFolders::of(disk);
             // Past `PATH_MAX` there is no telling, and `open` will say so.
-            if git.are_valid() || disk.join(".git/objects").as_os_str().len() >= PATH_MAX {
+            if git.are_or_were_valid() || disk.join(".git/objects").as_os_str().len() >= PATH_MAX {
                 views.retain(View::tracks_files);
                 match self.open(disk, &git) {
                     Some(view) => views.push(view),
@@ -201,15 +203,15 @@ impl Ignores {
 }
 
 /// The top of the working tree that the absolute `folder` lies in. As for git, the search ends with
-/// the file system. Failing a repository, any `.git` marks the top, as in a copy of a submodule.
+/// the file system. Failing a repository, any `.git` marks the top.
 fn top_of(folder: &Path) -> Option<&Path> {
     let device = |folder: &Path| os::status_of(folder).ok().map(|found| found.identity.0);
     let own = device(folder);
     let above = folder.ancestors().take_while(|above| device(above) == own);
-    let mut marked = above.filter(|above| above.join(".git").exists());
+    let mut marked = above.filter(|above| above.join(".git").symlink_metadata().is_ok());
     let nearest = marked.next()?;
     let mut all = std::iter::once(nearest).chain(marked);
-    all.find(|top| GitFolders::of(top).are_valid())
+    all.find(|top| GitFolders::of(top).are_or_were_valid())
         .or(Some(nearest))
 }
 
@@ -226,13 +228,14 @@ impl View {
 
     /// What the rules say of an entry in this folder, tracked or not.
     fn excludes(&self, path: &[u8], is_folder: bool) -> bool {
+        let path = self.repository.key(path);
         let last_match = |rules: &Rules| {
             let last = rules.patterns.iter().rfind(|pattern| {
                 pattern.matches_repo_relative_path(
                     path[rules.base..].into(),
                     Some(self.prefix.len() - rules.base).filter(|&start| start > 0),
                     Some(is_folder),
-                    self.repository.case,
+                    Case::Sensitive,
                     wildmatch::Mode::NO_MATCH_SLASH_LITERAL,
                 )
             });
@@ -246,13 +249,13 @@ impl View {
     fn ignores_all(&self) -> bool {
         let verdict = |rules: &Rules| {
             let any_entry = [&self.prefix[rules.base..], b"name"].concat();
+            let any_entry = self.repository.key(&any_entry);
             rules.patterns.iter().rev().find_map(|pattern| {
                 let name = split(&pattern.text).1;
                 let is_stars = name.iter().all(|&byte| byte == b'*');
                 let folder = &pattern.text[..pattern.text.len() - name.len()];
                 let widened = [folder, if is_stars { name } else { b"*" }].concat();
-                let mut mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
-                mode.set(wildmatch::Mode::IGNORE_CASE, pattern.is_negative());
+                let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
                 let applies_here = folder.is_empty() && !pattern.mode.contains(Mode::ABSOLUTE)
                     || wildmatch(widened[..].into(), any_entry[..].into(), mode);
                 let takes_all = is_stars && !pattern.mode.contains(Mode::MUST_BE_DIR);
@@ -287,26 +290,11 @@ impl View {
     }
 
     fn add_rules(&mut self, text: &[u8]) {
-        let text = as_git_reads(text);
+        let text = as_git_reads(text, self.repository.case);
         let patterns = gix_ignore::parse(&text, false).map(|(pattern, ..)| pattern);
         self.rules.push(Rc::new(Rules {
             base: self.prefix.len(),
             patterns: patterns.collect(),
         }));
     }
-}
-
-/// Rewrites rules where gix-ignore would read them otherwise than git does. It takes any byte-order
-/// mark, keeps a last line's CR, and drops a name of only tabs.
-fn as_git_reads(text: &[u8]) -> Vec<u8> {
-    let text = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
-    let mut lines = b"\n".to_vec();
-    for line in text.split(|&byte| byte == b'\n') {
-        let (negation, rule) = line.split_at(usize::from(line.starts_with(b"!")));
-        let name = rule.strip_suffix(b"\r").unwrap_or(rule);
-        let is_blank = name.trim_ascii().is_empty() && name.iter().any(|&byte| byte != b' ');
-        let escape: &[u8] = if is_blank { b"\\" } else { b"" };
-        lines.extend([negation, escape, rule, b"\n"].concat());
-    }
-    lines
 }

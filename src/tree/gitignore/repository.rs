@@ -32,6 +32,8 @@ pub struct Repository {
 pub struct GitFolders {
     own: PathBuf,
     common: PathBuf,
+    /// Whether `.git` is a file or a link, and no folder.
+    is_pointer: bool,
 }
 
 impl GitFolders {
@@ -45,11 +47,22 @@ impl GitFolders {
         };
         let own = top.join(pointer(top.join(".git"), b"gitdir: ").unwrap_or(".git".into()));
         let common = own.join(pointer(own.join("commondir"), b"").unwrap_or_default());
-        Self { own, common }
+        let found = top.join(".git").symlink_metadata();
+        let is_pointer = found.is_ok_and(|found| !found.is_dir());
+        Self {
+            own,
+            common,
+            is_pointer,
+        }
+    }
+
+    /// Whether they are a repository, or what is left of one that may have tracked files.
+    pub fn are_or_were_valid(&self) -> bool {
+        self.is_pointer || self.own.join("index").exists() || self.are_valid()
     }
 
     /// Whether git would take them for a repository.
-    pub fn are_valid(&self) -> bool {
+    fn are_valid(&self) -> bool {
         let head = self.own.join("HEAD");
         let is_head = |text: Vec<u8>| {
             let is_id = |id: &[u8]| id.iter().all(u8::is_ascii_hexdigit);
@@ -65,9 +78,15 @@ impl GitFolders {
 impl Repository {
     /// Fails if the index cannot be read.
     pub fn open(top: &Path, git: &GitFolders) -> io::Result<Self> {
+        if git.are_or_were_valid() && !git.are_valid() {
+            return Err(io::Error::other("`.git` leads to no whole repository"));
+        }
         let text = |file: PathBuf| read(CWD, bytes_of(&file), true).unwrap_or_default();
-        let texts = [git.common.join("config"), git.own.join("config.worktree")].map(text);
-        let config = Config::parse(&texts.join(&b'\n'));
+        let mut config = Config::default();
+        config.read(&text(git.common.join("config")));
+        if config.has_worktree_config {
+            config.read(&text(git.own.join("config.worktree")));
+        }
         // One in the home folder is the user's, wherever it is set.
         let own_excludes = config.excludes_file.filter(|file| !file.starts_with(b"~"));
         let excludes = own_excludes.map(|file| top.join(path_of(&file)));
@@ -118,7 +137,8 @@ impl Repository {
         })
     }
 
-    fn key<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
+    /// `path` as it is compared: in lower case, if the repository ignores case.
+    pub fn key<'a>(&self, path: &'a [u8]) -> Cow<'a, [u8]> {
         match self.case {
             Case::Fold => path.to_ascii_lowercase().into(),
             Case::Sensitive => path.into(),
