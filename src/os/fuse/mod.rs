@@ -5,4 +5,6 @@ mod session;
 mod volume;
 
 pub use self::session::{Obstacle, REQUEST_MEMORY, Session, Settings, free_space, own_ids};
-pub use self::volume::{Attributes, Inode, NAME_MAX, SECTOR_LEN, Seek, Totals, Volume};
+pub use self::volume::{
+    Answer, Attributes, Child, Inode, NAME_MAX, SECTOR_LEN, Seek, Totals, Unreadable, Volume,
+};

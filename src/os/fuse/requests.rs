@@ -12,12 +12,12 @@ use std::time::{Duration, UNIX_EPOCH};
 use std::{io, thread};
 
 use fuser::{
-    Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation, INodeNo, LockOwner,
-    OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus, ReplyEntry, ReplyLseek,
-    ReplyOpen, ReplyStatfs, ReplyXattr, Request,
+    AccessFlags, Errno, FileAttr, FileHandle, FileType, Filesystem, FopenFlags, Generation,
+    INodeNo, LockOwner, OpenFlags, ReplyAttr, ReplyData, ReplyDirectory, ReplyDirectoryPlus,
+    ReplyEmpty, ReplyEntry, ReplyLseek, ReplyOpen, ReplyStatfs, ReplyXattr, Request,
 };
 
-use super::volume::{Inode, NAME_MAX, SECTOR_LEN, Seek, Volume};
+use super::volume::{Answer, Inode, NAME_MAX, SECTOR_LEN, Seek, Unreadable, Volume};
 use crate::format::entry::{Kind, Time};
 
 /// How long the kernel may keep an answer.
@@ -37,8 +37,8 @@ impl Read {
     /// The kernel would take a short answer for the end of the file, so there is none.
     fn answer(self, volume: &dyn Volume) {
         match volume.read(self.file, self.range) {
-            Some(bytes) => self.reply.data(&bytes),
-            None => self.reply.error(Errno::EIO),
+            Ok(bytes) => self.reply.data(&bytes),
+            Err(Unreadable) => self.reply.error(Errno::EIO),
         }
     }
 }
@@ -74,10 +74,10 @@ impl Server {
         })
     }
 
-    fn attr(&self, inode: Inode) -> FileAttr {
-        let attributes = self.volume.attributes(inode);
+    fn attr(&self, inode: Inode) -> Answer<FileAttr> {
+        let attributes = self.volume.attributes(inode)?;
         let time = system_time(attributes.modified);
-        FileAttr {
+        Ok(FileAttr {
             ino: INodeNo(inode.0),
             size: attributes.size,
             blocks: attributes.sectors,
@@ -93,15 +93,27 @@ impl Server {
             rdev: attributes.device.map_or(0, device_number),
             blksize: BEST_READ_LEN,
             flags: 0,
-        }
+        })
     }
 
-    /// A folder's names from `offset` on, each with the offset that follows it.
-    fn list(&self, folder: INodeNo, offset: u64) -> impl Iterator<Item = (&OsStr, FileAttr, u64)> {
-        (offset..u64::MAX).map_while(move |index| {
-            let (name, inode) = (self.volume).child(Inode(folder.0), index.try_into().ok()?)?;
-            Some((OsStr::from_bytes(name), self.attr(inode), index + 1))
-        })
+    /// Hands `add` a folder's names from `offset` on, each with the offset that follows it, until
+    /// that says that it is full.
+    fn list(
+        &self,
+        folder: INodeNo,
+        offset: u64,
+        mut add: impl FnMut(&OsStr, &FileAttr, u64) -> bool,
+    ) -> Answer<()> {
+        for index in usize::try_from(offset).unwrap_or(usize::MAX)..usize::MAX {
+            let Some(child) = self.volume.child(Inode(folder.0), index)? else {
+                break;
+            };
+            let name = OsStr::from_bytes(&child.name);
+            if add(name, &self.attr(child.inode)?, index as u64 + 1) {
+                break;
+            }
+        }
+        Ok(())
     }
 }
 
@@ -127,21 +139,43 @@ impl Filesystem for Server {
     }
 
     fn lookup(&self, _: &Request, folder: INodeNo, name: &OsStr, reply: ReplyEntry) {
-        match self.volume.look_up(Inode(folder.0), name.as_bytes()) {
-            Some(inode) => reply.entry(&FOR_EVER, &self.attr(inode), Generation(0)),
-            None => reply.error(Errno::ENOENT),
+        let found = self.volume.look_up(Inode(folder.0), name.as_bytes());
+        match found.and_then(|found| found.map(|inode| self.attr(inode)).transpose()) {
+            Ok(Some(attr)) => reply.entry(&FOR_EVER, &attr, Generation(0)),
+            Ok(None) => reply.error(Errno::ENOENT),
+            Err(Unreadable) => reply.error(Errno::EIO),
         }
     }
 
     fn getattr(&self, _: &Request, inode: INodeNo, _: Option<FileHandle>, reply: ReplyAttr) {
-        reply.attr(&FOR_EVER, &self.attr(Inode(inode.0)));
+        match self.attr(Inode(inode.0)) {
+            Ok(attr) => reply.attr(&FOR_EVER, &attr),
+            Err(Unreadable) => reply.error(Errno::EIO),
+        }
+    }
+
+    /// The kernel asks only where it enforces no modes. Whoever has mounted then reads and enters
+    /// everything, and runs a file that anybody may run.
+    fn access(&self, _: &Request, inode: INodeNo, wanted: AccessFlags, reply: ReplyEmpty) {
+        let Ok(found) = self.volume.attributes(Inode(inode.0)) else {
+            return reply.error(Errno::EIO);
+        };
+        let may_run = found.kind == Kind::Folder || found.mode & 0o111 != 0;
+        if wanted.contains(AccessFlags::W_OK) {
+            reply.error(Errno::EROFS);
+        } else if wanted.contains(AccessFlags::X_OK) && !may_run {
+            reply.error(Errno::EACCES);
+        } else {
+            reply.ok();
+        }
     }
 
     fn readlink(&self, _: &Request, link: INodeNo, reply: ReplyData) {
         match self.volume.symlink_target(Inode(link.0)) {
-            Some(target) if target.len() > TARGET_MAX => reply.error(Errno::ENAMETOOLONG),
-            Some(target) => reply.data(target),
-            None => reply.error(Errno::EINVAL),
+            Ok(Some(target)) if target.len() > TARGET_MAX => reply.error(Errno::ENAMETOOLONG),
+            Ok(Some(target)) => reply.data(&target),
+            Ok(None) => reply.error(Errno::EINVAL),
+            Err(Unreadable) => reply.error(Errno::EIO),
         }
     }
 
@@ -194,12 +228,11 @@ impl Filesystem for Server {
             libc::SEEK_HOLE => Seek::Hole,
             _ => return reply.error(Errno::EINVAL),
         };
-        let found = u64::try_from(offset)
-            .ok()
-            .and_then(|offset| self.volume.seek(Inode(file.0), offset, wanted));
-        match found {
-            Some(offset) => reply.offset(offset as i64),
-            None => reply.error(Errno::ENXIO),
+        let seek = |offset| self.volume.seek(Inode(file.0), offset, wanted);
+        match u64::try_from(offset).map_or(Ok(None), seek) {
+            Ok(Some(offset)) => reply.offset(offset as i64),
+            Ok(None) => reply.error(Errno::ENXIO),
+            Err(Unreadable) => reply.error(Errno::EIO),
         }
     }
 
@@ -211,12 +244,13 @@ impl Filesystem for Server {
         offset: u64,
         mut reply: ReplyDirectory,
     ) {
-        for (name, attr, next) in self.list(folder, offset) {
-            if reply.add(attr.ino, next, attr.kind, name) {
-                break;
-            }
+        let listed = self.list(folder, offset, |name, attr, next| {
+            reply.add(attr.ino, next, attr.kind, name)
+        });
+        match listed {
+            Ok(()) => reply.ok(),
+            Err(Unreadable) => reply.error(Errno::EIO),
         }
-        reply.ok();
     }
 
     fn readdirplus(
@@ -227,12 +261,13 @@ impl Filesystem for Server {
         offset: u64,
         mut reply: ReplyDirectoryPlus,
     ) {
-        for (name, attr, next) in self.list(folder, offset) {
-            if reply.add(attr.ino, next, name, &FOR_EVER, &attr, Generation(0)) {
-                break;
-            }
+        let listed = self.list(folder, offset, |name, attr, next| {
+            reply.add(attr.ino, next, name, &FOR_EVER, attr, Generation(0))
+        });
+        match listed {
+            Ok(()) => reply.ok(),
+            Err(Unreadable) => reply.error(Errno::EIO),
         }
-        reply.ok();
     }
 
     fn statfs(&self, _: &Request, _: INodeNo, reply: ReplyStatfs) {
@@ -242,16 +277,21 @@ impl Filesystem for Server {
     }
 
     fn getxattr(&self, _: &Request, inode: INodeNo, name: &OsStr, room: u32, reply: ReplyXattr) {
-        let mut xattrs = self.volume.xattrs(Inode(inode.0)).iter();
-        match xattrs.find(|(known, _)| **known == *name.as_bytes()) {
+        let Ok(xattrs) = self.volume.xattrs(Inode(inode.0)) else {
+            return reply.error(Errno::EIO);
+        };
+        match xattrs.iter().find(|(known, _)| **known == *name.as_bytes()) {
             Some((_, value)) => answer_xattr(value, room, reply),
             None => reply.error(Errno::NO_XATTR),
         }
     }
 
     fn listxattr(&self, request: &Request, inode: INodeNo, room: u32, reply: ReplyXattr) {
+        let Ok(xattrs) = self.volume.xattrs(Inode(inode.0)) else {
+            return reply.error(Errno::EIO);
+        };
         let mut names = Vec::new();
-        for (name, _) in self.volume.xattrs(Inode(inode.0)) {
+        for (name, _) in xattrs.iter() {
             // The kernel gives the values of these to root alone.
             if request.uid() == Some(0) || !name.starts_with(b"trusted.") {
                 names.extend(name.iter().chain(&[0]));

@@ -1,5 +1,6 @@
 //! What a mounted tree has to answer.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use crate::format::entry::{Kind, Time, Xattr};
@@ -42,19 +43,33 @@ pub enum Seek {
     Hole,
 }
 
+/// A name in a folder.
+#[derive(Debug)]
+pub struct Child<'a> {
+    pub name: Cow<'a, [u8]>,
+    pub inode: Inode,
+}
+
+/// What was asked for cannot be read from the archive. The kernel is told `EIO`.
+#[derive(Debug, Clone, Copy)]
+pub struct Unreadable;
+
+/// What a [`Volume`] answers.
+pub type Answer<T> = Result<T, Unreadable>;
+
 /// A tree that never changes. It is asked only about the root and the inodes that it has given out.
 pub trait Volume: Send + Sync + 'static {
-    fn attributes(&self, inode: Inode) -> Attributes;
-    fn xattrs(&self, inode: Inode) -> &[Xattr];
-    fn symlink_target(&self, inode: Inode) -> Option<&[u8]>;
-    fn look_up(&self, folder: Inode, name: &[u8]) -> Option<Inode>;
+    fn attributes(&self, inode: Inode) -> Answer<Attributes>;
+    fn xattrs(&self, inode: Inode) -> Answer<Cow<'_, [Xattr]>>;
+    fn symlink_target(&self, inode: Inode) -> Answer<Option<Vec<u8>>>;
+    fn look_up(&self, folder: Inode, name: &[u8]) -> Answer<Option<Inode>>;
     /// The name at `index` in a folder. The first two are `.` and `..`.
-    fn child(&self, folder: Inode, index: usize) -> Option<(&[u8], Inode)>;
+    fn child(&self, folder: Inode, index: usize) -> Answer<Option<Child<'_>>>;
     /// Whether reading `range` would be quick.
     fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool;
-    /// All that the file has of `range`, or nothing if any of that cannot be read.
-    fn read(&self, file: Inode, range: Range<u64>) -> Option<Vec<u8>>;
+    /// All that the file has of `range`. It fails if any of that cannot be read.
+    fn read(&self, file: Inode, range: Range<u64>) -> Answer<Vec<u8>>;
     /// The first such offset from `offset` on. The end of a file counts as a hole.
-    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Option<u64>;
+    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Answer<Option<u64>>;
     fn totals(&self) -> Totals;
 }

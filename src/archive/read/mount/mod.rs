@@ -14,9 +14,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use self::files::Files;
-use self::shelf::Shelf;
+use self::shelf::{Shelf, Trees};
 use self::tree::Tree;
-use self::view::View;
+use self::view::{Looks, View};
 use super::Archive;
 use crate::archive::store::{BlockStore, Limits, piece_memory};
 use crate::archive::{Control, Error, Result};
@@ -112,20 +112,20 @@ impl Archive {
             Arc::clone(&self.repairs),
             control.clone(),
         ));
+        let looks = Looks::new(options.numeric_owner);
         let view: Arc<dyn Volume> = match room {
-            None => Arc::new(View::new(tree, files, options.numeric_owner)),
+            None => Arc::new(View::new(tree, files, looks)),
             Some(room) => {
                 let parts = self.history.parts.iter();
-                let slots = parts.map(|part| (part.number().to_string(), Default::default()));
                 Arc::new(Shelf {
-                    slots: slots.collect(),
+                    names: parts.map(|part| part.number().to_string()).collect(),
+                    trees: Trees::new(self.history.parts.len(), room).into(),
                     history: self.history,
                     files,
                     control: control.clone(),
                     budget: self.budget,
-                    numeric_owner: options.numeric_owner,
+                    looks,
                     shows_modes: options.allow_other,
-                    room: room.into(),
                 })
             }
         };

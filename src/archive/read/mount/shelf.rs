@@ -1,17 +1,22 @@
-//! Shows each snapshot as a folder. Its catalog is read when that is first entered, since all of them
-//! together may be far too large.
+//! Shows each snapshot as a folder. All their catalogs together may be far too large, so one is read
+//! when it is needed, and those that were used longest ago make room for it.
 
+use std::borrow::Cow;
+use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex};
 
 use super::files::Files;
 use super::tree::Tree;
-use super::view::View;
+use super::view::{Looks, View};
+use crate::archive::read::catalog::Catalog;
 use crate::archive::read::history::History;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Error, Result};
 use crate::format::entry::{Kind, Time, Xattr};
-use crate::os::fuse::{Attributes, Inode, SECTOR_LEN, Seek, Totals, Volume, own_ids};
+use crate::os::fuse::{
+    Answer, Attributes, Child, Inode, SECTOR_LEN, Seek, Totals, Unreadable, Volume, own_ids,
+};
 use crate::tree::temporary::lock;
 use crate::tree::warning::{Warning, WarningKind};
 
@@ -24,45 +29,139 @@ pub struct Shelf {
     pub files: Arc<Files>,
     pub control: Control,
     pub budget: Budget,
-    pub numeric_owner: bool,
+    pub looks: Looks,
     /// Whether modes are enforced, so that a snapshot's folder must have its own.
     pub shows_modes: bool,
-    /// The memory that is left for trees. It stays locked while one is read.
-    pub room: Mutex<u64>,
-    /// Each snapshot's name, and its view unless that could not be read.
-    pub slots: Vec<(String, OnceLock<Option<View>>)>,
+    /// Each snapshot's name.
+    pub names: Vec<String>,
+    /// It stays locked while a catalog is read.
+    pub trees: Mutex<Trees>,
+}
+
+/// The trees that are in memory, and what is known of the others.
+pub struct Trees {
+    /// The memory that all together may take.
+    room: u64,
+    /// Each with its snapshot's index, the latest to be used first.
+    held: VecDeque<(usize, Arc<View>)>,
+    /// By index, for the snapshots whose catalogs have been read.
+    shapes: Vec<Option<Shape>>,
+    /// By index, whether a warning has said that it cannot be shown.
+    has_failed: Vec<bool>,
+}
+
+/// What a catalog must be like when it is read again. Inodes are numbered by the entries, so with
+/// other entries the numbers that the kernel has would stand for other files.
+#[derive(Clone, Copy, PartialEq)]
+struct Shape {
+    memory: u64,
+    hash_of_paths: u64,
+}
+
+impl Shape {
+    fn of(catalog: &Catalog) -> Self {
+        let paths = catalog.entries.iter().map(|entry| entry.path());
+        Self {
+            memory: catalog.memory + Tree::memory_for(&catalog.entries),
+            hash_of_paths: paths.fold(0, |seed, path| {
+                xxhash_rust::xxh3::xxh3_64_with_seed(path, seed)
+            }),
+        }
+    }
+}
+
+impl Trees {
+    /// For so many `snapshots`, which share so much `room` in memory.
+    pub fn new(snapshots: usize, room: u64) -> Self {
+        Self {
+            room,
+            held: VecDeque::new(),
+            shapes: vec![None; snapshots],
+            has_failed: vec![false; snapshots],
+        }
+    }
+
+    /// Drops trees until so much `memory` is free, or none is left.
+    fn make_room(&mut self, memory: u64) {
+        let mut taken = memory;
+        self.held.retain(|&(index, _)| {
+            taken += self.shapes[index].map_or(0, |shape| shape.memory);
+            taken <= self.room
+        });
+    }
+
+    /// Fails if a tree of this `shape` would not fit even alone.
+    fn admit(&self, shape: Shape) -> Result<()> {
+        match shape.memory <= self.room {
+            true => Ok(()),
+            false => Err(Error::Limit(format!(
+                "its tree takes {} MiB, and the memory that is allowed leaves {} MiB for that",
+                shape.memory.div_ceil(1 << 20),
+                self.room >> 20
+            ))),
+        }
+    }
 }
 
 impl Shelf {
-    /// The view that has `inode`, and the number that it has there.
-    fn enter(&self, inode: Inode) -> Option<(&View, Inode)> {
-        let index = ((inode.0 >> INNER_BITS) as usize).checked_sub(1)?;
-        let (name, slot) = self.slots.get(index)?;
-        let warn = |error: Error| {
-            let message = format!("snapshot {name} is shown as empty: {error}");
-            self.control
-                .warn(Warning::general(WarningKind::Skipped, message));
+    /// The view that has `inode`, which is not the root.
+    fn enter(&self, inode: Inode) -> Answer<Arc<View>> {
+        let index = index_of(inode).filter(|&index| index < self.names.len());
+        let (index, mut trees) = (index.ok_or(Unreadable)?, lock(&self.trees));
+        let place = trees.held.iter().position(|(held, _)| *held == index);
+        let view = match place.and_then(|place| trees.held.remove(place)) {
+            Some((_, view)) => view,
+            None => self.load(index, &mut trees).map_err(|error| {
+                if !std::mem::replace(&mut trees.has_failed[index], true) {
+                    let message = format!("cannot show snapshot {}: {error}", self.names[index]);
+                    let warning = Warning::general(WarningKind::Skipped, message);
+                    self.control.warn(warning);
+                }
+                Unreadable
+            })?,
         };
-        let view = slot.get_or_init(|| self.load(index).map_err(warn).ok());
-        Some((view.as_ref()?, inner(inode)))
+        trees.held.push_front((index, Arc::clone(&view)));
+        Ok(view)
     }
 
-    fn load(&self, index: usize) -> Result<View> {
-        let mut room = lock(&self.room);
+    fn load(&self, index: usize, trees: &mut Trees) -> Result<Arc<View>> {
+        let known = trees.shapes[index];
+        known.map_or(Ok(()), |shape| trees.admit(shape))?;
+        // A snapshot that was never read is taken to be as large as the largest that was.
+        let largest = trees
+            .shapes
+            .iter()
+            .flatten()
+            .map(|shape| shape.memory)
+            .max();
+        trees.make_room(known.map(|shape| shape.memory).or(largest).unwrap_or(0));
+
         let catalog = self.history.catalog(index, self.budget)?;
-        let needed = catalog.memory + Tree::memory_for(&catalog.entries);
-        *room = room.checked_sub(needed).ok_or_else(|| {
-            Error::Limit(
-                "the snapshots that were entered before it take all the memory that is allowed"
-                    .to_owned(),
-            )
-        })?;
-        catalog
-            .warnings
-            .into_iter()
-            .for_each(|warning| self.control.warn(warning));
-        let tree = Tree::new(catalog.entries, &|warning| self.control.warn(warning));
-        Ok(View::new(tree, Arc::clone(&self.files), self.numeric_owner))
+        let shape = Shape::of(&catalog);
+        if catalog.entries.is_empty() && !catalog.is_whole() {
+            return Err(Error::Damaged("its catalog is lost".to_owned()));
+        }
+        if known.is_some_and(|known| known != shape) {
+            let cause = "its catalog no longer reads as it did";
+            return Err(Error::Damaged(cause.to_owned()));
+        }
+        trees.shapes[index] = Some(shape);
+        trees.admit(shape)?;
+        trees.make_room(shape.memory);
+        let warn = |warning| {
+            if known.is_none() {
+                self.control.warn(warning);
+            }
+        };
+        catalog.warnings.into_iter().for_each(warn);
+        let tree = Tree::new(catalog.entries, &warn);
+        let view = View::new(tree, Arc::clone(&self.files), self.looks);
+        Ok(Arc::new(view))
+    }
+
+    /// Whether `inode` is the root, or a snapshot's folder that can be shown without a look into it.
+    fn is_cover(&self, inode: Inode) -> bool {
+        inode == ROOT || inner(inode) == ROOT && !self.shows_modes
     }
 
     /// The folder of the snapshot at `index`, without a look into it. One link says that its folders
@@ -88,6 +187,11 @@ impl Shelf {
     }
 }
 
+/// The index of the snapshot that has `inode`. The root has none.
+fn index_of(inode: Inode) -> Option<usize> {
+    ((inode.0 >> INNER_BITS) as usize).checked_sub(1)
+}
+
 fn inner(inode: Inode) -> Inode {
     Inode(inode.0 & ((1 << INNER_BITS) - 1))
 }
@@ -102,72 +206,84 @@ fn folder_of(index: usize) -> Inode {
 }
 
 impl Volume for Shelf {
-    fn attributes(&self, inode: Inode) -> Attributes {
-        let Some(index) = ((inode.0 >> INNER_BITS) as usize).checked_sub(1) else {
-            let links = 2 + self.slots.len() as u32;
-            return Attributes {
+    fn attributes(&self, inode: Inode) -> Answer<Attributes> {
+        let Some(index) = index_of(inode) else {
+            let links = 2 + self.names.len() as u32;
+            return Ok(Attributes {
                 links,
                 ..self.cover(self.history.newest())
-            };
+            });
         };
-        let entered = (inner(inode) != ROOT || self.shows_modes)
-            .then(|| self.enter(inode))
-            .flatten();
-        entered.map_or_else(|| self.cover(index), |(view, inode)| view.attributes(inode))
+        if self.is_cover(inode) {
+            return Ok(self.cover(index));
+        }
+        match self.enter(inode) {
+            // One lost snapshot must not fail the list of all. Its mode is unknown, so it is shut.
+            Err(Unreadable) if inner(inode) == ROOT => Ok(Attributes {
+                mode: 0o700,
+                ..self.cover(index)
+            }),
+            view => view?.attributes(inner(inode)),
+        }
     }
 
-    fn xattrs(&self, inode: Inode) -> &[Xattr] {
-        let entered = (inner(inode) != ROOT || self.shows_modes)
-            .then(|| self.enter(inode))
-            .flatten();
-        entered.map_or(&[], |(view, inode)| view.xattrs(inode))
+    fn xattrs(&self, inode: Inode) -> Answer<Cow<'_, [Xattr]>> {
+        if self.is_cover(inode) {
+            return Ok(Cow::Borrowed(&[]));
+        }
+        Ok(self.enter(inode)?.xattrs(inner(inode))?.into_owned().into())
     }
 
-    fn symlink_target(&self, inode: Inode) -> Option<&[u8]> {
-        self.enter(inode)
-            .and_then(|(view, inode)| view.symlink_target(inode))
+    fn symlink_target(&self, inode: Inode) -> Answer<Option<Vec<u8>>> {
+        self.enter(inode)?.symlink_target(inner(inode))
     }
 
-    fn look_up(&self, folder: Inode, name: &[u8]) -> Option<Inode> {
+    fn look_up(&self, folder: Inode, name: &[u8]) -> Answer<Option<Inode>> {
         if folder == ROOT {
-            let found = self
-                .slots
-                .binary_search_by_key(&(name.len(), name), |(it, _)| (it.len(), it.as_bytes()));
-            return found.ok().map(folder_of);
+            let found = (self.names)
+                .binary_search_by_key(&(name.len(), name), |it| (it.len(), it.as_bytes()));
+            return Ok(found.ok().map(folder_of));
         }
-        let (view, inner) = self.enter(folder)?;
-        Some(beside(folder, view.look_up(inner, name)?))
+        let found = self.enter(folder)?.look_up(inner(folder), name)?;
+        Ok(found.map(|found| beside(folder, found)))
     }
 
-    fn child(&self, folder: Inode, index: usize) -> Option<(&[u8], Inode)> {
-        match index {
-            0 => Some((b".", folder)),
-            1 if inner(folder) == ROOT => Some((b"..", ROOT)),
-            _ if folder == ROOT => Some((
-                self.slots.get(index - 2)?.0.as_bytes(),
-                folder_of(index - 2),
-            )),
-            _ => {
-                let (view, inner) = self.enter(folder)?;
-                view.child(inner, index)
-                    .map(|(name, child)| (name, beside(folder, child)))
-            }
+    fn child(&self, folder: Inode, index: usize) -> Answer<Option<Child<'_>>> {
+        if folder == ROOT {
+            let (name, inode) = match index.checked_sub(2) {
+                None => (Some([".", ".."][index]), ROOT),
+                Some(index) => (self.names.get(index).map(|it| &it[..]), folder_of(index)),
+            };
+            let name = name.map(|name| name.as_bytes().into());
+            return Ok(name.map(|name| Child { name, inode }));
         }
+        let view = self.enter(folder)?;
+        Ok(view.child(inner(folder), index)?.map(|child| Child {
+            name: child.name.into_owned().into(),
+            inode: match index {
+                1 if inner(folder) == ROOT => ROOT,
+                _ => beside(folder, child.inode),
+            },
+        }))
     }
 
     fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool {
-        let entry = self.enter(file).and_then(|(view, inner)| view.entry(inner));
-        entry.is_none_or(|entry| self.files.is_at_hand(file, entry, range))
+        let Ok(view) = self.enter(file) else {
+            return true;
+        };
+        (view.entry(inner(file))).is_none_or(|entry| self.files.is_at_hand(file, entry, range))
     }
 
-    fn read(&self, file: Inode, range: Range<u64>) -> Option<Vec<u8>> {
-        let (view, inner) = self.enter(file)?;
-        self.files.read(file, view.entry(inner)?, range)
+    fn read(&self, file: Inode, range: Range<u64>) -> Answer<Vec<u8>> {
+        let view = self.enter(file)?;
+        let entry = view.entry(inner(file)).ok_or(Unreadable)?;
+        self.files.read(file, entry, range).ok_or(Unreadable)
     }
 
-    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Option<u64> {
-        let (view, inner) = self.enter(file)?;
-        self.files.seek(file, view.entry(inner)?, offset, wanted)
+    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Answer<Option<u64>> {
+        let view = self.enter(file)?;
+        let entry = view.entry(inner(file));
+        Ok(entry.and_then(|entry| self.files.seek(file, entry, offset, wanted)))
     }
 
     fn totals(&self) -> Totals {
@@ -183,7 +299,7 @@ impl Volume for Shelf {
                 .fold(0, u64::saturating_add),
             inodes: notes()
                 .map(|note| note.entries)
-                .fold(1 + self.slots.len() as u64, u64::saturating_add),
+                .fold(1 + self.names.len() as u64, u64::saturating_add),
         }
     }
 }

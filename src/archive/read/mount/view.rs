@@ -1,5 +1,6 @@
 //! Shows each inode as `unpack` would have made it.
 
+use std::borrow::Cow;
 use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 use std::sync::Arc;
@@ -9,13 +10,40 @@ use super::files::Files;
 use super::tree::Tree;
 use crate::format::entry::{Entry, Kind, Owner, Time, Xattr};
 use crate::format::limits;
-use crate::os::fuse::{Attributes, Inode, SECTOR_LEN, Seek, Totals, Volume, own_ids};
+use crate::os::fuse::{
+    Answer, Attributes, Child, Inode, SECTOR_LEN, Seek, Totals, Unreadable, Volume, own_ids,
+};
 use crate::os::{self, Role, Users};
 use crate::tree::metadata::Owners;
 
 const SET_ID: u16 = 0o6000;
 /// That of a folder that has no entry.
 const FOLDER_MODE: u16 = 0o755;
+
+/// What all the views of one mount show alike, whenever they are made.
+#[derive(Clone, Copy)]
+pub struct Looks {
+    owners: Owners,
+    mounted: Time,
+}
+
+impl Looks {
+    /// For a mount that begins now.
+    pub fn new(numeric_owner: bool) -> Self {
+        let now = SystemTime::now().duration_since(UNIX_EPOCH);
+        Self {
+            owners: match (os::is_root(), numeric_owner) {
+                (false, _) => Owners::Unchanged,
+                (true, true) => Owners::ByNumber,
+                (true, false) => Owners::ByName,
+            },
+            mounted: Time {
+                seconds: now.unwrap_or_default().as_secs() as i64,
+                nanos: 0,
+            },
+        }
+    }
+}
 
 pub struct View {
     tree: Tree,
@@ -28,27 +56,18 @@ pub struct View {
 }
 
 impl View {
-    pub fn new(tree: Tree, files: Arc<Files>, numeric_owner: bool) -> Self {
-        let owners = match (os::is_root(), numeric_owner) {
-            (false, _) => Owners::Unchanged,
-            (true, true) => Owners::ByNumber,
-            (true, false) => Owners::ByName,
-        };
+    pub fn new(tree: Tree, files: Arc<Files>, looks: Looks) -> Self {
         let (mut sectors, mut inodes) = (0, 0);
         for inode in tree.inodes() {
             sectors = u64::saturating_add(sectors, tree.entry(inode).map_or(0, sectors_of));
             inodes += 1;
         }
-        let now = SystemTime::now().duration_since(UNIX_EPOCH);
         Self {
-            ids: look_up_owners(tree.entries(), owners),
+            ids: look_up_owners(tree.entries(), looks.owners),
             tree,
             files,
             own: own_ids(),
-            mounted: Time {
-                seconds: now.unwrap_or_default().as_secs() as i64,
-                nanos: 0,
-            },
+            mounted: looks.mounted,
             totals: Totals { sectors, inodes },
         }
     }
@@ -85,7 +104,7 @@ fn sectors_of(entry: &Entry) -> u64 {
 }
 
 impl Volume for View {
-    fn attributes(&self, inode: Inode) -> Attributes {
+    fn attributes(&self, inode: Inode) -> Answer<Attributes> {
         let folder = Attributes {
             kind: Kind::Folder,
             mode: FOLDER_MODE,
@@ -97,7 +116,7 @@ impl Volume for View {
             device: None,
         };
         let Some(entry) = self.tree.entry(inode) else {
-            return folder;
+            return Ok(folder);
         };
         let owners = match &entry.access.owners {
             Some(owners) => self.ids.get(owners).copied(),
@@ -110,7 +129,7 @@ impl Volume for View {
             _ => entry.access.mode,
         };
         let size = (entry.symlink_target()).map_or_else(|| entry.size(), |to| to.len() as u64);
-        Attributes {
+        Ok(Attributes {
             kind: entry.kind(),
             mode,
             owners: owners.unwrap_or(self.own),
@@ -119,36 +138,44 @@ impl Volume for View {
             modified: entry.modified,
             device: entry.device(),
             ..folder
-        }
+        })
     }
 
-    fn xattrs(&self, inode: Inode) -> &[Xattr] {
-        (self.tree.entry(inode)).map_or(&[], |entry| &entry.access.xattrs)
+    fn xattrs(&self, inode: Inode) -> Answer<Cow<'_, [Xattr]>> {
+        let entry = self.tree.entry(inode);
+        Ok(Cow::Borrowed(
+            entry.map_or(&[], |entry| &entry.access.xattrs),
+        ))
     }
 
-    fn symlink_target(&self, inode: Inode) -> Option<&[u8]> {
-        self.tree.entry(inode)?.symlink_target()
+    fn symlink_target(&self, inode: Inode) -> Answer<Option<Vec<u8>>> {
+        let target = self.tree.entry(inode).and_then(Entry::symlink_target);
+        Ok(target.map(<[u8]>::to_vec))
     }
 
-    fn look_up(&self, folder: Inode, name: &[u8]) -> Option<Inode> {
-        self.tree.look_up(folder, name)
+    fn look_up(&self, folder: Inode, name: &[u8]) -> Answer<Option<Inode>> {
+        Ok(self.tree.look_up(folder, name))
     }
 
-    fn child(&self, folder: Inode, index: usize) -> Option<(&[u8], Inode)> {
-        self.tree.child(folder, index)
+    fn child(&self, folder: Inode, index: usize) -> Answer<Option<Child<'_>>> {
+        Ok(self.tree.child(folder, index).map(|(name, inode)| Child {
+            name: name.into(),
+            inode,
+        }))
     }
 
     fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool {
         (self.tree.entry(file)).is_none_or(|entry| self.files.is_at_hand(file, entry, range))
     }
 
-    fn read(&self, file: Inode, range: Range<u64>) -> Option<Vec<u8>> {
-        self.files.read(file, self.tree.entry(file)?, range)
+    fn read(&self, file: Inode, range: Range<u64>) -> Answer<Vec<u8>> {
+        let entry = self.tree.entry(file).ok_or(Unreadable)?;
+        self.files.read(file, entry, range).ok_or(Unreadable)
     }
 
-    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Option<u64> {
-        self.files
-            .seek(file, self.tree.entry(file)?, offset, wanted)
+    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Answer<Option<u64>> {
+        let entry = self.tree.entry(file);
+        Ok(entry.and_then(|entry| self.files.seek(file, entry, offset, wanted)))
     }
 
     fn totals(&self) -> Totals {
