@@ -13,6 +13,10 @@ use super::header::Header;
 use crate::archive::Control;
 
 const BUFFER_LEN: usize = 1 << 16;
+/// The bits of a zstd frame's descriptor of which any says that the frame states its length.
+const ZSTD_STATES_LEN: u8 = 0xe0;
+/// The bit of a zstd frame's descriptor that a decoder must refuse.
+const ZSTD_RESERVED: u8 = 0x08;
 
 /// How much of a job's memory is set aside for the decoder.
 #[derive(Debug, Clone, Copy)]
@@ -163,7 +167,7 @@ enum State<'a> {
     Gzip(Box<flate2::bufread::GzDecoder<Input<'a>>>),
     Bzip2(bzip2::bufread::BzDecoder<Input<'a>>),
     Xz(Box<lzma_rust2::XzReader<Input<'a>>>),
-    Zstd(Box<(Input<'a>, FrameDecoder)>),
+    Zstd(Box<ZstdFrame<'a>>),
     Failed,
 }
 
@@ -230,8 +234,11 @@ impl<'a> Decompressor<'a> {
             self.has_leftovers = !start.is_empty();
             return Ok(false);
         }
-        let mut frame = FrameDecoder::new();
+        let (mut frame, descriptor) = (FrameDecoder::new(), start.get(4).copied().unwrap_or(0));
         if format == Format::Zstd {
+            if descriptor & ZSTD_RESERVED != 0 {
+                return Err(io::Error::other("a reserved bit is set"));
+            }
             // Its buffer grows to twice the window.
             frame.set_max_window_size(self.memory / 2);
             frame.init(&mut *source).map_err(|error| match error {
@@ -251,7 +258,12 @@ impl<'a> Decompressor<'a> {
                 let reader = lzma_rust2::XzReader::new_mem_limit(source, false, kibibytes);
                 State::Xz(Box::new(reader))
             }
-            (State::Bare(source), Format::Zstd) => State::Zstd(Box::new((source, frame))),
+            (State::Bare(source), Format::Zstd) => State::Zstd(Box::new(ZstdFrame {
+                source,
+                stated_len: (descriptor & ZSTD_STATES_LEN != 0).then(|| frame.content_size()),
+                decoder: frame,
+                len: 0,
+            })),
             (state, _) => state,
         };
         Ok(true)
@@ -264,7 +276,7 @@ impl<'a> Decompressor<'a> {
             State::Gzip(decoder) => decoder.into_inner(),
             State::Bzip2(decoder) => decoder.into_inner(),
             State::Xz(decoder) => decoder.into_inner(),
-            State::Zstd(parts) => parts.0,
+            State::Zstd(frame) => frame.source,
             State::Failed => return None,
         })
     }
@@ -281,7 +293,7 @@ impl<'a> Decompressor<'a> {
                 State::Gzip(decoder) => decoder.read(buffer)?,
                 State::Bzip2(decoder) => decoder.read(buffer)?,
                 State::Xz(decoder) => decoder.read(buffer)?,
-                State::Zstd(parts) => read_zstd(&mut parts.0, &mut parts.1, buffer)?,
+                State::Zstd(frame) => frame.read(buffer)?,
                 State::Failed => return Err(ErrorKind::Other.into()),
             };
             if len > 0 {
@@ -300,9 +312,15 @@ impl<'a> Decompressor<'a> {
         match source.failure {
             Some(failure) => failure,
             None if error.kind() == ErrorKind::OutOfMemory => {
+                // zstd itself refuses a window above 128 MiB unless it is told otherwise.
+                let long = if format == Some(Format::Zstd) {
+                    " --long=31"
+                } else {
+                    ""
+                };
                 let message = format!(
                     "its {name} window needs more than the {} MiB of memory that it may take; \
-                     allow more, or pipe it through `{name} -dc`",
+                     allow more, or pipe it through `{name} -dc{long}`",
                     self.memory >> 20
                 );
                 io::Error::new(ErrorKind::OutOfMemory, message)
@@ -326,20 +344,35 @@ impl Read for Decompressor<'_> {
     }
 }
 
-/// Gives 0 at the frame's end, once its checksum is found right. ruzstd leaves that to its caller.
-fn read_zstd(
-    source: &mut Input<'_>,
-    frame: &mut FrameDecoder,
-    buffer: &mut [u8],
-) -> io::Result<usize> {
-    while frame.can_collect() == 0 && !frame.is_finished() {
-        let decoded = frame.decode_blocks(&mut *source, BlockDecodingStrategy::UptoBlocks(1));
-        decoded.map_err(io::Error::other)?;
-    }
-    match (frame.read(buffer)?, frame.get_checksum_from_data()) {
-        (0, stated @ Some(_)) if stated != frame.get_calculated_checksum() => {
-            Err(io::Error::other("checksum mismatch"))
+/// One frame of zstd. ruzstd leaves it to its caller to check the checksum and the length.
+struct ZstdFrame<'a> {
+    source: Input<'a>,
+    decoder: FrameDecoder,
+    stated_len: Option<u64>,
+    /// The bytes that it has given so far.
+    len: u64,
+}
+
+impl Read for ZstdFrame<'_> {
+    /// Gives 0 at the frame's end, once the frame is found right.
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let decoder = &mut self.decoder;
+        while decoder.can_collect() == 0 && !decoder.is_finished() {
+            let one_block = BlockDecodingStrategy::UptoBlocks(1);
+            let decoded = decoder.decode_blocks(&mut self.source, one_block);
+            decoded.map_err(io::Error::other)?;
         }
-        (len, _) => Ok(len),
+        let len = decoder.read(buffer)?;
+        self.len += len as u64;
+        match (len, decoder.get_checksum_from_data(), self.stated_len) {
+            (0, stated @ Some(_), _) if stated != decoder.get_calculated_checksum() => {
+                Err(io::Error::other("checksum mismatch"))
+            }
+            (0, _, Some(stated)) if stated != self.len => Err(io::Error::other(format!(
+                "a frame states {stated} bytes, and holds {}",
+                self.len
+            ))),
+            _ => Ok(len),
+        }
     }
 }
