@@ -126,6 +126,94 @@ fn random_trees_and_rules_agree_with_git() {
 }
 
 #[test]
+fn random_settings_and_worktrees_agree_with_git() {
+    if !works("git --version") {
+        return;
+    }
+    // No two differ only in case, since git would list just one of them.
+    const NAMES: [&str; 9] = ["a.c", "B.C", "c.h", "D.H", "e", "F", "_", "Gh", "]"];
+    const PARTS: &str = r"*.[CH] *.[ch] *.C *.h [A-E]* [a-e]* [!F] [!f] [E-a] [D-F_] [[:upper:]]
+        [![:lower:]] \F \f [\E-\G]* []F] gH sub SUB [S]ub ** *";
+    const SETTINGS: [&str; 9] = [
+        "git config core.ignoreCase true",
+        "git config core.ignoreCase 2",
+        "git config core.ignoreCase off",
+        r"printf '[CORE]\nignorecase = tr\\\nue ; no\n' >>$HOME/r/.git/config",
+        "git config core.excludesFile $HOME/rules",
+        "git config core.excludesFile ../rules",
+        "git config extensions.worktreeConfig true",
+        r"printf '[core]\nignoreCase\n' >>$(git rev-parse --git-path config.worktree)",
+        "git update-index --index-version 4 --split-index",
+    ];
+    let parts = Vec::from_iter(PARTS.split_whitespace());
+    for seed in 100..130 {
+        let (s, mut dice) = (Sandbox::new(), noise(seed, 4096).into_iter());
+        let mut roll = |sides: usize| usize::from(dice.next().unwrap()) % sides;
+        let worktree = ["w", "r/w"][roll(2)];
+        let mut script = format!(
+            "git init -q --template= r; git -C r commit -qm one --allow-empty; git -C r worktree add -q $PWD/{worktree}\n"
+        );
+        let mut files = vec!["rules".to_owned(), "r/.git/info/exclude".to_owned()];
+        for top in ["r", worktree] {
+            script += &format!(
+                "cd $HOME/{top}; mkdir Sub; touch {{.,Sub}}/{{{}}}\n",
+                NAMES.join(",")
+            );
+            script += &format!(
+                "git update-index --add {} Sub/{}\n",
+                NAMES[roll(9)],
+                NAMES[roll(9)]
+            );
+            files.extend(["", "/Sub"].map(|folder| format!("{top}{folder}/.gitignore")));
+            for _ in 0..2 {
+                let setting = SETTINGS[roll(SETTINGS.len())];
+                script += &format!(
+                    "{}\n",
+                    setting.replace("git config", "git config --replace-all")
+                );
+            }
+        }
+        git(&s, &script);
+        for file in files {
+            let rule = |_| {
+                let start = ["", "", "", "!", "/", "sub/", "!S*/"][roll(7)];
+                format!("{start}{}\n", parts[roll(parts.len())])
+            };
+            s.write(file, String::from_iter((0..2).map(rule)));
+        }
+        for input in ["r", worktree, "r/Sub"] {
+            agreed(&s, input);
+        }
+    }
+}
+
+#[test]
+fn a_tree_that_has_lost_its_repository_loses_no_file() {
+    if !works("git --version") {
+        return;
+    }
+    for (harm, tree) in [
+        ("mv r moved", "up/w"),
+        ("git init -q up; mv r moved", "up/w"),
+        ("git init -q up; rm up/w/.git; ln -s gone up/w/.git", "up/w"),
+        ("git init -q up; rm -r r/.git/refs; mv r up", "up/r"),
+    ] {
+        let s = Sandbox::new();
+        git(&s, &format!(
+            "git init -q r; cd r; mkdir d; touch d/t.o; git add .; echo '*.o' >.gitignore; git add .; git commit -qm one
+            git worktree add -q ../up/w; cd ..; {harm}"
+        ));
+        for input in ["up", tree, &format!("{tree}/d")] {
+            s.sh(&format!(
+                "holzar pack {input} --gitignore -fo a.holz; holzar list a.holz >list"
+            ))
+            .says("no whole repository");
+            s.sh(&format!("grep -E '^({tree}/|{}/)?d/t.o' list", &tree[3..]));
+        }
+    }
+}
+
+#[test]
 fn submodules_and_worktrees_go_by_their_own_rules() {
     if !works("git --version") {
         return;

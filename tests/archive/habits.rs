@@ -145,3 +145,17 @@ fn the_summary_stays_out_of_an_archive_on_standard_output() {
     let ran = s.sh("holzar pack f --json -o /dev/null >/dev/null");
     assert_eq!(ran.err, "");
 }
+
+#[test]
+fn the_words_of_backup_programs_point_to_holzars() {
+    let s = Sandbox::new();
+    for (typed, meant) in [
+        ("restore a.holz", "unpack a.holz"),
+        ("backup dir", "add history.holz dir"),
+        ("backup a.holz dir", "add a.holz dir"),
+        ("forget a.holz --keep-last 3", "prune a.holz --keep-last 3"),
+    ] {
+        let ran = s.exits(2, &format!("holzar {typed}"));
+        assert!(!ran.says(&format!("`holzar {meant}`")).err.contains("test"));
+    }
+}

@@ -370,8 +370,9 @@ fn windows_count_as_memory_and_other_formats_are_named() {
         "cat x.tar | zstd --long=28",
     ] {
         s.sh(&format!("{stream} >z; {pack} --memory 4G <z"));
-        s.exits(1, &format!("{pack} --memory 200M <z"))
-            .says("window needs more");
+        let refused = s.exits(1, &format!("{pack} --memory 200M <z"));
+        let advice = refused.says("window needs more").err.split('`').nth(1);
+        s.sh(&format!("{} <z | cmp - x.tar", advice.unwrap()));
     }
     s.sh(&format!(
         r"{{ printf 'P*M\x18\2\0\0\0..'; zstd <x.tar; }} | {pack}"
@@ -429,4 +430,23 @@ fn a_hard_link_outlives_its_excluded_first_name() {
         "TMPDIR=gone holzar pack -f --from-tar x.tar --exclude x/",
     )
     .says("b: left out");
+}
+
+#[test]
+fn a_zstd_frame_whose_header_is_wrong_is_refused_as_zstd_refuses_it() {
+    if !works("zstd --version") {
+        return;
+    }
+    let s = Sandbox::new();
+    s.write("x.tar", [file(), END.into()].concat());
+    s.sh("zstd -q --no-check x.tar; holzar pack --from-tar x.tar.zst");
+    let sound = s.read("x.tar.zst");
+    for (at, change, words) in [(5, 2, "states"), (6, 255, "zstd data"), (4, 8, "reserved")] {
+        let mut bad = sound.clone();
+        bad[at] = bad[at].wrapping_add(change);
+        s.write("bad.zst", bad);
+        s.exits(1, "zstd -qt bad.zst");
+        s.exits(1, "holzar pack --from-tar bad.zst -o bad.holz")
+            .says(words);
+    }
 }

@@ -241,3 +241,47 @@ fn a_comment_may_begin_like_a_key() {
     let line = format!("{} age1-laptop AAAA", key.trim());
     assert!(line.parse::<Recipient>().is_ok());
 }
+
+#[test]
+fn a_blank_around_a_passphrase_is_named() {
+    let s = sandbox();
+    s.write("padded", "long words \r\n");
+    s.write("locked.age", age_file(&golden("age.key"), "long words", 1));
+    let remark = "the passphrase from padded begins or ends with a blank";
+    s.sh("holzar pack -0 t -R age.pub");
+    s.exits(
+        1,
+        "holzar test t.holz -i locked.age --passphrase-file padded",
+    )
+    .says(remark);
+    s.sh("holzar pack -0 t -o p.holz --passphrase-file padded")
+        .says(remark);
+    assert_eq!(
+        s.sh("holzar test -q p.holz --passphrase-file padded").err,
+        ""
+    );
+    s.exits(1, "HOLZAR_PASSPHRASE=' x' holzar test p.holz")
+        .says("from HOLZAR_PASSPHRASE begins");
+    let plain = s.exits(1, "HOLZAR_PASSPHRASE='x y' holzar test p.holz");
+    assert!(!plain.says("wrong passphrase").err.contains("blank"));
+}
+
+#[test]
+fn an_ssh_key_whose_passphrase_is_not_utf8_gets_advice_that_works() {
+    if !works("command -v ssh-keygen") {
+        return;
+    }
+    let s = sandbox();
+    s.write("word", b"caf\xe9");
+    s.sh(r#"ssh-keygen -qp -a 1 -N "$(cat word)" -f ssh-ed25519.key; holzar pack -0 t -R ssh-ed25519.pub"#);
+    let test = "holzar test t.holz -i ssh-ed25519.key";
+    for script in [
+        format!("{test} --passphrase-file word"),
+        format!("HOLZAR_PASSPHRASE=$(cat word) {test}"),
+    ] {
+        s.exits(1, &script)
+            .says("UTF-8")
+            .says("`ssh-keygen -p -f KEY`");
+    }
+    s.sh(&format!(r#"ssh-keygen -qp -a 1 -P "$(cat word)" -N new -f ssh-ed25519.key; HOLZAR_PASSPHRASE=new {test}"#));
+}

@@ -1,6 +1,8 @@
 //! Mounting what the other features write.
 
-use crate::sandbox::prose;
+use std::os::unix::fs::MetadataExt;
+
+use crate::sandbox::{needed_mib, prose};
 use crate::site::Site;
 
 #[test]
@@ -37,6 +39,60 @@ fn each_snapshot_can_be_mounted_or_be_a_folder() {
     s.assert_same("1", "mnt/1/t");
     s.assert_same("3", "mnt/3/t");
     s.exits(2, "ls mnt/2");
+}
+
+#[test]
+fn snapshots_make_room_for_each_other_and_keep_their_inodes() {
+    let Some(s) = Site::new() else { return };
+    s.sh("mkdir t; (cd t; seq 4000 | xargs touch); for n in $(seq 12); do echo $n >t/n; holzar add -0 a.holz t; done");
+    let mount = "holzar mount a.holz mnt --all-snapshots --spill 0 --memory";
+    // Each refusal names what the next step needs, so this ends with room for hardly more than one.
+    let mut memory = 1;
+    let server = loop {
+        let tried = s
+            .command(&format!("{mount} {memory}M -b && fusermount3 -u mnt"))
+            .output();
+        match tried.unwrap() {
+            tried if tried.status.success() => {
+                break s.serve(&format!("exec {mount} {}M", memory + 2));
+            }
+            tried => memory = needed_mib(&String::from_utf8_lossy(&tried.stderr)).max(memory + 1),
+        }
+    };
+    let first = s.stat("mnt/1/t/n").ino();
+    let open = std::fs::File::open(s.path("mnt/1/t/n")).unwrap();
+    for number in 2..=12 {
+        assert_eq!(
+            s.read(&format!("mnt/{number}/t/n")),
+            format!("{number}\n").as_bytes()
+        );
+    }
+    assert_eq!(std::io::read_to_string(open).unwrap(), "1\n");
+    assert_eq!(s.names("mnt/2/t").len(), 4001);
+    assert_eq!(
+        s.sh("find mnt/1/t -name n -printf %i").out,
+        first.to_string()
+    );
+    s.sh("fusermount3 -u mnt");
+    assert_eq!(server.end().0, Some(0));
+}
+
+#[test]
+fn a_snapshot_that_cannot_be_shown_gives_an_error_and_one_warning() {
+    let Some(s) = Site::new() else { return };
+    s.sh("mkdir t; for n in 1 22; do echo $n >t/f; holzar add a.holz t -0 --recovery 0; done");
+    let server = s.serve("exec holzar mount a.holz mnt --all-snapshots");
+    s.sh("cp a.holz whole; : >a.holz");
+    for script in ["ls mnt/1", "ls mnt/1/t"] {
+        s.exits(2, script).says("Input/output error");
+    }
+    assert_eq!(s.names("mnt"), ["1", "2"]);
+    s.sh("cat whole >a.holz");
+    assert_eq!(s.names("mnt/1"), ["t"]);
+    s.sh("fusermount3 -u mnt");
+    let (code, messages) = server.end();
+    let warnings = messages.matches("cannot show snapshot 1").count();
+    assert_eq!((code, warnings), (Some(3), 1), "{messages}");
 }
 
 #[cfg(feature = "encryption")]

@@ -96,3 +96,14 @@ fn a_user_who_mounts_in_a_namespace_reads_everything() {
         );
     }
 }
+
+#[test]
+fn only_what_has_the_mode_for_it_is_executable_and_nothing_is_writable() {
+    let Some(s) = Site::new() else { return };
+    s.sh("mkdir -p t/d; touch t/{plain,program}; chmod 755 t/program");
+    s.pack_and_mount("");
+    let found = |test: &str| s.sh(&format!("cd mnt; find t {test}")).lines().join(" ");
+    assert_eq!(found("-executable"), "t t/d t/program");
+    assert_eq!(found("-writable"), "");
+    assert_eq!(found("! -readable"), "");
+}
