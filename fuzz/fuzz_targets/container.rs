@@ -60,7 +60,7 @@ fn protected(bare: Vec<u8>, percent: u8) -> Vec<u8> {
     let take = |bytes: &[u8]| archive.write_all(bytes);
     (Chain::read(&bare)
         .unwrap()
-        .protect(strength, take, |error| error))
+        .protect(strength, take, |fault| panic!("{fault:?}")))
     .unwrap();
     archive
 }
@@ -68,7 +68,8 @@ fn protected(bare: Vec<u8>, percent: u8) -> Vec<u8> {
 /// What the records in `bytes` make of them.
 fn healed(bytes: Vec<u8>) -> Option<Vec<u8>> {
     let most = 4 * bytes.len() as u64 + (1 << 17);
-    let healed = Healed::new(Arc::new(bytes))?;
+    let healed = Healed::new(Arc::new(bytes)).unwrap()?;
+    healed.lay_out().unwrap();
     assert!(healed.size() <= most && healed.memory() <= 200 * most + (32 << 20));
     let mut all = vec![0; healed.size() as usize];
     healed.read_exact(&mut all, 0).unwrap();
@@ -79,7 +80,8 @@ fn healed(bytes: Vec<u8>) -> Option<Vec<u8>> {
 fn heal(strength: u8, place: [u8; 2], len: u8, harm: u8, data: &[u8]) {
     let block = (Contents::Block { address: 0 }, [data, b"."].concat());
     let sound = protected(framed(&[block]), 1 + strength % 100);
-    let promise = Healed::new(Arc::new(sound.clone())).unwrap().protection();
+    let records = Healed::new(Arc::new(sound.clone())).unwrap();
+    let promise = records.unwrap().protection();
     let at = usize::from(u16::from_le_bytes(place)) % (sound.len() - HEAD_LEN);
     let len = (1 + 4 * usize::from(len)).min(promise.burst_bytes as usize);
     let (mut damaged, run) = (sound.clone(), at..sound.len().min(at + len));

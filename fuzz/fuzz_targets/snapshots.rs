@@ -24,12 +24,13 @@ use holzar::{
 
 const SEPARATOR: u8 = 0xf7;
 /// The kinds of frame whose payloads an input gives.
-const KINDS: [u8; 5] = [
+const KINDS: [u8; 6] = [
     kind::APPENDED_SLICE,
     kind::EDITS,
     kind::CHUNKS,
     kind::STAMPS,
     kind::NOTE,
+    kind::EARLY_SLICE,
 ];
 
 static PATH: LazyLock<PathBuf> =
@@ -43,7 +44,11 @@ static FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| {
 
 libfuzzer_sys::fuzz_target!(init: corpus::plant("snapshots", seeds()), |input: &[u8]| {
     match input {
-        [0, payloads @ ..] => build_on(appended(payloads)),
+        [0, payloads @ ..] => {
+            let archive = appended(payloads);
+            salvage(&archive);
+            build_on(archive)
+        }
         [1, tail @ ..] => build_on([&FIRST, tail].concat()),
         [2, versions @ ..] => keep(versions),
         _ => {}
@@ -81,6 +86,14 @@ fn read(number: u64) -> Vec<u8> {
         .at(&SnapshotName::Number(number))
         .unwrap();
     archive.read(archive.find("f").unwrap()).unwrap()
+}
+
+/// Tests what is left of the append in `archive` without its commit.
+fn salvage(archive: &[u8]) {
+    fs::write(&*PATH, &archive[..archive.len() - 1]).unwrap();
+    if let Ok(left) = open_at(Some(SnapshotName::Number(2))) {
+        assert!(!left.test(&Control::new()).is_ok_and(|it| it.losses == 0));
+    }
 }
 
 fn prune(keep_last: u64) -> holzar::Result<()> {

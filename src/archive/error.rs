@@ -152,11 +152,12 @@ pub(crate) fn from_encoder(error: EncodeError) -> Error {
 
 pub(crate) fn from_fault(fault: Fault) -> Error {
     match fault {
-        Fault::Io(error) => Error::io("cannot read the archive")(error),
+        Fault::Io(error) | Fault::Unreadable(error) => Error::io("cannot read the archive")(error),
         Fault::NotAnArchive => Error::NotAnArchive,
         Fault::Newer(what) => Error::Newer(what),
         Fault::Damaged(cause) => Error::Damaged(cause.to_owned()),
         Fault::OutOfMemory(error) => out_of_memory(error),
+        Fault::Memory { needed, allowed } => Error::Memory { needed, allowed },
         Fault::Key(fault) => from_key_fault(fault),
     }
 }
@@ -174,7 +175,7 @@ pub(crate) fn from_key_fault(fault: KeyFault) -> Error {
 pub(crate) fn damage_in(fault: Fault) -> Result<String> {
     match fault {
         Fault::Damaged(cause) => Ok(cause.to_owned()),
-        Fault::Io(error) => Ok(cause(&error)),
+        Fault::Unreadable(error) => Ok(cause(&error)),
         other => Err(from_fault(other)),
     }
 }

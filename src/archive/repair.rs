@@ -88,7 +88,7 @@ pub fn repair(
     let mut summary = job.summary.clone();
     if let Some(damage) = job.damage()? {
         summary.damaged = job.name_losses(damage)?;
-    } else if job.has_false_records() {
+    } else if job.has_false_records()? {
         job.lose("the data is sound, but the recovery records do not match it; `holzar protect` makes them anew");
     }
     summary.losses = control.losses();
@@ -131,7 +131,7 @@ pub fn protect(
             job.advance(bytes.len() as u64)?;
             out.write_all(bytes).map_err(failed_write)
         };
-        chain.protect(strength, take, |error| from_fault(error.into()))
+        chain.protect(strength, take, from_fault)
     };
     (output.write(control, copy)).map_err(|error| needing_room(error, room))?;
     control.tracker().enter(Stage::Done);
@@ -176,7 +176,7 @@ impl<'a> Job<'a> {
             true => (hold(&file, &output)?, Replaced::default()),
             false => (None, Replaced::hold(output.predecessor.as_deref())?),
         };
-        let source: Arc<dyn Source> = Arc::new(FileSource::new(file)?);
+        let source = FileSource::new(file)?.retrying();
         let mut job = Self {
             source: Arc::clone(&source),
             worst: Condition::Sound,
@@ -189,7 +189,7 @@ impl<'a> Job<'a> {
             options,
             control,
         };
-        let healed = Healed::new(source);
+        let healed = Healed::new(source).map_err(from_fault)?;
         // It is read to be checked, to be written, and before those to be mended.
         let passes = 2 + u64::from(healed.is_some());
         let total = passes * job.source.size();
@@ -209,13 +209,15 @@ impl<'a> Job<'a> {
     fn mend(&mut self, healed: Healed) -> Result<()> {
         self.memory = healed.memory();
         self.budget.workers(1, self.memory, 0)?;
-        for (condition, len) in healed.check() {
+        for checked in healed.check() {
+            let (condition, len) = checked.map_err(from_fault)?;
             self.worst = self.worst.min(condition);
             self.summary.repaired |= !matches!(condition, Condition::Sound | Condition::Beyond);
             self.advance(len)?;
         }
-        let stray = healed.stray_bytes();
-        let foreign = healed.bytes_in_front() + stray;
+        healed.lay_out().map_err(from_fault)?;
+        let stray = healed.stray_bytes().map_err(from_fault)?;
+        let foreign = healed.bytes_in_front().map_err(from_fault)? + stray;
         if foreign > MOST_FOREIGN && self.is_in_place {
             return Err(Error::Limit(format!(
                 "{foreign} other bytes surround the archive, and would be lost: write to another file"
@@ -275,14 +277,18 @@ impl<'a> Job<'a> {
             .iter()
             .chain(&layout.untrusted)
             .filter(|(_, head)| !is_record(head.kind));
-        let is_sound = others.all(|&(offset, head)| frames.is_sound(offset, head));
-        Ok((!is_sound).then(|| "a skippable frame is damaged".to_owned()))
+        let checked = others.try_for_each(|&(offset, head)| frames.check_skippable(offset, head));
+        let cause = checked.err().map(damage_in).transpose()?;
+        Ok(cause.map(|cause| format!("a skippable frame is damaged ({cause})")))
     }
 
     /// Whether an archive whose data is sound has records that are not that data's.
-    fn has_false_records(&self) -> bool {
-        let has_more = |chain: Chain<'_>| chain.records_len() > self.summary.recovery_bytes;
-        self.worst == Condition::Beyond || Chain::read(&*self.source).is_ok_and(has_more)
+    fn has_false_records(&self) -> Result<bool> {
+        let has_more = match Chain::read(&*self.source) {
+            Ok(chain) => chain.records_len() > self.summary.recovery_bytes,
+            Err(fault) => damage_in(fault).map(|_| false)?,
+        };
+        Ok(self.worst == Condition::Beyond || has_more)
     }
 
     /// Warns of `damage` and of each file that it costs, and counts those.
@@ -294,7 +300,7 @@ impl<'a> Job<'a> {
         let archive = Archive::from_source(Arc::clone(&self.source), &options);
         let damaged = match archive.and_then(|archive| archive.test(self.control)) {
             Ok(summary) => summary.damaged,
-            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
             Err(Error::Key(_)) => {
                 self.lose(
                     "the lost files cannot be named without a key; `holzar test` with one does",
@@ -318,13 +324,14 @@ impl<'a> Job<'a> {
 
     /// Writes all of the source. Unless it `is_sound`, zeros stand for what cannot be read.
     fn copy(&self, out: &mut dyn Write, is_sound: bool) -> Result<()> {
-        let (raw, mut buffer) = (Raw(&*self.source), vec![0; BUFFER_LEN]);
-        for at in (0..raw.size()).step_by(BUFFER_LEN) {
-            let bytes = &mut buffer[..(raw.size() - at).min(BUFFER_LEN as u64) as usize];
-            match is_sound {
-                true => self.source.read_exact(bytes, at).map_err(from_fault)?,
-                false => raw.fill(bytes, at, 0),
-            }
+        let (size, mut buffer) = (self.source.size(), vec![0; BUFFER_LEN]);
+        for at in (0..size).step_by(BUFFER_LEN) {
+            let bytes = &mut buffer[..(size - at).min(BUFFER_LEN as u64) as usize];
+            let read = match is_sound {
+                true => self.source.read_exact(bytes, at),
+                false => Raw::attempt(&*self.source, |raw| raw.fill(bytes, at, 0)),
+            };
+            read.map_err(from_fault)?;
             out.write_all(bytes).map_err(failed_write)?;
             self.advance(bytes.len() as u64)?;
         }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use super::error::from_fault;
 use super::lock::Lock;
+use super::read::Retrying;
 use super::{Error, Result, available_memory};
 use crate::format::Fault;
 use crate::format::layout::Layout;
@@ -39,12 +40,14 @@ impl Replaced {
             ..Self::default()
         };
         let source = (file.try_clone().and_then(Seekable::new)).map_err(kept_in_doubt(path))?;
-        let source: Arc<dyn Source> = Arc::new(source);
+        let source: Arc<dyn Source> = Arc::new(Retrying::new(source));
         let layout = match find_frames(&source) {
             Ok(layout) => layout,
             // Not one frame is left of these.
             Err(Fault::NotAnArchive | Fault::Damaged(_)) => return Ok(held),
-            Err(Fault::Io(error)) => return Err(kept_in_doubt(path)(error)),
+            Err(Fault::Io(error) | Fault::Unreadable(error)) => {
+                return Err(kept_in_doubt(path)(error));
+            }
             Err(fault) => return Err(kept_in_doubt(path)(io::Error::other(from_fault(fault)))),
         };
         if layout.has_appends() {
@@ -71,7 +74,7 @@ impl Replaced {
     /// less than it had and is merely the default.
     pub fn notice_of_records(&self, new: Recovery) -> Option<Warning> {
         let source = (self.protected.clone()).filter(|_| new == Recovery::default())?;
-        let old = Healed::new(source)?.protection().strength;
+        let old = Healed::new(source).ok()??.protection().strength;
         let message =
             format!("had {old} of recovery records, and now has {new}; --recovery sets that");
         (old > new).then(|| Warning::about(bytes_of(&self.path), WarningKind::Notice, message))
@@ -84,11 +87,15 @@ fn find_frames(source: &Arc<dyn Source>) -> Result<Layout, Fault> {
     if layout.has_appends() || doubt(&layout).is_none() {
         return Ok(layout);
     }
-    let healed = Healed::new(Arc::clone(source));
+    let healed = Healed::new(Arc::clone(source))?;
     match healed.filter(|healed| healed.memory() <= available_memory()) {
-        Some(healed) => Ok(FrameReader::new(Arc::new(healed))
-            .layout()
-            .unwrap_or(layout)),
+        Some(healed) => {
+            healed.lay_out()?;
+            match FrameReader::new(Arc::new(healed)).layout() {
+                Err(fault @ Fault::Io(_)) => Err(fault),
+                found => Ok(found.unwrap_or(layout)),
+            }
+        }
         None => Ok(layout),
     }
 }

@@ -5,6 +5,7 @@ use std::num::NonZeroUsize;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::{Error, Result, first_release};
+use crate::format::allowance::Allowance;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::Frame;
 use crate::os;
@@ -63,6 +64,14 @@ impl Budget {
     /// The memory that a job takes with one worker.
     pub fn least(shared: u64, each: u64) -> u64 {
         BASE_MEMORY + shared + WORKER_MEMORY + each
+    }
+
+    /// What decoding a catalog may take, beside what is `shared`.
+    pub fn allowance(self, shared: u64) -> Allowance {
+        Allowance {
+            allowed: self.memory,
+            used: Self::least(shared, 0),
+        }
     }
 
     /// The memory that so many `workers` leave over.

@@ -1,8 +1,10 @@
 //! `holzar` without a command: a filter from standard input to standard output, as xz is.
 
+use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, IsTerminal, Seek, SeekFrom, Write};
 use std::path::Path;
+use std::sync::{Mutex, PoisonError};
 
 use holzar::{
     Archive, Control, Error, Event, Kind, Output, PackOptions, ReadOptions, Recovery, SnapshotName,
@@ -51,8 +53,12 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let control = Control::with_listener(|event| {
-        if let Event::Warning(warning) = event {
+    // A repair reads a file again from its start, and meets the same things.
+    let said = Mutex::new(HashSet::new());
+    let control = Control::with_listener(move |event| {
+        if let Event::Warning(warning) = event
+            && (said.lock().unwrap_or_else(PoisonError::into_inner)).insert(warning.to_string())
+        {
             say(format_args!("holzar: {warning}"));
         }
     });
@@ -109,15 +115,19 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
         position: 0,
         passed_on: 0,
     };
-    let mut result =
-        holzar::decompress_stream(&mut Blocking(&input), &mut output, &options, control)
-            .map(|summary| summary.losses);
+    let mut result = write_forward(&input, &mut output, &options, control);
     if let (Err(error), Some(start)) = (&result, start)
         && may_be_damage(error)
-        && let Some(archive) = reopen(input, start, &options)
     {
         output.position = 0;
-        result = write_all(&archive, &mut output, control);
+        if let Some(archive) = reopen(&input, start, &options) {
+            result = write_all(&archive, &mut output, control);
+        } else if matches!(error, Error::Damaged(_)) {
+            // Joined archives are no one archive, but each can be repaired as it is from a pipe.
+            (&input).seek(SeekFrom::Start(start))?;
+            options.forget_input = false;
+            result = write_forward(&input, &mut output, &options, control);
+        }
         output.flush()?;
     }
     match result {
@@ -159,6 +169,17 @@ impl<W: Write> Write for Resumable<W> {
     }
 }
 
+/// Decompresses the archives in `input` as they come, and counts the losses.
+fn write_forward(
+    input: &File,
+    output: &mut (dyn Write + Send),
+    options: &ReadOptions,
+    control: &Control,
+) -> holzar::Result<u64> {
+    holzar::decompress_stream(&mut Blocking(input), output, options, control)
+        .map(|summary| summary.losses)
+}
+
 fn may_be_damage(error: &Error) -> bool {
     match error {
         Error::Io { action, .. } => action.starts_with("cannot read"),
@@ -167,9 +188,9 @@ fn may_be_damage(error: &Error) -> bool {
 }
 
 /// The archive from `start` on, if it has recovery records, and with those a sound catalog.
-fn reopen(mut input: File, start: u64, options: &ReadOptions) -> Option<Archive> {
+fn reopen(mut input: &File, start: u64, options: &ReadOptions) -> Option<Archive> {
     input.seek(SeekFrom::Start(start)).ok()?;
-    let archive = Archive::from_file(input, options).ok()?;
+    let archive = Archive::from_file(input.try_clone().ok()?, options).ok()?;
     let is_sound = !archive.warnings().iter().any(Warning::is_loss);
     (is_sound && archive.protection().is_some()).then_some(archive)
 }

@@ -31,7 +31,9 @@ pub fn run(args: &Args) -> Outcome {
     let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
     let needs_passphrase = encryption.as_deref() == Some(&[KeyKind::Passphrase]);
     let has_passphrase = options.keys.passphrase.is_some() || is_in_environment();
-    let protection = raw.protection();
+    let protection = raw
+        .find_protection()
+        .map_err(|error| args.archive.failure(error))?;
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();

@@ -2,6 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
+use super::allowance::Allowance;
 use super::frame::{Frame, STRETCH_HEAD_LEN, StretchHead};
 use super::source::{CUT, Source};
 use super::{Fault, require};
@@ -105,6 +106,12 @@ impl FrameDecoder {
         Ok(all)
     }
 
+    /// All of the frame's bytes, if they fit in what is left of `allowance`.
+    pub fn into_bytes_within(self, mut allowance: Allowance) -> Result<Vec<u8>, Fault> {
+        allowance.take(self.frame.head.len as usize)?;
+        self.into_bytes()
+    }
+
     /// Checks all stretches as they are stored, without decoding any.
     pub fn check_stored(mut self) -> Result<(), Fault> {
         while !self.is_done() {
@@ -145,7 +152,7 @@ impl FrameDecoder {
     /// Reads the stretch after those that are counted, and has it repaired if need be.
     fn load(&self) -> Result<Loaded, Fault> {
         match self.load_once() {
-            Err(_) if self.payload.repair(self.read) => self.load_once(),
+            Err(fault) if fault.is_damage() && self.payload.repair(self.read)? => self.load_once(),
             loaded => loaded,
         }
     }

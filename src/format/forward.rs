@@ -246,7 +246,7 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
                 stored.decoder(frame).check_stored().is_err()
             }
             Ok(Found::Stored(offset, _)) if head.kind == kind::KEY => {
-                !stored.is_sound(offset, head)
+                stored.check_skippable(offset, head).is_err()
             }
             Ok(Found::Stored(offset, _)) => stored.check_stored(offset, head, |_| true).is_err(),
             _ => false,

@@ -40,6 +40,8 @@ pub struct Layout {
     pub appends: Vec<Append>,
     /// An append without a commit. Its frames are left out, unless it lacks nothing else.
     pub tail: Option<Tail>,
+    /// Whether the frames of such an append were taken in, as those of the last part.
+    pub has_taken_tail: bool,
     /// The offset past the last frame that is not left out.
     pub used_len: u64,
     /// The last end or commit, and whether no part has begun since.
@@ -61,21 +63,30 @@ pub struct Layout {
 }
 
 impl Layout {
-    pub(super) fn read(source: &dyn Source) -> Result<Self, Fault> {
+    /// Finds the frames of `source`, and those of an unfinished append only if it `takes_tail`.
+    pub(super) fn read(source: &dyn Source, takes_tail: bool) -> Result<Self, Fault> {
         let mut probe = Probe::new(source);
-        match (Self::explore(&mut probe), probe.into_failure()) {
+        match (Self::explore(&mut probe, takes_tail), probe.into_failure()) {
             (Ok(mut layout), Some((offset, error))) => {
                 let damage = format!("the archive cannot be read at byte {offset}: {error}");
                 layout.damage.insert(0, damage);
                 Ok(layout)
             }
-            (Err(Fault::NotAnArchive | Fault::Damaged(_)), Some((_, error))) => Err(error.into()),
+            (Err(Fault::NotAnArchive | Fault::Damaged(_)), Some((_, error))) => {
+                Err(Fault::Unreadable(error))
+            }
             (explored, _) => explored,
         }
     }
 
-    fn explore(probe: &mut Probe<'_>) -> Result<Self, Fault> {
+    fn explore(probe: &mut Probe<'_>, takes_tail: bool) -> Result<Self, Fault> {
         let (layout, committed) = Self::follow(probe, None)?;
+        if takes_tail {
+            return Ok(Self {
+                has_taken_tail: true,
+                ..layout
+            });
+        }
         let has_more = |walk: &Walk| walk.next + layout.padding < probe.size();
         let tail = committed
             .filter(has_more)
@@ -111,7 +122,8 @@ impl Layout {
         while let Some((at, head)) = layout.next_head(&walk, probe)? {
             match (walk.pass(at, head)?, &mut layout.envelope) {
                 (Found::Stored(offset, head), Some(envelope)) => {
-                    envelope.add(offset, head, probe.source())
+                    let added = envelope.add(offset, head, probe.source());
+                    added.or_else(|fault| probe.pass_over(offset, fault))?;
                 }
                 (Found::Skippable(offset, head), Some(_)) if !kind::is_parity(head.kind) => {
                     layout.untrusted.push((offset, head));

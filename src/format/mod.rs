@@ -5,6 +5,7 @@
 //! [`writer::FrameWriter`] lays them out, and [`reader::FrameReader`] finds them in a
 //! [`source::Source`]. No other code knows where in an archive anything lies.
 
+pub mod allowance;
 pub mod catalog;
 pub mod coded;
 mod column;
@@ -33,13 +34,28 @@ use crate::machine::OutOfMemory;
 /// Why some part of an archive cannot be read.
 #[derive(Debug)]
 pub enum Fault {
+    /// The source has failed. That says nothing about the archive, and ends the job.
     Io(std::io::Error),
+    /// The medium cannot give these bytes, though it gives others. That is damage to their range.
+    Unreadable(std::io::Error),
     NotAnArchive,
     /// It needs the named thing, which this version lacks.
     Newer(String),
     Damaged(&'static str),
     OutOfMemory(OutOfMemory),
+    /// A catalog takes at least so many bytes, which is more than its [allowance](allowance::Allowance).
+    Memory {
+        needed: u64,
+        allowed: u64,
+    },
     Key(KeyFault),
+}
+
+impl Fault {
+    /// Whether it costs only the bytes in which it arose, so that reading may go on past them.
+    pub fn is_damage(&self) -> bool {
+        matches!(self, Self::Damaged(_) | Self::Unreadable(_))
+    }
 }
 
 impl From<KeyError> for Fault {

@@ -54,13 +54,20 @@ impl<'a> Probe<'a> {
     pub fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>, Fault> {
         let offset = offset.min(self.size());
         let mut bytes = vec![0; (self.size() - offset).min(len as u64) as usize];
-        let error = match self.source.read_exact(&mut bytes, offset) {
-            Err(Fault::Io(error)) => error,
-            read => return read.map(|()| bytes),
+        if let Err(fault) = self.source.read_exact(&mut bytes, offset) {
+            self.pass_over(offset, fault)?;
+            read_by_sectors(self.source, &mut bytes, offset, u8::MAX)?;
+        }
+        Ok(bytes)
+    }
+
+    /// Takes note of a `fault` at `offset` if it is a range that cannot be read. Fails with any other.
+    pub fn pass_over(&self, offset: u64, fault: Fault) -> Result<(), Fault> {
+        let Fault::Unreadable(error) = fault else {
+            return Err(fault);
         };
         let _ = self.failure.set((offset, error));
-        read_by_sectors(self.source, &mut bytes, offset, u8::MAX);
-        Ok(bytes)
+        Ok(())
     }
 
     /// Whether there are only zeros from `offset` on.
@@ -110,16 +117,23 @@ pub fn heads_in(bytes: &[u8], offset: u64) -> impl Iterator<Item = (u64, Head)> 
 }
 
 /// Fills `buffer` from a range within `source`, with `filler` for each sector that cannot be read.
-pub fn read_by_sectors(source: &dyn Source, mut buffer: &mut [u8], mut offset: u64, filler: u8) {
+pub fn read_by_sectors(
+    source: &dyn Source,
+    mut buffer: &mut [u8],
+    mut offset: u64,
+    filler: u8,
+) -> Result<(), Fault> {
     while !buffer.is_empty() {
         let sector;
         let len = buffer
             .len()
             .min((SECTOR_LEN - offset % SECTOR_LEN) as usize);
         (sector, buffer) = buffer.split_at_mut(len);
-        if source.read_at(sector, offset).is_err() {
-            sector.fill(filler);
+        match source.fill_at(sector, offset) {
+            Err(fault) if fault.is_damage() => sector.fill(filler),
+            read => read?,
         }
         offset += len as u64;
     }
+    Ok(())
 }

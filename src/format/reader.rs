@@ -47,7 +47,18 @@ impl FrameReader {
 
     /// Finds every frame, past any damage.
     pub fn layout(&self) -> Result<Layout, Fault> {
-        Layout::read(&*self.source)
+        Layout::read(&*self.source, false)
+    }
+
+    /// Finds every frame anew, those of an unfinished append too, and gives the reader for them.
+    pub fn with_tail(&self) -> Result<(Self, Layout), Fault> {
+        let mut layout = Layout::read(&*self.source, true)?;
+        let (Some(known), Some(envelope)) = (&self.unlocked, &layout.envelope) else {
+            return Ok((self.clone(), layout));
+        };
+        let unlocked = known.open_anew(envelope, &self.source, &mut layout.damage)?;
+        layout.add_inner(unlocked.heads().collect())?;
+        Ok((self.clone().with(Some(Arc::new(unlocked))), layout))
     }
 
     /// Adds the inner frames to the `layout` of an encrypted archive. One in the clear is refused if
@@ -106,18 +117,16 @@ impl FrameReader {
         FrameDecoder::new(frame, self.payload(frame.offset, frame.head))
     }
 
-    /// Whether the payload at `offset` of a skippable frame can be read, and matches its checksum.
-    pub fn is_sound(&self, offset: u64, head: Head) -> bool {
+    /// Fails unless the payload at `offset` of a skippable frame matches its checksum.
+    pub fn check_skippable(&self, offset: u64, head: Head) -> Result<(), Fault> {
         let (payload, mut hasher) = (self.payload(offset, head), Xxh3Default::new());
         let len = u64::from(head.payload_len);
         for at in (0..len).step_by(STRETCH_LEN) {
             let mut bytes = vec![0; STRETCH_LEN.min((len - at) as usize)];
-            if payload.read_exact(&mut bytes, at).is_err() {
-                return false;
-            }
+            payload.read_exact(&mut bytes, at)?;
             hasher.update(&bytes);
         }
-        hasher.digest() == head.start
+        require(hasher.digest() == head.start, "checksum mismatch")
     }
 
     /// The checked payload at `offset` of a skippable frame, which may have at `most` so many bytes.
@@ -131,7 +140,7 @@ impl FrameReader {
             require(xxh3_64(&bytes) == head.start, "checksum mismatch").map(|()| bytes)
         };
         read().or_else(|fault| {
-            if payload.repair(0) {
+            if fault.is_damage() && payload.repair(0)? {
                 read()
             } else {
                 Err(fault)

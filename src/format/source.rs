@@ -15,23 +15,31 @@ pub const CUT: &str = "the archive is cut short";
 pub trait Source: Send + Sync + RefUnwindSafe {
     fn size(&self) -> u64;
 
-    /// Fills `buffer` from a range that lies within the size. A failure costs only that range.
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()>;
+    /// Fills `buffer` from a range that lies within the size. A fault that is no
+    /// [damage](Fault::is_damage) must end the job, and nothing may be concluded from it.
+    #[cfg(not(test))]
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault>;
+    #[cfg(test)]
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        self.read_at(buffer, offset).map_err(Fault::Unreadable)
+    }
+
+    /// What a unit test's source may define in place of `fill_at`: each error is a bad sector.
+    #[cfg(test)]
+    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        (self.fill_at(buffer, offset)).map_err(|fault| io::Error::other(format!("{fault:?}")))
+    }
 
     /// Says that a check has failed on the frame at `offset`, and asks whether reading that again
     /// may give better bytes. A layer passes it on.
-    fn repair(&self, _offset: u64) -> bool {
-        false
+    fn repair(&self, _offset: u64) -> Result<bool, Fault> {
+        Ok(false)
     }
 
-    /// As [`read_at`](Self::read_at), for any range.
+    /// As [`fill_at`](Self::fill_at), for any range.
     fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
-        self.read_at(buffer, offset)
-            .map_err(|error| match error.kind() {
-                io::ErrorKind::UnexpectedEof => Fault::Damaged(CUT),
-                _ => Fault::Io(error),
-            })
+        self.fill_at(buffer, offset)
     }
 }
 
@@ -40,7 +48,7 @@ impl Source for Vec<u8> {
         self.len() as u64
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         buffer.copy_from_slice(&self[offset as usize..][..buffer.len()]);
         Ok(())
     }
@@ -71,10 +79,10 @@ impl<R: Read + Seek + Send> Source for Seekable<R> {
         self.size
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
         reader.seek(SeekFrom::Start(self.start + offset))?;
-        reader.read_exact(buffer)
+        Ok(reader.read_exact(buffer)?)
     }
 }
 
@@ -101,11 +109,11 @@ impl Source for Part {
         self.len.min(self.whole.size().saturating_sub(self.start))
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.whole.read_at(buffer, self.start + offset)
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        self.whole.fill_at(buffer, self.start + offset)
     }
 
-    fn repair(&self, offset: u64) -> bool {
+    fn repair(&self, offset: u64) -> Result<bool, Fault> {
         self.whole.repair(self.start + offset)
     }
 }

@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 
+use super::Fault;
 use super::source::Source;
 
 /// Some of an archive's bytes.
@@ -46,9 +47,10 @@ impl Source for Window {
         self.end
     }
 
-    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+    fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         let after = self.portions.partition_point(|(start, _)| *start <= offset);
-        let first = after.checked_sub(1).ok_or(io::ErrorKind::NotSeekable)?;
+        let released = || Fault::Unreadable(io::ErrorKind::NotSeekable.into());
+        let first = after.checked_sub(1).ok_or_else(released)?;
         for (start, portion) in self.portions.range(first..) {
             let portion = &portion[(offset - start) as usize..];
             let len = portion.len().min(buffer.len());

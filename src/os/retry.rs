@@ -39,6 +39,8 @@ fn is_passing(kind: ErrorKind) -> bool {
             | OutOfMemory
             | ConnectionReset
             | ConnectionAborted
+            | ConnectionRefused
+            | NotConnected
             | HostUnreachable
             | NetworkUnreachable
             | NetworkDown

@@ -5,6 +5,7 @@ mod bad_files;
 mod commands;
 mod damage;
 mod destination;
+mod failing_reads;
 mod faults;
 mod first_release;
 mod force;

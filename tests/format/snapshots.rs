@@ -8,9 +8,10 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::agreement::{Verdict, assert_mixed, verdict};
 use crate::data::{Random, noise};
 use crate::decoder::snapshots::{
-    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, EDITS, NOTE, read_chunks, stamp,
+    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, EARLY_SLICE, EDITS, NOTE, place, read_chunks,
+    read_early_slice, stamp,
 };
-use crate::decoder::{Archive, Frame, Seen, decode_frame, frames};
+use crate::decoder::{Archive, Body, Extent, Frame, Seen, decode_frame, frames};
 use crate::tree::{self, Item, Kind, SECOND, Tree};
 use crate::{assemble, binary, golden, tar};
 
@@ -176,6 +177,73 @@ fn changed_notes_and_edits_get_one_verdict() {
         verdict(&assemble::archive(&frames), &format!("round {round}"))
     });
     assert_mixed(&Vec::from_iter(verdicts));
+}
+
+#[test]
+fn early_slices_name_the_new_files_of_a_long_append() {
+    let folder = tempfile::tempdir().unwrap();
+    let (path, mut options) = (folder.path().join("a.holz"), holzar::AddOptions::default());
+    options.pack.level = holzar::Level::new(0).unwrap();
+    for len in [100, 600_000] {
+        let content = noise(&mut Random(1), len);
+        let (name, reader) = (b"f".to_vec(), &mut &content[..]);
+        let input = holzar::Input::Stream { name, reader };
+        holzar::add(input, &path, &options, &holzar::Control::new()).unwrap();
+    }
+    let archive = fs::read(path).unwrap();
+    let mut early = frames(&archive).unwrap();
+    early.retain(|frame| frame.kind == EARLY_SLICE);
+    assert_eq!((early.len(), early[0].length), (1, 2));
+    let opened = Archive::open(&archive).unwrap();
+    let entries = read_early_slice(&early[0].payload).unwrap();
+    let ranges = |body: &Body| match body {
+        Body::File(extents) => Vec::from_iter(extents.iter().map(|extent| match *extent {
+            Extent::Data { address, length } => address..address + length,
+            _ => panic!("noise is data"),
+        })),
+        _ => panic!("it is a file"),
+    };
+    assert_eq!(entries.len(), 1);
+    assert_eq!(
+        ranges(&entries[0].body),
+        ranges(&opened.parts[1].tree[&place(b"f")].body)
+    );
+}
+
+/// The frame is within the format's limits, and asks for more than the memory that is allowed.
+#[test]
+fn what_a_catalog_expands_to_is_counted_before_it_is_allocated() {
+    let varint = |mut number: usize| {
+        let mut bytes = Vec::new();
+        while number >= 0x80 {
+            bytes.push(number as u8 | 0x80);
+            number >>= 7;
+        }
+        [bytes, vec![number as u8]].concat()
+    };
+    // Removals of one path of 60,000 bytes, each of which repeats the one before.
+    let count = 2000;
+    let paths = [&[0][..], &[b'p'; 60_000], &[0], &[0; 2].repeat(count - 1)].concat();
+    let lens = [count, count, paths.len(), 0, 0, 0].map(varint).concat();
+    let bytes = [lens, vec![0; count], paths].concat();
+    let mut frames = frames(&golden::read(GOLDEN)).unwrap();
+    let frame = frames
+        .iter_mut()
+        .rfind(|frame| frame.kind == EDITS)
+        .unwrap();
+    *frame = assemble::frame(EDITS, 0, frame.start, &bytes, &bytes);
+    let mut options = holzar::ReadOptions::default();
+    options.resources.memory = Some(64 << 20);
+    options.snapshot = Some(holzar::SnapshotName::Number(4));
+    let opened = holzar::Archive::from_bytes(assemble::archive(&frames), &options);
+    // All of them would take 240 MB.
+    assert!(matches!(
+        opened,
+        Err(holzar::Error::Memory {
+            needed: ..=110_000_000,
+            ..
+        })
+    ));
 }
 
 #[test]

@@ -58,9 +58,27 @@ fn what_is_joined_to_a_cut_archive_is_not_taken_for_its_damage() {
     s.write("cut", &sound[..sound.len() - 9000]);
     s.sh("echo more | holzar -0 | cat cut - > joined; cp joined copy");
     s.sh("cat joined | holzar -d | cmp - <(cat data; echo more)");
-    s.exits(1, "holzar -d < joined > /dev/null");
+    s.sh("holzar -d < joined | cmp - <(cat data; echo more)");
     s.exits(3, "holzar repair joined");
     s.sh("cmp joined copy");
+}
+
+#[test]
+fn each_of_several_joined_streams_is_repaired_from_a_file() {
+    let s = Sandbox::new();
+    let sound = stream(&s, "--recovery 5");
+    let other = s.sh("echo hello | holzar -0").bytes;
+    let block = frames_of(&sound, BLOCK)[3].start;
+    for at in [3, block + 5, block + 999, sound.len() - 1] {
+        let damaged = flipped(&sound, at);
+        s.write("last", [&other[..], &damaged].concat());
+        s.write("twice", [&sound[..], &damaged].concat());
+        s.sh("holzar -d < last | cmp - <(echo hello; cat data)")
+            .says("repaired in memory");
+        s.sh("holzar -d < twice | cmp - <(cat data data)");
+    }
+    s.write("first", [flipped(&sound, block + 999), other].concat());
+    s.sh("holzar -d < first | cmp - <(cat data; echo hello)");
 }
 
 #[test]

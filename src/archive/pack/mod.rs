@@ -10,6 +10,7 @@ mod assembler;
 mod block;
 mod chunks;
 mod difference;
+mod early;
 mod fed;
 mod files;
 mod filler;

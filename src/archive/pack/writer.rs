@@ -4,6 +4,7 @@ use std::io::Write;
 
 use super::PackSummary;
 use super::block::Record;
+use super::early::EarlySlices;
 use super::missed::Missed;
 use super::plan::Plan;
 use super::slices::{self, batches};
@@ -30,6 +31,8 @@ pub struct ArchiveWriter<'a, W> {
     summary: PackSummary,
     /// All finished entries so far, if they are wanted.
     gathered: Option<Vec<Entry>>,
+    /// Those of an append.
+    early: Option<EarlySlices>,
 }
 
 impl<'a, W: Write> ArchiveWriter<'a, W> {
@@ -45,10 +48,11 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
             missed: Missed::default(),
             summary: PackSummary::default(),
             gathered: None,
+            early: (position.key != FIRST).then(|| EarlySlices::new(position)),
         }
     }
 
-    /// Has it keep the entries, for [`into_parts`](Self::into_parts). In an append it only does that.
+    /// Has it keep the entries, for [`into_parts`](Self::into_parts). An append gets no other slices than early ones.
     pub fn gathering(self) -> Self {
         Self {
             gathered: Some(Vec::new()),
@@ -76,6 +80,11 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         self.summary.blocks += u64::from(finished.frame.is_some());
         self.summary.unique_bytes += block.len as u64;
         self.summary.stats += finished.stats;
+        if let (Some(early), Some(entries), Some(block)) =
+            (&mut self.early, &self.gathered, &finished.frame)
+        {
+            early.write(entries, block, &mut self.frames, self.plan)?;
+        }
         frames.extend(finished.frame);
         self.plan.proceed()?;
         self.frames.write(&frames).map_err(failed_write)?;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::history::History;
 use super::repairs;
 use super::summary::count_files;
+use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::store::BlockStore;
 use crate::archive::{Control, Error, Result};
@@ -79,8 +80,17 @@ impl Archive {
     }
 
     /// What the archive's recovery records promise, if it has any. That is not checked here.
+    /// There is no answer either if reading fails; [`RawArchive::find_protection`](super::RawArchive::find_protection)
+    /// tells of that.
     pub fn protection(&self) -> Option<Protection> {
-        self.repairs.protection()
+        self.repairs.protection().unwrap_or(None)
+    }
+
+    /// Looks for the recovery records now, so that [`protection`](Self::protection) needs no read. A job
+    /// that writes must not take a failure for their absence.
+    pub(in crate::archive) fn with_records_found(self) -> Result<Self> {
+        self.repairs.protection().map_err(from_fault)?;
+        Ok(self)
     }
 
     /// Tells of damage that reading has met and repaired so far, unless the

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::archive::Result;
 use crate::archive::error::{check_count, damage_in};
 use crate::archive::resources::Budget;
+use crate::format::allowance::Allowance;
 use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::frame::Frame;
 use crate::format::layout::Layout;
@@ -33,10 +34,11 @@ impl Catalog {
     /// That of the first part.
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
         let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
+        let mut allowance = budget.allowance(0);
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.admit(catalog.memory, [slice])?;
             is_in_place &= slice.head.start == catalog.entries.len() as u64;
-            if let Some(cause) = catalog.add_slice(frames, *slice)? {
+            if let Some(cause) = catalog.add_slice(frames, *slice, &mut allowance)? {
                 damage.push(format!(
                     "slice {number} of the catalog is damaged ({cause})"
                 ));
@@ -86,9 +88,17 @@ impl Catalog {
     }
 
     /// Adds the entries of `slice`, or gives the cause of its damage.
-    fn add_slice(&mut self, frames: &FrameReader, slice: Frame) -> Result<Option<String>> {
-        let (before, bytes) = (self.entries.len(), frames.decoder(slice).into_bytes());
-        match bytes.and_then(|bytes| catalog::decode(&bytes, &mut self.entries)) {
+    fn add_slice(
+        &mut self,
+        frames: &FrameReader,
+        slice: Frame,
+        allowance: &mut Allowance,
+    ) -> Result<Option<String>> {
+        let (before, bytes) = (
+            self.entries.len(),
+            frames.decoder(slice).into_bytes_within(*allowance),
+        );
+        match bytes.and_then(|bytes| catalog::decode_within(&bytes, &mut self.entries, allowance)) {
             Ok(weight) => self.memory += Self::memory_of(self.entries.len() - before, weight),
             Err(fault) => return damage_in(fault).map(Some),
         }

@@ -5,9 +5,11 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
+use super::retry::Retrying;
 use crate::archive::error::from_fault;
 use crate::archive::lock::is_being_written;
 use crate::archive::{Error, Result};
+use crate::format::Fault;
 use crate::format::forward::{Keep, Lookahead};
 use crate::format::source::Source;
 use crate::os::{self, Blocking, FileExt, FileType, Identity, Status};
@@ -31,7 +33,12 @@ impl FileSource {
             FileType::Directory => return Err(failed(io::ErrorKind::IsADirectory.into())),
             FileType::RegularFile | FileType::BlockDevice
                 if file.stream_position().map_err(failed)? == 0 => {}
-            _ => file = spool(&mut Lookahead::new(Blocking(file)), Lookahead::copy_rest)?,
+            _ => {
+                file = spool(
+                    &mut Lookahead::new(Retrying::new(Blocking(file))),
+                    Lookahead::copy_rest,
+                )?
+            }
         }
         Self::whole(Arc::new(file))
     }
@@ -58,6 +65,11 @@ impl FileSource {
         (state(now.status) != state(self.status)).then_some(now)
     }
 
+    /// The source to read through: one that knows what each failure means.
+    pub fn retrying(self) -> Arc<dyn Source> {
+        Arc::new(Retrying::new(self))
+    }
+
     pub fn identity(&self) -> Identity {
         self.status.identity
     }
@@ -68,8 +80,8 @@ impl Source for FileSource {
         self.size
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        self.file.read_exact_at(buffer, offset)
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        Ok(self.file.read_exact_at(buffer, offset)?)
     }
 }
 

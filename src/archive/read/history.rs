@@ -7,12 +7,13 @@ use super::catalog::Catalog;
 use crate::archive::error::{check_count, damage_in};
 use crate::archive::resources::Budget;
 use crate::archive::{Error, Result, SnapshotName};
+use crate::format::entry::Entry;
 use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::apply::Difference;
 use crate::format::snapshot::note::{FIRST, NOTE_LEN, Note};
-use crate::format::snapshot::{chunks, edits, stamps};
+use crate::format::snapshot::{chunks, early, edits, stamps};
 use crate::format::{Fault, catalog, limits};
 use crate::tree::warning::{Warning, WarningKind};
 
@@ -220,8 +221,14 @@ impl History {
             }
             Some(_) => {}
         }
+        let is_tail = self.layout.has_taken_tail && index == self.newest();
         if part.key != FIRST {
-            let difference = self.difference(part, catalog.memory, budget, &mut causes)?;
+            let mut difference = self.difference(part, catalog.memory, budget, &mut causes)?;
+            if is_tail && !causes.is_empty() {
+                difference
+                    .added
+                    .extend(self.early_entries(part, catalog.memory, budget)?);
+            }
             let (was_whole, is_idle) = (
                 catalog.is_whole(),
                 difference.is_empty() && causes.is_empty(),
@@ -247,10 +254,13 @@ impl History {
         }
         check_count(catalog.entries.len() as u64)?;
         if let Some(cause) = causes.first() {
-            let damage = format!(
-                "the catalog of snapshot {} is damaged ({cause})",
-                part.number()
-            );
+            let number = part.number();
+            let damage = match is_tail {
+                true => format!(
+                    "snapshot {number} is unfinished, and shows only files that it had stored anew; the snapshot before it has the older ones"
+                ),
+                false => format!("the catalog of snapshot {number} is damaged ({cause})"),
+            };
             catalog
                 .warnings
                 .push(Warning::general(WarningKind::Damaged, damage));
@@ -266,23 +276,23 @@ impl History {
         budget: Budget,
         causes: &mut Vec<String>,
     ) -> Result<Difference> {
-        let mut found = Difference::default();
+        let (mut found, mut allowance) = (Difference::default(), budget.allowance(memory));
         for &frame in &part.catalog {
             budget.admit(memory, [&frame])?;
             let before = found.added.len();
-            let bytes = self.frames.decoder(frame).into_bytes();
+            let bytes = self.frames.decoder(frame).into_bytes_within(allowance);
             if let (kind::EDITS, Ok(bytes)) = (frame.head.kind, &bytes) {
                 memory += edits::memory(bytes);
                 budget.workers(1, memory, 0)?;
             }
             let weight = bytes.and_then(|bytes| match frame.head.kind {
                 kind::EDITS => {
-                    let edits = edits::decode(&bytes)?;
+                    let edits = edits::decode_within(&bytes, &mut allowance)?;
                     let weight = edits.iter().map(|edit| 2 * edit.weight()).sum();
                     found.edits.extend(edits);
                     Ok(weight)
                 }
-                _ => catalog::decode(&bytes, &mut found.added),
+                _ => catalog::decode_within(&bytes, &mut found.added, &mut allowance),
             });
             match weight {
                 Ok(weight) => memory += Catalog::memory_of(found.added.len() - before, weight),
@@ -290,6 +300,35 @@ impl History {
             }
         }
         Ok(found)
+    }
+
+    /// The entries in the sound early slices of an append, the latest first. So much `memory` is taken.
+    fn early_entries(&self, part: &Part, memory: u64, budget: Budget) -> Result<Vec<Entry>> {
+        let (mut entries, mut allowance) = (Vec::new(), budget.allowance(memory));
+        let is_its_own =
+            |(_, head): &&(u64, Head)| head.kind == kind::EARLY_SLICE && head.len == part.key;
+        for &(offset, head) in self.layout.skippable.iter().filter(is_its_own) {
+            let taken = memory + Catalog::memory_of(entries.len(), head.payload_len as usize);
+            budget.workers(1, taken, 0)?;
+            let payload = self.frames.read_skippable(offset, head, u32::MAX);
+            let Some((slice, decoder)) = unless_damaged(payload.and_then(early::open))? else {
+                continue;
+            };
+            budget.admit(taken, [&slice])?;
+            let bytes = decoder.into_bytes_within(allowance);
+            unless_damaged(
+                bytes
+                    .and_then(|bytes| catalog::decode_within(&bytes, &mut entries, &mut allowance)),
+            )?;
+        }
+        entries.reverse();
+        Ok(entries)
+    }
+
+    /// The number that names the unfinished append which is left out, if there is one.
+    pub fn tail_number(&self) -> Option<u64> {
+        let tail = self.layout.tail.filter(|tail| tail.note.is_none());
+        tail.map(|_| u64::from(self.reserved()) + 1)
     }
 
     /// The stamps of the part at `index`, if it has any.
@@ -317,22 +356,34 @@ impl History {
         Some(read())
     }
 
-    /// The sound lists of chunks, the newest first.
-    pub fn chunks(&self) -> impl Iterator<Item = Vec<chunks::Chunk>> {
-        let lists = self
-            .layout
-            .skippable
-            .iter()
-            .rev()
-            .filter(|(_, head)| head.kind == kind::CHUNKS);
-        lists.filter_map(|&(offset, head)| {
-            chunks::decode(
-                &self
-                    .frames
-                    .read_skippable(offset, head, chunks::FRAME_LEN)
-                    .ok()?,
-            )
-            .ok()
-        })
+    /// The stamps of the part at `index`, if it has any. Damaged ones are empty.
+    pub fn read_stamps(&self, index: usize) -> Result<Option<Vec<stamps::Run>>> {
+        let read = |stamps| unless_damaged(stamps).map(Option::unwrap_or_default);
+        self.stamps(index).map(read).transpose()
     }
+
+    /// The sound lists of chunks, or none if they cannot be read.
+    pub fn chunks(&self) -> impl Iterator<Item = Vec<chunks::Chunk>> {
+        self.read_chunks(usize::MAX).into_iter()
+    }
+
+    /// The sound lists of chunks, the newest first, up to the `most` chunks.
+    pub fn read_chunks(&self, most: usize) -> Result<Vec<chunks::Chunk>> {
+        let (lists, mut all) = (self.layout.skippable.iter().rev(), Vec::new());
+        for &(offset, head) in lists.filter(|(_, head)| head.kind == kind::CHUNKS) {
+            if all.len() == most {
+                break;
+            }
+            let bytes = self.frames.read_skippable(offset, head, chunks::FRAME_LEN);
+            let list = unless_damaged(bytes.and_then(|bytes| chunks::decode(&bytes)))?;
+            all.extend(list.into_iter().flatten().take(most - all.len()));
+        }
+        Ok(all)
+    }
+}
+
+/// What was `read` of a frame that one can do without, or nothing if that is damaged.
+fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {
+    read.map(Some)
+        .or_else(|fault| damage_in(fault).map(|_| None))
 }

@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::history::History;
-use super::{Archive, RawArchive, repairs};
+use super::{Archive, RawArchive, Retrying, repairs};
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::store::{BlockStore, Limits};
@@ -30,6 +30,7 @@ pub struct ReadOptions {
     /// damage is then not repaired.
     pub forget_input: bool,
     /// The snapshot to show, in place of the newest. An unfinished one after it then gives no warning.
+    /// The number of that one gives what is left of it, with warnings.
     pub snapshot: Option<SnapshotName>,
 }
 
@@ -52,7 +53,11 @@ impl Archive {
     }
 
     /// Opens the archive in `reader`, from its position on. That reads the catalog, and the rest is
-    /// read only as it is needed. A read that fails counts as damage to those bytes.
+    /// read only as it is needed.
+    ///
+    /// A read that fails with `EIO`, `ErrorKind::InvalidData` or `ErrorKind::Other` counts as damage to
+    /// those bytes, if others can be read. One that times out or loses its connection is tried four
+    /// times. Then, or with any other error at once, the job ends in [`Error::Io`].
     ///
     /// ```
     /// use holzar::{Archive, Level, ReadOptions};
@@ -67,7 +72,7 @@ impl Archive {
         options: &ReadOptions,
     ) -> Result<Self> {
         let source = Seekable::new(reader).map_err(|error| from_fault(error.into()))?;
-        Self::from_source(Arc::new(source), options)
+        Self::from_source(Arc::new(Retrying::new(source)), options)
     }
 
     pub(in crate::archive) fn from_source(
@@ -103,8 +108,29 @@ impl Archive {
         other.show(Some(name)).map(|()| other)
     }
 
+    /// Makes the unfinished append at its end the newest snapshot.
+    fn take_tail(&mut self) -> Result<()> {
+        let (frames, layout) = self.frames.with_tail().map_err(from_fault)?;
+        let limits = Limits::within(self.budget, self.memory, &layout.blocks);
+        self.store = BlockStore::new(frames.clone(), layout.blocks[..].into(), limits);
+        self.layout = Arc::new(layout);
+        self.history = Arc::new(History::read(frames.clone(), Arc::clone(&self.layout))?);
+        self.frames = frames;
+        Ok(())
+    }
+
     /// Reads the catalog of a snapshot, and lists what is wrong.
     fn show(&mut self, name: Option<&SnapshotName>) -> Result<()> {
+        if name.is_some()
+            && name
+                == self
+                    .history
+                    .tail_number()
+                    .map(SnapshotName::Number)
+                    .as_ref()
+        {
+            self.take_tail()?;
+        }
         let (history, layout) = (&self.history, &self.layout);
         self.shown = name.map_or(Ok(history.newest()), |name| history.find(name))?;
         let catalog = history.catalog(self.shown, self.budget)?;
@@ -124,8 +150,11 @@ impl Archive {
         let tail = layout
             .tail
             .filter(|tail| name.is_none() || is_newest && tail.note.is_some());
-        self.warnings
-            .extend(tail.map(|tail| damaged(tail.in_words())));
+        let advice = history
+            .tail_number()
+            .map(|number| format!("; `--snapshot {number}` gives what is left of it"));
+        let tail = tail.map(|tail| tail.in_words().to_owned() + &advice.unwrap_or_default());
+        self.warnings.extend(tail.as_deref().map(damaged));
         if layout.padding > 0 {
             let notice = format!("{} zero bytes follow the archive's end", layout.padding);
             self.warnings
@@ -146,10 +175,10 @@ impl RawArchive {
         let is_damaged = (opened.as_ref()).map_or_else(repairs::may_be_damage, Archive::is_damaged);
         if is_damaged
             && !was_healed
-            && let Some(healed) = Self::healed(&repairs, budget)
+            && let Some(healed) = Self::healed(&repairs, budget)?
         {
             drop(opened);
-            opened = healed?.read_catalog(options, budget);
+            opened = healed.read_catalog(options, budget);
         }
         let mut archive = opened.map_err(|error| repairs::true_cause(error, &repairs, budget))?;
         archive.warnings.extend(repairs::notice(&repairs));

@@ -8,6 +8,7 @@ use super::repairs;
 use crate::archive::error::{damage_in, from_fault};
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Resources, Result, Stage};
+use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
@@ -45,7 +46,7 @@ impl RawArchive {
         let (mut source, budget, mut retries) =
             (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
         loop {
-            let (plain, repairs) = Self::as_it_stands(Arc::new(source.clone()), budget);
+            let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
             let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
             let is_amiss =
                 (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();
@@ -73,7 +74,10 @@ impl RawArchive {
         budget: Budget,
     ) -> (Result<Self>, Arc<Repairs>) {
         let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
-        (Self::read(repairs.clone(), &repairs, budget), repairs)
+        (
+            Self::read(repairs.clone(), &repairs, budget).map_err(from_fault),
+            repairs,
+        )
     }
 
     fn may_need_repair(plain: &Result<Self>) -> bool {
@@ -85,33 +89,44 @@ impl RawArchive {
     }
 
     fn or_healed(plain: Result<Self>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
-        let healed = Self::may_need_repair(&plain).then(|| Self::healed(repairs, budget));
-        (healed.flatten().unwrap_or(plain))
-            .map_err(|error| repairs::true_cause(error, repairs, budget))
+        let healed = match Self::may_need_repair(&plain) {
+            true => Self::healed(repairs, budget)?,
+            false => None,
+        };
+        (healed.map_or(plain, Ok)).map_err(|error| repairs::true_cause(error, repairs, budget))
     }
 
     /// The archive as it was written, unless the records are of no use.
     ///
     /// Anyone can write records. So they cannot change whether a sound header says that the archive is
     /// encrypted, or a passphrase would seem to have opened what is in the clear.
-    pub(super) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Option<Result<Self>> {
+    pub(super) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Result<Option<Self>> {
         repairs.allow(budget.left_by(1, 0, 0));
-        let header = repairs.stored_header();
+        let header = repairs.stored_header().map_err(from_fault)?;
         let is_encrypted = header.map(|header| header.features.is_encrypted());
-        match Self::read(repairs.healed()?.clone(), repairs, budget) {
-            Err(error) if repairs::may_be_damage(&error) => None,
-            Ok(raw) if is_encrypted == Some(raw.layout.envelope.is_none()) => None,
-            read => Some(read.map(|raw| Self {
+        let Some(healed) = repairs.healed().map_err(from_fault)? else {
+            return Ok(None);
+        };
+        healed.lay_out().map_err(from_fault)?;
+        match Self::read(healed.clone(), repairs, budget) {
+            Err(fault) if fault.is_damage() || matches!(fault, Fault::NotAnArchive) => Ok(None),
+            Err(fault) => Err(from_fault(fault)),
+            Ok(raw) if is_encrypted == Some(raw.layout.envelope.is_none()) => Ok(None),
+            Ok(raw) => Ok(Some(Self {
                 is_healed: true,
                 ..raw
             })),
         }
     }
 
-    fn read(source: Arc<dyn Source>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
+    fn read(
+        source: Arc<dyn Source>,
+        repairs: &Arc<Repairs>,
+        budget: Budget,
+    ) -> Result<Self, Fault> {
         let frames = FrameReader::new(source);
         Ok(Self {
-            layout: frames.layout().map_err(from_fault)?,
+            layout: frames.layout()?,
             frames,
             repairs: Arc::clone(repairs),
             is_healed: false,
@@ -132,8 +147,14 @@ impl RawArchive {
     }
 
     /// What the archive's recovery records promise, if it has any. That is not checked here.
+    /// There is no answer either if reading fails; [`find_protection`](Self::find_protection) tells of that.
     pub fn protection(&self) -> Option<Protection> {
-        self.repairs.protection()
+        self.find_protection().unwrap_or(None)
+    }
+
+    /// Looks for the archive's recovery records, and tells what they promise if it has any.
+    pub fn find_protection(&self) -> Result<Option<Protection>> {
+        self.repairs.protection().map_err(from_fault)
     }
 
     /// What is wrong with the chain of frames.
@@ -175,8 +196,13 @@ pub(super) fn check_stored_bytes(
 ) -> Result<()> {
     let warn = |damage: String| control.warn(Warning::general(WarningKind::Damaged, damage));
     let mut skippable = layout.skippable.iter().chain(&layout.untrusted);
-    if !skippable.all(|&(offset, head)| frames.is_sound(offset, head)) {
-        warn("a skippable frame is damaged (checksum mismatch)".to_owned());
+    if let Err(fault) =
+        skippable.try_for_each(|&(offset, head)| frames.check_skippable(offset, head))
+    {
+        warn(format!(
+            "a skippable frame is damaged ({})",
+            damage_in(fault)?
+        ));
     }
     for &(offset, head) in layout.envelope.iter().flat_map(|envelope| &envelope.frames) {
         let checked = frames.check_stored(offset, head, |len| {

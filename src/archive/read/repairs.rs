@@ -1,5 +1,7 @@
 //! When reading turns to the recovery records, and what it says of that.
 
+use super::retry::is_of_medium;
+use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
 use crate::archive::{Control, Error, Result};
 use crate::format::decoder::FrameDecoder;
@@ -19,10 +21,10 @@ pub fn repaired() -> Warning {
 
 /// Whether the records may help with `error`.
 pub fn may_be_damage(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::Damaged(_) | Error::NotAnArchive | Error::Io { .. }
-    )
+    match error {
+        Error::Io { source, .. } => is_of_medium(source),
+        _ => matches!(error, Error::Damaged(_) | Error::NotAnArchive),
+    }
 }
 
 /// The `error` that damage has caused, or the lack of memory that has kept it from being repaired.
@@ -76,15 +78,14 @@ pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control)
     if stored == 0 {
         return Ok(());
     }
-    for _ in repairs
-        .healed_within(memory)
-        .iter()
-        .flat_map(|healed| healed.check())
-    {
+    let healed = repairs.healed_within(memory).map_err(from_fault)?;
+    for checked in healed.iter().flat_map(|healed| healed.check()) {
+        checked.map_err(from_fault)?;
         control.proceed()?;
     }
     let valid = repairs
         .protection()
+        .map_err(from_fault)?
         .map_or(0, |protection| protection.bytes);
     if stored > valid && layout.damage.is_empty() {
         let damage =

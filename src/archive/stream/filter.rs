@@ -6,7 +6,7 @@ use super::in_order;
 use crate::archive::error::from_fault;
 use crate::archive::output::failed_write;
 use crate::archive::pack::pack_stream;
-use crate::archive::read::spool;
+use crate::archive::read::{Retrying, spool};
 use crate::archive::{
     Archive, Control, Error, Output, PackOptions, PackSummary, RawArchive, ReadOptions, Result,
     Stage, Summary, UnpackOptions,
@@ -82,7 +82,7 @@ pub fn decompress_all(
     options: &ReadOptions,
     control: &Control,
 ) -> Result<Summary> {
-    let mut input = Lookahead::new(BufReader::with_capacity(BUFFER_LEN, input));
+    let mut input = Lookahead::new(BufReader::with_capacity(BUFFER_LEN, Retrying::new(input)));
     let (mut total, mut rest, mut is_first) = (Summary::default(), options.clone(), true);
     // Anyone can join an archive in the clear to an encrypted one, and their output is one.
     let mut first = None;

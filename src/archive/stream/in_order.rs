@@ -133,7 +133,7 @@ impl Dispatcher {
                 Some(Found::Slice(slice)) => {
                     self.budget
                         .workers(1, slice.head.frame_len(), FrameDecoder::memory(&slice))?;
-                    account.add_slice(slice, frames.reader().decoder(slice))?;
+                    account.add_slice(slice, frames.reader().decoder(slice), self.budget)?;
                 }
                 Some(Found::Block(block)) => {
                     account.add_block(block.head)?;
@@ -215,11 +215,11 @@ struct Account {
 }
 
 impl Account {
-    fn add_slice(&mut self, slice: Frame, decoder: FrameDecoder) -> Result<()> {
-        let mut entries = Vec::new();
+    fn add_slice(&mut self, slice: Frame, decoder: FrameDecoder, budget: Budget) -> Result<()> {
+        let (mut entries, mut allowance) = (Vec::new(), budget.allowance(0));
         let decoded = decoder
-            .into_bytes()
-            .and_then(|bytes| catalog::decode(&bytes, &mut entries));
+            .into_bytes_within(allowance)
+            .and_then(|bytes| catalog::decode_within(&bytes, &mut entries, &mut allowance));
         decoded.map_err(|fault| damaged("the catalog", fault))?;
         require(
             slice.head.start == self.entries,

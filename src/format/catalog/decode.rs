@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
 use crate::codec::deflate;
+use crate::format::allowance::Allowance;
 use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
 use crate::format::name::suffix;
@@ -13,10 +14,21 @@ use crate::format::{Fault, limits, require};
 
 /// Stands for the address of new data until the ranks are known.
 const UNPLACED: Backing = Backing::Data(u64::MAX);
+/// What an attribute takes beside its weight: its name and its value are each an allocation.
+const XATTR_MEMORY: usize = 64;
 const TOO_LARGE: &str = "a file is larger than the format allows";
 
 /// Adds all of a slice's entries to `catalog`, or none. Returns their weight.
 pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
+    decode_within(bytes, catalog, &mut Allowance::unlimited())
+}
+
+/// Adds all of a slice's entries to `catalog` if they fit in `allowance`, or none. Returns their weight.
+pub fn decode_within(
+    bytes: &[u8],
+    catalog: &mut Vec<Entry>,
+    allowance: &mut Allowance,
+) -> Result<usize, Fault> {
     let mut input = ColumnReader(bytes);
     let count = input.count()?;
     require(
@@ -28,7 +40,10 @@ pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     for len in &mut lens {
         *len = input.count()?;
     }
-    let mut slice = Slice::default();
+    let mut slice = Slice {
+        allowance: *allowance,
+        ..Slice::default()
+    };
     for (column, len) in slice.columns.iter_mut().zip(lens) {
         *column = ColumnReader(input.bytes(len)?);
     }
@@ -41,6 +56,7 @@ pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     )?;
     slice.place(base)?;
     catalog.append(&mut slice.entries);
+    *allowance = slice.allowance;
     Ok(slice.weight)
 }
 
@@ -50,6 +66,7 @@ struct Slice<'a> {
     columns: [ColumnReader<'a>; COLUMNS],
     entries: Vec<Entry>,
     weight: usize,
+    allowance: Allowance,
     accesses: Vec<Arc<Access>>,
     last_access: [Option<Arc<Access>>; 2],
     times: Times,
@@ -76,7 +93,8 @@ impl<'a> Slice<'a> {
         require(
             self.weight <= limits::SLICE_LEN,
             "a slice holds more than the format allows",
-        )
+        )?;
+        self.allowance.take(weight)
     }
 
     fn take(&mut self) -> Result<(), Fault> {
@@ -122,7 +140,10 @@ impl<'a> Slice<'a> {
         if flags & flag::NEW_ACCESS != 0 {
             let mut number: usize = self.column(Column::Numbers).number()?;
             if number == 0 {
-                let access = read_access(self.column(Column::Access))?;
+                let access = read_access(
+                    &mut self.columns[Column::Access as usize],
+                    &mut self.allowance,
+                )?;
                 self.weigh(limits::access_weight(&access))?;
                 self.accesses.push(Arc::new(access));
                 number = self.accesses.len();
@@ -177,6 +198,8 @@ impl<'a> Slice<'a> {
             (1..=limits::EXTENTS).contains(&count),
             "a file has too many extents, or none",
         )?;
+        // They are counted with the entry's weight, once they are there.
+        { self.allowance }.take(size_of::<Extent>() * count)?;
         let take = |_| {
             let tagged: u128 = input.number()?;
             if tagged == extent::PIECE.into() {
@@ -283,7 +306,7 @@ fn end_of(start: u64, len: u64) -> Result<u64, Fault> {
         .ok_or(Fault::Damaged(TOO_LARGE))
 }
 
-fn read_access(input: &mut ColumnReader<'_>) -> Result<Access, Fault> {
+fn read_access(input: &mut ColumnReader<'_>, allowance: &mut Allowance) -> Result<Access, Fault> {
     let tagged: u16 = input.number()?;
     require(tagged >> 1 <= 0o7777, MALFORMED)?;
     let mut owner = || {
@@ -307,6 +330,8 @@ fn read_access(input: &mut ColumnReader<'_>) -> Result<Access, Fault> {
         count <= limits::ACCESS_WEIGHT / limits::ITEM_WEIGHT,
         MALFORMED,
     )?;
+    allowance.take(XATTR_MEMORY * count)?;
+    access.xattrs.reserve_exact(count);
     for _ in 0..count {
         let (name, len) = (input.name()?, input.count()?);
         access.xattrs.push((name.into(), input.bytes(len)?.into()));

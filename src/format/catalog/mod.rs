@@ -9,7 +9,7 @@ mod encode;
 mod times;
 
 pub(super) use decode::check_extents;
-pub use decode::decode;
+pub use decode::{decode, decode_within};
 pub use encode::encode;
 pub(super) use times::Times;
 

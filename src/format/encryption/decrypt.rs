@@ -1,6 +1,5 @@
 //! Gets at the inner frame of a stored one. No byte comes out before its record's tag has held.
 
-use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -179,9 +178,11 @@ impl Decrypted {
         self.opened
             .check_next(at.next_len, at.end, at.next_offset)?;
         if is_last {
-            self.opened
-                .has_passed
-                .store(self.check_rest(&mut at.hasher).is_ok(), Relaxed);
+            let has_passed = match self.check_rest(&mut at.hasher) {
+                Err(fault) if fault.is_damage() => false,
+                checked => checked.map(|()| true)?,
+            };
+            self.opened.has_passed.store(has_passed, Relaxed);
         }
         Ok(at)
     }
@@ -199,15 +200,11 @@ impl Source for Decrypted {
         u64::from(self.opened.preface.inner.payload_len).min(self.stored.size())
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         self.read_exact(buffer, offset)
-            .map_err(|fault| match fault {
-                Fault::Io(error) => error,
-                _ => io::Error::new(io::ErrorKind::InvalidData, FORGED),
-            })
     }
 
-    fn repair(&self, _: u64) -> bool {
+    fn repair(&self, _: u64) -> Result<bool, Fault> {
         self.stored.repair(0)
     }
 

@@ -39,10 +39,12 @@ impl Envelope {
     }
 
     /// Adds the frame whose `head` was accepted, and whose payload lies at `offset` in `source`.
-    pub fn add(&mut self, offset: u64, head: Head, source: &dyn Source) {
+    /// Fails if a key frame cannot be read, which then counts as damaged.
+    pub fn add(&mut self, offset: u64, head: Head, source: &dyn Source) -> Result<(), Fault> {
         self.is_out_of_order |= !self.numbering.admits(head);
         if head.kind != kind::KEY {
-            return self.frames.push((offset, head));
+            self.frames.push((offset, head));
+            return Ok(());
         }
         match read_key_file(source, offset, head) {
             // The archive is cut short, which is told anyway.
@@ -53,8 +55,12 @@ impl Envelope {
                     self.key_files.push(file);
                 }
             }
-            _ => self.has_damaged_key = true,
+            read => {
+                self.has_damaged_key = true;
+                read?;
+            }
         }
+        Ok(())
     }
 
     /// Whether the last frame is a closing one.

@@ -55,7 +55,7 @@ fn unlock(frames: &[Stored]) -> (Unlocked, Arc<dyn Source>, Vec<String>) {
     for (head, payload) in frames {
         let offset = (bytes.len() + HEAD_LEN) as u64;
         bytes.extend(head.to_bytes().iter().chain(payload));
-        envelope.add(offset, *head, &bytes);
+        envelope.add(offset, *head, &bytes).unwrap();
     }
     let mut keys = Keys::default();
     keys.identities

@@ -38,7 +38,7 @@ impl Unlocked {
         for file in &envelope.key_files {
             failure = match keys.unwrap(file, memory) {
                 Ok(master) => {
-                    let (unlocked, lost) = Self::open(master, file, envelope, source);
+                    let (unlocked, lost) = Self::open(Arc::new(master), file, envelope, source)?;
                     if is_in_doubt && unlocked.frames.is_empty() {
                         Fault::Damaged(KEYS_DIFFER)
                     } else {
@@ -57,38 +57,52 @@ impl Unlocked {
         Err(failure)
     }
 
+    /// Opens the frames of another `envelope` under its key, and adds to `damage` what is wrong with them.
+    pub fn open_anew(
+        &self,
+        envelope: &Envelope,
+        source: &Arc<dyn Source>,
+        damage: &mut Vec<String>,
+    ) -> Result<Self, Fault> {
+        let (unlocked, lost) =
+            Self::open(Arc::clone(&self.master), &self.key_file, envelope, source)?;
+        damage.extend(lost);
+        Ok(unlocked.without_foreign_frames(damage))
+    }
+
     /// Also says which frames did not open.
     fn open(
-        master: Secret,
+        master: Arc<Secret>,
         key_file: &[u8],
         envelope: &Envelope,
         source: &Arc<dyn Source>,
-    ) -> (Self, Option<String>) {
+    ) -> Result<(Self, Option<String>), Fault> {
         let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
         for &(offset, stored) in &envelope.frames {
             let payload = Part::of_frame(source, offset, stored);
             match Opened::new(&master, stored, &payload) {
                 Ok(opened) => drop(frames.insert(offset, Arc::new(opened))),
+                Err(fault @ Fault::Io(_)) => return Err(fault),
                 // The archive is cut short, which is told anyway.
                 Err(_) if payload.size() < payload.len => {}
-                Err(Fault::Damaged(cause)) => lost.push((stored.start, cause)),
-                Err(Fault::Io(_)) => lost.push((stored.start, "it cannot be read")),
-                Err(_) => lost.push((stored.start, FORGED)),
+                Err(Fault::Damaged(cause)) => lost.push((stored.start, cause.to_owned())),
+                Err(Fault::Unreadable(error)) => lost.push((stored.start, error.to_string())),
+                Err(_) => lost.push((stored.start, FORGED.to_owned())),
             }
         }
         let lost = lost.first().map(|(number, cause)| match lost.len() - 1 {
             0 => format!("encrypted frame {number} is damaged ({cause})"),
             more => format!("encrypted frame {number} and {more} more are damaged ({cause})"),
         });
-        let (master, key_file) = (Arc::new(master), key_file.to_vec());
-        (
+        let key_file = key_file.to_vec();
+        Ok((
             Self {
                 master,
                 key_file,
                 frames,
             },
             lost,
-        )
+        ))
     }
 
     /// Keeps only the frames that the last one vouches for.

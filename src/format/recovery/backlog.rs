@@ -84,7 +84,7 @@ impl Backlog {
     /// Gives back all bytes from the frame at `offset` on, to be read again, and tells whether they
     /// were repaired.
     pub fn rewind(&mut self, offset: u64) -> (Vec<Portion>, bool) {
-        let mended = self.mended(offset);
+        let mended = Raw::attempt(&self.window, |raw| self.mended(raw, offset)).unwrap_or(None);
         let mut portions = self.window.split_off(offset);
         let Some((bytes, in_place_of, end)) = mended else {
             self.mended_to = u64::MAX;
@@ -107,8 +107,8 @@ impl Backlog {
     }
 
     /// The rest of a group as it was written, how many of the input's bytes that replaces, and its end.
-    fn mended(&self, offset: u64) -> Option<(Vec<u8>, u64, u64)> {
-        let (raw, site) = (Raw(&self.window), self.site_of(offset)?);
+    fn mended(&self, raw: Raw<'_>, offset: u64) -> Option<(Vec<u8>, u64, u64)> {
+        let site = self.site_of(offset)?;
         let group = &site.group;
         let needed = self.kept() + (group.end() - offset) + mend::memory(group);
         let patchwork = (needed <= self.memory).then(|| mend(raw, &site, self.id).1)??;
@@ -121,7 +121,8 @@ impl Backlog {
     }
 
     fn site_of(&self, offset: u64) -> Option<Site> {
-        let sites = survey_from(Raw(&self.window), self.id, self.start?);
+        let start = self.start?;
+        let sites = Raw::attempt(&self.window, |raw| survey_from(raw, self.id, start)).ok()?;
         (sites.into_iter()).find(|site| (site.group.body.start..site.group.end()).contains(&offset))
     }
 

@@ -5,7 +5,6 @@
 //! original ones, if bytes were inserted or dropped there, but nothing depends on them.
 
 use std::collections::VecDeque;
-use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -13,8 +12,9 @@ use super::mend::{self, Condition};
 use super::patchwork::Patchwork;
 use super::raw::Raw;
 use super::survey::{Protection, Site, search, survey};
+use crate::format::Fault;
 use crate::format::probe::Probe;
-use crate::format::source::Source;
+use crate::format::source::{CUT, Source};
 
 /// The oldest repairs are forgotten once they take more than this, and made again when needed.
 const CACHE_MEMORY: u64 = 32 << 20;
@@ -24,7 +24,7 @@ pub struct Healed {
     id: u32,
     sites: Vec<(Site, OnceLock<Condition>)>,
     protection: Protection,
-    /// Each with the offset past its end. Laid out at the first read, since that may take repairs.
+    /// Each with the offset past its end. Laid out only on demand, since that may take repairs.
     parts: OnceLock<Vec<(u64, Part)>>,
     /// The latest repairs, by group. It stays locked while one is made, which bounds the memory.
     repairs: Mutex<VecDeque<(usize, Arc<Patchwork>)>>,
@@ -42,19 +42,21 @@ enum Part {
 
 impl Healed {
     /// Finds the records in `source`, if it has any. That reads little more than heads.
-    pub fn new(source: Arc<dyn Source>) -> Option<Self> {
-        let (id, sites) = survey(Raw(&*source))?;
-        Some(Self {
-            id,
-            protection: Protection::of(&sites, source.size())?,
-            sites: sites
-                .into_iter()
-                .map(|site| (site, OnceLock::new()))
-                .collect(),
-            source,
-            parts: OnceLock::new(),
-            repairs: Mutex::default(),
-        })
+    pub fn new(source: Arc<dyn Source>) -> Result<Option<Self>, Fault> {
+        let (id, sites) = Raw::attempt(&*source, survey)?.unwrap_or_default();
+        Ok(
+            Protection::of(&sites, source.size()).map(|protection| Self {
+                id,
+                protection,
+                sites: sites
+                    .into_iter()
+                    .map(|site| (site, OnceLock::new()))
+                    .collect(),
+                source,
+                parts: OnceLock::new(),
+                repairs: Mutex::default(),
+            }),
+        )
     }
 
     pub fn protection(&self) -> Protection {
@@ -69,10 +71,10 @@ impl Healed {
     }
 
     /// Checks the groups one by one, and gives each one's condition and length.
-    pub fn check(&self) -> impl Iterator<Item = (Condition, u64)> {
+    pub fn check(&self) -> impl Iterator<Item = Result<(Condition, u64), Fault>> {
         let len = |site: &Site| site.group.end() - site.group.body.start;
         (self.sites.iter().enumerate())
-            .map(move |(index, (site, _))| (self.condition(index), len(site)))
+            .map(move |(index, (site, _))| Ok((self.condition(index)?, len(site))))
     }
 
     /// The conditions of the groups that were read or checked so far.
@@ -83,37 +85,36 @@ impl Healed {
     }
 
     /// How many bytes of the source stand before the archive's header. They are not shown.
-    pub fn bytes_in_front(&self) -> u64 {
-        let is_moved = |(site, _): &&(Site, _)| site.group.body.start == 0 && site.shifts[1] > 0;
-        let repair = self
-            .sites
-            .first()
-            .filter(is_moved)
-            .and_then(|_| self.repair(0));
-        let shift = repair.and_then(|repair| repair.first_shift());
-        shift.map_or(0, |shift| shift.max(0) as u64)
+    pub fn bytes_in_front(&self) -> Result<u64, Fault> {
+        let is_moved = |(site, _): &(Site, _)| site.group.body.start == 0 && site.shifts[1] > 0;
+        if !self.sites.first().is_some_and(is_moved) {
+            return Ok(0);
+        }
+        let shift = self.repair(0)?.and_then(|repair| repair.first_shift());
+        Ok(shift.map_or(0, |shift| shift.max(0) as u64))
     }
 
     /// How many bytes follow the last group, if they hold no frame and are no padding. They are shown.
-    pub fn stray_bytes(&self) -> u64 {
-        let (raw, behind) = (self.raw(), self.behind());
-        let is_padding = Probe::new(&*self.source)
-            .is_padding(behind.start)
-            .unwrap_or(false);
-        match search(raw, behind.clone(), |_| true) {
-            None if !is_padding => behind.end - behind.start,
-            _ => 0,
-        }
+    pub fn stray_bytes(&self) -> Result<u64, Fault> {
+        let behind = self.behind();
+        let is_padding = Probe::new(&*self.source).is_padding(behind.start)?;
+        Ok(
+            match self.attempt(|raw| search(raw, behind.clone(), |_| true))? {
+                None if !is_padding => behind.end - behind.start,
+                _ => 0,
+            },
+        )
     }
 
     /// Mends the group at this offset of the source, and tells whether it was damaged and is whole.
-    pub(super) fn mend_in_place(&self, offset: u64) -> bool {
+    pub(super) fn mend_in_place(&self, offset: u64) -> Result<bool, Fault> {
         let index = self.index_at(offset);
-        index < self.sites.len() && matches!(self.condition(index), Condition::Repairable { .. })
+        Ok(index < self.sites.len()
+            && matches!(self.condition(index)?, Condition::Repairable { .. }))
     }
 
     /// Reads from a frame by the source's offsets, with the repairs that were made so far.
-    pub(super) fn read_in_place(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    pub(super) fn read_in_place(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         let index = self.index_at(offset);
         if let Some((Site { group, shifts, .. }, known)) = self.sites.get(index)
             && let Some(Condition::Repairable { .. }) = known.get()
@@ -127,15 +128,15 @@ impl Healed {
                 return self.read_part(Part::Group(index), buffer, start - group.body.start);
             }
         }
-        self.source.read_at(buffer, offset)
+        self.source.fill_at(buffer, offset)
     }
 
     fn index_at(&self, offset: u64) -> usize {
         (self.sites).partition_point(|(site, _)| site.span.end <= offset)
     }
 
-    fn raw(&self) -> Raw<'_> {
-        Raw(&*self.source)
+    fn attempt<T>(&self, work: impl FnOnce(Raw<'_>) -> T) -> Result<T, Fault> {
+        Raw::attempt(&*self.source, work)
     }
 
     /// The part of the source that follows the last group.
@@ -143,70 +144,78 @@ impl Healed {
         self.sites.last().map_or(0, |(site, _)| site.span.end)..self.source.size()
     }
 
-    fn condition(&self, index: usize) -> Condition {
+    fn condition(&self, index: usize) -> Result<Condition, Fault> {
         let known = &self.sites[index].1;
         if known.get().is_none() {
-            self.repair(index);
+            self.repair(index)?;
         }
-        known.get().copied().unwrap_or(Condition::Beyond)
+        Ok(known.get().copied().unwrap_or(Condition::Beyond))
     }
 
-    fn repair(&self, index: usize) -> Option<Arc<Patchwork>> {
+    fn repair(&self, index: usize) -> Result<Option<Arc<Patchwork>>, Fault> {
         let (site, known) = &self.sites[index];
         let mut repairs = self.repairs.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some((_, repair)) = repairs.iter().rfind(|(other, _)| *other == index) {
-            return Some(repair.clone());
+            return Ok(Some(repair.clone()));
         }
         if known.get() == Some(&Condition::Beyond) {
-            return None;
+            return Ok(None);
         }
         let mut memory: u64 = repairs.iter().map(|(_, repair)| repair.memory()).sum();
         while memory > CACHE_MEMORY {
             memory -= repairs.pop_front().map_or(memory, |(_, old)| old.memory());
         }
-        let (condition, repair) = mend::mend(self.raw(), site, self.id);
+        let (condition, repair) = self.attempt(|raw| mend::mend(raw, site, self.id))?;
         let _ = known.set(condition);
-        let repair = Arc::new(repair?);
+        let repair = repair.map(Arc::new);
         if condition != Condition::Sound {
-            repairs.push_back((index, repair.clone()));
+            repairs.extend(repair.clone().map(|repair| (index, repair)));
         }
-        Some(repair)
+        Ok(repair)
+    }
+
+    /// Works out where the parts lie, which may take reads and repairs. Asking for the
+    /// [size](Source::size) cannot fail, so this must have succeeded before.
+    pub fn lay_out(&self) -> Result<(), Fault> {
+        if self.parts.get().is_some() {
+            return Ok(());
+        }
+        let (mut parts, mut size, mut written_end) = (Vec::new(), 0, 0);
+        let mut add = |len: u64, part| {
+            size += len;
+            parts.push((size, part));
+        };
+        for (index, (site, _)) in self.sites.iter().enumerate() {
+            let Site { group, span, .. } = site;
+            let gap = group.body.start - written_end;
+            written_end = group.end();
+            match self.gap_in_source(index, gap)? {
+                Some(gap) => {
+                    add(gap, Part::Plain(span.start));
+                    add(group.records_end() - group.body.start, Part::Group(index));
+                }
+                None => {
+                    let last = span.end.saturating_sub(group.last.len() as u64);
+                    let is_there = self.attempt(|raw| raw.holds(&group.last, last, 0))?;
+                    let end = if is_there { last } else { span.end };
+                    add(end.saturating_sub(span.start), Part::Plain(span.start));
+                }
+            }
+            add(group.last.len() as u64, Part::Last(index));
+        }
+        let behind = self.behind();
+        add(behind.end - behind.start, Part::Plain(behind.start));
+        let _ = self.parts.set(parts);
+        Ok(())
     }
 
     fn parts(&self) -> &[(u64, Part)] {
-        self.parts.get_or_init(|| {
-            let (mut parts, mut size, mut written_end) = (Vec::new(), 0, 0);
-            let mut add = |len: u64, part| {
-                size += len;
-                parts.push((size, part));
-            };
-            for (index, (site, _)) in self.sites.iter().enumerate() {
-                let Site { group, span, .. } = site;
-                let gap = group.body.start - written_end;
-                written_end = group.end();
-                match self.gap_in_source(index, gap) {
-                    Some(gap) => {
-                        add(gap, Part::Plain(span.start));
-                        add(group.records_end() - group.body.start, Part::Group(index));
-                    }
-                    None => {
-                        let last = span.end.saturating_sub(group.last.len() as u64);
-                        let is_there = self.raw().holds(&group.last, last, 0);
-                        let end = if is_there { last } else { span.end };
-                        add(end.saturating_sub(span.start), Part::Plain(span.start));
-                    }
-                }
-                add(group.last.len() as u64, Part::Last(index));
-            }
-            let behind = self.behind();
-            add(behind.end - behind.start, Part::Plain(behind.start));
-            parts
-        })
+        self.parts.get().map_or(&[], Vec::as_slice)
     }
 
     /// What has become of the `gap` of unprotected bytes before a group. There is no answer if the
     /// group has changed its length and is beyond repair.
-    fn gap_in_source(&self, index: usize, gap: u64) -> Option<u64> {
+    fn gap_in_source(&self, index: usize, gap: u64) -> Result<Option<u64>, Fault> {
         let Site {
             group,
             shifts,
@@ -215,19 +224,22 @@ impl Healed {
         } = &self.sites[index].0;
         let span_len = span.end - span.start;
         if span_len == gap + group.end() - group.body.start && shifts[0] == shifts[1] {
-            return Some(gap);
+            return Ok(Some(gap));
         }
-        let first = self.repair(index)?.first_shift();
+        let Some(repair) = self.repair(index)? else {
+            return Ok(None);
+        };
+        let first = repair.first_shift();
         // In doubt, rather show some bytes twice than leave any out.
         let shift = first.unwrap_or(shifts[0].max(shifts[1]));
         let found = gap.saturating_add_signed(shift.saturating_sub(shifts[0]));
-        Some(if gap == 0 { 0 } else { found.min(span_len) })
+        Ok(Some(if gap == 0 { 0 } else { found.min(span_len) }))
     }
 
     /// Reads from within one part, `skip` bytes after its start.
-    fn read_part(&self, part: Part, buffer: &mut [u8], skip: u64) -> io::Result<()> {
+    fn read_part(&self, part: Part, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
         match part {
-            Part::Plain(start) => self.source.read_at(buffer, start + skip)?,
+            Part::Plain(start) => self.source.fill_at(buffer, start + skip)?,
             Part::Last(index) => {
                 let last = &self.sites[index].0.group.last;
                 buffer.copy_from_slice(&last[skip as usize..][..buffer.len()]);
@@ -238,10 +250,11 @@ impl Healed {
                     group.body.start + skip,
                     known.get() == Some(&Condition::Sound),
                 );
-                match (!is_sound).then(|| self.repair(index)).flatten() {
-                    Some(repair) => repair.fill(self.raw(), buffer, offset)?,
-                    None => self.raw().fill_exact(buffer, offset, shifts[1])?,
-                }
+                let repair = if is_sound { None } else { self.repair(index)? };
+                self.attempt(|raw| match repair {
+                    Some(repair) => repair.fill(raw, buffer, offset),
+                    None => raw.fill_exact(buffer, offset, shifts[1]),
+                })??;
             }
         }
         Ok(())
@@ -253,11 +266,11 @@ impl Source for Healed {
         self.parts().last().map_or(0, |&(end, _)| end)
     }
 
-    fn read_at(&self, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+    fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         let parts = self.parts();
         while !buffer.is_empty() {
             let index = parts.partition_point(|&(end, _)| end <= offset);
-            let &(end, part) = parts.get(index).ok_or(io::ErrorKind::UnexpectedEof)?;
+            let &(end, part) = parts.get(index).ok_or(Fault::Damaged(CUT))?;
             let start = index.checked_sub(1).map_or(0, |before| parts[before].0);
             let here;
             (here, buffer) = buffer.split_at_mut((end - offset).min(buffer.len() as u64) as usize);

@@ -1,8 +1,7 @@
 //! Bytes as they were written, pieced together from a damaged source and from memory.
 
-use std::io;
-
 use super::raw::{Raw, Shift};
+use crate::format::Fault;
 
 #[derive(Debug, PartialEq, Eq)]
 pub enum Patch {
@@ -28,7 +27,7 @@ impl Patchwork {
     }
 
     /// Fills `buffer` from `offset` on. All of that must lie within the patches.
-    pub fn fill(&self, raw: Raw<'_>, mut buffer: &mut [u8], mut offset: u64) -> io::Result<()> {
+    pub fn fill(&self, raw: Raw<'_>, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         let mut index = self.0.partition_point(|&(start, _)| start <= offset) - 1;
         while !buffer.is_empty() {
             let end = self.0.get(index + 1).map_or(u64::MAX, |&(start, _)| start);

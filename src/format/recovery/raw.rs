@@ -1,21 +1,54 @@
 //! Reads a damaged archive, whose bytes may have moved or be unreadable.
 
+use std::cell::OnceCell;
 use std::io;
 use std::ops::Range;
 
+use crate::format::Fault;
 use crate::format::probe::read_by_sectors;
-use crate::format::source::Source;
+use crate::format::source::{CUT, Source};
 
 /// How much further on some bytes stand than where they were written.
 pub type Shift = i64;
 
 /// Gives zeros for whatever cannot be read or lies outside the source.
 #[derive(Clone, Copy)]
-pub struct Raw<'a>(pub &'a dyn Source);
+pub struct Raw<'a> {
+    source: &'a dyn Source,
+    /// The first fault that was no damage. Nothing is read after it.
+    failure: &'a OnceCell<Fault>,
+}
 
 impl Raw<'_> {
+    /// What `work` makes of `source`. If the source itself fails meanwhile, that result rests on bytes
+    /// that were made up, and the fault is given in its place.
+    pub fn attempt<T>(source: &dyn Source, work: impl FnOnce(Raw<'_>) -> T) -> Result<T, Fault> {
+        let failure = OnceCell::new();
+        let result = work(Raw {
+            source,
+            failure: &failure,
+        });
+        failure.into_inner().map_or(Ok(result), Err)
+    }
+
+    /// Whether the [attempt](Self::attempt) has failed, so that further work is in vain.
+    pub fn has_failed(self) -> bool {
+        self.failure.get().is_some()
+    }
+
     pub fn size(self) -> u64 {
-        self.0.size()
+        self.source.size()
+    }
+
+    /// Runs `read` unless the attempt has failed, and keeps a fault that makes it fail.
+    fn guard(self, read: impl FnOnce() -> Result<(), Fault>) -> Result<(), Fault> {
+        if !self.has_failed() {
+            match read() {
+                Err(fault) if !fault.is_damage() => drop(self.failure.set(fault)),
+                read => return read,
+            }
+        }
+        Err(Fault::Io(io::ErrorKind::Other.into()))
     }
 
     /// Fills `buffer` with what was written at `offset`, if that has moved by `shift`.
@@ -28,8 +61,9 @@ impl Raw<'_> {
             buffer.fill(0);
         }
         let rest = &mut buffer[inside];
-        if !rest.is_empty() && self.0.read_at(rest, at).is_err() {
-            read_by_sectors(self.0, rest, at, 0);
+        if !rest.is_empty() && self.guard(|| self.source.fill_at(rest, at)).is_err() {
+            // The attempt has kept any fault.
+            let _ = self.guard(|| read_by_sectors(self.source, rest, at, 0));
         }
     }
 
@@ -40,10 +74,14 @@ impl Raw<'_> {
     }
 
     /// As [`fill`](Self::fill), but fails instead of making anything up.
-    pub fn fill_exact(self, buffer: &mut [u8], offset: u64, shift: Shift) -> io::Result<()> {
+    pub fn fill_exact(self, buffer: &mut [u8], offset: u64, shift: Shift) -> Result<(), Fault> {
         match offset.checked_add_signed(shift) {
-            Some(at) if at + buffer.len() as u64 <= self.size() => self.0.read_at(buffer, at),
-            _ => Err(io::ErrorKind::UnexpectedEof.into()),
+            Some(at) if at + buffer.len() as u64 <= self.size() => {
+                // A range counts as lost only if it fails twice, as it does for `fill`.
+                let mut read = || self.guard(|| self.source.fill_at(buffer, at));
+                read().or_else(|_| read())
+            }
+            _ => Err(Fault::Damaged(CUT)),
         }
     }
 

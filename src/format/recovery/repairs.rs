@@ -1,12 +1,13 @@
 //! A source that is read as it stands until a check fails.
 
+use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, OnceLock};
-use std::{fmt, io};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use super::healed::Healed;
 use super::mend::Condition;
 use super::survey::Protection;
+use crate::format::Fault;
 use crate::format::frame::{HEADER_LEN, Header};
 use crate::format::source::Source;
 
@@ -15,6 +16,8 @@ use crate::format::source::Source;
 pub struct Repairs {
     source: Arc<dyn Source>,
     healed: OnceLock<Option<Arc<Healed>>>,
+    /// Held while the records are looked for, so that only one thread does that.
+    search: Mutex<()>,
     /// The memory that a repair may take, and what one lacked that was refused for that.
     allowed: AtomicU64,
     lacking: AtomicU64,
@@ -25,6 +28,7 @@ impl Repairs {
         Self {
             source,
             healed: OnceLock::new(),
+            search: Mutex::default(),
             allowed: memory.into(),
             lacking: 0.into(),
         }
@@ -36,25 +40,29 @@ impl Repairs {
     }
 
     /// The header as it stands, whatever was repaired, unless it is damaged.
-    pub fn stored_header(&self) -> Option<Header> {
+    pub fn stored_header(&self) -> Result<Option<Header>, Fault> {
         let mut bytes = [0; HEADER_LEN];
-        self.source.read_exact(&mut bytes, 0).ok()?;
-        Header::parse(&bytes).ok()?
+        match self.source.read_exact(&mut bytes, 0) {
+            Err(fault) if fault.is_damage() => Ok(None),
+            read => read.map(|()| Header::parse(&bytes).unwrap_or(None)),
+        }
     }
 
-    pub fn protection(&self) -> Option<Protection> {
-        self.find().map(|healed| healed.protection())
+    pub fn protection(&self) -> Result<Option<Protection>, Fault> {
+        Ok(self.find()?.map(|healed| healed.protection()))
     }
 
     /// The archive as it was written, if it has records and using them takes at most `memory`.
-    pub fn healed_within(&self, memory: u64) -> Option<&Arc<Healed>> {
-        let healed = self.find()?;
+    pub fn healed_within(&self, memory: u64) -> Result<Option<&Arc<Healed>>, Fault> {
+        let Some(healed) = self.find()? else {
+            return Ok(None);
+        };
         let lacking = healed.memory().saturating_sub(memory);
         self.lacking.fetch_max(lacking, Relaxed);
-        (lacking == 0).then_some(healed)
+        Ok((lacking == 0).then_some(healed))
     }
 
-    pub fn healed(&self) -> Option<&Arc<Healed>> {
+    pub fn healed(&self) -> Result<Option<&Arc<Healed>>, Fault> {
         self.healed_within(self.allowed.load(Relaxed))
     }
 
@@ -69,9 +77,13 @@ impl Repairs {
         found.flat_map(|healed| healed.known_conditions())
     }
 
-    fn find(&self) -> Option<&Arc<Healed>> {
-        let find = || Healed::new(Arc::clone(&self.source)).map(Arc::new);
-        self.healed.get_or_init(find).as_ref()
+    fn find(&self) -> Result<Option<&Arc<Healed>>, Fault> {
+        let _turn = self.search.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = self.healed.get() {
+            return Ok(known.as_ref());
+        }
+        let found = Healed::new(Arc::clone(&self.source))?.map(Arc::new);
+        Ok(self.healed.get_or_init(|| found).as_ref())
     }
 }
 
@@ -80,15 +92,15 @@ impl Source for Repairs {
         self.source.size()
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         match self.healed.get() {
             Some(Some(healed)) => healed.read_in_place(buffer, offset),
-            _ => self.source.read_at(buffer, offset),
+            _ => self.source.fill_at(buffer, offset),
         }
     }
 
-    fn repair(&self, offset: u64) -> bool {
-        (self.healed()).is_some_and(|healed| healed.mend_in_place(offset))
+    fn repair(&self, offset: u64) -> Result<bool, Fault> {
+        (self.healed()?).map_or(Ok(false), |healed| healed.mend_in_place(offset))
     }
 }
 

@@ -1,7 +1,5 @@
 //! Gives an archive other records, by the heads of its frames alone.
 
-use std::io;
-
 use super::group::{MAX_LAST_LEN, is_record};
 use super::plan::Floor;
 use super::protector::Protector;
@@ -68,11 +66,11 @@ impl<'a> Chain<'a> {
         &self,
         strength: Recovery,
         mut take: impl FnMut(&[u8]) -> Result<(), E>,
-        failed: impl Fn(io::Error) -> E,
+        failed: impl Fn(Fault) -> E,
     ) -> Result<(), E> {
         let read = |start: u64, len: u64| {
             let mut bytes = vec![0; len as usize];
-            let read = self.source.read_at(&mut bytes, start);
+            let read = self.source.fill_at(&mut bytes, start);
             read.map(|()| bytes).map_err(&failed)
         };
         let (last, others) = match self.frames.split_last() {
@@ -84,13 +82,21 @@ impl<'a> Chain<'a> {
         let mut protector = Protector::resume(0, strength, Floor::Byte);
         let others = others.iter().map(|&(at, head)| (at, head.frame_len()));
         for (start, len) in [(0, HEADER_LEN as u64)].into_iter().chain(others) {
-            take(&protector.before_frame(self.id, len).map_err(&failed)?)?;
+            take(
+                &protector
+                    .before_frame(self.id, len)
+                    .map_err(|error| failed(error.into()))?,
+            )?;
             for at in (0..len).step_by(BUFFER_LEN as usize) {
                 let bytes = read(start + at, BUFFER_LEN.min(len - at))?;
                 protector.cover(&bytes);
                 take(&bytes)?;
             }
         }
-        take(&protector.finish(self.id, &last).map_err(&failed)?)
+        take(
+            &protector
+                .finish(self.id, &last)
+                .map_err(|error| failed(error.into()))?,
+        )
     }
 }

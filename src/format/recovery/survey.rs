@@ -91,7 +91,8 @@ pub fn search(
     range: Range<u64>,
     is_wanted: impl Fn(&Head) -> bool,
 ) -> Option<(u64, Head)> {
-    search_steps(range.start..range.end.min(raw.size())).find_map(|step| {
+    let steps = search_steps(range.start..range.end.min(raw.size()));
+    steps.take_while(|_| !raw.has_failed()).find_map(|step| {
         let bytes = raw.read(step.start..step.end.min(raw.size()), 0);
         heads_in(&bytes, step.start).find(|(_, head)| is_wanted(head))
     })

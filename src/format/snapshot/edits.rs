@@ -3,6 +3,7 @@
 //! An edit names its entries by path and not by place, so it still finds them where damage has taken
 //! others.
 
+use crate::format::allowance::Allowance;
 use crate::format::catalog::Times;
 use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED, narrow, varint};
 use crate::format::entry::{Backing, Extent, Figures, Time};
@@ -49,6 +50,9 @@ impl Edit {
     }
 }
 
+/// What an edit takes in a list that grows by doubling, with the least allocations for its paths and items.
+const EDIT_MEMORY: usize = 2 * size_of::<Edit>() + 160;
+
 const REMOVE: u64 = 0;
 const RETIME: u64 = 1;
 const PATCH: u64 = 2;
@@ -75,6 +79,7 @@ struct Columns<C> {
     times: Times,
     ends: [u64; 2],
     weight: usize,
+    allowance: Allowance,
 }
 
 impl<C> Columns<C> {
@@ -185,35 +190,46 @@ pub fn memory(bytes: &[u8]) -> u64 {
 
 /// The edits of a frame. It trusts nothing in it.
 pub fn decode(bytes: &[u8]) -> Result<Vec<Edit>, Fault> {
+    decode_within(bytes, &mut Allowance::unlimited())
+}
+
+/// The edits of a frame, if they and the extents that they make fit in `allowance`.
+pub fn decode_within(bytes: &[u8], allowance: &mut Allowance) -> Result<Vec<Edit>, Fault> {
     let mut input = ColumnReader(bytes);
     let (count, mut lens) = (input.count()?, [0; 5]);
     for len in &mut lens {
         *len = input.count()?;
     }
-    let mut columns = Columns::<ColumnReader<'_>>::default();
+    let mut columns = Columns::<ColumnReader<'_>> {
+        allowance: *allowance,
+        ..Columns::default()
+    };
     for (column, len) in columns.all().into_iter().zip(lens) {
         *column = ColumnReader(input.bytes(len)?);
     }
     let edits = (0..count)
         .map(|_| columns.take())
         .collect::<Result<_, _>>()?;
+    *allowance = columns.allowance;
     let is_used_up = input.0.is_empty() && columns.all().iter().all(|column| column.0.is_empty());
     require(is_used_up, MALFORMED).map(|()| edits)
 }
 
 impl Columns<ColumnReader<'_>> {
-    fn weigh(&mut self, weight: usize) -> Result<(), Fault> {
+    /// Counts something of this `weight`, which is about to take so much `memory`.
+    fn weigh(&mut self, weight: usize, memory: usize) -> Result<(), Fault> {
         self.weight += weight;
         require(
             self.weight <= limits::SLICE_LEN,
             "edits hold more than the format allows",
-        )
+        )?;
+        self.allowance.take(memory)
     }
 
     fn take(&mut self) -> Result<Edit, Fault> {
         let tagged: u64 = self.kinds.number()?;
         let (kind, count): (u64, u32) = (tagged & 3, narrow(tagged >> 2)?);
-        self.weigh(limits::ITEM_WEIGHT)?;
+        self.weigh(limits::ITEM_WEIGHT, EDIT_MEMORY)?;
         let first = self.take_path()?;
         let last = match (kind, count) {
             (REMOVE, 1) | (RETIME, 2..) => self.take_path()?,
@@ -249,19 +265,22 @@ impl Columns<ColumnReader<'_>> {
         require(dropped <= self.path.len(), MALFORMED)?;
         self.path.truncate(self.path.len() - dropped);
         self.path.extend(self.paths.name()?);
-        self.weigh(self.path.len())?;
+        self.weigh(self.path.len(), 2 * self.path.len())?;
         Ok(self.path[..].into())
     }
 
     fn take_time(&mut self) -> Result<Time, Fault> {
-        self.weigh(limits::ITEM_WEIGHT)?;
+        self.weigh(limits::ITEM_WEIGHT, 2 * size_of::<Time>())?;
         let choice = self.moments.byte()?;
         let difference = Times::has_difference(choice).then(|| self.differences.number());
         self.times.decode(choice, difference.transpose()?)
     }
 
     fn take_splice(&mut self) -> Result<Splice, Fault> {
-        self.weigh(limits::ITEM_WEIGHT)?;
+        self.weigh(
+            limits::ITEM_WEIGHT,
+            size_of::<Splice>() + size_of::<Extent>(),
+        )?;
         let input = &mut self.extents;
         let tagged: u128 = input.number()?;
         let (tag, len): (u8, u64) = (tagged as u8 & 7, narrow(tagged >> 3)?);

@@ -2,6 +2,7 @@
 
 mod commands;
 mod costs;
+mod cut;
 mod damage;
 mod features;
 mod guards;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use super::frames::Frame;
+use super::frames::{Frame, SLICE};
 use super::reader::{Reader, narrow};
 use super::slice::{Body, Entry, Extent, next_time, read_slice};
 use super::stretches::decode_frame;
@@ -17,6 +17,7 @@ pub const COMMIT: u8 = 11;
 pub const NOTE: u8 = 140;
 pub const CHUNKS: u8 = 141;
 pub const STAMPS: u8 = 142;
+pub const EARLY_SLICE: u8 = 143;
 
 /// Entries by their paths' components, which is tree order.
 pub type Tree = BTreeMap<Vec<Vec<u8>>, Entry>;
@@ -118,6 +119,19 @@ pub fn part(
         part.runs = read_stamps(&stamps.payload, earlier, seen).unwrap_or_default();
     }
     Ok(part)
+}
+
+/// The entries in the `payload` of an early slice.
+pub fn read_early_slice(payload: &[u8]) -> Result<Vec<Entry>> {
+    let mut payload = Reader(payload);
+    let slice = Frame {
+        kind: SLICE,
+        method: payload.fixed(1)? as u8,
+        start: 0,
+        length: payload.fixed(4)? as usize,
+        payload: payload.0.to_vec(),
+    };
+    read_slice(&decode_frame(&slice, &mut Seen::new())?, &mut Seen::new())
 }
 
 fn find(earlier: &[Part], key: u64) -> Result<&Part> {

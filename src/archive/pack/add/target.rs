@@ -59,14 +59,15 @@ impl<'a> Target<'a> {
 
     /// Opens the archive at its newest snapshot. Fails unless an append may follow that.
     pub fn open(&self, options: &ReadOptions, control: &Control) -> Result<Archive> {
-        let source = || FileSource::whole(Arc::clone(&self.file)).map(Arc::new);
-        let mut opened = Archive::as_it_stands(source()?, options);
+        let source = || FileSource::whole(Arc::clone(&self.file)).map(FileSource::retrying);
+        let open = || Archive::as_it_stands(source()?, options)?.with_records_found();
+        let mut opened = open();
         if let Ok(archive) = &opened
             && let Some((_, end)) = archive.layout.tail.and_then(|tail| tail.note)
         {
             self.write_commit(archive, end, control)?;
             drop(opened);
-            opened = Archive::as_it_stands(source()?, options);
+            opened = open();
         }
         let (is_damaged, newest, may_lack_one) = match &opened {
             Ok(archive) => {
@@ -80,14 +81,21 @@ impl<'a> Target<'a> {
             ),
         };
         let healed = (is_damaged || may_lack_one).then(|| Archive::from_source(source()?, options));
-        let healed = healed
-            .and_then(Result::ok)
-            .map(|healed| (healed.is_damaged(), healed.snapshot_number()));
+        let healed = match healed {
+            Some(Ok(healed)) => Some((healed.is_damaged(), healed.snapshot_number())),
+            Some(Err(error @ Error::Io { .. })) => return Err(error),
+            _ => None,
+        };
         match healed {
             Some((false, number)) if is_damaged || number > newest => {
-                return Err(Error::Damaged(
-                    "it is damaged, and `holzar repair` can mend that first".to_owned(),
-                ));
+                let cause = match &opened {
+                    Ok(archive) => archive.warnings().first().map(ToString::to_string),
+                    Err(error) => Some(error.to_string()),
+                };
+                let cause = cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
+                return Err(Error::Damaged(format!(
+                    "it is damaged, and `holzar repair` can mend that first{cause}"
+                )));
             }
             Some((true, number)) if number > newest => {
                 return Err(bad_ending("a snapshot there is damaged beyond repair"));
@@ -103,8 +111,9 @@ impl<'a> Target<'a> {
             return Err(Error::Limit(cause.to_owned()));
         }
         let tail = archive.layout.tail.map(Tail::in_words);
-        let news = (archive.warnings().iter())
-            .filter(|warning| warning.is_loss() && Some(&warning.message[..]) != tail);
+        let news = (archive.warnings().iter()).filter(|warning| {
+            warning.is_loss() && !tail.is_some_and(|tail| warning.message.starts_with(tail))
+        });
         news.for_each(|warning| control.warn(warning.clone()));
         Ok(archive)
     }
@@ -165,9 +174,7 @@ impl<'a> Target<'a> {
         for at in (start..end).step_by(buffer.len()) {
             control.proceed()?;
             let bytes = &mut buffer[..(end - at).min(1 << 16) as usize];
-            self.file
-                .read_exact_at(bytes, at)
-                .map_err(|error| from_fault(error.into()))?;
+            archive.frames.read_stored(bytes, at).map_err(from_fault)?;
             protector.cover(bytes);
         }
         let position = Position {

@@ -86,6 +86,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
     let (archive, lock) = open(path, options.output.is_none() && !options.dry_run, &reading)?;
+    let archive = archive.with_records_found()?;
     let kept = choose(&archive, options)?;
     let has_tail = archive.layout.tail.is_some();
     if options.output.is_none() && !archive.layout.is_closed() && !has_tail {
@@ -198,7 +199,7 @@ fn open(
         .filter(|lock| lock.is_at(path))
         .ok_or(Error::Busy)?;
     Ok((
-        Archive::from_source(Arc::new(FileSource::whole(Arc::new(file))?), options)?,
+        Archive::from_source(FileSource::whole(Arc::new(file))?.retrying(), options)?,
         Some(lock),
     ))
 }
@@ -229,8 +230,11 @@ fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(
         let is_stored = (catalog.entries.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
         if !catalog.is_whole() || !is_stored {
             let number = archive.history.parts[index].number();
+            let losses = catalog.warnings.iter().filter(|warning| warning.is_loss());
+            let mut causes = archive.history.damage.iter().chain(losses.map(|loss| &loss.message));
+            let cause = causes.next().map(|cause| format!(" ({cause})")).unwrap_or_default();
             return Err(Error::Damaged(format!(
-                "snapshot {number} is damaged, and cannot stay as it is: unpack what is left of it, and drop it"
+                "snapshot {number} is damaged, and cannot stay as it is: unpack what is left of it, and drop it{cause}"
             )));
         }
         has_pieces.get_or_insert_with(|| catalog.entries.iter().any(Entry::is_recompressed));

@@ -11,6 +11,7 @@ use super::super::plan::Plan;
 use super::super::slices::{self, batches};
 use super::blocks::Mover;
 use super::live::Live;
+use crate::archive::error::damage_in;
 use crate::archive::output::failed_write;
 use crate::archive::{Activity, Archive, Error, ReadOptions, Result};
 use crate::format::coded::Contents;
@@ -20,6 +21,7 @@ use crate::format::snapshot::chunks::Chunk;
 use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
 use crate::format::writer::FrameWriter;
+use crate::tree::warning::Warning;
 
 pub struct Rewrite<'a> {
     pub archive: &'a Archive,
@@ -41,7 +43,7 @@ impl Rewrite<'_> {
             pool: self.pool,
             done: 0,
         };
-        let chunks = self.moved_chunks();
+        let chunks = self.moved_chunks()?;
         let (mut unlisted, mut ends) = (&chunks[..], live.ends.iter());
         let is_indexed =
             (history.parts[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
@@ -51,6 +53,7 @@ impl Rewrite<'_> {
             self.kept.iter().copied(),
             self.archive.budget,
             |index, catalog| {
+                still_whole(&catalog.warnings)?;
                 let (part, tree) = (&history.parts[index], live.relocate(&catalog.entries));
                 let mut note = Note {
                     number: part.number(),
@@ -90,26 +93,26 @@ impl Rewrite<'_> {
     }
 
     /// The listed chunks that stay whole, at their new addresses and in the order of their ends.
-    fn moved_chunks(&self) -> Vec<Chunk> {
+    fn moved_chunks(&self) -> Result<Vec<Chunk>> {
         let moved = |chunk: Chunk| {
             Some(Chunk {
                 address: self.live.moved(chunk.addresses())?,
                 ..chunk
             })
         };
-        let listed = self.archive.history.chunks().flatten();
+        let listed = self.archive.history.read_chunks(usize::MAX)?.into_iter();
         let mut chunks: Vec<Chunk> = listed.filter_map(moved).collect();
         chunks.sort_unstable_by_key(|chunk| chunk.addresses().end);
-        chunks
+        Ok(chunks)
     }
 
     /// Writes those of the part with this `index` if it is the newest that stays. No others are of use.
     fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         if self.kept.last() == Some(&index)
-            && let Some(runs) = self.archive.history.stamps(index)
+            && let Some(runs) = self.archive.history.read_stamps(index)?
         {
             // Damaged ones must not pass for none.
-            let payload = stamps::encode(&runs.unwrap_or_default(), None);
+            let payload = stamps::encode(&runs, None);
             frames
                 .write_skippable(kind::STAMPS, &payload)
                 .map_err(failed_write)?;
@@ -162,6 +165,7 @@ impl Rewrite<'_> {
             self.kept.iter().copied(),
             self.archive.budget,
             |_, catalog| {
+                still_whole(&catalog.warnings)?;
                 digests.push(digest(&self.live.relocate(&catalog.entries)));
                 self.plan.proceed()
             },
@@ -198,16 +202,22 @@ impl Rewrite<'_> {
                 .into_par_iter()
                 .try_for_each(decode)
         })?;
-        let is_sound = new
-            .layout
-            .skippable
-            .iter()
-            .all(|&(offset, head)| new.frames.is_sound(offset, head));
-        match is_sound && new.warnings().is_empty() && new.notice_of_repairs().is_none() {
+        for &(offset, head) in &new.layout.skippable {
+            if let Err(fault) = new.frames.check_skippable(offset, head) {
+                return wrong(&damage_in(fault)?);
+            }
+        }
+        match new.warnings().is_empty() && new.notice_of_repairs().is_none() {
             true => Ok(()),
             false => wrong("it is damaged"),
         }
     }
+}
+
+/// Fails if the `warnings` of a catalog tell of a loss. It was whole, but a sector may have failed since.
+fn still_whole(warnings: &[Warning]) -> Result<()> {
+    let loss = warnings.iter().find(|warning| warning.is_loss());
+    loss.map_or(Ok(()), |loss| Err(Error::Damaged(loss.to_string())))
 }
 
 /// Of all that a tree says but its figures.

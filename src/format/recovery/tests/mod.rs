@@ -10,6 +10,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Condition, Healed, Protection, Protector, Recovery};
+use crate::format::Fault;
 use crate::format::frame::{Head, Header};
 use crate::format::source::Source;
 use crate::testing::Random;
@@ -30,10 +31,10 @@ impl Source for Disk {
         self.bytes.len() as u64
     }
 
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         let range = offset as usize..offset as usize + buffer.len();
         if (self.bad.iter()).any(|bad| bad.start < range.end && range.start < bad.end) {
-            return Err(io::Error::other("bad sector"));
+            return Err(Fault::Unreadable(io::Error::other("bad sector")));
         }
         buffer.copy_from_slice(&self.bytes[range]);
         Ok(())
@@ -101,7 +102,8 @@ fn archive(data: &[u8], strength: Recovery) -> Vec<u8> {
 }
 
 fn open(disk: Disk) -> Option<Healed> {
-    Healed::new(Arc::new(disk))
+    let healed = Healed::new(Arc::new(disk)).unwrap();
+    healed.inspect(|healed| healed.lay_out().unwrap())
 }
 
 fn protection(archive: &[u8]) -> Protection {
@@ -114,7 +116,7 @@ fn heal(disk: Disk) -> (Vec<u8>, Condition) {
     for (part, at) in bytes.chunks_mut(100_003).zip((0..).step_by(100_003)) {
         healed.read_exact(part, at).unwrap();
     }
-    (bytes, healed.check().min().unwrap().0)
+    (bytes, healed.check().map(Result::unwrap).min().unwrap().0)
 }
 
 #[track_caller]
