@@ -108,7 +108,14 @@ fn as_json(info: &Info) -> serde_json::Value {
 }
 
 fn rows(info: &Info) -> Vec<(&'static str, String)> {
-    let ratio = info.unpacked_bytes as f64 / info.archive_bytes as f64;
+    // One snapshot's size says nothing of how well all are packed.
+    let ratio = match info.snapshots {
+        ..=1 => format!(
+            " ({:.2}x)",
+            info.unpacked_bytes as f64 / info.archive_bytes as f64
+        ),
+        _ => String::new(),
+    };
     let blocks = match info.blocks {
         0 => "none".to_owned(),
         blocks => format!(
@@ -120,6 +127,10 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
     };
     let (whole, unique) = (size(info.unpacked_bytes), size(info.unique_bytes));
     let unpacked = match info.recompressed_files {
+        _ if info.snapshots > 1 => format!("{whole}; all snapshots together hold {unique} unique"),
+        0 if info.unique_bytes > info.unpacked_bytes => {
+            format!("{whole}; the blocks hold {unique}, of which some is no longer used")
+        }
         0 => format!("{whole}, of which {unique} unique"),
         files => format!(
             "{whole}; {unique} unique, with {} recompressed",
@@ -134,7 +145,7 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
         (
             "packed",
             format!(
-                "{} ({ratio:.2}x), of which {} catalog",
+                "{}{ratio}, of which {} catalog",
                 size(info.archive_bytes),
                 size(info.catalog_bytes)
             ),

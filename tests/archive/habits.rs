@@ -159,3 +159,16 @@ fn the_words_of_backup_programs_point_to_holzars() {
         assert!(!ran.says(&format!("`holzar {meant}`")).err.contains("test"));
     }
 }
+
+#[test]
+fn info_holds_no_snapshot_against_the_data_of_all() {
+    let s = Sandbox::new();
+    s.write("d/gone", noise(0, 900));
+    s.sh("echo 1 >d/kept; holzar add h.holz d; rm d/gone; holzar add h.holz d");
+    let info = s.sh("holzar info h.holz").out;
+    assert!(
+        info.contains("2 B; all snapshots together hold 902 B unique"),
+        "{info}"
+    );
+    assert!(!info.contains("x)"), "{info}");
+}

@@ -17,6 +17,7 @@ mod hostile;
 mod in_doubt;
 mod inputs;
 mod layers;
+mod lists;
 mod mapping;
 mod named;
 mod passing;

@@ -374,6 +374,8 @@ fn windows_count_as_memory_and_other_formats_are_named() {
         let advice = refused.says("window needs more").err.split('`').nth(1);
         s.sh(&format!("{} <z | cmp - x.tar", advice.unwrap()));
     }
+    s.exits(1, "holzar pack --from-tar z -o b.holz --memory 20M")
+        .says("window needs more");
     s.sh(&format!(
         r"{{ printf 'P*M\x18\2\0\0\0..'; zstd <x.tar; }} | {pack}"
     ));

@@ -205,13 +205,19 @@ impl<'a> Decompressor<'a> {
             Some(Format::Bzip2) => Share::Bytes(4 << 20),
             Some(Format::Xz | Format::Zstd) => Share::Quarter,
         };
-        Ok(Self {
+        let mut stream = Self {
             state: State::Bare(source),
             format,
             share,
             memory: memory - share.rest_of(memory),
             has_leftovers: false,
-        })
+        };
+        // The job's own refusal would name an amount that is still too little for the window.
+        if format == Some(Format::Zstd) {
+            let begun = stream.begin_member(Format::Zstd);
+            begun.map_err(|error| stream.explain(error))?;
+        }
+        Ok(stream)
     }
 
     pub fn share(&self) -> Share {
