@@ -1,7 +1,7 @@
 //! Generated trees, the same on every run. No two of their files are alike.
 
 use std::fs::{self, File};
-use std::io::{self, Read, Write};
+use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::Path;
 
 use crate::support::Result;
@@ -90,4 +90,26 @@ pub fn noise(path: &Path, prefix: &[u8], len: u64) -> Result {
         &mut file,
     )?;
     Ok(file.sync_all()?)
+}
+
+/// Fills an image of `len` bytes with text on the first `night`, and a tenth of its pages on any other.
+pub fn rewrite_pages(path: &Path, len: u64, night: u64) -> Result {
+    const PAGE_LEN: usize = 4096;
+    let mut random = blake3::Hasher::new()
+        .update(&night.to_le_bytes())
+        .finalize_xof();
+    let mut file = match night {
+        1 => create(path)?,
+        _ => File::options().write(true).open(path)?,
+    };
+    let mut noise = [0; PAGE_LEN];
+    for offset in (0..len).step_by(PAGE_LEN) {
+        random.fill(&mut noise[..4]);
+        if night == 1 || noise[..4] < (u32::MAX / 10).to_be_bytes()[..] {
+            random.fill(&mut noise);
+            file.seek(SeekFrom::Start(offset))?;
+            file.write_all(&noise.map(|byte| b'a' + byte % 16))?;
+        }
+    }
+    Ok(())
 }

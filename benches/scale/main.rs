@@ -42,6 +42,8 @@ enum Part {
     Data,
     /// 20 and 200 snapshots of a changing tree, and a fresh archive of the last
     Snapshots,
+    /// 60 snapshots of a 400 MiB image, of which a tenth is rewritten each time, at level 0 in 1 GiB
+    Image,
     /// Eight blocks on one thread and on two
     Threads,
     /// 1 GB of random bytes against zstd -3, and a copy of it shifted by a byte
@@ -70,6 +72,7 @@ fn main() -> ExitCode {
             Part::Files => bench.growth("files", 100_000, inputs::small_files),
             Part::Data => bench.growth("MB", 400, inputs::mixed_data),
             Part::Snapshots => bench.snapshots(),
+            Part::Image => bench.image(),
             Part::Threads => bench.threads(),
             Part::Random => bench.random(),
         }
@@ -143,6 +146,35 @@ impl Bench<'_> {
         compare(&runs);
         runs[0] = ("a fresh archive".to_owned(), self.round_trip(1, "")?);
         compare(&runs);
+        Ok(())
+    }
+
+    /// The last version lies in a little of every block, which must still be decoded only about once.
+    fn image(&self) -> Result {
+        const FLAGS: &str = "-q --memory 1G";
+        let (image, mut rows) = (self.folder.join("t/image"), Vec::new());
+        for night in 1..=60 {
+            inputs::rewrite_pages(&image, 400 << 20, night)?;
+            let cost = self.run(&self.holzar, &format!("add history.holz t -0 {FLAGS}"))?;
+            rows.extend(
+                [2, 30, 60]
+                    .contains(&night)
+                    .then(|| (format!("add night {night}"), cost)),
+            );
+        }
+        let unpack = self.run(&self.holzar, &format!("unpack history.holz -C out {FLAGS}"))?;
+        self.run(Path::new("diff"), "-r t out/t")?;
+        rows.push(("unpack night 60".to_owned(), unpack));
+        let yardstick = rows[0].1.cpu + unpack.cpu;
+        let cells = |(name, cost): &(String, Cost)| {
+            let figures = [cost.cpu, cost.wall, cost.peak, cost.cpu / yardstick];
+            [name.clone()]
+                .into_iter()
+                .chain(figures.map(|figure| format!("{figure:.2}")))
+                .collect()
+        };
+        let rows = Vec::from_iter(rows.iter().map(cells));
+        table::print("|CPU s|wall s|peak MiB|CPU / (night 2 + unpack)", 1, &rows);
         Ok(())
     }
 

@@ -6,6 +6,7 @@ use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
 use super::tracker::Tracker;
 use super::{Error, Event, FileReport, Progress, Result};
+use crate::format::snapshot::coverage::{Coverage, Gap};
 use crate::tree::temporary::{Temporaries, lock};
 use crate::tree::warning::Warning;
 
@@ -38,6 +39,8 @@ struct Shared {
     gate: Mutex<()>,
     resumed: Condvar,
     losses: AtomicU64,
+    /// What packing has had to leave out.
+    coverage: Mutex<Coverage>,
     temporaries: Temporaries,
     tracker: Tracker,
 }
@@ -110,6 +113,7 @@ impl Control {
     pub(crate) fn begin(&self) {
         self.0.tracker.begin();
         self.0.losses.store(0, Relaxed);
+        *lock(&self.0.coverage) = Coverage::default();
     }
 
     pub(crate) fn tracker(&self) -> &Tracker {
@@ -135,6 +139,21 @@ impl Control {
         if let Some(listener) = &self.0.listener {
             listener(Event::Warning(warning));
         }
+    }
+
+    /// Gives the `warning` that what would be stored as `path` is left out. If that is a loss, the
+    /// snapshot will record it.
+    pub(crate) fn leave_out(&self, path: &[u8], warning: Warning) {
+        if warning.is_loss() {
+            let (path, cause) = (path.to_vec(), warning.message.clone());
+            lock(&self.0.coverage).add_gap(Gap { path, cause });
+        }
+        self.warn(warning);
+    }
+
+    /// The gaps that [`leave_out`](Self::leave_out) has been told of.
+    pub(crate) fn coverage(&self) -> Coverage {
+        lock(&self.0.coverage).clone()
     }
 
     /// How many warnings have told of a loss.

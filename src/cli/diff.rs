@@ -29,7 +29,7 @@ pub struct Args {
     /// The number or label of the snapshot to start from
     #[arg(value_name = "A")]
     old: SnapshotName,
-    /// That of the one to compare it with
+    /// The number or label of the snapshot to compare A with
     #[arg(value_name = "B")]
     new: SnapshotName,
 }
@@ -82,6 +82,8 @@ fn as_json(change: &Change<'_>) -> Value {
         object["content"] = change.content.into();
         object["time"] = change.time.into();
         object["attributes"] = change.attributes.into();
+    } else {
+        object["unread"] = change.unread.into();
     }
     json::set_name(&mut object, "path", change.path());
     object

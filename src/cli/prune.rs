@@ -39,6 +39,9 @@ pub struct Args {
     /// Drop the snapshot with this number; may be repeated
     #[arg(long, value_name = "NUMBER", value_delimiter = ',')]
     drop: Vec<u64>,
+    /// Let the last whole snapshot go, though all that stay lack files that could not be read
+    #[arg(long)]
+    allow_incomplete: bool,
     /// Only tell what would be dropped
     #[arg(short = 'n', long)]
     dry_run: bool,
@@ -83,6 +86,8 @@ pub fn run(args: Args) -> Outcome {
     let mut options = PruneOptions::default();
     (options.keep_last, options.drop) = (args.keep_last, args.drop);
     (options.dry_run, options.force) = (args.dry_run, args.force);
+    (options.allow_incomplete, options.series_expire) =
+        (args.allow_incomplete, args.progress.quiet);
     options.output.clone_from(&args.output);
     (options.level, options.recovery) = (args.level.and_then(Level::new), args.recovery);
     options.resources = args.resources.resources();
@@ -134,6 +139,7 @@ fn as_json(summary: &PruneSummary) -> serde_json::Value {
         "kept": all(&summary.kept),
         "dropped": all(&summary.dropped),
         "lost_labels": summary.lost_labels,
+        "lost_sources": summary.lost_sources,
         "old_bytes": summary.old_bytes,
         "archive_bytes": summary.archive_bytes,
         "written": summary.written,

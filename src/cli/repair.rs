@@ -84,6 +84,7 @@ pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
             ),
             false => "  it was left as it is\n  hint: -o FILE writes what can be mended".to_owned(),
         });
+        say("  hint: `holzar add --verify` stores anew the lost files that are still on disk");
     }
     let line = match (summary.losses, summary.repaired, summary.written) {
         (1.., ..) => None,

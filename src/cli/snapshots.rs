@@ -51,6 +51,14 @@ pub fn run(args: &Args) -> Outcome {
 }
 
 pub fn as_json(snapshot: &Snapshot) -> Value {
+    let paths = |paths: &[Vec<u8>]| {
+        let object = |path: &Vec<u8>| {
+            let mut object = json!({});
+            json::set_name(&mut object, "path", path);
+            object
+        };
+        Vec::from_iter(paths.iter().map(object))
+    };
     json!({
         "number": snapshot.number,
         "time": snapshot.time.map(|time| time.seconds),
@@ -58,7 +66,24 @@ pub fn as_json(snapshot: &Snapshot) -> Value {
         "files": snapshot.files,
         "size": snapshot.size,
         "added_bytes": snapshot.added_bytes,
+        "host": snapshot.host,
+        "sources": paths(&snapshot.sources),
+        "incomplete": snapshot.incomplete,
+        "unread": paths(&snapshot.unread),
     })
+}
+
+/// The label of `snapshot`, and what it lacks.
+fn remarks(snapshot: &Snapshot) -> String {
+    let label = escape(snapshot.label.as_deref().unwrap_or_default().as_bytes());
+    let gaps = match &snapshot.unread[..] {
+        _ if !snapshot.incomplete => return label.into_owned(),
+        [] => "its record of that is damaged".to_owned(),
+        [path] => format!("{} could not be read", escape(path)),
+        [path, ..] => format!("{} and more could not be read", escape(path)),
+    };
+    let space = if label.is_empty() { "" } else { "  " };
+    format!("{label}{space}(incomplete: {gaps})")
 }
 
 fn cells(snapshot: &Snapshot) -> [String; 6] {
@@ -70,7 +95,7 @@ fn cells(snapshot: &Snapshot) -> [String; 6] {
         count(snapshot.files),
         size(snapshot.size),
         size(snapshot.added_bytes),
-        escape(snapshot.label.as_deref().unwrap_or_default().as_bytes()).into_owned(),
+        remarks(snapshot),
     ]
 }
 

@@ -116,7 +116,8 @@ fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, F
             (Some(_), _) => failure.hint("`holzar repair` mends it; do that before more is lost"),
             (None, 0) => failure,
             (None, _) => failure.hint(
-                "it cannot be repaired in full; `holzar unpack` restores every file that is not damaged",
+                "it cannot be repaired in full; `holzar unpack` restores every file that is not damaged, \
+                and `holzar add --verify` stores anew those that are still on disk",
             ),
         });
     }

@@ -33,6 +33,7 @@ pub mod kind {
     pub const NOTE: u8 = 140;
     pub const CHUNKS: u8 = 141;
     pub const STAMPS: u8 = 142;
+    pub const COVERAGE: u8 = 144;
     pub const EARLY_SLICE: u8 = 143;
 
     /// Whether a frame of this `kind` makes the archive up to it complete.

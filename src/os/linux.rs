@@ -12,6 +12,9 @@ use super::retry::retry;
 use super::status::{FileType, status};
 use crate::format::entry::Xattr;
 
+/// The type that `statfs` gives for overlayfs.
+const OVERLAY: u32 = 0x794c_7630;
+
 /// Opens a folder only to resolve names in it.
 pub const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
@@ -62,6 +65,22 @@ pub fn next_data(file: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
 pub fn start_writeback(file: &File) {
     // SAFETY: the descriptor is open. A failure only leaves the work to the sync.
     unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, libc::SYNC_FILE_RANGE_WRITE) };
+}
+
+/// Starts to write out the dirty pages of `file`, so that the next write through a map sets its times.
+/// Says whether it did that for the whole file system.
+pub fn clean_pages(file: &File) -> bool {
+    // The pages of an overlay belong to the file beneath it, which only a sync reaches.
+    if fs::fstatfs(file).is_ok_and(|found| found.f_type as u32 == OVERLAY) {
+        return fs::syncfs(file).is_ok();
+    }
+    let flags = libc::SYNC_FILE_RANGE_WAIT_BEFORE | libc::SYNC_FILE_RANGE_WRITE;
+    // SAFETY: the descriptor is open.
+    if unsafe { libc::sync_file_range(file.as_raw_fd(), 0, 0, flags) } != 0 {
+        // What cannot be synced either is read-only, and has no dirty pages.
+        let _ = file.sync_data();
+    }
+    false
 }
 
 /// A short path to `name`, since the calls for attributes take no folder.
@@ -184,7 +203,6 @@ pub fn is_local(file: &File) -> bool {
     const TMPFS: u32 = 0x0102_1994;
     const XFS: u32 = 0x5846_5342;
     const BTRFS: u32 = 0x9123_683e;
-    const OVERLAY: u32 = 0x794c_7630;
     fs::fstatfs(file)
         .is_ok_and(|found| matches!(found.f_type as u32, EXT4 | TMPFS | XFS | BTRFS | OVERLAY))
 }

@@ -40,9 +40,12 @@ pub use self::process::{
     memory_ceiling,
 };
 pub use self::retry::retry;
-pub use self::status::{FileType, Identity, Status, status, status_at, status_of, status_through};
-pub use self::system::{
-    create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew, open_beneath,
-    read_xattrs, remove_xattr, remove_xattr_at, set_xattr, set_xattr_at, start_writeback,
+pub use self::status::{
+    FileType, Identity, Status, free_space, status, status_at, status_of, status_through,
 };
-pub use self::users::{Role, Users};
+pub use self::system::{
+    clean_pages, create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew,
+    open_beneath, read_xattrs, remove_xattr, remove_xattr_at, set_xattr, set_xattr_at,
+    start_writeback,
+};
+pub use self::users::{Role, Users, host_name};

@@ -30,6 +30,12 @@ pub fn next_data(_: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
 
 pub fn start_writeback(_: &File) {}
 
+pub fn clean_pages(file: &File) -> bool {
+    // What cannot be synced is read-only, and has no dirty pages.
+    let _ = rustix::fs::fsync(file);
+    false
+}
+
 pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Xattrs {
     Xattrs::default()
 }

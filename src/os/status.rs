@@ -104,3 +104,9 @@ pub fn status_through(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> 
     flags.set(AtFlags::SYMLINK_NOFOLLOW, !follow);
     retry(|| fs::statat(folder, name, flags)).map(Status::from)
 }
+
+/// The bytes that this user may still write to the file system of `folder`.
+pub fn free_space(folder: &std::path::Path) -> Result<u64> {
+    let found = rustix::fs::statvfs(folder)?;
+    Ok(found.f_bavail.saturating_mul(found.f_frsize))
+}

@@ -93,3 +93,8 @@ unsafe fn look_up<R, T>(
     }
     None
 }
+
+/// The name of this machine.
+pub fn host_name() -> Vec<u8> {
+    rustix::system::uname().nodename().to_bytes().to_vec()
+}

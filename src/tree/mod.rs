@@ -18,6 +18,7 @@ pub mod stream;
 pub mod survey;
 pub mod temporary;
 pub mod warning;
+pub mod write_back;
 
 use crate::format::entry::{Entry, Kind};
 use crate::os::FileType;

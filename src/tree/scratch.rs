@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use crate::keys::Pages;
-use crate::os::FileExt;
+use crate::os::{self, FileExt};
 
 /// A file that has no name, and that only its owner can read. It is made at the first write.
 ///
@@ -21,6 +21,11 @@ impl Scratch {
             is_secret,
             file: None,
         }
+    }
+
+    /// The bytes that the file system of `TMPDIR` has free, or 0 if it does not say.
+    pub fn free_room() -> u64 {
+        os::free_space(&std::env::temp_dir()).unwrap_or(0)
     }
 
     /// Drops all that was written.

@@ -8,8 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::agreement::{Verdict, assert_mixed, verdict};
 use crate::data::{Random, noise};
 use crate::decoder::snapshots::{
-    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, EARLY_SLICE, EDITS, NOTE, place, read_chunks,
-    read_early_slice, stamp,
+    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, COVERAGE, EARLY_SLICE, EDITS, NOTE, place, read_chunks,
+    read_coverage, read_early_slice, stamp,
 };
 use crate::decoder::{Archive, Body, Extent, Frame, Seen, decode_frame, frames};
 use crate::tree::{self, Item, Kind, SECOND, Tree};
@@ -129,6 +129,38 @@ fn stamps_are_as_the_page_defines_them() {
     assert_eq!(
         Archive::open(&fs::read(archive).unwrap()).unwrap().parts[1].runs,
         due
+    );
+}
+
+#[test]
+fn coverage_is_as_the_page_defines_it() {
+    let scratch = tempfile::tempdir().unwrap();
+    let [archive, file, list] = ["a.holz", "f", "list"].map(|name| scratch.path().join(name));
+    fs::write(&file, "x").unwrap();
+    fs::write(&list, "/nowhere/at/all").unwrap();
+    let mut add = std::process::Command::new(env!("CARGO_BIN_EXE_holzar"));
+    add.arg("add")
+        .args([&archive, &file])
+        .arg("--files-from")
+        .arg(list);
+    assert_eq!(add.output().unwrap().status.code(), Some(3));
+    let all = frames(&fs::read(archive).unwrap()).unwrap();
+    let coverage = all.iter().find(|frame| frame.kind == COVERAGE).unwrap();
+    let host = rustix::system::uname().nodename().to_bytes().to_vec();
+    let mut sources = [&b"/nowhere/at/all"[..], file.as_os_str().as_encoded_bytes()];
+    sources.sort();
+    let gap = [
+        &b"nowhere/at/all"[..],
+        b"cannot read: No such file or directory",
+    ];
+    let due = [&host[..]]
+        .into_iter()
+        .chain(sources)
+        .chain(gap)
+        .map(<[u8]>::to_vec);
+    assert_eq!(
+        read_coverage(&coverage.payload).unwrap(),
+        (due.collect(), 0)
     );
 }
 

@@ -85,7 +85,7 @@ impl<'a> Assembler<'a> {
             extents: Vec::new(),
             closed: 0,
         };
-        self.filler.begin(&file.record.entry, data_len);
+        self.filler.begin(&file.record.entry, data_len)?;
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
         let mut cells = std::mem::take(&mut self.cells);

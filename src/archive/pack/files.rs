@@ -160,7 +160,7 @@ impl<'a> Feeder<'a> {
         // This is the first of its names that is read, even if the scan met another first.
         item.entry.link = None;
         let disk = item.origin.locate(&item.entry.path);
-        let mut has_changed = false;
+        let (path, mut has_changed) = (item.entry.path.clone(), false);
         let outcome = if item.is_stream {
             match stream::open(&disk, item.identity) {
                 Ok(file) => {
@@ -182,7 +182,7 @@ impl<'a> Feeder<'a> {
         };
         match outcome {
             Outcome::Unreadable(error) => {
-                self.control.warn(Warning::skipped(&disk, "read", &error))
+                (self.control).leave_out(&path, Warning::skipped(&disk, "read", &error))
             }
             Outcome::Stored(entry) => {
                 if has_changed {

@@ -38,7 +38,7 @@ pub struct Share {
 /// Knows the data of earlier snapshots.
 pub trait Reuse {
     /// Says that the chunks of `file` come next.
-    fn begin(&mut self, file: &Entry, size: Option<u64>);
+    fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()>;
     /// The address of the next chunk, if it is known by its `hash`.
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
     /// Splits the next chunk by what is stored of it. If that is too little, it gives nothing.
@@ -116,10 +116,8 @@ impl<'a> Filler<'a> {
     }
 
     /// Says that the data of `file`, of about this `size`, comes next.
-    pub fn begin(&mut self, file: &Entry, size: Option<u64>) {
-        if let Some(reuse) = &mut self.reuse {
-            reuse.begin(file, size);
-        }
+    pub fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()> {
+        (self.reuse.as_mut()).map_or(Ok(()), |reuse| reuse.begin(file, size))
     }
 
     /// Ends the block if it has no room for another entry.

@@ -20,6 +20,10 @@ impl Watcher for Control {
         Control::warn(self, warning);
     }
 
+    fn leave_out(&self, path: &[u8], warning: Warning) {
+        Control::leave_out(self, path, warning);
+    }
+
     fn found(&self, item: &Item) -> bool {
         self.tracker().update(|progress| {
             *progress.total_files.get_or_insert(0) +=

@@ -14,6 +14,7 @@ use crate::archive::error::check_count;
 use crate::archive::output::failed_write;
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::{Entry, Figures, Kind};
+use crate::format::frame::kind;
 use crate::format::snapshot::note::FIRST;
 use crate::format::writer::{FrameWriter, Position};
 use crate::machine::Table;
@@ -96,6 +97,13 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
 
     pub fn finish(mut self) -> Result<PackSummary> {
         self.plan.proceed()?;
+        let coverage = self.plan.control.coverage();
+        if !coverage.is_whole() {
+            (self
+                .frames
+                .write_skippable(kind::COVERAGE, &coverage.to_bytes()))
+            .map_err(failed_write)?;
+        }
         let end = self.frames.finish().map_err(failed_write)?;
         (self.summary.archive_bytes, self.summary.recovery_bytes) = (end.offset, end.records);
         let tracker = self.plan.control.tracker();

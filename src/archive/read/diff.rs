@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::Archive;
-use crate::archive::store::{FileContent, Run};
+use crate::archive::store::{BlockStore, FileContent, Run};
 use crate::archive::{Control, Error, Result, Stage};
 use crate::format::entry::{Body, Entry};
 use crate::format::name::tree_order;
@@ -28,6 +28,8 @@ pub struct Change<'a> {
     pub time: bool,
     /// Whether both have it, with another mode, other owners, other attributes or other hard links.
     pub attributes: bool,
+    /// Whether one lacks it only because it could not be read when that snapshot was made.
+    pub unread: bool,
 }
 
 impl<'a> Change<'a> {
@@ -50,6 +52,11 @@ impl Archive {
             .iter()
             .filter(|warning| !self.warnings.contains(warning));
         others.for_each(|warning| control.warn(warning.clone()));
+        let coverages = [self.coverage()?, new.coverage()?];
+        self.tell_of_gaps(&coverages[0], |_| true, control);
+        if !self.shares_data_with(new) || self.shown != new.shown {
+            new.tell_of_gaps(&coverages[1], |_| true, control);
+        }
         let leaders = [self, new].map(|archive| leaders(&archive.entries));
         let (mut changes, mut doubtful) = (Vec::new(), Vec::new());
         for (old_entry, new_entry) in pairs(&self.entries, &new.entries) {
@@ -59,6 +66,11 @@ impl Archive {
                 content: false,
                 time: false,
                 attributes: false,
+                unread: match (old_entry, new_entry) {
+                    (None, Some(entry)) => coverages[0].lacks(&entry.path),
+                    (Some(entry), None) => coverages[1].lacks(&entry.path),
+                    _ => false,
+                },
             };
             if let Some((a, b)) = old_entry.zip(new_entry) {
                 change.time = a.modified != b.modified;
@@ -83,8 +95,22 @@ impl Archive {
                 .fold(0, u64::saturating_add),
         )?;
         doubtful.sort_by_cached_key(|(_, old, _)| old.addresses().next().map(|range| range.start));
+        let own = self.store.with_limits(self.store.limits());
+        let is_one_store = self.shares_data_with(new);
+        if is_one_store {
+            let reads = |&(_, a, b): &(usize, &Entry, &Entry)| {
+                let (ranges, mut reads) = (ranges_in_doubt(a, b, true), Vec::new());
+                for content in [a, b].map(FileContent::new) {
+                    reads
+                        .extend((ranges.iter()).flat_map(|range| content.addresses(range.clone())));
+                }
+                reads
+            };
+            own.expect(|| doubtful.iter().flat_map(reads).collect());
+        }
+        let stores = [&own, if is_one_store { &own } else { &new.store }];
         for (index, a, b) in doubtful {
-            changes[index].content = match self.has_same_bytes(a, (new, b), control) {
+            changes[index].content = match have_same_bytes([a, b], stores, control) {
                 Err(Error::Damaged(damage)) => {
                     control.warn(Warning::general(WarningKind::Damaged, damage));
                     true
@@ -102,46 +128,36 @@ impl Archive {
         control.tracker().enter(Stage::Done);
         Ok(changes)
     }
+}
 
-    /// Whether its `file` has the bytes of `other`, which is as long.
-    fn has_same_bytes(
-        &self,
-        file: &Entry,
-        (archive, other): (&Self, &Entry),
-        control: &Control,
-    ) -> Result<bool> {
-        let is_one_store = self.shares_data_with(archive);
-        let stores = [
-            &self.store,
-            if is_one_store {
-                &self.store
-            } else {
-                &archive.store
-            },
-        ];
-        let contents = [file, other].map(FileContent::new);
-        for range in ranges_in_doubt(file, other, is_one_store) {
-            for start in range.clone().step_by(STEP as usize) {
-                control.proceed()?;
-                let mut both = [Vec::new(), Vec::new()];
-                for ((bytes, content), mut store) in both.iter_mut().zip(&contents).zip(stores) {
-                    content.read(start..range.end.min(start + STEP), &mut store, &mut |run| {
-                        match run {
-                            Run::Bytes(more) => bytes.extend_from_slice(more),
-                            Run::Zeros(len) | Run::Hole(len) => {
-                                bytes.resize(bytes.len() + len as usize, 0)
-                            }
+/// Whether two `files` of one size have the same bytes. Each is read from its one of the `stores`.
+fn have_same_bytes(
+    files: [&Entry; 2],
+    stores: [&BlockStore; 2],
+    control: &Control,
+) -> Result<bool> {
+    let contents = files.map(FileContent::new);
+    for range in ranges_in_doubt(files[0], files[1], std::ptr::eq(stores[0], stores[1])) {
+        for start in range.clone().step_by(STEP as usize) {
+            control.proceed()?;
+            let mut both = [Vec::new(), Vec::new()];
+            for ((bytes, content), mut store) in both.iter_mut().zip(&contents).zip(stores) {
+                content.read(start..range.end.min(start + STEP), &mut store, &mut |run| {
+                    match run {
+                        Run::Bytes(more) => bytes.extend_from_slice(more),
+                        Run::Zeros(len) | Run::Hole(len) => {
+                            bytes.resize(bytes.len() + len as usize, 0)
                         }
-                        Ok(())
-                    })?;
-                }
-                if both[0] != both[1] {
-                    return Ok(false);
-                }
+                    }
+                    Ok(())
+                })?;
+            }
+            if both[0] != both[1] {
+                return Ok(false);
             }
         }
-        Ok(true)
     }
+    Ok(true)
 }
 
 /// The parts of two files of one size that their extents do not show to be equal.

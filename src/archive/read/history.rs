@@ -12,6 +12,7 @@ use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::apply::Difference;
+use crate::format::snapshot::coverage::{self, Coverage};
 use crate::format::snapshot::note::{FIRST, NOTE_LEN, Note};
 use crate::format::snapshot::{chunks, early, edits, stamps};
 use crate::format::{Fault, catalog, limits};
@@ -27,6 +28,7 @@ pub struct Part {
     pub offset: u64,
     catalog: Vec<Frame>,
     stamps: Option<(u64, Head)>,
+    coverage: Option<(u64, Head)>,
 }
 
 impl Part {
@@ -93,6 +95,11 @@ impl History {
                         )),
                     }
                 }
+                kind::COVERAGE => drop(
+                    parts
+                        .entry(head.len)
+                        .and_modify(|part| part.coverage = Some((offset, head))),
+                ),
                 kind::STAMPS => drop(
                     parts
                         .entry(head.len)
@@ -329,6 +336,19 @@ impl History {
     pub fn tail_number(&self) -> Option<u64> {
         let tail = self.layout.tail.filter(|tail| tail.note.is_none());
         tail.map(|_| u64::from(self.reserved()) + 1)
+    }
+
+    /// Where the snapshot at `index` came from and what it lacks, if it says. A damaged record
+    /// counts as that of an incomplete snapshot.
+    pub fn coverage(&self, index: usize) -> Result<Option<Coverage>> {
+        let read = |(offset, head)| {
+            let bytes = self
+                .frames
+                .read_skippable(offset, head, coverage::FRAME_LEN);
+            let parsed = bytes.and_then(|bytes| Coverage::parse(&bytes));
+            parsed.or_else(|fault| damage_in(fault).map(|_| Coverage::unknown()))
+        };
+        self.parts[index].coverage.map(read).transpose()
     }
 
     /// The stamps of the part at `index`, if it has any.

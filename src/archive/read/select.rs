@@ -124,6 +124,15 @@ impl Archive {
         strip: usize,
         control: &Control,
     ) -> Result<Vec<Target<'_>>> {
+        // This comes first, since it may be why a path is not found.
+        let paths = Vec::from_iter(selection.paths.iter().map(|path| name::tidy(path)));
+        let is_wanted = |gap: &[u8]| {
+            let meets = |path: &Vec<u8>| {
+                path.is_empty() || name::is_within(gap, path) || name::is_within(path, gap)
+            };
+            paths.is_empty() || paths.iter().any(meets)
+        };
+        self.tell_of_gaps(&self.coverage()?, is_wanted, control);
         let chosen = self.choose(selection)?;
         self.begin(
             self.entries

@@ -6,8 +6,13 @@ use super::Archive;
 use super::summary::count_files;
 use crate::archive::store::FileContent;
 use crate::archive::{Control, Error, Result, Snapshot};
-use crate::format::entry::{Entry, Extent, Time};
+use crate::format::entry::{Entry, Extent};
+use crate::format::snapshot::coverage::Coverage;
+use crate::format::snapshot::note::Note;
 use crate::tree::warning::{Warning, WarningKind};
+
+/// The most gaps of a snapshot that a job names.
+const SHOWN_GAPS: usize = 20;
 
 impl Archive {
     /// All its snapshots, the oldest first. What [`pack`](crate::pack) makes has one.
@@ -25,23 +30,55 @@ impl Archive {
 
     fn describe(&self, index: usize) -> Result<Snapshot> {
         let (parts, part) = (&self.history.parts, &self.history.parts[index]);
-        let (files, size) = match &part.note {
-            Some(note) => (note.files, note.size),
-            None if index == self.shown => count_files(&self.entries),
-            None => count_files(&self.history.catalog(index, self.budget)?.entries),
+        let note = match &part.note {
+            Some(note) => note.clone(),
+            None => {
+                let (files, size) = match index == self.shown {
+                    true => count_files(&self.entries),
+                    false => count_files(&self.history.catalog(index, self.budget)?.entries),
+                };
+                Note {
+                    number: part.number(),
+                    files,
+                    size,
+                    ..Note::default()
+                }
+            }
         };
         let end = parts
             .get(index + 1)
             .map_or(self.layout.used_len, |next| next.offset);
-        let seconds = part.note.as_ref().and_then(|note| note.time);
-        Ok(Snapshot {
-            number: part.number().into(),
-            time: seconds.map(|seconds| Time { seconds, nanos: 0 }),
-            label: part.label().map(str::to_owned),
-            files,
-            size,
-            added_bytes: end.saturating_sub(part.offset),
-        })
+        let coverage = self.history.coverage(index)?.unwrap_or_default();
+        Ok(Snapshot::new(
+            note,
+            coverage,
+            end.saturating_sub(part.offset),
+        ))
+    }
+
+    /// Where the snapshot that it shows came from, and what that lacks.
+    pub(super) fn coverage(&self) -> Result<Coverage> {
+        Ok(self.history.coverage(self.shown)?.unwrap_or_default())
+    }
+
+    /// Gives notices for those gaps in the shown snapshot's `coverage` whose path `is_wanted`.
+    pub(super) fn tell_of_gaps(
+        &self,
+        coverage: &Coverage,
+        is_wanted: impl Fn(&[u8]) -> bool,
+        control: &Control,
+    ) {
+        let number = self.snapshot_number();
+        let mut gaps = coverage.gaps.iter().filter(|gap| is_wanted(&gap.path));
+        for gap in gaps.by_ref().take(SHOWN_GAPS) {
+            let cause = gap.cause.replace(char::is_control, " ");
+            let notice = format!("snapshot {number} was made without it ({cause})");
+            control.warn(Warning::about(&gap.path, WarningKind::Notice, notice));
+        }
+        if gaps.next().is_some() || coverage.unnamed_gaps > 0 {
+            let notice = format!("snapshot {number} lacks further paths that could not be read");
+            control.warn(Warning::general(WarningKind::Notice, notice));
+        }
     }
 
     pub(super) fn shares_data_with(&self, other: &Self) -> bool {

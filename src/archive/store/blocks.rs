@@ -1,16 +1,19 @@
 //! An archive's data by address.
 //!
-//! A block is decoded only as far as it is asked for, and what has been decoded is cached. A job that
-//! passes over each block once takes the stretches as they come instead, with [`BlockStore::stream`].
+//! A block is decoded only as far as it is asked for, and what has been decoded is cached. One that has
+//! to be started a second time is finished, and what the job wants of it is kept, on disk if need be, so
+//! that there is no third time. A job that passes over each block once takes the stretches as they come
+//! instead, with [`BlockStore::stream`].
 
 use std::collections::HashMap;
 use std::ops::Range;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::{fmt, io};
 
 use super::cache::{Bytes, Cache, PAGE_LEN};
 use super::decoders::{Decoders, Turn};
-use super::spill::Spill;
+use super::spill::{Spill, Spilling};
+use super::wanted::Wanted;
 use crate::archive::error::damage_in;
 use crate::archive::resources::Budget;
 use crate::archive::{Error, Result};
@@ -34,11 +37,11 @@ pub struct Limits {
     /// Decoded bytes in memory.
     pub memory: u64,
     /// Decoded bytes in a temporary file.
-    pub spill: u64,
+    pub spill: Spilling,
 }
 
 impl Limits {
-    /// For reads of `blocks` in any order, without a temporary file. `shared` is taken already.
+    /// For reads of `blocks` in any order. Of the `budget`, `shared` is taken already.
     pub fn within(budget: Budget, shared: u64, blocks: &[Frame]) -> Self {
         let each = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(1);
         let spare = budget.left_by(1, shared, each);
@@ -49,7 +52,7 @@ impl Limits {
         Self {
             decoders: 1 + further as usize,
             memory: (spare - further * each).min(MOST_CACHED).max(least as u64),
-            spill: 0,
+            spill: Spilling::Repeats,
         }
     }
 }
@@ -89,6 +92,7 @@ pub struct BlockStore {
     cache: Mutex<Cache>,
     decoders: Decoders,
     damage: Mutex<HashMap<usize, Damage>>,
+    wanted: OnceLock<Wanted>,
 }
 
 impl BlockStore {
@@ -101,12 +105,23 @@ impl BlockStore {
             cache: Mutex::new(Cache::new(limits.memory, spill)),
             decoders: Decoders::new(limits.decoders),
             damage: Mutex::default(),
+            wanted: OnceLock::new(),
         }
     }
 
     /// A store of the same blocks, with an empty cache of its own.
     pub fn with_limits(&self, limits: Limits) -> Self {
         Self::new(self.reader.clone(), Arc::clone(&self.blocks), limits)
+    }
+
+    /// Says which addresses will be read, unless that was said before. Others can still be read.
+    pub fn expect(&self, wanted: impl FnOnce() -> Wanted) {
+        self.wanted.get_or_init(wanted);
+    }
+
+    /// How often reading has decoded `block` from its start.
+    pub fn starts(&self, block: usize) -> u32 {
+        self.decoders.starts(block)
     }
 
     pub fn blocks(&self) -> &[Frame] {
@@ -198,7 +213,8 @@ impl BlockStore {
         Ok(damage)
     }
 
-    /// The same into the cache, where [`read`](Self::read) will find the bytes or the damage.
+    /// Decodes the first `len` bytes of a block into the cache, where [`read`](Self::read) will find
+    /// the wanted bytes or the damage.
     pub fn preload(
         &self,
         block: usize,
@@ -207,9 +223,8 @@ impl BlockStore {
         mut watch: impl FnMut(Decoded<'_>) -> Result<()>,
     ) -> Result<()> {
         self.stream(block, len, has_spare_core, |decoded| {
-            let mut wanted =
-                pages(self.blocks[block], decoded).take((len - decoded.offset).div_ceil(PAGE_LEN));
-            wanted.try_for_each(|(address, page)| self.keep(address, page))?;
+            pages(self.blocks[block], decoded, self.wanted.get())
+                .try_for_each(|(address, page)| self.keep(address, page, false))?;
             watch(decoded)
         })?;
         Ok(())
@@ -261,20 +276,30 @@ impl BlockStore {
             .decoder
             .take()
             .filter(|decoder| decoder.position() <= offset);
-        // A block that has to be started anew is finished, so that there is no third time.
-        let fits = u64::from(frame.head.len) <= self.limits.memory.max(self.limits.spill) / 2;
-        let len = match resumed.is_none() && !turn.is_first && fits {
-            true => frame.head.len as usize,
-            false => offset + 1,
-        };
+        let is_repeat = self.decoders.starts(block) > u32::from(resumed.is_some());
+        let (mut len, mut only) = (offset + 1, None);
+        if resumed.is_none() {
+            self.decoders.count_start(block);
+        }
+        if resumed.is_none() && is_repeat {
+            let expected = self.wanted.get().filter(|all| all.contains(wanted.start));
+            let kept = parts(frame.head.start..frame.head.end(), expected);
+            let kept_len: u64 = kept.iter().map(|range| range.end - range.start).sum();
+            if kept_len <= lock(&self.cache).capacity() / 2 {
+                // Pages that are cut in two ways would hide each other.
+                self.forget(block);
+                let end = kept.last().map_or(wanted.end, |range| range.end);
+                (len, only) = ((end - frame.head.start) as usize, expected);
+            }
+        }
         let mut decoder = resumed.unwrap_or_else(|| self.reader.decoder(frame));
         let mut found = None;
         let damage = decode(&mut decoder, block, len, |decoded| {
-            for (address, page) in pages(frame, decoded) {
+            for (address, page) in pages(frame, decoded, only) {
                 if (address..address + page.len() as u64).contains(&wanted.start) {
                     found = Some(Bytes::new(Arc::clone(&page), address, wanted));
                 }
-                self.keep(address, page)?;
+                self.keep(address, page, is_repeat)?;
             }
             self.decoders.announce();
             Ok(())
@@ -284,9 +309,9 @@ impl BlockStore {
         Ok(found)
     }
 
-    fn keep(&self, address: u64, page: Arc<Vec<u8>>) -> Result<()> {
+    fn keep(&self, address: u64, page: Arc<Vec<u8>>, is_repeat: bool) -> Result<()> {
         lock(&self.cache)
-            .insert(address, page)
+            .insert(address, page, is_repeat)
             .map_err(failed_spill)
     }
 }
@@ -325,15 +350,27 @@ fn describe(block: usize, fault: Fault) -> Result<String> {
     ))
 }
 
-/// A stretch of `block` as pages, each with its address.
-fn pages(block: Frame, decoded: Decoded<'_>) -> impl Iterator<Item = (u64, Arc<Vec<u8>>)> {
-    let addresses = (block.head.start + decoded.offset as u64..).step_by(PAGE_LEN);
-    addresses.zip(
-        decoded
-            .bytes
-            .chunks(PAGE_LEN)
-            .map(|page| Arc::new(page.to_vec())),
-    )
+/// The parts of `addresses` that are `wanted`, or all of them if that is not known.
+fn parts(addresses: Range<u64>, wanted: Option<&Wanted>) -> Vec<Range<u64>> {
+    match wanted {
+        Some(wanted) => wanted.within(addresses).collect(),
+        None => vec![addresses],
+    }
+}
+
+/// What is `wanted` of a stretch of `block`, as pages, each with its address.
+fn pages<'a>(
+    block: Frame,
+    decoded: Decoded<'a>,
+    wanted: Option<&Wanted>,
+) -> impl Iterator<Item = (u64, Arc<Vec<u8>>)> + use<'a> {
+    let start = block.head.start + decoded.offset as u64;
+    let parts = parts(start..start + decoded.bytes.len() as u64, wanted);
+    parts.into_iter().flat_map(move |part| {
+        let bytes = &decoded.bytes[(part.start - start) as usize..(part.end - start) as usize];
+        let pages = bytes.chunks(PAGE_LEN).map(|page| Arc::new(page.to_vec()));
+        part.step_by(PAGE_LEN).zip(pages)
+    })
 }
 
 pub fn failed_spill(error: io::Error) -> Error {

@@ -36,8 +36,15 @@ impl Deref for Bytes {
 }
 
 enum Page {
-    Resident { bytes: Arc<Vec<u8>>, used: u64 },
-    Spilled { offset: u64, len: usize },
+    Resident {
+        bytes: Arc<Vec<u8>>,
+        used: u64,
+        is_repeat: bool,
+    },
+    Spilled {
+        offset: u64,
+        len: usize,
+    },
 }
 
 impl Page {
@@ -105,7 +112,7 @@ impl Cache {
         };
         let end = wanted.end.min(start + page.len());
         Ok(Some(match page {
-            Page::Resident { bytes, used } => {
+            Page::Resident { bytes, used, .. } => {
                 self.by_use.remove(used);
                 self.clock += 1;
                 *used = self.clock;
@@ -120,8 +127,14 @@ impl Cache {
         }))
     }
 
-    /// Keeps the page that begins at `address`, and makes room for it.
-    pub fn insert(&mut self, address: u64, bytes: Arc<Vec<u8>>) -> io::Result<()> {
+    /// The most bytes that it can keep, in memory or in the temporary file.
+    pub fn capacity(&mut self) -> u64 {
+        self.limit.max(self.spill.limit())
+    }
+
+    /// Keeps the page that begins at `address`, and makes room for it. It `is_repeat` if its block
+    /// had to be started anew.
+    pub fn insert(&mut self, address: u64, bytes: Arc<Vec<u8>>, is_repeat: bool) -> io::Result<()> {
         if self.pages.contains_key(&address) {
             return Ok(());
         }
@@ -129,7 +142,14 @@ impl Cache {
         self.held += bytes.len() as u64 + PAGE_OVERHEAD;
         self.by_use.insert(self.clock, address);
         let used = self.clock;
-        self.pages.insert(address, Page::Resident { bytes, used });
+        self.pages.insert(
+            address,
+            Page::Resident {
+                bytes,
+                used,
+                is_repeat,
+            },
+        );
         while let Some((_, &oldest)) = self
             .by_use
             .first_key_value()
@@ -149,7 +169,15 @@ impl Cache {
 
     /// Moves a page from memory to the temporary file, if that takes it.
     fn evict(&mut self, address: u64) -> io::Result<()> {
-        let Some(bytes) = self.remove(address) else {
+        let is_spilled = self.spill.takes_all()
+            || matches!(
+                self.pages.get(&address),
+                Some(Page::Resident {
+                    is_repeat: true,
+                    ..
+                })
+            );
+        let Some(bytes) = self.remove(address).filter(|_| is_spilled) else {
             return Ok(());
         };
         let spilled = self.spill.write(address, &bytes, |lost, address| {
@@ -167,7 +195,7 @@ impl Cache {
 
     /// Drops a page, and gives its bytes if they were in memory.
     fn remove(&mut self, address: u64) -> Option<Arc<Vec<u8>>> {
-        let Page::Resident { bytes, used } = self.pages.remove(&address)? else {
+        let Page::Resident { bytes, used, .. } = self.pages.remove(&address)? else {
             return None;
         };
         self.by_use.remove(&used);

@@ -3,7 +3,7 @@
 //! A decoder takes much memory, so their number is bounded. One thread at a time works on a block,
 //! and leaves the decoder where it stopped for whoever reads on.
 
-use std::collections::{HashSet, VecDeque};
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::format::decoder::FrameDecoder;
@@ -21,8 +21,8 @@ struct State {
     busy: Vec<usize>,
     /// The decoders that stand within a block, the one used last at the back.
     idle: VecDeque<(usize, FrameDecoder)>,
-    /// The blocks that have had a turn.
-    begun: HashSet<usize>,
+    /// How often each block was decoded from its start.
+    starts: HashMap<usize, u32>,
 }
 
 /// The right to decode one block.
@@ -31,7 +31,6 @@ pub struct Turn<'a> {
     block: usize,
     /// What the last turn has left, and what this one leaves.
     pub decoder: Option<FrameDecoder>,
-    pub is_first: bool,
 }
 
 impl Decoders {
@@ -67,8 +66,17 @@ impl Decoders {
             decoders: self,
             block,
             decoder: decoder.map(|(_, decoder)| decoder),
-            is_first: state.begun.insert(block),
         })
+    }
+
+    /// How often `block` was decoded from its start.
+    pub fn starts(&self, block: usize) -> u32 {
+        lock(&self.state).starts.get(&block).copied().unwrap_or(0)
+    }
+
+    /// Counts that `block` is decoded from its start.
+    pub fn count_start(&self, block: usize) {
+        *lock(&self.state).starts.entry(block).or_default() += 1;
     }
 
     /// Has those who wait look whether they are served.

@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::blocks::{BlockStore, Limits, MOST_CACHED, Span, Take};
 use super::cache::PAGE_LEN;
 use super::content::Data;
+use super::spill::Spilling;
 use crate::archive::resources::{Budget, pool};
 use crate::archive::{Activity, Control, Result};
 
@@ -49,7 +50,8 @@ impl<'a> Schedule<'a> {
         control: &'a Control,
     ) -> Result<Self> {
         let (mut demands, mut order) = (vec![Demand::default(); store.blocks().len()], Vec::new());
-        for span in reads.flat_map(|addresses| store.spans(addresses)) {
+        let reads = Vec::from_iter(reads);
+        for span in (reads.iter()).flat_map(|addresses| store.spans(addresses.clone())) {
             let demand = &mut demands[span.block];
             order.extend((demand.uses == 0).then_some(span.block));
             (demand.needed, demand.uses) = (demand.needed.max(span.end()), demand.uses + 1);
@@ -66,11 +68,13 @@ impl<'a> Schedule<'a> {
         let limits = Limits {
             decoders: 1,
             memory: room.min(MOST_CACHED) + workers as u64 * (longest + 2 * PAGE_LEN as u64),
-            spill: u64::MAX,
+            spill: Spilling::All(u64::MAX),
         };
+        let store = store.with_limits(limits);
+        store.expect(|| reads.into_iter().collect());
         control.tracker().start_work(workers);
         Ok(Self {
-            store: store.with_limits(limits),
+            store,
             control,
             demands,
             waiting: order.into_iter(),

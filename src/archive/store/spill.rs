@@ -3,14 +3,26 @@
 //! The file is a ring: once it has reached its limit, the newest bytes replace the oldest.
 
 use std::collections::VecDeque;
-
 use std::io;
 
 use crate::tree::scratch::Scratch;
 
+/// Which decoded bytes go to the temporary file when memory has no room for them.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Spilling {
+    /// Only those of blocks that had to be started a second time, in up to half of the free room.
+    /// A job that reads in the order of the addresses makes no file.
+    Repeats,
+    /// All, up to so many.
+    All(u64),
+}
+
+/// The temporary file of a cache.
 pub struct Spill {
     file: Scratch,
-    limit: u64,
+    spilling: Spilling,
+    /// The most bytes in the file, once that is settled.
+    limit: Option<u64>,
     /// Where the next page goes.
     next: u64,
     /// The offset and the address of each page that is there, oldest first.
@@ -20,23 +32,37 @@ pub struct Spill {
 }
 
 impl Spill {
-    pub fn new(file: Scratch, limit: u64) -> Self {
+    pub fn new(file: Scratch, spilling: Spilling) -> Self {
         Self {
             file,
-            limit,
+            spilling,
+            limit: None,
             next: 0,
             pages: VecDeque::new(),
-            is_optional: false,
+            is_optional: spilling == Spilling::Repeats,
         }
+    }
+
+    /// The most bytes that the file takes.
+    pub fn limit(&mut self) -> u64 {
+        *self.limit.get_or_insert_with(|| match self.spilling {
+            Spilling::Repeats => Scratch::free_room() / 2,
+            Spilling::All(limit) => limit,
+        })
+    }
+
+    /// Whether it takes the pages of a block that is decoded for the first time.
+    pub fn takes_all(&self) -> bool {
+        self.spilling != Spilling::Repeats
     }
 
     /// Makes the file now. From here on, the ring does with as much room as the disk gives it.
     #[cfg(feature = "mount")]
     pub fn open(&mut self) -> io::Result<()> {
         self.is_optional = true;
-        match self.limit {
+        match self.limit() {
             0 => Ok(()),
-            _ => self.file.write(&[], 0).inspect_err(|_| self.limit = 0),
+            _ => (self.file.write(&[], 0)).inspect_err(|_| self.limit = Some(0)),
         }
     }
 
@@ -48,8 +74,8 @@ impl Spill {
         bytes: &[u8],
         mut lose: impl FnMut(u64, u64),
     ) -> io::Result<Option<u64>> {
-        let len = bytes.len() as u64;
-        if len > self.limit {
+        let (len, limit) = (bytes.len() as u64, self.limit());
+        if len > limit {
             return Ok(None);
         }
         let mut clear = |from: u64, to: u64| {
@@ -58,14 +84,15 @@ impl Spill {
                 lose(offset, address);
             }
         };
-        if len > self.limit - self.next {
-            clear(std::mem::take(&mut self.next), self.limit);
+        if len > limit - self.next {
+            clear(std::mem::take(&mut self.next), limit);
         }
         let offset = self.next;
         clear(offset, offset + len);
         match self.file.write(bytes, offset) {
             Err(_) if self.is_optional => {
-                clear(offset, std::mem::replace(&mut self.limit, offset));
+                clear(offset, limit);
+                self.limit = Some(offset);
                 return Ok(None);
             }
             written => written?,

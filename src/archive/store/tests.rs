@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 
-use super::{BlockStore, Limits};
+use super::{BlockStore, Limits, Spilling};
 use crate::archive::Error;
 use crate::codec::{Method, Stretch};
 use crate::format::coded::{CodedFrame, Contents};
@@ -51,11 +51,15 @@ proptest! {
     fn threads_get_every_byte_before_a_gap_or_damage(
         decoders in 1..4usize,
         memory in 0..9000u64,
-        spill in prop_oneof![Just(0), 0..9000u64],
+        spill in prop_oneof![Just(Spilling::All(0)), Just(Spilling::Repeats), (0..9000u64).prop_map(Spilling::All)],
+        expected in 0..80usize,
         reads in prop::collection::vec((0..12_500usize, 0..4000usize), 60),
     ) {
         let data = Random(memory).noise(DAMAGED.end);
         let store = store(&data, Limits { decoders, memory, spill });
+        if let Some(expected) = reads.get(..expected) {
+            store.expect(|| expected.iter().map(|&(start, len)| start as u64..(start + len / 8) as u64).collect());
+        }
         let is_sound = |at: &usize| BLOCKS.iter().any(|block| block.contains(at)) && !DAMAGED.contains(at);
         let check = |&(start, len): &(usize, usize)| {
             let mut found = Vec::new();
@@ -72,5 +76,34 @@ proptest! {
                 threads.spawn(|| share.iter().for_each(check));
             }
         });
+    }
+}
+
+#[test]
+fn reads_that_go_to_and_fro_start_no_block_a_third_time() {
+    let data = Random(1).noise(DAMAGED.end);
+    let rounds = (0..2000).step_by(400);
+    let reads = rounds.flat_map(|at| BLOCKS.map(|block| block.start + at..block.start + at + 50));
+    let addresses = |read: Range<usize>| read.start as u64..read.end as u64;
+    for is_expected in [false, true] {
+        let limits = Limits {
+            decoders: 1,
+            memory: 700,
+            spill: Spilling::Repeats,
+        };
+        let store = store(&data, limits);
+        if is_expected {
+            store.expect(|| reads.clone().map(addresses).collect());
+        }
+        for read in reads.clone() {
+            let mut found = Vec::new();
+            let mut take = |bytes: &[u8]| {
+                found.extend_from_slice(bytes);
+                Ok(())
+            };
+            store.read(addresses(read.clone()), &mut take).unwrap();
+            assert_eq!(found, data[read]);
+        }
+        assert_eq!([0, 1, 2, 3].map(|block| store.starts(block)), [2; 4]);
     }
 }

@@ -145,7 +145,9 @@ impl Reader<'_, '_> {
             Ok(Some(entry)) => entry,
             Ok(None) => return self.stream.skip(stored + padding(stored)),
             Err(why) => {
-                self.warn(member, WarningKind::Skipped, &format!("left out: {why}"));
+                let (path, message) = (member.path(), format!("left out: {why}"));
+                let warning = Warning::about(&path, WarningKind::Skipped, message);
+                self.control.leave_out(&name::tidy(&path), warning);
                 return self.stream.skip(stored + padding(stored));
             }
         };

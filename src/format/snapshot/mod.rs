@@ -3,6 +3,7 @@
 pub mod apply;
 pub mod chunks;
 pub mod compare;
+pub mod coverage;
 pub mod early;
 pub mod edits;
 pub mod note;

@@ -194,9 +194,3 @@ fn explain(error: io::Error) -> Obstacle {
 pub fn own_ids() -> [u32; 2] {
     [geteuid().as_raw(), getegid().as_raw()]
 }
-
-/// The bytes that this user may still write to the file system of `folder`.
-pub fn free_space(folder: &Path) -> io::Result<u64> {
-    let found = statvfs(folder)?;
-    Ok(found.f_bavail.saturating_mul(found.f_frsize))
-}

@@ -115,11 +115,11 @@ impl Scanner<'_> {
             let add = |parent: BorrowedHandle<'_>, name: &[u8]| {
                 stream::check_descriptor(disk)?;
                 let place = self.rules.place(parent, name, disk);
-                match self.visit(place, path.clone(), &origin) {
+                match self.visit(place, &path, &origin) {
                     Some(status) if status.kind == FileType::Directory => {
                         match self.rules.recursive {
                             true => self.walk_listed(place, &status, &path, here.as_deref()),
-                            false => doubts.folders.push((disk, path)),
+                            false => doubts.folders.push((disk, path.clone())),
                         }
                     }
                     status => {
@@ -128,13 +128,13 @@ impl Scanner<'_> {
                             .and_then(|status| self.rules.surprise(place, status.kind, false));
                         doubts
                             .surprises
-                            .extend(surprise.map(|notice| (path, notice)));
+                            .extend(surprise.map(|notice| (path.clone(), notice)));
                     }
                 }
                 Ok(())
             };
             if let Err(error) = with_short_path(disk, add) {
-                self.watcher.warn(Warning::skipped(disk, "read", &error));
+                (self.watcher).leave_out(&path, Warning::skipped(disk, "read", &error));
             }
         }
         for notice in doubts.notices() {

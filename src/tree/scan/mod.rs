@@ -77,6 +77,10 @@ pub struct Rules {
 /// Hears of a scan's progress.
 pub trait Watcher {
     fn warn(&self, warning: Warning);
+    /// Hears the `warning` that what would be stored at a path is left out.
+    fn leave_out(&self, _path: &[u8], warning: Warning) {
+        self.warn(warning);
+    }
     /// Counts an item, and says whether to go on.
     fn found(&self, item: &Item) -> bool;
 }
@@ -160,7 +164,7 @@ impl<'a> Scanner<'a> {
     }
 
     /// Adds one entry and gives its status, or says why not.
-    fn visit(&mut self, place: Place<'_>, path: Vec<u8>, origin: &Arc<Origin>) -> Option<Status> {
+    fn visit(&mut self, place: Place<'_>, path: &[u8], origin: &Arc<Origin>) -> Option<Status> {
         let status = place
             .status()
             .map_err(|error| Warning::skipped(place.disk, "read", &error.into()));
@@ -171,7 +175,7 @@ impl<'a> Scanner<'a> {
                 Some(status)
             }
             Err(warning) => {
-                self.watcher.warn(warning);
+                self.watcher.leave_out(path, warning);
                 None
             }
         }
@@ -181,7 +185,7 @@ impl<'a> Scanner<'a> {
         &mut self,
         place: Place<'_>,
         status: &Status,
-        path: Vec<u8>,
+        path: &[u8],
         origin: &Arc<Origin>,
     ) -> Result<Item, Warning> {
         let Place {
@@ -193,7 +197,7 @@ impl<'a> Scanner<'a> {
         } = place;
         let is_stream = is_named && self.rules.reads_as_stream(disk, status.kind);
         let entry = match is_stream {
-            true => stream::entry(path),
+            true => stream::entry(path.to_vec()),
             false => {
                 let body = self.body(place, status)?;
                 Entry::new(

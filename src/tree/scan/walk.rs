@@ -71,7 +71,7 @@ impl Scanner<'_> {
             return;
         }
         let path = if stored.is_empty() { b"." } else { stored };
-        match self.visit(place, path.to_vec(), &root.origin) {
+        match self.visit(place, path, &root.origin) {
             Some(status) if status.kind == FileType::Directory => {
                 self.descend(place, &status, &root)
             }
@@ -122,15 +122,15 @@ impl Scanner<'_> {
                     is_named: false,
                 },
                 Err(error) => {
-                    self.watcher
-                        .warn(Warning::skipped(&disk, "read", &error.into()));
+                    let warning = Warning::skipped(&disk, "read", &error.into());
+                    (self.watcher).leave_out(&join(root.stored, &relative), warning);
                     continue;
                 }
             };
             if !self.is_wanted(place, kind, &relative, depth, root) {
                 continue;
             }
-            let status = self.visit(place, join(root.stored, &relative), &root.origin);
+            let status = self.visit(place, &join(root.stored, &relative), &root.origin);
             // A mount point is not opened, so it does not matter whether it could be.
             let is_entered = |status: &Status| {
                 status.kind == FileType::Directory
@@ -180,9 +180,9 @@ impl Scanner<'_> {
                     .insert((item.identity, item.entry.path.to_vec()));
             }
             (Err(error), _) if !is_unwanted() => {
-                self.items.pop();
-                self.watcher
-                    .warn(Warning::skipped(place.disk, "read", error));
+                let path = self.items.pop().map(|folder| folder.entry.path);
+                let warning = Warning::skipped(place.disk, "read", error);
+                self.watcher.leave_out(&path.unwrap_or_default(), warning);
             }
             _ => {}
         }

@@ -46,7 +46,8 @@ fn the_list_accounts_for_every_byte() {
         .objects()
         .pop()
         .unwrap();
-    let due = json!({"number": 4, "time": 86400, "label": null, "files": 4, "size": 100_012, "added_bytes": last["added_bytes"]});
+    let due = json!({"number": 4, "time": 86400, "label": null, "files": 4, "size": 100_012, "host": null, "sources": [], "incomplete": false, "unread": [],
+        "added_bytes": last["added_bytes"]});
     assert_eq!([&last, &added["snapshot"]], [&due; 2]);
     let table = s.sh("TZ=UTC holzar snapshots a.holz");
     assert!(table.lines()[3].ends_with(" new") && table.lines()[4].contains("4  1970-01-02 00:00"));

@@ -15,7 +15,7 @@ fn unchanged_files_are_not_read_and_cost_nothing() {
     let s = many_files();
     let added = s.add(&quick());
     assert!(
-        added.unchanged_files == 1000 && added.snapshot.added_bytes < 200,
+        added.unchanged_files == 1000 && added.snapshot.added_bytes < 400,
         "{added:?}"
     );
     if works("strace -o /dev/null true") {
@@ -30,7 +30,7 @@ fn unchanged_files_are_not_read_and_cost_nothing() {
     s.sh("cp -p t/0/7 old; head -c 40 /dev/zero >t/0/7; touch -r old t/0/7");
     let added = s.add(&quick());
     assert!(
-        added.unchanged_files == 999 && added.snapshot.added_bytes < 500,
+        added.unchanged_files == 999 && added.snapshot.added_bytes < 700,
         "{added:?}"
     );
     assert_eq!(s.sh("holzar cat a.holz t/0/7").bytes, [0; 40]);

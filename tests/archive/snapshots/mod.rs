@@ -2,11 +2,13 @@
 
 mod commands;
 mod costs;
+mod coverage;
 mod cut;
 mod damage;
 mod features;
 mod guards;
 mod pruning;
+mod reuse;
 mod tails;
 
 use holzar::{AddOptions, AddSummary, Archive, Control, Level, ReadOptions, SnapshotName};

@@ -17,6 +17,7 @@ pub const COMMIT: u8 = 11;
 pub const NOTE: u8 = 140;
 pub const CHUNKS: u8 = 141;
 pub const STAMPS: u8 = 142;
+pub const COVERAGE: u8 = 144;
 pub const EARLY_SLICE: u8 = 143;
 
 /// Entries by their paths' components, which is tree order.
@@ -337,4 +338,20 @@ pub fn read_chunks(payload: &[u8]) -> Result<Vec<(usize, usize, &[u8])>> {
         end = (address + length) as i128;
     }
     Ok(chunks)
+}
+
+/// The texts of a coverage frame: the host, the sources, and each gap's path and cause. And how many
+/// gaps it does not name.
+pub fn read_coverage(payload: &[u8]) -> Result<(Vec<Vec<u8>>, u64)> {
+    let mut input = Reader(payload);
+    let (sources, gaps, unnamed) = (input.number()?, input.number()?, input.number()?);
+    must(sources <= 1000 && gaps <= 1000, "at most 1,000 are named")?;
+    let text = |_| {
+        let length = narrow(input.number()?.into())?;
+        Ok(input.take(length)?.to_vec())
+    };
+    let texts = (0..1 + sources + 2 * gaps)
+        .map(text)
+        .collect::<Result<_>>()?;
+    Ok((texts, unnamed))
 }

@@ -10,7 +10,7 @@ use super::super::reuse::Finder;
 use super::super::writer::ArchiveWriter;
 use super::super::{difference, pipeline};
 use super::figures;
-use super::guards::Tops;
+use super::guards::{Listed, Tops, check_listed};
 use super::options::{AddOptions, AddSummary};
 use super::past::Past;
 use super::target::{Target, protector};
@@ -19,13 +19,15 @@ use crate::archive::error::from_fault;
 use crate::archive::output::{Prepared, failed_write};
 use crate::archive::resources::pool;
 use crate::archive::{Archive, Control, Error, Result, Snapshot, Stage};
-use crate::format::entry::{Entry, Time};
+use crate::format::entry::Entry;
 use crate::format::frame::kind;
 use crate::format::name::tree_order;
 use crate::format::recovery::Protector;
+use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
 use crate::format::writer::{FrameWriter, Position};
+use crate::os;
 
 /// A snapshot that nothing is written of yet.
 pub struct Draft<'a> {
@@ -33,6 +35,8 @@ pub struct Draft<'a> {
     pub control: &'a Control,
     pub past: &'a Past<'a>,
     pub finder: Finder<'a>,
+    /// Where the inputs are.
+    pub sources: Vec<Vec<u8>>,
     /// The archive's file. A new one is written through this.
     pub output: Prepared<'static>,
     /// The archive, unless it is new.
@@ -42,11 +46,13 @@ pub struct Draft<'a> {
 }
 
 impl Draft<'_> {
-    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps.
+    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps. The `listed` inputs
+    /// must not have gone empty.
     pub fn write(
         self,
         plan: &Plan<'_>,
         survey: Option<&Survey<'_>>,
+        listed: &[Listed],
         feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
     ) -> Result<AddSummary> {
         let number = (self.past.reserved.checked_add(1))
@@ -64,6 +70,15 @@ impl Draft<'_> {
                 label: self.options.label.clone(),
                 ..Note::default()
             },
+            coverage: match plan.options.reproducible {
+                Some(_) => Coverage::default(),
+                None => Coverage {
+                    host: os::host_name(),
+                    sources: self.sources,
+                    ..Coverage::default()
+                },
+            },
+            listed,
             options: self.options,
             past: self.past,
             survey: survey.filter(|_| plan.options.reproducible.is_none()),
@@ -103,23 +118,8 @@ impl Draft<'_> {
         };
         (pack.archive_bytes, pack.recovery_bytes) = (end.offset, end.records);
         (self.control.tracker()).update(|progress| progress.coded_bytes += end.records);
-        let Note {
-            time,
-            label,
-            files,
-            size,
-            ..
-        } = part.note;
-        let snapshot = Snapshot {
-            number: number.into(),
-            time: time.map(|seconds| Time { seconds, nanos: 0 }),
-            label,
-            files,
-            size,
-            added_bytes: end.offset - start,
-        };
         Ok(AddSummary {
-            snapshot,
+            snapshot: Snapshot::new(part.note, part.coverage, end.offset - start),
             pack,
             unchanged_files: 0,
             encrypted: self
@@ -134,6 +134,8 @@ impl Draft<'_> {
 /// What goes between a part's beginning and its end.
 struct Part<'a> {
     note: Note,
+    coverage: Coverage,
+    listed: &'a [Listed],
     options: &'a AddOptions,
     past: &'a Past<'a>,
     survey: Option<&'a Survey<'a>>,
@@ -168,6 +170,7 @@ impl Part<'_> {
             return Err(Error::NothingStored);
         }
         Tops::of(past.tree).check(&Tops::of(&tree), self.options)?;
+        check_listed(self.listed, [past.tree, &tree], self.options, plan.control)?;
 
         difference::count(&mut self.note, &tree);
         if start.key != FIRST {
@@ -186,6 +189,12 @@ impl Part<'_> {
             let payload = stamps::encode(&survey.runs(&tree, plan.control), earlier);
             frames
                 .write_skippable(kind::STAMPS, &payload)
+                .map_err(failed_write)?;
+        }
+        let left_out = plan.control.coverage();
+        (self.coverage.gaps, self.coverage.unnamed_gaps) = (left_out.gaps, left_out.unnamed_gaps);
+        if self.coverage != Coverage::default() {
+            (frames.write_skippable(kind::COVERAGE, &self.coverage.to_bytes()))
                 .map_err(failed_write)?;
         }
         plan.proceed()?;

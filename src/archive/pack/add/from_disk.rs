@@ -7,7 +7,7 @@ use super::super::order::{self, Step};
 use super::super::plan::Plan;
 use super::super::reuse::{Finder, OldData};
 use super::draft::Draft;
-use super::guards::Tops;
+use super::guards::{Listed, Tops};
 use super::options::AddSummary;
 use super::unchanged::Survey;
 use crate::archive::pack::inputs;
@@ -16,6 +16,7 @@ use crate::archive::{Control, Error, Result, Stage};
 use crate::format::entry::{Entry, Kind};
 use crate::tree::patterns::Patterns;
 use crate::tree::scan::Item;
+use crate::tree::write_back::write_back;
 
 /// Adds `trees` with all that is below them, and the `listed` paths.
 pub fn add(
@@ -51,7 +52,14 @@ pub fn add(
     let stays = |index| draft.finder.versions.keep(index);
     let survey = Survey::new(&items, (past.tree, runs), options.trust_mtime, stays);
     let data = draft.finder.data;
-    let kept = spare_unchanged(&mut items, survey.unchanged(), data, control)?;
+    let mut unchanged = survey.unchanged();
+    data.check_files(unchanged.iter().copied().flatten(), past.reserved)?;
+    if options.pack.verify || !past.was_written_back && !options.trust_mtime {
+        unchanged.fill(None);
+    }
+    let kept = spare_unchanged(&mut items, unchanged, data, control);
+    write_back(items.iter().take_while(|_| control.proceed().is_ok()));
+    let listed = Listed::among(&items);
     let plan = Plan::new(&options.pack, budget, Some(&items), control)?;
     let mut steps = order::arrange(&items, &options.pack, budget, control)?;
     let plan = files::fit_to_steps(plan, &items, &steps)?;
@@ -59,7 +67,7 @@ pub fn add(
         prepare_matching(&mut steps, (&items, &kept), &mut draft.finder)?;
     }
     let mut feeder = Feeder::new(&options.pack, control).keeping(kept, data);
-    let summary = draft.write(&plan, Some(&survey), |assembler| {
+    let summary = draft.write(&plan, Some(&survey), &listed, |assembler| {
         feeder.feed(items, &steps, assembler)
     })?;
     Ok(AddSummary {
@@ -75,8 +83,7 @@ fn spare_unchanged<'a>(
     mut unchanged: Vec<Option<&'a Entry>>,
     data: &OldData<'_>,
     control: &Control,
-) -> Result<Vec<Option<&'a Entry>>> {
-    data.verify(unchanged.iter().copied().flatten())?;
+) -> Vec<Option<&'a Entry>> {
     let mut spared = 0;
     for (item, old) in items.iter_mut().zip(&mut unchanged) {
         old.take_if(|old| !data.can_keep(old));
@@ -89,7 +96,7 @@ fn spare_unchanged<'a>(
             .total_bytes
             .map(|total| total.saturating_sub(spared));
     });
-    Ok(unchanged)
+    unchanged
 }
 
 /// Puts first the files that have earlier versions, in the order in which those are decoded with least
@@ -99,7 +106,17 @@ fn prepare_matching(
     (items, kept): (&[Item], &[Option<&Entry>]),
     finder: &mut Finder<'_>,
 ) -> Result<()> {
-    let mut sizes = Vec::new();
+    let is_stranger =
+        |item: &&Item| item.data_len > 0 && finder.versions.namesake(&item.entry).is_none();
+    let new_len = items
+        .iter()
+        .filter(is_stranger)
+        .map(|item| item.data_len)
+        .fold(0, u64::saturating_add);
+    if new_len > 0 {
+        finder.versions.recall(new_len)?;
+    }
+    let (mut sizes, mut wanted) = (Vec::new(), Vec::new());
     steps.sort_by_cached_key(|step| {
         let item = &items[step.item as usize];
         if kept[step.item as usize].is_some() {
@@ -110,10 +127,12 @@ fn prepare_matching(
         if old.is_some_and(|old| !old.is_some_and(has_namesake)) {
             sizes.push(item.len);
         }
+        wanted.extend(old.flatten().into_iter().flat_map(Entry::addresses));
         let longest = old
             .flatten()
             .and_then(|old| old.addresses().max_by_key(|range| range.end - range.start));
         longest.map_or(u64::MAX - 1, |range| range.start)
     });
+    finder.data.expect(|| wanted.into_iter().collect());
     finder.expect_copies(sizes)
 }

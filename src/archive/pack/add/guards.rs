@@ -4,10 +4,12 @@
 use std::collections::BTreeMap;
 
 use super::options::AddOptions;
-use crate::archive::{Error, Result};
-use crate::format::entry::Entry;
-use crate::format::name::components;
+use crate::archive::{Control, Error, Result};
+use crate::format::entry::{Entry, Kind};
+use crate::format::name::{components, is_within, tree_order};
 use crate::format::snapshot::note::LABEL_LEN;
+use crate::tree::scan::Item;
+use crate::tree::warning::{Warning, WarningKind};
 
 /// The top-level names of a tree, each with whether there is any data at or below it.
 pub struct Tops<'a>(BTreeMap<&'a [u8], bool>);
@@ -55,6 +57,64 @@ impl<'a> Tops<'a> {
     }
 }
 
+/// An input that was named, and that lies in no other.
+pub struct Listed {
+    /// Its path in the snapshot.
+    path: Box<[u8]>,
+    is_folder: bool,
+}
+
+impl Listed {
+    /// The inputs among `items`, which are in tree order.
+    pub fn among(items: &[Item]) -> Vec<Self> {
+        let mut inputs: Vec<Self> = Vec::new();
+        for entry in items
+            .iter()
+            .filter(|item| item.is_named)
+            .map(|item| &item.entry)
+        {
+            let holds_it = |last: &Self| &*last.path == b"." || is_within(&entry.path, &last.path);
+            if !inputs.last().is_some_and(holds_it) {
+                inputs.push(Self {
+                    path: entry.path.clone(),
+                    is_folder: entry.kind() == Kind::Folder,
+                });
+            }
+        }
+        inputs
+    }
+}
+
+/// Fails if one of the `inputs` has data in the `old` tree and none in the `new`, unless the `options`
+/// allow that. A file of a list that is not recursive only gives a notice, since such a list names all files.
+pub fn check_listed(
+    inputs: &[Listed],
+    [old, new]: [&[Entry]; 2],
+    options: &AddOptions,
+    control: &Control,
+) -> Result<()> {
+    let has_data = |tree: &[Entry], path: &[u8]| {
+        let start = tree.partition_point(|entry| tree_order(&entry.path, path).is_lt());
+        let mut below = tree[start..]
+            .iter()
+            .take_while(|entry| is_within(&entry.path, path));
+        below.any(|entry| !entry.extents().is_empty())
+    };
+    for Listed { path, is_folder } in inputs.iter().filter(|_| !options.allow_empty) {
+        // What could not be read has been named, and the snapshot records it.
+        if !has_data(old, path) || has_data(new, path) || control.coverage().lacks(path) {
+            continue;
+        }
+        if *is_folder || options.pack.recursive {
+            return Err(Error::Emptied(path.to_vec()));
+        }
+        let notice = "had data in the last snapshot, and now has none";
+        control.warn(Warning::about(path, WarningKind::Notice, notice));
+    }
+    Ok(())
+}
+
+/// Fails unless `label` can name a snapshot.
 pub fn check_label(label: &str) -> Result<()> {
     let digits = label.trim().trim_start_matches(['+', '-']);
     let fault = match label {

@@ -9,6 +9,7 @@ mod from_disk;
 mod guards;
 mod options;
 mod past;
+mod sources;
 mod target;
 mod unchanged;
 
@@ -20,7 +21,7 @@ pub use self::options::{AddOptions, AddSummary};
 use self::past::Past;
 use self::target::{Target, strength_of};
 use super::plan::Plan;
-use super::reuse::{Finder, OldData};
+use super::reuse::{Finder, OldData, Versions};
 use super::{Input, from_tar, stream_feed};
 use crate::archive::output::Prepared;
 use crate::archive::resources::Budget;
@@ -123,20 +124,20 @@ fn add_to(
     control: &Control,
 ) -> Result<AddSummary> {
     let exclude = Patterns::new(&options.pack.exclude).map_err(Error::Invalid)?;
-    let mut past = old
-        .map(|(_, archive)| Past::of(archive))
-        .unwrap_or_default();
+    let archive = old.map(|(_, archive)| archive);
+    let mut past = archive.map(Past::of).transpose()?.unwrap_or_default();
     let whole = Budget::new(options.pack.resources);
     let (store, budget) = past.store(whole);
-    let data = OldData::new(store, options.pack.verify, control);
+    let data = OldData::new(store, &options.pack, control);
     let draft = Draft {
         finder: Finder::new(
             &data,
-            past.tree,
+            Versions::new(archive),
             std::mem::take(&mut past.chunks),
             past.unlisted.clone(),
         ),
         past: &past,
+        sources: sources::of(&input, options.pack.recursive),
         old_losses: control.losses(),
         options,
         control,
@@ -155,13 +156,13 @@ fn add_to(
                 (&options.pack, budget),
                 kept,
                 control,
-                |plan, feed| draft.write(plan, None, feed),
+                |plan, feed| draft.write(plan, None, &[], feed),
             )
         }
         Input::Stream { name, reader } => {
             let feed = stream_feed(&name, reader)?;
             Plan::new(&options.pack, budget, None, control)
-                .and_then(|plan| draft.write(&plan, None, feed))
+                .and_then(|plan| draft.write(&plan, None, &[], feed))
         }
     };
     added.map_err(|error| past.in_whole(error, whole))

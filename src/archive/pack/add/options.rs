@@ -15,7 +15,7 @@ pub struct AddOptions {
     /// - `encryption` is for an archive that is made now. An older one keeps its keys.
     /// - `recovery` is for an archive that has no records yet. Any other keeps its strength.
     /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
-    /// - `verify` also decodes all old data that the snapshot uses.
+    /// - `verify` also reads the files that seem unchanged, and decodes all old data that the snapshot uses.
     pub pack: PackOptions,
     /// The strength of this snapshot's records, whatever that of the archive.
     pub recovery: Option<Recovery>,
@@ -25,7 +25,7 @@ pub struct AddOptions {
     pub keys: Keys,
     /// Go on though a top-level name of the last snapshot is missing.
     pub allow_missing: bool,
-    /// Go on though a top-level name that had data has none.
+    /// Go on though an input that had data has none.
     pub allow_empty: bool,
     /// Take a file for unchanged if its size and modification time are, whatever its inode and its
     /// change time say.

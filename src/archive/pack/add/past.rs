@@ -7,7 +7,7 @@ use super::super::difference::{Base, is_tiny};
 use super::super::reuse::Finder;
 use crate::archive::resources::Budget;
 use crate::archive::store::{BlockStore, Limits};
-use crate::archive::{Archive, Error};
+use crate::archive::{Archive, Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Entry, Kind};
 use crate::format::reader::FrameReader;
@@ -31,6 +31,9 @@ pub struct Past<'a> {
     pub base: Option<Base>,
     /// The newest one's stamps, with its key unless they are made up.
     pub stamps: Option<(Option<u32>, Vec<Run>)>,
+    /// Whether the files were written back before they got those stamps. Otherwise a write through a
+    /// shared map may have changed a file whose stamp holds.
+    pub was_written_back: bool,
     pub chunks: Vec<Chunk>,
     /// The addresses whose chunks are not listed.
     pub unlisted: Option<Range<u64>>,
@@ -40,7 +43,7 @@ pub struct Past<'a> {
 }
 
 impl<'a> Past<'a> {
-    pub fn of(archive: &'a Archive) -> Self {
+    pub fn of(archive: &'a Archive) -> Result<Self> {
         let (history, tree) = (&archive.history, archive.entries());
         let (index, newest) = (history.newest(), &history.parts[history.newest()]);
         let depth = history.chain(index).len();
@@ -71,8 +74,9 @@ impl<'a> Past<'a> {
             ),
         });
         let is_indexed = newest.note.as_ref().is_some_and(|note| note.is_indexed);
-        Self {
+        Ok(Self {
             tree,
+            was_written_back: history.coverage(index)?.is_some(),
             base: archive.is_whole.then_some(base),
             stamps,
             chunks: history.chunks().flatten().take(MOST_CHUNKS).collect(),
@@ -83,7 +87,7 @@ impl<'a> Past<'a> {
                 .map(|end| 0..end.start),
             reserved: history.reserved(),
             archive: Some(archive),
-        }
+        })
     }
 
     /// A store for the old data, and the part of `budget` that is left for packing.

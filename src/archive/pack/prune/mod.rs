@@ -1,11 +1,12 @@
 //! Dropping snapshots, by writing the archive anew without them.
 
 mod blocks;
+mod choice;
 mod live;
 mod options;
 mod rewrite;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::fs::{File, OpenOptions};
 use std::path::Path;
 use std::sync::Arc;
@@ -22,14 +23,11 @@ use crate::archive::output::{failed_write, needing_room};
 use crate::archive::read::FileSource;
 use crate::archive::replaced::Replaced;
 use crate::archive::resources::{Budget, pool};
-use crate::archive::{
-    Archive, Control, Error, Output, ReadOptions, Result, Snapshot, SnapshotName, Stage,
-};
+use crate::archive::{Archive, Control, Error, Output, ReadOptions, Result, Snapshot, Stage};
 use crate::codec::Level;
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 use crate::format::frame::Features;
-use crate::format::name::escape;
 use crate::format::recovery::{Protector, Recovery};
 use crate::format::writer::FrameWriter;
 use crate::os::{self, FileType};
@@ -87,7 +85,8 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
     let (archive, lock) = open(path, options.output.is_none() && !options.dry_run, &reading)?;
     let archive = archive.with_records_found()?;
-    let kept = choose(&archive, options)?;
+    let snapshots = archive.snapshots()?;
+    let kept = choice::choose(&archive, &snapshots, options, control)?;
     let has_tail = archive.layout.tail.is_some();
     if options.output.is_none() && !archive.layout.is_closed() && !has_tail {
         return Err(Error::Damaged(format!(
@@ -96,18 +95,13 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         )));
     }
     let (live, has_pieces) = take_census(&archive, &kept, control)?;
-    let mut summary = foresee(&archive, &kept, &live)?;
+    let mut summary = estimate(&archive, snapshots, &kept, &live);
     for damage in &archive.history.damage {
         let notice = format!("{damage}; only the snapshots that are whole can stay");
         control.warn(Warning::general(WarningKind::Notice, notice));
     }
-    for label in &summary.lost_labels {
-        let notice = format!(
-            "no snapshot that stays has the label `{}`",
-            escape(label.as_bytes())
-        );
-        control.warn(Warning::general(WarningKind::Notice, notice));
-    }
+    summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
+    summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
     let is_idle = summary.dropped.is_empty() && !has_tail && options.output.is_none();
     if is_idle {
         summary.archive_bytes = summary.old_bytes;
@@ -204,25 +198,6 @@ fn open(
     ))
 }
 
-/// The indexes of the parts that stay.
-fn choose(archive: &Archive, options: &PruneOptions) -> Result<Vec<usize>> {
-    let find = |&number: &u64| archive.history.find(&SnapshotName::Number(number));
-    let dropped: BTreeSet<usize> = options.drop.iter().map(find).collect::<Result<_>>()?;
-    let count = archive.history.parts.len();
-    let first = options
-        .keep_last
-        .map_or(0, |keep| (count as u64).saturating_sub(keep) as usize);
-    let kept: Vec<usize> = (first..count)
-        .filter(|index| !dropped.contains(index))
-        .collect();
-    match kept.is_empty() {
-        true => Err(Error::Invalid(
-            "that would drop every snapshot: remove the archive instead".to_owned(),
-        )),
-        false => Ok(kept),
-    }
-}
-
 /// What the `kept` parts use, and whether the first has deflate pieces. Fails unless they are whole.
 fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(Live, bool)> {
     let (mut census, mut has_pieces) = (Census::default(), None);
@@ -245,9 +220,14 @@ fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(
 }
 
 /// The summary, as far as it is known before anything is written.
-fn foresee(archive: &Archive, kept: &[usize], live: &Live) -> Result<PruneSummary> {
+fn estimate(
+    archive: &Archive,
+    snapshots: Vec<Snapshot>,
+    kept: &[usize],
+    live: &Live,
+) -> PruneSummary {
     let (mut staying, mut dropped) = (Vec::new(), Vec::<Snapshot>::new());
-    for (index, snapshot) in archive.snapshots()?.into_iter().enumerate() {
+    for (index, snapshot) in snapshots.into_iter().enumerate() {
         if kept.binary_search(&index).is_ok() {
             &mut staying
         } else {
@@ -255,9 +235,6 @@ fn foresee(archive: &Archive, kept: &[usize], live: &Live) -> Result<PruneSummar
         }
         .push(snapshot);
     }
-    let labels = |snapshots: &[Snapshot]| {
-        BTreeSet::from_iter(snapshots.iter().filter_map(|it| it.label.clone()))
-    };
     let (mut all, mut used) = (0, 0);
     for head in archive.store.blocks().iter().map(|block| block.head) {
         let len = live.len_within(head.start..head.end());
@@ -275,17 +252,15 @@ fn foresee(archive: &Archive, kept: &[usize], live: &Live) -> Result<PruneSummar
         .iter()
         .map(|slice| slice.head.frame_len())
         .sum();
-    Ok(PruneSummary {
-        lost_labels: labels(&dropped)
-            .difference(&labels(&staying))
-            .cloned()
-            .collect(),
+    PruneSummary {
+        lost_labels: Vec::new(),
+        lost_sources: Vec::new(),
         kept: staying,
         dropped,
         old_bytes: archive.frames.size(),
         archive_bytes: used + first + others.saturating_sub(first) / count * kept.len() as u64,
         written: false,
-    })
+    }
 }
 
 /// How to code what is not copied.

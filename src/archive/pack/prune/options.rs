@@ -15,6 +15,11 @@ pub struct PruneOptions {
     pub keep_last: Option<u64>,
     /// Drop the snapshots with these numbers. Each must be there.
     pub drop: Vec<u64>,
+    /// Let the last whole snapshot go, though all that stay are [incomplete](Snapshot::incomplete).
+    /// Otherwise it stays too, with a notice, or is refused if `drop` names it.
+    pub allow_incomplete: bool,
+    /// Give no notice for a lost label that differs only in its digits from one that stays, as dates do.
+    pub series_expire: bool,
     /// Only tell what would be done.
     pub dry_run: bool,
     /// Write the result to this new file, and leave the archive as it is.
@@ -41,6 +46,9 @@ pub struct PruneSummary {
     pub dropped: Vec<Snapshot>,
     /// The labels that no snapshot has afterwards. Each also gives a notice.
     pub lost_labels: Vec<String>,
+    /// The [sources](Snapshot::sources) that no snapshot has afterwards, each after its host and a
+    /// colon, and safe to show. Each also gives a notice.
+    pub lost_sources: Vec<String>,
     /// The archive's size before.
     pub old_bytes: u64,
     /// Its size afterwards. In a dry run, an estimate.

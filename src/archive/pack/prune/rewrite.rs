@@ -84,6 +84,10 @@ impl Rewrite<'_> {
                     .write_chunks(unlisted.split_off(..written).unwrap_or_default())
                     .map_err(failed_write)?;
                 self.write_stamps(index, frames)?;
+                if let Some(coverage) = history.coverage(index)? {
+                    (frames.write_skippable(kind::COVERAGE, &coverage.to_bytes()))
+                        .map_err(failed_write)?;
+                }
                 last = Some((base, tree));
                 frames
                     .write_skippable(kind::NOTE, &note.to_bytes())

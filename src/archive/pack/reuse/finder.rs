@@ -21,6 +21,8 @@ const DECODED_ANYWAY: u64 = 8 << 20;
 const LEAST_PART: usize = 8;
 /// So is one whose extents would be shorter than this on average, which ends a file's crumbling.
 const LEAST_MEAN_LEN: usize = 24;
+/// The bytes of new files that a stream is taken to hold, when earlier snapshots are searched for them.
+const STREAM_LEN: u64 = 16 << 20;
 
 pub struct Finder<'a> {
     pub data: &'a OldData<'a>,
@@ -47,15 +49,15 @@ impl<'a> Finder<'a> {
 
     pub fn new(
         data: &'a OldData<'a>,
-        tree: &'a [Entry],
+        versions: Versions<'a>,
         mut known: Vec<Chunk>,
         unlisted: Option<Range<u64>>,
     ) -> Self {
         sort(&mut known);
         Self {
             data,
-            versions: Versions::new(tree),
-            tree,
+            tree: versions.tree,
+            versions,
             known,
             unlisted,
             learned: Vec::new(),
@@ -106,7 +108,7 @@ impl<'a> Finder<'a> {
                     len: len as u32,
                 };
                 chunks.extend(
-                    (len >= least && self.data.seems_sound(chunk.addresses())).then_some(chunk),
+                    (len >= least && self.data.was_read(chunk.addresses())).then_some(chunk),
                 );
                 bytes.drain(..len);
                 address += len as u64;
@@ -121,7 +123,12 @@ impl<'a> Finder<'a> {
 }
 
 impl Reuse for Finder<'_> {
-    fn begin(&mut self, file: &Entry, size: Option<u64>) {
+    fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()> {
+        // Of a stream, nothing was known beforehand.
+        (self.data).expect(|| self.tree.iter().flat_map(Entry::addresses).collect());
+        if size != Some(0) && self.versions.namesake(file).is_none() {
+            self.versions.recall(STREAM_LEN)?;
+        }
         let old = self.versions.find(file, size);
         self.is_stranger = old.is_none();
         let version = old.map(|old| Version::new(old, self.data));
@@ -129,6 +136,7 @@ impl Reuse for Finder<'_> {
             let matcher = Matcher::new(version.len);
             (version, matcher)
         });
+        Ok(())
     }
 
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>> {
@@ -176,7 +184,7 @@ impl Reuse for Finder<'_> {
             push(found.at - end, None);
             for addresses in version.addresses(found.source..found.source + found.len as u64) {
                 let len = (addresses.end - addresses.start) as usize;
-                let address = Some(addresses.start).filter(|_| self.data.seems_sound(addresses));
+                let address = Some(addresses.start).filter(|_| self.data.was_read(addresses));
                 found_len += address.map_or(0, |_| len);
                 push(len, address);
             }

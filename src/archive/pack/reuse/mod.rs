@@ -4,6 +4,7 @@
 //! small files that may have been copied are decoded and hashed beforehand; and whatever is left is
 //! matched against the file's earlier version, byte by byte.
 
+mod departed;
 mod finder;
 mod matcher;
 mod old_data;
@@ -12,3 +13,4 @@ mod versions;
 
 pub use finder::Finder;
 pub use old_data::OldData;
+pub use versions::Versions;

@@ -6,16 +6,24 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use rayon::prelude::*;
 
 use crate::archive::resources::pool;
-use crate::archive::store::{BlockStore, Span};
-use crate::archive::{Control, Error, Result};
+use crate::archive::store::{BlockStore, Span, Wanted};
+use crate::archive::{Control, Error, PackOptions, Result};
 use crate::format::entry::Entry;
 use crate::tree::warning::{Warning, WarningKind};
+
+/// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
+/// damage in a large archive sooner, and makes every snapshot slower.
+const CHECKED_LEN: u64 = 256 << 20;
+/// A block that had to be started so often is no longer matched against, so that the work stays linear.
+const MOST_STARTS: u32 = 5;
 
 /// What is known of a block. Reading can find damage in one that has passed its check.
 #[derive(Default)]
 struct Verdict {
     is_checked: AtomicBool,
     is_damaged: AtomicBool,
+    /// Whether there is no room to keep it decoded, so that reading it gives zeros.
+    is_given_up: AtomicBool,
 }
 
 pub struct OldData<'a> {
@@ -23,22 +31,30 @@ pub struct OldData<'a> {
     control: &'a Control,
     /// Whether a check decodes a block. Otherwise it goes by the checksums of the stored bytes.
     verify: bool,
+    /// Whether the snapshot's bytes may depend on the room for decoded blocks.
+    may_give_up: bool,
     /// One for each block.
     verdicts: Vec<Verdict>,
 }
 
 impl<'a> OldData<'a> {
-    pub fn new(store: BlockStore, verify: bool, control: &'a Control) -> Self {
+    pub fn new(store: BlockStore, options: &PackOptions, control: &'a Control) -> Self {
         Self {
             verdicts: store.blocks().iter().map(|_| Verdict::default()).collect(),
             store,
             control,
-            verify,
+            verify: options.verify,
+            may_give_up: options.reproducible.is_none(),
         }
     }
 
-    /// Appends the bytes at `addresses` to `out`. Zeros stand for those that are damaged, which
-    /// [`seems_sound`](Self::seems_sound) knows from then on.
+    /// Says which addresses may be read, unless that was said before.
+    pub fn expect(&self, wanted: impl FnOnce() -> Wanted) {
+        self.store.expect(wanted);
+    }
+
+    /// Appends the bytes at `addresses` to `out`. Zeros stand for those that are damaged or too
+    /// dear to decode, which [`was_read`](Self::was_read) knows from then on.
     pub fn read(&self, addresses: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
         self.control.proceed()?;
         let end = out.len() + (addresses.end - addresses.start) as usize;
@@ -50,9 +66,13 @@ impl<'a> OldData<'a> {
                 out.extend_from_slice(bytes);
                 Ok(())
             };
-            match self.store.read(range, &mut take) {
-                Err(Error::Damaged(damage)) => self.condemn(span.block, &damage),
-                read => read?,
+            if self.may_give_up && self.store.starts(span.block) >= MOST_STARTS {
+                self.give_up(span.block);
+            } else {
+                match self.store.read(range, &mut take) {
+                    Err(Error::Damaged(damage)) => self.condemn(span.block, &damage),
+                    read => read?,
+                }
             }
             out.resize(filled + span.len as usize, 0);
         }
@@ -66,7 +86,13 @@ impl<'a> OldData<'a> {
         self.store.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_spared)
     }
 
-    /// The same, once their blocks have been checked.
+    /// Whether what [`read`](Self::read) has given for `addresses` are the bytes that lie there.
+    pub fn was_read(&self, addresses: Range<u64>) -> bool {
+        let is_kept = |span: Span| !self.verdicts[span.block].is_given_up.load(Relaxed);
+        self.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_kept)
+    }
+
+    /// Checks the blocks of `addresses`, and says whether those hold all of them without damage.
     pub fn is_sound(&self, addresses: Range<u64>) -> Result<bool> {
         for span in self.store.spans(addresses.clone()) {
             self.check(span.block)?;
@@ -82,11 +108,13 @@ impl<'a> OldData<'a> {
                 .all(|addresses| self.seems_sound(addresses))
     }
 
-    /// Checks the blocks of all `files`, if that was asked for.
-    pub fn verify<'e>(&self, files: impl Iterator<Item = &'e Entry>) -> Result<()> {
-        if !self.verify {
-            return Ok(());
-        }
+    /// Checks the blocks of `files`, which are to be kept unread. Unless it is to verify them, it takes
+    /// only the share whose turn it is at the snapshot with this `number`, and the rest if that is damaged.
+    pub fn check_files<'e>(
+        &self,
+        files: impl Iterator<Item = &'e Entry>,
+        number: u32,
+    ) -> Result<()> {
         let mut is_used = vec![false; self.verdicts.len()];
         for span in files
             .flat_map(Entry::addresses)
@@ -94,10 +122,20 @@ impl<'a> OldData<'a> {
         {
             is_used[span.block] = true;
         }
-        let used = (0..is_used.len())
-            .into_par_iter()
-            .filter(|&block| is_used[block]);
-        pool(self.store.limits().decoders)?.install(|| used.try_for_each(|block| self.check(block)))
+        let used = Vec::from_iter((0..is_used.len()).filter(|&block| is_used[block]));
+        if !self.verify {
+            let lens = used
+                .iter()
+                .map(|&block| self.store.blocks()[block].head.frame_len());
+            for &block in &used[share(&Vec::from_iter(lens), number)] {
+                self.check(block)?;
+            }
+            if self.losses() == 0 {
+                return Ok(());
+            }
+        }
+        pool(self.store.limits().decoders)?
+            .install(|| used.into_par_iter().try_for_each(|block| self.check(block)))
     }
 
     /// The warnings that have told of damage: one for each block.
@@ -135,7 +173,18 @@ impl<'a> OldData<'a> {
         Ok(())
     }
 
-    /// Gives a block up, and warns of its `damage` once.
+    /// Stops decoding a block, and says so for the first.
+    fn give_up(&self, block: usize) {
+        let is_given_up = |verdict: &Verdict| verdict.is_given_up.load(Relaxed);
+        if !is_given_up(&self.verdicts[block]) && !self.verdicts.iter().any(is_given_up) {
+            let notice = "there is no room to hold the earlier versions of files, so more is stored anew; \
+                more --memory, or a TMPDIR with more room, would avoid that";
+            (self.control).warn(Warning::general(WarningKind::Notice, notice));
+        }
+        self.verdicts[block].is_given_up.store(true, Relaxed);
+    }
+
+    /// Marks a block as damaged, and warns of its `damage` once.
     fn condemn(&self, block: usize, damage: &str) {
         if self.verdicts[block].is_damaged.swap(true, Relaxed) {
             return;
@@ -148,13 +197,20 @@ impl<'a> OldData<'a> {
     }
 }
 
+/// The blocks with these stored `lens` whose `turn` it is. Successive turns cover them all.
+fn share(lens: &[u64], turn: u32) -> Range<usize> {
+    let turns = lens.iter().sum::<u64>().div_ceil(CHECKED_LEN).max(1) as usize;
+    let turn = turn as usize % turns;
+    lens.len() * turn / turns..lens.len() * (turn + 1) / turns
+}
+
 #[cfg(test)]
 mod tests {
     use std::io;
     use std::sync::Arc;
 
     use super::*;
-    use crate::archive::store::Limits;
+    use crate::archive::store::{Limits, Spilling};
     use crate::codec::{Method, Stretch};
     use crate::format::coded::{CodedFrame, Contents};
     use crate::format::frame::Features;
@@ -182,6 +238,13 @@ mod tests {
     }
 
     #[test]
+    fn successive_snapshots_check_every_block() {
+        assert_eq!(share(&[1 << 20; 100], 7), 0..100);
+        let checked = (3..6).flat_map(|turn| share(&[64 << 20; 11], turn));
+        assert!(checked.eq(0..11));
+    }
+
+    #[test]
     fn damage_is_told_of_even_after_a_check_has_passed() {
         let (plain, mut disk) = ([7; 100], Disk::default());
         let stretches = vec![Stretch {
@@ -203,11 +266,11 @@ mod tests {
         let limits = Limits {
             decoders: 1,
             memory: 1 << 20,
-            spill: 0,
+            spill: Spilling::Repeats,
         };
         let data = OldData::new(
             BlockStore::new(reader, blocks.into(), limits),
-            false,
+            &PackOptions::default(),
             &control,
         );
         assert!(data.is_sound(0..100).unwrap());

@@ -1,11 +1,13 @@
-//! Guesses from the catalog which file of the last snapshot a new one is a version of. A wrong guess
-//! costs time and size, never data.
+//! Guesses from the catalogs which earlier file a new one is a version of. A wrong guess costs time
+//! and size, never data.
 
 use std::cell::OnceCell;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::super::chunks::MIN_CHUNK;
+use super::departed;
+use crate::archive::{Archive, Result};
 use crate::format::entry::{Entry, Time};
 use crate::format::name::{self, tree_order};
 
@@ -56,21 +58,46 @@ impl Clue {
     }
 }
 
+/// The files that a new one may be a version of.
 pub struct Versions<'a> {
-    tree: &'a [Entry],
-    /// For each entry, whether the new snapshot is known to have its path too.
+    /// The last snapshot's entries.
+    pub tree: &'a [Entry],
+    /// The archive, until its earlier snapshots have been searched.
+    unsearched: Option<&'a Archive>,
+    /// The files of those whose paths have no data in the last one, in tree order.
+    departed: Vec<Entry>,
+    /// For each entry of the tree, whether the new snapshot is known to have its path too.
     stays: Vec<bool>,
-    /// The hashes of all clues in order, each with its entry's index.
+    /// The hashes of all clues in order, each with its entry's index. Departed files come first.
     clues: OnceCell<Vec<(u64, u32)>>,
 }
 
 impl<'a> Versions<'a> {
-    pub fn new(tree: &'a [Entry]) -> Self {
+    /// The files of `archive`, which shows its newest snapshot.
+    pub fn new(archive: Option<&'a Archive>) -> Self {
+        let tree = archive.map_or(&[][..], Archive::entries);
         Self {
             tree,
+            unsearched: archive,
+            departed: Vec::new(),
             stays: vec![false; tree.len()],
             clues: OnceCell::new(),
         }
+    }
+
+    /// Adds the files that only earlier snapshots have, unless that is done. It goes back as far as is
+    /// worth it for `new_len` bytes of files that have no namesake.
+    pub fn recall(&mut self, new_len: u64) -> Result<()> {
+        if let Some(archive) = self.unsearched.take() {
+            self.departed = departed::find(archive, new_len)?;
+            self.clues.take();
+        }
+        Ok(())
+    }
+
+    /// The file of the last snapshot that has the path of `new`, if it has any data.
+    pub fn namesake(&self, new: &Entry) -> Option<&'a Entry> {
+        with_data_at(self.tree, &new.path)
     }
 
     /// Says that the new snapshot has the path of the entry with this `index`.
@@ -79,14 +106,8 @@ impl<'a> Versions<'a> {
     }
 
     /// The earlier version of the file `new`, whose `size` may be unknown.
-    pub fn find(&self, new: &Entry, size: Option<u64>) -> Option<&'a Entry> {
-        let found = self
-            .tree
-            .binary_search_by(|old| tree_order(&old.path, &new.path));
-        let namesake = found
-            .ok()
-            .map(|index| &self.tree[index])
-            .filter(|old| has_data(old));
+    pub fn find(&self, new: &Entry, size: Option<u64>) -> Option<&Entry> {
+        let namesake = (self.namesake(new)).or_else(|| with_data_at(&self.departed, &new.path));
         match (namesake, size) {
             // As when logs are rotated.
             (Some(old), Some(size @ TELLING_SIZE..))
@@ -105,7 +126,7 @@ impl<'a> Versions<'a> {
         }
     }
 
-    fn by_clue(&self, clue: Clue, new: &Entry, size: u64) -> Option<&'a Entry> {
+    fn by_clue(&self, clue: Clue, new: &Entry, size: u64) -> Option<&Entry> {
         let is_large = size >= MIN_CHUNK as u64;
         let is_likely = |&(old, stays): &(&Entry, bool)| match clue {
             Clue::SizeAndTime | Clue::SizeAndName => true,
@@ -135,12 +156,20 @@ impl<'a> Versions<'a> {
         clue: Clue,
         new: &Entry,
         size: u64,
-    ) -> impl Iterator<Item = (&'a Entry, bool)> {
+    ) -> impl Iterator<Item = (&Entry, bool)> {
         let clues = self.clues.get_or_init(|| {
-            let files = (0..).zip(self.tree).filter(|(_, old)| has_data(old));
+            let all = self.departed.iter().chain(self.tree);
+            let files = (0..).zip(all).filter(|(_, old)| has_data(old));
             let of_file = |(index, old): (u32, &Entry)| {
+                // Among all files that have ever gone, weak clues would mostly mislead.
+                let clues = if index < self.departed.len() as u32 {
+                    1
+                } else {
+                    CLUES.len()
+                };
                 let size = old.size();
-                CLUES.map(|clue| (clue.hash(&old.path, size, old.modified), index))
+                let hashes = CLUES.map(|clue| (clue.hash(&old.path, size, old.modified), index));
+                hashes.into_iter().take(clues)
             };
             let mut clues: Vec<_> = files.flat_map(of_file).collect();
             clues.sort_unstable();
@@ -153,10 +182,22 @@ impl<'a> Versions<'a> {
             .rev()
             .take(CANDIDATES)
             .take_while(move |&&(other, _)| other == hash);
-        found.map(|&(_, index)| (&self.tree[index as usize], self.stays[index as usize]))
+        found.map(
+            |&(_, index)| match (index as usize).checked_sub(self.departed.len()) {
+                Some(index) => (&self.tree[index], self.stays[index]),
+                None => (&self.departed[index as usize], false),
+            },
+        )
     }
 }
 
-fn has_data(entry: &Entry) -> bool {
+/// The file at `path` in `tree`, if it has any data.
+fn with_data_at<'a>(tree: &'a [Entry], path: &[u8]) -> Option<&'a Entry> {
+    let index = tree.binary_search_by(|old| tree_order(&old.path, path));
+    Some(&tree[index.ok()?]).filter(|old| has_data(old))
+}
+
+/// Whether `entry` is a whole file with bytes in blocks.
+pub fn has_data(entry: &Entry) -> bool {
     !entry.unfinished && entry.addresses().next().is_some()
 }

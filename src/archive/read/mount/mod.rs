@@ -18,12 +18,12 @@ use self::shelf::{Shelf, Trees};
 use self::tree::Tree;
 use self::view::{Looks, View};
 use super::Archive;
-use crate::archive::store::{BlockStore, Limits, piece_memory};
+use crate::archive::store::{BlockStore, Limits, Spilling, piece_memory};
 use crate::archive::{Control, Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
-use crate::os::bytes_of;
-use crate::os::fuse::{REQUEST_MEMORY, Session, Settings, Volume, free_space};
+use crate::os::fuse::{REQUEST_MEMORY, Session, Settings, Volume};
+use crate::os::{self, bytes_of};
 use crate::tree::warning::{Warning, WarningKind, cause};
 
 /// The spill file's limit, unless another is given or the disk is nearly full.
@@ -169,7 +169,8 @@ impl Archive {
             .iter()
             .map(|block| u64::from(block.head.len));
         let data_len: u64 = lens.sum();
-        let usual = || free_space(&temp_dir()).map_or(SPILL_LEN, |free| SPILL_LEN.min(free / 2));
+        let usual =
+            || os::free_space(&temp_dir()).map_or(SPILL_LEN, |free| SPILL_LEN.min(free / 2));
         let spill = spill.unwrap_or_else(usual);
         let piece = piece_memory(&tree.entries().iter().collect::<Vec<_>>());
         self.reserve(piece + spill.min(data_len) / SPILLED_PER_BYTE)?;
@@ -179,9 +180,11 @@ impl Archive {
         let further = (alone.memory / 2).checked_div(piece).unwrap_or(u64::MAX);
         let further = further.min(alone.decoders.min(self.budget.threads) as u64 - 1);
         let mut limits = within(self.memory + further * piece);
-        if data_len > limits.memory / 2 {
-            limits.spill = spill;
-        }
+        limits.spill = Spilling::All(if data_len > limits.memory / 2 {
+            spill
+        } else {
+            0
+        });
         Ok((limits, 1 + further as usize))
     }
 

@@ -1,0 +1,135 @@
+//! What a snapshot covers: where its inputs were, and what of them could not be read.
+
+use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
+use crate::format::name::is_within;
+use crate::format::{Fault, require};
+
+/// The most bytes in a coverage frame.
+pub const FRAME_LEN: u32 = 1 << 20;
+/// The most gaps that are named. Further ones are only counted.
+const NAMED_GAPS: usize = 1000;
+
+/// Where a snapshot came from, and what it lacks.
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
+pub struct Coverage {
+    /// The name of the machine that made it, or nothing.
+    pub host: Vec<u8>,
+    /// Where its inputs were on that machine.
+    pub sources: Vec<Vec<u8>>,
+    /// The first of the paths that could not be read.
+    pub gaps: Vec<Gap>,
+    /// How many more paths could not be read.
+    pub unnamed_gaps: u64,
+}
+
+/// A path that a snapshot should have and lacks, with all that is below it.
+#[derive(Debug, Clone, PartialEq, Eq)]
+pub struct Gap {
+    /// The path that it would have had in the snapshot.
+    pub path: Vec<u8>,
+    /// Why it was left out, in words for people.
+    pub cause: String,
+}
+
+impl Coverage {
+    /// What stands in for a coverage frame that is damaged, which must not pass for a whole snapshot's.
+    pub fn unknown() -> Self {
+        Self {
+            unnamed_gaps: 1,
+            ..Self::default()
+        }
+    }
+
+    /// Whether all of the inputs could be read.
+    pub fn is_whole(&self) -> bool {
+        self.gaps.is_empty() && self.unnamed_gaps == 0
+    }
+
+    /// Whether `path` is a named gap, or lies below one.
+    pub fn lacks(&self, path: &[u8]) -> bool {
+        (self.gaps.iter()).any(|gap| gap.path == b"." || is_within(path, &gap.path))
+    }
+
+    /// Records one more `gap`.
+    pub fn add_gap(&mut self, gap: Gap) {
+        match self.gaps.len() < NAMED_GAPS {
+            true => self.gaps.push(gap),
+            false => self.unnamed_gaps += 1,
+        }
+    }
+
+    /// The payload of its frame. Sources and gaps that would not fit are left out, and the gaps counted.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let fitting = |lens: &mut dyn Iterator<Item = usize>| {
+            let mut room = FRAME_LEN as usize / 3;
+            lens.map_while(|len| room.checked_sub(len + 8).map(|left| room = left))
+                .count()
+        };
+        let sources = &self.sources[..fitting(&mut self.sources.iter().map(Vec::len))];
+        let mut gap_lens = self.gaps.iter().map(|gap| gap.path.len() + gap.cause.len());
+        let (named, unnamed) = self.gaps.split_at(fitting(&mut gap_lens));
+        let mut out = ColumnWriter::default();
+        out.number(sources.len() as u64);
+        out.number(named.len() as u64);
+        out.number(self.unnamed_gaps.saturating_add(unnamed.len() as u64));
+        let of_gaps = named
+            .iter()
+            .flat_map(|gap| [&gap.path[..], gap.cause.as_bytes()]);
+        let texts = [&self.host].into_iter().chain(sources).map(Vec::as_slice);
+        for text in texts.chain(of_gaps) {
+            out.number(text.len() as u64);
+            out.0.extend(text);
+        }
+        out.0
+    }
+
+    /// Reads the payload of a coverage frame. What follows the known fields is ignored.
+    pub fn parse(bytes: &[u8]) -> Result<Self, Fault> {
+        let mut input = ColumnReader(bytes);
+        let (sources, gaps, unnamed_gaps) = (input.count()?, input.count()?, input.number()?);
+        require(sources.max(gaps) <= NAMED_GAPS, MALFORMED)?;
+        let mut text = || {
+            let len = input.count()?;
+            input.bytes(len).map(<[u8]>::to_vec)
+        };
+        let host = text()?;
+        let sources = (0..sources).map(|_| text()).collect::<Result<_, _>>()?;
+        let gap = |_| {
+            let path = text()?;
+            let cause = String::from_utf8(text()?).map_err(|_| Fault::Damaged(MALFORMED))?;
+            Ok(Gap { path, cause })
+        };
+        Ok(Self {
+            host,
+            sources,
+            gaps: (0..gaps).map(gap).collect::<Result<_, Fault>>()?,
+            unnamed_gaps,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn gaps_that_do_not_fit_are_counted() {
+        for (path_len, named) in [(10, 1000), (50_000, 6)] {
+            let mut coverage = Coverage {
+                host: b"ash".to_vec(),
+                sources: vec![b"/srv".to_vec()],
+                ..Coverage::default()
+            };
+            for _ in 0..1500 {
+                let (path, cause) = (vec![b'a'; path_len], "cannot read".to_owned());
+                coverage.add_gap(Gap { path, cause });
+            }
+            let bytes = coverage.to_bytes();
+            assert!(bytes.len() <= FRAME_LEN as usize);
+            coverage.gaps.truncate(named);
+            coverage.unnamed_gaps = 1500 - named as u64;
+            assert_eq!(Coverage::parse(&bytes).unwrap(), coverage);
+            assert!(Coverage::parse(&bytes[..bytes.len() - 1]).is_err());
+        }
+    }
+}
