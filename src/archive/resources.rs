@@ -1,6 +1,9 @@
 //! How many workers a job gets.
 
+use std::io;
 use std::num::NonZeroUsize;
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
@@ -14,12 +17,17 @@ use crate::os;
 const WORKER_MEMORY: u64 = 6 << 20;
 /// The same for the rest of the process.
 const BASE_MEMORY: u64 = 8 << 20;
+/// The most threads that a job starts for each core: one each to code, to help with that, to take
+/// deflate streams apart and to decode old data.
+const THREADS_PER_CORE: u64 = 4;
+/// The threads that a job may need beside those: its own, a writer and a second decoder.
+const BASE_THREADS: u64 = 3;
 
 /// How much of the machine a job may use. Neither setting changes an archive's bytes.
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct Resources {
-    /// The most cores to keep busy. By default, all.
+    /// The most cores to keep busy. By default, all. A limit on processes may mean fewer.
     pub threads: Option<NonZeroUsize>,
     /// The most bytes of memory. By default, [`available_memory`]. A tight limit means fewer
     /// workers, and one too tight for a single worker gives [`Error::Memory`] at the start.
@@ -43,6 +51,8 @@ pub(crate) struct Budget {
     pub memory: u64,
     /// The part of it that further workers and caches leave alone. A first worker may take it.
     pub set_aside: u64,
+    /// Above so much memory the system slows the job down. That costs workers, and refuses nothing.
+    pub unthrottled: u64,
 }
 
 impl Budget {
@@ -54,8 +64,13 @@ impl Budget {
             Some(memory) => memory.min(os::memory_ceiling().unwrap_or(u64::MAX)),
             None => available_memory(),
         };
+        let threads = threads.map_or(1, NonZeroUsize::get) as u64;
+        let wanted = THREADS_PER_CORE.saturating_mul(threads);
+        let room = os::thread_room(wanted.saturating_add(BASE_THREADS));
+        let unthrottled = resources.memory.or_else(os::unthrottled_memory);
         Self {
-            threads: threads.map_or(1, NonZeroUsize::get),
+            threads: (room.saturating_sub(BASE_THREADS) / THREADS_PER_CORE).max(1) as usize,
+            unthrottled: unthrottled.unwrap_or(u64::MAX),
             memory,
             set_aside: 0,
         }
@@ -85,11 +100,12 @@ impl Budget {
     /// what is `shared`.
     pub fn workers(self, tasks: usize, shared: u64, each: u64) -> Result<usize> {
         let needed = Self::least(shared, each);
-        let spare = self.memory.checked_sub(needed).ok_or(Error::Memory {
-            needed,
-            allowed: self.memory,
-        })?;
-        let spare = spare.saturating_sub(self.set_aside);
+        if needed > self.memory {
+            let allowed = self.memory;
+            return Err(Error::Memory { needed, allowed });
+        }
+        let spare = self.left_by(1, shared, each);
+        let spare = spare.min(self.unthrottled.saturating_sub(needed));
         let more = usize::try_from(spare / (WORKER_MEMORY + each)).unwrap_or(usize::MAX);
         Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
     }
@@ -130,9 +146,24 @@ impl Budget {
     }
 }
 
-pub(crate) fn pool(workers: usize) -> Result<ThreadPool> {
-    let pool = ThreadPoolBuilder::new().num_threads(workers).build();
-    pool.map_err(|error| Error::io("cannot start a thread")(std::io::Error::other(error)))
+/// A pool of so many `workers`, or of fewer if the system refuses some.
+pub(crate) fn pool(mut workers: usize) -> Result<ThreadPool> {
+    patiently(|| {
+        let pool = ThreadPoolBuilder::new().num_threads(workers).build();
+        workers = workers.div_ceil(2);
+        pool.map_err(io::Error::other)
+    })
+}
+
+/// Tries to `start` threads a few times, since those that have just ended count for a moment more.
+fn patiently<T>(mut start: impl FnMut() -> io::Result<T>) -> Result<T> {
+    let mut pauses = (0..9).map(|tries| Duration::from_millis(1 << tries));
+    loop {
+        match (start(), pauses.next()) {
+            (Err(_), Some(pause)) => std::thread::sleep(pause),
+            (started, _) => return started.map_err(Error::io("cannot start a thread")),
+        }
+    }
 }
 
 /// Starts a scoped thread, or says why not.
@@ -140,9 +171,14 @@ pub(crate) fn spawn<'scope, T: Send + 'scope>(
     scope: &'scope std::thread::Scope<'scope, '_>,
     work: impl FnOnce() -> T + Send + 'scope,
 ) -> Result<impl FnOnce() -> T> {
-    let thread = std::thread::Builder::new()
-        .spawn_scoped(scope, work)
-        .map_err(Error::io("cannot start a thread"))?;
+    let work = Arc::new(Mutex::new(Some(work)));
+    let thread = patiently(|| {
+        let work = Arc::clone(&work);
+        std::thread::Builder::new().spawn_scoped(scope, move || {
+            let work = work.lock().unwrap_or_else(PoisonError::into_inner).take();
+            work.expect("only the thread that did start takes the work")()
+        })
+    })?;
     Ok(|| {
         thread
             .join()

@@ -22,6 +22,7 @@ mod system;
 mod users;
 
 pub use self::blocking::Blocking;
+pub use self::cgroup::unthrottled_memory;
 pub use self::files::{
     OpenFolder, check_writable, close, create_file, group_of_new, open_folder, open_stream,
     open_to_lock, open_to_read, open_to_read_of, reach_folder, reopen_file, sync, sync_folder,
@@ -37,7 +38,7 @@ pub use self::names::{
 };
 pub use self::process::{
     Descriptor, address_ceiling, duplicate, free_memory, is_inherited, is_root, is_running,
-    memory_ceiling,
+    memory_ceiling, thread_room,
 };
 pub use self::retry::retry;
 pub use self::status::{

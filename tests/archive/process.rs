@@ -1,12 +1,13 @@
-//! What the process inherits: closed and non-blocking streams, and a cgroup's limit.
+//! What the process inherits: closed and non-blocking streams, and limits on memory and on processes.
 
 use std::io::{Read, Write};
+use std::os::unix::process::CommandExt;
 use std::process::Stdio;
 use std::time::Duration;
 
 use rustix::fs::{OFlags, fcntl_setfl};
 
-use crate::sandbox::{Sandbox, noise, works};
+use crate::sandbox::{Sandbox, is_root, noise, prose, works};
 
 /// Long enough for the binary to find its pipe empty or full. If not, the test only shows less.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -136,4 +137,76 @@ fn a_closed_output_fails_a_rewrite_beforehand_or_not_at_all() {
     }
     s.sh("holzar prune a.holz --keep-last 1 >&-")
         .says("dropped 1 snapshot");
+}
+
+#[test]
+fn a_cgroup_that_only_throttles_refuses_no_job() {
+    if !works("grep -q ^0:: /proc/self/cgroup && unshare -Urm mount -t tmpfs none /sys/fs/cgroup") {
+        return;
+    }
+    let s = Sandbox::new();
+    s.write(
+        "script",
+        r"
+        g=/sys/fs/cgroup; mount -t tmpfs none $g; echo max >$g/memory.max
+        echo $((1024 << 20)) >$g/memory.high; echo $((1020 << 20)) >$g/memory.current
+        holzar pack -1f script $@; holzar test script.holz $@
+    ",
+    );
+    s.sh("unshare -Urm bash -e script; unshare -Urm bash -e script --memory 1G");
+}
+
+#[test]
+fn a_cgroup_with_few_processes_left_means_fewer_threads() {
+    if !works("grep -q ^0:: /proc/self/cgroup && unshare -Urm mount -t tmpfs none /sys/fs/cgroup")
+        || !works("strace -o /dev/null true")
+    {
+        return;
+    }
+    let s = Sandbox::new();
+    s.write("text", prose(1, 400_000));
+    s.write(
+        "script",
+        r"
+        g=/sys/fs/cgroup; mount -t tmpfs none $g; echo $1 >$g/pids.max; echo 90 >$g/pids.current
+        strace -fo trace -e trace=/^clone holzar pack -1qf -T16 --block-size 16K text
+        grep -c CLONE_THREAD trace
+    ",
+    );
+    let started = |most: &str| -> u32 {
+        let ran = s.sh(&format!("unshare -Urm bash -e script {most}"));
+        ran.out.trim().parse().unwrap()
+    };
+    assert!(started("100") <= 10 && started("max") >= 16);
+}
+
+/// Jobs of every kind that ask for many threads, on a tree `t` of many blocks.
+const MANY_THREADS: &str = "
+    job() { setpriv --reuid $OTHER prlimit --nproc=$LIMIT holzar $@ -T64; }
+    job pack t -1 --block-size 16K --recompress -fo a.holz
+    job unpack a.holz -fC out; job cat a.holz t/text >text; job test a.holz
+    job -1 --block-size 16K <text >piped; cat piped | job -d >text; cmp text t/text
+    for n in 1 2; do echo $n >>t/more; job add h.holz t -1 --block-size 16K; done
+    job prune h.holz --keep-last 1; cmp out/t/text.gz t/text.gz";
+
+#[test]
+fn a_limit_on_processes_means_fewer_threads() {
+    if !is_root() || !works("setpriv --reuid 65534 prlimit --nproc=999 true") {
+        return;
+    }
+    let s = Sandbox::unprivileged();
+    s.write("t/text", prose(1, 400_000));
+    s.write("t/more", prose(2, 400_000));
+    s.write("t/text.gz", s.sh("gzip <t/text").bytes);
+    // The limit counts all of a user's threads, so this is a user that nothing else has.
+    let user = 40_000 + std::process::id() % 20_000;
+    for limit in [5, 9, 24] {
+        let script = format!("rm -rf out *.holz; LIMIT={limit} OTHER={user}; {MANY_THREADS}");
+        let ran = s.command(&script).uid(0).output().unwrap();
+        assert!(
+            ran.status.success(),
+            "{limit}: {}",
+            ran.stderr.escape_ascii()
+        );
+    }
 }

@@ -128,8 +128,10 @@ impl<'a> Extraction<'a> {
     fn put_blocks(&self, sink: &impl Sink) -> Result<()> {
         let next = AtomicUsize::new(0);
         let (sender, handed) = mpsc::sync_channel(0);
-        let (senders, handed) = (Mutex::new(vec![sender; self.workers]), Mutex::new(handed));
-        let results = pool(self.workers + self.helpers)?.broadcast(|_| {
+        let pool = pool(self.workers + self.helpers)?;
+        let senders = vec![sender; self.workers.min(pool.current_num_threads())];
+        let (senders, handed) = (Mutex::new(senders), Mutex::new(handed));
+        let results = pool.broadcast(|_| {
             let (mut local, sender) = (sink.local(), lock(&senders).pop());
             let mut demands =
                 std::iter::from_fn(|| self.demands.get(next.fetch_add(1, Ordering::Relaxed)));
