@@ -13,6 +13,7 @@ mod read;
 mod repair;
 mod replaced;
 mod resources;
+mod retry;
 mod snapshot;
 mod store;
 mod stream;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::error::from_fault;
 use super::lock::Lock;
-use super::read::Retrying;
+use super::retry::Retrying;
 use super::{Error, Result, available_memory};
 use crate::format::Fault;
 use crate::format::layout::Layout;

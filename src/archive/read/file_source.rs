@@ -5,9 +5,9 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 
-use super::retry::Retrying;
 use crate::archive::error::from_fault;
 use crate::archive::lock::is_being_written;
+use crate::archive::retry::Retrying;
 use crate::archive::{Error, Result};
 use crate::format::Fault;
 use crate::format::forward::{Keep, Lookahead};

@@ -6,9 +6,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::history::History;
-use super::{Archive, RawArchive, Retrying, repairs};
+use super::{Archive, RawArchive, repairs};
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
+use crate::archive::retry::Retrying;
 use crate::archive::store::{BlockStore, Limits};
 use crate::archive::{Error, Resources, Result, SnapshotName};
 use crate::format::source::{Seekable, Source};

@@ -1,8 +1,8 @@
 //! When reading turns to the recovery records, and what it says of that.
 
-use super::retry::is_of_medium;
 use crate::archive::error::from_fault;
 use crate::archive::resources::Budget;
+use crate::archive::retry::is_of_medium;
 use crate::archive::{Control, Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::layout::Layout;

@@ -6,7 +6,8 @@ use super::in_order;
 use crate::archive::error::from_fault;
 use crate::archive::output::failed_write;
 use crate::archive::pack::pack_stream;
-use crate::archive::read::{Retrying, spool};
+use crate::archive::read::spool;
+use crate::archive::retry::Retrying;
 use crate::archive::{
     Archive, Control, Error, Output, PackOptions, PackSummary, RawArchive, ReadOptions, Result,
     Stage, Summary, UnpackOptions,
