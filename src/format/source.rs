@@ -17,18 +17,7 @@ pub trait Source: Send + Sync + RefUnwindSafe {
 
     /// Fills `buffer` from a range that lies within the size. A fault that is no
     /// [damage](Fault::is_damage) must end the job, and nothing may be concluded from it.
-    #[cfg(not(test))]
     fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault>;
-    #[cfg(test)]
-    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
-        self.read_at(buffer, offset).map_err(Fault::Unreadable)
-    }
-
-    /// What a unit test's source may define in place of `fill_at`: each error is a bad sector.
-    #[cfg(test)]
-    fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
-        (self.fill_at(buffer, offset)).map_err(|fault| io::Error::other(format!("{fault:?}")))
-    }
 
     /// Says that a check has failed on the frame at `offset`, and asks whether reading that again
     /// may give better bytes. A layer passes it on.

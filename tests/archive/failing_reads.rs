@@ -381,7 +381,7 @@ fn a_plain_archive() {
 fn snapshots_with_parity() {
     let subject = Subject::new("--recovery 20", true);
     subject.check_readers();
-    subject.check_writers(&[PRUNE]);
+    subject.check_writers(&[ADD, PRUNE]);
 }
 
 #[test]
@@ -396,7 +396,7 @@ fn an_archive_that_parity_must_mend() {
 fn encrypted_snapshots() {
     let subject = Subject::new("--recovery 0 -R $key.pub", true);
     subject.check_readers();
-    subject.check_writers(&[PRUNE, REPAIR, PROTECT]);
+    subject.check_writers(&[ADD, PRUNE, REPAIR, PROTECT]);
 }
 
 /// A mount lives as long as this archive does.

@@ -352,8 +352,10 @@ impl History {
     }
 
     /// The stamps of the part at `index`, if it has any.
-    pub fn stamps(&self, index: usize) -> Option<Result<Vec<stamps::Run>, Fault>> {
-        self.parts[index].stamps?;
+    pub fn stamps(&self, index: usize) -> Result<Option<Stamps>> {
+        if self.parts[index].stamps.is_none() {
+            return Ok(None);
+        }
         let read = || {
             let (mut payloads, mut next) = (Vec::new(), Some(index));
             while let Some(index) = next {
@@ -373,22 +375,11 @@ impl History {
                 .rev()
                 .try_fold(Vec::new(), |old, payload| stamps::decode(payload, old))
         };
-        Some(read())
-    }
-
-    /// The stamps of the part at `index`, if it has any. Damaged ones are empty.
-    pub fn read_stamps(&self, index: usize) -> Result<Option<Vec<stamps::Run>>> {
-        let read = |stamps| unless_damaged(stamps).map(Option::unwrap_or_default);
-        self.stamps(index).map(read).transpose()
-    }
-
-    /// The sound lists of chunks, or none if they cannot be read.
-    pub fn chunks(&self) -> impl Iterator<Item = Vec<chunks::Chunk>> {
-        self.read_chunks(usize::MAX).into_iter()
+        unless_damaged(read()).map(Some)
     }
 
     /// The sound lists of chunks, the newest first, up to the `most` chunks.
-    pub fn read_chunks(&self, most: usize) -> Result<Vec<chunks::Chunk>> {
+    pub fn chunks(&self, most: usize) -> Result<Vec<chunks::Chunk>> {
         let (lists, mut all) = (self.layout.skippable.iter().rev(), Vec::new());
         for &(offset, head) in lists.filter(|(_, head)| head.kind == kind::CHUNKS) {
             if all.len() == most {
@@ -401,6 +392,9 @@ impl History {
         Ok(all)
     }
 }
+
+/// The runs of a part's stamps, or nothing if they are damaged.
+type Stamps = Option<Vec<stamps::Run>>;
 
 /// What was `read` of a frame that one can do without, or nothing if that is damaged.
 fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {

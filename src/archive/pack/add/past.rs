@@ -63,8 +63,8 @@ impl<'a> Past<'a> {
             .count();
         let covers =
             |runs: &[Run]| runs.iter().map(|run| run.files as usize).sum::<usize>() == files;
-        let stamps = history.stamps(index).map(|runs| match runs {
-            Ok(runs) if archive.is_whole && covers(&runs) => (Some(newest.key), runs),
+        let stamps = history.stamps(index)?.map(|runs| match runs {
+            Some(runs) if archive.is_whole && covers(&runs) => (Some(newest.key), runs),
             _ => (
                 None,
                 vec![Run {
@@ -79,7 +79,7 @@ impl<'a> Past<'a> {
             was_written_back: history.coverage(index)?.is_some(),
             base: archive.is_whole.then_some(base),
             stamps,
-            chunks: history.chunks().flatten().take(MOST_CHUNKS).collect(),
+            chunks: history.chunks(MOST_CHUNKS)?,
             unlisted: archive
                 .layout
                 .end

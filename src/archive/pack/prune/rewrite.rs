@@ -104,7 +104,7 @@ impl Rewrite<'_> {
                 ..chunk
             })
         };
-        let listed = self.archive.history.read_chunks(usize::MAX)?.into_iter();
+        let listed = self.archive.history.chunks(usize::MAX)?.into_iter();
         let mut chunks: Vec<Chunk> = listed.filter_map(moved).collect();
         chunks.sort_unstable_by_key(|chunk| chunk.addresses().end);
         Ok(chunks)
@@ -113,10 +113,10 @@ impl Rewrite<'_> {
     /// Writes those of the part with this `index` if it is the newest that stays. No others are of use.
     fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         if self.kept.last() == Some(&index)
-            && let Some(runs) = self.archive.history.read_stamps(index)?
+            && let Some(runs) = self.archive.history.stamps(index)?
         {
             // Damaged ones must not pass for none.
-            let payload = stamps::encode(&runs, None);
+            let payload = stamps::encode(&runs.unwrap_or_default(), None);
             frames
                 .write_skippable(kind::STAMPS, &payload)
                 .map_err(failed_write)?;

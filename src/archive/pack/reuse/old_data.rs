@@ -212,6 +212,7 @@ mod tests {
     use super::*;
     use crate::archive::store::{Limits, Spilling};
     use crate::codec::{Method, Stretch};
+    use crate::format::Fault;
     use crate::format::coded::{CodedFrame, Contents};
     use crate::format::frame::Features;
     use crate::format::reader::FrameReader;
@@ -229,10 +230,10 @@ mod tests {
             self.bytes.size()
         }
 
-        fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
             match self.has_failed.load(Relaxed) {
-                true => Err(io::Error::other("bad sector")),
-                false => self.bytes.read_at(buffer, offset),
+                true => Err(Fault::Unreadable(io::Error::other("bad sector"))),
+                false => self.bytes.fill_at(buffer, offset),
             }
         }
     }
