@@ -24,13 +24,14 @@ use holzar::{
 
 const SEPARATOR: u8 = 0xf7;
 /// The kinds of frame whose payloads an input gives.
-const KINDS: [u8; 6] = [
+const KINDS: [u8; 7] = [
     kind::APPENDED_SLICE,
     kind::EDITS,
     kind::CHUNKS,
     kind::STAMPS,
     kind::NOTE,
     kind::EARLY_SLICE,
+    kind::COVERAGE,
 ];
 
 static PATH: LazyLock<PathBuf> =

@@ -43,7 +43,7 @@ impl<'a> Target<'a> {
                 }
                 status => status.map_err(Error::at("write", path))?,
             };
-            let file = OpenOptions::new().read(true).write(true).open(path);
+            let file = os::retry(|| OpenOptions::new().read(true).write(true).open(path));
             let file = Arc::new(file.map_err(Error::at("write", path))?);
             let lock = Lock::take(&file)?;
             if lock.is_at(path) {

@@ -7,7 +7,7 @@ mod options;
 mod rewrite;
 
 use std::collections::BTreeMap;
-use std::fs::{File, OpenOptions};
+use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -171,24 +171,16 @@ fn open(
     is_to_be_replaced: bool,
     options: &ReadOptions,
 ) -> Result<(Archive, Option<Lock>)> {
+    let to_read = || os::retry(|| File::open(path)).map_err(Error::at("read", path));
     if !is_to_be_replaced {
-        return Ok((
-            Archive::from_file(File::open(path).map_err(Error::at("read", path))?, options)?,
-            None,
-        ));
+        return Ok((Archive::from_file(to_read()?, options)?, None));
     }
     if os::status_of(path).map_err(Error::at("read", path))?.kind != FileType::RegularFile {
         return Err(Error::Invalid(
             "only a regular file can be replaced: write to another file".to_owned(),
         ));
     }
-    // NFS locks only what is open for writing.
-    let file = OpenOptions::new()
-        .read(true)
-        .write(true)
-        .open(path)
-        .or_else(|_| File::open(path));
-    let file = file.map_err(Error::at("read", path))?;
+    let file = os::open_to_lock(path).or_else(|_| to_read())?;
     let lock = Some(Lock::take(&file)?)
         .filter(|lock| lock.is_at(path))
         .ok_or(Error::Busy)?;
