@@ -74,6 +74,11 @@ mod machine;
 #[cfg(feature = "unstable")]
 #[doc(hidden)]
 pub mod machine;
+#[cfg(not(feature = "unstable"))]
+mod transform;
+#[cfg(feature = "unstable")]
+#[doc(hidden)]
+pub mod transform;
 
 pub use archive::{
     Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
@@ -90,12 +95,12 @@ pub use archive::{
 };
 #[cfg(feature = "mount")]
 pub use archive::{Mount, MountOptions};
-pub use codec::deflate::Counts as DeflateCounts;
 pub use codec::{Level, Stats, Tally};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
 pub use format::recovery::{Protection, Recovery};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
+pub use transform::deflate::Counts as DeflateCounts;
 pub use tree::warning::{Warning, WarningKind};
 
 #[cfg(test)]

@@ -6,7 +6,7 @@
 mod corpus;
 mod streams;
 
-use holzar::codec::deflate::recreate;
+use holzar::transform::deflate::recreate;
 
 libfuzzer_sys::fuzz_target!(init: corpus::plant("piece", seeds()), |input: &[u8]| {
     if let Some((&len, stored)) = input.split_first_chunk() {

@@ -6,7 +6,7 @@
 mod corpus;
 mod streams;
 
-use holzar::codec::deflate::recreate;
+use holzar::transform::deflate::recreate;
 
 libfuzzer_sys::fuzz_target!(init: corpus::plant("scan", seeds()), |file: &[u8]| {
     for (original, stored) in streams::pieces(file) {

@@ -1,6 +1,6 @@
 //! What the two deflate targets share.
 
-use holzar::codec::deflate::{Scanner, expand};
+use holzar::transform::deflate::{Scanner, expand};
 
 /// The pieces of `file`: the bytes of each, and its stored form.
 pub fn pieces(mut file: &[u8]) -> Vec<(&[u8], Vec<u8>)> {

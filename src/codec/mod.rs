@@ -5,14 +5,13 @@
 
 mod bases;
 mod beside;
-mod binary;
+pub(crate) mod binary;
 mod bits;
 mod block;
 mod column;
 mod context;
 mod copy;
 mod decode;
-pub mod deflate;
 mod encode;
 mod fast;
 mod filter;

@@ -9,10 +9,10 @@ use std::ops::Range;
 
 use super::folders::with_short_path;
 use super::scan::Item;
-use crate::codec::deflate::Expanded;
 use crate::format::entry::Time;
 use crate::os::map::{Guard, Window};
 use crate::os::{self, FileExt, Status};
+use crate::transform::deflate::Expanded;
 
 /// A shorter run of data is read sooner than it is mapped.
 pub const LEAST_MAPPED: u64 = 1 << 20;

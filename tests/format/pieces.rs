@@ -1,7 +1,7 @@
 //! docs/format/deflate.md.
 //!
 //! golden/1.1/deflate.holz is never made again. Its files are text of docs/format.md from the encoders
-//! that they are named after, and `odd.gz` from the generator in src/codec/deflate/tests.rs. They were
+//! that they are named after, and `odd.gz` from the generator in src/transform/deflate/tests.rs. They were
 //! taken apart with pieces of 9,000 bytes, so that a small stream is split, and put in stored frames.
 
 use xxhash_rust::xxh3::xxh3_64;

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::order::Step;
 use super::recompress::{MOST_PREPARED, Prepared, Recompressor};
-use crate::codec::deflate::LOOKAHEAD;
+use crate::transform::deflate::LOOKAHEAD;
 use crate::tree::content::{Content, OnDisk, Run};
 use crate::tree::scan::Item;
 

@@ -5,11 +5,11 @@ use std::sync::Arc;
 
 use crate::analysis::Entropy;
 use crate::archive::FileReport;
-use crate::codec::deflate::Counts;
 use crate::format::entry::{Entry, Kind};
 use crate::format::snapshot::chunks::Chunk;
 use crate::machine::Table;
 use crate::os::path_of;
+use crate::transform::deflate::Counts;
 use crate::tree::scan::Origin;
 
 /// Some data, and the entries that end in it.

@@ -4,11 +4,11 @@ use super::block::{Block, Record};
 use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
 use super::sizing::Sizing;
 use crate::archive::{Error, Result};
-use crate::codec::deflate::{Counts, Expanded};
 use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::limits;
 use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::machine::Table;
+use crate::transform::deflate::{Counts, Expanded};
 
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
 const BLOCK_ENTRIES: usize = 1 << 17;

@@ -11,9 +11,9 @@ use super::assembler::{Assembler, Outcome};
 use super::recompress::{MOST_PREPARED, Prepared, Recompressor};
 use crate::archive::tar::EntrySink;
 use crate::archive::{Error, Result};
-use crate::codec::deflate::{LOOKAHEAD, starts_deflated};
 use crate::format::entry::Entry;
 use crate::format::limits;
+use crate::transform::deflate::{LOOKAHEAD, starts_deflated};
 use crate::tree::content::{Content, Stream};
 
 /// The longest member that waits. Text gives about four times as many plain bytes.

@@ -6,7 +6,7 @@ use memchr::memmem;
 
 use super::block::Block;
 use crate::archive::tar::{self, MAGIC, MAGIC_AT};
-use crate::codec::deflate::starts_deflated;
+use crate::transform::deflate::starts_deflated;
 
 /// What the last file with new data is.
 #[derive(Default, Clone, Copy)]

@@ -1,10 +1,10 @@
 //! What packing is told, and what it answers.
 
 use crate::archive::Resources;
-use crate::codec::deflate::Counts;
 use crate::codec::{Level, Stats};
 use crate::format::recovery::Recovery;
 use crate::keys::Encryption;
+use crate::transform::deflate::Counts;
 
 /// How to pack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]

@@ -14,7 +14,7 @@ use std::thread::Scope;
 use super::plan::Plan;
 use crate::archive::Result;
 use crate::archive::resources::spawn;
-use crate::codec::deflate::{self, Counts, Expanded, Found, LOOKAHEAD, Scanner};
+use crate::transform::deflate::{self, Counts, Expanded, Found, LOOKAHEAD, Scanner};
 use crate::tree::content::{Content, Run};
 use crate::tree::temporary::lock;
 

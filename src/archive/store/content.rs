@@ -9,9 +9,9 @@ use rayon::prelude::*;
 
 use super::blocks::{BlockStore, Take};
 use crate::archive::{Control, Error, Result};
-use crate::codec::deflate::{self, Fault};
 use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
+use crate::transform::deflate::{self, Fault};
 use crate::tree::temporary::lock;
 
 /// The pieces that a file keeps recreated, for reads that are shorter than one.

@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
-use crate::codec::deflate;
 use crate::format::allowance::Allowance;
 use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
 use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
+use crate::transform::deflate;
 
 /// Stands for the address of new data until the ranks are known.
 const UNPLACED: Backing = Backing::Data(u64::MAX);

@@ -1,0 +1,3 @@
+//! Reversible changes to whole files, made before their bytes go into blocks.
+
+pub mod deflate;
