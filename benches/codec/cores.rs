@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use holzar::Level;
-use holzar::codec::{Coded, Decoder, Observer, Phase, Progress, Spare, encode};
+use holzar::codec::{Coded, Decoder, NextStretch, Observer, Phase, Progress, Spare, encode};
 use rustix::time::ClockId;
 
 use crate::measure::{first_block, seconds};
@@ -58,7 +58,10 @@ fn unpack(coded: &Coded, len: usize, helped: bool) -> Result<[f64; 2]> {
             decoder.next_stretch_before(
                 &stretch.stored,
                 stretch.len,
-                next.map(|next| (&next.stored[..], next.len)),
+                next.map(|next| NextStretch {
+                    stored: &next.stored,
+                    len: next.len,
+                }),
             )?;
         }
         least[0] = least[0].min(start.elapsed().as_secs_f64());

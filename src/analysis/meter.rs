@@ -5,30 +5,19 @@
 //! large file it reads only a sample.
 
 use super::entropy::{Entropy, SAMPLE_LEN, window};
-use crate::machine::flag_bits;
+use crate::machine::{flag_bits, log2_fixed};
 
 const PAIRS: usize = 1 << 16;
 /// From this length on, a pass over the table is quicker than a second pass over the file.
 const SMALL_LEN: usize = PAIRS / 8;
 const LOG_BITS: u32 = 10;
 
-/// `log2` of 0 to 1024, in the fixed point of [`Entropy`]. Squaring a number doubles its logarithm,
-/// which shifts out one binary place after another.
+/// `log2` of 0 to 1024, in the fixed point of [`Entropy`].
 static LOG2: [u32; (1 << LOG_BITS) + 1] = {
     let mut table = [0; (1 << LOG_BITS) + 1];
     let mut x = 1;
     while x < table.len() {
-        let mut log = x.ilog2();
-        let mut mantissa = (x as u64) << (31 - log);
-        let mut place = 0;
-        while place < Entropy::FRACTION {
-            mantissa = (mantissa * mantissa) >> 31;
-            let carry = (mantissa >> 32) as u32;
-            mantissa >>= carry;
-            log = log << 1 | carry;
-            place += 1;
-        }
-        table[x] = log;
+        table[x] = log2_fixed(x as u32, Entropy::FRACTION);
         x += 1;
     }
     table

@@ -104,19 +104,20 @@ impl AddAssign for Stats {
 }
 
 /// What an encoder is busy with.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
     /// Suffix-sorting a section. No report comes until the sort ends.
     Sorting,
     /// Searching, parsing and coding.
+    #[default]
     Parsing,
     /// Coding by context mixing, of the BWT column or of the text, to see whether that is smaller.
     Mixing,
 }
 
 /// An encoder's state, reported at least every 256 KiB. All figures count from the block's start.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Progress<'a> {
     /// What it does next.
     pub phase: Phase,
@@ -132,6 +133,27 @@ pub struct Progress<'a> {
     pub part_bits: &'a [u64],
     /// The tokens so far.
     pub stats: Stats,
+}
+
+impl<'a> Progress<'a> {
+    /// The report of an encoder that has made `code` of a whole block of `len` bytes.
+    pub(super) fn finished(code: &'a Code, len: usize) -> Self {
+        Self {
+            phase: Phase::Parsing,
+            done: 1.0,
+            next: 1.0,
+            bytes_in: len,
+            bytes_out: code.stored_len(),
+            part_bits: &code.part_bits,
+            stats: code.stats,
+        }
+    }
+
+    /// Gives this report to `observer`, and fails if that cancels the encoder.
+    pub(super) fn send(&self, observer: &mut dyn Observer) -> Result<(), EncodeError> {
+        let flow = observer.report(self);
+        flow.continue_value().ok_or(EncodeError::Cancelled)
+    }
 }
 
 /// Watches and steers an encoder, on the encoder's thread.
@@ -184,4 +206,10 @@ pub enum DecodeError {
     /// The tables did not fit.
     #[error(transparent)]
     OutOfMemory(#[from] OutOfMemory),
+}
+
+/// Fails with [`DecodeError::Damaged`] and the message `otherwise`, unless `holds` is true.
+#[inline(always)]
+pub(super) fn require(holds: bool, otherwise: &'static str) -> Result<(), DecodeError> {
+    holds.then_some(()).ok_or(DecodeError::Damaged(otherwise))
 }

@@ -3,29 +3,23 @@
 //! On prose no parse into factors comes near it, and on long repeats it is far worse, so the top
 //! levels try both. Each byte is first a flag, "the same again", and only otherwise eight bits.
 
-use super::binary::{Coder, Counter, Mixer, RangeReader, RangeWriter};
-use super::block::{Code, DecodeError, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};
-use super::job::Job;
-use super::segment::{put_number, take_number};
+use super::binary::{Coder, Counter, Mixer, RangeReader};
+use super::block::{DecodeError, require};
+use super::segment::take_number;
 use super::slot::Slot;
 use super::text_reader::{Share, TextReader};
-use crate::colex::{PAD, StaticBwt};
+use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
-const CHAINS: usize = 16;
-
-/// The share of the work that the suffix sort takes.
-const SORT_SHARE: f32 = 0.3;
-
-/// The rows between two reports.
-const REPORT_ROWS: usize = 1 << 17;
+pub const CHAINS: usize = 16;
 
 /// Each input has a table of this many counters.
 const TABLE: usize = 1 << 16;
 const TABLES: usize = 16;
 
-struct ColumnModel {
+/// Predicts each byte of a BWT column from the runs before it.
+pub struct ColumnModel {
     counters: Table<Counter>,
     mixers: Table<Mixer>,
     /// The last distinct bytes, the newest lowest.
@@ -42,7 +36,7 @@ struct ColumnModel {
 }
 
 impl ColumnModel {
-    fn new() -> Result<Self, OutOfMemory> {
+    pub fn new() -> Result<Self, OutOfMemory> {
         let mut often = [0; 256];
         often[0] = 32;
         Ok(Self {
@@ -59,7 +53,7 @@ impl ColumnModel {
     }
 
     #[inline(always)]
-    fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
+    pub fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
         let [first, second, third, fourth] = self.recent.map(usize::from);
         let run = Slot::of(self.run).0.min(15) as usize;
         let often = |byte: usize| usize::from(self.often[byte]);
@@ -159,92 +153,11 @@ pub fn memory(len: usize) -> u64 {
         + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
 }
 
-/// Codes a job's text, unless that is no smaller than its rival.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (layout, block) = (job.layout, job.block);
-    let text = &layout.text()[..layout.text().len() - PAD];
-    job.report(Phase::Sorting, 0.0..SORT_SHARE, None)?;
-    let bwt = StaticBwt::sort(text)?;
-    let mut stored = layout.head(block, 0..block.len().div_ceil(STRETCH_LEN));
-    let budget = job
-        .rival
-        .map_or(block.len(), Code::stored_len)
-        .saturating_sub(stored.len());
-    let mut ledger = layout.ledger.clone();
-    let spend = |position: usize, bits: u64| ledger.charge_at(position.saturating_sub(PAD), bits);
-    let report = |rows: usize| {
-        let done = SORT_SHARE + (1.0 - SORT_SHARE) * rows as f32 / text.len() as f32;
-        job.report(Phase::Mixing, done..done, None)
-    };
-    let code = write(text, bwt.prefixes(), budget, spend, report)?;
-    Ok(code.map(|code| {
-        stored.extend(code);
-        Code {
-            part_bits: ledger.close(8 * stored.len() as u64),
-            stretches: vec![Stretch {
-                len: block.len(),
-                stored,
-            }],
-            stats: Stats::default(),
-        }
-    }))
-}
-
-/// Codes the column of `text`, whose rows hold `prefixes`, unless that takes `budget` bytes or more.
-///
-/// `spend` is told the bits of each text position, and `report` the rows done.
-fn write(
-    text: &[u8],
-    prefixes: &[u32],
-    budget: usize,
-    mut spend: impl FnMut(usize, u64),
-    mut report: impl FnMut(usize) -> Result<(), EncodeError>,
-) -> Result<Option<Vec<u8>>, EncodeError> {
-    let mut model = ColumnModel::new()?;
-    let mut coder = RangeWriter::with_capacity(budget);
-    let (mut starts, chain_len) = ([0; CHAINS + 1], text.len().div_ceil(CHAINS) as u32);
-    for (batch, rows) in prefixes.chunks(REPORT_ROWS).enumerate() {
-        report(batch * REPORT_ROWS)?;
-        for (index, &prefix) in rows.iter().enumerate() {
-            if let Some(&soon) = rows.get(index + 16) {
-                prefetch(text, soon as usize);
-            }
-            if prefix as usize == text.len() {
-                starts[prefix.div_ceil(chain_len) as usize..].fill(batch * REPORT_ROWS + index);
-            } else if prefix % chain_len == 0 {
-                starts[(prefix / chain_len) as usize] = batch * REPORT_ROWS + index;
-            }
-            // Nothing follows the whole text.
-            if let Some(&byte) = text.get(prefix as usize) {
-                let before = coder.spent();
-                model.code(&mut coder, byte);
-                if coder.spent() > before {
-                    spend(prefix as usize, coder.spent() - before);
-                }
-            }
-        }
-        if coder.spent() / 8 >= budget as u64 {
-            return Ok(None);
-        }
-    }
-    let mut code = Vec::new();
-    for &row in &starts[1..] {
-        put_number(&mut code, row as u64);
-    }
-    code.extend(coder.finish());
-    Ok((code.len() < budget).then_some(code))
-}
-
 /// Reads a block's one stretch.
 pub struct ColumnReader;
 
 impl TextReader for ColumnReader {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        share: Share<'_>,
-        _: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
+    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
         decode(share.code, &mut text[..share.range.end])
     }
 }
@@ -255,9 +168,7 @@ fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
     let mut starts = [0; CHAINS + 1];
     for row in &mut starts[1..] {
         *row = usize::try_from(take_number(&mut code)?).unwrap_or(usize::MAX);
-        if *row > len {
-            return Err(DecodeError::Damaged("a BWT row lies outside its block"));
-        }
+        require(*row <= len, "a BWT row lies outside its block")?;
     }
     let whole = starts[CHAINS];
 
@@ -268,9 +179,7 @@ fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
         column[row] = model.code(&mut coder, 0);
         counts[usize::from(column[row])] += 1;
     }
-    if !coder.is_drained() {
-        return Err(DecodeError::Damaged("a stretch has bytes left over"));
-    }
+    coder.finish()?;
 
     // The prefixes that end in one byte keep the order that they had before it was added.
     let mut next_free = 1;
@@ -293,8 +202,8 @@ fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
             }
         }
     }
-    match rows[..CHAINS] == starts[1..] && text[..PAD] == [0; PAD] {
-        true => Ok(()),
-        false => Err(DecodeError::Damaged("a BWT column is not that of a text")),
-    }
+    require(
+        rows[..CHAINS] == starts[1..] && text[..PAD] == [0; PAD],
+        "a BWT column is not that of a text",
+    )
 }

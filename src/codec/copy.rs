@@ -23,3 +23,15 @@ pub fn copy(text: &mut [u8], mut position: usize, mut distance: usize, len: usiz
         distance <<= u32::from(distance < STEP);
     }
 }
+
+/// The eight bytes before `position`, and then those that a factor from `distance` back would copy.
+#[inline(always)]
+pub fn peek_copy<const LEN: usize>(text: &[u8], position: usize, distance: usize) -> [u8; LEN] {
+    let mut copy = [0; LEN];
+    copy[..8].copy_from_slice(&text[position - 8..position]);
+    copy[8..].copy_from_slice(&text[position - distance..][..LEN - 8]);
+    for index in 8 + distance.min(LEN)..LEN {
+        copy[index] = copy[index - distance];
+    }
+    copy
+}

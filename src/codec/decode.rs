@@ -1,6 +1,6 @@
 //! Decodes one block, stretch by stretch.
 
-use super::block::{DecodeError, MAX_BLOCK_LEN, STRETCH_LEN};
+use super::block::{DecodeError, MAX_BLOCK_LEN, STRETCH_LEN, require};
 use super::filter::Filter;
 use super::method::Method;
 use super::segment::Head;
@@ -27,8 +27,18 @@ fn unfiltered_memory(method: Method, len: usize) -> u64 {
         .map_or(0, |decoding| (decoding.memory)(len) + buffers)
 }
 
+/// The stretch that a [`Decoder`] will be given after the present one.
+#[derive(Clone, Copy)]
+pub struct NextStretch<'a> {
+    /// The stretch's bytes as the archive holds them.
+    pub stored: &'a [u8],
+    /// How many bytes the stretch decodes to.
+    pub len: usize,
+}
+
 /// The state of one block's decoding.
 pub struct Decoder {
+    cpu: Cpu,
     method: Method,
     /// Absent for stored bytes.
     reader: Option<Box<dyn TextReader>>,
@@ -48,15 +58,14 @@ impl Decoder {
     }
 
     pub(super) fn on(cpu: Cpu, method: Method, len: usize) -> Result<Self, DecodeError> {
-        if len > MAX_BLOCK_LEN {
-            return Err(DecodeError::Damaged("a block is too long"));
-        }
+        require(len <= MAX_BLOCK_LEN, "a block is too long")?;
         let reader = method
             .decoding
-            .map(|decoding| (decoding.open)(len, cpu))
+            .map(|decoding| (decoding.open)(len))
             .transpose()?;
         let coded = usize::from(reader.is_some());
         Ok(Self {
+            cpu,
             method,
             reader,
             text: Table::zeroed(coded * (len + 2 * PAD))?,
@@ -81,7 +90,7 @@ impl Decoder {
         &'a mut self,
         stored: &'a [u8],
         len: usize,
-        next: Option<(&[u8], usize)>,
+        next: Option<NextStretch<'_>>,
     ) -> Result<&'a [u8], DecodeError> {
         let left = std::mem::take(&mut self.left);
         if !self.method.stretch_lens(left).contains(&len)
@@ -93,13 +102,13 @@ impl Decoder {
             self.left = left - len;
             return Ok(stored);
         };
-        let (share, is_filtered) = share_of(stored, len, self.end)?;
+        let (mut share, is_filtered) = share_of(self.cpu, stored, len, self.end)?;
         let range = share.range.clone();
         // A fault in the next stretch is reported in its turn.
-        let next =
-            next.filter(|(_, next_len)| self.method.stretch_lens(left - len).contains(next_len));
-        let next = next.and_then(|(stored, len)| share_of(stored, len, range.end).ok());
-        reader.read(&mut self.text, share, next.map(|(share, _)| share))?;
+        let next = next.filter(|next| self.method.stretch_lens(left - len).contains(&next.len));
+        let next = next.and_then(|next| share_of(self.cpu, next.stored, next.len, range.end).ok());
+        share.next = next.as_ref().map(|(next, _)| next);
+        reader.read(&mut self.text, share)?;
         self.end = range.end;
         let mut bytes = &self.text[range];
         if is_filtered {
@@ -112,19 +121,24 @@ impl Decoder {
 }
 
 /// A stretch's share of the text from `start` on, and whether any segment has a filter.
-fn share_of(stored: &[u8], len: usize, start: usize) -> Result<(Share<'_>, bool), DecodeError> {
+fn share_of(
+    cpu: Cpu,
+    stored: &[u8],
+    len: usize,
+    start: usize,
+) -> Result<(Share<'_>, bool), DecodeError> {
     let (mut head, mut range, mut is_filtered) = (Head::new(stored, len), start..start, false);
     while let Some((segment, _)) = head.next_segment()? {
         range.end += segment.text_len;
         is_filtered |= segment.filter != Filter::None;
     }
-    Ok((
-        Share {
-            code: head.rest,
-            range,
-        },
-        is_filtered,
-    ))
+    let share = Share {
+        code: head.rest,
+        range,
+        cpu,
+        next: None,
+    };
+    Ok((share, is_filtered))
 }
 
 /// Fills `bytes` from a stretch and its share of the text.

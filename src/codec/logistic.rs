@@ -1,5 +1,7 @@
 //! Logarithms and the logistic function, in integers, since they decide bytes of the format.
 
+use crate::machine::log2_fixed;
+
 /// The chance that a bit is 1, in 65536ths. Never 0.
 pub type Probability = u16;
 
@@ -9,27 +11,12 @@ pub type Cost = i32;
 /// The cost of one bit.
 pub const BIT: Cost = 64;
 
-/// `floor(256 * log2(x))` for `x >= 1`, by repeated squaring of a 32-bit mantissa.
-const fn log2_256ths(x: u32) -> i32 {
-    let mut result = x.ilog2() as i32;
-    let mut mantissa = (x << x.leading_zeros()) as u64;
-    let mut step = 0;
-    while step < 8 {
-        mantissa = (mantissa * mantissa) >> 31;
-        let carry = (mantissa >> 32) as u32;
-        mantissa >>= carry;
-        result = 2 * result + carry as i32;
-        step += 1;
-    }
-    result
-}
-
 /// `log2(2i + 1)` in 256ths: the middle of each of 4096 steps.
 static LOGS: [i16; 4096] = {
     let mut logs = [0; 4096];
     let mut step = 0;
     while step < 4096 {
-        logs[step] = log2_256ths(2 * step as u32 + 1) as i16;
+        logs[step] = log2_fixed(2 * step as u32 + 1, 8) as i16;
         step += 1;
     }
     logs

@@ -1,116 +1,82 @@
-//! The table of methods. A new method is a new row, and nothing outside asks which one it has.
+//! The table of methods and their decoders. Nothing outside asks which method it has.
 
 use std::fmt;
 
-use super::block::{Code, EncodeError, STRETCH_LEN};
+use super::block::STRETCH_LEN;
 use super::column::{self, ColumnReader};
-use super::job::Job;
-use super::model::{Blended, LiteralModel, Strong, Weighed};
+use super::model::{Blended, Weighed};
 use super::read::{StreamReader, StrongReader};
-use super::settings::Settings;
 use super::text_reader::Opened;
-use super::{context, fast, legacy, write};
-use crate::machine::Cpu;
+use super::{context, fast, legacy};
 
-/// How a method's stretches are decoded. Sizes are those of the block.
+/// The decoder of one method.
 #[derive(Clone, Copy)]
 pub(super) struct Decoding {
-    pub open: fn(usize, Cpu) -> Opened,
-    /// The most memory that the reader takes, beside the text.
+    /// Makes a reader for a block of the given length.
+    pub open: fn(usize) -> Opened,
+    /// The most memory that the reader takes for a block of the given length, beside the text.
     pub memory: fn(usize) -> u64,
 }
 
-/// How they are made.
-#[derive(Clone, Copy)]
-pub(super) struct Encoding {
-    /// It may give up once it cannot beat the job's rival.
-    pub encode: fn(&mut Job<'_>) -> Result<Option<Code>, EncodeError>,
-    /// The most memory that it takes, beside the text and its code.
-    pub memory: fn(&Settings, usize) -> u64,
-}
-
-/// How a block is coded.
+/// One way to code a block, as the format numbers it.
 #[derive(Clone, Copy)]
 pub struct Method {
     id: u8,
     name: &'static str,
     /// Whether the whole block is one stretch.
     is_whole: bool,
-    /// Without one, the stored bytes are the decoded ones.
+    /// The method's decoder, or `None` if it stores the bytes as they are.
     pub(super) decoding: Option<Decoding>,
-    pub(super) encoding: Option<Encoding>,
 }
 
 impl Method {
-    /// The bytes as they are.
-    pub const STORED: Self = Self::row(0, "stored");
-
+    /// The method that stores bytes as they are.
+    pub const STORED: Self = Self {
+        id: 0,
+        name: "stored",
+        is_whole: false,
+        decoding: None,
+    };
     /// The BWT column under a context-mixing coder.
     pub const BWT: Self = Self {
         is_whole: true,
-        ..Self::row(9, "bwt")
-    }
-    .read_by(|_, _| Ok(Box::new(ColumnReader)), column::memory)
-    .written_by(column::encode, |_, len| column::memory(len));
-
-    /// Factors by distance, under static Huffman codes.
-    pub const FAST: Self = Self::row(5, "fast")
-        .read_by(
-            |_, cpu| Ok(Box::new(fast::Reader::new(cpu))),
-            fast::Reader::memory,
-        )
-        .written_by(fast::encode, |_, _| fast::MEMORY);
-
+        ..Self::row(9, "bwt", column::memory, |_| Ok(Box::new(ColumnReader)))
+    };
+    /// LZ77 factors by distance, under static Huffman codes.
+    pub const FAST: Self = Self::row(5, "fast", fast::Reader::memory, |_| {
+        Ok(Box::new(fast::Reader::default()))
+    });
     /// HOLZ in the cut order.
-    pub const CUT: Self = Self::row(6, "cut")
-        .read_by(
-            |len, cpu| Ok(Box::new(StreamReader::<Blended>::new(len, false, cpu)?)),
-            |len| StreamReader::<Blended>::memory(len, false),
-        )
-        .written_by(write::cut, |settings, len| {
-            write::memory(settings, len) + Blended::MEMORY
-        });
-
-    /// HOLZ in the frozen order and in the cut one, with a stronger model of literals.
-    pub const FROZEN: Self = Self::row(7, "frozen")
-        .read_by(
-            |len, cpu| Ok(Box::new(StreamReader::<Weighed>::new(len, true, cpu)?)),
-            |len| StreamReader::<Weighed>::memory(len, true),
-        )
-        .written_by(write::frozen, |settings, len| {
-            write::memory(settings, len) + Weighed::MEMORY
-        });
-
-    /// The same tokens, each part of them weighed in several contexts.
-    pub const STRONG: Self = Self::row(8, "strong")
-        .read_by(
-            |len, cpu| Ok(Box::new(StrongReader::new(len, cpu)?)),
-            StrongReader::memory,
-        )
-        .written_by(write::strong, |settings, len| {
-            write::memory(settings, len) + Strong::memory(len)
-        });
-
+    pub const CUT: Self = Self::row(
+        6,
+        "cut",
+        |len| StreamReader::<Blended>::memory(len, false),
+        |len| Ok(Box::new(StreamReader::<Blended>::new(len, false)?)),
+    );
+    /// HOLZ in the frozen and the cut order, with five contexts for each literal.
+    pub const FROZEN: Self = Self::row(
+        7,
+        "frozen",
+        |len| StreamReader::<Weighed>::memory(len, true),
+        |len| Ok(Box::new(StreamReader::<Weighed>::new(len, true)?)),
+    );
+    /// HOLZ in the frozen and the cut order, with several contexts for every field of a token.
+    pub const STRONG: Self = Self::row(8, "strong", StrongReader::memory, |len| {
+        Ok(Box::new(StrongReader::new(len)?))
+    });
     /// Each byte under a mix of contexts, with the co-lex neighbours as its match models.
-    pub const CONTEXT: Self = Self::row(10, "context")
-        .read_by(
-            |len, cpu| Ok(Box::new(context::Reader::new(len, cpu))),
-            context::memory,
-        )
-        .written_by(context::encode, |_, len| context::memory(len));
+    pub const CONTEXT: Self = Self::row(10, "context", context::Model::memory, |len| {
+        Ok(Box::new(context::Reader::new(len)))
+    });
 
-    /// Every method.
+    /// Every method that can be decoded.
     pub const ALL: &[Self] = &[
         Self::STORED,
-        Self::row(1, "shallow").read_by(legacy::shallow, legacy::shallow_memory),
-        Self::row(2, "exact").read_by(legacy::exact, legacy::exact_memory),
-        Self::row(3, "mixed").read_by(legacy::mixed, legacy::mixed_memory),
-        // The same under the number that holzar 1.0 knows. It would take a newer filter there for damage.
-        Self {
-            id: 4,
-            encoding: None,
-            ..Self::BWT
-        },
+        Self::row(1, "shallow", legacy::shallow_memory, legacy::shallow),
+        Self::row(2, "exact", legacy::exact_memory, legacy::exact),
+        Self::row(3, "mixed", legacy::mixed_memory, legacy::mixed),
+        // `bwt` under the number that holzar 1.0 knows, which would take a newer filter for damage.
+        Self { id: 4, ..Self::BWT },
         Self::FAST,
         Self::CUT,
         Self::FROZEN,
@@ -119,31 +85,17 @@ impl Method {
         Self::CONTEXT,
     ];
 
-    const fn row(id: u8, name: &'static str) -> Self {
+    const fn row(
+        id: u8,
+        name: &'static str,
+        memory: fn(usize) -> u64,
+        open: fn(usize) -> Opened,
+    ) -> Self {
         Self {
             id,
             name,
             is_whole: false,
-            decoding: None,
-            encoding: None,
-        }
-    }
-
-    const fn read_by(self, open: fn(usize, Cpu) -> Opened, memory: fn(usize) -> u64) -> Self {
-        Self {
             decoding: Some(Decoding { open, memory }),
-            ..self
-        }
-    }
-
-    const fn written_by(
-        self,
-        encode: fn(&mut Job<'_>) -> Result<Option<Code>, EncodeError>,
-        memory: fn(&Settings, usize) -> u64,
-    ) -> Self {
-        Self {
-            encoding: Some(Encoding { encode, memory }),
-            ..self
         }
     }
 

@@ -37,6 +37,19 @@ pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
     Err(DecodeError::Damaged("a number is too long"))
 }
 
+/// Appends `bytes` after their number.
+pub fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
+    put_number(out, bytes.len() as u64);
+    out.extend_from_slice(bytes);
+}
+
+/// Takes what [`put_bytes`] wrote.
+pub fn take_bytes<'a>(code: &mut &'a [u8]) -> Result<&'a [u8], DecodeError> {
+    let len = usize::try_from(take_number(code)?).unwrap_or(usize::MAX);
+    code.split_off(..len)
+        .ok_or(DecodeError::Damaged("a stretch ends within a stream"))
+}
+
 impl Segment {
     /// Appends it to a head, with what it has `stored`. The length of the last is implied.
     pub fn put(&self, stored: &[u8], is_last: bool, head: &mut Vec<u8>) {

@@ -5,8 +5,9 @@ use std::ops::ControlFlow;
 use proptest::prelude::*;
 
 use super::block::Code;
-use super::encode::{Coded, encode_with};
-use super::filter::{Filter, sniff};
+use super::encoder::filter::{plan, sniff};
+use super::encoder::smallest::{Coded, encode_with};
+use super::filter::Filter;
 use super::*;
 use crate::machine::Cpu;
 use crate::testing::{Random, seeded};
@@ -99,9 +100,10 @@ fn decoded(coded: &Coded) -> Result<Vec<u8>, DecodeError> {
         [Cpu::best(), Cpu::Portable].map(|cpu| Decoder::on(cpu, coded.method, len).unwrap());
     let mut bytes = Vec::new();
     for (index, Stretch { len, stored }) in stretches.iter().enumerate() {
-        let next = stretches
-            .get(index + 1)
-            .map(|next| (&next.stored[..], next.len));
+        let next = stretches.get(index + 1).map(|next| NextStretch {
+            stored: &next.stored,
+            len: next.len,
+        });
         let stretch = best.next_stretch_before(stored, *len, next);
         assert!(stretch == portable.next_stretch(stored, *len));
         bytes.extend(stretch?);
@@ -113,6 +115,13 @@ fn decoded(coded: &Coded) -> Result<Vec<u8>, DecodeError> {
 struct Watcher {
     done: Vec<f32>,
     patience: usize,
+}
+
+impl Watcher {
+    fn new(patience: usize) -> Self {
+        let done = Vec::new();
+        Self { done, patience }
+    }
 }
 
 impl Observer for Watcher {
@@ -192,10 +201,7 @@ fn a_second_thread_changes_nothing_over_several_stretches() {
     ];
     let block = parts.map(|(kind, len)| sample(kind, len, random)).concat();
     for level in [0, 1, 3, 5, 9].map(level) {
-        let mut watcher = Watcher {
-            done: Vec::new(),
-            patience: usize::MAX,
-        };
+        let mut watcher = Watcher::new(usize::MAX);
         let coded = encode(&block, &[block.len()], level, &mut watcher).unwrap();
         assert!(coded == packed(&block, level), "{level:?}");
         assert!(decoded(&coded).unwrap() == block, "{level:?}");
@@ -214,10 +220,7 @@ fn more_threads_change_nothing_over_several_sections() {
         .concat();
     let mut recipe = *Level::DEFAULT.recipe();
     recipe.settings.section_len = Some(1_100_000);
-    let mut watcher = Watcher {
-        done: Vec::new(),
-        patience: usize::MAX,
-    };
+    let mut watcher = Watcher::new(usize::MAX);
     let observers: [&mut dyn Observer; 2] = [&mut watcher, &mut Unobserved];
     let [helped, alone] = observers.map(|observer| {
         encode_with(Cpu::best(), &block, &[block.len()], &recipe, observer).unwrap()
@@ -230,10 +233,7 @@ fn more_threads_change_nothing_over_several_sections() {
 fn an_observer_can_cancel_at_any_report() {
     let block = sample(0, 140_000, &mut Random(3));
     let run = |patience| {
-        let mut watcher = Watcher {
-            done: Vec::new(),
-            patience,
-        };
+        let mut watcher = Watcher::new(patience);
         let outcome = encode(&block, &[block.len()], level(9), &mut watcher);
         (outcome.err(), watcher.done.len())
     };
@@ -326,10 +326,7 @@ fn the_top_level_keeps_the_smaller_of_mixing_and_level_9_on_any_number_of_cores(
                 block,
                 &[block.len()],
                 Level::MAX,
-                &mut Watcher {
-                    done: Vec::new(),
-                    patience,
-                },
+                &mut Watcher::new(patience),
             );
             assert_eq!(outcome.err(), Some(EncodeError::Cancelled));
         }
@@ -364,7 +361,7 @@ fn noise_is_stored_unless_it_repeats() {
 fn a_program_gets_no_delta_filter() {
     let first_filter = |magic: &[u8]| {
         let block = [magic, &sample(6, 20_000, &mut Random(8))].concat();
-        filter::plan(&block, &[block.len()], |_| true)[0].filter
+        plan(&block, &[block.len()], |_| true)[0].filter
     };
     assert_eq!(first_filter(b"RIFF"), Filter::Delta(2));
     assert_eq!(first_filter(b"\x7fELF"), Filter::None);

@@ -3,27 +3,24 @@
 use std::ops::Range;
 
 use super::block::DecodeError;
-use crate::machine::OutOfMemory;
+use crate::machine::{Cpu, OutOfMemory};
 
-/// A stretch's code, and where in the padded text it goes. That follows the stretch before.
-#[derive(Clone)]
+/// The code of one stretch, with all that a [`TextReader`] is told about it.
 pub struct Share<'a> {
     pub code: &'a [u8],
+    /// Where in the padded text the decoded bytes go: right after those of the stretch before.
     pub range: Range<usize>,
+    /// The instruction set to decode with.
+    pub cpu: Cpu,
+    /// The stretch after this one, if there is a spare core on which the reader may start on it.
+    pub next: Option<&'a Share<'a>>,
 }
 
 /// The state of one block's decoding.
 pub trait TextReader: Send {
-    /// Fills in `share`, and may write up to 32 bytes past it. An error ends the block.
-    ///
-    /// If there is a core to spare, `next` is the share that the next call will bring, and the
-    /// reader may start on it.
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        share: Share<'_>,
-        next: Option<Share<'_>>,
-    ) -> Result<(), DecodeError>;
+    /// Decodes one stretch into `text`, and may write up to 32 bytes past its range. An error ends
+    /// the block.
+    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError>;
 }
 
 /// A reader at the start of a block.

@@ -8,16 +8,11 @@ use std::hint::select_unpredictable;
 use bytemuck::{Pod, Zeroable};
 use libsais::SuffixArrayConstruction;
 
-use super::offset::{KEY_LEN, key};
+use super::offset::{KEY_LEN, Row, key};
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// How many rows ahead a pass over all of them prefetches.
 const AHEAD: usize = 24;
-
-/// A prefix's place in the co-lex order of all prefixes. The empty prefix has row 0.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
-#[repr(transparent)]
-pub struct Row(pub u32);
 
 /// Where one prefix stands, and which *shorter* prefixes stand next to it.
 ///

@@ -168,7 +168,7 @@ fn sorted(entries: &[Entry]) -> Vec<Entry> {
 mod tests {
     use super::*;
     use crate::colex::PAD;
-    use crate::machine::{Portable, with_best_isa};
+    use crate::machine::{Portable, compiled_for};
     use crate::testing::{Random, padded, seeded};
     use proptest::prelude::*;
 
@@ -219,7 +219,7 @@ mod tests {
         fn resolves_like_a_sorted_vector(seed: u64, len in 1..8000usize, sigma in 1..=4usize) {
             let alphabet = &[255, 0, b'a', 128][..sigma];
             check(Portable, Random(seed), len, alphabet);
-            with_best_isa!(isa => check(isa, Random(seed), len, alphabet));
+            compiled_for!(crate::machine::Cpu::best(), isa => check(isa, Random(seed), len, alphabet));
         }
     }
 }

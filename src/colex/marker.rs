@@ -6,7 +6,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::bwt::Row;
+use super::offset::Row;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 const WORDS: usize = 7;

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::bwt::Row;
+use super::offset::Row;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// What the two orders know a marked prefix by.

@@ -4,6 +4,8 @@
 //! first. A prefix's *row* is its place among all prefixes; its *rank* is its place among the
 //! marked ones. A HOLZ offset is a difference of ranks.
 
+// No decoder sorts suffixes, and libsais is written in C.
+#[cfg(not(target_family = "wasm"))]
 mod bwt;
 mod cut;
 mod epoch;
@@ -14,12 +16,13 @@ mod marks;
 mod offset;
 mod tree;
 
-pub use bwt::{Place, Row, StaticBwt};
+#[cfg(not(target_family = "wasm"))]
+pub use bwt::{Place, StaticBwt};
 pub use cut::{CutCounts, CutLists, same_group};
 pub use epoch::{EPOCH_LEN, Sections};
 pub use frozen::{Entry, FrozenOrder, MAX_MARKS};
 pub use lsh::{Lsh, Seed, Shape};
 pub use marker::Marker;
 pub use marks::{Mark, Marks};
-pub use offset::{Offset, PAD};
+pub use offset::{Offset, PAD, Row, key};
 pub use tree::{Neighbours, PrefixTree};

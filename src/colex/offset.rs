@@ -1,5 +1,7 @@
 //! What encoder and decoder must agree on: how prefixes compare, and what an offset means.
 
+use bytemuck::{Pod, Zeroable};
+
 use crate::machine::{DEPTH, word};
 
 /// The zero bytes before and after a block's text, so that no comparison needs a special case.
@@ -14,6 +16,11 @@ pub const KEY_LEN: usize = 8;
 pub fn key(text: &[u8], prefix: usize) -> i64 {
     word(text, prefix - KEY_LEN) as i64 ^ i64::MIN
 }
+
+/// A prefix's place in the co-lex order of all prefixes. The empty prefix has row 0.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
+pub struct Row(pub u32);
 
 /// Names a marked prefix from the gap where the current prefix falls.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]

@@ -109,7 +109,7 @@ impl PrefixTree {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::with_best_isa;
+    use crate::machine::compiled_for;
     use crate::testing::seeded;
     use proptest::prelude::*;
 
@@ -129,7 +129,7 @@ mod tests {
             let key = |end: usize| text[end - DEPTH..end].iter().rev().collect::<Vec<_>>();
             let (mut tree, mut sorted) = (PrefixTree::new(text.len()).unwrap(), Vec::<usize>::new());
             for (index, &end) in ends.iter().enumerate() {
-                let found = with_best_isa!(isa => tree.insert(isa, &text, end));
+                let found = compiled_for!(crate::machine::Cpu::best(), isa => tree.insert(isa, &text, end));
                 let gap = sorted.partition_point(|&other| key(other) <= key(end));
                 let neighbour = |other: Option<&usize>| other.map_or(Neighbour::default(), |&other| Neighbour {
                     position: other as u32,

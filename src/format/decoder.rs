@@ -6,7 +6,7 @@ use super::allowance::Allowance;
 use super::frame::{Frame, STRETCH_HEAD_LEN, StretchHead};
 use super::source::{CUT, Source};
 use super::{Fault, require};
-use crate::codec::{Decoder, decode_memory, max_stored_len};
+use crate::codec::{Decoder, NextStretch, decode_memory, max_stored_len};
 
 /// The checked bytes of one stretch.
 #[derive(Debug, Clone, Copy)]
@@ -129,7 +129,10 @@ impl FrameDecoder {
         self.decoded += len;
         self.next = (self.decoded < self.ahead).then(|| self.load());
         let next = self.next.as_ref().and_then(|next| next.as_ref().ok());
-        let next = next.map(|next| (&next.stored[..], next.head.len as usize));
+        let next = next.map(|next| NextStretch {
+            stored: &next.stored,
+            len: next.head.len as usize,
+        });
 
         let Frame { head, method, .. } = self.frame;
         let decoder = match &mut self.decoder {

@@ -115,7 +115,7 @@ impl Isa for Portable {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::with_best_isa;
+    use crate::machine::compiled_for;
     use crate::testing::seeded;
     use proptest::prelude::*;
 
@@ -139,7 +139,7 @@ mod tests {
                 (isa.common_prefix(text, a, b, limit), isa.common_suffix(text, a, b))
             }
             prop_assert_eq!(both(Portable, &text, a, b, limit), plain);
-            prop_assert_eq!(with_best_isa!(isa => both(isa, &text, a, b, limit)), plain);
+            prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => both(isa, &text, a, b, limit)), plain);
         }
 
         #[test]
@@ -147,7 +147,7 @@ mod tests {
             keys.sort();
             let plain = keys.iter().filter(|&&k| k <= key).count();
             prop_assert_eq!(Portable.search(&keys, key), plain);
-            prop_assert_eq!(with_best_isa!(isa => isa.search(&keys, key)), plain);
+            prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => isa.search(&keys, key)), plain);
         }
 
         #[test]
@@ -160,7 +160,7 @@ mod tests {
             }
             let (mut portable, mut best) = ((costs, [0; 32]), (costs, [0; 32]));
             Portable.relax(&mut portable.0, &mut portable.1, &steps, count, 3, 9);
-            with_best_isa!(isa => isa.relax(&mut best.0, &mut best.1, &steps, count, 3, 9));
+            compiled_for!(crate::machine::Cpu::best(), isa => isa.relax(&mut best.0, &mut best.1, &steps, count, 3, 9));
             prop_assert_eq!((portable, best), (plain, plain));
         }
     }

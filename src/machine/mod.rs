@@ -2,23 +2,34 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-mod flags;
+mod integer;
 mod isa;
+mod memory;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod nibble;
+#[cfg(not(target_family = "wasm"))]
 mod table;
+#[cfg(not(target_family = "wasm"))]
 mod thread;
+#[cfg(target_family = "wasm")]
+mod wasm;
 
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
-pub use flags::flag_bits;
+pub use integer::{flag_bits, log2_fixed};
 pub use isa::{DEPTH, Isa, KEYS, LANES, chunk, inlined, word};
+pub use memory::{OutOfMemory, prefetch};
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 pub use neon::Neon;
 pub use nibble::{Nibbles, Portable, TOP, Vector};
-pub use table::{OutOfMemory, Table, prefetch};
-pub use thread::{Task, share};
+#[cfg(target_family = "wasm")]
+pub use wasm::{Table, Task};
+#[cfg(not(target_family = "wasm"))]
+pub use {
+    table::Table,
+    thread::{Task, share},
+};
 
 /// An instruction set, chosen at run time.
 #[derive(Debug, Clone, Copy)]
@@ -48,35 +59,32 @@ impl Cpu {
     }
 }
 
-/// Evaluates an expression with `$isa` bound to the instruction set of `$cpu`.
-macro_rules! with_isa {
+/// Evaluates `$work` with `$isa` bound to the instruction set of `$cpu`, and compiles it for that
+/// instruction set as far as it is inlined.
+macro_rules! compiled_for {
     ($cpu:expr, $isa:ident => $work:expr) => {
         match $cpu {
             $crate::machine::Cpu::Portable => {
                 let $isa = $crate::machine::Portable;
-                $work
+                $crate::machine::Isa::enter(
+                    $isa,
+                    #[inline(always)]
+                    || $work,
+                )
             }
             #[cfg(target_arch = "x86_64")]
-            $crate::machine::Cpu::Avx2($isa) => $work,
+            $crate::machine::Cpu::Avx2($isa) => $crate::machine::Isa::enter(
+                $isa,
+                #[inline(always)]
+                || $work,
+            ),
             #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
-            $crate::machine::Cpu::Neon($isa) => $work,
+            $crate::machine::Cpu::Neon($isa) => $crate::machine::Isa::enter(
+                $isa,
+                #[inline(always)]
+                || $work,
+            ),
         }
-    };
-}
-pub(crate) use with_isa;
-
-/// The same with the best instruction set of this processor.
-macro_rules! with_best_isa {
-    ($isa:ident => $work:expr) => {
-        $crate::machine::with_isa!($crate::machine::Cpu::best(), $isa => $work)
-    };
-}
-pub(crate) use with_best_isa;
-
-/// As [`with_isa`], and compiles the expression for that instruction set, as far as it is inlined.
-macro_rules! compiled_for {
-    ($cpu:expr, $isa:ident => $work:expr) => {
-        $crate::machine::with_isa!($cpu, $isa => $crate::machine::Isa::enter($isa, #[inline(always)] || $work))
     };
 }
 pub(crate) use compiled_for;

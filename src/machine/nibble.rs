@@ -212,7 +212,7 @@ impl Nibbles for Portable {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::machine::with_best_isa;
+    use crate::machine::compiled_for;
     use crate::testing::seeded;
     use proptest::prelude::*;
 
@@ -239,7 +239,7 @@ mod tests {
                 (bounds, isa.learn(a, isa.errors(chances, symbol), rate), isa.locate(bounds, slot))
             }
             let plain @ (bounds, _, found) = run(Portable, a, b, symbol, rate, slot);
-            prop_assert_eq!(with_best_isa!(isa => run(isa, a, b, symbol, rate, slot)), plain);
+            prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => run(isa, a, b, symbol, rate, slot)), plain);
             prop_assert!(gives_every_symbol_a_slot(bounds), "{:?}", bounds);
             prop_assert_eq!(Some(found), bounds.0.iter().rposition(|&bound| bound <= slot as i16));
         }
@@ -251,7 +251,7 @@ mod tests {
             fn run(isa: impl Nibbles, a: &[Vector; 3], b: &[Vector; 3], bit: bool) -> (Vector, Vector, i32) {
                 (isa.misses(a[0], bit), isa.leans(a[0]), isa.dot(a, b))
             }
-            prop_assert_eq!(with_best_isa!(isa => run(isa, &a, &b, bit)), run(Portable, &a, &b, bit));
+            prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => run(isa, &a, &b, bit)), run(Portable, &a, &b, bit));
         }
 
         #[test]
@@ -261,9 +261,9 @@ mod tests {
             let mut sums = Vector(from_fn(|lane| if lane == 0 { first } else { lane as i16 * (TOP / 16) }));
             for symbol in runs.into_iter().flat_map(|(symbol, len)| std::iter::repeat_n(symbol, len)) {
                 let next = Portable.adapt(sums, symbol, least);
-                prop_assert_eq!(with_best_isa!(isa => isa.adapt(sums, symbol, least)), next);
+                prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => isa.adapt(sums, symbol, least)), next);
                 let bounds = Portable.blend(sums, next);
-                prop_assert_eq!(with_best_isa!(isa => isa.blend(sums, next)), bounds);
+                prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => isa.blend(sums, next)), bounds);
                 prop_assert!(gives_every_symbol_a_slot(bounds), "{:?}", bounds);
                 sums = next;
             }

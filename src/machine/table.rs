@@ -10,13 +10,7 @@ use std::ops::{Deref, DerefMut};
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-/// The system refused an allocation.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
-#[error("out of memory: cannot allocate {bytes} bytes")]
-pub struct OutOfMemory {
-    /// The size of the refused allocation.
-    pub bytes: usize,
-}
+use super::memory::OutOfMemory;
 
 /// A page-aligned array of fixed length that starts out all zero.
 pub struct Table<T> {
@@ -59,23 +53,4 @@ impl<T: Pod> DerefMut for Table<T> {
         // SAFETY: as in `deref`; the mapping is private, and `&mut self` makes the access unique.
         unsafe { std::slice::from_raw_parts_mut(self.map.as_mut_ptr().cast(), self.len) }
     }
-}
-
-/// Starts loading `items[index]` into the cache. Any index is allowed.
-#[inline(always)]
-pub fn prefetch<T>(items: &[T], index: usize) {
-    let address = items.as_ptr().wrapping_add(index);
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, whatever the address, and SSE is part of x86-64.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
-    }
-    #[cfg(target_arch = "aarch64")]
-    // SAFETY: a prefetch never faults, whatever the address, and changes no visible state.
-    unsafe {
-        std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
-    }
-    #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
-    let _ = address;
 }

@@ -38,12 +38,12 @@ fn run<T>(work: &Mutex<Option<Work<T>>>) -> Option<T> {
 }
 
 impl<T: Send + 'static> Task<T> {
-    /// Starts `work` on a thread of its own if `helped`.
-    pub fn start(helped: bool, work: impl FnOnce() -> T + Send + 'static) -> Self {
+    /// Starts `work` on a thread of its own if `on_thread`.
+    pub fn start(on_thread: bool, work: impl FnOnce() -> T + Send + 'static) -> Self {
         let work = Arc::new(Mutex::new(Some(Box::new(work) as Work<T>)));
         let shared = Arc::clone(&work);
         let spawn = || thread::Builder::new().spawn(move || run(&shared)).ok();
-        let thread = helped.then(spawn).flatten();
+        let thread = on_thread.then(spawn).flatten();
         Self { work, thread }
     }
 
@@ -72,7 +72,7 @@ mod tests {
     #[test]
     fn a_task_gives_its_result_with_or_without_help() {
         assert_eq!(
-            [false, true].map(|helped| Task::start(helped, || 7).finish()),
+            [false, true].map(|on_thread| Task::start(on_thread, || 7).finish()),
             [7, 7]
         );
     }

@@ -3,6 +3,7 @@
 //! The range has 64 bits and is refilled 32 at a time, so a refill is rare and well predicted.
 //! Writing and reading share the trait [`Coder`], so that every model is written once.
 
+use crate::codec::block::{DecodeError, require};
 use crate::codec::logistic::Probability;
 
 /// The most raw bits in one step, which leaves the range 16 bits of precision.
@@ -131,6 +132,11 @@ impl<'a> RangeReader<'a> {
     /// Whether every byte was read.
     pub fn is_drained(&self) -> bool {
         self.bytes.is_empty()
+    }
+
+    /// Fails unless every byte of the code was read.
+    pub fn finish(&self) -> Result<(), DecodeError> {
+        require(self.is_drained(), "a stretch has bytes left over")
     }
 
     #[inline(always)]

@@ -14,75 +14,16 @@ mod network;
 mod place;
 mod slots;
 
-use super::binary::{RangeReader, RangeWriter};
-use super::block::{Code, DecodeError, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};
-use super::job::{Job, Written};
+pub use alphabet::{Alphabet, grades};
+pub use model::Model;
+
+use super::binary::RangeReader;
+use super::block::DecodeError;
 use super::text_reader::{Share, TextReader};
-use crate::colex::PAD;
-use crate::machine::{Cpu, compiled_for};
-use alphabet::{Alphabet, grades};
-use model::Model;
-
-/// The bytes between two reports.
-const REPORTED: usize = 64 << 10;
-
-/// The memory that coding `len` bytes takes, in either direction, beside the text.
-pub fn memory(len: usize) -> u64 {
-    Model::memory(len)
-}
-
-/// Codes a job's text.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (cpu, block, layout) = (job.cpu, job.block, job.layout);
-    let (text, mut ledger) = (layout.text(), layout.ledger.clone());
-    let (mut model, mut stretches, mut bytes_out) = (None, Vec::new(), 0);
-    for ((index, bytes), &[start, end]) in block
-        .chunks(STRETCH_LEN)
-        .enumerate()
-        .zip(layout.bounds().array_windows())
-    {
-        let mut coder = RangeWriter::with_capacity(bytes.len() / 4);
-        let model = match &mut model {
-            Some(model) => model,
-            none => none.insert(Model::new(
-                block.len(),
-                Alphabet::code(&mut coder, grades(text)),
-            )?),
-        };
-        for first in (start..end).step_by(REPORTED) {
-            let bytes_in = index * STRETCH_LEN + (first - start) * bytes.len() / (end - start);
-            let done = bytes_in as f32 / block.len() as f32;
-            let written = Written {
-                bytes_in,
-                bytes_out: bytes_out + coder.spent() as usize / 8,
-                part_bits: ledger.finished(),
-                stats: Stats::default(),
-            };
-            job.report(Phase::Mixing, done..done, Some(written))?;
-            compiled_for!(cpu, isa => for position in first..end.min(first + REPORTED) {
-                let before = coder.spent();
-                model.code(isa, &mut coder, text, position, text[position]);
-                ledger.charge(position - PAD, 1, coder.spent() - before);
-            });
-        }
-        let mut stored = layout.head(block, index..index + 1);
-        stored.extend(coder.finish());
-        bytes_out += stored.len();
-        stretches.push(Stretch {
-            len: bytes.len(),
-            stored,
-        });
-    }
-    Ok(Some(Code {
-        stretches,
-        part_bits: ledger.close(8 * bytes_out as u64),
-        stats: Stats::default(),
-    }))
-}
+use crate::machine::compiled_for;
 
 /// The state of a block's decoding.
 pub struct Reader {
-    cpu: Cpu,
     len: usize,
     /// The first stretch starts with its alphabet.
     model: Option<Model>,
@@ -90,33 +31,21 @@ pub struct Reader {
 
 impl Reader {
     /// A reader at the start of a block of `len` bytes.
-    pub fn new(len: usize, cpu: Cpu) -> Self {
-        Self {
-            cpu,
-            len,
-            model: None,
-        }
+    pub fn new(len: usize) -> Self {
+        Self { len, model: None }
     }
 }
 
 impl TextReader for Reader {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        share: Share<'_>,
-        _: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
+    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
         let mut coder = RangeReader::new(share.code);
         let model = match &mut self.model {
             Some(model) => model,
             none => none.insert(Model::new(self.len, Alphabet::code(&mut coder, [0; _]))?),
         };
-        compiled_for!(self.cpu, isa => for position in share.range {
+        compiled_for!(share.cpu, isa => for position in share.range {
             text[position] = model.code(isa, &mut coder, text, position, 0);
         });
-        match coder.is_drained() {
-            true => Ok(()),
-            false => Err(DecodeError::Damaged("a stretch has bytes left over")),
-        }
+        coder.finish()
     }
 }

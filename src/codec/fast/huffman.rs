@@ -4,8 +4,8 @@
 //! codes are short enough that one load serves five of them.
 
 use crate::codec::bits::{BitWriter, peek};
-use crate::codec::block::DecodeError;
-use crate::codec::segment::{put_number, take_number};
+use crate::codec::block::{DecodeError, require};
+use crate::codec::segment::{put_bytes, take_bytes};
 
 /// The bits of the longest code.
 const LONGEST: u32 = 11;
@@ -192,19 +192,6 @@ pub fn encode(column: &[u8], buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Lengths
     lengths
 }
 
-/// Appends `bytes` after their number.
-pub fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
-    put_number(out, bytes.len() as u64);
-    out.extend_from_slice(bytes);
-}
-
-/// Takes what [`put_bytes`] wrote.
-pub fn take_bytes<'a>(code: &mut &'a [u8]) -> Result<&'a [u8], DecodeError> {
-    let len = usize::try_from(take_number(code)?).unwrap_or(usize::MAX);
-    code.split_off(..len)
-        .ok_or(DecodeError::Damaged("a stretch ends within a stream"))
-}
-
 /// Takes a column off `code`. Its symbols must be less than `symbols`.
 #[inline(always)]
 pub fn decode(code: &mut &[u8], symbols: usize, column: &mut [u8]) -> Result<(), DecodeError> {
@@ -247,8 +234,8 @@ pub fn decode(code: &mut &[u8], symbols: usize, column: &mut [u8]) -> Result<(),
             *position += usize::from(entry as u8);
         }
     }
-    match positions.map(|position| position.div_ceil(8)) == ends {
-        true => Ok(()),
-        false => Err(DecodeError::Damaged("a stream has the wrong length")),
-    }
+    require(
+        positions.map(|position| position.div_ceil(8)) == ends,
+        "a stream has the wrong length",
+    )
 }

@@ -4,86 +4,8 @@
 //! with a code of its own, so a decoder runs a few tight loops with no model, and knows every source
 //! before it copies. Only the text passes from one batch to the next.
 
-mod huffman;
-mod parse;
+pub mod huffman;
 mod read;
-mod symbols;
-mod write;
-
-#[cfg(test)]
-mod tests;
+pub mod symbols;
 
 pub use read::Reader;
-
-use super::block::{Code, EncodeError, Phase, STRETCH_LEN, Stretch};
-use super::job::{Job, Written};
-use crate::machine::compiled_for;
-use parse::Parser;
-use symbols::Factor;
-use write::BatchWriter;
-
-/// The text that is parsed between two looks at the batch's size.
-const STEP: usize = 16 << 10;
-
-/// A batch ends once it has this many symbols. Fewer follow the data better, and spend more on codes.
-const BATCH_SYMBOLS: usize = 24 << 10;
-
-/// The text between two reports.
-const REPORTED: usize = 128 << 10;
-
-/// The most memory that [`encode`] takes beside the text and its code: tables, and one batch.
-pub const MEMORY: u64 = Parser::MEMORY + 16 * (BATCH_SYMBOLS + STEP) as u64;
-
-/// Codes a job's text.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (cpu, block, layout) = (job.cpu, job.block, job.layout);
-    let (text, bounds) = (layout.text(), layout.bounds());
-    let mut parser = Parser::new()?;
-    let mut writer = BatchWriter::new(layout.ledger.clone());
-    let (mut stretches, mut bytes_out) = (Vec::new(), 0);
-    let mut factors = Vec::<Factor>::new();
-    for (index, bytes) in block.chunks(STRETCH_LEN).enumerate() {
-        let mut stored = layout.head(block, index..index + 1);
-        let (start, end) = (bounds[index], bounds[index + 1]);
-        let (mut written, mut position, mut due) = (start, start, start);
-        // Where the literals after the last factor start, and how many came before those.
-        let (mut run, mut literals) = (start, 0);
-        while position < end {
-            if position >= due {
-                let bytes_in = index * STRETCH_LEN + position - start;
-                let done = bytes_in as f32 / block.len() as f32;
-                let so_far = Written {
-                    bytes_in: bytes_in - (position - written),
-                    bytes_out: bytes_out + stored.len(),
-                    part_bits: writer.ledger.finished(),
-                    stats: writer.stats,
-                };
-                job.report(Phase::Parsing, done..done, Some(so_far))?;
-                due = position + REPORTED;
-            }
-            let (step, known) = (position..end.min(position + STEP), factors.len());
-            run = compiled_for!(cpu, isa => parser.parse(isa, text, run, step.clone(), end, &mut factors));
-            position = run.max(step.end);
-            literals += factors[known..]
-                .iter()
-                .map(|factor| factor.run as usize)
-                .sum::<usize>();
-            if position == end || literals + (position - run) + 3 * factors.len() >= BATCH_SYMBOLS {
-                compiled_for!(cpu, _isa => writer.write(text, written..position, &factors, &mut stored));
-                factors.clear();
-                (written, run, literals) = (position, position, 0);
-            }
-        }
-        bytes_out += stored.len();
-        stored.shrink_to_fit();
-        stretches.push(Stretch {
-            len: bytes.len(),
-            stored,
-        });
-    }
-    Ok(Some(Code {
-        stretches,
-        part_bits: writer.ledger.close(8 * bytes_out as u64),
-        stats: writer.stats,
-    }))
-}

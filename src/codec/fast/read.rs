@@ -3,14 +3,14 @@
 
 use std::ops::Range;
 
-use super::huffman::{self, take_bytes};
+use super::huffman;
 use super::symbols::{DISTANCES, Factor, HAS_RUN, LEAST_LEN, NUMBERS, Recent, SLOTS};
 use crate::codec::bits::{peek, top};
-use crate::codec::block::{DecodeError, STRETCH_LEN};
+use crate::codec::block::{DecodeError, STRETCH_LEN, require};
 use crate::codec::copy::copy;
-use crate::codec::segment::take_number;
+use crate::codec::segment::{take_bytes, take_number};
 use crate::codec::text_reader::{Share, TextReader};
-use crate::machine::{Cpu, chunk, compiled_for, prefetch};
+use crate::machine::{chunk, compiled_for, prefetch};
 
 /// The bytes that one step of copying literals moves.
 const WIDE: usize = 32;
@@ -21,21 +21,13 @@ const AHEAD: usize = 64;
 const TOO_LONG: DecodeError = DecodeError::Damaged("a batch passes the end of its stretch");
 
 /// The decoder of a block.
+#[derive(Default)]
 pub struct Reader {
-    cpu: Cpu,
     /// Room for a batch's columns.
     columns: Vec<u8>,
 }
 
 impl Reader {
-    /// A reader at the start of a block.
-    pub fn new(cpu: Cpu) -> Self {
-        Self {
-            cpu,
-            columns: Vec::new(),
-        }
-    }
-
     /// The most memory that it takes in a block of `len` bytes. No token has more symbols than bytes.
     pub fn memory(len: usize) -> u64 {
         2 * (len.min(STRETCH_LEN) + WIDE + 1) as u64
@@ -50,11 +42,10 @@ impl Reader {
         room: Range<usize>,
     ) -> Result<usize, DecodeError> {
         let (literals, factors) = (take_number(code)?, take_number(code)?);
-        if !(1..=room.len() as u64).contains(&(literals + u64::from(LEAST_LEN) * factors)) {
-            return Err(DecodeError::Damaged(
-                "a batch has the wrong number of tokens",
-            ));
-        }
+        require(
+            (1..=room.len() as u64).contains(&(literals + u64::from(LEAST_LEN) * factors)),
+            "a batch has the wrong number of tokens",
+        )?;
         let (literal_count, factors) = (literals as usize, factors as usize);
         let len = literal_count + WIDE + 3 * factors + 1;
         self.columns.resize(len.max(self.columns.len()), 0);
@@ -106,27 +97,28 @@ impl Reader {
                     factor.len as usize,
                     factor.distance as usize,
                 );
-                if literal + run > literal_count {
-                    return Err(DecodeError::Damaged("a batch has too few literals"));
-                }
+                require(
+                    literal + run <= literal_count,
+                    "a batch has too few literals",
+                )?;
                 text[position..position + WIDE].copy_from_slice(chunk::<WIDE>(literals, literal));
                 if run > WIDE {
                     text[position..position + run]
                         .copy_from_slice(&literals[literal..literal + run]);
                 }
                 (position, literal) = (position + run, literal + run);
-                if distance > position {
-                    return Err(DecodeError::Damaged(
-                        "a factor's source lies before the text",
-                    ));
-                }
+                require(
+                    distance <= position,
+                    "a factor's source lies before the text",
+                )?;
                 copy(text, position, distance, len);
                 position += len;
             }
         }
-        if bit.div_ceil(8) != extra.len() {
-            return Err(DecodeError::Damaged("a stream has the wrong length"));
-        }
+        require(
+            bit.div_ceil(8) == extra.len(),
+            "a stream has the wrong length",
+        )?;
         let last = &literals[literal..literal_count];
         text[position..room.end]
             .get_mut(..last.len())
@@ -137,25 +129,12 @@ impl Reader {
 }
 
 impl TextReader for Reader {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        share: Share<'_>,
-        _: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
-        let Share {
-            mut code,
-            mut range,
-        } = share;
+    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
+        let (mut code, mut range) = (share.code, share.range);
         while !range.is_empty() {
             range.start =
-                compiled_for!(self.cpu, _isa => self.batch(&mut code, text, range.clone()))?;
+                compiled_for!(share.cpu, _isa => self.batch(&mut code, text, range.clone()))?;
         }
-        match code.is_empty() {
-            true => Ok(()),
-            false => Err(DecodeError::Damaged(
-                "a stretch goes on after its last batch",
-            )),
-        }
+        require(code.is_empty(), "a stretch goes on after its last batch")
     }
 }

@@ -1,26 +1,13 @@
 //! Reversible rewrites that make some kinds of data easier to match and to foretell.
 
-mod branch;
-mod delta;
-mod fields;
-mod letters;
-mod lines;
-mod numbers;
-mod plan;
-mod planes;
-mod repeats;
-mod rewrite;
-mod sample;
-mod sniff;
-#[cfg(test)]
-mod structured_tests;
-mod trial;
-
-pub use plan::{Region, is_noise, plan};
-pub use sample::entropy;
-#[cfg(test)]
-pub use sniff::sniff;
-pub use trial::candidates;
+pub mod branch;
+pub mod delta;
+pub mod fields;
+pub mod letters;
+pub mod lines;
+pub mod numbers;
+pub mod planes;
+pub mod values;
 
 use super::block::DecodeError;
 
@@ -61,9 +48,10 @@ pub enum Structure {
 
 impl Structure {
     /// Each, in the order of their numbers in the format.
-    const ALL: [Self; 3] = [Self::Numbers, Self::Fields, Self::Planes];
+    pub(super) const ALL: [Self; 3] = [Self::Numbers, Self::Fields, Self::Planes];
 
-    fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Option<()> {
+    /// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.
+    pub(super) fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Option<()> {
         match self {
             Self::Numbers => numbers::undo(text, stored, bytes),
             Self::Fields => fields::undo(text, stored, bytes),
@@ -117,34 +105,6 @@ impl Filter {
         }
     }
 
-    /// The same filter for the bytes that lie `len` further on.
-    pub fn advanced(self, len: usize) -> Self {
-        match self {
-            Self::X86(address) => Self::X86(address.wrapping_add(len as u32)),
-            Self::Arm64(address) => Self::Arm64(address.wrapping_add(len as u32)),
-            other => other,
-        }
-    }
-
-    /// Writes the filtered `bytes` to `text`, which is as long, and returns how many it wrote.
-    /// `None` means that it does not suit them.
-    pub fn apply(self, bytes: &[u8], text: &mut [u8]) -> Option<usize> {
-        match self {
-            Self::Store => return Some(0),
-            Self::Structured(_) => return None,
-            Self::Lines(width) => return lines::join(bytes, width as usize, text),
-            _ => text.copy_from_slice(bytes),
-        }
-        match self {
-            Self::X86(address) => branch::x86(text, address, branch::Way::ToAbsolute),
-            Self::Arm64(address) => branch::arm64(text, address, branch::Way::ToAbsolute),
-            Self::Letters(letters) => letters::to_bases(text, letters)?,
-            Self::Delta(stride) => delta::subtract(bytes, stride as usize, text),
-            _ => {}
-        }
-        Some(bytes.len())
-    }
-
     /// Fills `bytes` from their share of the text, and what was `stored` for them.
     pub fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Result<(), DecodeError> {
         let wrong = DecodeError::Damaged("a segment has the wrong length");
@@ -169,62 +129,5 @@ impl Filter {
             _ => {}
         }
         Ok(())
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::testing::seeded;
-    use proptest::prelude::*;
-
-    proptest! {
-        #![proptest_config(seeded(2000))]
-
-        #[test]
-        fn every_filter_is_undone(
-            bytes in prop::collection::vec(prop::sample::select(&b"\0\0\xff\xff\xe8\x8d\x05\x94\x97\x90\n\nAC"[..]), 0..80),
-            filter in prop_oneof![
-                any::<u32>().prop_map(Filter::X86),
-                any::<u32>().prop_map(Filter::Arm64),
-                (1..26u32).prop_map(Filter::Delta),
-                (1..9u32).prop_map(Filter::Lines),
-                prop::array::uniform4(prop::sample::select(&b"\0\nACG"[..])).prop_map(Filter::Letters),
-            ],
-        ) {
-            let mut text = vec![0; bytes.len()];
-            if let Some(len) = filter.apply(&bytes, &mut text) {
-                let mut back = vec![1; bytes.len()];
-                filter.undo(&text[..len], &[], &mut back).unwrap();
-                prop_assert_eq!(back, bytes);
-            } else {
-                prop_assert!(matches!(filter, Filter::Lines(_) | Filter::Letters(_)));
-            }
-        }
-    }
-
-    fn applied(filter: Filter, bytes: &[u8]) -> Vec<u8> {
-        let mut text = vec![0; bytes.len()];
-        let len = filter.apply(bytes, &mut text).unwrap();
-        text[..len].to_vec()
-    }
-
-    #[test]
-    fn calls_to_one_function_become_equal() {
-        let x86 = applied(
-            Filter::X86(0x1000),
-            b"\xe8\x00\x01\x00\x00\xe8\xfb\x00\x00\x00",
-        );
-        assert_eq!(x86[..5], x86[5..]);
-        let arm = applied(Filter::Arm64(0x1000), b"\x00\x00\x00\x94\xff\xff\xff\x97");
-        assert_eq!(arm[..4], arm[4..]);
-    }
-
-    #[test]
-    fn full_lines_are_joined() {
-        assert_eq!(
-            applied(Filter::Lines(4), b">name\nACGT\nACGT\nAC\n"),
-            b"\0>name\nACGTACGTAC\n"
-        );
     }
 }

@@ -12,8 +12,8 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::order::{Landing, Order, max_marks};
-use crate::colex::Offset;
-use crate::machine::{self, DEPTH, Isa, OutOfMemory, Table, inlined, prefetch, word};
+use crate::colex::{Offset, key};
+use crate::machine::{self, DEPTH, Isa, OutOfMemory, Table, inlined, prefetch};
 
 const KEYS: usize = 2 * machine::KEYS;
 const HALF: usize = KEYS / 2;
@@ -54,7 +54,7 @@ impl Entry {
     #[inline(always)]
     fn of(text: &[u8], prefix: usize) -> Self {
         Self {
-            key: word(text, prefix - 8) as i64 ^ i64::MIN,
+            key: key(text, prefix),
             prefix: prefix as u32,
         }
     }

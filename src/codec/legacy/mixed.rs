@@ -8,6 +8,7 @@ use super::model::{Field, Model, Situation};
 use super::token::Class;
 use crate::codec::bases::Bases;
 use crate::codec::binary::{Counter, Mixer, RangeReader};
+use crate::codec::copy::peek_copy;
 use crate::codec::slot::Slot;
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
@@ -116,7 +117,7 @@ impl Mixed {
 
 /// The bytes that follow the two co-lex neighbours.
 #[inline(always)]
-fn followers(at: &Situation<'_>) -> [u64; 2] {
+fn followers(at: &Situation<'_, '_>) -> [u64; 2] {
     let [before, after] = at.landing.neighbours;
     [
         at.text[before as usize].into(),
@@ -126,7 +127,7 @@ fn followers(at: &Situation<'_>) -> [u64; 2] {
 
 /// The last `count` bytes before the token.
 #[inline(always)]
-fn order(at: &Situation<'_>, count: u32) -> u64 {
+fn order(at: &Situation<'_, '_>, count: u32) -> u64 {
     word(at.text, at.position - 8) >> (64 - 8 * count)
 }
 
@@ -134,13 +135,7 @@ impl Model for Mixed {
     const SEES_NEIGHBOURS: bool = true;
 
     #[inline(always)]
-    fn field(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        field: Field,
-        bits: u32,
-    ) -> u32 {
+    fn field(&mut self, at: &mut Situation<'_, '_>, field: Field, bits: u32) -> u32 {
         let kinds = u64::from(at.history.kinds);
         let (last, two) = (kinds & 3, kinds & 15);
         let near = u64::from(at.landing.nearness);
@@ -161,7 +156,7 @@ impl Model for Mixed {
                     (past << 4 | two) << 3 | align,
                     near << 4 | two,
                 ];
-                self.tree(coder, 0, mixer(0), contexts, bits)
+                self.tree(at.coder, 0, mixer(0), contexts, bits)
             }
             Field::IsHolz | Field::IsRepeat | Field::RepeatIndex => {
                 let tag = match field {
@@ -178,11 +173,11 @@ impl Model for Mixed {
                     past << 4 | two,
                     (near << 4 | two) << 2 | agree,
                 ];
-                self.tree(coder, tag, mixer(tag as usize), contexts, bits)
+                self.tree(at.coder, tag, mixer(tag as usize), contexts, bits)
             }
-            Field::IsBase => self.tree(coder, 11, mixer(11), [last, expected << 2 | last], bits),
+            Field::IsBase => self.tree(at.coder, 11, mixer(11), [last, expected << 2 | last], bits),
             Field::IsAfter => self.tree(
-                coder,
+                at.coder,
                 4,
                 mixer(4),
                 [near, o1 << 6 | near, o3, before << 8 | after],
@@ -204,12 +199,12 @@ impl Model for Mixed {
                     o3 << 1 | side,
                     (own << 8 | o1) << 1 | side,
                 ];
-                self.tree(coder, 5, mixer(5), contexts, bits)
+                self.tree(at.coder, 5, mixer(5), contexts, bits)
             }
             Field::DistanceSlot => {
                 let recent = u64::from(Slot::of(at.history.recent.0[0]).0);
                 self.tree(
-                    coder,
+                    at.coder,
                     6,
                     mixer(6),
                     [last, o1, o2, recent << 2 | last, near],
@@ -219,7 +214,7 @@ impl Model for Mixed {
             Field::DistanceLow(slot) => {
                 let slot = u64::from(slot.0);
                 self.tree(
-                    coder,
+                    at.coder,
                     7,
                     mixer(7),
                     [slot.min(12), slot, slot.min(12) << 8 | o1],
@@ -228,10 +223,10 @@ impl Model for Mixed {
             }
             Field::IsLong(class) | Field::ShortLength(class) | Field::LengthSlot(class) => {
                 let class = u64::from(class.0);
-                self.tree(coder, 8, mixer(8), [0, class, o1 << 5 | class], bits)
+                self.tree(at.coder, 8, mixer(8), [0, class, o1 << 5 | class], bits)
             }
             Field::LengthLow(slot) => self.tree(
-                coder,
+                at.coder,
                 9,
                 mixer(9),
                 [slot.0.into(), u64::from(slot.0) << 8 | o1],
@@ -241,7 +236,7 @@ impl Model for Mixed {
     }
 
     #[inline(always)]
-    fn base(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, bases: Bases) -> usize {
+    fn base(&mut self, at: &mut Situation<'_, '_>, bases: Bases) -> usize {
         let expected = (Bases::code(at.expected()) << 8) as u64 | u64::from(at.history.kinds);
         let contexts = [
             bases.context(1) as u64,
@@ -250,11 +245,11 @@ impl Model for Mixed {
             bases.context(8) as u64,
             expected << 4 | bases.context(2) as u64,
         ];
-        self.tree(coder, 12, 400, contexts, 2) as usize
+        self.tree(at.coder, 12, 400, contexts, 2) as usize
     }
 
     #[inline(always)]
-    fn byte(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8 {
+    fn byte(&mut self, at: &mut Situation<'_, '_>) -> u8 {
         let fresh = u64::from(at.history.after_factor());
         let expected = u64::from(at.expected());
         let [before, after] = followers(at);
@@ -274,35 +269,16 @@ impl Model for Mixed {
             },
             (order(at, 4) & 0xff_ff00) >> 8,
         ];
-        self.tree(coder, 10, 320 + 8 * run as usize, contexts, 8) as u8
+        self.tree(at.coder, 10, 320 + 8 * run as usize, contexts, 8) as u8
     }
 
     #[inline(always)]
-    fn length(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        class: Class,
-        distance: u32,
-    ) -> u32 {
+    fn length(&mut self, at: &mut Situation<'_, '_>, class: Class, distance: u32) -> u32 {
         const N: usize = 6;
         const AHEAD: usize = 4;
         let source = at.position - distance as usize;
-        // The bytes that the factor would produce, after the eight before it.
-        let mut copy = [0; 8 + STOP_FLAGS as usize + AHEAD + 8];
-        copy[..8].copy_from_slice(&at.text[at.position - 8..at.position]);
-        if distance as usize >= copy.len() - 8 {
-            copy[8..].copy_from_slice(&at.text[source..][..STOP_FLAGS as usize + AHEAD + 8]);
-        } else {
-            for at_copy in 8..copy.len() {
-                let done = at_copy - 8;
-                copy[at_copy] = if done < distance as usize {
-                    at.text[source + done]
-                } else {
-                    copy[at_copy - distance as usize]
-                };
-            }
-        }
+        let copy: [u8; 8 + STOP_FLAGS as usize + AHEAD + 8] =
+            peek_copy(at.text, at.position, distance as usize);
         let shared = u64::from(
             (word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8,
         );
@@ -341,11 +317,11 @@ impl Model for Mixed {
             }
             let mixer = &mut self.mixers
                 [512 + done + 33 * (usize::from(class.0 >= 2) + usize::from(class.0 >= 14))];
-            if mixer.code(coder, &mut self.stops, slots, [MEMORY; N], false) {
+            if mixer.code(at.coder, &mut self.stops, slots, [MEMORY; N], false) {
                 break done as u32;
             }
             if done == STOP_FLAGS as usize {
-                break self.long_length(coder, at, class, STOP_FLAGS);
+                break self.long_length(at, class, STOP_FLAGS);
             }
             done += 1;
         };

@@ -12,49 +12,41 @@ mod token;
 
 use super::text_reader::Opened;
 use crate::colex::PAD;
-use crate::machine::Cpu;
 use index::Index;
 use mixed::Mixed;
 use plain::Plain;
 use reader::Reader;
 use shallow::ShallowLists;
 
-/// A reader of method 1, for a block of `len` bytes.
-pub fn shallow(len: usize, cpu: Cpu) -> Opened {
-    Ok(Box::new(Reader::new(
-        ShallowLists::new(len + 2 * PAD)?,
-        Plain::new(false)?,
-        cpu,
-    )))
+/// A reader of method 1, `shallow`, for a block of `len` bytes.
+pub fn shallow(len: usize) -> Opened {
+    let order = ShallowLists::new(len + 2 * PAD)?;
+    Ok(Box::new(Reader::new(order, Plain::new(false)?)))
 }
 
-/// The most memory that it takes.
+/// The most memory that a reader of `shallow` takes for a block of `len` bytes.
 pub fn shallow_memory(len: usize) -> u64 {
     ShallowLists::memory(len + 2 * PAD) + Plain::MEMORY
 }
 
-/// The same for method 2.
-pub fn exact(len: usize, cpu: Cpu) -> Opened {
-    Ok(Box::new(Reader::new(
-        Index::new(len + 2 * PAD)?,
-        Plain::new(true)?,
-        cpu,
-    )))
+/// A reader of method 2, `exact`, for a block of `len` bytes.
+pub fn exact(len: usize) -> Opened {
+    let order = Index::new(len + 2 * PAD)?;
+    Ok(Box::new(Reader::new(order, Plain::new(true)?)))
 }
 
+/// The most memory that a reader of `exact` takes for a block of `len` bytes.
 pub fn exact_memory(len: usize) -> u64 {
     Index::memory(len + 2 * PAD) + Plain::MEMORY
 }
 
-/// The same for method 3.
-pub fn mixed(len: usize, cpu: Cpu) -> Opened {
-    Ok(Box::new(Reader::new(
-        Index::new(len + 2 * PAD)?,
-        Mixed::new(len)?,
-        cpu,
-    )))
+/// A reader of method 3, `mixed`, for a block of `len` bytes.
+pub fn mixed(len: usize) -> Opened {
+    let order = Index::new(len + 2 * PAD)?;
+    Ok(Box::new(Reader::new(order, Mixed::new(len)?)))
 }
 
+/// The most memory that a reader of `mixed` takes for a block of `len` bytes.
 pub fn mixed_memory(len: usize) -> u64 {
     Index::memory(len + 2 * PAD) + Mixed::memory(len)
 }

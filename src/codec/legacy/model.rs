@@ -15,7 +15,9 @@ const SHORT_LENS: u32 = 16;
 const LOW_BITS: u32 = 4;
 
 /// What is known when a token is read.
-pub struct Situation<'a> {
+pub struct Situation<'a, 'code> {
+    /// The decoder that the token is read from.
+    pub coder: &'a mut RangeReader<'code>,
     /// The padded text. Only the bytes before `position` may be relied on.
     pub text: &'a [u8],
     /// Where the token starts.
@@ -26,7 +28,7 @@ pub struct Situation<'a> {
     pub landing: Landing,
 }
 
-impl Situation<'_> {
+impl Situation<'_, '_> {
     /// The byte before the token.
     #[inline(always)]
     pub fn previous(&self) -> u8 {
@@ -64,72 +66,52 @@ pub trait Model {
     const SEES_NEIGHBOURS: bool;
 
     /// Reads a field of `bits` bits.
-    fn field(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        field: Field,
-        bits: u32,
-    ) -> u32;
+    fn field(&mut self, at: &mut Situation<'_, '_>, field: Field, bits: u32) -> u32;
 
     /// Reads any byte.
-    fn byte(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8;
+    fn byte(&mut self, at: &mut Situation<'_, '_>) -> u8;
 
     /// Reads the two bits of a base.
-    fn base(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, bases: Bases) -> usize;
+    fn base(&mut self, at: &mut Situation<'_, '_>, bases: Bases) -> usize;
 
     /// Reads a literal.
     #[inline(always)]
-    fn literal(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8 {
+    fn literal(&mut self, at: &mut Situation<'_, '_>) -> u8 {
         match Bases::before(at.text, at.position) {
-            Some(bases) if self.flag(coder, at, Field::IsBase) => {
-                bases.letter(self.base(coder, at, bases))
-            }
-            _ => self.byte(coder, at),
+            Some(bases) if self.flag(at, Field::IsBase) => bases.letter(self.base(at, bases)),
+            _ => self.byte(at),
         }
     }
 
     /// Reads the length of a factor whose source lies `distance` back.
     #[inline(always)]
-    fn length(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        class: Class,
-        _distance: u32,
-    ) -> u32 {
-        if self.flag(coder, at, Field::IsLong(class)) {
-            self.long_length(coder, at, class, SHORT_LENS)
+    fn length(&mut self, at: &mut Situation<'_, '_>, class: Class, _distance: u32) -> u32 {
+        if self.flag(at, Field::IsLong(class)) {
+            self.long_length(at, class, SHORT_LENS)
         } else {
-            self.field(coder, at, Field::ShortLength(class), SHORT_LENS.ilog2()) + 1
+            self.field(at, Field::ShortLength(class), SHORT_LENS.ilog2()) + 1
         }
     }
 
     /// Reads a length that is known to exceed `short`.
     #[inline(always)]
-    fn long_length(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        class: Class,
-        short: u32,
-    ) -> u32 {
-        let slot = Slot(self.field(coder, at, Field::LengthSlot(class), 5));
-        short + 1 + self.within(coder, at, Field::LengthLow(slot), slot)
+    fn long_length(&mut self, at: &mut Situation<'_, '_>, class: Class, short: u32) -> u32 {
+        let slot = Slot(self.field(at, Field::LengthSlot(class), 5));
+        short + 1 + self.within(at, Field::LengthLow(slot), slot)
     }
 
     /// Reads a field of one bit.
     #[inline(always)]
-    fn flag(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, field: Field) -> bool {
-        self.field(coder, at, field, 1) == 1
+    fn flag(&mut self, at: &mut Situation<'_, '_>, field: Field) -> bool {
+        self.field(at, field, 1) == 1
     }
 
     /// Reads the kind of a token that is not a literal.
     #[inline(always)]
-    fn factor_kind(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> Kind {
-        if self.flag(coder, at, Field::IsHolz) {
+    fn factor_kind(&mut self, at: &mut Situation<'_, '_>) -> Kind {
+        if self.flag(at, Field::IsHolz) {
             Kind::Holz
-        } else if self.flag(coder, at, Field::IsRepeat) {
+        } else if self.flag(at, Field::IsRepeat) {
             Kind::Repeat
         } else {
             Kind::Distance
@@ -138,46 +120,35 @@ pub trait Model {
 
     /// Reads which recent distance a repeat uses.
     #[inline(always)]
-    fn repeat(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> (usize, Class) {
-        let index = self.field(coder, at, Field::RepeatIndex, 2) as usize;
+    fn repeat(&mut self, at: &mut Situation<'_, '_>) -> (usize, Class) {
+        let index = self.field(at, Field::RepeatIndex, 2) as usize;
         (index, Class::repeat(index))
     }
 
     /// Reads a HOLZ offset.
     #[inline(always)]
-    fn offset(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        two_sided: bool,
-    ) -> (Offset, Class) {
-        let after = two_sided && self.flag(coder, at, Field::IsAfter);
-        let slot = Slot(self.field(coder, at, Field::OffsetSlot { after }, 6));
-        let skip = slot.base() + coder.raw(slot.extra_bits(), 0);
+    fn offset(&mut self, at: &mut Situation<'_, '_>, two_sided: bool) -> (Offset, Class) {
+        let after = two_sided && self.flag(at, Field::IsAfter);
+        let slot = Slot(self.field(at, Field::OffsetSlot { after }, 6));
+        let skip = slot.base() + at.coder.raw(slot.extra_bits(), 0);
         (Offset { after, skip }, Class::holz(slot))
     }
 
     /// Reads a text distance.
     #[inline(always)]
-    fn distance(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> (u32, Class) {
-        let slot = Slot(self.field(coder, at, Field::DistanceSlot, 6));
+    fn distance(&mut self, at: &mut Situation<'_, '_>) -> (u32, Class) {
+        let slot = Slot(self.field(at, Field::DistanceSlot, 6));
         (
-            self.within(coder, at, Field::DistanceLow(slot), slot),
+            self.within(at, Field::DistanceLow(slot), slot),
             Class::distance(slot),
         )
     }
 
     /// Reads a number whose slot is known: raw high bits, then the field `low`.
     #[inline(always)]
-    fn within(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        low: Field,
-        slot: Slot,
-    ) -> u32 {
+    fn within(&mut self, at: &mut Situation<'_, '_>, low: Field, slot: Slot) -> u32 {
         let bits = slot.extra_bits().min(LOW_BITS);
-        let high = coder.raw(slot.extra_bits() - bits, 0);
-        slot.base() + (high << bits) + self.field(coder, at, low, bits)
+        let high = at.coder.raw(slot.extra_bits() - bits, 0);
+        slot.base() + (high << bits) + self.field(at, low, bits)
     }
 }

@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::model::{Field, Model, Situation};
 use super::token::Class;
 use crate::codec::bases::Bases;
-use crate::codec::binary::{Coder, Counter, Mixer, Pair, RangeReader};
+use crate::codec::binary::{Coder, Counter, Mixer, Pair};
 use crate::codec::logistic::Probability;
 use crate::machine::{OutOfMemory, Table};
 
@@ -61,7 +61,7 @@ impl Plain {
 
 /// Where the two trees of a byte start. After a factor it most likely differs from the expected one.
 #[inline(always)]
-fn byte_trees(at: &Situation<'_>) -> [usize; 2] {
+fn byte_trees(at: &Situation<'_, '_>) -> [usize; 2] {
     let second = match at.history.after_factor() {
         true => BY_EXPECTED + 256 * usize::from(at.expected()),
         false => BY_OLDER + 256 * usize::from(at.text[at.position - 2]),
@@ -71,7 +71,7 @@ fn byte_trees(at: &Situation<'_>) -> [usize; 2] {
 
 /// The tree of a base, by the expected one after a factor, and else by four bases.
 #[inline(always)]
-fn base_context(at: &Situation<'_>, bases: Bases) -> usize {
+fn base_context(at: &Situation<'_, '_>, bases: Bases) -> usize {
     match at.history.after_factor() {
         true => 256 + (bases.context(3) << 2 | Bases::code(at.expected())),
         false => bases.context(4),
@@ -87,13 +87,7 @@ impl Model for Plain {
     const SEES_NEIGHBOURS: bool = false;
 
     #[inline(always)]
-    fn field(
-        &mut self,
-        coder: &mut RangeReader<'_>,
-        at: &Situation<'_>,
-        field: Field,
-        bits: u32,
-    ) -> u32 {
+    fn field(&mut self, at: &mut Situation<'_, '_>, field: Field, bits: u32) -> u32 {
         let trees = &mut self.trees[0];
         let kinds = usize::from(at.history.kinds);
         let nearness = if self.exact {
@@ -120,7 +114,7 @@ impl Model for Plain {
         let mut node = 1;
         for _ in 0..bits {
             let counter = &mut tree[node & (tree.len() - 1)];
-            let bit = coder.bit(counter.chance(), false);
+            let bit = at.coder.bit(counter.chance(), false);
             counter.learn(bit);
             node = 2 * node + usize::from(bit);
         }
@@ -128,11 +122,11 @@ impl Model for Plain {
     }
 
     #[inline(always)]
-    fn base(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>, bases: Bases) -> usize {
+    fn base(&mut self, at: &mut Situation<'_, '_>, bases: Bases) -> usize {
         let tree = &mut self.trees[0].bases[base_context(at, bases)];
         let mut node = 1;
         for _ in 0..2 {
-            let bit = coder.bit(tree[node].chance(), false);
+            let bit = at.coder.bit(tree[node].chance(), false);
             tree[node].learn(bit, BASE_MEMORY);
             node = (2 * node + usize::from(bit)) % 4;
         }
@@ -140,7 +134,7 @@ impl Model for Plain {
     }
 
     #[inline(always)]
-    fn byte(&mut self, coder: &mut RangeReader<'_>, at: &Situation<'_>) -> u8 {
+    fn byte(&mut self, at: &mut Situation<'_, '_>) -> u8 {
         let trees = &mut self.trees[0];
         let (counters, [first, second]) = (
             trees.bytes.as_flattened_mut().as_flattened_mut(),
@@ -151,7 +145,7 @@ impl Model for Plain {
             let mixer = &mut trees.mixers[usize::from(at.history.after_factor())];
             for _ in 0..8 {
                 let bit = mixer.code(
-                    coder,
+                    at.coder,
                     counters,
                     [first + node, second + node],
                     LITERAL_MEMORIES,
@@ -161,7 +155,7 @@ impl Model for Plain {
             }
         } else {
             for _ in 0..8 {
-                let bit = coder.bit(
+                let bit = at.coder.bit(
                     blend(counters[first + node], counters[second + node]),
                     false,
                 );

@@ -4,28 +4,26 @@ use super::model::{Field, Model, Situation};
 use super::order::{Landing, Order};
 use super::token::Kind;
 use crate::codec::binary::RangeReader;
-use crate::codec::block::DecodeError;
+use crate::codec::block::{DecodeError, require};
 use crate::codec::copy::{EARLIEST, copy};
 use crate::codec::text_reader::{Share, TextReader};
 use crate::codec::token::History;
-use crate::machine::{Cpu, Isa, compiled_for, prefetch};
+use crate::machine::{Isa, compiled_for, prefetch};
 
 /// The state that tokens change.
 pub struct Reader<R, M> {
     order: R,
     model: M,
     history: History,
-    cpu: Cpu,
 }
 
 impl<R: Order, M: Model> Reader<R, M> {
     /// A reader at the start of a block.
-    pub fn new(order: R, model: M, cpu: Cpu) -> Self {
+    pub fn new(order: R, model: M) -> Self {
         Self {
             order,
             model,
             history: History::START,
-            cpu,
         }
     }
 
@@ -34,49 +32,48 @@ impl<R: Order, M: Model> Reader<R, M> {
     fn read_tokens(
         &mut self,
         isa: impl Isa,
-        code: &[u8],
         text: &mut [u8],
-        start: usize,
-        end: usize,
+        share: &Share<'_>,
     ) -> Result<(), DecodeError> {
         let Self { order, model, .. } = self;
-        let coder = &mut RangeReader::new(code);
-        let (mut position, mut history) = (start, self.history);
+        let coder = &mut RangeReader::new(share.code);
+        let (mut position, end, mut history) = (share.range.start, share.range.end, self.history);
         while position < end {
             let mut at = Situation {
+                coder,
                 text,
                 position,
                 history,
                 landing: Landing::default(),
             };
             // One call of `land` serves both cases of the marking rule, to keep the loop small.
-            let mut is_factor = !history.after_factor() && model.flag(coder, &at, Field::IsFactor);
+            let mut is_factor = !history.after_factor() && model.flag(&mut at, Field::IsFactor);
             if history.after_factor() || is_factor {
                 at.landing = match M::SEES_NEIGHBOURS {
                     true => order.land(isa, text, position),
                     false => order.announce(isa, text, position),
                 };
-                is_factor = is_factor || model.flag(coder, &at, Field::IsFactor);
+                is_factor = is_factor || model.flag(&mut at, Field::IsFactor);
             }
             if !is_factor {
-                text[position] = model.literal(coder, &at);
+                text[position] = model.literal(&mut at);
                 history = history.then_literal();
                 position += 1;
                 continue;
             }
 
-            let kind = model.factor_kind(coder, &at);
+            let kind = model.factor_kind(&mut at);
             let (distance, class) = match kind {
                 Kind::Holz => {
-                    let (offset, class) = model.offset(coder, &at, R::TWO_SIDED);
+                    let (offset, class) = model.offset(&mut at, R::TWO_SIDED);
                     let source = order.resolve(isa, text, position, &at.landing, offset);
                     let source =
                         source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
                     ((position - source) as u32, class)
                 }
-                Kind::Distance => model.distance(coder, &at),
+                Kind::Distance => model.distance(&mut at),
                 Kind::Repeat => {
-                    let (index, class) = model.repeat(coder, &at);
+                    let (index, class) = model.repeat(&mut at);
                     (history.recent.0[index], class)
                 }
             };
@@ -84,30 +81,19 @@ impl<R: Order, M: Model> Reader<R, M> {
                 return Err(DecodeError::Damaged("a factor starts before its block"));
             }
             prefetch(text, position - distance as usize);
-            let len = model.length(coder, &at, class, distance) as usize;
-            if len > end - position {
-                return Err(DecodeError::Damaged("a factor runs past its stretch"));
-            }
+            let len = model.length(&mut at, class, distance) as usize;
+            require(len <= end - position, "a factor runs past its stretch")?;
             copy(text, position, distance as usize, len);
             history = history.then_factor(kind as u8, distance);
             position += len;
         }
         self.history = history;
-        match coder.is_drained() {
-            true => Ok(()),
-            false => Err(DecodeError::Damaged("a stretch has bytes left over")),
-        }
+        coder.finish()
     }
 }
 
 impl<R: Order + Send, M: Model + Send> TextReader for Reader<R, M> {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        share: Share<'_>,
-        _: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
-        let Share { code, range } = share;
-        compiled_for!(self.cpu, isa => self.read_tokens(isa, code, text, range.start, range.end))
+    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
+        compiled_for!(share.cpu, isa => self.read_tokens(isa, text, &share))
     }
 }

@@ -5,6 +5,7 @@
 
 use super::spelling::{self, Spelling};
 use crate::codec::bases::Bases;
+use crate::codec::copy::peek_copy;
 use crate::codec::slot::Slot;
 use crate::codec::symbol::{Cell, Coder, Field, FlagOdds, Rates, SymbolOdds};
 use crate::codec::token::{Kind, Name};
@@ -264,7 +265,8 @@ impl Strong {
     ) -> u32 {
         const N: usize = 5;
         const AHEAD: usize = 4;
-        let copy = foresee::<{ 8 + STOP_FLAGS + AHEAD + 4 }>(at);
+        let copy =
+            peek_copy::<{ 8 + STOP_FLAGS + AHEAD + 4 }>(at.text, at.position, at.distance as usize);
         let source = at.position - at.distance as usize;
         let shared = u64::from(
             (word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8,
@@ -325,17 +327,4 @@ impl Strong {
                 .symbols
                 .code(isa, coder, &LONG_LOW, contexts, excess as usize % 16) as u32
     }
-}
-
-/// The eight bytes before a factor, and those that it would copy if it went on.
-#[inline(always)]
-fn foresee<const LEN: usize>(at: Situation<'_>) -> [u8; LEN] {
-    let (mut copy, distance) = ([0; LEN], at.distance as usize);
-    let source = &at.text[at.position - distance..];
-    copy[..8].copy_from_slice(&at.text[at.position - 8..at.position]);
-    copy[8..].copy_from_slice(&source[..LEN - 8]);
-    for index in 8 + distance.min(LEN)..LEN {
-        copy[index] = copy[index - distance];
-    }
-    copy
 }

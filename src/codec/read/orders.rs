@@ -6,6 +6,7 @@ use std::sync::Arc;
 use crate::codec::block::DecodeError;
 use crate::codec::copy::EARLIEST;
 use crate::codec::segment::take_number;
+use crate::codec::text_reader::Share;
 use crate::codec::token::{Kind, Name, REPEATS, Recent};
 use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
@@ -37,11 +38,11 @@ pub struct Orders {
 
 impl Orders {
     /// The state at the start of a block of `len` bytes, with or without a frozen order.
-    pub fn new(len: usize, has_frozen: bool, cpu: Cpu) -> Result<Self, OutOfMemory> {
+    pub fn new(len: usize, has_frozen: bool) -> Result<Self, OutOfMemory> {
         let frozen = || {
             let spare = Arc::new(FrozenOrder::new(len)?);
             Ok(Frozen {
-                cpu,
+                cpu: Cpu::Portable,
                 sections: None,
                 order: Arc::new(FrozenOrder::new(len)?),
                 next: Some(Task::start(false, || spare)),
@@ -66,11 +67,11 @@ impl Orders {
 
     /// Starts a stretch, and takes the length of the sections from the first one's `code`.
     /// If `helped`, merges run on a thread of their own.
-    pub fn begin_stretch(&mut self, code: &mut &[u8], helped: bool) -> Result<(), DecodeError> {
+    pub fn begin_stretch(&mut self, share: &mut Share<'_>) -> Result<(), DecodeError> {
         if let Some(frozen) = &mut self.frozen {
-            frozen.helped = helped;
+            (frozen.cpu, frozen.helped) = (share.cpu, share.next.is_some());
             if frozen.sections.is_none() {
-                let sections = Sections::of_units(take_number(code)?);
+                let sections = Sections::of_units(take_number(&mut share.code)?);
                 frozen.sections = Some(
                     sections.ok_or(DecodeError::Damaged("a section has an impossible length"))?,
                 );

@@ -52,13 +52,8 @@ impl SequenceReader {
 
     #[inline(always)]
     fn fill(&mut self, isa: impl Isa, code: [&[u8]; 2]) -> Result<(), DecodeError> {
-        let (
-            coder,
-            Range {
-                start: mut position,
-                end,
-            },
-        ) = (&mut code.map(RansReader::new), self.range.clone());
+        let coder = &mut code.map(RansReader::new);
+        let (mut position, end) = (self.range.start, self.range.end);
         self.sequences.clear();
         while position < end {
             let start = position + self.model.run(isa, coder, position, 0) as usize;
@@ -89,7 +84,6 @@ enum Stage {
 
 /// The state of a block's decoding.
 pub struct StreamReader<M> {
-    cpu: Cpu,
     stage: Stage,
     sequences: Vec<Sequence>,
     literals: Literals<M>,
@@ -98,10 +92,9 @@ pub struct StreamReader<M> {
 
 impl<M: LiteralModel> StreamReader<M> {
     /// A reader at the start of a block of `len` bytes, with or without a frozen order.
-    pub fn new(len: usize, has_frozen: bool, cpu: Cpu) -> Result<Self, OutOfMemory> {
+    pub fn new(len: usize, has_frozen: bool) -> Result<Self, OutOfMemory> {
         let (model, sequences) = (Sequences::new()?, Vec::new());
         Ok(Self {
-            cpu,
             stage: Stage::Idle(SequenceReader {
                 model,
                 sequences,
@@ -109,7 +102,7 @@ impl<M: LiteralModel> StreamReader<M> {
             }),
             sequences: Vec::new(),
             literals: Literals::new()?,
-            orders: Orders::new(len, has_frozen, cpu)?,
+            orders: Orders::new(len, has_frozen)?,
         })
     }
 
@@ -173,14 +166,9 @@ fn drained([even, odd]: [RansReader<'_>; 2]) -> Result<(), DecodeError> {
 }
 
 impl<M: LiteralModel> TextReader for StreamReader<M> {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        mut share: Share<'_>,
-        next: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
-        self.orders.begin_stretch(&mut share.code, next.is_some())?;
-        let (cpu, [sequences, literals]) = (self.cpu, streams(share.code)?);
+    fn read(&mut self, text: &mut [u8], mut share: Share<'_>) -> Result<(), DecodeError> {
+        self.orders.begin_stretch(&mut share)?;
+        let (cpu, [sequences, literals]) = (share.cpu, streams(share.code)?);
         let reader = match std::mem::replace(&mut self.stage, Stage::Lost) {
             Stage::Idle(reader) => Some(reader.read(cpu, sequences, share.range.clone())?),
             Stage::Ahead(task) => Some(task.finish()?).filter(|reader| reader.range == share.range),
@@ -189,7 +177,10 @@ impl<M: LiteralModel> TextReader for StreamReader<M> {
         let mut reader =
             reader.ok_or(DecodeError::Damaged("a stretch is not the one announced"))?;
         std::mem::swap(&mut self.sequences, &mut reader.sequences);
-        self.stage = match next.map(|next| (streams(next.code), next.range)) {
+        self.stage = match share
+            .next
+            .map(|next| (streams(next.code), next.range.clone()))
+        {
             Some((Ok([code, _]), range)) => {
                 let code = code.map(<[u8]>::to_vec);
                 Stage::Ahead(Task::start(range.len() >= LEAST_SHARED, move || {

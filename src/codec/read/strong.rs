@@ -7,24 +7,22 @@ use crate::codec::model::{NOISE_LEN, Situation, Strong};
 use crate::codec::symbol::{Coder, RansReader};
 use crate::codec::text_reader::{Share, TextReader};
 use crate::codec::token::{Kind, Name};
-use crate::machine::{Cpu, Isa, OutOfMemory, compiled_for};
+use crate::machine::{Isa, OutOfMemory, compiled_for};
 
 const PAST: DecodeError = DecodeError::Damaged("a token runs past its stretch");
 
 /// The state of a block's decoding.
 pub struct StrongReader {
-    cpu: Cpu,
     model: Strong,
     orders: Orders,
 }
 
 impl StrongReader {
     /// A reader at the start of a block of `len` bytes.
-    pub fn new(len: usize, cpu: Cpu) -> Result<Self, OutOfMemory> {
+    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
-            cpu,
             model: Strong::new(len)?,
-            orders: Orders::new(len, true, cpu)?,
+            orders: Orders::new(len, true)?,
         })
     }
 
@@ -84,13 +82,8 @@ impl StrongReader {
 }
 
 impl TextReader for StrongReader {
-    fn read(
-        &mut self,
-        text: &mut [u8],
-        mut share: Share<'_>,
-        next: Option<Share<'_>>,
-    ) -> Result<(), DecodeError> {
-        self.orders.begin_stretch(&mut share.code, next.is_some())?;
-        compiled_for!(self.cpu, isa => self.fill(isa, text, &share))
+    fn read(&mut self, text: &mut [u8], mut share: Share<'_>) -> Result<(), DecodeError> {
+        self.orders.begin_stretch(&mut share)?;
+        compiled_for!(share.cpu, isa => self.fill(isa, text, &share))
     }
 }

@@ -6,7 +6,7 @@
 
 use std::hint::select_unpredictable;
 
-use crate::codec::block::DecodeError;
+use crate::codec::block::{DecodeError, require};
 use crate::codec::logistic::log2_fine;
 use crate::machine::{Nibbles, Vector};
 
@@ -141,12 +141,10 @@ impl<'a> RansReader<'a> {
 
     /// Fails unless it stands where a writer starts.
     pub fn finish(self) -> Result<(), DecodeError> {
-        match self.state == 0 && self.words.is_empty() {
-            true => Ok(()),
-            false => Err(DecodeError::Damaged(
-                "a stream does not end with its stretch",
-            )),
-        }
+        require(
+            self.state == 0 && self.words.is_empty(),
+            "a stream does not end with its stretch",
+        )
     }
 
     #[inline(always)]

@@ -6,6 +6,7 @@
 
 use super::chains::Chains;
 use super::syntax::{MAX_MATCH, MIN_MATCH, Token, distance_base, length_base};
+use crate::machine::log2_fixed;
 
 /// The bytes that one plan serves, and those that it looks at.
 const STEP: usize = 1024;
@@ -42,21 +43,10 @@ impl Frequencies {
 
 /// The prices of symbols with these `counts`, which then fade.
 fn prices(counts: &mut [u32]) -> Vec<u32> {
+    let log2 = |count: u32| log2_fixed(count, UNIT.ilog2());
     let whole = log2(counts.iter().map(|count| count + 4).sum());
     let price = |count: &mut u32| whole - log2(std::mem::replace(count, *count - *count / 16) + 4);
     counts.iter_mut().map(price).collect()
-}
-
-/// In [`UNIT`]s, rounded down.
-fn log2(value: u32) -> u32 {
-    let (mut log, mut rest) = (value.ilog2(), u64::from(value) << (31 - value.ilog2()));
-    for _ in 0..UNIT.ilog2() {
-        rest = (rest * rest) >> 31;
-        let bit = (rest >> 32) as u32;
-        log = 2 * log + bit;
-        rest >>= bit;
-    }
-    log
 }
 
 /// A token, and the price of the cheapest way on that starts with it.

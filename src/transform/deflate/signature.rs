@@ -109,13 +109,5 @@ fn header(bytes: &[u8], at: usize) -> Option<(usize, Wrapper)> {
 
 /// Whether `trailer` starts with zlib's checksum of `plain`.
 pub fn has_adler(plain: &[u8], trailer: &[u8]) -> bool {
-    let (mut low, mut high) = (1u64, 0u64);
-    for part in plain.chunks(1 << 20) {
-        for &byte in part {
-            low += u64::from(byte);
-            high += low;
-        }
-        (low, high) = (low % 65_521, high % 65_521);
-    }
-    trailer.starts_with(&((high << 16 | low) as u32).to_be_bytes())
+    trailer.starts_with(&adler2::adler32_slice(plain).to_be_bytes())
 }

@@ -1,7 +1,7 @@
 //! The description of a column.
 
 use super::form::{Form, MAX_FORM};
-use crate::codec::filter::rewrite::{put_value, take_size};
+use crate::codec::filter::values::{put_value, take_size};
 
 /// The most columns in a segment.
 pub const MAX_COLUMNS: usize = 128;

@@ -5,7 +5,7 @@ use proptest::prelude::*;
 use super::*;
 use crate::codec::legacy::{index::Index, shallow::ShallowLists};
 use crate::colex::PAD;
-use crate::machine::{Portable, with_best_isa};
+use crate::machine::{Portable, compiled_for};
 use crate::testing::{Random, padded, seeded};
 
 /// The marked prefixes, in a sorted vector.
@@ -78,7 +78,7 @@ proptest! {
     #[test]
     fn the_exact_order_matches_a_sorted_vector((text, prefixes, random) in landings()) {
         check_exact(Portable, &text, &prefixes, random);
-        with_best_isa!(isa => check_exact(isa, &text, &prefixes, random));
+        compiled_for!(crate::machine::Cpu::best(), isa => check_exact(isa, &text, &prefixes, random));
     }
 
     #[test]

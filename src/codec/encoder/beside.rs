@@ -1,0 +1,119 @@
+//! Runs two encoders of one block under one observer: at once if there is a core to spare, and else in turn.
+
+use std::ops::ControlFlow;
+use std::panic::resume_unwind;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::thread;
+use std::time::Duration;
+
+use crate::codec::block::{EncodeError, Observer, Progress, Spare, Unobserved};
+
+/// The first encoder's share of the work.
+const FIRST_SHARE: f32 = 0.55;
+
+/// How often the second is reported on once the first is done.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+/// What the two threads share. The first holds it while it reports, so a pause stops both.
+#[derive(Default)]
+struct Shared {
+    /// How far the second encoder has come.
+    done: f32,
+    /// What it may use.
+    spare: Spare,
+    is_cancelled: bool,
+}
+
+fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// The second encoder's observer.
+struct Second<'a>(&'a Mutex<Shared>);
+
+impl Observer for Second<'_> {
+    fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        let mut shared = lock(self.0);
+        shared.done = progress.done;
+        match shared.is_cancelled {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        }
+    }
+
+    fn spare(&self) -> Spare {
+        lock(self.0).spare
+    }
+}
+
+/// The first encoder's observer, which speaks for both.
+struct First<'a> {
+    observer: &'a mut dyn Observer,
+    shared: &'a Mutex<Shared>,
+    /// What the first encoder takes of the spare resources, while it runs.
+    taken: Spare,
+    /// The bytes in and out of the first encoder's latest report.
+    latest: Progress<'static>,
+}
+
+impl Observer for First<'_> {
+    fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
+        let mut shared = lock(self.shared);
+        let done = FIRST_SHARE * progress.done + (1.0 - FIRST_SHARE) * shared.done;
+        (self.latest.bytes_in, self.latest.bytes_out) = (progress.bytes_in, progress.bytes_out);
+        let flow = self.observer.report(&Progress {
+            done,
+            next: done,
+            ..*progress
+        });
+        let spare = self.observer.spare();
+        shared.spare = Spare {
+            cores: spare.cores.saturating_sub(self.taken.cores),
+            memory: spare.memory.saturating_sub(self.taken.memory),
+        };
+        shared.is_cancelled |= flow.is_break();
+        flow
+    }
+}
+
+/// The results of both encoders, of which the `first` takes so much `memory`. Its figures are those reported.
+pub fn side_by_side<T: Send>(
+    observer: &mut dyn Observer,
+    memory: u64,
+    first: impl FnOnce(&mut dyn Observer) -> Result<T, EncodeError>,
+    second: impl Fn(&mut dyn Observer) -> Result<T, EncodeError> + Sync,
+) -> Result<[T; 2], EncodeError> {
+    let (spare, shared) = (observer.spare(), &Mutex::default());
+    let at_once = spare.cores > 0 && spare.memory >= memory;
+    let mut own = First {
+        observer,
+        shared,
+        taken: Spare { cores: 1, memory },
+        latest: Progress::default(),
+    };
+    thread::scope(|scope| {
+        let start = || {
+            thread::Builder::new()
+                .spawn_scoped(scope, || second(&mut Second(shared)))
+                .ok()
+        };
+        let early = at_once.then(start).flatten();
+        let first = first(&mut own).inspect_err(|_| lock(shared).is_cancelled = true)?;
+        let Some(thread) = early.or_else(start) else {
+            return Ok([first, second(&mut Unobserved)?]);
+        };
+        own.taken = Spare::default();
+        let waiting = Progress {
+            done: 1.0,
+            ..own.latest
+        };
+        let mut pause = PATIENCE / 256;
+        while !thread.is_finished() {
+            waiting.send(&mut own)?;
+            thread::sleep(pause);
+            pause = PATIENCE.min(2 * pause);
+        }
+        let second = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
+        Ok([first, second?])
+    })
+}

@@ -1,0 +1,252 @@
+//! Decides which places of a text's records become columns, and how each is written.
+
+use std::collections::BTreeMap;
+
+use super::scan::{Numeral, mix};
+use crate::codec::filter::fields::column::{Column, MAX_COLUMNS};
+use crate::codec::filter::fields::form::{Form, MAX_FORM, decimals};
+use crate::codec::filter::values::fold_sign;
+use crate::codec::logistic::{BIT, log2};
+
+/// A place with fewer numerals is no column.
+const LEAST: usize = 48;
+
+/// A column's form is chosen on this many of its numerals, and the rest on this many.
+const FORM_SAMPLE: usize = 48;
+const SAMPLE: usize = 3000;
+
+/// A column may be told as its difference from one of this many numerals before it.
+const REACH: usize = 7;
+
+/// The bytes on each side of a numeral that may foretell it.
+const CONTEXTS: [usize; 2] = [8, 36];
+
+/// The columns of a text, each with the indices of its `numerals`. `markers` are the bytes that the text lacks.
+pub fn columns(text: &[u8], numerals: &[Numeral], markers: &[u8]) -> Vec<(Column, Vec<u32>)> {
+    let mut places = BTreeMap::<u64, Vec<u32>>::new();
+    for (numeral, index) in numerals.iter().zip(0..) {
+        places.entry(numeral.place).or_default().push(index);
+    }
+    let mut places: Vec<Vec<u32>> = places
+        .into_values()
+        .filter(|members| members.len() >= LEAST)
+        .collect();
+    places.sort_by_key(|members| std::cmp::Reverse(members.len()));
+    places.truncate(markers.len().min(MAX_COLUMNS));
+
+    let table = Table { text, numerals };
+    let mut chosen: Vec<(Column, Vec<u32>)> = Vec::new();
+    let mut free = markers.to_vec();
+    places.sort_by_key(|members| members[members.len() / 2]);
+    // For each numeral, its column and its number.
+    let mut owners = vec![None::<(u8, i64)>; numerals.len()];
+    for members in places {
+        let form = table.form(&members);
+        let read = |&index: &u32| form.as_ref()?.read(table.numeral(index));
+        let numbers: Vec<(u32, i64)> = members
+            .iter()
+            .take(SAMPLE)
+            .filter_map(|index| Some((*index, read(index)?.0)))
+            .collect();
+        if table.is_bound(&members, &numbers) {
+            continue;
+        }
+        for (index, number) in numbers {
+            owners[index as usize] = Some((chosen.len() as u8, number));
+        }
+        // A place keeps its marker from one segment to the next, so that their skeletons match.
+        let marker =
+            free.remove(numerals[members[0] as usize].place as usize % markers.len() % free.len());
+        chosen.push((
+            Column {
+                marker,
+                form,
+                base: None,
+            },
+            members,
+        ));
+    }
+    for (own, (column, members)) in chosen
+        .iter_mut()
+        .enumerate()
+        .filter(|(_, (column, _))| column.form.is_some())
+    {
+        column.base = base(own, &members[..members.len().min(SAMPLE)], &owners);
+    }
+    chosen
+}
+
+struct Table<'a> {
+    text: &'a [u8],
+    numerals: &'a [Numeral],
+}
+
+impl Table<'_> {
+    fn numeral(&self, index: u32) -> &[u8] {
+        &self.text[self.numerals[index as usize].range()]
+    }
+
+    /// The form that writes nearly all of `members`, unless they are better left as they are spelt.
+    fn form(&self, members: &[u32]) -> Option<Form> {
+        let sample: Vec<u32> = members
+            .iter()
+            .copied()
+            .step_by(members.len() / FORM_SAMPLE)
+            .collect();
+        let mut forms: Vec<Form> = Vec::new();
+        for [plain, full] in sample.iter().map(|&index| Form::of(self.numeral(index))) {
+            let trimmed = Form {
+                is_trimmed: plain.pattern.contains(&b'.'),
+                ..plain.clone()
+            };
+            for form in [plain, trimmed, full] {
+                // A line of qualities may be a lone `-`. Its pattern is empty, which a reader takes for no form.
+                if !form.pattern.is_empty() && !forms.contains(&form) {
+                    forms.push(form);
+                }
+            }
+        }
+        let fitting = |form: &Form| {
+            sample
+                .iter()
+                .filter(|&&index| form.read(self.numeral(index)).is_some())
+                .count()
+        };
+        let (count, mut form) = forms
+            .into_iter()
+            .rev()
+            .map(|form| (fitting(&form), form))
+            .max_by_key(|(count, _)| *count)?;
+        // Decimals that few numerals have would cost all the others.
+        let shorter = sample
+            .iter()
+            .filter(|&&index| decimals(self.numeral(index)) + 2 <= decimals(&form.pattern));
+        if 8 * count < 7 * sample.len() || 3 * shorter.count() > sample.len() {
+            return None;
+        }
+        let padded_len = |&index: &u32| {
+            let range = self.numerals[index as usize].range();
+            range.len()
+                + self.text[..range.start]
+                    .iter()
+                    .rev()
+                    .take(MAX_FORM)
+                    .take_while(|&&byte| byte == b' ')
+                    .count()
+        };
+        let width = padded_len(&sample[sample.len() / 2]);
+        let lens: Vec<usize> = sample
+            .iter()
+            .filter(|index| padded_len(index) == width)
+            .map(|&index| self.numeral(index).len())
+            .collect();
+        let is_aligned =
+            8 * lens.len() >= 7 * sample.len() && lens.iter().min() < lens.iter().max();
+        form.width = if is_aligned && width <= MAX_FORM {
+            width
+        } else {
+            0
+        };
+        Some(form)
+    }
+
+    /// Whether the text around `members` foretells them, as a route does its length, or they never change.
+    /// Then one match covers both, and a column would only tell the same twice.
+    fn is_bound(&self, members: &[u32], numbers: &[(u32, i64)]) -> bool {
+        let hash = |bytes: &[u8]| bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
+        let members = &members[..members.len().min(2 * SAMPLE)];
+        let mut seen = vec![[0u32; 2]; 1 << 14];
+        let (mut changes, mut foretold, mut latest) = (0, 0, 0);
+        for &index in members {
+            let range = self.numerals[index as usize].range();
+            let own = hash(&self.text[range.clone()]);
+            let (before, after) = (&self.text[..range.start], &self.text[range.end..]);
+            let mut is_foretold = false;
+            for context in CONTEXTS.into_iter().flat_map(|len| {
+                [
+                    hash(&before[before.len().saturating_sub(len)..]),
+                    !hash(&after[..after.len().min(len)]),
+                ]
+            }) {
+                let entry = [context as u32, own as u32];
+                is_foretold |=
+                    std::mem::replace(&mut seen[(context >> 50) as usize], entry) == entry;
+            }
+            let is_new = std::mem::replace(&mut latest, own) != own;
+            changes += usize::from(is_new);
+            foretold += usize::from(is_new && is_foretold);
+        }
+        let steps = numbers
+            .array_windows()
+            .map(|[a, b]| fold_sign(b.1.wrapping_sub(a.1)));
+        let is_counter = !numbers.is_empty()
+            && cost(steps.collect()) < 2 * i64::from(BIT) * numbers.len() as i64;
+        200 * changes <= members.len() || !is_counter && 5 * foretold > 2 * changes
+    }
+}
+
+/// The column whose latest number best foretells those of the column `own`, if any does.
+fn base(own: usize, members: &[u32], owners: &[Option<(u8, i64)>]) -> Option<usize> {
+    let numbers: Vec<(usize, i64)> = members
+        .iter()
+        .filter_map(|&index| Some((index as usize, owners[index as usize]?.1)))
+        .collect();
+    let earlier = |index: usize| {
+        owners[index.saturating_sub(REACH)..index]
+            .iter()
+            .rev()
+            .flatten()
+    };
+    let mut best = (
+        cost(
+            numbers
+                .iter()
+                .map(|&(_, number)| fold_sign(number))
+                .collect(),
+        ),
+        None,
+    );
+    let mut offer = |base: usize, differences: Vec<u64>| {
+        let cost = cost(differences);
+        if cost + cost / 32 < best.0 {
+            best = (cost, Some(base));
+        }
+    };
+    offer(
+        own,
+        numbers
+            .array_windows()
+            .map(|[a, b]| fold_sign(b.1.wrapping_sub(a.1)))
+            .collect(),
+    );
+    for &(other, _) in
+        earlier(numbers.get(numbers.len() / 2)?.0).filter(|(other, _)| usize::from(*other) != own)
+    {
+        let latest = |index: usize| {
+            earlier(index)
+                .find(|(column, _)| *column == other)
+                .map_or(0, |&(_, number)| number)
+        };
+        offer(
+            other.into(),
+            numbers
+                .iter()
+                .map(|&(index, number)| fold_sign(number.wrapping_sub(latest(index))))
+                .collect(),
+        );
+    }
+    best.1
+}
+
+/// About what `values` cost a model that learns which of them are common.
+fn cost(mut values: Vec<u64>) -> i64 {
+    values.sort_unstable();
+    let all = log2(values.len().max(1) as u32);
+    let each = values.chunk_by(|a, b| a == b).map(|equal| {
+        let spelt = BIT * (65 - equal[0].leading_zeros()) as i32;
+        i64::from(spelt)
+            + (equal.len() as i64 - 1)
+                * i64::from(spelt.max(all / 2).min(all - log2(equal.len() as u32)))
+    });
+    each.sum()
+}

@@ -1,0 +1,155 @@
+//! Tells from its bytes what kind of numbers an array holds.
+
+use crate::codec::encoder::filter::sample::entropy_of;
+use crate::codec::filter::numbers::{Element, Order};
+use crate::codec::logistic::BIT;
+
+/// Elements that follow each other through a part of a block.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Array {
+    pub element: Element,
+    /// They start where the position in the block leaves this remainder by their width.
+    pub phase: usize,
+}
+
+/// What a sample says of some bytes.
+pub enum Verdict {
+    /// Neighbouring elements are close.
+    Smooth(Array),
+    /// Nearly all elements are equal, whatever their kind.
+    Constant,
+    Neither,
+}
+
+/// A sample is this many slices of [`SLICE`] bytes.
+const SLICES: usize = 8;
+const SLICE: usize = 192;
+
+/// An element is held against those up to this far before it, which finds interleaved channels.
+pub const CHANNELS: usize = 4;
+
+impl Array {
+    /// How many bytes from `position` on come before the next element.
+    pub fn lead(self, position: usize) -> usize {
+        (self.phase + self.element.width - position % self.element.width) % self.element.width
+    }
+
+    /// Whether data that agrees with itself `stride` bytes back is still best taken for this array,
+    /// and not for records with fields of several kinds.
+    pub fn has_rows_of(self, stride: usize) -> bool {
+        let Element { width, order, .. } = self.element;
+        order == Order::Float || stride <= CHANNELS * width.min(4) || stride > 64
+    }
+
+    /// The keys in a `slice` that lies at `position`.
+    fn keys(self, (position, slice): (usize, &[u8])) -> impl Iterator<Item = u64> {
+        let starts =
+            (self.lead(position)..=slice.len() - self.element.width).step_by(self.element.width);
+        starts.map(move |at| self.element.key(&slice[at..]))
+    }
+
+    /// Whether nearly all elements of `slices` that differ from the one before are floats of an everyday size.
+    fn are_floats(self, slices: &[(usize, &[u8])]) -> bool {
+        let (mut all, mut sound, mut before) = (0, 0, 0);
+        for key in slices.iter().flat_map(|&slice| self.keys(slice)) {
+            let top = (key >> (8 * self.element.width - 8)) as u8;
+            let exponent = if top < 0x80 { !top } else { top } & 0x7f;
+            let everyday = if self.element.width == 4 {
+                0x30..0x50
+            } else {
+                0x3c..0x44
+            };
+            let is_new = std::mem::replace(&mut before, key) != key && exponent != 0;
+            all += usize::from(is_new);
+            sound += usize::from(is_new && everyday.contains(&exponent));
+        }
+        all > 16 && 4 * sound > 3 * all
+    }
+
+    /// About the bits that the differences between the elements of `slices` take, in 256ths for a byte.
+    fn cost(self, slices: &[(usize, &[u8])]) -> u32 {
+        let (width, mut costs, mut count) = (self.element.width, [0; CHANNELS], 0);
+        for &slice in slices {
+            let mut recent = [0u64; CHANNELS];
+            for (index, key) in self.keys(slice).enumerate() {
+                if index >= CHANNELS {
+                    count += width as u32;
+                    for (cost, earlier) in costs.iter_mut().zip(recent) {
+                        // Each difference has a sign and a size to tell. A palette makes up for low bits that are never set.
+                        let step = key.abs_diff(earlier);
+                        *cost += step
+                            .checked_ilog2()
+                            .map_or(1, |bits| bits + 3 - (step.trailing_zeros() & !3));
+                    }
+                }
+                recent.copy_within(..CHANNELS - 1, 1);
+                recent[0] = key;
+            }
+        }
+        costs.into_iter().min().unwrap_or(0) * 256 / count.max(1)
+    }
+
+    /// Looks at a `region` of at least 2 KiB that lies at `position`. In doubt, the array `before` it goes on.
+    pub fn sniff(region: &[u8], position: usize, before: Option<Self>) -> Verdict {
+        let starts = (0..region.len() - SLICE).step_by(region.len() / (4 * SLICES));
+        let mut slices: Vec<_> = starts
+            .map(|at| (position + at, &region[at..at + SLICE]))
+            .collect();
+        slices.retain(|(_, slice)| {
+            let same = slice.iter().zip(&slice[8..]).filter(|(a, b)| a == b);
+            8 * same.count() < 7 * (SLICE - 8)
+        });
+        if slices.len() < 2 {
+            return Verdict::Constant;
+        }
+        let slices: Vec<_> = slices
+            .iter()
+            .copied()
+            .step_by(slices.len().div_ceil(SLICES))
+            .collect();
+        let plain = (256 / BIT
+            * entropy_of(slices.iter().flat_map(|(_, slice)| slice.iter().copied())))
+            as u32;
+        let scored = Self::all().filter_map(|array| {
+            // Exponents are strong evidence, and the differences of floats overstate what they cost.
+            let cost = match array.element.order {
+                Order::Float => array.are_floats(&slices).then(|| array.cost(&slices) / 2)?,
+                _ => array.cost(&slices),
+            };
+            Some((cost - u32::from(Some(array) == before) * cost / 8, array))
+        });
+        match scored.min_by_key(|&(cost, _)| cost) {
+            Some((cost, array))
+                if cost < 256 * 15 / 2 && (array.element.order == Order::Float || cost < plain) =>
+            {
+                Verdict::Smooth(array)
+            }
+            _ => Verdict::Neither,
+        }
+    }
+
+    fn all() -> impl Iterator<Item = Self> {
+        use Order::{Float, Signed, Unsigned};
+        let kinds = [
+            (8, Float),
+            (8, Signed),
+            (4, Float),
+            (4, Signed),
+            (3, Signed),
+            (2, Signed),
+            (2, Unsigned),
+            (1, Unsigned),
+            (1, Signed),
+        ];
+        kinds.into_iter().flat_map(|(width, order)| {
+            (0..if width == 1 { 1 } else { 2 * width }).map(move |index| Self {
+                element: Element {
+                    width,
+                    is_big_endian: index >= width,
+                    order,
+                },
+                phase: index % width,
+            })
+        })
+    }
+}

@@ -1,0 +1,119 @@
+//! Cuts a block into regions, and gives each the filter that a glance at it suggests.
+
+use std::ops::Range;
+
+use super::repeats::unique_regions;
+use super::rewrite::Rewrite;
+use super::sniff::sniff;
+use crate::codec::block::STRETCH_LEN;
+use crate::codec::filter::Filter;
+
+/// A filter is chosen for this many bytes at a time, so that the sections of a program and the
+/// members of a tar file each get their own.
+const REGION_LEN: usize = 64 << 10;
+
+/// How a program starts. Its tables can look like samples, but they often repeat from afar,
+/// and the delta filter would hide that.
+const ELF_MAGIC: &[u8] = b"\x7fELF";
+
+/// Bytes of one part and one stretch, under one filter.
+pub struct Region {
+    pub range: Range<usize>,
+    pub part: usize,
+    pub filter: Filter,
+    /// What a filter of structured data made of it.
+    pub rewrite: Option<Rewrite>,
+}
+
+impl Region {
+    /// `len` bytes that are a block by themselves.
+    pub fn whole(len: usize, filter: Filter) -> Self {
+        Self {
+            range: 0..len,
+            part: 0,
+            filter,
+            rewrite: None,
+        }
+    }
+
+    /// Whether `next` follows it in the same part and stretch.
+    pub fn adjoins(&self, next: &Self) -> bool {
+        next.part == self.part && !next.range.start.is_multiple_of(STRETCH_LEN)
+    }
+
+    /// Grows by `next`, if its own filter goes on there.
+    pub fn take_in(&mut self, next: &Self) -> bool {
+        let joins = self.adjoins(next)
+            && self.rewrite.is_none()
+            && next.filter == self.filter.advanced(self.range.len());
+        if joins {
+            self.range.end = next.range.end;
+        }
+        joins
+    }
+}
+
+/// The regions of a block whose parts end at `part_ends`, with the filters that a level `allows`.
+pub fn plan(block: &[u8], part_ends: &[usize], allows: fn(Filter) -> bool) -> Vec<Region> {
+    let (mut regions, mut at) = (Vec::new(), 0);
+    for (part, &end) in part_ends.iter().enumerate() {
+        let start = at;
+        let is_program = block[start..end].starts_with(ELF_MAGIC);
+        while at < end {
+            let stop = end.min((at + 1).next_multiple_of(STRETCH_LEN));
+            // A short rest joins the region before it.
+            let stop = if stop - at < REGION_LEN * 3 / 2 {
+                stop
+            } else {
+                at + REGION_LEN
+            };
+            let filter = match sniff(&block[at..stop], (at - start) as u32) {
+                Filter::Delta(_) if is_program => Filter::None,
+                filter if allows(filter) => filter,
+                _ => Filter::None,
+            };
+            regions.push(Region {
+                range: at..stop,
+                part,
+                filter,
+                rewrite: None,
+            });
+            at = stop;
+        }
+    }
+    smooth(&mut regions);
+
+    if regions.iter().any(|region| region.filter == Filter::Store) {
+        let ranges: Vec<_> = regions.iter().map(|region| region.range.clone()).collect();
+        for (region, is_unique) in regions.iter_mut().zip(unique_regions(block, &ranges)) {
+            if region.filter == Filter::Store && !is_unique {
+                region.filter = Filter::None;
+            }
+        }
+    }
+    regions
+}
+
+/// Whether so little of `regions` is compressible that it is not worth a text.
+pub fn is_noise(regions: &[Region]) -> bool {
+    let kept = regions
+        .iter()
+        .filter(|region| region.filter != Filter::Store);
+    kept.map(|region| region.range.len()).sum::<usize>()
+        <= regions.last().map_or(0, |last| last.range.end >> 12)
+}
+
+/// Gives a lone region the filter that both its neighbours in the part have, since a sample can
+/// mislead, and a change of filter hides matches. Nothing is stored on its neighbours' word.
+fn smooth(regions: &mut [Region]) {
+    for middle in 1..regions.len().saturating_sub(1) {
+        let [before, own, after] = &mut regions[middle - 1..=middle + 1] else {
+            continue;
+        };
+        let filter = before.filter.advanced(before.range.len());
+        let agree = before.part == after.part && filter.advanced(own.range.len()) == after.filter;
+        if agree && filter != Filter::Store && own.filter != Filter::Store {
+            own.filter = filter;
+        }
+    }
+}

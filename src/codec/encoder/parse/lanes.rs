@@ -1,0 +1,141 @@
+//! Parses the lanes of an epoch side by side.
+//!
+//! Each lane sees only the text and what was committed before its epoch, so the factors do not
+//! depend on how many threads there are, or on which takes which lane.
+
+use super::lane::{LANE_LEN, Lane};
+use super::links::{Linker, Links};
+use super::matches::{Match, MatchFinder};
+use super::optimal::Optimal;
+use super::sources::Sources;
+use crate::codec::encoder::settings::{Effort, Settings};
+use crate::codec::token::Factor;
+use crate::machine::{Cpu, OutOfMemory, compiled_for, share};
+
+/// What one thread needs to parse a lane.
+struct Worker {
+    finder: MatchFinder,
+    parser: Optimal,
+}
+
+/// One thread's turn.
+enum Job<'a> {
+    /// The caller's own work.
+    Beside(&'a mut (dyn FnMut() + Send)),
+    /// Linking the next epoch.
+    Link(&'a mut Linker, &'a mut Links),
+    Parse(&'a Lane<'a>, &'a mut Vec<Factor>),
+}
+
+/// The shortest-path parse of a text.
+pub struct Lanes<'a> {
+    /// What the lanes share.
+    pub sources: Sources<'a>,
+    effort: Effort,
+    linker: Linker,
+    /// Those of this epoch and of the next.
+    links: [Links; 2],
+    is_linked: bool,
+    workers: Vec<Worker>,
+    paths: Vec<Vec<Factor>>,
+}
+
+impl<'a> Lanes<'a> {
+    /// A parser at the start of a padded text, whose sections have up to `section_len` bytes.
+    pub fn new(
+        text: &'a [u8],
+        settings: &'a Settings,
+        effort: Effort,
+        section_len: usize,
+    ) -> Result<Self, OutOfMemory> {
+        let probes = settings.wide.probes;
+        Ok(Self {
+            sources: Sources::new(text, settings, section_len)?,
+            effort,
+            linker: Linker::new(probes, text.len())?,
+            links: [
+                Links::new(probes, text.len())?,
+                Links::new(probes, text.len())?,
+            ],
+            is_linked: false,
+            workers: Vec::new(),
+            paths: Vec::new(),
+        })
+    }
+
+    /// The most memory that a parser takes on one thread, beside the section.
+    pub fn memory(settings: &Settings, len: usize, section_len: usize) -> u64 {
+        Sources::memory(settings, len, section_len)
+            + Linker::memory(settings.wide.probes, len)
+            + Self::thread_memory(settings, len)
+    }
+
+    /// What each further thread takes: its tables, and two lists with a match for each try at each position.
+    pub fn thread_memory(settings: &Settings, len: usize) -> u64 {
+        let tries: usize = settings.wide.probes.iter().map(|probe| probe.tries).sum();
+        (2 * (tries + 2) * LANE_LEN.min(len) * size_of::<Match>() + (2 << 20)) as u64
+    }
+
+    /// Appends the factors of an epoch's `lanes`, found on up to `threads` threads. Those also do
+    /// what the caller has `beside`, and prepare for the `next` epoch.
+    pub fn parse(
+        &mut self,
+        cpu: Cpu,
+        [lanes, next]: [&[Lane<'a>]; 2],
+        threads: usize,
+        beside: &mut (dyn FnMut() + Send),
+        factors: &mut Vec<Factor>,
+    ) -> Result<(), OutOfMemory> {
+        let (sources, text) = (&self.sources, self.sources.text);
+        let link = |linker: &mut Linker, lanes: &[Lane<'_>], links: &mut Links| {
+            compiled_for!(cpu, _isa => linker.link(text, lanes, links));
+        };
+        self.links.swap(0, 1);
+        let [links, next_links] = &mut self.links;
+        if !std::mem::replace(&mut self.is_linked, true) {
+            link(&mut self.linker, lanes, links);
+        }
+        let threads = threads.clamp(1, lanes.len() + 2);
+        while self.workers.len() < threads {
+            self.workers.push(Worker {
+                finder: MatchFinder::new(),
+                parser: Optimal::new(self.effort, sources.settings.wide.own.len())?,
+            });
+        }
+        self.paths
+            .resize_with(self.paths.len().max(lanes.len()), Vec::new);
+
+        let neighbours = sources
+            .frozen
+            .as_ref()
+            .filter(|_| sources.settings.neighbours);
+        let section = neighbours.map(|frozen| &frozen.section);
+        let parses = lanes
+            .iter()
+            .zip(&mut self.paths)
+            .map(|(lane, path)| Job::Parse(lane, path));
+        let jobs = [Job::Link(&mut self.linker, next_links), Job::Beside(beside)];
+        share(
+            &mut self.workers[..threads],
+            parses.chain(jobs),
+            |Worker { finder, parser }, job| match job {
+                Job::Beside(work) => work(),
+                Job::Link(linker, links) => link(linker, next, links),
+                Job::Parse(lane, path) => {
+                    let found =
+                        compiled_for!(cpu, isa => finder.search(isa, text, lane, links, section));
+                    compiled_for!(cpu, isa => parser.parse(isa, sources, lane, found, path));
+                }
+            },
+        );
+
+        compiled_for!(cpu, isa => {
+            for (lane, path) in lanes.iter().zip(&mut self.paths) {
+                self.sources.commit(isa, lane, path);
+                factors.extend_from_slice(path);
+            }
+            self.sources.end_epoch();
+        });
+        Ok(())
+    }
+}

@@ -1,0 +1,125 @@
+//! How tokens are chosen: where sources are looked for, and how hard the parse works.
+
+use crate::codec::logistic::Cost;
+use crate::colex::Shape;
+use crate::machine::word;
+
+/// One hash table over all positions.
+#[derive(Debug, Clone, Copy)]
+pub struct Probe {
+    /// The bytes hashed, up to 16: the shortest match that it finds.
+    pub bytes: u32,
+    /// It has at most `2^bits` buckets. More reach further back and miss the cache more.
+    pub bits: u32,
+    /// How many of a bucket's four positions are tried.
+    pub tries: usize,
+    /// It takes one position in `2^sparse`, chosen by the hash, and so reaches that much further.
+    pub sparse: u32,
+}
+
+impl Probe {
+    /// The buckets of its table for a text of `len` bytes.
+    pub(super) fn buckets(&self, len: usize) -> usize {
+        1 << self
+            .bits
+            .min(len.ilog2().saturating_sub(self.sparse).max(4))
+    }
+
+    #[inline(always)]
+    pub(super) fn hash(&self, text: &[u8], at: usize) -> u64 {
+        let mask = u128::MAX >> (128 - 8 * self.bytes);
+        let low = (word(text, at) & mask as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        low.wrapping_add(
+            (word(text, at + 8) & (mask >> 64) as u64).wrapping_mul(0xc2b2_ae3d_27d4_eb4f),
+        )
+    }
+}
+
+/// Where sources are looked for.
+#[derive(Debug, Clone, Copy)]
+pub struct Search {
+    /// The LSH tables over the marks of the frozen order.
+    pub frozen: &'static [Shape],
+    /// Those over the marks of the cut order.
+    pub cut: &'static [Shape],
+    /// Those over the marks of the lane itself, which the others lack in a shortest-path parse.
+    pub own: &'static [Shape],
+    /// The hash tables over all positions, the sparse ones last.
+    pub probes: &'static [Probe],
+    /// The shortest match that a co-lex neighbour may offer. Less is smaller and slower.
+    pub least: u16,
+}
+
+/// How hard the shortest-path parse works.
+#[derive(Debug, Clone, Copy)]
+pub struct Effort {
+    /// A factor this long ends the window. More, up to 256, is smaller and slower.
+    pub long: usize,
+    /// How many more positions are searched for a better such factor.
+    pub patience: usize,
+    /// A position is not searched if the next is reached for at most this much more.
+    pub skip: Cost,
+    /// Whether the LSH is asked even there.
+    pub always_seeds: bool,
+    /// A factor is tried at all its lengths if it loses by less than this at its longest.
+    pub slack: Cost,
+}
+
+/// How hard the lazy parse works.
+#[derive(Debug, Clone, Copy)]
+pub struct Haste {
+    /// A factor this long is taken without a look at the next position.
+    pub good_len: u32,
+    /// At most this many positions at the end of a factor are entered into a table.
+    pub entered: usize,
+}
+
+/// The two parses.
+#[derive(Debug, Clone, Copy)]
+pub enum Parse {
+    /// The best factor here, or at the next position.
+    Lazy(Haste),
+    /// The shortest path.
+    Optimal(Effort),
+}
+
+/// How tokens are chosen.
+#[derive(Debug, Clone, Copy)]
+pub struct Settings {
+    /// Each LSH table has at most `2^lsh_bits` buckets of seven seeds.
+    pub lsh_bits: u32,
+    /// The search in most data.
+    pub wide: Search,
+    /// The search where the alphabet is tiny, as in genomes, and short matches mean nothing.
+    /// It uses tables of `wide`, so it may not have more: in a shortest-path parse, the last probes.
+    pub narrow: Search,
+    /// The most bytes in one sort, or `None` for no sort and no frozen order.
+    pub section_len: Option<usize>,
+    /// Whether the exact co-lex neighbours offer sources.
+    pub neighbours: bool,
+    /// Whether a source may be named by an offset at all.
+    pub offsets: bool,
+    /// Whether literals that are noise may be left raw.
+    pub raw_noise: bool,
+    /// Which parse picks among them.
+    pub parse: Parse,
+}
+
+impl Settings {
+    /// These, for a text of `len` bytes. If that is one section, the sparse probes find nothing
+    /// that the neighbours do not.
+    pub(super) fn suited_to(mut self, len: usize) -> Self {
+        if self.neighbours && self.section_len.is_some_and(|most| len <= most) {
+            for search in [&mut self.wide, &mut self.narrow] {
+                let dense = search.probes.iter().take_while(|probe| probe.sparse == 0);
+                search.probes = &search.probes[..dense.count()];
+            }
+        }
+        self
+    }
+
+    /// About one prefix in ten is marked, so a bucket for every 32 to 64 bytes holds most of them.
+    pub(super) fn lsh_bits(&self, len: usize) -> u32 {
+        self.lsh_bits.min((len / 32).ilog2())
+    }
+}

@@ -1,0 +1,76 @@
+//! Holds the trials of a block's filters, with a quick level as their judge.
+
+use super::attempt::Job;
+use super::filter::{Region, candidates};
+use super::layout::Layout;
+use super::level::JUDGE;
+use super::methods::Encoder;
+use crate::codec::block::{EncodeError, Observer, Phase, Progress, STRETCH_LEN, Unobserved};
+use crate::codec::filter::Filter;
+use crate::machine::{Cpu, share};
+
+/// The trials between two reports.
+const BATCH: usize = 4;
+
+/// Gives those of the `regions` of `block` a filter of structured data where it pays.
+pub fn hold(
+    cpu: Cpu,
+    block: &[u8],
+    regions: &mut Vec<Region>,
+    allows: fn(Filter) -> bool,
+    observer: &mut dyn Observer,
+) -> Result<(), EncodeError> {
+    let judge = &|bytes: &[u8], filter: Filter| size(cpu, bytes, filter);
+    let candidates = candidates(block, regions, allows);
+    for batch in candidates.chunks(BATCH) {
+        let progress = Progress {
+            phase: Phase::Sorting,
+            ..Progress::default()
+        };
+        progress.send(observer)?;
+        let spare = observer.spare();
+        let helpers = spare
+            .cores
+            .min((spare.memory / memory(block.len())) as usize)
+            .min(batch.len() - 1);
+        let mut outcomes: Vec<_> = batch.iter().map(|_| None).collect();
+        share(
+            &mut vec![(); 1 + helpers],
+            batch.iter().zip(&mut outcomes),
+            |(), (candidate, outcome)| {
+                *outcome = candidate.try_out(block, judge);
+            },
+        );
+        for (candidate, outcome) in batch.iter().zip(outcomes) {
+            outcome
+                .into_iter()
+                .for_each(|outcome| candidate.settle(outcome, regions));
+        }
+    }
+    regions.retain(|region| !region.range.is_empty());
+    Ok(())
+}
+
+/// The most memory that one trial takes in a block of `len` bytes.
+pub fn memory(len: usize) -> u64 {
+    // An array of single bytes has the most: its keys, their order, their ranks, and two rewrites.
+    (8 << 20) + 64 * len.min(STRETCH_LEN) as u64
+}
+
+/// What the judge makes of `block` under `filter`.
+fn size(cpu: Cpu, block: &[u8], filter: Filter) -> Option<usize> {
+    if block.is_empty() {
+        return Some(0);
+    }
+    let job = &mut Job {
+        cpu,
+        block,
+        layout: &Layout::new(block, 1, vec![Region::whole(block.len(), filter)]).ok()?,
+        settings: &JUDGE.settings,
+        rival: None,
+        share: 0.0..1.0,
+        observer: &mut Unobserved,
+    };
+    let code = (Encoder::of(*JUDGE.methods.first()?)?.encode)(job);
+    Some(code.ok()??.stored_len())
+}

@@ -1,0 +1,107 @@
+//! Takes a text through its sections and epochs: sorts, parses and writes.
+//!
+//! With cores to spare, later sections are sorted ahead, the lanes of an epoch are parsed side by
+//! side, and the epoch before is written meanwhile. Only committing an epoch's factors is serial.
+
+use super::sorter::Sorter;
+use super::writer::Sink;
+use crate::codec::block::{EncodeError, Phase};
+use crate::codec::encoder::attempt::Job;
+use crate::codec::encoder::parse::{Lane, Lanes, Lazy};
+use crate::codec::encoder::settings::{Effort, Haste};
+use crate::codec::token::Factor;
+use crate::colex::{EPOCH_LEN, PAD, Sections};
+use crate::machine::{compiled_for, share};
+
+/// The share of the work that sorting takes, where it is done.
+const SORT_SHARE: f32 = 0.25;
+
+/// Parses a job's text lazily, into `sink`.
+pub fn lazy(job: &mut Job<'_>, haste: Haste, sink: &mut dyn Sink) -> Result<(), EncodeError> {
+    let (text, bounds, settings) = (job.layout.text(), job.layout.bounds(), job.settings);
+    let (end, cpu) = (text.len() - PAD, job.cpu);
+    let mut parser = Lazy::new(text, settings, haste)?;
+    let (mut parsed, mut factors) = (Vec::new(), Vec::new());
+    for start in (PAD..end).step_by(EPOCH_LEN) {
+        let lanes = Lane::split(text, start..end.min(start + EPOCH_LEN), &bounds, settings);
+        let mut parse = || {
+            factors.clear();
+            for lane in &lanes {
+                compiled_for!(cpu, isa => parser.parse(isa, lane, &mut factors));
+            }
+        };
+        let jobs: [&mut (dyn FnMut() + Send); 2] = [&mut parse, &mut || sink.write(&parsed, start)];
+        let threads = 1 + usize::from(start > PAD && job.observer.spare().cores > 0);
+        share(&mut [(); 2][..threads], jobs.into_iter(), |(), job| job());
+        std::mem::swap(&mut parsed, &mut factors);
+        let done = lanes.last().map_or(end, |lane| lane.range.end) as f32 / end as f32;
+        report(job, done, sink)?;
+    }
+    sink.write(&parsed, end);
+    Ok(())
+}
+
+/// Parses a job's text by shortest paths, into `sink`. With `sections`, it has a frozen order.
+pub fn optimal(
+    job: &mut Job<'_>,
+    effort: Effort,
+    sections: Option<Sections>,
+    sink: &mut dyn Sink,
+) -> Result<(), EncodeError> {
+    let (text, bounds, settings) = (job.layout.text(), job.layout.bounds(), job.settings);
+    let (end, sort_share) = (text.len() - PAD, sections.map_or(0.0, |_| SORT_SHARE));
+    let cuts = sections.unwrap_or(Sections::even(end, end));
+    let lanes_at = |start: usize| {
+        Lane::split(
+            text,
+            start..end.min(cuts.epoch_at(start).range.end),
+            &bounds,
+            settings,
+        )
+    };
+    let section_len = cuts.units() * EPOCH_LEN;
+    let mut parser = Lanes::new(text, settings, effort, section_len)?;
+    let thread_memory = Lanes::thread_memory(settings, text.len());
+    let (mut parsed, mut factors): (Vec<Factor>, Vec<Factor>) = Default::default();
+    let (mut next, mut sorted) = (lanes_at(PAD), PAD);
+    let done = |sorted: usize, parsed: usize| {
+        (sort_share * sorted as f32 + (1.0 - sort_share) * parsed as f32) / end as f32
+    };
+    std::thread::scope(|scope| {
+        let ranges = sections.iter().flat_map(|sections| sections.up_to(end));
+        let mut sorter = Sorter::new(scope, text, ranges, job.observer.spare());
+        while let Some(start) = next.first().map(|lane| lane.range.start) {
+            if let Some(range) = sorter.due_at(start) {
+                // The sort of a head stands for that of its section, which runs on the side.
+                let section_end = end.min(range.start + section_len);
+                let share = done(sorted, start)..done(section_end, start);
+                job.report(Phase::Sorting, share, Some(sink.written()))?;
+                if range.start == start {
+                    parser.sources.end_section()?;
+                }
+                parser
+                    .sources
+                    .take_sort(range.start, sorter.take(job.observer.spare())?)?;
+                sorted = section_end;
+                report(job, done(sorted, start), sink)?;
+            }
+            let stop = next.last().map_or(end, |lane| lane.range.end);
+            let lanes = std::mem::replace(&mut next, lanes_at(stop));
+            let spare = sorter.sort_ahead(job.observer.spare());
+            let threads = 1 + spare.cores.min((spare.memory / thread_memory) as usize)
+                * usize::from(lanes.len() > 1);
+            factors.clear();
+            let write = &mut || sink.write(&parsed, start);
+            parser.parse(job.cpu, [&lanes, &next], threads, write, &mut factors)?;
+            std::mem::swap(&mut parsed, &mut factors);
+            report(job, done(sorted, stop), sink)?;
+        }
+        sink.write(&parsed, end);
+        Ok(())
+    })
+}
+
+/// Reports that the share `done` of the attempt is parsed, with what `sink` has written.
+fn report(job: &mut Job<'_>, done: f32, sink: &dyn Sink) -> Result<(), EncodeError> {
+    job.report(Phase::Parsing, done..done, Some(sink.written()))
+}

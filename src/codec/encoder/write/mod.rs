@@ -1,0 +1,79 @@
+//! The encoder of the methods that write HOLZ factors.
+
+mod epochs;
+mod noise;
+mod sorter;
+mod streams;
+mod strong;
+mod writer;
+
+use super::attempt::Job;
+use super::parse::{Lanes, Lazy, Section};
+use super::settings::{Parse, Settings};
+use crate::codec::block::{Code, EncodeError, STRETCH_LEN};
+use crate::codec::model::{Blended, Weighed};
+use crate::codec::segment::put_number;
+use crate::codec::token::Factor;
+use crate::colex::{EPOCH_LEN, PAD, Sections};
+use streams::Streams;
+use strong::StrongCoder;
+use writer::{Sink, TokenCoder, TokenWriter};
+
+/// Codes a job's text by the method `cut`.
+pub fn cut(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, Streams::<Blended>::new()?, false)
+}
+
+/// Codes a job's text by the method `frozen`.
+pub fn frozen(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, Streams::<Weighed>::new()?, true)
+}
+
+/// Codes a job's text by the method `strong`.
+pub fn strong(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(job, StrongCoder::new(job.block.len())?, true)
+}
+
+fn encode(
+    job: &mut Job<'_>,
+    coder: impl TokenCoder,
+    has_frozen: bool,
+) -> Result<Option<Code>, EncodeError> {
+    let len = job.layout.text().len() - 2 * PAD;
+    let sections = job
+        .settings
+        .section_len
+        .map(|most| Sections::even(len, most));
+    let mut preamble = Vec::new();
+    if has_frozen {
+        put_number(&mut preamble, sections.map_or(1, Sections::units) as u64);
+    }
+    let writer = &mut TokenWriter::new(job, coder, preamble);
+    match job.settings.parse {
+        Parse::Lazy(haste) => epochs::lazy(job, haste, writer)?,
+        Parse::Optimal(effort) => epochs::optimal(job, effort, sections, writer)?,
+    }
+    Ok(Some(writer.finish()))
+}
+
+/// The most memory that choosing and writing the tokens of `len` bytes takes, beside the text, its
+/// code and the model.
+pub fn memory(settings: &Settings, len: usize) -> u64 {
+    let len = len + 2 * PAD;
+    // Three lists hold an epoch's factors, and a factor is seldom shorter than two bytes with its run.
+    let factors = 3 * size_of::<Factor>() * len.min(EPOCH_LEN) / 2;
+    // A stretch's steps, and the words made of them.
+    let steps = 2 * 12 * len.min(STRETCH_LEN);
+    let section_len = settings
+        .section_len
+        .map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN)));
+    let parser = match settings.parse {
+        Parse::Lazy(_) => Lazy::memory(settings, len),
+        Parse::Optimal(_) => Lanes::memory(settings, len, section_len),
+    };
+    (factors + steps) as u64
+        + parser
+        + settings
+            .section_len
+            .map_or(0, |_| Section::memory(section_len))
+}

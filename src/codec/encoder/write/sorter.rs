@@ -1,0 +1,107 @@
+//! Sorts the sections of a text, ahead of their use where there are cores and memory to spare.
+//!
+//! Nothing comes before the first section to hide its sort behind. So if a core has no other section to
+//! sort, the first one's *head* is sorted alone as well, and parsed meanwhile. That changes no byte of
+//! the output: neighbours and ranks depend only on the text before them.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::panic::resume_unwind;
+use std::thread::{Builder, Scope, ScopedJoinHandle};
+
+use crate::codec::block::Spare;
+use crate::codec::encoder::parse::Section;
+use crate::colex::EPOCH_LEN;
+use crate::machine::OutOfMemory;
+
+/// Sorting is about one part in this many of the work.
+const PARTS: usize = 3;
+
+/// The sorts to come.
+pub struct Sorter<'scope, 'env> {
+    scope: &'scope Scope<'scope, 'env>,
+    text: &'env [u8],
+    /// What each sorts. It is due where the one before ends.
+    ranges: VecDeque<Range<usize>>,
+    due: usize,
+    /// The threads for the first of them.
+    threads: VecDeque<ScopedJoinHandle<'scope, Result<Section, OutOfMemory>>>,
+}
+
+impl<'scope, 'env> Sorter<'scope, 'env> {
+    /// A sorter for the `sections` of `text`.
+    pub fn new(
+        scope: &'scope Scope<'scope, 'env>,
+        text: &'env [u8],
+        sections: impl Iterator<Item = Range<usize>>,
+        spare: Spare,
+    ) -> Self {
+        let mut ranges: VecDeque<_> = sections.collect();
+        let first = ranges.front().cloned().unwrap_or_default();
+        let head_len = first.len() / PARTS / EPOCH_LEN * EPOCH_LEN;
+        if head_len > 0
+            && spare.cores >= ranges.len()
+            && spare.memory > Section::memory(first.len())
+        {
+            ranges.push_front(first.start..first.start + head_len);
+        }
+        Self {
+            scope,
+            text,
+            ranges,
+            due: first.start,
+            threads: VecDeque::new(),
+        }
+    }
+
+    /// What the next sort covers, if it is needed from `position` on.
+    pub fn due_at(&self, position: usize) -> Option<Range<usize>> {
+        self.ranges
+            .front()
+            .filter(|_| position == self.due)
+            .cloned()
+    }
+
+    /// Does the sort that is due, or waits for it.
+    pub fn take(&mut self, spare: Spare) -> Result<Section, OutOfMemory> {
+        let range = self.ranges.pop_front().expect("a sort is due");
+        let thread = self.threads.pop_front();
+        self.due = range.end;
+        self.sort_ahead(spare);
+        match thread {
+            Some(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
+            None => Section::sort(self.text, range),
+        }
+    }
+
+    /// Starts on later sorts, and returns what is still spare.
+    pub fn sort_ahead(&mut self, spare: Spare) -> Spare {
+        let memory = self
+            .ranges
+            .front()
+            .map_or(0, |range| Section::memory(range.len()));
+        while self.threads.len() < spare.cores.div_ceil(PARTS)
+            && (self.threads.len() as u64 + 1) * memory < spare.memory
+            && let Some(range) = self.ranges.get(self.threads.len()).cloned()
+        {
+            let text = self.text;
+            let Ok(thread) =
+                Builder::new().spawn_scoped(self.scope, move || Section::sort(text, range))
+            else {
+                break;
+            };
+            self.threads.push_back(thread);
+        }
+        let running = self
+            .threads
+            .iter()
+            .filter(|thread| !thread.is_finished())
+            .count();
+        Spare {
+            cores: spare.cores.saturating_sub(running),
+            memory: spare
+                .memory
+                .saturating_sub(self.threads.len() as u64 * memory),
+        }
+    }
+}

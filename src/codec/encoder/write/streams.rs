@@ -1,0 +1,74 @@
+//! Codes tokens into two pairs of streams: one for runs, names and lengths, and one for literals.
+//!
+//! Symbols go to the two of a pair by turns, so that a decoder starts on one before the last is done.
+
+use std::ops::Range;
+
+use super::writer::TokenCoder;
+use crate::codec::model::{LiteralModel, Literals, Part, Sequences};
+use crate::codec::segment::put_bytes;
+use crate::codec::symbol::RansWriter;
+use crate::codec::token::Factor;
+use crate::machine::{Isa, OutOfMemory};
+
+/// The two pairs, each with its model.
+pub struct Streams<M> {
+    sequences: Sequences,
+    sequence_code: [RansWriter; 2],
+    literals: Literals<M>,
+    literal_code: [RansWriter; 2],
+}
+
+impl<M: LiteralModel> Streams<M> {
+    /// Streams that have seen nothing.
+    pub fn new() -> Result<Self, OutOfMemory> {
+        Ok(Self {
+            sequences: Sequences::new()?,
+            sequence_code: Default::default(),
+            literals: Literals::new()?,
+            literal_code: Default::default(),
+        })
+    }
+}
+
+impl<M: LiteralModel> TokenCoder for Streams<M> {
+    #[inline(always)]
+    fn run(&mut self, isa: impl Isa, run: Range<usize>) {
+        self.sequences
+            .run(isa, &mut self.sequence_code, run.start, run.len() as u32);
+    }
+
+    #[inline(always)]
+    fn literals(&mut self, isa: impl Isa, mut text: &[u8], part: Part) {
+        self.literals
+            .code(isa, &mut self.literal_code, &mut text, part);
+    }
+
+    #[inline(always)]
+    fn factor(&mut self, isa: impl Isa, _: &[u8], factor: &Factor, _: u32) {
+        self.sequences.factor(
+            isa,
+            &mut self.sequence_code,
+            factor.start as usize,
+            factor.name,
+            factor.len,
+        );
+    }
+
+    #[inline(always)]
+    fn spent(&self) -> u64 {
+        self.sequence_code
+            .iter()
+            .chain(&self.literal_code)
+            .map(RansWriter::spent)
+            .sum()
+    }
+
+    fn finish(&mut self, stored: &mut Vec<u8>) {
+        let [[a, b], [c, last]] = [&mut self.sequence_code, &mut self.literal_code];
+        for code in [a, b, c].map(RansWriter::finish) {
+            put_bytes(&code, stored);
+        }
+        stored.extend(last.finish());
+    }
+}
