@@ -11,7 +11,7 @@ use holzar::{Control, Error};
 use super::exit::Failure;
 use super::{plain, signals};
 use crate::console::job::{Running, Verb};
-use crate::tui::{self, Manners, Terminal};
+use crate::tui::{self, OpenPolicy, Terminal};
 
 /// How a job is shown.
 #[derive(Debug, Clone, Default, clap::Args)]
@@ -74,10 +74,10 @@ impl ProgressArgs {
         wanted.then(|| Terminal::open(io::stderr()))?
     }
 
-    fn manners(&self) -> Manners {
+    fn manners(&self) -> OpenPolicy {
         match self.stay || self.progress == Display::Tui {
-            true => Manners::AT_ONCE,
-            false => Manners {
+            true => OpenPolicy::AT_ONCE,
+            false => OpenPolicy {
                 delay: plain::QUIET_START,
                 yields: true,
             },

@@ -7,9 +7,9 @@ use super::binary::{Coder, Counter, Mixer, RangeReader};
 use super::block::{DecodeError, require};
 use super::segment::take_number;
 use super::slot::Slot;
-use super::text_reader::{Share, TextReader};
+use super::text_reader::{StretchCode, TextReader};
 use crate::colex::PAD;
-use crate::machine::{OutOfMemory, Table, prefetch};
+use crate::machine::{OutOfMemory, Table, prefetch, to_starts};
 
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
 pub const CHAINS: usize = 16;
@@ -157,8 +157,8 @@ pub fn memory(len: usize) -> u64 {
 pub struct ColumnReader;
 
 impl TextReader for ColumnReader {
-    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
-        decode(share.code, &mut text[..share.range.end])
+    fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        decode(stretch.code, &mut text[..stretch.range.end])
     }
 }
 
@@ -182,10 +182,7 @@ fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
     coder.finish()?;
 
     // The prefixes that end in one byte keep the order that they had before it was added.
-    let mut next_free = 1;
-    for count in &mut counts {
-        next_free += std::mem::replace(count, next_free);
-    }
+    to_starts(&mut counts, 1);
     let mut successors = Table::<u32>::zeroed(len + 1)?;
     for row in (0..=len).filter(|&row| row != whole) {
         let free = &mut counts[usize::from(column[row])];

@@ -4,7 +4,7 @@ use super::block::{DecodeError, MAX_BLOCK_LEN, STRETCH_LEN, require};
 use super::filter::Filter;
 use super::method::Method;
 use super::segment::Head;
-use super::text_reader::{Share, TextReader};
+use super::text_reader::{StretchCode, TextReader};
 use crate::colex::PAD;
 use crate::machine::{Cpu, Table};
 
@@ -102,13 +102,13 @@ impl Decoder {
             self.left = left - len;
             return Ok(stored);
         };
-        let (mut share, is_filtered) = share_of(self.cpu, stored, len, self.end)?;
-        let range = share.range.clone();
+        let (mut stretch, is_filtered) = read_head(self.cpu, stored, len, self.end)?;
+        let range = stretch.range.clone();
         // A fault in the next stretch is reported in its turn.
         let next = next.filter(|next| self.method.stretch_lens(left - len).contains(&next.len));
-        let next = next.and_then(|next| share_of(self.cpu, next.stored, next.len, range.end).ok());
-        share.next = next.as_ref().map(|(next, _)| next);
-        reader.read(&mut self.text, share)?;
+        let next = next.and_then(|next| read_head(self.cpu, next.stored, next.len, range.end).ok());
+        stretch.next = next.as_ref().map(|(next, _)| next);
+        reader.read(&mut self.text, stretch)?;
         self.end = range.end;
         let mut bytes = &self.text[range];
         if is_filtered {
@@ -121,24 +121,24 @@ impl Decoder {
 }
 
 /// A stretch's share of the text from `start` on, and whether any segment has a filter.
-fn share_of(
+fn read_head(
     cpu: Cpu,
     stored: &[u8],
     len: usize,
     start: usize,
-) -> Result<(Share<'_>, bool), DecodeError> {
+) -> Result<(StretchCode<'_>, bool), DecodeError> {
     let (mut head, mut range, mut is_filtered) = (Head::new(stored, len), start..start, false);
     while let Some((segment, _)) = head.next_segment()? {
         range.end += segment.text_len;
         is_filtered |= segment.filter != Filter::None;
     }
-    let share = Share {
+    let stretch = StretchCode {
         code: head.rest,
         range,
         cpu,
         next: None,
     };
-    Ok((share, is_filtered))
+    Ok((stretch, is_filtered))
 }
 
 /// Fills `bytes` from a stretch and its share of the text.

@@ -6,14 +6,14 @@ use super::block::STRETCH_LEN;
 use super::column::{self, ColumnReader};
 use super::model::{Blended, Weighed};
 use super::read::{StreamReader, StrongReader};
-use super::text_reader::Opened;
+use super::text_reader::NewReader;
 use super::{context, fast, legacy};
 
 /// The decoder of one method.
 #[derive(Clone, Copy)]
 pub(super) struct Decoding {
     /// Makes a reader for a block of the given length.
-    pub open: fn(usize) -> Opened,
+    pub open: fn(usize) -> NewReader,
     /// The most memory that the reader takes for a block of the given length, beside the text.
     pub memory: fn(usize) -> u64,
 }
@@ -89,7 +89,7 @@ impl Method {
         id: u8,
         name: &'static str,
         memory: fn(usize) -> u64,
-        open: fn(usize) -> Opened,
+        open: fn(usize) -> NewReader,
     ) -> Self {
         Self {
             id,

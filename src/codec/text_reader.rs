@@ -6,22 +6,22 @@ use super::block::DecodeError;
 use crate::machine::{Cpu, OutOfMemory};
 
 /// The code of one stretch, with all that a [`TextReader`] is told about it.
-pub struct Share<'a> {
+pub struct StretchCode<'a> {
     pub code: &'a [u8],
     /// Where in the padded text the decoded bytes go: right after those of the stretch before.
     pub range: Range<usize>,
     /// The instruction set to decode with.
     pub cpu: Cpu,
     /// The stretch after this one, if there is a spare core on which the reader may start on it.
-    pub next: Option<&'a Share<'a>>,
+    pub next: Option<&'a StretchCode<'a>>,
 }
 
 /// The state of one block's decoding.
 pub trait TextReader: Send {
     /// Decodes one stretch into `text`, and may write up to 32 bytes past its range. An error ends
     /// the block.
-    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError>;
+    fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError>;
 }
 
 /// A reader at the start of a block.
-pub type Opened = Result<Box<dyn TextReader>, OutOfMemory>;
+pub type NewReader = Result<Box<dyn TextReader>, OutOfMemory>;

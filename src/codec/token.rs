@@ -51,14 +51,8 @@ impl Name {
     /// The name for an offset in the frozen order.
     #[inline(always)]
     pub fn frozen(offset: Offset) -> Self {
-        Self::new(
-            if offset.after {
-                Kind::After
-            } else {
-                Kind::Before
-            },
-            offset.skip,
-        )
+        let kind = [Kind::Before, Kind::After][usize::from(offset.after)];
+        Self::new(kind, offset.skip)
     }
 
     /// The offset of a name in the frozen order.

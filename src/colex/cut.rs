@@ -2,7 +2,7 @@
 //!
 //! Marked prefixes that end alike form a *group*, in the order of their positions, and an offset
 //! never leaves its group. So marking is an append, and neither side needs a sort or a tree. That
-//! makes it the order for recent marks. It is the wrong one where long contexts foretell much more
+//! makes it the order for recent marks. It is the wrong one where long contexts predict much more
 //! than short ones, as in the old marks of prose.
 
 use crate::machine::{OutOfMemory, Table};

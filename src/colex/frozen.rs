@@ -6,7 +6,7 @@
 //! nothing. An epoch's marks are sorted and merged in one pass, into a second array.
 
 use super::offset::{Offset, key};
-use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch};
+use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch, to_starts};
 
 /// The most marks in an order. It ignores later ones, which bounds the cost of a merge.
 pub const MAX_MARKS: usize = 3 << 20;
@@ -146,10 +146,7 @@ fn sorted(entries: &[Entry]) -> Vec<Entry> {
             }
         }
         for (place, starts) in starts.iter_mut().enumerate() {
-            let mut total = 0;
-            for start in starts.iter_mut() {
-                total += std::mem::replace(start, total);
-            }
+            to_starts(starts, 0);
             for &item in &items {
                 let start = &mut starts[digit(item, place)];
                 spare[*start as usize] = item;

@@ -63,8 +63,8 @@ impl Marker {
     #[inline(always)]
     pub fn mark(&mut self, row: Row) {
         const ONE_IN_EACH_COUNT: u64 = 0x0040_2010_0804_0201;
-        let (mut child, word, bit) = split(row);
-        let line = &mut self.lines[child];
+        let BitPlace { line, word, bit } = split(row);
+        let (mut child, line) = (line, &mut self.lines[line]);
         debug_assert_eq!(line.words[word] >> bit & 1, 0);
         line.words[word] |= 1 << bit;
         line.counts += (ONE_IN_EACH_COUNT << (COUNT_BITS * (word + 1))) & (u64::MAX >> 1);
@@ -84,8 +84,8 @@ impl Marker {
     /// How many marked rows lie before `row`.
     #[inline(always)]
     pub fn rank(&self, row: Row) -> u32 {
-        let (mut child, word, bit) = split(row);
-        let line = &self.lines[child];
+        let BitPlace { line, word, bit } = split(row);
+        let (mut child, line) = (line, &self.lines[line]);
         let mut rank = (line.counts >> (COUNT_BITS * word)) as u32 & ((1 << COUNT_BITS) - 1);
         rank += (line.words[word] & ((1 << bit) - 1)).count_ones();
         for level in &self.levels {
@@ -102,15 +102,23 @@ impl Marker {
     }
 }
 
+/// Where a row's bit lies: in which `line`, in which `word` of that, and at which `bit`.
+#[derive(Clone, Copy)]
+struct BitPlace {
+    line: usize,
+    word: usize,
+    bit: u32,
+}
+
 /// The line, word and bit of a row.
 #[inline(always)]
-fn split(row: Row) -> (usize, usize, u32) {
+fn split(row: Row) -> BitPlace {
     let word = row.0 / 64;
-    (
-        (word / WORDS as u32) as usize,
-        (word % WORDS as u32) as usize,
-        row.0 % 64,
-    )
+    BitPlace {
+        line: (word / WORDS as u32) as usize,
+        word: (word % WORDS as u32) as usize,
+        bit: row.0 % 64,
+    }
 }
 
 #[cfg(test)]

@@ -6,8 +6,9 @@ use std::time::Duration;
 use holzar::{Control, Event, escape};
 
 /// What a job does.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Verb {
+    #[default]
     Pack,
     Add,
     Prune,

@@ -27,3 +27,11 @@ pub const fn log2_fixed(x: u32, mut places: u32) -> u32 {
     }
     log
 }
+
+/// Replaces each of `counts` by `first` plus the sum of those before it, as a counting sort does.
+#[inline(always)]
+pub fn to_starts(counts: &mut [u32], mut first: u32) {
+    for count in counts {
+        first += std::mem::replace(count, first);
+    }
+}

@@ -12,4 +12,4 @@ mod term;
 mod testing;
 mod widgets;
 
-pub use term::{Manners, Terminal};
+pub use term::{OpenPolicy, Terminal};

@@ -1,4 +1,4 @@
-//! Foretells a byte, decision by decision, from fifteen contexts and four guesses.
+//! Predicts a byte, decision by decision, from fifteen contexts and four guesses.
 
 use bytemuck::{Pod, Zeroable};
 

@@ -1,4 +1,4 @@
-//! Foretells whether a long match goes on. Most bytes of a redundant block cost only this one decision.
+//! Predicts whether a long match goes on. Most bytes of a redundant block cost only this one decision.
 
 use super::history::{HISTORIES, first_worths};
 use super::matches::{Matches, grade};
@@ -79,9 +79,9 @@ impl FlagModel {
             *lane = worths[entry % (256 * ROWS)];
         }
         odds.0[15] = BIAS;
-        let faith = |faiths: usize, entry: &usize| {
+        let confidence = |digits: usize, entry: &usize| {
             let [zeros, ones, _] = HISTORIES.counts[entry % 256];
-            4 * faiths
+            4 * digits
                 + if zeros > 0 {
                     3
                 } else {
@@ -92,7 +92,7 @@ impl FlagModel {
             isa,
             coder,
             [odds],
-            [strength, entries[2..6].iter().fold(0, faith)],
+            [strength, entries[2..6].iter().fold(0, confidence)],
             is_right,
         );
         let odds = isa.learn(odds, isa.misses(isa.squash(odds), is_right), WORTH_RATE);

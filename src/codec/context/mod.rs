@@ -19,7 +19,7 @@ pub use model::Model;
 
 use super::binary::RangeReader;
 use super::block::DecodeError;
-use super::text_reader::{Share, TextReader};
+use super::text_reader::{StretchCode, TextReader};
 use crate::machine::compiled_for;
 
 /// The state of a block's decoding.
@@ -37,13 +37,13 @@ impl Reader {
 }
 
 impl TextReader for Reader {
-    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
-        let mut coder = RangeReader::new(share.code);
+    fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        let mut coder = RangeReader::new(stretch.code);
         let model = match &mut self.model {
             Some(model) => model,
             none => none.insert(Model::new(self.len, Alphabet::code(&mut coder, [0; _]))?),
         };
-        compiled_for!(share.cpu, isa => for position in share.range {
+        compiled_for!(stretch.cpu, isa => for position in stretch.range {
             text[position] = model.code(isa, &mut coder, text, position, 0);
         });
         coder.finish()

@@ -8,7 +8,7 @@ use crate::codec::block::{Code, EncodeError, Observer, Phase, Progress};
 use crate::machine::Cpu;
 
 /// One try at coding a filtered block.
-pub struct Job<'a> {
+pub struct Attempt<'a> {
     pub cpu: Cpu,
     pub block: &'a [u8],
     pub layout: &'a Layout,
@@ -20,7 +20,7 @@ pub struct Job<'a> {
     pub observer: &'a mut dyn Observer,
 }
 
-impl Job<'_> {
+impl Attempt<'_> {
     /// Tells the observer what share of this try is `done`, now and at the next report. While there
     /// is a rival, its figures stand for those `written`.
     pub fn report(

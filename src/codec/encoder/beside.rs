@@ -12,7 +12,7 @@ use crate::codec::block::{EncodeError, Observer, Progress, Spare, Unobserved};
 const FIRST_SHARE: f32 = 0.55;
 
 /// How often the second is reported on once the first is done.
-const PATIENCE: Duration = Duration::from_millis(20);
+const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
 /// What the two threads share. The first holds it while it reports, so a pause stops both.
 #[derive(Default)]
@@ -29,9 +29,9 @@ fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
 }
 
 /// The second encoder's observer.
-struct Second<'a>(&'a Mutex<Shared>);
+struct SecondObserver<'a>(&'a Mutex<Shared>);
 
-impl Observer for Second<'_> {
+impl Observer for SecondObserver<'_> {
     fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
         let mut shared = lock(self.0);
         shared.done = progress.done;
@@ -47,7 +47,7 @@ impl Observer for Second<'_> {
 }
 
 /// The first encoder's observer, which speaks for both.
-struct First<'a> {
+struct FirstObserver<'a> {
     observer: &'a mut dyn Observer,
     shared: &'a Mutex<Shared>,
     /// What the first encoder takes of the spare resources, while it runs.
@@ -56,7 +56,7 @@ struct First<'a> {
     latest: Progress<'static>,
 }
 
-impl Observer for First<'_> {
+impl Observer for FirstObserver<'_> {
     fn report(&mut self, progress: &Progress<'_>) -> ControlFlow<()> {
         let mut shared = lock(self.shared);
         let done = FIRST_SHARE * progress.done + (1.0 - FIRST_SHARE) * shared.done;
@@ -85,7 +85,7 @@ pub fn side_by_side<T: Send>(
 ) -> Result<[T; 2], EncodeError> {
     let (spare, shared) = (observer.spare(), &Mutex::default());
     let at_once = spare.cores > 0 && spare.memory >= memory;
-    let mut own = First {
+    let mut own = FirstObserver {
         observer,
         shared,
         taken: Spare { cores: 1, memory },
@@ -94,7 +94,7 @@ pub fn side_by_side<T: Send>(
     thread::scope(|scope| {
         let start = || {
             thread::Builder::new()
-                .spawn_scoped(scope, || second(&mut Second(shared)))
+                .spawn_scoped(scope, || second(&mut SecondObserver(shared)))
                 .ok()
         };
         let early = at_once.then(start).flatten();
@@ -107,11 +107,11 @@ pub fn side_by_side<T: Send>(
             done: 1.0,
             ..own.latest
         };
-        let mut pause = PATIENCE / 256;
+        let mut pause = POLL_INTERVAL / 256;
         while !thread.is_finished() {
             waiting.send(&mut own)?;
             thread::sleep(pause);
-            pause = PATIENCE.min(2 * pause);
+            pause = POLL_INTERVAL.min(2 * pause);
         }
         let second = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
         Ok([first, second?])

@@ -1,6 +1,6 @@
 //! The encoder of the method `bwt`.
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use crate::codec::binary::RangeWriter;
 use crate::codec::block::{Code, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};
 use crate::codec::column::{CHAINS, ColumnModel};
@@ -14,14 +14,14 @@ const SORT_SHARE: f32 = 0.3;
 /// The rows between two reports.
 const REPORT_ROWS: usize = 1 << 17;
 
-/// Codes a job's text, unless that is no smaller than its rival.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (layout, block) = (job.layout, job.block);
+/// Codes the text of `attempt`, unless that is no smaller than its rival.
+pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    let (layout, block) = (attempt.layout, attempt.block);
     let text = &layout.text()[..layout.text().len() - PAD];
-    job.report(Phase::Sorting, 0.0..SORT_SHARE, None)?;
+    attempt.report(Phase::Sorting, 0.0..SORT_SHARE, None)?;
     let bwt = StaticBwt::sort(text)?;
     let mut stored = layout.head(block, 0..block.len().div_ceil(STRETCH_LEN));
-    let budget = job
+    let budget = attempt
         .rival
         .map_or(block.len(), Code::stored_len)
         .saturating_sub(stored.len());
@@ -29,7 +29,7 @@ pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
     let spend = |position: usize, bits: u64| ledger.charge_at(position.saturating_sub(PAD), bits);
     let report = |rows: usize| {
         let done = SORT_SHARE + (1.0 - SORT_SHARE) * rows as f32 / text.len() as f32;
-        job.report(Phase::Mixing, done..done, None)
+        attempt.report(Phase::Mixing, done..done, None)
     };
     let code = write(text, bwt.prefixes(), budget, spend, report)?;
     Ok(code.map(|code| {

@@ -1,6 +1,6 @@
 //! The encoder of the method `context`.
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use crate::codec::binary::RangeWriter;
 use crate::codec::block::{Code, EncodeError, Phase, Progress, STRETCH_LEN, Stats, Stretch};
 use crate::codec::context::{Alphabet, Model, grades};
@@ -10,9 +10,9 @@ use crate::machine::compiled_for;
 /// The bytes between two reports.
 const REPORTED: usize = 64 << 10;
 
-/// Codes a job's text.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (cpu, block, layout) = (job.cpu, job.block, job.layout);
+/// Codes the text of `attempt`.
+pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    let (cpu, block, layout) = (attempt.cpu, attempt.block, attempt.layout);
     let (text, mut ledger) = (layout.text(), layout.ledger.clone());
     let (mut model, mut stretches, mut bytes_out) = (None, Vec::new(), 0);
     for ((index, bytes), &[start, end]) in block
@@ -37,7 +37,7 @@ pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
                 part_bits: ledger.finished(),
                 ..Progress::default()
             };
-            job.report(Phase::Mixing, done..done, Some(written))?;
+            attempt.report(Phase::Mixing, done..done, Some(written))?;
             compiled_for!(cpu, isa => for position in first..end.min(first + REPORTED) {
                 let before = coder.spent();
                 model.code(isa, &mut coder, text, position, text[position]);

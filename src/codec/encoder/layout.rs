@@ -97,11 +97,8 @@ impl Layout {
 
 /// Writes a region's share of the text to the start of `room`.
 fn filtered(block: &[u8], region: Region, room: &mut [u8]) -> (Segment, Vec<u8>) {
-    let (bytes, len, mut filter) = (
-        &block[region.range.clone()],
-        region.range.len(),
-        region.filter,
-    );
+    let (bytes, mut filter) = (&block[region.range], region.filter);
+    let len = bytes.len();
     let (text_len, stored) = if let Some(rewrite) = region.rewrite {
         room[..rewrite.text.len()].copy_from_slice(&rewrite.text);
         (rewrite.text.len(), rewrite.stored)

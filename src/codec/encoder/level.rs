@@ -1,6 +1,6 @@
 //! The compression levels. One table defines them all.
 
-use super::settings::{Effort, Haste, Parse, Probe, Search, Settings};
+use super::settings::{Effort, LazyEffort, Parse, Probe, Search, Settings};
 use crate::codec::filter::Filter;
 use crate::codec::logistic::BIT;
 use crate::codec::method::Method;
@@ -138,7 +138,7 @@ const LAZY: Settings = Settings {
     neighbours: false,
     raw_noise: true,
     offsets: true,
-    parse: Parse::Lazy(Haste {
+    parse: Parse::Lazy(LazyEffort {
         good_len: 10,
         entered: 6,
     }),
@@ -150,7 +150,7 @@ const LAZY_DEEPER: Settings = Settings {
         probes: &[probe(10, 20, 1), probe(5, 17, 1)],
         ..NO_SEARCH
     },
-    parse: Parse::Lazy(Haste {
+    parse: Parse::Lazy(LazyEffort {
         good_len: 32,
         entered: 16,
     }),
@@ -266,7 +266,7 @@ const fn recipe(
 }
 
 /// Codes the samples on which filters are tried: a quick parse, under the literal model of the default level.
-pub(super) static JUDGE: Recipe = recipe(&[Method::FROZEN], 0, LAZY, 0);
+pub(super) static TRIAL_RECIPE: Recipe = recipe(&[Method::FROZEN], 0, LAZY, 0);
 
 const NINE: Recipe = recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7);
 

@@ -1,6 +1,6 @@
 //! The table of encoders. It is apart from that of methods, so that a reader links none of them.
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use super::settings::Settings;
 use super::{column, context, fast, write};
 use crate::codec::block::{Code, EncodeError};
@@ -11,7 +11,7 @@ use crate::codec::model::{Blended, LiteralModel, Strong, Weighed};
 pub struct Encoder {
     method: Method,
     /// Codes a filtered block. It may give up, with `None`, once it cannot beat an earlier attempt.
-    pub encode: fn(&mut Job<'_>) -> Result<Option<Code>, EncodeError>,
+    pub encode: fn(&mut Attempt<'_>) -> Result<Option<Code>, EncodeError>,
     /// The most memory that encoding a block of the given length takes, beside its text and code.
     pub memory: fn(&Settings, usize) -> u64,
 }

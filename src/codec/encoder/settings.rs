@@ -67,7 +67,7 @@ pub struct Effort {
 
 /// How hard the lazy parse works.
 #[derive(Debug, Clone, Copy)]
-pub struct Haste {
+pub struct LazyEffort {
     /// A factor this long is taken without a look at the next position.
     pub good_len: u32,
     /// At most this many positions at the end of a factor are entered into a table.
@@ -78,7 +78,7 @@ pub struct Haste {
 #[derive(Debug, Clone, Copy)]
 pub enum Parse {
     /// The best factor here, or at the next position.
-    Lazy(Haste),
+    Lazy(LazyEffort),
     /// The shortest path.
     Optimal(Effort),
 }

@@ -1,6 +1,6 @@
 //! Encodes one block: tries what its level asks for, and keeps the smallest, or stores it.
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use super::beside::side_by_side;
 use super::filter::{is_noise, plan};
 use super::layout::Layout;
@@ -97,7 +97,7 @@ pub fn encode_with(
     let mut best = None;
     if !is_noise(&regions) {
         if recipe.holds_trials {
-            trials::hold(cpu, block, &mut regions, recipe.allows, observer)?;
+            trials::run(cpu, block, &mut regions, recipe.allows, observer)?;
         }
         let layout = Layout::new(block, part_ends.len(), regions)?;
         let factored =
@@ -143,7 +143,7 @@ fn smallest(
         if !settings.offsets
             && best
                 .as_ref()
-                .is_some_and(|best| leans_on_holz(&best.code, block.len()))
+                .is_some_and(|best| uses_holz(&best.code, block.len()))
         {
             break;
         }
@@ -154,7 +154,7 @@ fn smallest(
             };
             let rival = best.as_ref().map(|best| &best.code);
             let most = rival.map_or(block.len(), Code::stored_len);
-            let job = &mut Job {
+            let attempt = &mut Attempt {
                 cpu,
                 block,
                 layout,
@@ -164,7 +164,7 @@ fn smallest(
                 observer,
             };
             if let Some(code) =
-                (encoder.encode)(job)?.filter(|code| code.stored_len() < most && fits(code))
+                (encoder.encode)(attempt)?.filter(|code| code.stored_len() < most && fits(code))
             {
                 tries_below |= is_regular(&code, block.len());
                 best = Some(Coded { method, code });
@@ -179,7 +179,7 @@ fn smallest(
 }
 
 /// Whether HOLZ factors cover a fiftieth of `len` bytes.
-fn leans_on_holz(code: &Code, len: usize) -> bool {
+fn uses_holz(code: &Code, len: usize) -> bool {
     50 * code.stats.holz.bytes >= len as u64
 }
 

@@ -1,9 +1,9 @@
 //! Holds the trials of a block's filters, with a quick level as their judge.
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use super::filter::{Region, candidates};
 use super::layout::Layout;
-use super::level::JUDGE;
+use super::level::TRIAL_RECIPE;
 use super::methods::Encoder;
 use crate::codec::block::{EncodeError, Observer, Phase, Progress, STRETCH_LEN, Unobserved};
 use crate::codec::filter::Filter;
@@ -13,14 +13,14 @@ use crate::machine::{Cpu, share};
 const BATCH: usize = 4;
 
 /// Gives those of the `regions` of `block` a filter of structured data where it pays.
-pub fn hold(
+pub fn run(
     cpu: Cpu,
     block: &[u8],
     regions: &mut Vec<Region>,
     allows: fn(Filter) -> bool,
     observer: &mut dyn Observer,
 ) -> Result<(), EncodeError> {
-    let judge = &|bytes: &[u8], filter: Filter| size(cpu, bytes, filter);
+    let size_of = &|bytes: &[u8], filter: Filter| size(cpu, bytes, filter);
     let candidates = candidates(block, regions, allows);
     for batch in candidates.chunks(BATCH) {
         let progress = Progress {
@@ -38,7 +38,7 @@ pub fn hold(
             &mut vec![(); 1 + helpers],
             batch.iter().zip(&mut outcomes),
             |(), (candidate, outcome)| {
-                *outcome = candidate.try_out(block, judge);
+                *outcome = candidate.try_out(block, size_of);
             },
         );
         for (candidate, outcome) in batch.iter().zip(outcomes) {
@@ -62,15 +62,15 @@ fn size(cpu: Cpu, block: &[u8], filter: Filter) -> Option<usize> {
     if block.is_empty() {
         return Some(0);
     }
-    let job = &mut Job {
+    let attempt = &mut Attempt {
         cpu,
         block,
         layout: &Layout::new(block, 1, vec![Region::whole(block.len(), filter)]).ok()?,
-        settings: &JUDGE.settings,
+        settings: &TRIAL_RECIPE.settings,
         rival: None,
         share: 0.0..1.0,
         observer: &mut Unobserved,
     };
-    let code = (Encoder::of(*JUDGE.methods.first()?)?.encode)(job);
+    let code = (Encoder::of(*TRIAL_RECIPE.methods.first()?)?.encode)(attempt);
     Some(code.ok()??.stored_len())
 }

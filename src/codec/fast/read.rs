@@ -9,7 +9,7 @@ use crate::codec::bits::{peek, top};
 use crate::codec::block::{DecodeError, STRETCH_LEN, require};
 use crate::codec::copy::copy;
 use crate::codec::segment::{take_bytes, take_number};
-use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::machine::{chunk, compiled_for, prefetch};
 
 /// The bytes that one step of copying literals moves.
@@ -129,11 +129,11 @@ impl Reader {
 }
 
 impl TextReader for Reader {
-    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
-        let (mut code, mut range) = (share.code, share.range);
+    fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        let (mut code, mut range) = (stretch.code, stretch.range);
         while !range.is_empty() {
             range.start =
-                compiled_for!(share.cpu, _isa => self.batch(&mut code, text, range.clone()))?;
+                compiled_for!(stretch.cpu, _isa => self.batch(&mut code, text, range.clone()))?;
         }
         require(code.is_empty(), "a stretch goes on after its last batch")
     }

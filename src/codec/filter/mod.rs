@@ -1,4 +1,4 @@
-//! Reversible rewrites that make some kinds of data easier to match and to foretell.
+//! Reversible rewrites that make some kinds of data easier to match and to predict.
 
 pub mod branch;
 pub mod delta;

@@ -1,7 +1,7 @@
 //! The variable-length integers that the filters of structured data write.
 
 /// Appends a *value*: seven bits a byte, the highest first, and the top bit set on all but the last.
-/// So each byte tells a model where it stands, and foretells the next.
+/// So each byte tells a model where it stands, and predicts the next.
 #[inline]
 pub fn put_value(out: &mut Vec<u8>, value: u64) {
     for place in (1..=(value | 1).ilog2() / 7).rev() {

@@ -139,12 +139,19 @@ fn shift_in<T: Copy>(items: &mut [T; KEYS], slot: usize, item: T) {
 /// Marks a slot of [`Branch::before`] that has no child. Adding every mark to it cannot overflow.
 const UNUSED: u32 = 1 << 30;
 
+/// One step down the tree: from the branch `node` to its child in `slot`.
+#[derive(Clone, Copy, Default)]
+struct Step {
+    node: u32,
+    slot: u32,
+}
+
 /// The way down to the leaf where a prefix will land. It holds until a node is split.
 #[derive(Clone, Copy)]
 struct Descent {
     entry: Entry,
     /// Each branch from the root down, with the slot taken.
-    path: [(u32, u32); MAX_HEIGHT],
+    path: [Step; MAX_HEIGHT],
     leaf: u32,
     /// The first entry after that leaf.
     after: Entry,
@@ -195,13 +202,13 @@ impl Index {
 
     /// Splits the full leaf at the end of `path`, and the branches that this fills.
     #[cold]
-    fn split(&mut self, path: &[(u32, u32)], leaf: u32) {
+    fn split(&mut self, path: &[Step], leaf: u32) {
         let upper = self.leaves[leaf as usize].split();
         self.leaves[self.leaf_count as usize] = upper;
         let (mut first, mut sibling, mut kept) = (upper.get(0), self.leaf_count, HALF as u32);
         self.leaf_count += 1;
 
-        for &(node, slot) in path.iter().rev() {
+        for &Step { node, slot } in path.iter().rev() {
             let (branch, slot) = (&mut self.branches[node as usize], slot as usize);
             branch.firsts.insert(slot, first);
             shift_in(&mut branch.children, slot + 1, sibling);
@@ -266,7 +273,7 @@ impl Index {
     fn descend(&self, isa: impl Isa, text: &[u8], entry: Entry) -> Descent {
         let mut descent = Descent {
             entry,
-            path: [(0, 0); MAX_HEIGHT],
+            path: [Step::default(); MAX_HEIGHT],
             leaf: self.root,
             after: Entry::NONE,
         };
@@ -285,7 +292,7 @@ impl Index {
             } else {
                 descent.after
             };
-            *step = (descent.leaf, slot as u32);
+            (step.node, step.slot) = (descent.leaf, slot as u32);
             descent.leaf = branch.children[slot];
         }
         prefetch_node(&self.leaves, descent.leaf);
@@ -314,7 +321,7 @@ impl Index {
             entry.shared(isa, text, after),
         ];
         let mut gap = slot as u32;
-        for &(node, slot) in path {
+        for &Step { node, slot } in path {
             gap += self.branches[node as usize].before[slot as usize % KEYS];
         }
         let landing = Landing::exact(
@@ -327,7 +334,7 @@ impl Index {
         if landing.marked {
             leaf.insert(slot, entry);
             let full = leaf.prefixes[KEYS - 1] != 0;
-            for &(node, slot) in path {
+            for &Step { node, slot } in path {
                 for (later, before) in (0i32..).zip(&mut self.branches[node as usize].before) {
                     *before += u32::from(later > slot as i32);
                 }

@@ -10,7 +10,7 @@ mod reader;
 mod shallow;
 mod token;
 
-use super::text_reader::Opened;
+use super::text_reader::NewReader;
 use crate::colex::PAD;
 use index::Index;
 use mixed::Mixed;
@@ -19,7 +19,7 @@ use reader::Reader;
 use shallow::ShallowLists;
 
 /// A reader of method 1, `shallow`, for a block of `len` bytes.
-pub fn shallow(len: usize) -> Opened {
+pub fn shallow(len: usize) -> NewReader {
     let order = ShallowLists::new(len + 2 * PAD)?;
     Ok(Box::new(Reader::new(order, Plain::new(false)?)))
 }
@@ -30,7 +30,7 @@ pub fn shallow_memory(len: usize) -> u64 {
 }
 
 /// A reader of method 2, `exact`, for a block of `len` bytes.
-pub fn exact(len: usize) -> Opened {
+pub fn exact(len: usize) -> NewReader {
     let order = Index::new(len + 2 * PAD)?;
     Ok(Box::new(Reader::new(order, Plain::new(true)?)))
 }
@@ -41,7 +41,7 @@ pub fn exact_memory(len: usize) -> u64 {
 }
 
 /// A reader of method 3, `mixed`, for a block of `len` bytes.
-pub fn mixed(len: usize) -> Opened {
+pub fn mixed(len: usize) -> NewReader {
     let order = Index::new(len + 2 * PAD)?;
     Ok(Box::new(Reader::new(order, Mixed::new(len)?)))
 }

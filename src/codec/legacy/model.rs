@@ -60,7 +60,7 @@ pub enum Field {
     LengthLow(Slot),
 }
 
-/// Foretells the fields of tokens. The provided methods are the grammar, the same for every model.
+/// Predicts the fields of tokens. The provided methods are the grammar, the same for every model.
 pub trait Model {
     /// Whether it reads a landing in the exact order. A decoder is quicker if it need not wait.
     const SEES_NEIGHBOURS: bool;

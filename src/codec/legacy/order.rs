@@ -10,7 +10,7 @@ pub struct Landing {
     pub gap: u32,
     /// Whether it is marked now.
     pub marked: bool,
-    /// A summary of its surroundings, which foretells the offset.
+    /// A summary of its surroundings, which predicts the offset.
     pub nearness: u8,
     /// The marked prefixes on each side of the gap, or 0 for none.
     pub neighbours: [u32; 2],

@@ -6,7 +6,7 @@ use super::token::Kind;
 use crate::codec::binary::RangeReader;
 use crate::codec::block::{DecodeError, require};
 use crate::codec::copy::{EARLIEST, copy};
-use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::codec::token::History;
 use crate::machine::{Isa, compiled_for, prefetch};
 
@@ -33,11 +33,12 @@ impl<R: Order, M: Model> Reader<R, M> {
         &mut self,
         isa: impl Isa,
         text: &mut [u8],
-        share: &Share<'_>,
+        stretch: &StretchCode<'_>,
     ) -> Result<(), DecodeError> {
         let Self { order, model, .. } = self;
-        let coder = &mut RangeReader::new(share.code);
-        let (mut position, end, mut history) = (share.range.start, share.range.end, self.history);
+        let coder = &mut RangeReader::new(stretch.code);
+        let (mut position, end, mut history) =
+            (stretch.range.start, stretch.range.end, self.history);
         while position < end {
             let mut at = Situation {
                 coder,
@@ -93,7 +94,7 @@ impl<R: Order, M: Model> Reader<R, M> {
 }
 
 impl<R: Order + Send, M: Model + Send> TextReader for Reader<R, M> {
-    fn read(&mut self, text: &mut [u8], share: Share<'_>) -> Result<(), DecodeError> {
-        compiled_for!(share.cpu, isa => self.read_tokens(isa, text, &share))
+    fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        compiled_for!(stretch.cpu, isa => self.read_tokens(isa, text, &stretch))
     }
 }

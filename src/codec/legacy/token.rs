@@ -13,7 +13,7 @@ pub enum Kind {
     Repeat = 3,
 }
 
-/// How a factor's source was named, as far as that foretells its length.
+/// How a factor's source was named, as far as that predicts its length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Class(pub u8);
 

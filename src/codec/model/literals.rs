@@ -17,7 +17,7 @@ const NOISE: usize = 3;
 
 /// Some of the literals of a run.
 #[derive(Clone)]
-pub struct Part {
+pub struct LiteralSpan {
     pub run: Range<usize>,
     pub range: Range<usize>,
     /// That of the latest factor.
@@ -55,7 +55,7 @@ impl Text for &mut [u8] {
     }
 }
 
-/// What foretells a literal.
+/// What predicts a literal.
 #[derive(Clone, Copy)]
 pub struct Context {
     /// The eight bytes before it, the last highest.
@@ -100,7 +100,7 @@ impl Context {
     }
 }
 
-/// Foretells any byte.
+/// Predicts any byte.
 pub trait LiteralModel: Sized + Send {
     /// The most memory that a model takes.
     const MEMORY: u64;
@@ -257,21 +257,21 @@ impl<M: LiteralModel> Literals<M> {
         })
     }
 
-    /// Codes a `part` of a run. It must start at a multiple of [`GROUP`] within that.
+    /// Codes a `span` of a run. It must start at a multiple of [`GROUP`] within that.
     #[inline(always)]
     pub fn code(
         &mut self,
         isa: impl Nibbles,
         coders: &mut [impl Coder; 2],
         text: &mut impl Text,
-        part: Part,
+        span: LiteralSpan,
     ) {
-        let Part {
+        let LiteralSpan {
             run,
             range,
             distance,
             is_noise,
-        } = part;
+        } = span;
         let mut context = Context::at(
             text.bytes(),
             range.start,

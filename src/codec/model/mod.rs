@@ -1,4 +1,4 @@
-//! How tokens become symbols, and the models that foretell them.
+//! How tokens become symbols, and the models that predict them.
 //!
 //! Everything here runs in both directions: each function takes the value to write, which a reader
 //! ignores, and returns the value coded.
@@ -8,6 +8,6 @@ mod sequences;
 mod spelling;
 mod strong;
 
-pub use literals::{Blended, Context, GROUP, LiteralModel, Literals, Part, Weighed};
+pub use literals::{Blended, Context, GROUP, LiteralModel, LiteralSpan, Literals, Weighed};
 pub use sequences::Sequences;
 pub use strong::{NOISE_LEN, Situation, Strong};

@@ -1,6 +1,6 @@
 //! The strong model: every part of a token is weighed in several contexts, most of them from the text.
 //!
-//! A token starts with a flag instead of standing in a run, since the last bytes foretell where
+//! A token starts with a flag instead of standing in a run, since the last bytes predict where
 //! literals end. A length is a row of stop flags, each of which knows the byte it would copy next.
 
 use super::spelling::{self, Spelling};
@@ -51,7 +51,17 @@ pub struct Situation<'a> {
     pub distance: u32,
 }
 
-impl Situation<'_> {
+impl<'a> Situation<'a> {
+    /// The situation at `position` of `text`, where the latest factor had this `distance`.
+    #[inline(always)]
+    pub fn new(text: &'a [u8], position: usize, distance: u32) -> Self {
+        Self {
+            text,
+            position,
+            distance,
+        }
+    }
+
     /// The last one, two, three and four bytes.
     #[inline(always)]
     fn orders(&self) -> [u64; 4] {

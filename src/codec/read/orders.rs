@@ -6,7 +6,7 @@ use std::sync::Arc;
 use crate::codec::block::DecodeError;
 use crate::codec::copy::EARLIEST;
 use crate::codec::segment::take_number;
-use crate::codec::text_reader::Share;
+use crate::codec::text_reader::StretchCode;
 use crate::codec::token::{Kind, Name, REPEATS, Recent};
 use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
@@ -67,11 +67,11 @@ impl Orders {
 
     /// Starts a stretch, and takes the length of the sections from the first one's `code`.
     /// If `helped`, merges run on a thread of their own.
-    pub fn begin_stretch(&mut self, share: &mut Share<'_>) -> Result<(), DecodeError> {
+    pub fn begin_stretch(&mut self, stretch: &mut StretchCode<'_>) -> Result<(), DecodeError> {
         if let Some(frozen) = &mut self.frozen {
-            (frozen.cpu, frozen.helped) = (share.cpu, share.next.is_some());
+            (frozen.cpu, frozen.helped) = (stretch.cpu, stretch.next.is_some());
             if frozen.sections.is_none() {
-                let sections = Sections::of_units(take_number(&mut share.code)?);
+                let sections = Sections::of_units(take_number(&mut stretch.code)?);
                 frozen.sections = Some(
                     sections.ok_or(DecodeError::Damaged("a section has an impossible length"))?,
                 );

@@ -9,10 +9,10 @@ use std::ops::Range;
 use super::orders::Orders;
 use crate::codec::block::{DecodeError, STRETCH_LEN};
 use crate::codec::copy::copy;
-use crate::codec::model::{LiteralModel, Literals, Part, Sequences};
+use crate::codec::model::{LiteralModel, LiteralSpan, Literals, Sequences};
 use crate::codec::segment::take_number;
 use crate::codec::symbol::RansReader;
-use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::codec::token::{Kind, Name};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for, prefetch};
 
@@ -132,13 +132,13 @@ impl<M: LiteralModel> StreamReader<M> {
             let start = start as usize;
             if position < start {
                 self.orders.run(text, position);
-                let part = Part {
+                let span = LiteralSpan {
                     run: position..start,
                     range: position..start,
                     distance: self.orders.latest(),
                     is_noise: false,
                 };
-                self.literals.code(isa, coder, &mut text, part);
+                self.literals.code(isa, coder, &mut text, span);
                 if len == 0 {
                     break;
                 }
@@ -166,18 +166,20 @@ fn drained([even, odd]: [RansReader<'_>; 2]) -> Result<(), DecodeError> {
 }
 
 impl<M: LiteralModel> TextReader for StreamReader<M> {
-    fn read(&mut self, text: &mut [u8], mut share: Share<'_>) -> Result<(), DecodeError> {
-        self.orders.begin_stretch(&mut share)?;
-        let (cpu, [sequences, literals]) = (share.cpu, streams(share.code)?);
+    fn read(&mut self, text: &mut [u8], mut stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        self.orders.begin_stretch(&mut stretch)?;
+        let (cpu, [sequences, literals]) = (stretch.cpu, streams(stretch.code)?);
         let reader = match std::mem::replace(&mut self.stage, Stage::Lost) {
-            Stage::Idle(reader) => Some(reader.read(cpu, sequences, share.range.clone())?),
-            Stage::Ahead(task) => Some(task.finish()?).filter(|reader| reader.range == share.range),
+            Stage::Idle(reader) => Some(reader.read(cpu, sequences, stretch.range.clone())?),
+            Stage::Ahead(task) => {
+                Some(task.finish()?).filter(|reader| reader.range == stretch.range)
+            }
             Stage::Lost => None,
         };
         let mut reader =
             reader.ok_or(DecodeError::Damaged("a stretch is not the one announced"))?;
         std::mem::swap(&mut self.sequences, &mut reader.sequences);
-        self.stage = match share
+        self.stage = match stretch
             .next
             .map(|next| (streams(next.code), next.range.clone()))
         {
@@ -189,6 +191,6 @@ impl<M: LiteralModel> TextReader for StreamReader<M> {
             }
             _ => Stage::Idle(reader),
         };
-        compiled_for!(cpu, isa => self.fill(isa, text, share.range.start, literals))
+        compiled_for!(cpu, isa => self.fill(isa, text, stretch.range.start, literals))
     }
 }

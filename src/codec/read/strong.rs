@@ -5,7 +5,7 @@ use crate::codec::block::DecodeError;
 use crate::codec::copy::copy;
 use crate::codec::model::{NOISE_LEN, Situation, Strong};
 use crate::codec::symbol::{Coder, RansReader};
-use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::codec::token::{Kind, Name};
 use crate::machine::{Isa, OutOfMemory, compiled_for};
 
@@ -36,10 +36,10 @@ impl StrongReader {
         &mut self,
         isa: impl Isa,
         text: &mut [u8],
-        share: &Share<'_>,
+        stretch: &StretchCode<'_>,
     ) -> Result<(), DecodeError> {
-        let mut coder = RansReader::new(share.code);
-        let (mut position, end, mut run) = (share.range.start, share.range.end, 0);
+        let mut coder = RansReader::new(stretch.code);
+        let (mut position, end, mut run) = (stretch.range.start, stretch.range.end, 0);
         while position < end {
             if self.model.is_noise(&mut coder, run, false) {
                 let room = text[..end]
@@ -51,11 +51,7 @@ impl StrongReader {
                 (position, run) = (position + NOISE_LEN, run + NOISE_LEN);
                 continue;
             }
-            let at = Situation {
-                text,
-                position,
-                distance: self.orders.latest(),
-            };
+            let at = Situation::new(text, position, self.orders.latest());
             if let Some(byte) = self.model.literal(isa, &mut coder, at, None) {
                 if run == 0 {
                     self.orders.run(text, position);
@@ -82,8 +78,8 @@ impl StrongReader {
 }
 
 impl TextReader for StrongReader {
-    fn read(&mut self, text: &mut [u8], mut share: Share<'_>) -> Result<(), DecodeError> {
-        self.orders.begin_stretch(&mut share)?;
-        compiled_for!(share.cpu, isa => self.fill(isa, text, &share))
+    fn read(&mut self, text: &mut [u8], mut stretch: StretchCode<'_>) -> Result<(), DecodeError> {
+        self.orders.begin_stretch(&mut stretch)?;
+        compiled_for!(stretch.cpu, isa => self.fill(isa, text, &stretch))
     }
 }

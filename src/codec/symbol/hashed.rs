@@ -97,7 +97,7 @@ impl SymbolOdds {
 /// What one context says of a flag, in the units of a lane of odds.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Lean {
+struct FlagEntry {
     odds: i16,
     check: u8,
     age: u8,
@@ -109,7 +109,7 @@ pub struct Cell(u32, u8);
 
 /// Odds of flags.
 pub struct FlagOdds {
-    leans: Table<Lean>,
+    entries: Table<FlagEntry>,
     shift: u32,
 }
 
@@ -117,7 +117,7 @@ impl FlagOdds {
     /// A table of `2^bits` cells.
     pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
         Ok(Self {
-            leans: Table::zeroed(1 << bits)?,
+            entries: Table::zeroed(1 << bits)?,
             shift: 64 - bits,
         })
     }
@@ -129,7 +129,7 @@ impl FlagOdds {
         for input in 0..N {
             let hash = hash(salt + input, contexts[input]);
             cells[input] = Cell((hash >> self.shift) as u32, (hash >> 32) as u8);
-            prefetch(&self.leans, cells[input].0 as usize);
+            prefetch(&self.entries, cells[input].0 as usize);
         }
         cells
     }
@@ -143,32 +143,32 @@ impl FlagOdds {
         rates: &Rates,
         flag: bool,
     ) -> bool {
-        let (table, mut leans, mut sum) = (&mut self.leans[..], [Lean::zeroed(); N], 0);
-        for (lean, Cell(index, check)) in leans.iter_mut().zip(cells) {
+        let (table, mut entries, mut sum) = (&mut self.entries[..], [FlagEntry::zeroed(); N], 0);
+        for (entry, Cell(index, check)) in entries.iter_mut().zip(cells) {
             let (found, fresh) = (
                 table[index as usize],
-                Lean {
+                FlagEntry {
                     odds: 0,
                     check,
                     age: 0,
                 },
             );
-            *lean = bytemuck::cast(std::hint::select_unpredictable(
+            *entry = bytemuck::cast(std::hint::select_unpredictable(
                 found.check == check,
                 bytemuck::cast::<_, u32>(found),
                 bytemuck::cast(fresh),
             ));
-            sum += i32::from(lean.odds);
+            sum += i32::from(entry.odds);
         }
         let slots = i32::from(squash(sum >> 3) >> 1).max(1);
         let flag = coder.flag(slots as u32, flag);
         let error = (i32::from(flag) << 15) - slots;
-        for (lean, Cell(index, check)) in leans.into_iter().zip(cells) {
-            let step = (error * i32::from(rates.at(lean.age.into())) + (1 << 14)) >> 15;
-            table[index as usize] = Lean {
-                odds: lean.odds.saturating_add(step as i16),
+        for (entry, Cell(index, check)) in entries.into_iter().zip(cells) {
+            let step = (error * i32::from(rates.at(entry.age.into())) + (1 << 14)) >> 15;
+            table[index as usize] = FlagEntry {
+                odds: entry.odds.saturating_add(step as i16),
                 check,
-                age: lean.age.saturating_add(1),
+                age: entry.age.saturating_add(1),
             };
         }
         flag

@@ -1,4 +1,4 @@
-//! Coding symbols of 16 values: the rANS coder, and two ways to foretell a symbol.
+//! Coding symbols of 16 values: the rANS coder, and two ways to predict a symbol.
 
 mod hashed;
 mod odds;
@@ -7,5 +7,5 @@ mod sums;
 
 pub use hashed::{Cell, Field, FlagOdds, SymbolOdds};
 pub use odds::{Odds, Rates, weigh};
-pub use rans::{Coder, RansReader, RansWriter, Rehearsal};
+pub use rans::{Coder, NullCoder, RansReader, RansWriter};
 pub use sums::{Sums, blend, blended_cost};

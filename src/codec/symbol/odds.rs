@@ -1,4 +1,4 @@
-//! The strong way to foretell a symbol: each of several contexts adds its log-odds.
+//! The strong way to predict a symbol: each of several contexts adds its log-odds.
 //!
 //! This is logistic regression, learnt by gradient descent, at the 15 nodes of a binary tree at once.
 //! It adds evidence up as a PAQ mixer does, but a context costs one vector addition and one vector

@@ -32,20 +32,26 @@ pub trait Coder {
     fn raw(&mut self, bits: u32, value: u32) -> u32;
 }
 
+/// The `count` slots from `start` on, which one symbol or one value of a flag owns.
+#[derive(Clone, Copy)]
+struct Slots {
+    start: u32,
+    count: u32,
+}
+
 /// The first slot of a symbol, and how many it has.
 #[inline(always)]
-fn slots_of(bounds: &Vector, symbol: usize) -> (u32, u32) {
-    let (start, end) = (
-        bounds.0[symbol % 16] as u32,
-        bounds.0[(symbol + 1) % 16] as u32,
-    );
-    (start, end.wrapping_sub(start) % SLOTS)
+fn slots_of(bounds: &Vector, symbol: usize) -> Slots {
+    let start = bounds.0[symbol % 16] as u32;
+    let count = (bounds.0[(symbol + 1) % 16] as u32).wrapping_sub(start) % SLOTS;
+    Slots { start, count }
 }
 
 /// The same for a flag.
 #[inline(always)]
-fn sides(slots: u32, flag: bool) -> (u32, u32) {
-    select_unpredictable(flag, (0, slots), (slots, SLOTS - slots))
+fn sides(slots: u32, flag: bool) -> Slots {
+    let (start, count) = select_unpredictable(flag, (0, slots), (slots, SLOTS - slots));
+    Slots { start, count }
 }
 
 /// Writes symbols.
@@ -64,7 +70,7 @@ impl RansWriter {
     }
 
     #[inline(always)]
-    fn push(&mut self, (start, count): (u32, u32)) {
+    fn push(&mut self, Slots { start, count }: Slots) {
         self.steps.push(count << 16 | start);
         self.spent += u64::from((BITS << 8) - log2_fine(count));
     }
@@ -164,7 +170,7 @@ impl<'a> RansReader<'a> {
     }
 
     #[inline(always)]
-    fn pop(&mut self, (start, count): (u32, u32)) {
+    fn pop(&mut self, Slots { start, count }: Slots) {
         self.refill((self.state >> BITS) * u64::from(count) + u64::from(self.slot() - start));
     }
 }
@@ -193,9 +199,9 @@ impl Coder for RansReader<'_> {
 }
 
 /// Writes nothing, so that a model only learns.
-pub struct Rehearsal;
+pub struct NullCoder;
 
-impl Coder for Rehearsal {
+impl Coder for NullCoder {
     #[inline(always)]
     fn symbol(&mut self, _: impl Nibbles, _: Vector, symbol: usize) -> usize {
         symbol

@@ -1,4 +1,4 @@
-//! The quick way to foretell a symbol: the mean of two adaptive distributions, as in LZNA.
+//! The quick way to predict a symbol: the mean of two adaptive distributions, as in LZNA.
 //!
 //! Each is a vector of running sums, which one vector step moves towards the symbol seen. A mean
 //! never does much worse than its better half, but it cannot add evidence up; for that see

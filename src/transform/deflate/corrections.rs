@@ -8,7 +8,7 @@ use bytemuck::Zeroable;
 use super::estimates::{Number, field, flag, number};
 use super::header::HeaderModel;
 use super::piece::{Fault, Proceed, must};
-use super::planner::{CHOICES, Frequencies};
+use super::planner::{CHOICES, Choice, Frequencies};
 use super::predictor::{Prediction, Predictor};
 use super::settings::Settings;
 use super::syntax::{Block, Header, Joint, Kind, MAX_MATCH, MIN_MATCH, Token, WINDOW};
@@ -141,16 +141,19 @@ impl Model {
         })
     }
 
-    /// The bytes of glue before a run, and the number of gaps in it.
-    pub fn place(&mut self, coder: &mut impl Coder, glue: usize, gaps: usize) -> (usize, usize) {
-        let glue = number(coder, &mut self.estimates.glue[0], glue);
-        (glue, number(coder, &mut self.estimates.gaps, gaps))
+    /// Codes how many bytes of glue stand before a run, or else in one of its gaps.
+    pub fn glue(&mut self, coder: &mut impl Coder, is_gap: bool, given: usize) -> usize {
+        number(coder, &mut self.estimates.glue[usize::from(is_gap)], given)
     }
 
-    /// The bytes of the run before a gap, and the bytes of glue in it.
-    pub fn gap(&mut self, coder: &mut impl Coder, before: usize, glue: usize) -> (usize, usize) {
-        let before = number(coder, &mut self.estimates.between, before);
-        (before, number(coder, &mut self.estimates.glue[1], glue))
+    /// Codes how many gaps a run has, such as those between the chunks of a PNG file.
+    pub fn gaps(&mut self, coder: &mut impl Coder, given: usize) -> usize {
+        number(coder, &mut self.estimates.gaps, given)
+    }
+
+    /// Codes how many bytes of a run stand before its next gap.
+    pub fn before_gap(&mut self, coder: &mut impl Coder, given: usize) -> usize {
+        number(coder, &mut self.estimates.between, given)
     }
 
     /// The bits that fill a byte.
@@ -282,28 +285,23 @@ impl Model {
         let start = predictor.position();
         let (found, choices) = predictor.choices(&mut self.frequencies);
         let rank = (0..choices.len().min(CHOICES)).find(|&rank| {
-            let (price, token) = choices[rank];
-            let (margin, rival) = choices.get(rank + 1).map_or((0, 0), |&(next, rival)| {
-                let rival = match (token.is_match(), rival.is_match()) {
-                    (true, true) => 2 + usize::from(rival.len < token.len),
+            let Choice { token, price } = choices[rank];
+            let (margin, rival) = choices.get(rank + 1).map_or((0, 0), |next| {
+                let rival = match (token.is_match(), next.token.is_match()) {
+                    (true, true) => 2 + usize::from(next.token.len < token.len),
                     _ => 1,
                 };
-                (MARGINS.partition_point(|&step| step < next - price), rival)
+                (
+                    MARGINS.partition_point(|&step| step < next.price - price),
+                    rival,
+                )
             });
             let counter = &mut self.estimates.chosen[rank.min(2)][margin][rival];
             flag(coder, counter, given == Some(token))
         });
         let token = match rank {
-            Some(rank) => choices[rank].1,
-            None => {
-                let (token, later) = (found, Token::LITERAL);
-                let prediction = Prediction {
-                    token,
-                    found,
-                    later,
-                };
-                self.miss(coder, predictor, prediction, given)?
-            }
+            Some(rank) => choices[rank].token,
+            None => self.miss(coder, predictor, Prediction::of(found), given)?,
         };
         self.misses += usize::from(rank != Some(0));
         predictor.advance(token);

@@ -100,7 +100,7 @@ impl Emitter {
         }
         let code = Code::new(&header.own_by_symbol())?;
         header.spelling.iter().try_for_each(|step| {
-            let bits = repeat_base(step.symbol).1;
+            let bits = repeat_base(step.symbol).bits;
             self.symbol(&code, step.symbol.into(), step.extra, bits)
         })
     }
@@ -113,8 +113,8 @@ impl Emitter {
             if token.is_match() {
                 let [len, distance] = token.spelled();
                 let (symbol, slot) = (len.symbol.into(), distance.symbol.into());
-                self.symbol(&literals, symbol, len.extra, length_base(symbol).1)?;
-                self.symbol(&distances, slot, distance.extra, distance_base(slot).1)?;
+                self.symbol(&literals, symbol, len.extra, length_base(symbol).bits)?;
+                self.symbol(&distances, slot, distance.extra, distance_base(slot).bits)?;
             } else {
                 self.symbol(&literals, plain[at].into(), 0, 0)?;
             }

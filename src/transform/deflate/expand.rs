@@ -7,11 +7,11 @@ use super::corrections::{Model, Opening};
 use super::inflate::MAX_RATIO;
 use super::piece::{Fault, Head, MAX_LEN, MAX_STORED_LEN, Piece, Proceed, checksum, with_tables};
 use super::predictor::Predictor;
-use super::recreate::{recreate, weave};
-use super::scan::{CREDIT, Found, Placed, Scanner};
+use super::recreate::{assemble, recreate};
+use super::scan::{CREDIT, Found, PlacedRun, Scanner};
 use super::settings::Settings;
 use super::syntax::Token;
-use super::tune::{SAMPLE_LEN, is_close, tune};
+use super::tune::{SAMPLE_LEN, Tuned, is_close, tune};
 use crate::codec::binary::{Coder, RangeWriter};
 
 /// Nested streams are left alone once a piece's text has grown to this.
@@ -98,27 +98,27 @@ fn expand_within(
         ..Counts::default()
     };
     let corrected = with_tables(|tables| correct(tables, original, found, 1, proceed));
-    let Some(mut parts) = corrected.ok().filter(|parts| !parts.texts.is_empty()) else {
+    let Some(mut coded) = corrected.ok().filter(|coded| !coded.texts.is_empty()) else {
         return (None, all_left);
     };
-    let known = std::mem::take(&mut parts.known);
-    let mut head = parts.head(original);
-    if weave(&head, &parts.text, original.len(), &known, proceed).as_deref() != Ok(original) {
+    let known = std::mem::take(&mut coded.known);
+    let mut head = coded.head(original);
+    if assemble(&head, &coded.text, original.len(), &known, proceed).as_deref() != Ok(original) {
         return (None, all_left);
     }
     drop(known);
     let mut counts = Counts {
-        left: left - parts.counts.streams,
-        correction_bytes: parts.code.len() as u64,
-        ..parts.counts
+        left: left - coded.counts.streams,
+        correction_bytes: coded.code.len() as u64,
+        ..coded.counts
     };
 
-    let mut nest = Nest {
+    let mut nest = NestedText {
         room: MAX_NESTED_TEXT.min(CREDIT + MAX_RATIO * original.len()) * usize::from(may_nest),
-        ..Nest::default()
+        ..NestedText::default()
     };
-    for (text, history) in parts.texts.iter().cloned() {
-        nest.add(&parts.text[text], history, proceed);
+    for (text, history) in coded.texts.iter().cloned() {
+        nest.add(&coded.text[text], history, proceed);
     }
     counts += nest.counts;
     counts.left += nest.scanner.left;
@@ -136,7 +136,7 @@ fn expand_within(
 }
 
 #[derive(Default)]
-pub(super) struct Parts {
+pub(super) struct CodedRuns {
     code: Vec<u8>,
     glue: Vec<u8>,
     pub text: Vec<u8>,
@@ -147,7 +147,7 @@ pub(super) struct Parts {
     pub counts: Counts,
 }
 
-impl Parts {
+impl CodedRuns {
     pub fn head(&self, original: &[u8]) -> Head<'_> {
         Head {
             checksum: checksum(original),
@@ -165,9 +165,9 @@ pub(super) fn correct(
     found: Found,
     times: u64,
     proceed: Proceed<'_>,
-) -> Result<Parts, Fault> {
+) -> Result<CodedRuns, Fault> {
     let (mut coder, mut model) = (RangeWriter::with_capacity(0), Model::default());
-    let (mut parts, mut at) = (Parts::default(), 0);
+    let (mut coded, mut at) = (CodedRuns::default(), 0);
     let (mut settings, mut trials) = (model.settings, 0);
     for placed in found.runs {
         let text = &found.text[placed.text.clone()];
@@ -182,57 +182,57 @@ pub(super) fn correct(
         }
         let fits = |draft: &Draft| is_close(draft.model.misses - model.misses, text.len());
         if may_tune && !draft.as_ref().is_some_and(fits) {
-            let (best, work) = tune(tables, &placed.run, text, settings, proceed);
+            let Tuned { best, work } = tune(tables, &placed.run, text, settings, proceed);
             draft.take_if(|_| best != settings);
             (settings, trials) = (best, trials + work);
         }
         let draft = draft.map_or_else(|| attempt(tables, settings), Ok)?;
         let len: usize = placed.spans.iter().map(Range::len).sum();
-        if draft.tape.writer.spent() > times * worth(&placed, len, settings) {
+        if draft.recorder.writer.spent() > times * worth(&placed, len, settings) {
             continue;
         }
-        draft.tape.replay(&mut coder);
+        draft.recorder.replay(&mut coder);
         let is_exact = model.is_calm() && draft.model.misses == model.misses;
         let blocks = placed.run.blocks.into_iter().filter(|_| is_exact);
-        parts
+        coded
             .known
             .push(blocks.flat_map(|block| block.tokens).collect());
         model = draft.model;
         for span in &placed.spans {
-            parts.glue.extend_from_slice(&original[at..span.start]);
+            coded.glue.extend_from_slice(&original[at..span.start]);
             at = span.end;
         }
-        let (start, history) = (parts.text.len(), placed.run.joint.history);
-        parts.text.extend_from_slice(text);
-        parts.texts.push((start..parts.text.len(), history));
-        parts.counts += Counts {
+        let (start, history) = (coded.text.len(), placed.run.joint.history);
+        coded.text.extend_from_slice(text);
+        coded.texts.push((start..coded.text.len(), history));
+        coded.counts += Counts {
             streams: placed.is_first.into(),
             deflate_bytes: len as u64,
             plain_bytes: (text.len() - history) as u64,
             ..Counts::default()
         };
     }
-    parts.glue.extend_from_slice(&original[at..]);
+    coded.glue.extend_from_slice(&original[at..]);
     model.more(&mut coder, false);
-    parts.code = coder.finish();
-    Ok(parts)
+    coded.code = coder.finish();
+    Ok(coded)
 }
 
 /// The bits of corrections that a run of `len` bytes is worth. A better coder gains mostly on the
 /// matches, which deflate spends about 20 bits on, and little on what deflate found no match in.
 /// It gains more over an encoder that hardly searched.
-fn worth(placed: &Placed, len: usize, settings: Settings) -> u64 {
+fn worth(placed: &PlacedRun, len: usize, settings: Settings) -> u64 {
     let tokens = placed.run.blocks.iter().flat_map(|block| &block.tokens);
     let matches = tokens.filter(|token| token.is_match()).count();
-    let is_hasty = settings.chain <= 16 || settings.lazy == 0;
-    let gain = if is_hasty { 10 } else { 2 };
+    let searched_little = settings.chain <= 16 || settings.lazy == 0;
+    let gain = if searched_little { 10 } else { 2 };
     (128 + 32 * placed.run.blocks.len() + gain * matches + len / 8) as u64
 }
 
 /// A run's corrections, before it is settled that they are used.
 struct Draft {
     model: Model,
-    tape: Tape,
+    recorder: Recorder,
 }
 
 impl Draft {
@@ -240,13 +240,13 @@ impl Draft {
     fn new(
         mut model: Model,
         tables: &mut Tables,
-        Placed { run, spans, .. }: &Placed,
+        PlacedRun { run, spans, .. }: &PlacedRun,
         text: &[u8],
         at: usize,
         settings: Settings,
         proceed: Proceed<'_>,
     ) -> Result<Self, Fault> {
-        let mut tape = Tape {
+        let mut recorder = Recorder {
             steps: Vec::new(),
             writer: RangeWriter::with_capacity(0),
         };
@@ -255,23 +255,25 @@ impl Draft {
             joint: run.joint,
             len: text.len() - run.joint.history,
         };
-        model.more(&mut tape, true);
-        model.opening(&mut tape, opening)?;
+        model.more(&mut recorder, true);
+        model.opening(&mut recorder, opening)?;
         let mut predictor = Predictor::new(tables, text, run.joint.history, settings);
         for block in run.blocks.iter().map(Some).chain([None]) {
-            model.block(&mut tape, &mut predictor, block, proceed)?;
+            model.block(&mut recorder, &mut predictor, block, proceed)?;
         }
-        model.padding(&mut tape, run.padding);
-        model.place(&mut tape, spans[0].start - at, spans.len() - 1);
+        model.padding(&mut recorder, run.padding);
+        model.glue(&mut recorder, false, spans[0].start - at);
+        model.gaps(&mut recorder, spans.len() - 1);
         for pair in spans.windows(2) {
-            model.gap(&mut tape, pair[0].len(), pair[1].start - pair[0].end);
+            model.before_gap(&mut recorder, pair[0].len());
+            model.glue(&mut recorder, true, pair[1].start - pair[0].end);
         }
-        Ok(Self { model, tape })
+        Ok(Self { model, recorder })
     }
 }
 
 /// A coder that keeps what it is given, and knows what that costs.
-struct Tape {
+struct Recorder {
     steps: Vec<Step>,
     writer: RangeWriter,
 }
@@ -282,7 +284,7 @@ enum Step {
     Raw(u8, u16),
 }
 
-impl Tape {
+impl Recorder {
     fn replay(self, coder: &mut RangeWriter) {
         for step in self.steps {
             match step {
@@ -293,7 +295,7 @@ impl Tape {
     }
 }
 
-impl Coder for Tape {
+impl Coder for Recorder {
     #[inline(always)]
     fn bit(&mut self, one: u16, bit: bool) -> bool {
         self.steps.push(Step::Bit(one, bit));
@@ -308,7 +310,7 @@ impl Coder for Tape {
 
 /// A piece's text as it is stored, with the streams in it expanded in turn.
 #[derive(Default)]
-struct Nest {
+struct NestedText {
     /// No stream is looked for once `stored` has this length.
     room: usize,
     scanner: Scanner,
@@ -320,7 +322,7 @@ struct Nest {
     counts: Counts,
 }
 
-impl Nest {
+impl NestedText {
     fn add(&mut self, mut text: &[u8], history: usize, proceed: Proceed<'_>) {
         let (mut start, mut at) = (self.stored.len() + history, 0);
         while at < text.len() && self.stored.len() + at < self.room {

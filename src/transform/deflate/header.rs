@@ -99,7 +99,7 @@ impl HeaderModel {
             None => (tables[0], at),
             Some(at) => (tables[1], at),
         };
-        let covers = |step: Spelled| repeat_base(step.symbol).0 + usize::from(step.extra);
+        let covers = |step: Spelled| repeat_base(step.symbol).least + usize::from(step.extra);
         let mut at = 0;
         let differs = given.iter().any(|&step| {
             let (table, within) = place(at);
@@ -119,7 +119,7 @@ impl HeaderModel {
                     0 => table[within].into(),
                     class => 15 + class as u16,
                 };
-                step.extra = coder.raw(repeat_base(step.symbol).1, given.extra.into()) as u16;
+                step.extra = coder.raw(repeat_base(step.symbol).bits, given.extra.into()) as u16;
             }
             at += covers(step);
             spelling.push(step);

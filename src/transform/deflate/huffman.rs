@@ -1,7 +1,7 @@
 //! The code lengths that zlib gives to symbols.
 //!
 //! Any Huffman code is as short as another, but only one is zlib's. So ties must fall as they do in
-//! its heap, and a code that is too long must be mended in its way.
+//! its heap, and a code that is too long must be shortened in its way.
 
 #[derive(Clone, Copy)]
 struct Node {

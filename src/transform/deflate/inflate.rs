@@ -7,8 +7,8 @@ use std::sync::LazyLock;
 
 use super::chains::word;
 use super::syntax::{
-    Block, END_OF_BLOCK, Header, Joint, Kind, MAX_MATCH, Run, Spelled, Token, WINDOW, codes,
-    distance_base, length_base, repeat_base,
+    Base, Block, DeflateRun, END_OF_BLOCK, Header, Joint, Kind, MAX_MATCH, Spelled, Token, WINDOW,
+    codes, distance_base, length_base, repeat_base,
 };
 
 /// The plain bytes that each byte of a stream earns. Higher sees through flatter data, and lets a
@@ -24,7 +24,7 @@ pub enum Stop {
     /// The text or the blocks reached their limit.
     Full,
     /// The input ran out.
-    Starved,
+    OutOfInput,
     Invalid,
     /// It gave more plain bytes than it earned.
     Bomb,
@@ -37,6 +37,13 @@ pub struct Limits {
     pub blocks: usize,
     /// The plain bytes allowed beyond those earned.
     pub credit: usize,
+}
+
+/// A `run` that took `used` bytes of input, and why reading had to `stop` there.
+pub struct Inflated {
+    pub run: DeflateRun,
+    pub used: usize,
+    pub stop: Stop,
 }
 
 /// The state of a stream between two runs. The default is its start.
@@ -56,7 +63,7 @@ impl Inflater {
     }
 
     /// Appends a run's history and plain bytes to `text`. Also gives the bytes of `input` that it takes.
-    pub fn read(&mut self, input: &[u8], text: &mut Vec<u8>, limits: Limits) -> (Run, usize, Stop) {
+    pub fn read(&mut self, input: &[u8], text: &mut Vec<u8>, limits: Limits) -> Inflated {
         let floor = text.len();
         text.append(&mut self.window);
         let start = text.len();
@@ -83,7 +90,7 @@ impl Inflater {
         };
         self.skip = at as u32 % 8;
         self.last_byte = input.get(at / 8).copied().unwrap_or(0);
-        if matches!(stop, Stop::Full | Stop::Starved) {
+        if matches!(stop, Stop::Full | Stop::OutOfInput) {
             self.window = text[floor.max(text.len().saturating_sub(WINDOW))..].to_vec();
             self.within = blocks.last().filter(|last| last.is_open).map(|last| Block {
                 kind: last.kind.clone(),
@@ -93,12 +100,13 @@ impl Inflater {
         }
         text.drain(floor..start - history);
         let padding = self.shared_byte().map_or(0, |byte| byte >> self.skip);
-        let run = Run {
+        let run = DeflateRun {
             joint,
             blocks,
             padding,
         };
-        (run, at.div_ceil(8), stop)
+        let used = at.div_ceil(8);
+        Inflated { run, used, stop }
     }
 }
 
@@ -160,7 +168,7 @@ impl Reader<'_> {
     fn has(&self, bits: u32) -> Result<(), Stop> {
         match self.at + bits as usize <= 8 * self.input.len() {
             true => Ok(()),
-            false => Err(Stop::Starved),
+            false => Err(Stop::OutOfInput),
         }
     }
 
@@ -193,7 +201,9 @@ impl Reader<'_> {
         if self.take(16)? != len ^ 0xffff {
             return Err(Stop::Invalid);
         }
-        let bytes = self.input[self.at / 8..].get(..len).ok_or(Stop::Starved)?;
+        let bytes = self.input[self.at / 8..]
+            .get(..len)
+            .ok_or(Stop::OutOfInput)?;
         if self.text.len() + len > self.limits.text {
             return Err(Stop::Full);
         }
@@ -221,7 +231,7 @@ impl Reader<'_> {
             let (symbol, bits) = table.decode(self.peek()).ok_or(Stop::Invalid)?;
             self.take(bits)?;
             let symbol = symbol as u16;
-            let (least, bits) = repeat_base(symbol);
+            let Base { least, bits } = repeat_base(symbol);
             let extra = self.take(bits)? as u16;
             let len = match symbol {
                 ..16 => symbol as u8,
@@ -260,14 +270,14 @@ impl Reader<'_> {
             if symbol > 285 {
                 return Err(self.fault());
             }
-            let (least, bits) = length_base(symbol);
+            let Base { least, bits } = length_base(symbol);
             let len = least + low(word >> used, bits);
             used += bits;
             let (slot, bits) = (tables[1].decode(word >> used))
                 .filter(|&(slot, _)| slot < 30)
                 .ok_or_else(|| self.fault())?;
             used += bits;
-            let (least, bits) = distance_base(slot);
+            let Base { least, bits } = distance_base(slot);
             let distance = least + low(word >> used, bits);
             self.has(used + bits)?;
             self.copy(len, distance)?;

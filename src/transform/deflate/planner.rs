@@ -50,7 +50,11 @@ fn prices(counts: &mut [u32]) -> Vec<u32> {
 }
 
 /// A token, and the price of the cheapest way on that starts with it.
-pub type Choice = (u32, Token);
+#[derive(Clone, Copy)]
+pub struct Choice {
+    pub token: Token,
+    pub price: u32,
+}
 
 #[derive(Default)]
 pub struct Planner {
@@ -78,13 +82,15 @@ impl Planner {
         }
         let (place, mut choices) = (at - self.start, std::mem::take(&mut self.choices));
         choices.clear();
-        choices.push((self.literal(chains.text[at], place), Token::LITERAL));
+        let (token, price) = (Token::LITERAL, self.literal(chains.text[at], place));
+        choices.push(Choice { token, price });
         for (distance, least, prices) in self.ways(place) {
             for (len, price) in (least as u16..).zip(prices) {
-                if choices.get(CHOICES).is_none_or(|last| price < last.0) {
+                if choices.get(CHOICES).is_none_or(|last| price < last.price) {
                     choices.truncate(CHOICES);
-                    let rank = choices.partition_point(|choice| choice.0 <= price);
-                    choices.insert(rank, (price, Token { len, distance }));
+                    let rank = choices.partition_point(|choice| choice.price <= price);
+                    let token = Token { len, distance };
+                    choices.insert(rank, Choice { token, price });
                 }
             }
         }
@@ -100,11 +106,11 @@ impl Planner {
         let length = |len: usize| {
             let len = len.max(MIN_MATCH) as u16;
             let symbol = Token { len, distance: 1 }.spelled()[0].symbol.into();
-            UNIT * length_base(symbol).1 + self.literals[symbol]
+            UNIT * length_base(symbol).bits + self.literals[symbol]
         };
         self.lengths = (0..=MAX_MATCH).map(length).collect();
         for (symbol, price) in self.distances.iter_mut().enumerate() {
-            *price += UNIT * distance_base(symbol).1;
+            *price += UNIT * distance_base(symbol).bits;
         }
     }
 

@@ -15,6 +15,18 @@ pub struct Prediction {
     pub later: Token,
 }
 
+impl Prediction {
+    /// The prediction of `token`, with no other match in sight.
+    pub fn of(token: Token) -> Self {
+        let (found, later) = (token, Token::LITERAL);
+        Self {
+            token,
+            found,
+            later,
+        }
+    }
+}
+
 /// Walks through one text.
 pub struct Predictor<'a> {
     chains: Chains<'a>,
@@ -75,12 +87,7 @@ impl<'a> Predictor<'a> {
     #[inline]
     pub fn predict(&mut self) -> Prediction {
         if let Some(&token) = self.known.next() {
-            let (found, later) = (token, Token::LITERAL);
-            return Prediction {
-                token,
-                found,
-                later,
-            };
+            return Prediction::of(token);
         }
         let settings = &self.settings;
         let found = match self.later {

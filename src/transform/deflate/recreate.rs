@@ -51,12 +51,12 @@ fn recreate_within(
         text = Cow::Owned(whole);
     }
     must(text.len() <= MAX_LEN, "its text is too long")?;
-    weave(&head, &text, len, &[], proceed)
+    assemble(&head, &text, len, &[], proceed)
 }
 
 /// Puts the runs of `text` between the glue. For some of them, the predictor may be `known` to find
 /// certain tokens.
-pub fn weave(
+pub fn assemble(
     head: &Head<'_>,
     mut text: &[u8],
     len: usize,
@@ -73,12 +73,9 @@ pub fn weave(
             joint: Joint::default(),
             len: 0,
         };
-        let Opening {
-            settings,
-            joint,
-            len,
-        } = model.opening(&mut coder, unknown)?;
-        let text = take(&mut text, joint.history + len)?;
+        let opening = model.opening(&mut coder, unknown)?;
+        let (settings, joint) = (opening.settings, opening.joint);
+        let text = take(&mut text, joint.history + opening.len)?;
         let known = known.split_off_first().map_or(&[][..], Vec::as_slice);
         let run = with_tables(|tables| {
             let predictor = Predictor::new(tables, text, joint.history, settings).knowing(known);
@@ -86,10 +83,11 @@ pub fn weave(
         })?;
         let mut run = &run[..];
         must((1..=room).contains(&run.len()), "a run has a wrong length")?;
-        let (before, gaps) = model.place(&mut coder, 0, 0);
+        let before = model.glue(&mut coder, false, 0);
         original.extend_from_slice(take(&mut glue, before)?);
-        for _ in 0..gaps {
-            let (before, gap) = model.gap(&mut coder, 0, 0);
+        for _ in 0..model.gaps(&mut coder, 0) {
+            let before = model.before_gap(&mut coder, 0);
+            let gap = model.glue(&mut coder, true, 0);
             must(before > 0, "two gaps meet")?;
             original.extend_from_slice(take(&mut run, before)?);
             original.extend_from_slice(take(&mut glue, gap)?);

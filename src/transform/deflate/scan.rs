@@ -7,9 +7,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::inflate::{Inflater, Limits, MAX_RATIO, Stop};
+use super::inflate::{Inflated, Inflater, Limits, MAX_RATIO, Stop};
 use super::signature::{self, Wrapper};
-use super::syntax::{Kind, Run};
+use super::syntax::{DeflateRun, Kind};
 
 /// The most bytes of a file, and the most plain bytes, in one piece. More costs memory and makes
 /// reading a part slower. Less repeats more history, and splits more nested streams.
@@ -27,8 +27,8 @@ const SURE_LEN: usize = 1024;
 pub const CREDIT: usize = 1 << 20;
 
 /// A run, and where it lies.
-pub struct Placed {
-    pub run: Run,
+pub struct PlacedRun {
+    pub run: DeflateRun,
     /// Its bytes in the piece. There are gaps where a PNG chunk ends.
     pub spans: Vec<Range<usize>>,
     /// Its history and plain bytes in the piece's text.
@@ -42,7 +42,7 @@ pub struct Placed {
 pub struct Found {
     /// The piece's length in the file.
     pub len: usize,
-    pub(super) runs: Vec<Placed>,
+    pub(super) runs: Vec<PlacedRun>,
     pub(super) text: Vec<u8>,
     blocks: usize,
     /// The scanner's count when the last run was added. What it met later, it will meet again.
@@ -97,13 +97,14 @@ impl Scanner {
             if !found.runs.is_empty() {
                 until = until.min(found.len + MAX_GLUE);
             }
-            let Some((header, start, wrapper)) = signature::find(view, at, until) else {
+            let Some(header) = signature::find(view, at, until) else {
                 at = at.max(until);
                 break;
             };
+            let (start, wrapper) = (header.start, header.wrapper);
             if wrapper == Wrapper::Encrypted {
                 self.left += 1;
-                at = header + 1;
+                at = header.at + 1;
                 continue;
             }
             let stream = Stream {
@@ -113,7 +114,7 @@ impl Scanner {
             };
             at = match self.follow(stream, view, start, &mut found) {
                 // What only looked like a header may have covered a real one.
-                end if end < start + LEAST_LEN && found.len < start => header + 1,
+                end if end < start + LEAST_LEN && found.len < start => header.at + 1,
                 end => end,
             };
         }
@@ -158,7 +159,7 @@ impl Scanner {
             blocks: MAX_BLOCKS - found.blocks,
             credit: self.credit,
         };
-        let (run, used, stop) = stream.inflater.read(&input, &mut found.text, limits);
+        let Inflated { run, used, stop } = stream.inflater.read(&input, &mut found.text, limits);
         let len = used - usize::from(shared.is_some());
         let plain = &found.text[floor + run.joint.history..];
         self.credit = (self.credit + MAX_RATIO * len).saturating_sub(plain.len());
@@ -167,7 +168,7 @@ impl Scanner {
             Wrapper::Zlib if stream.is_first => match stop {
                 Stop::End if len < SURE_LEN => signature::has_adler(plain, &input[used..]),
                 // Much that is no stream reads as a block with the fixed codes.
-                Stop::Invalid | Stop::Starved if run.blocks.len() == 1 => {
+                Stop::Invalid | Stop::OutOfInput if run.blocks.len() == 1 => {
                     len >= SURE_LEN && run.blocks[0].kind != Kind::Fixed
                 }
                 _ => len >= SURE_LEN || stop == Stop::Bomb,
@@ -189,7 +190,7 @@ impl Scanner {
         }
         (found.len, found.left) = (end, self.left);
         found.blocks += run.blocks.len();
-        found.runs.push(Placed {
+        found.runs.push(PlacedRun {
             run,
             spans,
             text: floor..found.text.len(),
@@ -202,7 +203,7 @@ impl Scanner {
                 last_span_end
             } - end;
         }
-        if stop == Stop::Full || stop == Stop::Starved && view.len() == LOOKAHEAD {
+        if stop == Stop::Full || stop == Stop::OutOfInput && view.len() == LOOKAHEAD {
             self.open = Some(stream);
         }
         next

@@ -13,13 +13,21 @@ pub enum Wrapper {
     Png(usize),
 }
 
+/// A header of the kind `wrapper` that lies `at` some place, and whose stream begins at `start`.
+#[derive(Clone, Copy)]
+pub struct Signature {
+    pub at: usize,
+    pub start: usize,
+    pub wrapper: Wrapper,
+}
+
 /// The places that are tested together.
 const LANES: usize = 32;
 /// The longest name or comment in a gzip header.
 const MAX_NAME: usize = 4096;
 
 /// The first header that starts in `from..until`: where it starts, where its stream does, and what it is.
-pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<(usize, usize, Wrapper)> {
+pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<Signature> {
     while from < until {
         // Without branches, this is a few vector instructions.
         let is_quiet = bytes[from..]
@@ -34,7 +42,8 @@ pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<(usize, usize
                     && let Some((len, wrapper)) = header(bytes, at)
                     && at + len < bytes.len()
                 {
-                    return Some((at, at + len, wrapper));
+                    let start = at + len;
+                    return Some(Signature { at, start, wrapper });
                 }
             }
         }
@@ -51,7 +60,7 @@ pub fn starts_deflated(bytes: &[u8]) -> bool {
         [b'P', b'A', b'C', b'K', 0, 0, 0, 2, ..] => true,
         [b'P', b'K', 3, 4, ..] | [b'%', b'P', b'D', b'F', ..] => {
             let start = &bytes[..bytes.len().min(16 << 10)];
-            find(start, 0, start.len()).is_some_and(|(.., found)| found != Wrapper::Encrypted)
+            find(start, 0, start.len()).is_some_and(|found| found.wrapper != Wrapper::Encrypted)
         }
         _ => false,
     }

@@ -62,33 +62,43 @@ impl Token {
     }
 }
 
+/// What a symbol stands for: the `least` value, to which a number of extra `bits` is added.
+#[derive(Clone, Copy)]
+pub struct Base {
+    pub least: usize,
+    pub bits: u32,
+}
+
 /// The least length of a symbol from 257 to 285, and its extra bits.
 #[inline]
-pub fn length_base(symbol: usize) -> (usize, u32) {
-    match symbol - 257 {
+pub fn length_base(symbol: usize) -> Base {
+    let (least, bits) = match symbol - 257 {
         28 => (MAX_MATCH, 0),
         slot @ ..4 => (3 + slot, 0),
         slot => (3 + ((4 + slot % 4) << (slot / 4 - 1)), slot as u32 / 4 - 1),
-    }
+    };
+    Base { least, bits }
 }
 
 /// The least distance of a symbol up to 29, and its extra bits.
 #[inline]
-pub fn distance_base(symbol: usize) -> (usize, u32) {
-    match symbol {
+pub fn distance_base(symbol: usize) -> Base {
+    let (least, bits) = match symbol {
         ..2 => (1 + symbol, 0),
         slot => (1 + ((2 + slot % 2) << (slot / 2 - 1)), slot as u32 / 2 - 1),
-    }
+    };
+    Base { least, bits }
 }
 
 /// How many code lengths a header's symbol stands for at least, and its extra bits.
-pub fn repeat_base(symbol: u16) -> (usize, u32) {
-    match symbol {
+pub fn repeat_base(symbol: u16) -> Base {
+    let (least, bits) = match symbol {
         16 => (3, 2),
         17 => (3, 3),
         18 => (11, 7),
         _ => (1, 0),
-    }
+    };
+    Base { least, bits }
 }
 
 /// The header of a block with codes of its own.
@@ -175,7 +185,7 @@ pub struct Joint {
 
 /// As much of one stream as lies in one piece.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
-pub struct Run {
+pub struct DeflateRun {
     pub joint: Joint,
     pub blocks: Vec<Block>,
     /// The bits that fill its last byte.

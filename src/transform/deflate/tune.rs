@@ -9,7 +9,7 @@ use super::corrections::Model;
 use super::piece::Proceed;
 use super::predictor::Predictor;
 use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
-use super::syntax::{Kind, MAX_MATCH, MIN_MATCH, Run, WINDOW};
+use super::syntax::{DeflateRun, Kind, MAX_MATCH, MIN_MATCH, WINDOW};
 use crate::codec::binary::RangeWriter;
 
 /// The plain bytes that a trial looks at. It takes a full window to tell the high levels apart.
@@ -59,16 +59,16 @@ const PLANNING: Settings = Settings {
 
 /// What a run's matches show of its encoder.
 #[derive(Clone, Copy)]
-struct Habits {
+struct Traits {
     shortest: usize,
     /// Whether none of the shortest is far.
     keeps_near: bool,
     reach: usize,
 }
 
-impl Habits {
+impl Traits {
     /// Where a run of `len` plain bytes is too short to tell, they are zlib's.
-    fn of(run: &Run, len: usize) -> Self {
+    fn of(run: &DeflateRun, len: usize) -> Self {
         let tokens = run.blocks.iter().flat_map(|block| &block.tokens);
         // By length.
         let (mut farthest, mut matches) = ([0; 8], 0);
@@ -122,15 +122,22 @@ pub fn is_close(misses: usize, plain_len: usize) -> bool {
     misses <= plain_len >> 13
 }
 
+/// The `best` settings for a run, and the plain bytes that finding them took as `work`.
+#[derive(Clone, Copy)]
+pub struct Tuned {
+    pub best: Settings,
+    pub work: usize,
+}
+
 /// The best settings for `run`, which are `current` unless others do better, and the plain bytes
 /// that the trials took.
 pub fn tune(
     tables: &mut Tables,
-    run: &Run,
+    run: &DeflateRun,
     text: &[u8],
     current: Settings,
     proceed: Proceed<'_>,
-) -> (Settings, usize) {
+) -> Tuned {
     let mut search = Search {
         tables,
         run,
@@ -144,37 +151,37 @@ pub fn tune(
     search.improves(current);
     let (kept, kept_bits) = (search.best, search.bits);
     if search.is_done() {
-        return (kept, search.work);
+        let (best, work) = (kept, search.work);
+        return Tuned { best, work };
     }
     // What the current settings achieve must not hide which way the others get better.
     search.bits = u64::MAX;
-    let habits = Habits::of(run, text.len());
-    let hash = if habits.shortest == 4 {
+    let traits = Traits::of(run, text.len());
+    let hash = if traits.shortest == 4 {
         CHROMIUM_HASH
     } else {
         HASHES[0]
     };
-    let level = search.best_of(LEVELS, |level| habits.settings(hash, level));
+    let level = search.best_of(LEVELS, |level| traits.settings(hash, level));
     // With a short chain, a wrong hash hides the right level.
     let other = [level.unwrap_or(LEVELS[0]), LEVELS[2]]
-        .map(|level| search.best_of(HASHES, |hash| habits.settings(hash, level)));
+        .map(|level| search.best_of(HASHES, |hash| traits.settings(hash, level)));
     if let Some(hash) = other[1].or(other[0]) {
-        search.best_of(LEVELS, |level| habits.settings(hash, level));
+        search.best_of(LEVELS, |level| traits.settings(hash, level));
     }
     // Planning is slow, so it is tried only where many tokens miss.
     if search.bits > search.tokens / 2 {
         search.improves(PLANNING);
     }
     // Other settings take a few bytes to state.
-    match search.bits.saturating_add(24) < kept_bits {
-        true => (search.best, search.work),
-        false => (kept, search.work),
-    }
+    let pays = search.bits.saturating_add(24) < kept_bits;
+    let (best, work) = (if pays { search.best } else { kept }, search.work);
+    Tuned { best, work }
 }
 
 struct Search<'a> {
     tables: &'a mut Tables,
-    run: &'a Run,
+    run: &'a DeflateRun,
     text: &'a [u8],
     best: Settings,
     /// What their corrections take, or 0 without a miss.

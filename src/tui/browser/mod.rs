@@ -18,7 +18,7 @@ use holzar::{
 };
 
 use super::keys::Key;
-use super::term::{Manners, Pace, Screen, Terminal};
+use super::term::{OpenPolicy, Pace, Screen, Terminal};
 use super::widgets::Canvas;
 use crate::console::units::{counted, shown, size, title_of};
 use state::{Browser, Request};
@@ -42,7 +42,7 @@ pub fn show(
     on_extraction: fn(&Control),
 ) -> io::Result<Visit> {
     let tree = Tree::of(archive.entries());
-    let mut live = Live {
+    let mut live = BrowserScreen {
         browser: Browser::new(subject, archive.info().archive_bytes, tree),
         snapshots: archive.snapshots().unwrap_or_default(),
         archive: Arc::new(archive),
@@ -56,12 +56,12 @@ pub fn show(
             interrupted: false,
         },
     };
-    live.introduce();
-    let shown = terminal.show(&mut live, Manners::AT_ONCE);
+    live.describe_snapshot();
+    let shown = terminal.show(&mut live, OpenPolicy::AT_ONCE);
     if let Some(extraction) = live.extraction.take().filter(|_| !live.visit.interrupted) {
         let result = extraction.task.wait();
         live.visit.interrupted = extraction.task.control.is_cancelled();
-        live.conclude(&extraction, result);
+        live.end_extraction(&extraction, result);
     }
     let notice = live.archive.notice_of_repairs();
     let line = notice.map(|notice| format!("holzar: {notice}"));
@@ -103,7 +103,7 @@ struct Extraction {
 }
 
 /// A browser tied to its archive.
-struct Live {
+struct BrowserScreen {
     browser: Browser,
     archive: Arc<Archive>,
     snapshots: Vec<Snapshot>,
@@ -115,7 +115,7 @@ struct Live {
     visit: Visit,
 }
 
-impl Live {
+impl BrowserScreen {
     fn start<T: Send + 'static>(
         &self,
         control: Control,
@@ -133,7 +133,7 @@ impl Live {
     }
 
     /// Says which snapshot is shown, and what is wrong with it.
-    fn introduce(&mut self) {
+    fn describe_snapshot(&mut self) {
         let shown = self
             .snapshots
             .get(self.place())
@@ -161,7 +161,7 @@ impl Live {
             Some(Ok(archive)) => {
                 let request = self.browser.switch_to(Tree::of(archive.entries()));
                 self.archive = Arc::new(archive);
-                self.introduce();
+                self.describe_snapshot();
                 if let Some(Request::Preview(entry)) = request {
                     self.preview(entry);
                 }
@@ -215,7 +215,7 @@ impl Live {
         });
     }
 
-    fn conclude(&mut self, extraction: &Extraction, result: Result<Summary, Error>) {
+    fn end_extraction(&mut self, extraction: &Extraction, result: Result<Summary, Error>) {
         for event in extraction.events.try_iter() {
             if let Event::Warning(warning) = event {
                 self.visit.log.push(format!("holzar: {warning}"));
@@ -244,7 +244,7 @@ impl Live {
     }
 }
 
-impl Screen for Live {
+impl Screen for BrowserScreen {
     fn advance(&mut self, _visible: bool) -> Pace {
         self.reading.take_if(|_| self.browser.preview.is_none());
         if let Some(head) = self.reading.as_ref().and_then(Task::poll) {
@@ -257,7 +257,7 @@ impl Screen for Live {
         if let Some(extraction) = self.extraction.take() {
             self.browser.extracting = extraction.task.control.progress().fraction.or(Some(0.0));
             match extraction.task.poll() {
-                Some(result) => self.conclude(&extraction, result),
+                Some(result) => self.end_extraction(&extraction, result),
                 None => self.extraction = Some(extraction),
             }
         }

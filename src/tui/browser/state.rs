@@ -28,8 +28,9 @@ pub enum Request {
     Interrupt,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Sort {
+    #[default]
     Coded,
     Size,
     Ratio,
@@ -37,6 +38,7 @@ pub enum Sort {
 }
 
 /// The rows of a folder, or the results of a search.
+#[derive(Default)]
 pub struct Listing {
     pub folder: Row,
     pub search: Option<String>,
@@ -78,6 +80,7 @@ pub enum Prompt {
     Destination(String),
 }
 
+#[derive(Default)]
 pub struct Browser {
     pub subject: String,
     /// The length of the archive's file.
@@ -113,18 +116,7 @@ impl Browser {
             whole: root.totals,
             listing: Listing::of(&tree, root, None),
             tree,
-            outer: Vec::new(),
-            sort: Sort::Coded,
-            reversed: false,
-            in_plot: false,
-            pointed: None,
-            zoomed: false,
-            preview: None,
-            prompt: None,
-            help: None,
-            remark: None,
-            extracting: None,
-            snapshot: None,
+            ..Self::default()
         };
         browser.arrange();
         // A folder that stands alone says nothing about what is big.

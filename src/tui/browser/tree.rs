@@ -19,7 +19,7 @@ pub struct Tree {
 }
 
 /// A file, or a folder with all below it.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Row {
     pub entries: Range<usize>,
     /// Where its name lies in the path of its first entry. The folder's own entry may be absent.
@@ -189,11 +189,13 @@ impl Tree {
     }
 
     /// How many marked entries are not folders, and their size.
-    pub fn marked_totals(&self) -> (u64, u64) {
+    pub fn marked_totals(&self) -> Totals {
         let entries = (0..self.files.len())
             .filter(|&entry| self.marked[entry] && self.kinds[entry] != Kind::Folder);
-        entries.fold((0, 0), |(count, size), entry| {
-            (count + 1, self.files[entry].size.saturating_add(size))
+        entries.fold(Totals::default(), |totals, entry| Totals {
+            files: totals.files + 1,
+            size: self.files[entry].size.saturating_add(totals.size),
+            ..totals
         })
     }
 }

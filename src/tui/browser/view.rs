@@ -234,7 +234,7 @@ fn draw_row(tree: &Tree, canvas: &mut Canvas<'_>, line: Rect, row: &Row) -> Cell
 }
 
 fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
-    let (marked, marked_size) = browser.tree.marked_totals();
+    let marked = browser.tree.marked_totals();
     if let Some(prompt) = &browser.prompt {
         let search = browser.listing.search.as_deref().unwrap_or_default();
         return match prompt {
@@ -256,12 +256,9 @@ fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
         let remark = text::cut_start(remark, row.width);
         return canvas.left(row, Span::styled(remark, theme::ORANGE));
     }
-    if marked > 0 {
-        let words = format!(
-            " {} marked, {}",
-            count(marked),
-            text::short_size(marked_size)
-        );
+    if marked.files > 0 {
+        let size = text::short_size(marked.size);
+        let words = format!(" {} marked, {size}", count(marked.files));
         row = canvas.right(row, Span::styled(words, theme::ORANGE));
     }
     let mut hints = vec![("?", "help"), ("q", "quit")];

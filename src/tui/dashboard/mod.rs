@@ -15,35 +15,35 @@ use holzar::{Event, FileReport, Stage};
 
 use super::files::File;
 use super::keys::Key;
-use super::term::{Manners, Pace, Screen, Terminal};
+use super::term::{OpenPolicy, Pace, Screen, Terminal};
 use super::widgets::Canvas;
 use crate::console::job::Running;
-use orders::Orders;
+use orders::{Measured, Orders};
 use state::{Dashboard, Request};
 
 /// Shows `job` until it ends or is cancelled, and with `stay` until the user has seen enough.
 /// If the terminal fails, this returns early and the job runs on.
-pub fn show(terminal: Terminal, manners: Manners, job: &mut Running, stay: bool) {
-    let mut live = Live {
+pub fn show(terminal: Terminal, policy: OpenPolicy, job: &mut Running, stay: bool) {
+    let mut live = DashboardScreen {
         dashboard: Dashboard::new(job.verb, &job.subject),
         orders: Orders::default(),
         job,
         stay,
     };
-    let _ = terminal.show(&mut live, manners);
+    let _ = terminal.show(&mut live, policy);
     job.control.report_files(false);
     job.control.resume();
 }
 
 /// A dashboard tied to its job.
-struct Live<'a> {
+struct DashboardScreen<'a> {
     dashboard: Dashboard,
     orders: Orders,
     job: &'a mut Running,
     stay: bool,
 }
 
-impl Live<'_> {
+impl DashboardScreen<'_> {
     fn take_report(&mut self, report: FileReport) {
         let table = &mut self.dashboard.table;
         if let Some(file) = table.known(report.id) {
@@ -61,7 +61,7 @@ impl Live<'_> {
     }
 }
 
-impl Screen for Live<'_> {
+impl Screen for DashboardScreen<'_> {
     fn advance(&mut self, visible: bool) -> Pace {
         let over = self.job.wait(Duration::ZERO);
         let progress = self.job.control.progress();
@@ -81,7 +81,7 @@ impl Screen for Live<'_> {
             }
         }
         if self.dashboard.wants_other_orders() {
-            for (slot, entropy) in self.orders.measure() {
+            for Measured { slot, entropy } in self.orders.measure() {
                 self.dashboard.table.add_orders(slot, entropy);
             }
         }

@@ -10,7 +10,10 @@ use holzar::analysis::{Entropy, MAX_ORDER};
 use crate::os;
 
 /// A file's slot in the table, and its bits per byte at every order if it could be read.
-pub type Measured = (usize, Option<[f32; MAX_ORDER + 1]>);
+pub struct Measured {
+    pub slot: usize,
+    pub entropy: Option<[f32; MAX_ORDER + 1]>,
+}
 
 /// The files that could be measured, and the thread that does so once somebody asks.
 #[derive(Default)]
@@ -53,7 +56,10 @@ impl Worker {
         let (outbox, answers) = mpsc::channel();
         // Without the thread no request can be sent, and the figures stay unknown.
         let _ = thread::Builder::new().spawn(move || {
-            (inbox.iter()).try_for_each(|(slot, path)| outbox.send((slot, read(&path).ok())))
+            (inbox.iter()).try_for_each(|(slot, path)| {
+                let entropy = read(&path).ok();
+                outbox.send(Measured { slot, entropy })
+            })
         });
         Self { requests, answers }
     }

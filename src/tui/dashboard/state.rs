@@ -12,8 +12,9 @@ use crate::tui::widgets::list::Cursor;
 use crate::tui::widgets::plot::Axes;
 
 /// The panes that take keys, in the order of Tab.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Pane {
+    #[default]
     Files,
     Plot,
     Workers,
@@ -30,6 +31,7 @@ pub enum Request {
     Close,
 }
 
+#[derive(Default)]
 pub struct Dashboard {
     pub verb: Verb,
     pub subject: String,
@@ -58,20 +60,7 @@ impl Dashboard {
         Self {
             verb,
             subject: subject.to_owned(),
-            progress: Progress::default(),
-            speed: Speed::default(),
-            paused: false,
-            table: Table::default(),
-            warnings: Vec::new(),
-            has_sources: false,
-            unmeasured: 0,
-            focus: Pane::Files,
-            zoomed: false,
-            typing: false,
-            help: None,
-            remark: None,
-            worker_cursor: Cursor::default(),
-            warning_cursor: Cursor::default(),
+            ..Self::default()
         }
     }
 
@@ -100,7 +89,7 @@ impl Dashboard {
     pub fn key(&mut self, key: Key) -> Option<Request> {
         self.remark = None;
         let request = if key == Key::Ctrl('c') {
-            Some(self.way_out())
+            Some(self.quit_request())
         } else if let Some(help) = self.help {
             self.help = help.after(key);
             None
@@ -114,7 +103,7 @@ impl Dashboard {
         request
     }
 
-    fn way_out(&self) -> Request {
+    fn quit_request(&self) -> Request {
         match self.is_done() {
             true => Request::Close,
             false => Request::Cancel,
@@ -136,7 +125,7 @@ impl Dashboard {
 
     fn command(&mut self, key: Key) -> Option<Request> {
         match key {
-            Key::Char('q') => return Some(self.way_out()),
+            Key::Char('q') => return Some(self.quit_request()),
             Key::Char('p') if !self.is_done() => return Some(Request::Pause),
             Key::Char('?') => self.help = Some(Help::default()),
             Key::Char('/') => (self.typing, self.focus) = (true, Pane::Files),

@@ -54,14 +54,14 @@ pub trait Screen {
 
 /// How a screen gets the terminal.
 #[derive(Debug, Clone, Copy)]
-pub struct Manners {
+pub struct OpenPolicy {
     /// The screen opens no sooner than this.
     pub delay: Duration,
     /// Whether to give up if another program seems to be reading the keys.
     pub yields: bool,
 }
 
-impl Manners {
+impl OpenPolicy {
     /// For a screen that the user asked for.
     pub const AT_ONCE: Self = Self {
         delay: Duration::ZERO,
@@ -105,13 +105,13 @@ impl Terminal {
     }
 
     /// Shows `screen` until it closes. An error means that the terminal is gone or spoken for.
-    pub fn show(mut self, screen: &mut impl Screen, manners: Manners) -> io::Result<()> {
+    pub fn show(mut self, screen: &mut impl Screen, policy: OpenPolicy) -> io::Result<()> {
         // A bug in a screen is reported by the panic hook, and must not take a job down with it.
-        catch_unwind(AssertUnwindSafe(|| self.run(screen, manners)))
+        catch_unwind(AssertUnwindSafe(|| self.run(screen, policy)))
             .unwrap_or_else(|_| Err(io::Error::other("a bug in holzar closed the screen")))
     }
 
-    fn run(&mut self, screen: &mut impl Screen, manners: Manners) -> io::Result<()> {
+    fn run(&mut self, screen: &mut impl Screen, policy: OpenPolicy) -> io::Result<()> {
         let start = Instant::now();
         let mut opened = false;
         loop {
@@ -121,13 +121,13 @@ impl Terminal {
             if !foreground {
                 self.hide();
             }
-            let due = foreground && now >= manners.delay;
+            let due = foreground && now >= policy.delay;
             let pace = screen.advance(due);
             if pace == Pace::Closed {
                 return Ok(());
             }
             if due && self.shown.is_none() {
-                if manners.yields && !opened && self.device.is_spoken_for() {
+                if policy.yields && !opened && self.device.is_spoken_for() {
                     return Err(io::ErrorKind::ResourceBusy.into());
                 }
                 self.device.take()?;
@@ -139,7 +139,7 @@ impl Terminal {
                 self.draw(screen)?;
             }
             let timeout = if !due {
-                Some(manners.delay.checked_sub(now).unwrap_or(BACKGROUND_CHECK))
+                Some(policy.delay.checked_sub(now).unwrap_or(BACKGROUND_CHECK))
             } else if pace == Pace::Moving || !drew {
                 let cost = cpu_time(CpuClock::Thread).saturating_sub(cpu_before);
                 Some(frame_gap(cost, cpu_time(CpuClock::Process), now))

@@ -31,7 +31,7 @@ impl Screen for Faulty {
 fn a_panic_restores_the_terminal_and_ends_only_the_screen() {
     if std::env::var_os(SUBJECT).is_some() {
         let terminal = Terminal::open(io::stderr()).unwrap();
-        return assert!(terminal.show(&mut Faulty, Manners::AT_ONCE).is_err());
+        return assert!(terminal.show(&mut Faulty, OpenPolicy::AT_ONCE).is_err());
     }
     let mut command = Command::new(std::env::current_exe().unwrap());
     command.args(["a_panic_restores_the_terminal", "--nocapture"]);

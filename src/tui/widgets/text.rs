@@ -13,43 +13,45 @@ pub const NOTHING: &str = "–";
 
 /// The columns that `text` takes.
 pub fn width(text: &str) -> u16 {
-    let widths = characters(text, |_, width| width);
-    widths.into_iter().fold(0, u16::saturating_add)
+    let widths = characters(text).into_iter().map(|piece| piece.cell_width());
+    widths.fold(0, u16::saturating_add)
 }
 
 /// `text`, with its end replaced by an ellipsis if it takes more than `columns`.
 pub fn cut_end(text: &str, columns: u16) -> String {
-    let pieces = characters(text, |symbol, width| (symbol.to_owned(), width));
-    fitting(pieces, columns).concat()
+    fitting(characters(text), columns).concat()
 }
 
 /// `text`, with its start replaced by an ellipsis if it takes more than `columns`.
 pub fn cut_start(text: &str, columns: u16) -> String {
-    let mut pieces = characters(text, |symbol, width| (symbol.to_owned(), width));
+    let mut pieces = characters(text);
     pieces.reverse();
     fitting(pieces, columns).into_iter().rev().collect()
 }
 
-/// Maps each character as the reader sees it, with its accents, and its width.
-fn characters<T>(text: &str, map: impl Fn(&str, u16) -> T) -> Vec<T> {
+/// The characters of `text` as a reader sees them, each with its accents.
+fn characters(text: &str) -> Vec<String> {
     Span::raw(text)
         .styled_graphemes(Style::new())
-        .map(|grapheme| map(grapheme.symbol, grapheme.symbol.cell_width()))
+        .map(|grapheme| grapheme.symbol.to_owned())
         .collect()
 }
 
-fn fitting(mut pieces: Vec<(String, u16)>, columns: u16) -> Vec<String> {
-    let columns = usize::from(columns);
-    let mut total: usize = pieces.iter().map(|piece| usize::from(piece.1)).sum();
+/// The first of `pieces` that fit into `columns`, with an ellipsis in place of any others.
+fn fitting(mut pieces: Vec<String>, columns: u16) -> Vec<String> {
+    let (columns, width) = (usize::from(columns), |piece: &String| {
+        usize::from(piece.cell_width())
+    });
+    let mut total: usize = pieces.iter().map(width).sum();
     if total > columns {
         while total >= columns
-            && let Some((_, width)) = pieces.pop()
+            && let Some(last) = pieces.pop()
         {
-            total -= usize::from(width);
+            total -= width(&last);
         }
-        pieces.extend((columns > 0).then(|| ("…".to_owned(), 1)));
+        pieces.extend((columns > 0).then(|| "…".to_owned()));
     }
-    pieces.into_iter().map(|piece| piece.0).collect()
+    pieces
 }
 
 /// A size in at most five columns, in units of 1,024: `812`, `4.2K`, `119M`.

@@ -9,22 +9,22 @@ use ratatui::style::{Color, Modifier, Style};
 
 use crate::console::locale::speaks_utf8;
 
-const fn ink(index: u8) -> Style {
+const fn colour(index: u8) -> Style {
     Style::new().fg(Color::Indexed(index))
 }
 
 pub const PLAIN: Style = Style::new().fg(Color::Reset);
 pub const BOLD: Style = Style::new().add_modifier(Modifier::BOLD);
 pub const SELECTED: Style = PLAIN.add_modifier(Modifier::REVERSED);
-pub const BLUE: Style = ink(33);
-pub const GREEN: Style = ink(35);
-pub const TEAL: Style = ink(37);
-pub const PURPLE: Style = ink(135);
-pub const SAND: Style = ink(137);
-pub const RED: Style = ink(167);
-pub const PINK: Style = ink(169);
-pub const ORANGE: Style = ink(172);
-pub const MUTED: Style = ink(244);
+pub const BLUE: Style = colour(33);
+pub const GREEN: Style = colour(35);
+pub const TEAL: Style = colour(37);
+pub const PURPLE: Style = colour(135);
+pub const SAND: Style = colour(137);
+pub const RED: Style = colour(167);
+pub const PINK: Style = colour(169);
+pub const ORANGE: Style = colour(172);
+pub const MUTED: Style = colour(244);
 pub const ACCENT: Style = TEAL.add_modifier(Modifier::BOLD);
 
 /// How many colours a terminal shows.
@@ -50,8 +50,8 @@ impl Theme {
         if ["dumb", "unknown"].contains(&term.as_str()) {
             return None;
         }
-        let antique = term.starts_with("vt") && !term.starts_with("vte");
-        let palette = if antique || variable("NO_COLOR").is_some() {
+        let is_vt = term.starts_with("vt") && !term.starts_with("vte");
+        let palette = if is_vt || variable("NO_COLOR").is_some() {
             Palette::None
         } else if ["linux", "ansi"].contains(&term.as_str()) {
             Palette::Basic
@@ -59,7 +59,7 @@ impl Theme {
             Palette::Full
         };
         // The fonts of the Linux console have no Braille.
-        let unicode = speaks_utf8(variable) && !antique && term != "linux";
+        let unicode = speaks_utf8(variable) && !is_vt && term != "linux";
         Some(Self { palette, unicode })
     }
 

@@ -5,7 +5,7 @@ mod parse;
 mod tests;
 mod write;
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use crate::codec::block::{Code, EncodeError, Phase, Progress, STRETCH_LEN, Stretch};
 use crate::codec::fast::symbols::Factor;
 use crate::machine::compiled_for;
@@ -24,9 +24,9 @@ const REPORTED: usize = 128 << 10;
 /// The most memory that [`encode`] takes beside the text and its code: tables, and one batch.
 pub const MEMORY: u64 = Parser::MEMORY + 16 * (BATCH_SYMBOLS + STEP) as u64;
 
-/// Codes a job's text.
-pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    let (cpu, block, layout) = (job.cpu, job.block, job.layout);
+/// Codes the text of `attempt`.
+pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    let (cpu, block, layout) = (attempt.cpu, attempt.block, attempt.layout);
     let (text, bounds) = (layout.text(), layout.bounds());
     let mut parser = Parser::new()?;
     let mut writer = BatchWriter::new(layout.ledger.clone());
@@ -49,7 +49,7 @@ pub fn encode(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
                     stats: writer.stats,
                     ..Progress::default()
                 };
-                job.report(Phase::Parsing, done..done, Some(so_far))?;
+                attempt.report(Phase::Parsing, done..done, Some(so_far))?;
                 due = position + REPORTED;
             }
             let (step, known) = (position..end.min(position + STEP), factors.len());

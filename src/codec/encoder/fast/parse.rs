@@ -26,7 +26,7 @@ const SHORT_WINDOW: usize = 128 << 10;
 const GOOD_LEN: usize = 32;
 
 /// The search takes longer strides by one for this many literals in a row, up to [`LONGEST_STRIDE`].
-const PATIENCE: usize = 256;
+const LITERALS_PER_STRIDE: usize = 256;
 const LONGEST_STRIDE: usize = 15;
 
 /// The search of one block.
@@ -186,7 +186,7 @@ impl Parser {
                     0
                 };
                 if len < if NARROW { 16 } else { 4 } {
-                    at += LONGEST_STRIDE.min(1 + (at - run) / PATIENCE);
+                    at += LONGEST_STRIDE.min(1 + (at - run) / LITERALS_PER_STRIDE);
                     continue;
                 }
                 if len < GOOD_LEN {

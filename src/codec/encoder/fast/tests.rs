@@ -5,20 +5,20 @@ use crate::codec::block::DecodeError;
 use crate::codec::encoder::ledger::Ledger;
 use crate::codec::fast::symbols::Factor;
 use crate::codec::fast::{Reader, huffman};
-use crate::codec::text_reader::{Share, TextReader};
+use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::colex::PAD;
 use crate::machine::Cpu;
 use crate::testing::{Random, seeded};
 
 fn read(code: &[u8], len: usize) -> Result<Vec<u8>, DecodeError> {
     let (mut text, range) = (vec![0; len + 2 * PAD], PAD..PAD + len);
-    let share = Share {
+    let stretch = StretchCode {
         code,
         range: range.clone(),
         cpu: Cpu::best(),
         next: None,
     };
-    Reader::default().read(&mut text, share)?;
+    Reader::default().read(&mut text, stretch)?;
     Ok(text[range].to_vec())
 }
 

@@ -37,10 +37,10 @@ pub fn unique_regions(block: &[u8], regions: &[Range<usize>]) -> Vec<bool> {
 
 /// For each of the `ranges` of `block`, each with its part, the percentage of it that stands in another part too.
 /// Matches would find that, and a filter that moves bytes about would hide it.
-pub fn echoes(block: &[u8], ranges: &[(usize, Range<usize>)]) -> Vec<usize> {
+pub fn shared_percents(block: &[u8], ranges: &[Range<usize>], parts: &[usize]) -> Vec<usize> {
     let mut anchors: Vec<(u64, u32)> = Vec::new();
-    if ranges.first().map(|(part, _)| part) != ranges.last().map(|(part, _)| part) {
-        for ((_, range), index) in ranges.iter().zip(0..) {
+    if parts.first() != parts.last() {
+        for (range, index) in ranges.iter().zip(0..) {
             // Each byte leaves this hash after 64 steps.
             let (mut hash, first) = (0u64, anchors.len());
             for &byte in &block[range.clone()] {
@@ -56,7 +56,7 @@ pub fn echoes(block: &[u8], ranges: &[(usize, Range<usize>)]) -> Vec<usize> {
     anchors.dedup();
     let mut counts = vec![(0u32, 0u32); ranges.len()];
     for equal in anchors.chunk_by(|a, b| a.0 == b.0) {
-        let part = |index: usize| ranges[equal[index].1 as usize].0;
+        let part = |index: usize| parts[equal[index].1 as usize];
         let is_shared = part(0) != part(equal.len() - 1);
         for &(_, index) in equal {
             counts[index as usize].0 += 1;

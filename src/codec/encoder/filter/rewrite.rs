@@ -5,6 +5,6 @@
 pub struct Rewrite {
     /// Its share of the text.
     pub text: Vec<u8>,
-    /// The filter's parameters, and whatever no model could foretell.
+    /// The filter's parameters, and whatever no model could predict.
     pub stored: Vec<u8>,
 }

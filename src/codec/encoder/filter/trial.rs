@@ -4,9 +4,9 @@
 
 use std::ops::Range;
 
-use super::numbers::{self, Array, Verdict};
+use super::numbers::{self, Array, Sniffed};
 use super::plan::Region;
-use super::repeats::echoes;
+use super::repeats::shared_percents;
 use super::rewrite::Rewrite;
 use super::sample::{is_numeric, is_text};
 use super::sniff::LEAST;
@@ -40,12 +40,12 @@ pub struct Candidate {
     /// The filter that they have.
     filter: Filter,
     /// The percentage of it that other parts have too, which a trial does not see.
-    echo: usize,
+    shared_percent: usize,
     allows: fn(Filter) -> bool,
 }
 
 /// The size of some bytes under a simple filter, by some quick method.
-pub type Judge<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
+pub type SizeOf<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
 
 /// The runs of `regions` that are worth a trial.
 pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) -> Vec<Candidate> {
@@ -81,20 +81,20 @@ pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) 
                 range: region.range.clone(),
                 guess,
                 filter: region.filter,
-                echo: 0,
+                shared_percent: 0,
                 allows,
             }),
         }
     }
     runs.retain(|run| run.range.len() >= SHORTEST);
-    let ranges: Vec<_> = runs
+    let (parts, ranges): (Vec<_>, Vec<_>) = runs
         .iter()
         .map(|run| (regions[run.regions.start].part, run.range.clone()))
         .collect();
-    for (run, echo) in runs.iter_mut().zip(echoes(block, &ranges)) {
-        run.echo = echo;
+    for (run, shared_percent) in runs.iter_mut().zip(shared_percents(block, &ranges, &parts)) {
+        run.shared_percent = shared_percent;
     }
-    runs.retain(|run| run.echo < 70);
+    runs.retain(|run| run.shared_percent < 70);
     runs
 }
 
@@ -113,8 +113,8 @@ fn guess(bytes: &[u8], position: usize, before: Option<Guess>) -> Option<Guess> 
         _ => None,
     };
     match (Array::sniff(bytes, position, array), planes::stride(bytes)) {
-        (Verdict::Constant, _) => before,
-        (Verdict::Smooth(array), stride)
+        (Sniffed::Constant, _) => before,
+        (Sniffed::Smooth(array), stride)
             if stride.is_none_or(|stride| array.has_rows_of(stride)) =>
         {
             Some(Guess::Array(array))
@@ -130,7 +130,7 @@ pub enum Outcome {
 }
 
 /// The result of coding some bytes in several ways.
-struct Contest {
+struct Comparison {
     /// The best of the simple filters.
     simple: Filter,
     /// The best rewrite, and its size as a percentage of that one's.
@@ -138,10 +138,10 @@ struct Contest {
 }
 
 /// What a segment costs beyond its sample: its head, and the model's time to get used to it.
-const TOLL: usize = 48;
+const SEGMENT_OVERHEAD: usize = 48;
 
 /// A rewrite must come under this percentage, since it also cuts the run off from matches elsewhere.
-const PAYS: usize = 96;
+const MAX_PERCENT: usize = 96;
 
 impl Candidate {
     fn rewrite(&self, structure: Structure, block: &[u8], range: Range<usize>) -> Option<Rewrite> {
@@ -168,17 +168,17 @@ impl Candidate {
     }
 
     /// The best rewrite of `range` among `structures`, and the best simple filter, each with its size.
-    fn contest(
+    fn compare(
         &self,
         structures: &[Structure],
         block: &[u8],
         range: Range<usize>,
-        judge: Judge<'_>,
-    ) -> Option<Contest> {
+        size_of: SizeOf<'_>,
+    ) -> Option<Comparison> {
         let tried = |&structure: &Structure| {
             let rewrite = self.rewrite(structure, block, range.clone())?;
             Some((
-                judge(&rewrite.text, Filter::None)? + rewrite.stored.len(),
+                size_of(&rewrite.text, Filter::None)? + rewrite.stored.len(),
                 structure,
                 rewrite,
             ))
@@ -194,13 +194,13 @@ impl Candidate {
             .into_iter()
             .chain((self.filter != Filter::None).then_some(self.filter));
         let sized =
-            simple.filter_map(|filter| Some((judge(&block[range.clone()], filter)?, filter)));
+            simple.filter_map(|filter| Some((size_of(&block[range.clone()], filter)?, filter)));
         let (least, simple) = sized.min_by_key(|&(size, _)| size)?;
-        Some(Contest {
+        Some(Comparison {
             simple,
             best: best.map(|(size, structure, rewrite)| {
                 (
-                    100 * (size + TOLL) / least.max(1) + self.echo * 3 / 2,
+                    100 * (size + SEGMENT_OVERHEAD) / least.max(1) + self.shared_percent * 3 / 2,
                     structure,
                     rewrite,
                 )
@@ -209,7 +209,7 @@ impl Candidate {
     }
 
     /// Holds the trial: on a sample, and if that leaves doubt, on all. `None` leaves the regions as they are.
-    pub fn try_out(&self, block: &[u8], judge: Judge<'_>) -> Option<Outcome> {
+    pub fn try_out(&self, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
         let (len, sample) = (
             self.range.len(),
             (self.range.len() / 8).clamp(SAMPLE.start, SAMPLE.end),
@@ -219,13 +219,13 @@ impl Candidate {
         } else {
             (len - sample) / 2
         };
-        let mut contest = self.contest(
+        let mut sizes = self.compare(
             &Structure::ALL,
             block,
             self.range.start + margin..self.range.end - margin,
-            judge,
+            size_of,
         )?;
-        if let Some((percent, structure, _)) = contest.best.take_if(|_| margin > 0) {
+        if let Some((percent, structure, _)) = sizes.best.take_if(|_| margin > 0) {
             // The percentages below which a sample settles it, and from which the whole will not pay.
             let (sure, hopeless) = match (structure, self.guess) {
                 (Structure::Numbers, _) => (85, 115),
@@ -234,7 +234,7 @@ impl Candidate {
                 (Structure::Fields, _) => (80, 105),
             };
             if percent < sure {
-                contest.best = self
+                sizes.best = self
                     .rewrite(structure, block, self.range.clone())
                     .map(|rewrite| (percent, structure, rewrite));
             } else if percent < hopeless {
@@ -244,21 +244,21 @@ impl Candidate {
                     structure == Structure::Fields
                         || structure == Structure::Planes && percent < 97,
                 )];
-                contest = self.contest(structures, block, self.range.clone(), judge)?;
+                sizes = self.compare(structures, block, self.range.clone(), size_of)?;
             }
         }
-        match contest.best {
+        match sizes.best {
             Some((percent, structure, rewrite))
-                if percent < PAYS && self.comes_back(structure, &rewrite, block) =>
+                if percent < MAX_PERCENT && self.round_trips(structure, &rewrite, block) =>
             {
                 Some(Outcome::Structured(structure, rewrite))
             }
-            _ => matches!(self.filter, Filter::Delta(_)).then_some(Outcome::Simple(contest.simple)),
+            _ => matches!(self.filter, Filter::Delta(_)).then_some(Outcome::Simple(sizes.simple)),
         }
     }
 
     /// These filters are intricate, so a fault in one must cost only size. Tests and fuzzers hear of it.
-    fn comes_back(&self, structure: Structure, rewrite: &Rewrite, block: &[u8]) -> bool {
+    fn round_trips(&self, structure: Structure, rewrite: &Rewrite, block: &[u8]) -> bool {
         let mut bytes = vec![0; self.range.len()];
         let undone = structure.undo(&rewrite.text, &rewrite.stored, &mut bytes);
         let is_same = undone.is_some() && bytes == block[self.range.clone()];

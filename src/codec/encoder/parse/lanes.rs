@@ -13,13 +13,13 @@ use crate::codec::token::Factor;
 use crate::machine::{Cpu, OutOfMemory, compiled_for, share};
 
 /// What one thread needs to parse a lane.
-struct Worker {
+struct LaneParser {
     finder: MatchFinder,
     parser: Optimal,
 }
 
 /// One thread's turn.
-enum Job<'a> {
+enum EpochWork<'a> {
     /// The caller's own work.
     Beside(&'a mut (dyn FnMut() + Send)),
     /// Linking the next epoch.
@@ -36,7 +36,7 @@ pub struct Lanes<'a> {
     /// Those of this epoch and of the next.
     links: [Links; 2],
     is_linked: bool,
-    workers: Vec<Worker>,
+    workers: Vec<LaneParser>,
     paths: Vec<Vec<Factor>>,
 }
 
@@ -97,7 +97,7 @@ impl<'a> Lanes<'a> {
         }
         let threads = threads.clamp(1, lanes.len() + 2);
         while self.workers.len() < threads {
-            self.workers.push(Worker {
+            self.workers.push(LaneParser {
                 finder: MatchFinder::new(),
                 parser: Optimal::new(self.effort, sources.settings.wide.own.len())?,
             });
@@ -113,15 +113,18 @@ impl<'a> Lanes<'a> {
         let parses = lanes
             .iter()
             .zip(&mut self.paths)
-            .map(|(lane, path)| Job::Parse(lane, path));
-        let jobs = [Job::Link(&mut self.linker, next_links), Job::Beside(beside)];
+            .map(|(lane, path)| EpochWork::Parse(lane, path));
+        let jobs = [
+            EpochWork::Link(&mut self.linker, next_links),
+            EpochWork::Beside(beside),
+        ];
         share(
             &mut self.workers[..threads],
             parses.chain(jobs),
-            |Worker { finder, parser }, job| match job {
-                Job::Beside(work) => work(),
-                Job::Link(linker, links) => link(linker, next, links),
-                Job::Parse(lane, path) => {
+            |LaneParser { finder, parser }, work| match work {
+                EpochWork::Beside(own) => own(),
+                EpochWork::Link(linker, links) => link(linker, next, links),
+                EpochWork::Parse(lane, path) => {
                     let found =
                         compiled_for!(cpu, isa => finder.search(isa, text, lane, links, section));
                     compiled_for!(cpu, isa => parser.parse(isa, sources, lane, found, path));

@@ -2,7 +2,7 @@
 //! a better one. Factors are weighed by a rule of thumb and not by the model.
 
 use super::lane::Lane;
-use crate::codec::encoder::settings::{Haste, Probe, Settings};
+use crate::codec::encoder::settings::{LazyEffort, Probe, Settings};
 use crate::codec::token::{Factor, Finder, Kind, Name, Recent};
 use crate::colex::{CutCounts, Lsh, PAD, Seed, Shape, same_group};
 use crate::machine::{Isa, OutOfMemory, Table, inlined, prefetch, word};
@@ -33,7 +33,7 @@ struct Path<'a> {
 
 /// The parser.
 pub struct Lazy<'a> {
-    haste: Haste,
+    effort: LazyEffort,
     tables: Vec<Table<u32>>,
     path: Path<'a>,
 }
@@ -71,7 +71,11 @@ impl Latest<'_> {
 
 impl<'a> Lazy<'a> {
     /// A parser at the start of a padded text. It takes one probe or two.
-    pub fn new(text: &'a [u8], settings: &Settings, haste: Haste) -> Result<Self, OutOfMemory> {
+    pub fn new(
+        text: &'a [u8],
+        settings: &Settings,
+        effort: LazyEffort,
+    ) -> Result<Self, OutOfMemory> {
         let tables = settings
             .wide
             .probes
@@ -86,7 +90,7 @@ impl<'a> Lazy<'a> {
             in_run: false,
         };
         Ok(Self {
-            haste,
+            effort,
             tables: tables.collect::<Result<_, _>>()?,
             path,
         })
@@ -114,10 +118,10 @@ impl<'a> Lazy<'a> {
         match (tables.next(), tables.next()) {
             (Some(long), Some(short)) => {
                 self.path
-                    .extend(isa, lane, self.haste, [long, short], factors)
+                    .extend(isa, lane, self.effort, [long, short], factors)
             }
-            (Some(only), None) => self.path.extend(isa, lane, self.haste, [only], factors),
-            (None, _) => self.path.extend(isa, lane, self.haste, [], factors),
+            (Some(only), None) => self.path.extend(isa, lane, self.effort, [only], factors),
+            (None, _) => self.path.extend(isa, lane, self.effort, [], factors),
         }
     }
 }
@@ -128,7 +132,7 @@ impl Path<'_> {
         &mut self,
         isa: impl Isa,
         lane: &Lane<'_>,
-        haste: Haste,
+        effort: LazyEffort,
         mut tables: [Latest<'_>; N],
         factors: &mut Vec<Factor>,
     ) {
@@ -145,7 +149,7 @@ impl Path<'_> {
                 continue;
             }
             let mut searched = position + 1;
-            while best.len < haste.good_len && searched < end {
+            while best.len < effort.good_len && searched < end {
                 self.prefetch(shapes, &tables, position + best.len as usize);
                 let next = self.best(isa, lane, &mut tables, searched);
                 searched += 1;
@@ -162,7 +166,7 @@ impl Path<'_> {
             for table in &mut tables {
                 // A long match is found from any of several starts.
                 let step = (table.probe.bytes as usize / 4).max(1);
-                let mut inside = searched.max(next.saturating_sub(haste.entered * step));
+                let mut inside = searched.max(next.saturating_sub(effort.entered * step));
                 while inside < next {
                     table.enter(self.text, inside);
                     inside += step;

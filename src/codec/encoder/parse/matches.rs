@@ -12,7 +12,7 @@ use super::links::Links;
 use super::section::Section;
 use crate::codec::token::Finder;
 use crate::colex::PAD;
-use crate::machine::{Isa, prefetch};
+use crate::machine::{Isa, prefetch, to_starts};
 
 /// The positions whose candidates are prefetched together before any is verified.
 const BATCH: usize = 64;
@@ -199,10 +199,7 @@ impl MatchFinder {
         for found in &self.found {
             self.starts[found.start as usize - lane.start] += 1;
         }
-        let mut total = 0;
-        for start in &mut self.starts {
-            total += std::mem::replace(start, total);
-        }
+        to_starts(&mut self.starts, 0);
         self.sorted.resize(self.found.len(), Match::default());
         for found in &self.found {
             let slot = &mut self.starts[found.start as usize - lane.start];

@@ -33,7 +33,7 @@ struct Seeds {
 
 /// What stays the same while a lane is parsed.
 #[derive(Clone, Copy)]
-struct Given<'a> {
+struct LaneInput<'a> {
     text: &'a [u8],
     sources: &'a Sources<'a>,
     search: &'a Search,
@@ -83,7 +83,7 @@ impl Optimal {
         matches: &[Match],
         factors: &mut Vec<Factor>,
     ) {
-        let given = Given {
+        let input = LaneInput {
             text: sources.text,
             sources,
             search: lane.search,
@@ -91,25 +91,25 @@ impl Optimal {
             start: lane.range.start,
             end: lane.range.end,
         };
-        self.path.restart(sources, given.start);
+        self.path.restart(sources, input.start);
         self.open.restart();
         self.seeds.iter_mut().for_each(|seeds| seeds.position = 0);
         factors.clear();
-        while self.path.position < given.end {
-            let (last, earlier) = (self.search(isa, &given), factors.len());
+        while self.path.position < input.end {
+            let (last, earlier) = (self.search(isa, &input), factors.len());
             let end = self.trace(last, factors);
             self.path
-                .keep(isa, given.text, given.search.own, &factors[earlier..], end);
+                .keep(isa, input.text, input.search.own, &factors[earlier..], end);
         }
     }
 
     /// Builds one window's graph, and returns the node where its path ends.
     #[inline(always)]
-    fn search(&mut self, isa: impl Isa, given: &Given<'_>) -> usize {
+    fn search(&mut self, isa: impl Isa, input: &LaneInput<'_>) -> usize {
         self.graph.restart(self.path.history);
         let mut node = 0;
         loop {
-            self.expand(isa, given, node);
+            self.expand(isa, input, node);
             node += 1;
             let graph = &mut *self.graph;
             let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
@@ -117,7 +117,7 @@ impl Optimal {
                 && (node == graph.reach && node >= LEAST_WINDOW || at_boundary);
             if done
                 || node >= graph.deadline.min(2 * WINDOW)
-                || self.path.position + node == given.end
+                || self.path.position + node == input.end
             {
                 return graph.long.map_or(node, |long| long.edge.from as usize);
             }
@@ -127,12 +127,12 @@ impl Optimal {
 
     /// Offers every token that starts at `node`.
     #[inline(always)]
-    fn expand(&mut self, isa: impl Isa, given: &Given<'_>, node: usize) {
+    fn expand(&mut self, isa: impl Isa, input: &LaneInput<'_>, node: usize) {
         let position = self.path.position + node;
-        self.look_ahead(given, node);
+        self.look_ahead(input, node);
         self.open.advance(
-            given.matches,
-            &given.sources.marks,
+            input.matches,
+            &input.sources.marks,
             &self.path.prices,
             position,
         );
@@ -148,13 +148,13 @@ impl Optimal {
         }
         let [literal, factor] = self.path.prices.openings(&history);
         if !is_skipped && here + literal < graph.costs[node + 1] {
-            let cost = here + literal + self.path.prices.literal(&history, given.text, position);
+            let cost = here + literal + self.path.prices.literal(&history, input.text, position);
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
             }
             graph.reach = graph.reach.max(node + 1);
         }
-        let frozen = given
+        let frozen = input
             .sources
             .frozen
             .as_ref()
@@ -169,49 +169,49 @@ impl Optimal {
                 None => 0,
             },
         };
-        self.offer_seeds(isa, given, &origin);
+        self.offer_seeds(isa, input, &origin);
         if !is_skipped {
-            self.offer_repeats(isa, given, &origin);
-            self.offer_matches(isa, given, &origin);
+            self.offer_repeats(isa, input, &origin);
+            self.offer_matches(isa, input, &origin);
         }
     }
 
     /// Starts the cache misses of the next nodes.
     #[inline(always)]
-    fn look_ahead(&mut self, given: &Given<'_>, node: usize) {
+    fn look_ahead(&mut self, input: &LaneInput<'_>, node: usize) {
         let (position, graph) = (self.path.position + node, &*self.graph);
-        given
+        input
             .sources
             .cut_lsh
-            .prefetch(given.search.cut, given.text, position + 6);
-        let Some(frozen) = &given.sources.frozen else {
+            .prefetch(input.search.cut, input.text, position + 6);
+        let Some(frozen) = &input.sources.frozen else {
             return;
         };
         frozen
             .lsh
-            .prefetch(given.search.frozen, given.text, position + SEED_LEAD + 6);
+            .prefetch(input.search.frozen, input.text, position + SEED_LEAD + 6);
         frozen
             .marker
-            .prefetch(frozen.section.row(given.end.min(position + 6)));
+            .prefetch(frozen.section.row(input.end.min(position + 6)));
         let soon = node + SEED_LEAD;
         if graph.effort.always_seeds || !graph.is_skipped(soon) || graph.reach <= soon {
-            self.fetch_seeds(given, position + SEED_LEAD);
+            self.fetch_seeds(input, position + SEED_LEAD);
         }
     }
 
     /// Looks up the frozen order's seeds for `position`, and starts loading what verifies and prices them.
     #[inline(always)]
-    fn fetch_seeds(&mut self, given: &Given<'_>, position: usize) {
+    fn fetch_seeds(&mut self, input: &LaneInput<'_>, position: usize) {
         let (seeds, mut count) = (&mut self.seeds[position % 4], 0);
-        if let Some(frozen) = &given.sources.frozen {
+        if let Some(frozen) = &input.sources.frozen {
             frozen.lsh.find(
-                given.search.frozen,
-                given.text,
+                input.search.frozen,
+                input.text,
                 position,
                 #[inline(always)]
                 |seed| {
-                    prefetch(given.text, seed.source as usize);
-                    prefetch(given.text, seed.source as usize + 31);
+                    prefetch(input.text, seed.source as usize);
+                    prefetch(input.text, seed.source as usize + 31);
                     frozen.marker.prefetch(Row(seed.label));
                     seeds.seeds[count % MAX_SEEDS] = seed;
                     count += 1;
@@ -222,13 +222,13 @@ impl Optimal {
     }
 
     #[inline(always)]
-    fn offer_repeats(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
-        let (text, position) = (given.text, origin.position);
+    fn offer_repeats(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
+        let (text, position) = (input.text, origin.position);
         for (index, distance) in (0..).zip(origin.history.recent.0) {
             let source = position - distance as usize;
             let needed = if index == 0 { 0xff } else { 0xffff };
             if (word(text, position) ^ word(text, source)) & needed == 0 {
-                let len = isa.common_prefix(text, position, source, given.end - position);
+                let len = isa.common_prefix(text, position, source, input.end - position);
                 let edge = origin.edge(distance, Name::new(Kind::Repeat, index), Finder::Hash);
                 let cost = origin.cost + self.path.prices.choice(&origin.history, edge.name);
                 self.graph.offer(
@@ -243,12 +243,12 @@ impl Optimal {
     }
 
     #[inline(always)]
-    fn offer_seeds(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
-        let (text, position, room) = (given.text, origin.position, given.end - origin.position);
+    fn offer_seeds(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
+        let (text, position, room) = (input.text, origin.position, input.end - origin.position);
         let (graph, prices, cut) = (&mut *self.graph, &self.path.prices, &self.path.cut);
         for (lsh, shapes) in [
-            (&self.path.lsh, given.search.own),
-            (&given.sources.cut_lsh, given.search.cut),
+            (&self.path.lsh, input.search.own),
+            (&input.sources.cut_lsh, input.search.cut),
         ] {
             lsh.find(
                 shapes,
@@ -276,11 +276,11 @@ impl Optimal {
                 },
             );
         }
-        let Some(frozen) = &given.sources.frozen else {
+        let Some(frozen) = &input.sources.frozen else {
             return;
         };
         if self.seeds[position % 4].position != position {
-            self.fetch_seeds(given, position);
+            self.fetch_seeds(input, position);
         }
         let seeds = &self.seeds[position % 4];
         for seed in &seeds.seeds[..seeds.count] {
@@ -296,8 +296,8 @@ impl Optimal {
 
     /// Offers the open matches by distance, and by offset where their source is marked.
     #[inline(always)]
-    fn offer_matches(&mut self, isa: impl Isa, given: &Given<'_>, origin: &Origin) {
-        let (text, position) = (given.text, origin.position);
+    fn offer_matches(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
+        let (text, position) = (input.text, origin.position);
         let by_distance = origin.cost
             + self
                 .path
@@ -328,37 +328,26 @@ impl Optimal {
                 len,
             );
 
-            let marks = if source >= given.start {
+            let marks = if source >= input.start {
                 &self.path.marks
             } else {
-                &given.sources.marks
+                &input.sources.marks
             };
-            let Some(mark) = marks.get(source).filter(|_| given.sources.settings.offsets) else {
+            let Some(mark) = marks.get(source).filter(|_| input.sources.settings.offsets) else {
                 continue;
             };
+            let (graph, prices) = (&mut *self.graph, &self.path.prices);
             if let Some(skip) = self.path.cut.skip(text, position, mark.index)
                 && same_group(text, position, source)
             {
                 let name = Name::new(Kind::Cut, skip);
-                origin.offer(
-                    isa,
-                    &mut self.graph,
-                    &self.path.prices,
-                    Edge { name, ..edge },
-                    len,
-                );
+                origin.offer(isa, graph, prices, Edge { name, ..edge }, len);
             }
-            if let Some(frozen) = &given.sources.frozen
+            if let Some(frozen) = &input.sources.frozen
                 && source < frozen.horizon
             {
                 let name = Name::frozen(Offset::between(origin.gap, frozen.marker.rank(mark.row)));
-                origin.offer(
-                    isa,
-                    &mut self.graph,
-                    &self.path.prices,
-                    Edge { name, ..edge },
-                    len,
-                );
+                origin.offer(isa, graph, prices, Edge { name, ..edge }, len);
             }
         }
         self.open.count = kept;

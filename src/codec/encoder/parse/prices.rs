@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::codec::logistic::{BIT, Cost, Probability, cost, log2};
 use crate::codec::model::{Blended, Context, LiteralModel};
 use crate::codec::slot::Slot;
-use crate::codec::symbol::Rehearsal;
+use crate::codec::symbol::NullCoder;
 use crate::codec::token::{History, Kind, Name, REPEATS};
 use crate::machine::{LANES, Nibbles, OutOfMemory};
 
@@ -36,7 +36,7 @@ struct Histogram<const N: usize, const LIMIT: u32> {
 }
 
 impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
-    const SIGHTING: u32 = 4;
+    const INCREMENT: u32 = 4;
     const EVEN: Self = Self {
         counts: [1; N],
         total: N as u32,
@@ -46,13 +46,13 @@ impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
 
     #[inline(always)]
     fn see(&mut self, symbol: usize) {
-        self.counts[symbol] += Self::SIGHTING;
-        self.total += Self::SIGHTING;
+        self.counts[symbol] += Self::INCREMENT;
+        self.total += Self::INCREMENT;
         self.stale = true;
     }
 
     /// Lets new sightings soon outweigh the old.
-    fn doubt(&mut self) {
+    fn halve(&mut self) {
         self.counts = self.counts.map(|count| count.div_ceil(2));
         self.total = self.counts.iter().sum();
     }
@@ -64,14 +64,14 @@ impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
         }
         let whole = log2(self.total);
         self.costs = self.counts.map(|count| whole - log2(count));
-        if self.total >= LIMIT * Self::SIGHTING {
-            self.doubt();
+        if self.total >= LIMIT * Self::INCREMENT {
+            self.halve();
         }
         true
     }
 }
 
-/// How a source is named, as far as that foretells the factor's length.
+/// How a source is named, as far as that predicts the factor's length.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Class(u8);
 
@@ -90,7 +90,7 @@ impl Class {
     }
 }
 
-/// What foretells the literal at `position`.
+/// What predicts the literal at `position`.
 #[inline(always)]
 fn context(history: &History, text: &[u8], position: usize) -> Context {
     Context::at(text, position, history.recent.0[0], history.after_factor())
@@ -164,10 +164,10 @@ impl Prices {
         self.tables.clone_from(&other.tables);
         self.literals.copy_from(&other.literals);
         let tables = &mut *self.tables;
-        tables.choices.iter_mut().for_each(Histogram::doubt);
-        tables.slots.iter_mut().for_each(Histogram::doubt);
-        tables.lengths.iter_mut().for_each(Histogram::doubt);
-        tables.aligns.doubt();
+        tables.choices.iter_mut().for_each(Histogram::halve);
+        tables.slots.iter_mut().for_each(Histogram::halve);
+        tables.lengths.iter_mut().for_each(Histogram::halve);
+        tables.aligns.halve();
         (tables.seen, tables.until_refresh) = (0, 1);
     }
 
@@ -230,7 +230,7 @@ impl Prices {
             self.tables.see_opening(history, false);
             self.literals.byte(
                 isa,
-                &mut [Rehearsal, Rehearsal],
+                &mut [NullCoder, NullCoder],
                 context(history, text, position),
                 text[position],
             );

@@ -6,9 +6,9 @@
 use super::sorter::Sorter;
 use super::writer::Sink;
 use crate::codec::block::{EncodeError, Phase};
-use crate::codec::encoder::attempt::Job;
+use crate::codec::encoder::attempt::Attempt;
 use crate::codec::encoder::parse::{Lane, Lanes, Lazy};
-use crate::codec::encoder::settings::{Effort, Haste};
+use crate::codec::encoder::settings::{Effort, LazyEffort};
 use crate::codec::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
 use crate::machine::{compiled_for, share};
@@ -16,11 +16,19 @@ use crate::machine::{compiled_for, share};
 /// The share of the work that sorting takes, where it is done.
 const SORT_SHARE: f32 = 0.25;
 
-/// Parses a job's text lazily, into `sink`.
-pub fn lazy(job: &mut Job<'_>, haste: Haste, sink: &mut dyn Sink) -> Result<(), EncodeError> {
-    let (text, bounds, settings) = (job.layout.text(), job.layout.bounds(), job.settings);
-    let (end, cpu) = (text.len() - PAD, job.cpu);
-    let mut parser = Lazy::new(text, settings, haste)?;
+/// Parses the text of `attempt` lazily, into `sink`.
+pub fn lazy(
+    attempt: &mut Attempt<'_>,
+    effort: LazyEffort,
+    sink: &mut dyn Sink,
+) -> Result<(), EncodeError> {
+    let (text, bounds, settings) = (
+        attempt.layout.text(),
+        attempt.layout.bounds(),
+        attempt.settings,
+    );
+    let (end, cpu) = (text.len() - PAD, attempt.cpu);
+    let mut parser = Lazy::new(text, settings, effort)?;
     let (mut parsed, mut factors) = (Vec::new(), Vec::new());
     for start in (PAD..end).step_by(EPOCH_LEN) {
         let lanes = Lane::split(text, start..end.min(start + EPOCH_LEN), &bounds, settings);
@@ -30,25 +38,32 @@ pub fn lazy(job: &mut Job<'_>, haste: Haste, sink: &mut dyn Sink) -> Result<(), 
                 compiled_for!(cpu, isa => parser.parse(isa, lane, &mut factors));
             }
         };
-        let jobs: [&mut (dyn FnMut() + Send); 2] = [&mut parse, &mut || sink.write(&parsed, start)];
-        let threads = 1 + usize::from(start > PAD && job.observer.spare().cores > 0);
-        share(&mut [(); 2][..threads], jobs.into_iter(), |(), job| job());
+        let tasks: [&mut (dyn FnMut() + Send); 2] =
+            [&mut parse, &mut || sink.write(&parsed, start)];
+        let threads = 1 + usize::from(start > PAD && attempt.observer.spare().cores > 0);
+        share(&mut [(); 2][..threads], tasks.into_iter(), |(), task| {
+            task()
+        });
         std::mem::swap(&mut parsed, &mut factors);
         let done = lanes.last().map_or(end, |lane| lane.range.end) as f32 / end as f32;
-        report(job, done, sink)?;
+        report(attempt, done, sink)?;
     }
     sink.write(&parsed, end);
     Ok(())
 }
 
-/// Parses a job's text by shortest paths, into `sink`. With `sections`, it has a frozen order.
+/// Parses the text of `attempt` by shortest paths, into `sink`. With `sections`, it has a frozen order.
 pub fn optimal(
-    job: &mut Job<'_>,
+    attempt: &mut Attempt<'_>,
     effort: Effort,
     sections: Option<Sections>,
     sink: &mut dyn Sink,
 ) -> Result<(), EncodeError> {
-    let (text, bounds, settings) = (job.layout.text(), job.layout.bounds(), job.settings);
+    let (text, bounds, settings) = (
+        attempt.layout.text(),
+        attempt.layout.bounds(),
+        attempt.settings,
+    );
     let (end, sort_share) = (text.len() - PAD, sections.map_or(0.0, |_| SORT_SHARE));
     let cuts = sections.unwrap_or(Sections::even(end, end));
     let lanes_at = |start: usize| {
@@ -69,32 +84,32 @@ pub fn optimal(
     };
     std::thread::scope(|scope| {
         let ranges = sections.iter().flat_map(|sections| sections.up_to(end));
-        let mut sorter = Sorter::new(scope, text, ranges, job.observer.spare());
+        let mut sorter = Sorter::new(scope, text, ranges, attempt.observer.spare());
         while let Some(start) = next.first().map(|lane| lane.range.start) {
             if let Some(range) = sorter.due_at(start) {
                 // The sort of a head stands for that of its section, which runs on the side.
                 let section_end = end.min(range.start + section_len);
                 let share = done(sorted, start)..done(section_end, start);
-                job.report(Phase::Sorting, share, Some(sink.written()))?;
+                attempt.report(Phase::Sorting, share, Some(sink.written()))?;
                 if range.start == start {
                     parser.sources.end_section()?;
                 }
                 parser
                     .sources
-                    .take_sort(range.start, sorter.take(job.observer.spare())?)?;
+                    .take_sort(range.start, sorter.take(attempt.observer.spare())?)?;
                 sorted = section_end;
-                report(job, done(sorted, start), sink)?;
+                report(attempt, done(sorted, start), sink)?;
             }
             let stop = next.last().map_or(end, |lane| lane.range.end);
             let lanes = std::mem::replace(&mut next, lanes_at(stop));
-            let spare = sorter.sort_ahead(job.observer.spare());
+            let spare = sorter.sort_ahead(attempt.observer.spare());
             let threads = 1 + spare.cores.min((spare.memory / thread_memory) as usize)
                 * usize::from(lanes.len() > 1);
             factors.clear();
             let write = &mut || sink.write(&parsed, start);
-            parser.parse(job.cpu, [&lanes, &next], threads, write, &mut factors)?;
+            parser.parse(attempt.cpu, [&lanes, &next], threads, write, &mut factors)?;
             std::mem::swap(&mut parsed, &mut factors);
-            report(job, done(sorted, stop), sink)?;
+            report(attempt, done(sorted, stop), sink)?;
         }
         sink.write(&parsed, end);
         Ok(())
@@ -102,6 +117,6 @@ pub fn optimal(
 }
 
 /// Reports that the share `done` of the attempt is parsed, with what `sink` has written.
-fn report(job: &mut Job<'_>, done: f32, sink: &dyn Sink) -> Result<(), EncodeError> {
-    job.report(Phase::Parsing, done..done, Some(sink.written()))
+fn report(attempt: &mut Attempt<'_>, done: f32, sink: &dyn Sink) -> Result<(), EncodeError> {
+    attempt.report(Phase::Parsing, done..done, Some(sink.written()))
 }

@@ -7,7 +7,7 @@ mod streams;
 mod strong;
 mod writer;
 
-use super::attempt::Job;
+use super::attempt::Attempt;
 use super::parse::{Lanes, Lazy, Section};
 use super::settings::{Parse, Settings};
 use crate::codec::block::{Code, EncodeError, STRETCH_LEN};
@@ -19,28 +19,28 @@ use streams::Streams;
 use strong::StrongCoder;
 use writer::{Sink, TokenCoder, TokenWriter};
 
-/// Codes a job's text by the method `cut`.
-pub fn cut(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, Streams::<Blended>::new()?, false)
+/// Codes the text of `attempt` by the method `cut`.
+pub fn cut(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(attempt, Streams::<Blended>::new()?, false)
 }
 
-/// Codes a job's text by the method `frozen`.
-pub fn frozen(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, Streams::<Weighed>::new()?, true)
+/// Codes the text of `attempt` by the method `frozen`.
+pub fn frozen(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(attempt, Streams::<Weighed>::new()?, true)
 }
 
-/// Codes a job's text by the method `strong`.
-pub fn strong(job: &mut Job<'_>) -> Result<Option<Code>, EncodeError> {
-    encode(job, StrongCoder::new(job.block.len())?, true)
+/// Codes the text of `attempt` by the method `strong`.
+pub fn strong(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
+    encode(attempt, StrongCoder::new(attempt.block.len())?, true)
 }
 
 fn encode(
-    job: &mut Job<'_>,
+    attempt: &mut Attempt<'_>,
     coder: impl TokenCoder,
     has_frozen: bool,
 ) -> Result<Option<Code>, EncodeError> {
-    let len = job.layout.text().len() - 2 * PAD;
-    let sections = job
+    let len = attempt.layout.text().len() - 2 * PAD;
+    let sections = attempt
         .settings
         .section_len
         .map(|most| Sections::even(len, most));
@@ -48,10 +48,10 @@ fn encode(
     if has_frozen {
         put_number(&mut preamble, sections.map_or(1, Sections::units) as u64);
     }
-    let writer = &mut TokenWriter::new(job, coder, preamble);
-    match job.settings.parse {
-        Parse::Lazy(haste) => epochs::lazy(job, haste, writer)?,
-        Parse::Optimal(effort) => epochs::optimal(job, effort, sections, writer)?,
+    let writer = &mut TokenWriter::new(attempt, coder, preamble);
+    match attempt.settings.parse {
+        Parse::Lazy(effort) => epochs::lazy(attempt, effort, writer)?,
+        Parse::Optimal(effort) => epochs::optimal(attempt, effort, sections, writer)?,
     }
     Ok(Some(writer.finish()))
 }

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::writer::TokenCoder;
-use crate::codec::model::{LiteralModel, Literals, Part, Sequences};
+use crate::codec::model::{LiteralModel, LiteralSpan, Literals, Sequences};
 use crate::codec::segment::put_bytes;
 use crate::codec::symbol::RansWriter;
 use crate::codec::token::Factor;
@@ -39,9 +39,9 @@ impl<M: LiteralModel> TokenCoder for Streams<M> {
     }
 
     #[inline(always)]
-    fn literals(&mut self, isa: impl Isa, mut text: &[u8], part: Part) {
+    fn literals(&mut self, isa: impl Isa, mut text: &[u8], span: LiteralSpan) {
         self.literals
-            .code(isa, &mut self.literal_code, &mut text, part);
+            .code(isa, &mut self.literal_code, &mut text, span);
     }
 
     #[inline(always)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::writer::TokenCoder;
-use crate::codec::model::{NOISE_LEN, Part, Situation, Strong};
+use crate::codec::model::{LiteralSpan, NOISE_LEN, Situation, Strong};
 use crate::codec::symbol::{Coder, RansWriter};
 use crate::codec::token::Factor;
 use crate::machine::{Isa, OutOfMemory};
@@ -34,51 +34,33 @@ impl TokenCoder for StrongCoder {
     }
 
     #[inline(always)]
-    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Part) {
-        let (distance, done) = (part.distance, part.range.start - part.run.start);
+    fn literals(&mut self, isa: impl Isa, text: &[u8], span: LiteralSpan) {
+        let (distance, done) = (span.distance, span.range.start - span.run.start);
         if self.model.is_noise(
             &mut self.code,
             done,
-            part.is_noise && part.range.len() == NOISE_LEN,
+            span.is_noise && span.range.len() == NOISE_LEN,
         ) {
-            for &pair in text[part.range].as_chunks().0 {
+            for &pair in text[span.range].as_chunks().0 {
                 self.code.raw(16, u16::from_le_bytes(pair).into());
             }
             return;
         }
-        for position in part.range {
-            self.model.literal(
-                isa,
-                &mut self.code,
-                Situation {
-                    text,
-                    position,
-                    distance,
-                },
-                Some(text[position]),
-            );
+        for position in span.range {
+            let at = Situation::new(text, position, distance);
+            self.model
+                .literal(isa, &mut self.code, at, Some(text[position]));
         }
     }
 
     #[inline(always)]
     fn factor(&mut self, isa: impl Isa, text: &[u8], factor: &Factor, distance: u32) {
-        let at = Situation {
-            text,
-            position: factor.start as usize,
-            distance,
-        };
+        let at = Situation::new(text, factor.start as usize, distance);
         self.model.is_noise(&mut self.code, self.run, false);
         self.model.literal(isa, &mut self.code, at, None);
         self.model.name(isa, &mut self.code, at, factor.name);
-        self.model.len(
-            isa,
-            &mut self.code,
-            Situation {
-                distance: factor.distance,
-                ..at
-            },
-            factor.len,
-        );
+        let at = Situation::new(text, at.position, factor.distance);
+        self.model.len(isa, &mut self.code, at, factor.len);
     }
 
     #[inline(always)]

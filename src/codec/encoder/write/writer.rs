@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::noise::{NoiseGauge, looks_random};
 use crate::codec::block::{Code, Progress, STRETCH_LEN, Stats, Stretch};
-use crate::codec::encoder::attempt::Job;
+use crate::codec::encoder::attempt::Attempt;
 use crate::codec::encoder::layout::Layout;
 use crate::codec::encoder::ledger::Ledger;
-use crate::codec::model::{GROUP, NOISE_LEN, Part};
+use crate::codec::model::{GROUP, LiteralSpan, NOISE_LEN};
 use crate::codec::token::{Factor, Finder, Kind, Recent};
 use crate::colex::PAD;
 use crate::machine::{Cpu, Isa, compiled_for};
@@ -21,7 +21,7 @@ pub trait TokenCoder: Send {
     fn run(&mut self, isa: impl Isa, run: Range<usize>);
 
     /// Codes some of those.
-    fn literals(&mut self, isa: impl Isa, text: &[u8], part: Part);
+    fn literals(&mut self, isa: impl Isa, text: &[u8], span: LiteralSpan);
 
     /// Codes a factor, where the one before had this `distance`.
     fn factor(&mut self, isa: impl Isa, text: &[u8], factor: &Factor, distance: u32);
@@ -68,22 +68,22 @@ pub struct TokenWriter<'a, C> {
 }
 
 impl<'a, C: TokenCoder> TokenWriter<'a, C> {
-    /// A writer at the start of a job's text.
-    pub fn new(job: &Job<'a>, coder: C, preamble: Vec<u8>) -> Self {
+    /// A writer at the start of the text of `attempt`.
+    pub fn new(attempt: &Attempt<'a>, coder: C, preamble: Vec<u8>) -> Self {
         Self {
-            cpu: job.cpu,
-            block: job.block,
-            layout: job.layout,
+            cpu: attempt.cpu,
+            block: attempt.block,
+            layout: attempt.layout,
             coder,
             preamble,
-            bounds: job.layout.bounds(),
+            bounds: attempt.layout.bounds(),
             position: PAD,
             distance: Recent::START.0[0],
             stretches: Vec::new(),
             bytes_out: 0,
             spent: 0,
-            noise: job.settings.raw_noise.then(NoiseGauge::default),
-            ledger: job.layout.ledger.clone(),
+            noise: attempt.settings.raw_noise.then(NoiseGauge::default),
+            ledger: attempt.layout.ledger.clone(),
             stats: Stats::default(),
         }
     }
@@ -131,7 +131,7 @@ impl<'a, C: TokenCoder> TokenWriter<'a, C> {
         self.coder.literals(
             isa,
             text,
-            Part {
+            LiteralSpan {
                 run: run.clone(),
                 range,
                 distance: self.distance,

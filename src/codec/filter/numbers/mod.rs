@@ -24,7 +24,8 @@ pub fn undo(mut text: &[u8], mut stored: &[u8], bytes: &mut [u8]) -> Option<()> 
     let (head, body) = bytes.split_at_mut_checked(take_size(&mut stored, element.width - 1)?)?;
     let count = body.len() / element.width;
     let (body, tail) = body.split_at_mut(count * element.width);
-    let [colours, taps, has_fill] = [count, MAX_TAPS, 1].map(|most| take_size(&mut stored, most));
+    let [palette_len, taps, has_fill] =
+        [count, MAX_TAPS, 1].map(|most| take_size(&mut stored, most));
     let tap = |_| {
         let lag = take_size(&mut stored, count).filter(|&lag| lag > 0)?;
         Some(Tap {
@@ -43,11 +44,11 @@ pub fn undo(mut text: &[u8], mut stored: &[u8], bytes: &mut [u8]) -> Option<()> 
     }
 
     let mut key = 0u64;
-    let colour = |_| {
+    let next_key = |_| {
         key = key.wrapping_add(take_value(&mut text)?);
         Some(key)
     };
-    let palette: Vec<u64> = (0..colours?).map(colour).collect::<Option<_>>()?;
+    let palette: Vec<u64> = (0..palette_len?).map(next_key).collect::<Option<_>>()?;
     // The runs take turns: of data, and of the fill.
     let (mut runs, mut left) = (Vec::new(), count);
     while left > 0 {

@@ -18,7 +18,7 @@ const SAMPLE: usize = 3000;
 /// A column may be told as its difference from one of this many numerals before it.
 const REACH: usize = 7;
 
-/// The bytes on each side of a numeral that may foretell it.
+/// The bytes on each side of a numeral that may predict it.
 const CONTEXTS: [usize; 2] = [8, 36];
 
 /// The columns of a text, each with the indices of its `numerals`. `markers` are the bytes that the text lacks.
@@ -39,20 +39,21 @@ pub fn columns(text: &[u8], numerals: &[Numeral], markers: &[u8]) -> Vec<(Column
     let mut free = markers.to_vec();
     places.sort_by_key(|members| members[members.len() / 2]);
     // For each numeral, its column and its number.
-    let mut owners = vec![None::<(u8, i64)>; numerals.len()];
+    let mut owners = vec![None::<Cell>; numerals.len()];
     for members in places {
         let form = table.form(&members);
         let read = |&index: &u32| form.as_ref()?.read(table.numeral(index));
-        let numbers: Vec<(u32, i64)> = members
+        let (indices, numbers): (Vec<u32>, Vec<i64>) = members
             .iter()
             .take(SAMPLE)
             .filter_map(|index| Some((*index, read(index)?.0)))
             .collect();
-        if table.is_bound(&members, &numbers) {
+        if table.is_redundant(&members, &numbers) {
             continue;
         }
-        for (index, number) in numbers {
-            owners[index as usize] = Some((chosen.len() as u8, number));
+        for (index, number) in indices.into_iter().zip(numbers) {
+            let column = chosen.len() as u8;
+            owners[index as usize] = Some(Cell { column, number });
         }
         // A place keeps its marker from one segment to the next, so that their skeletons match.
         let marker =
@@ -76,6 +77,14 @@ pub fn columns(text: &[u8], numerals: &[Numeral], markers: &[u8]) -> Vec<(Column
     chosen
 }
 
+/// A numeral that has moved into a `column`, with the `number` that it stands for.
+#[derive(Clone, Copy)]
+struct Cell {
+    column: u8,
+    number: i64,
+}
+
+/// A text with its numerals.
 struct Table<'a> {
     text: &'a [u8],
     numerals: &'a [Numeral],
@@ -150,18 +159,18 @@ impl Table<'_> {
         Some(form)
     }
 
-    /// Whether the text around `members` foretells them, as a route does its length, or they never change.
+    /// Whether the text around `members` predicts them, as a route does its length, or they never change.
     /// Then one match covers both, and a column would only tell the same twice.
-    fn is_bound(&self, members: &[u32], numbers: &[(u32, i64)]) -> bool {
+    fn is_redundant(&self, members: &[u32], numbers: &[i64]) -> bool {
         let hash = |bytes: &[u8]| bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
         let members = &members[..members.len().min(2 * SAMPLE)];
         let mut seen = vec![[0u32; 2]; 1 << 14];
-        let (mut changes, mut foretold, mut latest) = (0, 0, 0);
+        let (mut changes, mut predicted, mut latest) = (0, 0, 0);
         for &index in members {
             let range = self.numerals[index as usize].range();
             let own = hash(&self.text[range.clone()]);
             let (before, after) = (&self.text[..range.start], &self.text[range.end..]);
-            let mut is_foretold = false;
+            let mut is_predicted = false;
             for context in CONTEXTS.into_iter().flat_map(|len| {
                 [
                     hash(&before[before.len().saturating_sub(len)..]),
@@ -169,27 +178,27 @@ impl Table<'_> {
                 ]
             }) {
                 let entry = [context as u32, own as u32];
-                is_foretold |=
+                is_predicted |=
                     std::mem::replace(&mut seen[(context >> 50) as usize], entry) == entry;
             }
             let is_new = std::mem::replace(&mut latest, own) != own;
             changes += usize::from(is_new);
-            foretold += usize::from(is_new && is_foretold);
+            predicted += usize::from(is_new && is_predicted);
         }
         let steps = numbers
             .array_windows()
-            .map(|[a, b]| fold_sign(b.1.wrapping_sub(a.1)));
+            .map(|[a, b]| fold_sign(b.wrapping_sub(*a)));
         let is_counter = !numbers.is_empty()
             && cost(steps.collect()) < 2 * i64::from(BIT) * numbers.len() as i64;
-        200 * changes <= members.len() || !is_counter && 5 * foretold > 2 * changes
+        200 * changes <= members.len() || !is_counter && 5 * predicted > 2 * changes
     }
 }
 
-/// The column whose latest number best foretells those of the column `own`, if any does.
-fn base(own: usize, members: &[u32], owners: &[Option<(u8, i64)>]) -> Option<usize> {
+/// The column whose latest number best predicts those of the column `own`, if any does.
+fn base(own: usize, members: &[u32], owners: &[Option<Cell>]) -> Option<usize> {
     let numbers: Vec<(usize, i64)> = members
         .iter()
-        .filter_map(|&index| Some((index as usize, owners[index as usize]?.1)))
+        .filter_map(|&index| Some((index as usize, owners[index as usize]?.number)))
         .collect();
     let earlier = |index: usize| {
         owners[index.saturating_sub(REACH)..index]
@@ -197,15 +206,8 @@ fn base(own: usize, members: &[u32], owners: &[Option<(u8, i64)>]) -> Option<usi
             .rev()
             .flatten()
     };
-    let mut best = (
-        cost(
-            numbers
-                .iter()
-                .map(|&(_, number)| fold_sign(number))
-                .collect(),
-        ),
-        None,
-    );
+    let plain = numbers.iter().map(|&(_, number)| fold_sign(number));
+    let mut best = (cost(plain.collect()), None);
     let mut offer = |base: usize, differences: Vec<u64>| {
         let cost = cost(differences);
         if cost + cost / 32 < best.0 {
@@ -219,13 +221,12 @@ fn base(own: usize, members: &[u32], owners: &[Option<(u8, i64)>]) -> Option<usi
             .map(|[a, b]| fold_sign(b.1.wrapping_sub(a.1)))
             .collect(),
     );
-    for &(other, _) in
-        earlier(numbers.get(numbers.len() / 2)?.0).filter(|(other, _)| usize::from(*other) != own)
-    {
+    let others = earlier(numbers.get(numbers.len() / 2)?.0).map(|cell| cell.column);
+    for other in others.filter(|&other| usize::from(other) != own) {
         let latest = |index: usize| {
             earlier(index)
-                .find(|(column, _)| *column == other)
-                .map_or(0, |&(_, number)| number)
+                .find(|cell| cell.column == other)
+                .map_or(0, |cell| cell.number)
         };
         offer(
             other.into(),

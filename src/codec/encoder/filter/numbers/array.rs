@@ -13,12 +13,19 @@ pub struct Array {
 }
 
 /// What a sample says of some bytes.
-pub enum Verdict {
+pub enum Sniffed {
     /// Neighbouring elements are close.
     Smooth(Array),
     /// Nearly all elements are equal, whatever their kind.
     Constant,
     Neither,
+}
+
+/// Some `bytes` of a sample, which lie at `position` in their block.
+#[derive(Clone, Copy)]
+struct Slice<'a> {
+    position: usize,
+    bytes: &'a [u8],
 }
 
 /// A sample is this many slices of [`SLICE`] bytes.
@@ -42,14 +49,14 @@ impl Array {
     }
 
     /// The keys in a `slice` that lies at `position`.
-    fn keys(self, (position, slice): (usize, &[u8])) -> impl Iterator<Item = u64> {
+    fn keys(self, Slice { position, bytes }: Slice<'_>) -> impl Iterator<Item = u64> {
         let starts =
-            (self.lead(position)..=slice.len() - self.element.width).step_by(self.element.width);
-        starts.map(move |at| self.element.key(&slice[at..]))
+            (self.lead(position)..=bytes.len() - self.element.width).step_by(self.element.width);
+        starts.map(move |at| self.element.key(&bytes[at..]))
     }
 
     /// Whether nearly all elements of `slices` that differ from the one before are floats of an everyday size.
-    fn are_floats(self, slices: &[(usize, &[u8])]) -> bool {
+    fn are_floats(self, slices: &[Slice<'_>]) -> bool {
         let (mut all, mut sound, mut before) = (0, 0, 0);
         for key in slices.iter().flat_map(|&slice| self.keys(slice)) {
             let top = (key >> (8 * self.element.width - 8)) as u8;
@@ -67,7 +74,7 @@ impl Array {
     }
 
     /// About the bits that the differences between the elements of `slices` take, in 256ths for a byte.
-    fn cost(self, slices: &[(usize, &[u8])]) -> u32 {
+    fn cost(self, slices: &[Slice<'_>]) -> u32 {
         let (width, mut costs, mut count) = (self.element.width, [0; CHANNELS], 0);
         for &slice in slices {
             let mut recent = [0u64; CHANNELS];
@@ -90,17 +97,20 @@ impl Array {
     }
 
     /// Looks at a `region` of at least 2 KiB that lies at `position`. In doubt, the array `before` it goes on.
-    pub fn sniff(region: &[u8], position: usize, before: Option<Self>) -> Verdict {
+    pub fn sniff(region: &[u8], position: usize, before: Option<Self>) -> Sniffed {
         let starts = (0..region.len() - SLICE).step_by(region.len() / (4 * SLICES));
         let mut slices: Vec<_> = starts
-            .map(|at| (position + at, &region[at..at + SLICE]))
+            .map(|at| Slice {
+                position: position + at,
+                bytes: &region[at..at + SLICE],
+            })
             .collect();
-        slices.retain(|(_, slice)| {
-            let same = slice.iter().zip(&slice[8..]).filter(|(a, b)| a == b);
+        slices.retain(|Slice { bytes, .. }| {
+            let same = bytes.iter().zip(&bytes[8..]).filter(|(a, b)| a == b);
             8 * same.count() < 7 * (SLICE - 8)
         });
         if slices.len() < 2 {
-            return Verdict::Constant;
+            return Sniffed::Constant;
         }
         let slices: Vec<_> = slices
             .iter()
@@ -108,7 +118,7 @@ impl Array {
             .step_by(slices.len().div_ceil(SLICES))
             .collect();
         let plain = (256 / BIT
-            * entropy_of(slices.iter().flat_map(|(_, slice)| slice.iter().copied())))
+            * entropy_of(slices.iter().flat_map(|slice| slice.bytes.iter().copied())))
             as u32;
         let scored = Self::all().filter_map(|array| {
             // Exponents are strong evidence, and the differences of floats overstate what they cost.
@@ -122,9 +132,9 @@ impl Array {
             Some((cost, array))
                 if cost < 256 * 15 / 2 && (array.element.order == Order::Float || cost < plain) =>
             {
-                Verdict::Smooth(array)
+                Sniffed::Smooth(array)
             }
-            _ => Verdict::Neither,
+            _ => Sniffed::Neither,
         }
     }
 

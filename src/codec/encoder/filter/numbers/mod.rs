@@ -3,7 +3,7 @@
 mod array;
 mod fit;
 
-pub use array::{Array, Verdict};
+pub use array::{Array, Sniffed};
 
 use super::rewrite::Rewrite;
 use crate::codec::bits::BitWriter;
@@ -27,11 +27,11 @@ pub fn apply(bytes: &[u8], array: Array, position: usize) -> Option<Rewrite> {
     let keys: Vec<u64> = (0..count)
         .map(|index| element.key(&body[index * element.width..]))
         .collect();
-    let Survey {
+    let Ranked {
         values,
         palette,
         fill,
-    } = Survey::of(keys);
+    } = Ranked::of(keys);
 
     let (mut text, mut stored) = (Vec::with_capacity(2 * count), Vec::new());
     let taps = fit(&values);
@@ -85,7 +85,7 @@ pub fn apply(bytes: &[u8], array: Array, position: usize) -> Option<Rewrite> {
 }
 
 /// The elements as the predictor sees them.
-struct Survey {
+struct Ranked {
     /// Their keys, or with a palette their ranks. Those that are the fill are [`MISSING`].
     values: Vec<u64>,
     palette: Vec<u64>,
@@ -93,7 +93,7 @@ struct Survey {
     fill: Option<u64>,
 }
 
-impl Survey {
+impl Ranked {
     fn of(mut values: Vec<u64>) -> Self {
         let mut sorted: Vec<(u64, u32)> = values.iter().copied().zip(0..).collect();
         sorted.sort_unstable_by_key(|&(key, _)| key);
