@@ -15,7 +15,7 @@ const GRAM_LEN: usize = MAX_ORDER + 1;
 
 /// A sample is this many windows, evenly spread. More of them follow a mixed file more closely.
 const WINDOWS: u64 = 64;
-/// A smaller sample is quicker but flatters more: this one puts random bytes at `H_1` = 7.95.
+/// The bytes in one window of a sample. Less is quicker but flatters: this puts noise at `H_1` = 7.95.
 const WINDOW_LEN: u64 = 16 << 10;
 /// Files up to this length are measured whole.
 pub(super) const SAMPLE_LEN: u64 = WINDOWS * WINDOW_LEN;

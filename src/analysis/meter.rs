@@ -35,7 +35,7 @@ fn weight(count: u32) -> u64 {
     u64::from(count) * u64::from(log)
 }
 
-/// Measures one file after another. It holds 264 KiB, so keep one for each thread.
+/// Measures the order-1 entropy of one file after another. It holds 264 KiB, so keep one for each thread.
 pub(crate) struct Meter {
     counts: Vec<u32>,
     /// The bytes counted, as long as they are few.

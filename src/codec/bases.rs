@@ -7,7 +7,7 @@ const LETTERS: [u8; 4] = *b"ACTG";
 
 const LOWER_CASE: u8 = 0x20;
 
-/// 1 for a base in upper case and 2 for one in lower case.
+/// For each byte: 1 if it is a DNA base in upper case, 2 if it is one in lower case, and else 0.
 static CASE: [u8; 256] = {
     let mut case = [0; 256];
     let mut code = 0;
@@ -19,7 +19,7 @@ static CASE: [u8; 256] = {
     case
 };
 
-/// A position that follows four bases of one case.
+/// The bytes before a position, of which the last four are DNA bases of one case.
 #[derive(Clone, Copy)]
 pub struct Bases {
     last_eight: u64,
@@ -34,13 +34,13 @@ impl Bases {
         (case(1) & case(2) & case(3) & case(4) != 0).then_some(Self { last_eight })
     }
 
-    /// The code of any byte.
+    /// The two bits that stand for `byte` if it is a DNA base. Any other byte gets some code too.
     #[inline(always)]
     pub fn code(byte: u8) -> usize {
         usize::from(byte >> 1 & 3)
     }
 
-    /// The codes of eight bytes, the last highest.
+    /// The two-bit base codes of `eight` bytes, the last highest.
     #[inline(always)]
     pub fn codes(eight: u64) -> usize {
         let pairs = eight >> 1 & 0x0303_0303_0303_0303;
@@ -49,13 +49,13 @@ impl Bases {
         usize::from((eights | eights >> 24) as u16)
     }
 
-    /// The codes of the last `count` bytes, up to eight.
+    /// The two-bit base codes of the last `count` bytes, up to eight.
     #[inline(always)]
     pub fn context(self, count: u32) -> usize {
         Self::codes(self.last_eight) >> (16 - 2 * count)
     }
 
-    /// The base with this code, in the case of those before.
+    /// The letter of the base with this `code`, in the case of the bases before it.
     #[inline(always)]
     pub fn letter(self, code: usize) -> u8 {
         LETTERS[code % 4] | (self.last_eight >> 56) as u8 & LOWER_CASE
@@ -68,7 +68,7 @@ impl Bases {
         usize::from(cases.fold(3, |all, case| all & case))
     }
 
-    /// The base with this code, in such a case.
+    /// The letter of the base with this `code`, in lower case if `case` is 2 and else in upper.
     #[inline(always)]
     pub fn in_case(case: usize, code: usize) -> u8 {
         LETTERS[code % 4] | (LOWER_CASE * u8::from(case == 2))

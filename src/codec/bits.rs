@@ -17,7 +17,7 @@ fn last_word(bytes: &[u8], at: usize) -> u64 {
     u64::from_be_bytes(word)
 }
 
-/// The highest `count` bits of `word`. There may be none.
+/// The highest `count` bits of `word`, where `count` may be 0.
 #[inline(always)]
 pub fn top(word: u64, count: u32) -> u64 {
     word >> 1 >> (63 - count)
@@ -53,7 +53,7 @@ impl<'a> BitWriter<'a> {
         self.count += count;
     }
 
-    /// Writes the bits that wait.
+    /// Moves the bits that [`put`](Self::put) has gathered into the buffer.
     #[inline(always)]
     pub fn flush(&mut self) {
         let word = self.bits << 1 << (63 - self.count);
@@ -62,13 +62,13 @@ impl<'a> BitWriter<'a> {
         self.count %= 8;
     }
 
-    /// The bits so far.
+    /// How many bits have been appended.
     #[inline(always)]
     pub fn position(&self) -> usize {
         8 * self.len + self.count as usize
     }
 
-    /// All the bits, and zeros up to a whole byte.
+    /// The bytes written, the last one filled up with zeros.
     #[inline(always)]
     pub fn finish(mut self) -> &'a [u8] {
         self.flush();

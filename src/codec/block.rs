@@ -18,9 +18,9 @@ pub const fn max_stored_len(len: usize) -> usize {
 /// The code of some consecutive bytes of a block.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Stretch {
-    /// How many bytes it decodes to; never 0.
+    /// How many bytes the stretch decodes to; never 0.
     pub len: usize,
-    /// The code.
+    /// The stretch's bytes as the archive holds them.
     pub stored: Vec<u8>,
 }
 
@@ -29,14 +29,14 @@ pub struct Stretch {
 pub struct Code {
     /// The stretches in order. Their `len`s add up to the block's length.
     pub stretches: Vec<Stretch>,
-    /// The bits spent on each part. They add up to eight times the stored bytes.
+    /// The bits spent on each file's part of the block. They add up to eight times the stored bytes.
     pub part_bits: Vec<u64>,
-    /// The tokens written.
+    /// How many tokens of each kind were written.
     pub stats: Stats,
 }
 
 impl Code {
-    /// The bytes that it takes.
+    /// The bytes that all the stretches take as stored.
     pub fn stored_len(&self) -> usize {
         self.stretches
             .iter()
@@ -51,7 +51,7 @@ impl Code {
 pub struct Tally {
     /// The number of tokens.
     pub count: u64,
-    /// The input that they cover, after filters.
+    /// The bytes of input that the tokens cover, after filters.
     pub bytes: u64,
 }
 
@@ -75,7 +75,7 @@ impl AddAssign for Tally {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {
-    /// Single bytes.
+    /// Single bytes that were coded by themselves.
     pub literal: Tally,
     /// Factors named by a co-lex offset.
     pub holz: Tally,
@@ -119,19 +119,19 @@ pub enum Phase {
 /// An encoder's state, reported at least every 256 KiB. All figures count from the block's start.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Progress<'a> {
-    /// What it does next.
+    /// What the encoder does next.
     pub phase: Phase,
     /// The share of the block's whole work that is done, from 0 to 1. It never falls.
     pub done: f32,
     /// While `Sorting`, the share that will be done at the next report; otherwise `done`.
     pub next: f32,
-    /// The input coded so far.
+    /// The bytes of input coded so far.
     pub bytes_in: usize,
-    /// The output that it took.
+    /// The bytes of output that the input coded so far took.
     pub bytes_out: usize,
     /// The bits spent on the parts finished so far. [`Code::part_bits`] has the last word.
     pub part_bits: &'a [u64],
-    /// The tokens so far.
+    /// How many tokens of each kind have been written so far.
     pub stats: Stats,
 }
 
@@ -168,16 +168,16 @@ pub trait Observer {
     }
 }
 
-/// Idle resources.
+/// Idle cores and memory that an encoder may borrow.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Spare {
-    /// Cores.
+    /// The number of idle cores.
     pub cores: usize,
-    /// Bytes of memory.
+    /// The bytes of memory that nothing else needs.
     pub memory: u64,
 }
 
-/// The observer that lets an encoder run.
+/// An observer that ignores all reports, and never cancels.
 pub struct Unobserved;
 
 impl Observer for Unobserved {
@@ -189,10 +189,10 @@ impl Observer for Unobserved {
 /// Why a block was not encoded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum EncodeError {
-    /// The observer said stop.
+    /// The observer cancelled the encoder.
     #[error("cancelled")]
     Cancelled,
-    /// The tables did not fit.
+    /// The encoder's tables did not fit in memory.
     #[error(transparent)]
     OutOfMemory(#[from] OutOfMemory),
 }
@@ -200,10 +200,10 @@ pub enum EncodeError {
 /// Why a stretch was not decoded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
-    /// No encoder writes these bytes.
+    /// The bytes are none that an encoder writes, for the reason given.
     #[error("{0}")]
     Damaged(&'static str),
-    /// The tables did not fit.
+    /// The decoder's tables did not fit in memory.
     #[error(transparent)]
     OutOfMemory(#[from] OutOfMemory),
 }

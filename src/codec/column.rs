@@ -14,7 +14,7 @@ use crate::machine::{OutOfMemory, Table, prefetch, to_starts};
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
 pub const CHAINS: usize = 16;
 
-/// Each input has a table of this many counters.
+/// The counters in the table of each of the model's contexts.
 const TABLE: usize = 1 << 16;
 const TABLES: usize = 16;
 
@@ -24,13 +24,14 @@ pub struct ColumnModel {
     mixers: Table<Mixer>,
     /// The last distinct bytes, the newest lowest.
     recent: [u8; 4],
-    /// The last flags, the newest lowest.
+    /// Whether each of the last bytes repeated the one before it, a bit each, the newest lowest.
     flags: usize,
     run: u32,
     /// For each byte, the grades of its last two runs.
     runs: [u8; 256],
-    /// The last 32 bytes, and how often each value is among them.
+    /// The last 32 bytes of the column, in a ring.
     window: [u8; 32],
+    /// How often each byte value occurs among the last 32 bytes.
     often: [u8; 256],
     row: usize,
 }
@@ -153,7 +154,7 @@ pub fn memory(len: usize) -> u64 {
         + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
 }
 
-/// Reads a block's one stretch.
+/// The decoder of the method `bwt`, whose blocks are one stretch.
 pub struct ColumnReader;
 
 impl TextReader for ColumnReader {
@@ -162,7 +163,7 @@ impl TextReader for ColumnReader {
     }
 }
 
-/// Fills `text`, with its leading padding, from its code.
+/// Fills `text`, with its leading padding, from the `code` of its BWT column.
 fn decode(mut code: &[u8], text: &mut [u8]) -> Result<(), DecodeError> {
     let len = text.len();
     let mut starts = [0; CHAINS + 1];

@@ -15,7 +15,8 @@ pub fn decode_memory(method: Method, len: usize) -> u64 {
     unfiltered_memory(method, len) + filters as u64
 }
 
-/// What holzar 1.0 planned for that, with the method that it had in this one's place, if any.
+/// The memory that holzar 1.0 planned for decoding a block of `len` bytes, by the method that it
+/// had in place of `method`, if it had one.
 pub fn former_decode_memory(method: Method, len: usize) -> Option<u64> {
     Some(unfiltered_memory(method.former()?, len))
 }
@@ -36,18 +37,18 @@ pub struct NextStretch<'a> {
     pub len: usize,
 }
 
-/// The state of one block's decoding.
+/// Decodes one block, a stretch at a time.
 pub struct Decoder {
     cpu: Cpu,
     method: Method,
-    /// Absent for stored bytes.
+    /// The method's reader, or `None` if the block's bytes are stored as they are.
     reader: Option<Box<dyn TextReader>>,
     text: Table<u8>,
     /// The end of the text so far.
     end: usize,
     /// Where a stretch's filters are undone.
     bytes: Table<u8>,
-    /// The block's bytes still to come.
+    /// How many of the block's bytes are still to be decoded.
     left: usize,
 }
 
@@ -84,8 +85,8 @@ impl Decoder {
         self.next_stretch_before(stored, len, None)
     }
 
-    /// The same, where the call after this one will bring `next`. Other threads then start on that,
-    /// and help with this one.
+    /// Decodes the stretch `stored`, which holds `len` bytes. If `next` gives the stretch after it,
+    /// other threads help with this one and start on that one. An error ends the block.
     pub fn next_stretch_before<'a>(
         &'a mut self,
         stored: &'a [u8],
@@ -120,7 +121,8 @@ impl Decoder {
     }
 }
 
-/// A stretch's share of the text from `start` on, and whether any segment has a filter.
+/// Reads the head of a stretch of `len` bytes whose text begins at `start`. Returns what the
+/// method's reader needs, and whether any segment has a filter.
 fn read_head(
     cpu: Cpu,
     stored: &[u8],
@@ -141,7 +143,7 @@ fn read_head(
     Ok((stretch, is_filtered))
 }
 
-/// Fills `bytes` from a stretch and its share of the text.
+/// Fills `bytes` by undoing, on the decoded `text`, the filters that the stretch `stored` names.
 fn unfilter(stored: &[u8], mut text: &[u8], mut bytes: &mut [u8]) -> Result<(), DecodeError> {
     let mut head = Head::new(stored, bytes.len());
     while let Some((segment, stored)) = head.next_segment()? {

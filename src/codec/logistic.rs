@@ -35,9 +35,9 @@ static LOGITS: [i16; 4096] = {
     odds
 };
 
-/// The chance for each log-odds from 0 up.
+/// The chance of a 1 for each log-odds from 0 up, in 256ths of a bit.
 static SQUASH: [Probability; MAX_ODDS as usize + 1] = {
-    /// `2^(32 - 1/256)`.
+    /// The factor, out of 2^32, by which odds fall for a 256th of a bit: `2^(32 - 1/256)`.
     const STEP: u64 = 4_283_353_945;
     let mut chances = [0; MAX_ODDS as usize + 1];
     let (mut odds, mut against) = (0, 1 << 32);

@@ -7,9 +7,9 @@ use super::filter::Filter;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Segment {
     pub filter: Filter,
-    /// Its length in the block.
+    /// The segment's length in the block.
     pub len: usize,
-    /// Its length in the text, never more.
+    /// The segment's length in the text, after its filter, which is never more than in the block.
     pub text_len: usize,
 }
 
@@ -22,7 +22,7 @@ pub fn put_number(out: &mut Vec<u8>, mut number: u64) {
     out.push(number as u8);
 }
 
-/// Takes a number of up to five bytes.
+/// Takes a number of up to five bytes, seven bits each and lowest first, off the front of `bytes`.
 pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
     let mut number = 0;
     for shift in (0..35).step_by(7) {
@@ -37,13 +37,13 @@ pub fn take_number(bytes: &mut &[u8]) -> Result<u64, DecodeError> {
     Err(DecodeError::Damaged("a number is too long"))
 }
 
-/// Appends `bytes` after their number.
+/// Appends the length of `bytes` to `out`, and then the bytes.
 pub fn put_bytes(bytes: &[u8], out: &mut Vec<u8>) {
     put_number(out, bytes.len() as u64);
     out.extend_from_slice(bytes);
 }
 
-/// Takes what [`put_bytes`] wrote.
+/// Takes a length off the front of `code`, and then as many bytes.
 pub fn take_bytes<'a>(code: &mut &'a [u8]) -> Result<&'a [u8], DecodeError> {
     let len = usize::try_from(take_number(code)?).unwrap_or(usize::MAX);
     code.split_off(..len)
@@ -51,7 +51,7 @@ pub fn take_bytes<'a>(code: &mut &'a [u8]) -> Result<&'a [u8], DecodeError> {
 }
 
 impl Segment {
-    /// Appends it to a head, with what it has `stored`. The length of the last is implied.
+    /// Appends the segment to `head`, with the bytes that its filter `stored`. The last omits its length.
     pub fn put(&self, stored: &[u8], is_last: bool, head: &mut Vec<u8>) {
         let (id, parameter) = self.filter.fields();
         put_number(
@@ -87,7 +87,7 @@ impl<'a> Head<'a> {
         }
     }
 
-    /// The next segment, until they cover the stretch.
+    /// The next segment with its stored bytes, or `None` once the segments cover the stretch.
     pub fn next_segment(&mut self) -> Result<Option<(Segment, &'a [u8])>, DecodeError> {
         if self.left == 0 {
             return Ok(None);

@@ -16,12 +16,12 @@ pub struct StretchCode<'a> {
     pub next: Option<&'a StretchCode<'a>>,
 }
 
-/// The state of one block's decoding.
+/// A method's decoder for one block, which turns each stretch's code into text.
 pub trait TextReader: Send {
     /// Decodes one stretch into `text`, and may write up to 32 bytes past its range. An error ends
     /// the block.
     fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError>;
 }
 
-/// A reader at the start of a block.
+/// A new reader at the start of a block, unless its tables did not fit in memory.
 pub type NewReader = Result<Box<dyn TextReader>, OutOfMemory>;

@@ -15,27 +15,27 @@ pub const REPEATS: usize = 4;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Kind {
-    /// By its place among the [`Recent`] distances.
+    /// The source is named by its place among the [`Recent`] distances.
     Repeat = 0,
-    /// By the marks skipped in the cut order.
+    /// The source is named by the marks skipped in the cut order.
     Cut = 1,
-    /// By the marks skipped in the frozen order, towards its start.
+    /// The source is named by the marks skipped in the frozen order, towards its start.
     Before = 2,
-    /// The same, towards its end.
+    /// The source is named by the marks skipped in the frozen order, towards its end.
     After = 3,
-    /// By its distance in the text.
+    /// The source is named by its distance in the text.
     Distance = 4,
 }
 
 impl Kind {
-    /// 1 for an offset, 2 for a distance and 3 for a repeat. That leaves 0 for a literal.
+    /// The kind's family: 1 for an offset, 2 for a distance and 3 for a repeat. 0 is left for a literal.
     #[inline(always)]
     pub fn family(self) -> u8 {
         [3, 1, 1, 1, 2][self as usize]
     }
 }
 
-/// The name of a source.
+/// How a factor says where it copies from: a kind of reference, and its number.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Name {
     pub kind: Kind,
@@ -104,7 +104,7 @@ impl Factor {
 pub struct Recent(pub [u32; REPEATS]);
 
 impl Recent {
-    /// Those at a block's start.
+    /// The recent distances at a block's start.
     pub const START: Self = Self([1, 2, 3, 4]);
 
     /// The repeat that names `distance`, if any.
@@ -114,7 +114,7 @@ impl Recent {
         Some(Name::new(Kind::Repeat, index as u32))
     }
 
-    /// Those after a factor, whose distance moves to the front.
+    /// The recent distances after a factor with this `distance`, which moves to the front.
     #[inline(always)]
     pub fn then(self, distance: u32) -> Self {
         let [a, b, c, d] = self.0;
@@ -128,7 +128,7 @@ impl Recent {
     }
 }
 
-/// What the tokens so far have left.
+/// The recent distances and kinds of the tokens so far, which predict the next.
 #[derive(Debug, Clone, Copy)]
 pub struct History {
     pub recent: Recent,
@@ -137,7 +137,7 @@ pub struct History {
 }
 
 impl History {
-    /// The state at a block's start.
+    /// The history at a block's start.
     pub const START: Self = Self {
         recent: Recent::START,
         kinds: 0,
@@ -149,7 +149,7 @@ impl History {
         self.kinds & 3 != 0
     }
 
-    /// The state after a literal.
+    /// The history after one more literal.
     #[inline(always)]
     pub fn then_literal(self) -> Self {
         Self {
@@ -158,7 +158,7 @@ impl History {
         }
     }
 
-    /// The state after a factor.
+    /// The history after one more factor, of this [`family`](Kind::family) and `distance`.
     #[inline(always)]
     pub fn then_factor(self, family: u8, distance: u32) -> Self {
         Self {

@@ -79,8 +79,8 @@ impl StaticBwt {
         Ok(places)
     }
 
-    /// The places of the prefixes of `text`, which was sorted. But where several have one [`key`],
-    /// they share out their rows by length, since that is all that a decoder can afford to tell.
+    /// The [`Place`] of each prefix of the sorted `text`. Prefixes with equal [`key`]s get their
+    /// rows in order of length, since that is all that a decoder can afford to tell.
     pub fn into_keyed_places(mut self, text: &[u8]) -> Result<Table<Place>, OutOfMemory> {
         let mut places = Table::zeroed(self.prefixes.len())?;
         let (prefixes, mut last, mut first_row) = (&self.prefixes[..], None, 0);

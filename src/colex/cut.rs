@@ -17,13 +17,14 @@ fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(text[prefix - 1])
 }
 
-/// Whether an offset from one prefix can name the other.
+/// Whether the prefixes `a` and `b` end in the same byte, so that a cut offset can lead between them.
 #[inline(always)]
 pub fn same_group(text: &[u8], a: usize, b: usize) -> bool {
     group(text, a) == group(text, b)
 }
 
-/// The encoder's side, which only counts each group. A mark's *index* is its place in its group.
+/// The cut order as an encoder keeps it: a count of marks for each last byte. A mark's *index* is
+/// its place in that group.
 #[derive(Clone)]
 pub struct CutCounts([u32; 256]);
 
@@ -31,7 +32,7 @@ impl CutCounts {
     /// An order with no marks.
     pub const EMPTY: Self = Self([0; _]);
 
-    /// Marks `prefix`, and returns its index.
+    /// Adds `prefix` to the cut order, and returns its index among the marks that end in the same byte.
     #[inline(always)]
     pub fn mark(&mut self, text: &[u8], prefix: usize) -> u32 {
         let size = &mut self.0[group(text, prefix)];
@@ -39,7 +40,7 @@ impl CutCounts {
         *size - 1
     }
 
-    /// How many marks an offset from `prefix` skips to the one of its group with `index`, if it reaches that.
+    /// The offset from `prefix` to the mark with this `index` in its group, unless that is out of reach.
     #[inline(always)]
     pub fn skip(&self, text: &[u8], prefix: usize, index: u32) -> Option<u32> {
         let skip = self.0[group(text, prefix)].wrapping_sub(index + 1);
@@ -47,7 +48,7 @@ impl CutCounts {
     }
 }
 
-/// The decoder's side: a ring of positions for each group.
+/// The cut order as a decoder keeps it: a ring of marked positions for each last byte.
 pub struct CutLists {
     counts: CutCounts,
     rings: Table<[[u32; REACH]; 256]>,
@@ -65,7 +66,7 @@ impl CutLists {
         })
     }
 
-    /// Marks `prefix`.
+    /// Adds `prefix` to the cut order.
     #[inline(always)]
     pub fn mark(&mut self, text: &[u8], prefix: usize) {
         let index = self.counts.mark(text, prefix);

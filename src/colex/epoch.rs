@@ -8,31 +8,31 @@ use std::ops::Range;
 
 use super::offset::PAD;
 
-/// The length of most epochs. Less names more sources in the order, and merges more often.
+/// The length of most epochs. Shorter ones put sources into the order sooner, but merge more often.
 pub const EPOCH_LEN: usize = 256 << 10;
 
-/// The length of a section's first epochs. It doubles with the section's age, so that each doubling
-/// of that takes so many `STEPS`.
+/// The length of a section's first epochs. Later ones grow with the distance from its start.
 const FIRST_LEN: usize = 4 << 10;
+/// The epochs that it takes to double the distance from a section's start.
 const STEPS: usize = 8;
 
-/// Positions in which the order does not change.
+/// A range of positions within which the frozen order does not change.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Epoch {
-    /// They may reach past the end of the text.
+    /// The epoch's positions, which may reach past the end of the text.
     pub range: Range<usize>,
-    /// Whether it starts a section.
+    /// Whether the epoch is the first of a section.
     pub is_first: bool,
 }
 
-/// A text's sections.
+/// How a text is cut into sections of one length, each with a frozen order of its own.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Sections {
     len: usize,
 }
 
 impl Sections {
-    /// The most [`units`](Self::units).
+    /// The greatest length of a section, in multiples of [`EPOCH_LEN`].
     pub const MAX_UNITS: usize = 4096;
 
     /// Sections of `units` times [`EPOCH_LEN`], if that is allowed.

@@ -8,10 +8,10 @@
 use super::offset::{Offset, key};
 use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch, to_starts};
 
-/// The most marks in an order. It ignores later ones, which bounds the cost of a merge.
+/// The most marks in a frozen order. Later ones are ignored, which bounds the cost of a merge.
 pub const MAX_MARKS: usize = 3 << 20;
 
-/// Stands after the last key.
+/// The key that pads an order after its last real key.
 const NO_KEY: i64 = i64::MAX;
 
 /// A marked prefix on its way into the order.
@@ -66,7 +66,8 @@ impl FrozenOrder {
         self.index();
     }
 
-    /// Becomes `old` with `new`, whose prefixes ascend and are longer than those of `old`.
+    /// Fills this order with the marks of `old` and `new`. The prefixes in `new` must ascend, and
+    /// be longer than any in `old`.
     #[inline(always)]
     pub fn merge(&mut self, isa: impl Isa, old: &Self, new: &[Entry]) {
         let new = sorted(&new[..new.len().min(MAX_MARKS - old.len)]);
@@ -126,7 +127,7 @@ impl FrozenOrder {
     }
 }
 
-/// The entries by key, and equal ones as they stood: a radix sort from the lowest digit up.
+/// Sorts `entries` by key, keeping equal ones in order: a radix sort from the lowest digit up.
 ///
 /// It moves only half of a key at a time, beside the entry's index, so that it stays in the cache.
 fn sorted(entries: &[Entry]) -> Vec<Entry> {

@@ -18,9 +18,9 @@ const WAYS: usize = 7;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Seed {
-    /// Its length, which is where a factor would copy from.
+    /// The prefix's length, which is the position that a factor would copy from.
     pub source: u32,
-    /// What its order ranks it by: its row in the BWT, or its index in the cut order.
+    /// What the prefix is ranked by: its row in the BWT, or its index in the cut order.
     pub label: u32,
 }
 
@@ -58,12 +58,12 @@ impl Shape {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Bucket {
-    /// One byte for each seed, the newest lowest. No check byte is 0.
+    /// A check byte for each seed of the bucket, the newest lowest. No check byte is 0.
     checks: u64,
     seeds: [Seed; WAYS],
 }
 
-/// One table for each of several shapes.
+/// The locality-sensitive hash of marked prefixes: one table for each of several [`Shape`]s.
 pub struct Lsh {
     buckets: Table<Bucket>,
     bits: u32,

@@ -9,9 +9,9 @@ use crate::machine::{OutOfMemory, Table, prefetch};
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Mark {
-    /// Its row in the section's BWT, if there is one.
+    /// The prefix's row in the section's BWT, if the section was sorted.
     pub row: Row,
-    /// Its index in the cut order.
+    /// The prefix's index in the cut order.
     pub index: u32,
 }
 
@@ -32,7 +32,7 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// Room for `len` positions.
+    /// No marks yet, with room for a range of `len` positions.
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             start: 0,
@@ -59,7 +59,7 @@ impl Marks {
         (self.start, self.count) = (start, 0);
     }
 
-    /// Adds `prefix`, which is longer than any before it.
+    /// Keeps `mark` for `prefix`, which must be longer than any prefix marked before.
     #[inline(always)]
     pub fn push(&mut self, prefix: usize, mark: Mark) {
         let at = prefix - self.start;
@@ -72,7 +72,7 @@ impl Marks {
         self.count += 1;
     }
 
-    /// Asks for a new row for each marked prefix, in their order.
+    /// Gives each marked prefix, from the shortest up, the new row that `row_of` returns for it.
     pub fn relabel(&mut self, mut row_of: impl FnMut(usize) -> Row) {
         let mut marks = self.marks.iter_mut();
         for (first, word) in (self.start..).step_by(32).zip(self.words.iter()) {
@@ -87,7 +87,7 @@ impl Marks {
         }
     }
 
-    /// Where the first mark from `prefix` on is kept, and whether it is `prefix`.
+    /// The slot of the first mark from `prefix` on, and whether that is the mark of `prefix` itself.
     #[inline(always)]
     fn locate(&self, prefix: usize) -> (usize, bool) {
         let at = prefix.wrapping_sub(self.start);

@@ -40,7 +40,7 @@ impl Offset {
         Self { after, skip }
     }
 
-    /// The rank that it names from `gap`. Past the start of the order that is huge.
+    /// The rank that this offset names from `gap`. One before the order's start wraps to a huge number.
     #[inline(always)]
     pub fn rank_from(self, gap: usize) -> usize {
         let skip = self.skip as usize;

@@ -17,20 +17,20 @@ const STEPS: usize = 16;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Neighbour {
     pub position: u32,
-    /// How many last bytes it shares with the new prefix, up to [`DEPTH`].
+    /// How many last bytes the neighbour shares with the new prefix, up to [`DEPTH`].
     pub shared: u32,
 }
 
 /// What inserting a prefix finds.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Neighbours {
-    /// The prefixes just below and just above it.
+    /// The prefixes just below and just above the new one, in co-lex order.
     pub sides: [Neighbour; 2],
-    /// The newest one of its tree.
+    /// The most recent earlier prefix whose last bytes have the same hash.
     pub newest: Neighbour,
 }
 
-/// The trees of one text.
+/// Binary search trees that keep a growing text's prefixes in co-lex order.
 pub struct PrefixTree {
     roots: Table<u32>,
     shift: u32,
@@ -48,7 +48,7 @@ impl PrefixTree {
         })
     }
 
-    /// The memory that they take.
+    /// The memory that the trees for a block of `len` bytes take.
     pub fn memory(len: usize) -> u64 {
         (4 << Self::bits(len)) + 8 * (len + PAD) as u64
     }
@@ -69,8 +69,9 @@ impl PrefixTree {
         prefetch(&self.roots, self.root(text, position));
     }
 
-    /// Inserts the prefix that ends at `position`, which must lie past all the others. If one of those
-    /// has the same last [`DEPTH`] bytes, it is the lower neighbour, and gives up its place.
+    /// Inserts the prefix that ends at `position`, which must be the longest so far, and returns
+    /// its neighbours. An earlier prefix with the same last [`DEPTH`] bytes is the lower one, and
+    /// is replaced.
     #[inline(always)]
     pub fn insert(&mut self, isa: impl Isa, text: &[u8], position: usize) -> Neighbours {
         let root = self.root(text, position);

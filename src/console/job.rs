@@ -32,12 +32,12 @@ impl Verb {
         }
     }
 
-    /// The word for being at it.
+    /// The word for the job in progress, such as `packing`.
     pub fn participle(self) -> String {
         format!("{}ing", self.name().trim_end_matches('e'))
     }
 
-    /// Whether it reads files into an archive.
+    /// Whether the job reads files into an archive.
     pub fn packs(self) -> bool {
         matches!(self, Self::Pack | Self::Add)
     }
@@ -53,7 +53,7 @@ pub struct Running {
     /// display ends.
     pub unprinted: String,
     events: Receiver<Event>,
-    /// Its sender is dropped when the job ends.
+    /// A channel whose sender is dropped when the job ends.
     end: Receiver<()>,
     has_ended: bool,
 }

@@ -66,7 +66,7 @@ pub fn shown(path: &Path) -> Cow<'_, str> {
     escape(path.as_os_str().as_encoded_bytes())
 }
 
-/// Such as `snapshot 7 (v1.1)`.
+/// A snapshot's number and label as people read them, such as `snapshot 7 (v1.1)`.
 pub fn title_of(Snapshot { number, label, .. }: &Snapshot) -> String {
     match label {
         Some(label) => format!("snapshot {number} ({})", escape(label.as_bytes())),

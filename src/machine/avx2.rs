@@ -12,7 +12,7 @@ use super::nibble::{self, Nibbles, Vector};
 pub struct Avx2(());
 
 impl Avx2 {
-    /// The instruction set, if this processor has it.
+    /// A proof that this processor has AVX2 and its companions, or `None` if it lacks any.
     pub fn detect() -> Option<Self> {
         let present = is_x86_feature_detected!("avx2")
             && is_x86_feature_detected!("bmi1")
@@ -22,7 +22,7 @@ impl Avx2 {
         present.then_some(Self(()))
     }
 
-    /// One bit for each of the 32 bytes from `a` and `b` on that differ.
+    /// Compares 32 bytes of `text` at `a` and at `b`, and sets a bit for each pair that differs.
     #[inline(always)]
     fn differences(self, text: &[u8], a: usize, b: usize) -> u32 {
         let (a, b) = (cast(*chunk::<32>(text, a)), cast(*chunk::<32>(text, b)));
@@ -114,12 +114,12 @@ impl Isa for Avx2 {
     }
 }
 
-/// The two halves of a vector, each as a byte shuffle sees it.
+/// A vector with `bytes` in each half, since a byte shuffle looks only within its own half.
 const fn both_halves(bytes: [u8; 16]) -> __m256i {
     bytemuck::must_cast([bytes; 2])
 }
 
-/// The low or the high bytes of a table.
+/// The low bytes of `table` if `shift` is 0, or the high ones if it is 8, ready for a shuffle.
 const fn bytes_of(table: [u16; 16], shift: u32) -> __m256i {
     let (mut bytes, mut at) = ([0; 16], 0);
     while at < 16 {

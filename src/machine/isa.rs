@@ -34,18 +34,19 @@ pub fn inlined<F>(closure: F) -> F {
 
 /// An instruction set. Holding a value proves that the processor has it.
 pub trait Isa: Nibbles + Send + Sync + 'static {
-    /// Runs `work`, compiled for this instruction set as far as it is inlined. Only one that the
-    /// compiler does not assume needs a form of its own.
+    /// Runs `work`, compiled for this instruction set as far as it is inlined. A set that the
+    /// compiler does not assume by default must override this.
     #[inline(never)]
     fn enter<T>(self, work: impl FnOnce() -> T) -> T {
         work()
     }
 
-    /// How many bytes agree from `a` and `b` on, up to `limit`. The text must go on for 32 bytes
-    /// past that limit.
+    /// How many bytes of `text` agree from `a` and from `b` on, up to `limit`. The text must go on
+    /// for 32 bytes past that limit.
     fn common_prefix(self, text: &[u8], a: usize, b: usize, limit: usize) -> usize;
 
-    /// How many bytes agree before `a` and `b`, up to [`DEPTH`]. Both must be at least `DEPTH`.
+    /// How many bytes of `text` agree before the positions `a` and `b`, up to [`DEPTH`]. Neither
+    /// position may be less than `DEPTH`.
     fn common_suffix(self, text: &[u8], a: usize, b: usize) -> usize;
 
     /// How many of the ascending `keys` are not greater than `key`.

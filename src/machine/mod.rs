@@ -34,18 +34,18 @@ pub use {
 /// An instruction set, chosen at run time.
 #[derive(Debug, Clone, Copy)]
 pub enum Cpu {
-    /// Plain Rust.
+    /// Plain Rust, which runs on any processor.
     Portable,
-    /// x86-64 since 2013.
+    /// AVX2, on x86-64 processors since 2013.
     #[cfg(target_arch = "x86_64")]
     Avx2(Avx2),
-    /// 64-bit ARM.
+    /// NEON, on 64-bit ARM processors.
     #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
     Neon(Neon),
 }
 
 impl Cpu {
-    /// The best that this processor has.
+    /// The fastest instruction set that this processor has.
     pub fn best() -> Self {
         #[cfg(target_arch = "x86_64")]
         if let Some(avx2) = Avx2::detect() {

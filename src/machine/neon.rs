@@ -12,12 +12,12 @@ use super::nibble::{self, Nibbles, Vector};
 pub struct Neon(());
 
 impl Neon {
-    /// The instruction set, if this processor has it.
+    /// A proof that this processor has NEON, or `None` if it has not.
     pub fn detect() -> Option<Self> {
         std::arch::is_aarch64_feature_detected!("neon").then_some(Self(()))
     }
 
-    /// Four bits for each of the 16 bytes from `a` and `b` on that differ.
+    /// Compares 16 bytes of `text` at `a` and at `b`, and sets four bits for each pair that differs.
     #[inline(always)]
     fn differences(self, text: &[u8], a: usize, b: usize) -> u64 {
         let (a, b) = (cast(*chunk::<16>(text, a)), cast(*chunk::<16>(text, b)));

@@ -16,10 +16,10 @@ use std::array::from_fn;
 
 use bytemuck::{Pod, Zeroable};
 
-/// Certainty. It leaves one slot over for each symbol, so that all can be coded.
+/// The chance of a certain symbol. It leaves one slot over for each symbol, so that all can be coded.
 pub const TOP: i16 = i16::MAX - 15;
 
-/// Sixteen lanes.
+/// Sixteen 16-bit lanes: one for each symbol, or for each node of the symbols' binary tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C, align(32))]
 pub struct Vector(pub [i16; 16]);
@@ -36,7 +36,8 @@ pub(super) static AFTER: [Vector; 16] = {
     masks
 };
 
-/// For each symbol: the nodes where it goes left, as certainty, and the mask of all its nodes.
+/// For each symbol, two vectors: certainty at the nodes where its path goes left, and a mask of all
+/// the nodes on its path.
 pub(super) static PATHS: [[Vector; 2]; 16] = {
     let (mut paths, mut at) = ([[Vector([0; 16]); 2]; 16], 0);
     while at < 64 {
@@ -48,7 +49,7 @@ pub(super) static PATHS: [[Vector; 2]; 16] = {
     paths
 };
 
-/// How far the chance lies above one half at log-odds of 0 to 15 bits, and how much it rises from there.
+/// How far a chance lies above one half, out of 2^16, at log-odds of 0 to 15 bits.
 pub(super) const LEANS: [u16; 16] = {
     let (mut leans, mut bits) = ([0; 16], 0);
     while bits < 16 {
@@ -66,27 +67,28 @@ pub(super) const SLOPES: [u16; 16] = {
     slopes
 };
 
-/// The operations on distributions.
+/// Vector arithmetic on the probability distribution of a symbol that has 16 values.
 pub trait Nibbles: Copy {
-    /// The symbol that owns `slot`.
+    /// The symbol whose range of slots, as `bounds` gives it, holds `slot`.
     fn locate(self, bounds: Vector, slot: u16) -> usize;
 
-    /// The bounds for the mean of two vectors of sums.
+    /// The symbols' first slots, for the mean of the cumulative distributions `a` and `b`.
     fn blend(self, a: Vector, b: Vector) -> Vector;
 
-    /// Moves sums towards `symbol`. Their rate falls as one over their age, towards `least_rate`.
+    /// Moves the cumulative distribution `sums` towards `symbol`. The rate, in lane 0, falls as one
+    /// over the distribution's age, towards `least_rate`.
     fn adapt(self, sums: Vector, symbol: usize, least_rate: i16) -> Vector;
 
-    /// Adds odds, without overflow.
+    /// Adds two vectors of log-odds lane by lane, and saturates instead of overflowing.
     fn add(self, a: Vector, b: Vector) -> Vector;
 
-    /// The chances for these odds.
+    /// Turns each lane's log-odds into a chance, by the logistic function.
     fn squash(self, odds: Vector) -> Vector;
 
-    /// The bounds for these chances.
+    /// The symbols' first slots, from the `chances` of going left at each node of their tree.
     fn accumulate(self, chances: Vector) -> Vector;
 
-    /// By how much the chances fell short at the nodes of `symbol`, out of 2^15.
+    /// By how much `chances` missed the turn taken at each node on the path of `symbol`, out of 2^15.
     fn errors(self, chances: Vector, symbol: usize) -> Vector;
 
     /// Moves odds by `errors`, where a whole error counts as `rate`. Lane 0 of `errors` must be 0.

@@ -38,7 +38,7 @@ fn run<T>(work: &Mutex<Option<Work<T>>>) -> Option<T> {
 }
 
 impl<T: Send + 'static> Task<T> {
-    /// Starts `work` on a thread of its own if `on_thread`.
+    /// Starts `work` on a new thread if `on_thread`, and else keeps it for [`finish`](Self::finish).
     pub fn start(on_thread: bool, work: impl FnOnce() -> T + Send + 'static) -> Self {
         let work = Arc::new(Mutex::new(Some(Box::new(work) as Work<T>)));
         let shared = Arc::clone(&work);
@@ -47,7 +47,7 @@ impl<T: Send + 'static> Task<T> {
         Self { work, thread }
     }
 
-    /// The result. If no thread has taken the work up yet, the caller does it.
+    /// Waits for the work's result. If no thread has taken the work up yet, the caller does it.
     pub fn finish(self) -> T {
         let join =
             |thread: JoinHandle<_>| thread.join().unwrap_or_else(|panic| resume_unwind(panic));

@@ -6,17 +6,17 @@ use holzar::analysis::{Entropy, MAX_ORDER};
 /// One file's figures.
 #[derive(Debug, Clone, PartialEq)]
 pub struct File {
-    /// Its path in the archive.
+    /// The file's path in the archive.
     pub path: Box<[u8]>,
     pub class: Class,
     pub size: u64,
-    /// The bits that the coder spent on it.
+    /// The bits that the coder spent on the file.
     pub coded_bits: u64,
-    /// Whether all its bytes are stored for another file.
+    /// Whether all the file's bytes are stored for another file.
     pub duplicate: bool,
-    /// Whether deflate streams in it are stored as their plain bytes.
+    /// Whether the file's deflate streams are stored as their plain bytes.
     pub recompressed: bool,
-    /// Bits per byte at each order, as far as known.
+    /// The file's entropy in bits per byte at each order, as far as known.
     pub entropy: [Option<f32>; MAX_ORDER + 1],
     /// Whether the entropy comes from a sample.
     pub estimate: bool,

@@ -68,7 +68,7 @@ impl Decoder {
         !self.held.is_empty()
     }
 
-    /// Stops waiting: a lone ESC was the Escape key.
+    /// Stops waiting for the rest of a sequence, and gives the Escape key if a lone ESC was held back.
     pub fn give_up(&mut self) -> Option<Key> {
         (std::mem::take(&mut self.held) == [ESC]).then_some(Key::Esc)
     }

@@ -41,7 +41,7 @@ impl Plain {
             .collect()
     }
 
-    /// The same by co-lex offset.
+    /// For each earlier start, the longest factor at `p` from it, by co-lex offset.
     fn by_rank(&self, p: usize) -> Vec<Factor> {
         let mut sorted: Vec<usize> = (0..=p).collect();
         sorted.sort_by(|&a, &b| self.text[..a].iter().rev().cmp(self.text[..b].iter().rev()));
@@ -63,7 +63,7 @@ impl Plain {
         factors
     }
 
-    /// Tries every length from every source.
+    /// The bits of the cheapest parsing, found by trying every length from every source.
     fn fewest_bits(&self, code: Code, sign: u64, sources: impl Fn(usize) -> Vec<Factor>) -> u64 {
         let bits = |value: u32| u64::from(code.class_bits(value.ilog2()));
         let mut rest = vec![0; self.text.len() + 1];

@@ -4,12 +4,12 @@
 //! holds the sentinel, which is kept apart. The paper stores the rows in a dynamic wavelet tree; a
 //! B-tree that counts each byte value under each child answers the same queries in one descent.
 
-/// Small in tests, so that short texts grow deep trees.
+/// The most bytes in a leaf. It is small in tests, so that short texts grow deep trees.
 const LEAF_LEN: usize = if cfg!(test) { 4 } else { 1024 };
 const FANOUT: usize = if cfg!(test) { 4 } else { 32 };
 
 pub(super) struct DynamicBwt {
-    /// The rows without the current one.
+    /// The byte in each row, but for the row of the whole text, which has none.
     bytes: Node,
     /// For each byte, how many prefixes end in a smaller one or are empty.
     smaller: [u32; 256],
@@ -71,7 +71,7 @@ enum Node {
 struct Inner {
     children: Vec<Node>,
     lens: [u32; FANOUT],
-    /// By byte, then by child.
+    /// How often each byte value occurs under each child.
     counts: [[u32; FANOUT]; 256],
 }
 
@@ -189,7 +189,8 @@ impl Inner {
     }
 }
 
-/// Counts in bytes, a chunk at a time, which the compiler turns into vector code.
+/// How often `byte` occurs in `bytes`. It counts a chunk at a time, which the compiler turns into
+/// vector code.
 fn occurrences(byte: u8, bytes: &[u8]) -> u32 {
     let in_chunk = |chunk: &[u8]| {
         chunk

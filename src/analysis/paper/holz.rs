@@ -17,7 +17,7 @@ use crate::machine::{Cpu, OutOfMemory, Table, compiled_for, prefetch};
 /// How many positions ahead the loops start loading.
 const AHEAD: usize = 16;
 
-/// `text[start..end]` also stands `distance` bytes earlier, and cannot be extended to the left.
+/// A repeat: `text[start..end]` also stands `distance` bytes earlier, and cannot be extended to the left.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Repeat {
@@ -29,7 +29,7 @@ struct Repeat {
 /// The repeats whose sources lie on one side in co-lex order.
 struct Side {
     repeats: Table<Repeat>,
-    /// `repeats[first..next]` cover the current position.
+    /// The index of the first repeat that covers the current position. Those up to `next` do too.
     first: usize,
     next: usize,
 }

@@ -8,7 +8,7 @@ use crate::analysis::entropy::{self, MAX_ORDER};
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Measures {
-    /// The length in bytes.
+    /// The text's length in bytes.
     pub n: usize,
     /// The number of distinct bytes.
     pub sigma: usize,

@@ -60,7 +60,7 @@ pub enum Error {
     Mismatch {
         /// The parsing that was written.
         parsing: Parsing,
-        /// The code it was written in.
+        /// The code in which the parsing was written.
         code: Code,
     },
 }

@@ -14,16 +14,17 @@ use super::{Code, Error, Factor, MAX_LEN, baselines, holz, verify, virtual_prefi
 pub enum Parsing {
     /// The longest factor each time, from the source that is nearest in co-lex order.
     Holz,
-    /// The fewest bits that co-lex offsets allow.
+    /// The factors that take the fewest bits, with sources named by co-lex offsets.
     HolzOpt,
-    /// As [`Holz`](Self::Holz), but each factor must have occurred after the same context of this
-    /// many bytes. The virtual prefix is the greatest de Bruijn sequence that makes this possible.
+    /// The longest factor each time that has occurred after the same context of this many bytes,
+    /// from the source nearest in co-lex order. The virtual prefix is the greatest de Bruijn
+    /// sequence that makes this possible.
     HolzK(u32),
     /// The longest factor each time, from the source that is nearest in the text.
     Rightmost,
     /// The longest factor each time, from its previous or next smaller value in the suffix array.
     NsvPsv,
-    /// The fewest bits that text distances allow.
+    /// The factors that take the fewest bits, with sources named by text distances.
     BitOpt,
 }
 
@@ -70,7 +71,7 @@ impl fmt::Display for Parsing {
 pub struct Parsed {
     parsing: Parsing,
     factors: Vec<Factor>,
-    /// Only where the factors depend on the code.
+    /// The factors under Elias gamma, if they differ by code. `factors` then has those under delta.
     under_gamma: Option<Vec<Factor>>,
 }
 

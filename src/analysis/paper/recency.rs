@@ -20,16 +20,16 @@ const AHEAD: usize = 16;
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Node {
-    /// One more than the latest start below, or 0.
+    /// One more than the latest start of a suffix below this node, or 0 if there is none yet.
     latest: u32,
-    /// The least that a row below shares with the row before it.
+    /// The shortest common prefix that any row below this node has with the row before it.
     common: u32,
 }
 
 /// The suffixes that start before the current position.
 pub(super) struct Recency {
     rows: Table<u32>,
-    /// The leaves first.
+    /// The tree's levels, the leaves first.
     levels: Vec<Table<Node>>,
     position: u32,
 }
@@ -41,7 +41,7 @@ struct Walk<F> {
     min_len: u32,
     /// The earliest start of interest.
     earliest: u32,
-    /// Takes a factor, and says below which distance the next must lie.
+    /// Is given each factor found, and returns the distance below which the next must lie.
     found: F,
 }
 
@@ -82,7 +82,7 @@ impl Recency {
         })
     }
 
-    /// Moves on to `position`.
+    /// Enters the suffixes that start before `position`, which becomes the current one.
     pub fn advance(&mut self, position: u32) {
         for start in self.position..position {
             let soon = self
@@ -101,8 +101,9 @@ impl Recency {
         self.position = position;
     }
 
-    /// Walks towards the earlier or the later rows, and shows `found` factors of at least `min_len`
-    /// bytes, none longer than the one before. It answers with the distance that the next must beat.
+    /// Walks towards the earlier or the later rows, and gives `found` factors of at least `min_len`
+    /// bytes, none longer than the one before. `found` returns the distance that the next must
+    /// beat.
     pub fn walk<const EARLIER: bool>(&self, min_len: u32, found: impl FnMut(Factor) -> u32) {
         let mut index = self.rows[self.position as usize] as usize;
         let len = if EARLIER {

@@ -17,7 +17,7 @@ use super::factor::Offsets;
 use super::{Code, Factor};
 use crate::machine::{OutOfMemory, Table};
 
-/// More than the dearest factor, which is a sign and two gamma words of 61 bits.
+/// A bound on a factor's bits, of which the most are a sign and two gamma words of 61.
 const COSTS: usize = 128;
 
 /// The factors that can start at one position, as two lists that each ascend by length and by the
@@ -33,7 +33,7 @@ struct Step {
     len: u32,
 }
 
-/// The search under one code.
+/// The search for the cheapest parsing under one Elias code.
 struct Search {
     class_bits: [u32; 32],
     sign_bits: u32,

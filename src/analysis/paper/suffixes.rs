@@ -6,13 +6,13 @@ use crate::machine::{OutOfMemory, Table, prefetch};
 
 /// How many rows ahead a pass starts loading.
 const AHEAD: usize = 32;
-/// Stands for a smaller value that does not exist.
+/// The start given for a previous or next smaller value that does not exist.
 const NONE: u32 = u32::MAX;
 
 /// The `n + 1` suffixes of a text in lexicographic order, the empty one first.
 pub(super) struct Suffixes<'a> {
     pub text: &'a [u8],
-    /// The co-lex order of the reversed text's prefixes is the same order.
+    /// The reversed text's prefixes in co-lex order, which is the order of the text's suffixes.
     mirrored: StaticBwt,
 }
 

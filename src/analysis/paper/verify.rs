@@ -5,7 +5,7 @@ use super::elias::Bits;
 use super::factor::Offsets;
 use super::{Code, Factor};
 
-/// Each pair as a sign if it has one, the offset's magnitude and the length.
+/// The bits of `factors`: for each a sign if `offsets` have one, the offset's magnitude and the length.
 pub(super) fn write(factors: &[Factor], offsets: Offsets, code: Code) -> Bits {
     let mut bits = Bits::default();
     for factor in factors {

@@ -17,7 +17,7 @@ pub(super) fn alphabet(text: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-/// The length of the prefix over `sigma` letters.
+/// The length of the virtual prefix over `sigma` letters, for a `context` of so many bytes.
 pub(super) fn len(sigma: usize, context: u32) -> Result<usize, Error> {
     if sigma == 0 {
         return Ok(0);
@@ -30,8 +30,8 @@ pub(super) fn len(sigma: usize, context: u32) -> Result<usize, Error> {
         .ok_or(Error::PrefixTooLong { context, sigma })
 }
 
-/// The prefix for `text`: the Lyndon words whose length divides the order, one after another
-/// (Fredricksen and Maiorana), and then the start again to cut the cycle open.
+/// The virtual prefix for `text`: the Lyndon words whose length divides `context + 1`, one after
+/// another (Fredricksen and Maiorana), and then the start again to cut the cycle open.
 pub(super) fn build(text: &[u8], context: u32) -> Result<Vec<u8>, Error> {
     let letters = alphabet(text);
     let len = len(letters.len(), context)?;

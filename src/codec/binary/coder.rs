@@ -12,7 +12,7 @@ const RAW_STEP: u32 = 16;
 /// One direction of coding. A writer takes the given value and returns it; a reader ignores it and
 /// returns what it read.
 pub trait Coder {
-    /// Codes one bit.
+    /// Codes one bit, where `one` is the chance that it is 1.
     fn bit(&mut self, one: Probability, bit: bool) -> bool;
 
     /// Codes up to [`RAW_STEP`] bits that are all equally likely.
@@ -30,7 +30,7 @@ pub trait Coder {
     }
 }
 
-/// Writes bits.
+/// The encoder of the binary range coder.
 pub struct RangeWriter {
     low: u64,
     range: u64,
@@ -109,7 +109,8 @@ impl Coder for RangeWriter {
     }
 }
 
-/// Reads bits. Past the end of its bytes it reads zeros, so any input decodes to something.
+/// The decoder of the binary range coder. Past the end of its bytes it reads zeros, so any input
+/// decodes to something.
 pub struct RangeReader<'a> {
     code: u64,
     range: u64,

@@ -7,7 +7,7 @@ use crate::codec::logistic::Probability;
 const COUNT_BITS: u32 = 10;
 const COUNT_MASK: i32 = (1 << COUNT_BITS) - 1;
 
-/// Where the lean heads for. It stays short of certainty, so that no chance is 0.
+/// The lean that a counter approaches on a run of ones. It is short of certainty, so no chance is 0.
 const TARGET: i32 = (1 << 21) - (1 << 8);
 
 /// `65536 / (count + 1.5)`: the step that keeps the estimate the mean of what was seen.
@@ -21,7 +21,8 @@ static RATES: [u16; 1 << COUNT_BITS] = {
     rates
 };
 
-/// A signed 22-bit lean towards 1 above a 10-bit count of the bits seen. All zero is even odds.
+/// An adaptive estimate of a bit: a signed 22-bit lean towards 1, above a 10-bit count of the bits
+/// seen. All zero is even odds.
 ///
 /// It learns quickly while its context is new, so many sparse contexts cost little.
 #[derive(Debug, Clone, Copy, Default, Pod, Zeroable)]

@@ -28,7 +28,7 @@ static GRADE: [u8; 1024] = {
     grades
 };
 
-/// The weights of one kind of decision, in 65536ths, as departures from an even share.
+/// The weights that mix counters for one kind of decision, in 65536ths above or below an even share.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub struct Mixer([[i32; GRADES]; INPUTS]);

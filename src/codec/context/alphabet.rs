@@ -8,14 +8,14 @@ use crate::codec::binary::Coder;
 /// A binary search tree over the byte values. A node is named by the value that it asks for, from 1 to 255.
 pub struct Alphabet {
     pub root: u8,
-    /// For each node, the one after a no and after a yes. 0 means that the byte is known.
+    /// For each node, the next node after a no and after a yes. 0 means that the byte is known.
     pub children: [[u8; 2]; 256],
 }
 
 /// For each byte value, about the logarithm of how common it is, from 0 to 15.
 pub type Grades = [u8; 256];
 
-/// The grades that suit `text`. Runs are left out, since most of their bytes are not spelt.
+/// How common each byte value is in `text`. Runs are left out, since matches predict most of them.
 pub fn grades(text: &[u8]) -> Grades {
     let mut counts = [0u64; 256];
     for &[before, byte] in text.array_windows() {
@@ -26,7 +26,7 @@ pub fn grades(text: &[u8]) -> Grades {
 }
 
 impl Alphabet {
-    /// Codes `grades`, which a writer knows, and builds their tree.
+    /// Codes the `grades` of the byte values, which a reader ignores, and builds their search tree.
     pub fn code(coder: &mut impl Coder, grades: Grades) -> Self {
         // The weight of all values below each.
         let (mut below, mut grade) = ([0; 257], 0);

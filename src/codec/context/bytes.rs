@@ -12,22 +12,24 @@ use crate::codec::binary::Coder;
 use crate::codec::symbol::Rates;
 use crate::machine::{Isa, OutOfMemory, Table, Vector, word};
 
-/// Each context has a lane of a vector. All but two come from the text, and those from the guesses.
+/// The contexts of a byte, each with a lane of a vector. Two come from the match models' guesses.
 const CONTEXTS: usize = 15;
 const OF_TEXT: usize = CONTEXTS - 2;
 
-/// How fast the worth of a history is learnt, and the odds that need none.
+/// How fast the log-odds that stand for each history are learnt.
 const WORTH_RATE: i16 = 250;
+/// How fast the log-odds are learnt that are kept directly, without a history.
 const DIRECT_RATE: i16 = 1000;
 
-/// The hashes of the contexts.
+/// The hashes of a byte's contexts.
 pub struct Hashes([u64; CONTEXTS]);
 
-/// Log-odds of a yes. A *vote* is 0 where a guess is ruled out, and else 2 plus its answer.
+/// The learnt log-odds that a decision about a byte is yes. A guess's *vote* is 0 once the guess is
+/// ruled out, and else 2 plus its answer.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Tables {
-    /// What each history of each context has been worth, by the lead's vote.
+    /// The learnt log-odds for each history of each context, by the vote of the lead match.
     worths: [[[i16; 256]; CONTEXTS]; 4],
     by_trust: [[[i16; 4]; TRUSTS]; GUESSES],
     by_votes: [[i16; 256]; 16],
@@ -35,7 +37,7 @@ struct Tables {
     by_previous: [[i16; 256]; 256],
 }
 
-/// The model.
+/// Predicts a byte, one yes-or-no decision at a time, from hashed contexts and the matches' guesses.
 pub struct ByteModel {
     alphabet: Alphabet,
     slots: Slots,
@@ -85,7 +87,7 @@ impl ByteModel {
         Hashes(hashes)
     }
 
-    /// Codes the `byte` after `previous`.
+    /// Codes `byte`, which follows the byte `previous`, and returns the byte coded.
     #[inline(always)]
     pub fn code(
         &mut self,
@@ -148,7 +150,7 @@ impl ByteModel {
         }
     }
 
-    /// Codes one `answer`.
+    /// Codes the `answer` to the next yes-or-no question about a byte, and learns from it.
     #[inline(always)]
     fn decide(
         &mut self,
@@ -207,12 +209,12 @@ impl ByteModel {
     }
 }
 
-/// Copies of the slots for up to four decisions.
+/// Copies of each context's slot of histories, which serve up to four decisions.
 struct Group {
     slots: [Slot; CONTEXTS],
-    /// A bit for each that is not new.
+    /// A bit for each context whose slot has been seen before.
     known: usize,
-    /// A 1, and then the answers so far.
+    /// The index of the next history in each slot: a 1, followed by the group's answers so far.
     within: usize,
 }
 
@@ -220,11 +222,11 @@ struct Group {
 struct Walk<'a> {
     guesses: &'a Guesses,
     previous: u8,
-    /// The next question, or 0.
+    /// The value that the byte is compared with next, or 0 once the byte is known.
     node: u8,
     /// The least value that the byte may still have.
     least: u8,
-    /// 2 for each guess that it may still be, and else 0.
+    /// For each guess, 2 while the byte may still equal it, and else 0.
     live: [u8; GUESSES],
     depth: usize,
 }

@@ -11,13 +11,13 @@ use crate::machine::{Isa, OutOfMemory, Table, Vector, word};
 /// The contexts that have a history, each together with the expected byte.
 const HASHED: usize = 8;
 
-/// Two more inputs have their odds directly, in the next rows.
+/// The rows of 256 log-odds: one for each hashed context, and two for inputs that have no history.
 const ROWS: usize = 16;
 
-/// How fast the worth of a history is learnt.
+/// How fast the log-odds that stand for each history are learnt.
 const WORTH_RATE: i16 = 600;
 
-/// The model.
+/// Predicts whether the next byte of a long match is right.
 pub struct FlagModel {
     histories: Table<u8>,
     shift: u32,
@@ -39,7 +39,7 @@ impl FlagModel {
         })
     }
 
-    /// Codes whether the lead of `matches` is right at `position`.
+    /// Codes whether the lead match of `matches` predicts the byte at `position` rightly.
     #[inline(always)]
     #[expect(clippy::too_many_arguments, reason = "they are all that a model sees")]
     pub fn code(

@@ -5,10 +5,10 @@
 
 use crate::codec::logistic::log2_fine;
 
-/// Where the rarer bit has this count, the other's stops at that many.
+/// For each count of a history's rarer bit, the greatest count of its commoner bit.
 const MOST: [u8; 6] = [48, 28, 14, 8, 6, 5];
 
-/// The counts of zeros and ones, and the last bit.
+/// A history: its count of zeros, its count of ones, and its last bit.
 type Counts = [u8; 3];
 
 const fn after(mut counts: Counts, bit: usize) -> Counts {
@@ -73,7 +73,7 @@ pub fn weight(history: u8) -> u8 {
     WEIGHTS[usize::from(history)]
 }
 
-/// What each history is worth before that is learnt: the log-odds of a 1, as in a lane of odds.
+/// The log-odds of a 1 that each history stands for before any are learnt, in 2048ths of a bit.
 pub fn first_worths() -> [i16; 256] {
     HISTORIES.counts.map(|[zeros, ones, _]| {
         let (zeros, ones) = (u32::from(zeros), u32::from(ones));

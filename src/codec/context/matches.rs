@@ -7,19 +7,19 @@
 use crate::colex::{Neighbours, PrefixTree};
 use crate::machine::{Isa, OutOfMemory};
 
-/// A place that is followed from byte to byte.
+/// A match that is followed from byte to byte, to predict each next one.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Track {
-    /// The position of the byte that it expects.
+    /// The earlier position whose byte the match predicts next.
     pub source: u32,
-    /// How many last bytes agree.
+    /// How many bytes in a row the match has predicted rightly.
     pub len: u32,
-    /// A bit for each of the last bytes, the newest lowest: whether it was wrong.
+    /// A bit for each of the last bytes, the newest lowest: whether the match predicted it wrongly.
     pub misses: u32,
 }
 
 impl Track {
-    /// How many of the last 24 bytes it got wrong.
+    /// How many of the last 24 bytes the match predicted wrongly.
     #[inline(always)]
     fn recent_misses(self) -> usize {
         (self.misses << 8).count_ones() as usize
@@ -34,20 +34,21 @@ impl Track {
     }
 }
 
-/// The match models: the lead, the former lead, the neighbour that is not the lead, and the newest prefix with the same hash.
+/// The number of match models: the lead match, the former lead, the co-lex neighbour that is not
+/// the lead, and the newest prefix with the same hash.
 pub const GUESSES: usize = 4;
 
-/// The situations that are told apart for each.
+/// The situations that are told apart to learn how far a match model can be trusted.
 pub const TRUSTS: usize = 512;
 
 /// What the match models say of a byte.
 pub struct Guesses {
     pub bytes: [u8; GUESSES],
-    /// For each, a situation that says how far to trust it.
+    /// For each guess, a number for its situation, by which its trust is learnt.
     pub trusts: [usize; GUESSES],
     /// The [`grade`] of the lead's length, or 15 if it is refuted.
     pub grade: usize,
-    /// Whether a flag has said that the lead is wrong.
+    /// Whether a flag has already said that the lead match predicts this byte wrongly.
     pub is_refuted: bool,
 }
 
@@ -72,7 +73,7 @@ impl Matches {
         })
     }
 
-    /// Moves past `byte`.
+    /// Moves the lead and the former match past `byte`, and makes the longer of them the lead.
     #[inline(always)]
     pub fn follow(&mut self, text: &[u8], byte: u8) {
         self.lead.follow(text, byte);
@@ -88,7 +89,8 @@ impl Matches {
         self.tree.prefetch(text, position);
     }
 
-    /// Finds the neighbours of the prefix that ends at `position`, where the lead may be `refuted` already.
+    /// Finds the co-lex neighbours of the prefix that ends at `position`, and returns what the
+    /// matches predict. With `is_refuted`, the lead match is already known to be wrong.
     #[inline(always)]
     pub fn search(
         &mut self,
@@ -148,7 +150,7 @@ impl Matches {
     }
 }
 
-/// A length on a scale from 0 to 15.
+/// A match's length on a roughly logarithmic scale from 0 to 15.
 #[inline(always)]
 pub fn grade(len: u32) -> usize {
     const GRADES: [u8; 65] = {

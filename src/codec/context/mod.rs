@@ -22,10 +22,10 @@ use super::block::DecodeError;
 use super::text_reader::{StretchCode, TextReader};
 use crate::machine::compiled_for;
 
-/// The state of a block's decoding.
+/// The decoder of one block of the method `context`.
 pub struct Reader {
     len: usize,
-    /// The first stretch starts with its alphabet.
+    /// The model, once the first stretch has given its alphabet.
     model: Option<Model>,
 }
 

@@ -12,7 +12,7 @@ use crate::machine::{Isa, OutOfMemory};
 /// From a match of this length on, a flag says whether it goes on. More is smaller on code, and slower.
 const LONG: u32 = 24;
 
-/// All that is learnt from a block.
+/// The model of the method `context`: all that is learnt from a block.
 pub struct Model {
     place: Place,
     matches: Matches,
@@ -20,7 +20,7 @@ pub struct Model {
     bytes: ByteModel,
 }
 
-/// The tables grow with the block, up to `2^22` cache lines.
+/// The base-2 logarithm of the cache lines in the hash table for a block of `len` bytes.
 fn table_bits(len: usize) -> u32 {
     len.max(1).ilog2().clamp(12, 22)
 }
@@ -36,12 +36,12 @@ impl Model {
         })
     }
 
-    /// The memory that it takes.
+    /// The memory that a model for a block of `len` bytes takes, in either direction.
     pub fn memory(len: usize) -> u64 {
         (68 << table_bits(len)) + (2 << 20) + PrefixTree::memory(len)
     }
 
-    /// Codes the byte at `position`, which a writer knows.
+    /// Codes the `byte` at `position`, which a reader ignores, and returns the byte coded.
     #[inline(always)]
     pub fn code(
         &mut self,

@@ -8,7 +8,7 @@ use crate::machine::{Nibbles, OutOfMemory, Table, Vector};
 /// A bit that surprises by less than this, out of 2^16, teaches nothing. That is quicker, and no larger.
 const SURE: i32 = 256;
 
-/// An input that is always the same: one bit.
+/// The constant input of a mixer: log-odds of one bit.
 pub const BIAS: i16 = 2048;
 
 const SETS: usize = 1024;
@@ -41,7 +41,7 @@ where
         })
     }
 
-    /// Codes a bit by `inputs` under the weights of `sets`, and teaches it to those.
+    /// Codes a bit by `inputs`, each mixer using the weights that `sets` names for it, and trains them.
     #[inline(always)]
     pub fn code(
         &mut self,

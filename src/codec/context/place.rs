@@ -20,33 +20,37 @@ pub fn join(hash: u64, more: u64) -> u64 {
     mixed ^ mixed >> 32
 }
 
-/// The fields of a line that are told apart, and the brackets that are kept.
+/// The fields of a line that are told apart.
 const FIELDS: usize = 32;
+/// The open brackets that are remembered.
 const DEPTH: usize = 64;
 
-/// What the bytes so far say of the next.
+/// Where the next byte stands in the text's structure: in which word, line, field and bracket.
 pub struct Place {
     /// The hashes of the word that has begun, or 0, and of the one before it.
     pub words: [u64; 2],
-    /// The same for the part of a word since a change of case or an underscore.
+    /// The hash of the present word's letters since the last change of case or underscore.
     pub part: u64,
     /// The last eight bytes that are in no word, the newest lowest. A word stands as one `a` or `0`, and a run of spaces as one.
     pub marks: u64,
-    /// The first byte of this line that is no space, or 0, and the spaces before the latest such byte.
+    /// The first byte of this line that is no space, or 0 before there is one.
     opener: u8,
+    /// The spaces before the first other byte of the latest line that has one.
     indent: u8,
     spaces: u8,
     /// Where each field starts, on this line and on the one above.
     starts: [[usize; FIELDS]; 2],
-    /// The delimiters on this line and on the one above, and whether the one above that had as many.
+    /// How many delimiters this line has had so far.
     field: usize,
     fields_above: usize,
+    /// Whether the last two lines had equally many delimiters, and at least two.
     is_table: bool,
     /// For each open bracket or tag, a hash of what it opens.
     brackets: [u64; DEPTH],
     depth: usize,
-    /// The last two bytes, and for each such pair the two bytes that last followed it.
+    /// The last two bytes.
     pair: u16,
+    /// For each pair of bytes, the bytes that followed it the last two times.
     followers: Table<u16>,
 }
 
@@ -71,19 +75,20 @@ impl Place {
         })
     }
 
-    /// The innermost open bracket.
+    /// The hash of what the innermost open bracket or tag opens.
     #[inline(always)]
     pub fn bracket(&self) -> u64 {
         self.brackets[self.depth % DEPTH]
     }
 
-    /// What followed the last two bytes before.
+    /// The bytes that followed the present last two bytes on their last two occurrences.
     #[inline(always)]
     pub fn followers(&self) -> u64 {
         self.followers[usize::from(self.pair)].into()
     }
 
-    /// The byte above `position`, in a table that of the same field, with the place in the record or in the indentation.
+    /// A context of the byte above `position`, in the line before or in the same field of a table,
+    /// and of the place in the record or in the indentation.
     #[inline(always)]
     pub fn above(&self, text: &[u8], position: usize) -> u64 {
         let field = if self.is_table {

@@ -3,13 +3,13 @@
 use super::history::weight;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// A check byte, and then the histories.
+/// What is kept for one context: a check byte, and 15 histories of one byte each.
 pub type Slot = [u8; 16];
 
 /// A cache line holds this many slots, and a context may have any of them.
 const WAYS: usize = 4;
 
-/// The table.
+/// The hash table from a context to its [`Slot`] of histories.
 pub struct Slots {
     lines: Table<[Slot; WAYS]>,
     shift: u32,
@@ -30,8 +30,8 @@ impl Slots {
         prefetch(&self.lines, (hash >> self.shift) as usize);
     }
 
-    /// A copy of the slot of `hash`, and where it belongs. If there is none, an empty one is to
-    /// replace the one that has seen least.
+    /// A copy of the slot of `hash`, and its place for [`put`](Self::put). A new context gets an
+    /// empty slot, in place of the one in its line that has seen least.
     #[inline(always)]
     pub fn take(&self, hash: u64) -> (Slot, usize) {
         let (index, check) = ((hash >> self.shift) as usize, (hash >> 34) as u8);
@@ -45,7 +45,7 @@ impl Slots {
         (slot.to_le_bytes(), index * WAYS + least % WAYS)
     }
 
-    /// Puts a slot where it belongs.
+    /// Writes `slot` back to the `place` that [`take`](Self::take) gave.
     #[inline(always)]
     pub fn put(&mut self, place: usize, slot: Slot) {
         self.lines.as_flattened_mut()[place] = slot;

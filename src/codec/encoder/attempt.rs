@@ -7,22 +7,23 @@ use super::settings::Settings;
 use crate::codec::block::{Code, EncodeError, Observer, Phase, Progress};
 use crate::machine::Cpu;
 
-/// One try at coding a filtered block.
+/// One attempt to code a filtered block by some method: all that the method's encoder is given.
 pub struct Attempt<'a> {
     pub cpu: Cpu,
     pub block: &'a [u8],
     pub layout: &'a Layout,
     pub settings: &'a Settings,
-    /// The smallest code of the tries before.
+    /// The smallest code of the earlier attempts on this block.
     pub rival: Option<&'a Code>,
-    /// This try's part of the block's whole work.
+    /// This attempt's part of the block's whole work, between 0 and 1.
     pub share: Range<f32>,
     pub observer: &'a mut dyn Observer,
 }
 
 impl Attempt<'_> {
-    /// Tells the observer what share of this try is `done`, now and at the next report. While there
-    /// is a rival, its figures stand for those `written`.
+    /// Tells the observer what share of this attempt is `done`, now and at the next report, with
+    /// the bytes and tokens in `written`. If an earlier attempt has a code, its figures are given
+    /// instead.
     pub fn report(
         &mut self,
         phase: Phase,

@@ -8,18 +8,18 @@ use std::time::Duration;
 
 use crate::codec::block::{EncodeError, Observer, Progress, Spare, Unobserved};
 
-/// The first encoder's share of the work.
+/// The share of the progress that the first of two encoders of a block stands for.
 const FIRST_SHARE: f32 = 0.55;
 
-/// How often the second is reported on once the first is done.
+/// How often the second encoder's progress is reported once the first encoder is done.
 const POLL_INTERVAL: Duration = Duration::from_millis(20);
 
-/// What the two threads share. The first holds it while it reports, so a pause stops both.
+/// What two encoders' threads share. The first holds the lock while it reports, so a pause stops both.
 #[derive(Default)]
 struct Shared {
     /// How far the second encoder has come.
     done: f32,
-    /// What it may use.
+    /// The idle resources that the second encoder may use.
     spare: Spare,
     is_cancelled: bool,
 }
@@ -28,7 +28,7 @@ fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The second encoder's observer.
+/// The second encoder's observer, which leaves its progress for the first encoder to report.
 struct SecondObserver<'a>(&'a Mutex<Shared>);
 
 impl Observer for SecondObserver<'_> {
@@ -46,7 +46,7 @@ impl Observer for SecondObserver<'_> {
     }
 }
 
-/// The first encoder's observer, which speaks for both.
+/// The first encoder's observer, which reports the two encoders' progress as one.
 struct FirstObserver<'a> {
     observer: &'a mut dyn Observer,
     shared: &'a Mutex<Shared>,
@@ -76,7 +76,8 @@ impl Observer for FirstObserver<'_> {
     }
 }
 
-/// The results of both encoders, of which the `first` takes so much `memory`. Its figures are those reported.
+/// Runs the encoders `first` and `second`, at once if a core is spare and so is the `memory` that
+/// `first` takes. Returns their results in that order. `observer` gets the figures of `first`.
 pub fn side_by_side<T: Send>(
     observer: &mut dyn Observer,
     memory: u64,

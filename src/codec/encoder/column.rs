@@ -11,10 +11,10 @@ use crate::machine::prefetch;
 /// The share of the work that the suffix sort takes.
 const SORT_SHARE: f32 = 0.3;
 
-/// The rows between two reports.
+/// The BWT rows that are coded between two reports of progress.
 const REPORT_ROWS: usize = 1 << 17;
 
-/// Codes the text of `attempt`, unless that is no smaller than its rival.
+/// Codes the text of `attempt` by the method `bwt`, unless that is no smaller than an earlier attempt.
 pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
     let (layout, block) = (attempt.layout, attempt.block);
     let text = &layout.text()[..layout.text().len() - PAD];

@@ -7,10 +7,10 @@ use crate::codec::context::{Alphabet, Model, grades};
 use crate::colex::PAD;
 use crate::machine::compiled_for;
 
-/// The bytes between two reports.
+/// The bytes that are coded between two reports of progress.
 const REPORTED: usize = 64 << 10;
 
-/// Codes the text of `attempt`.
+/// Codes the text of `attempt` by the method `context`.
 pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
     let (cpu, block, layout) = (attempt.cpu, attempt.block, attempt.layout);
     let (text, mut ledger) = (layout.text(), layout.ledger.clone());

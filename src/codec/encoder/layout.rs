@@ -10,13 +10,13 @@ use crate::codec::segment::Segment;
 use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table};
 
-/// A filtered block.
+/// A block after its filters: the text to be coded, and the segments of each stretch.
 pub struct Layout {
     padded: Table<u8>,
     text_len: usize,
     /// The segments of each stretch, each with what its filter stores, unless that is its very bytes.
     stretches: Vec<Vec<(Segment, Vec<u8>)>>,
-    /// The parts' accounts, charged with their stored bytes.
+    /// The bits spent on each file of the block, which so far are those of its stored bytes.
     pub ledger: Ledger,
 }
 
@@ -76,7 +76,7 @@ impl Layout {
         bounds
     }
 
-    /// The segments of some `stretches` of the `block`, as the head of one.
+    /// The bytes that describe the segments of these `stretches` of `block`, as the head of one stretch.
     pub fn head(&self, block: &[u8], stretches: Range<usize>) -> Vec<u8> {
         let mut bytes =
             &block[stretches.start * STRETCH_LEN..block.len().min(stretches.end * STRETCH_LEN)];
@@ -95,7 +95,7 @@ impl Layout {
     }
 }
 
-/// Writes a region's share of the text to the start of `room`.
+/// Filters a `region` of `block` into the start of `room`. Returns its segment and its stored bytes.
 fn filtered(block: &[u8], region: Region, room: &mut [u8]) -> (Segment, Vec<u8>) {
     let (bytes, mut filter) = (&block[region.range], region.filter);
     let len = bytes.len();

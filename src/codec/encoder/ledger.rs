@@ -2,7 +2,8 @@
 
 use crate::codec::block::{Code, Stats, Stretch};
 
-/// The accounts of a block's parts. Positions are those of the filtered text, without its padding.
+/// The bits spent on each *part* of a block: the bytes of one file. Positions are those of the
+/// filtered text, without its padding.
 #[derive(Debug, Clone)]
 pub struct Ledger {
     ends: Vec<usize>,
@@ -12,7 +13,7 @@ pub struct Ledger {
 }
 
 impl Ledger {
-    /// Accounts for parts whose text ends at `ends`, with `opening` bits already spent on each.
+    /// A ledger for parts whose text ends at `ends`, with `opening` bits already spent on each.
     pub fn new(ends: Vec<usize>, opening: Vec<u64>) -> Self {
         Self {
             ends,

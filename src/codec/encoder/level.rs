@@ -14,8 +14,8 @@ impl Level {
     /// The level used unless another is asked for.
     pub const DEFAULT: Self = Self(5);
 
-    /// One step beyond 9: each block also tries context mixing, which is as slow to unpack as to pack.
-    /// Its [`number`](Self::number) is 10.
+    /// The level beyond 9: each block also tries context mixing, which is as slow to unpack as to
+    /// pack. Its [`number`](Self::number) is 10.
     pub const MAX: Self = Self(10);
 
     /// The level with this number, if it is 0 to 9.
@@ -36,7 +36,7 @@ impl Level {
         self.recipe().block_size
     }
 
-    /// What the level does.
+    /// The methods and settings that the level stands for.
     pub(crate) fn recipe(self) -> &'static Recipe {
         Recipe::of(self)
     }
@@ -59,15 +59,15 @@ impl Default for Level {
 /// Everything that a level decides.
 #[derive(Debug, Clone, Copy)]
 pub struct Recipe {
-    /// Each is tried, and the smallest code is kept.
+    /// The methods to try on each block. The smallest code is kept.
     pub methods: &'static [Method],
-    /// Larger blocks are smaller, and take more memory.
+    /// The default length of a block. Longer blocks compress better, and take more memory.
     pub block_size: usize,
     /// How tokens are chosen.
     pub settings: Settings,
     /// The next quicker level that does other work, which some blocks try too.
     pub below: Option<Level>,
-    /// Other methods that are tried meanwhile, on another core if there is one.
+    /// Methods that are tried at the same time as `methods`, on another core if there is one.
     pub beside: &'static [Method],
     /// Which filters may be used at all.
     pub allows: fn(Filter) -> bool,
@@ -81,7 +81,7 @@ impl Recipe {
         &LEVELS[usize::from(level.0)]
     }
 
-    /// This recipe, and all those below it.
+    /// This recipe, and then those of the ever quicker levels that some blocks try too.
     pub(super) fn and_below(&self) -> impl Iterator<Item = &Self> {
         std::iter::successors(Some(self), |recipe| recipe.below.map(Level::recipe))
     }
@@ -109,7 +109,7 @@ const LESS_EFFORT: Effort = Effort {
     ..EFFORT
 };
 
-/// Finds long matches in other sections.
+/// A sparse hash table that finds long matches in other sections.
 const FAR: Probe = Probe {
     sparse: 3,
     ..probe(12, 20, 1)
@@ -265,7 +265,7 @@ const fn recipe(
     }
 }
 
-/// Codes the samples on which filters are tried: a quick parse, under the literal model of the default level.
+/// The recipe for the samples on which filters are tried: a quick parse, under the default level's model.
 pub(super) static TRIAL_RECIPE: Recipe = recipe(&[Method::FROZEN], 0, LAZY, 0);
 
 const NINE: Recipe = recipe(&[Method::STRONG, Method::BWT], 64, SORTED_DEEPEST, 7);

@@ -4,21 +4,21 @@ use crate::codec::logistic::Cost;
 use crate::colex::Shape;
 use crate::machine::word;
 
-/// One hash table over all positions.
+/// The shape of one hash table in which every position of the text may be entered.
 #[derive(Debug, Clone, Copy)]
 pub struct Probe {
-    /// The bytes hashed, up to 16: the shortest match that it finds.
+    /// The bytes hashed, up to 16, which is the shortest match that the table finds.
     pub bytes: u32,
-    /// It has at most `2^bits` buckets. More reach further back and miss the cache more.
+    /// The table has at most `2^bits` buckets. More reach further back and miss the cache more.
     pub bits: u32,
     /// How many of a bucket's four positions are tried.
     pub tries: usize,
-    /// It takes one position in `2^sparse`, chosen by the hash, and so reaches that much further.
+    /// The table takes one position in `2^sparse`, chosen by the hash, and so reaches that much further.
     pub sparse: u32,
 }
 
 impl Probe {
-    /// The buckets of its table for a text of `len` bytes.
+    /// How many buckets the table has for a text of `len` bytes.
     pub(super) fn buckets(&self, len: usize) -> usize {
         1 << self
             .bits
@@ -40,9 +40,9 @@ impl Probe {
 pub struct Search {
     /// The LSH tables over the marks of the frozen order.
     pub frozen: &'static [Shape],
-    /// Those over the marks of the cut order.
+    /// The LSH tables over the marks of the cut order.
     pub cut: &'static [Shape],
-    /// Those over the marks of the lane itself, which the others lack in a shortest-path parse.
+    /// The LSH tables over a lane's own marks, which a shortest-path parse finds in no shared table.
     pub own: &'static [Shape],
     /// The hash tables over all positions, the sparse ones last.
     pub probes: &'static [Probe],
@@ -55,11 +55,11 @@ pub struct Search {
 pub struct Effort {
     /// A factor this long ends the window. More, up to 256, is smaller and slower.
     pub long: usize,
-    /// How many more positions are searched for a better such factor.
+    /// How many more positions are searched for a better factor, once a long one ends the window.
     pub patience: usize,
     /// A position is not searched if the next is reached for at most this much more.
     pub skip: Cost,
-    /// Whether the LSH is asked even there.
+    /// Whether the LSH is asked even at positions that are otherwise not searched.
     pub always_seeds: bool,
     /// A factor is tried at all its lengths if it loses by less than this at its longest.
     pub slack: Cost,
@@ -74,12 +74,12 @@ pub struct LazyEffort {
     pub entered: usize,
 }
 
-/// The two parses.
+/// Which parser chooses a block's factors, and how hard it works.
 #[derive(Debug, Clone, Copy)]
 pub enum Parse {
-    /// The best factor here, or at the next position.
+    /// Takes the best factor at a position, unless the next position has a better one.
     Lazy(LazyEffort),
-    /// The shortest path.
+    /// Takes the cheapest path through all the candidates in a window.
     Optimal(Effort),
 }
 
@@ -88,10 +88,11 @@ pub enum Parse {
 pub struct Settings {
     /// Each LSH table has at most `2^lsh_bits` buckets of seven seeds.
     pub lsh_bits: u32,
-    /// The search in most data.
+    /// Where sources are looked for in most data.
     pub wide: Search,
-    /// The search where the alphabet is tiny, as in genomes, and short matches mean nothing.
-    /// It uses tables of `wide`, so it may not have more: in a shortest-path parse, the last probes.
+    /// Where sources are looked for if the alphabet is tiny, as in genomes, and short matches mean
+    /// nothing. It reuses the tables of `wide`, so it may not have more: in a shortest-path parse,
+    /// the last probes.
     pub narrow: Search,
     /// The most bytes in one sort, or `None` for no sort and no frozen order.
     pub section_len: Option<usize>,
@@ -101,13 +102,13 @@ pub struct Settings {
     pub offsets: bool,
     /// Whether literals that are noise may be left raw.
     pub raw_noise: bool,
-    /// Which parse picks among them.
+    /// The parser that picks among the sources found.
     pub parse: Parse,
 }
 
 impl Settings {
-    /// These, for a text of `len` bytes. If that is one section, the sparse probes find nothing
-    /// that the neighbours do not.
+    /// These settings, for a text of `len` bytes. If that is one section, they lose the sparse
+    /// probes, which would find nothing that the co-lex neighbours do not.
     pub(super) fn suited_to(mut self, len: usize) -> Self {
         if self.neighbours && self.section_len.is_some_and(|most| len <= most) {
             for search in [&mut self.wide, &mut self.narrow] {
@@ -118,7 +119,8 @@ impl Settings {
         self
     }
 
-    /// About one prefix in ten is marked, so a bucket for every 32 to 64 bytes holds most of them.
+    /// The base-2 logarithm of an LSH table's buckets for a text of `len` bytes. About one prefix
+    /// in ten is marked, so a bucket for every 32 to 64 bytes holds most marks.
     pub(super) fn lsh_bits(&self, len: usize) -> u32 {
         self.lsh_bits.min((len / 32).ilog2())
     }

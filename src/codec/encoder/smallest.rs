@@ -18,9 +18,9 @@ use crate::machine::Cpu;
 /// A coded block.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Coded {
-    /// What the decoder must be told, beside the block's length.
+    /// The method that coded the block, which the decoder must be told beside the block's length.
     pub method: Method,
-    /// What it made of the block.
+    /// The stretches that the method made of the block.
     pub code: Code,
 }
 
@@ -85,7 +85,8 @@ pub fn encode(
     encode_with(Cpu::best(), block, part_ends, level.recipe(), observer)
 }
 
-/// As [`encode`], on any instruction set, and with a recipe that need not be a level's.
+/// Encodes `block`, whose files end at `part_ends`, on the instruction set `cpu` and by a `recipe`
+/// that need not be a level's.
 pub fn encode_with(
     cpu: Cpu,
     block: &[u8],
@@ -202,7 +203,7 @@ fn is_regular(code: &Code, len: usize) -> bool {
     bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 
-/// Whether the format allows each stretch.
+/// Whether each stretch of `code` is within the stored length that the format allows.
 fn fits(code: &Code) -> bool {
     code.stretches
         .iter()

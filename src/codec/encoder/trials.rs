@@ -9,10 +9,10 @@ use crate::codec::block::{EncodeError, Observer, Phase, Progress, STRETCH_LEN, U
 use crate::codec::filter::Filter;
 use crate::machine::{Cpu, share};
 
-/// The trials between two reports.
+/// The trials that are run between two reports of progress.
 const BATCH: usize = 4;
 
-/// Gives those of the `regions` of `block` a filter of structured data where it pays.
+/// Tries the filters of structured data on the `regions` of `block`, and applies them where they pay.
 pub fn run(
     cpu: Cpu,
     block: &[u8],
@@ -57,7 +57,7 @@ pub fn memory(len: usize) -> u64 {
     (8 << 20) + 64 * len.min(STRETCH_LEN) as u64
 }
 
-/// What the judge makes of `block` under `filter`.
+/// The size of `block` under `filter` and the quick recipe for trials.
 fn size(cpu: Cpu, block: &[u8], filter: Filter) -> Option<usize> {
     if block.is_empty() {
         return Some(0);

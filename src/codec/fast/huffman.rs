@@ -15,10 +15,10 @@ const SPACE: usize = 1 << LONGEST;
 
 const STREAMS: usize = 4;
 
-/// The symbols of all streams between two loads.
+/// How many symbols all the streams together give between two loads of bits.
 const ROUND: usize = 5 * STREAMS;
 
-/// The unused symbols that the four nibbles after [`LONGEST`] pass over.
+/// How many unused symbols are skipped by each of the four nibbles above [`LONGEST`] in a list of lengths.
 const SKIPS: [usize; 4] = [1, 2, 4, 16];
 
 /// The bits of each symbol's code. The only symbol of a column has none.
@@ -156,7 +156,7 @@ fn take_lengths(code: &mut &[u8], symbols: usize) -> Result<Used, DecodeError> {
     Ok(used)
 }
 
-/// Appends `column` to `out`, and returns what each symbol cost. `buffer` is scratch.
+/// Appends `column` to `out` under a Huffman code, and returns each symbol's bits. `buffer` is scratch.
 #[inline(always)]
 pub fn encode(column: &[u8], buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Lengths {
     let (mut lengths, mut codes) = ([0; 256], [0u16; 256]);
@@ -192,7 +192,7 @@ pub fn encode(column: &[u8], buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Lengths
     lengths
 }
 
-/// Takes a column off `code`. Its symbols must be less than `symbols`.
+/// Fills `column` from the front of `code`. Its symbols must be less than `symbols`.
 #[inline(always)]
 pub fn decode(code: &mut &[u8], symbols: usize, column: &mut [u8]) -> Result<(), DecodeError> {
     if column.is_empty() {

@@ -20,7 +20,7 @@ const AHEAD: usize = 64;
 
 const TOO_LONG: DecodeError = DecodeError::Damaged("a batch passes the end of its stretch");
 
-/// The decoder of a block.
+/// The decoder of one block of the method `fast`.
 #[derive(Default)]
 pub struct Reader {
     /// Room for a batch's columns.
@@ -28,12 +28,13 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// The most memory that it takes in a block of `len` bytes. No token has more symbols than bytes.
+    /// The most memory that a reader takes for a block of `len` bytes. No token has more symbols
+    /// than bytes.
     pub fn memory(len: usize) -> u64 {
         2 * (len.min(STRETCH_LEN) + WIDE + 1) as u64
     }
 
-    /// Takes a batch off `code`, writes it at the start of `room`, and returns where it ends.
+    /// Decodes a batch from the front of `code` to the start of `text[room]`, and returns where it ends.
     #[inline(always)]
     fn batch(
         &mut self,

@@ -2,7 +2,7 @@
 
 use std::hint::select_unpredictable;
 
-/// Some literals, and then a copy.
+/// A `run` of literals, and then a copy of `len` bytes from `distance` back.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Factor {
     pub run: u32,
@@ -13,13 +13,14 @@ pub struct Factor {
 /// The shortest factor.
 pub const LEAST_LEN: u32 = 3;
 
-/// The bit of a head that tells of literals before the factor. The rest names its distance.
+/// The bit of a factor's first symbol, its *head*, that tells of literals before the factor. The
+/// other bits name its distance.
 pub const HAS_RUN: u8 = 128;
 
-/// Heads below this name a recent distance.
+/// How many recent distances are kept. A factor's first symbol below this names one of them.
 pub const RECENT: u32 = 3;
 
-/// The number of slots: enough for any length in a stretch.
+/// The number of symbols for lengths and runs: enough for any in a stretch.
 pub const SLOTS: usize = 92;
 
 /// A symbol, and the `count` extra bits that go with it.
@@ -30,7 +31,8 @@ pub struct Split {
     pub count: u32,
 }
 
-/// The slot of a number below 2^20: itself up to 31, and then its top three bits.
+/// The symbol and extra bits of a number below 2^20. Up to 31 it is its own symbol, and then that
+/// holds its top three bits.
 #[inline(always)]
 pub fn split_number(number: u32) -> Split {
     let count = select_unpredictable(number < 32, 0, (number | 4).ilog2() - 2);
@@ -42,7 +44,7 @@ pub fn split_number(number: u32) -> Split {
     }
 }
 
-/// For each slot, its least number and how many extra bits are added to that.
+/// For each symbol of a length or a run, its least number and how many extra bits are added to that.
 pub static NUMBERS: [(u32, u32); 256] = {
     let (mut numbers, mut slot) = ([(0, 0); 256], 0);
     while slot < SLOTS as u32 {
@@ -55,7 +57,8 @@ pub static NUMBERS: [(u32, u32); 256] = {
     numbers
 };
 
-/// The head of a new distance: its magnitude and its lowest two bits, which tell in aligned data.
+/// The symbol and extra bits of a new distance. The symbol holds its magnitude and its lowest two
+/// bits, which repeat in aligned data.
 #[inline(always)]
 pub fn split_distance(distance: u32) -> Split {
     let number = distance + 3;
@@ -68,11 +71,11 @@ pub fn split_distance(distance: u32) -> Split {
     }
 }
 
-/// The number of heads without a run. They reach past any block.
+/// The number of symbols that name a distance. They reach past any block.
 pub const HEADS: u32 = 119;
 
-/// For each head, its least distance and how many extra bits are added to that, four times over.
-/// A head that names nothing has a distance that no block allows.
+/// For each symbol that names a distance: the least one, and how many extra bits are added to it,
+/// times four. A symbol that names nothing has a distance that no block allows.
 pub static DISTANCES: [(u32, u32); 128] = {
     let (mut distances, mut head) = ([(u32::MAX, 0); 128], RECENT);
     while head < HEADS {
@@ -88,7 +91,7 @@ pub static DISTANCES: [(u32, u32); 128] = {
 pub struct Recent([u32; RECENT as usize]);
 
 impl Recent {
-    /// Those at the start of a batch.
+    /// The recent distances at the start of a batch.
     pub const START: Self = Self([1, 2, 3]);
 
     /// The first place that holds `distance`, or else [`RECENT`].
@@ -109,7 +112,7 @@ impl Recent {
         select_unpredictable(place < 2, front, back)
     }
 
-    /// Puts `distance` first. It leaves `place`, or else pushes out the oldest.
+    /// Makes `distance` the newest. It moves up from `place`, or if it is new it pushes out the oldest.
     #[inline(always)]
     pub fn promote(&mut self, place: u32, distance: u32) {
         let [a, b, c] = self.0;

@@ -64,8 +64,8 @@ fn x86_convert(bytes: [u8; 4], here: u32, way: Way) -> [u8; 4] {
     }
 }
 
-/// Converts calls and references to data. Every operand is stepped over, converted or not, so both
-/// ways see the same instructions.
+/// Converts the x86 calls and data references in `code`, which lies at `address`. Every operand is
+/// stepped over, converted or not, so both ways see the same instructions.
 #[inline(always)]
 pub fn x86(code: &mut [u8], address: u32, way: Way) {
     // The end of the last operand. No byte from there on has changed.
@@ -92,7 +92,7 @@ pub fn x86(code: &mut [u8], address: u32, way: Way) {
     }
 }
 
-/// Converts `bl` and `adrp` in the words whose address is a multiple of four.
+/// Converts the AArch64 `bl` and `adrp` instructions in `code`, which lies at `address`.
 pub fn arm64(code: &mut [u8], address: u32, way: Way) {
     let skip = (address.wrapping_neg() % 4) as usize;
     let (words, _) = code.get_mut(skip..).unwrap_or_default().as_chunks_mut();

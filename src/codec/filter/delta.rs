@@ -7,7 +7,7 @@ pub fn subtract(bytes: &[u8], stride: usize, text: &mut [u8]) {
     }
 }
 
-/// Undoes [`subtract`].
+/// Adds to each of `bytes` the one that lies `stride` before it, which undoes [`subtract`].
 pub fn add_up(bytes: &mut [u8], stride: usize) {
     let done = match stride {
         1 => add_records::<1>(bytes),
@@ -26,7 +26,7 @@ pub fn add_up(bytes: &mut [u8], stride: usize) {
     }
 }
 
-/// Adds up the whole records, with the sums in registers, and returns where they end.
+/// Adds each whole record of `bytes` to the next, with the sums in registers, and returns where they end.
 fn add_records<const STRIDE: usize>(bytes: &mut [u8]) -> usize {
     let (records, mut sums) = (bytes.as_chunks_mut::<STRIDE>().0, [0u8; STRIDE]);
     for record in records.iter_mut() {

@@ -2,7 +2,8 @@
 
 const BASES: [u8; 4] = *b"ACGT";
 
-/// Turns each of `letters` into its base. Fails if a base is there already and is none of them.
+/// Turns each of the four `letters` in `text` into a DNA base. Fails if `text` has a base that is
+/// none of the `letters`.
 pub fn to_bases(text: &mut [u8], letters: [u8; 4]) -> Option<()> {
     let mut spelling: [Option<u8>; 256] =
         std::array::from_fn(|byte| Some(byte as u8).filter(|byte| !BASES.contains(byte)));
@@ -15,7 +16,7 @@ pub fn to_bases(text: &mut [u8], letters: [u8; 4]) -> Option<()> {
     Some(())
 }
 
-/// Turns each base back into its letter.
+/// Turns each DNA base in `bytes` back into the one of `letters` that it stands for.
 pub fn from_bases(bytes: &mut [u8], letters: [u8; 4]) {
     let mut spelling: [u8; 256] = std::array::from_fn(|byte| byte as u8);
     for (letter, base) in letters.into_iter().zip(BASES) {

@@ -6,13 +6,14 @@
 
 const ESCAPE: u8 = 0;
 
-/// The bytes up to and with the first line feed, or all, unless there are none.
+/// The first line of `bytes`, with its line feed if it has one, or `None` if `bytes` is empty.
 fn first_line(bytes: &[u8]) -> Option<&[u8]> {
     let last = memchr::memchr(b'\n', bytes).or(bytes.len().checked_sub(1))?;
     Some(&bytes[..=last])
 }
 
-/// Writes the joined `bytes` to `text` and returns their length, if they fit.
+/// Copies `bytes` to `text` without the line feeds of lines that have this `width`. Returns the
+/// length written, or `None` if `text` is too short.
 pub fn join(mut bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
     let mut len = 0;
     let mut put = |more: &[u8]| {
@@ -37,7 +38,8 @@ pub fn join(mut bytes: &[u8], width: usize, text: &mut [u8]) -> Option<usize> {
     Some(len)
 }
 
-/// Fills `bytes` from their joined form, if that has exactly their length.
+/// Fills `bytes` from `text`, putting a line feed back after each full line of this `width`. Fails
+/// unless that gives exactly their length.
 pub fn split(mut text: &[u8], width: usize, mut bytes: &mut [u8]) -> Option<()> {
     while let Some((&first, rest)) = text.split_first() {
         let escaped = first == ESCAPE;

@@ -17,37 +17,37 @@ pub const MAX_STRIDE: u32 = 256;
 /// What is done to a segment of a block before it is coded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Filter {
-    /// Nothing.
+    /// The bytes go into the text unchanged.
     None,
-    /// It is incompressible: it is stored, and stays out of the text.
+    /// The bytes are incompressible, so they are stored and stay out of the text.
     Store,
     /// x86 calls and data references become absolute, taking the first byte to lie at this address.
     X86(u32),
-    /// The same for AArch64.
+    /// AArch64 calls and page references become absolute, taking the first byte to lie at this address.
     Arm64(u32),
     /// Each byte becomes its difference from the one this far before.
     Delta(u32),
     /// Lines of this width lose their line feeds.
     Lines(u32),
-    /// These values become `A`, `C`, `G` and `T`.
+    /// These four byte values become `A`, `C`, `G` and `T`.
     Letters([u8; 4]),
-    /// It is taken apart, into some text and some stored bytes.
+    /// Structured data is taken apart, into some text and some stored bytes.
     Structured(Structure),
 }
 
 /// The filters of structured data.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Structure {
-    /// An array of integers or floats.
+    /// The filter for an array of integers or floats.
     Numbers,
-    /// Records in text.
+    /// The filter for records in text, such as tables and logs.
     Fields,
-    /// Binary records of one length.
+    /// The filter for binary records of one length.
     Planes,
 }
 
 impl Structure {
-    /// Each, in the order of their numbers in the format.
+    /// Every filter of structured data, in the order of their numbers in the format.
     pub(super) const ALL: [Self; 3] = [Self::Numbers, Self::Fields, Self::Planes];
 
     /// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.
@@ -105,7 +105,7 @@ impl Filter {
         }
     }
 
-    /// Fills `bytes` from their share of the text, and what was `stored` for them.
+    /// Undoes the filter: fills `bytes` from the `text` and the `stored` bytes that it made of them.
     pub fn undo(self, text: &[u8], stored: &[u8], bytes: &mut [u8]) -> Result<(), DecodeError> {
         let wrong = DecodeError::Damaged("a segment has the wrong length");
         let filtered = if self == Self::Store { stored } else { text };

@@ -10,7 +10,7 @@ pub fn put_value(out: &mut Vec<u8>, value: u64) {
     out.push(value as u8 & 0x7f);
 }
 
-/// Takes a value, modulo 2^64.
+/// Takes a number that [`put_value`] wrote off the front of `bytes`, modulo 2^64.
 #[inline]
 pub fn take_value(bytes: &mut &[u8]) -> Option<u64> {
     let mut value = 0;
@@ -23,20 +23,20 @@ pub fn take_value(bytes: &mut &[u8]) -> Option<u64> {
     }
 }
 
-/// Takes a value that must be at most `most`.
+/// Takes a number that [`put_value`] wrote off the front of `bytes`, and fails if it is over `most`.
 pub fn take_size(bytes: &mut &[u8], most: usize) -> Option<usize> {
     usize::try_from(take_value(bytes)?)
         .ok()
         .filter(|&size| size <= most)
 }
 
-/// 0, -1, 1, -2 and so on as 0, 1, 2, 3.
+/// Maps 0, -1, 1, -2 and so on to 0, 1, 2, 3, so that small magnitudes give small numbers.
 #[inline(always)]
 pub fn fold_sign(signed: i64) -> u64 {
     (signed << 1 ^ signed >> 63) as u64
 }
 
-/// The inverse of [`fold_sign`].
+/// Maps 0, 1, 2, 3 and so on to 0, -1, 1, -2, which undoes [`fold_sign`].
 #[inline(always)]
 pub fn unfold_sign(folded: u64) -> i64 {
     (folded >> 1) as i64 ^ -((folded & 1) as i64)

@@ -21,7 +21,8 @@ const HALF: usize = KEYS / 2;
 /// Half-full nodes reach the most marks of the largest block within this many levels.
 const MAX_HEIGHT: usize = 8;
 
-/// Prefixes in ascending order. Unused slots hold the greatest key and prefix 0.
+/// The prefixes in one node of the tree, in ascending order. Unused slots hold the greatest key and
+/// prefix 0.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Entries {
@@ -29,8 +30,9 @@ struct Entries {
     prefixes: [u32; KEYS],
 }
 
-/// `firsts[i]` is the first prefix under `children[i + 1]`, and `before[i]` counts those under the
-/// children before `i`. Unused slots of `before` hold the node's total, or more.
+/// An inner node of the tree. `firsts[i]` is the first prefix under `children[i + 1]`, and
+/// `before[i]` counts the prefixes under the children before `i`. Its unused slots hold the node's
+/// total, or more.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Branch {
@@ -84,7 +86,7 @@ impl Entries {
         }
     }
 
-    /// How many entries come before `entry` or are its twin.
+    /// How many entries sort before `entry`, or share their last [`DEPTH`] bytes with it.
     #[inline(always)]
     fn slot_for(&self, isa: impl Isa, text: &[u8], entry: Entry) -> usize {
         let halves = self.keys.as_chunks().0;
@@ -121,7 +123,7 @@ impl Entries {
         shift_in(&mut self.prefixes, slot, entry.prefix);
     }
 
-    /// Moves the upper half out.
+    /// Moves the upper half of the entries out, into a new node.
     fn split(&mut self) -> Self {
         let mut upper = Self::EMPTY;
         upper.keys[..HALF].swap_with_slice(&mut self.keys[HALF..]);
@@ -153,7 +155,7 @@ struct Descent {
     /// Each branch from the root down, with the slot taken.
     path: [Step; MAX_HEIGHT],
     leaf: u32,
-    /// The first entry after that leaf.
+    /// The first entry after the leaf that the descent ends in.
     after: Entry,
 }
 
@@ -268,7 +270,7 @@ fn prefetch_node<T: Pod>(nodes: &[T], node: u32) {
 }
 
 impl Index {
-    /// The first half of a landing, which starts loading the leaf.
+    /// Finds the leaf in which `entry` belongs, and starts loading it.
     #[inline(always)]
     fn descend(&self, isa: impl Isa, text: &[u8], entry: Entry) -> Descent {
         let mut descent = Descent {
@@ -299,7 +301,7 @@ impl Index {
         descent
     }
 
-    /// The second half, which finds the gap and marks the prefix.
+    /// Finds the gap for the prefix in the leaf that `descent` led to, and marks it if the rule allows.
     #[inline(always)]
     fn settle(&mut self, isa: impl Isa, text: &[u8], descent: &Descent) -> Landing {
         let (entry, path) = (descent.entry, &descent.path[..self.height]);

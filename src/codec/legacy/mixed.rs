@@ -12,7 +12,7 @@ use crate::codec::copy::peek_copy;
 use crate::codec::slot::Slot;
 use crate::machine::{OutOfMemory, Table, prefetch, word};
 
-/// Lengths up to this are coded as stop flags.
+/// Lengths up to this are coded as one flag for each byte, which says whether the factor stops there.
 const STOP_FLAGS: u32 = 32;
 
 /// Over how many bits a counter averages. The first context of a field follows changes sooner.

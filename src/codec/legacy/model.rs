@@ -8,7 +8,7 @@ use crate::codec::slot::Slot;
 use crate::codec::token::History;
 use crate::colex::Offset;
 
-/// Lengths up to this are a symbol of their own; longer ones go by slot.
+/// Lengths up to this are a symbol of their own. Longer ones are a slot and further bits.
 const SHORT_LENS: u32 = 16;
 
 /// How many low bits of a distance or a long length are modelled. Those above are raw.
@@ -22,9 +22,9 @@ pub struct Situation<'a, 'code> {
     pub text: &'a [u8],
     /// Where the token starts.
     pub position: usize,
-    /// The tokens before.
+    /// The kinds and distances of the tokens before this one.
     pub history: History,
-    /// Where the prefix landed, or the default until it has.
+    /// Where the prefix before the token fell in the co-lex order, or the default until that is known.
     pub landing: Landing,
 }
 
@@ -62,19 +62,19 @@ pub enum Field {
 
 /// Predicts the fields of tokens. The provided methods are the grammar, the same for every model.
 pub trait Model {
-    /// Whether it reads a landing in the exact order. A decoder is quicker if it need not wait.
+    /// Whether the model reads where a prefix fell in the exact order. Decoding is quicker if it does not.
     const SEES_NEIGHBOURS: bool;
 
     /// Reads a field of `bits` bits.
     fn field(&mut self, at: &mut Situation<'_, '_>, field: Field, bits: u32) -> u32;
 
-    /// Reads any byte.
+    /// Reads a literal's eight bits.
     fn byte(&mut self, at: &mut Situation<'_, '_>) -> u8;
 
-    /// Reads the two bits of a base.
+    /// Reads the two bits of a DNA base that follows `bases`.
     fn base(&mut self, at: &mut Situation<'_, '_>, bases: Bases) -> usize;
 
-    /// Reads a literal.
+    /// Reads a literal: as a DNA base if a flag says so, and else as any byte.
     #[inline(always)]
     fn literal(&mut self, at: &mut Situation<'_, '_>) -> u8 {
         match Bases::before(at.text, at.position) {

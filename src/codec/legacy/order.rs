@@ -6,11 +6,11 @@ use crate::machine::{DEPTH, Isa};
 /// Where a prefix fell among the marked ones.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Landing {
-    /// The marked prefixes before it.
+    /// How many marked prefixes sort before the prefix.
     pub gap: u32,
-    /// Whether it is marked now.
+    /// Whether the prefix has now been marked itself.
     pub marked: bool,
-    /// A summary of its surroundings, which predicts the offset.
+    /// A summary of the prefix's surroundings in the order, which predicts the offset.
     pub nearness: u8,
     /// The marked prefixes on each side of the gap, or 0 for none.
     pub neighbours: [u32; 2],
@@ -75,17 +75,18 @@ pub trait Order {
     /// Whether a source can lie on either side of the gap. Otherwise it always lies before.
     const TWO_SIDED: bool;
 
-    /// Lands `prefix`, which is longer than any before it, and marks it if the rule allows.
+    /// Finds where `prefix` falls in the order, and marks it if the rule allows. It must be the
+    /// longest so far.
     fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing;
 
-    /// As [`land`](Order::land), but an order that is slow to say where may put the work off, and
-    /// return the default.
+    /// Enters `prefix` into the order. An order that is slow to say where it falls may put that off
+    /// until [`resolve`](Order::resolve), and return the default.
     #[inline(always)]
     fn announce(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
         self.land(isa, text, prefix)
     }
 
-    /// The source that `offset` names from the latest landing, if there is one.
+    /// The source that `offset` names from `prefix`, the latest to be entered, if there is one.
     fn resolve(
         &mut self,
         isa: impl Isa,

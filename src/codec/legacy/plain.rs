@@ -13,7 +13,7 @@ use crate::machine::{OutOfMemory, Table};
 const BASE_MEMORY: usize = 1023;
 const LITERAL_MEMORIES: [usize; 2] = [60, 120];
 
-/// The counters for a byte: a tree of 256 for each value of each of three contexts.
+/// Where the counters of a byte by the previous byte start: a tree of 256 for each value of that.
 const BY_PREVIOUS: usize = 0;
 const BY_EXPECTED: usize = 1 << 16;
 const BY_OLDER: usize = 2 << 16;
@@ -42,7 +42,7 @@ struct Trees {
 /// The model of the methods `shallow` and `exact`.
 pub struct Plain {
     trees: Table<Trees>,
-    /// Under `exact` a byte's two counters are mixed; under `shallow` they are averaged.
+    /// Whether a byte's two counters are mixed, as under `exact`, or averaged, as under `shallow`.
     exact: bool,
 }
 
@@ -59,7 +59,8 @@ impl Plain {
     }
 }
 
-/// Where the two trees of a byte start. After a factor it most likely differs from the expected one.
+/// Where the two trees of counters for a literal start. After a factor, the second goes by the
+/// expected byte, from which the literal most likely differs.
 #[inline(always)]
 fn byte_trees(at: &Situation<'_, '_>) -> [usize; 2] {
     let second = match at.history.after_factor() {
@@ -69,7 +70,7 @@ fn byte_trees(at: &Situation<'_, '_>) -> [usize; 2] {
     [BY_PREVIOUS + 256 * usize::from(at.previous()), second]
 }
 
-/// The tree of a base, by the expected one after a factor, and else by four bases.
+/// Which tree of counters predicts a base: by the expected base after a factor, and else by four bases.
 #[inline(always)]
 fn base_context(at: &Situation<'_, '_>, bases: Bases) -> usize {
     match at.history.after_factor() {

@@ -10,7 +10,7 @@ use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::codec::token::History;
 use crate::machine::{Isa, compiled_for, prefetch};
 
-/// The state that tokens change.
+/// The decoder of one block of methods 1 to 3, with the order `R` and the model `M`.
 pub struct Reader<R, M> {
     order: R,
     model: M,
@@ -27,7 +27,7 @@ impl<R: Order, M: Model> Reader<R, M> {
         }
     }
 
-    /// Decodes `text[start..end]` of a padded text from `code`.
+    /// Decodes the tokens of one `stretch` into the padded `text`.
     #[inline(always)]
     fn read_tokens(
         &mut self,

@@ -11,7 +11,7 @@ fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(u16::from_le_bytes(*chunk(text, prefix - 2)))
 }
 
-/// The marking rule, for a prefix whose group holds `size` of the `count` marks.
+/// Where a prefix falls whose group holds `size` of all `count` marks, and whether it gets marked.
 #[inline(always)]
 fn landing(prefix: usize, size: u32, count: usize) -> Landing {
     Landing {
@@ -54,7 +54,8 @@ impl ShallowLists {
         4 * Self::arena_len(len) as u64 + (GROUPS * size_of::<List>()) as u64
     }
 
-    /// A list has less than twice the room it needs, and its earlier homes as much again.
+    /// The positions that the lists of a text of `len` bytes may take. A list has less than twice
+    /// the room that it needs, and has left as much behind by moving.
     fn arena_len(len: usize) -> usize {
         4 * max_marks(len)
     }

@@ -2,7 +2,7 @@
 
 use crate::codec::slot::Slot;
 
-/// What a factor is. Its number is its family in a history.
+/// How a factor names its source. The number is what a history of tokens keeps for it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Kind {
     /// A factor named by its co-lex offset.

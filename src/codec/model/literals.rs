@@ -12,17 +12,18 @@ use crate::machine::{Nibbles, OutOfMemory, Table, word};
 /// A long run is coded in groups of this many literals, each either all bases or any bytes.
 pub const GROUP: usize = 16;
 
-/// The case of a group whose bytes are raw. A model would spend 2% more on them, by learning from chance.
+/// The symbol for a group of literals that are left raw. A model would spend 2% more on such noise,
+/// by learning from chance.
 const NOISE: usize = 3;
 
-/// Some of the literals of a run.
+/// The literals in `range`, which are some or all of the `run` between two factors.
 #[derive(Clone)]
 pub struct LiteralSpan {
     pub run: Range<usize>,
     pub range: Range<usize>,
-    /// That of the latest factor.
+    /// The distance of the latest factor.
     pub distance: u32,
-    /// Whether a writer should leave them raw.
+    /// Whether a writer should leave these literals raw, without a model.
     pub is_noise: bool,
 }
 
@@ -55,18 +56,19 @@ impl Text for &mut [u8] {
     }
 }
 
-/// What predicts a literal.
+/// All that a model may use to predict a literal.
 #[derive(Clone, Copy)]
 pub struct Context {
-    /// The eight bytes before it, the last highest.
+    /// The eight bytes before the literal, the last highest.
     pub before: u64,
     /// The byte that the latest distance would copy.
     pub expected: u8,
-    /// Whether it follows a factor, and so most likely differs from the expected byte.
+    /// Whether the literal follows a factor, and so most likely differs from the expected byte.
     pub is_first: bool,
     pub position: usize,
-    /// The literals of its run before it and after it, where a model needs them.
+    /// How many literals of the same run come before this one, where a model needs that.
     pub done: usize,
+    /// How many literals of the same run come after this one, where a model needs that.
     pub left: usize,
 }
 
@@ -100,7 +102,7 @@ impl Context {
     }
 }
 
-/// Predicts any byte.
+/// A model that predicts a literal from its [`Context`].
 pub trait LiteralModel: Sized + Send {
     /// The most memory that a model takes.
     const MEMORY: u64;
@@ -108,7 +110,7 @@ pub trait LiteralModel: Sized + Send {
     /// A model that has seen nothing.
     fn new() -> Result<Self, OutOfMemory>;
 
-    /// Codes one byte.
+    /// Codes `byte` as two symbols, one to each of `coders`, and returns the byte coded.
     fn byte(
         &mut self,
         isa: impl Nibbles,
@@ -126,7 +128,7 @@ struct BlendedTables {
     by_second: [[Sums; 17]; 512],
 }
 
-/// The quick model, which also prices literals for the parse.
+/// The quick model of literals, the mean of two distributions. It also prices them for the parse.
 pub struct Blended(Table<BlendedTables>);
 
 impl Blended {
@@ -186,7 +188,7 @@ impl LiteralModel for Blended {
 
 static RATES: Rates = Rates::new(200, 900, 28);
 
-/// The model of the default level: five contexts add up their odds.
+/// The default level's model of literals, in which five contexts add up their log-odds.
 pub struct Weighed(Table<Odds>);
 
 impl Weighed {
@@ -257,7 +259,7 @@ impl<M: LiteralModel> Literals<M> {
         })
     }
 
-    /// Codes a `span` of a run. It must start at a multiple of [`GROUP`] within that.
+    /// Codes a `span` of literals, which must start at a multiple of [`GROUP`] within its run.
     #[inline(always)]
     pub fn code(
         &mut self,
@@ -296,7 +298,8 @@ impl<M: LiteralModel> Literals<M> {
         }
     }
 
-    /// Codes whether a group is all bases of one case, or noise, and then those bytes.
+    /// Codes whether the next [`GROUP`] literals are all bases of one case, or noise, and if so the
+    /// literals too. Returns whether it coded them.
     #[inline(always)]
     fn group(
         &mut self,

@@ -10,16 +10,16 @@ use crate::codec::symbol::{Coder, Sums, blend};
 use crate::codec::token::{Kind, Name};
 use crate::machine::{Nibbles, OutOfMemory, Table};
 
-/// Counts below this are a symbol of their own.
+/// Lengths of runs and factors below this are a symbol of their own.
 const DIRECT: u32 = 13;
 
-/// The two distributions of a symbol average over about 85 and 100 of them.
+/// The rates at which a symbol's two distributions adapt: they average over about 85 and 100 symbols.
 const RATES: [i16; 2] = [384, 320];
 
-/// The same for the low bits of a distance, which are mostly even.
+/// The rates at which the distributions of a distance's low bits adapt: slowly, as those are mostly even.
 const LOW_RATES: [i16; 2] = [128; 2];
 
-/// The distributions of the later symbols of a count.
+/// The distributions of the symbols that follow the first one of a long run's or factor's length.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Tail {
@@ -29,7 +29,7 @@ struct Tail {
     low_by_last: [[Sums; 16]; 32],
 }
 
-/// Two tables for each symbol.
+/// The distributions of each symbol of a token, in two contexts.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Tables {
@@ -60,7 +60,7 @@ struct Last {
     len_tail: [u8; 2],
 }
 
-/// The model.
+/// Predicts the lengths of runs, and the names and lengths of factors, from earlier ones alone.
 pub struct Sequences {
     tables: Table<Tables>,
     last: Last,
@@ -163,7 +163,8 @@ impl Sequences {
     }
 }
 
-/// A count up to 12 is its own symbol. The next two symbols stand for 16 counts each, and the last for all others.
+/// The first symbol of a `count`. One up to 12 is its own symbol, the next two symbols stand for 16
+/// counts each, and the last for all others.
 #[inline(always)]
 fn first_symbol(count: u32) -> usize {
     count.min(DIRECT + (count.saturating_sub(DIRECT) / 16).min(2)) as usize

@@ -9,10 +9,10 @@ use crate::codec::slot::Slot;
 use crate::codec::symbol::Coder;
 use crate::codec::token::{Kind, Name};
 
-/// The first head of each kind.
+/// For each kind of source, the lowest of the first symbols, or *heads*, that stand for it.
 const FIRST_HEADS: [usize; 5] = [0, 4, 6, 9, 12];
 
-/// The kind of each head.
+/// The kind of source that each first symbol of a name stands for.
 const KINDS: [Kind; 16] = {
     use Kind::*;
     [
@@ -24,13 +24,13 @@ const KINDS: [Kind; 16] = {
 /// The most raw bits in a name. Only a forged one would have more.
 const MAX_EXTRA: u32 = 26;
 
-/// A name in parts.
+/// The name of a source, split into the symbols and raw bits that are coded.
 #[derive(Clone, Copy)]
 pub struct Spelling {
     pub head: usize,
-    /// The slot within the head.
+    /// The second symbol: which of the head's 16 slots holds the name's number.
     pub step: usize,
-    /// Its low bits are the raw ones.
+    /// The number whose low bits are coded raw.
     pub raw: u32,
     /// The last four bits of a distance.
     pub low: usize,
@@ -55,7 +55,7 @@ impl Spelling {
     }
 }
 
-/// The kind of a head.
+/// The kind of source that `head`, the first symbol of a name, stands for.
 #[inline(always)]
 pub fn kind(head: usize) -> Kind {
     KINDS[head % 16]

@@ -14,17 +14,18 @@ use crate::machine::{Nibbles, OutOfMemory, Vector, word};
 /// After each so many literals of a run, a flag says whether as many raw ones follow.
 pub const NOISE_LEN: usize = 64;
 
-/// Lengths up to this are coded as stop flags. More is smaller and slower.
+/// Lengths up to this are a flag for each byte: whether the factor stops. More is smaller and slower.
 const STOP_FLAGS: usize = 32;
 
-/// The salts and the rates of the flags.
+/// The first salt for hashing the contexts of the flag that says whether a token is a factor.
 const OPENING: usize = 0;
 const NOISE: usize = 6;
 const STOP: usize = 8;
 static OPENING_RATES: Rates = Rates::new(110, 700, 16);
 static STOP_RATES: Rates = Rates::new(200, 1600, 30);
 
-/// After four literal bases another is likely. Slow rates could not learn how likely.
+/// The symbol after four literal DNA bases. It starts out expecting another, as slow rates could
+/// not learn how likely that is.
 static BASE: Field = Field {
     prior: Vector([0, 10 << 11, 10 << 11, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]),
     ..Field::new(16, Rates::new(10, 200, 8))
@@ -37,17 +38,18 @@ static DISTANCE_LOW: Field = Field::new(56, Rates::new(50, 500, 12));
 static LONG: Field = Field::new(64, Rates::new(160, 900, 20));
 static LONG_LOW: Field = Field::new(72, Rates::new(140, 700, 30));
 
-/// After four bases, the symbols that are no base.
+/// The symbol, after four DNA bases, for a literal that is no base.
 const OTHER_LITERAL: usize = 4;
+/// The symbol, after four DNA bases, for a factor.
 const FACTOR: usize = 8;
 
-/// What both sides know where a token starts.
+/// What encoder and decoder know where a token starts.
 #[derive(Clone, Copy)]
 pub struct Situation<'a> {
     /// The padded text. Only the bytes before `position` may be relied on.
     pub text: &'a [u8],
     pub position: usize,
-    /// That of the latest factor.
+    /// The distance of the latest factor.
     pub distance: u32,
 }
 
@@ -62,7 +64,7 @@ impl<'a> Situation<'a> {
         }
     }
 
-    /// The last one, two, three and four bytes.
+    /// The last one, two, three and four bytes before the token, as four contexts.
     #[inline(always)]
     fn orders(&self) -> [u64; 4] {
         let before = word(self.text, self.position - 8);
@@ -76,17 +78,17 @@ impl<'a> Situation<'a> {
     }
 }
 
-/// The model.
+/// The model of the method `strong`, which predicts each field of a token from several contexts.
 pub struct Strong {
     symbols: SymbolOdds,
     flags: FlagOdds,
     /// Two bits for each of four tokens, the newest lowest: a literal, an offset, a distance or a repeat.
     kinds: u64,
-    /// The head, the step and the length of the latest factor.
+    /// The first symbol of the latest factor's name. `step` is its second, and `len` the factor's length.
     head: u64,
     step: u64,
     len: u64,
-    /// The latest flag for noise.
+    /// Whether the latest flag for noise said that raw literals follow.
     was_noise: bool,
 }
 
@@ -113,13 +115,14 @@ impl Strong {
         (len.max(1).ilog2() + 1).clamp(12, 20)
     }
 
-    /// What is known of the latest factor.
+    /// A context made of the latest factor's length and the first symbol of its name.
     #[inline(always)]
     fn past(&self) -> u64 {
         self.len.min(32) << 4 | self.head
     }
 
-    /// Codes whether raw literals follow, if a run so far of `len` has such a flag.
+    /// Codes whether raw literals follow `len` literals of a run. Only at a multiple of
+    /// [`NOISE_LEN`] can they.
     #[inline(always)]
     pub fn is_noise(&mut self, coder: &mut impl Coder, len: usize, is_noise: bool) -> bool {
         if len == 0 || !len.is_multiple_of(NOISE_LEN) {
@@ -264,7 +267,7 @@ impl Strong {
         name
     }
 
-    /// Codes the length of the factor whose name was just coded. `at` has its own distance.
+    /// Codes the length of the factor whose name was just coded. `at` must have that factor's distance.
     #[inline(always)]
     pub fn len(
         &mut self,
@@ -316,7 +319,7 @@ impl Strong {
         len
     }
 
-    /// Codes by how much a length exceeds the stop flags.
+    /// Codes by how much a factor's length exceeds the longest that stop flags can tell.
     #[inline(always)]
     fn excess(
         &mut self,

@@ -11,23 +11,23 @@ use crate::codec::token::{Kind, Name, REPEATS, Recent};
 use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
 
-/// Fewer marks are not worth a thread to merge them.
+/// The fewest marks that are worth a thread to merge them.
 const LEAST_SHARED: usize = 2048;
 
 /// The frozen order, and the next one in the making.
 struct Frozen {
     cpu: Cpu,
-    /// Unknown until the first stretch.
+    /// How the text is cut into sections, once the first stretch has said.
     sections: Option<Sections>,
     order: Arc<FrozenOrder>,
-    /// That order with the marks of the epoch before.
+    /// The next epoch's order: the present one, merged with the marks of the epoch before.
     next: Option<Task<Arc<FrozenOrder>>>,
     /// The marks of this epoch.
     marks: Vec<u32>,
     helped: bool,
 }
 
-/// The two orders and the recent distances.
+/// A decoder's cut order, frozen order and recent distances, which turn a source's name into a distance.
 pub struct Orders {
     cut: CutLists,
     frozen: Option<Frozen>,
@@ -65,8 +65,8 @@ impl Orders {
         CutLists::MEMORY + u64::from(has_frozen) * frozen
     }
 
-    /// Starts a stretch, and takes the length of the sections from the first one's `code`.
-    /// If `helped`, merges run on a thread of their own.
+    /// Starts a `stretch`, and takes the length of the sections off the code of a block's first. If
+    /// the next stretch is known, merges run on a thread of their own.
     pub fn begin_stretch(&mut self, stretch: &mut StretchCode<'_>) -> Result<(), DecodeError> {
         if let Some(frozen) = &mut self.frozen {
             (frozen.cpu, frozen.helped) = (stretch.cpu, stretch.next.is_some());
@@ -86,14 +86,14 @@ impl Orders {
         self.recent.0[0]
     }
 
-    /// Marks the start of a run.
+    /// Marks the prefix at `position`, where a run of literals starts.
     #[inline(always)]
     pub fn run(&mut self, text: &[u8], position: usize) {
         self.reach(text, position);
         self.mark(text, position);
     }
 
-    /// Marks the start of a factor, and returns its distance.
+    /// Marks the prefix at `position`, where a factor starts, and returns the distance that `name` means.
     #[inline(always)]
     pub fn factor(
         &mut self,
@@ -144,7 +144,8 @@ impl Orders {
 }
 
 impl Frozen {
-    /// Takes up the next order, and starts on the one after it. Returns where the epoch ends.
+    /// Switches to the order for the epoch at `start`, and begins to merge the next. Returns the
+    /// epoch's end.
     #[cold]
     fn begin_epoch(&mut self, text: &[u8], start: usize) -> usize {
         let (Some(sections), Some(next)) = (self.sections, self.next.take()) else {

@@ -19,7 +19,7 @@ use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for, prefetch};
 /// How many factors ahead a source is prefetched, if it is named by its distance.
 const AHEAD: usize = 12;
 
-/// A shorter stretch is not worth a thread, and a forged block may have one for each byte.
+/// The shortest stretch that is worth a thread. A forged block may have one for each byte.
 const LEAST_SHARED: usize = 16 << 10;
 
 /// A factor, after the literals that lead up to it. A stretch that ends with literals ends with an empty one.
@@ -30,11 +30,11 @@ struct Sequence {
     name: Name,
 }
 
-/// The model of sequences, with those that it read last.
+/// Decodes a stretch's sequences, which are its runs' lengths and its factors, and holds the last read.
 struct SequenceReader {
     model: Sequences,
     sequences: Vec<Sequence>,
-    /// The text that they cover.
+    /// The range of the text that the sequences read last cover.
     range: Range<usize>,
 }
 
@@ -75,14 +75,14 @@ impl SequenceReader {
     }
 }
 
-/// Where the model of sequences is.
+/// Whether the [`SequenceReader`] is idle, is reading ahead on another thread, or was lost to an error.
 enum Stage {
     Idle(SequenceReader),
     Ahead(Task<Result<SequenceReader, DecodeError>>),
     Lost,
 }
 
-/// The state of a block's decoding.
+/// The decoder of one block of the method `cut` or `frozen`, with the model `M` for its literals.
 pub struct StreamReader<M> {
     stage: Stage,
     sequences: Vec<Sequence>,
@@ -106,7 +106,7 @@ impl<M: LiteralModel> StreamReader<M> {
         })
     }
 
-    /// The most memory that it takes.
+    /// The most memory that a reader takes for a block of `len` bytes.
     pub fn memory(len: usize, has_frozen: bool) -> u64 {
         let sequences = 3 * size_of::<Sequence>() * len.min(STRETCH_LEN);
         Sequences::MEMORY + M::MEMORY + sequences as u64 + Orders::memory(len, has_frozen)
@@ -151,7 +151,7 @@ impl<M: LiteralModel> StreamReader<M> {
     }
 }
 
-/// The pair of streams for the sequences, and that for the literals.
+/// Splits a stretch's `code` into the pair of streams for its sequences and the pair for its literals.
 fn streams(mut code: &[u8]) -> Result<[[&[u8]; 2]; 2], DecodeError> {
     let mut take = || {
         let len = usize::try_from(take_number(&mut code)?).unwrap_or(usize::MAX);

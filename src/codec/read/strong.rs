@@ -11,7 +11,7 @@ use crate::machine::{Isa, OutOfMemory, compiled_for};
 
 const PAST: DecodeError = DecodeError::Damaged("a token runs past its stretch");
 
-/// The state of a block's decoding.
+/// The decoder of one block of the method `strong`.
 pub struct StrongReader {
     model: Strong,
     orders: Orders,
@@ -26,7 +26,7 @@ impl StrongReader {
         })
     }
 
-    /// The most memory that it takes.
+    /// The most memory that a reader takes for a block of `len` bytes.
     pub fn memory(len: usize) -> u64 {
         Strong::memory(len) + Orders::memory(len, true)
     }

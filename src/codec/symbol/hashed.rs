@@ -14,9 +14,9 @@ fn hash(salt: usize, context: u64) -> u64 {
     (mixed ^ mixed >> 32).wrapping_mul(0xc2b2_ae3d_27d4_eb4f)
 }
 
-/// One kind of symbol.
+/// How one kind of symbol is hashed and learnt.
 pub struct Field {
-    /// That of its first context. The others follow.
+    /// The salt for hashing the field's first context. Its other contexts take the next numbers.
     pub salt: usize,
     pub rates: Rates,
     /// The odds before any context has its say.
@@ -34,8 +34,8 @@ impl Field {
     }
 }
 
-/// Odds of symbols. A vector's first lane holds a check byte above its age, and a context that
-/// finds another's check starts afresh.
+/// A hash table from contexts to the log-odds of a symbol. A vector's first lane holds a check byte
+/// above its age, and a context that finds another's check starts afresh.
 pub struct SymbolOdds {
     vectors: Table<Vector>,
     shift: u32,
@@ -107,7 +107,7 @@ struct FlagEntry {
 #[derive(Clone, Copy, Default)]
 pub struct Cell(u32, u8);
 
-/// Odds of flags.
+/// A hash table from contexts to the log-odds of a flag.
 pub struct FlagOdds {
     entries: Table<FlagEntry>,
     shift: u32,
@@ -122,7 +122,7 @@ impl FlagOdds {
         })
     }
 
-    /// The cells of `contexts`, which have the salts from `salt` on. They start loading.
+    /// The cells of `contexts`, hashed with the salts from `salt` on. It also starts loading them.
     #[inline(always)]
     pub fn cells<const N: usize>(&self, salt: usize, contexts: [u64; N]) -> [Cell; N] {
         let mut cells = [Cell::default(); N];

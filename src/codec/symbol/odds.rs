@@ -13,7 +13,7 @@ use crate::machine::{Nibbles, Vector};
 /// The ages that [`Rates`] tells apart.
 const AGES: usize = 256;
 
-/// What one context says of a symbol. All zero says nothing.
+/// The log-odds that one context adds to the prediction of a symbol. All zero adds nothing.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(transparent)]
 pub struct Odds(pub Vector);
@@ -33,7 +33,7 @@ impl Rates {
         Self(rates)
     }
 
-    /// The rate at an age.
+    /// The learning rate for a context that has been seen `age` times.
     #[inline(always)]
     pub fn at(&self, age: i16) -> i16 {
         self.0[(age as u16 as usize).min(AGES - 1)]

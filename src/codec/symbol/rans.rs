@@ -22,10 +22,10 @@ const RAW: u32 = 1 << 31;
 /// One direction of coding. A writer takes the given value and returns it; a reader ignores it and
 /// returns what it read.
 pub trait Coder {
-    /// Codes one of 16 symbols.
+    /// Codes one of 16 symbols, where `bounds` holds the first slot of each.
     fn symbol(&mut self, isa: impl Nibbles, bounds: Vector, symbol: usize) -> usize;
 
-    /// Codes a flag. Being set owns the first `slots`, from 1 to 2^15 - 1.
+    /// Codes a flag whose chance of being set is `slots` out of 2^15, from 1 to 2^15 - 1.
     fn flag(&mut self, slots: u32, flag: bool) -> bool;
 
     /// Codes the low `bits` of `value`, up to 26, all equally likely.
@@ -39,7 +39,7 @@ struct Slots {
     count: u32,
 }
 
-/// The first slot of a symbol, and how many it has.
+/// The slots that `symbol` owns under `bounds`.
 #[inline(always)]
 fn slots_of(bounds: &Vector, symbol: usize) -> Slots {
     let start = bounds.0[symbol % 16] as u32;
@@ -47,18 +47,18 @@ fn slots_of(bounds: &Vector, symbol: usize) -> Slots {
     Slots { start, count }
 }
 
-/// The same for a flag.
+/// The slots that `flag` owns, where being set owns the first `slots`.
 #[inline(always)]
 fn sides(slots: u32, flag: bool) -> Slots {
     let (start, count) = select_unpredictable(flag, (0, slots), (slots, SLOTS - slots));
     Slots { start, count }
 }
 
-/// Writes symbols.
+/// The rANS encoder. It notes each step, and codes them backwards at the end.
 #[derive(Default)]
 pub struct RansWriter {
     steps: Vec<u32>,
-    /// In 256ths of a bit.
+    /// What has been written so far, in 256ths of a bit.
     spent: u64,
 }
 
@@ -124,7 +124,7 @@ impl Coder for RansWriter {
     }
 }
 
-/// Reads symbols. Any bytes decode to something.
+/// The rANS decoder. Any bytes decode to something.
 #[derive(Clone, Copy)]
 pub struct RansReader<'a> {
     state: u64,
@@ -145,7 +145,7 @@ impl<'a> RansReader<'a> {
         }
     }
 
-    /// Fails unless it stands where a writer starts.
+    /// Fails unless the code is used up, and the state is the one that a writer starts with.
     pub fn finish(self) -> Result<(), DecodeError> {
         require(
             self.state == 0 && self.words.is_empty(),
@@ -198,7 +198,7 @@ impl Coder for RansReader<'_> {
     }
 }
 
-/// Writes nothing, so that a model only learns.
+/// A coder that writes nothing, so that a model only learns.
 pub struct NullCoder;
 
 impl Coder for NullCoder {

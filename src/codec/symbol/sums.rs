@@ -10,7 +10,7 @@ use super::rans::Coder;
 use crate::codec::logistic::{BIT, Cost, log2};
 use crate::machine::{Nibbles, TOP, Vector};
 
-/// New sums move a quarter of the way to their first symbol.
+/// The rate of a new distribution, which moves a quarter of the way towards its first symbol.
 const FIRST_RATE: i16 = 1 << 13;
 
 /// The distribution of a symbol in one context.
@@ -19,7 +19,7 @@ const FIRST_RATE: i16 = 1 << 13;
 pub struct Sums(Vector);
 
 impl Sums {
-    /// Fills any structure of sums with even ones, which have seen nothing.
+    /// Fills `all`, a structure made only of [`Sums`], with even distributions that have seen nothing.
     pub fn fill<T: Pod>(all: &mut T) {
         let mut even = Vector(std::array::from_fn(|lane| lane as i16 * (TOP / 16)));
         even.0[0] = FIRST_RATE;

@@ -13,14 +13,14 @@ use bytemuck::Zeroable;
 use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
 use super::syntax::{MAX_MATCH, Token, WINDOW};
 
-/// The bytes that the other chains hash, the sparsest first.
+/// How many bytes each of the two wide chains hashes, the sparser chain first.
 const WIDTHS: [usize; 2] = [6, 4];
 const WIDE_BITS: u32 = 14;
-/// Walks of this length or less go without them.
+/// Searches of this depth or less use only zlib's chain, and no wide ones.
 const SHORT_WALK: usize = 8;
 /// How far ahead the chains are built.
 const AHEAD: usize = 2048;
-/// A walk starts again from the end of a match that passes its anchor by more than this.
+/// A walk of a wide chain starts again from the end of a match that passes its anchor by more.
 const JUMP: usize = 12;
 const RING: usize = 1 << 16;
 const HEADS: usize = 1 << 17;
@@ -39,7 +39,7 @@ pub struct Tables {
     last_stamp: u32,
 }
 
-/// The chains of one text.
+/// The hash chains over one text, which find the matches that a zlib-like encoder would.
 pub struct Chains<'a> {
     tables: &'a mut Tables,
     pub text: &'a [u8],
@@ -57,7 +57,7 @@ pub struct Chains<'a> {
 }
 
 impl<'a> Chains<'a> {
-    /// For a `text` under 2^30 bytes long.
+    /// Empty chains in `tables`, for a `text` under 2^30 bytes long.
     pub fn new(tables: &'a mut Tables, text: &'a [u8], settings: Settings) -> Self {
         if tables.last_stamp >= 1 << 31 {
             bytemuck::write_zeroes(tables);
@@ -80,7 +80,7 @@ impl<'a> Chains<'a> {
         }
     }
 
-    /// Tells of a match of `len` at `at`, where there was a search.
+    /// Notes that a match of `len` bytes was taken at `at`, the place of the latest search.
     #[inline(always)]
     pub fn pass(&mut self, at: usize, len: usize) {
         if !self.is_dense && len > self.settings.insert {
@@ -88,7 +88,7 @@ impl<'a> Chains<'a> {
         }
     }
 
-    /// The distances in the chain of `at`, where there was a search, at which `len` bytes match.
+    /// The distances at which `len` bytes match those at `at`, nearest first. `at` must have been searched.
     pub fn sources(&self, at: usize, len: usize) -> impl Iterator<Item = u16> {
         let (text, links) = (self.text, &self.tables.links);
         let before = move |&distance: &usize| {
@@ -111,7 +111,8 @@ impl<'a> Chains<'a> {
         self.search_until(self.settings.nice, at, floor, depth)
     }
 
-    /// The nearest such match. `at` may go back by a few thousand bytes.
+    /// The nearest match at `at` that is longer than `floor`, or a literal. `at` may lie a few
+    /// thousand bytes before the latest search.
     pub fn nearest(&mut self, at: usize, floor: usize) -> Token {
         self.search_until(0, at, floor, self.settings.chain)
     }
@@ -156,8 +157,8 @@ impl<'a> Chains<'a> {
         best.token
     }
 
-    /// The same for matches as long as one of the other chains is wide. It gives up where places of
-    /// other hashes crowd that chain.
+    /// Searches the wide chain number `chain` for a match at `at` that beats `best`, and is at
+    /// least as long as that chain's hash is wide. Gives `None` where other hashes crowd the chain.
     #[inline(always)]
     fn search_wide(&self, chain: usize, at: usize, mut best: Best, depth: usize) -> Option<Token> {
         let (tables, text) = (&*self.tables, self.text);
@@ -222,7 +223,7 @@ impl<'a> Chains<'a> {
     }
 }
 
-/// The state of one search.
+/// The best match of a search so far, and the search's limits.
 #[derive(Clone, Copy)]
 struct Best {
     token: Token,
@@ -233,7 +234,8 @@ struct Best {
 }
 
 impl Best {
-    /// Whether the search is over.
+    /// Keeps the match from `distance` before `at` if it is the best so far, and says whether it is
+    /// long enough to end the search.
     #[inline(always)]
     fn offer(&mut self, text: &[u8], at: usize, distance: usize) -> bool {
         let last = at + self.len;

@@ -20,9 +20,9 @@ const CALM: usize = 64;
 const CLASSES: usize = 12;
 /// The steps in how much dearer the next choice is, in sixteenths of a bit.
 const MARGINS: [u32; 8] = [0, 3, 7, 15, 23, 31, 47, 79];
-/// The tokens between two questions whether to go on.
+/// The tokens that are coded between two checks whether the caller wants to stop.
 const POLL: usize = 1 << 10;
-/// In place of a block's kind.
+/// The number that stands in place of a block's kind at the end of a run.
 const NO_BLOCK: u32 = 3;
 
 /// What comes before a run's blocks.
@@ -30,24 +30,24 @@ const NO_BLOCK: u32 = 3;
 pub struct Opening {
     pub settings: Settings,
     pub joint: Joint,
-    /// Its plain bytes, without the history.
+    /// How many plain bytes the run has, without its history.
     pub len: usize,
 }
 
-/// All that is learned within a piece.
+/// The model of corrections: all that is learnt within a piece.
 #[derive(Clone)]
 pub struct Model {
     estimates: Estimates,
-    /// The last run's.
+    /// The encoder settings of the latest run.
     pub settings: Settings,
-    /// The last count of tokens that was given.
+    /// The latest count of a block's tokens or stored bytes that was coded.
     count: usize,
-    /// The hits since the last miss.
+    /// How many tokens were predicted rightly since the last miss.
     hits: usize,
-    /// Of the last token: 2 if it was a miss, plus 1 if it was a match.
+    /// What the last token was: 2 if it was mispredicted, plus 1 if it was a match.
     last: usize,
     frequencies: Frequencies,
-    /// All misses so far.
+    /// How many tokens have been mispredicted in all.
     pub misses: usize,
 }
 
@@ -63,7 +63,7 @@ struct Estimates {
     gaps: Number,
     glue: [Number; 2],
     between: Number,
-    /// By whether the text is used up.
+    /// The estimates for a block's kind, by whether the run's text is used up.
     kind: [[Counter; 4]; 2],
     is_final: [Counter; 2],
     is_open: Counter,
@@ -104,7 +104,7 @@ impl Model {
         self.hits >= CALM
     }
 
-    /// Whether another run follows.
+    /// Codes whether another run follows in the piece.
     pub fn more(&mut self, coder: &mut impl Coder, given: bool) -> bool {
         flag(coder, &mut self.estimates.more, given)
     }
@@ -156,7 +156,7 @@ impl Model {
         number(coder, &mut self.estimates.between, given)
     }
 
-    /// The bits that fill a byte.
+    /// Codes the bits with which a stream fills up a byte.
     pub fn padding(&mut self, coder: &mut impl Coder, given: u8) -> u8 {
         match flag(coder, &mut self.estimates.padded, given != 0) {
             true => coder.raw(7, given.into()) as u8,
@@ -164,7 +164,7 @@ impl Model {
         }
     }
 
-    /// The run's next block, if it has one.
+    /// Codes the run's next deflate block, or with `None` that the run has no more.
     pub fn block(
         &mut self,
         coder: &mut impl Coder,
@@ -211,7 +211,7 @@ impl Model {
         Ok(Some(block))
     }
 
-    /// A block's tokens or stored bytes, or nothing if it takes the rest of the text.
+    /// Codes how many tokens or stored bytes a block has, or `None` if it takes the rest of the text.
     fn count(&mut self, coder: &mut impl Coder, given: Option<usize>) -> Option<usize> {
         if flag(coder, &mut self.estimates.to_end, given.is_none()) {
             return None;
@@ -243,7 +243,7 @@ impl Model {
         Ok(tokens)
     }
 
-    /// One token, which the predictor then moves past.
+    /// Codes one token as a hit or a correction of what `predictor` expects, and moves past it.
     #[inline(always)]
     pub fn token(
         &mut self,
@@ -275,7 +275,8 @@ impl Model {
         Ok(token)
     }
 
-    /// The same for an encoder that searches for the cheapest parse.
+    /// Codes one token by its rank among the cheapest choices, for a stream whose encoder searched
+    /// for the cheapest parse, and moves `predictor` past it.
     fn planned(
         &mut self,
         coder: &mut impl Coder,

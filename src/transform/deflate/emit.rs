@@ -5,10 +5,10 @@ use super::syntax::{
     Block, END_OF_BLOCK, Header, Joint, Kind, codes, distance_base, length_base, repeat_base,
 };
 
-/// Writes one run.
+/// Writes the blocks of one run as the bits of a deflate stream.
 pub struct Emitter {
     bytes: Vec<u8>,
-    /// Bits that are not in `bytes` yet, and how many: under 32.
+    /// The bits that are not in `bytes` yet. `held` counts them, and is under 32.
     word: u64,
     held: u32,
     joint: Joint,
@@ -24,7 +24,7 @@ impl Emitter {
         }
     }
 
-    /// The whole bytes so far.
+    /// How many whole bytes have been written.
     pub fn len(&self) -> usize {
         self.bytes.len() + self.held as usize / 8
     }
@@ -127,7 +127,7 @@ impl Emitter {
     }
 }
 
-/// Each symbol's bits, and their number.
+/// A Huffman code for writing: each symbol's code word, and its length in bits.
 struct Code([(u16, u8); 288]);
 
 impl Code {

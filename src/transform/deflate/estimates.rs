@@ -5,7 +5,7 @@ use crate::codec::binary::{Coder, Counter};
 
 const MEMORY: usize = 1023;
 
-/// The estimates for a number: a field for how many bits it has.
+/// The counters for coding a number: a binary tree for how many bits the number has.
 pub type Number = [Counter; 32];
 
 #[inline(always)]
@@ -15,7 +15,7 @@ pub fn flag(coder: &mut impl Coder, counter: &mut Counter, bit: bool) -> bool {
     bit
 }
 
-/// A value under `N`, which is a power of two.
+/// Codes a `value` under `N`, a power of two, bit by bit through the tree of counters `nodes`.
 pub fn field<const N: usize>(coder: &mut impl Coder, nodes: &mut [Counter; N], value: u32) -> u32 {
     let mut node = 1;
     for place in (0..N.ilog2()).rev() {
@@ -24,7 +24,7 @@ pub fn field<const N: usize>(coder: &mut impl Coder, nodes: &mut [Counter; N], v
     (node - N) as u32
 }
 
-/// A value under 2^31.
+/// Codes a `value` under 2^31: its length in bits by the counters `nodes`, and then its bits raw.
 pub fn number(coder: &mut impl Coder, nodes: &mut Number, value: usize) -> usize {
     let value = value as u32;
     match field(coder, nodes, u32::BITS - value.leading_zeros()) {

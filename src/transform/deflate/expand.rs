@@ -35,13 +35,13 @@ pub fn expand_memory(len: u64) -> u64 {
 pub struct Counts {
     /// The streams that are stored as plain bytes.
     pub streams: u64,
-    /// Those that stay as they are: encrypted, damaged at the start, too flat, or not worth it.
+    /// The streams left as they are: encrypted, damaged at the start, too flat, or not worth it.
     pub left: u64,
-    /// The bytes of the first kind.
+    /// The compressed size of the streams that are stored as plain bytes.
     pub deflate_bytes: u64,
-    /// Their plain bytes.
+    /// The uncompressed size of the streams that are stored as plain bytes.
     pub plain_bytes: u64,
-    /// The corrections that turn those back into the streams.
+    /// The bytes of the corrections that turn plain bytes back into their streams.
     pub correction_bytes: u64,
 }
 
@@ -58,15 +58,16 @@ impl AddAssign for Counts {
 /// A piece in its stored form.
 pub struct Expanded {
     pub stored: Vec<u8>,
-    /// Where the plain bytes of each stream lie in it, in order. Another file may have the same.
+    /// Where in the stored form each stream's plain bytes lie, in order. Other files may share them.
     pub plain: Vec<Range<usize>>,
 }
 
-/// The stored form of `original`, in which the scanner `found` streams. It has been recreated and
-/// compared. There is none if that failed, if no stream pays, or if the caller said to stop.
+/// The stored form of `original`, in which the scanner `found` streams, and what became of those.
+/// The form has been recreated and compared. There is none if that failed, if no stream pays, or if
+/// the caller said to stop.
 ///
-/// That check does not search again where every token was found the first time. With `is_thorough`,
-/// another follows that takes nothing but the stored bytes.
+/// The comparison does not search again where every token was predicted. With `is_thorough`, a
+/// second one follows that takes nothing but the stored bytes.
 pub fn expand(
     original: &[u8],
     found: Found,
@@ -158,7 +159,8 @@ impl CodedRuns {
     }
 }
 
-/// Codes the runs whose corrections take at most `times` their worth. The others become glue.
+/// Codes the corrections of the runs `found` in `original`. A run whose corrections take more than
+/// `times` its [`worth`] stays as it is, among the glue.
 pub(super) fn correct(
     tables: &mut Tables,
     original: &[u8],
@@ -236,7 +238,7 @@ struct Draft {
 }
 
 impl Draft {
-    /// The run before ended at `at`.
+    /// Codes the corrections of a run under `settings`. The run before it ended at the byte `at`.
     fn new(
         mut model: Model,
         tables: &mut Tables,
@@ -272,7 +274,7 @@ impl Draft {
     }
 }
 
-/// A coder that keeps what it is given, and knows what that costs.
+/// A coder that records its steps to replay them later, and counts the bits that they take.
 struct Recorder {
     steps: Vec<Step>,
     writer: RangeWriter,
@@ -311,13 +313,13 @@ impl Coder for Recorder {
 /// A piece's text as it is stored, with the streams in it expanded in turn.
 #[derive(Default)]
 struct NestedText {
-    /// No stream is looked for once `stored` has this length.
+    /// The stored length from which no more nested streams are looked for.
     room: usize,
     scanner: Scanner,
     stored: Vec<u8>,
     plain: Vec<Range<usize>>,
     pieces: Vec<Piece>,
-    /// Where the last of those ends in `stored`.
+    /// Where the last nested piece ends in `stored`.
     end: usize,
     counts: Counts,
 }

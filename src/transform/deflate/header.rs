@@ -129,7 +129,7 @@ impl HeaderModel {
     }
 }
 
-/// How zlib goes on to write `table` from `at`.
+/// The symbol with which zlib would write the code lengths of `table` from `at` on.
 fn usual_step(table: &[u8], at: usize) -> Spelled {
     let len = table[at];
     let equal = table[at..].iter().take_while(|&&next| next == len).count();

@@ -5,13 +5,13 @@
 
 #[derive(Clone, Copy)]
 struct Node {
-    /// The count, then the height.
+    /// What orders nodes in the heap: their count, and then their height.
     key: (u32, u8),
     /// A symbol, or a later number for a joined node.
     id: u16,
 }
 
-/// The lengths, of at most `limit`, for symbols with these `counts`.
+/// The lengths of zlib's Huffman code, each at most `limit`, for symbols with these `counts`.
 pub fn lengths(counts: &[u32], limit: usize) -> Vec<u8> {
     let leaf = |id: u16, count: u32| Node {
         key: (count, 0),

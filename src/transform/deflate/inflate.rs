@@ -11,13 +11,13 @@ use super::syntax::{
     codes, distance_base, length_base, repeat_base,
 };
 
-/// The plain bytes that each byte of a stream earns. Higher sees through flatter data, and lets a
-/// small file cost more time.
+/// The plain bytes that each byte of a stream may expand to. More sees through flatter data, and
+/// lets a small file cost more time.
 pub const MAX_RATIO: usize = 128;
 /// Codes up to this length take one lookup. More is slower to set up for each block.
 const TABLE_BITS: u32 = 10;
 
-/// Why reading stopped.
+/// Why the reading of a deflate stream stopped.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Stop {
     End,
@@ -26,7 +26,7 @@ pub enum Stop {
     /// The input ran out.
     OutOfInput,
     Invalid,
-    /// It gave more plain bytes than it earned.
+    /// The stream expanded by more than [`MAX_RATIO`] and its credit allow.
     Bomb,
 }
 
@@ -35,7 +35,7 @@ pub struct Limits {
     /// The length that the text may reach.
     pub text: usize,
     pub blocks: usize,
-    /// The plain bytes allowed beyond those earned.
+    /// The plain bytes that a stream may give beyond [`MAX_RATIO`] times its own length.
     pub credit: usize,
 }
 
@@ -50,7 +50,7 @@ pub struct Inflated {
 #[derive(Default)]
 pub struct Inflater {
     window: Vec<u8>,
-    /// The block that is open, without tokens.
+    /// The block within which the last run stopped, without its tokens.
     within: Option<Block>,
     skip: u32,
     last_byte: u8,
@@ -62,7 +62,7 @@ impl Inflater {
         (self.skip > 0).then_some(self.last_byte)
     }
 
-    /// Appends a run's history and plain bytes to `text`. Also gives the bytes of `input` that it takes.
+    /// Reads the stream's next run from `input`, and appends its history and plain bytes to `text`.
     pub fn read(&mut self, input: &[u8], text: &mut Vec<u8>, limits: Limits) -> Inflated {
         let floor = text.len();
         text.append(&mut self.window);
@@ -112,12 +112,13 @@ impl Inflater {
 
 struct Reader<'a> {
     input: &'a [u8],
-    /// In bits.
+    /// How many bits of the input have been read.
     at: usize,
     text: &'a mut Vec<u8>,
-    /// Where the history starts in the text, where it ends, and the least place that a match copied.
+    /// Where the run's history starts in the text.
     floor: usize,
     start: usize,
+    /// The earliest place in the text that a match has copied from.
     oldest: usize,
     limits: Limits,
 }
@@ -158,7 +159,7 @@ impl Reader<'_> {
         Stop::Full
     }
 
-    /// At least 57 bits, with zeros past the input's end.
+    /// The next 57 or more bits of the input, with zeros past its end.
     #[inline(always)]
     fn peek(&self) -> u64 {
         word(self.input, self.at / 8) >> (self.at % 8)
@@ -249,7 +250,7 @@ impl Reader<'_> {
         Ok(header)
     }
 
-    /// Reads up to and including a block's end symbol.
+    /// Reads a block's tokens up to and including its end symbol, and appends their bytes to the text.
     fn tokens(&mut self, tables: &[Table; 2], tokens: &mut Vec<Token>) -> Result<(), Stop> {
         loop {
             if self.text.len() + MAX_MATCH > self.limits.text {
@@ -289,7 +290,7 @@ impl Reader<'_> {
         }
     }
 
-    /// What a code that means nothing tells: near the end it may only be incomplete.
+    /// Why to stop at bits that are no code word: near the input's end they may only be incomplete.
     #[cold]
     fn fault(&self) -> Stop {
         self.has(48).err().unwrap_or(Stop::Invalid)
@@ -333,9 +334,10 @@ fn tables(header: &Header) -> Option<[Table; 2]> {
 
 /// Decodes one Huffman code.
 struct Table {
-    /// By the next bits: sixteen times the symbol plus its length, or 0.
+    /// By the next bits of input: sixteen times their symbol plus its code's length, or 0 if that is long.
     short: [u16; 1 << TABLE_BITS],
-    /// The longer codes, first bit highest and in order, each with such an entry.
+    /// The long code words, first bit highest and sorted, each with sixteen times its symbol plus
+    /// its length.
     long: Vec<(u16, u16)>,
 }
 

@@ -8,17 +8,17 @@ use super::chains::Tables;
 
 /// The most bytes that a piece stands for, and the most in its text.
 pub const MAX_LEN: usize = 4 << 20;
-/// The most that it takes when stored.
+/// The most bytes that a piece takes when stored.
 pub const MAX_STORED_LEN: usize = 32 << 20;
 
-/// Asked now and then whether to go on.
+/// A function that is asked now and then whether work on a piece should go on.
 pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
 
 /// Why a piece was not recreated.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
     Damaged(&'static str),
-    /// The caller said so.
+    /// The caller asked for the work to stop.
     Stopped,
 }
 
@@ -30,11 +30,11 @@ pub fn must(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
 /// Where a nested piece lies in the text.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
-    /// The ordinary bytes between it and the piece before.
+    /// The ordinary bytes between this nested piece and the one before.
     pub gap: u64,
-    /// The bytes that it stands for.
+    /// How many bytes the nested piece is recreated to.
     pub len: u32,
-    /// The bytes that it takes.
+    /// How many bytes the nested piece takes as stored.
     pub stored_len: u32,
 }
 
@@ -43,7 +43,7 @@ pub struct Head<'a> {
     pub checksum: u32,
     pub nested: Vec<Piece>,
     pub code: &'a [u8],
-    /// The bytes between its runs.
+    /// The bytes of the original that lie outside its deflate streams.
     pub glue: &'a [u8],
 }
 
@@ -63,7 +63,7 @@ impl<'a> Head<'a> {
         [&bytes, self.code, self.glue].concat()
     }
 
-    /// Leaves the text in `stored`.
+    /// Takes a piece's head off the front of `stored`, which leaves the piece's text there.
     pub fn read(stored: &mut &'a [u8]) -> Result<Self, Fault> {
         let mut number = |width: usize| -> Result<u32, Fault> {
             let bytes = take(stored, width)?.iter().rev();
@@ -96,7 +96,8 @@ pub fn checksum(original: &[u8]) -> u32 {
     xxh3_64(original) as u32
 }
 
-/// Lends this thread's tables. New ones would take longer to clear than a small file to predict.
+/// Runs `work` with this thread's hash tables. New ones would take longer to clear than a small
+/// file takes to predict.
 pub fn with_tables<T>(work: impl FnOnce(&mut Tables) -> T) -> T {
     thread_local! {
         static TABLES: RefCell<Option<Box<Tables>>> = const { RefCell::new(None) };

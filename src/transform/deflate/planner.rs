@@ -8,14 +8,15 @@ use super::chains::Chains;
 use super::syntax::{MAX_MATCH, MIN_MATCH, Token, distance_base, length_base};
 use crate::machine::log2_fixed;
 
-/// The bytes that one plan serves, and those that it looks at.
+/// The bytes of text that one plan serves.
 const STEP: usize = 1024;
+/// The bytes of text that one plan looks at.
 const HORIZON: usize = 1280;
 /// The most matches at one place.
 const MATCHES: usize = 8;
-/// The tokens that are offered, one after another.
+/// How many of the cheapest tokens are offered, one after another, before a miss is coded.
 pub const CHOICES: usize = 8;
-/// Prices are in such parts of a bit, and so are counts in parts of a token.
+/// Prices are in units of one part in this many of a bit, and counts in such parts of a token.
 const UNIT: u32 = 16;
 
 /// How often each literal or length, and each distance, has come lately.
@@ -41,7 +42,7 @@ impl Frequencies {
     }
 }
 
-/// The prices of symbols with these `counts`, which then fade.
+/// The prices of symbols with these `counts`. Each count then loses a sixteenth, so old ones fade.
 fn prices(counts: &mut [u32]) -> Vec<u32> {
     let log2 = |count: u32| log2_fixed(count, UNIT.ilog2());
     let whole = log2(counts.iter().map(|count| count + 4).sum());
@@ -60,12 +61,13 @@ pub struct Choice {
 pub struct Planner {
     /// Where the plan starts.
     start: usize,
-    /// By byte, by length and by distance's symbol, with the extra bits.
+    /// The price of each literal. `lengths` and `distances` price a match, with its extra bits.
     literals: Vec<u32>,
     lengths: Vec<u32>,
     distances: Vec<u32>,
-    /// The matches of all places, each longer and farther than the one before, and where each place's start.
+    /// The matches of all the plan's places, those of one place ever longer and farther.
     matches: Vec<Token>,
+    /// For each place of the plan, the index of its first match.
     firsts: Vec<usize>,
     /// For each place, the price of the cheapest way to the horizon.
     rest: Vec<u32>,

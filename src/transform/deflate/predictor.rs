@@ -5,13 +5,13 @@ use super::planner::{Choice, Frequencies, Planner};
 use super::settings::Settings;
 use super::syntax::{MIN_MATCH, Token};
 
-/// What is known before a token.
+/// The token that a zlib-like encoder would write next, and the matches that it would weigh.
 #[derive(Debug, Clone, Copy)]
 pub struct Prediction {
     pub token: Token,
-    /// The best match here, even if it is not taken, or a literal.
+    /// The best match at this position, even if it is not taken, or a literal if there is none.
     pub found: Token,
-    /// A longer one a byte later, or a literal.
+    /// A longer match that starts a byte later, or a literal if there is none.
     pub later: Token,
 }
 
@@ -27,20 +27,20 @@ impl Prediction {
     }
 }
 
-/// Walks through one text.
+/// Walks through a text, and predicts the tokens that a zlib-like encoder would write for it.
 pub struct Predictor<'a> {
     chains: Chains<'a>,
     settings: Settings,
     at: usize,
     /// The match that the last prediction put a literal before.
     later: Token,
-    /// The tokens that it has predicted for this text before.
+    /// The tokens that an earlier pass predicted for this text, which need no search.
     known: std::slice::Iter<'a, Token>,
     planner: Planner,
 }
 
 impl<'a> Predictor<'a> {
-    /// Starts after `history` bytes of `text`.
+    /// A predictor that starts after the first `history` bytes of `text`.
     pub fn new(tables: &'a mut Tables, text: &'a [u8], history: usize, settings: Settings) -> Self {
         Self {
             chains: Chains::new(tables, text, settings),
@@ -52,8 +52,8 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// Spares it the search, if it is `known` to predict just these tokens, to the text's end. Its
-    /// predictions then tell nothing but the token.
+    /// Spares the predictor its search, where it is `known` to predict just these tokens up to the
+    /// text's end. Its predictions then tell nothing but the token.
     pub fn knowing(mut self, known: &'a [Token]) -> Self {
         self.known = known.iter();
         self
@@ -83,7 +83,7 @@ impl<'a> Predictor<'a> {
         (longest, &self.planner.choices)
     }
 
-    /// To be called once before each token. Some text must be left.
+    /// Predicts the next token. It must be called once before each, and only while some text is left.
     #[inline]
     pub fn predict(&mut self) -> Prediction {
         if let Some(&token) = self.known.next() {

@@ -54,8 +54,8 @@ fn recreate_within(
     assemble(&head, &text, len, &[], proceed)
 }
 
-/// Puts the runs of `text` between the glue. For some of them, the predictor may be `known` to find
-/// certain tokens.
+/// Recreates `len` original bytes: deflates each run of `text` as `head` corrects it, and puts the
+/// glue between the runs. `known` may give a run's predicted tokens, to spare their search.
 pub fn assemble(
     head: &Head<'_>,
     mut text: &[u8],
@@ -104,7 +104,7 @@ pub fn assemble(
     Ok(original)
 }
 
-/// The bytes of a run, after its opening.
+/// Recreates the deflate bytes of one run, at most `room`, from the corrections after its opening.
 fn run(
     coder: &mut RangeReader<'_>,
     model: &mut Model,

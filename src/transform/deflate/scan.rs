@@ -21,19 +21,19 @@ const MAX_BLOCKS: usize = 1 << 13;
 const MAX_GLUE: usize = 16 << 10;
 /// A shorter stream is not worth its corrections.
 const LEAST_LEN: usize = 16;
-/// From this length on, what reads as a stream is one.
+/// From this length on, bytes that read as a deflate stream are taken for one without a checksum.
 const SURE_LEN: usize = 1024;
-/// The plain bytes that a file may give beyond those that its streams earn.
+/// The plain bytes that a file's streams may give beyond [`MAX_RATIO`] times their length.
 pub const CREDIT: usize = 1 << 20;
 
-/// A run, and where it lies.
+/// A run of a deflate stream, and where it lies in its piece.
 pub struct PlacedRun {
     pub run: DeflateRun,
-    /// Its bytes in the piece. There are gaps where a PNG chunk ends.
+    /// Where the run's compressed bytes lie in the piece. There are gaps where a PNG chunk ends.
     pub spans: Vec<Range<usize>>,
-    /// Its history and plain bytes in the piece's text.
+    /// Where the run's history and plain bytes lie in the piece's text.
     pub text: Range<usize>,
-    /// Whether the stream starts with it.
+    /// Whether the run is the first of its stream.
     pub is_first: bool,
 }
 
@@ -45,12 +45,13 @@ pub struct Found {
     pub(super) runs: Vec<PlacedRun>,
     pub(super) text: Vec<u8>,
     blocks: usize,
-    /// The scanner's count when the last run was added. What it met later, it will meet again.
+    /// The streams that the scanner had passed over when the last run was added. It will meet later
+    /// ones again.
     left: u64,
 }
 
 impl Found {
-    /// The plain bytes of all its streams.
+    /// The plain bytes of all the piece's streams.
     pub fn text(&self) -> &[u8] {
         &self.text
     }
@@ -63,7 +64,7 @@ struct Stream {
     is_first: bool,
 }
 
-/// Goes through one file.
+/// Finds the deflate streams of one file, a piece at a time.
 pub struct Scanner {
     /// The stream that the last piece ended in.
     open: Option<Stream>,
@@ -83,8 +84,8 @@ impl Default for Scanner {
 }
 
 impl Scanner {
-    /// Takes some bytes from the start of `rest`, which reaches the end of the data or past
-    /// [`LOOKAHEAD`]. They are so many ordinary bytes, and then perhaps a piece.
+    /// Scans the start of `rest`, which must reach the end of the data or past [`LOOKAHEAD`].
+    /// Returns how many ordinary bytes come first, and the piece that follows them, if one does.
     pub fn next(&mut self, rest: &[u8]) -> (usize, Option<Found>) {
         let view = &rest[..rest.len().min(LOOKAHEAD)];
         let (mut found, mut at) = (Found::default(), 0);

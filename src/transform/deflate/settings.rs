@@ -5,7 +5,8 @@ use super::syntax::{MAX_MATCH, WINDOW};
 /// The most places that one search looks at, as at zlib's level 9. It bounds the work for each byte.
 pub const MAX_CHAIN: usize = 4096;
 
-/// The hashes from 0 to 8 are zlib's, of three bytes and 8 to 16 bits. These take four bytes.
+/// The number of Chromium's hash, the first that takes four bytes. Those from 0 to 8 are zlib's, of
+/// three bytes and 8 to 16 bits.
 pub const CHROMIUM_HASH: usize = 9;
 pub const ZLIB_NG_HASH: usize = 10;
 pub const GO_HASH: usize = 11;
@@ -13,28 +14,28 @@ pub const GO_HASH: usize = 11;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
     pub hash: usize,
-    /// The places that a search looks at.
+    /// How many places of a hash chain a search looks at.
     pub chain: usize,
-    /// From this length on, the search one byte later looks at a quarter of them.
+    /// After a match of this length, the search one byte later looks at a quarter as many places.
     pub good: usize,
-    /// From this length on, there is no such search.
+    /// After a match of this length, there is no search for a longer one a byte later.
     pub lazy: usize,
     /// A match of this length ends a search.
     pub nice: usize,
     /// Where `lazy` is 0, the places within a longer match cannot be matched later.
     pub insert: usize,
-    /// Shorter matches are not taken.
+    /// The shortest match that is taken.
     pub shortest: usize,
-    /// Nor are the shortest, from farther than this.
+    /// The greatest distance from which a match of the shortest length is taken.
     pub near: usize,
-    /// The farthest that a search looks.
+    /// The greatest distance at which a search looks.
     pub reach: usize,
-    /// 1 if it searches for the cheapest parse. Only the hash, the chain and the reach then count.
+    /// 1 if the encoder searches for the cheapest parse. Only hash, chain and reach then count.
     pub plan: usize,
 }
 
 impl Settings {
-    /// zlib's default level.
+    /// The settings of zlib's default level.
     pub const USUAL: Self = Self {
         hash: 7,
         chain: 128,
@@ -48,7 +49,7 @@ impl Settings {
         plan: 0,
     };
 
-    /// Each value with its greatest, in the order in which they are coded.
+    /// Each setting with its greatest value, in the order in which they are coded.
     pub fn fields(&mut self) -> [(&mut usize, usize); 10] {
         [
             (&mut self.hash, GO_HASH),

@@ -1,6 +1,6 @@
 //! Tells by content where a deflate stream may start.
 
-/// What announced a stream.
+/// The kind of header that stands before a deflate stream.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Wrapper {
     /// A gzip header or a zip member's.
@@ -9,7 +9,7 @@ pub enum Wrapper {
     Encrypted,
     /// zlib's header, which is only two bytes.
     Zlib,
-    /// The same in a PNG chunk, of which so many bytes are left.
+    /// zlib's header in a PNG chunk, of which so many bytes are left.
     Png(usize),
 }
 
@@ -21,12 +21,12 @@ pub struct Signature {
     pub wrapper: Wrapper,
 }
 
-/// The places that are tested together.
+/// The places that are tested for a header at once.
 const LANES: usize = 32;
 /// The longest name or comment in a gzip header.
 const MAX_NAME: usize = 4096;
 
-/// The first header that starts in `from..until`: where it starts, where its stream does, and what it is.
+/// The first header of a deflate stream that starts in `bytes[from..until]`.
 pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<Signature> {
     while from < until {
         // Without branches, this is a few vector instructions.

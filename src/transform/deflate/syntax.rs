@@ -13,9 +13,9 @@ pub const HEADER_ORDER: [usize; 19] = [
 /// A literal or a match.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Token {
-    /// 1 for a literal. The longest match has a second spelling, which counts as 259.
+    /// The match's length, or 1 for a literal. Deflate's second way to write 258 counts as 259.
     pub len: u16,
-    /// 0 for a literal.
+    /// The match's distance, or 0 for a literal.
     pub distance: u16,
 }
 
@@ -36,12 +36,12 @@ impl Token {
         self.distance != 0
     }
 
-    /// The plain bytes that it stands for.
+    /// How many plain bytes the token stands for.
     pub fn span(self) -> usize {
         usize::from(self.len).min(MAX_MATCH)
     }
 
-    /// A match's length and distance, as they are written.
+    /// The symbols and extra bits that deflate writes for a match's length, and for its distance.
     #[inline]
     pub fn spelled(self) -> [Spelled; 2] {
         let split = |value: u16, kept: u32, first: u16| {
@@ -106,16 +106,16 @@ pub fn repeat_base(symbol: u16) -> Base {
 pub struct Header {
     /// The code lengths of literals and lengths: 257 to 288 of them.
     pub literals: Vec<u8>,
-    /// Those of distances: 1 to 32.
+    /// The code lengths of distances: 1 to 32 of them.
     pub distances: Vec<u8>,
-    /// How both are written.
+    /// The run-length symbols in which the code lengths of literals and distances are written.
     pub spelling: Vec<Spelled>,
-    /// The code lengths for that, in [`HEADER_ORDER`]: 4 to 19.
+    /// The lengths of the header's own code, for its run-length symbols, in [`HEADER_ORDER`]: 4 to 19.
     pub own: Vec<u8>,
 }
 
 impl Header {
-    /// The codes of a block that has none of its own.
+    /// The fixed codes, which a block without a header uses.
     pub fn fixed() -> Self {
         let literal = |symbol| match symbol {
             144..256 => 9,
@@ -129,7 +129,7 @@ impl Header {
         }
     }
 
-    /// The lengths of its own code, by symbol.
+    /// The lengths of the header's own code, in the order of their symbols.
     pub fn own_by_symbol(&self) -> [u8; 19] {
         let mut lengths = [0; 19];
         for (&symbol, &len) in HEADER_ORDER.iter().zip(&self.own) {
@@ -141,7 +141,7 @@ impl Header {
 
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub enum Kind {
-    /// So many plain bytes, after the bits that fill the byte before them.
+    /// A block of `len` uncompressed bytes, after the `padding` bits that fill the byte before them.
     Stored {
         len: u16,
         padding: u8,
@@ -152,7 +152,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// As a stream writes it.
+    /// The block's type as deflate numbers it.
     pub fn number(&self) -> u32 {
         match self {
             Self::Stored { .. } => 0,
@@ -166,29 +166,29 @@ impl Kind {
 pub struct Block {
     pub kind: Kind,
     pub is_final: bool,
-    /// None, if it is stored.
+    /// The block's literals and matches. A stored block has none.
     pub tokens: Vec<Token>,
-    /// Whether it stops short of its end symbol.
+    /// Whether the block stops short of its end symbol.
     pub is_open: bool,
 }
 
 /// How a run joins the one before it. The default is a stream's start.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Joint {
-    /// The plain bytes of the run before that stand in front of this one's, for its matches.
+    /// How many plain bytes of the run before stand in front of this run's, for its matches to copy.
     pub history: usize,
-    /// The bits of its first byte that belong to the run before, which has all of that byte.
+    /// How many bits of the run's first byte belong to the run before, which has all of that byte.
     pub skip: u32,
-    /// Whether its first block began in the run before.
+    /// Whether the run's first block began in the run before.
     pub is_within_block: bool,
 }
 
-/// As much of one stream as lies in one piece.
+/// A *run*: as much of one deflate stream as lies in one piece.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct DeflateRun {
     pub joint: Joint,
     pub blocks: Vec<Block>,
-    /// The bits that fill its last byte.
+    /// The bits that fill the run's last byte.
     pub padding: u8,
 }
 

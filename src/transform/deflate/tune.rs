@@ -15,8 +15,8 @@ use crate::codec::binary::RangeWriter;
 /// The plain bytes that a trial looks at. It takes a full window to tell the high levels apart.
 pub const SAMPLE_LEN: usize = 64 << 10;
 
-/// Good, lazy, nice, chain and insert: zlib's levels, the usual ones first, and then some for
-/// encoders that never wait for a later match, or always do.
+/// The settings `good`, `lazy`, `nice`, `chain` and `insert` to try: zlib's levels, the usual ones
+/// first, and then some for encoders that never wait for a later match, or always do.
 const LEVELS: [[usize; 5]; 14] = [
     [8, 16, 128, 128, MAX_MATCH],
     [32, 258, 258, 4096, MAX_MATCH],
@@ -34,7 +34,7 @@ const LEVELS: [[usize; 5]; 14] = [
     [258, 258, 258, 256, MAX_MATCH],
 ];
 
-/// The usual ones first. GNU gzip, Info-ZIP and Java hash as zlib does.
+/// The hashes to try, the usual ones first. GNU gzip, Info-ZIP and Java hash as zlib does.
 const HASHES: [usize; 12] = [
     7,
     CHROMIUM_HASH,
@@ -61,13 +61,13 @@ const PLANNING: Settings = Settings {
 #[derive(Clone, Copy)]
 struct Traits {
     shortest: usize,
-    /// Whether none of the shortest is far.
+    /// Whether no match of the shortest length has a far source.
     keeps_near: bool,
     reach: usize,
 }
 
 impl Traits {
-    /// Where a run of `len` plain bytes is too short to tell, they are zlib's.
+    /// What the matches of `run` show. Where its `len` plain bytes are too few to tell, zlib is assumed.
     fn of(run: &DeflateRun, len: usize) -> Self {
         let tokens = run.blocks.iter().flat_map(|block| &block.tokens);
         // By length.
@@ -117,7 +117,7 @@ impl Traits {
     }
 }
 
-/// Whether so few misses are not worth a search.
+/// Whether `misses` in `plain_len` bytes are too few to be worth a search for better settings.
 pub fn is_close(misses: usize, plain_len: usize) -> bool {
     misses <= plain_len >> 13
 }
@@ -129,8 +129,7 @@ pub struct Tuned {
     pub work: usize,
 }
 
-/// The best settings for `run`, which are `current` unless others do better, and the plain bytes
-/// that the trials took.
+/// Finds the settings that predict `run` best, which are `current` unless others do better.
 pub fn tune(
     tables: &mut Tables,
     run: &DeflateRun,
@@ -184,7 +183,7 @@ struct Search<'a> {
     run: &'a DeflateRun,
     text: &'a [u8],
     best: Settings,
-    /// What their corrections take, or 0 without a miss.
+    /// The bits that the sample's corrections take under the best settings, or 0 without a miss.
     bits: u64,
     /// The tokens in the sample.
     tokens: u64,
@@ -197,7 +196,8 @@ impl Search<'_> {
         self.bits == 0
     }
 
-    /// The best of `choices`, if it is better than all before.
+    /// Tries the `settings` of each of `choices`, and returns the best choice if it beats all
+    /// earlier trials.
     fn best_of<T: Copy, const N: usize>(
         &mut self,
         choices: [T; N],

@@ -26,7 +26,7 @@ use tree::Tree;
 
 use crate::os::Waker;
 
-/// What is left to say once the screen has closed.
+/// What the browser leaves to be printed once its screen has closed.
 pub struct Visit {
     /// Lines for the scrollback: what was extracted, and what was not.
     pub log: Vec<String>,
@@ -102,7 +102,7 @@ struct Extraction {
     folder: PathBuf,
 }
 
-/// A browser tied to its archive.
+/// The browser's state, joined to its archive and to the previews and extractions that are running.
 struct BrowserScreen {
     browser: Browser,
     archive: Arc<Archive>,

@@ -11,12 +11,12 @@ use crate::tui::widgets::{Canvas, text, theme};
 
 /// How much of a file is shown.
 pub const HEAD_LEN: usize = 256 << 10;
-/// Of a longer line, no screen would show more.
+/// The most bytes of one line that are shown. No screen is wider.
 const LINE_LEN: usize = 4096;
 
 pub struct Preview {
     pub entry: usize,
-    /// The bytes, or words in their place, or `None` while the bytes are being decoded.
+    /// The file's first bytes, or a message in their place, or `None` while they are being decoded.
     pub content: Option<Result<Vec<u8>, String>>,
     top: usize,
     page: usize,
@@ -81,7 +81,7 @@ impl Preview {
     }
 }
 
-/// Whether the start has no zero byte, and hardly a byte that is not UTF-8.
+/// Whether `bytes` start as text does: with no zero byte, and hardly a byte that is not UTF-8.
 fn is_text(bytes: &[u8]) -> bool {
     let start = &bytes[..bytes.len().min(LINE_LEN)];
     let strange: usize = start.utf8_chunks().map(|c| c.invalid().len()).sum();

@@ -43,7 +43,7 @@ pub struct Listing {
     pub folder: Row,
     pub search: Option<String>,
     pub rows: Vec<Row>,
-    /// The entries of all its rows, in tree order: going by row would miss the cache for each.
+    /// The entries of all the listing's rows, in tree order: going by row would miss the cache for each.
     entries: Vec<usize>,
     pub cursor: Cursor,
 }
@@ -73,7 +73,7 @@ impl Listing {
     }
 }
 
-/// What is being typed.
+/// What the line that the user is typing is for.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Prompt {
     Search,
@@ -99,11 +99,11 @@ pub struct Browser {
     pub preview: Option<Preview>,
     pub prompt: Option<Prompt>,
     pub help: Option<Help>,
-    /// News that stands until the next key.
+    /// A message in the footer, which stays until the next key.
     pub remark: Option<String>,
-    /// How far a running extraction is.
+    /// The share of a running extraction that is done, from 0 to 1.
     pub extracting: Option<f64>,
-    /// Which snapshot it shows, in words, if there are several.
+    /// The title of the snapshot that is shown, if the archive has several.
     pub snapshot: Option<String>,
 }
 
@@ -364,7 +364,7 @@ impl Browser {
         None
     }
 
-    /// What is marked, or else what is selected.
+    /// The paths that are marked, or else the path of the selected row.
     fn paths_to_extract(&self) -> Vec<Vec<u8>> {
         let mut paths = self.tree.marked_paths();
         if paths.is_empty() {

@@ -12,23 +12,23 @@ use crate::tui::files::{File, Needle};
 /// The entries in tree order, column by column.
 #[derive(Default)]
 pub struct Tree {
-    /// The figures, which are zero for anything but a file.
+    /// Each entry's path and figures. The figures are zero for anything but a file.
     pub files: Vec<File>,
     pub kinds: Vec<Kind>,
     pub marked: Vec<bool>,
 }
 
-/// A file, or a folder with all below it.
+/// One row of a listing: a file, or a folder with all below it.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Row {
     pub entries: Range<usize>,
-    /// Where its name lies in the path of its first entry. The folder's own entry may be absent.
+    /// Where the row's name lies in the path of its first entry. A folder's own entry may be absent.
     pub name: Range<usize>,
     pub is_folder: bool,
     pub totals: Totals,
 }
 
-/// The sums over some entries.
+/// The number of files among some entries, their size and their coded size.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Totals {
     pub files: u64,
@@ -61,7 +61,7 @@ impl Totals {
         self.size as f64 * 8.0 / self.coded_bits as f64
     }
 
-    /// The share of `whole`'s coded size.
+    /// This coded size as a share of that of `whole`.
     pub fn share_of(self, whole: Self) -> f64 {
         self.coded_bits as f64 / whole.coded_bits.max(1) as f64
     }
@@ -151,7 +151,7 @@ impl Tree {
         first + 1 + self.files[first + 1..].iter().take_while(is_below).count()
     }
 
-    /// All but folders whose path holds `text`, named by their whole path.
+    /// A row for each entry, other than a folder, whose path holds `text`. Each is named by its whole path.
     pub fn search(&self, text: &str) -> Vec<Row> {
         let needle = Needle::new(text);
         let found =

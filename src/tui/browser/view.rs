@@ -75,7 +75,7 @@ fn draw_header(browser: &Browser, canvas: &mut Canvas<'_>, row: Rect) {
     chrome::draw_title(canvas, rest, "browse", &browser.subject);
 }
 
-/// The preview, or else the plot.
+/// Draws the pane beside the listing: the preview if one is open, and else the plot.
 fn draw_beside(browser: &mut Browser, canvas: &mut Canvas<'_>, pane: Rect) {
     let files = &browser.tree.files;
     if let Some(preview) = &mut browser.preview {
@@ -153,7 +153,7 @@ fn percent(share: f64) -> String {
     }
 }
 
-/// The places in one line of the listing.
+/// Where each column lies in one line of the listing.
 struct Cells {
     mark: Rect,
     coded: Rect,

@@ -13,7 +13,7 @@ use crate::console::units::{count, counted, size};
 use crate::tui::widgets::chrome::{self, as_many_as_fit, figure};
 use crate::tui::widgets::{Canvas, split_left, split_top, text, theme};
 
-/// The title, the gauge and the figures, a row each.
+/// Draws the dashboard's title, its gauge and its main figures, a row each.
 pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
     let (title, rest) = split_top(area, 1);
     let (gauge, figures) = split_top(rest, 1);
@@ -186,7 +186,7 @@ pub fn draw_throughput(dashboard: &Dashboard, canvas: &mut Canvas<'_>, pane: Rec
     }
 }
 
-/// The share of the input that each kind of token covers.
+/// Draws the share of the input that each kind of token covers.
 pub fn draw_tokens(progress: &Progress, canvas: &mut Canvas<'_>, pane: Rect) {
     let stats = &progress.stats;
     let kinds: [(_, _, Style); 4] = [

@@ -35,7 +35,7 @@ pub fn show(terminal: Terminal, policy: OpenPolicy, job: &mut Running, stay: boo
     job.control.resume();
 }
 
-/// A dashboard tied to its job.
+/// The dashboard's state, joined to the job that it shows.
 struct DashboardScreen<'a> {
     dashboard: Dashboard,
     orders: Orders,

@@ -23,7 +23,7 @@ pub struct Orders {
     worker: Option<Worker>,
 }
 
-/// The thread ends when this is dropped.
+/// The channels to the thread that measures files' entropy. The thread ends when this is dropped.
 struct Worker {
     requests: Sender<(usize, PathBuf)>,
     answers: Receiver<Measured>,

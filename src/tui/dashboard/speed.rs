@@ -5,11 +5,11 @@ use std::time::Duration;
 
 /// The time that one sample covers, at the least.
 const SAMPLE: Duration = Duration::from_millis(250);
-/// Enough samples for the widest sparkline.
+/// How many samples of the speed are kept: enough for the widest sparkline.
 const KEPT: usize = 512;
 /// The speed that is shown covers this many samples, so that it does not flicker.
 const SHOWN: usize = 8;
-/// The time left is judged from this many.
+/// How many samples of the speed the time left is judged from.
 const TREND: usize = 120;
 
 /// Readings of a job's clock and its bytes done.
@@ -44,7 +44,7 @@ impl Speed {
         Some(last.1.saturating_sub(first.1) as f64 / (last.0 - first.0).as_secs_f64())
     }
 
-    /// Bytes per second of late.
+    /// The bytes per second over the last few samples.
     pub fn current(&self) -> Option<f64> {
         self.over(SHOWN, self.readings.len() - 1)
     }

@@ -24,7 +24,7 @@ pub enum Pane {
 /// What a key asks of the job.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Request {
-    /// Pause it, or resume it.
+    /// Pause the job, or resume it.
     Pause,
     Cancel,
     /// Close the screen of a job that is done.
@@ -42,14 +42,14 @@ pub struct Dashboard {
     pub warnings: Vec<String>,
     /// Whether the files can be read again, for the other orders of entropy.
     pub has_sources: bool,
-    /// How many files still lack those orders.
+    /// How many files have not yet had all orders of their entropy measured.
     pub unmeasured: usize,
     pub focus: Pane,
     /// Whether the focused pane has the room of all.
     pub zoomed: bool,
     pub typing: bool,
     pub help: Option<Help>,
-    /// An answer to the last key.
+    /// A message in the footer that answers the last key.
     pub remark: Option<&'static str>,
     pub worker_cursor: Cursor,
     pub warning_cursor: Cursor,
@@ -64,7 +64,7 @@ impl Dashboard {
         }
     }
 
-    /// Takes in the job's state. Its clock is the only one that the dashboard knows.
+    /// Takes in the job's progress. The job's clock is the only one that the dashboard knows.
     pub fn observe(&mut self, progress: Progress, paused: bool, unmeasured: usize) {
         self.speed.record(progress.elapsed, progress.bytes);
         (self.progress, self.paused, self.unmeasured) = (progress, paused, unmeasured);

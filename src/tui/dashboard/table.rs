@@ -10,7 +10,7 @@ use crate::tui::files::{File, Needle};
 use crate::tui::keys::Key;
 use crate::tui::widgets::list::Cursor;
 
-/// The columns, from left to right.
+/// The columns that the table of files can be sorted by, from left to right.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Sort {
     Name,
@@ -32,11 +32,11 @@ impl Sort {
 
 pub struct Table {
     files: Vec<File>,
-    /// By the id of a report.
+    /// The slot of each file, by the id in its reports.
     slots: Vec<Option<usize>>,
     /// The slots of the files that pass the filter, ascending.
     passing: Vec<usize>,
-    /// The same slots, each after its sort key. Those of files that came since are missing.
+    /// The slots of the files that pass the filter, each after its sort key, as of the last sort.
     rows: Vec<(u64, usize)>,
     stale: bool,
     /// The slot that the user chose. Until then the cursor stays on the first row.
@@ -95,7 +95,7 @@ impl Table {
         self.stale |= self.sort == Sort::Entropy;
     }
 
-    /// All files, whatever the filter.
+    /// How many files there are, whatever the filter.
     pub fn total(&self) -> usize {
         self.files.len()
     }
@@ -203,7 +203,7 @@ impl Table {
     }
 }
 
-/// A number that sorts as the column does. The bits of a float that is not negative do.
+/// A number by which `file` sorts in the column `sort`. A float that is not negative sorts by its bits.
 fn figure(file: &File, sort: Sort, order: usize) -> Option<u64> {
     let bits = |value: f32| u64::from(value.abs().to_bits());
     match sort {

@@ -44,7 +44,7 @@ pub fn draw(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>) {
     }
 }
 
-/// Panes that have no room are left out. Tab still reaches them, one at a time.
+/// Draws the dashboard's panes. Those without room are left out, and Tab reaches them one at a time.
 fn draw_body(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, mut body: Rect) {
     let focus = dashboard.focus;
     let wide = body.width >= SIDE_BY_SIDE;

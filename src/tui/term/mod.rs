@@ -27,42 +27,43 @@ const LEAST_LOAD: f32 = 0.2;
 const BACKGROUND_CHECK: Duration = Duration::from_millis(250);
 /// How long the rest of an escape sequence may take.
 const SEQUENCE_WAIT: Duration = Duration::from_millis(25);
-/// In fewer columns or rows than these, plain lines say more.
+/// The fewest columns and rows for a full screen. In less, plain lines say more.
 const SMALLEST: (u16, u16) = (30, 6);
 
-/// What a screen needs of the loop.
+/// When a screen needs the event loop to draw it again.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Pace {
-    /// Frames at a steady rate.
+    /// The screen needs frames at a steady rate.
     Moving,
-    /// A frame after each key, resize or wake-up, and no CPU between them.
+    /// The screen needs a frame after each key, resize or wake-up, and no CPU between them.
     Still,
-    /// Nothing more.
+    /// The screen has closed, and the loop ends.
     Closed,
 }
 
-/// Something to show.
+/// A full screen, which the event loop updates, draws and gives keys to.
 pub trait Screen {
     /// Takes in what has happened since the last call.
     fn advance(&mut self, visible: bool) -> Pace;
 
-    /// Ctrl-C also stands for the signals that interrupt, so it must always close the screen.
+    /// Acts on a key. Ctrl-C also stands for the signals that interrupt, so it must always close
+    /// the screen.
     fn key(&mut self, key: Key);
 
     fn draw(&mut self, canvas: &mut Canvas<'_>);
 }
 
-/// How a screen gets the terminal.
+/// When a screen may take over the terminal.
 #[derive(Debug, Clone, Copy)]
 pub struct OpenPolicy {
-    /// The screen opens no sooner than this.
+    /// How long to wait before the screen opens.
     pub delay: Duration,
     /// Whether to give up if another program seems to be reading the keys.
     pub yields: bool,
 }
 
 impl OpenPolicy {
-    /// For a screen that the user asked for.
+    /// Opens without delay, whatever else reads the keys: for a screen that the user asked for.
     pub const AT_ONCE: Self = Self {
         delay: Duration::ZERO,
         yields: false,

@@ -38,7 +38,7 @@ impl Canvas<'_> {
         }
     }
 
-    /// Writes from the left of the first row of `area`.
+    /// Writes `line` at the left of the first row of `area`.
     pub fn left<'a>(&mut self, area: Rect, line: impl Into<Line<'a>>) {
         let area = area.intersection(self.area());
         if !area.is_empty() {
@@ -47,7 +47,7 @@ impl Canvas<'_> {
         }
     }
 
-    /// Writes up to the right of the first row of `area`, and returns what is left of that row.
+    /// Writes `line` at the right of the first row of `area`, and returns the part of `area` to its left.
     pub fn right<'a>(&mut self, area: Rect, line: impl Into<Line<'a>>) -> Rect {
         let line = line.into();
         let (rest, place) = split_left(area, area.width.saturating_sub(columns(&line)));

@@ -65,7 +65,7 @@ pub enum Typing {
     Changed,
     Accepted,
     Dropped,
-    /// The key is none of an editor's.
+    /// The key does not edit a line, so the line is as it was.
     Untouched,
 }
 
@@ -123,7 +123,7 @@ pub struct Help {
 }
 
 impl Help {
-    /// The help after `key`, unless that closes it.
+    /// The help after `key` has scrolled it, or `None` if the key closes it.
     pub fn after(self, key: Key) -> Option<Self> {
         let scrolled = match key.as_motion() {
             Key::Down | Key::PageDown => self.scrolled + 1,

@@ -18,7 +18,7 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    /// Moves within `len` rows, and says whether `key` is a key that does so.
+    /// Moves the cursor within `len` rows, and says whether `key` is one that moves it.
     pub fn steer(&mut self, key: Key, len: usize) -> bool {
         let row = match key {
             Key::Up => self.row.saturating_sub(1),
@@ -95,7 +95,7 @@ pub fn draw_figures<'a>(
     row
 }
 
-/// Marks a file that `is_recompressed` at the end of its `name` cell, and gives the rest of that.
+/// Tags the end of the cell `name` if its file `is_recompressed`, and returns the rest of the cell.
 pub fn draw_tag(canvas: &mut Canvas<'_>, name: Rect, is_recompressed: bool) -> Rect {
     let tag = if name.width < 24 { " z" } else { " deflate" };
     match is_recompressed {

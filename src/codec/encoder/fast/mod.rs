@@ -18,13 +18,13 @@ const STEP: usize = 16 << 10;
 /// A batch ends once it has this many symbols. Fewer follow the data better, and spend more on codes.
 const BATCH_SYMBOLS: usize = 24 << 10;
 
-/// The text between two reports.
+/// The bytes of text that are coded between two reports of progress.
 const REPORTED: usize = 128 << 10;
 
 /// The most memory that [`encode`] takes beside the text and its code: tables, and one batch.
 pub const MEMORY: u64 = Parser::MEMORY + 16 * (BATCH_SYMBOLS + STEP) as u64;
 
-/// Codes the text of `attempt`.
+/// Codes the text of `attempt` by the method `fast`.
 pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
     let (cpu, block, layout) = (attempt.cpu, attempt.block, attempt.layout);
     let (text, bounds) = (layout.text(), layout.bounds());

@@ -9,10 +9,10 @@ use std::ops::Range;
 use crate::codec::fast::symbols::Factor;
 use crate::machine::{Isa, OutOfMemory, Table, chunk, inlined, prefetch, word};
 
-/// The low bits of an entry that hold its tag. The others hold a position, modulo 32 MiB.
+/// The low bits of a table's entry, which check its hash. The others hold a position, modulo 32 MiB.
 const TAG_BITS: u32 = 7;
 
-/// The tables have `2^bits` entries. More are smaller, and slower once they leave the cache.
+/// The table for long matches has `2^LONG_BITS` entries. More compress better, but leave the cache.
 const LONG_BITS: u32 = 18;
 const SHORT_BITS: u32 = 15;
 
@@ -29,14 +29,14 @@ const GOOD_LEN: usize = 32;
 const LITERALS_PER_STRIDE: usize = 256;
 const LONGEST_STRIDE: usize = 15;
 
-/// The search of one block.
+/// The greedy match finder of the method `fast`, for one block.
 pub struct Parser {
     entries: Table<u32>,
     /// The latest two distances.
     recent: [usize; 2],
 }
 
-/// One of the hash tables.
+/// A hash table of `N` entries, each with the latest position that had its hash.
 struct Positions<'a, const N: usize>(&'a mut [u32; N]);
 
 impl<const N: usize> Positions<'_, N> {
@@ -89,7 +89,7 @@ fn is_bases(text: &[u8]) -> bool {
 }
 
 impl Parser {
-    /// The memory that it takes.
+    /// The memory that a parser's hash tables take.
     pub const MEMORY: u64 = 4 * ((1 << LONG_BITS) + (1 << SHORT_BITS));
 
     /// A parser at the start of a text.
@@ -100,8 +100,8 @@ impl Parser {
         })
     }
 
-    /// Appends the factors found in `step`. They lie between `run`, where the literals before the
-    /// step start, and `end`. Returns where the literals after them start.
+    /// Appends the factors that start in `step`. None reaches back before `run`, where the pending
+    /// literals start, or on past `end`. Returns where the literals after the last factor start.
     #[inline(always)]
     pub fn parse(
         &mut self,
@@ -118,7 +118,8 @@ impl Parser {
         }
     }
 
-    /// A `NARROW` text has so few letters that only long matches pay.
+    /// Appends the factors in `step`, and returns where the literals after them start. With
+    /// `NARROW`, the text has so few letters that only long matches pay.
     #[inline(always)]
     fn search<const NARROW: bool>(
         &mut self,

@@ -24,12 +24,12 @@ const EXTRA_BITS: usize = 64;
 #[derive(Debug, Clone, Copy, Default)]
 struct Cut {
     position: usize,
-    /// The symbols before it in each column: literals, heads, lengths and runs.
+    /// How many symbols precede the cut in each column: literals, heads, lengths and runs.
     symbols: [usize; 4],
     extra_bits: usize,
 }
 
-/// The coding of one block's batches.
+/// Writes one block's factors and literals as batches of Huffman-coded columns.
 pub struct BatchWriter {
     pub ledger: Ledger,
     pub stats: Stats,

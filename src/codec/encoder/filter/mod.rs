@@ -21,7 +21,7 @@ pub use trial::candidates;
 use crate::codec::filter::{Filter, branch, delta, letters, lines};
 
 impl Filter {
-    /// The same filter for the bytes that lie `len` further on.
+    /// This filter, with its address moved on for the bytes that lie `len` further.
     pub fn advanced(self, len: usize) -> Self {
         match self {
             Self::X86(address) => Self::X86(address.wrapping_add(len as u32)),
@@ -31,7 +31,7 @@ impl Filter {
     }
 
     /// Writes the filtered `bytes` to `text`, which is as long, and returns how many it wrote.
-    /// `None` means that it does not suit them.
+    /// `None` means that the filter does not suit the bytes.
     pub fn apply(self, bytes: &[u8], text: &mut [u8]) -> Option<usize> {
         match self {
             Self::Store => return Some(0),

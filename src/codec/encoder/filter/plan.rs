@@ -12,21 +12,21 @@ use crate::codec::filter::Filter;
 /// members of a tar file each get their own.
 const REGION_LEN: usize = 64 << 10;
 
-/// How a program starts. Its tables can look like samples, but they often repeat from afar,
-/// and the delta filter would hide that.
+/// The first bytes of an ELF program. Its tables can look like samples, but they often repeat from
+/// afar, and the delta filter would hide that.
 const ELF_MAGIC: &[u8] = b"\x7fELF";
 
-/// Bytes of one part and one stretch, under one filter.
+/// A range of a block, within one file and one stretch, that gets one filter.
 pub struct Region {
     pub range: Range<usize>,
     pub part: usize,
     pub filter: Filter,
-    /// What a filter of structured data made of it.
+    /// What a filter of structured data made of the region, if one was applied.
     pub rewrite: Option<Rewrite>,
 }
 
 impl Region {
-    /// `len` bytes that are a block by themselves.
+    /// The one region of a block of `len` bytes, all under `filter`.
     pub fn whole(len: usize, filter: Filter) -> Self {
         Self {
             range: 0..len,
@@ -36,12 +36,12 @@ impl Region {
         }
     }
 
-    /// Whether `next` follows it in the same part and stretch.
+    /// Whether `next`, the region after this one, lies in the same file and stretch.
     pub fn adjoins(&self, next: &Self) -> bool {
         next.part == self.part && !next.range.start.is_multiple_of(STRETCH_LEN)
     }
 
-    /// Grows by `next`, if its own filter goes on there.
+    /// Extends this region over `next` if its filter goes on there, and says whether it did.
     pub fn take_in(&mut self, next: &Self) -> bool {
         let joins = self.adjoins(next)
             && self.rewrite.is_none()

@@ -37,7 +37,7 @@ pub fn stride(bytes: &[u8]) -> Option<usize> {
         .then_some(stride)
 }
 
-/// Rewrites `bytes` as records of `stride` bytes.
+/// Takes `bytes` as records of `stride` bytes, and groups the bytes by their place in the record.
 pub fn apply(bytes: &[u8], stride: usize) -> Rewrite {
     let (mut text, mut stored) = (Vec::with_capacity(bytes.len()), Vec::new());
     put_value(&mut stored, stride as u64);

@@ -35,8 +35,9 @@ pub fn unique_regions(block: &[u8], regions: &[Range<usize>]) -> Vec<bool> {
     counts.iter().zip(regions).map(unique).collect()
 }
 
-/// For each of the `ranges` of `block`, each with its part, the percentage of it that stands in another part too.
-/// Matches would find that, and a filter that moves bytes about would hide it.
+/// For each of the `ranges` of `block`, the percentage that also stands in another file, where
+/// `parts` gives each range's file. Matches would find that, and a filter that moves bytes would
+/// hide it.
 pub fn shared_percents(block: &[u8], ranges: &[Range<usize>], parts: &[usize]) -> Vec<usize> {
     let mut anchors: Vec<(u64, u32)> = Vec::new();
     if parts.first() != parts.last() {

@@ -1,9 +1,9 @@
 //! The output of the filters of structured data.
 
-/// A segment in two parts.
+/// What a filter of structured data makes of a segment.
 #[derive(Debug, Clone)]
 pub struct Rewrite {
-    /// Its share of the text.
+    /// The bytes that go into the text, to be compressed.
     pub text: Vec<u8>,
     /// The filter's parameters, and whatever no model could predict.
     pub stored: Vec<u8>,

@@ -6,7 +6,7 @@ use crate::codec::logistic::{Cost, log2};
 pub const SLICES: usize = 4;
 pub const SLICE: usize = 512;
 
-/// The slices of a sample, each with its start.
+/// A few slices spread evenly over `region`, each after its offset there.
 pub fn slices(region: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let step = (region.len() / SLICES).max(SLICE);
     (0..)
@@ -16,7 +16,7 @@ pub fn slices(region: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
         .map(|(start, part)| (start, &part[..SLICE.min(part.len())]))
 }
 
-/// The byte counts of a sample, or of its differences at `stride`.
+/// How often each byte value occurs in a sample, or among the sample's differences at some stride.
 pub struct ByteCounts(pub [u32; 256]);
 
 impl ByteCounts {
@@ -41,7 +41,7 @@ impl ByteCounts {
         self.0.iter().sum()
     }
 
-    /// The control characters that text does not have.
+    /// How many bytes of the sample are control characters that text does not have.
     pub fn controls(&self) -> u32 {
         self.0[..9].iter().chain(&self.0[14..27]).sum()
     }
@@ -81,7 +81,7 @@ impl ByteCounts {
     }
 }
 
-/// The order-0 entropy of one of `bytes`.
+/// The order-0 entropy of `bytes`, for each byte.
 pub fn entropy_of(bytes: impl Iterator<Item = u8>) -> Cost {
     let mut counts = [0; 256];
     bytes.for_each(|byte| counts[usize::from(byte)] += 1);

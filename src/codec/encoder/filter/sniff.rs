@@ -5,7 +5,7 @@ use crate::codec::filter::Filter;
 use crate::codec::filter::branch::x86_operand;
 use crate::codec::logistic::{BIT, Cost};
 
-/// A shorter region gets no filter: it tells too little, and a segment costs a few bytes.
+/// The shortest region that gets a filter. Less tells too little, and a segment costs a few bytes.
 pub const LEAST: usize = 2048;
 
 /// The record sizes that the delta filter is tried with.

@@ -13,13 +13,13 @@ use super::sniff::LEAST;
 use super::{fields, planes};
 use crate::codec::filter::{Filter, Structure};
 
-/// A shorter run of regions gets no trial.
+/// The fewest bytes in a run of regions that gets a trial.
 const SHORTEST: usize = 12 << 10;
 
-/// A sample is an eighth of the run, from its middle, within these bounds.
+/// The bounds on the length of a trial's sample, which is an eighth of the run, from its middle.
 const SAMPLE: Range<usize> = 8 << 10..64 << 10;
 
-/// What a glance says that some regions hold.
+/// What kind of structured data a quick look finds in some regions.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Guess {
     /// Text with many digits.
@@ -28,7 +28,7 @@ enum Guess {
     Array(Array),
     /// Binary records of this length.
     Records(usize),
-    /// Other data that a glance gave the delta filter.
+    /// Other data, for which the quick look chose the delta filter.
     Samples,
 }
 
@@ -37,14 +37,14 @@ pub struct Candidate {
     regions: Range<usize>,
     range: Range<usize>,
     guess: Guess,
-    /// The filter that they have.
+    /// The simple filter that the regions have so far.
     filter: Filter,
-    /// The percentage of it that other parts have too, which a trial does not see.
+    /// The percentage of the run that other files of the block have too, which a trial does not see.
     shared_percent: usize,
     allows: fn(Filter) -> bool,
 }
 
-/// The size of some bytes under a simple filter, by some quick method.
+/// A function that gives the size of some bytes under a simple filter and a quick method.
 pub type SizeOf<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
 
 /// The runs of `regions` that are worth a trial.
@@ -133,7 +133,7 @@ pub enum Outcome {
 struct Comparison {
     /// The best of the simple filters.
     simple: Filter,
-    /// The best rewrite, and its size as a percentage of that one's.
+    /// The best rewrite, after its size as a percentage of that under the best simple filter.
     best: Option<(usize, Structure, Rewrite)>,
 }
 
@@ -167,7 +167,8 @@ impl Candidate {
         })
     }
 
-    /// The best rewrite of `range` among `structures`, and the best simple filter, each with its size.
+    /// Codes `block[range]` under each of `structures` and the simple filters, and keeps the best
+    /// of each kind.
     fn compare(
         &self,
         structures: &[Structure],
@@ -208,7 +209,8 @@ impl Candidate {
         })
     }
 
-    /// Holds the trial: on a sample, and if that leaves doubt, on all. `None` leaves the regions as they are.
+    /// Tries the filters on a sample of the candidate, and on all of it if that leaves doubt.
+    /// `None` leaves its regions as they are.
     pub fn try_out(&self, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
         let (len, sample) = (
             self.range.len(),
@@ -257,7 +259,8 @@ impl Candidate {
         }
     }
 
-    /// These filters are intricate, so a fault in one must cost only size. Tests and fuzzers hear of it.
+    /// Whether undoing `rewrite` gives the candidate's bytes back. The filters of structured data
+    /// are intricate, so a fault in one must cost only size. Tests and fuzzers hear of it.
     fn round_trips(&self, structure: Structure, rewrite: &Rewrite, block: &[u8]) -> bool {
         let mut bytes = vec![0; self.range.len()];
         let undone = structure.undo(&rewrite.text, &rewrite.stored, &mut bytes);
@@ -266,7 +269,8 @@ impl Candidate {
         is_same
     }
 
-    /// Gives its regions the `outcome`. A rewrite goes to the first, and the others become empty.
+    /// Gives the candidate's `regions` the `outcome`. A rewrite goes to the first, and the rest
+    /// become empty.
     pub fn settle(&self, outcome: Outcome, regions: &mut [Region]) {
         let regions = &mut regions[self.regions.clone()];
         match outcome {

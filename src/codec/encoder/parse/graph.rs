@@ -15,10 +15,10 @@ pub const WINDOW: usize = 1024;
 pub const NODES: usize = 2 * WINDOW + PRICED_LENS + 2 * LANES;
 
 const UNREACHED: Cost = Cost::MAX / 2;
-/// The arrival that is no edge.
+/// The value in [`Graph::arrivals`] for a node that is best reached by a literal.
 pub const LITERAL: u32 = u32::MAX;
 
-/// A factor from node `from`. Its length is that to the node which holds it.
+/// A factor that starts at the node `from`. It ends at the node whose arrival it is.
 #[derive(Clone, Copy)]
 pub struct Edge {
     pub from: u32,
@@ -35,7 +35,7 @@ pub struct Long {
     pub cost: Cost,
 }
 
-/// The graph of one window.
+/// One window of the shortest-path parse: for each position, the cheapest known way to reach it.
 pub struct Graph {
     pub costs: [Cost; NODES],
     pub arrivals: [u32; NODES],
@@ -101,8 +101,9 @@ impl Graph {
 
     #[inline(never)]
     fn offer_long(&mut self, long: Long) {
-        /// What it is worth to get one byte further, and to get much further.
+        /// What it is worth for a long factor to reach one byte further.
         const BYTE: Cost = BIT;
+        /// The most that reaching further is worth.
         const MOST: Cost = 24 * BIT;
         let better = self.long.is_none_or(|best| {
             long.cost - ((long.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)

@@ -9,18 +9,18 @@ use crate::codec::logistic::BIT;
 /// The most bytes in a lane. Eight make an epoch, and keep as many cores busy.
 pub const LANE_LEN: usize = 32 << 10;
 
-/// A lane.
+/// A *lane*: up to [`LANE_LEN`] bytes of one epoch and one stretch, which one thread parses.
 #[derive(Clone)]
 pub struct Lane<'a> {
-    /// Where it lies in the padded text.
+    /// Where the lane lies in the padded text.
     pub range: Range<usize>,
-    /// Whether it starts a stretch, and so a new run.
+    /// Whether the lane starts a stretch, and so a new run of literals.
     pub starts_stretch: bool,
-    /// Where its stretch ends.
+    /// Where the lane's stretch ends in the padded text.
     pub stretch_end: usize,
-    /// The search that suits its alphabet.
+    /// The search that suits the size of the lane's alphabet.
     pub search: &'a Search,
-    /// What a literal takes, roughly.
+    /// Roughly how many bits a literal of this lane takes.
     pub literal_bits: i32,
 }
 

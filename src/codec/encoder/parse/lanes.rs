@@ -18,22 +18,22 @@ struct LaneParser {
     parser: Optimal,
 }
 
-/// One thread's turn.
+/// One piece of an epoch's work, which any thread may take.
 enum EpochWork<'a> {
-    /// The caller's own work.
+    /// Work that the parser's caller wants done meanwhile.
     Beside(&'a mut (dyn FnMut() + Send)),
-    /// Linking the next epoch.
+    /// Linking each position of the next epoch to earlier ones with the same hash.
     Link(&'a mut Linker, &'a mut Links),
     Parse(&'a Lane<'a>, &'a mut Vec<Factor>),
 }
 
 /// The shortest-path parse of a text.
 pub struct Lanes<'a> {
-    /// What the lanes share.
+    /// The marks and prices that all lanes of an epoch start from.
     pub sources: Sources<'a>,
     effort: Effort,
     linker: Linker,
-    /// Those of this epoch and of the next.
+    /// The links to earlier positions, for this epoch and for the next.
     links: [Links; 2],
     is_linked: bool,
     workers: Vec<LaneParser>,
@@ -70,14 +70,15 @@ impl<'a> Lanes<'a> {
             + Self::thread_memory(settings, len)
     }
 
-    /// What each further thread takes: its tables, and two lists with a match for each try at each position.
+    /// The memory that each further thread takes: its tables, and two lists with a match for each
+    /// try at each position.
     pub fn thread_memory(settings: &Settings, len: usize) -> u64 {
         let tries: usize = settings.wide.probes.iter().map(|probe| probe.tries).sum();
         (2 * (tries + 2) * LANE_LEN.min(len) * size_of::<Match>() + (2 << 20)) as u64
     }
 
-    /// Appends the factors of an epoch's `lanes`, found on up to `threads` threads. Those also do
-    /// what the caller has `beside`, and prepare for the `next` epoch.
+    /// Appends the factors of an epoch's `lanes`, found on up to `threads` threads. The threads
+    /// also call `beside`, and link the positions of the `next` epoch.
     pub fn parse(
         &mut self,
         cpu: Cpu,

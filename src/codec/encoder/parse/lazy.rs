@@ -15,12 +15,12 @@ const STRIDE_BITS: u32 = 5;
 struct Choice {
     len: u32,
     distance: u32,
-    /// Its source's index in the cut order, if the LSH found it.
+    /// The index of the factor's source in the cut order, if the LSH found it.
     index: Option<u32>,
     gain: i32,
 }
 
-/// What the tokens so far have left.
+/// The state of a lazy parse: its position, and the marks and distances of the tokens so far.
 struct Path<'a> {
     text: &'a [u8],
     position: usize,
@@ -31,7 +31,7 @@ struct Path<'a> {
     in_run: bool,
 }
 
-/// The parser.
+/// The lazy parser, which takes the best factor at a position unless the next has a better one.
 pub struct Lazy<'a> {
     effort: LazyEffort,
     tables: Vec<Table<u32>>,
@@ -70,7 +70,7 @@ impl Latest<'_> {
 }
 
 impl<'a> Lazy<'a> {
-    /// A parser at the start of a padded text. It takes one probe or two.
+    /// A parser at the start of a padded text. It uses at most two of the probes in `settings`.
     pub fn new(
         text: &'a [u8],
         settings: &Settings,

@@ -13,7 +13,8 @@ const WAYS: usize = 4;
 /// How many positions ahead a bucket is prefetched.
 const AHEAD: usize = 16;
 
-/// For each try of each probe, a distance for each position of an epoch. A false one is 0 or huge.
+/// For each position of an epoch, the distances to earlier positions that hash alike: one for each
+/// try of each probe. Where there is none, the distance is 0 or huge.
 pub struct Links {
     distances: Table<u32>,
     start: usize,
@@ -21,7 +22,7 @@ pub struct Links {
 }
 
 impl Links {
-    /// Room for an epoch of a text of `len` bytes.
+    /// Room for the links of one epoch of a text of `len` bytes.
     pub fn new(probes: &[Probe], len: usize) -> Result<Self, OutOfMemory> {
         let len = len.min(EPOCH_LEN);
         let distances = Table::zeroed(tries(probes) * len)?;
@@ -32,7 +33,7 @@ impl Links {
         })
     }
 
-    /// The distances of one try, from `position` on.
+    /// The distances that the try number `attempt` found, for the positions from `position` on.
     #[inline(always)]
     pub fn from(&self, attempt: usize, position: usize) -> &[u32] {
         &self.distances[attempt * self.len + position - self.start..]
@@ -43,7 +44,7 @@ fn tries(probes: &[Probe]) -> usize {
     probes.iter().map(|probe| probe.tries).sum()
 }
 
-/// The hash tables. They hold positions, with a check in the bits that those leave free.
+/// The hash tables that make [`Links`]. They hold positions, with a check in the unused high bits.
 pub struct Linker {
     tables: Vec<Table<[u32; WAYS]>>,
 }

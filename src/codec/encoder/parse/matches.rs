@@ -20,14 +20,14 @@ const BATCH: usize = 64;
 /// How many candidates ahead a source is prefetched.
 const AHEAD: usize = 16;
 
-/// The most of a long match is passed over: only this much at each end is searched.
+/// How many positions at the end of a long match are searched. Its middle is passed over.
 const MARGIN: usize = 48;
 
 /// The most candidates for one position.
 const MAX_TRIES: usize = 16;
 const RECENT: usize = 1024;
 
-/// The bytes `start..end` also stand `distance` earlier.
+/// A match: the bytes `start..end` of the text also stand `distance` earlier.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Match {
     pub start: u32,
@@ -46,7 +46,7 @@ struct Candidate {
     finder: Finder,
 }
 
-/// The search's working memory.
+/// Finds the matches of one lane after another, and keeps its buffers between them.
 pub struct MatchFinder {
     /// The latest verified match for each hashed distance.
     recent: Box<[Match; RECENT]>,
@@ -100,7 +100,8 @@ impl MatchFinder {
         &self.sorted
     }
 
-    /// Lists the neighbours of the prefixes that end with `batch`, where their distance changes.
+    /// Lists as candidates the co-lex neighbours of the prefixes that end within `batch`, wherever
+    /// their distance changes. Returns how many there are.
     #[inline(always)]
     fn follow_neighbours(&mut self, section: &Section, batch: Range<usize>, least: u16) -> usize {
         let (first, places) = section.places(batch.start + 1..batch.end + 1);
@@ -121,7 +122,8 @@ impl MatchFinder {
         count
     }
 
-    /// The same for the links of the positions from `first` on, after `count` candidates.
+    /// Adds the `distances` of the positions from `first` on to the `count` candidates so far,
+    /// wherever the distance changes. Returns the new count.
     #[inline(always)]
     fn follow_links(
         &mut self,
@@ -191,7 +193,7 @@ impl MatchFinder {
         reach
     }
 
-    /// A counting sort by start.
+    /// Sorts the matches found in `lane` by their start, with a counting sort.
     #[inline(always)]
     fn sort(&mut self, lane: &Range<usize>) {
         self.starts.clear();

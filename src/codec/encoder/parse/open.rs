@@ -19,7 +19,7 @@ pub struct Open {
     pub finder: Finder,
 }
 
-/// The open matches are the first `count`. Whoever reads them drops those that have ended.
+/// The matches that cover a parse's position: the first `count`. Their reader drops those that have ended.
 #[derive(Default)]
 pub struct OpenMatches {
     pub matches: [Open; MAX_OPEN],
@@ -29,7 +29,7 @@ pub struct OpenMatches {
 }
 
 impl OpenMatches {
-    /// Starts a lane.
+    /// Forgets all matches, for the start of a new lane.
     pub fn restart(&mut self) {
         (self.count, self.opened) = (0, 0);
     }

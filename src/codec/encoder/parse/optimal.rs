@@ -48,13 +48,13 @@ struct Origin {
     node: u32,
     position: usize,
     history: History,
-    /// The cost of the path to it, and of saying that a factor follows.
+    /// The cost of the path to the node, and of saying that a factor follows.
     cost: Cost,
-    /// Its gap in the frozen order, if it has a source to name there.
+    /// Where the node's prefix falls in the frozen order, if it has a source to name there.
     gap: u32,
 }
 
-/// The parser's working memory.
+/// The shortest-path parser of one lane at a time, with the buffers that it keeps between them.
 pub struct Optimal {
     graph: Box<Graph>,
     open: OpenMatches,
@@ -176,7 +176,7 @@ impl Optimal {
         }
     }
 
-    /// Starts the cache misses of the next nodes.
+    /// Starts loading what the nodes after `node` will need.
     #[inline(always)]
     fn look_ahead(&mut self, input: &LaneInput<'_>, node: usize) {
         let (position, graph) = (self.path.position + node, &*self.graph);

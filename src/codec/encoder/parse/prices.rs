@@ -51,13 +51,13 @@ impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
         self.stale = true;
     }
 
-    /// Lets new sightings soon outweigh the old.
+    /// Halves all counts, so that new symbols soon outweigh the old.
     fn halve(&mut self) {
         self.counts = self.counts.map(|count| count.div_ceil(2));
         self.total = self.counts.iter().sum();
     }
 
-    /// Whether the costs changed.
+    /// Works the costs out anew if any symbol was counted since the last time, and says whether it did.
     fn refresh(&mut self) -> bool {
         if !std::mem::take(&mut self.stale) {
             return false;
@@ -96,7 +96,7 @@ fn context(history: &History, text: &[u8], position: usize) -> Context {
     Context::at(text, position, history.recent.0[0], history.after_factor())
 }
 
-/// Each repeat, and then each other kind.
+/// The ways to name a source that are priced apart: each recent distance, and each other kind.
 const CHOICES: usize = REPEATS + 4;
 
 #[inline(always)]
@@ -110,11 +110,11 @@ fn choice(name: Name) -> usize {
 /// The prices of factors.
 #[derive(Clone)]
 struct Tables {
-    /// By the last four kinds.
+    /// The chance that a token is a factor, by the kinds of the last four tokens.
     is_factor: [Probability; 256],
-    /// By the last two kinds.
+    /// The counts of each way to name a source, by the kinds of the last two tokens.
     choices: [Histogram<CHOICES, 512>; 16],
-    /// By kind, but for repeats.
+    /// The counts of the slots of offsets and distances, for each kind of source but repeats.
     slots: [Histogram<64, 2048>; 5],
     aligns: Histogram<{ 1 << LOW_BITS }, 2048>,
     lengths: [Histogram<LENGTH_SYMBOLS, 1024>; Class::COUNT],
@@ -140,7 +140,7 @@ impl Prices {
     /// The memory that prices take.
     pub const MEMORY: u64 = size_of::<Tables>() as u64 + Blended::MEMORY;
 
-    /// Even prices.
+    /// Prices under which all choices are equally likely.
     pub fn new() -> Result<Self, OutOfMemory> {
         let mut tables = Box::new(Tables {
             is_factor: [1 << 15; _],
@@ -159,7 +159,7 @@ impl Prices {
         })
     }
 
-    /// Takes on what `other` has learnt, with some doubt, since that was of other text.
+    /// Copies what `other` has learnt, at half its weight, since that was of other text.
     pub fn copy_from(&mut self, other: &Self) {
         self.tables.clone_from(&other.tables);
         self.literals.copy_from(&other.literals);

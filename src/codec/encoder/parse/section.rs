@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::colex::{PAD, Place, Row, StaticBwt};
 use crate::machine::{OutOfMemory, Table};
 
-/// The places of a section's prefixes.
+/// A sorted section of the text: each prefix's row in the BWT, and its two co-lex neighbours.
 pub struct Section {
     /// Where the sorted text starts. The places count from there.
     base: usize,
@@ -29,7 +29,7 @@ impl Section {
         ((4 + size_of::<Place>()) * (len + PAD)) as u64
     }
 
-    /// How many rows there are.
+    /// How many rows the section's BWT has.
     pub fn rows(&self) -> usize {
         self.places.len()
     }
@@ -40,7 +40,8 @@ impl Section {
         self.places[prefix - self.base].row
     }
 
-    /// The places of `prefixes`, and the length that their neighbours would give for the first.
+    /// The length of the first of `prefixes` within the section, and the [`Place`] of each. The
+    /// neighbours in a place count from the same origin.
     #[inline(always)]
     pub fn places(&self, prefixes: Range<usize>) -> (u32, &[Place]) {
         let first = prefixes.start - self.base;

@@ -29,7 +29,7 @@ pub struct Frozen<'a> {
 }
 
 impl Frozen<'_> {
-    /// Goes over to the rows of a longer sort from the same start. All ranks stay as they are.
+    /// Switches to the rows of `section`, a longer sort from the same start. All ranks stay as they are.
     fn extend(&mut self, section: Section, marks: &mut Marks) -> Result<(), OutOfMemory> {
         self.marker = Marker::new(section.rows())?;
         marks.relabel(|prefix| {
@@ -51,7 +51,7 @@ impl Frozen<'_> {
         Ok(())
     }
 
-    /// Takes in the marks that have waited for an epoch.
+    /// Adds the marks of the epoch before the last to the frozen order.
     #[inline(always)]
     fn advance(&mut self, text: &[u8]) {
         self.waiting.swap(0, 1);
@@ -70,7 +70,7 @@ impl Frozen<'_> {
     }
 }
 
-/// What the factors so far have left.
+/// The marks, orders and prices that the committed factors have left, from which each lane starts.
 pub struct Sources<'a> {
     pub text: &'a [u8],
     pub settings: &'a Settings,
@@ -109,7 +109,8 @@ impl<'a> Sources<'a> {
         })
     }
 
-    /// The most memory that this takes, beside the section, for a text and sections of these lengths.
+    /// The most memory that the sources take, beside the sorted section, for a text and sections of
+    /// these lengths.
     pub fn memory(settings: &Settings, len: usize, section_len: usize) -> u64 {
         let tables = settings.wide.cut.len() + settings.wide.frozen.len();
         let frozen = settings.section_len.map_or(0, |_| {
@@ -128,7 +129,7 @@ impl<'a> Sources<'a> {
         Ok(())
     }
 
-    /// Takes a sort that starts at `start`: of a new section, or of more of this one.
+    /// Takes a sorted `section` that begins at `start`: a new one, or a longer sort of the present one.
     pub fn take_sort(&mut self, start: usize, section: Section) -> Result<(), OutOfMemory> {
         if let Some(frozen) = &mut self.frozen {
             return frozen.extend(section, &mut self.marks);
@@ -155,7 +156,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// Commits the factors of the next lane.
+    /// Commits the next lane's `factors`: gives each source its final name, and marks their prefixes.
     #[inline(always)]
     pub fn commit(&mut self, isa: impl Isa, lane: &Lane<'a>, factors: &mut [Factor]) {
         let (mut position, mut seeds) = (lane.range.start, Vec::new());
@@ -196,7 +197,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// The cheapest true name. An offset in the frozen order is exact already.
+    /// The cheapest valid name for the source of `factor`. An offset in the frozen order is exact already.
     #[inline(always)]
     fn name(&self, factor: &Factor) -> Name {
         if let Some(repeat) = self.history.recent.name(factor.distance) {

@@ -1,6 +1,7 @@
 //! Decides which literals are left raw: those that look random, while the model gains nothing on their like.
 
-/// While they are left raw, one part in this many still goes to the model, to see whether that has changed.
+/// While random-looking literals are left raw, one span in this many still goes to the model, to
+/// see whether it has begun to gain.
 const PROBED: u32 = 64;
 
 /// Whether hardly more of up to 64 `bytes` are equal than by chance.
@@ -17,20 +18,20 @@ pub fn looks_random(bytes: &[u8]) -> bool {
 /// What the model has lately spent on bytes that look random.
 #[derive(Default)]
 pub struct NoiseGauge {
-    /// Bits beyond eight a byte, in 64ths. Older ones fade.
+    /// The bits spent beyond eight a byte, in 64ths, with older spans fading.
     excess: i64,
     parts: u32,
 }
 
 impl NoiseGauge {
-    /// Whether the next such part should be left raw.
+    /// Whether the next span of random-looking literals should be left raw.
     #[inline]
     pub fn wants_raw(&mut self) -> bool {
         self.parts = self.parts.wrapping_add(1);
         self.excess > 0 && !self.parts.is_multiple_of(PROBED)
     }
 
-    /// Takes note that the model spent `bits` on `len` such bytes.
+    /// Notes that the model spent `bits` on `len` random-looking literals.
     #[inline]
     pub fn learn(&mut self, len: usize, bits: u64) {
         self.excess += 64 * (bits as i64 - 8 * len as i64) - self.excess / 4;

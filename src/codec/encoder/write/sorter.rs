@@ -17,14 +17,14 @@ use crate::machine::OutOfMemory;
 /// Sorting is about one part in this many of the work.
 const PARTS: usize = 3;
 
-/// The sorts to come.
+/// Suffix-sorts the sections of a text in turn, ahead of their use where resources are spare.
 pub struct Sorter<'scope, 'env> {
     scope: &'scope Scope<'scope, 'env>,
     text: &'env [u8],
-    /// What each sorts. It is due where the one before ends.
+    /// The ranges still to be sorted. Each is due where the one before ends.
     ranges: VecDeque<Range<usize>>,
     due: usize,
-    /// The threads for the first of them.
+    /// The threads that are already sorting the first of the ranges.
     threads: VecDeque<ScopedJoinHandle<'scope, Result<Section, OutOfMemory>>>,
 }
 

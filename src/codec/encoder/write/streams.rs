@@ -11,7 +11,7 @@ use crate::codec::symbol::RansWriter;
 use crate::codec::token::Factor;
 use crate::machine::{Isa, OutOfMemory};
 
-/// The two pairs, each with its model.
+/// Codes tokens into a pair of rANS streams for runs and factors, and a pair for literals.
 pub struct Streams<M> {
     sequences: Sequences,
     sequence_code: [RansWriter; 2],

@@ -8,7 +8,7 @@ use crate::codec::symbol::{Coder, RansWriter};
 use crate::codec::token::Factor;
 use crate::machine::{Isa, OutOfMemory};
 
-/// The stream with its model.
+/// Codes tokens into one rANS stream, under the model of the method `strong`.
 pub struct StrongCoder {
     model: Strong,
     code: RansWriter,

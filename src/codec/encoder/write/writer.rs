@@ -20,7 +20,7 @@ pub trait TokenCoder: Send {
     /// Announces the literals before a factor, or before the end of a stretch.
     fn run(&mut self, isa: impl Isa, run: Range<usize>);
 
-    /// Codes some of those.
+    /// Codes a `span` of the run of literals that was announced last.
     fn literals(&mut self, isa: impl Isa, text: &[u8], span: LiteralSpan);
 
     /// Codes a factor, where the one before had this `distance`.
@@ -38,14 +38,14 @@ pub trait Sink: Send {
     /// Writes `factors`, which are all those that start before `end` and are not written yet.
     fn write(&mut self, factors: &[Factor], end: usize);
 
-    /// How far it has come.
+    /// The bytes, bits and tokens written so far.
     fn written(&self) -> Progress<'_>;
 
-    /// The code, once all is written.
+    /// The block's code, once all its factors are written.
     fn finish(&mut self) -> Code;
 }
 
-/// The coding of one block's tokens.
+/// Writes one block's factors and literals into stretches, and counts the bits of each file.
 pub struct TokenWriter<'a, C> {
     cpu: Cpu,
     block: &'a [u8],
@@ -59,8 +59,9 @@ pub struct TokenWriter<'a, C> {
     position: usize,
     distance: u32,
     stretches: Vec<Stretch>,
-    /// The bytes of those stretches, and what the coder had spent by then.
+    /// The stored bytes of the finished stretches.
     bytes_out: usize,
+    /// The bits that the coder had spent when the last stretch was finished.
     spent: u64,
     noise: Option<NoiseGauge>,
     ledger: Ledger,

@@ -9,16 +9,17 @@ pub const MAX_COLUMNS: usize = 128;
 /// The numerals at one place of the records.
 #[derive(Debug, Clone)]
 pub struct Column {
-    /// Stands for each of them in the skeleton.
+    /// The byte that stands in the text for each numeral that has moved into this column.
     pub marker: u8,
-    /// Without one, they are spelt as they were, each followed by the marker. The marker alone repeats the latest.
+    /// How the column's numbers are written. With `None` it keeps its numerals as text, each
+    /// followed by the marker, and the marker alone repeats the latest.
     pub form: Option<Form>,
-    /// Each number is told as its difference from the latest one of this column.
+    /// The column whose latest number is subtracted from each number of this one, if any.
     pub base: Option<usize>,
 }
 
 impl Column {
-    /// Appends its description.
+    /// Appends the column's description to `out`.
     pub fn put(&self, out: &mut Vec<u8>) {
         out.push(self.marker);
         put_value(
@@ -34,7 +35,7 @@ impl Column {
         }
     }
 
-    /// Takes one of `count` columns.
+    /// Takes a column's description off `stored`, in a segment that has `count` columns.
     pub fn take(stored: &mut &[u8], count: usize) -> Option<Self> {
         let (marker, mut form, mut base) = (*stored.split_off_first()?, None, None);
         if let len @ 1.. = take_size(stored, MAX_FORM)? {

@@ -9,15 +9,15 @@ pub const MAX_FORM: usize = 32;
 /// Room for any number in any form: the pattern, the digits that it has no place for, and a sign.
 pub type Line = [u8; MAX_FORM + 21];
 
-/// One way to write numbers.
+/// One way to write numbers as text: with which marks, padding and trailing zeros.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Form {
     /// Each `0` takes a digit, from the right, and other bytes stand for themselves: `0.00`, or `00:00:00`.
     /// A column's is never empty.
     pub pattern: Vec<u8>,
-    /// Spaces in front make it at least this wide.
+    /// The least width of a number, which spaces in front make up.
     pub width: usize,
-    /// Whether zeros at the end are dropped, and then a point there.
+    /// Whether trailing zeros are dropped, and then a trailing decimal point.
     pub is_trimmed: bool,
 }
 
@@ -98,7 +98,7 @@ impl Form {
     }
 }
 
-/// The bytes after the last point.
+/// How many bytes of `numeral` follow its last decimal point.
 pub fn decimals(numeral: &[u8]) -> usize {
     numeral
         .iter()

@@ -1,31 +1,31 @@
 //! How the numbers of an array are laid out in bytes.
 
-/// How an element's bits order it.
+/// How the bits of an array's element give its order by value.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Order {
     Unsigned,
-    /// Two's complement.
+    /// A signed integer in two's complement.
     Signed,
     /// A sign and a magnitude, as in IEEE 754.
     Float,
 }
 
-/// One element of an array. Its *key* is an unsigned number that sorts as it does.
+/// The type of an array's elements. An element's *key* is an unsigned number that sorts as it does.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Element {
-    /// Its bytes, from 1 to 8.
+    /// The bytes in one element, from 1 to 8.
     pub width: usize,
     pub is_big_endian: bool,
     pub order: Order,
 }
 
 impl Element {
-    /// The element as a number under 48.
+    /// The number, under 48, that stands for this type of element in the format.
     pub fn id(self) -> u64 {
         (self.width as u64 - 1) | u64::from(self.is_big_endian) << 3 | (self.order as u64) << 4
     }
 
-    /// The element with this number.
+    /// The type of element that has this number in the format.
     pub fn from_id(id: usize) -> Option<Self> {
         Some(Self {
             width: id % 8 + 1,

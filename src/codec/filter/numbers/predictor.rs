@@ -6,13 +6,13 @@ pub const MISSING: u64 = u64::MAX;
 /// The most taps of a predictor.
 pub const MAX_TAPS: usize = 16;
 
-/// A weight counts in this many bits after the point.
+/// The binary places of a tap's weight.
 pub const POINT: u32 = 8;
 
-/// An earlier element, and how much it counts.
+/// An earlier element of an array, and its weight in the prediction of a later one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Tap {
-    /// How far back it lies, from 1.
+    /// How many elements back the tap lies, from 1.
     pub lag: usize,
     pub weight: i64,
 }
@@ -24,8 +24,8 @@ pub fn earlier(values: &[u64], index: usize, lag: usize) -> u64 {
         .map_or(MISSING, |&value| value)
 }
 
-/// The first of the taps that is not missing, plus the weighed differences of the others from it.
-/// If all are missing, it is `latest`.
+/// Predicts `values[index]`: the first of `taps` that is not missing, plus the weighted differences
+/// of the others from it. If all are missing, the prediction is `latest`.
 #[inline(always)]
 pub fn predict(taps: &[Tap], values: &[u64], index: usize, latest: u64) -> u64 {
     let mut each = taps

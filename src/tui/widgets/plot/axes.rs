@@ -15,21 +15,21 @@ pub struct Spot {
     pub y: f32,
 }
 
-/// Entropy runs linearly from 0, and ratio logarithmically from 1.
+/// The plot's axes: entropy runs linearly from 0, and ratio logarithmically from 1.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Axes {
     pub order: usize,
-    /// The entropy at the right end.
+    /// The entropy at the right end of the axis, in bits per byte.
     pub bits: u16,
     /// The ratio at the top is two to the power of this.
     pub doublings: u16,
     /// Whether some ratios lie beyond the top.
     pub clipped: bool,
-    /// How many files have a place.
+    /// How many files have a place in the plot.
     pub placed: usize,
-    /// How many of them are duplicates, which have no ratio and get a row of their own.
+    /// How many plotted files are duplicates, which have no ratio and get a row of their own.
     pub duplicates: usize,
-    /// The coded size of them all.
+    /// The coded size of all plotted files, in bits.
     pub coded_bits: u64,
 }
 

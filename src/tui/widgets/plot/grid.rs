@@ -24,7 +24,7 @@ impl Bin {
     }
 }
 
-/// The cells that hold data. With duplicates, the first row is theirs.
+/// The plot's cells, with the files counted into each. If there are duplicates, the first row is theirs.
 pub struct Grid {
     pub area: Rect,
     pub axes: Axes,

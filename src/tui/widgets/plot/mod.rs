@@ -27,22 +27,22 @@ use crate::tui::files::File;
 use grid::{Bin, Grid};
 use looks::{LOOKS, look_of};
 
-/// More files than this are a crowd.
+/// With more files than this, the plot draws dots in place of a mark for each.
 const CROWD: usize = 150;
-/// In a crowd, a file is heavy if it takes one part in this many of the coded size.
+/// Among dots, a file keeps its mark if it takes one part in this many of the coded size.
 const HEAVY: u64 = 100;
 /// One file is named for every so many cells of the plot, the heaviest first.
 const CELLS_PER_NAME: u32 = 300;
 /// Up to this many files are all named, where they leave each other room.
 const FEW: usize = 12;
-/// The most columns that a name takes there.
+/// The most columns that a file's name takes in the plot.
 const LABEL: u16 = 28;
 /// A cell with this many files may be shaded.
 const THICK: u32 = 12;
 /// The selected file's name may stand this many columns off, to get clear of a crowd.
 const REACH: u16 = 24;
 
-/// What to plot.
+/// The `files` of a scatter plot of ratio against the entropy of some `order`.
 pub struct Plot<'a, I> {
     pub files: I,
     pub order: usize,

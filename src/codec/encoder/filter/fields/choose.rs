@@ -8,11 +8,12 @@ use crate::codec::filter::fields::form::{Form, MAX_FORM, decimals};
 use crate::codec::filter::values::fold_sign;
 use crate::codec::logistic::{BIT, log2};
 
-/// A place with fewer numerals is no column.
+/// The fewest numerals that one place of the records must have to become a column.
 const LEAST: usize = 48;
 
-/// A column's form is chosen on this many of its numerals, and the rest on this many.
+/// How many of a column's numerals its form is chosen on.
 const FORM_SAMPLE: usize = 48;
+/// How many of a column's numerals are looked at to judge it, and to choose its base.
 const SAMPLE: usize = 3000;
 
 /// A column may be told as its difference from one of this many numerals before it.

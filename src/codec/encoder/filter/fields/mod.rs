@@ -9,7 +9,7 @@ use super::rewrite::Rewrite;
 use crate::codec::filter::fields::form::MAX_FORM;
 use crate::codec::filter::values::{fold_sign, put_value};
 
-/// Rewrites `bytes`, if they have any columns.
+/// Moves the numerals of the records in `bytes` into columns, or gives `None` if no column pays.
 pub fn apply(bytes: &[u8]) -> Option<Rewrite> {
     let mut is_used = [false; 256];
     bytes

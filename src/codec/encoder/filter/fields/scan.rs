@@ -6,16 +6,16 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-/// A longer numeral is left alone.
+/// The longest numeral that is moved into a column.
 const LONGEST: usize = 32;
 
-/// A place is told by this many bytes before the numeral.
+/// How many bytes before a numeral tell which column it belongs to.
 const LABEL: usize = 6;
 
 /// With fewer bytes between two numerals, the later one's place follows from the earlier one's.
 const SHORT_GAP: usize = 3;
 
-/// In a longer row of such numerals, the rest share one place.
+/// How many numerals in a close row get a column each. Later ones share one.
 const LONGEST_ROW: u32 = 16;
 
 /// A number, a date or a time.
@@ -23,7 +23,7 @@ const LONGEST_ROW: u32 = 16;
 pub struct Numeral {
     pub start: u32,
     pub end: u32,
-    /// Equal for those of one column.
+    /// A hash of the numeral's place in its record, which is equal for all numerals of one column.
     pub place: u64,
 }
 
@@ -81,7 +81,7 @@ pub fn first_read(text: &[u8]) -> Option<usize> {
     Some(lines[..skipped].iter().map(|line| line.len() + 1).sum())
 }
 
-/// Adds the numerals from `at` on to those `found`. A `table` has this delimiter.
+/// Adds the numerals of `text` from `at` on to `found`. `table` is the delimiter, if the text is a table.
 fn find(text: &[u8], mut at: usize, table: Option<u8>, found: &mut Vec<Numeral>) {
     let (mut field, mut is_quoted, mut row, mut place) = (0, false, 0, 0);
     while let Some(skipped) = text[at..].iter().position(u8::is_ascii_digit) {

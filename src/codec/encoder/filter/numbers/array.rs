@@ -8,13 +8,13 @@ use crate::codec::logistic::BIT;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Array {
     pub element: Element,
-    /// They start where the position in the block leaves this remainder by their width.
+    /// The remainder, by the elements' width, of each position in the block at which one starts.
     pub phase: usize,
 }
 
-/// What a sample says of some bytes.
+/// Whether a sample of some bytes looks like an array of numbers.
 pub enum Sniffed {
-    /// Neighbouring elements are close.
+    /// The bytes are such an array, and neighbouring elements are close in value.
     Smooth(Array),
     /// Nearly all elements are equal, whatever their kind.
     Constant,
@@ -48,7 +48,7 @@ impl Array {
         order == Order::Float || stride <= CHANNELS * width.min(4) || stride > 64
     }
 
-    /// The keys in a `slice` that lies at `position`.
+    /// The keys of the array's elements that lie within a slice of the sample.
     fn keys(self, Slice { position, bytes }: Slice<'_>) -> impl Iterator<Item = u64> {
         let starts =
             (self.lead(position)..=bytes.len() - self.element.width).step_by(self.element.width);
@@ -96,7 +96,8 @@ impl Array {
         costs.into_iter().min().unwrap_or(0) * 256 / count.max(1)
     }
 
-    /// Looks at a `region` of at least 2 KiB that lies at `position`. In doubt, the array `before` it goes on.
+    /// Guesses what array a `region` of at least 2 KiB holds, which lies at `position` in its
+    /// block. In doubt, the array `before` the region goes on.
     pub fn sniff(region: &[u8], position: usize, before: Option<Self>) -> Sniffed {
         let starts = (0..region.len() - SLICE).step_by(region.len() / (4 * SLICES));
         let mut slices: Vec<_> = starts

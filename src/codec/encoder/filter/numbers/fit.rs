@@ -6,14 +6,15 @@
 use super::array::CHANNELS;
 use crate::codec::filter::numbers::predictor::{MAX_TAPS, MISSING, POINT, Tap, earlier};
 
-/// The longest row and the longest layer that are looked for, in elements.
+/// The longest row of a picture or a grid that is looked for, in elements.
 const LONGEST_ROW: usize = 1 << 13;
+/// The longest layer of a grid that is looked for, in elements.
 const LONGEST_LAYER: usize = 1 << 16;
 
 /// About this many elements are sampled to fit the weights.
 const SAMPLES: usize = 3000;
 
-/// The taps that suit `values`.
+/// The lags and weights that predict each of `values` best from earlier ones.
 pub fn fit(values: &[u64]) -> Vec<Tap> {
     let present: Vec<usize> = sample(values, SAMPLES).collect();
     let channels =
@@ -66,9 +67,9 @@ fn roughness(values: &[u64], indices: &[usize], lag: usize) -> u64 {
 /// Where an array rises and where it falls, a bit for each element.
 struct Trend {
     rises: Vec<u64>,
-    /// Where it does either.
+    /// A bit for each element at which the array rises or falls.
     moves: Vec<u64>,
-    /// The words that are held against the others.
+    /// The indices of the words of bits that are compared with earlier ones to find a period.
     probes: Vec<usize>,
 }
 
@@ -101,7 +102,7 @@ impl Trend {
         }
     }
 
-    /// The lag at which it agrees best with itself, if that is more than chance.
+    /// The one of `lags` at which the array's rises and falls repeat best, if that is more than chance.
     fn period(&self, lags: std::ops::Range<usize>) -> Option<usize> {
         let lags = lags.start..lags.end.min(64 * self.probes.first()?);
         // The agreement at a lag of 64 times its index, less the shift.
@@ -132,7 +133,8 @@ impl Trend {
     }
 }
 
-/// Least squares in integers. Each sample is scaled to the same size, as bits grow with the logarithm of an error.
+/// Fits a weight to each of `lags` by least squares in integers, on the elements at `indices`. Each
+/// sample is scaled to the same size, as bits grow with the logarithm of an error.
 fn weigh(values: &[u64], indices: &[usize], lags: &[usize]) -> Vec<Tap> {
     const FINE: u32 = 16;
     // The first column is the element itself, in place of the base.

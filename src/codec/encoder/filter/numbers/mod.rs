@@ -12,14 +12,15 @@ use crate::codec::filter::numbers::predictor::{MISSING, predict};
 use crate::codec::filter::values::{fold_sign, put_value};
 use fit::fit;
 
-/// The symbol of `number`, and how many of its bits that leaves.
+/// The symbol that holds the magnitude and top bits of `number`, and how many low bits that leaves.
 #[inline(always)]
 fn symbol_of(number: u64) -> (u8, u32) {
     let extra = (number | 1 << FINE).ilog2() - FINE;
     (((extra << FINE) + (number >> extra) as u32) as u8, extra)
 }
 
-/// Rewrites `bytes`, which lie at `position` of a block that holds `array` there.
+/// Replaces each element in `bytes` by its difference from a prediction. The bytes lie at
+/// `position` of a block that holds `array` there.
 pub fn apply(bytes: &[u8], array: Array, position: usize) -> Option<Rewrite> {
     let (element, lead) = (array.element, array.lead(position));
     let (head, body) = bytes.split_at_checked(lead)?;
@@ -84,9 +85,9 @@ pub fn apply(bytes: &[u8], array: Array, position: usize) -> Option<Rewrite> {
     Some(Rewrite { text, stored })
 }
 
-/// The elements as the predictor sees them.
+/// An array's elements as the predictor sees them: as keys, or as ranks in a palette.
 struct Ranked {
-    /// Their keys, or with a palette their ranks. Those that are the fill are [`MISSING`].
+    /// Each element's key, or with a palette its rank. An element that is the fill is [`MISSING`].
     values: Vec<u64>,
     palette: Vec<u64>,
     /// The key that stands where there is no data, as over land in a map of the sea.
