@@ -6,7 +6,9 @@ mod data;
 #[path = "../../tests/format/structured_data.rs"]
 mod structured_data;
 
-use holzar::codec::{Coded, Decoder, NextStretch, Method, Recipe, Stretch, Unobserved, encode_with};
+use holzar::codec::{
+    Coded, Decoder, Method, NextStretch, Recipe, Stretch, Unobserved, encode_with,
+};
 use holzar::machine::Cpu;
 
 use crate::corpus::{noise, prose};
@@ -21,7 +23,10 @@ pub fn decode(method: Method, stretches: &[Stretch]) -> Option<Vec<u8>> {
         let bytes = decoder.next_stretch(stored, *len);
         if let Some(eager) = &mut eager {
             let next = stretches.get(index + 1);
-            let next = next.map(|next| NextStretch { stored: &next.stored, len: next.len });
+            let next = next.map(|next| NextStretch {
+                stored: &next.stored,
+                len: next.len,
+            });
             assert!(eager.next_stretch_before(stored, *len, next) == bytes);
         }
         assert_eq!(bytes.ok()?.len(), *len);

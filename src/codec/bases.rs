@@ -26,7 +26,7 @@ pub struct Bases {
 }
 
 impl Bases {
-    /// The bases before `position`, if it follows some.
+    /// The DNA bases before `position`, if the last four bytes there are bases of one case.
     #[inline(always)]
     pub fn before(text: &[u8], position: usize) -> Option<Self> {
         let last_eight = word(text, position - 8);

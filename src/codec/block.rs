@@ -24,7 +24,7 @@ pub struct Stretch {
     pub stored: Vec<u8>,
 }
 
-/// What a method makes of a block.
+/// A block as a method has coded it, with figures on where its bits went.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Code {
     /// The stretches in order. Their `len`s add up to the block's length.
@@ -109,7 +109,7 @@ impl AddAssign for Stats {
 pub enum Phase {
     /// Suffix-sorting a section. No report comes until the sort ends.
     Sorting,
-    /// Searching, parsing and coding.
+    /// Searching for matches, choosing among them, and coding the tokens.
     #[default]
     Parsing,
     /// Coding by context mixing, of the BWT column or of the text, to see whether that is smaller.

@@ -27,7 +27,7 @@ pub struct ColumnModel {
     /// Whether each of the last bytes repeated the one before it, a bit each, the newest lowest.
     flags: usize,
     run: u32,
-    /// For each byte, the grades of its last two runs.
+    /// For each byte value, the rough lengths of its last two runs, four bits each.
     runs: [u8; 256],
     /// The last 32 bytes of the column, in a ring.
     window: [u8; 32],

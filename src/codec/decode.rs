@@ -44,16 +44,16 @@ pub struct Decoder {
     /// The method's reader, or `None` if the block's bytes are stored as they are.
     reader: Option<Box<dyn TextReader>>,
     text: Table<u8>,
-    /// The end of the text so far.
+    /// Where the text decoded so far ends.
     end: usize,
-    /// Where a stretch's filters are undone.
+    /// The buffer in which a stretch's filters are undone.
     bytes: Table<u8>,
     /// How many of the block's bytes are still to be decoded.
     left: usize,
 }
 
 impl Decoder {
-    /// Prepares for a block of `len` decoded bytes.
+    /// A decoder for a block that `method` made of `len` bytes.
     pub fn new(method: Method, len: usize) -> Result<Self, DecodeError> {
         Self::on(Cpu::best(), method, len)
     }

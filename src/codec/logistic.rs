@@ -8,7 +8,7 @@ pub type Probability = u16;
 /// An estimate of code length, in units of 1/[`BIT`] bit.
 pub type Cost = i32;
 
-/// The cost of one bit.
+/// One bit, in the units of [`Cost`].
 pub const BIT: Cost = 64;
 
 /// `log2(2i + 1)` in 256ths: the middle of each of 4096 steps.

@@ -1,4 +1,4 @@
-//! What a method's decoder must do: turn each stretch's code into its share of the text.
+//! What a method's decoder must do: turn each stretch's code into its part of the text.
 
 use std::ops::Range;
 

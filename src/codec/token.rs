@@ -11,7 +11,7 @@ use crate::colex::Offset;
 /// How many recent distances a repeat can name.
 pub const REPEATS: usize = 4;
 
-/// How a source is named.
+/// How a factor refers to its source: by a recent distance, a co-lex offset or a text distance.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
 pub enum Kind {

@@ -22,7 +22,7 @@ pub struct Entry {
 }
 
 impl Entry {
-    /// The entry of a prefix.
+    /// The sort key and position of the `prefix` of `text`.
     #[inline(always)]
     pub fn of(text: &[u8], prefix: u32) -> Self {
         Self {

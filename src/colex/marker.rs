@@ -110,7 +110,7 @@ struct BitPlace {
     bit: u32,
 }
 
-/// The line, word and bit of a row.
+/// Where in the marker the bit of `row` lies.
 #[inline(always)]
 fn split(row: Row) -> BitPlace {
     let word = row.0 / 64;

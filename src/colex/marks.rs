@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 use super::offset::Row;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// What the two orders know a marked prefix by.
+/// A marked prefix's labels, from which its offsets in the frozen and in the cut order follow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Mark {

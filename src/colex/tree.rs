@@ -21,7 +21,7 @@ pub struct Neighbour {
     pub shared: u32,
 }
 
-/// What inserting a prefix finds.
+/// The earlier prefixes that are met while a new one is inserted into a [`PrefixTree`].
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Neighbours {
     /// The prefixes just below and just above the new one, in co-lex order.

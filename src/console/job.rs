@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use holzar::{Control, Event, escape};
 
-/// What a job does.
+/// The command that a job carries out.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub enum Verb {
     #[default]

@@ -29,7 +29,7 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
     u64::try_from((u128::from(number) << shift) / scale).map_err(|_| "too large".to_owned())
 }
 
-/// A size in three digits or so, such as `512 B` or `3.42 MiB`.
+/// Formats a number of bytes in three digits or so, such as `512 B` or `3.42 MiB`.
 pub fn size(bytes: u64) -> String {
     let mut value = bytes as f64;
     for unit in ["B", "KiB", "MiB", "GiB", "TiB", "PiB"] {
@@ -44,7 +44,7 @@ pub fn size(bytes: u64) -> String {
     format!("{value:.1} EiB")
 }
 
-/// A number with commas, such as `1,204`.
+/// Formats a number with commas, such as `1,204`.
 pub fn count(number: u64) -> String {
     match number {
         ..1000 => number.to_string(),
@@ -52,7 +52,7 @@ pub fn count(number: u64) -> String {
     }
 }
 
-/// A number of things, such as `1 file` or `1,204 files`.
+/// Formats a number of things, such as `1 file` or `1,204 files`.
 pub fn counted(number: u64, thing: &str) -> String {
     format!(
         "{} {thing}{}",

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::{cast, pod_read_unaligned};
 
-use super::isa::{DEPTH, Isa, KEYS, LANES, chunk};
+use super::isa::{DEPTH, Isa, KEYS, LANES, Offer, chunk};
 use super::nibble::{self, Nibbles, Vector};
 
 /// AVX2 with the bit-counting instructions of its generation. Only [`detect`](Self::detect) makes one.
@@ -83,15 +83,8 @@ impl Isa for Avx2 {
     }
 
     #[inline(always)]
-    fn relax(
-        self,
-        costs: &mut [i32],
-        edges: &mut [u32],
-        steps: &[i32],
-        count: usize,
-        base: i32,
-        edge: u32,
-    ) {
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], offer: Offer) {
+        let Offer { count, base, edge } = offer;
         let mut at = 0;
         while at < count {
             let (costs, edges) = (&mut costs[at..at + LANES], &mut edges[at..at + LANES]);

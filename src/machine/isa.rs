@@ -32,6 +32,14 @@ pub fn inlined<F>(closure: F) -> F {
     closure
 }
 
+/// An `edge` that [`Isa::relax`] offers to the next `count` nodes, each at `base` plus a step.
+#[derive(Clone, Copy)]
+pub struct Offer {
+    pub count: usize,
+    pub base: i32,
+    pub edge: u32,
+}
+
 /// An instruction set. Holding a value proves that the processor has it.
 pub trait Isa: Nibbles + Send + Sync + 'static {
     /// Runs `work`, compiled for this instruction set as far as it is inlined. A set that the
@@ -52,17 +60,9 @@ pub trait Isa: Nibbles + Send + Sync + 'static {
     /// How many of the ascending `keys` are not greater than `key`.
     fn search(self, keys: &[i64; KEYS], key: i64) -> usize;
 
-    /// For each `i < count` where `base + steps[i]` is below `costs[i]`, lowers that cost and sets
-    /// `edges[i]` to `edge`.
-    fn relax(
-        self,
-        costs: &mut [i32],
-        edges: &mut [u32],
-        steps: &[i32],
-        count: usize,
-        base: i32,
-        edge: u32,
-    );
+    /// For each `i < offer.count` where `offer.base + steps[i]` is below `costs[i]`, lowers that
+    /// cost and sets `edges[i]` to `offer.edge`.
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], offer: Offer);
 }
 
 impl Isa for Portable {
@@ -96,15 +96,8 @@ impl Isa for Portable {
     }
 
     #[inline(always)]
-    fn relax(
-        self,
-        costs: &mut [i32],
-        edges: &mut [u32],
-        steps: &[i32],
-        count: usize,
-        base: i32,
-        edge: u32,
-    ) {
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], offer: Offer) {
+        let Offer { count, base, edge } = offer;
         for ((cost, best), step) in costs[..count].iter_mut().zip(edges).zip(steps) {
             let cheaper = base + step < *cost;
             *best = if cheaper { edge } else { *best };
@@ -159,9 +152,10 @@ mod tests {
             for i in (0..count).filter(|&i| 3 + steps[i] < costs[i]) {
                 (plain.0[i], plain.1[i]) = (3 + steps[i], 9);
             }
+            let offer = Offer { count, base: 3, edge: 9 };
             let (mut portable, mut best) = ((costs, [0; 32]), (costs, [0; 32]));
-            Portable.relax(&mut portable.0, &mut portable.1, &steps, count, 3, 9);
-            compiled_for!(crate::machine::Cpu::best(), isa => isa.relax(&mut best.0, &mut best.1, &steps, count, 3, 9));
+            Portable.relax(&mut portable.0, &mut portable.1, &steps, offer);
+            compiled_for!(crate::machine::Cpu::best(), isa => isa.relax(&mut best.0, &mut best.1, &steps, offer));
             prop_assert_eq!((portable, best), (plain, plain));
         }
     }

@@ -18,7 +18,7 @@ mod wasm;
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
 pub use integer::{flag_bits, log2_fixed, to_starts};
-pub use isa::{DEPTH, Isa, KEYS, LANES, chunk, inlined, word};
+pub use isa::{DEPTH, Isa, KEYS, LANES, Offer, chunk, inlined, word};
 pub use memory::{OutOfMemory, prefetch};
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 pub use neon::Neon;

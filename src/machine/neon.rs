@@ -4,7 +4,7 @@ use std::arch::aarch64::*;
 
 use bytemuck::{cast, must_cast, pod_read_unaligned};
 
-use super::isa::{DEPTH, Isa, KEYS, chunk};
+use super::isa::{DEPTH, Isa, KEYS, Offer, chunk};
 use super::nibble::{self, Nibbles, Vector};
 
 /// NEON. Only [`detect`](Self::detect) makes one.
@@ -99,15 +99,8 @@ impl Isa for Neon {
     }
 
     #[inline(always)]
-    fn relax(
-        self,
-        costs: &mut [i32],
-        edges: &mut [u32],
-        steps: &[i32],
-        count: usize,
-        base: i32,
-        edge: u32,
-    ) {
+    fn relax(self, costs: &mut [i32], edges: &mut [u32], steps: &[i32], offer: Offer) {
+        let Offer { count, base, edge } = offer;
         for at in (0..count).step_by(4) {
             let (costs, edges) = (&mut costs[at..at + 4], &mut edges[at..at + 4]);
             // SAFETY: `self` proves that the processor has NEON.

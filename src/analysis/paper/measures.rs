@@ -4,7 +4,7 @@ use super::suffixes::Suffixes;
 use super::{Error, MAX_LEN, virtual_prefix};
 use crate::analysis::entropy::{self, MAX_ORDER};
 
-/// What the paper says of each of its texts.
+/// The figures by which the HOLZ paper describes a text: its size, repetitiveness and entropy.
 #[derive(Debug, Clone, PartialEq)]
 #[non_exhaustive]
 pub struct Measures {

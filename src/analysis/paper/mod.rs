@@ -42,7 +42,7 @@ pub enum Error {
     )]
     #[non_exhaustive]
     PrefixTooLong {
-        /// The length of the context.
+        /// The bytes of context that were asked for.
         context: u32,
         /// The size of the text's alphabet.
         sigma: usize,
@@ -58,7 +58,7 @@ pub enum Error {
     #[error("the bits of {parsing} under Elias {code} do not decode to the text")]
     #[non_exhaustive]
     Mismatch {
-        /// The parsing that was written.
+        /// The parsing whose bits did not decode to the text.
         parsing: Parsing,
         /// The code in which the parsing was written.
         code: Code,

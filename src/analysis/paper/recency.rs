@@ -12,7 +12,7 @@ use super::Factor;
 use super::suffixes::Suffixes;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// The children of a node fill one cache line.
+/// The children of each node of the tree, which fill one cache line.
 const FANOUT: usize = 8;
 /// How many positions ahead the loops start loading.
 const AHEAD: usize = 16;
@@ -36,10 +36,10 @@ pub(super) struct Recency {
 
 /// What a walk still looks for, and what it does with a find.
 struct Walk<F> {
-    /// How far the rows passed so far all match.
+    /// How many bytes all the rows passed so far have in common with the current suffix.
     len: u32,
     min_len: u32,
-    /// The earliest start of interest.
+    /// The earliest start that a source must have to be nearer than those found.
     earliest: u32,
     /// Is given each factor found, and returns the distance below which the next must lie.
     found: F,

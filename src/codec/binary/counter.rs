@@ -30,7 +30,7 @@ static RATES: [u16; 1 << COUNT_BITS] = {
 pub struct Counter(pub i32);
 
 impl Counter {
-    /// The chance of a 1.
+    /// The estimated chance that the next bit is 1.
     #[inline(always)]
     pub fn chance(self) -> Probability {
         (self.0 >> 16) as u16 ^ 0x8000
@@ -42,7 +42,7 @@ impl Counter {
         (self.0 & COUNT_MASK) as usize
     }
 
-    /// Moves towards `bit`, as a mean over about the last `memory` bits, at most 1023.
+    /// Moves the estimate towards `bit`, as a mean over about the last `memory` bits, at most 1023.
     #[inline(always)]
     pub fn learn(&mut self, bit: bool, memory: usize) {
         let count = self.count();
@@ -64,13 +64,13 @@ pub struct Pair {
 }
 
 impl Pair {
-    /// The chance of a 1.
+    /// The estimated chance that the next bit is 1: the mean of the quick and the slow estimate.
     #[inline(always)]
     pub fn chance(self) -> Probability {
         ((i32::from(self.quick) + i32::from(self.slow)) >> 1) as u16 ^ 0x8000
     }
 
-    /// Moves towards `bit`.
+    /// Moves the quick and the slow estimate towards `bit`.
     #[inline(always)]
     pub fn learn(&mut self, bit: bool) {
         // Steps round down, so the lower target is short of certainty by the longest step.

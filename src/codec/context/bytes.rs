@@ -218,7 +218,7 @@ struct Group {
     within: usize,
 }
 
-/// How far the questions for a byte have come.
+/// The state of a walk down the tree of yes-or-no questions that determine one byte.
 struct Walk<'a> {
     guesses: &'a Guesses,
     previous: u8,

@@ -41,7 +41,7 @@ pub const GUESSES: usize = 4;
 /// The situations that are told apart to learn how far a match model can be trusted.
 pub const TRUSTS: usize = 512;
 
-/// What the match models say of a byte.
+/// The byte that each match model predicts next, and how far to trust it.
 pub struct Guesses {
     pub bytes: [u8; GUESSES],
     /// For each guess, a number for its situation, by which its trust is learnt.
@@ -52,7 +52,7 @@ pub struct Guesses {
     pub is_refuted: bool,
 }
 
-/// What the match models know before a byte.
+/// The match models: the earlier prefixes in co-lex order, and the two matches being followed.
 pub struct Matches {
     tree: PrefixTree,
     pub lead: Track,
@@ -127,10 +127,8 @@ impl Matches {
             .map(|source| text[source as usize]);
         let [_, with_former, with_rival, with_newest] =
             bytes.map(|byte| usize::from(byte == bytes[0]));
-        let (own, refuted) = (
-            if is_refuted { 15 } else { grade(lead.len) },
-            2 * usize::from(is_refuted),
-        );
+        let own = if is_refuted { 15 } else { grade(lead.len) };
+        let refuted = 2 * usize::from(is_refuted);
         let age = (position - newest.position as usize).ilog2() as usize / 3;
         let trusts = [
             (8 * own + with_former + 2 * with_rival + 4 * with_newest) * 4

@@ -13,7 +13,8 @@ pub const BIAS: i16 = 2048;
 
 const SETS: usize = 1024;
 
-/// `M` mixers of `N` vectors of log-odds, and one mixer of those. Lane 0 of an input must be 0.
+/// A two-layer network that mixes predictions of a bit: `M` mixers of `N` vectors of log-odds, and
+/// one mixer of their outputs. Lane 0 of an input must be 0.
 pub struct Network<const N: usize, const M: usize> {
     /// Each mixer has [`SETS`] sets of weights, in 16384ths, of which some context picks one. Lane 0 is a set's age.
     sets: Table<[Vector; N]>,

@@ -55,7 +55,7 @@ pub struct Place {
 }
 
 impl Place {
-    /// The place of the first byte.
+    /// The state before the first byte of a text, outside any word, field or bracket.
     pub fn new() -> Result<Self, OutOfMemory> {
         Ok(Self {
             words: [0; _],
@@ -105,7 +105,7 @@ impl Place {
         (place as u64) << 8 | u64::from(text[(self.starts[1][field] + column).min(position - 1)])
     }
 
-    /// Moves past the `byte` at `position`.
+    /// Updates the present word, line, field and bracket for the `byte` at `position`.
     #[inline(always)]
     pub fn advance(&mut self, byte: u8, position: usize) {
         let (before, followers) = (self.pair as u8, &mut self.followers[usize::from(self.pair)]);

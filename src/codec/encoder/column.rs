@@ -26,34 +26,13 @@ pub fn encode(attempt: &mut Attempt<'_>) -> Result<Option<Code>, EncodeError> {
         .map_or(block.len(), Code::stored_len)
         .saturating_sub(stored.len());
     let mut ledger = layout.ledger.clone();
-    let spend = |position: usize, bits: u64| ledger.charge_at(position.saturating_sub(PAD), bits);
-    let report = |rows: usize| {
-        let done = SORT_SHARE + (1.0 - SORT_SHARE) * rows as f32 / text.len() as f32;
-        attempt.report(Phase::Mixing, done..done, None)
-    };
-    let code = write(text, bwt.prefixes(), budget, spend, report)?;
-    Ok(code.map(|code| {
-        stored.extend(code);
-        let len = block.len();
-        ledger.close(vec![Stretch { len, stored }], Stats::default())
-    }))
-}
-
-/// Codes the column of `text`, whose rows hold `prefixes`, unless that takes `budget` bytes or more.
-///
-/// `spend` is told the bits of each text position, and `report` the rows done.
-fn write(
-    text: &[u8],
-    prefixes: &[u32],
-    budget: usize,
-    mut spend: impl FnMut(usize, u64),
-    mut report: impl FnMut(usize) -> Result<(), EncodeError>,
-) -> Result<Option<Vec<u8>>, EncodeError> {
     let mut model = ColumnModel::new()?;
     let mut coder = RangeWriter::with_capacity(budget);
     let (mut starts, chain_len) = ([0; CHAINS + 1], text.len().div_ceil(CHAINS) as u32);
-    for (batch, rows) in prefixes.chunks(REPORT_ROWS).enumerate() {
-        report(batch * REPORT_ROWS)?;
+    for (batch, rows) in bwt.prefixes().chunks(REPORT_ROWS).enumerate() {
+        let done =
+            SORT_SHARE + (1.0 - SORT_SHARE) * (batch * REPORT_ROWS) as f32 / text.len() as f32;
+        attempt.report(Phase::Mixing, done..done, None)?;
         for (index, &prefix) in rows.iter().enumerate() {
             if let Some(&soon) = rows.get(index + 16) {
                 prefetch(text, soon as usize);
@@ -68,7 +47,10 @@ fn write(
                 let before = coder.spent();
                 model.code(&mut coder, byte);
                 if coder.spent() > before {
-                    spend(prefix as usize, coder.spent() - before);
+                    ledger.charge_at(
+                        (prefix as usize).saturating_sub(PAD),
+                        coder.spent() - before,
+                    );
                 }
             }
         }
@@ -76,10 +58,11 @@ fn write(
             return Ok(None);
         }
     }
-    let mut code = Vec::new();
+    let (len, limit) = (block.len(), stored.len() + budget);
     for &row in &starts[1..] {
-        put_number(&mut code, row as u64);
+        put_number(&mut stored, row as u64);
     }
-    code.extend(coder.finish());
-    Ok((code.len() < budget).then_some(code))
+    stored.extend(coder.finish());
+    let is_smaller = stored.len() < limit;
+    Ok(is_smaller.then(|| ledger.close(vec![Stretch { len, stored }], Stats::default())))
 }

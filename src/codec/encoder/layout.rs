@@ -30,10 +30,8 @@ impl Layout {
         let (mut ends, mut opening) = (vec![0; parts], vec![0; parts]);
         let mut text_len = 0;
         for region in regions {
-            let (part, segments) = (
-                region.part,
-                &mut stretches[region.range.start / STRETCH_LEN],
-            );
+            let part = region.part;
+            let segments = &mut stretches[region.range.start / STRETCH_LEN];
             let (segment, stored) = filtered(block, region, &mut padded[PAD + text_len..]);
             text_len += segment.text_len;
             ends[part] = text_len;

@@ -63,7 +63,7 @@ pub struct Recipe {
     pub methods: &'static [Method],
     /// The default length of a block. Longer blocks compress better, and take more memory.
     pub block_size: usize,
-    /// How tokens are chosen.
+    /// Where the level looks for matches, and how hard its parse works.
     pub settings: Settings,
     /// The next quicker level that does other work, which some blocks try too.
     pub below: Option<Level>,

@@ -35,7 +35,7 @@ impl Probe {
     }
 }
 
-/// Where sources are looked for.
+/// The hash tables in which a parse looks for the sources of factors.
 #[derive(Debug, Clone, Copy)]
 pub struct Search {
     /// The LSH tables over the marks of the frozen order.
@@ -83,7 +83,7 @@ pub enum Parse {
     Optimal(Effort),
 }
 
-/// How tokens are chosen.
+/// Where an encoder looks for matches, and how hard its parse works.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
     /// Each LSH table has at most `2^lsh_bits` buckets of seven seeds.

@@ -196,10 +196,8 @@ fn is_regular(code: &Code, len: usize) -> bool {
         repeat,
         ..
     } = code.stats;
-    let (bits, factors) = (
-        8 * code.stored_len() as u64,
-        holz.count + distance.count + repeat.count,
-    );
+    let bits = 8 * code.stored_len() as u64;
+    let factors = holz.count + distance.count + repeat.count;
     bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 

@@ -1,4 +1,4 @@
-//! Holds the trials of a block's filters, with a quick level as their judge.
+//! Runs the trials of a block's filters, on samples that a quick level codes.
 
 use super::attempt::Attempt;
 use super::filter::{Region, candidates};

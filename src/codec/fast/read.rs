@@ -93,11 +93,9 @@ impl Reader {
                 return Err(TOO_LONG);
             }
             for factor in &group[..heads.len()] {
-                let (run, len, distance) = (
-                    factor.run as usize,
-                    factor.len as usize,
-                    factor.distance as usize,
-                );
+                let run = factor.run as usize;
+                let len = factor.len as usize;
+                let distance = factor.distance as usize;
                 require(
                     literal + run <= literal_count,
                     "a batch has too few literals",

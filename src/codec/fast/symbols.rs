@@ -10,7 +10,7 @@ pub struct Factor {
     pub distance: u32,
 }
 
-/// The shortest factor.
+/// The length of the shortest factor that the method `fast` can code.
 pub const LEAST_LEN: u32 = 3;
 
 /// The bit of a factor's first symbol, its *head*, that tells of literals before the factor. The
@@ -105,10 +105,8 @@ impl Recent {
     #[inline(always)]
     pub fn get_or(self, place: u32, new: u32) -> u32 {
         let [a, b, c] = self.0;
-        let (front, back) = (
-            select_unpredictable(place == 0, a, b),
-            select_unpredictable(place == 2, c, new),
-        );
+        let front = select_unpredictable(place == 0, a, b);
+        let back = select_unpredictable(place == 2, c, new);
         select_unpredictable(place < 2, front, back)
     }
 

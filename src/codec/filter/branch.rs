@@ -8,7 +8,7 @@ use crate::machine::flag_bits;
 /// The bytes that are searched for instructions at once.
 const BLOCK: usize = 64;
 
-/// The direction of a conversion.
+/// Whether branch targets are turned into addresses, as for packing, or back into distances.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Way {
     ToAbsolute,

@@ -4,7 +4,7 @@
 
 use super::values::take_size;
 
-/// The longest record.
+/// The longest record that the filter `planes` takes, in bytes.
 pub const MAX_STRIDE: usize = 256;
 
 /// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.

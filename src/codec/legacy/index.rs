@@ -366,10 +366,8 @@ impl Order for Index {
     #[inline(always)]
     fn announce(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing {
         loop {
-            let (descent, leaves) = (
-                self.descend(isa, text, Entry::of(text, prefix)),
-                self.leaf_count,
-            );
+            let descent = self.descend(isa, text, Entry::of(text, prefix));
+            let leaves = self.leaf_count;
             if let Some(earlier) = self.pending.take() {
                 self.settle(isa, text, &earlier);
             }

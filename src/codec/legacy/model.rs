@@ -1,7 +1,7 @@
 //! How methods 1 to 3 spell a token in binary decisions.
 
 use super::order::Landing;
-use super::token::{Class, Kind};
+use super::token::Class;
 use crate::codec::bases::Bases;
 use crate::codec::binary::{Coder, RangeReader};
 use crate::codec::slot::Slot;
@@ -104,25 +104,6 @@ pub trait Model {
     #[inline(always)]
     fn flag(&mut self, at: &mut Situation<'_, '_>, field: Field) -> bool {
         self.field(at, field, 1) == 1
-    }
-
-    /// Reads the kind of a token that is not a literal.
-    #[inline(always)]
-    fn factor_kind(&mut self, at: &mut Situation<'_, '_>) -> Kind {
-        if self.flag(at, Field::IsHolz) {
-            Kind::Holz
-        } else if self.flag(at, Field::IsRepeat) {
-            Kind::Repeat
-        } else {
-            Kind::Distance
-        }
-    }
-
-    /// Reads which recent distance a repeat uses.
-    #[inline(always)]
-    fn repeat(&mut self, at: &mut Situation<'_, '_>) -> (usize, Class) {
-        let index = self.field(at, Field::RepeatIndex, 2) as usize;
-        (index, Class::repeat(index))
     }
 
     /// Reads a HOLZ offset.

@@ -2,12 +2,12 @@
 
 use super::model::{Field, Model, Situation};
 use super::order::{Landing, Order};
-use super::token::Kind;
+use super::token::Class;
 use crate::codec::binary::RangeReader;
 use crate::codec::block::{DecodeError, require};
 use crate::codec::copy::{EARLIEST, copy};
 use crate::codec::text_reader::{StretchCode, TextReader};
-use crate::codec::token::History;
+use crate::codec::token::{History, Kind};
 use crate::machine::{Isa, compiled_for, prefetch};
 
 /// The decoder of one block of methods 1 to 3, with the order `R` and the model `M`.
@@ -63,20 +63,20 @@ impl<R: Order, M: Model> Reader<R, M> {
                 continue;
             }
 
-            let kind = model.factor_kind(&mut at);
-            let (distance, class) = match kind {
-                Kind::Holz => {
-                    let (offset, class) = model.offset(&mut at, R::TWO_SIDED);
-                    let source = order.resolve(isa, text, position, &at.landing, offset);
-                    let source =
-                        source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
-                    ((position - source) as u32, class)
-                }
-                Kind::Distance => model.distance(&mut at),
-                Kind::Repeat => {
-                    let (index, class) = model.repeat(&mut at);
-                    (history.recent.0[index], class)
-                }
+            let (kind, (distance, class)) = if model.flag(&mut at, Field::IsHolz) {
+                let (offset, class) = model.offset(&mut at, R::TWO_SIDED);
+                let source = order.resolve(isa, text, position, &at.landing, offset);
+                let source =
+                    source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
+                (Kind::Before, ((position - source) as u32, class))
+            } else if model.flag(&mut at, Field::IsRepeat) {
+                let index = model.field(&mut at, Field::RepeatIndex, 2) as usize;
+                (
+                    Kind::Repeat,
+                    (history.recent.0[index], Class::repeat(index)),
+                )
+            } else {
+                (Kind::Distance, model.distance(&mut at))
             };
             if distance == 0 || distance as usize > position - EARLIEST {
                 return Err(DecodeError::Damaged("a factor starts before its block"));
@@ -85,7 +85,7 @@ impl<R: Order, M: Model> Reader<R, M> {
             let len = model.length(&mut at, class, distance) as usize;
             require(len <= end - position, "a factor runs past its stretch")?;
             copy(text, position, distance as usize, len);
-            history = history.then_factor(kind as u8, distance);
+            history = history.then_factor(kind.family(), distance);
             position += len;
         }
         self.history = history;

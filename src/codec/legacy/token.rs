@@ -1,27 +1,16 @@
-//! The factors of methods 1 to 3.
+//! What predicts a factor's length in methods 1 to 3.
 
 use crate::codec::slot::Slot;
-
-/// How a factor names its source. The number is what a history of tokens keeps for it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
-    /// A factor named by its co-lex offset.
-    Holz = 1,
-    /// A factor named by its text distance.
-    Distance = 2,
-    /// A factor at one of the recent distances.
-    Repeat = 3,
-}
 
 /// How a factor's source was named, as far as that predicts its length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Class(pub u8);
 
 impl Class {
-    /// The number of classes.
+    /// How many classes of source there are, by which a factor's length is predicted.
     pub const COUNT: usize = 28;
 
-    /// The class of a repeat.
+    /// The class of a factor that repeats the recent distance number `index`.
     #[inline(always)]
     pub fn repeat(index: usize) -> Self {
         Self(u8::from(index > 0))

@@ -120,7 +120,7 @@ pub trait LiteralModel: Sized + Send {
     ) -> u8;
 }
 
-/// For each context, the sums of the high half of a byte, and of the low half after each high one.
+/// For each context, the distribution of a byte's high four bits, and of its low four after each high.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct BlendedTables {
@@ -132,7 +132,7 @@ struct BlendedTables {
 pub struct Blended(Table<BlendedTables>);
 
 impl Blended {
-    /// Takes on all that `other` has learnt.
+    /// Replaces what this model has learnt by what `other` has.
     pub fn copy_from(&mut self, other: &Self) {
         self.0.copy_from_slice(&other.0);
     }

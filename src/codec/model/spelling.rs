@@ -68,8 +68,8 @@ pub fn slot(head: usize, step: usize) -> Slot {
     Slot((slot as u32).min(2 * MAX_EXTRA + 3))
 }
 
-/// The symbol for a number under 2^16. Those under 8 are their own, seven more stand for an octave
-/// each, and the last for any number.
+/// The symbol for the size of a `number` under 2^16. A number under 8 is its own symbol, seven more
+/// stand for a power of two each, and the last for any number.
 #[inline(always)]
 pub fn magnitude(number: u32) -> usize {
     number.min(5 + (number | 4).ilog2()).min(15) as usize

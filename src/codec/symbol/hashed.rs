@@ -19,7 +19,7 @@ pub struct Field {
     /// The salt for hashing the field's first context. Its other contexts take the next numbers.
     pub salt: usize,
     pub rates: Rates,
-    /// The odds before any context has its say.
+    /// The log-odds to which those of the contexts are added.
     pub prior: Vector,
 }
 
@@ -70,10 +70,8 @@ impl SymbolOdds {
         }
         let (mut odds, mut ages, mut sum) = ([Vector::zeroed(); N], [0; N], *prior);
         for input in 0..N {
-            let (found, check) = (
-                &vectors[(hashes[input] >> self.shift) as usize],
-                (hashes[input] >> 24) as i16 & !255,
-            );
+            let found = &vectors[(hashes[input] >> self.shift) as usize];
+            let check = (hashes[input] >> 24) as i16 & !255;
             let mut fresh = Vector::zeroed();
             fresh.0[0] = check;
             (odds[input], ages[input]) = match found.0[0] ^ check {

@@ -10,7 +10,7 @@ use bytemuck::{Pod, Zeroable};
 use super::rans::Coder;
 use crate::machine::{Nibbles, Vector};
 
-/// The ages that [`Rates`] tells apart.
+/// How many ages of a context, counted in symbols seen, have a learning rate of their own.
 const AGES: usize = 256;
 
 /// The log-odds that one context adds to the prediction of a symbol. All zero adds nothing.
@@ -40,7 +40,7 @@ impl Rates {
     }
 }
 
-/// Codes a symbol by the odds at `rows` of `table`, and teaches it to them, one after the other.
+/// Codes a symbol by the sum of the log-odds at `rows` of `table`, and then trains each row on it.
 #[inline(always)]
 pub fn weigh<const N: usize>(
     isa: impl Nibbles,

@@ -32,7 +32,7 @@ pub struct Tables {
     /// For each hash, the stamp of its latest place.
     heads: [u32; HEADS],
     wide_heads: [[u32; 1 << WIDE_BITS]; 2],
-    /// By the low bits of a position: how far back the place before it is, in each chain.
+    /// By the low bits of a position: how far back the previous place of zlib's chain is.
     links: [u16; RING],
     wide_links: [[u16; RING]; 2],
     numbers: [u16; RING],

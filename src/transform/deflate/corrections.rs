@@ -25,7 +25,8 @@ const POLL: usize = 1 << 10;
 /// The number that stands in place of a block's kind at the end of a run.
 const NO_BLOCK: u32 = 3;
 
-/// What comes before a run's blocks.
+/// What is coded before a run's blocks: its encoder's settings, how it joins the run before, and
+/// its length.
 #[derive(Debug, Clone, Copy)]
 pub struct Opening {
     pub settings: Settings,

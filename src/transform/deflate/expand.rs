@@ -1,4 +1,4 @@
-//! The way in: from the streams of a piece to its stored form.
+//! Turns the deflate streams of a piece into its stored form: plain bytes and corrections.
 
 use std::ops::{AddAssign, Range};
 
@@ -55,7 +55,7 @@ impl AddAssign for Counts {
     }
 }
 
-/// A piece in its stored form.
+/// A part of a file with its deflate streams replaced by plain bytes and corrections, as it is stored.
 pub struct Expanded {
     pub stored: Vec<u8>,
     /// Where in the stored form each stream's plain bytes lie, in order. Other files may share them.

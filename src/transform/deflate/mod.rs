@@ -8,7 +8,7 @@
 //! A file is taken in *pieces* of a few megabytes, which do not depend on each other. That bounds the
 //! memory, spreads one long stream over all cores, and lets a reader start anywhere.
 //!
-//! | step | way in | way back |
+//! | step | packing | unpacking |
 //! |---|---|---|
 //! | find the streams | `signature`, `scan` | |
 //! | bits and tokens | `inflate` | `emit` |

@@ -1,4 +1,4 @@
-//! The way back: from a stored piece to the bytes that it stands for.
+//! Turns a stored piece back into the bytes that it stands for.
 //!
 //! Nothing in the piece is trusted. Each block must add bits, each run bytes, and each token takes
 //! text, so the work is bounded by the two lengths, with a few walks of a chain for each byte.
@@ -40,10 +40,8 @@ fn recreate_within(
         let mut whole = Vec::new();
         for piece in &head.nested {
             whole.extend_from_slice(take(&mut stored, piece.gap as usize)?);
-            let (inner, len) = (
-                take(&mut stored, piece.stored_len as usize)?,
-                piece.len as usize,
-            );
+            let inner = take(&mut stored, piece.stored_len as usize)?;
+            let len = piece.len as usize;
             must(whole.len() + len <= MAX_LEN, "its text is too long")?;
             whole.extend(recreate_within(inner, len, false, proceed)?);
         }

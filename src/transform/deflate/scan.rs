@@ -19,7 +19,7 @@ const LAST_START: usize = 3 << 20;
 const MAX_BLOCKS: usize = 1 << 13;
 /// So many bytes between two streams end a piece, and stay ordinary data.
 const MAX_GLUE: usize = 16 << 10;
-/// A shorter stream is not worth its corrections.
+/// The shortest deflate stream that is worth its corrections.
 const LEAST_LEN: usize = 16;
 /// From this length on, bytes that read as a deflate stream are taken for one without a checksum.
 const SURE_LEN: usize = 1024;

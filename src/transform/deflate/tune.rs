@@ -1,6 +1,6 @@
 //! Finds the settings that predict a run best.
 //!
-//! How far an encoder reaches and which matches it scorns can be read off its tokens. Its hash and
+//! How far an encoder reaches and which matches it passes over can be read off its tokens. Its hash and
 //! its level are varied in turn on a sample, and a trial ends as soon as it costs as much as the best
 //! one. None of this is part of the format.
 

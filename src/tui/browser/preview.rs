@@ -7,9 +7,9 @@ use ratatui::text::{Line, Span};
 use crate::console::units::size;
 use crate::tui::files::File;
 use crate::tui::keys::Key;
-use crate::tui::widgets::{Canvas, text, theme};
+use crate::tui::widgets::{Canvas, list::Cursor, text, theme};
 
-/// How much of a file is shown.
+/// How many bytes of a file's start a preview shows.
 pub const HEAD_LEN: usize = 256 << 10;
 /// The most bytes of one line that are shown. No screen is wider.
 const LINE_LEN: usize = 4096;
@@ -18,30 +18,25 @@ pub struct Preview {
     pub entry: usize,
     /// The file's first bytes, or a message in their place, or `None` while they are being decoded.
     pub content: Option<Result<Vec<u8>, String>>,
-    top: usize,
-    page: usize,
+    /// The first line that is shown, as the row of a cursor.
+    top: Cursor,
 }
 
 impl Preview {
     pub fn of(entry: usize) -> Self {
+        let (content, mut top) = (None, Cursor::default());
+        top.page = 1;
         Self {
             entry,
-            content: None,
-            top: 0,
-            page: 1,
+            content,
+            top,
         }
     }
 
     pub fn scroll(&mut self, key: Key) {
-        self.top = match key {
-            Key::Up => self.top.saturating_sub(1),
-            Key::Down => self.top + 1,
-            Key::PageUp => self.top.saturating_sub(self.page),
-            Key::PageDown | Key::Char(' ') => self.top + self.page,
-            Key::Home => 0,
-            Key::End => HEAD_LEN,
-            _ => self.top,
-        };
+        let is_space = key == Key::Char(' ');
+        self.top
+            .steer(if is_space { Key::PageDown } else { key }, HEAD_LEN);
     }
 
     pub fn draw(&mut self, canvas: &mut Canvas<'_>, pane: Rect, file: &File) {
@@ -64,9 +59,9 @@ impl Preview {
             true => bytes.split_inclusive(|&byte| byte == b'\n').collect(),
             false => bytes.chunks(per_line).collect(),
         };
-        self.page = inside.height.into();
-        self.top = self.top.min(lines.len().saturating_sub(self.page));
-        for (row, number) in inside.rows().zip(self.top..lines.len()) {
+        self.top.page = inside.height.into();
+        self.top.row = self.top.row.min(lines.len().saturating_sub(self.top.page));
+        for (row, number) in inside.rows().zip(self.top.row..lines.len()) {
             let line = match is_text {
                 true => text_line(number + 1, lines[number]),
                 false => hex_line(number * per_line, lines[number], per_line),

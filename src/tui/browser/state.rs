@@ -12,7 +12,7 @@ use crate::tui::widgets::chrome::{self, Help, Typing};
 use crate::tui::widgets::list::Cursor;
 use crate::tui::widgets::plot::Axes;
 
-/// What a key asks of the world outside.
+/// What a key asks for that the browser's state cannot do by itself.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Request {
     /// Fill in the preview of this entry.
@@ -149,7 +149,7 @@ impl Browser {
         }
     }
 
-    /// The files that light up in the plot.
+    /// The files that are highlighted in the plot: the one pointed at, or all in the selected row.
     pub fn lit(&self) -> &[File] {
         match (self.pointed, self.listing.selected()) {
             (Some(entry), _) => &self.tree.files[entry..=entry],

@@ -136,10 +136,8 @@ fn draw_listing(browser: &mut Browser, canvas: &mut Canvas<'_>, pane: Rect) {
     let remark = match listing.search {
         Some(_) => escape(tree.path(selected)).into_owned(),
         None => {
-            let (coded, share) = (
-                text::short_size(total.coded()),
-                total.share_of(browser.whole),
-            );
+            let coded = text::short_size(total.coded());
+            let share = total.share_of(browser.whole);
             format!("{coded} coded, {} of all", percent(share))
         }
     };
@@ -163,7 +161,7 @@ struct Cells {
 }
 
 impl Cells {
-    /// Draws those of the figures on the right that fit, and lays out the rest.
+    /// Draws as many of `figures` as fit at the right of `line`, and lays out the other cells.
     fn of(canvas: &mut Canvas<'_>, line: Rect, figures: [Span<'_>; 3]) -> Self {
         let (bar, percent, left_out) = match line.width {
             ..36 => (0, 0, 3),

@@ -59,7 +59,7 @@ pub fn draw_hints(canvas: &mut Canvas<'_>, row: Rect, hints: &[Hint]) {
     canvas.left(row, as_many_as_fit(items, "  ", row.width));
 }
 
-/// How a key left a line that is being typed.
+/// What a key did to a line that is being typed.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Typing {
     Changed,

@@ -14,7 +14,8 @@ use crate::tui::keys::Key;
 pub struct Cursor {
     pub row: usize,
     top: usize,
-    page: usize,
+    /// How many rows were last shown.
+    pub page: usize,
 }
 
 impl Cursor {
@@ -33,7 +34,8 @@ impl Cursor {
         true
     }
 
-    /// Scrolls as little as brings the selected row into `height` rows, and returns those.
+    /// Scrolls just enough to show the selected one of `len` rows in `height` lines, and returns
+    /// the rows shown.
     pub fn window(&mut self, len: usize, height: u16) -> Range<usize> {
         self.page = usize::from(height);
         self.row = self.row.min(len.saturating_sub(1));

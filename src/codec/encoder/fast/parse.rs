@@ -16,13 +16,13 @@ const TAG_BITS: u32 = 7;
 const LONG_BITS: u32 = 18;
 const SHORT_BITS: u32 = 15;
 
-/// No source lies this far back.
+/// The bound on a factor's distance, beyond which a table's entries cannot tell positions apart.
 const WINDOW: usize = 1 << (32 - TAG_BITS);
 
-/// From this far back, a short match costs more than its literals.
+/// The distance from which a short match costs more than its literals.
 const SHORT_WINDOW: usize = 128 << 10;
 
-/// A shorter match is held against a long one that starts a byte away. More is smaller and slower.
+/// A match shorter than this is compared with a long one a byte away. More is smaller and slower.
 const GOOD_LEN: usize = 32;
 
 /// The search takes longer strides by one for this many literals in a row, up to [`LONGEST_STRIDE`].

@@ -77,10 +77,8 @@ impl BatchWriter {
         let mut part_end = PAD + self.ledger.end_of_part_at(position - PAD);
         self.cuts.clear();
         for (index, ((factor, head), len_slot)) in factors.iter().zip(heads).zip(lens).enumerate() {
-            let (run, end) = (
-                factor.run as usize,
-                position + (factor.run + factor.len) as usize,
-            );
+            let run = factor.run as usize;
+            let end = position + (factor.run + factor.len) as usize;
             if end > part_end {
                 let here = Cut {
                     position,

@@ -103,8 +103,8 @@ pub fn is_noise(regions: &[Region]) -> bool {
         <= regions.last().map_or(0, |last| last.range.end >> 12)
 }
 
-/// Gives a lone region the filter that both its neighbours in the part have, since a sample can
-/// mislead, and a change of filter hides matches. Nothing is stored on its neighbours' word.
+/// Gives a region the filter of the regions before and after it in its file, if they agree. A
+/// sample can mislead, and a change of filter hides matches. No region becomes stored this way.
 fn smooth(regions: &mut [Region]) {
     for middle in 1..regions.len().saturating_sub(1) {
         let [before, own, after] = &mut regions[middle - 1..=middle + 1] else {

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-/// For each of the `regions` of `block`, whether next to none of it stands in another.
+/// For each of the `regions` of `block`, whether next to none of its bytes occur anywhere else there.
 pub fn unique_regions(block: &[u8], regions: &[Range<usize>]) -> Vec<bool> {
     let mut anchors: Vec<(u64, u32)> = Vec::new();
     let mut counts = vec![(0u32, 0u32); regions.len()];

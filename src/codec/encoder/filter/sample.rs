@@ -2,7 +2,7 @@
 
 use crate::codec::logistic::{Cost, log2};
 
-/// A sample is this many slices of [`SLICE`] bytes, evenly spread.
+/// How many evenly spread slices of a region make up its sample.
 pub const SLICES: usize = 4;
 pub const SLICE: usize = 512;
 

@@ -156,10 +156,8 @@ fn rewrites() -> impl Strategy<Value = (Structure, Vec<u8>, Option<Rewrite>)> {
         0..9usize,
     )
         .prop_map(|(bytes, id, phase, cut)| {
-            let (element, bytes) = (
-                Element::from_id(id).unwrap(),
-                bytes[..bytes.len().saturating_sub(cut)].to_vec(),
-            );
+            let element = Element::from_id(id).unwrap();
+            let bytes = bytes[..bytes.len().saturating_sub(cut)].to_vec();
             let rewrite = numbers::apply(
                 &bytes,
                 Array {
@@ -286,10 +284,8 @@ fn a_rewrite_that_would_hide_repeats_is_not_made() {
     assert_eq!(tried(repeated.as_bytes()).0, Filter::None);
 
     let surface = grid(15_000, f32::NAN, random);
-    let (block, ends) = (
-        [&surface[..], &surface[4000..]].concat(),
-        [surface.len(), 2 * surface.len() - 4000],
-    );
+    let block = [&surface[..], &surface[4000..]].concat();
+    let ends = [surface.len(), 2 * surface.len() - 4000];
     let code = encode(&block, &ends, Level::new(3).unwrap(), &mut Unobserved)
         .unwrap()
         .code;

@@ -32,7 +32,7 @@ enum Guess {
     Samples,
 }
 
-/// A run of regions that one filter might take whole.
+/// Consecutive regions of a block that may gain from one filter of structured data.
 pub struct Candidate {
     regions: Range<usize>,
     range: Range<usize>,
@@ -123,7 +123,7 @@ fn guess(bytes: &[u8], position: usize, before: Option<Guess>) -> Option<Guess> 
     }
 }
 
-/// What a trial found best.
+/// The filter that a trial found best, with its output if it is one of structured data.
 pub enum Outcome {
     Simple(Filter),
     Structured(Structure, Rewrite),
@@ -212,10 +212,8 @@ impl Candidate {
     /// Tries the filters on a sample of the candidate, and on all of it if that leaves doubt.
     /// `None` leaves its regions as they are.
     pub fn try_out(&self, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
-        let (len, sample) = (
-            self.range.len(),
-            (self.range.len() / 8).clamp(SAMPLE.start, SAMPLE.end),
-        );
+        let len = self.range.len();
+        let sample = (self.range.len() / 8).clamp(SAMPLE.start, SAMPLE.end);
         let margin = if len < 3 * sample {
             0
         } else {

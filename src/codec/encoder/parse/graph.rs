@@ -7,7 +7,7 @@ use super::prices::PRICED_LENS;
 use crate::codec::encoder::settings::Effort;
 use crate::codec::logistic::{BIT, Cost};
 use crate::codec::token::{Finder, History, Name};
-use crate::machine::{Isa, LANES};
+use crate::machine::{Isa, LANES, Offer};
 
 /// Past this many positions a window ends at the next likely token boundary, and at twice as many
 /// it ends regardless.
@@ -41,7 +41,7 @@ pub struct Graph {
     pub arrivals: [u32; NODES],
     pub histories: [History; NODES],
     pub edges: Vec<Edge>,
-    /// The furthest node with an arrival.
+    /// The furthest node that some token is known to reach.
     pub reach: usize,
     pub long: Option<Long>,
     /// The node where the search for a better long factor stops.
@@ -73,7 +73,8 @@ impl Graph {
         (self.reach, self.long, self.deadline) = (0, None, 2 * WINDOW);
     }
 
-    /// Offers a factor of up to `len` bytes, whose cost without its length is `base`.
+    /// Adds the factor `edge` at each length up to `len` where it is the cheapest way. It costs
+    /// `base`, plus the entry of `lengths` for its length.
     #[inline(always)]
     pub fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
         let from = edge.from as usize;
@@ -86,14 +87,12 @@ impl Graph {
         }
         if base + lengths[len] < self.costs[from + len] + self.effort.slack {
             let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
-            isa.relax(
-                costs,
-                arrivals,
-                &lengths[1..],
-                len,
+            let offer = Offer {
+                count: len,
                 base,
-                self.edges.len() as u32,
-            );
+                edge: self.edges.len() as u32,
+            };
+            isa.relax(costs, arrivals, &lengths[1..], offer);
             self.edges.push(edge);
             self.reach = self.reach.max(from + len);
         }
@@ -123,7 +122,7 @@ impl Graph {
         self.costs[node + 1] <= self.costs[node] + self.effort.skip
     }
 
-    /// Settles the history of the cheapest path to `node`.
+    /// Works out the recent distances and kinds at `node`, from the cheapest token that reaches it.
     #[inline(always)]
     pub fn arrive(&mut self, node: usize) {
         self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {

@@ -57,10 +57,8 @@ impl Latest<'_> {
     /// Enters a position, and returns the distance to the one it replaces if their checks agree.
     #[inline(always)]
     fn enter(&mut self, text: &[u8], position: usize) -> u32 {
-        let (hash, checks) = (
-            self.probe.hash(text, position),
-            !(u32::MAX >> (text.len() as u32).leading_zeros()),
-        );
+        let hash = self.probe.hash(text, position);
+        let checks = !(u32::MAX >> (text.len() as u32).leading_zeros());
         let entry = (hash >> 8) as u32 & checks | position as u32;
         entry.wrapping_sub(std::mem::replace(
             &mut self.table[(hash >> self.shift) as usize],

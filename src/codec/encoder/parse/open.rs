@@ -6,7 +6,7 @@ use crate::codec::logistic::Cost;
 use crate::codec::token::{Finder, Kind, Name};
 use crate::colex::Marks;
 
-/// The most matches that are open at one position.
+/// The most matches covering one position that a parse keeps in view.
 pub const MAX_OPEN: usize = 32;
 
 /// A match that covers the present position, with the price of its distance.
@@ -34,7 +34,7 @@ impl OpenMatches {
         (self.count, self.opened) = (0, 0);
     }
 
-    /// Opens the matches that have started by `position`.
+    /// Takes into view the matches among `all` that have started by `position`, and prices them.
     #[inline(always)]
     pub fn advance(&mut self, all: &[Match], marks: &Marks, prices: &Prices, position: usize) {
         let source = |found: &Match| (found.start - found.distance) as usize;

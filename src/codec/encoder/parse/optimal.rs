@@ -23,7 +23,7 @@ const LEAST_WINDOW: usize = 32;
 const SEED_LEAD: usize = 2;
 const MAX_SEEDS: usize = 32;
 
-/// The frozen order's seeds for one position.
+/// The candidate sources in the frozen order that the LSH found for one position.
 #[derive(Clone, Copy, Default)]
 struct Seeds {
     position: usize,
@@ -31,7 +31,7 @@ struct Seeds {
     seeds: [Seed; MAX_SEEDS],
 }
 
-/// What stays the same while a lane is parsed.
+/// The text, marks and matches that the parse of one lane reads and never changes.
 #[derive(Clone, Copy)]
 struct LaneInput<'a> {
     text: &'a [u8],
@@ -42,7 +42,7 @@ struct LaneInput<'a> {
     end: usize,
 }
 
-/// A node whose factors are being offered.
+/// The node of the parse's graph at which the factors now being priced start.
 #[derive(Clone, Copy)]
 struct Origin {
     node: u32,
@@ -125,7 +125,7 @@ impl Optimal {
         }
     }
 
-    /// Offers every token that starts at `node`.
+    /// Adds to the graph every literal and factor that starts at `node`.
     #[inline(always)]
     fn expand(&mut self, isa: impl Isa, input: &LaneInput<'_>, node: usize) {
         let position = self.path.position + node;
@@ -311,10 +311,8 @@ impl Optimal {
             }
             self.open.matches[kept % MAX_OPEN] = open;
             kept += 1;
-            let (len, source) = (
-                open.end as usize - position,
-                position - open.distance as usize,
-            );
+            let len = open.end as usize - position;
+            let source = position - open.distance as usize;
             let edge = origin.edge(
                 open.distance,
                 Name::new(Kind::Distance, open.distance),
@@ -396,7 +394,7 @@ impl Origin {
         }
     }
 
-    /// Offers a factor that is named by an offset.
+    /// Prices a factor of up to `len` bytes that is named by an offset, and adds it to `graph`.
     #[inline(always)]
     fn offer(&self, isa: impl Isa, graph: &mut Graph, prices: &Prices, edge: Edge, len: usize) {
         let cost = self.cost + prices.choice(&self.history, edge.name) + prices.number(edge.name);

@@ -26,7 +26,7 @@ const REFRESH: u32 = 384;
 
 const LENGTH_SYMBOLS: usize = SHORT_LENS as usize + 32;
 
-/// Counts of `N` symbols, which halve whenever they add up to `LIMIT` sightings.
+/// Counts of `N` symbols, which halve whenever they add up to `LIMIT` symbols.
 #[derive(Clone, Copy)]
 struct Histogram<const N: usize, const LIMIT: u32> {
     counts: [u32; N],
@@ -191,7 +191,7 @@ impl Prices {
         self.tables.choices[usize::from(history.kinds & 15)].costs[choice(name)]
     }
 
-    /// The cost of the number of a name that is no repeat.
+    /// The cost of the offset or distance in `name`, which must be no repeat.
     #[inline(always)]
     pub fn number(&self, name: Name) -> Cost {
         let (tables, slot) = (&*self.tables, Slot::of(name.number));

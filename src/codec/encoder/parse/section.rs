@@ -34,7 +34,7 @@ impl Section {
         self.places.len()
     }
 
-    /// The row of a prefix.
+    /// The row, in the section's BWT, of the prefix that ends at the text's position `prefix`.
     #[inline(always)]
     pub fn row(&self, prefix: usize) -> Row {
         self.places[prefix - self.base].row

@@ -22,11 +22,9 @@ pub fn lazy(
     effort: LazyEffort,
     sink: &mut dyn Sink,
 ) -> Result<(), EncodeError> {
-    let (text, bounds, settings) = (
-        attempt.layout.text(),
-        attempt.layout.bounds(),
-        attempt.settings,
-    );
+    let text = attempt.layout.text();
+    let bounds = attempt.layout.bounds();
+    let settings = attempt.settings;
     let (end, cpu) = (text.len() - PAD, attempt.cpu);
     let mut parser = Lazy::new(text, settings, effort)?;
     let (mut parsed, mut factors) = (Vec::new(), Vec::new());
@@ -59,11 +57,9 @@ pub fn optimal(
     sections: Option<Sections>,
     sink: &mut dyn Sink,
 ) -> Result<(), EncodeError> {
-    let (text, bounds, settings) = (
-        attempt.layout.text(),
-        attempt.layout.bounds(),
-        attempt.settings,
-    );
+    let text = attempt.layout.text();
+    let bounds = attempt.layout.bounds();
+    let settings = attempt.settings;
     let (end, sort_share) = (text.len() - PAD, sections.map_or(0.0, |_| SORT_SHARE));
     let cuts = sections.unwrap_or(Sections::even(end, end));
     let lanes_at = |start: usize| {

@@ -62,7 +62,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
             .cloned()
     }
 
-    /// Does the sort that is due, or waits for it.
+    /// The next section, sorted: by the thread that has started on it, or else now.
     pub fn take(&mut self, spare: Spare) -> Result<Section, OutOfMemory> {
         let range = self.ranges.pop_front().expect("a sort is due");
         let thread = self.threads.pop_front();

@@ -20,7 +20,7 @@ pub struct Streams<M> {
 }
 
 impl<M: LiteralModel> Streams<M> {
-    /// Streams that have seen nothing.
+    /// Empty streams, with models that have seen nothing.
     pub fn new() -> Result<Self, OutOfMemory> {
         Ok(Self {
             sequences: Sequences::new()?,

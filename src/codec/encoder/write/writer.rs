@@ -118,10 +118,8 @@ impl<'a, C: TokenCoder> TokenWriter<'a, C> {
     /// Writes the next literals of `run`.
     #[inline(always)]
     fn literals(&mut self, isa: impl Isa, run: &Range<usize>, spent: &mut u64) {
-        let (text, range) = (
-            self.layout.text(),
-            self.position..run.end.min(self.position + CHARGED),
-        );
+        let text = self.layout.text();
+        let range = self.position..run.end.min(self.position + CHARGED);
         let (len, before) = (range.len(), self.coder.spent());
         let window = &text[run.start.max(range.end.saturating_sub(CHARGED))..range.end];
         let mut gauge = self

@@ -6,7 +6,7 @@ use crate::codec::filter::values::{put_value, take_size};
 /// The most columns in a segment.
 pub const MAX_COLUMNS: usize = 128;
 
-/// The numerals at one place of the records.
+/// Describes one column: the numerals that stand at the same place in each record of a text.
 #[derive(Debug, Clone)]
 pub struct Column {
     /// The byte that stands in the text for each numeral that has moved into this column.
@@ -39,10 +39,8 @@ impl Column {
     pub fn take(stored: &mut &[u8], count: usize) -> Option<Self> {
         let (marker, mut form, mut base) = (*stored.split_off_first()?, None, None);
         if let len @ 1.. = take_size(stored, MAX_FORM)? {
-            let (pattern, padding) = (
-                stored.split_off(..len)?.to_vec(),
-                take_size(stored, 2 * MAX_FORM + 1)?,
-            );
+            let pattern = stored.split_off(..len)?.to_vec();
+            let padding = take_size(stored, 2 * MAX_FORM + 1)?;
             form = Some(Form {
                 pattern,
                 width: padding / 2,

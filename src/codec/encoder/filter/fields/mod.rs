@@ -38,11 +38,9 @@ pub fn apply(bytes: &[u8]) -> Option<Rewrite> {
         .zip(owners)
         .filter_map(|(numeral, own)| Some((numeral.range(), usize::from(own?))))
     {
-        let (column, numeral, mut before) = (
-            &columns[own].0,
-            &bytes[range.clone()],
-            &bytes[copied..range.start],
-        );
+        let column = &columns[own].0;
+        let numeral = &bytes[range.clone()];
+        let mut before = &bytes[copied..range.start];
         if let Some(form) = &column.form {
             let padded = form.read(numeral).and_then(|(number, padding)| {
                 Some((number, before.strip_suffix(&[b' '; MAX_FORM][..padding])?))

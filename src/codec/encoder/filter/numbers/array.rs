@@ -28,11 +28,11 @@ struct Slice<'a> {
     bytes: &'a [u8],
 }
 
-/// A sample is this many slices of [`SLICE`] bytes.
+/// How many slices of a region make up the sample from which its kind of array is guessed.
 const SLICES: usize = 8;
 const SLICE: usize = 192;
 
-/// An element is held against those up to this far before it, which finds interleaved channels.
+/// The most interleaved channels that are found: an element is compared with so many before it.
 pub const CHANNELS: usize = 4;
 
 impl Array {

@@ -77,10 +77,8 @@ impl Trend {
     const PROBES: usize = 48;
 
     fn of(values: &[u64], step: usize) -> Self {
-        let (mut rises, mut moves) = (
-            vec![0; values.len() / 64 + 2],
-            vec![0u64; values.len() / 64 + 2],
-        );
+        let mut rises = vec![0; values.len() / 64 + 2];
+        let mut moves = vec![0u64; values.len() / 64 + 2];
         for (index, (&before, &value)) in (step..).zip(values.iter().zip(values.iter().skip(step)))
         {
             rises[index / 64] |= u64::from(value > before) << (index % 64);
