@@ -48,10 +48,21 @@
 pub mod analysis;
 
 mod archive;
+mod error;
+mod foreign;
+mod fs;
+mod history;
+mod job;
 mod keys;
-mod os;
+#[cfg(feature = "mount")]
+mod mount;
+mod pack;
+mod read;
+mod repair;
+mod storage;
+mod stream;
 mod text;
-mod tree;
+mod warning;
 
 // Fuzzers and benchmarks reach these through the feature `unstable`.
 #[cfg(not(feature = "unstable"))]
@@ -80,28 +91,32 @@ mod transform;
 #[doc(hidden)]
 pub mod transform;
 
-pub use archive::{
-    Activity, Archive, Class, CompareOptions, Comparison, Control, Error, Event, FileReport, Info,
-    Input, Output, Overwrite, PackOptions, PackSummary, Progress, RawArchive, ReadOptions,
-    RepairOptions, RepairSummary, Resources, Result, Selection, Stage, Summary, UnpackOptions,
-    Worker, available_memory, compress, decompress, pack, protect, repair,
-};
-pub use archive::{
-    AddOptions, AddSummary, Change, PruneOptions, PruneSummary, Snapshot, SnapshotName, add, prune,
-};
-pub use archive::{
-    Builder, Decoder, Encoder, FileReader, Item, Metadata, compress_stream, decompress_stream,
-    decompress_with,
-};
-#[cfg(feature = "mount")]
-pub use archive::{Mount, MountOptions};
+pub use archive::{Archive, FileReader, Info, RawArchive, ReadOptions};
 pub use codec::{Level, Stats, Tally};
+pub use error::{Error, Result};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
 pub use format::recovery::{Protection, Recovery};
+pub use format::snapshot::name::SnapshotName;
+pub use history::{
+    AddOptions, AddSummary, Change, PruneOptions, PruneSummary, Snapshot, add, prune,
+};
+pub use job::{
+    Activity, Control, Event, FileReport, Progress, Resources, Stage, Worker, available_memory,
+};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
+#[cfg(feature = "mount")]
+pub use mount::{Mount, MountOptions};
+pub use pack::{Class, Input, PackOptions, PackSummary, pack};
+pub use read::{CompareOptions, Comparison, Overwrite, Selection, Summary, UnpackOptions};
+pub use repair::{RepairOptions, RepairSummary, protect, repair};
+pub use storage::Output;
+pub use stream::{
+    Builder, Decoder, Encoder, Item, Metadata, compress, compress_stream, decompress,
+    decompress_stream, decompress_with,
+};
 pub use transform::deflate::Counts as DeflateCounts;
-pub use tree::warning::{Warning, WarningKind};
+pub use warning::{Warning, WarningKind};
 
 #[cfg(test)]
 mod testing;

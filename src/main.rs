@@ -2,8 +2,7 @@
 
 mod cli;
 mod console;
-#[path = "os/program/mod.rs"]
-mod os;
+mod program;
 mod text;
 mod tui;
 

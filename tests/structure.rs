@@ -229,11 +229,15 @@ fn only_one_folder_calls_the_system() {
                 };
             let may_call = route
                 .first()
-                .is_some_and(|top| top == "os" || top == "machine");
+                .is_some_and(|top| top == "program" || top == "machine")
+                || route.iter().any(|name| name == "sys" || name == "fuse");
             if !may_call && module.tokens.windows(3).any(is_call) {
                 callers.push(module.file);
             }
         }
     }
-    assert!(callers.is_empty(), "these should use src/os: {callers:#?}");
+    assert!(
+        callers.is_empty(),
+        "these should use src/fs/sys: {callers:#?}"
+    );
 }

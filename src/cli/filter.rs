@@ -18,7 +18,7 @@ use super::open::ResourceArgs;
 use super::paths::{self, open_input};
 use super::streams::{self, say};
 use crate::console::units::parse_size;
-use crate::os::Blocking;
+use crate::program::Blocking;
 
 #[derive(Debug, clap::Args)]
 pub struct Args {

@@ -13,7 +13,7 @@ use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, is_dash, open_input};
-use crate::os::{self, Blocking};
+use crate::program::{self, Blocking};
 
 #[derive(Debug, clap::Args)]
 pub struct InputArgs {
@@ -192,7 +192,8 @@ impl InputArgs {
     /// Whether an input that is read may be the terminal, as `/dev/stdin` often is.
     fn may_read_terminal(&self) -> bool {
         let is_device = |path: &PathBuf| {
-            (path.starts_with("/dev") || path.starts_with("/proc")) && os::is_character_device(path)
+            (path.starts_with("/dev") || path.starts_with("/proc"))
+                && program::is_character_device(path)
         };
         self.paths.iter().any(is_device)
     }

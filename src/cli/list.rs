@@ -9,7 +9,7 @@ use super::exit::{Failure, Outcome};
 use super::json::{self, set_name};
 use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
 use super::streams;
-use crate::os::{self, LocalTime};
+use crate::program::{self, LocalTime};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -187,7 +187,7 @@ pub fn local_time(seconds: i64) -> String {
         day,
         hour,
         minute,
-    }) = os::local_time(seconds)
+    }) = program::local_time(seconds)
     else {
         return format!("{seconds:16}");
     };

@@ -40,7 +40,7 @@ use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 use exit::{Exit, Outcome};
 use streams::say;
 
-use crate::os;
+use crate::program;
 
 const ABOUT: &str = "\
 holzar packs files and folders into one .holz archive, with their links, holes, owners, modes, \
@@ -135,7 +135,7 @@ enum Command {
 
 /// Runs the command line, and says how it ended.
 pub fn run() -> Exit {
-    os::prepare();
+    program::prepare();
     signals::catch();
     // With a terminal where the archive would go, a bare `holzar` wants the help.
     let definition = Cli::command()
@@ -149,9 +149,9 @@ pub fn run() -> Exit {
         None => filter::run(&cli.filter),
     });
     // A job that was cancelled may still be at a prompt.
-    os::restore();
+    program::restore();
     let exit = outcome.unwrap_or_else(|failure| failure.report());
-    os::die_if_typed();
+    program::die_if_typed();
     exit
 }
 

@@ -13,7 +13,7 @@ use super::paths::is_dash;
 use super::streams::{self, say};
 use super::{json, signals};
 use crate::console::units::{counted, parse_size, shown};
-use crate::os;
+use crate::program;
 
 const EXAMPLES: &str = "\
 The mount is read-only. Ctrl-C ends it, and so do `fusermount3 -u DIR` and `umount DIR`.
@@ -56,7 +56,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Outcome {
-    if args.background && !os::is_copy() {
+    if args.background && !program::is_copy() {
         return await_copy(args);
     }
     let (subject, folder) = (args.archive.subject(), shown(&args.folder));
@@ -130,8 +130,8 @@ fn announce(args: &Args, report: &Value) -> io::Result<()> {
     let mut line = Vec::new();
     json::write_line(&mut line, report)?;
     if args.background {
-        let mut pipe = os::stdout()?;
-        os::detach()?;
+        let mut pipe = program::stdout()?;
+        program::detach()?;
         pipe.write_all(&line)
     } else if args.json {
         streams::print(&line)
@@ -143,7 +143,7 @@ fn announce(args: &Args, report: &Value) -> io::Result<()> {
 /// Has a copy of this process mount the archive, and ends as soon as that has or has failed.
 fn await_copy(args: &Args) -> Outcome {
     let failed = |error| Failure::new(format!("cannot go to the background: {}", cause(&error)));
-    let (mut copy, mut line) = (os::start_copy().map_err(failed)?, Vec::new());
+    let (mut copy, mut line) = (program::start_copy().map_err(failed)?, Vec::new());
     if let Some(mut pipe) = copy.stdout.take() {
         pipe.read_to_end(&mut line).map_err(failed)?;
     }

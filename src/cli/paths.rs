@@ -9,7 +9,7 @@ use holzar::Output;
 use super::exit::Failure;
 use super::streams;
 use crate::console::units::shown;
-use crate::os::{self, Stream};
+use crate::program::{self, Stream};
 
 /// Whether `path` stands for standard input or output.
 pub fn is_dash(path: &Path) -> bool {
@@ -27,9 +27,9 @@ pub fn name_of(path: &Path, stream: &str) -> String {
 
 pub fn open_input(path: &Path) -> Result<File, Failure> {
     let file = if is_dash(path) {
-        os::stdin()
+        program::stdin()
     } else {
-        os::retry(|| File::open(path))
+        program::retry(|| File::open(path))
     };
     let refuse_folder = |file: File| match file.metadata()?.is_dir() {
         true => Err(io::ErrorKind::IsADirectory.into()),
@@ -59,7 +59,7 @@ pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
 /// Fails if the output at `path` is a file that one of `inputs` names.
 pub fn check_apart(path: &Path, inputs: &[&Path]) -> Result<(), Failure> {
     let regular_file = |path: &Path, stream| {
-        let identity = os::identity(if is_dash(path) {
+        let identity = program::identity(if is_dash(path) {
             stream
         } else {
             Stream::Named(path)
@@ -92,6 +92,6 @@ pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure>
 
 /// Whether the output at `path` is standard output, by any name.
 pub fn is_stdout(path: &Path) -> bool {
-    let named = os::identity(Stream::Named(path));
-    is_dash(path) || named.is_some() && named == os::identity(Stream::Output)
+    let named = program::identity(Stream::Named(path));
+    is_dash(path) || named.is_some() && named == program::identity(Stream::Output)
 }

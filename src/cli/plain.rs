@@ -9,7 +9,7 @@ use holzar::{Progress, Stage};
 use super::streams::{say, tell};
 use crate::console::job::{Running, Verb};
 use crate::console::units::{counted, size};
-use crate::os::{foreground_width, is_asking};
+use crate::program::{foreground_width, is_asking};
 
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.

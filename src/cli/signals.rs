@@ -7,7 +7,7 @@ use std::time::Duration;
 use holzar::Control;
 
 use super::exit::Exit;
-use crate::os;
+use crate::program;
 
 /// How long the main thread gets to close the display and exit by itself.
 const GRACE: Duration = Duration::from_millis(500);
@@ -18,7 +18,7 @@ static UNDO: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
 /// From now on an interrupt ends the process in good order, unless it was ignored at the start.
 pub fn catch() {
-    os::on_interrupt(|| {
+    program::on_interrupt(|| {
         // The lock is kept, so that no job starts from here on.
         let job = JOB.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(control) = &*job {
@@ -28,9 +28,9 @@ pub fn catch() {
         }
         let undo = UNDO.lock().unwrap_or_else(PoisonError::into_inner);
         undo.iter().for_each(|undo| undo());
-        os::restore();
-        os::die_if_typed();
-        os::exit_at_once(Exit::Interrupted as i32);
+        program::restore();
+        program::die_if_typed();
+        program::exit_at_once(Exit::Interrupted as i32);
     });
 }
 

@@ -4,11 +4,14 @@ use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
 
-use crate::os::{self, Blocking};
+use crate::program::{self, Blocking};
 
 /// Standard output, unless it is closed. What is written must be flushed.
 pub fn stdout() -> io::Result<BufWriter<Blocking<File>>> {
-    Ok(BufWriter::with_capacity(1 << 16, Blocking(os::stdout()?)))
+    Ok(BufWriter::with_capacity(
+        1 << 16,
+        Blocking(program::stdout()?),
+    ))
 }
 
 /// Writes all of `bytes` to standard output.

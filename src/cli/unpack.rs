@@ -62,7 +62,7 @@ pub fn run(args: Args) -> Outcome {
     options.strip_components = args.strip_components;
     options.numeric_owner = args.numeric_owner;
     options.no_same_owner = args.no_same_owner;
-    options.umask = args.no_same_permissions.then(crate::os::umask);
+    options.umask = args.no_same_permissions.then(crate::program::umask);
     options.overwrite = match (args.force, args.skip_existing) {
         (true, _) => Overwrite::Always,
         (_, true) => Overwrite::Skip,

@@ -4,10 +4,12 @@ use std::fmt;
 
 use super::block::STRETCH_LEN;
 use super::column::{self, ColumnReader};
+use super::context;
+use super::fast;
+use super::legacy;
 use super::model::{Blended, Weighed};
 use super::read::{StreamReader, StrongReader};
 use super::text_reader::NewReader;
-use super::{context, fast, legacy};
 
 /// The decoder of one method.
 #[derive(Clone, Copy)]

@@ -292,7 +292,7 @@ impl Layout {
         let end = self.closing?.start;
         let heads = self.blocks.iter().map(|block| block.head);
         let lens = (heads.filter(|head| head.start < end)).map(|head| u64::from(head.len));
-        (end != lens.sum()).then(|| "blocks are missing from the archive".to_owned())
+        (end != lens.sum::<u64>()).then(|| "blocks are missing from the archive".to_owned())
     }
 }
 

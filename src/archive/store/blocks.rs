@@ -14,15 +14,14 @@ use super::cache::{Bytes, Cache, PAGE_LEN};
 use super::decoders::{Decoders, Turn};
 use super::spill::{Spill, Spilling};
 use super::wanted::Wanted;
-use crate::archive::error::damage_in;
-use crate::archive::resources::Budget;
-use crate::archive::{Error, Result};
+use crate::error::{Error, Result, damage_in};
 use crate::format::Fault;
 use crate::format::decoder::{Decoded, FrameDecoder};
 use crate::format::frame::Frame;
 use crate::format::reader::FrameReader;
-use crate::tree::scratch::Scratch;
-use crate::tree::temporary::lock;
+use crate::fs::scratch::Scratch;
+use crate::fs::temporary::lock;
+use crate::job::resources::Budget;
 
 /// The most decoded bytes that wait in memory for a later use.
 pub const MOST_CACHED: u64 = 512 << 20;

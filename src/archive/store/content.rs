@@ -8,11 +8,12 @@ use rayon::ThreadPool;
 use rayon::prelude::*;
 
 use super::blocks::{BlockStore, Take};
-use crate::archive::{Control, Error, Result};
+use crate::error::{Error, Result};
 use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
+use crate::fs::temporary::lock;
+use crate::job::Control;
 use crate::transform::deflate::{self, Fault};
-use crate::tree::temporary::lock;
 
 /// The pieces that a file keeps recreated, for reads that are shorter than one.
 pub const KEPT_PIECES: usize = 2;

@@ -7,7 +7,7 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::format::decoder::FrameDecoder;
-use crate::tree::temporary::lock;
+use crate::fs::temporary::lock;
 
 pub struct Decoders {
     most: usize,

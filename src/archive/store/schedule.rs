@@ -12,8 +12,9 @@ use super::blocks::{BlockStore, Limits, MOST_CACHED, Span, Take};
 use super::cache::PAGE_LEN;
 use super::content::Data;
 use super::spill::Spilling;
-use crate::archive::resources::{Budget, pool};
-use crate::archive::{Activity, Control, Result};
+use crate::error::Result;
+use crate::job::resources::{Budget, pool};
+use crate::job::{Activity, Control};
 
 /// What the reads want of one block.
 #[derive(Clone, Copy, Default)]

@@ -5,7 +5,7 @@
 use std::collections::VecDeque;
 use std::io;
 
-use crate::tree::scratch::Scratch;
+use crate::fs::scratch::Scratch;
 
 /// Which decoded bytes go to the temporary file when memory has no room for them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

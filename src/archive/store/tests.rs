@@ -6,8 +6,8 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::{BlockStore, Limits, Spilling};
-use crate::archive::Error;
 use crate::codec::{Method, Stretch};
+use crate::error::Error;
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::frame::Features;
 use crate::format::reader::FrameReader;

@@ -13,7 +13,7 @@ use super::exit::{Exit, Failure, Outcome, cause};
 use super::paths::is_dash;
 use super::streams;
 use crate::console::units::{parse_size, shown, size};
-use crate::os::Blocking;
+use crate::program::Blocking;
 use report::{Report, Row};
 
 const EXAMPLES: &str = "\
@@ -227,7 +227,7 @@ impl<'a> Plan<'a> {
 /// The first `wanted` bytes of a file, or `None` if they are more than `max_len`.
 fn read_up_to(path: &Path, wanted: u64, max_len: u64) -> io::Result<Option<Vec<u8>>> {
     let (source, known_len): (Box<dyn Read>, u64) = if is_dash(path) {
-        (Box::new(Blocking(crate::os::stdin()?)), 0)
+        (Box::new(Blocking(crate::program::stdin()?)), 0)
     } else {
         let file = File::open(path)?;
         let len = file.metadata()?.len().min(wanted);

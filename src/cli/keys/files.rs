@@ -7,7 +7,7 @@ use zeroize::Zeroizing;
 
 use crate::cli::exit::Failure;
 use crate::cli::paths::{is_dash, name_of, open_input, unreadable};
-use crate::os::{self, Blocking, Stream};
+use crate::program::{self, Blocking, Stream};
 
 /// The most that is read. A hundred post-quantum keys take 200 KB.
 const MOST: usize = 256 << 10;
@@ -20,7 +20,7 @@ pub fn read(path: &Path, inputs: &[&Path]) -> Result<Bytes, Failure> {
         return Err(key_as_argument());
     }
     let identity = |path: &Path| {
-        os::identity(if is_dash(path) {
+        program::identity(if is_dash(path) {
             Stream::Input
         } else {
             Stream::Named(path)
@@ -28,7 +28,7 @@ pub fn read(path: &Path, inputs: &[&Path]) -> Result<Bytes, Failure> {
     };
     // A regular file that is opened twice gives its bytes twice.
     let stream = identity(path)
-        .filter(|&found| !found.is_regular || Some(found) == os::identity(Stream::Input));
+        .filter(|&found| !found.is_regular || Some(found) == program::identity(Stream::Input));
     if stream.is_some() && inputs.iter().any(|input| identity(input) == stream) {
         let name = name_of(path, "standard input");
         return Err(Failure::usage(format!(

@@ -16,7 +16,7 @@ use crate::cli::exit::{Failure, cause};
 use crate::cli::hints;
 use crate::cli::paths::name_of;
 use crate::cli::streams::say;
-use crate::{os, text};
+use crate::{program, text};
 
 pub const VARIABLE: &str = "HOLZAR_PASSPHRASE";
 
@@ -140,7 +140,7 @@ fn from_environment() -> Option<Result<Passphrase, KeyError>> {
 /// What is typed after `question`, or nothing if there is no terminal.
 fn typed(question: &str) -> Result<Option<Passphrase>, KeyError> {
     let failed = |error| KeyError::Unusable(format!("cannot read the terminal: {}", cause(&error)));
-    let answer = os::ask_secret(question).map_err(failed)?;
+    let answer = program::ask_secret(question).map_err(failed)?;
     answer
         .map(|bytes| parse(&bytes, "the terminal"))
         .transpose()
@@ -166,7 +166,7 @@ fn is_padded(bytes: &[u8]) -> bool {
 /// What `command` prints. It gets no standard input, where the data may be.
 fn output_of(command: &OsStr) -> Result<files::Bytes, Failure> {
     let failed = |why: String| Failure::new(format!("the passphrase command failed: {why}"));
-    let child = os::shell(command)
+    let child = program::shell(command)
         .stdin(Stdio::null())
         .stdout(Stdio::piped())
         .spawn();

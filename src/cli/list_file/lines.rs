@@ -8,7 +8,7 @@ use unicode_bom::Bom;
 use crate::cli::exit::Failure;
 use crate::cli::paths::{name_of, open_input, unreadable};
 use crate::cli::streams::say;
-use crate::os::Blocking;
+use crate::program::Blocking;
 use crate::text;
 
 pub fn read(file: &Path) -> Result<Vec<u8>, Failure> {

@@ -7,7 +7,7 @@ use unicode_bom::Bom;
 
 use super::lines::{self, Doubts, NEAR_COMMENT};
 use crate::cli::exit::Failure;
-use crate::{os, text};
+use crate::{program, text};
 
 /// A list of paths. What a line means depends on the folder in which it is looked for.
 pub struct List<'a> {
@@ -44,7 +44,7 @@ impl<'a> List<'a> {
 }
 
 fn path(bytes: &[u8]) -> PathBuf {
-    os::string_of(bytes.to_vec()).into()
+    program::string_of(bytes.to_vec()).into()
 }
 
 /// Whether nothing is at `path`. Where that cannot be told, the job will say why.

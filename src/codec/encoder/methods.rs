@@ -1,8 +1,11 @@
 //! The table of encoders. It is apart from that of methods, so that a reader links none of them.
 
 use super::attempt::Attempt;
+use super::column;
+use super::context;
+use super::fast;
 use super::settings::Settings;
-use super::{column, context, fast, write};
+use super::write;
 use crate::codec::block::{Code, EncodeError};
 use crate::codec::method::Method;
 use crate::codec::model::{Blended, LiteralModel, Strong, Weighed};

@@ -6,6 +6,7 @@ pub mod compare;
 pub mod coverage;
 pub mod early;
 pub mod edits;
+pub mod name;
 pub mod note;
 pub mod stamps;
 #[cfg(test)]

@@ -6,10 +6,12 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::apply::Difference;
+use super::chunks;
 use super::compare::{difference, is_same};
+use super::edits;
 use super::note::Note;
+use super::stamps;
 use super::stamps::Run;
-use super::{chunks, edits, stamps};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Time};
 use crate::format::name::tree_order;
 use crate::testing::seeded;

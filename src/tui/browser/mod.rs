@@ -24,7 +24,7 @@ use crate::console::units::{counted, shown, size, title_of};
 use state::{Browser, Request};
 use tree::Tree;
 
-use crate::os::Waker;
+use crate::program::Waker;
 
 /// What the browser leaves to be printed once its screen has closed.
 pub struct Visit {

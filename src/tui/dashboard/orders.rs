@@ -7,7 +7,7 @@ use std::thread;
 
 use holzar::analysis::{Entropy, MAX_ORDER};
 
-use crate::os;
+use crate::program;
 
 /// A file's slot in the table, and its bits per byte at every order if it could be read.
 pub struct Measured {
@@ -70,7 +70,7 @@ fn read(path: &Path) -> io::Result<[f32; MAX_ORDER + 1]> {
     if !path.metadata()?.is_file() {
         return Err(io::ErrorKind::InvalidInput.into());
     }
-    let file = os::open_unnoticed(path)?;
+    let file = program::open_unnoticed(path)?;
     let len = file.metadata()?.len();
     let orders = Entropy::all_orders(len, |offset, buffer| {
         (&file).seek(SeekFrom::Start(offset))?;

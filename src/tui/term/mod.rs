@@ -15,7 +15,7 @@ use ratatui::buffer::Buffer;
 
 use super::keys::{self, Key};
 use super::widgets::{Canvas, Theme};
-use crate::os::{self, CpuClock, Device, Signal, Signals, Waker, cpu_time};
+use crate::program::{self, CpuClock, Device, Signal, Signals, Waker, cpu_time};
 
 /// The time between frames of a moving screen, at the least and at the most.
 const FRAME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
@@ -84,7 +84,7 @@ pub struct Terminal {
 impl Terminal {
     /// The terminal behind `stream`, unless there is none, or it is dumb or tiny. Nothing about it
     /// is changed yet.
-    pub fn open(stream: impl os::Standard) -> Option<Self> {
+    pub fn open(stream: impl program::Standard) -> Option<Self> {
         let theme = Theme::detect(|name| std::env::var(name).ok())?;
         let device = Device::open(stream).ok()?;
         let area = device.area();
@@ -151,7 +151,7 @@ impl Terminal {
                 match key {
                     Key::Ctrl('z') => {
                         self.hide();
-                        os::suspend();
+                        program::suspend();
                     }
                     Key::Ctrl('l') => self.shown = Some(Buffer::default()),
                     key => screen.key(key),

@@ -2,7 +2,8 @@
 
 use super::rewrite::Rewrite;
 use super::sample::entropy_of;
-use crate::codec::filter::{planes::MAX_STRIDE, values::put_value};
+use crate::codec::filter::planes::MAX_STRIDE;
+use crate::codec::filter::values::put_value;
 use crate::machine::chunk;
 
 /// The length of the records in `bytes`, if they seem to have one.

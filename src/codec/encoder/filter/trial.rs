@@ -4,13 +4,14 @@
 
 use std::ops::Range;
 
+use super::fields;
 use super::numbers::{self, Array, Sniffed};
 use super::plan::Region;
+use super::planes;
 use super::repeats::shared_percents;
 use super::rewrite::Rewrite;
 use super::sample::{is_numeric, is_text};
 use super::sniff::LEAST;
-use super::{fields, planes};
 use crate::codec::filter::{Filter, Structure};
 
 /// The fewest bytes in a run of regions that gets a trial.

@@ -3,7 +3,8 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::codec::legacy::{index::Index, shallow::ShallowLists};
+use crate::codec::legacy::index::Index;
+use crate::codec::legacy::shallow::ShallowLists;
 use crate::colex::PAD;
 use crate::machine::{Portable, compiled_for};
 use crate::testing::{Random, padded, seeded};

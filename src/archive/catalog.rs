@@ -1,0 +1,142 @@
+//! Gathers an archive's entries from its slices.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::error::{Result, check_count, damage_in};
+use crate::format::allowance::Allowance;
+use crate::format::entry::{Backing, Body, Entry, Extent};
+use crate::format::frame::Frame;
+use crate::format::layout::Layout;
+use crate::format::name::tree_order;
+use crate::format::reader::FrameReader;
+use crate::format::{catalog, limits};
+use crate::job::resources::Budget;
+use crate::warning::{Warning, WarningKind};
+
+/// What an entry takes while it is unpacked, beside its [`limits::weight`].
+const ENTRY_MEMORY: u64 = 260;
+
+#[derive(Default)]
+pub struct Catalog {
+    /// In tree order, one for each path.
+    pub entries: Vec<Entry>,
+    /// What is wrong with them.
+    pub warnings: Vec<Warning>,
+    /// The memory that they take.
+    pub memory: u64,
+    /// Whether it lacks entries through damage to the frames, which is told of anyway.
+    pub is_cut: bool,
+}
+
+impl Catalog {
+    /// That of the first part.
+    pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
+        let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
+        let mut allowance = budget.allowance(0);
+        for (number, slice) in (1..).zip(&layout.slices) {
+            budget.admit(catalog.memory, [slice])?;
+            is_in_place &= slice.head.start == catalog.entries.len() as u64;
+            if let Some(cause) = catalog.add_slice(frames, *slice, &mut allowance)? {
+                damage.push(format!(
+                    "slice {number} of the catalog is damaged ({cause})"
+                ));
+            }
+        }
+        damage.extend(
+            layout
+                .end
+                .and_then(|end| miscount(end.len as usize, catalog.entries.len())),
+        );
+        if !is_in_place && damage.is_empty() && layout.damage.is_empty() {
+            damage.push("the catalog's slices do not join".to_owned());
+        }
+        let warning = |damage| Warning::general(WarningKind::Damaged, damage);
+        catalog.warnings = damage.into_iter().map(warning).collect();
+        catalog.is_cut = !is_in_place || layout.end.is_none();
+        // In a whole catalog, an unfinished entry is either superseded or was given up.
+        if catalog.is_whole() {
+            catalog.entries.retain(|entry| !entry.unfinished);
+        }
+        keep_latest(&mut catalog.entries, &mut catalog.warnings);
+        Ok(catalog)
+    }
+
+    pub fn is_whole(&self) -> bool {
+        !self.is_cut && !self.warnings.iter().any(Warning::is_loss)
+    }
+
+    /// What so many `entries` of this `weight` take.
+    pub fn memory_of(entries: usize, weight: usize) -> u64 {
+        weight as u64 + ENTRY_MEMORY * entries as u64
+    }
+
+    /// Counts its memory anew.
+    pub fn weigh(&mut self) {
+        let runs = self
+            .entries
+            .chunk_by(|a, b| Arc::ptr_eq(&a.access, &b.access));
+        let accesses: HashMap<_, _> = runs
+            .map(|run| (Arc::as_ptr(&run[0].access), &run[0].access))
+            .collect();
+        let shared = accesses
+            .values()
+            .map(|access| limits::access_weight(access));
+        let weight = self.entries.iter().map(limits::weight).chain(shared).sum();
+        self.memory = Self::memory_of(self.entries.len(), weight);
+    }
+
+    /// Adds the entries of `slice`, or gives the cause of its damage.
+    fn add_slice(
+        &mut self,
+        frames: &FrameReader,
+        slice: Frame,
+        allowance: &mut Allowance,
+    ) -> Result<Option<String>> {
+        let (before, bytes) = (
+            self.entries.len(),
+            frames.decoder(slice).into_bytes_within(*allowance),
+        );
+        match bytes.and_then(|bytes| catalog::decode_within(&bytes, &mut self.entries, allowance)) {
+            Ok(weight) => self.memory += Self::memory_of(self.entries.len() - before, weight),
+            Err(fault) => return damage_in(fault).map(Some),
+        }
+        check_count(self.entries.len() as u64).map(|()| None)
+    }
+}
+
+/// What is wrong if so many entries were `found`, and the end frame has `declared` so many.
+fn miscount(declared: usize, found: usize) -> Option<String> {
+    match declared.checked_sub(found) {
+        Some(0) => None,
+        Some(lost) => Some(format!("the names of {lost} entries are lost")),
+        None => Some("the catalog has more entries than it should".to_owned()),
+    }
+}
+
+/// Sorts the entries, and leaves one for each path: the last.
+fn keep_latest(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
+    entries.sort_by(|a, b| tree_order(&a.path, &b.path));
+    entries.dedup_by(|later, earlier| {
+        let is_same = later.path == earlier.path;
+        if is_same {
+            if !earlier.unfinished {
+                warnings.push(Warning::about(
+                    &later.path,
+                    WarningKind::Notice,
+                    "is in the archive twice; the later one counts",
+                ));
+            }
+            std::mem::swap(later, earlier);
+        }
+        is_same
+    });
+    // The rest of such a file is lost. A last byte that no block can hold makes every job say so.
+    for entry in entries.iter_mut().filter(|entry| entry.unfinished) {
+        let missing = Extent {
+            backing: Backing::Data(limits::DATA_LEN),
+            len: 1,
+        };
+        entry.body = Body::File([entry.extents(), &[missing]].concat().into());
+    }
+}

@@ -1,0 +1,48 @@
+//! Finds entries by their paths.
+
+use std::ops::Range;
+
+use super::Archive;
+use crate::error::{Error, Result};
+use crate::format::entry::{Entry, Kind};
+use crate::format::name::{self, tree_order};
+
+impl Archive {
+    /// The entry at `path`.
+    pub fn find(&self, path: impl AsRef<[u8]>) -> Result<&Entry> {
+        let path = path.as_ref();
+        let index = self
+            .position(path)
+            .or_else(|_| self.position(&name::tidy(path)));
+        index
+            .map(|index| &self.entries[index])
+            .map_err(|_| Error::NotFound(path.to_vec()))
+    }
+
+    pub(crate) fn position(&self, path: &[u8]) -> Result<usize, usize> {
+        self.entries
+            .binary_search_by(|entry| tree_order(&entry.path, path))
+    }
+
+    /// The entries at and below `path`.
+    pub(crate) fn subtree(&self, path: &[u8]) -> Range<usize> {
+        if path == b"." {
+            return 0..self.entries.len();
+        }
+        let (Ok(start) | Err(start)) = self.position(path);
+        start
+            ..start
+                + self.entries[start..].partition_point(|entry| name::is_within(&entry.path, path))
+    }
+
+    /// The extents of another archive's entry would give wrong bytes.
+    pub(crate) fn check_file(&self, file: &Entry) -> Result<()> {
+        if self.find(file.path())? != file {
+            Err(Error::NotFound(file.path.to_vec()))
+        } else if file.kind() != Kind::File {
+            Err(Error::NotAFile(file.path.to_vec()))
+        } else {
+            Ok(())
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Facts about an archive as a whole.
+
+use super::Archive;
+use super::store::piece_memory;
+use crate::format::entry::{Entry, Kind};
+use crate::format::frame::VERSION;
+use crate::job::first_release;
+use crate::job::resources::Budget;
+use crate::keys::KeyKind;
+
+/// Facts about an archive as a whole.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Info {
+    /// The version of the format.
+    pub format: u16,
+    /// The archive's size.
+    pub archive_bytes: u64,
+    /// The part of it that the catalog takes.
+    pub catalog_bytes: u64,
+    /// The number of snapshots.
+    pub snapshots: u64,
+    /// Entries of every kind, in the snapshot that is shown.
+    pub entries: u64,
+    /// Regular files, each hard link counted.
+    pub files: u64,
+    /// The sum of their sizes.
+    pub unpacked_bytes: u64,
+    /// The bytes in blocks: no holes, long runs of zeros or duplicates.
+    pub unique_bytes: u64,
+    /// The number of blocks.
+    pub blocks: u64,
+    /// The decoded length of the longest.
+    pub largest_block: u64,
+    /// The names of the methods that blocks are coded with.
+    pub methods: Vec<&'static str>,
+    /// The regular files whose deflate streams are stored as plain bytes, which count as unique.
+    pub recompressed_files: u64,
+    /// The least [`memory`](crate::Resources::memory) that unpacking starts with. `ulimit` must allow more.
+    pub unpack_memory: u64,
+    /// The kinds of key that open the archive, or nothing if it is in the clear.
+    pub encryption: Option<Vec<KeyKind>>,
+}
+
+impl Archive {
+    /// Facts about the archive as a whole.
+    pub fn info(&self) -> Info {
+        let (slices, blocks) = (self.layout.catalogs(), &self.layout.blocks);
+        let mut methods: Vec<_> = blocks.iter().map(|block| block.method.name()).collect();
+        methods.sort_unstable();
+        methods.dedup();
+        let (files, unpacked_bytes) = count_files(&self.entries);
+        let block_lens = blocks.iter().map(|block| u64::from(block.head.len));
+        let most_memory = blocks
+            .iter()
+            .chain(slices.clone())
+            .map(first_release::frame_memory)
+            .max();
+        let outline = self
+            .layout
+            .envelope
+            .as_ref()
+            .and_then(|envelope| envelope.outline());
+        let key_memory = outline.map_or(0, |outline| outline.memory());
+        let recompressed = self.entries.iter().filter(|entry| entry.is_recompressed());
+        let recompressed: Vec<_> = recompressed.collect();
+        let each = most_memory.unwrap_or(0) + piece_memory(&recompressed);
+        Info {
+            format: VERSION,
+            archive_bytes: self.frames.size(),
+            catalog_bytes: slices.map(|slice| slice.head.frame_len()).sum(),
+            snapshots: self.history.parts.len() as u64,
+            entries: self.entries.len() as u64,
+            files,
+            unpacked_bytes,
+            unique_bytes: block_lens.clone().sum(),
+            blocks: blocks.len() as u64,
+            largest_block: block_lens.max().unwrap_or(0),
+            methods,
+            recompressed_files: recompressed.len() as u64,
+            unpack_memory: Budget::least(self.memory, each).max(key_memory),
+            encryption: self.layout.key_kinds(),
+        }
+    }
+}
+
+/// The regular files among `entries`, and their bytes.
+pub fn count_files<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> (u64, u64) {
+    let files = entries
+        .into_iter()
+        .filter(|entry| entry.kind() == Kind::File);
+    files.fold((0, 0), |(files, bytes), file| {
+        (files + 1, u64::saturating_add(bytes, file.size()))
+    })
+}

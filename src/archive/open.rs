@@ -1,0 +1,224 @@
+//! Opens an archive. Every way in ends in [`RawArchive::open`].
+
+use std::fs::File;
+use std::io::{Read, Seek};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::store::{BlockStore, Limits};
+use super::trees::History;
+use super::{Archive, RawArchive, repairs};
+use crate::error::{Error, Result, from_fault};
+use crate::format::snapshot::name::SnapshotName;
+use crate::format::source::{Seekable, Source};
+use crate::fs::audience::Audience;
+use crate::job::Resources;
+use crate::job::resources::Budget;
+use crate::keys::Keys;
+use crate::storage::retry::Retrying;
+use crate::warning::{Warning, WarningKind};
+
+/// The limits and the keys under which an archive is read. Start from the default and set fields.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// Threads and memory.
+    pub resources: Resources,
+    /// Refuse a job whose files add up to more bytes than this, holes included.
+    pub max_output: Option<u64>,
+    /// What opens an encrypted archive.
+    pub keys: Keys,
+    /// Keep nothing of a stream that is read forward. That saves up to 144 MiB of memory, but its
+    /// damage is then not repaired.
+    pub forget_input: bool,
+    /// The snapshot to show, in place of the newest. An unfinished one after it then gives no warning.
+    /// The number of that one gives what is left of it, with warnings.
+    pub snapshot: Option<SnapshotName>,
+}
+
+impl Archive {
+    /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
+    /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let file = crate::fs::sys::retry(|| File::open(&path));
+        let file = file.map_err(Error::at("read", path.as_ref()))?;
+        Self::from_file(file, &ReadOptions::default())
+    }
+
+    /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
+    pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
+        RawArchive::from_file(file, options.resources)?.open(options)
+    }
+
+    /// Opens the archive that `bytes` are.
+    pub fn from_bytes(bytes: Vec<u8>, options: &ReadOptions) -> Result<Self> {
+        Self::from_source(Arc::new(bytes), options)
+    }
+
+    /// Opens the archive in `reader`, from its position on. That reads the catalog, and the rest is
+    /// read only as it is needed.
+    ///
+    /// A read that fails with `EIO`, `ErrorKind::InvalidData` or `ErrorKind::Other` counts as damage to
+    /// those bytes, if others can be read. One that times out or loses its connection is tried four
+    /// times. Then, or with any other error at once, the job ends in [`Error::Io`].
+    ///
+    /// ```
+    /// use holzar::{Archive, Level, ReadOptions};
+    ///
+    /// let reader = std::io::Cursor::new(holzar::compress(b"Buy wood.", Level::DEFAULT)?);
+    /// let archive = Archive::from_reader(reader, &ReadOptions::default())?;
+    /// assert_eq!(archive.read(archive.find("data")?)?, b"Buy wood.");
+    /// # Ok::<(), holzar::Error>(())
+    /// ```
+    pub fn from_reader(
+        reader: impl Read + Seek + Send + 'static,
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let source = Seekable::new(reader).map_err(|error| from_fault(error.into()))?;
+        Self::from_source(Arc::new(Retrying::new(source)), options)
+    }
+
+    pub(crate) fn from_source(source: Arc<dyn Source>, options: &ReadOptions) -> Result<Self> {
+        RawArchive::from_source(source, options.resources)?.open(options)
+    }
+
+    /// The same without moving any frame to where it was written, so offsets are those of `source`.
+    pub(crate) fn as_it_stands(source: Arc<dyn Source>, options: &ReadOptions) -> Result<Self> {
+        let budget = Budget::new(options.resources);
+        RawArchive::as_it_stands(source, budget)
+            .0?
+            .read_catalog(options, budget)
+    }
+
+    /// The same archive, showing another snapshot.
+    pub fn at(&self, name: &SnapshotName) -> Result<Self> {
+        let mut other = Self {
+            frames: self.frames.clone(),
+            layout: Arc::clone(&self.layout),
+            history: Arc::clone(&self.history),
+            store: self.store.with_limits(self.store.limits()),
+            repairs: Arc::clone(&self.repairs),
+            entries: Vec::new(),
+            warnings: Vec::new(),
+            ..*self
+        };
+        other.show(Some(name)).map(|()| other)
+    }
+
+    /// Makes the unfinished append at its end the newest snapshot.
+    fn take_tail(&mut self) -> Result<()> {
+        let (frames, layout) = self.frames.with_tail().map_err(from_fault)?;
+        let limits = Limits::within(self.budget, self.memory, &layout.blocks);
+        self.store = BlockStore::new(frames.clone(), layout.blocks[..].into(), limits);
+        self.layout = Arc::new(layout);
+        self.history = Arc::new(History::read(frames.clone(), Arc::clone(&self.layout))?);
+        self.frames = frames;
+        Ok(())
+    }
+
+    /// Reads the catalog of a snapshot, and lists what is wrong.
+    fn show(&mut self, name: Option<&SnapshotName>) -> Result<()> {
+        if name.is_some()
+            && name
+                == self
+                    .history
+                    .tail_number()
+                    .map(SnapshotName::Number)
+                    .as_ref()
+        {
+            self.take_tail()?;
+        }
+        let (history, layout) = (&self.history, &self.layout);
+        self.shown = name.map_or(Ok(history.newest()), |name| history.find(name))?;
+        let catalog = history.catalog(self.shown, self.budget)?;
+        (self.is_named, self.is_whole) = (name.is_some(), catalog.is_whole());
+        let damaged = |damage: &str| Warning::general(WarningKind::Damaged, damage);
+        self.warnings = history
+            .damage
+            .iter()
+            .map(|damage| damaged(damage))
+            .collect();
+        self.warnings.extend(catalog.warnings);
+        if catalog.entries.is_empty() && self.is_damaged() && history.parts.len() == 1 {
+            let messages = self.warnings.iter().map(|warning| &warning.message[..]);
+            return Err(Error::Damaged(Vec::from_iter(messages).join("; ")));
+        }
+        let is_newest = self.shown == history.newest();
+        let tail = layout
+            .tail
+            .filter(|tail| name.is_none() || is_newest && tail.note.is_some());
+        let advice = history
+            .tail_number()
+            .map(|number| format!("; `--snapshot {number}` gives what is left of it"));
+        let tail = tail.map(|tail| tail.in_words().to_owned() + &advice.unwrap_or_default());
+        self.warnings.extend(tail.as_deref().map(damaged));
+        if layout.padding > 0 {
+            let notice = format!("{} zero bytes follow the archive's end", layout.padding);
+            self.warnings
+                .push(Warning::general(WarningKind::Notice, notice));
+        }
+        (self.entries, self.memory) = (catalog.entries, catalog.memory);
+        Ok(())
+    }
+}
+
+impl RawArchive {
+    /// Unlocks the archive if it is encrypted, and reads its catalog.
+    pub fn open(self, options: &ReadOptions) -> Result<Archive> {
+        let (budget, repairs) = (Budget::new(options.resources), Arc::clone(&self.repairs));
+        let (identity, audience, was_healed) = (self.identity, self.audience, self.is_healed);
+        let mut opened = self.read_catalog(options, budget);
+        // Damage may show only now, with the key.
+        let is_damaged = (opened.as_ref()).map_or_else(repairs::may_be_damage, Archive::is_damaged);
+        if is_damaged
+            && !was_healed
+            && let Some(healed) = Self::healed(&repairs, budget)?
+        {
+            drop(opened);
+            opened = healed.read_catalog(options, budget);
+        }
+        let mut archive = opened.map_err(|error| repairs::true_cause(error, &repairs, budget))?;
+        archive.warnings.extend(repairs::notice(&repairs));
+        Ok(Archive {
+            identity,
+            audience,
+            ..archive
+        })
+    }
+
+    fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+        let Self {
+            mut frames,
+            mut layout,
+            repairs,
+            ..
+        } = self;
+        let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
+        unlocked.map_err(from_fault)?;
+        let layout = Arc::new(layout);
+        let limits = Limits::within(budget, 0, &layout.blocks);
+        let mut archive = Archive {
+            store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
+            history: Arc::new(History::read(frames.clone(), Arc::clone(&layout))?),
+            frames,
+            repairs,
+            layout,
+            shown: 0,
+            is_named: false,
+            is_whole: false,
+            entries: Vec::new(),
+            warnings: Vec::new(),
+            memory: 0,
+            budget,
+            max_output: options.max_output,
+            identity: None,
+            audience: Audience::ALL,
+        };
+        archive.show(options.snapshot.as_ref())?;
+        archive.budget =
+            repairs::set_aside(&archive.repairs, budget, archive.memory, &archive.layout);
+        let limits = Limits::within(archive.budget, archive.memory, &archive.layout.blocks);
+        archive.store = archive.store.with_limits(limits);
+        Ok(archive)
+    }
+}

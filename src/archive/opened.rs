@@ -1,0 +1,140 @@
+//! An open archive, and what every job on it begins with.
+
+use std::sync::Arc;
+
+use super::info::count_files;
+use super::repairs;
+use super::store::BlockStore;
+use super::trees::History;
+use crate::error::{Error, Result, from_fault};
+use crate::format::entry::Entry;
+use crate::format::layout::Layout;
+use crate::format::reader::FrameReader;
+use crate::format::recovery::{Protection, Repairs};
+use crate::fs::audience::Audience;
+use crate::fs::sys::Identity;
+use crate::job::Control;
+use crate::job::resources::Budget;
+use crate::warning::Warning;
+
+/// An open archive, with the catalog of one snapshot read. No block is decoded until it is needed.
+///
+/// ```
+/// use holzar::{Archive, Control, UnpackOptions};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// # std::fs::create_dir("notes")?;
+/// # std::fs::write("notes/monday.txt", "Buy wood.")?;
+/// # holzar::pack(&["notes"], holzar::Output::File("notes.holz".into()), &Default::default(), &Control::new())?;
+/// let archive = Archive::open("notes.holz")?;
+///
+/// // List it.
+/// let paths: Vec<_> = archive.entries().iter().map(|entry| holzar::escape(entry.path())).collect();
+/// assert_eq!(paths, ["notes", "notes/monday.txt"]);
+///
+/// // Read one file.
+/// let monday = archive.find("notes/monday.txt")?;
+/// assert_eq!(archive.read(monday)?, b"Buy wood.");
+///
+/// // Unpack all of it.
+/// let summary = archive.unpack("restored", &UnpackOptions::default(), &Control::new())?;
+/// assert_eq!(summary.losses, 0);
+/// assert_eq!(std::fs::read("restored/notes/monday.txt")?, b"Buy wood.");
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Debug)]
+pub struct Archive {
+    pub(crate) frames: FrameReader,
+    pub(crate) layout: Arc<Layout>,
+    pub(crate) history: Arc<History>,
+    /// The index of the part that it shows, and whether that was asked for by name.
+    pub(crate) shown: usize,
+    pub(crate) is_named: bool,
+    /// Whether that part's catalog has all its entries.
+    pub(crate) is_whole: bool,
+    pub(crate) store: BlockStore,
+    pub(crate) repairs: Arc<Repairs>,
+    pub(crate) entries: Vec<Entry>,
+    pub(crate) warnings: Vec<Warning>,
+    /// The memory that the catalog takes.
+    pub(crate) memory: u64,
+    pub(crate) budget: Budget,
+    pub(crate) max_output: Option<u64>,
+    /// That of the archive's own file.
+    pub(crate) identity: Option<Identity>,
+    /// Who may read the archive's own file.
+    pub(crate) audience: Audience,
+}
+
+impl Archive {
+    /// All entries: each folder, then what it holds, by the bytes of the names. A folder need not
+    /// have an entry of its own.
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The number of the snapshot that it shows: the newest, unless
+    /// [`ReadOptions::snapshot`](crate::ReadOptions::snapshot) names another.
+    pub fn snapshot_number(&self) -> u64 {
+        self.history.parts[self.shown].number().into()
+    }
+
+    /// What was found wrong on opening. Each job repeats these to its [`Control`].
+    pub fn warnings(&self) -> &[Warning] {
+        &self.warnings
+    }
+
+    /// What the archive's recovery records promise, if it has any. That is not checked here.
+    /// There is no answer either if reading fails; [`RawArchive::find_protection`](super::RawArchive::find_protection)
+    /// tells of that.
+    pub fn protection(&self) -> Option<Protection> {
+        self.repairs.protection().unwrap_or(None)
+    }
+
+    /// Looks for the recovery records now, so that [`protection`](Self::protection) needs no read. A job
+    /// that writes must not take a failure for their absence.
+    pub(crate) fn with_records_found(self) -> Result<Self> {
+        self.repairs.protection().map_err(from_fault)?;
+        Ok(self)
+    }
+
+    /// Tells of damage that reading has met and repaired so far, unless the
+    /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`] when they end.
+    pub fn notice_of_repairs(&self) -> Option<Warning> {
+        repairs::notice(&self.repairs).filter(|notice| !self.warnings.contains(notice))
+    }
+
+    pub(crate) fn tell_of_repairs(&self, control: &Control) {
+        if let Some(notice) = self.notice_of_repairs() {
+            control.warn(notice);
+        }
+    }
+
+    /// Whether opening it has met damage that was not repaired.
+    pub(crate) fn is_damaged(&self) -> bool {
+        !self.is_whole || !self.history.damage.is_empty()
+    }
+
+    /// Starts a job on `entries`, unless they are larger than is allowed.
+    pub(crate) fn begin<'a>(
+        &self,
+        entries: impl IntoIterator<Item = &'a Entry>,
+        control: &Control,
+    ) -> Result<()> {
+        control.begin();
+        self.warnings
+            .iter()
+            .for_each(|warning| control.warn(warning.clone()));
+        self.allow(count_files(entries).1)
+    }
+
+    pub(crate) fn allow(&self, bytes: u64) -> Result<()> {
+        match self.max_output {
+            Some(most) if bytes > most => Err(Error::Limit(format!(
+                "it expands to {bytes} bytes, but only {most} are allowed"
+            ))),
+            _ => Ok(()),
+        }
+    }
+}

@@ -1,0 +1,222 @@
+//! An archive before any key is used.
+
+use std::fs::File;
+use std::sync::Arc;
+
+use super::repairs;
+use crate::error::{Result, damage_in, from_fault};
+use crate::format::Fault;
+use crate::format::layout::Layout;
+use crate::format::reader::FrameReader;
+use crate::format::recovery::{Protection, Repairs};
+use crate::format::source::Source;
+use crate::format::tail::Tail;
+use crate::fs::audience::Audience;
+use crate::fs::sys::Identity;
+use crate::job::resources::Budget;
+use crate::job::{Control, Resources, Stage};
+use crate::keys::KeyKind;
+use crate::storage::file::FileSource;
+use crate::warning::{Warning, WarningKind};
+
+/// How often the frames are looked for anew, if a writer has changed the file meanwhile.
+const RETRIES: usize = 4;
+
+/// An archive as it is stored: its frames are found, and nothing is decrypted or decoded. It tells
+/// what can be told without a key, and [opens](Self::open) with one.
+#[derive(Debug)]
+pub struct RawArchive {
+    pub(crate) frames: FrameReader,
+    pub(crate) layout: Layout,
+    pub(crate) repairs: Arc<Repairs>,
+    /// Whether `frames` shows the archive as it was written, and not as it stands.
+    pub(crate) is_healed: bool,
+    budget: Budget,
+    /// That of the archive's own file.
+    pub(crate) identity: Option<Identity>,
+    /// Who may read the archive's own file.
+    pub(crate) audience: Audience,
+}
+
+impl RawArchive {
+    /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
+    /// Where frames are out of place, they are repaired in memory, within the `resources`.
+    pub fn from_file(file: File, resources: Resources) -> Result<Self> {
+        let audience = Audience::of(&file);
+        let (mut source, budget, mut retries) =
+            (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
+        loop {
+            let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
+            let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
+            let is_amiss =
+                (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();
+            if let Some(calmer) = is_amiss.then(|| source.without_writer(tail)).flatten() {
+                source = calmer;
+                continue;
+            }
+            return Ok(Self {
+                identity: Some(source.identity()),
+                audience,
+                ..Self::or_healed(plain, &repairs, budget)?
+            });
+        }
+    }
+
+    pub(crate) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
+        let budget = Budget::new(resources);
+        let (plain, repairs) = Self::as_it_stands(source, budget);
+        Self::or_healed(plain, &repairs, budget)
+    }
+
+    /// The frames where they lie in `source`, and what can repair them.
+    pub(crate) fn as_it_stands(
+        source: Arc<dyn Source>,
+        budget: Budget,
+    ) -> (Result<Self>, Arc<Repairs>) {
+        let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
+        (
+            Self::read(repairs.clone(), &repairs, budget).map_err(from_fault),
+            repairs,
+        )
+    }
+
+    fn may_need_repair(plain: &Result<Self>) -> bool {
+        plain
+            .as_ref()
+            .map_or_else(repairs::may_be_damage, |Self { layout, .. }| {
+                !layout.damage.is_empty() || layout.tail.is_some_and(|tail| tail.has_records)
+            })
+    }
+
+    fn or_healed(plain: Result<Self>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
+        let healed = match Self::may_need_repair(&plain) {
+            true => Self::healed(repairs, budget)?,
+            false => None,
+        };
+        (healed.map_or(plain, Ok)).map_err(|error| repairs::true_cause(error, repairs, budget))
+    }
+
+    /// The archive as it was written, unless the records are of no use.
+    ///
+    /// Anyone can write records. So they cannot change whether a sound header says that the archive is
+    /// encrypted, or a passphrase would seem to have opened what is in the clear.
+    pub(crate) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Result<Option<Self>> {
+        repairs.allow(budget.left_by(1, 0, 0));
+        let header = repairs.stored_header().map_err(from_fault)?;
+        let is_encrypted = header.map(|header| header.features.is_encrypted());
+        let Some(healed) = repairs.healed().map_err(from_fault)? else {
+            return Ok(None);
+        };
+        healed.lay_out().map_err(from_fault)?;
+        match Self::read(healed.clone(), repairs, budget) {
+            Err(fault) if fault.is_damage() || matches!(fault, Fault::NotAnArchive) => Ok(None),
+            Err(fault) => Err(from_fault(fault)),
+            Ok(raw) if is_encrypted == Some(raw.layout.envelope.is_none()) => Ok(None),
+            Ok(raw) => Ok(Some(Self {
+                is_healed: true,
+                ..raw
+            })),
+        }
+    }
+
+    fn read(
+        source: Arc<dyn Source>,
+        repairs: &Arc<Repairs>,
+        budget: Budget,
+    ) -> Result<Self, Fault> {
+        let frames = FrameReader::new(source);
+        Ok(Self {
+            layout: frames.layout()?,
+            frames,
+            repairs: Arc::clone(repairs),
+            is_healed: false,
+            budget,
+            identity: None,
+            audience: Audience::ALL,
+        })
+    }
+
+    /// The archive's size.
+    pub fn size(&self) -> u64 {
+        self.frames.size()
+    }
+
+    /// The kinds of key that open it, or nothing if it is in the clear.
+    pub fn encryption(&self) -> Option<Vec<KeyKind>> {
+        self.layout.key_kinds()
+    }
+
+    /// What the archive's recovery records promise, if it has any. That is not checked here.
+    /// There is no answer either if reading fails; [`find_protection`](Self::find_protection) tells of that.
+    pub fn protection(&self) -> Option<Protection> {
+        self.find_protection().unwrap_or(None)
+    }
+
+    /// Looks for the archive's recovery records, and tells what they promise if it has any.
+    pub fn find_protection(&self) -> Result<Option<Protection>> {
+        self.repairs.protection().map_err(from_fault)
+    }
+
+    /// What is wrong with the chain of frames.
+    pub fn warnings(&self) -> Vec<Warning> {
+        let tail = self.layout.tail.map(Tail::in_words);
+        let damage = self.layout.damage.iter().map(String::as_str).chain(tail);
+        let damage = damage.map(|damage| Warning::general(WarningKind::Damaged, damage));
+        damage.chain(repairs::notice(&self.repairs)).collect()
+    }
+
+    /// Checks the stored bytes of an encrypted archive, and gives the number of warnings that told of
+    /// damage. That finds accidents, but no forgery: anyone can make these checksums right. Of an
+    /// archive in the clear it checks only the chain, the skippable frames and the recovery records.
+    pub fn test(&self, control: &Control) -> Result<u64> {
+        control.begin();
+        self.warnings()
+            .into_iter()
+            .for_each(|warning| control.warn(warning));
+        let tracker = control.tracker();
+        tracker.update(|progress| progress.total_bytes = Some(self.size()));
+        tracker.enter(Stage::Working);
+        let memory = self.budget.left_by(1, 0, 0);
+        repairs::check(&self.repairs, &self.layout, memory, control)?;
+        check_stored_bytes(&self.frames, &self.layout, control, |len| {
+            tracker.update(|progress| progress.bytes += len as u64);
+        })?;
+        repairs::judge(&self.repairs, control.losses() == 0, control);
+        tracker.enter(Stage::Done);
+        Ok(control.losses())
+    }
+}
+
+/// Warns of damage to the bytes that decoding does not check. `count` is told of each so many.
+pub(crate) fn check_stored_bytes(
+    frames: &FrameReader,
+    layout: &Layout,
+    control: &Control,
+    count: impl Fn(usize),
+) -> Result<()> {
+    let warn = |damage: String| control.warn(Warning::general(WarningKind::Damaged, damage));
+    let mut skippable = layout.skippable.iter().chain(&layout.untrusted);
+    if let Err(fault) =
+        skippable.try_for_each(|&(offset, head)| frames.check_skippable(offset, head))
+    {
+        warn(format!(
+            "a skippable frame is damaged ({})",
+            damage_in(fault)?
+        ));
+    }
+    for &(offset, head) in layout.envelope.iter().flat_map(|envelope| &envelope.frames) {
+        let checked = frames.check_stored(offset, head, |len| {
+            count(len);
+            control.proceed().is_ok()
+        });
+        control.proceed()?;
+        if let Err(fault) = checked {
+            warn(format!(
+                "encrypted frame {} is damaged ({})",
+                head.start,
+                damage_in(fault)?
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,118 @@
+//! When reading turns to the recovery records, and what it says of that.
+
+use crate::error::{Error, Result, from_fault};
+use crate::format::decoder::FrameDecoder;
+use crate::format::layout::Layout;
+use crate::format::recovery::{Condition, Repairs, is_record};
+use crate::job::Control;
+use crate::job::resources::Budget;
+use crate::storage::retry::is_of_medium;
+use crate::warning::{Warning, WarningKind};
+
+/// What a repair takes at most with the default's records, and with the cache of earlier ones.
+const USUAL_MEMORY: u64 = 64 << 20;
+
+/// The notice that a reader has repaired something.
+pub fn repaired() -> Warning {
+    let notice = "the archive is damaged, and what was read was repaired in memory; \
+        `holzar repair` mends the archive itself";
+    Warning::general(WarningKind::Notice, notice)
+}
+
+/// Whether the records may help with `error`.
+pub fn may_be_damage(error: &Error) -> bool {
+    match error {
+        Error::Io { source, .. } => is_of_medium(source),
+        _ => matches!(error, Error::Damaged(_) | Error::NotAnArchive),
+    }
+}
+
+/// The `error` that damage has caused, or the lack of memory that has kept it from being repaired.
+pub fn true_cause(error: Error, repairs: &Repairs, budget: Budget) -> Error {
+    match repairs.lacking_memory() {
+        lacking @ 1.. if may_be_damage(&error) => Error::Memory {
+            needed: budget.memory + lacking,
+            allowed: budget.memory,
+        },
+        _ => error,
+    }
+}
+
+/// The budget for decoding, with room set aside for repairs if the archive has records. `shared` is taken
+/// already. That costs workers at most: no job is refused for a repair that it may never need.
+pub fn set_aside(repairs: &Repairs, budget: Budget, shared: u64, layout: &Layout) -> Budget {
+    let each = layout.blocks.iter().map(FrameDecoder::memory).max();
+    let spare = budget.left_by(1, shared, each.unwrap_or(0));
+    repairs.allow(spare);
+    let wanted = record_lens(layout)
+        .max()
+        .map_or(0, |longest| USUAL_MEMORY + 6 * longest);
+    Budget {
+        set_aside: wanted.min(spare / 2),
+        ..budget
+    }
+}
+
+fn record_lens(layout: &Layout) -> impl Iterator<Item = u64> {
+    let heads = layout.skippable.iter().map(|(_, head)| head);
+    (heads.filter(|head| is_record(head.kind))).map(|head| head.frame_len())
+}
+
+/// Tells of what was repaired so far, or of why nothing could be.
+pub fn notice(repairs: &Repairs) -> Option<Warning> {
+    if (repairs.conditions()).any(|one| matches!(one, Condition::Repairable { .. })) {
+        return Some(repaired());
+    }
+    let lacking = repairs.lacking_memory().div_ceil(1 << 20);
+    (lacking > 0).then(|| {
+        let notice =
+            format!("using the recovery records takes {lacking} MiB more memory than is allowed");
+        Warning::general(WarningKind::Notice, notice)
+    })
+}
+
+/// Begins a test: makes all records anew and compares them, if that fits in `memory`. From then on,
+/// whatever can be repaired is read so.
+pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control) -> Result<()> {
+    let stored: u64 = record_lens(layout).sum();
+    if stored == 0 {
+        return Ok(());
+    }
+    let healed = repairs.healed_within(memory).map_err(from_fault)?;
+    for checked in healed.iter().flat_map(|healed| healed.check()) {
+        checked.map_err(from_fault)?;
+        control.proceed()?;
+    }
+    let valid = repairs
+        .protection()
+        .map_err(from_fault)?
+        .map_or(0, |protection| protection.bytes);
+    if stored > valid && layout.damage.is_empty() {
+        let damage =
+            "some recovery records are damaged or not valid; `holzar protect` makes them anew";
+        control.warn(Warning::general(WarningKind::Damaged, damage));
+    }
+    Ok(())
+}
+
+/// Ends a test after which all `is_whole`, or not, and gives the margin if it took repairs.
+pub fn judge(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
+    let (margin, message) = match repairs.conditions().min()? {
+        Condition::Sound => return None,
+        _ if !is_whole => (None, "the damage is more than the recovery records can repair".into()),
+        Condition::Repairable { margin } => (
+            Some(margin),
+            format!("the archive is damaged, and can be repaired, with a margin of {} KiB of parity", margin >> 10),
+        ),
+        Condition::WrongParity => (
+            Some(0),
+            "the parity is wrong for the data, though its checksums are right; that can be repaired".into(),
+        ),
+        Condition::Beyond => (
+            None,
+            "the recovery records do not match the data; `holzar protect` makes them anew".into(),
+        ),
+    };
+    control.warn(Warning::general(WarningKind::Damaged, message));
+    margin
+}

@@ -1,0 +1,403 @@
+//! An archive's snapshots, and the way to the catalog of each.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use super::catalog::Catalog;
+use crate::error::{Error, Result, check_count, damage_in};
+use crate::format::entry::Entry;
+use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
+use crate::format::layout::Layout;
+use crate::format::reader::FrameReader;
+use crate::format::snapshot::apply::Difference;
+use crate::format::snapshot::coverage::{self, Coverage};
+use crate::format::snapshot::name::SnapshotName;
+use crate::format::snapshot::note::{FIRST, NOTE_LEN, Note};
+use crate::format::snapshot::{chunks, early, edits, stamps};
+use crate::format::{Fault, catalog, limits};
+use crate::job::resources::Budget;
+use crate::warning::{Warning, WarningKind};
+
+/// The frames of one snapshot.
+#[derive(Debug, Default)]
+pub struct Part {
+    pub key: u32,
+    /// What `pack` makes has none.
+    pub note: Option<Note>,
+    /// Where it begins.
+    pub offset: u64,
+    catalog: Vec<Frame>,
+    stamps: Option<(u64, Head)>,
+    coverage: Option<(u64, Head)>,
+}
+
+impl Part {
+    pub fn number(&self) -> u32 {
+        self.note.as_ref().map_or(self.key, |note| note.number)
+    }
+
+    pub fn label(&self) -> Option<&str> {
+        self.note.as_ref()?.label.as_deref()
+    }
+
+    /// The key of its base, if it has that one's tree.
+    pub fn repeats(&self) -> Option<u32> {
+        self.note.as_ref().filter(|note| note.frames == 0)?.base
+    }
+}
+
+#[derive(Debug)]
+pub struct History {
+    frames: FrameReader,
+    layout: Arc<Layout>,
+    /// By rising key. The first is always there.
+    pub parts: Vec<Part>,
+    /// What is wrong with the frames and the notes.
+    pub damage: Vec<String>,
+}
+
+impl History {
+    pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
+        let part = |key, offset| Part {
+            key,
+            offset,
+            ..Part::default()
+        };
+        let (mut parts, mut damage) = (
+            BTreeMap::from([(FIRST, part(FIRST, 0))]),
+            layout.damage.clone(),
+        );
+        for append in &layout.appends {
+            let found = parts
+                .entry(append.key)
+                .or_insert(part(append.key, append.offset));
+            found.catalog.clone_from(&append.catalog);
+        }
+        for &(offset, head) in layout
+            .skippable
+            .iter()
+            .filter(|(_, head)| head.len >= FIRST)
+        {
+            match head.kind {
+                // A part of which only the note is left is still known to be lost.
+                kind::NOTE
+                    if head.len == FIRST || parts.contains_key(&head.len) || !damage.is_empty() =>
+                {
+                    let found = parts
+                        .entry(head.len)
+                        .or_insert(part(head.len, offset - HEAD_LEN as u64));
+                    let bytes = frames.read_skippable(offset, head, NOTE_LEN);
+                    match bytes.and_then(|bytes| Note::parse(&bytes, head.len)) {
+                        Ok(note) => found.note = Some(note),
+                        Err(fault) => damage.push(format!(
+                            "a snapshot's note is damaged ({})",
+                            damage_in(fault)?
+                        )),
+                    }
+                }
+                kind::COVERAGE => drop(
+                    parts
+                        .entry(head.len)
+                        .and_modify(|part| part.coverage = Some((offset, head))),
+                ),
+                kind::STAMPS => drop(
+                    parts
+                        .entry(head.len)
+                        .and_modify(|part| part.stamps = Some((offset, head))),
+                ),
+                _ => {}
+            }
+        }
+        let parts: Vec<Part> = parts.into_values().collect();
+        if !parts.is_sorted_by(|a, b| a.number() < b.number()) {
+            damage.push("the snapshots' numbers are out of order".to_owned());
+        }
+        Ok(Self {
+            frames,
+            layout,
+            parts,
+            damage,
+        })
+    }
+
+    pub fn newest(&self) -> usize {
+        self.parts.len() - 1
+    }
+
+    /// The highest number that was ever given.
+    pub fn reserved(&self) -> u32 {
+        let reserved = |part: &Part| part.note.as_ref().map_or(part.key, |note| note.reserved);
+        self.parts.iter().map(reserved).max().unwrap_or(FIRST)
+    }
+
+    /// The index of the part that has this `name`.
+    pub fn find(&self, name: &SnapshotName) -> Result<usize> {
+        let found = self.parts.iter().rposition(|part| match name {
+            SnapshotName::Number(number) => u64::from(part.number()) == *number,
+            SnapshotName::Label(label) => part.label() == Some(label),
+        });
+        found.ok_or_else(|| match self.damage.first() {
+            Some(damage) => Error::Damaged(format!("no {name} is left: {damage}")),
+            None => Error::NoSnapshot(name.clone()),
+        })
+    }
+
+    pub fn index_of(&self, key: u32) -> Option<usize> {
+        self.parts.binary_search_by_key(&key, |part| part.key).ok()
+    }
+
+    /// The part at `index` and those that it is built on, as far as they are there.
+    pub fn chain(&self, index: usize) -> Vec<usize> {
+        let base = |&index: &usize| self.index_of(self.parts[index].note.as_ref()?.base?);
+        std::iter::successors(Some(index), base)
+            .take(limits::CHAIN)
+            .collect()
+    }
+
+    /// The catalog of the part at `index`. Its warnings are about that catalog alone.
+    pub fn catalog(&self, index: usize, budget: Budget) -> Result<Catalog> {
+        let mut catalog = None;
+        for index in self.chain(index).into_iter().rev() {
+            catalog = Some(self.build(index, catalog, budget)?);
+        }
+        Ok(catalog.unwrap_or_default())
+    }
+
+    /// Hands `take` the catalog of each of the parts at `indexes`, which rise. Each is made of the one
+    /// before where it can be.
+    pub fn for_each(
+        &self,
+        indexes: impl IntoIterator<Item = usize>,
+        budget: Budget,
+        mut take: impl FnMut(usize, &Catalog) -> Result<()>,
+    ) -> Result<()> {
+        let mut last: Option<(usize, Catalog)> = None;
+        for index in indexes {
+            let mut chain = self.chain(index);
+            let place = last.as_ref().and_then(|&(last, ref catalog)| {
+                let twin = self.parts[last].repeats().filter(|_| catalog.is_whole());
+                let is_it = |&link: &usize| link == last || Some(self.parts[link].key) == twin;
+                chain
+                    .iter()
+                    .position(is_it)
+                    .filter(|_| chain.len() < limits::CHAIN)
+            });
+            let mut catalog = last
+                .take()
+                .filter(|_| place.is_some())
+                .map(|(_, catalog)| catalog);
+            chain.truncate(place.unwrap_or(usize::MAX));
+            for link in chain.into_iter().rev() {
+                catalog = Some(self.build(link, catalog, budget)?);
+            }
+            take(index, &last.insert((index, catalog.unwrap_or_default())).1)?;
+        }
+        Ok(())
+    }
+
+    /// The catalog of the part at `index`, given that of its `base` if that is there.
+    fn build(&self, index: usize, base: Option<Catalog>, budget: Budget) -> Result<Catalog> {
+        let (part, has_base) = (&self.parts[index], base.is_some());
+        let (mut catalog, mut causes) = (base.unwrap_or_default(), Vec::new());
+        match &part.note {
+            _ if part.key == FIRST => {
+                catalog = Catalog::read(&self.frames, &self.layout, budget)?;
+                // Where the end is lost, the note can vouch for the entries.
+                let entries = catalog
+                    .entries
+                    .iter()
+                    .filter(|entry| !entry.unfinished)
+                    .count();
+                let is_all = |note: &Note| {
+                    note.entries == entries as u64 && entries == catalog.entries.len()
+                };
+                catalog.is_cut &= !part.note.as_ref().is_some_and(is_all);
+            }
+            None => causes.push("its note is lost".to_owned()),
+            Some(note) if note.base.is_some() && !has_base => {
+                causes.push("its base is lost".to_owned())
+            }
+            Some(note)
+                if !part
+                    .catalog
+                    .iter()
+                    .map(|frame| frame.head.start as u32)
+                    .eq(0..note.frames) =>
+            {
+                causes.push("a frame is lost".to_owned());
+            }
+            Some(_) => {}
+        }
+        let is_tail = self.layout.has_taken_tail && index == self.newest();
+        if part.key != FIRST {
+            let mut difference = self.difference(part, catalog.memory, budget, &mut causes)?;
+            if is_tail && !causes.is_empty() {
+                difference
+                    .added
+                    .extend(self.early_entries(part, catalog.memory, budget)?);
+            }
+            let (was_whole, is_idle) = (
+                catalog.is_whole(),
+                difference.is_empty() && causes.is_empty(),
+            );
+            if !difference.apply(&mut catalog.entries, causes.is_empty())
+                && was_whole
+                && causes.is_empty()
+            {
+                causes.push("it does not fit its base".to_owned());
+            }
+            if !is_idle {
+                catalog.weigh();
+            }
+            // What its base has to say of its own entries is no news about this one.
+            catalog.warnings.retain(Warning::is_loss);
+        }
+        let count = part.note.as_ref().map(|note| note.entries);
+        if catalog.is_whole()
+            && causes.is_empty()
+            && count.is_some_and(|count| count != catalog.entries.len() as u64)
+        {
+            causes.push("it has the wrong number of entries".to_owned());
+        }
+        check_count(catalog.entries.len() as u64)?;
+        if let Some(cause) = causes.first() {
+            let number = part.number();
+            let damage = match is_tail {
+                true => format!(
+                    "snapshot {number} is unfinished, and shows only files that it had stored anew; the snapshot before it has the older ones"
+                ),
+                false => format!("the catalog of snapshot {number} is damaged ({cause})"),
+            };
+            catalog
+                .warnings
+                .push(Warning::general(WarningKind::Damaged, damage));
+        }
+        Ok(catalog)
+    }
+
+    /// What the catalog frames of an append hold. Adds to `causes` why any does not.
+    fn difference(
+        &self,
+        part: &Part,
+        mut memory: u64,
+        budget: Budget,
+        causes: &mut Vec<String>,
+    ) -> Result<Difference> {
+        let (mut found, mut allowance) = (Difference::default(), budget.allowance(memory));
+        for &frame in &part.catalog {
+            budget.admit(memory, [&frame])?;
+            let before = found.added.len();
+            let bytes = self.frames.decoder(frame).into_bytes_within(allowance);
+            if let (kind::EDITS, Ok(bytes)) = (frame.head.kind, &bytes) {
+                memory += edits::memory(bytes);
+                budget.workers(1, memory, 0)?;
+            }
+            let weight = bytes.and_then(|bytes| match frame.head.kind {
+                kind::EDITS => {
+                    let edits = edits::decode_within(&bytes, &mut allowance)?;
+                    let weight = edits.iter().map(|edit| 2 * edit.weight()).sum();
+                    found.edits.extend(edits);
+                    Ok(weight)
+                }
+                _ => catalog::decode_within(&bytes, &mut found.added, &mut allowance),
+            });
+            match weight {
+                Ok(weight) => memory += Catalog::memory_of(found.added.len() - before, weight),
+                Err(fault) => causes.push(damage_in(fault)?),
+            }
+        }
+        Ok(found)
+    }
+
+    /// The entries in the sound early slices of an append, the latest first. So much `memory` is taken.
+    fn early_entries(&self, part: &Part, memory: u64, budget: Budget) -> Result<Vec<Entry>> {
+        let (mut entries, mut allowance) = (Vec::new(), budget.allowance(memory));
+        let is_its_own =
+            |(_, head): &&(u64, Head)| head.kind == kind::EARLY_SLICE && head.len == part.key;
+        for &(offset, head) in self.layout.skippable.iter().filter(is_its_own) {
+            let taken = memory + Catalog::memory_of(entries.len(), head.payload_len as usize);
+            budget.workers(1, taken, 0)?;
+            let payload = self.frames.read_skippable(offset, head, u32::MAX);
+            let Some((slice, decoder)) = unless_damaged(payload.and_then(early::open))? else {
+                continue;
+            };
+            budget.admit(taken, [&slice])?;
+            let bytes = decoder.into_bytes_within(allowance);
+            unless_damaged(
+                bytes
+                    .and_then(|bytes| catalog::decode_within(&bytes, &mut entries, &mut allowance)),
+            )?;
+        }
+        entries.reverse();
+        Ok(entries)
+    }
+
+    /// The number that names the unfinished append which is left out, if there is one.
+    pub fn tail_number(&self) -> Option<u64> {
+        let tail = self.layout.tail.filter(|tail| tail.note.is_none());
+        tail.map(|_| u64::from(self.reserved()) + 1)
+    }
+
+    /// Where the snapshot at `index` came from and what it lacks, if it says. A damaged record
+    /// counts as that of an incomplete snapshot.
+    pub fn coverage(&self, index: usize) -> Result<Option<Coverage>> {
+        let read = |(offset, head)| {
+            let bytes = self
+                .frames
+                .read_skippable(offset, head, coverage::FRAME_LEN);
+            let parsed = bytes.and_then(|bytes| Coverage::parse(&bytes));
+            parsed.or_else(|fault| damage_in(fault).map(|_| Coverage::unknown()))
+        };
+        self.parts[index].coverage.map(read).transpose()
+    }
+
+    /// The stamps of the part at `index`, if it has any.
+    pub fn stamps(&self, index: usize) -> Result<Option<Stamps>> {
+        if self.parts[index].stamps.is_none() {
+            return Ok(None);
+        }
+        let read = || {
+            let (mut payloads, mut next) = (Vec::new(), Some(index));
+            while let Some(index) = next {
+                let lost = || Fault::Damaged("stamps are lost");
+                let (offset, head) = self.parts[index].stamps.ok_or_else(lost)?;
+                let payload = self.frames.read_skippable(offset, head, u32::MAX)?;
+                let earlier = |key| {
+                    self.index_of(key)
+                        .filter(|&base| base < index)
+                        .ok_or_else(lost)
+                };
+                next = stamps::base_of(&payload)?.map(earlier).transpose()?;
+                payloads.push(payload);
+            }
+            payloads
+                .iter()
+                .rev()
+                .try_fold(Vec::new(), |old, payload| stamps::decode(payload, old))
+        };
+        unless_damaged(read()).map(Some)
+    }
+
+    /// The sound lists of chunks, the newest first, up to the `most` chunks.
+    pub fn chunks(&self, most: usize) -> Result<Vec<chunks::Chunk>> {
+        let (lists, mut all) = (self.layout.skippable.iter().rev(), Vec::new());
+        for &(offset, head) in lists.filter(|(_, head)| head.kind == kind::CHUNKS) {
+            if all.len() == most {
+                break;
+            }
+            let bytes = self.frames.read_skippable(offset, head, chunks::FRAME_LEN);
+            let list = unless_damaged(bytes.and_then(|bytes| chunks::decode(&bytes)))?;
+            all.extend(list.into_iter().flatten().take(most - all.len()));
+        }
+        Ok(all)
+    }
+}
+
+/// The runs of a part's stamps, or nothing if they are damaged.
+type Stamps = Option<Vec<stamps::Run>>;
+
+/// What was `read` of a frame that one can do without, or nothing if that is damaged.
+fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {
+    read.map(Some)
+        .or_else(|fault| damage_in(fault).map(|_| None))
+}

@@ -1,0 +1,3 @@
+//! The formats of other archivers.
+
+pub mod tar;

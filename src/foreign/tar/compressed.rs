@@ -1,0 +1,384 @@
+//! Takes the compression off a stream: gzip, bzip2, xz or zstd, told by content.
+//!
+//! The crates decode one member each. The step from member to member is taken here, because their
+//! own readers refuse the zeros that bsdtar and tapes pad with.
+
+use std::io::{self, BufRead, ErrorKind, Read};
+
+use ruzstd::decoding::errors::FrameDecoderError;
+use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+
+use super::BLOCK;
+use super::header::Header;
+use crate::job::Control;
+
+const BUFFER_LEN: usize = 1 << 16;
+/// The bits of a zstd frame's descriptor of which any says that the frame states its length.
+const ZSTD_STATES_LEN: u8 = 0xe0;
+/// The bit of a zstd frame's descriptor that a decoder must refuse.
+const ZSTD_RESERVED: u8 = 0x08;
+
+/// How much of a job's memory is set aside for the decoder.
+#[derive(Debug, Clone, Copy)]
+pub enum Share {
+    Bytes(u64),
+    /// Each member states its own window, so there is no knowing beforehand.
+    Quarter,
+}
+
+impl Share {
+    /// What it leaves of `whole`.
+    pub fn rest_of(self, whole: u64) -> u64 {
+        match self {
+            Self::Bytes(bytes) => whole.saturating_sub(bytes),
+            Self::Quarter => whole - whole / 4,
+        }
+    }
+
+    /// A whole that it leaves `rest` of.
+    pub fn whole_for(self, rest: u64) -> u64 {
+        match self {
+            Self::Bytes(bytes) => rest + bytes,
+            Self::Quarter => rest + rest.div_ceil(3),
+        }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Format {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+}
+
+impl Format {
+    fn of(start: &[u8]) -> Option<Self> {
+        match start {
+            [0x1f, 0x8b, ..] => Some(Self::Gzip),
+            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
+            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
+            _ => skippable_len(start).map(|_| Self::Zstd),
+        }
+    }
+
+    fn name(self) -> &'static str {
+        match self {
+            Self::Gzip => "gzip",
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        }
+    }
+}
+
+/// The length of the zstd frame at `start`, if it is one that holds no data.
+fn skippable_len(start: &[u8]) -> Option<u64> {
+    let &[0x50..=0x5f, 0x2a, 0x4d, 0x18, a, b, c, d, ..] = start else {
+        return None;
+    };
+    Some(8 + u64::from(u32::from_le_bytes([a, b, c, d])))
+}
+
+/// What a stream that is no tar is instead, and what to do about it.
+pub fn advice(start: &[u8]) -> Option<&'static str> {
+    Some(match start {
+        [0x1f, 0x9d, ..] => "it is from compress; pipe it through `gzip -dc`",
+        [0x04, 0x22, 0x4d, 0x18, ..] => "it is from lz4; pipe it through `lz4 -dc`",
+        [b'L', b'Z', b'I', b'P', ..] => "it is from lzip; pipe it through `lzip -dc`",
+        [0x5d, 0, 0, ..] => "it may be from lzma; pipe it through `xz -dc`",
+        [b'P', b'K', 3, 4, ..] | [b'7', b'z', 0xbc, 0xaf, ..] => {
+            "it is a zip or 7z file; `bsdtar -cf - @FILE` makes a tar stream of it"
+        }
+        _ if Format::of(start).is_some() => "it is compressed twice; decompress it once first",
+        _ => return None,
+    })
+}
+
+/// The bytes as they come. It keeps what a decoder's error does not tell: why they stopped.
+struct Input<'a> {
+    reader: &'a mut dyn Read,
+    control: &'a Control,
+    buffer: Box<[u8]>,
+    start: usize,
+    end: usize,
+    has_ended: bool,
+    failure: Option<io::Error>,
+}
+
+impl Input<'_> {
+    /// At least `len` bytes, unless they end sooner. They are not consumed.
+    fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+        while self.end - self.start < len && !self.has_ended {
+            self.control.proceed().map_err(io::Error::other)?;
+            self.buffer.copy_within(self.start..self.end, 0);
+            (self.start, self.end) = (0, self.end - self.start);
+            match self.reader.read(&mut self.buffer[self.end..]) {
+                Ok(0) => self.has_ended = true,
+                Ok(read) => self.end += read,
+                Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                Err(error) => {
+                    self.failure = Some(error);
+                    return Err(ErrorKind::Other.into());
+                }
+            }
+        }
+        Ok(&self.buffer[self.start..self.end])
+    }
+
+    /// Passes over zeros and skippable frames.
+    fn skip_padding(&mut self) -> io::Result<()> {
+        loop {
+            let start = self.peek(8)?;
+            let zeros = start.iter().take_while(|&&byte| byte == 0).count();
+            let len = skippable_len(start).unwrap_or(zeros as u64);
+            if len == 0 {
+                return Ok(());
+            }
+            if io::copy(&mut self.take(len), &mut io::sink())? < len {
+                return Err(ErrorKind::UnexpectedEof.into());
+            }
+        }
+    }
+}
+
+impl BufRead for Input<'_> {
+    fn fill_buf(&mut self) -> io::Result<&[u8]> {
+        self.peek(1)
+    }
+
+    fn consume(&mut self, len: usize) {
+        self.start += len;
+    }
+}
+
+impl Read for Input<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let len = self.fill_buf()?.read(buffer)?;
+        self.consume(len);
+        Ok(len)
+    }
+}
+
+enum State<'a> {
+    /// Between members, or in a stream that is not compressed.
+    Bare(Input<'a>),
+    Gzip(Box<flate2::bufread::GzDecoder<Input<'a>>>),
+    Bzip2(bzip2::bufread::BzDecoder<Input<'a>>),
+    Xz(Box<lzma_rust2::XzReader<Input<'a>>>),
+    Zstd(Box<ZstdFrame<'a>>),
+    Failed,
+}
+
+/// The bytes of a stream, decompressed if need be. Checksums are verified as members end, so the
+/// bytes can be trusted only once all are read.
+pub struct Decompressor<'a> {
+    state: State<'a>,
+    format: Option<Format>,
+    share: Share,
+    /// The most that a decoder may take.
+    memory: u64,
+    has_leftovers: bool,
+}
+
+impl<'a> Decompressor<'a> {
+    /// `memory` is what the whole job may take.
+    pub fn new(reader: &'a mut dyn Read, memory: u64, control: &'a Control) -> io::Result<Self> {
+        let mut source = Input {
+            reader,
+            control,
+            buffer: vec![0; BUFFER_LEN].into(),
+            start: 0,
+            end: 0,
+            has_ended: false,
+            failure: None,
+        };
+        let format = match source.peek(BLOCK as usize) {
+            // A first member's name may look like a signature.
+            Ok(start) if start.first_chunk().and_then(Header::new).is_some() => None,
+            Ok(start) => Format::of(start),
+            Err(error) => return Err(source.failure.unwrap_or(error)),
+        };
+        let share = match format {
+            None | Some(Format::Gzip) => Share::Bytes(0),
+            Some(Format::Bzip2) => Share::Bytes(4 << 20),
+            Some(Format::Xz | Format::Zstd) => Share::Quarter,
+        };
+        let mut stream = Self {
+            state: State::Bare(source),
+            format,
+            share,
+            memory: memory - share.rest_of(memory),
+            has_leftovers: false,
+        };
+        // The job's own refusal would name an amount that is still too little for the window.
+        if format == Some(Format::Zstd) {
+            let begun = stream.begin_member(Format::Zstd);
+            begun.map_err(|error| stream.explain(error))?;
+        }
+        Ok(stream)
+    }
+
+    pub fn share(&self) -> Share {
+        self.share
+    }
+
+    /// Whether something that is no member followed the last one.
+    pub fn has_leftovers(&self) -> bool {
+        self.has_leftovers
+    }
+
+    /// Steps into the next member, and says whether there is one.
+    fn begin_member(&mut self, format: Format) -> io::Result<bool> {
+        let State::Bare(source) = &mut self.state else {
+            return Ok(true);
+        };
+        source.skip_padding()?;
+        let start = source.peek(8)?;
+        if Format::of(start) != Some(format) {
+            self.has_leftovers = !start.is_empty();
+            return Ok(false);
+        }
+        let (mut frame, descriptor) = (FrameDecoder::new(), start.get(4).copied().unwrap_or(0));
+        if format == Format::Zstd {
+            if descriptor & ZSTD_RESERVED != 0 {
+                return Err(io::Error::other("a reserved bit is set"));
+            }
+            // Its buffer grows to twice the window.
+            frame.set_max_window_size(self.memory / 2);
+            frame.init(&mut *source).map_err(|error| match error {
+                FrameDecoderError::WindowSizeTooBig { .. } => ErrorKind::OutOfMemory.into(),
+                error => io::Error::other(error),
+            })?;
+        }
+        let kibibytes = u32::try_from(self.memory >> 10).unwrap_or(u32::MAX);
+        self.state = match (std::mem::replace(&mut self.state, State::Failed), format) {
+            (State::Bare(source), Format::Gzip) => {
+                State::Gzip(Box::new(flate2::bufread::GzDecoder::new(source)))
+            }
+            (State::Bare(source), Format::Bzip2) => {
+                State::Bzip2(bzip2::bufread::BzDecoder::new(source))
+            }
+            (State::Bare(source), Format::Xz) => {
+                let reader = lzma_rust2::XzReader::new_mem_limit(source, false, kibibytes);
+                State::Xz(Box::new(reader))
+            }
+            (State::Bare(source), Format::Zstd) => State::Zstd(Box::new(ZstdFrame {
+                source,
+                stated_len: (descriptor & ZSTD_STATES_LEN != 0).then(|| frame.content_size()),
+                decoder: frame,
+                len: 0,
+            })),
+            (state, _) => state,
+        };
+        Ok(true)
+    }
+
+    /// Takes the source back from the decoder.
+    fn take_source(&mut self) -> Option<Input<'a>> {
+        Some(match std::mem::replace(&mut self.state, State::Failed) {
+            State::Bare(source) => source,
+            State::Gzip(decoder) => decoder.into_inner(),
+            State::Bzip2(decoder) => decoder.into_inner(),
+            State::Xz(decoder) => decoder.into_inner(),
+            State::Zstd(frame) => frame.source,
+            State::Failed => return None,
+        })
+    }
+
+    fn decode(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        loop {
+            if let Some(format) = self.format
+                && (buffer.is_empty() || !self.begin_member(format)?)
+            {
+                return Ok(0);
+            }
+            let len = match &mut self.state {
+                State::Bare(source) => return source.read(buffer),
+                State::Gzip(decoder) => decoder.read(buffer)?,
+                State::Bzip2(decoder) => decoder.read(buffer)?,
+                State::Xz(decoder) => decoder.read(buffer)?,
+                State::Zstd(frame) => frame.read(buffer)?,
+                State::Failed => return Err(ErrorKind::Other.into()),
+            };
+            if len > 0 {
+                return Ok(len);
+            }
+            self.state = self.take_source().map_or(State::Failed, State::Bare);
+        }
+    }
+
+    /// Tells the source's faults from the data's, which are `UnexpectedEof` and `InvalidData`.
+    fn explain(&mut self, error: io::Error) -> io::Error {
+        let (Some(source), format) = (self.take_source(), self.format) else {
+            return error;
+        };
+        let name = format.map_or("tar", Format::name);
+        match source.failure {
+            Some(failure) => failure,
+            None if error.kind() == ErrorKind::OutOfMemory => {
+                // zstd itself refuses a window above 128 MiB unless it is told otherwise.
+                let long = if format == Some(Format::Zstd) {
+                    " --long=31"
+                } else {
+                    ""
+                };
+                let message = format!(
+                    "its {name} window needs more than the {} MiB of memory that it may take; \
+                     allow more, or pipe it through `{name} -dc{long}`",
+                    self.memory >> 20
+                );
+                io::Error::new(ErrorKind::OutOfMemory, message)
+            }
+            None if error.kind() == ErrorKind::UnexpectedEof => error,
+            None if source.has_ended && source.start == source.end => {
+                let message = format!("its {name} data is cut short or wrong ({error})");
+                io::Error::new(ErrorKind::InvalidData, message)
+            }
+            None => {
+                let message = format!("its {name} data is wrong ({error})");
+                io::Error::new(ErrorKind::InvalidData, message)
+            }
+        }
+    }
+}
+
+impl Read for Decompressor<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.decode(buffer).map_err(|error| self.explain(error))
+    }
+}
+
+/// One frame of zstd. ruzstd leaves it to its caller to check the checksum and the length.
+struct ZstdFrame<'a> {
+    source: Input<'a>,
+    decoder: FrameDecoder,
+    stated_len: Option<u64>,
+    /// The bytes that it has given so far.
+    len: u64,
+}
+
+impl Read for ZstdFrame<'_> {
+    /// Gives 0 at the frame's end, once the frame is found right.
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let decoder = &mut self.decoder;
+        while decoder.can_collect() == 0 && !decoder.is_finished() {
+            let one_block = BlockDecodingStrategy::UptoBlocks(1);
+            let decoded = decoder.decode_blocks(&mut self.source, one_block);
+            decoded.map_err(io::Error::other)?;
+        }
+        let len = decoder.read(buffer)?;
+        self.len += len as u64;
+        match (len, decoder.get_checksum_from_data(), self.stated_len) {
+            (0, stated @ Some(_), _) if stated != decoder.get_calculated_checksum() => {
+                Err(io::Error::other("checksum mismatch"))
+            }
+            (0, _, Some(stated)) if stated != self.len => Err(io::Error::other(format!(
+                "a frame states {stated} bytes, and holds {}",
+                self.len
+            ))),
+            _ => Ok(len),
+        }
+    }
+}

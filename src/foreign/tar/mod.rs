@@ -1,0 +1,38 @@
+//! Tar streams: v7, ustar, GNU, star and pax, with links, attributes, ACLs and sparse files.
+//!
+//! The `tar` crate fills in the headers that are written. Streams are read here, because the
+//! crate's reader knows no pax sparse files, turns holes into zeros, refuses odd fields that GNU
+//! tar and bsdtar take, and does not bound what it buffers.
+
+mod acl;
+mod attributes;
+mod compressed;
+mod excluded;
+mod header;
+mod pax;
+mod read;
+mod sparse;
+mod stream;
+mod write;
+
+pub use header::{MAGIC, MAGIC_AT, member};
+pub use read::{EntrySink, feed};
+pub use stream::{Ending, Stream};
+pub use write::{Member, Records};
+
+use crate::error::Error;
+
+const BLOCK: u64 = 512;
+/// tar reads and writes twenty blocks at a time.
+const RECORD: u64 = 20 * BLOCK;
+
+type Block = [u8; BLOCK as usize];
+
+/// The zeros that follow `len` bytes of data.
+fn padding(len: u64) -> u64 {
+    len.wrapping_neg() % BLOCK
+}
+
+fn damaged(what: &str) -> Error {
+    Error::Damaged(format!("the tar stream is damaged: {what}"))
+}

@@ -1,0 +1,254 @@
+//! Gives a restored entry its owner, attributes, mode and time.
+//!
+//! The order matters. A change of owner clears setuid bits and capabilities, so it comes first. An
+//! attribute needs the right to write, which an ACL or the mode may take away, so those come last.
+//! The mode is the very last, since a folder's tells whether it is finished.
+
+use std::collections::HashSet;
+use std::ffi::CStr;
+use std::io;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use super::sys::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Users};
+use super::temporary::lock;
+use crate::format::entry::{Body, Entry, Owner, Xattr};
+use crate::format::name::escape;
+use crate::warning::{Warning, WarningKind, cause};
+
+const SET_ID: u16 = 0o6000;
+const SET_GROUP: u16 = 0o2000;
+const CAPABILITIES: &[u8] = b"security.capability";
+
+/// Whom root gives the entries to.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Owners {
+    /// Those in the archive: by name where that is known here, else by number.
+    ByName,
+    ByNumber,
+    /// Nobody: they stay root's.
+    Unchanged,
+}
+
+/// What to set metadata on.
+#[derive(Clone, Copy)]
+pub enum Target<'a> {
+    /// With its status, if that is known, what is right already is not set again.
+    Open(BorrowedHandle<'a>, Option<&'a Status>),
+    /// A link or a special file, which cannot be opened safely, by its folder and name.
+    Named(BorrowedHandle<'a>, &'a CStr),
+}
+
+/// Sets metadata, and says once of each kind that the destination cannot hold it.
+pub struct Stamper<'a> {
+    is_root: bool,
+    owners: Owners,
+    umask: Option<u16>,
+    /// Whether some folder of the destination hands an ACL to what is made in it.
+    inherits: AtomicBool,
+    users: Mutex<Users>,
+    told: Mutex<HashSet<&'static str>>,
+    pub warn: &'a (dyn Fn(Warning) + Sync),
+}
+
+impl<'a> Stamper<'a> {
+    /// With a `umask`, entries get no rights but the plain ones that it allows.
+    pub fn new(owners: Owners, umask: Option<u16>, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
+        Self {
+            is_root: sys::is_root(),
+            owners,
+            umask,
+            inherits: false.into(),
+            users: Mutex::default(),
+            told: Mutex::default(),
+            warn,
+        }
+    }
+
+    /// From now on, new entries are cleared of the ACLs that they may have inherited.
+    pub fn expect_inherited_acls(&self) {
+        self.inherits.store(true, Relaxed);
+    }
+
+    pub fn is_root(&self) -> bool {
+        self.is_root
+    }
+
+    /// The mode to make a file with that nobody else can reach, so that it seldom needs another.
+    pub fn first_mode(&self, entry: &Entry) -> u16 {
+        match entry.access.xattrs.is_empty() {
+            true => entry.access.mode & 0o777 & !self.umask.unwrap_or(0),
+            false => 0o600,
+        }
+    }
+
+    /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
+    pub fn disinherit(&self, folder: BorrowedHandle<'_>) {
+        let clear = || {
+            let folder = sys::open_folder(folder, b".", false, None)?;
+            if let Some(acl) = sys::get_xattr(folder.as_handle(), sys::ACCESS_ACL)? {
+                let mode = sys::status(&folder)?.mode;
+                sys::remove_xattr(folder.as_handle(), sys::ACCESS_ACL)?;
+                sys::set_mode(folder.as_handle(), without_acl(mode, &acl))?;
+            }
+            sys::remove_xattr(folder.as_handle(), sys::DEFAULT_ACL)
+        };
+        if self.inherits.load(Relaxed) {
+            match clear() {
+                Ok(()) | Err(Errno::NODATA | Errno::NOTSUP) => {}
+                Err(error) => self.tell_once("inherited ACLs", || {
+                    let cause = cause(&error.into());
+                    format!("some new folders keep an ACL of the destination: {cause}")
+                }),
+            }
+        }
+    }
+
+    /// Sets the metadata of something that unpacking made.
+    pub fn stamp(&self, target: Target<'_>, entry: &Entry) {
+        let inherited: &[&[u8]] = match entry.body {
+            _ if !self.inherits.load(Relaxed) => &[],
+            Body::Symlink(_) => &[],
+            Body::Folder => &[sys::ACCESS_ACL, sys::DEFAULT_ACL],
+            _ => &[sys::ACCESS_ACL],
+        };
+        for acl in inherited {
+            let removed = match target {
+                Target::Open(file, _) => sys::remove_xattr(file, acl),
+                Target::Named(folder, name) => sys::remove_xattr_at(folder, name, acl),
+            };
+            if !matches!(removed, Err(Errno::NODATA | Errno::NOTSUP)) {
+                self.check("ACLs", entry, removed);
+            }
+        }
+        self.restamp(target, entry);
+    }
+
+    /// Sets the metadata of something that was there before, and removes none.
+    pub fn restamp(&self, target: Target<'_>, entry: &Entry) {
+        let may_set_id = self.set_owners(target, entry);
+        self.set_time(target, entry);
+        let mut mode = self.set_xattrs(target, entry);
+        if let Some(umask) = self.umask {
+            mode &= 0o777 & !umask;
+            // A folder goes on handing down the group of the one above it, as after `mkdir`.
+            if let (Target::Open(folder, _), Body::Folder) = (target, &entry.body) {
+                mode |= sys::status(&folder).map_or(0, |status| status.mode & SET_GROUP);
+            }
+        }
+        // On a folder the bits only pass its group on.
+        if mode & SET_ID != 0 && entry.body != Body::Folder && may_set_id != Ok(true) {
+            mode &= !SET_ID;
+            let refused = may_set_id.map(drop).map_err(io::Error::other);
+            self.check("setuid and setgid bits", entry, refused);
+        }
+        // Only an ACL changes a mode that has no bits beyond these.
+        let has_mode = |status: &Status| {
+            status.mode == mode && mode <= 0o777 && entry.access.xattrs.is_empty()
+        };
+        let set = match target {
+            Target::Open(_, Some(status)) if has_mode(status) => Ok(()),
+            Target::Open(file, _) => sys::set_mode(file, mode).map_err(Into::into),
+            Target::Named(..) if entry.symlink_target().is_some() => Ok(()),
+            Target::Named(folder, name) => sys::set_mode_at(folder, name, mode),
+        };
+        self.check("modes", entry, set);
+    }
+
+    /// Says whether the entry has the owners that it should, or why they are not set.
+    fn set_owners(&self, target: Target<'_>, entry: &Entry) -> Result<bool, &'static str> {
+        match &entry.access.owners {
+            _ if !self.is_root => Err("only root restores them"),
+            _ if self.owners == Owners::Unchanged => Err("the owners are not restored"),
+            Some(owners) => Ok(self.check("owners", entry, self.chown(target, owners))),
+            None => Ok(true),
+        }
+    }
+
+    /// Returns the mode that goes with the attributes that were set.
+    fn set_xattrs(&self, target: Target<'_>, entry: &Entry) -> u16 {
+        let is_acl = |(name, _): &&Xattr| name.starts_with(b"system.");
+        let (xattrs, mut mode) = (entry.access.xattrs.iter(), entry.access.mode);
+        let plain = xattrs.clone().filter(|xattr| !is_acl(xattr));
+        for xattr @ (name, value) in plain.chain(xattrs.filter(is_acl)) {
+            let what = match is_acl(&xattr) {
+                true => "ACLs",
+                false => "extended attributes",
+            };
+            let set = || match target {
+                Target::Open(file, _) => sys::set_xattr(file, xattr),
+                Target::Named(folder, name) => sys::set_xattr_at(folder, name, xattr),
+            };
+            let is_wanted = self.umask.is_none() || !is_acl(&xattr) && **name != *CAPABILITIES;
+            let is_set = is_wanted && self.check(what, entry, set());
+            if !is_set && **name == *sys::ACCESS_ACL {
+                mode = without_acl(mode, value);
+            }
+        }
+        mode
+    }
+
+    fn set_time(&self, target: Target<'_>, entry: &Entry) {
+        let set = match target {
+            Target::Open(file, _) => sys::set_modified(file, entry.modified),
+            Target::Named(folder, name) => sys::set_modified_at(folder, name, entry.modified),
+        };
+        self.check("times", entry, set);
+    }
+
+    /// Whether `result` is a success. The first failure for `what` gives a notice.
+    pub fn check(
+        &self,
+        what: &'static str,
+        entry: &Entry,
+        result: Result<(), impl Into<io::Error>>,
+    ) -> bool {
+        let Err(error) = result else { return true };
+        self.tell_once(what, || {
+            let (first, cause) = (escape(&entry.path), cause(&error.into()));
+            format!("cannot restore some {what}, first on {first}: {cause}")
+        });
+        false
+    }
+
+    /// Gives a `notice`, unless there was one about `what` already.
+    fn tell_once(&self, what: &'static str, notice: impl FnOnce() -> String) {
+        if lock(&self.told).insert(what) {
+            (self.warn)(Warning::general(WarningKind::Notice, notice()));
+        }
+    }
+
+    fn chown(&self, target: Target<'_>, [user, group]: &[Owner; 2]) -> Result<(), Errno> {
+        let id = |role, owner: &Owner| {
+            let named = (self.owners == Owners::ByName)
+                .then(|| lock(&self.users).id(role, &owner.name))
+                .flatten();
+            // To the system, the highest number means "leave it as it is".
+            Some(named.unwrap_or(owner.id))
+                .filter(|&id| id != u32::MAX)
+                .ok_or(Errno::INVAL)
+        };
+        let ids = [id(Role::User, user)?, id(Role::Group, group)?];
+
+        match target {
+            Target::Open(_, Some(status)) if status.owners == ids => Ok(()),
+            Target::Open(file, _) => sys::set_owners(file, Some(ids[0]), ids[1]),
+            Target::Named(folder, name) => sys::set_owners_at(folder, name, ids),
+        }
+    }
+}
+
+/// `mode` with no more rights for the group than all others have, for where it is not known whom
+/// the group's rights were meant for.
+pub fn without_group_rights(mode: u16) -> u16 {
+    mode & (!0o070 | (mode & 7) << 3)
+}
+
+/// The mode that gives no more than `mode` did with `acl`. Under an ACL the group's bits are a mask,
+/// and may be more than the file's own group had.
+fn without_acl(mode: u16, acl: &[u8]) -> u16 {
+    const OWNING_GROUP: [u8; 2] = [4, 0];
+    let (rules, _) = acl.get(4..).unwrap_or_default().as_chunks::<8>();
+    let rule = rules.iter().find(|rule| rule.starts_with(&OWNING_GROUP));
+    mode & (!0o070 | rule.map_or(0, |rule| u16::from(rule[2] & 7)) << 3)
+}

@@ -1,0 +1,144 @@
+//! Looks at what a destination holds already, before anything is restored there.
+//!
+//! Each folder that exists and is to be filled is listed once. That finds what a killed run left
+//! in it, and tells where the file system takes two names for one, as those that ignore case do:
+//! a name that exists but is not listed is another spelling of one that is.
+
+use std::collections::{HashMap, HashSet};
+use std::io;
+
+use super::folders::Folders;
+use super::sys::{self, AsHandle, Errno, Identity, OpenFolder, Status};
+use super::temporary::is_abandoned;
+use crate::format::name::{is_within, split};
+
+/// What has a name that an entry wants.
+#[derive(Debug, Clone, Copy)]
+pub struct Occupant {
+    pub status: Status,
+    /// Whether an earlier entry with another path wants the same thing.
+    pub is_contested: bool,
+}
+
+/// Answers for paths that come in tree order.
+pub struct Survey {
+    /// That of the temporaries to remove.
+    tag: u32,
+    /// The root, and the folders from there to the last path.
+    open: Vec<Folder>,
+    /// Whether a folder may hand an ACL to what is made in it.
+    pub has_default_acl: bool,
+}
+
+#[derive(Default)]
+struct Folder {
+    path: Vec<u8>,
+    is_missing: bool,
+    /// Whether an earlier entry has reached it by another path.
+    is_contested: bool,
+    /// Absent if it cannot be listed.
+    names: Option<HashSet<Vec<u8>>>,
+    /// For what earlier entries want: how the first spells it.
+    wanted: HashMap<Key, Vec<u8>>,
+}
+
+impl Folder {
+    /// Notes that `name` is wanted, and says whether another spelling of it already is.
+    fn want(&mut self, name: &[u8], identity: Identity) -> bool {
+        let is_listed = |name: &[u8]| self.names.as_ref().is_none_or(|names| names.contains(name));
+        let lowercase = String::from_utf8_lossy(name).to_lowercase();
+        let mut is_contested = self.is_contested;
+        for key in [Key::Inode(identity), Key::Lowercase(lowercase)] {
+            let first = self.wanted.entry(key).or_insert_with(|| name.to_vec());
+            is_contested |= first != name && !(is_listed(first) && is_listed(name));
+        }
+        is_contested
+    }
+}
+
+/// How two names are known to mean one thing. Some file systems number each spelling anew.
+#[derive(PartialEq, Eq, Hash)]
+enum Key {
+    Inode(Identity),
+    Lowercase(String),
+}
+
+impl Survey {
+    /// Surveys the root.
+    pub fn new(folders: &mut Folders, tag: u32) -> io::Result<Self> {
+        let mut survey = Self {
+            tag,
+            open: Vec::new(),
+            has_default_acl: false,
+        };
+        survey.enter(folders, b"").map(|()| survey)
+    }
+
+    /// What is at `path`, which an entry wants from now on.
+    pub fn claim(&mut self, folders: &mut Folders, path: &[u8]) -> io::Result<Option<Occupant>> {
+        let (parent, name) = split(path);
+        let is_left =
+            |folder: &mut Folder| !folder.path.is_empty() && !is_within(parent, &folder.path);
+        while self.open.pop_if(is_left).is_some() {}
+        let known = self.open.last().map_or(0, |folder| folder.path.len());
+        for end in known + 1..=parent.len() {
+            if matches!(parent.get(end), None | Some(b'/')) {
+                self.enter(folders, &parent[..end])?;
+            }
+        }
+        let Some(folder) = self.open.last_mut().filter(|folder| !folder.is_missing) else {
+            return Ok(None);
+        };
+        let status = match sys::status_at(folders.open(parent)?.as_handle(), name) {
+            Err(Errno::NOENT) => return Ok(None),
+            status => status?,
+        };
+        let is_contested = folder.want(name, status.identity);
+        Ok(Some(Occupant {
+            status,
+            is_contested,
+        }))
+    }
+
+    fn enter(&mut self, folders: &mut Folders, path: &[u8]) -> io::Result<()> {
+        let mut folder = Folder {
+            path: path.to_vec(),
+            ..Folder::default()
+        };
+        match folders.open(path) {
+            Err(Errno::NOENT) => folder.is_missing = true,
+            handle => {
+                let handle = handle?;
+                let identity = sys::status(&handle)?.identity;
+                let parent = self.open.last_mut();
+                folder.is_contested =
+                    parent.is_some_and(|parent| parent.want(split(path).1, identity));
+                let readable = sys::open_folder(handle.as_handle(), b".", false, None);
+                self.has_default_acl |= readable.as_ref().ok().is_none_or(|readable| {
+                    sys::get_xattr(readable.as_handle(), sys::DEFAULT_ACL) != Ok(None)
+                });
+                let listed = readable.and_then(OpenFolder::list).map(|(_, names)| names);
+                for (name, _) in listed.iter().flatten() {
+                    if is_abandoned(name, self.tag) {
+                        // If it has to stay, it is in nobody's way.
+                        let _ = sys::remove_file(handle.as_handle(), name);
+                    }
+                }
+                let names = |listed: Vec<_>| listed.into_iter().map(|(name, _)| name).collect();
+                folder.names = listed.ok().map(names);
+            }
+        }
+        self.open.push(folder);
+        Ok(())
+    }
+}
+
+/// Whether the folder of `path` is known to list it under another spelling.
+pub fn is_respelt(folders: &mut Folders, path: &[u8]) -> bool {
+    let (parent, name) = split(path);
+    let listed = folders
+        .open(parent)
+        .and_then(|parent| sys::open_folder(parent.as_handle(), b".", false, None))
+        .and_then(OpenFolder::list);
+    listed.is_ok_and(|(_, listed)| listed.iter().all(|(listed, _)| listed != name))
+}

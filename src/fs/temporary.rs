@@ -1,0 +1,205 @@
+//! Files that get their name only when they are whole.
+//!
+//! Each is listed in a [`Temporaries`] while it is unfinished, so that any thread can remove them
+//! all at once, without waiting for the threads that write them. The list holds paths and not
+//! handles, since any number of files may be waiting for a later block. What is appended to a file
+//! is listed there too, and is taken back in the same way.
+
+use std::collections::HashMap;
+use std::ffi::{CStr, CString};
+use std::fs::File;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, Write};
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
+
+use super::folders::Folders;
+use super::sys::{self, AsHandle, BorrowedHandle, Errno, FileExt, OwnedHandle, Result};
+
+/// Locks a mutex whose data stays sound even if a holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// This process's number, and a random one that tells it from earlier processes with that number.
+static MAKER: LazyLock<(u32, u32)> =
+    LazyLock::new(|| (std::process::id(), RandomState::new().hash_one(0) as u32));
+
+/// Whether `name` is that of a temporary with this `tag`, left by a process that was killed.
+pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
+    let maker = || {
+        let fields = name.strip_prefix(b".holzar-")?.strip_suffix(b".tmp")?;
+        let fields: Vec<&str> = str::from_utf8(fields).ok()?.split('-').collect();
+        let [its_tag, process, run, _] = fields[..] else {
+            return None;
+        };
+        let hex = |field| u32::from_str_radix(field, 16).ok();
+        Some((process.parse::<u32>().ok()?, hex(run)?)).filter(|_| hex(its_tag) == Some(tag))
+    };
+    maker().is_some_and(|(process, run)| match process == MAKER.0 {
+        true => run != MAKER.1,
+        false => process
+            .try_into()
+            .is_ok_and(|process| !sys::is_running(process)),
+    })
+}
+
+/// A root, and the path of a folder below it.
+type Place = (Arc<OwnedHandle>, Vec<u8>);
+
+/// The unfinished files of one job.
+#[derive(Debug, Default)]
+pub struct Temporaries {
+    /// Whether all were removed for good. Held shared while one is made, named or removed.
+    closed: RwLock<bool>,
+    open: Mutex<HashMap<CString, Place>>,
+    /// The file that is growing, and the length that it had.
+    growing: Mutex<Option<(Arc<File>, u64)>>,
+}
+
+impl Temporaries {
+    /// Has `make` create something under a fresh name, in the folder at `path` below `root`.
+    /// It must fail if the name exists. The `tag` is for [`is_abandoned`].
+    pub fn create<T>(
+        &self,
+        root: &Arc<OwnedHandle>,
+        path: &[u8],
+        tag: u32,
+        mut make: impl FnMut(&CStr) -> Result<T>,
+    ) -> Result<(Temporary<'_>, T)> {
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        let (_open, (process, run)) = (self.hold_open()?, *MAKER);
+        loop {
+            let count = COUNT.fetch_add(1, Ordering::Relaxed);
+            let name = format!(".holzar-{tag:x}-{process}-{run:x}-{count}.tmp");
+            let name = CString::new(name).map_err(|_| Errno::INVAL)?;
+            match make(&name) {
+                Err(Errno::EXIST) => {}
+                made => {
+                    let made = made?;
+                    lock(&self.open).insert(name.clone(), (Arc::clone(root), path.to_vec()));
+                    return Ok((Temporary { list: self, name }, made));
+                }
+            }
+        }
+    }
+
+    /// Cuts `file` off at `len`, to write on from there.
+    pub fn grow(&self, file: Arc<File>, len: u64) -> io::Result<Growth<'_>> {
+        let _open = self.hold_open()?;
+        if sys::status(&file)?.len > len {
+            // Otherwise a power cut could leave the new bytes among the old.
+            file.set_len(len).and_then(|()| sys::sync(&file))?;
+        }
+        *lock(&self.growing) = Some((Arc::clone(&file), len));
+        Ok(Growth {
+            list: self,
+            file,
+            end: len.into(),
+        })
+    }
+
+    fn shrink(&self) {
+        if let Some((file, len)) = lock(&self.growing).take() {
+            // If this fails, the next writer finds an unfinished append.
+            let _ = file.set_len(len);
+        }
+    }
+
+    /// Removes every unfinished file, and lets no more be made or finished.
+    pub fn close(&self) {
+        let mut closed = self.closed.write().unwrap_or_else(PoisonError::into_inner);
+        *closed = true;
+        lock(&self.open).drain().for_each(remove);
+        self.shrink();
+    }
+
+    fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
+        let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
+        if *closed {
+            Err(Errno::CANCELED)
+        } else {
+            Ok(closed)
+        }
+    }
+}
+
+fn remove((name, (root, path)): (CString, Place)) {
+    // Whoever gives a file up has a better error to report than this one.
+    let _ = Folders::new(&root)
+        .open(&path)
+        .and_then(|folder| sys::remove_file(folder.as_handle(), name.to_bytes()));
+}
+
+/// An unfinished file. Dropping it removes the file.
+#[derive(Debug)]
+pub struct Temporary<'a> {
+    list: &'a Temporaries,
+    name: CString,
+}
+
+impl Temporary<'_> {
+    pub fn name(&self) -> &CStr {
+        &self.name
+    }
+
+    /// Gives it the name `to` in `folder`, where it is.
+    pub fn rename(self, folder: BorrowedHandle<'_>, to: &[u8], replace: bool) -> Result<()> {
+        let _open = self.list.hold_open()?;
+        match replace {
+            true => sys::rename(folder, &self.name, to)?,
+            false => sys::rename_new(folder, &self.name, to)?,
+        }
+        lock(&self.list.open).remove(&self.name);
+        Ok(())
+    }
+}
+
+impl Drop for Temporary<'_> {
+    fn drop(&mut self) {
+        let _open = self.list.hold_open();
+        let listed = lock(&self.list.open).remove_entry(&self.name);
+        if let Some(listed) = listed {
+            remove(listed);
+        }
+    }
+}
+
+/// What is being appended to a file. Dropping it cuts that off again.
+#[derive(Debug)]
+pub struct Growth<'a> {
+    list: &'a Temporaries,
+    file: Arc<File>,
+    end: AtomicU64,
+}
+
+impl Growth<'_> {
+    /// Lets all that was written stay, unless it is gone already.
+    pub fn keep(&self) -> Result<()> {
+        let _open = self.list.hold_open()?;
+        lock(&self.list.growing).take();
+        Ok(())
+    }
+}
+
+impl Write for &Growth<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let _open = self.list.hold_open()?;
+        let len = self
+            .file
+            .write_at(bytes, self.end.load(Ordering::Relaxed))?;
+        self.end.fetch_add(len as u64, Ordering::Relaxed);
+        Ok(len)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Growth<'_> {
+    fn drop(&mut self) {
+        let _open = self.list.hold_open();
+        self.list.shrink();
+    }
+}

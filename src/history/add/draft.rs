@@ -1,0 +1,216 @@
+//! Writes one snapshot, from any input.
+
+use std::io::{BufWriter, Write};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use super::figures;
+use super::guards::{Listed, Tops, check_listed};
+use super::options::{AddOptions, AddSummary};
+use super::past::Past;
+use super::target::{Target, protector};
+use super::unchanged::Survey;
+use crate::archive::Archive;
+use crate::error::{Error, Result, from_fault};
+use crate::format::entry::Entry;
+use crate::format::frame::kind;
+use crate::format::name::tree_order;
+use crate::format::recovery::Protector;
+use crate::format::snapshot::coverage::Coverage;
+use crate::format::snapshot::note::{FIRST, Note};
+use crate::format::snapshot::stamps;
+use crate::format::writer::{FrameWriter, Position};
+use crate::fs::sys;
+use crate::history::reuse::Finder;
+use crate::history::{Snapshot, difference};
+use crate::job::resources::pool;
+use crate::job::{Control, Stage};
+use crate::pack::assembler::Assembler;
+use crate::pack::options::PackSummary;
+use crate::pack::pipeline;
+use crate::pack::plan::Plan;
+use crate::pack::writer::ArchiveWriter;
+use crate::storage::output::{Prepared, failed_write};
+
+/// A snapshot that nothing is written of yet.
+pub struct Draft<'a> {
+    pub options: &'a AddOptions,
+    pub control: &'a Control,
+    pub past: &'a Past<'a>,
+    pub finder: Finder<'a>,
+    /// Where the inputs are.
+    pub sources: Vec<Vec<u8>>,
+    /// The archive's file. A new one is written through this.
+    pub output: Prepared<'static>,
+    /// The archive, unless it is new.
+    pub old: Option<(&'a Target<'a>, &'a Archive)>,
+    /// The warnings that told of damage to that.
+    pub old_losses: u64,
+}
+
+impl Draft<'_> {
+    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps. The `listed` inputs
+    /// must not have gone empty.
+    pub fn write(
+        self,
+        plan: &Plan<'_>,
+        survey: Option<&Survey<'_>>,
+        listed: &[Listed],
+        feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+    ) -> Result<AddSummary> {
+        let number = (self.past.reserved.checked_add(1))
+            .ok_or_else(|| Error::Limit("the snapshots' numbers have run out".to_owned()))?;
+        let now = || {
+            SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .map_or(0, |time| time.as_secs() as i64)
+        };
+        let mut part = Part {
+            note: Note {
+                number,
+                reserved: number,
+                time: Some(plan.options.reproducible.unwrap_or_else(now)),
+                label: self.options.label.clone(),
+                ..Note::default()
+            },
+            coverage: match plan.options.reproducible {
+                Some(_) => Coverage::default(),
+                None => Coverage {
+                    host: sys::host_name(),
+                    sources: self.sources,
+                    ..Coverage::default()
+                },
+            },
+            listed,
+            options: self.options,
+            past: self.past,
+            survey: survey.filter(|_| plan.options.reproducible.is_none()),
+            old_losses: self.old_losses,
+            plan,
+        };
+        let (mut pack, start, end) = match self.old {
+            None => {
+                let (encryptor, protector) =
+                    (plan.encryptor()?, Protector::new(plan.options.recovery));
+                self.output.write(self.control, |out| {
+                    let frames = FrameWriter::new(out, plan.features, encryptor);
+                    let frames = frames.protected(protector.verifying(plan.options.verify));
+                    let (frames, summary) = part.write(frames, self.finder, feed)?;
+                    Ok((summary, 0, frames.finish().map_err(failed_write)?))
+                })?
+            }
+            Some((target, archive)) => {
+                let (layout, start) = (&archive.layout, archive.layout.used_len);
+                let encryptor = archive.frames.next_encryptor(layout).map_err(from_fault)?;
+                let protector =
+                    protector(archive, start, plan.options.recovery).verifying(plan.options.verify);
+                let position = Position {
+                    offset: start,
+                    address: layout.data_len(),
+                    ..Position::default()
+                };
+                let growth = target.grow(archive, self.control)?;
+                let out = BufWriter::with_capacity(1 << 16, &growth);
+                let mut frames = FrameWriter::resume(out, layout.header, position, encryptor)
+                    .protected(protector);
+                frames.begin_append(number).map_err(failed_write)?;
+                target.sync(&mut frames)?;
+                let (frames, summary) = part.write(frames, self.finder, feed)?;
+                (summary, start, target.commit(frames, &growth)?)
+            }
+        };
+        (pack.archive_bytes, pack.recovery_bytes) = (end.offset, end.records);
+        (self.control.tracker()).update(|progress| progress.coded_bytes += end.records);
+        Ok(AddSummary {
+            snapshot: Snapshot::new(part.note, part.coverage, end.offset - start),
+            pack,
+            unchanged_files: 0,
+            encrypted: self
+                .old
+                .map_or(plan.options.encryption.is_some(), |(_, old)| {
+                    old.layout.envelope.is_some()
+                }),
+        })
+    }
+}
+
+/// What goes between a part's beginning and its end.
+struct Part<'a> {
+    note: Note,
+    coverage: Coverage,
+    listed: &'a [Listed],
+    options: &'a AddOptions,
+    past: &'a Past<'a>,
+    survey: Option<&'a Survey<'a>>,
+    old_losses: u64,
+    plan: &'a Plan<'a>,
+}
+
+impl Part<'_> {
+    /// Writes all up to the note.
+    fn write<W: Write + Send>(
+        &mut self,
+        frames: FrameWriter<W>,
+        mut finder: Finder<'_>,
+        feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+    ) -> Result<(FrameWriter<W>, PackSummary)> {
+        let (plan, past, start) = (self.plan, self.past, frames.position());
+        plan.control.tracker().start_work(plan.workers);
+        let mut writer = ArchiveWriter::new(plan, frames).gathering();
+        pipeline::write_blocks(
+            plan,
+            &pool(plan.workers)?,
+            &mut writer,
+            Some(&mut finder),
+            feed,
+        )?;
+        plan.control.tracker().enter(Stage::Finishing);
+        let (mut frames, mut summary, entries) = writer.into_parts();
+        let mut tree = make_tree(entries);
+        figures::inherit(&mut tree, past.tree, start.address);
+        let has_failed = plan.control.losses() > self.old_losses + finder.data.losses();
+        if has_failed && summary.input_bytes == 0 {
+            return Err(Error::NothingStored);
+        }
+        Tops::of(past.tree).check(&Tops::of(&tree), self.options)?;
+        check_listed(self.listed, [past.tree, &tree], self.options, plan.control)?;
+
+        difference::count(&mut self.note, &tree);
+        if start.key != FIRST {
+            let base = past.base.map(|base| (base, past.tree));
+            let (catalog, _) =
+                difference::code(&tree, base, (&mut self.note, start.address), plan)?;
+            summary.catalog_bytes = catalog.iter().map(|frame| frame.frame_len()).sum();
+            frames.write(&catalog).map_err(failed_write)?;
+        }
+        let learned;
+        (learned, self.note.is_indexed) = finder.finish();
+        frames.write_chunks(&learned).map_err(failed_write)?;
+        if let Some(survey) = self.survey {
+            let earlier = past.stamps.as_ref().filter(|_| self.note.base.is_some());
+            let earlier = earlier.and_then(|(key, runs)| Some(((*key)?, &runs[..])));
+            let payload = stamps::encode(&survey.runs(&tree, plan.control), earlier);
+            frames
+                .write_skippable(kind::STAMPS, &payload)
+                .map_err(failed_write)?;
+        }
+        let left_out = plan.control.coverage();
+        (self.coverage.gaps, self.coverage.unnamed_gaps) = (left_out.gaps, left_out.unnamed_gaps);
+        if self.coverage != Coverage::default() {
+            (frames.write_skippable(kind::COVERAGE, &self.coverage.to_bytes()))
+                .map_err(failed_write)?;
+        }
+        plan.proceed()?;
+        frames
+            .write_skippable(kind::NOTE, &self.note.to_bytes())
+            .map_err(failed_write)?;
+        Ok((frames, summary))
+    }
+}
+
+/// `entries` in tree order, with the last of each path.
+fn make_tree(mut entries: Vec<Entry>) -> Vec<Entry> {
+    entries.reverse();
+    entries.sort_by(|a, b| tree_order(&a.path, &b.path));
+    entries.dedup_by(|earlier, later| earlier.path == later.path);
+    entries
+}

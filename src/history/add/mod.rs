@@ -1,0 +1,172 @@
+//! Adding a snapshot.
+//!
+//! It is packing with a memory: files whose stamps hold are not read, the others are matched against
+//! what earlier snapshots have stored, and the catalog is written last, as a difference.
+
+mod draft;
+mod figures;
+mod from_disk;
+mod guards;
+mod options;
+mod past;
+mod sources;
+mod target;
+mod unchanged;
+
+use std::path::Path;
+
+use self::draft::Draft;
+use self::guards::check_label;
+pub use self::options::{AddOptions, AddSummary};
+use self::past::Past;
+use self::target::{Target, strength_of};
+use super::reuse::{Finder, OldData, Versions};
+use crate::archive::{Archive, ReadOptions};
+use crate::error::{Error, Result};
+use crate::fs::patterns::Patterns;
+use crate::fs::scratch::Scratch;
+use crate::job::resources::Budget;
+use crate::job::{Control, Stage};
+use crate::pack::plan::Plan;
+use crate::pack::{Input, from_tar, stream_feed};
+use crate::storage::Output;
+use crate::storage::output::Prepared;
+
+/// Adds `input` to the archive at `path` as its newest snapshot, or makes the archive.
+///
+/// A snapshot is all of the input as it is now, and costs about what has changed. No byte of an earlier
+/// one changes, and a failure leaves the archive as it was. Another writer gives [`Error::Busy`].
+///
+/// ```
+/// use holzar::{AddOptions, Archive, Control, SnapshotName};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// # std::fs::create_dir("notes")?;
+/// for text in ["Buy wood.", "Buy more wood."] {
+///     std::fs::write("notes/monday.txt", text)?;
+///     holzar::add(&["notes"], "notes.holz", &AddOptions::default(), &Control::new())?;
+/// }
+/// let newest = Archive::open("notes.holz")?;
+/// let first = newest.at(&SnapshotName::Number(1))?;
+/// assert_eq!(first.read(first.find("notes/monday.txt")?)?, b"Buy wood.");
+///
+/// let changes = first.diff(&newest, &Control::new())?;
+/// assert!(changes.iter().any(|change| change.path() == b"notes/monday.txt" && change.content));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn add<'a>(
+    input: impl Into<Input<'a>>,
+    path: impl AsRef<Path>,
+    options: &AddOptions,
+    control: &Control,
+) -> Result<AddSummary> {
+    let added = add_at(input.into(), path.as_ref(), options, control);
+    // A write fails once the job is cancelled.
+    let mut summary = added.map_err(|error| {
+        if control.is_cancelled() {
+            Error::Cancelled
+        } else {
+            error
+        }
+    })?;
+    summary.pack.losses = control.losses();
+    control.tracker().enter(Stage::Done);
+    Ok(summary)
+}
+
+fn add_at(
+    input: Input<'_>,
+    path: &Path,
+    options: &AddOptions,
+    control: &Control,
+) -> Result<AddSummary> {
+    control.begin();
+    options.label.as_deref().map(check_label).transpose()?;
+    let target = match Target::lock(path)? {
+        Some(target) if !target.is_empty() => target,
+        // An empty file, as `mktemp` makes it, stays locked until it is replaced.
+        empty => {
+            if options.keys.allow_clear().is_err() && options.pack.encryption.is_none() {
+                let cause =
+                    "there is no archive for the key to open, and none was asked to be encrypted";
+                return Err(Error::Invalid(cause.to_owned()));
+            }
+            let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
+            let options = options.for_strength(None);
+            return add_to(input, (output, None), &options, control).map_err(|error| match error {
+                Error::Exists(_) => Error::Busy,
+                other => other,
+            });
+        }
+    };
+    let mut reading = ReadOptions::default();
+    (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
+    reading.keys.require_encryption |= options.pack.encryption.is_some();
+    let archive = target.open(&reading, control)?;
+    let mut options = options.for_strength(strength_of(&archive));
+    options.pack.encryption = None;
+    let output = Prepared::of_open(target.file.try_clone().map_err(Error::at("write", path))?);
+    let summary = add_to(
+        input,
+        (output, Some((&target, &archive))),
+        &options,
+        control,
+    )?;
+    archive
+        .notice_of_repairs()
+        .into_iter()
+        .for_each(|notice| control.warn(notice));
+    Ok(summary)
+}
+
+fn add_to(
+    input: Input<'_>,
+    (output, old): (Prepared<'static>, Option<(&Target<'_>, &Archive)>),
+    options: &AddOptions,
+    control: &Control,
+) -> Result<AddSummary> {
+    let exclude = Patterns::new(&options.pack.exclude).map_err(Error::Invalid)?;
+    let archive = old.map(|(_, archive)| archive);
+    let mut past = archive.map(Past::of).transpose()?.unwrap_or_default();
+    let whole = Budget::new(options.pack.resources);
+    let (store, budget) = past.store(whole);
+    let data = OldData::new(store, &options.pack, control);
+    let draft = Draft {
+        finder: Finder::new(
+            &data,
+            Versions::new(archive),
+            std::mem::take(&mut past.chunks),
+            past.unlisted.clone(),
+        ),
+        past: &past,
+        sources: sources::of(&input, options.pack.recursive),
+        old_losses: control.losses(),
+        options,
+        control,
+        output,
+        old,
+    };
+    let added = match input {
+        Input::Paths { trees, listed } => from_disk::add((&trees, &listed), exclude, draft, budget),
+        Input::Tar(reader) => {
+            let kept = old.map(|(target, _)| target.path);
+            let is_secret = options.pack.encryption.is_some()
+                || old.is_some_and(|(_, archive)| archive.frames.is_secret());
+            from_tar::read(
+                reader,
+                (&exclude, Scratch::new(is_secret)),
+                (&options.pack, budget),
+                kept,
+                control,
+                |plan, feed| draft.write(plan, None, &[], feed),
+            )
+        }
+        Input::Stream { name, reader } => {
+            let feed = stream_feed(&name, reader)?;
+            Plan::new(&options.pack, budget, None, control)
+                .and_then(|plan| draft.write(&plan, None, &[], feed))
+        }
+    };
+    added.map_err(|error| past.in_whole(error, whole))
+}

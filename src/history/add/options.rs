@@ -1,0 +1,57 @@
+//! What adding a snapshot is told, and what it answers.
+
+use crate::format::recovery::Recovery;
+use crate::history::Snapshot;
+use crate::keys::Keys;
+use crate::pack::options::{PackOptions, PackSummary};
+
+/// How to add a snapshot. Start from the default and set fields.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct AddOptions {
+    /// What to take, and how to code it. These differ:
+    ///
+    /// - `force` has no effect.
+    /// - `encryption` is for an archive that is made now. An older one keeps its keys.
+    /// - `recovery` is for an archive that has no records yet. Any other keeps its strength.
+    /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
+    /// - `verify` also reads the files that seem unchanged, and decodes all old data that the snapshot uses.
+    pub pack: PackOptions,
+    /// The strength of this snapshot's records, whatever that of the archive.
+    pub recovery: Option<Recovery>,
+    /// A name for the snapshot. Several may have the same one. It cannot be a number.
+    pub label: Option<String>,
+    /// What opens the archive, if it is encrypted.
+    pub keys: Keys,
+    /// Go on though a top-level name of the last snapshot is missing.
+    pub allow_missing: bool,
+    /// Go on though an input that had data has none.
+    pub allow_empty: bool,
+    /// Take a file for unchanged if its size and modification time are, whatever its inode and its
+    /// change time say.
+    pub trust_mtime: bool,
+}
+
+impl AddOptions {
+    /// A copy whose `pack.recovery` is what a snapshot gets in an archive of this `own` strength.
+    pub(super) fn for_strength(&self, own: Option<Recovery>) -> Self {
+        let mut options = self.clone();
+        options.pack.recovery = self.recovery.or(own).unwrap_or(self.pack.recovery);
+        options
+    }
+}
+
+/// What was added.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct AddSummary {
+    /// The new snapshot.
+    pub snapshot: Snapshot,
+    /// Its entries, files and `input_bytes`, and the `archive_bytes` of the whole archive. The other
+    /// figures are those of what was appended.
+    pub pack: PackSummary,
+    /// The files that were not read, since they are unchanged.
+    pub unchanged_files: u64,
+    /// Whether the archive is encrypted.
+    pub encrypted: bool,
+}

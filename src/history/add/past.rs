@@ -1,0 +1,155 @@
+//! What an add takes over from the snapshots that are there.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use crate::archive::Archive;
+use crate::archive::store::{BlockStore, Limits};
+use crate::error::{Error, Result};
+use crate::format::decoder::FrameDecoder;
+use crate::format::entry::{Entry, Kind};
+use crate::format::reader::FrameReader;
+use crate::format::snapshot::chunks::Chunk;
+use crate::format::snapshot::stamps::{DOUBTFUL, Run};
+use crate::history::difference::{Base, is_tiny};
+use crate::history::reuse::Finder;
+use crate::job::resources::Budget;
+
+/// The most chunks that are looked up by their hashes: those of the newest 200 GB. Older data is found
+/// through the earlier versions of files alone.
+const MOST_CHUNKS: usize = 1 << 22;
+/// The part of the free memory that decoding old data may take.
+const DECODING_SHARE: u64 = 4;
+/// The least cache, but for a method with longer stretches.
+const LEAST_CACHE: u64 = 2 << 20;
+
+/// By default there are none.
+#[derive(Default)]
+pub struct Past<'a> {
+    /// That of the newest, as far as it can be read.
+    pub tree: &'a [Entry],
+    /// Absent if that tree is not whole.
+    pub base: Option<Base>,
+    /// The newest one's stamps, with its key unless they are made up.
+    pub stamps: Option<(Option<u32>, Vec<Run>)>,
+    /// Whether the files were written back before they got those stamps. Otherwise a write through a
+    /// shared map may have changed a file whose stamp holds.
+    pub was_written_back: bool,
+    pub chunks: Vec<Chunk>,
+    /// The addresses whose chunks are not listed.
+    pub unlisted: Option<Range<u64>>,
+    /// The highest number that was given.
+    pub reserved: u32,
+    archive: Option<&'a Archive>,
+}
+
+impl<'a> Past<'a> {
+    pub fn of(archive: &'a Archive) -> Result<Self> {
+        let (history, tree) = (&archive.history, archive.entries());
+        let (index, newest) = (history.newest(), &history.parts[history.newest()]);
+        let depth = history.chain(index).len();
+        let base = match newest.repeats().filter(|_| !is_tiny(tree)) {
+            Some(key) => Base {
+                key,
+                depth: depth - 1,
+            },
+            None => Base {
+                key: newest.key,
+                depth,
+            },
+        };
+        let files = tree
+            .iter()
+            .filter(|entry| entry.kind() == Kind::File)
+            .count();
+        let covers =
+            |runs: &[Run]| runs.iter().map(|run| run.files as usize).sum::<usize>() == files;
+        let stamps = history.stamps(index)?.map(|runs| match runs {
+            Some(runs) if archive.is_whole && covers(&runs) => (Some(newest.key), runs),
+            _ => (
+                None,
+                vec![Run {
+                    files: files as u32,
+                    digest: DOUBTFUL,
+                }],
+            ),
+        });
+        let is_indexed = newest.note.as_ref().is_some_and(|note| note.is_indexed);
+        Ok(Self {
+            tree,
+            was_written_back: history.coverage(index)?.is_some(),
+            base: archive.is_whole.then_some(base),
+            stamps,
+            chunks: history.chunks(MOST_CHUNKS)?,
+            unlisted: archive
+                .layout
+                .end
+                .filter(|_| !is_indexed)
+                .map(|end| 0..end.start),
+            reserved: history.reserved(),
+            archive: Some(archive),
+        })
+    }
+
+    /// A store for the old data, and the part of `budget` that is left for packing.
+    pub fn store(&self, budget: Budget) -> (BlockStore, Budget) {
+        let Some(archive) = self.archive else {
+            let nothing = FrameReader::new(Arc::new(Vec::new()));
+            return (
+                BlockStore::new(nothing, [].into(), Limits::within(budget, 0, &[])),
+                budget,
+            );
+        };
+        let (blocks, decoder) = (archive.store.blocks(), self.decoder_memory());
+        let free = budget.memory.saturating_sub(self.memory());
+        let share = Budget {
+            memory: Budget::least(0, decoder) + free / DECODING_SHARE,
+            ..budget
+        };
+        let limits = Limits::within(share, 0, blocks);
+        let data_len = blocks.last().map_or(0, |block| block.head.end());
+        let taken = (limits.decoders as u64 - 1) * decoder + limits.memory.min(data_len);
+        let memory = free.saturating_sub(taken.saturating_sub(LEAST_CACHE));
+        (
+            archive.store.with_limits(limits),
+            Budget { memory, ..budget },
+        )
+    }
+
+    /// Restates a lack of memory for packing as one for the whole of `budget`.
+    pub fn in_whole(&self, error: Error, budget: Budget) -> Error {
+        match error {
+            Error::Memory { needed, allowed }
+                if self.archive.is_some() && allowed < budget.memory =>
+            {
+                Error::Memory {
+                    needed: self.memory() + needed.div_ceil(DECODING_SHARE - 1) * DECODING_SHARE,
+                    allowed: budget.memory,
+                }
+            }
+            other => other,
+        }
+    }
+
+    /// The least that it takes. The tree is held again to be compared, and once more to be checked.
+    fn memory(&self) -> u64 {
+        let listed = self
+            .archive
+            .map_or(0, |archive| archive.layout.data_len() >> 15)
+            .min(MOST_CHUNKS as u64);
+        let tree = self.archive.map_or(0, |archive| archive.memory);
+        2 * tree
+            + Finder::memory(self.tree)
+            + listed * size_of::<Chunk>() as u64
+            + self.decoder_memory()
+            + LEAST_CACHE
+    }
+
+    fn decoder_memory(&self) -> u64 {
+        let blocks = self
+            .archive
+            .into_iter()
+            .flat_map(|archive| archive.store.blocks());
+        blocks.map(FrameDecoder::memory).max().unwrap_or(0)
+    }
+}

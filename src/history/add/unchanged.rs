@@ -1,0 +1,290 @@
+//! Tells which files need not be read, and leaves the stamps by which the next snapshot will.
+//!
+//! A file has a stamp of its own, so one change makes one file be read. But where many were read only
+//! to find them unchanged, as when a file system makes up its inodes, they share a few digests. If
+//! one of those fails later, its files are read, and get finer ones.
+
+use std::time::{Duration, SystemTime, UNIX_EPOCH};
+
+use crate::format::entry::{Entry, Kind, Time};
+use crate::format::name::tree_order;
+use crate::format::snapshot::stamps::{BLANK, DOUBTFUL, Run, digest, stamp};
+use crate::fs::scan::Item;
+use crate::job::Control;
+use crate::warning::{Warning, WarningKind};
+
+/// No clock that gives a file's times with a fraction of a second ticks more slowly than this.
+const FINE_TICK: Duration = Duration::from_millis(25);
+/// Nor any that gives whole seconds, FAT's included.
+const COARSE_TICK: Duration = Duration::from_millis(2025);
+/// About the most digests that files get which were read in vain.
+const SHARED_DIGESTS: u64 = 128;
+/// Opening a file takes as long as reading so many bytes.
+const FILE_WEIGHT: u64 = 64 << 10;
+
+/// Why a file has the content that it has in the new snapshot.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Ground {
+    /// The old run with this index has held.
+    Stamp(usize),
+    /// Its size and time were taken for enough.
+    Trust,
+    Read,
+    /// It was read, but could be written again without its times changing.
+    Doubtful,
+}
+
+/// A regular file as the scan found it.
+struct Seen {
+    path: Box<[u8]>,
+    modified: Time,
+    stamp: u32,
+    /// The index of the last snapshot's file with its path, if that has its size too.
+    old: Option<usize>,
+    /// Whether that had a digest.
+    was_stamped: bool,
+    ground: Ground,
+}
+
+/// What the scan's files are to the last snapshot.
+pub struct Survey<'a> {
+    tree: &'a [Entry],
+    /// One for each item, in tree order.
+    seen: Vec<Option<Seen>>,
+    trusts_mtime: bool,
+}
+
+impl<'a> Survey<'a> {
+    /// Holds `items` against the last snapshot's `tree`, and its `runs` if it has any. Tells `stays`
+    /// of each index in the tree whose path is still there.
+    ///
+    /// It returns only once the clock has ticked since the files were last written, so that no write
+    /// after they are read can leave their times as they are.
+    pub fn new(
+        items: &[Item],
+        (tree, runs): (&'a [Entry], Option<&[Run]>),
+        trusts_mtime: bool,
+        mut stays: impl FnMut(usize),
+    ) -> Self {
+        let (mut seen, mut heirs, mut next) = (Vec::new(), vec![None; tree.len()], 0);
+        for (number, item) in items.iter().enumerate() {
+            let path = &item.entry.path;
+            next += tree[next..]
+                .iter()
+                .take_while(|old| tree_order(&old.path, path).is_lt())
+                .count();
+            let old = tree
+                .get(next)
+                .filter(|old| old.path == *path)
+                .inspect(|_| stays(next));
+            let is_file = item.entry.kind() == Kind::File && !item.is_stream;
+            let is_alike = is_file
+                && old.is_some_and(|old| old.kind() == Kind::File && old.size() == item.len);
+            if is_alike {
+                heirs[next] = Some(number);
+            }
+            seen.push(is_file.then(|| Seen {
+                path: path.clone(),
+                modified: item.entry.modified,
+                stamp: stamp(
+                    path,
+                    item.identity.1,
+                    item.len,
+                    item.entry.modified,
+                    item.changed,
+                ),
+                old: is_alike.then_some(next),
+                was_stamped: false,
+                ground: Ground::Read,
+            }));
+        }
+        let mut survey = Self {
+            tree,
+            seen,
+            trusts_mtime,
+        };
+        let files = heirs
+            .into_iter()
+            .zip(tree)
+            .filter(|(_, old)| old.kind() == Kind::File);
+        let heirs: Vec<Option<usize>> = files.map(|(heir, _)| heir).collect();
+        let all = [Run {
+            files: heirs.len() as u32,
+            digest: BLANK,
+        }];
+        survey.judge(&heirs, runs.unwrap_or(&all));
+        survey.settle(items);
+        survey
+    }
+
+    /// Goes through the old `runs`, whose files are now the items `heirs`.
+    fn judge(&mut self, mut heirs: &[Option<usize>], runs: &[Run]) {
+        for (index, run) in runs.iter().enumerate() {
+            let Some(heirs) = heirs.split_off(..run.files as usize) else {
+                return;
+            };
+            let stamps = heirs
+                .iter()
+                .filter_map(|&heir| Some(self.seen[heir?].as_ref()?.stamp));
+            let holds = !heirs.contains(&None) && digest(stamps) == run.digest;
+            for &heir in heirs.iter().flatten() {
+                let Some(seen) = &mut self.seen[heir] else {
+                    continue;
+                };
+                let has_its_time = seen
+                    .old
+                    .is_some_and(|old| self.tree[old].modified == seen.modified);
+                seen.was_stamped = run.digest > BLANK;
+                if holds && has_its_time {
+                    seen.ground = Ground::Stamp(index);
+                } else if self.trusts_mtime && has_its_time && run.digest != DOUBTFUL {
+                    seen.ground = Ground::Trust;
+                }
+            }
+        }
+    }
+
+    /// Waits out a fine tick if a file that is to be read needs that, and doubts those that need more.
+    fn settle(&mut self, items: &[Item]) {
+        let trusts_mtime = self.trusts_mtime;
+        let is_recent = |item: &Item, now: Duration| {
+            is_within_a_tick(item.changed, now)
+                || trusts_mtime && is_within_a_tick(item.entry.modified, now)
+        };
+        let now = || {
+            SystemTime::now()
+                .duration_since(UNIX_EPOCH)
+                .unwrap_or_default()
+        };
+        let unread = self
+            .seen
+            .iter_mut()
+            .zip(items)
+            .filter_map(|(seen, item)| Some((seen.as_mut()?, item)));
+        let before = now();
+        let recent: Vec<_> = unread
+            .filter(|(seen, item)| seen.ground == Ground::Read && is_recent(item, before))
+            .collect();
+        if !recent.is_empty() {
+            std::thread::sleep(FINE_TICK);
+        }
+        let after = now();
+        for (seen, _) in recent
+            .into_iter()
+            .filter(|(_, item)| is_recent(item, after))
+        {
+            seen.ground = Ground::Doubtful;
+        }
+    }
+
+    /// For each item, the old file whose content it still has.
+    pub fn unchanged(&self) -> Vec<Option<&'a Entry>> {
+        let old = |seen: &Option<Seen>| {
+            let seen = seen
+                .as_ref()
+                .filter(|seen| matches!(seen.ground, Ground::Stamp(_) | Ground::Trust))?;
+            self.tree.get(seen.old?)
+        };
+        self.seen.iter().map(old).collect()
+    }
+
+    /// The runs for the new `tree`. Gives a notice if the old ones were of little use.
+    pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<Run> {
+        let mut rest = self.seen.iter().flatten().peekable();
+        let files = tree
+            .iter()
+            .filter(|entry| entry.kind() == Kind::File)
+            .map(|file| {
+                while rest
+                    .next_if(|seen| tree_order(&seen.path, &file.path).is_lt())
+                    .is_some()
+                {}
+                // If its time is another, it has changed since the scan.
+                (
+                    file,
+                    rest.next_if(|seen| seen.path == file.path)
+                        .filter(|seen| seen.modified == file.modified),
+                )
+            });
+        let files: Vec<(&Entry, Option<&Seen>)> = files.collect();
+        let vain_weight = |&(file, seen): &(&Entry, Option<&Seen>)| {
+            let old = &self.tree[seen.filter(|seen| seen.ground == Ground::Read)?.old?];
+            (old.modified == file.modified && old.body == file.body)
+                .then(|| FILE_WEIGHT + file.data_len())
+        };
+        let weights: Vec<Option<u64>> = files.iter().map(vain_weight).collect();
+        let share = weights
+            .iter()
+            .flatten()
+            .fold(0, |sum, &weight| weight.saturating_add(sum))
+            / SHARED_DIGESTS;
+
+        let (mut runs, mut stamps, mut filled) = (Vec::<Run>::new(), 0u32, 0);
+        let mut last = None;
+        for (&(_, seen), weight) in files.iter().zip(&weights) {
+            let (ground, stamp) =
+                seen.map_or((Ground::Doubtful, 0), |seen| (seen.ground, seen.stamp));
+            let fits = weight.is_some_and(|weight| filled > 0 && filled + weight <= share);
+            if last.replace(ground) != Some(ground) || ground == Ground::Read && !fits {
+                runs.push(Run {
+                    files: 0,
+                    digest: 0,
+                });
+                (stamps, filled) = (0, 0);
+            }
+            (stamps, filled) = (stamps.wrapping_add(stamp), filled + weight.unwrap_or(0));
+            if let Some(run) = runs.last_mut() {
+                run.files += 1;
+                run.digest = match ground {
+                    Ground::Doubtful => DOUBTFUL,
+                    Ground::Trust => BLANK,
+                    Ground::Stamp(_) | Ground::Read => digest([stamps]),
+                };
+            }
+        }
+        let was_stamped = |(file, weight): &(&(&Entry, Option<&Seen>), &Option<u64>)| {
+            weight.is_some() && file.1.is_some_and(|seen| seen.was_stamped)
+        };
+        let misled = files.iter().zip(&weights).filter(was_stamped).count();
+        if misled > 1.max(files.len() / 2) {
+            let notice = format!(
+                "{misled} unchanged files were read, since their inodes or change times are new; \
+                 if that is so at each mount, --trust-mtime goes by size and modification time"
+            );
+            control.warn(Warning::general(WarningKind::Notice, notice));
+        }
+        runs
+    }
+}
+
+/// Whether a write at `now` could give a file this `time` again, or a later write could.
+fn is_within_a_tick(time: Time, now: Duration) -> bool {
+    // exFAT counts hundredths, so its whole seconds are merely doubted too often.
+    let tick = if time.nanos == 0 {
+        COARSE_TICK
+    } else {
+        FINE_TICK
+    };
+    u64::try_from(time.seconds)
+        .is_ok_and(|seconds| Duration::new(seconds, time.nanos).saturating_add(tick) > now)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn whole_seconds_are_doubted_for_longer() {
+        let now = Duration::new(100, 500_000_000);
+        let times = [
+            (100, 490_000_000),
+            (100, 400_000_000),
+            (99, 0),
+            (98, 0),
+            (200, 1),
+            (-1, 0),
+        ];
+        let doubted = times.map(|(seconds, nanos)| is_within_a_tick(Time { seconds, nanos }, now));
+        assert_eq!(doubted, [true, false, true, false, true, false]);
+    }
+}

@@ -1,0 +1,111 @@
+//! Codes the catalog of an append: as a difference from the snapshot before, or now and then in full.
+
+use crate::archive::count_files;
+use crate::error::Result;
+use crate::format::Fault;
+use crate::format::coded::{CodedFrame, Contents};
+use crate::format::entry::Entry;
+use crate::format::frame::kind;
+use crate::format::snapshot::apply::Difference;
+use crate::format::snapshot::compare::{difference, is_same};
+use crate::format::snapshot::edits::{self, Edit};
+use crate::format::snapshot::note::Note;
+use crate::pack::plan::Plan;
+use crate::pack::slices::{self, batches};
+
+/// The most snapshots with changes that damage to one catalog can take. Fewer cost more full catalogs.
+const LONGEST_CHAIN: usize = 16;
+/// A tree up to this weight is cheap enough to write anew even if it has not changed.
+const TINY_WEIGHT: usize = 4 << 10;
+
+/// The part that the next catalog may be a difference from.
+#[derive(Debug, Clone, Copy)]
+pub struct Base {
+    pub key: u32,
+    /// The parts in its chain, itself included.
+    pub depth: usize,
+}
+
+/// Whether a part that only repeats `tree` counts as a link of the chain. Otherwise the next one
+/// goes back to that one's base.
+pub fn is_tiny(tree: &[Entry]) -> bool {
+    let mut sums = tree.iter().scan(0, |sum, entry| {
+        *sum += 32 + slices::weight(entry);
+        Some(*sum)
+    });
+    sums.all(|sum| sum <= TINY_WEIGHT)
+}
+
+/// Fills in what `note` says of its `tree`.
+pub fn count(note: &mut Note, tree: &[Entry]) {
+    note.entries = tree.len() as u64;
+    (note.files, note.size) = count_files(tree);
+}
+
+/// The catalog frames that make `tree` for the part of `note`, which is filled in. That part's own
+/// data begins at `address`. Also gives the base for the part after it.
+pub fn code(
+    tree: &[Entry],
+    base: Option<(Base, &[Entry])>,
+    (note, address): (&mut Note, u64),
+    plan: &Plan<'_>,
+) -> Result<(Vec<CodedFrame>, Base)> {
+    let found = base
+        .map(|(base, old)| (base, old, difference(old, tree)))
+        .filter(|(base, _, found)| {
+            let is_idle = found.is_empty() && !is_tiny(tree);
+            is_idle || base.depth < LONGEST_CHAIN && found.added.len() < tree.len()
+        });
+    let (base, old, Difference { edits, added }) = match found {
+        Some((base, old, found)) => (Some(base), old, found),
+        None => (None, &[][..], difference(&[], tree)),
+    };
+    let (key, mut frames, mut read) = (note.number, Vec::new(), Difference::default());
+    let contents = |kind, index: usize| Contents::Appended {
+        kind,
+        key,
+        index: index as u32,
+    };
+    for entries in batches(&slices::by_data(added), slices::weight) {
+        let contents = contents(kind::APPENDED_SLICE, frames.len());
+        frames.push(slices::slice(
+            entries,
+            slices::first_address(entries),
+            contents,
+            &mut read.added,
+            plan,
+        )?);
+    }
+    for batch in batches(&edits, Edit::weight) {
+        let (bytes, column_ends) = edits::encode(batch, address);
+        read.edits
+            .extend(edits::decode(&bytes).or_else(slices::refuse)?);
+        frames.push(slices::code(
+            &bytes,
+            &column_ends,
+            contents(kind::EDITS, frames.len()),
+            plan,
+        )?);
+    }
+    if !frames.is_empty() {
+        check(read, old, tree).or_else(slices::refuse)?;
+    }
+    count(note, tree);
+    (note.base, note.frames) = (base.map(|base| base.key), frames.len() as u32);
+    let depth = 1 + base.map_or(0, |base| base.depth);
+    let next = base.filter(|_| frames.is_empty() && !is_tiny(tree));
+    Ok((frames, next.unwrap_or(Base { key, depth })))
+}
+
+/// Fails unless what a reader has `read` makes `tree` of `old`.
+fn check(read: Difference, old: &[Entry], tree: &[Entry]) -> Result<(), Fault> {
+    let mut made = old.to_vec();
+    match read.apply(&mut made, true) && are_same(&made, tree) {
+        true => Ok(()),
+        false => Err(Fault::Damaged("the difference gives another tree")),
+    }
+}
+
+fn are_same(a: &[Entry], b: &[Entry]) -> bool {
+    a.len() == b.len() && a.iter().zip(b).all(|(a, b)| is_same(a, b))
+}

@@ -1,0 +1,324 @@
+//! Dropping snapshots, by writing the archive anew without them.
+
+mod blocks;
+mod choice;
+mod live;
+mod options;
+mod rewrite;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+
+use self::live::{Census, Live};
+pub use self::options::{PruneOptions, PruneSummary};
+use self::rewrite::Rewrite;
+use super::{Snapshot, tail_copy};
+use crate::archive::{Archive, ReadOptions};
+use crate::codec::Level;
+use crate::error::{Error, Result, from_fault};
+use crate::format::decoder::FrameDecoder;
+use crate::format::entry::Entry;
+use crate::format::frame::Features;
+use crate::format::recovery::{Protector, Recovery};
+use crate::format::writer::FrameWriter;
+use crate::fs::sys::{self, FileType};
+use crate::job::resources::{Budget, pool};
+use crate::job::{Control, Stage};
+use crate::pack::options::PackOptions;
+use crate::pack::plan::Plan;
+use crate::storage::lock::Lock;
+use crate::storage::output::{failed_write, needing_room};
+use crate::storage::replaced::Replaced;
+use crate::storage::{FileSource, Output};
+use crate::warning::{Warning, WarningKind};
+
+/// Drops snapshots from the archive at `path`, and frees the room of all that only they use.
+///
+/// The others keep their numbers. The archive is written anew, so that needs room for the result, and
+/// is replaced only once that has been read back whole. Another writer gives [`Error::Busy`].
+///
+/// ```
+/// use holzar::{AddOptions, Archive, Control, PruneOptions};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// for text in ["Buy wood.", "Buy more wood."] {
+///     std::fs::write("monday.txt", text)?;
+///     holzar::add(&["monday.txt"], "notes.holz", &AddOptions::default(), &Control::new())?;
+/// }
+/// let mut options = PruneOptions::default();
+/// options.keep_last = Some(1);
+/// holzar::prune("notes.holz", &options, &Control::new())?;
+/// let left = Archive::open("notes.holz")?.snapshots()?;
+/// assert_eq!((left.len(), left[0].number), (1, 2));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn prune(
+    path: impl AsRef<Path>,
+    options: &PruneOptions,
+    control: &Control,
+) -> Result<PruneSummary> {
+    control.begin();
+    let summary = prune_at(path.as_ref(), options, control)?;
+    control.tracker().enter(Stage::Done);
+    Ok(summary)
+}
+
+fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<PruneSummary> {
+    if options.keep_last == Some(0) {
+        return Err(Error::Invalid(
+            "keeping no snapshot would leave nothing: remove the archive instead".to_owned(),
+        ));
+    }
+    let identity = |path: &Path| sys::status_of(path).ok().map(|status| status.identity);
+    if options
+        .output
+        .as_deref()
+        .is_some_and(|output| identity(output).is_some() && identity(output) == identity(path))
+    {
+        return Err(Error::Invalid(
+            "the output is the archive itself, which is what giving none means".to_owned(),
+        ));
+    }
+    let mut reading = ReadOptions::default();
+    (reading.resources, reading.keys) = (options.resources, options.keys.clone());
+    let (archive, lock) = open(path, options.output.is_none() && !options.dry_run, &reading)?;
+    let archive = archive.with_records_found()?;
+    let snapshots = archive.snapshots()?;
+    let kept = choice::choose(&archive, &snapshots, options, control)?;
+    let has_tail = archive.layout.tail.is_some();
+    if options.output.is_none() && !archive.layout.is_closed() && !has_tail {
+        return Err(Error::Damaged(format!(
+            "what is at its end may be a newer snapshot ({}), so it is not replaced: write to another file",
+            archive.history.damage.join("; ")
+        )));
+    }
+    let (live, has_pieces) = take_census(&archive, &kept, control)?;
+    let mut summary = estimate(&archive, snapshots, &kept, &live);
+    for damage in &archive.history.damage {
+        let notice = format!("{damage}; only the snapshots that are whole can stay");
+        control.warn(Warning::general(WarningKind::Notice, notice));
+    }
+    summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
+    summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
+    let is_idle = summary.dropped.is_empty() && !has_tail && options.output.is_none();
+    if is_idle {
+        summary.archive_bytes = summary.old_bytes;
+    }
+    if is_idle || options.dry_run {
+        return Ok(summary);
+    }
+
+    // Replacing a symbolic link would free nothing.
+    let place = options
+        .output
+        .clone()
+        .map_or_else(|| path.canonicalize(), Ok)
+        .map_err(Error::at("write", path))?;
+    let output = Output::File(place).prepare(options.force || lock.is_some())?;
+    let output = output.only_for(archive.audience);
+    let other = Replaced::hold(output.predecessor.as_deref().filter(|_| lock.is_none()))?;
+    other.check_secrecy(|| archive.layout.envelope.is_some())?;
+    if output.path().is_none() {
+        return Err(Error::Invalid(
+            "the result has to be a regular file, to be read back".to_owned(),
+        ));
+    }
+    let settings = settings(&archive, options);
+    let plan = plan(&archive, &live, &settings, control)?;
+    let job = Rewrite {
+        archive: &archive,
+        kept: &kept,
+        live: &live,
+        plan: &plan,
+        pool: &pool(plan.workers)?,
+    };
+    // The header is in the clear, so that of an encrypted archive must not depend on its files.
+    let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
+    let features = Features {
+        required: Features::DEFLATE * u32::from(may_have_pieces),
+        optional: 0,
+    };
+    let encryptor = archive
+        .frames
+        .encryptor_anew(features)
+        .map_err(from_fault)?;
+    let protector = Protector::append(0, settings.recovery, archive.protection()).verifying(true);
+    let fill = |out: &mut (dyn std::io::Write + Send)| {
+        let mut frames = FrameWriter::new(out, features, encryptor).protected(protector);
+        job.write(&mut frames)?;
+        frames.finish().map_err(failed_write)
+    };
+    let check = |file: File| {
+        job.check(file, &reading)?;
+        control.tracker().enter(Stage::Finishing);
+        lock.as_ref().map_or(Ok(()), |lock| {
+            lock.check_name(path)
+                .and_then(|()| tail_copy::leave_out(&archive, path, control))
+        })
+    };
+    let end = output
+        .write_checked(control, fill, Some(&check))
+        .map_err(|error| needing_room(error, summary.archive_bytes))?;
+    (summary.archive_bytes, summary.written) = (end.offset, true);
+    Ok(summary)
+}
+
+/// Opens the archive, under a lock if it `is_to_be_replaced`.
+fn open(
+    path: &Path,
+    is_to_be_replaced: bool,
+    options: &ReadOptions,
+) -> Result<(Archive, Option<Lock>)> {
+    let to_read = || sys::retry(|| File::open(path)).map_err(Error::at("read", path));
+    if !is_to_be_replaced {
+        return Ok((Archive::from_file(to_read()?, options)?, None));
+    }
+    if sys::status_of(path).map_err(Error::at("read", path))?.kind != FileType::RegularFile {
+        return Err(Error::Invalid(
+            "only a regular file can be replaced: write to another file".to_owned(),
+        ));
+    }
+    let file = sys::open_to_lock(path).or_else(|_| to_read())?;
+    let lock = Some(Lock::take(&file)?)
+        .filter(|lock| lock.is_at(path))
+        .ok_or(Error::Busy)?;
+    Ok((
+        Archive::from_source(FileSource::whole(Arc::new(file))?.retrying(), options)?,
+        Some(lock),
+    ))
+}
+
+/// What the `kept` parts use, and whether the first has deflate pieces. Fails unless they are whole.
+fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(Live, bool)> {
+    let (mut census, mut has_pieces) = (Census::default(), None);
+    archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {
+        let is_stored = (catalog.entries.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
+        if !catalog.is_whole() || !is_stored {
+            let number = archive.history.parts[index].number();
+            let losses = catalog.warnings.iter().filter(|warning| warning.is_loss());
+            let mut causes = archive.history.damage.iter().chain(losses.map(|loss| &loss.message));
+            let cause = causes.next().map(|cause| format!(" ({cause})")).unwrap_or_default();
+            return Err(Error::Damaged(format!(
+                "snapshot {number} is damaged, and cannot stay as it is: unpack what is left of it, and drop it{cause}"
+            )));
+        }
+        has_pieces.get_or_insert_with(|| catalog.entries.iter().any(Entry::is_recompressed));
+        census.add(&catalog.entries);
+        control.proceed()
+    })?;
+    Ok((census.finish(), has_pieces == Some(true)))
+}
+
+/// The summary, as far as it is known before anything is written.
+fn estimate(
+    archive: &Archive,
+    snapshots: Vec<Snapshot>,
+    kept: &[usize],
+    live: &Live,
+) -> PruneSummary {
+    let (mut staying, mut dropped) = (Vec::new(), Vec::<Snapshot>::new());
+    for (index, snapshot) in snapshots.into_iter().enumerate() {
+        if kept.binary_search(&index).is_ok() {
+            &mut staying
+        } else {
+            &mut dropped
+        }
+        .push(snapshot);
+    }
+    let (mut all, mut used) = (0, 0);
+    for head in archive.store.blocks().iter().map(|block| block.head) {
+        let len = live.len_within(head.start..head.end());
+        all += head.frame_len();
+        used += head.frame_len() * len / u64::from(head.len);
+    }
+    // Catalogs and records go with the snapshots, but there is always one catalog in full.
+    let (others, count) = (
+        archive.layout.used_len.saturating_sub(all),
+        archive.history.parts.len() as u64,
+    );
+    let first: u64 = archive
+        .layout
+        .slices
+        .iter()
+        .map(|slice| slice.head.frame_len())
+        .sum();
+    PruneSummary {
+        lost_labels: Vec::new(),
+        lost_sources: Vec::new(),
+        kept: staying,
+        dropped,
+        old_bytes: archive.frames.size(),
+        archive_bytes: used + first + others.saturating_sub(first) / count * kept.len() as u64,
+        written: false,
+    }
+}
+
+/// How to code what is not copied.
+fn settings(archive: &Archive, options: &PruneOptions) -> PackOptions {
+    let mut by_level = BTreeMap::new();
+    for block in archive.store.blocks() {
+        *by_level.entry(Level::writing(block.method)).or_insert(0) += u64::from(block.head.len);
+    }
+    let usual = by_level
+        .into_iter()
+        .filter_map(|(level, len)| Some((len, level?)))
+        .max();
+    let longest = archive
+        .store
+        .blocks()
+        .iter()
+        .map(|block| u64::from(block.head.len))
+        .max();
+    let own = archive.protection().map(|protection| protection.strength);
+    PackOptions {
+        level: options
+            .level
+            .or(usual.map(|(_, level)| level))
+            .unwrap_or_default(),
+        block_size: Some(longest.unwrap_or(0).max(1 << 20)),
+        recovery: options.recovery.or(own).unwrap_or(Recovery::NONE),
+        recompress: Some(false),
+        ..PackOptions::default()
+    }
+}
+
+fn plan<'a>(
+    archive: &Archive,
+    live: &Live,
+    settings: &'a PackOptions,
+    control: &'a Control,
+) -> Result<Plan<'a>> {
+    let decoder = archive
+        .store
+        .blocks()
+        .iter()
+        .map(FrameDecoder::memory)
+        .max()
+        .unwrap_or(0);
+    // Two trees of each archive are held at once, and the list of all chunks.
+    let held = 4 * archive.memory + live.memory() + (archive.layout.data_len() >> 9);
+    let budget = Budget {
+        memory: archive.budget.memory.saturating_sub(held + decoder),
+        ..archive.budget
+    };
+    let mut plan = Plan::new(settings, budget, None, control).map_err(|error| match error {
+        Error::Memory { needed, .. } => Error::Memory {
+            needed: needed + held + decoder,
+            allowed: archive.budget.memory,
+        },
+        other => other,
+    })?;
+    plan.workers = plan
+        .workers
+        .min(archive.budget.workers(usize::MAX, held, decoder)?);
+    // All is written, and then read back.
+    let used = live.len_within(0..u64::MAX);
+    control
+        .tracker()
+        .update(|progress| progress.total_bytes = Some(2 * used));
+    control.tracker().start_work(plan.workers);
+    Ok(plan)
+}

@@ -1,0 +1,59 @@
+//! What pruning is told, and what it answers.
+
+use std::path::PathBuf;
+
+use crate::codec::Level;
+use crate::format::recovery::Recovery;
+use crate::history::Snapshot;
+use crate::job::Resources;
+use crate::keys::Keys;
+
+/// What to prune. Start from the default, which drops nothing, and set fields.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct PruneOptions {
+    /// Drop all but so many of the newest snapshots.
+    pub keep_last: Option<u64>,
+    /// Drop the snapshots with these numbers. Each must be there.
+    pub drop: Vec<u64>,
+    /// Let the last whole snapshot go, though all that stay are [incomplete](Snapshot::incomplete).
+    /// Otherwise it stays too, with a notice, or is refused if `drop` names it.
+    pub allow_incomplete: bool,
+    /// Give no notice for a lost label that differs only in its digits from one that stays, as dates do.
+    pub series_expire: bool,
+    /// Only tell what would be done.
+    pub dry_run: bool,
+    /// Write the result to this new file, and leave the archive as it is.
+    pub output: Option<PathBuf>,
+    /// Replace that file if it exists.
+    pub force: bool,
+    /// The level for what is coded again. By default, one with the method of most of the data.
+    pub level: Option<Level>,
+    /// The strength of the recovery records. By default, the archive's.
+    pub recovery: Option<Recovery>,
+    /// What opens the archive, if it is encrypted. The result has the same keys.
+    pub keys: Keys,
+    /// Threads and memory.
+    pub resources: Resources,
+}
+
+/// What was pruned, or would be.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct PruneSummary {
+    /// The snapshots that stay, as they were before.
+    pub kept: Vec<Snapshot>,
+    /// Those that go.
+    pub dropped: Vec<Snapshot>,
+    /// The labels that no snapshot has afterwards. Each also gives a notice.
+    pub lost_labels: Vec<String>,
+    /// The [sources](Snapshot::sources) that no snapshot has afterwards, each after its host and a
+    /// colon, and safe to show. Each also gives a notice.
+    pub lost_sources: Vec<String>,
+    /// The archive's size before.
+    pub old_bytes: u64,
+    /// Its size afterwards. In a dry run, an estimate.
+    pub archive_bytes: u64,
+    /// Whether anything was written. It is not if there is nothing to drop, and no other output.
+    pub written: bool,
+}

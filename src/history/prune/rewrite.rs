@@ -1,0 +1,246 @@
+//! Writes the snapshots that stay into a new archive, and checks that.
+
+use std::fs::File;
+use std::io::Write;
+
+use rayon::ThreadPool;
+use rayon::prelude::*;
+
+use super::blocks::Mover;
+use super::live::Live;
+use crate::archive::{Archive, ReadOptions};
+use crate::error::{Error, Result, damage_in};
+use crate::format::coded::Contents;
+use crate::format::entry::Entry;
+use crate::format::frame::kind;
+use crate::format::snapshot::chunks::Chunk;
+use crate::format::snapshot::note::{FIRST, Note};
+use crate::format::snapshot::stamps;
+use crate::format::writer::FrameWriter;
+use crate::history::difference::{self, Base};
+use crate::job::Activity;
+use crate::pack::plan::Plan;
+use crate::pack::slices::{self, batches};
+use crate::storage::output::failed_write;
+use crate::warning::Warning;
+
+pub struct Rewrite<'a> {
+    pub archive: &'a Archive,
+    /// The indexes of the parts that stay.
+    pub kept: &'a [usize],
+    pub live: &'a Live,
+    pub plan: &'a Plan<'a>,
+    pub pool: &'a ThreadPool,
+}
+
+impl Rewrite<'_> {
+    /// Writes all but the last part's end.
+    pub fn write(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+        let (history, live) = (&self.archive.history, self.live);
+        let mut mover = Mover {
+            store: &self.archive.store,
+            live,
+            plan: self.plan,
+            pool: self.pool,
+            done: 0,
+        };
+        let chunks = self.moved_chunks()?;
+        let (mut unlisted, mut ends) = (&chunks[..], live.ends.iter());
+        let is_indexed =
+            (history.parts[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
+        let mut last: Option<(Base, Vec<Entry>)> = None;
+
+        history.for_each(
+            self.kept.iter().copied(),
+            self.archive.budget,
+            |index, catalog| {
+                still_whole(&catalog.warnings)?;
+                let (part, tree) = (&history.parts[index], live.relocate(&catalog.entries));
+                let mut note = Note {
+                    number: part.number(),
+                    reserved: history.reserved(),
+                    is_indexed,
+                    base: None,
+                    frames: 0,
+                    ..part.note.clone().unwrap_or_default()
+                };
+                let base = match &last {
+                    None => self.write_first_catalog(&tree, &mut note, frames)?,
+                    Some((base, old)) => {
+                        frames.end_part().map_err(failed_write)?;
+                        frames.begin_append(note.number).map_err(failed_write)?;
+                        let place = (&mut note, frames.position().address);
+                        let (catalog, base) =
+                            difference::code(&tree, Some((*base, old)), place, self.plan)?;
+                        frames
+                            .write(&catalog)
+                            .map(|()| base)
+                            .map_err(failed_write)?
+                    }
+                };
+                mover.write(ends.next().copied().unwrap_or(0), frames)?;
+                let written = unlisted
+                    .partition_point(|chunk| chunk.addresses().end <= frames.position().address);
+                frames
+                    .write_chunks(unlisted.split_off(..written).unwrap_or_default())
+                    .map_err(failed_write)?;
+                self.write_stamps(index, frames)?;
+                if let Some(coverage) = history.coverage(index)? {
+                    (frames.write_skippable(kind::COVERAGE, &coverage.to_bytes()))
+                        .map_err(failed_write)?;
+                }
+                last = Some((base, tree));
+                frames
+                    .write_skippable(kind::NOTE, &note.to_bytes())
+                    .map_err(failed_write)
+            },
+        )
+    }
+
+    /// The listed chunks that stay whole, at their new addresses and in the order of their ends.
+    fn moved_chunks(&self) -> Result<Vec<Chunk>> {
+        let moved = |chunk: Chunk| {
+            Some(Chunk {
+                address: self.live.moved(chunk.addresses())?,
+                ..chunk
+            })
+        };
+        let listed = self.archive.history.chunks(usize::MAX)?.into_iter();
+        let mut chunks: Vec<Chunk> = listed.filter_map(moved).collect();
+        chunks.sort_unstable_by_key(|chunk| chunk.addresses().end);
+        Ok(chunks)
+    }
+
+    /// Writes those of the part with this `index` if it is the newest that stays. No others are of use.
+    fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+        if self.kept.last() == Some(&index)
+            && let Some(runs) = self.archive.history.stamps(index)?
+        {
+            // Damaged ones must not pass for none.
+            let payload = stamps::encode(&runs.unwrap_or_default(), None);
+            frames
+                .write_skippable(kind::STAMPS, &payload)
+                .map_err(failed_write)?;
+        }
+        Ok(())
+    }
+
+    fn write_first_catalog(
+        &self,
+        tree: &[Entry],
+        note: &mut Note,
+        frames: &mut FrameWriter<impl Write>,
+    ) -> Result<Base> {
+        let (mut coded, mut before) = (Vec::new(), 0);
+        for batch in batches(&slices::by_data(tree.to_vec()), slices::weight) {
+            let (entries, base) = (batch.len() as u64, slices::first_address(batch));
+            let contents = Contents::Slice { before, entries };
+            coded.push(slices::slice(
+                batch,
+                base,
+                contents,
+                &mut Vec::new(),
+                self.plan,
+            )?);
+            before += entries;
+        }
+        difference::count(note, tree);
+        frames.write(&coded).map_err(failed_write)?;
+        Ok(Base {
+            key: FIRST,
+            depth: 1,
+        })
+    }
+
+    /// Reads the new archive back from `file`, and fails unless it has the snapshots that stay.
+    pub fn check(&self, file: File, options: &ReadOptions) -> Result<()> {
+        let wrong = |cause: &str| {
+            Err(Error::Damaged(format!(
+                "the new archive failed its check ({cause})"
+            )))
+        };
+        let new = Archive::from_file(file, options)?;
+        let (old, history) = (&self.archive.history, &new.history);
+        let numbers = self.kept.iter().map(|&index| old.parts[index].number());
+        if !numbers.eq(history.parts.iter().map(|part| part.number())) {
+            return wrong("it has other snapshots");
+        }
+        let mut digests = Vec::new();
+        old.for_each(
+            self.kept.iter().copied(),
+            self.archive.budget,
+            |_, catalog| {
+                still_whole(&catalog.warnings)?;
+                digests.push(digest(&self.live.relocate(&catalog.entries)));
+                self.plan.proceed()
+            },
+        )?;
+        history.for_each(
+            0..history.parts.len(),
+            self.archive.budget,
+            |index, catalog| {
+                let mut addresses = catalog.entries.iter().flat_map(Entry::addresses);
+                let is_stored = addresses.all(|addresses| new.store.seems_sound(addresses));
+                match catalog.is_whole() && is_stored && digest(&catalog.entries) == digests[index]
+                {
+                    true => self.plan.proceed(),
+                    false => wrong("a snapshot has other entries"),
+                }
+            },
+        )?;
+        let decode = |block: usize| {
+            let len = u64::from(new.store.blocks()[block].head.len);
+            let task = (self.plan.control.tracker()).start_task(
+                block as u64 + 1,
+                len,
+                len,
+                Activity::Verifying,
+            );
+            let damage = new
+                .store
+                .stream(block, usize::MAX, false, |_| self.plan.proceed())?;
+            task.finish();
+            damage.map_or(Ok(()), |damage| wrong(&damage.message))
+        };
+        self.pool.install(|| {
+            (0..new.store.blocks().len())
+                .into_par_iter()
+                .try_for_each(decode)
+        })?;
+        for &(offset, head) in &new.layout.skippable {
+            if let Err(fault) = new.frames.check_skippable(offset, head) {
+                return wrong(&damage_in(fault)?);
+            }
+        }
+        match new.warnings().is_empty() && new.notice_of_repairs().is_none() {
+            true => Ok(()),
+            false => wrong("it is damaged"),
+        }
+    }
+}
+
+/// Fails if the `warnings` of a catalog tell of a loss. It was whole, but a sector may have failed since.
+fn still_whole(warnings: &[Warning]) -> Result<()> {
+    let loss = warnings.iter().find(|warning| warning.is_loss());
+    loss.map_or(Ok(()), |loss| Err(Error::Damaged(loss.to_string())))
+}
+
+/// Of all that a tree says but its figures.
+fn digest(tree: &[Entry]) -> u128 {
+    use std::hash::Hash;
+    let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
+    for entry in tree {
+        let (time, kind) = (entry.modified, entry.kind() as u8);
+        (
+            &entry.path,
+            kind,
+            time.seconds,
+            time.nanos,
+            &entry.access,
+            &entry.link,
+        )
+            .hash(&mut hasher);
+        (entry.extents(), entry.symlink_target(), entry.device()).hash(&mut hasher);
+    }
+    hasher.digest128()
+}

@@ -1,0 +1,216 @@
+//! Answers the filler: where earlier snapshots have a chunk, or parts of it.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use super::matcher::Matcher;
+use super::old_data::OldData;
+use super::version::Version;
+use super::versions::Versions;
+use crate::error::Result;
+use crate::format::entry::Entry;
+use crate::format::snapshot::chunks::{Chunk, Hash};
+use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
+use crate::pack::filler::{Reuse, Share};
+
+/// Small files are looked for while that decodes at most so many bytes for each of theirs, and a
+/// few more in any case.
+const DECODED_PER_BYTE: u64 = 256;
+const DECODED_ANYWAY: u64 = 8 << 20;
+/// A chunk is stored whole unless at least this part of it is found, so that it can be listed.
+const LEAST_PART: usize = 8;
+/// So is one whose extents would be shorter than this on average, which ends a file's crumbling.
+const LEAST_MEAN_LEN: usize = 24;
+/// The bytes of new files that a stream is taken to hold, when earlier snapshots are searched for them.
+const STREAM_LEN: u64 = 16 << 20;
+
+pub struct Finder<'a> {
+    pub data: &'a OldData<'a>,
+    pub versions: Versions<'a>,
+    tree: &'a [Entry],
+    /// By hash.
+    known: Vec<Chunk>,
+    /// The addresses whose chunks the archive does not list, until they are learned.
+    unlisted: Option<Range<u64>>,
+    /// Those chunks, to be listed with this snapshot.
+    learned: Vec<Chunk>,
+    /// Whether the current file would be worth learning them for.
+    is_stranger: bool,
+    current: Option<(Version<'a>, Matcher)>,
+}
+
+impl<'a> Finder<'a> {
+    /// The most memory that it takes for the last snapshot's `tree`, beside the chunks.
+    pub fn memory(tree: &[Entry]) -> u64 {
+        let of_file =
+            |file: &Entry| Matcher::memory(file.stored_len()) + 32 * file.extents().len() as u64;
+        tree.iter().map(of_file).max().unwrap_or(0) + 80 * tree.len() as u64
+    }
+
+    pub fn new(
+        data: &'a OldData<'a>,
+        versions: Versions<'a>,
+        mut known: Vec<Chunk>,
+        unlisted: Option<Range<u64>>,
+    ) -> Self {
+        sort(&mut known);
+        Self {
+            data,
+            tree: versions.tree,
+            versions,
+            known,
+            unlisted,
+            learned: Vec::new(),
+            is_stranger: false,
+            current: None,
+        }
+    }
+
+    /// The chunks that were learned, and whether all are listed with those.
+    pub fn finish(self) -> (Vec<Chunk>, bool) {
+        (self.learned, self.unlisted.is_none())
+    }
+
+    /// Gets ready for new files of these `sizes`, any of which may be a copy of a small old one.
+    pub fn expect_copies(&mut self, mut sizes: Vec<u64>) -> Result<()> {
+        sizes.retain(|size| (1..=MIN_CHUNK as u64).contains(size));
+        let mut credit = DECODED_ANYWAY + DECODED_PER_BYTE * sizes.iter().sum::<u64>();
+        let sizes: HashSet<u64> = sizes.into_iter().collect();
+        let small = self
+            .tree
+            .iter()
+            .filter(|old| old.extents().len() == 1 && sizes.contains(&old.size()));
+        let (mut ranges, mut reached) = (in_order(small.flat_map(Entry::addresses)), 0);
+        ranges.retain(|range| {
+            let left = credit.checked_sub(self.data.price(range.clone(), reached));
+            left.inspect(|&left| (credit, reached) = (left, range.end))
+                .is_some()
+        });
+        self.learn(ranges, 1).map(drop)
+    }
+
+    /// Cuts and hashes the data in `ranges`, and gives the chunks of at least this length.
+    fn learn(&mut self, ranges: Vec<Range<u64>>, least: usize) -> Result<Vec<Chunk>> {
+        let (mut chunks, mut bytes) = (Vec::new(), Vec::new());
+        for Range {
+            start: mut address,
+            end,
+        } in ranges
+        {
+            while address < end {
+                let held = address + bytes.len() as u64;
+                self.data
+                    .read(held..end.min(address + MAX_CHUNK as u64), &mut bytes)?;
+                let len = first_chunk(&bytes);
+                let chunk = Chunk {
+                    hash: blake3::hash(&bytes[..len]).into(),
+                    address,
+                    len: len as u32,
+                };
+                chunks.extend(
+                    (len >= least && self.data.was_read(chunk.addresses())).then_some(chunk),
+                );
+                bytes.drain(..len);
+                address += len as u64;
+            }
+        }
+        if !chunks.is_empty() {
+            self.known.extend(&chunks);
+            sort(&mut self.known);
+        }
+        Ok(chunks)
+    }
+}
+
+impl Reuse for Finder<'_> {
+    fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()> {
+        // Of a stream, nothing was known beforehand.
+        (self.data).expect(|| self.tree.iter().flat_map(Entry::addresses).collect());
+        if size != Some(0) && self.versions.namesake(file).is_none() {
+            self.versions.recall(STREAM_LEN)?;
+        }
+        let old = self.versions.find(file, size);
+        self.is_stranger = old.is_none();
+        let version = old.map(|old| Version::new(old, self.data));
+        self.current = version.map(|version| {
+            let matcher = Matcher::new(version.len);
+            (version, matcher)
+        });
+        Ok(())
+    }
+
+    fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>> {
+        // This decodes all that `pack` has stored, so it waits for a file that nothing else can find.
+        if let Some(unlisted) = self
+            .unlisted
+            .take_if(|_| self.is_stranger && len >= MIN_CHUNK)
+        {
+            let is_wanted = |range: &Range<u64>| {
+                range.end <= unlisted.end && range.end - range.start >= MIN_CHUNK as u64
+            };
+            let ranges = in_order(
+                self.tree
+                    .iter()
+                    .flat_map(Entry::addresses)
+                    .filter(is_wanted),
+            );
+            self.learned = self.learn(ranges, MIN_CHUNK)?;
+        }
+        let first = self.known.partition_point(|chunk| chunk.hash < *hash);
+        for chunk in self.known[first..]
+            .iter()
+            .take_while(|chunk| chunk.hash == *hash)
+        {
+            if chunk.len as usize == len && self.data.is_sound(chunk.addresses())? {
+                if let Some((version, matcher)) = &mut self.current
+                    && let Some(offset) = version.offset_of(chunk.address)
+                {
+                    matcher.pass(offset..version.len.min(offset + len as u64));
+                }
+                return Ok(Some(chunk.address));
+            }
+        }
+        Ok(None)
+    }
+
+    fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>> {
+        let Some((version, matcher)) = &mut self.current else {
+            return Ok(Vec::new());
+        };
+        let (mut shares, mut end, mut found_len) = (Vec::new(), 0, 0);
+        let mut push =
+            |len: usize, address| shares.extend((len > 0).then_some(Share { len, address }));
+        for found in matcher.find(chunk, version)? {
+            push(found.at - end, None);
+            for addresses in version.addresses(found.source..found.source + found.len as u64) {
+                let len = (addresses.end - addresses.start) as usize;
+                let address = Some(addresses.start).filter(|_| self.data.was_read(addresses));
+                found_len += address.map_or(0, |_| len);
+                push(len, address);
+            }
+            end = found.end();
+        }
+        push(chunk.len() - end, None);
+        if found_len * LEAST_PART < chunk.len() || shares.len() > 3 + chunk.len() / LEAST_MEAN_LEN {
+            shares.clear();
+        }
+        Ok(shares)
+    }
+}
+
+/// Of equal chunks the newest comes first, since an older one may have been given up as damaged.
+fn sort(chunks: &mut [Chunk]) {
+    chunks.sort_unstable_by(|a, b| a.hash.cmp(&b.hash).then(b.address.cmp(&a.address)));
+}
+
+/// `ranges` by address, each without what an earlier one has.
+fn in_order(ranges: impl Iterator<Item = Range<u64>>) -> Vec<Range<u64>> {
+    let (mut ranges, mut end) = (Vec::from_iter(ranges), 0);
+    ranges.sort_unstable_by_key(|range| (range.start, u64::MAX - range.end));
+    ranges.retain_mut(|range| {
+        range.start = range.start.max(end);
+        end = end.max(range.end);
+        !range.is_empty()
+    });
+    ranges
+}

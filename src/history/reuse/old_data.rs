@@ -1,0 +1,290 @@
+//! The data of earlier snapshots, and which of it can be trusted.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use rayon::prelude::*;
+
+use crate::archive::store::{BlockStore, Span, Wanted};
+use crate::error::{Error, Result};
+use crate::format::entry::Entry;
+use crate::job::Control;
+use crate::job::resources::pool;
+use crate::pack::PackOptions;
+use crate::warning::{Warning, WarningKind};
+
+/// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
+/// damage in a large archive sooner, and makes every snapshot slower.
+const CHECKED_LEN: u64 = 256 << 20;
+/// A block that had to be started so often is no longer matched against, so that the work stays linear.
+const MOST_STARTS: u32 = 5;
+
+/// What is known of a block. Reading can find damage in one that has passed its check.
+#[derive(Default)]
+struct Verdict {
+    is_checked: AtomicBool,
+    is_damaged: AtomicBool,
+    /// Whether there is no room to keep it decoded, so that reading it gives zeros.
+    is_given_up: AtomicBool,
+}
+
+pub struct OldData<'a> {
+    store: BlockStore,
+    control: &'a Control,
+    /// Whether a check decodes a block. Otherwise it goes by the checksums of the stored bytes.
+    verify: bool,
+    /// Whether the snapshot's bytes may depend on the room for decoded blocks.
+    may_give_up: bool,
+    /// One for each block.
+    verdicts: Vec<Verdict>,
+}
+
+impl<'a> OldData<'a> {
+    pub fn new(store: BlockStore, options: &PackOptions, control: &'a Control) -> Self {
+        Self {
+            verdicts: store.blocks().iter().map(|_| Verdict::default()).collect(),
+            store,
+            control,
+            verify: options.verify,
+            may_give_up: options.reproducible.is_none(),
+        }
+    }
+
+    /// Says which addresses may be read, unless that was said before.
+    pub fn expect(&self, wanted: impl FnOnce() -> Wanted) {
+        self.store.expect(wanted);
+    }
+
+    /// Appends the bytes at `addresses` to `out`. Zeros stand for those that are damaged or too
+    /// dear to decode, which [`was_read`](Self::was_read) knows from then on.
+    pub fn read(&self, addresses: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        self.control.proceed()?;
+        let end = out.len() + (addresses.end - addresses.start) as usize;
+        let mut start = addresses.start;
+        for span in self.store.spans(addresses) {
+            let (range, filled) = (start..start + u64::from(span.len), out.len());
+            start = range.end;
+            let mut take = |bytes: &[u8]| {
+                out.extend_from_slice(bytes);
+                Ok(())
+            };
+            if self.may_give_up && self.store.starts(span.block) >= MOST_STARTS {
+                self.give_up(span.block);
+            } else {
+                match self.store.read(range, &mut take) {
+                    Err(Error::Damaged(damage)) => self.condemn(span.block, &damage),
+                    read => read?,
+                }
+            }
+            out.resize(filled + span.len as usize, 0);
+        }
+        out.resize(end, 0);
+        Ok(())
+    }
+
+    /// Whether blocks hold all of `addresses`, and no damage to them is known.
+    pub fn seems_sound(&self, addresses: Range<u64>) -> bool {
+        let is_spared = |span: Span| !self.verdicts[span.block].is_damaged.load(Relaxed);
+        self.store.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_spared)
+    }
+
+    /// Whether what [`read`](Self::read) has given for `addresses` are the bytes that lie there.
+    pub fn was_read(&self, addresses: Range<u64>) -> bool {
+        let is_kept = |span: Span| !self.verdicts[span.block].is_given_up.load(Relaxed);
+        self.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_kept)
+    }
+
+    /// Checks the blocks of `addresses`, and says whether those hold all of them without damage.
+    pub fn is_sound(&self, addresses: Range<u64>) -> Result<bool> {
+        for span in self.store.spans(addresses.clone()) {
+            self.check(span.block)?;
+        }
+        Ok(self.seems_sound(addresses))
+    }
+
+    /// Whether an unchanged `file` may go on using its data.
+    pub fn can_keep(&self, file: &Entry) -> bool {
+        !file.unfinished
+            && file
+                .addresses()
+                .all(|addresses| self.seems_sound(addresses))
+    }
+
+    /// Checks the blocks of `files`, which are to be kept unread. Unless it is to verify them, it takes
+    /// only the share whose turn it is at the snapshot with this `number`, and the rest if that is damaged.
+    pub fn check_files<'e>(
+        &self,
+        files: impl Iterator<Item = &'e Entry>,
+        number: u32,
+    ) -> Result<()> {
+        let mut is_used = vec![false; self.verdicts.len()];
+        for span in files
+            .flat_map(Entry::addresses)
+            .flat_map(|addresses| self.store.spans(addresses))
+        {
+            is_used[span.block] = true;
+        }
+        let used = Vec::from_iter((0..is_used.len()).filter(|&block| is_used[block]));
+        if !self.verify {
+            let lens = used
+                .iter()
+                .map(|&block| self.store.blocks()[block].head.frame_len());
+            for &block in &used[share(&Vec::from_iter(lens), number)] {
+                self.check(block)?;
+            }
+            if self.losses() == 0 {
+                return Ok(());
+            }
+        }
+        pool(self.store.limits().decoders)?
+            .install(|| used.into_par_iter().try_for_each(|block| self.check(block)))
+    }
+
+    /// The warnings that have told of damage: one for each block.
+    pub fn losses(&self) -> u64 {
+        let is_damaged = |verdict: &&Verdict| verdict.is_damaged.load(Relaxed);
+        self.verdicts.iter().filter(is_damaged).count() as u64
+    }
+
+    /// How much has to be decoded to get at `addresses`, if the bytes up to `reached` are.
+    pub fn price(&self, addresses: Range<u64>, reached: u64) -> u64 {
+        let first = self.store.spans(addresses.clone()).next();
+        let block_start = addresses.start - first.map_or(0, |span| span.start.into());
+        addresses.end.saturating_sub(reached.max(block_start))
+    }
+
+    fn check(&self, block: usize) -> Result<()> {
+        let verdict = &self.verdicts[block];
+        if verdict.is_checked.load(Relaxed) || verdict.is_damaged.load(Relaxed) {
+            return Ok(());
+        }
+        self.control.proceed()?;
+        let damage = match self.verify {
+            true => {
+                let damage = self
+                    .store
+                    .stream(block, usize::MAX, false, |_| self.control.proceed())?;
+                damage.map(|damage| damage.message)
+            }
+            false => self.store.check_stored(block)?,
+        };
+        if let Some(damage) = damage {
+            self.condemn(block, &damage);
+        }
+        verdict.is_checked.store(true, Relaxed);
+        Ok(())
+    }
+
+    /// Stops decoding a block, and says so for the first.
+    fn give_up(&self, block: usize) {
+        let is_given_up = |verdict: &Verdict| verdict.is_given_up.load(Relaxed);
+        if !is_given_up(&self.verdicts[block]) && !self.verdicts.iter().any(is_given_up) {
+            let notice = "there is no room to hold the earlier versions of files, so more is stored anew; \
+                more --memory, or a TMPDIR with more room, would avoid that";
+            (self.control).warn(Warning::general(WarningKind::Notice, notice));
+        }
+        self.verdicts[block].is_given_up.store(true, Relaxed);
+    }
+
+    /// Marks a block as damaged, and warns of its `damage` once.
+    fn condemn(&self, block: usize, damage: &str) {
+        if self.verdicts[block].is_damaged.swap(true, Relaxed) {
+            return;
+        }
+        let message = format!(
+            "{damage}; the new snapshot does without it, and `holzar test` names what it costs the others"
+        );
+        self.control
+            .warn(Warning::general(WarningKind::Damaged, message));
+    }
+}
+
+/// The blocks with these stored `lens` whose `turn` it is. Successive turns cover them all.
+fn share(lens: &[u64], turn: u32) -> Range<usize> {
+    let turns = lens.iter().sum::<u64>().div_ceil(CHECKED_LEN).max(1) as usize;
+    let turn = turn as usize % turns;
+    lens.len() * turn / turns..lens.len() * (turn + 1) / turns
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io;
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::archive::store::Limits;
+    use crate::archive::store::Spilling;
+    use crate::codec::{Method, Stretch};
+    use crate::format::Fault;
+    use crate::format::coded::{CodedFrame, Contents};
+    use crate::format::frame::Features;
+    use crate::format::reader::FrameReader;
+    use crate::format::source::Source;
+    use crate::format::writer::FrameWriter;
+
+    #[derive(Default)]
+    struct Disk {
+        bytes: Vec<u8>,
+        has_failed: AtomicBool,
+    }
+
+    impl Source for Disk {
+        fn size(&self) -> u64 {
+            self.bytes.size()
+        }
+
+        fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+            match self.has_failed.load(Relaxed) {
+                true => Err(Fault::Unreadable(io::Error::other("bad sector"))),
+                false => self.bytes.fill_at(buffer, offset),
+            }
+        }
+    }
+
+    #[test]
+    fn successive_snapshots_check_every_block() {
+        assert_eq!(share(&[1 << 20; 100], 7), 0..100);
+        let checked = (3..6).flat_map(|turn| share(&[64 << 20; 11], turn));
+        assert!(checked.eq(0..11));
+    }
+
+    #[test]
+    fn damage_is_told_of_even_after_a_check_has_passed() {
+        let (plain, mut disk) = ([7; 100], Disk::default());
+        let stretches = vec![Stretch {
+            len: plain.len(),
+            stored: plain.to_vec(),
+        }];
+        let frame = CodedFrame::new(
+            Contents::Block { address: 0 },
+            &plain,
+            Method::STORED,
+            stretches,
+        );
+        FrameWriter::new(&mut disk.bytes, Features::default(), None)
+            .write(&[frame])
+            .unwrap();
+        let disk = Arc::new(disk);
+        let reader = FrameReader::new(Arc::<Disk>::clone(&disk));
+        let (blocks, control) = (reader.layout().unwrap().blocks, Control::new());
+        let limits = Limits {
+            decoders: 1,
+            memory: 1 << 20,
+            spill: Spilling::Repeats,
+        };
+        let data = OldData::new(
+            BlockStore::new(reader, blocks.into(), limits),
+            &PackOptions::default(),
+            &control,
+        );
+        assert!(data.is_sound(0..100).unwrap());
+
+        disk.has_failed.store(true, Relaxed);
+        let mut read = Vec::new();
+        data.read(0..50, &mut read).unwrap();
+        data.read(50..100, &mut read).unwrap();
+        assert_eq!(read, [0; 100]);
+        assert!(!data.is_sound(0..100).unwrap());
+        assert_eq!((data.losses(), control.losses()), (1, 1));
+    }
+}

@@ -1,0 +1,306 @@
+//! Shows each snapshot as a folder. All their catalogs together may be far too large, so one is read
+//! when it is needed, and those that were used longest ago make room for it.
+
+use std::borrow::Cow;
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::{Arc, Mutex};
+
+use super::files::Files;
+use super::fuse::{
+    Answer, Attributes, Child, Inode, SECTOR_LEN, Seek, Totals, Unreadable, Volume, own_ids,
+};
+use super::tree::Tree;
+use super::view::{Looks, View};
+use crate::archive::catalog::Catalog;
+use crate::archive::trees::History;
+use crate::error::{Error, Result};
+use crate::format::entry::{Kind, Time, Xattr};
+use crate::fs::temporary::lock;
+use crate::job::Control;
+use crate::job::resources::Budget;
+use crate::warning::{Warning, WarningKind};
+
+const ROOT: Inode = Inode(1);
+/// An inode has its snapshot's place, from 1, above so many bits of its number in that one's tree.
+const INNER_BITS: u32 = 36;
+
+pub struct Shelf {
+    pub history: Arc<History>,
+    pub files: Arc<Files>,
+    pub control: Control,
+    pub budget: Budget,
+    pub looks: Looks,
+    /// Whether modes are enforced, so that a snapshot's folder must have its own.
+    pub shows_modes: bool,
+    /// Each snapshot's name.
+    pub names: Vec<String>,
+    /// It stays locked while a catalog is read.
+    pub trees: Mutex<Trees>,
+}
+
+/// The trees that are in memory, and what is known of the others.
+pub struct Trees {
+    /// The memory that all together may take.
+    room: u64,
+    /// Each with its snapshot's index, the latest to be used first.
+    held: VecDeque<(usize, Arc<View>)>,
+    /// By index, for the snapshots whose catalogs have been read.
+    shapes: Vec<Option<Shape>>,
+    /// By index, whether a warning has said that it cannot be shown.
+    has_failed: Vec<bool>,
+}
+
+/// What a catalog must be like when it is read again. Inodes are numbered by the entries, so with
+/// other entries the numbers that the kernel has would stand for other files.
+#[derive(Clone, Copy, PartialEq)]
+struct Shape {
+    memory: u64,
+    hash_of_paths: u64,
+}
+
+impl Shape {
+    fn of(catalog: &Catalog) -> Self {
+        let paths = catalog.entries.iter().map(|entry| entry.path());
+        Self {
+            memory: catalog.memory + Tree::memory_for(&catalog.entries),
+            hash_of_paths: paths.fold(0, |seed, path| {
+                xxhash_rust::xxh3::xxh3_64_with_seed(path, seed)
+            }),
+        }
+    }
+}
+
+impl Trees {
+    /// For so many `snapshots`, which share so much `room` in memory.
+    pub fn new(snapshots: usize, room: u64) -> Self {
+        Self {
+            room,
+            held: VecDeque::new(),
+            shapes: vec![None; snapshots],
+            has_failed: vec![false; snapshots],
+        }
+    }
+
+    /// Drops trees until so much `memory` is free, or none is left.
+    fn make_room(&mut self, memory: u64) {
+        let mut taken = memory;
+        self.held.retain(|&(index, _)| {
+            taken += self.shapes[index].map_or(0, |shape| shape.memory);
+            taken <= self.room
+        });
+    }
+
+    /// Fails if a tree of this `shape` would not fit even alone.
+    fn admit(&self, shape: Shape) -> Result<()> {
+        match shape.memory <= self.room {
+            true => Ok(()),
+            false => Err(Error::Limit(format!(
+                "its tree takes {} MiB, and the memory that is allowed leaves {} MiB for that",
+                shape.memory.div_ceil(1 << 20),
+                self.room >> 20
+            ))),
+        }
+    }
+}
+
+impl Shelf {
+    /// The view that has `inode`, which is not the root.
+    fn enter(&self, inode: Inode) -> Answer<Arc<View>> {
+        let index = index_of(inode).filter(|&index| index < self.names.len());
+        let (index, mut trees) = (index.ok_or(Unreadable)?, lock(&self.trees));
+        let place = trees.held.iter().position(|(held, _)| *held == index);
+        let view = match place.and_then(|place| trees.held.remove(place)) {
+            Some((_, view)) => view,
+            None => self.load(index, &mut trees).map_err(|error| {
+                if !std::mem::replace(&mut trees.has_failed[index], true) {
+                    let message = format!("cannot show snapshot {}: {error}", self.names[index]);
+                    let warning = Warning::general(WarningKind::Skipped, message);
+                    self.control.warn(warning);
+                }
+                Unreadable
+            })?,
+        };
+        trees.held.push_front((index, Arc::clone(&view)));
+        Ok(view)
+    }
+
+    fn load(&self, index: usize, trees: &mut Trees) -> Result<Arc<View>> {
+        let known = trees.shapes[index];
+        known.map_or(Ok(()), |shape| trees.admit(shape))?;
+        // A snapshot that was never read is taken to be as large as the largest that was.
+        let largest = trees
+            .shapes
+            .iter()
+            .flatten()
+            .map(|shape| shape.memory)
+            .max();
+        trees.make_room(known.map(|shape| shape.memory).or(largest).unwrap_or(0));
+
+        let catalog = self.history.catalog(index, self.budget)?;
+        let shape = Shape::of(&catalog);
+        if catalog.entries.is_empty() && !catalog.is_whole() {
+            return Err(Error::Damaged("its catalog is lost".to_owned()));
+        }
+        if known.is_some_and(|known| known != shape) {
+            let cause = "its catalog no longer reads as it did";
+            return Err(Error::Damaged(cause.to_owned()));
+        }
+        trees.shapes[index] = Some(shape);
+        trees.admit(shape)?;
+        trees.make_room(shape.memory);
+        let warn = |warning| {
+            if known.is_none() {
+                self.control.warn(warning);
+            }
+        };
+        catalog.warnings.into_iter().for_each(warn);
+        let tree = Tree::new(catalog.entries, &warn);
+        let view = View::new(tree, Arc::clone(&self.files), self.looks);
+        Ok(Arc::new(view))
+    }
+
+    /// Whether `inode` is the root, or a snapshot's folder that can be shown without a look into it.
+    fn is_cover(&self, inode: Inode) -> bool {
+        inode == ROOT || inner(inode) == ROOT && !self.shows_modes
+    }
+
+    /// The folder of the snapshot at `index`, without a look into it. One link says that its folders
+    /// were not counted.
+    fn cover(&self, index: usize) -> Attributes {
+        let seconds = self.history.parts[index]
+            .note
+            .as_ref()
+            .and_then(|note| note.time);
+        Attributes {
+            kind: Kind::Folder,
+            mode: 0o755,
+            links: 1,
+            owners: own_ids(),
+            size: 0,
+            sectors: 0,
+            modified: Time {
+                seconds: seconds.unwrap_or(0),
+                nanos: 0,
+            },
+            device: None,
+        }
+    }
+}
+
+/// The index of the snapshot that has `inode`. The root has none.
+fn index_of(inode: Inode) -> Option<usize> {
+    ((inode.0 >> INNER_BITS) as usize).checked_sub(1)
+}
+
+fn inner(inode: Inode) -> Inode {
+    Inode(inode.0 & ((1 << INNER_BITS) - 1))
+}
+
+/// The number of what has the number `inner` in the snapshot of `neighbour`.
+fn beside(neighbour: Inode, inner: Inode) -> Inode {
+    Inode(neighbour.0 >> INNER_BITS << INNER_BITS | inner.0)
+}
+
+fn folder_of(index: usize) -> Inode {
+    Inode((index as u64 + 1) << INNER_BITS | ROOT.0)
+}
+
+impl Volume for Shelf {
+    fn attributes(&self, inode: Inode) -> Answer<Attributes> {
+        let Some(index) = index_of(inode) else {
+            let links = 2 + self.names.len() as u32;
+            return Ok(Attributes {
+                links,
+                ..self.cover(self.history.newest())
+            });
+        };
+        if self.is_cover(inode) {
+            return Ok(self.cover(index));
+        }
+        match self.enter(inode) {
+            // One lost snapshot must not fail the list of all. Its mode is unknown, so it is shut.
+            Err(Unreadable) if inner(inode) == ROOT => Ok(Attributes {
+                mode: 0o700,
+                ..self.cover(index)
+            }),
+            view => view?.attributes(inner(inode)),
+        }
+    }
+
+    fn xattrs(&self, inode: Inode) -> Answer<Cow<'_, [Xattr]>> {
+        if self.is_cover(inode) {
+            return Ok(Cow::Borrowed(&[]));
+        }
+        Ok(self.enter(inode)?.xattrs(inner(inode))?.into_owned().into())
+    }
+
+    fn symlink_target(&self, inode: Inode) -> Answer<Option<Vec<u8>>> {
+        self.enter(inode)?.symlink_target(inner(inode))
+    }
+
+    fn look_up(&self, folder: Inode, name: &[u8]) -> Answer<Option<Inode>> {
+        if folder == ROOT {
+            let found = (self.names)
+                .binary_search_by_key(&(name.len(), name), |it| (it.len(), it.as_bytes()));
+            return Ok(found.ok().map(folder_of));
+        }
+        let found = self.enter(folder)?.look_up(inner(folder), name)?;
+        Ok(found.map(|found| beside(folder, found)))
+    }
+
+    fn child(&self, folder: Inode, index: usize) -> Answer<Option<Child<'_>>> {
+        if folder == ROOT {
+            let (name, inode) = match index.checked_sub(2) {
+                None => (Some([".", ".."][index]), ROOT),
+                Some(index) => (self.names.get(index).map(|it| &it[..]), folder_of(index)),
+            };
+            let name = name.map(|name| name.as_bytes().into());
+            return Ok(name.map(|name| Child { name, inode }));
+        }
+        let view = self.enter(folder)?;
+        Ok(view.child(inner(folder), index)?.map(|child| Child {
+            name: child.name.into_owned().into(),
+            inode: match index {
+                1 if inner(folder) == ROOT => ROOT,
+                _ => beside(folder, child.inode),
+            },
+        }))
+    }
+
+    fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool {
+        let Ok(view) = self.enter(file) else {
+            return true;
+        };
+        (view.entry(inner(file))).is_none_or(|entry| self.files.is_at_hand(file, entry, range))
+    }
+
+    fn read(&self, file: Inode, range: Range<u64>) -> Answer<Vec<u8>> {
+        let view = self.enter(file)?;
+        let entry = view.entry(inner(file)).ok_or(Unreadable)?;
+        self.files.read(file, entry, range).ok_or(Unreadable)
+    }
+
+    fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Answer<Option<u64>> {
+        let view = self.enter(file)?;
+        let entry = view.entry(inner(file));
+        Ok(entry.and_then(|entry| self.files.seek(file, entry, offset, wanted)))
+    }
+
+    fn totals(&self) -> Totals {
+        let notes = || {
+            self.history
+                .parts
+                .iter()
+                .filter_map(|part| part.note.as_ref())
+        };
+        Totals {
+            sectors: notes()
+                .map(|note| note.size.div_ceil(SECTOR_LEN))
+                .fold(0, u64::saturating_add),
+            inodes: notes()
+                .map(|note| note.entries)
+                .fold(1 + self.names.len() as u64, u64::saturating_add),
+        }
+    }
+}

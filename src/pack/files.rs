@@ -1,0 +1,207 @@
+//! Files on disk as the packer's input.
+
+use std::collections::{BTreeSet, HashMap};
+use std::path::PathBuf;
+
+use super::ahead::Ahead;
+use super::assembler::{Assembler, Outcome};
+use super::order::{self, Step};
+use super::plan::Plan;
+use super::{PackOptions, PackSummary, inputs, pipeline, replace};
+use crate::error::Result;
+use crate::format::entry::{Body, Entry};
+use crate::format::name::components;
+use crate::fs::content::{OnDisk, Stream};
+use crate::fs::patterns::Patterns;
+use crate::fs::scan::{Item, stored_name};
+use crate::fs::stream;
+use crate::fs::sys::map::Guard;
+use crate::fs::sys::{Blocking, Identity};
+use crate::job::resources::Budget;
+use crate::job::{Control, Stage};
+use crate::storage::output::Prepared;
+use crate::warning::{Warning, WarningKind};
+
+/// Packs `trees` with all that is below them, and the `listed` paths.
+pub fn pack(
+    (trees, listed): (&[PathBuf], &[PathBuf]),
+    exclude: Patterns,
+    output: Prepared<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    let budget = Budget::new(options.resources);
+    let items = inputs::scan(trees, listed, exclude, &output, options, control)?;
+    let plan = Plan::new(options, budget, Some(&items), control)?;
+    control.tracker().enter(Stage::Ordering);
+    let steps = order::arrange(&items, options, budget, control)?;
+    let plan = fit_to_steps(plan, &items, &steps)?;
+    let old = output.predecessor.clone();
+    let names = trees
+        .iter()
+        .filter(|_| old.is_some())
+        .filter_map(|tree| stored_name(tree).ok());
+    let mut feeder = Feeder {
+        empty_inputs: names.collect(),
+        ..Feeder::new(options, control)
+    };
+    let summary = pipeline::run(&plan, output, |assembler| {
+        feeder.feed(items, &steps, assembler)
+    })?;
+    // If all are empty, that has been said.
+    if let Some(old) = old.filter(|_| summary.input_bytes > 0) {
+        replace::tell_of_emptied(feeder.empty_inputs, &old, control);
+    }
+    Ok(summary)
+}
+
+/// Tells `plan` what the `steps` are expected to add.
+pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> Result<Plan<'a>> {
+    let growth = |step: &Step| {
+        step.inflated?
+            .checked_sub(items[step.item as usize].data_len)
+    };
+    plan = plan.grown(
+        items,
+        steps.iter().filter_map(growth).fold(0, u64::saturating_add),
+    )?;
+    if !items.iter().any(|item| item.is_stream) {
+        plan.expected = Some(
+            steps
+                .iter()
+                .fold(0, |sum, step| step.expected.saturating_add(sum)),
+        );
+    }
+    Ok(plan)
+}
+
+/// Gives, for an item's index, the file of the last snapshot whose content it still has.
+type Unchanged<'a> = &'a dyn Fn(usize) -> Option<&'a Entry>;
+
+pub struct Feeder<'a> {
+    /// Present if large files are to be mapped.
+    guard: Option<Guard>,
+    first_names: HashMap<Identity, Entry>,
+    /// The stored names of the inputs that have given no byte yet, if an archive is being replaced.
+    empty_inputs: BTreeSet<Vec<u8>>,
+    unchanged: Unchanged<'a>,
+    /// How many files were not read, since they are unchanged.
+    pub kept_files: u64,
+    control: &'a Control,
+}
+
+impl<'a> Feeder<'a> {
+    pub fn new(options: &PackOptions, control: &'a Control) -> Self {
+        Self {
+            guard: options.map_inputs.then(Guard::install).flatten(),
+            first_names: HashMap::new(),
+            empty_inputs: BTreeSet::new(),
+            unchanged: &|_| None,
+            kept_files: 0,
+            control,
+        }
+    }
+
+    /// Has the feeder leave the `unchanged` items unread.
+    pub fn keeping(self, unchanged: Unchanged<'a>) -> Self {
+        Self { unchanged, ..self }
+    }
+
+    /// Reads `items` into the archive, in the order of `steps`.
+    pub fn feed(
+        &mut self,
+        items: Vec<Item>,
+        steps: &[Step],
+        assembler: &mut Assembler<'_>,
+    ) -> Result<()> {
+        let mut items: Vec<Option<Item>> = items.into_iter().map(Some).collect();
+        let mut ahead = Ahead::new(steps);
+        for step in steps {
+            if let Some(recompressor) = &mut assembler.recompressor {
+                ahead.reach(step, &items, recompressor);
+            }
+            let Some(item) = items[step.item as usize].take() else {
+                continue;
+            };
+            let kept = (self.unchanged)(step.item as usize);
+            self.kept_files += u64::from(kept.is_some());
+            if !matches!(item.entry.body, Body::File(_)) {
+                assembler.add(item.entry)?;
+            } else if let Some(first) = self
+                .first_names
+                .get(&item.identity)
+                .filter(|_| item.has_links)
+            {
+                let link = first.linked_as(item.entry.path);
+                self.note(&link);
+                assembler.add(link)?;
+            } else if let Some(old) = kept {
+                let entry = Entry {
+                    body: old.body.clone(),
+                    figures: old.figures,
+                    link: None,
+                    ..item.entry
+                };
+                self.first_names
+                    .extend(item.has_links.then(|| (item.identity, entry.clone())));
+                assembler.add(entry)?;
+            } else {
+                assembler.expect(step.expected, step.follows)?;
+                self.read(item, assembler)?;
+            }
+        }
+        Ok(())
+    }
+
+    fn read(&mut self, mut item: Item, assembler: &mut Assembler<'_>) -> Result<()> {
+        // This is the first of its names that is read, even if the scan met another first.
+        item.entry.link = None;
+        let disk = item.origin.locate(&item.entry.path);
+        let (path, mut has_changed) = (item.entry.path.clone(), false);
+        let outcome = if item.is_stream {
+            match stream::open(&disk, item.identity) {
+                Ok(file) => {
+                    assembler.add_file(item.entry, None, None, &mut Stream(Blocking(file)))?
+                }
+                Err(error) => Outcome::Unreadable(error),
+            }
+        } else {
+            match OnDisk::open(&item).map(|content| content.mapped(self.guard)) {
+                Ok(mut content) => {
+                    item.entry.modified = content.modified();
+                    let (origin, len) = (Some(item.origin), Some(item.data_len));
+                    let outcome = assembler.add_file(item.entry, origin, len, &mut content)?;
+                    has_changed = content.has_changed();
+                    outcome
+                }
+                Err(error) => Outcome::Unreadable(error),
+            }
+        };
+        match outcome {
+            Outcome::Unreadable(error) => {
+                (self.control).leave_out(&path, Warning::skipped(&disk, "read", &error))
+            }
+            Outcome::Stored(entry) => {
+                if has_changed {
+                    let message = "changed while it was packed; stored as it was read";
+                    self.control
+                        .warn(Warning::about(&disk, WarningKind::Changed, message));
+                }
+                if item.has_links {
+                    self.first_names.insert(item.identity, entry.clone());
+                }
+                self.note(entry);
+            }
+        }
+        Ok(())
+    }
+
+    fn note(&mut self, stored: &Entry) {
+        if let Some(input) = components(&stored.path)
+            .next()
+            .filter(|_| stored.size() > 0)
+        {
+            self.empty_inputs.remove(input);
+        }
+    }
+}

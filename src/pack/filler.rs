@@ -1,0 +1,357 @@
+//! Fills blocks with the chunks that are new, and sends each on when it is full.
+
+use super::block::{Block, Record};
+use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
+use super::sizing::Sizing;
+use crate::error::{Error, Result};
+use crate::format::entry::{Backing, Body, Entry, Extent};
+use crate::format::limits;
+use crate::format::snapshot::chunks::{Chunk, Hash};
+use crate::machine::Table;
+use crate::transform::deflate::{Counts, Expanded};
+
+/// A block ends at so many entries, so that tiny files do not pile up in memory.
+const BLOCK_ENTRIES: usize = 1 << 17;
+/// The most extents that the entry of an unfinished file repeats with each block.
+const UNFINISHED_EXTENTS: usize = 1024;
+/// Shorter plain bytes of a stream cost less to repeat than an extent does.
+const LEAST_SHARED: usize = 128;
+
+/// Takes the full blocks.
+pub trait BlockSink {
+    /// Waits while the job is paused, and fails once it is over.
+    fn proceed(&self) -> Result<()>;
+    /// An empty buffer, as soon as one is free.
+    fn buffer(&mut self) -> Result<Table<u8>>;
+    fn send(&mut self, block: Block) -> Result<()>;
+    /// Waits until all the data that was sent is written.
+    fn drain(&mut self) -> Result<()>;
+}
+
+/// Some bytes of a chunk, and their address if they are stored already.
+#[derive(Debug, Clone, Copy)]
+pub struct Share {
+    pub len: usize,
+    pub address: Option<u64>,
+}
+
+/// Knows the data of earlier snapshots.
+pub trait Reuse {
+    /// Says that the chunks of `file` come next.
+    fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()>;
+    /// The address of the next chunk, if it is known by its `hash`.
+    fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
+    /// Splits the next chunk by what is stored of it. If that is too little, it gives nothing.
+    fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>>;
+}
+
+/// The file being read.
+pub struct PendingFile {
+    pub record: Record,
+    pub extents: Vec<Extent>,
+    /// So many of them must not grow, since a piece ends with the last.
+    pub closed: usize,
+}
+
+impl PendingFile {
+    pub fn extend(&mut self, backing: Backing, len: u64) {
+        let continuation = |last: &Extent| match last.backing {
+            Backing::Data(address) => Backing::Data(address + last.len),
+            blank => blank,
+        };
+        match self.extents[self.closed..].last_mut() {
+            Some(last) if continuation(last) == backing => last.len += len,
+            _ => self.extents.push(Extent { backing, len }),
+        }
+    }
+}
+
+pub struct Filler<'a> {
+    sink: &'a mut dyn BlockSink,
+    block: Block,
+    sizing: Sizing,
+    index: Index,
+    /// Present for a snapshot, whose chunks are also listed.
+    reuse: Option<&'a mut dyn Reuse>,
+    /// What is left of the piece that is being stored: its stored bytes, and those of the file.
+    piece: (u64, u64),
+}
+
+impl<'a> Filler<'a> {
+    /// The first block gets this `address`.
+    pub fn new(
+        sink: &'a mut dyn BlockSink,
+        address: u64,
+        sizing: Sizing,
+        reuse: Option<&'a mut dyn Reuse>,
+    ) -> Self {
+        Self {
+            sink,
+            block: Block {
+                start: address,
+                ..Block::default()
+            },
+            sizing,
+            index: Index::default(),
+            reuse,
+            piece: (0, 0),
+        }
+    }
+
+    pub fn proceed(&self) -> Result<()> {
+        self.sink.proceed()
+    }
+
+    /// The address that the next new byte gets.
+    pub fn address(&self) -> u64 {
+        self.block.end()
+    }
+
+    /// Announces a file of about `len` new bytes, and ends the block if this is a good place.
+    pub fn expect(&mut self, len: u64, follows: bool) -> Result<()> {
+        match self.sizing.expect(self.block.len as u64, len, follows) {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Says that the data of `file`, of about this `size`, comes next.
+    pub fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()> {
+        (self.reuse.as_mut()).map_or(Ok(()), |reuse| reuse.begin(file, size))
+    }
+
+    /// Ends the block if it has no room for another entry.
+    pub fn make_room_for_entry(&mut self) -> Result<()> {
+        match self.block.records.len() >= BLOCK_ENTRIES {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Ends the new data of `file`, or of a stream in it.
+    pub fn end_part(&mut self, file: &mut PendingFile) {
+        self.block.end_part(&mut file.record.parts);
+    }
+
+    pub fn count_streams(&mut self, counts: Counts) {
+        self.block.deflate += counts;
+    }
+
+    /// Adds to `file` a deflate piece, which stands for the bytes `original`. Each stream's plain bytes
+    /// are cut as a file's are, so that they are shared with the same file, zipped or not.
+    pub fn store_piece(
+        &mut self,
+        file: &mut PendingFile,
+        original: &[u8],
+        Expanded { stored, plain }: &Expanded,
+    ) -> Result<()> {
+        if file.extents.len() >= limits::EXTENTS / 2 {
+            return self.store_all(file, original);
+        }
+        let (len, stored_len) = (original.len() as u64, stored.len() as u32);
+        let backing = Backing::Piece { stored_len };
+        file.extents.push(Extent { backing, len });
+        self.piece = (stored_len.into(), len);
+        let shared = plain.iter().filter(|range| range.len() >= LEAST_SHARED);
+        let cuts = shared.flat_map(|range| [range.start, range.end]);
+        let mut start = 0;
+        for end in cuts.chain([stored.len()]) {
+            self.store_all(file, &stored[start..end])?;
+            self.end_part(file);
+            start = end;
+        }
+        file.closed = file.extents.len();
+        Ok(())
+    }
+
+    fn store_all(&mut self, file: &mut PendingFile, mut bytes: &[u8]) -> Result<()> {
+        while let Some(chunk) = bytes.split_off(..first_chunk(bytes).max(1)) {
+            self.store(file, chunk)?;
+        }
+        Ok(())
+    }
+
+    pub fn push(&mut self, record: Record) -> &Record {
+        self.block.records.push_mut(record)
+    }
+
+    /// Sends the last block.
+    pub fn finish(mut self) -> Result<()> {
+        match self.block.len > 0 || !self.block.records.is_empty() {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
+    /// Where the block ends, if the longest chunk fits there. One that is copied straight to it stays
+    /// in place if it is new.
+    pub fn room(&mut self) -> Option<&mut [u8]> {
+        let (len, limit) = (self.block.len, self.limit());
+        let buffer = self
+            .block
+            .buffer
+            .as_mut()
+            .filter(|_| len + MAX_CHUNK <= limit && self.reuse.is_none())?;
+        Some(&mut buffer[len..][..MAX_CHUNK])
+    }
+
+    /// Adds to `file` the chunk of `len` bytes that was copied to the [`room`](Self::room).
+    pub fn store_in_place(&mut self, file: &mut PendingFile, len: usize) {
+        let Some(buffer) = self.block.buffer.take() else {
+            return;
+        };
+        let backing = self.backing_of(file, &buffer[self.block.len..][..len]);
+        self.block.buffer = Some(buffer);
+        if backing == Backing::Data(self.block.end()) {
+            self.block.len += len;
+        }
+        file.extend(backing, len as u64);
+        self.count(len as u64);
+    }
+
+    /// Notes that `len` bytes of a file were read.
+    pub fn count(&mut self, len: u64) {
+        let mut weight = len;
+        if let (stored @ 1.., original) = self.piece {
+            weight = len * original / stored;
+            self.piece = (stored - len, original - weight);
+        }
+        self.block.weight = self.block.weight.saturating_add(weight);
+        self.sizing.count(len);
+    }
+
+    fn limit(&self) -> usize {
+        self.sizing.limit(self.block.len as u64) as usize
+    }
+
+    /// Where `file` gets `chunk` from. If it is new, that is the block's end.
+    fn backing_of(&mut self, file: &PendingFile, chunk: &[u8]) -> Backing {
+        let next = self.block.end();
+        self.backing_unhashed(file, chunk)
+            .unwrap_or_else(|| Backing::Data(self.index.address(blake3::hash(chunk).into(), next)))
+    }
+
+    /// The same for a chunk that is not to be looked for.
+    fn backing_unhashed(&self, file: &PendingFile, chunk: &[u8]) -> Option<Backing> {
+        // Sharing adds extents, so it stops well before they run out.
+        if file.extents.len() >= limits::EXTENTS / 2 {
+            return Some(Backing::Data(self.block.end()));
+        }
+        let is_zeros =
+            chunk.len() >= MIN_CHUNK && chunk[0] == 0 && chunk[1..] == chunk[..chunk.len() - 1];
+        is_zeros.then_some(Backing::Zeros)
+    }
+
+    /// Adds `chunk` to `file`, and to the block as far as it is new.
+    pub fn store(&mut self, file: &mut PendingFile, chunk: &[u8]) -> Result<()> {
+        if let Some(backing) = self.backing_unhashed(file, chunk) {
+            return self.store_at(file, chunk, backing);
+        }
+        let (hash, next) = (blake3::hash(chunk).into(), self.block.end());
+        if let Some(reuse) = self
+            .reuse
+            .as_mut()
+            .filter(|_| self.index.find(&hash).is_none())
+        {
+            if let Some(address) = reuse.look_up(&hash, chunk.len())? {
+                return self.store_at(file, chunk, Backing::Data(address));
+            }
+            let shares = reuse.split(chunk)?;
+            if !shares.is_empty() {
+                return self.store_shares(file, chunk, shares);
+            }
+        }
+        let address = self.index.address(hash, next);
+        self.store_at(file, chunk, Backing::Data(address))?;
+        if address == next && self.reuse.is_some() && chunk.len() >= MIN_CHUNK {
+            let len = chunk.len() as u32;
+            self.block.chunks.push(Chunk { hash, address, len });
+        }
+        Ok(())
+    }
+
+    fn store_shares(
+        &mut self,
+        file: &mut PendingFile,
+        mut chunk: &[u8],
+        shares: Vec<Share>,
+    ) -> Result<()> {
+        for Share { len, address } in shares {
+            let bytes;
+            (bytes, chunk) = chunk.split_at(len);
+            self.store_at(
+                file,
+                bytes,
+                Backing::Data(address.unwrap_or(self.block.end())),
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Adds `bytes` to `file`, and to the block if their `backing` is its end.
+    fn store_at(&mut self, file: &mut PendingFile, bytes: &[u8], backing: Backing) -> Result<()> {
+        if backing == Backing::Data(self.block.end()) {
+            return self.append(file, bytes);
+        }
+        file.extend(backing, bytes.len() as u64);
+        self.count(bytes.len() as u64);
+        Ok(())
+    }
+
+    /// Adds `chunk` to `file` and to the block, new or not.
+    pub fn append(&mut self, file: &mut PendingFile, mut chunk: &[u8]) -> Result<()> {
+        while !chunk.is_empty() {
+            let room = self.limit().saturating_sub(self.block.len);
+            if room == 0 {
+                self.flush_within(file)?;
+                continue;
+            }
+            let bytes;
+            (bytes, chunk) = chunk.split_at(room.min(chunk.len()));
+            let buffer = match &mut self.block.buffer {
+                Some(buffer) => buffer,
+                none => none.insert(self.sink.buffer()?),
+            };
+            buffer[self.block.len..][..bytes.len()].copy_from_slice(bytes);
+            file.extend(Backing::Data(self.block.end()), bytes.len() as u64);
+            self.block.len += bytes.len();
+            self.count(bytes.len() as u64);
+        }
+        Ok(())
+    }
+
+    /// Waits until all that `file` has so far is written.
+    pub fn write_out(&mut self, file: &mut PendingFile) -> Result<()> {
+        if self.block.len > 0 {
+            self.flush_within(file)?;
+        }
+        self.sink.drain()
+    }
+
+    /// Ends the block in the middle of `file`, which gets an entry for what there is so far.
+    fn flush_within(&mut self, file: &mut PendingFile) -> Result<()> {
+        self.end_part(file);
+        if !file.record.parts.is_empty() {
+            let mut record = file.record.clone();
+            record.entry.body =
+                Body::File(file.extents[..file.extents.len().min(UNFINISHED_EXTENTS)].into());
+            record.entry.unfinished = true;
+            self.block.records.push(record);
+            (file.record.parts, file.record.continued) = (0..0, true);
+        }
+        self.flush()
+    }
+
+    fn flush(&mut self) -> Result<()> {
+        if self.block.end() > limits::DATA_LEN / 2 {
+            return Err(Error::Limit(
+                "there is more data than an archive can hold".to_owned(),
+            ));
+        }
+        let next = Block {
+            start: self.block.end(),
+            ..Block::default()
+        };
+        self.sink.send(std::mem::replace(&mut self.block, next))
+    }
+}

@@ -1,0 +1,155 @@
+//! Checks the inputs against each other and against the output, and has them scanned.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+
+use super::PackOptions;
+use crate::error::{Error, Result};
+use crate::format::entry::Body;
+use crate::format::name::escape;
+use crate::fs::patterns::Patterns;
+use crate::fs::predecessor::Predecessor;
+use crate::fs::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
+use crate::fs::stream;
+use crate::fs::sys::{self, CWD, FileType, Identity, bytes_of};
+use crate::job::Control;
+use crate::storage::output::Prepared;
+use crate::warning::{Warning, WarningKind};
+
+impl Watcher for Control {
+    fn warn(&self, warning: Warning) {
+        Control::warn(self, warning);
+    }
+
+    fn leave_out(&self, path: &[u8], warning: Warning) {
+        Control::leave_out(self, path, warning);
+    }
+
+    fn found(&self, item: &Item) -> bool {
+        self.tracker().update(|progress| {
+            *progress.total_files.get_or_insert(0) +=
+                u64::from(matches!(item.entry.body, Body::File(_)));
+            *progress.total_bytes.get_or_insert(0) += item.data_len;
+        });
+        self.proceed().is_ok()
+    }
+}
+
+/// Everything to pack, in tree order. A tree that is missing, or would collide, fails at once.
+pub fn scan(
+    trees: &[PathBuf],
+    listed: &[PathBuf],
+    exclude: Patterns,
+    output: &Prepared<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<Vec<Item>> {
+    let old = output.predecessor.as_deref();
+    let is_ours =
+        !output.is_special && old.is_none_or(|old| is_earlier_output(old, !listed.is_empty()));
+    let rules = Rules {
+        exclude,
+        gitignore: options.gitignore,
+        one_file_system: options.one_file_system,
+        dereference: options.dereference,
+        dereference_args: options.dereference_args,
+        read_special: options.read_special,
+        recursive: options.recursive,
+        ignore_holes: options.reproducible.is_some(),
+        own_output: output.identity.filter(|_| is_ours),
+    };
+    let mut scanner = Scanner::new(&rules, control);
+    for (tree, name) in name_trees(trees, &rules, output, control)? {
+        scanner.walk(tree, &name, trees.len() + listed.len() == 1);
+    }
+    scanner.list(listed);
+    control.proceed()?;
+    let items = scanner.finish().map_err(|path| {
+        Error::Invalid(format!(
+            "two inputs would both be stored as {}",
+            escape(&path)
+        ))
+    })?;
+    if let Some(item) = items
+        .iter()
+        .find(|item| !is_ours && is_overwritten(item, output))
+    {
+        return Err(both(&item.origin.locate(&item.entry.path)));
+    }
+    // Asking for everything to be left out gives an empty archive, but never at the cost of another.
+    let may_be_meant = old.is_none() && (!rules.exclude.is_empty() || rules.gitignore);
+    if items.is_empty() && trees.len() + listed.len() > 0 && !may_be_meant {
+        return Err(Error::NothingStored);
+    }
+    if items.iter().any(|item| item.is_stream) {
+        control
+            .tracker()
+            .update(|progress| progress.total_bytes = None);
+    }
+    Ok(items)
+}
+
+/// Whether `old` is left out where it lies among the inputs. Otherwise it is one of the user's files.
+fn is_earlier_output(old: &Predecessor, has_list: bool) -> bool {
+    let stands_in = old.status.len == 0 || old.path.extension() == Some("holz".as_ref());
+    old.is_archive() || !has_list && old.status.kind == FileType::RegularFile && stands_in
+}
+
+/// Whether writing the output would cost `item`, or would feed it.
+fn is_overwritten(item: &Item, output: &Prepared<'_>) -> bool {
+    let is_target = Some(item.identity) == output.identity;
+    match &output.predecessor {
+        None => is_target && item.is_stream,
+        Some(old) if old.status.kind == FileType::Symlink => {
+            item.is_named && (is_target || item.identity == old.status.identity)
+        }
+        Some(_) => is_target,
+    }
+}
+
+fn both(input: &[u8]) -> Error {
+    Error::Invalid(format!("{} is both an input and the output", escape(input)))
+}
+
+/// The trees that are to be walked, each with its stored name.
+fn name_trees<'a>(
+    trees: &'a [PathBuf],
+    rules: &Rules,
+    output: &Prepared<'_>,
+    control: &Control,
+) -> Result<Vec<(&'a Path, Vec<u8>)>> {
+    let mut named: HashMap<Vec<u8>, (&Path, Identity)> = HashMap::with_capacity(trees.len());
+    let mut roots = Vec::with_capacity(trees.len());
+    let output = output.identity.filter(|_| !output.is_special);
+    for tree in trees.iter().map(PathBuf::as_path) {
+        let follow = rules.follows(tree);
+        if is_excluded(tree, &rules.exclude, follow, control) {
+            continue;
+        }
+        let identity_of = |follow| Ok(sys::status_through(CWD, bytes_of(tree), follow)?.identity);
+        let identity = stream::check_descriptor(bytes_of(tree))
+            .and_then(|()| identity_of(follow))
+            .map_err(Error::at("read", tree))?;
+        if output.is_some() && identity_of(true).ok() == output {
+            return Err(both(bytes_of(tree)));
+        }
+        let name = stored_name(tree).map_err(Error::at("read", tree))?;
+        match named.insert(name.clone(), (tree, identity)) {
+            None => roots.push((tree, name)),
+            Some((_, other)) if other == identity => {
+                control.warn(Warning::about(
+                    bytes_of(tree),
+                    WarningKind::Notice,
+                    "is given twice, and stored once",
+                ));
+            }
+            Some((other, _)) => {
+                let [other, shown, name] = [bytes_of(other), bytes_of(tree), &name].map(escape);
+                return Err(Error::Invalid(format!(
+                    "{other} and {shown} would both be stored as {name}"
+                )));
+            }
+        }
+    }
+    Ok(roots)
+}

@@ -1,0 +1,155 @@
+//! Packing.
+//!
+//! The calling thread reads the inputs, drops what it has seen before and fills blocks. Workers
+//! code the blocks, and one more thread writes them in order, each after its slices of the catalog.
+//! Only the first of these decides what goes where, so the archive does not depend on the others.
+
+mod ahead;
+pub mod assembler;
+mod block;
+pub mod chunks;
+mod class;
+pub mod early;
+mod fed;
+pub mod files;
+pub mod filler;
+pub mod from_tar;
+pub mod inputs;
+mod members;
+mod missed;
+pub mod options;
+pub mod order;
+pub mod pipeline;
+pub mod plan;
+mod recompress;
+mod replace;
+mod reproducible;
+mod sizing;
+mod sketch;
+pub mod slices;
+mod worker;
+pub mod writer;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+pub(super) use self::assembler::{Assembler, Outcome};
+pub use self::class::Class;
+pub(super) use self::fed::{NAMELESS, pack_entries, pack_stream};
+pub use self::options::{PackOptions, PackSummary};
+use self::pipeline::Feed;
+use self::plan::Plan;
+use crate::error::{Error, Result};
+use crate::format::{limits, name};
+use crate::fs::content::Stream;
+use crate::fs::patterns::Patterns;
+use crate::job::resources::Budget;
+use crate::job::{Control, Stage};
+use crate::storage::Output;
+
+/// What to pack. A list of paths converts to [`Input::Paths`].
+#[non_exhaustive]
+pub enum Input<'a> {
+    /// Files on disk.
+    Paths {
+        /// Each is stored under its last component, with all that is below it.
+        trees: Vec<PathBuf>,
+        /// Each is stored under its relative path, without what is below it unless
+        /// [`PackOptions::recursive`] is set.
+        listed: Vec<PathBuf>,
+    },
+    /// The members of a tar stream, with their metadata. It may be in gzip, bzip2, xz or zstd.
+    Tar(&'a mut dyn Read),
+    /// One file, to the end of a reader.
+    Stream {
+        /// Its path in the archive.
+        name: Vec<u8>,
+        /// Its content.
+        reader: &'a mut dyn Read,
+    },
+}
+
+impl<P: AsRef<Path>> From<&[P]> for Input<'_> {
+    fn from(trees: &[P]) -> Self {
+        Self::Paths {
+            trees: trees.iter().map(|tree| tree.as_ref().to_owned()).collect(),
+            listed: Vec::new(),
+        }
+    }
+}
+
+impl<P: AsRef<Path>, const N: usize> From<&[P; N]> for Input<'_> {
+    fn from(trees: &[P; N]) -> Self {
+        trees[..].into()
+    }
+}
+
+/// Packs `input` into an archive.
+///
+/// A file that cannot be read does not end the job: it gives a [`Warning`](crate::Warning), and
+/// counts in [`PackSummary::losses`]. If nothing could be stored, that is [`Error::NothingStored`].
+///
+/// ```
+/// use holzar::{Control, Output, PackOptions};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// std::fs::create_dir("notes")?;
+/// std::fs::write("notes/monday.txt", "Buy wood.")?;
+///
+/// let output = Output::File("notes.holz".into());
+/// let summary = holzar::pack(&["notes"], output, &PackOptions::default(), &Control::new())?;
+/// assert_eq!((summary.files, summary.losses), (1, 0));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn pack<'a>(
+    input: impl Into<Input<'a>>,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    pack_input(input.into(), output, options, control)
+}
+
+fn pack_input(
+    input: Input<'_>,
+    output: Output<'_>,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    control.begin();
+    let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
+    let mut summary = replace::guarded(output, options, control, |output| match input {
+        Input::Paths { trees, listed } => {
+            files::pack((&trees, &listed), exclude, output, options, control)
+        }
+        Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control),
+        Input::Stream { name, reader } => {
+            let (feed, budget) = (stream_feed(&name, reader)?, Budget::new(options.resources));
+            pipeline::run(&Plan::new(options, budget, None, control)?, output, feed)
+        }
+    })?;
+    summary.losses = control.losses();
+    control.tracker().enter(Stage::Done);
+    Ok(summary)
+}
+
+/// What adds all of `reader` as one file, unless `name` will not do.
+pub fn stream_feed<'a>(name: &[u8], reader: &'a mut dyn Read) -> Result<Feed<'a>> {
+    let entry = crate::fs::stream::entry(name::tidy(name));
+    if name.starts_with(b"/")
+        || !name::is_confined(&entry.path)
+        || limits::check_names(&entry).is_err()
+    {
+        return Err(Error::Invalid(format!(
+            "`{}` is no relative path for a file",
+            name::escape(name)
+        )));
+    }
+    Ok(Box::new(move |assembler| {
+        match assembler.add_file(entry, None, None, &mut Stream(reader))? {
+            Outcome::Stored(_) => Ok(()),
+            Outcome::Unreadable(error) => Err(Error::io("cannot read the input")(error)),
+        }
+    }))
+}

@@ -1,0 +1,172 @@
+//! Connects the assembler, the workers and the writer.
+
+use std::io::Write;
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use rayon::ThreadPool;
+
+use super::assembler::Assembler;
+use super::block::Block;
+use super::filler::{BlockSink, Filler, Reuse};
+use super::plan::Plan;
+use super::recompress::Recompressor;
+use super::sizing::Sizing;
+use super::worker::{self, Finished};
+use super::writer::ArchiveWriter;
+use super::{PackSummary, replace};
+use crate::error::{Error, Result, out_of_memory};
+use crate::format::recovery::Protector;
+use crate::format::writer::FrameWriter;
+use crate::job::Stage;
+use crate::job::resources::{pool, spawn};
+use crate::machine::Table;
+use crate::storage::output::Prepared;
+
+/// Where the writer will find a block once it is coded.
+type Ticket = Receiver<Result<Finished>>;
+
+/// Adds an input's entries.
+pub type Feed<'a> = Box<dyn FnOnce(&mut Assembler<'_>) -> Result<()> + 'a>;
+
+/// Writes a new archive of what `feed` adds.
+pub fn run(
+    plan: &Plan<'_>,
+    output: Prepared<'_>,
+    feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+) -> Result<PackSummary> {
+    let encryptor = plan.encryptor()?;
+    let (pool, control) = (pool(plan.workers)?, plan.control);
+    control.tracker().start_work(plan.workers);
+    let predecessor = output.predecessor.clone();
+    output.write(control, |out| {
+        let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
+        let frames = FrameWriter::new(out, plan.features, encryptor).protected(protector);
+        let mut writer = ArchiveWriter::new(plan, frames);
+        write_blocks(plan, &pool, &mut writer, None, feed)?;
+        control.tracker().enter(Stage::Finishing);
+        let summary = writer.finish()?;
+        replace::check(&summary, plan.is_from_disk, predecessor.as_deref(), control)?;
+        Ok(summary)
+    })
+}
+
+/// Runs `feed` on this thread, codes its blocks in `pool`, and has one more thread write them.
+pub fn write_blocks(
+    plan: &Plan<'_>,
+    pool: &ThreadPool,
+    writer: &mut ArchiveWriter<'_, impl Write + Send>,
+    reuse: Option<&mut dyn Reuse>,
+    feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
+) -> Result<()> {
+    let address = writer.position().address;
+    let ((queue, tickets), (recycle, free)) = (mpsc::channel::<Ticket>(), mpsc::channel());
+    let write = move || {
+        tickets.into_iter().try_for_each(|ticket| {
+            let buffer = writer.write(ticket.recv().map_err(|_| Error::Cancelled)??)?;
+            buffer.map(|buffer| recycle.send(buffer));
+            Ok(())
+        })
+    };
+    std::thread::scope(|threads| {
+        let written = spawn(threads, || plan.stop_on_error(write()))?;
+        let fed = pool.in_place_scope_fifo(|scope| {
+            let mut dispatcher = Dispatcher {
+                plan,
+                scope,
+                queue,
+                free,
+                unmade: plan.workers + plan.workers.min(2),
+                sent: 0,
+                lent: 0,
+                idle: Vec::new(),
+            };
+            let sizing = Sizing::new(plan.block_size, plan.expected);
+            let filler = Filler::new(
+                &mut dispatcher,
+                address,
+                sizing,
+                reuse.map(|reuse| reuse as _),
+            );
+            let mut assembler = Assembler::new(filler, plan.options.reproducible);
+            if plan.options.recompresses() {
+                assembler.recompressor = Some(Recompressor::new(plan, threads)?);
+            }
+            plan.stop_on_error(feed(&mut assembler).and_then(|()| assembler.finish()))
+        });
+        // Whichever side failed first has made the other stop.
+        match (fed, written()) {
+            (Ok(()) | Err(Error::Cancelled), Err(error)) => Err(error),
+            (fed, _) => fed,
+        }
+    })
+}
+
+/// Carries blocks to the workers and buffers back. Having few buffers holds the assembler up.
+struct Dispatcher<'a, 'scope> {
+    plan: &'scope Plan<'scope>,
+    scope: &'a rayon::ScopeFifo<'scope>,
+    /// To the writer, in order.
+    queue: Sender<Ticket>,
+    free: Receiver<Table<u8>>,
+    unmade: usize,
+    sent: u64,
+    /// The buffers that have not come back, and those that [`drain`](BlockSink::drain) has taken in.
+    lent: usize,
+    idle: Vec<Table<u8>>,
+}
+
+impl Dispatcher<'_, '_> {
+    /// Waits for the buffer of the next block that is written.
+    fn take_back(&mut self) -> Result<Table<u8>> {
+        self.lent -= 1;
+        self.free.recv().map_err(|_| Error::Cancelled)
+    }
+}
+
+impl BlockSink for Dispatcher<'_, '_> {
+    fn proceed(&self) -> Result<()> {
+        self.plan.proceed()
+    }
+
+    fn buffer(&mut self) -> Result<Table<u8>> {
+        let buffer = match self.idle.pop() {
+            Some(buffer) => buffer,
+            None => match self.free.try_recv() {
+                Ok(buffer) => {
+                    self.lent -= 1;
+                    buffer
+                }
+                Err(_) if self.unmade == 0 => self.take_back()?,
+                Err(_) => {
+                    self.unmade -= 1;
+                    Table::zeroed(self.plan.block_size).map_err(out_of_memory)?
+                }
+            },
+        };
+        self.lent += 1;
+        Ok(buffer)
+    }
+
+    fn drain(&mut self) -> Result<()> {
+        while self.lent > 0 {
+            let buffer = self.take_back()?;
+            self.idle.push(buffer);
+        }
+        Ok(())
+    }
+
+    fn send(&mut self, block: Block) -> Result<()> {
+        let (result, ticket) = mpsc::channel();
+        self.queue.send(ticket).map_err(|_| Error::Cancelled)?;
+        self.sent += u64::from(block.len > 0);
+        let (plan, number) = (self.plan, self.sent);
+        plan.add_task();
+        self.scope.spawn_fifo(move |_| {
+            let finished = worker::code(block, number, plan);
+            plan.end_task();
+            // If the writer is gone, it has an error of its own.
+            let _ = result.send(finished);
+        });
+        Ok(())
+    }
+}

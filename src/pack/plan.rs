@@ -1,0 +1,272 @@
+//! Fits a job of packing into its budget, and holds what its threads share.
+
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+
+use super::PackOptions;
+use super::chunks::{Index, MIN_CHUNK};
+use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
+use crate::error::{Error, Result, check_count, from_key_fault};
+use crate::format::encryption::Encryptor;
+use crate::format::frame::Features;
+use crate::format::limits;
+use crate::format::recovery::{Protector, Recovery};
+use crate::fs::content::{LEAST_MAPPED, WINDOW_LEN};
+use crate::fs::scan::Item;
+use crate::job::resources::Budget;
+use crate::job::{Control, first_release};
+use crate::transform::deflate::{LOOKAHEAD, expand_memory};
+use crate::warning::{Warning, WarningKind};
+
+const MIN_BLOCK_LEN: u64 = 4 << 10;
+/// What a scanned item takes until it is written, beside its path.
+const ITEM_MEMORY: u64 = 260;
+
+/// The most that a job will have to hold.
+#[derive(Clone, Copy)]
+struct Load {
+    block_size: u64,
+    blocks: usize,
+    chunks: u64,
+    /// In one slice.
+    entries: usize,
+    /// What the input's entries take, and its mapped files.
+    memory: u64,
+    mapped: u64,
+    /// The longest file.
+    longest: u64,
+}
+
+impl Load {
+    /// That of a stream, of which nothing is known.
+    fn unknown(options: &PackOptions, control: &Control) -> Self {
+        let asked = options
+            .block_size
+            .unwrap_or(options.level.block_size() as u64);
+        let block_size = asked.clamp(MIN_BLOCK_LEN, MAX_BLOCK_LEN as u64);
+        if block_size != asked {
+            let notice = format!("blocks hold from 4 KiB to 1 GiB; using {block_size} bytes");
+            control.warn(Warning::general(WarningKind::Notice, notice));
+        }
+        Self {
+            block_size,
+            blocks: usize::MAX,
+            chunks: u32::MAX.into(),
+            entries: limits::SLICE_ENTRIES,
+            memory: 0,
+            mapped: 0,
+            longest: u64::MAX,
+        }
+    }
+
+    /// Lowers it to what `items` can need, if recompressing adds so much `growth` to them.
+    fn fit_to(&mut self, items: &[Item], growth: u64, options: &PackOptions) {
+        let total = items
+            .iter()
+            .map(|item| item.data_len)
+            .fold(growth, u64::saturating_add);
+        if !items.iter().any(|item| item.is_stream) {
+            self.longest = items.iter().map(|item| item.len).max().unwrap_or(0);
+            // The margin is for files that grow, or claim to be empty.
+            self.block_size = self.block_size.min(total.saturating_add(256 << 10));
+            self.blocks =
+                (total.div_ceil(self.block_size) as usize).saturating_add(items.len() >> 17);
+            self.chunks = self
+                .chunks
+                .min(total / MIN_CHUNK as u64 + items.len() as u64);
+        }
+        self.entries = self.entries.min(items.len());
+        self.memory = items
+            .iter()
+            .map(|item| ITEM_MEMORY + item.entry.path.len() as u64)
+            .sum();
+        if options.map_inputs && total >= LEAST_MAPPED {
+            self.mapped = total.min(WINDOW_LEN);
+        }
+    }
+
+    /// The memory that the job takes beside its workers.
+    fn shared_memory(&self, options: &PackOptions) -> u64 {
+        let slice = encode_memory(options.level, 32 * self.entries) + 256 * self.entries as u64;
+        let ciphertext = options
+            .encryption
+            .as_ref()
+            .map_or(0, |_| self.block_size / 16 * 17);
+        let total = self.block_size.saturating_mul(self.blocks.max(1) as u64);
+        let parity = Protector::memory(options.recovery, total, self.block_size, options.verify);
+        self.memory
+            + self.mapped
+            + Index::memory(self.chunks)
+            + slice
+            + ciphertext
+            + parity
+            + self.lane_memory(options)
+    }
+
+    /// What recompressing takes for each piece at once, with what is read ahead for it.
+    fn lane_memory(&self, options: &PackOptions) -> u64 {
+        let ahead = self.longest.min(3 * LOOKAHEAD as u64);
+        u64::from(options.recompresses()) * (expand_memory(self.longest) + ahead)
+    }
+
+    fn worker_memory(&self, options: &PackOptions) -> u64 {
+        let len = self.block_size as usize;
+        let verifying = u64::from(options.verify) * verify_memory(options.level, len);
+        verifying.max(encode_memory(options.level, len)) + self.buffer_memory()
+    }
+
+    /// Beside its own block, a worker may bring one that is being filled or written, with its code.
+    fn buffer_memory(&self) -> u64 {
+        self.block_size * if self.blocks > 1 { 3 } else { 1 }
+    }
+
+    /// The least that holzar 1.0 took the job on with, if it had these `options`.
+    fn first_release_memory(&self, options: &PackOptions) -> Option<u64> {
+        let is_new = options.encryption.is_some()
+            || options.recompress == Some(true)
+            || options.recovery > Recovery::default();
+        let encoder = |len| first_release::encode_memory(options.level, len).filter(|_| !is_new);
+        let slice = encoder(32 * self.entries as u64)? + 256 * self.entries as u64;
+        Some(Budget::least(
+            self.memory + Index::memory(self.chunks) + slice,
+            encoder(self.block_size)? + self.buffer_memory(),
+        ))
+    }
+}
+
+/// The settings of one job, and what its threads share.
+pub struct Plan<'a> {
+    pub options: &'a PackOptions,
+    pub control: &'a Control,
+    /// The new bytes expected in all, if they are known.
+    pub expected: Option<u64>,
+    pub features: Features,
+    pub is_from_disk: bool,
+    pub block_size: usize,
+    pub workers: usize,
+    /// The most deflate pieces that are worked on at once.
+    pub lanes: usize,
+    budget: Budget,
+    /// Before it was fitted to the items.
+    most: Load,
+    /// What the budget holds beyond all workers.
+    spare_memory: u64,
+    /// What it holds beyond the input, for deriving a key before any worker starts.
+    key_memory: u64,
+    /// The blocks that were handed to the workers and are not yet coded.
+    in_flight: AtomicUsize,
+    has_failed: AtomicBool,
+}
+
+impl<'a> Plan<'a> {
+    /// Fails if even one worker would not fit in memory. `items` are absent for a stream.
+    pub fn new(
+        options: &'a PackOptions,
+        budget: Budget,
+        items: Option<&[Item]>,
+        control: &'a Control,
+    ) -> Result<Self> {
+        if options.encryption.is_some() && options.reproducible.is_some() {
+            return Err(Error::Invalid(
+                "an encrypted archive cannot be reproducible: it has a new random key each time"
+                    .to_owned(),
+            ));
+        }
+        let most = Load::unknown(options, control);
+        Self::fit(options, (budget, most), items, 0, control)
+    }
+
+    /// The plan for the same `items`, now that recompressing is expected to add so much `growth`.
+    pub fn grown(self, items: &[Item], growth: u64) -> Result<Self> {
+        let limits = (self.budget, self.most);
+        Self::fit(self.options, limits, Some(items), growth, self.control)
+    }
+
+    fn fit(
+        options: &'a PackOptions,
+        (budget, most): (Budget, Load),
+        items: Option<&[Item]>,
+        growth: u64,
+        control: &'a Control,
+    ) -> Result<Self> {
+        let mut load = most;
+        if let Some(items) = items {
+            check_count(items.len() as u64)?;
+            load.fit_to(items, growth, options);
+        }
+        let (shared, each) = (load.shared_memory(options), load.worker_memory(options));
+        let asked = load.first_release_memory(options).unwrap_or(u64::MAX);
+        let workers = budget.workers_or_one(load.blocks, shared, each, asked)?;
+        let (spare, lane) = (
+            budget.left_by(workers, shared, each),
+            load.lane_memory(options),
+        );
+        let further = (spare / 2).checked_div(lane).unwrap_or(0);
+        let further = further.min(budget.threads as u64 - 1);
+        let (in_flight, has_failed) = Default::default();
+        Ok(Self {
+            options,
+            control,
+            expected: None,
+            features: Features {
+                required: Features::DEFLATE * u32::from(options.recompresses()),
+                ..Features::default()
+            },
+            is_from_disk: items.is_some(),
+            block_size: load.block_size as usize,
+            workers,
+            lanes: 1 + further as usize,
+            budget,
+            most,
+            spare_memory: spare - further * lane,
+            key_memory: budget.memory.saturating_sub(load.memory + load.mapped),
+            in_flight,
+            has_failed,
+        })
+    }
+
+    /// What encrypts a new archive, if the options ask for that.
+    pub fn encryptor(&self) -> Result<Option<Encryptor>> {
+        let encryption = self.options.encryption.as_ref();
+        let encryptor =
+            encryption.map(|encryption| Encryptor::new(encryption, self.features, self.key_memory));
+        encryptor.transpose().map_err(from_key_fault)
+    }
+
+    /// Waits while the job is paused, and fails once it is cancelled or has failed elsewhere.
+    pub fn proceed(&self) -> Result<()> {
+        if self.has_failed.load(Relaxed) {
+            Err(Error::Cancelled)
+        } else {
+            self.control.proceed()
+        }
+    }
+
+    /// Each busy worker's share of what is idle.
+    pub fn spare(&self) -> Spare {
+        let busy = self.in_flight.load(Relaxed).clamp(1, self.workers);
+        Spare {
+            cores: self.budget.threads / busy - 1,
+            memory: self.spare_memory / self.workers as u64,
+        }
+    }
+
+    /// The lanes that have a core now, but at least one.
+    pub fn idle_lanes(&self) -> usize {
+        let busy = self.in_flight.load(Relaxed).min(self.workers);
+        (self.budget.threads - busy).clamp(1, self.lanes)
+    }
+
+    /// Counts a block as handed to the workers.
+    pub fn add_task(&self) {
+        self.in_flight.fetch_add(1, Relaxed);
+    }
+
+    pub fn end_task(&self) {
+        self.in_flight.fetch_sub(1, Relaxed);
+    }
+
+    /// Passes `result` on. If it is an error, the job's other threads stop too.
+    pub fn stop_on_error(&self, result: Result<()>) -> Result<()> {
+        result.inspect_err(|_| self.has_failed.store(true, Relaxed))
+    }
+}

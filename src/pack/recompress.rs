@@ -1,0 +1,287 @@
+//! Puts deflate pieces in place of the streams in a file's content.
+//!
+//! The reading thread scans and inflates, which is quick. Predicting is slow, so it goes to other
+//! threads, the *lanes*: the next pieces of a long file, or the next small files whole. How many work at
+//! once follows the cores that the block coders leave idle, and changes no byte of the result.
+
+use std::collections::VecDeque;
+use std::io;
+use std::ops::Range;
+use std::sync::mpsc::{self, Receiver, Sender};
+use std::sync::{Arc, Mutex};
+use std::thread::Scope;
+
+use super::plan::Plan;
+use crate::error::Result;
+use crate::fs::content::{Content, Run};
+use crate::fs::temporary::lock;
+use crate::job::resources::spawn;
+use crate::transform::deflate::{self, Counts, Expanded, Found, LOOKAHEAD, Scanner};
+
+/// A file is prepared ahead if it is expected to have at most so many plain bytes. It is left for its
+/// turn if it proves to have twice as many.
+pub const MOST_PREPARED: u64 = 6 << 20;
+
+type Job = Box<dyn FnOnce(&Plan<'_>) + Send>;
+
+/// Some bytes of a file.
+#[derive(Default)]
+struct Part {
+    original: Vec<u8>,
+    /// If they are a piece.
+    expanded: Option<Expanded>,
+    counts: Counts,
+}
+
+impl Part {
+    fn ordinary(bytes: &[u8]) -> Self {
+        Self {
+            original: bytes.to_vec(),
+            ..Self::default()
+        }
+    }
+
+    fn expand(original: Vec<u8>, found: Found, plan: &Plan<'_>) -> Self {
+        let proceed = || plan.proceed().is_ok();
+        let (expanded, counts) = deflate::expand(&original, found, plan.options.verify, &proceed);
+        Self {
+            original,
+            expanded,
+            counts,
+        }
+    }
+}
+
+enum Next {
+    Ready(Part),
+    Coming(Receiver<Part>),
+    Hole(u64),
+}
+
+/// A small file that is being taken apart before its turn.
+pub struct Prepared {
+    bytes: Arc<Vec<u8>>,
+    parts: Receiver<Option<Vec<Part>>>,
+}
+
+/// What the files of one job share.
+pub struct Recompressor<'a> {
+    plan: &'a Plan<'a>,
+    /// Absent if there is one lane, which is then the reading thread.
+    jobs: Option<Sender<Job>>,
+    buffer: Vec<u8>,
+    /// What the next file probably is.
+    pub prepared: Option<Prepared>,
+}
+
+impl<'a> Recompressor<'a> {
+    /// The lanes end when it is dropped.
+    pub fn new<'s: 'a>(plan: &'s Plan<'s>, threads: &'s Scope<'s, '_>) -> Result<Self> {
+        let (jobs, queue) = mpsc::channel::<Job>();
+        let (queue, has_lanes) = (Arc::new(Mutex::new(queue)), plan.lanes > 1);
+        for queue in std::iter::repeat_n(queue, plan.lanes).filter(|_| has_lanes) {
+            let jobs = std::iter::from_fn(move || lock(&queue).recv().ok());
+            drop(spawn(threads, move || jobs.for_each(|job| job(plan)))?);
+        }
+        Ok(Self {
+            plan,
+            jobs: has_lanes.then_some(jobs),
+            buffer: vec![0; 2 * LOOKAHEAD],
+            prepared: None,
+        })
+    }
+
+    /// How many files should be on their way.
+    pub fn files_ahead(&self) -> usize {
+        self.jobs.as_ref().map_or(0, |_| self.plan.idle_lanes())
+    }
+
+    /// Starts on a whole file. The work is used only if reading it later gives the same `bytes`.
+    pub fn prepare(&self, bytes: Arc<Vec<u8>>) -> Prepared {
+        let file = Arc::clone(&bytes);
+        let parts = self.start(move |plan| split(&file, plan));
+        Prepared { bytes, parts }
+    }
+
+    pub fn open<'b>(&'b mut self, source: &'b mut dyn Content) -> Expanding<'a, 'b> {
+        Expanding {
+            prepared: self.prepared.take(),
+            shared: self,
+            source,
+            scanner: Scanner::default(),
+            unread: 0..0,
+            boundary: None,
+            ordinary: 0,
+            queue: VecDeque::new(),
+            taken: 0,
+            counts: Counts::default(),
+        }
+    }
+
+    fn start<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&Plan<'_>) -> T + Send + 'static,
+    ) -> Receiver<T> {
+        let (result, ticket) = mpsc::channel();
+        // Nobody waits for the work on a file that could not be read to its end.
+        let job = move |plan: &Plan<'_>| drop(result.send(work(plan)));
+        match &self.jobs {
+            Some(jobs) => drop(jobs.send(Box::new(job))),
+            None => job(self.plan),
+        }
+        ticket
+    }
+}
+
+/// The parts of a whole file, unless they take too much memory.
+fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Part>> {
+    let (mut scanner, mut parts, mut held) = (Scanner::default(), Vec::new(), 0);
+    while !rest.is_empty() {
+        let (gap, found) = scanner.next(rest);
+        parts.push(Part::ordinary(rest.split_off(..gap)?));
+        if let Some(found) = found {
+            let part = Part::expand(rest.split_off(..found.len)?.to_vec(), found, plan);
+            held += part.expanded.as_ref().map_or(0, |piece| piece.stored.len());
+            parts.push(Some(part).filter(|_| held as u64 <= 2 * MOST_PREPARED)?);
+        }
+    }
+    parts.last_mut()?.counts.left += scanner.left;
+    Some(parts)
+}
+
+/// One file's content. It seems to end before each piece.
+pub struct Expanding<'a, 'b> {
+    shared: &'b mut Recompressor<'a>,
+    source: &'b mut dyn Content,
+    prepared: Option<Prepared>,
+    scanner: Scanner,
+    /// In the buffer.
+    unread: Range<usize>,
+    /// The hole or the end that follows those bytes, once it is known.
+    boundary: Option<Run>,
+    /// How many of them are scanned and ordinary. While there are such, the queue is empty.
+    ordinary: usize,
+    /// What comes before them.
+    queue: VecDeque<Next>,
+    /// The bytes of its first part that were passed on.
+    taken: usize,
+    counts: Counts,
+}
+
+impl Expanding<'_, '_> {
+    pub fn finish(mut self) -> Counts {
+        self.counts.left += self.scanner.left;
+        self.counts
+    }
+
+    /// Scans until the lanes are busy.
+    fn look_ahead(&mut self) -> io::Result<()> {
+        // Each piece may have ordinary bytes before it.
+        while self.ordinary == 0 && self.queue.len() < 2 * self.shared.plan.idle_lanes() - 1 {
+            self.fill()?;
+            match self.boundary.filter(|_| self.unread.is_empty()) {
+                Some(Run::Hole(len)) => {
+                    self.queue.push_back(Next::Hole(len));
+                    self.boundary = None;
+                }
+                Some(_) => break,
+                None => self.scan(),
+            }
+        }
+        Ok(())
+    }
+
+    fn fill(&mut self) -> io::Result<()> {
+        let buffer = &mut self.shared.buffer;
+        if self.boundary.is_some() || self.unread.len() > LOOKAHEAD {
+            return Ok(());
+        }
+        buffer.copy_within(self.unread.clone(), 0);
+        self.unread = 0..self.unread.len();
+        while self.boundary.is_none() && self.unread.end < buffer.len() {
+            // The assembler asks again, and finds out why.
+            (self.shared.plan.proceed()).map_err(|_| io::ErrorKind::Interrupted)?;
+            match self.source.read_run(&mut buffer[self.unread.end..])? {
+                Run::Data(len) => self.unread.end += len,
+                boundary => self.boundary = Some(boundary),
+            }
+        }
+        if let Some(Prepared { bytes, parts }) = self.prepared.take()
+            && self.boundary == Some(Run::End)
+            && **bytes == buffer[self.unread.clone()]
+            && let Ok(Some(parts)) = parts.recv()
+        {
+            self.queue.extend(parts.into_iter().map(Next::Ready));
+            self.unread = 0..0;
+        }
+        Ok(())
+    }
+
+    fn scan(&mut self) {
+        let rest = &self.shared.buffer[self.unread.clone()];
+        let (gap, found) = self.scanner.next(rest);
+        if found.is_none() && self.queue.is_empty() {
+            self.ordinary = gap;
+            return;
+        }
+        let ordinary = Part::ordinary(&rest[..gap]);
+        self.queue.push_back(Next::Ready(ordinary));
+        self.unread.start += gap;
+        if let Some(found) = found {
+            let original = rest[gap..][..found.len].to_vec();
+            self.unread.start += found.len;
+            let part = self
+                .shared
+                .start(|plan| Part::expand(original, found, plan));
+            self.queue.push_back(Next::Coming(part));
+        }
+    }
+}
+
+impl Content for Expanding<'_, '_> {
+    fn read_run(&mut self, out: &mut [u8]) -> io::Result<Run> {
+        let mut copy = |bytes: &[u8]| {
+            let len = bytes.len().min(out.len());
+            out[..len].copy_from_slice(&bytes[..len]);
+            len
+        };
+        loop {
+            self.look_ahead()?;
+            match self.queue.front_mut() {
+                None if self.ordinary == 0 => return Ok(Run::End),
+                None => {
+                    let len = copy(&self.shared.buffer[self.unread.start..][..self.ordinary]);
+                    self.unread.start += len;
+                    self.ordinary -= len;
+                    return Ok(Run::Data(len));
+                }
+                Some(&mut Next::Hole(len)) => {
+                    self.queue.pop_front();
+                    return Ok(Run::Hole(len));
+                }
+                Some(Next::Coming(part)) => {
+                    self.queue[0] = Next::Ready(part.recv().map_err(io::Error::other)?);
+                }
+                Some(Next::Ready(part)) => {
+                    self.counts += std::mem::take(&mut part.counts);
+                    if part.expanded.is_some() {
+                        return Ok(Run::End);
+                    } else if self.taken < part.original.len() {
+                        let len = copy(&part.original[self.taken..]);
+                        self.taken += len;
+                        return Ok(Run::Data(len));
+                    }
+                    self.queue.pop_front();
+                    self.taken = 0;
+                }
+            }
+        }
+    }
+
+    fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
+        match self.queue.pop_front()? {
+            Next::Ready(part) => Some((part.original, part.expanded?)),
+            _ => None,
+        }
+    }
+}

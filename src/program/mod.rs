@@ -1,0 +1,27 @@
+//! Every call that the binary makes to the system: those that a library must leave alone.
+//!
+//! What this file lists is the whole interface, which a port to another system fills.
+
+#[cfg(feature = "mount")]
+mod background;
+#[path = "../fs/sys/blocking.rs"]
+mod blocking;
+mod interrupts;
+mod process;
+mod prompt;
+#[path = "../fs/sys/retry.rs"]
+mod retry;
+mod signals;
+mod streams;
+mod terminal;
+
+#[cfg(feature = "mount")]
+pub use background::{detach, is_copy, start_copy};
+pub use blocking::Blocking;
+pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
+pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
+pub use prompt::{ask_secret, shell};
+pub use retry::retry;
+pub use signals::{Signal, Signals, Waker, suspend};
+pub use streams::{Stream, identity, is_character_device, open_unnoticed, stdin, stdout};
+pub use terminal::{Device, Standard, foreground_width, is_asking, restore};

@@ -1,0 +1,239 @@
+//! Compares all but the data in blocks.
+
+use std::collections::{BTreeMap, HashMap};
+use std::io;
+
+use super::site::Site;
+use crate::archive::Archive;
+use crate::format::entry::{Entry, Kind, Time};
+use crate::format::name::{escape, is_confined, split, tidy};
+use crate::fs::compare::{Counterpart, difference, has_owners_of};
+use crate::fs::folders::names_in;
+use crate::fs::sys::{FileType, Identity, Status, Users};
+use crate::job::Control;
+use crate::warning::{Warning, WarningKind, cause};
+
+/// What the archive's entries show of how much it was given to store.
+struct Precision {
+    /// The time that `--reproducible` may have put in place of later ones.
+    clamp: Option<Time>,
+    /// A tar stream may have had none.
+    has_nanos: bool,
+    /// Standard input has no metadata, so that of its entry is made up.
+    is_stream: bool,
+}
+
+impl Precision {
+    fn of(archive: &Archive) -> Self {
+        let entries = archive.entries();
+        let is_ownerless = entries.iter().all(|entry| entry.user().is_none());
+        let latest = entries.iter().map(Entry::modified).max();
+        let is_made_up = |only: &Entry| {
+            let Time { seconds, nanos } = only.modified;
+            only.kind() == Kind::File
+                && only.mode() == 0o600
+                && only.xattrs().count() == 0
+                && (seconds != 0 || archive.layout.header.features.is_stream())
+                && nanos == 0
+        };
+        Self {
+            clamp: latest.filter(|latest| is_ownerless && latest.nanos == 0),
+            has_nanos: entries.iter().any(|entry| entry.modified.nanos != 0),
+            is_stream: is_ownerless && matches!(entries, [only] if is_made_up(only)),
+        }
+    }
+
+    /// Whether `found` would have been stored as `stored`.
+    fn explains(&self, stored: Time, found: Time) -> bool {
+        self.clamp == Some(stored) && found > stored
+            || !self.has_nanos && found.seconds == stored.seconds
+    }
+}
+
+/// Compares entries in turn, and keeps account of the differences that fail only a strict test.
+pub struct Comparer<'a> {
+    archive: &'a Archive,
+    /// That of the archive's own file, which may lie in the tree.
+    identity: Option<Identity>,
+    site: Site<'a>,
+    is_strict: bool,
+    control: &'a Control,
+    precision: Precision,
+    users: Users,
+    /// For each file on disk with several names, the first name in the archive.
+    first_names: HashMap<Identity, &'a [u8]>,
+    /// For each kind of metadata that differs: on how many entries, and the first.
+    tallies: BTreeMap<&'static str, (u64, &'a [u8])>,
+    /// The stored paths of what only the disk has.
+    pub extras: Vec<Vec<u8>>,
+    /// Those of the folders that cannot be listed, each with the cause.
+    pub unlisted: Vec<(Vec<u8>, String)>,
+    pub differences: u64,
+    /// Whether all that the disk has was held against something in the archive.
+    pub is_exhaustive: bool,
+}
+
+impl<'a> Comparer<'a> {
+    pub fn new(
+        archive: &'a Archive,
+        site: Site<'a>,
+        is_strict: bool,
+        control: &'a Control,
+    ) -> Self {
+        Self {
+            archive,
+            identity: archive.identity,
+            site,
+            is_strict,
+            control,
+            precision: Precision::of(archive),
+            users: Users::default(),
+            first_names: HashMap::new(),
+            tallies: BTreeMap::new(),
+            extras: Vec::new(),
+            unlisted: Vec::new(),
+            differences: 0,
+            is_exhaustive: true,
+        }
+    }
+
+    /// Fails with a difference that fails any test.
+    pub fn compare(&mut self, entry: &'a Entry) -> io::Result<()> {
+        if !is_confined(&entry.path) {
+            return Err(io::Error::other("its name leads outside"));
+        }
+        let counterpart = self.site.counterpart(entry);
+        let status = counterpart.status()?;
+        counterpart.check_body(entry, &status)?;
+        // The folder that it lies in is not stored, so what else that holds is not looked at.
+        let is_alone = !split(&entry.path).0.is_empty() && self.site.is_input(entry);
+        self.is_exhaustive &= entry.user().is_some() && !is_alone;
+        if self.precision.is_stream || counterpart.is_imaged_by(entry, &status) {
+            return Ok(());
+        }
+        let mut holds_archive = false;
+        if entry.kind() == Kind::Folder {
+            if self.site.is_behind_link(entry) {
+                self.tolerate(&entry.path, "on disk, it is a symbolic link to a folder");
+            }
+            holds_archive = self.look_for_extras(&entry.path, &counterpart);
+        }
+        // Writing the archive has changed the time of its folder.
+        let is_explained =
+            holds_archive || self.precision.explains(entry.modified, status.modified);
+        self.is_exhaustive &= status.modified == entry.modified;
+        let has_xattrs = counterpart.has_xattrs_of(entry).unwrap_or_else(|error| {
+            let cause = cause(&error);
+            let message = format!("on disk, its extended attributes cannot be read: {cause}");
+            self.tolerate(&entry.path, message);
+            true
+        });
+        let agreements = [
+            ("times", status.modified == entry.modified || is_explained),
+            ("owners", has_owners_of(&status, entry, &mut self.users)),
+            ("extended attributes", has_xattrs),
+            ("hard links", self.has_links_of(entry, &status)),
+        ];
+        for (what, _) in agreements.into_iter().filter(|(_, agrees)| !agrees) {
+            match self.is_strict {
+                true => self.tolerate(&entry.path, format!("on disk, its {what} differ")),
+                false => self.tallies.entry(what).or_insert((0, &entry.path)).0 += 1,
+            }
+        }
+        match status.mode == entry.access.mode || entry.kind() == Kind::Symlink {
+            true => Ok(()),
+            false => Err(difference("mode")),
+        }
+    }
+
+    /// Whether it shares its inode with just those entries that the archive says.
+    fn has_links_of(&mut self, entry: &'a Entry, status: &Status) -> bool {
+        let first_name = entry.hard_link_target().unwrap_or(&entry.path);
+        let is_with_first = || {
+            let first = self
+                .archive
+                .find(first_name)
+                .ok()
+                .filter(|first| is_confined(&first.path));
+            let found = first.and_then(|first| self.site.counterpart(first).status().ok());
+            found.is_none_or(|found| found.identity == status.identity)
+        };
+        (entry.hard_link_target().is_none() || is_with_first())
+            && (status.links < 2
+                || entry.kind() == Kind::Folder
+                || *self
+                    .first_names
+                    .entry(status.identity)
+                    .or_insert(first_name)
+                    == first_name)
+    }
+
+    /// Notes what the `folder` stored as `path` has only on disk. Says whether the archive is there.
+    fn look_for_extras(&mut self, path: &[u8], folder: &Counterpart) -> bool {
+        let names = names_in(&folder.path, folder.follow).unwrap_or_else(|error| {
+            self.unlisted.push((path.to_vec(), cause(&error)));
+            self.is_exhaustive = false;
+            Vec::new()
+        });
+        let mut holds_archive = false;
+        for name in names {
+            let path = tidy(&[path, b"/", &name].concat());
+            if !self.archive.subtree(&path).is_empty() {
+                continue;
+            }
+            match self.site.at(&path, false).status() {
+                Ok(status) if Some(status.identity) == self.identity => holds_archive = true,
+                Ok(status) if status.kind == FileType::Socket => {}
+                _ => {
+                    self.extras.push(path);
+                    continue;
+                }
+            }
+            self.is_exhaustive = false;
+        }
+        holds_archive
+    }
+
+    /// Looks at what lies beside the inputs of an archive that is no one tree. That may be anything,
+    /// so it is a difference only if the archive is empty.
+    pub fn look_beside(&mut self) {
+        let Some(folder) = self.site.shared_folder() else {
+            return;
+        };
+        let known = self.extras.len();
+        self.look_for_extras(b".", &folder);
+        if !self.archive.entries().is_empty() {
+            self.is_exhaustive &= self.extras.split_off(known).is_empty();
+        }
+    }
+
+    /// Tells of the extras, and sums up the metadata that differs.
+    pub fn finish(&mut self) {
+        for (path, why) in std::mem::take(&mut self.unlisted) {
+            self.tolerate(&path, format!("on disk, it cannot be listed: {why}"));
+        }
+        for path in std::mem::take(&mut self.extras) {
+            self.tolerate(&path, "is on disk, but not in the archive");
+        }
+        for (what, (count, first)) in &self.tallies {
+            let notice = format!(
+                "{what} differ on {count} of the entries, first on {}",
+                escape(first)
+            );
+            self.control
+                .warn(Warning::general(WarningKind::Notice, notice));
+            self.differences += count;
+        }
+    }
+
+    /// Tells of a difference that fails only a strict test.
+    fn tolerate(&mut self, path: &[u8], message: impl Into<String>) {
+        let kind = if self.is_strict {
+            WarningKind::Differs
+        } else {
+            WarningKind::Notice
+        };
+        self.differences += 1;
+        self.control.warn(Warning::about(path, kind, message));
+    }
+}

@@ -1,0 +1,162 @@
+//! Finds where on disk an archive's entries should be.
+//!
+//! The path that the user gives may be the folder that the archive would be unpacked into, or any
+//! folder or file of the archive that all entries lie in.
+
+use std::path::Path;
+
+use super::CompareOptions;
+use crate::archive::Archive;
+use crate::error::{Error, Result};
+use crate::format::entry::{Entry, Kind};
+use crate::format::name::{is_confined, is_within, split};
+use crate::fs::compare::Counterpart;
+use crate::fs::file_type;
+use crate::fs::scan::stored_name;
+use crate::fs::sys::{FileType, bytes_of};
+
+#[derive(Clone, Copy)]
+pub struct Site<'a> {
+    archive: &'a Archive,
+    options: &'a CompareOptions,
+    given: &'a [u8],
+    /// The stored path that `given` stands for. It is empty for the folder to unpack into.
+    top: &'a [u8],
+}
+
+impl<'a> Site<'a> {
+    /// Of the ways to read `given`, the one by which the most entries exist.
+    pub fn find(
+        archive: &'a Archive,
+        given: &'a Path,
+        options: &'a CompareOptions,
+    ) -> Result<Self> {
+        given.symlink_metadata().map_err(Error::at("open", given))?;
+        let destination = Self {
+            archive,
+            options,
+            given: bytes_of(given),
+            top: b"",
+        };
+        let common = common_path(archive.entries());
+        let names = [Some(given.to_owned()), given.canonicalize().ok()];
+        let names = names.map(|path| stored_name(&path?).ok());
+        let first = common
+            .split(|&byte| byte == b'/')
+            .next()
+            .unwrap_or_default();
+        let holds_first = destination.at(first, false).status().is_ok();
+        // A copy of the tree may have any name, unless that leaves room for a mistake.
+        let is_likely = |top: &&[u8]| {
+            names.iter().flatten().any(|name| name == split(top).1)
+                || !holds_first && archive.position(top).is_ok()
+        };
+        let tops = std::iter::successors(Some(common), |top| Some(split(top).0));
+        let tops = tops.take_while(|top| !top.is_empty()).filter(is_likely);
+        let sites: Vec<Self> = tops.map(|top| Self { top, ..destination }).collect();
+        // Of equals the last wins, but a lone file or link is not taken for the folder that holds it.
+        let is_itself = match archive.entries() {
+            [only] => only.kind() == Kind::Symlink || !given.is_dir(),
+            _ => false,
+        };
+        let rank = |site: &Self| (site.score(), is_itself && !site.top.is_empty());
+        let best = match &sites[..] {
+            [] => None,
+            _ => sites.into_iter().chain([destination]).max_by_key(rank),
+        };
+        match best.unwrap_or(destination) {
+            Self { top: [], .. } if !given.is_dir() => Err(Error::at("open", given)(
+                given
+                    .metadata()
+                    .err()
+                    .unwrap_or(std::io::ErrorKind::NotADirectory.into()),
+            )),
+            site => Ok(site),
+        }
+    }
+
+    /// How many entries are there, and of their kind.
+    fn score(&self) -> usize {
+        let is_there = |entry: &&Entry| {
+            let status = self.counterpart(entry).status();
+            status.is_ok_and(|status| status.kind == file_type(entry))
+        };
+        self.archive.entries().iter().filter(is_there).count()
+    }
+
+    /// The place of the stored `path`.
+    pub fn at(&self, path: &[u8], follow: bool) -> Counterpart {
+        let path = match self.top.len() {
+            0 => [self.given, b"/", path].concat(),
+            len => [self.given, &path[len..]].concat(),
+        };
+        Counterpart {
+            path,
+            follow,
+            reads_disk: false,
+        }
+    }
+
+    /// The folder that holds the inputs, if there is not just one and it has no entry.
+    pub fn shared_folder(&self) -> Option<Counterpart> {
+        let is_shared =
+            common_path(self.archive.entries()).is_empty() && self.archive.position(b".").is_err();
+        is_shared.then(|| self.at(b".", true))
+    }
+
+    pub fn counterpart(&self, entry: &Entry) -> Counterpart {
+        let follow =
+            self.is_told_to_follow(entry) || entry.kind() == Kind::Folder && self.is_input(entry);
+        // What was read from a device has no owners.
+        let reads_disk =
+            self.options.read_special && entry.user().is_none() && self.is_input(entry);
+        Counterpart {
+            reads_disk,
+            ..self.at(
+                &entry.path,
+                (follow || reads_disk) && entry.kind() != Kind::Symlink,
+            )
+        }
+    }
+
+    /// Whether a folder is reached through a symbolic link that nobody asked to follow, as it is
+    /// after packing `link/`.
+    pub fn is_behind_link(&self, folder: &Entry) -> bool {
+        let status = || self.at(&folder.path, false).status();
+        !self.is_told_to_follow(folder)
+            && self.is_input(folder)
+            && status().is_ok_and(|status| status.kind == FileType::Symlink)
+    }
+
+    /// Whether `entry` was named to `pack`, and not found in a folder.
+    pub fn is_input(&self, entry: &Entry) -> bool {
+        let parent: &[u8] = match split(&entry.path) {
+            ([], b".") => return true,
+            ([], _) => b".",
+            (parent, _) => parent,
+        };
+        self.archive.position(parent).is_err()
+    }
+
+    fn is_told_to_follow(&self, entry: &Entry) -> bool {
+        self.options.dereference
+            || *entry.path == *self.top
+            || self.options.dereference_args && self.is_input(entry)
+    }
+}
+
+/// The longest path that all `entries` are at or below, if there is one.
+fn common_path(entries: &[Entry]) -> &[u8] {
+    let (Some(first), Some(last)) = (entries.first(), entries.last()) else {
+        return b"";
+    };
+    let mut common = first.path();
+    while !common.is_empty() && !is_within(last.path(), common) {
+        common = split(common).0;
+    }
+    if is_confined(common) && common != b"." {
+        common
+    } else {
+        b""
+    }
+}

@@ -1,0 +1,37 @@
+//! Tells what a snapshot lacks because it could not be read.
+
+use crate::archive::Archive;
+use crate::error::Result;
+use crate::format::snapshot::coverage::Coverage;
+use crate::job::Control;
+use crate::warning::{Warning, WarningKind};
+
+/// The most gaps of a snapshot that a job names.
+const SHOWN_GAPS: usize = 20;
+
+impl Archive {
+    /// Where the snapshot that it shows came from, and what that lacks.
+    pub(crate) fn coverage(&self) -> Result<Coverage> {
+        Ok(self.history.coverage(self.shown)?.unwrap_or_default())
+    }
+
+    /// Gives notices for those gaps in the shown snapshot's `coverage` whose path `is_wanted`.
+    pub(crate) fn tell_of_gaps(
+        &self,
+        coverage: &Coverage,
+        is_wanted: impl Fn(&[u8]) -> bool,
+        control: &Control,
+    ) {
+        let number = self.snapshot_number();
+        let mut gaps = coverage.gaps.iter().filter(|gap| is_wanted(&gap.path));
+        for gap in gaps.by_ref().take(SHOWN_GAPS) {
+            let cause = gap.cause.replace(char::is_control, " ");
+            let notice = format!("snapshot {number} was made without it ({cause})");
+            control.warn(Warning::about(&gap.path, WarningKind::Notice, notice));
+        }
+        if gaps.next().is_some() || coverage.unnamed_gaps > 0 {
+            let notice = format!("snapshot {number} lacks further paths that could not be read");
+            control.warn(Warning::general(WarningKind::Notice, notice));
+        }
+    }
+}

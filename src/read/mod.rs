@@ -1,0 +1,19 @@
+//! The jobs that read one snapshot: unpacking, testing, and copying files out.
+
+mod against;
+mod demand;
+mod extract;
+mod gaps;
+mod gather;
+pub mod select;
+mod sequence;
+pub mod summary;
+mod test;
+mod test_history;
+mod to_tar;
+mod unpack;
+
+pub use self::against::{CompareOptions, Comparison};
+pub use self::select::Selection;
+pub use self::summary::Summary;
+pub use self::unpack::{Overwrite, UnpackOptions};

@@ -1,0 +1,72 @@
+//! What a job tells of the files that it reads.
+
+use crate::archive::count_files;
+use crate::error::Result;
+use crate::format::entry::Entry;
+use crate::job::{Control, FileReport, Stage};
+use crate::warning::{Warning, WarningKind};
+
+/// What was unpacked or tested.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct Summary {
+    /// The regular files that came out whole, each hard link counted.
+    pub files: u64,
+    /// The sum of their sizes.
+    pub bytes: u64,
+    /// The files that damage has cost, of those whose names are known.
+    pub damaged: u64,
+    /// The entries that were not restored because something was in their way.
+    pub existing: u64,
+    /// How many warnings told of something lost, kept or different. If 0, all is well.
+    pub losses: u64,
+    /// If a test found damage that can all be repaired: the bytes of parity that are left over, where
+    /// those are fewest.
+    pub repair_margin: Option<u64>,
+}
+
+impl Summary {
+    /// Ends a job in which the entries `whole` came out.
+    pub(crate) fn close<'a>(
+        whole: impl IntoIterator<Item = &'a Entry>,
+        damaged: u64,
+        control: &Control,
+    ) -> Result<Self> {
+        control.proceed()?;
+        control.tracker().enter(Stage::Done);
+        let (files, bytes) = count_files(whole);
+        Ok(Self {
+            files,
+            bytes,
+            damaged,
+            existing: 0,
+            losses: control.losses(),
+            repair_margin: None,
+        })
+    }
+}
+
+pub fn damaged_file(file: &Entry) -> Warning {
+    Warning::about(
+        &file.path,
+        WarningKind::Damaged,
+        "its data is damaged or missing",
+    )
+}
+
+/// Sends the catalog's figures for a file that is done.
+pub fn report(file: &Entry, id: usize, control: &Control) {
+    control.tracker().update(|progress| progress.files += 1);
+    if file.data_len() > 0 {
+        control.report(|| FileReport {
+            id: id as u64,
+            path: file.path.to_vec(),
+            source: None,
+            size: file.data_len(),
+            entropy: file.entropy(),
+            coded_bits: file.coded_bits(),
+            duplicate: file.is_duplicate(),
+            recompressed: file.is_recompressed(),
+        });
+    }
+}

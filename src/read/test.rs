@@ -1,0 +1,101 @@
+//! Checks an archive.
+
+use super::Summary;
+use super::extract::{Extraction, Sink};
+use crate::archive::raw::check_stored_bytes;
+use crate::archive::{Archive, repairs};
+use crate::error::Result;
+use crate::format::entry::{Entry, Kind};
+use crate::job::Control;
+use crate::job::resources::Budget;
+
+/// Holds the data of files against something else. A file's number counts the archive's files.
+pub(super) trait Reference: Sync {
+    /// Takes some of a file's data, each run with its offset.
+    fn compare(&self, file: usize, entry: &Entry, runs: &[(u64, &[u8])]);
+    fn differs(&self, file: usize) -> bool;
+}
+
+impl Archive {
+    /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`](crate::Warning).
+    /// So does damage that can be repaired, and parity that is not the data's.
+    ///
+    /// That covers all snapshots, unless this one was asked for by name.
+    pub fn test(&self, control: &Control) -> Result<Summary> {
+        self.begin_test(control)?;
+        self.test_data(None, control)
+    }
+
+    pub(super) fn begin_test(&self, control: &Control) -> Result<()> {
+        self.begin(&self.entries, control)?;
+        self.allow(self.info().unique_bytes)?;
+        let memory = (self.budget.memory).saturating_sub(Budget::least(self.memory, 0));
+        repairs::check(&self.repairs, &self.layout, memory, control)
+    }
+
+    pub(super) fn test_data(
+        &self,
+        reference: Option<&dyn Reference>,
+        control: &Control,
+    ) -> Result<Summary> {
+        let (files, others): (Vec<&Entry>, Vec<&Entry>) =
+            (self.entries.iter()).partition(|entry| entry.kind() == Kind::File);
+        let is_of_all = !self.is_named || self.history.parts.len() == 1;
+        let extraction = Extraction::new(self, &files, is_of_all, control)?;
+        others
+            .iter()
+            .for_each(|entry| control.report_entry(&entry.path));
+        let damaged = extraction.run(&Checker {
+            files: &files,
+            reference,
+            control,
+        })?;
+        check_stored_bytes(&self.frames, &self.layout, control, drop)?;
+        let differs = |file| reference.is_some_and(|reference| reference.differs(file));
+        let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));
+        let mut count = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;
+        let mut is_whole = !self.is_damaged();
+        if is_of_all {
+            let losses = control.losses();
+            count += self.test_other_snapshots(control)?;
+            is_whole &= control.losses() == losses;
+        }
+        let repair_margin = repairs::judge(&self.repairs, count == 0 && is_whole, control);
+        if self.repairs.lacking_memory() > 0 {
+            self.tell_of_repairs(control);
+        }
+        let summary = Summary::close(whole.map(|file| files[file]), count, control)?;
+        Ok(Summary {
+            repair_margin,
+            ..summary
+        })
+    }
+}
+
+struct Checker<'a> {
+    files: &'a [&'a Entry],
+    reference: Option<&'a dyn Reference>,
+    control: &'a Control,
+}
+
+impl Sink for Checker<'_> {
+    type Local = ();
+
+    fn local(&self) {}
+
+    fn put(&self, (): &mut (), file: usize, runs: &[(u64, &[u8])], is_all: bool) -> Result<()> {
+        if let Some(reference) = self.reference.filter(|_| !runs.is_empty()) {
+            reference.compare(file, self.files[file], runs);
+        }
+        if is_all {
+            self.complete(&mut (), file)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn complete(&self, (): &mut (), file: usize) -> Result<()> {
+        self.control.report_entry(&self.files[file].path);
+        Ok(())
+    }
+}

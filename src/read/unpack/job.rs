@@ -1,0 +1,107 @@
+//! Decides which failures cost one entry, and which end the job.
+
+use std::io;
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::error::{Error, Result};
+use crate::fs::restore::Destination;
+use crate::fs::sys::{Errno, path_of};
+use crate::fs::temporary::lock;
+use crate::job::Control;
+use crate::warning::{Warning, WarningKind};
+
+/// One file may be too large for the room that is left, or meet a bad sector. After so many, it is
+/// the disk that is full or broken.
+const MOST_FAILED_WRITES: u64 = 16;
+
+/// What to do where the destination already has something of an entry's name.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Overwrite {
+    /// Keep it, and warn.
+    #[default]
+    Never,
+    /// Keep it, silently.
+    Skip,
+    /// Replace it. A folder is never removed.
+    Always,
+}
+
+/// What the steps of unpacking share.
+pub struct Job<'a> {
+    pub destination: Destination<'a>,
+    pub overwrite: Overwrite,
+    pub control: &'a Control,
+    existing: AtomicU64,
+    /// The first file for which the disk failed, and how many did.
+    failed_writes: Mutex<(Option<Error>, u64)>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(destination: Destination<'a>, overwrite: Overwrite, control: &'a Control) -> Self {
+        Self {
+            destination,
+            overwrite,
+            control,
+            existing: 0.into(),
+            failed_writes: Mutex::default(),
+        }
+    }
+
+    /// How many entries had something in their way.
+    pub fn existing(&self) -> u64 {
+        self.existing.load(Relaxed)
+    }
+
+    /// Sorts a failure at `path`: one that all other entries would meet too ends the job, and any
+    /// other is a warning.
+    pub fn judge<T>(&self, path: &[u8], result: io::Result<T>) -> Result<Option<T>> {
+        self.control.proceed()?;
+        let error = match result {
+            Ok(value) => return Ok(Some(value)),
+            Err(error) => error,
+        };
+        let kept = |message| {
+            self.existing.fetch_add(1, Relaxed);
+            Warning::about(path, WarningKind::Exists, message)
+        };
+        self.control.warn(match Errno::from_io_error(&error) {
+            Some(Errno::NOSPC | Errno::DQUOT | Errno::IO | Errno::ROFS) => {
+                return Err(Error::at("write", path_of(path))(error));
+            }
+            Some(Errno::EXIST) if self.overwrite == Overwrite::Skip => return Ok(None),
+            Some(Errno::EXIST) => kept("already exists; kept"),
+            Some(Errno::ISDIR | Errno::NOTEMPTY) => kept("not restored: a folder has its name"),
+            Some(Errno::NOTDIR | Errno::LOOP) => {
+                kept("not restored: a file or a link stands where its folder should")
+            }
+            _ => Warning::skipped(path, "restore", &error),
+        });
+        Ok(None)
+    }
+
+    /// The same for an entry that is no folder. If the disk fails it, others may still fit, so the
+    /// error waits for [`check_writes`](Self::check_writes).
+    pub fn judge_write(&self, path: &[u8], result: io::Result<()>) -> Result<bool> {
+        let errno = result.as_ref().err().and_then(Errno::from_io_error);
+        let error = match (result, errno) {
+            (Err(error), Some(Errno::NOSPC | Errno::DQUOT | Errno::IO)) => error,
+            (result, _) => return Ok(self.judge(path, result)?.is_some()),
+        };
+        let (first, count) = &mut *lock(&self.failed_writes);
+        *count += 1;
+        match first {
+            None => *first = Some(Error::at("write", path_of(path))(error)),
+            Some(_) => self.control.warn(Warning::skipped(path, "restore", &error)),
+        }
+        first
+            .take_if(|_| *count >= MOST_FAILED_WRITES)
+            .map_or(Ok(false), Err)
+    }
+
+    /// Fails if the disk has failed some entry.
+    pub fn check_writes(&self) -> Result<()> {
+        lock(&self.failed_writes).0.take().map_or(Ok(()), Err)
+    }
+}

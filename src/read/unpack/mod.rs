@@ -1,0 +1,195 @@
+//! Unpacks into a folder: folders first, then files, then links, and the folders' metadata last.
+
+mod job;
+mod plan;
+mod sink;
+
+use std::collections::HashMap;
+use std::io;
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use self::job::Job;
+pub use self::job::Overwrite;
+use self::plan::Plan;
+use self::sink::FileSink;
+use super::extract::Extraction;
+use super::select::{Target, first_names};
+use super::summary::damaged_file;
+use super::{Selection, Summary};
+use crate::archive::Archive;
+use crate::error::{Error, Result};
+use crate::format::entry::{Entry, Kind};
+use crate::format::name::escape;
+use crate::fs::metadata::{Owners, Stamper};
+use crate::fs::nameless::Nameless;
+use crate::fs::restore::{Destination, make_root};
+use crate::fs::sys::{self, CWD, bytes_of};
+use crate::job::Control;
+use crate::warning::Warning;
+
+/// How to unpack. Start from the default and set fields.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct UnpackOptions {
+    /// Which entries.
+    pub selection: Selection,
+    /// What to do about names that are taken.
+    pub overwrite: Overwrite,
+    /// How many leading components to remove from each path. Entries with no more are left out.
+    pub strip_components: usize,
+    /// As root, restore owners by their numbers even if their names are known here.
+    pub numeric_owner: bool,
+    /// As root, restore no owners, and so no setuid and setgid bits.
+    pub no_same_owner: bool,
+    /// Clear these bits of each mode, and restore no ACL, capability, setuid, setgid or sticky bit.
+    pub umask: Option<u32>,
+}
+
+impl Archive {
+    /// Unpacks into `destination`, which is made if it is missing. Nothing outside it is touched.
+    ///
+    /// An entry that is damaged or cannot be made does not end the job: it gives a
+    /// [`Warning`], and counts in [`Summary::losses`]. A full disk does fail it, and the same
+    /// job run again completes it.
+    pub fn unpack(
+        &self,
+        destination: impl AsRef<Path>,
+        options: &UnpackOptions,
+        control: &Control,
+    ) -> Result<Summary> {
+        self.unpack_into(destination.as_ref(), options, control)
+    }
+
+    fn unpack_into(
+        &self,
+        root: &Path,
+        options: &UnpackOptions,
+        control: &Control,
+    ) -> Result<Summary> {
+        let targets = self.begin_on(&options.selection, options.strip_components, control)?;
+        // Refuses a job that would not fit in memory before anything is made.
+        let all: Vec<&Entry> = targets.iter().map(|target| target.entry).collect();
+        Extraction::new(self, &all, false, control)?;
+        drop(all);
+        let has_entry = targets.iter().any(|target| target.path == b".");
+        let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
+        let warn = |warning| control.warn(warning);
+        let destination = self.destination(root, options, &warn, control)?;
+        let job = Job::new(destination, options.overwrite, control);
+        let plan = Plan::new(&job, targets, is_new, self.identity)?;
+
+        let first_names = first_names(&plan.targets);
+        let is_damaged = self.restore_files(&job, &plan, &first_names)?;
+        let damaged = restore_links(&job, &plan, &first_names, &is_damaged)?;
+        // After a failure the folders stay unfinished, for the next run to know them.
+        job.check_writes()?;
+        plan.finish_folders(&job)?;
+        let whole = (plan.targets.iter().zip(&plan.restored))
+            .filter(|(_, is_restored)| is_restored.load(Relaxed));
+        self.tell_of_repairs(control);
+        let summary = Summary::close(whole.map(|(target, _)| target.entry), damaged, control)?;
+        Ok(Summary {
+            existing: job.existing(),
+            ..summary
+        })
+    }
+
+    fn destination<'a>(
+        &self,
+        root: &Path,
+        options: &UnpackOptions,
+        warn: &'a (dyn Fn(Warning) + Sync),
+        control: &'a Control,
+    ) -> Result<Destination<'a>> {
+        let handle =
+            sys::reach_folder(CWD, bytes_of(root), true).map_err(Error::at("open", root))?;
+        let owners = match (options.no_same_owner, options.numeric_owner) {
+            (true, _) => Owners::Unchanged,
+            (_, true) => Owners::ByNumber,
+            _ => Owners::ByName,
+        };
+        Ok(Destination {
+            root: Arc::new(handle),
+            temporaries: control.temporaries(),
+            tag: self.layout.header.id,
+            stamper: Stamper::new(owners, options.umask.map(|mask| mask as u16), warn),
+            nameless: Nameless::default(),
+        })
+    }
+
+    /// Restores each regular file under its first name, and says which of the targets are damaged.
+    fn restore_files(
+        &self,
+        job: &Job<'_>,
+        plan: &Plan<'_>,
+        first_names: &[Option<u32>],
+    ) -> Result<Vec<bool>> {
+        let entry = |index: usize| plan.targets[index].entry;
+        let files: Vec<usize> = (0..plan.targets.len())
+            .filter(|&index| entry(index).kind() == Kind::File && first_names[index].is_none())
+            .collect();
+        let entries: Vec<&Entry> = files.iter().map(|&index| entry(index)).collect();
+        // Dropping the sink removes what there is of damaged files.
+        let sink = FileSink::new(job, plan, &files);
+        let damaged = Extraction::new(self, &entries, false, job.control)?.run(&sink)?;
+        let mut is_damaged = vec![false; plan.targets.len()];
+        for (&index, damaged) in files.iter().zip(damaged) {
+            is_damaged[index] = damaged;
+        }
+        Ok(is_damaged)
+    }
+}
+
+/// Restores links of both kinds and special files. Returns the number of names that damage has cost.
+fn restore_links(
+    job: &Job<'_>,
+    plan: &Plan<'_>,
+    first_names: &[Option<u32>],
+    is_damaged: &[bool],
+) -> Result<u64> {
+    fn group<'a>(target: &Target<'a>) -> &'a [u8] {
+        target
+            .entry
+            .hard_link_target()
+            .unwrap_or(target.entry.path())
+    }
+    let (destination, mut damaged) = (&job.destination, 0);
+    let folders = &mut destination.folders();
+    let kept: HashMap<&[u8], &[u8]> =
+        (plan.kept.iter().rev().map(|kept| (group(kept), kept.path))).collect();
+    for (index, target) in plan.targets.iter().enumerate() {
+        let at = plan.placement(index);
+        match first_names[index].map(|first| first as usize) {
+            Some(first) if is_damaged[first] => {
+                job.control.warn(damaged_file(target.entry));
+                damaged += 1;
+            }
+            Some(first) => {
+                let first_path = plan.targets[first].path;
+                let made = match plan.restored[first].load(Relaxed) {
+                    true => destination.link(folders, at, first_path),
+                    false => Err(io::Error::other(format!(
+                        "it is a link to {}",
+                        escape(first_path)
+                    ))),
+                };
+                plan.conclude(job, index, made)?;
+            }
+            None => {
+                if target.entry.kind() != Kind::File {
+                    plan.conclude(job, index, destination.make_special(folders, at))?;
+                }
+                damaged += u64::from(is_damaged[index]);
+                if let Some(kept) = kept.get(group(target))
+                    && plan.restored[index].load(Relaxed)
+                {
+                    // Failing that, it is a whole copy.
+                    let _ = destination.rejoin(folders, at, kept);
+                }
+            }
+        }
+    }
+    Ok(damaged)
+}

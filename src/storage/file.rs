@@ -1,0 +1,106 @@
+//! An archive in a file. It is read, not mapped, so that a bad sector or a truncation is an error
+//! and not a signal.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::Arc;
+
+use super::lock::is_being_written;
+use super::retry::Retrying;
+use crate::error::{Error, Result, from_fault};
+use crate::format::Fault;
+use crate::format::forward::{Keep, Lookahead};
+use crate::format::source::Source;
+use crate::fs::sys::{self, Blocking, FileExt, FileType, Identity, Status};
+
+#[derive(Clone)]
+pub struct FileSource {
+    file: Arc<File>,
+    size: u64,
+    /// From just before the size was taken.
+    status: Status,
+}
+
+impl FileSource {
+    /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
+    pub fn new(mut file: File) -> Result<Self> {
+        let failed = |error: io::Error| from_fault(error.into());
+        match sys::status(&file)
+            .map_err(|error| failed(error.into()))?
+            .kind
+        {
+            FileType::Directory => return Err(failed(io::ErrorKind::IsADirectory.into())),
+            FileType::RegularFile | FileType::BlockDevice
+                if file.stream_position().map_err(failed)? == 0 => {}
+            _ => {
+                file = spool(
+                    &mut Lookahead::new(Retrying::new(Blocking(file))),
+                    Lookahead::copy_rest,
+                )?
+            }
+        }
+        Self::whole(Arc::new(file))
+    }
+
+    /// All of a `file` that can seek.
+    pub fn whole(file: Arc<File>) -> Result<Self> {
+        let failed = |error: io::Error| from_fault(error.into());
+        let status = sys::status(&file).map_err(|error| failed(error.into()))?;
+        let size = (&*file).seek(SeekFrom::End(0)).map_err(failed)?;
+        Ok(Self { file, size, status })
+    }
+
+    /// The source to read in place of this one, if a writer is why it looks amiss. It has a `tail`
+    /// from this offset on, if any.
+    pub fn without_writer(&self, tail: Option<u64>) -> Option<Self> {
+        if let Some(size) = tail.filter(|_| is_being_written(&self.file)) {
+            return Some(Self {
+                size,
+                ..self.clone()
+            });
+        }
+        let now = Self::whole(Arc::clone(&self.file)).ok()?;
+        let state = |status: Status| (status.len, status.modified);
+        (state(now.status) != state(self.status)).then_some(now)
+    }
+
+    /// The source to read through: one that knows what each failure means.
+    pub fn retrying(self) -> Arc<dyn Source> {
+        Arc::new(Retrying::new(self))
+    }
+
+    pub fn identity(&self) -> Identity {
+        self.status.identity
+    }
+}
+
+impl Source for FileSource {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
+        Ok(self.file.read_exact_at(buffer, offset)?)
+    }
+}
+
+/// Has `copy` take an archive from `pipe` to a file that has no name.
+pub fn spool<R: Read>(
+    pipe: &mut Lookahead<R>,
+    copy: impl FnOnce(&mut Lookahead<R>, Keep<'_>) -> io::Result<()>,
+) -> Result<File> {
+    pipe.header().map_err(from_fault)?;
+    let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
+    let (mut file, mut is_file_at_fault) = (tempfile::tempfile().map_err(failed)?, false);
+    let mut keep = |bytes: Vec<u8>| {
+        file.write_all(&bytes)
+            .inspect_err(|_| is_file_at_fault = true)
+    };
+    match copy(pipe, &mut keep) {
+        Err(error) if !is_file_at_fault => Err(from_fault(error.into())),
+        copied => copied
+            .and_then(|()| file.rewind())
+            .map(|()| file)
+            .map_err(failed),
+    }
+}

@@ -1,0 +1,15 @@
+//! Archives through readers and writers, in the manner of xz and tar.
+
+mod bridge;
+mod buffer;
+mod builder;
+mod decoder;
+mod encoder;
+mod filter;
+mod in_order;
+
+pub use buffer::{compress, decompress, decompress_with};
+pub use builder::{Builder, Item, Metadata};
+pub use decoder::Decoder;
+pub use encoder::Encoder;
+pub use filter::{compress_stream, decompress_stream};
