@@ -11,9 +11,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::sys::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Users};
-use super::temporary::lock;
 use crate::format::entry::{Body, Entry, Owner, Xattr};
 use crate::format::name::escape;
+use crate::machine::lock;
 use crate::warning::{Warning, WarningKind, cause};
 
 const SET_ID: u16 = 0o6000;

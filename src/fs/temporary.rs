@@ -11,15 +11,11 @@ use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
+use std::sync::{Arc, LazyLock, Mutex, PoisonError, RwLock, RwLockReadGuard};
 
 use super::folders::Folders;
 use super::sys::{self, AsHandle, BorrowedHandle, Errno, FileExt, OwnedHandle, Result};
-
-/// Locks a mutex whose data stays sound even if a holder panicked.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::machine::lock;
 
 /// This process's number, and a random one that tells it from earlier processes with that number.
 static MAKER: LazyLock<(u32, u32)> =

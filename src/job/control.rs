@@ -8,7 +8,8 @@ use super::tracker::Tracker;
 use super::{Event, FileReport, Progress};
 use crate::error::{Error, Result};
 use crate::format::snapshot::coverage::{Coverage, Gap};
-use crate::fs::temporary::{Temporaries, lock};
+use crate::fs::temporary::Temporaries;
+use crate::machine::lock;
 use crate::warning::Warning;
 
 type Listener = Box<dyn Fn(Event) + Send + Sync>;

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::format::allowance::Allowance;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::Frame;
-use crate::fs::sys;
+use crate::machine;
 
 /// What a worker takes beside the codec: its stack, buffers and share of the allocator.
 const WORKER_MEMORY: u64 = 6 << 20;
@@ -38,9 +38,9 @@ pub struct Resources {
 
 /// The bytes of memory that the machine has free, and that `ulimit` and the cgroup allow.
 pub fn available_memory() -> u64 {
-    sys::free_memory()
+    machine::free_memory()
         .into_iter()
-        .chain(sys::memory_ceiling())
+        .chain(machine::memory_ceiling())
         .min()
         .unwrap_or(u64::MAX)
 }
@@ -62,13 +62,13 @@ impl Budget {
             .threads
             .or_else(|| std::thread::available_parallelism().ok());
         let memory = match resources.memory {
-            Some(memory) => memory.min(sys::memory_ceiling().unwrap_or(u64::MAX)),
+            Some(memory) => memory.min(machine::memory_ceiling().unwrap_or(u64::MAX)),
             None => available_memory(),
         };
         let threads = threads.map_or(1, NonZeroUsize::get) as u64;
         let wanted = THREADS_PER_CORE.saturating_mul(threads);
-        let room = sys::thread_room(wanted.saturating_add(BASE_THREADS));
-        let unthrottled = resources.memory.or_else(sys::unthrottled_memory);
+        let room = machine::thread_room(wanted.saturating_add(BASE_THREADS));
+        let unthrottled = resources.memory.or_else(machine::unthrottled_memory);
         Self {
             threads: (room.saturating_sub(BASE_THREADS) / THREADS_PER_CORE).max(1) as usize,
             unthrottled: unthrottled.unwrap_or(u64::MAX),
@@ -116,7 +116,7 @@ impl Budget {
     pub fn workers_or_one(self, tasks: usize, shared: u64, each: u64, asked: u64) -> Result<usize> {
         self.workers(tasks, shared, each).or_else(|refusal| {
             let may_map =
-                sys::address_ceiling().is_none_or(|most| Self::least(shared, each) <= most);
+                machine::address_ceiling().is_none_or(|most| Self::least(shared, each) <= most);
             (asked <= self.memory && may_map)
                 .then_some(1)
                 .ok_or(refusal)

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use super::{Activity, Progress, Stage, Worker};
 use crate::codec::Stats;
-use crate::fs::temporary::lock;
+use crate::machine::lock;
 
 /// About how long a suffix sort takes for each byte. It only shapes the progress shown.
 const SORT_SECONDS_PER_BYTE: f32 = 30e-9;

@@ -1,9 +1,13 @@
-//! What the inner loops ask of the hardware: large tables, prefetching, vectors and more cores.
+//! What the machine offers: large tables, prefetching, vectors, more cores, and its limits.
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
+#[cfg(not(target_family = "wasm"))]
+mod cgroup;
 mod integer;
 mod isa;
+#[cfg(not(target_family = "wasm"))]
+mod limits;
 mod memory;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
@@ -15,6 +19,8 @@ mod thread;
 #[cfg(target_family = "wasm")]
 mod wasm;
 
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
 pub use integer::{flag_bits, log2_fixed, to_starts};
@@ -24,12 +30,19 @@ pub use memory::{OutOfMemory, prefetch};
 pub use neon::Neon;
 pub use nibble::{Nibbles, Portable, TOP, Vector};
 #[cfg(target_family = "wasm")]
-pub use wasm::{Table, Task};
+pub use wasm::*;
 #[cfg(not(target_family = "wasm"))]
 pub use {
+    cgroup::unthrottled_memory,
+    limits::{address_ceiling, free_memory, memory_ceiling, thread_room},
     table::Table,
     thread::{Task, share},
 };
+
+/// Locks a mutex whose data stays sound even if a holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
 
 /// An instruction set, chosen at run time.
 #[derive(Debug, Clone, Copy)]

@@ -1,4 +1,4 @@
-//! Tables and tasks for WebAssembly, which has neither mappings nor threads.
+//! Tables, tasks and limits for WebAssembly, which has neither mappings nor threads.
 
 use std::ops::{Deref, DerefMut};
 
@@ -43,4 +43,19 @@ impl<T> Task<T> {
     pub fn finish(self) -> T {
         self.0()
     }
+}
+
+/// The most memory that a module can have: all that its addresses reach.
+pub fn memory_ceiling() -> Option<u64> {
+    Some(usize::MAX as u64)
+}
+
+pub use {
+    memory_ceiling as address_ceiling, memory_ceiling as free_memory,
+    memory_ceiling as unthrottled_memory,
+};
+
+/// How many more threads can start: none.
+pub fn thread_room(_wanted: u64) -> u64 {
+    0
 }

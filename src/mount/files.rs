@@ -12,8 +12,8 @@ use crate::error::Error;
 use crate::format::entry::{Backing, Entry, Extent};
 use crate::format::name::escape;
 use crate::format::recovery::Repairs;
-use crate::fs::temporary::lock;
 use crate::job::Control;
+use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 /// So many files can be read by turns, without their extents being placed anew for each read.

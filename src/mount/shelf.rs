@@ -16,9 +16,9 @@ use crate::archive::catalog::Catalog;
 use crate::archive::trees::History;
 use crate::error::{Error, Result};
 use crate::format::entry::{Kind, Time, Xattr};
-use crate::fs::temporary::lock;
 use crate::job::Control;
 use crate::job::resources::Budget;
+use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 const ROOT: Inode = Inode(1);

@@ -17,9 +17,9 @@ use crate::error::Result;
 use crate::format::name;
 use crate::fs::content::{Content, OnDisk, Run};
 use crate::fs::scan::Item;
-use crate::fs::temporary::lock;
 use crate::job::Control;
 use crate::job::resources::{Budget, pool};
+use crate::machine::lock;
 use crate::transform::deflate::{Found, Scanner};
 
 /// The likeness from which a file follows another. Lower tears more files from their folders.

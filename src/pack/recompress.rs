@@ -14,8 +14,8 @@ use std::thread::Scope;
 use super::plan::Plan;
 use crate::error::Result;
 use crate::fs::content::{Content, Run};
-use crate::fs::temporary::lock;
 use crate::job::resources::spawn;
+use crate::machine::lock;
 use crate::transform::deflate::{self, Counts, Expanded, Found, LOOKAHEAD, Scanner};
 
 /// A file is prepared ahead if it is expected to have at most so many plain bytes. It is left for its

@@ -16,10 +16,10 @@ use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::name::escape;
 use crate::fs::scratch::Scratch;
-use crate::fs::temporary::lock;
 use crate::job::resources::{pool, spawn};
 use crate::job::tracker::Task;
 use crate::job::{Activity, Control, Stage};
+use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 /// Takes the checked bytes of files, from several threads and in any order.

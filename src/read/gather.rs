@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use crate::fs::scratch::Scratch;
-use crate::fs::temporary::lock;
+use crate::machine::lock;
 
 /// A deflate piece of one of a job's files.
 #[derive(Debug, Clone, Copy)]

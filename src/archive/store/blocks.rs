@@ -20,8 +20,8 @@ use crate::format::decoder::{Decoded, FrameDecoder};
 use crate::format::frame::Frame;
 use crate::format::reader::FrameReader;
 use crate::fs::scratch::Scratch;
-use crate::fs::temporary::lock;
 use crate::job::resources::Budget;
+use crate::machine::lock;
 
 /// The most decoded bytes that wait in memory for a later use.
 pub const MOST_CACHED: u64 = 512 << 20;

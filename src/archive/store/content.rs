@@ -11,8 +11,8 @@ use super::blocks::{BlockStore, Take};
 use crate::error::{Error, Result};
 use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
-use crate::fs::temporary::lock;
 use crate::job::Control;
+use crate::machine::lock;
 use crate::transform::deflate::{self, Fault};
 
 /// The pieces that a file keeps recreated, for reads that are shorter than one.

@@ -7,7 +7,7 @@ use std::collections::{HashMap, VecDeque};
 use std::sync::{Condvar, Mutex, PoisonError};
 
 use crate::format::decoder::FrameDecoder;
-use crate::fs::temporary::lock;
+use crate::machine::lock;
 
 pub struct Decoders {
     most: usize,

@@ -1,4 +1,4 @@
-//! What only Linux offers: holes, attributes, confined look-ups, nameless files, and its accounts of memory.
+//! What only Linux offers: holes, attributes, confined look-ups and nameless files.
 
 use std::ffi::CStr;
 use std::fs::File;
@@ -169,15 +169,6 @@ pub fn remove_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<()> {
 
 pub fn remove_xattr_at(folder: BorrowedFd<'_>, file: &CStr, name: &[u8]) -> Result<()> {
     fs::lremovexattr(through_proc(folder, file.to_bytes()), name)
-}
-
-/// The memory that can be had without swapping.
-pub fn available_memory() -> Option<u64> {
-    let text = std::fs::read_to_string("/proc/meminfo").ok()?;
-    let value = text
-        .lines()
-        .find_map(|line| line.strip_prefix("MemAvailable:"))?;
-    Some(value.trim_end_matches("kB").trim().parse::<u64>().ok()? << 10)
 }
 
 /// Makes a file in `folder` that has no name, and is gone if it is closed without one.

@@ -5,7 +5,6 @@
 //! The binary's own calls, for signals and the terminal, are in `program/`.
 
 mod blocking;
-mod cgroup;
 mod files;
 mod handle;
 pub mod map;
@@ -20,7 +19,6 @@ mod system;
 mod users;
 
 pub use self::blocking::Blocking;
-pub use self::cgroup::unthrottled_memory;
 pub use self::files::{
     OpenFolder, check_writable, close, create_file, group_of_new, open_folder, open_stream,
     open_to_lock, open_to_read, open_to_read_of, reach_folder, reopen_file, sync, sync_folder,
@@ -34,10 +32,7 @@ pub use self::names::{
     PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
     remove_file, rename, rename_new,
 };
-pub use self::process::{
-    Descriptor, address_ceiling, duplicate, free_memory, is_inherited, is_root, is_running,
-    memory_ceiling, thread_room,
-};
+pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running};
 pub use self::retry::retry;
 pub use self::status::{
     FileType, Identity, Status, free_space, status, status_at, status_of, status_through,

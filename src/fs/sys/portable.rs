@@ -60,10 +60,6 @@ pub fn remove_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 
-pub fn available_memory() -> Option<u64> {
-    None
-}
-
 pub fn create_nameless(_: BorrowedFd<'_>, _: u16) -> Result<File> {
     Err(Errno::NOTSUP)
 }

@@ -1,14 +1,11 @@
-//! What this process has inherited, and what it may take.
+//! What this process has inherited, and which others run.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io;
 use std::os::fd::FromRawFd;
 
 use rustix::io::Errno;
-use rustix::process::{Pid, Resource, geteuid, getrlimit, getuid, test_kill_process};
-
-use super::cgroup;
-use super::system;
+use rustix::process::{Pid, geteuid, test_kill_process};
 
 /// The number by which a parent hands on an open file. Standard output is 1.
 pub type Descriptor = std::os::fd::RawFd;
@@ -37,59 +34,4 @@ pub fn duplicate(descriptor: Descriptor) -> io::Result<File> {
 /// Whether a process has this number.
 pub fn is_running(process: i32) -> bool {
     Pid::from_raw(process).is_some_and(|process| test_kill_process(process) != Err(Errno::SRCH))
-}
-
-/// The memory that the machine has free, if it says.
-pub fn free_memory() -> Option<u64> {
-    system::available_memory().or_else(|| {
-        // SAFETY: `sysconf` only reads a setting.
-        let pages = u64::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }).ok()?;
-        Some(pages * rustix::param::page_size() as u64 / 2)
-    })
-}
-
-/// The most memory that `ulimit` and the cgroup let this process take.
-pub fn memory_ceiling() -> Option<u64> {
-    address_ceiling().into_iter().chain(cgroup::room()).min()
-}
-
-/// The most memory that `ulimit` alone lets this process take. It counts memory that is never touched too.
-pub fn address_ceiling() -> Option<u64> {
-    // Code and stacks count against the address space, but are in no estimate.
-    const MAPPED: u64 = 32 << 20;
-    let limits = [Resource::As, Resource::Data].map(|resource| getrlimit(resource).current);
-    limits
-        .into_iter()
-        .flatten()
-        .map(|limit| limit.saturating_sub(MAPPED))
-        .min()
-}
-
-/// How many more threads `ulimit -u` and the cgroup allow, up to the number that is `wanted`.
-pub fn thread_room(wanted: u64) -> u64 {
-    let limits = user_thread_room(wanted).into_iter();
-    limits.chain(cgroup::thread_room()).fold(wanted, u64::min)
-}
-
-/// What `ulimit -u` leaves, if that may be less than `wanted`. It counts the threads of all the
-/// user's processes, and does not bind root.
-fn user_thread_room(wanted: u64) -> Option<u64> {
-    let (most, user) = (getrlimit(Resource::Nproc).current?, getuid());
-    let load = fs::read_to_string("/proc/loadavg").ok()?;
-    let of_all_users: u64 = load.split(['/', ' ']).nth(4)?.parse().ok()?;
-    if user.is_root() || most.saturating_sub(of_all_users) >= wanted {
-        return None;
-    }
-    let threads = |process: fs::DirEntry| {
-        process.file_name().to_str()?.parse::<u32>().ok()?;
-        let status = fs::read(process.path().join("status")).ok()?;
-        let status = String::from_utf8_lossy(&status);
-        let field = |name: &str| -> Option<u64> {
-            let rest = status.lines().find_map(|line| line.strip_prefix(name))?;
-            rest.split_whitespace().next()?.parse().ok()
-        };
-        field("Threads:").filter(|_| field("Uid:") == Some(user.as_raw().into()))
-    };
-    let processes = fs::read_dir("/proc").ok()?.flatten();
-    Some(most.saturating_sub(processes.filter_map(threads).sum()))
 }

@@ -7,8 +7,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use crate::error::{Error, Result};
 use crate::fs::restore::Destination;
 use crate::fs::sys::{Errno, path_of};
-use crate::fs::temporary::lock;
 use crate::job::Control;
+use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 /// One file may be too large for the room that is left, or meet a bad sector. After so many, it is

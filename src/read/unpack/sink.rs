@@ -13,7 +13,7 @@ use crate::format::entry::{Backing, Entry};
 use crate::fs::folders::Folders;
 use crate::fs::restore::{Parked, Placement};
 use crate::fs::sys::{self, FileExt};
-use crate::fs::temporary::lock;
+use crate::machine::lock;
 use crate::read::extract::Sink;
 
 pub struct FileSink<'a> {
