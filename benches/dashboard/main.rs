@@ -1,7 +1,7 @@
 //! The screens: what they cost, how quickly they answer, and pictures of them. See docs/dashboard.md.
 
 mod figures;
-#[path = "../../tests/screen/pty.rs"]
+#[path = "../../tests/pty.rs"]
 #[allow(dead_code, reason = "the tests use the rest")]
 mod pty;
 #[path = "../support/mod.rs"]

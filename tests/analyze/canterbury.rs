@@ -1,10 +1,10 @@
 //! The Canterbury corpus against known figures. The corpus is not part of the project:
 //!
-//!     CANTERBURY=DIR cargo test --test analyze -- --ignored
+//!     CANTERBURY=DIR cargo test --test main -- --ignored analyze::
 
 use std::path::PathBuf;
 
-use crate::json;
+use super::json;
 
 /// Each file of a table, with its figures.
 fn rows(table: &str) -> impl Iterator<Item = (&str, Vec<u8>, Vec<f64>)> {

@@ -7,7 +7,7 @@ use std::path::Path;
 
 use serde_json::json;
 
-use crate::{Ran, analyze_in, json};
+use super::{Ran, analyze_in, json};
 
 fn analyze(args: &str, stdin: &[u8]) -> Ran {
     analyze_in(Path::new("."), args, stdin)

@@ -2,7 +2,7 @@
 
 use holzar::{Archive, Control, Error, ReadOptions};
 
-use crate::forge::{BLOCK, SLICE};
+use super::forge::{BLOCK, SLICE};
 use crate::frames::frames_of;
 use crate::sandbox::{Sandbox, noise, prose};
 

@@ -130,7 +130,7 @@ impl Subject {
     /// Changes a byte in the middle of the data.
     fn damaged(self) -> Self {
         let mut bytes = self.s.read("a.holz");
-        let block = frames_of(&bytes, crate::forge::BLOCK)[0].clone();
+        let block = frames_of(&bytes, super::forge::BLOCK)[0].clone();
         bytes[block.start.midpoint(block.end)] ^= 1;
         self.s.write("a.holz", bytes);
         self

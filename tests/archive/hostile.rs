@@ -3,7 +3,7 @@
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 
-use crate::forge::{self, BLOCK, Body, END, SLICE, frame, frames, header};
+use super::forge::{self, BLOCK, Body, END, SLICE, frame, frames, header};
 use crate::sandbox::{Sandbox, snapshot};
 
 fn one_file() -> Vec<Vec<u8>> {

@@ -1,7 +1,7 @@
 //! Streams wherever they lie, sound or not.
 
+use super::{figure, python, round_trip, streams, with_text};
 use crate::sandbox::works;
-use crate::{figure, python, round_trip, streams, with_text};
 
 const FLAGS: &str = "-0 --recompress";
 

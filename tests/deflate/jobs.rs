@@ -4,8 +4,8 @@ use std::io::{Read, Seek, SeekFrom};
 
 use holzar::{Archive, Control, Event, Level, Output, PackOptions};
 
+use super::{figure, python, round_trip, streams, with_text};
 use crate::sandbox::{Sandbox, works};
-use crate::{figure, python, round_trip, streams, with_text};
 
 /// `t` with ten small gzip files, and `long.gz`: four pieces, since a piece has only so many blocks.
 fn mixed() -> Option<Sandbox> {

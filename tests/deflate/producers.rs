@@ -1,7 +1,7 @@
 //! The streams of real encoders.
 
+use super::{figure, python, round_trip, streams, with_text};
 use crate::sandbox::{Sandbox, works};
-use crate::{figure, python, round_trip, streams, with_text};
 
 /// In hundredths of a percent of the streams.
 fn corrections(summary: &serde_json::Value) -> u64 {

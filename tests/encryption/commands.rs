@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use holzar::{Archive, Control, Decoder, Encoder, Error, Output};
 
+use super::support::{cheap, options, pack_cheaply, reading, sandbox};
 use crate::sandbox::{noise, prose};
-use crate::support::{cheap, options, pack_cheaply, reading, sandbox};
 
 #[test]
 fn every_reader_works_with_a_key() {
@@ -154,7 +154,7 @@ fn what_contradicts_encryption_is_refused() {
 #[test]
 fn the_memory_of_scrypt_is_refused_with_the_amount() {
     let s = sandbox();
-    s.write("p.holz", crate::support::golden("passphrase.holz"));
+    s.write("p.holz", super::support::golden("passphrase.holz"));
     for command in ["pack -0 t", "list p.holz"] {
         let command = format!("holzar {command} --passphrase-file passphrase.key");
         s.exits(1, &format!("{command} --memory 200M"))

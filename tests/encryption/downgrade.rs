@@ -3,9 +3,9 @@
 
 use holzar::{AddOptions, Control, Error};
 
+use super::stored::{CLOSING, ENCRYPTED, Frame, Stored, number_at};
+use super::support::{PASSPHRASE, cheap, pack_cheaply, sandbox};
 use crate::sandbox::{Sandbox, noise};
-use crate::stored::{CLOSING, ENCRYPTED, Frame, Stored, number_at};
-use crate::support::{PASSPHRASE, cheap, pack_cheaply, sandbox};
 
 fn holzar(arguments: &str) -> String {
     format!("HOLZAR_PASSPHRASE='{PASSPHRASE}' holzar {arguments}")

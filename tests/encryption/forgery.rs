@@ -2,10 +2,10 @@
 
 use holzar::{Archive, Control, Error, KeyError, Output};
 
-use crate::decoder::{self, encryption};
+use super::stored::{ENCRYPTED, Frame, KEY, PREFACE, Stored, age_file};
+use super::support::{PASSPHRASE, cheap, open_age, options, reading};
+use crate::format::decoder::{self, encryption};
 use crate::sandbox::{noise, prose};
-use crate::stored::{ENCRYPTED, Frame, KEY, PREFACE, Stored, age_file};
-use crate::support::{PASSPHRASE, cheap, open_age, options, reading};
 
 /// A stream, which can be read forward and in place.
 struct Victim {

@@ -1,8 +1,8 @@
 //! An archive for each kind of key, which both decoders must open for ever. None is ever made again.
 
-use crate::decoder::{self, encryption};
+use super::support::{KINDS, golden, golden_path, open_age, sandbox};
+use crate::format::decoder::{self, encryption};
 use crate::sandbox::noise;
-use crate::support::{KINDS, golden, golden_path, open_age, sandbox};
 
 /// The file that the archive holds. It does not compress, so that no method comes into it. One
 /// is longer than a record.

@@ -2,9 +2,9 @@
 
 use holzar::{Identity, Keys, Passphrase, Recipient};
 
+use super::stored::{Stored, age_file};
+use super::support::{golden, pack_cheaply, sandbox};
 use crate::sandbox::works;
-use crate::stored::{Stored, age_file};
-use crate::support::{golden, pack_cheaply, sandbox};
 
 const CUT_OUT: &str =
     r#"tail -c +57 t.holz >rest; head -c "$(od -An -tu4 -j48 -N4 t.holz | tr -d ' ')" rest"#;
@@ -26,8 +26,9 @@ fn new_keys_of_the_stock_tools_work_and_stock_age_opens_the_key_frame() {
             "holzar test t.holz --against t -i age.key -i {key}"
         ));
         let master = s.sh(&format!("{CUT_OUT} | age -d -i {key}")).bytes;
-        let clear =
-            crate::decoder::encryption::decrypt(&s.read("t.holz"), |_| Some(master.clone()));
+        let clear = crate::format::decoder::encryption::decrypt(&s.read("t.holz"), |_| {
+            Some(master.clone())
+        });
         assert!(clear.is_ok());
     };
     ["one", "two", "three"].into_iter().for_each(opens);
@@ -174,7 +175,7 @@ fn a_passphrase_is_the_same_however_it_is_saved_and_its_spaces_count() {
     s.sh("holzar pack -0 t --passphrase-file decomposed");
     let key_file = &Stored::parse(&s.read("t.holz")).frames[0].payload;
     assert!(key_file.windows(4).any(|bytes| bytes == b" 18\n"));
-    assert!(crate::support::open_age("passphrase", key_file).is_some());
+    assert!(super::support::open_age("passphrase", key_file).is_some());
 
     pack_cheaply(&s);
     s.sh("holzar test p.holz --passphrase-file decomposed

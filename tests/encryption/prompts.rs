@@ -2,10 +2,10 @@
 
 use std::os::unix::process::ExitStatusExt;
 
+use super::stored::age_file;
+use super::support::{PASSPHRASE, golden, pack_cheaply, sandbox};
 use crate::pty::Session;
 use crate::sandbox::Sandbox;
-use crate::stored::age_file;
-use crate::support::{PASSPHRASE, golden, pack_cheaply, sandbox};
 
 fn start(s: &Sandbox, script: &str) -> Session {
     Session::start(s.command(script), (100, 30), |_| {})

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 
 use holzar::{Archive, Control, Output, PackOptions, ReadOptions};
 
+use super::stored::{KEY, Stored, number_at};
+use super::support::{cheap, options, reading, sandbox};
 use crate::sandbox::{Sandbox, noise, prose, works};
-use crate::stored::{KEY, Stored, number_at};
-use crate::support::{cheap, options, reading, sandbox};
 
 fn holds(bytes: &[u8], part: &[u8]) -> bool {
     bytes.windows(part.len()).any(|window| window == part)

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use holzar::{Encryption, Level, PackOptions, Passphrase, ReadOptions, Recipient};
 
+use super::stored::{Stored, age_file};
 use crate::sandbox::Sandbox;
-use crate::stored::{Stored, age_file};
 
 /// Each kind of key, by the name of its files in golden/.
 pub const KINDS: [&str; 5] = ["age", "age-pq", "ssh-ed25519", "ssh-rsa", "passphrase"];

@@ -2,11 +2,11 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::assemble::{self, example};
-use crate::data::Random;
-use crate::decoder::{self, Archive, BLOCK, Failure, Frame, SLICE, Seen};
-use crate::tree::{self, Item, Kind, SECOND, Tree};
-use crate::{binary, golden};
+use super::assemble::{self, example};
+use super::data::Random;
+use super::decoder::{self, Archive, BLOCK, Failure, Frame, SLICE, Seen};
+use super::tree::{self, Item, Kind, SECOND, Tree};
+use super::{binary, golden};
 
 /// For each seeded test. Raise it to search for a disagreement.
 pub const ROUNDS: usize = 120;

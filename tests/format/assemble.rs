@@ -4,7 +4,7 @@ use std::fmt::Debug;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
-use crate::decoder::{BLOCK, END, Frame, SLICE};
+use super::decoder::{BLOCK, END, Frame, SLICE};
 
 const ID: &[u8] = b"test";
 

@@ -1,9 +1,9 @@
 //! Batches of method 5 at the edges of the page's rules.
 
-use crate::agreement::Verdict::{Damaged, Sound};
-use crate::assemble::number;
-use crate::codes::block_verdict;
-use crate::decoder::{Coder, Seen};
+use super::agreement::Verdict::{Damaged, Sound};
+use super::assemble::number;
+use super::codes::block_verdict;
+use super::decoder::{Coder, Seen};
 
 #[test]
 fn the_example_batch_means_what_the_page_says() {

@@ -7,8 +7,8 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 
-use crate::decoder::Owner;
-use crate::tree::{self, Item, Kind, SECOND, Tree};
+use super::decoder::Owner;
+use super::tree::{self, Item, Kind, SECOND, Tree};
 
 pub const LEVELS: [&str; 11] = [
     "-0", "-1", "-2", "-3", "-4", "-5", "-6", "-7", "-8", "-9", "--max",

@@ -1,13 +1,13 @@
 //! Sound stretches of every method, changed at random.
 
-use crate::agreement::{ROUNDS, Verdict, assert_mixed, verdict};
-use crate::assemble::{self, number};
-use crate::data::{self, Random};
-use crate::decoder::{self, BLOCK, Coder, Frame, Seen};
-use crate::forge::Forgery;
-use crate::recipes::{FIRST_RELEASE, SECOND_RELEASE, folder};
-use crate::tree::Item;
-use crate::{binary, golden};
+use super::agreement::{ROUNDS, Verdict, assert_mixed, verdict};
+use super::assemble::{self, number};
+use super::data::{self, Random};
+use super::decoder::{self, BLOCK, Coder, Frame, Seen};
+use super::forge::Forgery;
+use super::recipes::{FIRST_RELEASE, SECOND_RELEASE, folder};
+use super::tree::Item;
+use super::{binary, golden};
 
 /// An archive of one block, whose checksum is that of whatever the second decoder makes of it.
 pub fn block_verdict(method: u8, stored: &[u8], n: usize) -> Verdict {

@@ -3,9 +3,9 @@
 //! The tokens are spelt as a script of values. The second decoder reads that in place of streams,
 //! and the ranges that it takes for them are then coded backwards.
 
-use crate::assemble::{self, number};
-use crate::data::Random;
-use crate::decoder::{Field, History, Seen, Symbolic, Values, slot_of, span};
+use super::assemble::{self, number};
+use super::data::Random;
+use super::decoder::{Field, History, Seen, Symbolic, Values, slot_of, span};
 
 /// Values in the order in which they are read, each with its field's name.
 type Script = Vec<(&'static str, usize)>;

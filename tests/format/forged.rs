@@ -1,13 +1,13 @@
 //! Blocks of methods 6 to 8 and 10 that no encoder writes: at random, at the edges of the page's rules,
 //! and as costly as they can be.
 
-use crate::agreement::Verdict::{Damaged, Sound};
-use crate::agreement::verdict;
-use crate::codes::block_verdict;
-use crate::data::{self, Random};
-use crate::decoder::{Coder, Seen};
-use crate::forge::Forgery;
-use crate::{assemble, binary};
+use super::agreement::Verdict::{Damaged, Sound};
+use super::agreement::verdict;
+use super::codes::block_verdict;
+use super::data::{self, Random};
+use super::decoder::{Coder, Seen};
+use super::forge::Forgery;
+use super::{assemble, binary};
 
 // The first HEAD of each row.
 const REPEAT: usize = 0;

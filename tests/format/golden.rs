@@ -5,10 +5,10 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::decoder::{Archive, Seen};
-use crate::recipes::{FIRST_RELEASE, RECOVERY, Recipe, SECOND_RELEASE, Source};
-use crate::tree::{assert_same, decoded, without_holes_and_attributes};
-use crate::{binary, tar};
+use super::decoder::{Archive, Seen};
+use super::recipes::{FIRST_RELEASE, RECOVERY, Recipe, SECOND_RELEASE, Source};
+use super::tree::{assert_same, decoded, without_holes_and_attributes};
+use super::{binary, tar};
 
 pub fn path(name: &str) -> PathBuf {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/format/golden");

@@ -1,9 +1,9 @@
 //! Slices at the edges of the page's rules, which no changed byte would reach.
 
-use crate::agreement::Verdict::{self, Damaged, Sound};
-use crate::agreement::verdict;
-use crate::assemble::{self, number};
-use crate::decoder::{BLOCK, SLICE};
+use super::agreement::Verdict::{self, Damaged, Sound};
+use super::agreement::verdict;
+use super::assemble::{self, number};
+use super::decoder::{BLOCK, SLICE};
 
 // The columns, by their numbers on the page.
 const ACCESS: usize = 1;

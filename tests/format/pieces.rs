@@ -6,11 +6,11 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::agreement::{ROUNDS, Verdict, assert_mixed, verdict};
-use crate::data::Random;
-use crate::decoder::{self, Archive, BLOCK, Extent, PIECES, SLICE};
-use crate::tree::{Item, Tree};
-use crate::{assemble, binary, golden};
+use super::agreement::{ROUNDS, Verdict, assert_mixed, verdict};
+use super::data::Random;
+use super::decoder::{self, Archive, BLOCK, Extent, PIECES, SLICE};
+use super::tree::{Item, Tree};
+use super::{assemble, binary, golden};
 
 /// With the XXH3 of each.
 const FILES: [(&str, u64); 14] = [
@@ -65,7 +65,7 @@ fn the_second_decoder_opens_what_holzar_recompresses() {
     ];
     let files = Tree::from(items.map(|(path, item)| (path.into(), item)));
     let options = ["-0", "--recompress", "--block-size", "8K"];
-    let archive = Archive::open(&binary::pack_tar(&crate::tar::stream(&files), &options)).unwrap();
+    let archive = Archive::open(&binary::pack_tar(&super::tar::stream(&files), &options)).unwrap();
     assert!(archive.seen[&PIECES].contains("MORE"));
     for (path, item) in &files {
         assert!(archive.bytes(&archive.entries[path]) == item.bytes);

@@ -1,10 +1,10 @@
 //! Seeded trees, packed by holzar and opened by the second decoder.
 
-use crate::binary::{self, LEVELS};
-use crate::data::{self, KINDS, Random};
-use crate::decoder::Archive;
-use crate::recipes::folder;
-use crate::tree::{Item, Kind, SECOND, Tree, assert_same, decoded, without_holes_and_attributes};
+use super::binary::{self, LEVELS};
+use super::data::{self, KINDS, Random};
+use super::decoder::Archive;
+use super::recipes::folder;
+use super::tree::{Item, Kind, SECOND, Tree, assert_same, decoded, without_holes_and_attributes};
 
 fn content(random: &mut Random) -> Vec<u8> {
     let mut bytes = Vec::new();

@@ -2,10 +2,10 @@
 //!
 //! The trees are what the archives are held against, so none may ever change: add another.
 
-use crate::data::{self, Random};
-use crate::decoder::Owner;
-use crate::structured_data::{self, STRUCTURED};
-use crate::tree::{Item, Kind, SECOND, Tree};
+use super::data::{self, Random};
+use super::decoder::Owner;
+use super::structured_data::{self, STRUCTURED};
+use super::tree::{Item, Kind, SECOND, Tree};
 
 pub struct Recipe {
     pub name: &'static str,

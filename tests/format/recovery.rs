@@ -1,10 +1,10 @@
 //! Recovery records, as the second decoder makes and uses them from their page alone.
 
-use crate::data::{self, Random};
-use crate::decoder::{Archive, repair};
-use crate::recipes::{RECOVERY, folder};
-use crate::tree::{Item, assert_same, decoded};
-use crate::{binary, golden};
+use super::data::{self, Random};
+use super::decoder::{Archive, repair};
+use super::recipes::{RECOVERY, folder};
+use super::tree::{Item, assert_same, decoded};
+use super::{binary, golden};
 
 #[test]
 fn both_decoders_repair_the_golden_archives() {

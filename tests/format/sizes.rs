@@ -2,12 +2,12 @@
 
 use std::fmt::Write;
 
-use crate::binary::{self, LEVELS};
-use crate::data::{KINDS, REGULAR, Random};
-use crate::recipes::folder;
-use crate::structured_data::STRUCTURED;
-use crate::tar;
-use crate::tree::Item;
+use super::binary::{self, LEVELS};
+use super::data::{KINDS, REGULAR, Random};
+use super::recipes::folder;
+use super::structured_data::STRUCTURED;
+use super::tar;
+use super::tree::Item;
 
 const LENGTH: usize = 30_000;
 

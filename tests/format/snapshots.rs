@@ -5,15 +5,15 @@ use std::os::unix::fs::MetadataExt;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::agreement::{Verdict, assert_mixed, verdict};
-use crate::data::{Random, noise};
-use crate::decoder::snapshots::{
+use super::agreement::{Verdict, assert_mixed, verdict};
+use super::data::{Random, noise};
+use super::decoder::snapshots::{
     APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, COVERAGE, EARLY_SLICE, EDITS, NOTE, place, read_chunks,
     read_coverage, read_early_slice, stamp,
 };
-use crate::decoder::{Archive, Body, Extent, Frame, Seen, decode_frame, frames};
-use crate::tree::{self, Item, Kind, SECOND, Tree};
-use crate::{assemble, binary, golden, tar};
+use super::decoder::{Archive, Body, Extent, Frame, Seen, decode_frame, frames};
+use super::tree::{self, Item, Kind, SECOND, Tree};
+use super::{assemble, binary, golden, tar};
 
 const GOLDEN: &str = "1.1/snapshots";
 
@@ -193,7 +193,7 @@ fn changed_notes_and_edits_get_one_verdict() {
     let places = (0..sound.len())
         .filter(|&index| matches!(sound[index].kind, EDITS | APPENDED_SLICE | NOTE));
     let places = Vec::from_iter(places);
-    let verdicts = (0..crate::agreement::ROUNDS).map(|round| {
+    let verdicts = (0..super::agreement::ROUNDS).map(|round| {
         let mut frames = sound.clone();
         let frame = &mut frames[random.pick(&places)];
         let mut bytes = match frame.kind {

@@ -1,12 +1,12 @@
 //! Segments under filter 7 that no encoder writes: at the edges of the page's rules, and at random.
 
-use crate::agreement::Verdict::{self, Damaged, Sound};
-use crate::agreement::{ROUNDS, assert_mixed};
-use crate::assemble::{self, number};
-use crate::codes::{block_verdict, coded};
-use crate::data::{self, Random};
-use crate::decoder::{self, Coder, Reader, Seen};
-use crate::forge::Forgery;
+use super::agreement::Verdict::{self, Damaged, Sound};
+use super::agreement::{ROUNDS, assert_mixed};
+use super::assemble::{self, number};
+use super::codes::{block_verdict, coded};
+use super::data::{self, Random};
+use super::decoder::{self, Coder, Reader, Seen};
+use super::forge::Forgery;
 
 const NUMBERS: usize = 0;
 const FIELDS: usize = 1;

@@ -2,7 +2,7 @@
 
 use tar::{Builder, EntryType, Header};
 
-use crate::tree::{Item, Kind, SECOND, Tree};
+use super::tree::{Item, Kind, SECOND, Tree};
 
 type Records = Vec<(String, Vec<u8>)>;
 

@@ -10,7 +10,7 @@ use std::path::Path;
 
 use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, utimensat};
 
-use crate::decoder::{Archive, Body, Extent, Owner};
+use super::decoder::{Archive, Body, Extent, Owner};
 
 pub const SECOND: i128 = 1_000_000_000;
 
@@ -95,7 +95,7 @@ pub fn described(archive: &Archive) -> Tree {
     for (path, entry) in &archive.entries {
         let mut holes = Vec::new();
         let mut offset = 0;
-        for (extent, _) in crate::decoder::parts(entry).unwrap() {
+        for (extent, _) in super::decoder::parts(entry).unwrap() {
             let end = offset + extent.length() as usize;
             if let Extent::Hole(_) = extent {
                 holes.push(offset..end);

@@ -3,9 +3,9 @@
 use std::fs;
 use std::os::unix::fs::MetadataExt;
 
-use crate::forge::{Body, frames};
+use super::site::Site;
+use crate::archive::forge::{Body, frames};
 use crate::sandbox::noise;
-use crate::site::Site;
 
 /// The files of `t` that read right in the mount. The others must give `EIO`.
 fn readable(s: &Site) -> Vec<String> {

@@ -2,8 +2,8 @@
 
 use std::os::unix::fs::MetadataExt;
 
+use super::site::Site;
 use crate::sandbox::{needed_mib, prose};
-use crate::site::Site;
 
 #[test]
 fn recompressed_files_read_at_any_offset() {
@@ -97,8 +97,8 @@ fn a_snapshot_that_cannot_be_shown_gives_an_error_and_one_warning() {
 
 #[cfg(feature = "encryption")]
 mod encrypted {
+    use crate::mount::site::Site;
     use crate::pty::Session;
-    use crate::site::Site;
 
     const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/encryption/golden");
 

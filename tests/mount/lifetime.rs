@@ -6,9 +6,9 @@ use std::process::Stdio;
 
 use rustix::process::Signal;
 
+use super::site::Site;
 use crate::pty::Session;
 use crate::sandbox::{eventually, is_root, works};
-use crate::site::Site;
 
 const MOUNT: &str = "exec holzar mount t.holz mnt";
 

@@ -6,8 +6,8 @@ use std::os::unix::fs::{FileExt, MetadataExt};
 use holzar::{Archive, Control, MountOptions};
 use rustix::fs::{SeekFrom, seek};
 
+use super::site::Site;
 use crate::sandbox::{acl, is_root, noise, prose, works};
-use crate::site::Site;
 
 #[test]
 fn no_tool_finds_a_difference() {

@@ -3,8 +3,8 @@
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 
+use super::site::Site;
 use crate::sandbox::{Sandbox, acl, happens_to_work, is_root, works};
-use crate::site::Site;
 
 /// Packs a tree of user 1234, who shares a part of it.
 fn pack_anothers_tree(s: &Sandbox) {

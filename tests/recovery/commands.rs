@@ -1,6 +1,6 @@
 //! `repair`, `protect`, and what the other commands do with records.
 
-use crate::harm::{BLOCK, PARITY, SLICE, TABLE, flipped, forged, frames_of, packed, with};
+use super::harm::{BLOCK, PARITY, SLICE, TABLE, flipped, forged, frames_of, packed, with};
 use crate::sandbox::{Sandbox, noise, works};
 
 const LEN: usize = 400_000;

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::harm::{HEAD, flipped, frames, frames_of, with};
+use super::harm::{HEAD, flipped, frames, frames_of, with};
 use crate::sandbox::{Sandbox, noise};
 
 const ENCRYPTED: u8 = 5;

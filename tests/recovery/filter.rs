@@ -4,7 +4,7 @@ use std::io::Read;
 
 use holzar::{Control, Decoder, ReadOptions};
 
-use crate::harm::{BLOCK, PARITY, flipped, frames, frames_of, with};
+use super::harm::{BLOCK, PARITY, flipped, frames, frames_of, with};
 use crate::sandbox::{Sandbox, noise};
 
 const LEN: usize = 400_000;

@@ -1,6 +1,6 @@
 //! Past the records' reach, with forged records, and short of memory.
 
-use crate::harm::{BLOCK, HEAD, SLICE, TABLE, flipped, forged, frames_of, packed, places, with};
+use super::harm::{BLOCK, HEAD, SLICE, TABLE, flipped, forged, frames_of, packed, places, with};
 use crate::sandbox::{Sandbox, noise};
 
 const LEN: usize = 400_000;

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use holzar::{Archive, Control, Output, ReadOptions};
 
-use crate::harm::{BLOCK, HEAD, flipped, frames, frames_of, packed, places, with};
+use super::harm::{BLOCK, HEAD, flipped, frames, frames_of, packed, places, with};
 use crate::sandbox::{Sandbox, noise};
 
 const MIB: usize = 1 << 20;

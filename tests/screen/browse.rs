@@ -1,6 +1,6 @@
 //! Key journeys through `holzar browse`.
 
-use crate::*;
+use super::*;
 
 fn packed() -> Place {
     let place = Place::new();

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::Read;
 use std::process::Stdio;
 
-use crate::*;
+use super::*;
 
 /// The figures in a file's row of the table: size, entropy, coded size and ratio.
 fn figures(session: &mut Session, path: &str) -> Vec<String> {

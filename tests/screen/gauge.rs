@@ -4,7 +4,7 @@ use std::sync::{Mutex, OnceLock};
 
 use holzar::{Control, Output, PackOptions};
 
-use crate::*;
+use super::*;
 
 #[test]
 fn it_moves_in_small_steps_within_one_file_and_one_block() {

@@ -4,7 +4,7 @@ use std::fs::File;
 
 use rustix::fs::{CWD, FileType, Mode, OFlags};
 
-use crate::*;
+use super::*;
 
 /// Waits for a line of plain progress.
 fn see_plain_line(session: &mut Session) {

@@ -4,7 +4,7 @@ use std::io::{self, Read};
 
 use holzar::{Archive, Builder, Control, Error, Item, Kind, Metadata, Owner, ReadOptions, Time};
 
-use crate::quick;
+use super::quick;
 use crate::sandbox::{noise, prose};
 
 const TIME: Time = Time {

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use holzar::{Archive, Builder, Control, Error, Item, Metadata, ReadOptions, Time};
 
-use crate::quick;
+use super::quick;
 use crate::sandbox::{Sandbox, noise, prose};
 
 const BLOCK: u64 = 40_000;

@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read, Write};
 
 use holzar::{Control, Decoder, Encoder, Error, Input, Output, ReadOptions};
 
-use crate::quick;
+use super::quick;
 use crate::sandbox::{noise, prose};
 
 fn encoded(bytes: &[u8], block_size: u64) -> Vec<u8> {

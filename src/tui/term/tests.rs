@@ -1,6 +1,6 @@
 //! What the real binary cannot be made to show: a panic, and the pace under a given load.
 
-#[path = "../../../tests/screen/pty.rs"]
+#[path = "../../../tests/pty.rs"]
 #[allow(dead_code, reason = "the tests of the binary use the rest")]
 mod pty;
 

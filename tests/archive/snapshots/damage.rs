@@ -3,7 +3,7 @@
 use holzar::{Archive, Control, ReadOptions, SnapshotName};
 
 use super::{frames, frames_of, quick, three};
-use crate::forge::BLOCK;
+use crate::archive::forge::BLOCK;
 use crate::sandbox::{Sandbox, noise};
 
 const EDITS: u8 = 10;

@@ -5,9 +5,6 @@ mod filter;
 mod in_place;
 mod max;
 mod pipes;
-#[path = "../archive/sandbox.rs"]
-#[allow(dead_code, reason = "the tests of the commands use the rest")]
-mod sandbox;
 
 use holzar::{Level, PackOptions};
 

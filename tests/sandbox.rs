@@ -44,7 +44,6 @@ pub fn works(script: &str) -> bool {
 }
 
 /// Whether `script` works, where a test has a right outcome for both answers.
-#[allow(dead_code, reason = "the tests of mounting use it")]
 #[track_caller]
 pub fn happens_to_work(script: &str) -> bool {
     probe(script, false)

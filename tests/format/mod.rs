@@ -7,7 +7,7 @@ mod batches;
 mod binary;
 mod codes;
 mod data;
-mod decoder;
+pub mod decoder;
 mod forge;
 mod forged;
 mod golden;

@@ -5,7 +5,6 @@
 mod browse;
 mod dashboard;
 mod gauge;
-mod pty;
 mod terminal;
 
 use std::ffi::OsStr;
@@ -19,7 +18,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use pty::{Session, Size};
+use crate::pty::{Session, Size};
 
 const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
 const USUAL: Size = (80, 24);
@@ -138,7 +137,7 @@ impl Session {
         self
     }
 
-    /// The same for the end that lets a shell know of the key.
+    /// Waits for death by SIGINT, which tells a shell of the key. The terminal must be as it was.
     #[track_caller]
     fn die_by_ctrl_c(&mut self) -> &mut Self {
         assert_eq!(

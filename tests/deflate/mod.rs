@@ -3,11 +3,8 @@
 mod containers;
 mod jobs;
 mod producers;
-#[allow(dead_code)]
-#[path = "../archive/sandbox.rs"]
-mod sandbox;
 
-use sandbox::Sandbox;
+use crate::sandbox::Sandbox;
 use serde_json::Value;
 
 /// A sandbox with an empty tree `t`, and `len` bytes of prose as `text`.

@@ -1,12 +1,6 @@
 //! A binary that was built without a feature does the rest, and says what it lacks.
 
-#![cfg(not(any(feature = "encryption", feature = "mount")))]
-
-#[allow(dead_code, reason = "the tests of the commands use the rest")]
-#[path = "archive/sandbox.rs"]
-mod sandbox;
-
-use sandbox::{Sandbox, prose};
+use crate::sandbox::{Sandbox, prose};
 
 #[test]
 fn a_tree_comes_back() {

@@ -1,0 +1,28 @@
+//! The integration tests. They are one program, so that their helpers are compiled and linked once.
+
+#![cfg_attr(
+    not(all(feature = "encryption", feature = "mount")),
+    allow(unused, reason = "some helpers serve only the tests of a feature")
+)]
+
+// Helpers
+mod frames;
+mod pty;
+mod sandbox;
+
+// Tests
+mod analyze;
+mod archive;
+mod deflate;
+#[cfg(feature = "encryption")]
+mod encryption;
+mod format;
+mod manual;
+#[cfg(feature = "mount")]
+mod mount;
+mod recovery;
+mod screen;
+mod stream;
+mod structure;
+#[cfg(not(any(feature = "encryption", feature = "mount")))]
+mod without_features;

@@ -1,0 +1,8 @@
+//! `holzar mount`, tried as users run it.
+
+mod damage;
+mod features;
+mod lifetime;
+mod reading;
+mod site;
+mod users;
