@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::analysis::Entropy;
+use crate::transform::Transform;
 
 /// What an entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -65,9 +66,12 @@ pub enum Backing {
     Hole,
     /// Zeros that do.
     Zeros,
-    /// They are recreated from a deflate piece. Its stored bytes are those of the next extents, which
+    /// Bytes that a transform recreates from a piece. The next extents hold its stored bytes, which
     /// are no bytes of the file. See [`place`].
-    Piece { stored_len: u32 },
+    Piece {
+        transform: Transform,
+        stored_len: u32,
+    },
 }
 
 /// Some consecutive bytes of a file.
@@ -84,7 +88,7 @@ pub fn place(mut extents: &[Extent]) -> impl Iterator<Item = (u64, Extent, &[Ext
     std::iter::from_fn(move || {
         let &extent = extents.split_off_first()?;
         let mut count = 0;
-        if let Backing::Piece { stored_len } = extent.backing {
+        if let Backing::Piece { stored_len, .. } = extent.backing {
             let mut left = u64::from(stored_len);
             while let Some(next) = extents.get(count).filter(|next| next.len <= left) {
                 (left, count) = (left - next.len, count + 1);

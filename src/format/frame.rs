@@ -4,6 +4,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Fault;
 use crate::codec::Method;
+use crate::transform::Transform;
 
 /// How every archive begins. The odd bytes show a transfer that changed line ends or high bits.
 pub const SIGNATURE: [u8; 8] = *b"\x89HOLZ\r\n\x1a";
@@ -50,18 +51,14 @@ pub mod kind {
 /// What an archive uses beyond the first format, one bit for each thing.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Features {
-    /// A reader that lacks one of these must refuse the archive.
+    /// A reader that lacks one of these must refuse the archive. Each transform has a bit here.
     pub required: u32,
     pub optional: u32,
 }
 
 impl Features {
-    /// Required: files may have deflate pieces.
-    pub const DEFLATE: u32 = 1 << 1;
     /// The required feature of an archive whose frames are encrypted.
     pub const ENCRYPTION: u32 = 1;
-    /// All required features that this version has.
-    const KNOWN: u32 = Self::ENCRYPTION | Self::DEFLATE;
 
     pub fn is_encrypted(self) -> bool {
         self.required & Self::ENCRYPTION != 0
@@ -108,7 +105,7 @@ impl Header {
         let features = Features { required, optional };
         match (
             u16::from_le_bytes(field(bytes, 8)),
-            required & !Features::KNOWN,
+            required & !(Features::ENCRYPTION | Transform::all_features()),
         ) {
             (0, _) => Ok(None),
             (VERSION, 0) => Ok(Some(Self { features, id })),

@@ -12,7 +12,7 @@ use super::scan::Item;
 use super::sys::map::{Guard, Window};
 use super::sys::{self, FileExt, Status};
 use crate::format::entry::Time;
-use crate::transform::deflate::Expanded;
+use crate::transform::encoders::Expanded;
 
 /// A shorter run of data is read sooner than it is mapped.
 pub const LEAST_MAPPED: u64 = 1 << 20;
@@ -45,7 +45,7 @@ pub trait Content {
         None
     }
 
-    /// After [`Run::End`]: the deflate piece that comes next, if any, as it is in the file and as it
+    /// After [`Run::End`]: the piece that comes next, if any, as it is in the file and as it
     /// is stored. The content then goes on.
     fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
         None

@@ -1,4 +1,4 @@
-//! Hands small deflated files to the recompressor before their turn, so that many keep all cores busy.
+//! Hands small compressed files to the recompressor before their turn, so that many keep all cores busy.
 
 use std::collections::VecDeque;
 
@@ -6,7 +6,7 @@ use super::order::Step;
 use super::recompress::{MOST_PREPARED, Prepared, Recompressor};
 use crate::fs::content::{Content, OnDisk, Run};
 use crate::fs::scan::Item;
-use crate::transform::deflate::LOOKAHEAD;
+use crate::transform::encoders::LOOKAHEAD;
 
 pub struct Ahead<'a> {
     /// The steps that were not looked at yet.

@@ -31,7 +31,7 @@ pub enum Outcome<'a> {
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Option<Reproducible>,
-    /// Present if deflate streams are looked for.
+    /// Present if files are searched for pieces.
     pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
     stage: Vec<u8>,
@@ -155,7 +155,7 @@ impl<'a> Assembler<'a> {
         })
     }
 
-    /// Reads `content`, with pieces in place of its deflate streams if that is asked for.
+    /// Reads `content`, with pieces in place of its compressed streams if that is asked for.
     fn recompress(
         &mut self,
         file: &mut PendingFile,

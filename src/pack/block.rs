@@ -10,7 +10,7 @@ use crate::fs::scan::Origin;
 use crate::fs::sys::path_of;
 use crate::job::FileReport;
 use crate::machine::Table;
-use crate::transform::deflate::Counts;
+use crate::transform::Counts;
 
 /// Some data, and the entries that end in it.
 #[derive(Default)]
@@ -25,7 +25,7 @@ pub struct Block {
     /// The bytes of files that were read for it, duplicates included.
     pub weight: u64,
     /// The streams of the files that end in it.
-    pub deflate: Counts,
+    pub streams: Counts,
     /// The chunks that end in it, and are to be listed.
     pub chunks: Vec<Chunk>,
 }

@@ -8,7 +8,8 @@ use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::limits;
 use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::machine::Table;
-use crate::transform::deflate::{Counts, Expanded};
+use crate::transform::Counts;
+use crate::transform::encoders::Expanded;
 
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
 const BLOCK_ENTRIES: usize = 1 << 17;
@@ -134,25 +135,32 @@ impl<'a> Filler<'a> {
     }
 
     pub fn count_streams(&mut self, counts: Counts) {
-        self.block.deflate += counts;
+        self.block.streams += counts;
     }
 
-    /// Adds to `file` a deflate piece, which stands for the bytes `original`. Each stream's plain bytes
+    /// Adds to `file` a piece, which stands for the bytes `original`. Each stream's plain bytes
     /// are cut as a file's are, so that they are shared with the same file, zipped or not.
     pub fn store_piece(
         &mut self,
         file: &mut PendingFile,
         original: &[u8],
-        Expanded { stored, plain }: &Expanded,
+        piece: &Expanded,
     ) -> Result<()> {
         if file.extents.len() >= limits::EXTENTS / 2 {
             return self.store_all(file, original);
         }
+        let (transform, stored) = (piece.transform, &piece.stored);
         let (len, stored_len) = (original.len() as u64, stored.len() as u32);
-        let backing = Backing::Piece { stored_len };
+        let backing = Backing::Piece {
+            transform,
+            stored_len,
+        };
         file.extents.push(Extent { backing, len });
         self.piece = (stored_len.into(), len);
-        let shared = plain.iter().filter(|range| range.len() >= LEAST_SHARED);
+        let shared = piece
+            .plain
+            .iter()
+            .filter(|range| range.len() >= LEAST_SHARED);
         let cuts = shared.flat_map(|range| [range.start, range.end]);
         let mut start = 0;
         for end in cuts.chain([stored.len()]) {

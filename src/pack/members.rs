@@ -1,6 +1,6 @@
 //! Hands the members of a tar stream to the assembler.
 //!
-//! Small deflated ones wait in memory, with what follows them, while other cores take them apart.
+//! Small compressed ones wait in memory, with what follows them, while other cores take them apart.
 //! That changes no byte of the archive.
 
 use std::collections::VecDeque;
@@ -14,7 +14,7 @@ use crate::foreign::tar::EntrySink;
 use crate::format::entry::Entry;
 use crate::format::limits;
 use crate::fs::content::{Content, Stream};
-use crate::transform::deflate::{LOOKAHEAD, starts_deflated};
+use crate::transform::encoders::{LOOKAHEAD, is_recognized};
 
 /// The longest member that waits. Text gives about four times as many plain bytes.
 const LONGEST: u64 = MOST_PREPARED / 4;
@@ -139,8 +139,7 @@ impl EntrySink for Members<'_, '_> {
 
     fn defer(&mut self, entry: Entry, bytes: Vec<u8>) {
         let bytes = Arc::new(bytes);
-        let recompressor =
-            (self.assembler.recompressor.as_ref()).filter(|_| starts_deflated(&bytes));
+        let recompressor = (self.assembler.recompressor.as_ref()).filter(|_| is_recognized(&bytes));
         let prepared = recompressor.map(|recompressor| recompressor.prepare(Arc::clone(&bytes)));
         self.push(Waiting {
             entry,

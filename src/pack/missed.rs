@@ -1,4 +1,4 @@
-//! Estimates how much of an archive is deflate, when no streams are looked for.
+//! Estimates how much of an archive a transform could take, when no streams are looked for.
 //!
 //! That must cost nothing, so it goes by how each file starts, and in a tar file by how each member does.
 
@@ -6,20 +6,20 @@ use memchr::memmem;
 
 use super::block::Block;
 use crate::foreign::tar::{self, MAGIC, MAGIC_AT};
-use crate::transform::deflate::starts_deflated;
+use crate::transform::encoders::is_recognized;
 
 /// What the last file with new data is.
 #[derive(Default, Clone, Copy)]
 pub enum Missed {
     #[default]
     Other,
-    Deflate,
-    /// A tar file, in which so many bytes of a deflated member are still to come.
+    Recognized,
+    /// A tar file, in which so many bytes of a recognized member are still to come.
     Tar(u64),
 }
 
 impl Missed {
-    /// The bytes that deflate takes of the next `block`, whose parts were coded in so many bits.
+    /// The bytes that a transform could take of the next `block`, whose parts were coded in so many bits.
     pub fn count(&mut self, block: &Block, part_bits: &[u64]) -> u64 {
         let mut missed = 0;
         for record in &block.records {
@@ -30,16 +30,16 @@ impl Missed {
             if !record.continued {
                 *self = match tar::member(bytes) {
                     Some(_) => Self::Tar(0),
-                    None if starts_deflated(bytes) => Self::Deflate,
+                    None if is_recognized(bytes) => Self::Recognized,
                     None => Self::Other,
                 };
             }
-            let deflated = match self {
+            let recognized = match self {
                 Self::Other => 0,
-                Self::Deflate => bytes.len() as u64,
+                Self::Recognized => bytes.len() as u64,
                 Self::Tar(left) => in_members(bytes, left),
             };
-            missed += deflated.min(part_bits[part] / 8);
+            missed += recognized.min(part_bits[part] / 8);
         }
         missed
     }
@@ -47,15 +47,15 @@ impl Missed {
 
 /// Repeated chunks are missing from `bytes`, so the headers have to be searched for.
 fn in_members(mut bytes: &[u8], left: &mut u64) -> u64 {
-    let (magic, mut deflated) = (memmem::Finder::new(MAGIC), 0);
+    let (magic, mut recognized) = (memmem::Finder::new(MAGIC), 0);
     loop {
         let len = (*left).min(bytes.len() as u64);
-        (bytes, *left, deflated) = (&bytes[len as usize..], *left - len, deflated + len);
+        (bytes, *left, recognized) = (&bytes[len as usize..], *left - len, recognized + len);
         let Some(start) = bytes.get(MAGIC_AT..).and_then(|rest| magic.find(rest)) else {
-            return deflated;
+            return recognized;
         };
         (*left, bytes) = match tar::member(&bytes[start..]) {
-            Some((len, data)) if starts_deflated(data) => (len, data),
+            Some((len, data)) if is_recognized(data) => (len, data),
             _ => (0, &bytes[start + 1..]),
         };
     }

@@ -4,7 +4,7 @@ use crate::codec::{Level, Stats};
 use crate::format::recovery::Recovery;
 use crate::job::Resources;
 use crate::keys::Encryption;
-use crate::transform::deflate::Counts;
+use crate::transform::Counts;
 
 /// How to pack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]

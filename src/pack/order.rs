@@ -20,7 +20,7 @@ use crate::fs::scan::Item;
 use crate::job::Control;
 use crate::job::resources::{Budget, pool};
 use crate::machine::lock;
-use crate::transform::deflate::{Found, Scanner};
+use crate::transform::encoders::{Candidate, Scanner};
 
 /// The likeness from which a file follows another. Lower tears more files from their folders.
 const ALIKE: usize = 60;
@@ -39,7 +39,7 @@ pub struct Step {
     pub expected: u64,
     /// Whether it belongs in one block with the file before it.
     pub follows: bool,
-    /// If it starts with deflate streams that will be recompressed, its probable length after that.
+    /// If it starts with streams that will be recompressed, its probable length after that.
     pub inflated: Option<u64>,
 }
 
@@ -72,7 +72,7 @@ pub fn arrange(
             Ok(read_sample(item, options, buffer).map(|sample| {
                 let plain = options.recompresses().then(|| inflate(sample, item));
                 let (found, inflated) = plain.flatten().unzip();
-                let plain = found.as_ref().map_or(sample, Found::text);
+                let plain = found.as_ref().map_or(sample, |found| found.text());
                 (describe(sample, plain, item, index, &firsts), inflated)
             }))
         };
@@ -110,10 +110,10 @@ pub fn arrange(
 type Firsts = Mutex<HashMap<u64, u32>>;
 
 /// The streams in `sample` if they are much of it, and the length that `item` has at their ratio.
-fn inflate(sample: &[u8], item: &Item) -> Option<(Found, u64)> {
+fn inflate(sample: &[u8], item: &Item) -> Option<(Box<dyn Candidate>, u64)> {
     let found = Scanner::default().next(sample).1;
-    let found = found.filter(|found| 4 * found.len >= sample.len())?;
-    let inflated = (sample.len() - found.len + found.text().len()) as u128;
+    let found = found.filter(|found| 4 * found.original_len() >= sample.len())?;
+    let inflated = (sample.len() - found.original_len() + found.text().len()) as u128;
     let len = u128::from(item.data_len) * inflated / sample.len() as u128;
     Some((found, len.try_into().unwrap_or(u64::MAX)))
 }

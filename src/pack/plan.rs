@@ -14,7 +14,8 @@ use crate::fs::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::fs::scan::Item;
 use crate::job::resources::Budget;
 use crate::job::{Control, first_release};
-use crate::transform::deflate::{LOOKAHEAD, expand_memory};
+use crate::transform::Transform;
+use crate::transform::encoders::{LOOKAHEAD, expand_memory};
 use crate::warning::{Warning, WarningKind};
 
 const MIN_BLOCK_LEN: u64 = 4 << 10;
@@ -143,7 +144,7 @@ pub struct Plan<'a> {
     pub is_from_disk: bool,
     pub block_size: usize,
     pub workers: usize,
-    /// The most deflate pieces that are worked on at once.
+    /// The most pieces that are worked on at once.
     pub lanes: usize,
     budget: Budget,
     /// Before it was fitted to the items.
@@ -208,7 +209,7 @@ impl<'a> Plan<'a> {
             control,
             expected: None,
             features: Features {
-                required: Features::DEFLATE * u32::from(options.recompresses()),
+                required: Transform::all_features() * u32::from(options.recompresses()),
                 ..Features::default()
             },
             is_from_disk: items.is_some(),

@@ -1,4 +1,4 @@
-//! Puts deflate pieces in place of the streams in a file's content.
+//! Puts pieces in place of the streams in a file's content.
 //!
 //! The reading thread scans and inflates, which is quick. Predicting is slow, so it goes to other
 //! threads, the *lanes*: the next pieces of a long file, or the next small files whole. How many work at
@@ -16,7 +16,8 @@ use crate::error::Result;
 use crate::fs::content::{Content, Run};
 use crate::job::resources::spawn;
 use crate::machine::lock;
-use crate::transform::deflate::{self, Counts, Expanded, Found, LOOKAHEAD, Scanner};
+use crate::transform::Counts;
+use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Scanner};
 
 /// A file is prepared ahead if it is expected to have at most so many plain bytes. It is left for its
 /// turn if it proves to have twice as many.
@@ -41,9 +42,9 @@ impl Part {
         }
     }
 
-    fn expand(original: Vec<u8>, found: Found, plan: &Plan<'_>) -> Self {
+    fn expand(original: Vec<u8>, found: Box<dyn Candidate>, plan: &Plan<'_>) -> Self {
         let proceed = || plan.proceed().is_ok();
-        let (expanded, counts) = deflate::expand(&original, found, plan.options.verify, &proceed);
+        let (expanded, counts) = found.expand(&original, plan.options.verify, &proceed);
         Self {
             original,
             expanded,
@@ -140,12 +141,16 @@ fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Part>> {
         let (gap, found) = scanner.next(rest);
         parts.push(Part::ordinary(rest.split_off(..gap)?));
         if let Some(found) = found {
-            let part = Part::expand(rest.split_off(..found.len)?.to_vec(), found, plan);
+            let part = Part::expand(
+                rest.split_off(..found.original_len())?.to_vec(),
+                found,
+                plan,
+            );
             held += part.expanded.as_ref().map_or(0, |piece| piece.stored.len());
             parts.push(Some(part).filter(|_| held as u64 <= 2 * MOST_PREPARED)?);
         }
     }
-    parts.last_mut()?.counts.left += scanner.left;
+    parts.last_mut()?.counts.left += scanner.left();
     Some(parts)
 }
 
@@ -170,7 +175,7 @@ pub struct Expanding<'a, 'b> {
 
 impl Expanding<'_, '_> {
     pub fn finish(mut self) -> Counts {
-        self.counts.left += self.scanner.left;
+        self.counts.left += self.scanner.left();
         self.counts
     }
 
@@ -228,8 +233,8 @@ impl Expanding<'_, '_> {
         self.queue.push_back(Next::Ready(ordinary));
         self.unread.start += gap;
         if let Some(found) = found {
-            let original = rest[gap..][..found.len].to_vec();
-            self.unread.start += found.len;
+            let original = rest[gap..][..found.original_len()].to_vec();
+            self.unread.start += found.original_len();
             let part = self
                 .shared
                 .start(|plan| Part::expand(original, found, plan));

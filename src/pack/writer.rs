@@ -72,7 +72,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
     /// Writes a block after the slices of its entries, and gives its buffer back.
     pub fn write(&mut self, finished: Finished) -> Result<Option<Table<u8>>> {
         let block = finished.block;
-        self.summary.deflate += block.deflate;
+        self.summary.deflate += block.streams;
         if !self.plan.options.recompresses() {
             self.summary.missed_deflate_bytes += self.missed.count(&block, &finished.part_bits);
         }

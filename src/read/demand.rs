@@ -11,7 +11,7 @@ use crate::format::entry::{Backing, Entry, Extent, place};
 pub struct Fragment {
     pub span: Span,
     pub file: u32,
-    /// If they are stored bytes of a deflate piece, its number. The offset is then within those.
+    /// If they are stored bytes of a piece, its number. The offset is then within those.
     pub piece: Option<u32>,
     pub offset: u64,
 }
@@ -25,7 +25,7 @@ pub struct Demand {
     pub fragments: Vec<Fragment>,
 }
 
-/// What `files` need of each of the archive's blocks, and their deflate pieces.
+/// What `files` need of each of the archive's blocks, and their pieces.
 pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<Piece>)> {
     let nothing = |block| Demand {
         block,
@@ -57,7 +57,11 @@ pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<
     let mut pieces = Vec::new();
     for (file, entry) in (0..).zip(files) {
         for (offset, extent, stored) in place(entry.extents()) {
-            let Backing::Piece { stored_len } = extent.backing else {
+            let Backing::Piece {
+                transform,
+                stored_len,
+            } = extent.backing
+            else {
                 want(file, None, offset, extent)?;
                 continue;
             };
@@ -68,6 +72,7 @@ pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<
                 from_blocks -= u32::from(extent.backing == Backing::Zeros) * extent.len as u32;
             }
             pieces.push(Piece {
+                transform,
                 file,
                 offset,
                 len: extent.len as u32,

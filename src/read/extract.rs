@@ -1,7 +1,7 @@
 //! Decodes blocks in parallel, and hands each stretch to the files that it belongs to.
 //!
 //! A block is decoded once, and only as far as it is needed, however many files share it.
-//! A deflate piece is recreated as soon as all of it is there, by a thread that is idle if there is one.
+//! A piece is recreated as soon as all of it is there, by a thread that is idle if there is one.
 
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
@@ -40,7 +40,7 @@ pub trait Sink: Sync {
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
 
-/// A deflate piece by its number, with all its stored bytes.
+/// A piece by its number, with all its stored bytes.
 type Gathered = (u32, Vec<u8>);
 
 /// The work on some files.
@@ -206,7 +206,9 @@ impl<'a> Extraction<'a> {
     ) -> Result<()> {
         let piece = self.pieces[number as usize];
         let index = piece.file as usize;
-        match recreate(&stored, piece.len as usize, &|| self.proceed().is_ok()) {
+        match recreate(piece.transform, &stored, piece.len as usize, &|| {
+            self.proceed().is_ok()
+        }) {
             Ok(bytes) => self.deliver(index, &[(piece.offset, &bytes)], sink, local),
             Err(Error::Damaged(cause)) => {
                 let message = format!("{}: {cause}", escape(&self.files[index].path));

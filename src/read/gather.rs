@@ -1,4 +1,4 @@
-//! Collects the stored bytes of deflate pieces, which come from any blocks in any order.
+//! Collects the stored bytes of pieces, which come from any blocks in any order.
 //!
 //! A piece mostly lies in one place, and is whole at once. One that shares bytes with other files may
 //! wait for many blocks, so those that do not fit in memory wait in a temporary file.
@@ -10,10 +10,12 @@ use std::sync::Mutex;
 
 use crate::fs::scratch::Scratch;
 use crate::machine::lock;
+use crate::transform::Transform;
 
-/// A deflate piece of one of a job's files.
+/// A piece of one of a job's files.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
+    pub transform: Transform,
     pub file: u32,
     /// Where it lies in the file.
     pub offset: u64,
@@ -129,6 +131,7 @@ mod tests {
             // The last hundred bytes of each are zeros that no block holds.
             let stored = [(); 6].map(|()| [random.noise(900), vec![0; 100]].concat());
             let piece = Piece {
+                transform: Transform::from_number(0).unwrap(),
                 file: 0,
                 offset: 0,
                 len: 1,

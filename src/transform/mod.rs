@@ -1,3 +1,81 @@
 //! Reversible changes to whole files, made before their bytes go into blocks.
+//!
+//! A transform replaces some bytes of a file by a *piece*, whose stored form compresses better. Each
+//! transform is a folder and a row in `TABLE`. Its encoder is a row in `encoders`, which reading never needs.
 
 pub mod deflate;
+#[cfg(not(target_family = "wasm"))]
+pub mod encoders;
+
+pub use deflate::Counts;
+
+/// What a reader has to know of one transform.
+pub struct Row {
+    /// The word for the transform in messages.
+    pub name: &'static str,
+    /// The required feature bit of an archive that may have the transform's pieces.
+    pub feature: u32,
+    /// The most bytes of a file that one piece stands for.
+    pub max_len: usize,
+    /// The most bytes that one piece takes as stored.
+    pub max_stored_len: usize,
+    /// The most memory that recreating a piece takes.
+    pub memory: fn(stored_len: usize, len: usize) -> u64,
+    /// The transform's decoder.
+    pub recreate: Recreate,
+}
+
+/// A function that turns a piece's `stored` bytes back into the `len` bytes of a file, and checks them.
+pub type Recreate = fn(stored: &[u8], len: usize, Proceed<'_>) -> Result<Vec<u8>, Fault>;
+
+/// The transforms by number. Archives hold the numbers, so a new row goes at the end.
+static TABLE: [Row; 1] = [Row {
+    name: "deflate",
+    feature: 1 << 1,
+    max_len: deflate::MAX_LEN,
+    max_stored_len: deflate::MAX_STORED_LEN,
+    memory: deflate::recreate_memory,
+    recreate: deflate::recreate,
+}];
+
+// The tags of extents in `format::snapshot::edits` have room for three numbers.
+const _: () = assert!(TABLE.len() <= 3);
+
+/// The number of a transform that this version has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Transform(u8);
+
+impl Transform {
+    const DEFLATE: Self = Self(0);
+
+    /// The transform with this `number`, if there is one.
+    pub fn from_number(number: u8) -> Option<Self> {
+        (usize::from(number) < TABLE.len()).then_some(Self(number))
+    }
+
+    /// The number by which archives name the transform.
+    pub fn number(self) -> u8 {
+        self.0
+    }
+
+    /// The transform's name, feature bit, limits and decoder.
+    pub fn row(self) -> &'static Row {
+        &TABLE[usize::from(self.0)]
+    }
+
+    /// The required feature bits of all transforms together.
+    pub fn all_features() -> u32 {
+        TABLE.iter().fold(0, |all, row| all | row.feature)
+    }
+}
+
+/// A function that is asked now and then whether work on a piece should go on.
+pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Why a piece was not recreated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    Damaged(&'static str),
+    /// The caller asked for the work to stop.
+    Stopped,
+}

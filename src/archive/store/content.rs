@@ -13,7 +13,7 @@ use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
 use crate::job::Control;
 use crate::machine::lock;
-use crate::transform::deflate::{self, Fault};
+use crate::transform::{Fault, Proceed, Transform};
 
 /// The pieces that a file keeps recreated, for reads that are shorter than one.
 pub const KEPT_PIECES: usize = 2;
@@ -22,7 +22,7 @@ pub const KEPT_PIECES: usize = 2;
 pub trait Data {
     fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()>;
 
-    /// The threads on which deflate pieces are recreated, and the job that may stop them.
+    /// The threads on which pieces are recreated, and the job that may stop them.
     fn helpers(&self) -> Option<(&ThreadPool, &Control)> {
         None
     }
@@ -49,7 +49,7 @@ pub struct FileContent {
     path: Box<[u8]>,
     /// Each with its offset in the file.
     extents: Vec<(u64, Extent)>,
-    /// Its deflate pieces, in order.
+    /// Its pieces, in order.
     pieces: Vec<Piece>,
     /// The last that were read in part, each with its index.
     kept: Mutex<VecDeque<(usize, Arc<Vec<u8>>)>>,
@@ -57,6 +57,7 @@ pub struct FileContent {
 
 #[derive(Debug)]
 struct Piece {
+    transform: Transform,
     /// In the file.
     range: Range<u64>,
     stored: Box<[Extent]>,
@@ -64,11 +65,14 @@ struct Piece {
 
 impl FileContent {
     pub fn new(file: &Entry) -> Self {
-        let pieces = place(file.extents())
-            .filter(|(_, extent, _)| matches!(extent.backing, Backing::Piece { .. }))
-            .map(|(offset, extent, stored)| Piece {
-                range: offset..offset + extent.len,
-                stored: stored.into(),
+        let pieces =
+            place(file.extents()).filter_map(|(offset, extent, stored)| match extent.backing {
+                Backing::Piece { transform, .. } => Some(Piece {
+                    transform,
+                    range: offset..offset + extent.len,
+                    stored: stored.into(),
+                }),
+                _ => None,
             });
         Self {
             path: file.path.clone(),
@@ -149,6 +153,7 @@ impl FileContent {
             let proceed = || control.is_none_or(|control| control.proceed().is_ok());
             let recreate = |(piece, stored): (&Piece, Result<Vec<u8>>)| {
                 recreate(
+                    piece.transform,
                     &stored?,
                     (piece.range.end - piece.range.start) as usize,
                     &proceed,
@@ -211,20 +216,29 @@ impl Piece {
     }
 }
 
-/// The `len` bytes that the `stored` bytes of a deflate piece stand for.
-pub fn recreate(stored: &[u8], len: usize, proceed: deflate::Proceed<'_>) -> Result<Vec<u8>> {
-    deflate::recreate(stored, len, proceed).map_err(|fault| match fault {
-        Fault::Damaged(cause) => Error::Damaged(format!("a deflate piece is damaged ({cause})")),
+/// The `len` bytes that the `stored` bytes of a piece stand for.
+pub fn recreate(
+    transform: Transform,
+    stored: &[u8],
+    len: usize,
+    proceed: Proceed<'_>,
+) -> Result<Vec<u8>> {
+    let row = transform.row();
+    (row.recreate)(stored, len, proceed).map_err(|fault| match fault {
+        Fault::Damaged(cause) => {
+            Error::Damaged(format!("a {} piece is damaged ({cause})", row.name))
+        }
         Fault::Stopped => Error::Cancelled,
     })
 }
 
-/// The most memory that one of the deflate pieces of `files` takes to recreate, or 0 if they have none.
+/// The most memory that one of the pieces of `files` takes to recreate, or 0 if they have none.
 pub fn piece_memory(files: &[&Entry]) -> u64 {
     let memory = |extent: &Extent| match extent.backing {
-        Backing::Piece { stored_len } => {
-            deflate::recreate_memory(stored_len as usize, extent.len as usize)
-        }
+        Backing::Piece {
+            transform,
+            stored_len,
+        } => (transform.row().memory)(stored_len as usize, extent.len as usize),
         _ => 0,
     };
     let extents = files.iter().flat_map(|file| file.extents());

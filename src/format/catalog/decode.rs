@@ -10,7 +10,7 @@ use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
 use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
-use crate::transform::deflate;
+use crate::transform::Transform;
 
 /// Stands for the address of new data until the ranks are known.
 const UNPLACED: Backing = Backing::Data(u64::MAX);
@@ -202,9 +202,12 @@ impl<'a> Slice<'a> {
         { self.allowance }.take(size_of::<Extent>() * count)?;
         let take = |_| {
             let tagged: u128 = input.number()?;
-            if tagged == extent::PIECE.into() {
+            if let Some(transform) = u8::try_from(tagged).ok().and_then(Transform::from_number) {
                 let (len, stored_len) = (input.number()?, input.number()?);
-                let backing = Backing::Piece { stored_len };
+                let backing = Backing::Piece {
+                    transform,
+                    stored_len,
+                };
                 return Ok(Extent { backing, len });
             }
             let len: u64 = narrow(tagged >> 2)?;
@@ -283,9 +286,12 @@ fn check_pieces(extents: &[Extent], is_unfinished: bool) -> Result<(), Fault> {
     let mut left = 0;
     for &Extent { backing, len } in extents {
         left = match backing {
-            Backing::Piece { stored_len } => {
-                let is_sized = (1..=deflate::MAX_LEN as u64).contains(&len)
-                    && (1..=deflate::MAX_STORED_LEN).contains(&(stored_len as usize));
+            Backing::Piece {
+                transform,
+                stored_len,
+            } => {
+                let is_sized = (1..=transform.row().max_len as u64).contains(&len)
+                    && (1..=transform.row().max_stored_len).contains(&(stored_len as usize));
                 require(left == 0 && is_sized, MALFORMED)?;
                 stored_len.into()
             }

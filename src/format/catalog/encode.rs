@@ -202,8 +202,11 @@ impl<'a> Slice<'a> {
                 Backing::Data(_) => extent::SHARED,
                 Backing::Hole => extent::HOLE,
                 Backing::Zeros => extent::ZEROS,
-                Backing::Piece { stored_len } => {
-                    for number in [extent::PIECE.into(), len, stored_len.into()] {
+                Backing::Piece {
+                    transform,
+                    stored_len,
+                } => {
+                    for number in [transform.number().into(), len, stored_len.into()] {
                         out.number(number);
                     }
                     continue;

@@ -65,7 +65,8 @@ mod flag {
     pub const RESERVED: u8 = 3 << 6;
 }
 
-/// The low two bits of a listed extent's length.
+/// The low two bits of a listed extent's length. With a length of 0 they are the number of a transform,
+/// and the two lengths of its piece follow.
 mod extent {
     /// Data that follows all data so far.
     pub const NEW: u8 = 0;
@@ -73,8 +74,6 @@ mod extent {
     pub const SHARED: u8 = 1;
     pub const HOLE: u8 = 2;
     pub const ZEROS: u8 = 3;
-    /// In place of a length and those bits: a deflate piece, whose two lengths follow.
-    pub const PIECE: u8 = 0;
 }
 
 #[cfg(test)]

@@ -9,6 +9,7 @@ use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED, narrow, varin
 use crate::format::entry::{Backing, Extent, Figures, Time};
 use crate::format::name::{shared_prefix, tree_order};
 use crate::format::{Fault, limits, require};
+use crate::transform::Transform;
 
 /// Some of a file's new extents.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -64,6 +65,7 @@ mod splice {
     pub const DATA: [u8; 2] = [1, 2];
     pub const HOLE: u8 = 3;
     pub const ZEROS: u8 = 4;
+    /// The tag of a piece, to which the number of its transform is added.
     pub const PIECE: u8 = 5;
 }
 
@@ -173,8 +175,11 @@ impl Columns<ColumnWriter> {
                 }
                 Backing::Hole => begin(len, splice::HOLE),
                 Backing::Zeros => begin(len, splice::ZEROS),
-                Backing::Piece { stored_len } => {
-                    begin(len, splice::PIECE);
+                Backing::Piece {
+                    transform,
+                    stored_len,
+                } => {
+                    begin(len, splice::PIECE + transform.number());
                     out.number(stored_len.into());
                 }
             },
@@ -299,7 +304,9 @@ impl Columns<ColumnReader<'_>> {
             }
             splice::HOLE => Backing::Hole,
             splice::ZEROS => Backing::Zeros,
-            splice::PIECE => Backing::Piece {
+            splice::PIECE.. => Backing::Piece {
+                transform: Transform::from_number(tag - splice::PIECE)
+                    .ok_or(Fault::Damaged(MALFORMED))?,
                 stored_len: input.number()?,
             },
             _ => return Err(Fault::Damaged(MALFORMED)),

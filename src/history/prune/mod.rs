@@ -32,6 +32,7 @@ use crate::storage::lock::Lock;
 use crate::storage::output::{failed_write, needing_room};
 use crate::storage::replaced::Replaced;
 use crate::storage::{FileSource, Output};
+use crate::transform::Transform;
 use crate::warning::{Warning, WarningKind};
 
 /// Drops snapshots from the archive at `path`, and frees the room of all that only they use.
@@ -138,7 +139,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     // The header is in the clear, so that of an encrypted archive must not depend on its files.
     let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
     let features = Features {
-        required: Features::DEFLATE * u32::from(may_have_pieces),
+        required: Transform::all_features() * u32::from(may_have_pieces),
         optional: 0,
     };
     let encryptor = archive
@@ -191,7 +192,7 @@ fn open(
     ))
 }
 
-/// What the `kept` parts use, and whether the first has deflate pieces. Fails unless they are whole.
+/// What the `kept` parts use, and whether the first has pieces. Fails unless they are whole.
 fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(Live, bool)> {
     let (mut census, mut has_pieces) = (Census::default(), None);
     archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {

@@ -1,6 +1,6 @@
 //! Turns the deflate streams of a piece into its stored form: plain bytes and corrections.
 
-use std::ops::{AddAssign, Range};
+use std::ops::Range;
 
 use super::chains::Tables;
 use super::corrections::{Model, Opening};
@@ -13,6 +13,8 @@ use super::settings::Settings;
 use super::syntax::Token;
 use super::tune::{SAMPLE_LEN, Tuned, is_close, tune};
 use crate::codec::binary::{Coder, RangeWriter};
+use crate::transform::encoders::Expanded;
+use crate::transform::{Counts, Transform};
 
 /// Nested streams are left alone once a piece's text has grown to this.
 const MAX_NESTED_TEXT: usize = MAX_STORED_LEN - 3 * MAX_LEN;
@@ -27,39 +29,6 @@ pub fn expand_memory(len: u64) -> u64 {
     let plain = CREDIT + MAX_RATIO * len;
     let stored = plain.min(MAX_NESTED_TEXT + MAX_LEN);
     (size_of::<Tables>() + 2 * plain.min(MAX_LEN) + stored + 10 * (4 * len).min(MAX_LEN)) as u64
-}
-
-/// What became of the deflate streams that were found. Those in copies of a file count again.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Counts {
-    /// The streams that are stored as plain bytes.
-    pub streams: u64,
-    /// The streams left as they are: encrypted, damaged at the start, too flat, or not worth it.
-    pub left: u64,
-    /// The compressed size of the streams that are stored as plain bytes.
-    pub deflate_bytes: u64,
-    /// The uncompressed size of the streams that are stored as plain bytes.
-    pub plain_bytes: u64,
-    /// The bytes of the corrections that turn plain bytes back into their streams.
-    pub correction_bytes: u64,
-}
-
-impl AddAssign for Counts {
-    fn add_assign(&mut self, other: Self) {
-        self.streams += other.streams;
-        self.left += other.left;
-        self.deflate_bytes += other.deflate_bytes;
-        self.plain_bytes += other.plain_bytes;
-        self.correction_bytes += other.correction_bytes;
-    }
-}
-
-/// A part of a file with its deflate streams replaced by plain bytes and corrections, as it is stored.
-pub struct Expanded {
-    pub stored: Vec<u8>,
-    /// Where in the stored form each stream's plain bytes lie, in order. Other files may share them.
-    pub plain: Vec<Range<usize>>,
 }
 
 /// The stored form of `original`, in which the scanner `found` streams, and what became of those.
@@ -131,7 +100,14 @@ fn expand_within(
     }
     stored.splice(..0, head);
     match stored.len() <= MAX_STORED_LEN {
-        true => (Some(Expanded { stored, plain }), counts),
+        true => (
+            Some(Expanded {
+                transform: Transform::DEFLATE,
+                stored,
+                plain,
+            }),
+            counts,
+        ),
         false => (None, all_left),
     }
 }
@@ -334,7 +310,7 @@ impl NestedText {
             let original = &text[at..][..found.len];
             let (expanded, counts) = expand_within(original, found, false, proceed);
             self.counts += counts;
-            let Some(Expanded { stored, plain }) = expanded else {
+            let Some(Expanded { stored, plain, .. }) = expanded else {
                 at += original.len();
                 continue;
             };

@@ -17,27 +17,37 @@
 
 mod chains;
 mod corrections;
+mod counts;
 mod emit;
 mod estimates;
+#[cfg(not(target_family = "wasm"))]
 mod expand;
 mod header;
 mod huffman;
+#[cfg(not(target_family = "wasm"))]
 mod inflate;
 mod piece;
 mod planner;
 mod predictor;
 mod recreate;
+#[cfg(not(target_family = "wasm"))]
 mod scan;
 mod settings;
+#[cfg(not(target_family = "wasm"))]
 mod signature;
 mod syntax;
+#[cfg(not(target_family = "wasm"))]
 mod tune;
 
-pub use expand::{Counts, Expanded, expand, expand_memory};
-pub use piece::{Fault, MAX_LEN, MAX_STORED_LEN, Proceed};
+pub use counts::Counts;
+pub use piece::{MAX_LEN, MAX_STORED_LEN};
 pub use recreate::{recreate, recreate_memory};
-pub use scan::{Found, LOOKAHEAD, Scanner};
-pub use signature::starts_deflated;
+#[cfg(not(target_family = "wasm"))]
+pub use {
+    expand::{expand, expand_memory},
+    scan::{Found, LOOKAHEAD, Scanner},
+    signature::starts_deflated,
+};
 
 #[cfg(test)]
 mod tests;

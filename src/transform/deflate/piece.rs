@@ -5,22 +5,12 @@ use std::cell::RefCell;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::chains::Tables;
+pub use crate::transform::{Fault, Proceed};
 
 /// The most bytes that a piece stands for, and the most in its text.
 pub const MAX_LEN: usize = 4 << 20;
 /// The most bytes that a piece takes when stored.
 pub const MAX_STORED_LEN: usize = 32 << 20;
-
-/// A function that is asked now and then whether work on a piece should go on.
-pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// Why a piece was not recreated.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fault {
-    Damaged(&'static str),
-    /// The caller asked for the work to stop.
-    Stopped,
-}
 
 #[inline(always)]
 pub fn must(holds: bool, otherwise: &'static str) -> Result<(), Fault> {

@@ -11,6 +11,8 @@ use super::syntax::{
 };
 use super::*;
 use crate::testing::{Random, seeded};
+use crate::transform::Fault;
+use crate::transform::encoders::Expanded;
 
 const GZIP: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
