@@ -1,6 +1,5 @@
 //! `holzar add`.
 
-use std::io::Write;
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -40,7 +39,7 @@ pub struct Args {
     /// Go on though an input that had data has none
     #[arg(long, help_heading = "Guards")]
     allow_empty: bool,
-    /// Take a file for unchanged by its size and mtime alone, as sshfs and FAT need
+    /// Count a file as unchanged by its size and mtime alone, as sshfs and FAT need
     #[arg(long, help_heading = "Guards")]
     trust_mtime: bool,
     #[command(flatten)]
@@ -56,7 +55,7 @@ pub fn run(args: Args) -> Outcome {
             .hint("`holzar pack -o -` writes to a pipe"));
     }
     check_apart(&args.archive, &input.streams_and_lists()?)?;
-    let json_out = input.json.then(streams::stdout).transpose()?;
+    input.json.then(streams::stdout).transpose()?;
     let is_old = args.archive.metadata().is_ok_and(|found| found.len() > 0);
     let (stream, options) = (input.open_stream()?, args.options(is_old)?);
     let (mut path, level) = (args.archive.clone(), options.pack.level);
@@ -78,24 +77,18 @@ pub fn run(args: Args) -> Outcome {
             "holzar: {subject} is in the clear, though HOLZAR_PASSPHRASE is set; --encrypt refuses that"
         ));
     }
-    if let Some(mut out) = json_out {
+    if input.json {
         let mut object = pack::as_json(&summary.pack, level, seconds);
         object["snapshot"] = snapshots::as_json(&summary.snapshot);
         object["unchanged_files"] = summary.unchanged_files.into();
         object["encrypted"] = summary.encrypted.into();
-        json::write_line(&mut out, &object)?;
-        out.flush()?;
+        json::print(&object)?;
     } else if !input.progress.quiet {
-        say(format_args!(
-            "{subject}: {}",
-            summary_line(&summary, seconds)
-        ));
+        say(summary_line(&subject, &summary, seconds));
     }
     if summary.pack.losses > 0 {
-        let (number, warnings) = (
-            summary.snapshot.number,
-            counted(summary.pack.losses, "warning"),
-        );
+        let number = summary.snapshot.number;
+        let warnings = counted(summary.pack.losses, "warning");
         say(format_args!(
             "holzar: snapshot {number} was added, but see the {warnings} above"
         ));
@@ -103,31 +96,24 @@ pub fn run(args: Args) -> Outcome {
     Ok(Exit::after(summary.pack.losses))
 }
 
-fn summary_line(
-    AddSummary {
-        snapshot,
-        unchanged_files,
-        encrypted,
-        ..
-    }: &AddSummary,
-    seconds: f64,
-) -> String {
-    let unchanged = match *unchanged_files {
+fn summary_line(subject: &str, summary: &AddSummary, seconds: f64) -> String {
+    let snapshot = &summary.snapshot;
+    let unchanged = match summary.unchanged_files {
         0 => String::new(),
         files => format!(" ({} unchanged)", count(files)),
     };
     format!(
-        "{}, {}{unchanged}, {} -> {} more in {seconds:.1} s{}",
+        "{subject}: {}, {}{unchanged}, {} -> {} more in {seconds:.1} s{}",
         title_of(snapshot),
         counted(snapshot.files, "file"),
         size(snapshot.size),
         size(snapshot.added_bytes),
-        if *encrypted { ", encrypted" } else { "" },
+        if summary.encrypted { ", encrypted" } else { "" },
     )
 }
 
 impl Args {
-    /// One command line serves to make an encrypted archive and to add to it.
+    /// The options for the library. The flags for keys encrypt a new archive, and open one that `is_old`.
     fn options(&self, is_old: bool) -> Result<AddOptions, Failure> {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;

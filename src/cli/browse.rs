@@ -32,7 +32,7 @@ const NOTABLE: u64 = 100;
 pub fn run(args: Args) -> Outcome {
     let archive = args.archive.open()?;
     cancel_on_signal(&Control::new());
-    let exit = print_warnings(&archive);
+    let exit = print_warnings(archive.warnings());
     let Some(terminal) = Terminal::open(io::stdout()) else {
         print(&Tree::of(archive.entries()))?;
         return Ok(exit);
@@ -46,7 +46,7 @@ pub fn run(args: Args) -> Outcome {
     })
 }
 
-/// Prints the notable rows, each folder's largest first.
+/// Prints the rows of `tree` that take a [`NOTABLE`] share, each folder's largest first.
 fn print(tree: &Tree) -> io::Result<()> {
     let mut out = streams::stdout()?;
     writeln!(out, "{:>10} {:>6} {:>10}  path", "coded", "share", "size")?;

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 
 use holzar::{Control, Error};
 
-use super::exit::{Failure, Outcome};
+use super::exit::Outcome;
 use super::open::{ArchiveArgs, print_warnings};
 use super::{signals, streams};
 
@@ -21,7 +21,7 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let archive = args.archive.open()?;
-    let exit = print_warnings(&archive);
+    let exit = print_warnings(archive.warnings());
     let control = Control::new();
     signals::cancel_on_signal(&control);
     let mut out = streams::stdout()?;
@@ -39,9 +39,6 @@ pub fn run(args: &Args) -> Outcome {
         Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
             Err(source.into())
         }
-        Err(error) => Err(Failure::during(
-            format_args!("read {}", args.archive.subject()),
-            error,
-        )),
+        Err(error) => Err(args.archive.failure_to("read", error)),
     }
 }

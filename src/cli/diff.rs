@@ -5,9 +5,9 @@ use std::io::Write;
 use holzar::{Change, Control, Event, SnapshotName, escape};
 use serde_json::{Value, json};
 
-use super::exit::{Failure, Outcome};
+use super::exit::Outcome;
 use super::list::names_of;
-use super::open::{WholeArchiveArgs, print_each};
+use super::open::{WholeArchiveArgs, print_warnings};
 use super::{json, streams};
 
 const EXAMPLES: &str = "\
@@ -29,18 +29,13 @@ pub struct Args {
     /// The number or label of the snapshot to start from
     #[arg(value_name = "A")]
     old: SnapshotName,
-    /// The number or label of the snapshot to compare A with
+    /// The number or label of the snapshot to end at
     #[arg(value_name = "B")]
     new: SnapshotName,
 }
 
 pub fn run(args: &Args) -> Outcome {
-    let failed = |error| {
-        Failure::during(
-            format_args!("compare snapshots of {}", args.archive.subject()),
-            error,
-        )
-    };
+    let failed = |error| args.archive.failure_to("compare snapshots of", error);
     let old = args.archive.open_at(Some(args.old.clone()))?;
     let new = old.at(&args.new).map_err(failed)?;
     let (sender, events) = std::sync::mpsc::channel();
@@ -50,7 +45,7 @@ pub fn run(args: &Args) -> Outcome {
         }
     });
     let changes = old.diff(&new, &control);
-    let exit = print_each(&Vec::from_iter(events.try_iter()));
+    let exit = print_warnings(&Vec::from_iter(events.try_iter()));
     let mut out = streams::stdout()?;
     for change in changes.map_err(failed)? {
         match args.json {

@@ -16,13 +16,13 @@ pub enum Exit {
     Done = 0,
     Failed = 1,
     Usage = 2,
-    /// Done, but something is missing, and was named.
+    /// The command ran to its end, but something is missing, and was named.
     Incomplete = 3,
     Interrupted = 130,
 }
 
 impl Exit {
-    /// For a job that ran to its end.
+    /// The exit code of a job that ran to its end, with this many warnings of `losses`.
     pub fn after(losses: u64) -> Self {
         if losses == 0 {
             Self::Done
@@ -53,7 +53,7 @@ pub struct Failure {
 }
 
 impl Failure {
-    /// Exits with 1.
+    /// A failure with the exit code 1.
     pub fn new(title: impl Display) -> Self {
         Self {
             exit: Exit::Failed,
@@ -64,7 +64,7 @@ impl Failure {
         }
     }
 
-    /// Exits with 2.
+    /// A fault in the command line, with the exit code 2.
     pub fn usage(title: impl Display) -> Self {
         Self {
             exit: Exit::Usage,
@@ -72,7 +72,7 @@ impl Failure {
         }
     }
 
-    /// Adds what the user might do about it.
+    /// Adds a `hint` at what the user might do about the failure.
     pub fn hint(self, hint: impl Display) -> Self {
         Self {
             hint: Some(hint.to_string()),
@@ -137,7 +137,7 @@ impl Failure {
         failure.hint(hint)
     }
 
-    /// The same, met while reading `archive`, with a better hint if that is in another format.
+    /// Adds a hint at the right program, if the failure is that `archive` is in another known format.
     pub fn reading(self, archive: &Path) -> Self {
         match self.is_foreign.then(|| for_foreign_archive(archive)) {
             Some(Some(hint)) => self.hint(hint),
@@ -145,7 +145,7 @@ impl Failure {
         }
     }
 
-    /// The same, with this `hint` if the disk is full.
+    /// Adds `hint` if the failure is a full disk.
     pub fn on_full_disk(self, hint: &str) -> Self {
         if self.is_disk_full {
             self.hint(hint)
@@ -154,7 +154,7 @@ impl Failure {
         }
     }
 
-    /// Prints it, and gives the exit code.
+    /// Prints the failure and its hint, and gives the exit code.
     pub fn report(self) -> Exit {
         if self.exit != Exit::Done {
             say(format_args!("holzar: {}", self.title));
@@ -171,7 +171,7 @@ fn is_full_disk(error: &Error) -> bool {
     matches!(error, Error::Io { source, .. } if matches!(source.kind(), StorageFull | QuotaExceeded))
 }
 
-/// The way out of trouble with a key.
+/// The hint for an `error` about a key or passphrase, if there is a way out.
 fn hint_for_key(error: &KeyError) -> Option<&'static str> {
     const PASSPHRASE: &str = "run it on a terminal, give --passphrase-file or --passphrase-command, \
                               or set HOLZAR_PASSPHRASE";
@@ -203,10 +203,7 @@ impl From<io::Error> for Failure {
 
 /// The system's words for an error, without its number.
 pub fn cause(error: &io::Error) -> String {
-    error
-        .to_string()
-        .split(" (os error")
-        .next()
-        .unwrap_or_default()
-        .to_owned()
+    let mut text = error.to_string();
+    text.truncate(text.find(" (os error").unwrap_or(text.len()));
+    text
 }

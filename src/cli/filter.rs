@@ -30,7 +30,7 @@ pub struct Args {
     /// The most data in one block [default: by level]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size)]
     block_size: Option<u64>,
-    /// Add up to so much parity, to repair damage with; 0 for none
+    /// Add up to PERCENT of parity, to repair damage with; 0 for none
     #[arg(long, value_name = "PERCENT", default_value_t)]
     recovery: Recovery,
     /// With -d, refuse to decode more than SIZE
@@ -146,7 +146,7 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
 
 const DECOMPRESS: &str = "decompress standard input";
 
-/// An output that can be written again from its start. Bytes that it has passed on are dropped then.
+/// An output that can be written again from its start. No byte is passed on twice.
 struct Resumable<W> {
     inner: W,
     position: u64,
@@ -187,7 +187,7 @@ fn may_be_damage(error: &Error) -> bool {
     }
 }
 
-/// The archive from `start` on, if it has recovery records, and with those a sound catalog.
+/// Opens the archive at `start` in `input`, if it has recovery records and, after repair, a sound catalog.
 fn reopen(mut input: &File, start: u64, options: &ReadOptions) -> Option<Archive> {
     input.seek(SeekFrom::Start(start)).ok()?;
     let archive = Archive::from_file(input.try_clone().ok()?, options).ok()?;

@@ -27,8 +27,8 @@ pub fn for_padded_passphrase() -> Option<String> {
     ))
 }
 
-/// The command line that was probably meant where `error` is about the first word. The error is
-/// given holzar's word for it.
+/// The command line that was probably meant, if `error` is about the first word. Also makes
+/// `error` suggest holzar's command for that word.
 pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
     let mut words = std::env::args_os().skip(1);
     let first = words.next()?;
@@ -44,23 +44,18 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
     }
     let mut rest: Vec<OsString> = words.collect();
     let typed = first.to_string_lossy();
+    let is_archive = |word: &OsString| Path::new(word).extension() == Some("holz".as_ref());
     // As in `-x -f a.holz` and `cz -f a.holz`.
     let has_file = typed.contains('f') || rest.iter().any(|word| word == "-f");
     if matches!(typed.as_bytes(), [b'-', b'0'..=b'9']) && !rest.is_empty() {
-        let rest = rest
-            .iter()
-            .filter(|word| *word != "pack")
-            .map(|word| quoted(word));
-        return Some(format!(
-            "holzar pack {typed} {}",
-            Vec::from_iter(rest).join(" ")
-        ));
+        rest.retain(|word| word != "pack");
+        let words: Vec<String> = rest.iter().map(|word| quoted(word)).collect();
+        return Some(format!("holzar pack {typed} {}", words.join(" ")));
     }
     let command = match command_for(&typed, has_file) {
         Some(command) => command,
         None if Path::new(&first).exists() => {
-            let is_archive = Path::new(&first).extension() == Some("holz".as_ref());
-            let command = if is_archive { "unpack" } else { "pack" };
+            let command = if is_archive(&first) { "unpack" } else { "pack" };
             return Some(format!("holzar {command} {}", quoted(&first)));
         }
         None => return None,
@@ -70,7 +65,6 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
 
     rest.retain(|word| !word.to_str().is_some_and(is_tar_flags));
     let mut words: Vec<String> = rest.iter().map(|word| quoted(word)).collect();
-    let is_archive = |word: &OsString| Path::new(word).extension() == Some("holz".as_ref());
     let names_archive = has_file || rest.first().is_some_and(is_archive);
     if command == "pack" && names_archive && !words.is_empty() {
         let archive = words.remove(0);

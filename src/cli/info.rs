@@ -8,7 +8,7 @@ use serde_json::json;
 use super::exit::Outcome;
 use super::json;
 use super::keys::{Prompting, is_in_environment};
-use super::open::{ArchiveArgs, print_each, print_warnings};
+use super::open::{ArchiveArgs, print_warnings};
 use super::repair::{protection_in_json, protection_in_words};
 use crate::console::units::{count, counted, size};
 
@@ -22,7 +22,7 @@ pub struct Args {
     archive: ArchiveArgs,
 }
 
-/// What is shown for programs, and for people.
+/// An archive's figures: as JSON, and as named rows of text.
 type Report = (serde_json::Value, Vec<(&'static str, String)>);
 
 pub fn run(args: &Args) -> Outcome {
@@ -41,30 +41,23 @@ pub fn run(args: &Args) -> Outcome {
             object["snapshot"] = archive.snapshot_number().into();
             if info.snapshots > 1 {
                 let (all, shown) = (count(info.snapshots), archive.snapshot_number());
-                rows.insert(
-                    1,
-                    (
-                        "snapshots",
-                        format!("{all}; the entries are those of number {shown}"),
-                    ),
-                );
+                let value = format!("{all}; the entries are those of number {shown}");
+                rows.insert(1, ("snapshots", value));
             }
-            ((object, rows), print_warnings(&archive))
+            ((object, rows), print_warnings(archive.warnings()))
         }
         Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
-            (outside, print_each(&warnings))
+            (outside, print_warnings(&warnings))
         }
         // Memory for a passphrase is checked before one is asked for.
         Err(Error::Memory { .. }) if needs_passphrase && !has_passphrase => {
-            (outside, print_each(&warnings))
+            (outside, print_warnings(&warnings))
         }
         Err(error) => return Err(args.archive.failure(error)),
     };
     object["recovery"] = protection.map(protection_in_json).into();
-    rows.push((
-        "recovery",
-        protection_in_words(protection).join("\n          "),
-    ));
+    let recovery = protection_in_words(protection).join("\n          ");
+    rows.push(("recovery", recovery));
     let names = |kinds: &Vec<KeyKind>| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>();
     object["encrypted"] = encryption.is_some().into();
     object["key_kinds"] = json!(encryption.as_ref().map(names).unwrap_or_default());
@@ -82,7 +75,7 @@ pub fn run(args: &Args) -> Outcome {
     Ok(out.flush().map(|()| exit)?)
 }
 
-/// What shows of an encrypted archive.
+/// The figures of an encrypted archive that can be told without its key.
 fn without_key(raw: &RawArchive) -> Report {
     let hidden = "hidden; -i, --passphrase-file or HOLZAR_PASSPHRASE shows them".to_owned();
     let rows = vec![("packed", size(raw.size())), ("entries", hidden)];
@@ -137,26 +130,16 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
             counted(files, "file")
         ),
     };
+    let (archive, catalog) = (size(info.archive_bytes), size(info.catalog_bytes));
+    let packed = format!("{archive}{ratio}, of which {catalog} catalog");
+    let mib = info.unpack_memory.div_ceil(1 << 20);
     vec![
         ("format", info.format.to_string()),
         ("entries", count(info.entries)),
         ("files", count(info.files)),
         ("unpacked", unpacked),
-        (
-            "packed",
-            format!(
-                "{}{ratio}, of which {} catalog",
-                size(info.archive_bytes),
-                size(info.catalog_bytes)
-            ),
-        ),
+        ("packed", packed),
         ("blocks", blocks),
-        (
-            "memory",
-            format!(
-                "{} MiB to unpack with one thread",
-                info.unpack_memory.div_ceil(1 << 20)
-            ),
-        ),
+        ("memory", format!("{mib} MiB to unpack with one thread")),
     ]
 }

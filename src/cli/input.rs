@@ -31,10 +31,10 @@ pub struct InputArgs {
     /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
     #[arg(long, overrides_with = "no_recompress", help_heading = "Storage")]
     recompress: bool,
-    /// Store such files as they are, at any level
+    /// Store gzip, zip, PNG and PDF files as they are, at any level
     #[arg(long, overrides_with = "recompress", help_heading = "Storage")]
     no_recompress: bool,
-    /// Add up to so much parity, to repair damage with; 0 for none [default: 0.5]
+    /// Add up to PERCENT of parity, to repair damage with; 0 for none [default: 0.5]
     #[arg(long, value_name = "PERCENT", help_heading = "Storage")]
     pub recovery: Option<Recovery>,
     /// Decode and compare every block before the archive gets its name
@@ -60,10 +60,10 @@ pub struct InputArgs {
     /// Pack the paths listed in FILE, each alone and under its relative path
     #[arg(long, value_name = "FILE", help_heading = "Selection")]
     pub files_from: Option<PathBuf>,
-    /// The listed paths end in zero bytes, not in line breaks
+    /// The paths of --files-from end in zero bytes, not in line breaks
     #[arg(long, requires = "files_from", help_heading = "Selection")]
     null: bool,
-    /// Also pack what is in the listed folders
+    /// Also pack what is in the folders that --files-from lists
     #[arg(long, help_heading = "Selection")]
     recursive: bool,
     #[command(flatten)]
@@ -107,7 +107,7 @@ impl InputArgs {
         Ok(self.from_tar.as_deref().or(stdin))
     }
 
-    /// That, and the lists.
+    /// The paths of the stream to store and of the list files, where there are any.
     pub fn streams_and_lists(&self) -> Result<Vec<&Path>, Failure> {
         let lists = self
             .files_from
@@ -116,7 +116,7 @@ impl InputArgs {
         Ok(lists.map(PathBuf::as_path).chain(self.stream()?).collect())
     }
 
-    /// All that will be read, so that no key may come from it.
+    /// The paths of everything that the command will read, none of which may also supply a key.
     pub fn all_inputs(&self) -> Result<Vec<&Path>, Failure> {
         let mut inputs = self.streams_and_lists()?;
         inputs.extend(self.paths.iter().map(PathBuf::as_path));
@@ -127,7 +127,7 @@ impl InputArgs {
         self.stream()?.map(open_input).transpose()
     }
 
-    /// Reads the list, and goes to where the inputs are. Also says how the job may be shown.
+    /// Reads the list of paths, and changes to the folder of `-C`. Gives the inputs, and how to show the job.
     pub fn prepare(
         &self,
         stream: Option<File>,
@@ -172,7 +172,7 @@ impl InputArgs {
         })
     }
 
-    /// Goes to where the inputs are. The `archive` stays where it was.
+    /// Changes to the folder of `-C`, and adjusts `archive` so that it still names the same file.
     fn change_directory(&self, archive: Option<&mut PathBuf>) -> Result<(), Failure> {
         let directory = match &self.directory[..] {
             [] => return Ok(()),

@@ -42,7 +42,7 @@ pub struct ProgressArgs {
 /// The ways to show progress.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Display {
-    /// The dashboard on a terminal that nothing else is using, else plain
+    /// The dashboard on a terminal that nothing else is using, else lines of text
     #[default]
     Auto,
     /// The dashboard, at once, on any terminal that can show it
@@ -54,7 +54,7 @@ pub enum Display {
 }
 
 impl ProgressArgs {
-    /// These for a job that reads `input`. Input that is typed must not be taken for keys, or be
+    /// Adjusts the display for a job that reads `input`. Typed input must not be taken for keys, or be
     /// written over.
     pub fn reading(mut self, input: Option<&File>) -> Self {
         if input.is_some_and(File::is_terminal) {

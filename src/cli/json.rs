@@ -8,12 +8,15 @@ use serde_json::Value;
 pub fn set_name(object: &mut Value, key: &str, name: &[u8]) {
     object[key] = String::from_utf8_lossy(name).into();
     if str::from_utf8(name).is_err() {
-        object[format!("{key}_hex")] = name
-            .iter()
-            .map(|byte| format!("{byte:02x}"))
-            .collect::<String>()
-            .into();
+        let hex: String = name.iter().map(|byte| format!("{byte:02x}")).collect();
+        object[format!("{key}_hex")] = hex.into();
     }
+}
+
+/// Prints `value` to standard output, on one line of ASCII.
+pub fn print(value: &Value) -> io::Result<()> {
+    let mut out = super::streams::stdout()?;
+    write_line(&mut out, value).and_then(|()| out.flush())
 }
 
 /// Writes `value` on one line of ASCII.

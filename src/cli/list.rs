@@ -5,11 +5,11 @@ use std::io::{self, Write};
 use holzar::{Entry, Kind, Owner, escape};
 use serde_json::{Value, json};
 
-use super::exit::{Failure, Outcome};
+use super::exit::Outcome;
 use super::json::{self, set_name};
 use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
 use super::streams;
-use crate::program::{self, LocalTime};
+use crate::program;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -34,10 +34,10 @@ pub struct Args {
 pub fn run(args: &Args) -> Outcome {
     let selection = args.selection.selection()?;
     let archive = args.archive.open()?;
-    let exit = print_warnings(&archive);
+    let exit = print_warnings(archive.warnings());
     let entries = archive
         .select(&selection)
-        .map_err(|error| Failure::during(format_args!("list {}", args.archive.subject()), error))?;
+        .map_err(|error| args.archive.failure_to("list", error))?;
     let mut widths = [0; 3];
     for entry in entries.iter().filter(|_| args.long && !args.json) {
         let cells = cells(entry);
@@ -81,11 +81,10 @@ fn as_json(entry: &Entry) -> Value {
         ("target", entry.symlink_target()),
         ("hard_link", entry.hard_link_target()),
     ];
-    for (key, name) in names
-        .into_iter()
-        .filter_map(|(key, name)| Some((key, name?)))
-    {
-        set_name(&mut object, key, name);
+    for (key, name) in names {
+        if let Some(name) = name {
+            set_name(&mut object, key, name);
+        }
     }
     for (id, key, owner) in [
         ("uid", "user", entry.user()),
@@ -111,7 +110,7 @@ fn as_json(entry: &Entry) -> Value {
     object
 }
 
-/// The owners, the size and the coded size.
+/// The cells of `entry` whose width varies in a long listing: its owners, size and coded size.
 fn cells(entry: &Entry) -> [String; 3] {
     let name = |owner: Option<&Owner>| match owner {
         None => "-".to_owned(),
@@ -135,24 +134,15 @@ fn cells(entry: &Entry) -> [String; 3] {
     ]
 }
 
-fn write_long(
-    out: &mut impl Write,
-    entry: &Entry,
-    [first, second, third]: [usize; 3],
-) -> io::Result<()> {
+fn write_long(out: &mut impl Write, entry: &Entry, widths: [usize; 3]) -> io::Result<()> {
+    let [first, second, third] = widths;
     let [owners, size, coded] = cells(entry);
     let entropy = entry.entropy().map_or("-".to_owned(), |entropy| {
-        format!(
-            "{}{:.2}",
-            if entropy.is_estimate() { "~" } else { "" },
-            entropy.bits_per_byte()
-        )
+        let mark = if entropy.is_estimate() { "~" } else { "" };
+        format!("{mark}{:.2}", entropy.bits_per_byte())
     });
-    let (kind, rights, time) = (
-        names_of(entry.kind()).0,
-        rights(entry.mode()),
-        local_time(entry.modified().seconds),
-    );
+    let (kind, rights) = (names_of(entry.kind()).0, rights(entry.mode()));
+    let time = local_time(entry.modified().seconds);
     write!(
         out,
         "{kind}{rights} {owners:first$} {size:>second$} {coded:>third$} {entropy:>5} {time} {}",
@@ -166,7 +156,7 @@ fn write_long(
     }
 }
 
-/// Such as `rwsr-xr-x`.
+/// The permission bits of `mode` as `ls` shows them, such as `rwsr-xr-x`.
 fn rights(mode: u32) -> String {
     let letter = |at: usize| {
         let is_special = at % 3 == 2 && mode & 0o4000 >> (at / 3) != 0;
@@ -180,16 +170,11 @@ fn rights(mode: u32) -> String {
     (0..9).map(letter).map(char::from).collect()
 }
 
+/// The local date and minute of `seconds` since 1970, or the bare number if it has no date.
 pub fn local_time(seconds: i64) -> String {
-    let Some(LocalTime {
-        year,
-        month,
-        day,
-        hour,
-        minute,
-    }) = program::local_time(seconds)
-    else {
+    let Some(time) = program::local_time(seconds) else {
         return format!("{seconds:16}");
     };
-    format!("{year:04}-{month:02}-{day:02} {hour:02}:{minute:02}")
+    let date = format!("{:04}-{:02}-{:02}", time.year, time.month, time.day);
+    format!("{date} {:02}:{:02}", time.hour, time.minute)
 }

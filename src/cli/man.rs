@@ -103,7 +103,7 @@ fn add_arg(page: &mut Roff, arg: &Arg) {
     }
 }
 
-/// Adds paragraphs. One that starts with a line like `Examples:` is a table under that heading.
+/// Adds the paragraphs of `text` to `page`. One that starts with a line like `Examples:` becomes a table.
 fn add_prose(page: &mut Roff, text: &str) {
     for paragraph in text.split_terminator("\n\n") {
         let Some((heading, table)) = paragraph.split_once(":\n") else {

@@ -78,7 +78,7 @@ Environment:
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
   TMPDIR             the folder for a piped archive and other scratch data";
 
-/// A command's examples come before its options, so that the first screen has the common case.
+/// The layout of a command's help: examples before options, so that the first screen has the common case.
 const COMMAND_HELP: &str =
     "{about-with-newline}\n{usage-heading} {usage}{after-help}\n\n{all-args}";
 
@@ -112,7 +112,7 @@ enum Command {
     Diff(diff::Args),
     /// Drop snapshots, and free their room
     Prune(prune::Args),
-    /// Mend a damaged archive with its recovery records
+    /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
     Protect(repair::ProtectArgs),

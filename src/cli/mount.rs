@@ -27,13 +27,13 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// Return once the files are there, and serve them until DIR is unmounted
+    /// Return once the archive is mounted, and serve it until DIR is unmounted
     #[arg(short, long)]
     background: bool,
     /// Show each snapshot as a folder, named by its number
     #[arg(long, conflicts_with = "snapshot")]
     all_snapshots: bool,
-    /// Let other users in; the modes then hold for everybody
+    /// Let other users read the mount; the files' modes then hold for everybody
     #[arg(long)]
     allow_other: bool,
     /// As root, show owners by number and not by name
@@ -42,7 +42,7 @@ pub struct Args {
     /// Print only warnings and errors
     #[arg(short, long)]
     quiet: bool,
-    /// Print one line of JSON once the files are there
+    /// Print one line of JSON once the archive is mounted
     #[arg(long)]
     json: bool,
     #[command(flatten)]
@@ -125,7 +125,7 @@ fn report(args: &Args) -> Value {
     report
 }
 
-/// Prints the `report`, which the copy in the background always does, for the command that waits.
+/// Tells that the archive is mounted. A copy in the background always prints `report`, for the waiting command.
 fn announce(args: &Args, report: &Value) -> io::Result<()> {
     let mut line = Vec::new();
     json::write_line(&mut line, report)?;
@@ -140,7 +140,7 @@ fn announce(args: &Args, report: &Value) -> io::Result<()> {
     }
 }
 
-/// Has a copy of this process mount the archive, and ends as soon as that has or has failed.
+/// Starts a copy of this process to mount the archive, and waits until it has mounted or failed.
 fn await_copy(args: &Args) -> Outcome {
     let failed = |error| Failure::new(format!("cannot go to the background: {}", cause(&error)));
     let (mut copy, mut line) = (program::start_copy().map_err(failed)?, Vec::new());

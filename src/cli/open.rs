@@ -34,7 +34,7 @@ impl ResourceArgs {
     }
 }
 
-/// An archive, for a command that is about all its snapshots.
+/// The arguments that name and open an archive, for a command that is about all its snapshots.
 #[derive(Debug, Clone, clap::Args)]
 pub struct WholeArchiveArgs {
     /// The archive, or - for standard input
@@ -51,7 +51,7 @@ pub struct WholeArchiveArgs {
     passphrase: PassphraseArgs,
 }
 
-/// One snapshot of an archive.
+/// The arguments that name and open one snapshot of an archive.
 #[derive(Debug, Clone, clap::Args)]
 pub struct ArchiveArgs {
     #[command(flatten)]
@@ -74,13 +74,13 @@ impl ArchiveArgs {
         self.open_at(self.snapshot.clone())
     }
 
-    /// Opens the file now, and leaves reading it, which may take long, to a job's thread.
+    /// Opens the archive's file, and gives a function that reads its catalog, to run on a job's thread.
     pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
         let (file, options) = (self.file()?, self.options(Prompting::Any)?);
         Ok(move || Archive::from_file(file, &options))
     }
 
-    /// This reads the files of keys, and runs the passphrase command.
+    /// The options to open the snapshot with. Reads the files of keys, and runs the passphrase command.
     pub fn options(&self, prompting: Prompting) -> Result<ReadOptions, Failure> {
         self.options_for(self.snapshot.clone(), prompting)
     }
@@ -103,9 +103,14 @@ impl WholeArchiveArgs {
             .map_err(|error| self.failure(error))
     }
 
-    /// The library's `error`, met while opening the archive.
+    /// The failure for an `error` that was met while trying to `verb` the archive.
+    pub fn failure_to(&self, verb: &str, error: holzar::Error) -> Failure {
+        Failure::during(format_args!("{verb} {}", self.subject()), error)
+    }
+
+    /// The failure for an `error` that was met while opening the archive.
     pub fn failure(&self, error: holzar::Error) -> Failure {
-        Failure::during(format_args!("read {}", self.subject()), error).reading(&self.archive)
+        self.failure_to("read", error).reading(&self.archive)
     }
 
     pub fn file(&self) -> Result<File, Failure> {
@@ -128,13 +133,8 @@ impl WholeArchiveArgs {
     }
 }
 
-/// Prints what was found wrong on opening `archive`, and gives the exit code for it.
-pub fn print_warnings(archive: &Archive) -> Exit {
-    print_each(archive.warnings())
-}
-
-/// The same for any `warnings`.
-pub fn print_each(warnings: &[Warning]) -> Exit {
+/// Prints `warnings`, and gives the exit code that they call for.
+pub fn print_warnings(warnings: &[Warning]) -> Exit {
     warnings
         .iter()
         .for_each(|warning| say(format_args!("holzar: {warning}")));
@@ -146,13 +146,13 @@ pub struct ExcludeArgs {
     /// Leave out what GLOB matches, such as '*.o' or 'src/gen'; may be repeated
     #[arg(long, value_name = "GLOB", help_heading = "Selection")]
     exclude: Vec<String>,
-    /// Read such patterns from FILE, one a line
+    /// Leave out what the patterns in FILE match, one a line
     #[arg(long, value_name = "FILE", help_heading = "Selection")]
     pub exclude_from: Vec<PathBuf>,
 }
 
 impl ExcludeArgs {
-    /// The patterns, for files on disk.
+    /// The patterns of `--exclude` and `--exclude-from`, as they apply to files on disk.
     pub fn patterns(&self) -> Result<Vec<String>, Failure> {
         self.patterns_for(Subject::Disk)
     }
@@ -177,10 +177,10 @@ pub struct TreeArgs {
     /// Do not enter folders on another file system
     #[arg(long, help_heading = "Selection")]
     pub one_file_system: bool,
-    /// Take what symbolic links point to, in their place
+    /// Follow symbolic links, and take what they point to
     #[arg(long, help_heading = "Selection")]
     pub dereference: bool,
-    /// The same for the links that are named as inputs, and not for those in folders
+    /// Follow the symbolic links that are named as inputs, but not those in folders
     #[arg(
         short = 'H',
         long,
@@ -195,10 +195,10 @@ pub struct TreeArgs {
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct SelectionArgs {
-    /// Only these entries and what is below them; literal, not patterns
+    /// The entries to take, with what is below them; literal, not patterns
     #[arg(value_name = "PATH")]
     paths: Vec<OsString>,
-    /// Only what GLOB matches; may be repeated
+    /// Take only what GLOB matches; may be repeated
     #[arg(long, value_name = "GLOB", help_heading = "Selection")]
     include: Vec<String>,
     #[command(flatten)]

@@ -1,7 +1,7 @@
 //! `holzar pack`.
 
 use std::ffi::OsStr;
-use std::io::Write;
+
 use std::path::{Path, PathBuf};
 use std::time::Instant;
 
@@ -50,9 +50,8 @@ pub fn run(args: Args) -> Outcome {
     let mut output = paths::output(&path, &read)?;
     // With both sent to /dev/null, no archive is spoilt.
     let shares_stdout = paths::is_stdout(&path) && path != Path::new("/dev/null");
-    let json_out = (input.json && !shares_stdout)
-        .then(streams::stdout)
-        .transpose()?;
+    let prints_json = input.json && !shares_stdout;
+    prints_json.then(streams::stdout).transpose()?;
     let stream = input.open_stream()?;
     let mut options = input.options()?;
     options.force = args.force;
@@ -72,23 +71,19 @@ pub fn run(args: Args) -> Outcome {
 
     let mut object = as_json(&summary, level, seconds);
     object["encrypted"] = is_encrypted.into();
-    match json_out {
-        Some(mut out) => {
-            json::write_line(&mut out, &object)?;
-            out.flush()?;
-        }
-        None if input.json => say(object),
-        None if input.progress.quiet => {}
-        None => {
-            let note = if is_encrypted { ", encrypted" } else { "" };
-            say(summary_line(&subject, &summary, seconds) + note);
-            deflate_line(&summary).into_iter().for_each(say);
-        }
+    if prints_json {
+        json::print(&object)?;
+    } else if input.json {
+        say(object);
+    } else if !input.progress.quiet {
+        let note = if is_encrypted { ", encrypted" } else { "" };
+        say(summary_line(&subject, &summary, seconds) + note);
+        deflate_line(&summary).into_iter().for_each(say);
     }
     Ok(conclude(&subject, &summary))
 }
 
-/// What recompressing did, or that it would do much.
+/// The summary's line on recompressing: what it did, or a hint that it would gain much.
 fn deflate_line(summary: &PackSummary) -> Option<String> {
     let (deflate, missed) = (summary.deflate, summary.missed_deflate_bytes);
     let streams = counted(deflate.streams, "deflate stream");
@@ -145,15 +140,10 @@ fn default_output(input: &InputArgs) -> Result<PathBuf, Failure> {
                 false => last(stem),
             }
         }
-        ([path], ..) if last(path).is_none() => last(
-            &input
-                .directory
-                .iter()
-                .chain([path])
-                .collect::<PathBuf>()
-                .canonicalize()
-                .map_err(|error| paths::unreadable(path, &error))?,
-        ),
+        ([path], ..) if last(path).is_none() => {
+            let real = PathBuf::from_iter(input.directory.iter().chain([path])).canonicalize();
+            last(&real.map_err(|error| paths::unreadable(path, &error))?)
+        }
         ([path], ..) => last(path),
         _ => None,
     };
@@ -168,7 +158,8 @@ fn default_output(input: &InputArgs) -> Result<PathBuf, Failure> {
     Ok(name.into())
 }
 
-/// What would fail anyway is refused first, so that no passphrase is typed in vain.
+/// The encryption that `input` asks for. Refuses first what would fail anyway, so that no passphrase
+/// is typed in vain.
 pub fn encryption(
     input: &InputArgs,
     output: &Output<'_>,

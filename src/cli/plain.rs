@@ -14,7 +14,7 @@ use crate::program::{foreground_width, is_asking};
 const TICK: Duration = Duration::from_millis(100);
 /// A job that ends sooner shows only its summary.
 pub const QUIET_START: Duration = Duration::from_millis(300);
-/// A log gets its first line after this long. The gaps then double, up to a minute.
+/// The first and the longest gap between a log's lines of progress. The gaps double in between.
 const LOG_GAP: (Duration, Duration) = (Duration::from_secs(1), Duration::from_secs(60));
 
 /// Shows `job` until it ends or is cancelled.
@@ -65,7 +65,7 @@ fn draw(line: &str, old_len: usize) {
     tell(&format!("\r{line:old_len$}\r"));
 }
 
-/// The state in ASCII.
+/// A job's `progress` as one line of ASCII.
 fn line(verb: Verb, progress: &Progress) -> String {
     let files = counted(progress.total_files.unwrap_or(progress.files), "file");
     let doing = match progress.stage {

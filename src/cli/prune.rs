@@ -30,7 +30,7 @@ Examples:
 #[command(after_help = EXAMPLES)]
 #[command(group = ArgGroup::new("choice").multiple(true).required(true).args(["keep_last", "drop", "output"]))]
 pub struct Args {
-    /// The archive
+    /// The archive to drop snapshots from
     #[arg(value_name = "ARCHIVE")]
     archive: PathBuf,
     /// Drop all but the newest N snapshots
@@ -39,7 +39,7 @@ pub struct Args {
     /// Drop the snapshot with this number; may be repeated
     #[arg(long, value_name = "NUMBER", value_delimiter = ',')]
     drop: Vec<u64>,
-    /// Let the last whole snapshot go, though all that stay lack files that could not be read
+    /// Drop the last complete snapshot too, though all that stay lack files that could not be read
     #[arg(long)]
     allow_incomplete: bool,
     /// Only tell what would be dropped
@@ -48,10 +48,10 @@ pub struct Args {
     /// Write the result to FILE, and leave the archive as it is
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Replace FILE if it exists
+    /// Replace the file of --output if it exists
     #[arg(short, long, requires = "output")]
     force: bool,
-    /// The level for blocks that are coded again [default: one with their method]
+    /// The level for blocks that are coded again [default: one with the method of most data]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=9))]
     level: Option<u8>,
     /// The share of recovery records, or 0 for none [default: as the archive has]
@@ -71,12 +71,7 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> Outcome {
-    if args
-        .output
-        .iter()
-        .chain([&args.archive])
-        .any(|path| is_dash(path))
-    {
+    if is_dash(&args.archive) || args.output.as_deref().is_some_and(is_dash) {
         return Err(Failure::usage("prune needs files, not pipes"));
     }
     // A closed output must not be found only when the snapshots are gone.
@@ -121,11 +116,8 @@ fn name_each(out: &mut impl Write, dropped: &[Snapshot]) -> io::Result<()> {
 
 fn conclusion(summary: &PruneSummary) -> String {
     let dropped = counted(summary.dropped.len() as u64, "snapshot");
-    let (kept, old, new) = (
-        summary.kept.len(),
-        size(summary.old_bytes),
-        size(summary.archive_bytes),
-    );
+    let kept = summary.kept.len();
+    let (old, new) = (size(summary.old_bytes), size(summary.archive_bytes));
     match summary.written {
         true => format!("dropped {dropped} and kept {kept}, {old} -> {new}"),
         false if summary.dropped.is_empty() => "there is nothing to drop".to_owned(),

@@ -1,10 +1,10 @@
 //! `holzar repair` and `holzar protect`, and protection in words.
 
 use std::fs::File;
-use std::io::Write;
+
 use std::path::PathBuf;
 
-use holzar::{Control, Error, Output, Protection, Recovery, RepairOptions, RepairSummary};
+use holzar::{Control, Output, Protection, Recovery, RepairOptions, RepairSummary};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -21,8 +21,8 @@ pub const ELSEWHERE: &str = "the archive is untouched; -o FILE writes to another
 
 const REPAIR_EXAMPLES: &str = "\
 Examples:
-  holzar repair photos.holz                 replace it, if all can be mended
-  holzar repair photos.holz -o mended.holz  keep it, and mend what can be";
+  holzar repair photos.holz                replace it, if all can be repaired
+  holzar repair photos.holz -o fixed.holz  keep it, and repair what can be";
 
 const PROTECT_EXAMPLES: &str = "\
 Examples:
@@ -39,7 +39,7 @@ pub struct RepairArgs {
 #[derive(Debug, clap::Args)]
 #[command(after_help = PROTECT_EXAMPLES)]
 pub struct ProtectArgs {
-    /// Add up to so much parity, in place of what it has; 0 for none
+    /// Add up to PERCENT of parity, in place of the archive's own; 0 for none
     #[arg(long, value_name = "PERCENT")]
     recovery: Recovery,
     #[command(flatten)]
@@ -54,7 +54,7 @@ struct RewriteArgs {
     /// Write to FILE, or - for standard output, and leave the archive as it is
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Replace FILE if it exists
+    /// Replace the file of --output if it exists
     #[arg(short, long)]
     force: bool,
     /// Print the summary as one JSON object
@@ -95,13 +95,9 @@ pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
     args.conclude(&summary, line)
 }
 
-pub fn protect(
-    ProtectArgs {
-        recovery,
-        rewrite: args,
-    }: &ProtectArgs,
-) -> Outcome {
-    let (strength, (archive, output)) = (*recovery, args.names());
+pub fn protect(args: &ProtectArgs) -> Outcome {
+    let (strength, args) = (args.recovery, &args.rewrite);
+    let (archive, output) = args.names();
     let summary = args.run(Verb::Protect, move |file, output, options, control| {
         holzar::protect(file, output, strength, options, control)
     })?;
@@ -118,7 +114,7 @@ pub fn protect(
 }
 
 impl RewriteArgs {
-    /// Those of the archive and of the output, safe to show.
+    /// The names of the archive and of the output, safe to show.
     fn names(&self) -> (String, String) {
         let output = self.output.as_ref().unwrap_or(&self.archive);
         (
@@ -135,7 +131,7 @@ impl RewriteArgs {
             Output<'static>,
             &RepairOptions,
             &Control,
-        ) -> Result<RepairSummary, Error>
+        ) -> holzar::Result<RepairSummary>
         + Send
         + 'static,
     ) -> Result<RepairSummary, Failure> {
@@ -149,7 +145,7 @@ impl RewriteArgs {
                     Failure::usage("only a regular file can be replaced").hint("give -o FILE")
                 );
             }
-            // It is the file behind a link that needs mending.
+            // It is the file behind a link that needs the repair.
             None => Output::File(
                 (self.archive.canonicalize())
                     .map_err(|error| paths::unreadable(&self.archive, &error))?,
@@ -181,11 +177,7 @@ impl RewriteArgs {
         });
         match line {
             _ if self.json && self.output.as_deref().is_some_and(paths::is_stdout) => say(object),
-            _ if self.json => {
-                let mut out = streams::stdout()?;
-                json::write_line(&mut out, &object)?;
-                out.flush()?;
-            }
+            _ if self.json => json::print(&object)?,
             Some(line) if !self.quiet => say(line),
             _ => {}
         }

@@ -13,7 +13,7 @@ use crate::program;
 const GRACE: Duration = Duration::from_millis(500);
 
 static JOB: Mutex<Option<Control>> = Mutex::new(None);
-/// What must not outlast the process.
+/// What an interrupt must undo before the process ends, such as a running job or a mount.
 static UNDO: Mutex<Option<Box<dyn Fn() + Send>>> = Mutex::new(None);
 
 /// From now on an interrupt ends the process in good order, unless it was ignored at the start.
@@ -39,7 +39,7 @@ pub fn cancel_on_signal(control: &Control) {
     *JOB.lock().unwrap_or_else(PoisonError::into_inner) = Some(control.clone());
 }
 
-/// Has an interrupt `undo` what `make` gives. One that comes meanwhile waits for that.
+/// Calls `make`, and has a later interrupt `undo` its result. An interrupt during `make` waits for it.
 #[cfg(feature = "mount")]
 pub fn undo_on_signal<T: Send + Sync + 'static, E>(
     make: impl FnOnce() -> Result<T, E>,

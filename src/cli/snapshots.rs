@@ -25,26 +25,19 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let archive = args.archive.open_at(None)?;
-    let exit = print_warnings(&archive);
+    let exit = print_warnings(archive.warnings());
     let snapshots = archive
         .snapshots()
         .map_err(|error| args.archive.failure(error))?;
     let mut out = streams::stdout()?;
     if !args.json {
-        writeln!(
-            out,
-            "{}",
-            row(["number", "time", "files", "size", "added", "label"])
-        )?;
+        let titles = ["number", "time", "files", "size", "added", "label"];
+        writeln!(out, "{}", row(titles.map(String::from)))?;
     }
     for snapshot in &snapshots {
         match args.json {
             true => json::write_line(&mut out, &as_json(snapshot))?,
-            false => writeln!(
-                out,
-                "{}",
-                row(cells(snapshot).each_ref().map(String::as_str))
-            )?,
+            false => writeln!(out, "{}", row(cells(snapshot)))?,
         }
     }
     Ok(out.flush().map(|()| exit)?)
@@ -99,7 +92,7 @@ fn cells(snapshot: &Snapshot) -> [String; 6] {
     ]
 }
 
-fn row([number, time, files, size, added, label]: [&str; 6]) -> String {
+fn row([number, time, files, size, added, label]: [String; 6]) -> String {
     let row = format!("{number:>6}  {time:16} {files:>10} {size:>10} {added:>10}  {label}");
     row.trim_end().to_owned()
 }

@@ -29,7 +29,7 @@ pub struct Args {
     /// Also compare each entry with what is in DIR, or with the input that DIR names
     #[arg(long, value_name = "DIR")]
     against: Option<PathBuf>,
-    /// Also fail for files that only the disk has, and for other times, owners or attributes
+    /// With --against, also fail for files that only the disk has, and for other times, owners or attributes
     #[arg(long)]
     strict: bool,
     /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
@@ -96,7 +96,7 @@ pub fn run(args: Args) -> Outcome {
 
 /// How far a test went.
 enum Tested {
-    /// With the verdict, if there were no losses.
+    /// The files were decoded. The text is the verdict, which holds if there were no losses.
     Files(Summary, String),
     Stored {
         bytes: u64,
@@ -104,7 +104,7 @@ enum Tested {
     },
 }
 
-/// What to say of a test of the files.
+/// The last line of a test that decoded the files, or the failure if any were lost.
 fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, Failure> {
     let files = counted(summary.files, "file");
     if summary.losses > 0 {
@@ -127,7 +127,7 @@ fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, F
     ))
 }
 
-/// What a comparison without losses has shown, and no more.
+/// The verdict on a `comparison` without losses. It claims no more than was compared.
 fn verdict(comparison: &Comparison, path: &Path) -> String {
     let path = shown(path);
     match (comparison.differences, comparison.is_exhaustive) {

@@ -44,7 +44,7 @@ pub struct Args {
     /// Apply the umask, and restore no ACL, capability, setuid, setgid or sticky bit
     #[arg(long, help_heading = "Owners and modes")]
     no_same_permissions: bool,
-    /// Write a tar file instead, or - for standard output
+    /// Write the entries as a tar file, or - for standard output
     #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "numeric_owner", "no_same_owner", "no_same_permissions"])]
     to_tar: Option<PathBuf>,
     #[command(flatten)]

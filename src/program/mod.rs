@@ -19,7 +19,7 @@ mod terminal;
 pub use background::{detach, is_copy, start_copy};
 pub use blocking::Blocking;
 pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
-pub use process::{CpuClock, LocalTime, cpu_time, local_time, prepare, string_of, umask};
+pub use process::{CpuClock, cpu_time, local_time, prepare, string_of, umask};
 pub use prompt::{ask_secret, shell};
 pub use retry::retry;
 pub use signals::{Signal, Signals, Waker, suspend};

@@ -23,7 +23,7 @@ Examples:
   holzar analyze big.xml --prefix 20M --parsings all --verify --json
   printf abbabb | holzar analyze - --factors      the paper's example";
 
-/// What the process needs whatever the text.
+/// The bytes of memory that the process needs beside those for the text.
 const RESERVE: u64 = 16 << 20;
 
 #[derive(Debug, clap::Args)]
@@ -35,7 +35,7 @@ pub struct Args {
     /// The parsings to price under Elias gamma and delta, separated by commas
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     parsings: Vec<Choice>,
-    /// Add holz-k, whose factors must have occurred after the same K bytes
+    /// Add the parsing holz-k, whose factors must have occurred after the same K bytes
     #[arg(long, value_name = "K")]
     context: Option<u32>,
     /// Write each parsing's bits, decode them, and fail on any difference (holz, if none is named)
@@ -57,7 +57,7 @@ pub struct Args {
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Choice {
-    /// Every one below; holz-k only with --context
+    /// Every parsing; holz-k only with --context
     All,
     /// Greedy, from the co-lex-nearest source
     Holz,
@@ -73,7 +73,7 @@ enum Choice {
     Bitopt,
 }
 
-/// The arguments, with what follows from them.
+/// The arguments of `holzar analyze`, with the parsings and limits that follow from them.
 struct Plan<'a> {
     args: &'a Args,
     parsings: Vec<Parsing>,

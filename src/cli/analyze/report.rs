@@ -21,7 +21,7 @@ pub struct Report<'a> {
     pub verified: bool,
 }
 
-/// One parsing. Its factors are those under delta.
+/// The figures of one parsing. Its factors are the ones chosen under Elias delta.
 #[derive(Serialize)]
 pub struct Row {
     #[serde(skip)]
@@ -52,7 +52,7 @@ impl Row {
 }
 
 impl Report<'_> {
-    /// Only the name goes through a `Value`, in which millions of pairs would take gigabytes.
+    /// Writes the report as one line of JSON. It builds no `Value` of the pairs, which could take gigabytes.
     pub fn write_json(&self, out: &mut impl Write) -> io::Result<()> {
         let Measures {
             n, sigma, z, r, h, ..
@@ -117,14 +117,8 @@ impl Report<'_> {
                 "  {name:9} {factors:>11} {gamma:>13} {delta:>13} {per_byte:>6.3} {bar}"
             )?;
         }
-        let bits = |parsing| {
-            Some(
-                self.rows
-                    .iter()
-                    .find(|row| row.parsing == parsing)?
-                    .delta_bits,
-            )
-        };
+        let row_of = |parsing| self.rows.iter().find(|row| row.parsing == parsing);
+        let bits = |parsing| row_of(parsing).map(|row| row.delta_bits);
         if let (Some(holz), Some(text @ 1..)) = (bits(Parsing::HolzOpt), bits(Parsing::BitOpt)) {
             let percent = 100.0 * holz.abs_diff(text) as f64 / text as f64;
             let way = if holz <= text { "smaller" } else { "larger" };
@@ -143,7 +137,7 @@ impl Report<'_> {
     }
 }
 
-/// A bar in eighths of a cell, or in whole ones where the locale is not UTF-8.
+/// A bar for `value` out of `full`: in eighths of a cell, or in whole ones where the locale is not UTF-8.
 fn bar(value: u64, full: u64) -> String {
     let eighths = (value * BAR_WIDTH * 8 / full) as usize;
     if speaks_utf8(|name| std::env::var(name).ok()) {

@@ -9,7 +9,7 @@ use crate::cli::exit::Failure;
 use crate::cli::paths::{is_dash, name_of, open_input, unreadable};
 use crate::program::{self, Blocking, Stream};
 
-/// The most that is read. A hundred post-quantum keys take 200 KB.
+/// The most bytes that a file of secrets may have. A hundred post-quantum keys take 200 KB.
 const MOST: usize = 256 << 10;
 
 pub type Bytes = Zeroizing<Vec<u8>>;

@@ -28,7 +28,7 @@ pub struct RecipientArgs {
 }
 
 impl RecipientArgs {
-    /// Whether any of these options is given.
+    /// Whether `--encrypt` or any recipient is given.
     pub fn are_given(&self) -> bool {
         self.encrypt || self.has_recipients()
     }
@@ -37,7 +37,7 @@ impl RecipientArgs {
         !self.recipient.is_empty() || !self.recipients_file.is_empty()
     }
 
-    /// What these and `passphrase` ask for. The command will read `inputs`, so no key may come from them.
+    /// The encryption that the recipients and `passphrase` ask for. No key may come from one of `inputs`.
     pub fn encryption(
         &self,
         passphrase: &PassphraseArgs,
@@ -96,7 +96,7 @@ impl IdentityArgs {
         !self.identity.is_empty()
     }
 
-    /// These and `passphrase`. The command will read `inputs`, so no key may come from them.
+    /// The keys that the identities and `passphrase` give. No key may come from one of `inputs`.
     pub fn keys(
         &self,
         passphrase: &PassphraseArgs,
@@ -121,7 +121,7 @@ impl IdentityArgs {
     }
 }
 
-/// Fails before anything is asked for in vain.
+/// Fails if holzar was built without encryption, so that no passphrase is asked for in vain.
 fn require_feature() -> Result<(), Failure> {
     match cfg!(feature = "encryption") {
         true => Ok(()),

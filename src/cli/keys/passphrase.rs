@@ -20,7 +20,7 @@ use crate::{program, text};
 
 pub const VARIABLE: &str = "HOLZAR_PASSPHRASE";
 
-/// The way out for an identity whose passphrase holzar cannot take.
+/// The hint for an identity whose passphrase holzar cannot take.
 const CHANGE_IT: &str = "`ssh-keygen -p -f KEY` gives an SSH key another passphrase";
 
 /// A passphrase for scripts, to write or to read with.
@@ -40,7 +40,7 @@ pub struct PassphraseArgs {
 }
 
 impl PassphraseArgs {
-    /// Whether either option is given.
+    /// Whether `--passphrase-file` or `--passphrase-command` is given.
     pub fn is_given(&self) -> bool {
         self.passphrase_file.is_some() || self.passphrase_command.is_some()
     }
@@ -98,11 +98,11 @@ impl PassphraseArgs {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Prompting {
     Any,
-    /// For a command that has something to say without a key.
+    /// Ask only for an identity's passphrase, since the command has something to say without a key.
     IdentitiesOnly,
 }
 
-/// Answers for a passphrase that no option has given. Each is typed only once.
+/// The prompt that supplies a passphrase which no option has given. Each is typed only once.
 pub fn prompt(
     prompting: Prompting,
 ) -> impl Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync {

@@ -20,7 +20,7 @@ impl<'a> List<'a> {
         lines::read(file).map(|bytes| Self { file, bytes })
     }
 
-    /// Its paths: one a line, or with `null` each ended by a zero byte. Prints a notice about the
+    /// The list's paths: one a line, or with `null` each ended by a zero byte. Prints a notice about the
     /// lines that name nothing and seem to be no paths.
     pub fn paths(self, null: bool) -> Result<Vec<PathBuf>, Failure> {
         let Self { file, bytes } = self;

@@ -9,7 +9,7 @@ use super::lines::{self, Doubts, NEAR_COMMENT};
 use crate::cli::exit::Failure;
 use crate::cli::paths::name_of;
 
-/// What patterns will be held against.
+/// What a list's patterns will be matched against: files on disk, or an archive's entries.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Subject {
     Disk,
@@ -104,7 +104,7 @@ impl Reader {
         }
     }
 
-    /// borg matches from the start of a path, with or without its first slash.
+    /// The patterns for a `glob` of borg, which matches from the start of a path, with or without its first slash.
     fn anchored(&self, glob: &str) -> Meant {
         Ok(match lines::below_home(glob.as_bytes()) {
             Some(below) => self.in_home(&String::from_utf8_lossy(below))?,
