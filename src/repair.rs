@@ -22,7 +22,7 @@ use crate::storage::replaced::Replaced;
 use crate::storage::{FileSource, Output};
 use crate::warning::{Warning, WarningKind};
 
-/// How much is copied at once.
+/// The bytes of an archive that are copied at once.
 const BUFFER_LEN: usize = 1 << 18;
 /// More bytes than this around an archive may be something else that its owner wants to keep.
 const MOST_FOREIGN: u64 = 4096;
@@ -31,9 +31,9 @@ const MOST_FOREIGN: u64 = 4096;
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct RepairOptions {
-    /// Replace an output that exists. The archive itself is one.
+    /// Replace the output if it exists. Writing over the archive itself needs this too.
     pub force: bool,
-    /// Threads and memory.
+    /// The threads and memory that the job may use.
     pub resources: Resources,
 }
 
@@ -41,15 +41,15 @@ pub struct RepairOptions {
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct RepairSummary {
-    /// Whether any damage was mended.
+    /// Whether any damage was repaired.
     pub repaired: bool,
     /// Whether the output was written. It is not if that would gain nothing, or risk anything.
     pub written: bool,
-    /// The size of the result.
+    /// The size of the resulting archive.
     pub archive_bytes: u64,
-    /// The part of it that the recovery records take.
+    /// The bytes that the recovery records take in the result.
     pub recovery_bytes: u64,
-    /// The files that are lost, of those whose names are known.
+    /// How many files are lost, counting only those whose names are known.
     pub damaged: u64,
     /// How many warnings told of something lost. If 0, the result is a sound archive.
     pub losses: u64,
@@ -58,7 +58,7 @@ pub struct RepairSummary {
 /// Writes the archive in `file` as it was made, byte for byte, as far as its recovery records reach.
 ///
 /// If the output is the archive itself, it is replaced only by one that has passed all checks. Any
-/// other output gets what could be mended, and each lost file gives a [`Warning`].
+/// other output gets what could be repaired, and each lost file gives a [`Warning`].
 ///
 /// ```
 /// use std::fs::File;
@@ -85,7 +85,7 @@ pub fn repair(
     options: &RepairOptions,
     control: &Control,
 ) -> Result<RepairSummary> {
-    let (job, output) = Job::begin(file, output, options, control)?;
+    let (job, output) = Checked::begin(file, output, options, control)?;
     let mut summary = job.summary.clone();
     if let Some(damage) = job.damage()? {
         summary.damaged = job.name_losses(damage)?;
@@ -115,7 +115,7 @@ pub fn protect(
     options: &RepairOptions,
     control: &Control,
 ) -> Result<RepairSummary> {
-    let (job, output) = Job::begin(file, output, options, control)?;
+    let (job, output) = Checked::begin(file, output, options, control)?;
     if let Some(damage) = job.damage()? {
         return Err(Error::Damaged(format!(
             "it is damaged beyond repair ({damage})"
@@ -144,25 +144,25 @@ pub fn protect(
     })
 }
 
-/// An archive whose groups were all checked, and mended where they could be.
-struct Job<'a> {
+/// An archive whose groups were all checked, and repaired where they could be.
+struct Checked<'a> {
     /// The archive as it was made, as far as that is known.
     source: Arc<dyn Source>,
     worst: Condition,
     summary: RepairSummary,
     is_in_place: bool,
-    /// On the archive, if that is to be replaced.
+    /// The lock on the archive, if that is to be replaced.
     _lock: Option<Lock>,
-    /// The other file that is to be replaced.
+    /// The file that the output replaces, if that is not the archive.
     other: Replaced,
     budget: Budget,
-    /// What mending takes of it.
+    /// The part of the budget's memory that repairing takes.
     memory: u64,
     options: &'a RepairOptions,
     control: &'a Control,
 }
 
-impl<'a> Job<'a> {
+impl<'a> Checked<'a> {
     fn begin<'o>(
         file: File,
         output: Output<'o>,
@@ -190,16 +190,16 @@ impl<'a> Job<'a> {
             options,
             control,
         };
-        let healed = Healed::new(source).map_err(from_fault)?;
-        // It is read to be checked, to be written, and before those to be mended.
-        let passes = 2 + u64::from(healed.is_some());
+        let repaired = Healed::new(source).map_err(from_fault)?;
+        // It is read to be checked, to be written, and before those to be repaired.
+        let passes = 2 + u64::from(repaired.is_some());
         let total = passes * job.source.size();
         control
             .tracker()
             .update(|progress| progress.total_bytes = Some(total));
         control.tracker().start_work(0);
-        if let Some(healed) = healed {
-            job.mend(healed)?;
+        if let Some(repaired) = repaired {
+            job.repair_groups(repaired)?;
         }
         let layout = || FrameReader::new(Arc::clone(&job.source)).layout();
         (job.other).check_secrecy(|| layout().is_ok_and(|layout| layout.envelope.is_some()))?;
@@ -207,18 +207,18 @@ impl<'a> Job<'a> {
         Ok((job, output))
     }
 
-    fn mend(&mut self, healed: Healed) -> Result<()> {
-        self.memory = healed.memory();
+    fn repair_groups(&mut self, repaired: Healed) -> Result<()> {
+        self.memory = repaired.memory();
         self.budget.workers(1, self.memory, 0)?;
-        for checked in healed.check() {
+        for checked in repaired.check() {
             let (condition, len) = checked.map_err(from_fault)?;
             self.worst = self.worst.min(condition);
             self.summary.repaired |= !matches!(condition, Condition::Sound | Condition::Beyond);
             self.advance(len)?;
         }
-        healed.lay_out().map_err(from_fault)?;
-        let stray = healed.stray_bytes().map_err(from_fault)?;
-        let foreign = healed.bytes_in_front().map_err(from_fault)? + stray;
+        repaired.lay_out().map_err(from_fault)?;
+        let stray = repaired.stray_bytes().map_err(from_fault)?;
+        let foreign = repaired.bytes_in_front().map_err(from_fault)? + stray;
         if foreign > MOST_FOREIGN && self.is_in_place {
             return Err(Error::Limit(format!(
                 "{foreign} other bytes surround the archive, and would be lost: write to another file"
@@ -231,11 +231,11 @@ impl<'a> Job<'a> {
                 .warn(Warning::general(WarningKind::Notice, notice));
             self.summary.repaired = true;
         }
-        self.summary.recovery_bytes = healed.protection().bytes;
+        self.summary.recovery_bytes = repaired.protection().bytes;
         self.source = Arc::new(Part {
             start: 0,
-            len: healed.size() - stray,
-            whole: Arc::new(healed),
+            len: repaired.size() - stray,
+            whole: Arc::new(repaired),
         });
         Ok(())
     }
@@ -323,7 +323,7 @@ impl<'a> Job<'a> {
         (self.control).warn(Warning::general(WarningKind::Damaged, message));
     }
 
-    /// Writes all of the source. Unless it `is_sound`, zeros stand for what cannot be read.
+    /// Writes all of the repaired archive to `out`. Unless it `is_sound`, zeros stand for what cannot be read.
     fn copy(&self, out: &mut dyn Write, is_sound: bool) -> Result<()> {
         let (size, mut buffer) = (self.source.size(), vec![0; BUFFER_LEN]);
         for at in (0..size).step_by(BUFFER_LEN) {

@@ -19,22 +19,22 @@ const STEP: u64 = 1 << 20;
 #[derive(Debug, Clone, Copy)]
 #[non_exhaustive]
 pub struct Change<'a> {
-    /// Its entry in the first, unless it was added.
+    /// The entry in the old snapshot, unless the path was added.
     pub old: Option<&'a Entry>,
-    /// Its entry in the second, unless it was removed.
+    /// The entry in the new snapshot, unless the path was removed.
     pub new: Option<&'a Entry>,
-    /// Whether both have it, with another kind, other bytes, another target or other device numbers.
+    /// Whether both snapshots have the path, with another kind, content, target or device number.
     pub content: bool,
-    /// Whether both have it, with another modification time.
+    /// Whether both snapshots have the path, with another modification time.
     pub time: bool,
-    /// Whether both have it, with another mode, other owners, other attributes or other hard links.
+    /// Whether both snapshots have the path, with another mode, owner, attribute or hard link.
     pub attributes: bool,
-    /// Whether one lacks it only because it could not be read when that snapshot was made.
+    /// Whether one snapshot lacks the path only because it could not be read at that time.
     pub unread: bool,
 }
 
 impl<'a> Change<'a> {
-    /// The path.
+    /// The path at which the snapshots differ.
     pub fn path(&self) -> &'a [u8] {
         self.new.or(self.old).map_or(&[], Entry::path)
     }

@@ -1,4 +1,4 @@
-//! Codes the catalog of an append: as a difference from the snapshot before, or now and then in full.
+//! Codes the catalog of a later snapshot: as a difference from the snapshot before, or now and then in full.
 
 use crate::archive::count_files;
 use crate::error::Result;
@@ -18,16 +18,16 @@ const LONGEST_CHAIN: usize = 16;
 /// A tree up to this weight is cheap enough to write anew even if it has not changed.
 const TINY_WEIGHT: usize = 4 << 10;
 
-/// The part that the next catalog may be a difference from.
+/// The snapshot that the next catalog may be a difference from.
 #[derive(Debug, Clone, Copy)]
 pub struct Base {
     pub key: u32,
-    /// The parts in its chain, itself included.
+    /// The snapshots in the base's chain, itself included.
     pub depth: usize,
 }
 
-/// Whether a part that only repeats `tree` counts as a link of the chain. Otherwise the next one
-/// goes back to that one's base.
+/// Whether `tree` is so small that a snapshot which only repeats it still counts as a link of the chain.
+/// After a larger tree, the next catalog skips such a snapshot and takes its base.
 pub fn is_tiny(tree: &[Entry]) -> bool {
     let mut sums = tree.iter().scan(0, |sum, entry| {
         *sum += 32 + slices::weight(entry);
@@ -42,12 +42,13 @@ pub fn count(note: &mut Note, tree: &[Entry]) {
     (note.files, note.size) = count_files(tree);
 }
 
-/// The catalog frames that make `tree` for the part of `note`, which is filled in. That part's own
-/// data begins at `address`. Also gives the base for the part after it.
+/// The catalog frames that make `tree` for the snapshot of `note`, which is filled in. Its own
+/// data begins at `address`. Also gives the base for the next snapshot.
 pub fn code(
     tree: &[Entry],
     base: Option<(Base, &[Entry])>,
-    (note, address): (&mut Note, u64),
+    note: &mut Note,
+    address: u64,
     plan: &Plan<'_>,
 ) -> Result<(Vec<CodedFrame>, Base)> {
     let found = base
@@ -68,24 +69,16 @@ pub fn code(
     };
     for entries in batches(&slices::by_data(added), slices::weight) {
         let contents = contents(kind::APPENDED_SLICE, frames.len());
-        frames.push(slices::slice(
-            entries,
-            slices::first_address(entries),
-            contents,
-            &mut read.added,
-            plan,
-        )?);
+        let first = slices::first_address(entries);
+        let frame = slices::slice(entries, first, contents, &mut read.added, plan)?;
+        frames.push(frame);
     }
     for batch in batches(&edits, Edit::weight) {
         let (bytes, column_ends) = edits::encode(batch, address);
         read.edits
             .extend(edits::decode(&bytes).or_else(slices::refuse)?);
-        frames.push(slices::code(
-            &bytes,
-            &column_ends,
-            contents(kind::EDITS, frames.len()),
-            plan,
-        )?);
+        let contents = contents(kind::EDITS, frames.len());
+        frames.push(slices::code(&bytes, &column_ends, contents, plan)?);
     }
     if !frames.is_empty() {
         check(read, old, tree).or_else(slices::refuse)?;

@@ -8,25 +8,25 @@ use crate::format::snapshot::note::Note;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Snapshot {
-    /// Its number, from 1. It never changes, and is never given again.
+    /// The snapshot's number, from 1. It never changes, and is never given again.
     pub number: u64,
-    /// When it was made. What [`pack`](crate::pack) makes does not say.
+    /// When the snapshot was made. [`pack`](crate::pack) does not record that.
     pub time: Option<Time>,
-    /// Its label. Show it through [`escape`](crate::escape).
+    /// The snapshot's label. Show it through [`escape`](crate::escape).
     pub label: Option<String>,
-    /// Its regular files, each hard link counted.
+    /// The number of regular files in the snapshot, each hard link counted.
     pub files: u64,
-    /// The sum of their sizes.
+    /// The sum of the sizes of the snapshot's files.
     pub size: u64,
-    /// What it has added to the archive's size.
+    /// The bytes that the snapshot has added to the archive.
     pub added_bytes: u64,
-    /// The machine that made it. What [`pack`](crate::pack) makes does not say, nor a reproducible one.
+    /// The machine that made the snapshot. Neither [`pack`](crate::pack) nor a reproducible add records it.
     pub host: Option<String>,
-    /// Where its inputs were on that machine: absolute paths, `stream:` with a stream's name, or `tar:`.
+    /// Where the snapshot's inputs were: absolute paths, `stream:` with a stream's name, or `tar:`.
     pub sources: Vec<Vec<u8>>,
-    /// Whether it lacks something that could not be read when it was made.
+    /// Whether the snapshot lacks something that could not be read when it was made.
     pub incomplete: bool,
-    /// The paths that it lacks for that reason, up to 1,000 of them.
+    /// The paths that could not be read when the snapshot was made, up to 1,000 of them.
     pub unread: Vec<Vec<u8>>,
 }
 

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::format::snapshot::note::Note;
 
 impl Archive {
-    /// All its snapshots, the oldest first. What [`pack`](crate::pack) makes has one.
+    /// All the archive's snapshots, the oldest first. What [`pack`](crate::pack) makes has one.
     pub fn snapshots(&self) -> Result<Vec<Snapshot>> {
         (0..self.history.parts.len())
             .map(|index| self.describe(index))

@@ -1,4 +1,4 @@
-//! What a writer owes to an unfinished append before it drops that.
+//! What a writer owes to an unfinished snapshot before it drops that.
 
 use std::path::{Path, PathBuf};
 

@@ -37,13 +37,13 @@ pub struct Draft<'a> {
     pub control: &'a Control,
     pub past: &'a Past<'a>,
     pub finder: Finder<'a>,
-    /// Where the inputs are.
+    /// The absolute paths of the inputs, or words for a stream.
     pub sources: Vec<Vec<u8>>,
-    /// The archive's file. A new one is written through this.
+    /// The archive's file, through which a new archive is written.
     pub output: Prepared<'static>,
-    /// The archive, unless it is new.
+    /// The locked and opened archive, unless it is new.
     pub old: Option<(&'a Target<'a>, &'a Archive)>,
-    /// The warnings that told of damage to that.
+    /// How many warnings told of damage to the old archive.
     pub old_losses: u64,
 }
 
@@ -64,7 +64,7 @@ impl Draft<'_> {
                 .duration_since(UNIX_EPOCH)
                 .map_or(0, |time| time.as_secs() as i64)
         };
-        let mut part = Part {
+        let mut interior = Interior {
             note: Note {
                 number,
                 reserved: number,
@@ -94,7 +94,7 @@ impl Draft<'_> {
                 self.output.write(self.control, |out| {
                     let frames = FrameWriter::new(out, plan.features, encryptor);
                     let frames = frames.protected(protector.verifying(plan.options.verify));
-                    let (frames, summary) = part.write(frames, self.finder, feed)?;
+                    let (frames, summary) = interior.write(frames, self.finder, feed)?;
                     Ok((summary, 0, frames.finish().map_err(failed_write)?))
                 })?
             }
@@ -114,27 +114,26 @@ impl Draft<'_> {
                     .protected(protector);
                 frames.begin_append(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
-                let (frames, summary) = part.write(frames, self.finder, feed)?;
+                let (frames, summary) = interior.write(frames, self.finder, feed)?;
                 (summary, start, target.commit(frames, &growth)?)
             }
         };
         (pack.archive_bytes, pack.recovery_bytes) = (end.offset, end.records);
         (self.control.tracker()).update(|progress| progress.coded_bytes += end.records);
         Ok(AddSummary {
-            snapshot: Snapshot::new(part.note, part.coverage, end.offset - start),
+            snapshot: Snapshot::new(interior.note, interior.coverage, end.offset - start),
             pack,
             unchanged_files: 0,
-            encrypted: self
-                .old
-                .map_or(plan.options.encryption.is_some(), |(_, old)| {
-                    old.layout.envelope.is_some()
-                }),
+            encrypted: match self.old {
+                Some((_, old)) => old.layout.envelope.is_some(),
+                None => plan.options.encryption.is_some(),
+            },
         })
     }
 }
 
-/// What goes between a part's beginning and its end.
-struct Part<'a> {
+/// What a snapshot holds between its first frame and its end or commit.
+struct Interior<'a> {
     note: Note,
     coverage: Coverage,
     listed: &'a [Listed],
@@ -145,8 +144,8 @@ struct Part<'a> {
     plan: &'a Plan<'a>,
 }
 
-impl Part<'_> {
-    /// Writes all up to the note.
+impl Interior<'_> {
+    /// Writes the snapshot's frames up to and including its note.
     fn write<W: Write + Send>(
         &mut self,
         frames: FrameWriter<W>,
@@ -177,8 +176,7 @@ impl Part<'_> {
         difference::count(&mut self.note, &tree);
         if start.key != FIRST {
             let base = past.base.map(|base| (base, past.tree));
-            let (catalog, _) =
-                difference::code(&tree, base, (&mut self.note, start.address), plan)?;
+            let (catalog, _) = difference::code(&tree, base, &mut self.note, start.address, plan)?;
             summary.catalog_bytes = catalog.iter().map(|frame| frame.frame_len()).sum();
             frames.write(&catalog).map_err(failed_write)?;
         }

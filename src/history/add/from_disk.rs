@@ -21,7 +21,8 @@ use crate::pack::plan::Plan;
 
 /// Adds `trees` with all that is below them, and the `listed` paths.
 pub fn add(
-    (trees, listed): (&[PathBuf], &[PathBuf]),
+    trees: &[PathBuf],
+    listed: &[PathBuf],
     exclude: Patterns,
     mut draft: Draft<'_>,
     budget: Budget,
@@ -35,23 +36,18 @@ pub fn add(
         &options.pack,
         control,
     )?;
-    if control.losses() > draft.old_losses
-        && !items.iter().any(|item| item.entry.kind() == Kind::File)
-    {
+    let is_file = |item: &Item| item.entry.kind() == Kind::File;
+    if control.losses() > draft.old_losses && !items.iter().any(is_file) {
         return Err(Error::NothingStored);
     }
     // Of what claims to be empty, only reading tells.
-    let tops = Tops::new(
-        items
-            .iter()
-            .map(|item| (item.entry.path(), item.entry.kind() == Kind::File)),
-    );
+    let tops = Tops::new(items.iter().map(|item| (item.entry.path(), is_file(item))));
     Tops::of(past.tree).check(&tops, options)?;
 
     control.tracker().enter(Stage::Ordering);
     let runs = past.stamps.as_ref().map(|(_, runs)| &runs[..]);
     let stays = |index| draft.finder.versions.keep(index);
-    let survey = Survey::new(&items, (past.tree, runs), options.trust_mtime, stays);
+    let survey = Survey::new(&items, past.tree, runs, options.trust_mtime, stays);
     let data = draft.finder.data;
     let mut unchanged = survey.unchanged();
     data.check_files(unchanged.iter().copied().flatten(), past.reserved)?;
@@ -65,7 +61,7 @@ pub fn add(
     let mut steps = order::arrange(&items, &options.pack, budget, control)?;
     let plan = files::fit_to_steps(plan, &items, &steps)?;
     if !past.tree.is_empty() {
-        prepare_matching(&mut steps, (&items, &kept), &mut draft.finder)?;
+        prepare_matching(&mut steps, &items, &kept, &mut draft.finder)?;
     }
     // Reading the changed files may show that the data of an unchanged one is damaged.
     let unchanged = |item: usize| kept[item].filter(|old| data.can_keep(old));
@@ -106,7 +102,8 @@ fn spare_unchanged<'a>(
 /// work, and last the unchanged ones, by when all damage is known that reading meets.
 fn prepare_matching(
     steps: &mut [Step],
-    (items, kept): (&[Item], &[Option<&Entry>]),
+    items: &[Item],
+    kept: &[Option<&Entry>],
     finder: &mut Finder<'_>,
 ) -> Result<()> {
     let is_stranger =

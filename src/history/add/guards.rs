@@ -16,7 +16,7 @@ use crate::warning::{Warning, WarningKind};
 pub struct Tops<'a>(BTreeMap<&'a [u8], bool>);
 
 impl<'a> Tops<'a> {
-    /// Those of a tree with these paths, each with whether it has data.
+    /// The top-level names of a tree with these `paths`, each given with whether it has data.
     pub fn new(paths: impl Iterator<Item = (&'a [u8], bool)>) -> Self {
         let (mut tops, mut last) = (BTreeMap::new(), None);
         for (path, has_data) in paths {
@@ -35,7 +35,7 @@ impl<'a> Tops<'a> {
         )
     }
 
-    /// Fails if `new` lacks one of them, or has it without its data, and the `options` do not allow that.
+    /// Fails if `new` lacks one of these top-level names or its data, and the `options` do not allow that.
     pub fn check(&self, new: &Tops<'_>, options: &AddOptions) -> Result<()> {
         let has_data = |tops: &Tops<'_>| tops.0.values().any(|&has_data| has_data);
         // Where `.` is an entry, as in a list from `find .`, the names in it come and go like any others.
@@ -60,7 +60,7 @@ impl<'a> Tops<'a> {
 
 /// An input that was named, and that lies in no other.
 pub struct Listed {
-    /// Its path in the snapshot.
+    /// The input's path in the snapshot.
     path: Box<[u8]>,
     is_folder: bool,
 }

@@ -94,7 +94,7 @@ fn add_at(
             }
             let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
             let options = options.for_strength(None);
-            return add_to(input, (output, None), &options, control).map_err(|error| match error {
+            return add_to(input, output, None, &options, control).map_err(|error| match error {
                 Error::Exists(_) => Error::Busy,
                 other => other,
             });
@@ -107,22 +107,17 @@ fn add_at(
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
     let output = Prepared::of_open(target.file.try_clone().map_err(Error::at("write", path))?);
-    let summary = add_to(
-        input,
-        (output, Some((&target, &archive))),
-        &options,
-        control,
-    )?;
-    archive
-        .notice_of_repairs()
-        .into_iter()
-        .for_each(|notice| control.warn(notice));
+    let summary = add_to(input, output, Some((&target, &archive)), &options, control)?;
+    if let Some(notice) = archive.notice_of_repairs() {
+        control.warn(notice);
+    }
     Ok(summary)
 }
 
 fn add_to(
     input: Input<'_>,
-    (output, old): (Prepared<'static>, Option<(&Target<'_>, &Archive)>),
+    output: Prepared<'static>,
+    old: Option<(&Target<'_>, &Archive)>,
     options: &AddOptions,
     control: &Control,
 ) -> Result<AddSummary> {
@@ -148,7 +143,7 @@ fn add_to(
         old,
     };
     let added = match input {
-        Input::Paths { trees, listed } => from_disk::add((&trees, &listed), exclude, draft, budget),
+        Input::Paths { trees, listed } => from_disk::add(&trees, &listed, exclude, draft, budget),
         Input::Tar(reader) => {
             let kept = old.map(|(target, _)| target.path);
             let is_secret = options.pack.encryption.is_some()

@@ -9,7 +9,7 @@ use crate::pack::options::{PackOptions, PackSummary};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct AddOptions {
-    /// What to take, and how to code it. These differ:
+    /// What to take, and how to code it. Some fields mean something else than for [`pack`](crate::pack):
     ///
     /// - `force` has no effect.
     /// - `encryption` is for an archive that is made now. An older one keeps its keys.
@@ -17,11 +17,11 @@ pub struct AddOptions {
     /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
     /// - `verify` also reads the files that seem unchanged, and decodes all old data that the snapshot uses.
     pub pack: PackOptions,
-    /// The strength of this snapshot's records, whatever that of the archive.
+    /// The strength of this snapshot's recovery records, in place of the archive's own strength.
     pub recovery: Option<Recovery>,
     /// A name for the snapshot. Several may have the same one. It cannot be a number.
     pub label: Option<String>,
-    /// What opens the archive, if it is encrypted.
+    /// The keys that open the archive, if it is encrypted.
     pub keys: Keys,
     /// Go on though a top-level name of the last snapshot is missing.
     pub allow_missing: bool,
@@ -33,7 +33,7 @@ pub struct AddOptions {
 }
 
 impl AddOptions {
-    /// A copy whose `pack.recovery` is what a snapshot gets in an archive of this `own` strength.
+    /// A copy of the options, with the `pack.recovery` that a snapshot gets in an archive of this `own` strength.
     pub(super) fn for_strength(&self, own: Option<Recovery>) -> Self {
         let mut options = self.clone();
         options.pack.recovery = self.recovery.or(own).unwrap_or(self.pack.recovery);
@@ -41,14 +41,14 @@ impl AddOptions {
     }
 }
 
-/// What was added.
+/// What [`add`](crate::add) has written.
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct AddSummary {
     /// The new snapshot.
     pub snapshot: Snapshot,
-    /// Its entries, files and `input_bytes`, and the `archive_bytes` of the whole archive. The other
-    /// figures are those of what was appended.
+    /// The snapshot's entries, files and `input_bytes`, and the whole archive's `archive_bytes`. The other
+    /// figures count only what was appended.
     pub pack: PackSummary,
     /// The files that were not read, since they are unchanged.
     pub unchanged_files: u64,

@@ -20,25 +20,25 @@ use crate::job::resources::Budget;
 const MOST_CHUNKS: usize = 1 << 22;
 /// The part of the free memory that decoding old data may take.
 const DECODING_SHARE: u64 = 4;
-/// The least cache, but for a method with longer stretches.
+/// The fewest bytes of cache for decoded old data, unless a method has longer stretches.
 const LEAST_CACHE: u64 = 2 << 20;
 
-/// By default there are none.
+/// What an add needs to know of an archive's earlier snapshots. The default is for a new archive.
 #[derive(Default)]
 pub struct Past<'a> {
-    /// That of the newest, as far as it can be read.
+    /// The newest snapshot's tree, as far as it can be read.
     pub tree: &'a [Entry],
-    /// Absent if that tree is not whole.
+    /// The snapshot that the new catalog may be a difference from. Absent if the newest tree is not whole.
     pub base: Option<Base>,
-    /// The newest one's stamps, with its key unless they are made up.
+    /// The newest snapshot's stamps, with its key unless they are made up.
     pub stamps: Option<(Option<u32>, Vec<Run>)>,
-    /// Whether the files were written back before they got those stamps. Otherwise a write through a
+    /// Whether the files were written back before they got their stamps. Otherwise a write through a
     /// shared map may have changed a file whose stamp holds.
     pub was_written_back: bool,
     pub chunks: Vec<Chunk>,
     /// The addresses whose chunks are not listed.
     pub unlisted: Option<Range<u64>>,
-    /// The highest number that was given.
+    /// The highest number that a snapshot of the archive has had.
     pub reserved: u32,
     archive: Option<&'a Archive>,
 }
@@ -48,15 +48,9 @@ impl<'a> Past<'a> {
         let (history, tree) = (&archive.history, archive.entries());
         let (index, newest) = (history.newest(), &history.parts[history.newest()]);
         let depth = history.chain(index).len();
-        let base = match newest.repeats().filter(|_| !is_tiny(tree)) {
-            Some(key) => Base {
-                key,
-                depth: depth - 1,
-            },
-            None => Base {
-                key: newest.key,
-                depth,
-            },
+        let (key, depth) = match newest.repeats().filter(|_| !is_tiny(tree)) {
+            Some(key) => (key, depth - 1),
+            None => (newest.key, depth),
         };
         let files = tree
             .iter()
@@ -78,7 +72,7 @@ impl<'a> Past<'a> {
         Ok(Self {
             tree,
             was_written_back: history.coverage(index)?.is_some(),
-            base: archive.is_whole.then_some(base),
+            base: archive.is_whole.then_some(Base { key, depth }),
             stamps,
             chunks: history.chunks(MOST_CHUNKS)?,
             unlisted: archive
@@ -131,7 +125,7 @@ impl<'a> Past<'a> {
         }
     }
 
-    /// The least that it takes. The tree is held again to be compared, and once more to be checked.
+    /// The least memory that the earlier snapshots take. The tree is held twice more, to compare and to check.
     fn memory(&self) -> u64 {
         let listed = self
             .archive
@@ -146,10 +140,7 @@ impl<'a> Past<'a> {
     }
 
     fn decoder_memory(&self) -> u64 {
-        let blocks = self
-            .archive
-            .into_iter()
-            .flat_map(|archive| archive.store.blocks());
-        blocks.map(FrameDecoder::memory).max().unwrap_or(0)
+        let blocks = self.archive.map_or(&[][..], |old| old.store.blocks());
+        blocks.iter().map(FrameDecoder::memory).max().unwrap_or(0)
     }
 }

@@ -58,7 +58,7 @@ impl<'a> Target<'a> {
         sys::status(&self.file).is_ok_and(|status| status.len == 0)
     }
 
-    /// Opens the archive at its newest snapshot. Fails unless an append may follow that.
+    /// Opens the archive at its newest snapshot. Fails unless another snapshot may follow that.
     pub fn open(&self, options: &ReadOptions, control: &Control) -> Result<Archive> {
         let source = || FileSource::whole(Arc::clone(&self.file)).map(FileSource::retrying);
         let open = || Archive::as_it_stands(source()?, options)?.with_records_found();
@@ -81,13 +81,14 @@ impl<'a> Target<'a> {
                 false,
             ),
         };
-        let healed = (is_damaged || may_lack_one).then(|| Archive::from_source(source()?, options));
-        let healed = match healed {
-            Some(Ok(healed)) => Some((healed.is_damaged(), healed.snapshot_number())),
+        let repaired =
+            (is_damaged || may_lack_one).then(|| Archive::from_source(source()?, options));
+        let repaired = match repaired {
+            Some(Ok(repaired)) => Some((repaired.is_damaged(), repaired.snapshot_number())),
             Some(Err(error @ Error::Io { .. })) => return Err(error),
             _ => None,
         };
-        match healed {
+        match repaired {
             Some((false, number)) if is_damaged || number > newest => {
                 let cause = match &opened {
                     Ok(archive) => archive.warnings().first().map(ToString::to_string),
@@ -133,7 +134,7 @@ impl<'a> Target<'a> {
         growth.map_err(failed_write)
     }
 
-    /// Makes all that `frames` has written last, before anything more is written.
+    /// Syncs all that `frames` has written to the disk, before anything more is written.
     pub fn sync(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         frames
             .flush()
@@ -141,7 +142,7 @@ impl<'a> Target<'a> {
             .map_err(failed_write)
     }
 
-    /// Ends the append of `frames`, whose note is written.
+    /// Commits the snapshot that `frames` is writing, whose note is written.
     pub fn commit(
         &self,
         mut frames: FrameWriter<impl Write>,
@@ -154,7 +155,7 @@ impl<'a> Target<'a> {
         growth.keep().map(|()| end).map_err(|_| Error::Cancelled)
     }
 
-    /// Writes what is lacking of an append whose note ends at `end`.
+    /// Writes the missing records and commit of a snapshot whose note ends at `end`.
     fn write_commit(&self, archive: &Archive, end: u64, control: &Control) -> Result<()> {
         let (layout, part) = (
             &archive.layout,
@@ -213,7 +214,7 @@ fn bad_ending(damage: &str) -> Error {
     ))
 }
 
-/// What protects an append to `archive` at `offset`.
+/// The maker of recovery records for a snapshot that is appended to `archive` at `offset`.
 pub fn protector(archive: &Archive, offset: u64, strength: Recovery) -> Protector {
     Protector::append(offset, strength, archive.protection())
 }

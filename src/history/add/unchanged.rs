@@ -15,22 +15,22 @@ use crate::warning::{Warning, WarningKind};
 
 /// No clock that gives a file's times with a fraction of a second ticks more slowly than this.
 const FINE_TICK: Duration = Duration::from_millis(25);
-/// Nor any that gives whole seconds, FAT's included.
+/// No clock that gives a file's times in whole seconds ticks more slowly than this, FAT's included.
 const COARSE_TICK: Duration = Duration::from_millis(2025);
-/// About the most digests that files get which were read in vain.
+/// Files that were read only to be found unchanged share about this many digests at most.
 const SHARED_DIGESTS: u64 = 128;
-/// Opening a file takes as long as reading so many bytes.
+/// The bytes that could be read in the time that opening a file takes.
 const FILE_WEIGHT: u64 = 64 << 10;
 
 /// Why a file has the content that it has in the new snapshot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Ground {
-    /// The old run with this index has held.
+    /// The old run of stamps with this index still matches.
     Stamp(usize),
-    /// Its size and time were taken for enough.
+    /// The file's size and modification time were trusted.
     Trust,
     Read,
-    /// It was read, but could be written again without its times changing.
+    /// The file was read, but could be written again without its times changing.
     Doubtful,
 }
 
@@ -41,15 +41,15 @@ struct Seen {
     stamp: u32,
     /// The index of the last snapshot's file with its path, if that has its size too.
     old: Option<usize>,
-    /// Whether that had a digest.
+    /// Whether the last snapshot's file had a digest.
     was_stamped: bool,
     ground: Ground,
 }
 
-/// What the scan's files are to the last snapshot.
+/// Which of the scanned files are unchanged since the last snapshot, and on what ground.
 pub struct Survey<'a> {
     tree: &'a [Entry],
-    /// One for each item, in tree order.
+    /// What was seen of each item that is a regular file, in tree order.
     seen: Vec<Option<Seen>>,
     trusts_mtime: bool,
 }
@@ -62,7 +62,8 @@ impl<'a> Survey<'a> {
     /// after they are read can leave their times as they are.
     pub fn new(
         items: &[Item],
-        (tree, runs): (&'a [Entry], Option<&[Run]>),
+        tree: &'a [Entry],
+        runs: Option<&[Run]>,
         trusts_mtime: bool,
         mut stays: impl FnMut(usize),
     ) -> Self {
@@ -117,7 +118,7 @@ impl<'a> Survey<'a> {
         survey
     }
 
-    /// Goes through the old `runs`, whose files are now the items `heirs`.
+    /// Finds which old `runs` of stamps still match. Their files are now the items `heirs`.
     fn judge(&mut self, mut heirs: &[Option<usize>], runs: &[Run]) {
         for (index, run) in runs.iter().enumerate() {
             let Some(heirs) = heirs.split_off(..run.files as usize) else {
@@ -188,7 +189,7 @@ impl<'a> Survey<'a> {
         self.seen.iter().map(old).collect()
     }
 
-    /// The runs for the new `tree`. Gives a notice if the old ones were of little use.
+    /// The runs of stamps for the new `tree`. Gives a notice if the old stamps were of little use.
     pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<Run> {
         let mut rest = self.seen.iter().flatten().peekable();
         let files = tree

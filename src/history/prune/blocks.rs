@@ -30,7 +30,7 @@ struct Group {
     blocks: Vec<usize>,
     address: u64,
     len: u64,
-    /// Whether it is one block, all of which is used.
+    /// Whether the group is one block, all of which is used.
     is_copy: bool,
 }
 
@@ -39,7 +39,7 @@ pub struct Mover<'a> {
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
     pub pool: &'a ThreadPool,
-    /// The old blocks that are done.
+    /// How many old blocks are done.
     pub done: usize,
 }
 

@@ -11,7 +11,7 @@ use crate::history::Snapshot;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// The indexes of those of the archive's `snapshots` that stay, in order.
+/// The indexes of the `snapshots` that a prune keeps, in order.
 pub fn choose(
     archive: &Archive,
     snapshots: &[Snapshot],

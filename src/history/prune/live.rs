@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::format::entry::{Backing, Body, Entry};
 
-/// Gathers the addresses of one tree after another.
+/// Gathers the addresses that the kept snapshots use, one tree after another.
 #[derive(Default)]
 pub struct Census {
     ranges: Vec<Range<u64>>,
@@ -59,7 +59,7 @@ impl Census {
 }
 
 pub struct Live {
-    /// In order and apart, each with its new address.
+    /// The ranges of old addresses that are used, in order and apart, each with its new address.
     ranges: Vec<(u64, Range<u64>)>,
     /// The old addresses at which files begin, in order.
     starts: Vec<u64>,

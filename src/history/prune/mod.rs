@@ -192,7 +192,7 @@ fn open(
     ))
 }
 
-/// What the `kept` parts use, and whether the first has pieces. Fails unless they are whole.
+/// The addresses that the `kept` snapshots use, and whether the first has deflate pieces. Fails on damage.
 fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(Live, bool)> {
     let (mut census, mut has_pieces) = (Census::default(), None);
     archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {
@@ -257,7 +257,7 @@ fn estimate(
     }
 }
 
-/// How to code what is not copied.
+/// The options for coding the blocks that a prune cannot copy.
 fn settings(archive: &Archive, options: &PruneOptions) -> PackOptions {
     let mut by_level = BTreeMap::new();
     for block in archive.store.blocks() {

@@ -12,7 +12,7 @@ use crate::keys::Keys;
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct PruneOptions {
-    /// Drop all but so many of the newest snapshots.
+    /// Drop all snapshots but this many of the newest.
     pub keep_last: Option<u64>,
     /// Drop the snapshots with these numbers. Each must be there.
     pub drop: Vec<u64>,
@@ -25,15 +25,15 @@ pub struct PruneOptions {
     pub dry_run: bool,
     /// Write the result to this new file, and leave the archive as it is.
     pub output: Option<PathBuf>,
-    /// Replace that file if it exists.
+    /// Replace the file at `output` if it exists.
     pub force: bool,
     /// The level for what is coded again. By default, one with the method of most of the data.
     pub level: Option<Level>,
     /// The strength of the recovery records. By default, the archive's.
     pub recovery: Option<Recovery>,
-    /// What opens the archive, if it is encrypted. The result has the same keys.
+    /// The keys that open the archive, if it is encrypted. The result has the same keys.
     pub keys: Keys,
-    /// Threads and memory.
+    /// The threads and memory that pruning may use.
     pub resources: Resources,
 }
 
@@ -43,16 +43,16 @@ pub struct PruneOptions {
 pub struct PruneSummary {
     /// The snapshots that stay, as they were before.
     pub kept: Vec<Snapshot>,
-    /// Those that go.
+    /// The snapshots that are dropped.
     pub dropped: Vec<Snapshot>,
     /// The labels that no snapshot has afterwards. Each also gives a notice.
     pub lost_labels: Vec<String>,
     /// The [sources](Snapshot::sources) that no snapshot has afterwards, each after its host and a
     /// colon, and safe to show. Each also gives a notice.
     pub lost_sources: Vec<String>,
-    /// The archive's size before.
+    /// The archive's size before pruning.
     pub old_bytes: u64,
-    /// Its size afterwards. In a dry run, an estimate.
+    /// The archive's size after pruning. In a dry run, an estimate.
     pub archive_bytes: u64,
     /// Whether anything was written. It is not if there is nothing to drop, and no other output.
     pub written: bool,

@@ -26,7 +26,7 @@ use crate::warning::Warning;
 
 pub struct Rewrite<'a> {
     pub archive: &'a Archive,
-    /// The indexes of the parts that stay.
+    /// The indexes of the snapshots that stay.
     pub kept: &'a [usize],
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
@@ -34,7 +34,7 @@ pub struct Rewrite<'a> {
 }
 
 impl Rewrite<'_> {
-    /// Writes all but the last part's end.
+    /// Writes the snapshots that stay, but for the frame that closes the last one.
     pub fn write(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         let (history, live) = (&self.archive.history, self.live);
         let mut mover = Mover {
@@ -69,13 +69,11 @@ impl Rewrite<'_> {
                     Some((base, old)) => {
                         frames.end_part().map_err(failed_write)?;
                         frames.begin_append(note.number).map_err(failed_write)?;
-                        let place = (&mut note, frames.position().address);
+                        let (old, address) = (Some((*base, &old[..])), frames.position().address);
                         let (catalog, base) =
-                            difference::code(&tree, Some((*base, old)), place, self.plan)?;
-                        frames
-                            .write(&catalog)
-                            .map(|()| base)
-                            .map_err(failed_write)?
+                            difference::code(&tree, old, &mut note, address, self.plan)?;
+                        frames.write(&catalog).map_err(failed_write)?;
+                        base
                     }
                 };
                 mover.write(ends.next().copied().unwrap_or(0), frames)?;
@@ -111,7 +109,7 @@ impl Rewrite<'_> {
         Ok(chunks)
     }
 
-    /// Writes those of the part with this `index` if it is the newest that stays. No others are of use.
+    /// Writes the stamps of the snapshot at `index` if it is the newest that stays. No others are of use.
     fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         if self.kept.last() == Some(&index)
             && let Some(runs) = self.archive.history.stamps(index)?
@@ -135,13 +133,8 @@ impl Rewrite<'_> {
         for batch in batches(&slices::by_data(tree.to_vec()), slices::weight) {
             let (entries, base) = (batch.len() as u64, slices::first_address(batch));
             let contents = Contents::Slice { before, entries };
-            coded.push(slices::slice(
-                batch,
-                base,
-                contents,
-                &mut Vec::new(),
-                self.plan,
-            )?);
+            let frame = slices::slice(batch, base, contents, &mut Vec::new(), self.plan)?;
+            coded.push(frame);
             before += entries;
         }
         difference::count(note, tree);
@@ -225,7 +218,7 @@ fn still_whole(warnings: &[Warning]) -> Result<()> {
     loss.map_or(Ok(()), |loss| Err(Error::Damaged(loss.to_string())))
 }
 
-/// Of all that a tree says but its figures.
+/// A hash of all that `tree` says, but for its entropies and costs.
 fn digest(tree: &[Entry]) -> u128 {
     use std::hash::Hash;
     let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();

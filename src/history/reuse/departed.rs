@@ -3,7 +3,6 @@
 
 use std::collections::HashMap;
 
-use super::versions::has_data;
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
@@ -11,13 +10,18 @@ use crate::format::limits;
 use crate::format::name::tree_order;
 use crate::format::snapshot::compare::pairs;
 
-/// The snapshots that are searched in one go. Every so many has its catalog in full.
+/// How many snapshots are searched in one go: as many as lie between two full catalogs.
 const STEP: usize = 16;
 /// Beyond the first step, one old entry is looked at for so many new bytes. That takes about as long
 /// as the quickest level does to code them.
 const BYTES_PER_ENTRY: u64 = 16;
 /// The files that are found may take this part of the memory.
 const MEMORY_SHARE: u64 = 16;
+
+/// Whether `entry` is a whole file with bytes in blocks.
+pub fn has_data(entry: &Entry) -> bool {
+    !entry.unfinished && entry.addresses().next().is_some()
+}
 
 /// The newest version of each file that has no data in the snapshot that `archive` shows, in tree
 /// order. The search goes back as far as `new_len` bytes pay for, and as memory allows.

@@ -19,7 +19,7 @@ const DECODED_PER_BYTE: u64 = 256;
 const DECODED_ANYWAY: u64 = 8 << 20;
 /// A chunk is stored whole unless at least this part of it is found, so that it can be listed.
 const LEAST_PART: usize = 8;
-/// So is one whose extents would be shorter than this on average, which ends a file's crumbling.
+/// A chunk is stored whole if its extents would average fewer bytes than this, so that files do not crumble.
 const LEAST_MEAN_LEN: usize = 24;
 /// The bytes of new files that a stream is taken to hold, when earlier snapshots are searched for them.
 const STREAM_LEN: u64 = 16 << 20;
@@ -28,19 +28,19 @@ pub struct Finder<'a> {
     pub data: &'a OldData<'a>,
     pub versions: Versions<'a>,
     tree: &'a [Entry],
-    /// By hash.
+    /// The chunks that earlier snapshots hold, sorted by hash.
     known: Vec<Chunk>,
     /// The addresses whose chunks the archive does not list, until they are learned.
     unlisted: Option<Range<u64>>,
-    /// Those chunks, to be listed with this snapshot.
+    /// The chunks found at the unlisted addresses, to be listed with this snapshot.
     learned: Vec<Chunk>,
-    /// Whether the current file would be worth learning them for.
+    /// Whether the current file would be worth learning the unlisted chunks for.
     is_stranger: bool,
     current: Option<(Version<'a>, Matcher)>,
 }
 
 impl<'a> Finder<'a> {
-    /// The most memory that it takes for the last snapshot's `tree`, beside the chunks.
+    /// The most memory that a finder takes for the last snapshot's `tree`, beside the chunks.
     pub fn memory(tree: &[Entry]) -> u64 {
         let of_file =
             |file: &Entry| Matcher::memory(file.stored_len()) + 32 * file.extents().len() as u64;
@@ -66,7 +66,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The chunks that were learned, and whether all are listed with those.
+    /// The chunks that were learned, and whether they complete the archive's list of chunks.
     pub fn finish(self) -> (Vec<Chunk>, bool) {
         (self.learned, self.unlisted.is_none())
     }
@@ -198,7 +198,7 @@ impl Reuse for Finder<'_> {
     }
 }
 
-/// Of equal chunks the newest comes first, since an older one may have been given up as damaged.
+/// Sorts `chunks` by hash. Of equal ones the newest comes first, since an older one may be damaged.
 fn sort(chunks: &mut [Chunk]) {
     chunks.sort_unstable_by(|a, b| a.hash.cmp(&b.hash).then(b.address.cmp(&a.address)));
 }

@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::format::name::shared_prefix;
 use crate::pack::chunks::GEAR;
 
-/// A shorter match saves less than its extents cost, and robs the coder of context.
+/// The shortest match that is used. A shorter one saves less than its extents cost, and robs the coder of context.
 const LEAST_MATCH: usize = 48;
 /// The bytes that are hashed, and the step between the places of the window that are.
 const KEY_LEN: usize = 24;
@@ -22,7 +22,7 @@ const STRIDE: usize = 8;
 const LONG_MATCH: usize = 256;
 /// How far a match may grow backwards over earlier ones.
 const REACH_BACK: usize = 4096;
-/// A longer window finds data that has moved further, and takes longer to hash.
+/// The bytes of the earlier version that are held. More find data that has moved further, and hash more slowly.
 const WINDOW_LEN: u64 = 4 << 20;
 /// The most anchors. About half as many are aimed at.
 const ANCHORS: usize = 7 << 16;
@@ -30,9 +30,9 @@ const ANCHORS: usize = 7 << 16;
 const RESTART_LEN: u64 = 64 << 20;
 const AMBIGUOUS: u64 = u64::MAX;
 
-/// The bytes of the earlier version.
+/// The bytes of a file's earlier version, for a matcher to read.
 pub trait Reference {
-    /// Appends those in `range` to `out`.
+    /// Appends the earlier version's bytes in `range` to `out`.
     fn read(&mut self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()>;
 }
 
@@ -51,10 +51,10 @@ impl Match {
 }
 
 pub struct Matcher {
-    /// That of the earlier version.
+    /// The length of the earlier version.
     len: u64,
     window_len: u64,
-    /// It grows with the file, so that the extents never run out.
+    /// The shortest match that is used. It grows with the file, so that the extents never run out.
     least: usize,
     /// Where in the earlier version the next chunk is expected.
     cursor: u64,
@@ -71,12 +71,12 @@ pub struct Matcher {
 }
 
 impl Matcher {
-    /// The most memory that one takes.
+    /// The most memory that a matcher takes for an earlier version of `len` bytes.
     pub fn memory(len: u64) -> u64 {
         2 * len.min(WINDOW_LEN) + (len / 32).min(20 * ANCHORS as u64)
     }
 
-    /// For an earlier version of `len` bytes.
+    /// A matcher for an earlier version of `len` bytes.
     pub fn new(len: u64) -> Self {
         Self {
             len,
@@ -310,7 +310,7 @@ fn slot(key: &[u8; KEY_LEN], slots: usize) -> usize {
     (((key.as_chunks().0.iter().fold(0, mix) >> 32) * slots as u64) >> 32) as usize
 }
 
-/// The bytes in those of `matches` that have at least this length.
+/// The bytes that `matches` cover, counting only matches of the `least` length or more.
 fn covered(matches: &[Match], least: usize) -> usize {
     matches
         .iter()
@@ -324,7 +324,7 @@ mod tests {
     use super::*;
     use crate::testing::Random;
 
-    /// Counts the bytes that are read.
+    /// An earlier version in memory, with a count of the bytes that were read from it.
     struct Counted<'a>(&'a [u8], u64);
 
     impl Reference for Counted<'_> {

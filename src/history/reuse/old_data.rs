@@ -16,7 +16,7 @@ use crate::warning::{Warning, WarningKind};
 /// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
 /// damage in a large archive sooner, and makes every snapshot slower.
 const CHECKED_LEN: u64 = 256 << 20;
-/// A block that had to be started so often is no longer matched against, so that the work stays linear.
+/// How often a block's decoding may be started before matching gives it up, so that the work stays linear.
 const MOST_STARTS: u32 = 5;
 
 /// What is known of a block. Reading can find damage in one that has passed its check.
@@ -24,7 +24,7 @@ const MOST_STARTS: u32 = 5;
 struct Verdict {
     is_checked: AtomicBool,
     is_damaged: AtomicBool,
-    /// Whether there is no room to keep it decoded, so that reading it gives zeros.
+    /// Whether there is no room to keep the block decoded, so that reading it gives zeros.
     is_given_up: AtomicBool,
 }
 
@@ -35,7 +35,7 @@ pub struct OldData<'a> {
     verify: bool,
     /// Whether the snapshot's bytes may depend on the room for decoded blocks.
     may_give_up: bool,
-    /// One for each block.
+    /// What is known of each block.
     verdicts: Vec<Verdict>,
 }
 
@@ -140,7 +140,7 @@ impl<'a> OldData<'a> {
             .install(|| used.into_par_iter().try_for_each(|block| self.check(block)))
     }
 
-    /// The warnings that have told of damage: one for each block.
+    /// How many warnings have told of damage: one for each damaged block.
     pub fn losses(&self) -> u64 {
         let is_damaged = |verdict: &&Verdict| verdict.is_damaged.load(Relaxed);
         self.verdicts.iter().filter(is_damaged).count() as u64

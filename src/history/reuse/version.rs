@@ -12,9 +12,9 @@ use crate::format::entry::Entry;
 
 pub struct Version<'a> {
     data: &'a OldData<'a>,
-    /// Each with its offset.
+    /// The addresses of the file's extents, each after its offset in the version.
     extents: Vec<(u64, Range<u64>)>,
-    /// Their indexes, by rising address.
+    /// The indexes of the extents, by rising address.
     by_address: Vec<u32>,
     pub len: u64,
 }
@@ -54,7 +54,7 @@ impl<'a> Version<'a> {
             })
     }
 
-    /// An offset at which it has the byte at `address`.
+    /// An offset in the version at which the byte at `address` lies.
     pub fn offset_of(&self, address: u64) -> Option<u64> {
         let extent = |&index: &u32| &self.extents[index as usize];
         let after = self

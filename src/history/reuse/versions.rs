@@ -5,7 +5,7 @@ use std::cell::OnceCell;
 
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
-use super::departed;
+use super::departed::{self, has_data};
 use crate::archive::Archive;
 use crate::error::Result;
 use crate::format::entry::{Entry, Time};
@@ -20,13 +20,13 @@ const TELLING_SIZE: u64 = 4096;
 /// What a new file may have in common with an old one, the most telling first.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Clue {
-    /// It was moved.
+    /// An equal size and time: the file was moved.
     SizeAndTime,
-    /// It was copied.
+    /// An equal size and name: the file was copied.
     SizeAndName,
-    /// It is the next release, or the next night's dump.
+    /// A path that differs only in digits and dots: the next release, or the next night's dump.
     PathWithoutDigits,
-    /// It was moved and changed.
+    /// An equal name: the file was moved and changed.
     Name,
     Size,
 }
@@ -65,7 +65,7 @@ pub struct Versions<'a> {
     pub tree: &'a [Entry],
     /// The archive, until its earlier snapshots have been searched.
     unsearched: Option<&'a Archive>,
-    /// The files of those whose paths have no data in the last one, in tree order.
+    /// The files of earlier snapshots whose paths have no data in the last one, in tree order.
     departed: Vec<Entry>,
     /// For each entry of the tree, whether the new snapshot is known to have its path too.
     stays: Vec<bool>,
@@ -196,9 +196,4 @@ impl<'a> Versions<'a> {
 fn with_data_at<'a>(tree: &'a [Entry], path: &[u8]) -> Option<&'a Entry> {
     let index = tree.binary_search_by(|old| tree_order(&old.path, path));
     Some(&tree[index.ok()?]).filter(|old| has_data(old))
-}
-
-/// Whether `entry` is a whole file with bytes in blocks.
-pub fn has_data(entry: &Entry) -> bool {
-    !entry.unfinished && entry.addresses().next().is_some()
 }
