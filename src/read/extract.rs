@@ -3,23 +3,22 @@
 //! A block is decoded once, and only as far as it is needed, however many files share it.
 //! A piece is recreated as soon as all of it is there, by a thread that is idle if there is one.
 
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 
-use super::demand::{Demand, Fragment, demands};
+use super::fragments::{Fragment, fragments};
 use super::gather::{Gatherer, Piece};
+use super::schedule::{Demand, Scheduler};
 use super::summary::{damaged_file, report};
 use crate::archive::Archive;
-use crate::archive::store::{MOST_CACHED, failed_spill, piece_memory, recreate};
+use crate::archive::store::{MOST_CACHED, StoredPiece, failed_spill, piece_memory};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::name::escape;
 use crate::fs::scratch::Scratch;
-use crate::job::resources::{pool, spawn};
+use crate::job::resources::spawn;
 use crate::job::tracker::Task;
 use crate::job::{Activity, Control, Stage};
-use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 /// Takes the checked bytes of files, from several threads and in any order.
@@ -40,23 +39,27 @@ pub trait Sink: Sync {
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
 
-/// A piece by its number, with all its stored bytes.
-type Gathered = (u32, Vec<u8>);
+/// A piece whose stored bytes have all come, ready to be recreated.
+struct Gathered {
+    piece: Piece,
+    stored: Vec<u8>,
+}
 
 /// The work on some files.
 pub struct Extraction<'a> {
     archive: &'a Archive,
     files: &'a [&'a Entry],
     control: &'a Control,
+    scheduler: Scheduler,
     demands: Vec<Demand>,
+    /// For each block, the fragments of files in it.
+    fragments: Vec<Vec<Fragment>>,
     pieces: Vec<Piece>,
     gatherer: Gatherer,
     /// For each file, the bytes that have not come yet.
     missing: Vec<AtomicU64>,
-    workers: usize,
     /// The threads that only recreate pieces.
     helpers: usize,
-    has_failed: AtomicBool,
 }
 
 impl<'a> Extraction<'a> {
@@ -67,21 +70,26 @@ impl<'a> Extraction<'a> {
         is_thorough: bool,
         control: &'a Control,
     ) -> Result<Self> {
-        let (blocks, (mut demands, pieces)) = (archive.store.blocks(), demands(archive, files)?);
-        for demand in demands.iter_mut().filter(|_| is_thorough) {
-            demand.len = blocks[demand.block].head.len as usize;
-        }
-        demands.retain(|demand| demand.len > 0);
+        let (store, (fragments, pieces)) = (&archive.store, fragments(archive, files)?);
+        let demands = match is_thorough {
+            true => Vec::from_iter((0..fragments.len()).map(|block| Demand::whole(store, block))),
+            false => Demand::covering(
+                store,
+                fragments.iter().flatten().map(|fragment| fragment.span),
+            ),
+        };
         let (budget, per_piece) = (archive.budget, piece_memory(files));
-        let frames = (demands.iter()).map(|demand| (&blocks[demand.block], per_piece));
-        let (workers, each) = budget.decoders(archive.memory, frames)?;
+        let (mut scheduler, each) = Scheduler::fit(archive, &demands, 0, |_| per_piece, control)?;
+        let workers = scheduler.workers;
+        scheduler.has_spare_core = 2 * workers <= budget.threads;
         let spare = budget.left_by(workers, archive.memory, each) / 2;
         let helpers = (spare / per_piece.max(1)).min((budget.threads - workers) as u64) as usize;
         Ok(Self {
             archive,
             files,
             control,
-            workers,
+            scheduler,
+            fragments,
             helpers: helpers.min(pieces.len()),
             pieces,
             gatherer: Gatherer::new(
@@ -90,7 +98,6 @@ impl<'a> Extraction<'a> {
             ),
             demands,
             missing: files.iter().map(|file| file.stored_len().into()).collect(),
-            has_failed: false.into(),
         })
     }
 
@@ -101,9 +108,15 @@ impl<'a> Extraction<'a> {
             self.files.iter().map(|file| file.stored_len()),
         );
         tracker.set_totals(self.files.len() as u64, lens.fold(0, u64::saturating_add));
-        tracker.start_work(self.workers);
+        tracker.start_work(self.scheduler.workers);
         self.put_files_without_blocks(sink)?;
-        self.put_blocks(sink)?;
+        self.scheduler.run(
+            &self.demands,
+            self.helpers,
+            || sink.local(),
+            |local, demand, idle| self.put_block(demand, idle, sink, local),
+            |local, piece| self.put_piece(piece, sink, local),
+        )?;
         let damaged: Vec<bool> = (self.missing.into_iter())
             .map(|missing| missing.into_inner() > 0)
             .collect();
@@ -126,58 +139,30 @@ impl<'a> Extraction<'a> {
         Ok(())
     }
 
-    fn put_blocks(&self, sink: &impl Sink) -> Result<()> {
-        let next = AtomicUsize::new(0);
-        let (sender, handed) = mpsc::sync_channel(0);
-        let pool = pool(self.workers + self.helpers)?;
-        let senders = vec![sender; self.workers.min(pool.current_num_threads())];
-        let (senders, handed) = (Mutex::new(senders), Mutex::new(handed));
-        let results = pool.broadcast(|_| {
-            let (mut local, sender) = (sink.local(), lock(&senders).pop());
-            let mut demands =
-                std::iter::from_fn(|| self.demands.get(next.fetch_add(1, Ordering::Relaxed)));
-            let result = sender.map_or(Ok(()), |idle| {
-                demands.try_for_each(|demand| self.put_block(demand, &idle, sink, &mut local))
-            });
-            let result = result.and_then(|()| {
-                std::iter::from_fn(|| lock(&handed).recv().ok())
-                    .try_for_each(|piece| self.put_piece(piece, sink, &mut local))
-            });
-            result.inspect_err(|_| self.has_failed.store(true, Ordering::Relaxed))
-        });
-        let errors = results.into_iter().filter_map(Result::err);
-        errors
-            .min_by_key(|error| matches!(error, Error::Cancelled))
-            .map_or(Ok(()), Err)
-    }
-
     fn put_block<S: Sink>(
         &self,
-        demand: &Demand,
+        demand: Demand,
         idle: &SyncSender<Gathered>,
         sink: &S,
         local: &mut S::Local,
     ) -> Result<()> {
+        let fragments = &self.fragments[demand.block];
         let weigh = |fragment: &Fragment| {
             self.weight(fragment.piece, fragment.offset, fragment.span.len.into())
         };
-        let weight = demand.fragments.iter().map(weigh).sum();
-        let (number, len) = (
-            demand.block as u64 + 1,
-            self.archive.store.blocks()[demand.block].head.len,
-        );
+        let weight = fragments.iter().map(weigh).sum();
         let task =
-            (self.control.tracker()).start_task(number, len.into(), weight, Activity::Decoding);
+            self.scheduler
+                .start_task(&self.archive.store, demand, weight, Activity::Decoding);
         let mut splitter = Splitter {
             job: self,
             task: &task,
             idle,
-            waiting: &demand.fragments,
+            waiting: fragments,
             active: Vec::new(),
             position: 0,
-            needed: demand.len,
         };
-        if self.has_spare_core() {
+        if self.scheduler.has_spare_core {
             // A core is idle, so it makes the files while this one decodes.
             std::thread::scope(|threads| {
                 let (sender, stretches) = mpsc::sync_channel::<Vec<u8>>(1);
@@ -200,15 +185,17 @@ impl<'a> Extraction<'a> {
 
     fn put_piece<S: Sink>(
         &self,
-        (number, stored): Gathered,
+        Gathered { piece, stored }: Gathered,
         sink: &S,
         local: &mut S::Local,
     ) -> Result<()> {
-        let piece = self.pieces[number as usize];
-        let index = piece.file as usize;
-        match recreate(piece.transform, &stored, piece.len as usize, &|| {
-            self.proceed().is_ok()
-        }) {
+        let (index, transform, len) = (piece.file as usize, piece.transform, piece.len as usize);
+        let stored = StoredPiece {
+            transform,
+            stored,
+            len,
+        };
+        match stored.recreate(&|| self.scheduler.proceed().is_ok()) {
             Ok(bytes) => self.deliver(index, &[(piece.offset, &bytes)], sink, local),
             Err(Error::Damaged(cause)) => {
                 let message = format!("{}: {cause}", escape(&self.files[index].path));
@@ -249,34 +236,20 @@ impl<'a> Extraction<'a> {
 
     fn decode(
         &self,
-        demand: &Demand,
+        demand: Demand,
         task: &Task<'_>,
         mut take: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        self.proceed()?;
-        let store = &self.archive.store;
-        let damage = store.stream(demand.block, demand.len, self.has_spare_core(), |decoded| {
-            take(decoded.bytes)?;
-            task.update(|task| task.coded_bytes = decoded.payload_read);
-            self.proceed()
-        })?;
+        let damage = self
+            .scheduler
+            .decode(&self.archive.store, demand, Some(task), |decoded| {
+                take(decoded.bytes)
+            })?;
         if let Some(damage) = damage {
             self.control
                 .warn(Warning::general(WarningKind::Damaged, damage.message));
         }
         Ok(())
-    }
-
-    fn has_spare_core(&self) -> bool {
-        2 * self.workers <= self.archive.budget.threads
-    }
-
-    fn proceed(&self) -> Result<()> {
-        if self.has_failed.load(Ordering::Relaxed) {
-            Err(Error::Cancelled)
-        } else {
-            self.control.proceed()
-        }
     }
 }
 
@@ -291,7 +264,6 @@ struct Splitter<'a> {
     /// Those that begin before it and end after it.
     active: Vec<Fragment>,
     position: usize,
-    needed: usize,
 }
 
 impl Splitter<'_> {
@@ -308,7 +280,7 @@ impl Splitter<'_> {
             .sort_unstable_by_key(|fragment| (fragment.file, fragment.piece, fragment.offset));
         let (mut cut, mut given) = (Vec::new(), 0);
         for fragments in self.active.chunk_by(|a, b| a.file == b.file) {
-            self.job.proceed()?;
+            self.job.scheduler.proceed()?;
             cut.clear();
             for fragment in fragments {
                 let start = from.max(fragment.span.start as usize);
@@ -326,10 +298,7 @@ impl Splitter<'_> {
         }
         self.active.retain(|fragment| fragment.span.end() > to);
         self.position = to;
-        self.task.update(|task| {
-            task.worker.done = (to as f32 / self.needed as f32).min(1.0);
-            task.plain_bytes += given;
-        });
+        self.task.update(|task| task.plain_bytes += given);
         Ok(())
     }
 
@@ -341,10 +310,12 @@ impl Splitter<'_> {
         sink: &S,
         local: &mut S::Local,
     ) -> Result<()> {
-        let piece = (number, &self.job.pieces[number as usize]);
-        let whole = self.job.gatherer.put(piece, offset as usize, bytes);
-        let whole = whole.map_err(failed_spill)?;
-        match whole.map(|stored| self.idle.try_send((number, stored))) {
+        let piece = self.job.pieces[number as usize];
+        let whole = (self.job.gatherer).put(number, &piece, offset as usize, bytes);
+        let gathered = whole
+            .map_err(failed_spill)?
+            .map(|stored| Gathered { piece, stored });
+        match gathered.map(|piece| self.idle.try_send(piece)) {
             Some(Err(TrySendError::Full(piece) | TrySendError::Disconnected(piece))) => {
                 self.job.put_piece(piece, sink, local)
             }

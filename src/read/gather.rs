@@ -73,7 +73,8 @@ impl Gatherer {
     /// Takes `bytes` that lie at `offset` in the piece with this `number`. Gives all of it once it is whole.
     pub fn put(
         &self,
-        (number, piece): (u32, &Piece),
+        number: u32,
+        piece: &Piece,
         offset: usize,
         bytes: &[u8],
     ) -> io::Result<Option<Vec<u8>>> {
@@ -142,7 +143,7 @@ mod tests {
             let (gatherer, mut wholes) = (Gatherer::new(limit, Scratch::new(false)), 0);
             while !due.is_empty() {
                 let (number, at) = due.swap_remove(random.below(due.len()));
-                let whole = gatherer.put((number as u32, &piece), at, &stored[number][at..][..100]);
+                let whole = gatherer.put(number as u32, &piece, at, &stored[number][at..][..100]);
                 let is_last = due.iter().all(|&(other, _)| other != number);
                 assert_eq!(whole.unwrap().as_ref(), is_last.then_some(&stored[number]));
                 assert!(lock(&gatherer.state).held <= limit);

@@ -1,10 +1,11 @@
 //! The jobs that read one snapshot: unpacking, testing, and copying files out.
 
 mod against;
-mod demand;
 mod extract;
+mod fragments;
 mod gaps;
 mod gather;
+pub mod schedule;
 pub mod select;
 mod sequence;
 pub mod summary;

@@ -3,9 +3,10 @@
 use std::io::Write;
 use std::ops::Range;
 
+use super::schedule::OrderedReader;
 use super::summary::report;
 use crate::archive::Archive;
-use crate::archive::store::{FileContent, Run, Schedule, piece_memory};
+use crate::archive::store::{FileContent, MOST_CACHED, Run, piece_memory};
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::job::{Control, Stage};
@@ -58,7 +59,7 @@ impl Archive {
 
 /// Some files that will be asked for in a known order.
 pub struct Sequence<'a> {
-    schedule: Schedule<'a>,
+    reader: OrderedReader,
     control: &'a Control,
     /// What is read of each file.
     range: Range<u64>,
@@ -79,13 +80,7 @@ impl<'a> Sequence<'a> {
             .set_totals(files.len() as u64, lens.fold(0, u64::saturating_add));
         let reads = files.iter().flat_map(|file| reads_of(file, 0..len));
         Ok(Self {
-            schedule: Schedule::new(
-                &archive.store,
-                reads,
-                (archive.budget, archive.memory),
-                piece_memory(files),
-                control,
-            )?,
+            reader: OrderedReader::new(archive, reads.collect(), piece_memory(files), control)?,
             control,
             range: 0..len,
             copied: 0,
@@ -94,9 +89,9 @@ impl<'a> Sequence<'a> {
 
     /// Whether the next file is damaged. Of a very long one, only missing blocks are noticed.
     pub fn is_damaged(&mut self, file: &Entry) -> Result<bool> {
-        let is_short = file.data_len() <= Schedule::MOST_AHEAD;
+        let is_short = file.data_len() <= MOST_CACHED;
         for addresses in reads_of(file, self.range.clone()) {
-            if !self.schedule.is_sound(addresses, is_short)? {
+            if !self.reader.is_sound(addresses, is_short)? {
                 return Ok(true);
             }
         }
@@ -106,7 +101,7 @@ impl<'a> Sequence<'a> {
     /// Passes over the next file.
     pub fn skip(&mut self, file: &Entry) {
         for addresses in reads_of(file, self.range.clone()) {
-            self.schedule.skip(addresses);
+            self.reader.skip(addresses);
         }
     }
 
@@ -128,7 +123,7 @@ impl<'a> Sequence<'a> {
             Run::Hole(len) if fill_holes => write_zeros(len, out, control),
             Run::Hole(_) => Ok(()),
         };
-        FileContent::new(file).read(self.range.clone(), &mut self.schedule, &mut write)?;
+        FileContent::new(file).read(self.range.clone(), &mut self.reader, &mut write)?;
         report(file, self.copied, control);
         self.copied += 1;
         control.proceed()

@@ -212,21 +212,10 @@ impl BlockStore {
         Ok(damage)
     }
 
-    /// Decodes the first `len` bytes of a block into the cache, where [`read`](Self::read) will find
-    /// the wanted bytes or the damage.
-    pub fn preload(
-        &self,
-        block: usize,
-        len: usize,
-        has_spare_core: bool,
-        mut watch: impl FnMut(Decoded<'_>) -> Result<()>,
-    ) -> Result<()> {
-        self.stream(block, len, has_spare_core, |decoded| {
-            pages(self.blocks[block], decoded, self.wanted.get())
-                .try_for_each(|(address, page)| self.keep(address, page, false))?;
-            watch(decoded)
-        })?;
-        Ok(())
+    /// Caches the wanted bytes of a `decoded` stretch of `block`, for [`read`](Self::read) to find.
+    pub fn cache_stretch(&self, block: usize, decoded: Decoded<'_>) -> Result<()> {
+        pages(self.blocks[block], decoded, self.wanted.get())
+            .try_for_each(|(address, page)| self.keep(address, page, false))
     }
 
     /// The damage that reading has met in a block before its byte `end`.

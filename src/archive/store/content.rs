@@ -4,14 +4,10 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use rayon::ThreadPool;
-use rayon::prelude::*;
-
 use super::blocks::{BlockStore, Take};
 use crate::error::{Error, Result};
 use crate::format::entry::{Backing, Entry, Extent, place};
 use crate::format::name::escape;
-use crate::job::Control;
 use crate::machine::lock;
 use crate::transform::{Fault, Proceed, Transform};
 
@@ -22,9 +18,15 @@ pub const KEPT_PIECES: usize = 2;
 pub trait Data {
     fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()>;
 
-    /// The threads on which pieces are recreated, and the job that may stop them.
-    fn helpers(&self) -> Option<(&ThreadPool, &Control)> {
-        None
+    /// How many pieces [`recreate`](Self::recreate) should be given at once.
+    fn pieces_at_once(&self) -> usize {
+        1
+    }
+
+    /// The bytes of the file for each piece in `batch`. An error there stays in its place.
+    fn recreate(&self, batch: Vec<Result<StoredPiece>>) -> Vec<Result<Vec<u8>>> {
+        let recreate = |piece: Result<StoredPiece>| piece?.recreate(&|| true);
+        batch.into_iter().map(recreate).collect()
     }
 }
 
@@ -145,24 +147,10 @@ impl FileContent {
             if let Some((_, bytes)) = kept.iter().find(|(kept, _)| *kept == index) {
                 return Ok(Arc::clone(bytes));
             }
-            let width = (data.helpers()).map_or(1, |(pool, _)| pool.current_num_threads());
-            let batch = self.pieces[index..].iter().take(width);
+            let batch = self.pieces[index..].iter().take(data.pieces_at_once());
             let batch = batch.take_while(|piece| piece.range.start < range.end);
-            let batch: Vec<_> = batch.map(|piece| (piece, piece.gather(data))).collect();
-            let control = data.helpers().map(|(_, control)| control);
-            let proceed = || control.is_none_or(|control| control.proceed().is_ok());
-            let recreate = |(piece, stored): (&Piece, Result<Vec<u8>>)| {
-                recreate(
-                    piece.transform,
-                    &stored?,
-                    (piece.range.end - piece.range.start) as usize,
-                    &proceed,
-                )
-            };
-            *ahead = match data.helpers().filter(|_| batch.len() > 1) {
-                Some((pool, _)) => pool.install(|| batch.into_par_iter().map(recreate).collect()),
-                None => batch.into_iter().map(recreate).collect(),
-            };
+            let batch = batch.map(|piece| piece.gather(data)).collect();
+            *ahead = data.recreate(batch).into();
         }
         let bytes = Arc::new(ahead.pop_front().unwrap_or(Err(Error::Cancelled))?);
         let piece = &self.pieces[index].range;
@@ -199,8 +187,8 @@ impl FileContent {
 }
 
 impl Piece {
-    /// Its stored bytes.
-    fn gather(&self, data: &mut dyn Data) -> Result<Vec<u8>> {
+    /// Reads the piece's stored bytes from `data`.
+    fn gather(&self, data: &mut dyn Data) -> Result<StoredPiece> {
         let len: u64 = self.stored.iter().map(|extent| extent.len).sum();
         let mut stored = Vec::with_capacity(len as usize);
         for &Extent { backing, len } in &self.stored {
@@ -212,24 +200,33 @@ impl Piece {
                 _ => stored.resize(stored.len() + len as usize, 0),
             }
         }
-        Ok(stored)
+        Ok(StoredPiece {
+            transform: self.transform,
+            stored,
+            len: (self.range.end - self.range.start) as usize,
+        })
     }
 }
 
-/// The `len` bytes that the `stored` bytes of a piece stand for.
-pub fn recreate(
-    transform: Transform,
-    stored: &[u8],
-    len: usize,
-    proceed: Proceed<'_>,
-) -> Result<Vec<u8>> {
-    let row = transform.row();
-    (row.recreate)(stored, len, proceed).map_err(|fault| match fault {
-        Fault::Damaged(cause) => {
-            Error::Damaged(format!("a {} piece is damaged ({cause})", row.name))
-        }
-        Fault::Stopped => Error::Cancelled,
-    })
+/// A piece with all its stored bytes.
+pub struct StoredPiece {
+    pub transform: Transform,
+    pub stored: Vec<u8>,
+    /// How many bytes of a file the piece stands for.
+    pub len: usize,
+}
+
+impl StoredPiece {
+    /// The checked bytes of the file that the piece stands for.
+    pub fn recreate(&self, proceed: Proceed<'_>) -> Result<Vec<u8>> {
+        let row = self.transform.row();
+        (row.recreate)(&self.stored, self.len, proceed).map_err(|fault| match fault {
+            Fault::Damaged(cause) => {
+                Error::Damaged(format!("a {} piece is damaged ({cause})", row.name))
+            }
+            Fault::Stopped => Error::Cancelled,
+        })
+    }
 }
 
 /// The most memory that one of the pieces of `files` takes to recreate, or 0 if they have none.

@@ -4,16 +4,15 @@ mod blocks;
 mod cache;
 mod content;
 mod decoders;
-mod schedule;
 mod spill;
 #[cfg(test)]
 mod tests;
 mod wanted;
 
-pub use blocks::{BlockStore, Limits, MOST_CACHED, Span, failed_spill};
+pub use blocks::{BlockStore, Damage, Limits, MOST_CACHED, Span, Take, failed_spill};
+pub use cache::PAGE_LEN;
 #[cfg(feature = "mount")]
 pub use content::KEPT_PIECES;
-pub use content::{FileContent, Run, piece_memory, recreate};
-pub use schedule::Schedule;
+pub use content::{Data, FileContent, Run, StoredPiece, piece_memory};
 pub use spill::Spilling;
 pub use wanted::Wanted;

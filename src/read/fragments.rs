@@ -1,4 +1,4 @@
-//! Finds what some files need of each block.
+//! Finds which bytes of each block go where in which file.
 
 use super::gather::Piece;
 use crate::archive::Archive;
@@ -16,23 +16,9 @@ pub struct Fragment {
     pub offset: u64,
 }
 
-/// What the files need of one block.
-pub struct Demand {
-    pub block: usize,
-    /// How far it is decoded.
-    pub len: usize,
-    /// By address.
-    pub fragments: Vec<Fragment>,
-}
-
-/// What `files` need of each of the archive's blocks, and their pieces.
-pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<Piece>)> {
-    let nothing = |block| Demand {
-        block,
-        len: 0,
-        fragments: Vec::new(),
-    };
-    let mut demands: Vec<_> = (0..archive.store.blocks().len()).map(nothing).collect();
+/// For each of the archive's blocks, the fragments of `files` in it, by address; and the files' pieces.
+pub fn fragments(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Vec<Fragment>>, Vec<Piece>)> {
+    let mut by_block = vec![Vec::new(); archive.store.blocks().len()];
     let mut left = archive.budget.memory / (2 * size_of::<Fragment>() as u64);
     let too_many =
         || Error::Limit("the files have too many extents for the memory allowed".to_owned());
@@ -41,9 +27,7 @@ pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<
             return Ok(());
         };
         for span in archive.store.spans(address..address + extent.len) {
-            let demand = &mut demands[span.block];
-            demand.len = span.end().max(demand.len);
-            demand.fragments.push(Fragment {
+            by_block[span.block].push(Fragment {
                 span,
                 file,
                 piece,
@@ -81,8 +65,8 @@ pub fn demands(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Demand>, Vec<
             });
         }
     }
-    for demand in &mut demands {
-        (demand.fragments).sort_unstable_by_key(|fragment| fragment.span.start);
+    for fragments in &mut by_block {
+        fragments.sort_unstable_by_key(|fragment| fragment.span.start);
     }
-    Ok((demands, pieces))
+    Ok((by_block, pieces))
 }
