@@ -19,6 +19,7 @@ use crate::format::writer::FrameWriter;
 use crate::job::Activity;
 use crate::job::tracker::Task;
 use crate::pack::plan::Plan;
+use crate::read::schedule::{Demand, Scheduler};
 use crate::storage::output::failed_write;
 
 /// A shorter block is coded again with its neighbours even if all of it is used.
@@ -38,7 +39,8 @@ pub struct Mover<'a> {
     pub store: &'a BlockStore,
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
-    pub pool: &'a ThreadPool,
+    pub scheduler: Scheduler,
+    pub pool: ThreadPool,
     /// How many old blocks are done.
     pub done: usize,
 }
@@ -125,9 +127,14 @@ impl Mover<'_> {
                 part_ends.extend(starts.map(|start| (offset + start - range.start) as usize));
                 (offset, needed) = (offset + range.end - range.start, range.end - all.start);
             }
+            let demand = Demand {
+                block,
+                len: needed as usize,
+            };
+            let copying = group.is_copy.then_some(&task);
             let damage = self
-                .store
-                .stream(block, needed as usize, false, |decoded| {
+                .scheduler
+                .decode(self.store, demand, copying, |decoded| {
                     let start = all.start + decoded.offset as u64;
                     for range in self.live.within(start..start + decoded.bytes.len() as u64) {
                         plain.extend(
@@ -138,11 +145,8 @@ impl Mover<'_> {
                     if group.is_copy {
                         let (len, stored) = (decoded.bytes.len(), decoded.stored.to_vec());
                         stretches.push(Stretch { len, stored });
-                        task.update(|task| {
-                            task.worker.done = plain.len() as f32 / group.len as f32
-                        });
                     }
-                    self.plan.proceed()
+                    Ok(())
                 })?;
             if let Some(damage) = damage {
                 let advice =

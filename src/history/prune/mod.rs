@@ -24,7 +24,7 @@ use crate::format::frame::Features;
 use crate::format::recovery::{Protector, Recovery};
 use crate::format::writer::FrameWriter;
 use crate::fs::sys::{self, FileType};
-use crate::job::resources::{Budget, pool};
+use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::options::PackOptions;
 use crate::pack::plan::Plan;
@@ -134,7 +134,6 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         kept: &kept,
         live: &live,
         plan: &plan,
-        pool: &pool(plan.workers)?,
     };
     // The header is in the clear, so that of an encrypted archive must not depend on its files.
     let may_have_pieces = has_pieces || archive.layout.envelope.is_some();

@@ -3,9 +3,6 @@
 use std::fs::File;
 use std::io::Write;
 
-use rayon::ThreadPool;
-use rayon::prelude::*;
-
 use super::blocks::Mover;
 use super::live::Live;
 use crate::archive::{Archive, ReadOptions};
@@ -19,8 +16,10 @@ use crate::format::snapshot::stamps;
 use crate::format::writer::FrameWriter;
 use crate::history::difference::{self, Base};
 use crate::job::Activity;
+use crate::job::resources::pool;
 use crate::pack::plan::Plan;
 use crate::pack::slices::{self, batches};
+use crate::read::schedule::{Demand, Scheduler};
 use crate::storage::output::failed_write;
 use crate::warning::Warning;
 
@@ -30,7 +29,6 @@ pub struct Rewrite<'a> {
     pub kept: &'a [usize],
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
-    pub pool: &'a ThreadPool,
 }
 
 impl Rewrite<'_> {
@@ -41,7 +39,8 @@ impl Rewrite<'_> {
             store: &self.archive.store,
             live,
             plan: self.plan,
-            pool: self.pool,
+            scheduler: Scheduler::new(self.plan.workers, self.plan.control),
+            pool: pool(self.plan.workers)?,
             done: 0,
         };
         let chunks = self.moved_chunks()?;
@@ -181,24 +180,16 @@ impl Rewrite<'_> {
                 }
             },
         )?;
-        let decode = |block: usize| {
-            let len = u64::from(new.store.blocks()[block].head.len);
-            let task = (self.plan.control.tracker()).start_task(
-                block as u64 + 1,
-                len,
-                len,
-                Activity::Verifying,
-            );
-            let damage = new
-                .store
-                .stream(block, usize::MAX, false, |_| self.plan.proceed())?;
+        let (store, scheduler) = (
+            &new.store,
+            Scheduler::new(self.plan.workers, self.plan.control),
+        );
+        let blocks = (0..store.blocks().len()).map(|block| Demand::whole(store, block));
+        scheduler.for_each(&Vec::from_iter(blocks), |demand| {
+            let task = scheduler.start_task(store, demand, demand.len as u64, Activity::Verifying);
+            let damage = scheduler.decode(store, demand, Some(&task), |_| Ok(()))?;
             task.finish();
             damage.map_or(Ok(()), |damage| wrong(&damage.message))
-        };
-        self.pool.install(|| {
-            (0..new.store.blocks().len())
-                .into_par_iter()
-                .try_for_each(decode)
         })?;
         for &(offset, head) in &new.layout.skippable {
             if let Err(fault) = new.frames.check_skippable(offset, head) {

@@ -3,14 +3,12 @@
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use rayon::prelude::*;
-
 use crate::archive::store::{BlockStore, Span, Wanted};
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::job::Control;
-use crate::job::resources::pool;
 use crate::pack::PackOptions;
+use crate::read::schedule::{Demand, Scheduler};
 use crate::warning::{Warning, WarningKind};
 
 /// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
@@ -31,6 +29,7 @@ struct Verdict {
 pub struct OldData<'a> {
     store: BlockStore,
     control: &'a Control,
+    scheduler: Scheduler,
     /// Whether a check decodes a block. Otherwise it goes by the checksums of the stored bytes.
     verify: bool,
     /// Whether the snapshot's bytes may depend on the room for decoded blocks.
@@ -43,6 +42,7 @@ impl<'a> OldData<'a> {
     pub fn new(store: BlockStore, options: &PackOptions, control: &'a Control) -> Self {
         Self {
             verdicts: store.blocks().iter().map(|_| Verdict::default()).collect(),
+            scheduler: Scheduler::new(store.limits().decoders, control),
             store,
             control,
             verify: options.verify,
@@ -117,27 +117,22 @@ impl<'a> OldData<'a> {
         files: impl Iterator<Item = &'e Entry>,
         number: u32,
     ) -> Result<()> {
-        let mut is_used = vec![false; self.verdicts.len()];
-        for span in files
-            .flat_map(Entry::addresses)
-            .flat_map(|addresses| self.store.spans(addresses))
-        {
-            is_used[span.block] = true;
-        }
-        let used = Vec::from_iter((0..is_used.len()).filter(|&block| is_used[block]));
+        let spans =
+            (files.flat_map(Entry::addresses)).flat_map(|addresses| self.store.spans(addresses));
+        let mut used = Demand::covering(&self.store, spans);
+        used.sort_unstable_by_key(|demand| demand.block);
         if !self.verify {
             let lens = used
                 .iter()
-                .map(|&block| self.store.blocks()[block].head.frame_len());
-            for &block in &used[share(&Vec::from_iter(lens), number)] {
-                self.check(block)?;
+                .map(|demand| self.store.blocks()[demand.block].head.frame_len());
+            for demand in &used[share(&Vec::from_iter(lens), number)] {
+                self.check(demand.block)?;
             }
             if self.losses() == 0 {
                 return Ok(());
             }
         }
-        pool(self.store.limits().decoders)?
-            .install(|| used.into_par_iter().try_for_each(|block| self.check(block)))
+        (self.scheduler).for_each(&used, |demand| self.check(demand.block))
     }
 
     /// How many warnings have told of damage: one for each damaged block.
@@ -158,12 +153,11 @@ impl<'a> OldData<'a> {
         if verdict.is_checked.load(Relaxed) || verdict.is_damaged.load(Relaxed) {
             return Ok(());
         }
-        self.control.proceed()?;
+        self.scheduler.proceed()?;
         let damage = match self.verify {
             true => {
-                let damage = self
-                    .store
-                    .stream(block, usize::MAX, false, |_| self.control.proceed())?;
+                let all = Demand::whole(&self.store, block);
+                let damage = self.scheduler.decode(&self.store, all, None, |_| Ok(()))?;
                 damage.map(|damage| damage.message)
             }
             false => self.store.check_stored(block)?,
