@@ -26,7 +26,7 @@ pub enum WarningKind {
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Warning {
-    /// What it is about.
+    /// What the warning is about.
     pub kind: WarningKind,
     /// The path concerned, if there is one.
     pub path: Option<Vec<u8>>,

@@ -9,18 +9,18 @@ use crate::codec::{Decoder, Method, Stretch};
 /// What a frame's decoded bytes are.
 #[derive(Debug, Clone, Copy)]
 pub enum Contents {
-    /// So many entries, after so many in earlier slices.
+    /// A slice with so many `entries`, after so many in earlier slices.
     Slice { before: u64, entries: u64 },
-    /// The catalog frame with this `index`, and of this `kind`, in the append with this `key`.
+    /// The catalog frame with this `index`, and of this `kind`, in the snapshot with this `key`.
     Appended { kind: u8, key: u32, index: u32 },
-    /// The data from this address on.
+    /// A block with the data from this `address` on.
     Block { address: u64 },
 }
 
 /// A frame that lacks only its place in an archive. Any thread can make one.
 pub struct CodedFrame {
     pub(super) contents: Contents,
-    /// Its id is not known yet.
+    /// The frame's head, whose id is not known yet.
     pub(super) head: Head,
     method: Method,
     stretches: Vec<([u8; STRETCH_HEAD_LEN], Stretch)>,

@@ -32,7 +32,7 @@ pub fn unzigzag(number: u128) -> i128 {
     (number >> 1) as i128 ^ -((number & 1) as i128)
 }
 
-/// `number` as a narrower type.
+/// `number` as a narrower type. One that does not fit is damage.
 pub fn narrow<T: TryFrom<N>, N>(number: N) -> Result<T, Fault> {
     T::try_from(number).map_err(|_| Fault::Damaged(MALFORMED))
 }
@@ -51,7 +51,7 @@ impl ColumnWriter {
             .extend(varint(zigzag(i128::from(number) - i128::from(expected))));
     }
 
-    /// `name` must hold no zero byte.
+    /// Writes `name`, which must hold no zero byte, and a zero after it.
     pub fn name(&mut self, name: &[u8]) {
         self.0.extend(name);
         self.0.push(0);
@@ -75,7 +75,7 @@ impl<'a> ColumnReader<'a> {
         narrow(read_varint(|_| self.byte())?)
     }
 
-    /// A number of things, each of which takes a byte of this column at least.
+    /// Reads a number of things, each of which takes a byte of this column at least.
     pub fn count(&mut self) -> Result<usize, Fault> {
         let count = self.number()?;
         require(count <= self.0.len(), MALFORMED).map(|()| count)

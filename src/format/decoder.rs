@@ -12,11 +12,11 @@ use crate::codec::{Decoder, NextStretch, decode_memory, max_stored_len};
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded<'a> {
     pub bytes: &'a [u8],
-    /// Their code.
+    /// The stretch's code, as it is stored.
     pub stored: &'a [u8],
-    /// Where in the frame's decoded bytes they begin.
+    /// Where in the frame's decoded bytes the stretch begins.
     pub offset: usize,
-    /// The bytes of payload that were read for them and for all before them.
+    /// The bytes of payload that were read for this stretch and all before it.
     pub payload_read: u64,
 }
 
@@ -30,7 +30,7 @@ struct Loaded {
 pub struct FrameDecoder {
     frame: Frame,
     payload: Box<dyn Source>,
-    /// Made only once a checksum has held, so that a false length allocates nothing.
+    /// The codec's decoder, made only once a checksum has held, so that a false length allocates nothing.
     decoder: Option<Decoder>,
     /// The stretch that was decoded last, and the next if it is loaded already.
     current: Option<Loaded>,
@@ -48,7 +48,7 @@ impl FrameDecoder {
         decode_memory(frame.method, len) + 5 * frame.method.longest_stretch(len) as u64
     }
 
-    /// The `payload` is the frame's stretches, from offset 0.
+    /// Starts to decode `frame`, whose stretches are in `payload` from offset 0.
     pub(super) fn new(frame: Frame, payload: Box<dyn Source>) -> Self {
         Self {
             frame,
@@ -67,7 +67,7 @@ impl FrameDecoder {
         self.ahead = len.min(self.frame.head.len as usize);
     }
 
-    /// How many bytes it has given out.
+    /// How many decoded bytes have been given out.
     pub fn position(&self) -> usize {
         self.decoded
     }

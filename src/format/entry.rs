@@ -29,7 +29,7 @@ pub enum Kind {
 pub struct Time {
     /// Whole seconds, rounded down.
     pub seconds: i64,
-    /// Nanoseconds past them, under 10^9.
+    /// Nanoseconds past the whole seconds, under 10^9.
     pub nanos: u32,
 }
 
@@ -37,9 +37,9 @@ pub struct Time {
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub struct Owner {
-    /// The number.
+    /// The user's or the group's number.
     pub id: u32,
-    /// The name, which is empty if it was not known.
+    /// The user's or the group's name, which is empty if it was not known.
     pub name: Box<[u8]>,
 }
 
@@ -53,7 +53,7 @@ pub struct Access {
     pub mode: u16,
     /// The user and the group, unless the archive has no owners.
     pub owners: Option<[Owner; 2]>,
-    /// Sorted by name. POSIX ACLs are among them, as Linux presents them.
+    /// The extended attributes, sorted by name. POSIX ACLs are among them, as Linux presents them.
     pub xattrs: Vec<Xattr>,
 }
 
@@ -64,7 +64,7 @@ pub enum Backing {
     Data(u64),
     /// Zeros that take no room on disk.
     Hole,
-    /// Zeros that do.
+    /// Zeros that take room on disk.
     Zeros,
     /// Bytes that a transform recreates from a piece. The next extents hold its stored bytes, which
     /// are no bytes of the file. See [`place`].
@@ -78,7 +78,7 @@ pub enum Backing {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Extent {
     pub backing: Backing,
-    /// Never 0.
+    /// The number of bytes, which is never 0.
     pub len: u64,
 }
 
@@ -119,7 +119,8 @@ pub struct Entry {
     pub(crate) access: Arc<Access>,
     pub(crate) link: Option<Box<[u8]>>,
     pub(crate) figures: Figures,
-    /// Only the start of a file that goes on in a later block. A cut archive needs it.
+    /// Whether this is only the start of a file that goes on in a later block. A cut archive needs such
+    /// entries.
     pub(crate) unfinished: bool,
 }
 
@@ -142,7 +143,7 @@ impl Entry {
         &self.path
     }
 
-    /// What it is.
+    /// Whether the entry is a file, a folder, a link or a node.
     pub fn kind(&self) -> Kind {
         match self.body {
             Body::File(_) => Kind::File,
@@ -164,22 +165,22 @@ impl Entry {
         self.access.mode.into()
     }
 
-    /// When it was last modified.
+    /// When the entry was last modified.
     pub fn modified(&self) -> Time {
         self.modified
     }
 
-    /// The user who owns it, if the archive says.
+    /// The user who owns the entry, if the archive says.
     pub fn user(&self) -> Option<&Owner> {
         self.access.owners.as_ref().map(|[user, _]| user)
     }
 
-    /// The group that owns it, if the archive says.
+    /// The group that owns the entry, if the archive says.
     pub fn group(&self) -> Option<&Owner> {
         self.access.owners.as_ref().map(|[_, group]| group)
     }
 
-    /// The names and values of its extended attributes.
+    /// The names and values of the entry's extended attributes.
     pub fn xattrs(&self) -> impl Iterator<Item = (&[u8], &[u8])> {
         self.access
             .xattrs
@@ -218,17 +219,17 @@ impl Entry {
         }
     }
 
-    /// The bits that the coder spent on it, to within 3%. A duplicate took none.
+    /// The bits that the coder spent on the file, to within 3%. A duplicate took none.
     pub fn coded_bits(&self) -> u64 {
         self.figures.bits(self.data_len())
     }
 
-    /// Whether it is a file whose data is all stored for other files.
+    /// Whether the entry is a file whose data is all stored for other files.
     pub fn is_duplicate(&self) -> bool {
         self.figures.cost == 0 && self.data_len() > 0
     }
 
-    /// Whether it is a file that holds deflate streams, which are stored as their plain bytes.
+    /// Whether the entry is a file that holds deflate streams, which are stored as their plain bytes.
     pub fn is_recompressed(&self) -> bool {
         let is_piece = |extent: &Extent| matches!(extent.backing, Backing::Piece { .. });
         self.extents().iter().any(is_piece)
@@ -256,7 +257,7 @@ impl Entry {
         place(self.extents()).map(|(offset, extent, _)| (offset, extent))
     }
 
-    /// The addresses of its data, in order. Those of a piece are its stored bytes.
+    /// The addresses of the file's data, in order. For a piece they are those of its stored bytes.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = Range<u64>> {
         (self.extents().iter()).filter_map(|extent| match extent.backing {
             Backing::Data(address) => Some(address..address + extent.len),
@@ -264,7 +265,7 @@ impl Entry {
         })
     }
 
-    /// The address past the last of its data.
+    /// The address past the last of the file's data.
     pub(crate) fn data_end(&self) -> u64 {
         self.addresses().map(|range| range.end).max().unwrap_or(0)
     }
@@ -289,14 +290,14 @@ impl Entry {
 /// A file's entropy and coded size as the catalog keeps them, in one byte each.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Figures {
-    /// As [`Entropy::to_byte`] gives it.
+    /// The entropy, as [`Entropy::to_byte`] gives it.
     pub entropy: u8,
-    /// 0 for a duplicate. From 1, for 32 bits a byte, each step is a twelfth of a halving.
+    /// The coded size: 0 for a duplicate. From 1, for 32 bits a byte, each step is a twelfth of a halving.
     pub cost: u8,
 }
 
 impl Figures {
-    /// No entropy and no bits.
+    /// The figures of a duplicate: no entropy and no bits.
     pub const DUPLICATE: Self = Self {
         entropy: u8::MAX,
         cost: 0,

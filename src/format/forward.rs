@@ -20,7 +20,7 @@ use crate::machine::OutOfMemory;
 /// The most that is read at once, so that a false length allocates little.
 const PORTION_LEN: u64 = 1 << 20;
 
-/// How much more is read between two searches for the records.
+/// How much more is read between two searches for the recovery records.
 const SEARCH_STEP: u64 = 4 << 20;
 
 const OUT_OF_PLACE: &str = "a frame is out of place";
@@ -147,9 +147,9 @@ pub struct ForwardFrames<'a, R> {
     input: &'a mut Lookahead<R>,
     window: Window,
     walk: Walk,
-    /// For an encrypted archive, with the walk over its inner frames.
+    /// The decryptor of an encrypted archive, and the walk over its inner frames.
     decrypting: Option<(ForwardDecryptor, Walk)>,
-    /// The longest frame that may be held.
+    /// The length of the longest frame that may be held.
     memory: u64,
     backlog: Backlog,
     has_repaired: bool,
@@ -216,7 +216,7 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
         }
     }
 
-    /// The same for frames as they are stored.
+    /// Reads the next frame as it is stored, without decrypting it, unless the archive is over.
     fn next_stored(&mut self) -> Result<Option<Found>, Fault> {
         require(self.window.size() == self.walk.next, CUT)?;
         let mut has_ended = self.walk.has_ended;

@@ -21,11 +21,12 @@ pub mod kind {
     pub const SLICE: u8 = 1;
     pub const BLOCK: u8 = 2;
     pub const END: u8 = 3;
-    /// These three are the only required kinds that an encrypted archive shows.
+    /// The kind of a key frame. With the encrypted and the closing frame, it is the only required kind that
+    /// an encrypted archive shows.
     pub const KEY: u8 = 4;
     pub const ENCRYPTED: u8 = 5;
     pub const CLOSING: u8 = 6;
-    /// These four make an append.
+    /// The kind of frame that begins a snapshot after the first.
     pub const BEGIN: u8 = 8;
     pub const APPENDED_SLICE: u8 = 9;
     pub const EDITS: u8 = 10;
@@ -51,7 +52,7 @@ pub mod kind {
 /// What an archive uses beyond the first format, one bit for each thing.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Features {
-    /// A reader that lacks one of these must refuse the archive. Each transform has a bit here.
+    /// The bits that a reader must know, or else refuse the archive. Each transform has one.
     pub required: u32,
     pub optional: u32,
 }
@@ -76,7 +77,7 @@ impl Features {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Header {
     pub features: Features,
-    /// Every frame repeats it.
+    /// The archive's id, which every frame repeats.
     pub id: u32,
 }
 
@@ -121,7 +122,7 @@ pub struct Head {
     pub kind: u8,
     /// How the payload is coded.
     pub method: u8,
-    /// Tells this archive's frames from those of one that is stored inside it.
+    /// The archive's id, which tells its frames from those of an archive that is stored inside it.
     pub id: u32,
     /// A block's address; the entries before a slice; at the end, the length of all blocks; in a
     /// skippable frame, the payload's checksum.
@@ -158,7 +159,7 @@ impl Head {
         self.start.saturating_add(self.len.into())
     }
 
-    /// The key of the append that a begin, a commit or one of its catalog frames belongs to.
+    /// The key of the snapshot that a begin, a commit or one of its catalog frames belongs to.
     pub fn key(self) -> u32 {
         match self.kind {
             kind::APPENDED_SLICE | kind::EDITS => (self.start >> 32) as u32,
@@ -172,7 +173,7 @@ impl Head {
     }
 }
 
-/// A slice or a block, and where its payload begins.
+/// The head of a slice or a block, and where its payload begins.
 #[derive(Debug, Clone, Copy)]
 pub struct Frame {
     pub head: Head,
@@ -185,9 +186,9 @@ pub struct Frame {
 pub(super) struct StretchHead {
     pub len: u32,
     pub stored_len: u32,
-    /// Of the decoded bytes, seeded with their address.
+    /// The checksum of the decoded bytes, seeded with their address.
     pub decoded_checksum: u64,
-    /// Of the stored bytes, seeded with the other checksum.
+    /// The checksum of the stored bytes, seeded with that of the decoded ones.
     pub stored_checksum: u64,
 }
 

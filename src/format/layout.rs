@@ -16,11 +16,11 @@ use crate::keys::KeyKind;
 /// How far from its end an encrypted archive's closing frame begins, at most.
 const CLOSING_LEN: u64 = 1024;
 
-/// What was found of a part after the first.
+/// What was found of a snapshot after the first.
 #[derive(Debug)]
 pub struct Append {
     pub key: u32,
-    /// Where the first of its frames lies.
+    /// Where the first of the snapshot's frames lies.
     pub offset: u64,
     pub catalog: Vec<Frame>,
 }
@@ -29,41 +29,41 @@ pub struct Append {
 /// that is [unlocked](super::reader::FrameReader::unlock).
 #[derive(Debug, Default)]
 pub struct Layout {
-    /// If it is damaged, only its id is known, and whether the archive is encrypted.
+    /// The archive's header. If it is damaged, only its id is known, and whether the archive is encrypted.
     pub header: Header,
-    /// Those of the first part.
+    /// The slices of the first snapshot's catalog.
     pub slices: Vec<Frame>,
-    /// By rising address, without overlap.
+    /// The blocks by rising address, without overlap.
     pub blocks: Vec<Frame>,
     pub end: Option<Head>,
-    /// By rising key.
+    /// The snapshots after the first, by rising key.
     pub appends: Vec<Append>,
-    /// An append without a commit. Its frames are left out, unless it lacks nothing else.
+    /// A snapshot without a commit. Its frames are left out, unless it lacks nothing else.
     pub tail: Option<Tail>,
-    /// Whether the frames of such an append were taken in, as those of the last part.
+    /// Whether the frames of a snapshot without a commit were taken in, as those of the newest.
     pub has_taken_tail: bool,
     /// The offset past the last frame that is not left out.
     pub used_len: u64,
-    /// The last end or commit, and whether no part has begun since.
+    /// The last end or commit, and whether no snapshot has begun since.
     closing: Option<Head>,
     has_closed: bool,
-    /// Whether that frame is followed only by what may follow it, or by a tail.
+    /// Whether the last end or commit is followed only by what may follow it, or by a tail.
     ends_well: bool,
-    /// Each with the offset of its payload.
+    /// The skippable frames, each with the offset of its payload.
     pub skippable: Vec<(u64, Head)>,
     /// The stored frames of an encrypted archive.
     pub envelope: Option<Envelope>,
-    /// The skippable frames that stand in the clear among those, but for parity. Anyone may have
-    /// put them there.
+    /// The skippable frames that stand in the clear in an encrypted archive, but for parity. Anyone may
+    /// have put them there.
     pub untrusted: Vec<(u64, Head)>,
-    /// What is wrong, in words.
+    /// What is wrong with the frames, in words.
     pub damage: Vec<String>,
     /// The zeros after the last frame, as a tape adds them.
     pub padding: u64,
 }
 
 impl Layout {
-    /// Finds the frames of `source`, and those of an unfinished append only if it `takes_tail`.
+    /// Finds the frames of `source`, and those of an unfinished snapshot only if it `takes_tail`.
     pub(super) fn read(source: &dyn Source, takes_tail: bool) -> Result<Self, Fault> {
         let mut probe = Probe::new(source);
         match (Self::explore(&mut probe, takes_tail), probe.into_failure()) {
@@ -98,7 +98,7 @@ impl Layout {
         Ok(Self::follow(probe, Some(tail))?.0)
     }
 
-    /// Walks to the end. Also gives the place after the last whole part, if there is one.
+    /// Walks to the end. Also gives the place after the last whole snapshot, if there is one.
     fn follow(probe: &Probe<'_>, tail: Option<Tail>) -> Result<(Self, Option<Walk>), Fault> {
         let mut layout = Self {
             tail,
@@ -225,12 +225,12 @@ impl Layout {
         end.max(self.closing.map_or(0, |head| head.start))
     }
 
-    /// Whether an append may follow at [`used_len`](Self::used_len). That takes the key to tell.
+    /// Whether a snapshot may be appended at [`used_len`](Self::used_len). That takes the key to tell.
     pub fn is_closed(&self) -> bool {
         self.ends_well && self.has_closed
     }
 
-    /// Whether it has more than one snapshot, which shows without a key too.
+    /// Whether the archive has more than one snapshot, which shows without a key too.
     pub fn has_appends(&self) -> bool {
         let stored = self.envelope.iter().flat_map(|envelope| &envelope.frames);
         let mut later = stored.skip_while(|(_, head)| head.kind != kind::CLOSING);
@@ -287,7 +287,7 @@ impl Layout {
         })
     }
 
-    /// Says so if the last end or commit counts more data than the blocks before it hold.
+    /// The damage in words, if the last end or commit counts more data than the blocks before it hold.
     fn missing_blocks(&self) -> Option<String> {
         let end = self.closing?.start;
         let heads = self.blocks.iter().map(|block| block.head);

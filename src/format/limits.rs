@@ -2,24 +2,24 @@
 
 use super::entry::{Access, Entry};
 
-/// Entries in an archive.
+/// The most entries in an archive.
 pub const ENTRIES: u64 = 1 << 30;
-/// Bytes in a path, a link's target, or the name of an owner or an attribute.
+/// The most bytes in a path, a link's target, or the name of an owner or an attribute.
 pub const NAME_LEN: usize = (1 << 16) - 1;
-/// Components in a path.
+/// The most components in a path.
 pub const DEPTH: usize = 4096;
-/// Extents in a file.
+/// The most extents in a file.
 pub const EXTENTS: usize = 1 << 22;
-/// Bytes in a file, and in all blocks together.
+/// The most bytes in a file, and in all blocks together.
 pub const DATA_LEN: u64 = i64::MAX as u64;
-/// The [`weight`] of one entry's owners and attributes.
+/// The highest [`access_weight`] of one entry's owners and attributes.
 pub const ACCESS_WEIGHT: usize = 16 << 20;
-/// Decoded bytes in a slice of the catalog, and the [`weight`] of its entries.
+/// The most decoded bytes in a slice of the catalog, and the highest [`weight`] of its entries.
 pub const SLICE_LEN: usize = 128 << 20;
-/// Entries in a slice.
+/// The most entries in a slice.
 pub const SLICE_ENTRIES: usize = 1 << 16;
 
-/// Parts in a chain of bases.
+/// The most snapshots in a chain of bases.
 pub const CHAIN: usize = 64;
 
 /// What an extent or an attribute adds to a weight, beside its bytes.
@@ -30,7 +30,7 @@ pub fn weight(entry: &Entry) -> usize {
     names(entry).map(<[u8]>::len).sum::<usize>() + ITEM_WEIGHT * entry.extents().len()
 }
 
-/// The same for what entries share.
+/// About the memory that the owners and attributes in `access` take.
 pub fn access_weight(access: &Access) -> usize {
     let owners = access.owners.iter().flatten().map(|owner| owner.name.len());
     let xattrs = access

@@ -1,7 +1,7 @@
 //! The container's bytes, as docs/format.md specifies them.
 //!
 //! An archive is a header and a chain of frames: slices of the catalog, blocks of data, and an end.
-//! Each further snapshot is an *append* to that.
+//! Each further snapshot is appended to that.
 //! [`writer::FrameWriter`] lays them out, and [`reader::FrameReader`] finds them in a
 //! [`source::Source`]. No other code knows where in an archive anything lies.
 
@@ -39,7 +39,7 @@ pub enum Fault {
     /// The medium cannot give these bytes, though it gives others. That is damage to their range.
     Unreadable(std::io::Error),
     NotAnArchive,
-    /// It needs the named thing, which this version lacks.
+    /// The archive needs the named thing, which this version lacks.
     Newer(String),
     Damaged(&'static str),
     OutOfMemory(OutOfMemory),
@@ -52,7 +52,7 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// Whether it costs only the bytes in which it arose, so that reading may go on past them.
+    /// Whether the fault costs only the bytes in which it arose, so that reading may go on past them.
     pub fn is_damage(&self) -> bool {
         matches!(self, Self::Damaged(_) | Self::Unreadable(_))
     }

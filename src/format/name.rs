@@ -63,7 +63,7 @@ pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
         .count()
 }
 
-/// The folder, which may be empty, and the last component.
+/// Splits `path` into its folder, which may be empty, and its last component.
 pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
     match path.iter().rposition(|&byte| byte == b'/') {
         Some(slash) => (&path[..slash], &path[slash + 1..]),

@@ -45,12 +45,12 @@ impl<'a> Probe<'a> {
         self.size
     }
 
-    /// From now on the source seems to end at this offset.
+    /// Makes the source seem to end at this `size`.
     pub fn shorten(&mut self, size: u64) {
         self.size = self.size.min(size);
     }
 
-    /// Up to `len` bytes; fewer at the end. A sector that cannot be read is filled with ones.
+    /// Reads `len` bytes at `offset`; fewer at the end. A sector that cannot be read is filled with ones.
     pub fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>, Fault> {
         let offset = offset.min(self.size());
         let mut bytes = vec![0; (self.size() - offset).min(len as u64) as usize];

@@ -18,7 +18,7 @@ use crate::keys::Keys;
 #[derive(Clone)]
 pub struct FrameReader {
     source: Arc<dyn Source>,
-    /// Set once an encrypted archive is unlocked.
+    /// What decrypts the frames, once an encrypted archive is unlocked.
     unlocked: Option<Arc<Unlocked>>,
 }
 
@@ -30,12 +30,12 @@ impl FrameReader {
         }
     }
 
-    /// The same reader, which also decrypts the frames that are `unlocked`.
+    /// This reader, made to decrypt the frames that are `unlocked`.
     pub(super) fn with(self, unlocked: Option<Arc<Unlocked>>) -> Self {
         Self { unlocked, ..self }
     }
 
-    /// Whether what it reads was encrypted, and so must not reach a disk unasked.
+    /// Whether the archive is encrypted, so that its bytes must not reach a disk unasked.
     pub fn is_secret(&self) -> bool {
         self.unlocked.is_some()
     }
@@ -50,7 +50,7 @@ impl FrameReader {
         Layout::read(&*self.source, false)
     }
 
-    /// Finds every frame anew, those of an unfinished append too, and gives the reader for them.
+    /// Finds every frame anew, those of an unfinished snapshot too, and gives the reader for them.
     pub fn with_tail(&self) -> Result<(Self, Layout), Fault> {
         let mut layout = Layout::read(&*self.source, true)?;
         let (Some(known), Some(envelope)) = (&self.unlocked, &layout.envelope) else {
@@ -86,7 +86,7 @@ impl FrameReader {
         Ok(encryptor.transpose()?)
     }
 
-    /// The same for a new archive with these other `features`, which the same keys are to open.
+    /// What encrypts a new archive with these other `features` for the same keys, if this one is encrypted.
     pub fn encryptor_anew(&self, features: Features) -> Result<Option<Encryptor>, Fault> {
         let encryptor = (self.unlocked.as_ref()).map(|unlocked| unlocked.encryptor_anew(features));
         encryptor.transpose().map_err(Fault::Key)
@@ -112,7 +112,7 @@ impl FrameReader {
         }
     }
 
-    /// Starts on a slice or a block. Every reader gets at its payload this way.
+    /// Starts to decode a slice or a block. Every reader gets at their payloads this way.
     pub fn decoder(&self, frame: Frame) -> FrameDecoder {
         FrameDecoder::new(frame, self.payload(frame.offset, frame.head))
     }

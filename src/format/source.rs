@@ -25,7 +25,7 @@ pub trait Source: Send + Sync + RefUnwindSafe {
         Ok(false)
     }
 
-    /// As [`fill_at`](Self::fill_at), for any range.
+    /// Fills `buffer` from `offset` on. A range that passes the end is damage.
     fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
         self.fill_at(buffer, offset)

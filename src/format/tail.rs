@@ -1,6 +1,6 @@
-//! Tells an append that was not finished from damage.
+//! Tells an appended snapshot that was not finished from damage.
 //!
-//! A writer syncs after an append's begin, after its note, and after its commit. So a kill or a full
+//! A writer syncs after an appended snapshot's begin, after its note, and after its commit. So a kill or a full
 //! disk leaves frames that are in order up to the end of the file, and a power cut may leave zeros in
 //! place of some sectors too. Nothing else passes, and so a commit with a changed byte does not.
 
@@ -15,14 +15,15 @@ use super::walk::Walk;
 /// The longest stored frame that a note or a commit makes.
 const SHORT_FRAME_LEN: u32 = 2 * NOTE_LEN;
 
-/// What is left of an append that has no commit.
+/// What is left of an appended snapshot that has no commit.
 #[derive(Debug, Clone, Copy)]
 pub struct Tail {
-    /// Where it begins.
+    /// Where in the archive the tail begins.
     pub offset: u64,
-    /// Whether zeros stand in it for some bytes, so that it may also be a snapshot that has lost sectors.
+    /// Whether zeros stand in the tail for some bytes, so that it may also be a snapshot that has lost
+    /// sectors.
     pub has_zeros: bool,
-    /// Whether it has recovery records with a copy of the commit.
+    /// Whether the tail has recovery records with a copy of the commit.
     pub has_records: bool,
     /// If only the commit is lacking: where the note's payload begins, and where its frame ends. In an
     /// encrypted archive it takes the key to be sure that the frame is a note.
@@ -30,7 +31,7 @@ pub struct Tail {
 }
 
 impl Tail {
-    /// What a reader should say of it.
+    /// The warning that a reader gives for the tail.
     pub fn in_words(self) -> &'static str {
         match self.note {
             Some(_) => {
@@ -42,7 +43,7 @@ impl Tail {
         }
     }
 
-    /// The tail that follows the whole parts which `walk` has passed, if it is an unfinished append.
+    /// The tail that follows the whole snapshots which `walk` has passed, if it is an unfinished snapshot.
     pub(super) fn examine(probe: &Probe<'_>, mut walk: Walk) -> Result<Option<Self>, Fault> {
         let mut tail = Self {
             offset: walk.next,
@@ -95,7 +96,7 @@ impl Tail {
     }
 }
 
-/// Whether the frame with this `head`, which `walk` has just passed, makes the parts up to it whole.
+/// Whether the frame with this `head`, which `walk` has just passed, makes the snapshots up to it whole.
 pub(super) fn is_commitment(probe: &Probe<'_>, walk: &Walk, head: Head) -> Result<bool, Fault> {
     Ok(match head.kind {
         kind::CLOSING if walk.next > probe.size() => false,

@@ -12,12 +12,12 @@ pub enum Found {
     Slice(Frame),
     Block(Frame),
     End(Head),
-    /// These two come with the offset of their head.
+    /// The frame that begins a snapshot, with the offset of its head.
     Begin(u64, Head),
     Commit(u64, Head),
-    /// A catalog frame of an append.
+    /// A catalog frame of an appended snapshot.
     Appended(Frame),
-    /// With the offset of its payload.
+    /// A skippable frame, with the offset of its payload.
     Skippable(u64, Head),
     /// A frame of the layer that encrypts, with the offset of its payload.
     Stored(u64, Head),
@@ -30,13 +30,13 @@ pub struct Walk {
     /// Where the last frame's payload begins, and where the next head should.
     pub payload: u64,
     pub next: u64,
-    /// That of the current part.
+    /// The key of the current snapshot.
     key: u32,
     /// The start of the last catalog frame.
     slice: Option<u64>,
     /// The address past the last block.
     data_end: u64,
-    /// Whether the current part is complete, and whether the first is.
+    /// Whether the current snapshot is complete, and whether the first is.
     pub has_ended: bool,
     is_past_first: bool,
     /// Whether the frames are the stored ones of an encrypted archive, and the last one's number.
@@ -81,7 +81,7 @@ impl Walk {
         is_in_part && self.may_reach(head)
     }
 
-    /// The same if any number of frames before it are lost.
+    /// Whether `head` could be accepted if any number of frames before it are lost.
     pub fn may_reach(&self, head: Head) -> bool {
         let method = Method::from_id(head.method);
         let is_sized = |most: usize| {
@@ -121,7 +121,7 @@ impl Walk {
         }
     }
 
-    /// Whether `head`, which was accepted, is the first of an append to the frames so far.
+    /// Whether `head`, which was accepted, is the first of an appended snapshot to the frames so far.
     pub fn is_opened_by(&self, head: Head) -> bool {
         let is_next = self.number.and_then(|last| last.checked_add(1)) == Some(head.start);
         head.kind == self.opening_kind() && (is_next || !self.is_encrypted)
@@ -134,7 +134,7 @@ impl Walk {
         }
     }
 
-    /// Whether a head of this archive may begin with `bytes`, if it `is_first` in an append or not.
+    /// Whether a head of this archive may begin with `bytes`, if it `is_first` in an appended snapshot or not.
     pub fn may_begin_with(&self, bytes: &[u8], is_first: bool) -> bool {
         let kind_and_method = [self.opening_kind(), 0].map(|byte| is_first.then_some(byte));
         let known = [

@@ -14,7 +14,7 @@ pub type Portion = Arc<Vec<u8>>;
 /// as long as it lives.
 #[derive(Clone, Default)]
 pub struct Window {
-    /// Each with its offset, one after the other.
+    /// The portions, each with its offset, one after the other.
     portions: VecDeque<(u64, Portion)>,
     end: u64,
 }

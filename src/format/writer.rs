@@ -22,9 +22,9 @@ pub struct Position {
     pub offset: u64,
     /// The address of the next block.
     pub address: u64,
-    /// That of the current part.
+    /// The key of the current snapshot.
     pub key: u32,
-    /// The entries in the first part's slices, unfinished ones included.
+    /// The entries in the first snapshot's slices, unfinished ones included.
     pub entries: u64,
     /// The bytes of recovery records so far.
     pub records: u64,
@@ -87,13 +87,13 @@ impl<W: Write> FrameWriter<W> {
         self.out.flush()
     }
 
-    /// Starts the part with this `key`, once the one before it has ended.
+    /// Starts the snapshot with this `key`, once the one before it has ended.
     pub fn begin_append(&mut self, key: u32) -> io::Result<()> {
         self.position.key = key;
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
     }
 
-    /// Writes a skippable frame of the current part.
+    /// Writes a skippable frame of the current snapshot.
     pub fn write_skippable(&mut self, kind: u8, payload: &[u8]) -> io::Result<()> {
         self.begin(&[])?;
         let head = Head {
@@ -109,7 +109,7 @@ impl<W: Write> FrameWriter<W> {
         payloads.try_for_each(|payload| self.write_skippable(kind::CHUNKS, &payload))
     }
 
-    /// Writes the end or the commit of a part that another follows at once, with which it shares
+    /// Writes the end or the commit of a snapshot that another follows at once, with which it shares
     /// its recovery records.
     pub fn end_part(&mut self) -> io::Result<()> {
         self.close(false)
@@ -168,7 +168,7 @@ impl<W: Write> FrameWriter<W> {
         Ok(())
     }
 
-    /// Every frame but parity goes this way.
+    /// Writes a frame, encrypted if the archive is. Every frame but parity goes this way.
     fn write_inner(&mut self, head: Head, payload: &[&[u8]], is_last: bool) -> io::Result<()> {
         let Some(mut encryptor) = self.encryptor.take() else {
             return self.write_frame(head, payload, is_last);
@@ -193,7 +193,7 @@ impl<W: Write> FrameWriter<W> {
             .try_for_each(|portion| self.write_bytes(portion))
     }
 
-    /// Writes the frame that ends the archive or an append, after the records that are still due.
+    /// Writes the frame that ends the archive or an appended snapshot, after the records that are still due.
     fn write_last_frame(&mut self, head: Head, payload: &[&[u8]]) -> io::Result<()> {
         let frame = [head.to_bytes(), payload.concat()].concat();
         let rest = self.protector.finish(head.id, &frame)?;

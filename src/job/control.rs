@@ -36,7 +36,8 @@ struct Shared {
     wants_files: AtomicBool,
     wants_entries: AtomicBool,
     cancelled: AtomicBool,
-    /// Changed only while `gate` is held. A running job takes no lock to ask.
+    /// Whether the job is paused. It changes only while `gate` is held, and a running job takes no lock to
+    /// ask.
     paused: AtomicBool,
     gate: Mutex<()>,
     resumed: Condvar,

@@ -31,17 +31,17 @@ pub struct FileReport {
     pub id: u64,
     /// The path in the archive.
     pub path: Vec<u8>,
-    /// Where it was read from, if that is a file on disk.
+    /// Where the file was read from, if that is on disk.
     pub source: Option<PathBuf>,
     /// The length without holes. While a long file is being packed, of the part coded so far.
     pub size: u64,
     /// The entropy at [`Entropy::STORED_ORDER`], once it is known.
     pub entropy: Option<Entropy>,
-    /// The bits that the coder spent on it.
+    /// The bits that the coder spent on the file.
     pub coded_bits: u64,
-    /// Whether all its data is stored for other files.
+    /// Whether all the file's data is stored for other files.
     pub duplicate: bool,
-    /// Whether deflate streams in it are stored as their plain bytes.
+    /// Whether deflate streams in the file are stored as their plain bytes.
     pub recompressed: bool,
 }
 
@@ -58,7 +58,7 @@ pub enum Stage {
     Working,
     /// Syncing the archive, or setting the metadata of folders.
     Finishing,
-    /// Complete.
+    /// The job is complete.
     Done,
 }
 
@@ -87,9 +87,9 @@ pub enum Activity {
 #[derive(Debug, Clone, Copy, Default)]
 #[non_exhaustive]
 pub struct Worker {
-    /// What it is doing. While it is idle, the other fields are zero.
+    /// What the worker is doing. While it is idle, the other fields are zero.
     pub activity: Activity,
-    /// The number of its block, from 1.
+    /// The number of the worker's block, from 1.
     pub block: u64,
     /// The block's decoded length.
     pub block_len: u64,
@@ -101,13 +101,13 @@ pub struct Worker {
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Progress {
-    /// How far it has come.
+    /// How far the job has come.
     pub stage: Stage,
-    /// The time since it began, without pauses.
+    /// The time since the job began, without pauses.
     pub elapsed: Duration,
     /// The files to do, unless they come from a stream.
     pub total_files: Option<u64>,
-    /// Their bytes, without holes.
+    /// The bytes of the files to do, without holes.
     pub total_bytes: Option<u64>,
     /// The files done.
     pub files: u64,
@@ -122,6 +122,6 @@ pub struct Progress {
     pub coded_bytes: u64,
     /// The tokens written so far. Decoding counts none.
     pub stats: Stats,
-    /// The workers.
+    /// The state of each worker.
     pub workers: Vec<Worker>,
 }

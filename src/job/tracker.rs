@@ -15,7 +15,7 @@ pub struct Tracker(Mutex<State>);
 
 #[derive(Default)]
 struct State {
-    /// What is finished. Its `workers` stay empty.
+    /// The figures of what is finished. Their `workers` stay empty.
     finished: Progress,
     tasks: Vec<TaskState>,
     started: Option<Instant>,
@@ -48,7 +48,7 @@ impl TaskState {
         worker
     }
 
-    /// Counts its figures, and `bytes` of its weight.
+    /// Adds the task's figures, and `bytes` of its weight, to `progress`.
     fn add_to(&self, progress: &mut Progress, bytes: u64) {
         progress.bytes += bytes;
         progress.files += self.files;

@@ -42,7 +42,7 @@ const KINDS: [(KeyKind, &str, &str, &str); 5] = [
 ];
 
 impl KeyKind {
-    /// Its name for programs: `passphrase`, `age`, `age-pq`, `ssh-ed25519` or `ssh-rsa`.
+    /// The kind's name for programs: `passphrase`, `age`, `age-pq`, `ssh-ed25519` or `ssh-rsa`.
     pub fn name(self) -> &'static str {
         KINDS[self as usize].2
     }
@@ -65,7 +65,7 @@ pub fn scrypt_memory(work_factor: u8) -> u64 {
 
 /// The stanzas of known kinds in an age file.
 pub struct Outline<'a> {
-    /// Each one's kind and arguments.
+    /// Each stanza's kind and arguments.
     stanzas: Vec<(KeyKind, Vec<&'a str>)>,
 }
 

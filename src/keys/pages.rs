@@ -14,21 +14,21 @@ const PAGE_LEN: usize = 1 << 16;
 
 struct Page {
     len: usize,
-    /// How many were written before it, which is its nonce.
+    /// How many pages were written before this one, which is its nonce.
     number: u64,
     tag: [u8; TAG_LEN],
 }
 
-/// What is known of one file.
+/// The key and the pages of one encrypted temporary file.
 pub struct Pages {
     cipher: Cipher,
-    /// By offset.
+    /// The pages by their offsets.
     pages: BTreeMap<u64, Page>,
     written: u64,
 }
 
 impl Pages {
-    /// Under a new key.
+    /// No pages yet, under a new random key.
     pub fn new() -> io::Result<Self> {
         Ok(Self {
             cipher: Cipher::new(&Secret::random()?).map_err(io::Error::other)?,

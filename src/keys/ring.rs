@@ -39,9 +39,9 @@ impl fmt::Debug for Identity {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Question<'a> {
-    /// The archive's.
+    /// The archive's passphrase.
     Archive,
-    /// That of the identity with this name.
+    /// The passphrase of the identity with this name.
     Identity(&'a str),
 }
 

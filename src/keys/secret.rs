@@ -37,7 +37,7 @@ impl Secret {
         Zeroizing::new(hasher.finalize_xof())
     }
 
-    /// The start of that output, as another key.
+    /// Another key: the start of what [`expand`](Self::expand) gives for `parts`.
     pub fn derive(&self, parts: &[&[u8]]) -> Self {
         let mut secret = Self::zeroed();
         self.expand(parts).fill(&mut secret.0[..]);

@@ -73,7 +73,7 @@ struct Slice<'a> {
     copy_distance: u64,
     shared_end: u64,
     next_rank: HashMap<Vec<u8>, u64>,
-    /// Ranks, each with its entry's index.
+    /// The ranks that order the new data, each with its entry's index.
     ranks: Vec<(u64, usize)>,
     /// The index of each copy, and of what it copies.
     copies: Vec<(usize, usize)>,

@@ -41,9 +41,9 @@ pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
 struct Content<'a> {
     first: &'a Entry,
     rank: u64,
-    /// The end of all data before it.
+    /// The address past all data that comes before this list's.
     frontier: u64,
-    /// The index of the last file written that has it.
+    /// The index of the last file written that has this list.
     written: Option<u64>,
 }
 
@@ -68,7 +68,7 @@ struct Slice<'a> {
     columns: [ColumnWriter; COLUMNS],
     contents: HashMap<&'a [Extent], Content<'a>>,
     accesses: HashMap<&'a Access, u64>,
-    /// Of the last entry that is no folder, and of the last folder.
+    /// The access of the last entry that is no folder, and of the last folder.
     last_access: [Option<&'a Access>; 2],
     path: &'a [u8],
     times: Times,

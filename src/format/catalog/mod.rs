@@ -56,7 +56,7 @@ mod shape {
     pub const MASK: u8 = 7;
 }
 
-/// The other bits.
+/// The bits of an entry's flags above its shape.
 mod flag {
     pub const HARD_LINK: u8 = 1 << 3;
     /// The access differs from that of the last folder, or of the last entry that is none.

@@ -46,7 +46,7 @@ impl Times {
         choice >= IN_NANOS
     }
 
-    /// Undoes [`encode`](Self::encode).
+    /// The time that a `choice` and its `difference` stand for.
     pub fn decode(&mut self, choice: u8, difference: Option<u128>) -> Result<Time, Fault> {
         let (place, unit) = (usize::from(choice % KEPT), choice - choice % KEPT);
         let sum = count(self.0[place], unit) + difference.map_or(0, unzigzag);
@@ -73,7 +73,7 @@ impl Times {
         Ok(time)
     }
 
-    /// Puts `time` first, and forgets the one at `place`.
+    /// Puts `time` first among the recent times, and forgets the one at `place`.
     fn remember(&mut self, time: Time, place: usize) {
         self.0.copy_within(..place, 1);
         self.0[0] = time;

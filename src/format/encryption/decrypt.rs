@@ -26,7 +26,7 @@ pub struct Opened {
     first_len: usize,
     /// The salt and record 0, as they are stored.
     front: [u8; FRONT_LEN],
-    /// Whether a reader has come to its end, and has found the padding and the checksum right too.
+    /// Whether a reader has come to the frame's end, and has found the padding and the checksum right too.
     /// That spares a test reading it twice.
     pub has_passed: AtomicBool,
 }
@@ -103,7 +103,7 @@ impl Opened {
     }
 }
 
-/// The data of `record`, and the length of the next one's.
+/// Decrypts `record`, and gives its data and the length of the next record's.
 fn open_record<'a>(
     cipher: &Cipher,
     nonce: [u8; 12],
@@ -129,15 +129,15 @@ pub struct Decrypted {
 struct Cursor {
     cipher: Cipher,
     number: u64,
-    /// It begins with the record's data.
+    /// A buffer that begins with the record's data.
     buffer: Vec<u8>,
-    /// Where that data lies in the inner payload.
+    /// Where the record's data lies in the inner payload.
     start: u64,
     end: u64,
     next_len: usize,
     /// Where the next record lies in the stored payload.
     next_offset: u64,
-    /// Of the stored bytes before that.
+    /// The hash of the stored bytes before the next record.
     hasher: Box<Xxh3Default>,
 }
 

@@ -16,9 +16,9 @@ pub struct Encryptor {
     pub(super) master: Arc<Secret>,
     /// The payload of every key frame.
     pub(super) key_file: Vec<u8>,
-    /// The archive's.
+    /// The archive's header.
     pub(super) header: Header,
-    /// That of the next frame.
+    /// The number of the next frame.
     pub(super) number: u64,
     pub(super) run: Run,
     /// The last frame's payload, kept for its memory.
@@ -26,14 +26,14 @@ pub struct Encryptor {
 }
 
 impl Encryptor {
-    /// For a new archive with these other `features`, under a new master key. Deriving a key may take
-    /// so much `memory`.
+    /// An encryptor for a new archive with these other `features`, under a new master key. Deriving a key
+    /// may take so much `memory`.
     pub fn new(encryption: &Encryption, features: Features, memory: u64) -> Result<Self, KeyFault> {
         let (master, key_file) = encryption.wrap_new_key(memory)?;
         Self::under(Arc::new(master), key_file, features)
     }
 
-    /// The same under the `master` key that `key_file` holds.
+    /// An encryptor for a new archive, under the `master` key that `key_file` holds.
     pub(super) fn under(
         master: Arc<Secret>,
         key_file: Vec<u8>,

@@ -12,10 +12,10 @@ use crate::keys::{MAX_AGE_FILE_LEN, Outline};
 pub const DAMAGED_KEY: &str = "a key frame is damaged";
 pub const KEYS_DIFFER: &str = "the key frames differ";
 
-/// The stored frames that were found.
+/// The stored frames that were found in an encrypted archive.
 #[derive(Debug, Default)]
 pub struct Envelope {
-    /// The encrypted and the closing ones, each with the offset of its payload.
+    /// The encrypted and the closing frames, each with the offset of its payload.
     pub frames: Vec<(u64, Head)>,
     /// The payload of the first sound key frame, and that of the last which differs from it.
     pub(super) key_files: Vec<Vec<u8>>,
@@ -68,7 +68,8 @@ impl Envelope {
         self.numbering.is_closed()
     }
 
-    /// What is wrong, in words. Where the archive `has_gaps`, it is known that frames are missing.
+    /// What is wrong with the stored frames, in words. Where the archive `has_gaps`, it is known that
+    /// frames are missing.
     pub fn damage(&self, has_gaps: bool) -> impl Iterator<Item = String> + use<> {
         let faults = [
             (self.has_damaged_key, DAMAGED_KEY),
@@ -81,7 +82,7 @@ impl Envelope {
             .map(|fault| fault.1.to_owned())
     }
 
-    /// What the key frames tell, unless none is left.
+    /// What the key frames tell without a key, unless none is left.
     pub fn outline(&self) -> Option<Outline<'_>> {
         Outline::of(self.key_files.first()?)
     }

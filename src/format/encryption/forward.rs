@@ -11,13 +11,13 @@ use crate::format::source::{Part, Source};
 use crate::format::{Fault, require};
 use crate::keys::{Keys, Secret};
 
-/// Follows the stored frames of one archive.
+/// Decrypts the stored frames of one archive as they come.
 pub struct ForwardDecryptor {
     keys: Keys,
-    /// What deriving a key may take.
+    /// The memory that deriving a key may take.
     memory: u64,
     features: Features,
-    /// The master key and the key frames' payload, once the first has come.
+    /// The master key and the key frames' payload, once the first key frame has come.
     key: Option<(Arc<Secret>, Vec<u8>)>,
     numbering: Numbering,
     lineage: Lineage,
@@ -26,7 +26,7 @@ pub struct ForwardDecryptor {
 }
 
 impl ForwardDecryptor {
-    /// For an archive whose header has these `features`.
+    /// A decryptor for an archive whose header has these `features`.
     pub fn new(features: Features, keys: &Keys, memory: u64) -> Self {
         let (keys, key, numbering, lineage, last) = (
             keys.clone(),
@@ -87,7 +87,7 @@ impl ForwardDecryptor {
             .map(|(.., unlocked)| Arc::clone(unlocked))
     }
 
-    /// Checks the padding and the checksum of that frame, while `source` still has it.
+    /// Checks the padding and the checksum of the frame that was opened last, while `source` still has it.
     pub fn leave_frame(&mut self, source: &Arc<dyn Source>) -> Result<(), Fault> {
         self.last
             .take()

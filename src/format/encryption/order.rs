@@ -10,7 +10,7 @@ pub const FOREIGN: &str = "encrypted frames belong to another copy of the archiv
 #[derive(Debug, Default)]
 pub struct Numbering {
     next: u64,
-    /// The key frames since the last other frame.
+    /// The number of key frames since the last other frame.
     keys: u64,
     is_closed: bool,
 }
@@ -39,7 +39,7 @@ impl Numbering {
 #[derive(Debug, Default)]
 pub struct Lineage {
     last: Option<Run>,
-    /// Whether more frames of that run are to come.
+    /// Whether more frames of the current run are to come.
     is_open: bool,
 }
 

@@ -10,17 +10,17 @@ pub const SALT_LEN: usize = 16;
 pub const RECORD_LEN: usize = 1 << 16;
 /// What a record adds to its data: the length of the next one's, and a tag.
 pub const RECORD_OVERHEAD: usize = 4 + TAG_LEN;
-/// The data of record 0.
+/// The length of record 0's data.
 const PREFACE_LEN: usize = HEAD_LEN + 32;
-/// The salt and record 0.
+/// The stored length of the salt and record 0.
 pub const FRONT_LEN: usize = SALT_LEN + PREFACE_LEN + RECORD_OVERHEAD;
 pub const CHECKSUM_LEN: usize = 8;
 
-/// The frames up to and including a closing one. Its id is random, so that frames of an append that
+/// The frames up to and including a closing one. Its id is random, so that frames of an appended snapshot that
 /// was torn, or made to a copy of the archive, do not pass for this one's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Run {
-    /// How many runs come before it.
+    /// How many runs come before this one.
     pub generation: u32,
     pub id: u64,
     /// The id of the run before, or 0.
@@ -38,13 +38,13 @@ impl Run {
     }
 }
 
-/// What record 0 says.
+/// What record 0 of an encrypted frame says.
 #[derive(Debug, Clone, Copy)]
 pub struct Preface {
     pub inner: Head,
     pub run: Run,
     pub padding: u32,
-    /// The header's, which say how to read the archive and so must be authentic too.
+    /// The header's features, which say how to read the archive and so must be authentic too.
     pub features: Features,
 }
 
@@ -90,7 +90,7 @@ impl Context {
         Cipher::new(&master.derive(&[b"key", &self.stored.to_bytes(), &self.salt]))
     }
 
-    /// Fills each buffer that it is given with the padding's next bytes.
+    /// A function that fills each buffer with the next bytes of the frame's padding.
     pub fn padding(&self, master: &Secret) -> impl FnMut(&mut [u8]) + use<> {
         let mut output = master.expand(&[b"padding", &self.stored.to_bytes(), &self.salt]);
         move |buffer| output.fill(buffer)

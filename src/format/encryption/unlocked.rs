@@ -20,7 +20,7 @@ pub const HEADER_CHANGED: &str = "the header was changed";
 pub struct Unlocked {
     pub(super) master: Arc<Secret>,
     pub(super) key_file: Vec<u8>,
-    /// By the offset of the stored payload.
+    /// The authentic frames, by the offset of the stored payload.
     pub(super) frames: BTreeMap<u64, Arc<Opened>>,
 }
 
@@ -57,7 +57,8 @@ impl Unlocked {
         Err(failure)
     }
 
-    /// Opens the frames of another `envelope` under its key, and adds to `damage` what is wrong with them.
+    /// Opens the frames of another `envelope` under this master key, and adds to `damage` what is wrong
+    /// with them.
     pub fn open_anew(
         &self,
         envelope: &Envelope,
@@ -70,7 +71,7 @@ impl Unlocked {
         Ok(unlocked.without_foreign_frames(damage))
     }
 
-    /// Also says which frames did not open.
+    /// Opens the frames of an envelope under a master key, and says which of them did not open.
     fn open(
         master: Arc<Secret>,
         key_file: &[u8],
@@ -105,7 +106,7 @@ impl Unlocked {
         ))
     }
 
-    /// Keeps only the frames that the last one vouches for.
+    /// Keeps only the frames that the last frame vouches for, and adds to `damage` if there were others.
     fn without_foreign_frames(mut self, damage: &mut Vec<String>) -> Self {
         let (mut later, mut foreign) = (None, Vec::new());
         for (&offset, opened) in self.frames.iter().rev() {
@@ -126,7 +127,7 @@ impl Unlocked {
         self
     }
 
-    /// Says so unless all frames were written under a header with these `features`.
+    /// The damage in words, unless all frames were written under a header with these `features`.
     pub fn fault_in_header(&self, features: Features) -> Option<String> {
         let is_other = |opened: &Arc<Opened>| opened.preface.features != features;
         self.frames

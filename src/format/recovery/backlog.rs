@@ -18,10 +18,10 @@ pub struct Backlog {
     window: Window,
     /// Where the group begins, unless its bytes are not kept.
     start: Option<u64>,
-    /// The memory that keeping and mending them may take.
+    /// The memory that keeping and repairing the group's bytes may take.
     memory: u64,
     follows_record: bool,
-    /// Damage before this offset has had its chance.
+    /// The offset before which a repair has been tried already.
     mended_to: u64,
 }
 

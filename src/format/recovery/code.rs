@@ -14,7 +14,7 @@ use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 pub const UNIT: usize = 64;
 /// The most shards of a code, its order included.
 pub const MAX_SHARDS: usize = 1 << 16;
-/// An engine's multiplication tables, which are made once, at its first use.
+/// The memory of an engine's multiplication tables, which are made once, at its first use.
 pub const TABLES_MEMORY: u64 = 9 << 20;
 /// The decoder holds this much of every shard at once. Longer strips are a little quicker.
 const STRIP_LEN: usize = 256;
@@ -23,13 +23,14 @@ const STRIP_LEN: usize = 256;
 #[derive(Debug, Clone, Copy)]
 pub enum Arithmetic {
     Vector,
-    /// Slower, and shares no multiplication with the other, so it can check it.
+    /// Plain arithmetic. It is slower, and shares no multiplication with the vector engine, so it can check
+    /// that.
     Scalar,
 }
 
 /// Takes shards one by one, and gives their parity.
 pub struct Encoder {
-    /// None for order 1, which is a plain XOR and needs no tables.
+    /// The engine, or none for order 1, which is a plain XOR and needs no tables.
     engine: Option<Box<dyn Engine + Send + Sync>>,
     shard_len: usize,
     order: usize,

@@ -22,7 +22,7 @@ pub struct BodyEncoder {
 }
 
 impl BodyEncoder {
-    /// For a body that begins at the offset `start`.
+    /// An encoder for a group's body that begins at the offset `start`.
     pub fn new(start: u64, shard_len: usize, order: usize, arithmetic: Arithmetic) -> Self {
         let from = (start % shard_len as u64) as usize;
         Self {

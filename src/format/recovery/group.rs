@@ -19,7 +19,7 @@ const FIELDS_LEN: usize = 38;
 const MAX_PIECE_LEN: usize = 4096;
 const MAX_SHARD_LEN: usize = 1 << 18;
 const MAX_SPARES: usize = 1024;
-/// A body without a table is mended in memory.
+/// The longest body that may go without a table, since such a one is repaired in memory.
 const MAX_TABLELESS_LEN: u64 = 1 << 23;
 
 /// Whether a frame of this kind is part of the recovery records.

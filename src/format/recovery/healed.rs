@@ -24,7 +24,8 @@ pub struct Healed {
     id: u32,
     sites: Vec<(Site, OnceLock<Condition>)>,
     protection: Protection,
-    /// Each with the offset past its end. Laid out only on demand, since that may take repairs.
+    /// The archive's regions, each with the offset past its end. They are laid out only on demand, since
+    /// that may take repairs.
     parts: OnceLock<Vec<(u64, Part)>>,
     /// The latest repairs, by group. It stays locked while one is made, which bounds the memory.
     repairs: Mutex<VecDeque<(usize, Arc<Patchwork>)>>,
@@ -174,7 +175,7 @@ impl Healed {
         Ok(repair)
     }
 
-    /// Works out where the parts lie, which may take reads and repairs. Asking for the
+    /// Works out where the regions lie, which may take reads and repairs. Asking for the
     /// [size](Source::size) cannot fail, so this must have succeeded before.
     pub fn lay_out(&self) -> Result<(), Fault> {
         if self.parts.get().is_some() {
@@ -236,7 +237,7 @@ impl Healed {
         Ok(Some(if gap == 0 { 0 } else { found.min(span_len) }))
     }
 
-    /// Reads from within one part, `skip` bytes after its start.
+    /// Reads from within one region, `skip` bytes after its start.
     fn read_part(&self, part: Part, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
         match part {
             Part::Plain(start) => self.source.fill_at(buffer, start + skip)?,

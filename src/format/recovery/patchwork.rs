@@ -8,7 +8,7 @@ pub enum Patch {
     /// The bytes are in the source.
     Found(Shift),
     Solved(Vec<u8>),
-    /// They read as zeros.
+    /// The bytes are lost, and read as zeros.
     Lost,
 }
 

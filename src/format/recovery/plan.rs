@@ -16,25 +16,25 @@ pub const RESERVE: u64 = 16 << 20;
 const CAPACITY: usize = 36_864;
 /// No body grows past this by another frame, unless it has a single frame that is longer.
 pub const LONGEST_BODY: u64 = (CAPACITY * SECTOR_LEN) as u64;
-/// Shorter shards spend too much on their checksums.
+/// The least length of a shard. Shorter ones spend too much on their checksums.
 const SHORTEST_SHARD: usize = 256;
 /// Shards are made shorter until so many are parity. That favours scattered damage over runs.
 const ENOUGH_PARITY: usize = 16;
-/// With fewer, a table is not worth its room; and it takes so many to survive a sector anywhere.
+/// The fewest parity shards that are worth a table. It also takes so many to survive a sector anywhere.
 const LEAST_PARITY: usize = 3;
 
 /// The least protection that a group gets, even if that costs more than its share.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Floor {
     Nothing,
-    /// Against one changed byte, for about 300 bytes.
+    /// Protection against one changed byte, for about 300 bytes.
     Byte,
-    /// Against one lost sector, for about 13 KB.
+    /// Protection against one lost sector, for about 13 KB.
     Sector,
 }
 
 impl Floor {
-    /// The one that keeps what follows `group` from being weaker.
+    /// The floor that keeps what follows `group` from being weaker.
     pub fn after(group: &Group) -> Self {
         match group.parity_len() >= SECTOR_LEN as u64 {
             true => Self::Sector,
@@ -51,7 +51,7 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// For a body that has at least `len` bytes.
+    /// The grid for a body that has at least `len` bytes.
     pub fn new(strength: Recovery, len: u64) -> Self {
         let longest = LONGEST_BODY + RESERVE;
         let pays_for = strength.share_of(longest) as usize / SECTOR_LEN;

@@ -13,11 +13,11 @@ use super::survey::Protection;
 ///
 /// For each frame but the last, write what [`before_frame`](Self::before_frame) gives, then the
 /// frame, which [`cover`](Self::cover) must see too. So must the header. Instead of the last frame,
-/// write what [`finish`](Self::finish) makes of it. An append may follow in the same way.
+/// write what [`finish`](Self::finish) makes of it. An appended snapshot may follow in the same way.
 pub struct Protector {
     strength: Recovery,
     floor: Floor,
-    /// One encoder runs for each.
+    /// The arithmetics, for each of which one encoder runs.
     arithmetics: &'static [Arithmetic],
     /// Where the current body begins, and its length so far.
     start: u64,
@@ -66,7 +66,7 @@ impl Protector {
         }
     }
 
-    /// Computes all parity twice, in two ways, if `verify` is set. Only then can it fail.
+    /// Has all parity computed twice, in two ways, if `verify` is set. Only then can protecting fail.
     pub fn verifying(mut self, verify: bool) -> Self {
         if verify {
             self.arithmetics = &[Arithmetic::Vector, Arithmetic::Scalar];

@@ -11,7 +11,7 @@ use crate::format::source::{CUT, Source};
 /// How much further on some bytes stand than where they were written.
 pub type Shift = i64;
 
-/// Gives zeros for whatever cannot be read or lies outside the source.
+/// Reads a source, and gives zeros for whatever cannot be read or lies outside it.
 #[derive(Clone, Copy)]
 pub struct Raw<'a> {
     source: &'a dyn Source,
@@ -73,7 +73,7 @@ impl Raw<'_> {
         bytes
     }
 
-    /// As [`fill`](Self::fill), but fails instead of making anything up.
+    /// Fills `buffer` with bytes that have moved, and fails where [`fill`](Self::fill) would give zeros.
     pub fn fill_exact(self, buffer: &mut [u8], offset: u64, shift: Shift) -> Result<(), Fault> {
         match offset.checked_add_signed(shift) {
             Some(at) if at + buffer.len() as u64 <= self.size() => {

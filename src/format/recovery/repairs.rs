@@ -66,7 +66,7 @@ impl Repairs {
         self.healed_within(self.allowed.load(Relaxed))
     }
 
-    /// How much more memory it would have taken to use the records, or 0.
+    /// How much more memory it would have taken to use the recovery records, or 0.
     pub fn lacking_memory(&self) -> u64 {
         self.lacking.load(Relaxed)
     }

@@ -51,7 +51,7 @@ impl Shards {
         }
     }
 
-    /// What must be added to their digest to give the group's.
+    /// What must be added to the digest of these shards to give the group's.
     fn lack(&self, group: &Group) -> u64 {
         (self.digests.iter()).fold(group.digest, |lack, &digest| lack.wrapping_sub(digest))
     }

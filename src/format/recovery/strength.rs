@@ -15,16 +15,17 @@ use std::str::FromStr;
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Recovery(u16);
 
-/// The strength is kept in hundredths of a percent.
+/// 100%, in the hundredths of a percent in which a strength is kept.
 const WHOLE: u16 = 10_000;
-/// Below this, the checksums of sectors would leave little room for parity.
+/// The least strength. Below it, the checksums of sectors would leave little room for parity.
 const LEAST: u16 = 50;
 
 impl Recovery {
     /// No recovery records.
     pub const NONE: Self = Self(0);
 
-    /// `percent` must be 0, or from 0.5 to 100. It is rounded to two decimals.
+    /// The strength of so many `percent`, which must be 0, or from 0.5 to 100. It is rounded to two
+    /// decimals.
     pub fn percent(percent: f64) -> Option<Self> {
         if percent == 0.0 {
             return Some(Self::NONE);
@@ -32,7 +33,7 @@ impl Recovery {
         Self::from_field((percent * 100.0).round() as u16)
     }
 
-    /// The share in percent.
+    /// The strength in percent of the archive's size.
     pub fn as_percent(self) -> f64 {
         f64::from(self.0) / 100.0
     }
@@ -45,7 +46,7 @@ impl Recovery {
         self.0
     }
 
-    /// The room that `bytes` pay for.
+    /// The room for recovery records that so many `bytes` pay for.
     pub(super) fn share_of(self, bytes: u64) -> u64 {
         (u128::from(bytes) * u128::from(self.0) / u128::from(WHOLE)) as u64
     }

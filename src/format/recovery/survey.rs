@@ -220,18 +220,18 @@ pub struct Protection {
     pub bytes: u64,
     /// The number of groups that are repaired independently of each other.
     pub groups: u64,
-    /// Any one run of damage up to this length is repaired, in each group.
+    /// The longest single run of damage that is repaired in each group.
     pub burst_bytes: u64,
-    /// So are this many scattered sectors of 4 KiB in each group's data, instead.
+    /// How many scattered sectors of 4 KiB are repaired in each group's data, instead of one long run.
     pub sectors: u64,
     /// The bytes of the archive that no records cover.
     pub unprotected_bytes: u64,
-    /// What keeps an append from weakening the archive.
+    /// The floor that keeps a further snapshot from weakening the archive.
     pub(super) floor: Floor,
 }
 
 impl Protection {
-    /// That of an archive of `size` bytes with these groups, if there are any.
+    /// The protection of an archive of `size` bytes with the groups at these `sites`, if there are any.
     pub(super) fn of(sites: &[Site], size: u64) -> Option<Self> {
         let groups = || sites.iter().map(|site| &site.group);
         let newest = groups().next_back()?;

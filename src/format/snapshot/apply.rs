@@ -7,11 +7,11 @@ use crate::format::catalog::check_extents;
 use crate::format::entry::{Body, Entry, Extent};
 use crate::format::name::tree_order;
 
-/// What the catalog frames of one append hold.
+/// What the catalog frames of one snapshot hold.
 #[derive(Debug, Default)]
 pub struct Difference {
     pub edits: Vec<Edit>,
-    /// The entries of its slices.
+    /// The entries in the snapshot's slices.
     pub added: Vec<Entry>,
 }
 

@@ -1,4 +1,4 @@
-//! Lists of the chunks that blocks hold, by which an append finds data without decoding it.
+//! Lists of the chunks that blocks hold, by which an appended snapshot finds data without decoding it.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use crate::format::{Fault, limits, require};
 
 /// The most chunks that a writer lists in one frame.
 pub const PER_FRAME: usize = 1 << 15;
-/// The most bytes that those take.
+/// The most bytes in a frame of chunks.
 pub const FRAME_LEN: u32 = 48 * PER_FRAME as u32;
 const LONGEST: u32 = 1 << 17;
 

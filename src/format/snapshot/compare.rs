@@ -40,7 +40,8 @@ fn has_same_rights(a: &Entry, b: &Entry) -> bool {
     a.access == b.access && a.link == b.link
 }
 
-/// What makes `new` of `old`. Entries whose bodies are equal keep their old figures.
+/// The edits and the entries that turn `old` into `new`. Entries whose bodies are equal keep their old
+/// figures.
 pub fn difference(old: &[Entry], new: &[Entry]) -> Difference {
     let mut found = Difference::default();
     let (mut retimed, mut index, mut is_removing) = (Vec::new(), 0, false);

@@ -12,9 +12,9 @@ const NAMED_GAPS: usize = 1000;
 /// Where a snapshot came from, and what it lacks.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Coverage {
-    /// The name of the machine that made it, or nothing.
+    /// The name of the machine that made the snapshot, or nothing.
     pub host: Vec<u8>,
-    /// Where its inputs were on that machine.
+    /// Where the snapshot's inputs were on the machine that made it.
     pub sources: Vec<Vec<u8>>,
     /// The first of the paths that could not be read.
     pub gaps: Vec<Gap>,
@@ -25,9 +25,9 @@ pub struct Coverage {
 /// A path that a snapshot should have and lacks, with all that is below it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Gap {
-    /// The path that it would have had in the snapshot.
+    /// The path that the missing entry would have had in the snapshot.
     pub path: Vec<u8>,
-    /// Why it was left out, in words for people.
+    /// Why the path was left out, in words for people.
     pub cause: String,
 }
 
@@ -58,7 +58,8 @@ impl Coverage {
         }
     }
 
-    /// The payload of its frame. Sources and gaps that would not fit are left out, and the gaps counted.
+    /// The payload of a coverage frame. Sources and gaps that would not fit are left out, and the gaps
+    /// counted.
     pub fn to_bytes(&self) -> Vec<u8> {
         let fitting = |lens: &mut dyn Iterator<Item = usize>| {
             let mut room = FRAME_LEN as usize / 3;

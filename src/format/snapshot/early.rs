@@ -1,6 +1,6 @@
-//! Early slices: the entries of an append's new files, before the blocks in which those end.
+//! Early slices: the entries of an appended snapshot's new files, before the blocks in which those end.
 //!
-//! An append's catalog comes last, so a cut would take every name. An early slice is an ordinary
+//! An appended snapshot's catalog comes last, so a cut would take every name. An early slice is an ordinary
 //! one within a skippable frame, and is read only if its append is unfinished.
 
 use std::sync::Arc;
@@ -12,7 +12,7 @@ use crate::format::frame::{Frame, Head, field, kind};
 use crate::format::source::Part;
 use crate::format::{Fault, limits, require};
 
-/// The method and the decoded length stand before the stretches.
+/// The bytes before an early slice's stretches: its method and its decoded length.
 const FRONT_LEN: usize = 5;
 const MALFORMED: &str = "an early slice is malformed";
 

@@ -14,7 +14,7 @@ use crate::transform::Transform;
 /// Some of a file's new extents.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Splice {
-    /// The next `count` of its old ones, after `skip` are passed over.
+    /// The next `count` of the file's old extents, after `skip` are passed over.
     Keep {
         skip: usize,
         count: usize,
@@ -25,9 +25,9 @@ pub enum Splice {
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Action {
     Remove,
-    /// One time for each entry.
+    /// Gives each entry in the range a new time.
     Retime(Vec<Time>),
-    /// For one file.
+    /// Gives one file a new time, new figures and new extents.
     Patch(Time, Figures, Vec<Splice>),
 }
 
@@ -40,7 +40,7 @@ pub struct Edit {
 }
 
 impl Edit {
-    /// No less than it adds to the weight of a frame, or to its length.
+    /// No less than what the edit adds to the weight of a frame, or to its length.
     pub fn weight(&self) -> usize {
         let items = match &self.action {
             Action::Remove => 0,
@@ -61,7 +61,8 @@ const PATCH: u64 = 2;
 /// The low three bits of a splice's first number.
 mod splice {
     pub const KEEP: u8 = 0;
-    /// There are two, so that a file's old data and its new each have an address to go on from.
+    /// The tags of data. There are two, so that a file's old data and its new each have an address to go on
+    /// from.
     pub const DATA: [u8; 2] = [1, 2];
     pub const HOLE: u8 = 3;
     pub const ZEROS: u8 = 4;
@@ -96,7 +97,7 @@ impl<C> Columns<C> {
     }
 }
 
-/// The bytes of a frame, and where its columns end. The part's own data begins at `address`.
+/// The bytes of a frame, and where its columns end. The snapshot's own data begins at `address`.
 pub fn encode(edits: &[Edit], address: u64) -> (Vec<u8>, Vec<usize>) {
     let mut columns = Columns::<ColumnWriter>::default();
     edits.iter().for_each(|edit| columns.put(edit, address));
@@ -193,7 +194,7 @@ pub fn memory(bytes: &[u8]) -> u64 {
     (2 * size_of::<Edit>() * count) as u64
 }
 
-/// The edits of a frame. It trusts nothing in it.
+/// Decodes the edits in a frame's `bytes`, and trusts nothing in them.
 pub fn decode(bytes: &[u8]) -> Result<Vec<Edit>, Fault> {
     decode_within(bytes, &mut Allowance::unlimited())
 }

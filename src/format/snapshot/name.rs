@@ -10,9 +10,9 @@ use crate::format::name::escape;
 #[derive(Debug, Clone, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum SnapshotName {
-    /// The one with this number.
+    /// The snapshot with this number.
     Number(u64),
-    /// The newest with this label.
+    /// The newest snapshot with this label.
     Label(String),
 }
 

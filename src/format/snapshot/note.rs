@@ -1,9 +1,9 @@
-//! What a part says of its snapshot.
+//! What a snapshot says of its snapshot.
 
 use crate::format::column::{ColumnReader, ColumnWriter, narrow, unzigzag, zigzag};
 use crate::format::{Fault, require};
 
-/// The key of an archive's first part, whatever the number of its snapshot.
+/// The key of an archive's first snapshot, whatever its number.
 pub const FIRST: u32 = 1;
 /// The most bytes in a label.
 pub const LABEL_LEN: usize = 255;
@@ -17,15 +17,15 @@ const MALFORMED: &str = "its note is malformed";
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Note {
     pub number: u32,
-    /// The highest number that was ever given.
+    /// The highest number that was ever given to a snapshot.
     pub reserved: u32,
-    /// In seconds since 1970.
+    /// When the snapshot was made, in seconds since 1970.
     pub time: Option<i64>,
-    /// Whether the chunks of this part and of all before it are listed.
+    /// Whether the chunks of this snapshot and of all before it are listed.
     pub is_indexed: bool,
-    /// The key of the part that the catalog is a difference from.
+    /// The key of the snapshot that the catalog is a difference from.
     pub base: Option<u32>,
-    /// The number of catalog frames of an append.
+    /// The number of catalog frames of an appended snapshot.
     pub frames: u32,
     pub entries: u64,
     pub files: u64,
@@ -56,7 +56,7 @@ impl Note {
         out.0
     }
 
-    /// Reads the note of the part with this `key`.
+    /// Reads the note of the snapshot with this `key`.
     pub fn parse(bytes: &[u8], key: u32) -> Result<Self, Fault> {
         let mut input = ColumnReader(bytes);
         let (number, reserved) = (input.number()?, input.number()?);

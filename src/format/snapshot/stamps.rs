@@ -39,7 +39,7 @@ pub fn digest(stamps: impl IntoIterator<Item = u32>) -> u32 {
     stamps.into_iter().fold(0, u32::wrapping_add).max(BLANK + 1)
 }
 
-/// A frame's payload for `runs`, as a difference from those of the part with the `base` key.
+/// A frame's payload for `runs`, as a difference from those of the snapshot with the `base` key.
 pub fn encode(runs: &[Run], base: Option<(u32, &[Run])>) -> Vec<u8> {
     let (key, old) = base.unwrap_or_default();
     let mut places = None;
@@ -84,7 +84,7 @@ pub fn encode(runs: &[Run], base: Option<(u32, &[Run])>) -> Vec<u8> {
     out.0
 }
 
-/// The key of the part whose runs `payload` builds on.
+/// The key of the snapshot whose runs `payload` builds on.
 pub fn base_of(payload: &[u8]) -> Result<Option<u32>, Fault> {
     let key: u32 = ColumnReader(payload).number()?;
     Ok((key > 0).then_some(key))

@@ -9,7 +9,7 @@ use crate::keys::secret::{Secret, TAG_LEN};
 pub struct Cipher(Box<ChaCha20Poly1305>);
 
 impl Cipher {
-    /// Fails only in a build without encryption.
+    /// The cipher under `key`. That fails only in a build without encryption.
     pub fn new(key: &Secret) -> Result<Self, KeyError> {
         Ok(Self(Box::new(ChaCha20Poly1305::new((&**key.0).into()))))
     }

@@ -47,7 +47,7 @@ pub fn decrypt<'a>(
     Ok(Some(plain))
 }
 
-/// The same with a passphrase. It is asked for only if scrypt fits in `memory`.
+/// The plaintext of an age file under a passphrase, which is asked for only if scrypt fits in `memory`.
 pub fn decrypt_with_passphrase(
     file: &[u8],
     memory: u64,
