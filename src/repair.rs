@@ -13,10 +13,8 @@ use crate::format::reader::FrameReader;
 use crate::format::recovery::{Chain, Condition, Healed, Protector, Raw, Recovery, is_record};
 use crate::format::source::{Part, Source};
 use crate::fs::audience::Audience;
-use crate::fs::sys;
 use crate::job::resources::Budget;
 use crate::job::{Control, Resources, Stage};
-use crate::storage::lock::Lock;
 use crate::storage::output::{Prepared, failed_write, needing_room};
 use crate::storage::replaced::Replaced;
 use crate::storage::{FileSource, Output};
@@ -93,7 +91,7 @@ pub fn repair(
         job.lose("the data is sound, but the recovery records do not match it; `holzar protect` makes them anew");
     }
     summary.losses = control.losses();
-    summary.written = !job.is_in_place || (summary.repaired && summary.losses == 0);
+    summary.written = !job.replaced.is_input || (summary.repaired && summary.losses == 0);
     if summary.written {
         let size = job.source.size();
         let copy = |out: &mut (dyn Write + Send)| job.copy(out, summary.losses == 0);
@@ -150,11 +148,8 @@ struct Checked<'a> {
     source: Arc<dyn Source>,
     worst: Condition,
     summary: RepairSummary,
-    is_in_place: bool,
-    /// The lock on the archive, if that is to be replaced.
-    _lock: Option<Lock>,
-    /// The file that the output replaces, if that is not the archive.
-    other: Replaced,
+    /// The file that the output replaces, which may be the archive itself.
+    replaced: Replaced,
     budget: Budget,
     /// The part of the budget's memory that repairing takes.
     memory: u64,
@@ -171,20 +166,13 @@ impl<'a> Checked<'a> {
     ) -> Result<(Self, Prepared<'o>)> {
         control.begin();
         let output = output.prepare(options.force)?.only_for(Audience::of(&file));
-        let status = sys::status(&file).map_err(Error::io("cannot read the archive"))?;
-        let is_in_place = output.identity == Some(status.identity);
-        let (lock, other) = match is_in_place {
-            true => (hold(&file, &output)?, Replaced::default()),
-            false => (None, Replaced::hold(output.predecessor.as_deref())?),
-        };
+        let replaced = output.hold_replaced(&file)?;
         let source = FileSource::new(file)?.retrying();
         let mut job = Self {
             source: Arc::clone(&source),
             worst: Condition::Sound,
             summary: RepairSummary::default(),
-            is_in_place,
-            _lock: lock,
-            other,
+            replaced,
             budget: Budget::new(options.resources),
             memory: 0,
             options,
@@ -202,7 +190,7 @@ impl<'a> Checked<'a> {
             job.repair_groups(repaired)?;
         }
         let layout = || FrameReader::new(Arc::clone(&job.source)).layout();
-        (job.other).check_secrecy(|| layout().is_ok_and(|layout| layout.envelope.is_some()))?;
+        (job.replaced).check_secrecy(|| layout().is_ok_and(|layout| layout.envelope.is_some()))?;
         job.summary.archive_bytes = job.source.size();
         Ok((job, output))
     }
@@ -219,7 +207,7 @@ impl<'a> Checked<'a> {
         repaired.lay_out().map_err(from_fault)?;
         let stray = repaired.stray_bytes().map_err(from_fault)?;
         let foreign = repaired.bytes_in_front().map_err(from_fault)? + stray;
-        if foreign > MOST_FOREIGN && self.is_in_place {
+        if foreign > MOST_FOREIGN && self.replaced.is_input {
             return Err(Error::Limit(format!(
                 "{foreign} other bytes surround the archive, and would be lost: write to another file"
             )));
@@ -343,15 +331,6 @@ impl<'a> Checked<'a> {
         (self.control.tracker()).update(|progress| progress.bytes += bytes);
         self.control.proceed()
     }
-}
-
-/// Keeps other writers off an archive that is to be replaced.
-fn hold(file: &File, output: &Prepared<'_>) -> Result<Option<Lock>> {
-    let Some(path) = output.path() else {
-        let cause = "only a regular file can be replaced by its name: write to another file";
-        return Err(Error::Invalid(cause.to_owned()));
-    };
-    Lock::take_if_possible(file, path)
 }
 
 #[cfg(all(test, feature = "encryption"))]

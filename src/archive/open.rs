@@ -40,8 +40,7 @@ impl Archive {
     /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
     /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let file = crate::fs::sys::retry(|| File::open(&path));
-        let file = file.map_err(Error::at("read", path.as_ref()))?;
+        let file = crate::storage::open(path.as_ref())?;
         Self::from_file(file, &ReadOptions::default())
     }
 

@@ -4,9 +4,9 @@ use crate::error::{Error, Result, from_fault};
 use crate::format::decoder::FrameDecoder;
 use crate::format::layout::Layout;
 use crate::format::recovery::{Condition, Repairs, is_record};
+use crate::fs::errors::is_of_medium;
 use crate::job::Control;
 use crate::job::resources::Budget;
-use crate::storage::retry::is_of_medium;
 use crate::warning::{Warning, WarningKind};
 
 /// What a repair takes at most with the default's records, and with the cache of earlier ones.

@@ -23,7 +23,7 @@ impl Audience {
         group: None,
     };
 
-    /// Those who may use `file`. The mode of a pipe or a device says nothing of its bytes.
+    /// The users who may use `file`. The mode of a pipe or a device says nothing of its bytes.
     pub fn of(file: &File) -> Self {
         match sys::status(file) {
             Ok(status) if status.kind != FileType::RegularFile => Self::ALL,
@@ -36,8 +36,8 @@ impl Audience {
         }
     }
 
-    /// The mode to make a file in `folder` with.
-    pub fn mode_in(self, folder: BorrowedHandle<'_>) -> u16 {
+    /// The mode that opens a new file in `folder` to this audience alone.
+    pub(super) fn mode_in(self, folder: BorrowedHandle<'_>) -> u16 {
         match self.group.is_some() && self.group == sys::group_of_new(folder).ok() {
             true => self.mode,
             false => without_group_rights(self.mode),

@@ -3,23 +3,21 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::file_type;
-use super::folders::with_short_path;
-use super::kind_name;
-use super::stream;
+use super::folders::{names_in, with_short_path};
 use super::sys::{self, FileExt, FileType, Role, Status, Users};
+use super::{file_type, kind_name, stream};
 use crate::format::entry::{Backing, Entry, Kind, Owner};
 
-/// A file that the kernel makes up claims to be empty or one page long, whatever it holds.
+/// The longest length that a file may claim which the kernel makes up, whatever it holds.
 const LONGEST_LIE: u64 = 64 << 10;
 
 /// Where on disk an entry should be.
 #[derive(Debug)]
 pub struct Counterpart {
     pub path: Vec<u8>,
-    /// Whether a symbolic link there stands for what it points to.
+    /// Whether a symbolic link at the path stands for what it points to.
     pub follow: bool,
-    /// Whether a block device there stands for a file with its content.
+    /// Whether a block device at the path stands for a file with its content.
     pub reads_disk: bool,
 }
 
@@ -35,7 +33,12 @@ impl Counterpart {
         })
     }
 
-    /// Fails with the difference, unless it is what `entry` is, but for metadata and the data in blocks.
+    /// The sorted names in the folder on disk.
+    pub fn names(&self) -> io::Result<Vec<Vec<u8>>> {
+        names_in(&self.path, self.follow)
+    }
+
+    /// Fails with the difference, unless the counterpart is what `entry` is, but for metadata and the data in blocks.
     pub fn check_body(&self, entry: &Entry, status: &Status) -> io::Result<()> {
         let require = |is_same: bool, what| is_same.then_some(()).ok_or_else(|| difference(what));
         match status.kind {
@@ -63,7 +66,7 @@ impl Counterpart {
         }
     }
 
-    /// Whether it is a disk, and `entry` a file that should hold what the disk does.
+    /// Whether the counterpart is a disk, and `entry` a file that should hold what the disk does.
     pub fn is_imaged_by(&self, entry: &Entry, status: &Status) -> bool {
         self.reads_disk && status.kind == FileType::BlockDevice && entry.kind() == Kind::File
     }
@@ -74,7 +77,7 @@ impl Counterpart {
         (runs.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
     }
 
-    /// Whether it has just the extended attributes of `entry`. Fails unless all can be read.
+    /// Whether the counterpart has just the extended attributes of `entry`. Fails unless all can be read.
     pub fn has_xattrs_of(&self, entry: &Entry) -> io::Result<bool> {
         let xattrs = with_short_path(&self.path, |folder, name| {
             Ok(sys::read_xattrs(folder, name, &self.path, self.follow))
@@ -92,7 +95,7 @@ impl Counterpart {
             return stream::open(&self.path, disk.identity);
         }
         let opened = with_short_path(&self.path, |folder, name| {
-            sys::open_to_read(folder, name, self.follow)
+            sys::open_to_read(folder, name, self.follow, None)
         });
         Ok(opened?.0)
     }

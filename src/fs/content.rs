@@ -7,16 +7,15 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
 
-use super::folders::with_short_path;
 use super::scan::Item;
 use super::sys::map::{Guard, Window};
 use super::sys::{self, FileExt, Status};
 use crate::format::entry::Time;
 use crate::transform::encoders::Expanded;
 
-/// A shorter run of data is read sooner than it is mapped.
+/// The shortest run of data that is mapped. A shorter one is read sooner.
 pub const LEAST_MAPPED: u64 = 1 << 20;
-/// How much is mapped at a time. It counts as the process's memory.
+/// How much of a file is mapped at a time. It counts as the process's memory.
 pub const WINDOW_LEN: u64 = 8 << 20;
 /// How much is copied from a map before a cut is looked for. What lies past the cut is copied again.
 const CUT_STEP: usize = 4 << 10;
@@ -36,7 +35,7 @@ pub enum Run {
 
 /// A file's content, from any source.
 pub trait Content {
-    /// Reads on, into a `buffer` that is not empty.
+    /// Reads the next run of data, or the next hole, with a `buffer` that is not empty.
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run>;
 
     /// Reads only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
@@ -79,19 +78,17 @@ pub struct OnDisk {
 
 impl OnDisk {
     pub fn open(item: &Item) -> io::Result<Self> {
-        let disk = item.origin.locate(&item.entry.path);
         let owners = item.entry.access.owners.as_ref();
         let owners = owners.map(|[user, group]| [user.id, group.id]);
-        let (file, status) = with_short_path(&disk, |folder, name| {
-            sys::open_to_read_of(folder, name, item.follow, owners.map(|[user, _]| user))
-        })?;
+        let (file, status) = item.open()?;
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been
         // slipped in through a link, and must not be stored under the rights of the old.
         if !is_same && (status.mode, Some(status.owners)) != (item.entry.access.mode, owners) {
             return Err(io::Error::other("it was replaced after the scan"));
         }
-        let changed = !is_same || (status.len, status.modified) != (item.len, item.entry.modified);
+        let changed =
+            !is_same || (status.len, status.modified.into()) != (item.len, item.entry.modified);
         let data = match status.len {
             // Files that the kernel makes up claim to be empty.
             0 => 0..u64::MAX,
@@ -109,25 +106,25 @@ impl OnDisk {
         })
     }
 
-    /// Has its long runs of data mapped, given a `guard`.
+    /// Has the file's long runs of data mapped, given a `guard`.
     pub fn mapped(mut self, guard: Option<Guard>) -> Self {
         // Mapping a file that the kernel makes up may reach into a device.
         self.guard = guard.filter(|_| self.status.has_blocks && self.status.len >= LEAST_MAPPED);
         self
     }
 
-    /// Has its holes read as zeros.
+    /// Has the file's holes read as zeros.
     pub fn without_holes(mut self) -> Self {
         self.data.end = self.data.end.max(self.status.len);
         self
     }
 
-    /// When it was last modified before it was opened.
+    /// When the file was last modified before it was opened.
     pub fn modified(&self) -> Time {
-        self.status.modified
+        self.status.modified.into()
     }
 
-    /// Whether it changed between the scan and the end of reading.
+    /// Whether the file changed between the scan and the end of reading.
     pub fn has_changed(&self) -> bool {
         self.changed
     }

@@ -3,7 +3,7 @@
 use std::io;
 use std::sync::Arc;
 
-use super::sys::{self, AsHandle, BorrowedHandle, CWD, Errno, OpenFolder, OwnedHandle, Result};
+use super::sys::{self, AsHandle, BorrowedHandle, CWD, Errno, Listing, OwnedHandle, Result};
 use crate::format::name;
 
 /// The most handles that one thread keeps.
@@ -20,20 +20,25 @@ pub struct Folders {
 }
 
 impl Folders {
-    pub fn new(root: &Arc<OwnedHandle>) -> Self {
+    pub(super) fn new(root: &Arc<OwnedHandle>) -> Self {
         Self {
             root: Arc::clone(root),
             recent: Vec::new(),
         }
     }
 
-    /// The folder at `path`, which is empty or [confined](name::is_confined).
-    pub fn open(&mut self, path: &[u8]) -> Result<Arc<OwnedHandle>> {
+    /// Opens the folder at `path`, which is empty or [confined](name::is_confined).
+    pub(super) fn open(&mut self, path: &[u8]) -> Result<Arc<OwnedHandle>> {
         self.resolve(path, None)
     }
 
-    /// The same, making it and those above it where they are missing. Each new one is given to `made`.
-    pub fn open_or_make(&mut self, path: &[u8], made: OnMade<'_>) -> Result<Arc<OwnedHandle>> {
+    /// Opens the folder at `path`, making it and those above it where they are missing. Each new
+    /// one is given to `made`.
+    pub(super) fn open_or_make(
+        &mut self,
+        path: &[u8],
+        made: OnMade<'_>,
+    ) -> Result<Arc<OwnedHandle>> {
         self.resolve(path, Some(made))
     }
 
@@ -96,11 +101,10 @@ fn descend(
 
 /// The sorted names in the folder at `path`, which may end in a symbolic link if that is to `follow`.
 pub fn names_in(path: &[u8], follow: bool) -> io::Result<Vec<Vec<u8>>> {
-    let folder = with_short_path(path, |parent, name| {
-        Ok(sys::open_folder(parent, name, follow, None)?)
+    let listing = with_short_path(path, |parent, name| {
+        Listing::new(parent, name, follow, None)
     })?;
-    let (_, listed) = OpenFolder::list(folder)?;
-    Ok(listed.into_iter().map(|(name, _)| name).collect())
+    Ok(listing.names.map(|listed| listed.name).collect())
 }
 
 /// Calls `action` with a folder and a path in it that is short enough for the system.

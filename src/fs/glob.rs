@@ -26,14 +26,14 @@ pub enum Anchor {
 #[derive(Debug)]
 pub struct Glob {
     pub anchor: Anchor,
-    /// Never empty, and never ends with [`Part::Folders`].
-    pub parts: Vec<Part>,
+    /// The pattern's components. There is always one, and the last is never [`Component::Folders`].
+    pub parts: Vec<Component>,
     pub is_for_folders: bool,
 }
 
-/// What stands between two slashes.
+/// What stands between two slashes of a pattern.
 #[derive(Debug)]
-pub enum Part {
+pub enum Component {
     Literal(String),
     Wild(Vec<Token>),
     /// `*`: any one name.
@@ -156,43 +156,40 @@ fn named_class(input: &mut Input<'_>) -> Option<impl Iterator<Item = (char, char
 }
 
 fn glob(tokens: &[Token]) -> Option<Glob> {
-    let components: Vec<&[Token]> = tokens.split(|token| *token == Token::Char('/')).collect();
-    let anchor = match components[0] {
+    let pieces: Vec<&[Token]> = tokens.split(|token| *token == Token::Char('/')).collect();
+    let anchor = match pieces[0] {
         [] => Anchor::Root,
         [Token::Char('.')] => Anchor::Dot,
         _ => Anchor::None,
     };
-    let mut parts: Vec<Part> = components
-        .iter()
-        .filter_map(|component| part(component))
-        .collect();
+    let mut parts: Vec<Component> = pieces.iter().filter_map(|piece| component(piece)).collect();
     // `a/**` is what lies in `a`, and not `a` itself.
-    if matches!(parts.last()?, Part::Folders) {
-        parts.push(Part::Name);
+    if matches!(parts.last()?, Component::Folders) {
+        parts.push(Component::Name);
     }
     Some(Glob {
         anchor,
         parts,
-        is_for_folders: matches!(components.last()?, [] | [Token::Char('.')]),
+        is_for_folders: matches!(pieces.last()?, [] | [Token::Char('.')]),
     })
 }
 
-fn part(tokens: &[Token]) -> Option<Part> {
+fn component(tokens: &[Token]) -> Option<Component> {
     let literal = tokens.iter().map(|token| match token {
         Token::Char(c) => Some(*c),
         _ => None,
     });
     Some(match tokens {
         [] | [Token::Char('.')] => return None,
-        [Token::Star, Token::Star] => Part::Folders,
-        _ if tokens.iter().all(|token| *token == Token::Star) => Part::Name,
+        [Token::Star, Token::Star] => Component::Folders,
+        _ if tokens.iter().all(|token| *token == Token::Star) => Component::Name,
         _ => literal
             .collect::<Option<String>>()
-            .map_or_else(|| Part::Wild(tokens.to_vec()), Part::Literal),
+            .map_or_else(|| Component::Wild(tokens.to_vec()), Component::Literal),
     })
 }
 
-impl Part {
+impl Component {
     pub fn matches(&self, name: &[u8]) -> bool {
         match self {
             Self::Literal(text) => text.as_bytes() == name,
@@ -211,7 +208,7 @@ impl Part {
         }
     }
 
-    /// Whether it matches every name.
+    /// Whether the component matches every name.
     pub fn is_stars(&self) -> bool {
         matches!(self, Self::Name | Self::Folders)
     }
@@ -230,7 +227,7 @@ impl Token {
     }
 }
 
-/// Each byte that is not UTF-8 counts as one unknown character.
+/// The characters of `name`. Each byte that is not UTF-8 counts as one unknown character.
 fn characters(name: &[u8]) -> impl Iterator<Item = Option<char>> + Clone {
     name.utf8_chunks().flat_map(|chunk| {
         let unknown = chunk.invalid().iter().map(|_| None);
@@ -239,17 +236,17 @@ fn characters(name: &[u8]) -> impl Iterator<Item = Option<char>> + Clone {
 }
 
 /// Whether `parts` match all of `names`.
-pub fn matches_all(parts: &[Part], names: &[&[u8]]) -> bool {
+pub fn matches_all(parts: &[Component], names: &[&[u8]]) -> bool {
     matches_names(parts, names, false)
 }
 
 /// Whether `parts` match the last of `names`.
-pub fn matches_end(parts: &[Part], names: &[&[u8]]) -> bool {
+pub fn matches_end(parts: &[Component], names: &[&[u8]]) -> bool {
     matches_names(parts, names, true)
 }
 
-fn matches_names(parts: &[Part], names: &[&[u8]], may_skip: bool) -> bool {
-    let is_star = |part: &Part| matches!(part, Part::Folders);
+fn matches_names(parts: &[Component], names: &[&[u8]], may_skip: bool) -> bool {
+    let is_star = |part: &Component| matches!(part, Component::Folders);
     wildcards(parts, names.iter(), may_skip, is_star, |part, name| {
         part.matches(name)
     })

@@ -7,14 +7,14 @@ use std::io;
 
 use super::content::{Content, Run};
 
-/// The usual block of a file system, so that the holes can be restored as holes.
+/// The length of a cell: the usual block of a file system, so that the holes can be restored as holes.
 const CELL_LEN: usize = 4 << 10;
-/// Lower restores more of a sparse file's holes, and gives files more extents.
+/// The shortest run of zeros that becomes a hole. Lower restores more of a sparse file's holes, and gives files more extents.
 const LEAST_HOLE: u64 = 32 << 10;
 /// After so many holes only huge ones are made, lest the file run out of extents.
 const MANY_HOLES: u64 = 1 << 18;
 const HUGE_HOLE: u64 = 1 << 30;
-/// The length of the buffer: some cells.
+/// The length of the buffer that [`Canonical`] needs: some cells.
 pub const BUFFER_LEN: usize = 32 * CELL_LEN;
 
 /// Content whose holes depend on its bytes alone.
@@ -23,7 +23,7 @@ pub struct Canonical<'a> {
     /// What is left of the source's last hole.
     unread_zeros: u64,
     has_ended: bool,
-    /// Whole cells, but for the file's last.
+    /// What was read from the source: whole cells, but for the file's last.
     buffer: &'a mut [u8],
     /// The buffer is passed on up to `at`, is known to be data up to `data_end`, and ends at `len`.
     at: usize,
@@ -37,7 +37,7 @@ pub struct Canonical<'a> {
 }
 
 impl<'a> Canonical<'a> {
-    /// The `buffer` has [`BUFFER_LEN`] bytes.
+    /// Reads `source` through a `buffer` that has [`BUFFER_LEN`] bytes.
     pub fn new(source: &'a mut dyn Content, buffer: &'a mut [u8]) -> Self {
         Self {
             source,
@@ -101,11 +101,8 @@ impl Content for Canonical<'_> {
                 continue;
             }
             self.data_end = self.at + self.run_len(false);
-            let least = if self.holes < MANY_HOLES {
-                LEAST_HOLE
-            } else {
-                HUGE_HOLE
-            };
+            let has_few = self.holes < MANY_HOLES;
+            let least = if has_few { LEAST_HOLE } else { HUGE_HOLE };
             match std::mem::take(&mut self.zeros) {
                 0 if self.at == self.len => return Ok(Run::End),
                 len if len < least => self.owed_zeros = len,

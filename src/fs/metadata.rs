@@ -5,13 +5,12 @@
 //! The mode is the very last, since a folder's tells whether it is finished.
 
 use std::collections::HashSet;
-use std::ffi::CStr;
 use std::io;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::sys::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Users};
-use crate::format::entry::{Body, Entry, Owner, Xattr};
+use super::sys::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Target, Timestamp, Users};
+use crate::format::entry::{Body, Entry, Owner, Time, Xattr};
 use crate::format::name::escape;
 use crate::machine::lock;
 use crate::warning::{Warning, WarningKind, cause};
@@ -20,23 +19,15 @@ const SET_ID: u16 = 0o6000;
 const SET_GROUP: u16 = 0o2000;
 const CAPABILITIES: &[u8] = b"security.capability";
 
-/// Whom root gives the entries to.
+/// Whom root gives restored entries to.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Owners {
-    /// Those in the archive: by name where that is known here, else by number.
+    /// The owners in the archive: by name where that is known here, else by number.
     ByName,
+    /// The owners in the archive, by their numbers.
     ByNumber,
-    /// Nobody: they stay root's.
+    /// Nobody: the entries stay root's.
     Unchanged,
-}
-
-/// What to set metadata on.
-#[derive(Clone, Copy)]
-pub enum Target<'a> {
-    /// With its status, if that is known, what is right already is not set again.
-    Open(BorrowedHandle<'a>, Option<&'a Status>),
-    /// A link or a special file, which cannot be opened safely, by its folder and name.
-    Named(BorrowedHandle<'a>, &'a CStr),
 }
 
 /// Sets metadata, and says once of each kind that the destination cannot hold it.
@@ -52,7 +43,7 @@ pub struct Stamper<'a> {
 }
 
 impl<'a> Stamper<'a> {
-    /// With a `umask`, entries get no rights but the plain ones that it allows.
+    /// Makes a stamper. With a `umask`, entries get no rights but the plain ones that it allows.
     pub fn new(owners: Owners, umask: Option<u16>, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
         Self {
             is_root: sys::is_root(),
@@ -83,15 +74,16 @@ impl<'a> Stamper<'a> {
     }
 
     /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
-    pub fn disinherit(&self, folder: BorrowedHandle<'_>) {
+    pub(super) fn disinherit(&self, folder: BorrowedHandle<'_>) {
         let clear = || {
             let folder = sys::open_folder(folder, b".", false, None)?;
+            let target = Target::Open(folder.as_handle());
             if let Some(acl) = sys::get_xattr(folder.as_handle(), sys::ACCESS_ACL)? {
                 let mode = sys::status(&folder)?.mode;
-                sys::remove_xattr(folder.as_handle(), sys::ACCESS_ACL)?;
-                sys::set_mode(folder.as_handle(), without_acl(mode, &acl))?;
+                sys::remove_xattr(target, sys::ACCESS_ACL)?;
+                sys::set_mode(target, without_acl(mode, &acl))?;
             }
-            sys::remove_xattr(folder.as_handle(), sys::DEFAULT_ACL)
+            sys::remove_xattr(target, sys::DEFAULT_ACL)
         };
         if self.inherits.load(Relaxed) {
             match clear() {
@@ -104,8 +96,8 @@ impl<'a> Stamper<'a> {
         }
     }
 
-    /// Sets the metadata of something that unpacking made.
-    pub fn stamp(&self, target: Target<'_>, entry: &Entry) {
+    /// Sets the metadata of something that unpacking made. What its `status` shows to be right is not set again.
+    pub(super) fn stamp(&self, target: Target<'_>, status: Option<&Status>, entry: &Entry) {
         let inherited: &[&[u8]] = match entry.body {
             _ if !self.inherits.load(Relaxed) => &[],
             Body::Symlink(_) => &[],
@@ -113,26 +105,25 @@ impl<'a> Stamper<'a> {
             _ => &[sys::ACCESS_ACL],
         };
         for acl in inherited {
-            let removed = match target {
-                Target::Open(file, _) => sys::remove_xattr(file, acl),
-                Target::Named(folder, name) => sys::remove_xattr_at(folder, name, acl),
-            };
+            let removed = sys::remove_xattr(target, acl);
             if !matches!(removed, Err(Errno::NODATA | Errno::NOTSUP)) {
                 self.check("ACLs", entry, removed);
             }
         }
-        self.restamp(target, entry);
+        self.restamp(target, status, entry);
     }
 
     /// Sets the metadata of something that was there before, and removes none.
-    pub fn restamp(&self, target: Target<'_>, entry: &Entry) {
-        let may_set_id = self.set_owners(target, entry);
-        self.set_time(target, entry);
+    pub(super) fn restamp(&self, target: Target<'_>, status: Option<&Status>, entry: &Entry) {
+        let may_set_id = self.set_owners(target, status, entry);
+        let Time { seconds, nanos } = entry.modified;
+        let set = sys::set_modified(target, Timestamp { seconds, nanos });
+        self.check("times", entry, set);
         let mut mode = self.set_xattrs(target, entry);
         if let Some(umask) = self.umask {
             mode &= 0o777 & !umask;
             // A folder goes on handing down the group of the one above it, as after `mkdir`.
-            if let (Target::Open(folder, _), Body::Folder) = (target, &entry.body) {
+            if let (Target::Open(folder), Body::Folder) = (target, &entry.body) {
                 mode |= sys::status(&folder).map_or(0, |status| status.mode & SET_GROUP);
             }
         }
@@ -146,26 +137,27 @@ impl<'a> Stamper<'a> {
         let has_mode = |status: &Status| {
             status.mode == mode && mode <= 0o777 && entry.access.xattrs.is_empty()
         };
-        let set = match target {
-            Target::Open(_, Some(status)) if has_mode(status) => Ok(()),
-            Target::Open(file, _) => sys::set_mode(file, mode).map_err(Into::into),
-            Target::Named(..) if entry.symlink_target().is_some() => Ok(()),
-            Target::Named(folder, name) => sys::set_mode_at(folder, name, mode),
-        };
-        self.check("modes", entry, set);
+        if !status.is_some_and(has_mode) && entry.symlink_target().is_none() {
+            self.check("modes", entry, sys::set_mode(target, mode));
+        }
     }
 
-    /// Says whether the entry has the owners that it should, or why they are not set.
-    fn set_owners(&self, target: Target<'_>, entry: &Entry) -> Result<bool, &'static str> {
+    /// Sets the owners of `entry`, and says whether that worked, or why it was not tried.
+    fn set_owners(
+        &self,
+        target: Target<'_>,
+        status: Option<&Status>,
+        entry: &Entry,
+    ) -> Result<bool, &'static str> {
         match &entry.access.owners {
             _ if !self.is_root => Err("only root restores them"),
             _ if self.owners == Owners::Unchanged => Err("the owners are not restored"),
-            Some(owners) => Ok(self.check("owners", entry, self.chown(target, owners))),
+            Some(owners) => Ok(self.check("owners", entry, self.chown(target, status, owners))),
             None => Ok(true),
         }
     }
 
-    /// Returns the mode that goes with the attributes that were set.
+    /// Sets the extended attributes of `entry`, and returns the mode that goes with those that were set.
     fn set_xattrs(&self, target: Target<'_>, entry: &Entry) -> u16 {
         let is_acl = |(name, _): &&Xattr| name.starts_with(b"system.");
         let (xattrs, mut mode) = (entry.access.xattrs.iter(), entry.access.mode);
@@ -175,25 +167,13 @@ impl<'a> Stamper<'a> {
                 true => "ACLs",
                 false => "extended attributes",
             };
-            let set = || match target {
-                Target::Open(file, _) => sys::set_xattr(file, xattr),
-                Target::Named(folder, name) => sys::set_xattr_at(folder, name, xattr),
-            };
             let is_wanted = self.umask.is_none() || !is_acl(&xattr) && **name != *CAPABILITIES;
-            let is_set = is_wanted && self.check(what, entry, set());
+            let is_set = is_wanted && self.check(what, entry, sys::set_xattr(target, name, value));
             if !is_set && **name == *sys::ACCESS_ACL {
                 mode = without_acl(mode, value);
             }
         }
         mode
-    }
-
-    fn set_time(&self, target: Target<'_>, entry: &Entry) {
-        let set = match target {
-            Target::Open(file, _) => sys::set_modified(file, entry.modified),
-            Target::Named(folder, name) => sys::set_modified_at(folder, name, entry.modified),
-        };
-        self.check("times", entry, set);
     }
 
     /// Whether `result` is a success. The first failure for `what` gives a notice.
@@ -218,7 +198,12 @@ impl<'a> Stamper<'a> {
         }
     }
 
-    fn chown(&self, target: Target<'_>, [user, group]: &[Owner; 2]) -> Result<(), Errno> {
+    fn chown(
+        &self,
+        target: Target<'_>,
+        status: Option<&Status>,
+        [user, group]: &[Owner; 2],
+    ) -> Result<(), Errno> {
         let id = |role, owner: &Owner| {
             let named = (self.owners == Owners::ByName)
                 .then(|| lock(&self.users).id(role, &owner.name))
@@ -229,11 +214,9 @@ impl<'a> Stamper<'a> {
                 .ok_or(Errno::INVAL)
         };
         let ids = [id(Role::User, user)?, id(Role::Group, group)?];
-
-        match target {
-            Target::Open(_, Some(status)) if status.owners == ids => Ok(()),
-            Target::Open(file, _) => sys::set_owners(file, Some(ids[0]), ids[1]),
-            Target::Named(folder, name) => sys::set_owners_at(folder, name, ids),
+        match status.is_some_and(|status| status.owners == ids) {
+            true => Ok(()),
+            false => sys::set_owners(target, Some(ids[0]), ids[1]),
         }
     }
 }

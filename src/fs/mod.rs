@@ -1,14 +1,28 @@
-//! The file system: scanning, reading and restoring.
+//! The file system: the one boundary for a port.
+//!
+//! What lies above speaks of paths, entries, [`File`](std::fs::File) and [`std::io::Error`]. Error numbers,
+//! folder handles and `/proc` stay in here, and the system's own calls in the private `sys`. A port
+//! supplies the names that `sys/mod.rs` lists, and with them these operations:
+//!
+//! | operation | modules | what `sys` has to supply |
+//! |---|---|---|
+//! | scan | [`scan`], [`survey`], [`compare`] | a folder's names; status, link targets, attributes; users' names |
+//! | open | [`mod@file`], [`content`], [`stream`] | opening without following or waiting; holes; maps; inherited streams |
+//! | create | [`restore`], [`new_file`], [`temporary`] | files, folders, links and nodes in an open folder; renaming; syncing |
+//! | set metadata | [`metadata`], [`predecessor`], [`audience`] | owners, modes, times, attributes and ACLs |
+//! | tell errors apart | [`errors`], [`retry`] | which errors pass, which are the disk's, and which a lock's |
 
 pub mod audience;
 pub mod compare;
 pub mod content;
-pub mod folders;
+pub mod file;
+mod folders;
 mod gitignore;
 mod glob;
 pub mod holes;
 pub mod metadata;
-pub mod nameless;
+mod nameless;
+pub mod new_file;
 pub mod patterns;
 pub mod predecessor;
 pub mod restore;
@@ -20,10 +34,22 @@ pub mod sys;
 pub mod temporary;
 pub mod write_back;
 
-use self::sys::FileType;
-use crate::format::entry::{Entry, Kind};
+#[cfg(feature = "mount")]
+pub use self::sys::is_root;
+pub use self::sys::map::Guard;
+pub use self::sys::{
+    Blocking, FileExt, FileType, Identity, Role, Status, Users, bytes_of, errors, free_space,
+    host_name, path_of, retry,
+};
+use crate::format::entry::{Entry, Kind, Time};
 
-/// What `entry` is on disk.
+impl From<sys::Timestamp> for Time {
+    fn from(sys::Timestamp { seconds, nanos }: sys::Timestamp) -> Self {
+        Self { seconds, nanos }
+    }
+}
+
+/// The kind of thing that `entry` is on disk.
 pub fn file_type(entry: &Entry) -> FileType {
     match entry.kind() {
         Kind::File => FileType::RegularFile,
@@ -35,7 +61,7 @@ pub fn file_type(entry: &Entry) -> FileType {
     }
 }
 
-/// The words for one thing of this kind.
+/// The words for one thing of this `kind` in a message, such as "a folder".
 pub fn kind_name(kind: FileType) -> &'static str {
     match kind {
         FileType::RegularFile => "a file",

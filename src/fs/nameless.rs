@@ -14,7 +14,7 @@ use super::sys::{self, BorrowedHandle, Status};
 #[derive(Debug, Default)]
 pub struct Nameless {
     is_refused: AtomicBool,
-    /// The device that was last found to suit, or 0, which is none's number.
+    /// The device that was last found to suit, or 0, which is no device's number.
     device: AtomicU64,
 }
 

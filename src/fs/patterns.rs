@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::path::Path;
 
-use super::glob::{self, Anchor, Glob, Part, matches_all, matches_end};
+use super::glob::{self, Anchor, Component, Glob, matches_all, matches_end};
 use super::sys::bytes_of;
 use crate::format::name::{components, escape};
 
@@ -13,13 +13,13 @@ use crate::format::name::{components, escape};
 /// a trailing one to folders.
 #[derive(Debug, Default)]
 pub struct Patterns {
-    /// Those that end in a literal name, so that a long list of paths stays quick.
+    /// The patterns that end in a literal name, so that a long list of paths stays quick.
     by_name: HashMap<Vec<u8>, Vec<Glob>>,
     others: Vec<Glob>,
 }
 
 impl Patterns {
-    /// Fails with a message that names the bad pattern.
+    /// Parses `patterns`. Fails with a message that names the bad pattern.
     pub fn new(patterns: &[String]) -> Result<Self, String> {
         let mut all = Self::default();
         for pattern in patterns {
@@ -27,7 +27,7 @@ impl Patterns {
                 .map_err(|why| format!("bad pattern {}: {why}", escape(pattern.as_bytes())))?;
             for glob in globs {
                 match glob.parts.last() {
-                    Some(Part::Literal(name)) => {
+                    Some(Component::Literal(name)) => {
                         let name = name.as_bytes().to_vec();
                         all.by_name.entry(name).or_default().push(glob);
                     }
@@ -38,7 +38,7 @@ impl Patterns {
         Ok(all)
     }
 
-    /// Whether they can match nothing.
+    /// Whether the patterns can match nothing.
     pub fn is_empty(&self) -> bool {
         self.by_name.is_empty() && self.others.is_empty()
     }
@@ -89,10 +89,10 @@ impl Patterns {
 pub struct InputPatterns<'a> {
     patterns: &'a Patterns,
     stored: &'a [u8],
-    /// Whether the user gave its name, and not `.` or `..`.
+    /// Whether the user gave the input's name, and not `.` or `..`.
     is_named: bool,
     is_listed: bool,
-    /// Its path on disk: as it was given, and then from the root.
+    /// The input's path on disk: as it was given, and then from the root.
     spellings: Vec<Vec<u8>>,
 }
 
@@ -163,7 +163,7 @@ fn matches_stored(glob: &Glob, names: &[&[u8]], is_packed_folder: bool) -> bool 
 /// not if it only names a folder above the input, and takes the rest with stars.
 fn spells(glob: &Glob, root: &[u8], below: &[&[u8]]) -> bool {
     let parts = &glob.parts[..];
-    let is_literal = |part: &Part| matches!(part, Part::Literal(_));
+    let is_literal = |part: &Component| matches!(part, Component::Literal(_));
     if !is_literal(&parts[0]) {
         return false;
     }
@@ -180,7 +180,7 @@ fn spells(glob: &Glob, root: &[u8], below: &[&[u8]]) -> bool {
 }
 
 /// What comes before the stars, if `glob` ends in components that match everything.
-fn stem(glob: &Glob) -> Option<&[Part]> {
+fn stem(glob: &Glob) -> Option<&[Component]> {
     let stars = glob.parts.iter().rev().take_while(|part| part.is_stars());
     let len = glob.parts.len() - stars.count();
     (len < glob.parts.len()).then(|| &glob.parts[..len])

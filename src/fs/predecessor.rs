@@ -6,38 +6,42 @@ use std::path::{Path, PathBuf};
 
 use super::audience::Audience;
 use super::metadata::without_group_rights;
-use super::sys::{self, AsHandle, BorrowedHandle, Errno, FileExt, FileType, Status, bytes_of};
+use super::sys::{
+    self, AsHandle, BorrowedHandle, Errno, FileExt, FileType, Status, Target, bytes_of,
+};
 use crate::format::entry::Xattr;
 use crate::format::frame::{HEADER_LEN, SIGNATURE};
+use crate::format::name::split;
 use crate::warning::{Warning, WarningKind};
 
 /// What had an output's name when the job began.
 #[derive(Debug)]
 pub struct Predecessor {
     pub path: PathBuf,
-    /// Of the name itself.
+    /// The status of the name itself, even if it is a symbolic link.
     pub status: Status,
-    /// Of the file that it leads to, which a symbolic link may lack.
+    /// The status of the file that the name leads to, which a symbolic link may lack.
     pub target: Option<Status>,
-    /// That file, unless it is too short for an archive and cannot be opened.
+    /// The file that the name leads to, unless it is too short for an archive and cannot be opened.
     pub file: Option<File>,
     acl: Option<Xattr>,
 }
 
 impl Predecessor {
-    /// The one at `path`, which is `name` in `folder`. Fails if it cannot be examined.
-    pub fn new(
+    /// Examines what is at `path`, which lies in `folder`.
+    pub(super) fn new(
         path: &Path,
         folder: BorrowedHandle<'_>,
-        name: &[u8],
         status: Status,
         target: Option<Status>,
     ) -> io::Result<Self> {
+        let name = split(bytes_of(path)).1;
         let xattrs = sys::read_xattrs(folder, name, bytes_of(path), false);
         if let Some(error) = xattrs.acl_failure {
             return Err(error.into());
         }
-        let file = match target.map(|target| (target, sys::open_to_read(folder, name, true))) {
+        let file = match target.map(|target| (target, sys::open_to_read(folder, name, true, None)))
+        {
             Some((_, Ok((file, _)))) => Some(file),
             Some((target, Err(error))) if target.len >= HEADER_LEN as u64 => return Err(error),
             _ => None,
@@ -51,7 +55,7 @@ impl Predecessor {
         })
     }
 
-    /// Whether it begins like an archive.
+    /// Whether the old file begins like an archive.
     pub fn is_archive(&self) -> bool {
         let mut start = [0; SIGNATURE.len()];
         let read = |file: &File| sys::retry(|| file.read_exact_at(&mut start, 0)).is_ok();
@@ -73,20 +77,17 @@ impl Predecessor {
         if self.status.kind == FileType::Symlink {
             return None;
         }
-        let Status {
-            mut mode,
-            owners: [user, group],
-            ..
-        } = self.status;
+        let (mut mode, [user, group]) = (self.status.mode, self.status.owners);
+        let target = Target::Open(new.as_handle());
         // A user who may not give it away may still be in its group. What took effect is read back.
-        let give = |user| sys::set_owners(new.as_handle(), user, group);
+        let give = |user| sys::set_owners(target, user, group);
         let _ = give(Some(user)).or_else(|_| give(None));
         let owners = sys::status(new).map(|now| now.owners);
         let keeps_acl = match &self.acl {
-            Some(acl) => sys::set_xattr(new.as_handle(), acl).is_ok(),
+            Some((name, value)) => sys::set_xattr(target, name, value).is_ok(),
             // It may have inherited one.
             None => {
-                let removed = sys::remove_xattr(new.as_handle(), sys::ACCESS_ACL);
+                let removed = sys::remove_xattr(target, sys::ACCESS_ACL);
                 matches!(removed, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP))
                     || sys::get_xattr(new.as_handle(), sys::ACCESS_ACL) == Ok(None)
             }
@@ -98,7 +99,7 @@ impl Predecessor {
         if !has_owners {
             mode &= 0o777;
         }
-        let _ = sys::set_mode(new.as_handle(), mode);
+        let _ = sys::set_mode(target, mode);
         let lost = match sys::status(new).is_ok_and(|now| now.mode == self.status.mode) {
             _ if !has_owners => "owners",
             _ if !keeps_acl => "ACL",
@@ -108,7 +109,7 @@ impl Predecessor {
         Some(self.notice(format!("was replaced, but its {lost} could not be kept")))
     }
 
-    /// What to say once it is replaced, if another name still leads to the old file.
+    /// What to say once the old file is replaced, if another name still leads to it.
     pub fn notice_of_link(&self) -> Option<Warning> {
         let message = match self.status.kind {
             FileType::Symlink => "was a symbolic link, and is now a file; its target is unchanged",

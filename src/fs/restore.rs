@@ -10,15 +10,15 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::file_type;
-use super::folders::Folders;
-use super::kind_name;
-use super::metadata::{Stamper, Target};
+pub use super::folders::Folders;
+use super::metadata::Stamper;
 use super::nameless::Nameless;
 use super::sys::{
-    self, AsHandle, BorrowedHandle, CWD, Errno, FileType, Identity, OwnedHandle, Status, bytes_of,
+    self, AsHandle, BorrowedHandle, CWD, Errno, FileType, Identity, OwnedHandle, Status, Target,
+    bytes_of,
 };
 use super::temporary::{Temporaries, Temporary};
+use super::{file_type, kind_name};
 use crate::format::entry::{Backing, Body, Entry};
 use crate::format::name::split;
 use crate::warning::{Warning, WarningKind};
@@ -27,7 +27,7 @@ use crate::warning::{Warning, WarningKind};
 /// write, so it is free to be a mark, which costs no call and outlives any end of the process.
 const UNFINISHED: u16 = 0o1700;
 
-/// Whether this is a folder that unpacking made and did not finish.
+/// Whether `status` is that of a folder that unpacking made and did not finish.
 pub fn is_unfinished(status: &Status) -> bool {
     status.kind == FileType::Directory && status.mode & 0o1777 == UNFINISHED
 }
@@ -57,20 +57,20 @@ pub fn collision() -> io::Error {
 #[derive(Debug, Clone, Copy)]
 pub struct Placement<'a> {
     pub entry: &'a Entry,
-    /// It must be [confined](crate::format::name::is_confined).
+    /// The path below the destination, which must be [confined](crate::format::name::is_confined).
     pub path: &'a [u8],
-    /// The kind of what it may replace there. Without one the name must be free.
+    /// The kind of what the entry may replace. Without one the name must be free.
     pub replaces: Option<FileType>,
 }
 
 /// A folder to restore into.
 pub struct Destination<'a> {
-    pub root: Arc<OwnedHandle>,
-    pub temporaries: &'a Temporaries,
-    /// That of the temporaries.
+    root: Arc<OwnedHandle>,
+    temporaries: &'a Temporaries,
+    /// The tag in the names of the temporary files.
     pub tag: u32,
     pub stamper: Stamper<'a>,
-    pub nameless: Nameless,
+    nameless: Nameless,
 }
 
 /// A file that waits, closed, for more of its bytes.
@@ -80,7 +80,28 @@ pub struct Parked<'a> {
 }
 
 impl<'a> Destination<'a> {
-    /// The handles for one thread.
+    /// Opens the folder `root` to restore into.
+    pub fn open(
+        root: &Path,
+        temporaries: &'a Temporaries,
+        tag: u32,
+        stamper: Stamper<'a>,
+    ) -> io::Result<Self> {
+        Ok(Self {
+            root: Arc::new(sys::reach_folder(CWD, bytes_of(root), true)?),
+            temporaries,
+            tag,
+            stamper,
+            nameless: Nameless::default(),
+        })
+    }
+
+    /// The status of the destination's own folder.
+    pub fn status(&self) -> io::Result<Status> {
+        Ok(sys::status_at(self.root.as_handle(), b".")?)
+    }
+
+    /// A cache of the destination's open folders, for one thread.
     pub fn folders(&self) -> Folders {
         Folders::new(&self.root)
     }
@@ -102,11 +123,9 @@ impl<'a> Destination<'a> {
             return Ok(());
         }
         let (parent, name) = split(path);
-        sys::set_mode_at(
-            folders.open(parent)?.as_handle(),
-            &CString::new(name)?,
-            mode | 0o700,
-        )
+        let (parent, name) = (folders.open(parent)?, CString::new(name)?);
+        let target = Target::Named(parent.as_handle(), &name);
+        Ok(sys::set_mode(target, mode | 0o700)?)
     }
 
     /// Sets the metadata of a folder, which unpacking made if it `is_new`. Nothing may be made in it
@@ -120,15 +139,15 @@ impl<'a> Destination<'a> {
         let (parent, name) = split(at.path);
         let folder = sys::open_folder(folders.open(parent)?.as_handle(), name, false, None)?;
         let status = sys::status(&folder).ok();
-        let target = Target::Open(folder.as_handle(), status.as_ref());
+        let target = Target::Open(folder.as_handle());
         match is_new {
-            true => self.stamper.stamp(target, at.entry),
-            false => self.stamper.restamp(target, at.entry),
+            true => self.stamper.stamp(target, status.as_ref(), at.entry),
+            false => self.stamper.restamp(target, status.as_ref(), at.entry),
         }
         Ok(())
     }
 
-    /// Makes a whole file, whose bytes `fill` writes. It may be asked twice.
+    /// Makes a whole file, whose bytes `fill` writes. `fill` may be called twice.
     pub fn make_file(
         &self,
         folders: &mut Folders,
@@ -144,15 +163,11 @@ impl<'a> Destination<'a> {
                 reach_end(file, entry)?;
                 fill(file)?;
                 self.stamper
-                    .stamp(Target::Open(file.as_handle(), Some(status)), entry);
+                    .stamp(Target::Open(file.as_handle()), Some(status), entry);
                 Ok(())
             };
-            if self.nameless.make(
-                folder.as_handle(),
-                name,
-                self.stamper.first_mode(entry),
-                complete,
-            )? {
+            let mode = self.stamper.first_mode(entry);
+            if (self.nameless).make(folder.as_handle(), name, mode, complete)? {
                 return Ok(());
             }
         }
@@ -181,7 +196,7 @@ impl<'a> Destination<'a> {
         let status = sys::status(file)?;
         // A strange umask may have taken the owner's own right to write.
         if status.mode & 0o200 == 0 {
-            sys::set_mode(file.as_handle(), 0o600)?;
+            sys::set_mode(Target::Open(file.as_handle()), 0o600)?;
         }
         Ok(Parked {
             temporary,
@@ -212,7 +227,7 @@ impl<'a> Destination<'a> {
         file: File,
     ) -> io::Result<()> {
         self.stamper
-            .stamp(Target::Open(file.as_handle(), None), at.entry);
+            .stamp(Target::Open(file.as_handle()), None, at.entry);
         sys::close(file)?;
         self.name(folders, at, temporary)
     }
@@ -233,19 +248,14 @@ impl<'a> Destination<'a> {
         if entry.device().is_some() && !self.stamper.is_root() {
             return Err(io::Error::other("only root restores devices"));
         }
+        let (major, minor) = entry.device().unwrap_or_default();
         let (temporary, ()) = self.make(folders, path, |folder, name| match &entry.body {
             Body::Symlink(target) => sys::make_symlink(folder, name, target),
-            _ => sys::make_node(
-                folder,
-                name,
-                file_type(entry),
-                entry.device().unwrap_or_default(),
-            ),
+            _ => sys::make_node(folder, name, file_type(entry), major, minor),
         })?;
-        self.stamper.stamp(
-            Target::Named(folders.open(split(path).0)?.as_handle(), temporary.name()),
-            entry,
-        );
+        let folder = folders.open(split(path).0)?;
+        let target = Target::Named(folder.as_handle(), temporary.name());
+        self.stamper.stamp(target, None, entry);
         self.name(folders, at, temporary)
     }
 
@@ -254,13 +264,13 @@ impl<'a> Destination<'a> {
         let Placement { entry, path, .. } = at;
         let (source, first) = (folders.open(split(first).0)?, split(first).1);
         let error = match self.make(folders, path, |folder, name| {
-            sys::make_hard_link(folder, name, (source.as_handle(), first))
+            sys::make_hard_link(folder, name, source.as_handle(), first)
         }) {
             Ok((temporary, ())) => return self.name(folders, at, temporary),
             Err(error) => error,
         };
         if matches!(entry.body, Body::File(_)) {
-            let (mut original, _) = sys::open_to_read(source.as_handle(), first, false)?;
+            let (mut original, _) = sys::open_to_read(source.as_handle(), first, false, None)?;
             let (temporary, mut file) = self.create(folders, path, entry)?;
             io::copy(&mut original, &mut file)?;
             self.finish(folders, at, temporary, file)?;
@@ -277,26 +287,15 @@ impl<'a> Destination<'a> {
     pub fn rejoin(&self, folders: &mut Folders, at: Placement<'_>, kept: &[u8]) -> io::Result<()> {
         let ((parent, name), (source, kept)) = (split(at.path), split(kept));
         let (parent, source) = (folders.open(parent)?, folders.open(source)?);
-        let facts = |status: Status| {
-            let Status {
-                kind,
-                mode,
-                owners,
-                len,
-                modified,
-                device,
-                ..
-            } = status;
-            (kind, mode, owners, len, modified, device)
-        };
+        let facts = |of: Status| (of.kind, of.mode, of.owners, of.len, of.modified, of.device);
         let new = sys::status_at(parent.as_handle(), name)?;
         if facts(new) != facts(sys::status_at(source.as_handle(), kept)?) {
             return Ok(());
         }
         let is_same = match &at.entry.body {
             Body::File(_) => have_same_bytes(
-                sys::open_to_read(parent.as_handle(), name, false)?.0,
-                sys::open_to_read(source.as_handle(), kept, false)?.0,
+                sys::open_to_read(parent.as_handle(), name, false, None)?.0,
+                sys::open_to_read(source.as_handle(), kept, false, None)?.0,
             )?,
             Body::Symlink(target) => sys::read_link(source.as_handle(), kept)? == **target,
             _ => true,
@@ -305,7 +304,7 @@ impl<'a> Destination<'a> {
             return Ok(());
         }
         let (temporary, ()) = self.make(folders, at.path, |folder, name| {
-            sys::make_hard_link(folder, name, (source.as_handle(), kept))
+            sys::make_hard_link(folder, name, source.as_handle(), kept)
         })?;
         Ok(temporary.rename(parent.as_handle(), name, true)?)
     }
@@ -322,11 +321,8 @@ impl<'a> Destination<'a> {
     ) -> io::Result<(Temporary<'a>, T)> {
         let parent = split(path).0;
         let folder = self.open_or_make(folders, parent)?;
-        Ok(self
-            .temporaries
-            .create(&self.root, parent, self.tag, |name| {
-                make(folder.as_handle(), name)
-            })?)
+        let make = |name: &CStr| make(folder.as_handle(), name);
+        Ok((self.temporaries).create(&self.root, parent, self.tag, make)?)
     }
 
     fn name(
@@ -336,11 +332,8 @@ impl<'a> Destination<'a> {
         temporary: Temporary<'_>,
     ) -> io::Result<()> {
         let (parent, name) = split(at.path);
-        match temporary.rename(
-            folders.open(parent)?.as_handle(),
-            name,
-            at.replaces.is_some(),
-        ) {
+        let parent = folders.open(parent)?;
+        match temporary.rename(parent.as_handle(), name, at.replaces.is_some()) {
             Err(Errno::EXIST) => return Err(collision()),
             renamed => renamed?,
         }
@@ -366,7 +359,7 @@ fn reach_end(file: &File, entry: &Entry) -> io::Result<()> {
     }
 }
 
-/// Whether two files of one length hold the same.
+/// Whether two files of one length hold the same bytes.
 fn have_same_bytes(mut a: File, mut b: File) -> io::Result<bool> {
     let (mut of_a, mut of_b) = (vec![0; 1 << 16], vec![0; 1 << 16]);
     loop {

@@ -15,7 +15,7 @@ pub struct Scratch {
 }
 
 impl Scratch {
-    /// If it `is_secret`, as all of an encrypted archive is, it is encrypted too.
+    /// Makes a scratch file. One that `is_secret`, as all of an encrypted archive is, is encrypted.
     pub fn new(is_secret: bool) -> Self {
         Self {
             is_secret,

@@ -32,7 +32,7 @@ pub fn is_special(kind: FileType) -> bool {
 }
 
 /// The descriptor that `path` stands for, as the shell's `<(...)` gives one.
-pub fn descriptor(path: &[u8]) -> Option<Descriptor> {
+pub(super) fn descriptor(path: &[u8]) -> Option<Descriptor> {
     let standard: [&[u8]; 3] = [b"/dev/stdin", b"/dev/stdout", b"/dev/stderr"];
     if let Some((descriptor, _)) = (0..).zip(standard).find(|(_, name)| *name == path) {
         return Some(descriptor);
@@ -49,6 +49,21 @@ pub fn check_descriptor(path: &[u8]) -> io::Result<()> {
         true => Ok(()),
         false => Err(Errno::NOENT.into()),
     }
+}
+
+/// A handle of our own for the descriptor that `path` stands for, if it stands for one.
+pub fn inherited(path: &[u8]) -> Option<io::Result<File>> {
+    descriptor(path).map(|number| check_descriptor(path).and_then(|()| sys::duplicate(number)))
+}
+
+/// A handle of our own for standard output.
+pub fn stdout() -> io::Result<File> {
+    sys::duplicate(1)
+}
+
+/// The status of standard output, if it is open.
+pub fn stdout_status() -> Option<sys::Status> {
+    sys::status(&io::stdout()).ok()
 }
 
 /// Opens the stream at `path`, which had this `identity`. A FIFO waits for its writer.

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::io;
 
 use super::folders::Folders;
-use super::sys::{self, AsHandle, Errno, Identity, OpenFolder, Status};
+use super::sys::{self, AsHandle, Errno, Identity, Listing, Status};
 use super::temporary::is_abandoned;
 use crate::format::name::{is_within, split};
 
@@ -20,9 +20,9 @@ pub struct Occupant {
     pub is_contested: bool,
 }
 
-/// Answers for paths that come in tree order.
+/// Tells what a destination holds at paths that come in tree order.
 pub struct Survey {
-    /// That of the temporaries to remove.
+    /// The tag of the temporary files to remove.
     tag: u32,
     /// The root, and the folders from there to the last path.
     open: Vec<Folder>,
@@ -34,11 +34,11 @@ pub struct Survey {
 struct Folder {
     path: Vec<u8>,
     is_missing: bool,
-    /// Whether an earlier entry has reached it by another path.
+    /// Whether an earlier entry has reached the folder by another path.
     is_contested: bool,
-    /// Absent if it cannot be listed.
+    /// The names in the folder, unless it cannot be listed.
     names: Option<HashSet<Vec<u8>>>,
-    /// For what earlier entries want: how the first spells it.
+    /// The first spelling of each name that earlier entries want.
     wanted: HashMap<Key, Vec<u8>>,
 }
 
@@ -64,7 +64,7 @@ enum Key {
 }
 
 impl Survey {
-    /// Surveys the root.
+    /// Starts a survey at the root of `folders`.
     pub fn new(folders: &mut Folders, tag: u32) -> io::Result<Self> {
         let mut survey = Self {
             tag,
@@ -113,19 +113,17 @@ impl Survey {
                 let parent = self.open.last_mut();
                 folder.is_contested =
                     parent.is_some_and(|parent| parent.want(split(path).1, identity));
-                let readable = sys::open_folder(handle.as_handle(), b".", false, None);
-                self.has_default_acl |= readable.as_ref().ok().is_none_or(|readable| {
-                    sys::get_xattr(readable.as_handle(), sys::DEFAULT_ACL) != Ok(None)
+                let listing = Listing::new(handle.as_handle(), b".", false, None).ok();
+                self.has_default_acl |= listing.as_ref().is_none_or(|listing| {
+                    sys::get_xattr(listing.handle(), sys::DEFAULT_ACL) != Ok(None)
                 });
-                let listed = readable.and_then(OpenFolder::list).map(|(_, names)| names);
-                for (name, _) in listed.iter().flatten() {
+                folder.names = listing.map(|all| all.names.map(|listed| listed.name).collect());
+                for name in folder.names.iter().flatten() {
                     if is_abandoned(name, self.tag) {
                         // If it has to stay, it is in nobody's way.
                         let _ = sys::remove_file(handle.as_handle(), name);
                     }
                 }
-                let names = |listed: Vec<_>| listed.into_iter().map(|(name, _)| name).collect();
-                folder.names = listed.ok().map(names);
             }
         }
         self.open.push(folder);
@@ -136,9 +134,7 @@ impl Survey {
 /// Whether the folder of `path` is known to list it under another spelling.
 pub fn is_respelt(folders: &mut Folders, path: &[u8]) -> bool {
     let (parent, name) = split(path);
-    let listed = folders
-        .open(parent)
-        .and_then(|parent| sys::open_folder(parent.as_handle(), b".", false, None))
-        .and_then(OpenFolder::list);
-    listed.is_ok_and(|(_, listed)| listed.iter().all(|(listed, _)| listed != name))
+    let list = |parent: &_| Listing::new(AsHandle::as_handle(parent), b".", false, None).ok();
+    let listing = folders.open(parent).ok().as_ref().and_then(list);
+    listing.is_some_and(|mut listing| listing.names.all(|listed| listed.name != name))
 }

@@ -40,13 +40,17 @@ pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
     })
 }
 
-/// A root, and the path of a folder below it.
-type Place = (Arc<OwnedHandle>, Vec<u8>);
+/// The folder of a temporary file, by its path below a root.
+#[derive(Debug)]
+struct Place {
+    root: Arc<OwnedHandle>,
+    path: Vec<u8>,
+}
 
 /// The unfinished files of one job.
 #[derive(Debug, Default)]
 pub struct Temporaries {
-    /// Whether all were removed for good. Held shared while one is made, named or removed.
+    /// Whether all unfinished files were removed for good. Held shared while one is made, named or removed.
     closed: RwLock<bool>,
     open: Mutex<HashMap<CString, Place>>,
     /// The file that is growing, and the length that it had.
@@ -56,7 +60,7 @@ pub struct Temporaries {
 impl Temporaries {
     /// Has `make` create something under a fresh name, in the folder at `path` below `root`.
     /// It must fail if the name exists. The `tag` is for [`is_abandoned`].
-    pub fn create<T>(
+    pub(super) fn create<T>(
         &self,
         root: &Arc<OwnedHandle>,
         path: &[u8],
@@ -73,7 +77,8 @@ impl Temporaries {
                 Err(Errno::EXIST) => {}
                 made => {
                     let made = made?;
-                    lock(&self.open).insert(name.clone(), (Arc::clone(root), path.to_vec()));
+                    let (root, path) = (Arc::clone(root), path.to_vec());
+                    lock(&self.open).insert(name.clone(), Place { root, path });
                     return Ok((Temporary { list: self, name }, made));
                 }
             }
@@ -97,7 +102,7 @@ impl Temporaries {
 
     fn shrink(&self) {
         if let Some((file, len)) = lock(&self.growing).take() {
-            // If this fails, the next writer finds an unfinished append.
+            // If this fails, the next writer finds an unfinished snapshot.
             let _ = file.set_len(len);
         }
     }
@@ -106,7 +111,9 @@ impl Temporaries {
     pub fn close(&self) {
         let mut closed = self.closed.write().unwrap_or_else(PoisonError::into_inner);
         *closed = true;
-        lock(&self.open).drain().for_each(remove);
+        lock(&self.open)
+            .drain()
+            .for_each(|(name, place)| remove(&name, &place));
         self.shrink();
     }
 
@@ -120,10 +127,10 @@ impl Temporaries {
     }
 }
 
-fn remove((name, (root, path)): (CString, Place)) {
+fn remove(name: &CStr, place: &Place) {
     // Whoever gives a file up has a better error to report than this one.
-    let _ = Folders::new(&root)
-        .open(&path)
+    let _ = Folders::new(&place.root)
+        .open(&place.path)
         .and_then(|folder| sys::remove_file(folder.as_handle(), name.to_bytes()));
 }
 
@@ -139,8 +146,8 @@ impl Temporary<'_> {
         &self.name
     }
 
-    /// Gives it the name `to` in `folder`, where it is.
-    pub fn rename(self, folder: BorrowedHandle<'_>, to: &[u8], replace: bool) -> Result<()> {
+    /// Gives the file the name `to` in `folder`, where it is.
+    pub(super) fn rename(self, folder: BorrowedHandle<'_>, to: &[u8], replace: bool) -> Result<()> {
         let _open = self.list.hold_open()?;
         match replace {
             true => sys::rename(folder, &self.name, to)?,
@@ -154,9 +161,9 @@ impl Temporary<'_> {
 impl Drop for Temporary<'_> {
     fn drop(&mut self) {
         let _open = self.list.hold_open();
-        let listed = lock(&self.list.open).remove_entry(&self.name);
-        if let Some(listed) = listed {
-            remove(listed);
+        let listed = lock(&self.list.open).remove(&self.name);
+        if let Some(place) = listed {
+            remove(&self.name, &place);
         }
     }
 }
@@ -170,8 +177,8 @@ pub struct Growth<'a> {
 }
 
 impl Growth<'_> {
-    /// Lets all that was written stay, unless it is gone already.
-    pub fn keep(&self) -> Result<()> {
+    /// Lets all that was appended stay, unless it is gone already.
+    pub fn keep(&self) -> io::Result<()> {
         let _open = self.list.hold_open()?;
         lock(&self.list.growing).take();
         Ok(())

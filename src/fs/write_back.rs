@@ -6,7 +6,6 @@
 
 use std::collections::HashSet;
 
-use super::folders::with_short_path;
 use super::scan::Item;
 use super::sys;
 
@@ -17,12 +16,8 @@ pub fn write_back<'a>(items: impl Iterator<Item = &'a Item>) {
         if clean_devices.contains(&item.identity.0) {
             continue;
         }
-        let disk = item.origin.locate(&item.entry.path);
-        let opened = with_short_path(&disk, |folder, name| {
-            sys::open_to_read_of(folder, name, item.follow, None)
-        });
         // A file that cannot be opened is named when it is read, and gets no stamp.
-        if opened.is_ok_and(|(file, _)| sys::clean_pages(&file)) {
+        if item.open().is_ok_and(|(file, _)| sys::clean_pages(&file)) {
             clean_devices.insert(item.identity.0);
         }
     }

@@ -6,7 +6,7 @@ use crate::archive::Archive;
 use crate::error::{Result, from_fault};
 use crate::format::name::escape;
 use crate::fs::audience::Audience;
-use crate::fs::sys::bytes_of;
+use crate::fs::bytes_of;
 use crate::job::Control;
 use crate::storage::Output;
 use crate::storage::output::failed_write;

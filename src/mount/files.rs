@@ -16,14 +16,14 @@ use crate::job::Control;
 use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
-/// So many files can be read by turns, without their extents being placed anew for each read.
+/// How many files can be read by turns, without their extents being placed anew for each read.
 const KEPT_FILES: usize = 8;
-/// What an extent of such a file takes.
+/// The memory that an extent of a file takes while that is kept open.
 const EXTENT_MEMORY: u64 = 64;
 
 struct OpenFile {
     content: FileContent,
-    /// In order, and none touches the next.
+    /// The file's holes in order. None touches the next.
     holes: Vec<Range<u64>>,
     size: u64,
     has_pieces: bool,
@@ -51,9 +51,9 @@ impl OpenFile {
 pub struct Files {
     store: BlockStore,
     control: Control,
-    /// The kernel does not tell which files are open. These were read last, the latest first.
+    /// The files that were read last, the latest first. The kernel does not tell which are open.
     kept: Mutex<VecDeque<(Inode, Arc<OpenFile>)>>,
-    /// Those that a warning has named.
+    /// The unreadable files that a warning has named.
     failed: Mutex<HashSet<Inode>>,
     repairs: Arc<Repairs>,
     has_told_of_repairs: AtomicBool,
@@ -129,7 +129,7 @@ impl Files {
         }
     }
 
-    /// A file is kept open unless `range` is all of it, so that small ones push out no large one.
+    /// Opens `file`. It is kept open unless `range` is all of it, so that small ones push out no large one.
     fn open(&self, inode: Inode, file: &Entry, range: Range<u64>) -> Arc<OpenFile> {
         let mut kept = lock(&self.kept);
         let found = kept.iter().position(|(kept, _)| *kept == inode);

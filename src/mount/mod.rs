@@ -24,13 +24,13 @@ use crate::archive::store::{BlockStore, Limits, Spilling, piece_memory};
 use crate::error::{Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
-use crate::fs::sys::{self, bytes_of};
+use crate::fs::{bytes_of, free_space};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
 
 /// The spill file's limit, unless another is given or the disk is nearly full.
 const SPILL_LEN: u64 = 4 << 30;
-/// So many spilled bytes take one byte of memory, for their addresses, nonces and tags.
+/// How many spilled bytes take one byte of memory, for their addresses, nonces and tags.
 const SPILLED_PER_BYTE: u64 = 512;
 
 /// How to mount. Start from the default and set fields.
@@ -63,7 +63,7 @@ impl Mount {
         self.session.unmount().map_err(Error::io("cannot unmount"))
     }
 
-    /// Waits until this program or another has unmounted it, and nothing in it is open.
+    /// Waits until this program or another has unmounted the archive, and nothing in it is open.
     pub fn wait(&self) -> Result<()> {
         (self.session.wait()).map_err(Error::io("cannot serve the mount"))
     }
@@ -165,14 +165,9 @@ impl Archive {
 
     /// What the store may take, and how many threads may work on slow reads at once.
     fn limits_for_mount(&mut self, tree: &Tree, spill: Option<u64>) -> Result<(Limits, usize)> {
-        let lens = self
-            .store
-            .blocks()
-            .iter()
-            .map(|block| u64::from(block.head.len));
-        let data_len: u64 = lens.sum();
-        let usual =
-            || sys::free_space(&temp_dir()).map_or(SPILL_LEN, |free| SPILL_LEN.min(free / 2));
+        let blocks = self.store.blocks().iter();
+        let data_len: u64 = blocks.map(|block| u64::from(block.head.len)).sum();
+        let usual = || free_space(&temp_dir()).map_or(SPILL_LEN, |free| SPILL_LEN.min(free / 2));
         let spill = spill.unwrap_or_else(usual);
         let piece = piece_memory(&tree.entries().iter().collect::<Vec<_>>());
         self.reserve(piece + spill.min(data_len) / SPILLED_PER_BYTE)?;
@@ -182,15 +177,12 @@ impl Archive {
         let further = (alone.memory / 2).checked_div(piece).unwrap_or(u64::MAX);
         let further = further.min(alone.decoders.min(self.budget.threads) as u64 - 1);
         let mut limits = within(self.memory + further * piece);
-        limits.spill = Spilling::All(if data_len > limits.memory / 2 {
-            spill
-        } else {
-            0
-        });
+        let is_large = data_len > limits.memory / 2;
+        limits.spill = Spilling::All(if is_large { spill } else { 0 });
         Ok((limits, 1 + further as usize))
     }
 
-    /// The spill file is made at once, since the mount may be about to hide `TMPDIR`.
+    /// Opens the store of decoded blocks. The spill file is made at once, since the mount may be about to hide `TMPDIR`.
     fn open_store(&self, limits: Limits, control: &Control) -> BlockStore {
         let store = self.store.with_limits(limits);
         if let Err(error) = store.open_spill() {

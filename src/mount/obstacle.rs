@@ -5,7 +5,7 @@ use std::path::Path;
 use super::fuse::Obstacle;
 use crate::error::Error;
 use crate::format::name::escape;
-use crate::fs::sys::{self, bytes_of};
+use crate::fs::{bytes_of, is_root};
 
 pub fn explain(obstacle: Obstacle, folder: &Path) -> Error {
     let name = escape(bytes_of(folder));
@@ -14,7 +14,7 @@ pub fn explain(obstacle: Obstacle, folder: &Path) -> Error {
         true => name.to_string(),
         false => format!("'{}'", name.replace('\'', r"'\''")),
     };
-    let unmount = if sys::is_root() {
+    let unmount = if is_root() {
         "umount"
     } else {
         "fusermount3 -u"

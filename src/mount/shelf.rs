@@ -25,6 +25,7 @@ const ROOT: Inode = Inode(1);
 /// An inode has its snapshot's place, from 1, above so many bits of its number in that one's tree.
 const INNER_BITS: u32 = 36;
 
+/// All snapshots of an archive, as a mount shows them.
 pub struct Shelf {
     pub history: Arc<History>,
     pub files: Arc<Files>,
@@ -35,19 +36,19 @@ pub struct Shelf {
     pub shows_modes: bool,
     /// Each snapshot's name.
     pub names: Vec<String>,
-    /// It stays locked while a catalog is read.
+    /// The snapshots' trees. They stay locked while a catalog is read.
     pub trees: Mutex<Trees>,
 }
 
 /// The trees that are in memory, and what is known of the others.
 pub struct Trees {
-    /// The memory that all together may take.
+    /// The memory that all trees together may take.
     room: u64,
-    /// Each with its snapshot's index, the latest to be used first.
+    /// The trees in memory, each with its snapshot's index, the latest to be used first.
     held: VecDeque<(usize, Arc<View>)>,
-    /// By index, for the snapshots whose catalogs have been read.
+    /// By index, the shape of each snapshot whose catalog has been read.
     shapes: Vec<Option<Shape>>,
-    /// By index, whether a warning has said that it cannot be shown.
+    /// By index, whether a warning has said that a snapshot cannot be shown.
     has_failed: Vec<bool>,
 }
 
@@ -72,7 +73,7 @@ impl Shape {
 }
 
 impl Trees {
-    /// For so many `snapshots`, which share so much `room` in memory.
+    /// Makes room for the trees of so many `snapshots`, which share so much `room` in memory.
     pub fn new(snapshots: usize, room: u64) -> Self {
         Self {
             room,
@@ -129,12 +130,8 @@ impl Shelf {
         let known = trees.shapes[index];
         known.map_or(Ok(()), |shape| trees.admit(shape))?;
         // A snapshot that was never read is taken to be as large as the largest that was.
-        let largest = trees
-            .shapes
-            .iter()
-            .flatten()
-            .map(|shape| shape.memory)
-            .max();
+        let shapes = trees.shapes.iter().flatten();
+        let largest = shapes.map(|shape| shape.memory).max();
         trees.make_room(known.map(|shape| shape.memory).or(largest).unwrap_or(0));
 
         let catalog = self.history.catalog(index, self.budget)?;

@@ -19,13 +19,13 @@ struct Node {
     /// The entry whose path has the name, and where in it.
     named_by: usize,
     name: Range<u32>,
-    /// A folder need not have one.
+    /// The index of the node's entry. A folder need not have one.
     entry: Option<usize>,
     parent: usize,
     /// The node itself, or that of which it is a hard link.
     first: usize,
     links: u32,
-    /// A part of [`Tree::children`].
+    /// Where the node's children are in [`Tree::children`].
     children: Range<usize>,
 }
 
@@ -115,7 +115,7 @@ impl Tree {
         }
     }
 
-    /// The node is the entry `named_by`, or else a folder above it.
+    /// Adds the node for the entry `named_by` if it `is_it`, and else for a folder above that.
     fn add_node(
         &mut self,
         parent: usize,
@@ -149,19 +149,14 @@ impl Tree {
             .clone()
             .filter_map(|(_, entry)| entry.hard_link_target());
         let linked: HashSet<&[u8]> = linked.collect();
+        let target = |entry| Target {
+            entry,
+            path: Entry::path(entry),
+            is_implied: false,
+        };
         let (nodes, targets): (Vec<usize>, Vec<Target<'_>>) = all
             .filter(|(_, entry)| entry.link.is_some() || linked.contains(entry.path()))
-            .map(|(node, entry)| {
-                let (path, is_implied) = (entry.path(), false);
-                (
-                    node,
-                    Target {
-                        entry,
-                        path,
-                        is_implied,
-                    },
-                )
-            })
+            .map(|(node, entry)| (node, target(entry)))
             .unzip();
         for (&node, first) in nodes.iter().zip(first_names(&targets)) {
             if let Some(first) = first.map(|first| nodes[first as usize]) {
@@ -192,18 +187,18 @@ impl Tree {
         self.children = children;
     }
 
-    /// Those that were left out too.
+    /// All entries, with those that were left out of the tree.
     pub fn entries(&self) -> &[Entry] {
         &self.entries
     }
 
-    /// Each inode once.
+    /// Each inode of the tree, once.
     pub fn inodes(&self) -> impl Iterator<Item = Inode> {
         let nodes = (0..self.nodes.len()).filter(|&node| self.nodes[node].first == node);
         nodes.map(|node| self.inode_of(node))
     }
 
-    /// There is none for a folder that only the paths below it tell of.
+    /// The entry of `inode`. There is none for a folder that only the paths below it tell of.
     pub fn entry(&self, inode: Inode) -> Option<&Entry> {
         self.node(inode).entry.map(|index| &self.entries[index])
     }

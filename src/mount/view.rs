@@ -14,10 +14,10 @@ use super::tree::Tree;
 use crate::format::entry::{Entry, Kind, Owner, Time, Xattr};
 use crate::format::limits;
 use crate::fs::metadata::Owners;
-use crate::fs::sys::{self, Role, Users};
+use crate::fs::{Role, Users, is_root};
 
 const SET_ID: u16 = 0o6000;
-/// That of a folder that has no entry.
+/// The mode of a folder that has no entry.
 const FOLDER_MODE: u16 = 0o755;
 
 /// What all the views of one mount show alike, whenever they are made.
@@ -28,11 +28,11 @@ pub struct Looks {
 }
 
 impl Looks {
-    /// For a mount that begins now.
+    /// The looks of a mount that begins now.
     pub fn new(numeric_owner: bool) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH);
         Self {
-            owners: match (sys::is_root(), numeric_owner) {
+            owners: match (is_root(), numeric_owner) {
                 (false, _) => Owners::Unchanged,
                 (true, true) => Owners::ByNumber,
                 (true, false) => Owners::ByName,
@@ -45,6 +45,7 @@ impl Looks {
     }
 }
 
+/// One snapshot, as a mount shows it.
 pub struct View {
     tree: Tree,
     files: Arc<Files>,
@@ -77,7 +78,8 @@ impl View {
     }
 }
 
-/// This is done before mounting, since the mount may hide the system's lists of users.
+/// The numbers that the owners of `entries` have here. They are looked up before mounting,
+/// since the mount may hide the system's lists of users.
 fn look_up_owners(entries: &[Entry], how: Owners) -> HashMap<[Owner; 2], [u32; 2]> {
     let (mut ids, mut seen, mut users) = (HashMap::new(), HashSet::new(), Users::default());
     if how == Owners::Unchanged {

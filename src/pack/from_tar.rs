@@ -11,9 +11,10 @@ use super::{PackOptions, PackSummary, pipeline};
 use crate::error::{Error, Result};
 use crate::foreign::tar::{self, Ending, Stream};
 use crate::format::name::escape;
+use crate::fs::bytes_of;
+use crate::fs::file::is_free;
 use crate::fs::patterns::Patterns;
 use crate::fs::scratch::Scratch;
-use crate::fs::sys::{self, CWD, Errno, bytes_of};
 use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::storage::output::Prepared;
@@ -68,8 +69,6 @@ pub fn read<T>(
             &mut Members::new(assembler),
             control,
         )?;
-        let is_free =
-            |path: &Path| matches!(sys::status_at(CWD, bytes_of(path)), Err(Errno::NOENT));
         match (fed.ending, path.filter(|path| !is_free(path))) {
             (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
                 "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",

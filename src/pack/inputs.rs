@@ -10,8 +10,7 @@ use crate::format::name::escape;
 use crate::fs::patterns::Patterns;
 use crate::fs::predecessor::Predecessor;
 use crate::fs::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
-use crate::fs::stream;
-use crate::fs::sys::{self, CWD, FileType, Identity, bytes_of};
+use crate::fs::{FileType, Identity, bytes_of, file, stream};
 use crate::job::Control;
 use crate::storage::output::Prepared;
 use crate::warning::{Warning, WarningKind};
@@ -126,11 +125,10 @@ fn name_trees<'a>(
         if is_excluded(tree, &rules.exclude, follow, control) {
             continue;
         }
-        let identity_of = |follow| Ok(sys::status_through(CWD, bytes_of(tree), follow)?.identity);
         let identity = stream::check_descriptor(bytes_of(tree))
-            .and_then(|()| identity_of(follow))
+            .and_then(|()| Ok(file::status_of(tree, follow)?.identity))
             .map_err(Error::at("read", tree))?;
-        if output.is_some() && identity_of(true).ok() == output {
+        if output.is_some() && file::identity_of(tree) == output {
             return Err(both(bytes_of(tree)));
         }
         let name = stored_name(tree).map_err(Error::at("read", tree))?;

@@ -8,7 +8,8 @@ use rustix::fs::Mode;
 use rustix::process::{Resource, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
 
-/// Call this before any thread starts.
+/// Raises the limit on open files, and fits the allocator to `ulimit -v`. Call this before any
+/// thread starts.
 pub fn prepare() {
     // The walk holds a handle for each level of a deep tree. If this is refused, it says so there.
     let mut files = getrlimit(Resource::Nofile);
@@ -56,7 +57,7 @@ pub fn cpu_time(clock: CpuClock) -> Duration {
 #[derive(Debug, Clone, Copy)]
 pub struct LocalTime {
     pub year: i64,
-    /// From 1, as the day is.
+    /// The month, from 1 for January.
     pub month: i32,
     pub day: i32,
     pub hour: i32,

@@ -9,7 +9,7 @@ use zeroize::Zeroizing;
 
 use super::terminal::Silence;
 
-/// A terminal takes no longer line.
+/// The longest line that a terminal takes.
 const LINE_LEN: usize = 4096;
 
 /// The line that is typed after `question`, without echo, or nothing if there is no terminal. The

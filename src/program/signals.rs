@@ -97,7 +97,7 @@ impl Drop for Signals {
 }
 
 impl Deferred {
-    /// Lets it have its usual effect. After SIGTSTP this returns when the process continues, or at
+    /// Lets the signal have its usual effect. After SIGTSTP this returns when the process continues, or at
     /// once where no shell is there to continue it.
     pub fn let_through(self) {
         let handler = swap_action(self.0, &default_action());

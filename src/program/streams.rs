@@ -53,14 +53,14 @@ pub enum Stream<'a> {
     Named(&'a Path),
 }
 
-/// The same for every way to one file.
+/// What tells one file from another, by whichever way it is reached.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Identity {
     inode: (u64, u64),
     pub is_regular: bool,
 }
 
-/// That of `stream`, if it exists.
+/// The identity of `stream`, if it exists.
 #[allow(clippy::unnecessary_cast, reason = "the fields' types vary by system")]
 pub fn identity(stream: Stream<'_>) -> Option<Identity> {
     let status = match stream {

@@ -28,7 +28,7 @@ use super::signals::{Signals, is_ignored};
 /// How long the way out waits for a terminal that takes no output.
 const PATIENCE: Duration = Duration::from_millis(300);
 
-/// What must be undone. It is global because panics and signals end the process from any thread.
+/// What must be undone to give the terminal back. It is global because panics and signals end the process from any thread.
 enum Hold {
     Free,
     Taken(OwnedFd, Termios),
@@ -122,7 +122,7 @@ impl<T: AsFd> Standard for T {}
 /// What ended a wait.
 #[derive(Debug, Clone, Copy)]
 pub struct Ready {
-    /// A signal, or a [`Waker`](super::Waker).
+    /// Whether a signal came, or a [`Waker`](super::Waker) was called.
     pub is_woken: bool,
     pub can_read: bool,
     pub can_write: bool,
@@ -312,7 +312,8 @@ fn or_nothing(result: Result<usize, Errno>) -> io::Result<usize> {
     }
 }
 
-/// Errors are dropped here: a terminal that refuses this is beyond help.
+/// Restores a terminal's `modes` and its main screen. Errors are dropped:
+/// a terminal that refuses this is beyond help.
 fn give_back(fd: BorrowedFd<'_>, modes: &Termios) {
     // In the background, the shell has set the modes that it wants.
     if is_foreground(fd) {

@@ -3,6 +3,7 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::path::Path;
 use std::sync::Arc;
 
 use super::lock::is_being_written;
@@ -11,24 +12,31 @@ use crate::error::{Error, Result, from_fault};
 use crate::format::Fault;
 use crate::format::forward::{Keep, Lookahead};
 use crate::format::source::Source;
-use crate::fs::sys::{self, Blocking, FileExt, FileType, Identity, Status};
+use crate::fs::file::status;
+use crate::fs::{Blocking, FileExt, FileType, Identity, Status, retry};
 
+/// Opens the archive at `path` to read.
+pub fn open(path: &Path) -> Result<File> {
+    retry(|| File::open(path)).map_err(Error::at("read", path))
+}
+
+fn failed(error: io::Error) -> Error {
+    from_fault(error.into())
+}
+
+/// The bytes of an archive in a file that can seek.
 #[derive(Clone)]
 pub struct FileSource {
     file: Arc<File>,
     size: u64,
-    /// From just before the size was taken.
+    /// The file's status from just before the size was taken.
     status: Status,
 }
 
 impl FileSource {
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn new(mut file: File) -> Result<Self> {
-        let failed = |error: io::Error| from_fault(error.into());
-        match sys::status(&file)
-            .map_err(|error| failed(error.into()))?
-            .kind
-        {
+        match status(&file).map_err(failed)?.kind {
             FileType::Directory => return Err(failed(io::ErrorKind::IsADirectory.into())),
             FileType::RegularFile | FileType::BlockDevice
                 if file.stream_position().map_err(failed)? == 0 => {}
@@ -42,16 +50,15 @@ impl FileSource {
         Self::whole(Arc::new(file))
     }
 
-    /// All of a `file` that can seek.
+    /// The archive that is all of `file`, which can seek.
     pub fn whole(file: Arc<File>) -> Result<Self> {
-        let failed = |error: io::Error| from_fault(error.into());
-        let status = sys::status(&file).map_err(|error| failed(error.into()))?;
+        let status = status(&file).map_err(failed)?;
         let size = (&*file).seek(SeekFrom::End(0)).map_err(failed)?;
         Ok(Self { file, size, status })
     }
 
-    /// The source to read in place of this one, if a writer is why it looks amiss. It has a `tail`
-    /// from this offset on, if any.
+    /// The source to read in place of this one, if a writer is why it looks amiss. `tail` is where
+    /// an unfinished snapshot begins, if there is one.
     pub fn without_writer(&self, tail: Option<u64>) -> Option<Self> {
         if let Some(size) = tail.filter(|_| is_being_written(&self.file)) {
             return Some(Self {

@@ -1,15 +1,15 @@
 //! Keeps the writers of an archive apart, and lets a reader know of one.
 //!
 //! A writer holds an exclusive lock on the file for as long as it works. A reader that meets an
-//! unfinished append takes a shared one for a moment, to ask whether that is still being written.
+//! unfinished snapshot takes a shared one for a moment, to ask whether that is still being written.
 
 use std::fs::{File, TryLockError};
-use std::io;
 use std::path::Path;
 use std::time::Duration;
 
 use crate::error::{Error, Result};
-use crate::fs::sys::{self, Errno};
+use crate::fs::errors::{lacks_locks, locks_only_writable};
+use crate::fs::file::{identity_of, open_anew, open_to_lock, status};
 
 /// How often a writer tries again while only readers are in its way, a millisecond apart.
 const TRIES: u32 = 200;
@@ -21,7 +21,7 @@ const LOCK: &str = "cannot lock it against other writers";
 pub struct Lock(File);
 
 impl Lock {
-    /// Fails at once if another writer has it, or if the file system cannot lock.
+    /// Locks `file`. Fails at once if another writer has it, or if the file system cannot lock.
     pub fn take(file: &File) -> Result<Self> {
         let failed = |error| Error::io(LOCK)(error);
         let file = file.try_clone().map_err(failed)?;
@@ -36,22 +36,15 @@ impl Lock {
         Err(Error::Busy)
     }
 
-    /// For a job that replaces `file`, which is at `path` and may be open only for reading. It gives
+    /// Locks a `file` that is to be replaced, is at `path`, and may be open only for reading. Gives
     /// nothing where the file system has no locks, since nothing appends there either.
     pub fn take_if_possible(file: &File, path: &Path) -> Result<Option<Self>> {
-        let taken = Self::take(file);
-        let errno = match &taken {
-            Err(Error::Io { source, .. }) => Errno::from_io_error(source),
-            _ => None,
-        };
-        let lock = match errno {
-            Some(Errno::NOLCK | Errno::NOSYS | Errno::NOTSUP) => return Ok(None),
-            // NFS gives an exclusive lock only on what is open for writing.
-            Some(Errno::BADF) => match sys::open_to_lock(path) {
-                Ok(writable) => Self::take(&writable)?,
-                Err(_) => Self::share(file)?,
-            },
-            _ => taken?,
+        let lock = match Self::take(file) {
+            Err(Error::Io { source, .. }) if lacks_locks(&source) => return Ok(None),
+            Err(Error::Io { source, .. }) if locks_only_writable(&source) => {
+                open_to_lock(path).map_or_else(|_| Self::share(file), |file| Self::take(&file))?
+            }
+            taken => taken?,
         };
         match lock.is_at(path) && is_at(file, path) {
             true => Ok(Some(lock)),
@@ -77,12 +70,10 @@ impl Lock {
 
     /// Fails unless `path` still leads to the file.
     pub fn check_name(&self, path: &Path) -> Result<()> {
-        match self.is_at(path) {
-            true => Ok(()),
-            false => Err(Error::io("it was moved, removed or replaced meanwhile")(
-                io::ErrorKind::NotFound,
-            )),
-        }
+        let moved = Error::io("it was moved, removed or replaced meanwhile");
+        self.is_at(path)
+            .then_some(())
+            .ok_or_else(|| moved(std::io::ErrorKind::NotFound))
     }
 }
 
@@ -95,14 +86,13 @@ impl Drop for Lock {
 
 /// Whether `path` is known to lead to `file`.
 fn is_at(file: &File, path: &Path) -> bool {
-    let identity = |status: sys::Result<sys::Status>| status.ok().map(|status| status.identity);
-    identity(sys::status_of(path)).is_some_and(|named| Some(named) == identity(sys::status(file)))
+    identity_of(path).is_some_and(|named| status(file).is_ok_and(|open| open.identity == named))
 }
 
 /// Whether a writer holds `file`.
 pub fn is_being_written(file: &File) -> bool {
     // A lock belongs to an open file, and the caller may hold one on this.
-    sys::open_anew(file).is_ok_and(|own| {
+    open_anew(file).is_ok_and(|own| {
         let tried = own.try_lock_shared();
         let _ = own.unlock();
         matches!(tried, Err(TryLockError::WouldBlock))

@@ -2,9 +2,11 @@
 
 pub mod file;
 pub mod lock;
+mod locked;
 pub mod output;
 pub mod replaced;
 pub mod retry;
 
-pub use self::file::{FileSource, spool};
+pub use self::file::{FileSource, open, spool};
+pub use self::locked::LockedFile;
 pub use self::output::Output;

@@ -1,20 +1,17 @@
 //! Where an archive or a tar stream goes.
 
-use std::ffi::CStr;
 use std::fs::{File, OpenOptions};
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::replaced::{Replaced, kept_in_doubt};
 use crate::error::{Error, Result};
-use crate::format::name::split;
 use crate::fs::audience::Audience;
+use crate::fs::errors::is_cancelled;
+use crate::fs::new_file::NewFile;
 use crate::fs::predecessor::Predecessor;
-use crate::fs::stream;
-use crate::fs::sys::{
-    self, AsHandle, Blocking, CWD, Errno, FileType, Identity, OwnedHandle, Status, bytes_of,
-};
+use crate::fs::{Blocking, FileType, Identity, Status, bytes_of, file, stream};
 use crate::job::Control;
 
 /// Where an archive, or a tar stream, is written.
@@ -32,9 +29,9 @@ pub enum Output<'a> {
 /// An output that was checked, and that nothing was written to yet.
 pub(crate) struct Prepared<'a> {
     target: Target<'a>,
-    /// What the output is, or replaces.
+    /// The identity of the file that the output is, or replaces.
     pub identity: Option<Identity>,
-    /// Whether that is a FIFO or a device, which may also be stored as such.
+    /// Whether the output is a FIFO or a device, which may also be stored as such.
     pub is_special: bool,
     pub predecessor: Option<Arc<Predecessor>>,
 }
@@ -47,91 +44,56 @@ enum Target<'a> {
 
 /// A file that is to get its name once it is complete.
 struct Named {
-    path: PathBuf,
-    folder: Arc<OwnedHandle>,
+    file: NewFile,
     replace: bool,
-    /// Who may use the file, unless it takes over the rights of one that it replaces.
-    audience: Audience,
 }
 
 /// Reads a finished output back.
 pub(crate) type Check<'a> = &'a dyn Fn(File) -> Result<()>;
 
-const WRITE: &str = "cannot write the output";
-
 impl<'a> Output<'a> {
     pub(crate) fn prepare(self, replace: bool) -> Result<Prepared<'a>> {
-        let stdout = sys::status(&io::stdout()).ok();
+        let stdout = stream::stdout_status();
         let path = match self {
             Self::File(path) => path,
-            Self::Writer(writer) => {
-                return Ok(Prepared::new(Target::Writer(writer), None));
-            }
+            Self::Writer(writer) => return Ok(Prepared::new(Target::Writer(writer), None)),
             Self::Stdout => {
-                let file = sys::duplicate(1).map_err(Error::io(WRITE))?;
+                let file = stream::stdout().map_err(failed_write)?;
                 return Ok(Prepared::new(Target::Open(file), stdout));
             }
         };
-        let failed = |error: Errno| Error::at("write", &path)(error);
-        let old = target_of(&path).map_err(failed)?;
-        if let Some(descriptor) = stream::descriptor(bytes_of(&path)) {
-            let file = stream::check_descriptor(bytes_of(&path))
-                .and_then(|()| sys::duplicate(descriptor))
-                .map_err(Error::at("write", &path))?;
-            return Ok(Prepared::new(Target::Open(file), old));
-        }
+        let old = file::target_of(&path).map_err(Error::at("write", &path))?;
         let is_stdout = old.map(|old| old.identity) == stdout.map(|stdout| stdout.identity);
-        match old.map(|old| old.kind) {
-            Some(FileType::Directory) => return Err(failed(Errno::ISDIR)),
-            _ if split(bytes_of(&path)).1.is_empty() => return Err(failed(Errno::NOENT)),
+        let file = match (stream::inherited(bytes_of(&path)), old.map(|old| old.kind)) {
+            (Some(inherited), _) => inherited,
             // As a link to /dev/stdout is, which must not be replaced.
-            Some(_) if is_stdout && path.is_symlink() => {
+            (_, Some(kind)) if kind != FileType::Directory && is_stdout && path.is_symlink() => {
                 return Self::Stdout.prepare(replace);
             }
-            Some(FileType::BlockDevice) if !replace => return Err(Error::Exists(path)),
-            Some(FileType::RegularFile) | None => {}
-            Some(_) => {
-                let file = OpenOptions::new()
-                    .write(true)
-                    .open(&path)
-                    .map_err(Error::at("write", &path))?;
-                return Ok(Prepared::new(Target::Open(file), old));
+            (_, Some(FileType::BlockDevice)) if !replace => return Err(Error::Exists(path)),
+            (_, Some(FileType::RegularFile | FileType::Directory) | None) => {
+                return Prepared::named(&path, old, replace);
             }
-        }
-        Prepared::named(path, old, replace)
+            _ => OpenOptions::new().write(true).open(&path),
+        };
+        let file = file.map_err(Error::at("write", &path))?;
+        Ok(Prepared::new(Target::Open(file), old))
     }
 }
 
 impl<'a> Prepared<'a> {
     /// A regular file that is to get this `path`, which now leads to `old`.
-    fn named(path: PathBuf, old: Option<Status>, replace: bool) -> Result<Self> {
-        let failed = |error: Errno| Error::at("write", &path)(error);
-        let (parent, name) = split(bytes_of(&path));
-        let parent = match parent {
-            [] if path.has_root() => b"/",
-            [] => b".",
-            parent => parent,
+    fn named(path: &Path, old: Option<Status>, replace: bool) -> Result<Self> {
+        let file = NewFile::at(path, old).map_err(Error::at("write", path))?;
+        let predecessor = match file.occupant().map_err(Error::at("write", path))? {
+            Some(_) if !replace => return Err(Error::Exists(path.to_owned())),
+            Some(status) => Some(file.predecessor(status, old).map_err(kept_in_doubt(path))?),
+            None => None,
         };
-        let folder = sys::reach_folder(CWD, parent, true).map_err(failed)?;
-        let predecessor = match sys::status_at(folder.as_handle(), name) {
-            Ok(_) if !replace => return Err(Error::Exists(path)),
-            Ok(status) => Some(
-                Predecessor::new(&path, folder.as_handle(), name, status, old)
-                    .map_err(kept_in_doubt(&path))?,
-            ),
-            Err(Errno::NOENT) => None,
-            Err(error) => return Err(failed(error)),
-        };
-        sys::check_writable(folder.as_handle()).map_err(failed)?;
-        let target = Target::Named(Named {
-            path,
-            folder: Arc::new(folder),
-            replace,
-            audience: Audience::ALL,
-        });
+        file.check_writable().map_err(Error::at("write", path))?;
         Ok(Prepared {
             predecessor: predecessor.map(Arc::new),
-            ..Prepared::new(target, old)
+            ..Prepared::new(Target::Named(Named { file, replace }), old)
         })
     }
 
@@ -145,15 +107,15 @@ impl<'a> Prepared<'a> {
     }
 
     /// The archive in `file`, which is appended to by other means.
-    pub fn of_open(file: File) -> Self {
-        let status = sys::status(&file).ok();
+    pub(super) fn of_open(file: File) -> Self {
+        let status = file::status(&file).ok();
         Self::new(Target::Open(file), status)
     }
 
     /// Lets nobody but the `audience` use a new file.
     pub fn only_for(mut self, audience: Audience) -> Self {
         if let Target::Named(named) = &mut self.target {
-            named.audience = audience;
+            named.file.audience = audience;
         }
         self
     }
@@ -161,12 +123,23 @@ impl<'a> Prepared<'a> {
     /// The name that the output gets once it is complete, unless it is written to directly.
     pub fn path(&self) -> Option<&Path> {
         match &self.target {
-            Target::Named(named) => Some(&named.path),
+            Target::Named(named) => Some(&named.file.path),
             _ => None,
         }
     }
 
-    /// Has `fill` write the output, then makes it last. It should wrap errors with [`failed_write`].
+    /// Keeps other writers off the file that this output replaces, which may be the job's `input`.
+    pub fn hold_replaced(&self, input: &File) -> Result<Replaced> {
+        let input_status = file::status(input).map_err(Error::io("cannot read the archive"))?;
+        if self.identity != Some(input_status.identity) {
+            return Replaced::hold(self.predecessor.as_deref());
+        }
+        let cause = "only a regular file can be replaced by its name: write to another file";
+        let path = self.path().ok_or_else(|| Error::Invalid(cause.to_owned()));
+        Replaced::hold_input(input, path?)
+    }
+
+    /// Has `fill` write the output, then makes it last. `fill` should wrap errors with [`failed_write`].
     pub fn write<T>(
         self,
         control: &Control,
@@ -191,10 +164,7 @@ impl<'a> Prepared<'a> {
             Target::Writer(writer) => buffered(writer),
             Target::Open(file) => {
                 let value = buffered(&mut Blocking(&file))?;
-                sys::sync(&file)
-                    .and(sys::close(file))
-                    .map(|()| value)
-                    .map_err(failed_write)
+                sync_and_close(file).map(|()| value)
             }
             Target::Named(named) => {
                 named.write(self.predecessor.as_deref(), control, buffered, check)
@@ -212,78 +182,61 @@ impl Named {
         fill: impl FnOnce(&mut (dyn Write + Send)) -> Result<T>,
         check: Option<Check<'_>>,
     ) -> Result<T> {
-        let (path, folder) = (&self.path, self.folder.as_handle());
-        let mode =
-            self.audience.mode_in(folder) & old.map_or(0o666, |old| old.audience().mode_in(folder));
-        let create = |name: &CStr| sys::create_file(folder, name.to_bytes(), mode);
-        let (temporary, file) = control
-            .temporaries()
-            .create(&self.folder, b"", 0, create)
-            .map_err(Error::at("write", path))?;
-        let mut file = Eager { file, unsynced: 0 };
-        let value = fill(&mut file)?;
+        let (new, path) = (&self.file, &self.file.path);
+        let created = new.create(control.temporaries(), old);
+        let (temporary, file) = created.map_err(Error::at("write", path))?;
+        let mut eager = Eager { file, unsynced: 0 };
+        let value = fill(&mut eager)?;
         if let Some(check) = check {
-            let reopened = sys::sync(&file.file)
-                .and_then(|()| sys::open_to_read(folder, temporary.name().to_bytes(), false));
-            check(reopened.map_err(failed_write)?.0)?;
+            let reopened = file::sync(&eager.file).and_then(|()| new.read_back(&temporary));
+            check(reopened.map_err(failed_write)?)?;
         }
-        let unkept = old.and_then(|old| old.hand_over(&file.file));
-        sys::sync(&file.file)
-            .and(sys::close(file.file))
-            .map_err(failed_write)?;
+        let unkept = old.and_then(|old| old.hand_over(&eager.file));
+        sync_and_close(eager.file)?;
         let _newcomer = self.hold_newcomer(old)?;
-        match temporary.rename(folder, split(bytes_of(path)).1, self.replace) {
-            Err(Errno::EXIST) => return Err(Error::Exists(path.clone())),
-            Err(Errno::CANCELED) => return Err(Error::Cancelled),
-            renamed => renamed.map_err(Error::at("write", path))?,
-        }
-        let notices = [unkept, old.and_then(Predecessor::notice_of_link)];
-        notices
-            .into_iter()
-            .flatten()
-            .for_each(|notice| control.warn(notice));
-        sys::sync_folder(folder)
-            .map(|()| value)
-            .map_err(failed_write)
+        let named = new.finish(temporary, self.replace);
+        named.map_err(|error| match error.kind() {
+            ErrorKind::AlreadyExists => Error::Exists(path.clone()),
+            _ if is_cancelled(&error) => Error::Cancelled,
+            _ => Error::at("write", path)(error),
+        })?;
+        let notices = (unkept.into_iter()).chain(old.and_then(Predecessor::notice_of_link));
+        notices.for_each(|notice| control.warn(notice));
+        new.sync_name().map(|()| value).map_err(failed_write)
     }
 
     /// Guards a file that has taken the name while the job ran. Fails if `old` has grown meanwhile,
     /// as it can where there are no locks.
     fn hold_newcomer(&self, old: Option<&Predecessor>) -> Result<Replaced> {
-        let (path, folder) = (&self.path, self.folder.as_handle());
-        let name = split(bytes_of(path)).1;
-        let now = match sys::status_at(folder, name) {
-            _ if !self.replace => return Ok(Replaced::default()),
-            Err(Errno::NOENT) => return Ok(Replaced::default()),
-            now => now.map_err(Error::at("write", path))?,
+        let path = &self.file.path;
+        let now = self.replace.then(|| self.file.occupant()).transpose();
+        let Some(now) = now.map_err(Error::at("write", path))?.flatten() else {
+            return Ok(Replaced::default());
         };
         match old.filter(|old| old.status.identity == now.identity) {
             Some(old) if old.status.len == now.len => Ok(Replaced::default()),
             Some(_) => Err(Error::Busy),
             None => {
-                let newcomer = (target_of(path).map_err(io::Error::from))
-                    .and_then(|target| Predecessor::new(path, folder, name, now, target));
+                let newcomer =
+                    file::target_of(path).and_then(|target| self.file.predecessor(now, target));
                 Replaced::hold(Some(&newcomer.map_err(kept_in_doubt(path))?))
             }
         }
     }
 }
 
-/// The status of what `path` leads to, unless it is certain to lead to nothing.
-fn target_of(path: &Path) -> sys::Result<Option<Status>> {
-    match sys::status_of(path) {
-        Err(Errno::NOENT | Errno::NOTDIR | Errno::LOOP) => Ok(None),
-        status => status.map(Some),
-    }
+fn sync_and_close(file: File) -> Result<()> {
+    (file::sync(&file).and(file::close(file))).map_err(failed_write)
 }
 
+/// The error for an output that cannot be written.
 pub(crate) fn failed_write(error: io::Error) -> Error {
-    Error::io(WRITE)(error)
+    Error::io("cannot write the output")(error)
 }
 
 /// Adds to the `error` of a full disk that the output takes `len` bytes.
 pub(crate) fn needing_room(error: Error, len: u64) -> Error {
-    use io::ErrorKind::{QuotaExceeded, StorageFull};
+    use ErrorKind::{QuotaExceeded, StorageFull};
     match error {
         Error::Io { action, source } if matches!(source.kind(), StorageFull | QuotaExceeded) => {
             let needed = len.div_ceil(1 << 20);
@@ -303,7 +256,7 @@ impl Write for Eager {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         if self.unsynced >= 16 << 20 {
             self.unsynced = 0;
-            sys::start_writeback(&self.file);
+            file::start_writeback(&self.file);
         }
         self.file
             .write(bytes)

@@ -1,5 +1,6 @@
 //! Guards the file that an output is to replace. Where it cannot be told what that holds, it is kept.
 
+use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -13,18 +14,20 @@ use crate::format::name::escape;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Healed, Recovery, is_record};
 use crate::format::source::{CUT, Seekable, Source};
+use crate::fs::bytes_of;
 use crate::fs::predecessor::Predecessor;
-use crate::fs::sys::bytes_of;
 use crate::job::available_memory;
 use crate::warning::{Warning, WarningKind};
 
-/// A file that holds no history, and that other writers are kept off. The default is no file.
+/// A file that an output may replace, and that other writers are kept off. The default is no file.
 #[derive(Default)]
 pub struct Replaced {
     path: PathBuf,
     _lock: Option<Lock>,
+    /// Whether the file is the very archive that the job reads.
+    pub is_input: bool,
     is_encrypted: bool,
-    /// Its bytes, if it has recovery records.
+    /// The file's bytes, if it has recovery records.
     protected: Option<Arc<dyn Source>>,
 }
 
@@ -60,6 +63,15 @@ impl Replaced {
         let has_records = (layout.skippable.iter()).any(|(_, head)| is_record(head.kind));
         held.protected = has_records.then_some(source);
         Ok(held)
+    }
+
+    /// Locks the archive in `file`, which the job reads, and then replaces at `path`.
+    pub(super) fn hold_input(file: &File, path: &Path) -> Result<Self> {
+        Ok(Self {
+            _lock: Lock::take_if_possible(file, path)?,
+            is_input: true,
+            ..Self::default()
+        })
     }
 
     /// Fails if the file is encrypted, unless what replaces it `is_encrypted` too.

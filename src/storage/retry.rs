@@ -2,7 +2,7 @@
 //!
 //! | the error | what follows |
 //! |---|---|
-//! | [passing](sys::retry) | The read is tried again after pauses. If it still fails, the job ends. |
+//! | [passing](retry) | The read is tried again after pauses. If it still fails, the job ends. |
 //! | [of the medium](is_of_medium) | The range counts as damaged. If nothing else can be read either, the job ends. |
 //! | any other | The job ends. |
 
@@ -11,22 +11,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::format::Fault;
 use crate::format::source::{CUT, Source};
-use crate::fs::sys::{self, Errno};
+use crate::fs::errors::is_of_medium;
+use crate::fs::retry;
 
-/// A medium is given up when it fails at so many evenly spaced places, from its first byte to its last.
+/// At how many evenly spaced places, from its first byte to its last, a medium must fail to be given up.
 const SAMPLES: u64 = 9;
-
-/// Whether `error` says that the medium cannot give some bytes: a bad sector, or a file system's failed
-/// checksum. So does a caller's reader that names no more exact kind.
-pub fn is_of_medium(error: &io::Error) -> bool {
-    match Errno::from_io_error(error) {
-        Some(Errno::IO | Errno::BADMSG | Errno::ILSEQ) => true,
-        #[cfg(target_os = "linux")]
-        Some(Errno::UCLEAN | Errno::NODATA) => true,
-        Some(_) => false,
-        None => matches!(error.kind(), ErrorKind::Other | ErrorKind::InvalidData),
-    }
-}
 
 /// A source or a reader whose passing errors are waited out.
 pub struct Retrying<T> {
@@ -46,7 +35,7 @@ impl<T> Retrying<T> {
 
 impl<S: Source> Retrying<S> {
     fn read_patiently(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
-        let read = sys::retry(|| match self.inner.fill_at(buffer, offset) {
+        let read = retry(|| match self.inner.fill_at(buffer, offset) {
             Err(Fault::Io(error)) => Err(error),
             read => Ok(read),
         });
@@ -93,7 +82,7 @@ impl<S: Source> Source for Retrying<S> {
 impl<R: Read> Read for Retrying<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let mut first = None;
-        let len = sys::retry(|| {
+        let len = retry(|| {
             self.inner.read(buffer).inspect_err(|error| {
                 if error.kind() != ErrorKind::Interrupted {
                     first.get_or_insert_with(|| copy_of(error));

@@ -1,7 +1,7 @@
 //! POSIX ACLs, between tar's text and the attributes that Linux keeps them in.
 
 use super::header::until_zero;
-use crate::fs::sys::{Role, Users};
+use crate::fs::{Role, Users};
 
 /// The pax key and the attribute for each kind of ACL.
 pub const KINDS: [(&str, &str); 2] = [
@@ -11,6 +11,8 @@ pub const KINDS: [(&str, &str); 2] = [
 
 const VERSION: [u8; 4] = 2u32.to_le_bytes();
 const NO_ID: u32 = u32::MAX;
+/// Each right's bit and letter.
+const RIGHTS: [(u8, char); 3] = [(4, 'r'), (2, 'w'), (1, 'x')];
 /// Each tag's number and word, and whose number it carries.
 const TAGS: [(u16, &str, Option<Role>); 6] = [
     (1, "user", None),
@@ -21,31 +23,21 @@ const TAGS: [(u16, &str, Option<Role>); 6] = [
     (32, "other", None),
 ];
 
-/// An attribute's value as text, with numbers for users and groups.
+/// The text of the ACL in an attribute's `value`, with numbers for users and groups.
 pub fn to_text(value: &[u8]) -> Option<String> {
     let (rules, []) = value.strip_prefix(&VERSION)?.as_chunks::<8>() else {
         return None;
     };
     let line = |&[tag, _, rights, _, a, b, c, d]: &[u8; 8]| {
-        let (_, word, role) = TAGS
-            .into_iter()
-            .find(|&(number, ..)| number == u16::from(tag))?;
-        let id = role
-            .map(|_| u32::from_le_bytes([a, b, c, d]).to_string())
-            .unwrap_or_default();
-        let letter = |(bit, letter)| if rights & bit != 0 { letter } else { '-' };
-        Some(format!(
-            "{word}:{id}:{}",
-            String::from_iter([(4, 'r'), (2, 'w'), (1, 'x')].map(letter))
-        ))
+        let (_, word, role) = TAGS.into_iter().find(|known| known.0 == u16::from(tag))?;
+        let id = role.map_or_else(String::new, |_| {
+            u32::from_le_bytes([a, b, c, d]).to_string()
+        });
+        let letters = RIGHTS.map(|(bit, letter)| if rights & bit != 0 { letter } else { '-' });
+        Some(format!("{word}:{id}:{}", String::from_iter(letters)))
     };
-    Some(
-        rules
-            .iter()
-            .map(line)
-            .collect::<Option<Vec<_>>>()?
-            .join(","),
-    )
+    let lines: Option<Vec<String>> = rules.iter().map(line).collect();
+    Some(lines?.join(","))
 }
 
 /// The pax key and the text for a Solaris member of type `A`, which starts with the ACL's kind.
@@ -58,7 +50,8 @@ pub fn from_solaris(bytes: &[u8]) -> (&'static str, &[u8]) {
     }
 }
 
-/// The rules of each kind. Solaris and `getfacl` put the default ones among the others, marked.
+/// Sorts the rules in `texts` into the access ACL and the default one.
+/// Solaris and `getfacl` put the default ones among the others, marked.
 pub fn by_kind(texts: [&[u8]; 2]) -> [Vec<u8>; 2] {
     let mut sorted = [Vec::new(), Vec::new()];
     for (kind, text) in texts.into_iter().enumerate() {
@@ -101,18 +94,8 @@ pub fn from_text(text: &[u8], users: &mut Users) -> Option<Vec<u8>> {
                 .or(id.parse().ok())?,
             None => NO_ID,
         };
-        let bit = |(bit, letter)| {
-            if rights.contains::<char>(letter) {
-                bit
-            } else {
-                0
-            }
-        };
-        rules.push((
-            tag,
-            id,
-            [(4, 'r'), (2, 'w'), (1, 'x')].map(bit).iter().sum::<u16>(),
-        ));
+        let bits = RIGHTS.map(|(bit, letter)| u16::from(bit) * u16::from(rights.contains(letter)));
+        rules.push((tag, id, bits.iter().sum::<u16>()));
     }
     // Named users and groups need a mask. This one takes nothing from them, as `setfacl` does.
     let has = |tags: &[u16]| rules.iter().any(|(tag, ..)| tags.contains(tag));
@@ -121,29 +104,19 @@ pub fn from_text(text: &[u8], users: &mut Users) -> Option<Vec<u8>> {
         rules.push((16, NO_ID, masked.fold(0, |all, rule| all | rule.2)));
     }
     rules.sort_unstable();
-    let bytes = |(tag, id, rights): (u16, u32, u16)| {
-        [
-            &tag.to_le_bytes()[..],
-            &rights.to_le_bytes(),
-            &id.to_le_bytes(),
-        ]
-        .concat()
-    };
-    Some(
-        VERSION
-            .into_iter()
-            .chain(rules.into_iter().flat_map(bytes))
-            .collect(),
-    )
+    let mut value = VERSION.to_vec();
+    for (tag, id, rights) in rules {
+        value.extend([tag.to_le_bytes(), rights.to_le_bytes()].as_flattened());
+        value.extend(id.to_le_bytes());
+    }
+    Some(value)
 }
 
 /// The rights in the mask of an attribute's value, if it has one.
 pub fn mask(value: &[u8]) -> Option<u16> {
     let rules = value.strip_prefix(&VERSION)?.as_chunks::<8>().0;
-    rules
-        .iter()
-        .find(|rule| rule[0] == 16)
-        .map(|rule| u16::from(rule[2] & 7))
+    let mask = rules.iter().find(|rule| rule[0] == 16)?;
+    Some(u16::from(mask[2] & 7))
 }
 
 #[cfg(test)]

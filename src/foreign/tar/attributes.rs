@@ -10,10 +10,10 @@ use super::header::Described;
 use super::pax::{self, Record};
 use crate::format::entry::{Access, Owner, Time};
 use crate::format::name::escape;
-use crate::fs::sys::Users;
+use crate::fs::Users;
 use crate::warning::{Warning, WarningKind};
 
-/// The records that are read elsewhere.
+/// The keys of the pax records that give no extended attribute, and are read all the same.
 const READ_KEYS: [&str; 12] = [
     "path",
     "linkpath",
@@ -28,7 +28,7 @@ const READ_KEYS: [&str; 12] = [
     acl::KINDS[0].0,
     acl::KINDS[1].0,
 ];
-/// The starts of those that describe the stream, or times that no archive of holzar's holds.
+/// The starts of the pax keys that describe the stream, or times that no archive of holzar's holds.
 const IDLE_KEYS: [&str; 15] = [
     "atime",
     "ctime",
@@ -89,7 +89,8 @@ impl Attributes {
         }
     }
 
-    /// In the spellings of star and GNU tar, of libarchive, and of Red Hat. The first is strongest.
+    /// A member's extended attributes, as star and GNU tar, libarchive or Red Hat spell them. The
+    /// first spelling is strongest.
     fn xattrs(&mut self, member: &Described) -> Xattrs {
         let mut xattrs = Xattrs::new();
         for (key, value) in &member.records {
@@ -116,10 +117,8 @@ impl Attributes {
                 continue;
             }
             let Some(value) = acl::from_text(&text, &mut self.users) else {
-                self.drop(
-                    &member.path(),
-                    "an ACL that is malformed or names someone unknown",
-                );
+                let what = "an ACL that is malformed or names someone unknown";
+                self.drop(&member.path(), what);
                 continue;
             };
             match acl::mask(&value) {
@@ -141,10 +140,8 @@ impl Attributes {
     }
 
     fn drop_record(&mut self, path: &[u8], key: &[u8]) {
-        if !IDLE_KEYS
-            .iter()
-            .any(|idle| key.starts_with(idle.as_bytes()))
-        {
+        let is_idle = |start: &&str| key.starts_with(start.as_bytes());
+        if !IDLE_KEYS.iter().any(is_idle) {
             let what = match key {
                 b"SCHILY.acl.ace" => "an NFSv4 ACL, in ",
                 b"SCHILY.fflags" => "file flags, in ",
@@ -180,7 +177,7 @@ impl Attributes {
     }
 }
 
-/// libarchive writes no padding, and others do.
+/// Decodes base64 with or without padding, since libarchive writes none and others do.
 fn base64(text: &[u8]) -> Option<Vec<u8>> {
     let padding = text.iter().rev().take_while(|&&byte| byte == b'=').count();
     STANDARD_NO_PAD.decode(&text[..text.len() - padding]).ok()

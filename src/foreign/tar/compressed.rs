@@ -22,12 +22,12 @@ const ZSTD_RESERVED: u8 = 0x08;
 #[derive(Debug, Clone, Copy)]
 pub enum Share {
     Bytes(u64),
-    /// Each member states its own window, so there is no knowing beforehand.
+    /// A quarter, where each member states its own window and there is no knowing beforehand.
     Quarter,
 }
 
 impl Share {
-    /// What it leaves of `whole`.
+    /// What this share leaves of `whole` bytes of memory.
     pub fn rest_of(self, whole: u64) -> u64 {
         match self {
             Self::Bytes(bytes) => whole.saturating_sub(bytes),
@@ -35,7 +35,7 @@ impl Share {
         }
     }
 
-    /// A whole that it leaves `rest` of.
+    /// An amount of memory of which this share leaves `rest`.
     pub fn whole_for(self, rest: u64) -> u64 {
         match self {
             Self::Bytes(bytes) => rest + bytes,
@@ -96,7 +96,7 @@ pub fn advice(start: &[u8]) -> Option<&'static str> {
     })
 }
 
-/// The bytes as they come. It keeps what a decoder's error does not tell: why they stopped.
+/// The compressed bytes as they come. It keeps what a decoder's error does not tell: why they stopped.
 struct Input<'a> {
     reader: &'a mut dyn Read,
     control: &'a Control,
@@ -183,7 +183,7 @@ pub struct Decompressor<'a> {
 }
 
 impl<'a> Decompressor<'a> {
-    /// `memory` is what the whole job may take.
+    /// Tells the compression of `reader` by its first bytes. `memory` is what the whole job may take.
     pub fn new(reader: &'a mut dyn Read, memory: u64, control: &'a Control) -> io::Result<Self> {
         let mut source = Input {
             reader,
@@ -319,11 +319,8 @@ impl<'a> Decompressor<'a> {
             Some(failure) => failure,
             None if error.kind() == ErrorKind::OutOfMemory => {
                 // zstd itself refuses a window above 128 MiB unless it is told otherwise.
-                let long = if format == Some(Format::Zstd) {
-                    " --long=31"
-                } else {
-                    ""
-                };
+                let is_zstd = format == Some(Format::Zstd);
+                let long = if is_zstd { " --long=31" } else { "" };
                 let message = format!(
                     "its {name} window needs more than the {} MiB of memory that it may take; \
                      allow more, or pipe it through `{name} -dc{long}`",
@@ -355,7 +352,7 @@ struct ZstdFrame<'a> {
     source: Input<'a>,
     decoder: FrameDecoder,
     stated_len: Option<u64>,
-    /// The bytes that it has given so far.
+    /// The bytes that the frame has given so far.
     len: u64,
 }
 

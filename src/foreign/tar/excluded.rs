@@ -9,13 +9,13 @@ use std::io::{self, Read};
 use super::header::Described;
 use crate::fs::scratch::Scratch;
 
-/// The most data that is set aside. More saves more links, and takes more time and room in `TMPDIR`.
+/// The most data of excluded members that is set aside. More saves more links, and takes more time and room in `TMPDIR`.
 const MOST_SPOOLED: u64 = 64 << 20;
-/// The most memory for the members' headers.
+/// The most memory for the headers of excluded members.
 const MOST_HELD: usize = 16 << 20;
 
 struct Kept {
-    /// A link's own header may lack the attributes.
+    /// The excluded member's header, since a link's own may lack the attributes.
     member: Box<Described>,
     start: u64,
     len: u64,
@@ -47,10 +47,8 @@ impl Excluded {
         len: u64,
         stream: &mut impl Read,
     ) -> io::Result<u64> {
-        let records = member
-            .records
-            .iter()
-            .map(|record @ (key, value)| size_of_val(record) + key.len() + value.len());
+        let records = member.records.iter();
+        let records = records.map(|all @ (key, value)| size_of_val(all) + key.len() + value.len());
         let held = self.held + size_of::<Described>() + path.len() + records.sum::<usize>();
         if len > MOST_SPOOLED - self.spooled || held > MOST_HELD {
             return Ok(len);

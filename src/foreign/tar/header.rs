@@ -8,11 +8,12 @@ use crate::error::Result;
 use crate::format::entry::Time;
 use crate::format::limits;
 
-/// What all headers but v7's have, and where.
+/// The mark that all tar headers but v7's have.
 pub const MAGIC: &[u8] = b"ustar";
+/// The offset of [`MAGIC`] in a header.
 pub const MAGIC_AT: usize = 257;
 
-/// If `bytes` start with such a header: its member's size, and all that follows it.
+/// If `bytes` start with a tar header that has the [`MAGIC`]: its member's size, and all that follows it.
 pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
     let (block, rest): (&Block, _) = bytes.split_first_chunk()?;
     let header = block[MAGIC_AT..]
@@ -26,7 +27,7 @@ pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
 pub struct Header(pub Block);
 
 impl Header {
-    /// Some old writers summed the bytes as signed.
+    /// The header in `block`, if its checksum is right. Some old writers summed the bytes as signed.
     pub fn new(block: &Block) -> Option<Self> {
         let stated = number(&block[148..156])?;
         let counted = || block[..148].iter().chain(&[b' '; 8]).chain(&block[156..]);
@@ -45,7 +46,7 @@ impl Header {
         self.number(124..136)?.try_into().ok()
     }
 
-    /// Whether it has ustar's layout, and not that of v7 or GNU. Writers differ on the version.
+    /// Whether the header has ustar's layout, and not that of v7 or GNU. Writers differ on the version.
     pub fn is_ustar(&self) -> bool {
         self.0[257..263] == *b"ustar\0"
     }
@@ -102,14 +103,14 @@ pub struct Described {
 }
 
 impl Described {
-    /// An empty value takes an earlier record back.
+    /// The value of the last record with this `key`. An empty value takes an earlier record back.
     pub fn get(&self, key: &str) -> Option<&[u8]> {
         let mut records = self.records.iter();
         let (_, value) = records.rfind(|(found, _)| found == key.as_bytes())?;
         Some(&value[..]).filter(|value| !value.is_empty())
     }
 
-    /// A record that the data cannot be read without.
+    /// The number in the record `key`, if there is one. Anything else there is damage.
     pub fn number(&self, key: &str) -> Result<Option<u64>> {
         self.get(key)
             .map(|text| pax::number(text).ok_or_else(|| damaged("a pax record is no number")))
@@ -130,7 +131,7 @@ impl Described {
         long.map_or_else(|| self.header.text(157..257), until_zero)
     }
 
-    /// Before there was a type for folders, their names ended with a slash.
+    /// Whether the member is a folder. Before there was a type for those, a final slash told.
     pub fn is_folder(&self) -> bool {
         match self.kind() {
             b'5' | b'D' => true,
@@ -139,14 +140,14 @@ impl Described {
         }
     }
 
-    /// The size that it states. For links, folders and devices, that data may not be there.
+    /// The size that the member states. For links, folders and devices, that data may not be there.
     pub fn size(&self) -> Result<u64> {
         let size = self.number("size")?.or(self.header.size());
         size.filter(|&size| size <= limits::DATA_LEN)
             .ok_or_else(|| damaged("a size is impossible"))
     }
 
-    /// This and the following give nothing for a value that is malformed or out of range.
+    /// The member's permission bits, unless they are malformed.
     pub fn mode(&self) -> Option<u16> {
         self.header
             .number(100..108)
@@ -163,7 +164,7 @@ impl Described {
         Some(Time { seconds, nanos: 0 })
     }
 
-    /// The numbers of the user and the group.
+    /// The numbers of the user and the group, each unless it is malformed or out of range.
     pub fn ids(&self) -> [Option<u32>; 2] {
         [self.small("uid", 108..116), self.small("gid", 116..124)]
     }

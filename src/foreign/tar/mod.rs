@@ -23,7 +23,7 @@ pub use write::{Member, Records};
 use crate::error::Error;
 
 const BLOCK: u64 = 512;
-/// tar reads and writes twenty blocks at a time.
+/// The length of a record: the twenty blocks that tar reads and writes at a time.
 const RECORD: u64 = 20 * BLOCK;
 
 type Block = [u8; BLOCK as usize];

@@ -19,7 +19,7 @@ use crate::fs::scratch::Scratch;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// Takes the members of a stream.
+/// Takes the members of a tar stream as entries.
 pub trait EntrySink {
     /// Whether the length of a file's data includes its holes.
     fn counts_holes(&self) -> bool;
@@ -33,19 +33,19 @@ pub trait EntrySink {
         len: u64,
         content: &mut dyn Content,
     ) -> Result<io::Result<Entry>>;
-    /// Whether it would rather have a file of `len` bytes whole, and store it later.
+    /// Whether the sink would rather have a file of `len` bytes whole, and store it later.
     fn defers(&self, len: u64) -> bool;
-    /// Takes such a file. All entries keep their order.
+    /// Takes a whole file, to store it later. All entries keep their order.
     fn defer(&mut self, entry: Entry, bytes: Vec<u8>);
     /// Stores `all` that waits, or as much as must go now. Gives the deferred files that were stored
     /// since the last call.
     fn catch_up(&mut self, all: bool) -> Result<Vec<Entry>>;
 }
 
-/// How a stream went in.
+/// What came of adding the members of a tar stream.
 pub struct Fed {
     pub ending: Ending,
-    /// Whether it had members, and the patterns left none.
+    /// Whether the stream had members, and the patterns left none.
     pub is_all_excluded: bool,
 }
 
@@ -104,10 +104,10 @@ struct Reader<'a, 'stream> {
     exclude: &'a Patterns,
     control: &'a Control,
     attributes: Attributes,
-    /// All but folders, for the hard links that may follow.
+    /// The entries so far, without folders, for the hard links that may follow.
     earlier: HashMap<Box<[u8]>, Entry>,
     excluded: Excluded,
-    /// That of the last member, which the next is likely to share.
+    /// The mode, owners and attributes of the last member, which the next is likely to share.
     access: Arc<Access>,
     packed_folder: PackedFolder,
     has_told: bool,
@@ -121,7 +121,7 @@ enum PackedFolder {
     #[default]
     NotYetKnown,
     None,
-    /// Its name, and the first member that was left out only for being directly in it.
+    /// The folder's name, and the first member that was left out only for being directly in it.
     Named(Box<[u8]>, Option<Vec<u8>>),
 }
 
@@ -168,8 +168,7 @@ impl Reader<'_, '_> {
             _ => self.earlier.insert(entry.path.clone(), entry),
         };
         if replaced.is_some() {
-            let message = "is in the stream twice; the later one counts";
-            self.warn(member, WarningKind::Notice, message);
+            self.notify(member, "is in the stream twice; the later one counts");
         }
         self.stream.skip(padding(stored))
     }
@@ -199,15 +198,12 @@ impl Reader<'_, '_> {
 
     /// Passes over the `stored` bytes of a member whose `entry` takes none.
     fn drop_data(&mut self, member: &Described, entry: &Entry, stored: u64) -> Result<()> {
-        match member.kind() {
-            b'1' => {}
-            _ if stored == 0 => {}
-            b'D' => self
-                .attributes
-                .drop(&entry.path, "an incremental dump's list of names"),
-            _ => self
-                .attributes
-                .drop(&entry.path, "data in a member that is no file"),
+        let what = match member.kind() {
+            b'D' => "an incremental dump's list of names",
+            _ => "data in a member that is no file",
+        };
+        if member.kind() != b'1' && stored > 0 {
+            self.attributes.drop(&entry.path, what);
         }
         self.stream.skip(stored)
     }
@@ -248,7 +244,7 @@ impl Reader<'_, '_> {
         Ok(entry)
     }
 
-    /// The bytes of data that follow. Writers give links, folders and devices a size with data or
+    /// The bytes of data that follow the header of `member`. Writers give links, folders and devices a size with data or
     /// without, so for those only a look at the next block tells.
     fn stored_len(&mut self, member: &Described) -> Result<u64> {
         let is_sure = match member.kind() {
@@ -290,9 +286,7 @@ impl Reader<'_, '_> {
                 .warn(Warning::general(WarningKind::Notice, message));
         }
         let target = (member.kind() == b'1').then(|| name::tidy(member.link()));
-        let set_aside = target
-            .as_ref()
-            .and_then(|target| self.excluded.member(target));
+        let set_aside = target.as_ref().and_then(|to| self.excluded.member(to));
         let first = target.map(|target| self.earlier.get(&target[..]));
         let entry = match first {
             Some(Some(first)) if stored == 0 || stored == first.size() => {
@@ -338,7 +332,7 @@ impl Reader<'_, '_> {
             kind => {
                 let kind = name::escape(&[kind]).into_owned();
                 let message = format!("its type `{kind}` is not known; stored as a regular file");
-                self.warn(member, WarningKind::Notice, &message);
+                self.notify(member, &message);
                 Body::File([].into())
             }
         })
@@ -378,9 +372,9 @@ impl Reader<'_, '_> {
         is_excluded
     }
 
-    fn warn(&self, member: &Described, kind: WarningKind, message: &str) {
-        self.control
-            .warn(Warning::about(&member.path(), kind, message));
+    fn notify(&self, member: &Described, message: &str) {
+        let notice = Warning::about(&member.path(), WarningKind::Notice, message);
+        self.control.warn(notice);
     }
 }
 

@@ -21,7 +21,7 @@ pub struct Stated {
 
 /// Where a member's data belongs in its file.
 pub struct Map {
-    /// In order, and closed by an empty one at the file's end.
+    /// The regions of data in order, closed by an empty one at the file's end.
     regions: Vec<Region>,
     /// Whether each region starts a new block of the stream. GNU tar reads them so, and bsdtar not.
     is_padded: bool,
@@ -39,7 +39,7 @@ impl Map {
         self.regions.iter().map(|(_, len)| len).sum()
     }
 
-    /// Nothing unless the regions are in order, lie within the file and fit in `stored` bytes.
+    /// Checks a `stated` map. Gives nothing unless the regions are in order, lie within the file and fit in `stored` bytes.
     fn new(stated: Stated, stored: u64) -> Option<Self> {
         let size = stated.size.filter(|&size| size <= limits::DATA_LEN)?;
         let numbers: Vec<u64> = stated.numbers.into_iter().collect::<Option<_>>()?;
@@ -54,12 +54,8 @@ impl Map {
                 .filter(|&next| offset >= end && next <= size)
         })?;
         let data_len: u64 = regions.iter().map(|(_, len)| len).sum();
-        let gaps: u64 = regions
-            .iter()
-            .rev()
-            .skip(1)
-            .map(|&(_, len)| padding(len))
-            .sum();
+        let all_but_last = regions.iter().rev().skip(1);
+        let gaps: u64 = all_but_last.map(|&(_, len)| padding(len)).sum();
         let is_padded = stored >= data_len + gaps;
         let surplus = stored.checked_sub(data_len + if is_padded { gaps } else { 0 })?;
         // Where the map and the sizes disagree, GNU tar goes by the map.
@@ -105,12 +101,9 @@ pub fn read_old_map(member: &Described, stream: &mut Stream<'_>) -> Result<Optio
             return Err(malformed());
         }
     }
-    Ok(Some(Stated {
-        size: member
-            .get("SCHILY.realsize")
-            .map_or(number(size), pax::number),
-        numbers: all,
-    }))
+    let long_size = member.get("SCHILY.realsize");
+    let size = long_size.map_or(number(size), pax::number);
+    Ok(Some(Stated { size, numbers: all }))
 }
 
 /// The map of a file that has `stored` bytes in the stream, whether it is sparse or not.
@@ -129,10 +122,8 @@ pub fn read_map(
             numbers: vec![Some(0), Some(stored)],
         },
         (None, Some(_)) => {
-            let numbers = match (
-                member.number("GNU.sparse.major")?,
-                member.get("GNU.sparse.map"),
-            ) {
+            let version = member.number("GNU.sparse.major")?;
+            let numbers = match (version, member.get("GNU.sparse.map")) {
                 (Some(1), _) => read_lines(stream, &mut stored)?,
                 (Some(2..), _) => return Err(damaged("a sparse map is of an unknown version")),
                 (_, Some(map)) => map.split(|&byte| byte == b',').map(pax::number).collect(),
@@ -175,7 +166,7 @@ fn read_lines(stream: &mut Stream<'_>, stored: &mut u64) -> Result<Vec<Option<u6
 /// Reads a file of which only some regions are in the stream.
 pub struct Regions<R> {
     reader: R,
-    /// Those not yet read, last first.
+    /// The regions not yet read, last first.
     regions: Vec<Region>,
     is_padded: bool,
     offset: u64,
@@ -197,9 +188,8 @@ impl<R: Read> Content for Regions<R> {
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<Run> {
         while let Some(&(start, len)) = self.regions.last() {
             if self.offset < start {
-                return Ok(Run::Hole(
-                    start - std::mem::replace(&mut self.offset, start),
-                ));
+                let hole = start - std::mem::replace(&mut self.offset, start);
+                return Ok(Run::Hole(hole));
             }
             let wanted = (start + len - self.offset).min(buffer.len() as u64) as usize;
             if wanted > 0 {

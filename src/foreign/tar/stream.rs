@@ -57,7 +57,7 @@ struct Extensions {
 }
 
 impl<'a> Stream<'a> {
-    /// `memory` is what the whole job may take.
+    /// Starts to read a tar stream. `memory` is what the whole job may take.
     pub fn new(reader: &'a mut dyn Read, memory: u64, control: &'a Control) -> Result<Self> {
         let input = Decompressor::new(reader, memory, control);
         Ok(Self {
@@ -70,7 +70,7 @@ impl<'a> Stream<'a> {
         })
     }
 
-    /// The memory to set aside for decompressing it.
+    /// The memory to set aside for decompressing the stream.
     pub fn share(&self) -> Share {
         self.input.share()
     }
@@ -127,7 +127,7 @@ impl<'a> Stream<'a> {
         Ok(bytes)
     }
 
-    /// Zeros are passed over, so that streams may be joined.
+    /// The next header, or how the stream ends. Zeros are passed over, so that streams may be joined.
     fn next_header(&mut self) -> Result<Result<Header, Ending>> {
         let (is_first, mut blanks) = (self.offset == 0, 0);
         loop {

@@ -8,8 +8,9 @@ use super::sparse::Region;
 use super::{BLOCK, RECORD, acl, padding, pax};
 use crate::format::entry::{Backing, Body, Entry};
 
-/// The largest numbers that fields of 8 and of 12 bytes hold in octal.
+/// The largest number that a field of 8 bytes holds in octal.
 const SHORT_MAX: u64 = (1 << 21) - 1;
+/// The largest number that a field of 12 bytes holds in octal.
 const LONG_MAX: u64 = (1 << 33) - 1;
 
 /// An entry as a tar stream has it.
@@ -22,13 +23,9 @@ pub struct Member<'a> {
 }
 
 impl<'a> Member<'a> {
-    /// `link` is the earlier member that it is a hard link to.
+    /// The member for `entry` at `path`. `link` is the earlier member that it is a hard link to.
     pub fn new(path: &'a [u8], entry: &'a Entry, link: Option<&'a [u8]>) -> Self {
-        let map = if link.is_none() {
-            sparse_map(entry)
-        } else {
-            None
-        };
+        let map = link.is_none().then(|| sparse_map(entry)).flatten();
         Self {
             path,
             entry,
@@ -37,7 +34,7 @@ impl<'a> Member<'a> {
         }
     }
 
-    /// Whether its holes are left out of its data.
+    /// Whether the member's holes are left out of its data.
     pub fn is_sparse(&self) -> bool {
         !self.map.is_empty()
     }
@@ -50,7 +47,7 @@ impl<'a> Member<'a> {
         }
     }
 
-    /// Writes all that precedes the data.
+    /// Writes all that precedes the member's data.
     pub fn write_head(&self, out: &mut dyn Write) -> io::Result<()> {
         let (mut header, mut records) = (Header::new_ustar(), Vec::new());
         let path = self.header_path(&mut records);
@@ -101,11 +98,8 @@ impl<'a> Member<'a> {
             };
         if let Some(fields) = header.as_ustar_mut() {
             text("path", path, &mut fields.name);
-            text(
-                "linkpath",
-                self.link.or(entry.symlink_target()).unwrap_or_default(),
-                &mut fields.linkname,
-            );
+            let link = self.link.or(entry.symlink_target()).unwrap_or_default();
+            text("linkpath", link, &mut fields.linkname);
             text("uname", &user.name, &mut fields.uname[..31]);
             text("gname", &group.name, &mut fields.gname[..31]);
         }
@@ -151,7 +145,7 @@ impl<'a> Member<'a> {
         }
     }
 
-    /// Writes what follows the data.
+    /// Writes the zeros that follow the member's data.
     pub fn write_padding(&self, out: &mut dyn Write) -> io::Result<()> {
         write_zeros(padding(self.stored_len()), out)
     }
@@ -187,11 +181,8 @@ impl<W: Write> Write for Records<W> {
 
 fn push_xattrs(entry: &Entry, records: &mut Vec<u8>) {
     for (name, value) in entry.xattrs() {
-        match acl::KINDS
-            .iter()
-            .find(|(_, xattr)| xattr.as_bytes() == name)
-            .zip(acl::to_text(value))
-        {
+        let kind = (acl::KINDS.iter()).find(|(_, xattr)| xattr.as_bytes() == name);
+        match kind.zip(acl::to_text(value)) {
             Some(((key, _), text)) => pax::push(records, key, text),
             None => pax::push(records, pax::xattr_key(name), value),
         }
@@ -224,10 +215,8 @@ fn sparse_map(entry: &Entry) -> Option<Vec<u8>> {
         return None;
     }
     let mut regions: Vec<Region> = Vec::new();
-    for (offset, extent) in entry
-        .placed_extents()
-        .filter(|(_, extent)| extent.backing != Backing::Hole)
-    {
+    let extents = entry.placed_extents();
+    for (offset, extent) in extents.filter(|(_, extent)| extent.backing != Backing::Hole) {
         match regions.last_mut() {
             Some((start, len)) if *start + *len == offset => *len += extent.len,
             Some((_, len)) if *len % BLOCK != 0 => return None,
@@ -236,11 +225,9 @@ fn sparse_map(entry: &Entry) -> Option<Vec<u8>> {
     }
     regions.push((entry.size(), 0));
     let mut map = format!("{}\n", regions.len()).into_bytes();
-    map.extend(
-        regions
-            .iter()
-            .flat_map(|(offset, len)| format!("{offset}\n{len}\n").into_bytes()),
-    );
+    for (offset, len) in regions {
+        map.extend(format!("{offset}\n{len}\n").bytes());
+    }
     map.resize(map.len().next_multiple_of(BLOCK as usize), 0);
     Some(map)
 }

@@ -11,7 +11,7 @@ pub struct Config {
 }
 
 impl Config {
-    /// Takes up the settings in `text`, over those that it has.
+    /// Takes up the settings in `text`, over those that were read before.
     pub fn read(&mut self, text: &[u8]) {
         let mut rest = text.strip_prefix("\u{feff}".as_bytes()).unwrap_or(text);
         let mut section = Vec::new();

@@ -16,6 +16,7 @@ use gix_ignore::glob::{Pattern, wildmatch};
 
 use self::repository::{GitFolders, Repository, read};
 use self::rules::as_git_reads;
+use super::file::identity_of;
 use super::sys::{self, BorrowedHandle, CWD, PATH_MAX, bytes_of, path_of};
 use crate::format::name::{components, split};
 use crate::warning::{Warning, WarningKind, cause};
@@ -28,7 +29,7 @@ pub struct Ignores {
     levels: Vec<Vec<View>>,
     /// The folder that the first level is about, and the top of its working tree.
     start: Option<(PathBuf, PathBuf)>,
-    /// By the top of the working tree. Nothing for one whose index cannot be read.
+    /// The repositories, by the top of the working tree. Nothing for one whose index cannot be read.
     repositories: HashMap<PathBuf, Option<Rc<Repository>>>,
     notices: Vec<Warning>,
 }
@@ -37,17 +38,17 @@ pub struct Ignores {
 #[derive(Clone, Default)]
 struct View {
     repository: Rc<Repository>,
-    /// Its path from the top, with a slash after each component.
+    /// The folder's path from the top, with a slash after each component.
     prefix: Vec<u8>,
-    /// Weakest first.
+    /// The rules that apply in the folder, weakest first.
     rules: Vec<Rc<Rules>>,
-    /// Whether it or a folder above is ignored. Then only tracked files count.
+    /// Whether the folder or one above it is ignored. Then only tracked files count.
     is_ignored: bool,
 }
 
-/// The rules of one file.
+/// The ignore rules of one file.
 struct Rules {
-    /// The length of its folder's prefix.
+    /// The length of the prefix of the folder that holds the rules.
     base: usize,
     patterns: Vec<Pattern>,
 }
@@ -93,7 +94,8 @@ impl Ignores {
         &mut self,
         name: &[u8],
         depth: usize,
-        (parent, place): (BorrowedHandle<'_>, &[u8]),
+        parent: BorrowedHandle<'_>,
+        place: &[u8],
         disk: &Path,
         is_link: bool,
     ) {
@@ -205,7 +207,7 @@ impl Ignores {
 /// The top of the working tree that the absolute `folder` lies in. As for git, the search ends with
 /// the file system. Failing a repository, any `.git` marks the top.
 fn top_of(folder: &Path) -> Option<&Path> {
-    let device = |folder: &Path| sys::status_of(folder).ok().map(|found| found.identity.0);
+    let device = |folder: &Path| identity_of(folder).map(|identity| identity.0);
     let own = device(folder);
     let above = folder.ancestors().take_while(|above| device(above) == own);
     let mut marked = above.filter(|above| above.join(".git").symlink_metadata().is_ok());

@@ -12,7 +12,7 @@ use super::config::Config;
 use crate::fs::folders::names_in;
 use crate::fs::sys::{self, BorrowedHandle, CWD, FileExt, bytes_of, path_of};
 
-/// git passes over a file of rules that is larger.
+/// The largest file of rules that git reads.
 const MOST_TEXT: u64 = 100 << 20;
 
 /// What a working tree's rules need besides its `.gitignore` files. The default stands for no
@@ -37,7 +37,7 @@ pub struct GitFolders {
 }
 
 impl GitFolders {
-    /// Those that `top/.git` is or points to.
+    /// The folders that `top/.git` is or points to.
     pub fn of(top: &Path) -> Self {
         let pointer = |file: PathBuf, prefix: &[u8]| {
             let text = read(CWD, bytes_of(&file), true).ok()?;
@@ -56,12 +56,12 @@ impl GitFolders {
         }
     }
 
-    /// Whether they are a repository, or what is left of one that may have tracked files.
+    /// Whether the folders are a repository, or what is left of one that may have tracked files.
     pub fn are_or_were_valid(&self) -> bool {
         self.is_pointer || self.own.join("index").exists() || self.are_valid()
     }
 
-    /// Whether git would take them for a repository.
+    /// Whether git would take the folders for a repository.
     fn are_valid(&self) -> bool {
         let head = self.own.join("HEAD");
         let is_head = |text: Vec<u8>| {
@@ -76,7 +76,7 @@ impl GitFolders {
 }
 
 impl Repository {
-    /// Fails if the index cannot be read.
+    /// Reads the repository of the working tree at `top`. Fails if the index cannot be read.
     pub fn open(top: &Path, git: &GitFolders) -> io::Result<Self> {
         if git.are_or_were_valid() && !git.are_valid() {
             return Err(io::Error::other("`.git` leads to no whole repository"));
@@ -150,11 +150,11 @@ fn has(sorted: &[Box<[u8]>], path: &[u8]) -> bool {
     sorted.binary_search_by(|other| other[..].cmp(path)).is_ok()
 }
 
-/// Nothing if no file was ever added.
+/// Reads git's index in `folder`. There is none if no file was ever added.
 fn read_index(folder: &Path, hash: Kind) -> io::Result<Option<gix_index::File>> {
     let damaged = || io::Error::other("it is damaged, or of an unknown kind");
     let path = folder.join("index");
-    match sys::open_to_read(CWD, bytes_of(&path), true) {
+    match sys::open_to_read(CWD, bytes_of(&path), true, None) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         opened => drop(opened?),
     }
@@ -163,7 +163,7 @@ fn read_index(folder: &Path, hash: Kind) -> io::Result<Option<gix_index::File>> 
     for name in names_in(bytes_of(folder), true)? {
         if name.starts_with(b"sharedindex.") {
             let shared = folder.join(path_of(&name));
-            let (file, status) = sys::open_to_read(CWD, bytes_of(&shared), true)?;
+            let (file, status) = sys::open_to_read(CWD, bytes_of(&shared), true, None)?;
             let mut checksum = [0; 20];
             file.read_exact_at(&mut checksum, status.len.saturating_sub(20))?;
             if checksum == [0; 20] {
@@ -181,7 +181,7 @@ fn read_index(folder: &Path, hash: Kind) -> io::Result<Option<gix_index::File>> 
 
 /// The content of a small regular file.
 pub fn read(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> io::Result<Vec<u8>> {
-    let (file, status) = sys::open_to_read(folder, name, follow)?;
+    let (file, status) = sys::open_to_read(folder, name, follow, None)?;
     if status.len > MOST_TEXT {
         return Err(io::ErrorKind::FileTooLarge.into());
     }

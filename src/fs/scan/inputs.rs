@@ -5,8 +5,8 @@ use std::path::Path;
 
 use super::{Place, Rules, Watcher};
 use crate::fs::patterns::Patterns;
-use crate::fs::sys::{self, BorrowedHandle, FileType, bytes_of, path_of};
-use crate::fs::{kind_name, stream};
+use crate::fs::sys::{BorrowedHandle, FileType, bytes_of, path_of};
+use crate::fs::{file, kind_name, stream};
 use crate::warning::{Warning, WarningKind};
 
 /// The name under which the input `path` is stored. For the file system's root it is empty.
@@ -48,7 +48,7 @@ impl Rules {
     /// Whether a symbolic link that is named as `input` stands for what it points to.
     pub fn follows(&self, input: &Path) -> bool {
         let is_special = || {
-            let target = sys::status_of(input);
+            let target = file::status_of(input, true);
             target.is_ok_and(|target| stream::is_special(target.kind))
         };
         self.dereference
@@ -90,14 +90,10 @@ impl Rules {
         kind: FileType,
         is_alone: bool,
     ) -> Option<Warning> {
+        let mut followed = place;
+        followed.follow = true;
         let target = match kind {
-            FileType::Symlink => Place {
-                follow: true,
-                ..place
-            }
-            .status()
-            .ok()
-            .map(|target| target.kind),
+            FileType::Symlink => followed.status().ok().map(|target| target.kind),
             _ if self.reads_as_stream(place.disk, kind) => return None,
             _ => None,
         };

@@ -6,22 +6,24 @@ mod walk;
 
 use std::collections::{HashMap, HashSet};
 use std::fs::File;
+use std::io;
 use std::sync::Arc;
 
 pub use self::inputs::{is_excluded, stored_name};
+use super::folders::with_short_path;
 use super::gitignore::Ignores;
 use super::metadata::without_group_rights;
 use super::patterns::Patterns;
 use super::stream;
 use super::sys::{self, BorrowedHandle, Errno, FileType, Identity, Role, Status, Users};
-use crate::format::entry::{Access, Body, Entry, Time, Xattr};
+use crate::format::entry::{Access, Body, Entry, Owner, Time, Xattr};
 use crate::format::{limits, name};
 use crate::warning::{Warning, WarningKind, cause};
 
 /// Where on disk the entries of one input are.
 #[derive(Debug, PartialEq, Eq)]
 pub struct Origin {
-    /// Stands for the first `name_len` bytes of a stored path.
+    /// What stands on disk for the first `name_len` bytes of a stored path.
     prefix: Vec<u8>,
     name_len: usize,
 }
@@ -33,29 +35,39 @@ impl Origin {
     }
 }
 
-/// Something found. A file's entry has no extents yet.
+/// Something that a scan has found. A file's entry has no extents yet.
 #[derive(Debug)]
 pub struct Item {
     pub entry: Entry,
     pub origin: Arc<Origin>,
     pub identity: Identity,
-    /// Its change time.
+    /// When the item's content or metadata last changed.
     pub changed: Time,
     /// A file's length.
     pub len: u64,
     /// The bytes to read: none of a hole, and none for a further hard link.
     pub data_len: u64,
-    /// Whether it has other names, which may or may not be among the inputs.
+    /// Whether the item has other names, which may or may not be among the inputs.
     pub has_links: bool,
-    /// Whether it is an input itself, and was not found in a folder.
+    /// Whether the item is an input itself, and was not found in a folder.
     pub is_named: bool,
-    /// Whether its path on disk may end in a symbolic link.
+    /// Whether the item's path on disk may end in a symbolic link.
     pub follow: bool,
-    /// Whether it is a pipe or a device that is stored as a file, of a length not yet known.
+    /// Whether the item is a pipe or a device that is stored as a file, of a length not yet known.
     pub is_stream: bool,
 }
 
-/// What to leave out, and what to follow.
+impl Item {
+    /// Opens the file to read, and gives the status that it has now.
+    pub(super) fn open(&self) -> io::Result<(File, Status)> {
+        let owner = self.entry.access.owners.as_ref().map(|[user, _]| user.id);
+        with_short_path(&self.origin.locate(&self.entry.path), |folder, name| {
+            sys::open_to_read(folder, name, self.follow, owner)
+        })
+    }
+}
+
+/// What a scan leaves out, and what it follows.
 #[derive(Debug, Default)]
 pub struct Rules {
     pub exclude: Patterns,
@@ -188,24 +200,14 @@ impl<'a> Scanner<'a> {
         path: &[u8],
         origin: &Arc<Origin>,
     ) -> Result<Item, Warning> {
-        let Place {
-            parent,
-            name,
-            disk,
-            follow,
-            is_named,
-        } = place;
+        let (disk, follow, is_named) = (place.disk, place.follow, place.is_named);
         let is_stream = is_named && self.rules.reads_as_stream(disk, status.kind);
         let entry = match is_stream {
             true => stream::entry(path.to_vec()),
             false => {
                 let body = self.body(place, status)?;
-                Entry::new(
-                    path.into(),
-                    body,
-                    status.modified,
-                    self.access(place, status),
-                )
+                let access = self.access(place, status);
+                Entry::new(path.into(), body, status.modified.into(), access)
             }
         };
         limits::check_names(&entry)
@@ -213,13 +215,9 @@ impl<'a> Scanner<'a> {
             .map_err(|limit| {
                 Warning::about(disk, WarningKind::Skipped, format!("left out: {limit}"))
             })?;
-        let len = if status.kind == FileType::RegularFile {
-            status.len
-        } else {
-            0
-        };
+        let len = status.len * u64::from(status.kind == FileType::RegularFile);
         let data_len = match status.is_sparse && len > 0 && !self.rules.ignore_holes {
-            true => sys::open_to_read_of(parent, name, follow, Some(status.owners[0]))
+            true => sys::open_to_read(place.parent, place.name, follow, Some(status.owners[0]))
                 .map_or(0, |(file, _)| data_len(&file, len)),
             false => len,
         };
@@ -227,7 +225,7 @@ impl<'a> Scanner<'a> {
             entry,
             origin: Arc::clone(origin),
             identity: status.identity,
-            changed: status.changed,
+            changed: status.changed.into(),
             len,
             data_len,
             has_links: status.links > 1 && status.kind != FileType::Directory && !is_stream,
@@ -238,9 +236,7 @@ impl<'a> Scanner<'a> {
     }
 
     fn body(&self, place: Place<'_>, status: &Status) -> Result<Body, Warning> {
-        let Place {
-            parent, name, disk, ..
-        } = place;
+        let (parent, name, disk) = (place.parent, place.name, place.disk);
         let unreadable = |error: Errno| Warning::skipped(disk, "read", &error.into());
         let notice = |message| Warning::about(disk, WarningKind::Notice, message);
         let (major, minor) = status.device;
@@ -286,10 +282,11 @@ impl<'a> Scanner<'a> {
             .plain_accesses
             .entry((mode, status.owners))
             .or_insert_with(|| {
-                let owners = Some([
-                    self.users.owner(Role::User, user),
-                    self.users.owner(Role::Group, group),
-                ]);
+                let mut owner = |role, id| Owner {
+                    id,
+                    name: self.users.name(role, id).into(),
+                };
+                let owners = Some([owner(Role::User, user), owner(Role::Group, group)]);
                 Arc::new(Access {
                     mode,
                     owners,
@@ -303,11 +300,8 @@ impl<'a> Scanner<'a> {
             xattrs,
             ..Access::clone(plain)
         };
-        let shared = self
-            .accesses
-            .get(&access)
-            .cloned()
-            .unwrap_or_else(|| Arc::new(access));
+        let known = self.accesses.get(&access).cloned();
+        let shared = known.unwrap_or_else(|| Arc::new(access));
         self.accesses.insert(Arc::clone(&shared));
         shared
     }

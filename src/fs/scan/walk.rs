@@ -1,7 +1,8 @@
 //! Walks a tree through folder handles, in the order of the names.
 //!
-//! The walk opens the folders itself, since listing one changes its access time unless the handle
-//! says otherwise.
+//! walkdir reads each folder, through its shallow cursor (see [`Listing`]). The step down into a folder
+//! is taken here, since walkdir's recursive cursor opens and reads one in a single move, with no place
+//! to ask that its access time stay as it is, or to try again after a passing error.
 
 use std::io;
 use std::path::Path;
@@ -10,22 +11,21 @@ use std::sync::Arc;
 use super::{Origin, Place, Rules, Scanner};
 use crate::fs::gitignore::Ignores;
 use crate::fs::patterns::InputPatterns;
-use crate::fs::sys::{self, CWD, FileType, Identity, OpenFolder, Status, bytes_of, path_of};
+use crate::fs::sys::{self, CWD, FileType, Identity, Listed, Listing, Status, bytes_of, path_of};
 use crate::warning::{Warning, WarningKind};
 
 /// A folder that the walk is in.
 struct Level {
-    folder: OpenFolder,
+    folder: Listing,
     identity: Identity,
-    /// Its path below the root, with a slash after it unless it is empty.
+    /// The folder's path below the root, with a slash after it unless it is empty.
     relative: Vec<u8>,
-    unvisited: std::vec::IntoIter<(Vec<u8>, FileType)>,
 }
 
 /// What a walk knows of its root.
 struct Root<'a> {
     disk: &'a [u8],
-    /// Empty if its entries are stored without a folder before them.
+    /// The root's stored path. It is empty if its entries are stored without a folder before them.
     stored: &'a [u8],
     origin: Arc<Origin>,
     exclude: InputPatterns<'a>,
@@ -106,26 +106,19 @@ impl Scanner<'_> {
     fn descend(&mut self, place: Place<'_>, top: &Status, root: &Root<'_>) {
         let mut levels = Vec::from_iter(self.enter(place, top, b"", root, &[]));
         while let Some(level) = levels.last_mut().filter(|_| !self.stopped) {
-            let Some((name, kind)) = level.unvisited.next() else {
+            let Some(Listed { name, kind }) = level.folder.names.next() else {
                 levels.pop();
                 continue;
             };
             let (level, depth) = (&levels[levels.len() - 1], levels.len());
             let relative = [&level.relative[..], &name].concat();
             let disk = join(root.disk, &relative);
-            let place = match level.folder.handle() {
-                Ok(parent) => Place {
-                    parent,
-                    name: &name,
-                    disk: &disk,
-                    follow: self.rules.dereference,
-                    is_named: false,
-                },
-                Err(error) => {
-                    let warning = Warning::skipped(&disk, "read", &error.into());
-                    (self.watcher).leave_out(&join(root.stored, &relative), warning);
-                    continue;
-                }
+            let place = Place {
+                parent: level.folder.handle(),
+                name: &name,
+                disk: &disk,
+                follow: self.rules.dereference,
+                is_named: false,
             };
             if !self.is_wanted(place, kind, &relative, depth, root) {
                 continue;
@@ -157,22 +150,17 @@ impl Scanner<'_> {
                 return Err(io::Error::other("it leads to a folder above itself"));
             }
             let owner = Some(status.owners[0]);
-            let folder = sys::open_folder(place.parent, place.name, place.follow, owner)?;
-            let (folder, names) = OpenFolder::list(folder)?;
             Ok(Level {
-                unvisited: names.into_iter(),
-                folder,
+                folder: Listing::new(place.parent, place.name, place.follow, owner)?,
                 identity: status.identity,
                 relative: join(relative, b""),
             })
         };
         let level = open();
+        let ignores = self.ignores.as_ref();
         let is_unwanted = || {
             root.exclude.matches_all_in(relative)
-                || self
-                    .ignores
-                    .as_ref()
-                    .is_some_and(Ignores::ignores_all_within)
+                || ignores.is_some_and(Ignores::ignores_all_within)
         };
         match (&level, self.items.last()) {
             (Ok(_), Some(item)) if self.rules.recursive => {
@@ -227,13 +215,8 @@ impl Scanner<'_> {
         };
         let passes = !ignores.ignores(place.name, depth, is_folder && !is_link);
         if passes && is_folder {
-            ignores.enter(
-                place.name,
-                depth,
-                (place.parent, place.name),
-                path_of(place.disk),
-                is_link,
-            );
+            let disk = path_of(place.disk);
+            ignores.enter(place.name, depth, place.parent, place.name, disk, is_link);
         }
         self.pass_on_git_notices();
         passes
@@ -253,7 +236,7 @@ impl Scanner<'_> {
         let name = ignores.begin(disk, is_folder, outermost);
         let is_ignored = match is_folder {
             true => {
-                ignores.enter(&name, 0, (place.parent, place.name), disk, false);
+                ignores.enter(&name, 0, place.parent, place.name, disk, false);
                 ignores.is_in_ignored_folder()
             }
             false => ignores.ignores(&name, 0, false),

@@ -54,50 +54,10 @@ pub fn reach_folder(parent: BorrowedHandle<'_>, path: &[u8], follow: bool) -> Re
     retry(|| fs::openat(parent, path, flags, Mode::empty()))
 }
 
-/// A name in a folder, with its kind if the folder tells it.
-pub type Listed = (Vec<u8>, FileType);
-
-/// A folder that has been listed.
-pub struct OpenFolder(fs::Dir);
-
-impl OpenFolder {
-    /// Lists what [`open_folder`] has just given, sorted by name.
-    pub fn list(folder: OwnedHandle) -> Result<(Self, Vec<Listed>)> {
-        let mut folder = fs::Dir::new(folder)?;
-        let mut names = retry(|| Self::names(&mut folder).inspect_err(|_| folder.rewind()))?;
-        names.sort_unstable_by(|a, b| a.0.cmp(&b.0));
-        Ok((Self(folder), names))
-    }
-
-    fn names(folder: &mut fs::Dir) -> Result<Vec<Listed>> {
-        let mut names = Vec::new();
-        for found in folder {
-            let found = found?;
-            match found.file_name().to_bytes() {
-                b"." | b".." => {}
-                name => names.push((name.to_vec(), FileType::from(found.file_type()))),
-            }
-        }
-        Ok(names)
-    }
-
-    pub fn handle(&self) -> Result<BorrowedHandle<'_>> {
-        self.0.fd()
-    }
-}
-
 /// Opens a file to read, without waiting or side effects should it have become something else. It does
-/// wait for the holder of a lease, as long as the system gives that to let go.
+/// wait for the holder of a lease, as long as the system gives that to let go. Knowing the
+/// `owner` may save a call.
 pub fn open_to_read(
-    folder: BorrowedHandle<'_>,
-    name: &[u8],
-    follow: bool,
-) -> io::Result<(File, Status)> {
-    open_to_read_of(folder, name, follow, None)
-}
-
-/// Opens a file as [`open_to_read`] does, and sooner if its `owner` is known.
-pub fn open_to_read_of(
     folder: BorrowedHandle<'_>,
     name: &[u8],
     follow: bool,
@@ -124,9 +84,9 @@ pub fn open_to_read_of(
 }
 
 /// Opens the file at `path` to read and write, as NFS asks of one that is to be locked exclusively.
-pub fn open_to_lock(path: &Path) -> Result<File> {
+pub fn open_to_lock(path: &Path) -> io::Result<File> {
     let flags = OFlags::RDWR | OFlags::NONBLOCK | OFlags::NOCTTY | OFlags::CLOEXEC;
-    retry(|| fs::open(path, flags, Mode::empty())).map(File::from)
+    Ok(retry(|| fs::open(path, flags, Mode::empty()))?.into())
 }
 
 /// Opens a pipe or a device to read. A FIFO waits for its writer.
@@ -186,5 +146,5 @@ pub fn sync_folder(folder: BorrowedHandle<'_>) -> io::Result<()> {
 /// Closes `file`. A network file system may report a full disk only now.
 pub fn close(file: File) -> io::Result<()> {
     // SAFETY: the descriptor is ours, and nothing uses it afterwards.
-    checked(unsafe { libc::close(file.into_raw_fd()) })
+    Ok(checked(unsafe { libc::close(file.into_raw_fd()) })?)
 }

@@ -11,7 +11,7 @@ pub use rustix::fs::CWD;
 /// The system's answer, by its POSIX name. It converts to an [`io::Error`] and back.
 pub use rustix::io::{Errno, Result};
 
-/// Something that is open.
+/// An open file or folder.
 pub trait AsHandle {
     fn as_handle(&self) -> BorrowedHandle<'_>;
 }
@@ -23,10 +23,9 @@ impl<T: AsFd> AsHandle for T {
 }
 
 /// The outcome of a C function that returns 0 or sets `errno`.
-pub fn checked(result: libc::c_int) -> io::Result<()> {
-    if result == 0 {
-        Ok(())
-    } else {
-        Err(io::Error::last_os_error())
+pub fn checked(result: libc::c_int) -> Result<()> {
+    match result {
+        0 => Ok(()),
+        _ => Err(Errno::from_io_error(&io::Error::last_os_error()).unwrap_or(Errno::IO)),
     }
 }

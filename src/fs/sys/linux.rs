@@ -1,27 +1,25 @@
 //! What only Linux offers: holes, attributes, confined look-ups and nameless files.
 
-use std::ffi::CStr;
 use std::fs::File;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
 use rustix::fs::{self, Mode, OFlags, ResolveFlags, SeekFrom, XattrFlags};
 use rustix::io::{Errno, Result};
 
-use super::metadata::{ACCESS_ACL, Xattrs};
+use super::metadata::{ACCESS_ACL, Target, Xattrs};
 use super::retry::retry;
 use super::status::{FileType, status};
-use crate::format::entry::Xattr;
 
 /// The type that `statfs` gives for overlayfs.
 const OVERLAY: u32 = 0x794c_7630;
 
-/// Opens a folder only to resolve names in it.
+/// The flags that open a folder only to resolve names in it.
 pub const FOLDER: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 
-/// Reads without changing the access time.
+/// The flag to read without changing the access time.
 pub const NO_ATIME: OFlags = OFlags::NOATIME;
 
-/// The longest list of attributes, and the longest value.
+/// The longest list of extended attributes, and the longest value of one.
 const XATTR_MAX: usize = 1 << 16;
 
 /// Opens the folder at `path` in one call that follows no link, where the system can.
@@ -46,7 +44,7 @@ pub fn pin_file(folder: BorrowedFd<'_>, name: &[u8], follow: bool) -> Option<(Ow
     (status(&pinned).ok()?.kind == FileType::RegularFile).then_some((pinned, path))
 }
 
-/// The first run of data from `offset` on. It is empty at `len` if only a hole is left.
+/// The first run of data in `file` from `offset` on. It is empty at `len` if only a hole is left.
 pub fn next_data(file: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
     match fs::seek(file, SeekFrom::Data(offset)) {
         Ok(start) if start >= len => len..len,
@@ -85,11 +83,8 @@ pub fn clean_pages(file: &File) -> bool {
 
 /// A short path to `name`, since the calls for attributes take no folder.
 fn through_proc(folder: BorrowedFd<'_>, name: &[u8]) -> Vec<u8> {
-    [
-        format!("/proc/self/fd/{}/", folder.as_raw_fd()).as_bytes(),
-        name,
-    ]
-    .concat()
+    let folder = format!("/proc/self/fd/{}/", folder.as_raw_fd());
+    [folder.as_bytes(), name].concat()
 }
 
 /// The extended attributes of `name` in `folder`, which is also at `path`.
@@ -138,7 +133,7 @@ pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: boo
     xattrs
 }
 
-/// The value of one attribute, if the file has it.
+/// The value of the extended attribute `name`, if the file has it.
 pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Box<[u8]>>> {
     let get = |value: &mut [u8]| retry(|| fs::fgetxattr(file, name, &mut *value));
     let mut value = match get(&mut []) {
@@ -150,25 +145,23 @@ pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Box<[u8]>>>
     Ok(Some(value.into()))
 }
 
-pub fn set_xattr(file: BorrowedFd<'_>, (name, value): &Xattr) -> Result<()> {
-    fs::fsetxattr(file, &**name, value, XattrFlags::empty())
+pub fn set_xattr(target: Target<'_>, name: &[u8], value: &[u8]) -> Result<()> {
+    let flags = XattrFlags::empty();
+    match target {
+        Target::Open(file) => fs::fsetxattr(file, name, value, flags),
+        Target::Named(folder, file) => {
+            fs::lsetxattr(through_proc(folder, file.to_bytes()), name, value, flags)
+        }
+    }
 }
 
-pub fn set_xattr_at(folder: BorrowedFd<'_>, file: &CStr, (name, value): &Xattr) -> Result<()> {
-    fs::lsetxattr(
-        through_proc(folder, file.to_bytes()),
-        &**name,
-        value,
-        XattrFlags::empty(),
-    )
-}
-
-pub fn remove_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<()> {
-    fs::fremovexattr(file, name)
-}
-
-pub fn remove_xattr_at(folder: BorrowedFd<'_>, file: &CStr, name: &[u8]) -> Result<()> {
-    fs::lremovexattr(through_proc(folder, file.to_bytes()), name)
+pub fn remove_xattr(target: Target<'_>, name: &[u8]) -> Result<()> {
+    match target {
+        Target::Open(file) => fs::fremovexattr(file, name),
+        Target::Named(folder, file) => {
+            fs::lremovexattr(through_proc(folder, file.to_bytes()), name)
+        }
+    }
 }
 
 /// Makes a file in `folder` that has no name, and is gone if it is closed without one.
@@ -177,7 +170,7 @@ pub fn create_nameless(folder: BorrowedFd<'_>, mode: u16) -> Result<File> {
     fs::openat(folder, c".", flags, Mode::from_raw_mode(mode.into())).map(File::from)
 }
 
-/// Gives such a file a `name` that is free. Before Linux 6.10 only root may.
+/// Gives a nameless `file` a `name` that is free. Before Linux 6.10 only root may.
 pub fn name_nameless(file: &File, folder: BorrowedFd<'_>, name: &[u8]) -> Result<()> {
     fs::linkat(file, c"", folder, name, fs::AtFlags::EMPTY_PATH)
 }

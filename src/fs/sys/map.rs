@@ -21,7 +21,7 @@ struct Watch {
 }
 
 thread_local! {
-    /// Being constant and without a destructor, it may be used in a signal handler.
+    /// This thread's watch. Being constant and without a destructor, it may be used in a signal handler.
     static WATCH: Watch = const {
         Watch { start: AtomicUsize::new(0), end: AtomicUsize::new(0), has_faulted: AtomicBool::new(false) }
     };
@@ -98,13 +98,13 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut libc::siginfo_t, context: *
 /// A mapped part of a file.
 pub struct Window {
     map: MmapRaw,
-    /// Where it lies in the file.
+    /// Where the window lies in the file.
     pub range: Range<u64>,
     _guard: Guard,
 }
 
 impl Window {
-    /// Nothing where the file cannot be mapped.
+    /// Maps this `range` of `file`, if that can be done.
     pub fn new(file: &File, range: Range<u64>, guard: Guard) -> Option<Self> {
         let mut options = MmapOptions::new();
         options

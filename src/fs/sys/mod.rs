@@ -1,12 +1,14 @@
-//! Every call that the library makes to the system beyond Rust's portable ones.
+//! Unix's calls, which only `fs` sees.
 //!
 //! What this file lists is the whole interface: a port to another system defines the same names.
 //! Files are reached through the handle of a folder and one name in it, and names are bytes.
 //! The binary's own calls, for signals and the terminal, are in `program/`.
 
 mod blocking;
+pub mod errors;
 mod files;
 mod handle;
+mod listing;
 pub mod map;
 mod metadata;
 mod names;
@@ -20,14 +22,12 @@ mod users;
 
 pub use self::blocking::Blocking;
 pub use self::files::{
-    OpenFolder, check_writable, close, create_file, group_of_new, open_folder, open_stream,
-    open_to_lock, open_to_read, open_to_read_of, reach_folder, reopen_file, sync, sync_folder,
+    check_writable, close, create_file, group_of_new, open_folder, open_stream, open_to_lock,
+    open_to_read, reach_folder, reopen_file, sync, sync_folder,
 };
 pub use self::handle::{AsHandle, BorrowedHandle, CWD, Errno, FileExt, OwnedHandle, Result};
-pub use self::metadata::{
-    ACCESS_ACL, DEFAULT_ACL, set_mode, set_mode_at, set_modified, set_modified_at, set_owners,
-    set_owners_at,
-};
+pub use self::listing::{Listed, Listing};
+pub use self::metadata::{ACCESS_ACL, DEFAULT_ACL, Target, set_mode, set_modified, set_owners};
 pub use self::names::{
     PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
     remove_file, rename, rename_new,
@@ -35,11 +35,15 @@ pub use self::names::{
 pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running};
 pub use self::retry::retry;
 pub use self::status::{
-    FileType, Identity, Status, free_space, status, status_at, status_of, status_through,
+    FileType, Identity, Status, Timestamp, free_space, status, status_at, status_through,
 };
 pub use self::system::{
     clean_pages, create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew,
-    open_beneath, read_xattrs, remove_xattr, remove_xattr_at, set_xattr, set_xattr_at,
-    start_writeback,
+    open_beneath, read_xattrs, remove_xattr, set_xattr, start_writeback,
 };
 pub use self::users::{Role, Users, host_name};
+
+/// The status of what `path` leads to.
+pub fn status_of(path: &std::path::Path) -> Result<Status> {
+    status_through(CWD, bytes_of(path), true)
+}

@@ -41,7 +41,8 @@ pub fn read_link(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Vec<u8>> {
 pub fn make_hard_link(
     folder: BorrowedHandle<'_>,
     name: &CStr,
-    (old_folder, old_name): (BorrowedHandle<'_>, &[u8]),
+    old_folder: BorrowedHandle<'_>,
+    old_name: &[u8],
 ) -> Result<()> {
     fs::linkat(old_folder, old_name, folder, name, AtFlags::empty())
 }
@@ -51,7 +52,8 @@ pub fn make_node(
     folder: BorrowedHandle<'_>,
     name: &CStr,
     kind: FileType,
-    (major, minor): (u32, u32),
+    major: u32,
+    minor: u32,
 ) -> Result<()> {
     let kind = match kind {
         FileType::CharacterDevice => libc::S_IFCHR,
@@ -60,10 +62,7 @@ pub fn make_node(
     };
     let (mode, device) = (kind | 0o600, fs::makedev(major, minor));
     // SAFETY: the descriptor is open, and the name ends with a zero.
-    let made = checked(unsafe {
-        libc::mknodat(folder.as_raw_fd(), name.as_ptr(), mode as _, device as _)
-    });
-    made.map_err(|error| Errno::from_io_error(&error).unwrap_or(Errno::IO))
+    checked(unsafe { libc::mknodat(folder.as_raw_fd(), name.as_ptr(), mode as _, device as _) })
 }
 
 /// Removes anything but a folder.

@@ -1,14 +1,12 @@
 //! Stands in for `linux.rs` elsewhere, with POSIX calls alone.
 
-use std::ffi::CStr;
 use std::fs::File;
 use std::os::fd::{BorrowedFd, OwnedFd};
 
 use rustix::fs::OFlags;
 use rustix::io::{Errno, Result};
 
-use super::metadata::Xattrs;
-use crate::format::entry::Xattr;
+use super::metadata::{Target, Xattrs};
 
 pub const FOLDER: OFlags = OFlags::RDONLY
     .union(OFlags::DIRECTORY)
@@ -44,19 +42,11 @@ pub fn get_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<Option<Box<[u8]>>> {
     Ok(None)
 }
 
-pub fn set_xattr(_: BorrowedFd<'_>, _: &Xattr) -> Result<()> {
+pub fn set_xattr(_: Target<'_>, _: &[u8], _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 
-pub fn set_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &Xattr) -> Result<()> {
-    Err(Errno::NOTSUP)
-}
-
-pub fn remove_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<()> {
-    Err(Errno::NOTSUP)
-}
-
-pub fn remove_xattr_at(_: BorrowedFd<'_>, _: &CStr, _: &[u8]) -> Result<()> {
+pub fn remove_xattr(_: Target<'_>, _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 

@@ -1,12 +1,12 @@
 //! What the system knows of a file.
 
+use std::io;
 use std::path::Path;
 
 use rustix::fs::{self, AtFlags, Stat};
 
 use super::handle::{AsHandle, BorrowedHandle, Result};
 use super::retry::retry;
-use crate::format::entry::Time;
 
 /// What a name on disk stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -36,6 +36,14 @@ impl From<fs::FileType> for FileType {
     }
 }
 
+/// A moment, as a file system keeps it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Timestamp {
+    /// Since the start of 1970, in UTC.
+    pub seconds: i64,
+    pub nanos: u32,
+}
+
 /// A file's device and inode.
 pub type Identity = (u64, u64);
 
@@ -48,19 +56,23 @@ pub struct Status {
     pub links: u64,
     pub owners: [u32; 2],
     pub len: u64,
-    /// Whether it takes less room than its length, and so may have holes.
+    /// Whether the file takes less room than its length, and so may have holes.
     pub is_sparse: bool,
-    /// Whether it takes any room. A file that the kernel makes up takes none.
+    /// Whether the file takes any room. A file that the kernel makes up takes none.
     pub has_blocks: bool,
-    pub modified: Time,
-    /// When its content or its metadata last changed. No program can set this.
-    pub changed: Time,
+    pub modified: Timestamp,
+    /// When the file's content or its metadata last changed. No program can set this.
+    pub changed: Timestamp,
     pub device: (u32, u32),
 }
 
 impl From<Stat> for Status {
     #[allow(clippy::unnecessary_cast, reason = "the fields' types vary by system")]
     fn from(stat: Stat) -> Self {
+        let time = |seconds, nanos: u32| Timestamp {
+            seconds,
+            nanos: nanos.min(999_999_999),
+        };
         Self {
             kind: fs::FileType::from_raw_mode(stat.st_mode as _).into(),
             mode: stat.st_mode as u16 & 0o7777,
@@ -70,27 +82,16 @@ impl From<Stat> for Status {
             len: stat.st_size as u64,
             is_sparse: (stat.st_blocks as u64) < (stat.st_size as u64).div_ceil(512),
             has_blocks: stat.st_blocks > 0,
-            modified: Time {
-                seconds: stat.st_mtime as i64,
-                nanos: (stat.st_mtime_nsec as u32).min(999_999_999),
-            },
-            changed: Time {
-                seconds: stat.st_ctime as i64,
-                nanos: (stat.st_ctime_nsec as u32).min(999_999_999),
-            },
+            modified: time(stat.st_mtime as i64, stat.st_mtime_nsec as u32),
+            changed: time(stat.st_ctime as i64, stat.st_ctime_nsec as u32),
             device: (fs::major(stat.st_rdev as _), fs::minor(stat.st_rdev as _)),
         }
     }
 }
 
-/// The status of what is open.
+/// The status of an open file or folder.
 pub fn status(file: &impl AsHandle) -> Result<Status> {
     retry(|| fs::fstat(file.as_handle())).map(Status::from)
-}
-
-/// The status of what `path` leads to.
-pub fn status_of(path: &Path) -> Result<Status> {
-    retry(|| fs::stat(path)).map(Status::from)
 }
 
 /// The status of `name` itself, even if it is a symbolic link.
@@ -98,7 +99,7 @@ pub fn status_at(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Status> {
     status_through(folder, name, false)
 }
 
-/// The same, or that of the link's target if it is to `follow`.
+/// The status of `name` in `folder`. With `follow`, a symbolic link stands for its target.
 pub fn status_through(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> Result<Status> {
     let mut flags = AtFlags::empty();
     flags.set(AtFlags::SYMLINK_NOFOLLOW, !follow);
@@ -106,7 +107,7 @@ pub fn status_through(folder: BorrowedHandle<'_>, name: &[u8], follow: bool) -> 
 }
 
 /// The bytes that this user may still write to the file system of `folder`.
-pub fn free_space(folder: &std::path::Path) -> Result<u64> {
-    let found = rustix::fs::statvfs(folder)?;
+pub fn free_space(folder: &Path) -> io::Result<u64> {
+    let found = fs::statvfs(folder)?;
     Ok(found.f_bavail.saturating_mul(found.f_frsize))
 }

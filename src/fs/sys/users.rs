@@ -4,8 +4,6 @@ use std::collections::HashMap;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::mem::MaybeUninit;
 
-use crate::format::entry::Owner;
-
 /// Which of an entry's two owners is meant.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Role {
@@ -13,7 +11,7 @@ pub enum Role {
     Group,
 }
 
-/// Looks each name and number up once.
+/// The system's users and groups. Each name and number is looked up once.
 #[derive(Debug, Default)]
 pub struct Users {
     names: HashMap<(Role, u32), Box<[u8]>>,
@@ -21,9 +19,9 @@ pub struct Users {
 }
 
 impl Users {
-    /// The user or group with this number. Its name is empty if it has none.
-    pub fn owner(&mut self, role: Role, id: u32) -> Owner {
-        let name = self.names.entry((role, id)).or_insert_with(|| {
+    /// The name of the user or group with this number. It is empty if there is none.
+    pub fn name(&mut self, role: Role, id: u32) -> &[u8] {
+        self.names.entry((role, id)).or_insert_with(|| {
             // SAFETY: `look_up` passes a record, a buffer with its length, and a place for the
             // result; the name of a record that was found is a string in that buffer.
             let name = unsafe {
@@ -39,18 +37,14 @@ impl Users {
                 }
             };
             name.unwrap_or_default()
-        });
-        Owner {
-            id,
-            name: name.clone(),
-        }
+        })
     }
 
     /// The number that `name` has on this system.
     pub fn id(&mut self, role: Role, name: &[u8]) -> Option<u32> {
         *self.ids.entry((role, name.into())).or_insert_with(|| {
             let name = CString::new(name).ok().filter(|name| !name.is_empty())?;
-            // SAFETY: as above, and the name ends with a zero.
+            // SAFETY: `look_up` passes valid pointers, and the name ends with a zero.
             unsafe {
                 match role {
                     Role::User => look_up(

@@ -19,7 +19,7 @@ use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
 use crate::format::writer::{FrameWriter, Position};
-use crate::fs::sys;
+use crate::fs::host_name;
 use crate::history::reuse::Finder;
 use crate::history::{Snapshot, difference};
 use crate::job::resources::pool;
@@ -75,7 +75,7 @@ impl Draft<'_> {
             coverage: match plan.options.reproducible {
                 Some(_) => Coverage::default(),
                 None => Coverage {
-                    host: sys::host_name(),
+                    host: host_name(),
                     sources: self.sources,
                     ..Coverage::default()
                 },

@@ -29,8 +29,8 @@ use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::plan::Plan;
 use crate::pack::{Input, from_tar, stream_feed};
-use crate::storage::Output;
 use crate::storage::output::Prepared;
+use crate::storage::{LockedFile, Output};
 
 /// Adds `input` to the archive at `path` as its newest snapshot, or makes the archive.
 ///
@@ -83,8 +83,8 @@ fn add_at(
 ) -> Result<AddSummary> {
     control.begin();
     options.label.as_deref().map(check_label).transpose()?;
-    let target = match Target::lock(path)? {
-        Some(target) if !target.is_empty() => target,
+    let target = match LockedFile::to_append(path)? {
+        Some(file) if !file.is_empty() => Target { file },
         // An empty file, as `mktemp` makes it, stays locked until it is replaced.
         empty => {
             if options.keys.allow_clear().is_err() && options.pack.encryption.is_none() {
@@ -106,7 +106,7 @@ fn add_at(
     let archive = target.open(&reading, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
-    let output = Prepared::of_open(target.file.try_clone().map_err(Error::at("write", path))?);
+    let output = target.file.as_output()?;
     let summary = add_to(input, output, Some((&target, &archive)), &options, control)?;
     if let Some(notice) = archive.notice_of_repairs() {
         control.warn(notice);
@@ -145,7 +145,7 @@ fn add_to(
     let added = match input {
         Input::Paths { trees, listed } => from_disk::add(&trees, &listed, exclude, draft, budget),
         Input::Tar(reader) => {
-            let kept = old.map(|(target, _)| target.path);
+            let kept = old.map(|(target, _)| target.file.path);
             let is_secret = options.pack.encryption.is_some()
                 || old.is_some_and(|(_, archive)| archive.frames.is_secret());
             from_tar::read(

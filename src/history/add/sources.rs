@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use crate::fs::sys::bytes_of;
+use crate::fs::bytes_of;
 use crate::pack::Input;
 
 /// More inputs than this are recorded as the one folder that holds them all.

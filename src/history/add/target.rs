@@ -1,10 +1,7 @@
 //! The archive that is added to: locked, with its ending understood, and never left half written by
 //! a failure that this process lives to see.
 
-use std::fs::{File, OpenOptions};
-use std::io::{self, Write};
-use std::path::Path;
-use std::sync::Arc;
+use std::io::Write;
 
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, from_fault};
@@ -12,56 +9,22 @@ use crate::format::frame::kind;
 use crate::format::recovery::{Protector, Recovery};
 use crate::format::tail::Tail;
 use crate::format::writer::{FrameWriter, Position};
-use crate::fs::sys::{self, FileExt, FileType};
 use crate::fs::temporary::Growth;
 use crate::history::tail_copy::leave_out;
 use crate::job::Control;
-use crate::storage::FileSource;
-use crate::storage::lock::Lock;
+use crate::storage::LockedFile;
 use crate::storage::output::failed_write;
 use crate::warning::{Warning, WarningKind};
 
-/// How often a writer may find that another has just replaced the file.
-const TRIES: usize = 3;
-
-/// A file that no other writer can touch.
+/// The archive that a snapshot is added to.
 pub struct Target<'a> {
-    pub path: &'a Path,
-    pub file: Arc<File>,
-    lock: Lock,
+    pub file: LockedFile<'a>,
 }
 
-impl<'a> Target<'a> {
-    /// Locks the file at `path`, if there is one.
-    pub fn lock(path: &'a Path) -> Result<Option<Self>> {
-        for _ in 0..TRIES {
-            match sys::status_of(path) {
-                Err(sys::Errno::NOENT) if !path.is_symlink() => return Ok(None),
-                Ok(status) if status.kind != FileType::RegularFile => {
-                    return Err(Error::Invalid(
-                        "only a regular file can hold snapshots".to_owned(),
-                    ));
-                }
-                status => status.map_err(Error::at("write", path))?,
-            };
-            let file = sys::retry(|| OpenOptions::new().read(true).write(true).open(path));
-            let file = Arc::new(file.map_err(Error::at("write", path))?);
-            let lock = Lock::take(&file)?;
-            if lock.is_at(path) {
-                return Ok(Some(Self { path, file, lock }));
-            }
-        }
-        Err(Error::Busy)
-    }
-
-    pub fn is_empty(&self) -> bool {
-        sys::status(&self.file).is_ok_and(|status| status.len == 0)
-    }
-
+impl Target<'_> {
     /// Opens the archive at its newest snapshot. Fails unless another snapshot may follow that.
     pub fn open(&self, options: &ReadOptions, control: &Control) -> Result<Archive> {
-        let source = || FileSource::whole(Arc::clone(&self.file)).map(FileSource::retrying);
-        let open = || Archive::as_it_stands(source()?, options)?.with_records_found();
+        let open = || Archive::as_it_stands(self.file.source()?, options)?.with_records_found();
         let mut opened = open();
         if let Ok(archive) = &opened
             && let Some((_, end)) = archive.layout.tail.and_then(|tail| tail.note)
@@ -81,8 +44,8 @@ impl<'a> Target<'a> {
                 false,
             ),
         };
-        let repaired =
-            (is_damaged || may_lack_one).then(|| Archive::from_source(source()?, options));
+        let repaired = (is_damaged || may_lack_one)
+            .then(|| Archive::from_source(self.file.source()?, options));
         let repaired = match repaired {
             Some(Ok(repaired)) => Some((repaired.is_damaged(), repaired.snapshot_number())),
             Some(Err(error @ Error::Io { .. })) => return Err(error),
@@ -123,23 +86,15 @@ impl<'a> Target<'a> {
     /// Cuts off what follows the whole snapshots of `archive`. What is written then is taken back
     /// unless it is [committed](Self::commit).
     pub fn grow<'c>(&self, archive: &Archive, control: &'c Control) -> Result<Growth<'c>> {
-        self.lock.check_name(self.path)?;
-        leave_out(archive, self.path, control)?;
-        self.cut(archive.layout.used_len, control)
-    }
-
-    fn cut<'c>(&self, len: u64, control: &'c Control) -> Result<Growth<'c>> {
-        let growth = control.temporaries().grow(Arc::clone(&self.file), len);
-        control.proceed()?;
-        growth.map_err(failed_write)
+        self.file.check_name()?;
+        leave_out(archive, self.file.path, control)?;
+        self.file.grow(archive.layout.used_len, control)
     }
 
     /// Syncs all that `frames` has written to the disk, before anything more is written.
     pub fn sync(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
-        frames
-            .flush()
-            .and_then(|()| sys::sync(&self.file))
-            .map_err(failed_write)
+        frames.flush().map_err(failed_write)?;
+        self.file.sync()
     }
 
     /// Commits the snapshot that `frames` is writing, whose note is written.
@@ -149,9 +104,9 @@ impl<'a> Target<'a> {
         growth: &Growth<'_>,
     ) -> Result<Position> {
         self.sync(&mut frames)?;
-        self.lock.check_name(self.path)?;
+        self.file.check_name()?;
         let end = frames.finish().map_err(failed_write)?;
-        sys::sync(&self.file).map_err(failed_write)?;
+        self.file.sync()?;
         growth.keep().map(|()| end).map_err(|_| Error::Cancelled)
     }
 
@@ -192,12 +147,7 @@ impl<'a> Target<'a> {
         let frames = FrameWriter::resume(&mut rest, layout.header, position, encryptor);
         frames.protected(protector).finish().map_err(failed_write)?;
         // The old bytes stay until the new are there, since without either it would pass for unfinished.
-        let write = || -> io::Result<()> {
-            self.file.write_all_at(&rest, end)?;
-            self.file.set_len(end + rest.len() as u64)?;
-            sys::sync(&self.file)
-        };
-        write().map_err(failed_write)?;
+        self.file.replace_end(&rest, end)?;
         let notice = format!(
             "snapshot {} lacked only its commit, which is now written",
             part.number()

@@ -7,7 +7,7 @@
 use std::ffi::OsStr;
 use std::ops::Range;
 use std::os::unix::ffi::OsStrExt;
-use std::sync::{Arc, Mutex, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, UNIX_EPOCH};
 use std::{io, thread};
 
@@ -19,12 +19,13 @@ use fuser::{
 
 use super::volume::{Answer, Inode, NAME_MAX, SECTOR_LEN, Seek, Unreadable, Volume};
 use crate::format::entry::{Kind, Time};
+use crate::machine::lock;
 
 /// How long the kernel may keep an answer.
 const FOR_EVER: Duration = Duration::from_secs(1 << 31);
 /// The length of reads that `stat` recommends.
 const BEST_READ_LEN: u32 = 128 << 10;
-/// The kernel has one page for a link's target and its final zero.
+/// The longest target of a link. The kernel has one page for that and its final zero.
 const TARGET_MAX: usize = 4095;
 
 struct Read {
@@ -34,7 +35,7 @@ struct Read {
 }
 
 impl Read {
-    /// The kernel would take a short answer for the end of the file, so there is none.
+    /// Answers the read whole, or with an error: a short answer would pass for the end of the file.
     fn answer(self, volume: &dyn Volume) {
         match volume.read(self.file, self.range) {
             Ok(bytes) => self.reply.data(&bytes),
@@ -53,14 +54,14 @@ pub struct Server {
 }
 
 impl Server {
-    /// Starts so many `workers`, which end when the server is dropped.
+    /// Starts a server with so many `workers`, which end when the server is dropped.
     pub fn new(volume: Arc<dyn Volume>, workers: usize, enforces_acls: bool) -> io::Result<Self> {
         let (slow_reads, queue) = mpsc::channel::<Read>();
         let queue = Arc::new(Mutex::new(queue));
         for _ in 0..workers {
             let (queue, volume) = (Arc::clone(&queue), Arc::clone(&volume));
             thread::Builder::new().spawn(move || {
-                let next = || queue.lock().unwrap_or_else(PoisonError::into_inner).recv();
+                let next = || lock(&queue).recv();
                 while let Ok(read) = next() {
                     read.answer(&*volume);
                 }
@@ -77,6 +78,7 @@ impl Server {
     fn attr(&self, inode: Inode) -> Answer<FileAttr> {
         let attributes = self.volume.attributes(inode)?;
         let time = system_time(attributes.modified);
+        let (major, minor) = attributes.device.unwrap_or_default();
         Ok(FileAttr {
             ino: INodeNo(inode.0),
             size: attributes.size,
@@ -90,7 +92,8 @@ impl Server {
             nlink: attributes.links,
             uid: attributes.owners[0],
             gid: attributes.owners[1],
-            rdev: attributes.device.map_or(0, device_number),
+            // FUSE has the low half of a device's number, where Linux keeps all that it uses.
+            rdev: rustix::fs::makedev(major, minor) as u32,
             blksize: BEST_READ_LEN,
             flags: 0,
         })
@@ -154,8 +157,8 @@ impl Filesystem for Server {
         }
     }
 
-    /// The kernel asks only where it enforces no modes. Whoever has mounted then reads and enters
-    /// everything, and runs a file that anybody may run.
+    /// Answers `access`, which the kernel asks only where it enforces no modes. Whoever has mounted
+    /// then reads and enters everything, and runs a file that anybody may run.
     fn access(&self, _: &Request, inode: INodeNo, wanted: AccessFlags, reply: ReplyEmpty) {
         let Ok(found) = self.volume.attributes(Inode(inode.0)) else {
             return reply.error(Errno::EIO);
@@ -301,7 +304,7 @@ impl Filesystem for Server {
     }
 }
 
-/// A caller that has no `room` at all asks for the length.
+/// Answers with the `bytes` of an attribute, or with their length if the caller has no `room` at all.
 fn answer_xattr(bytes: &[u8], room: u32, reply: ReplyXattr) {
     match room as usize {
         0 => reply.size(bytes.len() as u32),
@@ -319,11 +322,6 @@ fn file_type(kind: Kind) -> FileType {
         Kind::CharDevice => FileType::CharDevice,
         Kind::BlockDevice => FileType::BlockDevice,
     }
-}
-
-/// FUSE has the low half of a device's number, where Linux keeps all that it uses.
-fn device_number((major, minor): (u32, u32)) -> u32 {
-    rustix::fs::makedev(major, minor) as u32
 }
 
 fn system_time(Time { seconds, nanos }: Time) -> std::time::SystemTime {

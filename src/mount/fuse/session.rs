@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::{fmt, io};
 
@@ -14,10 +14,11 @@ use rustix::process::{getegid, geteuid};
 
 use super::requests::Server;
 use super::volume::Volume;
+use crate::machine::lock;
 
 /// fuser's buffer for a request. Little of it is ever touched, but `ulimit` counts it all.
 pub const REQUEST_MEMORY: u64 = 17 << 20;
-/// The table of mounts shows the type as `fuse.holzar`.
+/// The file system's name, which the table of mounts shows as the type `fuse.holzar`.
 const SUBTYPE: &str = "holzar";
 
 pub struct Settings<'a> {
@@ -32,9 +33,9 @@ pub struct Settings<'a> {
 /// Why a folder cannot be mounted on.
 #[derive(Debug)]
 pub enum Obstacle {
-    /// A mount is there whose process is gone.
+    /// The folder has a mount whose process is gone.
     DeadMount,
-    /// Another archive is mounted there.
+    /// Another archive is mounted on the folder.
     Taken,
     NoDevice,
     /// This user may not open `/dev/fuse`.
@@ -93,13 +94,12 @@ impl Session {
         if root.is_ok_and(|root| root.dev() != self.device) {
             return Ok(());
         }
-        let unmounter = self.unmounter.lock();
-        unmounter.unwrap_or_else(PoisonError::into_inner).unmount()
+        lock(&self.unmounter).unmount()
     }
 
-    /// Waits until it is unmounted, and nothing in it is open.
+    /// Waits until the volume is unmounted, and nothing in it is open.
     pub fn wait(&self) -> io::Result<()> {
-        let mut thread = self.thread.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut thread = lock(&self.thread);
         match thread.take().map(JoinHandle::join) {
             Some(Ok(ended)) => ended,
             Some(Err(_)) => Err(io::Error::other("its thread has failed")),
@@ -175,7 +175,8 @@ fn check_device() -> Result<(), Obstacle> {
     })
 }
 
-/// The folder and the device are known to be there. Most other errors are `fusermount3`'s own words.
+/// The obstacle that a mount's `error` stands for, once the folder and the device are known to be
+/// there. Most errors are `fusermount3`'s own words.
 fn explain(error: io::Error) -> Obstacle {
     let words = error.to_string();
     if error.kind() == io::ErrorKind::NotFound {

@@ -21,7 +21,7 @@ pub struct Attributes {
     /// The twelve permission bits.
     pub mode: u16,
     pub links: u32,
-    /// The user and the group.
+    /// The numbers of the user and the group.
     pub owners: [u32; 2],
     pub size: u64,
     pub sectors: u64,
@@ -69,7 +69,8 @@ pub trait Volume: Send + Sync + 'static {
     fn is_at_hand(&self, file: Inode, range: Range<u64>) -> bool;
     /// All that the file has of `range`. It fails if any of that cannot be read.
     fn read(&self, file: Inode, range: Range<u64>) -> Answer<Vec<u8>>;
-    /// The first such offset from `offset` on. The end of a file counts as a hole.
+    /// The first offset of data or of a hole, as is `wanted`, from `offset` on.
+    /// The end of a file counts as a hole.
     fn seek(&self, file: Inode, offset: u64, wanted: Seek) -> Answer<Option<u64>>;
     fn totals(&self) -> Totals;
 }

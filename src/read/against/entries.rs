@@ -8,8 +8,7 @@ use crate::archive::Archive;
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::{escape, is_confined, split, tidy};
 use crate::fs::compare::{Counterpart, difference, has_owners_of};
-use crate::fs::folders::names_in;
-use crate::fs::sys::{FileType, Identity, Status, Users};
+use crate::fs::{FileType, Identity, Status, Users};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
 
@@ -119,9 +118,9 @@ impl<'a> Comparer<'a> {
             holds_archive = self.look_for_extras(&entry.path, &counterpart);
         }
         // Writing the archive has changed the time of its folder.
-        let is_explained =
-            holds_archive || self.precision.explains(entry.modified, status.modified);
-        self.is_exhaustive &= status.modified == entry.modified;
+        let modified = status.modified.into();
+        let is_explained = holds_archive || self.precision.explains(entry.modified, modified);
+        self.is_exhaustive &= entry.modified == modified;
         let has_xattrs = counterpart.has_xattrs_of(entry).unwrap_or_else(|error| {
             let cause = cause(&error);
             let message = format!("on disk, its extended attributes cannot be read: {cause}");
@@ -129,7 +128,7 @@ impl<'a> Comparer<'a> {
             true
         });
         let agreements = [
-            ("times", status.modified == entry.modified || is_explained),
+            ("times", entry.modified == modified || is_explained),
             ("owners", has_owners_of(&status, entry, &mut self.users)),
             ("extended attributes", has_xattrs),
             ("hard links", self.has_links_of(entry, &status)),
@@ -170,7 +169,7 @@ impl<'a> Comparer<'a> {
 
     /// Notes what the `folder` stored as `path` has only on disk. Says whether the archive is there.
     fn look_for_extras(&mut self, path: &[u8], folder: &Counterpart) -> bool {
-        let names = names_in(&folder.path, folder.follow).unwrap_or_else(|error| {
+        let names = folder.names().unwrap_or_else(|error| {
             self.unlisted.push((path.to_vec(), cause(&error)));
             self.is_exhaustive = false;
             Vec::new()

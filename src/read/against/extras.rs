@@ -9,8 +9,8 @@ use crate::archive::Archive;
 use crate::error::Result;
 use crate::format::entry::Kind;
 use crate::format::name::tidy;
+use crate::fs::path_of;
 use crate::fs::scan::{Item, Rules, Scanner, Watcher};
-use crate::fs::sys::path_of;
 use crate::job::Control;
 use crate::warning::Warning;
 

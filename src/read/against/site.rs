@@ -11,9 +11,8 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{is_confined, is_within, split};
 use crate::fs::compare::Counterpart;
-use crate::fs::file_type;
 use crate::fs::scan::stored_name;
-use crate::fs::sys::{FileType, bytes_of};
+use crate::fs::{FileType, bytes_of, file_type};
 
 #[derive(Clone, Copy)]
 pub struct Site<'a> {

@@ -1,12 +1,13 @@
 //! Decides which failures cost one entry, and which end the job.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Error, Result};
+use crate::fs::errors::{is_disk_failure, is_no_folder};
+use crate::fs::path_of;
 use crate::fs::restore::Destination;
-use crate::fs::sys::{Errno, path_of};
 use crate::job::Control;
 use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
@@ -66,14 +67,16 @@ impl<'a> Job<'a> {
             self.existing.fetch_add(1, Relaxed);
             Warning::about(path, WarningKind::Exists, message)
         };
-        self.control.warn(match Errno::from_io_error(&error) {
-            Some(Errno::NOSPC | Errno::DQUOT | Errno::IO | Errno::ROFS) => {
+        self.control.warn(match error.kind() {
+            kind if kind == ErrorKind::ReadOnlyFilesystem || is_disk_failure(&error) => {
                 return Err(Error::at("write", path_of(path))(error));
             }
-            Some(Errno::EXIST) if self.overwrite == Overwrite::Skip => return Ok(None),
-            Some(Errno::EXIST) => kept("already exists; kept"),
-            Some(Errno::ISDIR | Errno::NOTEMPTY) => kept("not restored: a folder has its name"),
-            Some(Errno::NOTDIR | Errno::LOOP) => {
+            ErrorKind::AlreadyExists if self.overwrite == Overwrite::Skip => return Ok(None),
+            ErrorKind::AlreadyExists => kept("already exists; kept"),
+            ErrorKind::IsADirectory | ErrorKind::DirectoryNotEmpty => {
+                kept("not restored: a folder has its name")
+            }
+            _ if is_no_folder(&error) => {
                 kept("not restored: a file or a link stands where its folder should")
             }
             _ => Warning::skipped(path, "restore", &error),
@@ -84,10 +87,9 @@ impl<'a> Job<'a> {
     /// The same for an entry that is no folder. If the disk fails it, others may still fit, so the
     /// error waits for [`check_writes`](Self::check_writes).
     pub fn judge_write(&self, path: &[u8], result: io::Result<()>) -> Result<bool> {
-        let errno = result.as_ref().err().and_then(Errno::from_io_error);
-        let error = match (result, errno) {
-            (Err(error), Some(Errno::NOSPC | Errno::DQUOT | Errno::IO)) => error,
-            (result, _) => return Ok(self.judge(path, result)?.is_some()),
+        let error = match result {
+            Err(error) if is_disk_failure(&error) => error,
+            result => return Ok(self.judge(path, result)?.is_some()),
         };
         let (first, count) = &mut *lock(&self.failed_writes);
         *count += 1;

@@ -7,7 +7,6 @@ mod sink;
 use std::collections::HashMap;
 use std::io;
 use std::path::Path;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use self::job::Job;
@@ -23,9 +22,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::escape;
 use crate::fs::metadata::{Owners, Stamper};
-use crate::fs::nameless::Nameless;
 use crate::fs::restore::{Destination, make_root};
-use crate::fs::sys::{self, CWD, bytes_of};
 use crate::job::Control;
 use crate::warning::Warning;
 
@@ -103,20 +100,14 @@ impl Archive {
         warn: &'a (dyn Fn(Warning) + Sync),
         control: &'a Control,
     ) -> Result<Destination<'a>> {
-        let handle =
-            sys::reach_folder(CWD, bytes_of(root), true).map_err(Error::at("open", root))?;
         let owners = match (options.no_same_owner, options.numeric_owner) {
             (true, _) => Owners::Unchanged,
             (_, true) => Owners::ByNumber,
             _ => Owners::ByName,
         };
-        Ok(Destination {
-            root: Arc::new(handle),
-            temporaries: control.temporaries(),
-            tag: self.layout.header.id,
-            stamper: Stamper::new(owners, options.umask.map(|mask| mask as u16), warn),
-            nameless: Nameless::default(),
-        })
+        let stamper = Stamper::new(owners, options.umask.map(|mask| mask as u16), warn);
+        Destination::open(root, control.temporaries(), self.layout.header.id, stamper)
+            .map_err(Error::at("open", root))
     }
 
     /// Restores each regular file under its first name, and says which of the targets are damaged.

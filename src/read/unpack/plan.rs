@@ -1,16 +1,15 @@
 //! Makes the folders, and settles what each other entry may take or replace.
 
-use std::io;
+use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::job::{Job, Overwrite};
 use crate::error::{Error, Result};
 use crate::format::entry::Kind;
 use crate::format::name::is_within;
-use crate::fs::folders::Folders;
-use crate::fs::restore::{Placement, collision, is_unfinished};
+use crate::fs::restore::{Folders, Placement, collision, is_unfinished};
 use crate::fs::survey::{Occupant, Survey, is_respelt};
-use crate::fs::sys::{self, AsHandle, Errno, FileType, Identity, Status};
+use crate::fs::{FileType, Identity, Status};
 use crate::read::select::Target;
 use crate::warning::{Warning, WarningKind};
 
@@ -104,11 +103,7 @@ impl<'t> Planner<'_, 't> {
     fn add(&mut self, target: Target<'t>) -> io::Result<()> {
         let (path, is_folder) = (target.path, target.entry.kind() == Kind::Folder);
         if path == b"." {
-            if is_unfinished(&sys::status_at(
-                self.job.destination.root.as_handle(),
-                path,
-            )?) || self.is_root_new
-            {
+            if is_unfinished(&self.job.destination.status()?) || self.is_root_new {
                 self.plan.folders.insert(0, (placement(target, None), true));
                 self.job.control.report_entry(path);
             }
@@ -156,12 +151,12 @@ impl<'t> Planner<'_, 't> {
     fn make_way(&mut self, target: Target<'t>, old: Status) -> io::Result<FileType> {
         if self.job.overwrite != Overwrite::Always {
             self.plan.kept.push(target);
-            Err(Errno::EXIST.into())
+            Err(ErrorKind::AlreadyExists.into())
         } else if old.kind == FileType::Directory {
-            Err(Errno::ISDIR.into())
+            Err(ErrorKind::IsADirectory.into())
         } else if target.is_implied {
             // Only what lies below it was asked for, and a link there may lead to much else.
-            Err(Errno::NOTDIR.into())
+            Err(ErrorKind::NotADirectory.into())
         } else if Some(old.identity) == self.archive {
             Err(io::Error::other("the archive itself has that name"))
         } else {
@@ -171,7 +166,7 @@ impl<'t> Planner<'_, 't> {
 
     fn make_folder(&mut self, at: Placement<'t>) -> io::Result<()> {
         match self.job.destination.make_folder(&mut self.folders, at) {
-            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => {
                 // Otherwise another process has just made it, and will finish it.
                 if is_respelt(&mut self.folders, at.path) {
                     self.merge_folder(at.path);

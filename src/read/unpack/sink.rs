@@ -10,9 +10,9 @@ use super::job::Job;
 use super::plan::Plan;
 use crate::error::Result;
 use crate::format::entry::{Backing, Entry};
-use crate::fs::folders::Folders;
-use crate::fs::restore::{Parked, Placement};
-use crate::fs::sys::{self, FileExt};
+use crate::fs::FileExt;
+use crate::fs::file::close;
+use crate::fs::restore::{Folders, Parked, Placement};
 use crate::machine::lock;
 use crate::read::extract::Sink;
 
@@ -108,7 +108,7 @@ impl Sink for FileSink<'_> {
         }
         let written = self
             .resume(folders, index, target)
-            .and_then(|file| file.map_or(Ok(()), |file| write(&file).and(sys::close(file))));
+            .and_then(|file| file.map_or(Ok(()), |file| write(&file).and(close(file))));
         if written.is_err() {
             lock(&self.parked).insert(index, None);
         }

@@ -1,0 +1,90 @@
+//! Makes one file under a temporary name, and gives it its own once it is complete.
+
+use std::ffi::CStr;
+use std::fs::File;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::audience::Audience;
+use super::predecessor::Predecessor;
+use super::sys::{self, AsHandle, CWD, Errno, FileType, OwnedHandle, Status, bytes_of};
+use super::temporary::{Temporaries, Temporary};
+use crate::format::name::split;
+
+/// A regular file that is still to be made. Its folder is held open, and so may be moved meanwhile.
+pub struct NewFile {
+    pub path: PathBuf,
+    folder: Arc<OwnedHandle>,
+    /// Who may use the file, unless it takes over the rights of one that it replaces.
+    pub audience: Audience,
+}
+
+impl NewFile {
+    /// Opens the folder for a file at `path`, which now leads to `old`.
+    pub fn at(path: &Path, old: Option<Status>) -> io::Result<Self> {
+        let parent = match split(bytes_of(path)) {
+            _ if old.is_some_and(|old| old.kind == FileType::Directory) => Err(Errno::ISDIR),
+            (_, []) => Err(Errno::NOENT),
+            ([], _) if path.has_root() => Ok(&b"/"[..]),
+            ([], _) => Ok(&b"."[..]),
+            (parent, _) => Ok(parent),
+        };
+        Ok(Self {
+            path: path.to_owned(),
+            folder: Arc::new(sys::reach_folder(CWD, parent?, true)?),
+            audience: Audience::ALL,
+        })
+    }
+
+    fn name(&self) -> &[u8] {
+        split(bytes_of(&self.path)).1
+    }
+
+    /// The status of what has the file's name now, if anything has.
+    pub fn occupant(&self) -> io::Result<Option<Status>> {
+        match sys::status_at(self.folder.as_handle(), self.name()) {
+            Err(Errno::NOENT) => Ok(None),
+            status => Ok(Some(status?)),
+        }
+    }
+
+    /// Examines the `occupant` of the file's name, which leads to `target`.
+    pub fn predecessor(&self, occupant: Status, target: Option<Status>) -> io::Result<Predecessor> {
+        Predecessor::new(&self.path, self.folder.as_handle(), occupant, target)
+    }
+
+    /// Fails if it is certain that the file cannot be made.
+    pub fn check_writable(&self) -> io::Result<()> {
+        Ok(sys::check_writable(self.folder.as_handle())?)
+    }
+
+    /// Makes the file under a temporary name, open to nobody who could not use `old`.
+    pub fn create<'a>(
+        &self,
+        temporaries: &'a Temporaries,
+        old: Option<&Predecessor>,
+    ) -> io::Result<(Temporary<'a>, File)> {
+        let folder = self.folder.as_handle();
+        let mode =
+            self.audience.mode_in(folder) & old.map_or(0o666, |old| old.audience().mode_in(folder));
+        let create = |name: &CStr| sys::create_file(folder, name.to_bytes(), mode);
+        Ok(temporaries.create(&self.folder, b"", 0, create)?)
+    }
+
+    /// Opens the `temporary` file to read.
+    pub fn read_back(&self, temporary: &Temporary<'_>) -> io::Result<File> {
+        let name = temporary.name().to_bytes();
+        Ok(sys::open_to_read(self.folder.as_handle(), name, false, None)?.0)
+    }
+
+    /// Gives the `temporary` file its own name, which must be free unless it is to `replace`.
+    pub fn finish(&self, temporary: Temporary<'_>, replace: bool) -> io::Result<()> {
+        Ok(temporary.rename(self.folder.as_handle(), self.name(), replace)?)
+    }
+
+    /// Makes the file's name last through a power cut.
+    pub fn sync_name(&self) -> io::Result<()> {
+        sys::sync_folder(self.folder.as_handle())
+    }
+}
