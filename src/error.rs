@@ -30,7 +30,7 @@ pub enum Error {
     /// The output exists, and replacing it was not asked for.
     #[error("{} already exists", escape(.0.as_os_str().as_encoded_bytes()))]
     Exists(PathBuf),
-    /// The input is something else.
+    /// The input is no holzar archive.
     #[error("not a holzar archive")]
     NotAnArchive,
     /// The archive needs something that this version lacks.

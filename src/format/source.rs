@@ -2,10 +2,11 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 use std::panic::RefUnwindSafe;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use super::frame::Head;
 use super::{Fault, require};
+use crate::machine::lock;
 
 /// The cause of a read that would pass the end.
 pub const CUT: &str = "the archive is cut short";
@@ -69,7 +70,7 @@ impl<R: Read + Seek + Send> Source for Seekable<R> {
     }
 
     fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
-        let mut reader = self.reader.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut reader = lock(&self.reader);
         reader.seek(SeekFrom::Start(self.start + offset))?;
         Ok(reader.read_exact(buffer)?)
     }

@@ -121,7 +121,7 @@ impl Walk {
         }
     }
 
-    /// Whether `head`, which was accepted, is the first of an appended snapshot to the frames so far.
+    /// Whether `head`, which was accepted, begins a further snapshot after the frames so far.
     pub fn is_opened_by(&self, head: Head) -> bool {
         let is_next = self.number.and_then(|last| last.checked_add(1)) == Some(head.start);
         head.kind == self.opening_kind() && (is_next || !self.is_encrypted)

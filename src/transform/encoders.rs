@@ -1,8 +1,7 @@
 //! The transforms' encoders, which find pieces in a file and make their stored form.
 
-use std::ops::Range;
-
-use super::{Counts, Proceed, Transform, deflate};
+pub use super::piece::Expanded;
+use super::{Counts, Proceed, deflate};
 
 /// The most bytes of a file that any encoder looks at for one piece.
 pub const LOOKAHEAD: usize = deflate::LOOKAHEAD;
@@ -33,14 +32,6 @@ pub fn is_recognized(start: &[u8]) -> bool {
 pub fn expand_memory(file_len: u64) -> u64 {
     let each = ENCODERS.iter().map(|encoder| (encoder.memory)(file_len));
     each.max().unwrap_or(0)
-}
-
-/// A piece as it is stored.
-pub struct Expanded {
-    pub transform: Transform,
-    pub stored: Vec<u8>,
-    /// Where in the stored form each stream's plain bytes lie, in order. Other files may share them.
-    pub plain: Vec<Range<usize>>,
 }
 
 /// Some bytes of a file that may become a piece.

@@ -6,8 +6,10 @@
 pub mod deflate;
 #[cfg(not(target_family = "wasm"))]
 pub mod encoders;
+mod piece;
 
 pub use deflate::Counts;
+pub use piece::{Fault, Proceed, Transform};
 
 /// What a reader has to know of one transform.
 pub struct Row {
@@ -41,13 +43,7 @@ static TABLE: [Row; 1] = [Row {
 // The tags of extents in `format::snapshot::edits` have room for three numbers.
 const _: () = assert!(TABLE.len() <= 3);
 
-/// The number of a transform that this version has.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Transform(u8);
-
 impl Transform {
-    const DEFLATE: Self = Self(0);
-
     /// The transform with this `number`, if there is one.
     pub fn from_number(number: u8) -> Option<Self> {
         (usize::from(number) < TABLE.len()).then_some(Self(number))
@@ -67,15 +63,4 @@ impl Transform {
     pub fn all_features() -> u32 {
         TABLE.iter().fold(0, |all, row| all | row.feature)
     }
-}
-
-/// A function that is asked now and then whether work on a piece should go on.
-pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
-
-/// Why a piece was not recreated.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Fault {
-    Damaged(&'static str),
-    /// The caller asked for the work to stop.
-    Stopped,
 }

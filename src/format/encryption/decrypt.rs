@@ -1,7 +1,7 @@
 //! Gets at the inner frame of a stored one. No byte comes out before its record's tag has held.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -13,6 +13,7 @@ use crate::format::frame::{Head, field, kind};
 use crate::format::source::{CUT, Source};
 use crate::format::{Fault, require};
 use crate::keys::{Cipher, Secret};
+use crate::machine::lock;
 
 pub const FORGED: &str = "authentication failed";
 const WRONG_LENGTH: &str = "a record has an impossible length";
@@ -210,7 +211,7 @@ impl Source for Decrypted {
 
     fn read_exact(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
-        let mut kept = self.cursor.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut kept = lock(&self.cursor);
         // After a fault no cursor is kept, so nothing of a forged record can be read later.
         let earlier = kept.take().filter(|at| at.start <= offset);
         let mut at = earlier.map_or_else(|| self.rewound(), Ok)?;

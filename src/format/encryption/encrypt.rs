@@ -6,7 +6,7 @@ use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::record::{
-    CHECKSUM_LEN, Context, FRONT_LEN, Preface, RECORD_LEN, RECORD_OVERHEAD, Run, nonce, padded,
+    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, Preface, RECORD_LEN, RECORD_OVERHEAD, nonce, padded,
 };
 use crate::format::frame::{Features, Head, Header, kind};
 use crate::keys::{Encryption, KeyFault, Secret, random};
@@ -20,7 +20,7 @@ pub struct Encryptor {
     pub(super) header: Header,
     /// The number of the next frame.
     pub(super) number: u64,
-    pub(super) run: Run,
+    pub(super) run: FrameRun,
     /// The last frame's payload, kept for its memory.
     pub(super) buffer: Vec<u8>,
 }
@@ -156,8 +156,8 @@ impl Encryptor {
     }
 }
 
-pub(super) fn new_run(last: Option<Run>) -> io::Result<Run> {
-    Ok(Run::after(last, u64::from_le_bytes(random()?)))
+pub(super) fn new_run(last: Option<FrameRun>) -> io::Result<FrameRun> {
+    Ok(FrameRun::after(last, u64::from_le_bytes(random()?)))
 }
 
 /// The lengths of the data of records 1 and up.

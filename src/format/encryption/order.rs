@@ -1,6 +1,6 @@
 //! Whether stored frames are all there, and are those that were written together.
 
-use super::record::Run;
+use super::record::FrameRun;
 use crate::format::frame::{Head, kind};
 
 pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
@@ -38,23 +38,23 @@ impl Numbering {
 /// Follows the runs of an archive from its start.
 #[derive(Debug, Default)]
 pub struct Lineage {
-    last: Option<Run>,
+    last: Option<FrameRun>,
     /// Whether more frames of the current run are to come.
     is_open: bool,
 }
 
 impl Lineage {
     /// Whether the frame with the head `stored` may be of this `run`.
-    pub fn admits(&mut self, stored: Head, run: Run) -> bool {
+    pub fn admits(&mut self, stored: Head, run: FrameRun) -> bool {
         let due = self.last.filter(|_| self.is_open);
-        let due = due.unwrap_or(Run::after(self.last, run.id));
+        let due = due.unwrap_or(FrameRun::after(self.last, run.id));
         (self.last, self.is_open) = (Some(run), stored.kind != kind::CLOSING);
         run == due
     }
 }
 
 /// Whether a frame of the run `earlier` can stand before one of `later`, if those between are lost.
-pub fn may_precede(earlier: Run, later: Run) -> bool {
+pub fn may_precede(earlier: FrameRun, later: FrameRun) -> bool {
     match later.generation.checked_sub(earlier.generation) {
         None => false,
         Some(0) => earlier == later,

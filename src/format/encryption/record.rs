@@ -19,7 +19,7 @@ pub const CHECKSUM_LEN: usize = 8;
 /// The frames up to and including a closing one. Its id is random, so that frames of an appended snapshot that
 /// was torn, or made to a copy of the archive, do not pass for this one's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Run {
+pub struct FrameRun {
     /// How many runs come before this one.
     pub generation: u32,
     pub id: u64,
@@ -27,7 +27,7 @@ pub struct Run {
     pub parent: u64,
 }
 
-impl Run {
+impl FrameRun {
     /// The run with this `id` that follows `last`.
     pub fn after(last: Option<Self>, id: u64) -> Self {
         Self {
@@ -42,7 +42,7 @@ impl Run {
 #[derive(Debug, Clone, Copy)]
 pub struct Preface {
     pub inner: Head,
-    pub run: Run,
+    pub run: FrameRun,
     pub padding: u32,
     /// The header's features, which say how to read the archive and so must be authentic too.
     pub features: Features,
@@ -64,7 +64,7 @@ impl Preface {
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         Some(Self {
             inner: Head::parse(bytes.get(..PREFACE_LEN)?)?,
-            run: Run {
+            run: FrameRun {
                 generation: u32::from_le_bytes(field(bytes, HEAD_LEN)),
                 id: u64::from_le_bytes(field(bytes, HEAD_LEN + 4)),
                 parent: u64::from_le_bytes(field(bytes, HEAD_LEN + 12)),

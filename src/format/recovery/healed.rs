@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::mend::{self, Condition};
 use super::patchwork::Patchwork;
@@ -15,6 +15,7 @@ use super::survey::{Protection, Site, search, survey};
 use crate::format::Fault;
 use crate::format::probe::Probe;
 use crate::format::source::{CUT, Source};
+use crate::machine::lock;
 
 /// The oldest repairs are forgotten once they take more than this, and made again when needed.
 const CACHE_MEMORY: u64 = 32 << 20;
@@ -26,13 +27,13 @@ pub struct Healed {
     protection: Protection,
     /// The archive's regions, each with the offset past its end. They are laid out only on demand, since
     /// that may take repairs.
-    parts: OnceLock<Vec<(u64, Part)>>,
+    regions: OnceLock<Vec<(u64, Region)>>,
     /// The latest repairs, by group. It stays locked while one is made, which bounds the memory.
     repairs: Mutex<VecDeque<(usize, Arc<Patchwork>)>>,
 }
 
 #[derive(Debug, Clone, Copy)]
-enum Part {
+enum Region {
     /// The source's bytes from this offset on.
     Plain(u64),
     /// A group's body and records.
@@ -54,7 +55,7 @@ impl Healed {
                     .map(|site| (site, OnceLock::new()))
                     .collect(),
                 source,
-                parts: OnceLock::new(),
+                regions: OnceLock::new(),
                 repairs: Mutex::default(),
             }),
         )
@@ -124,9 +125,9 @@ impl Healed {
         {
             let end = start + buffer.len() as u64;
             if start >= group.records_end() && end <= group.end() {
-                return self.read_part(Part::Last(index), buffer, start - group.records_end());
+                return self.read_region(Region::Last(index), buffer, start - group.records_end());
             } else if end <= group.records_end() {
-                return self.read_part(Part::Group(index), buffer, start - group.body.start);
+                return self.read_region(Region::Group(index), buffer, start - group.body.start);
             }
         }
         self.source.fill_at(buffer, offset)
@@ -155,7 +156,7 @@ impl Healed {
 
     fn repair(&self, index: usize) -> Result<Option<Arc<Patchwork>>, Fault> {
         let (site, known) = &self.sites[index];
-        let mut repairs = self.repairs.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut repairs = lock(&self.repairs);
         if let Some((_, repair)) = repairs.iter().rfind(|(other, _)| *other == index) {
             return Ok(Some(repair.clone()));
         }
@@ -178,13 +179,13 @@ impl Healed {
     /// Works out where the regions lie, which may take reads and repairs. Asking for the
     /// [size](Source::size) cannot fail, so this must have succeeded before.
     pub fn lay_out(&self) -> Result<(), Fault> {
-        if self.parts.get().is_some() {
+        if self.regions.get().is_some() {
             return Ok(());
         }
-        let (mut parts, mut size, mut written_end) = (Vec::new(), 0, 0);
+        let (mut regions, mut size, mut written_end) = (Vec::new(), 0, 0);
         let mut add = |len: u64, part| {
             size += len;
-            parts.push((size, part));
+            regions.push((size, part));
         };
         for (index, (site, _)) in self.sites.iter().enumerate() {
             let Site { group, span, .. } = site;
@@ -192,26 +193,26 @@ impl Healed {
             written_end = group.end();
             match self.gap_in_source(index, gap)? {
                 Some(gap) => {
-                    add(gap, Part::Plain(span.start));
-                    add(group.records_end() - group.body.start, Part::Group(index));
+                    add(gap, Region::Plain(span.start));
+                    add(group.records_end() - group.body.start, Region::Group(index));
                 }
                 None => {
                     let last = span.end.saturating_sub(group.last.len() as u64);
                     let is_there = self.attempt(|raw| raw.holds(&group.last, last, 0))?;
                     let end = if is_there { last } else { span.end };
-                    add(end.saturating_sub(span.start), Part::Plain(span.start));
+                    add(end.saturating_sub(span.start), Region::Plain(span.start));
                 }
             }
-            add(group.last.len() as u64, Part::Last(index));
+            add(group.last.len() as u64, Region::Last(index));
         }
         let behind = self.behind();
-        add(behind.end - behind.start, Part::Plain(behind.start));
-        let _ = self.parts.set(parts);
+        add(behind.end - behind.start, Region::Plain(behind.start));
+        let _ = self.regions.set(regions);
         Ok(())
     }
 
-    fn parts(&self) -> &[(u64, Part)] {
-        self.parts.get().map_or(&[], Vec::as_slice)
+    fn regions(&self) -> &[(u64, Region)] {
+        self.regions.get().map_or(&[], Vec::as_slice)
     }
 
     /// What has become of the `gap` of unprotected bytes before a group. There is no answer if the
@@ -238,14 +239,14 @@ impl Healed {
     }
 
     /// Reads from within one region, `skip` bytes after its start.
-    fn read_part(&self, part: Part, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
+    fn read_region(&self, part: Region, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
         match part {
-            Part::Plain(start) => self.source.fill_at(buffer, start + skip)?,
-            Part::Last(index) => {
+            Region::Plain(start) => self.source.fill_at(buffer, start + skip)?,
+            Region::Last(index) => {
                 let last = &self.sites[index].0.group.last;
                 buffer.copy_from_slice(&last[skip as usize..][..buffer.len()]);
             }
-            Part::Group(index) => {
+            Region::Group(index) => {
                 let (Site { group, shifts, .. }, known) = &self.sites[index];
                 let (offset, is_sound) = (
                     group.body.start + skip,
@@ -264,18 +265,18 @@ impl Healed {
 
 impl Source for Healed {
     fn size(&self) -> u64 {
-        self.parts().last().map_or(0, |&(end, _)| end)
+        self.regions().last().map_or(0, |&(end, _)| end)
     }
 
     fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
-        let parts = self.parts();
+        let regions = self.regions();
         while !buffer.is_empty() {
-            let index = parts.partition_point(|&(end, _)| end <= offset);
-            let &(end, part) = parts.get(index).ok_or(Fault::Damaged(CUT))?;
-            let start = index.checked_sub(1).map_or(0, |before| parts[before].0);
+            let index = regions.partition_point(|&(end, _)| end <= offset);
+            let &(end, part) = regions.get(index).ok_or(Fault::Damaged(CUT))?;
+            let start = index.checked_sub(1).map_or(0, |before| regions[before].0);
             let here;
             (here, buffer) = buffer.split_at_mut((end - offset).min(buffer.len() as u64) as usize);
-            self.read_part(part, here, offset - start)?;
+            self.read_region(part, here, offset - start)?;
             offset = end;
         }
         Ok(())

@@ -13,7 +13,7 @@ use super::survey::Protection;
 ///
 /// For each frame but the last, write what [`before_frame`](Self::before_frame) gives, then the
 /// frame, which [`cover`](Self::cover) must see too. So must the header. Instead of the last frame,
-/// write what [`finish`](Self::finish) makes of it. An appended snapshot may follow in the same way.
+/// write what [`finish`](Self::finish) makes of it. A further snapshot may follow in the same way.
 pub struct Protector {
     strength: Recovery,
     floor: Floor,

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock};
 
 use super::healed::Healed;
 use super::mend::Condition;
@@ -10,6 +10,7 @@ use super::survey::Protection;
 use crate::format::Fault;
 use crate::format::frame::{HEADER_LEN, Header};
 use crate::format::source::Source;
+use crate::machine::lock;
 
 /// Passes reads on, and looks for records only once it is asked to [repair](Source::repair). Offsets
 /// stay those of the source. Where its frames do not join, read [`healed`](Self::healed) instead.
@@ -78,7 +79,7 @@ impl Repairs {
     }
 
     fn find(&self) -> Result<Option<&Arc<Healed>>, Fault> {
-        let _turn = self.search.lock().unwrap_or_else(PoisonError::into_inner);
+        let _turn = lock(&self.search);
         if let Some(known) = self.healed.get() {
             return Ok(known.as_ref());
         }

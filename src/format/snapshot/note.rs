@@ -1,4 +1,4 @@
-//! What a snapshot says of its snapshot.
+//! A snapshot's note: its number, time, label and base.
 
 use crate::format::column::{ColumnReader, ColumnWriter, narrow, unzigzag, zigzag};
 use crate::format::{Fault, require};

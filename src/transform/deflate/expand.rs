@@ -13,7 +13,7 @@ use super::settings::Settings;
 use super::syntax::Token;
 use super::tune::{SAMPLE_LEN, Tuned, is_close, tune};
 use crate::codec::binary::{Coder, RangeWriter};
-use crate::transform::encoders::Expanded;
+use crate::transform::piece::Expanded;
 use crate::transform::{Counts, Transform};
 
 /// Nested streams are left alone once a piece's text has grown to this.

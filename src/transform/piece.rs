@@ -1,0 +1,30 @@
+//! What all transforms have in common.
+
+use std::ops::Range;
+
+/// The number of a transform that this version has.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Transform(pub(super) u8);
+
+impl Transform {
+    pub(super) const DEFLATE: Self = Self(0);
+}
+
+/// A piece as it is stored.
+pub struct Expanded {
+    pub transform: Transform,
+    pub stored: Vec<u8>,
+    /// Where in the stored form each stream's plain bytes lie, in order. Other files may share them.
+    pub plain: Vec<Range<usize>>,
+}
+
+/// A function that is asked now and then whether work on a piece should go on.
+pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// Why a piece was not recreated.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub enum Fault {
+    Damaged(&'static str),
+    /// The caller asked for the work to stop.
+    Stopped,
+}
