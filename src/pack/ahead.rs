@@ -23,7 +23,7 @@ impl<'a> Ahead<'a> {
         }
     }
 
-    /// To be called before each step. The `items` that have had their turn are absent.
+    /// Starts on later files, and gives `recompressor` the work done for `step`. The `items` that have had their turn are absent.
     pub fn reach(
         &mut self,
         step: &Step,
@@ -43,7 +43,7 @@ impl<'a> Ahead<'a> {
     }
 }
 
-/// Nothing for a file that is long or cannot be read: its turn will tell why.
+/// The bytes of a small file. None if it is long or cannot be read: its turn will tell why.
 fn read(item: &Item) -> Option<Vec<u8>> {
     let mut bytes = vec![0; Some(item.len).filter(|&len| len <= LOOKAHEAD as u64)? as usize];
     let run = OnDisk::open(item).ok()?.read_run(&mut bytes).ok()?;

@@ -24,18 +24,18 @@ const _: () = assert!(STAGE_LEN as u64 <= LEAST_MAPPED);
 /// What became of a file.
 pub enum Outcome<'a> {
     Stored(&'a Entry),
-    /// It has no entry. The archive stays sound.
+    /// The file could not be read, and has no entry. The archive stays sound.
     Unreadable(io::Error),
 }
 
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Option<Reproducible>,
-    /// Present if files are searched for pieces.
+    /// The recompressor, if files are searched for pieces.
     pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
     stage: Vec<u8>,
-    /// For finding the holes, if the archive is to be reproducible.
+    /// The buffer for finding holes, if the archive is to be reproducible.
     cells: Vec<u8>,
     entries: u64,
 }
@@ -175,7 +175,7 @@ impl<'a> Assembler<'a> {
         read
     }
 
-    /// The outer error ends the job, the inner only the file.
+    /// Cuts `content` into chunks, and stores them. The outer error ends the job, the inner only the file.
     fn read(
         &mut self,
         file: &mut PendingFile,

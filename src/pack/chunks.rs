@@ -11,7 +11,7 @@ use std::collections::HashMap;
 
 use crate::format::snapshot::chunks::Hash;
 
-/// Lower finds shorter repeats, and costs time, memory and extents.
+/// The least length of a chunk. Lower finds shorter repeats, and costs time, memory and extents.
 pub const MIN_CHUNK: usize = 32 << 10;
 pub const MAX_CHUNK: usize = 128 << 10;
 /// Past the least length, a cut comes after 2^14 bytes on average.
@@ -75,7 +75,7 @@ impl Index {
         self.young.get(hash).or_else(|| self.old.get(hash)).copied()
     }
 
-    /// The same for a chunk that is used again. If it is new, its address is `next` from now on.
+    /// The address of the chunk with this `key`, which counts as used. A new chunk gets the address `next`.
     pub fn address(&mut self, key: Hash, next: u64) -> u64 {
         if self.young.len() == GENERATION {
             std::mem::swap(&mut self.young, &mut self.old);

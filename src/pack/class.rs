@@ -1,5 +1,8 @@
 //! Broad kinds of file, told from the name alone.
 
+use std::collections::HashMap;
+use std::sync::LazyLock;
+
 use crate::format::name;
 
 /// What a file probably holds, judging by its name.
@@ -64,8 +67,6 @@ impl Class {
     /// assert_eq!(Class::of(b"lib/libc.so.6"), Class::Binary);
     /// ```
     pub fn of(path: &[u8]) -> Self {
-        use std::collections::HashMap;
-        use std::sync::LazyLock;
         static KNOWN: LazyLock<HashMap<&[u8], Class>> = LazyLock::new(|| {
             let words = |(class, list): (Class, &'static str)| {
                 list.split(' ').map(move |word| (word.as_bytes(), class))

@@ -1,4 +1,4 @@
-//! Names an append's new files before their blocks, so that a cut costs only what it takes.
+//! Names a later snapshot's new files before their blocks, so that a cut costs only what it takes.
 
 use std::collections::HashMap;
 use std::io::Write;
@@ -6,24 +6,24 @@ use std::io::Write;
 use super::plan::Plan;
 use super::slices::{self, batches, by_data, first_address};
 use crate::error::Result;
-use crate::format::coded::{CodedFrame, Contents};
+use crate::format::coded::CodedFrame;
 use crate::format::entry::{Entry, Kind};
 use crate::format::frame::kind;
 use crate::format::snapshot::early;
 use crate::format::writer::{FrameWriter, Position};
 use crate::storage::output::failed_write;
 
-/// An append gets early slices once it is this long. A cut may cost all of a shorter one, in which the
+/// A later snapshot gets early slices once it is this long. A cut may cost all of a shorter one, in which the
 /// names would take a large share.
 const LEAST_APPEND: u64 = 512 << 10;
 
-/// What an append has named so far.
+/// The early slices of a snapshot, and what they have named so far.
 pub struct EarlySlices {
-    /// Where the append's blocks begin.
+    /// Where the snapshot's blocks begin.
     start: Position,
-    /// How many of its entries have been looked at.
+    /// How many of the snapshot's entries have been looked at.
     seen: usize,
-    /// The folders among those that are not named yet, each with its index.
+    /// The folders that have been looked at and are not named yet, each with its index.
     folders: HashMap<Box<[u8]>, usize>,
 }
 
@@ -36,7 +36,7 @@ impl EarlySlices {
         }
     }
 
-    /// Writes those that are due before `block`, given all `entries` that end in it or earlier.
+    /// Writes the early slices that are due before `block`, given all `entries` that end in it or earlier.
     pub fn write(
         &mut self,
         entries: &[Entry],
@@ -48,12 +48,7 @@ impl EarlySlices {
             return Ok(());
         }
         for batch in batches(&by_data(self.take_news(entries)), slices::weight) {
-            let contents = Contents::Slice {
-                before: 0,
-                entries: batch.len() as u64,
-            };
-            let slice =
-                slices::slice(batch, first_address(batch), contents, &mut Vec::new(), plan)?;
+            let slice = slices::listing(batch, 0, first_address(batch), plan)?;
             (frames.write_skippable(kind::EARLY_SLICE, &early::encode(&slice)))
                 .map_err(failed_write)?;
         }

@@ -18,7 +18,7 @@ const UNFINISHED_EXTENTS: usize = 1024;
 /// Shorter plain bytes of a stream cost less to repeat than an extent does.
 const LEAST_SHARED: usize = 128;
 
-/// Takes the full blocks.
+/// The taker of the filler's full blocks.
 pub trait BlockSink {
     /// Waits while the job is paused, and fails once it is over.
     fn proceed(&self) -> Result<()>;
@@ -36,7 +36,7 @@ pub struct Share {
     pub address: Option<u64>,
 }
 
-/// Knows the data of earlier snapshots.
+/// A way to find data that earlier snapshots have stored.
 pub trait Reuse {
     /// Says that the chunks of `file` come next.
     fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()>;
@@ -46,11 +46,11 @@ pub trait Reuse {
     fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>>;
 }
 
-/// The file being read.
+/// The file that is being packed, with its extents so far.
 pub struct PendingFile {
     pub record: Record,
     pub extents: Vec<Extent>,
-    /// So many of them must not grow, since a piece ends with the last.
+    /// How many of the extents must not grow, since a piece ends with the last of those.
     pub closed: usize,
 }
 
@@ -72,14 +72,14 @@ pub struct Filler<'a> {
     block: Block,
     sizing: Sizing,
     index: Index,
-    /// Present for a snapshot, whose chunks are also listed.
+    /// The finder of old data, if a snapshot is being added. Its chunks are then listed too.
     reuse: Option<&'a mut dyn Reuse>,
     /// What is left of the piece that is being stored: its stored bytes, and those of the file.
     piece: (u64, u64),
 }
 
 impl<'a> Filler<'a> {
-    /// The first block gets this `address`.
+    /// A filler whose first block gets this `address`.
     pub fn new(
         sink: &'a mut dyn BlockSink,
         address: u64,
@@ -191,7 +191,7 @@ impl<'a> Filler<'a> {
         }
     }
 
-    /// Where the block ends, if the longest chunk fits there. One that is copied straight to it stays
+    /// The room at the block's end, if the longest chunk fits. A chunk that is copied there stays
     /// in place if it is new.
     pub fn room(&mut self) -> Option<&mut [u8]> {
         let (len, limit) = (self.block.len, self.limit());
@@ -239,7 +239,7 @@ impl<'a> Filler<'a> {
             .unwrap_or_else(|| Backing::Data(self.index.address(blake3::hash(chunk).into(), next)))
     }
 
-    /// The same for a chunk that is not to be looked for.
+    /// Where `file` gets `chunk` from, if that is settled without looking for an earlier copy.
     fn backing_unhashed(&self, file: &PendingFile, chunk: &[u8]) -> Option<Backing> {
         // Sharing adds extents, so it stops well before they run out.
         if file.extents.len() >= limits::EXTENTS / 2 {

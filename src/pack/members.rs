@@ -23,7 +23,7 @@ const ENTRY_MEMORY: usize = 512;
 
 struct Waiting {
     entry: Entry,
-    /// Absent if it has no data to read.
+    /// The member's data, if it has any to read.
     bytes: Option<Arc<Vec<u8>>>,
     prepared: Option<Prepared>,
 }
@@ -38,7 +38,7 @@ impl Waiting {
 pub struct Members<'a, 'b> {
     assembler: &'a mut Assembler<'b>,
     waiting: VecDeque<Waiting>,
-    /// What those take, and how many of them are being prepared.
+    /// The memory that the waiting members take, and how many of them are being prepared.
     memory: usize,
     started: usize,
     /// The files that waited, until the reader is told.
@@ -66,7 +66,7 @@ impl<'a, 'b> Members<'a, 'b> {
         self.waiting.push_back(next);
     }
 
-    /// Stores `all` that waits, or up to a file that is worth waiting for.
+    /// Stores `all` waiting members, or those before a file that is worth waiting for.
     fn store_waiting(&mut self, all: bool) -> Result<()> {
         loop {
             let lanes = self.lanes();

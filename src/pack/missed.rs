@@ -8,7 +8,7 @@ use super::block::Block;
 use crate::foreign::tar::{self, MAGIC, MAGIC_AT};
 use crate::transform::encoders::is_recognized;
 
-/// What the last file with new data is.
+/// The kind of the last file with new data, from which the estimate goes on.
 #[derive(Default, Clone, Copy)]
 pub enum Missed {
     #[default]
@@ -45,7 +45,7 @@ impl Missed {
     }
 }
 
-/// Repeated chunks are missing from `bytes`, so the headers have to be searched for.
+/// How many `bytes` of a tar file lie in recognized members. Repeated chunks are missing, so it searches for headers.
 fn in_members(mut bytes: &[u8], left: &mut u64) -> u64 {
     let (magic, mut recognized) = (memmem::Finder::new(MAGIC), 0);
     loop {

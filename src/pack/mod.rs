@@ -52,9 +52,9 @@ use crate::storage::Output;
 pub enum Input<'a> {
     /// Files on disk.
     Paths {
-        /// Each is stored under its last component, with all that is below it.
+        /// Paths that are stored under their last component, each with all that is below it.
         trees: Vec<PathBuf>,
-        /// Each is stored under its relative path, without what is below it unless
+        /// Paths that are stored as they are named, without what is below them unless
         /// [`PackOptions::recursive`] is set.
         listed: Vec<PathBuf>,
     },
@@ -62,9 +62,9 @@ pub enum Input<'a> {
     Tar(&'a mut dyn Read),
     /// One file, to the end of a reader.
     Stream {
-        /// Its path in the archive.
+        /// The file's path in the archive.
         name: Vec<u8>,
-        /// Its content.
+        /// The file's content.
         reader: &'a mut dyn Read,
     },
 }
@@ -134,7 +134,7 @@ fn pack_input(
     Ok(summary)
 }
 
-/// What adds all of `reader` as one file, unless `name` will not do.
+/// A feed that adds all of `reader` as one file. Fails unless `name` is a relative path.
 pub fn stream_feed<'a>(name: &[u8], reader: &'a mut dyn Read) -> Result<Feed<'a>> {
     let entry = crate::fs::stream::entry(name::tidy(name));
     if name.starts_with(b"/")

@@ -14,7 +14,7 @@ pub struct PackOptions {
     pub level: Level,
     /// The most bytes in a block, from 4 KiB to 1 GiB. By default, the level's.
     pub block_size: Option<u64>,
-    /// Threads and memory.
+    /// How many threads and how much memory packing may use.
     pub resources: Resources,
     /// Replace an output that exists, unless it is an archive with several snapshots.
     pub force: bool,
@@ -26,7 +26,7 @@ pub struct PackOptions {
     pub one_file_system: bool,
     /// Store what symbolic links point to, in their place.
     pub dereference: bool,
-    /// The same for the links that are among the inputs, and not for those in folders.
+    /// Store what symbolic links point to, but only for links that are inputs, not for those in folders.
     pub dereference_args: bool,
     /// Store the FIFOs and devices that are among the inputs as files, with what reading them gives.
     /// A descriptor that the process has inherited, named as `/dev/fd/N`, is always read.
@@ -54,7 +54,7 @@ pub struct PackOptions {
 }
 
 impl PackOptions {
-    /// What [`recompress`](Self::recompress) comes to.
+    /// Whether streams are recompressed, given [`recompress`](Self::recompress) and the level.
     pub(crate) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.level.number() >= 7)
     }
@@ -68,21 +68,21 @@ pub struct PackSummary {
     pub entries: u64,
     /// Regular files, each hard link counted.
     pub files: u64,
-    /// The sum of their sizes.
+    /// The sum of the regular files' sizes.
     pub input_bytes: u64,
     /// The bytes that went into blocks: no holes, long runs of zeros or duplicates.
     pub unique_bytes: u64,
     /// The archive's size.
     pub archive_bytes: u64,
-    /// The part of it that the catalog takes.
+    /// The bytes of the archive that the catalog takes.
     pub catalog_bytes: u64,
-    /// The part of it that the recovery records take.
+    /// The bytes of the archive that the recovery records take.
     pub recovery_bytes: u64,
     /// The number of blocks.
     pub blocks: u64,
-    /// The tokens in them.
+    /// The counts of the tokens in all blocks.
     pub stats: Stats,
-    /// What recompressing did.
+    /// What recompressing did with deflate streams.
     pub deflate: Counts,
     /// Without recompressing: about the part of the archive that is deflate, by how files and tar members start.
     pub missed_deflate_bytes: u64,

@@ -24,22 +24,22 @@ use crate::transform::encoders::{Candidate, Scanner};
 
 /// The likeness from which a file follows another. Lower tears more files from their folders.
 const ALIKE: usize = 60;
-/// The same where the paths differ only in the digits of folders, as in two releases.
+/// The likeness from which a file follows one whose path differs only in the digits of folders, as in two releases.
 const ALIKE_BY_NAME: usize = 15;
 /// The files whose sketches are compared with, at most. It bounds the memory, not the distance
 /// between equal files.
 const RECENT: usize = 1 << 18;
 const NONE: u32 = u32::MAX;
 
-/// One item's turn.
+/// One item's turn in the order of packing.
 #[derive(Debug, Clone, Copy)]
 pub struct Step {
     pub item: u32,
-    /// The bytes that it will probably add to a block.
+    /// The bytes that the item will probably add to a block.
     pub expected: u64,
-    /// Whether it belongs in one block with the file before it.
+    /// Whether the item belongs in one block with the file before it.
     pub follows: bool,
-    /// If it starts with streams that will be recompressed, its probable length after that.
+    /// The item's probable length after recompressing, if it starts with streams that will be recompressed.
     pub inflated: Option<u64>,
 }
 
@@ -139,7 +139,7 @@ fn describe(
 
 /// Which file follows which.
 struct Forest {
-    /// Those that follow none.
+    /// The items that follow no other.
     roots: Vec<u32>,
     /// For each item, the latest that follows it, and the one that follows its leader before it.
     last_follower: Vec<u32>,
@@ -209,7 +209,7 @@ fn classes(items: &[Item], steps: &[Step]) -> Vec<Class> {
     classes
 }
 
-/// Nothing for a file that cannot be read: its turn will tell why.
+/// The first data of a file. None if it cannot be read: its turn will tell why.
 fn read_sample<'a>(item: &Item, options: &PackOptions, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
     let mut content = OnDisk::open(item).ok()?;
     if options.reproducible.is_some() {

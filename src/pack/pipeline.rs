@@ -25,7 +25,7 @@ use crate::storage::output::Prepared;
 /// Where the writer will find a block once it is coded.
 type Ticket = Receiver<Result<Finished>>;
 
-/// Adds an input's entries.
+/// A function that adds an input's entries to the assembler.
 pub type Feed<'a> = Box<dyn FnOnce(&mut Assembler<'_>) -> Result<()> + 'a>;
 
 /// Writes a new archive of what `feed` adds.
@@ -75,9 +75,8 @@ pub fn write_blocks(
                 scope,
                 queue,
                 free,
-                unmade: plan.workers + plan.workers.min(2),
+                made: 0,
                 sent: 0,
-                lent: 0,
                 idle: Vec::new(),
             };
             let sizing = Sizing::new(plan.block_size, plan.expected);
@@ -105,20 +104,19 @@ pub fn write_blocks(
 struct Dispatcher<'a, 'scope> {
     plan: &'scope Plan<'scope>,
     scope: &'a rayon::ScopeFifo<'scope>,
-    /// To the writer, in order.
+    /// The channel that takes the blocks' tickets to the writer, in order.
     queue: Sender<Ticket>,
     free: Receiver<Table<u8>>,
-    unmade: usize,
-    sent: u64,
-    /// The buffers that have not come back, and those that [`drain`](BlockSink::drain) has taken in.
-    lent: usize,
+    /// How many buffers there are.
+    made: usize,
+    /// The buffers that have come back.
     idle: Vec<Table<u8>>,
+    sent: u64,
 }
 
 impl Dispatcher<'_, '_> {
     /// Waits for the buffer of the next block that is written.
-    fn take_back(&mut self) -> Result<Table<u8>> {
-        self.lent -= 1;
+    fn take_back(&self) -> Result<Table<u8>> {
         self.free.recv().map_err(|_| Error::Cancelled)
     }
 }
@@ -129,28 +127,20 @@ impl BlockSink for Dispatcher<'_, '_> {
     }
 
     fn buffer(&mut self) -> Result<Table<u8>> {
-        let buffer = match self.idle.pop() {
-            Some(buffer) => buffer,
-            None => match self.free.try_recv() {
-                Ok(buffer) => {
-                    self.lent -= 1;
-                    buffer
-                }
-                Err(_) if self.unmade == 0 => self.take_back()?,
-                Err(_) => {
-                    self.unmade -= 1;
-                    Table::zeroed(self.plan.block_size).map_err(out_of_memory)?
-                }
-            },
-        };
-        self.lent += 1;
-        Ok(buffer)
+        let workers = self.plan.workers;
+        match self.idle.pop().or_else(|| self.free.try_recv().ok()) {
+            Some(buffer) => Ok(buffer),
+            None if self.made == workers + workers.min(2) => self.take_back(),
+            None => {
+                self.made += 1;
+                Table::zeroed(self.plan.block_size).map_err(out_of_memory)
+            }
+        }
     }
 
     fn drain(&mut self) -> Result<()> {
-        while self.lent > 0 {
-            let buffer = self.take_back()?;
-            self.idle.push(buffer);
+        while self.idle.len() < self.made {
+            self.idle.push(self.take_back()?);
         }
         Ok(())
     }

@@ -28,17 +28,17 @@ struct Load {
     block_size: u64,
     blocks: usize,
     chunks: u64,
-    /// In one slice.
+    /// The most entries in one slice.
     entries: usize,
     /// What the input's entries take, and its mapped files.
     memory: u64,
     mapped: u64,
-    /// The longest file.
+    /// The length of the longest file.
     longest: u64,
 }
 
 impl Load {
-    /// That of a stream, of which nothing is known.
+    /// The load of a stream, of which nothing is known.
     fn unknown(options: &PackOptions, control: &Control) -> Self {
         let asked = options
             .block_size
@@ -59,7 +59,7 @@ impl Load {
         }
     }
 
-    /// Lowers it to what `items` can need, if recompressing adds so much `growth` to them.
+    /// Lowers the load to what `items` can need, if recompressing adds so much `growth` to them.
     fn fit_to(&mut self, items: &[Item], growth: u64, options: &PackOptions) {
         let total = items
             .iter()
@@ -115,12 +115,12 @@ impl Load {
         verifying.max(encode_memory(options.level, len)) + self.buffer_memory()
     }
 
-    /// Beside its own block, a worker may bring one that is being filled or written, with its code.
+    /// A worker's buffers: its own block, and one that is being filled or written, with its code.
     fn buffer_memory(&self) -> u64 {
         self.block_size * if self.blocks > 1 { 3 } else { 1 }
     }
 
-    /// The least that holzar 1.0 took the job on with, if it had these `options`.
+    /// The least memory with which holzar 1.0 took the job on, if it had these `options`.
     fn first_release_memory(&self, options: &PackOptions) -> Option<u64> {
         let is_new = options.encryption.is_some()
             || options.recompress == Some(true)
@@ -147,11 +147,11 @@ pub struct Plan<'a> {
     /// The most pieces that are worked on at once.
     pub lanes: usize,
     budget: Budget,
-    /// Before it was fitted to the items.
+    /// The load before it was fitted to the items.
     most: Load,
     /// What the budget holds beyond all workers.
     spare_memory: u64,
-    /// What it holds beyond the input, for deriving a key before any worker starts.
+    /// What the budget holds beyond the input, for deriving a key before any worker starts.
     key_memory: u64,
     /// The blocks that were handed to the workers and are not yet coded.
     in_flight: AtomicUsize,
@@ -159,7 +159,7 @@ pub struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    /// Fails if even one worker would not fit in memory. `items` are absent for a stream.
+    /// Plans the packing of `items`, or of a stream. Fails if even one worker would not fit in memory.
     pub fn new(
         options: &'a PackOptions,
         budget: Budget,
@@ -173,18 +173,26 @@ impl<'a> Plan<'a> {
             ));
         }
         let most = Load::unknown(options, control);
-        Self::fit(options, (budget, most), items, 0, control)
+        Self::fit(options, budget, most, items, 0, control)
     }
 
     /// The plan for the same `items`, now that recompressing is expected to add so much `growth`.
     pub fn grown(self, items: &[Item], growth: u64) -> Result<Self> {
-        let limits = (self.budget, self.most);
-        Self::fit(self.options, limits, Some(items), growth, self.control)
+        let (budget, most) = (self.budget, self.most);
+        Self::fit(
+            self.options,
+            budget,
+            most,
+            Some(items),
+            growth,
+            self.control,
+        )
     }
 
     fn fit(
         options: &'a PackOptions,
-        (budget, most): (Budget, Load),
+        budget: Budget,
+        most: Load,
         items: Option<&[Item]>,
         growth: u64,
         control: &'a Control,
@@ -225,7 +233,7 @@ impl<'a> Plan<'a> {
         })
     }
 
-    /// What encrypts a new archive, if the options ask for that.
+    /// The encryptor of a new archive, if the options ask for encryption.
     pub fn encryptor(&self) -> Result<Option<Encryptor>> {
         let encryption = self.options.encryption.as_ref();
         let encryptor =
@@ -242,7 +250,7 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// Each busy worker's share of what is idle.
+    /// Each busy worker's share of the idle cores and memory.
     pub fn spare(&self) -> Spare {
         let busy = self.in_flight.load(Relaxed).clamp(1, self.workers);
         Spare {

@@ -19,22 +19,22 @@ use crate::machine::lock;
 use crate::transform::Counts;
 use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Scanner};
 
-/// A file is prepared ahead if it is expected to have at most so many plain bytes. It is left for its
+/// The most plain bytes that a file may be expected to have, to be prepared ahead. It is left for its
 /// turn if it proves to have twice as many.
 pub const MOST_PREPARED: u64 = 6 << 20;
 
-type Job = Box<dyn FnOnce(&Plan<'_>) + Send>;
+type LaneWork = Box<dyn FnOnce(&Plan<'_>) + Send>;
 
 /// Some bytes of a file.
 #[derive(Default)]
-struct Part {
+struct Portion {
     original: Vec<u8>,
-    /// If they are a piece.
+    /// The stored form of the bytes, if they are a piece.
     expanded: Option<Expanded>,
     counts: Counts,
 }
 
-impl Part {
+impl Portion {
     fn ordinary(bytes: &[u8]) -> Self {
         Self {
             original: bytes.to_vec(),
@@ -54,31 +54,31 @@ impl Part {
 }
 
 enum Next {
-    Ready(Part),
-    Coming(Receiver<Part>),
+    Ready(Portion),
+    Coming(Receiver<Portion>),
     Hole(u64),
 }
 
 /// A small file that is being taken apart before its turn.
 pub struct Prepared {
     bytes: Arc<Vec<u8>>,
-    parts: Receiver<Option<Vec<Part>>>,
+    portions: Receiver<Option<Vec<Portion>>>,
 }
 
-/// What the files of one job share.
+/// The lanes and the buffer with which one job's files are recompressed.
 pub struct Recompressor<'a> {
     plan: &'a Plan<'a>,
-    /// Absent if there is one lane, which is then the reading thread.
-    jobs: Option<Sender<Job>>,
+    /// The channel to the lanes. It is absent if the only lane is the reading thread.
+    jobs: Option<Sender<LaneWork>>,
     buffer: Vec<u8>,
-    /// What the next file probably is.
+    /// The work that was done ahead for what is probably the next file.
     pub prepared: Option<Prepared>,
 }
 
 impl<'a> Recompressor<'a> {
-    /// The lanes end when it is dropped.
+    /// Starts the lanes, which end when the recompressor is dropped.
     pub fn new<'s: 'a>(plan: &'s Plan<'s>, threads: &'s Scope<'s, '_>) -> Result<Self> {
-        let (jobs, queue) = mpsc::channel::<Job>();
+        let (jobs, queue) = mpsc::channel::<LaneWork>();
         let (queue, has_lanes) = (Arc::new(Mutex::new(queue)), plan.lanes > 1);
         for queue in std::iter::repeat_n(queue, plan.lanes).filter(|_| has_lanes) {
             let jobs = std::iter::from_fn(move || lock(&queue).recv().ok());
@@ -92,7 +92,7 @@ impl<'a> Recompressor<'a> {
         })
     }
 
-    /// How many files should be on their way.
+    /// How many files should be in preparation at once.
     pub fn files_ahead(&self) -> usize {
         self.jobs.as_ref().map_or(0, |_| self.plan.idle_lanes())
     }
@@ -100,8 +100,8 @@ impl<'a> Recompressor<'a> {
     /// Starts on a whole file. The work is used only if reading it later gives the same `bytes`.
     pub fn prepare(&self, bytes: Arc<Vec<u8>>) -> Prepared {
         let file = Arc::clone(&bytes);
-        let parts = self.start(move |plan| split(&file, plan));
-        Prepared { bytes, parts }
+        let portions = self.start(move |plan| split(&file, plan));
+        Prepared { bytes, portions }
     }
 
     pub fn open<'b>(&'b mut self, source: &'b mut dyn Content) -> Expanding<'a, 'b> {
@@ -134,41 +134,44 @@ impl<'a> Recompressor<'a> {
     }
 }
 
-/// The parts of a whole file, unless they take too much memory.
-fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Part>> {
-    let (mut scanner, mut parts, mut held) = (Scanner::default(), Vec::new(), 0);
+/// The portions of a whole file, unless they take too much memory.
+fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Portion>> {
+    let (mut scanner, mut portions, mut held) = (Scanner::default(), Vec::new(), 0);
     while !rest.is_empty() {
         let (gap, found) = scanner.next(rest);
-        parts.push(Part::ordinary(rest.split_off(..gap)?));
+        portions.push(Portion::ordinary(rest.split_off(..gap)?));
         if let Some(found) = found {
-            let part = Part::expand(
+            let portion = Portion::expand(
                 rest.split_off(..found.original_len())?.to_vec(),
                 found,
                 plan,
             );
-            held += part.expanded.as_ref().map_or(0, |piece| piece.stored.len());
-            parts.push(Some(part).filter(|_| held as u64 <= 2 * MOST_PREPARED)?);
+            held += portion
+                .expanded
+                .as_ref()
+                .map_or(0, |piece| piece.stored.len());
+            portions.push(Some(portion).filter(|_| held as u64 <= 2 * MOST_PREPARED)?);
         }
     }
-    parts.last_mut()?.counts.left += scanner.left();
-    Some(parts)
+    portions.last_mut()?.counts.left += scanner.left();
+    Some(portions)
 }
 
-/// One file's content. It seems to end before each piece.
+/// One file's content with pieces in place of its streams. It seems to end before each piece.
 pub struct Expanding<'a, 'b> {
     shared: &'b mut Recompressor<'a>,
     source: &'b mut dyn Content,
     prepared: Option<Prepared>,
     scanner: Scanner,
-    /// In the buffer.
+    /// The bytes in the buffer that were not passed on yet.
     unread: Range<usize>,
-    /// The hole or the end that follows those bytes, once it is known.
+    /// The hole or the end that follows the unread bytes, once it is known.
     boundary: Option<Run>,
-    /// How many of them are scanned and ordinary. While there are such, the queue is empty.
+    /// How many unread bytes are scanned and ordinary. While there are any, the queue is empty.
     ordinary: usize,
-    /// What comes before them.
+    /// What comes before the unread bytes.
     queue: VecDeque<Next>,
-    /// The bytes of its first part that were passed on.
+    /// The bytes of the queue's first portion that were passed on.
     taken: usize,
     counts: Counts,
 }
@@ -211,12 +214,12 @@ impl Expanding<'_, '_> {
                 boundary => self.boundary = Some(boundary),
             }
         }
-        if let Some(Prepared { bytes, parts }) = self.prepared.take()
+        if let Some(Prepared { bytes, portions }) = self.prepared.take()
             && self.boundary == Some(Run::End)
             && **bytes == buffer[self.unread.clone()]
-            && let Ok(Some(parts)) = parts.recv()
+            && let Ok(Some(portions)) = portions.recv()
         {
-            self.queue.extend(parts.into_iter().map(Next::Ready));
+            self.queue.extend(portions.into_iter().map(Next::Ready));
             self.unread = 0..0;
         }
         Ok(())
@@ -229,16 +232,16 @@ impl Expanding<'_, '_> {
             self.ordinary = gap;
             return;
         }
-        let ordinary = Part::ordinary(&rest[..gap]);
+        let ordinary = Portion::ordinary(&rest[..gap]);
         self.queue.push_back(Next::Ready(ordinary));
         self.unread.start += gap;
         if let Some(found) = found {
             let original = rest[gap..][..found.original_len()].to_vec();
             self.unread.start += found.original_len();
-            let part = self
+            let portion = self
                 .shared
-                .start(|plan| Part::expand(original, found, plan));
-            self.queue.push_back(Next::Coming(part));
+                .start(|plan| Portion::expand(original, found, plan));
+            self.queue.push_back(Next::Coming(portion));
         }
     }
 }
@@ -264,15 +267,15 @@ impl Content for Expanding<'_, '_> {
                     self.queue.pop_front();
                     return Ok(Run::Hole(len));
                 }
-                Some(Next::Coming(part)) => {
-                    self.queue[0] = Next::Ready(part.recv().map_err(io::Error::other)?);
+                Some(Next::Coming(portion)) => {
+                    self.queue[0] = Next::Ready(portion.recv().map_err(io::Error::other)?);
                 }
-                Some(Next::Ready(part)) => {
-                    self.counts += std::mem::take(&mut part.counts);
-                    if part.expanded.is_some() {
+                Some(Next::Ready(portion)) => {
+                    self.counts += std::mem::take(&mut portion.counts);
+                    if portion.expanded.is_some() {
                         return Ok(Run::End);
-                    } else if self.taken < part.original.len() {
-                        let len = copy(&part.original[self.taken..]);
+                    } else if self.taken < portion.original.len() {
+                        let len = copy(&portion.original[self.taken..]);
                         self.taken += len;
                         return Ok(Run::Data(len));
                     }
@@ -285,7 +288,7 @@ impl Content for Expanding<'_, '_> {
 
     fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
         match self.queue.pop_front()? {
-            Next::Ready(part) => Some((part.original, part.expanded?)),
+            Next::Ready(portion) => Some((portion.original, portion.expanded?)),
             _ => None,
         }
     }

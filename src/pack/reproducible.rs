@@ -6,12 +6,12 @@ use crate::format::entry::{Access, Entry, Time};
 
 pub struct Reproducible {
     latest: Time,
-    /// The last access seen, and the same without owners.
+    /// The last access that was seen, and its copy without owners.
     ownerless: Option<[Arc<Access>; 2]>,
 }
 
 impl Reproducible {
-    /// No time will be later than so many `seconds` after the start of 1970.
+    /// A filter that leaves no time later than so many `seconds` after the start of 1970.
     pub fn new(seconds: i64) -> Self {
         Self {
             latest: Time { seconds, nanos: 0 },
@@ -19,7 +19,7 @@ impl Reproducible {
         }
     }
 
-    /// Clamps the time, and drops the owners.
+    /// Clamps the time of `entry`, and drops its owners.
     pub fn apply(&mut self, entry: &mut Entry) {
         entry.modified = entry.modified.min(self.latest);
         self.ownerless.take_if(|[last, _]| *last != entry.access);

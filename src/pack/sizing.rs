@@ -3,16 +3,16 @@
 pub struct Sizing {
     /// The most bytes in a block.
     block_size: u64,
-    /// The new bytes expected of the files after this one, if they are known.
+    /// The new bytes expected of the files after the current one, if they are known.
     later: Option<u64>,
-    /// And of the rest of this one.
+    /// The new bytes expected of the rest of the current file.
     now: u64,
-    /// Whether this one should share a block with the one before it.
+    /// Whether the current file should share a block with the one before it.
     follows: bool,
 }
 
 impl Sizing {
-    /// For so many new bytes in all, if they are `expected`.
+    /// The sizing for blocks of at most `block_size` bytes, and a total that may be `expected`.
     pub fn new(block_size: usize, expected: Option<u64>) -> Self {
         Self {
             block_size: block_size as u64,

@@ -18,14 +18,14 @@ const WINDOW: usize = 32;
 /// The bytes that are rolled over before the windows picked in them are hashed.
 const ROUND: usize = 64;
 
-/// The same for files that are probably the same, of `len` bytes that begin with `sample`.
+/// A hash of a file's `len` and first bytes. Files that share it are probably equal.
 pub fn digest(sample: &[u8], len: u64) -> u64 {
     xxh3_64_with_seed(sample, len)
 }
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sketch {
-    /// 0 where a bin is empty.
+    /// The least hash in each bin, or 0 where a bin is empty.
     pub bins: [u32; BINS],
 }
 
@@ -45,7 +45,7 @@ impl Sketch {
         let (mut rolling, mut last_picked) = (first.iter().fold(0, roll), 1);
         let (mut rolled, mut flags) = ([0; ROUND], [0; ROUND]);
         for (start, round) in (1..).step_by(ROUND).zip(rest.chunks(ROUND)) {
-            // No branch could foresee a pick, so the picks are only noted at first.
+            // No branch could predict a pick, so the picks are only noted at first.
             for ((byte, rolled), flag) in round.iter().zip(&mut rolled).zip(&mut flags) {
                 rolling = roll(rolling, byte);
                 (*rolled, *flag) = (rolling, is_picked(rolling).into());

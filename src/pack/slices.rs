@@ -8,7 +8,7 @@ use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::Entry;
 use crate::format::{Fault, catalog, limits};
 
-/// A frame ends at this weight. That leaves room for the heaviest entry within the format's limit.
+/// The weight at which a frame of the catalog ends. It leaves room for the heaviest entry within the format's limit.
 const FRAME_WEIGHT: usize = 8 << 20;
 
 /// Splits `items` into as few frames as hold them.
@@ -46,6 +46,15 @@ pub fn slice(
     // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
     catalog::decode(&bytes, read).or_else(refuse)?;
     code(&bytes, &column_ends, contents, plan)
+}
+
+/// A slice of `entries` that has so many entries `before` it, and whose new data begins at `base`.
+pub fn listing(entries: &[Entry], before: u64, base: u64, plan: &Plan<'_>) -> Result<CodedFrame> {
+    let contents = Contents::Slice {
+        before,
+        entries: entries.len() as u64,
+    };
+    slice(entries, base, contents, &mut Vec::new(), plan)
 }
 
 /// Fails for the `fault` that a reader would find in a catalog.

@@ -12,13 +12,13 @@ use crate::format::coded::{CodedFrame, Contents};
 use crate::job::tracker::Task;
 use crate::job::{Activity, FileReport};
 
-/// A file is reported before its end once so much of it is coded.
+/// How much of a file must be coded for it to be reported before its end.
 const LONG_FILE: usize = 256 << 10;
 
 /// A block with its code.
 pub struct Finished {
     pub block: Block,
-    /// Absent if the block has entries but no data.
+    /// The block's frame, unless the block has only entries and no data.
     pub frame: Option<CodedFrame>,
     pub part_bits: Vec<u64>,
     pub stats: Stats,
@@ -112,7 +112,7 @@ fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
     Ok(())
 }
 
-/// Passes the codec's reports on.
+/// The observer that passes the codec's reports on to the job's listener and tracker.
 struct Reporter<'a> {
     plan: &'a Plan<'a>,
     block: &'a Block,

@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::slices::{self, batches};
 use super::worker::Finished;
 use crate::error::{Result, check_count};
-use crate::format::coded::{CodedFrame, Contents};
+use crate::format::coded::CodedFrame;
 use crate::format::entry::{Entry, Figures, Kind};
 use crate::format::frame::kind;
 use crate::format::snapshot::note::FIRST;
@@ -31,12 +31,12 @@ pub struct ArchiveWriter<'a, W> {
     summary: PackSummary,
     /// All finished entries so far, if they are wanted.
     gathered: Option<Vec<Entry>>,
-    /// Those of an append.
+    /// The early slices, if this is a later snapshot.
     early: Option<EarlySlices>,
 }
 
 impl<'a, W: Write> ArchiveWriter<'a, W> {
-    /// Goes on from where `frames` is.
+    /// A writer that goes on from the position of `frames`.
     pub fn new(plan: &'a Plan<'a>, frames: FrameWriter<W>) -> Self {
         let position = frames.position();
         Self {
@@ -52,7 +52,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         }
     }
 
-    /// Has it keep the entries, for [`into_parts`](Self::into_parts). An append gets no other slices than early ones.
+    /// Has the writer keep the entries, for [`into_parts`](Self::into_parts). A later snapshot gets only early slices.
     pub fn gathering(self) -> Self {
         Self {
             gathered: Some(Vec::new()),
@@ -60,7 +60,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         }
     }
 
-    /// What is needed to finish a snapshot.
+    /// The frame writer, the summary and the gathered entries, with which to finish a snapshot.
     pub fn into_parts(self) -> (FrameWriter<W>, PackSummary, Vec<Entry>) {
         (self.frames, self.summary, self.gathered.unwrap_or_default())
     }
@@ -127,11 +127,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
 
     /// Counts and reports a record, and gives its entry its figures.
     fn complete(&mut self, mut record: Record, part_bits: &[u64]) -> Entry {
-        let earlier = if record.continued {
-            self.carried_bits
-        } else {
-            0
-        };
+        let earlier = u64::from(record.continued) * self.carried_bits;
         let bits = earlier + part_bits[record.parts.clone()].iter().sum::<u64>();
         let len = record.entry.data_len();
         if len > 0 {
@@ -158,11 +154,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
     }
 
     fn slice(&mut self, entries: &[Entry]) -> Result<CodedFrame> {
-        let contents = Contents::Slice {
-            before: self.listed,
-            entries: entries.len() as u64,
-        };
-        let frame = slices::slice(entries, self.frontier, contents, &mut Vec::new(), self.plan)?;
+        let frame = slices::listing(entries, self.listed, self.frontier, self.plan)?;
         let finished = entries.iter().filter(|entry| !entry.unfinished);
         self.frontier = finished.map(Entry::data_end).fold(self.frontier, u64::max);
         self.listed += entries.len() as u64;

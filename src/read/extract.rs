@@ -23,11 +23,11 @@ use crate::warning::{Warning, WarningKind};
 
 /// Takes the checked bytes of files, from several threads and in any order.
 pub trait Sink: Sync {
-    /// What each thread keeps.
+    /// The state that each thread keeps between calls.
     type Local: Send;
 
     fn local(&self) -> Self::Local;
-    /// Takes some of a file's data, each run with its offset. If it `is_all`, nothing follows.
+    /// Takes some of a file's data, each run with its offset. With `is_all`, that is all the file's data.
     fn put(
         &self,
         local: &mut Self::Local,
@@ -35,7 +35,7 @@ pub trait Sink: Sync {
         runs: &[(u64, &[u8])],
         is_all: bool,
     ) -> Result<()>;
-    /// Follows the last `put` of a file that took several.
+    /// Finishes a file whose data came in several calls of [`put`](Self::put).
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
 
@@ -45,7 +45,7 @@ struct Gathered {
     stored: Vec<u8>,
 }
 
-/// The work on some files.
+/// The decoding of some files' data into a [`Sink`].
 pub struct Extraction<'a> {
     archive: &'a Archive,
     files: &'a [&'a Entry],
@@ -63,7 +63,7 @@ pub struct Extraction<'a> {
 }
 
 impl<'a> Extraction<'a> {
-    /// With `is_thorough`, every block is decoded to its end, needed or not.
+    /// Fits the work on `files` into the budget. With `is_thorough`, every block is decoded to its end, needed or not.
     pub fn new(
         archive: &'a Archive,
         files: &'a [&'a Entry],
@@ -101,7 +101,7 @@ impl<'a> Extraction<'a> {
         })
     }
 
-    /// Feeds `sink`, and names the files that damage has cost. Says for each file whether it is one.
+    /// Feeds `sink`, and warns of each file that damage has cost. Returns for each file whether it is damaged.
     pub fn run(self, sink: &impl Sink) -> Result<Vec<bool>> {
         let (tracker, lens) = (
             self.control.tracker(),
@@ -257,11 +257,11 @@ impl<'a> Extraction<'a> {
 struct Splitter<'a> {
     job: &'a Extraction<'a>,
     task: &'a Task<'a>,
-    /// Takes a piece if a thread is waiting for one.
+    /// The channel that takes a piece if a thread is waiting for one.
     idle: &'a SyncSender<Gathered>,
     /// The fragments that begin at `position` or later.
     waiting: &'a [Fragment],
-    /// Those that begin before it and end after it.
+    /// The fragments that begin before `position` and end after it.
     active: Vec<Fragment>,
     position: usize,
 }

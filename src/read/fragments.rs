@@ -11,7 +11,7 @@ use crate::format::entry::{Backing, Entry, Extent, place};
 pub struct Fragment {
     pub span: Span,
     pub file: u32,
-    /// If they are stored bytes of a piece, its number. The offset is then within those.
+    /// The number of the piece whose stored bytes these are, if any. `offset` then counts within those.
     pub piece: Option<u32>,
     pub offset: u64,
 }

@@ -10,7 +10,7 @@ use crate::warning::{Warning, WarningKind};
 const SHOWN_GAPS: usize = 20;
 
 impl Archive {
-    /// Where the snapshot that it shows came from, and what that lacks.
+    /// Where the shown snapshot came from, and what it lacks.
     pub(crate) fn coverage(&self) -> Result<Coverage> {
         Ok(self.history.coverage(self.shown)?.unwrap_or_default())
     }

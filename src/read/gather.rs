@@ -17,16 +17,16 @@ use crate::transform::Transform;
 pub struct Piece {
     pub transform: Transform,
     pub file: u32,
-    /// Where it lies in the file.
+    /// Where the piece lies in its file.
     pub offset: u64,
     pub len: u32,
     pub stored_len: u32,
-    /// Its stored bytes, without those that are zeros by the catalog.
+    /// How many of the piece's stored bytes come from blocks. The catalog says that the rest are zeros.
     pub from_blocks: u32,
 }
 
 impl Piece {
-    /// The bytes of the file that these of its stored bytes count for.
+    /// How many bytes of the file a range of the piece's `stored` bytes counts for.
     pub fn weight(&self, stored: Range<u64>) -> u64 {
         let scaled = |offset: u64| offset * u64::from(self.len) / u64::from(self.stored_len);
         scaled(stored.end) - scaled(stored.start)
@@ -36,18 +36,18 @@ impl Piece {
 /// A piece that has come in part.
 struct Partial {
     missing: usize,
-    /// Absent if it is in the temporary file.
+    /// The piece's stored bytes, unless they are in the temporary file.
     bytes: Option<Vec<u8>>,
-    /// Where its bytes lie there, and where they belong.
+    /// For each spilled fragment, its offset in the temporary file and its place in the piece.
     spilled: Vec<(u64, Range<usize>)>,
 }
 
 struct State {
     partials: HashMap<u32, Partial>,
-    /// The bytes that they take in memory.
+    /// The bytes that the partial pieces take in memory.
     held: u64,
     scratch: Scratch,
-    /// Where the next bytes go in it, and how many before them are still needed.
+    /// Where the next bytes go in the temporary file, and how many before them are still needed.
     end: u64,
     live: u64,
 }
@@ -58,7 +58,7 @@ pub struct Gatherer {
 }
 
 impl Gatherer {
-    /// It holds at most `limit` bytes in memory, and the rest in `scratch`.
+    /// A gatherer that holds at most `limit` bytes in memory, and the rest in `scratch`.
     pub fn new(limit: u64, scratch: Scratch) -> Self {
         let state = Mutex::new(State {
             partials: HashMap::new(),
@@ -70,7 +70,7 @@ impl Gatherer {
         Self { state, limit }
     }
 
-    /// Takes `bytes` that lie at `offset` in the piece with this `number`. Gives all of it once it is whole.
+    /// Takes `bytes` that lie at `offset` in the piece with this `number`. Returns the piece once it is whole.
     pub fn put(
         &self,
         number: u32,

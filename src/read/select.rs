@@ -10,7 +10,7 @@ use crate::fs::patterns::Patterns;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// Which entries a job is about. The default is all. A folder stands for everything below it.
+/// A choice of an archive's entries. The default is all. A folder stands for everything below it.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct Selection {
@@ -23,13 +23,13 @@ pub struct Selection {
     pub exclude: Vec<String>,
 }
 
-/// An entry that is to come out.
+/// An entry that is to be unpacked, and its new path.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Target<'a> {
     pub entry: &'a Entry,
-    /// Where it goes. It is [confined](name::is_confined).
+    /// The [confined](name::is_confined) path that the entry gets.
     pub path: &'a [u8],
-    /// Whether it is a folder that is wanted only for what lies below it.
+    /// Whether the entry is a folder that is wanted only for what lies below it.
     pub is_implied: bool,
 }
 

@@ -57,7 +57,7 @@ impl Archive {
     }
 }
 
-/// Some files that will be asked for in a known order.
+/// A reader of some files, which will be asked for in a known order.
 pub struct Sequence<'a> {
     reader: OrderedReader,
     control: &'a Control,
@@ -87,7 +87,7 @@ impl<'a> Sequence<'a> {
         })
     }
 
-    /// Whether the next file is damaged. Of a very long one, only missing blocks are noticed.
+    /// Whether the next file is damaged. In a very long one, only missing blocks and known damage are noticed.
     pub fn is_damaged(&mut self, file: &Entry) -> Result<bool> {
         let is_short = file.data_len() <= MOST_CACHED;
         for addresses in reads_of(file, self.range.clone()) {

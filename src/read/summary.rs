@@ -12,7 +12,7 @@ use crate::warning::{Warning, WarningKind};
 pub struct Summary {
     /// The regular files that came out whole, each hard link counted.
     pub files: u64,
-    /// The sum of their sizes.
+    /// The sum of the sizes of the files that came out whole.
     pub bytes: u64,
     /// The files that damage has cost, of those whose names are known.
     pub damaged: u64,
@@ -54,7 +54,7 @@ pub fn damaged_file(file: &Entry) -> Warning {
     )
 }
 
-/// Sends the catalog's figures for a file that is done.
+/// Counts a file as done, and reports the catalog's figures for it.
 pub fn report(file: &Entry, id: usize, control: &Control) {
     control.tracker().update(|progress| progress.files += 1);
     if file.data_len() > 0 {

@@ -9,9 +9,9 @@ use crate::format::entry::{Entry, Kind};
 use crate::job::Control;
 use crate::job::resources::Budget;
 
-/// Holds the data of files against something else. A file's number counts the archive's files.
+/// Something that a test compares the data of files with. A file's number counts the archive's files.
 pub(super) trait Reference: Sync {
-    /// Takes some of a file's data, each run with its offset.
+    /// Compares some of a file's data, each run with its offset.
     fn compare(&self, file: usize, entry: &Entry, runs: &[(u64, &[u8])]);
     fn differs(&self, file: usize) -> bool;
 }
@@ -20,7 +20,7 @@ impl Archive {
     /// Decodes every block and checks every checksum. Each damaged file gives a [`Warning`](crate::Warning).
     /// So does damage that can be repaired, and parity that is not the data's.
     ///
-    /// That covers all snapshots, unless this one was asked for by name.
+    /// The test covers all snapshots, unless one was asked for by name.
     pub fn test(&self, control: &Control) -> Result<Summary> {
         self.begin_test(control)?;
         self.test_data(None, control)

@@ -61,7 +61,7 @@ impl Archive {
         Ok(lost.len() as u64)
     }
 
-    /// Whether the pieces of `file` decode. Those in `recreated` are known to.
+    /// Whether the pieces of `file` decode. Files whose extents are in `recreated` are known to.
     fn can_recreate(
         &self,
         file: &Entry,

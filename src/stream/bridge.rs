@@ -18,7 +18,7 @@ const MOST_WAITING: usize = 16;
 /// What a job tells its caller.
 pub enum Message {
     Output(Vec<u8>),
-    /// It is done with all its input so far, and wants the next.
+    /// The job is done with all its input so far, and wants the next.
     Ready,
 }
 
@@ -29,7 +29,7 @@ pub struct Inlet<T> {
 }
 
 impl<T> Inlet<T> {
-    /// Fails once the caller is gone.
+    /// Asks for the next input, and waits for it. Fails once the caller is gone.
     pub fn next(&self) -> Result<T> {
         self.messages
             .send(Message::Ready)
@@ -54,11 +54,11 @@ impl Write for Outlet {
     }
 }
 
-/// The caller's end. Dropping it makes the job stop.
+/// The caller's end of the channels to a job. Dropping it makes the job stop.
 #[derive(Debug)]
 pub struct Bridge<T> {
     inputs: Sender<T>,
-    /// The mutex is never locked. It only makes the bridge `Sync`.
+    /// The job's messages. The mutex is never locked, and only makes the bridge `Sync`.
     messages: Mutex<Receiver<Message>>,
     job: Option<JoinHandle<Result<()>>>,
     has_failed: bool,
@@ -122,7 +122,7 @@ pub struct Feeder<T, W> {
 }
 
 impl<T: Send + 'static, W: Write> Feeder<T, W> {
-    /// Waits until the job has begun, or has refused to.
+    /// Makes a feeder, and waits until the job has begun, or has refused to.
     pub fn new(bridge: Bridge<T>, writer: W) -> Result<Self> {
         let mut feeder = Self {
             bridge,

@@ -45,7 +45,7 @@ pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
     decompress_with(archive, &ReadOptions::default())
 }
 
-/// The same within the limits of `options`, for an archive from a stranger. One that would expand past
+/// Undoes [`compress`] within the limits of `options`. An archive that would expand past
 /// [`max_output`](ReadOptions::max_output) gives [`Error::Limit`] before any of it is decoded.
 ///
 /// ```

@@ -29,7 +29,7 @@ pub enum Item<'a> {
     Fifo,
     /// A character device, with its major and minor numbers.
     CharDevice(u32, u32),
-    /// A block device, with the same.
+    /// A block device, with its major and minor numbers.
     BlockDevice(u32, u32),
 }
 
@@ -39,7 +39,7 @@ pub enum Item<'a> {
 pub struct Metadata {
     /// The twelve permission bits. Higher ones, as in a mode from `stat`, are dropped.
     pub mode: u32,
-    /// When it was last modified.
+    /// When the entry was last modified.
     pub modified: Time,
     /// The user and the group.
     pub owners: Option<[Owner; 2]>,
@@ -48,7 +48,7 @@ pub struct Metadata {
 }
 
 impl Metadata {
-    /// Without owners and attributes.
+    /// Metadata with this `mode` and time, and no owners or extended attributes.
     pub fn new(mode: u32, modified: Time) -> Self {
         Self {
             mode,
@@ -73,7 +73,7 @@ impl Metadata {
 
 #[derive(Debug)]
 enum Step {
-    /// If it is a file, its data follows, and then [`Step::Close`] or [`Step::Abandon`].
+    /// Adds an entry. A file's data follows, and then [`Step::Close`] or [`Step::Abandon`].
     Add(Entry),
     Link {
         path: Box<[u8]>,
@@ -108,7 +108,7 @@ pub struct Builder<W> {
     feeder: Feeder<Step, W>,
     /// The paths so far, and whether each is a folder's.
     paths: HashMap<Box<[u8]>, bool>,
-    /// That of the last entry, which the next is likely to share.
+    /// The mode, owners and attributes of the last entry, which the next is likely to share.
     access: Arc<Access>,
 }
 

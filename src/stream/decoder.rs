@@ -8,7 +8,7 @@ use crate::archive::ReadOptions;
 use crate::error::{Error, Result};
 use crate::job::Control;
 
-/// Gives what [`decompress_stream`](crate::decompress_stream) would write, one block at a time.
+/// A reader that gives what [`decompress_stream`](crate::decompress_stream) would write.
 ///
 /// No byte comes out before its checksum has held. Damage that the recovery records cannot repair
 /// gives [`io::ErrorKind::InvalidData`], at the latest in place of the end.
@@ -25,7 +25,7 @@ use crate::job::Control;
 #[derive(Debug)]
 pub struct Decoder<R> {
     reader: R,
-    /// It gets the reader's bytes, and none at their end.
+    /// The bridge to the job, which is sent the reader's bytes, and an empty vector at their end.
     bridge: Bridge<Vec<u8>>,
     wants_input: bool,
     output: Cursor<Vec<u8>>,

@@ -74,7 +74,7 @@ pub fn decompress_stream(
     decompress_all(input, output, usize::MAX, options, control)
 }
 
-/// The same, with no more than `most_blocks` of a stream read and not yet written.
+/// Runs [`decompress_stream`] with at most `most_blocks` of a stream read and not yet written.
 pub fn decompress_all(
     input: &mut dyn Read,
     output: &mut (dyn Write + Send),

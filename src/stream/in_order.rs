@@ -108,10 +108,10 @@ struct Dispatcher {
     budget: Budget,
     max_output: Option<u64>,
     queue: Sender<Ticket>,
-    /// Hears of each block that is written.
+    /// The channel that gets a message for each block that is written.
     written: Receiver<()>,
     under_way: usize,
-    /// It falls as the blocks turn out to need memory.
+    /// The most blocks under way at once, which falls as they turn out to need memory.
     most_under_way: usize,
     sent: u64,
     /// The memory that the blocks leave for repairs.
@@ -119,7 +119,7 @@ struct Dispatcher {
 }
 
 impl Dispatcher {
-    /// Gives the file's length.
+    /// Dispatches every block up to the archive's end, and returns the file's length.
     fn run<'scope>(
         mut self,
         frames: &mut ForwardFrames<'_, impl Read>,
@@ -212,7 +212,7 @@ impl Dispatcher {
 struct Account {
     data_len: u64,
     entries: u64,
-    /// That of the finished entry, once it has come.
+    /// The size of the finished entry, once it has come.
     file_len: Option<u64>,
 }
 

@@ -28,7 +28,7 @@ pub const MOST_CACHED: u64 = 512 << 20;
 /// Where memory allows, reads may go to and fro among so many blocks without starting any anew.
 const LEAST_DECODERS: usize = 4;
 
-/// What a store may take.
+/// The memory and the room on disk that a block store may take.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     /// Decoders at once, at work or waiting within a block.
@@ -40,7 +40,7 @@ pub struct Limits {
 }
 
 impl Limits {
-    /// For reads of `blocks` in any order. Of the `budget`, `shared` is taken already.
+    /// The limits for reads of `blocks` in any order. Of the `budget`, `shared` is taken already.
     pub fn within(budget: Budget, shared: u64, blocks: &[Frame]) -> Self {
         let each = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(1);
         let spare = budget.left_by(1, shared, each);
@@ -74,18 +74,18 @@ impl Span {
 /// Why a block ends early.
 #[derive(Debug, Clone)]
 pub struct Damage {
-    /// How many of its bytes are sound.
+    /// How many of the block's bytes are sound.
     pub sound_len: usize,
     pub message: String,
 }
 
-/// Takes checked bytes, in order.
+/// A function that takes checked bytes, in order.
 pub type Take<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
-/// The blocks of one archive. Threads share it.
+/// One archive's data, decoded on demand and cached. Threads may share a store.
 pub struct BlockStore {
     reader: FrameReader,
-    /// By rising address. There may be gaps between them.
+    /// The blocks by rising address. There may be gaps between them.
     blocks: Arc<[Frame]>,
     limits: Limits,
     cache: Mutex<Cache>,
@@ -113,7 +113,7 @@ impl BlockStore {
         Self::new(self.reader.clone(), Arc::clone(&self.blocks), limits)
     }
 
-    /// Says which addresses will be read, unless that was said before. Others can still be read.
+    /// Tells the store which addresses will be read, unless that was said before. Others can still be read.
     pub fn expect(&self, wanted: impl FnOnce() -> Wanted) {
         self.wanted.get_or_init(wanted);
     }
@@ -138,7 +138,7 @@ impl BlockStore {
         sound.map(|span| u64::from(span.len)).sum::<u64>() == addresses.end - addresses.start
     }
 
-    /// What is wrong with the stored bytes of a block, which are not decoded.
+    /// Checks a block's stored bytes without decoding them, and returns any damage.
     pub fn check_stored(&self, block: usize) -> Result<Option<String>> {
         let checked = self.reader.decoder(self.blocks[block]).check_stored();
         checked
@@ -156,10 +156,10 @@ impl BlockStore {
     /// Whether reading `addresses` now would decode nothing.
     #[cfg(feature = "mount")]
     pub fn holds(&self, addresses: Range<u64>) -> bool {
-        lock(&self.cache).holds_all(addresses)
+        lock(&self.cache).holds(addresses)
     }
 
-    /// The spans of `addresses` in order. They stop early where a block is missing.
+    /// Splits `addresses` by block, in order. The spans stop early where a block is missing.
     pub fn spans(&self, addresses: Range<u64>) -> impl Iterator<Item = Span> + use<> {
         let (blocks, Range { mut start, end }) = (Arc::clone(&self.blocks), addresses);
         let first = blocks.partition_point(|block| block.head.end() <= start);
@@ -197,7 +197,7 @@ impl BlockStore {
     }
 
     /// Decodes the first `len` bytes of a block past the cache, and hands each stretch to `take`.
-    /// With `has_spare_core`, another one works ahead.
+    /// With `has_spare_core`, a second core works ahead.
     pub fn stream(
         &self,
         block: usize,
@@ -231,7 +231,7 @@ impl BlockStore {
         lock(&self.cache).forget(head.start..head.end());
     }
 
-    /// The start of `wanted`, which lies in `block`.
+    /// The first bytes of `wanted`, which lies in `block`, from the cache or newly decoded.
     fn fetch(&self, block: usize, wanted: Range<u64>) -> Result<Bytes> {
         let offset = (wanted.start - self.blocks[block].head.start) as usize;
         let damage = || self.damage_before(block, offset + 1);
@@ -242,7 +242,8 @@ impl BlockStore {
             if let Some(message) = damage() {
                 return Err(Error::Damaged(message));
             }
-            let is_served = || lock(&self.cache).holds(wanted.start) || damage().is_some();
+            let first = || wanted.start..wanted.start + 1;
+            let is_served = || lock(&self.cache).holds(first()) || damage().is_some();
             if let Some(turn) = self.decoders.turn(block, is_served)
                 && let Some(bytes) = self.decode_for(turn, block, &wanted)?
             {
@@ -251,7 +252,7 @@ impl BlockStore {
         }
     }
 
-    /// Decodes `block` into the cache, up to the start of `wanted`. Gives that unless it meets damage.
+    /// Decodes `block` into the cache, until it has the first bytes of `wanted`. Returns those, or none after damage.
     fn decode_for(
         &self,
         mut turn: Turn<'_>,
@@ -331,11 +332,8 @@ fn decode(
 }
 
 fn describe(block: usize, fault: Fault) -> Result<String> {
-    Ok(format!(
-        "block {} is damaged ({})",
-        block + 1,
-        damage_in(fault)?
-    ))
+    let (number, cause) = (block + 1, damage_in(fault)?);
+    Ok(format!("block {number} is damaged ({cause})"))
 }
 
 /// The parts of `addresses` that are `wanted`, or all of them if that is not known.

@@ -19,7 +19,7 @@ pub struct Bytes {
 }
 
 impl Bytes {
-    /// As much of `wanted` as lies in `page`, which begins at `address` and holds its first byte.
+    /// The bytes of `wanted` that lie in `page`, which begins at `address` and holds the first of them.
     pub fn new(page: Arc<Vec<u8>>, address: u64, wanted: &Range<u64>) -> Self {
         let end = (wanted.end - address).min(page.len() as u64);
         let range = (wanted.start - address) as usize..end as usize;
@@ -57,9 +57,9 @@ impl Page {
 }
 
 pub struct Cache {
-    /// By the address of their first byte.
+    /// The pages by the address of their first byte.
     pages: BTreeMap<u64, Page>,
-    /// The addresses of those in memory, by the time of their last use.
+    /// The addresses of the pages in memory, by the time of their last use.
     by_use: BTreeMap<u64, u64>,
     clock: u64,
     held: u64,
@@ -84,9 +84,8 @@ impl Cache {
         self.spill.open()
     }
 
-    /// Whether every byte at `addresses` is here.
-    #[cfg(feature = "mount")]
-    pub fn holds_all(&self, mut addresses: Range<u64>) -> bool {
+    /// Whether the cache has every byte at `addresses`.
+    pub fn holds(&self, mut addresses: Range<u64>) -> bool {
         while !addresses.is_empty() {
             let before = self.pages.range(..=addresses.start).next_back();
             match before.map(|(start, page)| start + page.len()) {
@@ -97,12 +96,7 @@ impl Cache {
         true
     }
 
-    pub fn holds(&self, address: u64) -> bool {
-        let before = self.pages.range(..=address).next_back();
-        before.is_some_and(|(start, page)| address < start + page.len())
-    }
-
-    /// The start of `wanted`, as far as one page has it.
+    /// The first bytes of `wanted`, as far as one cached page has them.
     pub fn get(&mut self, wanted: &Range<u64>) -> io::Result<Option<Bytes>> {
         let before = self.pages.range_mut(..=wanted.start).next_back();
         let Some((&start, page)) =
@@ -127,12 +121,12 @@ impl Cache {
         }))
     }
 
-    /// The most bytes that it can keep, in memory or in the temporary file.
+    /// The most bytes that the cache can keep, in memory or in the temporary file.
     pub fn capacity(&mut self) -> u64 {
         self.limit.max(self.spill.limit())
     }
 
-    /// Keeps the page that begins at `address`, and makes room for it. It `is_repeat` if its block
+    /// Keeps the page that begins at `address`, and makes room for it. The page `is_repeat` if its block
     /// had to be started anew.
     pub fn insert(&mut self, address: u64, bytes: Arc<Vec<u8>>, is_repeat: bool) -> io::Result<()> {
         if self.pages.contains_key(&address) {
@@ -167,16 +161,11 @@ impl Cache {
         }
     }
 
-    /// Moves a page from memory to the temporary file, if that takes it.
+    /// Moves a page from memory to the temporary file, or drops it if the file does not take it.
     fn evict(&mut self, address: u64) -> io::Result<()> {
-        let is_spilled = self.spill.takes_all()
-            || matches!(
-                self.pages.get(&address),
-                Some(Page::Resident {
-                    is_repeat: true,
-                    ..
-                })
-            );
+        let page = self.pages.get(&address);
+        let is_repeat = matches!(page, Some(&Page::Resident { is_repeat, .. }) if is_repeat);
+        let is_spilled = is_repeat || self.spill.takes_all();
         let Some(bytes) = self.remove(address).filter(|_| is_spilled) else {
             return Ok(());
         };

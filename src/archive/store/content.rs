@@ -11,10 +11,10 @@ use crate::format::name::escape;
 use crate::machine::lock;
 use crate::transform::{Fault, Proceed, Transform};
 
-/// The pieces that a file keeps recreated, for reads that are shorter than one.
+/// How many recreated pieces an open file keeps, for reads that are shorter than one.
 pub const KEPT_PIECES: usize = 2;
 
-/// Something that has an archive's data, as a [`BlockStore`] does.
+/// A source of an archive's data by address, such as a [`BlockStore`].
 pub trait Data {
     fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()>;
 
@@ -36,7 +36,7 @@ impl Data for &BlockStore {
     }
 }
 
-/// What comes next in a file.
+/// Some consecutive bytes of a file that is being read.
 #[derive(Debug, Clone, Copy)]
 pub enum Run<'a> {
     Bytes(&'a [u8]),
@@ -49,18 +49,18 @@ pub enum Run<'a> {
 #[derive(Debug)]
 pub struct FileContent {
     path: Box<[u8]>,
-    /// Each with its offset in the file.
+    /// The file's extents, each with its offset.
     extents: Vec<(u64, Extent)>,
-    /// Its pieces, in order.
+    /// The file's pieces, in order.
     pieces: Vec<Piece>,
-    /// The last that were read in part, each with its index.
+    /// The last pieces that were read in part, each with its index.
     kept: Mutex<VecDeque<(usize, Arc<Vec<u8>>)>>,
 }
 
 #[derive(Debug)]
 struct Piece {
     transform: Transform,
-    /// In the file.
+    /// Where the piece lies in the file.
     range: Range<u64>,
     stored: Box<[Extent]>,
 }
@@ -133,7 +133,7 @@ impl FileContent {
         (self.pieces).partition_point(|piece| piece.range.end <= offset)
     }
 
-    /// The bytes of a piece. The next ones in `range` are recreated along with it, and wait `ahead`.
+    /// The recreated bytes of a piece. The next pieces in `range` are recreated along with it, and wait `ahead`.
     fn piece(
         &self,
         index: usize,
@@ -161,7 +161,7 @@ impl FileContent {
         Ok(bytes)
     }
 
-    /// The extents, cut down to `range`.
+    /// The file's extents, cut down to `range`, each with its offset.
     fn within(&self, range: Range<u64>) -> impl Iterator<Item = (u64, Extent)> {
         let first =
             (self.extents).partition_point(|(offset, extent)| offset + extent.len <= range.start);
@@ -173,15 +173,8 @@ impl FileContent {
                     Backing::Data(address) => Backing::Data(address + (start - offset)),
                     blank => blank,
                 };
-                (start < end).then(|| {
-                    (
-                        start,
-                        Extent {
-                            backing,
-                            len: end - start,
-                        },
-                    )
-                })
+                let len = end.checked_sub(start).filter(|&len| len > 0)?;
+                Some((start, Extent { backing, len }))
             })
     }
 }

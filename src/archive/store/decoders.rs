@@ -29,7 +29,7 @@ struct State {
 pub struct Turn<'a> {
     decoders: &'a Decoders,
     block: usize,
-    /// What the last turn has left, and what this one leaves.
+    /// The block's decoder, as the last turn left it. What is here at the end waits for the next turn.
     pub decoder: Option<FrameDecoder>,
 }
 
@@ -74,12 +74,12 @@ impl Decoders {
         lock(&self.state).starts.get(&block).copied().unwrap_or(0)
     }
 
-    /// Counts that `block` is decoded from its start.
+    /// Notes that `block` is being decoded from its start once more.
     pub fn count_start(&self, block: usize) {
         *lock(&self.state).starts.entry(block).or_default() += 1;
     }
 
-    /// Has those who wait look whether they are served.
+    /// Wakes the waiting threads, so that they look whether they are served.
     pub fn announce(&self) {
         let _state = lock(&self.state);
         self.changed.notify_all();

@@ -10,10 +10,10 @@ use crate::fs::scratch::Scratch;
 /// Which decoded bytes go to the temporary file when memory has no room for them.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Spilling {
-    /// Only those of blocks that had to be started a second time, in up to half of the free room.
+    /// Only the bytes of blocks that had to be started a second time, in up to half of the free room.
     /// A job that reads in the order of the addresses makes no file.
     Repeats,
-    /// All, up to so many.
+    /// All evicted bytes, in a file of at most this length.
     All(u64),
 }
 
@@ -23,9 +23,9 @@ pub struct Spill {
     spilling: Spilling,
     /// The most bytes in the file, once that is settled.
     limit: Option<u64>,
-    /// Where the next page goes.
+    /// The offset at which the next page is written.
     next: u64,
-    /// The offset and the address of each page that is there, oldest first.
+    /// The offset and the address of each page in the file, oldest first.
     pages: VecDeque<(u64, u64)>,
     /// Whether a failed write only shortens the ring.
     is_optional: bool,
@@ -51,7 +51,7 @@ impl Spill {
         })
     }
 
-    /// Whether it takes the pages of a block that is decoded for the first time.
+    /// Whether the file takes the pages of a block that is decoded for the first time.
     pub fn takes_all(&self) -> bool {
         self.spilling != Spilling::Repeats
     }

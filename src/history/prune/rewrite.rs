@@ -7,7 +7,6 @@ use super::blocks::Mover;
 use super::live::Live;
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in};
-use crate::format::coded::Contents;
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
 use crate::format::snapshot::chunks::Chunk;
@@ -130,11 +129,9 @@ impl Rewrite<'_> {
     ) -> Result<Base> {
         let (mut coded, mut before) = (Vec::new(), 0);
         for batch in batches(&slices::by_data(tree.to_vec()), slices::weight) {
-            let (entries, base) = (batch.len() as u64, slices::first_address(batch));
-            let contents = Contents::Slice { before, entries };
-            let frame = slices::slice(batch, base, contents, &mut Vec::new(), self.plan)?;
-            coded.push(frame);
-            before += entries;
+            let base = slices::first_address(batch);
+            coded.push(slices::listing(batch, before, base, self.plan)?);
+            before += batch.len() as u64;
         }
         difference::count(note, tree);
         frames.write(&coded).map_err(failed_write)?;

@@ -37,7 +37,7 @@ pub struct Comparison {
 }
 
 impl Archive {
-    /// [`compare`](Self::compare) with the default options.
+    /// Tests the archive, and [compares](Self::compare) it with `folder` under the default options.
     pub fn test_against(&self, folder: impl AsRef<Path>, control: &Control) -> Result<Summary> {
         Ok(self
             .compare(folder, &CompareOptions::default(), control)?

@@ -3,7 +3,7 @@
 /// How to compare an archive with the disk. Start from the default and set fields.
 ///
 /// All but `strict` are as in [`PackOptions`](crate::PackOptions), and say how the archive was made.
-/// What it does hold is always compared.
+/// What the archive holds is always compared.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct CompareOptions {
@@ -17,8 +17,8 @@ pub struct CompareOptions {
     pub one_file_system: bool,
     /// Compare with what symbolic links point to.
     pub dereference: bool,
-    /// The same for the inputs alone.
+    /// Compare with what symbolic links point to, but only where they were inputs.
     pub dereference_args: bool,
-    /// Compare the files that were read from block devices with those.
+    /// Compare the files that were read from block devices with those devices.
     pub read_special: bool,
 }
