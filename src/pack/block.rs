@@ -16,17 +16,17 @@ use crate::transform::Counts;
 #[derive(Default)]
 pub struct Block {
     pub start: u64,
-    /// Absent while there is no data.
+    /// The block's data, once it has any.
     pub buffer: Option<Table<u8>>,
     pub len: usize,
     /// Where each file's new data ends, and within a recompressed file that of each stream.
     pub part_ends: Vec<usize>,
     pub records: Vec<Record>,
-    /// The bytes of files that were read for it, duplicates included.
+    /// The bytes of files that were read for the block, duplicates included.
     pub weight: u64,
-    /// The streams of the files that end in it.
+    /// What became of the compressed streams of the files that end in the block.
     pub streams: Counts,
-    /// The chunks that end in it, and are to be listed.
+    /// The chunks that end in the block, and are to be listed.
     pub chunks: Vec<Chunk>,
 }
 
@@ -63,11 +63,11 @@ pub struct Record {
     pub entry: Entry,
     pub id: u64,
     pub origin: Option<Arc<Origin>>,
-    /// Left to the worker if the file is exactly its part.
+    /// The file's entropy. It is left to the worker if the file is exactly its part.
     pub entropy: Option<Entropy>,
-    /// The parts that its new data has in this block.
+    /// The parts that the file's new data has in this block.
     pub parts: Range<usize>,
-    /// Whether earlier blocks hold some of its new data.
+    /// Whether earlier blocks hold some of the file's new data.
     pub continued: bool,
 }
 

@@ -22,7 +22,8 @@ use crate::warning::{Warning, WarningKind};
 
 /// Packs `trees` with all that is below them, and the `listed` paths.
 pub fn pack(
-    (trees, listed): (&[PathBuf], &[PathBuf]),
+    trees: &[PathBuf],
+    listed: &[PathBuf],
     exclude: Patterns,
     output: Prepared<'_>,
     options: &PackOptions,
@@ -77,7 +78,7 @@ pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> R
 type Unchanged<'a> = &'a dyn Fn(usize) -> Option<&'a Entry>;
 
 pub struct Feeder<'a> {
-    /// Present if large files are to be mapped.
+    /// The guard against SIGBUS, if large files are to be mapped.
     guard: Option<Guard>,
     first_names: HashMap<Identity, Entry>,
     /// The stored names of the inputs that have given no byte yet, if an archive is being replaced.

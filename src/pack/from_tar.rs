@@ -19,7 +19,15 @@ use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::storage::output::Prepared;
 
-/// Packs the stream's members. A stream that may lack some, or of which none is left, never
+/// A tar stream, and what to leave out of it.
+pub struct TarInput<'a> {
+    pub reader: &'a mut dyn Read,
+    pub exclude: &'a Patterns,
+    /// Where excluded members wait, in case a hard link needs them.
+    pub scratch: Scratch,
+}
+
+/// Packs a tar stream's members. A stream that may lack some, or of which none is left, never
 /// replaces an archive.
 pub fn pack(
     reader: &mut dyn Read,
@@ -28,31 +36,29 @@ pub fn pack(
     options: &PackOptions,
     control: &Control,
 ) -> Result<PackSummary> {
-    let (budget, path) = (
-        Budget::new(options.resources),
-        output.path().map(Path::to_owned),
-    );
-    read(
+    let budget = Budget::new(options.resources);
+    let path = output.path().map(Path::to_owned);
+    let scratch = Scratch::new(options.encryption.is_some());
+    let input = TarInput {
         reader,
-        (exclude, Scratch::new(options.encryption.is_some())),
-        (options, budget),
-        path.as_deref(),
-        control,
-        |plan, feed| pipeline::run(plan, output, feed),
-    )
+        exclude,
+        scratch,
+    };
+    let write = |plan: &Plan<'_>, feed: Feed<'_>| pipeline::run(plan, output, feed);
+    read(input, options, budget, path.as_deref(), control, write)
 }
 
-/// Has `write` take the members, for the archive at `path`. Excluded ones wait in `scratch`.
+/// Has `write` take the members of a tar stream, for the archive at `path`.
 pub fn read<T>(
-    reader: &mut dyn Read,
-    (exclude, scratch): (&Patterns, Scratch),
-    (options, mut budget): (&PackOptions, Budget),
+    input: TarInput<'_>,
+    options: &PackOptions,
+    mut budget: Budget,
     path: Option<&Path>,
     control: &Control,
     write: impl FnOnce(&Plan<'_>, Feed<'_>) -> Result<T>,
 ) -> Result<T> {
     let allowed = budget.memory;
-    let stream = Stream::new(reader, allowed, control)?;
+    let stream = Stream::new(input.reader, allowed, control)?;
     budget.memory = stream.share().rest_of(allowed);
     let plan = Plan::new(options, budget, None, control).map_err(|error| match error {
         Error::Memory { needed, .. } => Error::Memory {
@@ -62,13 +68,8 @@ pub fn read<T>(
         error => error,
     })?;
     let feed = |assembler: &mut Assembler<'_>| {
-        let fed = tar::feed(
-            stream,
-            exclude,
-            scratch,
-            &mut Members::new(assembler),
-            control,
-        )?;
+        let members = &mut Members::new(assembler);
+        let fed = tar::feed(stream, input.exclude, input.scratch, members, control)?;
         match (fed.ending, path.filter(|path| !is_free(path))) {
             (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
                 "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",

@@ -88,7 +88,7 @@ pub fn scan(
     Ok(items)
 }
 
-/// Whether `old` is left out where it lies among the inputs. Otherwise it is one of the user's files.
+/// Whether `old` is left out where it lies among the inputs. Otherwise it counts as one of the user's files.
 fn is_earlier_output(old: &Predecessor, has_list: bool) -> bool {
     let stands_in = old.status.len == 0 || old.path.extension() == Some("holz".as_ref());
     old.is_archive() || !has_list && old.status.kind == FileType::RegularFile && stands_in

@@ -121,7 +121,7 @@ fn pack_input(
     let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
     let mut summary = replace::guarded(output, options, control, |output| match input {
         Input::Paths { trees, listed } => {
-            files::pack((&trees, &listed), exclude, output, options, control)
+            files::pack(&trees, &listed, exclude, output, options, control)
         }
         Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control),
         Input::Stream { name, reader } => {

@@ -148,14 +148,15 @@ fn add_to(
             let kept = old.map(|(target, _)| target.file.path);
             let is_secret = options.pack.encryption.is_some()
                 || old.is_some_and(|(_, archive)| archive.frames.is_secret());
-            from_tar::read(
+            let (exclude, scratch) = (&exclude, Scratch::new(is_secret));
+            let input = from_tar::TarInput {
                 reader,
-                (&exclude, Scratch::new(is_secret)),
-                (&options.pack, budget),
-                kept,
-                control,
-                |plan, feed| draft.write(plan, None, &[], feed),
-            )
+                exclude,
+                scratch,
+            };
+            from_tar::read(input, &options.pack, budget, kept, control, |plan, feed| {
+                draft.write(plan, None, &[], feed)
+            })
         }
         Input::Stream { name, reader } => {
             let feed = stream_feed(&name, reader)?;

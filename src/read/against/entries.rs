@@ -16,9 +16,9 @@ use crate::warning::{Warning, WarningKind, cause};
 struct Precision {
     /// The time that `--reproducible` may have put in place of later ones.
     clamp: Option<Time>,
-    /// A tar stream may have had none.
+    /// Whether any time has nanoseconds. A tar stream may have had none.
     has_nanos: bool,
-    /// Standard input has no metadata, so that of its entry is made up.
+    /// Whether the archive was made from standard input, whose entry has made-up metadata.
     is_stream: bool,
 }
 
@@ -52,7 +52,7 @@ impl Precision {
 /// Compares entries in turn, and keeps account of the differences that fail only a strict test.
 pub struct Comparer<'a> {
     archive: &'a Archive,
-    /// That of the archive's own file, which may lie in the tree.
+    /// The identity of the archive's own file, which may lie in the tree.
     identity: Option<Identity>,
     site: Site<'a>,
     is_strict: bool,
@@ -65,7 +65,7 @@ pub struct Comparer<'a> {
     tallies: BTreeMap<&'static str, (u64, &'a [u8])>,
     /// The stored paths of what only the disk has.
     pub extras: Vec<Vec<u8>>,
-    /// Those of the folders that cannot be listed, each with the cause.
+    /// The stored paths of the folders that cannot be listed, each with the cause.
     pub unlisted: Vec<(Vec<u8>, String)>,
     pub differences: u64,
     /// Whether all that the disk has was held against something in the archive.
@@ -96,7 +96,7 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// Fails with a difference that fails any test.
+    /// Compares `entry` with the disk, but for its data. A difference that fails any test is the error.
     pub fn compare(&mut self, entry: &'a Entry) -> io::Result<()> {
         if !is_confined(&entry.path) {
             return Err(io::Error::other("its name leads outside"));
@@ -145,7 +145,7 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// Whether it shares its inode with just those entries that the archive says.
+    /// Whether `entry` shares its inode with just those entries that the archive says.
     fn has_links_of(&mut self, entry: &'a Entry, status: &Status) -> bool {
         let first_name = entry.hard_link_target().unwrap_or(&entry.path);
         let is_with_first = || {

@@ -62,7 +62,7 @@ pub fn drop_excluded(
 /// The tidy paths on disk that the scan has neither taken nor failed to take.
 struct Unmet<'a> {
     unmet: RefCell<HashSet<Vec<u8>>>,
-    /// Those of the folders that it has taken without a loss.
+    /// The paths of the folders that the scan has taken without a loss.
     folders: RefCell<HashSet<Vec<u8>>>,
     control: &'a Control,
 }

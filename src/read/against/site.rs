@@ -24,7 +24,7 @@ pub struct Site<'a> {
 }
 
 impl<'a> Site<'a> {
-    /// Of the ways to read `given`, the one by which the most entries exist.
+    /// Finds the stored path that `given` stands for: the one by which the most entries exist.
     pub fn find(
         archive: &'a Archive,
         given: &'a Path,
@@ -74,7 +74,7 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// How many entries are there, and of their kind.
+    /// How many entries exist at this site, with the right kind.
     fn score(&self) -> usize {
         let is_there = |entry: &&Entry| {
             let status = self.counterpart(entry).status();
@@ -83,7 +83,7 @@ impl<'a> Site<'a> {
         self.archive.entries().iter().filter(is_there).count()
     }
 
-    /// The place of the stored `path`.
+    /// The place on disk of the stored `path`.
     pub fn at(&self, path: &[u8], follow: bool) -> Counterpart {
         let path = match self.top.len() {
             0 => [self.given, b"/", path].concat(),

@@ -20,17 +20,17 @@ const MOST_FAILED_WRITES: u64 = 16;
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Overwrite {
-    /// Keep it, and warn.
+    /// Keep what is there, and warn.
     #[default]
     Never,
-    /// Keep it, silently.
+    /// Keep what is there, silently.
     Skip,
-    /// Replace it. A folder is never removed.
+    /// Replace what is there. A folder is never removed.
     Always,
 }
 
 /// What the steps of unpacking share.
-pub struct Job<'a> {
+pub struct Unpacking<'a> {
     pub destination: Destination<'a>,
     pub overwrite: Overwrite,
     pub control: &'a Control,
@@ -39,7 +39,7 @@ pub struct Job<'a> {
     failed_writes: Mutex<(Option<Error>, u64)>,
 }
 
-impl<'a> Job<'a> {
+impl<'a> Unpacking<'a> {
     pub fn new(destination: Destination<'a>, overwrite: Overwrite, control: &'a Control) -> Self {
         Self {
             destination,
@@ -84,7 +84,7 @@ impl<'a> Job<'a> {
         Ok(None)
     }
 
-    /// The same for an entry that is no folder. If the disk fails it, others may still fit, so the
+    /// Says whether an entry that is no folder was written. If the disk fails it, others may still fit, so the
     /// error waits for [`check_writes`](Self::check_writes).
     pub fn judge_write(&self, path: &[u8], result: io::Result<()>) -> Result<bool> {
         let error = match result {

@@ -9,8 +9,8 @@ use std::io;
 use std::path::Path;
 use std::sync::atomic::Ordering::Relaxed;
 
-use self::job::Job;
 pub use self::job::Overwrite;
+use self::job::Unpacking;
 use self::plan::Plan;
 use self::sink::FileSink;
 use super::extract::Extraction;
@@ -30,7 +30,7 @@ use crate::warning::Warning;
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct UnpackOptions {
-    /// Which entries.
+    /// The entries to unpack.
     pub selection: Selection,
     /// What to do about names that are taken.
     pub overwrite: Overwrite,
@@ -74,7 +74,7 @@ impl Archive {
         let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
         let warn = |warning| control.warn(warning);
         let destination = self.destination(root, options, &warn, control)?;
-        let job = Job::new(destination, options.overwrite, control);
+        let job = Unpacking::new(destination, options.overwrite, control);
         let plan = Plan::new(&job, targets, is_new, self.identity)?;
 
         let first_names = first_names(&plan.targets);
@@ -113,7 +113,7 @@ impl Archive {
     /// Restores each regular file under its first name, and says which of the targets are damaged.
     fn restore_files(
         &self,
-        job: &Job<'_>,
+        job: &Unpacking<'_>,
         plan: &Plan<'_>,
         first_names: &[Option<u32>],
     ) -> Result<Vec<bool>> {
@@ -135,7 +135,7 @@ impl Archive {
 
 /// Restores links of both kinds and special files. Returns the number of names that damage has cost.
 fn restore_links(
-    job: &Job<'_>,
+    job: &Unpacking<'_>,
     plan: &Plan<'_>,
     first_names: &[Option<u32>],
     is_damaged: &[bool],

@@ -3,7 +3,7 @@
 use std::io::{self, ErrorKind};
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::job::{Job, Overwrite};
+use super::job::{Overwrite, Unpacking};
 use crate::error::{Error, Result};
 use crate::format::entry::Kind;
 use crate::format::name::is_within;
@@ -13,25 +13,25 @@ use crate::fs::{FileType, Identity, Status};
 use crate::read::select::Target;
 use crate::warning::{Warning, WarningKind};
 
-/// What is to be done once the folders stand.
+/// What unpacking has left to do once the folders are made.
 #[derive(Default)]
 pub struct Plan<'t> {
     /// The folders whose metadata is to be set, from the top down, and whether unpacking made them.
     pub folders: Vec<(Placement<'t>, bool)>,
-    /// The other entries that may have their names.
+    /// The entries that are no folders, and may take their names.
     pub targets: Vec<Target<'t>>,
     /// For each of `targets`, the kind of what it replaces.
     replaces: Vec<Option<FileType>>,
-    /// For each, whether it is whole and has its name.
+    /// For each of `targets`, whether it is whole and has its name.
     pub restored: Vec<AtomicBool>,
-    /// The entries whose names stay with what has them.
+    /// The entries that are not restored, since what has their name is kept.
     pub kept: Vec<Target<'t>>,
 }
 
 impl<'t> Plan<'t> {
     /// Makes the folders among `targets`. The `archive` itself is never replaced.
     pub fn new(
-        job: &Job<'_>,
+        job: &Unpacking<'_>,
         targets: Vec<Target<'t>>,
         is_root_new: bool,
         archive: Option<Identity>,
@@ -61,7 +61,7 @@ impl<'t> Plan<'t> {
     }
 
     /// Gives the folders their metadata, from the bottom up.
-    pub fn finish_folders(&self, job: &Job<'_>) -> Result<()> {
+    pub fn finish_folders(&self, job: &Unpacking<'_>) -> Result<()> {
         let folders = &mut job.destination.folders();
         for &(at, is_new) in self.folders.iter().rev() {
             job.judge(at.path, job.destination.finish_folder(folders, at, is_new))?;
@@ -70,7 +70,12 @@ impl<'t> Plan<'t> {
     }
 
     /// Notes how restoring target `index` went.
-    pub fn conclude(&self, job: &Job<'_>, index: usize, result: io::Result<()>) -> Result<()> {
+    pub fn conclude(
+        &self,
+        job: &Unpacking<'_>,
+        index: usize,
+        result: io::Result<()>,
+    ) -> Result<()> {
         let path = self.targets[index].path;
         if job.judge_write(path, result)? {
             self.restored[index].store(true, Relaxed);
@@ -89,7 +94,7 @@ fn placement(Target { entry, path, .. }: Target<'_>, replaces: Option<FileType>)
 }
 
 struct Planner<'a, 't> {
-    job: &'a Job<'a>,
+    job: &'a Unpacking<'a>,
     folders: Folders,
     survey: Survey,
     archive: Option<Identity>,
@@ -196,7 +201,7 @@ impl<'t> Planner<'_, 't> {
         }
     }
 
-    /// Lets what is below `path` into the folder of an earlier entry, where it replaces nothing.
+    /// Lets the entries below `path` into the folder of an earlier entry, where it replaces nothing.
     fn merge_folder(&mut self, path: &'t [u8]) {
         self.new_tree.get_or_insert(path);
         let message = format!("merged into another folder: {}", collision());

@@ -6,7 +6,7 @@ use std::fs::File;
 use std::io;
 use std::sync::Mutex;
 
-use super::job::Job;
+use super::job::Unpacking;
 use super::plan::Plan;
 use crate::error::Result;
 use crate::format::entry::{Backing, Entry};
@@ -17,16 +17,16 @@ use crate::machine::lock;
 use crate::read::extract::Sink;
 
 pub struct FileSink<'a> {
-    job: &'a Job<'a>,
+    job: &'a Unpacking<'a>,
     plan: &'a Plan<'a>,
     /// The index in the plan of each file.
     files: &'a [usize],
-    /// The files that came in part. Those that failed are `None`.
+    /// The files whose data has come in part, with `None` for one that failed.
     parked: Mutex<HashMap<usize, Option<Parked<'a>>>>,
 }
 
 impl<'a> FileSink<'a> {
-    pub fn new(job: &'a Job<'a>, plan: &'a Plan<'a>, files: &'a [usize]) -> Self {
+    pub fn new(job: &'a Unpacking<'a>, plan: &'a Plan<'a>, files: &'a [usize]) -> Self {
         let parked = Mutex::default();
         Self {
             job,
