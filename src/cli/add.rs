@@ -55,6 +55,7 @@ pub fn run(args: Args) -> Outcome {
             .hint("`holzar pack -o -` writes to a pipe"));
     }
     check_apart(&args.archive, &input.streams_and_lists()?)?;
+    // A closed output must not be found only when the snapshot is added.
     input.json.then(streams::stdout).transpose()?;
     let is_old = args.archive.metadata().is_ok_and(|found| found.len() > 0);
     let (stream, options) = (input.open_stream()?, args.options(is_old)?);

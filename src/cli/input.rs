@@ -109,11 +109,12 @@ impl InputArgs {
 
     /// The paths of the stream to store and of the list files, where there are any.
     pub fn streams_and_lists(&self) -> Result<Vec<&Path>, Failure> {
-        let lists = self
-            .files_from
-            .iter()
-            .chain(&self.tree.exclude.exclude_from);
-        Ok(lists.map(PathBuf::as_path).chain(self.stream()?).collect())
+        let lists = self.lists().map(PathBuf::as_path);
+        Ok(lists.chain(self.stream()?).collect())
+    }
+
+    fn lists(&self) -> impl Iterator<Item = &PathBuf> {
+        (self.files_from.iter()).chain(&self.tree.exclude.exclude_from)
     }
 
     /// The paths of everything that the command will read, none of which may also supply a key.
@@ -152,12 +153,7 @@ impl InputArgs {
     /// Whether standard input is to be stored as a file. Fails if it is wanted twice.
     fn check_streams(&self) -> Result<bool, Failure> {
         let is_stream = self.paths.iter().any(|path| is_dash(path));
-        let readers = self
-            .paths
-            .iter()
-            .chain(&self.files_from)
-            .chain(&self.from_tar)
-            .chain(&self.tree.exclude.exclude_from);
+        let readers = self.paths.iter().chain(&self.from_tar).chain(self.lists());
         Err(match (is_stream, &self.name) {
             _ if readers.filter(|path| is_dash(path)).count() > 1 => {
                 Failure::usage("standard input can be read only once")

@@ -60,7 +60,7 @@ pub fn run(args: &Args) -> Outcome {
         return await_copy(args);
     }
     let (subject, folder) = (args.archive.subject(), shown(&args.folder));
-    let failed = |error| Failure::during(format_args!("mount {subject}"), error);
+    let failed = |error| args.archive.failure_to("mount", error);
     let archive = args.archive.open()?;
     let control = Control::with_listener(|event| {
         if let Event::Warning(warning) = event {
@@ -74,10 +74,9 @@ pub fn run(args: &Args) -> Outcome {
     let mount: Arc<Mount> = mount.map_err(failed)?;
 
     if !args.quiet {
-        let end = if args.background {
-            "unmounting"
-        } else {
-            "Ctrl-C"
+        let end = match args.background {
+            true => "unmounting",
+            false => "Ctrl-C",
         };
         say(format_args!(
             "{subject} is mounted on {folder}; {end} ends it"
@@ -148,7 +147,7 @@ fn await_copy(args: &Args) -> Outcome {
         pipe.read_to_end(&mut line).map_err(failed)?;
     }
     let Ok(report) = serde_json::from_slice::<Value>(&line) else {
-        // It has said why.
+        // The copy has said why it failed.
         let status = copy.wait().map_err(failed)?;
         let is_it = |exit: &Exit| status.code() == Some(*exit as i32);
         let mut exits = [Exit::Failed, Exit::Usage, Exit::Interrupted].into_iter();

@@ -51,6 +51,7 @@ pub fn run(args: Args) -> Outcome {
     // With both sent to /dev/null, no archive is spoilt.
     let shares_stdout = paths::is_stdout(&path) && path != Path::new("/dev/null");
     let prints_json = input.json && !shares_stdout;
+    // A closed output must not be found only when the archive is made.
     prints_json.then(streams::stdout).transpose()?;
     let stream = input.open_stream()?;
     let mut options = input.options()?;

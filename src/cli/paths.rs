@@ -49,11 +49,8 @@ pub fn open_archive(path: &Path) -> Result<File, Failure> {
 }
 
 pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
-    Failure::new(format!(
-        "cannot read {}: {}",
-        name_of(path, "standard input"),
-        super::exit::cause(error)
-    ))
+    let (name, cause) = (name_of(path, "standard input"), super::exit::cause(error));
+    Failure::new(format!("cannot read {name}: {cause}"))
 }
 
 /// Fails if the output at `path` is a file that one of `inputs` names.

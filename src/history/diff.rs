@@ -53,9 +53,10 @@ impl Archive {
             .iter()
             .filter(|warning| !self.warnings.contains(warning));
         others.for_each(|warning| control.warn(warning.clone()));
+        let is_one_store = self.shares_data_with(new);
         let coverages = [self.coverage()?, new.coverage()?];
         self.tell_of_gaps(&coverages[0], |_| true, control);
-        if !self.shares_data_with(new) || self.shown != new.shown {
+        if !is_one_store || self.shown != new.shown {
             new.tell_of_gaps(&coverages[1], |_| true, control);
         }
         let leaders = [self, new].map(|archive| leaders(&archive.entries));
@@ -79,9 +80,7 @@ impl Archive {
                     a.access != b.access || leader(&leaders[0], a) != leader(&leaders[1], b);
                 match (&a.body, &b.body) {
                     (Body::File(_), Body::File(_)) if a.size() != b.size() => change.content = true,
-                    (Body::File(_), Body::File(_))
-                        if a.body != b.body || !self.shares_data_with(new) =>
-                    {
+                    (Body::File(_), Body::File(_)) if a.body != b.body || !is_one_store => {
                         doubtful.push((changes.len(), a, b));
                     }
                     _ => change.content = a.body != b.body,
@@ -89,15 +88,11 @@ impl Archive {
             }
             changes.push(change);
         }
-        self.allow(
-            doubtful
-                .iter()
-                .map(|(_, old, _)| old.size())
-                .fold(0, u64::saturating_add),
-        )?;
+        let sizes = doubtful.iter().map(|(_, old, _)| old.size());
+        self.allow(sizes.fold(0, u64::saturating_add))?;
         doubtful.sort_by_cached_key(|(_, old, _)| old.addresses().next().map(|range| range.start));
         let own = self.store.with_limits(self.store.limits());
-        let is_one_store = self.shares_data_with(new);
+
         if is_one_store {
             let reads = |&(_, a, b): &(usize, &Entry, &Entry)| {
                 let (ranges, mut reads) = (ranges_in_doubt(a, b, true), Vec::new());
@@ -123,7 +118,7 @@ impl Archive {
             it.old.is_none() || it.new.is_none() || it.content || it.time || it.attributes
         });
         self.tell_of_repairs(control);
-        if !self.shares_data_with(new) {
+        if !is_one_store {
             new.tell_of_repairs(control);
         }
         control.tracker().enter(Stage::Done);

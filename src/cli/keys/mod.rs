@@ -108,10 +108,8 @@ impl IdentityArgs {
         }
         let mut keys = Keys::default();
         for path in &self.identity {
-            let identity = Identity::parse(
-                &name_of(path, "standard input"),
-                &files::read(path, inputs)?,
-            );
+            let name = name_of(path, "standard input");
+            let identity = Identity::parse(&name, &files::read(path, inputs)?);
             keys.identities
                 .push(identity.map_err(|error| unusable("the identity", path, &error))?);
         }
@@ -130,8 +128,6 @@ fn require_feature() -> Result<(), Failure> {
 }
 
 fn unusable(what: &str, path: &Path, error: &KeyError) -> Failure {
-    Failure::new(format!(
-        "cannot use {what} {}: {error}",
-        name_of(path, "standard input")
-    ))
+    let name = name_of(path, "standard input");
+    Failure::new(format!("cannot use {what} {name}: {error}"))
 }

@@ -74,11 +74,8 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         ));
     }
     let identity = |path: &Path| sys::status_of(path).ok().map(|status| status.identity);
-    if options
-        .output
-        .as_deref()
-        .is_some_and(|output| identity(output).is_some() && identity(output) == identity(path))
-    {
+    let written = options.output.as_deref().and_then(identity);
+    if written.is_some() && written == identity(path) {
         return Err(Error::Invalid(
             "the output is the archive itself, which is what giving none means".to_owned(),
         ));
@@ -221,12 +218,10 @@ fn estimate(
 ) -> PruneSummary {
     let (mut staying, mut dropped) = (Vec::new(), Vec::<Snapshot>::new());
     for (index, snapshot) in snapshots.into_iter().enumerate() {
-        if kept.binary_search(&index).is_ok() {
-            &mut staying
-        } else {
-            &mut dropped
+        match kept.binary_search(&index) {
+            Ok(_) => staying.push(snapshot),
+            Err(_) => dropped.push(snapshot),
         }
-        .push(snapshot);
     }
     let (mut all, mut used) = (0, 0);
     for head in archive.store.blocks().iter().map(|block| block.head) {
@@ -235,16 +230,10 @@ fn estimate(
         used += head.frame_len() * len / u64::from(head.len);
     }
     // Catalogs and records go with the snapshots, but there is always one catalog in full.
-    let (others, count) = (
-        archive.layout.used_len.saturating_sub(all),
-        archive.history.parts.len() as u64,
-    );
-    let first: u64 = archive
-        .layout
-        .slices
-        .iter()
-        .map(|slice| slice.head.frame_len())
-        .sum();
+    let others = archive.layout.used_len.saturating_sub(all);
+    let count = archive.history.parts.len() as u64;
+    let slices = archive.layout.slices.iter();
+    let first: u64 = slices.map(|slice| slice.head.frame_len()).sum();
     PruneSummary {
         lost_labels: Vec::new(),
         lost_sources: Vec::new(),
@@ -258,20 +247,15 @@ fn estimate(
 
 /// The options for coding the blocks that a prune cannot copy.
 fn settings(archive: &Archive, options: &PruneOptions) -> PackOptions {
-    let mut by_level = BTreeMap::new();
-    for block in archive.store.blocks() {
+    let (blocks, mut by_level) = (archive.store.blocks(), BTreeMap::new());
+    for block in blocks {
         *by_level.entry(Level::writing(block.method)).or_insert(0) += u64::from(block.head.len);
     }
     let usual = by_level
         .into_iter()
         .filter_map(|(level, len)| Some((len, level?)))
         .max();
-    let longest = archive
-        .store
-        .blocks()
-        .iter()
-        .map(|block| u64::from(block.head.len))
-        .max();
+    let longest = blocks.iter().map(|block| u64::from(block.head.len)).max();
     let own = archive.protection().map(|protection| protection.strength);
     PackOptions {
         level: options
@@ -291,13 +275,8 @@ fn plan<'a>(
     settings: &'a PackOptions,
     control: &'a Control,
 ) -> Result<Plan<'a>> {
-    let decoder = archive
-        .store
-        .blocks()
-        .iter()
-        .map(FrameDecoder::memory)
-        .max()
-        .unwrap_or(0);
+    let blocks = archive.store.blocks();
+    let decoder = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(0);
     // Two trees of each archive are held at once, and the list of all chunks.
     let held = 4 * archive.memory + live.memory() + (archive.layout.data_len() >> 9);
     let budget = Budget {
