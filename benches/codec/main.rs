@@ -5,6 +5,7 @@ mod cores;
 mod degenerate;
 mod filters;
 mod measure;
+mod structures;
 #[path = "../support/table.rs"]
 mod table;
 #[path = "../support/words.rs"]
@@ -36,6 +37,8 @@ enum Task {
     Cores { trees: Vec<PathBuf> },
     /// Time runs, periods and tiny alphabets against a file of prose, at levels 0 to 9
     Degenerate { prose: PathBuf },
+    /// Time the sort, the marker, the LSH and the frozen order, one operation at a time
+    Structures,
 }
 
 fn main() -> Result {
@@ -44,6 +47,10 @@ fn main() -> Result {
         Some(Task::Filters { dir }) => filters::run(&dir),
         Some(Task::Cores { trees }) => cores::run(&trees),
         Some(Task::Degenerate { prose }) => degenerate::run(&prose),
+        Some(Task::Structures) => {
+            structures::run();
+            Ok(())
+        }
         None => {
             eprintln!("codec: nothing to measure; see --help");
             Ok(())

@@ -2,12 +2,15 @@
 
 use std::hint::black_box;
 
-use criterion::{Criterion, Throughput, criterion_group, criterion_main};
 use holzar::colex::{
     EPOCH_LEN, Entry, FrozenOrder, Lsh, Marker, Offset, PAD, Row, Seed, Shape, StaticBwt,
 };
 use holzar::machine::{Isa, Portable};
+use rustix::time::ClockId;
 use xxhash_rust::xxh3::xxh3_64;
+
+use crate::measure::seconds;
+use crate::table;
 
 const LEN: usize = 8 << 20;
 
@@ -36,18 +39,30 @@ fn marks() -> impl Iterator<Item = usize> {
     (PAD..PAD + LEN).step_by(STRIDE)
 }
 
-fn bwt(criterion: &mut Criterion) {
-    let text = text();
-    let mut group = criterion.benchmark_group("bwt");
-    group.throughput(Throughput::Bytes(LEN as u64));
-    group.bench_function("sort", |bench| {
-        bench.iter(|| StaticBwt::sort(&text).unwrap())
-    });
-    let bwt = StaticBwt::sort(&text).unwrap();
-    group.bench_function("places", |bench| bench.iter(|| bwt.places().unwrap()));
+/// A row of the table: the least CPU time of ten runs of `work`, for each of its `count` steps.
+fn timing<T>(name: &str, count: usize, mut work: impl FnMut() -> T) -> Vec<String> {
+    let time = |_| {
+        let start = seconds(ClockId::ProcessCPUTime);
+        black_box(work());
+        seconds(ClockId::ProcessCPUTime) - start
+    };
+    let least = (0..10).map(time).fold(f64::INFINITY, f64::min);
+    vec![
+        name.to_owned(),
+        format!("{:.1}", least * 1e9 / count as f64),
+    ]
 }
 
-fn marker(criterion: &mut Criterion) {
+fn bwt(timings: &mut Vec<Vec<String>>) {
+    let text = text();
+    timings.push(timing("sort, a byte", LEN, || {
+        StaticBwt::sort(&text).unwrap()
+    }));
+    let bwt = StaticBwt::sort(&text).unwrap();
+    timings.push(timing("places, a byte", LEN, || bwt.places().unwrap()));
+}
+
+fn marker(timings: &mut Vec<Vec<String>>) {
     // An odd factor permutes the rows, so that none is marked twice.
     let rows = || marks().map(|mark| Row((mark.wrapping_mul(0x9e37_79b1) % LEN) as u32));
     let marked = || {
@@ -55,32 +70,26 @@ fn marker(criterion: &mut Criterion) {
         rows().for_each(|row| marker.mark(row));
         marker
     };
-    let mut group = criterion.benchmark_group("marker");
-    group.throughput(Throughput::Elements(marks().count() as u64));
-    group.bench_function("mark", |bench| bench.iter(marked));
+    timings.push(timing("marker: mark", marks().count(), marked));
     let marker = marked();
-    group.bench_function("rank", |bench| {
-        bench.iter(|| rows().fold(0, |all, row| all ^ marker.rank(row)))
-    });
+    timings.push(timing("marker: rank", marks().count(), || {
+        rows().fold(0, |all, row| all ^ marker.rank(row))
+    }));
 }
 
-fn lsh(criterion: &mut Criterion) {
+fn lsh(timings: &mut Vec<Vec<String>>) {
     let (text, shapes) = (text(), [Shape::new(1, 4, 5), Shape::new(3, 3, 3)]);
-    let mut group = criterion.benchmark_group("lsh");
-    group.throughput(Throughput::Elements(marks().count() as u64));
-    group.bench_function("find and insert", |bench| {
-        bench.iter(|| {
-            let mut lsh = Lsh::new(shapes.len(), 16).unwrap();
-            for prefix in marks() {
-                lsh.find(&shapes, &text, prefix, |seed| _ = black_box(seed));
-                let seed = Seed {
-                    source: prefix as u32,
-                    label: 0,
-                };
-                lsh.insert(&shapes, &text, seed);
-            }
-        })
-    });
+    timings.push(timing("LSH: find and insert", marks().count(), || {
+        let mut lsh = Lsh::new(shapes.len(), 16).unwrap();
+        for prefix in marks() {
+            lsh.find(&shapes, &text, prefix, |seed| _ = black_box(seed));
+            let seed = Seed {
+                source: prefix as u32,
+                label: 0,
+            };
+            lsh.insert(&shapes, &text, seed);
+        }
+    }));
 }
 
 fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
@@ -107,26 +116,29 @@ fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
     }
 }
 
-fn frozen_order(criterion: &mut Criterion) {
+fn frozen_order(timings: &mut Vec<Vec<String>>) {
     let text = text();
-    let mut group = criterion.benchmark_group("frozen order");
-    group.throughput(Throughput::Elements(marks().count() as u64));
-    group.bench_function("portable", |bench| {
-        bench.iter(|| merge_and_resolve(Portable, &text))
-    });
+    timings.push(timing("frozen order: portable", marks().count(), || {
+        merge_and_resolve(Portable, &text)
+    }));
     #[cfg(target_arch = "x86_64")]
     if let Some(isa) = holzar::machine::Avx2::detect() {
-        group.bench_function("avx2", |bench| bench.iter(|| merge_and_resolve(isa, &text)));
+        timings.push(timing("frozen order: avx2", marks().count(), || {
+            merge_and_resolve(isa, &text)
+        }));
     }
     #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
     if let Some(isa) = holzar::machine::Neon::detect() {
-        group.bench_function("neon", |bench| bench.iter(|| merge_and_resolve(isa, &text)));
+        timings.push(timing("frozen order: neon", marks().count(), || {
+            merge_and_resolve(isa, &text)
+        }));
     }
 }
 
-criterion_group! {
-    name = structures;
-    config = Criterion::default().sample_size(10);
-    targets = bwt, marker, lsh, frozen_order
+pub fn run() {
+    let mut rows = Vec::new();
+    for measure in [bwt, marker, lsh, frozen_order] {
+        measure(&mut rows);
+    }
+    table::print("operation|ns", 1, &rows);
 }
-criterion_main!(structures);
