@@ -4,6 +4,28 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+/// The folders and files of `src/`, from the top. Each imports only from the rows below its own.
+const FLOORS: &[&[&str]] = &[
+    &["cli"],
+    &["tui"],
+    &["console"],
+    &["program"],
+    &["history", "mount", "stream", "repair"],
+    &["pack", "read"],
+    &["archive", "foreign"],
+    &["storage"],
+    &["job"],
+    &["fs"],
+    &["error"],
+    &["warning"],
+    &["format"],
+    &["transform", "keys"],
+    &["analysis"],
+    &["codec"],
+    &["colex"],
+    &["machine", "text"],
+];
+
 /// A path from a crate's root.
 type Route = Vec<String>;
 
@@ -160,7 +182,7 @@ fn child_files(text: &str, file: &Path) -> Vec<(String, PathBuf)> {
     for line in text.lines().filter(|line| !line.starts_with("//")) {
         let declared = line.split_once("mod ").filter(|_| before != "#[cfg(test)]");
         if let Some(name) = declared.and_then(|(_, rest)| rest.strip_suffix(';')) {
-            let given = before.split_once("path = \"");
+            let given = (before.split_once("path = \"")).filter(|_| !before.contains("wasm"));
             let given = given.map(|(_, rest)| rest.split('"').next().unwrap().to_owned());
             let usual = [format!("{name}.rs"), format!("{name}/mod.rs")];
             let mut files = given.into_iter().chain(usual).map(|name| folder.join(name));
@@ -189,6 +211,42 @@ fn source() -> PathBuf {
 }
 
 #[test]
+fn each_folder_imports_only_from_below() {
+    let floor = |name: &str| {
+        let floor = FLOORS.iter().position(|floor| floor.contains(&name));
+        floor.unwrap_or_else(|| panic!("{name} has no row in FLOORS"))
+    };
+    let mut wrong = BTreeSet::new();
+    for all in ["lib.rs", "main.rs"].map(Crate::read) {
+        for (route, module) in all.0.iter().filter(|(route, _)| !route.is_empty()) {
+            let own = floor(&route[0]);
+            for path in module.imports.iter().chain(module.exports.values()) {
+                let home = all.home_of(path);
+                if (home.first()).is_some_and(|top| *top != route[0] && floor(top) <= own) {
+                    wrong.insert(format!("{} imports {}", route.join("/"), path.join("::")));
+                }
+            }
+        }
+    }
+    assert!(wrong.is_empty(), "these do not go down: {wrong:#?}");
+}
+
+/// `fs/` is the boundary for a port, and the system's layer under it knows nothing of archives.
+#[test]
+fn only_fs_names_sys_and_sys_imports_no_format() {
+    let is_in_sys = |route: &Route| route.starts_with(&["fs".into(), "sys".into()]);
+    for (route, module) in Crate::read("lib.rs").0 {
+        for path in module.imports.iter().chain(module.exports.values()) {
+            let is_allowed = match is_in_sys(&route) {
+                true => is_in_sys(path) || path[0] == "machine",
+                false => !is_in_sys(path) || route.first().is_some_and(|top| top == "fs"),
+            };
+            assert!(is_allowed, "{route:?} imports {path:?}");
+        }
+    }
+}
+
+#[test]
 fn no_imports_go_round_in_a_circle() {
     let crates = ["lib.rs", "main.rs"].map(Crate::read);
     let circles: Vec<_> = crates.iter().flat_map(Crate::circles).collect();
@@ -213,7 +271,7 @@ fn a_circle_is_found_through_exports_and_folders() {
     assert_eq!(circles, [["a".into(), "b".into()].into()].into());
 }
 
-/// `machine/` gives the system two hints about memory, which a port may leave out.
+/// `machine/` asks the system for its limits and gives it hints about memory, which a port may leave out.
 #[test]
 fn only_one_folder_calls_the_system() {
     let mut callers = Vec::new();
