@@ -9,9 +9,9 @@
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
 //! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
-//! | the same from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
+//! | compress and decompress from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
-//! | mend an archive, or change its recovery records | [`repair`] and [`protect`] |
+//! | repair an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
 //!
@@ -42,24 +42,36 @@
 //! Names are bytes, as on Unix; [`escape`] makes one safe to show. The default feature `cli`
 //! is only for the `holzar` command. What the feature `unstable`
 //! exposes is for this project's fuzzers and benchmarks, and may change in any release.
+//!
+//! On WebAssembly the library is a reader alone: [`Archive`] without its files and jobs.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
+// The reader's modules also hold what only the jobs use. The linker drops that.
+#![cfg_attr(target_family = "wasm", allow(dead_code, unused_imports))]
 
 pub mod analysis;
 
 mod archive;
 mod error;
+#[cfg(not(target_family = "wasm"))]
 mod foreign;
+#[cfg_attr(target_family = "wasm", path = "fs/absent.rs")]
 mod fs;
+#[cfg(not(target_family = "wasm"))]
 mod history;
 mod job;
 mod keys;
 #[cfg(feature = "mount")]
 mod mount;
+#[cfg(not(target_family = "wasm"))]
 mod pack;
+#[cfg(not(target_family = "wasm"))]
 mod read;
+#[cfg(not(target_family = "wasm"))]
 mod repair;
+#[cfg_attr(target_family = "wasm", path = "storage/reader.rs")]
 mod storage;
+#[cfg(not(target_family = "wasm"))]
 mod stream;
 mod text;
 mod warning;
@@ -91,32 +103,34 @@ mod transform;
 #[doc(hidden)]
 pub mod transform;
 
-pub use archive::{Archive, FileReader, Info, RawArchive, ReadOptions};
-pub use codec::{Level, Stats, Tally};
+pub use archive::{Archive, FileReader, Info, RawArchive, ReadOptions, Snapshot};
+pub use codec::{Stats, Tally};
 pub use error::{Error, Result};
 pub use format::entry::{Entry, Kind, Owner, Time};
 pub use format::name::escape;
 pub use format::recovery::{Protection, Recovery};
 pub use format::snapshot::name::SnapshotName;
-pub use history::{
-    AddOptions, AddSummary, Change, PruneOptions, PruneSummary, Snapshot, add, prune,
-};
-pub use job::{
-    Activity, Control, Event, FileReport, Progress, Resources, Stage, Worker, available_memory,
-};
+pub use job::{Resources, available_memory};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
 #[cfg(feature = "mount")]
 pub use mount::{Mount, MountOptions};
-pub use pack::{Class, Input, PackOptions, PackSummary, pack};
-pub use read::{CompareOptions, Comparison, Overwrite, Selection, Summary, UnpackOptions};
-pub use repair::{RepairOptions, RepairSummary, protect, repair};
-pub use storage::Output;
-pub use stream::{
-    Builder, Decoder, Encoder, Item, Metadata, compress, compress_stream, decompress,
-    decompress_stream, decompress_with,
-};
 pub use transform::deflate::Counts as DeflateCounts;
 pub use warning::{Warning, WarningKind};
+
+#[cfg(not(target_family = "wasm"))]
+pub use {
+    codec::Level,
+    history::{AddOptions, AddSummary, Change, PruneOptions, PruneSummary, add, prune},
+    job::{Activity, Control, Event, FileReport, Progress, Stage, Worker},
+    pack::{Class, Input, PackOptions, PackSummary, pack},
+    read::{CompareOptions, Comparison, Overwrite, Selection, Summary, UnpackOptions},
+    repair::{RepairOptions, RepairSummary, protect, repair},
+    storage::Output,
+    stream::{
+        Builder, Decoder, Encoder, Item, Metadata, compress, compress_stream, decompress,
+        decompress_stream, decompress_with,
+    },
+};
 
 #[cfg(test)]
 mod testing;

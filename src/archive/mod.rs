@@ -1,13 +1,18 @@
 //! An opened archive: its snapshots' trees, and the bytes of their files.
 
 pub mod catalog;
+#[cfg(not(target_family = "wasm"))]
+mod check;
 mod file;
 mod find;
+#[cfg(not(target_family = "wasm"))]
+mod from_file;
 mod info;
 mod open;
 mod opened;
 pub mod raw;
 pub mod repairs;
+mod snapshot;
 pub mod store;
 pub mod trees;
 
@@ -16,3 +21,4 @@ pub use self::info::{Info, count_files};
 pub use self::open::ReadOptions;
 pub use self::opened::Archive;
 pub use self::raw::RawArchive;
+pub use self::snapshot::Snapshot;

@@ -1,8 +1,6 @@
 //! Opens an archive. Every way in ends in [`RawArchive::open`].
 
-use std::fs::File;
 use std::io::{Read, Seek};
-use std::path::Path;
 use std::sync::Arc;
 
 use super::store::{BlockStore, Limits};
@@ -37,18 +35,6 @@ pub struct ReadOptions {
 }
 
 impl Archive {
-    /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
-    /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let file = crate::storage::open(path.as_ref())?;
-        Self::from_file(file, &ReadOptions::default())
-    }
-
-    /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
-    pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
-        RawArchive::from_file(file, options.resources)?.open(options)
-    }
-
     /// Opens the archive that `bytes` are.
     pub fn from_bytes(bytes: Vec<u8>, options: &ReadOptions) -> Result<Self> {
         Self::from_source(Arc::new(bytes), options)
@@ -59,7 +45,7 @@ impl Archive {
     ///
     /// A read that fails with `EIO`, `ErrorKind::InvalidData` or `ErrorKind::Other` counts as damage to
     /// those bytes, if others can be read. One that times out or loses its connection is tried four
-    /// times. Then, or with any other error at once, the job ends in [`Error::Io`].
+    /// times (on WebAssembly, once). Then, or with any other error at once, the job ends in [`Error::Io`].
     ///
     /// ```
     /// use holzar::{Archive, Level, ReadOptions};

@@ -1,8 +1,7 @@
-//! An open archive, and what every job on it begins with.
+//! An open archive.
 
 use std::sync::Arc;
 
-use super::info::count_files;
 use super::repairs;
 use super::store::BlockStore;
 use super::trees::History;
@@ -13,7 +12,6 @@ use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
 use crate::fs::Identity;
 use crate::fs::audience::Audience;
-use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::warning::Warning;
 
@@ -61,7 +59,7 @@ pub struct Archive {
     pub(crate) memory: u64,
     pub(crate) budget: Budget,
     pub(crate) max_output: Option<u64>,
-    /// That of the archive's own file.
+    /// What tells the archive's own file from all others.
     pub(crate) identity: Option<Identity>,
     /// Who may read the archive's own file.
     pub(crate) audience: Audience,
@@ -80,7 +78,7 @@ impl Archive {
         self.history.parts[self.shown].number().into()
     }
 
-    /// What was found wrong on opening. Each job repeats these to its [`Control`].
+    /// What was found wrong on opening. Each job repeats these to its [`Control`](crate::Control).
     pub fn warnings(&self) -> &[Warning] {
         &self.warnings
     }
@@ -100,33 +98,14 @@ impl Archive {
     }
 
     /// Tells of damage that reading has met and repaired so far, unless the
-    /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`] when they end.
+    /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`](crate::Control) when they end.
     pub fn notice_of_repairs(&self) -> Option<Warning> {
         repairs::notice(&self.repairs).filter(|notice| !self.warnings.contains(notice))
-    }
-
-    pub(crate) fn tell_of_repairs(&self, control: &Control) {
-        if let Some(notice) = self.notice_of_repairs() {
-            control.warn(notice);
-        }
     }
 
     /// Whether opening it has met damage that was not repaired.
     pub(crate) fn is_damaged(&self) -> bool {
         !self.is_whole || !self.history.damage.is_empty()
-    }
-
-    /// Starts a job on `entries`, unless they are larger than is allowed.
-    pub(crate) fn begin<'a>(
-        &self,
-        entries: impl IntoIterator<Item = &'a Entry>,
-        control: &Control,
-    ) -> Result<()> {
-        control.begin();
-        self.warnings
-            .iter()
-            .for_each(|warning| control.warn(warning.clone()));
-        self.allow(count_files(entries).1)
     }
 
     pub(crate) fn allow(&self, bytes: u64) -> Result<()> {

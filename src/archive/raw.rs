@@ -1,10 +1,11 @@
 //! An archive before any key is used.
 
-use std::fs::File;
 use std::sync::Arc;
 
+#[cfg(not(target_family = "wasm"))]
+pub(crate) use super::check::check_stored_bytes;
 use super::repairs;
-use crate::error::{Result, damage_in, from_fault};
+use crate::error::{Result, from_fault};
 use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
@@ -13,14 +14,10 @@ use crate::format::source::Source;
 use crate::format::tail::Tail;
 use crate::fs::Identity;
 use crate::fs::audience::Audience;
+use crate::job::Resources;
 use crate::job::resources::Budget;
-use crate::job::{Control, Resources, Stage};
 use crate::keys::KeyKind;
-use crate::storage::file::FileSource;
 use crate::warning::{Warning, WarningKind};
-
-/// How often the frames are looked for anew, if a writer has changed the file meanwhile.
-const RETRIES: usize = 4;
 
 /// An archive as it is stored: its frames are found, and nothing is decrypted or decoded. It tells
 /// what can be told without a key, and [opens](Self::open) with one.
@@ -31,37 +28,14 @@ pub struct RawArchive {
     pub(crate) repairs: Arc<Repairs>,
     /// Whether `frames` shows the archive as it was written, and not as it stands.
     pub(crate) is_healed: bool,
-    budget: Budget,
-    /// That of the archive's own file.
+    pub(crate) budget: Budget,
+    /// What tells the archive's own file from all others.
     pub(crate) identity: Option<Identity>,
     /// Who may read the archive's own file.
     pub(crate) audience: Audience,
 }
 
 impl RawArchive {
-    /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
-    /// Where frames are out of place, they are repaired in memory, within the `resources`.
-    pub fn from_file(file: File, resources: Resources) -> Result<Self> {
-        let audience = Audience::of(&file);
-        let (mut source, budget, mut retries) =
-            (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
-        loop {
-            let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
-            let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
-            let is_amiss =
-                (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();
-            if let Some(calmer) = is_amiss.then(|| source.without_writer(tail)).flatten() {
-                source = calmer;
-                continue;
-            }
-            return Ok(Self {
-                identity: Some(source.identity()),
-                audience,
-                ..Self::or_healed(plain, &repairs, budget)?
-            });
-        }
-    }
-
     pub(crate) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
         let budget = Budget::new(resources);
         let (plain, repairs) = Self::as_it_stands(source, budget);
@@ -80,7 +54,7 @@ impl RawArchive {
         )
     }
 
-    fn may_need_repair(plain: &Result<Self>) -> bool {
+    pub(super) fn may_need_repair(plain: &Result<Self>) -> bool {
         plain
             .as_ref()
             .map_or_else(repairs::may_be_damage, |Self { layout, .. }| {
@@ -88,7 +62,11 @@ impl RawArchive {
             })
     }
 
-    fn or_healed(plain: Result<Self>, repairs: &Arc<Repairs>, budget: Budget) -> Result<Self> {
+    pub(super) fn or_healed(
+        plain: Result<Self>,
+        repairs: &Arc<Repairs>,
+        budget: Budget,
+    ) -> Result<Self> {
         let healed = match Self::may_need_repair(&plain) {
             true => Self::healed(repairs, budget)?,
             false => None,
@@ -164,59 +142,4 @@ impl RawArchive {
         let damage = damage.map(|damage| Warning::general(WarningKind::Damaged, damage));
         damage.chain(repairs::notice(&self.repairs)).collect()
     }
-
-    /// Checks the stored bytes of an encrypted archive, and gives the number of warnings that told of
-    /// damage. That finds accidents, but no forgery: anyone can make these checksums right. Of an
-    /// archive in the clear it checks only the chain, the skippable frames and the recovery records.
-    pub fn test(&self, control: &Control) -> Result<u64> {
-        control.begin();
-        self.warnings()
-            .into_iter()
-            .for_each(|warning| control.warn(warning));
-        let tracker = control.tracker();
-        tracker.update(|progress| progress.total_bytes = Some(self.size()));
-        tracker.enter(Stage::Working);
-        let memory = self.budget.left_by(1, 0, 0);
-        repairs::check(&self.repairs, &self.layout, memory, control)?;
-        check_stored_bytes(&self.frames, &self.layout, control, |len| {
-            tracker.update(|progress| progress.bytes += len as u64);
-        })?;
-        repairs::judge(&self.repairs, control.losses() == 0, control);
-        tracker.enter(Stage::Done);
-        Ok(control.losses())
-    }
-}
-
-/// Warns of damage to the bytes that decoding does not check. `count` is told of each so many.
-pub(crate) fn check_stored_bytes(
-    frames: &FrameReader,
-    layout: &Layout,
-    control: &Control,
-    count: impl Fn(usize),
-) -> Result<()> {
-    let warn = |damage: String| control.warn(Warning::general(WarningKind::Damaged, damage));
-    let mut skippable = layout.skippable.iter().chain(&layout.untrusted);
-    if let Err(fault) =
-        skippable.try_for_each(|&(offset, head)| frames.check_skippable(offset, head))
-    {
-        warn(format!(
-            "a skippable frame is damaged ({})",
-            damage_in(fault)?
-        ));
-    }
-    for &(offset, head) in layout.envelope.iter().flat_map(|envelope| &envelope.frames) {
-        let checked = frames.check_stored(offset, head, |len| {
-            count(len);
-            control.proceed().is_ok()
-        });
-        control.proceed()?;
-        if let Err(fault) = checked {
-            warn(format!(
-                "encrypted frame {} is damaged ({})",
-                head.start,
-                damage_in(fault)?
-            ));
-        }
-    }
-    Ok(())
 }

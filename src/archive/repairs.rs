@@ -1,11 +1,12 @@
 //! When reading turns to the recovery records, and what it says of that.
 
-use crate::error::{Error, Result, from_fault};
+#[cfg(not(target_family = "wasm"))]
+pub use super::check::{check, judge};
+use crate::error::Error;
 use crate::format::decoder::FrameDecoder;
 use crate::format::layout::Layout;
 use crate::format::recovery::{Condition, Repairs, is_record};
 use crate::fs::errors::is_of_medium;
-use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::warning::{Warning, WarningKind};
 
@@ -53,7 +54,8 @@ pub fn set_aside(repairs: &Repairs, budget: Budget, shared: u64, layout: &Layout
     }
 }
 
-fn record_lens(layout: &Layout) -> impl Iterator<Item = u64> {
+/// The length of each recovery record in `layout`.
+pub fn record_lens(layout: &Layout) -> impl Iterator<Item = u64> {
     let heads = layout.skippable.iter().map(|(_, head)| head);
     (heads.filter(|head| is_record(head.kind))).map(|head| head.frame_len())
 }
@@ -69,50 +71,4 @@ pub fn notice(repairs: &Repairs) -> Option<Warning> {
             format!("using the recovery records takes {lacking} MiB more memory than is allowed");
         Warning::general(WarningKind::Notice, notice)
     })
-}
-
-/// Begins a test: makes all records anew and compares them, if that fits in `memory`. From then on,
-/// whatever can be repaired is read so.
-pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control) -> Result<()> {
-    let stored: u64 = record_lens(layout).sum();
-    if stored == 0 {
-        return Ok(());
-    }
-    let healed = repairs.healed_within(memory).map_err(from_fault)?;
-    for checked in healed.iter().flat_map(|healed| healed.check()) {
-        checked.map_err(from_fault)?;
-        control.proceed()?;
-    }
-    let valid = repairs
-        .protection()
-        .map_err(from_fault)?
-        .map_or(0, |protection| protection.bytes);
-    if stored > valid && layout.damage.is_empty() {
-        let damage =
-            "some recovery records are damaged or not valid; `holzar protect` makes them anew";
-        control.warn(Warning::general(WarningKind::Damaged, damage));
-    }
-    Ok(())
-}
-
-/// Ends a test after which all `is_whole`, or not, and gives the margin if it took repairs.
-pub fn judge(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
-    let (margin, message) = match repairs.conditions().min()? {
-        Condition::Sound => return None,
-        _ if !is_whole => (None, "the damage is more than the recovery records can repair".into()),
-        Condition::Repairable { margin } => (
-            Some(margin),
-            format!("the archive is damaged, and can be repaired, with a margin of {} KiB of parity", margin >> 10),
-        ),
-        Condition::WrongParity => (
-            Some(0),
-            "the parity is wrong for the data, though its checksums are right; that can be repaired".into(),
-        ),
-        Condition::Beyond => (
-            None,
-            "the recovery records do not match the data; `holzar protect` makes them anew".into(),
-        ),
-    };
-    control.warn(Warning::general(WarningKind::Damaged, message));
-    margin
 }

@@ -1,15 +1,13 @@
-//! The jobs on an archive's series of snapshots: adding one, listing, comparing and pruning them.
+//! The jobs on an archive's series of snapshots: adding one, comparing and pruning them.
 
 mod add;
 mod diff;
 mod difference;
 mod prune;
 mod reuse;
-mod snapshot;
-mod snapshots;
 mod tail_copy;
 
 pub use self::add::{AddOptions, AddSummary, add};
 pub use self::diff::Change;
 pub use self::prune::{PruneOptions, PruneSummary, prune};
-pub use self::snapshot::Snapshot;
+pub use crate::archive::Snapshot;

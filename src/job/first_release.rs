@@ -3,7 +3,7 @@
 //! Today's plans are often higher, because they allow for the worst data in more filters and layers at once.
 //! Common data takes about these amounts or less. None of them may ever rise.
 
-use crate::codec::{Level, former_decode_memory};
+use crate::codec::former_decode_memory;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::Frame;
 
@@ -20,11 +20,12 @@ const ENCODER_RATES: [[u64; 4]; 9] = [
     [392, 45, 20, 8],
     [392, 45, 21, 9],
 ];
-/// What it took for any block.
+/// The memory that holzar 1.0's encoder took for any block.
 const ENCODER_MEMORY: u64 = 8 << 20;
 
-/// For encoding a block of `len` bytes, if it had that level.
-pub fn encode_memory(level: Level, len: u64) -> Option<u64> {
+/// What holzar 1.0 asked for to encode a block of `len` bytes, if it had that `level`.
+#[cfg(not(target_family = "wasm"))]
+pub fn encode_memory(level: crate::codec::Level, len: u64) -> Option<u64> {
     let rates = ENCODER_RATES.get(usize::from(level.number()).checked_sub(1)?)?;
     let parts = [
         len.min(128 << 10),
@@ -36,7 +37,7 @@ pub fn encode_memory(level: Level, len: u64) -> Option<u64> {
     Some(ENCODER_MEMORY + costs.sum::<u64>())
 }
 
-/// For decoding `frame`, or one that it would have made at the same level; but no more than today's plan.
+/// What holzar 1.0 asked for to decode `frame` or its like at the same level, but no more than today's plan.
 pub fn frame_memory(frame: &Frame) -> u64 {
     let len = frame.head.len as usize;
     let stretches = 4 * frame.method.longest_stretch(len) as u64;

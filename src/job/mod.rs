@@ -1,11 +1,19 @@
 //! What all jobs share: steering, progress, and the threads and memory that they may take.
 
+#[cfg(not(target_family = "wasm"))]
 mod control;
+#[cfg(not(target_family = "wasm"))]
 mod event;
 pub mod first_release;
 pub mod resources;
+#[cfg(not(target_family = "wasm"))]
+mod threads;
+#[cfg(not(target_family = "wasm"))]
 pub mod tracker;
 
-pub use self::control::Control;
-pub use self::event::{Activity, Event, FileReport, Progress, Stage, Worker};
 pub use self::resources::{Resources, available_memory};
+#[cfg(not(target_family = "wasm"))]
+pub use self::{
+    control::Control,
+    event::{Activity, Event, FileReport, Progress, Stage, Worker},
+};

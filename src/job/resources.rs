@@ -1,13 +1,10 @@
 //! How many workers a job gets.
 
-use std::io;
 use std::num::NonZeroUsize;
-use std::sync::{Arc, Mutex, PoisonError};
-use std::time::Duration;
-
-use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::first_release;
+#[cfg(not(target_family = "wasm"))]
+pub(crate) use super::threads::{pool, spawn};
 use crate::error::{Error, Result};
 use crate::format::allowance::Allowance;
 use crate::format::decoder::FrameDecoder;
@@ -145,44 +142,4 @@ impl Budget {
         let frames = frames.into_iter().map(|frame| (frame, 0));
         self.decoders(shared, frames).map(drop)
     }
-}
-
-/// A pool of so many `workers`, or of fewer if the system refuses some.
-pub(crate) fn pool(mut workers: usize) -> Result<ThreadPool> {
-    patiently(|| {
-        let pool = ThreadPoolBuilder::new().num_threads(workers).build();
-        workers = workers.div_ceil(2);
-        pool.map_err(io::Error::other)
-    })
-}
-
-/// Tries to `start` threads a few times, since those that have just ended count for a moment more.
-fn patiently<T>(mut start: impl FnMut() -> io::Result<T>) -> Result<T> {
-    let mut pauses = (0..9).map(|tries| Duration::from_millis(1 << tries));
-    loop {
-        match (start(), pauses.next()) {
-            (Err(_), Some(pause)) => std::thread::sleep(pause),
-            (started, _) => return started.map_err(Error::io("cannot start a thread")),
-        }
-    }
-}
-
-/// Starts a scoped thread, or says why not.
-pub(crate) fn spawn<'scope, T: Send + 'scope>(
-    scope: &'scope std::thread::Scope<'scope, '_>,
-    work: impl FnOnce() -> T + Send + 'scope,
-) -> Result<impl FnOnce() -> T> {
-    let work = Arc::new(Mutex::new(Some(work)));
-    let thread = patiently(|| {
-        let work = Arc::clone(&work);
-        std::thread::Builder::new().spawn_scoped(scope, move || {
-            let work = work.lock().unwrap_or_else(PoisonError::into_inner).take();
-            work.expect("only the thread that did start takes the work")()
-        })
-    })?;
-    Ok(|| {
-        thread
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
 }

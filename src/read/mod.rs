@@ -1,6 +1,7 @@
 //! The jobs that read one snapshot: unpacking, testing, and copying files out.
 
 mod against;
+mod begin;
 mod extract;
 mod fragments;
 mod gaps;

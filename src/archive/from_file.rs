@@ -1,0 +1,52 @@
+//! Opens an archive that lies in a file, which another process may be writing.
+
+use std::fs::File;
+use std::path::Path;
+
+use super::{Archive, RawArchive, ReadOptions};
+use crate::error::Result;
+use crate::fs::audience::Audience;
+use crate::job::resources::{Budget, Resources};
+use crate::storage::FileSource;
+
+/// How often the frames are looked for anew, if a writer has changed the file meanwhile.
+const RETRIES: usize = 4;
+
+impl Archive {
+    /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
+    /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let file = crate::storage::open(path.as_ref())?;
+        Self::from_file(file, &ReadOptions::default())
+    }
+
+    /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
+    pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
+        RawArchive::from_file(file, options.resources)?.open(options)
+    }
+}
+
+impl RawArchive {
+    /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
+    /// Where frames are out of place, they are repaired in memory, within the `resources`.
+    pub fn from_file(file: File, resources: Resources) -> Result<Self> {
+        let audience = Audience::of(&file);
+        let (mut source, budget, mut retries) =
+            (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
+        loop {
+            let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
+            let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
+            let is_amiss =
+                (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();
+            if let Some(calmer) = is_amiss.then(|| source.without_writer(tail)).flatten() {
+                source = calmer;
+                continue;
+            }
+            return Ok(Self {
+                identity: Some(source.identity()),
+                audience,
+                ..Self::or_healed(plain, &repairs, budget)?
+            });
+        }
+    }
+}
