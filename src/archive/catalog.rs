@@ -19,18 +19,18 @@ const ENTRY_MEMORY: u64 = 260;
 
 #[derive(Default)]
 pub struct Catalog {
-    /// In tree order, one for each path.
+    /// The snapshot's entries in tree order, one for each path.
     pub entries: Vec<Entry>,
-    /// What is wrong with them.
+    /// What is wrong with the entries.
     pub warnings: Vec<Warning>,
-    /// The memory that they take.
+    /// The memory that the entries take.
     pub memory: u64,
-    /// Whether it lacks entries through damage to the frames, which is told of anyway.
+    /// Whether entries are lacking through damage to the frames, which is reported elsewhere.
     pub is_cut: bool,
 }
 
 impl Catalog {
-    /// That of the first part.
+    /// Reads the catalog of the first snapshot from its slices.
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
         let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
         let mut allowance = budget.allowance(0);
@@ -66,12 +66,12 @@ impl Catalog {
         !self.is_cut && !self.warnings.iter().any(Warning::is_loss)
     }
 
-    /// What so many `entries` of this `weight` take.
+    /// The memory that so many `entries` of this total `weight` take.
     pub fn memory_of(entries: usize, weight: usize) -> u64 {
         weight as u64 + ENTRY_MEMORY * entries as u64
     }
 
-    /// Counts its memory anew.
+    /// Counts the memory of the entries anew.
     pub fn weigh(&mut self) {
         let runs = self
             .entries

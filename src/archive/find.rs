@@ -24,7 +24,7 @@ impl Archive {
             .binary_search_by(|entry| tree_order(&entry.path, path))
     }
 
-    /// The entries at and below `path`.
+    /// The indexes of the entries at and below `path`.
     pub(crate) fn subtree(&self, path: &[u8]) -> Range<usize> {
         if path == b"." {
             return 0..self.entries.len();
@@ -35,7 +35,8 @@ impl Archive {
                 + self.entries[start..].partition_point(|entry| name::is_within(&entry.path, path))
     }
 
-    /// The extents of another archive's entry would give wrong bytes.
+    /// Fails unless `file` is a regular file of this archive. Another archive's extents would give wrong
+    /// bytes.
     pub(crate) fn check_file(&self, file: &Entry) -> Result<()> {
         if self.find(file.path())? != file {
             Err(Error::NotFound(file.path.to_vec()))

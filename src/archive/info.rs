@@ -16,21 +16,21 @@ pub struct Info {
     pub format: u16,
     /// The archive's size.
     pub archive_bytes: u64,
-    /// The part of it that the catalog takes.
+    /// The bytes of the archive that its catalogs take.
     pub catalog_bytes: u64,
     /// The number of snapshots.
     pub snapshots: u64,
     /// Entries of every kind, in the snapshot that is shown.
     pub entries: u64,
-    /// Regular files, each hard link counted.
+    /// The number of regular files, each hard link counted.
     pub files: u64,
-    /// The sum of their sizes.
+    /// The sum of the regular files' sizes.
     pub unpacked_bytes: u64,
     /// The bytes in blocks: no holes, long runs of zeros or duplicates.
     pub unique_bytes: u64,
     /// The number of blocks.
     pub blocks: u64,
-    /// The decoded length of the longest.
+    /// The decoded length of the longest block.
     pub largest_block: u64,
     /// The names of the methods that blocks are coded with.
     pub methods: Vec<&'static str>,
@@ -84,7 +84,7 @@ impl Archive {
     }
 }
 
-/// The regular files among `entries`, and their bytes.
+/// The number of regular files among `entries`, and the sum of their sizes.
 pub fn count_files<'a>(entries: impl IntoIterator<Item = &'a Entry>) -> (u64, u64) {
     let files = entries
         .into_iter()

@@ -20,7 +20,7 @@ use crate::warning::{Warning, WarningKind};
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct ReadOptions {
-    /// Threads and memory.
+    /// The threads and the memory that reading may take.
     pub resources: Resources,
     /// Refuse a job whose files add up to more bytes than this, holes included.
     pub max_output: Option<u64>,
@@ -67,7 +67,8 @@ impl Archive {
         RawArchive::from_source(source, options.resources)?.open(options)
     }
 
-    /// The same without moving any frame to where it was written, so offsets are those of `source`.
+    /// Opens the archive without moving any frame back to where it was written, so offsets are those of
+    /// `source`.
     pub(crate) fn as_it_stands(source: Arc<dyn Source>, options: &ReadOptions) -> Result<Self> {
         let budget = Budget::new(options.resources);
         RawArchive::as_it_stands(source, budget)
@@ -75,7 +76,7 @@ impl Archive {
             .read_catalog(options, budget)
     }
 
-    /// The same archive, showing another snapshot.
+    /// This archive, showing the snapshot that has this `name`.
     pub fn at(&self, name: &SnapshotName) -> Result<Self> {
         let mut other = Self {
             frames: self.frames.clone(),
@@ -90,7 +91,7 @@ impl Archive {
         other.show(Some(name)).map(|()| other)
     }
 
-    /// Makes the unfinished append at its end the newest snapshot.
+    /// Makes the unfinished snapshot at the archive's end the newest one.
     fn take_tail(&mut self) -> Result<()> {
         let (frames, layout) = self.frames.with_tail().map_err(from_fault)?;
         let limits = Limits::within(self.budget, self.memory, &layout.blocks);

@@ -46,10 +46,10 @@ pub struct Archive {
     pub(crate) frames: FrameReader,
     pub(crate) layout: Arc<Layout>,
     pub(crate) history: Arc<History>,
-    /// The index of the part that it shows, and whether that was asked for by name.
+    /// The index of the snapshot that is shown, and whether that was asked for by name.
     pub(crate) shown: usize,
     pub(crate) is_named: bool,
-    /// Whether that part's catalog has all its entries.
+    /// Whether the shown catalog has all its entries.
     pub(crate) is_whole: bool,
     pub(crate) store: BlockStore,
     pub(crate) repairs: Arc<Repairs>,
@@ -72,7 +72,7 @@ impl Archive {
         &self.entries
     }
 
-    /// The number of the snapshot that it shows: the newest, unless
+    /// The number of the snapshot that is shown: the newest, unless
     /// [`ReadOptions::snapshot`](crate::ReadOptions::snapshot) names another.
     pub fn snapshot_number(&self) -> u64 {
         self.history.parts[self.shown].number().into()
@@ -103,7 +103,7 @@ impl Archive {
         repairs::notice(&self.repairs).filter(|notice| !self.warnings.contains(notice))
     }
 
-    /// Whether opening it has met damage that was not repaired.
+    /// Whether opening the archive has met damage that was not repaired.
     pub(crate) fn is_damaged(&self) -> bool {
         !self.is_whole || !self.history.damage.is_empty()
     }

@@ -119,7 +119,7 @@ impl RawArchive {
         self.frames.size()
     }
 
-    /// The kinds of key that open it, or nothing if it is in the clear.
+    /// The kinds of key that open the archive, or nothing if it is in the clear.
     pub fn encryption(&self) -> Option<Vec<KeyKind>> {
         self.layout.key_kinds()
     }

@@ -10,7 +10,7 @@ use crate::fs::errors::is_of_medium;
 use crate::job::resources::Budget;
 use crate::warning::{Warning, WarningKind};
 
-/// What a repair takes at most with the default's records, and with the cache of earlier ones.
+/// The most memory that a repair takes with the default's records, the cache of earlier repairs included.
 const USUAL_MEMORY: u64 = 64 << 20;
 
 /// The notice that a reader has repaired something.
@@ -20,7 +20,7 @@ pub fn repaired() -> Warning {
     Warning::general(WarningKind::Notice, notice)
 }
 
-/// Whether the records may help with `error`.
+/// Whether `error` may be damage that the recovery records can repair.
 pub fn may_be_damage(error: &Error) -> bool {
     match error {
         Error::Io { source, .. } => is_of_medium(source),

@@ -22,9 +22,9 @@ use crate::warning::{Warning, WarningKind};
 #[derive(Debug, Default)]
 pub struct Part {
     pub key: u32,
-    /// What `pack` makes has none.
+    /// The snapshot's note. What `pack` makes has none.
     pub note: Option<Note>,
-    /// Where it begins.
+    /// Where in the archive the snapshot begins.
     pub offset: u64,
     catalog: Vec<Frame>,
     stamps: Option<(u64, Head)>,
@@ -40,7 +40,7 @@ impl Part {
         self.note.as_ref()?.label.as_deref()
     }
 
-    /// The key of its base, if it has that one's tree.
+    /// The key of the snapshot's base, if both have the same tree.
     pub fn repeats(&self) -> Option<u32> {
         self.note.as_ref().filter(|note| note.frames == 0)?.base
     }
@@ -50,7 +50,7 @@ impl Part {
 pub struct History {
     frames: FrameReader,
     layout: Arc<Layout>,
-    /// By rising key. The first is always there.
+    /// The snapshots by rising key. The first is always there.
     pub parts: Vec<Part>,
     /// What is wrong with the frames and the notes.
     pub damage: Vec<String>,
@@ -79,7 +79,7 @@ impl History {
             .filter(|(_, head)| head.len >= FIRST)
         {
             match head.kind {
-                // A part of which only the note is left is still known to be lost.
+                // A snapshot of which only the note is left is still known to be lost.
                 kind::NOTE
                     if head.len == FIRST || parts.contains_key(&head.len) || !damage.is_empty() =>
                 {
@@ -124,13 +124,13 @@ impl History {
         self.parts.len() - 1
     }
 
-    /// The highest number that was ever given.
+    /// The highest number that was ever given to a snapshot.
     pub fn reserved(&self) -> u32 {
         let reserved = |part: &Part| part.note.as_ref().map_or(part.key, |note| note.reserved);
         self.parts.iter().map(reserved).max().unwrap_or(FIRST)
     }
 
-    /// The index of the part that has this `name`.
+    /// The index of the snapshot that has this `name`.
     pub fn find(&self, name: &SnapshotName) -> Result<usize> {
         let found = self.parts.iter().rposition(|part| match name {
             SnapshotName::Number(number) => u64::from(part.number()) == *number,
@@ -154,7 +154,7 @@ impl History {
             .collect()
     }
 
-    /// The catalog of the part at `index`. Its warnings are about that catalog alone.
+    /// The catalog of the snapshot at `index`. Its warnings are about that catalog alone.
     pub fn catalog(&self, index: usize, budget: Budget) -> Result<Catalog> {
         let mut catalog = None;
         for index in self.chain(index).into_iter().rev() {
@@ -163,7 +163,7 @@ impl History {
         Ok(catalog.unwrap_or_default())
     }
 
-    /// Hands `take` the catalog of each of the parts at `indexes`, which rise. Each is made of the one
+    /// Hands `take` the catalog of each of the snapshots at `indexes`, which rise. Each is made of the one
     /// before where it can be.
     pub fn for_each(
         &self,
@@ -195,7 +195,7 @@ impl History {
         Ok(())
     }
 
-    /// The catalog of the part at `index`, given that of its `base` if that is there.
+    /// The catalog of the snapshot at `index`, given that of its `base` if that is there.
     fn build(&self, index: usize, base: Option<Catalog>, budget: Budget) -> Result<Catalog> {
         let (part, has_base) = (&self.parts[index], base.is_some());
         let (mut catalog, mut causes) = (base.unwrap_or_default(), Vec::new());
@@ -275,7 +275,7 @@ impl History {
         Ok(catalog)
     }
 
-    /// What the catalog frames of an append hold. Adds to `causes` why any does not.
+    /// What the catalog frames of an appended snapshot hold. Adds to `causes` why any does not.
     fn difference(
         &self,
         part: &Part,
@@ -309,7 +309,7 @@ impl History {
         Ok(found)
     }
 
-    /// The entries in the sound early slices of an append, the latest first. So much `memory` is taken.
+    /// The entries in the sound early slices of an appended snapshot, the latest first. So much `memory` is taken.
     fn early_entries(&self, part: &Part, memory: u64, budget: Budget) -> Result<Vec<Entry>> {
         let (mut entries, mut allowance) = (Vec::new(), budget.allowance(memory));
         let is_its_own =
@@ -332,7 +332,7 @@ impl History {
         Ok(entries)
     }
 
-    /// The number that names the unfinished append which is left out, if there is one.
+    /// The number that names the unfinished snapshot which is left out, if there is one.
     pub fn tail_number(&self) -> Option<u64> {
         let tail = self.layout.tail.filter(|tail| tail.note.is_none());
         tail.map(|_| u64::from(self.reserved()) + 1)
@@ -351,7 +351,7 @@ impl History {
         self.parts[index].coverage.map(read).transpose()
     }
 
-    /// The stamps of the part at `index`, if it has any.
+    /// The stamps of the snapshot at `index`, if it has any.
     pub fn stamps(&self, index: usize) -> Result<Option<Stamps>> {
         if self.parts[index].stamps.is_none() {
             return Ok(None);
@@ -393,7 +393,7 @@ impl History {
     }
 }
 
-/// The runs of a part's stamps, or nothing if they are damaged.
+/// The runs of a snapshot's stamps, or nothing if they are damaged.
 type Stamps = Option<Vec<stamps::Run>>;
 
 /// What was `read` of a frame that one can do without, or nothing if that is damaged.

@@ -11,9 +11,9 @@ use crate::format::decoder::FrameDecoder;
 use crate::format::frame::Frame;
 use crate::machine;
 
-/// What a worker takes beside the codec: its stack, buffers and share of the allocator.
+/// The memory that a worker takes beside the codec: its stack, buffers and share of the allocator.
 const WORKER_MEMORY: u64 = 6 << 20;
-/// The same for the rest of the process.
+/// The memory that the process takes beside its workers.
 const BASE_MEMORY: u64 = 8 << 20;
 /// The most threads that a job starts for each core: one each to code, to help with that, to take
 /// deflate streams apart and to decode old data.
@@ -47,7 +47,7 @@ pub fn available_memory() -> u64 {
 pub(crate) struct Budget {
     pub threads: usize,
     pub memory: u64,
-    /// The part of it that further workers and caches leave alone. A first worker may take it.
+    /// The memory that further workers and caches leave alone. A first worker may take it.
     pub set_aside: u64,
     /// Above so much memory the system slows the job down. That costs workers, and refuses nothing.
     pub unthrottled: u64,
@@ -74,7 +74,7 @@ impl Budget {
         }
     }
 
-    /// The memory that a job takes with one worker.
+    /// The memory that a job takes with one worker, which takes `each` beside what is `shared`.
     pub fn least(shared: u64, each: u64) -> u64 {
         BASE_MEMORY + shared + WORKER_MEMORY + each
     }
@@ -108,8 +108,8 @@ impl Budget {
         Ok(more.saturating_add(1).min(self.threads).min(tasks.max(1)))
     }
 
-    /// The same for a job that holzar 1.0 could do, where one worker also starts within the amount that
-    /// it [`asked`](first_release) for. Not so under `ulimit`, where a failed allocation would abort.
+    /// How many workers fit, or one if the memory is what holzar 1.0 [`asked`](first_release) for the job.
+    /// That exception does not hold under `ulimit`, where a failed allocation would abort.
     pub fn workers_or_one(self, tasks: usize, shared: u64, each: u64, asked: u64) -> Result<usize> {
         self.workers(tasks, shared, each).or_else(|refusal| {
             let may_map =
