@@ -10,8 +10,8 @@ use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in, from_fault};
 use crate::format::Fault;
 use crate::format::reader::FrameReader;
-use crate::format::recovery::{Chain, Condition, Healed, Protector, Raw, Recovery, is_record};
-use crate::format::source::{Part, Source};
+use crate::format::recovery::{Chain, Condition, Protector, Raw, Recovery, Repaired, is_record};
+use crate::format::source::{Source, Subrange};
 use crate::fs::audience::Audience;
 use crate::job::resources::Budget;
 use crate::job::{Control, Resources, Stage};
@@ -178,7 +178,7 @@ impl<'a> Checked<'a> {
             options,
             control,
         };
-        let repaired = Healed::new(source).map_err(from_fault)?;
+        let repaired = Repaired::new(source).map_err(from_fault)?;
         // It is read to be checked, to be written, and before those to be repaired.
         let passes = 2 + u64::from(repaired.is_some());
         let total = passes * job.source.size();
@@ -195,7 +195,7 @@ impl<'a> Checked<'a> {
         Ok((job, output))
     }
 
-    fn repair_groups(&mut self, repaired: Healed) -> Result<()> {
+    fn repair_groups(&mut self, repaired: Repaired) -> Result<()> {
         self.memory = repaired.memory();
         self.budget.workers(1, self.memory, 0)?;
         for checked in repaired.check() {
@@ -220,7 +220,7 @@ impl<'a> Checked<'a> {
             self.summary.repaired = true;
         }
         self.summary.recovery_bytes = repaired.protection().bytes;
-        self.source = Arc::new(Part {
+        self.source = Arc::new(Subrange {
             start: 0,
             len: repaired.size() - stray,
             whole: Arc::new(repaired),

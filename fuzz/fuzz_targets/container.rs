@@ -15,7 +15,7 @@ use std::sync::Arc;
 use holzar::format::coded::Contents;
 use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC, kind};
 use holzar::format::reader::FrameReader;
-use holzar::format::recovery::{Chain, Healed, Recovery};
+use holzar::format::recovery::{Chain, Repaired, Recovery};
 use holzar::format::source::Source;
 use holzar::format::writer::FrameWriter;
 use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
@@ -36,7 +36,7 @@ libfuzzer_sys::fuzz_target!(init: corpus::plant("container", seeds()), |input: &
             }
         }
         [4, strength, a, b, len, harm, data @ ..] => {
-            heal(*strength, [*a, *b], *len, *harm, data)
+            repair_all(*strength, [*a, *b], *len, *harm, data)
         }
         _ => {}
     }
@@ -66,21 +66,21 @@ fn protected(bare: Vec<u8>, percent: u8) -> Vec<u8> {
 }
 
 /// What the records in `bytes` make of them.
-fn healed(bytes: Vec<u8>) -> Option<Vec<u8>> {
+fn repaired(bytes: Vec<u8>) -> Option<Vec<u8>> {
     let most = 4 * bytes.len() as u64 + (1 << 17);
-    let healed = Healed::new(Arc::new(bytes)).unwrap()?;
-    healed.lay_out().unwrap();
-    assert!(healed.size() <= most && healed.memory() <= 200 * most + (32 << 20));
-    let mut all = vec![0; healed.size() as usize];
-    healed.read_exact(&mut all, 0).unwrap();
+    let repaired = Repaired::new(Arc::new(bytes)).unwrap()?;
+    repaired.lay_out().unwrap();
+    assert!(repaired.size() <= most && repaired.memory() <= 200 * most + (32 << 20));
+    let mut all = vec![0; repaired.size() as usize];
+    repaired.read_exact(&mut all, 0).unwrap();
     Some(all)
 }
 
 /// One run of damage within the promise must leave no trace.
-fn heal(strength: u8, place: [u8; 2], len: u8, harm: u8, data: &[u8]) {
+fn repair_all(strength: u8, place: [u8; 2], len: u8, harm: u8, data: &[u8]) {
     let block = (Contents::Block { address: 0 }, [data, b"."].concat());
     let sound = protected(framed(&[block]), 1 + strength % 100);
-    let records = Healed::new(Arc::new(sound.clone())).unwrap();
+    let records = Repaired::new(Arc::new(sound.clone())).unwrap();
     let promise = records.unwrap().protection();
     let at = usize::from(u16::from_le_bytes(place)) % (sound.len() - HEAD_LEN);
     let len = (1 + 4 * usize::from(len)).min(promise.burst_bytes as usize);
@@ -91,11 +91,11 @@ fn heal(strength: u8, place: [u8; 2], len: u8, harm: u8, data: &[u8]) {
         _ => drop(damaged.splice(at..at, vec![harm; len])),
     }
     // Frames in the data that have the archive's own id can mislead any search.
-    assert!(healed(damaged) == Some(sound) || data.windows(4).any(|word| word == SYNC));
+    assert!(repaired(damaged) == Some(sound) || data.windows(4).any(|word| word == SYNC));
 }
 
 fn read(bytes: Vec<u8>) {
-    healed(bytes.clone());
+    repaired(bytes.clone());
     let (options, mut forward) = (read_options(Some(1 << 20)), Vec::new());
     let filtered =
         holzar::decompress_stream(&mut &bytes[..], &mut forward, &options, &Control::new());
@@ -144,11 +144,11 @@ fn read(bytes: Vec<u8>) {
 /// Makes the checksums of all heads and skippable frames right, and those of each other frame's first
 /// stretch if it is stored.
 fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
-    let mend = |bytes: &mut [u8]| {
+    let repair_group = |bytes: &mut [u8]| {
         let (body, check) = bytes.split_last_chunk_mut().unwrap();
         *check = (xxh3_64(body) as u32).to_le_bytes();
     };
-    bytes.get_mut(..frame::HEADER_LEN).map(mend);
+    bytes.get_mut(..frame::HEADER_LEN).map(repair_group);
     for at in 0..bytes.len().saturating_sub(HEAD_LEN - 1) {
         if bytes[at..].starts_with(&SYNC) {
             let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
@@ -156,10 +156,10 @@ fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
                 let len = u32::from_le_bytes(head[22..26].try_into().unwrap()) as usize;
                 let checksum = xxh3_64(&payload[..len.min(payload.len())]);
                 head[10..18].copy_from_slice(&checksum.to_le_bytes());
-                mend(head);
+                repair_group(head);
                 continue;
             }
-            mend(head);
+            repair_group(head);
             let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else {
                 continue;
             };

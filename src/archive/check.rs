@@ -73,8 +73,8 @@ pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control)
     if stored == 0 {
         return Ok(());
     }
-    let healed = repairs.healed_within(memory).map_err(from_fault)?;
-    for checked in healed.iter().flat_map(|healed| healed.check()) {
+    let repaired = repairs.repaired_within(memory).map_err(from_fault)?;
+    for checked in repaired.iter().flat_map(|repaired| repaired.check()) {
         checked.map_err(from_fault)?;
         control.proceed()?;
     }

@@ -45,7 +45,7 @@ impl RawArchive {
             return Ok(Self {
                 identity: Some(source.identity()),
                 audience,
-                ..Self::or_healed(plain, &repairs, budget)?
+                ..Self::or_repaired(plain, &repairs, budget)?
             });
         }
     }

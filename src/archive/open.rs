@@ -152,16 +152,16 @@ impl RawArchive {
     /// Unlocks the archive if it is encrypted, and reads its catalog.
     pub fn open(self, options: &ReadOptions) -> Result<Archive> {
         let (budget, repairs) = (Budget::new(options.resources), Arc::clone(&self.repairs));
-        let (identity, audience, was_healed) = (self.identity, self.audience, self.is_healed);
+        let (identity, audience, was_repaired) = (self.identity, self.audience, self.is_repaired);
         let mut opened = self.read_catalog(options, budget);
         // Damage may show only now, with the key.
         let is_damaged = (opened.as_ref()).map_or_else(repairs::may_be_damage, Archive::is_damaged);
         if is_damaged
-            && !was_healed
-            && let Some(healed) = Self::healed(&repairs, budget)?
+            && !was_repaired
+            && let Some(repaired) = Self::repaired(&repairs, budget)?
         {
             drop(opened);
-            opened = healed.read_catalog(options, budget);
+            opened = repaired.read_catalog(options, budget);
         }
         let mut archive = opened.map_err(|error| repairs::true_cause(error, &repairs, budget))?;
         archive.warnings.extend(repairs::notice(&repairs));

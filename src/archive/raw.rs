@@ -27,7 +27,7 @@ pub struct RawArchive {
     pub(crate) layout: Layout,
     pub(crate) repairs: Arc<Repairs>,
     /// Whether `frames` shows the archive as it was written, and not as it stands.
-    pub(crate) is_healed: bool,
+    pub(crate) is_repaired: bool,
     pub(crate) budget: Budget,
     /// What tells the archive's own file from all others.
     pub(crate) identity: Option<Identity>,
@@ -39,7 +39,7 @@ impl RawArchive {
     pub(crate) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
         let budget = Budget::new(resources);
         let (plain, repairs) = Self::as_it_stands(source, budget);
-        Self::or_healed(plain, &repairs, budget)
+        Self::or_repaired(plain, &repairs, budget)
     }
 
     /// The frames where they lie in `source`, and what can repair them.
@@ -62,36 +62,36 @@ impl RawArchive {
             })
     }
 
-    pub(super) fn or_healed(
+    pub(super) fn or_repaired(
         plain: Result<Self>,
         repairs: &Arc<Repairs>,
         budget: Budget,
     ) -> Result<Self> {
-        let healed = match Self::may_need_repair(&plain) {
-            true => Self::healed(repairs, budget)?,
+        let repaired = match Self::may_need_repair(&plain) {
+            true => Self::repaired(repairs, budget)?,
             false => None,
         };
-        (healed.map_or(plain, Ok)).map_err(|error| repairs::true_cause(error, repairs, budget))
+        (repaired.map_or(plain, Ok)).map_err(|error| repairs::true_cause(error, repairs, budget))
     }
 
     /// The archive as it was written, unless the records are of no use.
     ///
     /// Anyone can write records. So they cannot change whether a sound header says that the archive is
     /// encrypted, or a passphrase would seem to have opened what is in the clear.
-    pub(crate) fn healed(repairs: &Arc<Repairs>, budget: Budget) -> Result<Option<Self>> {
+    pub(crate) fn repaired(repairs: &Arc<Repairs>, budget: Budget) -> Result<Option<Self>> {
         repairs.allow(budget.left_by(1, 0, 0));
         let header = repairs.stored_header().map_err(from_fault)?;
         let is_encrypted = header.map(|header| header.features.is_encrypted());
-        let Some(healed) = repairs.healed().map_err(from_fault)? else {
+        let Some(repaired) = repairs.repaired().map_err(from_fault)? else {
             return Ok(None);
         };
-        healed.lay_out().map_err(from_fault)?;
-        match Self::read(healed.clone(), repairs, budget) {
+        repaired.lay_out().map_err(from_fault)?;
+        match Self::read(repaired.clone(), repairs, budget) {
             Err(fault) if fault.is_damage() || matches!(fault, Fault::NotAnArchive) => Ok(None),
             Err(fault) => Err(from_fault(fault)),
             Ok(raw) if is_encrypted == Some(raw.layout.envelope.is_none()) => Ok(None),
             Ok(raw) => Ok(Some(Self {
-                is_healed: true,
+                is_repaired: true,
                 ..raw
             })),
         }
@@ -107,7 +107,7 @@ impl RawArchive {
             layout: frames.layout()?,
             frames,
             repairs: Arc::clone(repairs),
-            is_healed: false,
+            is_repaired: false,
             budget,
             identity: None,
             audience: Audience::ALL,

@@ -253,7 +253,7 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
         }
     }
 
-    /// Reads on to the records, and goes back to the frame `at` this offset, mended if it can be.
+    /// Reads on to the records, and goes back to the frame `at` this offset, repaired if it can be.
     fn repair(&mut self, at: u64) -> io::Result<()> {
         while self.backlog.wants_more(at) && !self.input.has_ended()? {
             let step = self.backlog.room().min(SEARCH_STEP);

@@ -9,7 +9,7 @@ use super::decoder::FrameDecoder;
 use super::encryption::{Encryptor, Envelope, Unlocked};
 use super::frame::{Features, Frame, Head};
 use super::layout::Layout;
-use super::source::{CUT, Part, Source};
+use super::source::{CUT, Source, Subrange};
 use super::{Fault, require};
 use crate::codec::STRETCH_LEN;
 use crate::keys::Keys;
@@ -105,7 +105,7 @@ impl FrameReader {
         head: Head,
         go_on: impl FnMut(usize) -> bool,
     ) -> Result<(), Fault> {
-        let payload = Part::of_frame(&self.source, offset, head);
+        let payload = Subrange::of_frame(&self.source, offset, head);
         match &self.unlocked {
             Some(unlocked) => unlocked.check(offset, &payload, go_on),
             None => Envelope::check_stored(head, &payload, go_on),
@@ -153,7 +153,7 @@ impl FrameReader {
         let unlocked = self.unlocked.as_ref();
         match unlocked.and_then(|unlocked| unlocked.payload(&self.source, offset)) {
             Some(decrypted) => Box::new(decrypted),
-            None => Box::new(Part::of_frame(&self.source, offset, head)),
+            None => Box::new(Subrange::of_frame(&self.source, offset, head)),
         }
     }
 }

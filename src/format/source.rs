@@ -77,13 +77,13 @@ impl<R: Read + Seek + Send> Source for Seekable<R> {
 }
 
 /// Up to `len` bytes of another source, from `start` on.
-pub struct Part {
+pub struct Subrange {
     pub whole: Arc<dyn Source>,
     pub start: u64,
     pub len: u64,
 }
 
-impl Part {
+impl Subrange {
     /// The payload at `offset` of the frame with this `head`.
     pub fn of_frame(whole: &Arc<dyn Source>, offset: u64, head: Head) -> Self {
         Self {
@@ -94,7 +94,7 @@ impl Part {
     }
 }
 
-impl Source for Part {
+impl Source for Subrange {
     fn size(&self) -> u64 {
         self.len.min(self.whole.size().saturating_sub(self.start))
     }

@@ -12,7 +12,7 @@ use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::name::escape;
 use crate::format::reader::FrameReader;
-use crate::format::recovery::{Healed, Recovery, is_record};
+use crate::format::recovery::{Recovery, Repaired, is_record};
 use crate::format::source::{CUT, Seekable, Source};
 use crate::fs::bytes_of;
 use crate::fs::predecessor::Predecessor;
@@ -86,7 +86,7 @@ impl Replaced {
     /// less than it had and is merely the default.
     pub fn notice_of_records(&self, new: Recovery) -> Option<Warning> {
         let source = (self.protected.clone()).filter(|_| new == Recovery::default())?;
-        let old = Healed::new(source).ok()??.protection().strength;
+        let old = Repaired::new(source).ok()??.protection().strength;
         let message =
             format!("had {old} of recovery records, and now has {new}; --recovery sets that");
         (old > new).then(|| Warning::about(bytes_of(&self.path), WarningKind::Notice, message))
@@ -99,11 +99,11 @@ fn find_frames(source: &Arc<dyn Source>) -> Result<Layout, Fault> {
     if layout.has_appends() || doubt(&layout).is_none() {
         return Ok(layout);
     }
-    let healed = Healed::new(Arc::clone(source))?;
-    match healed.filter(|healed| healed.memory() <= available_memory()) {
-        Some(healed) => {
-            healed.lay_out()?;
-            match FrameReader::new(Arc::new(healed)).layout() {
+    let repaired = Repaired::new(Arc::clone(source))?;
+    match repaired.filter(|repaired| repaired.memory() <= available_memory()) {
+        Some(repaired) => {
+            repaired.lay_out()?;
+            match FrameReader::new(Arc::new(repaired)).layout() {
                 Err(fault @ Fault::Io(_)) => Err(fault),
                 found => Ok(found.unwrap_or(layout)),
             }

@@ -7,7 +7,7 @@ use super::envelope::{DAMAGED_KEY, KEYS_DIFFER, read_key_file};
 use super::order::{FOREIGN, Lineage, Numbering, OUT_OF_ORDER};
 use super::unlocked::{HEADER_CHANGED, Unlocked};
 use crate::format::frame::{Features, Head, kind};
-use crate::format::source::{Part, Source};
+use crate::format::source::{Source, Subrange};
 use crate::format::{Fault, require};
 use crate::keys::{Keys, Secret};
 
@@ -67,7 +67,7 @@ impl ForwardDecryptor {
             return Ok(None);
         }
         let (master, file) = self.key.as_ref().ok_or(Fault::Damaged(OUT_OF_ORDER))?;
-        let opened = Opened::new(master, stored, &Part::of_frame(source, offset, stored))?;
+        let opened = Opened::new(master, stored, &Subrange::of_frame(source, offset, stored))?;
         let preface = opened.preface;
         require(preface.features == self.features, HEADER_CHANGED)?;
         require(self.lineage.admits(stored, preface.run), FOREIGN)?;
@@ -92,7 +92,9 @@ impl ForwardDecryptor {
         self.last
             .take()
             .map_or(Ok(()), |(offset, stored, unlocked)| {
-                unlocked.check(offset, &Part::of_frame(source, offset, stored), |_| true)
+                unlocked.check(offset, &Subrange::of_frame(source, offset, stored), |_| {
+                    true
+                })
             })
     }
 

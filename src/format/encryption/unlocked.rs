@@ -11,7 +11,7 @@ use super::envelope::{Envelope, KEYS_DIFFER};
 use super::order::{FOREIGN, Lineage, may_precede};
 use crate::format::Fault;
 use crate::format::frame::{Features, Head, Header, kind};
-use crate::format::source::{Part, Source};
+use crate::format::source::{Source, Subrange};
 use crate::keys::{KeyError, KeyFault, Keys, Secret};
 
 pub const HEADER_CHANGED: &str = "the header was changed";
@@ -80,7 +80,7 @@ impl Unlocked {
     ) -> Result<(Self, Option<String>), Fault> {
         let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
         for &(offset, stored) in &envelope.frames {
-            let payload = Part::of_frame(source, offset, stored);
+            let payload = Subrange::of_frame(source, offset, stored);
             match Opened::new(&master, stored, &payload) {
                 Ok(opened) => drop(frames.insert(offset, Arc::new(opened))),
                 Err(fault @ Fault::Io(_)) => return Err(fault),
@@ -146,7 +146,7 @@ impl Unlocked {
     /// The inner payload of the frame whose stored one lies at `offset` in `source`, if there is one.
     pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Decrypted> {
         let opened = Arc::clone(self.frames.get(&offset)?);
-        let stored = Box::new(Part::of_frame(source, offset, opened.context.stored));
+        let stored = Box::new(Subrange::of_frame(source, offset, opened.context.stored));
         Some(Decrypted::new(Arc::clone(&self.master), opened, stored))
     }
 

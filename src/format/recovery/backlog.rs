@@ -4,9 +4,9 @@
 //! are kept from where the group begins. Once a frame is damaged, the rest of its group is read too.
 
 use super::group::{MAX_LAST_LEN, is_record};
-use super::mend::{self, mend};
 use super::plan::LONGEST_BODY;
 use super::raw::Raw;
+use super::repair_group::{self, repair_group};
 use super::survey::{Site, survey_from};
 use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::source::Source;
@@ -22,7 +22,7 @@ pub struct Backlog {
     memory: u64,
     follows_record: bool,
     /// The offset before which a repair has been tried already.
-    mended_to: u64,
+    repaired_to: u64,
 }
 
 impl Backlog {
@@ -33,7 +33,7 @@ impl Backlog {
             start: Some(0),
             memory,
             follows_record: false,
-            mended_to: 0,
+            repaired_to: 0,
         }
     }
 
@@ -66,10 +66,10 @@ impl Backlog {
 
     /// Whether a repair from `offset` on may be tried.
     pub fn covers(&self, offset: u64) -> bool {
-        (self.start).is_some_and(|start| start.max(self.mended_to) <= offset)
+        (self.start).is_some_and(|start| start.max(self.repaired_to) <= offset)
     }
 
-    /// How much more may be read in search of the records. Half of the memory is left for mending.
+    /// How much more may be read in search of the records. Half of the memory is left for repairing.
     pub fn room(&self) -> u64 {
         u64::min(self.memory / 2, 2 * LONGEST_BODY).saturating_sub(self.kept())
     }
@@ -84,10 +84,10 @@ impl Backlog {
     /// Gives back all bytes from the frame at `offset` on, to be read again, and tells whether they
     /// were repaired.
     pub fn rewind(&mut self, offset: u64) -> (Vec<Portion>, bool) {
-        let mended = Raw::attempt(&self.window, |raw| self.mended(raw, offset)).unwrap_or(None);
+        let rebuilt = Raw::attempt(&self.window, |raw| self.rebuilt(raw, offset)).unwrap_or(None);
         let mut portions = self.window.split_off(offset);
-        let Some((bytes, in_place_of, end)) = mended else {
-            self.mended_to = u64::MAX;
+        let Some((bytes, in_place_of, end)) = rebuilt else {
+            self.repaired_to = u64::MAX;
             return (portions, false);
         };
         let mut left = in_place_of;
@@ -101,17 +101,17 @@ impl Backlog {
             }
             is_left
         });
-        self.mended_to = end;
+        self.repaired_to = end;
         portions.insert(0, bytes.into());
         (portions, true)
     }
 
     /// The rest of a group as it was written, how many of the input's bytes that replaces, and its end.
-    fn mended(&self, raw: Raw<'_>, offset: u64) -> Option<(Vec<u8>, u64, u64)> {
+    fn rebuilt(&self, raw: Raw<'_>, offset: u64) -> Option<(Vec<u8>, u64, u64)> {
         let site = self.site_of(offset)?;
         let group = &site.group;
-        let needed = self.kept() + (group.end() - offset) + mend::memory(group);
-        let patchwork = (needed <= self.memory).then(|| mend(raw, &site, self.id).1)??;
+        let needed = self.kept() + (group.end() - offset) + repair_group::memory(group);
+        let patchwork = (needed <= self.memory).then(|| repair_group(raw, &site, self.id).1)??;
         let len = group.records_end().checked_sub(offset)?;
         let mut bytes = vec![0; len as usize + group.last.len()];
         let (front, last) = bytes.split_at_mut(len as usize);

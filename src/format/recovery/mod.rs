@@ -2,20 +2,20 @@
 //!
 //! Nothing here knows more of a frame than its head, so it needs no key, and no kind stops it.
 //! A [`Protector`] sees the bytes that are written, and says which records to put between them.
-//! A [`Healed`] source shows a damaged archive as it was written, as far as the records reach, and
+//! A [`Repaired`] source shows a damaged archive as it was written, as far as the records reach, and
 //! [`Repairs`] turns to that only once a check has failed. A [`Backlog`] does the same for a pipe.
 
 mod backlog;
 mod code;
 mod encode;
 mod group;
-mod healed;
 mod locate;
-mod mend;
 mod patchwork;
 mod plan;
 mod protector;
 mod raw;
+mod repair_group;
+mod repaired;
 mod repairs;
 mod reprotect;
 mod row;
@@ -26,10 +26,10 @@ mod tests;
 
 pub use self::backlog::Backlog;
 pub use self::group::{holds_last_frame, is_record};
-pub use self::healed::Healed;
-pub use self::mend::Condition;
 pub use self::protector::Protector;
 pub use self::raw::Raw;
+pub use self::repair_group::Condition;
+pub use self::repaired::Repaired;
 pub use self::repairs::Repairs;
 pub use self::reprotect::Chain;
 pub use self::strength::Recovery;

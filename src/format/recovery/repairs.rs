@@ -4,8 +4,8 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::healed::Healed;
-use super::mend::Condition;
+use super::repair_group::Condition;
+use super::repaired::Repaired;
 use super::survey::Protection;
 use crate::format::Fault;
 use crate::format::frame::{HEADER_LEN, Header};
@@ -13,10 +13,10 @@ use crate::format::source::Source;
 use crate::machine::lock;
 
 /// Passes reads on, and looks for records only once it is asked to [repair](Source::repair). Offsets
-/// stay those of the source. Where its frames do not join, read [`healed`](Self::healed) instead.
+/// stay those of the source. Where its frames do not join, read [`repaired`](Self::repaired) instead.
 pub struct Repairs {
     source: Arc<dyn Source>,
-    healed: OnceLock<Option<Arc<Healed>>>,
+    repaired: OnceLock<Option<Arc<Repaired>>>,
     /// Held while the records are looked for, so that only one thread does that.
     search: Mutex<()>,
     /// The memory that a repair may take, and what one lacked that was refused for that.
@@ -28,7 +28,7 @@ impl Repairs {
     pub fn new(source: Arc<dyn Source>, memory: u64) -> Self {
         Self {
             source,
-            healed: OnceLock::new(),
+            repaired: OnceLock::new(),
             search: Mutex::default(),
             allowed: memory.into(),
             lacking: 0.into(),
@@ -50,21 +50,21 @@ impl Repairs {
     }
 
     pub fn protection(&self) -> Result<Option<Protection>, Fault> {
-        Ok(self.find()?.map(|healed| healed.protection()))
+        Ok(self.find()?.map(|repaired| repaired.protection()))
     }
 
     /// The archive as it was written, if it has records and using them takes at most `memory`.
-    pub fn healed_within(&self, memory: u64) -> Result<Option<&Arc<Healed>>, Fault> {
-        let Some(healed) = self.find()? else {
+    pub fn repaired_within(&self, memory: u64) -> Result<Option<&Arc<Repaired>>, Fault> {
+        let Some(repaired) = self.find()? else {
             return Ok(None);
         };
-        let lacking = healed.memory().saturating_sub(memory);
+        let lacking = repaired.memory().saturating_sub(memory);
         self.lacking.fetch_max(lacking, Relaxed);
-        Ok((lacking == 0).then_some(healed))
+        Ok((lacking == 0).then_some(repaired))
     }
 
-    pub fn healed(&self) -> Result<Option<&Arc<Healed>>, Fault> {
-        self.healed_within(self.allowed.load(Relaxed))
+    pub fn repaired(&self) -> Result<Option<&Arc<Repaired>>, Fault> {
+        self.repaired_within(self.allowed.load(Relaxed))
     }
 
     /// How much more memory it would have taken to use the recovery records, or 0.
@@ -74,17 +74,17 @@ impl Repairs {
 
     /// The conditions of the groups that were checked so far.
     pub fn conditions(&self) -> impl Iterator<Item = Condition> {
-        let found = self.healed.get().into_iter().flatten();
-        found.flat_map(|healed| healed.known_conditions())
+        let found = self.repaired.get().into_iter().flatten();
+        found.flat_map(|repaired| repaired.known_conditions())
     }
 
-    fn find(&self) -> Result<Option<&Arc<Healed>>, Fault> {
+    fn find(&self) -> Result<Option<&Arc<Repaired>>, Fault> {
         let _turn = lock(&self.search);
-        if let Some(known) = self.healed.get() {
+        if let Some(known) = self.repaired.get() {
             return Ok(known.as_ref());
         }
-        let found = Healed::new(Arc::clone(&self.source))?.map(Arc::new);
-        Ok(self.healed.get_or_init(|| found).as_ref())
+        let found = Repaired::new(Arc::clone(&self.source))?.map(Arc::new);
+        Ok(self.repaired.get_or_init(|| found).as_ref())
     }
 }
 
@@ -94,14 +94,14 @@ impl Source for Repairs {
     }
 
     fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
-        match self.healed.get() {
-            Some(Some(healed)) => healed.read_in_place(buffer, offset),
+        match self.repaired.get() {
+            Some(Some(repaired)) => repaired.read_in_place(buffer, offset),
             _ => self.source.fill_at(buffer, offset),
         }
     }
 
     fn repair(&self, offset: u64) -> Result<bool, Fault> {
-        (self.healed()?).map_or(Ok(false), |healed| healed.mend_in_place(offset))
+        (self.repaired()?).map_or(Ok(false), |repaired| repaired.repair_in_place(offset))
     }
 }
 

@@ -1,4 +1,4 @@
-//! Mends a body that has a single row of parity and no table.
+//! Repairs a body that has a single row of parity and no table.
 //!
 //! The XOR of the row and all shards but one is that one, if it alone is bad. The digest is a sum
 //! over the shards, so trying each in turn costs one pass in all.
@@ -11,7 +11,7 @@ use super::raw::{Raw, Shift};
 
 /// The body, if its damage lies within one shard's length. It has moved by `before` up to the
 /// damage, and it and the row by `after` from there on.
-pub fn mend(raw: Raw<'_>, group: &Group, before: Shift, after: Shift) -> Option<Patchwork> {
+pub fn repair_group(raw: Raw<'_>, group: &Group, before: Shift, after: Shift) -> Option<Patchwork> {
     let [early, late] = [before, after].map(|shift| Shards::read(raw, group, shift));
     let mut error = raw.read(group.shard(group.shards()), after);
     mask(&mut error);

@@ -9,7 +9,7 @@ use crate::codec::Method;
 use crate::format::coded::CodedFrame;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::{Frame, Head, field, kind};
-use crate::format::source::Part;
+use crate::format::source::Subrange;
 use crate::format::{Fault, limits, require};
 
 /// The bytes before an early slice's stretches: its method and its decoded length.
@@ -42,7 +42,7 @@ pub fn open(payload: Vec<u8>) -> Result<(Frame, FrameDecoder), Fault> {
         Method::from_id(head.method).ok_or_else(newer)?,
         FRONT_LEN as u64,
     );
-    let stretches = Part::of_frame(&(Arc::new(payload) as _), offset, head);
+    let stretches = Subrange::of_frame(&(Arc::new(payload) as _), offset, head);
     let frame = Frame {
         head,
         method,

@@ -26,9 +26,9 @@ fn wrong_parity_is_noticed_and_never_used() {
     let original = archive(&noise(14, 50 * KIB), percent(20.0));
     let mut forged = original.clone();
     forge(&mut forged, group::PARITY_KIND, |parity| parity.fill(7));
-    assert!(heal(disk(&forged)) == (original, Condition::WrongParity));
+    assert!(repair_all(disk(&forged)) == (original, Condition::WrongParity));
     let damaged = harm(disk(&forged), Harm::Flip, 999, 1);
-    assert!(heal(damaged.clone()) == (damaged.bytes, Condition::Beyond));
+    assert!(repair_all(damaged.clone()) == (damaged.bytes, Condition::Beyond));
 }
 
 #[test]
@@ -41,14 +41,14 @@ fn forged_fields_give_no_wrong_byte_and_ask_for_little() {
             forge(&mut forged, group::TABLE_KIND, |payload| {
                 payload[at] = value
             });
-            let Some(healed) = open(disk(&forged)) else {
+            let Some(repaired) = open(disk(&forged)) else {
                 continue;
             };
             assert!(
-                healed.memory() < 32 << 20 && healed.size() < 200_000,
+                repaired.memory() < 32 << 20 && repaired.size() < 200_000,
                 "{at} {value}"
             );
-            let bytes = heal(disk(&forged)).0;
+            let bytes = repair_all(disk(&forged)).0;
             assert!(bytes[..20 * KIB] == original[..20 * KIB], "{at} {value}");
         }
     }

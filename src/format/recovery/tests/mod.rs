@@ -2,14 +2,14 @@
 
 mod arithmetic;
 mod forged;
-mod healing;
 mod protecting;
+mod repairing;
 
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::{Condition, Healed, Protection, Protector, Recovery};
+use super::{Condition, Protection, Protector, Recovery, Repaired};
 use crate::format::Fault;
 use crate::format::frame::{Head, Header};
 use crate::format::source::Source;
@@ -101,28 +101,28 @@ fn archive(data: &[u8], strength: Recovery) -> Vec<u8> {
     archive
 }
 
-fn open(disk: Disk) -> Option<Healed> {
-    let healed = Healed::new(Arc::new(disk)).unwrap();
-    healed.inspect(|healed| healed.lay_out().unwrap())
+fn open(disk: Disk) -> Option<Repaired> {
+    let repaired = Repaired::new(Arc::new(disk)).unwrap();
+    repaired.inspect(|repaired| repaired.lay_out().unwrap())
 }
 
 fn protection(archive: &[u8]) -> Protection {
     open(disk(archive)).unwrap().protection()
 }
 
-fn heal(disk: Disk) -> (Vec<u8>, Condition) {
-    let healed = open(disk).expect("no records were found");
-    let mut bytes = vec![0; healed.size() as usize];
+fn repair_all(disk: Disk) -> (Vec<u8>, Condition) {
+    let repaired = open(disk).expect("no records were found");
+    let mut bytes = vec![0; repaired.size() as usize];
     for (part, at) in bytes.chunks_mut(100_003).zip((0..).step_by(100_003)) {
-        healed.read_exact(part, at).unwrap();
+        repaired.read_exact(part, at).unwrap();
     }
-    (bytes, healed.check().map(Result::unwrap).min().unwrap().0)
+    (bytes, repaired.check().map(Result::unwrap).min().unwrap().0)
 }
 
 #[track_caller]
-fn assert_heals(damaged: Disk, original: &[u8], what: impl std::fmt::Debug) {
+fn assert_repairs(damaged: Disk, original: &[u8], what: impl std::fmt::Debug) {
     let is_changed = damaged.bytes != original || !damaged.bad.is_empty();
-    let (bytes, condition) = heal(damaged);
+    let (bytes, condition) = repair_all(damaged);
     assert!(bytes == original, "{what:?}: {condition:?}");
     match condition {
         Condition::Sound => assert!(!is_changed, "{what:?} went unnoticed"),

@@ -19,7 +19,7 @@ proptest! {
         if added > 0 {
             prop_assert_eq!(protection(&protected).bytes, added as u64);
             prop_assert_eq!(protection(&protected).unprotected_bytes, 0);
-            assert_heals(disk(&protected), &protected, "nothing");
+            assert_repairs(disk(&protected), &protected, "nothing");
         }
     }
 }
@@ -39,7 +39,7 @@ fn long_archives_get_several_groups_and_a_strong_last_one() {
     assert!(protection.bytes <= 145 * MIB as u64 / 200, "{protection:?}");
     assert!(protection.burst_bytes >= 64 * KIB as u64, "{protection:?}");
     let damaged = harm(disk(&original), Harm::Drop, 143 * MIB, 64 * KIB);
-    assert_heals(damaged, &original, "the last group");
+    assert_repairs(damaged, &original, "the last group");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! Checks one group, and mends it.
+//! Checks one group, and repairs it.
 
 use std::ops::Range;
 
@@ -31,7 +31,7 @@ pub enum Condition {
     Sound,
 }
 
-/// The most memory that [`mend`] takes.
+/// The most memory that [`repair_group`] takes.
 pub fn memory(group: &Group) -> u64 {
     let buffers = BUFFER_LEN as u64 + 2 * group.records_len();
     if !group.has_table() {
@@ -43,7 +43,7 @@ pub fn memory(group: &Group) -> u64 {
 }
 
 /// The group's condition, and unless that is beyond repair, its body and records as they were written.
-pub fn mend(raw: Raw<'_>, site: &Site, id: u32) -> (Condition, Option<Patchwork>) {
+pub fn repair_group(raw: Raw<'_>, site: &Site, id: u32) -> (Condition, Option<Patchwork>) {
     let Site { group, shifts, .. } = site;
     let verified = |(body, lost): (Patchwork, usize)| {
         let encoded = encode(raw, group, &body)?;
@@ -120,7 +120,7 @@ fn encode(raw: Raw<'_>, group: &Group, body: &Patchwork) -> Option<EncodedBody> 
 fn solve(raw: Raw<'_>, site: &Site) -> Option<(Patchwork, usize)> {
     let Site { group, shifts, .. } = site;
     if !group.has_table() {
-        return row::mend(raw, group, shifts[0], shifts[1]).map(|body| (body, 1));
+        return row::repair_group(raw, group, shifts[0], shifts[1]).map(|body| (body, 1));
     }
     let mut likely = shifts.to_vec();
     likely.dedup();
@@ -150,11 +150,11 @@ fn solve(raw: Raw<'_>, site: &Site) -> Option<(Patchwork, usize)> {
         .filter(|&index| body[index].is_none())
         .collect();
     let mut solved = code::solve(body.len(), group.order, &lost, &syndromes)?.into_iter();
-    let mended = patchwork(&mut |index| match solved.next() {
+    let rebuilt = patchwork(&mut |index| match solved.next() {
         Some(shard) => Patch::Solved(shard[group.unpadded(index)].to_vec()),
         None => Patch::Lost,
     });
-    Some((mended, lost.len()))
+    Some((rebuilt, lost.len()))
 }
 
 /// The checksums of the shards, from any of the pieces.

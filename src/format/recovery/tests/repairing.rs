@@ -1,4 +1,4 @@
-//! What is mended, and what is shown as it stands.
+//! What is repaired, and what is shown as it stands.
 
 use proptest::prelude::*;
 
@@ -12,7 +12,7 @@ proptest! {
     #![proptest_config(seeded(200))]
 
     #[test]
-    fn any_run_within_the_promise_heals(
+    fn any_run_within_the_promise_repairs(
         len in 20 * KIB..200 * KIB, strength in 8..60u32, kind in 0..5usize, is_uniform: bool, is_near_end: bool, seed: u64,
     ) {
         let mut random = Random(seed);
@@ -27,7 +27,7 @@ proptest! {
             _ => (at, 1 + random.below(burst_bytes as usize)),
         };
         if len > 0 {
-            assert_heals(harm(disk(&original), HARMS[kind], at, len), &original, (HARMS[kind], at, len));
+            assert_repairs(harm(disk(&original), HARMS[kind], at, len), &original, (HARMS[kind], at, len));
         }
     }
 }
@@ -38,7 +38,7 @@ fn any_one_byte_may_change_or_go_or_come_in_the_least_of_groups() {
         let original = archive(&noise(1, len), percent(strength));
         for at in (0..original.len()).step_by(if len == 300 { 1 } else { 41 }) {
             for kind in [Harm::Flip, Harm::Drop, Harm::Insert] {
-                assert_heals(
+                assert_repairs(
                     harm(disk(&original), kind, at, 1),
                     &original,
                     (len, kind, at),
@@ -49,14 +49,14 @@ fn any_one_byte_may_change_or_go_or_come_in_the_least_of_groups() {
 }
 
 #[test]
-fn a_single_row_mends_a_sector_of_the_data_wherever_it_lies() {
+fn a_single_row_repairs_a_sector_of_the_data_wherever_it_lies() {
     let original = archive(&noise(2, MIB), Recovery::default());
     let mut random = Random(2);
     for _ in 0..20 {
         let at = random.below(MIB - 4096);
-        assert_heals(harm(disk(&original), Harm::Zero, at, 4096), &original, at);
+        assert_repairs(harm(disk(&original), Harm::Zero, at, 4096), &original, at);
     }
-    assert_heals(
+    assert_repairs(
         harm(disk(&original), Harm::Drop, 0, 4096),
         &original,
         "the start",
@@ -64,19 +64,19 @@ fn a_single_row_mends_a_sector_of_the_data_wherever_it_lies() {
 }
 
 #[test]
-fn a_cut_at_any_length_heals_while_a_table_frame_is_left() {
+fn a_cut_at_any_length_repairs_while_a_table_frame_is_left() {
     let data = noise(3, 5 * KIB);
     let original = archive(&data, percent(30.0));
     let body = archive(&data, Recovery::NONE).len() - 37;
     let first = HEAD_LEN + Head::parse(&original[body..]).unwrap().payload_len as usize;
     for len in body + first..original.len() {
-        assert_heals(disk(&original[..len]), &original, len);
+        assert_repairs(disk(&original[..len]), &original, len);
     }
     assert!(open(disk(&original[..body + HEAD_LEN + 9])).is_none());
 }
 
 #[test]
-fn scattered_sectors_and_many_shifts_heal_together() {
+fn scattered_sectors_and_many_shifts_repair_together() {
     let original = archive(&noise(4, 6 * MIB), percent(10.0));
     let (mut damaged, mut random) = (disk(&original), Random(4));
     for kind in [Harm::Zero, Harm::Flip, Harm::Insert, Harm::Drop] {
@@ -88,11 +88,11 @@ fn scattered_sectors_and_many_shifts_heal_together() {
             damaged = harm(damaged, kind, at, len);
         }
     }
-    assert_heals(damaged, &original, "all at once");
+    assert_repairs(damaged, &original, "all at once");
 }
 
 #[test]
-fn the_promised_sectors_heal_and_one_more_changes_nothing() {
+fn the_promised_sectors_repair_and_one_more_changes_nothing() {
     let original = archive(&noise(5, 6 * MIB), percent(2.0));
     let sectors = protection(&original).sectors as usize;
     let lose = |count: usize| {
@@ -101,20 +101,20 @@ fn the_promised_sectors_heal_and_one_more_changes_nothing() {
         })
     };
     assert_eq!(
-        heal(lose(sectors - 2)).1,
+        repair_all(lose(sectors - 2)).1,
         Condition::Repairable { margin: 2 * 4096 }
     );
-    assert_heals(lose(sectors), &original, "all that is promised");
+    assert_repairs(lose(sectors), &original, "all that is promised");
     for damaged in [
         lose(sectors + 1),
         harm(lose(sectors + 1), Harm::Insert, MIB, 99),
     ] {
-        assert!(heal(damaged.clone()) == (damaged.bytes, Condition::Beyond));
+        assert!(repair_all(damaged.clone()) == (damaged.bytes, Condition::Beyond));
     }
 }
 
 #[test]
-fn appends_survive_a_sector_anywhere_and_mend_independently() {
+fn appends_survive_a_sector_anywhere_and_repair_independently() {
     let mut original = archive(&noise(6, 60 * KIB), percent(25.0));
     for len in [200, 5000] {
         let (before, old) = (original.len(), protection(&original));
@@ -125,16 +125,16 @@ fn appends_survive_a_sector_anywhere_and_mend_independently() {
     assert_eq!(protection(&original).groups, 3);
     for at in (55 * KIB..original.len() - 38).step_by(509) {
         for kind in [Harm::Zero, Harm::Drop] {
-            assert_heals(harm(disk(&original), kind, at, 4096), &original, (kind, at));
+            assert_repairs(harm(disk(&original), kind, at, 4096), &original, (kind, at));
         }
     }
     let lost = harm(disk(&original), Harm::Drop, 100, 40 * KIB);
     let also_flipped = harm(lost.clone(), Harm::Flip, lost.bytes.len() - 14 * KIB, 1);
-    assert!(heal(also_flipped).0 == lost.bytes);
+    assert!(repair_all(also_flipped).0 == lost.bytes);
 }
 
 #[test]
-fn a_backlog_mends_a_later_group_from_its_own_bytes() {
+fn a_backlog_repairs_a_later_group_from_its_own_bytes() {
     let mut original = Vec::new();
     for seed in 0..3 {
         let protector = Protector::append(original.len() as u64, percent(10.0), None);
@@ -178,7 +178,7 @@ fn bytes_outside_all_groups_are_shown_as_they_stand() {
     for kind in [Harm::Flip, Harm::Drop, Harm::Insert] {
         let outside = harm(disk(&original), kind, 5000, 10);
         assert!(
-            heal(harm(outside.clone(), kind, start + 5000, 10)).0 == outside.bytes,
+            repair_all(harm(outside.clone(), kind, start + 5000, 10)).0 == outside.bytes,
             "{kind:?}"
         );
     }
@@ -195,7 +195,7 @@ fn an_archive_inside_is_not_taken_for_the_outer_one() {
     );
     let data = [&noise(12, 3000), &inner[..], &noise(13, 3000)].concat();
     let original = archive(&data, percent(20.0));
-    assert_heals(
+    assert_repairs(
         harm(disk(&original), Harm::Zero, 0, 1000),
         &original,
         "the start",

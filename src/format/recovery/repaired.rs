@@ -1,6 +1,6 @@
 //! A damaged archive, shown as it was written.
 //!
-//! A group is checked and mended when it is first read. One that is beyond repair is shown as it
+//! A group is checked and repaired when it is first read. One that is beyond repair is shown as it
 //! stands, so salvage gets all that it would get without the records. Offsets are then no longer the
 //! original ones, if bytes were inserted or dropped there, but nothing depends on them.
 
@@ -8,9 +8,9 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
-use super::mend::{self, Condition};
 use super::patchwork::Patchwork;
 use super::raw::Raw;
+use super::repair_group::{self, Condition};
 use super::survey::{Protection, Site, search, survey};
 use crate::format::Fault;
 use crate::format::probe::Probe;
@@ -20,7 +20,7 @@ use crate::machine::lock;
 /// The oldest repairs are forgotten once they take more than this, and made again when needed.
 const CACHE_MEMORY: u64 = 32 << 20;
 
-pub struct Healed {
+pub struct Repaired {
     source: Arc<dyn Source>,
     id: u32,
     sites: Vec<(Site, OnceLock<Condition>)>,
@@ -42,7 +42,7 @@ enum Region {
     Last(usize),
 }
 
-impl Healed {
+impl Repaired {
     /// Finds the records in `source`, if it has any. That reads little more than heads.
     pub fn new(source: Arc<dyn Source>) -> Result<Option<Self>, Fault> {
         let (id, sites) = Raw::attempt(&*source, survey)?.unwrap_or_default();
@@ -69,7 +69,7 @@ impl Healed {
     pub fn memory(&self) -> u64 {
         let groups = || self.sites.iter().map(|(site, _)| &site.group);
         let others: u64 = groups().skip(1).map(|group| group.records_len()).sum();
-        groups().map(mend::memory).max().unwrap_or(0) + others.min(CACHE_MEMORY)
+        groups().map(repair_group::memory).max().unwrap_or(0) + others.min(CACHE_MEMORY)
     }
 
     /// Checks the groups one by one, and gives each one's condition and length.
@@ -108,8 +108,8 @@ impl Healed {
         )
     }
 
-    /// Mends the group at this offset of the source, and tells whether it was damaged and is whole.
-    pub(super) fn mend_in_place(&self, offset: u64) -> Result<bool, Fault> {
+    /// Repairs the group at this offset of the source, and tells whether it was damaged and is whole.
+    pub(super) fn repair_in_place(&self, offset: u64) -> Result<bool, Fault> {
         let index = self.index_at(offset);
         Ok(index < self.sites.len()
             && matches!(self.condition(index)?, Condition::Repairable { .. }))
@@ -167,7 +167,8 @@ impl Healed {
         while memory > CACHE_MEMORY {
             memory -= repairs.pop_front().map_or(memory, |(_, old)| old.memory());
         }
-        let (condition, repair) = self.attempt(|raw| mend::mend(raw, site, self.id))?;
+        let (condition, repair) =
+            self.attempt(|raw| repair_group::repair_group(raw, site, self.id))?;
         let _ = known.set(condition);
         let repair = repair.map(Arc::new);
         if condition != Condition::Sound {
@@ -263,7 +264,7 @@ impl Healed {
     }
 }
 
-impl Source for Healed {
+impl Source for Repaired {
     fn size(&self) -> u64 {
         self.regions().last().map_or(0, |&(end, _)| end)
     }
