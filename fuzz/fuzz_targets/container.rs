@@ -15,7 +15,7 @@ use std::sync::Arc;
 use holzar::format::coded::Contents;
 use holzar::format::frame::{self, Features, Frame, HEAD_LEN, Head, STRETCH_HEAD_LEN, SYNC, kind};
 use holzar::format::reader::FrameReader;
-use holzar::format::recovery::{Chain, Repaired, Recovery};
+use holzar::format::recovery::{Chain, Recovery, Repaired};
 use holzar::format::source::Source;
 use holzar::format::writer::FrameWriter;
 use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
@@ -144,11 +144,11 @@ fn read(bytes: Vec<u8>) {
 /// Makes the checksums of all heads and skippable frames right, and those of each other frame's first
 /// stretch if it is stored.
 fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
-    let repair_group = |bytes: &mut [u8]| {
+    let set_checksum = |bytes: &mut [u8]| {
         let (body, check) = bytes.split_last_chunk_mut().unwrap();
         *check = (xxh3_64(body) as u32).to_le_bytes();
     };
-    bytes.get_mut(..frame::HEADER_LEN).map(repair_group);
+    bytes.get_mut(..frame::HEADER_LEN).map(set_checksum);
     for at in 0..bytes.len().saturating_sub(HEAD_LEN - 1) {
         if bytes[at..].starts_with(&SYNC) {
             let (head, payload) = bytes[at..].split_at_mut(HEAD_LEN);
@@ -156,10 +156,10 @@ fn with_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
                 let len = u32::from_le_bytes(head[22..26].try_into().unwrap()) as usize;
                 let checksum = xxh3_64(&payload[..len.min(payload.len())]);
                 head[10..18].copy_from_slice(&checksum.to_le_bytes());
-                repair_group(head);
+                set_checksum(head);
                 continue;
             }
-            repair_group(head);
+            set_checksum(head);
             let Some((stretch, rest)) = payload.split_first_chunk_mut::<STRETCH_HEAD_LEN>() else {
                 continue;
             };

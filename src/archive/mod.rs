@@ -1,8 +1,6 @@
 //! An opened archive: its snapshots' trees, and the bytes of their files.
 
 pub mod catalog;
-#[cfg(not(target_family = "wasm"))]
-mod check;
 mod file;
 mod find;
 #[cfg(not(target_family = "wasm"))]
@@ -10,7 +8,7 @@ mod from_file;
 mod info;
 mod open;
 mod opened;
-pub mod raw;
+mod raw;
 pub mod repairs;
 mod snapshot;
 pub mod store;

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-#[cfg(not(target_family = "wasm"))]
-pub(crate) use super::check::check_stored_bytes;
 use super::repairs;
 use crate::error::{Result, from_fault};
 use crate::format::Fault;

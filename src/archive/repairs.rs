@@ -1,7 +1,5 @@
 //! When reading turns to the recovery records, and what it says of that.
 
-#[cfg(not(target_family = "wasm"))]
-pub use super::check::{check, judge};
 use crate::error::Error;
 use crate::format::decoder::FrameDecoder;
 use crate::format::layout::Layout;

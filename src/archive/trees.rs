@@ -20,7 +20,7 @@ use crate::warning::{Warning, WarningKind};
 
 /// The frames of one snapshot.
 #[derive(Debug, Default)]
-pub struct Part {
+pub struct SnapshotFrames {
     pub key: u32,
     /// The snapshot's note. What `pack` makes has none.
     pub note: Option<Note>,
@@ -31,7 +31,7 @@ pub struct Part {
     coverage: Option<(u64, Head)>,
 }
 
-impl Part {
+impl SnapshotFrames {
     pub fn number(&self) -> u32 {
         self.note.as_ref().map_or(self.key, |note| note.number)
     }
@@ -51,17 +51,17 @@ pub struct History {
     frames: FrameReader,
     layout: Arc<Layout>,
     /// The snapshots by rising key. The first is always there.
-    pub parts: Vec<Part>,
+    pub parts: Vec<SnapshotFrames>,
     /// What is wrong with the frames and the notes.
     pub damage: Vec<String>,
 }
 
 impl History {
     pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
-        let part = |key, offset| Part {
+        let part = |key, offset| SnapshotFrames {
             key,
             offset,
-            ..Part::default()
+            ..SnapshotFrames::default()
         };
         let (mut parts, mut damage) = (
             BTreeMap::from([(FIRST, part(FIRST, 0))]),
@@ -108,7 +108,7 @@ impl History {
                 _ => {}
             }
         }
-        let parts: Vec<Part> = parts.into_values().collect();
+        let parts: Vec<SnapshotFrames> = parts.into_values().collect();
         if !parts.is_sorted_by(|a, b| a.number() < b.number()) {
             damage.push("the snapshots' numbers are out of order".to_owned());
         }
@@ -126,7 +126,8 @@ impl History {
 
     /// The highest number that was ever given to a snapshot.
     pub fn reserved(&self) -> u32 {
-        let reserved = |part: &Part| part.note.as_ref().map_or(part.key, |note| note.reserved);
+        let reserved =
+            |part: &SnapshotFrames| part.note.as_ref().map_or(part.key, |note| note.reserved);
         self.parts.iter().map(reserved).max().unwrap_or(FIRST)
     }
 
@@ -278,7 +279,7 @@ impl History {
     /// What the catalog frames of an appended snapshot hold. Adds to `causes` why any does not.
     fn difference(
         &self,
-        part: &Part,
+        part: &SnapshotFrames,
         mut memory: u64,
         budget: Budget,
         causes: &mut Vec<String>,
@@ -310,7 +311,12 @@ impl History {
     }
 
     /// The entries in the sound early slices of an appended snapshot, the latest first. So much `memory` is taken.
-    fn early_entries(&self, part: &Part, memory: u64, budget: Budget) -> Result<Vec<Entry>> {
+    fn early_entries(
+        &self,
+        part: &SnapshotFrames,
+        memory: u64,
+        budget: Budget,
+    ) -> Result<Vec<Entry>> {
         let (mut entries, mut allowance) = (Vec::new(), budget.allowance(memory));
         let is_its_own =
             |(_, head): &&(u64, Head)| head.kind == kind::EARLY_SLICE && head.len == part.key;
@@ -394,7 +400,7 @@ impl History {
 }
 
 /// The runs of a snapshot's stamps, or nothing if they are damaged.
-type Stamps = Option<Vec<stamps::Run>>;
+type Stamps = Option<Vec<stamps::StampRun>>;
 
 /// What was `read` of a frame that one can do without, or nothing if that is damaged.
 fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {

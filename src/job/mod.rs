@@ -7,7 +7,7 @@ mod event;
 pub mod first_release;
 pub mod resources;
 #[cfg(not(target_family = "wasm"))]
-mod threads;
+pub mod threads;
 #[cfg(not(target_family = "wasm"))]
 pub mod tracker;
 

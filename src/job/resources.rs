@@ -3,8 +3,6 @@
 use std::num::NonZeroUsize;
 
 use super::first_release;
-#[cfg(not(target_family = "wasm"))]
-pub(crate) use super::threads::{pool, spawn};
 use crate::error::{Error, Result};
 use crate::format::allowance::Allowance;
 use crate::format::decoder::FrameDecoder;

@@ -18,7 +18,8 @@ use crate::format::name;
 use crate::fs::content::{Content, OnDisk, Run};
 use crate::fs::scan::Item;
 use crate::job::Control;
-use crate::job::resources::{Budget, pool};
+use crate::job::resources::Budget;
+use crate::job::threads::pool;
 use crate::machine::lock;
 use crate::transform::encoders::{Candidate, Scanner};
 

@@ -18,7 +18,7 @@ use crate::error::{Error, Result, out_of_memory};
 use crate::format::recovery::Protector;
 use crate::format::writer::FrameWriter;
 use crate::job::Stage;
-use crate::job::resources::{pool, spawn};
+use crate::job::threads::{pool, spawn};
 use crate::machine::Table;
 use crate::storage::output::Prepared;
 

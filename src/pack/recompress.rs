@@ -14,7 +14,7 @@ use std::thread::Scope;
 use super::plan::Plan;
 use crate::error::Result;
 use crate::fs::content::{Content, Run};
-use crate::job::resources::spawn;
+use crate::job::threads::spawn;
 use crate::machine::lock;
 use crate::transform::Counts;
 use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Scanner};

@@ -16,7 +16,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::format::name::escape;
 use crate::fs::scratch::Scratch;
-use crate::job::resources::spawn;
+use crate::job::threads::spawn;
 use crate::job::tracker::Task;
 use crate::job::{Activity, Control, Stage};
 use crate::warning::{Warning, WarningKind};

@@ -12,6 +12,7 @@ mod sequence;
 pub mod summary;
 mod test;
 mod test_history;
+mod test_stored;
 mod to_tar;
 mod unpack;
 

@@ -2,8 +2,8 @@
 
 use super::Summary;
 use super::extract::{Extraction, Sink};
-use crate::archive::raw::check_stored_bytes;
-use crate::archive::{Archive, repairs};
+use super::test_stored::{check_records, check_stored_bytes, judge_damage};
+use crate::archive::Archive;
 use crate::error::Result;
 use crate::format::entry::{Entry, Kind};
 use crate::job::Control;
@@ -30,7 +30,7 @@ impl Archive {
         self.begin(&self.entries, control)?;
         self.allow(self.info().unique_bytes)?;
         let memory = (self.budget.memory).saturating_sub(Budget::least(self.memory, 0));
-        repairs::check(&self.repairs, &self.layout, memory, control)
+        check_records(&self.repairs, &self.layout, memory, control)
     }
 
     pub(super) fn test_data(
@@ -60,7 +60,7 @@ impl Archive {
             count += self.test_other_snapshots(control)?;
             is_whole &= control.losses() == losses;
         }
-        let repair_margin = repairs::judge(&self.repairs, count == 0 && is_whole, control);
+        let repair_margin = judge_damage(&self.repairs, count == 0 && is_whole, control);
         if self.repairs.lacking_memory() > 0 {
             self.tell_of_repairs(control);
         }

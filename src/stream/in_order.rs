@@ -18,7 +18,8 @@ use crate::format::snapshot::name::SnapshotName;
 use crate::format::walk::Found;
 use crate::format::{Fault, catalog};
 use crate::job::Control;
-use crate::job::resources::{Budget, spawn};
+use crate::job::resources::Budget;
+use crate::job::threads::spawn;
 use crate::read::Summary;
 use crate::storage::output::failed_write;
 

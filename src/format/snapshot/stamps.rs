@@ -21,7 +21,7 @@ const GROUP: u64 = 3;
 
 /// Some consecutive regular files of a tree.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Run {
+pub struct StampRun {
     pub files: u32,
     pub digest: u32,
 }
@@ -40,14 +40,14 @@ pub fn digest(stamps: impl IntoIterator<Item = u32>) -> u32 {
 }
 
 /// A frame's payload for `runs`, as a difference from those of the snapshot with the `base` key.
-pub fn encode(runs: &[Run], base: Option<(u32, &[Run])>) -> Vec<u8> {
+pub fn encode(runs: &[StampRun], base: Option<(u32, &[StampRun])>) -> Vec<u8> {
     let (key, old) = base.unwrap_or_default();
     let mut places = None;
-    let mut find = |run: &Run, from: usize| {
+    let mut find = |run: &StampRun, from: usize| {
         if old.get(from) == Some(run) {
             return Some(from);
         }
-        let places: &HashMap<Run, usize> =
+        let places: &HashMap<StampRun, usize> =
             places.get_or_insert_with(|| old.iter().copied().zip(0..).collect());
         places
             .get(run)
@@ -91,7 +91,7 @@ pub fn base_of(payload: &[u8]) -> Result<Option<u32>, Fault> {
 }
 
 /// The runs of `payload`, given the `old` ones of its base.
-pub fn decode(payload: &[u8], mut old: Vec<Run>) -> Result<Vec<Run>, Fault> {
+pub fn decode(payload: &[u8], mut old: Vec<StampRun>) -> Result<Vec<StampRun>, Fault> {
     let mut input = ColumnReader(payload);
     input.number::<u32>()?;
     let (mut runs, mut next) = (Vec::new(), 0);
@@ -100,7 +100,7 @@ pub fn decode(payload: &[u8], mut old: Vec<Run>) -> Result<Vec<Run>, Fault> {
         let (kind, count): (u64, u32) = (step & 3, narrow(step >> 2)?);
         let mut run = |files| {
             let digest = u32::from_le_bytes(field(input.bytes(4)?, 0));
-            runs.push(Run { files, digest });
+            runs.push(StampRun { files, digest });
             Ok::<(), Fault>(())
         };
         match kind {

@@ -11,7 +11,7 @@ use super::compare::{difference, is_same};
 use super::edits;
 use super::note::Note;
 use super::stamps;
-use super::stamps::Run;
+use super::stamps::StampRun;
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Time};
 use crate::format::name::tree_order;
 use crate::testing::seeded;
@@ -51,9 +51,9 @@ fn stored(old: &[Entry], new: &[Entry]) -> Difference {
     }
 }
 
-fn any_runs() -> impl Strategy<Value = Vec<Run>> {
+fn any_runs() -> impl Strategy<Value = Vec<StampRun>> {
     prop::collection::vec(
-        (1..3u32, 0..12u32).prop_map(|(files, digest)| Run { files, digest }),
+        (1..3u32, 0..12u32).prop_map(|(files, digest)| StampRun { files, digest }),
         0..20,
     )
 }

@@ -22,7 +22,7 @@ use crate::format::writer::{FrameWriter, Position};
 use crate::fs::host_name;
 use crate::history::reuse::Finder;
 use crate::history::{Snapshot, difference};
-use crate::job::resources::pool;
+use crate::job::threads::pool;
 use crate::job::{Control, Stage};
 use crate::pack::assembler::Assembler;
 use crate::pack::options::PackSummary;

@@ -10,7 +10,7 @@ use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Entry, Kind};
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::chunks::Chunk;
-use crate::format::snapshot::stamps::{DOUBTFUL, Run};
+use crate::format::snapshot::stamps::{DOUBTFUL, StampRun};
 use crate::history::difference::{Base, is_tiny};
 use crate::history::reuse::Finder;
 use crate::job::resources::Budget;
@@ -31,7 +31,7 @@ pub struct Past<'a> {
     /// The snapshot that the new catalog may be a difference from. Absent if the newest tree is not whole.
     pub base: Option<Base>,
     /// The newest snapshot's stamps, with its key unless they are made up.
-    pub stamps: Option<(Option<u32>, Vec<Run>)>,
+    pub stamps: Option<(Option<u32>, Vec<StampRun>)>,
     /// Whether the files were written back before they got their stamps. Otherwise a write through a
     /// shared map may have changed a file whose stamp holds.
     pub was_written_back: bool,
@@ -57,12 +57,12 @@ impl<'a> Past<'a> {
             .filter(|entry| entry.kind() == Kind::File)
             .count();
         let covers =
-            |runs: &[Run]| runs.iter().map(|run| run.files as usize).sum::<usize>() == files;
+            |runs: &[StampRun]| runs.iter().map(|run| run.files as usize).sum::<usize>() == files;
         let stamps = history.stamps(index)?.map(|runs| match runs {
             Some(runs) if archive.is_whole && covers(&runs) => (Some(newest.key), runs),
             _ => (
                 None,
-                vec![Run {
+                vec![StampRun {
                     files: files as u32,
                     digest: DOUBTFUL,
                 }],

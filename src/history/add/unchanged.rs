@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime, UNIX_EPOCH};
 
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::tree_order;
-use crate::format::snapshot::stamps::{BLANK, DOUBTFUL, Run, digest, stamp};
+use crate::format::snapshot::stamps::{BLANK, DOUBTFUL, StampRun, digest, stamp};
 use crate::fs::scan::Item;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
@@ -63,7 +63,7 @@ impl<'a> Survey<'a> {
     pub fn new(
         items: &[Item],
         tree: &'a [Entry],
-        runs: Option<&[Run]>,
+        runs: Option<&[StampRun]>,
         trusts_mtime: bool,
         mut stays: impl FnMut(usize),
     ) -> Self {
@@ -109,7 +109,7 @@ impl<'a> Survey<'a> {
             .zip(tree)
             .filter(|(_, old)| old.kind() == Kind::File);
         let heirs: Vec<Option<usize>> = files.map(|(heir, _)| heir).collect();
-        let all = [Run {
+        let all = [StampRun {
             files: heirs.len() as u32,
             digest: BLANK,
         }];
@@ -119,7 +119,7 @@ impl<'a> Survey<'a> {
     }
 
     /// Finds which old `runs` of stamps still match. Their files are now the items `heirs`.
-    fn judge(&mut self, mut heirs: &[Option<usize>], runs: &[Run]) {
+    fn judge(&mut self, mut heirs: &[Option<usize>], runs: &[StampRun]) {
         for (index, run) in runs.iter().enumerate() {
             let Some(heirs) = heirs.split_off(..run.files as usize) else {
                 return;
@@ -190,7 +190,7 @@ impl<'a> Survey<'a> {
     }
 
     /// The runs of stamps for the new `tree`. Gives a notice if the old stamps were of little use.
-    pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<Run> {
+    pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<StampRun> {
         let mut rest = self.seen.iter().flatten().peekable();
         let files = tree
             .iter()
@@ -220,14 +220,14 @@ impl<'a> Survey<'a> {
             .fold(0, |sum, &weight| weight.saturating_add(sum))
             / SHARED_DIGESTS;
 
-        let (mut runs, mut stamps, mut filled) = (Vec::<Run>::new(), 0u32, 0);
+        let (mut runs, mut stamps, mut filled) = (Vec::<StampRun>::new(), 0u32, 0);
         let mut last = None;
         for (&(_, seen), weight) in files.iter().zip(&weights) {
             let (ground, stamp) =
                 seen.map_or((Ground::Doubtful, 0), |seen| (seen.ground, seen.stamp));
             let fits = weight.is_some_and(|weight| filled > 0 && filled + weight <= share);
             if last.replace(ground) != Some(ground) || ground == Ground::Read && !fits {
-                runs.push(Run {
+                runs.push(StampRun {
                     files: 0,
                     digest: 0,
                 });

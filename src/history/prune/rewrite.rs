@@ -15,7 +15,7 @@ use crate::format::snapshot::stamps;
 use crate::format::writer::FrameWriter;
 use crate::history::difference::{self, Base};
 use crate::job::Activity;
-use crate::job::resources::pool;
+use crate::job::threads::pool;
 use crate::pack::plan::Plan;
 use crate::pack::slices::{self, batches};
 use crate::read::schedule::{Demand, Scheduler};

@@ -15,7 +15,7 @@ use crate::archive::Archive;
 use crate::archive::store::{BlockStore, Damage, Span};
 use crate::error::{Error, Result};
 use crate::format::decoder::Decoded;
-use crate::job::resources::pool;
+use crate::job::threads::pool;
 use crate::job::tracker::Task;
 use crate::job::{Activity, Control};
 use crate::machine::lock;

@@ -17,7 +17,7 @@ use crate::archive::store::{
     BlockStore, Data, Limits, MOST_CACHED, PAGE_LEN, Span, Spilling, StoredPiece, Take,
 };
 use crate::error::{Error, Result};
-use crate::job::resources::pool;
+use crate::job::threads::pool;
 use crate::job::{Activity, Control};
 
 /// What the reader knows of one block.

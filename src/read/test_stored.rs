@@ -22,11 +22,11 @@ impl RawArchive {
         tracker.update(|progress| progress.total_bytes = Some(self.size()));
         tracker.enter(Stage::Working);
         let memory = self.budget.left_by(1, 0, 0);
-        check(&self.repairs, &self.layout, memory, control)?;
+        check_records(&self.repairs, &self.layout, memory, control)?;
         check_stored_bytes(&self.frames, &self.layout, control, |len| {
             tracker.update(|progress| progress.bytes += len as u64);
         })?;
-        judge(&self.repairs, control.losses() == 0, control);
+        judge_damage(&self.repairs, control.losses() == 0, control);
         tracker.enter(Stage::Done);
         Ok(control.losses())
     }
@@ -68,7 +68,12 @@ pub fn check_stored_bytes(
 
 /// Begins a test: makes all records anew and compares them, if that fits in `memory`. From then on,
 /// whatever can be repaired is read so.
-pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control) -> Result<()> {
+pub fn check_records(
+    repairs: &Repairs,
+    layout: &Layout,
+    memory: u64,
+    control: &Control,
+) -> Result<()> {
     let stored: u64 = record_lens(layout).sum();
     if stored == 0 {
         return Ok(());
@@ -91,7 +96,7 @@ pub fn check(repairs: &Repairs, layout: &Layout, memory: u64, control: &Control)
 }
 
 /// Ends a test after which all `is_whole`, or not, and gives the margin if it took repairs.
-pub fn judge(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
+pub fn judge_damage(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
     let (margin, message) = match repairs.conditions().min()? {
         Condition::Sound => return None,
         _ if !is_whole => (None, "the damage is more than the recovery records can repair".into()),
