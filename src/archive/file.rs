@@ -3,7 +3,7 @@
 use std::io::{self, Read, Seek, SeekFrom};
 
 use super::Archive;
-use super::store::{BlockStore, FileContent, Run, piece_memory};
+use super::store::{BlockStore, FileContent, FileRun, piece_memory};
 use crate::error::Result;
 use crate::format::entry::Entry;
 
@@ -57,13 +57,13 @@ impl Read for FileReader<'_> {
         let mut filled = 0;
         let read = self.content.read(range, &mut self.store, &mut |run| {
             let len = match run {
-                Run::Bytes(bytes) => bytes.len(),
-                Run::Zeros(len) | Run::Hole(len) => len as usize,
+                FileRun::Bytes(bytes) => bytes.len(),
+                FileRun::Zeros(len) | FileRun::Hole(len) => len as usize,
             };
             let room = &mut buffer[filled..][..len];
             match run {
-                Run::Bytes(bytes) => room.copy_from_slice(bytes),
-                Run::Zeros(_) | Run::Hole(_) => room.fill(0),
+                FileRun::Bytes(bytes) => room.copy_from_slice(bytes),
+                FileRun::Zeros(_) | FileRun::Hole(_) => room.fill(0),
             }
             filled += len;
             Ok(())

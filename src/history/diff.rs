@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use crate::archive::Archive;
-use crate::archive::store::{BlockStore, FileContent, Run};
+use crate::archive::store::{BlockStore, FileContent, FileRun};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry};
 use crate::format::name::tree_order;
@@ -140,8 +140,8 @@ fn have_same_bytes(
             for ((bytes, content), mut store) in both.iter_mut().zip(&contents).zip(stores) {
                 content.read(start..range.end.min(start + STEP), &mut store, &mut |run| {
                     match run {
-                        Run::Bytes(more) => bytes.extend_from_slice(more),
-                        Run::Zeros(len) | Run::Hole(len) => {
+                        FileRun::Bytes(more) => bytes.extend_from_slice(more),
+                        FileRun::Zeros(len) | FileRun::Hole(len) => {
                             bytes.resize(bytes.len() + len as usize, 0)
                         }
                     }

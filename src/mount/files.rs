@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use super::fuse::{Inode, Seek};
 use crate::archive::repairs;
-use crate::archive::store::{BlockStore, FileContent, KEPT_PIECES, Run};
+use crate::archive::store::{BlockStore, FileContent, FileRun, KEPT_PIECES};
 use crate::error::Error;
 use crate::format::entry::{Backing, Entry, Extent};
 use crate::format::name::escape;
@@ -97,8 +97,10 @@ impl Files {
         let mut bytes = Vec::with_capacity(len as usize);
         let read = open.content.read(range, &mut &self.store, &mut |run| {
             match run {
-                Run::Bytes(more) => bytes.extend_from_slice(more),
-                Run::Zeros(len) | Run::Hole(len) => bytes.resize(bytes.len() + len as usize, 0),
+                FileRun::Bytes(more) => bytes.extend_from_slice(more),
+                FileRun::Zeros(len) | FileRun::Hole(len) => {
+                    bytes.resize(bytes.len() + len as usize, 0)
+                }
             }
             Ok(())
         });

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::schedule::OrderedReader;
 use super::summary::report;
 use crate::archive::Archive;
-use crate::archive::store::{FileContent, MOST_CACHED, Run, piece_memory};
+use crate::archive::store::{FileContent, FileRun, MOST_CACHED, piece_memory};
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::job::{Control, Stage};
@@ -114,14 +114,14 @@ impl<'a> Sequence<'a> {
                 progress.plain_bytes += len;
             })
         };
-        let mut write = |run: Run<'_>| match run {
-            Run::Bytes(bytes) => {
+        let mut write = |run: FileRun<'_>| match run {
+            FileRun::Bytes(bytes) => {
                 count(bytes.len() as u64);
                 out.write_all(bytes).map_err(failed_write)
             }
-            Run::Zeros(len) => write_zeros(len, out, control).map(|()| count(len)),
-            Run::Hole(len) if fill_holes => write_zeros(len, out, control),
-            Run::Hole(_) => Ok(()),
+            FileRun::Zeros(len) => write_zeros(len, out, control).map(|()| count(len)),
+            FileRun::Hole(len) if fill_holes => write_zeros(len, out, control),
+            FileRun::Hole(_) => Ok(()),
         };
         FileContent::new(file).read(self.range.clone(), &mut self.reader, &mut write)?;
         report(file, self.copied, control);

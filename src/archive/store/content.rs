@@ -38,7 +38,7 @@ impl Data for &BlockStore {
 
 /// Some consecutive bytes of a file that is being read.
 #[derive(Debug, Clone, Copy)]
-pub enum Run<'a> {
+pub enum FileRun<'a> {
     Bytes(&'a [u8]),
     /// So many zeros that take room on disk.
     Zeros(u64),
@@ -90,22 +90,22 @@ impl FileContent {
         &self,
         range: Range<u64>,
         data: &mut dyn Data,
-        take: &mut dyn FnMut(Run<'_>) -> Result<()>,
+        take: &mut dyn FnMut(FileRun<'_>) -> Result<()>,
     ) -> Result<()> {
         let mut ahead = VecDeque::new();
         let read = self
             .within(range.clone())
             .try_for_each(|(offset, Extent { backing, len })| match backing {
-                Backing::Data(address) => {
-                    data.read(address..address + len, &mut |bytes| take(Run::Bytes(bytes)))
-                }
-                Backing::Zeros => take(Run::Zeros(len)),
-                Backing::Hole => take(Run::Hole(len)),
+                Backing::Data(address) => data.read(address..address + len, &mut |bytes| {
+                    take(FileRun::Bytes(bytes))
+                }),
+                Backing::Zeros => take(FileRun::Zeros(len)),
+                Backing::Hole => take(FileRun::Hole(len)),
                 Backing::Piece { .. } => {
                     let index = self.piece_at(offset);
                     let bytes = self.piece(index, &range, &mut ahead, data)?;
                     let start = (offset - self.pieces[index].range.start) as usize;
-                    take(Run::Bytes(&bytes[start..][..len as usize]))
+                    take(FileRun::Bytes(&bytes[start..][..len as usize]))
                 }
             });
         read.map_err(|error| match error {

@@ -13,6 +13,6 @@ pub use blocks::{BlockStore, Damage, Limits, MOST_CACHED, Span, Take, failed_spi
 pub use cache::PAGE_LEN;
 #[cfg(feature = "mount")]
 pub use content::KEPT_PIECES;
-pub use content::{Data, FileContent, Run, StoredPiece, piece_memory};
+pub use content::{Data, FileContent, FileRun, StoredPiece, piece_memory};
 pub use spill::Spilling;
 pub use wanted::Wanted;
