@@ -30,7 +30,7 @@ pub mod scan;
 pub mod scratch;
 pub mod stream;
 pub mod survey;
-pub mod sys;
+mod sys;
 pub mod temporary;
 pub mod write_back;
 

@@ -67,14 +67,6 @@ impl Lock {
     pub fn is_at(&self, path: &Path) -> bool {
         is_at(&self.0, path)
     }
-
-    /// Fails unless `path` still leads to the file.
-    pub fn check_name(&self, path: &Path) -> Result<()> {
-        let moved = Error::io("it was moved, removed or replaced meanwhile");
-        self.is_at(path)
-            .then_some(())
-            .ok_or_else(|| moved(std::io::ErrorKind::NotFound))
-    }
 }
 
 impl Drop for Lock {

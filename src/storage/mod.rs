@@ -1,7 +1,7 @@
 //! The one way to an archive's stored bytes: reading them, writing them, and keeping writers apart.
 
 pub mod file;
-pub mod lock;
+mod lock;
 mod locked;
 pub mod output;
 pub mod replaced;

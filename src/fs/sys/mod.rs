@@ -42,8 +42,3 @@ pub use self::system::{
     open_beneath, read_xattrs, remove_xattr, set_xattr, start_writeback,
 };
 pub use self::users::{Role, Users, host_name};
-
-/// The status of what `path` leads to.
-pub fn status_of(path: &std::path::Path) -> Result<Status> {
-    status_through(CWD, bytes_of(path), true)
-}

@@ -9,7 +9,6 @@ mod rewrite;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::path::Path;
-use std::sync::Arc;
 
 use self::live::{Census, Live};
 pub use self::options::{PruneOptions, PruneSummary};
@@ -23,15 +22,14 @@ use crate::format::entry::Entry;
 use crate::format::frame::Features;
 use crate::format::recovery::{Protector, Recovery};
 use crate::format::writer::FrameWriter;
-use crate::fs::sys::{self, FileType};
+use crate::fs::file::identity_of;
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::options::PackOptions;
 use crate::pack::plan::Plan;
-use crate::storage::lock::Lock;
 use crate::storage::output::{failed_write, needing_room};
 use crate::storage::replaced::Replaced;
-use crate::storage::{FileSource, Output};
+use crate::storage::{self, LockedFile, Output};
 use crate::transform::Transform;
 use crate::warning::{Warning, WarningKind};
 
@@ -73,16 +71,20 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
             "keeping no snapshot would leave nothing: remove the archive instead".to_owned(),
         ));
     }
-    let identity = |path: &Path| sys::status_of(path).ok().map(|status| status.identity);
-    let written = options.output.as_deref().and_then(identity);
-    if written.is_some() && written == identity(path) {
+    let output = options.output.as_deref().and_then(identity_of);
+    if output.is_some() && output == identity_of(path) {
         return Err(Error::Invalid(
             "the output is the archive itself, which is what giving none means".to_owned(),
         ));
     }
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
-    let (archive, lock) = open(path, options.output.is_none() && !options.dry_run, &reading)?;
+    let is_replaced = options.output.is_none() && !options.dry_run;
+    let lock = (is_replaced.then(|| LockedFile::to_replace(path))).transpose()?;
+    let archive = match &lock {
+        Some(locked) => Archive::from_source(locked.source()?, &reading)?,
+        None => Archive::from_file(storage::open(path)?, &reading)?,
+    };
     let archive = archive.with_records_found()?;
     let snapshots = archive.snapshots()?;
     let kept = choice::choose(&archive, &snapshots, options, control)?;
@@ -152,7 +154,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         job.check(file, &reading)?;
         control.tracker().enter(Stage::Finishing);
         lock.as_ref().map_or(Ok(()), |lock| {
-            lock.check_name(path)
+            lock.check_name()
                 .and_then(|()| tail_copy::leave_out(&archive, path, control))
         })
     };
@@ -161,31 +163,6 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         .map_err(|error| needing_room(error, summary.archive_bytes))?;
     (summary.archive_bytes, summary.written) = (end.offset, true);
     Ok(summary)
-}
-
-/// Opens the archive, under a lock if it `is_to_be_replaced`.
-fn open(
-    path: &Path,
-    is_to_be_replaced: bool,
-    options: &ReadOptions,
-) -> Result<(Archive, Option<Lock>)> {
-    let to_read = || sys::retry(|| File::open(path)).map_err(Error::at("read", path));
-    if !is_to_be_replaced {
-        return Ok((Archive::from_file(to_read()?, options)?, None));
-    }
-    if sys::status_of(path).map_err(Error::at("read", path))?.kind != FileType::RegularFile {
-        return Err(Error::Invalid(
-            "only a regular file can be replaced: write to another file".to_owned(),
-        ));
-    }
-    let file = sys::open_to_lock(path).or_else(|_| to_read())?;
-    let lock = Some(Lock::take(&file)?)
-        .filter(|lock| lock.is_at(path))
-        .ok_or(Error::Busy)?;
-    Ok((
-        Archive::from_source(FileSource::whole(Arc::new(file))?.retrying(), options)?,
-        Some(lock),
-    ))
 }
 
 /// The addresses that the `kept` snapshots use, and whether the first has deflate pieces. Fails on damage.
