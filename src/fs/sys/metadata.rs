@@ -38,9 +38,10 @@ pub fn set_mode(target: Target<'_>, mode: u16) -> Result<()> {
     let flags = libc::AT_SYMLINK_NOFOLLOW;
     match target {
         Target::Open(file) => fs::fchmod(file, Mode::from_raw_mode(mode as _)),
-        // SAFETY: the descriptor is open, and the name ends with a zero.
         Target::Named(folder, name) => {
-            checked(unsafe { libc::fchmodat(folder.as_raw_fd(), name.as_ptr(), mode as _, flags) })
+            let folder = folder.as_raw_fd();
+            // SAFETY: the descriptor is open, and the name ends with a zero.
+            checked(unsafe { libc::fchmodat(folder, name.as_ptr(), mode as _, flags) })
         }
     }
 }
