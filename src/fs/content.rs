@@ -26,7 +26,7 @@ pub type Cut = fn(&[u8], usize) -> Option<usize>;
 
 /// What comes next in a file.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum FileRun {
+pub enum NextRun {
     /// So many bytes, now in the buffer.
     Data(usize),
     Hole(u64),
@@ -36,7 +36,7 @@ pub enum FileRun {
 /// A file's content, from any source.
 pub trait Content {
     /// Reads the next run of data, or the next hole, with a `buffer` that is not empty.
-    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<FileRun>;
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun>;
 
     /// Reads only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
     /// more data follows them. Stopping there saves the caller a second copy.
@@ -44,7 +44,7 @@ pub trait Content {
         None
     }
 
-    /// After [`FileRun::End`]: the piece that comes next, if any, as it is in the file and as it
+    /// After [`NextRun::End`]: the piece that comes next, if any, as it is in the file and as it
     /// is stored. The content then goes on.
     fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
         None
@@ -55,10 +55,10 @@ pub trait Content {
 pub struct Stream<R>(pub R);
 
 impl<R: Read> Content for Stream<R> {
-    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<FileRun> {
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun> {
         match self.0.read(buffer)? {
-            0 => Ok(FileRun::End),
-            len => Ok(FileRun::Data(len)),
+            0 => Ok(NextRun::End),
+            len => Ok(NextRun::Data(len)),
         }
     }
 }
@@ -161,14 +161,14 @@ impl OnDisk {
         })
     }
 
-    fn end(&mut self) -> io::Result<FileRun> {
+    fn end(&mut self) -> io::Result<NextRun> {
         let now = sys::status(&self.file)?;
         let changed = (now.len, now.modified) != (self.status.len, self.status.modified);
         self.changed |= changed;
         if now.len < self.status.len || changed && self.offset < self.status.len {
             return Err(io::Error::other("it shrank while it was read"));
         }
-        Ok(FileRun::End)
+        Ok(NextRun::End)
     }
 }
 
@@ -193,7 +193,7 @@ impl Content for OnDisk {
             .inspect(|&len| self.offset += len as u64)
     }
 
-    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<FileRun> {
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun> {
         if self.offset == self.data.end {
             if self.offset == self.status.len {
                 return self.end();
@@ -201,7 +201,7 @@ impl Content for OnDisk {
             self.data = sys::next_data(&self.file, self.offset, self.status.len);
         }
         if self.offset < self.data.start {
-            return Ok(FileRun::Hole(
+            return Ok(NextRun::Hole(
                 self.data.start - std::mem::replace(&mut self.offset, self.data.start),
             ));
         }
@@ -212,7 +212,7 @@ impl Content for OnDisk {
             0 => self.end(),
             len => {
                 self.offset += len as u64;
-                Ok(FileRun::Data(len))
+                Ok(NextRun::Data(len))
             }
         }
     }

@@ -5,7 +5,7 @@
 
 use std::io;
 
-use super::content::{Content, FileRun};
+use super::content::{Content, NextRun};
 
 /// The length of a cell: the usual block of a file system, so that the holes can be restored as holes.
 const CELL_LEN: usize = 4 << 10;
@@ -64,9 +64,9 @@ impl<'a> Canonical<'a> {
                 continue;
             }
             match self.source.read_run(room) {
-                Ok(FileRun::Data(len)) => self.len += len,
-                Ok(FileRun::Hole(len)) => self.unread_zeros = len,
-                Ok(FileRun::End) => self.has_ended = true,
+                Ok(NextRun::Data(len)) => self.len += len,
+                Ok(NextRun::Hole(len)) => self.unread_zeros = len,
+                Ok(NextRun::End) => self.has_ended = true,
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) => return Err(error),
             }
@@ -83,16 +83,16 @@ impl<'a> Canonical<'a> {
 }
 
 impl Content for Canonical<'_> {
-    fn read_run(&mut self, out: &mut [u8]) -> io::Result<FileRun> {
+    fn read_run(&mut self, out: &mut [u8]) -> io::Result<NextRun> {
         loop {
             if self.owed_zeros > 0 {
-                return Ok(FileRun::Data(take_zeros(&mut self.owed_zeros, out)));
+                return Ok(NextRun::Data(take_zeros(&mut self.owed_zeros, out)));
             }
             if self.at < self.data_end {
                 let len = out.len().min(self.data_end - self.at);
                 out[..len].copy_from_slice(&self.buffer[self.at..][..len]);
                 self.at += len;
-                return Ok(FileRun::Data(len));
+                return Ok(NextRun::Data(len));
             }
             let zeros = self.run_len(true);
             (self.at, self.zeros) = (self.at + zeros, self.zeros + zeros as u64);
@@ -104,11 +104,11 @@ impl Content for Canonical<'_> {
             let has_few = self.holes < MANY_HOLES;
             let least = if has_few { LEAST_HOLE } else { HUGE_HOLE };
             match std::mem::take(&mut self.zeros) {
-                0 if self.at == self.len => return Ok(FileRun::End),
+                0 if self.at == self.len => return Ok(NextRun::End),
                 len if len < least => self.owed_zeros = len,
                 len => {
                     self.holes += 1;
-                    return Ok(FileRun::Hole(len));
+                    return Ok(NextRun::Hole(len));
                 }
             }
         }
@@ -134,16 +134,16 @@ mod tests {
     struct Runs(Vec<(Option<u8>, usize)>);
 
     impl Content for Runs {
-        fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<FileRun> {
+        fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun> {
             Ok(match self.0.pop() {
-                None => FileRun::End,
-                Some((None, len)) => FileRun::Hole(len as u64),
+                None => NextRun::End,
+                Some((None, len)) => NextRun::Hole(len as u64),
                 Some((Some(byte), len)) => {
                     let taken = len.min(buffer.len());
                     buffer[..taken].fill(byte);
                     self.0
                         .extend((taken < len).then(|| (Some(byte), len - taken)));
-                    FileRun::Data(taken)
+                    NextRun::Data(taken)
                 }
             })
         }
@@ -173,12 +173,12 @@ mod tests {
             let (mut read, mut holes, mut out) = (Vec::new(), Vec::new(), [9; 10_000]);
             loop {
                 match canonical.read_run(&mut out).unwrap() {
-                    FileRun::Data(len) => read.extend_from_slice(&out[..len]),
-                    FileRun::Hole(len) => {
+                    NextRun::Data(len) => read.extend_from_slice(&out[..len]),
+                    NextRun::Hole(len) => {
                         holes.push((read.len(), len as usize));
                         read.resize(read.len() + len as usize, 0);
                     }
-                    FileRun::End => break,
+                    NextRun::End => break,
                 }
             }
             prop_assert_eq!(holes, plain);

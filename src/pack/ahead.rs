@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use super::order::Step;
 use super::recompress::{MOST_PREPARED, Prepared, Recompressor};
-use crate::fs::content::{Content, FileRun, OnDisk};
+use crate::fs::content::{Content, NextRun, OnDisk};
 use crate::fs::scan::Item;
 use crate::transform::encoders::LOOKAHEAD;
 
@@ -47,5 +47,5 @@ impl<'a> Ahead<'a> {
 fn read(item: &Item) -> Option<Vec<u8>> {
     let mut bytes = vec![0; Some(item.len).filter(|&len| len <= LOOKAHEAD as u64)? as usize];
     let run = OnDisk::open(item).ok()?.read_run(&mut bytes).ok()?;
-    (run == FileRun::Data(bytes.len())).then_some(bytes)
+    (run == NextRun::Data(bytes.len())).then_some(bytes)
 }

@@ -12,7 +12,7 @@ use crate::analysis::Meter;
 use crate::error::Result;
 use crate::format::entry::{Backing, Body, Entry};
 use crate::format::limits;
-use crate::fs::content::{Content, FileRun, LEAST_MAPPED};
+use crate::fs::content::{Content, LEAST_MAPPED, NextRun};
 use crate::fs::holes::{self, Canonical};
 use crate::fs::scan::Origin;
 
@@ -196,14 +196,14 @@ impl<'a> Assembler<'a> {
             };
             // Cuts must not depend on how the bytes arrive, so none is made close to the stage's end.
             let kept = match run {
-                FileRun::Data(len) => {
+                NextRun::Data(len) => {
                     held += len;
                     if held < stage.len() {
                         continue;
                     }
                     MAX_CHUNK
                 }
-                FileRun::Hole(_) | FileRun::End => 0,
+                NextRun::Hole(_) | NextRun::End => 0,
             };
             let (first_address, mut used) = (self.filler.address(), 0);
             while held - used > kept {
@@ -212,10 +212,10 @@ impl<'a> Assembler<'a> {
                 used += chunk.len();
             }
             let is_all_new = self.filler.address() - first_address == used as u64;
-            let piece = (run == FileRun::End)
+            let piece = (run == NextRun::End)
                 .then(|| content.take_piece())
                 .flatten();
-            let is_last = run == FileRun::End && piece.is_none();
+            let is_last = run == NextRun::End && piece.is_none();
             if is_last && !is_fed && is_all_new && !file.record.continued {
                 return Ok(Ok(()));
             }
@@ -223,7 +223,7 @@ impl<'a> Assembler<'a> {
             is_fed = true;
             stage.copy_within(used..held, 0);
             held -= used;
-            if let FileRun::Hole(len) = run {
+            if let NextRun::Hole(len) = run {
                 file.extend(Backing::Hole, len);
                 self.filler.count(u64::from(self.is_reproducible()) * len);
             }

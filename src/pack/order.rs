@@ -15,7 +15,7 @@ use super::sketch::{BINS, SAMPLE_LEN, Sketch, digest};
 use super::{Class, PackOptions};
 use crate::error::Result;
 use crate::format::name;
-use crate::fs::content::{Content, FileRun, OnDisk};
+use crate::fs::content::{Content, NextRun, OnDisk};
 use crate::fs::scan::Item;
 use crate::job::Control;
 use crate::job::resources::Budget;
@@ -218,9 +218,9 @@ fn read_sample<'a>(item: &Item, options: &PackOptions, buffer: &'a mut [u8]) -> 
     }
     loop {
         match content.read_run(buffer).ok()? {
-            FileRun::Data(len) => return Some(&buffer[..len]),
-            FileRun::Hole(_) => {}
-            FileRun::End => return None,
+            NextRun::Data(len) => return Some(&buffer[..len]),
+            NextRun::Hole(_) => {}
+            NextRun::End => return None,
         }
     }
 }

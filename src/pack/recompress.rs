@@ -13,7 +13,7 @@ use std::thread::Scope;
 
 use super::plan::Plan;
 use crate::error::Result;
-use crate::fs::content::{Content, FileRun};
+use crate::fs::content::{Content, NextRun};
 use crate::job::threads::spawn;
 use crate::machine::lock;
 use crate::transform::Counts;
@@ -166,7 +166,7 @@ pub struct Expanding<'a, 'b> {
     /// The bytes in the buffer that were not passed on yet.
     unread: Range<usize>,
     /// The hole or the end that follows the unread bytes, once it is known.
-    boundary: Option<FileRun>,
+    boundary: Option<NextRun>,
     /// How many unread bytes are scanned and ordinary. While there are any, the queue is empty.
     ordinary: usize,
     /// What comes before the unread bytes.
@@ -188,7 +188,7 @@ impl Expanding<'_, '_> {
         while self.ordinary == 0 && self.queue.len() < 2 * self.shared.plan.idle_lanes() - 1 {
             self.fill()?;
             match self.boundary.filter(|_| self.unread.is_empty()) {
-                Some(FileRun::Hole(len)) => {
+                Some(NextRun::Hole(len)) => {
                     self.queue.push_back(Next::Hole(len));
                     self.boundary = None;
                 }
@@ -210,12 +210,12 @@ impl Expanding<'_, '_> {
             // The assembler asks again, and finds out why.
             (self.shared.plan.proceed()).map_err(|_| io::ErrorKind::Interrupted)?;
             match self.source.read_run(&mut buffer[self.unread.end..])? {
-                FileRun::Data(len) => self.unread.end += len,
+                NextRun::Data(len) => self.unread.end += len,
                 boundary => self.boundary = Some(boundary),
             }
         }
         if let Some(Prepared { bytes, portions }) = self.prepared.take()
-            && self.boundary == Some(FileRun::End)
+            && self.boundary == Some(NextRun::End)
             && **bytes == buffer[self.unread.clone()]
             && let Ok(Some(portions)) = portions.recv()
         {
@@ -247,7 +247,7 @@ impl Expanding<'_, '_> {
 }
 
 impl Content for Expanding<'_, '_> {
-    fn read_run(&mut self, out: &mut [u8]) -> io::Result<FileRun> {
+    fn read_run(&mut self, out: &mut [u8]) -> io::Result<NextRun> {
         let mut copy = |bytes: &[u8]| {
             let len = bytes.len().min(out.len());
             out[..len].copy_from_slice(&bytes[..len]);
@@ -256,16 +256,16 @@ impl Content for Expanding<'_, '_> {
         loop {
             self.look_ahead()?;
             match self.queue.front_mut() {
-                None if self.ordinary == 0 => return Ok(FileRun::End),
+                None if self.ordinary == 0 => return Ok(NextRun::End),
                 None => {
                     let len = copy(&self.shared.buffer[self.unread.start..][..self.ordinary]);
                     self.unread.start += len;
                     self.ordinary -= len;
-                    return Ok(FileRun::Data(len));
+                    return Ok(NextRun::Data(len));
                 }
                 Some(&mut Next::Hole(len)) => {
                     self.queue.pop_front();
-                    return Ok(FileRun::Hole(len));
+                    return Ok(NextRun::Hole(len));
                 }
                 Some(Next::Coming(portion)) => {
                     self.queue[0] = Next::Ready(portion.recv().map_err(io::Error::other)?);
@@ -273,11 +273,11 @@ impl Content for Expanding<'_, '_> {
                 Some(Next::Ready(portion)) => {
                     self.counts += std::mem::take(&mut portion.counts);
                     if portion.expanded.is_some() {
-                        return Ok(FileRun::End);
+                        return Ok(NextRun::End);
                     } else if self.taken < portion.original.len() {
                         let len = copy(&portion.original[self.taken..]);
                         self.taken += len;
-                        return Ok(FileRun::Data(len));
+                        return Ok(NextRun::Data(len));
                     }
                     self.queue.pop_front();
                     self.taken = 0;

@@ -13,7 +13,7 @@ use super::stream::{Ending, Next, Stream};
 use crate::error::{Error, Result};
 use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
-use crate::fs::content::{self, Content, FileRun};
+use crate::fs::content::{self, Content, NextRun};
 use crate::fs::patterns::Patterns;
 use crate::fs::scratch::Scratch;
 use crate::job::Control;
@@ -381,7 +381,7 @@ impl Reader<'_, '_> {
 /// All of `content`, which has `len` bytes and no holes.
 fn read_whole(content: &mut dyn Content, len: u64) -> io::Result<Vec<u8>> {
     let (mut bytes, mut held) = (vec![0; len as usize + 1], 0);
-    while let FileRun::Data(more) = content.read_run(&mut bytes[held..])? {
+    while let NextRun::Data(more) = content.read_run(&mut bytes[held..])? {
         held += more;
     }
     bytes.truncate(held);

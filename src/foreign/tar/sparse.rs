@@ -7,7 +7,7 @@ use super::stream::Stream;
 use super::{BLOCK, damaged, padding, pax};
 use crate::error::{Error, Result};
 use crate::format::limits;
-use crate::fs::content::{Content, FileRun};
+use crate::fs::content::{Content, NextRun};
 
 /// The offset and the length of some data in a file.
 pub type Region = (u64, u64);
@@ -185,17 +185,17 @@ impl<R: Read> Regions<R> {
 }
 
 impl<R: Read> Content for Regions<R> {
-    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<FileRun> {
+    fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun> {
         while let Some(&(start, len)) = self.regions.last() {
             if self.offset < start {
                 let hole = start - std::mem::replace(&mut self.offset, start);
-                return Ok(FileRun::Hole(hole));
+                return Ok(NextRun::Hole(hole));
             }
             let wanted = (start + len - self.offset).min(buffer.len() as u64) as usize;
             if wanted > 0 {
                 self.reader.read_exact(&mut buffer[..wanted])?;
                 self.offset += wanted as u64;
-                return Ok(FileRun::Data(wanted));
+                return Ok(NextRun::Data(wanted));
             }
             self.regions.pop();
             if self.is_padded && self.regions.len() > 1 {
@@ -203,6 +203,6 @@ impl<R: Read> Content for Regions<R> {
                 self.reader.read_exact(gap)?;
             }
         }
-        Ok(FileRun::End)
+        Ok(NextRun::End)
     }
 }
