@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::glob::{self, Anchor, Component, Glob, matches_all, matches_end};
-use super::sys::bytes_of;
+use super::sys::{bytes_of, path_of};
 use crate::format::name::{components, escape};
 
 /// Shell patterns that match the end of a path, at a component's start.
@@ -58,20 +58,21 @@ impl Patterns {
 
     /// The patterns as they apply to the input `root`, which is stored as `stored`.
     pub fn for_input<'a>(&'a self, root: &Path, stored: &'a [u8]) -> InputPatterns<'a> {
-        let mut spellings = Vec::new();
-        if !self.is_empty() {
-            let absolute = match root.file_name() {
-                Some(_) => std::path::absolute(root),
-                None => root.canonicalize(),
-            };
-            spellings.push(bytes_of(root).to_vec());
-            spellings.extend(absolute.map(|path| bytes_of(&path).to_vec()));
-            spellings.dedup();
-        }
+        let spellings = (!self.is_empty()).then(|| spellings_of(root));
+        self.for_spellings(spellings.unwrap_or_default(), stored)
+    }
+
+    /// The patterns as they apply to an input that has these [spellings](spellings_of) on disk, and is
+    /// stored as `stored`.
+    pub fn for_spellings<'a>(
+        &'a self,
+        spellings: Vec<Vec<u8>>,
+        stored: &'a [u8],
+    ) -> InputPatterns<'a> {
         InputPatterns {
             patterns: self,
             stored,
-            is_named: root.file_name().is_some(),
+            is_named: (spellings.first()).is_some_and(|given| path_of(given).file_name().is_some()),
             is_listed: false,
             spellings,
         }
@@ -83,6 +84,18 @@ impl Patterns {
         let all = self.by_name.get(name).into_iter().flatten().chain(others);
         all.filter(move |glob| is_folder || !glob.is_for_folders)
     }
+}
+
+/// The paths of the input `root` that a pattern may spell: as it was given, and then from the root.
+pub fn spellings_of(root: &Path) -> Vec<Vec<u8>> {
+    let absolute = match root.file_name() {
+        Some(_) => std::path::absolute(root),
+        None => root.canonicalize(),
+    };
+    let mut spellings = vec![bytes_of(root).to_vec()];
+    spellings.extend(absolute.map(|path| bytes_of(&path).to_vec()));
+    spellings.dedup();
+    spellings
 }
 
 /// Judges what a walk finds in one input. The folders above each entry have been judged before it.

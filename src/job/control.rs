@@ -8,6 +8,7 @@ use super::tracker::Tracker;
 use super::{Event, FileReport, Progress};
 use crate::error::{Error, Result};
 use crate::format::snapshot::coverage::{Coverage, Gap};
+use crate::format::snapshot::omissions::Omissions;
 use crate::fs::temporary::Temporaries;
 use crate::machine::lock;
 use crate::warning::Warning;
@@ -144,17 +145,24 @@ impl Control {
         }
     }
 
-    /// Gives the `warning` that what would be stored as `path` is left out. If that is a loss, the
-    /// snapshot will record it.
+    /// Gives the `warning` that what would be stored as `path` is left out. The snapshot will record
+    /// it: as a gap if that is a loss.
     pub(crate) fn leave_out(&self, path: &[u8], warning: Warning) {
         if warning.is_loss() {
             let (path, cause) = (path.to_vec(), warning.message.clone());
             lock(&self.0.coverage).add_gap(Gap { path, cause });
+        } else {
+            self.record(|omissions| omissions.add(path));
         }
         self.warn(warning);
     }
 
-    /// The gaps that [`leave_out`](Self::leave_out) has been told of.
+    /// Lets `change` add to the record of what is left out on purpose.
+    pub(crate) fn record(&self, change: impl FnOnce(&mut Omissions)) {
+        change(&mut lock(&self.0.coverage).omissions);
+    }
+
+    /// What packing has left out so far.
     pub(crate) fn coverage(&self) -> Coverage {
         lock(&self.0.coverage).clone()
     }

@@ -96,7 +96,9 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
 
     pub fn finish(mut self) -> Result<PackSummary> {
         self.plan.proceed()?;
-        let coverage = self.plan.control.coverage();
+        let mut coverage = self.plan.control.coverage();
+        // Only `add` vouches for what it left out.
+        coverage.omissions = Default::default();
         if !coverage.is_whole() {
             (self
                 .frames

@@ -1,5 +1,6 @@
-//! What a snapshot covers: where its inputs were, and what of them could not be read.
+//! What a snapshot covers: where its inputs were, and what of them it lacks.
 
+use super::omissions::{Omissions, read_text, write_text};
 use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
 use crate::format::name::is_within;
 use crate::format::{Fault, require};
@@ -20,6 +21,8 @@ pub struct Coverage {
     pub gaps: Vec<Gap>,
     /// How many more paths could not be read.
     pub unnamed_gaps: u64,
+    /// What was left out on purpose.
+    pub omissions: Omissions,
 }
 
 /// A path that a snapshot should have and lacks, with all that is below it.
@@ -78,9 +81,9 @@ impl Coverage {
             .flat_map(|gap| [&gap.path[..], gap.cause.as_bytes()]);
         let texts = [&self.host].into_iter().chain(sources).map(Vec::as_slice);
         for text in texts.chain(of_gaps) {
-            out.number(text.len() as u64);
-            out.0.extend(text);
+            write_text(&mut out, text);
         }
+        out.0.extend(self.omissions.to_bytes());
         out.0
     }
 
@@ -89,10 +92,7 @@ impl Coverage {
         let mut input = ColumnReader(bytes);
         let (sources, gaps, unnamed_gaps) = (input.count()?, input.count()?, input.number()?);
         require(sources.max(gaps) <= NAMED_GAPS, MALFORMED)?;
-        let mut text = || {
-            let len = input.count()?;
-            input.bytes(len).map(<[u8]>::to_vec)
-        };
+        let mut text = || read_text(&mut input);
         let host = text()?;
         let sources = (0..sources).map(|_| text()).collect::<Result<_, _>>()?;
         let gap = |_| {
@@ -105,6 +105,7 @@ impl Coverage {
             sources,
             gaps: (0..gaps).map(gap).collect::<Result<_, Fault>>()?,
             unnamed_gaps,
+            omissions: Omissions::parse(input.0)?,
         })
     }
 }

@@ -8,6 +8,7 @@ pub mod early;
 pub mod edits;
 pub mod name;
 pub mod note;
+pub mod omissions;
 pub mod stamps;
 #[cfg(test)]
 mod tests;

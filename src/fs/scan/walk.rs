@@ -57,6 +57,18 @@ fn join(folder: &[u8], relative: &[u8]) -> Vec<u8> {
     }
 }
 
+impl Place<'_> {
+    /// The kind of the entry itself, which its folder has `listed` as such, or as unknown.
+    fn kind(&self, listed: FileType) -> FileType {
+        match listed {
+            FileType::Unknown => {
+                sys::status_at(self.parent, self.name).map_or(listed, |status| status.kind)
+            }
+            known => known,
+        }
+    }
+}
+
 impl Scanner<'_> {
     /// Adds `root` under the name `stored`, with everything below it. It `is_alone` if there is no
     /// other input.
@@ -73,6 +85,7 @@ impl Scanner<'_> {
         let path = if stored.is_empty() { b"." } else { stored };
         match self.visit(place, path, &root.origin) {
             Some(status) if status.kind == FileType::Directory => {
+                self.watcher.walks(disk, stored);
                 self.descend(place, &status, &root)
             }
             Some(status) => {
@@ -120,16 +133,20 @@ impl Scanner<'_> {
                 follow: self.rules.dereference,
                 is_named: false,
             };
-            if !self.is_wanted(place, kind, &relative, depth, root) {
+            let (path, kind) = (join(root.stored, &relative), place.kind(kind));
+            if self.watcher.passes_over(&path, kind == FileType::Directory)
+                || !self.is_wanted(place, kind, &relative, depth, root)
+            {
                 continue;
             }
-            let status = self.visit(place, &join(root.stored, &relative), &root.origin);
-            // A mount point is not opened, so it does not matter whether it could be.
-            let is_entered = |status: &Status| {
-                status.kind == FileType::Directory
-                    && (!self.rules.one_file_system || status.identity.0 == top.identity.0)
+            let status = self.visit(place, &path, &root.origin);
+            let Some(status) = status.filter(|status| status.kind == FileType::Directory) else {
+                continue;
             };
-            if let Some(status) = status.filter(is_entered) {
+            // A mount point is not opened, so it does not matter whether it could be.
+            if self.rules.one_file_system && status.identity.0 != top.identity.0 {
+                self.watcher.omit(&path);
+            } else {
                 let entered = self.enter(place, &status, &relative, root, &levels);
                 levels.extend(entered);
             }
@@ -172,6 +189,7 @@ impl Scanner<'_> {
                 let warning = Warning::skipped(place.disk, "read", error);
                 self.watcher.leave_out(&path.unwrap_or_default(), warning);
             }
+            (Err(_), Some(item)) => self.watcher.omit(&item.entry.path),
             _ => {}
         }
         level.ok()
@@ -190,12 +208,7 @@ impl Scanner<'_> {
         if self.ignores.is_none() && self.rules.exclude.is_empty() {
             return true;
         }
-        let kind = match kind {
-            FileType::Unknown => {
-                sys::status_at(place.parent, place.name).map_or(kind, |status| status.kind)
-            }
-            known => known,
-        };
+        let omit = || self.watcher.omit(&join(root.stored, relative));
         let is_link = kind == FileType::Symlink;
         let is_folder = match (is_link && place.follow).then(|| place.status()) {
             None => kind == FileType::Directory,
@@ -203,18 +216,24 @@ impl Scanner<'_> {
             // It might have led to a folder.
             Some(Err(_)) => {
                 let is_ignored = |ignores: &Ignores| ignores.ignores(place.name, depth, true);
-                return !root.exclude.matches(relative, true)
-                    && !self.ignores.as_ref().is_some_and(is_ignored);
+                let is_left_out = root.exclude.matches(relative, true)
+                    || self.ignores.as_ref().is_some_and(is_ignored);
+                is_left_out.then(omit);
+                return !is_left_out;
             }
         };
         if root.exclude.matches(relative, is_folder) {
+            // Where the link is not followed, a pattern for folders does not explain this.
+            (is_link && is_folder).then(omit);
             return false;
         }
         let Some(ignores) = &mut self.ignores else {
             return true;
         };
         let passes = !ignores.ignores(place.name, depth, is_folder && !is_link);
-        if passes && is_folder {
+        if !passes {
+            omit();
+        } else if is_folder {
             let disk = path_of(place.disk);
             ignores.enter(place.name, depth, place.parent, place.name, disk, is_link);
         }
