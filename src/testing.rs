@@ -4,6 +4,7 @@ use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 use crate::colex::PAD;
+use crate::format::entry::{Body, Entry, Time};
 
 /// A property test that runs the same `cases` inputs every time.
 pub fn seeded(cases: u32) -> ProptestConfig {
@@ -21,6 +22,12 @@ pub fn small_alphabet_text(max_len: usize) -> impl Strategy<Value = Vec<u8>> {
         let letters = prop::sample::select([0, b'a', 255, b'b'][..sigma].to_vec());
         prop::collection::vec(letters, 0..max_len)
     })
+}
+
+/// An entry with no time, rights or owners.
+pub fn entry(path: &str, body: Body) -> Entry {
+    let path = path.as_bytes().into();
+    Entry::new(path, body, Time::default(), Default::default())
 }
 
 /// A text between the paddings that the codec gives it.

@@ -51,6 +51,16 @@ impl Warning {
         }
     }
 
+    /// A warning that the archive as a whole is damaged.
+    pub(crate) fn damaged(message: impl Into<String>) -> Self {
+        Self::general(WarningKind::Damaged, message)
+    }
+
+    /// A notice that concerns no one path.
+    pub(crate) fn notice(message: impl Into<String>) -> Self {
+        Self::general(WarningKind::Notice, message)
+    }
+
     pub(crate) fn skipped(path: &[u8], verb: &str, error: &io::Error) -> Self {
         Self::about(
             path,

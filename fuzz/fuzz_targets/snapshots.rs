@@ -200,7 +200,7 @@ fn seeds() -> Vec<Vec<u8>> {
         let reader = FrameReader::new(Arc::new(archive.clone()));
         let layout = reader.layout().unwrap();
         let payloads = KINDS.map(|kind| {
-            let coded = layout.appends[0]
+            let coded = layout.later_snapshots[0]
                 .catalog
                 .iter()
                 .find(|frame| frame.head.kind == kind);

@@ -125,12 +125,9 @@ pub(super) fn gram(suffix: &[u8]) -> u64 {
 
 /// `H_0` to `H_4` of a text, from the grams of all its positions in ascending order.
 pub(super) fn of_sorted(grams: impl Iterator<Item = u64>) -> [f64; MAX_ORDER + 1] {
-    let weight = |count: usize| {
-        if count > 1 {
-            count as f64 * (count as f64).log2()
-        } else {
-            0.0
-        }
+    let weight = |count: usize| match count {
+        ..2 => 0.0,
+        _ => count as f64 * (count as f64).log2(),
     };
     // By length: where the current string's grams began, and where those with a further byte did.
     let (mut strings, mut contexts) = ([0; GRAM_LEN + 1], [0; GRAM_LEN + 1]);

@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use crate::error::{Result, check_count, damage_in};
-use crate::format::allowance::Allowance;
-use crate::format::entry::{Backing, Body, Entry, Extent};
-use crate::format::frame::Frame;
+
+use crate::format::entry::{Body, Entry, Extent};
+
 use crate::format::layout::Layout;
+use crate::format::limits;
 use crate::format::name::tree_order;
 use crate::format::reader::FrameReader;
-use crate::format::{catalog, limits};
 use crate::job::resources::Budget;
 use crate::warning::{Warning, WarningKind};
 
@@ -37,22 +37,25 @@ impl Catalog {
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.admit(catalog.memory, [slice])?;
             is_in_place &= slice.head.start == catalog.entries.len() as u64;
-            if let Some(cause) = catalog.add_slice(frames, *slice, &mut allowance)? {
-                damage.push(format!(
-                    "slice {number} of the catalog is damaged ({cause})"
-                ));
+            let (before, decoder) = (catalog.entries.len(), frames.decoder(*slice));
+            match decoder.into_entries(&mut catalog.entries, &mut allowance) {
+                Ok(weight) => {
+                    catalog.memory += Self::memory_of(catalog.entries.len() - before, weight);
+                    check_count(catalog.entries.len() as u64)?;
+                }
+                Err(fault) => damage.push(format!(
+                    "slice {number} of the catalog is damaged ({})",
+                    damage_in(fault)?
+                )),
             }
         }
-        damage.extend(
-            layout
-                .end
-                .and_then(|end| miscount(end.len as usize, catalog.entries.len())),
-        );
+        if let Some(end) = layout.end {
+            damage.extend(miscount(end.len as usize, catalog.entries.len()));
+        }
         if !is_in_place && damage.is_empty() && layout.damage.is_empty() {
             damage.push("the catalog's slices do not join".to_owned());
         }
-        let warning = |damage| Warning::general(WarningKind::Damaged, damage);
-        catalog.warnings = damage.into_iter().map(warning).collect();
+        catalog.warnings = damage.into_iter().map(Warning::damaged).collect();
         catalog.is_cut = !is_in_place || layout.end.is_none();
         // In a whole catalog, an unfinished entry is either superseded or was given up.
         if catalog.is_whole() {
@@ -85,24 +88,6 @@ impl Catalog {
         let weight = self.entries.iter().map(limits::weight).chain(shared).sum();
         self.memory = Self::memory_of(self.entries.len(), weight);
     }
-
-    /// Adds the entries of `slice`, or gives the cause of its damage.
-    fn add_slice(
-        &mut self,
-        frames: &FrameReader,
-        slice: Frame,
-        allowance: &mut Allowance,
-    ) -> Result<Option<String>> {
-        let (before, bytes) = (
-            self.entries.len(),
-            frames.decoder(slice).into_bytes_within(*allowance),
-        );
-        match bytes.and_then(|bytes| catalog::decode_within(&bytes, &mut self.entries, allowance)) {
-            Ok(weight) => self.memory += Self::memory_of(self.entries.len() - before, weight),
-            Err(fault) => return damage_in(fault).map(Some),
-        }
-        check_count(self.entries.len() as u64).map(|()| None)
-    }
 }
 
 /// What is wrong if so many entries were `found`, and the end frame has `declared` so many.
@@ -133,10 +118,7 @@ fn keep_latest(entries: &mut Vec<Entry>, warnings: &mut Vec<Warning>) {
     });
     // The rest of such a file is lost. A last byte that no block can hold makes every job say so.
     for entry in entries.iter_mut().filter(|entry| entry.unfinished) {
-        let missing = Extent {
-            backing: Backing::Data(limits::DATA_LEN),
-            len: 1,
-        };
+        let missing = Extent::data(limits::DATA_LEN, 1);
         entry.body = Body::File([entry.extents(), &[missing]].concat().into());
     }
 }

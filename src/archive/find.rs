@@ -11,12 +11,10 @@ impl Archive {
     /// The entry at `path`.
     pub fn find(&self, path: impl AsRef<[u8]>) -> Result<&Entry> {
         let path = path.as_ref();
-        let index = self
-            .position(path)
-            .or_else(|_| self.position(&name::tidy(path)));
-        index
-            .map(|index| &self.entries[index])
-            .map_err(|_| Error::NotFound(path.to_vec()))
+        match (self.position(path)).or_else(|_| self.position(&name::tidy(path))) {
+            Ok(index) => Ok(&self.entries[index]),
+            Err(_) => Err(Error::NotFound(path.to_vec())),
+        }
     }
 
     pub(crate) fn position(&self, path: &[u8]) -> Result<usize, usize> {

@@ -2,6 +2,7 @@
 
 use super::Archive;
 use super::store::piece_memory;
+use crate::format::encryption::Envelope;
 use crate::format::entry::{Entry, Kind};
 use crate::format::frame::VERSION;
 use crate::job::first_release;
@@ -56,11 +57,7 @@ impl Archive {
             .chain(slices.clone())
             .map(first_release::frame_memory)
             .max();
-        let outline = self
-            .layout
-            .envelope
-            .as_ref()
-            .and_then(|envelope| envelope.outline());
+        let outline = self.layout.envelope.as_ref().and_then(Envelope::outline);
         let key_memory = outline.map_or(0, |outline| outline.memory());
         let recompressed = self.entries.iter().filter(|entry| entry.is_recompressed());
         let recompressed: Vec<_> = recompressed.collect();

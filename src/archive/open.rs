@@ -14,7 +14,7 @@ use crate::job::Resources;
 use crate::job::resources::Budget;
 use crate::keys::Keys;
 use crate::storage::retry::Retrying;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The limits and the keys under which an archive is read. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -104,13 +104,8 @@ impl Archive {
 
     /// Reads the catalog of a snapshot, and lists what is wrong.
     fn show(&mut self, name: Option<&SnapshotName>) -> Result<()> {
-        if name.is_some()
-            && name
-                == self
-                    .history
-                    .tail_number()
-                    .map(SnapshotName::Number)
-                    .as_ref()
+        if let Some(&SnapshotName::Number(number)) = name
+            && self.history.tail_number() == Some(number)
         {
             self.take_tail()?;
         }
@@ -118,12 +113,7 @@ impl Archive {
         self.shown = name.map_or(Ok(history.newest()), |name| history.find(name))?;
         let catalog = history.catalog(self.shown, self.budget)?;
         (self.is_named, self.is_whole) = (name.is_some(), catalog.is_whole());
-        let damaged = |damage: &str| Warning::general(WarningKind::Damaged, damage);
-        self.warnings = history
-            .damage
-            .iter()
-            .map(|damage| damaged(damage))
-            .collect();
+        self.warnings = history.damage.iter().map(Warning::damaged).collect();
         self.warnings.extend(catalog.warnings);
         if catalog.entries.is_empty() && self.is_damaged() && history.parts.len() == 1 {
             let messages = self.warnings.iter().map(|warning| &warning.message[..]);
@@ -137,11 +127,10 @@ impl Archive {
             .tail_number()
             .map(|number| format!("; `--snapshot {number}` gives what is left of it"));
         let tail = tail.map(|tail| tail.in_words().to_owned() + &advice.unwrap_or_default());
-        self.warnings.extend(tail.as_deref().map(damaged));
+        self.warnings.extend(tail.map(Warning::damaged));
         if layout.padding > 0 {
             let notice = format!("{} zero bytes follow the archive's end", layout.padding);
-            self.warnings
-                .push(Warning::general(WarningKind::Notice, notice));
+            self.warnings.push(Warning::notice(notice));
         }
         (self.entries, self.memory) = (catalog.entries, catalog.memory);
         Ok(())
@@ -173,12 +162,7 @@ impl RawArchive {
     }
 
     fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
-        let Self {
-            mut frames,
-            mut layout,
-            repairs,
-            ..
-        } = self;
+        let (mut frames, mut layout) = (self.frames, self.layout);
         let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
         unlocked.map_err(from_fault)?;
         let layout = Arc::new(layout);
@@ -187,7 +171,7 @@ impl RawArchive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
             history: Arc::new(History::read(frames.clone(), Arc::clone(&layout))?),
             frames,
-            repairs,
+            repairs: self.repairs,
             layout,
             shown: 0,
             is_named: false,

@@ -15,7 +15,7 @@ use crate::fs::audience::Audience;
 use crate::job::Resources;
 use crate::job::resources::Budget;
 use crate::keys::KeyKind;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// An archive as it is stored: its frames are found, and nothing is decrypted or decoded. It tells
 /// what can be told without a key, and [opens](Self::open) with one.
@@ -46,18 +46,16 @@ impl RawArchive {
         budget: Budget,
     ) -> (Result<Self>, Arc<Repairs>) {
         let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
-        (
-            Self::read(repairs.clone(), &repairs, budget).map_err(from_fault),
-            repairs,
-        )
+        let raw = Self::read(repairs.clone(), &repairs, budget);
+        (raw.map_err(from_fault), repairs)
     }
 
     pub(super) fn may_need_repair(plain: &Result<Self>) -> bool {
-        plain
-            .as_ref()
-            .map_or_else(repairs::may_be_damage, |Self { layout, .. }| {
-                !layout.damage.is_empty() || layout.tail.is_some_and(|tail| tail.has_records)
-            })
+        let layout = match plain {
+            Ok(raw) => &raw.layout,
+            Err(error) => return repairs::may_be_damage(error),
+        };
+        !layout.damage.is_empty() || layout.tail.is_some_and(|tail| tail.has_records)
     }
 
     pub(super) fn or_repaired(
@@ -137,7 +135,9 @@ impl RawArchive {
     pub fn warnings(&self) -> Vec<Warning> {
         let tail = self.layout.tail.map(Tail::in_words);
         let damage = self.layout.damage.iter().map(String::as_str).chain(tail);
-        let damage = damage.map(|damage| Warning::general(WarningKind::Damaged, damage));
-        damage.chain(repairs::notice(&self.repairs)).collect()
+        damage
+            .map(Warning::damaged)
+            .chain(repairs::notice(&self.repairs))
+            .collect()
     }
 }

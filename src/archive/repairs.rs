@@ -6,7 +6,7 @@ use crate::format::layout::Layout;
 use crate::format::recovery::{Condition, Repairs, is_record};
 use crate::fs::errors::is_of_medium;
 use crate::job::resources::Budget;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The most memory that a repair takes with the default's records, the cache of earlier repairs included.
 const USUAL_MEMORY: u64 = 64 << 20;
@@ -15,7 +15,7 @@ const USUAL_MEMORY: u64 = 64 << 20;
 pub fn repaired() -> Warning {
     let notice = "the archive is damaged, and what was read was repaired in memory; \
         `holzar repair` mends the archive itself";
-    Warning::general(WarningKind::Notice, notice)
+    Warning::notice(notice)
 }
 
 /// Whether `error` may be damage that the recovery records can repair.
@@ -64,9 +64,7 @@ pub fn notice(repairs: &Repairs) -> Option<Warning> {
         return Some(repaired());
     }
     let lacking = repairs.lacking_memory().div_ceil(1 << 20);
-    (lacking > 0).then(|| {
-        let notice =
-            format!("using the recovery records takes {lacking} MiB more memory than is allowed");
-        Warning::general(WarningKind::Notice, notice)
-    })
+    let notice =
+        format!("using the recovery records takes {lacking} MiB more memory than is allowed");
+    (lacking > 0).then(|| Warning::notice(notice))
 }

@@ -38,7 +38,7 @@ impl Snapshot {
         let host = String::from_utf8_lossy(&coverage.host).into_owned();
         Self {
             number: note.number.into(),
-            time: note.time.map(|seconds| Time { seconds, nanos: 0 }),
+            time: note.time.map(Time::whole),
             label: note.label,
             files: note.files,
             size: note.size,

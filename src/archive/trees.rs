@@ -16,7 +16,7 @@ use crate::format::snapshot::note::{FIRST, NOTE_LEN, Note};
 use crate::format::snapshot::{chunks, early, edits, stamps};
 use crate::format::{Fault, catalog, limits};
 use crate::job::resources::Budget;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The frames of one snapshot.
 #[derive(Debug, Default)]
@@ -63,31 +63,29 @@ impl History {
             offset,
             ..SnapshotFrames::default()
         };
-        let (mut parts, mut damage) = (
-            BTreeMap::from([(FIRST, part(FIRST, 0))]),
-            layout.damage.clone(),
-        );
-        for append in &layout.appends {
+        let mut parts = BTreeMap::from([(FIRST, part(FIRST, 0))]);
+        let mut damage = layout.damage.clone();
+        for later in &layout.later_snapshots {
             let found = parts
-                .entry(append.key)
-                .or_insert(part(append.key, append.offset));
-            found.catalog.clone_from(&append.catalog);
+                .entry(later.key)
+                .or_insert(part(later.key, later.offset));
+            found.catalog.clone_from(&later.catalog);
         }
-        for &(offset, head) in layout
-            .skippable
-            .iter()
-            .filter(|(_, head)| head.len >= FIRST)
-        {
+        for &(offset, head) in &layout.skippable {
+            let key = head.len;
+            // A snapshot of which only the note is left is still known to be lost.
+            if head.kind == kind::NOTE && key >= FIRST && !damage.is_empty() {
+                parts
+                    .entry(key)
+                    .or_insert(part(key, offset - HEAD_LEN as u64));
+            }
+            let Some(found) = parts.get_mut(&key) else {
+                continue;
+            };
             match head.kind {
-                // A snapshot of which only the note is left is still known to be lost.
-                kind::NOTE
-                    if head.len == FIRST || parts.contains_key(&head.len) || !damage.is_empty() =>
-                {
-                    let found = parts
-                        .entry(head.len)
-                        .or_insert(part(head.len, offset - HEAD_LEN as u64));
+                kind::NOTE => {
                     let bytes = frames.read_skippable(offset, head, NOTE_LEN);
-                    match bytes.and_then(|bytes| Note::parse(&bytes, head.len)) {
+                    match bytes.and_then(|bytes| Note::parse(&bytes, key)) {
                         Ok(note) => found.note = Some(note),
                         Err(fault) => damage.push(format!(
                             "a snapshot's note is damaged ({})",
@@ -95,16 +93,8 @@ impl History {
                         )),
                     }
                 }
-                kind::COVERAGE => drop(
-                    parts
-                        .entry(head.len)
-                        .and_modify(|part| part.coverage = Some((offset, head))),
-                ),
-                kind::STAMPS => drop(
-                    parts
-                        .entry(head.len)
-                        .and_modify(|part| part.stamps = Some((offset, head))),
-                ),
+                kind::COVERAGE => found.coverage = Some((offset, head)),
+                kind::STAMPS => found.stamps = Some((offset, head)),
                 _ => {}
             }
         }
@@ -147,7 +137,7 @@ impl History {
         self.parts.binary_search_by_key(&key, |part| part.key).ok()
     }
 
-    /// The part at `index` and those that it is built on, as far as they are there.
+    /// The snapshot at `index` and those that it is built on, as far as they are there.
     pub fn chain(&self, index: usize) -> Vec<usize> {
         let base = |&index: &usize| self.index_of(self.parts[index].note.as_ref()?.base?);
         std::iter::successors(Some(index), base)
@@ -183,10 +173,7 @@ impl History {
                     .position(is_it)
                     .filter(|_| chain.len() < limits::CHAIN)
             });
-            let mut catalog = last
-                .take()
-                .filter(|_| place.is_some())
-                .map(|(_, catalog)| catalog);
+            let mut catalog = place.and(last.take()).map(|(_, catalog)| catalog);
             chain.truncate(place.unwrap_or(usize::MAX));
             for link in chain.into_iter().rev() {
                 catalog = Some(self.build(link, catalog, budget)?);
@@ -200,17 +187,14 @@ impl History {
     fn build(&self, index: usize, base: Option<Catalog>, budget: Budget) -> Result<Catalog> {
         let (part, has_base) = (&self.parts[index], base.is_some());
         let (mut catalog, mut causes) = (base.unwrap_or_default(), Vec::new());
+        let indexes = part.catalog.iter().map(|frame| frame.head.start as u32);
         match &part.note {
             _ if part.key == FIRST => {
                 catalog = Catalog::read(&self.frames, &self.layout, budget)?;
                 // Where the end is lost, the note can vouch for the entries.
-                let entries = catalog
-                    .entries
-                    .iter()
-                    .filter(|entry| !entry.unfinished)
-                    .count();
+                let entries = &catalog.entries;
                 let is_all = |note: &Note| {
-                    note.entries == entries as u64 && entries == catalog.entries.len()
+                    note.entries == entries.len() as u64 && !entries.iter().any(|it| it.unfinished)
                 };
                 catalog.is_cut &= !part.note.as_ref().is_some_and(is_all);
             }
@@ -218,15 +202,7 @@ impl History {
             Some(note) if note.base.is_some() && !has_base => {
                 causes.push("its base is lost".to_owned())
             }
-            Some(note)
-                if !part
-                    .catalog
-                    .iter()
-                    .map(|frame| frame.head.start as u32)
-                    .eq(0..note.frames) =>
-            {
-                causes.push("a frame is lost".to_owned());
-            }
+            Some(note) if !indexes.eq(0..note.frames) => causes.push("a frame is lost".to_owned()),
             Some(_) => {}
         }
         let is_tail = self.layout.has_taken_tail && index == self.newest();
@@ -237,14 +213,10 @@ impl History {
                     .added
                     .extend(self.early_entries(part, catalog.memory, budget)?);
             }
-            let (was_whole, is_idle) = (
-                catalog.is_whole(),
-                difference.is_empty() && causes.is_empty(),
-            );
-            if !difference.apply(&mut catalog.entries, causes.is_empty())
-                && was_whole
-                && causes.is_empty()
-            {
+            let was_whole = catalog.is_whole();
+            let is_idle = difference.is_empty() && causes.is_empty();
+            let fits = difference.apply(&mut catalog.entries, causes.is_empty());
+            if !fits && was_whole && causes.is_empty() {
                 causes.push("it does not fit its base".to_owned());
             }
             if !is_idle {
@@ -269,9 +241,7 @@ impl History {
                 ),
                 false => format!("the catalog of snapshot {number} is damaged ({cause})"),
             };
-            catalog
-                .warnings
-                .push(Warning::general(WarningKind::Damaged, damage));
+            catalog.warnings.push(Warning::damaged(damage));
         }
         Ok(catalog)
     }
@@ -328,11 +298,7 @@ impl History {
                 continue;
             };
             budget.admit(taken, [&slice])?;
-            let bytes = decoder.into_bytes_within(allowance);
-            unless_damaged(
-                bytes
-                    .and_then(|bytes| catalog::decode_within(&bytes, &mut entries, &mut allowance)),
-            )?;
+            unless_damaged(decoder.into_entries(&mut entries, &mut allowance))?;
         }
         entries.reverse();
         Ok(entries)

@@ -18,10 +18,8 @@ pub fn parse_size(text: &str) -> Result<u64, String> {
         "t" | "tb" | "tib" => 40,
         _ => return Err(wrong()),
     };
-    let (whole, fraction) = digits
-        .trim_end()
-        .split_once('.')
-        .unwrap_or((digits.trim_end(), ""));
+    let digits = digits.trim_end();
+    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
     let number: u64 = format!("{whole}{fraction}").parse().map_err(|_| wrong())?;
     let scale = 10u128
         .checked_pow(fraction.len() as u32)
@@ -54,11 +52,8 @@ pub fn count(number: u64) -> String {
 
 /// Formats a number of things, such as `1 file` or `1,204 files`.
 pub fn counted(number: u64, thing: &str) -> String {
-    format!(
-        "{} {thing}{}",
-        count(number),
-        if number == 1 { "" } else { "s" }
-    )
+    let plural = if number == 1 { "" } else { "s" };
+    format!("{} {thing}{plural}", count(number))
 }
 
 /// A path made safe to show.

@@ -17,13 +17,6 @@ pub struct Allowance {
 }
 
 impl Allowance {
-    pub fn unlimited() -> Self {
-        Self {
-            allowed: u64::MAX,
-            used: 0,
-        }
-    }
-
     /// Counts so many `bytes` before they are allocated, and fails if they are too many.
     pub fn take(&mut self, bytes: usize) -> Result<(), Fault> {
         self.used = self.used.saturating_add(bytes as u64);
@@ -37,8 +30,12 @@ impl Allowance {
     }
 }
 
+/// No limit.
 impl Default for Allowance {
     fn default() -> Self {
-        Self::unlimited()
+        Self {
+            allowed: u64::MAX,
+            used: 0,
+        }
     }
 }

@@ -58,6 +58,21 @@ impl ColumnWriter {
     }
 }
 
+/// The bytes of a frame that has the numbers in `front`, the lengths of `columns`, and then those
+/// columns. Also gives where each ends that is not empty.
+pub fn join(front: &[u64], columns: &[&ColumnWriter]) -> (Vec<u8>, Vec<usize>) {
+    let (mut out, mut ends) = (ColumnWriter::default(), Vec::new());
+    let lens = columns.iter().map(|column| column.0.len() as u64);
+    for number in front.iter().copied().chain(lens) {
+        out.number(number);
+    }
+    for column in columns.iter().filter(|column| !column.0.is_empty()) {
+        out.0.extend(&column.0);
+        ends.push(out.0.len());
+    }
+    (out.0, ends)
+}
+
 /// What is left of a column being read.
 #[derive(Default, Clone, Copy)]
 pub struct ColumnReader<'a>(pub &'a [u8]);
@@ -65,6 +80,18 @@ pub struct ColumnReader<'a>(pub &'a [u8]);
 impl<'a> ColumnReader<'a> {
     pub fn bytes(&mut self, len: usize) -> Result<&'a [u8], Fault> {
         self.0.split_off(..len).ok_or(Fault::Damaged(MALFORMED))
+    }
+
+    /// Reads the lengths of `N` columns, and then those columns.
+    pub fn columns<const N: usize>(&mut self) -> Result<[Self; N], Fault> {
+        let (mut lens, mut columns) = ([0; N], [Self::default(); N]);
+        for len in &mut lens {
+            *len = self.count()?;
+        }
+        for (column, len) in columns.iter_mut().zip(lens) {
+            column.0 = self.bytes(len)?;
+        }
+        Ok(columns)
     }
 
     pub fn byte(&mut self) -> Result<u8, Fault> {
@@ -86,11 +113,7 @@ impl<'a> ColumnReader<'a> {
     }
 
     pub fn name(&mut self) -> Result<&'a [u8], Fault> {
-        let len = self
-            .0
-            .iter()
-            .position(|&byte| byte == 0)
-            .ok_or(Fault::Damaged(MALFORMED))?;
+        let len = memchr::memchr(0, self.0).ok_or(Fault::Damaged(MALFORMED))?;
         Ok(&self.bytes(len + 1)?[..len])
     }
 }

@@ -3,9 +3,10 @@
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::allowance::Allowance;
+use super::entry::Entry;
 use super::frame::{Frame, STRETCH_HEAD_LEN, StretchHead};
 use super::source::{CUT, Source};
-use super::{Fault, require};
+use super::{Fault, catalog, require};
 use crate::codec::{Decoder, NextStretch, decode_memory, max_stored_len};
 
 /// The checked bytes of one stretch.
@@ -110,6 +111,15 @@ impl FrameDecoder {
     pub fn into_bytes_within(self, mut allowance: Allowance) -> Result<Vec<u8>, Fault> {
         allowance.take(self.frame.head.len as usize)?;
         self.into_bytes()
+    }
+
+    /// Adds all the entries of a slice to `entries` if they fit in `allowance`, or none. Returns their weight.
+    pub fn into_entries(
+        self,
+        entries: &mut Vec<Entry>,
+        allowance: &mut Allowance,
+    ) -> Result<usize, Fault> {
+        catalog::decode_within(&self.into_bytes_within(*allowance)?, entries, allowance)
     }
 
     /// Checks all stretches as they are stored, without decoding any.

@@ -33,6 +33,13 @@ pub struct Time {
     pub nanos: u32,
 }
 
+impl Time {
+    /// The moment at so many whole `seconds`.
+    pub(crate) fn whole(seconds: i64) -> Self {
+        Self { seconds, nanos: 0 }
+    }
+}
+
 /// A user or a group.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 #[non_exhaustive]
@@ -80,6 +87,22 @@ pub struct Extent {
     pub backing: Backing,
     /// The number of bytes, which is never 0.
     pub len: u64,
+}
+
+impl Extent {
+    /// The `len` bytes of data from `address` on.
+    pub fn data(address: u64, len: u64) -> Self {
+        let backing = Backing::Data(address);
+        Self { backing, len }
+    }
+
+    /// The addresses of the extent's bytes, if it is data.
+    pub fn addresses(self) -> Option<Range<u64>> {
+        match self.backing {
+            Backing::Data(address) => Some(address..address + self.len),
+            _ => None,
+        }
+    }
 }
 
 /// The extents that make up a file, each with its offset, and a piece with those of its stored bytes.
@@ -213,10 +236,8 @@ impl Entry {
 
     /// The entropy of a file that has data, at [`Entropy::STORED_ORDER`].
     pub fn entropy(&self) -> Option<Entropy> {
-        match self.data_len() {
-            0 => None,
-            len => Entropy::from_byte(self.figures.entropy, len),
-        }
+        let len = self.data_len();
+        Entropy::from_byte(self.figures.entropy, len).filter(|_| len > 0)
     }
 
     /// The bits that the coder spent on the file, to within 3%. A duplicate took none.
@@ -259,10 +280,7 @@ impl Entry {
 
     /// The addresses of the file's data, in order. For a piece they are those of its stored bytes.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = Range<u64>> {
-        (self.extents().iter()).filter_map(|extent| match extent.backing {
-            Backing::Data(address) => Some(address..address + extent.len),
-            _ => None,
-        })
+        self.extents().iter().copied().filter_map(Extent::addresses)
     }
 
     /// The address past the last of the file's data.

@@ -62,11 +62,8 @@ impl<R: Read> Lookahead<R> {
     pub fn skip_zeros(&mut self) -> io::Result<u64> {
         let (mut skipped, mut step) = (0, 1);
         loop {
-            let zeros = self
-                .peek(step)?
-                .iter()
-                .take_while(|&&byte| byte == 0)
-                .count();
+            let next = self.peek(step)?;
+            let zeros = next.iter().take_while(|&&byte| byte == 0).count();
             self.ahead.drain(..zeros);
             skipped += zeros as u64;
             if zeros < step {
@@ -291,10 +288,8 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
 
     /// A reader that holds on to the frame that was read last.
     pub fn reader(&self) -> FrameReader {
-        let unlocked = self
-            .decrypting
-            .as_ref()
-            .and_then(|(decryptor, _)| decryptor.unlocked());
+        let decrypting = self.decrypting.as_ref();
+        let unlocked = decrypting.and_then(|(decryptor, _)| decryptor.unlocked());
         FrameReader::new(Arc::new(self.window.clone())).with(unlocked)
     }
 

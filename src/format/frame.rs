@@ -104,14 +104,12 @@ impl Header {
         };
         let [required, optional] = [10, 14].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
-        match (
-            u16::from_le_bytes(field(bytes, 8)),
-            required & !(Features::ENCRYPTION | Transform::all_features()),
-        ) {
-            (0, _) => Ok(None),
-            (VERSION, 0) => Ok(Some(Self { features, id })),
-            (VERSION, unknown) => Err(Fault::Newer(format!("required features {unknown:#x}"))),
-            (version, _) => Err(Fault::Newer(format!("format version {version}"))),
+        let unknown = required & !(Features::ENCRYPTION | Transform::all_features());
+        match u16::from_le_bytes(field(bytes, 8)) {
+            0 => Ok(None),
+            VERSION if unknown == 0 => Ok(Some(Self { features, id })),
+            VERSION => Err(Fault::Newer(format!("required features {unknown:#x}"))),
+            version => Err(Fault::Newer(format!("format version {version}"))),
         }
     }
 }
@@ -133,6 +131,18 @@ pub struct Head {
 }
 
 impl Head {
+    /// The head of a frame that is not coded, and so has no method and no decoded length.
+    pub fn plain(kind: u8, id: u32, start: u64, payload_len: u32) -> Self {
+        Self {
+            kind,
+            method: 0,
+            id,
+            start,
+            len: 0,
+            payload_len,
+        }
+    }
+
     pub fn to_bytes(self) -> Vec<u8> {
         let mut bytes = [&SYNC[..], &[self.kind, self.method], &self.id.to_le_bytes()].concat();
         bytes.extend(self.start.to_le_bytes());
@@ -179,6 +189,19 @@ pub struct Frame {
     pub head: Head,
     pub method: Method,
     pub offset: u64,
+}
+
+impl Frame {
+    /// The frame with this `head` whose payload begins at `offset`. Fails if its method is not known.
+    pub fn new(head: Head, offset: u64) -> Result<Self, Fault> {
+        let newer = || Fault::Newer(format!("block method {}", head.method));
+        let method = Method::from_id(head.method).ok_or_else(newer)?;
+        Ok(Self {
+            head,
+            method,
+            offset,
+        })
+    }
 }
 
 /// What stands before the stored bytes of a stretch.

@@ -18,7 +18,7 @@ const CLOSING_LEN: u64 = 1024;
 
 /// What was found of a snapshot after the first.
 #[derive(Debug)]
-pub struct Append {
+pub struct LaterSnapshot {
     pub key: u32,
     /// Where the first of the snapshot's frames lies.
     pub offset: u64,
@@ -37,7 +37,7 @@ pub struct Layout {
     pub blocks: Vec<Frame>,
     pub end: Option<Head>,
     /// The snapshots after the first, by rising key.
-    pub appends: Vec<Append>,
+    pub later_snapshots: Vec<LaterSnapshot>,
     /// A snapshot without a commit. Its frames are left out, unless it lacks nothing else.
     pub tail: Option<Tail>,
     /// Whether the frames of a snapshot without a commit were taken in, as those of the newest.
@@ -113,11 +113,9 @@ impl Layout {
                 layout.header = guess_header(probe)?;
             }
         }
-        layout.envelope = layout
-            .header
-            .features
-            .is_encrypted()
-            .then(Envelope::default);
+        if layout.header.features.is_encrypted() {
+            layout.envelope = Some(Envelope::default());
+        }
         let (mut walk, mut committed) = (Walk::after(layout.header), None::<Walk>);
         while let Some((at, head)) = layout.next_head(&walk, probe)? {
             match (walk.pass(at, head)?, &mut layout.envelope) {
@@ -153,20 +151,17 @@ impl Layout {
     pub(super) fn add_inner(&mut self, mut heads: Vec<(u64, Head)>) -> Result<(), Fault> {
         let last = heads.last().map(|&(offset, head)| (offset, head.kind));
         if let Some((tail, envelope)) = self.tail.as_mut().zip(self.envelope.as_mut())
-            && (tail
+            && tail
                 .note
-                .take_if(|(offset, _)| last != Some((*offset, kind::NOTE))))
-            .is_some()
+                .is_some_and(|(at, _)| last != Some((at, kind::NOTE)))
         {
+            tail.note = None;
             heads.retain(|&(offset, _)| offset < tail.offset);
             envelope.frames.retain(|&(offset, _)| offset < tail.offset);
             self.used_len = tail.offset;
         }
-        let stored = self
-            .envelope
-            .iter()
-            .flat_map(|envelope| envelope.frames.last());
-        self.ends_well &= (stored.map(|frame| frame.0)).eq(heads.last().map(|frame| frame.0));
+        let stored = self.envelope.as_ref().and_then(|it| it.frames.last());
+        self.ends_well &= stored.map(|frame| frame.0) == heads.last().map(|frame| frame.0);
 
         let (mut walk, mut is_in_order) = (Walk::new(self.header.id), true);
         for (offset, head) in heads {
@@ -186,13 +181,13 @@ impl Layout {
             Found::Slice(frame) => self.slices.push(frame),
             Found::Block(frame) => self.blocks.push(frame),
             Found::End(head) => (self.end, self.closing) = (Some(head), Some(head)),
-            Found::Begin(offset, head) => drop(self.append(offset, head)),
+            Found::Begin(offset, head) => drop(self.snapshot_of(offset, head)),
             Found::Appended(frame) => {
                 let offset = frame.offset - HEAD_LEN as u64;
-                self.append(offset, frame.head).catalog.push(frame);
+                self.snapshot_of(offset, frame.head).catalog.push(frame);
             }
             Found::Commit(offset, head) => {
-                self.append(offset, head);
+                self.snapshot_of(offset, head);
                 self.closing = Some(head);
             }
             Found::Skippable(offset, head) => return self.skippable.push((offset, head)),
@@ -202,20 +197,21 @@ impl Layout {
         self.has_closed = matches!(found, Found::End(_) | Found::Commit(..));
     }
 
-    /// The append that has the frame with this `head`, at this `offset`.
-    fn append(&mut self, offset: u64, head: Head) -> &mut Append {
+    /// The later snapshot that has the frame with this `head`, at this `offset`.
+    fn snapshot_of(&mut self, offset: u64, head: Head) -> &mut LaterSnapshot {
         let key = head.key();
-        let known = self.appends.pop_if(|last| last.key == key);
-        self.appends.push_mut(known.unwrap_or(Append {
-            key,
-            offset,
-            catalog: Vec::new(),
-        }))
+        let known = self.later_snapshots.pop_if(|last| last.key == key);
+        self.later_snapshots
+            .push_mut(known.unwrap_or(LaterSnapshot {
+                key,
+                offset,
+                catalog: Vec::new(),
+            }))
     }
 
     /// The frames of all catalogs.
     pub fn catalogs(&self) -> impl Iterator<Item = &Frame> + Clone {
-        let appended = self.appends.iter().flat_map(|append| &append.catalog);
+        let appended = self.later_snapshots.iter().flat_map(|later| &later.catalog);
         self.slices.iter().chain(appended)
     }
 
@@ -231,10 +227,10 @@ impl Layout {
     }
 
     /// Whether the archive has more than one snapshot, which shows without a key too.
-    pub fn has_appends(&self) -> bool {
+    pub fn has_later_snapshots(&self) -> bool {
         let stored = self.envelope.iter().flat_map(|envelope| &envelope.frames);
         let mut later = stored.skip_while(|(_, head)| head.kind != kind::CLOSING);
-        !self.appends.is_empty() || later.nth(1).is_some()
+        !self.later_snapshots.is_empty() || later.nth(1).is_some()
     }
 
     /// The kinds of key that open the archive, or nothing if it is in the clear.

@@ -67,11 +67,6 @@ pub fn check_access(access: &Access) -> Result<(), &'static str> {
 }
 
 fn names(entry: &Entry) -> impl Iterator<Item = &[u8]> {
-    [
-        Some(entry.path()),
-        entry.symlink_target(),
-        entry.hard_link_target(),
-    ]
-    .into_iter()
-    .flatten()
+    let targets = [entry.symlink_target(), entry.hard_link_target()];
+    targets.into_iter().flatten().chain([entry.path()])
 }

@@ -14,9 +14,10 @@ use std::fmt::Write;
 /// assert_eq!(holzar::escape(b"a\n\x1b[2J\xff"), r"a\n\x1b[2J\xff");
 /// ```
 pub fn escape(name: &[u8]) -> Cow<'_, str> {
-    match str::from_utf8(name) {
-        Ok(text) if !text.contains(needs_escape) => return Cow::Borrowed(text),
-        _ => {}
+    if let Ok(text) = str::from_utf8(name)
+        && !text.contains(needs_escape)
+    {
+        return Cow::Borrowed(text);
     }
     let mut shown = String::with_capacity(name.len() + 8);
     for chunk in name.utf8_chunks() {
@@ -56,11 +57,8 @@ pub fn tree_order(a: &[u8], b: &[u8]) -> Ordering {
 pub fn shared_prefix(a: &[u8], b: &[u8]) -> usize {
     let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
     let at = 8 * words.take_while(|(a, b)| a == b).count();
-    at + a[at..]
-        .iter()
-        .zip(&b[at..])
-        .take_while(|(a, b)| a == b)
-        .count()
+    let bytes = a[at..].iter().zip(&b[at..]);
+    at + bytes.take_while(|(a, b)| a == b).count()
 }
 
 /// Splits `path` into its folder, which may be empty, and its last component.

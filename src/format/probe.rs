@@ -25,11 +25,10 @@ pub struct Probe<'a> {
 
 impl<'a> Probe<'a> {
     pub fn new(source: &'a dyn Source) -> Self {
-        let failure = OnceCell::new();
         Self {
             source,
             size: source.size(),
-            failure,
+            failure: OnceCell::new(),
         }
     }
 
@@ -125,9 +124,7 @@ pub fn read_by_sectors(
 ) -> Result<(), Fault> {
     while !buffer.is_empty() {
         let sector;
-        let len = buffer
-            .len()
-            .min((SECTOR_LEN - offset % SECTOR_LEN) as usize);
+        let len = (SECTOR_LEN - offset % SECTOR_LEN).min(buffer.len() as u64) as usize;
         (sector, buffer) = buffer.split_at_mut(len);
         match source.fill_at(sector, offset) {
             Err(fault) if fault.is_damage() => sector.fill(filler),

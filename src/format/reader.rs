@@ -67,7 +67,7 @@ impl FrameReader {
         let Some(envelope) = &layout.envelope else {
             return Ok(keys.allow_clear()?);
         };
-        let unlocked = Unlocked::new(envelope, &self.source, (keys, memory), &mut layout.damage)?;
+        let unlocked = Unlocked::new(envelope, &self.source, keys, memory, &mut layout.damage)?;
         // A header that is known to be damaged has only guessed features.
         if layout.damage.is_empty() {
             layout

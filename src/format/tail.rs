@@ -134,10 +134,8 @@ fn torn_head(
         (0..HEAD_LEN.min(bytes.len())).filter(|&len| walk.may_begin_with(&bytes[..len], is_first))
     {
         let to_sector_end = (SECTOR_LEN - (at + len as u64) % SECTOR_LEN) as usize;
-        let is_lost = bytes[len..]
-            .iter()
-            .take(to_sector_end)
-            .all(|&byte| byte == 0);
+        let mut rest_of_sector = bytes[len..].iter().take(to_sector_end);
+        let is_lost = rest_of_sector.all(|&byte| byte == 0);
         // Nothing is written after a begin until that is synced.
         if is_lost && (!is_first || probe.is_padding(at + len as u64)?) {
             return Ok(Some(true));

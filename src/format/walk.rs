@@ -24,7 +24,7 @@ pub enum Found {
 }
 
 /// A place between two frames.
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Walk {
     id: u32,
     /// Where the last frame's payload begins, and where the next head should.
@@ -57,28 +57,22 @@ impl Walk {
     pub fn new(id: u32) -> Self {
         Self {
             id,
-            payload: 0,
             next: HEADER_LEN as u64,
             key: FIRST,
-            slice: None,
-            data_end: 0,
-            has_ended: false,
-            is_past_first: false,
-            is_encrypted: false,
-            number: None,
+            ..Self::default()
         }
     }
 
     /// Whether `head` is this archive's, within the limits, and in order after the frames so far.
     pub fn accepts(&self, head: Head) -> bool {
-        let is_in_part = match head.kind {
+        let is_in_place = match head.kind {
             _ if self.is_encrypted => true,
             kind::BLOCK => !self.has_ended || Method::from_id(head.method).is_none(),
             kind::BEGIN => self.has_ended && head.start == self.data_end,
             kind::APPENDED_SLICE | kind::EDITS | kind::COMMIT => head.key() == self.key,
             _ => true,
         };
-        is_in_part && self.may_reach(head)
+        is_in_place && self.may_reach(head)
     }
 
     /// Whether `head` could be accepted if any number of frames before it are lost.
@@ -94,7 +88,7 @@ impl Walk {
             && head.payload_len == 0
             && (self.data_end..=limits::DATA_LEN).contains(&head.start);
         let is_later = self.slice.is_none_or(|last| head.start > last);
-        let is_in_append =
+        let is_in_later_snapshot =
             head.key() > self.key || head.key() == self.key && self.key > FIRST && !self.has_ended;
         match head.kind {
             _ if head.id != self.id => false,
@@ -114,9 +108,12 @@ impl Walk {
             kind::BEGIN => is_bare && head.key() > self.key,
             kind::APPENDED_SLICE | kind::EDITS => {
                 let index = u64::from(head.start as u32);
-                is_in_append && is_later && index < limits::ENTRIES && is_sized(limits::SLICE_LEN)
+                is_in_later_snapshot
+                    && is_later
+                    && index < limits::ENTRIES
+                    && is_sized(limits::SLICE_LEN)
             }
-            kind::COMMIT => is_bare && is_in_append,
+            kind::COMMIT => is_bare && is_in_later_snapshot,
             _ => true,
         }
     }
@@ -150,22 +147,15 @@ impl Walk {
     pub fn pass(&mut self, at: u64, head: Head) -> Result<Found, Fault> {
         let offset = at + HEAD_LEN as u64;
         (self.payload, self.next) = (offset, at + head.frame_len());
-        let frame = || match Method::from_id(head.method) {
-            Some(method) => Ok(Frame {
-                head,
-                method,
-                offset,
-            }),
-            None => Err(Fault::Newer(format!("block method {}", head.method))),
-        };
+        let frame = || Frame::new(head, offset);
         match head.kind {
             ..kind::SKIPPABLE if self.is_encrypted && head.method != 0 => {
                 Err(Fault::Newer(format!("cipher {}", head.method)))
             }
             ..kind::SKIPPABLE if self.is_encrypted => {
-                self.number = (head.kind != kind::KEY)
-                    .then_some(head.start)
-                    .or(self.number);
+                if head.kind != kind::KEY {
+                    self.number = Some(head.start);
+                }
                 Ok(Found::Stored(offset, head))
             }
             kind::SLICE => {

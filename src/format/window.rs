@@ -30,10 +30,7 @@ impl Window {
     pub fn split_off(&mut self, offset: u64) -> Vec<Portion> {
         let index = self.portions.partition_point(|(start, _)| *start < offset);
         self.end = offset;
-        self.portions
-            .drain(index..)
-            .map(|(_, portion)| portion)
-            .collect()
+        Vec::from_iter(self.portions.drain(index..).map(|(_, portion)| portion))
     }
 
     /// Lets go of all bytes so far.

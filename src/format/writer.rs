@@ -111,7 +111,7 @@ impl<W: Write> FrameWriter<W> {
 
     /// Writes the end or the commit of a snapshot that another follows at once, with which it shares
     /// its recovery records.
-    pub fn end_part(&mut self) -> io::Result<()> {
+    pub fn end_snapshot(&mut self) -> io::Result<()> {
         self.close(false)
     }
 
@@ -131,14 +131,8 @@ impl<W: Write> FrameWriter<W> {
     }
 
     fn bare_head(&self, kind: u8, len: u32) -> Head {
-        Head {
-            kind,
-            method: 0,
-            id: self.header.id,
-            start: self.position.address,
-            len,
-            payload_len: 0,
-        }
+        let head = Head::plain(kind, self.header.id, self.position.address, 0);
+        Head { len, ..head }
     }
 
     /// Writes the header, unless that is done. In the clear its id is drawn from the `first` frames,

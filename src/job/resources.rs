@@ -33,11 +33,8 @@ pub struct Resources {
 
 /// The bytes of memory that the machine has free, and that `ulimit` and the cgroup allow.
 pub fn available_memory() -> u64 {
-    machine::free_memory()
-        .into_iter()
-        .chain(machine::memory_ceiling())
-        .min()
-        .unwrap_or(u64::MAX)
+    let limits = [machine::free_memory(), machine::memory_ceiling()];
+    limits.into_iter().flatten().min().unwrap_or(u64::MAX)
 }
 
 /// [`Resources`] with the defaults filled in.
@@ -109,13 +106,12 @@ impl Budget {
     /// How many workers fit, or one if the memory is what holzar 1.0 [`asked`](first_release) for the job.
     /// That exception does not hold under `ulimit`, where a failed allocation would abort.
     pub fn workers_or_one(self, tasks: usize, shared: u64, each: u64, asked: u64) -> Result<usize> {
-        self.workers(tasks, shared, each).or_else(|refusal| {
-            let may_map =
-                machine::address_ceiling().is_none_or(|most| Self::least(shared, each) <= most);
-            (asked <= self.memory && may_map)
-                .then_some(1)
-                .ok_or(refusal)
-        })
+        let may_map =
+            || machine::address_ceiling().is_none_or(|most| Self::least(shared, each) <= most);
+        match self.workers(tasks, shared, each) {
+            Err(_) if asked <= self.memory && may_map() => Ok(1),
+            workers => workers,
+        }
     }
 
     /// How many workers can decode `frames` beside what is `shared`, and the memory that each takes.

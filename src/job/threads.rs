@@ -1,6 +1,7 @@
 //! Starts a job's threads, and does with fewer where the system refuses some.
 
 use std::io;
+use std::panic::resume_unwind;
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
@@ -42,9 +43,5 @@ pub(crate) fn spawn<'scope, T: Send + 'scope>(
             work.expect("only the thread that did start takes the work")()
         })
     })?;
-    Ok(|| {
-        thread
-            .join()
-            .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
-    })
+    Ok(|| thread.join().unwrap_or_else(|panic| resume_unwind(panic)))
 }

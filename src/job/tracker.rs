@@ -1,7 +1,7 @@
 //! Keeps a job's clock and counters, and adds them up for whoever watches.
 
 use std::sync::Mutex;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::{Activity, Progress, Stage, Worker};
 use crate::codec::Stats;
@@ -102,10 +102,8 @@ impl Tracker {
     /// Shows an idle worker as busy with `block`.
     pub fn start_task(&self, block: u64, len: u64, weight: u64, activity: Activity) -> Task<'_> {
         let tasks = &mut lock(&self.0).tasks;
-        let idle = tasks
-            .iter()
-            .position(|task| task.worker.activity == Activity::Idle);
-        let slot = idle.unwrap_or_else(|| {
+        let is_idle = |task: &TaskState| task.worker.activity == Activity::Idle;
+        let slot = tasks.iter().position(is_idle).unwrap_or_else(|| {
             tasks.push(TaskState::default());
             tasks.len() - 1
         });
@@ -131,16 +129,12 @@ impl Tracker {
         let now = state.paused_at.unwrap_or_else(Instant::now);
         let mut progress = state.finished.clone();
         if progress.stage != Stage::Done {
-            progress.elapsed = state
-                .started
-                .map_or(Duration::ZERO, |at| now.duration_since(at));
+            progress.elapsed = now.duration_since(state.started.unwrap_or(now));
         }
         for task in &state.tasks {
             let worker = task.worker_at(now);
-            task.add_to(
-                &mut progress,
-                (task.weight as f64 * f64::from(worker.done)) as u64,
-            );
+            let bytes = task.weight as f64 * f64::from(worker.done);
+            task.add_to(&mut progress, bytes as u64);
             progress.workers.push(worker);
         }
         progress.fraction = match (progress.stage, progress.total_bytes) {

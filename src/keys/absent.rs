@@ -67,8 +67,8 @@ impl PrivateKeys {
     }
 }
 
-pub fn wrap_for_keys(_: &Secret, _: &[PublicKey]) -> Result<Vec<u8>, KeyFault> {
-    Err(KeyError::NotBuilt.into())
+pub fn wrap_for_keys(_: &Secret, _: &[PublicKey]) -> Result<Vec<u8>, KeyError> {
+    Err(KeyError::NotBuilt)
 }
 
 pub fn wrap_for_passphrase(_: &Secret, _: &str, _: u8, _: u64) -> Result<Vec<u8>, KeyFault> {

@@ -21,4 +21,4 @@ pub use outline::{KeyKind, MAX_AGE_FILE_LEN, Outline};
 pub use pages::Pages;
 pub use passphrase::Passphrase;
 pub use ring::{Identity, Keys, Question};
-pub use secret::{Secret, TAG_LEN, random};
+pub use secret::{Secret, TAG_LEN, nonce, random};

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use std::io;
 
 use super::backend::Cipher;
-use super::secret::{Secret, TAG_LEN};
+use super::secret::{Secret, TAG_LEN, nonce};
 
 /// The most bytes under one tag. A read decrypts all of each page that it touches.
 const PAGE_LEN: usize = 1 << 16;
@@ -52,7 +52,7 @@ impl Pages {
                 self.pages.remove(&start);
             }
             self.written += 1;
-            let tag = self.cipher.encrypt(nonce(number), &mut page);
+            let tag = self.cipher.encrypt(nonce(number, false), &mut page);
             store(&page, offset)?;
             self.pages.insert(offset, Page { len, number, tag });
         }
@@ -73,7 +73,7 @@ impl Pages {
             let mut record = vec![0; page.len + TAG_LEN];
             load(&mut record[..page.len], start)?;
             record[page.len..].copy_from_slice(&page.tag);
-            let plain = self.cipher.decrypt(nonce(page.number), &mut record);
+            let plain = self.cipher.decrypt(nonce(page.number, false), &mut record);
             let plain = plain.ok_or_else(|| io::Error::other("the temporary file was changed"))?;
             let wanted = &plain[(offset - start) as usize..];
             let (now, later) = buffer.split_at_mut(wanted.len().min(buffer.len()));
@@ -83,12 +83,6 @@ impl Pages {
         }
         Ok(())
     }
-}
-
-fn nonce(number: u64) -> [u8; 12] {
-    let mut nonce = [0; 12];
-    nonce[..8].copy_from_slice(&number.to_le_bytes());
-    nonce
 }
 
 #[cfg(all(test, feature = "encryption"))]

@@ -98,11 +98,9 @@ impl Keys {
             if self.passphrase.is_none() && self.are_given() {
                 return Err(unfit().into());
             }
-            let ask = || {
-                Ok(self
-                    .answer(Question::Archive)?
-                    .ok_or_else(unfit)?
-                    .composed())
+            let ask = || match self.answer(Question::Archive)? {
+                Some(passphrase) => Ok(passphrase.composed()),
+                None => Err(unfit()),
             };
             let master = backend::unwrap_with_passphrase(file, memory, ask)?;
             return Ok(master.ok_or(KeyError::WrongPassphrase)?);

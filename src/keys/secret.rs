@@ -1,11 +1,19 @@
 //! Keys of 32 bytes, and what is derived from them.
 
-use std::{fmt, io};
+use std::io;
 
 use zeroize::Zeroizing;
 
 /// The bytes that a cipher adds to what it encrypts.
 pub const TAG_LEN: usize = 16;
+
+/// The nonce for the record or the page with this `number`. That of a frame's last record differs.
+pub fn nonce(number: u64, is_last: bool) -> [u8; 12] {
+    let mut nonce = [0; 12];
+    nonce[..8].copy_from_slice(&number.to_le_bytes());
+    nonce[11] = is_last.into();
+    nonce
+}
 
 /// Random bytes from the system.
 pub fn random<const N: usize>() -> io::Result<[u8; N]> {
@@ -42,11 +50,5 @@ impl Secret {
         let mut secret = Self::zeroed();
         self.expand(parts).fill(&mut secret.0[..]);
         secret
-    }
-}
-
-impl fmt::Debug for Secret {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Secret").finish_non_exhaustive()
     }
 }

@@ -43,7 +43,7 @@ impl OpenFile {
             content: FileContent::new(file),
             holes,
             size: file.size(),
-            has_pieces: file.extents().iter().any(is_piece),
+            has_pieces: file.is_recompressed(),
         }
     }
 }
@@ -74,7 +74,8 @@ impl Files {
     /// The most memory that the files kept open take, beside the store.
     pub fn memory_for(entries: &[Entry]) -> u64 {
         let each = entries.iter().map(|file| {
-            let pieces = file.extents().iter().filter(|extent| is_piece(extent));
+            let is_piece = |extent: &&Extent| matches!(extent.backing, Backing::Piece { .. });
+            let pieces = file.extents().iter().filter(is_piece);
             let longest = pieces.clone().map(|piece| piece.len).max().unwrap_or(0);
             let kept = pieces.take(KEPT_PIECES).count() as u64;
             EXTENT_MEMORY * file.extents().len() as u64 + kept * longest
@@ -145,10 +146,6 @@ impl Files {
         }
         open
     }
-}
-
-fn is_piece(extent: &Extent) -> bool {
-    matches!(extent.backing, Backing::Piece { .. })
 }
 
 fn failure(file: &Entry, error: &Error) -> Warning {

@@ -26,7 +26,7 @@ use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
 use crate::fs::{bytes_of, free_space};
 use crate::job::Control;
-use crate::warning::{Warning, WarningKind, cause};
+use crate::warning::{Warning, cause};
 
 /// The spill file's limit, unless another is given or the disk is nearly full.
 const SPILL_LEN: u64 = 4 << 30;
@@ -91,29 +91,18 @@ impl Archive {
     /// # Ok::<(), Box<dyn std::error::Error>>(())
     /// ```
     pub fn mount(
-        self,
+        mut self,
         folder: impl AsRef<Path>,
         options: &MountOptions,
         control: &Control,
     ) -> Result<Mount> {
-        self.mount_at(folder.as_ref(), options, control)
-    }
-
-    fn mount_at(
-        mut self,
-        folder: &Path,
-        options: &MountOptions,
-        control: &Control,
-    ) -> Result<Mount> {
+        let folder = folder.as_ref();
         self.begin(&self.entries, control)?;
         let tree = self.take_tree(control)?;
         let room = options.all_snapshots.then(|| self.reserve_room());
         let (limits, workers) = self.limits_for_mount(&tree, options.spill)?;
-        let files = Arc::new(Files::new(
-            self.open_store(limits, control),
-            Arc::clone(&self.repairs),
-            control.clone(),
-        ));
+        let (store, repairs) = (self.open_store(limits, control), Arc::clone(&self.repairs));
+        let files = Arc::new(Files::new(store, repairs, control.clone()));
         let looks = Looks::new(options.numeric_owner);
         let view: Arc<dyn Volume> = match room {
             None => Arc::new(View::new(tree, files, looks)),
@@ -191,7 +180,7 @@ impl Archive {
                 escape(bytes_of(&temp_dir())),
                 cause(&error)
             );
-            control.warn(Warning::general(WarningKind::Notice, notice));
+            control.warn(Warning::notice(notice));
         }
         store
     }

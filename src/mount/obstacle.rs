@@ -28,8 +28,7 @@ pub fn explain(obstacle: Obstacle, folder: &Path) -> Error {
             format!("an archive is mounted on {name} already"),
             format!("`{unmount} {word}` ends that mount"),
         ),
-        Obstacle::NoDevice => (
-            "FUSE is missing: there is no /dev/fuse".to_owned(),
+        Obstacle::NoDevice => ("FUSE is missing: there is no /dev/fuse".to_owned(),
             "run `modprobe fuse` as root; a container needs `--device /dev/fuse --cap-add SYS_ADMIN`"
                 .to_owned(),
         ),
@@ -45,8 +44,7 @@ pub fn explain(obstacle: Obstacle, folder: &Path) -> Error {
         Obstacle::OthersForbidden => (
             "only root may let other users in".to_owned(),
             "the line `user_allow_other` in /etc/fuse.conf allows it to all".to_owned(),
-        ),
-        Obstacle::Other(error) => return Error::at("use", folder)(error),
+        ),Obstacle::Other(error) => return Error::at("use", folder)(error),
     };
     Error::Mount { cause, cure }
 }

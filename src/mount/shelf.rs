@@ -6,6 +6,8 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
+use xxhash_rust::xxh3::xxh3_64_with_seed;
+
 use super::files::Files;
 use super::fuse::{
     Answer, Attributes, Child, Inode, SECTOR_LEN, Seek, Totals, Unreadable, Volume, own_ids,
@@ -15,7 +17,7 @@ use super::view::{Looks, View};
 use crate::archive::catalog::Catalog;
 use crate::archive::trees::History;
 use crate::error::{Error, Result};
-use crate::format::entry::{Kind, Time, Xattr};
+use crate::format::entry::{Time, Xattr};
 use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::machine::lock;
@@ -65,9 +67,7 @@ impl Shape {
         let paths = catalog.entries.iter().map(|entry| entry.path());
         Self {
             memory: catalog.memory + Tree::memory_for(&catalog.entries),
-            hash_of_paths: paths.fold(0, |seed, path| {
-                xxhash_rust::xxh3::xxh3_64_with_seed(path, seed)
-            }),
+            hash_of_paths: paths.fold(0, |seed, path| xxh3_64_with_seed(path, seed)),
         }
     }
 }
@@ -165,23 +165,9 @@ impl Shelf {
     /// The folder of the snapshot at `index`, without a look into it. One link says that its folders
     /// were not counted.
     fn cover(&self, index: usize) -> Attributes {
-        let seconds = self.history.parts[index]
-            .note
-            .as_ref()
-            .and_then(|note| note.time);
-        Attributes {
-            kind: Kind::Folder,
-            mode: 0o755,
-            links: 1,
-            owners: own_ids(),
-            size: 0,
-            sectors: 0,
-            modified: Time {
-                seconds: seconds.unwrap_or(0),
-                nanos: 0,
-            },
-            device: None,
-        }
+        let note = self.history.parts[index].note.as_ref();
+        let seconds = note.and_then(|note| note.time).unwrap_or(0);
+        Attributes::of_folder(1, own_ids(), Time::whole(seconds))
     }
 }
 
@@ -285,19 +271,11 @@ impl Volume for Shelf {
     }
 
     fn totals(&self) -> Totals {
-        let notes = || {
-            self.history
-                .parts
-                .iter()
-                .filter_map(|part| part.note.as_ref())
-        };
-        Totals {
-            sectors: notes()
-                .map(|note| note.size.div_ceil(SECTOR_LEN))
-                .fold(0, u64::saturating_add),
-            inodes: notes()
-                .map(|note| note.entries)
-                .fold(1 + self.names.len() as u64, u64::saturating_add),
+        let (mut sectors, mut inodes) = (0u64, 1 + self.names.len() as u64);
+        for note in self.history.parts.iter().flat_map(|it| &it.note) {
+            sectors = sectors.saturating_add(note.size.div_ceil(SECTOR_LEN));
+            inodes = inodes.saturating_add(note.entries);
         }
+        Totals { sectors, inodes }
     }
 }

@@ -15,6 +15,7 @@ use crate::warning::{Warning, WarningKind};
 
 const ROOT: usize = 0;
 
+#[derive(Default)]
 struct Node {
     /// The entry whose path has the name, and where in it.
     named_by: usize,
@@ -40,13 +41,8 @@ impl Tree {
     /// The tree of `entries`, which are in tree order. What `unpack` could not make is left out.
     pub fn new(entries: Vec<Entry>, warn: &dyn Fn(Warning)) -> Self {
         let root = Node {
-            named_by: 0,
-            name: 0..0,
-            entry: None,
-            parent: ROOT,
-            first: ROOT,
             links: 2,
-            children: 0..0,
+            ..Node::default()
         };
         let mut tree = Self {
             nodes: Vec::with_capacity(1 + entries.len()),
@@ -145,9 +141,7 @@ impl Tree {
     fn join_hard_links(&mut self) {
         let entry_of = |node: usize| Some((node, &self.entries[self.nodes[node].entry?]));
         let all = (0..self.nodes.len()).filter_map(entry_of);
-        let linked = all
-            .clone()
-            .filter_map(|(_, entry)| entry.hard_link_target());
+        let linked = all.clone().filter_map(|(_, entry)| entry.link.as_deref());
         let linked: HashSet<&[u8]> = linked.collect();
         let target = |entry| Target {
             entry,
@@ -257,18 +251,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::format::entry::{Body, Time};
-    use crate::testing::seeded;
-
-    fn entry(path: &str, is_folder: bool) -> Entry {
-        let body = if is_folder { Body::Folder } else { Body::Fifo };
-        Entry::new(
-            path.as_bytes().into(),
-            body,
-            Time::default(),
-            Default::default(),
-        )
-    }
+    use crate::format::entry::Body;
+    use crate::testing::{entry, seeded};
 
     /// Notes of each path below `folder` whether it is a folder.
     fn walk(tree: &Tree, folder: Inode, prefix: &str, found: &mut BTreeMap<String, bool>) {
@@ -294,7 +278,8 @@ mod tests {
         fn a_list_gives_the_tree_that_making_each_path_would(
             list in prop::collection::btree_map("[a.-]{1,2}(/[a.-]{0,2}){0,3}", any::<bool>(), 0..25),
         ) {
-            let mut entries: Vec<_> = list.iter().map(|(path, &is)| entry(path, is)).collect();
+            let body = |is_folder| if is_folder { Body::Folder } else { Body::Fifo };
+            let mut entries: Vec<_> = list.iter().map(|(path, &is)| entry(path, body(is))).collect();
             entries.sort_by(|a, b| name::tree_order(&a.path, &b.path));
             let (mut plain, mut refused) = (BTreeMap::new(), 0);
             for entry in &entries {

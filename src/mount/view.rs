@@ -17,8 +17,6 @@ use crate::fs::metadata::Owners;
 use crate::fs::{Role, Users, is_root};
 
 const SET_ID: u16 = 0o6000;
-/// The mode of a folder that has no entry.
-const FOLDER_MODE: u16 = 0o755;
 
 /// What all the views of one mount show alike, whenever they are made.
 #[derive(Clone, Copy)]
@@ -37,10 +35,7 @@ impl Looks {
                 (true, true) => Owners::ByNumber,
                 (true, false) => Owners::ByName,
             },
-            mounted: Time {
-                seconds: now.unwrap_or_default().as_secs() as i64,
-                nanos: 0,
-            },
+            mounted: Time::whole(now.unwrap_or_default().as_secs() as i64),
         }
     }
 }
@@ -58,11 +53,9 @@ pub struct View {
 
 impl View {
     pub fn new(tree: Tree, files: Arc<Files>, looks: Looks) -> Self {
-        let (mut sectors, mut inodes) = (0, 0);
-        for inode in tree.inodes() {
-            sectors = u64::saturating_add(sectors, tree.entry(inode).map_or(0, sectors_of));
-            inodes += 1;
-        }
+        let entries = tree.inodes().filter_map(|inode| tree.entry(inode));
+        let sectors = entries.map(sectors_of).fold(0, u64::saturating_add);
+        let inodes = tree.inodes().count() as u64;
         Self {
             ids: look_up_owners(tree.entries(), looks.owners),
             tree,
@@ -107,16 +100,7 @@ fn sectors_of(entry: &Entry) -> u64 {
 
 impl Volume for View {
     fn attributes(&self, inode: Inode) -> Answer<Attributes> {
-        let folder = Attributes {
-            kind: Kind::Folder,
-            mode: FOLDER_MODE,
-            links: self.tree.links(inode),
-            owners: self.own,
-            size: 0,
-            sectors: 0,
-            modified: self.mounted,
-            device: None,
-        };
+        let folder = Attributes::of_folder(self.tree.links(inode), self.own, self.mounted);
         let Some(entry) = self.tree.entry(inode) else {
             return Ok(folder);
         };
@@ -144,10 +128,8 @@ impl Volume for View {
     }
 
     fn xattrs(&self, inode: Inode) -> Answer<Cow<'_, [Xattr]>> {
-        let entry = self.tree.entry(inode);
-        Ok(Cow::Borrowed(
-            entry.map_or(&[], |entry| &entry.access.xattrs),
-        ))
+        let xattrs = self.entry(inode).map(|entry| &entry.access.xattrs[..]);
+        Ok(xattrs.unwrap_or_default().into())
     }
 
     fn symlink_target(&self, inode: Inode) -> Answer<Option<Vec<u8>>> {

@@ -53,7 +53,7 @@ impl Replaced {
             }
             Err(fault) => return Err(kept_in_doubt(path)(io::Error::other(from_fault(fault)))),
         };
-        if layout.has_appends() {
+        if layout.has_later_snapshots() {
             return Err(Error::HasSnapshots(path.clone()));
         }
         if let Some(doubt) = doubt(&layout) {
@@ -96,7 +96,7 @@ impl Replaced {
 /// The frames in `source`. Its recovery records are used where damage leaves a doubt.
 fn find_frames(source: &Arc<dyn Source>) -> Result<Layout, Fault> {
     let layout = FrameReader::new(Arc::clone(source)).layout()?;
-    if layout.has_appends() || doubt(&layout).is_none() {
+    if layout.has_later_snapshots() || doubt(&layout).is_none() {
         return Ok(layout);
     }
     let repaired = Repaired::new(Arc::clone(source))?;

@@ -4,12 +4,13 @@
 //! readers and writers stay on the caller's thread, so they may be borrowed, and need not be `Send`.
 
 use std::io::{self, Write};
+use std::sync::Mutex;
 use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
-use std::sync::{Mutex, PoisonError};
 use std::thread::{self, JoinHandle};
 
 use super::filter::BUFFER_LEN;
 use crate::error::{Error, Result};
+use crate::machine::lock;
 use crate::storage::output::failed_write;
 
 /// The most messages that wait in either direction. Fewer makes the threads wake each other more often.
@@ -58,7 +59,7 @@ impl Write for Outlet {
 #[derive(Debug)]
 pub struct Bridge<T> {
     inputs: Sender<T>,
-    /// The job's messages. The mutex is never locked, and only makes the bridge `Sync`.
+    /// The job's messages. The mutex only makes the bridge `Sync`.
     messages: Mutex<Receiver<Message>>,
     job: Option<JoinHandle<Result<()>>>,
     has_failed: bool,
@@ -88,11 +89,7 @@ impl<T: Send + 'static> Bridge<T> {
     /// Waits for the job's next message. Gives nothing once it has ended well.
     pub fn receive(&mut self) -> Result<Option<Message>> {
         self.check()?;
-        let messages = self
-            .messages
-            .get_mut()
-            .unwrap_or_else(PoisonError::into_inner);
-        if let Ok(message) = messages.recv() {
+        if let Ok(message) = lock(&self.messages).recv() {
             return Ok(Some(message));
         }
         let outcome = self.job.take().map_or(Ok(Ok(())), JoinHandle::join);

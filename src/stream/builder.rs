@@ -59,14 +59,11 @@ impl Metadata {
     }
 
     fn access(&self) -> Access {
-        let xattrs = self
-            .xattrs
-            .iter()
-            .map(|(name, value)| (name[..].into(), value[..].into()));
+        let boxed = |(name, value): (&Vec<u8>, &Vec<u8>)| (name[..].into(), value[..].into());
         Access {
             mode: (self.mode & 0o7777) as u16,
             owners: self.owners.clone(),
-            xattrs: xattrs.collect(),
+            xattrs: self.xattrs.iter().map(boxed).collect(),
         }
     }
 }
@@ -146,15 +143,11 @@ impl<W: Write> Builder<W> {
             Item::HardLink(to) => {
                 let to: Box<[u8]> = name::tidy(to).into();
                 if self.paths.get(&to) != Some(&false) {
-                    return Err(refusal(
-                        &path,
-                        "it is a hard link to a folder, or to no earlier entry",
-                    ));
+                    let why = "it is a hard link to a folder, or to no earlier entry";
+                    return Err(refusal(&path, why));
                 }
-                self.feeder.send(Step::Link {
-                    path: entry.path,
-                    to,
-                })?;
+                let path = entry.path;
+                self.feeder.send(Step::Link { path, to })?;
             }
             Item::File(reader) => {
                 self.feeder.send(Step::Add(entry))?;
@@ -189,12 +182,8 @@ impl<W: Write> Builder<W> {
         if *self.access != access {
             self.access = Arc::new(access);
         }
-        let entry = Entry::new(
-            path.into(),
-            body,
-            metadata.modified,
-            Arc::clone(&self.access),
-        );
+        let access = Arc::clone(&self.access);
+        let entry = Entry::new(path.into(), body, metadata.modified, access);
         let verdict = if given.starts_with(b"/") || !name::is_confined(&entry.path) {
             Err("it is no relative path within the archive")
         } else if self.paths.contains_key(&entry.path) {
@@ -215,9 +204,8 @@ impl<W: Write> Builder<W> {
                 Ok(_) => self.feeder.send(Step::Data(bytes))?,
                 Err(error) => {
                     self.feeder.send(Step::Abandon)?;
-                    return Err(Error::io(&format!("cannot read {}", name::escape(path)))(
-                        error,
-                    ));
+                    let what = format!("cannot read {}", name::escape(path));
+                    return Err(Error::io(&what)(error));
                 }
             }
         }
@@ -249,10 +237,8 @@ fn follow(steps: &Inlet<Step>, assembler: &mut Assembler<'_>) -> Result<()> {
             }
             Step::Add(entry) => assembler.add(entry.clone()).map(|()| entry)?,
             Step::Link { path, to } => {
-                let link = stored
-                    .get(&to)
-                    .ok_or(Error::NotFound(to.to_vec()))?
-                    .linked_as(path);
+                let first = stored.get(&to).ok_or(Error::NotFound(to.to_vec()))?;
+                let link = first.linked_as(path);
                 assembler.add(link.clone()).map(|()| link)?
             }
             Step::Finish => return Ok(()),

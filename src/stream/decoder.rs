@@ -36,10 +36,8 @@ impl<R: Read> Decoder<R> {
     pub fn new(reader: R, options: &ReadOptions, control: &Control) -> Result<Self> {
         let (options, control) = (options.clone(), control.clone());
         let bridge = Bridge::start(move |inlet, mut outlet| {
-            let mut input = Input {
-                inlet,
-                received: Cursor::default(),
-            };
+            let received = Cursor::default();
+            let mut input = Input { inlet, received };
             // Reading ahead would keep the caller waiting for input while there is output to give.
             match decompress_all(&mut input, &mut outlet, 1, &options, &control)?.losses {
                 0 => Ok(()),

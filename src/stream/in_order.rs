@@ -10,13 +10,13 @@ use std::thread::Scope;
 use crate::archive::{ReadOptions, repairs};
 use crate::codec::STRETCH_LEN;
 use crate::error::{Error, Result, damage_in, from_fault};
+use crate::format::Fault;
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Backing, Entry, Extent, Kind};
 use crate::format::forward::{ForwardFrames, Lookahead};
 use crate::format::frame::{Frame, Head, Header};
 use crate::format::snapshot::name::SnapshotName;
 use crate::format::walk::Found;
-use crate::format::{Fault, catalog};
 use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::job::threads::spawn;
@@ -36,12 +36,10 @@ pub fn decompress(
     control: &Control,
 ) -> Result<Summary> {
     control.begin();
-    if let Some(name) = options
-        .snapshot
-        .clone()
-        .filter(|name| *name != SnapshotName::Number(1))
+    if let Some(name) = &options.snapshot
+        && *name != SnapshotName::Number(1)
     {
-        return Err(Error::NoSnapshot(name));
+        return Err(Error::NoSnapshot(name.clone()));
     }
     control.tracker().start_work(0);
     let budget = Budget::new(options.resources);
@@ -171,10 +169,8 @@ impl Dispatcher {
                 "it expands to more than the {most} bytes that are allowed"
             )));
         }
-        let (len, own) = (
-            block.head.len as usize,
-            FrameDecoder::memory(&block) + block.head.frame_len(),
-        );
+        let len = block.head.len as usize;
+        let own = FrameDecoder::memory(&block) + block.head.frame_len();
         self.budget.workers(1, 0, own)?;
         // A block that is decoded before its turn must keep its bytes.
         let side_by_side = self
@@ -220,9 +216,7 @@ struct Account {
 impl Account {
     fn add_slice(&mut self, slice: Frame, decoder: FrameDecoder, budget: Budget) -> Result<()> {
         let (mut entries, mut allowance) = (Vec::new(), budget.allowance(0));
-        let decoded = decoder
-            .into_bytes_within(allowance)
-            .and_then(|bytes| catalog::decode_within(&bytes, &mut entries, &mut allowance));
+        let decoded = decoder.into_entries(&mut entries, &mut allowance);
         decoded.map_err(|fault| damaged("the catalog", fault))?;
         require(
             slice.head.start == self.entries,
@@ -268,8 +262,8 @@ fn require(condition: bool, damage: &str) -> Result<()> {
 
 /// The error for a `fault` within this `part` of the archive.
 fn damaged(part: &str, fault: Fault) -> Error {
-    damage_in(fault).map_or_else(
-        |error| error,
-        |cause| Error::Damaged(format!("{part} is damaged ({cause})")),
-    )
+    match damage_in(fault) {
+        Ok(cause) => Error::Damaged(format!("{part} is damaged ({cause})")),
+        Err(error) => error,
+    }
 }

@@ -81,6 +81,14 @@ pub fn shot(size: (u16, u16), theme: Theme, draw: impl FnOnce(&mut Canvas<'_>)) 
     lines.collect()
 }
 
+/// Requires that just one line of `screen` has the `tag` of a recompressed file: that of `a.jar`.
+#[track_caller]
+pub fn assert_jar_is_tagged(screen: &str, tag: &str) {
+    let tagged = Vec::from_iter(screen.lines().filter(|line| line.contains(tag)));
+    let is_jar = |line: &str| line.contains("a.jar") && line.contains("3.00×");
+    assert!(matches!(tagged[..], [line] if is_jar(line)), "{screen}");
+}
+
 /// Draws at every width, and at heights from none to plenty, and checks that all is fit to print.
 pub fn draw_at_all_sizes(mut draw: impl FnMut(&mut Canvas<'_>)) {
     let heights = [0, 1, 2, 4, 5, 6, 7, 8, 9, 10, 12, 16, 22, 24, 40];

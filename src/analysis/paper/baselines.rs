@@ -11,10 +11,8 @@ use crate::machine::OutOfMemory;
 
 /// The greedy parsing with the sources that the suffix array offers.
 pub(super) fn nsv_psv(text: &[u8], from: u32) -> Result<Vec<Factor>, OutOfMemory> {
-    Ok(Suffixes::sort(text)?
-        .greedy(from as usize)?
-        .flatten()
-        .collect())
+    let suffixes = Suffixes::sort(text)?;
+    Ok(suffixes.greedy(from as usize)?.flatten().collect())
 }
 
 /// The greedy parsing with the nearest sources.

@@ -24,21 +24,22 @@ impl Plain {
     }
 
     fn common(&self, a: usize, b: usize) -> u32 {
-        self.text[a..]
-            .iter()
-            .zip(&self.text[b..])
-            .take_while(|(a, b)| a == b)
-            .count() as u32
+        let pairs = self.text[a..].iter().zip(&self.text[b..]);
+        pairs.take_while(|(a, b)| a == b).count() as u32
+    }
+
+    /// For each earlier start, the longest factor at `p` from it. An offset is a difference of `place`s.
+    fn sources(&self, p: usize, place: impl Fn(usize) -> i32) -> Vec<Factor> {
+        let factor = |j| Factor {
+            offset: place(p) - place(j),
+            len: self.common(j, p),
+        };
+        (0..p).map(factor).collect()
     }
 
     /// For each earlier start, the longest factor at `p` from it, by text distance.
     fn by_distance(&self, p: usize) -> Vec<Factor> {
-        (0..p)
-            .map(|j| Factor {
-                offset: (p - j) as i32,
-                len: self.common(j, p),
-            })
-            .collect()
+        self.sources(p, |start| start as i32)
     }
 
     /// For each earlier start, the longest factor at `p` from it, by co-lex offset.
@@ -46,12 +47,7 @@ impl Plain {
         let mut sorted: Vec<usize> = (0..=p).collect();
         sorted.sort_by(|&a, &b| self.text[..a].iter().rev().cmp(self.text[..b].iter().rev()));
         let rank = |prefix| sorted.iter().position(|&other| other == prefix).unwrap() as i32;
-        (0..p)
-            .map(|j| Factor {
-                offset: rank(p) - rank(j),
-                len: self.common(j, p),
-            })
-            .collect()
+        self.sources(p, rank)
     }
 
     fn greedy(&self, mut choose: impl FnMut(usize) -> Factor) -> Vec<Factor> {
@@ -82,16 +78,10 @@ impl Plain {
 
 /// The nearest of the sources that give `len` bytes; of two as near, the one with a positive offset.
 fn nearest(sources: Vec<Factor>, len: u32) -> Factor {
-    let offsets = sources
-        .iter()
-        .filter(|factor| factor.len >= len)
-        .map(|factor| factor.offset);
-    Factor {
-        offset: offsets
-            .min_by_key(|&offset| (offset.abs(), offset < 0))
-            .unwrap(),
-        len,
-    }
+    let long_enough = sources.into_iter().filter(|factor| factor.len >= len);
+    let nearest = long_enough.min_by_key(|factor| (factor.offset.abs(), factor.offset < 0));
+    let offset = nearest.unwrap().offset;
+    Factor { offset, len }
 }
 
 fn longest(sources: Vec<Factor>) -> Factor {
@@ -241,14 +231,9 @@ fn verifying_against_another_text_fails() {
         Parsing::BitOpt,
     ] {
         let parsed = parse(b"abbabb", parsing).unwrap();
+        let code = Code::Gamma;
         for other in [&b"abbaba"[..], b"abbab", b"aaaaaa", b""] {
-            assert_eq!(
-                parsed.verify(other),
-                Err(Error::Mismatch {
-                    parsing,
-                    code: Code::Gamma
-                })
-            );
+            assert_eq!(parsed.verify(other), Err(Error::Mismatch { parsing, code }));
         }
     }
 }

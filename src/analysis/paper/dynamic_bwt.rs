@@ -192,13 +192,7 @@ impl Inner {
 /// How often `byte` occurs in `bytes`. It counts a chunk at a time, which the compiler turns into
 /// vector code.
 fn occurrences(byte: u8, bytes: &[u8]) -> u32 {
-    let in_chunk = |chunk: &[u8]| {
-        chunk
-            .iter()
-            .fold(0u8, |sum, &other| sum.wrapping_add(u8::from(other == byte)))
-    };
-    bytes
-        .chunks(128)
-        .map(|chunk| u32::from(in_chunk(chunk)))
-        .sum()
+    let count = |sum: u8, &other: &u8| sum.wrapping_add(u8::from(other == byte));
+    let in_chunk = |chunk: &[u8]| u32::from(chunk.iter().fold(0, count));
+    bytes.chunks(128).map(in_chunk).sum()
 }

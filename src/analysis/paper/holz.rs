@@ -73,14 +73,12 @@ impl Side {
     /// Moves on to `position`, showing `entering` each repeat that will soon cover it.
     #[inline(always)]
     fn advance(&mut self, position: u32, entering: impl Fn(&Repeat)) {
-        while self
-            .repeats
-            .get(self.next)
-            .is_some_and(|repeat| repeat.start <= position)
+        while let Some(repeat) = self.repeats.get(self.next)
+            && repeat.start <= position
         {
-            self.repeats
-                .get(self.next + AHEAD / 2)
-                .inspect(|repeat| entering(repeat));
+            if let Some(soon) = self.repeats.get(self.next + AHEAD / 2) {
+                entering(soon);
+            }
             self.next += 1;
         }
         while self.first < self.next && self.repeats[self.first].end <= position {
@@ -98,11 +96,7 @@ impl Side {
 /// Moves `start` left for as long as the byte before it equals the one `distance` earlier.
 #[inline(always)]
 fn extend_left(text: &[u8], mut start: usize, distance: usize) -> usize {
-    let word = |end: usize| {
-        text[..end]
-            .last_chunk()
-            .map(|&bytes| u64::from_le_bytes(bytes))
-    };
+    let word = |end: usize| text[..end].last_chunk().copied().map(u64::from_le_bytes);
     while let (Some(source), Some(here)) = (word(start - distance), word(start)) {
         start -= (source ^ here).leading_zeros() as usize / 8;
         if source != here {
@@ -180,16 +174,12 @@ impl Sweep {
         let end = ends[0].max(ends[1])?;
         let mut nearest: Option<Factor> = None;
         for repeats in covering {
-            if let Some(repeat) = repeats
-                .iter()
-                .rev()
-                .take_while(|repeat| repeat.end >= end)
-                .last()
-            {
+            let reaching = repeats.iter().rev().take_while(|repeat| repeat.end >= end);
+            if let Some(repeat) = reaching.last() {
                 let factor = self.factor(&Repeat { end, ..*repeat });
-                nearest = nearest
-                    .filter(|other| other.offset.abs() <= factor.offset.abs())
-                    .or(Some(factor));
+                if nearest.is_none_or(|other| factor.offset.abs() < other.offset.abs()) {
+                    nearest = Some(factor);
+                }
             }
         }
         nearest

@@ -38,10 +38,9 @@ impl Parsing {
     }
 
     fn context(self) -> u32 {
-        if let Self::HolzK(context) = self {
-            context
-        } else {
-            0
+        match self {
+            Self::HolzK(context) => context,
+            _ => 0,
         }
     }
 
@@ -128,10 +127,10 @@ impl Parsed {
             let read = verify::read(bits, offsets, code).filter(|factors| {
                 proven.as_ref() == Some(factors) || verify::spells(factors, offsets, &prefix, text)
             });
-            proven = Some(
-                read.filter(|_| counted)
-                    .ok_or(Error::Mismatch { parsing, code })?,
-            );
+            if !counted || read.is_none() {
+                return Err(Error::Mismatch { parsing, code });
+            }
+            proven = read;
         }
         Ok(())
     }

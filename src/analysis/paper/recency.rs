@@ -57,20 +57,16 @@ impl Recency {
         let mut common = 0usize;
         for (start, &row) in rows[..n].iter().enumerate() {
             prefetch(&level, rows[(start + AHEAD).min(n)] as usize);
-            common = suffixes.common(
-                start,
-                suffixes.start(row as usize - 1),
-                common.saturating_sub(1),
-            );
+            let neighbour = suffixes.start(row as usize - 1);
+            common = suffixes.common(start, neighbour, common.saturating_sub(1));
             level[row as usize].common = common as u32;
         }
         let mut levels = Vec::new();
         while level.len() > FANOUT {
             let mut above = Table::<Node>::zeroed((level.len() / FANOUT).next_multiple_of(FANOUT))?;
             for (node, children) in above.iter_mut().zip(level.chunks(FANOUT)) {
-                node.common = children
-                    .iter()
-                    .fold(u32::MAX, |least, child| least.min(child.common));
+                let commons = children.iter().map(|child| child.common);
+                node.common = commons.fold(u32::MAX, u32::min);
             }
             levels.push(std::mem::replace(&mut level, above));
         }
@@ -85,10 +81,7 @@ impl Recency {
     /// Enters the suffixes that start before `position`, which becomes the current one.
     pub fn advance(&mut self, position: u32) {
         for start in self.position..position {
-            let soon = self
-                .rows
-                .get(start as usize + AHEAD)
-                .map_or(0, |&row| row as usize);
+            let soon = *self.rows.get(start as usize + AHEAD).unwrap_or(&0) as usize;
             for (height, level) in self.levels.iter().take(3).enumerate() {
                 prefetch(level, soon / FANOUT.pow(height as u32));
             }
@@ -152,11 +145,8 @@ impl Recency {
             let beyond = walk.len.min(node.common);
             if node.latest > walk.earliest {
                 if height > 0 && beyond < walk.len {
-                    self.visit::<EARLIER, F>(
-                        height - 1,
-                        index * FANOUT..(index + 1) * FANOUT,
-                        walk,
-                    );
+                    let children = index * FANOUT..(index + 1) * FANOUT;
+                    self.visit::<EARLIER, F>(height - 1, children, walk);
                 } else {
                     // A leaf's `common` lies between it and the earlier rows.
                     let len = if EARLIER { walk.len } else { beyond };

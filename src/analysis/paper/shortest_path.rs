@@ -88,15 +88,13 @@ impl Search {
         let best = &mut self.furthest[(self.cost + bits as usize) % COSTS];
         let Factor { offset, len } = factor;
         let (end, previous) = (self.position + len, self.last);
+        let step = Step {
+            previous,
+            offset,
+            len,
+        };
         if end > best.0 {
-            *best = (
-                end,
-                Step {
-                    previous,
-                    offset,
-                    len,
-                },
-            );
+            *best = (end, step);
         }
     }
 
@@ -135,11 +133,10 @@ pub(super) fn cheapest(
         }
         candidates.iter_mut().for_each(Vec::clear);
         find(position, &mut candidates);
-        for search in searches
-            .iter_mut()
-            .filter(|search| search.position == position)
-        {
-            search.expand(&candidates);
+        for search in &mut searches {
+            if search.position == position {
+                search.expand(&candidates);
+            }
         }
     }
 }

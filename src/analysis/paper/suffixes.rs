@@ -63,18 +63,14 @@ impl<'a> Suffixes<'a> {
         let mut position = from;
         Ok(std::iter::from_fn(move || {
             self.text.get(position)?;
-            let sources = smaller[position]
-                .into_iter()
-                .filter(|&source| source != NONE);
-            let best = sources
-                .map(|source| (self.common(source as usize, position, 0), source))
+            let best = (smaller[position].into_iter())
+                .filter(|&source| source != NONE)
+                .map(|source| (self.common(source as usize, position, 0) as u32, source))
                 .max();
-            let factor = best
-                .filter(|&(len, _)| len > 0)
-                .map(|(len, source)| Factor {
-                    offset: position as i32 - source as i32,
-                    len: len as u32,
-                });
+            let factor = best.filter(|&(len, _)| len > 0).map(|(len, source)| {
+                let offset = position as i32 - source as i32;
+                Factor { offset, len }
+            });
             position += factor.map_or(1, |factor| factor.len as usize);
             Some(factor)
         }))

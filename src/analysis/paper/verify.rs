@@ -19,16 +19,10 @@ pub(super) fn write(factors: &[Factor], offsets: Offsets, code: Code) -> Bits {
 pub(super) fn read(mut bits: Bits, offsets: Offsets, code: Code) -> Option<Vec<Factor>> {
     let mut factors = Vec::new();
     while bits.unread() > 0 {
-        let sign = if bits.read_raw(offsets.sign_bits())? == 1 {
-            -1
-        } else {
-            1
-        };
-        let offset = sign * i32::try_from(bits.read(code)?).ok()?;
-        factors.push(Factor {
-            offset,
-            len: bits.read(code)?,
-        });
+        let is_negative = bits.read_raw(offsets.sign_bits())? == 1;
+        let (size, len) = (i32::try_from(bits.read(code)?).ok()?, bits.read(code)?);
+        let offset = if is_negative { -size } else { size };
+        factors.push(Factor { offset, len });
     }
     Some(factors)
 }
@@ -45,9 +39,8 @@ pub(super) fn spells(factors: &[Factor], offsets: Offsets, prefix: &[u8], text: 
 fn decode_text(factors: &[Factor], prefix: &[u8]) -> Option<Vec<u8>> {
     let mut text = prefix.to_vec();
     for factor in factors {
-        let source = text
-            .len()
-            .checked_sub(usize::try_from(factor.offset).ok()?)?;
+        let distance = usize::try_from(factor.offset).ok()?;
+        let source = text.len().checked_sub(distance)?;
         for from in source..source + factor.len as usize {
             text.push(*text.get(from)?);
         }

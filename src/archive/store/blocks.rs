@@ -141,10 +141,7 @@ impl BlockStore {
     /// Checks a block's stored bytes without decoding them, and returns any damage.
     pub fn check_stored(&self, block: usize) -> Result<Option<String>> {
         let checked = self.reader.decoder(self.blocks[block]).check_stored();
-        checked
-            .err()
-            .map(|fault| describe(block, fault))
-            .transpose()
+        checked.map_or_else(|fault| describe(block, fault).map(Some), |()| Ok(None))
     }
 
     /// Makes the temporary file now. If that or a later write fails, the store does without the room.
@@ -188,12 +185,10 @@ impl BlockStore {
                 next += bytes.len() as u64;
             }
         }
-        match next < addresses.end {
-            true => Err(Error::Damaged(
-                "a block that it needs is missing".to_owned(),
-            )),
-            false => Ok(()),
+        if next < addresses.end {
+            return Err(Error::Damaged("a block that it needs is missing".into()));
         }
+        Ok(())
     }
 
     /// Decodes the first `len` bytes of a block past the cache, and hands each stretch to `take`.
@@ -261,10 +256,8 @@ impl BlockStore {
     ) -> Result<Option<Bytes>> {
         let frame = self.blocks[block];
         let offset = (wanted.start - frame.head.start) as usize;
-        let resumed = turn
-            .decoder
-            .take()
-            .filter(|decoder| decoder.position() <= offset);
+        let is_in_time = |decoder: &FrameDecoder| decoder.position() <= offset;
+        let resumed = turn.decoder.take().filter(is_in_time);
         let is_repeat = self.decoders.starts(block) > u32::from(resumed.is_some());
         let (mut len, mut only) = (offset + 1, None);
         if resumed.is_none() {

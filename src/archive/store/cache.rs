@@ -136,18 +136,14 @@ impl Cache {
         self.held += bytes.len() as u64 + PAGE_OVERHEAD;
         self.by_use.insert(self.clock, address);
         let used = self.clock;
-        self.pages.insert(
-            address,
-            Page::Resident {
-                bytes,
-                used,
-                is_repeat,
-            },
-        );
-        while let Some((_, &oldest)) = self
-            .by_use
-            .first_key_value()
-            .filter(|_| self.held > self.limit)
+        let page = Page::Resident {
+            bytes,
+            used,
+            is_repeat,
+        };
+        self.pages.insert(address, page);
+        while self.held > self.limit
+            && let Some((_, &oldest)) = self.by_use.first_key_value()
         {
             self.evict(oldest)?;
         }

@@ -123,10 +123,7 @@ impl FileContent {
             };
             std::iter::once(extent).chain(stored.iter().copied())
         });
-        extents.filter_map(|extent| match extent.backing {
-            Backing::Data(address) => Some(address..address + extent.len),
-            _ => None,
-        })
+        extents.filter_map(Extent::addresses)
     }
 
     fn piece_at(&self, offset: u64) -> usize {

@@ -51,10 +51,8 @@ impl Decoders {
             } else if state.busy.len() < self.most && !state.busy.contains(&block) {
                 break;
             }
-            state = self
-                .changed
-                .wait(state)
-                .unwrap_or_else(PoisonError::into_inner);
+            let woken = self.changed.wait(state);
+            state = woken.unwrap_or_else(PoisonError::into_inner);
         }
         let own = state.idle.iter().position(|(idle, _)| *idle == block);
         let decoder = own.and_then(|index| state.idle.remove(index));

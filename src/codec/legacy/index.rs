@@ -41,6 +41,14 @@ struct Branch {
     before: [u32; KEYS],
 }
 
+impl Branch {
+    const EMPTY: Self = Self {
+        firsts: Entries::EMPTY,
+        children: [0; KEYS],
+        before: [UNUSED; KEYS],
+    };
+}
+
 #[derive(Clone, Copy)]
 struct Entry {
     key: i64,
@@ -219,20 +227,12 @@ impl Index {
             if branch.before[KEYS - 1] >= UNUSED {
                 return;
             }
-            let mut upper = Branch {
-                firsts: branch.firsts.split(),
-                children: [0; KEYS],
-                before: [UNUSED; KEYS],
-            };
-            (first, sibling, kept) = (
-                branch.firsts.get(HALF - 1),
-                self.branch_count,
-                branch.before[HALF],
-            );
-            (
-                branch.firsts.keys[HALF - 1],
-                branch.firsts.prefixes[HALF - 1],
-            ) = (Entry::NONE.key, 0);
+            let mut upper = Branch::EMPTY;
+            upper.firsts = branch.firsts.split();
+            first = branch.firsts.get(HALF - 1);
+            (sibling, kept) = (self.branch_count, branch.before[HALF]);
+            branch.firsts.keys[HALF - 1] = Entry::NONE.key;
+            branch.firsts.prefixes[HALF - 1] = 0;
             for slot in 0..HALF {
                 upper.children[slot] = branch.children[HALF + slot];
                 upper.before[slot] =
@@ -241,11 +241,7 @@ impl Index {
             self.push(upper);
         }
 
-        let mut root = Branch {
-            firsts: Entries::EMPTY,
-            children: [0; KEYS],
-            before: [UNUSED; KEYS],
-        };
+        let mut root = Branch::EMPTY;
         root.firsts.insert(0, first);
         root.children[..2].copy_from_slice(&[self.root, sibling]);
         root.before[..2].copy_from_slice(&[0, kept]);
@@ -289,11 +285,9 @@ impl Index {
             prefetch(&branch.before, HALF);
             let slot = branch.firsts.slot_for(isa, text, entry);
             let next = branch.firsts.get(slot);
-            descent.after = if next.prefix != 0 {
-                next
-            } else {
-                descent.after
-            };
+            if next.prefix != 0 {
+                descent.after = next;
+            }
             (step.node, step.slot) = (descent.leaf, slot as u32);
             descent.leaf = branch.children[slot];
         }
@@ -326,13 +320,8 @@ impl Index {
         for &Step { node, slot } in path {
             gap += self.branches[node as usize].before[slot as usize % KEYS];
         }
-        let landing = Landing::exact(
-            entry.prefix as usize,
-            self.count,
-            gap,
-            [before.prefix, after.prefix],
-            shared,
-        );
+        let neighbours = [before.prefix, after.prefix];
+        let landing = Landing::exact(entry.prefix as usize, self.count, gap, neighbours, shared);
         if landing.marked {
             leaf.insert(slot, entry);
             let full = leaf.prefixes[KEYS - 1] != 0;
@@ -397,12 +386,8 @@ impl Order for Index {
             let branch = &self.branches[node as usize];
             prefetch(&branch.children, 0);
             prefetch(&branch.children, HALF);
-            let slot = branch
-                .before
-                .iter()
-                .map(|&before| u32::from(before as i32 <= rank as i32))
-                .sum::<u32>() as usize
-                - 1;
+            let is_passed = |&before: &u32| u32::from(before as i32 <= rank as i32);
+            let slot = branch.before.iter().map(is_passed).sum::<u32>() as usize - 1;
             rank -= branch.before[slot];
             node = branch.children[slot];
         }

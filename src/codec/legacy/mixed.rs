@@ -113,16 +113,25 @@ impl Mixed {
         }
         node - (1 << bits)
     }
+
+    /// Reads `bits` bits of the field with this `tag`, whose mixer goes by the kind of the last token.
+    #[inline(always)]
+    fn tagged<const N: usize>(
+        &mut self,
+        at: &mut Situation<'_, '_>,
+        tag: u64,
+        contexts: [u64; N],
+        bits: u32,
+    ) -> u32 {
+        let mixer = (tag as usize * 4 + usize::from(at.history.kinds & 3)) * 8;
+        self.tree(at.coder, tag, mixer, contexts, bits)
+    }
 }
 
 /// The bytes that follow the two co-lex neighbours.
 #[inline(always)]
 fn followers(at: &Situation<'_, '_>) -> [u64; 2] {
-    let [before, after] = at.landing.neighbours;
-    [
-        at.text[before as usize].into(),
-        at.text[after as usize].into(),
-    ]
+    (at.landing.neighbours).map(|prefix| at.text[prefix as usize].into())
 }
 
 /// The last `count` bytes before the token.
@@ -144,7 +153,6 @@ impl Model for Mixed {
         let [before, after] = followers(at);
         let past = u64::from(self.last_len.min(32)) << 5 | u64::from(self.last_class);
         let align = at.position as u64 & 7;
-        let mixer = |first: usize| (first * 4 + last as usize) * 8;
         match field {
             Field::IsFactor => {
                 let contexts = [
@@ -156,7 +164,7 @@ impl Model for Mixed {
                     (past << 4 | two) << 3 | align,
                     near << 4 | two,
                 ];
-                self.tree(at.coder, 0, mixer(0), contexts, bits)
+                self.tagged(at, 0, contexts, bits)
             }
             Field::IsHolz | Field::IsRepeat | Field::RepeatIndex => {
                 let tag = match field {
@@ -173,16 +181,12 @@ impl Model for Mixed {
                     past << 4 | two,
                     (near << 4 | two) << 2 | agree,
                 ];
-                self.tree(at.coder, tag, mixer(tag as usize), contexts, bits)
+                self.tagged(at, tag, contexts, bits)
             }
-            Field::IsBase => self.tree(at.coder, 11, mixer(11), [last, expected << 2 | last], bits),
-            Field::IsAfter => self.tree(
-                at.coder,
-                4,
-                mixer(4),
-                [near, o1 << 6 | near, o3, before << 8 | after],
-                bits,
-            ),
+            Field::IsBase => self.tagged(at, 11, [last, expected << 2 | last], bits),
+            Field::IsAfter => {
+                self.tagged(at, 4, [near, o1 << 6 | near, o3, before << 8 | after], bits)
+            }
             Field::OffsetSlot { after: side } => {
                 let side = u64::from(side);
                 let (own, other) = if side == 1 {
@@ -199,39 +203,23 @@ impl Model for Mixed {
                     o3 << 1 | side,
                     (own << 8 | o1) << 1 | side,
                 ];
-                self.tree(at.coder, 5, mixer(5), contexts, bits)
+                self.tagged(at, 5, contexts, bits)
             }
             Field::DistanceSlot => {
                 let recent = u64::from(Slot::of(at.history.recent.0[0]).0);
-                self.tree(
-                    at.coder,
-                    6,
-                    mixer(6),
-                    [last, o1, o2, recent << 2 | last, near],
-                    bits,
-                )
+                self.tagged(at, 6, [last, o1, o2, recent << 2 | last, near], bits)
             }
             Field::DistanceLow(slot) => {
                 let slot = u64::from(slot.0);
-                self.tree(
-                    at.coder,
-                    7,
-                    mixer(7),
-                    [slot.min(12), slot, slot.min(12) << 8 | o1],
-                    bits,
-                )
+                self.tagged(at, 7, [slot.min(12), slot, slot.min(12) << 8 | o1], bits)
             }
             Field::IsLong(class) | Field::ShortLength(class) | Field::LengthSlot(class) => {
                 let class = u64::from(class.0);
-                self.tree(at.coder, 8, mixer(8), [0, class, o1 << 5 | class], bits)
+                self.tagged(at, 8, [0, class, o1 << 5 | class], bits)
             }
-            Field::LengthLow(slot) => self.tree(
-                at.coder,
-                9,
-                mixer(9),
-                [slot.0.into(), u64::from(slot.0) << 8 | o1],
-                bits,
-            ),
+            Field::LengthLow(slot) => {
+                self.tagged(at, 9, [slot.0.into(), u64::from(slot.0) << 8 | o1], bits)
+            }
         }
     }
 

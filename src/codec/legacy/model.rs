@@ -119,10 +119,8 @@ pub trait Model {
     #[inline(always)]
     fn distance(&mut self, at: &mut Situation<'_, '_>) -> (u32, Class) {
         let slot = Slot(self.field(at, Field::DistanceSlot, 6));
-        (
-            self.within(at, Field::DistanceLow(slot), slot),
-            Class::distance(slot),
-        )
+        let distance = self.within(at, Field::DistanceLow(slot), slot);
+        (distance, Class::distance(slot))
     }
 
     /// Reads a number whose slot is known: raw high bits, then the field `low`.

@@ -6,7 +6,7 @@ use super::model::{Field, Model, Situation};
 use super::token::Class;
 use crate::codec::bases::Bases;
 use crate::codec::binary::{Coder, Counter, Mixer, Pair};
-use crate::codec::logistic::Probability;
+
 use crate::machine::{OutOfMemory, Table};
 
 /// Over how many bits a counter averages. Less follows changing data sooner; more is exacter.
@@ -79,11 +79,6 @@ fn base_context(at: &Situation<'_, '_>, bases: Bases) -> usize {
     }
 }
 
-#[inline(always)]
-fn blend(first: Counter, second: Counter) -> Probability {
-    first.chance().midpoint(second.chance())
-}
-
 impl Model for Plain {
     const SEES_NEIGHBOURS: bool = false;
 
@@ -137,29 +132,20 @@ impl Model for Plain {
     #[inline(always)]
     fn byte(&mut self, at: &mut Situation<'_, '_>) -> u8 {
         let trees = &mut self.trees[0];
-        let (counters, [first, second]) = (
-            trees.bytes.as_flattened_mut().as_flattened_mut(),
-            byte_trees(at),
-        );
+        let counters = trees.bytes.as_flattened_mut().as_flattened_mut();
+        let [first, second] = byte_trees(at);
         let mut node = 1;
         if self.exact {
             let mixer = &mut trees.mixers[usize::from(at.history.after_factor())];
             for _ in 0..8 {
-                let bit = mixer.code(
-                    at.coder,
-                    counters,
-                    [first + node, second + node],
-                    LITERAL_MEMORIES,
-                    false,
-                );
+                let slots = [first + node, second + node];
+                let bit = mixer.code(at.coder, counters, slots, LITERAL_MEMORIES, false);
                 node = (2 * node + usize::from(bit)) & 255;
             }
         } else {
             for _ in 0..8 {
-                let bit = at.coder.bit(
-                    blend(counters[first + node], counters[second + node]),
-                    false,
-                );
+                let (one, other) = (counters[first + node], counters[second + node]);
+                let bit = at.coder.bit(one.chance().midpoint(other.chance()), false);
                 counters[first + node].learn(bit, LITERAL_MEMORIES[0]);
                 counters[second + node].learn(bit, LITERAL_MEMORIES[1]);
                 node = (2 * node + usize::from(bit)) & 255;

@@ -63,24 +63,21 @@ impl<R: Order, M: Model> Reader<R, M> {
                 continue;
             }
 
-            let (kind, (distance, class)) = if model.flag(&mut at, Field::IsHolz) {
+            let (kind, distance, class) = if model.flag(&mut at, Field::IsHolz) {
                 let (offset, class) = model.offset(&mut at, R::TWO_SIDED);
                 let source = order.resolve(isa, text, position, &at.landing, offset);
                 let source =
                     source.ok_or(DecodeError::Damaged("an offset names no marked prefix"))?;
-                (Kind::Before, ((position - source) as u32, class))
+                (Kind::Before, (position - source) as u32, class)
             } else if model.flag(&mut at, Field::IsRepeat) {
                 let index = model.field(&mut at, Field::RepeatIndex, 2) as usize;
-                (
-                    Kind::Repeat,
-                    (history.recent.0[index], Class::repeat(index)),
-                )
+                (Kind::Repeat, history.recent.0[index], Class::repeat(index))
             } else {
-                (Kind::Distance, model.distance(&mut at))
+                let (distance, class) = model.distance(&mut at);
+                (Kind::Distance, distance, class)
             };
-            if distance == 0 || distance as usize > position - EARLIEST {
-                return Err(DecodeError::Damaged("a factor starts before its block"));
-            }
+            let is_within = distance != 0 && distance as usize <= position - EARLIEST;
+            require(is_within, "a factor starts before its block")?;
             prefetch(text, position - distance as usize);
             let len = model.length(&mut at, class, distance) as usize;
             require(len <= end - position, "a factor runs past its stretch")?;

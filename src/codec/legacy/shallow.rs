@@ -11,17 +11,6 @@ fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(u16::from_le_bytes(*chunk(text, prefix - 2)))
 }
 
-/// Where a prefix falls whose group holds `size` of all `count` marks, and whether it gets marked.
-#[inline(always)]
-fn landing(prefix: usize, size: u32, count: usize) -> Landing {
-    Landing {
-        gap: size,
-        marked: count < max_marks(prefix),
-        nearness: (size + 1).ilog2() as u8,
-        neighbours: [0; 2],
-    }
-}
-
 /// One group's list within the arena. Its room is the next power of two.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -67,7 +56,12 @@ impl Order for ShallowLists {
     #[inline(always)]
     fn land(&mut self, _: impl Isa, text: &[u8], prefix: usize) -> Landing {
         let list = &mut self.lists[group(text, prefix)];
-        let landing = landing(prefix, list.len, self.count);
+        let landing = Landing {
+            gap: list.len,
+            marked: self.count < max_marks(prefix),
+            nearness: (list.len + 1).ilog2() as u8,
+            neighbours: [0; 2],
+        };
         if landing.marked {
             if list.len & list.len.wrapping_sub(1) == 0 {
                 let old = list.start as usize..(list.start + list.len) as usize;

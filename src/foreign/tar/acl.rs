@@ -30,9 +30,8 @@ pub fn to_text(value: &[u8]) -> Option<String> {
     };
     let line = |&[tag, _, rights, _, a, b, c, d]: &[u8; 8]| {
         let (_, word, role) = TAGS.into_iter().find(|known| known.0 == u16::from(tag))?;
-        let id = role.map_or_else(String::new, |_| {
-            u32::from_le_bytes([a, b, c, d]).to_string()
-        });
+        let id = role.map(|_| u32::from_le_bytes([a, b, c, d]).to_string());
+        let id = id.unwrap_or_default();
         let letters = RIGHTS.map(|(bit, letter)| if rights & bit != 0 { letter } else { '-' });
         Some(format!("{word}:{id}:{}", String::from_iter(letters)))
     };
@@ -87,11 +86,8 @@ pub fn from_text(text: &[u8], users: &mut Users) -> Option<Vec<u8>> {
             .into_iter()
             .find(|(_, full, role)| full.starts_with(word) && role.is_none() == who.is_empty())?;
         let id = match role {
-            Some(role) => who
-                .parse()
-                .ok()
-                .or_else(|| users.id(role, who.as_bytes()))
-                .or(id.parse().ok())?,
+            Some(_) if let Ok(id) = who.parse() => id,
+            Some(role) => users.id(role, who.as_bytes()).or(id.parse().ok())?,
             None => NO_ID,
         };
         let bits = RIGHTS.map(|(bit, letter)| u16::from(bit) * u16::from(rights.contains(letter)));

@@ -134,9 +134,9 @@ impl Attributes {
 
     /// Notes the records of a global header, which are not kept.
     pub fn drop_globals(&mut self, records: &[Record]) {
-        records
-            .iter()
-            .for_each(|(key, _)| self.drop_record(b"", key));
+        for (key, _) in records {
+            self.drop_record(b"", key);
+        }
     }
 
     fn drop_record(&mut self, path: &[u8], key: &[u8]) {
@@ -170,7 +170,7 @@ impl Attributes {
                 _ => format!("not kept, here and in {others} more: {what}"),
             };
             match &path[..] {
-                [] => Warning::general(WarningKind::Notice, message),
+                [] => Warning::notice(message),
                 path => Warning::about(path, WarningKind::Notice, message),
             }
         })

@@ -5,6 +5,9 @@
 
 use std::io::{self, BufRead, ErrorKind, Read};
 
+use bzip2::bufread::BzDecoder;
+use flate2::bufread::GzDecoder;
+use lzma_rust2::XzReader;
 use ruzstd::decoding::errors::FrameDecoderError;
 use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
 
@@ -164,9 +167,9 @@ impl Read for Input<'_> {
 enum State<'a> {
     /// Between members, or in a stream that is not compressed.
     Bare(Input<'a>),
-    Gzip(Box<flate2::bufread::GzDecoder<Input<'a>>>),
-    Bzip2(bzip2::bufread::BzDecoder<Input<'a>>),
-    Xz(Box<lzma_rust2::XzReader<Input<'a>>>),
+    Gzip(Box<GzDecoder<Input<'a>>>),
+    Bzip2(BzDecoder<Input<'a>>),
+    Xz(Box<XzReader<Input<'a>>>),
     Zstd(Box<ZstdFrame<'a>>),
     Failed,
 }
@@ -253,24 +256,19 @@ impl<'a> Decompressor<'a> {
             })?;
         }
         let kibibytes = u32::try_from(self.memory >> 10).unwrap_or(u32::MAX);
-        self.state = match (std::mem::replace(&mut self.state, State::Failed), format) {
-            (State::Bare(source), Format::Gzip) => {
-                State::Gzip(Box::new(flate2::bufread::GzDecoder::new(source)))
-            }
-            (State::Bare(source), Format::Bzip2) => {
-                State::Bzip2(bzip2::bufread::BzDecoder::new(source))
-            }
-            (State::Bare(source), Format::Xz) => {
-                let reader = lzma_rust2::XzReader::new_mem_limit(source, false, kibibytes);
-                State::Xz(Box::new(reader))
-            }
-            (State::Bare(source), Format::Zstd) => State::Zstd(Box::new(ZstdFrame {
+        let Some(source) = self.take_source() else {
+            return Ok(true);
+        };
+        self.state = match format {
+            Format::Gzip => State::Gzip(Box::new(GzDecoder::new(source))),
+            Format::Bzip2 => State::Bzip2(BzDecoder::new(source)),
+            Format::Xz => State::Xz(Box::new(XzReader::new_mem_limit(source, false, kibibytes))),
+            Format::Zstd => State::Zstd(Box::new(ZstdFrame {
                 source,
                 stated_len: (descriptor & ZSTD_STATES_LEN != 0).then(|| frame.content_size()),
                 decoder: frame,
                 len: 0,
             })),
-            (state, _) => state,
         };
         Ok(true)
     }

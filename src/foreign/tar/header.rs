@@ -16,10 +16,8 @@ pub const MAGIC_AT: usize = 257;
 /// If `bytes` start with a tar header that has the [`MAGIC`]: its member's size, and all that follows it.
 pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
     let (block, rest): (&Block, _) = bytes.split_first_chunk()?;
-    let header = block[MAGIC_AT..]
-        .starts_with(MAGIC)
-        .then(|| Header::new(block))??;
-    Some((header.size()?, rest))
+    block[MAGIC_AT..].strip_prefix(MAGIC)?;
+    Some((Header::new(block)?.size()?, rest))
 }
 
 /// A header whose checksum is right.
@@ -68,7 +66,7 @@ impl Header {
 
     /// `field`, or none of it in a v7 header, which may have anything there.
     fn newer(&self, field: Range<usize>) -> Range<usize> {
-        match self.0[257..].starts_with(b"ustar") {
+        match self.0[MAGIC_AT..].starts_with(MAGIC) {
             true => field,
             false => 0..0,
         }
@@ -149,9 +147,7 @@ impl Described {
 
     /// The member's permission bits, unless they are malformed.
     pub fn mode(&self) -> Option<u16> {
-        self.header
-            .number(100..108)
-            .map(|mode| mode as u16 & 0o7777)
+        Some(self.header.number(100..108)? as u16 & 0o7777)
     }
 
     pub fn modified(&self) -> Option<Time> {
@@ -160,8 +156,7 @@ impl Described {
     }
 
     pub fn header_time(&self) -> Option<Time> {
-        let seconds = self.header.number(136..148)?;
-        Some(Time { seconds, nanos: 0 })
+        self.header.number(136..148).map(Time::whole)
     }
 
     /// The numbers of the user and the group, each unless it is malformed or out of range.

@@ -13,10 +13,8 @@ pub fn parse(mut bytes: &[u8]) -> Option<Vec<Record>> {
     while bytes.first().is_some_and(|&byte| byte != 0) {
         let space = bytes.iter().position(|&byte| byte == b' ')?;
         let len = usize::try_from(number(&bytes[..space])?).ok()?;
-        let record = bytes
-            .split_off(..len)?
-            .get(space + 1..)?
-            .strip_suffix(b"\n")?;
+        let line = bytes.split_off(..len)?.strip_suffix(b"\n")?;
+        let record = line.get(space + 1..)?;
         let equals = record.iter().position(|&byte| byte == b'=')?;
         records.push((record[..equals].to_vec(), record[equals + 1..].to_vec()));
     }

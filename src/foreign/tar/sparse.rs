@@ -49,9 +49,8 @@ impl Map {
         let filled = pairs.iter().filter(|[_, len]| *len > 0);
         let mut regions: Vec<Region> = filled.map(|&[offset, len]| (offset, len)).collect();
         let data_end = regions.iter().try_fold(0, |end, &(offset, len)| {
-            offset
-                .checked_add(len)
-                .filter(|&next| offset >= end && next <= size)
+            let next = offset.checked_add(len)?;
+            (offset >= end && next <= size).then_some(next)
         })?;
         let data_len: u64 = regions.iter().map(|(_, len)| len).sum();
         let all_but_last = regions.iter().rev().skip(1);
@@ -166,27 +165,26 @@ fn read_lines(stream: &mut Stream<'_>, stored: &mut u64) -> Result<Vec<Option<u6
 /// Reads a file of which only some regions are in the stream.
 pub struct Regions<R> {
     reader: R,
-    /// The regions not yet read, last first.
-    regions: Vec<Region>,
-    is_padded: bool,
+    /// The map, with the regions that are not yet read, last first.
+    map: Map,
     offset: u64,
 }
 
 impl<R: Read> Regions<R> {
     pub fn new(reader: R, mut map: Map) -> Self {
         map.regions.reverse();
+        let offset = 0;
         Self {
             reader,
-            regions: map.regions,
-            is_padded: map.is_padded,
-            offset: 0,
+            map,
+            offset,
         }
     }
 }
 
 impl<R: Read> Content for Regions<R> {
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun> {
-        while let Some(&(start, len)) = self.regions.last() {
+        while let Some(&(start, len)) = self.map.regions.last() {
             if self.offset < start {
                 let hole = start - std::mem::replace(&mut self.offset, start);
                 return Ok(NextRun::Hole(hole));
@@ -197,8 +195,8 @@ impl<R: Read> Content for Regions<R> {
                 self.offset += wanted as u64;
                 return Ok(NextRun::Data(wanted));
             }
-            self.regions.pop();
-            if self.is_padded && self.regions.len() > 1 {
+            self.map.regions.pop();
+            if self.map.is_padded && self.map.regions.len() > 1 {
                 let gap = &mut [0; BLOCK as usize][..padding(len) as usize];
                 self.reader.read_exact(gap)?;
             }

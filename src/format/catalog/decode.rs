@@ -7,20 +7,20 @@ use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
 use crate::format::allowance::Allowance;
 use crate::format::column::{ColumnReader, MALFORMED, narrow, read_varint};
-use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
+use crate::format::entry::{Access, Backing, Body, Entry, Extent, Owner, Time};
 use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
 use crate::transform::Transform;
 
 /// Stands for the address of new data until the ranks are known.
-const UNPLACED: Backing = Backing::Data(u64::MAX);
+const UNPLACED: u64 = u64::MAX;
 /// What an attribute takes beside its weight: its name and its value are each an allocation.
 const XATTR_MEMORY: usize = 64;
 const TOO_LARGE: &str = "a file is larger than the format allows";
 
 /// Adds all of a slice's entries to `catalog`, or none. Returns their weight.
 pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
-    decode_within(bytes, catalog, &mut Allowance::unlimited())
+    decode_within(bytes, catalog, &mut Allowance::default())
 }
 
 /// Adds all of a slice's entries to `catalog` if they fit in `allowance`, or none. Returns their weight.
@@ -36,17 +36,11 @@ pub fn decode_within(
         "a slice has too many entries, or none",
     )?;
     let base = input.number()?;
-    let mut lens = [0; COLUMNS];
-    for len in &mut lens {
-        *len = input.count()?;
-    }
     let mut slice = Slice {
+        columns: input.columns()?,
         allowance: *allowance,
         ..Slice::default()
     };
-    for (column, len) in slice.columns.iter_mut().zip(lens) {
-        *column = ColumnReader(input.bytes(len)?);
-    }
     for _ in 0..count {
         slice.take()?;
     }
@@ -129,10 +123,8 @@ impl<'a> Slice<'a> {
 
     fn take_time(&mut self) -> Result<Time, Fault> {
         let choice = self.column(Column::Moments).byte()?;
-        let difference = Times::has_difference(choice)
-            .then(|| self.gather(&TIME))
-            .transpose()?;
-        self.times.decode(choice, difference)
+        let difference = Times::has_difference(choice).then(|| self.gather(&TIME));
+        self.times.decode(choice, difference.transpose()?)
     }
 
     fn take_access(&mut self, flags: u8) -> Result<Arc<Access>, Fault> {
@@ -160,13 +152,7 @@ impl<'a> Slice<'a> {
             shape::FOLDER => Body::Folder,
             shape::PLAIN => match narrow(self.gather(&SIZE)?)? {
                 0 => Body::File([].into()),
-                len => Body::File(
-                    [Extent {
-                        backing: UNPLACED,
-                        len,
-                    }]
-                    .into(),
-                ),
+                len => Body::File([Extent::data(UNPLACED, len)].into()),
             },
             shape::COPY => {
                 let (index, expected) = (self.entries.len(), self.copy_distance);
@@ -181,12 +167,10 @@ impl<'a> Slice<'a> {
             shape::FIFO => Body::Fifo,
             _ => {
                 let numbers = self.column(Column::Numbers);
-                let device = if shape == shape::CHAR_DEVICE {
-                    Body::CharDevice
-                } else {
-                    Body::BlockDevice
-                };
-                device(numbers.number()?, numbers.number()?)
+                match shape {
+                    shape::CHAR_DEVICE => Body::CharDevice(numbers.number()?, numbers.number()?),
+                    _ => Body::BlockDevice(numbers.number()?, numbers.number()?),
+                }
             }
         })
     }
@@ -213,7 +197,7 @@ impl<'a> Slice<'a> {
             let len: u64 = narrow(tagged >> 2)?;
             require(len > 0, MALFORMED)?;
             let backing = match tagged as u8 & 3 {
-                extent::NEW => UNPLACED,
+                extent::NEW => Backing::Data(UNPLACED),
                 extent::SHARED => {
                     let address = input.difference(self.shared_end)?;
                     self.shared_end = end_of(address, len)?;
@@ -236,11 +220,8 @@ impl<'a> Slice<'a> {
         let rank = self.columns[Column::Ranks as usize].difference(*expected)?;
         *expected = rank.saturating_add(1);
         self.ranks.push((rank, self.entries.len()));
-        let entropy = self.column(Column::Entropies).byte()?;
-        entry.figures = Figures {
-            entropy,
-            cost: self.column(Column::Costs).byte()?,
-        };
+        entry.figures.entropy = self.column(Column::Entropies).byte()?;
+        entry.figures.cost = self.column(Column::Costs).byte()?;
         Ok(())
     }
 
@@ -254,7 +235,7 @@ impl<'a> Slice<'a> {
             };
             let mut size = 0;
             for extent in extents {
-                if extent.backing == UNPLACED {
+                if extent.backing == Backing::Data(UNPLACED) {
                     extent.backing = Backing::Data(frontier);
                 }
                 if let Backing::Data(address) = extent.backing {
@@ -321,27 +302,27 @@ fn read_access(input: &mut ColumnReader<'_>, allowance: &mut Allowance) -> Resul
             name: input.name()?.into(),
         })
     };
-    let owners = if tagged & 1 == 1 {
-        Some([owner()?, owner()?])
-    } else {
-        None
+    let owners = match tagged & 1 {
+        1 => Some([owner()?, owner()?]),
+        _ => None,
     };
-    let mut access = Access {
-        mode: tagged >> 1,
-        owners,
-        xattrs: Vec::new(),
-    };
+
     let count = input.count()?;
     require(
         count <= limits::ACCESS_WEIGHT / limits::ITEM_WEIGHT,
         MALFORMED,
     )?;
     allowance.take(XATTR_MEMORY * count)?;
-    access.xattrs.reserve_exact(count);
+    let mut xattrs = Vec::with_capacity(count);
     for _ in 0..count {
         let (name, len) = (input.name()?, input.count()?);
-        access.xattrs.push((name.into(), input.bytes(len)?.into()));
+        xattrs.push((name.into(), input.bytes(len)?.into()));
     }
+    let access = Access {
+        mode: tagged >> 1,
+        owners,
+        xattrs,
+    };
     limits::check_access(&access).map_err(Fault::Damaged)?;
     Ok(access)
 }

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::times::Times;
 use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
-use crate::format::column::{ColumnWriter, varint};
-use crate::format::entry::{Access, Backing, Body, Entry, Extent, Time};
+use crate::format::column::{self, ColumnWriter, varint};
+use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Time};
 use crate::format::name::{shared_prefix, suffix, tree_order};
 
 /// The bytes of a slice, and where its columns end.
@@ -22,24 +22,13 @@ pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
     for (index, entry) in sorted.into_iter().enumerate() {
         slice.put(index as u64, entry);
     }
-    let mut out = ColumnWriter::default();
-    out.number(entries.len() as u64);
-    out.number(base);
-    slice
-        .columns
-        .iter()
-        .for_each(|column| out.number(column.0.len() as u64));
-    let mut ends = Vec::new();
-    for column in slice.columns.iter().filter(|column| !column.0.is_empty()) {
-        out.0.extend(&column.0);
-        ends.push(out.0.len());
-    }
-    (out.0, ends)
+    column::join(&[entries.len() as u64, base], &slice.columns.each_ref())
 }
 
 /// A list of extents, which one file or more have.
-struct Content<'a> {
-    first: &'a Entry,
+struct Content {
+    /// The figures of the first file that has this list.
+    figures: Figures,
     rank: u64,
     /// The address past all data that comes before this list's.
     frontier: u64,
@@ -47,12 +36,12 @@ struct Content<'a> {
     written: Option<u64>,
 }
 
-fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content<'_>> {
+fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content> {
     let mut contents = HashMap::new();
     for first in entries.iter().filter(|entry| !entry.extents().is_empty()) {
         let rank = contents.len() as u64;
         contents.entry(first.extents()).or_insert(Content {
-            first,
+            figures: first.figures,
             rank,
             frontier,
             written: None,
@@ -66,7 +55,7 @@ fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content<'_>>
 #[derive(Default)]
 struct Slice<'a> {
     columns: [ColumnWriter; COLUMNS],
-    contents: HashMap<&'a [Extent], Content<'a>>,
+    contents: HashMap<&'a [Extent], Content>,
     accesses: HashMap<&'a Access, u64>,
     /// The access of the last entry that is no folder, and of the last folder.
     last_access: [Option<&'a Access>; 2],
@@ -168,19 +157,14 @@ impl<'a> Slice<'a> {
                 .difference(index - earlier, expected);
             return shape::COPY;
         }
-        let Content {
-            first,
-            rank,
-            frontier,
-            ..
-        } = *content;
+        let (figures, rank, frontier) = (content.figures, content.rank, content.frontier);
         let expected = self
             .next_rank
             .insert(suffix(&entry.path), rank + 1)
             .unwrap_or(0);
         self.column(Column::Ranks).difference(rank, expected);
-        self.column(Column::Entropies).0.push(first.figures.entropy);
-        self.column(Column::Costs).0.push(first.figures.cost);
+        self.column(Column::Entropies).0.push(figures.entropy);
+        self.column(Column::Costs).0.push(figures.cost);
         match *entry.extents() {
             [Extent { backing, len }] if backing == Backing::Data(frontier) => {
                 self.spread(&SIZE, len.into());

@@ -85,7 +85,7 @@ mod tests {
     use super::*;
     use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Owner, Time};
     use crate::format::name::tree_order;
-    use crate::testing::seeded;
+    use crate::testing::{entry, seeded};
 
     fn any_body() -> impl Strategy<Value = Body> {
         let backing = prop_oneof![
@@ -124,12 +124,8 @@ mod tests {
                 owners: (mode > 1).then(|| [owner, Owner::default()]),
                 xattrs: vec![((*b"user.a").into(), [0, 1].into()); usize::from(mode % 2)],
             };
-            let mut entry = Entry::new(
-                path.as_bytes().into(),
-                body,
-                Time { seconds, nanos },
-                Arc::new(access),
-            );
+            let mut entry = entry(&path, body);
+            (entry.modified, entry.access) = (Time { seconds, nanos }, Arc::new(access));
             entry.link = (linked && entry.body != Body::Folder).then(|| (*b"a/b").into());
             entry
         })
@@ -159,21 +155,8 @@ mod tests {
 
     #[test]
     fn a_copy_keeps_the_entropy_and_costs_nothing() {
-        let body = Body::File(
-            [Extent {
-                backing: Backing::Data(0),
-                len: 100,
-            }]
-            .into(),
-        );
-        let mut entries = [b"a", b"b"].map(|path| {
-            Entry::new(
-                (*path).into(),
-                body.clone(),
-                Time::default(),
-                Arc::default(),
-            )
-        });
+        let body = Body::File([Extent::data(0, 100)].into());
+        let mut entries = ["a", "b"].map(|path| entry(path, body.clone()));
         entries[0].figures = Figures {
             entropy: 62,
             cost: 37,

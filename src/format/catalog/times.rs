@@ -8,6 +8,7 @@ use crate::format::column::{MALFORMED, narrow, unzigzag, zigzag};
 use crate::format::entry::Time;
 
 const KEPT: u8 = 8;
+const OLDEST: usize = KEPT as usize - 1;
 const NANOS: i128 = 1_000_000_000;
 
 /// What a choice adds to the place of a recent time: it is that time, or differs in this unit.
@@ -37,7 +38,7 @@ impl Times {
         let price = |&place: &u8| difference(place) << if place == 0 { 0 } else { 3 };
         let place = (0..KEPT).min_by_key(price).unwrap_or(0);
         let difference = difference(place);
-        self.remember(time, self.0.len() - 1);
+        self.remember(time, OLDEST);
         (unit + place, Some(difference))
     }
 
@@ -56,20 +57,10 @@ impl Times {
                 seconds: narrow(sum.div_euclid(NANOS))?,
                 nanos: sum.rem_euclid(NANOS) as u32,
             },
-            IN_SECONDS => Time {
-                seconds: narrow(sum)?,
-                nanos: 0,
-            },
+            IN_SECONDS => Time::whole(narrow(sum)?),
             _ => return Err(Fault::Damaged(MALFORMED)),
         };
-        self.remember(
-            time,
-            if unit == SAME {
-                place
-            } else {
-                self.0.len() - 1
-            },
-        );
+        self.remember(time, if unit == SAME { place } else { OLDEST });
         Ok(time)
     }
 

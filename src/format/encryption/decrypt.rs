@@ -7,12 +7,12 @@ use xxhash_rust::xxh3::Xxh3Default;
 
 use super::record::{
     CHECKSUM_LEN, Context, FRONT_LEN, Preface, RECORD_LEN, RECORD_OVERHEAD, SALT_LEN,
-    check_checksum, nonce,
+    check_checksum,
 };
 use crate::format::frame::{Head, field, kind};
 use crate::format::source::{CUT, Source};
 use crate::format::{Fault, require};
-use crate::keys::{Cipher, Secret};
+use crate::keys::{Cipher, Secret, nonce};
 use crate::machine::lock;
 
 pub const FORGED: &str = "authentication failed";
@@ -201,15 +201,11 @@ impl Source for Decrypted {
         u64::from(self.opened.preface.inner.payload_len).min(self.stored.size())
     }
 
-    fn fill_at(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
-        self.read_exact(buffer, offset)
-    }
-
     fn repair(&self, _: u64) -> Result<bool, Fault> {
         self.stored.repair(0)
     }
 
-    fn read_exact(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
+    fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
         let mut kept = lock(&self.cursor);
         // After a fault no cursor is kept, so nothing of a forged record can be read later.

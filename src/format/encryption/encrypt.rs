@@ -6,10 +6,10 @@ use std::sync::Arc;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::record::{
-    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, Preface, RECORD_LEN, RECORD_OVERHEAD, nonce, padded,
+    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, Preface, RECORD_LEN, RECORD_OVERHEAD, padded,
 };
 use crate::format::frame::{Features, Head, Header, kind};
-use crate::keys::{Encryption, KeyFault, Secret, random};
+use crate::keys::{Encryption, KeyFault, Secret, nonce, random};
 
 /// Encrypts the frames of one archive, in order.
 pub struct Encryptor {
@@ -68,11 +68,9 @@ impl Encryptor {
     ) -> io::Result<()> {
         let is_closing = kind::closes(inner.kind);
         for _ in 0..u8::from(self.number == 0) + u8::from(is_closing) {
-            let checksum = xxh3_64(&self.key_file);
-            store(
-                self.head(kind::KEY, checksum, self.key_file.len() as u32),
-                &self.key_file,
-            )?;
+            let (checksum, len) = (xxh3_64(&self.key_file), self.key_file.len() as u32);
+            let head = Head::plain(kind::KEY, self.header.id, checksum, len);
+            store(head, &self.key_file)?;
         }
         let stored = self.fill_buffer(inner, payload)?;
         self.number += 1;
@@ -80,17 +78,6 @@ impl Encryptor {
             self.run = new_run(Some(self.run))?;
         }
         store(stored, &self.buffer)
-    }
-
-    fn head(&self, kind: u8, start: u64, payload_len: u32) -> Head {
-        Head {
-            kind,
-            method: 0,
-            id: self.header.id,
-            start,
-            len: 0,
-            payload_len,
-        }
     }
 
     /// Makes the stored frame's payload, and gives its head.
@@ -103,11 +90,8 @@ impl Encryptor {
         } else {
             kind::ENCRYPTED
         };
-        let stored = self.head(
-            kind,
-            self.number,
-            total.try_into().map_err(io::Error::other)?,
-        );
+        let payload_len = total.try_into().map_err(io::Error::other)?;
+        let stored = Head::plain(kind, self.header.id, self.number, payload_len);
         let context = Context {
             stored,
             salt: random()?,
@@ -140,11 +124,8 @@ impl Encryptor {
                 out.extend_from_slice(now);
                 portion = later;
             }
-            out.extend(
-                lens.get(number)
-                    .map_or(0, |&next| next as u32)
-                    .to_le_bytes(),
-            );
+            let next_len = lens.get(number).map_or(0, |&next| next as u32);
+            out.extend(next_len.to_le_bytes());
             let is_last = number > 0 && number == lens.len();
             let tag = cipher.encrypt(nonce(number as u64, is_last), &mut out[start..]);
             out.extend(tag);

@@ -12,6 +12,7 @@ use crate::format::{Fault, require};
 use crate::keys::{Keys, Secret};
 
 /// Decrypts the stored frames of one archive as they come.
+#[derive(Default)]
 pub struct ForwardDecryptor {
     keys: Keys,
     /// The memory that deriving a key may take.
@@ -28,21 +29,11 @@ pub struct ForwardDecryptor {
 impl ForwardDecryptor {
     /// A decryptor for an archive whose header has these `features`.
     pub fn new(features: Features, keys: &Keys, memory: u64) -> Self {
-        let (keys, key, numbering, lineage, last) = (
-            keys.clone(),
-            None,
-            Numbering::default(),
-            Lineage::default(),
-            None,
-        );
         Self {
-            keys,
+            keys: keys.clone(),
             memory,
             features,
-            key,
-            numbering,
-            lineage,
-            last,
+            ..Self::default()
         }
     }
 
@@ -82,20 +73,16 @@ impl ForwardDecryptor {
 
     /// What reads the frame that was opened last.
     pub fn unlocked(&self) -> Option<Arc<Unlocked>> {
-        self.last
-            .as_ref()
-            .map(|(.., unlocked)| Arc::clone(unlocked))
+        Some(Arc::clone(&self.last.as_ref()?.2))
     }
 
     /// Checks the padding and the checksum of the frame that was opened last, while `source` still has it.
     pub fn leave_frame(&mut self, source: &Arc<dyn Source>) -> Result<(), Fault> {
-        self.last
-            .take()
-            .map_or(Ok(()), |(offset, stored, unlocked)| {
-                unlocked.check(offset, &Subrange::of_frame(source, offset, stored), |_| {
-                    true
-                })
-            })
+        let Some((offset, stored, unlocked)) = self.last.take() else {
+            return Ok(());
+        };
+        let payload = Subrange::of_frame(source, offset, stored);
+        unlocked.check(offset, &payload, |_| true)
     }
 
     /// Whether the frames so far end with a closing one.

@@ -97,20 +97,11 @@ impl Context {
     }
 }
 
-pub fn nonce(number: u64, is_last: bool) -> [u8; 12] {
-    let mut nonce = [0; 12];
-    nonce[..8].copy_from_slice(&number.to_le_bytes());
-    nonce[11] = is_last.into();
-    nonce
-}
-
 /// Fails unless the `payload` of the frame with the head `stored` ends in the checksum that is `due`.
 pub fn check_checksum(stored: Head, payload: &dyn Source, due: u64) -> Result<(), Fault> {
     let mut checksum = [0; CHECKSUM_LEN];
-    payload.read_exact(
-        &mut checksum,
-        u64::from(stored.payload_len) - CHECKSUM_LEN as u64,
-    )?;
+    let offset = u64::from(stored.payload_len) - CHECKSUM_LEN as u64;
+    payload.read_exact(&mut checksum, offset)?;
     require(u64::from_le_bytes(checksum) == due, "checksum mismatch")
 }
 

@@ -25,14 +25,7 @@ fn encryptor() -> Encryptor {
 /// Encrypts a frame, which is known by its `start`.
 fn encrypt(encryptor: &mut Encryptor, kind: u8, start: u64, portions: &[&[u8]]) -> Vec<Stored> {
     let (id, payload_len) = (encryptor.header().id, portions.concat().len() as u32);
-    let inner = Head {
-        kind,
-        method: 0,
-        id,
-        start,
-        len: 0,
-        payload_len,
-    };
+    let inner = Head::plain(kind, id, start, payload_len);
     let mut stored = Vec::new();
     let store = |head, payload: &[u8]| {
         stored.push((head, payload.to_vec()));
@@ -62,7 +55,7 @@ fn unlock(frames: &[Stored]) -> (Unlocked, Arc<dyn Source>, Vec<String>) {
         .push(Identity::parse("key", IDENTITY.as_bytes()).unwrap());
     let (source, mut damage): (Arc<dyn Source>, _) =
         (Arc::new(bytes), envelope.damage(false).collect());
-    let unlocked = Unlocked::new(&envelope, &source, (&keys, 0), &mut damage).unwrap();
+    let unlocked = Unlocked::new(&envelope, &source, &keys, 0, &mut damage).unwrap();
     (unlocked, source, damage)
 }
 
@@ -103,7 +96,7 @@ fn padding_keeps_as_many_bits_as_the_exponent_has() {
 }
 
 #[test]
-fn frames_of_an_append_that_was_done_again_are_never_used() {
+fn frames_of_a_snapshot_that_was_done_again_are_never_used() {
     let base = run(&mut encryptor(), 10);
     let append = |before: &[Stored], first| {
         run(&mut unlock(before).0.encryptor_at(u64::MAX).unwrap(), first)

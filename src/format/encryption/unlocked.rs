@@ -30,7 +30,8 @@ impl Unlocked {
     pub fn new(
         envelope: &Envelope,
         source: &Arc<dyn Source>,
-        (keys, memory): (&Keys, u64),
+        keys: &Keys,
+        memory: u64,
         damage: &mut Vec<String>,
     ) -> Result<Self, Fault> {
         let mut failure = Fault::Damaged("no key frame is left, so nothing can be decrypted");
@@ -38,13 +39,13 @@ impl Unlocked {
         for file in &envelope.key_files {
             failure = match keys.unwrap(file, memory) {
                 Ok(master) => {
-                    let (unlocked, lost) = Self::open(Arc::new(master), file, envelope, source)?;
-                    if is_in_doubt && unlocked.frames.is_empty() {
-                        Fault::Damaged(KEYS_DIFFER)
-                    } else {
-                        damage.extend(lost);
-                        return Ok(unlocked.without_foreign_frames(damage));
+                    let (master, mut all) = (Arc::new(master), damage.clone());
+                    let unlocked = Self::open(master, file, envelope, source, &mut all)?;
+                    if !is_in_doubt || !unlocked.frames.is_empty() {
+                        *damage = all;
+                        return Ok(unlocked);
                     }
+                    Fault::Damaged(KEYS_DIFFER)
                 }
                 Err(KeyFault::Key(KeyError::WrongPassphrase | KeyError::WrongKey(_)))
                     if is_in_doubt =>
@@ -65,19 +66,18 @@ impl Unlocked {
         source: &Arc<dyn Source>,
         damage: &mut Vec<String>,
     ) -> Result<Self, Fault> {
-        let (unlocked, lost) =
-            Self::open(Arc::clone(&self.master), &self.key_file, envelope, source)?;
-        damage.extend(lost);
-        Ok(unlocked.without_foreign_frames(damage))
+        let master = Arc::clone(&self.master);
+        Self::open(master, &self.key_file, envelope, source, damage)
     }
 
-    /// Opens the frames of an envelope under a master key, and says which of them did not open.
+    /// Opens the frames of an envelope under a master key, and adds to `damage` what is wrong with them.
     fn open(
         master: Arc<Secret>,
         key_file: &[u8],
         envelope: &Envelope,
         source: &Arc<dyn Source>,
-    ) -> Result<(Self, Option<String>), Fault> {
+        damage: &mut Vec<String>,
+    ) -> Result<Self, Fault> {
         let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
         for &(offset, stored) in &envelope.frames {
             let payload = Subrange::of_frame(source, offset, stored);
@@ -95,15 +95,13 @@ impl Unlocked {
             0 => format!("encrypted frame {number} is damaged ({cause})"),
             more => format!("encrypted frame {number} and {more} more are damaged ({cause})"),
         });
-        let key_file = key_file.to_vec();
-        Ok((
-            Self {
-                master,
-                key_file,
-                frames,
-            },
-            lost,
-        ))
+        let unlocked = Self {
+            master,
+            key_file: key_file.to_vec(),
+            frames,
+        };
+        damage.extend(lost);
+        Ok(unlocked.without_foreign_frames(damage))
     }
 
     /// Keeps only the frames that the last frame vouches for, and adds to `damage` if there were others.
@@ -121,9 +119,9 @@ impl Unlocked {
         if !foreign.is_empty() || damage.is_empty() && !self.frames.values().all(is_next) {
             damage.push(FOREIGN.to_owned());
         }
-        foreign
-            .iter()
-            .for_each(|offset| drop(self.frames.remove(offset)));
+        for offset in foreign {
+            self.frames.remove(&offset);
+        }
         self
     }
 

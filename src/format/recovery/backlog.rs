@@ -13,6 +13,7 @@ use crate::format::source::Source;
 use crate::format::window::{Portion, Window};
 
 /// What an input has given since the current group began.
+#[derive(Default)]
 pub struct Backlog {
     id: u32,
     window: Window,
@@ -29,11 +30,9 @@ impl Backlog {
     pub fn new(id: u32, memory: u64) -> Self {
         Self {
             id,
-            window: Window::default(),
             start: Some(0),
             memory,
-            follows_record: false,
-            repaired_to: 0,
+            ..Self::default()
         }
     }
 

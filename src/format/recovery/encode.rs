@@ -115,14 +115,9 @@ pub fn spare_pieces(table: &[u8], group: &Group) -> Vec<u8> {
 fn add_frame(out: &mut Vec<u8>, kind: u8, id: u32, index: usize, payload: &[&[u8]]) {
     let mut hasher = Xxh3Default::new();
     payload.iter().for_each(|part| hasher.update(part));
-    let head = Head {
-        kind,
-        method: 0,
-        id,
-        start: hasher.digest(),
-        len: index as u32,
-        payload_len: payload.iter().map(|part| part.len() as u32).sum(),
-    };
+    let payload_len = payload.iter().map(|part| part.len() as u32).sum();
+    let mut head = Head::plain(kind, id, hasher.digest(), payload_len);
+    head.len = index as u32;
     out.extend(head.to_bytes());
     payload.iter().for_each(|part| out.extend_from_slice(part));
 }

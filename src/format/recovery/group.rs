@@ -198,10 +198,9 @@ impl Group {
 
     /// How many of the body's sectors may be lost.
     pub fn sectors(&self) -> u64 {
-        let shards_in_sector = match SECTOR_LEN.div_ceil(self.shard_len) {
-            _ if !self.has_table() => return 0,
-            shards => shards,
-        };
-        (self.parity / shards_in_sector) as u64
+        match self.has_table() {
+            true => (self.parity / SECTOR_LEN.div_ceil(self.shard_len)) as u64,
+            false => 0,
+        }
     }
 }

@@ -54,12 +54,10 @@ struct Locator<'a> {
 
 impl Locator<'_> {
     fn try_at(&mut self, index: usize, shift: Shift) {
-        let checksum = || {
-            Some(crc32fast::hash(
-                &self.raw.read_exact(self.group.shard(index), shift)?,
-            ))
-        };
-        if self.shifts[index].is_none() && checksum() == Some(self.table[index]) {
+        if self.shifts[index].is_none()
+            && let Some(shard) = self.raw.read_exact(self.group.shard(index), shift)
+            && crc32fast::hash(&shard) == self.table[index]
+        {
             self.shifts[index] = Some(shift);
         }
     }

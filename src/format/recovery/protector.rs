@@ -37,11 +37,9 @@ impl Protector {
     /// Protects a new archive.
     pub fn new(strength: Recovery) -> Self {
         // Whoever asks for more than the default expects something, however small the archive.
-        let is_asked_for = strength > Recovery::default();
-        let floor = if is_asked_for {
-            Floor::Byte
-        } else {
-            Floor::Nothing
+        let floor = match strength > Recovery::default() {
+            true => Floor::Byte,
+            false => Floor::Nothing,
         };
         Self::resume(0, strength, floor)
     }

@@ -92,8 +92,7 @@ impl Raw<'_> {
 
     /// Whether `bytes` stand at `offset`, moved by `shift`.
     pub fn holds(self, bytes: &[u8], offset: u64, shift: Shift) -> bool {
-        self.read_exact(offset..offset + bytes.len() as u64, shift)
-            .as_deref()
-            == Some(bytes)
+        let found = self.read_exact(offset..offset + bytes.len() as u64, shift);
+        found.as_deref() == Some(bytes)
     }
 }

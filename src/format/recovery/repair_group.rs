@@ -12,7 +12,7 @@ use super::patchwork::{Patch, Patchwork};
 use super::raw::{Raw, Shift};
 use super::row;
 use super::survey::{Site, read_table_frame};
-use crate::format::frame::{HEAD_LEN, Head};
+use crate::format::frame::{HEAD_LEN, Head, field};
 
 /// How much of a body is read at once.
 const BUFFER_LEN: usize = 1 << 18;
@@ -65,16 +65,14 @@ pub fn repair_group(raw: Raw<'_>, site: &Site, id: u32) -> (Condition, Option<Pa
         let bytes = &records[(range.start - group.body.end) as usize..]
             [..(range.end - range.start) as usize];
         let shift = (shifts[1..].iter()).find(|&&shift| raw.holds(bytes, range.start, shift));
-        shift.map_or_else(
-            || Patch::Solved(bytes.to_vec()),
-            |&shift| Patch::Found(shift),
-        )
+        match shift {
+            Some(&shift) => Patch::Found(shift),
+            None => Patch::Solved(bytes.to_vec()),
+        }
     };
     for at in (group.body.end..group.records_end()).step_by(SECTOR_LEN) {
-        patchwork.push(
-            at,
-            found(at..group.records_end().min(at + SECTOR_LEN as u64)),
-        );
+        let end = group.records_end().min(at + SECTOR_LEN as u64);
+        patchwork.push(at, found(at..end));
     }
     let is_sound = patchwork.is_seamless()
         && shifts[0] == shifts[1]
@@ -97,10 +95,8 @@ pub fn repair_group(raw: Raw<'_>, site: &Site, id: u32) -> (Condition, Option<Pa
 
 fn has_sound_parity_frame(raw: Raw<'_>, Site { group, shifts, .. }: &Site) -> bool {
     let start = group.shard(group.shards()).start;
-    let frame = raw.read(
-        start - HEAD_LEN as u64..start + group.parity_len(),
-        shifts[1],
-    );
+    let range = start - HEAD_LEN as u64..start + group.parity_len();
+    let frame = raw.read(range, shifts[1]);
     Head::parse(&frame).is_some_and(|head| head.start == xxh3_64(&frame[HEAD_LEN..]))
 }
 
@@ -183,10 +179,6 @@ fn table(raw: Raw<'_>, Site { group, frames, .. }: &Site) -> Option<Vec<u32>> {
     for (index, piece) in lost.into_iter().zip(solved) {
         table[index * len..][..len].copy_from_slice(&piece);
     }
-    let checksums = table
-        .as_chunks()
-        .0
-        .iter()
-        .map(|&bytes| u32::from_le_bytes(bytes));
-    Some(checksums.take(group.shards() + group.parity).collect())
+    let checksums = (0..group.shards() + group.parity).map(|index| field(&table, 4 * index));
+    Some(checksums.map(u32::from_le_bytes).collect())
 }

@@ -46,19 +46,16 @@ impl Repaired {
     /// Finds the records in `source`, if it has any. That reads little more than heads.
     pub fn new(source: Arc<dyn Source>) -> Result<Option<Self>, Fault> {
         let (id, sites) = Raw::attempt(&*source, survey)?.unwrap_or_default();
-        Ok(
-            Protection::of(&sites, source.size()).map(|protection| Self {
-                id,
-                protection,
-                sites: sites
-                    .into_iter()
-                    .map(|site| (site, OnceLock::new()))
-                    .collect(),
-                source,
-                regions: OnceLock::new(),
-                repairs: Mutex::default(),
-            }),
-        )
+        let unchecked = |site| (site, OnceLock::new());
+        let protection = Protection::of(&sites, source.size());
+        Ok(protection.map(|protection| Self {
+            id,
+            protection,
+            sites: sites.into_iter().map(unchecked).collect(),
+            source,
+            regions: OnceLock::new(),
+            repairs: Mutex::default(),
+        }))
     }
 
     pub fn protection(&self) -> Protection {
@@ -100,12 +97,11 @@ impl Repaired {
     pub fn stray_bytes(&self) -> Result<u64, Fault> {
         let behind = self.behind();
         let is_padding = Probe::new(&*self.source).is_padding(behind.start)?;
-        Ok(
-            match self.attempt(|raw| search(raw, behind.clone(), |_| true))? {
-                None if !is_padding => behind.end - behind.start,
-                _ => 0,
-            },
-        )
+        let head = self.attempt(|raw| search(raw, behind.clone(), |_| true))?;
+        Ok(match head {
+            None if !is_padding => behind.end - behind.start,
+            _ => 0,
+        })
     }
 
     /// Repairs the group at this offset of the source, and tells whether it was damaged and is whole.
@@ -219,13 +215,8 @@ impl Repaired {
     /// What has become of the `gap` of unprotected bytes before a group. There is no answer if the
     /// group has changed its length and is beyond repair.
     fn gap_in_source(&self, index: usize, gap: u64) -> Result<Option<u64>, Fault> {
-        let Site {
-            group,
-            shifts,
-            span,
-            ..
-        } = &self.sites[index].0;
-        let span_len = span.end - span.start;
+        let site @ Site { group, shifts, .. } = &self.sites[index].0;
+        let span_len = site.span.end - site.span.start;
         if span_len == gap + group.end() - group.body.start && shifts[0] == shifts[1] {
             return Ok(Some(gap));
         }
@@ -249,10 +240,8 @@ impl Repaired {
             }
             Region::Group(index) => {
                 let (Site { group, shifts, .. }, known) = &self.sites[index];
-                let (offset, is_sound) = (
-                    group.body.start + skip,
-                    known.get() == Some(&Condition::Sound),
-                );
+                let offset = group.body.start + skip;
+                let is_sound = known.get() == Some(&Condition::Sound);
                 let repair = if is_sound { None } else { self.repair(index)? };
                 self.attempt(|raw| match repair {
                     Some(repair) => repair.fill(raw, buffer, offset),

@@ -82,21 +82,15 @@ impl<'a> Chain<'a> {
         let mut protector = Protector::resume(0, strength, Floor::Byte);
         let others = others.iter().map(|&(at, head)| (at, head.frame_len()));
         for (start, len) in [(0, HEADER_LEN as u64)].into_iter().chain(others) {
-            take(
-                &protector
-                    .before_frame(self.id, len)
-                    .map_err(|error| failed(error.into()))?,
-            )?;
+            let records = protector.before_frame(self.id, len);
+            take(&records.map_err(|error| failed(error.into()))?)?;
             for at in (0..len).step_by(BUFFER_LEN as usize) {
                 let bytes = read(start + at, BUFFER_LEN.min(len - at))?;
                 protector.cover(&bytes);
                 take(&bytes)?;
             }
         }
-        take(
-            &protector
-                .finish(self.id, &last)
-                .map_err(|error| failed(error.into()))?,
-        )
+        let rest = protector.finish(self.id, &last);
+        take(&rest.map_err(|error| failed(error.into()))?)
     }
 }

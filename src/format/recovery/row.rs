@@ -36,11 +36,8 @@ impl Shards {
     fn read(raw: Raw<'_>, group: &Group, shift: Shift) -> Self {
         let read = |index| {
             let mut shard = vec![0; group.shard_len];
-            raw.fill(
-                &mut shard[group.unpadded(index)],
-                group.shard(index).start,
-                shift,
-            );
+            let start = group.shard(index).start;
+            raw.fill(&mut shard[group.unpadded(index)], start, shift);
             shard
         };
         let padded: Vec<_> = (0..group.shards()).map(read).collect();

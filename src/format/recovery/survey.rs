@@ -33,10 +33,8 @@ pub fn survey(raw: Raw<'_>) -> Option<(u32, Vec<Site>)> {
     let (own, foreign): (Vec<_>, Vec<_>) = heads.into_iter().partition(|(_, head)| head.id == id);
     let sites = settle(raw, gather(raw, &own), &own, 0);
     // Without the front to go by, this may be an archive that follows another, or that the file merely holds.
-    let (shift, has_end) = (
-        sites.first()?.shifts[1],
-        frame_end(last_at, last) == raw.size(),
-    );
+    let shift = sites.first()?.shifts[1];
+    let has_end = frame_end(last_at, last) == raw.size();
     let is_own = match foreign.first() {
         _ if front.is_some() => true,
         Some(&(at, _)) => has_end && at as i64 >= shift,
@@ -147,10 +145,8 @@ fn settle(
             continue;
         };
         let shift = |(&index, &at): (&usize, &u64)| at as i64 - group.table_frame(index) as i64;
-        let (shifts, seen_end) = (
-            [before, shift(first), shift(last)],
-            last.1 + group.table_frame_len(),
-        );
+        let shifts = [before, shift(first), shift(last)];
+        let seen_end = last.1 + group.table_frame_len();
         if group.body_len() > seen_end.saturating_sub(start) || group.records_len() > room {
             continue;
         }

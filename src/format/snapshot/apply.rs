@@ -83,12 +83,10 @@ impl Difference {
             stays[range].fill(patched.is_some());
             fits &= patched.is_some();
         }
-        for edit in self
-            .edits
-            .iter()
-            .filter(|edit| edit.action == Action::Remove)
-        {
-            stays[range_of(edit, tree)].fill(false);
+        for edit in &self.edits {
+            if edit.action == Action::Remove {
+                stays[range_of(edit, tree)].fill(false);
+            }
         }
         let mut stays = stays.into_iter();
         tree.retain(|_| stays.next() == Some(true));

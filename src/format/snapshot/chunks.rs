@@ -48,10 +48,8 @@ pub fn decode(bytes: &[u8]) -> Result<Vec<Chunk>, Fault> {
             MALFORMED,
         )?;
         let hash = field(input.bytes(size_of::<Hash>())?, 0);
-        end = chunks
-            .push_mut(Chunk { hash, address, len })
-            .addresses()
-            .end;
+        chunks.push(Chunk { hash, address, len });
+        end = address + u64::from(len);
     }
     Ok(chunks)
 }

@@ -72,11 +72,8 @@ pub fn difference(old: &[Entry], new: &[Entry]) -> Difference {
     for run in retimed.chunk_by(|a, b| b - a <= LONGEST_GAP) {
         for entries in new[run[0]..=run[run.len() - 1]].chunks(LONGEST_RETIMING) {
             let times = entries.iter().map(Entry::modified).collect();
-            (found.edits).push(edit(
-                &entries[0],
-                &entries[entries.len() - 1],
-                Action::Retime(times),
-            ));
+            let (first, last) = (&entries[0], &entries[entries.len() - 1]);
+            found.edits.push(edit(first, last, Action::Retime(times)));
         }
     }
     found
@@ -98,14 +95,8 @@ fn splices(old: &[Extent], new: &[Extent]) -> Vec<Splice> {
         let places = places.get(&extent).map_or(&[][..], Vec::as_slice);
         let found = places.get(places.partition_point(|&at| at < next));
         let run = found.map(|&at| {
-            (
-                at,
-                old[at..]
-                    .iter()
-                    .zip(rest)
-                    .take_while(|(a, b)| a == b)
-                    .count(),
-            )
+            let pairs = old[at..].iter().zip(rest);
+            (at, pairs.take_while(|(a, b)| a == b).count())
         });
         // What is skipped cannot be kept later, so a short run far ahead is not worth it.
         match run.filter(|&(at, count)| at - next <= 16 * count * count) {

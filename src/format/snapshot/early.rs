@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use crate::codec::Method;
 use crate::format::coded::CodedFrame;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::{Frame, Head, field, kind};
@@ -37,16 +36,7 @@ pub fn open(payload: Vec<u8>) -> Result<(Frame, FrameDecoder), Fault> {
         (1..=limits::SLICE_LEN).contains(&(head.len as usize)),
         MALFORMED,
     )?;
-    let newer = || Fault::Newer(format!("block method {}", head.method));
-    let (method, offset) = (
-        Method::from_id(head.method).ok_or_else(newer)?,
-        FRONT_LEN as u64,
-    );
-    let stretches = Subrange::of_frame(&(Arc::new(payload) as _), offset, head);
-    let frame = Frame {
-        head,
-        method,
-        offset,
-    };
+    let frame = Frame::new(head, FRONT_LEN as u64)?;
+    let stretches = Subrange::of_frame(&(Arc::new(payload) as _), frame.offset, head);
     Ok((frame, FrameDecoder::new(frame, Box::new(stretches))))
 }

@@ -5,7 +5,7 @@
 
 use crate::format::allowance::Allowance;
 use crate::format::catalog::Times;
-use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED, narrow, varint};
+use crate::format::column::{self, ColumnReader, ColumnWriter, MALFORMED, narrow, varint};
 use crate::format::entry::{Backing, Extent, Figures, Time};
 use crate::format::name::{shared_prefix, tree_order};
 use crate::format::{Fault, limits, require};
@@ -86,13 +86,13 @@ struct Columns<C> {
 }
 
 impl<C> Columns<C> {
-    fn all(&mut self) -> [&mut C; 5] {
+    fn all(&self) -> [&C; 5] {
         [
-            &mut self.kinds,
-            &mut self.paths,
-            &mut self.moments,
-            &mut self.differences,
-            &mut self.extents,
+            &self.kinds,
+            &self.paths,
+            &self.moments,
+            &self.differences,
+            &self.extents,
         ]
     }
 }
@@ -101,20 +101,7 @@ impl<C> Columns<C> {
 pub fn encode(edits: &[Edit], address: u64) -> (Vec<u8>, Vec<usize>) {
     let mut columns = Columns::<ColumnWriter>::default();
     edits.iter().for_each(|edit| columns.put(edit, address));
-    let (mut out, mut ends) = (ColumnWriter::default(), Vec::new());
-    out.number(edits.len() as u64);
-    for column in columns.all() {
-        out.number(column.0.len() as u64);
-    }
-    for column in columns
-        .all()
-        .into_iter()
-        .filter(|column| !column.0.is_empty())
-    {
-        out.0.extend(&column.0);
-        ends.push(out.0.len());
-    }
-    (out.0, ends)
+    column::join(&[edits.len() as u64], &columns.all())
 }
 
 impl Columns<ColumnWriter> {
@@ -151,9 +138,9 @@ impl Columns<ColumnWriter> {
     fn put_time(&mut self, time: Time) {
         let (choice, difference) = self.times.encode(time);
         self.moments.0.push(choice);
-        self.differences
-            .0
-            .extend(difference.into_iter().flat_map(varint));
+        if let Some(difference) = difference {
+            self.differences.0.extend(varint(difference));
+        }
     }
 
     fn put_splice(&mut self, splice: Splice, own_data: u64) {
@@ -196,23 +183,23 @@ pub fn memory(bytes: &[u8]) -> u64 {
 
 /// Decodes the edits in a frame's `bytes`, and trusts nothing in them.
 pub fn decode(bytes: &[u8]) -> Result<Vec<Edit>, Fault> {
-    decode_within(bytes, &mut Allowance::unlimited())
+    decode_within(bytes, &mut Allowance::default())
 }
 
 /// The edits of a frame, if they and the extents that they make fit in `allowance`.
 pub fn decode_within(bytes: &[u8], allowance: &mut Allowance) -> Result<Vec<Edit>, Fault> {
     let mut input = ColumnReader(bytes);
-    let (count, mut lens) = (input.count()?, [0; 5]);
-    for len in &mut lens {
-        *len = input.count()?;
-    }
-    let mut columns = Columns::<ColumnReader<'_>> {
+    let count = input.count()?;
+    let [kinds, paths, moments, differences, extents] = input.columns()?;
+    let mut columns = Columns {
+        kinds,
+        paths,
+        moments,
+        differences,
+        extents,
         allowance: *allowance,
         ..Columns::default()
     };
-    for (column, len) in columns.all().into_iter().zip(lens) {
-        *column = ColumnReader(input.bytes(len)?);
-    }
     let edits = (0..count)
         .map(|_| columns.take())
         .collect::<Result<_, _>>()?;
@@ -244,18 +231,15 @@ impl Columns<ColumnReader<'_>> {
         require(tree_order(&first, &last).is_le(), MALFORMED)?;
         let action = match (kind, count) {
             (REMOVE, ..=1) => Action::Remove,
-            (RETIME, 1..) => Action::Retime(
-                (0..count)
-                    .map(|_| self.take_time())
-                    .collect::<Result<_, _>>()?,
-            ),
+            (RETIME, 1..) => {
+                let times: Result<_, _> = (0..count).map(|_| self.take_time()).collect();
+                Action::Retime(times?)
+            }
             (PATCH, _) if count as usize <= limits::EXTENTS => {
                 let time = self.take_time()?;
                 let (entropy, cost) = (self.kinds.byte()?, self.kinds.byte()?);
-                let splices = (0..count)
-                    .map(|_| self.take_splice())
-                    .collect::<Result<_, _>>()?;
-                Action::Patch(time, Figures { entropy, cost }, splices)
+                let splices: Result<_, _> = (0..count).map(|_| self.take_splice()).collect();
+                Action::Patch(time, Figures { entropy, cost }, splices?)
             }
             _ => return Err(Fault::Damaged(MALFORMED)),
         };

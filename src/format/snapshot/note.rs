@@ -51,8 +51,7 @@ impl Note {
         ] {
             out.number(number);
         }
-        out.0
-            .extend(self.label.iter().flat_map(|label| label.bytes()));
+        out.0.extend(self.label.as_deref().unwrap_or("").bytes());
         out.0
     }
 

@@ -6,15 +6,15 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::apply::Difference;
-use super::chunks;
+
 use super::compare::{difference, is_same};
-use super::edits;
+
 use super::note::Note;
-use super::stamps;
-use super::stamps::StampRun;
-use crate::format::entry::{Access, Backing, Body, Entry, Extent, Time};
+use super::stamps::{self, StampRun};
+use super::{chunks, edits};
+use crate::format::entry::{Backing, Body, Entry, Extent, Time};
 use crate::format::name::tree_order;
-use crate::testing::seeded;
+use crate::testing::{entry, seeded};
 
 fn any_tree() -> impl Strategy<Value = Vec<Entry>> {
     let backing = prop_oneof![4 => (0..3u64).prop_map(|at| Backing::Data(50 * at)), 1 => Just(Backing::Hole), 1 => Just(Backing::Zeros)];
@@ -26,16 +26,10 @@ fn any_tree() -> impl Strategy<Value = Vec<Entry>> {
     let rest = (body, 0..3i64, prop::bool::weighted(0.1));
     prop::collection::btree_map("[ab/]{1,3}", rest, 0..30).prop_map(|tree: BTreeMap<_, _>| {
         let entry = |(path, (body, seconds, mode)): (String, (Body, i64, bool))| {
-            let access = Access {
-                mode: mode.into(),
-                ..Access::default()
-            };
-            Entry::new(
-                path.as_bytes().into(),
-                body,
-                Time { seconds, nanos: 7 },
-                Arc::new(access),
-            )
+            let mut entry = entry(&path, body);
+            entry.modified = Time { seconds, nanos: 7 };
+            Arc::make_mut(&mut entry.access).mode = mode.into();
+            entry
         };
         let mut entries: Vec<Entry> = tree.into_iter().map(entry).collect();
         entries.sort_by(|a, b| tree_order(&a.path, &b.path));

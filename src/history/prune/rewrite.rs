@@ -65,7 +65,7 @@ impl Rewrite<'_> {
                 let base = match &last {
                     None => self.write_first_catalog(&tree, &mut note, frames)?,
                     Some((base, old)) => {
-                        frames.end_part().map_err(failed_write)?;
+                        frames.end_snapshot().map_err(failed_write)?;
                         frames.begin_append(note.number).map_err(failed_write)?;
                         let (old, address) = (Some((*base, &old[..])), frames.position().address);
                         let (catalog, base) =

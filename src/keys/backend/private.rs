@@ -61,26 +61,21 @@ impl PrivateKeys {
             return Self::locked_age(bytes);
         }
         let is_known = is("OPENSSH PRIVATE KEY") || is("RSA PRIVATE KEY");
-        Err(KeyError::unusable(
-            match ssh::Identity::from_buffer(text.as_bytes(), None) {
-                Ok(key @ ssh::Identity::Unencrypted(_)) => {
-                    return Ok(Self::Plain(vec![Box::new(key)]));
-                }
-                Ok(key @ ssh::Identity::Encrypted(_)) => {
-                    match ssh::Recipient::try_from(key.clone()) {
-                        Err(ssh::ParseRecipientKeyError::Unsupported(kind)) => {
-                            unsupported_ssh(&kind)
-                        }
-                        _ => return Ok(Self::LockedSsh(Box::new(key))),
-                    }
-                }
-                Ok(ssh::Identity::Unsupported(
-                    UnsupportedKey::Type(kind) | UnsupportedKey::Hardware(kind),
-                )) => unsupported_ssh(&kind),
-                Err(_) if is_known && !text.contains("ENCRYPTED") => DAMAGED,
-                _ => CONVERT,
+        let reason = match ssh::Identity::from_buffer(text.as_bytes(), None) {
+            Ok(key @ ssh::Identity::Unencrypted(_)) => {
+                return Ok(Self::Plain(vec![Box::new(key)]));
+            }
+            Ok(key @ ssh::Identity::Encrypted(_)) => match ssh::Recipient::try_from(key.clone()) {
+                Err(ssh::ParseRecipientKeyError::Unsupported(kind)) => unsupported_ssh(&kind),
+                _ => return Ok(Self::LockedSsh(Box::new(key))),
             },
-        ))
+            Ok(ssh::Identity::Unsupported(
+                UnsupportedKey::Type(kind) | UnsupportedKey::Hardware(kind),
+            )) => unsupported_ssh(&kind),
+            Err(_) if is_known && !text.contains("ENCRYPTED") => DAMAGED,
+            _ => CONVERT,
+        };
+        Err(KeyError::unusable(reason))
     }
 
     fn locked_age(bytes: Vec<u8>) -> Result<Self, KeyError> {

@@ -3,7 +3,7 @@
 use age::ssh::ParseRecipientKeyError;
 
 use super::file;
-use crate::keys::error::{KeyError, KeyFault};
+use crate::keys::error::KeyError;
 use crate::keys::secret::Secret;
 
 const WEAK: &str = "it is a weak key, whose archives anyone could open";
@@ -111,11 +111,8 @@ impl PublicKey {
     }
 }
 
-pub fn wrap_for_keys(master: &Secret, keys: &[PublicKey]) -> Result<Vec<u8>, KeyFault> {
-    Ok(file::encrypt(
-        &master.0[..],
-        keys.iter().map(PublicKey::as_recipient),
-    )?)
+pub fn wrap_for_keys(master: &Secret, keys: &[PublicKey]) -> Result<Vec<u8>, KeyError> {
+    file::encrypt(&master.0[..], keys.iter().map(PublicKey::as_recipient))
 }
 
 pub fn is_ssh_kind(word: &str) -> bool {

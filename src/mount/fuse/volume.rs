@@ -29,6 +29,22 @@ pub struct Attributes {
     pub device: Option<(u32, u32)>,
 }
 
+impl Attributes {
+    /// The attributes of a folder that has no entry, and so belongs to whoever has mounted.
+    pub fn of_folder(links: u32, owners: [u32; 2], modified: Time) -> Self {
+        Self {
+            kind: Kind::Folder,
+            mode: 0o755,
+            links,
+            owners,
+            size: 0,
+            sectors: 0,
+            modified,
+            device: None,
+        }
+    }
+}
+
 /// What `df` tells.
 #[derive(Debug, Clone, Copy)]
 pub struct Totals {

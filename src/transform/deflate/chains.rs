@@ -189,10 +189,8 @@ impl<'a> Chains<'a> {
     fn enter_through(&mut self, at: usize) {
         let start = self.entered.max(at.saturating_sub(WINDOW));
         self.entered = at + if self.is_dense { AHEAD } else { 1 };
-        let places = start
-            ..(self.text.len() + 1)
-                .saturating_sub(self.width)
-                .min(self.entered);
+        let hashed = (self.text.len() + 1).saturating_sub(self.width);
+        let places = start..hashed.min(self.entered);
         match self.settings.hash {
             // Nearly all streams have this one, and a constant makes it quicker.
             7 => self.enter(places, |word| hash(7, word)),

@@ -8,7 +8,7 @@ use bytemuck::Zeroable;
 use super::estimates::{Number, field, flag, number};
 use super::header::HeaderModel;
 use super::piece::{Fault, Proceed, must};
-use super::planner::{CHOICES, Choice, Frequencies};
+use super::planner::{CHOICES, Choice, Frequencies, UNIT};
 use super::predictor::{Prediction, Predictor};
 use super::settings::Settings;
 use super::syntax::{Block, Header, Joint, Kind, MAX_MATCH, MIN_MATCH, Token, WINDOW};
@@ -116,11 +116,8 @@ impl Model {
         mut given: Opening,
     ) -> Result<Opening, Fault> {
         let estimates = &mut self.estimates;
-        if flag(
-            coder,
-            &mut estimates.retuned,
-            given.settings != self.settings,
-        ) {
+        let is_retuned = given.settings != self.settings;
+        if flag(coder, &mut estimates.retuned, is_retuned) {
             let fields = self.settings.fields().into_iter();
             for ((value, most), (given, _)) in fields.zip(given.settings.fields()) {
                 if flag(coder, &mut estimates.changed, given != value) {
@@ -293,10 +290,8 @@ impl Model {
                     (true, true) => 2 + usize::from(next.token.len < token.len),
                     _ => 1,
                 };
-                (
-                    MARGINS.partition_point(|&step| step < next.price - price),
-                    rival,
-                )
+                let margin = MARGINS.partition_point(|&step| step < next.price - price);
+                (margin, rival)
             });
             let counter = &mut self.estimates.chosen[rank.min(2)][margin][rival];
             flag(coder, counter, given == Some(token))
@@ -307,7 +302,7 @@ impl Model {
         };
         self.misses += usize::from(rank != Some(0));
         predictor.advance(token);
-        self.frequencies.add(token, predictor.since(start)[0]);
+        self.frequencies.add(token, predictor.since(start)[0], UNIT);
         Ok(token)
     }
 

@@ -18,6 +18,16 @@ pub struct Counts {
     pub correction_bytes: u64,
 }
 
+impl Counts {
+    /// The counts of so many streams that are all `left` as they are.
+    pub(super) fn all_left(left: u64) -> Self {
+        Self {
+            left,
+            ..Self::default()
+        }
+    }
+}
+
 impl AddAssign for Counts {
     fn add_assign(&mut self, other: Self) {
         self.streams += other.streams;

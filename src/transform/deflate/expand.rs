@@ -43,15 +43,12 @@ pub fn expand(
     is_thorough: bool,
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
-    let (mut expanded, mut counts) = expand_within(original, found, true, proceed);
-    let fails = |piece: &mut Expanded| {
-        is_thorough && recreate(&piece.stored, original.len(), proceed).as_deref() != Ok(original)
-    };
-    if expanded.take_if(fails).is_some() {
-        counts = Counts {
-            left: counts.left + counts.streams,
-            ..Counts::default()
-        };
+    let (expanded, counts) = expand_within(original, found, true, proceed);
+    if is_thorough
+        && let Some(piece) = &expanded
+        && recreate(&piece.stored, original.len(), proceed).as_deref() != Ok(original)
+    {
+        return (None, Counts::all_left(counts.left + counts.streams));
     }
     (expanded, counts)
 }
@@ -63,10 +60,7 @@ fn expand_within(
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
     let left = found.runs.iter().filter(|run| run.is_first).count() as u64;
-    let all_left = Counts {
-        left,
-        ..Counts::default()
-    };
+    let all_left = Counts::all_left(left);
     let corrected = with_tables(|tables| correct(tables, original, found, 1, proceed));
     let Some(mut coded) = corrected.ok().filter(|coded| !coded.texts.is_empty()) else {
         return (None, all_left);
@@ -99,17 +93,15 @@ fn expand_within(
         *range = range.start + head.len()..range.end + head.len();
     }
     stored.splice(..0, head);
-    match stored.len() <= MAX_STORED_LEN {
-        true => (
-            Some(Expanded {
-                transform: Transform::DEFLATE,
-                stored,
-                plain,
-            }),
-            counts,
-        ),
-        false => (None, all_left),
+    if stored.len() > MAX_STORED_LEN {
+        return (None, all_left);
     }
+    let expanded = Expanded {
+        transform: Transform::DEFLATE,
+        stored,
+        plain,
+    };
+    (Some(expanded), counts)
 }
 
 #[derive(Default)]

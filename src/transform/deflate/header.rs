@@ -5,6 +5,7 @@ use bytemuck::Zeroable;
 use super::estimates::{field, flag};
 use super::huffman;
 use super::piece::{Fault, must};
+use super::planner::Frequencies;
 use super::syntax::{END_OF_BLOCK, HEADER_ORDER, Header, Spelled, Token, repeat_base};
 use crate::codec::binary::{Coder, Counter};
 
@@ -30,18 +31,13 @@ impl HeaderModel {
         plain: &[u8],
         given: &Header,
     ) -> Result<Header, Fault> {
-        let (mut literals, mut distances, mut at) = ([0; 286], [0; 30], 0);
-        literals[END_OF_BLOCK] = 1;
-        for token in tokens {
-            if token.is_match() {
-                let [len, distance] = token.spelled();
-                literals[usize::from(len.symbol)] += 1;
-                distances[usize::from(distance.symbol)] += 1;
-            } else {
-                literals[usize::from(plain[at])] += 1;
-            }
+        let (mut counts, mut at) = (Frequencies::default(), 0);
+        counts.0[END_OF_BLOCK] = 1;
+        for &token in tokens {
+            counts.add(token, plain[at], 1);
             at += token.span();
         }
+        let Frequencies(literals, distances) = counts;
         let literals = self.table(coder, 0, huffman::lengths(&literals, 15), &given.literals);
         let distances = self.table(coder, 1, huffman::lengths(&distances, 15), &given.distances);
         let spelling = self.spelling(coder, [&literals, &distances], &given.spelling)?;
@@ -75,9 +71,7 @@ impl HeaderModel {
             let more = coder.raw(bits, given.len().saturating_sub(fewest) as u32);
             lengths.resize(fewest + more as usize, 0);
             for (at, len) in lengths.iter_mut().enumerate() {
-                let difference = given
-                    .get(at)
-                    .map_or(0, |given| given.wrapping_sub(*len) % 16);
+                let difference = given.get(at).unwrap_or(len).wrapping_sub(*len) % 16;
                 let differs = &mut self.length_differs[which][usize::from(*len)];
                 if flag(coder, differs, difference != 0) {
                     let nodes = &mut self.difference[usize::from(*len == 0)];

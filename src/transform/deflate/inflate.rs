@@ -136,15 +136,15 @@ impl Reader<'_> {
                 }
             };
             let read = match &block.kind {
-                Kind::Stored { .. } => Some(Ok(())),
-                Kind::Fixed => (FIXED.as_ref()).map(|both| self.tokens(both, &mut block.tokens)),
-                Kind::Dynamic(header) => {
-                    tables(header).map(|both| self.tokens(&both, &mut block.tokens))
+                Kind::Stored { .. } => Ok(()),
+                Kind::Fixed if let Some(both) = &*FIXED => self.tokens(both, &mut block.tokens),
+                Kind::Dynamic(header) if let Some(both) = tables(header) => {
+                    self.tokens(&both, &mut block.tokens)
                 }
-            };
-            let Some(read) = read else {
-                self.at = before;
-                return Stop::Invalid;
+                _ => {
+                    self.at = before;
+                    return Stop::Invalid;
+                }
             };
             block.is_open = read.is_err();
             block.tokens.shrink_to_fit();
@@ -326,10 +326,8 @@ fn low(word: u64, bits: u32) -> usize {
 }
 
 fn tables(header: &Header) -> Option<[Table; 2]> {
-    Some([
-        Table::new(&header.literals)?,
-        Table::new(&header.distances)?,
-    ])
+    let literals = Table::new(&header.literals)?;
+    Some([literals, Table::new(&header.distances)?])
 }
 
 /// Decodes one Huffman code.

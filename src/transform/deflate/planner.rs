@@ -17,11 +17,11 @@ const MATCHES: usize = 8;
 /// How many of the cheapest tokens are offered, one after another, before a miss is coded.
 pub const CHOICES: usize = 8;
 /// Prices are in units of one part in this many of a bit, and counts in such parts of a token.
-const UNIT: u32 = 16;
+pub const UNIT: u32 = 16;
 
 /// How often each literal or length, and each distance, has come lately.
 #[derive(Clone)]
-pub struct Frequencies([u32; 286], [u32; 30]);
+pub struct Frequencies(pub [u32; 286], pub [u32; 30]);
 
 impl Default for Frequencies {
     fn default() -> Self {
@@ -30,14 +30,14 @@ impl Default for Frequencies {
 }
 
 impl Frequencies {
-    /// Counts a `token` that starts with `byte`.
-    pub fn add(&mut self, token: Token, byte: u8) {
+    /// Counts a `token` that starts with `byte` so many `times`.
+    pub fn add(&mut self, token: Token, byte: u8, times: u32) {
         if token.is_match() {
             let [len, distance] = token.spelled();
-            self.0[usize::from(len.symbol)] += UNIT;
-            self.1[usize::from(distance.symbol)] += UNIT;
+            self.0[usize::from(len.symbol)] += times;
+            self.1[usize::from(distance.symbol)] += times;
         } else {
-            self.0[usize::from(byte)] += UNIT;
+            self.0[usize::from(byte)] += times;
         }
     }
 }
@@ -97,10 +97,7 @@ impl Planner {
             }
         }
         self.choices = choices;
-        self.matches_at(place)
-            .last()
-            .copied()
-            .unwrap_or(Token::LITERAL)
+        *self.matches_at(place).last().unwrap_or(&Token::LITERAL)
     }
 
     fn set_prices(&mut self, seen: &mut Frequencies) {

@@ -198,11 +198,8 @@ impl Scanner {
             is_first: std::mem::take(&mut stream.is_first),
         });
         if let Wrapper::Png(left) = &mut stream.wrapper {
-            *left = if last_span_end == gathered {
-                chunk_end
-            } else {
-                last_span_end
-            } - end;
+            let is_last = last_span_end == gathered;
+            *left = if is_last { chunk_end } else { last_span_end } - end;
         }
         if stop == Stop::Full || stop == Stop::OutOfInput && view.len() == LOOKAHEAD {
             self.open = Some(stream);

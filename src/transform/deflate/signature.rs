@@ -78,11 +78,7 @@ fn may_start(a: u8, b: u8) -> bool {
 /// The length and the kind of the header at `at`.
 fn header(bytes: &[u8], at: usize) -> Option<(usize, Wrapper)> {
     let (before, here) = bytes.split_at(at);
-    let short = |at: usize| {
-        Some(usize::from(u16::from_le_bytes(
-            *here.get(at..)?.first_chunk()?,
-        )))
-    };
+    let short = |at: usize| Some(u16::from_le_bytes(*here.get(at..)?.first_chunk()?) as usize);
     let zlib = |at: usize| {
         let &[method, flags] = here.get(at..)?.first_chunk()?;
         let is_checked = u16::from_be_bytes([method, flags]) % 31 == 0;

@@ -152,15 +152,8 @@ fn png(stream: &[u8], mut next_len: impl FnMut() -> usize) -> Vec<u8> {
     while !rest.is_empty() {
         let len = next_len().max(2 * usize::from(file.is_empty()));
         let data = rest.split_off(..len.min(rest.len())).unwrap();
-        file.extend(
-            [
-                &(data.len() as u32).to_be_bytes()[..],
-                b"IDAT",
-                data,
-                b"crc!",
-            ]
-            .concat(),
-        );
+        file.extend((data.len() as u32).to_be_bytes());
+        file.extend([b"IDAT", data, b"crc!"].concat());
     }
     file
 }
@@ -318,9 +311,6 @@ fn both_ways_stop_when_told() {
     let (piece, len) = pieces(&file).0.remove(0);
     assert_eq!(recreate(&piece.stored, len, &|| false), Err(Fault::Stopped));
     let found = Scanner::default().next(&file).1.unwrap();
-    assert!(
-        expand(&file[GZIP.len()..][..len], found, false, &|| false)
-            .0
-            .is_none()
-    );
+    let (piece, _) = expand(&file[GZIP.len()..][..len], found, false, &|| false);
+    assert!(piece.is_none());
 }

@@ -27,6 +27,7 @@ use tree::Tree;
 use crate::program::Waker;
 
 /// What the browser leaves to be printed once its screen has closed.
+#[derive(Default)]
 pub struct Visit {
     /// Lines for the scrollback: what was extracted, and what was not.
     pub log: Vec<String>,
@@ -51,10 +52,7 @@ pub fn show(
         reading: None,
         extraction: None,
         closed: false,
-        visit: Visit {
-            log: Vec::new(),
-            interrupted: false,
-        },
+        visit: Visit::default(),
     };
     live.describe_snapshot();
     let shown = terminal.show(&mut live, OpenPolicy::AT_ONCE);
@@ -134,11 +132,9 @@ impl BrowserScreen {
 
     /// Says which snapshot is shown, and what is wrong with it.
     fn describe_snapshot(&mut self) {
-        let shown = self
-            .snapshots
-            .get(self.place())
-            .filter(|_| self.snapshots.len() > 1);
-        self.browser.snapshot = shown.map(title_of);
+        if self.snapshots.len() > 1 {
+            self.browser.snapshot = self.snapshots.get(self.place()).map(title_of);
+        }
         self.browser.remark = self.archive.warnings().first().map(ToString::to_string);
     }
 
@@ -148,10 +144,7 @@ impl BrowserScreen {
     }
 
     fn step(&mut self, by: isize) {
-        let next = self
-            .place()
-            .checked_add_signed(by)
-            .and_then(|place| self.snapshots.get(place));
+        let next = self.snapshots.get(self.place().wrapping_add_signed(by));
         match next.map(|next| self.archive.at(&SnapshotName::Number(next.number))) {
             None => {
                 let end = if by < 0 { "oldest" } else { "newest" };
@@ -222,18 +215,16 @@ impl BrowserScreen {
             }
         }
         let folder = shown(&extraction.folder);
-        let (outcome, losses) = match result {
+        let losses = result.as_ref().map_or(0, |summary| summary.losses);
+        let outcome = match result {
             Ok(summary) => {
                 if summary.losses == 0 {
                     self.browser.tree.marked.fill(false);
                 }
                 let (files, bytes) = (counted(summary.files, "file"), size(summary.bytes));
-                (
-                    format!("extracted {files}, {bytes}, into {folder}"),
-                    summary.losses,
-                )
+                format!("extracted {files}, {bytes}, into {folder}")
             }
-            Err(error) => (format!("cannot extract into {folder}: {error}"), 0),
+            Err(error) => format!("cannot extract into {folder}: {error}"),
         };
         let remark = match losses {
             0 => outcome.clone(),

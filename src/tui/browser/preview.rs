@@ -14,6 +14,7 @@ pub const HEAD_LEN: usize = 256 << 10;
 /// The most bytes of one line that are shown. No screen is wider.
 const LINE_LEN: usize = 4096;
 
+#[derive(Default)]
 pub struct Preview {
     pub entry: usize,
     /// The file's first bytes, or a message in their place, or `None` while they are being decoded.
@@ -24,13 +25,9 @@ pub struct Preview {
 
 impl Preview {
     pub fn of(entry: usize) -> Self {
-        let (content, mut top) = (None, Cursor::default());
-        top.page = 1;
-        Self {
-            entry,
-            content,
-            top,
-        }
+        let mut preview = Self::default();
+        (preview.entry, preview.top.page) = (entry, 1);
+        preview
     }
 
     pub fn scroll(&mut self, key: Key) {
@@ -91,10 +88,7 @@ fn text_line(number: usize, line: &[u8]) -> Line<'static> {
         parts.join("\\")
     });
     let number = Span::styled(format!("{number:>4} "), theme::MUTED);
-    Line::from(vec![
-        number,
-        Span::raw(cells.collect::<Vec<_>>().join("    ")),
-    ])
+    number + Span::raw(cells.collect::<Vec<_>>().join("    "))
 }
 
 fn hex_line(offset: usize, bytes: &[u8], per_line: usize) -> Line<'static> {

@@ -38,10 +38,7 @@ fn extracted(browser: &mut Browser) -> Vec<String> {
         panic!("no extraction");
     };
     assert_eq!(folder, "quiet");
-    let mut paths: Vec<_> = paths
-        .iter()
-        .map(|path| holzar::escape(path).into_owned())
-        .collect();
+    let mut paths = Vec::from_iter(paths.iter().map(|path| holzar::escape(path).into_owned()));
     paths.sort();
     paths
 }
@@ -137,14 +134,7 @@ fn a_recompressed_file_is_marked_beside_its_true_ratio() {
     tree.push(file(b"b.jar", 900, 900, 7.9), Kind::File);
     let browser = &mut Browser::new("t.holz", 3900, tree);
     let screen = shot(SIZES[0], FULL, |canvas| view::draw(browser, canvas));
-    let marked: Vec<_> = screen
-        .lines()
-        .filter(|line| line.contains("  z  "))
-        .collect();
-    assert!(
-        matches!(marked[..], [line] if line.contains("a.jar") && line.contains("3.00×")),
-        "{screen}"
-    );
+    assert_jar_is_tagged(&screen, "  z  ");
 }
 
 #[test]

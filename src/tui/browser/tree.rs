@@ -71,12 +71,8 @@ impl Tree {
     pub fn of(entries: &[Entry]) -> Self {
         let mut tree = Self::default();
         for entry in entries {
-            let mut file = File::new(
-                entry.path(),
-                entry.size(),
-                entry.coded_bits(),
-                entry.entropy(),
-            );
+            let (size, bits) = (entry.size(), entry.coded_bits());
+            let mut file = File::new(entry.path(), size, bits, entry.entropy());
             file.duplicate = entry.is_duplicate();
             file.recompressed = entry.is_recompressed();
             tree.push(file, entry.kind());
@@ -135,9 +131,7 @@ impl Tree {
             let from = start.max(1);
             let slash = path[from..].iter().position(|&byte| byte == b'/');
             let name = start..slash.map_or(path.len(), |slash| from + slash);
-            let end = self
-                .end_of(&path[..name.end], entry)
-                .min(folder.entries.end);
+            let end = usize::min(self.end_of(&path[..name.end], entry), folder.entries.end);
             let is_folder = slash.is_some() || self.kinds[entry] == Kind::Folder || end > entry + 1;
             rows.push(self.row(entry..end, name, is_folder));
             entry = end;
@@ -154,11 +148,8 @@ impl Tree {
     /// A row for each entry, other than a folder, whose path holds `text`. Each is named by its whole path.
     pub fn search(&self, text: &str) -> Vec<Row> {
         let needle = Needle::new(text);
-        let found =
-            self.files.iter().enumerate().filter(|(entry, file)| {
-                self.kinds[*entry] != Kind::Folder && needle.is_in(&file.path)
-            });
-        found
+        (self.files.iter().enumerate())
+            .filter(|&(entry, file)| self.kinds[entry] != Kind::Folder && needle.is_in(&file.path))
             .map(|(entry, file)| self.row(entry..entry + 1, 0..file.path.len(), false))
             .collect()
     }

@@ -64,11 +64,8 @@ fn draw_header(browser: &Browser, canvas: &mut Canvas<'_>, row: Rect) {
         figure(text::ratio(whole.size as f64 / len as f64), ""),
         vec![Span::styled(counted(whole.files, "file"), theme::MUTED)],
     ];
-    let snapshot = browser
-        .snapshot
-        .iter()
-        .map(|words| vec![Span::styled(words.clone(), theme::ACCENT)]);
-    let figures = snapshot.chain(figures);
+    let accented = |words| vec![Span::styled(words, theme::ACCENT)];
+    let figures = browser.snapshot.iter().map(accented).chain(figures);
     let title = text::width(&browser.subject).min(row.width / 3) + 16;
     let figures = as_many_as_fit(figures, " · ", row.width.saturating_sub(title));
     let rest = canvas.right(row, figures);
@@ -211,13 +208,10 @@ fn draw_row(tree: &Tree, canvas: &mut Canvas<'_>, line: Rect, row: &Row) -> Cell
         Span::raw(ratio),
     ];
     let cells = Cells::of(canvas, line, figures);
-    let mark = tree
-        .mark_of(row)
-        .map_or("", |all| if all { "✓" } else { "+" });
-    canvas.left(
-        cells.mark,
-        Span::styled(mark, theme::ORANGE.patch(theme::BOLD)),
-    );
+    if let Some(is_all) = tree.mark_of(row) {
+        let mark = if is_all { "✓" } else { "+" };
+        canvas.left(cells.mark, Span::styled(mark, theme::ORANGE.bold()));
+    }
     canvas.right(cells.coded, text::short_size(totals.coded()));
     let (place, rest) = split_left(cells.name, 2);
     canvas.left(place, symbol);
@@ -262,19 +256,15 @@ fn draw_footer(browser: &Browser, canvas: &mut Canvas<'_>, mut row: Rect) {
     let mut hints = vec![("?", "help"), ("q", "quit")];
     hints.extend(browser.snapshot.as_ref().map(|_| ("[ ]", "snapshot")));
     if browser.preview.is_some() {
-        hints.extend([
-            ("←", "back"),
-            ("↑↓", "scroll"),
-            ("x", "extract"),
-            ("z", "zoom"),
-        ]);
+        hints.extend([("←", "back"), ("↑↓", "scroll"), ("x", "extract")]);
     } else {
         hints.extend([("Enter", "open"), ("Space", "mark"), ("x", "extract")]);
         hints.push(match browser.is_searching() {
             true => ("o", "its folder"),
             false => ("/", "search"),
         });
-        hints.extend([("←", "back"), ("s", "sort"), ("Tab", "pane"), ("z", "zoom")]);
+        hints.extend([("←", "back"), ("s", "sort"), ("Tab", "pane")]);
     }
+    hints.push(("z", "zoom"));
     chrome::draw_hints(canvas, row, &hints);
 }

@@ -26,14 +26,13 @@ pub fn draw_header(dashboard: &Dashboard, canvas: &mut Canvas<'_>, area: Rect) {
         Stage::Done => ("done".to_owned(), theme::GREEN),
         _ => (dashboard.verb.participle(), theme::TEAL),
     };
-    let mut status = vec![
-        Span::styled(format!(" {state} "), style.patch(theme::BOLD)),
-        Span::raw(text::clock(progress.elapsed)),
-    ];
+    let mut status = Vec::new();
     if !dashboard.warnings.is_empty() {
         let warnings = counted(dashboard.warnings.len() as u64, "warning");
-        status.insert(0, Span::styled(format!(" {warnings} "), theme::ORANGE));
+        status.push(Span::styled(format!(" {warnings} "), theme::ORANGE));
     }
+    status.push(Span::styled(format!(" {state} "), style.bold()));
+    status.push(Span::raw(text::clock(progress.elapsed)));
     let title = canvas.right(title, status);
     chrome::draw_title(canvas, title, dashboard.verb.name(), &dashboard.subject);
 

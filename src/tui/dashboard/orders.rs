@@ -18,16 +18,14 @@ pub struct Measured {
 /// The files that could be measured, and the thread that does so once somebody asks.
 #[derive(Default)]
 pub struct Orders {
-    offered: Vec<(usize, PathBuf)>,
+    offered: Vec<Request>,
     asked: usize,
-    worker: Option<Worker>,
+    /// The channels to the thread, which ends when they are dropped.
+    worker: Option<(Sender<Request>, Receiver<Measured>)>,
 }
 
-/// The channels to the thread that measures files' entropy. The thread ends when this is dropped.
-struct Worker {
-    requests: Sender<(usize, PathBuf)>,
-    answers: Receiver<Measured>,
-}
+/// A file's slot in the table, and where it is on disk.
+type Request = (usize, PathBuf);
 
 impl Orders {
     pub fn offer(&mut self, slot: usize, source: PathBuf) {
@@ -40,29 +38,27 @@ impl Orders {
 
     /// Has all offered files measured, and returns the results since the last call.
     pub fn measure(&mut self) -> Vec<Measured> {
-        let worker = self.worker.get_or_insert_with(Worker::start);
+        let (requests, answers) = self.worker.get_or_insert_with(start_worker);
         for request in self.offered.drain(..) {
-            self.asked += usize::from(worker.requests.send(request).is_ok());
+            self.asked += usize::from(requests.send(request).is_ok());
         }
-        let answers: Vec<_> = worker.answers.try_iter().collect();
+        let answers: Vec<_> = answers.try_iter().collect();
         self.asked -= answers.len();
         answers
     }
 }
 
-impl Worker {
-    fn start() -> Self {
-        let (requests, inbox) = mpsc::channel::<(usize, PathBuf)>();
-        let (outbox, answers) = mpsc::channel();
-        // Without the thread no request can be sent, and the figures stay unknown.
-        let _ = thread::Builder::new().spawn(move || {
-            (inbox.iter()).try_for_each(|(slot, path)| {
-                let entropy = read(&path).ok();
-                outbox.send(Measured { slot, entropy })
-            })
-        });
-        Self { requests, answers }
-    }
+fn start_worker() -> (Sender<Request>, Receiver<Measured>) {
+    let (requests, inbox) = mpsc::channel::<Request>();
+    let (outbox, answers) = mpsc::channel();
+    // Without the thread no request can be sent, and the figures stay unknown.
+    let _ = thread::Builder::new().spawn(move || {
+        (inbox.iter()).try_for_each(|(slot, path)| {
+            let entropy = read(&path).ok();
+            outbox.send(Measured { slot, entropy })
+        })
+    });
+    (requests, answers)
 }
 
 fn read(path: &Path) -> io::Result<[f32; MAX_ORDER + 1]> {

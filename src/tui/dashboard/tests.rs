@@ -116,14 +116,7 @@ fn a_recompressed_file_is_marked() {
     dashboard.table.add(1, file(b"b.jar", 900, 900, 7.9));
     dashboard.observe(Progress::default(), false, 0);
     let screen = shot((160, 40), FULL, |canvas| view::draw(&mut dashboard, canvas));
-    let marked: Vec<_> = screen
-        .lines()
-        .filter(|line| line.contains("deflate"))
-        .collect();
-    assert!(
-        matches!(marked[..], [line] if line.contains("a.jar") && line.contains("3.00×")),
-        "{screen}"
-    );
+    assert_jar_is_tagged(&screen, "deflate");
 }
 
 #[test]

@@ -42,12 +42,9 @@ pub const ONE_ORDER_ONLY: &str =
 /// Draws the command and the archive's name.
 pub fn draw_title(canvas: &mut Canvas<'_>, row: Rect, verb: &str, subject: &str) {
     let room = row.width.saturating_sub(verb.len() as u16 + 8);
-    let spans = vec![
-        Span::styled("holzar", theme::ACCENT),
-        Span::raw(format!(" {verb} ")),
-        Span::styled(text::cut_start(subject, room), theme::BOLD),
-    ];
-    canvas.left(row, spans);
+    let command = Span::styled("holzar", theme::ACCENT) + Span::raw(format!(" {verb} "));
+    let subject = Span::styled(text::cut_start(subject, room), theme::BOLD);
+    canvas.left(row, command + subject);
 }
 
 /// Draws as many hints as fit.
@@ -135,8 +132,7 @@ impl Help {
 
     pub fn draw(&mut self, canvas: &mut Canvas<'_>, keys: &[Hint]) {
         let keys = keys.iter().map(|&(keys, action)| {
-            let keys = Span::styled(format!("{keys:<16}"), theme::ACCENT);
-            Line::from(vec![keys, Span::raw(action)])
+            Span::styled(format!("{keys:<16}"), theme::ACCENT) + Span::raw(action)
         });
         let mut lines: Vec<_> = keys.chain([Line::default()]).collect();
         lines.extend(READING_THE_PLOT.map(Line::raw));

@@ -73,10 +73,7 @@ pub fn draw_place(canvas: &mut Canvas<'_>, pane: Rect, name: &str, row: usize, l
     if !name.is_empty() {
         name.push_str("  ");
     }
-    canvas.caption(
-        pane,
-        vec![Span::raw(name), Span::styled(place, theme::MUTED)],
-    );
+    canvas.caption(pane, Span::raw(name) + Span::styled(place, theme::MUTED));
 }
 
 /// Writes figures of up to five columns at the right of `row`, and returns the room left.
@@ -119,7 +116,7 @@ pub fn path_line(path: &str, columns: u16) -> Line<'static> {
             .find('/')
             .map_or(String::new(), |at| format!("…{}", &shown[at..]));
     }
-    Line::from(vec![Span::styled(shown, theme::MUTED), Span::raw(name)])
+    Span::styled(shown, theme::MUTED) + Span::raw(name)
 }
 
 #[cfg(test)]

@@ -39,9 +39,8 @@ fn characters(text: &str) -> Vec<String> {
 
 /// The first of `pieces` that fit into `columns`, with an ellipsis in place of any others.
 fn fitting(mut pieces: Vec<String>, columns: u16) -> Vec<String> {
-    let (columns, width) = (usize::from(columns), |piece: &String| {
-        usize::from(piece.cell_width())
-    });
+    let columns = usize::from(columns);
+    let width = |piece: &String| usize::from(piece.cell_width());
     let mut total: usize = pieces.iter().map(width).sum();
     if total > columns {
         while total >= columns

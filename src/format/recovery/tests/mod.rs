@@ -58,14 +58,7 @@ fn noise(seed: u64, len: usize) -> Vec<u8> {
 
 /// A frame of a kind that nothing knows.
 fn frame(id: u32, payload: &[u8]) -> Vec<u8> {
-    let head = Head {
-        kind: 77,
-        method: 0,
-        id,
-        start: 0,
-        len: 0,
-        payload_len: payload.len() as u32,
-    };
+    let head = Head::plain(77, id, 0, payload.len() as u32);
     [&head.to_bytes(), payload].concat()
 }
 
@@ -91,13 +84,13 @@ fn extend<'a>(
 }
 
 fn archive(data: &[u8], strength: Recovery) -> Vec<u8> {
+    protected(Protector::new(strength), ID, data.chunks(300 * KIB))
+}
+
+/// A new archive of frames with these payloads.
+fn protected<'a>(with: Protector, id: u32, payloads: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
     let mut archive = Vec::new();
-    extend(
-        &mut archive,
-        Protector::new(strength),
-        ID,
-        data.chunks(300 * KIB),
-    );
+    extend(&mut archive, with, id, payloads);
     archive
 }
 
@@ -129,6 +122,13 @@ fn assert_repairs(damaged: Disk, original: &[u8], what: impl std::fmt::Debug) {
         Condition::Repairable { .. } => assert!(is_changed, "{what:?}"),
         _ => panic!("{what:?}: {condition:?}"),
     }
+}
+
+/// Harms `len` bytes of `original` from `at` on, and requires that they are repaired.
+#[track_caller]
+fn assert_survives(original: &[u8], kind: Harm, at: usize, len: usize) {
+    let damaged = harm(disk(original), kind, at, len);
+    assert_repairs(damaged, original, (original.len(), kind, at, len));
 }
 
 #[derive(Debug, Clone, Copy)]

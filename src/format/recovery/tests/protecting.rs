@@ -26,30 +26,20 @@ proptest! {
 
 #[test]
 fn long_archives_get_several_groups_and_a_strong_last_one() {
-    let (data, mut original) = (noise(10, 7 * MIB), Vec::new());
+    let data = noise(10, 7 * MIB);
     let payloads = std::iter::repeat_n(&data[..], 20).chain([&data[..5 * MIB]]);
-    extend(
-        &mut original,
-        Protector::new(Recovery::default()),
-        ID,
-        payloads,
-    );
+    let original = protected(Protector::new(Recovery::default()), ID, payloads);
     let protection = protection(&original);
     assert_eq!(protection.groups, 2);
     assert!(protection.bytes <= 145 * MIB as u64 / 200, "{protection:?}");
     assert!(protection.burst_bytes >= 64 * KIB as u64, "{protection:?}");
-    let damaged = harm(disk(&original), Harm::Drop, 143 * MIB, 64 * KIB);
-    assert_repairs(damaged, &original, "the last group");
+    assert_survives(&original, Harm::Drop, 143 * MIB, 64 * KIB);
 }
 
 #[test]
 fn verifying_changes_no_byte() {
-    let (data, mut verified) = (noise(16, 100 * KIB), Vec::new());
-    extend(
-        &mut verified,
-        Protector::new(percent(9.0)).verifying(true),
-        ID,
-        [&data[..]],
-    );
+    let data = noise(16, 100 * KIB);
+    let verifying = Protector::new(percent(9.0)).verifying(true);
+    let verified = protected(verifying, ID, data.chunks(100 * KIB));
     assert!(verified == archive(&data, percent(9.0)));
 }

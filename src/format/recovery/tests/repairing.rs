@@ -27,7 +27,7 @@ proptest! {
             _ => (at, 1 + random.below(burst_bytes as usize)),
         };
         if len > 0 {
-            assert_repairs(harm(disk(&original), HARMS[kind], at, len), &original, (HARMS[kind], at, len));
+            assert_survives(&original, HARMS[kind], at, len);
         }
     }
 }
@@ -38,11 +38,7 @@ fn any_one_byte_may_change_or_go_or_come_in_the_least_of_groups() {
         let original = archive(&noise(1, len), percent(strength));
         for at in (0..original.len()).step_by(if len == 300 { 1 } else { 41 }) {
             for kind in [Harm::Flip, Harm::Drop, Harm::Insert] {
-                assert_repairs(
-                    harm(disk(&original), kind, at, 1),
-                    &original,
-                    (len, kind, at),
-                );
+                assert_survives(&original, kind, at, 1);
             }
         }
     }
@@ -54,13 +50,9 @@ fn a_single_row_repairs_a_sector_of_the_data_wherever_it_lies() {
     let mut random = Random(2);
     for _ in 0..20 {
         let at = random.below(MIB - 4096);
-        assert_repairs(harm(disk(&original), Harm::Zero, at, 4096), &original, at);
+        assert_survives(&original, Harm::Zero, at, 4096);
     }
-    assert_repairs(
-        harm(disk(&original), Harm::Drop, 0, 4096),
-        &original,
-        "the start",
-    );
+    assert_survives(&original, Harm::Drop, 0, 4096);
 }
 
 #[test]
@@ -114,7 +106,7 @@ fn the_promised_sectors_repair_and_one_more_changes_nothing() {
 }
 
 #[test]
-fn appends_survive_a_sector_anywhere_and_repair_independently() {
+fn later_snapshots_survive_a_sector_anywhere_and_repair_independently() {
     let mut original = archive(&noise(6, 60 * KIB), percent(25.0));
     for len in [200, 5000] {
         let (before, old) = (original.len(), protection(&original));
@@ -125,7 +117,7 @@ fn appends_survive_a_sector_anywhere_and_repair_independently() {
     assert_eq!(protection(&original).groups, 3);
     for at in (55 * KIB..original.len() - 38).step_by(509) {
         for kind in [Harm::Zero, Harm::Drop] {
-            assert_repairs(harm(disk(&original), kind, at, 4096), &original, (kind, at));
+            assert_survives(&original, kind, at, 4096);
         }
     }
     let lost = harm(disk(&original), Harm::Drop, 100, 40 * KIB);
@@ -186,29 +178,13 @@ fn bytes_outside_all_groups_are_shown_as_they_stand() {
 
 #[test]
 fn an_archive_inside_is_not_taken_for_the_outer_one() {
-    let mut inner = Vec::new();
-    extend(
-        &mut inner,
-        Protector::new(percent(20.0)),
-        9,
-        [&noise(11, 20 * KIB)[..]],
-    );
+    let inner = noise(11, 20 * KIB);
+    let inner = protected(Protector::new(percent(20.0)), 9, inner.chunks(20 * KIB));
     let data = [&noise(12, 3000), &inner[..], &noise(13, 3000)].concat();
     let original = archive(&data, percent(20.0));
-    assert_repairs(
-        harm(disk(&original), Harm::Zero, 0, 1000),
-        &original,
-        "the start",
-    );
-    assert!(
-        open(harm(
-            disk(&archive(&data, Recovery::NONE)),
-            Harm::Zero,
-            0,
-            1000
-        ))
-        .is_none()
-    );
+    assert_survives(&original, Harm::Zero, 0, 1000);
+    let bare = archive(&data, Recovery::NONE);
+    assert!(open(harm(disk(&bare), Harm::Zero, 0, 1000)).is_none());
     assert!(open(disk(&data)).is_none());
     let other = archive(&noise(12, 3000), Recovery::NONE);
     assert!(open(disk(&[&other[99..], &inner].concat())).is_none());

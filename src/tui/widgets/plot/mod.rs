@@ -93,12 +93,9 @@ impl<'a, I: Iterator<Item = &'a File> + Clone> Plot<'a, I> {
         if let Some((file, cell)) = selected {
             canvas.glyph(cell.x, cell.y, '◉', theme::SELECTED);
             canvas.glyph(area.x - 1, cell.y, '▸', theme::BOLD);
+            let few = axes.placed as u32 / 100;
             let leeway = Leeway {
-                files: if focused {
-                    u32::MAX
-                } else {
-                    axes.placed as u32 / 100
-                },
+                files: if focused { u32::MAX } else { few },
                 columns: REACH,
             };
             draw_name(canvas, &mut grid, file, theme::SELECTED, leeway);

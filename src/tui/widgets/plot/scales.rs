@@ -32,11 +32,8 @@ pub fn draw_ratio_axis(canvas: &mut Canvas<'_>, gutter: Rect, grid: &Grid) {
     let inner = (0..top).step_by(step.into());
     for doublings in inner.filter(|&at| at == 0 || at + step <= top).chain([top]) {
         let y = f32::from(doublings) / f32::from(top);
-        let more = if doublings == top && grid.axes.clipped {
-            "≥"
-        } else {
-            ""
-        };
+        let is_clipped = doublings == top && grid.axes.clipped;
+        let more = if is_clipped { "≥" } else { "" };
         let label = match doublings.checked_sub(10) {
             Some(thousands) => format!("{more}{}k×", 1 << thousands),
             None => format!("{more}{}×", 1 << doublings),
