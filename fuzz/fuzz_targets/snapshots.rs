@@ -109,7 +109,7 @@ fn appended(payloads: &[u8]) -> Vec<u8> {
     let (mut archive, mut position) = (FIRST.clone(), Position::default());
     (position.offset, position.address) = (layout.used_len, layout.data_len());
     let mut writer = FrameWriter::resume(&mut archive, layout.header, position, None);
-    writer.begin_append(2).unwrap();
+    writer.begin_snapshot(2).unwrap();
     let address = position.address;
     writer
         .write(&[stored(Contents::Block { address }, &[7; 100])])

@@ -66,7 +66,7 @@ impl Archive {
             format: VERSION,
             archive_bytes: self.frames.size(),
             catalog_bytes: slices.map(|slice| slice.head.frame_len()).sum(),
-            snapshots: self.history.parts.len() as u64,
+            snapshots: self.history.snapshots.len() as u64,
             entries: self.entries.len() as u64,
             files,
             unpacked_bytes,

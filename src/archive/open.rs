@@ -115,7 +115,7 @@ impl Archive {
         (self.is_named, self.is_whole) = (name.is_some(), catalog.is_whole());
         self.warnings = history.damage.iter().map(Warning::damaged).collect();
         self.warnings.extend(catalog.warnings);
-        if catalog.entries.is_empty() && self.is_damaged() && history.parts.len() == 1 {
+        if catalog.entries.is_empty() && self.is_damaged() && history.snapshots.len() == 1 {
             let messages = self.warnings.iter().map(|warning| &warning.message[..]);
             return Err(Error::Damaged(Vec::from_iter(messages).join("; ")));
         }

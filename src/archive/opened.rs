@@ -75,7 +75,7 @@ impl Archive {
     /// The number of the snapshot that is shown: the newest, unless
     /// [`ReadOptions::snapshot`](crate::ReadOptions::snapshot) names another.
     pub fn snapshot_number(&self) -> u64 {
-        self.history.parts[self.shown].number().into()
+        self.history.snapshots[self.shown].number().into()
     }
 
     /// What was found wrong on opening. Each job repeats these to its [`Control`](crate::Control).

@@ -54,14 +54,14 @@ impl Snapshot {
 impl Archive {
     /// All the archive's snapshots, the oldest first. What [`pack`](crate::pack) makes has one.
     pub fn snapshots(&self) -> Result<Vec<Snapshot>> {
-        (0..self.history.parts.len())
+        (0..self.history.snapshots.len())
             .map(|index| self.describe(index))
             .collect()
     }
 
     fn describe(&self, index: usize) -> Result<Snapshot> {
-        let (parts, part) = (&self.history.parts, &self.history.parts[index]);
-        let note = match &part.note {
+        let (snapshots, snapshot) = (&self.history.snapshots, &self.history.snapshots[index]);
+        let note = match &snapshot.note {
             Some(note) => note.clone(),
             None => {
                 let (files, size) = match index == self.shown {
@@ -69,21 +69,21 @@ impl Archive {
                     false => count_files(&self.history.catalog(index, self.budget)?.entries),
                 };
                 Note {
-                    number: part.number(),
+                    number: snapshot.number(),
                     files,
                     size,
                     ..Note::default()
                 }
             }
         };
-        let end = parts
+        let end = snapshots
             .get(index + 1)
             .map_or(self.layout.used_len, |next| next.offset);
         let coverage = self.history.coverage(index)?.unwrap_or_default();
         Ok(Snapshot::new(
             note,
             coverage,
-            end.saturating_sub(part.offset),
+            end.saturating_sub(snapshot.offset),
         ))
     }
 

@@ -51,35 +51,35 @@ pub struct History {
     frames: FrameReader,
     layout: Arc<Layout>,
     /// The snapshots by rising key. The first is always there.
-    pub parts: Vec<SnapshotFrames>,
+    pub snapshots: Vec<SnapshotFrames>,
     /// What is wrong with the frames and the notes.
     pub damage: Vec<String>,
 }
 
 impl History {
     pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
-        let part = |key, offset| SnapshotFrames {
+        let snapshot = |key, offset| SnapshotFrames {
             key,
             offset,
             ..SnapshotFrames::default()
         };
-        let mut parts = BTreeMap::from([(FIRST, part(FIRST, 0))]);
+        let mut snapshots = BTreeMap::from([(FIRST, snapshot(FIRST, 0))]);
         let mut damage = layout.damage.clone();
         for later in &layout.later_snapshots {
-            let found = parts
+            let found = snapshots
                 .entry(later.key)
-                .or_insert(part(later.key, later.offset));
+                .or_insert(snapshot(later.key, later.offset));
             found.catalog.clone_from(&later.catalog);
         }
         for &(offset, head) in &layout.skippable {
             let key = head.len;
             // A snapshot of which only the note is left is still known to be lost.
             if head.kind == kind::NOTE && key >= FIRST && !damage.is_empty() {
-                parts
+                snapshots
                     .entry(key)
-                    .or_insert(part(key, offset - HEAD_LEN as u64));
+                    .or_insert(snapshot(key, offset - HEAD_LEN as u64));
             }
-            let Some(found) = parts.get_mut(&key) else {
+            let Some(found) = snapshots.get_mut(&key) else {
                 continue;
             };
             match head.kind {
@@ -98,34 +98,38 @@ impl History {
                 _ => {}
             }
         }
-        let parts: Vec<SnapshotFrames> = parts.into_values().collect();
-        if !parts.is_sorted_by(|a, b| a.number() < b.number()) {
+        let snapshots: Vec<SnapshotFrames> = snapshots.into_values().collect();
+        if !snapshots.is_sorted_by(|a, b| a.number() < b.number()) {
             damage.push("the snapshots' numbers are out of order".to_owned());
         }
         Ok(Self {
             frames,
             layout,
-            parts,
+            snapshots,
             damage,
         })
     }
 
     pub fn newest(&self) -> usize {
-        self.parts.len() - 1
+        self.snapshots.len() - 1
     }
 
     /// The highest number that was ever given to a snapshot.
     pub fn reserved(&self) -> u32 {
-        let reserved =
-            |part: &SnapshotFrames| part.note.as_ref().map_or(part.key, |note| note.reserved);
-        self.parts.iter().map(reserved).max().unwrap_or(FIRST)
+        let reserved = |snapshot: &SnapshotFrames| {
+            snapshot
+                .note
+                .as_ref()
+                .map_or(snapshot.key, |note| note.reserved)
+        };
+        self.snapshots.iter().map(reserved).max().unwrap_or(FIRST)
     }
 
     /// The index of the snapshot that has this `name`.
     pub fn find(&self, name: &SnapshotName) -> Result<usize> {
-        let found = self.parts.iter().rposition(|part| match name {
-            SnapshotName::Number(number) => u64::from(part.number()) == *number,
-            SnapshotName::Label(label) => part.label() == Some(label),
+        let found = self.snapshots.iter().rposition(|snapshot| match name {
+            SnapshotName::Number(number) => u64::from(snapshot.number()) == *number,
+            SnapshotName::Label(label) => snapshot.label() == Some(label),
         });
         found.ok_or_else(|| match self.damage.first() {
             Some(damage) => Error::Damaged(format!("no {name} is left: {damage}")),
@@ -134,12 +138,14 @@ impl History {
     }
 
     pub fn index_of(&self, key: u32) -> Option<usize> {
-        self.parts.binary_search_by_key(&key, |part| part.key).ok()
+        self.snapshots
+            .binary_search_by_key(&key, |snapshot| snapshot.key)
+            .ok()
     }
 
     /// The snapshot at `index` and those that it is built on, as far as they are there.
     pub fn chain(&self, index: usize) -> Vec<usize> {
-        let base = |&index: &usize| self.index_of(self.parts[index].note.as_ref()?.base?);
+        let base = |&index: &usize| self.index_of(self.snapshots[index].note.as_ref()?.base?);
         std::iter::successors(Some(index), base)
             .take(limits::CHAIN)
             .collect()
@@ -166,8 +172,10 @@ impl History {
         for index in indexes {
             let mut chain = self.chain(index);
             let place = last.as_ref().and_then(|&(last, ref catalog)| {
-                let twin = self.parts[last].repeats().filter(|_| catalog.is_whole());
-                let is_it = |&link: &usize| link == last || Some(self.parts[link].key) == twin;
+                let twin = self.snapshots[last]
+                    .repeats()
+                    .filter(|_| catalog.is_whole());
+                let is_it = |&link: &usize| link == last || Some(self.snapshots[link].key) == twin;
                 chain
                     .iter()
                     .position(is_it)
@@ -185,18 +193,18 @@ impl History {
 
     /// The catalog of the snapshot at `index`, given that of its `base` if that is there.
     fn build(&self, index: usize, base: Option<Catalog>, budget: Budget) -> Result<Catalog> {
-        let (part, has_base) = (&self.parts[index], base.is_some());
+        let (snapshot, has_base) = (&self.snapshots[index], base.is_some());
         let (mut catalog, mut causes) = (base.unwrap_or_default(), Vec::new());
-        let indexes = part.catalog.iter().map(|frame| frame.head.start as u32);
-        match &part.note {
-            _ if part.key == FIRST => {
+        let indexes = snapshot.catalog.iter().map(|frame| frame.head.start as u32);
+        match &snapshot.note {
+            _ if snapshot.key == FIRST => {
                 catalog = Catalog::read(&self.frames, &self.layout, budget)?;
                 // Where the end is lost, the note can vouch for the entries.
                 let entries = &catalog.entries;
                 let is_all = |note: &Note| {
                     note.entries == entries.len() as u64 && !entries.iter().any(|it| it.unfinished)
                 };
-                catalog.is_cut &= !part.note.as_ref().is_some_and(is_all);
+                catalog.is_cut &= !snapshot.note.as_ref().is_some_and(is_all);
             }
             None => causes.push("its note is lost".to_owned()),
             Some(note) if note.base.is_some() && !has_base => {
@@ -206,12 +214,12 @@ impl History {
             Some(_) => {}
         }
         let is_tail = self.layout.has_taken_tail && index == self.newest();
-        if part.key != FIRST {
-            let mut difference = self.difference(part, catalog.memory, budget, &mut causes)?;
+        if snapshot.key != FIRST {
+            let mut difference = self.difference(snapshot, catalog.memory, budget, &mut causes)?;
             if is_tail && !causes.is_empty() {
                 difference
                     .added
-                    .extend(self.early_entries(part, catalog.memory, budget)?);
+                    .extend(self.early_entries(snapshot, catalog.memory, budget)?);
             }
             let was_whole = catalog.is_whole();
             let is_idle = difference.is_empty() && causes.is_empty();
@@ -225,7 +233,7 @@ impl History {
             // What its base has to say of its own entries is no news about this one.
             catalog.warnings.retain(Warning::is_loss);
         }
-        let count = part.note.as_ref().map(|note| note.entries);
+        let count = snapshot.note.as_ref().map(|note| note.entries);
         if catalog.is_whole()
             && causes.is_empty()
             && count.is_some_and(|count| count != catalog.entries.len() as u64)
@@ -234,7 +242,7 @@ impl History {
         }
         check_count(catalog.entries.len() as u64)?;
         if let Some(cause) = causes.first() {
-            let number = part.number();
+            let number = snapshot.number();
             let damage = match is_tail {
                 true => format!(
                     "snapshot {number} is unfinished, and shows only files that it had stored anew; the snapshot before it has the older ones"
@@ -249,13 +257,13 @@ impl History {
     /// What the catalog frames of an appended snapshot hold. Adds to `causes` why any does not.
     fn difference(
         &self,
-        part: &SnapshotFrames,
+        snapshot: &SnapshotFrames,
         mut memory: u64,
         budget: Budget,
         causes: &mut Vec<String>,
     ) -> Result<Difference> {
         let (mut found, mut allowance) = (Difference::default(), budget.allowance(memory));
-        for &frame in &part.catalog {
+        for &frame in &snapshot.catalog {
             budget.admit(memory, [&frame])?;
             let before = found.added.len();
             let bytes = self.frames.decoder(frame).into_bytes_within(allowance);
@@ -283,13 +291,13 @@ impl History {
     /// The entries in the sound early slices of an appended snapshot, the latest first. So much `memory` is taken.
     fn early_entries(
         &self,
-        part: &SnapshotFrames,
+        snapshot: &SnapshotFrames,
         memory: u64,
         budget: Budget,
     ) -> Result<Vec<Entry>> {
         let (mut entries, mut allowance) = (Vec::new(), budget.allowance(memory));
         let is_its_own =
-            |(_, head): &&(u64, Head)| head.kind == kind::EARLY_SLICE && head.len == part.key;
+            |(_, head): &&(u64, Head)| head.kind == kind::EARLY_SLICE && head.len == snapshot.key;
         for &(offset, head) in self.layout.skippable.iter().filter(is_its_own) {
             let taken = memory + Catalog::memory_of(entries.len(), head.payload_len as usize);
             budget.workers(1, taken, 0)?;
@@ -320,19 +328,19 @@ impl History {
             let parsed = bytes.and_then(|bytes| Coverage::parse(&bytes));
             parsed.or_else(|fault| damage_in(fault).map(|_| Coverage::unknown()))
         };
-        self.parts[index].coverage.map(read).transpose()
+        self.snapshots[index].coverage.map(read).transpose()
     }
 
     /// The stamps of the snapshot at `index`, if it has any.
     pub fn stamps(&self, index: usize) -> Result<Option<Stamps>> {
-        if self.parts[index].stamps.is_none() {
+        if self.snapshots[index].stamps.is_none() {
             return Ok(None);
         }
         let read = || {
             let (mut payloads, mut next) = (Vec::new(), Some(index));
             while let Some(index) = next {
                 let lost = || Fault::Damaged("stamps are lost");
-                let (offset, head) = self.parts[index].stamps.ok_or_else(lost)?;
+                let (offset, head) = self.snapshots[index].stamps.ok_or_else(lost)?;
                 let payload = self.frames.read_skippable(offset, head, u32::MAX)?;
                 let earlier = |key| {
                     self.index_of(key)

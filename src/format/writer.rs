@@ -88,7 +88,7 @@ impl<W: Write> FrameWriter<W> {
     }
 
     /// Starts the snapshot with this `key`, once the one before it has ended.
-    pub fn begin_append(&mut self, key: u32) -> io::Result<()> {
+    pub fn begin_snapshot(&mut self, key: u32) -> io::Result<()> {
         self.position.key = key;
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
     }

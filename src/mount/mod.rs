@@ -107,10 +107,12 @@ impl Archive {
         let view: Arc<dyn Volume> = match room {
             None => Arc::new(View::new(tree, files, looks)),
             Some(room) => {
-                let parts = self.history.parts.iter();
+                let snapshots = self.history.snapshots.iter();
                 Arc::new(Shelf {
-                    names: parts.map(|part| part.number().to_string()).collect(),
-                    trees: Trees::new(self.history.parts.len(), room).into(),
+                    names: snapshots
+                        .map(|snapshot| snapshot.number().to_string())
+                        .collect(),
+                    trees: Trees::new(self.history.snapshots.len(), room).into(),
                     history: self.history,
                     files,
                     control: control.clone(),

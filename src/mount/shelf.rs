@@ -165,7 +165,7 @@ impl Shelf {
     /// The folder of the snapshot at `index`, without a look into it. One link says that its folders
     /// were not counted.
     fn cover(&self, index: usize) -> Attributes {
-        let note = self.history.parts[index].note.as_ref();
+        let note = self.history.snapshots[index].note.as_ref();
         let seconds = note.and_then(|note| note.time).unwrap_or(0);
         Attributes::of_folder(1, own_ids(), Time::whole(seconds))
     }
@@ -272,7 +272,7 @@ impl Volume for Shelf {
 
     fn totals(&self) -> Totals {
         let (mut sectors, mut inodes) = (0u64, 1 + self.names.len() as u64);
-        for note in self.history.parts.iter().flat_map(|it| &it.note) {
+        for note in self.history.snapshots.iter().flat_map(|it| &it.note) {
             sectors = sectors.saturating_add(note.size.div_ceil(SECTOR_LEN));
             inodes = inodes.saturating_add(note.entries);
         }

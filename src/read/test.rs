@@ -40,7 +40,7 @@ impl Archive {
     ) -> Result<Summary> {
         let (files, others): (Vec<&Entry>, Vec<&Entry>) =
             (self.entries.iter()).partition(|entry| entry.kind() == Kind::File);
-        let is_of_all = !self.is_named || self.history.parts.len() == 1;
+        let is_of_all = !self.is_named || self.history.snapshots.len() == 1;
         let extraction = Extraction::new(self, &files, is_of_all, control)?;
         others
             .iter()

@@ -18,7 +18,7 @@ impl Archive {
         let recompressed = self.entries.iter().filter(|entry| entry.is_recompressed());
         let mut recreated: HashSet<Box<[Extent]>> =
             recompressed.map(|entry| entry.extents().into()).collect();
-        let others = (0..self.history.parts.len()).filter(|&index| index != self.shown);
+        let others = (0..self.history.snapshots.len()).filter(|&index| index != self.shown);
         self.history
             .for_each(others, self.budget, |index, catalog| {
                 control.proceed()?;
@@ -28,7 +28,7 @@ impl Archive {
                     }
                 }
                 if !catalog.is_whole() {
-                    let number = self.history.parts[index].number();
+                    let number = self.history.snapshots[index].number();
                     let damage = format!("snapshot {number} lacks some of its entries");
                     control.warn(Warning::general(WarningKind::Damaged, damage));
                 }
@@ -46,7 +46,7 @@ impl Archive {
                 Ok(())
             })?;
         for (path, indexes) in &lost {
-            let number = |index: &usize| self.history.parts[*index].number();
+            let number = |index: &usize| self.history.snapshots[*index].number();
             let runs = indexes.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
                 [first, .., last] => format!("{} to {}", number(first), number(last)),
                 _ => number(&run[0]).to_string(),

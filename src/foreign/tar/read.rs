@@ -86,11 +86,11 @@ pub fn feed(
         Ending::Clean => {}
         Ending::Trailed(len) => {
             let message = format!("{len} bytes after the tar stream's end marker are ignored");
-            control.warn(Warning::general(WarningKind::Notice, message));
+            control.warn(Warning::notice(message));
         }
         Ending::Doubtful(how) => {
             let message = format!("the tar stream {how}; members may be missing");
-            control.warn(Warning::general(WarningKind::Damaged, message));
+            control.warn(Warning::damaged(message));
         }
     }
     Ok(Fed {
@@ -129,10 +129,10 @@ impl Reader<'_, '_> {
     fn add(&mut self, member: &Described, sink: &mut dyn EntrySink) -> Result<()> {
         let old_map = sparse::read_old_map(member, &mut self.stream)?;
         let stored = self.stored_len(member)?;
-        let path: Box<[u8]> = Some(name::tidy(&member.path()))
-            .filter(|path| !path.is_empty())
-            .unwrap_or(b".".into())
-            .into();
+        let path: Box<[u8]> = match name::tidy(&member.path()) {
+            path if path.is_empty() => (*b".").into(),
+            path => path.into(),
+        };
         // A deferred file has no extents yet, and its entry must not come back over a later one's.
         let refers_back = member.kind() == b'1' || self.earlier.contains_key(&path);
         for file in sink.catch_up(refers_back)? {
@@ -175,9 +175,10 @@ impl Reader<'_, '_> {
 
     /// Adds a file whose data comes next, as `map` says.
     fn add_file(&mut self, entry: Entry, map: Map, sink: &mut dyn EntrySink) -> Result<Entry> {
-        let (len, surplus) = match sink.counts_holes() {
-            true => (map.size(), map.surplus),
-            false => (map.data_len(), map.surplus),
+        let surplus = map.surplus;
+        let len = match sink.counts_holes() {
+            true => map.size(),
+            false => map.data_len(),
         };
         let is_deferred = map.size() == map.data_len() && sink.defers(len);
         let mut regions = Regions::new(&mut self.stream, map);
@@ -282,8 +283,7 @@ impl Reader<'_, '_> {
         }
         if full_path.starts_with(b"/") && !std::mem::replace(&mut self.has_told, true) {
             let message = "leading `/` is removed from names";
-            self.control
-                .warn(Warning::general(WarningKind::Notice, message));
+            self.control.warn(Warning::notice(message));
         }
         let target = (member.kind() == b'1').then(|| name::tidy(member.link()));
         let set_aside = target.as_ref().and_then(|to| self.excluded.member(to));

@@ -112,7 +112,7 @@ impl Draft<'_> {
                 let out = BufWriter::with_capacity(1 << 16, &growth);
                 let mut frames = FrameWriter::resume(out, layout.header, position, encryptor)
                     .protected(protector);
-                frames.begin_append(number).map_err(failed_write)?;
+                frames.begin_snapshot(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
                 let (frames, summary) = interior.write(frames, self.finder, feed)?;
                 (summary, start, target.commit(frames, &growth)?)

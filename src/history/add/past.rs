@@ -46,7 +46,7 @@ pub struct Past<'a> {
 impl<'a> Past<'a> {
     pub fn of(archive: &'a Archive) -> Result<Self> {
         let (history, tree) = (&archive.history, archive.entries());
-        let (index, newest) = (history.newest(), &history.parts[history.newest()]);
+        let (index, newest) = (history.newest(), &history.snapshots[history.newest()]);
         let depth = history.chain(index).len();
         let (key, depth) = match newest.repeats().filter(|_| !is_tiny(tree)) {
             Some(key) => (key, depth - 1),

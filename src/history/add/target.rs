@@ -114,7 +114,7 @@ impl Target<'_> {
     fn write_commit(&self, archive: &Archive, end: u64, control: &Control) -> Result<()> {
         let (layout, part) = (
             &archive.layout,
-            &archive.history.parts[archive.history.newest()],
+            &archive.history.snapshots[archive.history.newest()],
         );
         let records = layout
             .skippable

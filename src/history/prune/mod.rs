@@ -171,7 +171,7 @@ fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(
     archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {
         let is_stored = (catalog.entries.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
         if !catalog.is_whole() || !is_stored {
-            let number = archive.history.parts[index].number();
+            let number = archive.history.snapshots[index].number();
             let losses = catalog.warnings.iter().filter(|warning| warning.is_loss());
             let mut causes = archive.history.damage.iter().chain(losses.map(|loss| &loss.message));
             let cause = causes.next().map(|cause| format!(" ({cause})")).unwrap_or_default();
@@ -208,7 +208,7 @@ fn estimate(
     }
     // Catalogs and records go with the snapshots, but there is always one catalog in full.
     let others = archive.layout.used_len.saturating_sub(all);
-    let count = archive.history.parts.len() as u64;
+    let count = archive.history.snapshots.len() as u64;
     let slices = archive.layout.slices.iter();
     let first: u64 = slices.map(|slice| slice.head.frame_len()).sum();
     PruneSummary {

@@ -45,7 +45,7 @@ impl Rewrite<'_> {
         let chunks = self.moved_chunks()?;
         let (mut unlisted, mut ends) = (&chunks[..], live.ends.iter());
         let is_indexed =
-            (history.parts[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
+            (history.snapshots[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
         let mut last: Option<(Base, Vec<Entry>)> = None;
 
         history.for_each(
@@ -53,20 +53,20 @@ impl Rewrite<'_> {
             self.archive.budget,
             |index, catalog| {
                 still_whole(&catalog.warnings)?;
-                let (part, tree) = (&history.parts[index], live.relocate(&catalog.entries));
+                let (snapshot, tree) = (&history.snapshots[index], live.relocate(&catalog.entries));
                 let mut note = Note {
-                    number: part.number(),
+                    number: snapshot.number(),
                     reserved: history.reserved(),
                     is_indexed,
                     base: None,
                     frames: 0,
-                    ..part.note.clone().unwrap_or_default()
+                    ..snapshot.note.clone().unwrap_or_default()
                 };
                 let base = match &last {
                     None => self.write_first_catalog(&tree, &mut note, frames)?,
                     Some((base, old)) => {
                         frames.end_snapshot().map_err(failed_write)?;
-                        frames.begin_append(note.number).map_err(failed_write)?;
+                        frames.begin_snapshot(note.number).map_err(failed_write)?;
                         let (old, address) = (Some((*base, &old[..])), frames.position().address);
                         let (catalog, base) =
                             difference::code(&tree, old, &mut note, address, self.plan)?;
@@ -150,8 +150,8 @@ impl Rewrite<'_> {
         };
         let new = Archive::from_file(file, options)?;
         let (old, history) = (&self.archive.history, &new.history);
-        let numbers = self.kept.iter().map(|&index| old.parts[index].number());
-        if !numbers.eq(history.parts.iter().map(|part| part.number())) {
+        let numbers = self.kept.iter().map(|&index| old.snapshots[index].number());
+        if !numbers.eq(history.snapshots.iter().map(|snapshot| snapshot.number())) {
             return wrong("it has other snapshots");
         }
         let mut digests = Vec::new();
@@ -165,7 +165,7 @@ impl Rewrite<'_> {
             },
         )?;
         history.for_each(
-            0..history.parts.len(),
+            0..history.snapshots.len(),
             self.archive.budget,
             |index, catalog| {
                 let mut addresses = catalog.entries.iter().flat_map(Entry::addresses);
