@@ -122,7 +122,7 @@ pub use {
     codec::Level,
     history::{AddOptions, AddSummary, Change, PruneOptions, PruneSummary, add, prune},
     job::{Activity, Control, Event, FileReport, Progress, Stage, Worker},
-    pack::{Class, Input, PackOptions, PackSummary, pack},
+    pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},
     read::{CompareOptions, Comparison, Overwrite, Selection, Summary, UnpackOptions},
     repair::{RepairOptions, RepairSummary, protect, repair},
     storage::Output,

@@ -42,13 +42,17 @@ fn commands() -> Vec<(String, String)> {
     commands
 }
 
-/// The long options that a help defines, without their dashes.
-fn options(help: &str) -> impl Iterator<Item = &str> {
+/// The long options of the command `name`, without their dashes.
+fn options(name: &str) -> Vec<String> {
+    let help = holzar(&[name, "--help"]);
     let starts = help
         .lines()
         .filter_map(|line| line.get(6..)?.strip_prefix("--"));
     let names = starts.filter_map(|rest| rest.split(' ').next());
-    names.filter(|&name| name != "help")
+    names
+        .filter(|&name| name != "help")
+        .map(str::to_owned)
+        .collect()
 }
 
 #[test]
@@ -62,7 +66,10 @@ fn every_command_has_examples_that_use_its_own_options() {
                 .expect(example);
             let words = args.split(' ').take_while(|&word| word != "|");
             for option in words.filter_map(|word| word.strip_prefix("--")) {
-                assert!(options(&help).any(|known| known == option), "{example}");
+                assert!(
+                    options(&name).iter().any(|known| known == option),
+                    "{example}"
+                );
             }
         }
     }
@@ -76,6 +83,14 @@ fn the_first_screen_of_each_help_has_the_examples_and_the_operands() {
             assert!(screen.iter().any(|shown| shown.ends_with(line)), "{name}");
         }
     }
+}
+
+#[test]
+fn the_short_help_of_pack_fits_one_screen() {
+    let help = holzar(&["pack", "-h"]);
+    assert!(help.lines().count() <= 40, "{help}");
+    assert!(help.lines().all(|line| line.len() <= 80), "{help}");
+    assert!(help.contains("--help") && options("pack").len() > 40);
 }
 
 #[test]
@@ -98,7 +113,7 @@ fn the_manual_has_every_option_and_example_under_its_command() {
         let heading = format!("{}\n", name.to_uppercase());
         let part = page.split(".SH ").find(|part| part.starts_with(&heading));
         let part = part.expect(&name);
-        for option in options(&help) {
+        for option in options(&name) {
             assert!(part.contains(&format!(r"--{option}\fR")), "{name} {option}");
         }
         for example in section(&help, "Example") {
@@ -112,7 +127,7 @@ fn every_shell_is_told_every_option() {
     let commands = commands();
     for (shell, lead) in [("bash", "--"), ("zsh", "--"), ("fish", "-l ")] {
         let script = holzar(&["completions", shell]);
-        for option in commands.iter().flat_map(|(_, help)| options(help)) {
+        for option in commands.iter().flat_map(|(name, _)| options(name)) {
             assert!(
                 script.contains(&format!("{lead}{option}")),
                 "{shell} {option}"

@@ -11,7 +11,7 @@ use super::job::watch;
 use super::keys::{IdentityArgs, Prompting, is_in_environment};
 use super::paths::{check_apart, is_dash};
 use super::streams::{self, say};
-use super::{json, pack, snapshots};
+use super::{dry_run, json, pack, snapshots};
 use crate::console::job::Verb;
 use crate::console::units::{count, counted, shown, size, title_of};
 
@@ -22,7 +22,7 @@ gets records as strong as the archive's.
 Examples:
   holzar add home.holz ~/work ~/mail
   holzar add app.holz app --label v1.1 --gitignore
-  pg_dump shop | holzar add shop.holz - --name shop.sql";
+  holzar add srv.holz --keep-paths /srv/shop --command shop.sql='pg_dump shop'";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -73,6 +73,14 @@ pub fn run(args: Args) -> Outcome {
             .on_full_disk("the earlier snapshots are untouched")
     })?;
 
+    if input.dry_run {
+        return dry_run::report(
+            &subject,
+            &summary.pack,
+            Some(summary.unchanged_files),
+            input,
+        );
+    }
     if is_old && !summary.encrypted && is_in_environment() {
         say(format_args!(
             "holzar: {subject} is in the clear, though HOLZAR_PASSPHRASE is set; --encrypt refuses that"

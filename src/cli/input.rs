@@ -4,7 +4,9 @@ use std::ffi::OsString;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use holzar::{Input, PackOptions, Recovery};
+use holzar::{CommandInput, Input, PackOptions, Recovery};
+use jiff::civil::DateTime;
+use jiff::tz::Offset;
 
 use super::exit::Failure;
 use super::job::{Display, ProgressArgs};
@@ -17,8 +19,8 @@ use crate::program::{self, Blocking};
 
 #[derive(Debug, clap::Args)]
 pub struct InputArgs {
-    /// Files and folders, each stored under its last component; - for standard input
-    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
+    /// Files and folders, each stored under its name; - for standard input
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar", "command"])]
     pub paths: Vec<PathBuf>,
     /// Look for the inputs in DIR; the archive and the lists stay relative to the current folder
     #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "from_tar")]
@@ -43,6 +45,32 @@ pub struct InputArgs {
     /// Drop owners, clamp times to SOURCE_DATE_EPOCH (or 0), and put holes where the zeros are
     #[arg(long, help_heading = "Storage")]
     pub reproducible: bool,
+    /// Give every entry this time: @SECONDS, or a date such as 2024-05-01 or 2024-05-01T12:00+02:00
+    #[arg(long, value_name = "TIME", value_parser = parse_time, help_heading = "Storage", hide_short_help = true)]
+    mtime: Option<i64>,
+    /// Store what git does: the modes 644 and 755, and no attributes or hard links
+    #[arg(long, help_heading = "Storage", hide_short_help = true)]
+    normalize_modes: bool,
+    /// Store each input under its whole path, as tar does
+    #[arg(long)]
+    keep_paths: bool,
+    /// Remove N leading components from each stored path
+    #[arg(long, value_name = "N", help_heading = "Paths", hide_short_help = true)]
+    strip_components: Option<usize>,
+    /// Put everything in this folder, after stripping
+    #[arg(
+        long,
+        value_name = "PATH",
+        help_heading = "Paths",
+        hide_short_help = true
+    )]
+    prefix: Option<OsString>,
+    /// List what would be stored, and write nothing
+    #[arg(short = 'n', long)]
+    pub dry_run: bool,
+    /// Store what the shell command CMD prints as NAME, or fail if it does; may be repeated
+    #[arg(long, value_name = "NAME=CMD", help_heading = "Streams")]
+    command: Vec<OsString>,
     /// Read large files instead of mapping them
     #[arg(long, help_heading = "Resources")]
     no_mmap: bool,
@@ -50,7 +78,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME", help_heading = "Streams")]
     pub name: Option<OsString>,
     /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "command", "exclude_caches", "exclude_if_present", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
     pub from_tar: Option<PathBuf>,
     /// Print the summary as one JSON object
     #[arg(long)]
@@ -66,6 +94,9 @@ pub struct InputArgs {
     /// Also pack what is in the folders that --files-from lists
     #[arg(long, help_heading = "Selection")]
     recursive: bool,
+    /// Name an input that does not exist, store the rest, and exit with 3
+    #[arg(long, help_heading = "Selection")]
+    ignore_absent: bool,
     #[command(flatten)]
     tree: TreeArgs,
     #[command(flatten)]
@@ -141,6 +172,10 @@ impl InputArgs {
         if self.may_read_terminal() {
             progress.progress = Display::None;
         }
+        // A command may write to the terminal, or ask for a password there.
+        if !self.command.is_empty() && progress.progress == Display::Auto {
+            progress.progress = Display::Plain;
+        }
         let inputs = Inputs {
             reader: stream.map(Blocking),
             name: self.name.clone(),
@@ -158,8 +193,12 @@ impl InputArgs {
             _ if readers.filter(|path| is_dash(path)).count() > 1 => {
                 Failure::usage("standard input can be read only once")
             }
-            (true, _) if self.paths.len() > 1 || self.files_from.is_some() => {
-                Failure::usage("standard input cannot be packed together with files")
+            (true, _)
+                if self.paths.len() > 1
+                    || self.files_from.is_some()
+                    || !self.command.is_empty() =>
+            {
+                Failure::usage("standard input cannot be packed together with files or commands")
             }
             (true, None) => Failure::usage("standard input needs a name in the archive")
                 .hint("give --name NAME, or --from-tar - for a tar stream"),
@@ -200,6 +239,20 @@ impl InputArgs {
         options.block_size = self.block_size;
         options.resources = self.resources.resources();
         options.exclude = self.tree.exclude.patterns()?;
+        options.exclude_caches = self.tree.exclude_caches;
+        options.exclude_if_present = self.tree.markers();
+        options.ignore_absent = self.ignore_absent;
+        options.keep_paths = self.keep_paths;
+        options.strip_components = self.strip_components.unwrap_or(0);
+        options.prefix = self.prefix.clone().unwrap_or_default().into_encoded_bytes();
+        options.commands = self
+            .command
+            .iter()
+            .map(parse_command)
+            .collect::<Result<_, _>>()?;
+        options.dry_run = self.dry_run;
+        options.mtime = self.mtime;
+        options.normalize_modes = self.normalize_modes;
         options.gitignore = self.tree.gitignore;
         options.one_file_system = self.tree.one_file_system;
         options.dereference = self.tree.dereference;
@@ -213,6 +266,40 @@ impl InputArgs {
         options.recovery = self.recovery.unwrap_or_default();
         Ok(options)
     }
+}
+
+/// Splits the `argument` of `--command`. clap does not, since its errors quote the value.
+fn parse_command(argument: &OsString) -> Result<CommandInput, Failure> {
+    let mut parts = argument.as_encoded_bytes().splitn(2, |&byte| byte == b'=');
+    match (parts.next(), parts.next()) {
+        // A blank tells of a forgotten name, before an `=` that is the command's own.
+        (Some(name @ [_, ..]), Some(script))
+            if !script.trim_ascii().is_empty() && !name.iter().any(u8::is_ascii_whitespace) =>
+        {
+            Ok(CommandInput::new(name, program::string_of(script.to_vec())))
+        }
+        _ => Err(
+            Failure::usage("--command takes NAME=CMD, with no blank in NAME")
+                .hint("as in --command shop.sql='pg_dump shop'"),
+        ),
+    }
+}
+
+/// The seconds since 1970 of a time for `--mtime`. Without an offset it is in UTC, so that it means
+/// the same everywhere.
+fn parse_time(text: &str) -> Result<i64, String> {
+    let in_utc = |_| Offset::UTC.to_timestamp(text.parse::<DateTime>()?);
+    let seconds = match text.strip_prefix('@') {
+        Some(seconds) => seconds.parse().ok(),
+        None => text
+            .parse()
+            .or_else(in_utc)
+            .ok()
+            .map(jiff::Timestamp::as_second),
+    };
+    seconds.ok_or_else(|| {
+        "give @SECONDS, or a date such as 2024-05-01 or 2024-05-01T12:00+02:00".to_owned()
+    })
 }
 
 fn source_date_epoch() -> Result<i64, Failure> {

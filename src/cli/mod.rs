@@ -6,6 +6,7 @@ mod browse;
 mod cat;
 mod completions;
 mod diff;
+mod dry_run;
 mod exit;
 mod filter;
 mod hints;
@@ -197,7 +198,8 @@ fn answer(mut error: clap::Error) -> Outcome {
         ),
         _ => drop(error.print()),
     }
-    if let Some(meant) = meant {
+    // A hint repeats the command line, and a command as an input may hold a password.
+    if let Some(meant) = meant.filter(|meant| !meant.contains("--command")) {
         say(format_args!("  hint: try `{meant}`"));
     }
     Ok(Exit::Usage)

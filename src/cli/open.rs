@@ -171,6 +171,17 @@ impl ExcludeArgs {
 pub struct TreeArgs {
     #[command(flatten)]
     pub exclude: ExcludeArgs,
+    /// Leave out what is beside a CACHEDIR.TAG
+    #[arg(long, help_heading = "Selection")]
+    pub exclude_caches: bool,
+    /// Leave out what is beside a file called NAME; may be repeated
+    #[arg(
+        long,
+        value_name = "NAME",
+        help_heading = "Selection",
+        hide_short_help = true
+    )]
+    exclude_if_present: Vec<OsString>,
     /// Leave out what git ignores and does not track
     #[arg(long, help_heading = "Selection")]
     pub gitignore: bool,
@@ -191,6 +202,14 @@ pub struct TreeArgs {
     /// Read the devices and FIFOs that are named as inputs, and take what they give
     #[arg(long, help_heading = "Selection")]
     pub read_special: bool,
+}
+
+impl TreeArgs {
+    /// The names of `--exclude-if-present`.
+    pub fn markers(&self) -> Vec<Vec<u8>> {
+        let names = self.exclude_if_present.iter().cloned();
+        names.map(OsString::into_encoded_bytes).collect()
+    }
 }
 
 #[derive(Debug, Clone, clap::Args)]

@@ -11,9 +11,9 @@ use serde_json::json;
 use super::exit::{Exit, Failure, Outcome};
 use super::input::InputArgs;
 use super::job::watch;
-use super::json;
 use super::paths::{self, is_dash, name_of};
 use super::streams::{self, say};
+use super::{dry_run, json};
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 
@@ -23,12 +23,31 @@ Examples:
   holzar pack -9 src docs -o work.holz     several inputs, smaller but slower
   holzar pack diary --encrypt              ask for a passphrase
   holzar pack app --gitignore --exclude .git
-  git ls-files -z | holzar pack --files-from - --null -o tracked.holz
-  pg_dump shop | holzar pack - --name shop.sql -o shop.holz
+  holzar pack /etc --command shop.sql='pg_dump shop' -o shop.holz
   holzar pack --from-tar old.tar.xz        write old.holz";
 
+/// The arguments that `-h` shows, which must fit one screen. `--help` shows all.
+const COMMON: [&str; 11] = [
+    "paths",
+    "output",
+    "force",
+    "0",
+    "9",
+    "keep_paths",
+    "dry_run",
+    "exclude",
+    "gitignore",
+    "encrypt",
+    "recipient",
+];
+
+fn hide_unless_common(arg: clap::Arg) -> clap::Arg {
+    let is_common = COMMON.contains(&arg.get_id().as_str());
+    arg.hide_short_help(!is_common)
+}
+
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_args = hide_unless_common)]
 pub struct Args {
     /// The archive, or - for standard output [default: the input's name with .holz]
     #[arg(short, long, value_name = "FILE")]
@@ -70,6 +89,9 @@ pub fn run(args: Args) -> Outcome {
         Ok((summary, started.elapsed().as_secs_f64()))
     })?;
 
+    if input.dry_run {
+        return dry_run::report(&subject, &summary, None, input);
+    }
     let mut object = as_json(&summary, level, seconds);
     object["encrypted"] = is_encrypted.into();
     if prints_json {

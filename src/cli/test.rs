@@ -23,7 +23,7 @@ Examples:
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(group = ArgGroup::new("comparing").multiple(true).requires("against").args(
-    ["strict", "exclude", "exclude_from", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"]
+    ["strict", "exclude", "exclude_from", "exclude_caches", "exclude_if_present", "prefix", "normalize_modes", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"]
 ))]
 pub struct Args {
     /// Also compare each entry with what is in DIR, or with the input that DIR names
@@ -32,6 +32,12 @@ pub struct Args {
     /// With --against, also fail for files that only the disk has, and for other times, owners or attributes
     #[arg(long)]
     strict: bool,
+    /// With --against, take DIR for this folder of the archive
+    #[arg(long, value_name = "PATH", hide_short_help = true)]
+    prefix: Option<std::ffi::OsString>,
+    /// With --against, compare only the modes that git knows, and no attributes or hard links
+    #[arg(long, hide_short_help = true)]
+    normalize_modes: bool,
     /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
     #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file", "passphrase_command"])]
     no_key: bool,
@@ -47,6 +53,10 @@ pub fn run(args: Args) -> Outcome {
     let mut options = CompareOptions::default();
     options.strict = args.strict;
     options.exclude = args.tree.exclude.patterns()?;
+    options.exclude_caches = args.tree.exclude_caches;
+    options.exclude_if_present = args.tree.markers();
+    options.prefix = args.prefix.clone().unwrap_or_default().into_encoded_bytes();
+    options.normalize_modes = args.normalize_modes;
     options.gitignore = args.tree.gitignore;
     options.one_file_system = args.tree.one_file_system;
     options.dereference = args.tree.dereference;

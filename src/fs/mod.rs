@@ -7,12 +7,13 @@
 //! | operation | modules | what `sys` has to supply |
 //! |---|---|---|
 //! | scan | [`scan`], [`survey`], [`compare`] | a folder's names; status, link targets, attributes; users' names |
-//! | open | [`mod@file`], [`content`], [`stream`] | opening without following or waiting; holes; maps; inherited streams |
+//! | open | [`mod@file`], [`content`], [`stream`], [`command`] | opening without following or waiting; holes; maps; inherited streams; stopping a process |
 //! | create | [`restore`], [`new_file`], [`temporary`] | files, folders, links and nodes in an open folder; renaming; syncing |
 //! | set metadata | [`metadata`], [`predecessor`], [`audience`] | owners, modes, times, attributes and ACLs |
 //! | tell errors apart | [`errors`], [`retry`] | which errors pass, which are the disk's, and which a lock's |
 
 pub mod audience;
+pub mod command;
 pub mod compare;
 pub mod content;
 pub mod file;
@@ -25,6 +26,7 @@ mod nameless;
 pub mod new_file;
 pub mod patterns;
 pub mod predecessor;
+pub mod renaming;
 pub mod restore;
 pub mod scan;
 pub mod scratch;
@@ -58,6 +60,16 @@ pub fn file_type(entry: &Entry) -> FileType {
         Kind::Fifo => FileType::Fifo,
         Kind::CharDevice => FileType::CharacterDevice,
         Kind::BlockDevice => FileType::BlockDevice,
+    }
+}
+
+/// The mode that git would check out an entry of this `kind` and `mode` with, under the umask 022.
+pub fn normal_mode(kind: Kind, mode: u16) -> u16 {
+    match kind {
+        Kind::Symlink => 0o777,
+        Kind::Folder => 0o755,
+        Kind::File if mode & 0o100 != 0 => 0o755,
+        _ => 0o644,
     }
 }
 

@@ -55,6 +55,8 @@ pub struct Temporaries {
     open: Mutex<HashMap<CString, Place>>,
     /// The file that is growing, and the length that it had.
     growing: Mutex<Option<(Arc<File>, u64)>>,
+    /// The command whose output is being stored.
+    pub(super) command: super::command::Slot,
 }
 
 impl Temporaries {
@@ -107,17 +109,18 @@ impl Temporaries {
         }
     }
 
-    /// Removes every unfinished file, and lets no more be made or finished.
+    /// Removes every unfinished file, stops the command, and lets no more be made or finished.
     pub fn close(&self) {
         let mut closed = self.closed.write().unwrap_or_else(PoisonError::into_inner);
         *closed = true;
         lock(&self.open)
             .drain()
             .for_each(|(name, place)| remove(&name, &place));
+        self.command.stop();
         self.shrink();
     }
 
-    fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
+    pub(super) fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
         let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
         if *closed {
             Err(Errno::CANCELED)

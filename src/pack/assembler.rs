@@ -30,7 +30,7 @@ pub enum Outcome<'a> {
 
 pub struct Assembler<'a> {
     filler: Filler<'a>,
-    reproducible: Option<Reproducible>,
+    reproducible: Reproducible,
     /// The recompressor, if files are searched for pieces.
     pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
@@ -41,14 +41,14 @@ pub struct Assembler<'a> {
 }
 
 impl<'a> Assembler<'a> {
-    pub fn new(filler: Filler<'a>, reproducible: Option<i64>) -> Self {
+    pub fn new(filler: Filler<'a>, options: &super::PackOptions) -> Self {
         Self {
             filler,
-            reproducible: reproducible.map(Reproducible::new),
+            reproducible: Reproducible::new(options),
             recompressor: None,
             meter: Meter::new(),
             stage: vec![0; STAGE_LEN],
-            cells: reproducible.map_or(Vec::new(), |_| vec![0; holes::BUFFER_LEN]),
+            cells: (options.reproducible).map_or(Vec::new(), |_| vec![0; holes::BUFFER_LEN]),
             entries: 0,
         }
     }
@@ -56,7 +56,7 @@ impl<'a> Assembler<'a> {
     /// Whether the archive must not depend on where files have holes. The lengths that are announced
     /// must then include the holes.
     pub fn is_reproducible(&self) -> bool {
-        self.reproducible.is_some()
+        self.reproducible.places_holes()
     }
 
     /// Announces a file of about `len` new bytes, which `follows` the last if they should share a block.
@@ -141,9 +141,7 @@ impl<'a> Assembler<'a> {
     fn start(&mut self, mut entry: Entry, origin: Option<Arc<Origin>>) -> Result<Record> {
         self.filler.proceed()?;
         self.filler.make_room_for_entry()?;
-        if let Some(reproducible) = &mut self.reproducible {
-            reproducible.apply(&mut entry);
-        }
+        self.reproducible.apply(&mut entry);
         self.entries += 1;
         Ok(Record {
             entry,

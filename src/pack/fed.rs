@@ -3,7 +3,7 @@
 use super::assembler::{Assembler, Verbatim};
 use super::plan::Plan;
 use super::{PackOptions, PackSummary, pipeline, replace};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::entry::Time;
 use crate::format::frame::Features;
 use crate::fs::stream;
@@ -52,6 +52,10 @@ fn pack(
     feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
 ) -> Result<PackSummary> {
     control.begin();
+    if options.dry_run || !options.commands.is_empty() || !options.renaming()?.is_idle() {
+        let cause = "only `pack` and `add` take commands, a prefix, stripping or a dry run";
+        return Err(Error::Invalid(cause.to_owned()));
+    }
     let summary = replace::guarded(output, options, control, |output| {
         let mut plan = Plan::new(options, Budget::new(options.resources), None, control)?;
         plan.features.optional |= optional_features;

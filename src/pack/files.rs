@@ -7,13 +7,14 @@ use super::ahead::Ahead;
 use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
 use super::plan::Plan;
-use super::{PackOptions, PackSummary, inputs, pipeline, replace};
-use crate::error::Result;
+use super::{CommandInput, PackOptions, PackSummary, dry_run, inputs, pipeline, replace};
+use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry};
-use crate::format::name::components;
+use crate::format::name::{escape, split};
+use crate::fs::command::Printed;
 use crate::fs::content::{OnDisk, Stream};
 use crate::fs::patterns::Patterns;
-use crate::fs::scan::{Item, stored_name};
+use crate::fs::scan::Item;
 use crate::fs::{Blocking, Guard, Identity, stream};
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
@@ -31,15 +32,20 @@ pub fn pack(
 ) -> Result<PackSummary> {
     let budget = Budget::new(options.resources);
     let items = inputs::scan(trees, listed, exclude, &output, options, control)?;
+    if options.dry_run {
+        return Ok(dry_run::summary(&dry_run::of_items(items), |_| false));
+    }
     let plan = Plan::new(options, budget, Some(&items), control)?;
     control.tracker().enter(Stage::Ordering);
     let steps = order::arrange(&items, options, budget, control)?;
     let plan = fit_to_steps(plan, &items, &steps)?;
     let old = output.predecessor.clone();
+    let renaming = options.renaming()?;
     let names = trees
         .iter()
         .filter(|_| old.is_some())
-        .filter_map(|tree| stored_name(tree).ok());
+        .filter_map(|tree| Some(renaming.apply(&inputs::name_of(tree, options).ok()?)))
+        .filter(|name| name != b".");
     let mut feeder = Feeder {
         empty_inputs: names.collect(),
         ..Feeder::new(options, control)
@@ -84,18 +90,20 @@ pub struct Feeder<'a> {
     /// The stored names of the inputs that have given no byte yet, if an archive is being replaced.
     empty_inputs: BTreeSet<Vec<u8>>,
     unchanged: Unchanged<'a>,
+    commands: &'a [CommandInput],
     /// How many files were not read, since they are unchanged.
     pub kept_files: u64,
     control: &'a Control,
 }
 
 impl<'a> Feeder<'a> {
-    pub fn new(options: &PackOptions, control: &'a Control) -> Self {
+    pub fn new(options: &'a PackOptions, control: &'a Control) -> Self {
         Self {
             guard: options.map_inputs.then(Guard::install).flatten(),
             first_names: HashMap::new(),
             empty_inputs: BTreeSet::new(),
             unchanged: &|_| None,
+            commands: &options.commands,
             kept_files: 0,
             control,
         }
@@ -126,6 +134,9 @@ impl<'a> Feeder<'a> {
             self.kept_files += u64::from(kept.is_some());
             if !matches!(item.entry.body, Body::File(_)) {
                 assembler.add(item.entry)?;
+            } else if let Some(index) = item.command {
+                assembler.expect(step.expected, step.follows)?;
+                self.run(&self.commands[index as usize], item.entry, assembler)?;
             } else if let Some(first) = self
                 .first_names
                 .get(&item.identity)
@@ -148,6 +159,30 @@ impl<'a> Feeder<'a> {
                 assembler.expect(step.expected, step.follows)?;
                 self.read(item, assembler)?;
             }
+        }
+        Ok(())
+    }
+
+    /// Stores what `command` prints as `entry`. A part of a dump is worth nothing, so a failure ends the job.
+    fn run(
+        &mut self,
+        command: &CommandInput,
+        entry: Entry,
+        assembler: &mut Assembler<'_>,
+    ) -> Result<()> {
+        let action = format!("the command for {} failed", escape(&command.name));
+        let printed = Printed::start(&command.script, self.control.temporaries());
+        let mut printed = Stream(printed.map_err(Error::io(&action))?);
+        match assembler.add_file(entry, None, None, &mut printed)? {
+            Outcome::Unreadable(error) => {
+                self.control.proceed()?;
+                return Err(Error::io(&action)(error));
+            }
+            Outcome::Stored(entry) if entry.size() == 0 => {
+                let notice = "its command printed nothing";
+                (self.control).warn(Warning::about(&command.name, WarningKind::Notice, notice));
+            }
+            Outcome::Stored(entry) => self.note(entry),
         }
         Ok(())
     }
@@ -196,11 +231,10 @@ impl<'a> Feeder<'a> {
     }
 
     fn note(&mut self, stored: &Entry) {
-        if let Some(input) = components(&stored.path)
-            .next()
-            .filter(|_| stored.size() > 0)
-        {
-            self.empty_inputs.remove(input);
+        let mut path = stored.path();
+        while !self.empty_inputs.is_empty() && !path.is_empty() && stored.size() > 0 {
+            self.empty_inputs.remove(path);
+            path = split(path).0;
         }
     }
 }

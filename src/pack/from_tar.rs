@@ -30,20 +30,13 @@ pub struct TarInput<'a> {
 /// Packs a tar stream's members. A stream that may lack some, or of which none is left, never
 /// replaces an archive.
 pub fn pack(
-    reader: &mut dyn Read,
-    exclude: &Patterns,
+    input: TarInput<'_>,
     output: Prepared<'_>,
     options: &PackOptions,
     control: &Control,
 ) -> Result<PackSummary> {
     let budget = Budget::new(options.resources);
     let path = output.path().map(Path::to_owned);
-    let scratch = Scratch::new(options.encryption.is_some());
-    let input = TarInput {
-        reader,
-        exclude,
-        scratch,
-    };
     let write = |plan: &Plan<'_>, feed: Feed<'_>| pipeline::run(plan, output, feed);
     read(input, options, budget, path.as_deref(), control, write)
 }
@@ -57,7 +50,7 @@ pub fn read<T>(
     control: &Control,
     write: impl FnOnce(&Plan<'_>, Feed<'_>) -> Result<T>,
 ) -> Result<T> {
-    let allowed = budget.memory;
+    let (allowed, renaming) = (budget.memory, options.renaming()?);
     let stream = Stream::new(input.reader, allowed, control)?;
     budget.memory = stream.share().rest_of(allowed);
     let plan = Plan::new(options, budget, None, control).map_err(|error| match error {
@@ -69,7 +62,14 @@ pub fn read<T>(
     })?;
     let feed = |assembler: &mut Assembler<'_>| {
         let members = &mut Members::new(assembler);
-        let fed = tar::feed(stream, input.exclude, input.scratch, members, control)?;
+        let fed = tar::feed(
+            stream,
+            input.exclude,
+            &renaming,
+            input.scratch,
+            members,
+            control,
+        )?;
         match (fed.ending, path.filter(|path| !is_free(path))) {
             (Ending::Doubtful(_), Some(path)) => Err(Error::Damaged(format!(
                 "the tar stream may be incomplete, so the old {} is kept; pack it under a new name",

@@ -1,15 +1,20 @@
 //! Checks the inputs against each other and against the output, and has them scanned.
 
 use std::collections::HashMap;
+use std::io;
 use std::path::{Path, PathBuf};
 
 use super::PackOptions;
 use crate::error::{Error, Result};
 use crate::format::entry::Body;
-use crate::format::name::escape;
+use crate::format::limits;
+use crate::format::name::{self, escape};
 use crate::fs::patterns::Patterns;
 use crate::fs::predecessor::Predecessor;
-use crate::fs::scan::{Item, Rules, Scanner, Watcher, is_excluded, stored_name};
+use crate::fs::renaming::collision;
+use crate::fs::scan::{
+    Item, Markers, Rules, Scanner, Watcher, is_excluded, stored_name, whole_name,
+};
 use crate::fs::{FileType, Identity, bytes_of, file, stream};
 use crate::job::Control;
 use crate::storage::output::Prepared;
@@ -48,6 +53,10 @@ pub fn scan(
         !output.is_special && old.is_none_or(|old| is_earlier_output(old, !listed.is_empty()));
     let rules = Rules {
         exclude,
+        markers: Markers::new(options.exclude_caches, &options.exclude_if_present)
+            .map_err(Error::Invalid)?,
+        renaming: options.renaming()?,
+        ignore_links: options.normalize_modes,
         gitignore: options.gitignore,
         one_file_system: options.one_file_system,
         dereference: options.dereference,
@@ -58,17 +67,15 @@ pub fn scan(
         own_output: output.identity.filter(|_| is_ours),
     };
     let mut scanner = Scanner::new(&rules, control);
-    for (tree, name) in name_trees(trees, &rules, output, control)? {
+    for (index, command) in (0..).zip(&options.commands) {
+        scanner.command(index, stream_name(&command.name)?);
+    }
+    for (tree, name) in name_trees(trees, &rules, output, options, control)? {
         scanner.walk(tree, &name, trees.len() + listed.len() == 1);
     }
     scanner.list(listed);
     control.proceed()?;
-    let items = scanner.finish().map_err(|path| {
-        Error::Invalid(format!(
-            "two inputs would both be stored as {}",
-            escape(&path)
-        ))
-    })?;
+    let items = scanner.finish().map_err(Error::Invalid)?;
     if let Some(item) = items
         .iter()
         .find(|item| !is_ours && is_overwritten(item, output))
@@ -110,28 +117,67 @@ fn both(input: &[u8]) -> Error {
     Error::Invalid(format!("{} is both an input and the output", escape(input)))
 }
 
+/// The tidy path of the stream called `name`. Fails unless that is a relative path.
+pub fn stream_name(name: &[u8]) -> Result<Vec<u8>> {
+    let entry = stream::entry(name::tidy(name));
+    if name.starts_with(b"/")
+        || !name::is_confined(&entry.path)
+        || limits::check_names(&entry).is_err()
+    {
+        let name = escape(name);
+        return Err(Error::Invalid(format!(
+            "`{name}` is no relative path for a file"
+        )));
+    }
+    Ok(entry.path.into())
+}
+
+/// The path that the input `tree` has before it is stripped and gets the prefix.
+pub fn name_of(tree: &Path, options: &PackOptions) -> io::Result<Vec<u8>> {
+    match options.keep_paths {
+        true => Ok(whole_name(tree)),
+        false => stored_name(tree),
+    }
+}
+
 /// The trees that are to be walked, each with its stored name.
 fn name_trees<'a>(
     trees: &'a [PathBuf],
     rules: &Rules,
     output: &Prepared<'_>,
+    options: &PackOptions,
     control: &Control,
 ) -> Result<Vec<(&'a Path, Vec<u8>)>> {
     let mut named: HashMap<Vec<u8>, (&Path, Identity)> = HashMap::with_capacity(trees.len());
     let mut roots = Vec::with_capacity(trees.len());
     let output = output.identity.filter(|_| !output.is_special);
     for tree in trees.iter().map(PathBuf::as_path) {
-        let follow = rules.follows(tree);
-        if is_excluded(tree, &rules.exclude, follow, control) {
+        let whole = options.keep_paths.then(|| whole_name(tree));
+        if is_excluded(tree, whole.as_deref(), rules, control) {
             continue;
         }
-        let identity = stream::check_descriptor(bytes_of(tree))
-            .and_then(|()| Ok(file::status_of(tree, follow)?.identity))
-            .map_err(Error::at("read", tree))?;
+        let name = name_of(tree, options).map_err(Error::at("read", tree))?;
+        let status = stream::check_descriptor(bytes_of(tree))
+            .and_then(|()| file::status_of(tree, rules.follows(tree)));
+        let status = match status {
+            Err(error) if options.ignore_absent && error.kind() == io::ErrorKind::NotFound => {
+                let warning =
+                    Warning::about(bytes_of(tree), WarningKind::Skipped, "is absent; left out");
+                control.leave_out(&rules.renaming.apply(&name), warning);
+                continue;
+            }
+            status => status.map_err(Error::at("read", tree))?,
+        };
+        let identity = status.identity;
+        if status.kind != FileType::Directory && rules.renaming.swallows(&name) {
+            let tree = escape(bytes_of(tree));
+            return Err(Error::Invalid(format!(
+                "--strip-components leaves nothing of the input {tree}"
+            )));
+        }
         if output.is_some() && file::identity_of(tree) == output {
             return Err(both(bytes_of(tree)));
         }
-        let name = stored_name(tree).map_err(Error::at("read", tree))?;
         match named.insert(name.clone(), (tree, identity)) {
             None => roots.push((tree, name)),
             Some((_, other)) if other == identity => {
@@ -141,11 +187,18 @@ fn name_trees<'a>(
                     "is given twice, and stored once",
                 ));
             }
+            // Only what is in them is stored, and the scan finds any of that which collides.
+            Some(_) if rules.renaming.swallows(&name) => roots.push((tree, name)),
             Some((other, _)) => {
-                let [other, shown, name] = [bytes_of(other), bytes_of(tree), &name].map(escape);
-                return Err(Error::Invalid(format!(
-                    "{other} and {shown} would both be stored as {name}"
-                )));
+                let mut message = collision(
+                    bytes_of(other),
+                    bytes_of(tree),
+                    &rules.renaming.apply(&name),
+                );
+                if !options.keep_paths {
+                    message += "; --keep-paths stores each under its whole path";
+                }
+                return Err(Error::Invalid(message));
             }
         }
     }

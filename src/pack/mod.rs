@@ -9,6 +9,7 @@ pub mod assembler;
 mod block;
 pub mod chunks;
 mod class;
+pub mod dry_run;
 pub mod early;
 mod fed;
 pub mod files;
@@ -36,13 +37,14 @@ use std::path::{Path, PathBuf};
 pub(super) use self::assembler::{Assembler, Outcome};
 pub use self::class::Class;
 pub(super) use self::fed::{NAMELESS, pack_entries, pack_stream};
-pub use self::options::{PackOptions, PackSummary};
+pub use self::options::{CommandInput, PackOptions, PackSummary};
 use self::pipeline::Feed;
 use self::plan::Plan;
 use crate::error::{Error, Result};
-use crate::format::{limits, name};
+use crate::format::entry::Entry;
 use crate::fs::content::Stream;
 use crate::fs::patterns::Patterns;
+use crate::fs::scratch::Scratch;
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::storage::Output;
@@ -67,6 +69,20 @@ pub enum Input<'a> {
         /// The file's content.
         reader: &'a mut dyn Read,
     },
+}
+
+impl Input<'_> {
+    /// Fails if the `options` ask for what cannot be done with this kind of input.
+    pub(crate) fn check(&self, options: &PackOptions) -> Result<()> {
+        let has_markers = options.exclude_caches || !options.exclude_if_present.is_empty();
+        let fault = match self {
+            Self::Paths { .. } => return Ok(()),
+            _ if !options.commands.is_empty() => "commands cannot be stored beside a stream",
+            Self::Tar(_) if has_markers => "a tar stream's folders cannot be searched for markers",
+            _ => return Ok(()),
+        };
+        Err(Error::Invalid(fault.to_owned()))
+    }
 }
 
 impl<P: AsRef<Path>> From<&[P]> for Input<'_> {
@@ -118,14 +134,33 @@ fn pack_input(
     control: &Control,
 ) -> Result<PackSummary> {
     control.begin();
+    input.check(options)?;
     let exclude = Patterns::new(&options.exclude).map_err(Error::Invalid)?;
     let mut summary = replace::guarded(output, options, control, |output| match input {
         Input::Paths { trees, listed } => {
             files::pack(&trees, &listed, exclude, output, options, control)
         }
-        Input::Tar(reader) => from_tar::pack(reader, &exclude, output, options, control),
+        Input::Tar(reader) => {
+            let (exclude, scratch) = (&exclude, Scratch::new(options.encryption.is_some()));
+            let input = from_tar::TarInput {
+                reader,
+                exclude,
+                scratch,
+            };
+            match options.dry_run {
+                true => Ok(dry_run::summary(
+                    &dry_run::of_tar(input, options, control)?,
+                    |_| false,
+                )),
+                false => from_tar::pack(input, output, options, control),
+            }
+        }
         Input::Stream { name, reader } => {
-            let (feed, budget) = (stream_feed(&name, reader)?, Budget::new(options.resources));
+            let entry = stream_entry(&name, options)?;
+            if options.dry_run {
+                return Ok(dry_run::summary(&[entry], |_| false));
+            }
+            let (feed, budget) = (stream_feed(entry, reader), Budget::new(options.resources));
             pipeline::run(&Plan::new(options, budget, None, control)?, output, feed)
         }
     })?;
@@ -134,22 +169,20 @@ fn pack_input(
     Ok(summary)
 }
 
-/// A feed that adds all of `reader` as one file. Fails unless `name` is a relative path.
-pub fn stream_feed<'a>(name: &[u8], reader: &'a mut dyn Read) -> Result<Feed<'a>> {
-    let entry = crate::fs::stream::entry(name::tidy(name));
-    if name.starts_with(b"/")
-        || !name::is_confined(&entry.path)
-        || limits::check_names(&entry).is_err()
-    {
-        return Err(Error::Invalid(format!(
-            "`{}` is no relative path for a file",
-            name::escape(name)
-        )));
-    }
-    Ok(Box::new(move |assembler| {
-        match assembler.add_file(entry, None, None, &mut Stream(reader))? {
+/// The entry for the stream called `name`. Fails unless that is a relative path.
+pub fn stream_entry(name: &[u8], options: &PackOptions) -> Result<Entry> {
+    let path = options
+        .renaming()?
+        .apply_to_stream(&inputs::stream_name(name)?);
+    Ok(crate::fs::stream::entry(path))
+}
+
+/// A feed that adds all of `reader` as the file `entry`.
+pub fn stream_feed<'a>(entry: Entry, reader: &'a mut dyn Read) -> Feed<'a> {
+    Box::new(
+        move |assembler| match assembler.add_file(entry, None, None, &mut Stream(reader))? {
             Outcome::Stored(_) => Ok(()),
             Outcome::Unreadable(error) => Err(Error::io("cannot read the input")(error)),
-        }
-    }))
+        },
+    )
 }

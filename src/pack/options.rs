@@ -1,7 +1,12 @@
 //! What packing is told, and what it answers.
 
+use std::ffi::OsString;
+use std::fmt;
+
 use crate::codec::{Level, Stats};
+use crate::error::{Error, Result};
 use crate::format::recovery::Recovery;
+use crate::fs::renaming::Renaming;
 use crate::job::Resources;
 use crate::keys::Encryption;
 use crate::transform::Counts;
@@ -20,6 +25,29 @@ pub struct PackOptions {
     pub force: bool,
     /// Leave out what these shell patterns match, by the end of its path.
     pub exclude: Vec<String>,
+    /// Of a folder with a valid `CACHEDIR.TAG`, store only that file.
+    pub exclude_caches: bool,
+    /// Of a folder that holds one of these names, store only what has such a name.
+    pub exclude_if_present: Vec<Vec<u8>>,
+    /// Go on without a tree that does not exist. It counts as a loss, and a snapshot records it.
+    pub ignore_absent: bool,
+    /// Store each tree under its whole path, without a leading `/` or `../`.
+    pub keep_paths: bool,
+    /// Remove so many leading components from the paths of an [`Input`](crate::Input), after the patterns
+    /// have seen them. A stream or a command keeps the last component of its name.
+    pub strip_components: usize,
+    /// The folder to put all of an [`Input`](crate::Input) in, after stripping.
+    pub prefix: Vec<u8>,
+    /// Commands whose output is stored beside [`Input::Paths`](crate::Input::Paths). If one fails, so does the job.
+    pub commands: Vec<CommandInput>,
+    /// Have [`pack`](crate::pack) and [`add`](crate::add) write nothing, run no command and read no input but
+    /// a tar stream. The summary has the counts of the input, and [`PackSummary::would_store`].
+    pub dry_run: bool,
+    /// Give every entry this time, in seconds since 1970.
+    pub mtime: Option<i64>,
+    /// Store only what git does: the mode 755 for folders and what its owner may run, else 644, and no ACLs,
+    /// extended attributes or hard links.
+    pub normalize_modes: bool,
     /// Leave out what git ignores and does not track.
     pub gitignore: bool,
     /// Do not enter folders on another file system.
@@ -53,7 +81,50 @@ pub struct PackOptions {
     pub recompress: Option<bool>,
 }
 
+/// A shell command, and the name of the file that holds what it prints.
+///
+/// `/bin/sh` runs it without standard input, and with this process's standard error. The script may hold a
+/// password, so it is never stored or shown.
+///
+/// ```
+/// use holzar::{CommandInput, Control, Output, PackOptions};
+///
+/// let mut options = PackOptions::default();
+/// options.commands.push(CommandInput::new("shop.sql", "echo 'SELECT 1;'"));
+/// let (no_files, mut archive): (&[&str], _) = (&[], Vec::new());
+/// let summary = holzar::pack(no_files, Output::Writer(&mut archive), &options, &Control::new())?;
+/// assert_eq!(summary.input_bytes, 10);
+/// # Ok::<(), holzar::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct CommandInput {
+    pub(crate) name: Vec<u8>,
+    pub(crate) script: OsString,
+}
+
+impl CommandInput {
+    /// Has what `script` prints stored under the relative path `name`.
+    pub fn new(name: impl Into<Vec<u8>>, script: impl Into<OsString>) -> Self {
+        let (name, script) = (name.into(), script.into());
+        Self { name, script }
+    }
+}
+
+impl fmt::Debug for CommandInput {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let name = crate::format::name::escape(&self.name);
+        f.debug_struct("CommandInput")
+            .field("name", &name)
+            .finish_non_exhaustive()
+    }
+}
+
 impl PackOptions {
+    /// What [`strip_components`](Self::strip_components) and [`prefix`](Self::prefix) do to paths.
+    pub(crate) fn renaming(&self) -> Result<Renaming> {
+        Renaming::new(self.strip_components, &self.prefix).map_err(Error::Invalid)
+    }
+
     /// Whether streams are recompressed, given [`recompress`](Self::recompress) and the level.
     pub(crate) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.level.number() >= 7)
@@ -88,4 +159,6 @@ pub struct PackSummary {
     pub missed_deflate_bytes: u64,
     /// How many warnings told of something left out or changed. If 0, the archive is complete.
     pub losses: u64,
+    /// After a dry run: the paths that would be stored, but for a snapshot's unchanged files.
+    pub would_store: Vec<Vec<u8>>,
 }

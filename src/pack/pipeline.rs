@@ -86,7 +86,7 @@ pub fn write_blocks(
                 sizing,
                 reuse.map(|reuse| reuse as _),
             );
-            let mut assembler = Assembler::new(filler, plan.options.reproducible);
+            let mut assembler = Assembler::new(filler, plan.options);
             if plan.options.recompresses() {
                 assembler.recompressor = Some(Recompressor::new(plan, threads)?);
             }

@@ -2,36 +2,59 @@
 
 use std::sync::Arc;
 
+use super::PackOptions;
 use crate::format::entry::{Access, Entry, Time};
+use crate::fs::normal_mode;
 
+/// Applies `reproducible`, `mtime` and `normalize_modes` of [`PackOptions`] to entries.
 pub struct Reproducible {
-    latest: Time,
-    /// The last access that was seen, and its copy without owners.
-    ownerless: Option<[Arc<Access>; 2]>,
+    /// The latest time that is stored. With one, owners are dropped too.
+    latest: Option<Time>,
+    fixed: Option<Time>,
+    normalizes: bool,
+    /// The last access that was made, which the next entry is likely to share.
+    last: Arc<Access>,
 }
 
 impl Reproducible {
-    /// A filter that leaves no time later than so many `seconds` after the start of 1970.
-    pub fn new(seconds: i64) -> Self {
+    pub fn new(options: &PackOptions) -> Self {
+        let time = |seconds| Time { seconds, nanos: 0 };
         Self {
-            latest: Time { seconds, nanos: 0 },
-            ownerless: None,
+            latest: options.reproducible.map(time),
+            fixed: options.mtime.map(time),
+            normalizes: options.normalize_modes,
+            last: Arc::default(),
         }
     }
 
-    /// Clamps the time of `entry`, and drops its owners.
+    /// Whether holes go where the zeros are, and not where the disk has them.
+    pub fn places_holes(&self) -> bool {
+        self.latest.is_some()
+    }
+
+    /// Takes from `entry` what the options say.
     pub fn apply(&mut self, entry: &mut Entry) {
-        entry.modified = entry.modified.min(self.latest);
-        self.ownerless.take_if(|[last, _]| *last != entry.access);
-        let without = || {
-            Arc::new(Access {
-                owners: None,
-                ..Access::clone(&entry.access)
-            })
+        let clamped = self.latest.map(|latest| latest.min(entry.modified));
+        entry.modified = self.fixed.or(clamped).unwrap_or(entry.modified);
+        if self.latest.is_none() && !self.normalizes {
+            return;
+        }
+        let old = &entry.access;
+        let (mode, xattrs) = match self.normalizes {
+            true => (normal_mode(entry.kind(), old.mode), &[][..]),
+            false => (old.mode, &old.xattrs[..]),
         };
-        let [_, access] = self
-            .ownerless
-            .get_or_insert_with(|| [Arc::clone(&entry.access), without()]);
-        entry.access = Arc::clone(access);
+        let owners = old.owners.as_ref().filter(|_| self.latest.is_none());
+        let last = &self.last;
+        if last.mode != mode || last.owners.as_ref() != owners || last.xattrs != xattrs {
+            let (owners, xattrs) = (owners.cloned(), xattrs.to_vec());
+            self.last = Arc::new(Access {
+                mode,
+                owners,
+                xattrs,
+            });
+        }
+        entry.access = Arc::clone(&self.last);
+        entry.link.take_if(|_| self.normalizes);
     }
 }

@@ -6,6 +6,7 @@ use crate::codec::{self, Unobserved};
 use crate::error::{Error, Result, damage_in, from_encoder};
 use crate::format::coded::{CodedFrame, Contents};
 use crate::format::entry::Entry;
+use crate::format::name::tree_order;
 use crate::format::{Fault, catalog, limits};
 
 /// The weight at which a frame of the catalog ends. It leaves room for the heaviest entry within the format's limit.
@@ -103,4 +104,12 @@ pub fn first_address(entries: &[Entry]) -> u64 {
         .flat_map(Entry::addresses)
         .next()
         .map_or(0, |range| range.start)
+}
+
+/// `entries` in tree order, with the last of each path.
+pub fn make_tree(mut entries: Vec<Entry>) -> Vec<Entry> {
+    entries.reverse();
+    entries.sort_by(|a, b| tree_order(&a.path, &b.path));
+    entries.dedup_by(|earlier, later| earlier.path == later.path);
+    entries
 }

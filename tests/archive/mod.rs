@@ -2,6 +2,7 @@
 
 mod against;
 mod bad_files;
+mod command_inputs;
 mod commands;
 mod damage;
 mod destination;
@@ -28,6 +29,8 @@ mod recipes;
 mod restoring;
 mod sharing;
 mod snapshots;
+mod stored_paths;
 mod tar;
 mod trees;
+mod unattended;
 mod wild_tar;

@@ -12,26 +12,51 @@ fn recipe(heading: &str) -> String {
         .collect()
 }
 
+/// A server with two sites and a database, whose `pg_dump` fails while there is a file `down`.
+fn server() -> Sandbox {
+    let s = Sandbox::new();
+    s.write("srv/shop/data/plan.txt", "Buy wood.");
+    s.write("srv/shop/data/a.tmp", "scrap");
+    s.write("srv/blog/data/post.txt", "Wood is good.");
+    s.write(
+        "bin/pg_dump",
+        "#!/bin/sh\necho \"dump of $1\"; [ ! -e down ]",
+    );
+    s.sh("mkdir backup; chmod +x bin/pg_dump; ln -s \"$(command -v holzar)\" bin");
+    s.write("night", recipe("A nightly backup"));
+    s
+}
+
+/// Runs the nightly recipe as cron would.
+const NIGHT: &str = "env -i PATH=\"$PWD/bin:/usr/bin:/bin\" /bin/sh night";
+
 #[test]
 fn a_nightly_backup_is_silent_and_gives_one_file_back() {
-    let s = Sandbox::new();
-    s.sh("mkdir backup work; echo scrap > work/a.tmp");
+    let s = server();
     for plan in ["Buy wood.", "Burn it."] {
-        s.write("work/plan.txt", plan);
-        let night = s.sh(&recipe("A nightly backup"));
+        s.write("srv/shop/data/plan.txt", plan);
+        let night = s.sh(NIGHT);
         assert_eq!(night.out + &night.err, "");
     }
-    let newest = s.sh("holzar list backup/work.holz; holzar cat backup/work.holz work/plan.txt");
-    assert!(newest.out.ends_with("Burn it.") && !newest.out.contains("a.tmp"));
+    let newest =
+        s.sh("holzar cat backup/srv.holz shop.sql srv/{shop/data/plan,blog/data/post}.txt");
+    assert_eq!(newest.out, "dump of shop\nBurn it.Wood is good.");
+    assert!(!s.sh("holzar list backup/srv.holz").out.contains("a.tmp"));
     s.sh(&recipe("Getting one file back"));
-    assert_eq!(s.read("restored/work/plan.txt"), b"Buy wood.");
+    assert_eq!(s.read("restored/srv/shop/data/plan.txt"), b"Buy wood.");
+
+    let before = s.read("backup/srv.holz");
+    s.exits(1, &format!("touch down; {NIGHT}"))
+        .says("shop.sql failed");
+    assert!(s.read("backup/srv.holz") == before);
 }
 
 #[test]
 fn a_dump_comes_back_both_ways() {
     let (s, dump) = (Sandbox::new(), prose(1, 50_000));
     s.write("dump", &dump);
-    let database = "pg_dump() { cat dump; }; psql() { cat >> loaded; }";
+    s.write(".bin/pg_dump", "#!/bin/sh\ncat dump");
+    let database = "chmod +x .bin/pg_dump; psql() { cat >> loaded; }";
     s.sh(&format!("{database}; {}", recipe("A dump")));
     assert!(s.read("loaded") == dump.repeat(2));
 }
@@ -43,11 +68,19 @@ fn two_clones_give_one_release() {
     }
     let s = Sandbox::new();
     s.write("app/main.c", prose(1, 20_000));
-    s.sh("export GIT_CONFIG_GLOBAL=/dev/null; cd app; echo '*.o' > .gitignore; git init -q; git add .
+    s.sh("export GIT_CONFIG_GLOBAL=/dev/null; cd app; echo '*.o' > .gitignore; mkdir bin empty; echo ls > bin/run
+        chmod 700 bin/run; ln main.c twin.c; ln -s main.c link; git init -q; git add .
         GIT_COMMITTER_DATE='1700000000 +0000' git -c user.name=a -c user.email=a@example.org commit -qm one
-        touch main.o; git clone -q . ../other/app");
-    s.sh(&format!("{0} cd other; {0}", recipe("A release")));
-    assert!(s.read("app-1.2.holz") == s.read("other/app-1.2.holz"));
+        touch main.o untracked; touch -d @5 main.c
+        (umask 077; git clone -q . ../closed); (umask 002; git clone -q . ../shared)");
+    s.set_xattr("app/main.c", "user.origin", b"the author's");
+    let release = recipe("A release");
+    s.sh(&format!("export GIT_CONFIG_GLOBAL=/dev/null; for tree in app closed shared; do (cd $tree; {release} mv ../app-1.2.holz ../$tree.holz); done"));
+    assert!(
+        s.read("app.holz") == s.read("closed.holz") && s.read("app.holz") == s.read("shared.holz")
+    );
+    s.sh("holzar unpack app.holz -C out; mkdir git; git -C app -c tar.umask=022 archive --prefix app-1.2/ HEAD | tar -xp -C git
+        diff -r git out; facts() { find $1 ! -type d -printf '%P %m %T@\\n' | sort; }; diff <(facts git) <(facts out)");
 }
 
 #[test]

@@ -11,6 +11,7 @@ mod excluded;
 mod header;
 mod pax;
 mod read;
+mod renamed;
 mod sparse;
 mod stream;
 mod write;

@@ -1,6 +1,6 @@
 //! Turns the members of a tar stream into entries.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::sync::Arc;
 
@@ -8,6 +8,7 @@ use super::attributes::Attributes;
 use super::excluded::Excluded;
 use super::header::Described;
 use super::padding;
+use super::renamed::Renamed;
 use super::sparse::{self, Map, Regions};
 use super::stream::{Ending, Next, Stream};
 use crate::error::{Error, Result};
@@ -15,6 +16,7 @@ use crate::format::entry::{Access, Body, Entry};
 use crate::format::{limits, name};
 use crate::fs::content::{self, Content, NextRun};
 use crate::fs::patterns::Patterns;
+use crate::fs::renaming::{Renaming, SWALLOWED};
 use crate::fs::scratch::Scratch;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
@@ -54,6 +56,7 @@ pub struct Fed {
 pub fn feed(
     stream: Stream<'_>,
     exclude: &Patterns,
+    renaming: &Renaming,
     scratch: Scratch,
     sink: &mut dyn EntrySink,
     control: &Control,
@@ -62,6 +65,8 @@ pub fn feed(
     let mut reader = Reader {
         stream,
         exclude,
+        renamed: Renamed::new(renaming),
+        deferred: VecDeque::new(),
         control,
         attributes,
         earlier,
@@ -102,6 +107,10 @@ pub fn feed(
 struct Reader<'a, 'stream> {
     stream: Stream<'stream>,
     exclude: &'a Patterns,
+    /// Only the sink sees the new paths. All else here goes by those in the stream.
+    renamed: Renamed<'a>,
+    /// The paths of the deferred files that the sink has not given back.
+    deferred: VecDeque<Box<[u8]>>,
     control: &'a Control,
     attributes: Attributes,
     /// The entries so far, without folders, for the hard links that may follow.
@@ -136,9 +145,18 @@ impl Reader<'_, '_> {
         // A deferred file has no extents yet, and its entry must not come back over a later one's.
         let refers_back = member.kind() == b'1' || self.earlier.contains_key(&path);
         for file in sink.catch_up(refers_back)? {
-            self.earlier.insert(file.path.clone(), file);
+            if let Some(path) = self.deferred.pop_front() {
+                self.earlier.insert(path.clone(), Entry { path, ..file });
+            }
         }
         if member.kind() != b'V' && self.is_excluded(&path, member) {
+            return self.set_aside(path, member, stored);
+        }
+        let is_storable = member.kind() != b'V' && name::is_confined(&path);
+        if is_storable && !self.renamed.claim(&path, member.is_folder())? {
+            if !member.is_folder() {
+                self.notify(member, SWALLOWED);
+            }
             return self.set_aside(path, member, stored);
         }
         let entry = match self.describe(member, path, stored) {
@@ -147,7 +165,8 @@ impl Reader<'_, '_> {
             Err(why) => {
                 let (path, message) = (member.path(), format!("left out: {why}"));
                 let warning = Warning::about(&path, WarningKind::Skipped, message);
-                self.control.leave_out(&name::tidy(&path), warning);
+                self.control
+                    .leave_out(&self.renamed.renaming.apply(&path), warning);
                 return self.stream.skip(stored + padding(stored));
             }
         };
@@ -160,7 +179,7 @@ impl Reader<'_, '_> {
             self.add_file(entry, map, sink)?
         } else {
             self.drop_data(member, &entry, stored)?;
-            sink.put(entry.clone())?;
+            sink.put(self.renamed.entry(&entry))?;
             entry
         };
         let replaced = match entry.body {
@@ -181,15 +200,18 @@ impl Reader<'_, '_> {
             false => map.data_len(),
         };
         let is_deferred = map.size() == map.data_len() && sink.defers(len);
+        let (renamed, path) = (self.renamed.entry(&entry), entry.path.clone());
         let mut regions = Regions::new(&mut self.stream, map);
         let stored = match is_deferred {
             true => read_whole(&mut regions, len).map(|bytes| {
-                sink.defer(entry.clone(), bytes);
+                sink.defer(renamed, bytes);
+                self.deferred.push_back(path.clone());
                 entry
             }),
-            false => sink.put_file(entry, len, &mut regions)?,
+            false => sink.put_file(renamed, len, &mut regions)?,
         };
         let entry = stored.map_err(|error| self.stream.failed(error))?;
+        let entry = Entry { path, ..entry };
         if surplus > 0 {
             let what = "bytes that its sparse map has no place for";
             self.attributes.drop(&entry.path, what);
@@ -239,8 +261,12 @@ impl Reader<'_, '_> {
         let data = self.excluded.take(target).map_err(failed)?;
         let len = data.limit();
         let entry = sink
-            .put_file(link, len, &mut content::Stream(data))?
+            .put_file(self.renamed.entry(&link), len, &mut content::Stream(data))?
             .map_err(failed)?;
+        let entry = Entry {
+            path: link.path,
+            ..entry
+        };
         self.earlier.insert(target.into(), entry.clone());
         Ok(entry)
     }

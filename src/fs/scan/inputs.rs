@@ -4,7 +4,6 @@ use std::io;
 use std::path::Path;
 
 use super::{Place, Rules, Watcher};
-use crate::fs::patterns::Patterns;
 use crate::fs::sys::{BorrowedHandle, FileType, bytes_of, path_of};
 use crate::fs::{file, kind_name, stream};
 use crate::warning::{Warning, WarningKind};
@@ -17,18 +16,29 @@ pub fn stored_name(path: &Path) -> io::Result<Vec<u8>> {
     }
 }
 
+/// The whole path of the input `path`, without what leads out of a folder. For `.` and `/` it is empty.
+pub fn whole_name(path: &Path) -> Vec<u8> {
+    crate::format::name::tidy(&super::list::stored_path(bytes_of(path)).1)
+}
+
 fn last_component(path: &Path) -> &[u8] {
     bytes_of(path.file_name().unwrap_or_default().as_ref())
 }
 
 /// Whether a pattern matches the input `root` itself, which then need not even exist. A whole
-/// folder is rarely named only to be left out, so that gets a notice.
-pub fn is_excluded(root: &Path, exclude: &Patterns, follow: bool, watcher: &dyn Watcher) -> bool {
-    let exclude = exclude.for_input(root, last_component(root));
+/// folder is rarely named only to be left out, so that gets a notice. The patterns see the
+/// `whole_name` if the input is to keep that.
+pub fn is_excluded(
+    root: &Path,
+    whole_name: Option<&[u8]>,
+    rules: &Rules,
+    watcher: &dyn Watcher,
+) -> bool {
+    let exclude = (rules.exclude).for_input(root, whole_name.unwrap_or(last_component(root)));
     if !exclude.matches(b"", true) {
         return false;
     }
-    let is_folder = is_folder(root, follow);
+    let is_folder = is_folder(root, rules.follows(root));
     if is_folder == Some(true) {
         let message = "is an input, but an --exclude pattern matches it; left out";
         watcher.warn(Warning::about(bytes_of(root), WarningKind::Notice, message));

@@ -1,6 +1,6 @@
 //! The paths of a list, each stored under its own relative path.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -13,7 +13,7 @@ use crate::fs::sys::{BorrowedHandle, FileType, bytes_of, path_of};
 use crate::warning::{Warning, WarningKind};
 
 /// What is taken from the start of `disk`, and the path that it is then stored under.
-fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
+pub(super) fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
     let parts: Vec<&[u8]> = name::components(disk).collect();
     let last_up = parts.iter().rposition(|part| part == b"..");
     let (above, kept) = parts.split_at(last_up.map_or(0, |up| up + 1));
@@ -91,7 +91,7 @@ impl Scanner<'_> {
             name_len: 0,
         });
         let (mut has_told, here) = (false, std::env::current_dir().ok());
-        let mut doubts = Doubts::default();
+        let (mut doubts, mut marked) = (Doubts::default(), HashMap::new());
         for disk in paths.iter().map(|disk| bytes_of(disk)) {
             if self.stopped {
                 return;
@@ -108,7 +108,9 @@ impl Scanner<'_> {
                     name_len: 0,
                 });
             }
-            if self.is_unlisted(disk, &path, here.as_deref()) {
+            if self.is_unlisted(disk, &path, here.as_deref())
+                || (self.rules.markers).cover(&origin.prefix, &path, &mut marked)
+            {
                 doubts.fill_above(&path);
                 continue;
             }
@@ -134,7 +136,7 @@ impl Scanner<'_> {
                 Ok(())
             };
             if let Err(error) = with_short_path(disk, add) {
-                (self.watcher).leave_out(&path, Warning::skipped(disk, "read", &error));
+                self.leave_out(&path, Warning::skipped(disk, "read", &error));
             }
         }
         for notice in doubts.notices() {

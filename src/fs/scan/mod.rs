@@ -2,6 +2,8 @@
 
 mod inputs;
 mod list;
+mod markers;
+mod naming;
 mod walk;
 
 use std::collections::{HashMap, HashSet};
@@ -9,11 +11,13 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-pub use self::inputs::{is_excluded, stored_name};
+pub use self::inputs::{is_excluded, stored_name, whole_name};
+pub use self::markers::Markers;
 use super::folders::with_short_path;
 use super::gitignore::Ignores;
 use super::metadata::without_group_rights;
 use super::patterns::Patterns;
+use super::renaming::Renaming;
 use super::stream;
 use super::sys::{self, BorrowedHandle, Errno, FileType, Identity, Role, Status, Users};
 use crate::format::entry::{Access, Body, Entry, Owner, Time, Xattr};
@@ -55,6 +59,8 @@ pub struct Item {
     pub follow: bool,
     /// Whether the item is a pipe or a device that is stored as a file, of a length not yet known.
     pub is_stream: bool,
+    /// The index of the command that prints the item's data, if it is not on disk.
+    pub command: Option<u32>,
 }
 
 impl Item {
@@ -71,6 +77,11 @@ impl Item {
 #[derive(Debug, Default)]
 pub struct Rules {
     pub exclude: Patterns,
+    pub markers: Markers,
+    /// What becomes of the paths, once the other rules have judged them.
+    pub renaming: Renaming,
+    /// Take each name of a file for a file of its own.
+    pub ignore_links: bool,
     pub gitignore: bool,
     pub one_file_system: bool,
     pub dereference: bool,
@@ -151,9 +162,10 @@ impl<'a> Scanner<'a> {
         }
     }
 
-    /// The items in tree order, with hard links tied to their first name. Fails with a path that
-    /// two different things would get.
-    pub fn finish(self) -> Result<Vec<Item>, Vec<u8>> {
+    /// The items in tree order, with hard links tied to their first name. Fails with a message if
+    /// two different things would get one path.
+    pub fn finish(mut self) -> Result<Vec<Item>, String> {
+        self.rename();
         let mut items = self.items;
         items.sort_unstable_by(|a, b| {
             name::tree_order(&a.entry.path, &b.entry.path).then(b.is_named.cmp(&a.is_named))
@@ -164,12 +176,7 @@ impl<'a> Scanner<'a> {
             let is_its_link = || b.follow && !a.follow && disk(a) == disk(b);
             a.entry.path == b.entry.path && (a.identity == b.identity || is_its_link())
         });
-        if let Some(pair) = items
-            .windows(2)
-            .find(|pair| pair[0].entry.path == pair[1].entry.path)
-        {
-            return Err(pair[0].entry.path.to_vec());
-        }
+        naming::check_apart(&items)?;
         let mut first_names = HashMap::new();
         for index in 0..items.len() {
             if items[index].has_links {
@@ -196,7 +203,7 @@ impl<'a> Scanner<'a> {
                 Some(status)
             }
             Err(warning) => {
-                self.watcher.leave_out(path, warning);
+                self.leave_out(path, warning);
                 None
             }
         }
@@ -237,10 +244,14 @@ impl<'a> Scanner<'a> {
             changed: status.changed.into(),
             len,
             data_len,
-            has_links: status.links > 1 && status.kind != FileType::Directory && !is_stream,
+            has_links: status.links > 1
+                && status.kind != FileType::Directory
+                && !is_stream
+                && !self.rules.ignore_links,
             is_named,
             follow,
             is_stream,
+            command: None,
         })
     }
 

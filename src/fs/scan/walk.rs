@@ -20,6 +20,8 @@ struct Level {
     identity: Identity,
     /// The folder's path below the root, with a slash after it unless it is empty.
     relative: Vec<u8>,
+    /// Whether a marker in the folder leaves out the rest.
+    is_marked: bool,
 }
 
 /// What a walk knows of its root.
@@ -85,7 +87,7 @@ impl Scanner<'_> {
         let path = if stored.is_empty() { b"." } else { stored };
         match self.visit(place, path, &root.origin) {
             Some(status) if status.kind == FileType::Directory => {
-                self.watcher.walks(disk, stored);
+                self.walks(disk, stored);
                 self.descend(place, &status, &root)
             }
             Some(status) => {
@@ -134,7 +136,8 @@ impl Scanner<'_> {
                 is_named: false,
             };
             let (path, kind) = (join(root.stored, &relative), place.kind(kind));
-            if self.watcher.passes_over(&path, kind == FileType::Directory)
+            if level.is_marked && !self.rules.markers.has(&name)
+                || self.watcher.passes_over(&path, kind == FileType::Directory)
                 || !self.is_wanted(place, kind, &relative, depth, root)
             {
                 continue;
@@ -145,7 +148,7 @@ impl Scanner<'_> {
             };
             // A mount point is not opened, so it does not matter whether it could be.
             if self.rules.one_file_system && status.identity.0 != top.identity.0 {
-                self.watcher.omit(&path);
+                self.omit(&path);
             } else {
                 let entered = self.enter(place, &status, &relative, root, &levels);
                 levels.extend(entered);
@@ -167,8 +170,16 @@ impl Scanner<'_> {
                 return Err(io::Error::other("it leads to a folder above itself"));
             }
             let owner = Some(status.owners[0]);
+            let folder = Listing::new(place.parent, place.name, place.follow, owner)?;
+            let is_marked = self.rules.markers.mark(folder.handle(), b"");
+            is_marked.then(|| self.omit(&join(root.stored, relative)));
+            if is_marked && above.is_empty() {
+                let notice = "is an input, but a marker in it leaves out the rest";
+                (self.watcher).warn(Warning::about(place.disk, WarningKind::Notice, notice));
+            }
             Ok(Level {
-                folder: Listing::new(place.parent, place.name, place.follow, owner)?,
+                folder,
+                is_marked,
                 identity: status.identity,
                 relative: join(relative, b""),
             })
@@ -187,9 +198,9 @@ impl Scanner<'_> {
             (Err(error), _) if !is_unwanted() => {
                 let path = self.items.pop().map(|folder| folder.entry.path);
                 let warning = Warning::skipped(place.disk, "read", error);
-                self.watcher.leave_out(&path.unwrap_or_default(), warning);
+                self.leave_out(&path.unwrap_or_default(), warning);
             }
-            (Err(_), Some(item)) => self.watcher.omit(&item.entry.path),
+            (Err(_), Some(item)) => self.omit(&item.entry.path),
             _ => {}
         }
         level.ok()
@@ -208,7 +219,8 @@ impl Scanner<'_> {
         if self.ignores.is_none() && self.rules.exclude.is_empty() {
             return true;
         }
-        let omit = || self.watcher.omit(&join(root.stored, relative));
+        let (watcher, renaming) = (self.watcher, &self.rules.renaming);
+        let omit = || watcher.omit(&renaming.apply(&join(root.stored, relative)));
         let is_link = kind == FileType::Symlink;
         let is_folder = match (is_link && place.follow).then(|| place.status()) {
             None => kind == FileType::Directory,
@@ -223,8 +235,9 @@ impl Scanner<'_> {
             }
         };
         if root.exclude.matches(relative, is_folder) {
-            // Where the link is not followed, a pattern for folders does not explain this.
-            (is_link && is_folder).then(omit);
+            // Where the link is not followed, a pattern for folders does not explain this,
+            // and no pattern explains a path that is renamed.
+            (is_link && is_folder || !renaming.is_idle()).then(omit);
             return false;
         }
         let Some(ignores) = &mut self.ignores else {

@@ -32,7 +32,7 @@ pub use self::names::{
     PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
     remove_file, rename, rename_new,
 };
-pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running};
+pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running, terminate};
 pub use self::retry::retry;
 pub use self::status::{
     FileType, Identity, Status, Timestamp, free_space, status, status_at, status_through,

@@ -5,7 +5,7 @@ use std::io;
 use std::os::fd::FromRawFd;
 
 use rustix::io::Errno;
-use rustix::process::{Pid, geteuid, test_kill_process};
+use rustix::process::{Pid, Signal, geteuid, kill_process, test_kill_process};
 
 /// The number by which a parent hands on an open file. Standard output is 1.
 pub type Descriptor = std::os::fd::RawFd;
@@ -29,6 +29,12 @@ pub fn duplicate(descriptor: Descriptor) -> io::Result<File> {
             copy => Ok(File::from_raw_fd(copy)),
         }
     }
+}
+
+/// Asks `child`, which has not been reaped, to end.
+pub fn terminate(child: &std::process::Child) {
+    // It fails only for a process that has become another user's.
+    let _ = kill_process(Pid::from_child(child), Signal::TERM);
 }
 
 /// Whether a process has this number.

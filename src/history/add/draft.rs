@@ -4,7 +4,7 @@ use std::io::{BufWriter, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use super::figures;
-use super::guards::{Listed, Tops, check_listed};
+use super::guards::Guards;
 use super::options::{AddOptions, AddSummary};
 use super::past::Past;
 use super::target::{Target, protector};
@@ -13,7 +13,6 @@ use crate::archive::Archive;
 use crate::error::{Error, Result, from_fault};
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
-use crate::format::name::tree_order;
 use crate::format::recovery::Protector;
 use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::note::{FIRST, Note};
@@ -26,9 +25,10 @@ use crate::job::threads::pool;
 use crate::job::{Control, Stage};
 use crate::pack::assembler::Assembler;
 use crate::pack::options::PackSummary;
-use crate::pack::pipeline;
 use crate::pack::plan::Plan;
+use crate::pack::slices::make_tree;
 use crate::pack::writer::ArchiveWriter;
+use crate::pack::{dry_run, pipeline};
 use crate::storage::output::{Prepared, failed_write};
 
 /// A snapshot that nothing is written of yet.
@@ -36,6 +36,7 @@ pub struct Draft<'a> {
     pub options: &'a AddOptions,
     pub control: &'a Control,
     pub past: &'a Past<'a>,
+    pub guards: Guards<'a>,
     pub finder: Finder<'a>,
     /// The absolute paths of the inputs, or words for a stream.
     pub sources: Vec<Vec<u8>>,
@@ -48,13 +49,37 @@ pub struct Draft<'a> {
 }
 
 impl Draft<'_> {
-    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps. The `listed` inputs
-    /// must not have gone empty.
+    /// Tells of the snapshot with this `outline`, in which the indices that are `kept` are unchanged files.
+    pub fn foretell(self, outline: &[Entry], kept: impl Fn(usize) -> bool) -> Result<AddSummary> {
+        self.guards.check(outline)?;
+        let mut note = Note {
+            number: self.past.reserved.saturating_add(1),
+            label: self.options.label.clone(),
+            ..Note::default()
+        };
+        difference::count(&mut note, outline);
+        let coverage = Coverage {
+            host: host_name(),
+            sources: self.sources,
+            ..self.control.coverage()
+        };
+        let pack = dry_run::summary(outline, kept);
+        Ok(AddSummary {
+            snapshot: Snapshot::new(note, coverage, 0),
+            unchanged_files: pack.entries - pack.would_store.len() as u64,
+            pack,
+            encrypted: self.options.pack.encryption.is_some()
+                || self
+                    .old
+                    .is_some_and(|(_, old)| old.layout.envelope.is_some()),
+        })
+    }
+
+    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps.
     pub fn write(
         self,
         plan: &Plan<'_>,
         survey: Option<&Survey<'_>>,
-        listed: &[Listed],
         feed: impl FnOnce(&mut Assembler<'_>) -> Result<()>,
     ) -> Result<AddSummary> {
         let number = (self.past.reserved.checked_add(1))
@@ -80,8 +105,7 @@ impl Draft<'_> {
                     ..Coverage::default()
                 },
             },
-            listed,
-            options: self.options,
+            guards: &self.guards,
             past: self.past,
             survey: survey.filter(|_| plan.options.reproducible.is_none()),
             old_losses: self.old_losses,
@@ -136,8 +160,7 @@ impl Draft<'_> {
 struct Interior<'a> {
     note: Note,
     coverage: Coverage,
-    listed: &'a [Listed],
-    options: &'a AddOptions,
+    guards: &'a Guards<'a>,
     past: &'a Past<'a>,
     survey: Option<&'a Survey<'a>>,
     old_losses: u64,
@@ -170,8 +193,7 @@ impl Interior<'_> {
         if has_failed && summary.input_bytes == 0 {
             return Err(Error::NothingStored);
         }
-        Tops::of(past.tree).check(&Tops::of(&tree), self.options)?;
-        check_listed(self.listed, [past.tree, &tree], self.options, plan.control)?;
+        self.guards.check(&tree)?;
 
         difference::count(&mut self.note, &tree);
         if start.key != FIRST {
@@ -203,12 +225,4 @@ impl Interior<'_> {
             .map_err(failed_write)?;
         Ok((frames, summary))
     }
-}
-
-/// `entries` in tree order, with the last of each path.
-fn make_tree(mut entries: Vec<Entry>) -> Vec<Entry> {
-    entries.reverse();
-    entries.sort_by(|a, b| tree_order(&a.path, &b.path));
-    entries.dedup_by(|earlier, later| earlier.path == later.path);
-    entries
 }

@@ -3,7 +3,6 @@
 use std::path::PathBuf;
 
 use super::draft::Draft;
-use super::guards::{Listed, Tops};
 use super::options::AddSummary;
 use super::unchanged::Survey;
 use crate::error::{Error, Result};
@@ -15,9 +14,9 @@ use crate::history::reuse::{Finder, OldData};
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::files::{self, Feeder};
-use crate::pack::inputs;
 use crate::pack::order::{self, Step};
 use crate::pack::plan::Plan;
+use crate::pack::{dry_run, inputs};
 
 /// Adds `trees` with all that is below them, and the `listed` paths.
 pub fn add(
@@ -40,9 +39,7 @@ pub fn add(
     if control.losses() > draft.old_losses && !items.iter().any(is_file) {
         return Err(Error::NothingStored);
     }
-    // Of what claims to be empty, only reading tells.
-    let tops = Tops::new(items.iter().map(|item| (item.entry.path(), is_file(item))));
-    Tops::of(past.tree).check(&tops, options)?;
+    draft.guards.check_scan(&items, trees, !listed.is_empty())?;
 
     control.tracker().enter(Stage::Ordering);
     let runs = past.stamps.as_ref().map(|(_, runs)| &runs[..]);
@@ -55,8 +52,10 @@ pub fn add(
         unchanged.fill(None);
     }
     let kept = spare_unchanged(&mut items, unchanged, data, control);
+    if options.pack.dry_run {
+        return draft.foretell(&dry_run::of_items(items), |item| kept[item].is_some());
+    }
     write_back(items.iter().take_while(|_| control.proceed().is_ok()));
-    let listed = Listed::among(&items);
     let plan = Plan::new(&options.pack, budget, Some(&items), control)?;
     let mut steps = order::arrange(&items, &options.pack, budget, control)?;
     let plan = files::fit_to_steps(plan, &items, &steps)?;
@@ -66,7 +65,7 @@ pub fn add(
     // Reading the changed files may show that the data of an unchanged one is damaged.
     let unchanged = |item: usize| kept[item].filter(|old| data.can_keep(old));
     let mut feeder = Feeder::new(&options.pack, control).keeping(&unchanged);
-    let summary = draft.write(&plan, Some(&survey), &listed, |assembler| {
+    let summary = draft.write(&plan, Some(&survey), |assembler| {
         feeder.feed(items, &steps, assembler)
     })?;
     Ok(AddSummary {

@@ -2,117 +2,232 @@
 //! good ones.
 
 use std::collections::BTreeMap;
+use std::path::PathBuf;
 
 use super::options::AddOptions;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
-use crate::format::name::{components, is_within, tree_order};
+use crate::format::name::{components, is_within, split, tidy, tree_order};
 use crate::format::snapshot::note::LABEL_LEN;
-use crate::fs::scan::Item;
+use crate::fs::bytes_of;
+use crate::fs::renaming::Renaming;
+use crate::fs::scan::{Item, whole_name};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// The top-level names of a tree, each with whether there is any data at or below it.
-pub struct Tops<'a>(BTreeMap<&'a [u8], bool>);
+/// Holds a new tree against the last snapshot's.
+pub struct Guards<'a> {
+    old: &'a [Entry],
+    options: &'a AddOptions,
+    control: &'a Control,
+    renaming: Renaming,
+    /// Whether the last snapshot had more sources than the new one.
+    has_fewer_inputs: bool,
+    /// The path on disk of an input that has no data, if paths are stripped.
+    hollow: Option<Vec<u8>>,
+    listed: Vec<Listed>,
+}
 
-impl<'a> Tops<'a> {
-    /// The top-level names of a tree with these `paths`, each given with whether it has data.
-    pub fn new(paths: impl Iterator<Item = (&'a [u8], bool)>) -> Self {
-        let (mut tops, mut last) = (BTreeMap::new(), None);
+/// The top-level names of a tree, each with whether there is any data at or below it.
+type Tops<'a> = BTreeMap<&'a [u8], bool>;
+
+/// An input that was named, and that lies in no other.
+struct Listed {
+    /// The input's path in the snapshot.
+    path: Box<[u8]>,
+    /// Whether the input is a file of a list that is not recursive. Such a list names all files.
+    may_go_empty: bool,
+}
+
+impl<'a> Guards<'a> {
+    pub fn new(
+        old: &'a [Entry],
+        has_fewer_inputs: bool,
+        options: &'a AddOptions,
+        control: &'a Control,
+    ) -> Result<Self> {
+        Ok(Self {
+            old,
+            options,
+            control,
+            renaming: options.pack.renaming()?,
+            has_fewer_inputs,
+            hollow: None,
+            listed: Vec::new(),
+        })
+    }
+
+    /// Notes the inputs among `items`, which are in tree order and come from `trees` and perhaps a list.
+    /// Fails for what can be told before any is read.
+    pub fn check_scan(&mut self, items: &[Item], trees: &[PathBuf], has_list: bool) -> Result<()> {
+        let pack = &self.options.pack;
+        let (commands, named): (Vec<_>, Vec<_>) =
+            (items.iter().filter(|item| item.is_named)).partition(|item| item.command.is_some());
+        for Item { entry, .. } in named {
+            let holds_it =
+                |last: &Listed| &*last.path == b"." || is_within(&entry.path, &last.path);
+            if !self.listed.last().is_some_and(holds_it) {
+                self.listed.push(Listed {
+                    path: entry.path.clone(),
+                    may_go_empty: has_list && !pack.recursive && entry.kind() != Kind::Folder,
+                });
+            }
+        }
+        self.listed.extend(commands.into_iter().map(|item| Listed {
+            path: item.entry.path.clone(),
+            may_go_empty: false,
+        }));
+        if self.renaming.strips() {
+            let is_hollow = |tree: &&PathBuf| {
+                let tree = tidy(bytes_of(tree));
+                let mut files = items.iter().filter(|item| item.len > 0);
+                !files.any(|item| tree.is_empty() || is_within(&tidy(&item.source()), &tree))
+            };
+            self.hollow = trees
+                .iter()
+                .find(is_hollow)
+                .map(|tree| bytes_of(tree).to_vec());
+        }
+        // Of what claims to be empty, only reading tells.
+        let paths = items
+            .iter()
+            .map(|item| (item.entry.path(), item.entry.kind() == Kind::File));
+        self.check_tops(&self.tops(paths))?;
+        let is_stripped = |tree: &PathBuf| self.renaming.swallows(&whole_name(tree));
+        match pack.keep_paths && !has_list && !trees.iter().any(is_stripped) {
+            true => self.check_whole_paths(items),
+            false => Ok(()),
+        }
+    }
+
+    /// Fails if the `new` tree lacks a name or its data, and the options do not allow that.
+    pub fn check(&self, new: &[Entry]) -> Result<()> {
+        self.check_tops(&self.tops_of(new))?;
+        for Listed { path, may_go_empty } in
+            self.listed.iter().filter(|_| !self.options.allow_empty)
+        {
+            // What could not be read has been named, and the snapshot records it.
+            if !has_data(self.old, path)
+                || has_data(new, path)
+                || self.control.coverage().lacks(path)
+            {
+                continue;
+            }
+            if !may_go_empty {
+                return Err(Error::Emptied(path.to_vec()));
+            }
+            let notice = "had data in the last snapshot, and now has none";
+            self.control
+                .warn(Warning::about(path, WarningKind::Notice, notice));
+        }
+        Ok(())
+    }
+
+    /// The top-level names among `paths`, each given with whether it has data. The prefix counts as `.`.
+    fn tops<'t>(&self, paths: impl Iterator<Item = (&'t [u8], bool)>) -> Tops<'t> {
+        let (mut tops, mut last, prefix) = (Tops::new(), None, self.renaming.prefix());
         for (path, has_data) in paths {
-            let top = components(path).next().unwrap_or(b".");
+            let start = if is_within(path, prefix) {
+                prefix.len() + 1
+            } else {
+                0
+            };
+            let name = components(path.get(start..).unwrap_or_default()).next();
+            let top = name.map_or(&b"."[..], |name| &path[..start + name.len()]);
             if last.replace((top, has_data)) != Some((top, has_data)) {
                 *tops.entry(top).or_default() |= has_data;
             }
         }
-        Self(tops)
+        tops
     }
 
-    pub fn of(tree: &'a [Entry]) -> Self {
-        Self::new(
+    fn tops_of<'t>(&self, tree: &'t [Entry]) -> Tops<'t> {
+        self.tops(
             tree.iter()
                 .map(|entry| (entry.path(), !entry.extents().is_empty())),
         )
     }
 
-    /// Fails if `new` lacks one of these top-level names or its data, and the `options` do not allow that.
-    pub fn check(&self, new: &Tops<'_>, options: &AddOptions) -> Result<()> {
-        let has_data = |tops: &Tops<'_>| tops.0.values().any(|&has_data| has_data);
-        // Where `.` is an entry, as in a list from `find .`, the names in it come and go like any others.
-        if self.0.contains_key(&b"."[..]) && new.0.contains_key(&b"."[..]) {
-            return match has_data(self) && !has_data(new) && !options.allow_empty {
-                true => Err(Error::Emptied(b".".to_vec())),
-                false => Ok(()),
-            };
+    fn check_tops(&self, new: &Tops<'_>) -> Result<()> {
+        let (old, options, prefix) = (self.tops_of(self.old), self.options, self.renaming.prefix());
+        let has_data = |tops: &Tops<'_>| tops.values().any(|&has_data| has_data);
+        // Where `.` is an entry, as in a list from `find .`, or where the inputs' own names are stripped
+        // off, the top-level names come and go like any others.
+        let has_dot = old.contains_key(&b"."[..]) && new.contains_key(&b"."[..]);
+        let is_content = has_dot || self.renaming.strips();
+        if is_content && has_data(&old) && !has_data(new) && !options.allow_empty {
+            return Err(Error::Emptied(
+                self.hollow.clone().unwrap_or(self.renaming.apply(b".")),
+            ));
         }
-        for (&name, &had_data) in &self.0 {
-            match new.0.get(name) {
-                None if !options.allow_missing => return Err(Error::Missing(name.to_vec())),
-                Some(false) if had_data && !options.allow_empty => {
-                    return Err(Error::Emptied(name.to_vec()));
+        let is_same_inputs =
+            !(self.renaming.strips() && self.has_fewer_inputs) || options.allow_missing;
+        for (name, had_data) in old {
+            let is_emptied = had_data && new.get(name) != Some(&true) && !options.allow_empty;
+            let is_missing = !new.contains_key(name) && !options.allow_missing;
+            if !is_emptied && !is_missing || name == b"." && is_content || self.is_absent(name) {
+                continue;
+            }
+            if is_content && is_same_inputs && (prefix.is_empty() || is_within(name, prefix)) {
+                // Nothing says which input the name came from.
+                if let Some(hollow) = self.hollow.as_ref().filter(|_| is_emptied) {
+                    return Err(Error::Emptied(hollow.clone()));
                 }
-                _ => {}
+            } else if is_missing {
+                return Err(Error::Missing(name.to_vec()));
+            } else if new.contains_key(name) {
+                return Err(Error::Emptied(name.to_vec()));
             }
         }
         Ok(())
     }
-}
 
-/// An input that was named, and that lies in no other.
-pub struct Listed {
-    /// The input's path in the snapshot.
-    path: Box<[u8]>,
-    is_folder: bool,
-}
-
-impl Listed {
-    /// The inputs among `items`, which are in tree order.
-    pub fn among(items: &[Item]) -> Vec<Self> {
-        let mut inputs: Vec<Self> = Vec::new();
-        for entry in items
+    /// Fails if `items` lack an input of the last snapshot, which is an entry whose folder is none.
+    fn check_whole_paths(&self, items: &[Item]) -> Result<()> {
+        let mut input: Option<&[u8]> = None;
+        for path in self
+            .old
             .iter()
-            .filter(|item| item.is_named)
-            .map(|item| &item.entry)
+            .map(Entry::path)
+            .filter(|_| !self.options.allow_missing)
         {
-            let holds_it = |last: &Self| &*last.path == b"." || is_within(&entry.path, &last.path);
-            if !inputs.last().is_some_and(holds_it) {
-                inputs.push(Self {
-                    path: entry.path.clone(),
-                    is_folder: entry.kind() == Kind::Folder,
-                });
+            if input.is_some_and(|input| input == b"." || is_within(path, input)) {
+                continue;
+            }
+            input = Some(path);
+            let start = items.partition_point(|item| tree_order(&item.entry.path, path).is_lt());
+            let is_there = items
+                .get(start)
+                .is_some_and(|item| is_within(&item.entry.path, path));
+            let is_in_folder = || {
+                let folder = split(path).0;
+                self.listed
+                    .iter()
+                    .any(|input| is_within(folder, &input.path))
+            };
+            if !is_there && !self.is_absent(path) && !is_in_folder() {
+                return Err(Error::Missing(path.to_vec()));
             }
         }
-        inputs
+        Ok(())
+    }
+
+    /// Whether inputs may be absent, and the snapshot records a gap at, above or below `path`.
+    fn is_absent(&self, path: &[u8]) -> bool {
+        self.options.pack.ignore_absent && {
+            let coverage = self.control.coverage();
+            coverage.lacks(path) || coverage.gaps.iter().any(|gap| is_within(&gap.path, path))
+        }
     }
 }
 
-/// Fails if one of the `inputs` has data in the `old` tree and none in the `new`, unless the `options`
-/// allow that. A file of a list that is not recursive only gives a notice, since such a list names all files.
-pub fn check_listed(
-    inputs: &[Listed],
-    [old, new]: [&[Entry]; 2],
-    options: &AddOptions,
-    control: &Control,
-) -> Result<()> {
-    let has_data = |tree: &[Entry], path: &[u8]| {
-        let start = tree.partition_point(|entry| tree_order(&entry.path, path).is_lt());
-        let mut below = tree[start..]
-            .iter()
-            .take_while(|entry| is_within(&entry.path, path));
-        below.any(|entry| !entry.extents().is_empty())
-    };
-    for Listed { path, is_folder } in inputs.iter().filter(|_| !options.allow_empty) {
-        // What could not be read has been named, and the snapshot records it.
-        if !has_data(old, path) || has_data(new, path) || control.coverage().lacks(path) {
-            continue;
-        }
-        if *is_folder || options.pack.recursive {
-            return Err(Error::Emptied(path.to_vec()));
-        }
-        let notice = "had data in the last snapshot, and now has none";
-        control.warn(Warning::about(path, WarningKind::Notice, notice));
-    }
-    Ok(())
+/// Whether `tree` has data at or below `path`.
+fn has_data(tree: &[Entry], path: &[u8]) -> bool {
+    let start = tree.partition_point(|entry| tree_order(&entry.path, path).is_lt());
+    let mut below = tree[start..]
+        .iter()
+        .take_while(|entry| is_within(&entry.path, path));
+    below.any(|entry| !entry.extents().is_empty())
 }
 
 /// Fails unless `label` can name a snapshot.

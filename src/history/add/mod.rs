@@ -16,7 +16,7 @@ mod unchanged;
 use std::path::Path;
 
 use self::draft::Draft;
-use self::guards::check_label;
+use self::guards::{Guards, check_label};
 pub use self::options::{AddOptions, AddSummary};
 use self::past::Past;
 use self::target::{Target, strength_of};
@@ -28,7 +28,7 @@ use crate::fs::scratch::Scratch;
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::plan::Plan;
-use crate::pack::{Input, from_tar, stream_feed};
+use crate::pack::{Input, dry_run, from_tar, stream_entry, stream_feed};
 use crate::storage::output::Prepared;
 use crate::storage::{LockedFile, Output};
 
@@ -82,6 +82,7 @@ fn add_at(
     control: &Control,
 ) -> Result<AddSummary> {
     control.begin();
+    input.check(&options.pack)?;
     options.label.as_deref().map(check_label).transpose()?;
     let target = match LockedFile::to_append(path)? {
         Some(file) if !file.is_empty() => Target { file },
@@ -103,7 +104,7 @@ fn add_at(
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
     reading.keys.require_encryption |= options.pack.encryption.is_some();
-    let archive = target.open(&reading, control)?;
+    let archive = target.open(&reading, options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
     let output = target.file.as_output()?;
@@ -127,7 +128,12 @@ fn add_to(
     let whole = Budget::new(options.pack.resources);
     let (store, budget) = past.store(whole);
     let data = OldData::new(store, &options.pack, control);
+    let sources = sources::of(&input, &options.pack);
+    let last = archive.map(|archive| archive.history.coverage(archive.history.newest()));
+    let last = last.transpose()?.flatten();
+    let has_fewer_inputs = last.is_some_and(|last| sources.len() < last.sources.len());
     let draft = Draft {
+        guards: Guards::new(past.tree, has_fewer_inputs, options, control)?,
         finder: Finder::new(
             &data,
             Versions::new(archive),
@@ -135,7 +141,7 @@ fn add_to(
             past.unlisted.clone(),
         ),
         past: &past,
-        sources: sources::of(&input, options.pack.recursive),
+        sources,
         old_losses: control.losses(),
         options,
         control,
@@ -154,14 +160,21 @@ fn add_to(
                 exclude,
                 scratch,
             };
+            if options.pack.dry_run {
+                return draft.foretell(&dry_run::of_tar(input, &options.pack, control)?, |_| false);
+            }
             from_tar::read(input, &options.pack, budget, kept, control, |plan, feed| {
-                draft.write(plan, None, &[], feed)
+                draft.write(plan, None, feed)
             })
         }
         Input::Stream { name, reader } => {
-            let feed = stream_feed(&name, reader)?;
+            let entry = stream_entry(&name, &options.pack)?;
+            if options.pack.dry_run {
+                return draft.foretell(&[dry_run::with_data(entry, 0)], |_| false);
+            }
+            let feed = stream_feed(entry, reader);
             Plan::new(&options.pack, budget, None, control)
-                .and_then(|plan| draft.write(&plan, None, &[], feed))
+                .and_then(|plan| draft.write(&plan, None, feed))
         }
     };
     added.map_err(|error| past.in_whole(error, whole))

@@ -3,16 +3,16 @@
 use std::path::{Component, Path, PathBuf};
 
 use crate::fs::bytes_of;
-use crate::pack::Input;
+use crate::pack::{Input, PackOptions};
 
 /// More inputs than this are recorded as the one folder that holds them all.
 const MOST_SOURCES: usize = 100;
 
-/// Where `input` is: absolute paths in order, none below another, or words for a stream.
+/// Where `input` is: absolute paths in order, none below another, and words for each stream.
 ///
-/// The paths of a list stand for themselves only if it `is_recursive`. Otherwise a program has
+/// The paths of a list stand for themselves only if it is recursive. Otherwise a program has
 /// probably made it, and they come and go.
-pub fn of(input: &Input<'_>, is_recursive: bool) -> Vec<Vec<u8>> {
+pub fn of(input: &Input<'_>, options: &PackOptions) -> Vec<Vec<u8>> {
     let (trees, listed) = match input {
         Input::Paths { trees, listed } => (trees, listed),
         Input::Tar(_) => return vec![b"tar:".to_vec()],
@@ -21,7 +21,7 @@ pub fn of(input: &Input<'_>, is_recursive: bool) -> Vec<Vec<u8>> {
     let here = std::env::current_dir().unwrap_or_default();
     let locate = |path: &PathBuf| absolute(&here, path);
     let mut paths = Vec::from_iter(trees.iter().map(locate));
-    match is_recursive {
+    match options.recursive {
         true => paths.extend(listed.iter().map(locate)),
         false => paths.extend(listed.iter().map(locate).reduce(shared_folder)),
     }
@@ -30,7 +30,13 @@ pub fn of(input: &Input<'_>, is_recursive: bool) -> Vec<Vec<u8>> {
     if paths.len() > MOST_SOURCES {
         paths = Vec::from_iter(paths.into_iter().reduce(shared_folder));
     }
-    paths.iter().map(|path| bytes_of(path).to_vec()).collect()
+    let commands = options.commands.iter().take(MOST_SOURCES);
+    let commands = commands.map(|command| [b"stream:", &command.name[..]].concat());
+    paths
+        .iter()
+        .map(|path| bytes_of(path).to_vec())
+        .chain(commands)
+        .collect()
 }
 
 /// `path` as seen from the root and not from `here`. Links stay, since their targets may change each night.

@@ -22,11 +22,18 @@ pub struct Target<'a> {
 }
 
 impl Target<'_> {
-    /// Opens the archive at its newest snapshot. Fails unless another snapshot may follow that.
-    pub fn open(&self, options: &ReadOptions, control: &Control) -> Result<Archive> {
+    /// Opens the archive at its newest snapshot. Fails unless another snapshot may follow that. A missing
+    /// commit is written, unless this `is_dry_run`.
+    pub fn open(
+        &self,
+        options: &ReadOptions,
+        is_dry_run: bool,
+        control: &Control,
+    ) -> Result<Archive> {
         let open = || Archive::as_it_stands(self.file.source()?, options)?.with_records_found();
         let mut opened = open();
         if let Ok(archive) = &opened
+            && !is_dry_run
             && let Some((_, end)) = archive.layout.tail.and_then(|tail| tail.note)
         {
             self.write_commit(archive, end, control)?;

@@ -3,12 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 use std::io;
 
+use super::CompareOptions;
 use super::site::Site;
 use crate::archive::Archive;
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::{escape, is_confined, split, tidy};
 use crate::fs::compare::{Counterpart, difference, has_owners_of};
-use crate::fs::{FileType, Identity, Status, Users};
+use crate::fs::{FileType, Identity, Status, Users, normal_mode};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
 
@@ -20,6 +21,8 @@ struct Precision {
     has_nanos: bool,
     /// Whether the archive was made from standard input, whose entry has made-up metadata.
     is_stream: bool,
+    /// Whether any entry has owners. A file without them was then read from a stream.
+    has_owners: bool,
 }
 
 impl Precision {
@@ -38,6 +41,7 @@ impl Precision {
         Self {
             clamp: latest.filter(|latest| is_ownerless && latest.nanos == 0),
             has_nanos: entries.iter().any(|entry| entry.modified.nanos != 0),
+            has_owners: !is_ownerless,
             is_stream: is_ownerless && matches!(entries, [only] if is_made_up(only)),
         }
     }
@@ -56,6 +60,8 @@ pub struct Comparer<'a> {
     identity: Option<Identity>,
     site: Site<'a>,
     is_strict: bool,
+    /// Whether the archive has only the modes that git knows, and no attributes or hard links.
+    is_normalized: bool,
     control: &'a Control,
     precision: Precision,
     users: Users,
@@ -76,14 +82,15 @@ impl<'a> Comparer<'a> {
     pub fn new(
         archive: &'a Archive,
         site: Site<'a>,
-        is_strict: bool,
+        options: &CompareOptions,
         control: &'a Control,
     ) -> Self {
         Self {
             archive,
             identity: archive.identity,
             site,
-            is_strict,
+            is_strict: options.strict,
+            is_normalized: options.normalize_modes,
             control,
             precision: Precision::of(archive),
             users: Users::default(),
@@ -94,6 +101,22 @@ impl<'a> Comparer<'a> {
             differences: 0,
             is_exhaustive: true,
         }
+    }
+
+    /// Whether `entry` is a stream that was stored beside files, and is not on disk. Tells of that.
+    pub fn passes_over(&mut self, entry: &Entry) -> bool {
+        let is_missing = |error: io::Error| error.kind() == io::ErrorKind::NotFound;
+        let is_stream = self.precision.has_owners
+            && entry.user().is_none()
+            && entry.kind() == Kind::File
+            && self.site.counterpart(entry).status().is_err_and(is_missing);
+        if is_stream {
+            self.tolerate(
+                &entry.path,
+                "came from a command or a stream, and is not on disk",
+            );
+        }
+        is_stream
     }
 
     /// Compares `entry` with the disk, but for its data. A difference that fails any test is the error.
@@ -130,8 +153,11 @@ impl<'a> Comparer<'a> {
         let agreements = [
             ("times", entry.modified == modified || is_explained),
             ("owners", has_owners_of(&status, entry, &mut self.users)),
-            ("extended attributes", has_xattrs),
-            ("hard links", self.has_links_of(entry, &status)),
+            ("extended attributes", has_xattrs || self.is_normalized),
+            (
+                "hard links",
+                self.is_normalized || self.has_links_of(entry, &status),
+            ),
         ];
         for (what, _) in agreements.into_iter().filter(|(_, agrees)| !agrees) {
             match self.is_strict {
@@ -139,7 +165,12 @@ impl<'a> Comparer<'a> {
                 false => self.tallies.entry(what).or_insert((0, &entry.path)).0 += 1,
             }
         }
-        match status.mode == entry.access.mode || entry.kind() == Kind::Symlink {
+        self.is_exhaustive &= !self.is_normalized;
+        let mode = match self.is_normalized {
+            true => normal_mode(entry.kind(), status.mode),
+            false => status.mode,
+        };
+        match mode == entry.access.mode || entry.kind() == Kind::Symlink {
             true => Ok(()),
             false => Err(difference("mode")),
         }

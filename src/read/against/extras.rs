@@ -27,7 +27,10 @@ pub fn drop_excluded(
         extras, unlisted, ..
     } = comparer;
     if extras.is_empty() && unlisted.is_empty()
-        || rules.exclude.is_empty() && !rules.gitignore && !rules.one_file_system
+        || rules.exclude.is_empty()
+            && rules.markers.is_empty()
+            && !rules.gitignore
+            && !rules.one_file_system
     {
         return Ok(());
     }
@@ -45,12 +48,8 @@ pub fn drop_excluded(
     for input in inputs {
         // The slash follows a link.
         let root = [&site.at(&input.path, false).path[..], b"/"].concat();
-        let stored = if input.path() == b"." {
-            b""
-        } else {
-            input.path()
-        };
-        Scanner::new(rules, &watcher).walk(path_of(&root), stored, false);
+        let stored = site.name_before_prefix(input.path());
+        Scanner::new(rules, &watcher).walk(path_of(&root), &stored, false);
     }
     let excluded = watcher.unmet.into_inner();
     extras.retain(|path| !excluded.contains(&on_disk(path)));

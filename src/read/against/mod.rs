@@ -18,7 +18,7 @@ use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::fs::patterns::Patterns;
-use crate::fs::scan::Rules;
+use crate::fs::scan::{Markers, Rules};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
 
@@ -65,6 +65,8 @@ impl Archive {
     ) -> Result<Comparison> {
         let rules = Rules {
             exclude: Patterns::new(&options.exclude).map_err(Error::Invalid)?,
+            markers: Markers::new(options.exclude_caches, &options.exclude_if_present)
+                .map_err(Error::Invalid)?,
             gitignore: options.gitignore,
             one_file_system: options.one_file_system,
             dereference: options.dereference,
@@ -78,9 +80,13 @@ impl Archive {
             differs: Vec::new(),
             control,
         };
-        let mut comparer = Comparer::new(self, site, options.strict, control);
+        let mut comparer = Comparer::new(self, site, options, control);
         for entry in &self.entries {
             control.proceed()?;
+            if comparer.passes_over(entry) {
+                disk.differs.push(true.into());
+                continue;
+            }
             let compared = comparer
                 .compare(entry)
                 .inspect_err(|error| disk.tell(entry, error));

@@ -11,6 +11,14 @@ pub struct CompareOptions {
     pub strict: bool,
     /// Do not miss what these shell patterns match.
     pub exclude: Vec<String>,
+    /// Do not miss what is beside a valid `CACHEDIR.TAG`.
+    pub exclude_caches: bool,
+    /// Do not miss what is beside one of these names.
+    pub exclude_if_present: Vec<Vec<u8>>,
+    /// The folder in the archive that stands for the one on disk.
+    pub prefix: Vec<u8>,
+    /// Compare only whether a file may be run, and no extended attributes or hard links.
+    pub normalize_modes: bool,
     /// Do not miss what git ignores.
     pub gitignore: bool,
     /// Do not miss what is on another file system.

@@ -9,10 +9,10 @@ use super::CompareOptions;
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
-use crate::format::name::{is_confined, is_within, split};
+use crate::format::name::{escape, is_confined, is_within, split, tidy};
 use crate::fs::compare::Counterpart;
 use crate::fs::scan::stored_name;
-use crate::fs::{FileType, bytes_of, file_type};
+use crate::fs::{FileType, bytes_of, file_type, path_of};
 
 #[derive(Clone, Copy)]
 pub struct Site<'a> {
@@ -38,6 +38,16 @@ impl<'a> Site<'a> {
             top: b"",
         };
         let common = common_path(archive.entries());
+        if let prefix @ [_, ..] = &tidy(&options.prefix)[..] {
+            if !is_within(common, prefix) {
+                let prefix = escape(prefix);
+                return Err(Error::Invalid(format!(
+                    "not all of the archive is in {prefix}"
+                )));
+            }
+            let top = &common[..prefix.len()];
+            return Ok(Self { top, ..destination });
+        }
         let names = [Some(given.to_owned()), given.canonicalize().ok()];
         let names = names.map(|path| stored_name(&path?).ok());
         let first = common
@@ -93,6 +103,16 @@ impl<'a> Site<'a> {
             path,
             follow,
             reads_disk: false,
+        }
+    }
+
+    /// The path by which the patterns knew the folder `input` when it was packed.
+    pub fn name_before_prefix(&self, input: &[u8]) -> Vec<u8> {
+        match tidy(&input[tidy(&self.options.prefix).len()..]) {
+            name if name.is_empty() && !self.top.is_empty() => {
+                stored_name(path_of(self.given)).unwrap_or_default()
+            }
+            name => name,
         }
     }
 
