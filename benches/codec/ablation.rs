@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use holzar::Level;
-use holzar::codec::{Method, Recipe, Search, Settings};
+use holzar::codec::{Effort, Method, Parse, Recipe, Search, Settings};
 use holzar::colex::Shape;
 
 use crate::measure::{Trip, first_block, round_trip, trees};
@@ -12,7 +12,29 @@ use crate::{Result, table};
 /// How much of each tree is coded.
 const BLOCK_LEN: usize = 16 << 20;
 
-const VARIANTS: usize = 7;
+const VARIANTS: usize = 9;
+
+/// `settings` with neither seeds nor gaps.
+fn without_lsh(settings: Settings) -> Settings {
+    let without_seeds = |search: Search| Search {
+        frozen: &[],
+        cut: &[],
+        own: &[],
+        ..search
+    };
+    Settings {
+        wide: without_seeds(settings.wide),
+        narrow: without_seeds(settings.narrow),
+        parse: match settings.parse {
+            Parse::Optimal(effort) => Parse::Optimal(Effort {
+                least_gap: None,
+                ..effort
+            }),
+            lazy => lazy,
+        },
+        ..settings
+    }
+}
 
 fn variants() -> [(&'static str, Recipe); VARIANTS] {
     const CUT: &[Shape] = &[Shape::new(1, 4, 3)];
@@ -21,18 +43,10 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
         settings,
         ..default
     };
-    let no_lsh = Settings {
-        wide: Search {
-            frozen: &[],
-            cut: &[],
-            own: &[],
-            ..default.settings.wide
-        },
-        narrow: Search {
-            frozen: &[],
-            ..default.settings.narrow
-        },
-        ..default.settings
+    let no_lsh = without_lsh(default.settings);
+    let deeper = |level| Settings {
+        section_len: default.settings.section_len,
+        ..without_lsh(Recipe::of(Level::new(level).unwrap()).settings)
     };
     let no_offsets = Settings {
         offsets: false,
@@ -49,7 +63,9 @@ fn variants() -> [(&'static str, Recipe); VARIANTS] {
     };
     [
         ("the default", default),
-        ("no LSH seeds", with(no_lsh)),
+        ("no LSH", with(no_lsh)),
+        ("no LSH, and the search of level 6", with(deeper(6))),
+        ("no LSH, and the search of level 8", with(deeper(8))),
         (
             "no exact neighbours",
             with(Settings {

@@ -43,7 +43,7 @@ pub use method::Method;
 pub use {
     block::Code,
     encoder::level::Recipe,
-    encoder::settings::{Effort, LazyEffort, Parse, Probe, Search, Settings},
+    encoder::settings::{Bias, Effort, LazyEffort, Parse, Probe, Search, Settings},
     encoder::smallest::{Coded, encode_with},
     filter::{Filter, Structure},
 };

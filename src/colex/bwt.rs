@@ -79,22 +79,19 @@ impl StaticBwt {
         Ok(places)
     }
 
-    /// The [`Place`] of each prefix of the sorted `text`. Prefixes with equal [`key`]s get their
-    /// rows in order of length, since that is all that a decoder can afford to tell.
-    pub fn into_keyed_places(mut self, text: &[u8]) -> Result<Table<Place>, OutOfMemory> {
-        let mut places = Table::zeroed(self.prefixes.len())?;
-        let (prefixes, mut last, mut first_row) = (&self.prefixes[..], None, 0);
-        self.link(&mut places, |row| {
-            if let Some(&soon) = prefixes.get(row as usize + AHEAD) {
-                prefetch(text, (soon as usize).wrapping_sub(4));
-            }
-            let prefix = prefixes[row as usize] as usize;
-            let key = (prefix >= KEY_LEN).then(|| key(text, prefix));
-            first_row = select_unpredictable(key.is_some() && key == last, first_row, row);
-            last = key;
+    /// The [`Place`] of each prefix of the first `len` bytes of `text`. Prefixes with equal [`key`]s get
+    /// their rows in order of length, since that is all that a decoder can afford to tell.
+    pub fn keyed_places(text: Table<u8>, len: usize) -> Result<Table<Place>, OutOfMemory> {
+        let mut bwt = Self::sort(&text[..len])?;
+        let repeats_key = bwt.repeated_keys(&text);
+        drop(text);
+        let (mut places, mut first_row) = (Table::zeroed(len + 1)?, 0);
+        bwt.link(&mut places, |row| {
+            let is_repeat = repeats_key[row as usize / 64] >> (row % 64) & 1 == 1;
+            first_row = select_unpredictable(is_repeat, first_row, row);
             first_row
         });
-        let (taken, all) = (&mut self.prefixes[..], &mut places[..]);
+        let (taken, all) = (&mut bwt.prefixes[..], &mut places[..]);
         taken.fill(0);
         for prefix in 0..all.len() {
             if let Some(soon) = all.get(prefix + AHEAD) {
@@ -106,6 +103,21 @@ impl StaticBwt {
             *taken += 1;
         }
         Ok(places)
+    }
+
+    /// One bit for each row: whether its prefix of `text` has the [`key`] of the row before.
+    fn repeated_keys(&self, text: &[u8]) -> Vec<u64> {
+        let (prefixes, mut last) = (&self.prefixes[..], None);
+        let mut bits = vec![0; prefixes.len().div_ceil(64)];
+        for (row, &prefix) in prefixes.iter().enumerate() {
+            if let Some(&soon) = prefixes.get(row + 2 * AHEAD) {
+                prefetch(text, (soon as usize).wrapping_sub(4));
+            }
+            let key = (prefix as usize >= KEY_LEN).then(|| key(text, prefix as usize));
+            bits[row / 64] |= u64::from(key.is_some() && key == last) << (row % 64);
+            last = key;
+        }
+        bits
     }
 
     /// Fills in `places` in one pass over the rows, each under the number that `label` gives it.
@@ -160,7 +172,9 @@ mod tests {
         #[test]
         fn keyed_rows_follow_the_key_and_then_the_length(seed: u64, len in 0..400usize) {
             let text = Random(seed).repetitive(len, b"a\xff");
-            let places = StaticBwt::sort(&text).unwrap().into_keyed_places(&text).unwrap();
+            let mut copy = Table::zeroed(len).unwrap();
+            copy.copy_from_slice(&text);
+            let places = StaticBwt::keyed_places(copy, len).unwrap();
             let mut plain: Vec<usize> = (0..=len).collect();
             plain.sort_by_key(|&p| Vec::from_iter(text[..p].iter().rev().take(KEY_LEN)));
             for (row, &p) in plain.iter().enumerate() {

@@ -8,6 +8,8 @@
 //! A bucket is one cache line with its seven newest seeds. Each has a check byte and its label, so a
 //! false candidate costs no further miss and a true one is priced without the BWT.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
 
 use crate::machine::{OutOfMemory, Table, prefetch, word};
@@ -30,6 +32,14 @@ pub struct Shape {
     behind: u64,
     ahead: u64,
     tries: u32,
+}
+
+/// A seed that collides with a prefix.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Hit {
+    /// The length of the prefix that was looked up.
+    pub prefix: u32,
+    pub seed: Seed,
 }
 
 impl Shape {
@@ -129,19 +139,60 @@ impl Lsh {
     /// Offers the seeds that collide with `prefix`, table by table and newest first.
     #[inline(always)]
     pub fn find(&self, shapes: &[Shape], text: &[u8], prefix: usize, mut offer: impl FnMut(Seed)) {
+        for (table, shape) in shapes.iter().enumerate() {
+            let slot = self.locate(table, shape, text, prefix);
+            self.buckets[slot.0].offer(self.buckets[slot.0].hits(slot.1), shape.tries, &mut offer);
+        }
+    }
+
+    /// Appends to `hits` what [`find`](Self::find) offers for each of at most `N` `prefixes`, table by
+    /// table. It is quicker, since it asks for all buckets before it looks into any.
+    #[inline(always)]
+    pub fn find_all<const N: usize>(
+        &self,
+        shapes: &[Shape],
+        text: &[u8],
+        prefixes: Range<usize>,
+        hits: &mut Vec<Hit>,
+    ) {
+        for (table, shape) in shapes.iter().enumerate() {
+            let (mut slots, mut found, mut count) = ([(0, 0); N], [(0, 0); N], 0);
+            for (slot, prefix) in slots.iter_mut().zip(prefixes.clone()) {
+                *slot = self.locate(table, shape, text, prefix);
+                prefetch(&self.buckets, slot.0);
+            }
+            for (index, &(bucket, check)) in slots[..prefixes.len()].iter().enumerate() {
+                let ways = self.buckets[bucket].hits(check);
+                found[count % N] = (index, ways);
+                count += usize::from(ways != 0);
+            }
+            for &(index, ways) in &found[..count] {
+                let prefix = (prefixes.start + index) as u32;
+                self.buckets[slots[index % N].0].offer(ways, shape.tries, &mut |seed| {
+                    hits.push(Hit { prefix, seed })
+                });
+            }
+        }
+    }
+}
+
+impl Bucket {
+    /// The top bit of each check byte that equals `check`.
+    #[inline(always)]
+    fn hits(&self, check: u8) -> u64 {
         const ONES: u64 = u64::MAX / 255;
         const LOW: u64 = ONES * 0x7f;
-        for (table, shape) in shapes.iter().enumerate() {
-            let (bucket, check) = self.locate(table, shape, text, prefix);
-            let bucket = &self.buckets[bucket];
-            let differences = bucket.checks ^ (ONES * u64::from(check));
-            let mut hits = !(((differences & LOW) + LOW) | differences | LOW) & (u64::MAX >> 8);
-            let mut tries = shape.tries;
-            while hits != 0 && tries != 0 {
-                offer(bucket.seeds[hits.trailing_zeros() as usize / 8]);
-                hits &= hits - 1;
-                tries -= 1;
-            }
+        let differences = self.checks ^ (ONES * u64::from(check));
+        !(((differences & LOW) + LOW) | differences | LOW) & (u64::MAX >> 8)
+    }
+
+    /// Offers the newest `tries` of the seeds that are among the [`hits`](Self::hits).
+    #[inline(always)]
+    fn offer(&self, mut hits: u64, mut tries: u32, offer: &mut impl FnMut(Seed)) {
+        while hits != 0 && tries != 0 {
+            offer(self.seeds[hits.trailing_zeros() as usize / 8]);
+            hits &= hits - 1;
+            tries -= 1;
         }
     }
 }

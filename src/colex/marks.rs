@@ -32,12 +32,12 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// No marks yet, with room for a range of `len` positions.
-    pub fn new(len: usize) -> Result<Self, OutOfMemory> {
+    /// No marks yet, for a range of `len` positions, of which at most `markable` can have one.
+    pub fn new(len: usize, markable: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             start: 0,
             words: Table::zeroed(len / 32 + 1)?,
-            marks: Table::zeroed(Self::capacity(len))?,
+            marks: Table::zeroed(Self::capacity(markable))?,
             count: 0,
         })
     }
@@ -47,8 +47,8 @@ impl Marks {
     }
 
     /// The memory that [`new`](Self::new) takes.
-    pub fn memory(len: usize) -> u64 {
-        (len / 32 * size_of::<Word>() + Self::capacity(len) * size_of::<Mark>()) as u64
+    pub fn memory(len: usize, markable: usize) -> u64 {
+        (len / 32 * size_of::<Word>() + Self::capacity(markable) * size_of::<Mark>()) as u64
     }
 
     /// Forgets all marks, and covers the positions from `start` on.
@@ -132,7 +132,7 @@ mod tests {
 
         #[test]
         fn finds_what_a_map_finds(rounds in prop::array::uniform2(prop::collection::btree_set(100..400usize, 0..200))) {
-            let mut marks = Marks::new(300).unwrap();
+            let mut marks = Marks::new(300, 300).unwrap();
             let mark = |prefix: usize| Mark { row: Row(prefix as u32), index: !prefix as u32 };
             for prefixes in rounds {
                 marks.restart(100);

@@ -1,6 +1,6 @@
 //! The compression levels. One table defines them all.
 
-use super::settings::{Effort, LazyEffort, Parse, Probe, Search, Settings};
+use super::settings::{Bias, Effort, LazyEffort, Parse, Probe, Search, Settings};
 use crate::codec::filter::Filter;
 use crate::codec::logistic::BIT;
 use crate::codec::method::Method;
@@ -97,16 +97,17 @@ const fn probe(bytes: u32, bits: u32, tries: usize) -> Probe {
 }
 
 const EFFORT: Effort = Effort {
-    long: 96,
+    long: 64,
     patience: 6,
     skip: 5 * BIT / 2,
-    always_seeds: true,
     slack: 0,
-};
-const LESS_EFFORT: Effort = Effort {
-    long: 64,
-    always_seeds: false,
-    ..EFFORT
+    least_gap: Some(16),
+    bias: Bias {
+        literal: 58,
+        factor: 5 * BIT / 4,
+        distance: BIT / 2,
+        sequel: 3 * BIT / 8,
+    },
 };
 
 /// A sparse hash table that finds long matches in other sections.
@@ -159,7 +160,8 @@ const LAZY_DEEPER: Settings = Settings {
 
 const HASHED: Settings = Settings {
     wide: Search {
-        cut: &[Shape::new(1, 4, 3)],
+        cut: &[Shape::new(1, 4, 2)],
+        own: &[Shape::new(1, 3, 1)],
         probes: &[probe(4, 15, 1), probe(8, 20, 2)],
         ..NO_SEARCH
     },
@@ -167,18 +169,27 @@ const HASHED: Settings = Settings {
         probes: &[probe(16, 20, 2)],
         ..NO_SEARCH
     },
-    parse: Parse::Optimal(LESS_EFFORT),
+    parse: Parse::Optimal(Effort {
+        // The coder has the same model of literals as the prices.
+        bias: Bias {
+            literal: 62,
+            factor: 5 * BIT / 8,
+            ..EFFORT.bias
+        },
+        ..EFFORT
+    }),
     ..LAZY
 };
 
 const SORTED_QUICKER: Settings = Settings {
     wide: Search {
-        frozen: &[Shape::new(2, 4, 2)],
-        probes: &[probe(4, 16, 1), FAR],
-        least: 8,
-        ..NO_SEARCH
+        frozen: &[Shape::new(2, 5, 1)],
+        probes: &[FAR],
+        least: 7,
+        ..SORTED.wide
     },
-    parse: Parse::Optimal(LESS_EFFORT),
+    section_len: Some(8 << 20),
+    parse: Parse::Optimal(Effort { long: 48, ..EFFORT }),
     ..SORTED
 };
 
@@ -187,7 +198,7 @@ const SORTED: Settings = Settings {
     wide: Search {
         frozen: &[Shape::new(2, 5, 2)],
         own: &[Shape::new(1, 3, 1)],
-        probes: &[probe(4, 16, 1), FAR],
+        probes: &[probe(5, 16, 1), FAR],
         least: 6,
         ..NO_SEARCH
     },
@@ -200,7 +211,7 @@ const SORTED: Settings = Settings {
         least: 16,
         ..NO_SEARCH
     },
-    section_len: Some(16 << 20),
+    section_len: Some(10 << 20),
     neighbours: true,
     raw_noise: true,
     offsets: true,
@@ -216,17 +227,29 @@ const SORTED_DEEPER: Settings = Settings {
         probes: &[probe(6, 17, 2), probe(3, 14, 1), FAR],
         least: 5,
     },
+    section_len: Some(15 << 20),
     parse: Parse::Optimal(Effort {
         long: 160,
-        skip: BIT,
+        skip: BIT / 2,
+        least_gap: Some(48),
         ..EFFORT
     }),
     ..SORTED
 };
 
 const LONGER_SECTIONS: Settings = Settings {
-    section_len: Some(32 << 20),
-    ..SORTED_DEEPER
+    wide: Search {
+        probes: &[probe(4, 16, 1), FAR],
+        ..SORTED.wide
+    },
+    lsh_bits: 17,
+    section_len: Some(29 << 20),
+    parse: Parse::Optimal(Effort {
+        long: 96,
+        least_gap: Some(32),
+        ..EFFORT
+    }),
+    ..SORTED
 };
 
 const SORTED_DEEPEST: Settings = Settings {
@@ -243,6 +266,7 @@ const SORTED_DEEPEST: Settings = Settings {
         patience: 16,
         skip: -2 * BIT,
         slack: BIT,
+        least_gap: Some(96),
         ..EFFORT
     }),
     ..LONGER_SECTIONS

@@ -1,7 +1,7 @@
 //! How tokens are chosen: where sources are looked for, and how hard the parse works.
 
 use crate::codec::logistic::Cost;
-use crate::colex::Shape;
+use crate::colex::{EPOCH_LEN, PAD, Shape};
 use crate::machine::word;
 
 /// The shape of one hash table in which every position of the text may be entered.
@@ -59,10 +59,28 @@ pub struct Effort {
     pub patience: usize,
     /// A position is not searched if the next is reached for at most this much more.
     pub skip: Cost,
-    /// Whether the LSH is asked even at positions that are otherwise not searched.
-    pub always_seeds: bool,
     /// A factor is tried at all its lengths if it loses by less than this at its longest.
     pub slack: Cost,
+    /// The fewest bytes that the middle of a repeat must have to be left out of the sort and the
+    /// searches. Without a number, no such repeats are looked for.
+    pub least_gap: Option<usize>,
+    /// How the parse's prices lean, to make up for what they do not know.
+    pub bias: Bias,
+}
+
+/// Corrections to the prices of a shortest-path parse.
+#[derive(Debug, Clone, Copy)]
+pub struct Bias {
+    /// What a literal costs, in 64ths of its price under the quick model. The coder's model is better,
+    /// and grows better still with each literal that it sees.
+    pub literal: Cost,
+    /// Added to each factor. Its mark makes the offsets of later factors larger.
+    pub factor: Cost,
+    /// Added to each factor that is named by a distance, which is priced as if all were equally likely.
+    pub distance: Cost,
+    /// Taken off a factor for each byte soon after its end that its distance would copy too, beyond
+    /// the first few. The parse keeps one way to each position, and should keep the one that can go on.
+    pub sequel: Cost,
 }
 
 /// How hard the lazy parse works.
@@ -117,6 +135,11 @@ impl Settings {
             }
         }
         self
+    }
+
+    /// The most bytes outside gaps in a section of `len` bytes.
+    pub(super) fn sorted_len(&self, len: usize) -> usize {
+        (self.section_len).map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN) + PAD))
     }
 
     /// The base-2 logarithm of an LSH table's buckets for a text of `len` bytes. About one prefix

@@ -3,10 +3,11 @@
 //! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
 //! the best known way to its end; most candidates fail that one test.
 
+use super::gaps::Gap;
 use super::prices::PRICED_LENS;
 use crate::codec::encoder::settings::Effort;
 use crate::codec::logistic::{BIT, Cost};
-use crate::codec::token::{Finder, History, Name};
+use crate::codec::token::{Finder, History, Kind, Name};
 use crate::machine::{Isa, LANES, Offer};
 
 /// Past this many positions a window ends at the next likely token boundary, and at twice as many
@@ -31,6 +32,7 @@ pub struct Edge {
 #[derive(Clone, Copy)]
 pub struct Long {
     pub edge: Edge,
+    /// The position in the text at which the factor ends.
     pub end: usize,
     pub cost: Cost,
 }
@@ -40,6 +42,13 @@ pub struct Graph {
     pub costs: [Cost; NODES],
     pub arrivals: [u32; NODES],
     pub histories: [History; NODES],
+    /// The position in the text of each node that was visited. No node stands for one in a gap.
+    pub positions: [u32; NODES],
+    /// The lane's gaps that the search has not passed, in order.
+    pub gaps: Vec<Gap>,
+    next_gap: usize,
+    /// The last node before the next gap.
+    pub wall: usize,
     pub edges: Vec<Edge>,
     /// The furthest node that some token is known to reach.
     pub reach: usize,
@@ -56,6 +65,10 @@ impl Graph {
             costs: [UNREACHED; NODES],
             arrivals: [LITERAL; NODES],
             histories: [History::START; NODES],
+            positions: [0; NODES],
+            gaps: Vec::new(),
+            next_gap: 0,
+            wall: 0,
             edges: Vec::with_capacity(16 * NODES),
             reach: 0,
             long: None,
@@ -66,7 +79,10 @@ impl Graph {
 
     /// Starts a window whose first node has this history.
     #[inline(always)]
-    pub fn restart(&mut self, history: History) {
+    pub fn restart(&mut self, position: usize, history: History) {
+        self.next_gap = self.gaps.partition_point(|gap| gap.start < position);
+        self.positions[0] = position as u32;
+        self.find_wall(0);
         self.costs[..=self.reach].fill(UNREACHED);
         self.edges.clear();
         (self.costs[0], self.histories[0]) = (0, history);
@@ -78,12 +94,11 @@ impl Graph {
     #[inline(always)]
     pub fn offer(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
         let from = edge.from as usize;
-        if len >= self.effort.long {
-            return self.offer_long(Long {
-                edge,
-                end: from + len,
-                cost: base,
-            });
+        if len >= self.effort.long || from + len > self.wall {
+            return isa.enter(
+                #[inline(always)]
+                || self.offer_far(isa, edge, base, lengths, len),
+            );
         }
         if base + lengths[len] < self.costs[from + len] + self.effort.slack {
             let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
@@ -96,6 +111,89 @@ impl Graph {
             self.edges.push(edge);
             self.reach = self.reach.max(from + len);
         }
+    }
+
+    /// Sets the wall for the next gap, seen from `node`.
+    #[inline(always)]
+    fn find_wall(&mut self, node: usize) {
+        let next = self.gaps.get(self.next_gap);
+        self.wall = next.map_or(usize::MAX, |gap| {
+            node + gap.start - self.positions[node] as usize
+        });
+    }
+
+    /// Goes from the wall to the first node past its gap. If no factor has got there, the gap's own
+    /// repeat does, at a price that any other would have beaten.
+    #[inline(always)]
+    pub fn pass_gap(&mut self) {
+        let (node, gap) = (self.wall, self.gaps[self.next_gap]);
+        if self.costs[node + 1] == UNREACHED {
+            self.arrive(node);
+            (self.costs[node + 1], self.arrivals[node + 1]) =
+                (self.costs[node] + 32 * BIT, self.edges.len() as u32);
+            self.edges.push(Edge {
+                from: node as u32,
+                distance: gap.distance,
+                name: Name::new(Kind::Distance, gap.distance),
+                finder: Finder::Lsh,
+            });
+            self.reach = self.reach.max(node + 1);
+        }
+        self.positions[node + 1] = gap.resume() as u32;
+        self.next_gap += 1;
+        self.find_wall(node + 1);
+    }
+
+    /// Adds a factor that is long or meets a gap, as [`offer`](Self::offer) does any other.
+    #[inline(always)]
+    fn offer_far(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
+        let (from, start) = (
+            edge.from as usize,
+            self.positions[edge.from as usize] as usize,
+        );
+        // The factor's last piece outside a gap starts at `first`, and `hidden` positions before it have no node.
+        let (mut end, mut first, mut hidden) = (start + len, start + 1, 0);
+        for gap in &self.gaps[self.next_gap..] {
+            if end < gap.resume() {
+                end = end.min(gap.start);
+                break;
+            }
+            (first, hidden) = (gap.resume(), hidden + gap.resume() - gap.start - 1);
+        }
+        let last = from + end - start - hidden;
+        if last - from >= self.effort.long {
+            return self.offer_long(Long {
+                edge,
+                end,
+                cost: base,
+            });
+        }
+        let (count, shortest) = (end + 1 - first, first - start);
+        // Lengths past the table cost about a bit more for each doubling.
+        let (steps, base) = match end - start > PRICED_LENS {
+            true => (
+                &lengths[PRICED_LENS + 1 - count..],
+                base + BIT * ((end - start) / (PRICED_LENS / 2)).ilog2() as Cost,
+            ),
+            false => (&lengths[shortest..], base),
+        };
+        if count == 0 || base + steps[count - 1] >= self.costs[last] + self.effort.slack {
+            return;
+        }
+        let edge_index = self.edges.len() as u32;
+        let offer = Offer {
+            count,
+            base,
+            edge: edge_index,
+        };
+        isa.relax(
+            &mut self.costs[last + 1 - count..],
+            &mut self.arrivals[last + 1 - count..],
+            steps,
+            offer,
+        );
+        self.edges.push(edge);
+        self.reach = self.reach.max(last);
     }
 
     #[inline(never)]
@@ -116,6 +214,14 @@ impl Graph {
         }
     }
 
+    /// Whether a factor of `len` bytes from `node` would be the cheapest way to its end at this `cost`.
+    /// Most are not even at the least that their kind costs, and need no exact price.
+    #[inline(always)]
+    pub fn may_gain(&self, node: usize, len: usize, cost: Cost) -> bool {
+        len >= self.effort.long
+            || self.costs[node] + cost < self.costs[node + len] + self.effort.slack
+    }
+
     /// Whether the next node is reached so cheaply that this one is not worth a search.
     #[inline(always)]
     pub fn is_skipped(&self, node: usize) -> bool {
@@ -125,6 +231,9 @@ impl Graph {
     /// Works out the recent distances and kinds at `node`, from the cheapest token that reaches it.
     #[inline(always)]
     pub fn arrive(&mut self, node: usize) {
+        if node == 0 {
+            return;
+        }
         self.histories[node] = match self.edges.get(self.arrivals[node] as usize) {
             None => self.histories[node - 1].then_literal(),
             Some(edge) => self.histories[edge.from as usize]

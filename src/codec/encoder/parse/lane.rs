@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::gaps::Gap;
 use crate::codec::encoder::filter::ByteCounts;
 use crate::codec::encoder::settings::{Search, Settings};
 use crate::codec::logistic::BIT;
@@ -22,6 +23,8 @@ pub struct Lane<'a> {
     pub search: &'a Search,
     /// Roughly how many bits a literal of this lane takes.
     pub literal_bits: i32,
+    /// The middles of the lane's long repeats, in order.
+    pub gaps: &'a [Gap],
 }
 
 impl<'a> Lane<'a> {
@@ -51,6 +54,7 @@ impl<'a> Lane<'a> {
                 stretch_end,
                 search,
                 literal_bits,
+                gaps: &[],
             });
             start += len;
         }

@@ -7,6 +7,7 @@ use super::lane::{LANE_LEN, Lane};
 use super::links::{Linker, Links};
 use super::matches::{Match, MatchFinder};
 use super::optimal::Optimal;
+use super::seeds::SeedFinder;
 use super::sources::Sources;
 use crate::codec::encoder::settings::{Effort, Settings};
 use crate::codec::token::Factor;
@@ -15,6 +16,7 @@ use crate::machine::{Cpu, OutOfMemory, compiled_for, share};
 /// What one thread needs to parse a lane.
 struct LaneParser {
     finder: MatchFinder,
+    seeder: SeedFinder,
     parser: Optimal,
 }
 
@@ -100,6 +102,7 @@ impl<'a> Lanes<'a> {
         while self.workers.len() < threads {
             self.workers.push(LaneParser {
                 finder: MatchFinder::new(),
+                seeder: SeedFinder::default(),
                 parser: Optimal::new(self.effort, sources.settings.wide.own.len())?,
             });
         }
@@ -122,13 +125,20 @@ impl<'a> Lanes<'a> {
         share(
             &mut self.workers[..threads],
             parses.chain(jobs),
-            |LaneParser { finder, parser }, work| match work {
+            |LaneParser {
+                 finder,
+                 seeder,
+                 parser,
+             },
+             work| match work {
                 EpochWork::Beside(own) => own(),
                 EpochWork::Link(linker, links) => link(linker, next, links),
                 EpochWork::Parse(lane, path) => {
                     let found =
                         compiled_for!(cpu, isa => finder.search(isa, text, lane, links, section));
-                    compiled_for!(cpu, isa => parser.parse(isa, sources, lane, found, path));
+                    let frozen = sources.frozen.as_ref();
+                    let seeded = compiled_for!(cpu, isa => seeder.search(isa, text, lane, frozen));
+                    compiled_for!(cpu, isa => parser.parse(isa, sources, lane, found, seeded, path));
                 }
             },
         );

@@ -3,6 +3,7 @@
 //! This is the one search that must see the text in order, so it does nothing else: it verifies no
 //! link, and runs an epoch ahead of the lanes that do.
 
+use super::gaps::outside;
 use super::lane::Lane;
 use crate::codec::encoder::settings::Probe;
 use crate::colex::EPOCH_LEN;
@@ -66,10 +67,13 @@ impl Linker {
 
     /// Fills `links` for the lanes of the next epoch.
     #[inline(always)]
-    pub fn link(&mut self, text: &[u8], lanes: &[Lane<'_>], links: &mut Links) {
+    pub fn link<'a>(&mut self, text: &[u8], lanes: &'a [Lane<'a>], links: &mut Links) {
         links.start = lanes.first().map_or(0, |lane| lane.range.start);
-        for lane in lanes {
-            let within = lane.range.start - links.start..lane.range.end - links.start;
+        let pieces = |lane: &'a Lane<'a>| {
+            outside(lane.range.clone(), lane.gaps).map(move |piece| (lane, piece))
+        };
+        for (lane, piece) in lanes.iter().flat_map(pieces) {
+            let within = piece.start - links.start..piece.end - links.start;
             let mut columns = links
                 .distances
                 .chunks_mut(links.len)
@@ -77,7 +81,7 @@ impl Linker {
             let unused = self.tables.len() - lane.search.probes.len();
             for (table, probe) in self.tables[unused..].iter_mut().zip(lane.search.probes) {
                 let mut next = || columns.next().expect("there is a column for each try");
-                let start = lane.range.start;
+                let start = piece.start;
                 match (probe.sparse, probe.tries) {
                     (1.., _) => sparse(text, start, table, probe, next()),
                     (_, 1) => dense(text, start, table, probe, [next()]),

@@ -7,12 +7,13 @@
 
 use std::ops::Range;
 
+use super::gaps::{common_suffix, outside};
 use super::lane::Lane;
 use super::links::Links;
 use super::section::Section;
 use crate::codec::token::Finder;
 use crate::colex::PAD;
-use crate::machine::{Isa, prefetch, to_starts};
+use crate::machine::{Isa, prefetch, to_starts, word};
 
 /// The positions whose candidates are prefetched together before any is verified.
 const BATCH: usize = 64;
@@ -34,6 +35,8 @@ pub struct Match {
     pub end: u32,
     pub distance: u32,
     pub finder: Finder,
+    /// How well the text goes on agreeing after the match: see [`sequel`].
+    pub sequel: u8,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -80,22 +83,32 @@ impl MatchFinder {
         self.found.clear();
         self.recent.fill(Match::default());
         let mut at = lane.range.start;
-        while at < lane.range.end {
-            let batch = at..lane.range.end.min(at + BATCH);
-            let (mut count, mut attempt) = (0, 0);
-            if let Some(section) = section {
-                count = self.follow_neighbours(section, batch.clone(), lane.search.least);
-            }
-            for probe in lane.search.probes {
-                for _ in 0..probe.tries {
-                    let distances = &links.from(attempt, at)[..batch.len()];
-                    count = self.follow_links(distances, at, probe.bytes as u16, count);
-                    attempt += 1;
+        for piece in outside(lane.range.clone(), lane.gaps) {
+            at = at.max(piece.start);
+            while at < piece.end {
+                let batch = at..piece.end.min(at + BATCH);
+                let (mut count, mut attempt) = (0, 0);
+                if let Some(section) = section {
+                    count = self.follow_neighbours(section, batch.clone(), lane.search.least);
                 }
+                for probe in lane.search.probes {
+                    for _ in 0..probe.tries {
+                        let distances = &links.from(attempt, at)[..batch.len()];
+                        count = self.follow_links(distances, at, probe.bytes as u16, count);
+                        attempt += 1;
+                    }
+                }
+                let reach = self.verify(isa, text, count, &lane.range);
+                at = batch.end.max(reach.saturating_sub(MARGIN));
             }
-            let reach = self.verify(isa, text, count, &lane.range);
-            at = batch.end.max(reach.saturating_sub(MARGIN));
         }
+        self.found.extend(lane.gaps.iter().map(|gap| Match {
+            start: gap.repeat[0],
+            end: gap.repeat[1],
+            distance: gap.distance,
+            finder: Finder::Lsh,
+            sequel: sequel(text, gap.repeat[1] as usize, gap.distance),
+        }));
         self.sort(&lane.range);
         &self.sorted
     }
@@ -118,6 +131,11 @@ impl MatchFinder {
                 count += usize::from((distance != last[side]) & (source > PAD as u32));
                 last[side] = distance;
             }
+        }
+        // So far the distances are those of the sorted text, which lacks the gaps.
+        let shift = batch.start as u32 + 1 - first;
+        for Candidate { at, distance, .. } in &mut self.candidates[..count] {
+            *distance = *at - section.position(*at - shift - *distance);
         }
         count
     }
@@ -177,13 +195,14 @@ impl MatchFinder {
             }
             let (here, source) = (at as usize, (at - distance) as usize);
             let room = (here - lane.start).min(source - PAD);
-            let start = here - isa.common_suffix(text, here, source).min(room);
+            let start = here - common_suffix(isa, text, here, source, room);
             let end = here + isa.common_prefix(text, here, source, lane.end - here);
             *recent = Match {
                 start: start as u32,
                 end: end as u32,
                 distance,
                 finder,
+                sequel: sequel(text, end, distance),
             };
             if end - start >= usize::from(least) {
                 self.found.push(*recent);
@@ -209,4 +228,16 @@ impl MatchFinder {
             *slot += 1;
         }
     }
+}
+
+/// How many of the 16 bytes from `end` on also stand `distance` earlier, beyond those that often do by chance.
+#[inline(always)]
+pub fn sequel(text: &[u8], end: usize, distance: u32) -> u8 {
+    const BY_CHANCE: u8 = 5;
+    const LOW: u64 = u64::MAX / 255 * 0x7f;
+    let equal = |at: usize| {
+        let differences = word(text, at) ^ word(text, at - distance as usize);
+        (((differences & LOW) + LOW) | differences | LOW).count_zeros() as u8
+    };
+    (equal(end) + equal(end + 8)).saturating_sub(BY_CHANCE)
 }

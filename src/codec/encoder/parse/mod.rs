@@ -1,5 +1,6 @@
 //! Chooses the factors of a text, epoch by epoch.
 
+mod gaps;
 mod graph;
 mod lane;
 mod lanes;
@@ -11,8 +12,10 @@ mod optimal;
 mod path;
 mod prices;
 mod section;
+mod seeds;
 mod sources;
 
+pub use gaps::{Gap, Repeat, SPAN, find_repeats, memory as gaps_memory, sections};
 pub use lane::Lane;
 pub use lanes::Lanes;
 pub use lazy::Lazy;

@@ -2,7 +2,8 @@
 
 use super::matches::Match;
 use super::prices::{Class, Prices};
-use crate::codec::logistic::Cost;
+use crate::codec::encoder::settings::Bias;
+use crate::codec::logistic::{BIT, Cost};
 use crate::codec::token::{Finder, Kind, Name};
 use crate::colex::Marks;
 
@@ -15,6 +16,8 @@ pub struct Open {
     pub end: u32,
     pub distance: u32,
     pub cost: Cost,
+    /// What the price of any factor to the match's end is lowered by, for the bytes that agree after that.
+    pub credit: Cost,
     pub class: Class,
     pub finder: Finder,
 }
@@ -26,17 +29,26 @@ pub struct OpenMatches {
     pub count: usize,
     /// How many of the lane's matches were opened.
     opened: usize,
+    /// The match that reaches furthest, and of several the cheapest.
+    furthest: Open,
 }
 
 impl OpenMatches {
     /// Forgets all matches, for the start of a new lane.
     pub fn restart(&mut self) {
-        (self.count, self.opened) = (0, 0);
+        (self.count, self.opened, self.furthest) = (0, 0, Open::default());
     }
 
     /// Takes into view the matches among `all` that have started by `position`, and prices them.
     #[inline(always)]
-    pub fn advance(&mut self, all: &[Match], marks: &Marks, prices: &Prices, position: usize) {
+    pub fn advance(
+        &mut self,
+        all: &[Match],
+        marks: &Marks,
+        prices: &Prices,
+        bias: Bias,
+        position: usize,
+    ) {
         let source = |found: &Match| (found.start - found.distance) as usize;
         while let Some(found) = all
             .get(self.opened)
@@ -55,9 +67,17 @@ impl OpenMatches {
                 end: found.end,
                 distance: found.distance,
                 cost: prices.number(name),
+                credit: bias.sequel * Cost::from(found.sequel),
                 class: Class::of(name),
                 finder: found.finder,
             };
+            // One that ends well within a match that is not much dearer is seldom of use.
+            if open.end + 3 <= self.furthest.end && open.cost + 2 * BIT >= self.furthest.cost {
+                continue;
+            }
+            if (open.end, -open.cost) > (self.furthest.end, -self.furthest.cost) {
+                self.furthest = open;
+            }
             if self.count < MAX_OPEN {
                 self.matches[self.count] = open;
                 self.count += 1;

@@ -1,35 +1,30 @@
 //! The shortest-path parse of one lane.
 //!
 //! A window grows until every path meets in one node, and its path is then kept. A lane starts from
-//! the shared prices and marks, and goes on with its own.
+//! the shared prices and marks, and goes on with its own. The graph has no nodes within a gap, so a
+//! long repeat costs as little time as a short one.
 
 use super::graph::{Edge, Graph, LITERAL, Long, WINDOW};
 use super::lane::Lane;
-use super::matches::Match;
+use super::matches::{Match, sequel};
 use super::open::{MAX_OPEN, OpenMatches};
 use super::path::Path;
 use super::prices::{Class, Prices};
-use super::sources::Sources;
+use super::seeds::Seeded;
+use super::sources::{Frozen, Sources};
 use crate::codec::encoder::settings::{Effort, Search};
 use crate::codec::logistic::{BIT, Cost};
 use crate::codec::token::{Factor, Finder, History, Kind, Name};
-use crate::colex::{Offset, Row, Seed, same_group};
-use crate::machine::{Isa, OutOfMemory, prefetch, word};
+use crate::colex::{Offset, Row, same_group};
+use crate::machine::{Isa, OutOfMemory, word};
 
 /// The fewest positions in a window. More spares the work of starting one.
 const LEAST_WINDOW: usize = 32;
 
-/// How many positions before their use the seeds are fetched, and their sources prefetched.
-const SEED_LEAD: usize = 2;
-const MAX_SEEDS: usize = 32;
-
-/// The candidate sources in the frozen order that the LSH found for one position.
-#[derive(Clone, Copy, Default)]
-struct Seeds {
-    position: usize,
-    count: usize,
-    seeds: [Seed; MAX_SEEDS],
-}
+/// Few factors cost less than this, but for repeats. More is quicker, and overlooks more of them.
+const LEAST_FACTOR: Cost = 10 * BIT;
+/// Few factors with an offset in the frozen order cost less than this.
+const LEAST_FROZEN: Cost = 11 * BIT;
 
 /// The text, marks and matches that the parse of one lane reads and never changes.
 #[derive(Clone, Copy)]
@@ -38,6 +33,7 @@ struct LaneInput<'a> {
     sources: &'a Sources<'a>,
     search: &'a Search,
     matches: &'a [Match],
+    seeded: &'a [Seeded],
     start: usize,
     end: usize,
 }
@@ -50,15 +46,14 @@ struct Origin {
     history: History,
     /// The cost of the path to the node, and of saying that a factor follows.
     cost: Cost,
-    /// Where the node's prefix falls in the frozen order, if it has a source to name there.
-    gap: u32,
 }
 
 /// The shortest-path parser of one lane at a time, with the buffers that it keeps between them.
 pub struct Optimal {
     graph: Box<Graph>,
     open: OpenMatches,
-    seeds: Box<[Seeds; 4]>,
+    /// How many of the lane's seeded factors start before the present position.
+    passed: usize,
     path: Path,
 }
 
@@ -68,7 +63,7 @@ impl Optimal {
         Ok(Self {
             graph: Graph::new(effort),
             open: OpenMatches::default(),
-            seeds: Default::default(),
+            passed: 0,
             path: Path::new(tables)?,
         })
     }
@@ -81,6 +76,7 @@ impl Optimal {
         sources: &Sources<'_>,
         lane: &Lane<'_>,
         matches: &[Match],
+        seeded: &[Seeded],
         factors: &mut Vec<Factor>,
     ) {
         let input = LaneInput {
@@ -88,12 +84,14 @@ impl Optimal {
             sources,
             search: lane.search,
             matches,
+            seeded,
             start: lane.range.start,
             end: lane.range.end,
         };
         self.path.restart(sources, input.start);
         self.open.restart();
-        self.seeds.iter_mut().for_each(|seeds| seeds.position = 0);
+        self.passed = 0;
+        lane.gaps.clone_into(&mut self.graph.gaps);
         factors.clear();
         while self.path.position < input.end {
             let (last, earlier) = (self.search(isa, &input), factors.len());
@@ -106,119 +104,143 @@ impl Optimal {
     /// Builds one window's graph, and returns the node where its path ends.
     #[inline(always)]
     fn search(&mut self, isa: impl Isa, input: &LaneInput<'_>) -> usize {
-        self.graph.restart(self.path.history);
-        let mut node = 0;
+        self.graph.restart(self.path.position, self.path.history);
+        // A window that ended with a long factor may have looked past the start of this one.
+        while self.passed > 0 && input.seeded[self.passed - 1].start as usize >= self.path.position
+        {
+            self.passed -= 1;
+        }
+        let (mut node, mut position) = (0, self.path.position);
+        let mut next_seeded = 0;
         loop {
-            self.expand(isa, input, node);
-            node += 1;
+            // A successor that is reached as cheaply can take nearly every factor that starts here, but
+            // not by an offset, since few sources are marked. So that is where the LSH earns most.
+            let is_skipped = self.graph.is_skipped(node);
+            let mut seeded = &[][..];
+            if position >= next_seeded {
+                seeded = self.seeded_at(input, position);
+                next_seeded =
+                    (input.seeded.get(self.passed)).map_or(usize::MAX, |next| next.start as usize);
+            }
+            if !is_skipped
+                || seeded
+                    .iter()
+                    .any(|it| self.graph.may_gain(node, it.len as usize, LEAST_FROZEN))
+            {
+                self.expand(isa, input, node, seeded, is_skipped);
+            }
             let graph = &mut *self.graph;
+            if node == graph.wall {
+                graph.pass_gap();
+                position = graph.positions[node + 1] as usize - 1;
+            }
+            (node, position) = (node + 1, position + 1);
+            graph.positions[node] = position as u32;
             let at_boundary = node >= WINDOW && graph.costs[node + 1] > graph.costs[node] + 4 * BIT;
             let done = graph.long.is_none()
                 && (node == graph.reach && node >= LEAST_WINDOW || at_boundary);
-            if done
-                || node >= graph.deadline.min(2 * WINDOW)
-                || self.path.position + node == input.end
-            {
+            if done || node >= graph.deadline.min(2 * WINDOW) || position == input.end {
                 return graph.long.map_or(node, |long| long.edge.from as usize);
             }
-            graph.arrive(node);
         }
     }
 
-    /// Adds to the graph every literal and factor that starts at `node`.
+    /// Passes the lane's seeded factors up to `position`, and returns those that start there.
     #[inline(always)]
-    fn expand(&mut self, isa: impl Isa, input: &LaneInput<'_>, node: usize) {
-        let position = self.path.position + node;
-        self.look_ahead(input, node);
-        self.open.advance(
-            input.matches,
-            &input.sources.marks,
-            &self.path.prices,
-            position,
-        );
+    fn seeded_at<'a>(&mut self, input: &LaneInput<'a>, position: usize) -> &'a [Seeded] {
+        let rest = &input.seeded[self.passed..];
+        let before = rest
+            .iter()
+            .take_while(|it| (it.start as usize) < position)
+            .count();
+        let here = rest[before..]
+            .iter()
+            .take_while(|it| it.start as usize == position)
+            .count();
+        self.passed += before + here;
+        if let Some((frozen, later)) = input.sources.frozen.as_ref().zip(rest.get(6)) {
+            frozen.marker.prefetch(Row(later.seed.label));
+            frozen
+                .marker
+                .prefetch(frozen.section.row(later.start as usize));
+        }
+        &rest[before..][..here]
+    }
+
+    /// Adds to the graph every literal and factor that starts at `node`, or only the factors that the
+    /// LSH finds if it `is_skipped`. Those in the frozen order are `seeded`.
+    #[inline(always)]
+    fn expand(
+        &mut self,
+        isa: impl Isa,
+        input: &LaneInput<'_>,
+        node: usize,
+        seeded: &[Seeded],
+        is_skipped: bool,
+    ) {
         let graph = &mut *self.graph;
+        let position = graph.positions[node] as usize;
+        graph.arrive(node);
         let (here, history) = (graph.costs[node], graph.histories[node]);
-        // A successor that is reached as cheaply can take nearly every factor that starts here, but
-        // not by an offset, since few sources are marked. So that is where the LSH earns most.
-        let is_skipped = graph.is_skipped(node);
-        let seeds = &self.seeds[position % 4];
-        let has_seeds = seeds.count > 0 || seeds.position != position;
-        if is_skipped && !(graph.effort.always_seeds && has_seeds) {
+        let [literal, factor] = self.path.prices.openings(&history);
+        let origin = Origin {
+            node: node as u32,
+            position,
+            history,
+            cost: here + factor + graph.effort.bias.factor,
+        };
+        for &Seeded { len, seed, .. } in seeded {
+            if let Some(Frozen {
+                section, marker, ..
+            }) = &input.sources.frozen
+                && graph.may_gain(node, len as usize, LEAST_FROZEN)
+            {
+                let offset = Offset::between(
+                    marker.rank(section.row(position)),
+                    marker.rank(Row(seed.label)),
+                );
+                let edge = origin.edge(
+                    position as u32 - seed.source,
+                    Name::frozen(offset),
+                    Finder::Lsh,
+                );
+                let credit = graph.effort.bias.sequel
+                    * Cost::from(sequel(input.text, position + len as usize, edge.distance));
+                origin
+                    .less(credit)
+                    .offer(isa, graph, &self.path.prices, edge, len as usize);
+            }
+        }
+        self.offer_cut_seeds(isa, input, &origin);
+        if is_skipped {
             return;
         }
-        let [literal, factor] = self.path.prices.openings(&history);
-        if !is_skipped && here + literal < graph.costs[node + 1] {
-            let cost = here + literal + self.path.prices.literal(&history, input.text, position);
+        let graph = &mut *self.graph;
+        input
+            .sources
+            .cut_lsh
+            .prefetch(input.search.cut, input.text, position + 4);
+        if node != graph.wall && here + literal < graph.costs[node + 1] {
+            let cost = here
+                + literal
+                + self.path.prices.literal(&history, input.text, position)
+                    * graph.effort.bias.literal
+                    / 64;
             if cost < graph.costs[node + 1] {
                 (graph.costs[node + 1], graph.arrivals[node + 1]) = (cost, LITERAL);
             }
             graph.reach = graph.reach.max(node + 1);
         }
-        let frozen = input
-            .sources
-            .frozen
-            .as_ref()
-            .filter(|_| has_seeds || self.open.count > 0);
-        let origin = Origin {
-            node: node as u32,
+        let marks = &input.sources.marks;
+        self.open.advance(
+            input.matches,
+            marks,
+            &self.path.prices,
+            graph.effort.bias,
             position,
-            history,
-            cost: here + factor,
-            gap: match frozen {
-                Some(frozen) => frozen.marker.rank(frozen.section.row(position)),
-                None => 0,
-            },
-        };
-        self.offer_seeds(isa, input, &origin);
-        if !is_skipped {
-            self.offer_repeats(isa, input, &origin);
-            self.offer_matches(isa, input, &origin);
-        }
-    }
-
-    /// Starts loading what the nodes after `node` will need.
-    #[inline(always)]
-    fn look_ahead(&mut self, input: &LaneInput<'_>, node: usize) {
-        let (position, graph) = (self.path.position + node, &*self.graph);
-        input
-            .sources
-            .cut_lsh
-            .prefetch(input.search.cut, input.text, position + 6);
-        let Some(frozen) = &input.sources.frozen else {
-            return;
-        };
-        frozen
-            .lsh
-            .prefetch(input.search.frozen, input.text, position + SEED_LEAD + 6);
-        frozen
-            .marker
-            .prefetch(frozen.section.row(input.end.min(position + 6)));
-        let soon = node + SEED_LEAD;
-        if graph.effort.always_seeds || !graph.is_skipped(soon) || graph.reach <= soon {
-            self.fetch_seeds(input, position + SEED_LEAD);
-        }
-    }
-
-    /// Looks up the frozen order's seeds for `position`, and starts loading what verifies and prices them.
-    #[inline(always)]
-    fn fetch_seeds(&mut self, input: &LaneInput<'_>, position: usize) {
-        let (seeds, mut count) = (&mut self.seeds[position % 4], 0);
-        if let Some(frozen) = &input.sources.frozen {
-            frozen.lsh.find(
-                input.search.frozen,
-                input.text,
-                position,
-                #[inline(always)]
-                |seed| {
-                    prefetch(input.text, seed.source as usize);
-                    prefetch(input.text, seed.source as usize + 31);
-                    frozen.marker.prefetch(Row(seed.label));
-                    seeds.seeds[count % MAX_SEEDS] = seed;
-                    count += 1;
-                },
-            );
-        }
-        (seeds.position, seeds.count) = (position, count.min(MAX_SEEDS));
+        );
+        self.offer_repeats(isa, input, &origin);
+        self.offer_matches(isa, input, &origin);
     }
 
     #[inline(always)]
@@ -243,7 +265,7 @@ impl Optimal {
     }
 
     #[inline(always)]
-    fn offer_seeds(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
+    fn offer_cut_seeds(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
         let (text, position, room) = (input.text, origin.position, input.end - origin.position);
         let (graph, prices, cut) = (&mut *self.graph, &self.path.prices, &self.path.cut);
         for (lsh, shapes) in [
@@ -276,22 +298,6 @@ impl Optimal {
                 },
             );
         }
-        let Some(frozen) = &input.sources.frozen else {
-            return;
-        };
-        if self.seeds[position % 4].position != position {
-            self.fetch_seeds(input, position);
-        }
-        let seeds = &self.seeds[position % 4];
-        for seed in &seeds.seeds[..seeds.count] {
-            let name = Name::frozen(Offset::between(
-                origin.gap,
-                frozen.marker.rank(Row(seed.label)),
-            ));
-            let edge = origin.edge(position as u32 - seed.source, name, Finder::Lsh);
-            let len = isa.common_prefix(text, position, seed.source as usize, room);
-            origin.offer(isa, &mut self.graph, &self.path.prices, edge, len);
-        }
     }
 
     /// Offers the open matches by distance, and by offset where their source is marked.
@@ -299,6 +305,7 @@ impl Optimal {
     fn offer_matches(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
         let (text, position) = (input.text, origin.position);
         let by_distance = origin.cost
+            + self.graph.effort.bias.distance
             + self
                 .path
                 .prices
@@ -312,6 +319,12 @@ impl Optimal {
             self.open.matches[kept % MAX_OPEN] = open;
             kept += 1;
             let len = open.end as usize - position;
+            if !self
+                .graph
+                .may_gain(origin.node as usize, len, LEAST_FACTOR - open.credit)
+            {
+                continue;
+            }
             let source = position - open.distance as usize;
             let edge = origin.edge(
                 open.distance,
@@ -321,7 +334,7 @@ impl Optimal {
             self.graph.offer(
                 isa,
                 edge,
-                by_distance + open.cost,
+                by_distance + open.cost - open.credit,
                 self.path.prices.lengths(open.class),
                 len,
             );
@@ -335,6 +348,7 @@ impl Optimal {
                 continue;
             };
             let (graph, prices) = (&mut *self.graph, &self.path.prices);
+            let origin = origin.less(open.credit);
             if let Some(skip) = self.path.cut.skip(text, position, mark.index)
                 && same_group(text, position, source)
             {
@@ -343,8 +357,10 @@ impl Optimal {
             }
             if let Some(frozen) = &input.sources.frozen
                 && source < frozen.horizon
+                && graph.may_gain(origin.node as usize, len, LEAST_FROZEN)
             {
-                let name = Name::frozen(Offset::between(origin.gap, frozen.marker.rank(mark.row)));
+                let gap = frozen.marker.rank(frozen.section.row(position));
+                let name = Name::frozen(Offset::between(gap, frozen.marker.rank(mark.row)));
                 origin.offer(isa, graph, prices, Edge { name, ..edge }, len);
             }
         }
@@ -358,8 +374,8 @@ impl Optimal {
         let (graph, earlier) = (&*self.graph, factors.len());
         let mut push = |edge: Edge, end: usize| {
             factors.push(Factor {
-                start: self.path.position as u32 + edge.from,
-                len: end as u32 - edge.from,
+                start: graph.positions[edge.from as usize],
+                len: end as u32 - graph.positions[edge.from as usize],
                 distance: edge.distance,
                 name: edge.name,
                 finder: edge.finder,
@@ -372,18 +388,29 @@ impl Optimal {
         while node > 0 {
             node = match graph.edges.get(graph.arrivals[node] as usize) {
                 Some(&edge) => {
-                    push(edge, node);
+                    push(edge, graph.positions[node] as usize);
                     edge.from as usize
                 }
                 None => node - 1,
             };
         }
         factors[earlier..].reverse();
-        self.path.position + graph.long.map_or(last, |long| long.end)
+        graph
+            .long
+            .map_or(graph.positions[last] as usize, |long| long.end)
     }
 }
 
 impl Origin {
+    /// This origin, for a factor whose price is lowered by `credit`.
+    #[inline(always)]
+    fn less(&self, credit: Cost) -> Self {
+        Self {
+            cost: self.cost - credit,
+            ..*self
+        }
+    }
+
     #[inline(always)]
     fn edge(&self, distance: u32, name: Name, finder: Finder) -> Edge {
         Edge {

@@ -29,7 +29,7 @@ impl Path {
             history: History::START,
             prices: Prices::new()?,
             cut: CutCounts::EMPTY,
-            marks: Marks::new(LANE_LEN)?,
+            marks: Marks::new(LANE_LEN, LANE_LEN)?,
             lsh: Lsh::new(tables, OWN_BITS)?,
             in_run: false,
         })

@@ -1,32 +1,66 @@
 //! A sorted section of the text.
 //!
 //! Sorting a section at a time, and not the block, bounds the memory, keeps more of the sort in the
-//! cache, and lets other cores sort ahead. Sources in earlier sections are left to the hash tables.
+//! cache, and lets other cores sort ahead. Its gaps are left out, since their text is in the sort once already. Sources in earlier sections are left to the hash tables.
 
 use std::ops::Range;
 
+use super::gaps::{CELL, Gap, SPAN, outside};
 use crate::colex::{PAD, Place, Row, StaticBwt};
 use crate::machine::{OutOfMemory, Table};
 
 /// A sorted section of the text: each prefix's row in the BWT, and its two co-lex neighbours.
 pub struct Section {
-    /// Where the sorted text starts. The places count from there.
+    /// Where the sorted text starts.
     base: usize,
+    /// By the prefix's length in the sorted text, which lacks the gaps.
     places: Table<Place>,
+    /// For each cell of the text from `base` on, how much earlier it stands in the sorted text.
+    to_sorted: Vec<u32>,
+    /// For each cell of the sorted text, how much later it stands in the text.
+    to_text: Vec<u32>,
 }
 
 impl Section {
-    /// Sorts `text[range]`, after as many bytes as a text has padding.
-    pub fn sort(text: &[u8], range: Range<usize>) -> Result<Self, OutOfMemory> {
+    /// Sorts `text[range]` without its `gaps`, after as many bytes as a text has padding.
+    pub fn sort(text: &[u8], range: Range<usize>, gaps: &[Gap]) -> Result<Self, OutOfMemory> {
         let base = range.start - PAD;
-        let text = &text[base..range.end];
-        let places = StaticBwt::sort(text)?.into_keyed_places(text)?;
-        Ok(Self { base, places })
+        let (mut kept, mut len) = (Table::<u8>::zeroed(range.end - base)?, 0);
+        let (mut to_sorted, mut to_text) = (Vec::new(), Vec::new());
+        for piece in outside(base..range.end, Gap::among(gaps, &range)) {
+            // A gap's cells lead to the last cell before it, which is as good as any.
+            let in_gap = base + CELL * to_sorted.len()..piece.start;
+            to_sorted.extend(in_gap.step_by(CELL).map(|cell| (cell + CELL - len) as u32));
+            let shift = std::iter::repeat_n((piece.start - len) as u32, piece.len().div_ceil(CELL));
+            to_sorted.extend(shift.clone());
+            to_text.extend(shift);
+            kept[len..][..piece.len()].copy_from_slice(&text[piece.clone()]);
+            len += piece.len();
+        }
+        let places = StaticBwt::keyed_places(kept, len)?;
+        Ok(Self {
+            base,
+            places,
+            to_sorted,
+            to_text,
+        })
     }
 
-    /// The most memory that a section of `len` bytes takes, which is while it is sorted.
+    /// The length in the sorted text of the prefix that ends at the text's position `prefix`.
+    #[inline(always)]
+    fn sorted(&self, prefix: usize) -> usize {
+        prefix - self.to_sorted[(prefix - 1 - self.base) / CELL] as usize
+    }
+
+    /// The position in the text at which the prefix with this length in the sorted text ends.
+    #[inline(always)]
+    pub fn position(&self, sorted: u32) -> u32 {
+        sorted + self.to_text[(sorted as usize - 1) / CELL]
+    }
+
+    /// The most memory that a section takes that has `len` bytes outside its gaps, which is while it is sorted.
     pub fn memory(len: usize) -> u64 {
-        ((4 + size_of::<Place>()) * (len + PAD)) as u64
+        ((4 + size_of::<Place>()) * (len + PAD) + 4 * (1 + SPAN) * len / CELL) as u64
     }
 
     /// How many rows the section's BWT has.
@@ -37,14 +71,14 @@ impl Section {
     /// The row, in the section's BWT, of the prefix that ends at the text's position `prefix`.
     #[inline(always)]
     pub fn row(&self, prefix: usize) -> Row {
-        self.places[prefix - self.base].row
+        self.places[self.sorted(prefix)].row
     }
 
     /// The length of the first of `prefixes` within the section, and the [`Place`] of each. The
     /// neighbours in a place count from the same origin.
     #[inline(always)]
     pub fn places(&self, prefixes: Range<usize>) -> (u32, &[Place]) {
-        let first = prefixes.start - self.base;
+        let first = self.sorted(prefixes.start);
         (first as u32, &self.places[first..][..prefixes.len()])
     }
 }

@@ -99,7 +99,7 @@ impl<'a> Sources<'a> {
             section_len,
             text,
             settings,
-            marks: Marks::new(section_len)?,
+            marks: Marks::new(section_len, settings.sorted_len(section_len))?,
             cut: CutCounts::EMPTY,
             cut_lsh: Lsh::new(settings.wide.cut.len(), settings.lsh_bits(text.len()))?,
             frozen: None,
@@ -114,9 +114,9 @@ impl<'a> Sources<'a> {
     pub fn memory(settings: &Settings, len: usize, section_len: usize) -> u64 {
         let tables = settings.wide.cut.len() + settings.wide.frozen.len();
         let frozen = settings.section_len.map_or(0, |_| {
-            section_len / 6 + 2 * size_of::<Seed>() * len.min(EPOCH_LEN)
+            settings.sorted_len(section_len) / 6 + 2 * size_of::<Seed>() * len.min(EPOCH_LEN)
         });
-        Marks::memory(section_len)
+        Marks::memory(section_len, settings.sorted_len(section_len))
             + Lsh::memory(tables, settings.lsh_bits(len))
             + Prices::MEMORY
             + frozen as u64
@@ -125,7 +125,7 @@ impl<'a> Sources<'a> {
     /// Drops the frozen order and the marks, which makes room for the next sort.
     pub fn end_section(&mut self) -> Result<(), OutOfMemory> {
         self.frozen = None;
-        self.marks = Marks::new(self.section_len)?;
+        self.marks = Marks::new(self.section_len, self.settings.sorted_len(self.section_len))?;
         Ok(())
     }
 

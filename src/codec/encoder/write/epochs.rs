@@ -7,7 +7,7 @@ use super::sorter::Sorter;
 use super::writer::Sink;
 use crate::codec::block::{EncodeError, Phase};
 use crate::codec::encoder::attempt::Attempt;
-use crate::codec::encoder::parse::{Lane, Lanes, Lazy};
+use crate::codec::encoder::parse::{Gap, Lane, Lanes, Lazy, Repeat};
 use crate::codec::encoder::settings::{Effort, LazyEffort};
 use crate::codec::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
@@ -55,6 +55,7 @@ pub fn optimal(
     attempt: &mut Attempt<'_>,
     effort: Effort,
     sections: Option<Sections>,
+    repeats: Vec<Repeat>,
     sink: &mut dyn Sink,
 ) -> Result<(), EncodeError> {
     let text = attempt.layout.text();
@@ -62,7 +63,8 @@ pub fn optimal(
     let settings = attempt.settings;
     let (end, sort_share) = (text.len() - PAD, sections.map_or(0.0, |_| SORT_SHARE));
     let cuts = sections.unwrap_or(Sections::even(end, end));
-    let lanes_at = |start: usize| {
+    let starts = std::iter::successors(Some(PAD), |&start| Some(cuts.epoch_at(start).range.end));
+    let lanes_at = |start| {
         Lane::split(
             text,
             start..end.min(cuts.epoch_at(start).range.end),
@@ -70,17 +72,26 @@ pub fn optimal(
             settings,
         )
     };
+    let mut epochs = Vec::from_iter(starts.take_while(|&start| start < end).map(lanes_at));
+    let gaps_of =
+        |lane: &Lane<'_>| Gap::within(&lane.range, &repeats, effort.least_gap.unwrap_or(0));
+    let gaps = Vec::from_iter(epochs.iter().flatten().flat_map(gaps_of));
+    drop(repeats);
+    for lane in epochs.iter_mut().flatten() {
+        lane.gaps = Gap::among(&gaps, &lane.range);
+    }
+    let mut epochs = epochs.into_iter();
     let section_len = cuts.units() * EPOCH_LEN;
     let mut parser = Lanes::new(text, settings, effort, section_len)?;
     let thread_memory = Lanes::thread_memory(settings, text.len());
     let (mut parsed, mut factors): (Vec<Factor>, Vec<Factor>) = Default::default();
-    let (mut next, mut sorted) = (lanes_at(PAD), PAD);
+    let (mut next, mut sorted) = (epochs.next().unwrap_or_default(), PAD);
     let done = |sorted: usize, parsed: usize| {
         (sort_share * sorted as f32 + (1.0 - sort_share) * parsed as f32) / end as f32
     };
     std::thread::scope(|scope| {
         let ranges = sections.iter().flat_map(|sections| sections.up_to(end));
-        let mut sorter = Sorter::new(scope, text, ranges, attempt.observer.spare());
+        let mut sorter = Sorter::new(scope, text, &gaps, ranges, attempt.observer.spare());
         while let Some(start) = next.first().map(|lane| lane.range.start) {
             if let Some(range) = sorter.due_at(start) {
                 // The sort of a head stands for that of its section, which runs on the side.
@@ -97,7 +108,7 @@ pub fn optimal(
                 report(attempt, done(sorted, start), sink)?;
             }
             let stop = next.last().map_or(end, |lane| lane.range.end);
-            let lanes = std::mem::replace(&mut next, lanes_at(stop));
+            let lanes = std::mem::replace(&mut next, epochs.next().unwrap_or_default());
             let spare = sorter.sort_ahead(attempt.observer.spare());
             let threads = 1 + spare.cores.min((spare.memory / thread_memory) as usize)
                 * usize::from(lanes.len() > 1);

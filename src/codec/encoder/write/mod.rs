@@ -8,13 +8,14 @@ mod strong;
 mod writer;
 
 use super::attempt::Attempt;
-use super::parse::{Lanes, Lazy, Section};
+use super::parse::{Lanes, Lazy, SPAN, Section, find_repeats, gaps_memory, sections};
 use super::settings::{Parse, Settings};
 use crate::codec::block::{Code, EncodeError, STRETCH_LEN};
 use crate::codec::model::{Blended, Weighed};
 use crate::codec::segment::put_number;
 use crate::codec::token::Factor;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
+use crate::machine::compiled_for;
 use streams::Streams;
 use strong::StrongCoder;
 use writer::{Sink, TokenCoder, TokenWriter};
@@ -40,10 +41,16 @@ fn encode(
     has_frozen: bool,
 ) -> Result<Option<Code>, EncodeError> {
     let len = attempt.layout.text().len() - 2 * PAD;
-    let sections = attempt
-        .settings
-        .section_len
-        .map(|most| Sections::even(len, most));
+    let least_gap = match attempt.settings.parse {
+        Parse::Optimal(effort) => effort.least_gap,
+        Parse::Lazy(_) => None,
+    };
+    let text = attempt.layout.text();
+    let repeats =
+        least_gap.map(|least| compiled_for!(attempt.cpu, isa => find_repeats(isa, text, least)));
+    let repeats = repeats.transpose()?.unwrap_or_default();
+    let most = attempt.settings.section_len;
+    let sections = most.map(|most| sections(len, &repeats, least_gap.unwrap_or(0), most));
     let mut preamble = Vec::new();
     if has_frozen {
         put_number(&mut preamble, sections.map_or(1, Sections::units) as u64);
@@ -51,7 +58,7 @@ fn encode(
     let writer = &mut TokenWriter::new(attempt, coder, preamble);
     match attempt.settings.parse {
         Parse::Lazy(effort) => epochs::lazy(attempt, effort, writer)?,
-        Parse::Optimal(effort) => epochs::optimal(attempt, effort, sections, writer)?,
+        Parse::Optimal(effort) => epochs::optimal(attempt, effort, sections, repeats, writer)?,
     }
     Ok(Some(writer.finish()))
 }
@@ -64,16 +71,14 @@ pub fn memory(settings: &Settings, len: usize) -> u64 {
     let factors = 3 * size_of::<Factor>() * len.min(EPOCH_LEN) / 2;
     // A stretch's steps, and the words made of them.
     let steps = 2 * 12 * len.min(STRETCH_LEN);
-    let section_len = settings
-        .section_len
-        .map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN)));
+    let section_len = settings.sorted_len(len);
     let parser = match settings.parse {
         Parse::Lazy(_) => Lazy::memory(settings, len),
-        Parse::Optimal(_) => Lanes::memory(settings, len, section_len),
+        Parse::Optimal(_) => Lanes::memory(settings, len, len.min(SPAN * section_len)),
     };
-    (factors + steps) as u64
-        + parser
-        + settings
-            .section_len
-            .map_or(0, |_| Section::memory(section_len))
+    // Where there are gaps, there are no marks, which take more.
+    let sort = settings
+        .section_len
+        .map(|_| Section::memory(section_len) + gaps_memory(len - section_len));
+    (factors + steps) as u64 + parser + sort.unwrap_or(0)
 }

@@ -10,7 +10,7 @@ use std::panic::resume_unwind;
 use std::thread::{Builder, Scope, ScopedJoinHandle};
 
 use crate::codec::block::Spare;
-use crate::codec::encoder::parse::Section;
+use crate::codec::encoder::parse::{Gap, Section};
 use crate::colex::EPOCH_LEN;
 use crate::machine::OutOfMemory;
 
@@ -21,6 +21,7 @@ const PARTS: usize = 3;
 pub struct Sorter<'scope, 'env> {
     scope: &'scope Scope<'scope, 'env>,
     text: &'env [u8],
+    gaps: &'env [Gap],
     /// The ranges still to be sorted. Each is due where the one before ends.
     ranges: VecDeque<Range<usize>>,
     due: usize,
@@ -33,6 +34,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
     pub fn new(
         scope: &'scope Scope<'scope, 'env>,
         text: &'env [u8],
+        gaps: &'env [Gap],
         sections: impl Iterator<Item = Range<usize>>,
         spare: Spare,
     ) -> Self {
@@ -48,6 +50,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         Self {
             scope,
             text,
+            gaps,
             ranges,
             due: first.start,
             threads: VecDeque::new(),
@@ -70,7 +73,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         self.sort_ahead(spare);
         match thread {
             Some(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
-            None => Section::sort(self.text, range),
+            None => Section::sort(self.text, range, self.gaps),
         }
     }
 
@@ -84,9 +87,9 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
             && (self.threads.len() as u64 + 1) * memory < spare.memory
             && let Some(range) = self.ranges.get(self.threads.len()).cloned()
         {
-            let text = self.text;
+            let (text, gaps) = (self.text, self.gaps);
             let Ok(thread) =
-                Builder::new().spawn_scoped(self.scope, move || Section::sort(text, range))
+                Builder::new().spawn_scoped(self.scope, move || Section::sort(text, range, gaps))
             else {
                 break;
             };

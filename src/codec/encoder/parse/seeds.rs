@@ -1,0 +1,75 @@
+//! Turns the LSH's seeds in the frozen order into factors, for a whole lane at once.
+//!
+//! The frozen order does not change within an epoch, so none of this depends on the parse. In loops of
+//! their own, the lookups overlap their cache misses and seldom branch, and the parse can then leap
+//! from one position with a seed to the next.
+
+use super::gaps::outside;
+use super::lane::Lane;
+use super::sources::Frozen;
+use crate::colex::{Hit, Seed};
+use crate::machine::{Isa, prefetch};
+
+/// The positions whose seeds are prefetched together before any is verified.
+const BATCH: usize = 128;
+
+/// A factor whose source is a marked prefix, which the LSH has found and the text has verified.
+#[derive(Debug, Clone, Copy)]
+pub struct Seeded {
+    pub start: u32,
+    pub len: u32,
+    pub seed: Seed,
+}
+
+/// Finds the [`Seeded`] factors of one lane at a time, and keeps its buffers between lanes.
+#[derive(Default)]
+pub struct SeedFinder {
+    hits: Vec<Hit>,
+    found: Vec<Seeded>,
+}
+
+impl SeedFinder {
+    /// The factors within `lane` that the LSH of `frozen` seeds, ordered by start.
+    #[inline(always)]
+    pub fn search(
+        &mut self,
+        isa: impl Isa,
+        text: &[u8],
+        lane: &Lane<'_>,
+        frozen: Option<&Frozen<'_>>,
+    ) -> &[Seeded] {
+        self.found.clear();
+        let Some(Frozen { lsh, .. }) = frozen.filter(|_| !lane.search.frozen.is_empty()) else {
+            return &self.found;
+        };
+        for piece in outside(lane.range.clone(), lane.gaps) {
+            for start in piece.clone().step_by(BATCH) {
+                self.hits.clear();
+                lsh.find_all::<BATCH>(
+                    lane.search.frozen,
+                    text,
+                    start..piece.end.min(start + BATCH),
+                    &mut self.hits,
+                );
+                (self.hits.iter()).for_each(|hit| prefetch(text, hit.seed.source as usize));
+                self.found.extend(self.hits.iter().map(
+                    #[inline(always)]
+                    |&Hit { prefix, seed }| {
+                        let (at, source) = (prefix as usize, seed.source as usize);
+                        let len = isa.common_prefix(text, at, source, lane.range.end - at) as u32;
+                        Seeded {
+                            start: prefix,
+                            len,
+                            seed,
+                        }
+                    },
+                ));
+            }
+        }
+        // Several shapes each give their own ascending series.
+        if lane.search.frozen.len() > 1 {
+            self.found.sort_by_key(|seeded| seeded.start);
+        }
+        &self.found
+    }
+}
