@@ -128,9 +128,12 @@ impl BlockSink for Dispatcher<'_, '_> {
 
     fn buffer(&mut self) -> Result<Table<u8>> {
         let workers = self.plan.workers;
+        // At the levels that sort, filling a block takes so little of the time that one worker does not miss a spare.
+        let is_slow = workers == 1 && self.plan.options.level.number() >= 4;
+        let spare = if is_slow { 0 } else { workers.min(2) };
         match self.idle.pop().or_else(|| self.free.try_recv().ok()) {
             Some(buffer) => Ok(buffer),
-            None if self.made == workers + workers.min(2) => self.take_back(),
+            None if self.made == workers + spare => self.take_back(),
             None => {
                 self.made += 1;
                 Table::zeroed(self.plan.block_size).map_err(out_of_memory)
