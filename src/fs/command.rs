@@ -7,7 +7,6 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use super::sys;
-use super::temporary::Temporaries;
 use crate::machine::lock;
 
 /// How often a command that has closed its output is asked whether it has ended.
@@ -34,9 +33,8 @@ pub struct Printed<'a> {
 }
 
 impl<'a> Printed<'a> {
-    /// Starts `script` without standard input. It is told to stop when `temporaries` is closed.
-    pub fn start(script: &OsStr, temporaries: &'a Temporaries) -> io::Result<Self> {
-        let _open = temporaries.hold_open()?;
+    /// Starts `script` without standard input. It stays in `slot` while it runs.
+    pub(super) fn start(script: &OsStr, slot: &'a Slot) -> io::Result<Self> {
         let mut child = Command::new("/bin/sh")
             .args(["-c".as_ref(), "--".as_ref(), script])
             .env_remove("HOLZAR_PASSPHRASE")
@@ -44,7 +42,6 @@ impl<'a> Printed<'a> {
             .stdout(Stdio::piped())
             .spawn()?;
         let output = child.stdout.take().ok_or(io::ErrorKind::BrokenPipe)?;
-        let slot = &temporaries.command;
         *lock(&slot.0) = Some(child);
         Ok(Self { output, slot })
     }

@@ -6,13 +6,14 @@
 //! is listed there too, and is taken back in the same way.
 
 use std::collections::HashMap;
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, OsStr};
 use std::fs::File;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, Write};
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, PoisonError, RwLock, RwLockReadGuard};
 
+use super::command::{Printed, Slot};
 use super::folders::Folders;
 use super::sys::{self, AsHandle, BorrowedHandle, Errno, FileExt, OwnedHandle, Result};
 use crate::machine::lock;
@@ -56,7 +57,7 @@ pub struct Temporaries {
     /// The file that is growing, and the length that it had.
     growing: Mutex<Option<(Arc<File>, u64)>>,
     /// The command whose output is being stored.
-    pub(super) command: super::command::Slot,
+    command: Slot,
 }
 
 impl Temporaries {
@@ -102,6 +103,12 @@ impl Temporaries {
         })
     }
 
+    /// Starts the shell command `script`, which is told to stop if the list is closed.
+    pub fn run(&self, script: &OsStr) -> io::Result<Printed<'_>> {
+        let _open = self.hold_open()?;
+        Printed::start(script, &self.command)
+    }
+
     fn shrink(&self) {
         if let Some((file, len)) = lock(&self.growing).take() {
             // If this fails, the next writer finds an unfinished snapshot.
@@ -120,7 +127,7 @@ impl Temporaries {
         self.shrink();
     }
 
-    pub(super) fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
+    fn hold_open(&self) -> Result<RwLockReadGuard<'_, bool>> {
         let closed = self.closed.read().unwrap_or_else(PoisonError::into_inner);
         if *closed {
             Err(Errno::CANCELED)

@@ -11,7 +11,6 @@ use super::{CommandInput, PackOptions, PackSummary, dry_run, inputs, pipeline, r
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry};
 use crate::format::name::{escape, split};
-use crate::fs::command::Printed;
 use crate::fs::content::{OnDisk, Stream};
 use crate::fs::patterns::Patterns;
 use crate::fs::scan::Item;
@@ -171,7 +170,7 @@ impl<'a> Feeder<'a> {
         assembler: &mut Assembler<'_>,
     ) -> Result<()> {
         let action = format!("the command for {} failed", escape(&command.name));
-        let printed = Printed::start(&command.script, self.control.temporaries());
+        let printed = self.control.temporaries().run(&command.script);
         let mut printed = Stream(printed.map_err(Error::io(&action))?);
         match assembler.add_file(entry, None, None, &mut printed)? {
             Outcome::Unreadable(error) => {

@@ -83,6 +83,14 @@ fn a_hard_link_to_what_is_stripped_away_keeps_the_data() {
 }
 
 #[test]
+fn members_that_wait_to_be_recompressed_keep_their_new_paths_and_links() {
+    let s = app();
+    s.sh("seq 2000 | gzip > app/a.gz; ln app/a.gz app/b.gz; tar -cf t.tar app
+        holzar pack --from-tar t.tar -0 -T2 --recompress --strip-components 1 --prefix p; holzar unpack t.holz
+        diff -r app p; [ p/a.gz -ef p/b.gz ]; [ p/twin.c -ef p/src/main.c ]");
+}
+
+#[test]
 fn paths_that_collide_are_refused() {
     for (first, second) in [("a/x", "b/x"), ("a/x", "b/x/y"), ("a/x/y", "b/x")] {
         let s = Sandbox::new();

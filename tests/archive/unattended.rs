@@ -50,11 +50,7 @@ fn an_absent_input_is_named_and_recorded_and_the_rest_is_stored() {
     }
     assert_eq!(s.sh("holzar cat p.holz t/a").out, "1\n");
     let snapshots = s.sh("holzar snapshots a.holz --json || [ $? = 3 ]");
-    assert!(
-        snapshots.lines()[1].contains("is absent"),
-        "{}",
-        snapshots.out
-    );
+    assert_eq!(snapshots.objects()[1]["unread"][0]["path"], "u");
 }
 
 #[test]
