@@ -5,11 +5,11 @@
 
 use super::Fault;
 
-/// By how much the count may pass the limit. The counts are for the worst case, and this keeps them from
-/// refusing the frames that holzar writes under a limit that those fit in.
+/// By how many bytes counted memory may pass its limit. The counts are for the worst case, and this
+/// keeps them from refusing the frames that holzar writes under a limit that those fit in.
 const SLACK: u64 = 32 << 20;
 
-/// A limit in bytes, and how much of it is used.
+/// A limit on the memory that decoding a catalog may take, and how much of it is used.
 #[derive(Debug, Clone, Copy)]
 pub struct Allowance {
     pub allowed: u64,

@@ -9,25 +9,25 @@ use crate::codec::{Decoder, Method, Stretch};
 /// What a frame's decoded bytes are.
 #[derive(Debug, Clone, Copy)]
 pub enum Contents {
-    /// A slice with so many `entries`, after so many in earlier slices.
+    /// A part of the first snapshot's catalog with so many `entries`, after so many in earlier parts.
     Slice { before: u64, entries: u64 },
-    /// The catalog frame with this `index`, and of this `kind`, in the snapshot with this `key`.
+    /// The catalog frame with this `index` and `kind` in the appended snapshot whose number is `key`.
     Appended { kind: u8, key: u32, index: u32 },
     /// A block with the data from this `address` on.
     Block { address: u64 },
 }
 
-/// A frame that lacks only its place in an archive. Any thread can make one.
+/// A compressed block or catalog frame, ready to be written to any archive. Any thread can make one.
 pub struct CodedFrame {
     pub(super) contents: Contents,
-    /// The frame's head, whose id is not known yet.
+    /// The frame's head, in which the archive's id is not set yet.
     pub(super) head: Head,
     method: Method,
     stretches: Vec<([u8; STRETCH_HEAD_LEN], Stretch)>,
 }
 
 impl CodedFrame {
-    /// Frames `stretches`, which are the code of `plain`.
+    /// Makes a frame of `stretches`, the compressed parts of `plain`, and gives each its checksums.
     pub fn new(contents: Contents, plain: &[u8], method: Method, stretches: Vec<Stretch>) -> Self {
         let (kind, start) = match contents {
             Contents::Slice { before, .. } => (kind::SLICE, before),
@@ -72,7 +72,7 @@ impl CodedFrame {
         self.head.frame_len()
     }
 
-    /// Decodes the frame, and fails unless that gives `plain`. `go_on` is asked between stretches.
+    /// Decodes the frame, and fails unless that gives `plain`. `go_on` may end the check between its parts.
     pub fn verify(&self, mut plain: &[u8], go_on: impl Fn() -> bool) -> Result<(), Fault> {
         let mut decoder = Decoder::new(self.method, plain.len())?;
         for (_, stretch) in self.stretches.iter().take_while(|_| go_on()) {
@@ -91,7 +91,7 @@ impl CodedFrame {
             .fold(seed, |seed, (head, _)| xxh3_64_with_seed(head, seed))
     }
 
-    /// The payload, in portions: each stretch's head, then its stored bytes.
+    /// The frame's payload as byte slices: for each checksummed part its head, then its stored bytes.
     pub(super) fn payload(&self) -> Vec<&[u8]> {
         let stretches = self.stretches.iter();
         stretches

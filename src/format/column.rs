@@ -37,7 +37,7 @@ pub fn narrow<T: TryFrom<N>, N>(number: N) -> Result<T, Fault> {
     T::try_from(number).map_err(|_| Fault::Damaged(MALFORMED))
 }
 
-/// A column being written.
+/// A column being written: the values of one field, for all entries of a catalog frame.
 #[derive(Default)]
 pub struct ColumnWriter(pub Vec<u8>);
 
@@ -73,7 +73,7 @@ pub fn join(front: &[u64], columns: &[&ColumnWriter]) -> (Vec<u8>, Vec<usize>) {
     (out.0, ends)
 }
 
-/// What is left of a column being read.
+/// The unread rest of a column: the values of one field, for all entries of a catalog frame.
 #[derive(Default, Clone, Copy)]
 pub struct ColumnReader<'a>(pub &'a [u8]);
 
@@ -102,7 +102,7 @@ impl<'a> ColumnReader<'a> {
         narrow(read_varint(|_| self.byte())?)
     }
 
-    /// Reads a number of things, each of which takes a byte of this column at least.
+    /// Reads a count of items, and fails if the rest of the column has less than a byte for each.
     pub fn count(&mut self) -> Result<usize, Fault> {
         let count = self.number()?;
         require(count <= self.0.len(), MALFORMED).map(|()| count)

@@ -9,19 +9,19 @@ use super::source::{CUT, Source};
 use super::{Fault, catalog, require};
 use crate::codec::{Decoder, NextStretch, decode_memory, max_stored_len};
 
-/// The checked bytes of one stretch.
+/// The decoded and checked bytes of one stretch: a part of a frame that has its own checksums.
 #[derive(Debug, Clone, Copy)]
 pub struct Decoded<'a> {
     pub bytes: &'a [u8],
-    /// The stretch's code, as it is stored.
+    /// The compressed bytes that this part of the frame was decoded from.
     pub stored: &'a [u8],
-    /// Where in the frame's decoded bytes the stretch begins.
+    /// Where this part begins in the frame's decoded bytes.
     pub offset: usize,
-    /// The bytes of payload that were read for this stretch and all before it.
+    /// The bytes of the frame's payload that were read for this part and all before it.
     pub payload_read: u64,
 }
 
-/// A stretch as it is stored, whose stored checksum has held.
+/// One stretch (a checksummed part of a frame), read and checked but not yet decoded.
 struct Loaded {
     head: StretchHead,
     stored: Vec<u8>,
@@ -33,23 +33,23 @@ pub struct FrameDecoder {
     payload: Box<dyn Source>,
     /// The codec's decoder, made only once a checksum has held, so that a false length allocates nothing.
     decoder: Option<Decoder>,
-    /// The stretch that was decoded last, and the next if it is loaded already.
+    /// The compressed part of the frame that was decoded last, and the next if it is loaded already.
     current: Option<Loaded>,
     next: Option<Result<Loaded, Fault>>,
-    /// Stretches that start before this many decoded bytes are loaded ahead.
+    /// The parts of the frame that start before this many decoded bytes are loaded ahead.
     ahead: usize,
     read: u64,
     decoded: usize,
 }
 
 impl FrameDecoder {
-    /// The memory that decoding `frame` takes, with two stretches as stored and a few as decoded.
+    /// The memory that decoding `frame` takes, with two of its checksummed parts as stored and a few as decoded.
     pub fn memory(frame: &Frame) -> u64 {
         let len = frame.head.len as usize;
         decode_memory(frame.method, len) + 5 * frame.method.longest_stretch(len) as u64
     }
 
-    /// Starts to decode `frame`, whose stretches are in `payload` from offset 0.
+    /// Starts to decode `frame`, whose compressed bytes are in `payload` from offset 0.
     pub(super) fn new(frame: Frame, payload: Box<dyn Source>) -> Self {
         Self {
             frame,
@@ -77,8 +77,8 @@ impl FrameDecoder {
         self.decoded == self.frame.head.len as usize
     }
 
-    /// Hands each stretch to `take`, until the frame's first `len` bytes are out. The outer error is
-    /// that of `take`.
+    /// Decodes the frame and hands each checked part to `take`, until the first `len` bytes are out.
+    /// The outer error is that of `take`.
     pub fn decode_to<E>(
         &mut self,
         len: usize,
@@ -122,7 +122,7 @@ impl FrameDecoder {
         catalog::decode_within(&self.into_bytes_within(*allowance)?, entries, allowance)
     }
 
-    /// Checks all stretches as they are stored, without decoding any.
+    /// Checks the checksums of all the frame's compressed bytes, without decoding any.
     pub fn check_stored(mut self) -> Result<(), Fault> {
         while !self.is_done() {
             let loaded = self.load()?;
@@ -162,7 +162,7 @@ impl FrameDecoder {
         })
     }
 
-    /// Reads the stretch after those that are counted, and has it repaired if need be.
+    /// Reads and checks the frame's next compressed part, and has it repaired if need be.
     fn load(&self) -> Result<Loaded, Fault> {
         match self.load_once() {
             Err(fault) if fault.is_damage() && self.payload.repair(self.read)? => self.load_once(),

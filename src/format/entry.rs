@@ -53,7 +53,7 @@ pub struct Owner {
 /// An extended attribute's name and value.
 pub type Xattr = (Box<[u8]>, Box<[u8]>);
 
-/// The metadata that many entries have in common.
+/// An entry's mode, owners and extended attributes, which many entries have in common.
 #[derive(Debug, Clone, Default, PartialEq, Eq, Hash)]
 pub struct Access {
     /// The twelve permission bits.
@@ -73,8 +73,8 @@ pub enum Backing {
     Hole,
     /// Zeros that take room on disk.
     Zeros,
-    /// Bytes that a transform recreates from a piece. The next extents hold its stored bytes, which
-    /// are no bytes of the file. See [`place`].
+    /// Bytes that a transform recreates, such as a deflate stream from its plain bytes. The next
+    /// extents hold what they are recreated from, which is no bytes of the file. See [`place`].
     Piece {
         transform: Transform,
         stored_len: u32,
@@ -105,7 +105,7 @@ impl Extent {
     }
 }
 
-/// The extents that make up a file, each with its offset, and a piece with those of its stored bytes.
+/// A file's extents, each with its offset, and a recompressed one with the extents that it is recreated from.
 pub fn place(mut extents: &[Extent]) -> impl Iterator<Item = (u64, Extent, &[Extent])> {
     let mut offset = 0;
     std::iter::from_fn(move || {
@@ -122,7 +122,7 @@ pub fn place(mut extents: &[Extent]) -> impl Iterator<Item = (u64, Extent, &[Ext
     })
 }
 
-/// What only some kinds of entries have.
+/// An entry's kind, with what goes with that, such as a file's extents or a link's target.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Body {
     File(Box<[Extent]>),
@@ -133,7 +133,7 @@ pub enum Body {
     BlockDevice(u32, u32),
 }
 
-/// One thing in an archive.
+/// One file, folder, link or special file in an archive, with its metadata.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Entry {
     pub(crate) path: Box<[u8]>,
@@ -273,12 +273,12 @@ impl Entry {
         }
     }
 
-    /// Each extent with its offset in the file, without those that only store a piece.
+    /// Each extent with its offset in the file, without those that only store what a transform recreates bytes from.
     pub(crate) fn placed_extents(&self) -> impl Iterator<Item = (u64, Extent)> {
         place(self.extents()).map(|(offset, extent, _)| (offset, extent))
     }
 
-    /// The addresses of the file's data, in order. For a piece they are those of its stored bytes.
+    /// The addresses of the file's data, in order. For recompressed data they are those of its stored form.
     pub(crate) fn addresses(&self) -> impl Iterator<Item = Range<u64>> {
         self.extents().iter().copied().filter_map(Extent::addresses)
     }
@@ -288,7 +288,7 @@ impl Entry {
         self.addresses().map(|range| range.end).max().unwrap_or(0)
     }
 
-    /// The bytes of a file that come from blocks, as they are or through a piece.
+    /// How many bytes of a file come from blocks, as they are or recreated by a transform.
     pub(crate) fn stored_len(&self) -> u64 {
         self.len_without(&[Backing::Hole, Backing::Zeros])
     }
@@ -315,7 +315,7 @@ pub struct Figures {
 }
 
 impl Figures {
-    /// The figures of a duplicate: no entropy and no bits.
+    /// The entropy and coded size that are stored for a duplicate file: none.
     pub const DUPLICATE: Self = Self {
         entropy: u8::MAX,
         cost: 0,
@@ -326,7 +326,7 @@ impl Figures {
         65536, 61858, 58386, 55109, 52016, 49097, 46341, 43740, 41285, 38968, 36781, 34716,
     ];
 
-    /// The cost nearest to `bits` for a file with `len` bytes of data.
+    /// The one-byte code for a coded size that is nearest to `bits`, for a file with `len` bytes of data.
     pub fn cost(bits: u64, len: u64) -> u8 {
         let wanted = u128::from(bits) << 40;
         let is_above = |cost| Self::scaled(cost, len) + Self::scaled(cost + 1, len) > 2 * wanted;
@@ -349,7 +349,7 @@ impl Figures {
         }
     }
 
-    /// The bits that `cost` stands for, with 40 binary places.
+    /// The bits that the one-byte code `cost` stands for in a file of `len` bytes, with 40 binary places.
     fn scaled(cost: u8, len: u64) -> u128 {
         let (halvings, step) = ((cost - 1) / 12, (cost - 1) % 12);
         (u128::from(len) * Self::STEPS[usize::from(step)]) << (29 - halvings)

@@ -20,19 +20,19 @@ use crate::machine::OutOfMemory;
 /// The most that is read at once, so that a false length allocates little.
 const PORTION_LEN: u64 = 1 << 20;
 
-/// How much more is read between two searches for the recovery records.
+/// How much more of a pipe is read between two searches for the recovery records.
 const SEARCH_STEP: u64 = 4 << 20;
 
 const OUT_OF_PLACE: &str = "a frame is out of place";
 
-/// Takes an input's bytes, in order.
+/// A callback that is handed an input's bytes, in order.
 pub type Keep<'a> = &'a mut dyn FnMut(Vec<u8>) -> io::Result<()>;
 
 /// An input, with a look at its next bytes. It reads no further than it is asked to.
 pub struct Lookahead<R> {
     reader: R,
     ahead: Vec<u8>,
-    /// What was put back. It comes after `ahead`, and before the reader's bytes.
+    /// Bytes that were put back to be read again. They come after `ahead`, and before the reader's.
     again: VecDeque<Cursor<Vec<u8>>>,
     has_ended: bool,
 }
@@ -144,7 +144,7 @@ pub struct ForwardFrames<'a, R> {
     input: &'a mut Lookahead<R>,
     window: Window,
     walk: Walk,
-    /// The decryptor of an encrypted archive, and the walk over its inner frames.
+    /// The decryptor of an encrypted archive, and the check on the order of its decrypted frames.
     decrypting: Option<(ForwardDecryptor, Walk)>,
     /// The length of the longest frame that may be held.
     memory: u64,
@@ -250,7 +250,7 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
         }
     }
 
-    /// Reads on to the records, and goes back to the frame `at` this offset, repaired if it can be.
+    /// Reads on to the recovery records, and goes back to the frame `at` this offset, repaired if it can be.
     fn repair(&mut self, at: u64) -> io::Result<()> {
         while self.backlog.wants_more(at) && !self.input.has_ended()? {
             let step = self.backlog.room().min(SEARCH_STEP);
@@ -266,7 +266,7 @@ impl<'a, R: Read> ForwardFrames<'a, R> {
         Ok(())
     }
 
-    /// Takes the next frame into the window, unless the archive `has_ended` and none follows.
+    /// Reads the next frame into memory, unless the archive `has_ended` and none follows.
     fn load_frame(&mut self, has_ended: bool) -> Result<Option<Head>, Fault> {
         let is_cut = self.input.peek(HEAD_LEN)?.len() < HEAD_LEN;
         let head = match self.input.head()? {

@@ -114,7 +114,7 @@ impl Header {
     }
 }
 
-/// What a frame says of itself.
+/// A frame's fixed-size header: its kind, its archive, and where its contents belong.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Head {
     pub kind: u8,
@@ -122,10 +122,10 @@ pub struct Head {
     pub method: u8,
     /// The archive's id, which tells its frames from those of an archive that is stored inside it.
     pub id: u32,
-    /// A block's address; the entries before a slice; at the end, the length of all blocks; in a
-    /// skippable frame, the payload's checksum.
+    /// By the frame's kind: a block's address; the entries in earlier catalog frames; at the end, the
+    /// length of all blocks; in a skippable frame, the payload's checksum.
     pub start: u64,
-    /// The decoded length; at the end, the number of entries.
+    /// The frame's decoded length; in the end frame, the number of entries.
     pub len: u32,
     pub payload_len: u32,
 }
@@ -169,7 +169,7 @@ impl Head {
         self.start.saturating_add(self.len.into())
     }
 
-    /// The key of the snapshot that a begin, a commit or one of its catalog frames belongs to.
+    /// The key (1 for the first, else its number) of the snapshot that a begin, commit or catalog frame belongs to.
     pub fn key(self) -> u32 {
         match self.kind {
             kind::APPENDED_SLICE | kind::EDITS => (self.start >> 32) as u32,
@@ -183,7 +183,7 @@ impl Head {
     }
 }
 
-/// The head of a slice or a block, and where its payload begins.
+/// The head of a catalog frame or a block, and where its payload begins.
 #[derive(Debug, Clone, Copy)]
 pub struct Frame {
     pub head: Head,
@@ -204,7 +204,7 @@ impl Frame {
     }
 }
 
-/// What stands before the stored bytes of a stretch.
+/// The lengths and checksums that stand before each stretch, a separately checked part of a frame.
 #[derive(Debug, Clone, Copy)]
 pub(super) struct StretchHead {
     pub len: u32,

@@ -12,17 +12,17 @@ pub const DEPTH: usize = 4096;
 pub const EXTENTS: usize = 1 << 22;
 /// The most bytes in a file, and in all blocks together.
 pub const DATA_LEN: u64 = i64::MAX as u64;
-/// The highest [`access_weight`] of one entry's owners and attributes.
+/// The most memory, as [`access_weight`] counts it, of one entry's owners and attributes.
 pub const ACCESS_WEIGHT: usize = 16 << 20;
-/// The most decoded bytes in a slice of the catalog, and the highest [`weight`] of its entries.
+/// The most decoded bytes in a frame of the catalog, and the most memory of its entries, as [`weight`] counts it.
 pub const SLICE_LEN: usize = 128 << 20;
-/// The most entries in a slice.
+/// The most entries in a frame of the catalog.
 pub const SLICE_ENTRIES: usize = 1 << 16;
 
-/// The most snapshots in a chain of bases.
+/// The most snapshots in a chain where each one's catalog is stored as a difference from the one before.
 pub const CHAIN: usize = 64;
 
-/// What an extent or an attribute adds to a weight, beside its bytes.
+/// The memory that is counted for an extent or an extended attribute, beside its bytes.
 pub const ITEM_WEIGHT: usize = 16;
 
 /// About the memory that the variable parts of an entry take, without its [`Access`].
@@ -40,7 +40,7 @@ pub fn access_weight(access: &Access) -> usize {
     owners.chain(xattrs).sum()
 }
 
-/// The limit that the names of `entry` pass, if any.
+/// The format's limit that the names of `entry` exceed, in words, if any.
 pub fn check_names(entry: &Entry) -> Result<(), &'static str> {
     if names(entry).any(|name| name.len() > NAME_LEN) {
         Err("a name is longer than 65,535 bytes")
@@ -53,7 +53,7 @@ pub fn check_names(entry: &Entry) -> Result<(), &'static str> {
     }
 }
 
-/// The limit that `access` passes, if any.
+/// The format's limit that the owners or attributes in `access` exceed, in words, if any.
 pub fn check_access(access: &Access) -> Result<(), &'static str> {
     let owners = access.owners.iter().flatten().map(|owner| &owner.name);
     let mut names = owners.chain(access.xattrs.iter().map(|(name, _)| name));

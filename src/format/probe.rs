@@ -19,7 +19,7 @@ pub const SEARCH_LEN: u64 = 256 << 20;
 pub struct Probe<'a> {
     source: &'a dyn Source,
     size: u64,
-    /// The first read that failed, and where.
+    /// The first read that met unreadable bytes: its offset and its error.
     failure: OnceCell<(u64, io::Error)>,
 }
 

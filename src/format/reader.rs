@@ -97,8 +97,8 @@ impl FrameReader {
         self.source.read_exact(buffer, offset)
     }
 
-    /// Checks the bytes of a frame of the envelope, unless a decoder has just done so. `go_on` is told
-    /// of each so many bytes, and may end the check early.
+    /// Checks the stored bytes of an encrypted archive's frame, unless a decoder has just done so.
+    /// `go_on` is told of each so many bytes, and may end the check early.
     pub fn check_stored(
         &self,
         offset: u64,
@@ -112,7 +112,7 @@ impl FrameReader {
         }
     }
 
-    /// Starts to decode a slice or a block. Every reader gets at their payloads this way.
+    /// Starts to decode a catalog frame or a block. Every reader gets at their payloads this way.
     pub fn decoder(&self, frame: Frame) -> FrameDecoder {
         FrameDecoder::new(frame, self.payload(frame.offset, frame.head))
     }

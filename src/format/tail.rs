@@ -12,26 +12,26 @@ use super::recovery::holds_last_frame;
 use super::snapshot::note::NOTE_LEN;
 use super::walk::Walk;
 
-/// The longest stored frame that a note or a commit makes.
+/// The longest stored frame that a snapshot's note (its number, time and label) or its commit makes.
 const SHORT_FRAME_LEN: u32 = 2 * NOTE_LEN;
 
-/// What is left of an appended snapshot that has no commit.
+/// What is left of an appended snapshot that was interrupted before its commit, the frame that completes it.
 #[derive(Debug, Clone, Copy)]
 pub struct Tail {
-    /// Where in the archive the tail begins.
+    /// Where in the archive the unfinished snapshot begins.
     pub offset: u64,
-    /// Whether zeros stand in the tail for some bytes, so that it may also be a snapshot that has lost
-    /// sectors.
+    /// Whether zeros stand for some bytes of the unfinished snapshot, so that it may also be a whole
+    /// one that has lost sectors.
     pub has_zeros: bool,
-    /// Whether the tail has recovery records with a copy of the commit.
+    /// Whether the unfinished snapshot has recovery records with a copy of the frame that would complete it.
     pub has_records: bool,
-    /// If only the commit is lacking: where the note's payload begins, and where its frame ends. In an
-    /// encrypted archive it takes the key to be sure that the frame is a note.
+    /// If only the commit is lacking: where the payload of the snapshot's note (its number, time and label) begins, and
+    /// where its frame ends. In an encrypted archive it takes the key to be sure that the frame is a note.
     pub note: Option<(u64, u64)>,
 }
 
 impl Tail {
-    /// The warning that a reader gives for the tail.
+    /// The warning that a reader gives for the unfinished snapshot.
     pub fn in_words(self) -> &'static str {
         match self.note {
             Some(_) => {
@@ -43,7 +43,7 @@ impl Tail {
         }
     }
 
-    /// The tail that follows the whole snapshots which `walk` has passed, if it is an unfinished snapshot.
+    /// The unfinished snapshot that follows the whole ones which `walk` has passed, if that is what follows.
     pub(super) fn examine(probe: &Probe<'_>, mut walk: Walk) -> Result<Option<Self>, Fault> {
         let mut tail = Self {
             offset: walk.next,

@@ -23,14 +23,14 @@ pub enum Found {
     Stored(u64, Head),
 }
 
-/// A place between two frames.
+/// A place between two frames of an archive, with what it takes to check that the next is in order.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Walk {
     id: u32,
     /// Where the last frame's payload begins, and where the next head should.
     pub payload: u64,
     pub next: u64,
-    /// The key of the current snapshot.
+    /// The key of the current snapshot: 1 for the first, else its number.
     key: u32,
     /// The start of the last catalog frame.
     slice: Option<u64>,

@@ -26,7 +26,7 @@ impl Window {
         self.end += len;
     }
 
-    /// Goes back to `offset`, where a portion began, and gives those that were kept from there on.
+    /// Goes back to `offset`, where a kept buffer began, and gives the buffers from there on.
     pub fn split_off(&mut self, offset: u64) -> Vec<Portion> {
         let index = self.portions.partition_point(|(start, _)| *start < offset);
         self.end = offset;

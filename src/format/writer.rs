@@ -22,9 +22,9 @@ pub struct Position {
     pub offset: u64,
     /// The address of the next block.
     pub address: u64,
-    /// The key of the current snapshot.
+    /// The key of the current snapshot: 1 for the first, else its number.
     pub key: u32,
-    /// The entries in the first snapshot's slices, unfinished ones included.
+    /// The entries in the first snapshot's catalog, unfinished ones included.
     pub entries: u64,
     /// The bytes of recovery records so far.
     pub records: u64,
@@ -74,7 +74,7 @@ impl<W: Write> FrameWriter<W> {
         self.position
     }
 
-    /// Writes a block after its slices, and flushes them. Each must start where the archive is.
+    /// Writes a block after its catalog frames, and flushes them. Each must start where the archive is.
     pub fn write(&mut self, frames: &[CodedFrame]) -> io::Result<()> {
         self.begin(frames)?;
         frames
@@ -87,7 +87,7 @@ impl<W: Write> FrameWriter<W> {
         self.out.flush()
     }
 
-    /// Starts the snapshot with this `key`, once the one before it has ended.
+    /// Starts the snapshot whose number is `key`, once the one before it has ended.
     pub fn begin_snapshot(&mut self, key: u32) -> io::Result<()> {
         self.position.key = key;
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)

@@ -12,18 +12,18 @@ use crate::format::name::suffix;
 use crate::format::{Fault, limits, require};
 use crate::transform::Transform;
 
-/// Stands for the address of new data until the ranks are known.
+/// Stands for the address of a file's new data until the order of all files' data is known.
 const UNPLACED: u64 = u64::MAX;
-/// What an attribute takes beside its weight: its name and its value are each an allocation.
+/// The memory that an extended attribute takes beyond its counted size: its name and value are each an allocation.
 const XATTR_MEMORY: usize = 64;
 const TOO_LARGE: &str = "a file is larger than the format allows";
 
-/// Adds all of a slice's entries to `catalog`, or none. Returns their weight.
+/// Adds all entries in a catalog frame's `bytes` to `catalog`, or none. Returns about the memory that they take.
 pub fn decode(bytes: &[u8], catalog: &mut Vec<Entry>) -> Result<usize, Fault> {
     decode_within(bytes, catalog, &mut Allowance::default())
 }
 
-/// Adds all of a slice's entries to `catalog` if they fit in `allowance`, or none. Returns their weight.
+/// Adds all entries of a catalog frame to `catalog` if they fit in `allowance`, or none. Returns about their memory.
 pub fn decode_within(
     bytes: &[u8],
     catalog: &mut Vec<Entry>,
@@ -54,7 +54,7 @@ pub fn decode_within(
     Ok(slice.weight)
 }
 
-/// What is left of the columns, and what the next entry is predicted from.
+/// A catalog frame being decoded: its unread columns, and what the next entry is predicted from.
 #[derive(Default)]
 struct Slice<'a> {
     columns: [ColumnReader<'a>; COLUMNS],
@@ -67,9 +67,9 @@ struct Slice<'a> {
     copy_distance: u64,
     shared_end: u64,
     next_rank: HashMap<Vec<u8>, u64>,
-    /// The ranks that order the new data, each with its entry's index.
+    /// For each file with new data, that data's place in the order of storing, and the entry's index.
     ranks: Vec<(u64, usize)>,
-    /// The index of each copy, and of what it copies.
+    /// The index of each file that has the same extents as an earlier one, and that one's index.
     copies: Vec<(usize, usize)>,
 }
 
@@ -225,7 +225,7 @@ impl<'a> Slice<'a> {
         Ok(())
     }
 
-    /// Gives new data its addresses, from `frontier` on, and copies their extents.
+    /// Gives the files' new data its addresses, from `frontier` on, and duplicate files their originals' extents.
     fn place(&mut self, mut frontier: u64) -> Result<(), Fault> {
         self.ranks.sort_unstable();
         for (expected, &(rank, index)) in self.ranks.iter().enumerate() {
@@ -255,14 +255,14 @@ impl<'a> Slice<'a> {
     }
 }
 
-/// Fails unless a slice could hold a finished file with these `extents`.
+/// Fails unless a catalog frame could hold a finished file with these `extents`.
 pub fn check_extents(extents: &[Extent]) -> Result<(), Fault> {
     require(extents.len() <= limits::EXTENTS, MALFORMED)?;
     (extents.iter()).try_fold(0, |size, extent| end_of(size, extent.len))?;
     check_pieces(extents, false)
 }
 
-/// Only the last piece of an unfinished file may lack some of its extents.
+/// Fails unless each piece (recompressed data) has all its stored extents. An unfinished file's last may lack some.
 fn check_pieces(extents: &[Extent], is_unfinished: bool) -> Result<(), Fault> {
     let mut left = 0;
     for &Extent { backing, len } in extents {

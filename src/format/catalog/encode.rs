@@ -8,7 +8,7 @@ use crate::format::column::{self, ColumnWriter, varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Time};
 use crate::format::name::{shared_prefix, suffix, tree_order};
 
-/// The bytes of a slice, and where its columns end.
+/// The bytes of a catalog frame that lists `entries`, and where its columns end.
 ///
 /// `entries` come in the order of their data, and within the limits. `base` is the address at which
 /// their new data begins.
@@ -27,7 +27,7 @@ pub fn encode(entries: &[Entry], base: u64) -> (Vec<u8>, Vec<usize>) {
 
 /// A list of extents, which one file or more have.
 struct Content {
-    /// The figures of the first file that has this list.
+    /// The entropy and coded size of the first file that has this list of extents.
     figures: Figures,
     rank: u64,
     /// The address past all data that comes before this list's.
@@ -51,13 +51,13 @@ fn rank(entries: &[Entry], mut frontier: u64) -> HashMap<&[Extent], Content> {
     contents
 }
 
-/// The columns so far, and what the next entry is predicted from.
+/// A catalog frame being encoded: its columns so far, and what the next entry is predicted from.
 #[derive(Default)]
 struct Slice<'a> {
     columns: [ColumnWriter; COLUMNS],
     contents: HashMap<&'a [Extent], Content>,
     accesses: HashMap<&'a Access, u64>,
-    /// The access of the last entry that is no folder, and of the last folder.
+    /// The mode, owners and attributes of the last entry that is no folder, and of the last folder.
     last_access: [Option<&'a Access>; 2],
     path: &'a [u8],
     times: Times,

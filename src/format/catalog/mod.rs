@@ -13,7 +13,7 @@ pub use decode::{decode, decode_within};
 pub use encode::encode;
 pub(super) use times::Times;
 
-/// The columns, in the order in which they are stored.
+/// The columns of a catalog frame, each with one field of all entries, in the order in which they are stored.
 #[derive(Clone, Copy)]
 enum Column {
     Access,
@@ -27,7 +27,7 @@ enum Column {
     /// The first bytes of the files' sizes, which are near noise, then their other bytes.
     SizeLow,
     SizeHigh,
-    /// Which recent time each time is, or differs from; then the differences, spread as sizes are.
+    /// Which recent time each entry's time equals or is near; then the differences, first bytes apart from the rest.
     Moments,
     TimeLow,
     TimeMiddle,
@@ -40,7 +40,7 @@ const COLUMNS: usize = Column::Costs as usize + 1;
 const SIZE: [Column; 2] = [Column::SizeLow, Column::SizeHigh];
 const TIME: [Column; 3] = [Column::TimeLow, Column::TimeMiddle, Column::TimeHigh];
 
-/// The low three bits of an entry's flags.
+/// The values of the low three bits of an entry's flags: its kind, and how a file's data is given.
 mod shape {
     pub const FOLDER: u8 = 0;
     /// A file that is empty, or one extent of new data.
@@ -56,17 +56,17 @@ mod shape {
     pub const MASK: u8 = 7;
 }
 
-/// The bits of an entry's flags above its shape.
+/// The bits of an entry's flags above the three that give its kind.
 mod flag {
     pub const HARD_LINK: u8 = 1 << 3;
-    /// The access differs from that of the last folder, or of the last entry that is none.
+    /// The entry's mode, owners or attributes differ from the last folder's, or for a non-folder the last such one's.
     pub const NEW_ACCESS: u8 = 1 << 4;
     pub const UNFINISHED: u8 = 1 << 5;
     pub const RESERVED: u8 = 3 << 6;
 }
 
-/// The low two bits of a listed extent's length. With a length of 0 they are the number of a transform,
-/// and the two lengths of its piece follow.
+/// The low two bits of a listed extent's length, which give its kind. With a length of 0 they are the
+/// number of a transform, and the original and stored lengths of the transformed data follow.
 mod extent {
     /// Data that follows all data so far.
     pub const NEW: u8 = 0;

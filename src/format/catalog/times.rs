@@ -11,17 +11,17 @@ const KEPT: u8 = 8;
 const OLDEST: usize = KEPT as usize - 1;
 const NANOS: i128 = 1_000_000_000;
 
-/// What a choice adds to the place of a recent time: it is that time, or differs in this unit.
+/// Added to a recent time's index to code an entry's time: it is that time, or differs from it in the named unit.
 const SAME: u8 = 0;
 const IN_NANOS: u8 = KEPT;
 const IN_SECONDS: u8 = 2 * KEPT;
 
-/// The recent times, latest first.
+/// The modification times of recent entries, latest first, against which the next entry's is coded.
 #[derive(Default)]
 pub struct Times([Time; KEPT as usize]);
 
 impl Times {
-    /// The choice that stands for `time`, and the difference if it needs one.
+    /// Codes `time` as a byte that chooses a recent time, and the difference from that if there is one.
     pub fn encode(&mut self, time: Time) -> (u8, Option<u128>) {
         if let Some(place) = self.0.iter().position(|&recent| recent == time) {
             self.remember(time, place);
@@ -42,12 +42,12 @@ impl Times {
         (unit + place, Some(difference))
     }
 
-    /// Whether a difference follows `choice`.
+    /// Whether `choice`, the byte that codes a time by a recent one, is followed by a difference.
     pub fn has_difference(choice: u8) -> bool {
         choice >= IN_NANOS
     }
 
-    /// The time that a `choice` and its `difference` stand for.
+    /// The time that is coded as the `choice` of a recent time, and a `difference` from that.
     pub fn decode(&mut self, choice: u8, difference: Option<u128>) -> Result<Time, Fault> {
         let (place, unit) = (usize::from(choice % KEPT), choice - choice % KEPT);
         let sum = count(self.0[place], unit) + difference.map_or(0, unzigzag);

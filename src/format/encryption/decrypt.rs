@@ -18,14 +18,14 @@ use crate::machine::lock;
 pub const FORGED: &str = "authentication failed";
 const WRONG_LENGTH: &str = "a record has an impossible length";
 
-/// A stored frame whose record 0 is authentic.
+/// An encrypted frame whose first record, which holds the inner frame's head, has proved authentic.
 #[derive(Debug)]
 pub struct Opened {
     pub context: Context,
     pub preface: Preface,
-    /// The length of record 1's data.
+    /// The length of the data in the first encrypted record of the inner payload.
     first_len: usize,
-    /// The salt and record 0, as they are stored.
+    /// The frame's salt and its first encrypted record, as they are stored.
     front: [u8; FRONT_LEN],
     /// Whether a reader has come to the frame's end, and has found the padding and the checksum right too.
     /// That spares a test reading it twice.
@@ -33,7 +33,7 @@ pub struct Opened {
 }
 
 impl Opened {
-    /// Opens the frame whose head is `stored`, and whose payload is in `payload`.
+    /// Decrypts the first record of the frame whose head is `stored`, and whose payload is in `payload`.
     pub fn new(master: &Secret, stored: Head, payload: &dyn Source) -> Result<Self, Fault> {
         let mut front = [0; FRONT_LEN];
         payload.read_exact(&mut front, 0)?;
@@ -117,8 +117,8 @@ fn open_record<'a>(
     Ok((data, u32::from_le_bytes(next) as usize))
 }
 
-/// An inner frame's payload. Each record tells where the next ends, so it is quick only if it is read
-/// forward: a read before the current record starts from the first again.
+/// The decrypted payload of a frame. Each encrypted record tells where the next ends, so it is quick
+/// only if it is read forward: a read before the current record starts from the first again.
 pub struct Decrypted {
     master: Arc<Secret>,
     opened: Arc<Opened>,
@@ -126,7 +126,7 @@ pub struct Decrypted {
     cursor: Mutex<Option<Cursor>>,
 }
 
-/// A record that has been decrypted.
+/// The record (up to 64 KiB of an encrypted frame) that was decrypted last, and where the next lies.
 struct Cursor {
     cipher: Cipher,
     number: u64,
@@ -188,7 +188,7 @@ impl Decrypted {
         Ok(at)
     }
 
-    /// Checks what follows the last record. Damage there costs no data.
+    /// Checks the padding and the checksum after an encrypted frame's last record. Damage there costs no data.
     fn check_rest(&self, hasher: &mut Xxh3Default) -> Result<(), Fault> {
         let (opened, stored) = (&self.opened, &*self.stored);
         opened.check_padding(&self.master, stored, |bytes| hasher.update(bytes))?;

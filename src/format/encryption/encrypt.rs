@@ -56,7 +56,7 @@ impl Encryptor {
         self.header
     }
 
-    /// Hands `store` the stored frames that stand for this one, each as its head and payload.
+    /// Encrypts a frame, and hands `store` the frames to write for it, each as its head and payload.
     ///
     /// The portions of `payload` go in pairs, as a stretch and its head do. No record holds bytes of
     /// two pairs, so damage to one leaves those before it.
@@ -80,7 +80,7 @@ impl Encryptor {
         store(stored, &self.buffer)
     }
 
-    /// Makes the stored frame's payload, and gives its head.
+    /// Encrypts the `inner` frame and its `payload` into the buffer, and gives the head to store with that.
     fn fill_buffer(&mut self, inner: Head, payload: &[&[u8]]) -> io::Result<Head> {
         let lens = record_lens(payload);
         let used = FRONT_LEN + lens.iter().map(|len| len + RECORD_OVERHEAD).sum::<usize>();
@@ -141,7 +141,7 @@ pub(super) fn new_run(last: Option<FrameRun>) -> io::Result<FrameRun> {
     Ok(FrameRun::after(last, u64::from_le_bytes(random()?)))
 }
 
-/// The lengths of the data of records 1 and up.
+/// The lengths of the records that `payload` is cut into, each to be encrypted by itself.
 fn record_lens(payload: &[&[u8]]) -> Vec<usize> {
     let pairs = payload
         .chunks(2)

@@ -12,7 +12,7 @@ use crate::keys::{MAX_AGE_FILE_LEN, Outline};
 pub const DAMAGED_KEY: &str = "a key frame is damaged";
 pub const KEYS_DIFFER: &str = "the key frames differ";
 
-/// The stored frames that were found in an encrypted archive.
+/// The outer frames of an encrypted archive, which can be found without a key.
 #[derive(Debug, Default)]
 pub struct Envelope {
     /// The encrypted and the closing frames, each with the offset of its payload.
@@ -25,7 +25,7 @@ pub struct Envelope {
 }
 
 impl Envelope {
-    /// Whether `head` is a stored frame's, within the limits, and numbered above `last`.
+    /// Whether `head` is that of an encrypted archive's outer frame, within the limits, and numbered above `last`.
     pub fn accepts(head: Head, last: Option<u64>) -> bool {
         let len = head.payload_len as usize;
         head.len == 0
@@ -68,8 +68,8 @@ impl Envelope {
         self.numbering.is_closed()
     }
 
-    /// What is wrong with the stored frames, in words. Where the archive `has_gaps`, it is known that
-    /// frames are missing.
+    /// What is wrong with an encrypted archive's outer frames, in words. If it `has_gaps`, frames are
+    /// known to be missing, and their order is not reported.
     pub fn damage(&self, has_gaps: bool) -> impl Iterator<Item = String> + use<> {
         let faults = [
             (self.has_damaged_key, DAMAGED_KEY),

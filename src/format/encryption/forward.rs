@@ -11,7 +11,7 @@ use crate::format::source::{Source, Subrange};
 use crate::format::{Fault, require};
 use crate::keys::{Keys, Secret};
 
-/// Decrypts the stored frames of one archive as they come.
+/// Decrypts the frames of one archive as they come from a pipe.
 #[derive(Default)]
 pub struct ForwardDecryptor {
     keys: Keys,
@@ -37,7 +37,7 @@ impl ForwardDecryptor {
         }
     }
 
-    /// Takes the next frame, whose payload lies at `offset`, and gives its inner head if it has one.
+    /// Takes the next encrypted frame, whose payload lies at `offset`, and gives the head inside it if it has one.
     pub fn open(
         &mut self,
         source: &Arc<dyn Source>,
@@ -71,7 +71,7 @@ impl ForwardDecryptor {
         Ok(Some(preface.inner))
     }
 
-    /// What reads the frame that was opened last.
+    /// What decrypts the payload of the frame that was opened last.
     pub fn unlocked(&self) -> Option<Arc<Unlocked>> {
         Some(Arc::clone(&self.last.as_ref()?.2))
     }

@@ -6,7 +6,7 @@ use crate::format::frame::{Head, kind};
 pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
 pub const FOREIGN: &str = "encrypted frames belong to another copy of the archive";
 
-/// Follows the stored heads of an archive from its start. That needs no key.
+/// Checks that an encrypted archive's frames are numbered in order, with key frames where due. That needs no key.
 #[derive(Debug, Default)]
 pub struct Numbering {
     next: u64,
@@ -16,7 +16,7 @@ pub struct Numbering {
 }
 
 impl Numbering {
-    /// Whether `stored` is what must come next.
+    /// Whether `stored` is the head that must come next in an encrypted archive. Steps past it.
     pub fn admits(&mut self, stored: Head) -> bool {
         self.is_closed = stored.kind == kind::CLOSING;
         if stored.kind == kind::KEY {
@@ -35,16 +35,16 @@ impl Numbering {
     }
 }
 
-/// Follows the runs of an archive from its start.
+/// Checks that each run of encrypted frames (those of one write to the archive) names the run before it.
 #[derive(Debug, Default)]
 pub struct Lineage {
     last: Option<FrameRun>,
-    /// Whether more frames of the current run are to come.
+    /// Whether the current run of encrypted frames still lacks its closing frame.
     is_open: bool,
 }
 
 impl Lineage {
-    /// Whether the frame with the head `stored` may be of this `run`.
+    /// Whether the next frame, with the head `stored`, may belong to `run`, given the frames before it.
     pub fn admits(&mut self, stored: Head, run: FrameRun) -> bool {
         let due = self.last.filter(|_| self.is_open);
         let due = due.unwrap_or(FrameRun::after(self.last, run.id));
@@ -53,7 +53,7 @@ impl Lineage {
     }
 }
 
-/// Whether a frame of the run `earlier` can stand before one of `later`, if those between are lost.
+/// Whether an encrypted frame of the write `earlier` can stand before one of `later`, if those between are lost.
 pub fn may_precede(earlier: FrameRun, later: FrameRun) -> bool {
     match later.generation.checked_sub(earlier.generation) {
         None => false,

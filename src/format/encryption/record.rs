@@ -6,29 +6,29 @@ use crate::format::{Fault, require};
 use crate::keys::{Cipher, KeyError, Secret, TAG_LEN};
 
 pub const SALT_LEN: usize = 16;
-/// The most data in a record. More would save a little room, and make a reader wait for more.
+/// The most data in a record, the unit of encryption. More would save a little room, and make a reader wait for more.
 pub const RECORD_LEN: usize = 1 << 16;
-/// What a record adds to its data: the length of the next one's, and a tag.
+/// What encrypting adds to a record's data: the length of the next one's, and an authentication tag.
 pub const RECORD_OVERHEAD: usize = 4 + TAG_LEN;
-/// The length of record 0's data.
+/// The length of the data in an encrypted frame's first record, which describes the frame inside.
 const PREFACE_LEN: usize = HEAD_LEN + 32;
-/// The stored length of the salt and record 0.
+/// The stored length of an encrypted frame's salt and first record.
 pub const FRONT_LEN: usize = SALT_LEN + PREFACE_LEN + RECORD_OVERHEAD;
 pub const CHECKSUM_LEN: usize = 8;
 
-/// The frames up to and including a closing one. Its id is random, so that frames of an appended snapshot that
-/// was torn, or made to a copy of the archive, do not pass for this one's.
+/// Names the encrypted frames of one write, up to and including a closing one. Its id is random, so that frames
+/// of an appended snapshot that was torn, or made to a copy of the archive, do not pass for this one's.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct FrameRun {
-    /// How many runs come before this one.
+    /// How many runs of encrypted frames, one for each write to the archive, come before this one.
     pub generation: u32,
     pub id: u64,
-    /// The id of the run before, or 0.
+    /// The id of the previous write's run of encrypted frames, or 0.
     pub parent: u64,
 }
 
 impl FrameRun {
-    /// The run with this `id` that follows `last`.
+    /// The run of encrypted frames with this `id`, for the write that follows the run `last`.
     pub fn after(last: Option<Self>, id: u64) -> Self {
         Self {
             generation: last.map_or(0, |last| last.generation.wrapping_add(1)),
@@ -38,7 +38,7 @@ impl FrameRun {
     }
 }
 
-/// What record 0 of an encrypted frame says.
+/// What an encrypted frame's first record says: the head of the frame inside, and which write it is from.
 #[derive(Debug, Clone, Copy)]
 pub struct Preface {
     pub inner: Head,
@@ -60,7 +60,7 @@ impl Preface {
         bytes
     }
 
-    /// Reads the data of record 0.
+    /// Reads the decrypted data of an encrypted frame's first record.
     pub fn parse(bytes: &[u8]) -> Option<Self> {
         Some(Self {
             inner: Head::parse(bytes.get(..PREFACE_LEN)?)?,

@@ -14,7 +14,7 @@ use crate::keys::{Encryption, Identity, Keys};
 const RECIPIENT: &str = "age102hs7p30kx6nwm2hz2eqkcmefrsa4z8hd2rqgnc898jvkyp2vg2sgzf8rr";
 const IDENTITY: &str = "AGE-SECRET-KEY-1UHDQUC8HK5KEZDXDJ55L2N4948QD5NPSZLVSVNAH7DJDSKDUTXXSXS3KKZ";
 
-/// A stored frame.
+/// A frame's head and payload, as an encrypted archive stores them.
 type Stored = (Head, Vec<u8>);
 
 fn encryptor() -> Encryptor {

@@ -25,8 +25,8 @@ pub struct Unlocked {
 }
 
 impl Unlocked {
-    /// Opens the frames of `envelope`, and adds to `damage` what is wrong with them. Deriving a key
-    /// may take so much `memory`.
+    /// Finds the master key, authenticates the encrypted frames of `envelope`, and adds to `damage`
+    /// what is wrong with them. Deriving a key may take so much `memory`.
     pub fn new(
         envelope: &Envelope,
         source: &Arc<dyn Source>,
@@ -58,8 +58,8 @@ impl Unlocked {
         Err(failure)
     }
 
-    /// Opens the frames of another `envelope` under this master key, and adds to `damage` what is wrong
-    /// with them.
+    /// Authenticates the encrypted frames of another `envelope` under this master key, and adds to
+    /// `damage` what is wrong with them.
     pub fn open_anew(
         &self,
         envelope: &Envelope,
@@ -70,7 +70,7 @@ impl Unlocked {
         Self::open(master, &self.key_file, envelope, source, damage)
     }
 
-    /// Opens the frames of an envelope under a master key, and adds to `damage` what is wrong with them.
+    /// Authenticates an archive's encrypted frames under a master key, and adds to `damage` what is wrong with them.
     fn open(
         master: Arc<Secret>,
         key_file: &[u8],
@@ -104,7 +104,7 @@ impl Unlocked {
         Ok(unlocked.without_foreign_frames(damage))
     }
 
-    /// Keeps only the frames that the last frame vouches for, and adds to `damage` if there were others.
+    /// Drops the frames of writes that the last frame does not descend from, and adds to `damage` if there were any.
     fn without_foreign_frames(mut self, damage: &mut Vec<String>) -> Self {
         let (mut later, mut foreign) = (None, Vec::new());
         for (&offset, opened) in self.frames.iter().rev() {
@@ -134,14 +134,14 @@ impl Unlocked {
             .then(|| HEADER_CHANGED.to_owned())
     }
 
-    /// The inner heads in order, each with the offset of its stored frame's payload.
+    /// The decrypted frames' heads in order, each with the offset of the encrypted payload that holds it.
     pub fn heads(&self) -> impl Iterator<Item = (u64, Head)> {
         self.frames
             .iter()
             .map(|(&offset, opened)| (offset, opened.preface.inner))
     }
 
-    /// The inner payload of the frame whose stored one lies at `offset` in `source`, if there is one.
+    /// The decrypted payload of the frame whose encrypted one lies at `offset` in `source`, if there is one.
     pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Decrypted> {
         let opened = Arc::clone(self.frames.get(&offset)?);
         let stored = Box::new(Subrange::of_frame(source, offset, opened.context.stored));

@@ -12,12 +12,12 @@ use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::source::Source;
 use crate::format::window::{Portion, Window};
 
-/// What an input has given since the current group began.
+/// The bytes read from a pipe since the current recovery group began, kept so that they can be repaired.
 #[derive(Default)]
 pub struct Backlog {
     id: u32,
     window: Window,
-    /// Where the group begins, unless its bytes are not kept.
+    /// Where the current recovery group begins, unless its bytes are not kept.
     start: Option<u64>,
     /// The memory that keeping and repairing the group's bytes may take.
     memory: u64,
@@ -68,7 +68,7 @@ impl Backlog {
         (self.start).is_some_and(|start| start.max(self.repaired_to) <= offset)
     }
 
-    /// How much more may be read in search of the records. Half of the memory is left for repairing.
+    /// How much more may be read in search of the recovery records. Half of the memory is left for repairing.
     pub fn room(&self) -> u64 {
         u64::min(self.memory / 2, 2 * LONGEST_BODY).saturating_sub(self.kept())
     }
@@ -105,7 +105,7 @@ impl Backlog {
         (portions, true)
     }
 
-    /// The rest of a group as it was written, how many of the input's bytes that replaces, and its end.
+    /// A recovery group from `offset` on, repaired; how many of the input's bytes that replaces; and its end.
     fn rebuilt(&self, raw: Raw<'_>, offset: u64) -> Option<(Vec<u8>, u64, u64)> {
         let site = self.site_of(offset)?;
         let group = &site.group;

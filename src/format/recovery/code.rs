@@ -10,16 +10,16 @@
 use reed_solomon_simd::engine::{DefaultEngine, Engine, NoSimd, ShardsRefMut};
 use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
 
-/// The bytes that the engine works on at once. Every shard is a multiple of this.
+/// The bytes that the Reed-Solomon engine works on at once. Every shard's length is a multiple of this.
 pub const UNIT: usize = 64;
-/// The most shards of a code, its order included.
+/// The most that a Reed-Solomon code's data shards and its order (its room for parity shards) may add up to.
 pub const MAX_SHARDS: usize = 1 << 16;
 /// The memory of an engine's multiplication tables, which are made once, at its first use.
 pub const TABLES_MEMORY: u64 = 9 << 20;
-/// The decoder holds this much of every shard at once. Longer strips are a little quicker.
+/// The Reed-Solomon decoder holds this much of every shard at once. More is a little quicker.
 const STRIP_LEN: usize = 256;
 
-/// Which implementation of the transforms does the work. Both give the same bytes.
+/// Which implementation of the Reed-Solomon arithmetic does the work. Both give the same bytes.
 #[derive(Debug, Clone, Copy)]
 pub enum Arithmetic {
     Vector,
@@ -28,14 +28,14 @@ pub enum Arithmetic {
     Scalar,
 }
 
-/// Takes shards one by one, and gives their parity.
+/// Takes shards (equal-sized parts of the data) one by one, and gives their Reed-Solomon parity.
 pub struct Encoder {
-    /// The engine, or none for order 1, which is a plain XOR and needs no tables.
+    /// The Reed-Solomon engine, or none for a single parity shard, which is a plain XOR and needs no tables.
     engine: Option<Box<dyn Engine + Send + Sync>>,
     shard_len: usize,
     order: usize,
     sum: Vec<u8>,
-    /// The shards since the last multiple of `order`.
+    /// The data shards that wait to be coded, which is done `order` at a time.
     batch: Vec<u8>,
     count: usize,
 }

@@ -6,7 +6,7 @@ use super::code::{self, Arithmetic};
 use super::group::{Group, PARITY_KIND, TABLE_KIND, mask};
 use crate::format::frame::Head;
 
-/// What a padded shard adds to the body's digest.
+/// The hash of the padded shard at `index`. The sum of these is the checksum of a recovery group's data.
 pub fn digest_of(shard: &[u8], index: usize) -> u64 {
     xxh3_64_with_seed(shard, index as u64)
 }
@@ -16,13 +16,13 @@ pub struct BodyEncoder {
     /// The checksums of the shards so far.
     table: Vec<u8>,
     digest: u64,
-    /// The part of the current shard that has bytes of the body.
+    /// The part of the current shard that holds protected bytes, and not padding.
     from: usize,
     to: usize,
 }
 
 impl BodyEncoder {
-    /// An encoder for a group's body that begins at the offset `start`.
+    /// An encoder of the parity for one recovery group, whose protected bytes begin at the offset `start`.
     pub fn new(start: u64, shard_len: usize, order: usize, arithmetic: Arithmetic) -> Self {
         let from = (start % shard_len as u64) as usize;
         Self {
@@ -58,7 +58,7 @@ impl BodyEncoder {
         (self.from, self.to) = (0, 0);
     }
 
-    /// Ends the body, and keeps `parity` shards of parity.
+    /// Ends the bytes that a recovery group protects, and keeps `parity` shards of parity.
     pub fn finish(mut self, parity: usize) -> EncodedBody {
         if self.to > self.from {
             self.end_shard();
@@ -73,13 +73,13 @@ impl BodyEncoder {
 
 pub struct EncodedBody {
     pub digest: u64,
-    /// The parity shards, not masked.
+    /// The parity shards, before they are XORed to hide what looks like a frame's head.
     pub parity: Vec<u8>,
     table: Vec<u8>,
 }
 
 impl EncodedBody {
-    /// The frames that follow the body, without the last.
+    /// The frames of recovery records to write after the bytes that `group` protects.
     pub fn into_records(mut self, group: &Group, id: u32) -> Vec<u8> {
         mask(&mut self.parity);
         for shard in self.parity.chunks(group.shard_len) {
@@ -104,7 +104,7 @@ impl EncodedBody {
     }
 }
 
-/// The parity of a table's pieces.
+/// The parity that protects a recovery group's `table` of shard checksums.
 pub fn spare_pieces(table: &[u8], group: &Group) -> Vec<u8> {
     let (len, order) = (group.piece_len(), group.spares.next_power_of_two());
     let mut code = code::Encoder::new(len, order, Arithmetic::Vector);

@@ -8,18 +8,18 @@ use crate::format::frame::{HEAD_LEN, Head, field};
 
 pub const TABLE_KIND: u8 = 129;
 pub const PARITY_KIND: u8 = 130;
-/// The longest last frame that the records can hold a copy of.
+/// The longest frame that recovery records can hold a copy of, as they do of the one that ends a snapshot.
 pub const MAX_LAST_LEN: usize = 1024;
-/// The longest payload of a table frame.
+/// The longest payload of a table frame, which describes a recovery group and holds some of its shards' checksums.
 pub const MAX_TABLE_PAYLOAD: usize = FIELDS_LEN + MAX_LAST_LEN + MAX_PIECE_LEN;
-/// What a disk loses at once.
+/// The length of a disk's sector: the bytes that it loses at once.
 pub const SECTOR_LEN: usize = 4096;
 
 const FIELDS_LEN: usize = 38;
 const MAX_PIECE_LEN: usize = 4096;
 const MAX_SHARD_LEN: usize = 1 << 18;
 const MAX_SPARES: usize = 1024;
-/// The longest body that may go without a table, since such a one is repaired in memory.
+/// The most bytes that a recovery group may protect without checksums of its shards, as it is then repaired in memory.
 const MAX_TABLELESS_LEN: u64 = 1 << 23;
 
 /// Whether a frame of this kind is part of the recovery records.
@@ -27,18 +27,18 @@ pub fn is_record(kind: u8) -> bool {
     matches!(kind, TABLE_KIND | PARITY_KIND)
 }
 
-/// Whether the frame with this `head`, whose payload begins with `start`, has a copy of a last frame.
+/// Whether the frame with this `head`, whose payload begins with `start`, has a copy of a snapshot's last frame.
 pub fn holds_last_frame(head: Head, start: &[u8]) -> bool {
     let last_len = start.get(FIELDS_LEN - 2..FIELDS_LEN);
     head.kind == TABLE_KIND && last_len.is_some_and(|len| len != [0; 2])
 }
 
-/// Hides the heads in `bytes` from salvage, or shows them again.
+/// XORs `bytes` with a constant, so that a search for frames finds no heads in them. Doing it twice undoes it.
 pub fn mask(bytes: &mut [u8]) {
     bytes.iter_mut().for_each(|byte| *byte ^= 0x5a);
 }
 
-/// All that the table frames of a group have in common.
+/// The layout of a recovery group: a run of frames (its body), and the parity and checksums that repair it.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Group {
     pub body: Range<u64>,
@@ -47,15 +47,15 @@ pub struct Group {
     /// The number of parity shards.
     pub parity: usize,
     pub order: usize,
-    /// The number of pieces that follow the parity.
+    /// The number of parity pieces that protect the table of shard checksums, and follow the data's parity.
     pub spares: usize,
     pub strength: Recovery,
-    /// The frame that follows the records, or nothing.
+    /// A copy of the frame that follows the recovery records and ends a snapshot, or nothing.
     pub last: Vec<u8>,
 }
 
 impl Group {
-    /// The group that a table frame's payload tells of, and the piece in it.
+    /// The recovery group that a table frame's payload describes, and the frame's part of the shard checksums.
     pub fn parse(payload: &[u8]) -> Option<(Self, &[u8])> {
         let (fields, rest) = payload.split_at_checked(FIELDS_LEN)?;
         let [start, len, digest] = [0, 8, 16].map(|at| u64::from_le_bytes(field(fields, at)));
@@ -90,7 +90,7 @@ impl Group {
             && (self.has_table() || (self.order == 1 && self.body_len() <= MAX_TABLELESS_LEN))
     }
 
-    /// What the payload of each table frame begins with.
+    /// The recovery group's description, with which each frame of its checksum table begins.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         for long in [self.body.start, self.body_len(), self.digest] {
@@ -116,13 +116,13 @@ impl Group {
         self.body.end - self.body.start
     }
 
-    /// The number of shards in the body.
+    /// The number of shards that the group's protected bytes are cut into.
     pub fn shards(&self) -> usize {
         let len = self.shard_len as u64;
         (self.body.end.div_ceil(len) - self.body.start / len) as usize
     }
 
-    /// Where a shard lies. Those of the parity are numbered on from the body's.
+    /// Where a shard lies in the archive. The parity shards are numbered on from the data's.
     pub fn shard(&self, index: usize) -> Range<u64> {
         let len = self.shard_len as u64;
         if let Some(index) = index.checked_sub(self.shards()) {
@@ -133,7 +133,7 @@ impl Group {
         start.max(self.body.start)..self.body.end.min(start + len)
     }
 
-    /// The part of a padded shard of the body that is no padding.
+    /// The part of the data shard at `index` that holds protected bytes, and not padding.
     pub fn unpadded(&self, index: usize) -> Range<usize> {
         let shard = self.shard(index);
         let start = (shard.start % self.shard_len as u64) as usize;
@@ -148,7 +148,7 @@ impl Group {
         usize::from(self.has_table()) * 4 * (self.shards() + self.parity)
     }
 
-    /// The number of pieces that the table is cut into.
+    /// The number of parts, one to a frame, that the table of shard checksums is cut into.
     pub fn pieces(&self) -> usize {
         self.table_len().div_ceil(MAX_PIECE_LEN).max(1)
     }
@@ -161,7 +161,7 @@ impl Group {
         (HEAD_LEN + FIELDS_LEN + self.last.len() + self.piece_len()) as u64
     }
 
-    /// The records' bytes before the first parity shard.
+    /// The bytes of recovery records before the first parity shard.
     fn first_frames_len(&self) -> u64 {
         self.pieces() as u64 * self.table_frame_len() + HEAD_LEN as u64
     }
@@ -170,14 +170,14 @@ impl Group {
         self.parity as u64 * self.shard_len as u64
     }
 
-    /// The offset of a table frame's head.
+    /// The offset of the frame that holds the part of the checksum table with this `index`.
     pub fn table_frame(&self, index: usize) -> u64 {
         let parity_frame =
             u64::from(index >= self.pieces()) * (HEAD_LEN as u64 + self.parity_len());
         self.body.end + index as u64 * self.table_frame_len() + parity_frame
     }
 
-    /// The offset past the records, where the last frame begins.
+    /// The offset past the group's recovery records, where a snapshot's last frame may begin.
     pub fn records_end(&self) -> u64 {
         self.table_frame(self.pieces() + self.spares)
     }
@@ -196,7 +196,7 @@ impl Group {
         (self.parity.saturating_sub(2) as u64 * self.shard_len as u64).max(1)
     }
 
-    /// How many of the body's sectors may be lost.
+    /// How many scattered disk sectors of the protected bytes may be lost and still be repaired.
     pub fn sectors(&self) -> u64 {
         match self.has_table() {
             true => (self.parity / SECTOR_LEN.div_ceil(self.shard_len)) as u64,

@@ -11,9 +11,9 @@ use std::ops::Range;
 use super::group::Group;
 use super::raw::{Raw, Shift};
 
-/// How much of a gap is searched at once.
+/// How many bytes are searched at once for shards that have moved.
 const WINDOW_LEN: u64 = 4 << 20;
-/// The length of a sieve that spares the search most lookups.
+/// The length of a filter of checksums, which spares the search for moved shards most lookups.
 const SIEVE_LEN: usize = 1 << 20;
 
 /// The memory that [`locate`] takes.
@@ -21,7 +21,7 @@ pub fn memory(group: &Group) -> u64 {
     WINDOW_LEN + (SIEVE_LEN + 2 * group.shard_len + 128 * (group.shards() + group.parity)) as u64
 }
 
-/// Where each shard of the body and of the parity is, if anywhere within `span` of the source.
+/// Where each data and parity shard of a recovery group is, if anywhere within `span` of the source.
 pub fn locate(
     raw: Raw<'_>,
     group: &Group,
@@ -92,7 +92,7 @@ impl Locator<'_> {
         gaps
     }
 
-    /// Searches the gaps for pairs of missing shards, and tells whether it found any.
+    /// Searches the unclaimed parts of `span` for pairs of missing shards, and tells whether it found any.
     fn search(&mut self, span: Range<u64>) -> bool {
         let len = self.group.shard_len;
         let (mut wanted, mut sieve) = (HashMap::<_, Vec<usize>>::new(), vec![false; SIEVE_LEN]);
@@ -157,7 +157,7 @@ impl RollingCrc {
         longer ^ self.leave[usize::from(leaving)]
     }
 
-    /// Offers the checksums of the two windows at each place. If `takes` them, it skips one window.
+    /// Offers `takes` the CRC32s of two adjacent windows at each offset of `bytes`. After a yes it skips one window.
     pub fn scan(&self, bytes: &[u8], mut takes: impl FnMut(usize, [u32; 2]) -> bool) {
         let (len, mut at) = (self.len, 0);
         while at + 2 * len <= bytes.len() {

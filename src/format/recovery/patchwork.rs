@@ -12,12 +12,12 @@ pub enum Patch {
     Lost,
 }
 
-/// Patches by the offset at which each begins. Each reaches to the next.
+/// Where each range of a repaired group's bytes comes from, by the offset at which it begins. Each reaches to the next.
 #[derive(Debug, Default)]
 pub struct Patchwork(Vec<(u64, Patch)>);
 
 impl Patchwork {
-    /// Adds a patch after all others.
+    /// Says where the bytes from `offset` on come from. That offset must be past all earlier ones.
     pub fn push(&mut self, offset: u64, patch: Patch) {
         match (self.0.last_mut(), patch) {
             (Some((_, Patch::Solved(bytes))), Patch::Solved(more)) => bytes.extend(more),
@@ -26,7 +26,7 @@ impl Patchwork {
         }
     }
 
-    /// Fills `buffer` from `offset` on. All of that must lie within the patches.
+    /// Fills `buffer` with the repaired bytes from `offset` on. All of them must lie within the patches.
     pub fn fill(&self, raw: Raw<'_>, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         let mut index = self.0.partition_point(|&(start, _)| start <= offset) - 1;
         while !buffer.is_empty() {
@@ -45,7 +45,7 @@ impl Patchwork {
         Ok(())
     }
 
-    /// Where the first byte was found, if it was.
+    /// How far the first byte has moved in the source, if it was found there.
     pub fn first_shift(&self) -> Option<Shift> {
         match self.0.first() {
             Some(&(_, Patch::Found(shift))) => Some(shift),

@@ -6,24 +6,24 @@ use super::code::{MAX_SHARDS, UNIT};
 use super::group::{Group, SECTOR_LEN};
 use super::strength::Recovery;
 
-/// A body up to this length is held until its end, and then gets the shards that suit it. From here
-/// on even the default pays for a table and three sectors of parity, so the choice is clear.
+/// Up to so many bytes to protect are held until their end, and then get the shard size that suits them. From
+/// here on even the default pays for shard checksums and three sectors of parity, so the choice is clear.
 pub const SHORT_BODY: u64 = 5 << 20;
-/// No group among several gets less than the share of this many bytes.
+/// Of several recovery groups, none gets less room for its records than so many bytes of data pay for.
 pub const RESERVE: u64 = 16 << 20;
-/// The most shards in a body. More would stand longer runs of damage, and take more memory. With
-/// the reserve, this just fills the order of the code at the default and at 5%.
+/// The most data shards in a recovery group. More would stand longer runs of damage, and take more
+/// memory. With `RESERVE`, this just fills the code's room for parity at the default and at 5%.
 const CAPACITY: usize = 36_864;
-/// No body grows past this by another frame, unless it has a single frame that is longer.
+/// The most bytes that one recovery group protects, unless it has a single frame that is longer.
 pub const LONGEST_BODY: u64 = (CAPACITY * SECTOR_LEN) as u64;
 /// The least length of a shard. Shorter ones spend too much on their checksums.
 const SHORTEST_SHARD: usize = 256;
 /// Shards are made shorter until so many are parity. That favours scattered damage over runs.
 const ENOUGH_PARITY: usize = 16;
-/// The fewest parity shards that are worth a table. It also takes so many to survive a sector anywhere.
+/// The fewest parity shards that are worth a table of checksums. It also takes so many to survive a sector anywhere.
 const LEAST_PARITY: usize = 3;
 
-/// The least protection that a group gets, even if that costs more than its share.
+/// The least protection that a recovery group gets, even if that costs more than the strength allows.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Floor {
     Nothing,
@@ -34,7 +34,7 @@ pub enum Floor {
 }
 
 impl Floor {
-    /// The floor that keeps what follows `group` from being weaker.
+    /// The least protection for what follows `group`, which keeps that from being weaker.
     pub fn after(group: &Group) -> Self {
         match group.parity_len() >= SECTOR_LEN as u64 {
             true => Self::Sector,
@@ -43,7 +43,7 @@ impl Floor {
     }
 }
 
-/// What must be settled before a long body is coded.
+/// A shard length and a limit on parity shards, which must be settled before a long run of bytes gets its parity.
 #[derive(Debug, Clone, Copy)]
 pub struct Grid {
     pub shard_len: usize,
@@ -51,7 +51,7 @@ pub struct Grid {
 }
 
 impl Grid {
-    /// The grid for a body that has at least `len` bytes.
+    /// The shard length and parity limit for protecting at least `len` bytes at this `strength`.
     pub fn new(strength: Recovery, len: u64) -> Self {
         let longest = LONGEST_BODY + RESERVE;
         let pays_for = strength.share_of(longest) as usize / SECTOR_LEN;
@@ -66,13 +66,13 @@ impl Grid {
         grid
     }
 
-    /// Whether a body may be so long, wherever it begins.
+    /// Whether one recovery group with these shards can protect `len` bytes, wherever they begin.
     pub fn holds(self, len: u64) -> bool {
         len.div_ceil(self.shard_len as u64) < CAPACITY.min(MAX_SHARDS - self.order) as u64
     }
 }
 
-/// What is known when a body ends.
+/// What decides a recovery group's layout once its protected bytes end: their range, and the room for records.
 pub struct Budget<'a> {
     pub body: Range<u64>,
     pub last: &'a [u8],
@@ -83,7 +83,7 @@ pub struct Budget<'a> {
 }
 
 impl Budget<'_> {
-    /// The group for a body that was coded on `grid`. It still lacks its digest.
+    /// The layout of a recovery group whose parity was computed with the shards of `grid`. It lacks its checksum.
     pub fn long(&self, grid: Grid) -> Group {
         let parity = self.most_parity(grid.shard_len);
         Group {
@@ -92,7 +92,7 @@ impl Budget<'_> {
         }
     }
 
-    /// The best group for a short body, if any is paid for. It still lacks its digest.
+    /// The best layout for a small recovery group, if the room allows any. It lacks its checksum.
     pub fn short(&self) -> Option<Group> {
         let lens = (SHORTEST_SHARD.ilog2()..=SECTOR_LEN.ilog2()).map(|bits| 1 << bits);
         let best = (lens.map(|len| (self.most_parity(len), len)))
@@ -115,7 +115,7 @@ impl Budget<'_> {
         }
     }
 
-    /// The most parity shards that are paid for together with a table, or 0.
+    /// The most parity shards that fit in the room for records together with the shards' checksums, or 0.
     fn most_parity(&self, shard_len: usize) -> usize {
         let most = (self.allowance / shard_len as u64).min(MAX_SHARDS as u64 / 2) as usize;
         let is_paid =

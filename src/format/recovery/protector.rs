@@ -9,7 +9,7 @@ use super::plan::{Budget, Floor, Grid, RESERVE, SHORT_BODY};
 use super::strength::Recovery;
 use super::survey::Protection;
 
-/// Sees every byte that is written, and gives the records to write between them.
+/// Sees every byte that is written, and gives the recovery records to write between them.
 ///
 /// For each frame but the last, write what [`before_frame`](Self::before_frame) gives, then the
 /// frame, which [`cover`](Self::cover) must see too. So must the header. Instead of the last frame,
@@ -17,13 +17,13 @@ use super::survey::Protection;
 pub struct Protector {
     strength: Recovery,
     floor: Floor,
-    /// The arithmetics, for each of which one encoder runs.
+    /// The implementations of Reed-Solomon that each compute the parity: two if it is to be verified.
     arithmetics: &'static [Arithmetic],
-    /// Where the current body begins, and its length so far.
+    /// Where the bytes of the current recovery group begin, and their length so far.
     start: u64,
     len: u64,
     body: Body,
-    /// The length of the earlier bodies, and of their records.
+    /// The bytes that earlier recovery groups protect, and the bytes of their records.
     covered: u64,
     spent: u64,
 }
@@ -95,7 +95,7 @@ impl Protector {
         strength.share_of(len) + u64::from(strength != Recovery::NONE) * 4 * MAX_LAST_LEN as u64
     }
 
-    /// The records, often none, that must be written before a frame of `frame_len` bytes.
+    /// The recovery records, often none, that must be written before a frame of `frame_len` bytes.
     pub fn before_frame(&mut self, id: u32, frame_len: u64) -> io::Result<Vec<u8>> {
         let mut records = Vec::new();
         if matches!(self.body, Body::Long(grid, _) if !grid.holds(self.len + frame_len)) {
@@ -148,7 +148,7 @@ impl Protector {
         self.arithmetics.iter().map(encoder).collect()
     }
 
-    /// Ends the body, and gives its records.
+    /// Ends the current recovery group, and gives its records.
     fn close(&mut self, id: u32, last: &[u8], allowance: u64) -> io::Result<Vec<u8>> {
         let budget = Budget {
             body: self.start..self.start + self.len,

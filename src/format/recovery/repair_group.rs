@@ -14,10 +14,10 @@ use super::row;
 use super::survey::{Site, read_table_frame};
 use crate::format::frame::{HEAD_LEN, Head, field};
 
-/// How much of a body is read at once.
+/// How much of a recovery group's data is read at once.
 const BUFFER_LEN: usize = 1 << 18;
 
-/// The state of a group, or of the worst among several. They are ordered from bad to good.
+/// How damaged a recovery group is, or the worst among several. The values are ordered from bad to good.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Condition {
     /// There is more damage than the records can repair.
@@ -42,7 +42,7 @@ pub fn memory(group: &Group) -> u64 {
     buffers + TABLES_MEMORY + encoder + solver
 }
 
-/// The group's condition, and unless that is beyond repair, its body and records as they were written.
+/// A recovery group's condition, and unless that is beyond repair, its data and records as they were written.
 pub fn repair_group(raw: Raw<'_>, site: &Site, id: u32) -> (Condition, Option<Patchwork>) {
     let Site { group, shifts, .. } = site;
     let verified = |(body, lost): (Patchwork, usize)| {
@@ -112,7 +112,7 @@ fn encode(raw: Raw<'_>, group: &Group, body: &Patchwork) -> Option<EncodedBody> 
     Some(encoder.finish(group.parity))
 }
 
-/// The likely body, and how many of its shards were lost.
+/// A recovery group's data, repaired but not yet checked as a whole, and how many of its shards were lost.
 fn solve(raw: Raw<'_>, site: &Site) -> Option<(Patchwork, usize)> {
     let Site { group, shifts, .. } = site;
     if !group.has_table() {
@@ -153,7 +153,7 @@ fn solve(raw: Raw<'_>, site: &Site) -> Option<(Patchwork, usize)> {
     Some((rebuilt, lost.len()))
 }
 
-/// The checksums of the shards, from any of the pieces.
+/// The checksums of a recovery group's shards, rebuilt from whichever frames of their table are left.
 fn table(raw: Raw<'_>, Site { group, frames, .. }: &Site) -> Option<Vec<u32>> {
     let (count, len) = (group.pieces(), group.piece_len());
     let piece = |index| {

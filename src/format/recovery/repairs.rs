@@ -17,7 +17,7 @@ use crate::machine::lock;
 pub struct Repairs {
     source: Arc<dyn Source>,
     repaired: OnceLock<Option<Arc<Repaired>>>,
-    /// Held while the records are looked for, so that only one thread does that.
+    /// Held while the recovery records are looked for, so that only one thread does that.
     search: Mutex<()>,
     /// The memory that a repair may take, and what one lacked that was refused for that.
     allowed: AtomicU64,
@@ -72,7 +72,7 @@ impl Repairs {
         self.lacking.load(Relaxed)
     }
 
-    /// The conditions of the groups that were checked so far.
+    /// How damaged each recovery group is that was checked so far.
     pub fn conditions(&self) -> impl Iterator<Item = Condition> {
         let found = self.repaired.get().into_iter().flatten();
         found.flat_map(|repaired| repaired.known_conditions())

@@ -12,7 +12,7 @@ use crate::format::{Fault, require};
 /// How much of a frame is copied at once.
 const BUFFER_LEN: u64 = 1 << 18;
 
-/// An archive's frames but for its records, each with the offset of its head.
+/// An archive's frames but for its recovery records, each with the offset of its head.
 pub struct Chain<'a> {
     source: &'a dyn Source,
     id: u32,
@@ -41,12 +41,12 @@ impl<'a> Chain<'a> {
         })
     }
 
-    /// The archive's size without records.
+    /// The archive's size without recovery records.
     pub fn size(&self) -> u64 {
         HEADER_LEN as u64 + self.frame_lens().sum::<u64>()
     }
 
-    /// The bytes in frames of the records' kinds, valid or not.
+    /// The bytes in frames of recovery records, valid or not.
     pub fn records_len(&self) -> u64 {
         self.end - self.size()
     }

@@ -9,8 +9,8 @@ use super::group::{Group, mask};
 use super::patchwork::{Patch, Patchwork};
 use super::raw::{Raw, Shift};
 
-/// The body, if its damage lies within one shard's length. It has moved by `before` up to the
-/// damage, and it and the row by `after` from there on.
+/// Repairs the data of a group with one XOR parity shard, if its damage lies within one shard's length.
+/// The bytes have moved by `before` up to the damage, and they and the parity by `after` from there on.
 pub fn repair_group(raw: Raw<'_>, group: &Group, before: Shift, after: Shift) -> Option<Patchwork> {
     let [early, late] = [before, after].map(|shift| Shards::read(raw, group, shift));
     let mut error = raw.read(group.shard(group.shards()), after);
@@ -48,7 +48,7 @@ impl Shards {
         }
     }
 
-    /// What must be added to the digest of these shards to give the group's.
+    /// What must be added to the sum of these shards' hashes to give the one that `group` records.
     fn lack(&self, group: &Group) -> u64 {
         (self.digests.iter()).fold(group.digest, |lack, &digest| lack.wrapping_sub(digest))
     }
@@ -71,7 +71,7 @@ fn one_shard(group: &Group, early: &Shards, late: &Shards, mut shard: Vec<u8>) -
     None
 }
 
-/// A run of damage that crosses into the next shard shows at both ends of `error`, with zeros between.
+/// Repairs damage that crosses into the next shard. It shows at both ends of `error`, the XOR of all shards and parity.
 fn two_shards(group: &Group, shards: &Shards, error: &[u8]) -> Option<Solution> {
     let runs = error.chunk_by(|a, b| (*a == 0) == (*b == 0));
     let ends = runs.scan(0, |end, run| {

@@ -12,19 +12,19 @@ use super::strength::Recovery;
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE};
 use crate::format::probe::{SEARCH_LEN, heads_in, search_steps};
 
-/// A group, and what is left of its table frames.
+/// A recovery group as it was found in a damaged source, with the frames of its checksum table that are left.
 #[derive(Debug)]
 pub struct Site {
     pub group: Group,
-    /// Where in the source each table frame was found, by its index. There is at least one.
+    /// Where in the source each frame of the checksum table was found, by its index. There is at least one.
     pub frames: BTreeMap<usize, u64>,
-    /// How far the bytes before the body have moved, and the first and the last table frame.
+    /// How far these have moved: the bytes before the recovery group, and its first and last frame of checksums.
     pub shifts: [Shift; 3],
-    /// The part of the source between the group before it and the end of this one.
+    /// The part of the source between the previous recovery group and the end of this one.
     pub span: Range<u64>,
 }
 
-/// The archive's id and its groups, in order, if it has any.
+/// The archive's id and its recovery groups, in order, if it has any.
 pub fn survey(raw: Raw<'_>) -> Option<(u32, Vec<Site>)> {
     let front = id_in_front(raw);
     let heads = walk(raw, front, 0);
@@ -43,7 +43,7 @@ pub fn survey(raw: Raw<'_>) -> Option<(u32, Vec<Site>)> {
     is_own.then_some((id, sites))
 }
 
-/// The groups of the archive with this `id` from the offset `start` on, before which nothing has moved.
+/// The recovery groups of the archive with this `id` from the offset `start` on, before which nothing has moved.
 pub fn survey_from(raw: Raw<'_>, id: u32, start: u64) -> Vec<Site> {
     let heads = walk(raw, Some(id), start);
     let mut groups = gather(raw, &heads);
@@ -65,7 +65,7 @@ fn frame_end(offset: u64, head: Head) -> u64 {
     offset + head.frame_len()
 }
 
-/// All heads with `id`, or with any if it is not known. Where a hop finds none, it searches.
+/// All frame heads with the archive `id`, or with any if it is not known. Past damage it searches for the next.
 fn walk(raw: Raw<'_>, id: Option<u32>, start: u64) -> Vec<(u64, Head)> {
     let is_wanted = |head: &Head| id.is_none_or(|id| head.id == id);
     let tail = raw.size().saturating_sub((2 * MAX_LAST_LEN) as u64)..raw.size();
@@ -96,7 +96,7 @@ pub fn search(
     })
 }
 
-/// The group that a table frame tells of, and its piece, if the frame is sound.
+/// The recovery group that the frame `at` this offset describes, and its part of the shard checksums, if it is sound.
 pub fn read_table_frame(raw: Raw<'_>, at: u64) -> Option<(Group, Vec<u8>)> {
     let head = head_at(raw, at)
         .filter(|head| head.kind == TABLE_KIND && head.payload_len as usize <= MAX_TABLE_PAYLOAD)?;
@@ -106,7 +106,7 @@ pub fn read_table_frame(raw: Raw<'_>, at: u64) -> Option<(Group, Vec<u8>)> {
     is_in_group.then(|| (group, piece.to_vec()))
 }
 
-/// The groups that follow each other, each with its table frames.
+/// The recovery groups that follow each other, each with the offsets of its frames of checksums.
 fn gather(raw: Raw<'_>, heads: &[(u64, Head)]) -> Vec<(Group, BTreeMap<usize, u64>)> {
     let mut groups: Vec<(Group, BTreeMap<usize, u64>)> = Vec::new();
     for &(at, head) in heads.iter().filter(|(_, head)| head.kind == TABLE_KIND) {
@@ -127,7 +127,7 @@ fn gather(raw: Raw<'_>, heads: &[(u64, Head)]) -> Vec<(Group, BTreeMap<usize, u6
     groups
 }
 
-/// Gives each group its part of the source, and drops those that claim more than could be there.
+/// Gives each recovery group its part of the source, and drops those that claim more than could be there.
 fn settle(
     raw: Raw<'_>,
     groups: Vec<(Group, BTreeMap<usize, u64>)>,
@@ -164,7 +164,7 @@ fn settle(
     sites
 }
 
-/// Where a group ends, whose last sound table frame has moved by `shift` and ends at `seen_end`.
+/// Where a recovery group ends, whose last sound frame of checksums has moved by `shift` and ends at `seen_end`.
 fn end_in_source(
     raw: Raw<'_>,
     group: &Group,
@@ -222,12 +222,12 @@ pub struct Protection {
     pub sectors: u64,
     /// The bytes of the archive that no records cover.
     pub unprotected_bytes: u64,
-    /// The floor that keeps a further snapshot from weakening the archive.
+    /// The least protection that a further snapshot must get, so as not to weaken the archive.
     pub(super) floor: Floor,
 }
 
 impl Protection {
-    /// The protection of an archive of `size` bytes with the groups at these `sites`, if there are any.
+    /// The protection of an archive of `size` bytes with the recovery groups at these `sites`, if there are any.
     pub(super) fn of(sites: &[Site], size: u64) -> Option<Self> {
         let groups = || sites.iter().map(|site| &site.group);
         let newest = groups().next_back()?;

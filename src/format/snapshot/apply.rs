@@ -7,11 +7,11 @@ use crate::format::catalog::check_extents;
 use crate::format::entry::{Body, Entry, Extent};
 use crate::format::name::tree_order;
 
-/// What the catalog frames of one snapshot hold.
+/// How a snapshot's tree differs from an earlier one's: the edits and the new entries in its catalog frames.
 #[derive(Debug, Default)]
 pub struct Difference {
     pub edits: Vec<Edit>,
-    /// The entries in the snapshot's slices.
+    /// The entries that the snapshot's catalog lists in full.
     pub added: Vec<Entry>,
 }
 
@@ -20,8 +20,8 @@ impl Difference {
         self.edits.is_empty() && self.added.is_empty()
     }
 
-    /// Changes `tree`, which is in tree order and stays so, and says whether all edits have fitted.
-    /// A file whose patch has not is left out. The entries of a retiming that has not keep their old times.
+    /// Changes `tree`, which is in tree order and stays so, and says whether all edits have fitted. A file
+    /// whose new extents do not fit is left out. Entries whose new times do not fit keep their old ones.
     ///
     /// Unless the difference `is_whole`, only what it names is kept, since any other entry may be
     /// out of date.
@@ -100,7 +100,7 @@ fn range_of(edit: &Edit, tree: &[Entry]) -> Range<usize> {
         ..start + tree[start..].partition_point(|entry| tree_order(&entry.path, &edit.last).is_le())
 }
 
-/// The new extents of `file`, if the splices fit it.
+/// The new extents of `file`, made of old ones and new as `splices` say, if those fit it.
 fn splice(file: &Entry, splices: &[Splice]) -> Option<Box<[Extent]>> {
     let (Body::File(old), false) = (&file.body, file.unfinished) else {
         return None;

@@ -8,9 +8,9 @@ use super::edits::{Action, Edit, Splice};
 use crate::format::entry::{Entry, Extent, Kind};
 use crate::format::name::tree_order;
 
-/// A retiming goes on over so many entries that need none, since two more paths would cost more.
+/// An edit of entries' times goes on over so many that need none, since two more paths would cost more.
 const LONGEST_GAP: usize = 16;
-/// The most entries in a retiming, which keeps it within a frame.
+/// The most entries in one edit of times, which keeps it within a frame.
 const LONGEST_RETIMING: usize = 1 << 16;
 
 /// The entries of two trees side by side, each path once and in order.
@@ -31,7 +31,7 @@ pub fn pairs<'a>(
     })
 }
 
-/// Whether two entries are equal in all but their figures.
+/// Whether two entries are equal in all but their entropy and coded size.
 pub fn is_same(a: &Entry, b: &Entry) -> bool {
     a.path == b.path && a.modified == b.modified && a.body == b.body && has_same_rights(a, b)
 }
@@ -40,8 +40,8 @@ fn has_same_rights(a: &Entry, b: &Entry) -> bool {
     a.access == b.access && a.link == b.link
 }
 
-/// The edits and the entries that turn `old` into `new`. Entries whose bodies are equal keep their old
-/// figures.
+/// The edits and the entries that turn the tree `old` into `new`. Entries whose contents are equal keep
+/// their old entropy and coded size.
 pub fn difference(old: &[Entry], new: &[Entry]) -> Difference {
     let mut found = Difference::default();
     let (mut retimed, mut index, mut is_removing) = (Vec::new(), 0, false);

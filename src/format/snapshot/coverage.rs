@@ -5,9 +5,9 @@ use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
 use crate::format::name::is_within;
 use crate::format::{Fault, require};
 
-/// The most bytes in a coverage frame.
+/// The most bytes in a coverage frame, which tells where a snapshot came from and what it lacks.
 pub const FRAME_LEN: u32 = 1 << 20;
-/// The most gaps that are named. Further ones are only counted.
+/// The most unreadable paths that a snapshot names. Further ones are only counted.
 const NAMED_GAPS: usize = 1000;
 
 /// Where a snapshot came from, and what it lacks.
@@ -35,7 +35,7 @@ pub struct Gap {
 }
 
 impl Coverage {
-    /// What stands in for a coverage frame that is damaged, which must not pass for a whole snapshot's.
+    /// The coverage to assume if its frame is damaged: something is lacking, so the snapshot does not pass for whole.
     pub fn unknown() -> Self {
         Self {
             unnamed_gaps: 1,
@@ -48,12 +48,12 @@ impl Coverage {
         self.gaps.is_empty() && self.unnamed_gaps == 0
     }
 
-    /// Whether `path` is a named gap, or lies below one.
+    /// Whether `path` is recorded as unreadable when the snapshot was made, or lies below such a path.
     pub fn lacks(&self, path: &[u8]) -> bool {
         (self.gaps.iter()).any(|gap| gap.path == b"." || is_within(path, &gap.path))
     }
 
-    /// Records one more `gap`.
+    /// Records one more path that could not be read.
     pub fn add_gap(&mut self, gap: Gap) {
         match self.gaps.len() < NAMED_GAPS {
             true => self.gaps.push(gap),
@@ -61,8 +61,8 @@ impl Coverage {
         }
     }
 
-    /// The payload of a coverage frame. Sources and gaps that would not fit are left out, and the gaps
-    /// counted.
+    /// The payload of a coverage frame. Inputs and unreadable paths that would not fit are left out,
+    /// and the latter counted.
     pub fn to_bytes(&self) -> Vec<u8> {
         let fitting = |lens: &mut dyn Iterator<Item = usize>| {
             let mut room = FRAME_LEN as usize / 3;

@@ -11,17 +11,17 @@ use crate::format::frame::{Frame, Head, field, kind};
 use crate::format::source::Subrange;
 use crate::format::{Fault, limits, require};
 
-/// The bytes before an early slice's stretches: its method and its decoded length.
+/// The length of the method and decoded length that begin an early slice: a list of files ahead of their blocks.
 const FRONT_LEN: usize = 5;
 const MALFORMED: &str = "an early slice is malformed";
 
-/// The payload that holds `slice`, whose start must be 0.
+/// The payload of a skippable frame that wraps the catalog frame `slice`, whose start must be 0.
 pub fn encode(slice: &CodedFrame) -> Vec<u8> {
     let Head { method, len, .. } = slice.head;
     [&[method][..], &len.to_le_bytes(), &slice.payload().concat()].concat()
 }
 
-/// The slice that a checked `payload` holds, and its decoder.
+/// The catalog frame that is wrapped in a skippable frame's checked `payload`, and its decoder.
 pub fn open(payload: Vec<u8>) -> Result<(Frame, FrameDecoder), Fault> {
     require(payload.len() >= FRONT_LEN, MALFORMED)?;
     let head = Head {

@@ -11,7 +11,7 @@ use crate::format::name::{shared_prefix, tree_order};
 use crate::format::{Fault, limits, require};
 use crate::transform::Transform;
 
-/// Some of a file's new extents.
+/// One step in building a changed file's extents: keep some old ones, or add a new one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Splice {
     /// The next `count` of the file's old extents, after `skip` are passed over.
@@ -27,11 +27,11 @@ pub enum Action {
     Remove,
     /// Gives each entry in the range a new time.
     Retime(Vec<Time>),
-    /// Gives one file a new time, new figures and new extents.
+    /// Gives one file a new time, a new entropy and coded size, and new extents.
     Patch(Time, Figures, Vec<Splice>),
 }
 
-/// What happens to the entries from `first` to `last`.
+/// A change from an earlier snapshot's tree, to the entries with paths from `first` to `last`.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Edit {
     pub first: Box<[u8]>,
@@ -40,7 +40,7 @@ pub struct Edit {
 }
 
 impl Edit {
-    /// No less than what the edit adds to the weight of a frame, or to its length.
+    /// No less than what the edit adds to a frame's length, or to the memory that the format counts for it.
     pub fn weight(&self) -> usize {
         let items = match &self.action {
             Action::Remove => 0,
@@ -58,7 +58,7 @@ const REMOVE: u64 = 0;
 const RETIME: u64 = 1;
 const PATCH: u64 = 2;
 
-/// The low three bits of a splice's first number.
+/// The low three bits of the first number of a splice, which is one step in building a file's new extents.
 mod splice {
     pub const KEEP: u8 = 0;
     /// The tags of data. There are two, so that a file's old data and its new each have an address to go on
@@ -66,11 +66,11 @@ mod splice {
     pub const DATA: [u8; 2] = [1, 2];
     pub const HOLE: u8 = 3;
     pub const ZEROS: u8 = 4;
-    /// The tag of a piece, to which the number of its transform is added.
+    /// The tag of an extent that a transform recreates. The transform's number is added to it.
     pub const PIECE: u8 = 5;
 }
 
-/// The columns, and what the next edit is predicted from.
+/// The columns of a frame of edits to a tree, and what the next edit is predicted from.
 #[derive(Default)]
 struct Columns<C> {
     kinds: C,
@@ -97,7 +97,7 @@ impl<C> Columns<C> {
     }
 }
 
-/// The bytes of a frame, and where its columns end. The snapshot's own data begins at `address`.
+/// The bytes of a frame of `edits`, and where its columns end. The snapshot's own data begins at `address`.
 pub fn encode(edits: &[Edit], address: u64) -> (Vec<u8>, Vec<usize>) {
     let mut columns = Columns::<ColumnWriter>::default();
     edits.iter().for_each(|edit| columns.put(edit, address));
@@ -175,7 +175,7 @@ impl Columns<ColumnWriter> {
     }
 }
 
-/// The memory that the edits in a frame's `bytes` take beside their weight. Their list grows by doubling.
+/// The memory that the edits in a frame's `bytes` take beside their paths and items. Their list grows by doubling.
 pub fn memory(bytes: &[u8]) -> u64 {
     let count = ColumnReader(bytes).count().unwrap_or(0);
     (2 * size_of::<Edit>() * count) as u64
@@ -209,7 +209,7 @@ pub fn decode_within(bytes: &[u8], allowance: &mut Allowance) -> Result<Vec<Edit
 }
 
 impl Columns<ColumnReader<'_>> {
-    /// Counts something of this `weight`, which is about to take so much `memory`.
+    /// Counts `weight` against the format's limit for a frame, and `memory` against the reader's. Fails past either.
     fn weigh(&mut self, weight: usize, memory: usize) -> Result<(), Fault> {
         self.weight += weight;
         require(

@@ -3,11 +3,11 @@
 use crate::format::column::{ColumnReader, ColumnWriter, narrow, unzigzag, zigzag};
 use crate::format::{Fault, require};
 
-/// The key of an archive's first snapshot, whatever its number.
+/// The key by which frames name an archive's first snapshot, whatever its number. A later one's key is its number.
 pub const FIRST: u32 = 1;
-/// The most bytes in a label.
+/// The most bytes in a snapshot's label.
 pub const LABEL_LEN: usize = 255;
-/// The most bytes in a note.
+/// The most bytes in a note: the frame with a snapshot's number, time and label.
 pub const NOTE_LEN: u32 = 9 * 14 + LABEL_LEN as u32;
 
 const HAS_TIME: u64 = 1;
@@ -23,7 +23,7 @@ pub struct Note {
     pub time: Option<i64>,
     /// Whether the chunks of this snapshot and of all before it are listed.
     pub is_indexed: bool,
-    /// The key of the snapshot that the catalog is a difference from.
+    /// The key (1, or its number) of the snapshot that this one's catalog is a difference from.
     pub base: Option<u32>,
     /// The number of catalog frames of an appended snapshot.
     pub frames: u32,
@@ -55,7 +55,7 @@ impl Note {
         out.0
     }
 
-    /// Reads the note of the snapshot with this `key`.
+    /// Reads the note (number, time and label) of the snapshot that frames name by `key`.
     pub fn parse(bytes: &[u8], key: u32) -> Result<Self, Fault> {
         let mut input = ColumnReader(bytes);
         let (number, reserved) = (input.number()?, input.number()?);

@@ -9,9 +9,9 @@ use crate::format::entry::Time;
 use crate::format::frame::field;
 use crate::format::{Fault, require};
 
-/// The digest of files that may have changed since they were read, with nothing to show for it.
+/// Stands for the hash of files' inodes, sizes and times if they may have changed since they were read, unnoticed.
 pub const DOUBTFUL: u32 = 0;
-/// The digest that says nothing.
+/// Stands for the hash of files' inodes, sizes and times where nothing is known of them.
 pub const BLANK: u32 = 1;
 
 const KEEP: u64 = 0;
@@ -19,14 +19,14 @@ const SKIP: u64 = 1;
 const SINGLES: u64 = 2;
 const GROUP: u64 = 3;
 
-/// Some consecutive regular files of a tree.
+/// Some consecutive regular files of a tree, with one hash of their inodes, sizes and times to notice changes by.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
 pub struct StampRun {
     pub files: u32,
     pub digest: u32,
 }
 
-/// The stamp of a file. The device is left out, since its number changes from mount to mount.
+/// A hash of a file's path, inode, size and times. The device is left out, as its number changes from mount to mount.
 pub fn stamp(path: &[u8], inode: u64, len: u64, modified: Time, changed: Time) -> u32 {
     let [modified, changed] =
         [modified, changed].map(|time| [time.seconds as u64, time.nanos.into()]);
@@ -34,12 +34,12 @@ pub fn stamp(path: &[u8], inode: u64, len: u64, modified: Time, changed: Time) -
     xxh3_64_with_seed(path, xxh3_64(numbers.as_flattened().as_flattened())) as u32
 }
 
-/// The digest of files with these `stamps`.
+/// One hash for a run of files, from their `stamps`: the hashes of each one's inode, size and times.
 pub fn digest(stamps: impl IntoIterator<Item = u32>) -> u32 {
     stamps.into_iter().fold(0, u32::wrapping_add).max(BLANK + 1)
 }
 
-/// A frame's payload for `runs`, as a difference from those of the snapshot with the `base` key.
+/// A frame's payload for `runs` of files with their status hashes, as a difference from those of the snapshot `base`.
 pub fn encode(runs: &[StampRun], base: Option<(u32, &[StampRun])>) -> Vec<u8> {
     let (key, old) = base.unwrap_or_default();
     let mut places = None;
@@ -84,13 +84,13 @@ pub fn encode(runs: &[StampRun], base: Option<(u32, &[StampRun])>) -> Vec<u8> {
     out.0
 }
 
-/// The key of the snapshot whose runs `payload` builds on.
+/// The key of the earlier snapshot whose hashes of file status `payload` is a difference from, if any.
 pub fn base_of(payload: &[u8]) -> Result<Option<u32>, Fault> {
     let key: u32 = ColumnReader(payload).number()?;
     Ok((key > 0).then_some(key))
 }
 
-/// The runs of `payload`, given the `old` ones of its base.
+/// The runs of files, with their status hashes, that `payload` codes as a difference from the `old` ones.
 pub fn decode(payload: &[u8], mut old: Vec<StampRun>) -> Result<Vec<StampRun>, Fault> {
     let mut input = ColumnReader(payload);
     input.number::<u32>()?;
