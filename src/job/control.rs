@@ -146,7 +146,7 @@ impl Control {
     }
 
     /// Gives the `warning` that what would be stored as `path` is left out. The snapshot will record
-    /// it: as a gap if that is a loss.
+    /// it: as unreadable if that is a loss, else as left out on purpose.
     pub(crate) fn leave_out(&self, path: &[u8], warning: Warning) {
         if warning.is_loss() {
             let (path, cause) = (path.to_vec(), warning.message.clone());

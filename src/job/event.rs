@@ -7,7 +7,7 @@ use crate::analysis::Entropy;
 use crate::codec::Stats;
 use crate::warning::Warning;
 
-/// Something that happened. See [`Control::with_listener`](super::Control::with_listener).
+/// What a job reports as it runs. See [`Control::with_listener`](super::Control::with_listener).
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub enum Event {

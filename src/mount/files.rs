@@ -16,7 +16,7 @@ use crate::job::Control;
 use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
-/// How many files can be read by turns, without their extents being placed anew for each read.
+/// How many files of a mount can be read by turns, without their extents' offsets being worked out anew for each read.
 const KEPT_FILES: usize = 8;
 /// The memory that an extent of a file takes while that is kept open.
 const EXTENT_MEMORY: u64 = 64;
@@ -71,7 +71,7 @@ impl Files {
         }
     }
 
-    /// The most memory that the files kept open take, beside the store.
+    /// The most memory that a mount's open files take, beside the cache of decoded blocks.
     pub fn memory_for(entries: &[Entry]) -> u64 {
         let each = entries.iter().map(|file| {
             let is_piece = |extent: &&Extent| matches!(extent.backing, Backing::Piece { .. });

@@ -28,9 +28,9 @@ use crate::fs::{bytes_of, free_space};
 use crate::job::Control;
 use crate::warning::{Warning, cause};
 
-/// The spill file's limit, unless another is given or the disk is nearly full.
+/// The most decoded bytes that a mount caches on disk, unless another limit is given or the disk is nearly full.
 const SPILL_LEN: u64 = 4 << 30;
-/// How many spilled bytes take one byte of memory, for their addresses, nonces and tags.
+/// How many decoded bytes cached on disk take one byte of memory, for their addresses, nonces and tags.
 const SPILLED_PER_BYTE: u64 = 512;
 
 /// How to mount. Start from the default and set fields.
@@ -154,7 +154,7 @@ impl Archive {
         self.budget.admit(self.memory, &self.layout.blocks)
     }
 
-    /// What the store may take, and how many threads may work on slow reads at once.
+    /// What the cache of decoded blocks may take, and how many threads may work on slow reads at once.
     fn limits_for_mount(&mut self, tree: &Tree, spill: Option<u64>) -> Result<(Limits, usize)> {
         let blocks = self.store.blocks().iter();
         let data_len: u64 = blocks.map(|block| u64::from(block.head.len)).sum();

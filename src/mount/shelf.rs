@@ -24,7 +24,7 @@ use crate::machine::lock;
 use crate::warning::{Warning, WarningKind};
 
 const ROOT: Inode = Inode(1);
-/// An inode has its snapshot's place, from 1, above so many bits of its number in that one's tree.
+/// How many low bits of an inode hold its number within its snapshot. The bits above hold the snapshot's place, from 1.
 const INNER_BITS: u32 = 36;
 
 /// All snapshots of an archive, as a mount shows them.
@@ -48,14 +48,14 @@ pub struct Trees {
     room: u64,
     /// The trees in memory, each with its snapshot's index, the latest to be used first.
     held: VecDeque<(usize, Arc<View>)>,
-    /// By index, the shape of each snapshot whose catalog has been read.
+    /// For each snapshot whose catalog has been read, its tree's memory and a hash of its paths.
     shapes: Vec<Option<Shape>>,
     /// By index, whether a warning has said that a snapshot cannot be shown.
     has_failed: Vec<bool>,
 }
 
-/// What a catalog must be like when it is read again. Inodes are numbered by the entries, so with
-/// other entries the numbers that the kernel has would stand for other files.
+/// A tree's memory and a hash of its paths, which must match when its catalog is read again. Inodes are
+/// numbered by the entries, so with other entries the numbers that the kernel has would stand for other files.
 #[derive(Clone, Copy, PartialEq)]
 struct Shape {
     memory: u64,
@@ -92,7 +92,7 @@ impl Trees {
         });
     }
 
-    /// Fails if a tree of this `shape` would not fit even alone.
+    /// Fails if a snapshot's tree, whose memory `shape` gives, would not fit even alone.
     fn admit(&self, shape: Shape) -> Result<()> {
         match shape.memory <= self.room {
             true => Ok(()),
@@ -106,7 +106,7 @@ impl Trees {
 }
 
 impl Shelf {
-    /// The view that has `inode`, which is not the root.
+    /// The snapshot that has `inode`, which is not the root. Its catalog is read if it is not in memory.
     fn enter(&self, inode: Inode) -> Answer<Arc<View>> {
         let index = index_of(inode).filter(|&index| index < self.names.len());
         let (index, mut trees) = (index.ok_or(Unreadable)?, lock(&self.trees));
@@ -162,8 +162,8 @@ impl Shelf {
         inode == ROOT || inner(inode) == ROOT && !self.shows_modes
     }
 
-    /// The folder of the snapshot at `index`, without a look into it. One link says that its folders
-    /// were not counted.
+    /// The attributes of the folder for the snapshot at `index`, without reading its catalog. A link
+    /// count of 1 says that its folders were not counted.
     fn cover(&self, index: usize) -> Attributes {
         let note = self.history.snapshots[index].note.as_ref();
         let seconds = note.and_then(|note| note.time).unwrap_or(0);
@@ -180,7 +180,7 @@ fn inner(inode: Inode) -> Inode {
     Inode(inode.0 & ((1 << INNER_BITS) - 1))
 }
 
-/// The number of what has the number `inner` in the snapshot of `neighbour`.
+/// The mount's inode for what has the number `inner` within the snapshot that has `neighbour`.
 fn beside(neighbour: Inode, inner: Inode) -> Inode {
     Inode(neighbour.0 >> INNER_BITS << INNER_BITS | inner.0)
 }

@@ -17,7 +17,7 @@ const ROOT: usize = 0;
 
 #[derive(Default)]
 struct Node {
-    /// The entry whose path has the name, and where in it.
+    /// The index of an entry whose path holds this node's name, and where in that path the name lies.
     named_by: usize,
     name: Range<u32>,
     /// The index of the node's entry. A folder need not have one.
@@ -111,7 +111,7 @@ impl Tree {
         }
     }
 
-    /// Adds the node for the entry `named_by` if it `is_it`, and else for a folder above that.
+    /// Adds a node for the entry at index `named_by` if `is_it`, and else for a folder in that entry's path.
     fn add_node(
         &mut self,
         parent: usize,

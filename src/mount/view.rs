@@ -18,7 +18,7 @@ use crate::fs::{Role, Users, is_root};
 
 const SET_ID: u16 = 0o6000;
 
-/// What all the views of one mount show alike, whenever they are made.
+/// What all snapshots of one mount show alike: how owners are mapped, and the time of mounting.
 #[derive(Clone, Copy)]
 pub struct Looks {
     owners: Owners,
@@ -26,7 +26,7 @@ pub struct Looks {
 }
 
 impl Looks {
-    /// The looks of a mount that begins now.
+    /// How a mount that begins now shows owners and times.
     pub fn new(numeric_owner: bool) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH);
         Self {

@@ -57,8 +57,8 @@ impl FileSource {
         Ok(Self { file, size, status })
     }
 
-    /// The source to read in place of this one, if a writer is why it looks amiss. `tail` is where
-    /// an unfinished snapshot begins, if there is one.
+    /// The source to read in place of this one, if the archive looks damaged only because it is being
+    /// written. `tail` is where an unfinished snapshot begins, if there is one.
     pub fn without_writer(&self, tail: Option<u64>) -> Option<Self> {
         if let Some(size) = tail.filter(|_| is_being_written(&self.file)) {
             return Some(Self {
@@ -71,7 +71,7 @@ impl FileSource {
         (state(now.status) != state(self.status)).then_some(now)
     }
 
-    /// The source to read through: one that knows what each failure means.
+    /// This file as a source that retries passing errors, and tells bad sectors from other failures.
     pub fn retrying(self) -> Arc<dyn Source> {
         Arc::new(Retrying::new(self))
     }

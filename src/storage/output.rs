@@ -42,7 +42,7 @@ enum Target<'a> {
     Writer(&'a mut (dyn Write + Send)),
 }
 
-/// A file that is to get its name once it is complete.
+/// An output file that is written as a temporary one, and gets its name once it is complete.
 struct Named {
     file: NewFile,
     replace: bool,
@@ -205,8 +205,8 @@ impl Named {
         new.sync_name().map(|()| value).map_err(failed_write)
     }
 
-    /// Guards a file that has taken the name while the job ran. Fails if `old` has grown meanwhile,
-    /// as it can where there are no locks.
+    /// Locks any other file that has appeared at the output's path while the job ran. Fails if `old`, the file
+    /// that was there at the start, has changed its length, as it can where there are no locks.
     fn hold_newcomer(&self, old: Option<&Predecessor>) -> Result<Replaced> {
         let path = &self.file.path;
         let now = self.replace.then(|| self.file.occupant()).transpose();

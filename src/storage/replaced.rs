@@ -32,7 +32,7 @@ pub struct Replaced {
 }
 
 impl Replaced {
-    /// Locks `old`, if there is one. Fails if it has several snapshots, or may have.
+    /// Locks `old`, the file that an output would replace, if any. Fails if it has several snapshots, or may have.
     pub fn hold(old: Option<&Predecessor>) -> Result<Self> {
         let Some((path, file)) = old.and_then(|old| Some((&old.path, old.file.as_ref()?))) else {
             return Ok(Self::default());

@@ -13,7 +13,7 @@ use crate::format::name::escape;
 use crate::fs::Users;
 use crate::warning::{Warning, WarningKind};
 
-/// The keys of the pax records that give no extended attribute, and are read all the same.
+/// The keys of the pax records that give no extended attribute, but whose values are used.
 const READ_KEYS: [&str; 12] = [
     "path",
     "linkpath",
@@ -46,16 +46,16 @@ const IDLE_KEYS: [&str; 15] = [
     "SCHILY.volhdr.",
     "SUN.holesdata",
 ];
-/// The most kinds of dropped things that are told apart.
+/// The most kinds of tar metadata that get a notice of their own when they are not kept.
 const MOST_KINDS: usize = 100;
 
 type Xattrs = BTreeMap<Box<[u8]>, Box<[u8]>>;
 
-/// Reads members' metadata.
+/// Reads tar members' extended attributes, and notes the metadata that an archive cannot keep.
 #[derive(Default)]
 pub struct Attributes {
     users: Users,
-    /// For each kind of thing dropped, the first member concerned, and the number of the others.
+    /// For each kind of metadata that is not kept, the first member that had it, and the number of the others.
     dropped: BTreeMap<String, (Vec<u8>, u64)>,
 }
 
@@ -89,8 +89,8 @@ impl Attributes {
         }
     }
 
-    /// A member's extended attributes, as star and GNU tar, libarchive or Red Hat spell them. The
-    /// first spelling is strongest.
+    /// A tar member's extended attributes, as star and GNU tar, libarchive or Red Hat spell them. Where
+    /// they differ, the first of those wins.
     fn xattrs(&mut self, member: &Described) -> Xattrs {
         let mut xattrs = Xattrs::new();
         for (key, value) in &member.records {
@@ -162,7 +162,7 @@ impl Attributes {
             .or_insert_with(|| (path.to_vec(), 0));
     }
 
-    /// One notice for each kind of thing that was dropped.
+    /// One notice for each kind of tar metadata that was not kept.
     pub fn into_notices(self) -> impl Iterator<Item = Warning> {
         self.dropped.into_iter().map(|(what, (path, others))| {
             let message = match others {

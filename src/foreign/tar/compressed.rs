@@ -21,7 +21,7 @@ const ZSTD_STATES_LEN: u8 = 0xe0;
 /// The bit of a zstd frame's descriptor that a decoder must refuse.
 const ZSTD_RESERVED: u8 = 0x08;
 
-/// How much of a job's memory is set aside for the decoder.
+/// How much of a job's memory is set aside for decompressing a tar stream.
 #[derive(Debug, Clone, Copy)]
 pub enum Share {
     Bytes(u64),
@@ -30,7 +30,7 @@ pub enum Share {
 }
 
 impl Share {
-    /// What this share leaves of `whole` bytes of memory.
+    /// What is left of `whole` bytes of memory once the decompressor has its share.
     pub fn rest_of(self, whole: u64) -> u64 {
         match self {
             Self::Bytes(bytes) => whole.saturating_sub(bytes),
@@ -38,7 +38,7 @@ impl Share {
         }
     }
 
-    /// An amount of memory of which this share leaves `rest`.
+    /// How much memory a job needs so that `rest` is left once the decompressor has its share.
     pub fn whole_for(self, rest: u64) -> u64 {
         match self {
             Self::Bytes(bytes) => rest + bytes,
@@ -180,7 +180,7 @@ pub struct Decompressor<'a> {
     state: State<'a>,
     format: Option<Format>,
     share: Share,
-    /// The most that a decoder may take.
+    /// The most memory that decompressing may take.
     memory: u64,
     has_leftovers: bool,
 }
@@ -227,12 +227,12 @@ impl<'a> Decompressor<'a> {
         self.share
     }
 
-    /// Whether something that is no member followed the last one.
+    /// Whether other bytes followed the last compressed member, such as a gzip member or a zstd frame.
     pub fn has_leftovers(&self) -> bool {
         self.has_leftovers
     }
 
-    /// Steps into the next member, and says whether there is one.
+    /// Starts to decompress the next member (one of several joined compressed streams), and says whether there is one.
     fn begin_member(&mut self, format: Format) -> io::Result<bool> {
         let State::Bare(source) = &mut self.state else {
             return Ok(true);
@@ -273,7 +273,7 @@ impl<'a> Decompressor<'a> {
         Ok(true)
     }
 
-    /// Takes the source back from the decoder.
+    /// Takes the compressed input back from the decompressor, unless that has failed.
     fn take_source(&mut self) -> Option<Input<'a>> {
         Some(match std::mem::replace(&mut self.state, State::Failed) {
             State::Bare(source) => source,

@@ -38,8 +38,8 @@ impl Excluded {
         }
     }
 
-    /// Sets aside the next `len` bytes as the data of `path`, and says how many it left unread.
-    /// Only a failure of the `stream` is an error.
+    /// Sets aside the next `len` bytes as the data of the excluded member `path`, in case a hard link
+    /// needs it, and says how many it left unread. Only a failure of the `stream` is an error.
     pub fn keep(
         &mut self,
         path: Box<[u8]>,
@@ -78,7 +78,7 @@ impl Excluded {
         self.members.remove(path);
     }
 
-    /// Hands over the data of `path`.
+    /// Hands over the data that was set aside for the excluded member at `path`.
     pub fn take(&mut self, path: &[u8]) -> io::Result<io::Take<impl Read>> {
         let kept = self.members.remove(path).ok_or(io::ErrorKind::NotFound)?;
         Ok(self.spool.reader(kept.start, kept.len))

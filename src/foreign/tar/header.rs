@@ -64,7 +64,7 @@ impl Header {
         number(&self.0[field])
     }
 
-    /// `field`, or none of it in a v7 header, which may have anything there.
+    /// The range of a `field` that ustar added, or an empty one in a v7 header, which may have anything there.
     fn newer(&self, field: Range<usize>) -> Range<usize> {
         match self.0[MAGIC_AT..].starts_with(MAGIC) {
             true => field,
@@ -93,7 +93,7 @@ pub fn number(field: &[u8]) -> Option<i64> {
     }
 }
 
-/// A header, with the records that apply to it, weakest first.
+/// A tar member's header, with the pax records that apply to it. Later records override earlier ones.
 #[derive(Clone)]
 pub struct Described {
     pub header: Header,

@@ -29,7 +29,7 @@ const RECORD: u64 = 20 * BLOCK;
 
 type Block = [u8; BLOCK as usize];
 
-/// The zeros that follow `len` bytes of data.
+/// How many zeros follow `len` bytes of data in a tar stream, to fill its last block.
 fn padding(len: u64) -> u64 {
     len.wrapping_neg() % BLOCK
 }

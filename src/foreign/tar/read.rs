@@ -39,8 +39,8 @@ pub trait EntrySink {
     fn defers(&self, len: u64) -> bool;
     /// Takes a whole file, to store it later. All entries keep their order.
     fn defer(&mut self, entry: Entry, bytes: Vec<u8>);
-    /// Stores `all` that waits, or as much as must go now. Gives the deferred files that were stored
-    /// since the last call.
+    /// Stores the deferred files: `all` of them, or as many as must go now. Gives those that were
+    /// stored since the last call.
     fn catch_up(&mut self, all: bool) -> Result<Vec<Entry>>;
 }
 
@@ -107,7 +107,7 @@ pub fn feed(
 struct Reader<'a, 'stream> {
     stream: Stream<'stream>,
     exclude: &'a Patterns,
-    /// Only the sink sees the new paths. All else here goes by those in the stream.
+    /// The members' paths after stripping and prefixing. Only the sink sees those; all else goes by the stream's.
     renamed: Renamed<'a>,
     /// The paths of the deferred files that the sink has not given back.
     deferred: VecDeque<Box<[u8]>>,
@@ -124,7 +124,7 @@ struct Reader<'a, 'stream> {
     has_stored: bool,
 }
 
-/// The folder that a pattern's `./` reaches into. A stream that starts with one is taken to be of it.
+/// The folder that a tar stream is taken to be of, since it starts with it. A pattern's `./` stands for that folder.
 #[derive(Default)]
 enum PackedFolder {
     #[default]

@@ -7,7 +7,7 @@ use crate::format::entry::Entry;
 use crate::format::name::split;
 use crate::fs::renaming::{Renaming, collision};
 
-/// What has taken a new path.
+/// The tar member, or the folder above one, that has taken a path after renaming.
 struct Holder {
     /// The path in the stream that became this one.
     source: Vec<u8>,
@@ -18,7 +18,7 @@ struct Holder {
 
 pub struct Renamed<'a> {
     pub renaming: &'a Renaming,
-    /// By new path. It stays empty unless paths are stripped, since no others can collide.
+    /// What has taken each path after renaming. It stays empty unless paths are stripped, since no others can collide.
     holders: HashMap<Vec<u8>, Holder>,
 }
 
@@ -72,7 +72,7 @@ impl<'a> Renamed<'a> {
         Ok(true)
     }
 
-    /// A copy of `entry` under its new path.
+    /// A copy of `entry` under its path after stripping and prefixing.
     pub fn entry(&self, entry: &Entry) -> Entry {
         let mut entry = entry.clone();
         if !self.renaming.is_idle() {

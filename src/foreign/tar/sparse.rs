@@ -12,14 +12,14 @@ use crate::fs::content::{Content, NextRun};
 /// The offset and the length of some data in a file.
 pub type Region = (u64, u64);
 
-/// A file's size, and the offsets and lengths in turn, as a stream states them. Nothing stands for
-/// what is no number.
+/// A sparse file's size, and its regions' offsets and lengths in turn, as a tar stream states them,
+/// unchecked. `None` stands for what is no number.
 pub struct Stated {
     size: Option<u64>,
     numbers: Vec<Option<u64>>,
 }
 
-/// Where a member's data belongs in its file.
+/// Where a tar member's data belongs in its file, which may be sparse.
 pub struct Map {
     /// The regions of data in order, closed by an empty one at the file's end.
     regions: Vec<Region>,
@@ -75,7 +75,7 @@ fn malformed() -> Error {
     damaged("a sparse map is malformed")
 }
 
-/// The map of a member of type `S`. It lies in the header and in blocks that the size leaves out.
+/// The sparse map of a GNU member of type `S`. It lies in the header and in blocks that the size leaves out.
 pub fn read_old_map(member: &Described, stream: &mut Stream<'_>) -> Result<Option<Stated>> {
     if member.kind() != b'S' {
         return Ok(None);
@@ -105,7 +105,7 @@ pub fn read_old_map(member: &Described, stream: &mut Stream<'_>) -> Result<Optio
     Ok(Some(Stated { size, numbers: all }))
 }
 
-/// The map of a file that has `stored` bytes in the stream, whether it is sparse or not.
+/// Where the data belongs of a file that has `stored` bytes in the tar stream, whether it is sparse or not.
 pub fn read_map(
     member: &Described,
     old_map: Option<Stated>,
@@ -139,7 +139,7 @@ pub fn read_map(
     Map::new(stated, stored).ok_or_else(|| damaged("a sparse map is impossible"))
 }
 
-/// The map of version 1.0: a count and the numbers, a line each, in the first blocks of `stored`.
+/// Reads a GNU sparse map of version 1.0: a count and the numbers, a line each, in the first blocks of `stored`.
 fn read_lines(stream: &mut Stream<'_>, stored: &mut u64) -> Result<Vec<Option<u64>>> {
     let (mut count, mut numbers, mut line) = (None, Vec::new(), Vec::new());
     loop {

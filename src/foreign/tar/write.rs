@@ -151,7 +151,7 @@ impl<'a> Member<'a> {
     }
 }
 
-/// A stream that ends on a whole record. GNU tar's `--delete` corrupts any other.
+/// A tar output that is padded to a whole record of 20 blocks. GNU tar's `--delete` corrupts any other.
 pub struct Records<W> {
     out: W,
     len: u64,
