@@ -52,11 +52,8 @@ impl Archive {
         methods.dedup();
         let (files, unpacked_bytes) = count_files(&self.entries);
         let block_lens = blocks.iter().map(|block| u64::from(block.head.len));
-        let most_memory = blocks
-            .iter()
-            .chain(slices.clone())
-            .map(first_release::frame_memory)
-            .max();
+        let frames = blocks.iter().chain(slices.clone());
+        let most_memory = frames.map(first_release::frame_memory).max();
         let outline = self.layout.envelope.as_ref().and_then(Envelope::outline);
         let key_memory = outline.map_or(0, |outline| outline.memory());
         let recompressed = self.entries.iter().filter(|entry| entry.is_recompressed());

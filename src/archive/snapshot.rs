@@ -80,11 +80,8 @@ impl Archive {
             .get(index + 1)
             .map_or(self.layout.used_len, |next| next.offset);
         let coverage = self.history.coverage(index)?.unwrap_or_default();
-        Ok(Snapshot::new(
-            note,
-            coverage,
-            end.saturating_sub(snapshot.offset),
-        ))
+        let added_bytes = end.saturating_sub(snapshot.offset);
+        Ok(Snapshot::new(note, coverage, added_bytes))
     }
 
     pub(crate) fn shares_data_with(&self, other: &Self) -> bool {

@@ -58,26 +58,25 @@ pub struct History {
 
 impl History {
     pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
-        let snapshot = |key, offset| SnapshotFrames {
+        let new = |key, offset| SnapshotFrames {
             key,
             offset,
             ..SnapshotFrames::default()
         };
-        let mut snapshots = BTreeMap::from([(FIRST, snapshot(FIRST, 0))]);
+        let mut snapshots = BTreeMap::from([(FIRST, new(FIRST, 0))]);
         let mut damage = layout.damage.clone();
         for later in &layout.later_snapshots {
             let found = snapshots
                 .entry(later.key)
-                .or_insert(snapshot(later.key, later.offset));
+                .or_insert(new(later.key, later.offset));
             found.catalog.clone_from(&later.catalog);
         }
         for &(offset, head) in &layout.skippable {
             let key = head.len;
             // A snapshot of which only the note is left is still known to be lost.
             if head.kind == kind::NOTE && key >= FIRST && !damage.is_empty() {
-                snapshots
-                    .entry(key)
-                    .or_insert(snapshot(key, offset - HEAD_LEN as u64));
+                let begin = offset - HEAD_LEN as u64;
+                snapshots.entry(key).or_insert(new(key, begin));
             }
             let Some(found) = snapshots.get_mut(&key) else {
                 continue;
@@ -116,12 +115,7 @@ impl History {
 
     /// The highest number that was ever given to a snapshot.
     pub fn reserved(&self) -> u32 {
-        let reserved = |snapshot: &SnapshotFrames| {
-            snapshot
-                .note
-                .as_ref()
-                .map_or(snapshot.key, |note| note.reserved)
-        };
+        let reserved = |it: &SnapshotFrames| it.note.as_ref().map_or(it.key, |note| note.reserved);
         self.snapshots.iter().map(reserved).max().unwrap_or(FIRST)
     }
 
@@ -176,10 +170,8 @@ impl History {
                     .repeats()
                     .filter(|_| catalog.is_whole());
                 let is_it = |&link: &usize| link == last || Some(self.snapshots[link].key) == twin;
-                chain
-                    .iter()
-                    .position(is_it)
-                    .filter(|_| chain.len() < limits::CHAIN)
+                let place = chain.iter().position(is_it)?;
+                (chain.len() < limits::CHAIN).then_some(place)
             });
             let mut catalog = place.and(last.take()).map(|(_, catalog)| catalog);
             chain.truncate(place.unwrap_or(usize::MAX));
@@ -217,9 +209,8 @@ impl History {
         if snapshot.key != FIRST {
             let mut difference = self.difference(snapshot, catalog.memory, budget, &mut causes)?;
             if is_tail && !causes.is_empty() {
-                difference
-                    .added
-                    .extend(self.early_entries(snapshot, catalog.memory, budget)?);
+                let early = self.early_entries(snapshot, catalog.memory, budget)?;
+                difference.added.extend(early);
             }
             let was_whole = catalog.is_whole();
             let is_idle = difference.is_empty() && causes.is_empty();
@@ -342,12 +333,9 @@ impl History {
                 let lost = || Fault::Damaged("stamps are lost");
                 let (offset, head) = self.snapshots[index].stamps.ok_or_else(lost)?;
                 let payload = self.frames.read_skippable(offset, head, u32::MAX)?;
-                let earlier = |key| {
-                    self.index_of(key)
-                        .filter(|&base| base < index)
-                        .ok_or_else(lost)
-                };
-                next = stamps::base_of(&payload)?.map(earlier).transpose()?;
+                let earlier = |key| self.index_of(key).filter(|&base| base < index);
+                let base = stamps::base_of(&payload)?;
+                next = base.map(|key| earlier(key).ok_or_else(lost)).transpose()?;
                 payloads.push(payload);
             }
             payloads

@@ -30,12 +30,8 @@ pub fn compress(mut bytes: &[u8], level: Level) -> Result<Vec<u8>> {
         name: NAMELESS.to_vec(),
         reader: &mut bytes,
     };
-    pack(
-        input,
-        Output::Writer(&mut archive),
-        &options,
-        &Control::new(),
-    )?;
+    let output = Output::Writer(&mut archive);
+    pack(input, output, &options, &Control::new())?;
     Ok(archive)
 }
 

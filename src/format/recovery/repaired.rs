@@ -180,9 +180,9 @@ impl Repaired {
             return Ok(());
         }
         let (mut regions, mut size, mut written_end) = (Vec::new(), 0, 0);
-        let mut add = |len: u64, part| {
+        let mut add = |len: u64, region| {
             size += len;
-            regions.push((size, part));
+            regions.push((size, region));
         };
         for (index, (site, _)) in self.sites.iter().enumerate() {
             let Site { group, span, .. } = site;
@@ -231,8 +231,8 @@ impl Repaired {
     }
 
     /// Reads from within one region, `skip` bytes after its start.
-    fn read_region(&self, part: Region, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
-        match part {
+    fn read_region(&self, region: Region, buffer: &mut [u8], skip: u64) -> Result<(), Fault> {
+        match region {
             Region::Plain(start) => self.source.fill_at(buffer, start + skip)?,
             Region::Last(index) => {
                 let last = &self.sites[index].0.group.last;
@@ -262,11 +262,11 @@ impl Source for Repaired {
         let regions = self.regions();
         while !buffer.is_empty() {
             let index = regions.partition_point(|&(end, _)| end <= offset);
-            let &(end, part) = regions.get(index).ok_or(Fault::Damaged(CUT))?;
+            let &(end, region) = regions.get(index).ok_or(Fault::Damaged(CUT))?;
             let start = index.checked_sub(1).map_or(0, |before| regions[before].0);
             let here;
             (here, buffer) = buffer.split_at_mut((end - offset).min(buffer.len() as u64) as usize);
-            self.read_region(part, here, offset - start)?;
+            self.read_region(region, here, offset - start)?;
             offset = end;
         }
         Ok(())

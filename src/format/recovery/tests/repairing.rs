@@ -73,10 +73,8 @@ fn scattered_sectors_and_many_shifts_repair_together() {
     let (mut damaged, mut random) = (disk(&original), Random(4));
     for kind in [Harm::Zero, Harm::Flip, Harm::Insert, Harm::Drop] {
         for _ in 0..22 {
-            let (at, len) = (
-                random.below(original.len() - MIB / 8),
-                1 + random.below(2000),
-            );
+            let at = random.below(original.len() - MIB / 8);
+            let len = 1 + random.below(2000);
             damaged = harm(damaged, kind, at, len);
         }
     }
