@@ -14,7 +14,7 @@ use crate::format::reader::FrameReader;
 use crate::job::resources::Budget;
 use crate::warning::{Warning, WarningKind};
 
-/// What an entry takes while it is unpacked, beside its [`limits::weight`].
+/// The memory that an entry takes while it is unpacked, beside the variable parts that [`limits::weight`] counts.
 const ENTRY_MEMORY: u64 = 260;
 
 #[derive(Default)]
@@ -30,7 +30,7 @@ pub struct Catalog {
 }
 
 impl Catalog {
-    /// Reads the catalog of the first snapshot from its slices.
+    /// Reads the catalog of the first snapshot from its frames.
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
         let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
         let mut allowance = budget.allowance(0);
@@ -69,7 +69,7 @@ impl Catalog {
         !self.is_cut && !self.warnings.iter().any(Warning::is_loss)
     }
 
-    /// The memory that so many `entries` of this total `weight` take.
+    /// The memory that so many `entries` take, whose paths, extents and attributes take `weight` bytes in all.
     pub fn memory_of(entries: usize, weight: usize) -> u64 {
         weight as u64 + ENTRY_MEMORY * entries as u64
     }

@@ -24,7 +24,7 @@ pub struct RawArchive {
     pub(crate) frames: FrameReader,
     pub(crate) layout: Layout,
     pub(crate) repairs: Arc<Repairs>,
-    /// Whether `frames` shows the archive as it was written, and not as it stands.
+    /// Whether `frames` shows the archive repaired, and not as it is stored.
     pub(crate) is_repaired: bool,
     pub(crate) budget: Budget,
     /// What tells the archive's own file from all others.
@@ -70,7 +70,7 @@ impl RawArchive {
         (repaired.map_or(plain, Ok)).map_err(|error| repairs::true_cause(error, repairs, budget))
     }
 
-    /// The archive as it was written, unless the records are of no use.
+    /// The archive with its damage repaired, unless its recovery records are missing or of no use.
     ///
     /// Anyone can write records. So they cannot change whether a sound header says that the archive is
     /// encrypted, or a passphrase would seem to have opened what is in the clear.

@@ -8,7 +8,7 @@ use crate::fs::errors::is_of_medium;
 use crate::job::resources::Budget;
 use crate::warning::Warning;
 
-/// The most memory that a repair takes with the default's records, the cache of earlier repairs included.
+/// The most memory that a repair takes with the default recovery records, the cache of earlier repairs included.
 const USUAL_MEMORY: u64 = 64 << 20;
 
 /// The notice that a reader has repaired something.

@@ -33,7 +33,7 @@ pub struct Snapshot {
 }
 
 impl Snapshot {
-    /// The snapshot that `note` and `coverage` describe, and that takes `added_bytes` of the archive.
+    /// The public description of a snapshot, from its stored `note` and `coverage`. It has added `added_bytes`.
     pub(crate) fn new(note: Note, coverage: Coverage, added_bytes: u64) -> Self {
         let host = String::from_utf8_lossy(&coverage.host).into_owned();
         Self {

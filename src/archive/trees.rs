@@ -22,7 +22,7 @@ use crate::warning::Warning;
 #[derive(Debug, Default)]
 pub struct SnapshotFrames {
     pub key: u32,
-    /// The snapshot's note. What `pack` makes has none.
+    /// The snapshot's number, time and label. What `pack` makes has no such note.
     pub note: Option<Note>,
     /// Where in the archive the snapshot begins.
     pub offset: u64,
@@ -40,7 +40,7 @@ impl SnapshotFrames {
         self.note.as_ref()?.label.as_deref()
     }
 
-    /// The key of the snapshot's base, if both have the same tree.
+    /// The key of the snapshot that this one is stored as a difference from, if both have the same tree.
     pub fn repeats(&self) -> Option<u32> {
         self.note.as_ref().filter(|note| note.frames == 0)?.base
     }
@@ -50,9 +50,9 @@ impl SnapshotFrames {
 pub struct History {
     frames: FrameReader,
     layout: Arc<Layout>,
-    /// The snapshots by rising key. The first is always there.
+    /// The snapshots, the oldest first. The first is always there.
     pub snapshots: Vec<SnapshotFrames>,
-    /// What is wrong with the frames and the notes.
+    /// What is wrong with the snapshots' frames, in words.
     pub damage: Vec<String>,
 }
 
@@ -279,7 +279,7 @@ impl History {
         Ok(found)
     }
 
-    /// The entries in the sound early slices of an appended snapshot, the latest first. So much `memory` is taken.
+    /// The entries that an appended snapshot names ahead of their blocks, the latest first. `memory` is taken already.
     fn early_entries(
         &self,
         snapshot: &SnapshotFrames,
@@ -322,7 +322,7 @@ impl History {
         self.snapshots[index].coverage.map(read).transpose()
     }
 
-    /// The stamps of the snapshot at `index`, if it has any.
+    /// The hashes of the files' inodes, sizes and times in the snapshot at `index`, if it has any.
     pub fn stamps(&self, index: usize) -> Result<Option<Stamps>> {
         if self.snapshots[index].stamps.is_none() {
             return Ok(None);
@@ -361,7 +361,7 @@ impl History {
     }
 }
 
-/// The runs of a snapshot's stamps, or nothing if they are damaged.
+/// A snapshot's hashes of its files' inodes, sizes and times, by runs of files, or nothing if they are damaged.
 type Stamps = Option<Vec<stamps::StampRun>>;
 
 /// What was `read` of a frame that one can do without, or nothing if that is damaged.

@@ -113,7 +113,7 @@ impl FrameDecoder {
         self.into_bytes()
     }
 
-    /// Adds all the entries of a slice to `entries` if they fit in `allowance`, or none. Returns their weight.
+    /// Adds all entries of a catalog frame to `entries` if they fit in `allowance`, or none. Returns their memory.
     pub fn into_entries(
         self,
         entries: &mut Vec<Entry>,

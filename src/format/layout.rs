@@ -31,27 +31,27 @@ pub struct LaterSnapshot {
 pub struct Layout {
     /// The archive's header. If it is damaged, only its id is known, and whether the archive is encrypted.
     pub header: Header,
-    /// The slices of the first snapshot's catalog.
+    /// The frames of the first snapshot's catalog.
     pub slices: Vec<Frame>,
     /// The blocks by rising address, without overlap.
     pub blocks: Vec<Frame>,
     pub end: Option<Head>,
-    /// The snapshots after the first, by rising key.
+    /// The snapshots after the first, by rising number.
     pub later_snapshots: Vec<LaterSnapshot>,
-    /// A snapshot without a commit. Its frames are left out, unless it lacks nothing else.
+    /// An appended snapshot that lacks its final commit frame. Its frames are left out, unless it lacks nothing else.
     pub tail: Option<Tail>,
     /// Whether the frames of a snapshot without a commit were taken in, as those of the newest.
     pub has_taken_tail: bool,
     /// The offset past the last frame that is not left out.
     pub used_len: u64,
-    /// The last end or commit, and whether no snapshot has begun since.
+    /// The head of the last frame that completes a snapshot, unless another snapshot has begun since.
     closing: Option<Head>,
     has_closed: bool,
-    /// Whether the last end or commit is followed only by what may follow it, or by a tail.
+    /// Whether the last whole snapshot is followed only by what may follow it, or by an unfinished one.
     ends_well: bool,
     /// The skippable frames, each with the offset of its payload.
     pub skippable: Vec<(u64, Head)>,
-    /// The stored frames of an encrypted archive.
+    /// The outer frames of an encrypted archive, which show without a key.
     pub envelope: Option<Envelope>,
     /// The skippable frames that stand in the clear in an encrypted archive, but for parity. Anyone may
     /// have put them there.
@@ -98,7 +98,7 @@ impl Layout {
         Ok(Self::follow(probe, Some(tail))?.0)
     }
 
-    /// Walks to the end. Also gives the place after the last whole snapshot, if there is one.
+    /// Finds all frames, to the archive's end. Also gives the place after the last whole snapshot, if there is one.
     fn follow(probe: &Probe<'_>, tail: Option<Tail>) -> Result<(Self, Option<Walk>), Fault> {
         let mut layout = Self {
             tail,
@@ -147,7 +147,7 @@ impl Layout {
         Ok((layout, committed))
     }
 
-    /// Adds the inner frames of an encrypted archive, each with the offset of its stored payload.
+    /// Adds the decrypted frames of an encrypted archive, each with the offset of its stored payload.
     pub(super) fn add_inner(&mut self, mut heads: Vec<(u64, Head)>) -> Result<(), Fault> {
         let last = heads.last().map(|&(offset, head)| (offset, head.kind));
         if let Some((tail, envelope)) = self.tail.as_mut().zip(self.envelope.as_mut())

@@ -15,9 +15,9 @@ const LONGEST_LIE: u64 = 64 << 10;
 #[derive(Debug)]
 pub struct Counterpart {
     pub path: Vec<u8>,
-    /// Whether a symbolic link at the path stands for what it points to.
+    /// Whether a symbolic link where the entry should be on disk stands for what it points to.
     pub follow: bool,
-    /// Whether a block device at the path stands for a file with its content.
+    /// Whether a block device where the entry should be on disk stands for a file with its content.
     pub reads_disk: bool,
 }
 
@@ -38,7 +38,7 @@ impl Counterpart {
         names_in(&self.path, self.follow)
     }
 
-    /// Fails with the difference, unless the counterpart is what `entry` is, but for metadata and the data in blocks.
+    /// Fails with the difference, unless what is on disk matches `entry`. Metadata and data in blocks are not compared.
     pub fn check_body(&self, entry: &Entry, status: &Status) -> io::Result<()> {
         let require = |is_same: bool, what| is_same.then_some(()).ok_or_else(|| difference(what));
         match status.kind {
@@ -66,7 +66,7 @@ impl Counterpart {
         }
     }
 
-    /// Whether the counterpart is a disk, and `entry` a file that should hold what the disk does.
+    /// Whether this path leads to a block device, and `entry` is a file that should hold what that does.
     pub fn is_imaged_by(&self, entry: &Entry, status: &Status) -> bool {
         self.reads_disk && status.kind == FileType::BlockDevice && entry.kind() == Kind::File
     }
@@ -77,7 +77,7 @@ impl Counterpart {
         (runs.iter()).try_for_each(|&(offset, bytes)| check_bytes(&file, offset, bytes))
     }
 
-    /// Whether the counterpart has just the extended attributes of `entry`. Fails unless all can be read.
+    /// Whether what is on disk has just the extended attributes of `entry`. Fails unless all can be read.
     pub fn has_xattrs_of(&self, entry: &Entry) -> io::Result<bool> {
         let xattrs = with_short_path(&self.path, |folder, name| {
             Ok(sys::read_xattrs(folder, name, &self.path, self.follow))

@@ -17,11 +17,11 @@ use crate::transform::encoders::Expanded;
 pub const LEAST_MAPPED: u64 = 1 << 20;
 /// How much of a file is mapped at a time. It counts as the process's memory.
 pub const WINDOW_LEN: u64 = 8 << 20;
-/// How much is copied from a map before a cut is looked for. What lies past the cut is copied again.
+/// How much is copied from a mapped file before a chunk's end is looked for. What lies past that is copied again.
 const CUT_STEP: usize = 4 << 10;
 
-/// Gives the length of the first piece of some bytes, if it ends within them. It is also told a
-/// length up to which it has found no end already.
+/// A function that gives the length of the first chunk of some bytes, if it ends within them. It is
+/// also told a length up to which it has found no end already.
 pub type Cut = fn(&[u8], usize) -> Option<usize>;
 
 /// What comes next in a file.
@@ -38,14 +38,14 @@ pub trait Content {
     /// Reads the next run of data, or the next hole, with a `buffer` that is not empty.
     fn read_run(&mut self, buffer: &mut [u8]) -> io::Result<NextRun>;
 
-    /// Reads only as much as `cut` wants of the next `buffer.len()` bytes, if they are mapped and
-    /// more data follows them. Stopping there saves the caller a second copy.
+    /// Reads one chunk, as `cut` finds it in the next `buffer.len()` bytes, if they are mapped and more
+    /// data follows them. Stopping there saves the caller a second copy.
     fn read_cut(&mut self, _buffer: &mut [u8], _cut: Cut) -> Option<usize> {
         None
     }
 
-    /// After [`NextRun::End`]: the piece that comes next, if any, as it is in the file and as it
-    /// is stored. The content then goes on.
+    /// After [`NextRun::End`]: the recompressed part of the file that comes next, if any, as its
+    /// original bytes and in its stored form. Reading then goes on after it.
     fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
         None
     }
@@ -71,7 +71,7 @@ pub struct OnDisk {
     offset: u64,
     /// The run of data that `offset` is in or before.
     data: Range<u64>,
-    /// Present while the file may be mapped.
+    /// The guard against SIGBUS, which is present while the file may be mapped.
     guard: Option<Guard>,
     window: Option<Window>,
 }

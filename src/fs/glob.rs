@@ -14,11 +14,11 @@ const MOST_NESTING: usize = 100;
 /// Where a pattern starts.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Anchor {
-    /// At any component.
+    /// The pattern may start at any component of a path.
     None,
-    /// With `/`.
+    /// The pattern starts with `/`.
     Root,
-    /// With `./`.
+    /// The pattern starts with `./`.
     Dot,
 }
 

@@ -7,29 +7,29 @@ use std::io;
 
 use super::content::{Content, NextRun};
 
-/// The length of a cell: the usual block of a file system, so that the holes can be restored as holes.
+/// The unit in which zeros are looked for: the usual block of a file system, so that holes can be restored as holes.
 const CELL_LEN: usize = 4 << 10;
 /// The shortest run of zeros that becomes a hole. Lower restores more of a sparse file's holes, and gives files more extents.
 const LEAST_HOLE: u64 = 32 << 10;
 /// After so many holes only huge ones are made, lest the file run out of extents.
 const MANY_HOLES: u64 = 1 << 18;
 const HUGE_HOLE: u64 = 1 << 30;
-/// The length of the buffer that [`Canonical`] needs: some cells.
+/// The length of the buffer that [`Canonical`] needs to find runs of zeros.
 pub const BUFFER_LEN: usize = 32 * CELL_LEN;
 
-/// Content whose holes depend on its bytes alone.
+/// A file's content with holes just where it has long runs of zeros, wherever the disk had them.
 pub struct Canonical<'a> {
     source: &'a mut dyn Content,
     /// What is left of the source's last hole.
     unread_zeros: u64,
     has_ended: bool,
-    /// What was read from the source: whole cells, but for the file's last.
+    /// What was read from the source: whole cells of 4 KiB, but for the file's last.
     buffer: &'a mut [u8],
     /// The buffer is passed on up to `at`, is known to be data up to `data_end`, and ends at `len`.
     at: usize,
     data_end: usize,
     len: usize,
-    /// The run of zero cells before `at`, which may yet grow.
+    /// How many zeros come before `at`, in whole cells of 4 KiB. The run may yet grow.
     zeros: u64,
     /// What is left to pass on of a run that was too short for a hole.
     owed_zeros: u64,
@@ -74,7 +74,7 @@ impl<'a> Canonical<'a> {
         Ok(())
     }
 
-    /// The length of the cells from `at` on that are all zero, or all not.
+    /// The length of the 4 KiB cells from `at` on that are all zero, or with `of_zeros` unset, that are not.
     fn run_len(&self, of_zeros: bool) -> usize {
         let cells = self.buffer[self.at..self.len].chunks(CELL_LEN);
         let run = cells.take_while(|cell| (**cell == [0; CELL_LEN][..cell.len()]) == of_zeros);

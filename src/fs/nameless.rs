@@ -10,11 +10,11 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use super::sys::{self, BorrowedHandle, Status};
 
-/// Makes nameless files, until the system has once refused.
+/// Makes files that get a name only once they are complete, until the system has once refused.
 #[derive(Debug, Default)]
 pub struct Nameless {
     is_refused: AtomicBool,
-    /// The device that was last found to suit, or 0, which is no device's number.
+    /// The device that was last found to suit files without a name, or 0, which is no device's number.
     device: AtomicU64,
 }
 

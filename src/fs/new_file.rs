@@ -41,7 +41,7 @@ impl NewFile {
         split(bytes_of(&self.path)).1
     }
 
-    /// The status of what has the file's name now, if anything has.
+    /// The status of whatever is at the new file's path now, if anything is.
     pub fn occupant(&self) -> io::Result<Option<Status>> {
         match sys::status_at(self.folder.as_handle(), self.name()) {
             Err(Errno::NOENT) => Ok(None),
@@ -49,7 +49,7 @@ impl NewFile {
         }
     }
 
-    /// Examines the `occupant` of the file's name, which leads to `target`.
+    /// Examines the `occupant` of the new file's path, which would be replaced, and which leads to `target`.
     pub fn predecessor(&self, occupant: Status, target: Option<Status>) -> io::Result<Predecessor> {
         Predecessor::new(&self.path, self.folder.as_handle(), occupant, target)
     }

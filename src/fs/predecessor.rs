@@ -14,15 +14,15 @@ use crate::format::frame::{HEADER_LEN, SIGNATURE};
 use crate::format::name::split;
 use crate::warning::{Warning, WarningKind};
 
-/// What had an output's name when the job began.
+/// The file or link that was at an output's path when the job began.
 #[derive(Debug)]
 pub struct Predecessor {
     pub path: PathBuf,
-    /// The status of the name itself, even if it is a symbolic link.
+    /// The status of what is at the output's path itself, even if it is a symbolic link.
     pub status: Status,
-    /// The status of the file that the name leads to, which a symbolic link may lack.
+    /// The status of the file that the output's path leads to, which a symbolic link may lack.
     pub target: Option<Status>,
-    /// The file that the name leads to, unless it is too short for an archive and cannot be opened.
+    /// The file that the output's path leads to, unless it is too short for an archive and cannot be opened.
     pub file: Option<File>,
     acl: Option<Xattr>,
 }
@@ -55,7 +55,7 @@ impl Predecessor {
         })
     }
 
-    /// Whether the old file begins like an archive.
+    /// Whether the file that the output would replace begins like an archive.
     pub fn is_archive(&self) -> bool {
         let mut start = [0; SIGNATURE.len()];
         let read = |file: &File| sys::retry(|| file.read_exact_at(&mut start, 0)).is_ok();
@@ -109,7 +109,7 @@ impl Predecessor {
         Some(self.notice(format!("was replaced, but its {lost} could not be kept")))
     }
 
-    /// What to say once the old file is replaced, if another name still leads to it.
+    /// What to say once the output has replaced this file, if another name still leads to it.
     pub fn notice_of_link(&self) -> Option<Warning> {
         let message = match self.status.kind {
             FileType::Symlink => "was a symbolic link, and is now a file; its target is unchanged",

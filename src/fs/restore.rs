@@ -23,8 +23,8 @@ use crate::format::entry::{Backing, Body, Entry};
 use crate::format::name::split;
 use crate::warning::{Warning, WarningKind};
 
-/// The mode of a folder that is being filled. The sticky bit means nothing where only the owner may
-/// write, so it is free to be a mark, which costs no call and outlives any end of the process.
+/// The mode of a folder that unpacking has not finished. The sticky bit means nothing where only the owner may
+/// write, so it is free to flag that, which costs no call and outlives any end of the process.
 const UNFINISHED: u16 = 0o1700;
 
 /// Whether `status` is that of a folder that unpacking made and did not finish.
@@ -67,7 +67,7 @@ pub struct Placement<'a> {
 pub struct Destination<'a> {
     root: Arc<OwnedHandle>,
     temporaries: &'a Temporaries,
-    /// The tag in the names of the temporary files.
+    /// The number in the names of this job's temporary files, by which abandoned ones are recognized.
     pub tag: u32,
     pub stamper: Stamper<'a>,
     nameless: Nameless,
@@ -106,7 +106,7 @@ impl<'a> Destination<'a> {
         Folders::new(&self.root)
     }
 
-    /// Makes an unfinished folder.
+    /// Makes a folder that only its owner may enter, with a mode that flags it as not yet fully restored.
     pub fn make_folder(&self, folders: &mut Folders, at: Placement<'_>) -> io::Result<()> {
         let (parent, name) = split(at.path);
         let parent = self.open_or_make(folders, parent)?;
@@ -191,7 +191,7 @@ impl<'a> Destination<'a> {
         Ok((temporary, file))
     }
 
-    /// Keeps a started file for [`reopen`](Self::reopen).
+    /// Sets a partly written file aside, so that it can be closed until [`reopen`](Self::reopen).
     pub fn park(&self, temporary: Temporary<'a>, file: &File) -> io::Result<Parked<'a>> {
         let status = sys::status(file)?;
         // A strange umask may have taken the owner's own right to write.

@@ -12,7 +12,7 @@ use super::sys::{self, AsHandle, Errno, Identity, Listing, Status};
 use super::temporary::is_abandoned;
 use crate::format::name::{is_within, split};
 
-/// What has a name that an entry wants.
+/// What the destination already has at the path that an entry is to be unpacked to.
 #[derive(Debug, Clone, Copy)]
 pub struct Occupant {
     pub status: Status,
@@ -22,7 +22,7 @@ pub struct Occupant {
 
 /// Tells what a destination holds at paths that come in tree order.
 pub struct Survey {
-    /// The tag of the temporary files to remove.
+    /// The number in the names of abandoned temporary files that are to be removed.
     tag: u32,
     /// The root, and the folders from there to the last path.
     open: Vec<Folder>,
@@ -64,7 +64,7 @@ enum Key {
 }
 
 impl Survey {
-    /// Starts a survey at the root of `folders`.
+    /// Starts to look at what a destination holds, from the root of `folders`.
     pub fn new(folders: &mut Folders, tag: u32) -> io::Result<Self> {
         let mut survey = Self {
             tag,

@@ -54,7 +54,7 @@ pub struct Temporaries {
     /// Whether all unfinished files were removed for good. Held shared while one is made, named or removed.
     closed: RwLock<bool>,
     open: Mutex<HashMap<CString, Place>>,
-    /// The file that is growing, and the length that it had.
+    /// The file that is being appended to, and the length to cut it back to if the job fails.
     growing: Mutex<Option<(Arc<File>, u64)>>,
     /// The command whose output is being stored.
     command: Slot,

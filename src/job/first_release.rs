@@ -7,8 +7,8 @@ use crate::codec::former_decode_memory;
 use crate::format::decoder::FrameDecoder;
 use crate::format::frame::Frame;
 
-/// By level from 1: the bytes that the encoder took for each of a block's first 128 KiB, first 2 MiB and
-/// first 16 MiB, and for each later byte. They are fitted to its plans from below.
+/// By level from 1: the memory that holzar 1.0's encoder took for each byte of a block's first 128 KiB,
+/// first 2 MiB and first 16 MiB, and for each later byte. They are fitted to its plans from below.
 const ENCODER_RATES: [[u64; 4]; 9] = [
     [16, 2, 2, 2],
     [0, 9, 3, 2],

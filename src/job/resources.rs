@@ -16,7 +16,7 @@ const BASE_MEMORY: u64 = 8 << 20;
 /// The most threads that a job starts for each core: one each to code, to help with that, to take
 /// deflate streams apart and to decode old data.
 const THREADS_PER_CORE: u64 = 4;
-/// The threads that a job may need beside those: its own, a writer and a second decoder.
+/// The threads that a job may need beside those for each core: its own, a writer and a second decoder.
 const BASE_THREADS: u64 = 3;
 
 /// How much of the machine a job may use. Neither setting changes an archive's bytes.
@@ -74,7 +74,7 @@ impl Budget {
         BASE_MEMORY + shared + WORKER_MEMORY + each
     }
 
-    /// What decoding a catalog may take, beside what is `shared`.
+    /// The memory that decoding a catalog may take, if `shared` bytes are taken already.
     pub fn allowance(self, shared: u64) -> Allowance {
         Allowance {
             allowed: self.memory,

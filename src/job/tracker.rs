@@ -15,7 +15,7 @@ pub struct Tracker(Mutex<State>);
 
 #[derive(Default)]
 struct State {
-    /// The figures of what is finished. Their `workers` stay empty.
+    /// The progress that finished blocks account for. Its `workers` stay empty.
     finished: Progress,
     tasks: Vec<TaskState>,
     started: Option<Instant>,
@@ -48,7 +48,7 @@ impl TaskState {
         worker
     }
 
-    /// Adds the task's figures, and `bytes` of its weight, to `progress`.
+    /// Adds the counts of the worker's block to `progress`, with `bytes` as its share of the work done.
     fn add_to(&self, progress: &mut Progress, bytes: u64) {
         progress.bytes += bytes;
         progress.files += self.files;
@@ -94,12 +94,12 @@ impl Tracker {
         });
     }
 
-    /// Changes the figures of what is finished.
+    /// Lets `change` update the job's counts of finished work.
     pub fn update(&self, change: impl FnOnce(&mut Progress)) {
         change(&mut lock(&self.0).finished);
     }
 
-    /// Shows an idle worker as busy with `block`.
+    /// Shows an idle worker as busy with `block`, which has `len` bytes and stands for `weight` bytes of files.
     pub fn start_task(&self, block: u64, len: u64, weight: u64, activity: Activity) -> Task<'_> {
         let tasks = &mut lock(&self.0).tasks;
         let is_idle = |task: &TaskState| task.worker.activity == Activity::Idle;

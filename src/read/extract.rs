@@ -39,7 +39,7 @@ pub trait Sink: Sync {
     fn complete(&self, local: &mut Self::Local, file: usize) -> Result<()>;
 }
 
-/// A piece whose stored bytes have all come, ready to be recreated.
+/// A recompressed part of a file whose stored bytes have all been decoded, ready to be recreated.
 struct Gathered {
     piece: Piece,
     stored: Vec<u8>,
@@ -58,7 +58,7 @@ pub struct Extraction<'a> {
     gatherer: Gatherer,
     /// For each file, the bytes that have not come yet.
     missing: Vec<AtomicU64>,
-    /// The threads that only recreate pieces.
+    /// How many threads do nothing but recreate the original bytes of recompressed data.
     helpers: usize,
 }
 
@@ -253,11 +253,11 @@ impl<'a> Extraction<'a> {
     }
 }
 
-/// Cuts one block's stretches into the fragments of files.
+/// Cuts one block's bytes, as they are decoded, into the parts that go to each file.
 struct Splitter<'a> {
     job: &'a Extraction<'a>,
     task: &'a Task<'a>,
-    /// The channel that takes a piece if a thread is waiting for one.
+    /// The channel that hands recompressed data to an idle thread to recreate, if one is waiting.
     idle: &'a SyncSender<Gathered>,
     /// The fragments that begin at `position` or later.
     waiting: &'a [Fragment],

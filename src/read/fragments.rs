@@ -16,7 +16,7 @@ pub struct Fragment {
     pub offset: u64,
 }
 
-/// For each of the archive's blocks, the fragments of `files` in it, by address; and the files' pieces.
+/// For each of the archive's blocks, the parts of `files` in it, by address; and the files' recompressed pieces.
 pub fn fragments(archive: &Archive, files: &[&Entry]) -> Result<(Vec<Vec<Fragment>>, Vec<Piece>)> {
     let mut by_block = vec![Vec::new(); archive.store.blocks().len()];
     let mut left = archive.budget.memory / (2 * size_of::<Fragment>() as u64);

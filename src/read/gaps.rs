@@ -6,7 +6,7 @@ use crate::format::snapshot::coverage::Coverage;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// The most gaps of a snapshot that a job names.
+/// The most paths that a job names as unreadable when the snapshot was made.
 const SHOWN_GAPS: usize = 20;
 
 impl Archive {

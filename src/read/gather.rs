@@ -12,12 +12,12 @@ use crate::fs::scratch::Scratch;
 use crate::machine::lock;
 use crate::transform::Transform;
 
-/// A piece of one of a job's files.
+/// A recompressed part of one of a job's files, whose original bytes must be recreated.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
     pub transform: Transform,
     pub file: u32,
-    /// Where the piece lies in its file.
+    /// Where the recompressed part lies in its file.
     pub offset: u64,
     pub len: u32,
     pub stored_len: u32,
@@ -26,25 +26,25 @@ pub struct Piece {
 }
 
 impl Piece {
-    /// How many bytes of the file a range of the piece's `stored` bytes counts for.
+    /// How many bytes of the original file a range of a recompressed part's `stored` bytes counts for.
     pub fn weight(&self, stored: Range<u64>) -> u64 {
         let scaled = |offset: u64| offset * u64::from(self.len) / u64::from(self.stored_len);
         scaled(stored.end) - scaled(stored.start)
     }
 }
 
-/// A piece that has come in part.
+/// A recompressed part of a file, of whose stored bytes only some have been decoded so far.
 struct Partial {
     missing: usize,
-    /// The piece's stored bytes, unless they are in the temporary file.
+    /// The stored bytes of the recompressed part so far, unless they are in the temporary file.
     bytes: Option<Vec<u8>>,
-    /// For each spilled fragment, its offset in the temporary file and its place in the piece.
+    /// For each run of bytes in the temporary file, its offset there and its place among the stored bytes.
     spilled: Vec<(u64, Range<usize>)>,
 }
 
 struct State {
     partials: HashMap<u32, Partial>,
-    /// The bytes that the partial pieces take in memory.
+    /// The memory that incomplete pieces of recompressed data take.
     held: u64,
     scratch: Scratch,
     /// Where the next bytes go in the temporary file, and how many before them are still needed.
@@ -58,7 +58,7 @@ pub struct Gatherer {
 }
 
 impl Gatherer {
-    /// A gatherer that holds at most `limit` bytes in memory, and the rest in `scratch`.
+    /// A collector of recompressed pieces that holds at most `limit` bytes in memory, and the rest in `scratch`.
     pub fn new(limit: u64, scratch: Scratch) -> Self {
         let state = Mutex::new(State {
             partials: HashMap::new(),
@@ -70,7 +70,7 @@ impl Gatherer {
         Self { state, limit }
     }
 
-    /// Takes `bytes` that lie at `offset` in the piece with this `number`. Returns the piece once it is whole.
+    /// Takes `bytes` at `offset` of the recompressed piece with this `number`. Returns all its bytes once it is whole.
     pub fn put(
         &self,
         number: u32,

@@ -61,7 +61,7 @@ impl Archive {
         Ok(lost.len() as u64)
     }
 
-    /// Whether the pieces of `file` decode. Files whose extents are in `recreated` are known to.
+    /// Whether the recompressed parts of `file` can be recreated. Those of files whose extents are in `recreated` can.
     fn can_recreate(
         &self,
         file: &Entry,

@@ -66,8 +66,8 @@ pub fn check_stored_bytes(
     Ok(())
 }
 
-/// Begins a test: makes all records anew and compares them, if that fits in `memory`. From then on,
-/// whatever can be repaired is read so.
+/// Begins a test: makes all recovery records anew and compares them, if that fits in `memory`. From
+/// then on, reading repairs whatever can be repaired.
 pub fn check_records(
     repairs: &Repairs,
     layout: &Layout,
@@ -95,7 +95,7 @@ pub fn check_records(
     Ok(())
 }
 
-/// Ends a test after which all `is_whole`, or not, and gives the margin if it took repairs.
+/// Warns of the damage that a test found, by whether all `is_whole` after repairs. If so, gives the spare parity.
 pub fn judge_damage(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
     let (margin, message) = match repairs.conditions().min()? {
         Condition::Sound => return None,

@@ -23,7 +23,7 @@ pub enum Message {
     Ready,
 }
 
-/// The job's end of its input.
+/// The channel through which a job on its own thread gets input from its caller.
 pub struct Inlet<T> {
     inputs: Receiver<T>,
     messages: SyncSender<Message>,
@@ -39,7 +39,7 @@ impl<T> Inlet<T> {
     }
 }
 
-/// The job's end of its output.
+/// The channel through which a job on its own thread sends output to its caller.
 pub struct Outlet(SyncSender<Message>);
 
 impl Write for Outlet {

@@ -23,7 +23,7 @@ use crate::job::threads::spawn;
 use crate::read::Summary;
 use crate::storage::output::failed_write;
 
-/// Where the writer will find a block's stretches.
+/// The channel on which the writer will get a block's decoded bytes, part by part.
 type Ticket = Receiver<Result<Vec<u8>>>;
 
 /// Writes the file of the stream whose `header` comes next in `input`.
@@ -204,7 +204,7 @@ impl Dispatcher {
     }
 }
 
-/// Holds the frames to what the header has promised: one file, which is the blocks in order.
+/// Checks that a stream's frames are what its header has promised: one file, which is the blocks in order.
 #[derive(Default)]
 struct Account {
     data_len: u64,

@@ -31,11 +31,11 @@ const LEAST_DECODERS: usize = 4;
 /// The memory and the room on disk that a block store may take.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
-    /// Decoders at once, at work or waiting within a block.
+    /// The most decoders that may exist at once, at work or paused within a block.
     pub decoders: usize,
-    /// Decoded bytes in memory.
+    /// The most decoded bytes to cache in memory.
     pub memory: u64,
-    /// Decoded bytes in a temporary file.
+    /// Which decoded bytes to cache in a temporary file, and how many.
     pub spill: Spilling,
 }
 
@@ -71,7 +71,7 @@ impl Span {
     }
 }
 
-/// Why a block ends early.
+/// The damage that keeps a block from being decoded to its end.
 #[derive(Debug, Clone)]
 pub struct Damage {
     /// How many of the block's bytes are sound.
@@ -144,7 +144,7 @@ impl BlockStore {
         checked.map_or_else(|fault| describe(block, fault).map(Some), |()| Ok(None))
     }
 
-    /// Makes the temporary file now. If that or a later write fails, the store does without the room.
+    /// Makes the cache's temporary file now. If that or a later write fails, the store does without the room.
     #[cfg(feature = "mount")]
     pub fn open_spill(&self) -> io::Result<()> {
         lock(&self.cache).open_spill()
@@ -191,8 +191,8 @@ impl BlockStore {
         Ok(())
     }
 
-    /// Decodes the first `len` bytes of a block past the cache, and hands each stretch to `take`.
-    /// With `has_spare_core`, a second core works ahead.
+    /// Decodes the first `len` bytes of a block without caching them, and hands each checked part to
+    /// `take`. With `has_spare_core`, a second core works ahead.
     pub fn stream(
         &self,
         block: usize,
@@ -207,7 +207,7 @@ impl BlockStore {
         Ok(damage)
     }
 
-    /// Caches the wanted bytes of a `decoded` stretch of `block`, for [`read`](Self::read) to find.
+    /// Caches the wanted bytes of a `decoded` part of `block`, for [`read`](Self::read) to find.
     pub fn cache_stretch(&self, block: usize, decoded: Decoded<'_>) -> Result<()> {
         pages(self.blocks[block], decoded, self.wanted.get())
             .try_for_each(|(address, page)| self.keep(address, page, false))
@@ -337,7 +337,7 @@ fn parts(addresses: Range<u64>, wanted: Option<&Wanted>) -> Vec<Range<u64>> {
     }
 }
 
-/// What is `wanted` of a stretch of `block`, as pages, each with its address.
+/// What is `wanted` of a decoded part of `block`, cut into pages for the cache, each with its address.
 fn pages<'a>(
     block: Frame,
     decoded: Decoded<'a>,

@@ -7,12 +7,12 @@ use std::sync::Arc;
 
 use super::spill::Spill;
 
-/// The most bytes in a page. A page is a stretch, or a part of a longer one.
+/// The most bytes in a page, the unit in which decoded data is cached.
 pub const PAGE_LEN: usize = 1 << 20;
 /// What keeping a page in memory takes, beside its bytes.
 const PAGE_OVERHEAD: u64 = 160;
 
-/// Some bytes of a page. They stay valid even if the cache drops it.
+/// Some decoded bytes from a page of the cache. They stay valid even if the cache drops it.
 pub struct Bytes {
     page: Arc<Vec<u8>>,
     range: Range<usize>,
@@ -126,8 +126,8 @@ impl Cache {
         self.limit.max(self.spill.limit())
     }
 
-    /// Keeps the page that begins at `address`, and makes room for it. The page `is_repeat` if its block
-    /// had to be started anew.
+    /// Caches the decoded `bytes` that begin at `address`, and makes room for them. `is_repeat` says
+    /// that their block had to be decoded anew.
     pub fn insert(&mut self, address: u64, bytes: Arc<Vec<u8>>, is_repeat: bool) -> io::Result<()> {
         if self.pages.contains_key(&address) {
             return Ok(());

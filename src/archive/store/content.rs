@@ -11,19 +11,19 @@ use crate::format::name::escape;
 use crate::machine::lock;
 use crate::transform::{Fault, Proceed, Transform};
 
-/// How many recreated pieces an open file keeps, for reads that are shorter than one.
+/// How many recreated pieces (recompressed parts of a file) an open file keeps, for reads that are shorter than one.
 pub const KEPT_PIECES: usize = 2;
 
 /// A source of an archive's data by address, such as a [`BlockStore`].
 pub trait Data {
     fn read(&mut self, addresses: Range<u64>, take: Take<'_>) -> Result<()>;
 
-    /// How many pieces [`recreate`](Self::recreate) should be given at once.
+    /// How many pieces of recompressed data [`recreate`](Self::recreate) should be given at once.
     fn pieces_at_once(&self) -> usize {
         1
     }
 
-    /// The bytes of the file for each piece in `batch`. An error there stays in its place.
+    /// Turns each recompressed piece in `batch` back into the file's bytes. An error there stays in its place.
     fn recreate(&self, batch: Vec<Result<StoredPiece>>) -> Vec<Result<Vec<u8>>> {
         let recreate = |piece: Result<StoredPiece>| piece?.recreate(&|| true);
         batch.into_iter().map(recreate).collect()
@@ -51,16 +51,16 @@ pub struct FileContent {
     path: Box<[u8]>,
     /// The file's extents, each with its offset.
     extents: Vec<(u64, Extent)>,
-    /// The file's pieces, in order.
+    /// The parts of the file that are stored recompressed, in order.
     pieces: Vec<Piece>,
-    /// The last pieces that were read in part, each with its index.
+    /// The original bytes of the last recompressed pieces that were read in part, each with its index.
     kept: Mutex<VecDeque<(usize, Arc<Vec<u8>>)>>,
 }
 
 #[derive(Debug)]
 struct Piece {
     transform: Transform,
-    /// Where the piece lies in the file.
+    /// Where the recompressed part lies in the file.
     range: Range<u64>,
     stored: Box<[Extent]>,
 }
@@ -130,7 +130,7 @@ impl FileContent {
         (self.pieces).partition_point(|piece| piece.range.end <= offset)
     }
 
-    /// The recreated bytes of a piece. The next pieces in `range` are recreated along with it, and wait `ahead`.
+    /// The original bytes of a recompressed piece. Later ones in `range` are recreated with it, and wait `ahead`.
     fn piece(
         &self,
         index: usize,
@@ -177,7 +177,7 @@ impl FileContent {
 }
 
 impl Piece {
-    /// Reads the piece's stored bytes from `data`.
+    /// Reads from `data` the stored form of this recompressed part of a file.
     fn gather(&self, data: &mut dyn Data) -> Result<StoredPiece> {
         let len: u64 = self.stored.iter().map(|extent| extent.len).sum();
         let mut stored = Vec::with_capacity(len as usize);
@@ -198,16 +198,16 @@ impl Piece {
     }
 }
 
-/// A piece with all its stored bytes.
+/// A recompressed part of a file in its stored form, from which the original bytes can be recreated.
 pub struct StoredPiece {
     pub transform: Transform,
     pub stored: Vec<u8>,
-    /// How many bytes of a file the piece stands for.
+    /// How many bytes of the original file the recompressed data stands for.
     pub len: usize,
 }
 
 impl StoredPiece {
-    /// The checked bytes of the file that the piece stands for.
+    /// Recreates and checks the original bytes of this recompressed part of a file.
     pub fn recreate(&self, proceed: Proceed<'_>) -> Result<Vec<u8>> {
         let row = self.transform.row();
         (row.recreate)(&self.stored, self.len, proceed).map_err(|fault| match fault {
@@ -219,7 +219,7 @@ impl StoredPiece {
     }
 }
 
-/// The most memory that one of the pieces of `files` takes to recreate, or 0 if they have none.
+/// The most memory that it takes to recreate one recompressed part of `files`, or 0 if they have none.
 pub fn piece_memory(files: &[&Entry]) -> u64 {
     let memory = |extent: &Extent| match extent.backing {
         Backing::Piece {

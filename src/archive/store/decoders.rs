@@ -19,7 +19,7 @@ pub struct Decoders {
 struct State {
     /// The blocks that a thread is decoding.
     busy: Vec<usize>,
-    /// The decoders that stand within a block, the one used last at the back.
+    /// The decoders that are paused within a block, each with its block, the one used last at the back.
     idle: VecDeque<(usize, FrameDecoder)>,
     /// How often each block was decoded from its start.
     starts: HashMap<usize, u32>,
@@ -29,7 +29,7 @@ struct State {
 pub struct Turn<'a> {
     decoders: &'a Decoders,
     block: usize,
-    /// The block's decoder, as the last turn left it. What is here at the end waits for the next turn.
+    /// The block's decoder, where the last thread left it. What is here at the end is kept for the next.
     pub decoder: Option<FrameDecoder>,
 }
 
@@ -42,7 +42,7 @@ impl Decoders {
         }
     }
 
-    /// Waits for a turn with `block`. Gives none once the caller `is_served` by another's work.
+    /// Waits for the right to decode `block`. Gives none once the caller `is_served` by another thread's work.
     pub fn turn(&self, block: usize, is_served: impl Fn() -> bool) -> Option<Turn<'_>> {
         let mut state = lock(&self.state);
         loop {
@@ -77,7 +77,7 @@ impl Decoders {
         *lock(&self.state).starts.entry(block).or_default() += 1;
     }
 
-    /// Wakes the waiting threads, so that they look whether they are served.
+    /// Wakes the waiting threads, so that they look whether their bytes have been decoded.
     pub fn announce(&self) {
         let _state = lock(&self.state);
         self.changed.notify_all();

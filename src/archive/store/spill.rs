@@ -27,7 +27,7 @@ pub struct Spill {
     next: u64,
     /// The offset and the address of each page in the file, oldest first.
     pages: VecDeque<(u64, u64)>,
-    /// Whether a failed write only shortens the ring.
+    /// Whether a failed write only makes the cache's temporary file smaller, and is no error.
     is_optional: bool,
 }
 
@@ -56,7 +56,7 @@ impl Spill {
         self.spilling != Spilling::Repeats
     }
 
-    /// Makes the file now. From here on, the ring does with as much room as the disk gives it.
+    /// Makes the temporary file now. From here on, it does with as much room as the disk gives it.
     #[cfg(feature = "mount")]
     pub fn open(&mut self) -> io::Result<()> {
         self.is_optional = true;

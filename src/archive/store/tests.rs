@@ -14,7 +14,7 @@ use crate::format::reader::FrameReader;
 use crate::format::writer::FrameWriter;
 use crate::testing::{Random, seeded};
 
-/// The third is not where the second ends.
+/// The addresses of the test archive's blocks. There is a gap before the third.
 const BLOCKS: [Range<usize>; 4] = [0..3000, 3000..6000, 7000..9000, 9000..12_000];
 const STRETCH: usize = 500;
 /// What the last block loses to one changed byte.

@@ -28,7 +28,7 @@ pub struct Repaired {
     /// The archive's regions, each with the offset past its end. They are laid out only on demand, since
     /// that may take repairs.
     regions: OnceLock<Vec<(u64, Region)>>,
-    /// The latest repairs, by group. It stays locked while one is made, which bounds the memory.
+    /// The latest repairs, by recovery group. It stays locked while one is made, which bounds the memory.
     repairs: Mutex<VecDeque<(usize, Arc<Patchwork>)>>,
 }
 
@@ -36,14 +36,14 @@ pub struct Repaired {
 enum Region {
     /// The source's bytes from this offset on.
     Plain(u64),
-    /// A group's body and records.
+    /// The protected bytes and the records of the recovery group with this index.
     Group(usize),
-    /// A group's last frame.
+    /// The frame that follows the records of the recovery group with this index, which hold a copy of it.
     Last(usize),
 }
 
 impl Repaired {
-    /// Finds the records in `source`, if it has any. That reads little more than heads.
+    /// Finds the recovery records in `source`, if it has any. That reads little more than frames' heads.
     pub fn new(source: Arc<dyn Source>) -> Result<Option<Self>, Fault> {
         let (id, sites) = Raw::attempt(&*source, survey)?.unwrap_or_default();
         let unchecked = |site| (site, OnceLock::new());
@@ -69,14 +69,14 @@ impl Repaired {
         groups().map(repair_group::memory).max().unwrap_or(0) + others.min(CACHE_MEMORY)
     }
 
-    /// Checks the groups one by one, and gives each one's condition and length.
+    /// Checks the recovery groups one by one, and gives each one's condition and length.
     pub fn check(&self) -> impl Iterator<Item = Result<(Condition, u64), Fault>> {
         let len = |site: &Site| site.group.end() - site.group.body.start;
         (self.sites.iter().enumerate())
             .map(move |(index, (site, _))| Ok((self.condition(index)?, len(site))))
     }
 
-    /// The conditions of the groups that were read or checked so far.
+    /// The conditions of the recovery groups that were read or checked so far.
     pub fn known_conditions(&self) -> impl Iterator<Item = Condition> {
         self.sites
             .iter()
@@ -93,7 +93,7 @@ impl Repaired {
         Ok(shift.map_or(0, |shift| shift.max(0) as u64))
     }
 
-    /// How many bytes follow the last group, if they hold no frame and are no padding. They are shown.
+    /// How many bytes follow the last recovery group, if they hold no frame and are no padding. Reads include them.
     pub fn stray_bytes(&self) -> Result<u64, Fault> {
         let behind = self.behind();
         let is_padding = Probe::new(&*self.source).is_padding(behind.start)?;
@@ -104,7 +104,7 @@ impl Repaired {
         })
     }
 
-    /// Repairs the group at this offset of the source, and tells whether it was damaged and is whole.
+    /// Repairs the recovery group at this offset of the source, and tells whether it was damaged and is whole.
     pub(super) fn repair_in_place(&self, offset: u64) -> Result<bool, Fault> {
         let index = self.index_at(offset);
         Ok(index < self.sites.len()
@@ -137,7 +137,7 @@ impl Repaired {
         Raw::attempt(&*self.source, work)
     }
 
-    /// The part of the source that follows the last group.
+    /// The part of the source that follows the last recovery group.
     fn behind(&self) -> Range<u64> {
         self.sites.last().map_or(0, |(site, _)| site.span.end)..self.source.size()
     }
@@ -173,8 +173,8 @@ impl Repaired {
         Ok(repair)
     }
 
-    /// Works out where the regions lie, which may take reads and repairs. Asking for the
-    /// [size](Source::size) cannot fail, so this must have succeeded before.
+    /// Works out where each part of the repaired archive comes from, which may take reads and repairs.
+    /// Asking for the [size](Source::size) cannot fail, so this must have succeeded before.
     pub fn lay_out(&self) -> Result<(), Fault> {
         if self.regions.get().is_some() {
             return Ok(());
@@ -212,8 +212,8 @@ impl Repaired {
         self.regions.get().map_or(&[], Vec::as_slice)
     }
 
-    /// What has become of the `gap` of unprotected bytes before a group. There is no answer if the
-    /// group has changed its length and is beyond repair.
+    /// How long the `gap` of unprotected bytes before a recovery group is in the damaged source. There
+    /// is no answer if the group has changed its length and is beyond repair.
     fn gap_in_source(&self, index: usize, gap: u64) -> Result<Option<u64>, Fault> {
         let site @ Site { group, shifts, .. } = &self.sites[index].0;
         let span_len = site.span.end - site.span.start;

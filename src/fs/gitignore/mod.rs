@@ -24,10 +24,10 @@ use crate::warning::{Warning, WarningKind, cause};
 /// What git would say in each folder on the way down to an entry.
 #[derive(Default)]
 pub struct Ignores {
-    /// By depth: the views of the folder that holds the entries of that depth. There are two where
-    /// a repository tracks files within another. With none, nothing is ignored.
+    /// By depth: what git's rules say in the folder that holds the entries of that depth. There are two
+    /// views where a repository tracks files within another. With none, nothing is ignored.
     levels: Vec<Vec<View>>,
-    /// The folder that the first level is about, and the top of its working tree.
+    /// The folder that holds the walk's entries of depth 0, and the top of its working tree.
     start: Option<(PathBuf, PathBuf)>,
     /// The repositories, by the top of the working tree. Nothing for one whose index cannot be read.
     repositories: HashMap<PathBuf, Option<Rc<Repository>>>,
@@ -138,7 +138,7 @@ impl Ignores {
         std::mem::take(&mut self.notices)
     }
 
-    /// The views of `folder`, which lies in the working tree `top`.
+    /// The ignore rules of each repository that has a say in `folder`, which lies in the working tree `top`.
     fn descend(&mut self, top: &Path, folder: &Path) -> Vec<View> {
         let mut views = Vec::from_iter(self.open(top, &GitFolders::of(top)));
         let mut disk = top.to_owned();
@@ -152,7 +152,7 @@ impl Ignores {
         views
     }
 
-    /// The view of a working tree's top, before its `.gitignore`.
+    /// The ignore rules at a working tree's `top`, before its `.gitignore` is read.
     fn open(&mut self, top: &Path, git: &GitFolders) -> Option<View> {
         let known = self.repositories.entry(top.to_owned());
         let repository = known.or_insert_with(|| {
@@ -271,7 +271,7 @@ impl View {
             && (self.is_ignored || strongest_first.find_map(|rules| verdict(rules)) == Some(true))
     }
 
-    /// The view of the folder `name` in this one.
+    /// The ignore rules as they apply in the subfolder `name`, before its own are read.
     fn below(&self, name: &[u8]) -> Self {
         let path = [&self.prefix, name].concat();
         if self.repository.tracks_whole(&path) {

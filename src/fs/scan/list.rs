@@ -48,7 +48,7 @@ struct Doubts<'a> {
     folders: Vec<(&'a [u8], Vec<u8>)>,
     /// The folders with something listed below them that is no folder.
     filled: HashSet<Vec<u8>>,
-    /// For links and special files, by stored path.
+    /// The notices for listed links and special files that are stored without what lies behind them, by stored path.
     surprises: Vec<(Vec<u8>, Warning)>,
 }
 

@@ -10,7 +10,7 @@ const CACHE_TAG: &[u8] = b"CACHEDIR.TAG";
 /// What the Cache Directory Tagging Specification has a tag start with.
 const SIGNATURE: &[u8; 43] = b"Signature: 8a477f597d28d172789f06886806bc55";
 
-/// The names that mark a folder. Of a marked folder, only its markers are stored.
+/// The names of marker files, such as `CACHEDIR.TAG`. Of a folder that has one, only the markers are stored.
 #[derive(Debug, Default)]
 pub struct Markers {
     caches: bool,
@@ -32,18 +32,18 @@ impl Markers {
         Ok(Self { caches, names })
     }
 
-    /// Whether no folder can be marked.
+    /// Whether no marker file is looked for, so that none can exclude a folder's contents.
     pub fn is_empty(&self) -> bool {
         !self.caches && self.names.is_empty()
     }
 
-    /// Whether `name` is that of a marker.
+    /// Whether a file called `name` is a marker, which excludes the rest of its folder.
     pub(super) fn has(&self, name: &[u8]) -> bool {
         self.caches && name == CACHE_TAG || self.names.iter().any(|marker| marker == name)
     }
 
-    /// Whether the folder that is reached by `lead` from `parent` is marked. `lead` is empty or ends
-    /// in a slash. A marker that cannot be read marks nothing, so no file is lost to it.
+    /// Whether the folder at `lead` below `parent` has a marker file, which excludes the rest of it. `lead` is
+    /// empty or ends in a slash. A marker that cannot be read counts for nothing, so no file is lost to it.
     pub(super) fn mark(&self, parent: BorrowedHandle<'_>, lead: &[u8]) -> bool {
         let is_there = |name: &[u8]| sys::status_at(parent, &[lead, name].concat()[..]).is_ok();
         let is_signed = || {
@@ -57,8 +57,8 @@ impl Markers {
             || self.caches && is_there(CACHE_TAG) && is_signed()
     }
 
-    /// Whether a folder above the listed `path`, which is at `lead` on disk, is marked and leaves it
-    /// out. `known` keeps the answer for each folder.
+    /// Whether a marker file in a folder above the listed `path`, which is below `lead` on disk,
+    /// excludes it. `known` keeps the answer for each folder.
     pub(super) fn cover(
         &self,
         lead: &[u8],

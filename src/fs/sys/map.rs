@@ -27,7 +27,7 @@ thread_local! {
     };
 }
 
-/// The action that the handler replaced, and the size of a page.
+/// The action for SIGBUS that holzar's handler replaced, and the size of a page.
 static EARLIER: OnceLock<(libc::sigaction, usize)> = OnceLock::new();
 
 /// Proof that a fault in a [`Window`] does not end the process. It stays with its thread.

@@ -13,7 +13,7 @@ use crate::fs::{FileType, Identity, Status, Users, normal_mode};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
 
-/// What the archive's entries show of how much it was given to store.
+/// How exactly the archive has kept times and owners, as far as its entries show.
 struct Precision {
     /// The time that `--reproducible` may have put in place of later ones.
     clamp: Option<Time>,
@@ -46,7 +46,7 @@ impl Precision {
         }
     }
 
-    /// Whether `found` would have been stored as `stored`.
+    /// Whether the time `found` on disk would have been stored as the time `stored`.
     fn explains(&self, stored: Time, found: Time) -> bool {
         self.clamp == Some(stored) && found > stored
             || !self.has_nanos && found.seconds == stored.seconds
@@ -237,7 +237,7 @@ impl<'a> Comparer<'a> {
         }
     }
 
-    /// Tells of the extras, and sums up the metadata that differs.
+    /// Tells of the files that only the disk has, and sums up the metadata that differs.
     pub fn finish(&mut self) {
         for (path, why) in std::mem::take(&mut self.unlisted) {
             self.tolerate(&path, format!("on disk, it cannot be listed: {why}"));

@@ -14,8 +14,8 @@ use crate::fs::scan::{Item, Rules, Scanner, Watcher};
 use crate::job::Control;
 use crate::warning::Warning;
 
-/// Drops the extras that packing by `rules` leaves out, and the unlisted folders from which it wants
-/// nothing. It is the packer's own scan that decides.
+/// Forgets the files found only on disk that packing by `rules` leaves out, and the unreadable folders
+/// from which it wants nothing. It is the packer's own scan that decides.
 pub fn drop_excluded(
     comparer: &mut Comparer<'_>,
     archive: &Archive,

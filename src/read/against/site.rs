@@ -19,7 +19,7 @@ pub struct Site<'a> {
     archive: &'a Archive,
     options: &'a CompareOptions,
     given: &'a [u8],
-    /// The stored path that `given` stands for. It is empty for the folder to unpack into.
+    /// The stored path that the user's path on disk stands for. It is empty for the folder to unpack into.
     top: &'a [u8],
 }
 
@@ -84,7 +84,7 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// How many entries exist at this site, with the right kind.
+    /// How many of the archive's entries exist at this place on disk, with the right kind.
     fn score(&self) -> usize {
         let is_there = |entry: &&Entry| {
             let status = self.counterpart(entry).status();

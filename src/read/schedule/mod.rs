@@ -20,7 +20,7 @@ use crate::job::tracker::Task;
 use crate::job::{Activity, Control};
 use crate::machine::lock;
 
-/// The start of a block that a job wants decoded.
+/// A request to decode a block, from its start up to some length.
 #[derive(Debug, Clone, Copy)]
 pub struct Demand {
     /// The block's index in its store.
@@ -29,13 +29,13 @@ pub struct Demand {
 }
 
 impl Demand {
-    /// The demand for all of a `block`.
+    /// A request to decode all of a `block`.
     pub fn whole(store: &BlockStore, block: usize) -> Self {
         let len = store.blocks()[block].head.len as usize;
         Self { block, len }
     }
 
-    /// One demand for each block that `spans` touch, in the order of first use.
+    /// One request to decode each block that `spans` touch, in the order of first use.
     pub fn covering(store: &BlockStore, spans: impl Iterator<Item = Span>) -> Vec<Self> {
         let (mut lens, mut order) = (vec![0; store.blocks().len()], Vec::new());
         for span in spans {
@@ -109,8 +109,8 @@ impl Scheduler {
         (self.control.tracker()).start_task(number, len.into(), weight, activity)
     }
 
-    /// Decodes `demand` on this thread, hands each checked stretch to `take`, and moves `task` along.
-    /// Returns the damage that ended the block early, if any did.
+    /// Decodes what `demand` asks of a block on this thread, hands each checked part to `take`, and
+    /// moves `task` along. Returns the damage that ended the block early, if any did.
     pub fn decode(
         &self,
         store: &BlockStore,

@@ -23,9 +23,9 @@ use crate::job::{Activity, Control};
 /// What the reader knows of one block.
 #[derive(Clone, Copy, Default)]
 struct BlockState {
-    /// The block's index among the demands.
+    /// The block's place in the order of first use.
     turn: usize,
-    /// How many spans will still read the block.
+    /// How many of the announced reads will still need the block.
     uses: usize,
     /// Up to here the store has the block's bytes, or knows of their damage.
     ready: usize,
@@ -45,22 +45,22 @@ enum Report {
 pub struct OrderedReader {
     scheduler: Arc<Scheduler>,
     store: Arc<BlockStore>,
-    /// In the order of first use.
+    /// The blocks to decode, and how far, in the order of first use.
     demands: Vec<Demand>,
     blocks: Vec<BlockState>,
-    /// How many of the demands may start, how many have, and how many of those have not ended.
+    /// How many of the blocks to decode may start, how many have, and how many of those have not ended.
     allowed: usize,
     started: usize,
     running: usize,
     sender: Sender<Report>,
     reports: Receiver<Report>,
-    /// Decoders and pieces share these threads, so that together they keep to the job's cores.
+    /// The threads that both decode blocks and recreate recompressed data, so that the two keep to the job's cores.
     pool: ThreadPool,
     pieces_at_once: usize,
 }
 
 impl OrderedReader {
-    /// Prepares for `reads` of `archive`. Recreating one piece takes `per_piece` bytes of memory.
+    /// Prepares for `reads` of `archive`. Recreating one recompressed part of a file takes `per_piece` bytes of memory.
     pub fn new(
         archive: &Archive,
         reads: Vec<Range<u64>>,
