@@ -142,7 +142,7 @@ pub fn protect(
     })
 }
 
-/// An archive whose groups were all checked, and repaired where they could be.
+/// An archive that was checked against all its recovery records, and repaired where it could be.
 struct Checked<'a> {
     /// The archive as it was made, as far as that is known.
     source: Arc<dyn Source>,
@@ -271,7 +271,7 @@ impl<'a> Checked<'a> {
         Ok(cause.map(|cause| format!("a skippable frame is damaged ({cause})")))
     }
 
-    /// Whether an archive whose data is sound has records that are not that data's.
+    /// Whether an archive whose data is sound has recovery records that are not that data's.
     fn has_false_records(&self) -> Result<bool> {
         let has_more = match Chain::read(&*self.source) {
             Ok(chain) => chain.records_len() > self.summary.recovery_bytes,

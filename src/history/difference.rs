@@ -15,19 +15,19 @@ use crate::pack::slices::{self, batches};
 
 /// The most snapshots with changes that damage to one catalog can take. Fewer cost more full catalogs.
 const LONGEST_CHAIN: usize = 16;
-/// A tree up to this weight is cheap enough to write anew even if it has not changed.
+/// A tree whose entries take up to this much memory is cheap enough to write anew even if it has not changed.
 const TINY_WEIGHT: usize = 4 << 10;
 
 /// The snapshot that the next catalog may be a difference from.
 #[derive(Debug, Clone, Copy)]
 pub struct Base {
     pub key: u32,
-    /// The snapshots in the base's chain, itself included.
+    /// How many snapshots' catalogs must be read to build this one's tree, its own included.
     pub depth: usize,
 }
 
-/// Whether `tree` is so small that a snapshot which only repeats it still counts as a link of the chain.
-/// After a larger tree, the next catalog skips such a snapshot and takes its base.
+/// Whether `tree` is so small that a snapshot which only repeats it still counts in a chain of differences.
+/// After a larger tree, the next catalog skips such a snapshot and builds on the one that it repeats.
 pub fn is_tiny(tree: &[Entry]) -> bool {
     let mut sums = tree.iter().scan(0, |sum, entry| {
         *sum += 32 + slices::weight(entry);
@@ -36,7 +36,7 @@ pub fn is_tiny(tree: &[Entry]) -> bool {
     sums.all(|sum| sum <= TINY_WEIGHT)
 }
 
-/// Fills in what `note` says of its `tree`.
+/// Fills in the counts of entries, files and bytes in a snapshot's `note`, from its `tree`.
 pub fn count(note: &mut Note, tree: &[Entry]) {
     note.entries = tree.len() as u64;
     (note.files, note.size) = count_files(tree);
@@ -90,7 +90,7 @@ pub fn code(
     Ok((frames, next.unwrap_or(Base { key, depth })))
 }
 
-/// Fails unless what a reader has `read` makes `tree` of `old`.
+/// Fails unless the difference that a reader has `read` turns the tree `old` into `tree`.
 fn check(read: Difference, old: &[Entry], tree: &[Entry]) -> Result<(), Fault> {
     let mut made = old.to_vec();
     match read.apply(&mut made, true) && are_same(&made, tree) {

@@ -9,9 +9,9 @@ use crate::fs::scan::Item;
 use crate::transform::encoders::LOOKAHEAD;
 
 pub struct Ahead<'a> {
-    /// The steps that were not looked at yet.
+    /// The files, in the order of packing, that were not yet considered for recompressing ahead.
     steps: std::slice::Iter<'a, Step>,
-    /// The files on their way, each with its item.
+    /// The files that are being recompressed ahead of their turn, each with its item's index.
     started: VecDeque<(u32, Prepared)>,
 }
 

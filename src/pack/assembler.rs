@@ -31,7 +31,7 @@ pub enum Outcome<'a> {
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Reproducible,
-    /// The recompressor, if files are searched for pieces.
+    /// The recompressor, if files are searched for deflate streams.
     pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
     stage: Vec<u8>,
@@ -153,7 +153,7 @@ impl<'a> Assembler<'a> {
         })
     }
 
-    /// Reads `content`, with pieces in place of its compressed streams if that is asked for.
+    /// Reads `content`, and stores its compressed streams as their plain bytes if that is asked for.
     fn recompress(
         &mut self,
         file: &mut PendingFile,
@@ -280,7 +280,7 @@ impl Verbatim<'_, '_> {
     }
 }
 
-/// Whether one more stage of data could pass the limit on extents.
+/// Whether one more buffer of data could take `file` past the limit on extents.
 fn is_full(file: &PendingFile) -> bool {
     file.extents.len() + STAGE_LEN / MIN_CHUNK + 2 > limits::EXTENTS
 }

@@ -48,7 +48,7 @@ impl Block {
         self.start + self.len as u64
     }
 
-    /// Ends the current part, unless it is empty, and adds it to the `parts` of its file.
+    /// Ends the block's current part (a file's or stream's new data), unless it is empty, and adds it to `parts`.
     pub fn end_part(&mut self, parts: &mut Range<usize>) {
         if self.len > self.part_ends.last().copied().unwrap_or(0) {
             self.part_ends.push(self.len);
@@ -63,9 +63,9 @@ pub struct Record {
     pub entry: Entry,
     pub id: u64,
     pub origin: Option<Arc<Origin>>,
-    /// The file's entropy. It is left to the worker if the file is exactly its part.
+    /// The file's entropy. It is left to the worker if the file's bytes lie together in this block.
     pub entropy: Option<Entropy>,
-    /// The parts that the file's new data has in this block.
+    /// The indexes of the block's parts that hold the file's new data: one, or one for each recompressed stream.
     pub parts: Range<usize>,
     /// Whether earlier blocks hold some of the file's new data.
     pub continued: bool,

@@ -16,7 +16,7 @@ pub const MIN_CHUNK: usize = 32 << 10;
 pub const MAX_CHUNK: usize = 128 << 10;
 /// Past the least length, a cut comes after 2^14 bytes on average.
 const CUT_BITS: u32 = 14;
-/// The chunks in one generation: as many as a table of 2^19 slots holds, for over 20 GB of data.
+/// The chunks in each of the index's two tables, new and old: as many as 2^19 slots hold, for over 20 GB of data.
 const GENERATION: usize = 7 << 16;
 
 /// A random number for each byte value, from SplitMix64.
@@ -57,7 +57,7 @@ pub fn first_cut(bytes: &[u8], searched: usize) -> Option<usize> {
     cut.map(|at| from + at + 1)
 }
 
-/// The addresses of recent chunks. When one generation is full, the one before it is forgotten.
+/// The addresses of recent chunks by hash, in two tables. When the newer is full, the older is forgotten.
 #[derive(Default)]
 pub struct Index {
     young: HashMap<Hash, u64>,

@@ -23,7 +23,7 @@ pub fn with_data(entry: Entry, len: u64) -> Entry {
     Entry { body, ..entry }
 }
 
-/// The outline of what a scan has found.
+/// The entries that a dry run would store of what a scan has found, with stand-ins for their data.
 pub fn of_items(items: Vec<Item>) -> Vec<Entry> {
     let outline = |item: Item| match item.len > 0 || item.is_stream {
         true => with_data(item.entry, item.len),
@@ -32,7 +32,7 @@ pub fn of_items(items: Vec<Item>) -> Vec<Entry> {
     items.into_iter().map(outline).collect()
 }
 
-/// The outline of a tar stream, which is read to its end.
+/// The entries that a dry run would store of a tar stream, which is read to its end.
 pub fn of_tar(input: TarInput<'_>, options: &PackOptions, control: &Control) -> Result<Vec<Entry>> {
     let renaming = options.renaming()?;
     let stream = Stream::new(input.reader, Budget::new(options.resources).memory, control)?;
@@ -53,7 +53,7 @@ pub fn of_tar(input: TarInput<'_>, options: &PackOptions, control: &Control) -> 
     Ok(make_tree(sink.entries))
 }
 
-/// The summary of an `outline`, whose entries with the indices that are `kept` need not be stored again.
+/// The summary of a dry run that would store the entries `outline`. Those whose index is `kept` are unchanged.
 pub fn summary(outline: &[Entry], kept: impl Fn(usize) -> bool) -> PackSummary {
     let new = (outline.iter().enumerate()).filter(|&(index, _)| !kept(index));
     PackSummary {

@@ -13,11 +13,11 @@ use crate::format::snapshot::early;
 use crate::format::writer::{FrameWriter, Position};
 use crate::storage::output::failed_write;
 
-/// A later snapshot gets early slices once it is this long. A cut may cost all of a shorter one, in which the
-/// names would take a large share.
+/// An appended snapshot names new files ahead of their blocks once it is this long. Truncation may cost
+/// all of a shorter one, in which the names would take a large share.
 const LEAST_APPEND: u64 = 512 << 10;
 
-/// The early slices of a snapshot, and what they have named so far.
+/// Names an appended snapshot's new files ahead of their blocks, so that they survive a truncated archive.
 pub struct EarlySlices {
     /// Where the snapshot's blocks begin.
     start: Position,
@@ -36,7 +36,7 @@ impl EarlySlices {
         }
     }
 
-    /// Writes the early slices that are due before `block`, given all `entries` that end in it or earlier.
+    /// Writes the lists of new files that are due before `block`, given all `entries` that end in it or earlier.
     pub fn write(
         &mut self,
         entries: &[Entry],

@@ -59,7 +59,7 @@ pub fn pack(
     Ok(summary)
 }
 
-/// Tells `plan` what the `steps` are expected to add.
+/// Tells `plan` how many bytes the `items` are expected to add, as the packing order `steps` has them.
 pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> Result<Plan<'a>> {
     let growth = |step: &Step| {
         step.inflated?

@@ -15,7 +15,7 @@ use crate::transform::encoders::Expanded;
 const BLOCK_ENTRIES: usize = 1 << 17;
 /// The most extents that the entry of an unfinished file repeats with each block.
 const UNFINISHED_EXTENTS: usize = 1024;
-/// Shorter plain bytes of a stream cost less to repeat than an extent does.
+/// The fewest plain bytes of a deflate stream that are deduplicated. Fewer cost less to repeat than an extent does.
 const LEAST_SHARED: usize = 128;
 
 /// The taker of the filler's full blocks.
@@ -42,7 +42,7 @@ pub trait Reuse {
     fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()>;
     /// The address of the next chunk, if it is known by its `hash`.
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
-    /// Splits the next chunk by what is stored of it. If that is too little, it gives nothing.
+    /// Splits the next chunk into runs that earlier snapshots hold and new ones. If too little is held, gives nothing.
     fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>>;
 }
 
@@ -50,7 +50,7 @@ pub trait Reuse {
 pub struct PendingFile {
     pub record: Record,
     pub extents: Vec<Extent>,
-    /// How many of the extents must not grow, since a piece ends with the last of those.
+    /// How many of the file's extents must not grow, since recompressed data ends with the last of those.
     pub closed: usize,
 }
 
@@ -72,9 +72,9 @@ pub struct Filler<'a> {
     block: Block,
     sizing: Sizing,
     index: Index,
-    /// The finder of old data, if a snapshot is being added. Its chunks are then listed too.
+    /// What finds data in earlier snapshots, if one is being added. The new snapshot's chunks are then listed too.
     reuse: Option<&'a mut dyn Reuse>,
-    /// What is left of the piece that is being stored: its stored bytes, and those of the file.
+    /// What is left to store of the current recompressed piece: bytes of its stored form, and of the original file.
     piece: (u64, u64),
 }
 
@@ -138,8 +138,8 @@ impl<'a> Filler<'a> {
         self.block.streams += counts;
     }
 
-    /// Adds to `file` a piece, which stands for the bytes `original`. Each stream's plain bytes
-    /// are cut as a file's are, so that they are shared with the same file, zipped or not.
+    /// Adds to `file` the recompressed form of the bytes `original`. Each stream's plain bytes are cut
+    /// into chunks as a file's are, so that they are shared with the same file, zipped or not.
     pub fn store_piece(
         &mut self,
         file: &mut PendingFile,

@@ -16,7 +16,7 @@ use crate::format::limits;
 use crate::fs::content::{Content, Stream};
 use crate::transform::encoders::{LOOKAHEAD, is_recognized};
 
-/// The longest member that waits. Text gives about four times as many plain bytes.
+/// The longest tar member that is held in memory to be recompressed ahead. Text gives about four times as many bytes.
 const LONGEST: u64 = MOST_PREPARED / 4;
 /// What an entry is taken to need beside its names, attributes and data.
 const ENTRY_MEMORY: usize = 512;
@@ -38,10 +38,10 @@ impl Waiting {
 pub struct Members<'a, 'b> {
     assembler: &'a mut Assembler<'b>,
     waiting: VecDeque<Waiting>,
-    /// The memory that the waiting members take, and how many of them are being prepared.
+    /// The memory that the waiting tar members take, and how many of them are being recompressed.
     memory: usize,
     started: usize,
-    /// The files that waited, until the reader is told.
+    /// The files that waited and are now stored, until the tar reader is told of them.
     stored: Vec<Entry>,
 }
 

@@ -8,18 +8,18 @@ use super::block::Block;
 use crate::foreign::tar::{self, MAGIC, MAGIC_AT};
 use crate::transform::encoders::is_recognized;
 
-/// The kind of the last file with new data, from which the estimate goes on.
+/// The kind of the last file with new data, for estimating how much of an archive recompressing could have taken.
 #[derive(Default, Clone, Copy)]
 pub enum Missed {
     #[default]
     Other,
     Recognized,
-    /// A tar file, in which so many bytes of a recognized member are still to come.
+    /// A tar file, in which so many bytes of a member that could be recompressed are still to come.
     Tar(u64),
 }
 
 impl Missed {
-    /// The bytes that a transform could take of the next `block`, whose parts were coded in so many bits.
+    /// The coded bytes of the next `block` that could have been recompressed, given the bits spent on each file's part.
     pub fn count(&mut self, block: &Block, part_bits: &[u64]) -> u64 {
         let mut missed = 0;
         for record in &block.records {

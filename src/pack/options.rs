@@ -151,7 +151,7 @@ pub struct PackSummary {
     pub recovery_bytes: u64,
     /// The number of blocks.
     pub blocks: u64,
-    /// The counts of the tokens in all blocks.
+    /// The counts of literals and matches in all blocks.
     pub stats: Stats,
     /// What recompressing did with deflate streams.
     pub deflate: Counts,

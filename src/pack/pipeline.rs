@@ -104,7 +104,7 @@ pub fn write_blocks(
 struct Dispatcher<'a, 'scope> {
     plan: &'scope Plan<'scope>,
     scope: &'a rayon::ScopeFifo<'scope>,
-    /// The channel that takes the blocks' tickets to the writer, in order.
+    /// The channel that tells the writer, in order, where each coded block will arrive.
     queue: Sender<Ticket>,
     free: Receiver<Table<u8>>,
     /// How many buffers there are.

@@ -22,13 +22,13 @@ const MIN_BLOCK_LEN: u64 = 4 << 10;
 /// What a scanned item takes until it is written, beside its path.
 const ITEM_MEMORY: u64 = 260;
 
-/// The most that a job will have to hold.
+/// Upper bounds on a packing job's blocks, entries and files, from which its memory is planned.
 #[derive(Clone, Copy)]
 struct Load {
     block_size: u64,
     blocks: usize,
     chunks: u64,
-    /// The most entries in one slice.
+    /// The most entries in one frame of the catalog.
     entries: usize,
     /// What the input's entries take, and its mapped files.
     memory: u64,
@@ -38,7 +38,7 @@ struct Load {
 }
 
 impl Load {
-    /// The load of a stream, of which nothing is known.
+    /// The bounds to plan memory by for a stream, of which nothing is known.
     fn unknown(options: &PackOptions, control: &Control) -> Self {
         let asked = options
             .block_size
@@ -59,7 +59,7 @@ impl Load {
         }
     }
 
-    /// Lowers the load to what `items` can need, if recompressing adds so much `growth` to them.
+    /// Lowers these bounds to what `items` can need, if recompressing adds `growth` bytes to them.
     fn fit_to(&mut self, items: &[Item], growth: u64, options: &PackOptions) {
         let total = items
             .iter()
@@ -103,7 +103,7 @@ impl Load {
             + self.lane_memory(options)
     }
 
-    /// What recompressing takes for each piece at once, with what is read ahead for it.
+    /// The memory that each recompressing thread takes, with what is read ahead for it.
     fn lane_memory(&self, options: &PackOptions) -> u64 {
         let ahead = self.longest.min(3 * LOOKAHEAD as u64);
         u64::from(options.recompresses()) * (expand_memory(self.longest) + ahead)
@@ -144,10 +144,10 @@ pub struct Plan<'a> {
     pub is_from_disk: bool,
     pub block_size: usize,
     pub workers: usize,
-    /// The most pieces that are worked on at once.
+    /// The most threads that recompress at once.
     pub lanes: usize,
     budget: Budget,
-    /// The load before it was fitted to the items.
+    /// The bounds on the job's size before they were lowered to fit the scanned items.
     most: Load,
     /// What the budget holds beyond all workers.
     spare_memory: u64,
@@ -259,7 +259,7 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// The lanes that have a core now, but at least one.
+    /// How many recompressing threads can have a core now, but at least one.
     pub fn idle_lanes(&self) -> usize {
         let busy = self.in_flight.load(Relaxed).min(self.workers);
         (self.budget.threads - busy).clamp(1, self.lanes)

@@ -25,11 +25,11 @@ pub const MOST_PREPARED: u64 = 6 << 20;
 
 type LaneWork = Box<dyn FnOnce(&Plan<'_>) + Send>;
 
-/// Some bytes of a file.
+/// Some bytes of a file that is being recompressed, with their stored form if they are deflate streams.
 #[derive(Default)]
 struct Portion {
     original: Vec<u8>,
-    /// The stored form of the bytes, if they are a piece.
+    /// The stored form of the bytes, if they are recompressed.
     expanded: Option<Expanded>,
     counts: Counts,
 }
@@ -59,16 +59,16 @@ enum Next {
     Hole(u64),
 }
 
-/// A small file that is being taken apart before its turn.
+/// A small file whose deflate streams are being inflated on another thread, before its turn to be packed.
 pub struct Prepared {
     bytes: Arc<Vec<u8>>,
     portions: Receiver<Option<Vec<Portion>>>,
 }
 
-/// The lanes and the buffer with which one job's files are recompressed.
+/// The threads and the buffer with which one job's files are recompressed.
 pub struct Recompressor<'a> {
     plan: &'a Plan<'a>,
-    /// The channel to the lanes. It is absent if the only lane is the reading thread.
+    /// The channel to the recompressing threads. It is absent if the reading thread does that work alone.
     jobs: Option<Sender<LaneWork>>,
     buffer: Vec<u8>,
     /// The work that was done ahead for what is probably the next file.
@@ -76,7 +76,7 @@ pub struct Recompressor<'a> {
 }
 
 impl<'a> Recompressor<'a> {
-    /// Starts the lanes, which end when the recompressor is dropped.
+    /// Starts the recompressing threads, which end when the recompressor is dropped.
     pub fn new<'s: 'a>(plan: &'s Plan<'s>, threads: &'s Scope<'s, '_>) -> Result<Self> {
         let (jobs, queue) = mpsc::channel::<LaneWork>();
         let (queue, has_lanes) = (Arc::new(Mutex::new(queue)), plan.lanes > 1);
@@ -92,12 +92,12 @@ impl<'a> Recompressor<'a> {
         })
     }
 
-    /// How many files should be in preparation at once.
+    /// How many small files should be recompressed ahead of their turn at once.
     pub fn files_ahead(&self) -> usize {
         self.jobs.as_ref().map_or(0, |_| self.plan.idle_lanes())
     }
 
-    /// Starts on a whole file. The work is used only if reading it later gives the same `bytes`.
+    /// Starts to recompress a whole file. The work is used only if reading it later gives the same `bytes`.
     pub fn prepare(&self, bytes: Arc<Vec<u8>>) -> Prepared {
         let file = Arc::clone(&bytes);
         let portions = self.start(move |plan| split(&file, plan));
@@ -134,7 +134,7 @@ impl<'a> Recompressor<'a> {
     }
 }
 
-/// The portions of a whole file, unless they take too much memory.
+/// Splits a whole file into ordinary bytes and recompressed streams, unless those take too much memory.
 fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Portion>> {
     let (mut scanner, mut portions, mut held) = (Scanner::default(), Vec::new(), 0);
     while !rest.is_empty() {
@@ -157,7 +157,7 @@ fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Portion>> {
     Some(portions)
 }
 
-/// One file's content with pieces in place of its streams. It seems to end before each piece.
+/// A file's content with its deflate streams recompressed. It reports an end before each, which is then taken whole.
 pub struct Expanding<'a, 'b> {
     shared: &'b mut Recompressor<'a>,
     source: &'b mut dyn Content,
@@ -167,7 +167,7 @@ pub struct Expanding<'a, 'b> {
     unread: Range<usize>,
     /// The hole or the end that follows the unread bytes, once it is known.
     boundary: Option<NextRun>,
-    /// How many unread bytes are scanned and ordinary. While there are any, the queue is empty.
+    /// How many unread bytes are known to hold no deflate stream. While there are any, the queue is empty.
     ordinary: usize,
     /// What comes before the unread bytes.
     queue: VecDeque<Next>,
@@ -182,7 +182,7 @@ impl Expanding<'_, '_> {
         self.counts
     }
 
-    /// Scans until the lanes are busy.
+    /// Scans on for deflate streams until the recompressing threads all have work.
     fn look_ahead(&mut self) -> io::Result<()> {
         // Each piece may have ordinary bytes before it.
         while self.ordinary == 0 && self.queue.len() < 2 * self.shared.plan.idle_lanes() - 1 {

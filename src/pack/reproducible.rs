@@ -12,7 +12,7 @@ pub struct Reproducible {
     latest: Option<Time>,
     fixed: Option<Time>,
     normalizes: bool,
-    /// The last access that was made, which the next entry is likely to share.
+    /// The mode, owners and attributes that were made last, which the next entry is likely to share.
     last: Arc<Access>,
 }
 

@@ -15,7 +15,7 @@ pub const SAMPLE_LEN: usize = 64 << 10;
 pub const BINS: usize = 16;
 const WINDOW: usize = 32;
 
-/// The bytes that are rolled over before the windows picked in them are hashed.
+/// How many bytes the rolling hash passes over before the windows that it picked in them are hashed.
 const ROUND: usize = 64;
 
 /// A hash of a file's `len` and first bytes. Files that share it are probably equal.
@@ -25,7 +25,7 @@ pub fn digest(sample: &[u8], len: u64) -> u64 {
 
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sketch {
-    /// The least hash in each bin, or 0 where a bin is empty.
+    /// The least hash of the file's sampled windows in each bin, or 0 where a bin is empty.
     pub bins: [u32; BINS],
 }
 
@@ -38,7 +38,7 @@ fn is_picked(rolling: u64) -> bool {
 }
 
 impl Sketch {
-    /// The sketch of a file that begins with `sample`.
+    /// The MinHash sketch, for estimating similarity, of a file that begins with `sample`.
     pub fn new(sample: &[u8]) -> Self {
         let mut least = [u64::MAX; BINS];
         let (first, rest) = sample.split_at(WINDOW.min(sample.len()));
@@ -66,7 +66,7 @@ impl Sketch {
         }
     }
 
-    /// The percentage of bins that agree, or 0 if too few are in use to say.
+    /// How alike two files begin: the percentage of their MinHash bins that agree, or 0 if too few are in use to say.
     pub fn likeness(&self, other: &Self) -> usize {
         let used = self
             .bins

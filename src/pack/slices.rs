@@ -9,7 +9,7 @@ use crate::format::entry::Entry;
 use crate::format::name::tree_order;
 use crate::format::{Fault, catalog, limits};
 
-/// The weight at which a frame of the catalog ends. It leaves room for the heaviest entry within the format's limit.
+/// The memory of its entries at which a catalog frame ends. The largest entry then still fits in the format's limit.
 const FRAME_WEIGHT: usize = 8 << 20;
 
 /// Splits `items` into as few frames as hold them.
@@ -30,12 +30,12 @@ pub fn batches<T>(mut items: &[T], weight: impl Fn(&T) -> usize) -> impl Iterato
     })
 }
 
-/// What an entry adds to a slice's weight, at most.
+/// The most that an entry adds to the memory that the format counts for a catalog frame.
 pub fn weight(entry: &Entry) -> usize {
     limits::weight(entry) + limits::access_weight(&entry.access)
 }
 
-/// A slice of `entries`, whose new data begins at `base`. What a reader will make of it is added to `read`.
+/// Codes a catalog frame of `entries`, whose new data begins at `base`. What a reader will make of it goes to `read`.
 pub fn slice(
     entries: &[Entry],
     base: u64,
@@ -49,7 +49,7 @@ pub fn slice(
     code(&bytes, &column_ends, contents, plan)
 }
 
-/// A slice of `entries` that has so many entries `before` it, and whose new data begins at `base`.
+/// Codes a catalog frame of `entries` that has so many entries `before` it, and whose new data begins at `base`.
 pub fn listing(entries: &[Entry], before: u64, base: u64, plan: &Plan<'_>) -> Result<CodedFrame> {
     let contents = Contents::Slice {
         before,
@@ -83,7 +83,7 @@ pub fn code(
     Ok(frame)
 }
 
-/// `entries` in the order in which a slice spends least on their addresses.
+/// `entries` in the order in which a catalog frame spends least on their addresses.
 pub fn by_data(mut entries: Vec<Entry>) -> Vec<Entry> {
     let mut end = 0;
     // What has no data stays with its neighbour in the tree.

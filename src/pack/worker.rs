@@ -15,7 +15,7 @@ use crate::job::{Activity, FileReport};
 /// How much of a file must be coded for it to be reported before its end.
 const LONG_FILE: usize = 256 << 10;
 
-/// A block with its code.
+/// A block that has been compressed, ready to be written.
 pub struct Finished {
     pub block: Block,
     /// The block's frame, unless the block has only entries and no data.
@@ -53,7 +53,7 @@ pub fn code(mut block: Block, number: u64, plan: &Plan<'_>) -> Result<Finished> 
     Ok(finished)
 }
 
-/// Gives a block that has data its code.
+/// Compresses a block that has data, and gives it its frame.
 fn encode(finished: &mut Finished, task: &Task<'_>, plan: &Plan<'_>) -> Result<()> {
     let block = &finished.block;
     let mut reporter = Reporter {
@@ -95,7 +95,7 @@ pub fn verify(frame: &CodedFrame, plain: &[u8], plan: &Plan<'_>) -> Result<()> {
     })
 }
 
-/// Finds the entropies that the assembler left open.
+/// Measures the entropy of those files in `block` for which that was not done while they were read.
 fn measure(block: &mut Block, plan: &Plan<'_>) -> Result<()> {
     let mut meter = Meter::new();
     for index in 0..block.records.len() {
@@ -117,7 +117,7 @@ struct Reporter<'a> {
     plan: &'a Plan<'a>,
     block: &'a Block,
     task: &'a Task<'a>,
-    /// The records that the coder has passed, and the files among them.
+    /// How many of the block's entries the coder has passed, and the files among them.
     reported: usize,
     files: u64,
 }

@@ -21,7 +21,7 @@ use crate::storage::output::failed_write;
 pub struct ArchiveWriter<'a, W> {
     plan: &'a Plan<'a>,
     frames: FrameWriter<W>,
-    /// The entries in slices so far, unfinished ones included.
+    /// The entries in the catalog's frames so far, unfinished ones included.
     listed: u64,
     /// The end of the data of all finished entries.
     frontier: u64,
@@ -31,7 +31,7 @@ pub struct ArchiveWriter<'a, W> {
     summary: PackSummary,
     /// All finished entries so far, if they are wanted.
     gathered: Option<Vec<Entry>>,
-    /// The early slices, if this is a later snapshot.
+    /// What names new files ahead of their blocks, if this is an appended snapshot.
     early: Option<EarlySlices>,
 }
 
@@ -52,7 +52,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         }
     }
 
-    /// Has the writer keep the entries, for [`into_parts`](Self::into_parts). A later snapshot gets only early slices.
+    /// Has the writer keep the entries, for [`into_parts`](Self::into_parts). An appended snapshot gets no catalog yet.
     pub fn gathering(self) -> Self {
         Self {
             gathered: Some(Vec::new()),
@@ -69,7 +69,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         self.frames.position()
     }
 
-    /// Writes a block after the slices of its entries, and gives its buffer back.
+    /// Writes a block after the catalog frames of its entries, and gives its buffer back.
     pub fn write(&mut self, finished: Finished) -> Result<Option<Table<u8>>> {
         let block = finished.block;
         self.summary.deflate += block.streams;
@@ -112,7 +112,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         Ok(self.summary)
     }
 
-    /// Codes `records` in as few slices as hold them.
+    /// Codes the entries in `records` in as few catalog frames as hold them.
     fn slices(&mut self, records: Vec<Record>, part_bits: &[u64]) -> Result<Vec<CodedFrame>> {
         let entries = records
             .into_iter()
@@ -127,7 +127,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         slices
     }
 
-    /// Counts and reports a record, and gives its entry its figures.
+    /// Counts and reports a packed entry, and gives it its entropy and coded size.
     fn complete(&mut self, mut record: Record, part_bits: &[u64]) -> Entry {
         let earlier = u64::from(record.continued) * self.carried_bits;
         let bits = earlier + part_bits[record.parts.clone()].iter().sum::<u64>();

@@ -34,7 +34,7 @@ pub fn text_of(file: &Path, bytes: &[u8]) -> Result<Vec<u8>, Failure> {
     })
 }
 
-/// A list in UTF-16 need not have a mark. It shows in the zero half of each ASCII character.
+/// Guesses the encoding of a list that has no byte-order mark. UTF-16 shows in the zero half of each ASCII character.
 fn unmarked_form(bytes: &[u8]) -> Bom {
     let has_zeros = |half: usize| {
         let halves = bytes.iter().skip(half).step_by(2);

@@ -58,7 +58,7 @@ fn is_exception(line: &[u8]) -> bool {
 
 struct Reader {
     subject: Subject,
-    /// Whether the list has an exception. Its `- *` would then leave out what is wanted.
+    /// Whether the list has a line that keeps what others exclude. Its `- *` would then leave out what is wanted.
     has_exceptions: bool,
 }
 

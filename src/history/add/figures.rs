@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use crate::format::entry::{Entry, Figures};
 use crate::format::snapshot::compare::pairs;
 
-/// Adds to each file of `tree` its share of the cost of the `old` file that it replaces, or that it
-/// was before a move. Data below `own_data` is old.
+/// Adds to the coded size of each file of `tree` its share of that of the `old` file that it replaces,
+/// or that it was before a move. Data below the address `own_data` is from earlier snapshots.
 pub fn inherit(tree: &mut [Entry], old: &[Entry], own_data: u64) {
     let first_address = |file: &Entry| file.addresses().next().map(|range| range.start);
     let removed = pairs(old, tree).filter_map(|(old, new)| old.filter(|_| new.is_none()));

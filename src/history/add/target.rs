@@ -104,7 +104,7 @@ impl Target<'_> {
         self.file.sync()
     }
 
-    /// Commits the snapshot that `frames` is writing, whose note is written.
+    /// Completes the snapshot that `frames` is writing by its commit frame. All else of it must be written.
     pub fn commit(
         &self,
         mut frames: FrameWriter<impl Write>,
@@ -176,7 +176,7 @@ pub fn protector(archive: &Archive, offset: u64, strength: Recovery) -> Protecto
     Protector::append(offset, strength, archive.protection())
 }
 
-/// The strength of the newest records of `archive`, if it has any.
+/// The strength of the newest recovery records of `archive`, if it has any.
 pub fn strength_of(archive: &Archive) -> Option<Recovery> {
     archive.protection().map(|protection| protection.strength)
 }

@@ -25,7 +25,7 @@ use crate::storage::output::failed_write;
 /// A shorter block is coded again with its neighbours even if all of it is used.
 const SHORT_BLOCK: u64 = 1 << 20;
 
-/// The old blocks that make one new block.
+/// The blocks of the archive being pruned that make one block of the result.
 #[derive(Default)]
 struct Group {
     blocks: Vec<usize>,
@@ -41,12 +41,12 @@ pub struct Mover<'a> {
     pub plan: &'a Plan<'a>,
     pub scheduler: Scheduler,
     pub pool: ThreadPool,
-    /// How many old blocks are done.
+    /// How many blocks of the archive being pruned are done.
     pub done: usize,
 }
 
 impl Mover<'_> {
-    /// Writes what is used of the blocks that begin before the old address `end`.
+    /// Writes what the kept snapshots use of the blocks that begin before `end`, an address from before pruning.
     pub fn write(&mut self, end: u64, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         let blocks = self.done
             ..self

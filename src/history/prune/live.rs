@@ -59,11 +59,11 @@ impl Census {
 }
 
 pub struct Live {
-    /// The ranges of old addresses that are used, in order and apart, each with its new address.
+    /// The ranges of addresses that the kept snapshots use, in order and apart, each with its address after pruning.
     ranges: Vec<(u64, Range<u64>)>,
-    /// The old addresses at which files begin, in order.
+    /// The addresses at which files begin before pruning, in order.
     starts: Vec<u64>,
-    /// For each tree, the old address past its data and that of all before it.
+    /// For each kept tree, the address before pruning that lies past its data and that of all before it.
     pub ends: Vec<u64>,
 }
 
@@ -72,7 +72,7 @@ impl Live {
         (size_of_val(&self.ranges[..]) + size_of_val(&self.starts[..])) as u64
     }
 
-    /// The parts of the old `addresses` that are used.
+    /// The parts of `addresses`, from before pruning, that the kept snapshots use.
     pub fn within(&self, addresses: Range<u64>) -> impl Iterator<Item = Range<u64>> {
         let first = self
             .ranges
@@ -86,14 +86,14 @@ impl Live {
             .take_while(|range| !range.is_empty())
     }
 
-    /// How many of the old `addresses` are used.
+    /// How many of `addresses`, from before pruning, the kept snapshots use.
     pub fn len_within(&self, addresses: Range<u64>) -> u64 {
         self.within(addresses)
             .map(|range| range.end - range.start)
             .sum()
     }
 
-    /// The new address of the old `addresses`, if all of them are used.
+    /// Where the data at `addresses` begins after pruning, if the kept snapshots use all of it.
     pub fn moved(&self, addresses: Range<u64>) -> Option<u64> {
         let after = self
             .ranges
@@ -112,7 +112,7 @@ impl Live {
         &rest[..rest.partition_point(|&start| start < addresses.end)]
     }
 
-    /// A `tree` that was counted, with its new addresses.
+    /// A kept snapshot's `tree`, with the addresses that its data has after pruning.
     pub fn relocate(&self, tree: &[Entry]) -> Vec<Entry> {
         let mut tree = tree.to_vec();
         for entry in &mut tree {

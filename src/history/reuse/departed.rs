@@ -10,12 +10,12 @@ use crate::format::limits;
 use crate::format::name::tree_order;
 use crate::format::snapshot::compare::pairs;
 
-/// How many snapshots are searched in one go: as many as lie between two full catalogs.
+/// How many snapshots are searched in one go for files that have since gone: as many as lie between two full catalogs.
 const STEP: usize = 16;
-/// Beyond the first step, one old entry is looked at for so many new bytes. That takes about as long
-/// as the quickest level does to code them.
+/// Past the newest few snapshots, one earlier entry is looked at for so many new bytes. That takes
+/// about as long as the quickest level does to code them.
 const BYTES_PER_ENTRY: u64 = 16;
-/// The files that are found may take this part of the memory.
+/// The files that are found only in earlier snapshots may take one part in this many of the memory.
 const MEMORY_SHARE: u64 = 16;
 
 /// Whether `entry` is a whole file with bytes in blocks.

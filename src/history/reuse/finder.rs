@@ -13,11 +13,11 @@ use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
 use crate::pack::filler::{Reuse, Share};
 
-/// Small files are looked for while that decodes at most so many bytes for each of theirs, and a
-/// few more in any case.
+/// Copies of small files are looked for in earlier snapshots while that decodes at most so many bytes
+/// for each of theirs, and a few more in any case.
 const DECODED_PER_BYTE: u64 = 256;
 const DECODED_ANYWAY: u64 = 8 << 20;
-/// A chunk is stored whole unless at least this part of it is found, so that it can be listed.
+/// A chunk is stored whole, so that it can be listed, unless earlier snapshots hold one part in this many of it.
 const LEAST_PART: usize = 8;
 /// A chunk is stored whole if its extents would average fewer bytes than this, so that files do not crumble.
 const LEAST_MEAN_LEN: usize = 24;
@@ -30,11 +30,11 @@ pub struct Finder<'a> {
     tree: &'a [Entry],
     /// The chunks that earlier snapshots hold, sorted by hash.
     known: Vec<Chunk>,
-    /// The addresses whose chunks the archive does not list, until they are learned.
+    /// The addresses for which the archive lists no chunk hashes, until that data has been decoded and hashed.
     unlisted: Option<Range<u64>>,
-    /// The chunks found at the unlisted addresses, to be listed with this snapshot.
+    /// The chunks that were hashed from earlier data that had no list, to be listed with this snapshot.
     learned: Vec<Chunk>,
-    /// Whether the current file would be worth learning the unlisted chunks for.
+    /// Whether the current file is worth decoding and hashing the earlier data that has no list of chunks.
     is_stranger: bool,
     current: Option<(Version<'a>, Matcher)>,
 }
@@ -66,7 +66,7 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The chunks that were learned, and whether they complete the archive's list of chunks.
+    /// The chunks that were hashed from earlier data, and whether they complete the archive's list of chunks.
     pub fn finish(self) -> (Vec<Chunk>, bool) {
         (self.learned, self.unlisted.is_none())
     }

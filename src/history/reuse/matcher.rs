@@ -15,7 +15,7 @@ use crate::pack::chunks::GEAR;
 
 /// The shortest match that is used. A shorter one saves less than its extents cost, and robs the coder of context.
 const LEAST_MATCH: usize = 48;
-/// The bytes that are hashed, and the step between the places of the window that are.
+/// How many bytes are hashed to find a match in a file's earlier version, and the step between the hashed places.
 const KEY_LEN: usize = 24;
 const STRIDE: usize = 8;
 /// Matches of this length are no accident, even in a table whose rows are alike.
@@ -24,7 +24,7 @@ const LONG_MATCH: usize = 256;
 const REACH_BACK: usize = 4096;
 /// The bytes of the earlier version that are held. More find data that has moved further, and hash more slowly.
 const WINDOW_LEN: u64 = 4 << 20;
-/// The most anchors. About half as many are aimed at.
+/// The most anchors: places sampled by content from a file's earlier version. About half as many are aimed at.
 const ANCHORS: usize = 7 << 16;
 /// The most that going back by one byte may make the store decode.
 const RESTART_LEN: u64 = 64 << 20;
@@ -60,7 +60,7 @@ pub struct Matcher {
     cursor: u64,
     window: Vec<u8>,
     start: u64,
-    /// Places in the window by their hash. It is empty until it is needed.
+    /// Places in the held part of the earlier version, by the hash of their bytes. It is empty until it is needed.
     table: Vec<u32>,
     anchors: Option<HashMap<u64, u64>>,
     /// The bytes that were matched in all, and those of the last chunks that were not.
@@ -135,7 +135,7 @@ impl Matcher {
         self.start..self.start + self.window.len() as u64
     }
 
-    /// Puts the window around the cursor, unless it is there or that cannot be afforded.
+    /// Loads the part of the earlier version where the next chunk is expected, unless it is held or costs too much.
     fn move_window(&mut self, reference: &mut dyn Reference) -> Result<()> {
         let (margin, held) = (self.window_len / 4, self.held());
         if held.start <= self.cursor && self.len.min(self.cursor + margin) <= held.end {
@@ -199,8 +199,8 @@ impl Matcher {
         matches
     }
 
-    /// The match that goes through `at` in the chunk and `place` in the window, if their next bytes
-    /// agree. It reaches into the `earlier` ones only if it covers the last of them.
+    /// The match that goes through `at` in the chunk and `place` in the held part of the earlier version, if
+    /// their next bytes agree. It reaches into the `earlier` matches only if it covers the last of them.
     fn grow(&self, chunk: &[u8], at: usize, place: usize, earlier: &[Match]) -> Option<Match> {
         let ahead = shared_prefix(&chunk[at..], self.window.get(place..)?);
         if ahead < 8.min(chunk.len() - at) {
@@ -225,7 +225,7 @@ impl Matcher {
         })
     }
 
-    /// A place in the window that may begin as `bytes` do.
+    /// A place in the held part of the earlier version that may begin as `bytes` do.
     fn look_up(&mut self, bytes: &[u8]) -> Option<usize> {
         let key = bytes.first_chunk()?;
         if self.table.is_empty() {
@@ -251,7 +251,7 @@ impl Matcher {
         }
     }
 
-    /// Where `chunk` begins in the earlier version, if its anchors point outside the window.
+    /// Where `chunk` begins in the earlier version, if places sampled by content point outside the part that is held.
     fn locate(&mut self, chunk: &[u8], reference: &mut dyn Reference) -> Result<Option<u64>> {
         let bits = (self.len / (ANCHORS as u64 / 2))
             .max(1 << 10)
@@ -274,7 +274,7 @@ impl Matcher {
     }
 }
 
-/// The anchors of a whole earlier version of `len` bytes, each with its place.
+/// Hashes sampled by content from a whole earlier version of `len` bytes, each with its place.
 fn sample(len: u64, bits: u32, reference: &mut dyn Reference) -> Result<HashMap<u64, u64>> {
     const STEP: u64 = 1 << 18;
     let (mut anchors, mut bytes, mut hash) = (HashMap::new(), Vec::new(), 0);

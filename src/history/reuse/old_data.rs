@@ -14,10 +14,10 @@ use crate::warning::{Warning, WarningKind};
 /// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
 /// damage in a large archive sooner, and makes every snapshot slower.
 const CHECKED_LEN: u64 = 256 << 20;
-/// How often a block's decoding may be started before matching gives it up, so that the work stays linear.
+/// How often an earlier block may be decoded anew before matching gives it up, so that the work stays linear.
 const MOST_STARTS: u32 = 5;
 
-/// What is known of a block. Reading can find damage in one that has passed its check.
+/// Whether an earlier snapshot's block is sound. Reading can find damage in one that has passed its check.
 #[derive(Default)]
 struct Verdict {
     is_checked: AtomicBool,
@@ -193,7 +193,7 @@ impl<'a> OldData<'a> {
     }
 }
 
-/// The blocks with these stored `lens` whose `turn` it is. Successive turns cover them all.
+/// Which of the blocks with these stored `lens` to check at this `turn`. Successive turns cover them all.
 fn share(lens: &[u64], turn: u32) -> Range<usize> {
     let turns = lens.iter().sum::<u64>().div_ceil(CHECKED_LEN).max(1) as usize;
     let turn = turn as usize % turns;

@@ -12,7 +12,7 @@ use crate::format::entry::{Entry, Time};
 use crate::format::name::{self, tree_order};
 use crate::pack::chunks::MIN_CHUNK;
 
-/// The most files with one clue that are compared.
+/// The most earlier files with one trait in common, such as the name, that a new file is compared with.
 const CANDIDATES: usize = 64;
 /// From this size on, an equal size and time mean more than an equal path.
 const TELLING_SIZE: u64 = 4096;
@@ -69,7 +69,7 @@ pub struct Versions<'a> {
     departed: Vec<Entry>,
     /// For each entry of the tree, whether the new snapshot is known to have its path too.
     stays: Vec<bool>,
-    /// The hashes of all clues in order, each with its entry's index. Departed files come first.
+    /// The hashes of all files' traits, such as name or size, sorted, each with its entry's index. Removed files lead.
     clues: OnceCell<Vec<(u64, u32)>>,
 }
 
@@ -87,7 +87,7 @@ impl<'a> Versions<'a> {
     }
 
     /// Adds the files that only earlier snapshots have, unless that is done. It goes back as far as is
-    /// worth it for `new_len` bytes of files that have no namesake.
+    /// worth it for `new_len` bytes of files whose paths the last snapshot lacks.
     pub fn recall(&mut self, new_len: u64) -> Result<()> {
         if let Some(archive) = self.unsearched.take() {
             self.departed = departed::find(archive, new_len)?;
