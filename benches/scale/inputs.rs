@@ -69,6 +69,14 @@ pub fn prose(root: &Path, megabytes: u64) -> Result {
     })?)
 }
 
+/// `count` files of text, of 10 kB each.
+pub fn pages(root: &Path, count: u64) -> Result {
+    let mut random = random();
+    Ok((0..count).try_for_each(|number| {
+        create(&root.join(number.to_string()))?.write_all(&words(&mut random, 10_000))
+    })?)
+}
+
 /// Replaces ten short runs of a file of text with other words.
 pub fn edit(path: &Path, seed: u64) -> Result {
     let (mut random, mut text) = (random(), fs::read(path)?);

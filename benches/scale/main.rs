@@ -146,6 +146,26 @@ impl Bench<'_> {
         compare(&runs);
         runs[0] = ("a fresh archive".to_owned(), self.round_trip(1, "")?);
         compare(&runs);
+        self.small_snapshots()
+    }
+
+    /// A tree of 0.6 MB is edited all over, so that unpacking it starts on a small block for each snapshot.
+    fn small_snapshots(&self) -> Result {
+        const FILES: u64 = 60;
+        let tree = self.folder.join("t");
+        fs::remove_dir_all(&tree)?;
+        inputs::pages(&tree, FILES)?;
+        let add = format!("add small.holz t -q -T1 -{}", self.level);
+        let mut last = self.run(&self.holzar, &add)?;
+        for count in 1..200 {
+            inputs::edit(&tree.join((count % FILES).to_string()), count)?;
+            last = self.run(&self.holzar, &add)?;
+        }
+        let history = [last, self.unpack("small.holz", 1)?];
+        compare(&[
+            ("0.6 MB, fresh".to_owned(), self.round_trip(1, "")?),
+            ("0.6 MB, snapshot 200".to_owned(), history),
+        ]);
         Ok(())
     }
 

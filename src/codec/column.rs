@@ -3,6 +3,8 @@
 //! On prose no parse into factors comes near it, and on long repeats it is far worse, so the top
 //! levels try both. Each byte is first a flag, "the same again", and only otherwise eight bits.
 
+use std::hint::select_unpredictable;
+
 use super::binary::{Coder, Counter, Mixer, RangeReader};
 use super::block::{DecodeError, require};
 use super::segment::take_number;
@@ -14,8 +16,9 @@ use crate::machine::{OutOfMemory, Table, prefetch, to_starts};
 /// The text is rebuilt from this many starts at once, so that their cache misses overlap.
 pub const CHAINS: usize = 16;
 
-/// The counters in the table of each of the model's contexts.
-const TABLE: usize = 1 << 16;
+/// The counters in the table of each of the model's contexts. The last 80 are unused, so that
+/// equal places in the tables fall into different sets of the cache.
+const TABLE: usize = (1 << 16) + 80;
 const TABLES: usize = 16;
 
 /// Predicts each byte of a BWT column from the runs before it.
@@ -58,7 +61,8 @@ impl ColumnModel {
         let [first, second, third, fourth] = self.recent.map(usize::from);
         let run = Slot::of(self.run).0.min(15) as usize;
         let often = |byte: usize| usize::from(self.often[byte]);
-        let at = |table: usize, context: usize| table * TABLE + context;
+        let at = |table: usize, context: usize| table * TABLE + usize::from(context as u16);
+        let counters = &mut self.counters[..TABLES * TABLE];
         let slots = [
             at(0, run),
             at(1, self.flags & 0xfff),
@@ -70,13 +74,8 @@ impl ColumnModel {
             at(7, first << 8 | self.flags & 0xff),
         ];
         let memories = [20, 1000, 60, 60, 1000, 1000, 8, 255];
-        let same = self.mixers[run].code(
-            coder,
-            &mut self.counters,
-            slots,
-            memories,
-            usize::from(byte) == first,
-        );
+        let same =
+            self.mixers[run].code(coder, counters, slots, memories, usize::from(byte) == first);
         self.flags = self.flags << 1 | usize::from(same);
 
         let mut node = first | 256;
@@ -87,11 +86,8 @@ impl ColumnModel {
             for below in (0..8).rev() {
                 // For a recent byte: 0 if it is ruled out, else 2 and its next bit.
                 let vote = |byte: usize| {
-                    if (byte | 256) >> (below + 1) == node {
-                        2 | byte >> below & 1
-                    } else {
-                        0
-                    }
+                    let rest = (byte | 256) >> below;
+                    select_unpredictable(rest >> 1 == node, 2 | rest & 1, 0)
                 };
                 let votes = vote(first) << 6 | vote(second) << 4 | vote(third) << 2 | vote(fourth);
                 let slots = [
@@ -118,7 +114,7 @@ impl ColumnModel {
                 node = 2 * node
                     + usize::from(mixer.code(
                         coder,
-                        &mut self.counters,
+                        counters,
                         slots,
                         memories,
                         byte >> below & 1 == 1,
@@ -126,13 +122,15 @@ impl ColumnModel {
             }
             self.runs[first] = self.runs[first] << 4 | run as u8;
             self.run = 0;
-            let moved = self
-                .recent
-                .iter()
-                .position(|&recent| recent == node as u8)
-                .unwrap_or(3);
-            self.recent.copy_within(..moved, 1);
-            self.recent[0] = node as u8;
+            let [first, second, third, fourth] = self.recent;
+            let byte = node as u8;
+            let (past_first, past_second) = (byte == first, byte == first || byte == second);
+            self.recent = [
+                byte,
+                select_unpredictable(past_first, second, first),
+                select_unpredictable(past_second, third, second),
+                select_unpredictable(past_second | (byte == third), fourth, third),
+            ];
         }
         let byte = node as u8;
         let old = std::mem::replace(&mut self.window[self.row % 32], byte);

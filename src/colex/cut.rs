@@ -51,6 +51,7 @@ impl CutCounts {
 /// The cut order as a decoder keeps it: a ring of marked positions for each last byte.
 pub struct CutLists {
     counts: CutCounts,
+    /// A place that no mark has filled yet may hold anything.
     rings: Table<[[u32; REACH]; 256]>,
 }
 
@@ -62,7 +63,7 @@ impl CutLists {
     pub fn new() -> Result<Self, OutOfMemory> {
         Ok(Self {
             counts: CutCounts::EMPTY,
-            rings: Table::zeroed(1)?,
+            rings: Table::reused(1)?,
         })
     }
 
@@ -77,8 +78,9 @@ impl CutLists {
     #[inline(always)]
     pub fn source(&self, text: &[u8], prefix: usize, skip: u32) -> u32 {
         let group = group(text, prefix);
-        let index = self.counts.0[group].wrapping_add(!skip);
-        self.rings[0][group][index as usize % REACH] * u32::from(skip < REACH as u32)
+        let count = self.counts.0[group];
+        let source = self.rings[0][group][count.wrapping_add(!skip) as usize % REACH];
+        source * u32::from(skip < count.min(REACH as u32))
     }
 }
 
@@ -91,6 +93,7 @@ mod tests {
     fn both_sides_match_a_list_for_each_last_byte() {
         let mut random = Random(1);
         let text = random.letters(8 * REACH, b"\0\0\0\0\0a\xff");
+        CutLists::new().unwrap().rings[0].as_flattened_mut().fill(7);
         let (mut encoder, mut decoder) = (CutCounts::EMPTY, CutLists::new().unwrap());
         let mut plain = vec![Vec::new(); 256];
         for prefix in 1..text.len() {

@@ -3,7 +3,8 @@
 //! A decoder has no suffix array, and a tree that takes each mark at once makes every token wait for
 //! the last. Here a prefix is its last eight bytes as one integer, and equal ones stand by position,
 //! so no step reads the text. A lookup descends levels that sample every 16th key, and writes
-//! nothing. An epoch's marks are sorted and merged in one pass, into a second array.
+//! nothing. An epoch's marks are sorted and merged in one pass: in place, or into a second array
+//! while this one is being read.
 
 use super::offset::{Offset, key};
 use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch, to_starts};
@@ -90,6 +91,36 @@ impl FrozenOrder {
         self.index();
     }
 
+    /// Adds the marks of `new` in place. Its prefixes must ascend, and be longer than any in the order.
+    #[inline(always)]
+    pub fn insert(&mut self, isa: impl Isa, new: &[Entry]) {
+        let new = sorted(&new[..new.len().min(MAX_MARKS - self.len)]);
+        let (keys, prefixes) = (&mut self.keys[..], &mut self.prefixes[..]);
+        // From the end down: `old` marks have yet to move, and `left` entries to be placed.
+        let (mut old, mut left) = (self.len, new.len());
+        // A step copies a whole node, so the room above the old marks must hold one.
+        while left > KEYS && old >= KEYS {
+            let (entry, from) = (new[left - 1], old - KEYS);
+            let node: [i64; KEYS] = *keys[from..].first_chunk().expect("it ends at `old`");
+            let to = from + left;
+            keys[to..to + KEYS].copy_from_slice(&node);
+            prefixes.copy_within(from..from + KEYS, to);
+            let kept = isa.search(&node, entry.key);
+            (keys[to + kept - 1], prefixes[to + kept - 1]) = (entry.key, entry.prefix);
+            old = from + kept;
+            left -= usize::from(kept > 0);
+        }
+        for (before, entry) in new[..left].iter().enumerate().rev() {
+            let kept = keys[..old].partition_point(|&key| key <= entry.key);
+            keys.copy_within(kept..old, kept + before + 1);
+            prefixes.copy_within(kept..old, kept + before + 1);
+            (keys[kept + before], prefixes[kept + before]) = (entry.key, entry.prefix);
+            old = kept;
+        }
+        self.len += new.len();
+        self.index();
+    }
+
     /// Pads the keys, and samples the levels above them.
     fn index(&mut self) {
         self.keys[self.len..][..KEYS].fill(NO_KEY);
@@ -132,6 +163,12 @@ impl FrozenOrder {
 /// It moves only half of a key at a time, beside the entry's index, so that it stays in the cache.
 fn sorted(entries: &[Entry]) -> Vec<Entry> {
     const BITS: u32 = 11;
+    // Counting digits takes longer than comparing a few keys.
+    if entries.len() < 512 {
+        let mut few = entries.to_vec();
+        few.sort_by_key(|entry| entry.key);
+        return few;
+    }
     let digit =
         |item: u64, place: usize| (item >> (32 + BITS * place as u32)) as usize % (1 << BITS);
     let (mut items, mut spare): (Vec<u64>, _) =
@@ -185,12 +222,13 @@ mod tests {
                 .copied()
                 .filter(|_| random.below(3) > 0)
                 .collect();
-            spare.merge(
-                isa,
-                &order,
-                &Vec::from_iter(marks.iter().map(|&mark| Entry::of(&text, mark))),
-            );
-            std::mem::swap(&mut order, &mut spare);
+            let entries = Vec::from_iter(marks.iter().map(|&mark| Entry::of(&text, mark)));
+            if random.below(2) == 0 {
+                order.insert(isa, &entries);
+            } else {
+                spare.merge(isa, &order, &entries);
+                std::mem::swap(&mut order, &mut spare);
+            }
             plain.extend(marks);
             plain.sort_by_cached_key(|&mark| context(mark));
             for _ in 0..40 {

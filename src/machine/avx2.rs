@@ -145,7 +145,9 @@ impl Nibbles for Avx2 {
                 _mm256_set1_epi16(slot as i16),
             ))
         };
-        (above.trailing_zeros() as usize / 2).wrapping_sub(1) % 16
+        // A check, unlike a mask, does not lengthen the wait for the symbol.
+        let reached = above.trailing_zeros() as usize / 2;
+        reached.checked_sub(1).expect("the first bound is 0")
     }
 
     #[inline(always)]
@@ -248,6 +250,12 @@ impl Nibbles for Avx2 {
             let steps = _mm256_mulhrs_epi16(cast(errors), _mm256_set1_epi16(rate));
             _mm256_adds_epi16(cast(odds), _mm256_or_si256(steps, cast(FIRST)))
         })
+    }
+
+    #[inline(always)]
+    fn with_first(self, vector: Vector, first: i16) -> Vector {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe { _mm256_insert_epi16::<0>(cast(vector), first) })
     }
 
     #[inline(always)]

@@ -69,7 +69,7 @@ pub(super) const SLOPES: [u16; 16] = {
 
 /// Vector arithmetic on the probability distribution of a symbol that has 16 values.
 pub trait Nibbles: Copy {
-    /// The symbol whose range of slots, as `bounds` gives it, holds `slot`.
+    /// The symbol whose range of slots, as `bounds` gives it, holds `slot`. The first bound must be 0.
     fn locate(self, bounds: Vector, slot: u16) -> usize;
 
     /// The symbols' first slots, for the mean of the cumulative distributions `a` and `b`.
@@ -93,6 +93,13 @@ pub trait Nibbles: Copy {
 
     /// Moves odds by `errors`, where a whole error counts as `rate`. Lane 0 of `errors` must be 0.
     fn learn(self, odds: Vector, errors: Vector, rate: i16) -> Vector;
+
+    /// Replaces lane 0 of `vector` by `first`.
+    #[inline(always)]
+    fn with_first(self, mut vector: Vector, first: i16) -> Vector {
+        vector.0[0] = first;
+        vector
+    }
 
     /// By how much each of the chances of a 1 fell short of `bit`, out of 2^15. Lane 0 is 0.
     fn misses(self, chances: Vector, bit: bool) -> Vector;

@@ -14,6 +14,11 @@ impl<T: bytemuck::Pod> Table<T> {
         let elements = bytemuck::try_zeroed_slice_box(len);
         elements.map(Self).map_err(|()| OutOfMemory { bytes })
     }
+
+    /// Allocates `len` elements, on whose values the caller must not rely.
+    pub fn reused(len: usize) -> Result<Self, OutOfMemory> {
+        Self::zeroed(len)
+    }
 }
 
 impl<T> Deref for Table<T> {

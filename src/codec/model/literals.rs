@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use crate::codec::bases::Bases;
 use crate::codec::logistic::Cost;
 use crate::codec::symbol::{Coder, Odds, Rates, Sums, blend, blended_cost, weigh};
-use crate::machine::{Nibbles, OutOfMemory, Table, word};
+use crate::machine::{Nibbles, OutOfMemory, Table, prefetch, word};
 
 /// A long run is coded in groups of this many literals, each either all bases or any bytes.
 pub const GROUP: usize = 16;
@@ -151,7 +151,7 @@ impl LiteralModel for Blended {
     const MEMORY: u64 = size_of::<BlendedTables>() as u64;
 
     fn new() -> Result<Self, OutOfMemory> {
-        let mut tables = Table::zeroed(1)?;
+        let mut tables = Table::reused(1)?;
         Sums::fill(&mut tables[0]);
         Ok(Self(tables))
     }
@@ -201,7 +201,9 @@ impl LiteralModel for Weighed {
     const MEMORY: u64 = (17 * Self::CONTEXTS * size_of::<Odds>()) as u64;
 
     fn new() -> Result<Self, OutOfMemory> {
-        Ok(Self(Table::zeroed(17 * Self::CONTEXTS)?))
+        let mut table = Table::reused(17 * Self::CONTEXTS)?;
+        bytemuck::fill_zeroes(&mut table);
+        Ok(Self(table))
     }
 
     #[inline(always)]
@@ -224,6 +226,14 @@ impl LiteralModel for Weighed {
             1344 + pair as usize,
         ];
         let table = &mut self.0[..17 * Self::CONTEXTS];
+        // The rows for the low four bits of small letters and of small numbers start loading early.
+        for context in contexts {
+            prefetch(
+                table,
+                Self::CONTEXTS + 16 * context + usize::from(b'a' >> 4),
+            );
+            prefetch(table, Self::CONTEXTS + 16 * context);
+        }
         let high = weigh(isa, even, table, contexts, &RATES, usize::from(byte >> 4)) % 16;
         let rows = contexts.map(|context| Self::CONTEXTS + 16 * context + high);
         let low = weigh(isa, odd, table, rows, &RATES, usize::from(byte & 15));

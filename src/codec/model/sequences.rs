@@ -77,7 +77,7 @@ impl Sequences {
 
     /// A model that has seen nothing.
     pub fn new() -> Result<Self, OutOfMemory> {
-        let mut tables = Table::zeroed(1)?;
+        let mut tables = Table::reused(1)?;
         Sums::fill(&mut tables[0]);
         Ok(Self {
             tables,

@@ -3,13 +3,14 @@
 //! A token starts with a flag instead of standing in a run, since the last bytes predict where
 //! literals end. A length is a row of stop flags, each of which knows the byte it would copy next.
 
+use std::hint::select_unpredictable;
+
 use super::spelling::{self, Spelling};
 use crate::codec::bases::Bases;
-use crate::codec::copy::peek_copy;
 use crate::codec::slot::Slot;
 use crate::codec::symbol::{Cell, Coder, Field, FlagOdds, Rates, SymbolOdds};
 use crate::codec::token::{Kind, Name};
-use crate::machine::{Nibbles, OutOfMemory, Vector, word};
+use crate::machine::{Nibbles, OutOfMemory, Vector, inlined, word};
 
 /// After each so many literals of a run, a flag says whether as many raw ones follow.
 pub const NOISE_LEN: usize = 64;
@@ -121,6 +122,20 @@ impl Strong {
         self.len.min(32) << 4 | self.head
     }
 
+    /// The contexts of the first symbol of a factor's name.
+    #[inline(always)]
+    fn head_contexts(&self, at: Situation<'_>) -> [u64; 6] {
+        let ([o1, o2, o3, _], kinds, last) = (at.orders(), self.kinds, self.kinds & 3);
+        [
+            kinds,
+            o1 << 2 | last,
+            o2 << 2 | last,
+            o3,
+            (at.expected() << 8 | o1) << 2 | last,
+            self.past() << 4 | kinds & 15,
+        ]
+    }
+
     /// Codes whether raw literals follow `len` literals of a run. Only at a multiple of
     /// [`NOISE_LEN`] can they.
     #[inline(always)]
@@ -167,12 +182,12 @@ impl Strong {
                     (expected << 8 | o1) << 2 | last,
                     (self.past() << 4 | two) << 3 | at.position as u64 & 7,
                 ];
-                Err(self.flags.code(
-                    coder,
-                    self.flags.cells(OPENING, contexts),
-                    &OPENING_RATES,
-                    byte.is_none(),
-                ))
+                let cells = self.flags.cells(OPENING, contexts);
+                // A name is likely to follow, and its cache misses overlap with those of the flag.
+                self.symbols.prefetch(&HEAD, self.head_contexts(at));
+                Err(self
+                    .flags
+                    .code(coder, cells, &OPENING_RATES, byte.is_none()))
             };
         let byte = match opening {
             Ok(base) => base,
@@ -226,14 +241,7 @@ impl Strong {
     ) -> Name {
         let ([o1, o2, o3, _], spelt) = (at.orders(), Spelling::of(name));
         let (kinds, last) = (self.kinds, self.kinds & 3);
-        let contexts = [
-            kinds,
-            o1 << 2 | last,
-            o2 << 2 | last,
-            o3,
-            (at.expected() << 8 | o1) << 2 | last,
-            self.past() << 4 | kinds & 15,
-        ];
+        let contexts = self.head_contexts(at);
         let head = self.symbols.code(isa, coder, &HEAD, contexts, spelt.head);
         let (mut name, mut step, own) =
             (Name::new(spelling::kind(head), head as u32), 0, head as u64);
@@ -278,24 +286,36 @@ impl Strong {
     ) -> u32 {
         const N: usize = 5;
         const AHEAD: usize = 4;
-        let copy =
-            peek_copy::<{ 8 + STOP_FLAGS + AHEAD + 4 }>(at.text, at.position, at.distance as usize);
         let source = at.position - at.distance as usize;
         let shared = u64::from(
             (word(at.text, at.position - 8) ^ word(at.text, source - 8)).leading_zeros() / 8,
         );
         let class = self.head << 2 | self.step >> 2;
-        let contexts = |done: usize| {
-            // The next byte and the seven before it.
-            let (window, grade) = (word(&copy, done + 1), u64::from(Slot::of(done as u32).0));
-            [
-                ((done as u64) << 6 | class) << 4 | shared,
-                (window >> 56 << 4 | grade) << 4 | class >> 2,
-                window >> 48 << 4 | grade,
-                window >> 32,
-                window >> 16,
-            ]
-        };
+        // The last eight bytes as they would be after the copy so far, which may overlap itself.
+        let (mut window, mut from) = (word(at.text, at.position - 8), source);
+        let mut step = inlined(
+            #[inline(always)]
+            || {
+                window = window >> 8 | u64::from(at.text[from]) << 56;
+                from = select_unpredictable(from + 1 == at.position, source, from + 1);
+                window
+            },
+        );
+        step();
+        // Each call must be for one byte more than the last.
+        let mut contexts = inlined(
+            #[inline(always)]
+            |done: usize| {
+                let (window, grade) = (step(), u64::from(Slot::of(done as u32).0));
+                [
+                    ((done as u64) << 6 | class) << 4 | shared,
+                    (window >> 56 << 4 | grade) << 4 | class >> 2,
+                    window >> 48 << 4 | grade,
+                    window >> 32,
+                    window >> 16,
+                ]
+            },
+        );
         let mut ring = [[Cell::default(); N]; AHEAD];
         for done in 1..=AHEAD {
             ring[done % AHEAD] = self.flags.cells(STOP, contexts(done));

@@ -14,14 +14,23 @@ use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
 /// The fewest marks that are worth a thread to merge them.
 const LEAST_SHARED: usize = 2048;
 
+/// How the marks of the epoch before are to join the frozen order.
+enum Merge {
+    /// The marks wait to be inserted in place.
+    Waiting(Vec<Entry>),
+    /// Another thread merges the marks and the order into the spare order.
+    Running(Task<Arc<FrozenOrder>>),
+}
+
 /// The frozen order, and the next one in the making.
 struct Frozen {
     cpu: Cpu,
     /// How the text is cut into sections, once the first stretch has said.
     sections: Option<Sections>,
     order: Arc<FrozenOrder>,
-    /// The next epoch's order: the present one, merged with the marks of the epoch before.
-    next: Option<Task<Arc<FrozenOrder>>>,
+    /// The order that another thread merges into, unless one is doing so.
+    spare: Option<Arc<FrozenOrder>>,
+    merge: Merge,
     /// The marks of this epoch.
     marks: Vec<u32>,
     helped: bool,
@@ -40,12 +49,12 @@ impl Orders {
     /// The state at the start of a block of `len` bytes, with or without a frozen order.
     pub fn new(len: usize, has_frozen: bool) -> Result<Self, OutOfMemory> {
         let frozen = || {
-            let spare = Arc::new(FrozenOrder::new(len)?);
             Ok(Frozen {
                 cpu: Cpu::Portable,
                 sections: None,
                 order: Arc::new(FrozenOrder::new(len)?),
-                next: Some(Task::start(false, || spare)),
+                spare: Some(Arc::new(FrozenOrder::new(len)?)),
+                merge: Merge::Waiting(Vec::new()),
                 marks: Vec::new(),
                 helped: false,
             })
@@ -148,11 +157,19 @@ impl Frozen {
     /// epoch's end.
     #[cold]
     fn begin_epoch(&mut self, text: &[u8], start: usize) -> usize {
-        let (Some(sections), Some(next)) = (self.sections, self.next.take()) else {
+        let Some(sections) = self.sections else {
             return usize::MAX;
         };
-        let epoch = sections.epoch_at(start);
-        let mut spare = std::mem::replace(&mut self.order, next.finish());
+        let (epoch, cpu) = (sections.epoch_at(start), self.cpu);
+        match std::mem::replace(&mut self.merge, Merge::Waiting(Vec::new())) {
+            Merge::Running(task) => {
+                self.spare = Some(std::mem::replace(&mut self.order, task.finish()));
+            }
+            Merge::Waiting(entries) if epoch.is_first || entries.is_empty() => {}
+            Merge::Waiting(entries) => {
+                compiled_for!(cpu, isa => unshared(&mut self.order).insert(isa, &entries));
+            }
+        }
         if epoch.is_first {
             unshared(&mut self.order).clear();
             self.marks.clear();
@@ -162,14 +179,17 @@ impl Frozen {
             .drain(..)
             .map(|mark| Entry::of(text, mark))
             .collect();
-        let (old, cpu) = (Arc::clone(&self.order), self.cpu);
-        self.next = Some(Task::start(
-            self.helped && entries.len() >= LEAST_SHARED,
-            move || {
-                compiled_for!(cpu, isa => unshared(&mut spare).merge(isa, &old, &entries));
-                spare
-            },
-        ));
+        let is_shared = self.helped && entries.len() >= LEAST_SHARED;
+        self.merge = match self.spare.take_if(|_| is_shared) {
+            Some(mut spare) => {
+                let old = Arc::clone(&self.order);
+                Merge::Running(Task::start(true, move || {
+                    compiled_for!(cpu, isa => unshared(&mut spare).merge(isa, &old, &entries));
+                    spare
+                }))
+            }
+            None => Merge::Waiting(entries),
+        };
         epoch.range.end
     }
 }

@@ -1,5 +1,7 @@
 //! [`Odds`](super::Odds) for contexts too many to list: of a symbol, and of a single flag.
 
+use std::hint::select_unpredictable;
+
 use bytemuck::{Pod, Zeroable};
 
 use super::odds::Rates;
@@ -50,6 +52,17 @@ impl SymbolOdds {
         })
     }
 
+    /// Starts loading the odds of `field` in `contexts`.
+    #[inline(always)]
+    pub fn prefetch<const N: usize>(&self, field: &Field, contexts: [u64; N]) {
+        for (input, context) in contexts.into_iter().enumerate() {
+            prefetch(
+                &self.vectors,
+                (hash(field.salt + input, context) >> self.shift) as usize,
+            );
+        }
+    }
+
     /// Codes a symbol of `field` in `contexts`.
     #[inline(always)]
     pub fn code<const N: usize>(
@@ -60,33 +73,29 @@ impl SymbolOdds {
         contexts: [u64; N],
         symbol: usize,
     ) -> usize {
-        /// Takes back the next step of the age, so that it never reaches the check.
-        const YOUNGER: Vector = Vector([-1, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0]);
+        static FRESH: Vector = Vector([0; 16]);
         let Field { salt, rates, prior } = field;
         let (vectors, mut hashes) = (&mut self.vectors[..], [0; N]);
         for input in 0..N {
             hashes[input] = hash(salt + input, contexts[input]);
-            prefetch(vectors, (hashes[input] >> self.shift) as usize);
         }
         let (mut odds, mut ages, mut sum) = ([Vector::zeroed(); N], [0; N], *prior);
         for input in 0..N {
             let found = &vectors[(hashes[input] >> self.shift) as usize];
             let check = (hashes[input] >> 24) as i16 & !255;
-            let mut fresh = Vector::zeroed();
-            fresh.0[0] = check;
-            (odds[input], ages[input]) = match found.0[0] ^ check {
-                age @ 0..255 => (*found, age),
-                255 => (isa.add(*found, YOUNGER), 255),
-                _ => (fresh, 0),
-            };
+            let age = (found.0[0] ^ check) as u16;
+            odds[input] = *select_unpredictable(age < 256, found, &FRESH);
+            ages[input] = select_unpredictable(age < 256, age, 0) as u8;
             sum = isa.add(sum, odds[input]);
         }
         let chances = isa.squash(sum);
         let symbol = coder.symbol(isa, isa.accumulate(chances), symbol) % 16;
         let errors = isa.errors(chances, symbol);
         for input in 0..N {
+            let learnt = isa.learn(odds[input], errors, rates.at(ages[input].into()));
+            let check = (hashes[input] >> 24) as i16 & !255;
             vectors[(hashes[input] >> self.shift) as usize] =
-                isa.learn(odds[input], errors, rates.at(ages[input]));
+                isa.with_first(learnt, check | i16::from(ages[input].saturating_add(1)));
         }
         symbol
     }
@@ -101,9 +110,9 @@ struct FlagEntry {
     age: u8,
 }
 
-/// Where a context's odds of a flag lie, and their check.
+/// The hash of a flag's context. Its high bits say where the odds lie, and its lowest byte is their check.
 #[derive(Clone, Copy, Default)]
-pub struct Cell(u32, u8);
+pub struct Cell(u32);
 
 /// A hash table from contexts to the log-odds of a flag.
 pub struct FlagOdds {
@@ -116,7 +125,7 @@ impl FlagOdds {
     pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
         Ok(Self {
             entries: Table::zeroed(1 << bits)?,
-            shift: 64 - bits,
+            shift: 32 - bits,
         })
     }
 
@@ -125,9 +134,8 @@ impl FlagOdds {
     pub fn cells<const N: usize>(&self, salt: usize, contexts: [u64; N]) -> [Cell; N] {
         let mut cells = [Cell::default(); N];
         for input in 0..N {
-            let hash = hash(salt + input, contexts[input]);
-            cells[input] = Cell((hash >> self.shift) as u32, (hash >> 32) as u8);
-            prefetch(&self.entries, cells[input].0 as usize);
+            cells[input] = Cell((hash(salt + input, contexts[input]) >> 32) as u32);
+            prefetch(&self.entries, (cells[input].0 >> self.shift) as usize);
         }
         cells
     }
@@ -142,7 +150,8 @@ impl FlagOdds {
         flag: bool,
     ) -> bool {
         let (table, mut entries, mut sum) = (&mut self.entries[..], [FlagEntry::zeroed(); N], 0);
-        for (entry, Cell(index, check)) in entries.iter_mut().zip(cells) {
+        for (entry, Cell(hash)) in entries.iter_mut().zip(cells) {
+            let (index, check) = (hash >> self.shift, hash as u8);
             let (found, fresh) = (
                 table[index as usize],
                 FlagEntry {
@@ -151,7 +160,7 @@ impl FlagOdds {
                     age: 0,
                 },
             );
-            *entry = bytemuck::cast(std::hint::select_unpredictable(
+            *entry = bytemuck::cast(select_unpredictable(
                 found.check == check,
                 bytemuck::cast::<_, u32>(found),
                 bytemuck::cast(fresh),
@@ -161,7 +170,8 @@ impl FlagOdds {
         let slots = i32::from(squash(sum >> 3) >> 1).max(1);
         let flag = coder.flag(slots as u32, flag);
         let error = (i32::from(flag) << 15) - slots;
-        for (entry, Cell(index, check)) in entries.into_iter().zip(cells) {
+        for (entry, Cell(hash)) in entries.into_iter().zip(cells) {
+            let (index, check) = (hash >> self.shift, hash as u8);
             let step = (error * i32::from(rates.at(entry.age.into())) + (1 << 14)) >> 15;
             table[index as usize] = FlagEntry {
                 odds: entry.odds.saturating_add(step as i16),

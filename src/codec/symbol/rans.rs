@@ -179,7 +179,14 @@ impl Coder for RansReader<'_> {
     #[inline(always)]
     fn symbol(&mut self, isa: impl Nibbles, bounds: Vector, _: usize) -> usize {
         let symbol = isa.locate(bounds, self.slot() as u16);
-        self.pop(slots_of(&bounds, symbol));
+        // With the last symbol's end in a lane of its own, no index has to wrap.
+        let lanes = [bounds, Vector([SLOTS as i16; 16])];
+        let lanes: &[u16; 32] = bytemuck::must_cast_ref(&lanes);
+        let (start, end) = (u32::from(lanes[symbol]), u32::from(lanes[symbol + 1]));
+        self.pop(Slots {
+            start,
+            count: end - start,
+        });
         symbol
     }
 
