@@ -16,7 +16,7 @@ use crate::fs::content::{Content, LEAST_MAPPED, NextRun};
 use crate::fs::holes::{self, Canonical};
 use crate::fs::scan::Origin;
 
-/// Bytes that are read are hashed and cut here, where they stay in the cache, and then copied to the block.
+/// The length of the buffer, small enough for the CPU's cache, in which bytes are hashed and cut into chunks.
 const STAGE_LEN: usize = 1 << 20;
 // The entropy of a file that fits the stage is found in another way, so none such may be mapped.
 const _: () = assert!(STAGE_LEN as u64 <= LEAST_MAPPED);

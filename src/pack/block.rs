@@ -37,7 +37,7 @@ impl Block {
             .map_or(&[], |buffer| &buffer[..self.len])
     }
 
-    /// Where part `index` lies in the data.
+    /// Where part `index` lies in the block: one file's new data, or one stream's in a recompressed file.
     pub fn part(&self, index: usize) -> Range<usize> {
         index
             .checked_sub(1)

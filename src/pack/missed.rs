@@ -45,7 +45,7 @@ impl Missed {
     }
 }
 
-/// How many `bytes` of a tar file lie in recognized members. Repeated chunks are missing, so it searches for headers.
+/// How many `bytes` of a tar file lie in recompressible members. Repeats are missing, so it searches for headers.
 fn in_members(mut bytes: &[u8], left: &mut u64) -> u64 {
     let (magic, mut recognized) = (memmem::Finder::new(MAGIC), 0);
     loop {

@@ -11,7 +11,7 @@ use crate::format::entry::{Backing, Entry, Extent, place};
 pub struct Fragment {
     pub span: Span,
     pub file: u32,
-    /// The number of the piece whose stored bytes these are, if any. `offset` then counts within those.
+    /// The number of the recompressed piece that these bytes store, if any. `offset` then counts in its stored form.
     pub piece: Option<u32>,
     pub offset: u64,
 }

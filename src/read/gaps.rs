@@ -15,7 +15,7 @@ impl Archive {
         Ok(self.history.coverage(self.shown)?.unwrap_or_default())
     }
 
-    /// Gives notices for those gaps in the shown snapshot's `coverage` whose path `is_wanted`.
+    /// Gives a notice for each path that could not be read for the snapshot, by its `coverage`, if it `is_wanted`.
     pub(crate) fn tell_of_gaps(
         &self,
         coverage: &Coverage,

@@ -21,7 +21,7 @@ pub struct Piece {
     pub offset: u64,
     pub len: u32,
     pub stored_len: u32,
-    /// How many of the piece's stored bytes come from blocks. The catalog says that the rest are zeros.
+    /// How many stored bytes of the recompressed part come from blocks. The catalog says that the rest are zeros.
     pub from_blocks: u32,
 }
 

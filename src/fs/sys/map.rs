@@ -21,7 +21,7 @@ struct Watch {
 }
 
 thread_local! {
-    /// This thread's watch. Being constant and without a destructor, it may be used in a signal handler.
+    /// The mapped range that this thread copies from. Constant and without a destructor, it suits a signal handler.
     static WATCH: Watch = const {
         Watch { start: AtomicUsize::new(0), end: AtomicUsize::new(0), has_faulted: AtomicBool::new(false) }
     };

@@ -117,7 +117,7 @@ impl Target<'_> {
         growth.keep().map(|()| end).map_err(|_| Error::Cancelled)
     }
 
-    /// Writes the missing records and commit of a snapshot whose note ends at `end`.
+    /// Writes the missing recovery records and commit of an interrupted snapshot, whose other frames end at `end`.
     fn write_commit(&self, archive: &Archive, end: u64, control: &Control) -> Result<()> {
         let (layout, part) = (
             &archive.layout,
