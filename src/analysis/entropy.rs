@@ -13,7 +13,7 @@ pub const MAX_ORDER: usize = 4;
 
 const GRAM_LEN: usize = MAX_ORDER + 1;
 
-/// A sample is this many windows, evenly spread. More of them follow a mixed file more closely.
+/// How many evenly spread windows of a large file its entropy is measured on. More follow a mixed file more closely.
 const WINDOWS: u64 = 64;
 /// The bytes in one window of a sample. Less is quicker but flatters: this puts noise at `H_1` = 7.95.
 const WINDOW_LEN: u64 = 16 << 10;
@@ -29,7 +29,7 @@ pub struct Entropy {
 }
 
 impl Entropy {
-    /// The order that the packer measures for every file.
+    /// The order of entropy (bytes of context) that the packer measures for every file.
     ///
     /// Order 0 cannot tell text from shuffled text. From order 2 on, most contexts of a small file
     /// occur once, so that even noise seems predictable.

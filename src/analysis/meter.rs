@@ -8,7 +8,7 @@ use super::entropy::{Entropy, SAMPLE_LEN, window};
 use crate::machine::{flag_bits, log2_fixed};
 
 const PAIRS: usize = 1 << 16;
-/// From this length on, a pass over the table is quicker than a second pass over the file.
+/// The file length from which a pass over the table of byte pairs is quicker than a second pass over the file.
 const SMALL_LEN: usize = PAIRS / 8;
 const LOG_BITS: u32 = 10;
 

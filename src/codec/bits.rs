@@ -28,7 +28,7 @@ pub struct BitWriter<'a> {
     bytes: &'a mut [u8],
     /// The whole bytes written.
     len: usize,
-    /// The lowest `count` bits wait to be written.
+    /// Bits not yet moved to the buffer: the lowest `count` of these.
     bits: u64,
     count: u32,
 }

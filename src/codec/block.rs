@@ -7,15 +7,15 @@ use crate::machine::OutOfMemory;
 /// The most bytes in one block.
 pub const MAX_BLOCK_LEN: usize = 1 << 30;
 
-/// The most decoded bytes in one stretch, unless the method has only one.
+/// The most decoded bytes in one stretch (a checksummed part of a block), unless the method has only one.
 pub const STRETCH_LEN: usize = 1 << 20;
 
-/// The most bytes that a stretch of `len` decoded bytes takes as stored.
+/// The most archive bytes that a stretch (a checksummed part of a block) of `len` decoded bytes takes.
 pub const fn max_stored_len(len: usize) -> usize {
     len + len / 4 + 1024
 }
 
-/// The code of some consecutive bytes of a block.
+/// The compressed form of some consecutive bytes of a block. Decoding can stop after any stretch.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Stretch {
     /// How many bytes the stretch decodes to; never 0.
@@ -27,7 +27,7 @@ pub struct Stretch {
 /// A block as a method has coded it, with figures on where its bits went.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Code {
-    /// The stretches in order. Their `len`s add up to the block's length.
+    /// The block's compressed parts, in order. Their `len`s add up to the block's length.
     pub stretches: Vec<Stretch>,
     /// The bits spent on each file's part of the block. They add up to eight times the stored bytes.
     pub part_bits: Vec<u64>,
@@ -36,7 +36,7 @@ pub struct Code {
 }
 
 impl Code {
-    /// The bytes that all the stretches take as stored.
+    /// The compressed size of the whole block, in bytes.
     pub fn stored_len(&self) -> usize {
         self.stretches
             .iter()
@@ -77,17 +77,17 @@ impl AddAssign for Tally {
 pub struct Stats {
     /// Single bytes that were coded by themselves.
     pub literal: Tally,
-    /// Factors named by a co-lex offset.
+    /// Matches whose source is named by an offset among the prefixes in co-lex order.
     pub holz: Tally,
     /// Factors named by a text distance.
     pub distance: Tally,
     /// Factors that repeat a recent text distance.
     pub repeat: Tally,
-    /// HOLZ factors whose source the LSH found first.
+    /// How many HOLZ matches had their source found first by the locality-sensitive hash.
     pub from_lsh: u64,
-    /// HOLZ factors whose source the exact co-lex neighbours found first.
+    /// How many HOLZ matches had their source found first as a neighbour in the sorted prefixes.
     pub from_neighbour: u64,
-    /// HOLZ factors whose source a hash table over all positions found first.
+    /// How many HOLZ matches had their source found first by a hash table over all positions.
     pub from_hash: u64,
 }
 
@@ -107,7 +107,7 @@ impl AddAssign for Stats {
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Phase {
-    /// Suffix-sorting a section. No report comes until the sort ends.
+    /// Suffix-sorting a large part of the block. No report comes until the sort ends.
     Sorting,
     /// Searching for matches, choosing among them, and coding the tokens.
     #[default]
@@ -129,7 +129,7 @@ pub struct Progress<'a> {
     pub bytes_in: usize,
     /// The bytes of output that the input coded so far took.
     pub bytes_out: usize,
-    /// The bits spent on the parts finished so far. [`Code::part_bits`] has the last word.
+    /// The bits spent on each file of the block finished so far. [`Code::part_bits`] has the final figures.
     pub part_bits: &'a [u64],
     /// How many tokens of each kind have been written so far.
     pub stats: Stats,
@@ -197,7 +197,7 @@ pub enum EncodeError {
     OutOfMemory(#[from] OutOfMemory),
 }
 
-/// Why a stretch was not decoded.
+/// Why a block's compressed bytes could not be decoded.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, thiserror::Error)]
 pub enum DecodeError {
     /// The bytes are none that an encoder writes, for the reason given.

@@ -28,7 +28,7 @@ fn unfiltered_memory(method: Method, len: usize) -> u64 {
         .map_or(0, |decoding| (decoding.memory)(len) + buffers)
 }
 
-/// The stretch that a [`Decoder`] will be given after the present one.
+/// The compressed part of a block that a [`Decoder`] will be given after the present one.
 #[derive(Clone, Copy)]
 pub struct NextStretch<'a> {
     /// The stretch's bytes as the archive holds them.
@@ -37,7 +37,7 @@ pub struct NextStretch<'a> {
     pub len: usize,
 }
 
-/// Decodes one block, a stretch at a time.
+/// Decodes one block, a stretch (a checksummed run of its bytes) at a time.
 pub struct Decoder {
     cpu: Cpu,
     method: Method,
@@ -76,7 +76,7 @@ impl Decoder {
         })
     }
 
-    /// Decodes the next stretch, which holds `len` bytes. An error ends the block.
+    /// Decodes the block's next compressed part, which gives `len` bytes. An error ends the block.
     pub fn next_stretch<'a>(
         &'a mut self,
         stored: &'a [u8],

@@ -25,7 +25,7 @@ pub(super) struct Decoding {
 pub struct Method {
     id: u8,
     name: &'static str,
-    /// Whether the whole block is one stretch.
+    /// Whether the method codes a block as one unit, so that decoding cannot stop partway.
     is_whole: bool,
     /// The method's decoder, or `None` if it stores the bytes as they are.
     pub(super) decoding: Option<Decoding>,
@@ -48,25 +48,25 @@ impl Method {
     pub const FAST: Self = Self::row(5, "fast", fast::Reader::memory, |_| {
         Ok(Box::new(fast::Reader::default()))
     });
-    /// HOLZ in the cut order.
+    /// The method whose matches can name a recent source by its rank among those that follow the same byte.
     pub const CUT: Self = Self::row(
         6,
         "cut",
         |len| StreamReader::<Blended>::memory(len, false),
         |len| Ok(Box::new(StreamReader::<Blended>::new(len, false)?)),
     );
-    /// HOLZ in the frozen and the cut order, with five contexts for each literal.
+    /// The default method: matches can also name old sources by co-lex rank, and five contexts predict a literal.
     pub const FROZEN: Self = Self::row(
         7,
         "frozen",
         |len| StreamReader::<Weighed>::memory(len, true),
         |len| Ok(Box::new(StreamReader::<Weighed>::new(len, true)?)),
     );
-    /// HOLZ in the frozen and the cut order, with several contexts for every field of a token.
+    /// The method that names sources by co-lex rank, and predicts every field of a token from several contexts.
     pub const STRONG: Self = Self::row(8, "strong", StrongReader::memory, |len| {
         Ok(Box::new(StrongReader::new(len)?))
     });
-    /// Each byte under a mix of contexts, with the co-lex neighbours as its match models.
+    /// The method of `--max`: it predicts each byte from a mix of contexts and from its co-lex neighbours.
     pub const CONTEXT: Self = Self::row(10, "context", context::Model::memory, |len| {
         Ok(Box::new(context::Reader::new(len)))
     });
@@ -125,7 +125,7 @@ impl Method {
         self.name
     }
 
-    /// The lengths that the next stretch may have, where `left` bytes of its block are to come.
+    /// The decoded lengths that a block's next checksummed part may have, where `left` bytes are to come.
     pub fn stretch_lens(self, left: usize) -> std::ops::RangeInclusive<usize> {
         match self.is_whole {
             true => left.max(1)..=left,
@@ -133,7 +133,7 @@ impl Method {
         }
     }
 
-    /// The longest stretch in a block of `len` bytes.
+    /// The most decoded bytes in one checksummed part of a block of `len` bytes.
     pub fn longest_stretch(self, len: usize) -> usize {
         *self.stretch_lens(len).end()
     }

@@ -71,15 +71,15 @@ impl Segment {
     }
 }
 
-/// Reads the segments of a head one by one, each with its stored bytes.
+/// Reads the header of a block's compressed part: its filtered ranges one by one, each with its stored bytes.
 pub struct Head<'a> {
-    /// What is not read yet: after the last segment, the code.
+    /// The bytes not read yet. After the last filtered range, these are the compressed tokens.
     pub rest: &'a [u8],
     left: usize,
 }
 
 impl<'a> Head<'a> {
-    /// The head of a stretch of `len` decoded bytes.
+    /// A reader of the filter list that starts `stored`, a part of a block that decodes to `len` bytes.
     pub fn new(stored: &'a [u8], len: usize) -> Self {
         Self {
             rest: stored,
@@ -87,7 +87,7 @@ impl<'a> Head<'a> {
         }
     }
 
-    /// The next segment with its stored bytes, or `None` once the segments cover the stretch.
+    /// The next filtered range with its stored bytes, or `None` once the ranges cover all the decoded bytes.
     pub fn next_segment(&mut self) -> Result<Option<(Segment, &'a [u8])>, DecodeError> {
         if self.left == 0 {
             return Ok(None);

@@ -5,20 +5,20 @@
 pub struct Slot(pub u32);
 
 impl Slot {
-    /// The slot that holds `number`.
+    /// The range on the log scale that holds `number`.
     #[inline(always)]
     pub fn of(number: u32) -> Self {
         let extra = (number | 2).ilog2() - 1;
         Self(2 * extra + (number >> extra))
     }
 
-    /// How many further bits pick a number within the slot.
+    /// How many further bits pick a number within this range of the log scale.
     #[inline(always)]
     pub fn extra_bits(self) -> u32 {
         (self.0 / 2).saturating_sub(1)
     }
 
-    /// The least number in the slot.
+    /// The least number in this range of the log scale.
     #[inline(always)]
     pub fn base(self) -> u32 {
         (self.0 - 2 * self.extra_bits()) << self.extra_bits()

@@ -14,7 +14,7 @@ use crate::testing::{Random, seeded};
 
 const KINDS: usize = 10;
 
-/// Data for each filter, each search and each model.
+/// Test data of some `kind`. Together the kinds reach each filter, each search and each model.
 fn sample(kind: usize, len: usize, random: &mut Random) -> Vec<u8> {
     let mut bytes = match kind {
         0 => random.repetitive(len, b"etaoin shrdlu\n{}"),
@@ -63,7 +63,7 @@ fn sample(kind: usize, len: usize, random: &mut Random) -> Vec<u8> {
     bytes
 }
 
-/// A block of several parts, and where they end.
+/// A random block of several files, and where they end.
 fn blocks() -> impl Strategy<Value = (Vec<u8>, Vec<usize>)> {
     let part = (0..KINDS, prop_oneof![1..40usize, 1..9000usize]);
     (any::<u64>(), prop::collection::vec(part, 1..5)).prop_map(|(seed, parts)| {

@@ -5,21 +5,21 @@ use std::ops::Range;
 use super::block::DecodeError;
 use crate::machine::{Cpu, OutOfMemory};
 
-/// The code of one stretch, with all that a [`TextReader`] is told about it.
+/// The compressed bytes of one part of a block, with all that a [`TextReader`] is told about them.
 pub struct StretchCode<'a> {
     pub code: &'a [u8],
-    /// Where in the padded text the decoded bytes go: right after those of the stretch before.
+    /// Where in the padded text the decoded bytes go: right after those decoded before.
     pub range: Range<usize>,
     /// The instruction set to decode with.
     pub cpu: Cpu,
-    /// The stretch after this one, if there is a spare core on which the reader may start on it.
+    /// The block's next compressed part, if there is a spare core on which the reader may start on it.
     pub next: Option<&'a StretchCode<'a>>,
 }
 
-/// A method's decoder for one block, which turns each stretch's code into text.
+/// A method's decoder for one block, which turns each of its compressed parts into still filtered text.
 pub trait TextReader: Send {
-    /// Decodes one stretch into `text`, and may write up to 32 bytes past its range. An error ends
-    /// the block.
+    /// Decodes one compressed part of a block into `text`, and may write up to 32 bytes past its range.
+    /// An error ends the block.
     fn read(&mut self, text: &mut [u8], stretch: StretchCode<'_>) -> Result<(), DecodeError>;
 }
 

@@ -8,7 +8,7 @@ use std::hint::select_unpredictable;
 
 use crate::colex::Offset;
 
-/// How many recent distances a repeat can name.
+/// How many recent distances are kept for a match to reuse.
 pub const REPEATS: usize = 4;
 
 /// How a factor refers to its source: by a recent distance, a co-lex offset or a text distance.
@@ -17,11 +17,11 @@ pub const REPEATS: usize = 4;
 pub enum Kind {
     /// The source is named by its place among the [`Recent`] distances.
     Repeat = 0,
-    /// The source is named by the marks skipped in the cut order.
+    /// The source is named by how many newer sources follow the same byte as it and the match do.
     Cut = 1,
-    /// The source is named by the marks skipped in the frozen order, towards its start.
+    /// The source is named by how many sources lie between it and the match in co-lex order, where it sorts first.
     Before = 2,
-    /// The source is named by the marks skipped in the frozen order, towards its end.
+    /// The source is named by how many sources lie between it and the match in co-lex order, where it sorts later.
     After = 3,
     /// The source is named by its distance in the text.
     Distance = 4,
@@ -48,14 +48,14 @@ impl Name {
         Self { kind, number }
     }
 
-    /// The name for an offset in the frozen order.
+    /// The reference to a match's source by its `offset` among the older sources, sorted in co-lex order.
     #[inline(always)]
     pub fn frozen(offset: Offset) -> Self {
         let kind = [Kind::Before, Kind::After][usize::from(offset.after)];
         Self::new(kind, offset.skip)
     }
 
-    /// The offset of a name in the frozen order.
+    /// This reference as an offset among the older match sources, sorted in co-lex order.
     #[inline(always)]
     pub fn offset(self) -> Offset {
         Offset {
@@ -71,7 +71,7 @@ pub enum Finder {
     /// A hash table over all positions, or the recent distances.
     #[default]
     Hash,
-    /// The LSH over marked prefixes.
+    /// The locality-sensitive hash over the positions where tokens start.
     Lsh,
     /// A co-lex neighbour in the BWT.
     Neighbour,
@@ -107,7 +107,7 @@ impl Recent {
     /// The recent distances at a block's start.
     pub const START: Self = Self([1, 2, 3, 4]);
 
-    /// The repeat that names `distance`, if any.
+    /// The reference to `distance` as one of the recent distances, if it is one.
     #[inline(always)]
     pub fn name(&self, distance: u32) -> Option<Name> {
         let index = self.0.iter().position(|&recent| recent == distance)?;

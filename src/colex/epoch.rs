@@ -8,24 +8,24 @@ use std::ops::Range;
 
 use super::offset::PAD;
 
-/// The length of most epochs. Shorter ones put sources into the order sooner, but merge more often.
+/// The usual bytes between two updates of the sorted match sources. Fewer add them sooner, but merge more often.
 pub const EPOCH_LEN: usize = 256 << 10;
 
-/// The length of a section's first epochs. Later ones grow with the distance from its start.
+/// The bytes between the first updates of a section's sorted match sources. Later intervals grow.
 const FIRST_LEN: usize = 4 << 10;
-/// The epochs that it takes to double the distance from a section's start.
+/// How many updates of the sorted match sources it takes to double the distance from a section's start.
 const STEPS: usize = 8;
 
-/// A range of positions within which the frozen order does not change.
+/// A range of positions within which the co-lex sorted match sources do not change.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Epoch {
-    /// The epoch's positions, which may reach past the end of the text.
+    /// The positions that share one version of the sorted sources. They may reach past the end of the text.
     pub range: Range<usize>,
-    /// Whether the epoch is the first of a section.
+    /// Whether this range starts a section of the text, where the sorted match sources start empty.
     pub is_first: bool,
 }
 
-/// How a text is cut into sections of one length, each with a frozen order of its own.
+/// How a text is cut into sections of one length, each of which sorts its own match sources.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Sections {
     len: usize,
@@ -62,7 +62,7 @@ impl Sections {
             .map(move |start| start..end.min(start + self.len))
     }
 
-    /// The epoch that starts at `start`.
+    /// The range from `start` on within which the sorted match sources do not change.
     pub fn epoch_at(self, start: usize) -> Epoch {
         let age = (start - PAD) % self.len;
         Epoch {

@@ -16,17 +16,17 @@ use crate::machine::{OutOfMemory, Table, prefetch, word};
 
 const WAYS: usize = 7;
 
-/// A marked prefix, as a candidate source.
+/// A candidate source for a match, as the locality-sensitive hash stores it.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Seed {
     /// The prefix's length, which is the position that a factor would copy from.
     pub source: u32,
-    /// What the prefix is ranked by: its row in the BWT, or its index in the cut order.
+    /// What the prefix is ranked by: its row in the BWT, or its index among sources with the same last byte.
     pub label: u32,
 }
 
-/// What one table hashes, and how deep it is searched.
+/// Which bytes around a position one hash table of match sources hashes, and how many entries are tried.
 #[derive(Debug, Clone, Copy)]
 pub struct Shape {
     behind: u64,
@@ -34,7 +34,7 @@ pub struct Shape {
     tries: u32,
 }
 
-/// A seed that collides with a prefix.
+/// A candidate match source whose hash agrees with that of a prefix that was looked up.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Hit {
     /// The length of the prefix that was looked up.
@@ -44,7 +44,7 @@ pub struct Hit {
 
 impl Shape {
     /// Hashes `context` bytes before a position and `ahead` bytes after it, up to eight of each, and
-    /// offers the newest `tries` seeds that agree.
+    /// offers the newest `tries` match sources that agree.
     pub const fn new(context: u32, ahead: u32, tries: u32) -> Self {
         let behind = !((u64::MAX as u128 >> (8 * context)) as u64);
         Self {
@@ -68,12 +68,12 @@ impl Shape {
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Bucket {
-    /// A check byte for each seed of the bucket, the newest lowest. No check byte is 0.
+    /// A check byte for each match source in the bucket, the newest lowest. No check byte is 0.
     checks: u64,
     seeds: [Seed; WAYS],
 }
 
-/// The locality-sensitive hash of marked prefixes: one table for each of several [`Shape`]s.
+/// The locality-sensitive hash of match sources: one table for each of several [`Shape`]s.
 pub struct Lsh {
     buckets: Table<Bucket>,
     bits: u32,
@@ -88,12 +88,12 @@ impl Lsh {
         })
     }
 
-    /// Forgets all seeds.
+    /// Forgets all match sources.
     pub fn clear(&mut self) {
         self.buckets.iter_mut().for_each(|bucket| bucket.checks = 0);
     }
 
-    /// Every seed, so that its label can be changed.
+    /// Every match source in the tables, so that its BWT row or index can be changed.
     pub fn seeds_mut(&mut self) -> impl Iterator<Item = &mut Seed> {
         self.buckets.iter_mut().flat_map(|bucket| {
             let count = 8 - bucket.checks.leading_zeros() as usize / 8;
@@ -124,7 +124,7 @@ impl Lsh {
         }
     }
 
-    /// Enters a marked prefix into every table.
+    /// Enters a match source into every table.
     #[inline(always)]
     pub fn insert(&mut self, shapes: &[Shape], text: &[u8], seed: Seed) {
         for (table, shape) in shapes.iter().enumerate() {
@@ -136,7 +136,7 @@ impl Lsh {
         }
     }
 
-    /// Offers the seeds that collide with `prefix`, table by table and newest first.
+    /// Gives `offer` the match sources whose hash agrees with that of `prefix`, table by table, newest first.
     #[inline(always)]
     pub fn find(&self, shapes: &[Shape], text: &[u8], prefix: usize, mut offer: impl FnMut(Seed)) {
         for (table, shape) in shapes.iter().enumerate() {
@@ -186,7 +186,7 @@ impl Bucket {
         !(((differences & LOW) + LOW) | differences | LOW) & (u64::MAX >> 8)
     }
 
-    /// Offers the newest `tries` of the seeds that are among the [`hits`](Self::hits).
+    /// Gives `offer` the bucket's newest `tries` match sources that are among the [`hits`](Self::hits).
     #[inline(always)]
     fn offer(&self, mut hits: u64, mut tries: u32, offer: &mut impl FnMut(Seed)) {
         while hits != 0 && tries != 0 {

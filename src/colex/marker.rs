@@ -15,7 +15,7 @@ const COUNT_BITS: usize = 9;
 const FANOUT: usize = 32;
 const LEVELS: usize = 3;
 
-/// One cache line: the bits of 448 rows, and for each word the marks in the words before it.
+/// One cache line of the set: a bit for each of 448 rows, and for each word the set bits before it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Line {
@@ -23,12 +23,12 @@ struct Line {
     words: [u64; WORDS],
 }
 
-/// For each child of a node, the marks under the children before it.
+/// For each child of a node in the tree of counts, how many set rows lie under the children before it.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, align(64))]
 struct Sums([u32; FANOUT]);
 
-/// A set of rows that counts its members below any row.
+/// A set of BWT rows that counts its members below any row, which gives a match source its rank.
 pub struct Marker {
     lines: Table<Line>,
     levels: [Table<Sums>; LEVELS],
@@ -53,13 +53,13 @@ impl Marker {
         })
     }
 
-    /// How many rows are marked.
+    /// How many rows are in the set.
     #[inline(always)]
     pub fn count(&self) -> u32 {
         self.len
     }
 
-    /// Marks `row`, which must not be marked yet.
+    /// Adds `row` to the set, which must not hold it yet.
     #[inline(always)]
     pub fn mark(&mut self, row: Row) {
         const ONE_IN_EACH_COUNT: u64 = 0x0040_2010_0804_0201;
@@ -81,7 +81,7 @@ impl Marker {
         self.len += 1;
     }
 
-    /// How many marked rows lie before `row`.
+    /// How many rows of the set lie before `row`.
     #[inline(always)]
     pub fn rank(&self, row: Row) -> u32 {
         let BitPlace { line, word, bit } = split(row);

@@ -5,17 +5,17 @@ use bytemuck::{Pod, Zeroable};
 use super::offset::Row;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// A marked prefix's labels, from which its offsets in the frozen and in the cut order follow.
+/// A match source's places among the sorted and among the recent sources, from which its offsets follow.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct Mark {
     /// The prefix's row in the section's BWT, if the section was sorted.
     pub row: Row,
-    /// The prefix's index in the cut order.
+    /// The prefix's index among the match sources that end in the same byte.
     pub index: u32,
 }
 
-/// Which of 32 positions are marked, and how many marks were made before the first of them.
+/// Which of 32 positions are match sources, and how many sources come before the first of them.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Word {
@@ -23,7 +23,7 @@ struct Word {
     before: u32,
 }
 
-/// The marks of a range of positions. Past its capacity it keeps only their positions, and real parses seldom get there.
+/// The match sources in a range of text, by position. Past its capacity, seldom reached, it keeps only positions.
 pub struct Marks {
     start: usize,
     words: Table<Word>,
@@ -32,7 +32,7 @@ pub struct Marks {
 }
 
 impl Marks {
-    /// No marks yet, for a range of `len` positions, of which at most `markable` can have one.
+    /// No match sources yet, for a range of `len` positions, of which at most `markable` can become one.
     pub fn new(len: usize, markable: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             start: 0,
@@ -51,7 +51,7 @@ impl Marks {
         (len / 32 * size_of::<Word>() + Self::capacity(markable) * size_of::<Mark>()) as u64
     }
 
-    /// Forgets all marks, and covers the positions from `start` on.
+    /// Forgets all match sources, and covers the positions from `start` on.
     pub fn restart(&mut self, start: usize) {
         if self.count > 0 {
             self.words.fill(Word::zeroed());
@@ -59,7 +59,7 @@ impl Marks {
         (self.start, self.count) = (start, 0);
     }
 
-    /// Keeps `mark` for `prefix`, which must be longer than any prefix marked before.
+    /// Records `prefix` as a match source with the ranks in `mark`. It must be longer than any before.
     #[inline(always)]
     pub fn push(&mut self, prefix: usize, mark: Mark) {
         let at = prefix - self.start;
@@ -72,7 +72,7 @@ impl Marks {
         self.count += 1;
     }
 
-    /// Gives each marked prefix, from the shortest up, the new row that `row_of` returns for it.
+    /// Gives each match source, from the earliest on, the new BWT row that `row_of` returns for it.
     pub fn relabel(&mut self, mut row_of: impl FnMut(usize) -> Row) {
         let mut marks = self.marks.iter_mut();
         for (first, word) in (self.start..).step_by(32).zip(self.words.iter()) {
@@ -87,7 +87,7 @@ impl Marks {
         }
     }
 
-    /// The slot of the first mark from `prefix` on, and whether that is the mark of `prefix` itself.
+    /// The index of the first match source from `prefix` on, and whether that is `prefix` itself.
     #[inline(always)]
     fn locate(&self, prefix: usize) -> (usize, bool) {
         let at = prefix.wrapping_sub(self.start);
@@ -101,20 +101,20 @@ impl Marks {
         )
     }
 
-    /// The mark of any prefix, if it has one.
+    /// The BWT row and the index of `prefix`, if it is a match source.
     #[inline(always)]
     pub fn get(&self, prefix: usize) -> Option<Mark> {
         let (slot, is_marked) = self.locate(prefix);
         self.marks.get(slot).filter(|_| is_marked).copied()
     }
 
-    /// Starts loading which positions from `prefix` on are marked.
+    /// Prefetches the bits that say which positions from `prefix` on are match sources.
     #[inline(always)]
     pub fn prefetch_positions(&self, prefix: usize) {
         prefetch(&self.words, prefix.wrapping_sub(self.start) / 32);
     }
 
-    /// Starts loading the first marks from `prefix` on.
+    /// Prefetches the records of the first match sources from `prefix` on.
     #[inline(always)]
     pub fn prefetch_marks(&self, prefix: usize) {
         prefetch(&self.marks, self.locate(prefix).0);

@@ -22,17 +22,17 @@ pub fn key(text: &[u8], prefix: usize) -> i64 {
 #[repr(transparent)]
 pub struct Row(pub u32);
 
-/// Names a marked prefix from the gap where the current prefix falls.
+/// Names a match's source by its distance from the current prefix, among the sources in co-lex order.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Offset {
-    /// Whether the source comes later in the order than the gap.
+    /// Whether the source sorts after the current prefix.
     pub after: bool,
-    /// The marked prefixes between the gap and the source.
+    /// How many other sources sort between the current prefix and this source.
     pub skip: u32,
 }
 
 impl Offset {
-    /// The offset from a gap to the prefix with this rank.
+    /// The offset to the source with this `rank`, from a prefix that has `gap` sources before it.
     #[inline(always)]
     pub fn between(gap: u32, rank: u32) -> Self {
         let after = rank >= gap;
@@ -40,7 +40,7 @@ impl Offset {
         Self { after, skip }
     }
 
-    /// The rank that this offset names from `gap`. One before the order's start wraps to a huge number.
+    /// The rank of the source, seen from a prefix with `gap` sources before it. A negative one wraps around.
     #[inline(always)]
     pub fn rank_from(self, gap: usize) -> usize {
         let skip = self.skip as usize;

@@ -10,7 +10,7 @@ use crate::machine::{DEPTH, Isa, OutOfMemory, Table, prefetch, word};
 /// The prefixes of one tree agree in the hash of this many last bytes. Fewer make deeper trees.
 const HASHED: u32 = 5;
 
-/// A walk ends after this many steps, and what lies deeper is forgotten. That bounds the time for any text.
+/// The most steps down a search tree; what lies deeper is forgotten. That bounds the time for any text.
 const STEPS: usize = 16;
 
 /// An earlier prefix. The position 0 stands for none.
@@ -63,7 +63,7 @@ impl PrefixTree {
         (last.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> self.shift) as usize
     }
 
-    /// Starts loading the root for the prefix that ends at `position`.
+    /// Prefetches the root of the search tree into which the prefix that ends at `position` will go.
     #[inline(always)]
     pub fn prefetch(&self, text: &[u8], position: usize) {
         prefetch(&self.roots, self.root(text, position));

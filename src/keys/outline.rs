@@ -63,7 +63,7 @@ pub fn scrypt_memory(work_factor: u8) -> u64 {
     (1024 << work_factor.min(40)) + (16 << 20)
 }
 
-/// The stanzas of known kinds in an age file.
+/// What an age file's header says of its recipients: the entries, or *stanzas*, of known kinds.
 pub struct Outline<'a> {
     /// Each stanza's kind and arguments.
     stanzas: Vec<(KeyKind, Vec<&'a str>)>,

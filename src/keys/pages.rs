@@ -9,7 +9,7 @@ use std::io;
 use super::backend::Cipher;
 use super::secret::{Secret, TAG_LEN, nonce};
 
-/// The most bytes under one tag. A read decrypts all of each page that it touches.
+/// The most bytes of a temporary file that are encrypted as one page. A read decrypts each page it touches whole.
 const PAGE_LEN: usize = 1 << 16;
 
 struct Page {
@@ -37,7 +37,7 @@ impl Pages {
         })
     }
 
-    /// Has `store` write the ciphertext of `bytes`. Each page that it touches of an earlier write is lost.
+    /// Encrypts `bytes` and has `store` write them. Any earlier page that they overlap is lost whole.
     pub fn write(
         &mut self,
         bytes: &[u8],

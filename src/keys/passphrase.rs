@@ -30,12 +30,12 @@ impl Passphrase {
         }))
     }
 
-    /// The text as it was given, which is how other programs take it for their keys.
+    /// The passphrase as it was given, not normalized, which is how other programs take it for their keys.
     pub(super) fn given(&self) -> &str {
         &self.0
     }
 
-    /// The form that opens an archive.
+    /// The passphrase in Unicode's composed form (NFC), from which an archive's key is derived.
     pub(super) fn composed(&self) -> Zeroizing<String> {
         // NFC makes a text at most three times as long, so the buffer never moves.
         let mut composed = Zeroizing::new(String::with_capacity(3 * self.given().len()));
@@ -44,7 +44,7 @@ impl Passphrase {
     }
 }
 
-/// Whether both open the same archives.
+/// Two passphrases are equal if they open the same archives.
 impl PartialEq for Passphrase {
     fn eq(&self, other: &Self) -> bool {
         // Hashes compare in constant time.

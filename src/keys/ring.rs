@@ -72,7 +72,7 @@ impl Keys {
         self.prompt = Some(Arc::new(AssertUnwindSafe(Box::new(prompt))));
     }
 
-    /// Fails unless an archive in the clear will do.
+    /// Fails if these keys demand an encrypted archive, so that an unencrypted one must be refused.
     pub(crate) fn allow_clear(&self) -> Result<(), KeyError> {
         match self.require_encryption || self.are_given() {
             true => Err(KeyError::NotEncrypted),

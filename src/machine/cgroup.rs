@@ -3,9 +3,9 @@
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
 
-/// Where one version of cgroups keeps its accounts.
+/// The files in which one version of cgroups reports memory limits and use.
 struct Accounts {
-    /// The limit at which the kernel kills.
+    /// The name of the file with the memory limit at which the kernel kills.
     limit: &'static str,
     usage: &'static str,
     /// The lines of `memory.stat` for the caches that the kernel drops before it kills.

@@ -10,7 +10,7 @@ use std::{env, io};
 
 use rustix::stdio::{dup2_stderr, dup2_stdin, dup2_stdout};
 
-/// The variable by which a copy knows itself.
+/// The environment variable that tells a process it is the background copy of holzar.
 const COPY: &str = "HOLZAR_IS_BACKGROUND";
 
 /// Runs the same command line again, with a pipe for its standard output.

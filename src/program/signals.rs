@@ -11,7 +11,7 @@ use signal_hook::consts::signal::*;
 use signal_hook::iterator::backend::SignalDelivery;
 use signal_hook::iterator::exfiltrator::SignalOnly;
 
-/// The signals that cancel a job. The command line sees to that; a screen only has to close.
+/// The signals that cancel a job. The command line does the cancelling; a full-screen view only has to close.
 pub const INTERRUPTS: [c_int; 3] = [SIGINT, SIGTERM, SIGHUP];
 /// The signals that stop or end the process, and must find the terminal restored.
 const DEFERRED: [c_int; 6] = [SIGTSTP, SIGQUIT, SIGALRM, SIGUSR1, SIGUSR2, SIGXCPU];

@@ -25,7 +25,7 @@ use rustix::termios::{
 
 use super::signals::{Signals, is_ignored};
 
-/// How long the way out waits for a terminal that takes no output.
+/// How long restoring the terminal waits if that takes no output.
 const PATIENCE: Duration = Duration::from_millis(300);
 
 /// What must be undone to give the terminal back. It is global because panics and signals end the process from any thread.
@@ -119,7 +119,7 @@ pub trait Standard: AsFd {}
 
 impl<T: AsFd> Standard for T {}
 
-/// What ended a wait.
+/// What ended a wait for the terminal's keys, its room to write, or a signal.
 #[derive(Debug, Clone, Copy)]
 pub struct Ready {
     /// Whether a signal came, or a [`Waker`](super::Waker) was called.

@@ -3,14 +3,14 @@
 pub use super::piece::Expanded;
 use super::{Counts, Proceed, deflate};
 
-/// The most bytes of a file that any encoder looks at for one piece.
+/// The most bytes of a file that any transform's encoder looks at in one step.
 pub const LOOKAHEAD: usize = deflate::LOOKAHEAD;
 
-/// What packing has to know of one transform.
+/// What packing has to know of one transform, a reversible change to files such as inflating them.
 struct Encoder {
     /// Whether a file with this start is mostly of the transform's kind.
     recognizes: fn(start: &[u8]) -> bool,
-    /// About the most memory that encoding one piece takes.
+    /// About the most memory that transforming one range of a file takes.
     memory: fn(file_len: u64) -> u64,
     /// Begins the search of one file.
     search: fn() -> Box<dyn Search>,
@@ -28,20 +28,20 @@ pub fn is_recognized(start: &[u8]) -> bool {
     ENCODERS.iter().any(|encoder| (encoder.recognizes)(start))
 }
 
-/// About the most memory that encoding one piece takes, in a file of `file_len` bytes.
+/// About the most memory that transforming one range takes, in a file of `file_len` bytes.
 pub fn expand_memory(file_len: u64) -> u64 {
     let each = ENCODERS.iter().map(|encoder| (encoder.memory)(file_len));
     each.max().unwrap_or(0)
 }
 
-/// Some bytes of a file that may become a piece.
+/// A range of a file that a transform may replace by a form that compresses better.
 pub trait Candidate: Send {
     /// The candidate's length in the file.
     fn original_len(&self) -> usize;
     /// The plain bytes of the candidate's streams.
     fn text(&self) -> &[u8];
-    /// The checked piece for the candidate's `original` bytes, if one pays, and what became of its
-    /// streams. With `is_thorough`, the piece is also recreated as a reader would do it.
+    /// The verified stored form of the candidate's `original` bytes, if one pays, and what became of
+    /// its streams. With `is_thorough`, the bytes are also recreated as a reader would do it.
     fn expand(
         self: Box<Self>,
         original: &[u8],
@@ -50,13 +50,13 @@ pub trait Candidate: Send {
     ) -> (Option<Expanded>, Counts);
 }
 
-/// One encoder's side of a [`Scanner`].
+/// One transform's search for the ranges of a file that it can take, which a [`Scanner`] runs.
 trait Search {
     fn next(&mut self, rest: &[u8]) -> (usize, Option<Box<dyn Candidate>>);
     fn left(&self) -> u64;
 }
 
-/// Finds the candidates for pieces in one file, with the encoder that suits the file's start.
+/// Finds the ranges of one file that are worth transforming, with the encoder that suits the file's start.
 #[derive(Default)]
 pub struct Scanner(Option<Box<dyn Search>>);
 

@@ -11,23 +11,23 @@ mod piece;
 pub use deflate::Counts;
 pub use piece::{Fault, Proceed, Transform};
 
-/// What a reader has to know of one transform.
+/// What a reader has to know of one transform, a reversible change to files such as inflating them.
 pub struct Row {
     /// The word for the transform in messages.
     pub name: &'static str,
-    /// The required feature bit of an archive that may have the transform's pieces.
+    /// The required feature bit of an archive that may hold data under this transform.
     pub feature: u32,
-    /// The most bytes of a file that one piece stands for.
+    /// The most bytes of a file that are transformed as one unit.
     pub max_len: usize,
-    /// The most bytes that one piece takes as stored.
+    /// The most bytes that one transformed range of a file takes as stored.
     pub max_stored_len: usize,
-    /// The most memory that recreating a piece takes.
+    /// The most memory that recreating one transformed range of a file takes.
     pub memory: fn(stored_len: usize, len: usize) -> u64,
     /// The transform's decoder.
     pub recreate: Recreate,
 }
 
-/// A function that turns a piece's `stored` bytes back into the `len` bytes of a file, and checks them.
+/// A function that turns transformed `stored` bytes back into the `len` bytes of a file, and checks them.
 pub type Recreate = fn(stored: &[u8], len: usize, Proceed<'_>) -> Result<Vec<u8>, Fault>;
 
 /// The transforms by number. Archives hold the numbers, so a new row goes at the end.

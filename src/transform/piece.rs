@@ -10,7 +10,7 @@ impl Transform {
     pub(super) const DEFLATE: Self = Self(0);
 }
 
-/// A piece as it is stored.
+/// A range of a file in its transformed form, such as inflated, as the archive stores it.
 pub struct Expanded {
     pub transform: Transform,
     pub stored: Vec<u8>,
@@ -18,10 +18,10 @@ pub struct Expanded {
     pub plain: Vec<Range<usize>>,
 }
 
-/// A function that is asked now and then whether work on a piece should go on.
+/// A function that is asked now and then whether a transform's work should go on.
 pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
 
-/// Why a piece was not recreated.
+/// Why a range of a file was not recreated from its transformed form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Fault {
     Damaged(&'static str),

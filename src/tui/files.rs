@@ -3,7 +3,7 @@
 use holzar::Class;
 use holzar::analysis::{Entropy, MAX_ORDER};
 
-/// One file's figures.
+/// One file's path, sizes and entropy, as the dashboard and the browser show them.
 #[derive(Debug, Clone, PartialEq)]
 pub struct File {
     /// The file's path in the archive.

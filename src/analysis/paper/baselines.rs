@@ -9,7 +9,7 @@ use super::shortest_path::cheapest;
 use super::suffixes::Suffixes;
 use crate::machine::OutOfMemory;
 
-/// The greedy parsing with the sources that the suffix array offers.
+/// The greedy LZ77 parsing, with each source taken from the nearest earlier suffixes in the suffix array.
 pub(super) fn nsv_psv(text: &[u8], from: u32) -> Result<Vec<Factor>, OutOfMemory> {
     let suffixes = Suffixes::sort(text)?;
     Ok(suffixes.greedy(from as usize)?.flatten().collect())
@@ -34,7 +34,7 @@ pub(super) fn rightmost(text: &[u8], from: u32) -> Result<Vec<Factor>, OutOfMemo
     Ok(factors)
 }
 
-/// The bit-optimal parsings, under gamma and under delta.
+/// The LZ77 parsings that take the fewest bits, under the Elias gamma and delta codes.
 pub(super) fn optimal(text: &[u8], from: u32) -> Result<[Vec<Factor>; 2], OutOfMemory> {
     let mut recency = Recency::new(&Suffixes::sort(text)?)?;
     cheapest(

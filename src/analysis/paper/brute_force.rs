@@ -8,7 +8,7 @@ use super::dynamic_bwt::DynamicBwt;
 use super::{Code, Error, Factor, Parsing, analyze, parse, virtual_prefix};
 use crate::testing::{seeded, small_alphabet_text};
 
-/// A text behind its virtual prefix.
+/// A text for the brute-force parsers, after the made-up prefix that gives each letter a first source.
 struct Plain {
     text: Vec<u8>,
     from: usize,

@@ -37,7 +37,7 @@ impl DynamicBwt {
         (row != self.current).then(|| self.bytes.get(self.index(row)))?
     }
 
-    /// How many prefixes come before the one in `row` once it is extended by `byte`.
+    /// The LF step: how many prefixes sort before the one in `row` once it is extended by `byte`.
     pub fn lf(&self, byte: u8, row: u32) -> u32 {
         self.smaller[usize::from(byte)] + self.bytes.rank(byte, self.index(row))
     }
@@ -149,7 +149,7 @@ impl Inner {
         inner
     }
 
-    /// The child that holds `index`, and the index within it. The last child takes any excess.
+    /// The child node that holds the byte at `index`, and the index within it. The last child takes any excess.
     fn locate(&self, mut index: u32) -> (usize, u32) {
         let mut child = 0;
         while child + 1 < self.children.len() && index >= self.lens[child] {

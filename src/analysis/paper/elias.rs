@@ -65,7 +65,7 @@ impl Bits {
         Some((from..self.read).fold(0, |value, at| value << 1 | bit(at)))
     }
 
-    /// Writes `value`, which must be positive: first its class, then the bits below its top one.
+    /// Writes the positive `value` in an Elias `code`: first its bit length, then the bits below its top one.
     pub fn write(&mut self, code: Code, value: u32) {
         let class = value.ilog2();
         match code {

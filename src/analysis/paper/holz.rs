@@ -136,7 +136,7 @@ impl Sweep {
         })
     }
 
-    /// Moves on to `position`, with the prefixes up to and including it marked.
+    /// Moves on to `position`, and makes the prefixes up to and including it count as sources.
     #[inline(always)]
     fn advance(&mut self, position: u32) {
         let rows = &self.rows[..];
@@ -223,7 +223,7 @@ pub(super) fn greedy(text: &[u8], from: u32, context: u32) -> Result<Vec<Factor>
     Ok(factors)
 }
 
-/// The bit-optimal parsings of `text[from..]`, under gamma and under delta.
+/// The HOLZ parsings of `text[from..]` that take the fewest bits, under the Elias gamma and delta codes.
 pub(super) fn optimal(text: &[u8], from: u32) -> Result<[Vec<Factor>; 2], OutOfMemory> {
     let mut sweep = Sweep::new(text, from)?;
     cheapest(

@@ -23,10 +23,10 @@ pub use parsing::{Parsed, Parsing, parse};
 use crate::colex::StaticBwt;
 use crate::machine::OutOfMemory;
 
-/// The longest text that can be analysed, its virtual prefix included.
+/// The longest text that can be analysed, with the made-up prefix that gives each letter a first source.
 pub const MAX_LEN: usize = StaticBwt::MAX_LEN;
 
-/// The longest virtual prefix. It allows a context of 2 over any alphabet, 3 over 76 letters and 11 over DNA's four.
+/// The longest made-up prefix before a text. It allows a context of 2 over any alphabet, 3 over 76 letters, 11 over 4.
 const MAX_PREFIX_LEN: usize = 1 << 25;
 
 /// Why a text was not analysed.

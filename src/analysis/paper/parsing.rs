@@ -32,7 +32,7 @@ impl Parsing {
     /// [`parse`] needs at most this many bytes of memory for each byte of text and of virtual prefix.
     pub const MEMORY_PER_BYTE: u64 = 64;
 
-    /// The length of the virtual prefix that this parsing puts before `text`, unless it is too long.
+    /// The length of the made-up text that this parsing puts before `text` as first sources, unless it is too long.
     pub fn prefix_len(self, text: &[u8]) -> Result<usize, Error> {
         virtual_prefix::len(virtual_prefix::alphabet(text).len(), self.context())
     }

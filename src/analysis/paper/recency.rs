@@ -26,7 +26,7 @@ struct Node {
     common: u32,
 }
 
-/// The suffixes that start before the current position.
+/// A tree over the suffix array that finds the latest earlier suffix to match the current one.
 pub(super) struct Recency {
     rows: Table<u32>,
     /// The tree's levels, the leaves first.
@@ -34,7 +34,7 @@ pub(super) struct Recency {
     position: u32,
 }
 
-/// What a walk still looks for, and what it does with a find.
+/// The state of a search through the suffix array for ever nearer sources, and its callback.
 struct Walk<F> {
     /// How many bytes all the rows passed so far have in common with the current suffix.
     len: u32,

@@ -40,7 +40,7 @@ struct Search {
     /// By cost modulo `COSTS`: the furthest position reached, and how. Entries of costs that have
     /// passed lie behind `position`, so they need no clearing.
     furthest: [(u32, Step); COSTS],
-    /// The steps to the positions visited. Step 0 stands for the start.
+    /// The last match on the way to each position visited. Entry 0 stands for the start.
     steps: Table<Step>,
     last: u32,
     position: u32,

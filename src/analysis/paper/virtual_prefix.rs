@@ -17,7 +17,7 @@ pub(super) fn alphabet(text: &[u8]) -> Vec<u8> {
         .collect()
 }
 
-/// The length of the virtual prefix over `sigma` letters, for a `context` of so many bytes.
+/// The length of the made-up prefix that holds every string of `context + 1` out of `sigma` letters.
 pub(super) fn len(sigma: usize, context: u32) -> Result<usize, Error> {
     if sigma == 0 {
         return Ok(0);

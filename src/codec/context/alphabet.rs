@@ -44,7 +44,7 @@ impl Alphabet {
         alphabet
     }
 
-    /// Makes the nodes for the values from `start` up to `end`, and returns the top one.
+    /// Builds the search tree over the byte values from `start` up to `end`, and returns its top node.
     fn split(&mut self, below: &[u32; 257], start: usize, end: usize) -> u8 {
         let tilt = |&middle: &usize| (2 * below[middle]).abs_diff(below[start] + below[end]);
         let Some(middle) = (start + 1..end).min_by_key(tilt) else {

@@ -12,13 +12,13 @@ use crate::codec::binary::Coder;
 use crate::codec::symbol::Rates;
 use crate::machine::{Isa, OutOfMemory, Table, Vector, word};
 
-/// The contexts of a byte, each with a lane of a vector. Two come from the match models' guesses.
+/// How many contexts predict a byte, each in one element of a vector. Two come from the matches' guesses.
 const CONTEXTS: usize = 15;
 const OF_TEXT: usize = CONTEXTS - 2;
 
-/// How fast the log-odds that stand for each history are learnt.
+/// The learning rate of the log-odds that are kept for each bit history (a summary of a context's bits).
 const WORTH_RATE: i16 = 250;
-/// How fast the log-odds are learnt that are kept directly, without a history.
+/// The learning rate of the log-odds that a context keeps directly, without a bit history.
 const DIRECT_RATE: i16 = 1000;
 
 /// The hashes of a byte's contexts.
@@ -29,7 +29,7 @@ pub struct Hashes([u64; CONTEXTS]);
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct Tables {
-    /// The learnt log-odds for each history of each context, by the vote of the lead match.
+    /// The learnt log-odds for each bit history of each context, by what the best match predicts.
     worths: [[[i16; 256]; CONTEXTS]; 4],
     by_trust: [[[i16; 4]; TRUSTS]; GUESSES],
     by_votes: [[i16; 256]; 16],
@@ -46,7 +46,7 @@ pub struct ByteModel {
 }
 
 impl ByteModel {
-    /// A model with `2^bits` lines of slots.
+    /// A byte model whose hash table of contexts has `2^bits` cache lines.
     pub fn new(bits: u32, alphabet: Alphabet) -> Result<Self, OutOfMemory> {
         let mut tables = Table::<Tables>::zeroed(1)?;
         tables[0].worths = [[first_worths(); _]; _];
@@ -59,7 +59,7 @@ impl ByteModel {
         })
     }
 
-    /// Hashes the contexts that need no guess, and starts loading their slots.
+    /// Hashes the next byte's contexts that depend on no match, and prefetches their hash table entries.
     #[inline(always)]
     pub fn prepare(&self, text: &[u8], position: usize, place: &Place) -> Hashes {
         let last = word(text, position - 8);
@@ -209,12 +209,12 @@ impl ByteModel {
     }
 }
 
-/// Copies of each context's slot of histories, which serve up to four decisions.
+/// Copies of each context's hash table entry of bit histories, which serve up to four decisions about a byte.
 struct Group {
     slots: [Slot; CONTEXTS],
-    /// A bit for each context whose slot has been seen before.
+    /// A bit for each context that was already in the hash table.
     known: usize,
-    /// The index of the next history in each slot: a 1, followed by the group's answers so far.
+    /// Which bit history of each entry predicts the next decision: a 1, followed by the answers so far.
     within: usize,
 }
 
@@ -226,7 +226,7 @@ struct Walk<'a> {
     node: u8,
     /// The least value that the byte may still have.
     least: u8,
-    /// For each guess, 2 while the byte may still equal it, and else 0.
+    /// For each match's predicted byte, 2 while the byte being coded may still equal it, and else 0.
     live: [u8; GUESSES],
     depth: usize,
 }

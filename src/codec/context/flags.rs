@@ -8,26 +8,26 @@ use crate::codec::binary::Coder;
 use crate::codec::symbol::Rates;
 use crate::machine::{Isa, OutOfMemory, Table, Vector, word};
 
-/// The contexts that have a history, each together with the expected byte.
+/// How many contexts predict whether a long match goes on. Each is hashed with the expected byte.
 const HASHED: usize = 8;
 
 /// The rows of 256 log-odds: one for each hashed context, and two for inputs that have no history.
 const ROWS: usize = 16;
 
-/// How fast the log-odds that stand for each history are learnt.
+/// The learning rate of the log-odds that are kept for each bit history (a summary of a context's bits).
 const WORTH_RATE: i16 = 600;
 
 /// Predicts whether the next byte of a long match is right.
 pub struct FlagModel {
     histories: Table<u8>,
     shift: u32,
-    /// For each input, the log-odds that each history has earned.
+    /// For each input, the log-odds learnt for each bit history (a summary of a context's bits).
     worths: Table<i16>,
     network: Network<1, 2>,
 }
 
 impl FlagModel {
-    /// A model with `2^bits` histories.
+    /// A model of whether a long match goes on, with room for `2^bits` bit histories.
     pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
         let mut worths = Table::zeroed(256 * ROWS)?;
         worths.as_chunks_mut().0[..HASHED].fill(first_worths());
@@ -39,7 +39,7 @@ impl FlagModel {
         })
     }
 
-    /// Codes whether the lead match of `matches` predicts the byte at `position` rightly.
+    /// Codes whether the best current match of `matches` predicts the byte at `position` rightly.
     #[inline(always)]
     #[expect(clippy::too_many_arguments, reason = "they are all that a model sees")]
     pub fn code(

@@ -5,10 +5,10 @@
 
 use crate::codec::logistic::log2_fine;
 
-/// For each count of a history's rarer bit, the greatest count of its commoner bit.
+/// The caps on a bit history's counts: for each count of the rarer bit, the greatest of the commoner.
 const MOST: [u8; 6] = [48, 28, 14, 8, 6, 5];
 
-/// A history: its count of zeros, its count of ones, and its last bit.
+/// A bit history, which sums up the bits seen in a context: its counts of zeros and ones, and its last bit.
 type Counts = [u8; 3];
 
 const fn after(mut counts: Counts, bit: usize) -> Counts {
@@ -30,7 +30,7 @@ const fn after(mut counts: Counts, bit: usize) -> Counts {
     counts
 }
 
-/// Every history that can arise. The first is the empty one.
+/// The table of every bit history (a summary of a context's bits) that can arise. The first is the empty one.
 pub struct Histories {
     pub counts: [Counts; 256],
     pub next: [[u8; 2]; 256],
@@ -67,13 +67,13 @@ static WEIGHTS: [u8; 256] = {
     weights
 };
 
-/// About how many bits a history has seen.
+/// About how many bits have been seen in a context with this one-byte summary of its `history`.
 #[inline(always)]
 pub fn weight(history: u8) -> u8 {
     WEIGHTS[usize::from(history)]
 }
 
-/// The log-odds of a 1 that each history stands for before any are learnt, in 2048ths of a bit.
+/// The initial log-odds of a 1 for each bit history (a summary of a context's bits), in 2048ths of a bit.
 pub fn first_worths() -> [i16; 256] {
     HISTORIES.counts.map(|[zeros, ones, _]| {
         let (zeros, ones) = (u32::from(zeros), u32::from(ones));

@@ -34,8 +34,8 @@ impl Track {
     }
 }
 
-/// The number of match models: the lead match, the former lead, the co-lex neighbour that is not
-/// the lead, and the newest prefix with the same hash.
+/// How many earlier places predict the next byte: the best match (the *lead*), the former lead, the
+/// co-lex neighbour that is not the lead, and the newest prefix with the same hash.
 pub const GUESSES: usize = 4;
 
 /// The situations that are told apart to learn how far a match model can be trusted.
@@ -46,9 +46,9 @@ pub struct Guesses {
     pub bytes: [u8; GUESSES],
     /// For each guess, a number for its situation, by which its trust is learnt.
     pub trusts: [usize; GUESSES],
-    /// The [`grade`] of the lead's length, or 15 if it is refuted.
+    /// The [`grade`] of the best match's length, or 15 if that match is known to predict this byte wrongly.
     pub grade: usize,
-    /// Whether a flag has already said that the lead match predicts this byte wrongly.
+    /// Whether a flag has already said that the best match predicts this byte wrongly.
     pub is_refuted: bool,
 }
 
@@ -73,7 +73,7 @@ impl Matches {
         })
     }
 
-    /// Moves the lead and the former match past `byte`, and makes the longer of them the lead.
+    /// Moves the best match and the one it replaced past `byte`, and makes the longer of them the best.
     #[inline(always)]
     pub fn follow(&mut self, text: &[u8], byte: u8) {
         self.lead.follow(text, byte);
@@ -89,8 +89,8 @@ impl Matches {
         self.tree.prefetch(text, position);
     }
 
-    /// Finds the co-lex neighbours of the prefix that ends at `position`, and returns what the
-    /// matches predict. With `is_refuted`, the lead match is already known to be wrong.
+    /// Finds the co-lex neighbours of the prefix that ends at `position`, and returns what the matches
+    /// predict. With `is_refuted`, the best match is already known to be wrong.
     #[inline(always)]
     pub fn search(
         &mut self,

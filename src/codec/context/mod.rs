@@ -25,7 +25,7 @@ use crate::machine::compiled_for;
 /// The decoder of one block of the method `context`.
 pub struct Reader {
     len: usize,
-    /// The model, once the first stretch has given its alphabet.
+    /// The model, once the block's first bytes have described its alphabet.
     model: Option<Model>,
 }
 

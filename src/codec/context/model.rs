@@ -9,7 +9,7 @@ use crate::codec::binary::Coder;
 use crate::colex::PrefixTree;
 use crate::machine::{Isa, OutOfMemory};
 
-/// From a match of this length on, a flag says whether it goes on. More is smaller on code, and slower.
+/// The match length from which one flag a byte says whether the match goes on. More is smaller on code, and slower.
 const LONG: u32 = 24;
 
 /// The model of the method `context`: all that is learnt from a block.

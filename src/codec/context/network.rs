@@ -5,7 +5,7 @@ use crate::codec::logistic::{MAX_ODDS, squash};
 use crate::codec::symbol::Rates;
 use crate::machine::{Nibbles, OutOfMemory, Table, Vector};
 
-/// A bit that surprises by less than this, out of 2^16, teaches nothing. That is quicker, and no larger.
+/// The prediction error, out of 2^16, under which the mixers skip training. That is quicker, and no larger.
 const SURE: i32 = 256;
 
 /// The constant input of a mixer: log-odds of one bit.
@@ -13,10 +13,10 @@ pub const BIAS: i16 = 2048;
 
 const SETS: usize = 1024;
 
-/// A two-layer network that mixes predictions of a bit: `M` mixers of `N` vectors of log-odds, and
-/// one mixer of their outputs. Lane 0 of an input must be 0.
+/// A two-layer network that mixes predictions of a bit: `M` mixers of `N` vectors of log-odds, and one
+/// mixer of their outputs. Element 0 of each input vector must be 0.
 pub struct Network<const N: usize, const M: usize> {
-    /// Each mixer has [`SETS`] sets of weights, in 16384ths, of which some context picks one. Lane 0 is a set's age.
+    /// Each mixer's [`SETS`] sets of weights, in 16384ths; a context picks one. Element 0 is a set's age.
     sets: Table<[Vector; N]>,
     /// The second layer's weights, in 65536ths.
     last: [i32; M],

@@ -2,7 +2,7 @@
 
 use crate::machine::{OutOfMemory, Table};
 
-/// Spreads the `context` of an `input` over the high bits.
+/// Hashes `context` for the model's input number `input`. The result's high bits are the well-mixed ones.
 #[inline(always)]
 pub fn hash(input: usize, context: u64) -> u64 {
     const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
@@ -20,9 +20,9 @@ pub fn join(hash: u64, more: u64) -> u64 {
     mixed ^ mixed >> 32
 }
 
-/// The fields of a line that are told apart.
+/// The most delimited fields of a line that the model tells apart.
 const FIELDS: usize = 32;
-/// The open brackets that are remembered.
+/// The most nested open brackets that the model remembers.
 const DEPTH: usize = 64;
 
 /// Where the next byte stands in the text's structure: in which word, line, field and bracket.

@@ -3,20 +3,20 @@
 use super::history::weight;
 use crate::machine::{OutOfMemory, Table, prefetch};
 
-/// What is kept for one context: a check byte, and 15 histories of one byte each.
+/// A context's hash table entry: a check byte, and 15 one-byte summaries of the bits seen in it.
 pub type Slot = [u8; 16];
 
-/// A cache line holds this many slots, and a context may have any of them.
+/// How many hash table entries share a cache line. A context may take any entry of its line.
 const WAYS: usize = 4;
 
-/// The hash table from a context to its [`Slot`] of histories.
+/// The hash table from a context to its [`Slot`], which sums up the bits seen in that context.
 pub struct Slots {
     lines: Table<[Slot; WAYS]>,
     shift: u32,
 }
 
 impl Slots {
-    /// A table of `2^bits` lines.
+    /// An empty hash table of contexts, of `2^bits` cache lines.
     pub fn new(bits: u32) -> Result<Self, OutOfMemory> {
         Ok(Self {
             lines: Table::zeroed(1 << bits)?,
@@ -24,7 +24,7 @@ impl Slots {
         })
     }
 
-    /// Starts loading the line of `hash`.
+    /// Prefetches the cache line of the table in which the context with this `hash` lies.
     #[inline(always)]
     pub fn prefetch(&self, hash: u64) {
         prefetch(&self.lines, (hash >> self.shift) as usize);

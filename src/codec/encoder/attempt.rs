@@ -13,7 +13,7 @@ pub struct Attempt<'a> {
     pub block: &'a [u8],
     pub layout: &'a Layout,
     pub settings: &'a Settings,
-    /// The smallest code of the earlier attempts on this block.
+    /// The smallest result of the earlier attempts to compress this block, which this one must beat.
     pub rival: Option<&'a Code>,
     /// This attempt's part of the block's whole work, between 0 and 1.
     pub share: Range<f32>,

@@ -10,18 +10,18 @@ use crate::codec::segment::Segment;
 use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table};
 
-/// A block after its filters: the text to be coded, and the segments of each stretch.
+/// A block after its filters: the text to be compressed, and which filter each range of the block got.
 pub struct Layout {
     padded: Table<u8>,
     text_len: usize,
-    /// The segments of each stretch, each with what its filter stores, unless that is its very bytes.
+    /// The filtered ranges of each part of the block, with what each filter stores, unless that is its input.
     stretches: Vec<Vec<(Segment, Vec<u8>)>>,
     /// The bits spent on each file of the block, which so far are those of its stored bytes.
     pub ledger: Ledger,
 }
 
 impl Layout {
-    /// Applies the filters of `regions`, which cover a `block` of so many `parts`.
+    /// Applies the filters of `regions`, which cover a `block` that holds `parts` files.
     pub fn new(block: &[u8], parts: usize, mut regions: Vec<Region>) -> Result<Self, OutOfMemory> {
         regions.dedup_by(|next, region| region.take_in(next));
         let mut padded = Table::zeroed(block.len() + 2 * PAD)?;
@@ -64,7 +64,7 @@ impl Layout {
         &self.padded[..self.text_len + 2 * PAD]
     }
 
-    /// Where each stretch starts in the text, and where the last ends.
+    /// Where each stretch (a checksummed part of the block) starts in the filtered text, and where the last ends.
     pub fn bounds(&self) -> Vec<usize> {
         let mut bounds = vec![PAD];
         for segments in &self.stretches {
@@ -74,7 +74,7 @@ impl Layout {
         bounds
     }
 
-    /// The bytes that describe the segments of these `stretches` of `block`, as the head of one stretch.
+    /// The header that lists the filters and stored bytes of these `stretches`, or checksummed parts, of `block`.
     pub fn head(&self, block: &[u8], stretches: Range<usize>) -> Vec<u8> {
         let mut bytes =
             &block[stretches.start * STRETCH_LEN..block.len().min(stretches.end * STRETCH_LEN)];

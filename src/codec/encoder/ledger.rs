@@ -8,12 +8,12 @@ use crate::codec::block::{Code, Stats, Stretch};
 pub struct Ledger {
     ends: Vec<usize>,
     bits: Vec<u64>,
-    /// The first part that is not fully charged.
+    /// The index of the first file of the block whose bits are not all counted yet.
     part: usize,
 }
 
 impl Ledger {
-    /// A ledger for parts whose text ends at `ends`, with `opening` bits already spent on each.
+    /// A count of bits for each file, where the files end at `ends` and have already cost `opening` bits.
     pub fn new(ends: Vec<usize>, opening: Vec<u64>) -> Self {
         Self {
             ends,
@@ -22,7 +22,7 @@ impl Ledger {
         }
     }
 
-    /// Charges `bits` for the `len` bytes at `start`, shared by length among the parts they touch.
+    /// Counts `bits` for the `len` bytes at `start`, shared by length among the files that they touch.
     #[inline(always)]
     pub fn charge(&mut self, start: usize, len: usize, bits: u64) {
         if start + len < self.ends[self.part] {
@@ -44,24 +44,24 @@ impl Ledger {
         }
     }
 
-    /// Charges `bits` for the byte at `position`, in any order.
+    /// Counts `bits` for the file that holds the byte at `position`. Positions may come in any order.
     pub fn charge_at(&mut self, position: usize, bits: u64) {
         self.bits[self.ends.partition_point(|&end| end <= position)] += bits;
     }
 
-    /// Where the part that holds `position` ends, or the text if none does.
+    /// Where the file that holds `position` ends in the text, or the text's end if none does.
     pub fn end_of_part_at(&self, position: usize) -> usize {
         let part = self.ends.partition_point(|&end| end <= position);
         self.ends.get(part).copied().unwrap_or(position)
     }
 
-    /// The bits of the parts that are finished.
+    /// The bits spent on each file of the block that is completely coded.
     pub fn finished(&self) -> &[u64] {
         &self.bits[..self.part]
     }
 
-    /// The code of a block that is made of `stretches`. The parts' bits are scaled to add up to its
-    /// size, so that each part bears its share of the stretches' heads and the coder's last bytes.
+    /// The compressed block made of `stretches`. The files' bits are scaled to add up to its size, so
+    /// that each file bears its share of the headers and the coder's last bytes.
     pub fn close(self, stretches: Vec<Stretch>, stats: Stats) -> Code {
         let mut code = Code {
             stretches,

@@ -110,7 +110,7 @@ const EFFORT: Effort = Effort {
     },
 };
 
-/// A sparse hash table that finds long matches in other sections.
+/// The shape of a sparse hash table that finds long matches too far back for the suffix sort to see.
 const FAR: Probe = Probe {
     sparse: 3,
     ..probe(12, 20, 1)

@@ -7,7 +7,7 @@ use crate::codec::bits::{BitWriter, peek};
 use crate::codec::block::{DecodeError, require};
 use crate::codec::segment::{put_bytes, take_bytes};
 
-/// The bits of the longest code.
+/// The length in bits of the longest Huffman code word.
 const LONGEST: u32 = 11;
 
 /// A code of `n` bits takes `SPACE >> n` entries of a decoder's table.
@@ -21,7 +21,7 @@ const ROUND: usize = 5 * STREAMS;
 /// How many unused symbols are skipped by each of the four nibbles above [`LONGEST`] in a list of lengths.
 const SKIPS: [usize; 4] = [1, 2, 4, 16];
 
-/// The bits of each symbol's code. The only symbol of a column has none.
+/// The length in bits of each symbol's Huffman code word. It is 0 if only one symbol occurs.
 pub type Lengths = [u8; 256];
 
 /// The symbols that have a code, ascending, each with its length.

@@ -23,7 +23,7 @@ const TOO_LONG: DecodeError = DecodeError::Damaged("a batch passes the end of it
 /// The decoder of one block of the method `fast`.
 #[derive(Default)]
 pub struct Reader {
-    /// Room for a batch's columns.
+    /// Room for the Huffman-decoded symbols of one batch of tokens, each kind by itself.
     columns: Vec<u8>,
 }
 
@@ -34,7 +34,7 @@ impl Reader {
         2 * (len.min(STRETCH_LEN) + WIDE + 1) as u64
     }
 
-    /// Decodes a batch from the front of `code` to the start of `text[room]`, and returns where it ends.
+    /// Decodes the tokens under one set of Huffman codes from `code` into `text[room]`, and returns their end.
     #[inline(always)]
     fn batch(
         &mut self,

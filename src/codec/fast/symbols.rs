@@ -20,7 +20,7 @@ pub const HAS_RUN: u8 = 128;
 /// How many recent distances are kept. A factor's first symbol below this names one of them.
 pub const RECENT: u32 = 3;
 
-/// The number of symbols for lengths and runs: enough for any in a stretch.
+/// The number of symbols for the lengths of matches and of literal runs: enough for any up to 1 MiB.
 pub const SLOTS: usize = 92;
 
 /// A symbol, and the `count` extra bits that go with it.
@@ -91,17 +91,17 @@ pub static DISTANCES: [(u32, u32); 128] = {
 pub struct Recent([u32; RECENT as usize]);
 
 impl Recent {
-    /// The recent distances at the start of a batch.
+    /// The recent distances that each batch of tokens starts with.
     pub const START: Self = Self([1, 2, 3]);
 
-    /// The first place that holds `distance`, or else [`RECENT`].
+    /// The index of `distance` among the recent distances, or [`RECENT`] if it is not one of them.
     #[inline(always)]
     pub fn place_of(self, distance: u32) -> u32 {
         let [a, b, c] = self.0.map(|recent| u32::from(recent == distance));
         (a | b << 1 | c << 2 | 8).trailing_zeros()
     }
 
-    /// The distance in `place`, or `new` if there is no such place.
+    /// The recent distance at the index `place`, or `new` if there is no such index.
     #[inline(always)]
     pub fn get_or(self, place: u32, new: u32) -> u32 {
         let [a, b, c] = self.0;

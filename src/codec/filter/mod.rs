@@ -14,7 +14,7 @@ use super::block::DecodeError;
 /// The longest stride of [`Filter::Delta`].
 pub const MAX_STRIDE: u32 = 256;
 
-/// What is done to a segment of a block before it is coded.
+/// A reversible change to a range of a block, which makes it compress better.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Filter {
     /// The bytes go into the text unchanged.

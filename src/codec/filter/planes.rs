@@ -7,7 +7,7 @@ use super::values::take_size;
 /// The longest record that the filter `planes` takes, in bytes.
 pub const MAX_STRIDE: usize = 256;
 
-/// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.
+/// Undoes the filter for binary records: fills `bytes` from the `text` and the `stored` bytes that it made.
 pub fn undo(text: &[u8], mut stored: &[u8], bytes: &mut [u8]) -> Option<()> {
     let stride = take_size(&mut stored, MAX_STRIDE).filter(|&stride| stride > 0)?;
     (text.len() == bytes.len() && stored.len() == stride.div_ceil(8)).then_some(())?;

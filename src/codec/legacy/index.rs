@@ -18,7 +18,7 @@ use crate::machine::{self, DEPTH, Isa, OutOfMemory, Table, inlined, prefetch};
 const KEYS: usize = 2 * machine::KEYS;
 const HALF: usize = KEYS / 2;
 
-/// Half-full nodes reach the most marks of the largest block within this many levels.
+/// The most levels of the B+ tree. Half-full nodes then hold all match sources of the largest block.
 const MAX_HEIGHT: usize = 8;
 
 /// The prefixes in one node of the tree, in ascending order. Unused slots hold the greatest key and
@@ -146,7 +146,7 @@ fn shift_in<T: Copy>(items: &mut [T; KEYS], slot: usize, item: T) {
     items[slot] = item;
 }
 
-/// Marks a slot of [`Branch::before`] that has no child. Adding every mark to it cannot overflow.
+/// The value of a slot of [`Branch::before`] that has no child. Adding any count to it cannot overflow.
 const UNUSED: u32 = 1 << 30;
 
 /// One step down the tree: from the branch `node` to its child in `slot`.
@@ -156,7 +156,7 @@ struct Step {
     slot: u32,
 }
 
-/// The way down to the leaf where a prefix will land. It holds until a node is split.
+/// The path down the tree to the leaf where a prefix belongs. It is valid until a node is split.
 #[derive(Clone, Copy)]
 struct Descent {
     entry: Entry,
@@ -167,7 +167,7 @@ struct Descent {
     after: Entry,
 }
 
-/// The marked prefixes of a text that is still growing.
+/// A counted B+ tree that keeps the match sources of a growing text in co-lex order.
 pub struct Index {
     leaves: Table<Entries>,
     branches: Table<Branch>,
@@ -177,7 +177,7 @@ pub struct Index {
     /// The levels of branches above the leaves.
     height: usize,
     count: u32,
-    /// The prefix that was announced and has not landed yet.
+    /// The path to the leaf of a prefix whose insertion has begun and is not finished.
     pending: Option<Descent>,
 }
 
@@ -295,7 +295,7 @@ impl Index {
         descent
     }
 
-    /// Finds the gap for the prefix in the leaf that `descent` led to, and marks it if the rule allows.
+    /// Finds the prefix's place in the leaf that `descent` led to, and inserts it if it qualifies as a source.
     #[inline(always)]
     fn settle(&mut self, isa: impl Isa, text: &[u8], descent: &Descent) -> Landing {
         let (entry, path) = (descent.entry, &descent.path[..self.height]);

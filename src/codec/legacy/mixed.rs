@@ -15,7 +15,7 @@ use crate::machine::{OutOfMemory, Table, prefetch, word};
 /// Lengths up to this are coded as one flag for each byte, which says whether the factor stops there.
 const STOP_FLAGS: u32 = 32;
 
-/// Over how many bits a counter averages. The first context of a field follows changes sooner.
+/// Over how many bits a counter averages. The first context of a token's field follows changes sooner.
 const MEMORY: usize = 255;
 const SHORT_MEMORY: usize = 12;
 

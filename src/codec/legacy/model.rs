@@ -8,7 +8,7 @@ use crate::codec::slot::Slot;
 use crate::codec::token::History;
 use crate::colex::Offset;
 
-/// Lengths up to this are a symbol of their own. Longer ones are a slot and further bits.
+/// Match lengths up to this are a symbol of their own. Longer ones are a rough size and further bits.
 const SHORT_LENS: u32 = 16;
 
 /// How many low bits of a distance or a long length are modelled. Those above are raw.
@@ -123,7 +123,7 @@ pub trait Model {
         (distance, Class::distance(slot))
     }
 
-    /// Reads a number whose slot is known: raw high bits, then the field `low`.
+    /// Reads a number whose rough size `slot` is known: raw high bits, then the field `low`.
     #[inline(always)]
     fn within(&mut self, at: &mut Situation<'_, '_>, low: Field, slot: Slot) -> u32 {
         let bits = slot.extra_bits().min(LOW_BITS);

@@ -3,25 +3,25 @@
 use crate::colex::Offset;
 use crate::machine::{DEPTH, Isa};
 
-/// Where a prefix fell among the marked ones.
+/// Where a prefix falls among the match sources in co-lex order.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Landing {
-    /// How many marked prefixes sort before the prefix.
+    /// How many match sources sort before the prefix.
     pub gap: u32,
-    /// Whether the prefix has now been marked itself.
+    /// Whether the prefix has now become a match source itself.
     pub marked: bool,
     /// A summary of the prefix's surroundings in the order, which predicts the offset.
     pub nearness: u8,
-    /// The marked prefixes on each side of the gap, or 0 for none.
+    /// The match sources that sort just before and just after the prefix, or 0 for none.
     pub neighbours: [u32; 2],
 }
 
 impl Landing {
-    /// Applies the marking rule of the exact order, where `count` prefixes are marked, `gap` of them
-    /// before `prefix`, and `shared` is how many last bytes it shares with each neighbour.
+    /// Decides whether `prefix` becomes a match source, where there are `count` so far, `gap` of them
+    /// sort before it, and `shared` is how many last bytes it shares with each neighbour.
     ///
-    /// A prefix that shares [`DEPTH`] bytes with a marked one is its twin: it stays unmarked and
-    /// lands just after it. So no comparison ever reads further back, whatever an archive holds.
+    /// A prefix that shares [`DEPTH`] bytes with a source is its twin: it becomes no source, and
+    /// falls just after it. So no comparison ever reads further back, whatever an archive holds.
     #[inline(always)]
     pub fn exact(
         prefix: usize,
@@ -53,7 +53,7 @@ impl Landing {
         }
     }
 
-    /// The rank of the source that `offset` names, now that the prefix may be marked itself.
+    /// The rank of the source that `offset` names, now that the prefix may be a source itself.
     #[inline(always)]
     pub fn rank_at(&self, offset: Offset) -> Option<u32> {
         if offset.after {
@@ -64,19 +64,19 @@ impl Landing {
     }
 }
 
-/// The most marks up to a position. Real parses stay well below; the cap bounds a decoder's memory.
+/// The most match sources up to a position. Real parses stay well below; the cap bounds a decoder's memory.
 #[inline(always)]
 pub const fn max_marks(position: usize) -> usize {
     position / 4 + 1024
 }
 
-/// The marked prefixes of a padded text, in some co-lex order.
+/// The prefixes of a padded text that may be match sources, in some co-lex order.
 pub trait Order {
-    /// Whether a source can lie on either side of the gap. Otherwise it always lies before.
+    /// Whether a match's source can sort on either side of the current prefix. Otherwise it sorts before.
     const TWO_SIDED: bool;
 
-    /// Finds where `prefix` falls in the order, and marks it if the rule allows. It must be the
-    /// longest so far.
+    /// Finds where `prefix` falls in the order, and adds it as a match source if it qualifies. It must
+    /// be the longest so far.
     fn land(&mut self, isa: impl Isa, text: &[u8], prefix: usize) -> Landing;
 
     /// Enters `prefix` into the order. An order that is slow to say where it falls may put that off

@@ -27,7 +27,7 @@ impl<R: Order, M: Model> Reader<R, M> {
         }
     }
 
-    /// Decodes the tokens of one `stretch` into the padded `text`.
+    /// Decodes the tokens of one compressed part of a block into the padded `text`.
     #[inline(always)]
     fn read_tokens(
         &mut self,

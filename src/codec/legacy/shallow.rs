@@ -11,7 +11,7 @@ fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(u16::from_le_bytes(*chunk(text, prefix - 2)))
 }
 
-/// One group's list within the arena. Its room is the next power of two.
+/// The match sources that follow one pair of bytes, as a range of a shared buffer. Its room is a power of two.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 struct List {
@@ -19,7 +19,7 @@ struct List {
     len: u32,
 }
 
-/// A list of positions for each group, which moves when it doubles.
+/// The match sources of the method `shallow`: a list for each pair of bytes before them, moved when it doubles.
 pub struct ShallowLists {
     lists: Table<List>,
     arena: Table<u32>,
@@ -28,7 +28,7 @@ pub struct ShallowLists {
 }
 
 impl ShallowLists {
-    /// An order with no marks, for a padded text of up to `len` bytes.
+    /// Empty lists of match sources, for a padded text of up to `len` bytes.
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             lists: Table::zeroed(GROUPS)?,

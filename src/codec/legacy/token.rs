@@ -2,7 +2,7 @@
 
 use crate::codec::slot::Slot;
 
-/// How a factor's source was named, as far as that predicts its length.
+/// The kind and rough size of a match's offset or distance, as the context that predicts its length.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Class(pub u8);
 
@@ -16,13 +16,13 @@ impl Class {
         Self(u8::from(index > 0))
     }
 
-    /// The class of a HOLZ factor.
+    /// The context for the length of a match whose co-lex offset has the rough size `slot`.
     #[inline(always)]
     pub fn holz(slot: Slot) -> Self {
         Self(2 + slot.0.div_ceil(4).min(11) as u8)
     }
 
-    /// The class of a factor named by distance.
+    /// The context for the length of a match whose distance has the rough size `slot`.
     #[inline(always)]
     pub fn distance(slot: Slot) -> Self {
         Self(14 + (slot.0 / 4).min(13) as u8)

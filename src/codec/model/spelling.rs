@@ -9,10 +9,10 @@ use crate::codec::slot::Slot;
 use crate::codec::symbol::Coder;
 use crate::codec::token::{Kind, Name};
 
-/// For each kind of source, the lowest of the first symbols, or *heads*, that stand for it.
+/// For each way to name a match's source, the lowest of the first symbols, or *heads*, that stand for it.
 const FIRST_HEADS: [usize; 5] = [0, 4, 6, 9, 12];
 
-/// The kind of source that each first symbol of a name stands for.
+/// For each first symbol of a match's source, the way of naming the source that it stands for.
 const KINDS: [Kind; 16] = {
     use Kind::*;
     [
@@ -21,14 +21,14 @@ const KINDS: [Kind; 16] = {
     ]
 };
 
-/// The most raw bits in a name. Only a forged one would have more.
+/// The most raw bits in a match's offset or distance. Only a forged one would have more.
 const MAX_EXTRA: u32 = 26;
 
-/// The name of a source, split into the symbols and raw bits that are coded.
+/// A match's offset or distance, split into the symbols and raw bits that are coded.
 #[derive(Clone, Copy)]
 pub struct Spelling {
     pub head: usize,
-    /// The second symbol: which of the head's 16 slots holds the name's number.
+    /// The second symbol: which of the first symbol's 16 size ranges holds the offset or distance.
     pub step: usize,
     /// The number whose low bits are coded raw.
     pub raw: u32,
@@ -55,13 +55,13 @@ impl Spelling {
     }
 }
 
-/// The kind of source that `head`, the first symbol of a name, stands for.
+/// How a match names its source, given `head`, the first symbol coded for that source.
 #[inline(always)]
 pub fn kind(head: usize) -> Kind {
     KINDS[head % 16]
 }
 
-/// The slot that a head, which is no repeat, and a step stand for.
+/// The size range of an offset or a distance whose first two symbols are `head` and `step`.
 #[inline(always)]
 pub fn slot(head: usize, step: usize) -> Slot {
     let slot = 16 * (head - FIRST_HEADS[kind(head) as usize]) + step;

@@ -76,7 +76,7 @@ fn check_cost(work_factor: u8, memory: u64) -> Result<(), KeyFault> {
     }
 }
 
-/// The master key that a key frame's `plain` text must be.
+/// The archive's master key, from the decrypted content of its age file. Any other length is damage.
 pub fn master_key(plain: Zeroizing<Vec<u8>>) -> Result<Secret, KeyFault> {
     let mut master = Secret::zeroed();
     if plain.len() != master.0.len() {

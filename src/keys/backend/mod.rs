@@ -15,7 +15,7 @@ pub use public::{PublicKey, wrap_for_keys};
 
 use super::error::KeyError;
 
-/// Fails in a build without encryption.
+/// Checks that this build has encryption, and fails if not.
 pub fn require() -> Result<(), KeyError> {
     Ok(())
 }

@@ -13,26 +13,26 @@ use bytemuck::Zeroable;
 use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
 use super::syntax::{MAX_MATCH, Token, WINDOW};
 
-/// How many bytes each of the two wide chains hashes, the sparser chain first.
+/// How many bytes the two extra hash chains hash, which shorten the walk of zlib's own; the sparser one first.
 const WIDTHS: [usize; 2] = [6, 4];
 const WIDE_BITS: u32 = 14;
-/// Searches of this depth or less use only zlib's chain, and no wide ones.
+/// A match search of this depth or less uses only zlib's hash chain, and not those of longer hashes.
 const SHORT_WALK: usize = 8;
-/// How far ahead the chains are built.
+/// How many bytes ahead of the search the hash chains are built.
 const AHEAD: usize = 2048;
-/// A walk of a wide chain starts again from the end of a match that passes its anchor by more.
+/// A search moves to the hash chain at its best match's end once that is more bytes than this past the present one.
 const JUMP: usize = 12;
 const RING: usize = 1 << 16;
 const HEADS: usize = 1 << 17;
 
-/// The chains' memory. A place is stamped with its position plus a base that grows with each text,
-/// which puts all earlier texts out of reach: nothing needs clearing for the next small stream.
+/// The hash chains' memory. A position is stored plus a base that grows with each text, which puts all
+/// earlier texts out of reach: nothing needs clearing for the next small stream.
 #[derive(Zeroable)]
 pub struct Tables {
-    /// For each hash, the stamp of its latest place.
+    /// For each hash, the latest position that has it, plus the present text's base.
     heads: [u32; HEADS],
     wide_heads: [[u32; 1 << WIDE_BITS]; 2],
-    /// By the low bits of a position: how far back the previous place of zlib's chain is.
+    /// By the low bits of a position: how far back the previous position in its zlib hash chain is.
     links: [u16; RING],
     wide_links: [[u16; RING]; 2],
     numbers: [u16; RING],
@@ -47,12 +47,12 @@ pub struct Chains<'a> {
     base: u32,
     /// The bytes that zlib's hash takes.
     width: usize,
-    /// Whether every place is entered, whatever the tokens are.
+    /// Whether every position enters the hash chains, even within long matches.
     is_dense: bool,
     has_wide: bool,
-    /// How far past a search the places must be entered.
+    /// How far past a search's position the hash chains must be built.
     margin: usize,
-    /// The places before this one are in the chains, or never will be.
+    /// The positions before this one are in the hash chains, or never will be.
     entered: usize,
 }
 
@@ -80,7 +80,7 @@ impl<'a> Chains<'a> {
         }
     }
 
-    /// Notes that a match of `len` bytes was taken at `at`, the place of the latest search.
+    /// Notes that a match of `len` bytes was taken at `at`, where the latest search was. A long one may go unhashed.
     #[inline(always)]
     pub fn pass(&mut self, at: usize, len: usize) {
         if !self.is_dense && len > self.settings.insert {
@@ -105,7 +105,7 @@ impl<'a> Chains<'a> {
             .map(|distance| distance as u16)
     }
 
-    /// The best match at `at` that is longer than `floor`, among `depth` places, or a literal.
+    /// The best match at `at` that is longer than `floor`, among `depth` candidates, or a literal.
     #[inline(always)]
     pub fn search(&mut self, at: usize, floor: usize, depth: usize) -> Token {
         self.search_until(self.settings.nice, at, floor, depth)
@@ -157,8 +157,8 @@ impl<'a> Chains<'a> {
         best.token
     }
 
-    /// Searches the wide chain number `chain` for a match at `at` that beats `best`, and is at
-    /// least as long as that chain's hash is wide. Gives `None` where other hashes crowd the chain.
+    /// Searches the chain of longer hashes number `chain` for a match at `at` that beats `best`, and is
+    /// at least as long as the bytes hashed. Gives `None` where other hashes crowd the chain.
     #[inline(always)]
     fn search_wide(&self, chain: usize, at: usize, mut best: Best, depth: usize) -> Option<Token> {
         let (tables, text) = (&*self.tables, self.text);

@@ -14,32 +14,32 @@ use super::settings::Settings;
 use super::syntax::{Block, Header, Joint, Kind, MAX_MATCH, MIN_MATCH, Token, WINDOW};
 use crate::codec::binary::{Coder, Counter};
 
-/// After so many hits in a row, one estimate serves all tokens. A stream that is predicted well
-/// then pays for learning only that one.
+/// After this many rightly predicted deflate tokens in a row, one probability estimate serves all
+/// tokens. A stream that is predicted well then pays for learning only that one.
 const CALM: usize = 64;
 const CLASSES: usize = 12;
-/// The steps in how much dearer the next choice is, in sixteenths of a bit.
+/// The thresholds that grade how much dearer the next-best deflate token is, in sixteenths of a bit.
 const MARGINS: [u32; 8] = [0, 3, 7, 15, 23, 31, 47, 79];
 /// The tokens that are coded between two checks whether the caller wants to stop.
 const POLL: usize = 1 << 10;
-/// The number that stands in place of a block's kind at the end of a run.
+/// The number that is coded in place of a deflate block's type to say that no more blocks follow.
 const NO_BLOCK: u32 = 3;
 
-/// What is coded before a run's blocks: its encoder's settings, how it joins the run before, and
-/// its length.
+/// What is coded before a *run*, a deflate stream or a part of one: its encoder's settings, how it
+/// joins the run before, and its length.
 #[derive(Debug, Clone, Copy)]
 pub struct Opening {
     pub settings: Settings,
     pub joint: Joint,
-    /// How many plain bytes the run has, without its history.
+    /// How many bytes this part of a deflate stream inflates to, without the earlier ones that it copies from.
     pub len: usize,
 }
 
-/// The model of corrections: all that is learnt within a piece.
+/// The adaptive model that codes where deflate streams differ from what a zlib-like encoder would write.
 #[derive(Clone)]
 pub struct Model {
     estimates: Estimates,
-    /// The encoder settings of the latest run.
+    /// The settings guessed for the encoder of the latest deflate stream.
     pub settings: Settings,
     /// The latest count of a block's tokens or stored bytes that was coded.
     count: usize,
@@ -64,7 +64,7 @@ struct Estimates {
     gaps: Number,
     glue: [Number; 2],
     between: Number,
-    /// The estimates for a block's kind, by whether the run's text is used up.
+    /// The probability estimates for a deflate block's type, by whether any plain bytes are left.
     kind: [[Counter; 4]; 2],
     is_final: [Counter; 2],
     is_open: Counter,
@@ -100,12 +100,12 @@ impl Default for Model {
 }
 
 impl Model {
-    /// Whether one estimate serves all tokens until the next miss.
+    /// Whether so many tokens in a row were predicted rightly that one estimate serves all until the next miss.
     pub fn is_calm(&self) -> bool {
         self.hits >= CALM
     }
 
-    /// Codes whether another run follows in the piece.
+    /// Codes whether another deflate stream, or part of one, follows in this range of the file.
     pub fn more(&mut self, coder: &mut impl Coder, given: bool) -> bool {
         flag(coder, &mut self.estimates.more, given)
     }
@@ -139,17 +139,17 @@ impl Model {
         })
     }
 
-    /// Codes how many bytes of glue stand before a run, or else in one of its gaps.
+    /// Codes how many non-deflate bytes stand before a stream, or with `is_gap` interrupt it.
     pub fn glue(&mut self, coder: &mut impl Coder, is_gap: bool, given: usize) -> usize {
         number(coder, &mut self.estimates.glue[usize::from(is_gap)], given)
     }
 
-    /// Codes how many gaps a run has, such as those between the chunks of a PNG file.
+    /// Codes how often other bytes interrupt a deflate stream, as between the chunks of a PNG file.
     pub fn gaps(&mut self, coder: &mut impl Coder, given: usize) -> usize {
         number(coder, &mut self.estimates.gaps, given)
     }
 
-    /// Codes how many bytes of a run stand before its next gap.
+    /// Codes how many bytes of a deflate stream stand before its next interruption.
     pub fn before_gap(&mut self, coder: &mut impl Coder, given: usize) -> usize {
         number(coder, &mut self.estimates.between, given)
     }
@@ -162,7 +162,7 @@ impl Model {
         }
     }
 
-    /// Codes the run's next deflate block, or with `None` that the run has no more.
+    /// Codes the next deflate block, or with `None` that this part of the stream has no more.
     pub fn block(
         &mut self,
         coder: &mut impl Coder,

@@ -14,7 +14,7 @@ pub struct Counts {
     pub deflate_bytes: u64,
     /// The uncompressed size of the streams that are stored as plain bytes.
     pub plain_bytes: u64,
-    /// The bytes of the corrections that turn plain bytes back into their streams.
+    /// The size of the corrections: the data that makes deflating the plain bytes give the original streams.
     pub correction_bytes: u64,
 }
 

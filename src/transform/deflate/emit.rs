@@ -5,7 +5,7 @@ use super::syntax::{
     Block, END_OF_BLOCK, Header, Joint, Kind, codes, distance_base, length_base, repeat_base,
 };
 
-/// Writes the blocks of one run as the bits of a deflate stream.
+/// Writes deflate blocks as the bits of a stream, or of a part of one.
 pub struct Emitter {
     bytes: Vec<u8>,
     /// The bits that are not in `bytes` yet. `held` counts them, and is under 32.

@@ -16,14 +16,14 @@ use crate::codec::binary::{Coder, RangeWriter};
 use crate::transform::piece::Expanded;
 use crate::transform::{Counts, Transform};
 
-/// Nested streams are left alone once a piece's text has grown to this.
+/// Deflate streams within inflated data are left alone once that data has grown to this many bytes.
 const MAX_NESTED_TEXT: usize = MAX_STORED_LEN - 3 * MAX_LEN;
-/// The plain bytes that a piece's trials may take, beyond as many as it has. It matters where no
-/// settings fit, as in a zip file of small members from an unknown encoder.
+/// The plain bytes that guessing encoder settings may go through, beyond as many as the streams have.
+/// It matters where no settings fit, as in a zip file of small members from an unknown encoder.
 const TRIAL_ALLOWANCE: usize = 256 << 10;
 
-/// About the most memory that a piece takes from the scan to its stored form, in a file of `len` bytes.
-/// Most of it is tokens and drafts, at four bytes for each literal.
+/// About the most memory that inflating and encoding one range of a file of `len` bytes takes. Most of
+/// it is tokens and trial corrections, at four bytes for each literal.
 pub fn expand_memory(len: u64) -> u64 {
     let len = len.min(MAX_LEN as u64) as usize;
     let plain = CREDIT + MAX_RATIO * len;
@@ -109,9 +109,9 @@ pub(super) struct CodedRuns {
     code: Vec<u8>,
     glue: Vec<u8>,
     pub text: Vec<u8>,
-    /// Each run's share of the text, and how much of that is history.
+    /// For each deflate stream, its range of the inflated text, and how much of that only serves to be copied from.
     texts: Vec<(Range<usize>, usize)>,
-    /// Each run's tokens if the predictor found every one, so that the check need not search again.
+    /// Each stream's tokens if the predictor found every one, so that the check need not search again.
     known: Vec<Vec<Token>>,
     pub counts: Counts,
 }
@@ -127,8 +127,8 @@ impl CodedRuns {
     }
 }
 
-/// Codes the corrections of the runs `found` in `original`. A run whose corrections take more than
-/// `times` its [`worth`] stays as it is, among the glue.
+/// Codes how the deflate streams `found` in `original` differ from their prediction. A stream for which
+/// that takes more than `times` its [`worth`] stays compressed, among the bytes between streams.
 pub(super) fn correct(
     tables: &mut Tables,
     original: &[u8],
@@ -188,9 +188,9 @@ pub(super) fn correct(
     Ok(coded)
 }
 
-/// The bits of corrections that a run of `len` bytes is worth. A better coder gains mostly on the
-/// matches, which deflate spends about 20 bits on, and little on what deflate found no match in.
-/// It gains more over an encoder that hardly searched.
+/// The most bits of corrections for which inflating `len` bytes of deflate still pays. A better coder
+/// gains mostly on the matches, which deflate spends about 20 bits on, and little on what deflate found
+/// no match in. It gains more over an encoder that hardly searched.
 fn worth(placed: &PlacedRun, len: usize, settings: Settings) -> u64 {
     let tokens = placed.run.blocks.iter().flat_map(|block| &block.tokens);
     let matches = tokens.filter(|token| token.is_match()).count();
@@ -199,14 +199,14 @@ fn worth(placed: &PlacedRun, len: usize, settings: Settings) -> u64 {
     (128 + 32 * placed.run.blocks.len() + gain * matches + len / 8) as u64
 }
 
-/// A run's corrections, before it is settled that they are used.
+/// A deflate stream's coded differences from its prediction, before it is settled that they are used.
 struct Draft {
     model: Model,
     recorder: Recorder,
 }
 
 impl Draft {
-    /// Codes the corrections of a run under `settings`. The run before it ended at the byte `at`.
+    /// Codes how a stream differs from its prediction under `settings`. The one before it ended at byte `at`.
     fn new(
         mut model: Model,
         tables: &mut Tables,
@@ -278,7 +278,7 @@ impl Coder for Recorder {
     }
 }
 
-/// A piece's text as it is stored, with the streams in it expanded in turn.
+/// Inflated bytes as they are stored, with the deflate streams inside them inflated in turn.
 #[derive(Default)]
 struct NestedText {
     /// The stored length from which no more nested streams are looked for.
@@ -287,7 +287,7 @@ struct NestedText {
     stored: Vec<u8>,
     plain: Vec<Range<usize>>,
     pieces: Vec<Piece>,
-    /// Where the last nested piece ends in `stored`.
+    /// Where the stored form of the last nested deflate streams ends in `stored`.
     end: usize,
     counts: Counts,
 }

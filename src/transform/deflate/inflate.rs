@@ -39,30 +39,30 @@ pub struct Limits {
     pub credit: usize,
 }
 
-/// A `run` that took `used` bytes of input, and why reading had to `stop` there.
+/// The part of a deflate stream that was read from `used` bytes of input, and why reading had to `stop` there.
 pub struct Inflated {
     pub run: DeflateRun,
     pub used: usize,
     pub stop: Stop,
 }
 
-/// The state of a stream between two runs. The default is its start.
+/// The state of a deflate stream that is read in parts, between two of them. The default is its start.
 #[derive(Default)]
 pub struct Inflater {
     window: Vec<u8>,
-    /// The block within which the last run stopped, without its tokens.
+    /// The deflate block within which reading last stopped, without its tokens.
     within: Option<Block>,
     skip: u32,
     last_byte: u8,
 }
 
 impl Inflater {
-    /// The byte that the last run stopped within. The next input must start with it.
+    /// The byte within which reading last stopped. The next input must start with it.
     pub fn shared_byte(&self) -> Option<u8> {
         (self.skip > 0).then_some(self.last_byte)
     }
 
-    /// Reads the stream's next run from `input`, and appends its history and plain bytes to `text`.
+    /// Inflates the stream's next part from `input` onto `text`, after the earlier bytes that it may copy from.
     pub fn read(&mut self, input: &[u8], text: &mut Vec<u8>, limits: Limits) -> Inflated {
         let floor = text.len();
         text.append(&mut self.window);
@@ -115,7 +115,7 @@ struct Reader<'a> {
     /// How many bits of the input have been read.
     at: usize,
     text: &'a mut Vec<u8>,
-    /// Where the run's history starts in the text.
+    /// Where in the text the earlier bytes start that this part of the stream may copy from.
     floor: usize,
     start: usize,
     /// The earliest place in the text that a match has copied from.

@@ -7,9 +7,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::chains::Tables;
 pub use crate::transform::{Fault, Proceed};
 
-/// The most bytes that a piece stands for, and the most in its text.
+/// The most bytes of a file that are recompressed as one unit, a *piece*, and the most that they inflate to.
 pub const MAX_LEN: usize = 4 << 20;
-/// The most bytes that a piece takes when stored.
+/// The most bytes that one recompressed range of a file takes in its stored, inflated form.
 pub const MAX_STORED_LEN: usize = 32 << 20;
 
 #[inline(always)]
@@ -17,18 +17,18 @@ pub fn must(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
     holds.then_some(()).ok_or(Fault::Damaged(otherwise))
 }
 
-/// Where a nested piece lies in the text.
+/// Where a nested piece, the stored form of deflate streams within inflated bytes, lies in those bytes.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
-    /// The ordinary bytes between this nested piece and the one before.
+    /// How many ordinary bytes lie between these nested deflate streams and the ones before.
     pub gap: u64,
-    /// How many bytes the nested piece is recreated to.
+    /// How many bytes these nested deflate streams have once they are recreated.
     pub len: u32,
-    /// How many bytes the nested piece takes as stored.
+    /// How many bytes these nested deflate streams take in their stored, inflated form.
     pub stored_len: u32,
 }
 
-/// A stored piece, without its text.
+/// All that is stored to recreate a range of a file with deflate streams, but for their inflated bytes.
 pub struct Head<'a> {
     pub checksum: u32,
     pub nested: Vec<Piece>,
@@ -53,7 +53,7 @@ impl<'a> Head<'a> {
         [&bytes, self.code, self.glue].concat()
     }
 
-    /// Takes a piece's head off the front of `stored`, which leaves the piece's text there.
+    /// Reads the data for recreating deflate streams off the front of `stored`, which leaves their inflated bytes.
     pub fn read(stored: &mut &'a [u8]) -> Result<Self, Fault> {
         let mut number = |width: usize| -> Result<u32, Fault> {
             let bytes = take(stored, width)?.iter().rev();

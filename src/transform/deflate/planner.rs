@@ -8,11 +8,11 @@ use super::chains::Chains;
 use super::syntax::{MAX_MATCH, MIN_MATCH, Token, distance_base, length_base};
 use crate::machine::log2_fixed;
 
-/// The bytes of text that one plan serves.
+/// How many bytes one search for the cheapest deflate parse serves before the next is run.
 const STEP: usize = 1024;
-/// The bytes of text that one plan looks at.
+/// How many bytes ahead one search for the cheapest deflate parse looks.
 const HORIZON: usize = 1280;
-/// The most matches at one place.
+/// The most candidate matches that are kept for one position.
 const MATCHES: usize = 8;
 /// How many of the cheapest tokens are offered, one after another, before a miss is coded.
 pub const CHOICES: usize = 8;
@@ -50,7 +50,7 @@ fn prices(counts: &mut [u32]) -> Vec<u32> {
     counts.iter_mut().map(price).collect()
 }
 
-/// A token, and the price of the cheapest way on that starts with it.
+/// A deflate token, and the price of the cheapest parse that starts with it.
 #[derive(Clone, Copy)]
 pub struct Choice {
     pub token: Token,
@@ -59,24 +59,24 @@ pub struct Choice {
 
 #[derive(Default)]
 pub struct Planner {
-    /// Where the plan starts.
+    /// The position at which the latest search for the cheapest parse starts.
     start: usize,
     /// The price of each literal. `lengths` and `distances` price a match, with its extra bits.
     literals: Vec<u32>,
     lengths: Vec<u32>,
     distances: Vec<u32>,
-    /// The matches of all the plan's places, those of one place ever longer and farther.
+    /// The candidate matches of all positions searched, those of one position ever longer and farther.
     matches: Vec<Token>,
-    /// For each place of the plan, the index of its first match.
+    /// For each position searched, the index of its first candidate match.
     firsts: Vec<usize>,
-    /// For each place, the price of the cheapest way to the horizon.
+    /// For each position, the price of the cheapest parse from there to the end of the bytes searched.
     rest: Vec<u32>,
-    /// The cheapest tokens at the last place that was asked for, in order: one more than are offered.
+    /// The cheapest tokens at the last position that was asked for, in order: one more than are offered.
     pub choices: Vec<Choice>,
 }
 
 impl Planner {
-    /// Finds the choices at `at`, and gives the longest match there, or a literal.
+    /// Ranks the cheapest tokens at position `at`, and gives the longest match there, or a literal.
     pub fn choose(&mut self, chains: &mut Chains<'_>, at: usize, seen: &mut Frequencies) -> Token {
         if self.rest.is_empty() || at >= self.start + STEP {
             self.set_prices(seen);

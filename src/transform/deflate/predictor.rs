@@ -32,7 +32,7 @@ pub struct Predictor<'a> {
     chains: Chains<'a>,
     settings: Settings,
     at: usize,
-    /// The match that the last prediction put a literal before.
+    /// The longer match, one byte on, for whose sake the last prediction was a literal.
     later: Token,
     /// The tokens that an earlier pass predicted for this text, which need no search.
     known: std::slice::Iter<'a, Token>,
@@ -128,7 +128,7 @@ impl<'a> Predictor<'a> {
         self.at += len;
     }
 
-    /// The distances in this place's chain at which `len` bytes match, nearest first.
+    /// The distances in this position's hash chain at which `len` bytes match, nearest first.
     pub fn sources(&self, len: usize) -> impl Iterator<Item = u16> {
         self.chains.sources(self.at, len)
     }

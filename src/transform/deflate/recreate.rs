@@ -13,8 +13,8 @@ use super::predictor::Predictor;
 use super::syntax::{Joint, Token};
 use crate::codec::binary::RangeReader;
 
-/// The most memory that a piece takes: its stored bytes, the tables, its text with the tokens of that,
-/// a run and the result.
+/// The most memory that recreating `len` bytes with deflate streams takes: their stored form, the
+/// tables, the inflated bytes with their tokens, one stream and the result.
 pub fn recreate_memory(stored_len: usize, len: usize) -> u64 {
     (stored_len + size_of::<Tables>() + 5 * stored_len.min(MAX_LEN) + 3 * len) as u64
 }
@@ -52,8 +52,8 @@ fn recreate_within(
     assemble(&head, &text, len, &[], proceed)
 }
 
-/// Recreates `len` original bytes: deflates each run of `text` as `head` corrects it, and puts the
-/// glue between the runs. `known` may give a run's predicted tokens, to spare their search.
+/// Recreates `len` original bytes: deflates each stream's share of `text` as `head` corrects it, and puts
+/// back the bytes between streams. `known` may give a stream's predicted tokens, to spare their search.
 pub fn assemble(
     head: &Head<'_>,
     mut text: &[u8],
@@ -102,7 +102,7 @@ pub fn assemble(
     Ok(original)
 }
 
-/// Recreates the deflate bytes of one run, at most `room`, from the corrections after its opening.
+/// Recreates one deflate stream or part of one, of at most `room` bytes, from its coded corrections.
 fn run(
     coder: &mut RangeReader<'_>,
     model: &mut Model,

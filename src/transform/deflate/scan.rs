@@ -11,47 +11,47 @@ use super::inflate::{Inflated, Inflater, Limits, MAX_RATIO, Stop};
 use super::signature::{self, Wrapper};
 use super::syntax::{DeflateRun, Kind};
 
-/// The most bytes of a file, and the most plain bytes, in one piece. More costs memory and makes
-/// reading a part slower. Less repeats more history, and splits more nested streams.
+/// The most bytes of a file, and the most inflated bytes, that are recompressed as one unit. More costs
+/// memory and makes reading a part slower. Less repeats more history, and splits more nested streams.
 pub const LOOKAHEAD: usize = 4 << 20;
-/// No stream starts later in a piece, so that only long ones are split.
+/// The latest offset at which a stream may start in a range that is recompressed, so that only long ones are split.
 const LAST_START: usize = 3 << 20;
 const MAX_BLOCKS: usize = 1 << 13;
-/// So many bytes between two streams end a piece, and stay ordinary data.
+/// So many bytes between two deflate streams end a range that is recompressed, and stay ordinary data.
 const MAX_GLUE: usize = 16 << 10;
-/// The shortest deflate stream that is worth its corrections.
+/// The shortest deflate stream that is worth storing inflated.
 const LEAST_LEN: usize = 16;
 /// From this length on, bytes that read as a deflate stream are taken for one without a checksum.
 const SURE_LEN: usize = 1024;
 /// The plain bytes that a file's streams may give beyond [`MAX_RATIO`] times their length.
 pub const CREDIT: usize = 1 << 20;
 
-/// A run of a deflate stream, and where it lies in its piece.
+/// A deflate stream or a part of one, and where it lies in the range of the file that is recompressed.
 pub struct PlacedRun {
     pub run: DeflateRun,
-    /// Where the run's compressed bytes lie in the piece. There are gaps where a PNG chunk ends.
+    /// Where the compressed bytes lie in that range of the file: several spans if PNG chunks split them.
     pub spans: Vec<Range<usize>>,
-    /// Where the run's history and plain bytes lie in the piece's text.
+    /// Where the stream's inflated bytes lie in the text, with the earlier ones that it copies from.
     pub text: Range<usize>,
-    /// Whether the run is the first of its stream.
+    /// Whether this part of a deflate stream is its start.
     pub is_first: bool,
 }
 
-/// The streams of one piece.
+/// The deflate streams found in one range of a file, which is recompressed as a unit.
 #[derive(Default)]
 pub struct Found {
-    /// The piece's length in the file.
+    /// The length of the file's range that holds these streams.
     pub len: usize,
     pub(super) runs: Vec<PlacedRun>,
     pub(super) text: Vec<u8>,
     blocks: usize,
-    /// The streams that the scanner had passed over when the last run was added. It will meet later
+    /// How many streams the scanner had passed over when it last added one here. It will meet later
     /// ones again.
     left: u64,
 }
 
 impl Found {
-    /// The plain bytes of all the piece's streams.
+    /// The inflated bytes of all these streams.
     pub fn text(&self) -> &[u8] {
         &self.text
     }
@@ -64,9 +64,9 @@ struct Stream {
     is_first: bool,
 }
 
-/// Finds the deflate streams of one file, a piece at a time.
+/// Finds the deflate streams of one file, a few megabytes at a time.
 pub struct Scanner {
-    /// The stream that the last piece ended in.
+    /// The deflate stream that goes on past the range of the file that was scanned last.
     open: Option<Stream>,
     credit: usize,
     /// The streams that were passed over: encrypted, damaged at their start, or past the limit.
@@ -84,8 +84,8 @@ impl Default for Scanner {
 }
 
 impl Scanner {
-    /// Scans the start of `rest`, which must reach the end of the data or past [`LOOKAHEAD`].
-    /// Returns how many ordinary bytes come first, and the piece that follows them, if one does.
+    /// Scans the start of `rest`, which must reach the end of the data or past [`LOOKAHEAD`]. Returns
+    /// how many ordinary bytes come first, and the deflate streams that follow them, if any do.
     pub fn next(&mut self, rest: &[u8]) -> (usize, Option<Found>) {
         let view = &rest[..rest.len().min(LOOKAHEAD)];
         let (mut found, mut at) = (Found::default(), 0);
@@ -133,7 +133,7 @@ impl Scanner {
         (start, Some(found))
     }
 
-    /// Adds the run at `start` to `found`, if there is one. Returns where to look next.
+    /// Inflates `stream` from `start`, and adds what it could read to `found`. Returns where to look next.
     fn follow(
         &mut self,
         mut stream: Stream,

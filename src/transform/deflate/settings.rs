@@ -2,7 +2,7 @@
 
 use super::syntax::{MAX_MATCH, WINDOW};
 
-/// The most places that one search looks at, as at zlib's level 9. It bounds the work for each byte.
+/// The most candidates that one match search looks at, as at zlib's level 9. It bounds the work for each byte.
 pub const MAX_CHAIN: usize = 4096;
 
 /// The number of Chromium's hash, the first that takes four bytes. Those from 0 to 8 are zlib's, of
@@ -14,15 +14,15 @@ pub const GO_HASH: usize = 11;
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
     pub hash: usize,
-    /// How many places of a hash chain a search looks at.
+    /// How many candidates of a hash chain a match search looks at.
     pub chain: usize,
-    /// After a match of this length, the search one byte later looks at a quarter as many places.
+    /// After a match of this length, the search one byte later looks at a quarter as many candidates.
     pub good: usize,
     /// After a match of this length, there is no search for a longer one a byte later.
     pub lazy: usize,
     /// A match of this length ends a search.
     pub nice: usize,
-    /// Where `lazy` is 0, the places within a longer match cannot be matched later.
+    /// Where `lazy` is 0, the positions within a match longer than this are not hashed for later matches.
     pub insert: usize,
     /// The shortest match that is taken.
     pub shortest: usize,

@@ -3,7 +3,7 @@
 /// The kind of header that stands before a deflate stream.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Wrapper {
-    /// A gzip header or a zip member's.
+    /// A gzip header or a zip member's header, which seldom occurs by chance.
     Sure,
     /// A zip member that is encrypted.
     Encrypted,
@@ -21,7 +21,7 @@ pub struct Signature {
     pub wrapper: Wrapper,
 }
 
-/// The places that are tested for a header at once.
+/// How many byte positions are tested at once for the header of a deflate stream.
 const LANES: usize = 32;
 /// The longest name or comment in a gzip header.
 const MAX_NAME: usize = 4096;

@@ -172,23 +172,23 @@ pub struct Block {
     pub is_open: bool,
 }
 
-/// How a run joins the one before it. The default is a stream's start.
+/// How one part of a deflate stream joins the part before it. The default is a stream's start.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Joint {
-    /// How many plain bytes of the run before stand in front of this run's, for its matches to copy.
+    /// How many inflated bytes of the part before stand in front of this part's, for its matches to copy.
     pub history: usize,
-    /// How many bits of the run's first byte belong to the run before, which has all of that byte.
+    /// How many bits of this part's first byte belong to the part before, which has all of that byte.
     pub skip: u32,
-    /// Whether the run's first block began in the run before.
+    /// Whether this part of the stream starts within a deflate block.
     pub is_within_block: bool,
 }
 
-/// A *run*: as much of one deflate stream as lies in one piece.
+/// A *run*: a deflate stream, or as much of it as lies in one separately recompressed range of a file.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct DeflateRun {
     pub joint: Joint,
     pub blocks: Vec<Block>,
-    /// The bits that fill the run's last byte.
+    /// The bits that fill the last byte of this part of the stream.
     pub padding: u8,
 }
 

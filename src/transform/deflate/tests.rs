@@ -16,7 +16,7 @@ use crate::transform::encoders::Expanded;
 
 const GZIP: [u8; 10] = [0x1f, 0x8b, 8, 0, 0, 0, 0, 0, 0, 3];
 
-/// Takes `file` apart, checks that each piece comes back, and returns them with their lengths.
+/// Inflates the streams of `file`, checks that they are recreated, and returns the stored forms with their lengths.
 fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
     let (mut scanner, mut rest) = (Scanner::default(), file);
     let (mut pieces, mut all) = (Vec::new(), Counts::default());
@@ -37,7 +37,7 @@ fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
     (pieces, all)
 }
 
-/// All of `stream` must come back from corrections, whether they pay or not.
+/// Asserts that all of `stream` is recreated from its inflated bytes and corrections, whether they pay or not.
 fn assert_is_told(stream: &[u8], found: Found) {
     let parts = with_tables(|tables| expand::correct(tables, stream, found, 1000, &|| true));
     let parts = parts.unwrap();

@@ -12,7 +12,7 @@ use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH}
 use super::syntax::{DeflateRun, Kind, MAX_MATCH, MIN_MATCH, WINDOW};
 use crate::codec::binary::RangeWriter;
 
-/// The plain bytes that a trial looks at. It takes a full window to tell the high levels apart.
+/// The inflated bytes on which encoder settings are tried. It takes a full window to tell the high levels apart.
 pub const SAMPLE_LEN: usize = 64 << 10;
 
 /// The settings `good`, `lazy`, `nice`, `chain` and `insert` to try: zlib's levels, the usual ones
@@ -57,7 +57,7 @@ const PLANNING: Settings = Settings {
     ..Settings::USUAL
 };
 
-/// What a run's matches show of its encoder.
+/// What a deflate stream's matches show of the encoder that wrote it.
 #[derive(Clone, Copy)]
 struct Traits {
     shortest: usize,
@@ -122,14 +122,14 @@ pub fn is_close(misses: usize, plain_len: usize) -> bool {
     misses <= plain_len >> 13
 }
 
-/// The `best` settings for a run, and the plain bytes that finding them took as `work`.
+/// The `best` encoder settings for a deflate stream, and the plain bytes that finding them took as `work`.
 #[derive(Clone, Copy)]
 pub struct Tuned {
     pub best: Settings,
     pub work: usize,
 }
 
-/// Finds the settings that predict `run` best, which are `current` unless others do better.
+/// Finds the encoder settings that best predict the deflate data `run`: `current`, unless others do better.
 pub fn tune(
     tables: &mut Tables,
     run: &DeflateRun,

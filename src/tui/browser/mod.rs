@@ -130,7 +130,7 @@ impl BrowserScreen {
         Task { control, result }
     }
 
-    /// Says which snapshot is shown, and what is wrong with it.
+    /// Sets the title of the snapshot that is shown, and puts the archive's first warning in the footer.
     fn describe_snapshot(&mut self) {
         if self.snapshots.len() > 1 {
             self.browser.snapshot = self.snapshots.get(self.place()).map(title_of);

@@ -21,7 +21,7 @@ pub enum Request {
         paths: Vec<Vec<u8>>,
         folder: String,
     },
-    /// Show the snapshot so many places later.
+    /// Show the snapshot that is this many later, or earlier if negative.
     Step(isize),
     StopExtracting,
     Quit,
@@ -93,7 +93,7 @@ pub struct Browser {
     pub sort: Sort,
     pub reversed: bool,
     pub in_plot: bool,
-    /// The entry that the arrows in the plot are at.
+    /// The entry that the arrow keys have selected in the scatter plot.
     pub pointed: Option<usize>,
     pub zoomed: bool,
     pub preview: Option<Preview>,
@@ -127,7 +127,7 @@ impl Browser {
         browser
     }
 
-    /// Shows the `tree` of another snapshot, as near to the same place as it can. Marks are dropped.
+    /// Shows the `tree` of another snapshot, as near to the same place as it can. No entry stays marked.
     pub fn switch_to(&mut self, tree: Tree) -> Option<Request> {
         let row = self.listing.selected().unwrap_or(&self.listing.folder);
         let (path, had_preview) = (self.tree.path(row).to_vec(), self.preview.take().is_some());

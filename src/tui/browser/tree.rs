@@ -9,7 +9,7 @@ use holzar::{Entry, Kind};
 
 use crate::tui::files::{File, Needle};
 
-/// The entries in tree order, column by column.
+/// The archive's entries in tree order, with one array for each of their properties.
 #[derive(Default)]
 pub struct Tree {
     /// Each entry's path and figures. The figures are zero for anything but a file.
@@ -22,7 +22,7 @@ pub struct Tree {
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Row {
     pub entries: Range<usize>,
-    /// Where the row's name lies in the path of its first entry. A folder's own entry may be absent.
+    /// The byte range of this row's file or folder name, within the path of the first entry at or below it.
     pub name: Range<usize>,
     pub is_folder: bool,
     pub totals: Totals,
@@ -154,7 +154,7 @@ impl Tree {
             .collect()
     }
 
-    /// Whether all of a row is marked, or `None` if nothing of it is.
+    /// Whether the user has marked all the entries of `row` for extraction, or `None` if none of them.
     pub fn mark_of(&self, row: &Row) -> Option<bool> {
         let marks = &self.marked[row.entries.clone()];
         marks.contains(&true).then(|| !marks.contains(&false))
@@ -164,7 +164,7 @@ impl Tree {
         self.marked[row.entries.clone()].fill(marked);
     }
 
-    /// The fewest paths that select exactly what is marked. A folder's path selects all below it.
+    /// The fewest paths that select exactly what the user has marked. A folder's path selects all below it.
     pub fn marked_paths(&self) -> Vec<Vec<u8>> {
         let (mut paths, mut folders) = (Vec::new(), vec![self.root()]);
         while let Some(folder) = folders.pop() {

@@ -31,7 +31,7 @@ const KEYS: [Hint; 14] = [
     ("?", "this help"),
 ];
 
-/// In fewer columns than these, a preview beside the tree would cut most lines in half.
+/// The least terminal width for a preview beside the tree. In less, it would cut most lines in half.
 const PREVIEW_BESIDE: u16 = 120;
 
 pub fn draw(browser: &mut Browser, canvas: &mut Canvas<'_>) {

@@ -9,13 +9,13 @@ use holzar::analysis::{Entropy, MAX_ORDER};
 
 use crate::program;
 
-/// A file's slot in the table, and its bits per byte at every order if it could be read.
+/// A file's index in the dashboard's table, and its entropy at every order if it could be read.
 pub struct Measured {
     pub slot: usize,
     pub entropy: Option<[f32; MAX_ORDER + 1]>,
 }
 
-/// The files that could be measured, and the thread that does so once somebody asks.
+/// The files whose entropy can be measured at every order, and the thread that does so once somebody asks.
 #[derive(Default)]
 pub struct Orders {
     offered: Vec<Request>,
@@ -24,7 +24,7 @@ pub struct Orders {
     worker: Option<(Sender<Request>, Receiver<Measured>)>,
 }
 
-/// A file's slot in the table, and where it is on disk.
+/// A file to measure: its index in the dashboard's table, and where it is on disk.
 type Request = (usize, PathBuf);
 
 impl Orders {
@@ -36,7 +36,7 @@ impl Orders {
         self.offered.len() + self.asked
     }
 
-    /// Has all offered files measured, and returns the results since the last call.
+    /// Has the entropy of all offered files measured, and returns the results since the last call.
     pub fn measure(&mut self) -> Vec<Measured> {
         let (requests, answers) = self.worker.get_or_insert_with(start_worker);
         for request in self.offered.drain(..) {

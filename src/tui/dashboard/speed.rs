@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-/// The time that one sample covers, at the least.
+/// The least time that one sample of a job's speed covers.
 const SAMPLE: Duration = Duration::from_millis(250);
 /// How many samples of the speed are kept: enough for the widest sparkline.
 const KEPT: usize = 512;

@@ -45,7 +45,7 @@ pub struct Dashboard {
     /// How many files have not yet had all orders of their entropy measured.
     pub unmeasured: usize,
     pub focus: Pane,
-    /// Whether the focused pane has the room of all.
+    /// Whether the focused pane is enlarged to fill the room of all panes.
     pub zoomed: bool,
     pub typing: bool,
     pub help: Option<Help>,

@@ -32,14 +32,14 @@ impl Sort {
 
 pub struct Table {
     files: Vec<File>,
-    /// The slot of each file, by the id in its reports.
+    /// The index of each file in the table, by the id in its reports.
     slots: Vec<Option<usize>>,
-    /// The slots of the files that pass the filter, ascending.
+    /// The indices of the files that pass the search filter, ascending.
     passing: Vec<usize>,
-    /// The slots of the files that pass the filter, each after its sort key, as of the last sort.
+    /// The indices of the files that pass the search filter, each after its sort key, as of the last sort.
     rows: Vec<(u64, usize)>,
     stale: bool,
-    /// The slot that the user chose. Until then the cursor stays on the first row.
+    /// The index of the file that the user chose. Until then the cursor stays on the first row.
     chosen: Option<usize>,
     filter: String,
     sort: Sort,
@@ -74,7 +74,7 @@ impl Table {
         Some(&mut self.files[slot])
     }
 
-    /// Adds a file, and returns its slot.
+    /// Adds a file to the table, and returns its index.
     pub fn add(&mut self, id: u64, file: File) -> usize {
         let (id, slot) = (id as usize, self.files.len());
         self.slots.resize(self.slots.len().max(id + 1), None);
@@ -140,7 +140,7 @@ impl Table {
         (self.filter, self.stale) = (filter, true);
     }
 
-    /// The order of entropy that is shown.
+    /// The order of the entropy that is shown: how many bytes of context it assumes.
     pub fn order(&self) -> usize {
         self.order
     }

@@ -9,7 +9,7 @@ use super::view;
 use crate::console::job::Verb;
 use crate::tui::testing::*;
 
-/// A job on `files` files, 12 seconds and two fifths in.
+/// A dashboard for tests, of a job on `files` files that has run for 12 seconds and is two fifths done.
 fn midway(verb: Verb, files: u64) -> Dashboard {
     let mut dashboard = Dashboard::new(verb, "t.holz");
     dashboard.has_sources = verb == Verb::Pack;

@@ -21,7 +21,7 @@ use crate::program::{self, CpuClock, Device, Signal, Signals, Waker, cpu_time};
 const FRAME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
 /// The share of the process's CPU time that frames may take, of one core's at most.
 const FRAME_SHARE: f32 = 0.015;
-/// A job that gets less of a core than this, as on a slow disk, is paced as if it got this much.
+/// The least CPU load that the frame rate is worked out from, for a job that mostly waits, as on a slow disk.
 const LEAST_LOAD: f32 = 0.2;
 /// How often a background job looks whether it is in the foreground, since no signal tells it.
 const BACKGROUND_CHECK: Duration = Duration::from_millis(250);
@@ -63,7 +63,7 @@ pub struct OpenPolicy {
 }
 
 impl OpenPolicy {
-    /// Opens without delay, whatever else reads the keys: for a screen that the user asked for.
+    /// The policy for a screen that the user asked for: open without delay, whatever else reads the keys.
     pub const AT_ONCE: Self = Self {
         delay: Duration::ZERO,
         yields: false,
@@ -105,7 +105,7 @@ impl Terminal {
         self.signals.waker()
     }
 
-    /// Shows `screen` until it closes. An error means that the terminal is gone or spoken for.
+    /// Shows `screen` until it closes. An error means that the terminal is gone, or another program reads it.
     pub fn show(mut self, screen: &mut impl Screen, policy: OpenPolicy) -> io::Result<()> {
         // A bug in a screen is reported by the panic hook, and must not take a job down with it.
         catch_unwind(AssertUnwindSafe(|| self.run(screen, policy)))

@@ -8,7 +8,7 @@ use std::process::Command;
 
 use super::*;
 
-/// Set when this test runs as its own subject, in a pseudo-terminal.
+/// The environment variable that tells a test it is the child process, run in a pseudo-terminal.
 const SUBJECT: &str = "HOLZAR_TEST_SUBJECT";
 
 struct Faulty;

@@ -6,7 +6,7 @@ use ratatui::text::{Line, Span};
 use super::{Canvas, split_left, split_top, text, theme};
 use crate::tui::keys::Key;
 
-/// Some keys and what they do.
+/// A hint for the user: the names of some keys, and what they do.
 pub type Hint = (&'static str, &'static str);
 
 /// As many of `items` as fit into `columns`, from the first on, with `gap` between them.
@@ -35,7 +35,7 @@ pub fn figure(value: String, words: impl Into<String>) -> Vec<Span<'static>> {
     vec![Span::styled(value, theme::BOLD), words]
 }
 
-/// The answer to a key that asks for another order of entropy, where the files are not at hand.
+/// The message for a key that asks for entropy at another context length, where the files cannot be read.
 pub const ONE_ORDER_ONLY: &str =
     "An archive keeps only H1. Packing files from disk offers all orders.";
 
@@ -102,7 +102,7 @@ pub fn draw_prompt(
     canvas.left(row, spans);
 }
 
-/// What every help says about the plot.
+/// The lines of every help screen that explain the plot of ratio against entropy.
 const READING_THE_PLOT: [&str; 7] = [
     "Entropy Hk is the bits a byte needs, given the k bytes before it.",
     "H1 is the default: H0 cannot tell text from shuffled text, and H2 to",

@@ -44,7 +44,7 @@ impl Cursor {
         self.top..len.min(self.top + self.page)
     }
 
-    /// Draws a thumb into the border to the right of `rows`, if the list is longer than they.
+    /// Draws a scrollbar's thumb into the border to the right of `rows`, if the list is longer than they.
     pub fn draw_thumb(&self, canvas: &mut Canvas<'_>, rows: Rect, len: usize) {
         if self.page > 0 && len > self.page {
             let size = (self.page * self.page / len).max(1);

@@ -78,7 +78,7 @@ pub fn ratio(ratio: f64) -> String {
     }
 }
 
-/// A file's ratio, or `dup`.
+/// A file's compression ratio as text, or `dup` if it is a copy of another file.
 pub fn ratio_of(file: &File) -> String {
     match file.ratio() {
         Some(_) if file.duplicate => "dup".to_owned(),

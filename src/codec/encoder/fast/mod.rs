@@ -12,10 +12,10 @@ use crate::machine::compiled_for;
 use parse::Parser;
 use write::BatchWriter;
 
-/// The text that is parsed between two looks at the batch's size.
+/// How many bytes are parsed between two checks whether the batch (tokens that share Huffman codes) is full.
 const STEP: usize = 16 << 10;
 
-/// A batch ends once it has this many symbols. Fewer follow the data better, and spend more on codes.
+/// The symbols after which new Huffman codes begin. Fewer follow the data better, and spend more on codes.
 const BATCH_SYMBOLS: usize = 24 << 10;
 
 /// The bytes of text that are coded between two reports of progress.

@@ -25,7 +25,7 @@ const SHORT_WINDOW: usize = 128 << 10;
 /// A match shorter than this is compared with a long one a byte away. More is smaller and slower.
 const GOOD_LEN: usize = 32;
 
-/// The search takes longer strides by one for this many literals in a row, up to [`LONGEST_STRIDE`].
+/// How many literals in a row make the match search skip one more byte a step, up to [`LONGEST_STRIDE`].
 const LITERALS_PER_STRIDE: usize = 256;
 const LONGEST_STRIDE: usize = 15;
 
@@ -79,7 +79,7 @@ fn gain(len: usize, distance: usize) -> isize {
     4 * len as isize - (distance | 1).ilog2() as isize
 }
 
-/// Whether nearly all of a sample is DNA, or was spelt so by a filter.
+/// Whether nearly all of a sample of `text` is DNA letters, by origin or through a filter.
 fn is_bases(text: &[u8]) -> bool {
     let sample = text.iter().step_by(text.len() / 64 + 1);
     let others = sample

@@ -17,19 +17,19 @@ use crate::machine::chunk;
 /// The bytes that one step of copying literals moves.
 const WIDE: usize = 32;
 
-/// The most extra bits of a factor.
+/// The most raw bits that a match takes beside its Huffman-coded symbols.
 const EXTRA_BITS: usize = 64;
 
-/// A place in a batch at which bits are counted, since a part of the block ends there or close by.
+/// A point among the tokens at which the bits so far are counted, since a file ends there or close by.
 #[derive(Debug, Clone, Copy, Default)]
 struct Cut {
     position: usize,
-    /// How many symbols precede the cut in each column: literals, heads, lengths and runs.
+    /// How many symbols of each kind precede this point: for literals, distances, lengths and runs.
     symbols: [usize; 4],
     extra_bits: usize,
 }
 
-/// Writes one block's factors and literals as batches of Huffman-coded columns.
+/// Writes one block's matches and literals in batches, each with a Huffman code for every kind of symbol.
 pub struct BatchWriter {
     pub ledger: Ledger,
     pub stats: Stats,
@@ -52,7 +52,7 @@ impl BatchWriter {
         }
     }
 
-    /// Appends the batch for `range` of the text to `out`. Literals follow its `factors`.
+    /// Appends the Huffman-coded tokens for `range` of the text to `out`. Literals follow its `factors`.
     #[inline(always)]
     pub fn write(
         &mut self,
@@ -145,7 +145,7 @@ impl BatchWriter {
         self.stats.distance += tally(count as u64 - repeats.count, copied as u64 - repeats.bytes);
     }
 
-    /// Charges the parts for the symbols between each two cuts of the batch that begins at `start`.
+    /// Adds the bits of the batch of tokens at `start` to the files that they cover, by the code `lengths`.
     fn charge(&mut self, start: usize, lengths: &[Lengths; 4]) {
         let mut from = Cut {
             position: start,
@@ -171,8 +171,8 @@ impl BatchWriter {
     }
 }
 
-/// Cuts the `run` of literals from `here` on wherever a part ends, and at its own end. Returns the
-/// position past which the next cut is due, where the factor after the run stops at `end`.
+/// Adds points at which bits are counted to `cuts`, wherever a file or the `run` of literals from `here`
+/// ends. Returns the position past which the next is due, where the match after the run stops at `end`.
 #[cold]
 fn cut(ledger: &Ledger, mut here: Cut, run: usize, end: usize, cuts: &mut Vec<Cut>) -> usize {
     let run_end = here.position + run;

@@ -16,7 +16,7 @@ const REGION_LEN: usize = 64 << 10;
 /// afar, and the delta filter would hide that.
 const ELF_MAGIC: &[u8] = b"\x7fELF";
 
-/// A range of a block, within one file and one stretch, that gets one filter.
+/// A range of a block that gets one filter. It lies within one file and one checksummed part of the block.
 pub struct Region {
     pub range: Range<usize>,
     pub part: usize,
@@ -36,7 +36,7 @@ impl Region {
         }
     }
 
-    /// Whether `next`, the region after this one, lies in the same file and stretch.
+    /// Whether `next`, the region after this one, lies in the same file and the same checksummed part of the block.
     pub fn adjoins(&self, next: &Self) -> bool {
         next.part == self.part && !next.range.start.is_multiple_of(STRETCH_LEN)
     }
@@ -53,7 +53,7 @@ impl Region {
     }
 }
 
-/// The regions of a block whose parts end at `part_ends`, with the filters that a level `allows`.
+/// Cuts a block whose files end at `part_ends` into ranges, each with a filter that the level `allows`.
 pub fn plan(block: &[u8], part_ends: &[usize], allows: fn(Filter) -> bool) -> Vec<Region> {
     let (mut regions, mut at) = (Vec::new(), 0);
     for (part, &end) in part_ends.iter().enumerate() {
@@ -94,7 +94,7 @@ pub fn plan(block: &[u8], part_ends: &[usize], allows: fn(Filter) -> bool) -> Ve
     regions
 }
 
-/// Whether so little of `regions` is compressible that it is not worth a text.
+/// Whether so little of a block's `regions` is compressible that the whole block is best stored as it is.
 pub fn is_noise(regions: &[Region]) -> bool {
     let kept = regions
         .iter()

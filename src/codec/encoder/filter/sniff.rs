@@ -5,7 +5,7 @@ use crate::codec::filter::Filter;
 use crate::codec::filter::branch::x86_operand;
 use crate::codec::logistic::{BIT, Cost};
 
-/// The shortest region that gets a filter. Less tells too little, and a segment costs a few bytes.
+/// The fewest bytes that get a filter. Fewer are too small a sample, and naming a filter costs a few bytes.
 pub const LEAST: usize = 2048;
 
 /// The record sizes that the delta filter is tried with.
@@ -49,7 +49,7 @@ pub fn sniff(region: &[u8], address: u32) -> Filter {
     }
 }
 
-/// Whether text stands between the noise, as the names do in a zip file. A sample would miss it.
+/// Whether text stands within random-looking bytes, as the names do in a zip file. A sample would miss it.
 fn has_labels(region: &[u8]) -> bool {
     let rows = region.as_chunks::<16>().0;
     let is_ascii =

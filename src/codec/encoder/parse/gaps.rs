@@ -11,20 +11,20 @@ use std::ops::Range;
 use crate::colex::{KEY_LEN, PAD, Sections};
 use crate::machine::{Isa, OutOfMemory, Table, prefetch, word};
 
-/// Gaps start and end at multiples of this, so that one small table leads past them.
+/// The skipped middles of long repeats start and end at multiples of this, so that a small table maps past them.
 pub const CELL: usize = 16;
 
-/// The fewest bytes that stay at the start of a repeat, where the parse chooses among its sources.
+/// The fewest bytes at a long repeat's start that are still searched, so that the parse can choose its source.
 const HEAD: usize = 8;
-/// The fewest bytes that stay at its end, where the parse chooses the next factor. They include a key.
+/// The fewest bytes at a long repeat's end that are still searched, for the next match. They include a sort key.
 const TAIL: usize = KEY_LEN + 8;
 
-/// A section spans at most this many times what its sort may take, which bounds the memory for its marks.
+/// A section of text, skipped repeats included, spans at most this many times the bytes sorted. That bounds memory.
 pub const SPAN: usize = 2;
 
-/// One prefix in `2^ANCHOR_BITS` is an anchor. Fewer are quicker, and miss more of the shorter repeats.
+/// One position in `2^ANCHOR_BITS` is hashed to find long repeats. Fewer are quicker, and miss more short ones.
 const ANCHOR_BITS: u32 = 4;
-/// The positions whose anchors are looked up together, so that their cache misses overlap.
+/// How many positions the search for long repeats looks up together, so that their cache misses overlap.
 const BATCH: usize = 512;
 
 /// The bytes `start..end` of the text, which also stand `distance` earlier.
@@ -42,27 +42,27 @@ pub struct Gap {
     pub start: usize,
     /// The byte after the last that is left out.
     pub end: usize,
-    /// Where the repeat starts and ends, within its lane.
+    /// Where the whole repeat starts and ends, clipped to the range that one thread parses.
     pub repeat: [u32; 2],
     /// How much earlier the repeat's source stands.
     pub distance: u32,
 }
 
 impl Gap {
-    /// The first position after the gap at which a token may start: the sort has seen its whole key.
+    /// The first position after the skipped bytes at which a token may start: its sort key lies wholly past them.
     #[inline(always)]
     pub fn resume(&self) -> usize {
         self.end + KEY_LEN
     }
 
-    /// Those of the ascending `gaps` that start in `range`.
+    /// The skipped middles of repeats, among the ascending `gaps`, that start in `range`.
     pub fn among<'a>(gaps: &'a [Self], range: &Range<usize>) -> &'a [Self] {
         let [first, end] =
             [range.start, range.end].map(|at| gaps.partition_point(|gap| gap.start < at));
         &gaps[first..end]
     }
 
-    /// The gaps of at least `least` bytes that the ascending `repeats` give within `lane`.
+    /// The middles of the ascending `repeats` that can be skipped within the range `lane`, of `least` bytes or more.
     pub fn within(lane: &Range<usize>, repeats: &[Repeat], least: usize) -> Vec<Self> {
         let first = repeats.partition_point(|repeat| repeat.end as usize <= lane.start);
         let inside = repeats[first..]
@@ -86,8 +86,8 @@ impl Gap {
     }
 }
 
-/// The fewest sections for a text of `len` bytes with these `repeats`, such that the sort of none takes
-/// much more than `most` bytes, and none spans more than [`SPAN`] times that.
+/// Cuts a text of `len` bytes into the fewest sections such that none has much more than `most` bytes
+/// to sort, without the middles of `repeats`, and none spans more than [`SPAN`] times that.
 pub fn sections(len: usize, repeats: &[Repeat], least_gap: usize, most: usize) -> Sections {
     let sorted = |range: Range<usize>| {
         let gaps = Gap::within(&range, repeats, least_gap);
@@ -109,17 +109,17 @@ pub fn outside(range: Range<usize>, gaps: &[Gap]) -> impl Iterator<Item = Range<
     starts.zip(ends).map(|(start, end)| start..end)
 }
 
-/// The most memory that the gaps of a text of `len` bytes take.
+/// The most memory that finding and listing the long repeats of a text of `len` bytes takes.
 pub fn memory(len: usize) -> u64 {
     (len / (CELL + (HEAD + TAIL).next_multiple_of(CELL)) * size_of::<Gap>()) as u64
 }
 
-/// The slots of the table of anchors for a text of `len` bytes.
+/// The entries in the hash table that finds the long repeats of a text of `len` bytes.
 fn slots(len: usize) -> usize {
     (len >> ANCHOR_BITS).clamp(64, 1 << 21).next_power_of_two()
 }
 
-/// The repeats in a padded `text` that may give a gap of `least_gap` bytes, in order and without overlap.
+/// The repeats in a padded `text` whose skippable middle may reach `least_gap` bytes, in order and without overlap.
 #[inline(always)]
 pub fn find_repeats(
     isa: impl Isa,

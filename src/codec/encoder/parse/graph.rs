@@ -10,8 +10,8 @@ use crate::codec::logistic::{BIT, Cost};
 use crate::codec::token::{Finder, History, Kind, Name};
 use crate::machine::{Isa, LANES, Offer};
 
-/// Past this many positions a window ends at the next likely token boundary, and at twice as many
-/// it ends regardless.
+/// The shortest-path parse settles its choices at the next likely token boundary past this many
+/// positions, and at twice as many regardless.
 pub const WINDOW: usize = 1024;
 pub const NODES: usize = 2 * WINDOW + PRICED_LENS + 2 * LANES;
 
@@ -19,7 +19,7 @@ const UNREACHED: Cost = Cost::MAX / 2;
 /// The value in [`Graph::arrivals`] for a node that is best reached by a literal.
 pub const LITERAL: u32 = u32::MAX;
 
-/// A factor that starts at the node `from`. It ends at the node whose arrival it is.
+/// A match as an edge of the parse's graph, from the node `from` to the node that records it.
 #[derive(Clone, Copy)]
 pub struct Edge {
     pub from: u32,
@@ -28,7 +28,7 @@ pub struct Edge {
     pub finder: Finder,
 }
 
-/// A factor too long to price at every length. The best one ends the window.
+/// A match too long to price at every length. The best such match ends the present shortest-path search.
 #[derive(Clone, Copy)]
 pub struct Long {
     pub edge: Edge,
@@ -42,12 +42,12 @@ pub struct Graph {
     pub costs: [Cost; NODES],
     pub arrivals: [u32; NODES],
     pub histories: [History; NODES],
-    /// The position in the text of each node that was visited. No node stands for one in a gap.
+    /// The position in the text of each visited node. The skipped middles of long repeats have no nodes.
     pub positions: [u32; NODES],
-    /// The lane's gaps that the search has not passed, in order.
+    /// The middles of long repeats that the search has yet to skip, in order.
     pub gaps: Vec<Gap>,
     next_gap: usize,
-    /// The last node before the next gap.
+    /// The last node before the next skipped middle of a long repeat.
     pub wall: usize,
     pub edges: Vec<Edge>,
     /// The furthest node that some token is known to reach.
@@ -77,7 +77,7 @@ impl Graph {
         })
     }
 
-    /// Starts a window whose first node has this history.
+    /// Starts a new shortest-path search at `position`, with the recent distances and token kinds in `history`.
     #[inline(always)]
     pub fn restart(&mut self, position: usize, history: History) {
         self.next_gap = self.gaps.partition_point(|gap| gap.start < position);
@@ -113,7 +113,7 @@ impl Graph {
         }
     }
 
-    /// Sets the wall for the next gap, seen from `node`.
+    /// Works out, from `node`, the last node before the next skipped middle of a long repeat.
     #[inline(always)]
     fn find_wall(&mut self, node: usize) {
         let next = self.gaps.get(self.next_gap);
@@ -122,8 +122,8 @@ impl Graph {
         });
     }
 
-    /// Goes from the wall to the first node past its gap. If no factor has got there, the gap's own
-    /// repeat does, at a price that any other would have beaten.
+    /// Steps over the skipped middle of a long repeat, to the first node past it. If no match has got
+    /// there, the repeat itself does, at a price that any other would have beaten.
     #[inline(always)]
     pub fn pass_gap(&mut self) {
         let (node, gap) = (self.wall, self.gaps[self.next_gap]);
@@ -144,7 +144,7 @@ impl Graph {
         self.find_wall(node + 1);
     }
 
-    /// Adds a factor that is long or meets a gap, as [`offer`](Self::offer) does any other.
+    /// Adds a match that is long or runs into a skipped repeat, as [`offer`](Self::offer) does any other.
     #[inline(always)]
     fn offer_far(&mut self, isa: impl Isa, edge: Edge, base: Cost, lengths: &[Cost], len: usize) {
         let (from, start) = (
@@ -200,7 +200,7 @@ impl Graph {
     fn offer_long(&mut self, long: Long) {
         /// What it is worth for a long factor to reach one byte further.
         const BYTE: Cost = BIT;
-        /// The most that reaching further is worth.
+        /// The most credit, in bits, that a long match gets for reaching further than another.
         const MOST: Cost = 24 * BIT;
         let better = self.long.is_none_or(|best| {
             long.cost - ((long.end as Cost - best.end as Cost) * BYTE).clamp(-MOST, MOST)

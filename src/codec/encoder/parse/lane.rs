@@ -7,28 +7,28 @@ use crate::codec::encoder::filter::ByteCounts;
 use crate::codec::encoder::settings::{Search, Settings};
 use crate::codec::logistic::BIT;
 
-/// The most bytes in a lane. Eight make an epoch, and keep as many cores busy.
+/// The most bytes that one thread parses in one go. Eight such ranges are parsed side by side.
 pub const LANE_LEN: usize = 32 << 10;
 
-/// A *lane*: up to [`LANE_LEN`] bytes of one epoch and one stretch, which one thread parses.
+/// A *lane*: up to [`LANE_LEN`] consecutive bytes of text, which one thread parses.
 #[derive(Clone)]
 pub struct Lane<'a> {
-    /// Where the lane lies in the padded text.
+    /// Where the bytes to parse lie in the padded text.
     pub range: Range<usize>,
-    /// Whether the lane starts a stretch, and so a new run of literals.
+    /// Whether these bytes start a stretch (a checksummed part of the block), and so a new run of literals.
     pub starts_stretch: bool,
-    /// Where the lane's stretch ends in the padded text.
+    /// The text position that no match may pass: the end of the block's checksummed part that holds these bytes.
     pub stretch_end: usize,
-    /// The search that suits the size of the lane's alphabet.
+    /// The hash tables to search, chosen by the size of these bytes' alphabet.
     pub search: &'a Search,
-    /// Roughly how many bits a literal of this lane takes.
+    /// Roughly how many bits a literal takes in these bytes.
     pub literal_bits: i32,
-    /// The middles of the lane's long repeats, in order.
+    /// The middles of the long repeats in these bytes, which the parse skips, in order.
     pub gaps: &'a [Gap],
 }
 
 impl<'a> Lane<'a> {
-    /// The lanes of `text[range]`, in a text whose stretches lie between the ascending `bounds`.
+    /// Cuts `text[range]` into ranges for one thread each to parse. None crosses one of the ascending `bounds`.
     pub fn split(
         text: &[u8],
         range: Range<usize>,

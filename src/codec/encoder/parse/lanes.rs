@@ -13,29 +13,29 @@ use crate::codec::encoder::settings::{Effort, Settings};
 use crate::codec::token::Factor;
 use crate::machine::{Cpu, OutOfMemory, compiled_for, share};
 
-/// What one thread needs to parse a lane.
+/// The buffers and tables that one thread needs to parse its range of the text.
 struct LaneParser {
     finder: MatchFinder,
     seeder: SeedFinder,
     parser: Optimal,
 }
 
-/// One piece of an epoch's work, which any thread may take.
+/// One task in a round of parallel parsing, which any thread may take.
 enum EpochWork<'a> {
     /// Work that the parser's caller wants done meanwhile.
     Beside(&'a mut (dyn FnMut() + Send)),
-    /// Linking each position of the next epoch to earlier ones with the same hash.
+    /// Linking each position of the next round's text to earlier ones with the same hash.
     Link(&'a mut Linker, &'a mut Links),
     Parse(&'a Lane<'a>, &'a mut Vec<Factor>),
 }
 
 /// The shortest-path parse of a text.
 pub struct Lanes<'a> {
-    /// The marks and prices that all lanes of an epoch start from.
+    /// The match sources and prices that all threads of a round of parsing start from.
     pub sources: Sources<'a>,
     effort: Effort,
     linker: Linker,
-    /// The links to earlier positions, for this epoch and for the next.
+    /// The links to earlier positions that hash alike, for this round of parsing and for the next.
     links: [Links; 2],
     is_linked: bool,
     workers: Vec<LaneParser>,
@@ -43,7 +43,7 @@ pub struct Lanes<'a> {
 }
 
 impl<'a> Lanes<'a> {
-    /// A parser at the start of a padded text, whose sections have up to `section_len` bytes.
+    /// A parser at the start of a padded text, which is suffix-sorted in parts of up to `section_len` bytes.
     pub fn new(
         text: &'a [u8],
         settings: &'a Settings,
@@ -65,7 +65,7 @@ impl<'a> Lanes<'a> {
         })
     }
 
-    /// The most memory that a parser takes on one thread, beside the section.
+    /// The most memory that a parser takes on one thread, beside the suffix sort.
     pub fn memory(settings: &Settings, len: usize, section_len: usize) -> u64 {
         Sources::memory(settings, len, section_len)
             + Linker::memory(settings.wide.probes, len)
@@ -79,8 +79,8 @@ impl<'a> Lanes<'a> {
         (2 * (tries + 2) * LANE_LEN.min(len) * size_of::<Match>() + (2 << 20)) as u64
     }
 
-    /// Appends the factors of an epoch's `lanes`, found on up to `threads` threads. The threads
-    /// also call `beside`, and link the positions of the `next` epoch.
+    /// Appends the matches chosen for the text ranges `lanes`, parsed on up to `threads` threads. The
+    /// threads also call `beside`, and hash the positions of the `next` ranges.
     pub fn parse(
         &mut self,
         cpu: Cpu,

@@ -7,7 +7,7 @@ use crate::codec::token::{Factor, Finder, Kind, Name, Recent};
 use crate::colex::{CutCounts, Lsh, PAD, Seed, Shape, same_group};
 use crate::machine::{Isa, OutOfMemory, Table, inlined, prefetch, word};
 
-/// Each time a run has grown by `2^STRIDE_BITS` searches, the search steps over one more position.
+/// After every `2^STRIDE_BITS` searches in a row that find no match, the search steps over one more position.
 const STRIDE_BITS: u32 = 5;
 
 /// A factor and the bits that it saves over literals.
@@ -15,19 +15,19 @@ const STRIDE_BITS: u32 = 5;
 struct Choice {
     len: u32,
     distance: u32,
-    /// The index of the factor's source in the cut order, if the LSH found it.
+    /// The source's index among the match sources that follow the same byte, if the LSH found it.
     index: Option<u32>,
     gain: i32,
 }
 
-/// The state of a lazy parse: its position, and the marks and distances of the tokens so far.
+/// The state of a lazy parse: its position, and the match sources and distances that its tokens have left.
 struct Path<'a> {
     text: &'a [u8],
     position: usize,
     cut: CutCounts,
     lsh: Lsh,
     recent: Recent,
-    /// Whether the last token was a literal of the same stretch.
+    /// Whether a run of literals is open, so that the next literal starts no new one.
     in_run: bool,
 }
 
@@ -68,7 +68,7 @@ impl Latest<'_> {
 }
 
 impl<'a> Lazy<'a> {
-    /// A parser at the start of a padded text. It uses at most two of the probes in `settings`.
+    /// A parser at the start of a padded text. It uses at most two of the plain hash tables in `settings`.
     pub fn new(
         text: &'a [u8],
         settings: &Settings,
@@ -101,7 +101,7 @@ impl<'a> Lazy<'a> {
             + Lsh::memory(settings.wide.cut.len(), settings.lsh_bits(len))
     }
 
-    /// Appends the factors that start in the next lane. The last may go on to the end of its stretch.
+    /// Appends the matches that start in the range `lane`. The last may run past it, up to its `stretch_end`.
     #[inline(always)]
     pub fn parse(&mut self, isa: impl Isa, lane: &Lane<'_>, factors: &mut Vec<Factor>) {
         let mut tables = self

@@ -14,8 +14,8 @@ const WAYS: usize = 4;
 /// How many positions ahead a bucket is prefetched.
 const AHEAD: usize = 16;
 
-/// For each position of an epoch, the distances to earlier positions that hash alike: one for each
-/// try of each probe. Where there is none, the distance is 0 or huge.
+/// For each position of the text being parsed, the distances to earlier positions that hash alike: one
+/// for each entry tried in each hash table. Where there is none, the distance is 0 or huge.
 pub struct Links {
     distances: Table<u32>,
     start: usize,
@@ -23,7 +23,7 @@ pub struct Links {
 }
 
 impl Links {
-    /// Room for the links of one epoch of a text of `len` bytes.
+    /// Room for the candidate distances of one round of parsing, in a text of `len` bytes.
     pub fn new(probes: &[Probe], len: usize) -> Result<Self, OutOfMemory> {
         let len = len.min(EPOCH_LEN);
         let distances = Table::zeroed(tries(probes) * len)?;
@@ -59,13 +59,13 @@ impl Linker {
         })
     }
 
-    /// The memory that a linker takes, with the links of two epochs.
+    /// The memory that the hash tables take, with the candidate distances of two rounds of parsing.
     pub fn memory(probes: &[Probe], len: usize) -> u64 {
         let buckets: usize = probes.iter().map(|probe| probe.buckets(len)).sum();
         4 * (WAYS * buckets + 2 * tries(probes) * len.min(EPOCH_LEN)) as u64
     }
 
-    /// Fills `links` for the lanes of the next epoch.
+    /// Hashes the positions of the text ranges `lanes`, and fills `links` with their candidate distances.
     #[inline(always)]
     pub fn link<'a>(&mut self, text: &[u8], lanes: &'a [Lane<'a>], links: &mut Links) {
         links.start = lanes.first().map_or(0, |lane| lane.range.start);

@@ -41,7 +41,7 @@ pub struct Match {
 
 #[derive(Clone, Copy, Default)]
 struct Candidate {
-    /// A position within the match, or at its end.
+    /// A position within the candidate match, or at its end.
     at: u32,
     distance: u32,
     /// The shortest match worth keeping.
@@ -49,7 +49,7 @@ struct Candidate {
     finder: Finder,
 }
 
-/// Finds the matches of one lane after another, and keeps its buffers between them.
+/// Finds the matches in one range of text after another, and keeps its buffers between them.
 pub struct MatchFinder {
     /// The latest verified match for each hashed distance.
     recent: Box<[Match; RECENT]>,
@@ -70,7 +70,7 @@ impl MatchFinder {
         }
     }
 
-    /// The matches inside `lane`, ordered by start. Neighbours are followed if there is a `section`.
+    /// The matches in the range `lane`, by start. With a sorted `section`, co-lex neighbours are tried too.
     #[inline(always)]
     pub fn search(
         &mut self,
@@ -212,7 +212,7 @@ impl MatchFinder {
         reach
     }
 
-    /// Sorts the matches found in `lane` by their start, with a counting sort.
+    /// Sorts the matches found in the text range `lane` by their start, with a counting sort.
     #[inline(always)]
     fn sort(&mut self, lane: &Range<usize>) {
         self.starts.clear();

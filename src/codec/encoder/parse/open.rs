@@ -16,7 +16,7 @@ pub struct Open {
     pub end: u32,
     pub distance: u32,
     pub cost: Cost,
-    /// What the price of any factor to the match's end is lowered by, for the bytes that agree after that.
+    /// A discount on this match if it is taken to its end, earned by the bytes that agree again soon after.
     pub credit: Cost,
     pub class: Class,
     pub finder: Finder,
@@ -27,14 +27,14 @@ pub struct Open {
 pub struct OpenMatches {
     pub matches: [Open; MAX_OPEN],
     pub count: usize,
-    /// How many of the lane's matches were opened.
+    /// How many of the matches found, in order of start, have been taken into view.
     opened: usize,
     /// The match that reaches furthest, and of several the cheapest.
     furthest: Open,
 }
 
 impl OpenMatches {
-    /// Forgets all matches, for the start of a new lane.
+    /// Forgets all matches, before a new range of text is parsed.
     pub fn restart(&mut self) {
         (self.count, self.opened, self.furthest) = (0, 0, Open::default());
     }

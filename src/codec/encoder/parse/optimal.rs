@@ -18,15 +18,15 @@ use crate::codec::token::{Factor, Finder, History, Kind, Name};
 use crate::colex::{Offset, Row, same_group};
 use crate::machine::{Isa, OutOfMemory, word};
 
-/// The fewest positions in a window. More spares the work of starting one.
+/// The fewest positions that one shortest-path search covers. More spares the work of starting one.
 const LEAST_WINDOW: usize = 32;
 
-/// Few factors cost less than this, but for repeats. More is quicker, and overlooks more of them.
+/// The least price assumed for a match at a new distance. More is quicker, and overlooks more matches.
 const LEAST_FACTOR: Cost = 10 * BIT;
-/// Few factors with an offset in the frozen order cost less than this.
+/// The least price assumed for a match that is named by an offset among the older, co-lex sorted sources.
 const LEAST_FROZEN: Cost = 11 * BIT;
 
-/// The text, marks and matches that the parse of one lane reads and never changes.
+/// The text, match sources and matches that one thread's parse reads and never changes.
 #[derive(Clone, Copy)]
 struct LaneInput<'a> {
     text: &'a [u8],
@@ -48,11 +48,11 @@ struct Origin {
     cost: Cost,
 }
 
-/// The shortest-path parser of one lane at a time, with the buffers that it keeps between them.
+/// The shortest-path parser of one range of text at a time, with the buffers that it keeps between them.
 pub struct Optimal {
     graph: Box<Graph>,
     open: OpenMatches,
-    /// How many of the lane's seeded factors start before the present position.
+    /// How many of the matches that the locality-sensitive hash found start before the present position.
     passed: usize,
     path: Path,
 }
@@ -68,7 +68,7 @@ impl Optimal {
         })
     }
 
-    /// Fills `factors` with those of a cheap path through `lane`, which has these `matches`.
+    /// Fills `factors` with the matches of a cheap parse of the text range `lane`, chosen among `matches`.
     #[inline(always)]
     pub fn parse(
         &mut self,
@@ -101,7 +101,7 @@ impl Optimal {
         }
     }
 
-    /// Builds one window's graph, and returns the node where its path ends.
+    /// Runs one shortest-path search over the next positions, and returns the node where its path ends.
     #[inline(always)]
     fn search(&mut self, isa: impl Isa, input: &LaneInput<'_>) -> usize {
         self.graph.restart(self.path.position, self.path.history);
@@ -145,7 +145,7 @@ impl Optimal {
         }
     }
 
-    /// Passes the lane's seeded factors up to `position`, and returns those that start there.
+    /// Moves through the matches that the LSH found up to `position`, and returns those that start there.
     #[inline(always)]
     fn seeded_at<'a>(&mut self, input: &LaneInput<'a>, position: usize) -> &'a [Seeded] {
         let rest = &input.seeded[self.passed..];
@@ -167,8 +167,8 @@ impl Optimal {
         &rest[before..][..here]
     }
 
-    /// Adds to the graph every literal and factor that starts at `node`, or only the factors that the
-    /// LSH finds if it `is_skipped`. Those in the frozen order are `seeded`.
+    /// Adds to the graph every literal and match that starts at `node`, or only the matches that the
+    /// LSH finds if it `is_skipped`. `seeded` holds the LSH's matches from older, sorted sources.
     #[inline(always)]
     fn expand(
         &mut self,
@@ -300,7 +300,7 @@ impl Optimal {
         }
     }
 
-    /// Offers the open matches by distance, and by offset where their source is marked.
+    /// Adds the matches that cover this position to the graph: by distance, and by offset if the source has one.
     #[inline(always)]
     fn offer_matches(&mut self, isa: impl Isa, input: &LaneInput<'_>, origin: &Origin) {
         let (text, position) = (input.text, origin.position);
@@ -402,7 +402,7 @@ impl Optimal {
 }
 
 impl Origin {
-    /// This origin, for a factor whose price is lowered by `credit`.
+    /// This starting node with its cost lowered by `credit`, a discount for the match about to be priced.
     #[inline(always)]
     fn less(&self, credit: Cost) -> Self {
         Self {

@@ -7,10 +7,10 @@ use crate::codec::token::{Factor, History};
 use crate::colex::{CutCounts, Lsh, Mark, Marks, Row, Seed, Shape};
 use crate::machine::{Isa, OutOfMemory};
 
-/// The lane's own LSH has `2^OWN_BITS` buckets.
+/// The hash table of the match sources in a thread's own range of text has `2^OWN_BITS` buckets.
 const OWN_BITS: u32 = 11;
 
-/// Where the path so far ends, its history, and the prices and marks that it leaves.
+/// The state of one thread's parse: its position, recent tokens, prices and the match sources it has added.
 pub struct Path {
     pub position: usize,
     pub history: History,
@@ -35,7 +35,7 @@ impl Path {
         })
     }
 
-    /// Starts a lane at `start`, from what is committed.
+    /// Starts parsing a new range at `start`, from the prices and sources that all threads share.
     pub fn restart(&mut self, sources: &Sources<'_>, start: usize) {
         (self.position, self.history, self.in_run) = (start, sources.history, false);
         self.prices.copy_from(&sources.prices);
@@ -44,7 +44,7 @@ impl Path {
         self.lsh.clear();
     }
 
-    /// Moves past a window's `factors` to `end`, marks their prefixes, and learns their prices.
+    /// Accepts `factors` and moves to `end`: records token starts as match sources, and updates the prices.
     #[inline(always)]
     pub fn keep(
         &mut self,

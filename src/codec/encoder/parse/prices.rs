@@ -12,7 +12,7 @@ use crate::codec::symbol::NullCoder;
 use crate::codec::token::{History, Kind, Name, REPEATS};
 use crate::machine::{LANES, Nibbles, OutOfMemory};
 
-/// Lengths up to this are counted one by one, and longer ones by slot.
+/// Match lengths up to this are counted one by one for pricing, and longer ones on a log scale.
 const SHORT_LENS: u32 = 16;
 
 /// The low bits of a distance that are counted.
@@ -21,7 +21,7 @@ const LOW_BITS: u32 = 4;
 /// The longest length that has a price of its own.
 pub const PRICED_LENS: usize = 256;
 
-/// How many factors are chosen between two rebuilds of the tables. Fewer is fresher and slower.
+/// How many matches are chosen between two rebuilds of the price tables. Fewer is fresher and slower.
 const REFRESH: u32 = 384;
 
 const LENGTH_SYMBOLS: usize = SHORT_LENS as usize + 32;
@@ -71,7 +71,7 @@ impl<const N: usize, const LIMIT: u32> Histogram<N, LIMIT> {
     }
 }
 
-/// How a source is named, as far as that predicts the factor's length.
+/// The kind and rough size of a match's offset or distance, as the context that predicts its length.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Class(u8);
 
@@ -114,7 +114,7 @@ struct Tables {
     is_factor: [Probability; 256],
     /// The counts of each way to name a source, by the kinds of the last two tokens.
     choices: [Histogram<CHOICES, 512>; 16],
-    /// The counts of the slots of offsets and distances, for each kind of source but repeats.
+    /// How often offsets and distances of each rough size occur, for each kind of source but recent distances.
     slots: [Histogram<64, 2048>; 5],
     aligns: Histogram<{ 1 << LOW_BITS }, 2048>,
     lengths: [Histogram<LENGTH_SYMBOLS, 1024>; Class::COUNT],
@@ -185,13 +185,13 @@ impl Prices {
             .cost(context(history, text, position), text[position])
     }
 
-    /// The cost of a name's kind, or of a whole repeat, once a factor is certain.
+    /// The cost of saying how a match names its source, or which recent distance it uses, once a match is certain.
     #[inline(always)]
     pub fn choice(&self, history: &History, name: Name) -> Cost {
         self.tables.choices[usize::from(history.kinds & 15)].costs[choice(name)]
     }
 
-    /// The cost of the offset or distance in `name`, which must be no repeat.
+    /// The cost of the offset or distance in `name`, which must not stand for a recent distance.
     #[inline(always)]
     pub fn number(&self, name: Name) -> Cost {
         let (tables, slot) = (&*self.tables, Slot::of(name.number));
@@ -210,7 +210,7 @@ impl Prices {
         &self.tables.by_length[usize::from(class.0) % Class::COUNT]
     }
 
-    /// The whole cost of a factor that is no repeat, once it is certain.
+    /// The whole cost of a match that uses no recent distance, once it is known that a match comes next.
     #[inline(always)]
     pub fn factor(&self, history: &History, name: Name, len: u32) -> Cost {
         let len = self.lengths(Class::of(name))[PRICED_LENS.min(len as usize)];

@@ -11,18 +11,18 @@ use crate::machine::{OutOfMemory, Table};
 
 /// A sorted section of the text: each prefix's row in the BWT, and its two co-lex neighbours.
 pub struct Section {
-    /// Where the sorted text starts.
+    /// The position in the text at which the sorted part starts.
     base: usize,
-    /// By the prefix's length in the sorted text, which lacks the gaps.
+    /// Each prefix's row and neighbours, by its length in the sorted text, which lacks the middles of long repeats.
     places: Table<Place>,
-    /// For each cell of the text from `base` on, how much earlier it stands in the sorted text.
+    /// For each 16 bytes of the text from `base` on, how much earlier they stand once long repeats are cut out.
     to_sorted: Vec<u32>,
-    /// For each cell of the sorted text, how much later it stands in the text.
+    /// For each 16 bytes of the sorted text, which lacks long repeats, how much later they stand in the whole text.
     to_text: Vec<u32>,
 }
 
 impl Section {
-    /// Sorts `text[range]` without its `gaps`, after as many bytes as a text has padding.
+    /// Suffix-sorts `text[range]` without the middles of repeats in `gaps`, and with the padding's length before it.
     pub fn sort(text: &[u8], range: Range<usize>, gaps: &[Gap]) -> Result<Self, OutOfMemory> {
         let base = range.start - PAD;
         let (mut kept, mut len) = (Table::<u8>::zeroed(range.end - base)?, 0);
@@ -58,7 +58,7 @@ impl Section {
         sorted + self.to_text[(sorted as usize - 1) / CELL]
     }
 
-    /// The most memory that a section takes that has `len` bytes outside its gaps, which is while it is sorted.
+    /// The most memory that a sorted part of the text takes, which is during the sort of its `len` bytes.
     pub fn memory(len: usize) -> u64 {
         ((4 + size_of::<Place>()) * (len + PAD) + 4 * (1 + SPAN) * len / CELL) as u64
     }

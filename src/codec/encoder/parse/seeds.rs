@@ -10,10 +10,10 @@ use super::sources::Frozen;
 use crate::colex::{Hit, Seed};
 use crate::machine::{Isa, prefetch};
 
-/// The positions whose seeds are prefetched together before any is verified.
+/// How many positions' hash candidates are prefetched together before any is verified.
 const BATCH: usize = 128;
 
-/// A factor whose source is a marked prefix, which the LSH has found and the text has verified.
+/// A match that the locality-sensitive hash has found and the text has verified. It copies from a token's start.
 #[derive(Debug, Clone, Copy)]
 pub struct Seeded {
     pub start: u32,
@@ -21,7 +21,7 @@ pub struct Seeded {
     pub seed: Seed,
 }
 
-/// Finds the [`Seeded`] factors of one lane at a time, and keeps its buffers between lanes.
+/// Finds the [`Seeded`] matches of one range of text at a time, and keeps its buffers between them.
 #[derive(Default)]
 pub struct SeedFinder {
     hits: Vec<Hit>,
@@ -29,7 +29,7 @@ pub struct SeedFinder {
 }
 
 impl SeedFinder {
-    /// The factors within `lane` that the LSH of `frozen` seeds, ordered by start.
+    /// The matches in the text range `lane` that hashing finds among the older sources in `frozen`, by start.
     #[inline(always)]
     pub fn search(
         &mut self,

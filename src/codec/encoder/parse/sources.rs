@@ -13,18 +13,18 @@ use crate::colex::{
 };
 use crate::machine::{Isa, OutOfMemory, prefetch};
 
-/// How many factors or marks ahead their cache misses are started.
+/// How many matches or match sources ahead their memory is prefetched.
 const AHEAD: usize = 8;
 
-/// The encoder's side of the frozen order: the static BWT gives each prefix its row, and the marker its rank.
+/// The encoder's older match sources in co-lex order: the BWT gives each its row, and a counting bit set its rank.
 pub struct Frozen<'a> {
     pub section: Section,
     pub marker: Marker,
-    /// The marks in the order, each with its row.
+    /// A hash table of the sorted match sources, each with its BWT row.
     pub lsh: Lsh,
-    /// The order has the section's marks before this position.
+    /// The position before which this section's match sources are in the sorted order.
     pub horizon: usize,
-    /// The marks of the epoch before and of this one, lane by lane.
+    /// The match sources of the last round of parsing and of this one, which are not yet in the sorted order.
     waiting: [Vec<(&'a Search, Vec<Seed>)>; 2],
 }
 
@@ -51,7 +51,7 @@ impl Frozen<'_> {
         Ok(())
     }
 
-    /// Adds the marks of the epoch before the last to the frozen order.
+    /// Adds the match sources of the round of parsing before the last to the co-lex sorted ones.
     #[inline(always)]
     fn advance(&mut self, text: &[u8]) {
         self.waiting.swap(0, 1);
@@ -70,25 +70,25 @@ impl Frozen<'_> {
     }
 }
 
-/// The marks, orders and prices that the committed factors have left, from which each lane starts.
+/// The match sources and prices that the matches accepted so far have left. Each thread's parse starts from them.
 pub struct Sources<'a> {
     pub text: &'a [u8],
     pub settings: &'a Settings,
-    /// The most positions in a section.
+    /// The most positions in a section, the part of the text that is suffix-sorted as one.
     section_len: usize,
     pub marks: Marks,
     pub cut: CutCounts,
-    /// The marks, each with its index in the cut order.
+    /// A hash table of match sources, each with its index among those that follow the same byte.
     pub cut_lsh: Lsh,
     pub frozen: Option<Frozen<'a>>,
     pub prices: Prices,
     pub history: History,
-    /// Whether the last token was a literal of the same stretch.
+    /// Whether a run of literals is open, so that the next literal starts no new one.
     in_run: bool,
 }
 
 impl<'a> Sources<'a> {
-    /// The state at the start of a padded text, whose sections have up to `section_len` bytes.
+    /// No match sources yet, for a padded text that is suffix-sorted in parts of up to `section_len` bytes.
     pub fn new(
         text: &'a [u8],
         settings: &'a Settings,
@@ -122,7 +122,7 @@ impl<'a> Sources<'a> {
             + frozen as u64
     }
 
-    /// Drops the frozen order and the marks, which makes room for the next sort.
+    /// Drops the suffix sort and the match sources ranked by it, which makes room for the next sort.
     pub fn end_section(&mut self) -> Result<(), OutOfMemory> {
         self.frozen = None;
         self.marks = Marks::new(self.section_len, self.settings.sorted_len(self.section_len))?;
@@ -148,7 +148,7 @@ impl<'a> Sources<'a> {
         Ok(())
     }
 
-    /// Moves on to the next epoch.
+    /// Ends a round of parsing, which moves older match sources into the co-lex sorted order.
     #[inline(always)]
     pub fn end_epoch(&mut self) {
         if let Some(frozen) = &mut self.frozen {
@@ -156,7 +156,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// Commits the next lane's `factors`: gives each source its final name, and marks their prefixes.
+    /// Accepts the `factors` of the next range: settles how each names its source, and records new sources.
     #[inline(always)]
     pub fn commit(&mut self, isa: impl Isa, lane: &Lane<'a>, factors: &mut [Factor]) {
         let (mut position, mut seeds) = (lane.range.start, Vec::new());
@@ -197,7 +197,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// The cheapest valid name for the source of `factor`. An offset in the frozen order is exact already.
+    /// The cheapest valid way to name the source of `factor`. An offset among the sorted sources is kept.
     #[inline(always)]
     fn name(&self, factor: &Factor) -> Name {
         if let Some(repeat) = self.history.recent.name(factor.distance) {

@@ -50,7 +50,7 @@ pub fn lazy(
     Ok(())
 }
 
-/// Parses the text of `attempt` by shortest paths, into `sink`. With `sections`, it has a frozen order.
+/// Parses the text of `attempt` by shortest paths, into `sink`. With `sections`, it suffix-sorts them for sources.
 pub fn optimal(
     attempt: &mut Attempt<'_>,
     effort: Effort,

@@ -57,7 +57,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         }
     }
 
-    /// What the next sort covers, if it is needed from `position` on.
+    /// The range of text to suffix-sort next, if the parse needs it from `position` on.
     pub fn due_at(&self, position: usize) -> Option<Range<usize>> {
         self.ranges
             .front()
@@ -77,7 +77,7 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         }
     }
 
-    /// Starts on later sorts, and returns what is still spare.
+    /// Starts later suffix sorts on idle cores, and returns the cores and memory that are still spare.
     pub fn sort_ahead(&mut self, spare: Spare) -> Spare {
         let memory = self
             .ranges

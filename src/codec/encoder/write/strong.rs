@@ -12,7 +12,7 @@ use crate::machine::{Isa, OutOfMemory};
 pub struct StrongCoder {
     model: Strong,
     code: RansWriter,
-    /// The length of the latest run.
+    /// The length of the latest run of literals.
     run: usize,
 }
 

@@ -12,7 +12,7 @@ use crate::codec::token::{Factor, Finder, Kind, Recent};
 use crate::colex::PAD;
 use crate::machine::{Cpu, Isa, compiled_for};
 
-/// A run is coded, and charged to the parts of the block, this many literals at a time.
+/// How many literals of a run are coded at a time, before their bits are counted for their files.
 const CHARGED: usize = NOISE_LEN;
 
 /// A method's way to code tokens.
@@ -29,7 +29,7 @@ pub trait TokenCoder: Send {
     /// About the bits spent on the block so far.
     fn spent(&self) -> u64;
 
-    /// Appends the code of a stretch, and starts the next.
+    /// Appends the compressed bytes of the tokens so far to `stored`, and starts the block's next part.
     fn finish(&mut self, stored: &mut Vec<u8>);
 }
 
@@ -45,23 +45,23 @@ pub trait Sink: Send {
     fn finish(&mut self) -> Code;
 }
 
-/// Writes one block's factors and literals into stretches, and counts the bits of each file.
+/// Writes one block's matches and literals as its compressed parts, and counts the bits of each file.
 pub struct TokenWriter<'a, C> {
     cpu: Cpu,
     block: &'a [u8],
     layout: &'a Layout,
     coder: C,
-    /// What the first stretch's code starts with.
+    /// The bytes that go before the block's first token.
     preamble: Vec<u8>,
-    /// Where each stretch starts in the text, and where the last ends.
+    /// Where each stretch (a checksummed part of the block) starts in the text, and where the last ends.
     bounds: Vec<usize>,
-    /// The end of what is written. A run waits until its end is known.
+    /// The position in the text up to which tokens are written. A run of literals waits until its end is known.
     position: usize,
     distance: u32,
     stretches: Vec<Stretch>,
-    /// The stored bytes of the finished stretches.
+    /// The compressed size of the block's finished parts.
     bytes_out: usize,
-    /// The bits that the coder had spent when the last stretch was finished.
+    /// The bits that the coder had spent when it last finished a part of the block.
     spent: u64,
     noise: Option<NoiseGauge>,
     ledger: Ledger,
@@ -89,7 +89,7 @@ impl<'a, C: TokenCoder> TokenWriter<'a, C> {
         }
     }
 
-    /// Writes each of `factors` after its run, and then a run up to `end` if that is later.
+    /// Writes each of `factors` after the literals before it, and then the literals up to `end`, if any.
     #[inline(always)]
     fn tokens(&mut self, isa: impl Isa, factors: &[Factor], end: usize) {
         let text = self.layout.text();
@@ -143,7 +143,7 @@ impl<'a, C: TokenCoder> TokenWriter<'a, C> {
         self.advance(len, spent);
     }
 
-    /// Moves past `len` bytes, which took what was spent since `spent`.
+    /// Moves past `len` bytes, and counts for their files the bits written since the total was `spent`.
     #[inline(always)]
     fn advance(&mut self, len: usize, spent: &mut u64) {
         let before = std::mem::replace(spent, self.coder.spent());

@@ -3,7 +3,7 @@
 use super::form::{Form, MAX_FORM};
 use crate::codec::filter::values::{put_value, take_size};
 
-/// The most columns in a segment.
+/// The most columns of numerals that the filter for tables makes of one range of text.
 pub const MAX_COLUMNS: usize = 128;
 
 /// Describes one column: the numerals that stand at the same place in each record of a text.
@@ -35,7 +35,7 @@ impl Column {
         }
     }
 
-    /// Takes a column's description off `stored`, in a segment that has `count` columns.
+    /// Reads a column's description off the front of `stored`, where there are `count` columns in all.
     pub fn take(stored: &mut &[u8], count: usize) -> Option<Self> {
         let (marker, mut form, mut base) = (*stored.split_off_first()?, None, None);
         if let len @ 1.. = take_size(stored, MAX_FORM)? {

@@ -3,13 +3,13 @@
 /// The most digits in a number, so that it fits 64 bits with its sign.
 const MAX_DIGITS: usize = 18;
 
-/// The longest pattern, and the widest padding.
+/// The longest pattern of a number format, and its widest padding.
 pub const MAX_FORM: usize = 32;
 
-/// Room for any number in any form: the pattern, the digits that it has no place for, and a sign.
+/// Room for any number in any format: the pattern, the digits that it has no place for, and a sign.
 pub type Line = [u8; MAX_FORM + 21];
 
-/// One way to write numbers as text: with which marks, padding and trailing zeros.
+/// One way to write numbers as text: with which punctuation, padding and trailing zeros.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Form {
     /// Each `0` takes a digit, from the right, and other bytes stand for themselves: `0.00`, or `00:00:00`.
@@ -84,7 +84,7 @@ impl Form {
             .then_some((number, padding.len()))
     }
 
-    /// The plainest form of `numeral`, and the one that keeps all its places.
+    /// Two formats that may have written `numeral`: with one digit before its punctuation, and with all that it has.
     pub fn of(numeral: &[u8]) -> [Self; 2] {
         let unsigned = numeral.strip_prefix(b"-").unwrap_or(numeral);
         let blank = |&byte: &u8| if byte.is_ascii_digit() { b'0' } else { byte };

@@ -12,7 +12,7 @@ pub mod form;
 use super::values::{take_size, take_value, unfold_sign};
 use column::{Column, MAX_COLUMNS};
 
-/// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.
+/// Undoes the filter for tables and logs: fills `bytes` from the `text` and the `stored` bytes that it made.
 pub fn undo(text: &[u8], mut stored: &[u8], mut bytes: &mut [u8]) -> Option<()> {
     let count = take_size(&mut stored, MAX_COLUMNS)?;
     let column = |_| {

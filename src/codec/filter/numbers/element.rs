@@ -34,7 +34,7 @@ impl Element {
         })
     }
 
-    /// The bits that differ between an element and its key.
+    /// The bits to flip to turn an element into an unsigned number that sorts as it does, or back.
     #[inline(always)]
     fn flips(self, is_negative: bool) -> u64 {
         let sign = 1 << (8 * self.width - 1);
@@ -50,7 +50,7 @@ impl Element {
         bits >> (8 * self.width - 1) & 1 == 1
     }
 
-    /// The key of the element that `bytes` start with.
+    /// The element that `bytes` start with, as an unsigned number that sorts as the element does.
     #[inline(always)]
     pub fn key(self, bytes: &[u8]) -> u64 {
         let mut eight = [0; 8];
@@ -66,7 +66,7 @@ impl Element {
         bits ^ self.flips(self.sign(bits))
     }
 
-    /// Eight bytes that start with the element whose key is the low bits of `key`.
+    /// Eight bytes that start with the element whose sortable unsigned form is the low bits of `key`.
     #[inline(always)]
     pub fn bytes(self, key: u64) -> [u8; 8] {
         let bits = key ^ self.flips(!self.sign(key));

@@ -18,7 +18,7 @@ use predictor::{MAX_TAPS, MISSING, Tap, predict};
 /// The bits of a difference after its leading 1 that its symbol holds.
 pub const FINE: u32 = 2;
 
-/// Fills `bytes` from the `text` and the `stored` bytes that this filter made of them.
+/// Undoes the filter for number arrays: fills `bytes` from the `text` and the `stored` bytes that it made.
 pub fn undo(mut text: &[u8], mut stored: &[u8], bytes: &mut [u8]) -> Option<()> {
     let element = Element::from_id(take_size(&mut stored, 48)?)?;
     let (head, body) = bytes.split_at_mut_checked(take_size(&mut stored, element.width - 1)?)?;

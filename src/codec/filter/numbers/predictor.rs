@@ -1,18 +1,18 @@
 //! Predicts an element of an array from earlier ones.
 
-/// The value of an element that is a gap in the data, or lies before the first. It predicts nothing.
+/// The value of an array element that holds no data, or lies before the first. It predicts nothing.
 pub const MISSING: u64 = u64::MAX;
 
-/// The most taps of a predictor.
+/// The most earlier elements from which an element of an array is predicted.
 pub const MAX_TAPS: usize = 16;
 
-/// The binary places of a tap's weight.
+/// The fractional bits of an earlier element's weight in a prediction.
 pub const POINT: u32 = 8;
 
 /// An earlier element of an array, and its weight in the prediction of a later one.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Tap {
-    /// How many elements back the tap lies, from 1.
+    /// How many elements before the predicted one this element lies, from 1.
     pub lag: usize,
     pub weight: i64,
 }

@@ -9,12 +9,12 @@ use crate::colex::PAD;
 use crate::machine::{Portable, compiled_for};
 use crate::testing::{Random, padded, seeded};
 
-/// The marked prefixes, in a sorted vector.
+/// A plain model of the co-lex order for tests: the match sources in a sorted vector.
 #[derive(Default)]
 struct PlainOrder(Vec<usize>);
 
 impl PlainOrder {
-    /// The gap of `prefix`, its neighbours, and whether it is marked.
+    /// How many sources sort before `prefix`, its neighbours, and whether it becomes a source itself.
     fn land(&mut self, text: &[u8], prefix: usize) -> (usize, [u32; 2], bool) {
         let context = |prefix: usize| text[prefix - DEPTH..prefix].iter().rev();
         let found = self
@@ -35,8 +35,8 @@ impl PlainOrder {
     }
 }
 
-/// A padded text with twins and long ties, and the prefixes to land: dense enough for the cap, and
-/// for a tree of three levels.
+/// A padded text with many prefixes that end alike, and the prefixes to insert: dense enough for the
+/// cap on sources, and for a tree of three levels.
 fn landings() -> impl Strategy<Value = (Vec<u8>, Vec<usize>, Random)> {
     (any::<u64>(), 1..7000usize, 1..=4usize, 1..8usize).prop_map(|(seed, len, sigma, stride)| {
         let mut random = Random(seed);

@@ -5,10 +5,10 @@ use crate::tui::keys::Key;
 
 /// The ratio axis ends at two to the power of at most this.
 const MOST_DOUBLINGS: usize = 12;
-/// One file in this many may lie beyond the top, so that a few do not squeeze all the others.
+/// One file in this many may lie beyond the plot's top, so that a few do not squeeze all the others.
 const OUTLIERS: usize = 40;
 
-/// A file's place, from 0 to 1 rightwards and upwards.
+/// A file's place in the scatter plot, from 0 to 1 rightwards and upwards.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub struct Spot {
     pub x: f32,
@@ -86,7 +86,7 @@ impl Axes {
         })
     }
 
-    /// The position among `files` of the one that an arrow key leads to.
+    /// The index among `files` of the one that the `arrow` key leads to in the plot, starting at `from`.
     pub fn neighbour<'a>(
         &self,
         files: impl Iterator<Item = &'a File>,

@@ -6,7 +6,7 @@ use super::axes::{Axes, Spot};
 use super::looks::{LOOKS, look_of};
 use crate::tui::files::File;
 
-/// The files that fall into one cell.
+/// The files that fall into one character cell of the scatter plot.
 #[derive(Clone, Copy, Default)]
 pub struct Bin {
     pub by_look: [u32; LOOKS.len()],
@@ -36,7 +36,7 @@ impl Grid {
         self.area.y + u16::from(self.axes.duplicates > 0)
     }
 
-    /// The cell of a spot, and the Braille dot within it.
+    /// The character cell that a point of the plot falls into, and the Braille dot within it.
     pub fn locate(&self, spot: Spot) -> (Position, u8) {
         const DOTS: [[u8; 4]; 2] = [[1, 2, 4, 64], [8, 16, 32, 128]];
         let top = self.first_ratio_row();

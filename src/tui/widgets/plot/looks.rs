@@ -7,7 +7,7 @@ use ratatui::text::Span;
 use crate::tui::files::File;
 use crate::tui::widgets::theme;
 
-/// The mark and colour of each class. The first also serves classes that are not listed.
+/// The plot symbol and colour of each class of file. The first also serves classes that are not listed.
 pub const LOOKS: [(Class, char, Style); 7] = [
     (Class::Other, '×', theme::SAND),
     (Class::Code, '●', theme::BLUE),
@@ -24,7 +24,7 @@ pub fn look_of(file: &File) -> usize {
     found.unwrap_or(0)
 }
 
-/// The mark that stands for `file`, with a space after it.
+/// The symbol that stands for `file` in the plot, with a space after it.
 pub fn mark(file: &File) -> Span<'static> {
     let (_, glyph, style) = LOOKS[look_of(file)];
     Span::styled(format!("{glyph} "), style)

@@ -27,19 +27,19 @@ use crate::tui::files::File;
 use grid::{Bin, Grid};
 use looks::{LOOKS, look_of};
 
-/// With more files than this, the plot draws dots in place of a mark for each.
+/// With more files than this, the plot draws dots in place of a symbol for each.
 const CROWD: usize = 150;
-/// Among dots, a file keeps its mark if it takes one part in this many of the coded size.
+/// In a plot of dots, a file keeps its own symbol if it takes one part in this many of the compressed size.
 const HEAVY: u64 = 100;
-/// One file is named for every so many cells of the plot, the heaviest first.
+/// The plot labels one file for every so many character cells, the largest compressed size first.
 const CELLS_PER_NAME: u32 = 300;
-/// Up to this many files are all named, where they leave each other room.
+/// A plot of up to this many files labels them all, where they leave each other room.
 const FEW: usize = 12;
 /// The most columns that a file's name takes in the plot.
 const LABEL: u16 = 28;
-/// A cell with this many files may be shaded.
+/// A character cell of the plot with this many files may be shaded.
 const THICK: u32 = 12;
-/// The selected file's name may stand this many columns off, to get clear of a crowd.
+/// The most columns that the selected file's label may stand off from its point, to get clear of a crowd.
 const REACH: u16 = 24;
 
 /// The `files` of a scatter plot of ratio against the entropy of some `order`.
@@ -48,7 +48,7 @@ pub struct Plot<'a, I> {
     pub order: usize,
     /// The files that light up: the selected one, or all in the selected folder.
     pub lit: &'a [File],
-    /// What to say while no file has a place.
+    /// The message that the plot shows while it has no file to draw.
     pub when_empty: &'a str,
 }
 
@@ -136,8 +136,8 @@ fn draw_bins(canvas: &mut Canvas<'_>, grid: &Grid) {
     }
 }
 
-/// Draws the ratio that a coder would reach if it spent exactly the entropy on each byte. It shows
-/// through scattered dots, and gives way to marks and to thick cells.
+/// Draws the plot's curve: the ratio that a coder would reach if it spent exactly the entropy on each
+/// byte. It shows through scattered dots, and gives way to files' symbols and to crowded cells.
 fn draw_curve(canvas: &mut Canvas<'_>, grid: &mut Grid) {
     let mut curve = BTreeMap::<Position, u8>::new();
     let steps = 4 * (grid.area.width + 2 * grid.area.height);
@@ -159,7 +159,7 @@ fn draw_curve(canvas: &mut Canvas<'_>, grid: &mut Grid) {
     }
 }
 
-/// Draws the marks of `files`, the first on top. Beside a folder that is `lit`, others are muted.
+/// Plots the symbols of `files`, the first on top. While a folder's files are `lit`, others are muted.
 fn draw_marks(canvas: &mut Canvas<'_>, grid: &Grid, files: &[&File], lit: &[File]) {
     for &file in files.iter().rev() {
         let (_, mark, style) = LOOKS[look_of(file)];
@@ -171,14 +171,14 @@ fn draw_marks(canvas: &mut Canvas<'_>, grid: &Grid, files: &[&File], lit: &[File
     }
 }
 
-/// How many files a name may hide, and how many columns it may stand off from its mark.
+/// How many files a label in the plot may hide, and how many columns it may stand off from its file's symbol.
 #[derive(Clone, Copy, Default)]
 struct Leeway {
     files: u32,
     columns: u16,
 }
 
-/// Writes a file's name in the row of its mark, if there is a place: whole, near and hiding few.
+/// Labels a file in the plot, in the row of its symbol, if the name fits whole, near and hiding few others.
 fn draw_name(canvas: &mut Canvas<'_>, grid: &mut Grid, file: &File, style: Style, leeway: Leeway) {
     let Some((cell, _)) = grid.locate_file(file) else {
         return;

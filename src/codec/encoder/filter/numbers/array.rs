@@ -4,7 +4,7 @@ use crate::codec::encoder::filter::sample::entropy_of;
 use crate::codec::filter::numbers::{Element, Order};
 use crate::codec::logistic::BIT;
 
-/// Elements that follow each other through a part of a block.
+/// The type and alignment of an array of numbers that fills part of a block.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Array {
     pub element: Element,
@@ -14,7 +14,7 @@ pub struct Array {
 
 /// Whether a sample of some bytes looks like an array of numbers.
 pub enum Sniffed {
-    /// The bytes are such an array, and neighbouring elements are close in value.
+    /// The bytes are an array of numbers in which neighbouring elements are close in value.
     Smooth(Array),
     /// Nearly all elements are equal, whatever their kind.
     Constant,
@@ -28,7 +28,7 @@ struct Slice<'a> {
     bytes: &'a [u8],
 }
 
-/// How many slices of a region make up the sample from which its kind of array is guessed.
+/// How many short runs of a region's bytes are sampled to guess which kind of number array it holds.
 const SLICES: usize = 8;
 const SLICE: usize = 192;
 
@@ -36,7 +36,7 @@ const SLICE: usize = 192;
 pub const CHANNELS: usize = 4;
 
 impl Array {
-    /// How many bytes from `position` on come before the next element.
+    /// How many bytes lie from `position` to the next start of an element of the array.
     pub fn lead(self, position: usize) -> usize {
         (self.phase + self.element.width - position % self.element.width) % self.element.width
     }
@@ -48,7 +48,7 @@ impl Array {
         order == Order::Float || stride <= CHANNELS * width.min(4) || stride > 64
     }
 
-    /// The keys of the array's elements that lie within a slice of the sample.
+    /// The array's elements within a sampled run of bytes, each as an unsigned number that sorts as it does.
     fn keys(self, Slice { position, bytes }: Slice<'_>) -> impl Iterator<Item = u64> {
         let starts =
             (self.lead(position)..=bytes.len() - self.element.width).step_by(self.element.width);

@@ -85,12 +85,12 @@ pub fn apply(bytes: &[u8], array: Array, position: usize) -> Option<Rewrite> {
     Some(Rewrite { text, stored })
 }
 
-/// An array's elements as the predictor sees them: as keys, or as ranks in a palette.
+/// An array's elements as the predictor sees them: unsigned numbers in order of value, or ranks in a palette.
 struct Ranked {
-    /// Each element's key, or with a palette its rank. An element that is the fill is [`MISSING`].
+    /// Each element as an unsigned number, or its rank in the palette. The no-data value is [`MISSING`].
     values: Vec<u64>,
     palette: Vec<u64>,
-    /// The key that stands where there is no data, as over land in a map of the sea.
+    /// The value that stands where there is no data, as over land in a map of the sea.
     fill: Option<u64>,
 }
 
@@ -140,7 +140,7 @@ fn step_bits(values: &[u64]) -> u64 {
         .sum()
 }
 
-/// Whether `key` comes in long runs, or lies far from its neighbours.
+/// Whether `key` seems to stand for "no data" among `keys`: it comes in long runs, or lies far from its neighbours.
 fn is_fill(keys: &[u64], key: u64) -> bool {
     let (mut within, mut edges, mut edge_bits, mut others, mut other_bits) = (0, 0, 0, 1, 0);
     for &[a, b] in keys.array_windows() {
