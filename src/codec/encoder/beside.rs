@@ -76,6 +76,22 @@ impl Observer for FirstObserver<'_> {
     }
 }
 
+/// The observer of an encoder that runs after a block seemed done. It repeats the `last` report.
+pub struct Overtime<'a> {
+    pub observer: &'a mut dyn Observer,
+    pub last: Progress<'a>,
+}
+
+impl Observer for Overtime<'_> {
+    fn report(&mut self, _: &Progress<'_>) -> ControlFlow<()> {
+        self.observer.report(&self.last)
+    }
+
+    fn spare(&self) -> Spare {
+        self.observer.spare()
+    }
+}
+
 /// Runs the encoders `first` and `second`, at once if a core is spare and so is the `memory` that
 /// `first` takes. Returns their results in that order. `observer` gets the figures of `first`.
 pub fn side_by_side<T: Send>(

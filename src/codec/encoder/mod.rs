@@ -3,6 +3,7 @@
 mod attempt;
 mod beside;
 mod column;
+mod contest;
 mod context;
 mod fast;
 pub(super) mod filter;

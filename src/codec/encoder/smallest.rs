@@ -1,7 +1,8 @@
 //! Encodes one block: tries what its level asks for, and keeps the smallest, or stores it.
 
 use super::attempt::Attempt;
-use super::beside::side_by_side;
+use super::beside::{Overtime, side_by_side};
+use super::contest::{contenders, has_genomes, is_extreme};
 use super::filter::{is_noise, plan};
 use super::layout::Layout;
 use super::level::{Level, Recipe};
@@ -98,11 +99,19 @@ pub fn encode_with(
     let mut best = None;
     if !is_noise(&regions) {
         if recipe.holds_trials {
-            trials::run(cpu, block, &mut regions, recipe.allows, observer)?;
+            trials::run(cpu, block, &mut regions, recipe, observer)?;
         }
         let layout = Layout::new(block, part_ends.len(), regions)?;
-        let factored =
-            |observer: &mut dyn Observer| smallest(cpu, block, &layout, recipe, observer);
+        let factored = |observer: &mut dyn Observer| {
+            let methods = contenders(cpu, &layout, recipe);
+            smallest(
+                cpu,
+                block,
+                &layout,
+                &Recipe { methods, ..*recipe },
+                observer,
+            )
+        };
         best = match recipe.beside {
             [] => factored(observer)?,
             methods => {
@@ -113,7 +122,27 @@ pub fn encode_with(
                 };
                 let mixed =
                     |observer: &mut dyn Observer| smallest(cpu, block, &layout, &alone, observer);
-                let both = side_by_side(observer, tables(&alone, block.len()), mixed, factored)?;
+                let both = if block.len() <= SHORT_BLOCK || has_genomes(layout.text()) {
+                    side_by_side(observer, tables(&alone, block.len()), mixed, factored)?
+                } else {
+                    let mixed = mixed(observer)?;
+                    let second = match mixed.as_ref().map(|mixed| &mixed.code) {
+                        Some(code) if !is_extreme(code, block.len()) => None,
+                        code => {
+                            let idle = Progress {
+                                done: 1.0,
+                                next: 1.0,
+                                bytes_in: block.len(),
+                                bytes_out: block.len(),
+                                ..Progress::default()
+                            };
+                            let last =
+                                code.map_or(idle, |code| Progress::finished(code, block.len()));
+                            factored(&mut Overtime { observer, last })?
+                        }
+                    };
+                    [mixed, second]
+                };
                 both.into_iter()
                     .rev()
                     .flatten()
@@ -188,7 +217,7 @@ fn uses_holz(code: &Code, len: usize) -> bool {
 ///
 /// Prices follow what was chosen, so there a parse settles into a habit, and which one is luck: a
 /// quicker search may well do several times better. Such blocks are quick, and try each lower level too.
-fn is_regular(code: &Code, len: usize) -> bool {
+pub(super) fn is_regular(code: &Code, len: usize) -> bool {
     let Stats {
         literal,
         holz,

@@ -10,13 +10,15 @@ mod sample;
 mod sniff;
 #[cfg(test)]
 mod structured_tests;
+mod tables;
 mod trial;
 
 pub use plan::{Region, is_noise, plan};
+pub use repeats::repeated_percent;
 pub use sample::ByteCounts;
 #[cfg(test)]
 pub use sniff::sniff;
-pub use trial::candidates;
+pub use trial::{Judges, candidates, judge, series};
 
 use crate::codec::filter::{Filter, branch, delta, letters, lines};
 

@@ -35,6 +35,27 @@ pub fn unique_regions(block: &[u8], regions: &[Range<usize>]) -> Vec<bool> {
     counts.iter().zip(regions).map(unique).collect()
 }
 
+/// The hashes of about one in 256 of the runs of 64 `bytes`, chosen by their content.
+fn hashes(bytes: &[u8]) -> impl Iterator<Item = u64> {
+    let rolling = bytes.iter().scan(0u64, |hash, &byte| {
+        *hash =
+            (*hash << 1).wrapping_add((u64::from(byte) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
+        Some(*hash)
+    });
+    rolling
+        .filter(|hash| hash >> 56 == 0x9d)
+        .take(bytes.len() / 64)
+}
+
+/// The percentage of `text` that repeats at least 64 earlier bytes.
+pub fn repeated_percent(text: &[u8]) -> usize {
+    let mut anchors: Vec<u64> = hashes(text).collect();
+    let all = anchors.len();
+    anchors.sort_unstable();
+    anchors.dedup();
+    100 * (all - anchors.len()) / all.max(1)
+}
+
 /// For each of the `ranges` of `block`, the percentage that also stands in another file, where
 /// `parts` gives each range's file. Matches would find that, and a filter that moves bytes would
 /// hide it.
@@ -42,15 +63,7 @@ pub fn shared_percents(block: &[u8], ranges: &[Range<usize>], parts: &[usize]) -
     let mut anchors: Vec<(u64, u32)> = Vec::new();
     if parts.first() != parts.last() {
         for (range, index) in ranges.iter().zip(0..) {
-            // Each byte leaves this hash after 64 steps.
-            let (mut hash, first) = (0u64, anchors.len());
-            for &byte in &block[range.clone()] {
-                hash = (hash << 1)
-                    .wrapping_add((u64::from(byte) + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15));
-                if hash >> 56 == 0x9d && anchors.len() - first < range.len() / 64 {
-                    anchors.push((hash, index));
-                }
-            }
+            anchors.extend(hashes(&block[range.clone()]).map(|hash| (hash, index)));
         }
     }
     anchors.sort_unstable();

@@ -8,3 +8,10 @@ pub struct Rewrite {
     /// The filter's parameters, and whatever no model could predict.
     pub stored: Vec<u8>,
 }
+
+impl Rewrite {
+    /// Whether the format allows this rewrite for a segment of `len` bytes.
+    pub fn fits(&self, len: usize) -> bool {
+        self.text.len() <= len && self.text.len() + self.stored.len() <= len * 9 / 8
+    }
+}

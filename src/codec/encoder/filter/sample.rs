@@ -56,6 +56,16 @@ impl ByteCounts {
         log2(total) - weighed / total as Cost
     }
 
+    /// Whether this sample and `other` have seven eighths of their bytes in common.
+    pub fn resembles(&self, other: &Self) -> bool {
+        let common = self
+            .0
+            .iter()
+            .zip(&other.0)
+            .map(|(own, other)| own.min(other));
+        8 * common.sum::<u32>() >= 7 * self.total().max(other.total())
+    }
+
     /// Whether one value makes up most of the sample.
     pub fn is_skewed(&self) -> bool {
         let total = self.total();

@@ -178,7 +178,7 @@ fn rewrites() -> impl Strategy<Value = (Structure, Vec<u8>, Option<Rewrite>)> {
                 records(&kinds, 150, shape == 1, random)
             };
             let bytes = text[random.below(30)..text.len() - random.below(30)].to_vec();
-            (Structure::Fields, bytes.clone(), fields::apply(&bytes))
+            (Structure::Fields, bytes.clone(), fields::apply(&bytes, &[]))
         },
     );
     let planes = (arrays(), 1..=256usize).prop_map(|(bytes, stride)| {
@@ -215,7 +215,7 @@ fn qualities_that_look_like_a_sign_and_then_like_numbers_come_back() {
         bytes.extend(random.letters(6, b"123456789"));
         bytes.push(b'\n');
     }
-    let rewrite = fields::apply(&bytes).unwrap();
+    let rewrite = fields::apply(&bytes, &[]).unwrap();
     assert_eq!(
         undone(Structure::Fields, &rewrite, bytes.len()),
         Some(bytes)
@@ -294,5 +294,28 @@ fn a_rewrite_that_would_hide_repeats_is_not_made() {
         code.part_bits[1] < code.part_bits[0] / 20,
         "{:?}",
         code.part_bits
+    );
+}
+
+#[test]
+fn numerals_that_follow_from_each_other_stay_in_their_rows() {
+    let random = &mut Random(3);
+    let routes: Vec<[usize; 3]> = (0..200)
+        .map(|_| [(); 3].map(|()| random.below(9000)))
+        .collect();
+    let row = |index: usize| {
+        let [a, b, c] = routes[random.below(routes.len())];
+        let [x, y] = [(); 2].map(|()| random.below(900));
+        format!("{index},{a},{x},{b},{y},{c}\n")
+    };
+    let table: String = (0..3000).map(row).collect();
+    let staying = fields::linked_places(table.as_bytes());
+    assert_eq!(staying.len(), 3);
+    let rewrite = fields::apply(table.as_bytes(), &staying).unwrap();
+    let last_field = format!(",{}\n", routes[0][2]);
+    assert!(memchr::memmem::find(&rewrite.text, last_field.as_bytes()).is_some());
+    assert_eq!(
+        undone(Structure::Fields, &rewrite, table.len()),
+        Some(table.into_bytes())
     );
 }

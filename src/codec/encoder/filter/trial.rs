@@ -10,8 +10,9 @@ use super::plan::Region;
 use super::planes;
 use super::repeats::shared_percents;
 use super::rewrite::Rewrite;
-use super::sample::{is_numeric, is_text};
+use super::sample::{ByteCounts, is_numeric, is_text};
 use super::sniff::LEAST;
+use super::tables;
 use crate::codec::filter::{Filter, Structure};
 
 /// The fewest bytes in a run of regions that gets a trial.
@@ -37,6 +38,7 @@ enum Guess {
 pub struct Candidate {
     regions: Range<usize>,
     range: Range<usize>,
+    part: usize,
     guess: Guess,
     /// The simple filter that the regions have so far.
     filter: Filter,
@@ -45,8 +47,75 @@ pub struct Candidate {
     allows: fn(Filter) -> bool,
 }
 
-/// A function that gives the size of some bytes under a simple filter and a quick method.
+/// A function that gives the size of some bytes under a simple filter and some method.
 pub type SizeOf<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
+
+/// The coders by which trials judge.
+pub struct Judges<'a> {
+    /// A quick parse.
+    pub quick: SizeOf<'a>,
+    /// The level's own method.
+    pub own: SizeOf<'a>,
+    /// Whether the level's own method is context mixing, of which a parse tells little.
+    pub mixes_contexts: bool,
+}
+
+/// Cuts `runs` into series that may share a verdict: neighbours in one file that look alike.
+pub fn series<'a>(block: &[u8], runs: &'a [Candidate]) -> Vec<&'a [Candidate]> {
+    let counts = |run: &Candidate| ByteCounts::of(&block[run.range.clone()], None);
+    runs.chunk_by(|a, b| {
+        (a.part, a.guess, a.filter, a.range.end) == (b.part, b.guess, b.filter, b.range.start)
+            && counts(a).resembles(&counts(b))
+    })
+    .flat_map(|alike| {
+        let most = if alike[0].guess == Guess::Table {
+            16
+        } else {
+            6
+        };
+        alike.chunks(alike.len().div_ceil(alike.len().div_ceil(most)))
+    })
+    .collect()
+}
+
+/// What one sample tells of a whole series of runs.
+#[derive(Default)]
+pub enum Verdict {
+    /// Each run needs a trial of its own.
+    #[default]
+    Open,
+    /// The runs stay as they are.
+    Plain,
+    /// The runs get the filter `numbers`.
+    Numbers,
+    /// The runs get the filter `fields`, with these places left in their rows.
+    Fields(Vec<u64>),
+}
+
+/// The verdict on one of the [`series`] of `runs`.
+pub fn judge(runs: &[Candidate], block: &[u8], judges: &Judges<'_>) -> Verdict {
+    let (first, middle) = (&runs[0], &runs[runs.len() / 2]);
+    match first.guess {
+        Guess::Table if !matches!(first.filter, Filter::Delta(_)) => {
+            let table = tables::Table {
+                text: &block[first.range.start..runs[runs.len() - 1].range.end],
+                filter: first.filter,
+                handicap: runs.iter().map(Candidate::handicap).sum::<usize>() / runs.len(),
+            };
+            let is_allowed = (first.allows)(Filter::Structured(Structure::Fields));
+            let staying = is_allowed.then(|| table.judge(judges)).flatten();
+            staying.map_or(Verdict::Plain, Verdict::Fields)
+        }
+        Guess::Array(_) if runs.len() > 2 && runs.iter().all(|run| run.shared_percent < 10) => {
+            let sizes = middle.compare(&Structure::ALL, block, middle.sample(), judges.quick);
+            match sizes.and_then(|sizes| sizes.best) {
+                Some((..SMOOTH_PERCENT, Structure::Numbers, _)) => Verdict::Numbers,
+                _ => Verdict::Open,
+            }
+        }
+        _ => Verdict::Open,
+    }
+}
 
 /// The runs of `regions` that are worth a trial.
 pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) -> Vec<Candidate> {
@@ -80,6 +149,7 @@ pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) 
             _ => runs.push(Candidate {
                 regions: index..index + 1,
                 range: region.range.clone(),
+                part: region.part,
                 guess,
                 filter: region.filter,
                 shared_percent: 0,
@@ -90,7 +160,7 @@ pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) 
     runs.retain(|run| run.range.len() >= SHORTEST);
     let (parts, ranges): (Vec<_>, Vec<_>) = runs
         .iter()
-        .map(|run| (regions[run.regions.start].part, run.range.clone()))
+        .map(|run| (run.part, run.range.clone()))
         .collect();
     for (run, shared_percent) in runs.iter_mut().zip(shared_percents(block, &ranges, &parts)) {
         run.shared_percent = shared_percent;
@@ -139,17 +209,24 @@ struct Comparison {
 }
 
 /// What a segment costs beyond its sample: its head, and the model's time to get used to it.
-const SEGMENT_OVERHEAD: usize = 48;
+pub(super) const SEGMENT_OVERHEAD: usize = 48;
 
 /// A rewrite must come under this percentage, since it also cuts the run off from matches elsewhere.
 const MAX_PERCENT: usize = 96;
 
+/// Below this percentage for `numbers`, all runs of a series get that filter.
+const SMOOTH_PERCENT: usize = 75;
+
 impl Candidate {
+    /// The percentage that a rewrite is taken to cost by hiding the run from other files.
+    fn handicap(&self) -> usize {
+        self.shared_percent * 3 / 2
+    }
+
     fn rewrite(&self, structure: Structure, block: &[u8], range: Range<usize>) -> Option<Rewrite> {
         let bytes = &block[range.clone()];
         let rewrite = match (structure, self.guess) {
             _ if !(self.allows)(Filter::Structured(structure)) => None,
-            (Structure::Fields, Guess::Table) => fields::apply(bytes),
             (Structure::Numbers, Guess::Array(array)) => numbers::apply(bytes, array, range.start),
             (Structure::Planes, Guess::Array(array)) if array.element.width > 1 => {
                 Some(planes::apply(
@@ -162,10 +239,7 @@ impl Candidate {
             (Structure::Planes, Guess::Records(stride)) => Some(planes::apply(bytes, stride)),
             _ => None,
         };
-        rewrite.filter(|rewrite| {
-            rewrite.text.len() <= bytes.len()
-                && rewrite.text.len() + rewrite.stored.len() <= bytes.len() * 9 / 8
-        })
+        rewrite.filter(|rewrite| rewrite.fits(bytes.len()))
     }
 
     /// Codes `block[range]` under each of `structures` and the simple filters, and keeps the best
@@ -202,7 +276,7 @@ impl Candidate {
             simple,
             best: best.map(|(size, structure, rewrite)| {
                 (
-                    100 * (size + SEGMENT_OVERHEAD) / least.max(1) + self.shared_percent * 3 / 2,
+                    100 * (size + SEGMENT_OVERHEAD) / least.max(1) + self.handicap(),
                     structure,
                     rewrite,
                 )
@@ -210,29 +284,44 @@ impl Candidate {
         })
     }
 
-    /// Tries the filters on a sample of the candidate, and on all of it if that leaves doubt.
-    /// `None` leaves its regions as they are.
-    pub fn try_out(&self, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
+    /// The range of the candidate's sample, which is all of it if it is short.
+    fn sample(&self) -> Range<usize> {
         let len = self.range.len();
-        let sample = (self.range.len() / 8).clamp(SAMPLE.start, SAMPLE.end);
+        let sample = (len / 8).clamp(SAMPLE.start, SAMPLE.end);
         let margin = if len < 3 * sample {
             0
         } else {
             (len - sample) / 2
         };
-        let mut sizes = self.compare(
-            &Structure::ALL,
-            block,
-            self.range.start + margin..self.range.end - margin,
-            size_of,
-        )?;
-        if let Some((percent, structure, _)) = sizes.best.take_if(|_| margin > 0) {
+        self.range.start + margin..self.range.end - margin
+    }
+
+    /// The candidate's outcome under the `verdict` on its series. `None` leaves its regions as they are.
+    pub fn outcome(&self, verdict: &Verdict, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
+        match verdict {
+            Verdict::Open => self.try_out(block, size_of),
+            Verdict::Plain => None,
+            Verdict::Numbers => {
+                let rewrite = self.rewrite(Structure::Numbers, block, self.range.clone())?;
+                self.checked(Structure::Numbers, rewrite, block)
+            }
+            Verdict::Fields(staying) => {
+                let rewrite = fields::apply(&block[self.range.clone()], staying)
+                    .filter(|rewrite| rewrite.fits(self.range.len()))?;
+                self.checked(Structure::Fields, rewrite, block)
+            }
+        }
+    }
+
+    /// Tries the filters on a sample of the candidate, and on all of it if that leaves doubt.
+    fn try_out(&self, block: &[u8], size_of: SizeOf<'_>) -> Option<Outcome> {
+        let mut sizes = self.compare(&Structure::ALL, block, self.sample(), size_of)?;
+        if let Some((percent, structure, _)) = sizes.best.take_if(|_| self.sample() != self.range) {
             // The percentages below which a sample settles it, and from which the whole will not pay.
             let (sure, hopeless) = match (structure, self.guess) {
                 (Structure::Numbers, _) => (85, 115),
                 (Structure::Planes, Guess::Array(_)) => (0, 115),
-                (Structure::Planes, _) => (55, 100),
-                (Structure::Fields, _) => (80, 105),
+                _ => (55, 100),
             };
             if percent < sure {
                 sizes.best = self
@@ -241,31 +330,25 @@ impl Candidate {
             } else if percent < hopeless {
                 // A palette is at a disadvantage in a sample.
                 let structures = [Structure::Numbers, structure];
-                let structures = &structures[..1 + usize::from(
-                    structure == Structure::Fields
-                        || structure == Structure::Planes && percent < 97,
-                )];
+                let structures =
+                    &structures[..1 + usize::from(structure == Structure::Planes && percent < 97)];
                 sizes = self.compare(structures, block, self.range.clone(), size_of)?;
             }
         }
-        match sizes.best {
-            Some((percent, structure, rewrite))
-                if percent < MAX_PERCENT && self.round_trips(structure, &rewrite, block) =>
-            {
-                Some(Outcome::Structured(structure, rewrite))
-            }
-            _ => matches!(self.filter, Filter::Delta(_)).then_some(Outcome::Simple(sizes.simple)),
-        }
+        let paying = sizes.best.filter(|&(percent, ..)| percent < MAX_PERCENT);
+        paying
+            .and_then(|(_, structure, rewrite)| self.checked(structure, rewrite, block))
+            .or(matches!(self.filter, Filter::Delta(_)).then_some(Outcome::Simple(sizes.simple)))
     }
 
-    /// Whether undoing `rewrite` gives the candidate's bytes back. The filters of structured data
+    /// The outcome `rewrite`, if undoing it gives the candidate's bytes back. The filters of structured data
     /// are intricate, so a fault in one must cost only size. Tests and fuzzers hear of it.
-    fn round_trips(&self, structure: Structure, rewrite: &Rewrite, block: &[u8]) -> bool {
+    fn checked(&self, structure: Structure, rewrite: Rewrite, block: &[u8]) -> Option<Outcome> {
         let mut bytes = vec![0; self.range.len()];
         let undone = structure.undo(&rewrite.text, &rewrite.stored, &mut bytes);
         let is_same = undone.is_some() && bytes == block[self.range.clone()];
         debug_assert!(is_same, "{structure:?} changes the bytes");
-        is_same
+        is_same.then_some(Outcome::Structured(structure, rewrite))
     }
 
     /// Gives the candidate's `regions` the `outcome`. A rewrite goes to the first, and the rest

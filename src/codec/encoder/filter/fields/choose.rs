@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::scan::{Numeral, mix};
+use super::scan::{Numeral, hash};
 use crate::codec::filter::fields::column::{Column, MAX_COLUMNS};
 use crate::codec::filter::fields::form::{Form, MAX_FORM, decimals};
 use crate::codec::filter::values::fold_sign;
@@ -22,16 +22,28 @@ const REACH: usize = 7;
 /// The bytes on each side of a numeral that may predict it.
 const CONTEXTS: [usize; 2] = [8, 36];
 
-/// The columns of a text, each with the indices of its `numerals`. `markers` are the bytes that the text lacks.
-pub fn columns(text: &[u8], numerals: &[Numeral], markers: &[u8]) -> Vec<(Column, Vec<u32>)> {
+/// The indices of the `numerals` at each place that has enough of them for a column.
+pub fn places(numerals: &[Numeral]) -> Vec<Vec<u32>> {
     let mut places = BTreeMap::<u64, Vec<u32>>::new();
     for (numeral, index) in numerals.iter().zip(0..) {
         places.entry(numeral.place).or_default().push(index);
     }
-    let mut places: Vec<Vec<u32>> = places
+    places
         .into_values()
         .filter(|members| members.len() >= LEAST)
-        .collect();
+        .collect()
+}
+
+/// The columns of a text, each with the indices of its `numerals`. `markers` are the bytes that the
+/// text lacks, and the places in `staying` get no column.
+pub fn columns(
+    text: &[u8],
+    numerals: &[Numeral],
+    markers: &[u8],
+    staying: &[u64],
+) -> Vec<(Column, Vec<u32>)> {
+    let mut places = places(numerals);
+    places.retain(|members| !staying.contains(&numerals[members[0] as usize].place));
     places.sort_by_key(|members| std::cmp::Reverse(members.len()));
     places.truncate(markers.len().min(MAX_COLUMNS));
 
@@ -163,7 +175,6 @@ impl Table<'_> {
     /// Whether the text around `members` predicts them, as a route does its length, or they never change.
     /// Then one match covers both, and a column would only tell the same twice.
     fn is_redundant(&self, members: &[u32], numbers: &[i64]) -> bool {
-        let hash = |bytes: &[u8]| bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()));
         let members = &members[..members.len().min(2 * SAMPLE)];
         let mut seen = vec![[0u32; 2]; 1 << 14];
         let (mut changes, mut predicted, mut latest) = (0, 0, 0);

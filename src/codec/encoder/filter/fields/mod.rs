@@ -1,8 +1,10 @@
 //! Applies the filter `fields`.
 
 mod choose;
+mod linked;
 mod scan;
 
+pub use linked::linked_places;
 pub use scan::first_read;
 
 use super::rewrite::Rewrite;
@@ -10,7 +12,8 @@ use crate::codec::filter::fields::form::MAX_FORM;
 use crate::codec::filter::values::{fold_sign, put_value};
 
 /// Moves the numerals of the records in `bytes` into columns, or gives `None` if no column pays.
-pub fn apply(bytes: &[u8]) -> Option<Rewrite> {
+/// The numerals at the places in `staying` are left in their rows.
+pub fn apply(bytes: &[u8], staying: &[u64]) -> Option<Rewrite> {
     let mut is_used = [false; 256];
     bytes
         .iter()
@@ -21,7 +24,7 @@ pub fn apply(bytes: &[u8]) -> Option<Rewrite> {
         })
         .collect();
     let numerals = scan::numerals(bytes);
-    let columns = choose::columns(bytes, &numerals, &markers);
+    let columns = choose::columns(bytes, &numerals, &markers, staying);
     columns.first()?;
     let mut owners = vec![None; numerals.len()];
     for ((_, members), own) in columns.iter().zip(0u8..) {

@@ -42,6 +42,11 @@ pub fn mix(hash: u64, byte: u64) -> u64 {
     mixed ^ mixed >> 29
 }
 
+/// A hash of `bytes`.
+pub fn hash(bytes: &[u8]) -> u64 {
+    bytes.iter().fold(0, |hash, &byte| mix(hash, byte.into()))
+}
+
 /// The numerals of `text`, in order. In sequencing reads, a line of bases or of qualities counts as one.
 pub fn numerals(text: &[u8]) -> Vec<Numeral> {
     let mut found = Vec::new();
