@@ -123,7 +123,7 @@ pub use {
     history::{AddOptions, AddSummary, Change, PruneOptions, PruneSummary, add, prune},
     job::{Activity, Control, Event, FileReport, Progress, Stage, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},
-    read::{CompareOptions, Comparison, Overwrite, Selection, Summary, UnpackOptions},
+    read::{CompareOptions, Comparison, Effect, Overwrite, Selection, Summary, UnpackOptions},
     repair::{RepairOptions, RepairSummary, protect, repair},
     storage::Output,
     stream::{

@@ -19,11 +19,7 @@ pub fn report(
     input: &InputArgs,
 ) -> Outcome {
     if input.json {
-        let named = |path: &Vec<u8>| {
-            let mut object = json!({});
-            json::set_name(&mut object, "path", path);
-            object
-        };
+        let named = |path: &Vec<u8>| json::path(path);
         let mut object = json!({
             "dry_run": true,
             "entries": summary.entries,

@@ -6,8 +6,10 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use holzar::{Error, KeyError, KeyKind};
+use serde_json::{Value, json};
 
 use super::hints::{for_foreign_archive, for_padded_passphrase};
+use super::json;
 use super::streams::say;
 
 /// How a command ended.
@@ -47,9 +49,10 @@ pub struct Failure {
     exit: Exit,
     title: String,
     hint: Option<String>,
-    /// Whether the file that was to be read is no archive.
-    is_foreign: bool,
-    is_disk_full: bool,
+    /// The word for the failure's cause in JSON.
+    kind: &'static str,
+    /// What the job found before it failed, as a JSON object.
+    findings: Box<Value>,
 }
 
 impl Failure {
@@ -59,8 +62,8 @@ impl Failure {
             exit: Exit::Failed,
             title: title.to_string(),
             hint: None,
-            is_foreign: false,
-            is_disk_full: false,
+            kind: "failed",
+            findings: Box::new(json!({})),
         }
     }
 
@@ -68,6 +71,7 @@ impl Failure {
     pub fn usage(title: impl Display) -> Self {
         Self {
             exit: Exit::Usage,
+            kind: "usage",
             ..Self::new(title)
         }
     }
@@ -83,14 +87,14 @@ impl Failure {
     /// The library's `error`, met while trying to `action`, such as "unpack a.holz".
     pub fn during(action: impl Display, error: Error) -> Self {
         let failure = Self {
-            is_foreign: matches!(error, Error::NotAnArchive),
-            is_disk_full: is_full_disk(&error),
+            kind: kind_of(&error),
             ..Self::new(format!("cannot {action}: {error}"))
         };
         let hint = match error {
             Error::Cancelled => {
                 return Self {
                     exit: Exit::Interrupted,
+                    kind: failure.kind,
                     ..Self::new(error)
                 };
             }
@@ -139,7 +143,7 @@ impl Failure {
 
     /// Adds a hint at the right program, if the failure is that `archive` is in another known format.
     pub fn reading(self, archive: &Path) -> Self {
-        match self.is_foreign.then(|| for_foreign_archive(archive)) {
+        match (self.kind == NOT_AN_ARCHIVE).then(|| for_foreign_archive(archive)) {
             Some(Some(hint)) => self.hint(hint),
             _ => self,
         }
@@ -147,10 +151,34 @@ impl Failure {
 
     /// Adds `hint` if the failure is a full disk.
     pub fn on_full_disk(self, hint: &str) -> Self {
-        if self.is_disk_full {
+        if self.kind == DISK_FULL {
             self.hint(hint)
         } else {
             self
+        }
+    }
+
+    /// Adds the keys of `findings` to the failure's JSON.
+    pub fn with_findings(self, findings: Value) -> Self {
+        Self {
+            findings: Box::new(findings),
+            ..self
+        }
+    }
+
+    /// Prints the failure as JSON, if that was asked for.
+    pub fn report_in_json(&self) {
+        if self.exit != Exit::Done && json::is_due() {
+            let mut object = Value::clone(&self.findings);
+            object["complete"] = false.into();
+            object["error"] = json!({
+                "kind": self.kind,
+                "message": self.title,
+                "hint": self.hint,
+                "exit_code": self.exit as u8,
+            });
+            // The exit code and standard error tell of the failure all the same.
+            let _ = json::print(&object);
         }
     }
 
@@ -159,10 +187,33 @@ impl Failure {
         if self.exit != Exit::Done {
             say(format_args!("holzar: {}", self.title));
         }
-        if let Some(hint) = self.hint {
+        if let Some(hint) = &self.hint {
             say(format_args!("  hint: {hint}"));
         }
+        self.report_in_json();
         self.exit
+    }
+}
+
+const NOT_AN_ARCHIVE: &str = "not_an_archive";
+const DISK_FULL: &str = "disk_full";
+
+/// The word by which programs tell `error` from others.
+fn kind_of(error: &Error) -> &'static str {
+    match error {
+        Error::Io { .. } if is_full_disk(error) => DISK_FULL,
+        Error::Io { .. } => "io",
+        Error::NotAnArchive => NOT_AN_ARCHIVE,
+        Error::Cancelled => "interrupted",
+        Error::Invalid(_) => "usage",
+        Error::Key(_) => "key",
+        Error::Damaged(_) => "damaged",
+        Error::Newer(_) => "newer",
+        Error::Busy => "busy",
+        Error::Exists(_) => "exists",
+        Error::NotFound(_) | Error::NoSnapshot(_) | Error::NoMatch(_) => "not_found",
+        Error::Memory { .. } => "memory",
+        _ => "failed",
     }
 }
 

@@ -8,6 +8,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
+use holzar::Archive;
 
 use crate::console::units::shown;
 
@@ -27,9 +28,73 @@ pub fn for_padded_passphrase() -> Option<String> {
     ))
 }
 
-/// The command line that was probably meant, if `error` is about the first word. Also makes
-/// `error` suggest holzar's command for that word.
+/// The options by which other tools name the folder to unpack into.
+const DESTINATIONS: [&str; 5] = ["-o", "-d", "--output", "--target", "--destination"];
+
+/// What to do about a wrong command line, if `error` shows the habit of another tool.
 pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
+    let words = Vec::from_iter(std::env::args_os().skip(1));
+    let is_tar_letters = |word: &OsString| {
+        word.to_str().is_some_and(|word| {
+            word.strip_prefix("-p")
+                .is_some_and(|rest| rest.contains(['c', 'x', 't']) && rest.ends_with('f'))
+        })
+    };
+    match (unknown_option(error), words.first()) {
+        (Some("-p"), Some(first)) if first == "unpack" => {
+            Some(format!("modes are restored without -p; {PASSPHRASES}"))
+        }
+        (Some("-p" | "-P" | "--password" | "--passphrase"), Some(first))
+            if !is_tar_letters(first) =>
+        {
+            Some(format!("--encrypt encrypts; {PASSPHRASES}"))
+        }
+        _ => meant_line(error).map(|line| format!("try `{line}`")),
+    }
+}
+
+/// How a passphrase is given. Other users could read one on the command line.
+const PASSPHRASES: &str = "a passphrase is asked for, or comes from --passphrase-file, \
+                           --passphrase-command or HOLZAR_PASSPHRASE, never from the command line";
+
+/// The option that `error` says is not known, without its value.
+fn unknown_option(error: &clap::Error) -> Option<&str> {
+    match (error.kind(), error.get(ContextKind::InvalidArg)) {
+        (ErrorKind::UnknownArgument, Some(ContextValue::String(option))) => {
+            option.split('=').next()
+        }
+        _ => None,
+    }
+}
+
+/// The line of `command` and its `words`, with holzar's spelling for another tool's `option`.
+fn respelt(command: &OsStr, words: &[OsString], option: &str) -> Option<String> {
+    let at = words
+        .iter()
+        .position(|word| word.as_encoded_bytes().starts_with(option.as_bytes()))?;
+    let mut words = Vec::from_iter(words.iter().map(|word| word.to_string_lossy().into_owned()));
+    let attached = words.remove(at).split_off(option.len());
+    let value = match attached.trim_start_matches('=') {
+        "" if at < words.len() => words.remove(at),
+        attached => attached.to_owned(),
+    };
+    let spelling = match option {
+        "--level" | "--compression-level" => vec![match value.parse::<u32>() {
+            Ok(level @ 0..=9) => format!("-{level}"),
+            _ if value == "10" || value == "max" => "--max".to_owned(),
+            _ => "-9".to_owned(),
+        }],
+        _ if command == "unpack" && DESTINATIONS.contains(&option) => vec!["-C".to_owned(), value],
+        _ => return None,
+    };
+    words.splice(at..at, spelling);
+    let words = Vec::from_iter(words.iter().map(|word| quoted(word.as_ref())));
+    Some(format!("holzar {} {}", quoted(command), words.join(" ")))
+}
+
+/// The command line that was probably meant. If `error` is about the first word, it is also made to
+/// suggest holzar's command for that word.
+fn meant_line(error: &mut clap::Error) -> Option<String> {
     let mut words = std::env::args_os().skip(1);
     let first = words.next()?;
     let is_about_first = match error.kind() {
@@ -39,10 +104,10 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
         }
         _ => false,
     };
-    if !is_about_first {
-        return None;
-    }
     let mut rest: Vec<OsString> = words.collect();
+    if !is_about_first {
+        return respelt(&first, &rest, unknown_option(error)?);
+    }
     let typed = first.to_string_lossy();
     let is_archive = |word: &OsString| Path::new(word).extension() == Some("holz".as_ref());
     // As in `-x -f a.holz` and `cz -f a.holz`.
@@ -60,17 +125,24 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
         }
         None => return None,
     };
-    let suggestion = ContextValue::String(command.to_owned());
+    let name = command.split(' ').next().unwrap_or(command);
+    let suggestion = ContextValue::String(name.to_owned());
     error.insert(ContextKind::SuggestedSubcommand, suggestion);
 
     rest.retain(|word| !word.to_str().is_some_and(is_tar_flags));
     let mut words: Vec<String> = rest.iter().map(|word| quoted(word)).collect();
+    for word in words
+        .iter_mut()
+        .filter(|word| command == "unpack" && DESTINATIONS.contains(&word.as_str()))
+    {
+        "-C".clone_into(word);
+    }
     let names_archive = has_file || rest.first().is_some_and(is_archive);
     if command == "pack" && names_archive && !words.is_empty() {
         let archive = words.remove(0);
         words.extend(["-o".to_owned(), archive]);
     }
-    if command == "add" && !rest.iter().any(is_archive) {
+    if name == "add" && !rest.iter().any(is_archive) {
         words.insert(0, "history.holz".to_owned());
     }
     words.insert(0, format!("holzar {command}"));
@@ -84,6 +156,8 @@ fn command_for(typed: &str, has_file: bool) -> Option<&'static str> {
         "a" | "create" | "compress" => "pack",
         "d" | "dc" | "e" | "extract" | "decompress" | "restore" | "untar" | "unzip" => "unpack",
         "backup" => "add",
+        "u" | "update" => "add --update",
+        "rm" | "remove" | "del" => "delete",
         "forget" | "compact" => "prune",
         "check" | "verify" => "test",
         "t" if !has_file => "test",
@@ -92,6 +166,7 @@ fn command_for(typed: &str, has_file: bool) -> Option<&'static str> {
             "c" => "pack",
             "x" => "unpack",
             "t" => "list",
+            "u" | "r" => "add --update",
             _ => return None,
         },
     })
@@ -134,6 +209,39 @@ pub fn for_foreign_archive(path: &Path) -> Option<String> {
         [0x28, 0xb5, 0x2f, 0xfd, ..] => other("a zstd", "zstd -d"),
         _ => None,
     }
+}
+
+/// What to say if the archive to be written at `path` has the name of another format.
+pub fn for_foreign_name(path: &Path) -> Option<String> {
+    let maker = match path.extension()?.to_ascii_lowercase().to_str()? {
+        "zip" => "`zip -r` makes a zip file",
+        "7z" => "`7z a` makes a 7z file",
+        "tar" | "tgz" | "gz" | "bz2" | "xz" | "zst" => {
+            "`holzar unpack --to-tar` makes a tar file of it"
+        }
+        _ => return None,
+    };
+    let name = shown(path);
+    Some(format!(
+        "{name} is a holzar archive whatever its name, and only holzar opens it; {maker}"
+    ))
+}
+
+/// Whether `archive` is what `tar -I holzar` writes: one file named `data`, which is a tar file.
+pub fn is_tar_stream(archive: &Archive) -> bool {
+    let mut start = [0; 262];
+    matches!(archive.entries(), [only] if only.path() == b"data"
+        && archive.open_file(only).is_ok_and(|mut file| file.read_exact(&mut start).is_ok()))
+        && start.ends_with(b"ustar")
+}
+
+/// How to get the files out of the archive at `path`, which [holds a tar file](is_tar_stream).
+pub fn for_tar_stream(path: &Path) -> String {
+    let name = quoted(path.as_os_str());
+    format!(
+        "`data` is a tar file: `tar -I holzar -xf {name}` gives its files, \
+         and `holzar pack --from-tar {name}` makes an archive of them"
+    )
 }
 
 /// `word` made safe to show, and in quotes if a shell would take it apart.

@@ -2,9 +2,10 @@
 
 use std::ffi::OsString;
 use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use holzar::{CommandInput, Input, PackOptions, Recovery};
+use holzar::{CommandInput, Input, PackOptions, ReadOptions, Recovery};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
@@ -15,6 +16,7 @@ use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, is_dash, open_input};
+use super::tar_input::TarInput;
 use crate::program::{self, Blocking};
 
 #[derive(Debug, clap::Args)]
@@ -77,7 +79,7 @@ pub struct InputArgs {
     /// Store standard input under this name
     #[arg(long, value_name = "NAME", help_heading = "Streams")]
     pub name: Option<OsString>,
-    /// Pack the members of a tar file, plain or in gzip, bzip2, xz or zstd; - for standard input
+    /// Pack the members of a tar file, plain or in gzip, bzip2, xz, zstd or holzar; - for standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "command", "exclude_caches", "exclude_if_present", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
     pub from_tar: Option<PathBuf>,
     /// Print the summary as one JSON object
@@ -109,7 +111,7 @@ pub struct InputArgs {
 
 /// The inputs, ready for a job's thread.
 pub struct Inputs {
-    reader: Option<Blocking<File>>,
+    reader: Option<Box<dyn Read + Send>>,
     name: Option<OsString>,
     trees: Vec<PathBuf>,
     listed: Vec<PathBuf>,
@@ -176,8 +178,14 @@ impl InputArgs {
         if !self.command.is_empty() && progress.progress == Display::Auto {
             progress.progress = Display::Plain;
         }
+        let mut reading = ReadOptions::default();
+        reading.resources = self.resources.resources();
+        let reader = stream.map(|file| match self.from_tar {
+            Some(_) => Box::new(TarInput::new(Blocking(file), reading)) as Box<dyn Read + Send>,
+            None => Box::new(Blocking(file)),
+        });
         let inputs = Inputs {
-            reader: stream.map(Blocking),
+            reader,
             name: self.name.clone(),
             trees: self.paths.clone(),
             listed: listed.unwrap_or_default(),

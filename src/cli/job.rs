@@ -6,10 +6,10 @@ use std::sync::mpsc;
 use std::thread;
 use std::time::Duration;
 
-use holzar::{Control, Error};
+use holzar::{Control, Error, Event};
 
 use super::exit::Failure;
-use super::{plain, signals};
+use super::{json, plain, signals};
 use crate::console::job::{Running, Verb};
 use crate::tui::{self, OpenPolicy, Terminal};
 
@@ -95,7 +95,12 @@ pub fn watch<T: Send + 'static>(
     let to = if verb == Verb::Add { " to" } else { "" };
     let failed = |error| Failure::during(format_args!("{}{to} {subject}", verb.name()), error);
     let (sender, events) = mpsc::channel();
-    let control = Control::with_listener(move |event| drop(sender.send(event)));
+    let control = Control::with_listener(move |event| {
+        if let Event::Warning(warning) = &event {
+            json::note(warning);
+        }
+        drop(sender.send(event));
+    });
     signals::cancel_on_signal(&control);
     let terminal = args.terminal();
     let waker = terminal.as_ref().map(Terminal::waker);

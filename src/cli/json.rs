@@ -1,8 +1,89 @@
 //! JSON for programs, which is also safe on a terminal.
 
+use std::ffi::OsStr;
 use std::io::{self, Write};
+use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use serde_json::Value;
+use clap::ArgMatches;
+use holzar::{Warning, WarningKind};
+use serde_json::{Value, json};
+
+use super::{paths, streams};
+
+/// The most warnings that a job's object lists.
+const MOST_WARNINGS: usize = 1000;
+
+/// What is known so far of the one object in which a command tells how it ended.
+struct Report {
+    /// Whether the object was asked for, and is not yet printed.
+    is_due: bool,
+    /// Whether standard output is taken by an archive or a tar stream.
+    is_displaced: bool,
+    warnings: Vec<Value>,
+    warning_count: u64,
+}
+
+fn report() -> MutexGuard<'static, Report> {
+    static REPORT: Mutex<Report> = Mutex::new(Report {
+        is_due: false,
+        is_displaced: false,
+        warnings: Vec::new(),
+        warning_count: 0,
+    });
+    REPORT.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Notes whether the command line asks for JSON, and where that can go. Without `matches` the line is
+/// wrong, and any of its words may be meant as the output.
+pub fn prepare(matches: Option<&ArgMatches>) {
+    // With both sent to /dev/null, no archive is spoilt.
+    let is_stdout = |path: &OsStr| paths::is_stdout(Path::new(path)) && path != "/dev/null";
+    let mut report = report();
+    let Some(matches) = matches else {
+        for word in std::env::args_os().take_while(|word| word != "--") {
+            report.is_due |= word == "--json";
+            report.is_displaced |= is_stdout(&word) || word.as_encoded_bytes().ends_with(b"-");
+        }
+        return;
+    };
+    if let Some((_, given)) = matches.subcommand() {
+        let outputs = ["output", "to_tar"].map(|id| given.try_get_raw(id).ok().flatten());
+        report.is_due = matches!(given.try_get_one("json"), Ok(Some(true)));
+        report.is_displaced = outputs.into_iter().flatten().flatten().any(is_stdout);
+    }
+}
+
+/// Whether `--json` was given, and no object has yet told how the command ended.
+pub fn is_due() -> bool {
+    report().is_due
+}
+
+/// Keeps `warning` for the object that [`print()`] will write.
+pub fn note(warning: &Warning) {
+    let mut report = report();
+    report.warning_count += 1;
+    if report.is_due && report.warnings.len() < MOST_WARNINGS {
+        let mut object = warning.path.as_deref().map_or(json!({}), path);
+        object["message"] = warning.message.as_str().into();
+        object["kind"] = json!(match warning.kind {
+            WarningKind::Notice => "notice",
+            WarningKind::Changed => "changed",
+            WarningKind::Exists => "exists",
+            WarningKind::Damaged => "damaged",
+            WarningKind::Differs => "differs",
+            _ => "skipped",
+        });
+        report.warnings.push(object);
+    }
+}
+
+/// An object with `name` as its `path`.
+pub fn path(name: &[u8]) -> Value {
+    let mut object = json!({});
+    set_name(&mut object, "path", name);
+    object
+}
 
 /// Sets `key` to a name. One that is not UTF-8 also gets `KEY_hex`, with its exact bytes.
 pub fn set_name(object: &mut Value, key: &str, name: &[u8]) {
@@ -13,10 +94,19 @@ pub fn set_name(object: &mut Value, key: &str, name: &[u8]) {
     }
 }
 
-/// Prints `value` to standard output, on one line of ASCII.
-pub fn print(value: &Value) -> io::Result<()> {
-    let mut out = super::streams::stdout()?;
-    write_line(&mut out, value).and_then(|()| out.flush())
+/// Prints the `object` that tells how a job ended, with the job's warnings. It goes to standard output,
+/// or to standard error if an archive goes there.
+pub fn print(object: &Value) -> io::Result<()> {
+    let (mut report, mut object, mut line) = (report(), object.clone(), Vec::new());
+    report.is_due = false;
+    object["warnings"] = std::mem::take(&mut report.warnings).into();
+    object["warning_count"] = report.warning_count.into();
+    write_line(&mut line, &object)?;
+    if !report.is_displaced {
+        return streams::print(&line);
+    }
+    streams::tell(&String::from_utf8_lossy(&line));
+    Ok(())
 }
 
 /// Writes `value` on one line of ASCII.

@@ -30,6 +30,7 @@ mod repair;
 mod signals;
 mod snapshots;
 mod streams;
+mod tar_input;
 mod test;
 mod unpack;
 
@@ -38,7 +39,7 @@ use std::io::{self, IsTerminal};
 use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use exit::{Exit, Outcome};
+use exit::{Exit, Failure, Outcome};
 use streams::say;
 
 use crate::program;
@@ -142,9 +143,9 @@ pub fn run() -> Exit {
     let definition = Cli::command()
         .arg_required_else_help(io::stdout().is_terminal())
         .mut_subcommands(|command| command.help_template(COMMAND_HELP));
-    let parsed = definition
-        .try_get_matches()
-        .and_then(|matches| Cli::from_arg_matches(&matches));
+    let matches = definition.try_get_matches();
+    json::prepare(matches.as_ref().ok());
+    let parsed = matches.and_then(|matches| Cli::from_arg_matches(&matches));
     let outcome = parsed.map_or_else(answer, |cli| match cli.command {
         Some(command) => dispatch(command),
         None => filter::run(&cli.filter),
@@ -191,7 +192,7 @@ fn answer(mut error: clap::Error) -> Outcome {
     if keys::holds_private_key(&error.to_string()) {
         return Err(keys::key_as_argument());
     }
-    let meant = hints::for_command_line(&mut error);
+    let meant = hints::for_command_line(&mut error).filter(|meant| !meant.contains("--command"));
     match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
         (ErrorKind::ArgumentConflict, Some(_)) => say(
             "holzar: these options are for the filter, which takes neither a command nor a file",
@@ -199,8 +200,15 @@ fn answer(mut error: clap::Error) -> Outcome {
         _ => drop(error.print()),
     }
     // A hint repeats the command line, and a command as an input may hold a password.
-    if let Some(meant) = meant.filter(|meant| !meant.contains("--command")) {
-        say(format_args!("  hint: try `{meant}`"));
+    if let Some(meant) = &meant {
+        say(format_args!("  hint: {meant}"));
     }
+    let text = error.to_string();
+    let title = text.split("\n\n").next().unwrap_or_default();
+    let failure = Failure::usage(title.trim_start_matches("error: "));
+    meant
+        .into_iter()
+        .fold(failure, Failure::hint)
+        .report_in_json();
     Ok(Exit::Usage)
 }

@@ -146,8 +146,12 @@ fn await_copy(args: &Args) -> Outcome {
     if let Some(mut pipe) = copy.stdout.take() {
         pipe.read_to_end(&mut line).map_err(failed)?;
     }
-    let Ok(report) = serde_json::from_slice::<Value>(&line) else {
-        // The copy has said why it failed.
+    let report = serde_json::from_slice::<Value>(&line).ok();
+    let Some(report) = report.filter(|report| report["error"].is_null()) else {
+        // The copy has said why it failed, and has sent its JSON here.
+        if args.json {
+            streams::print(&line)?;
+        }
         let status = copy.wait().map_err(failed)?;
         let is_it = |exit: &Exit| status.code() == Some(*exit as i32);
         let mut exits = [Exit::Failed, Exit::Usage, Exit::Interrupted].into_iter();

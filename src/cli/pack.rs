@@ -13,7 +13,7 @@ use super::input::InputArgs;
 use super::job::watch;
 use super::paths::{self, is_dash, name_of};
 use super::streams::{self, say};
-use super::{dry_run, json};
+use super::{dry_run, hints, json};
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 
@@ -89,15 +89,18 @@ pub fn run(args: Args) -> Outcome {
         Ok((summary, started.elapsed().as_secs_f64()))
     })?;
 
+    if let Some(hint) =
+        hints::for_foreign_name(&path).filter(|_| !input.progress.quiet && !input.json)
+    {
+        say(format_args!("holzar: {hint}"));
+    }
     if input.dry_run {
         return dry_run::report(&subject, &summary, None, input);
     }
     let mut object = as_json(&summary, level, seconds);
     object["encrypted"] = is_encrypted.into();
-    if prints_json {
+    if input.json {
         json::print(&object)?;
-    } else if input.json {
-        say(object);
     } else if !input.progress.quiet {
         let note = if is_encrypted { ", encrypted" } else { "" };
         say(summary_line(&subject, &summary, seconds) + note);

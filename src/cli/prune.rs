@@ -97,7 +97,7 @@ pub fn run(args: Args) -> Outcome {
 
     if let Some(mut out) = out {
         match args.json {
-            true => json::write_line(&mut out, &as_json(&summary))?,
+            true => json::print(&as_json(&summary))?,
             false => name_each(&mut out, &summary.dropped)?,
         }
         out.flush()?;

@@ -176,7 +176,6 @@ impl RewriteArgs {
             "recovery_bytes": summary.recovery_bytes,
         });
         match line {
-            _ if self.json && self.output.as_deref().is_some_and(paths::is_stdout) => say(object),
             _ if self.json => json::print(&object)?,
             Some(line) if !self.quiet => say(line),
             _ => {}

@@ -4,12 +4,14 @@ use std::path::{Path, PathBuf};
 
 use clap::ArgGroup;
 use holzar::{CompareOptions, Comparison, RawArchive, Summary};
+use serde_json::{Value, json};
 
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
+use super::json;
 use super::keys::Prompting;
 use super::open::{ArchiveArgs, TreeArgs};
-use super::streams::say;
+use super::streams::{self, say};
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 
@@ -41,6 +43,9 @@ pub struct Args {
     /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
     #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file", "passphrase_command"])]
     no_key: bool,
+    /// Print the verdict as one JSON object
+    #[arg(long)]
+    json: bool,
     #[command(flatten)]
     progress: ProgressArgs,
     #[command(flatten)]
@@ -62,6 +67,7 @@ pub fn run(args: Args) -> Outcome {
     options.dereference = args.tree.dereference;
     options.dereference_args = args.tree.dereference_args;
     options.read_special = args.tree.read_special;
+    args.json.then(streams::stdout).transpose()?;
     let (subject, file) = (args.archive.subject(), args.archive.file()?);
     let reading = args.archive.options(Prompting::Any)?;
     let tested = watch(Verb::Test, &subject, &args.progress, move |control| {
@@ -78,15 +84,27 @@ pub fn run(args: Args) -> Outcome {
                 }
                 _ => "intact".to_owned(),
             };
-            return Ok(Tested::Files(archive.test(control)?, verdict));
+            return Ok(Tested::Files {
+                summary: archive.test(control)?,
+                verdict,
+                differences: None,
+            });
         };
         let comparison = archive.compare(&path, &options, control)?;
         let verdict = verdict(&comparison, &path);
-        Ok(Tested::Files(comparison.summary, verdict))
+        Ok(Tested::Files {
+            summary: comparison.summary,
+            verdict,
+            differences: Some(comparison.differences),
+        })
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;
+    let object = tested.as_json();
     let said = match tested {
-        Tested::Files(summary, verdict) => conclude(&subject, &summary, &verdict)?,
+        Tested::Files {
+            summary, verdict, ..
+        } => conclude(&subject, &summary, &verdict)
+            .map_err(|failure| failure.with_findings(object.clone()))?,
         Tested::Stored { bytes, losses: 0 } => format!(
             "{subject}: {} of stored bytes, intact; without a key, nothing was authenticated or decoded",
             size(bytes)
@@ -95,10 +113,13 @@ pub fn run(args: Args) -> Outcome {
             let warnings = counted(losses, "warning");
             return Err(Failure::new(format!(
                 "{subject} failed the test: see the {warnings} above"
-            )));
+            ))
+            .with_findings(object));
         }
     };
-    if !args.progress.quiet {
+    if args.json {
+        json::print(&object)?;
+    } else if !args.progress.quiet {
         say(said);
     }
     Ok(Exit::Done)
@@ -106,12 +127,43 @@ pub fn run(args: Args) -> Outcome {
 
 /// How far a test went.
 enum Tested {
-    /// The files were decoded. The text is the verdict, which holds if there were no losses.
-    Files(Summary, String),
+    /// The files were decoded.
+    Files {
+        summary: Summary,
+        /// What to say if there were no losses.
+        verdict: String,
+        /// After a comparison, the differences that fail only a strict one.
+        differences: Option<u64>,
+    },
     Stored {
         bytes: u64,
         losses: u64,
     },
+}
+
+impl Tested {
+    fn as_json(&self) -> Value {
+        match self {
+            Self::Files {
+                summary,
+                differences,
+                ..
+            } => json!({
+                "complete": summary.losses == 0,
+                "decoded": true,
+                "files": summary.files,
+                "bytes": summary.bytes,
+                "damaged_files": summary.damaged,
+                "repairable": summary.repair_margin.is_some(),
+                "differences": differences,
+            }),
+            Self::Stored { bytes, losses } => json!({
+                "complete": *losses == 0,
+                "decoded": false,
+                "archive_bytes": bytes,
+            }),
+        }
+    }
 }
 
 /// The last line of a test that decoded the files, or the failure if any were lost.

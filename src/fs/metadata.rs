@@ -73,6 +73,16 @@ impl<'a> Stamper<'a> {
         }
     }
 
+    /// Whether `status` has the time and the mode of `entry`, and its owners if those would be set.
+    pub fn has_stamped(&self, status: &Status, entry: &Entry) -> bool {
+        let mode = entry.access.mode & self.umask.map_or(!0, |umask| 0o777 & !umask);
+        let sets_owners = self.is_root && self.owners != Owners::Unchanged;
+        let owners = entry.access.owners.as_ref().filter(|_| sets_owners);
+        entry.modified == status.modified.into()
+            && (status.mode == mode || entry.symlink_target().is_some())
+            && owners.is_none_or(|owners| self.ids(owners) == Ok(status.owners))
+    }
+
     /// Clears a new folder that has no entry of the ACLs that it has inherited, as far as it can.
     pub(super) fn disinherit(&self, folder: BorrowedHandle<'_>) {
         let clear = || {
@@ -198,12 +208,8 @@ impl<'a> Stamper<'a> {
         }
     }
 
-    fn chown(
-        &self,
-        target: Target<'_>,
-        status: Option<&Status>,
-        [user, group]: &[Owner; 2],
-    ) -> Result<(), Errno> {
+    /// The numbers that `user` and `group` have here.
+    fn ids(&self, [user, group]: &[Owner; 2]) -> Result<[u32; 2], Errno> {
         let id = |role, owner: &Owner| {
             let named = (self.owners == Owners::ByName)
                 .then(|| lock(&self.users).id(role, &owner.name))
@@ -213,7 +219,16 @@ impl<'a> Stamper<'a> {
                 .filter(|&id| id != u32::MAX)
                 .ok_or(Errno::INVAL)
         };
-        let ids = [id(Role::User, user)?, id(Role::Group, group)?];
+        Ok([id(Role::User, user)?, id(Role::Group, group)?])
+    }
+
+    fn chown(
+        &self,
+        target: Target<'_>,
+        status: Option<&Status>,
+        owners: &[Owner; 2],
+    ) -> Result<(), Errno> {
+        let ids = self.ids(owners)?;
         match status.is_some_and(|status| status.owners == ids) {
             true => Ok(()),
             false => sys::set_owners(target, Some(ids[0]), ids[1]),

@@ -9,6 +9,7 @@
 //! | scan | [`scan`], [`survey`], [`compare`] | a folder's names; status, link targets, attributes; users' names |
 //! | open | [`mod@file`], [`content`], [`stream`], [`command`] | opening without following or waiting; holes; maps; inherited streams; stopping a process |
 //! | create | [`restore`], [`new_file`], [`temporary`] | files, folders, links and nodes in an open folder; renaming; syncing |
+//! | remove | [`in_place`] | removing from an open folder; telling a mount point |
 //! | set metadata | [`metadata`], [`predecessor`], [`audience`] | owners, modes, times, attributes and ACLs |
 //! | tell errors apart | [`errors`], [`retry`] | which errors pass, which are the disk's, and which a lock's |
 
@@ -21,6 +22,7 @@ mod folders;
 mod gitignore;
 mod glob;
 pub mod holes;
+pub mod in_place;
 pub mod metadata;
 mod nameless;
 pub mod new_file;

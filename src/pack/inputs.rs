@@ -9,13 +9,14 @@ use crate::error::{Error, Result};
 use crate::format::entry::Body;
 use crate::format::limits;
 use crate::format::name::{self, escape};
-use crate::fs::patterns::Patterns;
+use crate::format::snapshot::omissions::Root;
+use crate::fs::patterns::{Patterns, spellings_of};
 use crate::fs::predecessor::Predecessor;
 use crate::fs::renaming::collision;
 use crate::fs::scan::{
     Item, Markers, Rules, Scanner, Watcher, is_excluded, stored_name, whole_name,
 };
-use crate::fs::{FileType, Identity, bytes_of, file, stream};
+use crate::fs::{FileType, Identity, bytes_of, file, path_of, stream};
 use crate::job::Control;
 use crate::storage::output::Prepared;
 use crate::warning::{Warning, WarningKind};
@@ -27,6 +28,23 @@ impl Watcher for Control {
 
     fn leave_out(&self, path: &[u8], warning: Warning) {
         Control::leave_out(self, path, warning);
+    }
+
+    fn omit(&self, path: &[u8]) {
+        self.record(|omissions| omissions.add(path));
+    }
+
+    fn walks(&self, disk: &[u8], name: &[u8], stored: &[u8]) {
+        self.record(|omissions| {
+            let mut root = Root {
+                path: stored.to_vec(),
+                ..Root::default()
+            };
+            if !omissions.patterns.is_empty() {
+                (root.name, root.spellings) = (name.to_vec(), spellings_of(path_of(disk)));
+            }
+            omissions.roots.push(root);
+        });
     }
 
     fn found(&self, item: &Item) -> bool {
@@ -66,6 +84,11 @@ pub fn scan(
         ignore_holes: options.reproducible.is_some(),
         own_output: output.identity.filter(|_| is_ours),
     };
+    control.record(|omissions| {
+        omissions.patterns.clone_from(&options.exclude);
+        omissions.markers.clone_from(&options.exclude_if_present);
+        (omissions.gitignore, omissions.caches) = (options.gitignore, options.exclude_caches);
+    });
     let mut scanner = Scanner::new(&rules, control);
     for (index, command) in (0..).zip(&options.commands) {
         scanner.command(index, stream_name(&command.name)?);

@@ -18,5 +18,5 @@ mod unpack;
 
 pub use self::against::{CompareOptions, Comparison};
 pub use self::select::Selection;
-pub use self::summary::Summary;
+pub use self::summary::{Effect, Summary};
 pub use self::unpack::{Overwrite, UnpackOptions};

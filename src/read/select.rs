@@ -144,11 +144,7 @@ impl Archive {
                     WarningKind::Skipped,
                     "left out: the name could lead outside the destination",
                 ));
-            } else if let Some(path) = entry
-                .path
-                .splitn(strip.saturating_add(1), |&byte| byte == b'/')
-                .nth(strip)
-            {
+            } else if let Some(path) = stripped(&entry.path, strip) {
                 targets.push(Target {
                     entry,
                     path,
@@ -168,6 +164,12 @@ impl Archive {
         targets.reverse();
         Ok(targets)
     }
+}
+
+/// What is left of `path` without its first `strip` components, if it has more.
+pub(crate) fn stripped(path: &[u8], strip: usize) -> Option<&[u8]> {
+    path.splitn(strip.saturating_add(1), |&byte| byte == b'/')
+        .nth(strip)
 }
 
 /// Sorts targets whose paths were stripped, and drops those whose path an earlier one has.

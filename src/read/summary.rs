@@ -23,6 +23,25 @@ pub struct Summary {
     /// If a test found damage that can all be repaired: the bytes of parity that are left over, where
     /// those are fewest.
     pub repair_margin: Option<u64>,
+    /// The regular files that [`sync`](crate::UnpackOptions::sync) found the same, and did not write.
+    pub unchanged: u64,
+    /// What `sync` did about each extra path. After a [dry run](crate::UnpackOptions::dry_run), all that
+    /// would be done.
+    pub effects: Vec<Effect>,
+}
+
+/// What unpacking does at a path in its destination.
+#[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Effect {
+    /// An entry takes a free name.
+    Created(Vec<u8>),
+    /// An entry takes the place of what is there.
+    Replaced(Vec<u8>),
+    /// Something that is not in the snapshot is removed.
+    Removed(Vec<u8>),
+    /// Something that is not in the snapshot stays: after an error, or since it may have been left out.
+    Extra(Vec<u8>),
 }
 
 impl Summary {
@@ -39,9 +58,8 @@ impl Summary {
             files,
             bytes,
             damaged,
-            existing: 0,
             losses: control.losses(),
-            repair_margin: None,
+            ..Self::default()
         })
     }
 }

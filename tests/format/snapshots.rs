@@ -8,8 +8,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::agreement::{Verdict, assert_mixed, verdict};
 use super::data::{Random, noise};
 use super::decoder::snapshots::{
-    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, COVERAGE, EARLY_SLICE, EDITS, NOTE, place, read_chunks,
-    read_coverage, read_early_slice, stamp,
+    APPENDED_SLICE, BEGIN, CHUNKS, COMMIT, COVERAGE, EARLY_SLICE, EDITS, NOTE, Omissions, place,
+    read_chunks, read_coverage, read_early_slice, stamp,
 };
 use super::decoder::{Archive, Body, Extent, Frame, Seen, decode_frame, frames};
 use super::tree::{self, Item, Kind, SECOND, Tree};
@@ -160,8 +160,31 @@ fn coverage_is_as_the_page_defines_it() {
         .map(<[u8]>::to_vec);
     assert_eq!(
         read_coverage(&coverage.payload).unwrap(),
-        (due.collect(), 0)
+        (due.collect(), 0, Omissions::default())
     );
+}
+
+#[test]
+fn omissions_are_as_the_page_defines_them() {
+    let s = crate::sandbox::Sandbox::new();
+    s.sh("mkdir -p t/d; touch t/a.o t/d/{.skip,x}
+        holzar add a.holz t -0 --exclude '*.o' --exclude-caches --exclude-if-present .skip --prefix p");
+    let all = frames(&s.read("a.holz")).unwrap();
+    let coverage = all.iter().find(|frame| frame.kind == COVERAGE).unwrap();
+    let disk = s
+        .path("t")
+        .canonicalize()
+        .unwrap()
+        .into_os_string()
+        .into_encoded_bytes();
+    let due = Omissions {
+        flags: 4,
+        patterns: vec!["*.o".into()],
+        markers: vec![".skip".into()],
+        roots: vec![vec!["p/t".into(), "t".into(), "t".into(), disk]],
+        hashes: vec![xxhash_rust::xxh3::xxh3_64(b"p/t/d")],
+    };
+    assert_eq!(read_coverage(&coverage.payload).unwrap().2, due);
 }
 
 #[test]

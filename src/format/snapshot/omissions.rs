@@ -34,10 +34,12 @@ pub struct Omissions {
 }
 
 /// A folder that was an input of a snapshot.
-#[derive(Debug, Clone, PartialEq, Eq)]
+#[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Root {
     /// The folder's path in the snapshot, which is empty for the top.
     pub path: Vec<u8>,
+    /// The folder's path before it was renamed, which patterns go by. It is empty without patterns.
+    pub name: Vec<u8>,
     /// The folder's paths on disk, which patterns may spell. There are none without patterns.
     pub spellings: Vec<Vec<u8>>,
 }
@@ -74,6 +76,7 @@ impl Omissions {
         out.number(self.roots.len() as u64);
         for root in &self.roots {
             write_text(&mut out, &root.path);
+            write_text(&mut out, &root.name);
             write_texts(&mut out, &root.spellings);
         }
         out.number(self.hashes.len() as u64);
@@ -96,8 +99,11 @@ impl Omissions {
         let patterns = patterns.collect::<Result<_, _>>();
         let markers = read_texts(input)?;
         let roots = (0..input.count()?).map(|_| {
-            let (path, spellings) = (read_text(input)?, read_texts(input)?);
-            Ok(Root { path, spellings })
+            Ok(Root {
+                path: read_text(input)?,
+                name: read_text(input)?,
+                spellings: read_texts(input)?,
+            })
         });
         let roots = roots.collect::<Result<_, Fault>>()?;
         let count = input.count()?;
@@ -146,7 +152,11 @@ mod tests {
         let mut record = Omissions {
             gitignore: true,
             patterns: vec!["*.o".to_owned()],
-            roots: vec![Root { path, spellings }],
+            roots: vec![Root {
+                path,
+                name: b"u".to_vec(),
+                spellings,
+            }],
             ..Omissions::default()
         };
         for count in 1..=MOST_PATHS + 1 {

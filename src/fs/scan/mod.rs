@@ -107,8 +107,9 @@ pub trait Watcher {
     /// Hears that what would be stored at a path, or something below it, is left out on purpose.
     /// Every rule but the patterns must tell of it here, or restoring in place would remove it.
     fn omit(&self, _path: &[u8]) {}
-    /// Hears that all of the folder at `disk` is about to be walked, to be `stored` under that path.
-    fn walks(&self, _disk: &[u8], _stored: &[u8]) {}
+    /// Hears that all of the folder at `disk` is about to be walked. The patterns see it under a name, and
+    /// it is stored under a path.
+    fn walks(&self, _disk: &[u8], _name: &[u8], _stored: &[u8]) {}
     /// Whether to leave out what would be stored at a path, whatever the rules say.
     fn passes_over(&self, _path: &[u8], _is_folder: bool) -> bool {
         false

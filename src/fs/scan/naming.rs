@@ -69,7 +69,7 @@ impl Scanner<'_> {
     pub(super) fn walks(&self, disk: &[u8], path: &[u8]) {
         let renaming = &self.rules.renaming;
         if !renaming.swallows(&[path, b"/name"].concat()) {
-            self.watcher.walks(disk, &tidy(&renaming.apply(path)));
+            self.watcher.walks(disk, path, &tidy(&renaming.apply(path)));
         }
     }
 

@@ -164,6 +164,16 @@ pub fn remove_xattr(target: Target<'_>, name: &[u8]) -> Result<()> {
     }
 }
 
+/// Whether the system says that something is mounted at `name` in `folder`.
+pub fn is_mount_point(folder: BorrowedFd<'_>, name: &[u8]) -> bool {
+    let flags = fs::AtFlags::SYMLINK_NOFOLLOW | fs::AtFlags::NO_AUTOMOUNT;
+    fs::statx(folder, name, flags, fs::StatxFlags::empty()).is_ok_and(|found| {
+        found
+            .stx_attributes
+            .contains(fs::StatxAttributes::MOUNT_ROOT)
+    })
+}
+
 /// Makes a file in `folder` that has no name, and is gone if it is closed without one.
 pub fn create_nameless(folder: BorrowedFd<'_>, mode: u16) -> Result<File> {
     let flags = OFlags::WRONLY | OFlags::TMPFILE | OFlags::CLOEXEC;

@@ -30,7 +30,7 @@ pub use self::listing::{Listed, Listing};
 pub use self::metadata::{ACCESS_ACL, DEFAULT_ACL, Target, set_mode, set_modified, set_owners};
 pub use self::names::{
     PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
-    remove_file, rename, rename_new,
+    remove_file, remove_folder, rename, rename_new,
 };
 pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running, terminate};
 pub use self::retry::retry;
@@ -38,7 +38,7 @@ pub use self::status::{
     FileType, Identity, Status, Timestamp, free_space, status, status_at, status_through,
 };
 pub use self::system::{
-    clean_pages, create_nameless, get_xattr, is_local, name_nameless, next_data, open_anew,
-    open_beneath, read_xattrs, remove_xattr, set_xattr, start_writeback,
+    clean_pages, create_nameless, get_xattr, is_local, is_mount_point, name_nameless, next_data,
+    open_anew, open_beneath, read_xattrs, remove_xattr, set_xattr, start_writeback,
 };
 pub use self::users::{Role, Users, host_name};

@@ -70,6 +70,11 @@ pub fn remove_file(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<()> {
     fs::unlinkat(folder, name, AtFlags::empty())
 }
 
+/// Removes an empty folder.
+pub fn remove_folder(parent: BorrowedHandle<'_>, name: &[u8]) -> Result<()> {
+    fs::unlinkat(parent, name, AtFlags::REMOVEDIR)
+}
+
 /// Renames within `folder`, and replaces `to` if it exists.
 pub fn rename(folder: BorrowedHandle<'_>, from: &CStr, to: &[u8]) -> Result<()> {
     fs::renameat(folder, from, folder, to)

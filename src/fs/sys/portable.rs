@@ -50,6 +50,10 @@ pub fn remove_xattr(_: Target<'_>, _: &[u8]) -> Result<()> {
     Err(Errno::NOTSUP)
 }
 
+pub fn is_mount_point(_: BorrowedFd<'_>, _: &[u8]) -> bool {
+    false
+}
+
 pub fn create_nameless(_: BorrowedFd<'_>, _: u16) -> Result<File> {
     Err(Errno::NOTSUP)
 }

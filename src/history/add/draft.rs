@@ -215,6 +215,9 @@ impl Interior<'_> {
         }
         let left_out = plan.control.coverage();
         (self.coverage.gaps, self.coverage.unnamed_gaps) = (left_out.gaps, left_out.unnamed_gaps);
+        if plan.options.reproducible.is_none() {
+            self.coverage.omissions = left_out.omissions;
+        }
         if self.coverage != Coverage::default() {
             (frames.write_skippable(kind::COVERAGE, &self.coverage.to_bytes()))
                 .map_err(failed_write)?;

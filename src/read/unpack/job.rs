@@ -63,24 +63,13 @@ impl<'a> Unpacking<'a> {
             Ok(value) => return Ok(Some(value)),
             Err(error) => error,
         };
-        let kept = |message| {
-            self.existing.fetch_add(1, Relaxed);
-            Warning::about(path, WarningKind::Exists, message)
-        };
-        self.control.warn(match error.kind() {
-            kind if kind == ErrorKind::ReadOnlyFilesystem || is_disk_failure(&error) => {
-                return Err(Error::at("write", path_of(path))(error));
-            }
-            ErrorKind::AlreadyExists if self.overwrite == Overwrite::Skip => return Ok(None),
-            ErrorKind::AlreadyExists => kept("already exists; kept"),
-            ErrorKind::IsADirectory | ErrorKind::DirectoryNotEmpty => {
-                kept("not restored: a folder has its name")
-            }
-            _ if is_no_folder(&error) => {
-                kept("not restored: a file or a link stands where its folder should")
-            }
-            _ => Warning::skipped(path, "restore", &error),
-        });
+        if error.kind() == ErrorKind::ReadOnlyFilesystem || is_disk_failure(&error) {
+            return Err(Error::at("write", path_of(path))(error));
+        }
+        if let Some(warning) = refusal(path, &error, self.overwrite) {
+            (self.existing).fetch_add((warning.kind == WarningKind::Exists).into(), Relaxed);
+            self.control.warn(warning);
+        }
         Ok(None)
     }
 
@@ -106,4 +95,18 @@ impl<'a> Unpacking<'a> {
     pub fn check_writes(&self) -> Result<()> {
         lock(&self.failed_writes).0.take().map_or(Ok(()), Err)
     }
+}
+
+/// The warning that `error` keeps the entry at `path` from being restored, if one is wanted.
+pub fn refusal(path: &[u8], error: &io::Error, overwrite: Overwrite) -> Option<Warning> {
+    let message = match error.kind() {
+        ErrorKind::AlreadyExists if overwrite == Overwrite::Skip => return None,
+        ErrorKind::AlreadyExists => "already exists; kept",
+        ErrorKind::IsADirectory | ErrorKind::DirectoryNotEmpty => {
+            "not restored: a folder has its name"
+        }
+        _ if is_no_folder(error) => "not restored: a file or a link stands where its folder should",
+        _ => return Some(Warning::skipped(path, "restore", error)),
+    };
+    Some(Warning::about(path, WarningKind::Exists, message))
 }

@@ -1,8 +1,12 @@
 //! Unpacks into a folder: folders first, then files, then links, and the folders' metadata last.
 
+mod dry_run;
+mod extras;
 mod job;
 mod plan;
+mod review;
 mod sink;
+mod sync;
 
 use std::collections::HashMap;
 use std::io;
@@ -16,7 +20,7 @@ use self::sink::FileSink;
 use super::extract::Extraction;
 use super::select::{Target, first_names};
 use super::summary::damaged_file;
-use super::{Selection, Summary};
+use super::{Effect, Selection, Summary};
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
@@ -42,6 +46,35 @@ pub struct UnpackOptions {
     pub no_same_owner: bool,
     /// Clear these bits of each mode, and restore no ACL, capability, setuid, setgid or sticky bit.
     pub umask: Option<u32>,
+    /// Make the chosen folders equal to the snapshot, whatever `overwrite` says: skip the files that are
+    /// the same, replace the others, and remove what does not belong.
+    ///
+    /// What the snapshot or the selection leaves out is spared, and nothing is removed after a loss. Where
+    /// the snapshot has no record of what it left out, each extra file is kept, and gives a [`Warning`].
+    pub sync: bool,
+    /// With `sync`, remove extra files even where the snapshot has no record of what it left out.
+    pub remove_extra: bool,
+    /// Change nothing, and give what would be done as [`Summary::effects`].
+    pub dry_run: bool,
+}
+
+impl UnpackOptions {
+    /// What is done about names that are taken.
+    fn overwriting(&self) -> Overwrite {
+        match self.sync {
+            true => Overwrite::Always,
+            false => self.overwrite,
+        }
+    }
+
+    fn stamper<'a>(&self, warn: &'a (dyn Fn(Warning) + Sync)) -> Stamper<'a> {
+        let owners = match (self.no_same_owner, self.numeric_owner) {
+            (true, _) => Owners::Unchanged,
+            (_, true) => Owners::ByNumber,
+            _ => Owners::ByName,
+        };
+        Stamper::new(owners, self.umask.map(|mask| mask as u16), warn)
+    }
 }
 
 impl Archive {
@@ -70,44 +103,36 @@ impl Archive {
         let all: Vec<&Entry> = targets.iter().map(|target| target.entry).collect();
         Extraction::new(self, &all, false, control)?;
         drop(all);
+        if options.dry_run {
+            return self.rehearse(root, &targets, options, control);
+        }
         let has_entry = targets.iter().any(|target| target.path == b".");
         let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
         let warn = |warning| control.warn(warning);
-        let destination = self.destination(root, options, &warn, control)?;
-        let job = Unpacking::new(destination, options.overwrite, control);
+        let (tag, stamper) = (self.layout.header.id, options.stamper(&warn));
+        let destination = Destination::open(root, control.temporaries(), tag, stamper)
+            .map_err(Error::at("open", root))?;
+        let job = Unpacking::new(destination, options.overwriting(), control);
+        if options.sync && !is_new {
+            return self.sync(root, targets, &job, options);
+        }
         let plan = Plan::new(&job, targets, is_new, self.identity)?;
-
-        let first_names = first_names(&plan.targets);
-        let is_damaged = self.restore_files(&job, &plan, &first_names)?;
-        let damaged = restore_links(&job, &plan, &first_names, &is_damaged)?;
-        // After a failure the folders stay unfinished, for the next run to know them.
-        job.check_writes()?;
+        let damaged = self.restore(&job, &plan)?;
         plan.finish_folders(&job)?;
-        let whole = (plan.targets.iter().zip(&plan.restored))
-            .filter(|(_, is_restored)| is_restored.load(Relaxed));
         self.tell_of_repairs(control);
-        let summary = Summary::close(whole.map(|(target, _)| target.entry), damaged, control)?;
         Ok(Summary {
             existing: job.existing(),
-            ..summary
+            ..Summary::close(plan.whole(), damaged, control)?
         })
     }
 
-    fn destination<'a>(
-        &self,
-        root: &Path,
-        options: &UnpackOptions,
-        warn: &'a (dyn Fn(Warning) + Sync),
-        control: &'a Control,
-    ) -> Result<Destination<'a>> {
-        let owners = match (options.no_same_owner, options.numeric_owner) {
-            (true, _) => Owners::Unchanged,
-            (_, true) => Owners::ByNumber,
-            _ => Owners::ByName,
-        };
-        let stamper = Stamper::new(owners, options.umask.map(|mask| mask as u16), warn);
-        Destination::open(root, control.temporaries(), self.layout.header.id, stamper)
-            .map_err(Error::at("open", root))
+    /// Restores all of `plan` but the folders' metadata. Returns the number of names that damage has cost.
+    fn restore(&self, job: &Unpacking<'_>, plan: &Plan<'_>) -> Result<u64> {
+        let first_names = first_names(&plan.targets);
+        let is_damaged = self.restore_files(job, plan, &first_names)?;
+        let damaged = restore_links(job, plan, &first_names, &is_damaged)?;
+        // After a failure the folders stay unfinished, for the next run to know them.
+        job.check_writes().map(|()| damaged)
     }
 
     /// Restores each regular file under its first name, and says which of the targets are damaged.

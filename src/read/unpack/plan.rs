@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use super::job::{Overwrite, Unpacking};
 use crate::error::{Error, Result};
-use crate::format::entry::Kind;
+use crate::format::entry::{Entry, Kind};
 use crate::format::name::is_within;
 use crate::fs::restore::{Folders, Placement, collision, is_unfinished};
 use crate::fs::survey::{Occupant, Survey, is_respelt};
@@ -60,6 +60,13 @@ impl<'t> Plan<'t> {
         placement(self.targets[index], self.replaces[index])
     }
 
+    /// The entries that are no folders, and have been restored.
+    pub fn whole(&self) -> impl Iterator<Item = &'t Entry> {
+        (self.targets.iter().zip(&self.restored))
+            .filter(|(_, is_restored)| is_restored.load(Relaxed))
+            .map(|(target, _)| target.entry)
+    }
+
     /// Gives the folders their metadata, from the bottom up.
     pub fn finish_folders(&self, job: &Unpacking<'_>) -> Result<()> {
         let folders = &mut job.destination.folders();
@@ -81,6 +88,27 @@ impl<'t> Plan<'t> {
             self.restored[index].store(true, Relaxed);
             job.control.report_entry(path);
         }
+        Ok(())
+    }
+}
+
+/// Fails with the reason, unless `target` may replace `old`. The `archive` itself is never replaced.
+pub fn may_replace(
+    target: &Target<'_>,
+    old: &Status,
+    overwrite: Overwrite,
+    archive: Option<Identity>,
+) -> io::Result<()> {
+    if overwrite != Overwrite::Always {
+        Err(ErrorKind::AlreadyExists.into())
+    } else if old.kind == FileType::Directory {
+        Err(ErrorKind::IsADirectory.into())
+    } else if target.is_implied {
+        // Only what lies below it was asked for, and a link there may lead to much else.
+        Err(ErrorKind::NotADirectory.into())
+    } else if Some(old.identity) == archive {
+        Err(io::Error::other("the archive itself has that name"))
+    } else {
         Ok(())
     }
 }
@@ -156,17 +184,8 @@ impl<'t> Planner<'_, 't> {
     fn make_way(&mut self, target: Target<'t>, old: Status) -> io::Result<FileType> {
         if self.job.overwrite != Overwrite::Always {
             self.plan.kept.push(target);
-            Err(ErrorKind::AlreadyExists.into())
-        } else if old.kind == FileType::Directory {
-            Err(ErrorKind::IsADirectory.into())
-        } else if target.is_implied {
-            // Only what lies below it was asked for, and a link there may lead to much else.
-            Err(ErrorKind::NotADirectory.into())
-        } else if Some(old.identity) == self.archive {
-            Err(io::Error::other("the archive itself has that name"))
-        } else {
-            Ok(old.kind)
         }
+        may_replace(&target, &old, self.job.overwrite, self.archive).map(|()| old.kind)
     }
 
     fn make_folder(&mut self, at: Placement<'t>) -> io::Result<()> {

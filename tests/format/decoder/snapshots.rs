@@ -342,16 +342,56 @@ pub fn read_chunks(payload: &[u8]) -> Result<Vec<(usize, usize, &[u8])>> {
 
 /// The texts of a coverage frame: the host, the sources, and each gap's path and cause. And how many
 /// gaps it does not name.
-pub fn read_coverage(payload: &[u8]) -> Result<(Vec<Vec<u8>>, u64)> {
+pub fn read_coverage(payload: &[u8]) -> Result<(Vec<Vec<u8>>, u64, Omissions)> {
     let mut input = Reader(payload);
     let (sources, gaps, unnamed) = (input.number()?, input.number()?, input.number()?);
     must(sources <= 1000 && gaps <= 1000, "at most 1,000 are named")?;
-    let text = |_| {
-        let length = narrow(input.number()?.into())?;
-        Ok(input.take(length)?.to_vec())
-    };
     let texts = (0..1 + sources + 2 * gaps)
-        .map(text)
+        .map(|_| read_text(&mut input))
         .collect::<Result<_>>()?;
-    Ok((texts, unnamed))
+    Ok((texts, unnamed, read_omissions(input.0)?))
+}
+
+/// What a snapshot left out on purpose.
+#[derive(Debug, Default, PartialEq)]
+pub struct Omissions {
+    pub flags: u64,
+    pub patterns: Vec<Vec<u8>>,
+    pub markers: Vec<Vec<u8>>,
+    /// For each root: its path, the path that the patterns saw, and its paths on disk.
+    pub roots: Vec<Vec<Vec<u8>>>,
+    pub hashes: Vec<u64>,
+}
+
+fn read_omissions(bytes: &[u8]) -> Result<Omissions> {
+    let mut record = Omissions::default();
+    if bytes.is_empty() {
+        return Ok(record);
+    }
+    let input = &mut Reader(&bytes[..bytes.len().min(98_304)]);
+    record.flags = input.number()?;
+    (record.patterns, record.markers) = (read_list(input)?, read_list(input)?);
+    let is_text = |pattern: &Vec<u8>| str::from_utf8(pattern).is_ok();
+    must(record.patterns.iter().all(is_text), "patterns are UTF-8")?;
+    for _ in 0..input.number()? {
+        let paths = vec![read_text(input)?, read_text(input)?];
+        record.roots.push([paths, read_list(input)?].concat());
+    }
+    let count = input.number()?;
+    must(count <= 4096, "at most 4,096 hashes")?;
+    for _ in 0..count {
+        record
+            .hashes
+            .push(u64::from_le_bytes(input.take(8)?.try_into().unwrap()));
+    }
+    Ok(record)
+}
+
+fn read_text(input: &mut Reader<'_>) -> Result<Vec<u8>> {
+    let length = narrow(input.number()?.into())?;
+    Ok(input.take(length)?.to_vec())
+}
+
+fn read_list(input: &mut Reader<'_>) -> Result<Vec<Vec<u8>>> {
+    (0..input.number()?).map(|_| read_text(input)).collect()
 }
