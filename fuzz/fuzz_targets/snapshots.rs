@@ -214,6 +214,10 @@ fn seeds() -> Vec<Vec<u8>> {
                 }
                 _ if kind == kind::STAMPS => vec![0, 6, 1, 2, 3, 4],
                 _ if kind == kind::CHUNKS => [&[0, 100][..], &[9; 32]].concat(),
+                // No source or gap. Then omissions with a pattern, a marker, a root and a hash.
+                _ if kind == kind::COVERAGE => {
+                    b"\0\0\0\0\x06\x01\x03*.o\x01\x01m\x01\x01f\x01f\x01\x02/f\x0112345678".to_vec()
+                }
                 _ => Vec::new(),
             }
         });

@@ -236,8 +236,8 @@ impl Scanner<'_> {
         };
         if root.exclude.matches(relative, is_folder) {
             // Where the link is not followed, a pattern for folders does not explain this,
-            // and no pattern explains a path that is renamed.
-            (is_link && is_folder || !renaming.is_idle()).then(omit);
+            // and stripping may move a path under another input.
+            (is_link && is_folder || renaming.strips()).then(omit);
             return false;
         }
         let Some(ignores) = &mut self.ignores else {
