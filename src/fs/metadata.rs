@@ -43,7 +43,7 @@ pub struct Stamper<'a> {
 }
 
 impl<'a> Stamper<'a> {
-    /// Makes a stamper. With a `umask`, entries get no rights but the plain ones that it allows.
+    /// Prepares to set entries' metadata. With a `umask`, they get no rights but the plain ones that it allows.
     pub fn new(owners: Owners, umask: Option<u16>, warn: &'a (dyn Fn(Warning) + Sync)) -> Self {
         Self {
             is_root: sys::is_root(),

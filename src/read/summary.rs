@@ -72,7 +72,7 @@ pub fn damaged_file(file: &Entry) -> Warning {
     )
 }
 
-/// Counts a file as done, and reports the catalog's figures for it.
+/// Counts a file as done, and reports its entropy and coded size from the catalog.
 pub fn report(file: &Entry, id: usize, control: &Control) {
     control.tracker().update(|progress| progress.files += 1);
     if file.data_len() > 0 {

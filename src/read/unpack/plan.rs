@@ -127,7 +127,7 @@ struct Planner<'a, 't> {
     survey: Survey,
     archive: Option<Identity>,
     is_root_new: bool,
-    /// The folder in which nothing is looked for, and so nothing is replaced.
+    /// The path of a folder that is taken to be empty, so that nothing in it is looked for or replaced.
     new_tree: Option<&'t [u8]>,
     plan: Plan<'t>,
 }
