@@ -45,6 +45,19 @@ pub enum Error {
     /// No entry has this path.
     #[error("{} is not in the archive", escape(.0))]
     NotFound(Vec<u8>),
+    /// Only other snapshots have this path. See [`Archive::explain`](crate::Archive::explain).
+    #[error(
+        "{} is not in this snapshot, but in {}",
+        escape(path),
+        in_words(snapshots)
+    )]
+    #[non_exhaustive]
+    Elsewhere {
+        /// The path that was asked for.
+        path: Vec<u8>,
+        /// The numbers of the snapshots that have it, rising.
+        snapshots: Vec<u64>,
+    },
     /// No entry matches these patterns.
     #[error("nothing in the archive matches {}", escape(.0.join(" or ").as_bytes()))]
     NoMatch(Vec<String>),
@@ -137,6 +150,17 @@ impl From<Error> for io::Error {
         };
         Self::new(kind, error)
     }
+}
+
+/// The rising `numbers` of snapshots, such as `snapshots 1-3, 7`.
+fn in_words(numbers: &[u64]) -> String {
+    let range = |run: &[u64]| match run {
+        [first, .., last] => format!("{first}-{last}"),
+        _ => run[0].to_string(),
+    };
+    let ranges = Vec::from_iter(numbers.chunk_by(|a, b| a + 1 == *b).map(range));
+    let plural = if numbers.len() == 1 { "" } else { "s" };
+    format!("snapshot{plural} {}", ranges.join(", "))
 }
 
 pub(crate) fn out_of_memory(error: OutOfMemory) -> Error {

@@ -5,6 +5,7 @@
 //! | pack files, a tar stream or a reader | [`pack`] |
 //! | list, read one file, test or unpack | [`Archive`] |
 //! | keep a history in one archive | [`add`], [`Archive::snapshots`], [`Archive::diff`] and [`prune`] |
+//! | find a file in all snapshots, or delete it from them | [`Archive::versions`] and [`PruneOptions::delete`] |
 //! | make an archive of entries that are not on disk | [`Builder`] |
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
@@ -120,7 +121,10 @@ pub use warning::{Warning, WarningKind};
 #[cfg(not(target_family = "wasm"))]
 pub use {
     codec::Level,
-    history::{AddOptions, AddSummary, Change, PruneOptions, PruneSummary, add, prune},
+    history::{
+        AddOptions, AddSummary, Change, DiffOptions, PruneOptions, PruneSummary, Version, add,
+        prune,
+    },
     job::{Activity, Control, Event, FileReport, Progress, Stage, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},
     read::{CompareOptions, Comparison, Effect, Overwrite, Selection, Summary, UnpackOptions},

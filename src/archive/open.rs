@@ -120,9 +120,10 @@ impl Archive {
             return Err(Error::Damaged(Vec::from_iter(messages).join("; ")));
         }
         let is_newest = self.shown == history.newest();
+        let is_latest = |name: &SnapshotName| name.is_latest() && is_newest;
         let tail = layout
             .tail
-            .filter(|tail| name.is_none() || is_newest && tail.note.is_some());
+            .filter(|tail| name.is_none_or(is_latest) || is_newest && tail.note.is_some());
         let advice = history
             .tail_number()
             .map(|number| format!("; `--snapshot {number}` gives what is left of it"));

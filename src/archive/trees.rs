@@ -125,6 +125,12 @@ impl History {
             SnapshotName::Number(number) => u64::from(snapshot.number()) == *number,
             SnapshotName::Label(label) => snapshot.label() == Some(label),
         });
+        let made_by = |last: i64| {
+            let time = |snapshot: &SnapshotFrames| snapshot.note.as_ref()?.time;
+            (self.snapshots.iter()).rposition(|it| time(it).is_some_and(|time| time <= last))
+        };
+        let found = (found.or(name.is_latest().then(|| self.newest())))
+            .or_else(|| made_by(name.last_second()?));
         found.ok_or_else(|| match self.damage.first() {
             Some(damage) => Error::Damaged(format!("no {name} is left: {damage}")),
             None => Error::NoSnapshot(name.clone()),

@@ -16,7 +16,7 @@ use crate::console::job::Verb;
 use crate::console::units::{count, counted, shown, size, title_of};
 
 const EXAMPLES: &str = "\
-A snapshot is all of its inputs as they are now, so name them all each time. Without --recovery, it \
+A snapshot is all of its inputs as they are now, so name them all each time, or give --update. Without --recovery, it \
 gets records as strong as the archive's.
 
 Examples:
@@ -33,6 +33,9 @@ pub struct Args {
     /// A name for the snapshot, which --snapshot takes; not a number
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
+    /// Take only the named paths anew, and keep the rest of the last snapshot
+    #[arg(short, long)]
+    update: bool,
     /// Go on though a top-level name of the last snapshot is missing
     #[arg(long, help_heading = "Guards")]
     allow_missing: bool,
@@ -129,7 +132,7 @@ impl Args {
         options.recovery = input.recovery;
         options.label.clone_from(&self.label);
         (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);
-        options.trust_mtime = self.trust_mtime;
+        (options.trust_mtime, options.update) = (self.trust_mtime, self.update);
         if is_old {
             options.keys.require_encryption = input.recipients.are_given();
             if input.recipients.has_recipients() {

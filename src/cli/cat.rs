@@ -39,6 +39,6 @@ pub fn run(args: &Args) -> Outcome {
         Err(Error::Io { source, .. }) if source.kind() == io::ErrorKind::BrokenPipe => {
             Err(source.into())
         }
-        Err(error) => Err(args.archive.failure_to("read", error)),
+        Err(error) => Err(args.archive.failure_to("read", archive.explain(error))),
     }
 }

@@ -131,6 +131,9 @@ impl Failure {
                 "a PATH is literal, as `holzar list` shows it; \
                  unpack takes patterns with --include, and a destination with -C"
             }
+            Error::Elsewhere { .. } => {
+                "--snapshot reads another, and `holzar find` lists each version"
+            }
             Error::Memory { .. } => {
                 "allow more with --memory or ulimit; \
                  a smaller --block-size or level packs with less, as does --no-recompress; \
@@ -211,7 +214,9 @@ fn kind_of(error: &Error) -> &'static str {
         Error::Newer(_) => "newer",
         Error::Busy => "busy",
         Error::Exists(_) => "exists",
-        Error::NotFound(_) | Error::NoSnapshot(_) | Error::NoMatch(_) => "not_found",
+        Error::NotFound(_) | Error::Elsewhere { .. } | Error::NoSnapshot(_) | Error::NoMatch(_) => {
+            "not_found"
+        }
         Error::Memory { .. } => "memory",
         _ => "failed",
     }

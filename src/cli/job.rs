@@ -92,7 +92,11 @@ pub fn watch<T: Send + 'static>(
     args: &ProgressArgs,
     work: impl FnOnce(&Control) -> Result<T, Error> + Send + 'static,
 ) -> Result<T, Failure> {
-    let to = if verb == Verb::Add { " to" } else { "" };
+    let to = match verb {
+        Verb::Add => " to",
+        Verb::Delete => " from",
+        _ => "",
+    };
     let failed = |error| Failure::during(format_args!("{}{to} {subject}", verb.name()), error);
     let (sender, events) = mpsc::channel();
     let control = Control::with_listener(move |event| {

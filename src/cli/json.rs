@@ -85,6 +85,11 @@ pub fn path(name: &[u8]) -> Value {
     object
 }
 
+/// A list of objects, each with one of `names` as its `path`.
+pub fn paths(names: &[Vec<u8>]) -> Value {
+    names.iter().map(|name| path(name)).collect()
+}
+
 /// Sets `key` to a name. One that is not UTF-8 also gets `KEY_hex`, with its exact bytes.
 pub fn set_name(object: &mut Value, key: &str, name: &[u8]) {
     object[key] = String::from_utf8_lossy(name).into();

@@ -1,20 +1,21 @@
 //! `holzar list`.
 
-use std::io::{self, Write};
+use std::io::{self, IsTerminal, Write};
 
-use holzar::{Entry, Kind, Owner, escape};
+use holzar::{Archive, Control, Entry, Kind, Owner, escape};
 use serde_json::{Value, json};
 
-use super::exit::Outcome;
+use super::exit::{Failure, Outcome};
 use super::json::{self, set_name};
 use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
-use super::streams;
+use super::{checksums, signals, streams};
 use crate::program;
 
 const EXAMPLES: &str = "\
 Examples:
   holzar list photos.holz
-  holzar list -l work.holz src --include '*.rs'";
+  holzar list -l work.holz src --include '*.rs'
+  holzar list --sha256 work.holz | sha256sum -c";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -22,6 +23,9 @@ pub struct Args {
     /// Also show mode, owner, size, coded size, entropy in bits per byte, and time
     #[arg(short, long)]
     long: bool,
+    /// Decode the files, and print their checksums as `sha256sum -c` reads them
+    #[arg(long, conflicts_with = "long")]
+    sha256: bool,
     /// Print one JSON object a line
     #[arg(long)]
     json: bool,
@@ -37,7 +41,10 @@ pub fn run(args: &Args) -> Outcome {
     let exit = print_warnings(archive.warnings());
     let entries = archive
         .select(&selection)
-        .map_err(|error| args.archive.failure_to("list", error))?;
+        .map_err(|error| args.archive.failure_to("list", archive.explain(error)))?;
+    if args.sha256 {
+        return print_checksums(args, &archive, entries).map(|()| exit);
+    }
     let mut widths = [0; 3];
     for entry in entries.iter().filter(|_| args.long && !args.json) {
         let cells = cells(entry);
@@ -55,6 +62,31 @@ pub fn run(args: &Args) -> Outcome {
     Ok(out.flush().map(|()| exit)?)
 }
 
+/// Prints the SHA-256 of each regular file among the `entries` of `archive`.
+fn print_checksums(
+    args: &Args,
+    archive: &Archive,
+    mut entries: Vec<&Entry>,
+) -> Result<(), Failure> {
+    entries.retain(|entry| entry.kind() == Kind::File);
+    let (control, is_terminal) = (Control::new(), io::stdout().is_terminal());
+    signals::cancel_on_signal(&control);
+    let mut out = streams::stdout()?;
+    let read = checksums::for_each(archive, &entries, &control, |file, sum| {
+        if !args.json {
+            return out.write_all(&checksums::line(sum, file.path(), is_terminal));
+        }
+        let mut object = as_json(file);
+        object["sha256"] = sum.into();
+        json::write_line(&mut out, &object)
+    })?;
+    out.flush()?;
+    if let Some(notice) = archive.notice_of_repairs() {
+        streams::say(format_args!("holzar: {notice}"));
+    }
+    read.map_err(|error| args.archive.failure_to("read", error))
+}
+
 /// The letter that `ls` has for a kind, and the word for it in JSON.
 pub fn names_of(kind: Kind) -> (char, &'static str) {
     match kind {
@@ -68,7 +100,7 @@ pub fn names_of(kind: Kind) -> (char, &'static str) {
     }
 }
 
-fn as_json(entry: &Entry) -> Value {
+pub fn as_json(entry: &Entry) -> Value {
     let mut object = json!({
         "type": names_of(entry.kind()).1,
         "size": entry.size(),

@@ -4,11 +4,14 @@ mod add;
 mod analyze;
 mod browse;
 mod cat;
+mod checksums;
 mod completions;
+mod delete;
 mod diff;
 mod dry_run;
 mod exit;
 mod filter;
+mod find;
 mod hints;
 mod info;
 mod input;
@@ -27,11 +30,13 @@ mod paths;
 mod plain;
 mod prune;
 mod repair;
+mod rewrite;
 mod signals;
 mod snapshots;
 mod streams;
 mod tar_input;
 mod test;
+mod unified;
 mod unpack;
 
 use std::io::{self, IsTerminal};
@@ -110,10 +115,14 @@ enum Command {
     Add(add::Args),
     /// List the snapshots of an archive
     Snapshots(snapshots::Args),
-    /// List what differs between two snapshots
+    /// List each version of some files, and the snapshots that hold it
+    Find(find::Args),
+    /// List what differs between two snapshots or archives
     Diff(diff::Args),
     /// Drop snapshots, and free their room
     Prune(prune::Args),
+    /// Take paths out of every snapshot, for good
+    Delete(delete::Args),
     /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -165,6 +174,8 @@ fn dispatch(command: Command) -> Outcome {
         Command::Test(args) => test::run(args),
         Command::Add(args) => add::run(args),
         Command::Snapshots(args) => snapshots::run(&args),
+        Command::Find(args) => find::run(&args),
+        Command::Delete(args) => delete::run(args),
         Command::Diff(args) => diff::run(&args),
         Command::Prune(args) => prune::run(args),
         Command::Repair(args) => repair::repair(&args),

@@ -6,7 +6,9 @@ use std::num::NonZeroUsize;
 use std::ops::Deref;
 use std::path::PathBuf;
 
-use holzar::{Archive, RawArchive, ReadOptions, Resources, Selection, SnapshotName, Warning};
+use holzar::{
+    Archive, Control, Event, RawArchive, ReadOptions, Resources, Selection, SnapshotName, Warning,
+};
 
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
@@ -56,8 +58,8 @@ pub struct WholeArchiveArgs {
 pub struct ArchiveArgs {
     #[command(flatten)]
     whole: WholeArchiveArgs,
-    /// Read the snapshot with this number, or the newest with this label [default: the newest]
-    #[arg(long, value_name = "NUMBER|LABEL")]
+    /// Read the snapshot with this number or label, or the newest by this date [default: latest]
+    #[arg(long, value_name = "NAME")]
     pub snapshot: Option<SnapshotName>,
 }
 
@@ -117,7 +119,8 @@ impl WholeArchiveArgs {
         open_archive(&self.archive)
     }
 
-    fn options_for(
+    /// The options to open this `snapshot` with. Reads the files of keys, and runs the passphrase command.
+    pub fn options_for(
         &self,
         snapshot: Option<SnapshotName>,
         prompting: Prompting,
@@ -131,6 +134,17 @@ impl WholeArchiveArgs {
             .keys(&self.passphrase, &[&self.archive], prompting)?;
         Ok(options)
     }
+}
+
+/// Runs `work` and prints its warnings. Gives its result, and the exit code that those call for.
+pub fn with_warnings<T>(work: impl FnOnce(&Control) -> T) -> (T, Exit) {
+    let (sender, events) = std::sync::mpsc::channel();
+    let result = work(&Control::with_listener(move |event| {
+        if let Event::Warning(warning) = event {
+            let _ = sender.send(warning);
+        }
+    }));
+    (result, print_warnings(&Vec::from_iter(events.try_iter())))
 }
 
 /// Prints `warnings`, and gives the exit code that they call for.

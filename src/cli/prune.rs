@@ -1,111 +1,63 @@
 //! `holzar prune`.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
 
 use clap::ArgGroup;
-use holzar::{Level, PruneOptions, PruneSummary, Recovery, Snapshot};
+use holzar::{PruneOptions, PruneSummary, Snapshot};
 use serde_json::json;
 
-use super::exit::{Exit, Failure, Outcome};
-use super::job::{ProgressArgs, watch};
-use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
-use super::open::ResourceArgs;
-use super::paths::is_dash;
-use super::repair::ELSEWHERE;
-use super::streams::{self, say};
+use super::exit::{Exit, Outcome};
+use super::rewrite::RewriteArgs;
 use super::{json, snapshots};
 use crate::console::job::Verb;
-use crate::console::units::{counted, shown, size, title_of};
+use crate::console::units::{counted, size, title_of};
 
 const EXAMPLES: &str = "\
 The archive is written anew, and replaced only once that has been read back whole.
 
 Examples:
   holzar prune home.holz --keep-last 30 --dry-run
-  holzar prune home.holz --drop 7 --drop 8
+  holzar prune home.holz --drop 7,8 --drop before-upgrade
   holzar prune home.holz --keep-last 1 -o /mnt/usb/latest.holz";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(group = ArgGroup::new("choice").multiple(true).required(true).args(["keep_last", "drop", "output"]))]
 pub struct Args {
-    /// The archive to drop snapshots from
-    #[arg(value_name = "ARCHIVE")]
-    archive: PathBuf,
     /// Drop all but the newest N snapshots
     #[arg(long, value_name = "N")]
     keep_last: Option<u64>,
-    /// Drop the snapshot with this number; may be repeated
-    #[arg(long, value_name = "NUMBER", value_delimiter = ',')]
-    drop: Vec<u64>,
+    /// Drop the snapshot with this number or label; may be repeated
+    #[arg(long, value_name = "NUMBER|LABEL")]
+    drop: Vec<String>,
     /// Drop the last complete snapshot too, though all that stay lack files that could not be read
     #[arg(long)]
     allow_incomplete: bool,
-    /// Only tell what would be dropped
-    #[arg(short = 'n', long)]
-    dry_run: bool,
-    /// Write the result to FILE, and leave the archive as it is
-    #[arg(short, long, value_name = "FILE")]
-    output: Option<PathBuf>,
-    /// Replace the file of --output if it exists
-    #[arg(short, long, requires = "output")]
-    force: bool,
-    /// The level for blocks that are coded again [default: one with the method of most data]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=9))]
-    level: Option<u8>,
-    /// The share of recovery records, or 0 for none [default: as the archive has]
-    #[arg(long, value_name = "PERCENT")]
-    recovery: Option<Recovery>,
-    /// Print the summary as one JSON object
-    #[arg(long)]
-    json: bool,
     #[command(flatten)]
-    progress: ProgressArgs,
-    #[command(flatten)]
-    resources: ResourceArgs,
-    #[command(flatten)]
-    identities: IdentityArgs,
-    #[command(flatten)]
-    passphrase: PassphraseArgs,
+    rewrite: RewriteArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
-    if is_dash(&args.archive) || args.output.as_deref().is_some_and(is_dash) {
-        return Err(Failure::usage("prune needs files, not pipes"));
+    let (rewrite, mut options) = (&args.rewrite, PruneOptions::default());
+    (options.keep_last, options.allow_incomplete) = (args.keep_last, args.allow_incomplete);
+    for text in args.drop {
+        // A comma parts numbers, but a label may hold one.
+        let number = |part: &str| part.parse().ok();
+        match text.split(',').map(number).collect::<Option<Vec<u64>>>() {
+            Some(numbers) => options.drop.extend(numbers),
+            None => options.drop_labels.push(text),
+        }
     }
-    // A closed output must not be found only when the snapshots are gone.
-    let out = (args.json || args.dry_run)
-        .then(streams::stdout)
-        .transpose()?;
-    let mut options = PruneOptions::default();
-    (options.keep_last, options.drop) = (args.keep_last, args.drop);
-    (options.dry_run, options.force) = (args.dry_run, args.force);
-    (options.allow_incomplete, options.series_expire) =
-        (args.allow_incomplete, args.progress.quiet);
-    options.output.clone_from(&args.output);
-    (options.level, options.recovery) = (args.level.and_then(Level::new), args.recovery);
-    options.resources = args.resources.resources();
-    options.keys = args
-        .identities
-        .keys(&args.passphrase, &[&args.archive], Prompting::Any)?;
-    let (subject, path) = (shown(&args.archive).into_owned(), args.archive.clone());
-    let summary = watch(Verb::Prune, &subject, &args.progress, move |control| {
-        holzar::prune(path, &options, control)
-    })
-    .map_err(|failure| failure.reading(&args.archive).on_full_disk(ELSEWHERE))?;
-
+    let out = rewrite.stdout()?;
+    let summary = rewrite.run(Verb::Prune, options)?;
     if let Some(mut out) = out {
-        match args.json {
+        match rewrite.json {
             true => json::print(&as_json(&summary))?,
             false => name_each(&mut out, &summary.dropped)?,
         }
         out.flush()?;
     }
-    if !args.json && !args.progress.quiet {
-        let subject = args.output.as_deref().map_or(subject.into(), shown);
-        say(format_args!("{subject}: {}", conclusion(&summary)));
-    }
+    rewrite.conclude(&conclusion(&summary));
     Ok(Exit::Done)
 }
 

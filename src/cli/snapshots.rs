@@ -1,6 +1,6 @@
 //! `holzar snapshots`.
 
-use std::io::Write;
+use std::io::{self, Write};
 
 use holzar::{Snapshot, escape};
 use serde_json::{Value, json};
@@ -10,6 +10,10 @@ use super::list::local_time;
 use super::open::{WholeArchiveArgs, print_warnings};
 use super::{json, streams};
 use crate::console::units::{count, size};
+
+const TITLES: [&str; 9] = [
+    "number", "time", "files", "size", "added", "label", "frees", "host", "sources",
+];
 
 #[derive(Debug, clap::Args)]
 #[command(
@@ -29,29 +33,23 @@ pub fn run(args: &Args) -> Outcome {
     let snapshots = archive
         .snapshots()
         .map_err(|error| args.archive.failure(error))?;
-    let mut out = streams::stdout()?;
-    if !args.json {
-        let titles = ["number", "time", "files", "size", "added", "label"];
-        writeln!(out, "{}", row(titles.map(String::from)))?;
-    }
-    for snapshot in &snapshots {
-        match args.json {
-            true => json::write_line(&mut out, &as_json(snapshot))?,
-            false => writeln!(out, "{}", row(cells(snapshot)))?,
+    let freed = (archive.exclusive_bytes()).map_err(|error| args.archive.failure(error))?;
+    let (mut out, all) = (streams::stdout()?, snapshots.iter().zip(freed));
+    if args.json {
+        for (snapshot, freed) in all {
+            let mut object = as_json(snapshot);
+            object["freed_bytes"] = freed.into();
+            json::write_line(&mut out, &object)?;
         }
+    } else {
+        let mut rows = vec![TITLES.map(String::from)];
+        rows.extend(all.map(|(snapshot, freed)| cells(snapshot, freed)));
+        write_table(&mut out, &rows)?;
     }
     Ok(out.flush().map(|()| exit)?)
 }
 
 pub fn as_json(snapshot: &Snapshot) -> Value {
-    let paths = |paths: &[Vec<u8>]| {
-        let object = |path: &Vec<u8>| {
-            let mut object = json!({});
-            json::set_name(&mut object, "path", path);
-            object
-        };
-        Vec::from_iter(paths.iter().map(object))
-    };
     json!({
         "number": snapshot.number,
         "time": snapshot.time.map(|time| time.seconds),
@@ -60,9 +58,9 @@ pub fn as_json(snapshot: &Snapshot) -> Value {
         "size": snapshot.size,
         "added_bytes": snapshot.added_bytes,
         "host": snapshot.host,
-        "sources": paths(&snapshot.sources),
+        "sources": json::paths(&snapshot.sources),
         "incomplete": snapshot.incomplete,
-        "unread": paths(&snapshot.unread),
+        "unread": json::paths(&snapshot.unread),
     })
 }
 
@@ -79,7 +77,9 @@ fn remarks(snapshot: &Snapshot) -> String {
     format!("{label}{space}(incomplete: {gaps})")
 }
 
-fn cells(snapshot: &Snapshot) -> [String; 6] {
+/// The row of `snapshot`, dropping which would leave so many bytes `freed`.
+fn cells(snapshot: &Snapshot, freed: u64) -> [String; 9] {
+    let sources = Vec::from_iter(snapshot.sources.iter().map(|source| escape(source)));
     [
         snapshot.number.to_string(),
         snapshot
@@ -89,10 +89,33 @@ fn cells(snapshot: &Snapshot) -> [String; 6] {
         size(snapshot.size),
         size(snapshot.added_bytes),
         remarks(snapshot),
+        size(freed),
+        escape(snapshot.host.as_deref().unwrap_or("-").as_bytes()).into_owned(),
+        sources.join(" "),
     ]
 }
 
-fn row([number, time, files, size, added, label]: [String; 6]) -> String {
-    let row = format!("{number:>6}  {time:16} {files:>10} {size:>10} {added:>10}  {label}");
-    row.trim_end().to_owned()
+fn write_table(out: &mut impl Write, rows: &[[String; 9]]) -> io::Result<()> {
+    let [labels, hosts] = [5, 7].map(|column| {
+        let widths = rows.iter().map(|row| row[column].chars().count());
+        widths.filter(|&width| width <= 40).max().unwrap_or(0)
+    });
+    for [
+        number,
+        time,
+        files,
+        size,
+        added,
+        label,
+        freed,
+        host,
+        sources,
+    ] in rows
+    {
+        let row = format!(
+            "{number:>6}  {time:16} {files:>10} {size:>10} {added:>10}  {label:labels$} {freed:>10}  {host:hosts$}  {sources}"
+        );
+        writeln!(out, "{}", row.trim_end())?;
+    }
+    Ok(())
 }

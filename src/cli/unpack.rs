@@ -103,9 +103,10 @@ pub fn run(args: Args) -> Outcome {
     let (summary, holds_tar) = watch(Verb::Unpack, &subject, progress, move |control| {
         let archive = open()?;
         let summary = match tar {
-            Some(output) => archive.write_tar(output, &options, control)?,
-            None => archive.unpack(args.directory, &options, control)?,
+            Some(output) => archive.write_tar(output, &options, control),
+            None => archive.unpack(args.directory, &options, control),
         };
+        let summary = summary.map_err(|error| archive.explain(error))?;
         Ok((summary, writes_files && hints::is_tar_stream(&archive)))
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;

@@ -6,14 +6,31 @@ use std::ops::Range;
 use crate::archive::Archive;
 use crate::archive::store::{BlockStore, FileContent, FileRun};
 use crate::error::{Error, Result};
-use crate::format::entry::{Body, Entry};
-use crate::format::name::tree_order;
-use crate::format::snapshot::compare::pairs;
+use crate::format::entry::{Body, Entry, Kind};
+use crate::format::name::{escape, is_within, tree_order};
 use crate::job::{Control, Stage};
+use crate::read::Selection;
 use crate::warning::{Warning, WarningKind};
 
 /// How much of two files is compared at once.
 const STEP: u64 = 1 << 20;
+
+/// What to compare. Start from the default, which is everything, and set fields.
+#[derive(Debug, Clone, Default)]
+#[non_exhaustive]
+pub struct DiffOptions {
+    /// Compare only what one of these patterns matches, as in [`Selection::include`]. They see whole paths.
+    pub include: Vec<String>,
+    /// Drop so many leading components of the paths on both sides.
+    pub strip_components: usize,
+}
+
+/// An entry, and the path by which it is compared.
+#[derive(Clone, Copy)]
+struct Named<'a> {
+    path: &'a [u8],
+    entry: &'a Entry,
+}
 
 /// A path at which two snapshots differ. See [`Archive::diff`].
 #[derive(Debug, Clone, Copy)]
@@ -31,12 +48,13 @@ pub struct Change<'a> {
     pub attributes: bool,
     /// Whether one snapshot lacks the path only because it could not be read at that time.
     pub unread: bool,
+    path: &'a [u8],
 }
 
 impl<'a> Change<'a> {
-    /// The path at which the snapshots differ.
+    /// The path at which the snapshots differ, without the components that are stripped.
     pub fn path(&self) -> &'a [u8] {
-        self.new.or(self.old).map_or(&[], Entry::path)
+        self.path
     }
 }
 
@@ -47,6 +65,16 @@ impl Archive {
     /// Only files of equal size that are stored in different places are decoded. One that cannot be
     /// counts as changed, and gives a [`Warning`].
     pub fn diff<'a>(&'a self, new: &'a Self, control: &Control) -> Result<Vec<Change<'a>>> {
+        self.diff_with(new, &DiffOptions::default(), control)
+    }
+
+    /// The [`diff`](Self::diff) of those paths that the `options` choose, under the names that they give.
+    pub fn diff_with<'a>(
+        &'a self,
+        new: &'a Self,
+        options: &DiffOptions,
+        control: &Control,
+    ) -> Result<Vec<Change<'a>>> {
         self.begin([], control)?;
         let others = new
             .warnings
@@ -59,25 +87,38 @@ impl Archive {
         if !is_one_store || self.shown != new.shown {
             new.tell_of_gaps(&coverages[1], |_| true, control);
         }
-        let leaders = [self, new].map(|archive| leaders(&archive.entries));
+        let sides = match (self.side(options, control)?, new.side(options, control)?) {
+            (None, None) => return Err(Error::NoMatch(options.include.clone())),
+            (old, new) => [old, new].map(Option::unwrap_or_default),
+        };
+        let leaders = sides.each_ref().map(|side| leaders(side));
         let (mut changes, mut doubtful) = (Vec::new(), Vec::new());
-        for (old_entry, new_entry) in pairs(&self.entries, &new.entries) {
+        for (path, [old_entry, new_entry]) in pairs(&sides[0], &sides[1]) {
+            let lacks = |side: usize| {
+                let mut gaps = coverages[side].gaps.iter();
+                gaps.any(|gap| {
+                    strip(&gap.path, options.strip_components)
+                        .is_none_or(|gap| gap == b"." || is_within(path, gap))
+                })
+            };
             let mut change = Change {
+                path,
                 old: old_entry,
                 new: new_entry,
                 content: false,
                 time: false,
                 attributes: false,
                 unread: match (old_entry, new_entry) {
-                    (None, Some(entry)) => coverages[0].lacks(&entry.path),
-                    (Some(entry), None) => coverages[1].lacks(&entry.path),
+                    (None, Some(_)) => lacks(0),
+                    (Some(_), None) => lacks(1),
                     _ => false,
                 },
             };
             if let Some((a, b)) = old_entry.zip(new_entry) {
                 change.time = a.modified != b.modified;
-                change.attributes =
-                    a.access != b.access || leader(&leaders[0], a) != leader(&leaders[1], b);
+                change.attributes = a.access != b.access
+                    || leader(&leaders[0], a).unwrap_or(path)
+                        != leader(&leaders[1], b).unwrap_or(path);
                 match (&a.body, &b.body) {
                     (Body::File(_), Body::File(_)) if a.size() != b.size() => change.content = true,
                     (Body::File(_), Body::File(_)) if a.body != b.body || !is_one_store => {
@@ -124,6 +165,63 @@ impl Archive {
         control.tracker().enter(Stage::Done);
         Ok(changes)
     }
+
+    /// The entries to compare, in the order of their stripped paths, unless no pattern matches any.
+    fn side(&self, options: &DiffOptions, control: &Control) -> Result<Option<Vec<Named<'_>>>> {
+        let selection = Selection {
+            include: options.include.clone(),
+            ..Selection::default()
+        };
+        let entries = match self.select(&selection) {
+            Err(Error::NoMatch(_)) => return Ok(None),
+            entries => entries?,
+        };
+        let mut side = Vec::new();
+        for entry in entries {
+            match strip(&entry.path, options.strip_components) {
+                Some(path) => side.push(Named { path, entry }),
+                None if entry.kind() == Kind::Folder => {}
+                None => {
+                    let notice = "not compared, since stripping leaves it no name";
+                    control.warn(Warning::about(&entry.path, WarningKind::Notice, notice));
+                }
+            }
+        }
+        side.sort_by(|a, b| tree_order(a.path, b.path));
+        side.dedup_by(|a, b| {
+            a.path == b.path && [a, b].map(|it| it.entry.kind()) == [Kind::Folder; 2]
+        });
+        match side.windows(2).find(|two| two[0].path == two[1].path) {
+            Some(two) => Err(Error::Invalid(format!(
+                "stripping gives {} and {} one name",
+                escape(&two[0].entry.path),
+                escape(&two[1].entry.path)
+            ))),
+            None => Ok(Some(side)),
+        }
+    }
+}
+
+/// `path` without its first `count` components, if it has more.
+fn strip(path: &[u8], count: usize) -> Option<&[u8]> {
+    path.splitn(count.saturating_add(1), |&byte| byte == b'/')
+        .nth(count)
+}
+
+/// Each path of two sides once and in order, with the old and the new entry that has it.
+fn pairs<'a, 's>(
+    mut old: &'s [Named<'a>],
+    mut new: &'s [Named<'a>],
+) -> impl Iterator<Item = (&'a [u8], [Option<&'a Entry>; 2])> {
+    std::iter::from_fn(move || {
+        let firsts = old.first().into_iter().chain(new.first());
+        let path = firsts.map(|it| it.path).min_by(|a, b| tree_order(a, b))?;
+        let entries = [&mut old, &mut new].map(|side| {
+            side.first().filter(|it| it.path == path)?;
+            side.split_off_first().map(|it| it.entry)
+        });
+        Some((path, entries))
+    })
 }
 
 /// Whether two `files` of one size have the same bytes. Each is read from its one of the `stores`.
@@ -180,21 +278,20 @@ fn ranges_in_doubt(a: &Entry, b: &Entry, is_one_store: bool) -> Vec<Range<u64>> 
     ranges
 }
 
-/// For each path that hard links name, the first of all the file's names. Which of them a link names
-/// depends on the order in which they were read.
-fn leaders(entries: &[Entry]) -> HashMap<&[u8], &[u8]> {
-    let mut leaders = HashMap::new();
-    for (entry, target) in entries
-        .iter()
-        .filter_map(|entry| Some((entry, entry.hard_link_target()?)))
-    {
-        let first = std::cmp::min_by(entry.path(), target, |a, b| tree_order(a, b));
-        leaders.entry(target).or_insert(first);
+/// For each path that hard links name, the first of all the file's names on this `side`. Which of them a link
+/// names depends on the order in which they were read.
+fn leaders<'a>(side: &[Named<'a>]) -> HashMap<&'a [u8], Option<&'a [u8]>> {
+    let targets = side.iter().filter_map(|it| it.entry.hard_link_target());
+    let mut leaders: HashMap<_, _> = targets.map(|target| (target, None)).collect();
+    for Named { path, entry } in side {
+        if let Some(first) = leaders.get_mut(entry.hard_link_target().unwrap_or(entry.path())) {
+            first.get_or_insert(*path);
+        }
     }
     leaders
 }
 
-fn leader<'a>(leaders: &HashMap<&[u8], &'a [u8]>, entry: &'a Entry) -> &'a [u8] {
-    let named = entry.hard_link_target().unwrap_or(entry.path());
-    leaders.get(named).copied().unwrap_or(named)
+/// The first name of the file that `entry` is, if hard links name that.
+fn leader<'a>(leaders: &HashMap<&[u8], Option<&'a [u8]>>, entry: &Entry) -> Option<&'a [u8]> {
+    *leaders.get(entry.hard_link_target().unwrap_or(entry.path()))?
 }

@@ -1,13 +1,17 @@
-//! The jobs on an archive's series of snapshots: adding one, comparing and pruning them.
+//! The jobs on an archive's series of snapshots: adding one, searching, comparing and pruning them.
 
 mod add;
 mod diff;
 mod difference;
+mod exclusive;
 mod prune;
+mod relink;
 mod reuse;
 mod tail_copy;
+mod versions;
 
 pub use self::add::{AddOptions, AddSummary, add};
-pub use self::diff::Change;
+pub use self::diff::{Change, DiffOptions};
 pub use self::prune::{PruneOptions, PruneSummary, prune};
+pub use self::versions::Version;
 pub use crate::archive::Snapshot;

@@ -12,6 +12,11 @@ use crate::storage::Output;
 use crate::storage::output::failed_write;
 use crate::warning::{Warning, WarningKind};
 
+/// Whether `archive` has a tail that [`leave_out`] would copy.
+pub fn is_owed(archive: &Archive) -> bool {
+    (archive.layout.tail).is_some_and(|tail| tail.note.is_none() && tail.has_zeros)
+}
+
 /// Tells that the tail of `archive`, which is at `path`, is left out, if it has one. One that could
 /// also be a damaged snapshot is first copied to a file beside it.
 pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()> {

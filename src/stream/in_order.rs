@@ -38,6 +38,7 @@ pub fn decompress(
     control.begin();
     if let Some(name) = &options.snapshot
         && *name != SnapshotName::Number(1)
+        && !name.is_latest()
     {
         return Err(Error::NoSnapshot(name.clone()));
     }

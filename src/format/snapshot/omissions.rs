@@ -53,6 +53,27 @@ impl Omissions {
         }
     }
 
+    /// Takes back that `path` itself was [added](Self::add).
+    pub fn forget(&mut self, path: &[u8]) {
+        self.hashes.remove(&xxh3_64(path));
+    }
+
+    /// Adds the roots of `other` and all its rules. Each rule then protects the files of all roots.
+    pub fn absorb(&mut self, other: Self) {
+        fn unite<T: PartialEq>(all: &mut Vec<T>, mut more: Vec<T>) {
+            more.retain(|item| !all.contains(item));
+            all.append(&mut more);
+        }
+        self.gitignore |= other.gitignore;
+        self.caches |= other.caches;
+        unite(&mut self.patterns, other.patterns);
+        unite(&mut self.markers, other.markers);
+        unite(&mut self.roots, other.roots);
+        self.hashes.extend(other.hashes);
+        self.is_cut_short |= other.is_cut_short || self.hashes.len() > MOST_PATHS;
+        self.hashes = self.hashes.iter().copied().take(MOST_PATHS).collect();
+    }
+
     /// Whether `path` itself was [added](Self::add).
     pub fn has(&self, path: &[u8]) -> bool {
         self.hashes.contains(&xxh3_64(path))

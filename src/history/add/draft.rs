@@ -9,6 +9,7 @@ use super::options::{AddOptions, AddSummary};
 use super::past::Past;
 use super::target::{Target, protector};
 use super::unchanged::Survey;
+use super::update::Update;
 use crate::archive::Archive;
 use crate::error::{Error, Result, from_fault};
 use crate::format::entry::Entry;
@@ -51,18 +52,24 @@ pub struct Draft<'a> {
 impl Draft<'_> {
     /// Tells of the snapshot with this `outline`, in which the indices that are `kept` are unchanged files.
     pub fn foretell(self, outline: &[Entry], kept: impl Fn(usize) -> bool) -> Result<AddSummary> {
-        self.guards.check(outline)?;
+        let (left_out, walked) = (self.control.coverage(), &self.guards.walked);
+        let update =
+            (self.options.update).then(|| Update::new(self.past, outline, walked, &left_out));
+        let merged = update.as_ref().map(|update| update.tree(None));
+        let tree = merged.as_deref().unwrap_or(outline);
+        self.guards.check(tree)?;
         let mut note = Note {
             number: self.past.reserved.saturating_add(1),
             label: self.options.label.clone(),
             ..Note::default()
         };
-        difference::count(&mut note, outline);
-        let coverage = Coverage {
+        difference::count(&mut note, tree);
+        let mut coverage = Coverage {
             host: host_name(),
             sources: self.sources,
             ..self.control.coverage()
         };
+        update.inspect(|update| update.carry_over(&mut coverage));
         let pack = dry_run::summary(outline, kept);
         Ok(AddSummary {
             snapshot: Snapshot::new(note, coverage, 0),
@@ -106,6 +113,7 @@ impl Draft<'_> {
                 },
             },
             guards: &self.guards,
+            is_update: self.options.update,
             past: self.past,
             survey: survey.filter(|_| plan.options.reproducible.is_none()),
             old_losses: self.old_losses,
@@ -161,6 +169,8 @@ struct Interior<'a> {
     note: Note,
     coverage: Coverage,
     guards: &'a Guards<'a>,
+    /// Whether the rest of the last snapshot is kept.
+    is_update: bool,
     past: &'a Past<'a>,
     survey: Option<&'a Survey<'a>>,
     old_losses: u64,
@@ -187,13 +197,22 @@ impl Interior<'_> {
         )?;
         plan.control.tracker().enter(Stage::Finishing);
         let (mut frames, mut summary, entries) = writer.into_parts();
-        let mut tree = make_tree(entries);
+        let (mut tree, left_out) = (make_tree(entries), plan.control.coverage());
+        let fresh = self.is_update.then(|| std::mem::take(&mut tree));
+        let update = (fresh.as_deref())
+            .map(|fresh| Update::new(past, fresh, &self.guards.walked, &left_out));
+        if let Some(update) = &update {
+            tree = update.tree(self.survey);
+        }
         figures::inherit(&mut tree, past.tree, start.address);
         let has_failed = plan.control.losses() > self.old_losses + finder.data.losses();
         if has_failed && summary.input_bytes == 0 {
             return Err(Error::NothingStored);
         }
         self.guards.check(&tree)?;
+        if let Some(update) = &update {
+            update.check_rest(finder.data, plan.control)?;
+        }
 
         difference::count(&mut self.note, &tree);
         if start.key != FIRST {
@@ -205,19 +224,28 @@ impl Interior<'_> {
         let learned;
         (learned, self.note.is_indexed) = finder.finish();
         frames.write_chunks(&learned).map_err(failed_write)?;
-        if let Some(survey) = self.survey {
+        let taken = fresh.as_deref().unwrap_or(&tree);
+        let mut runs = self.survey.map(|survey| survey.runs(taken, plan.control));
+        if let Some(update) = update
+            .as_ref()
+            .filter(|_| plan.options.reproducible.is_none())
+        {
+            runs = Some(update.stamps(&tree, runs));
+        }
+        if let Some(runs) = runs {
             let earlier = past.stamps.as_ref().filter(|_| self.note.base.is_some());
             let earlier = earlier.and_then(|(key, runs)| Some(((*key)?, &runs[..])));
-            let payload = stamps::encode(&survey.runs(&tree, plan.control), earlier);
+            let payload = stamps::encode(&runs, earlier);
             frames
                 .write_skippable(kind::STAMPS, &payload)
                 .map_err(failed_write)?;
         }
-        let left_out = plan.control.coverage();
-        (self.coverage.gaps, self.coverage.unnamed_gaps) = (left_out.gaps, left_out.unnamed_gaps);
+        (self.coverage.gaps, self.coverage.unnamed_gaps) =
+            (left_out.gaps.clone(), left_out.unnamed_gaps);
         if plan.options.reproducible.is_none() {
-            self.coverage.omissions = left_out.omissions;
+            self.coverage.omissions = left_out.omissions.clone();
         }
+        update.inspect(|update| update.carry_over(&mut self.coverage));
         if self.coverage != Coverage::default() {
             (frames.write_skippable(kind::COVERAGE, &self.coverage.to_bytes()))
                 .map_err(failed_write)?;

@@ -26,6 +26,8 @@ pub struct Guards<'a> {
     /// The path on disk of an input that has no data, if paths are stripped.
     hollow: Option<Vec<u8>>,
     listed: Vec<Listed>,
+    /// The paths in the snapshot of the inputs that an update takes with all that they hold.
+    pub walked: Vec<Box<[u8]>>,
 }
 
 /// The top-level names of a tree, each with whether there is any data at or below it.
@@ -54,6 +56,7 @@ impl<'a> Guards<'a> {
             has_fewer_inputs,
             hollow: None,
             listed: Vec::new(),
+            walked: Vec::new(),
         })
     }
 
@@ -63,6 +66,17 @@ impl<'a> Guards<'a> {
         let pack = &self.options.pack;
         let (commands, named): (Vec<_>, Vec<_>) =
             (items.iter().filter(|item| item.is_named)).partition(|item| item.command.is_some());
+        if self.options.update {
+            let is_tree = |item: &Item| {
+                trees
+                    .iter()
+                    .any(|it| tidy(bytes_of(it)) == tidy(&item.source()))
+            };
+            let walked = named
+                .iter()
+                .filter(|item| !has_list || pack.recursive || is_tree(item));
+            self.walked = walked.map(|item| item.entry.path.clone()).collect();
+        }
         for Item { entry, .. } in named {
             let holds_it =
                 |last: &Listed| &*last.path == b"." || is_within(&entry.path, &last.path);
@@ -77,6 +91,9 @@ impl<'a> Guards<'a> {
             path: item.entry.path.clone(),
             may_go_empty: false,
         }));
+        if self.options.update {
+            return Ok(());
+        }
         if self.renaming.strips() {
             let is_hollow = |tree: &&PathBuf| {
                 let tree = tidy(bytes_of(tree));

@@ -9,9 +9,11 @@ mod from_disk;
 mod guards;
 mod options;
 mod past;
+mod placing;
 mod sources;
 mod target;
 mod unchanged;
+mod update;
 
 use std::path::Path;
 
@@ -107,6 +109,13 @@ fn add_at(
     let archive = target.open(&reading, options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
+    if options.update {
+        if !archive.is_whole {
+            let cause = "the last snapshot's catalog is damaged, so its rest cannot be kept: add all inputs anew";
+            return Err(Error::Damaged(cause.to_owned()));
+        }
+        placing::place(&input, &archive, &mut options.pack)?;
+    }
     let output = target.file.as_output()?;
     let summary = add_to(input, output, Some((&target, &archive)), &options, control)?;
     if let Some(notice) = archive.notice_of_repairs() {
@@ -129,9 +138,7 @@ fn add_to(
     let (store, budget) = past.store(whole);
     let data = OldData::new(store, &options.pack, control);
     let sources = sources::of(&input, &options.pack);
-    let last = archive.map(|archive| archive.history.coverage(archive.history.newest()));
-    let last = last.transpose()?.flatten();
-    let has_fewer_inputs = last.is_some_and(|last| sources.len() < last.sources.len());
+    let has_fewer_inputs = sources.len() < past.coverage.sources.len();
     let draft = Draft {
         guards: Guards::new(past.tree, has_fewer_inputs, options, control)?,
         finder: Finder::new(

@@ -23,6 +23,10 @@ pub struct AddOptions {
     pub label: Option<String>,
     /// The keys that open the archive, if it is encrypted.
     pub keys: Keys,
+    /// Take only the input anew, and keep the rest of the last snapshot. A folder that is walked replaces all
+    /// below it. A tree that lies in one of that snapshot's [sources](Snapshot::sources) goes to its old
+    /// place, unless `pack` says where paths go. [`AddSummary::pack`] counts the input alone.
+    pub update: bool,
     /// Go on though a top-level name of the last snapshot is missing.
     pub allow_missing: bool,
     /// Go on though an input that had data has none.

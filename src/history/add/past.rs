@@ -10,6 +10,7 @@ use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Entry, Kind};
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::chunks::Chunk;
+use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::stamps::{DOUBTFUL, StampRun};
 use crate::history::difference::{Base, is_tiny};
 use crate::history::reuse::Finder;
@@ -35,6 +36,8 @@ pub struct Past<'a> {
     /// Whether the files were written back before they got their stamps. Otherwise a write through a
     /// shared map may have changed a file whose stamp holds.
     pub was_written_back: bool,
+    /// Where the newest snapshot came from, and what it lacks.
+    pub coverage: Coverage,
     pub chunks: Vec<Chunk>,
     /// The addresses whose chunks are not listed.
     pub unlisted: Option<Range<u64>>,
@@ -69,9 +72,11 @@ impl<'a> Past<'a> {
             ),
         });
         let is_indexed = newest.note.as_ref().is_some_and(|note| note.is_indexed);
+        let coverage = history.coverage(index)?;
         Ok(Self {
             tree,
-            was_written_back: history.coverage(index)?.is_some(),
+            was_written_back: coverage.is_some(),
+            coverage: coverage.unwrap_or_default(),
             base: archive.is_whole.then_some(Base { key, depth }),
             stamps,
             chunks: history.chunks(MOST_CHUNKS)?,

@@ -40,7 +40,7 @@ pub fn of(input: &Input<'_>, options: &PackOptions) -> Vec<Vec<u8>> {
 }
 
 /// `path` as seen from the root and not from `here`. Links stay, since their targets may change each night.
-fn absolute(here: &Path, path: &Path) -> PathBuf {
+pub fn absolute(here: &Path, path: &Path) -> PathBuf {
     let mut whole = PathBuf::new();
     for component in here.join(path).components() {
         match component {

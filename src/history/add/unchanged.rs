@@ -189,6 +189,16 @@ impl<'a> Survey<'a> {
         self.seen.iter().map(old).collect()
     }
 
+    /// The paths of the files whose stamps hold, so that they have the inodes that they had.
+    pub fn stamped(&self) -> impl Iterator<Item = &[u8]> {
+        let holds = |seen: &&Seen| matches!(seen.ground, Ground::Stamp(_));
+        self.seen
+            .iter()
+            .flatten()
+            .filter(holds)
+            .map(|seen| &*seen.path)
+    }
+
     /// The runs of stamps for the new `tree`. Gives a notice if the old stamps were of little use.
     pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<StampRun> {
         let mut rest = self.seen.iter().flatten().peekable();

@@ -19,7 +19,9 @@ pub fn choose(
     control: &Control,
 ) -> Result<Vec<usize>> {
     let find = |&number: &u64| archive.history.find(&SnapshotName::Number(number));
-    let dropped: BTreeSet<usize> = options.drop.iter().map(find).collect::<Result<_>>()?;
+    let labelled = (options.drop_labels.iter()).map(|label| only_one_with(label, snapshots));
+    let dropped: BTreeSet<usize> =
+        (options.drop.iter().map(find).chain(labelled)).collect::<Result<_>>()?;
     let count = snapshots.len() as u64;
     let first = options
         .keep_last
@@ -40,6 +42,23 @@ pub fn choose(
         keep_a_whole_one(snapshots, |_| true, &mut kept, &dropped, control)?;
     }
     Ok(kept.into_iter().collect())
+}
+
+/// The index of the one among `snapshots` that has `label`. Which of several is meant is not guessed.
+fn only_one_with(label: &str, snapshots: &[Snapshot]) -> Result<usize> {
+    let has_it = |&index: &usize| snapshots[index].label.as_deref() == Some(label);
+    let shown = escape(label.as_bytes());
+    match &Vec::from_iter((0..snapshots.len()).filter(has_it))[..] {
+        [] => Err(Error::NoSnapshot(SnapshotName::Label(label.to_owned()))),
+        &[index] => Ok(index),
+        several => {
+            let numbers = several.iter().map(|&it| snapshots[it].number.to_string());
+            Err(Error::Invalid(format!(
+                "the snapshots {} have the label `{shown}`: name those to drop by their numbers",
+                Vec::from_iter(numbers).join(",")
+            )))
+        }
+    }
 }
 
 /// Adds to `kept` the newest whole snapshot that `is_kin`, unless it has one or there is none. Fails if

@@ -1,15 +1,17 @@
-//! Dropping snapshots, by writing the archive anew without them.
+//! Dropping snapshots and deleting paths, by writing the archive anew without them.
 
 mod blocks;
 mod choice;
+mod deletion;
 mod live;
 mod options;
 mod rewrite;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::path::Path;
 
+use self::deletion::Deletion;
 use self::live::{Census, Live};
 pub use self::options::{PruneOptions, PruneSummary};
 use self::rewrite::Rewrite;
@@ -33,7 +35,8 @@ use crate::storage::{self, LockedFile, Output};
 use crate::transform::Transform;
 use crate::warning::{Warning, WarningKind};
 
-/// Drops snapshots from the archive at `path`, and frees the room of all that only they use.
+/// Drops snapshots from the archive at `path`, and frees the room of all that only they use. It can also
+/// [delete](PruneOptions::delete) paths from all that stay.
 ///
 /// The others keep their numbers. The archive is written anew, so that needs room for the result, and
 /// is replaced only once that has been read back whole. Another writer gives [`Error::Busy`].
@@ -95,7 +98,17 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
             archive.history.damage.join("; ")
         )));
     }
-    let (live, has_pieces) = take_census(&archive, &kept, control)?;
+    let deletion = Deletion::find(&options.delete, &archive, &kept, control)?;
+    // The copy that such a tail is owed would keep what is to be deleted.
+    if options.output.is_none() && !deletion.is_empty() && tail_copy::is_owed(&archive) {
+        let cause = "it ends in what may be a snapshot that has lost sectors, so it is not replaced: \
+                     repair it, or write the whole snapshots to another file";
+        return Err(Error::Damaged(cause.to_owned()));
+    }
+    let (live, has_pieces) = take_census(&archive, &kept, &deletion, control)?;
+    if !deletion.is_empty() {
+        deletion::tell_of_tail_copies(path, control);
+    }
     let mut summary = estimate(&archive, snapshots, &kept, &live);
     for damage in &archive.history.damage {
         let notice = format!("{damage}; only the snapshots that are whole can stay");
@@ -103,7 +116,9 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     }
     summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
     summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
-    let is_idle = summary.dropped.is_empty() && !has_tail && options.output.is_none();
+    summary.deleted.clone_from(&deletion.entries);
+    let is_idle =
+        summary.dropped.is_empty() && deletion.is_empty() && !has_tail && options.output.is_none();
     if is_idle {
         summary.archive_bytes = summary.old_bytes;
     }
@@ -131,6 +146,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     let job = Rewrite {
         archive: &archive,
         kept: &kept,
+        deletion: &deletion,
         live: &live,
         plan: &plan,
     };
@@ -165,11 +181,19 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     Ok(summary)
 }
 
-/// The addresses that the `kept` snapshots use, and whether the first has deflate pieces. Fails on damage.
-fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(Live, bool)> {
+/// The addresses that the `kept` snapshots use after the `deletion`, and whether the first has deflate
+/// pieces. Fails on damage.
+fn take_census(
+    archive: &Archive,
+    kept: &[usize],
+    deletion: &Deletion,
+    control: &Control,
+) -> Result<(Live, bool)> {
+    let mut copies = BTreeSet::new();
     let (mut census, mut has_pieces) = (Census::default(), None);
     archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {
-        let is_stored = (catalog.entries.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
+        let tree = deletion.rest_of(&catalog.entries);
+        let is_stored = (tree.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
         if !catalog.is_whole() || !is_stored {
             let number = archive.history.snapshots[index].number();
             let losses = catalog.warnings.iter().filter(|warning| warning.is_loss());
@@ -179,10 +203,12 @@ fn take_census(archive: &Archive, kept: &[usize], control: &Control) -> Result<(
                 "snapshot {number} is damaged, and cannot stay as it is: unpack what is left of it, and drop it{cause}"
             )));
         }
-        has_pieces.get_or_insert_with(|| catalog.entries.iter().any(Entry::is_recompressed));
-        census.add(&catalog.entries);
+        has_pieces.get_or_insert_with(|| tree.iter().any(Entry::is_recompressed));
+        census.add(&tree);
+        deletion.find_copies(&tree, &mut copies);
         control.proceed()
     })?;
+    deletion::tell_of_copies(&copies, control);
     Ok((census.finish(), has_pieces == Some(true)))
 }
 
@@ -212,6 +238,7 @@ fn estimate(
     let slices = archive.layout.slices.iter();
     let first: u64 = slices.map(|slice| slice.head.frame_len()).sum();
     PruneSummary {
+        deleted: Vec::new(),
         lost_labels: Vec::new(),
         lost_sources: Vec::new(),
         kept: staying,

@@ -16,6 +16,12 @@ pub struct PruneOptions {
     pub keep_last: Option<u64>,
     /// Drop the snapshots with these numbers. Each must be there.
     pub drop: Vec<u64>,
+    /// Drop the snapshots with these labels. Exactly one must have each.
+    pub drop_labels: Vec<String>,
+    /// Take these literal paths, with all that is below them, out of every snapshot that stays. Their
+    /// names and bytes are gone from the result, but for what other files share. Each must be in a
+    /// snapshot, and another file that has the same content gives a notice.
+    pub delete: Vec<Vec<u8>>,
     /// Let the last whole snapshot go, though all that stay are [incomplete](Snapshot::incomplete).
     /// Otherwise it stays too, with a notice, or is refused if `drop` names it.
     pub allow_incomplete: bool,
@@ -45,6 +51,8 @@ pub struct PruneSummary {
     pub kept: Vec<Snapshot>,
     /// The snapshots that are dropped.
     pub dropped: Vec<Snapshot>,
+    /// The path of each entry that is [deleted](PruneOptions::delete) from any snapshot, in tree order.
+    pub deleted: Vec<Vec<u8>>,
     /// The labels that no snapshot has afterwards. Each also gives a notice.
     pub lost_labels: Vec<String>,
     /// The [sources](Snapshot::sources) that no snapshot has afterwards, each after its host and a
@@ -54,6 +62,6 @@ pub struct PruneSummary {
     pub old_bytes: u64,
     /// The archive's size after pruning. In a dry run, an estimate.
     pub archive_bytes: u64,
-    /// Whether anything was written. It is not if there is nothing to drop, and no other output.
+    /// Whether anything was written. It is not if there is nothing to drop or delete, and no other output.
     pub written: bool,
 }

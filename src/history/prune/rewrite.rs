@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 
 use super::blocks::Mover;
+use super::deletion::Deletion;
 use super::live::Live;
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in};
@@ -26,6 +27,7 @@ pub struct Rewrite<'a> {
     pub archive: &'a Archive,
     /// The indexes of the snapshots that stay.
     pub kept: &'a [usize],
+    pub deletion: &'a Deletion,
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
 }
@@ -53,7 +55,7 @@ impl Rewrite<'_> {
             self.archive.budget,
             |index, catalog| {
                 still_whole(&catalog.warnings)?;
-                let (snapshot, tree) = (&history.snapshots[index], live.relocate(&catalog.entries));
+                let (snapshot, tree) = (&history.snapshots[index], self.new_tree(&catalog.entries));
                 let mut note = Note {
                     number: snapshot.number(),
                     reserved: history.reserved(),
@@ -80,8 +82,9 @@ impl Rewrite<'_> {
                 frames
                     .write_chunks(unlisted.split_off(..written).unwrap_or_default())
                     .map_err(failed_write)?;
-                self.write_stamps(index, frames)?;
-                if let Some(coverage) = history.coverage(index)? {
+                self.write_stamps(index, &catalog.entries, frames)?;
+                if let Some(mut coverage) = history.coverage(index)? {
+                    self.deletion.strike_from(&mut coverage, &catalog.entries);
                     (frames.write_skippable(kind::COVERAGE, &coverage.to_bytes()))
                         .map_err(failed_write)?;
                 }
@@ -91,6 +94,11 @@ impl Rewrite<'_> {
                     .map_err(failed_write)
             },
         )
+    }
+
+    /// What becomes of an `old` tree.
+    fn new_tree(&self, old: &[Entry]) -> Vec<Entry> {
+        self.live.relocate(&self.deletion.rest_of(old))
     }
 
     /// The listed chunks that stay whole, at their new addresses and in the order of their ends.
@@ -107,13 +115,20 @@ impl Rewrite<'_> {
         Ok(chunks)
     }
 
-    /// Writes the stamps of the snapshot at `index` if it is the newest that stays. No others are of use.
-    fn write_stamps(&self, index: usize, frames: &mut FrameWriter<impl Write>) -> Result<()> {
+    /// Writes the stamps of the snapshot at `index`, which had the `old` tree, if it is the newest that
+    /// stays. No others are of use.
+    fn write_stamps(
+        &self,
+        index: usize,
+        old: &[Entry],
+        frames: &mut FrameWriter<impl Write>,
+    ) -> Result<()> {
         if self.kept.last() == Some(&index)
             && let Some(runs) = self.archive.history.stamps(index)?
         {
             // Damaged ones must not pass for none.
-            let payload = stamps::encode(&runs.unwrap_or_default(), None);
+            let runs = self.deletion.stamps(old, &runs.unwrap_or_default());
+            let payload = stamps::encode(&runs, None);
             frames
                 .write_skippable(kind::STAMPS, &payload)
                 .map_err(failed_write)?;
@@ -160,7 +175,7 @@ impl Rewrite<'_> {
             self.archive.budget,
             |_, catalog| {
                 still_whole(&catalog.warnings)?;
-                digests.push(digest(&self.live.relocate(&catalog.entries)));
+                digests.push(digest(&self.new_tree(&catalog.entries)));
                 self.plan.proceed()
             },
         )?;

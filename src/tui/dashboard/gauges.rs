@@ -103,7 +103,7 @@ fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
                 (format!("≈{projected}"), " projected")
             }
             (Verb::Pack | Verb::Add, None) => (coded, " so far"),
-            (Verb::Prune, _) => (coded, " written"),
+            (Verb::Prune | Verb::Delete, _) => (coded, " written"),
             _ => (coded, " read"),
         };
         figures.push(figure(value, words));

@@ -41,16 +41,20 @@ fn the_list_accounts_for_every_byte() {
     let added = s
         .sh("SOURCE_DATE_EPOCH=86400 holzar add a.holz t --reproducible --json")
         .json();
-    let last = s
+    let mut last = s
         .sh("holzar snapshots a.holz --json")
         .objects()
         .pop()
         .unwrap();
+    assert_eq!(
+        last.as_object_mut().unwrap().remove("freed_bytes"),
+        Some(json!(0))
+    );
     let due = json!({"number": 4, "time": 86400, "label": null, "files": 4, "size": 100_012, "host": null, "sources": [], "incomplete": false, "unread": [],
         "added_bytes": last["added_bytes"]});
     assert_eq!([&last, &added["snapshot"]], [&due; 2]);
     let table = s.sh("TZ=UTC holzar snapshots a.holz");
-    assert!(table.lines()[3].ends_with(" new") && table.lines()[4].contains("4  1970-01-02 00:00"));
+    assert!(table.lines()[3].contains(" new ") && table.lines()[4].contains("4  1970-01-02 00:00"));
 }
 
 #[test]

@@ -1,15 +1,19 @@
 //! Snapshots: adding, reading and pruning them, and what may go wrong meanwhile.
 
 mod commands;
+mod comparing;
 mod costs;
 mod coverage;
 mod cut;
 mod damage;
+mod deleting;
 mod features;
+mod finding;
 mod guards;
 mod pruning;
 mod reuse;
 mod tails;
+mod updating;
 
 use holzar::{AddOptions, AddSummary, Archive, Control, Level, ReadOptions, SnapshotName};
 

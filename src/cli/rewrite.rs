@@ -1,0 +1,91 @@
+//! What `prune` and `delete` share: both write an archive anew.
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use holzar::{Level, PruneOptions, PruneSummary, Recovery};
+
+use super::exit::Failure;
+use super::job::{ProgressArgs, watch};
+use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
+use super::open::ResourceArgs;
+use super::paths::is_dash;
+use super::repair::ELSEWHERE;
+use super::streams::{self, say};
+use crate::console::job::Verb;
+use crate::console::units::shown;
+
+#[derive(Debug, clap::Args)]
+pub struct RewriteArgs {
+    /// The archive to write anew
+    #[arg(value_name = "ARCHIVE")]
+    archive: PathBuf,
+    /// Only tell what would go
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Write the result to FILE, and leave the archive as it is
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Replace the file of --output if it exists
+    #[arg(short, long, requires = "output")]
+    force: bool,
+    /// The level for blocks that are coded again [default: one with the method of most data]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u8).range(0..=9))]
+    level: Option<u8>,
+    /// The share of recovery records, or 0 for none [default: as the archive has]
+    #[arg(long, value_name = "PERCENT")]
+    recovery: Option<Recovery>,
+    /// Print the summary as one JSON object
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    progress: ProgressArgs,
+    #[command(flatten)]
+    resources: ResourceArgs,
+    #[command(flatten)]
+    identities: IdentityArgs,
+    #[command(flatten)]
+    passphrase: PassphraseArgs,
+}
+
+impl RewriteArgs {
+    /// Standard output, if it is needed. That it is closed must not be found only when the work is done.
+    pub fn stdout(&self) -> io::Result<Option<impl Write + use<>>> {
+        (self.json || self.dry_run)
+            .then(streams::stdout)
+            .transpose()
+    }
+
+    /// Writes the archive anew without what the `options` say is to go.
+    pub fn run(&self, verb: Verb, mut options: PruneOptions) -> Result<PruneSummary, Failure> {
+        if is_dash(&self.archive) || self.output.as_deref().is_some_and(is_dash) {
+            return Err(Failure::usage(format!(
+                "{} needs files, not pipes",
+                verb.name()
+            )));
+        }
+        (options.dry_run, options.force) = (self.dry_run, self.force);
+        options.series_expire = self.progress.quiet;
+        options.output.clone_from(&self.output);
+        (options.level, options.recovery) = (self.level.and_then(Level::new), self.recovery);
+        options.resources = self.resources.resources();
+        options.keys =
+            (self.identities).keys(&self.passphrase, &[&self.archive], Prompting::Any)?;
+        let path = self.archive.clone();
+        watch(
+            verb,
+            &shown(&self.archive),
+            &self.progress,
+            move |control| holzar::prune(path, &options, control),
+        )
+        .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
+    }
+
+    /// Says the `conclusion` after the name of the result, unless JSON or quiet was asked for.
+    pub fn conclude(&self, conclusion: &str) {
+        if !self.json && !self.progress.quiet {
+            let subject = shown(self.output.as_ref().unwrap_or(&self.archive));
+            say(format_args!("{subject}: {conclusion}"));
+        }
+    }
+}
