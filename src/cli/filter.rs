@@ -37,7 +37,7 @@ pub struct Args {
     #[arg(long, value_name = "SIZE", value_parser = parse_size, requires = "decompress")]
     max_output: Option<u64>,
     /// With -d, the snapshot to give [default: the newest]
-    #[arg(long, value_name = "NUMBER|LABEL", requires = "decompress")]
+    #[arg(long, value_name = "NAME", requires = "decompress")]
     snapshot: Option<SnapshotName>,
     /// Write to standard output, as the filter always does
     #[arg(short = 'c', long)]
