@@ -52,6 +52,23 @@ fn a_nightly_backup_is_silent_and_gives_one_file_back() {
 }
 
 #[test]
+fn a_restore_to_the_old_place_undoes_a_day_in_one_folder() {
+    let s = server();
+    s.sh(NIGHT);
+    s.write("srv/shop/data/plan.txt", "Spoilt.");
+    s.write("srv/shop/data/new/junk", "junk");
+    s.write("srv/blog/data/post.txt", "Today's.");
+    s.sh(&format!(
+        "psql() {{ cat > loaded; }}; {}",
+        recipe("Restoring to the old place")
+    ));
+    assert_eq!(s.names("srv/shop/data"), ["a.tmp", "plan.txt"]);
+    assert_eq!(s.read("srv/shop/data/plan.txt"), b"Buy wood.");
+    assert_eq!(s.read("srv/blog/data/post.txt"), b"Today's.");
+    assert_eq!(s.read("loaded"), b"dump of shop\n");
+}
+
+#[test]
 fn a_dump_comes_back_both_ways() {
     let (s, dump) = (Sandbox::new(), prose(1, 50_000));
     s.write("dump", &dump);

@@ -16,11 +16,6 @@ pub fn stored_name(path: &Path) -> io::Result<Vec<u8>> {
     }
 }
 
-/// The whole path of the input `path`, without what leads out of a folder. For `.` and `/` it is empty.
-pub fn whole_name(path: &Path) -> Vec<u8> {
-    crate::format::name::tidy(&super::list::stored_path(bytes_of(path)).1)
-}
-
 fn last_component(path: &Path) -> &[u8] {
     bytes_of(path.file_name().unwrap_or_default().as_ref())
 }

@@ -13,7 +13,7 @@ use crate::fs::sys::{BorrowedHandle, FileType, bytes_of, path_of};
 use crate::warning::{Warning, WarningKind};
 
 /// What is taken from the start of `disk`, and the path that it is then stored under.
-pub(super) fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
+fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
     let parts: Vec<&[u8]> = name::components(disk).collect();
     let last_up = parts.iter().rposition(|part| part == b"..");
     let (above, kept) = parts.split_at(last_up.map_or(0, |up| up + 1));
@@ -29,6 +29,11 @@ pub(super) fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
             kept.join(&b'/')
         },
     )
+}
+
+/// The whole path of the input `path`, without what leads out of a folder. For `.` and `/` it is empty.
+pub fn whole_name(path: &Path) -> Vec<u8> {
+    name::tidy(&stored_path(bytes_of(path)).1)
 }
 
 /// The stored path of the folder that `path` is in, unless it is the top.

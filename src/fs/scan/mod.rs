@@ -11,7 +11,8 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-pub use self::inputs::{is_excluded, stored_name, whole_name};
+pub use self::inputs::{is_excluded, stored_name};
+pub use self::list::whole_name;
 pub use self::markers::Markers;
 use super::folders::with_short_path;
 use super::gitignore::Ignores;
@@ -177,7 +178,7 @@ impl<'a> Scanner<'a> {
             let is_its_link = || b.follow && !a.follow && disk(a) == disk(b);
             a.entry.path == b.entry.path && (a.identity == b.identity || is_its_link())
         });
-        naming::check_apart(&items)?;
+        Self::check_apart(&items)?;
         let mut first_names = HashMap::new();
         for index in 0..items.len() {
             if items[index].has_links {

@@ -111,24 +111,24 @@ impl Scanner<'_> {
             true
         });
     }
-}
 
-/// Fails with a message if two of `items`, which are in tree order, have one path, or if one would lie
-/// in another that is no folder. A link that really leads to the other gets a notice instead.
-pub(super) fn check_apart(items: &[Item]) -> Result<(), String> {
-    for (first, second) in items.iter().zip(items.iter().skip(1)) {
-        let (path, kind) = (&first.entry.path, first.entry.kind());
-        let leads_there = || {
-            let [link, target] = [first, second].map(|item| tidy(&item.source()));
-            kind == Kind::Symlink && second.command.is_none() && is_within(&target, &link)
-        };
-        if *path == second.entry.path {
-            return Err(collision(&first.source(), &second.source(), path));
+    /// Fails with a message if two of `items`, which are in tree order, have one path, or if one would lie
+    /// in another that is no folder. A link that really leads to the other gets a notice instead.
+    pub(super) fn check_apart(items: &[Item]) -> Result<(), String> {
+        for (first, second) in items.iter().zip(items.iter().skip(1)) {
+            let (path, kind) = (&first.entry.path, first.entry.kind());
+            let leads_there = || {
+                let [link, target] = [first, second].map(|item| tidy(&item.source()));
+                kind == Kind::Symlink && second.command.is_none() && is_within(&target, &link)
+            };
+            if *path == second.entry.path {
+                return Err(collision(&first.source(), &second.source(), path));
+            }
+            if kind != Kind::Folder && is_within(&second.entry.path, path) && !leads_there() {
+                let folder = [b"the folder of ", &second.source()[..]].concat();
+                return Err(collision(&first.source(), &folder, path));
+            }
         }
-        if kind != Kind::Folder && is_within(&second.entry.path, path) && !leads_there() {
-            let folder = [b"the folder of ", &second.source()[..]].concat();
-            return Err(collision(&first.source(), &folder, path));
-        }
+        Ok(())
     }
-    Ok(())
 }
