@@ -13,7 +13,7 @@ use super::text_reader::{StretchCode, TextReader};
 use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table, prefetch, to_starts};
 
-/// The text is rebuilt from this many starts at once, so that their cache misses overlap.
+/// Inverting the BWT rebuilds the text from this many starts at once, so that their cache misses overlap.
 pub const CHAINS: usize = 16;
 
 /// The counters in the table of each of the model's contexts. The last 80 are unused, so that
@@ -141,7 +141,7 @@ impl ColumnModel {
     }
 }
 
-/// Where chain `chain` starts in a text of `len` bytes. The one past the last starts at its end.
+/// Where the BWT inversion's walk number `chain` starts in a text of `len` bytes; past the last, at its end.
 fn chain_start(chain: usize, len: usize) -> usize {
     (chain * len.div_ceil(CHAINS)).min(len)
 }
@@ -152,7 +152,7 @@ pub fn memory(len: usize) -> u64 {
         + (TABLES * TABLE * size_of::<Counter>() + 512 * size_of::<Mixer>()) as u64
 }
 
-/// The decoder of the method `bwt`, whose blocks are one stretch.
+/// The decoder of the method `bwt`, which decodes a whole block in one step.
 pub struct ColumnReader;
 
 impl TextReader for ColumnReader {

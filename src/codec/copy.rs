@@ -5,7 +5,7 @@ use crate::machine::chunk;
 /// The bytes that one step of a copy moves. It may write as many past the factor.
 const STEP: usize = 32;
 
-/// The earliest source, which lies in the padding. A model reads this many bytes before a source.
+/// The earliest position that a match may copy from, in the text's padding. Models read this many bytes before it.
 pub const EARLIEST: usize = 8;
 
 /// Copies `len` bytes to `position` from `distance` before, which they may overlap.

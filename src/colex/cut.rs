@@ -7,8 +7,8 @@
 
 use crate::machine::{OutOfMemory, Table};
 
-/// An offset reaches this many marks back. Sixteen times as many save 1% at level 3, and take a
-/// third longer to unpack.
+/// How many recent sources after the same byte an offset can reach. Sixteen times as many save 1% at
+/// level 3, and take a third longer to unpack.
 const REACH: usize = 1 << 12;
 
 /// A prefix's group is its last byte. Two bytes name sources in fewer bits, but fewer of them, and gain nothing.
@@ -17,22 +17,22 @@ fn group(text: &[u8], prefix: usize) -> usize {
     usize::from(text[prefix - 1])
 }
 
-/// Whether the prefixes `a` and `b` end in the same byte, so that a cut offset can lead between them.
+/// Whether the prefixes `a` and `b` end in the same byte, so that one can name the other as a recent source.
 #[inline(always)]
 pub fn same_group(text: &[u8], a: usize, b: usize) -> bool {
     group(text, a) == group(text, b)
 }
 
-/// The cut order as an encoder keeps it: a count of marks for each last byte. A mark's *index* is
-/// its place in that group.
+/// An encoder's count of the match sources that follow each byte value. A source's *index* is its place
+/// among those that follow the same byte.
 #[derive(Clone)]
 pub struct CutCounts([u32; 256]);
 
 impl CutCounts {
-    /// An order with no marks.
+    /// The counts before there is any match source.
     pub const EMPTY: Self = Self([0; _]);
 
-    /// Adds `prefix` to the cut order, and returns its index among the marks that end in the same byte.
+    /// Counts `prefix` as a match source, and returns its index among those that end in the same byte.
     #[inline(always)]
     pub fn mark(&mut self, text: &[u8], prefix: usize) -> u32 {
         let size = &mut self.0[group(text, prefix)];
@@ -40,7 +40,7 @@ impl CutCounts {
         *size - 1
     }
 
-    /// The offset from `prefix` to the mark with this `index` in its group, unless that is out of reach.
+    /// The offset from `prefix` back to source number `index` of those with its last byte, if within reach.
     #[inline(always)]
     pub fn skip(&self, text: &[u8], prefix: usize, index: u32) -> Option<u32> {
         let skip = self.0[group(text, prefix)].wrapping_sub(index + 1);
@@ -48,7 +48,7 @@ impl CutCounts {
     }
 }
 
-/// The cut order as a decoder keeps it: a ring of marked positions for each last byte.
+/// A decoder's recent match sources: for each byte value, a ring of the token starts that follow it.
 pub struct CutLists {
     counts: CutCounts,
     /// A place that no mark has filled yet may hold anything.
@@ -59,7 +59,7 @@ impl CutLists {
     /// The memory that the lists take.
     pub const MEMORY: u64 = 4 * 256 * REACH as u64;
 
-    /// An order with no marks.
+    /// Empty lists of recent match sources.
     pub fn new() -> Result<Self, OutOfMemory> {
         Ok(Self {
             counts: CutCounts::EMPTY,
@@ -67,14 +67,14 @@ impl CutLists {
         })
     }
 
-    /// Adds `prefix` to the cut order.
+    /// Adds `prefix` to the recent match sources that end in the same byte.
     #[inline(always)]
     pub fn mark(&mut self, text: &[u8], prefix: usize) {
         let index = self.counts.mark(text, prefix);
         self.rings[0][group(text, prefix)][index as usize % REACH] = prefix as u32;
     }
 
-    /// The source that `skip` names from `prefix`, or 0 if there is none.
+    /// The recent source that ends in the same byte as `prefix` and has `skip` newer ones, or 0 if there is none.
     #[inline(always)]
     pub fn source(&self, text: &[u8], prefix: usize, skip: u32) -> u32 {
         let group = group(text, prefix);

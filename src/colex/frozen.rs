@@ -9,13 +9,13 @@
 use super::offset::{Offset, key};
 use crate::machine::{Isa, KEYS, OutOfMemory, Table, prefetch, to_starts};
 
-/// The most marks in a frozen order. Later ones are ignored, which bounds the cost of a merge.
+/// The most match sources that are kept in co-lex order. Later ones are ignored, which bounds a merge's cost.
 pub const MAX_MARKS: usize = 3 << 20;
 
-/// The key that pads an order after its last real key.
+/// The sort key that pads the array of sorted match sources after its last real key.
 const NO_KEY: i64 = i64::MAX;
 
-/// A marked prefix on its way into the order.
+/// A match source with its sort key, about to be merged into the sorted ones.
 #[derive(Debug, Clone, Copy)]
 pub struct Entry {
     key: i64,
@@ -33,7 +33,7 @@ impl Entry {
     }
 }
 
-/// Marked prefixes in co-lex order.
+/// A decoder's older match sources: a flat array of prefixes, sorted by their last eight bytes.
 pub struct FrozenOrder {
     keys: Table<i64>,
     prefixes: Table<u32>,
@@ -61,14 +61,14 @@ impl FrozenOrder {
         13 * len.min(MAX_MARKS) as u64
     }
 
-    /// Forgets all marks.
+    /// Forgets all match sources.
     pub fn clear(&mut self) {
         self.len = 0;
         self.index();
     }
 
-    /// Fills this order with the marks of `old` and `new`. The prefixes in `new` must ascend, and
-    /// be longer than any in `old`.
+    /// Fills this order with the match sources of `old` and `new`. The prefixes in `new` must ascend,
+    /// and be longer than any in `old`.
     #[inline(always)]
     pub fn merge(&mut self, isa: impl Isa, old: &Self, new: &[Entry]) {
         let new = sorted(&new[..new.len().min(MAX_MARKS - old.len)]);
@@ -121,7 +121,7 @@ impl FrozenOrder {
         self.index();
     }
 
-    /// Pads the keys, and samples the levels above them.
+    /// Pads the sorted keys, and builds the search levels above them from every 16th key.
     fn index(&mut self) {
         self.keys[self.len..][..KEYS].fill(NO_KEY);
         let (mut len, mut height) = (self.len, 0);

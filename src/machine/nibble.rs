@@ -16,7 +16,7 @@ use std::array::from_fn;
 
 use bytemuck::{Pod, Zeroable};
 
-/// The chance of a certain symbol. It leaves one slot over for each symbol, so that all can be coded.
+/// The chance that stands for certainty. It leaves one unit of 2^15 over for each symbol, so that all can be coded.
 pub const TOP: i16 = i16::MAX - 15;
 
 /// Sixteen 16-bit lanes: one for each symbol, or for each node of the symbols' binary tree.
@@ -72,7 +72,7 @@ pub trait Nibbles: Copy {
     /// The symbol whose range of slots, as `bounds` gives it, holds `slot`. The first bound must be 0.
     fn locate(self, bounds: Vector, slot: u16) -> usize;
 
-    /// The symbols' first slots, for the mean of the cumulative distributions `a` and `b`.
+    /// Where each symbol's range of probability starts, under the mean of the cumulative distributions `a` and `b`.
     fn blend(self, a: Vector, b: Vector) -> Vector;
 
     /// Moves the cumulative distribution `sums` towards `symbol`. The rate, in lane 0, falls as one
@@ -85,7 +85,7 @@ pub trait Nibbles: Copy {
     /// Turns each lane's log-odds into a chance, by the logistic function.
     fn squash(self, odds: Vector) -> Vector;
 
-    /// The symbols' first slots, from the `chances` of going left at each node of their tree.
+    /// Where each symbol's range of probability starts, from the `chances` of going left at each node of their tree.
     fn accumulate(self, chances: Vector) -> Vector;
 
     /// By how much `chances` missed the turn taken at each node on the path of `symbol`, out of 2^15.
@@ -111,7 +111,7 @@ pub trait Nibbles: Copy {
     fn dot<const N: usize>(self, a: &[Vector; N], b: &[Vector; N]) -> i32;
 }
 
-/// Plain Rust, for every processor.
+/// The vector operations in plain Rust, for every processor.
 #[derive(Debug, Clone, Copy)]
 pub struct Portable;
 

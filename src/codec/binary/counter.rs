@@ -7,10 +7,10 @@ use crate::codec::logistic::Probability;
 const COUNT_BITS: u32 = 10;
 const COUNT_MASK: i32 = (1 << COUNT_BITS) - 1;
 
-/// The lean that a counter approaches on a run of ones. It is short of certainty, so no chance is 0.
+/// The estimate that a counter approaches on a run of 1 bits. It is short of certainty, so no chance is 0.
 const TARGET: i32 = (1 << 21) - (1 << 8);
 
-/// `65536 / (count + 1.5)`: the step that keeps the estimate the mean of what was seen.
+/// A counter's learning rate by bits seen, `65536 / (count + 1.5)`, which keeps its estimate their mean.
 static RATES: [u16; 1 << COUNT_BITS] = {
     let mut rates = [0; 1 << COUNT_BITS];
     let mut count = 0;

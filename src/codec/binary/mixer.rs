@@ -34,7 +34,7 @@ static GRADE: [u8; 1024] = {
 pub struct Mixer([[i32; GRADES]; INPUTS]);
 
 impl Mixer {
-    /// Codes a bit by the counters at `slots`, and teaches it to them and to the weights.
+    /// Codes a bit by mixing the counters at the indices `slots`, then trains them and the weights on it.
     #[inline(always)]
     pub fn code<const N: usize>(
         &mut self,

@@ -17,7 +17,7 @@ const POLL_INTERVAL: Duration = Duration::from_millis(20);
 /// What two encoders' threads share. The first holds the lock while it reports, so a pause stops both.
 #[derive(Default)]
 struct Shared {
-    /// How far the second encoder has come.
+    /// The share of the second encoder's work that is done, from 0 to 1.
     done: f32,
     /// The idle resources that the second encoder may use.
     spare: Spare,

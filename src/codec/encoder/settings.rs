@@ -38,11 +38,11 @@ impl Probe {
 /// The hash tables in which a parse looks for the sources of factors.
 #[derive(Debug, Clone, Copy)]
 pub struct Search {
-    /// The LSH tables over the marks of the frozen order.
+    /// The locality-sensitive hash tables over older match sources, which are sorted in co-lex order.
     pub frozen: &'static [Shape],
-    /// The LSH tables over the marks of the cut order.
+    /// The locality-sensitive hash tables over recent match sources, which are grouped by the byte before them.
     pub cut: &'static [Shape],
-    /// The LSH tables over a lane's own marks, which a shortest-path parse finds in no shared table.
+    /// The locality-sensitive hash tables over the sources in a thread's own range, which no shared table has yet.
     pub own: &'static [Shape],
     /// The hash tables over all positions, the sparse ones last.
     pub probes: &'static [Probe],
@@ -53,9 +53,9 @@ pub struct Search {
 /// How hard the shortest-path parse works.
 #[derive(Debug, Clone, Copy)]
 pub struct Effort {
-    /// A factor this long ends the window. More, up to 256, is smaller and slower.
+    /// A match this long ends a shortest-path search. More, up to 256, is smaller and slower.
     pub long: usize,
-    /// How many more positions are searched for a better factor, once a long one ends the window.
+    /// How many more positions are searched for a better match, once a long one ends a shortest-path search.
     pub patience: usize,
     /// A position is not searched if the next is reached for at most this much more.
     pub skip: Cost,
@@ -74,7 +74,7 @@ pub struct Bias {
     /// What a literal costs, in 64ths of its price under the quick model. The coder's model is better,
     /// and grows better still with each literal that it sees.
     pub literal: Cost,
-    /// Added to each factor. Its mark makes the offsets of later factors larger.
+    /// Added to each match's price, since its start becomes a source and makes later offsets larger.
     pub factor: Cost,
     /// Added to each factor that is named by a distance, which is priced as if all were equally likely.
     pub distance: Cost,
@@ -104,7 +104,7 @@ pub enum Parse {
 /// Where an encoder looks for matches, and how hard its parse works.
 #[derive(Debug, Clone, Copy)]
 pub struct Settings {
-    /// Each LSH table has at most `2^lsh_bits` buckets of seven seeds.
+    /// Each locality-sensitive hash table has at most `2^lsh_bits` buckets of seven match sources.
     pub lsh_bits: u32,
     /// Where sources are looked for in most data.
     pub wide: Search,
@@ -125,8 +125,8 @@ pub struct Settings {
 }
 
 impl Settings {
-    /// These settings, for a text of `len` bytes. If that is one section, they lose the sparse
-    /// probes, which would find nothing that the co-lex neighbours do not.
+    /// These settings, for a text of `len` bytes. If one suffix sort covers that, they lose the sparse
+    /// hash tables, which would find nothing that the co-lex neighbours do not.
     pub(super) fn suited_to(mut self, len: usize) -> Self {
         if self.neighbours && self.section_len.is_some_and(|most| len <= most) {
             for search in [&mut self.wide, &mut self.narrow] {
@@ -137,13 +137,13 @@ impl Settings {
         self
     }
 
-    /// The most bytes outside gaps in a section of `len` bytes.
+    /// The most bytes that are suffix-sorted in a section of `len` bytes, whose long repeats are left out.
     pub(super) fn sorted_len(&self, len: usize) -> usize {
         (self.section_len).map_or(len, |most| len.min(most.next_multiple_of(EPOCH_LEN) + PAD))
     }
 
-    /// The base-2 logarithm of an LSH table's buckets for a text of `len` bytes. About one prefix
-    /// in ten is marked, so a bucket for every 32 to 64 bytes holds most marks.
+    /// The base-2 logarithm of an LSH table's buckets for a text of `len` bytes. About one position in
+    /// ten is a match source, so a bucket for every 32 to 64 bytes holds most of them.
     pub(super) fn lsh_bits(&self, len: usize) -> u32 {
         self.lsh_bits.min((len / 32).ilog2())
     }

@@ -21,11 +21,11 @@ use crate::machine::Cpu;
 pub struct Coded {
     /// The method that coded the block, which the decoder must be told beside the block's length.
     pub method: Method,
-    /// The stretches that the method made of the block.
+    /// The compressed bytes that the method made of the block, with their figures.
     pub code: Code,
 }
 
-/// In a block this short a stronger model may not learn enough to pay.
+/// A block up to this length also tries the lower levels, as a stronger model may not learn enough to pay.
 const SHORT_BLOCK: usize = 128 << 10;
 
 /// The share of a block's work that each method after the first takes.
@@ -155,7 +155,7 @@ pub fn encode_with(
     Ok(coded)
 }
 
-/// The smallest code of those that `recipe` tries, if any is smaller than the block.
+/// The smallest compressed form that the methods of `recipe` give, if any is smaller than the block.
 fn smallest(
     cpu: Cpu,
     block: &[u8],
@@ -208,7 +208,7 @@ fn smallest(
     Ok(best)
 }
 
-/// Whether HOLZ factors cover a fiftieth of `len` bytes.
+/// Whether matches named by a co-lex offset cover at least a fiftieth of `len` bytes.
 fn uses_holz(code: &Code, len: usize) -> bool {
     50 * code.stats.holz.bytes >= len as u64
 }
@@ -230,7 +230,7 @@ pub(super) fn is_regular(code: &Code, len: usize) -> bool {
     bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 
-/// Whether each stretch of `code` is within the stored length that the format allows.
+/// Whether each compressed part of `code` is within the stored length that the format allows.
 fn fits(code: &Code) -> bool {
     code.stretches
         .iter()

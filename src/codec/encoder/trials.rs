@@ -11,7 +11,7 @@ use crate::codec::filter::Filter;
 use crate::codec::method::Method;
 use crate::machine::{Cpu, share};
 
-/// The trials that are run between two reports of progress.
+/// How many ranges of a block have filters tried on them between two reports of progress.
 const BATCH: usize = 4;
 
 /// Tries the filters of structured data on the `regions` of `block`, and applies them where they pay.
@@ -83,7 +83,7 @@ fn in_batches<T: Sync, R: Default + Send>(
     Ok(results)
 }
 
-/// The most memory that one trial takes in a block of `len` bytes.
+/// The most memory that trying the filters on one range takes, in a block of `len` bytes.
 pub fn memory(len: usize) -> u64 {
     // An array of single bytes has the most: its keys, their order, their ranks, and two rewrites.
     (8 << 20) + 64 * len.min(STRETCH_LEN) as u64

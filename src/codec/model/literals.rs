@@ -9,7 +9,7 @@ use crate::codec::logistic::Cost;
 use crate::codec::symbol::{Coder, Odds, Rates, Sums, blend, blended_cost, weigh};
 use crate::machine::{Nibbles, OutOfMemory, Table, prefetch, word};
 
-/// A long run is coded in groups of this many literals, each either all bases or any bytes.
+/// A long run of literals is coded in groups of this many, each either all DNA bases or any bytes.
 pub const GROUP: usize = 16;
 
 /// The symbol for a group of literals that are left raw. A model would spend 2% more on such noise,
@@ -91,7 +91,7 @@ impl Context {
         usize::from((self.before >> (64 - 8 * count)) as u8)
     }
 
-    /// The expected byte after a factor, and else the last but one.
+    /// A context for the literal: after a match the byte that it would copy next, and else the last byte but one.
     #[inline(always)]
     fn second(&self) -> usize {
         std::hint::select_unpredictable(
@@ -192,7 +192,7 @@ static RATES: Rates = Rates::new(200, 900, 28);
 pub struct Weighed(Table<Odds>);
 
 impl Weighed {
-    /// The last two bytes are hashed to this many bits. More are smaller, and miss the cache more.
+    /// The bits to which a literal's two preceding bytes are hashed. More compress better, and miss the cache more.
     const PAIR_BITS: u32 = 12;
     const CONTEXTS: usize = 1344 + (1 << Self::PAIR_BITS);
 }
@@ -308,8 +308,8 @@ impl<M: LiteralModel> Literals<M> {
         }
     }
 
-    /// Codes whether the next [`GROUP`] literals are all bases of one case, or noise, and if so the
-    /// literals too. Returns whether it coded them.
+    /// Codes whether the next [`GROUP`] literals are all DNA bases of one case, or random, and if so
+    /// the literals too. Returns whether it coded them.
     #[inline(always)]
     fn group(
         &mut self,

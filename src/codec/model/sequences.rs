@@ -47,7 +47,7 @@ struct Tables {
     len_tail: Tail,
 }
 
-/// The symbols last coded.
+/// The symbols last coded for runs, sources and lengths, which are the contexts for the next ones.
 #[derive(Clone, Copy, Default)]
 struct Last {
     run: u8,
@@ -60,7 +60,7 @@ struct Last {
     len_tail: [u8; 2],
 }
 
-/// Predicts the lengths of runs, and the names and lengths of factors, from earlier ones alone.
+/// Predicts the lengths of literal runs, and the sources and lengths of matches, from earlier ones alone.
 pub struct Sequences {
     tables: Table<Tables>,
     last: Last,
@@ -107,7 +107,7 @@ impl Sequences {
             .code(isa, odd, &mut last.run_tail, group, symbol, run)
     }
 
-    /// Codes the name and the length of the factor at `position`.
+    /// Codes where the match at `position` copies from, and its length.
     #[inline(always)]
     pub fn factor(
         &mut self,

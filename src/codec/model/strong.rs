@@ -15,7 +15,7 @@ use crate::machine::{Nibbles, OutOfMemory, Vector, inlined, word};
 /// After each so many literals of a run, a flag says whether as many raw ones follow.
 pub const NOISE_LEN: usize = 64;
 
-/// Lengths up to this are a flag for each byte: whether the factor stops. More is smaller and slower.
+/// Match lengths up to this are coded as a flag a byte: whether the match stops. More is smaller and slower.
 const STOP_FLAGS: usize = 32;
 
 /// The first salt for hashing the contexts of the flag that says whether a token is a factor.
@@ -85,7 +85,7 @@ pub struct Strong {
     flags: FlagOdds,
     /// Two bits for each of four tokens, the newest lowest: a literal, an offset, a distance or a repeat.
     kinds: u64,
-    /// The first symbol of the latest factor's name. `step` is its second, and `len` the factor's length.
+    /// The first symbol coded for the latest match's source. `step` is the second, and `len` its length.
     head: u64,
     step: u64,
     len: u64,
@@ -116,7 +116,7 @@ impl Strong {
         (len.max(1).ilog2() + 1).clamp(12, 20)
     }
 
-    /// A context made of the latest factor's length and the first symbol of its name.
+    /// A context made of the latest match's length and the first symbol coded for its source.
     #[inline(always)]
     fn past(&self) -> u64 {
         self.len.min(32) << 4 | self.head
@@ -230,7 +230,7 @@ impl Strong {
         (high << 4 | low) as u8
     }
 
-    /// Codes the name of a factor's source.
+    /// Codes where a match copies from: the kind of reference, and its offset or distance.
     #[inline(always)]
     pub fn name(
         &mut self,
@@ -275,7 +275,7 @@ impl Strong {
         name
     }
 
-    /// Codes the length of the factor whose name was just coded. `at` must have that factor's distance.
+    /// Codes the length of the match whose source was just coded. `at` must have that match's distance.
     #[inline(always)]
     pub fn len(
         &mut self,

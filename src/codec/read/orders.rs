@@ -11,7 +11,7 @@ use crate::codec::token::{Kind, Name, REPEATS, Recent};
 use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
 
-/// The fewest marks that are worth a thread to merge them.
+/// The fewest new match sources that are worth a thread to merge them into the sorted ones.
 const LEAST_SHARED: usize = 2048;
 
 /// How the marks of the epoch before are to join the frozen order.
@@ -22,31 +22,31 @@ enum Merge {
     Running(Task<Arc<FrozenOrder>>),
 }
 
-/// The frozen order, and the next one in the making.
+/// A decoder's older match sources in co-lex order, and the next version of that order in the making.
 struct Frozen {
     cpu: Cpu,
-    /// How the text is cut into sections, once the first stretch has said.
+    /// How the text is cut into parts that each sort their own sources, once the block's start has said.
     sections: Option<Sections>,
     order: Arc<FrozenOrder>,
     /// The order that another thread merges into, unless one is doing so.
     spare: Option<Arc<FrozenOrder>>,
     merge: Merge,
-    /// The marks of this epoch.
+    /// The match sources added since the sorted order last changed.
     marks: Vec<u32>,
     helped: bool,
 }
 
-/// A decoder's cut order, frozen order and recent distances, which turn a source's name into a distance.
+/// A decoder's recent and sorted match sources and recent distances, which turn a coded source into a distance.
 pub struct Orders {
     cut: CutLists,
     frozen: Option<Frozen>,
-    /// Where the frozen order changes next.
+    /// The position at which newer match sources next join the sorted ones.
     epoch_end: usize,
     recent: Recent,
 }
 
 impl Orders {
-    /// The state at the start of a block of `len` bytes, with or without a frozen order.
+    /// No match sources yet, for a block of `len` bytes. With `has_frozen`, older ones are kept in co-lex order.
     pub fn new(len: usize, has_frozen: bool) -> Result<Self, OutOfMemory> {
         let frozen = || {
             Ok(Frozen {
@@ -74,8 +74,8 @@ impl Orders {
         CutLists::MEMORY + u64::from(has_frozen) * frozen
     }
 
-    /// Starts a `stretch`, and takes the length of the sections off the code of a block's first. If
-    /// the next stretch is known, merges run on a thread of their own.
+    /// Starts on a compressed part of a block, and from the first reads how long the separately sorted
+    /// sections are. If the next part is known, new match sources are merged on a thread of their own.
     pub fn begin_stretch(&mut self, stretch: &mut StretchCode<'_>) -> Result<(), DecodeError> {
         if let Some(frozen) = &mut self.frozen {
             (frozen.cpu, frozen.helped) = (stretch.cpu, stretch.next.is_some());
@@ -95,14 +95,14 @@ impl Orders {
         self.recent.0[0]
     }
 
-    /// Marks the prefix at `position`, where a run of literals starts.
+    /// Records `position`, where a run of literals starts, as a source for later matches.
     #[inline(always)]
     pub fn run(&mut self, text: &[u8], position: usize) {
         self.reach(text, position);
         self.mark(text, position);
     }
 
-    /// Marks the prefix at `position`, where a factor starts, and returns the distance that `name` means.
+    /// Records `position`, where a match starts, as a later source, and returns the distance that `name` means.
     #[inline(always)]
     pub fn factor(
         &mut self,
@@ -140,7 +140,7 @@ impl Orders {
         }
     }
 
-    /// Moves on to the epoch of `position`.
+    /// Brings the sorted match sources up to date for decoding at `position`.
     #[inline(always)]
     fn reach(&mut self, text: &[u8], position: usize) {
         while position >= self.epoch_end {
@@ -153,8 +153,8 @@ impl Orders {
 }
 
 impl Frozen {
-    /// Switches to the order for the epoch at `start`, and begins to merge the next. Returns the
-    /// epoch's end.
+    /// Switches to the sorted match sources that apply from `start` on, and begins to merge the next
+    /// version. Returns the position where that takes over.
     #[cold]
     fn begin_epoch(&mut self, text: &[u8], start: usize) -> usize {
         let Some(sections) = self.sections else {

@@ -23,12 +23,12 @@ const AHEAD: usize = 12;
 /// How many sequences are done with before their room is used again, so that they stay in the cache.
 const BATCH: usize = 256;
 
-/// The shortest stretch that is worth a thread. A forged block may have one for each byte.
+/// The shortest part of a block that is worth a thread to decode. A forged block may have one for each byte.
 const LEAST_SHARED: usize = 16 << 10;
 
 const UNANNOUNCED: DecodeError = DecodeError::Damaged("a stretch is not the one announced");
 
-/// A factor, after the literals that lead up to it. A stretch that ends with literals ends with an empty one.
+/// A match, with the literals that lead up to it. Literals at the very end get an empty match.
 #[derive(Clone, Copy)]
 struct Sequence {
     start: u32,
@@ -50,7 +50,7 @@ impl<'a> Unread<'a> {
     }
 }
 
-/// Decodes a stretch's sequences, which are its runs' lengths and its factors, and holds the last read.
+/// Decodes the literal counts and matches of one part of a block, and holds those that it read last.
 struct SequenceReader {
     model: Sequences,
     sequences: Vec<Sequence>,
@@ -125,7 +125,7 @@ pub struct StreamReader<M> {
 }
 
 impl<M: LiteralModel> StreamReader<M> {
-    /// A reader at the start of a block of `len` bytes, with or without a frozen order.
+    /// A reader for a block of `len` bytes. With `has_frozen`, it keeps older match sources in co-lex order.
     pub fn new(len: usize, has_frozen: bool) -> Result<Self, OutOfMemory> {
         let (model, sequences) = (Sequences::new()?, Vec::new());
         Ok(Self {
@@ -200,7 +200,7 @@ impl<M: LiteralModel> StreamReader<M> {
     }
 }
 
-/// Splits a stretch's `code` into the pair of streams for its sequences and the pair for its literals.
+/// Splits compressed `code` into two rANS streams for run lengths and matches, and two for literals.
 fn streams(mut code: &[u8]) -> Result<[[&[u8]; 2]; 2], DecodeError> {
     let mut take = || {
         let len = usize::try_from(take_number(&mut code)?).unwrap_or(usize::MAX);

@@ -21,7 +21,7 @@ pub struct Field {
     /// The salt for hashing the field's first context. Its other contexts take the next numbers.
     pub salt: usize,
     pub rates: Rates,
-    /// The log-odds to which those of the contexts are added.
+    /// The initial log-odds of the symbol, to which each context's log-odds are added.
     pub prior: Vector,
 }
 
@@ -36,8 +36,8 @@ impl Field {
     }
 }
 
-/// A hash table from contexts to the log-odds of a symbol. A vector's first lane holds a check byte
-/// above its age, and a context that finds another's check starts afresh.
+/// A hash table from contexts to the log-odds of a symbol. A vector's first element holds a check byte
+/// above its count of uses, and a context that finds another's check starts afresh.
 pub struct SymbolOdds {
     vectors: Table<Vector>,
     shift: u32,
@@ -101,7 +101,7 @@ impl SymbolOdds {
     }
 }
 
-/// What one context says of a flag, in the units of a lane of odds.
+/// One context's log-odds for a flag, in the units that the odds of symbols have.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 struct FlagEntry {

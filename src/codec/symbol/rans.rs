@@ -10,19 +10,19 @@ use crate::codec::block::{DecodeError, require};
 use crate::codec::logistic::log2_fine;
 use crate::machine::{Nibbles, Vector};
 
-/// The symbols of one step share `2^BITS` slots.
+/// The rANS coder's precision: the chances of all symbols add up to `2^BITS`.
 const BITS: u32 = 15;
 const SLOTS: u32 = 1 << BITS;
 
-/// The most raw bits in one step.
+/// The most raw bits that the rANS coder takes in one call.
 const MAX_RAW: u32 = 26;
-/// Marks a step of raw bits. Their count stands above their value.
+/// The bit that tags a queued rANS step as raw bits. Their count stands above their value.
 const RAW: u32 = 1 << 31;
 
 /// One direction of coding. A writer takes the given value and returns it; a reader ignores it and
 /// returns what it read.
 pub trait Coder {
-    /// Codes one of 16 symbols, where `bounds` holds the first slot of each.
+    /// Codes one of 16 symbols, where `bounds` holds the sum of the chances before each.
     fn symbol(&mut self, isa: impl Nibbles, bounds: Vector, symbol: usize) -> usize;
 
     /// Codes a flag whose chance of being set is `slots` out of 2^15, from 1 to 2^15 - 1.
@@ -32,14 +32,14 @@ pub trait Coder {
     fn raw(&mut self, bits: u32, value: u32) -> u32;
 }
 
-/// The `count` slots from `start` on, which one symbol or one value of a flag owns.
+/// The range of `count` rANS probability units from `start` on, which one symbol or value of a flag owns.
 #[derive(Clone, Copy)]
 struct Slots {
     start: u32,
     count: u32,
 }
 
-/// The slots that `symbol` owns under `bounds`.
+/// The range of probability that `symbol` owns, where `bounds` holds the start of each symbol's.
 #[inline(always)]
 fn slots_of(bounds: &Vector, symbol: usize) -> Slots {
     let start = bounds.0[symbol % 16] as u32;
@@ -47,7 +47,7 @@ fn slots_of(bounds: &Vector, symbol: usize) -> Slots {
     Slots { start, count }
 }
 
-/// The slots that `flag` owns, where being set owns the first `slots`.
+/// The range of probability that the value `flag` owns, where `true` owns the first `slots` units.
 #[inline(always)]
 fn sides(slots: u32, flag: bool) -> Slots {
     let (start, count) = select_unpredictable(flag, (0, slots), (slots, SLOTS - slots));

@@ -23,7 +23,7 @@ pub use trial::{Judges, candidates, judge, series};
 use crate::codec::filter::{Filter, branch, delta, letters, lines};
 
 impl Filter {
-    /// This filter, with its address moved on for the bytes that lie `len` further.
+    /// This filter as it applies `len` bytes further on: for machine code, its start address grows by `len`.
     pub fn advanced(self, len: usize) -> Self {
         match self {
             Self::X86(address) => Self::X86(address.wrapping_add(len as u32)),

@@ -1,6 +1,6 @@
 //! The output of the filters of structured data.
 
-/// What a filter of structured data makes of a segment.
+/// The output of a filter of structured data (numbers, tables or records) for one range of a block.
 #[derive(Debug, Clone)]
 pub struct Rewrite {
     /// The bytes that go into the text, to be compressed.

@@ -2,11 +2,11 @@
 
 use crate::codec::logistic::{Cost, log2};
 
-/// How many evenly spread slices of a region make up its sample.
+/// How many evenly spread runs of bytes are sampled from a region to choose its filter.
 pub const SLICES: usize = 4;
 pub const SLICE: usize = 512;
 
-/// A few slices spread evenly over `region`, each after its offset there.
+/// A sample of `region`: a few runs of its bytes, evenly spread, each paired with its offset.
 pub fn slices(region: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
     let step = (region.len() / SLICES).max(SLICE);
     (0..)
@@ -72,7 +72,7 @@ impl ByteCounts {
         self.0.iter().any(|&count| count * 10 > total * 7)
     }
 
-    /// The values of the sample, if they are two to four, all common, and not bases already.
+    /// The byte values of the sample, if there are two to four, all common, and not DNA letters already.
     pub fn letters(&self) -> Option<[u8; 4]> {
         let count = |byte: &u8| self.0[usize::from(*byte)];
         let values: Vec<u8> = (0..=255).filter(|byte| count(byte) > 0).take(5).collect();

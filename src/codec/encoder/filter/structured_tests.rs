@@ -148,7 +148,7 @@ fn arrays() -> impl Strategy<Value = Vec<u8>> {
         })
 }
 
-/// A rewrite of each structure, with the bytes that it was made of. All are cut anywhere.
+/// Random structured data, cut anywhere, with the filter for its kind and that filter's output.
 fn rewrites() -> impl Strategy<Value = (Structure, Vec<u8>, Option<Rewrite>)> {
     let numbers = (
         arrays(),

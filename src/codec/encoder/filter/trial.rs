@@ -15,10 +15,10 @@ use super::sniff::LEAST;
 use super::tables;
 use crate::codec::filter::{Filter, Structure};
 
-/// The fewest bytes in a run of regions that gets a trial.
+/// The fewest consecutive bytes on which the filters of structured data are tried.
 const SHORTEST: usize = 12 << 10;
 
-/// The bounds on the length of a trial's sample, which is an eighth of the run, from its middle.
+/// The bounds on the sample on which filters are tried, which is the middle eighth of the bytes in question.
 const SAMPLE: Range<usize> = 8 << 10..64 << 10;
 
 /// What kind of structured data a quick look finds in some regions.
@@ -42,7 +42,7 @@ pub struct Candidate {
     guess: Guess,
     /// The simple filter that the regions have so far.
     filter: Filter,
-    /// The percentage of the run that other files of the block have too, which a trial does not see.
+    /// The percentage of these bytes that other files of the block have too, which trying filters does not see.
     shared_percent: usize,
     allows: fn(Filter) -> bool,
 }
@@ -117,7 +117,7 @@ pub fn judge(runs: &[Candidate], block: &[u8], judges: &Judges<'_>) -> Verdict {
     }
 }
 
-/// The runs of `regions` that are worth a trial.
+/// The runs of consecutive `regions` on which the filters of structured data are worth trying.
 pub fn candidates(block: &[u8], regions: &[Region], allows: fn(Filter) -> bool) -> Vec<Candidate> {
     let mut runs: Vec<Candidate> = Vec::new();
     for (index, region) in regions.iter().enumerate() {
@@ -204,14 +204,14 @@ pub enum Outcome {
 struct Comparison {
     /// The best of the simple filters.
     simple: Filter,
-    /// The best rewrite, after its size as a percentage of that under the best simple filter.
+    /// The best filter of structured data: its size as a percentage of the best simple filter's, itself, its output.
     best: Option<(usize, Structure, Rewrite)>,
 }
 
 /// What a segment costs beyond its sample: its head, and the model's time to get used to it.
 pub(super) const SEGMENT_OVERHEAD: usize = 48;
 
-/// A rewrite must come under this percentage, since it also cuts the run off from matches elsewhere.
+/// A structured filter must shrink data under this percentage, since it also hides matches with other data.
 const MAX_PERCENT: usize = 96;
 
 /// Below this percentage for `numbers`, all runs of a series get that filter.
@@ -351,8 +351,8 @@ impl Candidate {
         is_same.then_some(Outcome::Structured(structure, rewrite))
     }
 
-    /// Gives the candidate's `regions` the `outcome`. A rewrite goes to the first, and the rest
-    /// become empty.
+    /// Gives the candidate's `regions` the filter that won. A structured filter's output goes to the
+    /// first region, and the rest become empty.
     pub fn settle(&self, outcome: Outcome, regions: &mut [Region]) {
         let regions = &mut regions[self.regions.clone()];
         match outcome {

@@ -11,12 +11,12 @@ use crate::codec::logistic::{BIT, log2};
 /// The fewest numerals that one place of the records must have to become a column.
 const LEAST: usize = 48;
 
-/// How many of a column's numerals its form is chosen on.
+/// How many of a column's numerals are sampled to choose its number format.
 const FORM_SAMPLE: usize = 48;
-/// How many of a column's numerals are looked at to judge it, and to choose its base.
+/// How many of a column's numerals are sampled to judge it, and to choose the column to subtract from it.
 const SAMPLE: usize = 3000;
 
-/// A column may be told as its difference from one of this many numerals before it.
+/// A column of numbers may be stored as differences from one of this many numerals before it in the text.
 const REACH: usize = 7;
 
 /// The bytes on each side of a numeral that may predict it.
@@ -108,7 +108,7 @@ impl Table<'_> {
         &self.text[self.numerals[index as usize].range()]
     }
 
-    /// The form that writes nearly all of `members`, unless they are better left as they are spelt.
+    /// The number format that writes nearly all of the numerals `members`, unless they are better left as text.
     fn form(&self, members: &[u32]) -> Option<Form> {
         let sample: Vec<u32> = members
             .iter()

@@ -12,13 +12,13 @@ const LONGEST: usize = 32;
 /// How many bytes before a numeral tell which column it belongs to.
 const LABEL: usize = 6;
 
-/// With fewer bytes between two numerals, the later one's place follows from the earlier one's.
+/// Two numerals with fewer bytes between them count as a series: the later one's column follows from the earlier's.
 const SHORT_GAP: usize = 3;
 
-/// How many numerals in a close row get a column each. Later ones share one.
+/// How many numerals of a closely spaced series get a column each. Later ones share one.
 const LONGEST_ROW: u32 = 16;
 
-/// A number, a date or a time.
+/// A number, a date or a time that was found in text.
 #[derive(Debug, Clone, Copy)]
 pub struct Numeral {
     pub start: u32,

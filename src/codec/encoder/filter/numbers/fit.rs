@@ -49,13 +49,13 @@ pub fn fit(values: &[u64]) -> Vec<Tap> {
     weigh(values, &present, &distinct)
 }
 
-/// About `count` of the elements that are not missing, spread over all.
+/// The indices of about `count` of `values`, spread evenly, without those that stand for missing data.
 fn sample(values: &[u64], count: usize) -> impl Iterator<Item = usize> {
     let present = || (0..values.len()).filter(|&index| values[index] != MISSING);
     present().step_by((present().count() / count) | 1)
 }
 
-/// About the bits that the differences at `lag` take.
+/// About the bits that the `values` at `indices` take as differences from the values `lag` earlier.
 fn roughness(values: &[u64], indices: &[usize], lag: usize) -> u64 {
     let bits = |&index: &usize| match earlier(values, index, lag) {
         MISSING => 8,
