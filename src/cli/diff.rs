@@ -148,7 +148,7 @@ fn texts_of(
     Ok(Some(texts))
 }
 
-/// The mark for a change, and the word for it in JSON.
+/// The character that `diff` prints for a change, and the word for it in JSON.
 fn words_for(change: &Change<'_>) -> (char, &'static str) {
     match (change.old, change.new) {
         (None, _) => ('+', "added"),

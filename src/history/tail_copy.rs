@@ -17,8 +17,8 @@ pub fn is_owed(archive: &Archive) -> bool {
     (archive.layout.tail).is_some_and(|tail| tail.note.is_none() && tail.has_zeros)
 }
 
-/// Tells that the tail of `archive`, which is at `path`, is left out, if it has one. One that could
-/// also be a damaged snapshot is first copied to a file beside it.
+/// Tells that the unfinished snapshot at the end of `archive`, which is at `path`, is left out, if
+/// there is one. One that could also be a damaged snapshot is first copied to a file beside it.
 pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()> {
     let Some(tail) = archive.layout.tail.filter(|tail| tail.note.is_none()) else {
         return Ok(());

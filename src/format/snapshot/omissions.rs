@@ -10,9 +10,9 @@ use xxhash_rust::xxh3::xxh3_64;
 use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
 use crate::format::{Fault, require};
 
-/// The most paths that a record holds. With more, it is cut short.
+/// The most paths that a snapshot records as left out on purpose. With more, the record is cut short.
 const MOST_PATHS: usize = 4096;
-/// The most bytes of a record. A longer one is written empty, and cut short.
+/// The most bytes in the record of what a snapshot left out on purpose. A longer one is written empty, and cut short.
 const MOST_BYTES: usize = 96 << 10;
 
 /// The record of what a snapshot left out on purpose. The default vouches for nothing.
@@ -79,7 +79,7 @@ impl Omissions {
         self.hashes.contains(&xxh3_64(path))
     }
 
-    /// The record's bytes in a coverage frame. There are none if it has no root.
+    /// The bytes that store this record of omissions. There are none if no folder was walked to its end.
     pub fn to_bytes(&self) -> Vec<u8> {
         if self.roots.is_empty() {
             return Vec::new();

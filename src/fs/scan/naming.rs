@@ -15,7 +15,7 @@ impl Item {
         self.origin.locate(&self.entry.path)
     }
 
-    /// Has the item stored as `path`. It shares the `last` origin if that leads to it.
+    /// Has the item stored as `path`. It shares the `last` item's location on disk if that leads to it too.
     fn rename(&mut self, path: Vec<u8>, last: &mut Option<Arc<Origin>>) {
         let mut prefix = self.source();
         let ends = prefix.iter().rev().zip(path.iter().rev());

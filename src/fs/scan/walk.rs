@@ -20,7 +20,7 @@ struct Level {
     identity: Identity,
     /// The folder's path below the root, with a slash after it unless it is empty.
     relative: Vec<u8>,
-    /// Whether a marker in the folder leaves out the rest.
+    /// Whether a marker file in the folder, such as `CACHEDIR.TAG`, leaves out the rest.
     is_marked: bool,
 }
 

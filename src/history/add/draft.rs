@@ -45,12 +45,12 @@ pub struct Draft<'a> {
     pub output: Prepared<'static>,
     /// The locked and opened archive, unless it is new.
     pub old: Option<(&'a Target<'a>, &'a Archive)>,
-    /// How many warnings told of damage to the old archive.
+    /// How many warnings told of damage to the archive that is being added to.
     pub old_losses: u64,
 }
 
 impl Draft<'_> {
-    /// Tells of the snapshot with this `outline`, in which the indices that are `kept` are unchanged files.
+    /// Predicts, for a dry run, the summary of a snapshot of the entries `outline`. Those whose index is `kept` stay.
     pub fn foretell(self, outline: &[Entry], kept: impl Fn(usize) -> bool) -> Result<AddSummary> {
         let (left_out, walked) = (self.control.coverage(), &self.guards.walked);
         let update =
@@ -82,7 +82,7 @@ impl Draft<'_> {
         })
     }
 
-    /// Writes the snapshot of what `feed` adds. With a `survey` it leaves stamps.
+    /// Writes the snapshot of what `feed` adds. With a `survey` it stores hashes of the files' inodes, sizes and times.
     pub fn write(
         self,
         plan: &Plan<'_>,
@@ -178,7 +178,7 @@ struct Interior<'a> {
 }
 
 impl Interior<'_> {
-    /// Writes the snapshot's frames up to and including its note.
+    /// Writes the snapshot's frames up to and including its note, which has its number, time and label.
     fn write<W: Write + Send>(
         &mut self,
         frames: FrameWriter<W>,

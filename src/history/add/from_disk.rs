@@ -74,8 +74,8 @@ pub fn add(
     })
 }
 
-/// Leaves nothing to read of the `items` that are `unchanged`, unless their old data is damaged. Gives
-/// the old files of those.
+/// Spares the `unchanged` items from being read, unless their data in the archive is damaged. Gives the
+/// last snapshot's entry for each that is spared.
 fn spare_unchanged<'a>(
     items: &mut [Item],
     mut unchanged: Vec<Option<&'a Entry>>,

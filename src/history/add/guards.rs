@@ -15,7 +15,7 @@ use crate::fs::scan::{Item, whole_name};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// Holds a new tree against the last snapshot's.
+/// Checks that a new snapshot has not lost inputs, or their data, that the last one had.
 pub struct Guards<'a> {
     old: &'a [Entry],
     options: &'a AddOptions,
@@ -229,7 +229,7 @@ impl<'a> Guards<'a> {
         Ok(())
     }
 
-    /// Whether inputs may be absent, and the snapshot records a gap at, above or below `path`.
+    /// Whether inputs may be absent, and the snapshot records something unreadable at, above or below `path`.
     fn is_absent(&self, path: &[u8]) -> bool {
         self.options.pack.ignore_absent && {
             let coverage = self.control.coverage();

@@ -19,9 +19,9 @@ use crate::job::resources::Budget;
 /// The most chunks that are looked up by their hashes: those of the newest 200 GB. Older data is found
 /// through the earlier versions of files alone.
 const MOST_CHUNKS: usize = 1 << 22;
-/// The part of the free memory that decoding old data may take.
+/// Decoding earlier snapshots' data may take one part in this many of the free memory.
 const DECODING_SHARE: u64 = 4;
-/// The fewest bytes of cache for decoded old data, unless a method has longer stretches.
+/// The fewest bytes of cache for earlier snapshots' decoded data, unless a method decodes more than that at a time.
 const LEAST_CACHE: u64 = 2 << 20;
 
 /// What an add needs to know of an archive's earlier snapshots. The default is for a new archive.
@@ -33,13 +33,13 @@ pub struct Past<'a> {
     pub base: Option<Base>,
     /// The newest snapshot's stamps, with its key unless they are made up.
     pub stamps: Option<(Option<u32>, Vec<StampRun>)>,
-    /// Whether the files were written back before they got their stamps. Otherwise a write through a
-    /// shared map may have changed a file whose stamp holds.
+    /// Whether the files' dirty pages were written out before their times were recorded. Otherwise a
+    /// write through a shared map may have changed a file and not its times.
     pub was_written_back: bool,
     /// Where the newest snapshot came from, and what it lacks.
     pub coverage: Coverage,
     pub chunks: Vec<Chunk>,
-    /// The addresses whose chunks are not listed.
+    /// The addresses of the data for which the archive lists no chunk hashes.
     pub unlisted: Option<Range<u64>>,
     /// The highest number that a snapshot of the archive has had.
     pub reserved: u32,
@@ -90,7 +90,7 @@ impl<'a> Past<'a> {
         })
     }
 
-    /// A store for the old data, and the part of `budget` that is left for packing.
+    /// A reader and cache for the data of earlier snapshots, and the part of `budget` that is left for packing.
     pub fn store(&self, budget: Budget) -> (BlockStore, Budget) {
         let Some(archive) = self.archive else {
             let nothing = FrameReader::new(Arc::new(Vec::new()));
@@ -115,7 +115,7 @@ impl<'a> Past<'a> {
         )
     }
 
-    /// Restates a lack of memory for packing as one for the whole of `budget`.
+    /// Restates an `error` of too little memory for packing as what the whole job needs, earlier snapshots included.
     pub fn in_whole(&self, error: Error, budget: Budget) -> Error {
         match error {
             Error::Memory { needed, allowed }

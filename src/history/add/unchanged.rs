@@ -17,7 +17,7 @@ use crate::warning::{Warning, WarningKind};
 const FINE_TICK: Duration = Duration::from_millis(25);
 /// No clock that gives a file's times in whole seconds ticks more slowly than this, FAT's included.
 const COARSE_TICK: Duration = Duration::from_millis(2025);
-/// Files that were read only to be found unchanged share about this many digests at most.
+/// About the most runs, each with one hash of inodes, sizes and times, for files that were read and found unchanged.
 const SHARED_DIGESTS: u64 = 128;
 /// The bytes that could be read in the time that opening a file takes.
 const FILE_WEIGHT: u64 = 64 << 10;
@@ -25,7 +25,7 @@ const FILE_WEIGHT: u64 = 64 << 10;
 /// Why a file has the content that it has in the new snapshot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 enum Ground {
-    /// The old run of stamps with this index still matches.
+    /// The file is unchanged: the last snapshot's hash of inodes, sizes and times with this index still matches.
     Stamp(usize),
     /// The file's size and modification time were trusted.
     Trust,
@@ -41,7 +41,7 @@ struct Seen {
     stamp: u32,
     /// The index of the last snapshot's file with its path, if that has its size too.
     old: Option<usize>,
-    /// Whether the last snapshot's file had a digest.
+    /// Whether the last snapshot had a usable hash of this file's inode, size and times.
     was_stamped: bool,
     ground: Ground,
 }
@@ -55,8 +55,8 @@ pub struct Survey<'a> {
 }
 
 impl<'a> Survey<'a> {
-    /// Holds `items` against the last snapshot's `tree`, and its `runs` if it has any. Tells `stays`
-    /// of each index in the tree whose path is still there.
+    /// Compares `items` with the last snapshot's `tree`, and with its `runs` of hashed inodes, sizes
+    /// and times. Tells `stays` of each index in the tree whose path is still there.
     ///
     /// It returns only once the clock has ticked since the files were last written, so that no write
     /// after they are read can leave their times as they are.
@@ -145,7 +145,7 @@ impl<'a> Survey<'a> {
         }
     }
 
-    /// Waits out a fine tick if a file that is to be read needs that, and doubts those that need more.
+    /// Waits a clock tick if a file to be read has just changed. One that needs longer is marked to be read next time.
     fn settle(&mut self, items: &[Item]) {
         let trusts_mtime = self.trusts_mtime;
         let is_recent = |item: &Item, now: Duration| {
@@ -199,7 +199,7 @@ impl<'a> Survey<'a> {
             .map(|seen| &*seen.path)
     }
 
-    /// The runs of stamps for the new `tree`. Gives a notice if the old stamps were of little use.
+    /// Hashes the inodes, sizes and times of `tree`'s files, by runs. Gives a notice if the last ones misled.
     pub fn runs(&self, tree: &[Entry], control: &Control) -> Vec<StampRun> {
         let mut rest = self.seen.iter().flatten().peekable();
         let files = tree

@@ -221,7 +221,7 @@ fn still_whole(warnings: &[Warning]) -> Result<()> {
     loss.map_or(Ok(()), |loss| Err(Error::Damaged(loss.to_string())))
 }
 
-/// A hash of all that `tree` says, but for its entropies and costs.
+/// A hash of all that `tree` says, but for its files' entropies and coded sizes.
 fn digest(tree: &[Entry]) -> u128 {
     use std::hash::Hash;
     let mut hasher = xxhash_rust::xxh3::Xxh3Default::new();
