@@ -29,7 +29,7 @@ pub const CREDIT: usize = 1 << 20;
 /// A deflate stream or a part of one, and where it lies in the range of the file that is recompressed.
 pub struct PlacedRun {
     pub run: DeflateRun,
-    /// Where the compressed bytes lie in that range of the file: several spans if PNG chunks split them.
+    /// Where the stream's bytes lie in the file's recompressed range: in several spans if PNG chunks split them.
     pub spans: Vec<Range<usize>>,
     /// Where the stream's inflated bytes lie in the text, with the earlier ones that it copies from.
     pub text: Range<usize>,

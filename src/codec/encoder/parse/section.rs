@@ -22,7 +22,7 @@ pub struct Section {
 }
 
 impl Section {
-    /// Suffix-sorts `text[range]` without the middles of repeats in `gaps`, and with the padding's length before it.
+    /// Suffix-sorts `text[range]` and the `PAD` bytes before it, without the middles of repeats in `gaps`.
     pub fn sort(text: &[u8], range: Range<usize>, gaps: &[Gap]) -> Result<Self, OutOfMemory> {
         let base = range.start - PAD;
         let (mut kept, mut len) = (Table::<u8>::zeroed(range.end - base)?, 0);
