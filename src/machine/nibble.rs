@@ -69,7 +69,7 @@ pub(super) const SLOPES: [u16; 16] = {
 
 /// Vector arithmetic on the probability distribution of a symbol that has 16 values.
 pub trait Nibbles: Copy {
-    /// The symbol whose range of slots, as `bounds` gives it, holds `slot`. The first bound must be 0.
+    /// The symbol whose range of cumulative probability in `bounds` holds `slot`. The first bound must be 0.
     fn locate(self, bounds: Vector, slot: u16) -> usize;
 
     /// Where each symbol's range of probability starts, under the mean of the cumulative distributions `a` and `b`.

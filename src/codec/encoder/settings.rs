@@ -112,7 +112,7 @@ pub struct Settings {
     /// nothing. It reuses the tables of `wide`, so it may not have more: in a shortest-path parse,
     /// the last probes.
     pub narrow: Search,
-    /// The most bytes in one sort, which leaves out gaps, or `None` for no sort and no frozen order.
+    /// The most bytes in one suffix sort, not counting skipped repeats, or `None` to sort no match sources.
     pub section_len: Option<usize>,
     /// Whether the exact co-lex neighbours offer sources.
     pub neighbours: bool,

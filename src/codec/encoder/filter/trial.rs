@@ -208,7 +208,7 @@ struct Comparison {
     best: Option<(usize, Structure, Rewrite)>,
 }
 
-/// What a segment costs beyond its sample: its head, and the model's time to get used to it.
+/// The extra bytes that a change of filter costs: its description, and the model's time to get used to it.
 pub(super) const SEGMENT_OVERHEAD: usize = 48;
 
 /// A structured filter must shrink data under this percentage, since it also hides matches with other data.
