@@ -64,6 +64,11 @@ impl<'a> Assembler<'a> {
         self.filler.expect(len, follows)
     }
 
+    /// Ends the block if the bytes that it has so far make that `is_wanted`.
+    pub fn end_block_if(&mut self, is_wanted: impl FnOnce(u64) -> bool) -> Result<()> {
+        self.filler.end_block_if(is_wanted)
+    }
+
     /// Adds an entry that has no data to read.
     pub fn add(&mut self, entry: Entry) -> Result<()> {
         let mut record = self.start(entry, None)?;

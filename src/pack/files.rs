@@ -155,6 +155,7 @@ impl<'a> Feeder<'a> {
                     .extend(item.has_links.then(|| (item.identity, entry.clone())));
                 assembler.add(entry)?;
             } else {
+                assembler.end_block_if(|filled| step.starts_block(&item, filled))?;
                 assembler.expect(step.expected, step.follows)?;
                 self.read(item, assembler)?;
             }

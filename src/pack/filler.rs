@@ -116,6 +116,14 @@ impl<'a> Filler<'a> {
         }
     }
 
+    /// Ends the block if the bytes that it has so far make that `is_wanted`.
+    pub fn end_block_if(&mut self, is_wanted: impl FnOnce(u64) -> bool) -> Result<()> {
+        match is_wanted(self.block.len as u64) {
+            true => self.flush(),
+            false => Ok(()),
+        }
+    }
+
     /// Says that the data of `file`, of about this `size`, comes next.
     pub fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()> {
         (self.reuse.as_mut()).map_or(Ok(()), |reuse| reuse.begin(file, size))

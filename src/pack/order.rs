@@ -4,6 +4,9 @@
 //! much. But a file that is a copy or a near-copy of an earlier one follows that one directly, so
 //! that both fall into one block and the distances between them are short. All this is guesswork
 //! from samples, which decides only the order: a wrong guess costs size, never data.
+//!
+//! A file is read by decoding its block from the start. So large files come last, where they delay
+//! no small one, and a huge table starts a block.
 
 use std::collections::HashMap;
 use std::sync::Mutex;
@@ -30,6 +33,13 @@ const ALIKE_BY_NAME: usize = 15;
 /// The files whose sketches are compared with, at most. It bounds the memory, not the distance
 /// between equal files.
 const RECENT: usize = 1 << 18;
+/// The length from which a file goes behind all shorter ones. Lower tears more files from their class.
+const LARGE: u64 = 4 << 20;
+/// The length from which a file goes behind the large ones too, and a table starts a block. There its
+/// model learns afresh, so lower costs size.
+const HUGE: u64 = 16 << 20;
+/// The suffixes of tables and logs, whose rows gain little from those of another file.
+const TABLES: [&[u8]; 6] = [b"csv", b"tsv", b"json", b"jsonl", b"ndjson", b"log"];
 const NONE: u32 = u32::MAX;
 
 /// One item's turn in the order of packing.
@@ -42,6 +52,14 @@ pub struct Step {
     pub follows: bool,
     /// The item's probable length after recompressing, if it starts with streams that will be recompressed.
     pub inflated: Option<u64>,
+}
+
+impl Step {
+    /// Whether a block should rather end before this step's `item`, if it has `filled` so many bytes.
+    pub fn starts_block(&self, item: &Item, filled: u64) -> bool {
+        let is_table = TABLES.contains(&name::suffix(&item.entry.path));
+        is_table && self.expected >= HUGE && !self.follows && filled >= LARGE
+    }
 }
 
 /// The order in which to pack `items`, which are in tree order.
@@ -163,10 +181,13 @@ impl Forest {
         }
     }
 
-    /// The `steps` up to the last file: the roots by class, each before all that follows it.
+    /// The `steps` up to the last file: the roots by size and class, each before all that follows it.
     fn into_order(self, items: &[Item], steps: &[Step]) -> Vec<Step> {
         let (classes, mut stack) = (classes(items, steps), self.roots);
-        stack.sort_by_key(|&index| classes[index as usize]);
+        stack.sort_by_key(|&index| {
+            let len = steps[index as usize].expected;
+            (len >= HUGE, len >= LARGE, classes[index as usize])
+        });
         stack.reverse();
         let mut order = Vec::with_capacity(items.len());
         while let Some(index) = stack.pop().map(|index| index as usize) {

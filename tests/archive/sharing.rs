@@ -67,3 +67,16 @@ fn the_archive_is_the_same_for_any_number_of_threads() {
         s.sh(&format!("for n in 1 2 7; do holzar pack t {flags} -T $n -fo $n.holz; done; cmp 1.holz 2.holz; cmp 1.holz 7.holz"));
     }
 }
+
+#[test]
+fn small_files_come_first_and_a_huge_table_starts_a_block() {
+    let s = Sandbox::new();
+    s.write("t/a.csv", noise(1, 16 << 20));
+    s.write("t/b.txt", noise(2, 4 << 20));
+    s.write("t/c.png", noise(3, 27_000));
+    let packed = s.sh("holzar pack t -0v --recovery 0 --block-size 32M");
+    let files = packed.err.lines().filter(|line| line.starts_with("t/"));
+    assert_eq!(Vec::from_iter(files), ["t/c.png", "t/b.txt", "t/a.csv"]);
+    let info = s.sh("holzar info t.holz --json").json();
+    assert_eq!([&info["blocks"], &info["largest_block"]], [2, 16 << 20]);
+}
