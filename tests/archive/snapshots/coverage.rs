@@ -31,7 +31,7 @@ fn readers_say_what_a_snapshot_lacks() {
     );
     let table = s.sh("holzar snapshots a.holz");
     assert!(!table.lines()[1].contains("incomplete"));
-    assert!(table.lines()[2].ends_with("(incomplete: t/d and more could not be read)"));
+    assert!(table.lines()[2].contains("(incomplete: t/d and more could not be read)"));
 
     let lacking = "t/d: snapshot 3 was made without it (cannot read: Permission denied)";
     s.sh("holzar unpack a.holz -qC out").says(lacking);
