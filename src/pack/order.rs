@@ -26,12 +26,12 @@ use crate::job::threads::pool;
 use crate::machine::lock;
 use crate::transform::encoders::{Candidate, Scanner};
 
-/// The likeness from which a file follows another. Lower tears more files from their folders.
+/// The percent of similarity from which a file is packed right after another. Lower tears more from their folders.
 const ALIKE: usize = 60;
-/// The likeness from which a file follows one whose path differs only in the digits of folders, as in two releases.
+/// The percent of similarity from which a file is packed after one whose path differs only in its folders' digits.
 const ALIKE_BY_NAME: usize = 15;
-/// The files whose sketches are compared with, at most. It bounds the memory, not the distance
-/// between equal files.
+/// The most recent files that a new one is compared with for similarity. It bounds the memory, not the
+/// distance between equal files.
 const RECENT: usize = 1 << 18;
 /// The length from which a file goes behind all shorter ones. Lower tears more files from their class.
 const LARGE: u64 = 4 << 20;
@@ -125,10 +125,10 @@ pub fn arrange(
     Ok(order)
 }
 
-/// For each digest, the first item that has it.
+/// For each hash of a file's length and first bytes, the first item that has it.
 type Firsts = Mutex<HashMap<u64, u32>>;
 
-/// The streams in `sample` if they are much of it, and the length that `item` has at their ratio.
+/// The deflate streams in `sample` if they are much of it, and the length that `item` would inflate to at their ratio.
 fn inflate(sample: &[u8], item: &Item) -> Option<(Box<dyn Candidate>, u64)> {
     let found = Scanner::default().next(sample).1;
     let found = found.filter(|found| 4 * found.original_len() >= sample.len())?;
@@ -137,7 +137,7 @@ fn inflate(sample: &[u8], item: &Item) -> Option<(Box<dyn Candidate>, u64)> {
     Some((found, len.try_into().unwrap_or(u64::MAX)))
 }
 
-/// The digest of the item with this `index`, and the sketch of its `plain` bytes. A copy needs no sketch.
+/// Two fingerprints of an item: a hash to find copies by, and a sketch of its `plain` bytes for near-copies.
 fn describe(
     sample: &[u8],
     plain: &[u8],
@@ -156,11 +156,11 @@ fn describe(
     }
 }
 
-/// Which file follows which.
+/// Which file is packed right after which, because it resembles that one.
 struct Forest {
-    /// The items that follow no other.
+    /// The items that resemble no earlier one.
     roots: Vec<u32>,
-    /// For each item, the latest that follows it, and the one that follows its leader before it.
+    /// For each item, the latest that is to be packed after it, and the previous one to be packed after the same file.
     last_follower: Vec<u32>,
     elder: Vec<u32>,
 }
@@ -251,7 +251,7 @@ struct Finder {
     /// The recent files that are no copies, as a ring.
     recent: Vec<(u32, Sketch)>,
     added: usize,
-    /// For the hash of a bin or of a path, the place in `recent` of the last file that had it.
+    /// For a hash from a file's similarity sketch or of its path, the place in `recent` of the last file that had it.
     by_feature: Vec<u32>,
 }
 
@@ -265,7 +265,7 @@ impl Finder {
         }
     }
 
-    /// The item that item `index`, which is no copy, should follow.
+    /// The earlier item that item `index`, which is no copy, resembles enough to be packed right after.
     fn leader(
         &mut self,
         index: u32,
