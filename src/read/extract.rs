@@ -227,7 +227,7 @@ impl<'a> Extraction<'a> {
         Ok(())
     }
 
-    /// The bytes of a file that `len` bytes at `offset`, perhaps of a `piece`, count for.
+    /// The bytes of a file that `len` decoded bytes at `offset` count for, scaled for a recompressed `piece`.
     fn weight(&self, piece: Option<u32>, offset: u64, len: u64) -> u64 {
         piece.map_or(len, |number| {
             self.pieces[number as usize].weight(offset..offset + len)

@@ -31,7 +31,7 @@ pub struct Past<'a> {
     pub tree: &'a [Entry],
     /// The snapshot that the new catalog may be a difference from. Absent if the newest tree is not whole.
     pub base: Option<Base>,
-    /// The newest snapshot's stamps, with its key unless they are made up.
+    /// The newest snapshot's hashes of files' inodes, sizes and times, with its key unless they are made up.
     pub stamps: Option<(Option<u32>, Vec<StampRun>)>,
     /// Whether the files' dirty pages were written out before their times were recorded. Otherwise a
     /// write through a shared map may have changed a file and not its times.

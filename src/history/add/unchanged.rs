@@ -118,7 +118,7 @@ impl<'a> Survey<'a> {
         survey
     }
 
-    /// Finds which old `runs` of stamps still match. Their files are now the items `heirs`.
+    /// Finds the last snapshot's `runs` of files whose inodes, sizes and times still match. `heirs` are their items.
     fn judge(&mut self, mut heirs: &[Option<usize>], runs: &[StampRun]) {
         for (index, run) in runs.iter().enumerate() {
             let Some(heirs) = heirs.split_off(..run.files as usize) else {
