@@ -181,7 +181,7 @@ impl Forest {
         }
     }
 
-    /// The `steps` up to the last file: the roots by size and class, each before all that follows it.
+    /// The `steps` up to the last file: files like no earlier one by size and class, each before its look-alikes.
     fn into_order(self, items: &[Item], steps: &[Step]) -> Vec<Step> {
         let (classes, mut stack) = (classes(items, steps), self.roots);
         stack.sort_by_key(|&index| {

@@ -181,8 +181,8 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     Ok(summary)
 }
 
-/// The addresses that the `kept` snapshots use after the `deletion`, and whether the first has deflate
-/// pieces. Fails on damage.
+/// The addresses that the `kept` snapshots use after the `deletion`, and whether the first has
+/// recompressed files. Fails on damage.
 fn take_census(
     archive: &Archive,
     kept: &[usize],

@@ -115,8 +115,8 @@ impl Rewrite<'_> {
         Ok(chunks)
     }
 
-    /// Writes the stamps of the snapshot at `index`, which had the `old` tree, if it is the newest that
-    /// stays. No others are of use.
+    /// Writes the hashes of files' inodes, sizes and times for the snapshot at `index`, which had the
+    /// `old` tree, if it is the newest that stays. No others are of use.
     fn write_stamps(
         &self,
         index: usize,
