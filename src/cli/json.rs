@@ -9,7 +9,7 @@ use clap::ArgMatches;
 use holzar::{Warning, WarningKind};
 use serde_json::{Value, json};
 
-use super::{paths, streams};
+use super::streams;
 
 /// The most warnings that a job's object lists.
 const MOST_WARNINGS: usize = 1000;
@@ -35,10 +35,10 @@ fn report() -> MutexGuard<'static, Report> {
 }
 
 /// Notes whether the command line asks for JSON, and where that can go. Without `matches` the line is
-/// wrong, and any of its words may be meant as the output.
-pub fn prepare(matches: Option<&ArgMatches>) {
+/// wrong, and any of its words may name an output that `is_stdout`.
+pub fn prepare(matches: Option<&ArgMatches>, is_stdout: fn(&Path) -> bool) {
     // With both sent to /dev/null, no archive is spoilt.
-    let is_stdout = |path: &OsStr| paths::is_stdout(Path::new(path)) && path != "/dev/null";
+    let is_stdout = |path: &OsStr| is_stdout(Path::new(path)) && path != "/dev/null";
     let mut report = report();
     let Some(matches) = matches else {
         for word in std::env::args_os().take_while(|word| word != "--") {

@@ -153,7 +153,7 @@ pub fn run() -> Exit {
         .arg_required_else_help(io::stdout().is_terminal())
         .mut_subcommands(|command| command.help_template(COMMAND_HELP));
     let matches = definition.try_get_matches();
-    json::prepare(matches.as_ref().ok());
+    json::prepare(matches.as_ref().ok(), paths::is_stdout);
     let parsed = matches.and_then(|matches| Cli::from_arg_matches(&matches));
     let outcome = parsed.map_or_else(answer, |cli| match cli.command {
         Some(command) => dispatch(command),
