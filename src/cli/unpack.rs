@@ -20,7 +20,7 @@ Examples:
   holzar unpack photos.holz                       everything, here
   holzar unpack work.holz src/main.rs -C old      one file, into old/
   holzar unpack app.holz --strip-components 1 --include '*.md'
-  holzar unpack home.holz --sync --dry-run        what restoring in place would do
+  holzar unpack home.holz --sync --dry-run        what would change in place
   holzar unpack work.holz --to-tar - | tar t";
 
 #[derive(Debug, clap::Args)]
