@@ -14,7 +14,7 @@ const USUAL_MEMORY: u64 = 64 << 20;
 /// The notice that a reader has repaired something.
 pub fn repaired() -> Warning {
     let notice = "the archive is damaged, and what was read was repaired in memory; \
-        `holzar repair` mends the archive itself";
+        `holzar repair` repairs the archive itself";
     Warning::notice(notice)
 }
 

@@ -137,7 +137,7 @@ fn decompress(args: &Args, control: &Control) -> Outcome {
             Err(source.into())
         }
         Err(error @ Error::Damaged(_)) if start.is_none() => {
-            let hint = "save the archive, and `holzar repair` tells whether it can be mended";
+            let hint = "save the archive, and `holzar repair` tells whether it can be repaired";
             Err(Failure::during(DECOMPRESS, error).hint(hint))
         }
         Err(error) => Err(Failure::during(DECOMPRESS, error)),

@@ -82,7 +82,9 @@ pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
             true => format!(
                 "  {output} has what is left; `holzar unpack` restores every file that is not damaged"
             ),
-            false => "  it was left as it is\n  hint: -o FILE writes what can be mended".to_owned(),
+            false => {
+                "  it was left as it is\n  hint: -o FILE writes what can be repaired".to_owned()
+            }
         });
         say("  hint: `holzar add --verify` stores anew the lost files that are still on disk");
     }

@@ -175,7 +175,7 @@ fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, F
             counted(summary.losses, "warning")
         ));
         return Err(match (summary.repair_margin, summary.damaged) {
-            (Some(_), _) => failure.hint("`holzar repair` mends it; do that before more is lost"),
+            (Some(_), _) => failure.hint("`holzar repair` repairs it; do that before more is lost"),
             (None, 0) => failure,
             (None, _) => failure.hint(
                 "it cannot be repaired in full; `holzar unpack` restores every file that is not damaged, \

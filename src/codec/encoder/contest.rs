@@ -3,9 +3,8 @@
 use super::filter::{ByteCounts, repeated_percent};
 use super::layout::Layout;
 use super::level::Recipe;
-use super::smallest::is_regular;
 use super::trials::code_sample;
-use crate::codec::block::Code;
+use crate::codec::block::{Code, Stats};
 use crate::codec::filter::Filter;
 use crate::codec::method::Method;
 use crate::machine::Cpu;
@@ -61,6 +60,23 @@ pub fn has_genomes(text: &[u8]) -> bool {
 /// It pays a little for every byte, even within a long repeat or in noise.
 pub fn is_extreme(code: &Code, len: usize) -> bool {
     !(len / 64..len / 8 * 7).contains(&code.stored_len())
+}
+
+/// Whether the tokens of `len` bytes took so few bits that the data must be very regular, as counters are.
+///
+/// Prices follow what was chosen, so there a parse settles into a habit, and which one is luck: a
+/// quicker search may well do several times better. Such blocks are quick, and try each lower level too.
+pub fn is_regular(code: &Code, len: usize) -> bool {
+    let Stats {
+        literal,
+        holz,
+        distance,
+        repeat,
+        ..
+    } = code.stats;
+    let bits = 8 * code.stored_len() as u64;
+    let factors = holz.count + distance.count + repeat.count;
+    bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 
 #[cfg(test)]

@@ -2,7 +2,7 @@
 
 use super::attempt::Attempt;
 use super::beside::{Overtime, side_by_side};
-use super::contest::{contenders, has_genomes, is_extreme};
+use super::contest::{contenders, has_genomes, is_extreme, is_regular};
 use super::filter::{is_noise, plan};
 use super::layout::Layout;
 use super::level::{Level, Recipe};
@@ -211,23 +211,6 @@ fn smallest(
 /// Whether matches named by a co-lex offset cover at least a fiftieth of `len` bytes.
 fn uses_holz(code: &Code, len: usize) -> bool {
     50 * code.stats.holz.bytes >= len as u64
-}
-
-/// Whether the tokens of `len` bytes took so few bits that the data must be very regular, as counters are.
-///
-/// Prices follow what was chosen, so there a parse settles into a habit, and which one is luck: a
-/// quicker search may well do several times better. Such blocks are quick, and try each lower level too.
-pub(super) fn is_regular(code: &Code, len: usize) -> bool {
-    let Stats {
-        literal,
-        holz,
-        distance,
-        repeat,
-        ..
-    } = code.stats;
-    let bits = 8 * code.stored_len() as u64;
-    let factors = holz.count + distance.count + repeat.count;
-    bits < 8 * factors || 4 * bits < 3 * literal.count || 32 * bits < len as u64
 }
 
 /// Whether each compressed part of `code` is within the stored length that the format allows.

@@ -51,7 +51,7 @@ pub struct Draft<'a> {
 
 impl Draft<'_> {
     /// Predicts, for a dry run, the summary of a snapshot of the entries `outline`. Those whose index is `kept` stay.
-    pub fn foretell(self, outline: &[Entry], kept: impl Fn(usize) -> bool) -> Result<AddSummary> {
+    pub fn estimate(self, outline: &[Entry], kept: impl Fn(usize) -> bool) -> Result<AddSummary> {
         let (left_out, walked) = (self.control.coverage(), &self.guards.walked);
         let update =
             (self.options.update).then(|| Update::new(self.past, outline, walked, &left_out));

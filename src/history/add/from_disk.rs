@@ -53,7 +53,7 @@ pub fn add(
     }
     let kept = spare_unchanged(&mut items, unchanged, data, control);
     if options.pack.dry_run {
-        return draft.foretell(&dry_run::of_items(items), |item| kept[item].is_some());
+        return draft.estimate(&dry_run::of_items(items), |item| kept[item].is_some());
     }
     write_back(items.iter().take_while(|_| control.proceed().is_ok()));
     let plan = Plan::new(&options.pack, budget, Some(&items), control)?;

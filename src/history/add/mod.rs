@@ -168,7 +168,7 @@ fn add_to(
                 scratch,
             };
             if options.pack.dry_run {
-                return draft.foretell(&dry_run::of_tar(input, &options.pack, control)?, |_| false);
+                return draft.estimate(&dry_run::of_tar(input, &options.pack, control)?, |_| false);
             }
             from_tar::read(input, &options.pack, budget, kept, control, |plan, feed| {
                 draft.write(plan, None, feed)
@@ -177,7 +177,7 @@ fn add_to(
         Input::Stream { name, reader } => {
             let entry = stream_entry(&name, &options.pack)?;
             if options.pack.dry_run {
-                return draft.foretell(&[dry_run::with_data(entry, 0)], |_| false);
+                return draft.estimate(&[dry_run::with_data(entry, 0)], |_| false);
             }
             let feed = stream_feed(entry, reader);
             Plan::new(&options.pack, budget, None, control)

@@ -66,7 +66,7 @@ impl Target<'_> {
                 };
                 let cause = cause.map(|cause| format!(" ({cause})")).unwrap_or_default();
                 return Err(Error::Damaged(format!(
-                    "it is damaged, and `holzar repair` can mend that first{cause}"
+                    "it is damaged, and `holzar repair` can repair that first{cause}"
                 )));
             }
             Some((true, number)) if number > newest => {

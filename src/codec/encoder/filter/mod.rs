@@ -1,6 +1,7 @@
 //! Chooses the filters of a block, and applies them.
 
 mod fields;
+mod judges;
 mod numbers;
 mod plan;
 mod planes;
@@ -13,12 +14,13 @@ mod structured_tests;
 mod tables;
 mod trial;
 
+pub use judges::Judges;
 pub use plan::{Region, is_noise, plan};
 pub use repeats::repeated_percent;
 pub use sample::ByteCounts;
 #[cfg(test)]
 pub use sniff::sniff;
-pub use trial::{Judges, candidates, judge, series};
+pub use trial::{candidates, judge, series};
 
 use crate::codec::filter::{Filter, branch, delta, letters, lines};
 

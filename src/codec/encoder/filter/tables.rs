@@ -4,7 +4,7 @@
 //! and the level's own method the others.
 
 use super::fields::{apply, linked_places};
-use super::trial::{Judges, SEGMENT_OVERHEAD, SizeOf};
+use super::judges::{Judges, SEGMENT_OVERHEAD, SizeOf};
 use crate::codec::filter::Filter;
 
 /// The bounds on the length of the sample that the quick parse codes.

@@ -5,6 +5,7 @@
 use std::ops::Range;
 
 use super::fields;
+use super::judges::{Judges, SEGMENT_OVERHEAD, SizeOf};
 use super::numbers::{self, Array, Sniffed};
 use super::plan::Region;
 use super::planes;
@@ -45,19 +46,6 @@ pub struct Candidate {
     /// The percentage of these bytes that other files of the block have too, which trying filters does not see.
     shared_percent: usize,
     allows: fn(Filter) -> bool,
-}
-
-/// A function that gives the size of some bytes under a simple filter and some method.
-pub type SizeOf<'a> = &'a (dyn Fn(&[u8], Filter) -> Option<usize> + Sync);
-
-/// The coders by which trials judge.
-pub struct Judges<'a> {
-    /// A quick parse.
-    pub quick: SizeOf<'a>,
-    /// The level's own method.
-    pub own: SizeOf<'a>,
-    /// Whether the level's own method is context mixing, of which a parse tells little.
-    pub mixes_contexts: bool,
 }
 
 /// Cuts `runs` into series that may share a verdict: neighbours in one file that look alike.
@@ -207,9 +195,6 @@ struct Comparison {
     /// The best filter of structured data: its size as a percentage of the best simple filter's, itself, its output.
     best: Option<(usize, Structure, Rewrite)>,
 }
-
-/// The extra bytes that a change of filter costs: its description, and the model's time to get used to it.
-pub(super) const SEGMENT_OVERHEAD: usize = 48;
 
 /// A structured filter must shrink data under this percentage, since it also hides matches with other data.
 const MAX_PERCENT: usize = 96;
