@@ -219,7 +219,7 @@ fn more_threads_change_nothing_over_several_sections() {
         .map(|kind| sample(kind, 700_000, &mut Random(9)))
         .concat();
     let mut recipe = *Level::DEFAULT.recipe();
-    recipe.settings.section_len = Some(1_100_000);
+    recipe.settings.section_len = Some(600_000);
     let mut watcher = Watcher::new(usize::MAX);
     let observers: [&mut dyn Observer; 2] = [&mut watcher, &mut Unobserved];
     let [helped, alone] = observers.map(|observer| {

@@ -227,7 +227,7 @@ const SORTED_DEEPER: Settings = Settings {
         probes: &[probe(6, 17, 2), probe(3, 14, 1), FAR],
         least: 5,
     },
-    section_len: Some(15 << 20),
+    section_len: Some(13 << 20),
     parse: Parse::Optimal(Effort {
         long: 160,
         skip: BIT / 2,

@@ -124,10 +124,20 @@ pub struct Settings {
     pub parse: Parse,
 }
 
+/// A block of up to this length may take a sort twice as long as its level's, rather than be cut in two.
+/// That saves 1 to 2%, and its own short buffers leave the memory for it.
+pub(super) const ONE_SORT: usize = 16 << 20;
+
 impl Settings {
     /// These settings, for a text of `len` bytes. If one suffix sort covers that, they lose the sparse
     /// hash tables, which would find nothing that the co-lex neighbours do not.
     pub(super) fn suited_to(mut self, len: usize) -> Self {
+        if len <= ONE_SORT {
+            let is_near = |most: &&mut usize| 2 * **most >= len;
+            if let Some(most) = self.section_len.as_mut().filter(is_near) {
+                *most = len.max(*most);
+            }
+        }
         if self.neighbours && self.section_len.is_some_and(|most| len <= most) {
             for search in [&mut self.wide, &mut self.narrow] {
                 let dense = search.probes.iter().take_while(|probe| probe.sparse == 0);

@@ -7,6 +7,7 @@ use super::filter::{is_noise, plan};
 use super::layout::Layout;
 use super::level::{Level, Recipe};
 use super::methods::Encoder;
+use super::settings::ONE_SORT;
 use super::trials;
 use crate::codec::block::{
     Code, EncodeError, Observer, Progress, STRETCH_LEN, Stats, Stretch, max_stored_len,
@@ -33,6 +34,12 @@ const LATER_SHARE: f32 = 0.2;
 
 /// The most memory that [`encode`] takes for a block of `len` bytes, beside the block itself.
 pub fn encode_memory(level: Level, len: usize) -> u64 {
+    // A shorter block may be sorted in one go.
+    memory_for(level, len).max(memory_for(level, len.min(ONE_SORT)))
+}
+
+/// The memory that [`encode`] takes for a block of exactly `len` bytes.
+fn memory_for(level: Level, len: usize) -> u64 {
     let recipe = level.recipe();
     let beside = Recipe {
         methods: recipe.beside,
@@ -55,7 +62,7 @@ pub fn encode_memory(level: Level, len: usize) -> u64 {
 fn tables(recipe: &Recipe, len: usize) -> u64 {
     let encoders = recipe.methods.iter().copied().filter_map(Encoder::of);
     encoders
-        .map(|encoder| (encoder.memory)(&recipe.settings, len))
+        .map(|encoder| (encoder.memory)(&recipe.settings.suited_to(len), len))
         .max()
         .unwrap_or(0)
 }

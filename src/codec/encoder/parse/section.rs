@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::gaps::{CELL, Gap, SPAN, outside};
+use super::gaps::{CELL, Gap, outside};
 use crate::colex::{PAD, Place, Row, StaticBwt};
 use crate::machine::{OutOfMemory, Table};
 
@@ -59,8 +59,9 @@ impl Section {
     }
 
     /// The most memory that a sorted part of the text takes, which is during the sort of its `len` bytes.
+    /// The tables that lead past the gaps fit in the room of the marks, of which there are none yet.
     pub fn memory(len: usize) -> u64 {
-        ((4 + size_of::<Place>()) * (len + PAD) + 4 * (1 + SPAN) * len / CELL) as u64
+        ((4 + size_of::<Place>()) * (len + PAD)) as u64
     }
 
     /// How many rows the section's BWT has.
