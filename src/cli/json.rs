@@ -11,6 +11,9 @@ use serde_json::{Value, json};
 
 use super::streams;
 
+/// The commands that print what an archive or a file holds, and not how a job ended.
+const LISTINGS: [&str; 6] = ["analyze", "diff", "find", "info", "list", "snapshots"];
+
 /// The most warnings that a job's object lists.
 const MOST_WARNINGS: usize = 1000;
 
@@ -47,10 +50,12 @@ pub fn prepare(matches: Option<&ArgMatches>, is_stdout: fn(&Path) -> bool) {
         }
         return;
     };
-    if let Some((_, given)) = matches.subcommand() {
+    if let Some((command, given)) = matches.subcommand() {
         let outputs = ["output", "to_tar"].map(|id| given.try_get_raw(id).ok().flatten());
         report.is_due = matches!(given.try_get_one("json"), Ok(Some(true)));
-        report.is_displaced = outputs.into_iter().flatten().flatten().any(is_stdout);
+        // Whoever reads a listing expects only its own kind of object there.
+        report.is_displaced =
+            LISTINGS.contains(&command) || outputs.into_iter().flatten().flatten().any(is_stdout);
     }
 }
 
@@ -100,7 +105,7 @@ pub fn set_name(object: &mut Value, key: &str, name: &[u8]) {
 }
 
 /// Prints the `object` that tells how a job ended, with the job's warnings. It goes to standard output,
-/// or to standard error if an archive goes there.
+/// or to standard error if an archive or a listing goes there.
 pub fn print(object: &Value) -> io::Result<()> {
     let (mut report, mut object, mut line) = (report(), object.clone(), Vec::new());
     report.is_due = false;

@@ -29,7 +29,8 @@ fn what_cannot_be_read_is_named_and_has_no_stand_in() {
 #[test]
 fn files_that_change_are_named_and_the_others_are_intact() {
     let s = Sandbox::new();
-    s.write("t/a-truncated", noise(0, 6 << 20));
+    // A longer file would be packed last.
+    s.write("t/a-truncated", noise(0, (4 << 20) - 1));
     for (seed, name) in (1..).zip([
         "grown",
         "intact",

@@ -56,7 +56,6 @@ fn a_failure_says_why_in_one_object() {
         ("add t.holz absent", 1, "io"),
         ("unpack t.holz t/absent", 1, "not_found"),
         ("test t/f", 1, "not_an_archive"),
-        ("list t/f", 1, "not_an_archive"),
         ("prune t/f --keep-last 1", 1, "not_an_archive"),
         ("repair t/f", 1, "not_an_archive"),
     ] {
@@ -72,13 +71,14 @@ fn a_failure_says_why_in_one_object() {
 }
 
 #[test]
-fn json_stays_out_of_an_archive_on_standard_output() {
+fn json_stays_out_of_an_archive_or_a_listing_on_standard_output() {
     let s = packed();
     for (line, code) in [
         ("pack absent -o -", 1),
         ("pack t -o /dev/stdout --nonsense", 2),
         ("unpack t.holz absent --to-tar -", 1),
         ("unpack t.holz --to-tar -", 0),
+        ("list t/f", 1),
     ] {
         let ran = s.exits(code, &format!("holzar {line} --json"));
         let object: Value = serde_json::from_str(ran.err.lines().last().unwrap()).unwrap();

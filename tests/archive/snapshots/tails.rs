@@ -129,7 +129,9 @@ fn any_other_tail_is_refused() {
         whole[..2000].to_vec(),
     ];
     for back in [1, 8, 15, 21, 26, 30] {
-        tails.push_mut(whole.clone())[whole.len() - back] ^= 0x41;
+        // A last byte of zero would count as a write that was cut off.
+        let byte = &mut tails.push_mut(whole.clone())[whole.len() - back];
+        *byte = (*byte ^ 0x41).max(1);
     }
     for bytes in tails {
         s.write("a.holz", &bytes);
