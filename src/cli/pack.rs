@@ -27,12 +27,13 @@ Examples:
   holzar pack --from-tar old.tar.xz        write old.holz";
 
 /// The arguments that `-h` shows, which must fit one screen. `--help` shows all.
-const COMMON: [&str; 11] = [
+const COMMON: [&str; 12] = [
     "paths",
     "output",
     "force",
     "0",
     "9",
+    "max",
     "keep_paths",
     "dry_run",
     "exclude",

@@ -36,7 +36,9 @@ fn sizes_by_level() {
         for level in LEVELS {
             let size = binary::pack_tar(&stream, &[level, "--reproducible", "--recovery=0"]).len();
             write!(table, "{size:8}").unwrap();
-            if size > least + least / 100 {
+            // `--max` chooses filters by its own coder, which on a few hundred bytes may miss by a few.
+            let margin = (least / 100).max(if level == "--max" { 4 } else { 0 });
+            if size > least + margin {
                 regressions.push((name, level));
             }
             least = least.min(if level == "-0" { size + LEARNING } else { size });

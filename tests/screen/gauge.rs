@@ -18,9 +18,13 @@ fn it_moves_in_small_steps_within_one_file_and_one_block() {
     });
     control.report_files(true);
     let place = Place::new();
-    // Letters, since a filter would make numbers too short for many steps.
-    let letters = noise(1_700_000).into_iter();
-    let text = Vec::from_iter(letters.map(|byte| b"etaoin shrdl"[usize::from(byte % 12)]));
+    // Words, since a filter would make numbers too short for many steps, and a run of literals is written at its end.
+    let words = [
+        "rank ", "of ", "prefix ", "tells ", "where ", "source ", "lies ",
+    ];
+    let picks = noise(320_000).into_iter();
+    let text =
+        Vec::from_iter(picks.flat_map(|byte| words[usize::from(byte) % words.len()].bytes()));
     place.write(b"long", &text);
     let (output, options) = (Output::File(place.path("a.holz")), PackOptions::default());
     let summary = holzar::pack(&[place.path("long")], output, &options, control).unwrap();
