@@ -39,7 +39,7 @@ pub struct PrefixTree {
 }
 
 impl PrefixTree {
-    /// Empty trees for a block of `len` bytes.
+    /// Empty binary search trees, for finding earlier positions with a like context in a block of `len` bytes.
     pub fn new(len: usize) -> Result<Self, OutOfMemory> {
         Ok(Self {
             roots: Table::zeroed(1 << Self::bits(len))?,

@@ -61,7 +61,7 @@ pub struct Running {
 }
 
 impl Running {
-    /// The job behind `control`, whose listener feeds `events`.
+    /// The handle by which a display follows a running job: `control` steers it, and `events` tell of it.
     pub fn new(
         verb: Verb,
         subject: &str,

@@ -3,7 +3,7 @@
 use std::fs::File;
 use std::io::{self, Read};
 
-use super::sys::{self, FileExt};
+use super::sys::FileExt;
 use crate::keys::Pages;
 
 /// A file that has no name, and that only its owner can read. It is made at the first write.
@@ -25,7 +25,7 @@ impl Scratch {
 
     /// The bytes that the file system of `TMPDIR` has free, or 0 if it does not say.
     pub fn free_room() -> u64 {
-        sys::free_space(&std::env::temp_dir()).unwrap_or(0)
+        super::free_space(&std::env::temp_dir()).unwrap_or(0)
     }
 
     /// Drops all that was written.

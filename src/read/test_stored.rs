@@ -95,7 +95,7 @@ pub fn check_records(
     Ok(())
 }
 
-/// Warns of the damage that a test found, by whether all `is_whole` after repairs. If so, gives the spare parity.
+/// Warns of the damage that a test found. If all `is_whole` once repaired, gives the bytes of parity left over.
 pub fn judge_damage(repairs: &Repairs, is_whole: bool, control: &Control) -> Option<u64> {
     let (margin, message) = match repairs.conditions().min()? {
         Condition::Sound => return None,

@@ -60,7 +60,7 @@ pub enum Error {
     Mismatch {
         /// The parsing whose bits did not decode to the text.
         parsing: Parsing,
-        /// The code in which the parsing was written.
+        /// The integer code, gamma or delta, in which the factors were written.
         code: Code,
     },
 }

@@ -254,7 +254,7 @@ impl Scanner<'_> {
         passes
     }
 
-    /// Whether `--gitignore` lets a walk's root in. It takes up the rules of a folder.
+    /// Whether `--gitignore` lets a walk's root in. For a folder, it also loads the ignore rules that apply there.
     fn root_passes_git(
         &mut self,
         place: Place<'_>,

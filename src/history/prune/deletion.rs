@@ -29,7 +29,7 @@ pub struct Deletion {
 }
 
 impl Deletion {
-    /// Looks for `paths` in the `kept` snapshots. Each must be in one, and something must stay.
+    /// Plans deleting `paths` from the `kept` snapshots. Fails if none has a path, or if no entry would be left.
     pub fn find(
         paths: &[Vec<u8>],
         archive: &Archive,

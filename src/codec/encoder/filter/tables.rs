@@ -13,7 +13,7 @@ const QUICK_SAMPLE: [usize; 2] = [8 << 10, 64 << 10];
 /// The bounds on the length of the sample that the level's own method codes.
 const OWN_SAMPLE: [usize; 2] = [16 << 10, 256 << 10];
 
-/// The most bytes that are searched for numerals that follow from one another.
+/// The most bytes of a table that are searched for columns whose numbers can be told from others in their row.
 const LINK_SAMPLE: usize = 256 << 10;
 
 /// Below this percentage under the quick parse, columns pay under any parse.

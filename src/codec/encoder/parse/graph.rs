@@ -122,8 +122,8 @@ impl Graph {
         });
     }
 
-    /// Steps over the skipped middle of a long repeat, to the first node past it. If no match has got
-    /// there, the repeat itself does, at a price that any other would have beaten.
+    /// Moves the shortest-path search over the skipped middle of a long repeat. If no match spans that,
+    /// it adds the repeat as a dear one, so that some path always leads across.
     #[inline(always)]
     pub fn pass_gap(&mut self) {
         let (node, gap) = (self.wall, self.gaps[self.next_gap]);

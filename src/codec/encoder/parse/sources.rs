@@ -197,7 +197,7 @@ impl<'a> Sources<'a> {
         }
     }
 
-    /// The cheapest valid way to name the source of `factor`. An offset among the sorted sources is kept.
+    /// The cheapest valid way for a match to refer to its source: a recent distance, a co-lex offset or a distance.
     #[inline(always)]
     fn name(&self, factor: &Factor) -> Name {
         if let Some(repeat) = self.history.recent.name(factor.distance) {

@@ -69,7 +69,7 @@ pub struct TokenWriter<'a, C> {
 }
 
 impl<'a, C: TokenCoder> TokenWriter<'a, C> {
-    /// A writer at the start of the text of `attempt`.
+    /// A writer of literals and matches through `coder`, at the start of the block that `attempt` compresses.
     pub fn new(attempt: &Attempt<'a>, coder: C, preamble: Vec<u8>) -> Self {
         Self {
             cpu: attempt.cpu,
