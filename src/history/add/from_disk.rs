@@ -18,6 +18,9 @@ use crate::pack::order::{self, Step};
 use crate::pack::plan::Plan;
 use crate::pack::{dry_run, inputs};
 
+/// An earlier version of up to this length is decoded whole. Of a longer one, hashes may spare most.
+const READ_WHOLE: u64 = 1 << 20;
+
 /// Adds `trees` with all that is below them, and the `listed` paths.
 pub fn add(
     trees: &[PathBuf],
@@ -60,7 +63,7 @@ pub fn add(
     let mut steps = order::arrange(&items, &options.pack, budget, control)?;
     let plan = files::fit_to_steps(plan, &items, &steps)?;
     if !past.tree.is_empty() {
-        prepare_matching(&mut steps, &items, &kept, &mut draft.finder)?;
+        prepare_matching(&mut steps, &items, &kept, &mut draft.finder, budget.threads)?;
     }
     // Reading the changed files may show that the data of an unchanged one is damaged.
     let unchanged = |item: usize| kept[item].filter(|old| data.can_keep(old));
@@ -104,6 +107,7 @@ fn prepare_matching(
     items: &[Item],
     kept: &[Option<&Entry>],
     finder: &mut Finder<'_>,
+    threads: usize,
 ) -> Result<()> {
     let is_stranger =
         |item: &&Item| item.data_len > 0 && finder.versions.namesake(&item.entry).is_none();
@@ -115,7 +119,7 @@ fn prepare_matching(
     if new_len > 0 {
         finder.versions.recall(new_len)?;
     }
-    let (mut sizes, mut wanted) = (Vec::new(), Vec::new());
+    let (mut sizes, mut wanted, mut certain) = (Vec::new(), Vec::new(), Vec::new());
     steps.sort_by_cached_key(|step| {
         let item = &items[step.item as usize];
         if kept[step.item as usize].is_some() {
@@ -127,11 +131,14 @@ fn prepare_matching(
             sizes.push(item.len);
         }
         wanted.extend(old.flatten().into_iter().flat_map(Entry::addresses));
+        let short = old.flatten().filter(|old| old.size() <= READ_WHOLE);
+        certain.extend(short.into_iter().flat_map(Entry::addresses));
         let longest = old
             .flatten()
             .and_then(|old| old.addresses().max_by_key(|range| range.end - range.start));
         longest.map_or(u64::MAX - 1, |range| range.start)
     });
     finder.data.expect(|| wanted.into_iter().collect());
+    finder.data.decode_ahead(certain, threads)?;
     finder.expect_copies(sizes)
 }

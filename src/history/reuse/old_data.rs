@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crate::archive::store::{BlockStore, Span, Wanted};
+use crate::codec::STRETCH_LEN;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::job::Control;
@@ -53,6 +54,25 @@ impl<'a> OldData<'a> {
     /// Says which addresses may be read, unless that was said before.
     pub fn expect(&self, wanted: impl FnOnce() -> Wanted) {
         self.store.expect(wanted);
+    }
+
+    /// Decodes the blocks of `ranges` side by side on up to so many `threads`, if the cache can hold them.
+    /// Reading would decode one after the other.
+    pub fn decode_ahead(&self, ranges: Vec<Range<u64>>, threads: usize) -> Result<()> {
+        let spans = ranges.into_iter().flat_map(|range| self.store.spans(range));
+        let mut demands = Demand::covering(&self.store, spans);
+        demands.sort_by_key(|demand| std::cmp::Reverse(demand.len));
+        let len: u64 = demands.iter().map(|demand| demand.len as u64).sum();
+        let workers = threads.min(self.scheduler.workers).min(demands.len());
+        if workers < 2 || len > self.store.limits().memory / 2 {
+            return Ok(());
+        }
+        Scheduler::new(workers, self.control).for_each(&demands, |demand| {
+            // Each read decodes one more stretch, so the job can stop between them.
+            let start = self.store.blocks()[demand.block].head.start;
+            let mut addresses = (start..start + demand.len as u64).step_by(STRETCH_LEN);
+            addresses.try_for_each(|address| self.read(address..address + 1, &mut Vec::new()))
+        })
     }
 
     /// Appends the bytes at `addresses` to `out`. Zeros stand for those that are damaged or too
