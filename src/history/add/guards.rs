@@ -75,7 +75,13 @@ impl<'a> Guards<'a> {
             let walked = named
                 .iter()
                 .filter(|item| !has_list || pack.recursive || is_tree(item));
-            self.walked = walked.map(|item| item.entry.path.clone()).collect();
+            // An input whose name is stripped has no item, so the folders found in it stand for it.
+            let found = items.iter().filter(|item| {
+                pack.strip_components > 0 && !item.is_named && item.entry.kind() == Kind::Folder
+            });
+            self.walked = (walked.copied().chain(found))
+                .map(|item| item.entry.path.clone())
+                .collect();
         }
         for Item { entry, .. } in named {
             let holds_it =

@@ -61,3 +61,11 @@ fn a_gap_stays_until_its_path_is_taken() {
     s.exits(1, "rm u/v; holzar add a.holz -u u -0")
         .says("now has none");
 }
+
+#[test]
+fn the_folders_in_a_stripped_input_are_replaced_whole() {
+    let s = one();
+    s.sh("holzar add b.holz t u -0 --strip-components 1; rm t/d/y; holzar add b.holz -u t -0 --strip-components 1");
+    let due = ["a", "d", "d/hard", "d/x", "e", "e/hard", "e/z", "v"];
+    assert_eq!(s.sh("holzar list b.holz").lines(), due);
+}
