@@ -281,7 +281,8 @@ fn only_one_folder_calls_the_system() {
                 |words: &[String]| match [&words[0], &words[1], &words[2]].map(|word| &word[..]) {
                     ["std", "∷", "os"] => true,
                     [name, "∷", _] => {
-                        ["libc", "rustix"].contains(&name) || name.starts_with("signal_hook")
+                        ["libc", "rustix", "windows_sys"].contains(&name)
+                            || name.starts_with("signal_hook")
                     }
                     _ => false,
                 };

@@ -1,27 +1,14 @@
 //! Every call that the binary makes to the system: those that a library must leave alone.
 //!
-//! What this file lists is the whole interface, which a port to another system fills.
+//! Each port is a folder, and all export the same names.
 
-#[cfg(feature = "mount")]
-mod background;
-#[path = "../fs/sys/blocking.rs"]
-mod blocking;
-mod interrupts;
-mod process;
-mod prompt;
 #[path = "../fs/sys/retry.rs"]
 mod retry;
-mod signals;
-mod streams;
-mod terminal;
+mod types;
+#[cfg(unix)]
+mod unix;
 
-#[cfg(feature = "mount")]
-pub use background::{detach, is_copy, start_copy};
-pub use blocking::Blocking;
-pub use interrupts::{die_if_typed, exit_at_once, on_interrupt};
-pub use process::{CpuClock, cpu_time, local_time, prepare, string_of, umask};
-pub use prompt::{ask_secret, shell};
 pub use retry::retry;
-pub use signals::{Signal, Signals, Waker, suspend};
-pub use streams::{Stream, identity, is_character_device, open_unnoticed, stdin, stdout};
-pub use terminal::{Device, Standard, foreground_width, is_asking, restore};
+pub use types::{CpuClock, Stream};
+#[cfg(unix)]
+pub use unix::*;

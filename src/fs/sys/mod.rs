@@ -1,44 +1,17 @@
-//! Unix's calls, which only `fs` sees.
+//! The system's calls, which only `fs` sees.
 //!
-//! What this file lists is the whole interface: a port to another system defines the same names.
-//! Files are reached through the handle of a folder and one name in it, and names are bytes.
+//! Each port is a folder, and all export the same names. Files are reached through the handle of a
+//! folder and one name in it, and names are bytes.
 //! The binary's own calls, for signals and the terminal, are in `program/`.
 
-mod blocking;
-pub mod errors;
-mod files;
-mod handle;
-mod listing;
-pub mod map;
-mod metadata;
-mod names;
-mod process;
 mod retry;
-mod status;
-#[cfg_attr(target_os = "linux", path = "linux.rs")]
-#[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
-mod system;
-mod users;
+mod types;
+#[cfg(unix)]
+mod unix;
 
-pub use self::blocking::Blocking;
-pub use self::files::{
-    check_writable, close, create_file, group_of_new, open_folder, open_stream, open_to_lock,
-    open_to_read, reach_folder, reopen_file, sync, sync_folder,
-};
-pub use self::handle::{AsHandle, BorrowedHandle, CWD, Errno, FileExt, OwnedHandle, Result};
-pub use self::listing::{Listed, Listing};
-pub use self::metadata::{ACCESS_ACL, DEFAULT_ACL, Target, set_mode, set_modified, set_owners};
-pub use self::names::{
-    PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
-    remove_file, remove_folder, rename, rename_new,
-};
-pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running, terminate};
 pub use self::retry::retry;
-pub use self::status::{
-    FileType, Identity, Status, Timestamp, free_space, status, status_at, status_through,
+pub use self::types::{
+    ACCESS_ACL, DEFAULT_ACL, FileType, Identity, Listed, Role, Status, Timestamp,
 };
-pub use self::system::{
-    clean_pages, create_nameless, get_xattr, is_local, is_mount_point, name_nameless, next_data,
-    open_anew, open_beneath, read_xattrs, remove_xattr, set_xattr, start_writeback,
-};
-pub use self::users::{Role, Users, host_name};
+#[cfg(unix)]
+pub use self::unix::*;

@@ -3,8 +3,6 @@
 use std::io::{self, ErrorKind};
 use std::time::Duration;
 
-use rustix::io::Errno;
-
 /// The pauses between tries, in milliseconds. A file that fails for good costs their sum.
 const PAUSES: [u64; 3] = [10, 50, 250];
 /// How often a call that a signal has interrupted is repeated, without a pause.
@@ -13,12 +11,6 @@ const INTERRUPTIONS: u32 = 16;
 /// An error of the system.
 pub trait SystemError {
     fn kind(&self) -> ErrorKind;
-}
-
-impl SystemError for Errno {
-    fn kind(&self) -> ErrorKind {
-        Errno::kind(*self)
-    }
 }
 
 impl SystemError for io::Error {

@@ -11,6 +11,14 @@ pub use rustix::fs::CWD;
 /// The system's answer, by its POSIX name. It converts to an [`io::Error`] and back.
 pub use rustix::io::{Errno, Result};
 
+use crate::fs::sys::retry::SystemError;
+
+impl SystemError for Errno {
+    fn kind(&self) -> io::ErrorKind {
+        Errno::kind(*self)
+    }
+}
+
 /// An open file or folder.
 pub trait AsHandle {
     fn as_handle(&self) -> BorrowedHandle<'_>;

@@ -11,15 +11,8 @@ use std::os::unix::ffi::OsStrExt;
 use walkdir::cursor::{Dir, ReadDir, ReadDirBuffer};
 
 use super::files::open_folder;
-use super::retry::retry;
-use super::status::FileType;
-
-/// A name in a folder.
-pub struct Listed {
-    pub name: Vec<u8>,
-    /// What the name stands for, or [`FileType::Unknown`] if only its status can tell.
-    pub kind: FileType,
-}
+use crate::fs::sys::retry::retry;
+use crate::fs::sys::types::{FileType, Listed};
 
 /// An open folder, with the names in it.
 pub struct Listing {

@@ -4,12 +4,7 @@ use std::collections::HashMap;
 use std::ffi::{CStr, CString, c_char, c_int};
 use std::mem::MaybeUninit;
 
-/// Which of an entry's two owners is meant.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Role {
-    User,
-    Group,
-}
+use crate::fs::sys::types::Role;
 
 /// The system's users and groups. Each name and number is looked up once.
 #[derive(Debug, Default)]

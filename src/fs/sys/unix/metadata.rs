@@ -6,12 +6,7 @@ use std::os::fd::AsRawFd;
 use rustix::fs::{self, AtFlags, Gid, Mode, Timespec, Timestamps, Uid};
 
 use super::handle::{BorrowedHandle, Errno, Result, checked};
-use super::status::Timestamp;
-
-/// The attribute that holds a POSIX ACL.
-pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
-/// The attribute that holds the ACL which a folder gives to all that is made in it.
-pub const DEFAULT_ACL: &[u8] = b"system.posix_acl_default";
+use crate::fs::sys::types::Timestamp;
 
 type NameAndValue = (Box<[u8]>, Box<[u8]>);
 
@@ -22,7 +17,7 @@ pub struct Xattrs {
     pub found: Vec<NameAndValue>,
     /// Why some attributes may be missing.
     pub failure: Option<Errno>,
-    /// Why the [`ACCESS_ACL`] may be missing.
+    /// Why the ACL may be missing.
     pub acl_failure: Option<Errno>,
 }
 

@@ -6,20 +6,8 @@ use std::path::Path;
 use rustix::fs::{self, AtFlags, Stat};
 
 use super::handle::{AsHandle, BorrowedHandle, Result};
-use super::retry::retry;
-
-/// What a name on disk stands for.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum FileType {
-    RegularFile,
-    Directory,
-    Symlink,
-    Fifo,
-    CharacterDevice,
-    BlockDevice,
-    Socket,
-    Unknown,
-}
+use crate::fs::sys::retry::retry;
+use crate::fs::sys::types::{FileType, Status, Timestamp};
 
 impl From<fs::FileType> for FileType {
     fn from(kind: fs::FileType) -> Self {
@@ -34,36 +22,6 @@ impl From<fs::FileType> for FileType {
             fs::FileType::Unknown => Self::Unknown,
         }
     }
-}
-
-/// A moment, as a file system keeps it.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Timestamp {
-    /// Since the start of 1970, in UTC.
-    pub seconds: i64,
-    pub nanos: u32,
-}
-
-/// A file's device and inode.
-pub type Identity = (u64, u64);
-
-/// What `stat` says, in types that are the same everywhere.
-#[derive(Debug, Clone, Copy)]
-pub struct Status {
-    pub kind: FileType,
-    pub mode: u16,
-    pub identity: Identity,
-    pub links: u64,
-    pub owners: [u32; 2],
-    pub len: u64,
-    /// Whether the file takes less room than its length, and so may have holes.
-    pub is_sparse: bool,
-    /// Whether the file takes any room. A file that the kernel makes up takes none.
-    pub has_blocks: bool,
-    pub modified: Timestamp,
-    /// When the file's content or its metadata last changed. No program can set this.
-    pub changed: Timestamp,
-    pub device: (u32, u32),
 }
 
 impl From<Stat> for Status {

@@ -9,8 +9,9 @@ use std::sync::Mutex;
 use rustix::fs::{self, AtFlags, Mode};
 
 use super::handle::{BorrowedHandle, Errno, Result, checked};
-use super::retry::retry;
-use super::status::{FileType, status_at};
+use super::status::status_at;
+use crate::fs::sys::retry::retry;
+use crate::fs::sys::types::FileType;
 
 /// A path that the system takes in one call is shorter than this.
 pub const PATH_MAX: usize = libc::PATH_MAX as usize;

@@ -9,6 +9,8 @@ use std::path::Path;
 use rustix::fs::{self, FileType, OFlags, fcntl_getfl};
 use rustix::io::Errno;
 
+use crate::program::types::{Identity, Stream};
+
 /// Rust's runtime opens `/dev/null` in place of a closed stream, where data would vanish without an
 /// error. This runs earlier, and opens it for the wrong direction, so that each use fails.
 #[used]
@@ -43,21 +45,6 @@ pub fn stdout() -> io::Result<File> {
         return Err(Errno::BADF.into());
     }
     Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
-}
-
-/// Something that the command line names.
-#[derive(Debug, Clone, Copy)]
-pub enum Stream<'a> {
-    Input,
-    Output,
-    Named(&'a Path),
-}
-
-/// What tells one file from another, by whichever way it is reached.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct Identity {
-    inode: (u64, u64),
-    pub is_regular: bool,
 }
 
 /// The identity of `stream`, if it exists.

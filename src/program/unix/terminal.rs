@@ -24,6 +24,7 @@ use rustix::termios::{
 };
 
 use super::signals::{Signals, is_ignored};
+use crate::program::types::Ready;
 
 /// How long restoring the terminal waits if that takes no output.
 const PATIENCE: Duration = Duration::from_millis(300);
@@ -118,15 +119,6 @@ pub fn is_asking() -> bool {
 pub trait Standard: AsFd {}
 
 impl<T: AsFd> Standard for T {}
-
-/// What ended a wait for the terminal's keys, its room to write, or a signal.
-#[derive(Debug, Clone, Copy)]
-pub struct Ready {
-    /// Whether a signal came, or a [`Waker`](super::Waker) was called.
-    pub is_woken: bool,
-    pub can_read: bool,
-    pub can_write: bool,
-}
 
 /// An open terminal. Dropping it gives it back.
 pub struct Device {

@@ -6,9 +6,10 @@ use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 use rustix::fs::{self, Mode, OFlags, ResolveFlags, SeekFrom, XattrFlags};
 use rustix::io::{Errno, Result};
 
-use super::metadata::{ACCESS_ACL, Target, Xattrs};
-use super::retry::retry;
-use super::status::{FileType, status};
+use super::metadata::{Target, Xattrs};
+use super::status::status;
+use crate::fs::sys::retry::retry;
+use crate::fs::sys::types::{ACCESS_ACL, FileType};
 
 /// The type that `statfs` gives for overlayfs.
 const OVERLAY: u32 = 0x794c_7630;

@@ -9,9 +9,10 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use rustix::fs::{self, Access, AtFlags, Mode, OFlags};
 
 use super::handle::{BorrowedHandle, CWD, Errno, OwnedHandle, Result, checked};
-use super::retry::retry;
-use super::status::{FileType, Status, status};
+use super::status::status;
 use super::system::{FOLDER, NO_ATIME, pin_file};
+use crate::fs::sys::retry::retry;
+use crate::fs::sys::types::{FileType, Status};
 
 /// Opens `name` and leaves its access time alone, which only its owner and root may ask for. Knowing
 /// the `owner` saves asking in vain for each of a stranger's files.

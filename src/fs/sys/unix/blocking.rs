@@ -7,7 +7,7 @@ use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{FileType, fstat};
 use rustix::io::Errno;
 
-use super::retry::retry;
+use super::super::retry::retry;
 
 /// A stream that waits where it would fail with [`io::ErrorKind::WouldBlock`].
 ///

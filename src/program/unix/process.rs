@@ -8,6 +8,8 @@ use rustix::fs::Mode;
 use rustix::process::{Resource, getrlimit, setrlimit};
 use rustix::time::{ClockId, clock_gettime};
 
+use crate::program::types::{CpuClock, LocalTime};
+
 /// Raises the limit on open files, and fits the allocator to `ulimit -v`. Call this before any
 /// thread starts.
 pub fn prepare() {
@@ -38,30 +40,12 @@ pub fn string_of(bytes: Vec<u8>) -> OsString {
     OsString::from_vec(bytes)
 }
 
-/// Whose time on a core is counted.
-#[derive(Debug, Clone, Copy)]
-pub enum CpuClock {
-    Thread,
-    Process,
-}
-
 pub fn cpu_time(clock: CpuClock) -> Duration {
     let clock = match clock {
         CpuClock::Thread => ClockId::ThreadCPUTime,
         CpuClock::Process => ClockId::ProcessCPUTime,
     };
     Duration::try_from(clock_gettime(clock)).unwrap_or_default()
-}
-
-/// A moment on the user's calendar and clock.
-#[derive(Debug, Clone, Copy)]
-pub struct LocalTime {
-    pub year: i64,
-    /// The month, from 1 for January.
-    pub month: i32,
-    pub day: i32,
-    pub hour: i32,
-    pub minute: i32,
 }
 
 /// The time so many `seconds` after the start of 1970, unless the calendar does not reach it.
