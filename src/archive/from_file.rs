@@ -7,7 +7,8 @@ use super::{Archive, RawArchive, ReadOptions};
 use crate::error::Result;
 use crate::fs::audience::Audience;
 use crate::job::resources::{Budget, Resources};
-use crate::storage::FileSource;
+use crate::storage::objects::Objects;
+use crate::storage::{FileSource, Location};
 
 /// How often the frames are looked for anew, if a writer has changed the file meanwhile.
 const RETRIES: usize = 4;
@@ -20,6 +21,11 @@ impl Archive {
         Self::from_file(file, &ReadOptions::default())
     }
 
+    /// Opens the archive at `location`. Of one on another machine, only what is needed is fetched.
+    pub fn open_at(location: &Location, options: &ReadOptions) -> Result<Self> {
+        RawArchive::open_at(location, options.resources)?.open(options)
+    }
+
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
         RawArchive::from_file(file, options.resources)?.open(options)
@@ -27,6 +33,16 @@ impl Archive {
 }
 
 impl RawArchive {
+    /// The archive at `location`. Frames that are out of place are repaired in memory, within the `resources`.
+    pub fn open_at(location: &Location, resources: Resources) -> Result<Self> {
+        if let Some(path) = location.path() {
+            return Self::from_file(crate::storage::open(path)?, resources);
+        }
+        let store = location.store();
+        let source = Objects::new(store).open("");
+        Self::from_source(source.map_err(store.failed("read", ""))?, resources)
+    }
+
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
     /// Where frames are out of place, they are repaired in memory, within the `resources`.
     pub fn from_file(file: File, resources: Resources) -> Result<Self> {

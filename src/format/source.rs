@@ -1,6 +1,7 @@
 //! Where an archive's bytes are.
 
 use std::io::{self, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::panic::RefUnwindSafe;
 use std::sync::{Arc, Mutex};
 
@@ -25,6 +26,11 @@ pub trait Source: Send + Sync + RefUnwindSafe {
     fn repair(&self, _offset: u64) -> Result<bool, Fault> {
         Ok(false)
     }
+
+    /// Says that `ranges` will be read soon, in about this order. A source on another machine then
+    /// fetches them together and ahead. It never waits or fails. A layer passes it on.
+    #[allow(dead_code)]
+    fn will_read(&self, _ranges: &[Range<u64>]) {}
 
     /// Fills `buffer` from `offset` on. A range that passes the end is damage.
     fn read_exact(&self, buffer: &mut [u8], offset: u64) -> Result<(), Fault> {
@@ -105,5 +111,13 @@ impl Source for Subrange {
 
     fn repair(&self, offset: u64) -> Result<bool, Fault> {
         self.whole.repair(self.start + offset)
+    }
+
+    fn will_read(&self, ranges: &[Range<u64>]) {
+        let moved = |offset: u64| self.start + offset.min(self.len);
+        let ranges = ranges
+            .iter()
+            .map(|range| moved(range.start)..moved(range.end));
+        self.whole.will_read(&Vec::from_iter(ranges));
     }
 }

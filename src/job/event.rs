@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
+use super::Traffic;
 use crate::analysis::Entropy;
 use crate::codec::Stats;
 use crate::warning::Warning;
@@ -124,4 +125,6 @@ pub struct Progress {
     pub stats: Stats,
     /// The state of each worker.
     pub workers: Vec<Worker>,
+    /// What has gone to and from other machines, if the job works with any.
+    pub traffic: Option<Traffic>,
 }

@@ -10,10 +10,13 @@ pub mod resources;
 pub mod threads;
 #[cfg(not(target_family = "wasm"))]
 pub mod tracker;
+#[cfg(not(target_family = "wasm"))]
+mod traffic;
 
 pub use self::resources::{Resources, available_memory};
 #[cfg(not(target_family = "wasm"))]
 pub use self::{
     control::Control,
     event::{Activity, Event, FileReport, Progress, Stage, Worker},
+    traffic::{Meter, Traffic},
 };

@@ -1,9 +1,9 @@
 //! Keeps a job's clock and counters, and adds them up for whoever watches.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::{Activity, Progress, Stage, Worker};
+use super::{Activity, Meter, Progress, Stage, Worker};
 use crate::codec::Stats;
 use crate::machine::lock;
 
@@ -20,6 +20,8 @@ struct State {
     tasks: Vec<TaskState>,
     started: Option<Instant>,
     paused_at: Option<Instant>,
+    /// The counts of each storage on another machine.
+    meters: Vec<Arc<Meter>>,
 }
 
 /// How far a worker has come with its block.
@@ -64,6 +66,13 @@ impl Tracker {
         let mut state = lock(&self.0);
         (state.finished, state.tasks) = Default::default();
         state.started = Some(Instant::now());
+    }
+
+    /// Adds the counts of `meter` to the progress from now on.
+    pub fn watch(&self, meter: &Arc<Meter>) {
+        let meters = &mut lock(&self.0).meters;
+        meters.retain(|known| !Arc::ptr_eq(known, meter));
+        meters.push(Arc::clone(meter));
     }
 
     pub fn stop_clock(&self) {
@@ -137,6 +146,7 @@ impl Tracker {
             task.add_to(&mut progress, bytes as u64);
             progress.workers.push(worker);
         }
+        progress.traffic = (state.meters.iter().map(|meter| meter.read())).reduce(|a, b| a + b);
         progress.fraction = match (progress.stage, progress.total_bytes) {
             (Stage::Done, _) => Some(1.0),
             (_, None) => None,

@@ -1,12 +1,16 @@
 //! The one way to an archive's stored bytes: reading them, writing them, and keeping writers apart.
 
 pub mod file;
+mod location;
 mod lock;
 mod locked;
+#[allow(dead_code, unused_imports)]
+pub mod objects;
 pub mod output;
 pub mod replaced;
 pub mod retry;
 
 pub use self::file::{FileSource, open, spool};
+pub use self::location::Location;
 pub use self::locked::LockedFile;
 pub use self::output::Output;

@@ -103,6 +103,10 @@ impl Source for Repairs {
     fn repair(&self, offset: u64) -> Result<bool, Fault> {
         (self.repaired()?).map_or(Ok(false), |repaired| repaired.repair_in_place(offset))
     }
+
+    fn will_read(&self, ranges: &[std::ops::Range<u64>]) {
+        self.source.will_read(ranges);
+    }
 }
 
 impl fmt::Debug for Repairs {

@@ -1,0 +1,112 @@
+//! Where an archive is.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::objects::{Folder, Storage, Store};
+use crate::error::{Error, Result};
+use crate::format::name::escape;
+use crate::job::{Control, Traffic};
+
+/// Where an archive is: at a path, at a URL, or in a caller's own [`Storage`]. It may be a single
+/// file or a volume set. Clones share their connections. It displays without any secret.
+///
+/// Any path converts into one, and is then never taken for a URL.
+#[derive(Clone)]
+pub struct Location {
+    path: Option<PathBuf>,
+    store: Store,
+}
+
+impl Location {
+    /// The place that a user means by `name`: a URL if that begins with `http://`, `https://`,
+    /// `s3://` or `sftp://`, else a path. A URL's settings are read from the environment now, and its
+    /// server is not asked until the location is used. URLs need the feature `remote`.
+    pub fn parse(name: impl AsRef<OsStr>) -> Result<Self> {
+        let name = name.as_ref();
+        if !Self::is_url(name) {
+            return Ok(name.into());
+        }
+        Err(Error::Invalid(
+            "this build has no feature `remote`, which URLs need".to_owned(),
+        ))
+    }
+
+    /// Whether [`parse`](Self::parse) takes `name` for a URL.
+    pub fn is_url(name: impl AsRef<OsStr>) -> bool {
+        let name = name.as_ref().as_encoded_bytes();
+        ["http://", "https://", "s3://", "sftp://"]
+            .iter()
+            .any(|scheme| {
+                (name.get(..scheme.len()))
+                    .is_some_and(|start| start.eq_ignore_ascii_case(scheme.as_bytes()))
+            })
+    }
+
+    /// The archive in `storage`, which messages call `name`.
+    pub fn from_storage(name: &str, storage: impl Storage + 'static) -> Self {
+        let store = Store::new(
+            Box::new(storage),
+            escape(name.as_bytes()).to_string(),
+            false,
+        );
+        Self { path: None, store }
+    }
+
+    /// The path, if the location is on this machine.
+    pub fn path(&self) -> Option<&Path> {
+        self.path.as_deref()
+    }
+
+    /// Sets for how long a failing request is tried again: five minutes at first.
+    pub fn set_patience(&self, patience: Duration) {
+        self.store.set_patience(patience);
+    }
+
+    /// Has a job's [`Progress`](crate::Progress) show this location's traffic, and its cancelling end the
+    /// retries. Jobs that are given a location do that themselves; those of an open archive do not.
+    pub fn report_to(&self, control: &Control) {
+        self.store.report_to(control);
+    }
+
+    /// What has gone to and from another machine so far. A path has none.
+    pub fn traffic(&self) -> Option<Traffic> {
+        self.path.is_none().then(|| self.store.traffic())
+    }
+
+    /// The location's objects. The empty name is the location itself, as a single file.
+    pub(crate) fn store(&self) -> &Store {
+        &self.store
+    }
+}
+
+impl<P: AsRef<Path>> From<P> for Location {
+    fn from(path: P) -> Self {
+        let path = path.as_ref();
+        let shown = escape(crate::fs::bytes_of(path)).to_string();
+        Self {
+            store: Store::new(Box::new(Folder::new(path)), shown, true),
+            path: Some(path.to_owned()),
+        }
+    }
+}
+
+impl From<&Location> for Location {
+    fn from(location: &Location) -> Self {
+        location.clone()
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.store.shown(""))
+    }
+}
+
+impl fmt::Debug for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Location").field(&self.to_string()).finish()
+    }
+}
