@@ -1,12 +1,16 @@
 //! The integration tests. They are one program, so that their helpers are compiled and linked once.
 
 #![cfg_attr(
-    not(all(feature = "encryption", feature = "mount")),
-    allow(unused, reason = "some helpers serve only the tests of a feature")
+    not(all(feature = "encryption", feature = "mount", unix)),
+    allow(
+        unused,
+        reason = "some helpers serve only the tests of a feature, or of Unix"
+    )
 )]
 
 // Helpers
 mod frames;
+#[cfg(unix)]
 mod pty;
 mod sandbox;
 
@@ -18,9 +22,10 @@ mod deflate;
 mod encryption;
 mod format;
 mod manual;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 mod mount;
 mod recovery;
+#[cfg(unix)]
 mod screen;
 mod stream;
 mod structure;

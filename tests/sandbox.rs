@@ -1,18 +1,19 @@
 //! A scratch folder to run the binary in, and snapshots of trees.
 
+#[cfg_attr(unix, path = "sandbox/unix.rs")]
+#[cfg_attr(windows, path = "sandbox/windows.rs")]
+mod system;
+
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
 use std::fs;
 use std::io::Write;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{MetadataExt, PermissionsExt};
-use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use rustix::io::Errno;
-use rustix::process::geteuid;
+pub use self::system::{MetadataExt, Stat, os_str, set_mode, set_modified, symlink, write_at};
+
+const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
 
 pub const NOBODY: u32 = 65534;
 
@@ -30,17 +31,17 @@ fn lacks(what: &str, can_be_had: bool) {
 /// Whether the checks that need root can run.
 #[track_caller]
 pub fn is_root() -> bool {
-    let is_root = geteuid().is_root();
+    let is_root = system::is_root();
     if !is_root {
-        lacks("root", true);
+        lacks("root", cfg!(unix));
     }
     is_root
 }
 
-/// Whether the checks that need `script` to work can run. Under `CI=true` they must.
+/// Whether the checks that need `script` to work can run. On Unix, under `CI=true`, they must.
 #[track_caller]
 pub fn works(script: &str) -> bool {
-    probe(script, true)
+    probe(script, cfg!(unix))
 }
 
 /// Whether `script` works, where a test has a right outcome for both answers.
@@ -51,7 +52,7 @@ pub fn happens_to_work(script: &str) -> bool {
 
 #[track_caller]
 fn probe(script: &str, can_be_had: bool) -> bool {
-    let output = Command::new("sh").args(["-c", script]).output().unwrap();
+    let output = system::output(Command::new("sh").args(["-c", script]));
     if !output.status.success() {
         let (status, said) = (output.status.to_string(), &output.stderr);
         let said = String::from_utf8_lossy(said);
@@ -147,7 +148,7 @@ impl Ran {
 impl Sandbox {
     pub fn new() -> Self {
         Self {
-            folder: tempfile::tempdir().unwrap(),
+            folder: system::scratch(),
             user: None,
         }
     }
@@ -155,20 +156,18 @@ impl Sandbox {
     /// One whose scripts do not run as root.
     pub fn unprivileged() -> Self {
         let mut sandbox = Self::new();
-        if geteuid().is_root() {
+        if system::is_root() {
             // The build folder may be closed to that user.
             sandbox.sh(&format!(
-                "mkdir .bin; ln '{0}' .bin || cp '{0}' .bin",
-                env!("CARGO_BIN_EXE_holzar")
+                "mkdir .bin; ln '{HOLZAR}' .bin || cp '{HOLZAR}' .bin; chmod 777 ."
             ));
-            fs::set_permissions(sandbox.path(""), fs::Permissions::from_mode(0o777)).unwrap();
             sandbox.user = Some(NOBODY);
         }
         sandbox
     }
 
     pub fn path(&self, path: impl AsRef<[u8]>) -> PathBuf {
-        self.folder.path().join(OsStr::from_bytes(path.as_ref()))
+        self.folder.path().join(os_str(path.as_ref()))
     }
 
     pub fn write(&self, path: impl AsRef<[u8]>, content: impl AsRef<[u8]>) {
@@ -183,8 +182,8 @@ impl Sandbox {
     }
 
     #[track_caller]
-    pub fn stat(&self, path: &str) -> fs::Metadata {
-        self.path(path).symlink_metadata().unwrap()
+    pub fn stat(&self, path: &str) -> Stat {
+        system::stat(&self.path(path))
     }
 
     /// The sorted names in a folder.
@@ -199,13 +198,6 @@ impl Sandbox {
 
     /// A shell that stops at the first failure, and finds the binary as `holzar`.
     pub fn command(&self, script: &str) -> Command {
-        let binaries = Path::new(env!("CARGO_BIN_EXE_holzar")).parent().unwrap();
-        let path = format!(
-            "{}:{}:{}",
-            self.path(".bin").display(),
-            binaries.display(),
-            std::env::var("PATH").unwrap()
-        );
         let mut command = Command::new("bash");
         command.args([
             "-e",
@@ -214,9 +206,28 @@ impl Sandbox {
             "-c",
             &format!("umask 022; {script}"),
         ]);
+        let first = [self.path(".bin"), Path::new(HOLZAR).with_file_name("")];
+        let rest = std::env::var_os("PATH").unwrap();
+        let path = std::env::join_paths(first.into_iter().chain(std::env::split_paths(&rest)));
+        command.env("PATH", path.unwrap());
+        self.confine(command)
+    }
+
+    /// The binary with `args`, split at spaces, and no shell. Unlike a shell, it can be spawned under Wine.
+    pub fn holzar(&self, args: &str) -> Command {
+        let mut command = Command::new(if self.user.is_some() {
+            self.path(".bin/holzar")
+        } else {
+            HOLZAR.into()
+        });
+        command.args(args.split(' '));
+        self.confine(command)
+    }
+
+    /// Has `command` run in this folder, as its user, and without the settings of whoever runs the tests.
+    fn confine(&self, mut command: Command) -> Command {
         command
             .current_dir(&self.folder)
-            .env("PATH", path)
             .env("LC_ALL", "C")
             .env("GIT_CONFIG_NOSYSTEM", "1")
             .env_remove("GIT_DIR")
@@ -225,7 +236,9 @@ impl Sandbox {
             .env_remove("SOURCE_DATE_EPOCH")
             .env_remove("TMPDIR")
             .stdin(Stdio::null());
+        #[cfg(unix)]
         if let Some(user) = self.user {
+            use std::os::unix::process::CommandExt;
             command.uid(user).gid(user);
         }
         command
@@ -238,7 +251,7 @@ impl Sandbox {
 
     #[track_caller]
     pub fn exits(&self, code: i32, script: &str) -> Ran {
-        let output = self.command(script).output().unwrap();
+        let output = system::output(&mut self.command(script));
         let [out, err] = [&output.stdout, &output.stderr]
             .map(|bytes| String::from_utf8_lossy(bytes).into_owned());
         assert_eq!(output.status.code(), Some(code), "{script}\n{err}");
@@ -253,8 +266,8 @@ impl Sandbox {
     /// Whether holzar starts under a tight `ulimit`. It does not in an emulator, which needs room of its own.
     #[track_caller]
     pub fn takes_limits(&self) -> bool {
-        let started = self.command("ulimit -v 100000 -f 1; holzar -V").output();
-        let takes_them = started.unwrap().status.success();
+        let mut tight = self.command("ulimit -v 100000 -f 1; holzar -V");
+        let takes_them = cfg!(unix) && system::output(&mut tight).status.success();
         if !takes_them {
             lacks("a tight ulimit", false);
         }
@@ -280,16 +293,15 @@ impl Sandbox {
     /// Whether the file system and this user's privileges let it be set.
     #[track_caller]
     pub fn set_xattr(&self, path: &str, name: &str, value: &[u8]) -> bool {
-        let flags = rustix::fs::XattrFlags::empty();
-        match rustix::fs::lsetxattr(self.path(path), name, value, flags) {
-            Ok(()) => return true,
-            Err(Errno::NOTSUP | Errno::PERM) => lacks(&format!("the attribute {name}"), false),
-            Err(error) => panic!("cannot set {name} on {path}: {error}"),
+        let is_set = system::set_xattr(&self.path(path), name, value);
+        if !is_set {
+            lacks(&format!("the attribute {name}"), false);
         }
-        false
+        is_set
     }
 }
 
+#[cfg(unix)]
 impl Drop for Sandbox {
     fn drop(&mut self) {
         let _ = Command::new("chmod")
@@ -308,44 +320,21 @@ pub fn snapshot(root: &Path) -> BTreeMap<PathBuf, String> {
         .map(Result::unwrap);
     let describe = |found: walkdir::DirEntry| {
         let (path, name) = (found.path(), found.relative_path().to_owned());
-        let stat = path.symlink_metadata().unwrap();
+        let stat = system::stat(path);
         let content = stat
             .is_file()
             .then(|| blake3::hash(&fs::read(path).unwrap()));
         let first = first_names.entry(stat.ino()).or_insert(name.clone());
-        let facts = (
-            stat.mode(),
-            stat.uid(),
-            stat.gid(),
-            stat.mtime(),
-            stat.mtime_nsec(),
-            stat.rdev(),
-        );
         (
             name,
             format!(
-                "{facts:?} {content:?} {:?} {first:?} {:?}",
-                path.read_link().ok(),
-                xattrs(path)
+                "{} {content:?} {:?} {first:?}",
+                system::metadata(path, &stat),
+                path.read_link().ok()
             ),
         )
     };
     walk.map(describe).collect()
-}
-
-fn xattrs(path: &Path) -> BTreeMap<String, Vec<u8>> {
-    let mut names = [0; 4096];
-    let len = rustix::fs::llistxattr(path, &mut names).unwrap_or(0);
-    let read = |name: &[u8]| {
-        let mut value = [0; 4096];
-        let len = rustix::fs::lgetxattr(path, name, &mut value).unwrap();
-        (String::from_utf8_lossy(name).into(), value[..len].to_vec())
-    };
-    names[..len]
-        .split(|&byte| byte == 0)
-        .filter(|name| !name.is_empty())
-        .map(read)
-        .collect()
 }
 
 /// The attribute for an ACL that also lets user 1234 read.

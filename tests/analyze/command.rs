@@ -1,8 +1,6 @@
 //! Options, output and refusals.
 
-use std::ffi::OsStr;
 use std::fs::{self, File};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use serde_json::json;
@@ -106,12 +104,13 @@ fn long_repeats_and_noise_verify() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn folders_are_walked_and_a_missing_file_is_named() {
     let folder = tempfile::tempdir().unwrap();
     fs::create_dir_all(folder.path().join("d/empty")).unwrap();
     fs::write(folder.path().join("d/a\n"), "a").unwrap();
-    fs::write(folder.path().join(OsStr::from_bytes(b"d/b\xff")), "bb").unwrap();
+    fs::write(folder.path().join(crate::sandbox::os_str(b"d/b\xff")), "bb").unwrap();
     let ran = analyze_in(folder.path(), "gone d --json", b"");
     assert_eq!(ran.code, 3);
     assert!(ran.stderr.starts_with("holzar: cannot analyze gone: "));

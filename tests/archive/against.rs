@@ -87,6 +87,7 @@ fn a_fresh_archive_passes_however_its_input_was_spelt() {
     s.sh(&format!(
         "mkdir some; cd some; {TREE}; mkdir t/t; echo other >t/t/a; ln -s some/t ../link"
     ));
+    #[cfg(unix)]
     let _socket = std::os::unix::net::UnixListener::bind(s.path("some/t/socket")).unwrap();
     let passes = |pack: &str, against: &str| {
         s.sh(&format!(

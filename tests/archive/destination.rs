@@ -1,11 +1,10 @@
 //! What unpacking does to what is already there.
 
-use std::os::unix::fs::MetadataExt;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use holzar::{Archive, Control};
 
-use crate::sandbox::{Sandbox, noise, snapshot};
+use crate::sandbox::{MetadataExt, Sandbox, noise, snapshot};
 
 #[test]
 fn links_in_the_destination_lead_nowhere() {
@@ -56,9 +55,11 @@ fn existing_files_are_kept() {
             .out,
         "old\nnew\n"
     );
+    #[cfg(unix)]
     assert_eq!(s.stat("out/t").mode() & 0o777, 0o700);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_private_file_is_private_while_it_is_written() {
     let s = Sandbox::new();

@@ -2,10 +2,13 @@
 
 use std::fs::File;
 use std::io::{Read, Write};
+#[cfg(unix)]
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Child, Stdio};
 
+#[cfg(unix)]
 use rustix::process::{Pid, Signal, kill_process};
+#[cfg(unix)]
 use rustix::pty::{OpenptFlags, grantpt, openpt, ptsname, unlockpt};
 
 use crate::sandbox::{Sandbox, eventually, needed_mib, noise, prose, works};
@@ -43,7 +46,7 @@ fn files_that_change_are_named_and_the_others_are_intact() {
     }
     // While nobody reads the pipe, the packer stands within the first file.
     let mut packer = s
-        .command("exec holzar pack t -1 --block-size 64K --threads 1 -o -")
+        .holzar("pack t -1 --block-size 64K --threads 1 -o -")
         .stdout(Stdio::piped())
         .stderr(Stdio::piped())
         .spawn()
@@ -169,6 +172,7 @@ fn a_full_disk_leaves_no_short_file() {
 }
 
 /// Starts a pack over `a.holz` that cannot end by itself, and waits until it is at work.
+#[cfg(unix)]
 fn endless_pack(s: &Sandbox, signals: &str) -> Child {
     let script = format!(
         "exec env --default-signal {signals} holzar pack - --name f -o a.holz --force --block-size 256K -1"
@@ -189,6 +193,7 @@ fn endless_pack(s: &Sandbox, signals: &str) -> Child {
     packer
 }
 
+#[cfg(unix)]
 #[test]
 fn a_signal_keeps_the_old_archive_and_leaves_no_debris() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP, Signal::KILL] {
@@ -211,6 +216,7 @@ fn a_signal_keeps_the_old_archive_and_leaves_no_debris() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn signals_that_were_ignored_stay_ignored() {
     let s = Sandbox::new();
@@ -238,6 +244,7 @@ fn a_closed_pipe_ends_a_listing_quietly_but_fails_a_pack() {
         .says("Broken pipe");
 }
 
+#[cfg(unix)]
 #[test]
 fn an_archive_never_goes_to_a_terminal() {
     let s = Sandbox::new();

@@ -1,8 +1,6 @@
 //! `--force` costs nothing that the user did not give up.
 
-use std::os::unix::fs::MetadataExt;
-
-use crate::sandbox::{Sandbox, acl, is_root, snapshot};
+use crate::sandbox::{MetadataExt, Sandbox, acl, is_root, snapshot};
 
 #[test]
 fn an_archive_is_kept_if_nothing_could_be_stored() {
@@ -55,6 +53,7 @@ fn an_empty_input_replaces_data_only_with_a_warning() {
     assert_eq!(s.sh("holzar pack -q t unmounted/mnt -fo a.holz").err, "");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_replaced_output_keeps_its_mode_owners_and_acl() {
     let s = Sandbox::new();
@@ -86,6 +85,7 @@ fn a_replaced_output_keeps_its_mode_owners_and_acl() {
     check();
 }
 
+#[cfg(unix)]
 #[test]
 fn rights_do_not_pass_to_another_group() {
     if is_root() {
@@ -102,6 +102,7 @@ fn rights_do_not_pass_to_another_group() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_link_is_replaced_with_a_notice_and_its_target_is_spared() {
     let s = Sandbox::new();

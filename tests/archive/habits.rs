@@ -1,8 +1,6 @@
 //! What users of other archivers expect.
 
-use std::os::unix::fs::MetadataExt;
-
-use crate::sandbox::{Sandbox, has_gnu_tar, noise, prose};
+use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar, noise, prose};
 
 #[test]
 fn verbose_names_each_entry_once_on_standard_error() {

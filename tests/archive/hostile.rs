@@ -1,10 +1,7 @@
 //! Archives with right checksums and wrong contents.
 
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::MetadataExt;
-
 use super::forge::{self, BLOCK, Body, END, SLICE, frame, frames, header};
-use crate::sandbox::{Sandbox, snapshot};
+use crate::sandbox::{MetadataExt, Sandbox, snapshot};
 
 fn one_file() -> Vec<Vec<u8>> {
     frames(&[(b"f", Body::File(2))], b"ok")
@@ -18,7 +15,7 @@ fn no_name_leads_outside() {
     let entries: [(&[u8], _); 11] = [
         (b"../elsewhere/victim", Body::File(1)),
         (b"a/../../elsewhere/new", Body::File(1)),
-        (absolute.as_os_str().as_bytes(), Body::File(1)),
+        (absolute.as_os_str().as_encoded_bytes(), Body::File(1)),
         (b"..", Body::Folder),
         (b"link", Body::Symlink(b"../elsewhere")),
         (b"link/victim", Body::File(1)),

@@ -2,12 +2,11 @@
 
 use std::fs::OpenOptions;
 use std::io::Read;
-use std::os::unix::fs::FileExt;
 use std::process::Stdio;
 
 use holzar::{Archive, Control};
 
-use crate::sandbox::{Sandbox, noise, prose, works};
+use crate::sandbox::{Sandbox, noise, prose, works, write_at};
 
 #[test]
 fn mapped_and_read_inputs_give_one_archive() {
@@ -51,7 +50,7 @@ fn a_mapped_file_that_changes_is_named_and_the_others_are_intact() {
             .unwrap();
         file.set_modified(std::time::UNIX_EPOCH).unwrap();
         // While nobody reads the pipe, the packer stands within the mapped file.
-        let mut command = s.command("exec holzar pack t -1 --block-size 32K --threads 1 -o -");
+        let mut command = s.holzar("pack t -1 --block-size 32K --threads 1 -o -");
         let mut packer = command
             .stdout(Stdio::piped())
             .stderr(Stdio::piped())
@@ -70,8 +69,8 @@ fn a_mapped_file_that_changes_is_named_and_the_others_are_intact() {
             0 => file.set_len(place),
             1 => file.set_len(LEN - round),
             2 => file.set_len(place).and(file.set_len(LEN)),
-            3 => file.write_all_at(b"overwritten", place),
-            _ => file.write_all_at(b"grown", LEN),
+            3 => write_at(&file, b"overwritten", place),
+            _ => write_at(&file, b"grown", LEN),
         }
         .unwrap();
         let output = packer.wait_with_output().unwrap();

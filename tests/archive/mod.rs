@@ -6,6 +6,7 @@ mod command_inputs;
 mod commands;
 mod damage;
 mod destination;
+#[cfg(unix)]
 mod failing_reads;
 mod faults;
 mod first_release;
@@ -23,6 +24,7 @@ mod named;
 mod passing;
 mod patterns;
 mod privacy;
+#[cfg(unix)]
 mod process;
 mod random_trees;
 mod recipes;

@@ -1,10 +1,8 @@
 //! Named inputs that are not plain files or folders.
 
 use std::io::Write;
-use std::os::unix::fs::MetadataExt;
-use std::os::unix::net::UnixStream;
 
-use crate::sandbox::{Sandbox, is_root, noise, works};
+use crate::sandbox::{MetadataExt, Sandbox, is_root, noise, works};
 
 #[test]
 fn what_is_stored_without_its_content_gets_a_notice_with_the_flag() {
@@ -46,6 +44,7 @@ fn what_find_lists_or_a_folder_holds_gets_no_notice() {
         .says("t/link: is stored as a symbolic link");
 }
 
+#[cfg(unix)]
 #[test]
 fn descriptors_are_read() {
     let s = Sandbox::new();
@@ -66,7 +65,7 @@ fn descriptors_are_read() {
         .says("No such file");
     }
 
-    let (mut ours, theirs) = UnixStream::pair().unwrap();
+    let (mut ours, theirs) = std::os::unix::net::UnixStream::pair().unwrap();
     ours.write_all(b"socket")
         .and(ours.shutdown(std::net::Shutdown::Write))
         .unwrap();

@@ -1,8 +1,6 @@
 //! Replacing, copying and restoring give nothing away.
 
-use std::os::unix::fs::MetadataExt;
-
-use crate::sandbox::{Sandbox, acl, is_root, noise, works};
+use crate::sandbox::{MetadataExt, Sandbox, acl, is_root, noise, works};
 
 const COPIES: [&str; 4] = [
     "prune a -o",
@@ -11,6 +9,7 @@ const COPIES: [&str; 4] = [
     "unpack a --to-tar",
 ];
 
+#[cfg(unix)]
 #[test]
 fn a_copy_is_open_to_nobody_whom_the_archive_is_closed_to() {
     let s = Sandbox::new();
@@ -60,6 +59,7 @@ fn nothing_in_the_clear_replaces_an_encrypted_archive() {
     }
     s.sh("cmp old before; holzar repair before -fo old; holzar protect old --recovery 5");
     s.sh(&format!("holzar unpack old -i {key}.key --to-tar plain"));
+    #[cfg(unix)]
     assert_eq!(s.stat("plain").mode(), 0o100600);
 }
 
@@ -74,6 +74,7 @@ fn fewer_recovery_records_by_default_get_a_notice() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn what_stands_above_the_chosen_entries_is_not_replaced() {
     let s = Sandbox::new();
@@ -92,6 +93,7 @@ fn what_stands_above_the_chosen_entries_is_not_replaced() {
     s.assert_same("home", "out/home");
 }
 
+#[cfg(unix)]
 #[test]
 fn attributes_that_cannot_be_read_give_the_group_no_rights() {
     let s = Sandbox::new();

@@ -1,12 +1,11 @@
 //! Random trees, from a fixed seed, come back the same by every road.
 
-use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
 use std::{fs, io};
 
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use crate::sandbox::{Sandbox, noise, prose};
+use crate::sandbox::{Sandbox, noise, prose, set_mode, symlink, write_at};
 
 #[derive(Debug, Clone)]
 enum Node {
@@ -47,12 +46,12 @@ fn plant(
             let (file, mut offset) = (fs::File::create_new(&path)?, 0);
             for &(gap, seed, len) in pieces {
                 let piece = [noise, noise, prose, |_, len| vec![0; len]][seed as usize](seed, len);
-                file.write_all_at(&piece, offset + gap)?;
+                write_at(&file, &piece, offset + gap)?;
                 offset += gap + len as u64;
             }
             file.set_len(offset)?;
-            files.push(path);
-            file.set_permissions(fs::Permissions::from_mode(*mode))
+            files.push(path.clone());
+            set_mode(&path, *mode)
         }
     }
 }

@@ -1,9 +1,8 @@
 //! Restoring adds nothing, changes nothing else, and can be taken up again.
 
-use std::os::unix::fs::MetadataExt;
+use crate::sandbox::{MetadataExt, Sandbox, acl, is_root, noise, snapshot, works};
 
-use crate::sandbox::{Sandbox, acl, is_root, noise, snapshot, works};
-
+#[cfg(unix)]
 #[test]
 fn no_acl_leaks_in_from_the_destination() {
     let s = Sandbox::new();
@@ -30,6 +29,7 @@ fn no_acl_leaks_in_from_the_destination() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn the_entry_dot_applies_only_to_a_destination_that_unpack_made() {
     let s = Sandbox::new();

@@ -2,13 +2,12 @@
 
 use std::collections::BTreeMap;
 use std::fs;
-use std::os::unix::fs::{PermissionsExt, symlink};
 use std::path::{Path, PathBuf};
 
 use holzar::{AddOptions, Archive, Control, Effect, Level, UnpackOptions};
 use serde_json::json;
 
-use crate::sandbox::{Sandbox, happens_to_work, noise, snapshot};
+use crate::sandbox::{Sandbox, happens_to_work, noise, set_mode, snapshot, symlink};
 
 /// Makes `count` changes to the tree `t`, by `seed`. Links lead to `outside`, and hard links join it.
 fn disturb(s: &Sandbox, seed: u64, count: usize) {
@@ -46,15 +45,12 @@ fn disturb(s: &Sandbox, seed: u64, count: usize) {
                 clear();
                 fs::hard_link(file, &path).unwrap();
             }
-            (6, Some(file)) => {
-                let mode = 0o600 | u32::from(draw[4] & 0o77);
-                fs::set_permissions(file, fs::Permissions::from_mode(mode)).unwrap();
-            }
+            (6, Some(file)) => set_mode(&file, 0o600 | u32::from(draw[4] & 0o77)).unwrap(),
             // Neither the length nor the time gives this change away.
             (7, Some(file)) => {
                 let old = file.metadata().unwrap();
                 fs::write(&file, noise(draw[4].into(), old.len() as usize)).unwrap();
-                let file = fs::File::open(file).unwrap();
+                let file = fs::File::options().write(true).open(file).unwrap();
                 file.set_modified(old.modified().unwrap()).unwrap();
             }
             _ => {
@@ -119,6 +115,7 @@ fn what_was_left_out_or_would_have_been_is_spared() {
         s.sh("mkdir -p t/{build,gen,locked,marked,cache}; cd t; echo '*.log' >.gitignore
             touch keep old.tmp old.log build/a gen/a locked/a marked/{.skip,a} cache/a; chmod 0 locked
             echo 'Signature: 8a477f597d28d172789f06886806bc55' >cache/CACHEDIR.TAG");
+        #[cfg(unix)]
         std::os::unix::net::UnixListener::bind(s.path("t/socket")).unwrap();
         s.exits(3, &format!(
             "holzar add a.holz t -0 --exclude '*.tmp' --exclude $PWD/t/build --exclude /t/gen --gitignore \

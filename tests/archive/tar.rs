@@ -1,8 +1,6 @@
 //! Tar in and out, against GNU tar and bsdtar.
 
-use std::os::unix::fs::MetadataExt;
-
-use crate::sandbox::{Sandbox, acl, has_gnu_tar, is_root, prose, works};
+use crate::sandbox::{MetadataExt, Sandbox, acl, has_gnu_tar, is_root, prose, works};
 
 /// A tree with all that the GNU format holds.
 fn tree() -> Sandbox {

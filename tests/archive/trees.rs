@@ -1,8 +1,6 @@
 //! Everything in a tree comes back.
 
-use std::os::unix::fs::{FileExt, MetadataExt};
-
-use crate::sandbox::{Sandbox, acl, is_root, noise, works};
+use crate::sandbox::{MetadataExt, Sandbox, acl, is_root, noise, works};
 
 #[test]
 fn names_are_bytes() {
@@ -119,6 +117,7 @@ fn symbolic_links_stay_links() {
     s.round_trip("");
 }
 
+#[cfg(unix)]
 #[test]
 fn special_files_are_recorded_and_never_opened() {
     let s = Sandbox::new();
@@ -143,14 +142,9 @@ fn sparse_files_stay_sparse_past_4_gib() {
         assert_eq!(copy.len(), original.len());
         assert!(copy.blocks() <= original.blocks() + 64);
     }
-    let mut tail = [1; 5];
-    std::fs::File::open(s.path("out/t/start"))
-        .unwrap()
-        .read_exact_at(&mut tail, (5 << 30) - 1)
-        .unwrap();
     assert_eq!(
-        (&tail, s.sh("head -c 7 out/t/end").out),
-        (b"\0end\n", "begin\n\0".to_owned())
+        s.sh("tail -c 5 out/t/start; head -c 7 out/t/end").out,
+        "\0end\nbegin\n\0"
     );
 }
 
@@ -221,6 +215,7 @@ fn attributes_and_acls_come_back() {
     s.assert_same("t", "out/t");
 }
 
+#[cfg(unix)]
 #[test]
 fn root_restores_owners_before_setuid_bits() {
     let s = Sandbox::new();
@@ -236,6 +231,7 @@ fn root_restores_owners_before_setuid_bits() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn a_user_gets_attributes_on_read_only_files_but_no_setuid_bit() {
     let s = Sandbox::unprivileged();
@@ -250,6 +246,7 @@ fn a_user_gets_attributes_on_read_only_files_but_no_setuid_bit() {
     assert_eq!(s.stat("out/setuid").mode(), 0o100755);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_namespace_without_the_owners_gets_one_notice() {
     if !is_root() || !works("unshare -Ur true") {

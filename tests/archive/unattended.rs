@@ -1,8 +1,6 @@
 //! Marked folders, absent inputs, dry runs, and the metadata of a release.
 
-use std::os::unix::fs::MetadataExt;
-
-use crate::sandbox::{Sandbox, has_gnu_tar};
+use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar};
 
 #[test]
 fn marked_folders_keep_only_their_markers_as_with_tar() {
@@ -105,7 +103,9 @@ fn times_and_modes_are_set_for_every_kind_of_input() {
             ("t/run", 0o755),
         ] {
             let found = s.stat(&format!("out/{path}"));
-            assert_eq!((found.mode() & 0o7777, found.mtime()), (mode, 1714521600));
+            assert_eq!(found.mtime(), 1714521600);
+            #[cfg(unix)]
+            assert_eq!(found.mode() & 0o7777, mode);
         }
         s.sh("cmp out/t/a out/t/b; [ ! out/t/a -ef out/t/b ]; holzar test a.holz --against . --normalize-modes");
     }

@@ -6,6 +6,7 @@ mod downgrade;
 mod forgery;
 mod golden;
 mod keys;
+#[cfg(unix)]
 mod prompts;
 mod secrecy;
 mod stored;

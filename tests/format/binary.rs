@@ -2,7 +2,6 @@
 
 use std::ffi::OsStr;
 use std::io::{Seek, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::process::{Command, Output};
 
 use serde_json::Value;
@@ -69,7 +68,7 @@ pub fn listed(archive: &[u8]) -> Tree {
     for (path, object) in listing(archive) {
         let mut item = item(&object);
         if item.kind == Kind::File {
-            let args = [b"cat", &b"--"[..], b"-", &path].map(OsStr::from_bytes);
+            let args = [b"cat", &b"--"[..], b"-", &path].map(crate::sandbox::os_str);
             item.bytes = printed(args, archive);
             assert_eq!(object["size"], item.bytes.len());
         }

@@ -1,6 +1,7 @@
 //! docs/format/snapshots.md: a golden history, and both decoders on what holzar never writes.
 
 use std::fs;
+#[cfg(unix)]
 use std::os::unix::fs::MetadataExt;
 
 use xxhash_rust::xxh3::xxh3_64;
@@ -99,6 +100,7 @@ fn both_decoders_find_every_tree_of_the_golden_history_and_of_a_new_one() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn stamps_are_as_the_page_defines_them() {
     let scratch = tempfile::tempdir().unwrap();
@@ -132,6 +134,7 @@ fn stamps_are_as_the_page_defines_them() {
     );
 }
 
+#[cfg(unix)]
 #[test]
 fn coverage_is_as_the_page_defines_it() {
     let scratch = tempfile::tempdir().unwrap();

@@ -1,16 +1,12 @@
 //! Trees in memory: what is packed, and what a decoder has to give back.
 
 use std::collections::BTreeMap;
-use std::ffi::OsStr;
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::ops::Range;
-use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileExt, PermissionsExt, symlink};
 use std::path::Path;
 
-use rustix::fs::{AtFlags, CWD, Timespec, Timestamps, utimensat};
-
 use super::decoder::{Archive, Body, Extent, Owner};
+use crate::sandbox::{os_str, set_mode, set_modified, symlink, write_at};
 
 pub const SECOND: i128 = 1_000_000_000;
 
@@ -158,19 +154,19 @@ pub fn assert_same(found: &Tree, expected: &Tree, what: &str) {
 
 /// Makes a tree of folders, files and links below `root`, as any user can.
 pub fn write(tree: &Tree, root: &Path) {
-    let place = |path: &[u8]| root.join(OsStr::from_bytes(path));
+    let place = |path: &[u8]| root.join(os_str(path));
     for (path, item) in tree {
         let path = place(path);
         match (&item.hard_link, &item.kind) {
             (Some(original), _) => fs::hard_link(place(original), path).unwrap(),
             (_, Kind::Folder) => fs::create_dir(path).unwrap(),
-            (_, Kind::Symlink(target)) => symlink(OsStr::from_bytes(target), path).unwrap(),
+            (_, Kind::Symlink(target)) => symlink(os_str(target), path).unwrap(),
             (_, Kind::File) => {
                 let file = File::create_new(path).unwrap();
                 file.set_len(item.bytes.len() as u64).unwrap();
                 for range in item.data() {
                     let offset = range.start as u64;
-                    file.write_all_at(&item.bytes[range], offset).unwrap();
+                    write_at(&file, &item.bytes[range], offset).unwrap();
                 }
             }
             (_, kind) => panic!("{kind:?} has to go through a tar stream"),
@@ -178,16 +174,8 @@ pub fn write(tree: &Tree, root: &Path) {
     }
     for (path, item) in tree {
         if !matches!(item.kind, Kind::Symlink(_)) {
-            fs::set_permissions(place(path), Permissions::from_mode(item.mode)).unwrap();
+            set_mode(&place(path), item.mode).unwrap();
         }
-        let time = Timespec {
-            tv_sec: item.time.div_euclid(SECOND) as _,
-            tv_nsec: item.time.rem_euclid(SECOND) as _,
-        };
-        let times = Timestamps {
-            last_access: time,
-            last_modification: time,
-        };
-        utimensat(CWD, place(path), &times, AtFlags::SYMLINK_NOFOLLOW).unwrap();
+        set_modified(&place(path), item.time);
     }
 }

@@ -3,7 +3,7 @@
 //! It waits in one `poll` for keys, signals, wake-ups and room to write. A frame is drawn only
 //! once the one before it has been sent, so a slow terminal gets fewer frames and no backlog.
 
-#[cfg(test)]
+#[cfg(all(test, unix))]
 mod tests;
 
 use std::io;

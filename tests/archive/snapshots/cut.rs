@@ -1,9 +1,7 @@
 //! A snapshot that is cut short gives its whole files to whoever asks for it by number.
 
-use std::os::unix::fs::MetadataExt;
-
 use super::frames;
-use crate::sandbox::{Sandbox, noise};
+use crate::sandbox::{MetadataExt, Sandbox, noise};
 
 const FILES: usize = 12;
 
@@ -46,6 +44,7 @@ fn gives_its_whole_files(flags: &str, key: &str) {
         for name in names {
             assert!(s.read(&format!("out/t/d/{name}")) == s.read(&format!("t/d/{name}")));
         }
+        #[cfg(unix)]
         assert_eq!(s.stat("out/t/d").mode() & 0o777, 0o700);
     }
     s.exits(1, &format!("holzar test a.holz --snapshot 2 {key}"));

@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io::Write;
 use std::process::{Child, Stdio};
 
+#[cfg(unix)]
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::three;
@@ -62,8 +63,7 @@ fn no_output_replaces_a_history() {
 /// An add that has written some blocks, and waits for more input.
 fn held(s: &Sandbox) -> Child {
     let before = s.stat("a.holz").len();
-    let mut command =
-        s.command("exec holzar add a.holz - --name f --allow-missing -0 --block-size 64K");
+    let mut command = s.holzar("add a.holz - --name f --allow-missing -0 --block-size 64K");
     let mut child = command
         .stdin(Stdio::piped())
         .stderr(Stdio::piped())
@@ -100,6 +100,7 @@ fn a_running_add_refuses_writers_and_leaves_readers_alone() {
     assert!(s.sh("holzar cat a.holz f").bytes == noise(9, 3 << 20));
 }
 
+#[cfg(unix)]
 #[test]
 fn an_add_that_is_stopped_takes_its_bytes_back_unless_it_is_killed() {
     let s = three("");
