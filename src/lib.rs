@@ -122,8 +122,8 @@ pub use warning::{Warning, WarningKind};
 pub use {
     codec::Level,
     history::{
-        AddOptions, AddSummary, Change, DiffOptions, PruneOptions, PruneSummary, Version, add,
-        prune,
+        AddOptions, AddSummary, Age, Change, DiffOptions, KeepRule, PruneOptions, PruneSummary,
+        Version, add, prune,
     },
     job::{Activity, Control, Event, FileReport, Progress, Stage, Traffic, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},

@@ -12,6 +12,6 @@ mod versions;
 
 pub use self::add::{AddOptions, AddSummary, add};
 pub use self::diff::{Change, DiffOptions};
-pub use self::prune::{PruneOptions, PruneSummary, prune};
+pub use self::prune::{Age, KeepRule, PruneOptions, PruneSummary, prune};
 pub use self::versions::Version;
 pub use crate::archive::Snapshot;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::options::PruneOptions;
+use super::options::{KeepRule, PruneOptions};
+use super::retention::{Kept, Retention, has_same_inputs};
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::name::{escape, is_within};
@@ -11,23 +12,32 @@ use crate::history::Snapshot;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
-/// The indexes of the `snapshots` that a prune keeps, in order.
+/// Those of the `snapshots` that a prune keeps, and why.
 pub fn choose(
     archive: &Archive,
     snapshots: &[Snapshot],
     options: &PruneOptions,
     control: &Control,
-) -> Result<Vec<usize>> {
+) -> Result<Kept> {
     let find = |&number: &u64| archive.history.find(&SnapshotName::Number(number));
     let labelled = (options.drop_labels.iter()).map(|label| only_one_with(label, snapshots));
     let dropped: BTreeSet<usize> =
         (options.drop.iter().map(find).chain(labelled)).collect::<Result<_>>()?;
-    let count = snapshots.len() as u64;
-    let first = options
-        .keep_last
-        .map_or(0, |keep| count.saturating_sub(keep) as usize);
-    let mut kept =
-        BTreeSet::from_iter((first..snapshots.len()).filter(|index| !dropped.contains(index)));
+    let is_dropped = |index: usize| dropped.contains(&index);
+    let (mut kept, mut groups) = (Kept::new(), Vec::new());
+    match Retention::of(options) {
+        Some(rules) => {
+            groups = rules.groups(snapshots);
+            let of_each = groups
+                .iter()
+                .map(|group| rules.apply(snapshots, group, is_dropped));
+            kept.extend(of_each.flatten());
+        }
+        None => {
+            let others = (0..snapshots.len()).filter(|&index| !is_dropped(index));
+            kept.extend(others.map(|index| (index, Vec::new())));
+        }
+    }
     if kept.is_empty() {
         return Err(Error::Invalid(
             "that would drop every snapshot: remove the archive instead".to_owned(),
@@ -35,13 +45,20 @@ pub fn choose(
     }
     if !options.allow_incomplete {
         // Each set of inputs needs a whole snapshot, and if none has one, any is better than none.
-        for index in kept.clone().into_iter().rev() {
-            let is_kin = |other: &Snapshot| has_same_inputs(other, &snapshots[index]);
-            keep_a_whole_one(snapshots, is_kin, &mut kept, &dropped, control)?;
+        groups.push((0..snapshots.len()).collect());
+        for group in &groups {
+            let is_lacking =
+                |index: &&usize| kept.contains_key(index) && snapshots[**index].incomplete;
+            for &index in Vec::from_iter(group.iter().rev().filter(is_lacking)) {
+                let is_kin = |&other: &usize| has_same_inputs(&snapshots[other], &snapshots[index]);
+                let kin = Vec::from_iter(group.iter().copied().filter(is_kin));
+                keep_a_whole_one(snapshots, &kin, &mut kept, &dropped, control)?;
+            }
         }
-        keep_a_whole_one(snapshots, |_| true, &mut kept, &dropped, control)?;
+        let all = &groups[groups.len() - 1];
+        keep_a_whole_one(snapshots, all, &mut kept, &dropped, control)?;
     }
-    Ok(kept.into_iter().collect())
+    Ok(kept)
 }
 
 /// The index of the one among `snapshots` that has `label`. Which of several is meant is not guessed.
@@ -61,20 +78,19 @@ fn only_one_with(label: &str, snapshots: &[Snapshot]) -> Result<usize> {
     }
 }
 
-/// Adds to `kept` the newest whole snapshot that `is_kin`, unless it has one or there is none. Fails if
+/// Adds to `kept` the newest whole snapshot among `kin`, unless it has one or there is none. Fails if
 /// all such were named to be `dropped`.
 fn keep_a_whole_one(
     snapshots: &[Snapshot],
-    is_kin: impl Fn(&Snapshot) -> bool,
-    kept: &mut BTreeSet<usize>,
+    kin: &[usize],
+    kept: &mut Kept,
     dropped: &BTreeSet<usize>,
     control: &Control,
 ) -> Result<()> {
-    let is_whole = |index: &usize| !snapshots[*index].incomplete && is_kin(&snapshots[*index]);
-    if kept.iter().any(is_whole) {
+    let whole = (kin.iter().copied().rev()).filter(|&index| !snapshots[index].incomplete);
+    if whole.clone().any(|index| kept.contains_key(&index)) {
         return Ok(());
     }
-    let whole = (0..snapshots.len()).rev().filter(is_whole);
     let Some(index) = whole.min_by_key(|index| dropped.contains(index)) else {
         return Ok(());
     };
@@ -87,13 +103,8 @@ fn keep_a_whole_one(
     }
     let notice = format!("snapshot {number} stays too, since it is the newest whole one and {why}");
     control.warn(Warning::general(WarningKind::Notice, notice));
-    kept.insert(index);
+    kept.insert(index, vec![KeepRule::Whole]);
     Ok(())
-}
-
-/// Whether two snapshots are of the same inputs, or may be.
-fn has_same_inputs(a: &Snapshot, b: &Snapshot) -> bool {
-    a.sources.is_empty() || b.sources.is_empty() || (&a.host, &a.sources) == (&b.host, &b.sources)
 }
 
 /// The labels of the `dropped` snapshots that none of the `kept` has. Each gives a notice, but for one

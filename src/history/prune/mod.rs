@@ -1,19 +1,23 @@
 //! Dropping snapshots and deleting paths, by writing the archive anew without them.
 
+mod age;
 mod blocks;
 mod choice;
 mod deletion;
 mod live;
 mod options;
+mod retention;
 mod rewrite;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::path::Path;
 
+pub use self::age::Age;
 use self::deletion::Deletion;
 use self::live::{Census, Live};
-pub use self::options::{PruneOptions, PruneSummary};
+pub use self::options::{KeepRule, PruneOptions, PruneSummary};
+use self::retention::Retention;
 use self::rewrite::Rewrite;
 use super::{Snapshot, tail_copy};
 use crate::archive::{Archive, ReadOptions};
@@ -69,7 +73,7 @@ pub fn prune(
 }
 
 fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<PruneSummary> {
-    if options.keep_last == Some(0) {
+    if Retention::of(options).is_some_and(|rules| rules.keeps_nothing()) {
         return Err(Error::Invalid(
             "keeping no snapshot would leave nothing: remove the archive instead".to_owned(),
         ));
@@ -90,7 +94,8 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     };
     let archive = archive.with_records_found()?;
     let snapshots = archive.snapshots()?;
-    let kept = choice::choose(&archive, &snapshots, options, control)?;
+    let chosen = choice::choose(&archive, &snapshots, options, control)?;
+    let kept = Vec::from_iter(chosen.keys().copied());
     let has_tail = archive.layout.tail.is_some();
     if options.output.is_none() && !archive.layout.is_closed() && !has_tail {
         return Err(Error::Damaged(format!(
@@ -110,6 +115,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         deletion::tell_of_tail_copies(path, control);
     }
     let mut summary = estimate(&archive, snapshots, &kept, &live);
+    summary.kept_by = chosen.into_values().collect();
     for damage in &archive.history.damage {
         let notice = format!("{damage}; only the snapshots that are whole can stay");
         control.warn(Warning::general(WarningKind::Notice, notice));
@@ -242,6 +248,7 @@ fn estimate(
         lost_labels: Vec::new(),
         lost_sources: Vec::new(),
         kept: staying,
+        kept_by: Vec::new(),
         dropped,
         old_bytes: archive.frames.size(),
         archive_bytes: used + first + others.saturating_sub(first) / count * kept.len() as u64,

@@ -1,7 +1,9 @@
 //! What pruning is told, and what it answers.
 
+use std::fmt;
 use std::path::PathBuf;
 
+use super::age::Age;
 use crate::codec::Level;
 use crate::format::recovery::Recovery;
 use crate::history::Snapshot;
@@ -9,11 +11,30 @@ use crate::job::Resources;
 use crate::keys::Keys;
 
 /// What to prune. Start from the default, which drops nothing, and set fields.
+///
+/// Once any `keep_` rule is set, a snapshot goes unless one of them keeps it. They mean what restic's do,
+/// and go by local time. A period without a snapshot is not counted.
 #[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct PruneOptions {
-    /// Drop all snapshots but this many of the newest.
+    /// Keep this many of the snapshots that were added last.
     pub keep_last: Option<u64>,
+    /// Keep the newest snapshot of each of the last so many hours.
+    pub keep_hourly: Option<u64>,
+    /// Keep the newest snapshot of each of the last so many days.
+    pub keep_daily: Option<u64>,
+    /// Keep the newest snapshot of each of the last so many weeks.
+    pub keep_weekly: Option<u64>,
+    /// Keep the newest snapshot of each of the last so many months.
+    pub keep_monthly: Option<u64>,
+    /// Keep the newest snapshot of each of the last so many years.
+    pub keep_yearly: Option<u64>,
+    /// Keep all snapshots that were made less than this long before the newest.
+    pub keep_within: Option<Age>,
+    /// Apply the rules to the snapshots of each host and set of [sources](Snapshot::sources) by themselves.
+    pub group_by_source: bool,
+    /// Apply the rules to the snapshots of each label by themselves.
+    pub group_by_label: bool,
     /// Drop the snapshots with these numbers. Each must be there.
     pub drop: Vec<u64>,
     /// Drop the snapshots with these labels. Exactly one must have each.
@@ -49,6 +70,8 @@ pub struct PruneOptions {
 pub struct PruneSummary {
     /// The snapshots that stay, as they were before.
     pub kept: Vec<Snapshot>,
+    /// For each of the snapshots that are [`kept`](Self::kept), the rules that keep it, if any was given.
+    pub kept_by: Vec<Vec<KeepRule>>,
     /// The snapshots that are dropped.
     pub dropped: Vec<Snapshot>,
     /// The path of each entry that is [deleted](PruneOptions::delete) from any snapshot, in tree order.
@@ -64,4 +87,36 @@ pub struct PruneSummary {
     pub archive_bytes: u64,
     /// Whether anything was written. It is not if there is nothing to drop or delete, and no other output.
     pub written: bool,
+}
+
+/// Why a prune keeps a snapshot. It shows as its name in lower case.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub enum KeepRule {
+    /// The snapshot is among the [last](PruneOptions::keep_last), or is the very last, which always stays.
+    Last,
+    /// The snapshot is the newest of its hour.
+    Hourly,
+    /// The snapshot is the newest of its day.
+    Daily,
+    /// The snapshot is the newest of its week, which runs from Monday to Sunday.
+    Weekly,
+    /// The snapshot is the newest of its month.
+    Monthly,
+    /// The snapshot is the newest of its year.
+    Yearly,
+    /// The snapshot is younger than [`keep_within`](PruneOptions::keep_within).
+    Within,
+    /// The snapshot is the oldest, and a rule has found fewer periods than it may keep.
+    Oldest,
+    /// The snapshot has no time, as one that [`pack`](crate::pack) made, so no rule of times can judge it.
+    Undated,
+    /// The snapshot is whole, and stands in for an [incomplete](Snapshot::incomplete) one that stays.
+    Whole,
+}
+
+impl fmt::Display for KeepRule {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
 }
