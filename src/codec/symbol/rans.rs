@@ -78,27 +78,69 @@ impl RansWriter {
     /// The code of what was written since the last call: the state, in as few bytes as hold it,
     /// and then the words.
     pub fn finish(&mut self) -> Vec<u8> {
-        let (mut state, mut words) = (0u64, vec![0; self.steps.len() + 1]);
-        let mut count = 0;
-        for step in self.steps.drain(..).rev() {
-            let raw = (step % (1 << MAX_RAW), 1, step >> MAX_RAW & 31);
-            let (start, slots, bits) =
-                select_unpredictable(step >= RAW, raw, (step % SLOTS, step >> 16, BITS));
-            let is_full = (state >> 32 << bits) >> 32 >= u64::from(slots);
-            words[count] = state as u32;
-            count += usize::from(is_full);
-            state >>= 32 * u32::from(is_full);
-            let slots = u64::from(slots);
-            state = ((state / slots) << bits) + state % slots + u64::from(start);
-        }
-        let mut code = state.to_le_bytes()[..8 - state.leading_zeros() as usize / 8].to_vec();
-        code.extend(
-            words[..count]
-                .iter()
-                .rev()
-                .flat_map(|word| word.to_le_bytes()),
-        );
+        let code = Backwards::new(&mut self.steps).finish();
+        self.steps.clear();
         code
+    }
+
+    /// What [`finish`](Self::finish) gives for each of `writers`. Each step waits for a division, so
+    /// two streams take hardly longer than one.
+    pub fn finish_pair(writers: &mut [Self; 2]) -> [Vec<u8>; 2] {
+        let [mut a, mut b] = writers.each_mut().map(|it| Backwards::new(&mut it.steps));
+        while a.left > 0 && b.left > 0 {
+            a.step();
+            b.step();
+        }
+        let codes = [a.finish(), b.finish()];
+        writers.iter_mut().for_each(|writer| writer.steps.clear());
+        codes
+    }
+}
+
+/// Codes a writer's steps from the last to the first. The words that it makes overwrite the steps that are done.
+struct Backwards<'a> {
+    steps: &'a mut [u32],
+    /// How many steps are still to be coded.
+    left: usize,
+    /// Where the words start. They reach to the end of `steps`.
+    first_word: usize,
+    state: u64,
+}
+
+impl<'a> Backwards<'a> {
+    fn new(steps: &'a mut [u32]) -> Self {
+        Self {
+            left: steps.len(),
+            first_word: steps.len(),
+            steps,
+            state: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn step(&mut self) {
+        self.left -= 1;
+        let step = self.steps[self.left];
+        let raw = (step % (1 << MAX_RAW), 1, step >> MAX_RAW & 31);
+        let (start, slots, bits) =
+            select_unpredictable(step >= RAW, raw, (step % SLOTS, step >> 16, BITS));
+        let (slots, high) = (u64::from(slots), self.state >> 32);
+        let is_full = high << bits >= slots << 32;
+        self.steps[self.first_word - 1] = self.state as u32;
+        self.first_word -= usize::from(is_full);
+        let state = select_unpredictable(is_full, high, self.state);
+        self.state = ((state / slots) << bits) + state % slots + u64::from(start);
+    }
+
+    #[inline(always)]
+    fn finish(mut self) -> Vec<u8> {
+        while self.left > 0 {
+            self.step();
+        }
+        let words = &mut self.steps[self.first_word..];
+        words.iter_mut().for_each(|word| *word = word.to_le());
+        let state = &self.state.to_le_bytes()[..8 - self.state.leading_zeros() as usize / 8];
+        [state, bytemuck::cast_slice(words)].concat()
     }
 }
 
@@ -259,6 +301,11 @@ mod tests {
             let mut writer = RansWriter::default();
             let written = run(&mut writer, &steps);
             let code = writer.finish();
+            let mut pair = [writer, RansWriter::default()];
+            run(&mut pair[0], &steps[..steps.len() / 2]);
+            run(&mut pair[1], &steps);
+            prop_assert_eq!(&RansWriter::finish_pair(&mut pair)[1], &code);
+            let [_, writer] = pair;
             prop_assert!(code.len() as u64 <= writer.spent() / 8 + 4);
             let mut reader = RansReader::new(&code);
             prop_assert_eq!(run(&mut reader, &steps), written);

@@ -249,7 +249,7 @@ mod tests {
             let text = copies(seed).0;
             let all = PAD..text.len() - PAD;
             let gaps = Gap::within(&all, &find_repeats(Portable, &text, 32).unwrap(), 32);
-            let section = Section::sort(&text, all.clone(), &gaps).unwrap();
+            let section = Section::sort(&text, all.clone(), &gaps, 2).unwrap();
             let is_kept = |prefix: &usize| !gaps.iter().any(|gap| (gap.start + 1..gap.resume()).contains(prefix));
             let mut plain = Vec::from_iter(all.filter(is_kept));
             plain.sort_by_key(|&prefix| key(&text, prefix));

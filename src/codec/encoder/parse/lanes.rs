@@ -118,13 +118,14 @@ impl<'a> Lanes<'a> {
             .iter()
             .zip(&mut self.paths)
             .map(|(lane, path)| EpochWork::Parse(lane, path));
-        let jobs = [
-            EpochWork::Link(&mut self.linker, next_links),
-            EpochWork::Beside(beside),
-        ];
+        // The longest task comes first and the shortest last, so that the threads end together.
+        let jobs = [EpochWork::Beside(beside)]
+            .into_iter()
+            .chain(parses)
+            .chain([EpochWork::Link(&mut self.linker, next_links)]);
         share(
             &mut self.workers[..threads],
-            parses.chain(jobs),
+            jobs,
             |LaneParser {
                  finder,
                  seeder,

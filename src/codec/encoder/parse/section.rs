@@ -23,7 +23,13 @@ pub struct Section {
 
 impl Section {
     /// Suffix-sorts `text[range]` and the `PAD` bytes before it, without the middles of repeats in `gaps`.
-    pub fn sort(text: &[u8], range: Range<usize>, gaps: &[Gap]) -> Result<Self, OutOfMemory> {
+    /// Up to `threads` threads then find the rows and neighbours.
+    pub fn sort(
+        text: &[u8],
+        range: Range<usize>,
+        gaps: &[Gap],
+        threads: usize,
+    ) -> Result<Self, OutOfMemory> {
         let base = range.start - PAD;
         let (mut kept, mut len) = (Table::<u8>::zeroed(range.end - base)?, 0);
         let (mut to_sorted, mut to_text) = (Vec::new(), Vec::new());
@@ -37,7 +43,7 @@ impl Section {
             kept[len..][..piece.len()].copy_from_slice(&text[piece.clone()]);
             len += piece.len();
         }
-        let places = StaticBwt::keyed_places(kept, len)?;
+        let places = StaticBwt::keyed_places(kept, len, threads)?;
         Ok(Self {
             base,
             places,

@@ -14,8 +14,8 @@ use crate::codec::encoder::parse::{Gap, Section};
 use crate::colex::EPOCH_LEN;
 use crate::machine::OutOfMemory;
 
-/// Sorting is about one part in this many of the work.
-const PARTS: usize = 3;
+/// One core in this many sorts ahead, which keeps up with the others' parse.
+const PARTS: usize = 4;
 
 /// Suffix-sorts the sections of a text in turn, ahead of their use where resources are spare.
 pub struct Sorter<'scope, 'env> {
@@ -40,7 +40,8 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
     ) -> Self {
         let mut ranges: VecDeque<_> = sections.collect();
         let first = ranges.front().cloned().unwrap_or_default();
-        let head_len = first.len() / PARTS / EPOCH_LEN * EPOCH_LEN;
+        // The head should last until its section is sorted, and more cores are through with it sooner.
+        let head_len = first.len() / if spare.cores > 1 { 3 } else { 5 } / EPOCH_LEN * EPOCH_LEN;
         if head_len > 0
             && spare.cores >= ranges.len()
             && spare.memory > Section::memory(first.len())
@@ -70,10 +71,10 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
         let range = self.ranges.pop_front().expect("a sort is due");
         let thread = self.threads.pop_front();
         self.due = range.end;
-        self.sort_ahead(spare);
+        let idle = self.sort_ahead(spare).cores;
         match thread {
             Some(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
-            None => Section::sort(self.text, range, self.gaps),
+            None => Section::sort(self.text, range, self.gaps, 1 + idle),
         }
     }
 
@@ -88,9 +89,14 @@ impl<'scope, 'env> Sorter<'scope, 'env> {
             && let Some(range) = self.ranges.get(self.threads.len()).cloned()
         {
             let (text, gaps) = (self.text, self.gaps);
-            let Ok(thread) =
-                Builder::new().spawn_scoped(self.scope, move || Section::sort(text, range, gaps))
-            else {
+            // Only the first section is waited for, once the parse of its head has ended.
+            let threads = if range.start < self.due {
+                spare.cores
+            } else {
+                1
+            };
+            let sort = move || Section::sort(text, range, gaps, threads);
+            let Ok(thread) = Builder::new().spawn_scoped(self.scope, sort) else {
                 break;
             };
             self.threads.push_back(thread);

@@ -65,10 +65,11 @@ impl<M: LiteralModel> TokenCoder for Streams<M> {
     }
 
     fn finish(&mut self, stored: &mut Vec<u8>) {
-        let [[a, b], [c, last]] = [&mut self.sequence_code, &mut self.literal_code];
-        for code in [a, b, c].map(RansWriter::finish) {
+        let [a, b] = RansWriter::finish_pair(&mut self.sequence_code);
+        let [c, last] = RansWriter::finish_pair(&mut self.literal_code);
+        for code in [a, b, c] {
             put_bytes(&code, stored);
         }
-        stored.extend(last.finish());
+        stored.extend(last);
     }
 }
