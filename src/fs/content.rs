@@ -6,8 +6,9 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::Arc;
 
-use super::scan::Item;
+use super::scan::{Item, Reopener};
 use super::sys::map::{Guard, Window};
 use super::sys::{self, FileExt, Status};
 use crate::format::entry::Time;
@@ -44,6 +45,11 @@ pub trait Content {
         None
     }
 
+    /// The way to read these bytes again, if they are a file on disk.
+    fn reopener(&self) -> Option<Arc<Reopener>> {
+        None
+    }
+
     /// After [`NextRun::End`]: the recompressed part of the file that comes next, if any, as its
     /// original bytes and in its stored form. Reading then goes on after it.
     fn take_piece(&mut self) -> Option<(Vec<u8>, Expanded)> {
@@ -66,6 +72,7 @@ impl<R: Read> Content for Stream<R> {
 /// A scanned file, open.
 pub struct OnDisk {
     file: File,
+    reopener: Arc<Reopener>,
     status: Status,
     changed: bool,
     offset: u64,
@@ -80,7 +87,8 @@ impl OnDisk {
     pub fn open(item: &Item) -> io::Result<Self> {
         let owners = item.entry.access.owners.as_ref();
         let owners = owners.map(|[user, group]| [user.id, group.id]);
-        let (file, status) = item.open()?;
+        let reopener = Arc::new(item.reopener());
+        let (file, status) = reopener.open()?;
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been
         // slipped in through a link, and must not be stored under the rights of the old.
@@ -97,6 +105,7 @@ impl OnDisk {
         };
         Ok(Self {
             file,
+            reopener,
             status,
             changed,
             offset: 0,
@@ -185,6 +194,10 @@ fn copy_to_cut(window: &Window, offset: u64, buffer: &mut [u8], cut: Cut) -> Opt
 }
 
 impl Content for OnDisk {
+    fn reopener(&self) -> Option<Arc<Reopener>> {
+        Some(self.reopener.clone())
+    }
+
     fn read_cut(&mut self, buffer: &mut [u8], cut: Cut) -> Option<usize> {
         if self.offset < self.data.start || self.data.end - self.offset <= buffer.len() as u64 {
             return None;

@@ -17,7 +17,7 @@ pub fn write_back<'a>(items: impl Iterator<Item = &'a Item>) {
             continue;
         }
         // A file that cannot be opened is named when it is read, and gets no stamp.
-        if item.open().is_ok_and(|(file, _)| sys::clean_pages(&file)) {
+        if (item.reopener().open()).is_ok_and(|(file, _)| sys::clean_pages(&file)) {
             clean_devices.insert(item.identity.0);
         }
     }

@@ -85,11 +85,7 @@ impl<'a> Assembler<'a> {
         data_len: Option<u64>,
         content: &mut dyn Content,
     ) -> Result<Outcome<'_>> {
-        let mut file = PendingFile {
-            record: self.start(entry, origin)?,
-            extents: Vec::new(),
-            closed: 0,
-        };
+        let mut file = PendingFile::new(self.start(entry, origin)?, content.reopener());
         self.filler.begin(&file.record.entry, data_len)?;
         let mut stage = std::mem::take(&mut self.stage);
         self.meter.start(data_len);
@@ -119,14 +115,9 @@ impl<'a> Assembler<'a> {
     ) -> Result<()> {
         let record = self.start(entry, None)?;
         self.meter.start(None);
-        let extents = Vec::new();
         let mut verbatim = Verbatim {
             assembler: self,
-            file: PendingFile {
-                record,
-                extents,
-                closed: 0,
-            },
+            file: PendingFile::new(record, None),
         };
         feed(&mut verbatim)?;
         let mut file = verbatim.file;

@@ -1,12 +1,16 @@
 //! Fills blocks with the chunks that are new, and sends each on when it is full.
 
+use std::sync::Arc;
+
 use super::block::{Block, Record};
 use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
+use super::near_copies::{NearCopies, Original};
 use super::sizing::Sizing;
 use crate::error::{Error, Result};
 use crate::format::entry::{Backing, Body, Entry, Extent};
 use crate::format::limits;
 use crate::format::snapshot::chunks::{Chunk, Hash};
+use crate::fs::scan::Reopener;
 use crate::machine::Table;
 use crate::transform::Counts;
 use crate::transform::encoders::Expanded;
@@ -52,10 +56,26 @@ pub struct PendingFile {
     pub extents: Vec<Extent>,
     /// How many of the file's extents must not grow, since recompressed data ends with the last of those.
     pub closed: usize,
+    /// The way back to the file's bytes, if it is on disk.
+    reopener: Option<Arc<Reopener>>,
+    /// How far into the file its extents reach.
+    offset: u64,
 }
 
 impl PendingFile {
+    /// A file with no extents yet.
+    pub fn new(record: Record, reopener: Option<Arc<Reopener>>) -> Self {
+        Self {
+            record,
+            extents: Vec::new(),
+            closed: 0,
+            reopener,
+            offset: 0,
+        }
+    }
+
     pub fn extend(&mut self, backing: Backing, len: u64) {
+        self.offset = self.offset.saturating_add(len);
         let continuation = |last: &Extent| match last.backing {
             Backing::Data(address) => Backing::Data(address + last.len),
             blank => blank,
@@ -74,6 +94,8 @@ pub struct Filler<'a> {
     index: Index,
     /// What finds data in earlier snapshots, if one is being added. The new snapshot's chunks are then listed too.
     reuse: Option<&'a mut dyn Reuse>,
+    /// What finds near copies in earlier blocks, if they are looked for.
+    near_copies: Option<NearCopies>,
     /// What is left to store of the current recompressed piece: bytes of its stored form, and of the original file.
     piece: (u64, u64),
 }
@@ -95,8 +117,14 @@ impl<'a> Filler<'a> {
             sizing,
             index: Index::default(),
             reuse,
+            near_copies: None,
             piece: (0, 0),
         }
+    }
+
+    /// Has chunks matched against their near copies in earlier blocks.
+    pub fn find_near_copies(&mut self) {
+        self.near_copies = Some(NearCopies::new());
     }
 
     pub fn proceed(&self) -> Result<()> {
@@ -165,6 +193,8 @@ impl<'a> Filler<'a> {
         };
         file.extents.push(Extent { backing, len });
         self.piece = (stored_len.into(), len);
+        // The piece's bytes are not on disk.
+        let on_disk = (file.reopener.take(), file.offset + len);
         let shared = piece
             .plain
             .iter()
@@ -177,6 +207,7 @@ impl<'a> Filler<'a> {
             start = end;
         }
         file.closed = file.extents.len();
+        (file.reopener, file.offset) = on_disk;
         Ok(())
     }
 
@@ -203,11 +234,9 @@ impl<'a> Filler<'a> {
     /// in place if it is new.
     pub fn room(&mut self) -> Option<&mut [u8]> {
         let (len, limit) = (self.block.len, self.limit());
-        let buffer = self
-            .block
-            .buffer
-            .as_mut()
-            .filter(|_| len + MAX_CHUNK <= limit && self.reuse.is_none())?;
+        let is_kept_whole = self.reuse.is_none() && self.near_copies.is_none();
+        let buffer =
+            (self.block.buffer.as_mut()).filter(|_| len + MAX_CHUNK <= limit && is_kept_whole)?;
         Some(&mut buffer[len..][..MAX_CHUNK])
     }
 
@@ -276,6 +305,17 @@ impl<'a> Filler<'a> {
             if !shares.is_empty() {
                 return self.store_shares(file, chunk, shares);
             }
+        }
+        if let (Some(near), Some(reopener)) = (&mut self.near_copies, &file.reopener)
+            && chunk.len() >= MIN_CHUNK
+            && self.index.find(&hash).is_none()
+        {
+            let original = Original::new(chunk, hash, reopener.clone(), file.offset);
+            let shares = near.split(chunk, &original, self.block.start)?;
+            if !shares.is_empty() {
+                return self.store_shares(file, chunk, shares);
+            }
+            near.add(original, next);
         }
         let address = self.index.address(hash, next);
         self.store_at(file, chunk, Backing::Data(address))?;

@@ -80,12 +80,15 @@ pub fn write_blocks(
                 idle: Vec::new(),
             };
             let sizing = Sizing::new(plan.block_size, plan.expected);
-            let filler = Filler::new(
+            let mut filler = Filler::new(
                 &mut dispatcher,
                 address,
                 sizing,
                 reuse.map(|reuse| reuse as _),
             );
+            if plan.finds_near_copies {
+                filler.find_near_copies();
+            }
             let mut assembler = Assembler::new(filler, plan.options);
             if plan.options.recompresses() {
                 assembler.recompressor = Some(Recompressor::new(plan, threads)?);
@@ -129,7 +132,7 @@ impl BlockSink for Dispatcher<'_, '_> {
     fn buffer(&mut self) -> Result<Table<u8>> {
         let workers = self.plan.workers;
         // At the levels that sort, filling a block takes so little of the time that one worker does not miss a spare.
-        let is_slow = workers == 1 && self.plan.options.level.number() >= 4;
+        let is_slow = workers == 1 && self.plan.options.level.sorts();
         let spare = if is_slow { 0 } else { workers.min(2) };
         match self.idle.pop().or_else(|| self.free.try_recv().ok()) {
             Some(buffer) => Ok(buffer),

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 
 use super::PackOptions;
 use super::chunks::{Index, MIN_CHUNK};
+use super::near_copies::NearCopies;
 use crate::codec::{MAX_BLOCK_LEN, Spare, encode_memory, verify_memory};
 use crate::error::{Error, Result, check_count, from_key_fault};
 use crate::format::encryption::Encryptor;
@@ -35,6 +36,7 @@ struct Load {
     mapped: u64,
     /// The length of the longest file.
     longest: u64,
+    is_from_disk: bool,
 }
 
 impl Load {
@@ -56,6 +58,7 @@ impl Load {
             memory: 0,
             mapped: 0,
             longest: u64::MAX,
+            is_from_disk: false,
         }
     }
 
@@ -75,6 +78,7 @@ impl Load {
                 .chunks
                 .min(total / MIN_CHUNK as u64 + items.len() as u64);
         }
+        self.is_from_disk = true;
         self.entries = self.entries.min(items.len());
         self.memory = items
             .iter()
@@ -83,6 +87,11 @@ impl Load {
         if options.map_inputs && total >= LEAST_MAPPED {
             self.mapped = total.min(WINDOW_LEN);
         }
+    }
+
+    /// Whether the level takes the time to match files on disk against near copies in earlier blocks.
+    fn finds_near_copies(&self, options: &PackOptions) -> bool {
+        options.level.sorts() && self.blocks > 1 && self.is_from_disk
     }
 
     /// The memory that the job takes beside its workers.
@@ -94,7 +103,11 @@ impl Load {
             .map_or(0, |_| self.block_size / 16 * 17);
         let total = self.block_size.saturating_mul(self.blocks.max(1) as u64);
         let parity = Protector::memory(options.recovery, total, self.block_size, options.verify);
+        // At those levels, one of the buffers that are planned for the first worker is never made.
+        let near_copies = u64::from(self.finds_near_copies(options))
+            * NearCopies::memory(total).saturating_sub(self.block_size);
         self.memory
+            + near_copies
             + self.mapped
             + Index::memory(self.chunks)
             + slice
@@ -142,6 +155,8 @@ pub struct Plan<'a> {
     pub expected: Option<u64>,
     pub features: Features,
     pub is_from_disk: bool,
+    /// Whether chunks are matched against their near copies in earlier blocks.
+    pub finds_near_copies: bool,
     pub block_size: usize,
     pub workers: usize,
     /// The most threads that recompress at once.
@@ -221,6 +236,7 @@ impl<'a> Plan<'a> {
                 ..Features::default()
             },
             is_from_disk: items.is_some(),
+            finds_near_copies: load.finds_near_copies(options),
             block_size: load.block_size as usize,
             workers,
             lanes: 1 + further as usize,

@@ -30,6 +30,45 @@ fn a_shifted_copy_in_another_block_costs_little() {
     ));
 }
 
+/// `bytes` with one changed in every `step`, which leaves no chunk whole.
+fn peppered(bytes: &[u8], step: usize) -> Vec<u8> {
+    let mut bytes = bytes.to_vec();
+    bytes.iter_mut().step_by(step).for_each(|byte| *byte ^= 1);
+    bytes
+}
+
+#[test]
+fn a_near_copy_in_another_block_costs_little() {
+    let s = Sandbox::new();
+    let original = noise(0, 1 << 20);
+    let near = peppered(&original, 1000);
+    s.write("t/a", &original);
+    // Within one file too, and behind a hole.
+    s.write("t/b", [&near[..], &noise(1, 1 << 20)].concat());
+    s.sh("truncate -s 4M t/b");
+    s.write(
+        "end",
+        [noise(2, 1 << 20), peppered(&noise(2, 1 << 20), 700)].concat(),
+    );
+    s.sh("cat end >> t/b");
+    s.round_trip("--block-size 256K --recovery 0");
+    assert!(s.stat("t.holz").len() < (3 << 20) + (400 << 10));
+    s.sh("holzar pack t --block-size 256K --recovery 0 -T 1 -o one.holz && cmp one.holz t.holz");
+}
+
+#[test]
+fn a_near_copy_is_not_matched_against_a_file_that_has_changed_since_it_was_stored() {
+    let s = Sandbox::new();
+    let original = noise(0, 1 << 20);
+    s.write("a", &original);
+    s.write("c", peppered(&original, 1000));
+    s.sh(
+        "cp a was; holzar pack a c --command 'b=cat c > a; echo done' --block-size 256K -o t.holz",
+    );
+    s.sh("holzar cat t.holz a | cmp - was && holzar cat t.holz c | cmp - c");
+    assert!(s.stat("t.holz").len() > 2 << 20);
+}
+
 #[test]
 fn files_that_only_begin_alike_are_not_taken_for_copies() {
     let s = Sandbox::new();

@@ -14,6 +14,9 @@ impl Level {
     /// The level used unless another is asked for.
     pub const DEFAULT: Self = Self(5);
 
+    /// Level 0.
+    pub(crate) const QUICKEST: Self = Self(0);
+
     /// The level beyond 9: each block also tries context mixing, which is as slow to unpack as to
     /// pack. Its [`number`](Self::number) is 10.
     pub const MAX: Self = Self(10);
@@ -34,6 +37,11 @@ impl Level {
     /// The block size used unless another is asked for.
     pub fn block_size(self) -> usize {
         self.recipe().block_size
+    }
+
+    /// Whether the level suffix-sorts its blocks, beside which reading and cutting take next to no time.
+    pub(crate) fn sorts(self) -> bool {
+        self.recipe().settings.section_len.is_some()
     }
 
     /// The methods and settings that the level stands for.

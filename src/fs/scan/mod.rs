@@ -65,12 +65,35 @@ pub struct Item {
 }
 
 impl Item {
+    /// What opens the file, now and later.
+    pub(super) fn reopener(&self) -> Reopener {
+        Reopener {
+            path: self.origin.locate(&self.entry.path).into(),
+            follow: self.follow,
+            owner: self.entry.access.owners.as_ref().map(|[user, _]| user.id),
+        }
+    }
+}
+
+/// The way to a scanned file. By the time it is taken, another file may be there.
+#[derive(Debug)]
+pub struct Reopener {
+    path: Box<[u8]>,
+    follow: bool,
+    owner: Option<u32>,
+}
+
+impl Reopener {
     /// Opens the file to read, and gives the status that it has now.
     pub(super) fn open(&self) -> io::Result<(File, Status)> {
-        let owner = self.entry.access.owners.as_ref().map(|[user, _]| user.id);
-        with_short_path(&self.origin.locate(&self.entry.path), |folder, name| {
-            sys::open_to_read(folder, name, self.follow, owner)
+        with_short_path(&self.path, |folder, name| {
+            sys::open_to_read(folder, name, self.follow, self.owner)
         })
+    }
+
+    /// Fills `buffer` with what the file has at `offset` now.
+    pub fn read_at(&self, buffer: &mut [u8], offset: u64) -> io::Result<()> {
+        sys::FileExt::read_exact_at(&self.open()?.0, buffer, offset)
     }
 }
 

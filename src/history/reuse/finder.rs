@@ -3,7 +3,6 @@
 use std::collections::HashSet;
 use std::ops::Range;
 
-use super::matcher::Matcher;
 use super::old_data::OldData;
 use super::version::Version;
 use super::versions::Versions;
@@ -12,6 +11,7 @@ use crate::format::entry::Entry;
 use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
 use crate::pack::filler::{Reuse, Share};
+use crate::pack::matcher::Matcher;
 
 /// Copies of small files are looked for in earlier snapshots while that decodes at most so many bytes
 /// for each of theirs, and a few more in any case.

@@ -6,7 +6,6 @@
 
 mod departed;
 mod finder;
-mod matcher;
 mod old_data;
 mod version;
 mod versions;

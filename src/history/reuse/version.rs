@@ -5,10 +5,10 @@
 
 use std::ops::Range;
 
-use super::matcher::Reference;
 use super::old_data::OldData;
 use crate::error::Result;
 use crate::format::entry::Entry;
+use crate::pack::matcher::Reference;
 
 pub struct Version<'a> {
     data: &'a OldData<'a>,

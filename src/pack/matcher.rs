@@ -9,9 +9,9 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::chunks::GEAR;
 use crate::error::Result;
 use crate::format::name::shared_prefix;
-use crate::pack::chunks::GEAR;
 
 /// The shortest match that is used. A shorter one saves less than its extents cost, and robs the coder of context.
 const LEAST_MATCH: usize = 48;
