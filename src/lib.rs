@@ -11,6 +11,7 @@
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
 //! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
 //! | compress and decompress from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
+//! | put `FILE.holz` in the place of a file, and the reverse | [`compress_in_place`] and [`decompress_in_place`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
 //! | repair an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
@@ -132,7 +133,8 @@ pub use {
     storage::objects::{Fetched, Listed, Span, Storage, Upload},
     storage::{Location, Output},
     stream::{
-        Builder, Decoder, Encoder, Item, Metadata, compress, compress_stream, decompress,
+        Builder, Decoder, Encoder, InPlaceOptions, InPlaceSummary, Item, Metadata, compress,
+        compress_in_place, compress_stream, decompress, decompress_file, decompress_in_place,
         decompress_stream, decompress_with,
     },
 };

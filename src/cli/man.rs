@@ -38,7 +38,8 @@ fn page(definition: Command) -> Roff {
     for command in root.get_subcommands_mut() {
         page.text(usage(command));
     }
-    page.text([bold(name), roman(" [-d] [OPTIONS] <INPUT >OUTPUT")]);
+    page.text([bold(&name), roman(" [-d] [OPTIONS] <INPUT >OUTPUT")]);
+    page.text([bold(name), roman(" -z|-d|-t|-l [OPTIONS] FILE...")]);
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     add_prose(&mut page, &plain(root.get_long_about()));
     for arg in root.get_arguments().filter(|arg| !arg.is_hide_set()) {

@@ -55,7 +55,7 @@ times and extended attributes. Data that occurs twice is stored once, and every 
 checksums. A file gets its name only once it is whole, and none is replaced without --force.
 
 With no command, holzar is a filter, as xz is: it compresses standard input to standard output, \
-and -d reverses that.
+and -d reverses that. With -z or -d it also takes files, and puts each output in its input's place.
 
 On a terminal, pack, add, prune, unpack and test show a dashboard; press ? there for its keys. \
 A SIZE is a number of bytes, or has K, M, G or T for a power of 1,024.";
@@ -69,6 +69,7 @@ Examples:
   holzar add history.holz photos         keep today's photos as a snapshot
   tar -I holzar -cf photos.tar.holz photos
   pg_dump shop | holzar -3 > shop.holz   and back with holzar -d
+  holzar -z app.log                      replace it with app.log.holz
   holzar pack --help                     the options of one command";
 
 const REFERENCE: &str = "\
@@ -152,7 +153,7 @@ pub fn run() -> Exit {
     let definition = Cli::command()
         .arg_required_else_help(io::stdout().is_terminal())
         .mut_subcommands(|command| command.help_template(COMMAND_HELP));
-    let matches = definition.try_get_matches();
+    let matches = filter::parse(definition);
     json::prepare(matches.as_ref().ok(), paths::is_stdout);
     let parsed = matches.and_then(|matches| Cli::from_arg_matches(&matches));
     let outcome = parsed.map_or_else(answer, |cli| match cli.command {
@@ -206,7 +207,7 @@ fn answer(mut error: clap::Error) -> Outcome {
     let meant = hints::for_command_line(&mut error).filter(|meant| !meant.contains("--command"));
     match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
         (ErrorKind::ArgumentConflict, Some(_)) => say(
-            "holzar: these options are for the filter, which takes neither a command nor a file",
+            "holzar: these options are for the filter, which takes no command, and files only after -z, -d, -t or -l",
         ),
         _ => drop(error.print()),
     }

@@ -8,9 +8,9 @@
 //! |---|---|---|
 //! | scan | [`scan`], [`survey`], [`compare`] | a folder's names; status, link targets, attributes; users' names |
 //! | open | [`mod@file`], [`content`], [`stream`], [`command`] | opening without following or waiting; holes; maps; inherited streams; stopping a process |
-//! | create | [`restore`], [`new_file`], [`temporary`] | files, folders, links and nodes in an open folder; renaming; syncing |
+//! | create | [`restore`], [`new_file`], [`temporary`], [`sparse`] | files, folders, links and nodes in an open folder; renaming; syncing |
 //! | remove | [`in_place`] | removing from an open folder; telling a mount point |
-//! | set metadata | [`metadata`], [`predecessor`], [`audience`] | owners, modes, times, attributes and ACLs |
+//! | set metadata | [`metadata`], [`predecessor`], [`original`], [`audience`] | owners, modes, times, attributes and ACLs |
 //! | tell errors apart | [`errors`], [`retry`] | which errors pass, which are the disk's, and which a lock's |
 
 pub mod audience;
@@ -26,12 +26,14 @@ pub mod in_place;
 pub mod metadata;
 mod nameless;
 pub mod new_file;
+pub mod original;
 pub mod patterns;
 pub mod predecessor;
 pub mod renaming;
 pub mod restore;
 pub mod scan;
 pub mod scratch;
+pub mod sparse;
 pub mod stream;
 pub mod survey;
 mod sys;

@@ -77,35 +77,8 @@ impl Predecessor {
         if self.status.kind == FileType::Symlink {
             return None;
         }
-        let (mut mode, [user, group]) = (self.status.mode, self.status.owners);
-        let target = Target::Open(new.as_handle());
-        // A user who may not give it away may still be in its group. What took effect is read back.
-        let give = |user| sys::set_owners(target, user, group);
-        let _ = give(Some(user)).or_else(|_| give(None));
-        let owners = sys::status(new).map(|now| now.owners);
-        let keeps_acl = match &self.acl {
-            Some((name, value)) => sys::set_xattr(target, name, value).is_ok(),
-            // It may have inherited one.
-            None => {
-                let removed = sys::remove_xattr(target, sys::ACCESS_ACL);
-                matches!(removed, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP))
-                    || sys::get_xattr(new.as_handle(), sys::ACCESS_ACL) == Ok(None)
-            }
-        };
-        if owners.map(|[_, group]| group) != Ok(group) || !keeps_acl {
-            mode = without_group_rights(mode);
-        }
-        let has_owners = owners == Ok([user, group]);
-        if !has_owners {
-            mode &= 0o777;
-        }
-        let _ = sys::set_mode(target, mode);
-        let lost = match sys::status(new).is_ok_and(|now| now.mode == self.status.mode) {
-            _ if !has_owners => "owners",
-            _ if !keeps_acl => "ACL",
-            false => "mode",
-            true => return None,
-        };
+        let Status { owners, mode, .. } = self.status;
+        let lost = give_rights(new, owners, mode, self.acl.as_ref())?;
         Some(self.notice(format!("was replaced, but its {lost} could not be kept")))
     }
 
@@ -121,5 +94,44 @@ impl Predecessor {
 
     pub fn notice(&self, message: impl Into<String>) -> Warning {
         Warning::about(bytes_of(&self.path), WarningKind::Notice, message)
+    }
+}
+
+/// Gives `new` these `owners`, this `acl` and the `wanted` mode, or fewer rights where one is refused.
+/// Returns the name of the first that it does not have.
+pub(super) fn give_rights(
+    new: &File,
+    owners: [u32; 2],
+    wanted: u16,
+    acl: Option<&Xattr>,
+) -> Option<&'static str> {
+    let (mut mode, [user, group]) = (wanted, owners);
+    let target = Target::Open(new.as_handle());
+    // A user who may not give it away may still be in its group. What took effect is read back.
+    let give = |user| sys::set_owners(target, user, group);
+    let _ = give(Some(user)).or_else(|_| give(None));
+    let owners = sys::status(new).map(|now| now.owners);
+    let keeps_acl = match acl {
+        Some((name, value)) => sys::set_xattr(target, name, value).is_ok(),
+        // It may have inherited one.
+        None => {
+            let removed = sys::remove_xattr(target, sys::ACCESS_ACL);
+            matches!(removed, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP))
+                || sys::get_xattr(new.as_handle(), sys::ACCESS_ACL) == Ok(None)
+        }
+    };
+    if owners.map(|[_, group]| group) != Ok(group) || !keeps_acl {
+        mode = without_group_rights(mode);
+    }
+    let has_owners = owners == Ok([user, group]);
+    if !has_owners {
+        mode &= 0o777;
+    }
+    let _ = sys::set_mode(target, mode);
+    match sys::status(new).is_ok_and(|now| now.mode == wanted) {
+        _ if !has_owners => Some("owners"),
+        _ if !keeps_acl => Some("ACL"),
+        false => Some("mode"),
+        true => None,
     }
 }

@@ -28,6 +28,8 @@ pub struct Summary {
     /// What `sync` did about each extra path. After a [dry run](crate::UnpackOptions::dry_run), all that
     /// would be done.
     pub effects: Vec<Effect>,
+    /// Whether what was decompressed may hold more than the bytes that it gave, such as names or snapshots.
+    pub(crate) input_has_more: bool,
 }
 
 /// What unpacking does at a path in its destination.

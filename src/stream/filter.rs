@@ -100,6 +100,7 @@ pub fn decompress_all(
                 let file = spool(&mut input, Lookahead::copy_archive)?;
                 let raw = RawArchive::from_file(file, rest.resources)?;
                 admit(raw.encryption().is_some())?;
+                total.input_has_more = true;
                 write_whole(&raw.open(&rest)?, output, control)?
             }
             Err(Fault::NotAnArchive) if !is_first => {
@@ -126,7 +127,8 @@ pub fn decompress_all(
     }
 }
 
-fn write_whole(
+/// Writes the bytes of an `archive` whose only entry is a file, and a tar stream of any other.
+pub fn write_whole(
     archive: &Archive,
     output: &mut (dyn Write + Send),
     control: &Control,

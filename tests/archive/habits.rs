@@ -68,7 +68,7 @@ fn the_words_of_other_archivers_get_the_command_that_was_meant() {
         ("a a.holz dir", "pack dir -o a.holz"),
         ("x a.holz", "unpack a.holz"),
         ("-xzf a.holz -C out", "unpack a.holz -C out"),
-        ("-d a.holz", "unpack a.holz"),
+        ("-d a.holz -o out", "unpack a.holz -C out"),
         ("tvf a.holz", "list a.holz"),
         ("a.holz", "unpack a.holz"),
         ("dir", "pack dir"),

@@ -137,7 +137,7 @@ fn what_cannot_be_done_is_refused_in_words() {
         (2, "holzar -d <a >>a", "both an input and the output"),
         (2, "holzar -9 t", "`holzar pack -9 t`"),
         (2, "holzar -9 pack t", "`holzar pack -9 t`"),
-        (2, "holzar -dc a", "`holzar unpack a`"),
+        (2, "holzar -d a -C out", "`holzar unpack a -C out`"),
         (2, "holzar -T2 list a", "options are for the filter"),
     ] {
         s.exits(code, script).says(words);

@@ -1,6 +1,8 @@
 //! The filter, and the library's readers and writers.
 
 mod builder;
+#[cfg(unix)]
+mod files;
 mod filter;
 mod in_place;
 mod max;
