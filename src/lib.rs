@@ -12,6 +12,7 @@
 //! | compress as you write, and decompress as you read | [`Encoder`] and [`Decoder`] |
 //! | compress and decompress from a reader to a writer | [`compress_stream`] and [`decompress_stream`] |
 //! | put `FILE.holz` in the place of a file, and the reverse | [`compress_in_place`] and [`decompress_in_place`] |
+//! | write a tar or zip file for other programs | [`Archive::write_tar`] and [`Archive::write_zip`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
 //! | repair an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |

@@ -214,7 +214,7 @@ pub fn for_foreign_archive(path: &Path) -> Option<String> {
 /// What to say if the archive to be written at `path` has the name of another format.
 pub fn for_foreign_name(path: &Path) -> Option<String> {
     let maker = match path.extension()?.to_ascii_lowercase().to_str()? {
-        "zip" => "`zip -r` makes a zip file",
+        "zip" => "`holzar unpack --to-zip` makes a zip file of it",
         "7z" => "`7z a` makes a 7z file",
         "tar" | "tgz" | "gz" | "bz2" | "xz" | "zst" => {
             "`holzar unpack --to-tar` makes a tar file of it"

@@ -242,6 +242,14 @@ pub fn without_group_rights(mode: u16) -> u16 {
     mode & (!0o070 | (mode & 7) << 3)
 }
 
+/// The mode that gives nobody more rights than `entry` does, where its ACL is left out.
+pub fn mode_without_acl(entry: &Entry) -> u16 {
+    let acl = entry.xattrs().find(|(name, _)| *name == sys::ACCESS_ACL);
+    acl.map_or(entry.access.mode, |(_, acl)| {
+        without_acl(entry.access.mode, acl)
+    })
+}
+
 /// The mode that gives no more than `mode` did with `acl`. Under an ACL the group's bits are a mask,
 /// and may be more than the file's own group had.
 fn without_acl(mode: u16, acl: &[u8]) -> u16 {

@@ -14,6 +14,7 @@ mod test;
 mod test_history;
 mod test_stored;
 mod to_tar;
+mod to_zip;
 mod unpack;
 
 pub use self::against::{CompareOptions, Comparison};

@@ -11,7 +11,7 @@ use crate::format::entry::{Entry, Kind};
 use crate::fs::audience::Audience;
 use crate::job::Control;
 use crate::storage::Output;
-use crate::storage::output::failed_write;
+use crate::storage::output::{Prepared, failed_write};
 use crate::storage::replaced::Replaced;
 
 impl Archive {
@@ -37,13 +37,7 @@ impl Archive {
             .collect();
         let mut sequence = Sequence::new(self, &files, u64::MAX, control)?;
         let mut damaged = vec![false; targets.len()];
-        let output = output.prepare(options.overwrite == Overwrite::Always)?;
-        let old = Replaced::hold(output.predecessor.as_deref())?;
-        old.check_secrecy(|| false)?;
-        let output = output.only_for(match self.frames.is_secret() {
-            true => Audience::OWNER,
-            false => self.audience,
-        });
+        let (output, _lock) = self.prepare_export(output, options)?;
         output.write(control, |out| {
             let mut out = Records::new(out);
             for (index, target) in targets.iter().enumerate() {
@@ -78,5 +72,21 @@ impl Archive {
         let count = damaged.iter().filter(|&&is_damaged| is_damaged).count();
         self.tell_of_repairs(control);
         Summary::close(whole.map(|(target, _)| target.entry), count as u64, control)
+    }
+
+    /// Checks the `output` for a copy of the entries in the clear, and locks the file that it replaces.
+    pub(super) fn prepare_export<'a>(
+        &self,
+        output: Output<'a>,
+        options: &UnpackOptions,
+    ) -> Result<(Prepared<'a>, Replaced)> {
+        let output = output.prepare(options.overwrite == Overwrite::Always)?;
+        let old = Replaced::hold(output.predecessor.as_deref())?;
+        old.check_secrecy(|| false)?;
+        let output = output.only_for(match self.frames.is_secret() {
+            true => Audience::OWNER,
+            false => self.audience,
+        });
+        Ok((output, old))
     }
 }

@@ -109,7 +109,7 @@ fn options_and_commands_of_other_tools_get_hints() {
         assert!(!ran.says(hint).err.contains("secret"), "{}", ran.err);
     }
     s.sh("holzar pack t -0 -o x.zip")
-        .says("`zip -r` makes a zip file");
+        .says("--to-zip` makes a zip file");
 }
 
 #[test]
