@@ -111,11 +111,13 @@ impl Args {
         }
         let (first, second) = (self.archive.file()?, open_archive(with)?);
         let mut options = self.archive.options_for(self.old.clone(), Prompting::Any)?;
-        let old = Archive::from_file(first, &options).map_err(|it| self.archive.failure(it))?;
+        let old = first
+            .open(&options)
+            .map_err(|it| self.archive.failure(it))?;
         options.snapshot.clone_from(&self.new);
         let name = name_of(with, "standard input");
         let failed = |error| Failure::during(format_args!("read {name}"), error).reading(with);
-        Ok([old, Archive::from_file(second, &options).map_err(failed)?])
+        Ok([old, second.open(&options).map_err(failed)?])
     }
 }
 

@@ -85,7 +85,7 @@ impl ProgressArgs {
     }
 }
 
-/// Runs `work` and shows it. A cancelled job is not waited for, since it has left nothing behind.
+/// Runs `work` and shows it. A cancelled job is waited for only if it has things to remove on another machine.
 pub fn watch<T: Send + 'static>(
     verb: Verb,
     subject: &str,

@@ -107,7 +107,10 @@ fn unmount(mount: &Mount) {
 
 fn options(args: &Args) -> MountOptions {
     let archive = Some(&args.archive.archive).filter(|path| !is_dash(path));
-    let archive = archive.and_then(|path| path::absolute(path).ok());
+    let archive = archive.and_then(|path| match holzar::Location::is_url(path) {
+        true => Some(path.clone()),
+        false => path::absolute(path).ok(),
+    });
     let mut options = MountOptions::default();
     options.name = archive.map(|path| shown(&path).into_owned());
     options.allow_other = args.allow_other;

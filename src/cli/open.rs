@@ -1,7 +1,6 @@
 //! The arguments that several commands share.
 
 use std::ffi::OsString;
-use std::fs::File;
 use std::num::NonZeroUsize;
 use std::ops::Deref;
 use std::path::PathBuf;
@@ -13,7 +12,7 @@ use holzar::{
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::list_file::{self, Subject};
-use super::paths::{name_of, open_archive};
+use super::paths::{Stored, name_of, open_archive};
 use super::streams::say;
 use crate::console::units::parse_size;
 
@@ -39,7 +38,7 @@ impl ResourceArgs {
 /// The arguments that name and open an archive, for a command that is about all its snapshots.
 #[derive(Debug, Clone, clap::Args)]
 pub struct WholeArchiveArgs {
-    /// The archive, or - for standard input
+    /// The archive: a path, a URL, or - for standard input
     #[arg(value_name = "ARCHIVE")]
     pub archive: PathBuf,
     /// Refuse to decode more than SIZE of files
@@ -79,7 +78,7 @@ impl ArchiveArgs {
     /// Opens the archive's file, and gives a function that reads its catalog, to run on a job's thread.
     pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
         let (file, options) = (self.file()?, self.options(Prompting::Any)?);
-        Ok(move || Archive::from_file(file, &options))
+        Ok(move || file.open(&options))
     }
 
     /// The options to open the snapshot with. Reads the files of keys, and runs the passphrase command.
@@ -96,12 +95,13 @@ impl WholeArchiveArgs {
 
     pub fn open_at(&self, snapshot: Option<SnapshotName>) -> Result<Archive, Failure> {
         let (file, options) = (self.file()?, self.options_for(snapshot, Prompting::Any)?);
-        Archive::from_file(file, &options).map_err(|error| self.failure(error))
+        file.open(&options).map_err(|error| self.failure(error))
     }
 
     /// Finds the archive's frames, for which no key is needed.
     pub fn open_raw(&self) -> Result<RawArchive, Failure> {
-        RawArchive::from_file(self.file()?, self.resources.resources())
+        self.file()?
+            .open_raw(self.resources.resources())
             .map_err(|error| self.failure(error))
     }
 
@@ -115,7 +115,7 @@ impl WholeArchiveArgs {
         self.failure_to("read", error).reading(&self.archive)
     }
 
-    pub fn file(&self) -> Result<File, Failure> {
+    pub fn file(&self) -> Result<Stored, Failure> {
         open_archive(&self.archive)
     }
 

@@ -50,7 +50,7 @@ fn hide_unless_common(arg: clap::Arg) -> clap::Arg {
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES, mut_args = hide_unless_common)]
 pub struct Args {
-    /// The archive, or - for standard output [default: the input's name with .holz]
+    /// The archive, its URL, or - for standard output [default: the input's name with .holz]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Replace the archive if it exists

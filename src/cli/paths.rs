@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::{self, IsTerminal};
 use std::path::Path;
 
-use holzar::Output;
+use holzar::{Archive, Control, Location, Output, RawArchive, ReadOptions, Resources};
 
 use super::exit::Failure;
 use super::streams;
@@ -39,13 +39,51 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
         .map_err(|error| unreadable(path, &error))
 }
 
+/// The place that `path` names, which may be a URL.
+pub fn locate(path: &Path) -> Result<Location, Failure> {
+    Location::parse(path)
+        .map_err(|error| Failure::during(format_args!("use {}", shown(path)), error))
+}
+
+/// An archive that is yet to be read.
+pub enum Stored {
+    File(File),
+    /// One at a URL, or in a folder.
+    At(Location),
+}
+
+impl Stored {
+    /// Has the job of `control` show what is fetched.
+    pub fn reporting_to(self, control: &Control) -> Self {
+        if let Self::At(location) = &self {
+            location.report_to(control);
+        }
+        self
+    }
+
+    /// Finds the archive's frames, for which no key is needed.
+    pub fn open_raw(self, resources: Resources) -> holzar::Result<RawArchive> {
+        match self {
+            Self::File(file) => RawArchive::from_file(file, resources),
+            Self::At(location) => RawArchive::open_at(&location, resources),
+        }
+    }
+
+    pub fn open(self, options: &ReadOptions) -> holzar::Result<Archive> {
+        self.open_raw(options.resources)?.open(options)
+    }
+}
+
 /// The archive at `path`, unless that is a terminal.
-pub fn open_archive(path: &Path) -> Result<File, Failure> {
-    let file = open_input(path)?;
+pub fn open_archive(path: &Path) -> Result<Stored, Failure> {
+    if Location::is_url(path) || !is_dash(path) && path.is_dir() {
+        return locate(path).map(Stored::At);
+    }
+    let file = open_input(path).map_err(|failure| failure.reading(path))?;
     if file.is_terminal() {
         return Err(Failure::usage("an archive cannot be read from a terminal"));
     }
-    Ok(file)
+    Ok(Stored::File(file))
 }
 
 pub fn unreadable(path: &Path, error: &io::Error) -> Failure {
@@ -65,7 +103,8 @@ pub fn check_apart(path: &Path, inputs: &[&Path]) -> Result<(), Failure> {
     };
     let written = regular_file(path, Stream::Output);
     let is_written = |input: &&Path| written == regular_file(input, Stream::Input);
-    if written.is_some() && inputs.iter().any(is_written) {
+    let is_read = Location::is_url(path) && inputs.contains(&path);
+    if is_read || written.is_some() && inputs.iter().any(is_written) {
         return Err(Failure::usage(format!(
             "{} is both an input and the output",
             name_of(path, "standard output")
@@ -83,6 +122,7 @@ pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure>
                 .hint("redirect standard output, or name a file"))
         }
         true => Ok(streams::stdout().map(|_| Output::Stdout)?),
+        false if Location::is_url(path) => locate(path).map(Output::At),
         false => Ok(Output::File(path.to_owned())),
     }
 }

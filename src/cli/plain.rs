@@ -8,7 +8,7 @@ use holzar::{Progress, Stage};
 
 use super::streams::{say, tell};
 use crate::console::job::{Running, Verb};
-use crate::console::units::{counted, size};
+use crate::console::units::{counted, size, traffic_in_words};
 use crate::program::{foreground_width, is_asking};
 
 const TICK: Duration = Duration::from_millis(100);
@@ -75,7 +75,7 @@ fn line(verb: Verb, progress: &Progress) -> String {
     };
     let speed = size((progress.bytes as f64 / progress.elapsed.as_secs_f64()) as u64);
     let done = size(progress.bytes);
-    match (progress.fraction, progress.total_bytes) {
+    let line = match (progress.fraction, progress.total_bytes) {
         (Some(fraction), Some(total)) => {
             format!(
                 "{doing}: {:.1}%, {done} of {}, {speed}/s",
@@ -84,5 +84,12 @@ fn line(verb: Verb, progress: &Progress) -> String {
             )
         }
         _ => format!("{doing}: {done}, {speed}/s"),
-    }
+    };
+    let moved = progress
+        .traffic
+        .iter()
+        .flat_map(|traffic| traffic_in_words(traffic, size));
+    moved.fold(line, |line, (value, words)| {
+        format!("{line}, {value}{words}")
+    })
 }

@@ -11,7 +11,7 @@ use super::exit::{Exit, Failure, Outcome};
 use super::job::{Display, ProgressArgs, watch};
 use super::json;
 use super::open::ResourceArgs;
-use super::paths::{self, is_dash, name_of, open_archive};
+use super::paths::{self, Stored, is_dash, name_of, open_archive};
 use super::streams::{self, say};
 use crate::console::job::Verb;
 use crate::console::units::{count, counted, size};
@@ -48,7 +48,7 @@ pub struct ProtectArgs {
 
 #[derive(Debug, clap::Args)]
 struct RewriteArgs {
-    /// The archive, or - for standard input
+    /// The archive: a path, a URL, or - for standard input
     #[arg(value_name = "ARCHIVE")]
     archive: PathBuf,
     /// Write to FILE, or - for standard output, and leave the archive as it is
@@ -162,7 +162,10 @@ impl RewriteArgs {
             ..ProgressArgs::default()
         };
         let subject = self.names().0;
-        let work = move |control: &Control| job(file, output, &options, control);
+        let work = move |control: &Control| match file {
+            Stored::File(file) => job(file, output, &options, control),
+            Stored::At(location) => job(location.download(control)?, output, &options, control),
+        };
         watch(verb, &subject, &progress, work)
             .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
     }

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::ArgGroup;
-use holzar::{CompareOptions, Comparison, RawArchive, Summary};
+use holzar::{CompareOptions, Comparison, Summary};
 use serde_json::{Value, json};
 
 use super::exit::{Exit, Failure, Outcome};
@@ -71,7 +71,7 @@ pub fn run(args: Args) -> Outcome {
     let (subject, file) = (args.archive.subject(), args.archive.file()?);
     let reading = args.archive.options(Prompting::Any)?;
     let tested = watch(Verb::Test, &subject, &args.progress, move |control| {
-        let raw = RawArchive::from_file(file, reading.resources)?;
+        let raw = file.reporting_to(control).open_raw(reading.resources)?;
         if args.no_key && raw.encryption().is_some() {
             let (bytes, losses) = (raw.size(), raw.test(control)?);
             return Ok(Tested::Stored { bytes, losses });

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use holzar::{Snapshot, escape};
+use holzar::{Location, Snapshot, Traffic, escape};
 
 /// Reads a SIZE such as `4096`, `512K`, `1.5M` or `2GiB`. Units are powers of 1024.
 pub fn parse_size(text: &str) -> Result<u64, String> {
@@ -56,9 +56,31 @@ pub fn counted(number: u64, thing: &str) -> String {
     format!("{} {thing}{plural}", count(number))
 }
 
-/// A path made safe to show.
+/// A path, or a URL without its secrets, made safe to show.
 pub fn shown(path: &Path) -> Cow<'_, str> {
-    escape(path.as_os_str().as_encoded_bytes())
+    match Location::is_url(path) {
+        true => Location::describe(path).into(),
+        false => escape(path.as_os_str().as_encoded_bytes()),
+    }
+}
+
+/// Those figures of `traffic` that are not 0, each with the words that follow it. `amount` formats bytes.
+pub fn traffic_in_words(
+    traffic: &Traffic,
+    amount: fn(u64) -> String,
+) -> Vec<(String, &'static str)> {
+    let retries = if traffic.retries == 1 {
+        " retry"
+    } else {
+        " retries"
+    };
+    let figures = [
+        (traffic.retries, count as fn(u64) -> String, retries),
+        (traffic.sent, amount, " sent"),
+        (traffic.fetched, amount, " fetched"),
+    ];
+    let known = figures.into_iter().filter(|&(number, ..)| number > 0);
+    Vec::from_iter(known.map(|(number, show, words)| (show(number), words)))
 }
 
 /// A snapshot's number and label as people read them, such as `snapshot 7 (v1.1)`.

@@ -38,6 +38,9 @@ pub struct FrameDecoder {
     next: Option<Result<Loaded, Fault>>,
     /// The parts of the frame that start before this many decoded bytes are loaded ahead.
     ahead: usize,
+    /// How many decoded bytes will be asked for, and how many of the payload were announced for those.
+    wanted: usize,
+    announced: u64,
     read: u64,
     decoded: usize,
 }
@@ -58,6 +61,8 @@ impl FrameDecoder {
             current: None,
             next: None,
             ahead: 0,
+            wanted: 0,
+            announced: 0,
             read: 0,
             decoded: 0,
         }
@@ -66,6 +71,31 @@ impl FrameDecoder {
     /// Says that the first `len` bytes will be asked for, and that other cores may work ahead on them.
     pub fn read_ahead(&mut self, len: usize) {
         self.ahead = len.min(self.frame.head.len as usize);
+    }
+
+    /// Tells the source that the code of the first `len` bytes will be read. Where that ends is a guess.
+    pub fn will_decode(&mut self, len: usize) {
+        if len > self.wanted {
+            // Whoever reads on is likely to go much further.
+            self.wanted = len.max(4 * self.decoded);
+            self.announce(0, 1.1);
+        }
+    }
+
+    /// Announces the payload up to `least`, and as far as the wanted bytes should need, times a `margin`.
+    fn announce(&mut self, least: u64, margin: f64) {
+        let Frame { head, method, .. } = self.frame;
+        let (len, payload_len) = (head.len as usize, u64::from(head.payload_len));
+        let end = self.wanted.saturating_add(method.longest_stretch(len));
+        let so_far = self.read as f64 / self.decoded.max(1) as f64;
+        let of_rest = (payload_len - self.read) as f64 / (len - self.decoded).max(1) as f64;
+        let further = end.saturating_sub(self.decoded) as f64 * so_far.max(of_rest) * margin;
+        let guess = self.read.saturating_add(further as u64);
+        let range = self.announced..guess.max(least).min(payload_len);
+        if !range.is_empty() {
+            self.announced = range.end;
+            self.payload.will_read(&[range]);
+        }
     }
 
     /// How many decoded bytes have been given out.
@@ -84,6 +114,7 @@ impl FrameDecoder {
         len: usize,
         mut take: impl FnMut(Decoded<'_>) -> Result<(), E>,
     ) -> Result<Result<(), Fault>, E> {
+        self.will_decode(len);
         while self.decoded < len && !self.is_done() {
             let before = self.decoded;
             match self.decode_next() {
@@ -124,6 +155,7 @@ impl FrameDecoder {
 
     /// Checks the checksums of all the frame's compressed bytes, without decoding any.
     pub fn check_stored(mut self) -> Result<(), Fault> {
+        self.will_decode(usize::MAX);
         while !self.is_done() {
             let loaded = self.load()?;
             self.read += (STRETCH_HEAD_LEN + loaded.stored.len()) as u64;
@@ -163,14 +195,14 @@ impl FrameDecoder {
     }
 
     /// Reads and checks the frame's next compressed part, and has it repaired if need be.
-    fn load(&self) -> Result<Loaded, Fault> {
+    fn load(&mut self) -> Result<Loaded, Fault> {
         match self.load_once() {
             Err(fault) if fault.is_damage() && self.payload.repair(self.read)? => self.load_once(),
             loaded => loaded,
         }
     }
 
-    fn load_once(&self) -> Result<Loaded, Fault> {
+    fn load_once(&mut self) -> Result<Loaded, Fault> {
         const WRONG_LENGTH: &str = "a stretch has an impossible length";
         let room = u64::from(self.frame.head.payload_len) - self.read;
         let left = self.frame.head.len as usize - self.decoded;
@@ -189,6 +221,10 @@ impl FrameDecoder {
             && stored_len <= max_stored_len(len);
         require(is_sized && fills_its_room, WRONG_LENGTH)?;
         require(self.read + framed_len <= self.payload.size(), CUT)?;
+        if self.read + framed_len > self.announced {
+            // The guess fell short. The next should be the last.
+            self.announce(self.read + framed_len + STRETCH_HEAD_LEN as u64, 2.0);
+        }
         let mut stored = vec![0; stored_len];
         self.payload
             .read_exact(&mut stored, self.read + STRETCH_HEAD_LEN as u64)?;

@@ -29,7 +29,6 @@ pub trait Source: Send + Sync + RefUnwindSafe {
 
     /// Says that `ranges` will be read soon, in about this order. A source on another machine then
     /// fetches them together and ahead. It never waits or fails. A layer passes it on.
-    #[allow(dead_code)]
     fn will_read(&self, _ranges: &[Range<u64>]) {}
 
     /// Fills `buffer` from `offset` on. A range that passes the end is damage.

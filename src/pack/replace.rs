@@ -10,7 +10,6 @@ use crate::fs::predecessor::Predecessor;
 use crate::job::Control;
 use crate::storage::Output;
 use crate::storage::output::Prepared;
-use crate::storage::replaced::Replaced;
 
 /// Has `pack` write the `output`, if that may replace what is there.
 pub fn guarded(
@@ -20,7 +19,7 @@ pub fn guarded(
     pack: impl FnOnce(Prepared<'_>) -> Result<PackSummary>,
 ) -> Result<PackSummary> {
     let output = output.prepare(options.force)?;
-    let old = Replaced::hold(output.predecessor.as_deref())?;
+    let old = output.hold_predecessor()?;
     old.check_secrecy(|| options.encryption.is_some())?;
     let notice = old.notice_of_records(options.recovery);
     let summary = pack(output)?;

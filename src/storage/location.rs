@@ -2,10 +2,14 @@
 
 use std::ffi::OsStr;
 use std::fmt;
+use std::fs::File;
+use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::objects::{Folder, Storage, Store};
+use super::objects::{Folder, Span, Storage, Store};
+#[cfg(feature = "remote")]
+use super::remote::store_at;
 use crate::error::{Error, Result};
 use crate::format::name::escape;
 use crate::job::{Control, Traffic};
@@ -22,16 +26,40 @@ pub struct Location {
 
 impl Location {
     /// The place that a user means by `name`: a URL if that begins with `http://`, `https://`,
-    /// `s3://` or `sftp://`, else a path. A URL's settings are read from the environment now, and its
-    /// server is not asked until the location is used. URLs need the feature `remote`.
+    /// `s3://` or `sftp://`, else a path. A URL's settings are read from the environment now. For
+    /// `sftp://` that starts `ssh`, which may ask at the terminal. URLs need the feature `remote`.
     pub fn parse(name: impl AsRef<OsStr>) -> Result<Self> {
         let name = name.as_ref();
         if !Self::is_url(name) {
             return Ok(name.into());
         }
-        Err(Error::Invalid(
-            "this build has no feature `remote`, which URLs need".to_owned(),
-        ))
+        let url = name.to_str().ok_or("a URL must be UTF-8".to_owned());
+        let store = url.and_then(|url| store_at(url, Self::describe(name)));
+        let store = store.map_err(Error::Invalid)?;
+        Ok(Self { path: None, store })
+    }
+
+    /// `name` made safe to show. A URL loses its password and its query, and a user's name that may be a token.
+    pub fn describe(name: impl AsRef<OsStr>) -> String {
+        let name = escape(name.as_ref().as_encoded_bytes());
+        let Some((scheme, rest)) = name.split_once("://").filter(|_| Self::is_url(&*name)) else {
+            return name.into_owned();
+        };
+        let is_web = scheme.to_ascii_lowercase().starts_with("http");
+        let authority = rest.split('/').next().unwrap_or_default();
+        let after_colon = authority.rsplit_once(':').map(|(_, port)| port);
+        let mut rest = match authority.rsplit_once('@') {
+            Some((user, _)) if is_web || user.contains(':') => &rest[user.len() + 1..],
+            // A password with a slash in it.
+            None if after_colon.is_some_and(|port| port.parse::<u16>().is_err()) => {
+                rest.split_once('@').map_or(rest, |(_, rest)| rest)
+            }
+            _ => rest,
+        };
+        if is_web {
+            rest = rest.split(['?', '#']).next().unwrap_or_default();
+        }
+        format!("{scheme}://{rest}")
     }
 
     /// Whether [`parse`](Self::parse) takes `name` for a URL.
@@ -76,10 +104,30 @@ impl Location {
         self.path.is_none().then(|| self.store.traffic())
     }
 
+    /// Copies an archive that is a single file into a temporary file without a name, for
+    /// [`repair`](crate::repair) and [`protect`](crate::protect), which read all of it several times.
+    pub fn download(&self, control: &Control) -> Result<File> {
+        self.report_to(control);
+        let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
+        let (mut file, mut kept) = (tempfile::tempfile().map_err(failed)?, Ok(()));
+        let keep = |chunk: &[u8]| {
+            kept = (control.proceed()).and_then(|()| file.write_all(chunk).map_err(failed));
+            kept.is_ok()
+        };
+        let fetched = (self.store).stream("", Span::Range(0..1 << 62), |_| Ok(()), keep);
+        kept.and(fetched.map_err(self.store.failed("read", "")))?;
+        file.rewind().map(|()| file).map_err(failed)
+    }
+
     /// The location's objects. The empty name is the location itself, as a single file.
     pub(crate) fn store(&self) -> &Store {
         &self.store
     }
+}
+
+#[cfg(not(feature = "remote"))]
+fn store_at(_url: &str, _shown: String) -> Result<Store, String> {
+    Err("this build lacks the feature `remote`, which URLs need".to_owned())
 }
 
 impl<P: AsRef<Path>> From<P> for Location {

@@ -1,5 +1,6 @@
 //! The one way to an archive's stored bytes: reading them, writing them, and keeping writers apart.
 
+mod far_output;
 pub mod file;
 mod location;
 mod lock;
@@ -7,6 +8,8 @@ mod locked;
 #[allow(dead_code, unused_imports)]
 pub mod objects;
 pub mod output;
+#[cfg(feature = "remote")]
+mod remote;
 pub mod replaced;
 pub mod retry;
 

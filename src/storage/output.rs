@@ -5,6 +5,8 @@ use std::io::{self, BufWriter, ErrorKind, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use super::far_output::Far;
+use super::location::Location;
 use super::replaced::{Replaced, kept_in_doubt};
 use crate::error::{Error, Result};
 use crate::fs::audience::Audience;
@@ -24,6 +26,8 @@ pub enum Output<'a> {
     Stdout,
     /// Any writer. After a failure it holds a part of the output.
     Writer(&'a mut (dyn Write + Send)),
+    /// A single file at a location, which on another machine too gets its name only once it is complete.
+    At(Location),
 }
 
 /// An output that was checked, and that nothing was written to yet.
@@ -39,6 +43,7 @@ pub(crate) struct Prepared<'a> {
 enum Target<'a> {
     Named(Named),
     Open(File),
+    Far(Far),
     Writer(&'a mut (dyn Write + Send)),
 }
 
@@ -56,6 +61,13 @@ impl<'a> Output<'a> {
         let stdout = stream::stdout_status();
         let path = match self {
             Self::File(path) => path,
+            Self::At(location) => match location.path() {
+                Some(path) => path.to_owned(),
+                None => {
+                    let far = Far::prepare(location.store(), replace)?;
+                    return Ok(Prepared::new(Target::Far(far), None));
+                }
+            },
             Self::Writer(writer) => return Ok(Prepared::new(Target::Writer(writer), None)),
             Self::Stdout => {
                 let file = stream::stdout().map_err(failed_write)?;
@@ -128,11 +140,28 @@ impl<'a> Prepared<'a> {
         }
     }
 
+    /// Whether the output takes the place of a file on another machine.
+    #[allow(dead_code)]
+    pub fn replaces_far_file(&self) -> bool {
+        matches!(&self.target, Target::Far(far) if far.old.is_some())
+    }
+
+    /// Keeps other writers off the file that this output replaces. Fails if that has several snapshots, or may have.
+    pub fn hold_predecessor(&self) -> Result<Replaced> {
+        match &self.target {
+            Target::Far(Far {
+                store,
+                old: Some(old),
+            }) => Replaced::examine(store.shown("").as_ref(), Arc::clone(old), None),
+            _ => Replaced::hold(self.predecessor.as_deref()),
+        }
+    }
+
     /// Keeps other writers off the file that this output replaces, which may be the job's `input`.
     pub fn hold_replaced(&self, input: &File) -> Result<Replaced> {
         let input_status = file::status(input).map_err(Error::io("cannot read the archive"))?;
         if self.identity != Some(input_status.identity) {
-            return Replaced::hold(self.predecessor.as_deref());
+            return self.hold_predecessor();
         }
         let cause = "only a regular file can be replaced by its name: write to another file";
         let path = self.path().ok_or_else(|| Error::Invalid(cause.to_owned()));
@@ -162,6 +191,7 @@ impl<'a> Prepared<'a> {
         };
         match self.target {
             Target::Writer(writer) => buffered(writer),
+            Target::Far(far) => far.write(control, buffered),
             Target::Open(file) => {
                 let value = buffered(&mut Blocking(&file))?;
                 sync_and_close(file).map(|()| value)

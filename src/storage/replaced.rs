@@ -37,13 +37,22 @@ impl Replaced {
         let Some((path, file)) = old.and_then(|old| Some((&old.path, old.file.as_ref()?))) else {
             return Ok(Self::default());
         };
+        let lock = Lock::take_if_possible(file, path)?;
+        let source = (file.try_clone().and_then(Seekable::new)).map_err(kept_in_doubt(path))?;
+        Self::examine(path, Arc::new(Retrying::new(source)), lock)
+    }
+
+    /// The file that has the bytes of `source`, and that messages call `path`. Fails if it has several snapshots, or may have.
+    pub(super) fn examine(
+        path: &Path,
+        source: Arc<dyn Source>,
+        lock: Option<Lock>,
+    ) -> Result<Self> {
         let mut held = Self {
-            path: path.clone(),
-            _lock: Lock::take_if_possible(file, path)?,
+            path: path.to_owned(),
+            _lock: lock,
             ..Self::default()
         };
-        let source = (file.try_clone().and_then(Seekable::new)).map_err(kept_in_doubt(path))?;
-        let source: Arc<dyn Source> = Arc::new(Retrying::new(source));
         let layout = match find_frames(&source) {
             Ok(layout) => layout,
             // Not one frame is left of these.
@@ -54,7 +63,7 @@ impl Replaced {
             Err(fault) => return Err(kept_in_doubt(path)(io::Error::other(from_fault(fault)))),
         };
         if layout.has_later_snapshots() {
-            return Err(Error::HasSnapshots(path.clone()));
+            return Err(Error::HasSnapshots(path.to_owned()));
         }
         if let Some(doubt) = doubt(&layout) {
             return Err(kept_in_doubt(path)(io::Error::other(doubt)));

@@ -138,6 +138,11 @@ impl BlockStore {
         sound.map(|span| u64::from(span.len)).sum::<u64>() == addresses.end - addresses.start
     }
 
+    /// Says that the first `len` bytes of a block will be decoded, so that they can be fetched ahead.
+    pub fn will_decode(&self, block: usize, len: usize) {
+        self.reader.decoder(self.blocks[block]).will_decode(len);
+    }
+
     /// Checks a block's stored bytes without decoding them, and returns any damage.
     pub fn check_stored(&self, block: usize) -> Result<Option<String>> {
         let checked = self.reader.decoder(self.blocks[block]).check_stored();

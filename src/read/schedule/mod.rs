@@ -83,6 +83,7 @@ impl Scheduler {
         let blocks = archive.store.blocks();
         let frames = (demands.iter()).map(|&demand| (&blocks[demand.block], beyond(demand)));
         let (workers, each) = archive.budget.decoders(archive.memory + shared, frames)?;
+        (demands.iter()).for_each(|demand| archive.store.will_decode(demand.block, demand.len));
         Ok((Self::new(workers, control), each))
     }
 

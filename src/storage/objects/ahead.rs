@@ -15,13 +15,13 @@ use super::store::{Part, Stamp, Store, changed};
 use crate::machine::lock;
 
 /// The most bytes in a run. More makes fewer requests, and takes more memory for each reading thread.
-const LONGEST_RUN: u64 = 8 << 20;
+const LONGEST_RUN: u64 = 16 << 20;
 /// The length of a run for a read that continues no other.
 const SHORTEST_RUN: u64 = 32 << 10;
 /// Ranges this close are joined: a request's delay would cost more than the bytes between them.
 const GAP: u64 = 128 << 10;
 /// Announced runs wait while so many bytes are unread, or so many requests are in flight.
-const MOST_UNREAD: u64 = 4 * LONGEST_RUN;
+const MOST_UNREAD: u64 = 3 * LONGEST_RUN;
 const MOST_IN_FLIGHT: usize = 6;
 /// How many runs are kept, however short they are. Each read looks through all.
 const MOST_RUNS: usize = 512;
@@ -78,9 +78,29 @@ struct Buffer {
 struct Run {
     wanted: Wanted,
     buffer: Arc<Buffer>,
-    is_read: bool,
+    /// How many bytes readers have taken.
+    served: u64,
     /// Whether the run's length is a guess, since nobody announced it.
     is_guess: bool,
+}
+
+/// How far readers have come with a run. Each stage has its own bound on memory.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    Unread,
+    Begun,
+    /// All was read, or all but a little, such as the heads of frames.
+    Spent,
+}
+
+impl Run {
+    fn stage(&self) -> Stage {
+        match self.served {
+            0 => Stage::Unread,
+            served if served < self.wanted.len() / 32 * 31 => Stage::Begun,
+            _ => Stage::Spent,
+        }
+    }
 }
 
 #[derive(Default)]
@@ -92,8 +112,8 @@ struct State {
 }
 
 impl State {
-    fn held(&self, is_read: bool) -> u64 {
-        let runs = self.runs.iter().filter(|run| run.is_read == is_read);
+    fn held(&self, stage: Stage) -> u64 {
+        let runs = self.runs.iter().filter(|run| run.stage() == stage);
         runs.map(|run| run.wanted.len()).sum()
     }
 
@@ -144,7 +164,7 @@ impl State {
 pub struct ReadAhead {
     store: Store,
     state: Mutex<State>,
-    /// How many bytes are kept of runs that were read from: one for each thread that may be at it, and two more.
+    /// How many bytes are kept of runs that are begun: one for each thread that may be at it, and one more.
     most_kept: u64,
 }
 
@@ -154,7 +174,7 @@ impl ReadAhead {
         Arc::new(Self {
             store,
             state: Mutex::default(),
-            most_kept: (threads + 2) * LONGEST_RUN,
+            most_kept: (threads + 1) * LONGEST_RUN,
         })
     }
 
@@ -166,7 +186,7 @@ impl ReadAhead {
         lock(&self.state).runs.push(Run {
             wanted: Wanted { object, range },
             buffer,
-            is_read: true,
+            served: 1,
             is_guess: false,
         });
     }
@@ -194,8 +214,8 @@ impl ReadAhead {
     fn start_planned(self: &Arc<Self>, state: &mut State) {
         while state.in_flight < MOST_IN_FLIGHT
             && let Some(len) = state.planned.front().map(Wanted::len)
-            && state.held(false) + len <= MOST_UNREAD
-            && state.runs.iter().filter(|run| !run.is_read).count() < MOST_RUNS / 2
+            && state.held(Stage::Unread) + len <= MOST_UNREAD
+            && state.runs.iter().filter(|run| run.served == 0).count() < MOST_RUNS / 2
             && let Some(wanted) = state.planned.pop_front()
         {
             self.start(state, wanted, false);
@@ -204,12 +224,13 @@ impl ReadAhead {
 
     /// Sends the request for a run, which becomes the last of all.
     fn start(self: &Arc<Self>, state: &mut State, wanted: Wanted, is_guess: bool) {
-        for (is_read, most) in [
-            (true, self.most_kept),
-            (false, self.most_kept + MOST_UNREAD),
+        for (stage, most) in [
+            (Stage::Spent, 2 * LONGEST_RUN),
+            (Stage::Begun, self.most_kept),
+            (Stage::Unread, self.most_kept + MOST_UNREAD),
         ] {
-            while (state.held(is_read) > most || state.runs.len() >= MOST_RUNS)
-                && let Some(oldest) = state.runs.iter().position(|run| run.is_read == is_read)
+            while (state.held(stage) > most || state.runs.len() >= MOST_RUNS)
+                && let Some(oldest) = state.runs.iter().position(|run| run.stage() == stage)
             {
                 state.runs.remove(oldest);
             }
@@ -228,7 +249,7 @@ impl ReadAhead {
         state.runs.push(Run {
             wanted,
             buffer,
-            is_read: false,
+            served: 0,
             is_guess,
         });
     }
@@ -259,7 +280,8 @@ impl ReadAhead {
             state.runs.len() - 1
         });
         let mut run = state.runs.remove(index);
-        let is_first_read = !std::mem::replace(&mut run.is_read, true);
+        let is_first_read = run.served == 0;
+        run.served += len.min(run.wanted.range.end - offset);
         let (range, buffer) = (run.wanted.range.clone(), Arc::clone(&run.buffer));
         let is_long_guess = run.is_guess && run.wanted.len() == LONGEST_RUN;
         state.runs.push(run);

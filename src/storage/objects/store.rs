@@ -124,13 +124,7 @@ impl Store {
             patience = patience.min(patience::AT_FIRST);
         }
         let Some(pause) = failures.next_pause(patience) else {
-            return Err(match failures.count() {
-                1 => error,
-                count => {
-                    let cause = format!("{} (tried {count} times)", cause(&error));
-                    io::Error::new(error.kind(), cause)
-                }
-            });
+            return Err(self.given_up(error, failures));
         };
         let until = Instant::now() + pause;
         while !self.is_cancelled() {
@@ -140,7 +134,21 @@ impl Store {
             };
             std::thread::sleep(left.min(Duration::from_millis(50)));
         }
-        Err(error)
+        Err(self.given_up(error, failures))
+    }
+
+    /// The last `error` of a call. Its kind must not read as the end of a file or of a pipe, or ask for yet another try.
+    fn given_up(&self, error: io::Error, failures: &Failures) -> io::Error {
+        use ErrorKind::*;
+        let kind = match error.kind() {
+            _ if self.is_local() => return error,
+            UnexpectedEof | BrokenPipe | Interrupted | WouldBlock => ConnectionAborted,
+            kind => kind,
+        };
+        match failures.count() {
+            1 => io::Error::new(kind, error),
+            count => io::Error::new(kind, format!("{} (tried {count} times)", cause(&error))),
+        }
     }
 
     fn attempt<T>(&self, sent: usize, call: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
@@ -169,7 +177,7 @@ impl Store {
 
     /// Hands the bytes of `span` to `take` as they arrive, until that gives `false`. `accept` sees
     /// the object's stamp first. A cut is resumed, and then the object must not have changed.
-    pub(super) fn stream(
+    pub fn stream(
         &self,
         name: &str,
         mut span: Span,

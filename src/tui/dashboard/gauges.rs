@@ -9,7 +9,7 @@ use ratatui::text::Span;
 
 use super::state::{Dashboard, Pane};
 use crate::console::job::Verb;
-use crate::console::units::{count, counted, size};
+use crate::console::units::{count, counted, size, traffic_in_words};
 use crate::tui::widgets::chrome::{self, as_many_as_fit, figure};
 use crate::tui::widgets::{Canvas, split_left, split_top, text, theme};
 
@@ -65,7 +65,7 @@ fn sweep(gauge: Rect, elapsed: Duration) -> Rect {
     split_left(rest, len).0
 }
 
-/// Bytes, files, speed, time left and the archive's size, as far as they are known.
+/// Bytes, files, traffic, speed, time left and the archive's size, as far as they are known.
 fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
     let (progress, done) = (&dashboard.progress, dashboard.is_done());
     let amount = if wide { size } else { text::short_size };
@@ -83,6 +83,8 @@ fn key_figures(dashboard: &Dashboard, wide: bool) -> Vec<Vec<Span<'static>>> {
         share(progress.bytes, progress.total_bytes, amount, ""),
         share(progress.files, progress.total_files, count, files),
     ];
+    let moved = (progress.traffic.iter()).flat_map(|traffic| traffic_in_words(traffic, amount));
+    figures.extend(moved.map(|(value, words)| figure(value, words)));
     let speed = match done {
         true => Some(progress.bytes as f64 / progress.elapsed.as_secs_f64().max(1e-3)),
         false => dashboard.speed.current(),
