@@ -3,10 +3,9 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use crate::error::{Result, check_count, damage_in};
-
+use crate::error::{Result, check_count, damage_in, from_fault};
 use crate::format::entry::{Body, Entry, Extent};
-
+use crate::format::index::with_slices;
 use crate::format::layout::Layout;
 use crate::format::limits;
 use crate::format::name::tree_order;
@@ -34,6 +33,7 @@ impl Catalog {
     pub fn read(frames: &FrameReader, layout: &Layout, budget: Budget) -> Result<Self> {
         let (mut catalog, mut damage, mut is_in_place) = (Self::default(), Vec::new(), true);
         let mut allowance = budget.allowance(0);
+        let frames = with_slices(frames, layout).map_err(from_fault)?;
         for (number, slice) in (1..).zip(&layout.slices) {
             budget.admit(catalog.memory, [slice])?;
             is_in_place &= slice.head.start == catalog.entries.len() as u64;

@@ -2,9 +2,11 @@
 
 use std::fs::File;
 use std::path::Path;
+use std::sync::Arc;
 
 use super::{Archive, RawArchive, ReadOptions};
 use crate::error::Result;
+use crate::format::source::Source;
 use crate::fs::audience::Audience;
 use crate::job::resources::{Budget, Resources};
 use crate::storage::objects::Objects;
@@ -12,6 +14,23 @@ use crate::storage::{FileSource, Location};
 
 /// How often the frames are looked for anew, if a writer has changed the file meanwhile.
 const RETRIES: usize = 4;
+
+/// What is at a location.
+enum Found {
+    Frames(Box<RawArchive>),
+    /// A single file on another machine, whose frames are not looked for yet.
+    Far(Arc<dyn Source>),
+}
+
+fn find_at(location: &Location, resources: Resources) -> Result<Found> {
+    if let Some(path) = location.path() {
+        let raw = RawArchive::from_file(crate::storage::open(path)?, resources)?;
+        return Ok(Found::Frames(Box::new(raw)));
+    }
+    let store = location.store();
+    let source = Objects::new(store).open("");
+    Ok(Found::Far(source.map_err(store.failed("read", ""))?))
+}
 
 impl Archive {
     /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
@@ -23,7 +42,10 @@ impl Archive {
 
     /// Opens the archive at `location`. Of one on another machine, only what is needed is fetched.
     pub fn open_at(location: &Location, options: &ReadOptions) -> Result<Self> {
-        RawArchive::open_at(location, options.resources)?.open(options)
+        match find_at(location, options.resources)? {
+            Found::Frames(raw) => raw.open(options),
+            Found::Far(source) => Self::by_index(source, options),
+        }
     }
 
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
@@ -35,12 +57,10 @@ impl Archive {
 impl RawArchive {
     /// The archive at `location`. Frames that are out of place are repaired in memory, within the `resources`.
     pub fn open_at(location: &Location, resources: Resources) -> Result<Self> {
-        if let Some(path) = location.path() {
-            return Self::from_file(crate::storage::open(path)?, resources);
+        match find_at(location, resources)? {
+            Found::Frames(raw) => Ok(*raw),
+            Found::Far(source) => Self::from_source(source, resources),
         }
-        let store = location.store();
-        let source = Objects::new(store).open("");
-        Self::from_source(source.map_err(store.failed("read", ""))?, resources)
     }
 
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.

@@ -5,6 +5,7 @@ mod file;
 mod find;
 #[cfg(not(target_family = "wasm"))]
 mod from_file;
+mod indexed;
 mod info;
 mod open;
 mod opened;

@@ -84,6 +84,7 @@ impl Archive {
             history: Arc::clone(&self.history),
             store: self.store.with_limits(self.store.limits()),
             repairs: Arc::clone(&self.repairs),
+            unindexed: self.unindexed.clone(),
             entries: Vec::new(),
             warnings: Vec::new(),
             ..*self
@@ -162,7 +163,7 @@ impl RawArchive {
         })
     }
 
-    fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+    pub(super) fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
         let (mut frames, mut layout) = (self.frames, self.layout);
         let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
         unlocked.map_err(from_fault)?;
@@ -184,6 +185,7 @@ impl RawArchive {
             max_output: options.max_output,
             identity: None,
             audience: Audience::ALL,
+            unindexed: None,
         };
         archive.show(options.snapshot.as_ref())?;
         archive.budget =

@@ -1,5 +1,7 @@
 //! An open archive.
 
+use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use super::repairs;
@@ -10,9 +12,11 @@ use crate::format::entry::Entry;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
+use crate::format::source::Source;
 use crate::fs::Identity;
 use crate::fs::audience::Audience;
-use crate::job::resources::Budget;
+use crate::job::resources::{Budget, Resources};
+use crate::keys::KnownKey;
 use crate::warning::Warning;
 
 /// An open archive, with the catalog of one snapshot read. No block is decoded until it is needed.
@@ -63,6 +67,23 @@ pub struct Archive {
     pub(crate) identity: Option<Identity>,
     /// Who may read the archive's own file.
     pub(crate) audience: Audience,
+    /// The way back to the frames themselves, if the archive was opened by its index.
+    pub(super) unindexed: Option<Arc<Unindexed>>,
+}
+
+/// What it takes to open an archive anew, without its index.
+pub(super) struct Unindexed {
+    pub source: Arc<dyn Source>,
+    /// What that will read, if the index is true.
+    pub places: Vec<Range<u64>>,
+    pub resources: Resources,
+    pub key: Option<KnownKey>,
+}
+
+impl fmt::Debug for Unindexed {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Unindexed").finish_non_exhaustive()
+    }
 }
 
 impl Archive {

@@ -54,6 +54,7 @@ impl Snapshot {
 impl Archive {
     /// All the archive's snapshots, the oldest first. What [`pack`](crate::pack) makes has one.
     pub fn snapshots(&self) -> Result<Vec<Snapshot>> {
+        self.history.will_read_coverages();
         (0..self.history.snapshots.len())
             .map(|index| self.describe(index))
             .collect()

@@ -7,6 +7,7 @@ use super::catalog::Catalog;
 use crate::error::{Error, Result, check_count, damage_in};
 use crate::format::entry::Entry;
 use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
+use crate::format::index::slice_places;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::apply::Difference;
@@ -153,8 +154,9 @@ impl History {
 
     /// The catalog of the snapshot at `index`. Its warnings are about that catalog alone.
     pub fn catalog(&self, index: usize, budget: Budget) -> Result<Catalog> {
-        let mut catalog = None;
-        for index in self.chain(index).into_iter().rev() {
+        let (mut catalog, chain) = (None, self.chain(index));
+        self.will_read_catalogs(chain.iter().rev());
+        for index in chain.into_iter().rev() {
             catalog = Some(self.build(index, catalog, budget)?);
         }
         Ok(catalog.unwrap_or_default())
@@ -169,6 +171,8 @@ impl History {
         mut take: impl FnMut(usize, &Catalog) -> Result<()>,
     ) -> Result<()> {
         let mut last: Option<(usize, Catalog)> = None;
+        let indexes = Vec::from_iter(indexes);
+        self.will_read_catalogs(indexes.iter());
         for index in indexes {
             let mut chain = self.chain(index);
             let place = last.as_ref().and_then(|&(last, ref catalog)| {
@@ -181,12 +185,33 @@ impl History {
             });
             let mut catalog = place.and(last.take()).map(|(_, catalog)| catalog);
             chain.truncate(place.unwrap_or(usize::MAX));
+            self.will_read_catalogs(chain.iter().rev());
             for link in chain.into_iter().rev() {
                 catalog = Some(self.build(link, catalog, budget)?);
             }
             take(index, &last.insert((index, catalog.unwrap_or_default())).1)?;
         }
         Ok(())
+    }
+
+    /// Says that the catalog frames of the snapshots at `indexes` will be read.
+    fn will_read_catalogs<'a>(&self, indexes: impl Iterator<Item = &'a usize>) {
+        let mut places = Vec::new();
+        for snapshot in indexes.map(|&index| &self.snapshots[index]) {
+            if snapshot.key == FIRST {
+                places.extend(slice_places(&self.frames, &self.layout));
+            }
+            let place = |frame: &Frame| self.frames.place_of(frame.offset, frame.head);
+            places.extend(snapshot.catalog.iter().map(place));
+        }
+        self.frames.will_read(&places);
+    }
+
+    /// Says that the [coverage](Self::coverage) of every snapshot will be read.
+    pub fn will_read_coverages(&self) {
+        let coverages = self.snapshots.iter().filter_map(|it| it.coverage);
+        let places = coverages.map(|(offset, head)| self.frames.place_of(offset, head));
+        self.frames.will_read(&Vec::from_iter(places));
     }
 
     /// The catalog of the snapshot at `index`, given that of its `base` if that is there.

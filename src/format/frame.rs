@@ -37,6 +37,9 @@ pub mod kind {
     pub const STAMPS: u8 = 142;
     pub const COVERAGE: u8 = 144;
     pub const EARLY_SLICE: u8 = 143;
+    pub const INDEX: u8 = 145;
+    /// The kind of frame that holds a copy of the first snapshot's slices.
+    pub const SLICES: u8 = 146;
 
     /// Whether a frame of this `kind` makes the archive up to it complete.
     pub fn closes(kind: u8) -> bool {

@@ -1,7 +1,6 @@
 //! Finds an archive's frames.
 //!
-//! Each head gives its frame's length, so the reader hops from head to head. Listing has to visit
-//! the slice before every block anyway, which is why there is no index. Where a hop lands on no
+//! Each head gives its frame's length, so the reader hops from head to head. Where a hop lands on no
 //! head, the reader searches for the next sync word, so salvage is the same walk as any other.
 
 use super::Fault;
@@ -31,6 +30,8 @@ pub struct LaterSnapshot {
 pub struct Layout {
     /// The archive's header. If it is damaged, only its id is known, and whether the archive is encrypted.
     pub header: Header,
+    /// The heads of all frames as they are stored. Unless there is damage, each frame follows the last.
+    pub heads: Vec<Head>,
     /// The frames of the first snapshot's catalog.
     pub slices: Vec<Frame>,
     /// The blocks by rising address, without overlap.
@@ -118,6 +119,7 @@ impl Layout {
         }
         let (mut walk, mut committed) = (Walk::after(layout.header), None::<Walk>);
         while let Some((at, head)) = layout.next_head(&walk, probe)? {
+            layout.heads.push(head);
             match (walk.pass(at, head)?, &mut layout.envelope) {
                 (Found::Stored(offset, head), Some(envelope)) => {
                     let added = envelope.add(offset, head, probe.source());

@@ -14,6 +14,7 @@ pub mod encryption;
 pub mod entry;
 pub mod forward;
 pub mod frame;
+pub mod index;
 pub mod layout;
 pub mod limits;
 pub mod name;

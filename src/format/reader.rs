@@ -1,6 +1,8 @@
 //! The way from an archive's bytes to its frames, and to what they hold.
 
+use std::collections::BTreeMap;
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
@@ -14,12 +16,17 @@ use super::{Fault, require};
 use crate::codec::STRETCH_LEN;
 use crate::keys::Keys;
 
+/// Payloads that need not be read where they are stored, by their offsets there.
+pub type Copies = BTreeMap<u64, Arc<Vec<u8>>>;
+
 /// Reads the frames of one archive. Clones share the source.
 #[derive(Clone)]
 pub struct FrameReader {
     source: Arc<dyn Source>,
     /// What decrypts the frames, once an encrypted archive is unlocked.
     unlocked: Option<Arc<Unlocked>>,
+    /// The payloads that came with the index, if the frames were found by that.
+    copies: Option<Arc<Copies>>,
 }
 
 impl FrameReader {
@@ -27,12 +34,43 @@ impl FrameReader {
         Self {
             source,
             unlocked: None,
+            copies: None,
         }
     }
 
     /// This reader, made to decrypt the frames that are `unlocked`.
     pub(super) fn with(self, unlocked: Option<Arc<Unlocked>>) -> Self {
         Self { unlocked, ..self }
+    }
+
+    /// This reader, for frames that were found by an index which has these `copies`.
+    pub fn with_copies(self, copies: Copies) -> Self {
+        let copies = Some(Arc::new(copies));
+        Self { copies, ..self }
+    }
+
+    /// Whether the frames were found by the archive's index.
+    pub fn is_indexed(&self) -> bool {
+        self.copies.is_some()
+    }
+
+    pub(super) fn source(&self) -> &Arc<dyn Source> {
+        &self.source
+    }
+
+    pub(super) fn unlocked(&self) -> Option<&Unlocked> {
+        self.unlocked.as_deref()
+    }
+
+    /// The stored bytes of the payload that the layout has at `offset`, with this `head`.
+    pub fn place_of(&self, offset: u64, head: Head) -> Range<u64> {
+        let listed = self.unlocked().and_then(|it| it.listed_at(offset));
+        offset..offset + u64::from(listed.map_or(head, |it| it.stored).payload_len)
+    }
+
+    /// Says that the stored bytes at `places` will be read soon.
+    pub fn will_read(&self, places: &[Range<u64>]) {
+        self.source.will_read(places);
     }
 
     /// Whether the archive is encrypted, so that its bytes must not reach a disk unasked.
@@ -149,10 +187,13 @@ impl FrameReader {
     }
 
     /// The payload of the frame that the layout has at `offset`, decrypted if it is an inner one.
-    fn payload(&self, offset: u64, head: Head) -> Box<dyn Source> {
+    pub fn payload(&self, offset: u64, head: Head) -> Box<dyn Source> {
+        if let Some(copy) = self.copies.as_ref().and_then(|it| it.get(&offset)) {
+            return Box::new(Subrange::of_frame(&(copy.clone() as _), 0, head));
+        }
         let unlocked = self.unlocked.as_ref();
         match unlocked.and_then(|unlocked| unlocked.payload(&self.source, offset)) {
-            Some(decrypted) => Box::new(decrypted),
+            Some(decrypted) => decrypted,
             None => Box::new(Subrange::of_frame(&self.source, offset, head)),
         }
     }

@@ -11,9 +11,15 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
+use super::index::Indexer;
 use super::recovery::{Protector, Recovery};
 use super::snapshot::chunks::{self, Chunk};
 use super::snapshot::note::FIRST;
+
+/// The longest index frame that a reader finds with the archive's end. A longer one is followed by a short one that names it.
+const LONG_INDEX: usize = 32 << 10;
+/// What may follow an index frame's payload in its snapshot, before the last recovery records.
+const AFTER_INDEX: usize = 16 << 10;
 
 /// How far an archive has been written.
 #[derive(Debug, Clone, Copy, Default)]
@@ -37,6 +43,7 @@ pub struct FrameWriter<W> {
     position: Position,
     encryptor: Option<Encryptor>,
     protector: Protector,
+    indexer: Option<Indexer>,
 }
 
 impl<W: Write> FrameWriter<W> {
@@ -62,12 +69,18 @@ impl<W: Write> FrameWriter<W> {
             position,
             encryptor,
             protector: Protector::new(Recovery::NONE),
+            indexer: None,
         }
     }
 
     /// Adds the recovery records of `protector` to all that is written from here on.
     pub fn protected(self, protector: Protector) -> Self {
         Self { protector, ..self }
+    }
+
+    /// Shows all frames to `indexer`, without which [`write_index`](Self::write_index) writes nothing.
+    pub fn indexed(self, indexer: Option<Indexer>) -> Self {
+        Self { indexer, ..self }
     }
 
     pub fn position(&self) -> Position {
@@ -107,6 +120,38 @@ impl<W: Write> FrameWriter<W> {
     pub fn write_chunks(&mut self, all: &[Chunk]) -> io::Result<()> {
         let mut payloads = all.chunks(chunks::PER_FRAME).map(chunks::encode);
         payloads.try_for_each(|payload| self.write_skippable(kind::CHUNKS, &payload))
+    }
+
+    /// Writes an index of all frames so far, if one is due. Only a note may follow it before the last end or commit.
+    pub fn write_index(&mut self) -> io::Result<()> {
+        let size = self.position.offset;
+        let Some(indexer) = self.indexer.as_mut().filter(|it| it.is_due(size)) else {
+            return Ok(());
+        };
+        if let Some(slices) = indexer.take_slices(size) {
+            self.write_skippable(kind::SLICES, &slices)?;
+        }
+        if self.write_index_frame(true)? > LONG_INDEX {
+            self.write_index_frame(false)?;
+        }
+        Ok(())
+    }
+
+    /// Writes an index frame, which `merges` earlier ones or not, and gives the length of its payload.
+    fn write_index_frame(&mut self, merges: bool) -> io::Result<usize> {
+        let (at, is_encrypted) = (self.position.offset, self.encryptor.is_some());
+        let indexer = self.indexer.as_mut();
+        let Some(payload) = indexer.and_then(|it| it.payload(at, is_encrypted, merges)) else {
+            return Ok(0);
+        };
+        // The payload has its own offset, so records that would come before it, or soon after, come now.
+        self.write_records((payload.len() + payload.len() / 8 + AFTER_INDEX) as u64)?;
+        if self.position.offset != at {
+            return self.write_index_frame(merges);
+        }
+        self.write_skippable(kind::INDEX, &payload)?;
+        self.indexer.iter_mut().for_each(|it| it.add_part(at));
+        Ok(payload.len())
     }
 
     /// Writes the end or the commit of a snapshot that another follows at once, with which it shares
@@ -164,13 +209,16 @@ impl<W: Write> FrameWriter<W> {
 
     /// Writes a frame, encrypted if the archive is. Every frame but parity goes this way.
     fn write_inner(&mut self, head: Head, payload: &[&[u8]], is_last: bool) -> io::Result<()> {
-        let Some(mut encryptor) = self.encryptor.take() else {
-            return self.write_frame(head, payload, is_last);
+        let mut encryptor = self.encryptor.take();
+        let run = encryptor.as_ref().map_or(0, Encryptor::run);
+        let written = match &mut encryptor {
+            None => self.write_frame(head, payload, is_last),
+            Some(encryptor) => encryptor.encrypt(head, payload, |head, stored| {
+                self.write_frame(head, &[stored], is_last && head.kind == kind::CLOSING)
+            }),
         };
-        let written = encryptor.encrypt(head, payload, |head, stored| {
-            self.write_frame(head, &[stored], is_last && head.kind == kind::CLOSING)
-        });
-        self.encryptor = Some(encryptor);
+        self.encryptor = encryptor;
+        (self.indexer.iter_mut()).for_each(|it| it.describe(head, payload, run));
         written
     }
 
@@ -178,13 +226,21 @@ impl<W: Write> FrameWriter<W> {
         if is_last {
             return self.write_last_frame(head, payload);
         }
-        let records = self.protector.before_frame(head.id, head.frame_len())?;
-        self.position.records += records.len() as u64;
-        self.write_uncovered(&records)?;
+        self.write_records(head.frame_len())?;
+        self.indexer.iter_mut().for_each(|it| it.add_stored(head));
         self.write_bytes(&head.to_bytes())?;
         payload
             .iter()
             .try_for_each(|portion| self.write_bytes(portion))
+    }
+
+    /// Writes the recovery records, if any, that are due before a frame of `frame_len` bytes.
+    fn write_records(&mut self, frame_len: u64) -> io::Result<()> {
+        let id = self.header.id;
+        let records = self.protector.before_frame(id, frame_len)?;
+        self.position.records += records.len() as u64;
+        (self.indexer.iter_mut()).for_each(|it| it.add_records(id, records.len()));
+        self.write_uncovered(&records)
     }
 
     /// Writes the frame that ends the archive or an appended snapshot, after the records that are still due.

@@ -20,5 +20,5 @@ pub use error::{KeyError, KeyFault};
 pub use outline::{KeyKind, MAX_AGE_FILE_LEN, Outline};
 pub use pages::Pages;
 pub use passphrase::Passphrase;
-pub use ring::{Identity, Keys, Question};
+pub use ring::{Identity, Keys, KnownKey, Question};
 pub use secret::{Secret, TAG_LEN, nonce, random};

@@ -47,6 +47,14 @@ pub enum Question<'a> {
 
 type Prompt = dyn Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync;
 
+/// A master key that was found before, so that it is not derived or asked for again.
+#[derive(Clone)]
+pub struct KnownKey {
+    /// The age file that holds the key.
+    file: Arc<[u8]>,
+    master: Arc<Secret>,
+}
+
 /// The keys to open an archive with. Start from the default and set fields.
 ///
 /// With a passphrase or an identity, an archive in the clear is refused, since someone may have
@@ -61,6 +69,7 @@ pub struct Keys {
     /// Refuse an archive in the clear even if there is only a prompt.
     pub require_encryption: bool,
     prompt: Option<Arc<AssertUnwindSafe<Box<Prompt>>>>,
+    known: Option<KnownKey>,
 }
 
 impl Keys {
@@ -84,8 +93,32 @@ impl Keys {
         self.passphrase.is_some() || !self.identities.is_empty()
     }
 
+    /// Keys that have nothing but what is `known`.
+    pub(crate) fn remembering(known: Option<KnownKey>) -> Self {
+        Self {
+            known,
+            ..Self::default()
+        }
+    }
+
+    /// The master key that [`remember`](Self::remember) has found last.
+    pub(crate) fn remembered(&self) -> Option<KnownKey> {
+        self.known.clone()
+    }
+
+    /// Finds the master key in the age `file`, within so much `memory`, and keeps it for the next time.
+    pub(crate) fn remember(&mut self, file: &[u8], memory: u64) -> Result<Arc<Secret>, KeyFault> {
+        let (master, file) = (Arc::new(self.unwrap(file, memory)?), file.into());
+        Ok(Arc::clone(
+            &self.known.insert(KnownKey { file, master }).master,
+        ))
+    }
+
     /// The master key in the age `file`. Deriving a key may take so much `memory`.
     pub(crate) fn unwrap(&self, file: &[u8], memory: u64) -> Result<Secret, KeyFault> {
+        if let Some(known) = self.known.as_ref().filter(|known| *known.file == *file) {
+            return Ok(known.master.duplicate());
+        }
         backend::require()?;
         let outline = Outline::of(file).ok_or(KeyFault::Damaged)?;
         let kinds = outline.kinds();

@@ -36,6 +36,12 @@ impl Secret {
         Ok(secret)
     }
 
+    pub(super) fn duplicate(&self) -> Self {
+        let mut secret = Self::zeroed();
+        secret.0.copy_from_slice(&self.0[..]);
+        secret
+    }
+
     /// The endless output of BLAKE3, keyed with this, for `parts` laid end to end.
     pub fn expand(&self, parts: &[&[u8]]) -> Zeroizing<blake3::OutputReader> {
         let mut hasher = Zeroizing::new(blake3::Hasher::new_keyed(&self.0));

@@ -15,6 +15,7 @@ use super::worker::{self, Finished};
 use super::writer::ArchiveWriter;
 use super::{PackSummary, replace};
 use crate::error::{Error, Result, out_of_memory};
+use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
 use crate::format::writer::FrameWriter;
 use crate::job::Stage;
@@ -40,7 +41,9 @@ pub fn run(
     let predecessor = output.predecessor.clone();
     output.write(control, |out| {
         let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
-        let frames = FrameWriter::new(out, plan.features, encryptor).protected(protector);
+        let frames = FrameWriter::new(out, plan.features, encryptor)
+            .protected(protector)
+            .indexed(Some(Indexer::new()));
         let mut writer = ArchiveWriter::new(plan, frames);
         write_blocks(plan, &pool, &mut writer, None, feed)?;
         control.tracker().enter(Stage::Finishing);

@@ -105,6 +105,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
                 .write_skippable(kind::COVERAGE, &coverage.to_bytes()))
             .map_err(failed_write)?;
         }
+        self.frames.write_index().map_err(failed_write)?;
         let end = self.frames.finish().map_err(failed_write)?;
         (self.summary.archive_bytes, self.summary.recovery_bytes) = (end.offset, end.records);
         let tracker = self.plan.control.tracker();

@@ -4,10 +4,12 @@ use super::Summary;
 use super::extract::{Extraction, Sink};
 use super::test_stored::{check_records, check_stored_bytes, judge_damage};
 use crate::archive::Archive;
-use crate::error::Result;
+use crate::error::{Result, from_fault};
 use crate::format::entry::{Entry, Kind};
+use crate::format::index;
 use crate::job::Control;
 use crate::job::resources::Budget;
+use crate::warning::{Warning, WarningKind};
 
 /// Something that a test compares the data of files with. A file's number counts the archive's files.
 pub(super) trait Reference: Sync {
@@ -22,6 +24,9 @@ impl Archive {
     ///
     /// The test covers all snapshots, unless one was asked for by name.
     pub fn test(&self, control: &Control) -> Result<Summary> {
+        if let Some(walked) = self.walked()? {
+            return walked.test(control);
+        }
         self.begin_test(control)?;
         self.test_data(None, control)
     }
@@ -51,6 +56,11 @@ impl Archive {
             control,
         })?;
         check_stored_bytes(&self.frames, &self.layout, control, drop)?;
+        if !index::is_true(&self.frames, &self.layout).map_err(from_fault)? {
+            let damage = "the index is false, and would mislead a reader on another machine; \
+                `holzar prune -o NEW` writes the archive with a true one";
+            control.warn(Warning::general(WarningKind::Damaged, damage));
+        }
         let differs = |file| reference.is_some_and(|reference| reference.differs(file));
         let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));
         let mut count = damaged.iter().filter(|&&is_damaged| is_damaged).count() as u64;

@@ -10,4 +10,4 @@ mod keys;
 mod prompts;
 mod secrecy;
 mod stored;
-mod support;
+pub mod support;

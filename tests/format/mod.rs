@@ -11,6 +11,7 @@ pub mod decoder;
 mod forge;
 mod forged;
 mod golden;
+mod index;
 mod limits;
 mod pieces;
 mod random_trees;

@@ -10,7 +10,7 @@ use super::record::{
     check_checksum,
 };
 use crate::format::frame::{Head, field, kind};
-use crate::format::source::{CUT, Source};
+use crate::format::source::{CUT, Source, Subrange};
 use crate::format::{Fault, require};
 use crate::keys::{Cipher, Secret, nonce};
 use crate::machine::lock;
@@ -150,6 +150,22 @@ impl Decrypted {
             stored,
             cursor: Mutex::default(),
         }
+    }
+
+    /// Opens the frame that is stored with this `head` and this `payload`, whichever frames are around it.
+    pub fn open(master: &Arc<Secret>, head: Head, payload: Subrange) -> Result<Self, Fault> {
+        let opened = Arc::new(Opened::new(master, head, &payload)?);
+        Ok(Self::new(Arc::clone(master), opened, Box::new(payload)))
+    }
+
+    /// The inner frame's head.
+    pub fn head(&self) -> Head {
+        self.opened.preface.inner
+    }
+
+    /// The id of the write that the frame belongs to.
+    pub fn run(&self) -> u64 {
+        self.opened.preface.run.id
     }
 
     fn rewound(&self) -> Result<Cursor, Fault> {

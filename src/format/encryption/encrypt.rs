@@ -56,6 +56,11 @@ impl Encryptor {
         self.header
     }
 
+    /// The id of the write that the next frame belongs to.
+    pub fn run(&self) -> u64 {
+        self.run.id
+    }
+
     /// Encrypts a frame, and hands `store` the frames to write for it, each as its head and payload.
     ///
     /// The portions of `payload` go in pairs, as a stretch and its head do. No record holds bytes of

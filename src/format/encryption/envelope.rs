@@ -1,7 +1,10 @@
 //! An encrypted archive as it shows without a key.
 
+use std::collections::BTreeMap;
+
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
+use super::listed::Listed;
 use super::order::{Numbering, OUT_OF_ORDER};
 use super::record::{CHECKSUM_LEN, FRONT_LEN, RECORD_LEN, check_checksum};
 use crate::format::Fault;
@@ -17,6 +20,8 @@ pub const KEYS_DIFFER: &str = "the key frames differ";
 pub struct Envelope {
     /// The encrypted and the closing frames, each with the offset of its payload.
     pub frames: Vec<(u64, Head)>,
+    /// What an index says of the frames before it, by the offsets of their payloads, if they were found by that.
+    pub listed: BTreeMap<u64, Listed>,
     /// The payload of the first sound key frame, and that of the last which differs from it.
     pub(super) key_files: Vec<Vec<u8>>,
     has_damaged_key: bool,

@@ -63,6 +63,7 @@ impl ForwardDecryptor {
         require(preface.features == self.features, HEADER_CHANGED)?;
         require(self.lineage.admits(stored, preface.run), FOREIGN)?;
         let unlocked = Unlocked {
+            listed: Default::default(),
             master: Arc::clone(master),
             key_file: file.clone(),
             frames: [(offset, Arc::new(opened))].into(),

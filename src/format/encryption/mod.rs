@@ -8,13 +8,16 @@ mod decrypt;
 mod encrypt;
 mod envelope;
 mod forward;
+mod listed;
 mod order;
 mod record;
 #[cfg(all(test, feature = "encryption"))]
 mod tests;
 mod unlocked;
 
+pub use decrypt::Decrypted;
 pub use encrypt::Encryptor;
-pub use envelope::Envelope;
+pub use envelope::{Envelope, read_key_file};
 pub use forward::ForwardDecryptor;
+pub use listed::Listed;
 pub use unlocked::Unlocked;

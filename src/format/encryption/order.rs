@@ -44,6 +44,14 @@ pub struct Lineage {
 }
 
 impl Lineage {
+    /// Starts within `run`, since an index vouches for all frames up to there.
+    pub fn within(run: FrameRun) -> Self {
+        Self {
+            last: Some(run),
+            is_open: true,
+        }
+    }
+
     /// Whether the next frame, with the head `stored`, may belong to `run`, given the frames before it.
     pub fn admits(&mut self, stored: Head, run: FrameRun) -> bool {
         let due = self.last.filter(|_| self.is_open);

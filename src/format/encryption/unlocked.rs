@@ -8,6 +8,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::decrypt::{Decrypted, FORGED, Opened};
 use super::encrypt::{Encryptor, new_run};
 use super::envelope::{Envelope, KEYS_DIFFER};
+use super::listed::{Listed, Unopened};
 use super::order::{FOREIGN, Lineage, may_precede};
 use crate::format::Fault;
 use crate::format::frame::{Features, Head, Header, kind};
@@ -22,6 +23,8 @@ pub struct Unlocked {
     pub(super) key_file: Vec<u8>,
     /// The authentic frames, by the offset of the stored payload.
     pub(super) frames: BTreeMap<u64, Arc<Opened>>,
+    /// The frames before those, for which an index vouches.
+    pub(super) listed: BTreeMap<u64, Listed>,
 }
 
 impl Unlocked {
@@ -79,7 +82,7 @@ impl Unlocked {
         damage: &mut Vec<String>,
     ) -> Result<Self, Fault> {
         let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
-        for &(offset, stored) in &envelope.frames {
+        for &(offset, stored) in envelope.frames.iter().skip(envelope.listed.len()) {
             let payload = Subrange::of_frame(source, offset, stored);
             match Opened::new(&master, stored, &payload) {
                 Ok(opened) => drop(frames.insert(offset, Arc::new(opened))),
@@ -99,6 +102,7 @@ impl Unlocked {
             master,
             key_file: key_file.to_vec(),
             frames,
+            listed: envelope.listed.clone(),
         };
         damage.extend(lost);
         Ok(unlocked.without_foreign_frames(damage))
@@ -113,7 +117,12 @@ impl Unlocked {
                 false => foreign.push(offset),
             }
         }
-        let mut lineage = Lineage::default();
+        let first = self
+            .frames
+            .values()
+            .next()
+            .filter(|_| !self.listed.is_empty());
+        let mut lineage = first.map_or_else(Lineage::default, |it| Lineage::within(it.preface.run));
         let is_next =
             |opened: &Arc<Opened>| lineage.admits(opened.context.stored, opened.preface.run);
         if !foreign.is_empty() || damage.is_empty() && !self.frames.values().all(is_next) {
@@ -136,16 +145,41 @@ impl Unlocked {
 
     /// The decrypted frames' heads in order, each with the offset of the encrypted payload that holds it.
     pub fn heads(&self) -> impl Iterator<Item = (u64, Head)> {
-        self.frames
-            .iter()
-            .map(|(&offset, opened)| (offset, opened.preface.inner))
+        let listed = self.listed.iter().map(|(&offset, it)| (offset, it.inner));
+        listed.chain((self.frames.iter()).map(|(&offset, it)| (offset, it.preface.inner)))
+    }
+
+    pub fn master(&self) -> &Arc<Secret> {
+        &self.master
+    }
+
+    /// What an index says, or would say, of the frame whose encrypted payload lies at `offset`.
+    pub fn listed_at(&self, offset: u64) -> Option<Listed> {
+        let opened = self.frames.get(&offset).map(|opened| Listed {
+            stored: opened.context.stored,
+            inner: opened.preface.inner,
+            run: opened.preface.run.id,
+        });
+        opened.or_else(|| self.listed.get(&offset).copied())
     }
 
     /// The decrypted payload of the frame whose encrypted one lies at `offset` in `source`, if there is one.
-    pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Decrypted> {
+    pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Box<dyn Source>> {
+        if let Some(&listed) = self.listed.get(&offset) {
+            return Some(Box::new(Unopened::new(
+                &self.master,
+                listed,
+                source,
+                offset,
+            )));
+        }
         let opened = Arc::clone(self.frames.get(&offset)?);
         let stored = Box::new(Subrange::of_frame(source, offset, opened.context.stored));
-        Some(Decrypted::new(Arc::clone(&self.master), opened, stored))
+        Some(Box::new(Decrypted::new(
+            Arc::clone(&self.master),
+            opened,
+            stored,
+        )))
     }
 
     /// Checks the padding and the checksum of the stored `payload` at `offset`, unless a reader has

@@ -2,9 +2,13 @@
 
 use std::ops::Range;
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::code::{MAX_SHARDS, UNIT};
 use super::strength::Recovery;
+use crate::format::Fault;
 use crate::format::frame::{HEAD_LEN, Head, field};
+use crate::format::probe::{Probe, heads_in};
 
 pub const TABLE_KIND: u8 = 129;
 pub const PARITY_KIND: u8 = 130;
@@ -31,6 +35,19 @@ pub fn is_record(kind: u8) -> bool {
 pub fn holds_last_frame(head: Head, start: &[u8]) -> bool {
     let last_len = start.get(FIELDS_LEN - 2..FIELDS_LEN);
     head.kind == TABLE_KIND && last_len.is_some_and(|len| len != [0; 2])
+}
+
+/// Where the recovery records lie that an archive ends with, before the last frame of which they have a copy.
+pub fn last_records(probe: &Probe<'_>) -> Result<Option<Range<u64>>, Fault> {
+    let len = HEAD_LEN + MAX_TABLE_PAYLOAD + MAX_LAST_LEN;
+    let bytes = probe.read(probe.size().saturating_sub(len as u64), len)?;
+    let group = |(at, head): (u64, Head)| {
+        let payload = bytes[at as usize + HEAD_LEN..].get(..head.payload_len as usize)?;
+        let is_sound = head.kind == TABLE_KIND && xxh3_64(payload) == head.start;
+        let (group, _) = Group::parse(payload).filter(|_| is_sound)?;
+        (group.end() == probe.size()).then(|| group.body.end..group.records_end())
+    };
+    Ok(heads_in(&bytes, 0).filter_map(group).last())
 }
 
 /// XORs `bytes` with a constant, so that a search for frames finds no heads in them. Doing it twice undoes it.

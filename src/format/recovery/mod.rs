@@ -25,7 +25,7 @@ mod survey;
 mod tests;
 
 pub use self::backlog::Backlog;
-pub use self::group::{holds_last_frame, is_record};
+pub use self::group::{holds_last_frame, is_record, last_records};
 pub use self::protector::Protector;
 pub use self::raw::Raw;
 pub use self::repair_group::Condition;

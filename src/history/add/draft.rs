@@ -14,6 +14,7 @@ use crate::archive::Archive;
 use crate::error::{Error, Result, from_fault};
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
+use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
 use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::note::{FIRST, Note};
@@ -124,7 +125,8 @@ impl Draft<'_> {
                 let (encryptor, protector) =
                     (plan.encryptor()?, Protector::new(plan.options.recovery));
                 self.output.write(self.control, |out| {
-                    let frames = FrameWriter::new(out, plan.features, encryptor);
+                    let frames = FrameWriter::new(out, plan.features, encryptor)
+                        .indexed(Some(Indexer::new()));
                     let frames = frames.protected(protector.verifying(plan.options.verify));
                     let (frames, summary) = interior.write(frames, self.finder, feed)?;
                     Ok((summary, 0, frames.finish().map_err(failed_write)?))
@@ -140,10 +142,12 @@ impl Draft<'_> {
                     address: layout.data_len(),
                     ..Position::default()
                 };
+                let indexer = Indexer::resume(&archive.frames, layout).map_err(from_fault)?;
                 let growth = target.grow(archive, self.control)?;
                 let out = BufWriter::with_capacity(1 << 16, &growth);
                 let mut frames = FrameWriter::resume(out, layout.header, position, encryptor)
-                    .protected(protector);
+                    .protected(protector)
+                    .indexed(indexer);
                 frames.begin_snapshot(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
                 let (frames, summary) = interior.write(frames, self.finder, feed)?;
@@ -251,6 +255,7 @@ impl Interior<'_> {
                 .map_err(failed_write)?;
         }
         plan.proceed()?;
+        frames.write_index().map_err(failed_write)?;
         frames
             .write_skippable(kind::NOTE, &self.note.to_bytes())
             .map_err(failed_write)?;

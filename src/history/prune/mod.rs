@@ -26,6 +26,7 @@ use crate::error::{Error, Result, from_fault};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 use crate::format::frame::Features;
+use crate::format::index::Indexer;
 use crate::format::recovery::{Protector, Recovery};
 use crate::format::writer::FrameWriter;
 use crate::fs::file::identity_of;
@@ -168,7 +169,9 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         .map_err(from_fault)?;
     let protector = Protector::append(0, settings.recovery, archive.protection()).verifying(true);
     let fill = |out: &mut (dyn std::io::Write + Send)| {
-        let mut frames = FrameWriter::new(out, features, encryptor).protected(protector);
+        let mut frames = FrameWriter::new(out, features, encryptor)
+            .protected(protector)
+            .indexed(Some(Indexer::new()));
         job.write(&mut frames)?;
         frames.finish().map_err(failed_write)
     };

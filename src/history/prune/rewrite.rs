@@ -89,6 +89,9 @@ impl Rewrite<'_> {
                         .map_err(failed_write)?;
                 }
                 last = Some((base, tree));
+                if self.kept.last() == Some(&index) {
+                    frames.write_index().map_err(failed_write)?;
+                }
                 frames
                     .write_skippable(kind::NOTE, &note.to_bytes())
                     .map_err(failed_write)

@@ -68,6 +68,14 @@ pub fn decrypt(archive: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result
     Ok(clear)
 }
 
+/// The id of the run, and the inner frame, of the encrypted frame `at` this offset.
+pub fn open_at(archive: &[u8], at: usize, master: &[u8; 32]) -> Result<(u64, Vec<u8>)> {
+    let length = 30 + Reader(&archive[at + 22..]).fixed(4)? as usize;
+    let frames = stored_frames(Reader(&archive[at..][..length]), &archive[18..22])?;
+    let (run, inner) = open(&frames[0], master, &archive[10..18])?;
+    Ok((run[1], inner))
+}
+
 /// All frames but the skippable ones.
 fn stored_frames<'a>(mut reader: Reader<'a>, id: &[u8]) -> Result<Vec<Stored<'a>>> {
     let mut frames = Vec::new();

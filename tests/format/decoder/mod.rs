@@ -13,6 +13,7 @@ mod estimates;
 mod filters;
 mod frames;
 mod galois;
+pub mod index;
 mod marks;
 mod mixed;
 mod names;
