@@ -185,7 +185,8 @@ fn child_files(text: &str, file: &Path) -> Vec<(String, PathBuf)> {
             let given = (before.split_once("path = \"")).filter(|_| !before.contains("wasm"));
             let given = given.map(|(_, rest)| rest.split('"').next().unwrap().to_owned());
             let usual = [format!("{name}.rs"), format!("{name}/mod.rs")];
-            let mut files = given.into_iter().chain(usual).map(|name| folder.join(name));
+            let given = given.map(|path| file.with_file_name(path));
+            let mut files = given.into_iter().chain(usual.map(|name| folder.join(name)));
             children.push((name.to_owned(), files.find(|file| file.exists()).unwrap()));
         }
         before = line;

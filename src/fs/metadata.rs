@@ -97,7 +97,7 @@ impl<'a> Stamper<'a> {
         };
         if self.inherits.load(Relaxed) {
             match clear() {
-                Ok(()) | Err(Errno::NODATA | Errno::NOTSUP) => {}
+                Ok(()) | Err(Errno::NOTSUP) => {}
                 Err(error) => self.tell_once("inherited ACLs", || {
                     let cause = cause(&error.into());
                     format!("some new folders keep an ACL of the destination: {cause}")
@@ -116,7 +116,7 @@ impl<'a> Stamper<'a> {
         };
         for acl in inherited {
             let removed = sys::remove_xattr(target, acl);
-            if !matches!(removed, Err(Errno::NODATA | Errno::NOTSUP)) {
+            if !matches!(removed, Err(Errno::NOTSUP)) {
                 self.check("ACLs", entry, removed);
             }
         }

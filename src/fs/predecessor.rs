@@ -116,7 +116,7 @@ pub(super) fn give_rights(
         // It may have inherited one.
         None => {
             let removed = sys::remove_xattr(target, sys::ACCESS_ACL);
-            matches!(removed, Ok(()) | Err(Errno::NODATA | Errno::NOTSUP))
+            matches!(removed, Ok(()) | Err(Errno::NOTSUP))
                 || sys::get_xattr(new.as_handle(), sys::ACCESS_ACL) == Ok(None)
         }
     };

@@ -8,11 +8,13 @@ use super::cgroup;
 
 /// The memory that the machine has free, if it says.
 pub fn free_memory() -> Option<u64> {
-    linux_free_memory().or_else(|| {
-        // SAFETY: `sysconf` only reads a setting.
-        let pages = u64::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }).ok()?;
-        Some(pages * rustix::param::page_size() as u64 / 2)
-    })
+    reported_free_memory().or_else(|| Some(physical_memory()? / 2))
+}
+
+fn physical_memory() -> Option<u64> {
+    // SAFETY: `sysconf` only reads a setting.
+    let pages = u64::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) }).ok()?;
+    Some(pages * rustix::param::page_size() as u64)
 }
 
 /// The most memory that `ulimit` and the cgroup let this process take.
@@ -61,8 +63,21 @@ fn user_thread_room(wanted: u64) -> Option<u64> {
     Some(most.saturating_sub(processes.filter_map(threads).sum()))
 }
 
+/// The memory that macOS can give without swapping, as `memory_pressure` tells it.
+#[cfg(target_vendor = "apple")]
+fn reported_free_memory() -> Option<u64> {
+    let (mut percent, mut len) = (0u32, size_of::<u32>());
+    let (name, none) = (c"kern.memorystatus_level", std::ptr::null_mut());
+    // SAFETY: the name ends with a zero, `len` is the length of `percent`, and nothing is set.
+    let code =
+        unsafe { libc::sysctlbyname(name.as_ptr(), (&raw mut percent).cast(), &mut len, none, 0) };
+    let share = physical_memory()? / 100 * u64::from(percent);
+    (code == 0 && (1..=100).contains(&percent)).then_some(share)
+}
+
 /// The memory that Linux can give without swapping.
-fn linux_free_memory() -> Option<u64> {
+#[cfg(not(target_vendor = "apple"))]
+fn reported_free_memory() -> Option<u64> {
     let text = fs::read_to_string("/proc/meminfo").ok()?;
     let value = text
         .lines()

@@ -156,12 +156,17 @@ pub fn set_xattr(target: Target<'_>, name: &[u8], value: &[u8]) -> Result<()> {
     }
 }
 
+/// Removes the extended attribute `name`, if `target` has it.
 pub fn remove_xattr(target: Target<'_>, name: &[u8]) -> Result<()> {
-    match target {
+    let removed = match target {
         Target::Open(file) => fs::fremovexattr(file, name),
         Target::Named(folder, file) => {
             fs::lremovexattr(through_proc(folder, file.to_bytes()), name)
         }
+    };
+    match removed {
+        Err(Errno::NODATA) => Ok(()),
+        removed => removed,
     }
 }
 

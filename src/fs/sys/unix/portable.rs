@@ -1,4 +1,8 @@
-//! Stands in for `linux.rs` elsewhere, with POSIX calls alone.
+//! Stands in for `linux.rs` elsewhere, with POSIX calls alone. Holes and attributes are each system's own.
+
+#[cfg_attr(target_vendor = "apple", path = "macos.rs")]
+#[cfg_attr(not(target_vendor = "apple"), path = "bsd.rs")]
+mod own;
 
 use std::fs::File;
 use std::os::fd::{BorrowedFd, OwnedFd};
@@ -6,7 +10,7 @@ use std::os::fd::{BorrowedFd, OwnedFd};
 use rustix::fs::OFlags;
 use rustix::io::{Errno, Result};
 
-use super::metadata::{Target, Xattrs};
+pub use self::own::{get_xattr, next_data, read_xattrs, remove_xattr, set_xattr};
 
 pub const FOLDER: OFlags = OFlags::RDONLY
     .union(OFlags::DIRECTORY)
@@ -22,32 +26,12 @@ pub fn pin_file(_: BorrowedFd<'_>, _: &[u8], _: bool) -> Option<(OwnedFd, String
     None
 }
 
-pub fn next_data(_: &File, offset: u64, len: u64) -> std::ops::Range<u64> {
-    offset..len
-}
-
 pub fn start_writeback(_: &File) {}
 
 pub fn clean_pages(file: &File) -> bool {
     // What cannot be synced is read-only, and has no dirty pages.
     let _ = rustix::fs::fsync(file);
     false
-}
-
-pub fn read_xattrs(_: BorrowedFd<'_>, _: &[u8], _: &[u8], _: bool) -> Xattrs {
-    Xattrs::default()
-}
-
-pub fn get_xattr(_: BorrowedFd<'_>, _: &[u8]) -> Result<Option<Box<[u8]>>> {
-    Ok(None)
-}
-
-pub fn set_xattr(_: Target<'_>, _: &[u8], _: &[u8]) -> Result<()> {
-    Err(Errno::NOTSUP)
-}
-
-pub fn remove_xattr(_: Target<'_>, _: &[u8]) -> Result<()> {
-    Err(Errno::NOTSUP)
 }
 
 pub fn is_mount_point(_: BorrowedFd<'_>, _: &[u8]) -> bool {
