@@ -20,6 +20,8 @@ pub enum WarningKind {
     Damaged,
     /// A file on disk is not what the archive holds.
     Differs,
+    /// The destination cannot hold a name, so the entry has got another.
+    Renamed,
 }
 
 /// Something that went wrong without ending the job. It displays as one safe line.

@@ -77,6 +77,7 @@ pub fn note(warning: &Warning) {
             WarningKind::Exists => "exists",
             WarningKind::Damaged => "damaged",
             WarningKind::Differs => "differs",
+            WarningKind::Renamed => "renamed",
             _ => "skipped",
         });
         report.warnings.push(object);

@@ -135,6 +135,12 @@ pub fn run(args: Args) -> Outcome {
                 "{subject}: {files}, {bytes} would be unpacked{rest}; this was a dry run"
             ));
         }
+    } else if summary.losses > 0 && summary.losses == renamings(&summary).count() as u64 {
+        say(format_args!(
+            "holzar: {subject} was unpacked whole, but {} had to change: see above",
+            counted(summary.losses, "name")
+        ));
+        say(format_args!("  {files} came out whole{rest}"));
     } else if summary.losses > 0 {
         say(format_args!(
             "holzar: {subject} was unpacked only in part: see the {} above",
@@ -177,6 +183,18 @@ fn paths_marked(wanted: char, effects: &[Effect]) -> impl Iterator<Item = &[u8]>
     all.filter_map(move |(mark, path)| (mark == wanted).then_some(path))
 }
 
+/// An object for each entry that has got another name, with both paths.
+fn renamings(summary: &Summary) -> impl Iterator<Item = Value> {
+    summary.effects.iter().filter_map(|effect| {
+        let Effect::Renamed { from, to } = effect else {
+            return None;
+        };
+        let mut object = json::path(from);
+        json::set_name(&mut object, "to", to);
+        Some(object)
+    })
+}
+
 fn list(effects: &[Effect]) -> io::Result<()> {
     let mut out = streams::stdout()?;
     for (mark, path) in effects.iter().filter_map(marked) {
@@ -195,6 +213,7 @@ fn as_json(summary: &Summary, is_dry_run: bool) -> Value {
         "unchanged_files": summary.unchanged,
         "removed": paths('-'),
         "extra": paths('?'),
+        "renamed": Value::from_iter(renamings(summary)),
         "dry_run": is_dry_run,
         "complete": summary.losses == 0,
     });

@@ -25,6 +25,7 @@ pub mod holes;
 pub mod in_place;
 pub mod metadata;
 mod nameless;
+pub mod names;
 pub mod new_file;
 pub mod original;
 pub mod patterns;

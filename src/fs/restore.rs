@@ -13,6 +13,7 @@ use std::sync::Arc;
 pub use super::folders::Folders;
 use super::metadata::Stamper;
 use super::nameless::Nameless;
+use super::names::{self, Aliases, Candidate};
 use super::sys::{
     self, AsHandle, BorrowedHandle, CWD, Errno, FileType, Identity, OwnedHandle, Status, Target,
     bytes_of,
@@ -104,6 +105,27 @@ impl<'a> Destination<'a> {
     /// A cache of the destination's open folders, for one thread.
     pub fn folders(&self) -> Folders {
         Folders::new(&self.root)
+    }
+
+    /// The aliases among `candidates` that the destination needs. Fails unless its own folder can be written to.
+    pub fn aliases<'c>(&self, candidates: &'c [Candidate<'c>]) -> io::Result<Aliases<'c>> {
+        if candidates.is_empty() {
+            return Ok(Aliases::default());
+        }
+        let modified = self.status()?.modified;
+        // All of it happens while the temporary file is made, so that no signal leaves a trace.
+        let (temporary, aliases) = self.make(&mut self.folders(), b"", |folder, name| {
+            drop(sys::create_file(folder, name.to_bytes(), 0o600)?);
+            Ok(names::destination::probe(
+                folder,
+                name.to_bytes(),
+                candidates,
+            ))
+        })?;
+        drop(temporary);
+        // Only the owner may put the time back.
+        let _ = sys::set_modified(Target::Named(self.root.as_handle(), c"."), modified);
+        Ok(aliases)
     }
 
     /// Makes a folder that only its owner may enter, with a mode that flags it as not yet fully restored.
@@ -247,6 +269,9 @@ impl<'a> Destination<'a> {
         let Placement { entry, path, .. } = at;
         if entry.device().is_some() && !self.stamper.is_root() {
             return Err(io::Error::other("only root restores devices"));
+        }
+        if let Some(target) = entry.symlink_target().filter(|_| cfg!(windows)) {
+            names::check_target_for_windows(target).map_err(io::Error::other)?;
         }
         let (major, minor) = entry.device().unwrap_or_default();
         let (temporary, ()) = self.make(folders, path, |folder, name| match &entry.body {

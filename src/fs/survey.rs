@@ -8,6 +8,7 @@ use std::collections::{HashMap, HashSet};
 use std::io;
 
 use super::folders::Folders;
+use super::names::{fold_all, looks_short};
 use super::sys::{self, AsHandle, Errno, Identity, Listing, Status};
 use super::temporary::is_abandoned;
 use crate::format::name::{is_within, split};
@@ -16,7 +17,7 @@ use crate::format::name::{is_within, split};
 #[derive(Debug, Clone, Copy)]
 pub struct Occupant {
     pub status: Status,
-    /// Whether an earlier entry with another path wants the same thing.
+    /// Whether an earlier entry with another path wants the same thing, or the path is only its short name.
     pub is_contested: bool,
 }
 
@@ -46,9 +47,17 @@ impl Folder {
     /// Notes that `name` is wanted, and says whether another spelling of it already is.
     fn want(&mut self, name: &[u8], identity: Identity) -> bool {
         let is_listed = |name: &[u8]| self.names.as_ref().is_none_or(|names| names.contains(name));
-        let lowercase = String::from_utf8_lossy(name).to_lowercase();
-        let mut is_contested = self.is_contested;
-        for key in [Key::Inode(identity), Key::Lowercase(lowercase)] {
+        let folded = fold_all(name);
+        // A short name leads to a file that has quite another name.
+        let is_short = looks_short(name)
+            && !is_listed(name)
+            && self
+                .names
+                .iter()
+                .flatten()
+                .all(|listed| fold_all(listed) != folded);
+        let mut is_contested = self.is_contested || is_short;
+        for key in [Key::Inode(identity), Key::Folded(folded.into())] {
             let first = self.wanted.entry(key).or_insert_with(|| name.to_vec());
             is_contested |= first != name && !(is_listed(first) && is_listed(name));
         }
@@ -60,7 +69,7 @@ impl Folder {
 #[derive(PartialEq, Eq, Hash)]
 enum Key {
     Inode(Identity),
-    Lowercase(String),
+    Folded(Vec<u8>),
 }
 
 impl Survey {

@@ -6,6 +6,7 @@ use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{self, tree_order};
+use crate::fs::names::{Candidate, candidates};
 use crate::fs::patterns::Patterns;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
@@ -120,6 +121,18 @@ impl Archive {
             keep_first_of_each_path(&mut targets, control);
         }
         Ok(targets)
+    }
+
+    /// The names that some destination cannot hold, once `strip` leading components are removed. All entries count,
+    /// so that no choice among them lets one take the place of another.
+    pub(crate) fn awkward_names(&self, strip: usize) -> Vec<Candidate<'_>> {
+        let paths = self.entries.iter().map(Entry::path);
+        let paths = paths.filter(|&path| name::is_confined(path) && path != b".");
+        let mut paths = Vec::from_iter(paths.filter_map(|path| stripped(path, strip)));
+        if strip > 0 {
+            paths.sort_by(|a, b| tree_order(a, b));
+        }
+        candidates(&paths)
     }
 
     /// The `chosen` entries that may come out, and the folders above them.

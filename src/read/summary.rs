@@ -25,7 +25,7 @@ pub struct Summary {
     pub repair_margin: Option<u64>,
     /// The regular files that [`sync`](crate::UnpackOptions::sync) found the same, and did not write.
     pub unchanged: u64,
-    /// What `sync` did about each extra path. After a [dry run](crate::UnpackOptions::dry_run), all that
+    /// What `sync` did about each extra path, and the names that had to change. After a [dry run](crate::UnpackOptions::dry_run), all that
     /// would be done.
     pub effects: Vec<Effect>,
     /// Whether what was decompressed may hold more than the bytes that it gave, such as names or snapshots.
@@ -44,6 +44,13 @@ pub enum Effect {
     Removed(Vec<u8>),
     /// Something that is not in the snapshot stays: after an error, or since it may have been left out.
     Extra(Vec<u8>),
+    /// The destination cannot hold an entry's name, so the entry gets another. What a folder holds goes with it.
+    Renamed {
+        /// The path in the archive.
+        from: Vec<u8>,
+        /// The path in the destination.
+        to: Vec<u8>,
+    },
 }
 
 impl Summary {

@@ -1,6 +1,6 @@
 //! One bad file, or one bad sector, costs no more than itself.
 
-use crate::sandbox::{Sandbox, is_root, noise, works};
+use crate::sandbox::{Sandbox, noise, works};
 
 #[test]
 fn a_file_that_is_too_large_is_named_and_the_others_come_out() {
@@ -87,47 +87,4 @@ fn zeros_after_the_end_are_a_notice() {
     ]
     .concat();
     assert_eq!(holzar::decompress(&padded).unwrap(), b"data");
-}
-
-#[test]
-fn names_that_the_destination_takes_for_one_are_reported() {
-    if !is_root()
-        || !works(
-            "command -v mkfs.exfat && command -v mount.exfat-fuse || exit 127; test -w /dev/fuse && losetup -f",
-        )
-    {
-        return;
-    }
-    let s = Sandbox::new();
-    s.sh("mkdir -p t/{Dir,dir,x} disk; cd t; for f in README readme {Dir,dir}/f dir/g X other; do echo $f >$f; done");
-    s.sh("holzar pack t; find t/?ir -type f | holzar pack --files-from - -o bare.holz; truncate -s 8M image; mkfs.exfat image");
-    s.write("script", r#"
-        device=$(losetup --find --show image)
-        trap 'umount disk; losetup --detach $device' EXIT
-        mount.exfat-fuse $device disk >&2
-        for run in 't.holz -C disk/a' 't.holz -fC disk/a' 't.holz -fC disk/b' 't.holz --skip-existing -C disk/c' \
-            't.holz --skip-existing -C disk/c' 'bare.holz -fC disk/d' 'bare.holz -fC disk/d'; do
-            holzar unpack -T1 $run 2>err && exit 9
-            echo $(grep 'taken its name' err | cut -d: -f2 | tr A-Z a-z | sort)
-        done
-        cat disk/a/t/{dir/g,other}
-        echo new >t/OTHER; rm t/other; holzar pack t/OTHER; holzar unpack OTHER.holz -fC disk/a/t; cat disk/a/t/other
-    "#);
-    let all = "t/dir t/dir/f t/readme t/x";
-    let ran = s.sh("unshare -m bash -e script");
-    let lines = ran.lines();
-    for line in &lines[..5] {
-        assert!(
-            all.split(' ')
-                .all(|name| line.split(' ').any(|told| told == name)),
-            "{}",
-            ran.out
-        );
-    }
-    assert!(
-        lines[5..7].iter().all(|line| line.contains("t/dir/f")),
-        "{}",
-        ran.out
-    );
-    assert_eq!(lines[7..], ["dir/g", "other", "new"]);
 }

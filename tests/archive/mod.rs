@@ -1,6 +1,7 @@
 //! The archive commands, tried as users run them.
 
 mod against;
+mod awkward_names;
 mod bad_files;
 mod command_inputs;
 mod commands;

@@ -58,7 +58,7 @@ pub struct Comparer<'a> {
     archive: &'a Archive,
     /// The identity of the archive's own file, which may lie in the tree.
     identity: Option<Identity>,
-    site: Site<'a>,
+    site: &'a Site<'a>,
     is_strict: bool,
     /// Whether the archive has only the modes that git knows, and no attributes or hard links.
     is_normalized: bool,
@@ -81,7 +81,7 @@ pub struct Comparer<'a> {
 impl<'a> Comparer<'a> {
     pub fn new(
         archive: &'a Archive,
-        site: Site<'a>,
+        site: &'a Site<'a>,
         options: &CompareOptions,
         control: &'a Control,
     ) -> Self {
@@ -126,7 +126,21 @@ impl<'a> Comparer<'a> {
         }
         let counterpart = self.site.counterpart(entry);
         let status = counterpart.status()?;
-        counterpart.check_body(entry, &status)?;
+        let aliases = &self.site.aliases;
+        let (folder, name) = split(&entry.path);
+        if let Some(alias) = aliases.of(folder, name) {
+            self.tolerate(
+                &entry.path,
+                format!("on disk, it is named {}", escape(alias)),
+            );
+        }
+        // A link that is as it was stored is right too.
+        (counterpart.check_body(&aliases.relink(&entry.path, entry), &status)).or_else(
+            |error| match entry.kind() {
+                Kind::Symlink => counterpart.check_body(entry, &status),
+                _ => Err(error),
+            },
+        )?;
         // The folder that it lies in is not stored, so what else that holds is not looked at.
         let is_alone = !split(&entry.path).0.is_empty() && self.site.is_input(entry);
         self.is_exhaustive &= entry.user().is_some() && !is_alone;
@@ -207,7 +221,12 @@ impl<'a> Comparer<'a> {
         });
         let mut holds_archive = false;
         for name in names {
-            let path = tidy(&[path, b"/", &name].concat());
+            let name = self
+                .site
+                .aliases
+                .meant_by(&tidy(path), &name)
+                .unwrap_or(&name);
+            let path = tidy(&[path, b"/", name].concat());
             if !self.archive.subtree(&path).is_empty() {
                 continue;
             }

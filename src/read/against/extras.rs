@@ -19,7 +19,7 @@ use crate::warning::Warning;
 pub fn drop_excluded(
     comparer: &mut Comparer<'_>,
     archive: &Archive,
-    site: Site<'_>,
+    site: &Site<'_>,
     rules: &Rules,
     control: &Control,
 ) -> Result<()> {

@@ -73,7 +73,8 @@ impl Archive {
             ignore_holes: true,
             ..Rules::default()
         };
-        let site = Site::find(self, path, options)?;
+        let awkward = self.awkward_names(0);
+        let site = &Site::find(self, path, &awkward, options)?;
         self.begin_test(control)?;
         let mut disk = Disk {
             site,
@@ -111,7 +112,7 @@ impl Archive {
 
 /// The files on disk, as what the data is held against.
 struct Disk<'a> {
-    site: Site<'a>,
+    site: &'a Site<'a>,
     /// For each file, whether a difference was told.
     differs: Vec<AtomicBool>,
     control: &'a Control,

@@ -11,31 +11,38 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{escape, is_confined, is_within, split, tidy};
 use crate::fs::compare::Counterpart;
+use crate::fs::names::destination::look;
+use crate::fs::names::{Aliases, Candidate};
 use crate::fs::scan::stored_name;
 use crate::fs::{FileType, bytes_of, file_type, path_of};
 
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Site<'a> {
     archive: &'a Archive,
     options: &'a CompareOptions,
     given: &'a [u8],
     /// The stored path that the user's path on disk stands for. It is empty for the folder to unpack into.
     top: &'a [u8],
+    /// The aliases that names below `top` have on disk.
+    pub aliases: Aliases<'a>,
 }
 
 impl<'a> Site<'a> {
-    /// Finds the stored path that `given` stands for: the one by which the most entries exist.
+    /// Finds the stored path that `given` stands for: the one by which the most entries exist. The `awkward` names
+    /// may have their aliases there.
     pub fn find(
         archive: &'a Archive,
         given: &'a Path,
+        awkward: &'a [Candidate<'a>],
         options: &'a CompareOptions,
     ) -> Result<Self> {
         given.symlink_metadata().map_err(Error::at("open", given))?;
-        let destination = Self {
+        let site = |top: &'a [u8]| Self {
             archive,
             options,
             given: bytes_of(given),
-            top: b"",
+            top,
+            aliases: look(bytes_of(given), top, awkward),
         };
         let common = common_path(archive.entries());
         if let prefix @ [_, ..] = &tidy(&options.prefix)[..] {
@@ -45,9 +52,9 @@ impl<'a> Site<'a> {
                     "not all of the archive is in {prefix}"
                 )));
             }
-            let top = &common[..prefix.len()];
-            return Ok(Self { top, ..destination });
+            return Ok(site(&common[..prefix.len()]));
         }
+        let destination = site(b"");
         let names = [Some(given.to_owned()), given.canonicalize().ok()];
         let names = names.map(|path| stored_name(&path?).ok());
         let first = common
@@ -62,7 +69,7 @@ impl<'a> Site<'a> {
         };
         let tops = std::iter::successors(Some(common), |top| Some(split(top).0));
         let tops = tops.take_while(|top| !top.is_empty()).filter(is_likely);
-        let sites: Vec<Self> = tops.map(|top| Self { top, ..destination }).collect();
+        let sites: Vec<Self> = tops.map(site).collect();
         // Of equals the last wins, but a lone file or link is not taken for the folder that holds it.
         let is_itself = match archive.entries() {
             [only] => only.kind() == Kind::Symlink || !given.is_dir(),
@@ -71,7 +78,10 @@ impl<'a> Site<'a> {
         let rank = |site: &Self| (site.score(), is_itself && !site.top.is_empty());
         let best = match &sites[..] {
             [] => None,
-            _ => sites.into_iter().chain([destination]).max_by_key(rank),
+            _ => sites
+                .into_iter()
+                .chain([destination.clone()])
+                .max_by_key(rank),
         };
         match best.unwrap_or(destination) {
             Self { top: [], .. } if !given.is_dir() => Err(Error::at("open", given)(
@@ -95,6 +105,7 @@ impl<'a> Site<'a> {
 
     /// The place on disk of the stored `path`.
     pub fn at(&self, path: &[u8], follow: bool) -> Counterpart {
+        let path = &self.aliases.place(path)[..];
         let path = match self.top.len() {
             0 => [self.given, b"/", path].concat(),
             len => [self.given, &path[len..]].concat(),

@@ -12,6 +12,7 @@ use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::Kind;
 use crate::fs::in_place::Tree;
+use crate::fs::names::Aliases;
 use crate::job::Control;
 use crate::read::Summary;
 use crate::read::select::Target;
@@ -23,6 +24,7 @@ impl Archive {
         &self,
         root: &Path,
         targets: &[Target<'_>],
+        aliases: &Aliases<'_>,
         options: &UnpackOptions,
         control: &Control,
     ) -> Result<Summary> {
@@ -77,7 +79,7 @@ impl Archive {
             }
         }
         if let Some(tree) = tree.as_mut().filter(|_| options.sync) {
-            let extras = self.find_extras(tree, &blocked, options, control)?;
+            let extras = self.find_extras(tree, &blocked, aliases, options, control)?;
             effects.extend(settle(extras, tree, options, control)?);
         }
         for target in waiting {

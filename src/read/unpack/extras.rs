@@ -3,6 +3,7 @@
 //! The packer's own scan walks them, under the rules that the snapshot has recorded. What it passes
 //! over is spared, and so are the folders above that.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::iter::successors;
@@ -15,6 +16,7 @@ use crate::format::frame::SIGNATURE;
 use crate::format::name::{components, is_confined, is_within, split, tidy};
 use crate::format::snapshot::coverage::Coverage;
 use crate::fs::in_place::Tree;
+use crate::fs::names::{Aliases, fold_all};
 use crate::fs::patterns::{InputPatterns, Patterns};
 use crate::fs::scan::{Item, Markers, Rules, Scanner, Watcher};
 use crate::fs::{FileType, Identity, path_of};
@@ -70,6 +72,7 @@ impl Archive {
         &self,
         tree: &mut Tree<'_>,
         blocked: &HashSet<&[u8]>,
+        aliases: &Aliases<'_>,
         options: &UnpackOptions,
         control: &Control,
     ) -> Result<Vec<Extra>> {
@@ -90,8 +93,12 @@ impl Archive {
         let known = self.placed_paths(options.strip_components);
         let (mut extras, mut walked) = (Vec::new(), HashSet::new());
         for top in self.tops(options)? {
+            let is_merged = known[top.placed] > 1;
+            let placed = &aliases.place(top.placed);
+            let top = Top { placed, ..top };
             let status = tree.status(top.placed).ok().flatten();
-            if status.is_none_or(|it| it.kind != FileType::Directory) || !walked.insert(top.placed)
+            if status.is_none_or(|it| it.kind != FileType::Directory)
+                || !walked.insert(top.placed.to_vec())
             {
                 continue;
             }
@@ -106,6 +113,7 @@ impl Archive {
             let search = Search {
                 tree: RefCell::new(tree),
                 top,
+                aliases,
                 coverage: &coverage,
                 roots: roots.collect(),
                 exclude: &exclude,
@@ -130,17 +138,19 @@ impl Archive {
             items.retain(|item| {
                 let (path, is_folder) = (item.entry.path(), item.entry.kind() == Kind::Folder);
                 let placed = &top.place(path)[..];
-                let is_known =
-                    known.contains_key(placed) && !(is_folder && blocked.contains(placed));
+                let is_known = known.contains_key(&aliases.original(placed)[..])
+                    && !(is_folder && blocked.contains(placed));
                 if is_known || path == b"." {
                     return false;
                 }
                 respelt_folder.take_if(|folder| !is_within(path, folder));
-                if respelt.contains(&item.identity) {
+                if respelt.identities.contains(&item.identity)
+                    || respelt.folded.contains(&*fold_all(placed))
+                {
                     respelt_folder.get_or_insert(path.into());
                 }
                 let is_included = selection.include.is_empty()
-                    || include.covers(path, is_folder, search.is_packed);
+                    || include.covers(&search.stored(path), is_folder, search.is_packed);
                 if !is_included
                     || closed.contains(split(path).0)
                     || respelt_folder.is_some()
@@ -151,8 +161,7 @@ impl Archive {
                 true
             });
             // Stripping may merge folders, of which the record of just one was consulted.
-            let is_told =
-                !record.is_cut_short && coverage.unnamed_gaps == 0 && known[top.placed] == 1;
+            let is_told = !record.is_cut_short && coverage.unnamed_gaps == 0 && !is_merged;
             let spared = search.spared.borrow();
             let unspared = items
                 .iter()
@@ -210,10 +219,11 @@ impl Archive {
     }
 }
 
-/// Steers the scan of one named folder, whose paths are those of the snapshot.
+/// Steers the scan of one named folder, whose paths are those of the snapshot, but for aliases below the folder.
 struct Search<'a, 't> {
     tree: RefCell<&'a mut Tree<'t>>,
     top: Top<'a>,
+    aliases: &'a Aliases<'a>,
     coverage: &'a Coverage,
     /// The snapshot's inputs above and below the folder, each with the patterns as they applied to it.
     roots: Vec<(&'a [u8], InputPatterns<'a>)>,
@@ -228,7 +238,27 @@ struct Search<'a, 't> {
     control: &'a Control,
 }
 
+/// What the entries of a snapshot lead to on disk under other spellings.
+#[derive(Default)]
+struct Respelt {
+    identities: HashSet<Identity>,
+    /// The folded paths, since some file systems number each spelling anew.
+    folded: HashSet<Vec<u8>>,
+}
+
 impl Search<'_, '_> {
+    /// The path in the snapshot of what the scan calls `path`.
+    fn stored<'p>(&self, path: &'p [u8]) -> Cow<'p, [u8]> {
+        if self.aliases.is_empty() {
+            return path.into();
+        }
+        let original = self.aliases.original(&self.top.place(path));
+        let below = components(&original).skip(components(self.top.placed).count());
+        Vec::from_iter(components(self.top.stored).chain(below))
+            .join(&b'/')
+            .into()
+    }
+
     /// Whether the snapshot or the unpacking has left out `path`, or would have.
     fn is_ruled_out(&self, path: &[u8], is_folder: bool) -> bool {
         let is_matched = |(root, patterns): &(&[u8], InputPatterns<'_>)| {
@@ -242,15 +272,26 @@ impl Search<'_, '_> {
 
     /// What the entries of `archive` lead to on disk, though none of `items` has their path. A file system
     /// that ignores case lists them under other names.
-    fn respelt(&self, archive: &Archive, items: &[Item]) -> HashSet<Identity> {
-        let met: HashSet<&[u8]> = items.iter().map(|item| item.entry.path()).collect();
+    fn respelt(&self, archive: &Archive, items: &[Item]) -> Respelt {
+        let met: HashSet<_> = items
+            .iter()
+            .map(|item| self.stored(item.entry.path()))
+            .collect();
         let top = Some(self.top.stored).filter(|top| !top.is_empty());
-        let paths = archive.entries[archive.subtree(top.unwrap_or(b"."))].iter();
-        (paths.map(|entry| entry.path()))
-            .filter(|path| !met.contains(path) && is_confined(path))
-            .filter_map(|path| self.tree.borrow_mut().status(&self.top.place(path)).ok()?)
-            .map(|status| status.identity)
-            .collect()
+        let entries = archive.entries[archive.subtree(top.unwrap_or(b"."))].iter();
+        let mut respelt = Respelt::default();
+        for path in entries
+            .map(|entry| entry.path())
+            .filter(|&path| !met.contains(path) && is_confined(path))
+        {
+            let original = self.aliases.original(&self.top.place(path));
+            let placed = self.aliases.place(&original);
+            if let Ok(Some(status)) = self.tree.borrow_mut().status(&placed) {
+                respelt.identities.insert(status.identity);
+                respelt.folded.insert(fold_all(&placed).into());
+            }
+        }
+        respelt
     }
 
     /// Whether `item` may be the file of `archive`, whose identity is lost when it comes through a pipe.
@@ -283,7 +324,7 @@ impl Watcher for Search<'_, '_> {
     }
 
     fn passes_over(&self, path: &[u8], is_folder: bool) -> bool {
-        let mut is_spared = self.is_ruled_out(path, is_folder);
+        let mut is_spared = self.is_ruled_out(&self.stored(path), is_folder);
         let placed = self.top.place(path);
         if !is_spared && is_folder && self.tree.borrow_mut().is_mount_point(&placed) {
             let notice = "is a mount point, so nothing in it is removed";

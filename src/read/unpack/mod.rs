@@ -4,6 +4,7 @@ mod dry_run;
 mod extras;
 mod job;
 mod plan;
+mod renamed;
 mod review;
 mod sink;
 mod sync;
@@ -16,6 +17,7 @@ use std::sync::atomic::Ordering::Relaxed;
 pub use self::job::Overwrite;
 use self::job::Unpacking;
 use self::plan::Plan;
+use self::renamed::Renamed;
 use self::sink::FileSink;
 use super::extract::Extraction;
 use super::select::{Target, first_names};
@@ -25,7 +27,9 @@ use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::escape;
+use crate::fs::bytes_of;
 use crate::fs::metadata::{Owners, Stamper};
+use crate::fs::names;
 use crate::fs::restore::{Destination, make_root};
 use crate::job::Control;
 use crate::warning::Warning;
@@ -82,7 +86,8 @@ impl Archive {
     ///
     /// An entry that is damaged or cannot be made does not end the job: it gives a
     /// [`Warning`], and counts in [`Summary::losses`]. A full disk does fail it, and the same
-    /// job run again completes it.
+    /// job run again completes it. An entry whose name the destination cannot hold gets another,
+    /// with a warning and an [`Effect::Renamed`].
     pub fn unpack(
         &self,
         destination: impl AsRef<Path>,
@@ -103,8 +108,14 @@ impl Archive {
         let all: Vec<&Entry> = targets.iter().map(|target| target.entry).collect();
         Extraction::new(self, &all, false, control)?;
         drop(all);
+        let awkward = self.awkward_names(options.strip_components);
+        let look = || names::destination::look(bytes_of(root), b"", &awkward);
         if options.dry_run {
-            return self.rehearse(root, &targets, options, control);
+            let aliases = look();
+            let renamed = Renamed::new(&targets, &aliases);
+            let summary =
+                self.rehearse(root, &renamed.apply(targets), &aliases, options, control)?;
+            return Ok(renamed.tell(summary, control));
         }
         let has_entry = targets.iter().any(|target| target.path == b".");
         let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
@@ -112,13 +123,23 @@ impl Archive {
         let (tag, stamper) = (self.layout.header.id, options.stamper(&warn));
         let destination = Destination::open(root, control.temporaries(), tag, stamper)
             .map_err(Error::at("open", root))?;
+        let aliases = destination.aliases(&awkward).unwrap_or_else(|_| look());
+        let renamed = Renamed::new(&targets, &aliases);
+        let targets = renamed.apply(targets);
         let job = Unpacking::new(destination, options.overwriting(), control);
-        if options.sync && !is_new {
-            return self.sync(root, targets, &job, options);
-        }
-        let plan = Plan::new(&job, targets, is_new, self.identity)?;
-        let damaged = self.restore(&job, &plan)?;
-        plan.finish_folders(&job)?;
+        let summary = match options.sync && !is_new {
+            true => self.sync(root, targets, &aliases, &job, options)?,
+            false => self.fill(targets, &job, is_new)?,
+        };
+        Ok(renamed.tell(summary, control))
+    }
+
+    /// Restores `targets` into a destination, which unpacking has made if it `is_new`.
+    fn fill(&self, targets: Vec<Target<'_>>, job: &Unpacking<'_>, is_new: bool) -> Result<Summary> {
+        let control = job.control;
+        let plan = Plan::new(job, targets, is_new, self.identity)?;
+        let damaged = self.restore(job, &plan)?;
+        plan.finish_folders(job)?;
         self.tell_of_repairs(control);
         Ok(Summary {
             existing: job.existing(),

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::Kind;
 use crate::format::name::is_within;
 use crate::fs::in_place::Tree;
+use crate::fs::names::Aliases;
 use crate::job::Control;
 use crate::read::Summary;
 use crate::read::select::{Target, first_names};
@@ -24,6 +25,7 @@ impl Archive {
         &self,
         root: &Path,
         targets: Vec<Target<'_>>,
+        aliases: &Aliases<'_>,
         job: &Unpacking<'_>,
         options: &UnpackOptions,
     ) -> Result<Summary> {
@@ -51,7 +53,7 @@ impl Archive {
         control.tracker().begin();
         let plan = Plan::new(job, now, false, self.identity)?;
         damaged += self.restore(job, &plan)?;
-        let extras = self.find_extras(tree, &blocked, options, control)?;
+        let extras = self.find_extras(tree, &blocked, aliases, options, control)?;
         let effects = settle(extras, tree, options, control)?;
         // What folders stood in the way of can come only now.
         let rest = Plan::new(job, later, false, self.identity)?;

@@ -215,7 +215,9 @@ impl BrowserScreen {
             }
         }
         let folder = shown(&extraction.folder);
-        let losses = result.as_ref().map_or(0, |summary| summary.losses);
+        // Without `sync`, the only effects are new names.
+        let count = |summary: &Summary| (summary.losses, summary.effects.len() as u64);
+        let (losses, renamed) = result.as_ref().map_or((0, 0), count);
         let outcome = match result {
             Ok(summary) => {
                 if summary.losses == 0 {
@@ -228,7 +230,11 @@ impl BrowserScreen {
         };
         let remark = match losses {
             0 => outcome.clone(),
-            _ => format!("{outcome}; {losses} left out, named on quitting"),
+            _ if losses == renamed => format!("{outcome}; {renamed} renamed, named on quitting"),
+            _ => format!(
+                "{outcome}; {} left out, named on quitting",
+                losses - renamed
+            ),
         };
         self.visit.log.push(outcome);
         (self.browser.remark, self.browser.extracting) = (Some(remark), None);
