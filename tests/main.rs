@@ -25,6 +25,8 @@ mod manual;
 #[cfg(all(feature = "mount", unix))]
 mod mount;
 mod recovery;
+#[cfg(all(feature = "remote", unix))]
+mod remote;
 #[cfg(unix)]
 mod screen;
 mod stream;

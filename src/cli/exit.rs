@@ -8,7 +8,7 @@ use std::process::ExitCode;
 use holzar::{Error, KeyError, KeyKind};
 use serde_json::{Value, json};
 
-use super::hints::{for_foreign_archive, for_padded_passphrase};
+use super::hints::{for_foreign_archive, for_host_and_path, for_padded_passphrase};
 use super::json;
 use super::streams::say;
 
@@ -148,7 +148,16 @@ impl Failure {
     pub fn reading(self, archive: &Path) -> Self {
         match (self.kind == NOT_AN_ARCHIVE).then(|| for_foreign_archive(archive)) {
             Some(Some(hint)) => self.hint(hint),
-            _ => self,
+            _ => self.or_elsewhere(archive),
+        }
+    }
+
+    /// Adds a hint at a URL, if `archive` was not found and is named as `host:path`.
+    pub fn or_elsewhere(self, archive: &Path) -> Self {
+        let may_be_missing = self.hint.is_none() && matches!(self.kind, "io" | "failed");
+        match for_host_and_path(archive).filter(|_| may_be_missing) {
+            Some(hint) => self.hint(hint),
+            None => self,
         }
     }
 

@@ -211,6 +211,21 @@ pub fn for_foreign_archive(path: &Path) -> Option<String> {
     }
 }
 
+/// What to say if nothing is at `path`, and it has the form in which scp names a file on another machine.
+pub fn for_host_and_path(path: &Path) -> Option<String> {
+    let (host, rest) = path.to_str()?.split_once(':')?;
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-@".contains(c);
+    // One letter is a drive.
+    let is_host = host.len() > 1 && host.chars().all(is_plain) && !rest.starts_with("//");
+    let url = match rest.strip_prefix('/') {
+        Some(rest) => format!("sftp://{host}/{rest}"),
+        None => format!("sftp://{host}/~/{}", rest.trim_start_matches("~/")),
+    };
+    let url = quoted(url.as_ref());
+    (is_host && path.symlink_metadata().is_err())
+        .then(|| format!("a name with a colon is a local file; {url} is on the other machine"))
+}
+
 /// What to say if the archive to be written at `path` has the name of another format.
 pub fn for_foreign_name(path: &Path) -> Option<String> {
     let maker = match path.extension()?.to_ascii_lowercase().to_str()? {

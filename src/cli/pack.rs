@@ -88,7 +88,8 @@ pub fn run(args: Args) -> Outcome {
     let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
         let summary = holzar::pack(inputs.take(), output, &options, control)?;
         Ok((summary, started.elapsed().as_secs_f64()))
-    })?;
+    })
+    .map_err(|failure| failure.or_elsewhere(&path))?;
 
     if let Some(hint) =
         hints::for_foreign_name(&path).filter(|_| !input.progress.quiet && !input.json)

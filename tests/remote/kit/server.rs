@@ -1,0 +1,82 @@
+//! Runs a server for as long as the tests run.
+
+use std::io::{Read, Write};
+use std::net::{TcpListener, TcpStream};
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+
+/// Kills the server and removes its folder once standard input ends, as it does with the tests' process.
+const KEEPER: &str = r#"bash -ec "$0" </dev/null & read -r _; kill -9 $!; wait; rm -rf "$PWD""#;
+
+pub struct Server {
+    pub folder: PathBuf,
+    pub ports: Vec<u16>,
+    _keeper: Child,
+}
+
+impl Server {
+    /// Runs `script` in a new folder, with so many free `ports` in `$P0`, `$P1` and so on. It must
+    /// `exec` the server. Waits until that `is_ready`.
+    pub fn start(script: &str, ports: usize, is_ready: impl Fn(&Self) -> bool) -> Self {
+        let folder = tempfile::tempdir().unwrap().keep();
+        let log = std::fs::File::create(folder.join("log")).unwrap();
+        let ports = free_ports(ports);
+        let variables =
+            (ports.iter().enumerate()).map(|(n, port)| (format!("P{n}"), port.to_string()));
+        let mut keeper = Command::new("bash");
+        keeper
+            .args(["-c", KEEPER, script])
+            .current_dir(&folder)
+            .env_clear()
+            .envs(variables);
+        let path = std::env::var("PATH").unwrap() + ":/usr/sbin";
+        keeper
+            .env("PATH", path)
+            .env("HOME", &folder)
+            .stdin(Stdio::piped());
+        // A Ctrl-C must end the tests first, so that the keeper tidies up.
+        std::os::unix::process::CommandExt::process_group(&mut keeper, 0);
+        keeper.stdout(log.try_clone().unwrap()).stderr(log);
+        let server = Self {
+            _keeper: keeper.spawn().unwrap(),
+            folder,
+            ports,
+        };
+        let mut pauses = (0..2400).map(|_| std::thread::sleep(Duration::from_millis(50)));
+        let log = || std::fs::read_to_string(server.folder.join("log")).unwrap();
+        assert!(pauses.any(|()| is_ready(&server)), "no server:\n{}", log());
+        server
+    }
+
+    /// Whether the server listens on all its ports.
+    pub fn listens(&self) -> bool {
+        (self.ports.iter()).all(|&port| TcpStream::connect(("127.0.0.1", port)).is_ok())
+    }
+}
+
+/// Ports that are free now, and that lie below those which the system hands to other sockets meanwhile.
+fn free_ports(count: usize) -> Vec<u16> {
+    use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+    static TRIED: AtomicU32 = AtomicU32::new(0);
+    let next =
+        || 12_000 + ((std::process::id() % 500 * 40 + TRIED.fetch_add(1, Relaxed)) % 20_000) as u16;
+    let is_free = |port: &u16| TcpListener::bind(("127.0.0.1", *port)).is_ok();
+    std::iter::repeat_with(next)
+        .filter(is_free)
+        .take(count)
+        .collect()
+}
+
+/// Sends a plain request, such as `GET /a`, to a server's `port`. Gives the body of a successful answer.
+pub fn ask(port: u16, request: &str, body: &[u8]) -> Option<Vec<u8>> {
+    let mut stream = TcpStream::connect(("127.0.0.1", port)).ok()?;
+    let len = body.len();
+    let head =
+        format!("{request} HTTP/1.0\r\nAccept: application/json\r\nContent-Length: {len}\r\n\r\n");
+    stream.write_all(&[head.as_bytes(), body].concat()).ok()?;
+    let mut answer = Vec::new();
+    stream.read_to_end(&mut answer).ok()?;
+    let start = answer.windows(4).position(|four| four == b"\r\n\r\n")? + 4;
+    (answer[9] == b'2').then(|| answer.split_off(start))
+}
