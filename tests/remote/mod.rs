@@ -1,5 +1,6 @@
 //! Archives on other machines, against real servers on loopback.
 
+#[allow(dead_code, unused_imports)]
 pub mod kit;
 
 mod reading;

@@ -7,13 +7,19 @@ use std::path::Path;
 use holzar::{Archive, Control, Error, ReadOptions, Summary, Warning};
 
 use crate::cli::exit::{Exit, Failure, Outcome};
-use crate::cli::paths::{name_of, open_archive};
+use crate::cli::paths::{Stored, name_of, open_archive};
 use crate::cli::streams::{self, say};
 
 /// Checks the archives in the file at `path`.
 pub fn test(path: &Path, options: &ReadOptions, is_verbose: bool, control: &Control) -> Outcome {
     let name = name_of(path, "standard input");
-    let summary = test_all(&open_archive(path)?, options, control)
+    let tested = match open_archive(path)? {
+        Stored::File(file) => test_all(&file, options, control),
+        stored => stored
+            .open(options)
+            .and_then(|archive| archive.test(control)),
+    };
+    let summary = tested
         .map_err(|error| Failure::during(format_args!("test {name}"), error).reading(path))?;
     if summary.losses > 0 {
         return Err(Failure::new(format!("{name} is damaged")));
@@ -48,7 +54,8 @@ impl Table {
     /// Prints the row of the archive at `path`.
     pub fn add(&mut self, path: &Path, options: &ReadOptions) -> Outcome {
         let name = name_of(path, "standard input");
-        let archive = Archive::from_file(open_archive(path)?, options)
+        let archive = open_archive(path)?
+            .open(options)
             .map_err(|error| Failure::during(format_args!("list {name}"), error).reading(path))?;
         let (info, warnings) = (archive.info(), archive.warnings());
         (warnings.iter()).for_each(|warning| say(format_args!("holzar: {name}: {warning}")));
