@@ -180,7 +180,8 @@ fn child_files(text: &str, file: &Path) -> Vec<(String, PathBuf)> {
     };
     let (mut children, mut before) = (Vec::new(), "");
     for line in text.lines().filter(|line| !line.starts_with("//")) {
-        let declared = line.split_once("mod ").filter(|_| before != "#[cfg(test)]");
+        let is_test = before == "#[cfg(test)]" || before.starts_with("#[cfg(all(test,");
+        let declared = line.split_once("mod ").filter(|_| !is_test);
         if let Some(name) = declared.and_then(|(_, rest)| rest.strip_suffix(';')) {
             let given = (before.split_once("path = \"")).filter(|_| !before.contains("wasm"));
             let given = given.map(|(_, rest)| rest.split('"').next().unwrap().to_owned());
