@@ -70,7 +70,10 @@ impl Stored {
     }
 
     pub fn open(self, options: &ReadOptions) -> holzar::Result<Archive> {
-        self.open_raw(options.resources)?.open(options)
+        match self {
+            Self::File(file) => Archive::from_file(file, options),
+            Self::At(location) => Archive::open_at(&location, options),
+        }
     }
 }
 
