@@ -64,7 +64,7 @@ mod fs;
 mod history;
 mod job;
 mod keys;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 mod mount;
 #[cfg(not(target_family = "wasm"))]
 mod pack;
@@ -115,7 +115,7 @@ pub use format::recovery::{Protection, Recovery};
 pub use format::snapshot::name::SnapshotName;
 pub use job::{Resources, available_memory};
 pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 pub use mount::{Mount, MountOptions};
 pub use transform::deflate::Counts as DeflateCounts;
 pub use warning::{Warning, WarningKind};

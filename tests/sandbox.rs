@@ -19,7 +19,7 @@ pub const NOBODY: u32 = 65534;
 
 /// Says that a test checks less than it could. Under `CI=true` that fails it, if it `can_be_had`.
 #[track_caller]
-fn lacks(what: &str, can_be_had: bool) {
+pub fn lacks(what: &str, can_be_had: bool) {
     let is_ci = std::env::var_os("CI").is_some_and(|value| value == "true");
     assert!(!(is_ci && can_be_had), "this test needs {what}");
     // The harness would swallow what `eprintln!` writes.

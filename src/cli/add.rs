@@ -46,7 +46,7 @@ pub struct Args {
     #[arg(long, help_heading = "Guards")]
     trust_mtime: bool,
     #[command(flatten)]
-    input: InputArgs,
+    pub(super) input: InputArgs,
     #[command(flatten)]
     identities: IdentityArgs,
 }

@@ -22,7 +22,7 @@ mod level;
 mod list;
 mod list_file;
 mod man;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 mod mount;
 mod open;
 mod pack;
@@ -38,6 +38,8 @@ mod tar_input;
 mod test;
 mod unified;
 mod unpack;
+#[cfg(windows)]
+mod windows;
 
 use std::io::{self, IsTerminal};
 
@@ -135,8 +137,15 @@ enum Command {
     /// Explore what makes an archive big, preview its files and extract some
     Browse(browse::Args),
     /// Show an archive as a read-only folder
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", unix))]
     Mount(mount::Args),
+    /// Not available on Windows
+    #[cfg(windows)]
+    #[command(hide = true)]
+    Mount {
+        #[arg(allow_hyphen_values = true, hide = true)]
+        rest: Vec<std::ffi::OsString>,
+    },
     /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
     Analyze(analyze::Args),
     /// Print the manual page, in roff
@@ -153,9 +162,13 @@ pub fn run() -> Exit {
     let definition = Cli::command()
         .arg_required_else_help(io::stdout().is_terminal())
         .mut_subcommands(|command| command.help_template(COMMAND_HELP));
+    #[cfg(windows)]
+    let definition = windows::with_slashes(definition);
     let matches = filter::parse(definition);
     json::prepare(matches.as_ref().ok(), paths::is_stdout);
     let parsed = matches.and_then(|matches| Cli::from_arg_matches(&matches));
+    #[cfg(windows)]
+    let parsed = parsed.map(expanded);
     let outcome = parsed.map_or_else(answer, |cli| match cli.command {
         Some(command) => dispatch(command),
         None => filter::run(&cli.filter),
@@ -184,12 +197,29 @@ fn dispatch(command: Command) -> Outcome {
         Command::Cat(args) => cat::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Browse(args) => browse::run(args),
-        #[cfg(feature = "mount")]
+        #[cfg(all(feature = "mount", unix))]
         Command::Mount(args) => mount::run(&args),
+        #[cfg(windows)]
+        Command::Mount { .. } => Err(exit::Failure::usage("mount is not available on Windows")
+            .hint("`holzar browse` looks into an archive, and `holzar cat` prints its files")),
         Command::Analyze(args) => analyze::run(&args),
         Command::Man(_) => man::run(Cli::command()),
         Command::Completions(args) => completions::run(&args, Cli::command()),
     }
+}
+
+/// `cli` with the wildcards in its inputs expanded, which no shell on Windows has done.
+#[cfg(windows)]
+fn expanded(mut cli: Cli) -> Cli {
+    match &mut cli.command {
+        Some(Command::Pack(pack::Args { input, .. }) | Command::Add(add::Args { input, .. })) => {
+            windows::expand(&mut input.paths, input.directory.first().map(AsRef::as_ref));
+        }
+        Some(Command::Analyze(args)) => windows::expand(&mut args.paths, None),
+        Some(_) => {}
+        None => windows::expand(&mut cli.filter.files, None),
+    }
+    cli
 }
 
 /// Prints the help, the version, or what is wrong with the command line.

@@ -40,7 +40,7 @@ pub fn cancel_on_signal(control: &Control) {
 }
 
 /// Calls `make`, and has a later interrupt `undo` its result. An interrupt during `make` waits for it.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 pub fn undo_on_signal<T: Send + Sync + 'static, E>(
     make: impl FnOnce() -> Result<T, E>,
     undo: fn(&T),
@@ -53,7 +53,7 @@ pub fn undo_on_signal<T: Send + Sync + 'static, E>(
 }
 
 /// Never returns if an interrupt is being handled, so that the process ends as interrupted.
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 pub fn yield_to_undo() {
     drop(UNDO.lock());
 }

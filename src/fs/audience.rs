@@ -11,16 +11,20 @@ pub struct Audience {
     mode: u16,
     /// The group that the mode's middle bits are for. Under an ACL they are only a mask.
     group: Option<u32>,
+    /// The zone in the mark of the web, by which Windows is wary of a download and of all that comes of it.
+    pub zone: Option<u8>,
 }
 
 impl Audience {
     pub const ALL: Self = Self {
         mode: 0o666,
         group: None,
+        zone: None,
     };
     pub const OWNER: Self = Self {
         mode: 0o600,
         group: None,
+        zone: None,
     };
 
     /// The users who may use `file`. The mode of a pipe or a device says nothing of its bytes.
@@ -31,6 +35,7 @@ impl Audience {
                 mode: status.mode & 0o666 | 0o600,
                 group: (sys::get_xattr(file.as_handle(), sys::ACCESS_ACL) == Ok(None))
                     .then_some(status.owners[1]),
+                zone: sys::zone_of(file),
             },
             Err(_) => Self::OWNER,
         }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 use std::io::{self, Read};
-use std::process::{Child, ChildStdout, Command, Stdio};
+use std::process::{Child, ChildStdout, Stdio};
 use std::sync::Mutex;
 use std::time::Duration;
 
@@ -35,8 +35,7 @@ pub struct Printed<'a> {
 impl<'a> Printed<'a> {
     /// Starts `script` without standard input. It stays in `slot` while it runs.
     pub(super) fn start(script: &OsStr, slot: &'a Slot) -> io::Result<Self> {
-        let mut child = Command::new("/bin/sh")
-            .args(["-c".as_ref(), "--".as_ref(), script])
+        let mut child = sys::shell(script)
             .env_remove("HOLZAR_PASSPHRASE")
             .stdin(Stdio::null())
             .stdout(Stdio::piped())

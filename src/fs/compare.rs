@@ -136,11 +136,17 @@ impl Counterpart {
     }
 }
 
+/// Whether the `mode` on disk is that of `entry`, as far as this system keeps modes.
+pub fn is_mode_of(mode: u16, entry: &Entry) -> bool {
+    mode == sys::held_mode(file_type(entry), entry.access.mode)
+}
+
 /// Whether the owners on disk are those of `entry`, by number or as unpacking maps their names.
 pub fn has_owners_of(status: &Status, entry: &Entry, users: &mut Users) -> bool {
     let mut is_same =
         |role, owner: &Owner, id| owner.id == id || users.id(role, &owner.name) == Some(id);
-    entry.access.owners.as_ref().is_none_or(|[user, group]| {
+    let owners = entry.access.owners.as_ref().filter(|_| sys::HAS_OWNERS);
+    owners.is_none_or(|[user, group]| {
         is_same(Role::User, user, status.owners[0]) && is_same(Role::Group, group, status.owners[1])
     })
 }

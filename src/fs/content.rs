@@ -92,7 +92,10 @@ impl OnDisk {
         let is_same = status.identity == item.identity;
         // A file that an editor saved anew is worth having. One with other rights may have been
         // slipped in through a link, and must not be stored under the rights of the old.
-        if !is_same && (status.mode, Some(status.owners)) != (item.entry.access.mode, owners) {
+        if !is_same
+            && (status.mode, sys::HAS_OWNERS.then_some(status.owners))
+                != (item.entry.access.mode, owners)
+        {
             return Err(io::Error::other("it was replaced after the scan"));
         }
         let changed =

@@ -6,7 +6,18 @@ use std::path::Path;
 
 use super::sys::errors::is_no_folder;
 use super::sys::{self, CWD, Identity, Status, bytes_of};
-pub use super::sys::{close, open_anew, open_to_lock, start_writeback, sync};
+pub use super::sys::{
+    close, open_anew, open_to_lock, start_writeback, sync, try_lock, try_lock_shared, unlock,
+};
+use crate::format::name::split;
+
+/// The folder of `path` as it is spelt there, which may be empty, and the name that follows it.
+pub(super) fn folder_and_name(path: &Path) -> (Vec<u8>, Vec<u8>) {
+    let mut folder = sys::slashed(path).into_owned();
+    let name_len = split(&folder[sys::root_len(&folder)..]).1.len();
+    let name = folder.split_off(folder.len() - name_len);
+    (folder, name)
+}
 
 /// The status of an open `file`.
 pub fn status(file: &File) -> io::Result<Status> {

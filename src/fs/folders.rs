@@ -42,6 +42,11 @@ impl Folders {
         self.resolve(path, Some(made))
     }
 
+    /// Closes the folder at `path` and those below it, since some systems remove only what is not open.
+    pub(super) fn forget(&mut self, path: &[u8]) {
+        (self.recent).retain(|(known, _)| !name::is_within(known, path));
+    }
+
     fn resolve(&mut self, path: &[u8], made: Option<OnMade<'_>>) -> Result<Arc<OwnedHandle>> {
         let (above, rest) = self.nearest(path);
         if rest.is_empty() {

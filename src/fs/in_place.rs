@@ -54,6 +54,7 @@ impl<'a> Tree<'a> {
 
     /// Removes the file, link or empty folder at `path`, if it still has this `identity`.
     pub fn remove(&mut self, path: &[u8], identity: Identity) -> io::Result<()> {
+        self.folders.forget(path);
         let (parent, name) = split(path);
         let parent = self.folders.open(parent)?;
         let found = sys::status_at(parent.as_handle(), name)?;

@@ -35,6 +35,8 @@ pub struct Stamper<'a> {
     is_root: bool,
     owners: Owners,
     umask: Option<u16>,
+    /// The zone in the mark of the web that new files get.
+    zone: Option<u8>,
     /// Whether some folder of the destination hands an ACL to what is made in it.
     inherits: AtomicBool,
     users: Mutex<Users>,
@@ -49,11 +51,17 @@ impl<'a> Stamper<'a> {
             is_root: sys::is_root(),
             owners,
             umask,
+            zone: None,
             inherits: false.into(),
             users: Mutex::default(),
             told: Mutex::default(),
             warn,
         }
+    }
+
+    /// Has new files get the mark of the web with this `zone`, if there is one.
+    pub fn marking(self, zone: Option<u8>) -> Self {
+        Self { zone, ..self }
     }
 
     /// From now on, new entries are cleared of the ACLs that they may have inherited.
@@ -78,8 +86,9 @@ impl<'a> Stamper<'a> {
         let mode = entry.access.mode & self.umask.map_or(!0, |umask| 0o777 & !umask);
         let sets_owners = self.is_root && self.owners != Owners::Unchanged;
         let owners = entry.access.owners.as_ref().filter(|_| sets_owners);
-        entry.modified == status.modified.into()
-            && (status.mode == mode || entry.symlink_target().is_some())
+        held_time(entry.modified) == status.modified.into()
+            && (status.mode == sys::held_mode(status.kind, mode)
+                || entry.symlink_target().is_some())
             && owners.is_none_or(|owners| self.ids(owners) == Ok(status.owners))
     }
 
@@ -119,6 +128,9 @@ impl<'a> Stamper<'a> {
             if !matches!(removed, Err(Errno::NOTSUP)) {
                 self.check("ACLs", entry, removed);
             }
+        }
+        if let (Some(zone), Target::Open(file), Body::File(_)) = (self.zone, target, &entry.body) {
+            self.check("marks of the web", entry, sys::set_zone(file, zone));
         }
         self.restamp(target, status, entry);
     }
@@ -234,6 +246,12 @@ impl<'a> Stamper<'a> {
             false => sys::set_owners(target, Some(ids[0]), ids[1]),
         }
     }
+}
+
+/// The time that a file has at best once it is given this `time`.
+pub fn held_time(time: Time) -> Time {
+    let nanos = time.nanos / sys::TIME_STEP * sys::TIME_STEP;
+    Time { nanos, ..time }
 }
 
 /// `mode` with no more rights for the group than all others have, for where it is not known whom

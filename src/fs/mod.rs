@@ -41,12 +41,12 @@ mod sys;
 pub mod temporary;
 pub mod write_back;
 
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 pub use self::sys::is_root;
 pub use self::sys::map::Guard;
 pub use self::sys::{
     Blocking, FileExt, FileType, Identity, Role, Status, Users, bytes_of, errors, free_space,
-    host_name, path_of, retry,
+    host_name, path_of, retry, slashed,
 };
 use crate::format::entry::{Entry, Kind, Time};
 

@@ -7,15 +7,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::audience::Audience;
+use super::file::folder_and_name;
 use super::predecessor::Predecessor;
-use super::sys::{self, AsHandle, CWD, Errno, FileType, OwnedHandle, Status, bytes_of};
+use super::sys::{self, AsHandle, CWD, Errno, FileType, OwnedHandle, Status};
 use super::temporary::{Temporaries, Temporary};
-use crate::format::name::split;
 
 /// A regular file that is still to be made. Its folder is held open, and so may be moved meanwhile.
 pub struct NewFile {
     pub path: PathBuf,
     folder: Arc<OwnedHandle>,
+    name: Vec<u8>,
     /// Who may use the file, unless it takes over the rights of one that it replaces.
     pub audience: Audience,
 }
@@ -23,27 +24,24 @@ pub struct NewFile {
 impl NewFile {
     /// Opens the folder for a file at `path`, which now leads to `old`.
     pub fn at(path: &Path, old: Option<Status>) -> io::Result<Self> {
-        let parent = match split(bytes_of(path)) {
+        let (parent, name) = folder_and_name(path);
+        let parent = match &parent[..] {
             _ if old.is_some_and(|old| old.kind == FileType::Directory) => Err(Errno::ISDIR),
-            (_, []) => Err(Errno::NOENT),
-            ([], _) if path.has_root() => Ok(&b"/"[..]),
-            ([], _) => Ok(&b"."[..]),
-            (parent, _) => Ok(parent),
+            _ if name.is_empty() => Err(Errno::NOENT),
+            [] => Ok(&b"."[..]),
+            parent => Ok(parent),
         };
         Ok(Self {
             path: path.to_owned(),
             folder: Arc::new(sys::reach_folder(CWD, parent?, true)?),
+            name,
             audience: Audience::ALL,
         })
     }
 
-    fn name(&self) -> &[u8] {
-        split(bytes_of(&self.path)).1
-    }
-
     /// The status of whatever is at the new file's path now, if anything is.
     pub fn occupant(&self) -> io::Result<Option<Status>> {
-        match sys::status_at(self.folder.as_handle(), self.name()) {
+        match sys::status_at(self.folder.as_handle(), &self.name) {
             Err(Errno::NOENT) => Ok(None),
             status => Ok(Some(status?)),
         }
@@ -69,7 +67,12 @@ impl NewFile {
         let mode =
             self.audience.mode_in(folder) & old.map_or(0o666, |old| old.audience().mode_in(folder));
         let create = |name: &CStr| sys::create_file(folder, name.to_bytes(), mode);
-        Ok(temporaries.create(&self.folder, b"", 0, create)?)
+        let (temporary, file) = temporaries.create(&self.folder, b"", 0, create)?;
+        if let Some(zone) = self.audience.zone {
+            // Where that fails, as on FAT, a copy by Windows itself would lose the mark too.
+            let _ = sys::set_zone(file.as_handle(), zone);
+        }
+        Ok((temporary, file))
     }
 
     /// Opens the `temporary` file to read.
@@ -80,7 +83,7 @@ impl NewFile {
 
     /// Gives the `temporary` file its own name, which must be free unless it is to `replace`.
     pub fn finish(&self, temporary: Temporary<'_>, replace: bool) -> io::Result<()> {
-        Ok(temporary.rename(self.folder.as_handle(), self.name(), replace)?)
+        Ok(temporary.rename(self.folder.as_handle(), &self.name, replace)?)
     }
 
     /// Makes the file's name last through a power cut.

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::glob::{self, Anchor, Component, Glob, matches_all, matches_end};
-use super::sys::{bytes_of, path_of};
+use super::sys::{path_of, slashed};
 use crate::format::name::{components, escape};
 
 /// Shell patterns that match the end of a path, at a component's start.
@@ -92,8 +92,8 @@ pub fn spellings_of(root: &Path) -> Vec<Vec<u8>> {
         Some(_) => std::path::absolute(root),
         None => root.canonicalize(),
     };
-    let mut spellings = vec![bytes_of(root).to_vec()];
-    spellings.extend(absolute.map(|path| bytes_of(&path).to_vec()));
+    let mut spellings = vec![slashed(root).into_owned()];
+    spellings.extend(absolute.map(|path| slashed(&path).into_owned()));
     spellings.dedup();
     spellings
 }

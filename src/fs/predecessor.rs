@@ -5,13 +5,13 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use super::audience::Audience;
+use super::file::folder_and_name;
 use super::metadata::without_group_rights;
 use super::sys::{
     self, AsHandle, BorrowedHandle, Errno, FileExt, FileType, Status, Target, bytes_of,
 };
 use crate::format::entry::Xattr;
 use crate::format::frame::{HEADER_LEN, SIGNATURE};
-use crate::format::name::split;
 use crate::warning::{Warning, WarningKind};
 
 /// The file or link that was at an output's path when the job began.
@@ -35,7 +35,7 @@ impl Predecessor {
         status: Status,
         target: Option<Status>,
     ) -> io::Result<Self> {
-        let name = split(bytes_of(path)).1;
+        let name = &folder_and_name(path).1;
         let xattrs = sys::read_xattrs(folder, name, bytes_of(path), false);
         if let Some(error) = xattrs.acl_failure {
             return Err(error.into());

@@ -376,8 +376,11 @@ impl<'a> Destination<'a> {
     }
 }
 
-/// Gives a new file its length, if it ends in a hole and so no write will.
+/// Readies a new file for its holes. If it ends in one it gets its length, since no write will reach that.
 fn reach_end(file: &File, entry: &Entry) -> io::Result<()> {
+    if entry.data_len() < entry.size() {
+        sys::allow_holes(file);
+    }
     match entry.extents().last() {
         Some(extent) if extent.backing == Backing::Hole => file.set_len(entry.size()),
         _ => Ok(()),

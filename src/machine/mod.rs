@@ -2,11 +2,11 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-#[cfg(not(target_family = "wasm"))]
+#[cfg(unix)]
 mod cgroup;
 mod integer;
 mod isa;
-#[cfg(not(target_family = "wasm"))]
+#[cfg(unix)]
 mod limits;
 mod memory;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
@@ -18,6 +18,8 @@ mod table;
 mod thread;
 #[cfg(target_family = "wasm")]
 mod wasm;
+#[cfg(windows)]
+mod windows;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
@@ -31,10 +33,15 @@ pub use neon::Neon;
 pub use nibble::{Nibbles, Portable, TOP, Vector};
 #[cfg(target_family = "wasm")]
 pub use wasm::*;
-#[cfg(not(target_family = "wasm"))]
+#[cfg(windows)]
+pub use windows::*;
+#[cfg(unix)]
 pub use {
     cgroup::unthrottled_memory,
     limits::{address_ceiling, free_memory, memory_ceiling, thread_room},
+};
+#[cfg(not(target_family = "wasm"))]
+pub use {
     table::Table,
     thread::{Task, share},
 };

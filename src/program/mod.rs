@@ -7,8 +7,12 @@ mod retry;
 mod types;
 #[cfg(unix)]
 mod unix;
+#[cfg(windows)]
+mod windows;
 
 pub use retry::retry;
 pub use types::{CpuClock, Stream};
 #[cfg(unix)]
 pub use unix::*;
+#[cfg(windows)]
+pub use windows::*;

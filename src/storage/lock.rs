@@ -9,7 +9,9 @@ use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::fs::errors::{lacks_locks, locks_only_writable};
-use crate::fs::file::{identity_of, open_anew, open_to_lock, status};
+use crate::fs::file::{
+    identity_of, open_anew, open_to_lock, status, try_lock, try_lock_shared, unlock,
+};
 
 /// How often a writer tries again while only readers are in its way, a millisecond apart.
 const TRIES: u32 = 200;
@@ -26,7 +28,7 @@ impl Lock {
         let failed = |error| Error::io(LOCK)(error);
         let file = file.try_clone().map_err(failed)?;
         for _ in 0..TRIES {
-            match file.try_lock() {
+            match try_lock(&file) {
                 Ok(()) => return Ok(Self(file)),
                 Err(TryLockError::Error(error)) => return Err(failed(error)),
                 Err(TryLockError::WouldBlock) if is_being_written(&file) => break,
@@ -55,7 +57,7 @@ impl Lock {
     /// Takes a shared lock, which keeps off every writer that appends.
     fn share(file: &File) -> Result<Self> {
         let file = file.try_clone().map_err(Error::io(LOCK))?;
-        match file.try_lock_shared() {
+        match try_lock_shared(&file) {
             Ok(()) => Ok(Self(file)),
             Err(TryLockError::Error(error)) => Err(Error::io(LOCK)(error)),
             Err(TryLockError::WouldBlock) => Err(Error::Busy),
@@ -72,7 +74,7 @@ impl Lock {
 impl Drop for Lock {
     fn drop(&mut self) {
         // Closing would not do while a copy of the descriptor is open.
-        let _ = self.0.unlock();
+        let _ = unlock(&self.0);
     }
 }
 
@@ -85,8 +87,8 @@ fn is_at(file: &File, path: &Path) -> bool {
 pub fn is_being_written(file: &File) -> bool {
     // A lock belongs to an open file, and the caller may hold one on this.
     open_anew(file).is_ok_and(|own| {
-        let tried = own.try_lock_shared();
-        let _ = own.unlock();
+        let tried = try_lock_shared(&own);
+        let _ = unlock(&own);
         matches!(tried, Err(TryLockError::WouldBlock))
     })
 }

@@ -150,13 +150,13 @@ impl BlockStore {
     }
 
     /// Makes the cache's temporary file now. If that or a later write fails, the store does without the room.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", unix))]
     pub fn open_spill(&self) -> io::Result<()> {
         lock(&self.cache).open_spill()
     }
 
     /// Whether reading `addresses` now would decode nothing.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", unix))]
     pub fn holds(&self, addresses: Range<u64>) -> bool {
         lock(&self.cache).holds(addresses)
     }

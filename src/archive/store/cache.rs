@@ -79,7 +79,7 @@ impl Cache {
         }
     }
 
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", unix))]
     pub fn open_spill(&mut self) -> io::Result<()> {
         self.spill.open()
     }

@@ -11,7 +11,7 @@ mod wanted;
 
 pub use blocks::{BlockStore, Damage, Limits, MOST_CACHED, Span, Take, failed_spill};
 pub use cache::PAGE_LEN;
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 pub use content::KEPT_PIECES;
 pub use content::{Data, FileContent, FileRun, StoredPiece, piece_memory};
 pub use spill::Spilling;

@@ -57,7 +57,7 @@ impl Spill {
     }
 
     /// Makes the temporary file now. From here on, it does with as much room as the disk gives it.
-    #[cfg(feature = "mount")]
+    #[cfg(all(feature = "mount", unix))]
     pub fn open(&mut self) -> io::Result<()> {
         self.is_optional = true;
         match self.limit() {

@@ -31,7 +31,7 @@ const RESERVE: u64 = 16 << 20;
 pub struct Args {
     /// Files, folders (each file below them), or - for standard input
     #[arg(required = true, value_name = "PATH")]
-    paths: Vec<PathBuf>,
+    pub(super) paths: Vec<PathBuf>,
     /// The parsings to price under Elias gamma and delta, separated by commas
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     parsings: Vec<Choice>,

@@ -19,7 +19,7 @@ const MODES: [&str; 4] = ["compress", "decompress", "test", "list"];
 pub struct Args {
     /// With -z, -d, -t or -l: the files, or - for standard input
     #[arg(value_name = "FILE")]
-    pub(super) files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// Compress each FILE to FILE.holz, and remove it
     #[arg(short = 'z', long, overrides_with_all = MODES)]
     compress: bool,

@@ -31,7 +31,7 @@ pub fn test(path: &Path, options: &ReadOptions, is_verbose: bool, control: &Cont
 
 /// Tests `input` as `holzar test` does. A pipe, or a file of several archives, is decompressed instead.
 fn test_all(mut input: &File, options: &ReadOptions, control: &Control) -> holzar::Result<Summary> {
-    let is_file = input.metadata().is_ok_and(|found| found.is_file());
+    let is_file = crate::program::is_regular(input);
     if let (true, Ok(start), Ok(copy)) = (is_file, input.stream_position(), input.try_clone()) {
         match Archive::from_file(copy, options) {
             Ok(one) if !one.warnings().iter().any(Warning::is_loss) => return one.test(control),

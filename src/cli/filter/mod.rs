@@ -129,7 +129,7 @@ fn decompress(path: &Path, options: &ReadOptions, control: &Control) -> Outcome 
     let Some(input) = open_unless_folder(path)? else {
         return Ok(Exit::Incomplete);
     };
-    let is_file = input.metadata().is_ok_and(|found| found.is_file());
+    let is_file = crate::program::is_regular(&input);
     match holzar::decompress_file(&input, &mut streams::stdout()?, options, control) {
         Ok(summary) => Ok(Exit::after(summary.losses)),
         // As when tar has seen its end marker.

@@ -77,7 +77,7 @@ impl Ignores {
             };
             (self.levels, self.start) = (vec![views], start);
         }
-        split(bytes_of(&real)).1.to_vec()
+        split(&sys::slashed(&real)).1.to_vec()
     }
 
     /// Whether git would list nothing at or below the entry `name`. Entries come in walking order.
@@ -143,7 +143,7 @@ impl Ignores {
         let mut views = Vec::from_iter(self.open(top, &GitFolders::of(top)));
         let mut disk = top.to_owned();
         self.read_rules(&mut views, CWD, bytes_of(&disk), &disk);
-        for name in components(&bytes_of(folder)[bytes_of(top).len()..]) {
+        for name in components(&sys::slashed(folder)[sys::slashed(top).len()..]) {
             disk.push(path_of(name));
             let above = views.iter().filter(|_| name != b".git");
             views = above.map(|view| view.below(name)).collect();

@@ -9,15 +9,16 @@ use super::{Origin, Scanner};
 use crate::format::name::{self, split};
 use crate::fs::folders::{names_in, with_short_path};
 use crate::fs::stream;
-use crate::fs::sys::{BorrowedHandle, FileType, bytes_of, path_of};
+use crate::fs::sys::{BorrowedHandle, FileType, path_of, root_len, slashed};
 use crate::warning::{Warning, WarningKind};
 
 /// What is taken from the start of `disk`, and the path that it is then stored under.
 fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
-    let parts: Vec<&[u8]> = name::components(disk).collect();
+    let (root, rest) = disk.split_at(root_len(disk));
+    let parts: Vec<&[u8]> = name::components(rest).collect();
     let last_up = parts.iter().rposition(|part| part == b"..");
     let (above, kept) = parts.split_at(last_up.map_or(0, |up| up + 1));
-    let mut prefix = Vec::from_iter(disk.starts_with(b"/").then_some(b'/'));
+    let mut prefix = root.to_vec();
     for part in above {
         prefix.extend(part.iter().chain(b"/"));
     }
@@ -33,7 +34,7 @@ fn stored_path(disk: &[u8]) -> (Vec<u8>, Vec<u8>) {
 
 /// The whole path of the input `path`, without what leads out of a folder. For `.` and `/` it is empty.
 pub fn whole_name(path: &Path) -> Vec<u8> {
-    name::tidy(&stored_path(bytes_of(path)).1)
+    name::tidy(&stored_path(&slashed(path)).1)
 }
 
 /// The stored path of the folder that `path` is in, unless it is the top.
@@ -97,7 +98,8 @@ impl Scanner<'_> {
         });
         let (mut has_told, here) = (false, std::env::current_dir().ok());
         let (mut doubts, mut marked) = (Doubts::default(), HashMap::new());
-        for disk in paths.iter().map(|disk| bytes_of(disk)) {
+        let paths = Vec::from_iter(paths.iter().map(|disk| slashed(disk)));
+        for disk in paths.iter().map(|disk| &**disk) {
             if self.stopped {
                 return;
             }

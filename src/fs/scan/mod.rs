@@ -331,7 +331,8 @@ impl<'a> Scanner<'a> {
                     id,
                     name: self.users.name(role, id).into(),
                 };
-                let owners = Some([owner(Role::User, user), owner(Role::Group, group)]);
+                let owners =
+                    sys::HAS_OWNERS.then(|| [owner(Role::User, user), owner(Role::Group, group)]);
                 Arc::new(Access {
                     mode,
                     owners,

@@ -11,7 +11,7 @@ use std::sync::Arc;
 use super::{Origin, Place, Rules, Scanner};
 use crate::fs::gitignore::Ignores;
 use crate::fs::patterns::InputPatterns;
-use crate::fs::sys::{self, CWD, FileType, Identity, Listed, Listing, Status, bytes_of, path_of};
+use crate::fs::sys::{self, CWD, FileType, Identity, Listed, Listing, Status, path_of, slashed};
 use crate::warning::{Warning, WarningKind};
 
 /// A folder that the walk is in.
@@ -75,7 +75,7 @@ impl Scanner<'_> {
     /// Adds `root` under the name `stored`, with everything below it. It `is_alone` if there is no
     /// other input.
     pub fn walk(&mut self, root: &Path, stored: &[u8], is_alone: bool) {
-        let disk = bytes_of(root);
+        let disk = &*slashed(root);
         let place = self.rules.place(CWD, disk, disk);
         let is_folder = place
             .status()

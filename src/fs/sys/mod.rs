@@ -8,6 +8,8 @@ mod retry;
 mod types;
 #[cfg(unix)]
 mod unix;
+#[cfg(windows)]
+mod windows;
 
 pub use self::retry::retry;
 pub use self::types::{
@@ -15,3 +17,5 @@ pub use self::types::{
 };
 #[cfg(unix)]
 pub use self::unix::*;
+#[cfg(windows)]
+pub use self::windows::*;

@@ -9,9 +9,9 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{components, is_within, split, tidy, tree_order};
 use crate::format::snapshot::note::LABEL_LEN;
-use crate::fs::bytes_of;
 use crate::fs::renaming::Renaming;
 use crate::fs::scan::{Item, whole_name};
+use crate::fs::slashed;
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
 
@@ -70,7 +70,7 @@ impl<'a> Guards<'a> {
             let is_tree = |item: &Item| {
                 trees
                     .iter()
-                    .any(|it| tidy(bytes_of(it)) == tidy(&item.source()))
+                    .any(|it| tidy(&slashed(it)) == tidy(&item.source()))
             };
             let walked = named
                 .iter()
@@ -102,14 +102,14 @@ impl<'a> Guards<'a> {
         }
         if self.renaming.strips() {
             let is_hollow = |tree: &&PathBuf| {
-                let tree = tidy(bytes_of(tree));
+                let tree = tidy(&slashed(tree));
                 let mut files = items.iter().filter(|item| item.len > 0);
                 !files.any(|item| tree.is_empty() || is_within(&tidy(&item.source()), &tree))
             };
             self.hollow = trees
                 .iter()
                 .find(is_hollow)
-                .map(|tree| bytes_of(tree).to_vec());
+                .map(|tree| slashed(tree).into_owned());
         }
         // Of what claims to be empty, only reading tells.
         let paths = items

@@ -6,8 +6,8 @@ use super::sources::absolute;
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::name::{components, escape, is_within, split, tidy};
-use crate::fs::bytes_of;
 use crate::fs::scan::whole_name;
+use crate::fs::{path_of, slashed};
 use crate::pack::{Input, PackOptions};
 
 /// Sets the `options` so that the trees of `input` which lie in a source of `archive` go to their old places.
@@ -22,7 +22,7 @@ pub fn place(input: &Input<'_>, archive: &Archive, options: &mut PackOptions) ->
     let (sources, here) = (archive.coverage()?.sources, std::env::current_dir());
     let here = here.unwrap_or_default();
     let place_of = |tree: &PathBuf| {
-        let path = tidy(bytes_of(&absolute(&here, tree)));
+        let path = tidy(&slashed(&absolute(&here, tree)));
         old_place(&path, &sources, archive).unwrap_or_else(|| split(&path).1.to_vec())
     };
     let places = Vec::from_iter(trees.iter().map(place_of));
@@ -48,7 +48,9 @@ pub fn place(input: &Input<'_>, archive: &Archive, options: &mut PackOptions) ->
 
 /// The path in `archive` for `path`, which starts at the root, if that lies in one of the `sources`.
 fn old_place(path: &[u8], sources: &[Vec<u8>], archive: &Archive) -> Option<Vec<u8>> {
-    let on_disk = sources.iter().filter(|source| source.starts_with(b"/"));
+    let on_disk = sources
+        .iter()
+        .filter(|source| path_of(source).is_absolute());
     let source = (on_disk.map(|it| tidy(it))).find(|it| it.is_empty() || is_within(path, it))?;
     let (names, depth) = (
         Vec::from_iter(components(path)),

@@ -2,7 +2,7 @@
 
 use std::path::{Component, Path, PathBuf};
 
-use crate::fs::bytes_of;
+use crate::fs::slashed;
 use crate::pack::{Input, PackOptions};
 
 /// More inputs than this are recorded as the one folder that holds them all.
@@ -34,7 +34,7 @@ pub fn of(input: &Input<'_>, options: &PackOptions) -> Vec<Vec<u8>> {
     let commands = commands.map(|command| [b"stream:", &command.name[..]].concat());
     paths
         .iter()
-        .map(|path| bytes_of(path).to_vec())
+        .map(|path| slashed(path).into_owned())
         .chain(commands)
         .collect()
 }

@@ -1,9 +1,7 @@
 //! Asks for secrets: on the controlling terminal, or from a command.
 
-use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::process::Command;
 
 use zeroize::Zeroizing;
 
@@ -31,11 +29,4 @@ pub fn ask_secret(question: &str) -> io::Result<Option<Zeroizing<Vec<u8>>>> {
     }
     line.truncate(len);
     Ok(Some(line))
-}
-
-/// The system's shell, set to run `command`.
-pub fn shell(command: &OsStr) -> Command {
-    let mut shell = Command::new("/bin/sh");
-    shell.arg("-c").arg(command);
-    shell
 }

@@ -61,6 +61,11 @@ pub fn identity(stream: Stream<'_>) -> Option<Identity> {
     })
 }
 
+/// Whether `file` is a regular file.
+pub fn is_regular(file: &File) -> bool {
+    file.metadata().is_ok_and(|found| found.is_file())
+}
+
 pub fn is_character_device(path: &Path) -> bool {
     path.metadata()
         .is_ok_and(|found| found.file_type().is_char_device())

@@ -8,7 +8,8 @@ use super::site::Site;
 use crate::archive::Archive;
 use crate::format::entry::{Entry, Kind, Time};
 use crate::format::name::{escape, is_confined, split, tidy};
-use crate::fs::compare::{Counterpart, difference, has_owners_of};
+use crate::fs::compare::{Counterpart, difference, has_owners_of, is_mode_of};
+use crate::fs::metadata::held_time;
 use crate::fs::{FileType, Identity, Status, Users, normal_mode};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind, cause};
@@ -157,7 +158,7 @@ impl<'a> Comparer<'a> {
         // Writing the archive has changed the time of its folder.
         let modified = status.modified.into();
         let is_explained = holds_archive || self.precision.explains(entry.modified, modified);
-        self.is_exhaustive &= entry.modified == modified;
+        self.is_exhaustive &= held_time(entry.modified) == modified;
         let has_xattrs = counterpart.has_xattrs_of(entry).unwrap_or_else(|error| {
             let cause = cause(&error);
             let message = format!("on disk, its extended attributes cannot be read: {cause}");
@@ -165,7 +166,10 @@ impl<'a> Comparer<'a> {
             true
         });
         let agreements = [
-            ("times", entry.modified == modified || is_explained),
+            (
+                "times",
+                held_time(entry.modified) == modified || is_explained,
+            ),
             ("owners", has_owners_of(&status, entry, &mut self.users)),
             ("extended attributes", has_xattrs || self.is_normalized),
             (
@@ -184,7 +188,7 @@ impl<'a> Comparer<'a> {
             true => normal_mode(entry.kind(), status.mode),
             false => status.mode,
         };
-        match mode == entry.access.mode || entry.kind() == Kind::Symlink {
+        match is_mode_of(mode, entry) || entry.kind() == Kind::Symlink {
             true => Ok(()),
             false => Err(difference("mode")),
         }

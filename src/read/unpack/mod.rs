@@ -121,6 +121,7 @@ impl Archive {
         let is_new = make_root(root, has_entry).map_err(Error::at("create", root))?;
         let warn = |warning| control.warn(warning);
         let (tag, stamper) = (self.layout.header.id, options.stamper(&warn));
+        let stamper = stamper.marking(self.audience.zone);
         let destination = Destination::open(root, control.temporaries(), tag, stamper)
             .map_err(Error::at("open", root))?;
         let aliases = destination.aliases(&awkward).unwrap_or_else(|_| look());

@@ -171,8 +171,10 @@ impl Terminal {
             match signal {
                 // Even at the old size, what the terminal shows may have been cut in between.
                 Signal::Resized => self.shown = self.shown.take().map(|_| Buffer::default()),
+                #[cfg(unix)]
                 Signal::Continued => self.hide(),
                 Signal::Interrupt => screen.key(Key::Ctrl('c')),
+                #[cfg(unix)]
                 Signal::Deferred(signal) => {
                     self.hide();
                     screen.advance(false);

@@ -8,7 +8,9 @@ mod listing;
 pub mod map;
 mod metadata;
 mod names;
+mod plain;
 mod process;
+mod shell;
 mod status;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "portable.rs")]
@@ -27,7 +29,12 @@ pub use self::names::{
     PATH_MAX, bytes_of, make_folder, make_hard_link, make_node, make_symlink, path_of, read_link,
     remove_file, remove_folder, rename, rename_new,
 };
+pub use self::plain::{
+    HAS_OWNERS, TIME_STEP, allow_holes, held_mode, root_len, set_zone, slashed, try_lock,
+    try_lock_shared, unlock, zone_of,
+};
 pub use self::process::{Descriptor, duplicate, is_inherited, is_root, is_running, terminate};
+pub use self::shell::shell;
 pub use self::status::{free_space, status, status_at, status_through};
 pub use self::system::{
     clean_pages, create_nameless, get_xattr, is_local, is_mount_point, name_nameless, next_data,
