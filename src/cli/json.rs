@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use clap::ArgMatches;
-use holzar::{Warning, WarningKind};
+use holzar::{Traffic, Warning, WarningKind};
 use serde_json::{Value, json};
 
 use super::streams;
@@ -25,6 +25,7 @@ struct Report {
     is_displaced: bool,
     warnings: Vec<Value>,
     warning_count: u64,
+    traffic: Option<Traffic>,
 }
 
 fn report() -> MutexGuard<'static, Report> {
@@ -33,6 +34,7 @@ fn report() -> MutexGuard<'static, Report> {
         is_displaced: false,
         warnings: Vec::new(),
         warning_count: 0,
+        traffic: None,
     });
     REPORT.lock().unwrap_or_else(PoisonError::into_inner)
 }
@@ -84,6 +86,11 @@ pub fn note(warning: &Warning) {
     }
 }
 
+/// Keeps a job's `traffic` for the object that [`print()`] will write.
+pub fn note_traffic(traffic: Option<Traffic>) {
+    report().traffic = traffic;
+}
+
 /// An object with `name` as its `path`.
 pub fn path(name: &[u8]) -> Value {
     let mut object = json!({});
@@ -112,6 +119,14 @@ pub fn print(object: &Value) -> io::Result<()> {
     report.is_due = false;
     object["warnings"] = std::mem::take(&mut report.warnings).into();
     object["warning_count"] = report.warning_count.into();
+    if let Some(traffic) = report.traffic {
+        object["traffic"] = json!({
+            "sent_bytes": traffic.sent,
+            "fetched_bytes": traffic.fetched,
+            "requests": traffic.requests,
+            "retries": traffic.retries,
+        });
+    }
     write_line(&mut line, &object)?;
     if !report.is_displaced {
         return streams::print(&line);

@@ -76,9 +76,11 @@ impl ArchiveArgs {
     }
 
     /// Opens the archive's file, and gives a function that reads its catalog, to run on a job's thread.
-    pub fn opener(&self) -> Result<impl FnOnce() -> holzar::Result<Archive> + use<>, Failure> {
+    pub fn opener(
+        &self,
+    ) -> Result<impl FnOnce(&Control) -> holzar::Result<Archive> + use<>, Failure> {
         let (file, options) = (self.file()?, self.options(Prompting::Any)?);
-        Ok(move || file.open(&options))
+        Ok(move |control: &Control| file.reporting_to(control).open(&options))
     }
 
     /// The options to open the snapshot with. Reads the files of keys, and runs the passphrase command.

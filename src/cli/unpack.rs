@@ -101,7 +101,7 @@ pub fn run(args: Args) -> Outcome {
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
     let (writes_files, progress) = (tar.is_none() && !args.dry_run, &args.progress);
     let (summary, holds_tar) = watch(Verb::Unpack, &subject, progress, move |control| {
-        let archive = open()?;
+        let archive = open(control)?;
         let summary = match tar {
             Some(output) => archive.write_tar(output, &options, control),
             None => archive.unpack(args.directory, &options, control),

@@ -221,6 +221,17 @@ impl Source for Decrypted {
         self.stored.repair(0)
     }
 
+    fn will_read(&self, ranges: &[std::ops::Range<u64>]) {
+        // A byte is stored later than its offset, by at most all that encrypting adds.
+        let added = self.stored.size() - self.size();
+        let stored = |range: &std::ops::Range<u64>| match range.end < self.size() {
+            true => range.start..range.end + added.min(range.end / 64 + 4096),
+            false => range.start..self.stored.size(),
+        };
+        self.stored
+            .will_read(&Vec::from_iter(ranges.iter().map(stored)));
+    }
+
     fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {
         require(offset + buffer.len() as u64 <= self.size(), CUT)?;
         let mut kept = lock(&self.cursor);
