@@ -136,12 +136,11 @@ pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: boo
 
 /// The value of the extended attribute `name`, if the file has it.
 pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Box<[u8]>>> {
-    let get = |value: &mut [u8]| retry(|| fs::fgetxattr(file, name, &mut *value));
-    let mut value = match get(&mut []) {
+    let mut value = match retry(|| fs::fgetxattr_query(file, name)) {
         Err(Errno::NODATA | Errno::NOTSUP) => return Ok(None),
         len => vec![0; len?],
     };
-    let len = get(&mut value)?;
+    let len = retry(|| fs::fgetxattr(file, name, &mut value[..]))?;
     value.truncate(len);
     Ok(Some(value.into()))
 }

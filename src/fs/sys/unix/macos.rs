@@ -55,12 +55,12 @@ pub fn next_data(file: &File, offset: u64, len: u64) -> Range<u64> {
 /// The extended attributes of `name` in `folder`, which is also at `path`.
 pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: bool) -> Xattrs {
     // Most files have none, and so need not be opened.
-    let list = if follow {
-        fs::listxattr
+    let list_len = if follow {
+        fs::listxattr_query
     } else {
-        fs::llistxattr
+        fs::llistxattr_query
     };
-    if path.len() < PATH_MAX && matches!(list(path, &mut [0u8; 0]), Ok(0) | Err(Errno::NOTSUP)) {
+    if path.len() < PATH_MAX && matches!(list_len(path), Ok(0) | Err(Errno::NOTSUP)) {
         return Xattrs::default();
     }
     let mut xattrs = Xattrs::default();
@@ -73,12 +73,13 @@ pub fn read_xattrs(folder: BorrowedFd<'_>, name: &[u8], path: &[u8], follow: boo
 }
 
 fn read_into(xattrs: &mut Xattrs, file: BorrowedFd<'_>) -> Result<()> {
-    let names = sized(usize::MAX, |names| fs::flistxattr(file, names))?;
+    let len = retry(|| fs::flistxattr_query(file))?;
+    let names = filled(len, |names| fs::flistxattr(file, names))?;
     let mut room = MOST_BYTES;
     for name in
         (names.split(|&byte| byte == 0)).filter(|&name| !name.is_empty() && name != PROVENANCE)
     {
-        match sized(room, |value| fs::fgetxattr(file, name, value)) {
+        match value_of(file, name, room) {
             Ok(value) => {
                 room -= value.len();
                 xattrs.found.push(([USER, name].concat().into(), value));
@@ -92,8 +93,7 @@ fn read_into(xattrs: &mut Xattrs, file: BorrowedFd<'_>) -> Result<()> {
 
 /// The value of the extended attribute `name`, if the file has it.
 pub fn get_xattr(file: BorrowedFd<'_>, name: &[u8]) -> Result<Option<Box<[u8]>>> {
-    let get = |name| sized(MOST_BYTES, |value| fs::fgetxattr(file, name, value));
-    match native(name).and_then(get) {
+    match native(name).and_then(|name| value_of(file, name, MOST_BYTES)) {
         Err(Errno::NOATTR | Errno::NOTSUP) => Ok(None),
         value => value.map(Some),
     }
@@ -123,13 +123,17 @@ fn native(name: &[u8]) -> Result<&[u8]> {
     }
 }
 
-/// What `read` puts in a buffer, unless that is longer than `most`. With an empty one it tells the length.
-fn sized(most: usize, read: impl Fn(&mut [u8]) -> Result<usize>) -> Result<Box<[u8]>> {
-    let mut bytes = match retry(|| read(&mut []))? {
-        0 => return Ok(Box::default()),
-        len if len > most => return Err(Errno::FBIG),
-        len => vec![0; len],
-    };
+/// The value of the attribute that macOS calls `name`, unless that is longer than `most`.
+fn value_of(file: BorrowedFd<'_>, name: &[u8], most: usize) -> Result<Box<[u8]>> {
+    match retry(|| fs::fgetxattr_query(file, name))? {
+        len if len > most => Err(Errno::FBIG),
+        len => filled(len, |value| fs::fgetxattr(file, name, value)),
+    }
+}
+
+/// What `read` puts in a buffer of `len` bytes.
+fn filled(len: usize, read: impl Fn(&mut [u8]) -> Result<usize>) -> Result<Box<[u8]>> {
+    let mut bytes = vec![0; len];
     let len = retry(|| read(&mut bytes))?;
     bytes.truncate(len);
     Ok(bytes.into())
