@@ -5,6 +5,8 @@ mod background;
 #[path = "../../fs/sys/unix/blocking.rs"]
 mod blocking;
 mod interrupts;
+#[cfg(target_env = "musl")]
+mod musl;
 mod process;
 mod prompt;
 #[path = "../../fs/sys/unix/shell.rs"]
