@@ -55,7 +55,6 @@ const AS_XZ: &[&str] = &[
     // Failures
     "$z -z missing a",
     "mkdir d; $z -z missing d a",
-    "$z -z '' a",
     "mv a a.$s; $z -d a.$s",
     "mv a a.$s; $z -t a.$s",
     "$z -z a; echo junk >>a.$s; $z -d a.$s",
@@ -273,6 +272,7 @@ fn a_mistyped_command_touches_no_file() {
         "lst -z a",
         "-k a",
         "-9 a",
+        "-z '' a",
         "-f -- a",
         "-z pack a",
         "-d unpack a",
