@@ -53,7 +53,7 @@ pub fn prepare(matches: Option<&ArgMatches>, is_stdout: fn(&Path) -> bool) {
         return;
     };
     if let Some((command, given)) = matches.subcommand() {
-        let outputs = ["output", "to_tar"].map(|id| given.try_get_raw(id).ok().flatten());
+        let outputs = ["output", "to_tar", "to_zip"].map(|id| given.try_get_raw(id).ok().flatten());
         report.is_due = matches!(given.try_get_one("json"), Ok(Some(true)));
         // Whoever reads a listing expects only its own kind of object there.
         report.is_displaced =

@@ -21,7 +21,20 @@ Examples:
   holzar unpack work.holz src/main.rs -C old      one file, into old/
   holzar unpack app.holz --strip-components 1 --include '*.md'
   holzar unpack home.holz --sync --dry-run        what would change in place
-  holzar unpack work.holz --to-tar - | tar t";
+  holzar unpack work.holz --to-tar - | tar t
+  holzar unpack photos.holz --to-zip photos.zip   for someone without holzar";
+
+/// The options that make no sense for a tar or zip file.
+const ONLY_ON_DISK: [&str; 8] = [
+    "directory",
+    "skip_existing",
+    "sync",
+    "remove_extra",
+    "dry_run",
+    "numeric_owner",
+    "no_same_owner",
+    "no_same_permissions",
+];
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -61,8 +74,11 @@ pub struct Args {
     #[arg(long, help_heading = "Owners and modes")]
     no_same_permissions: bool,
     /// Write the entries as a tar file, or - for standard output
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "skip_existing", "sync", "remove_extra", "dry_run", "numeric_owner", "no_same_owner", "no_same_permissions"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ONLY_ON_DISK)]
     to_tar: Option<PathBuf>,
+    /// Write the entries as a zip file, or - for standard output
+    #[arg(long, value_name = "FILE", conflicts_with_all = ONLY_ON_DISK, conflicts_with = "to_tar")]
+    to_zip: Option<PathBuf>,
     /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
@@ -94,15 +110,16 @@ pub fn run(args: Args) -> Outcome {
     (args.json || args.dry_run)
         .then(streams::stdout)
         .transpose()?;
-    let tar = args
-        .to_tar
+    let is_zip = args.to_zip.is_some();
+    let export = (args.to_tar.or(args.to_zip))
         .map(|path| paths::output(&path, &[&args.archive.archive]))
         .transpose()?;
     let (subject, open) = (args.archive.subject(), args.archive.opener()?);
-    let (writes_files, progress) = (tar.is_none() && !args.dry_run, &args.progress);
+    let (writes_files, progress) = (export.is_none() && !args.dry_run, &args.progress);
     let (summary, holds_tar) = watch(Verb::Unpack, &subject, progress, move |control| {
         let archive = open(control)?;
-        let summary = match tar {
+        let summary = match export {
+            Some(output) if is_zip => archive.write_zip(output, &options, control),
             Some(output) => archive.write_tar(output, &options, control),
             None => archive.unpack(args.directory, &options, control),
         };

@@ -36,6 +36,8 @@ mod snapshots;
 mod stored_paths;
 mod sync;
 mod tar;
+#[cfg(unix)]
+mod to_zip;
 mod trees;
 mod unattended;
 mod wild_tar;
