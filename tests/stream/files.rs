@@ -249,10 +249,14 @@ fn the_output_and_its_name_are_synced_before_the_input_goes() {
     if works("strace -o /dev/null true") {
         let ran = s.sh("echo text >a; for job in '-0z a' '-d a.holz'; do
                 strace -fo log -e trace=fsync,/^rename,/^unlink holzar $job
-                grep -oE 'fsync|rename|unlink' log | xargs
+                grep -v resumed log | grep -oE 'fsync|rename|unlink' | uniq | xargs
             done");
         assert_eq!(ran.lines(), ["fsync rename fsync unlink"; 2]);
-        for nth in [1, 2] {
+        // On some file systems the input is synced too, before it is read.
+        let syncs = String::from_utf8_lossy(&s.read("log"))
+            .matches("fsync(")
+            .count();
+        for nth in [syncs - 1, syncs] {
             let fault = format!("-e inject=fsync:error=EIO:when={nth}");
             s.exits(1, &format!("strace -fo log {fault} holzar -0zf a"))
                 .says("Input/output error");
