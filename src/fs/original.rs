@@ -38,8 +38,8 @@ impl Original {
     pub fn open(path: &Path, follow: bool) -> io::Result<Self> {
         let (name, named) = (bytes_of(path), status_of(path, false)?);
         let (file, status) = sys::open_to_read(CWD, name, follow, None)?;
-        // Else a write through a map might leave the times as they are.
-        sys::clean_pages(&file);
+        // A write through a map sets the times only if its page is clean. What cannot be synced is read-only.
+        let _ = sys::sync(&file);
         let metadata = file.metadata()?;
         let times = FileTimes::new().set_accessed(metadata.accessed()?);
         let mut xattrs = sys::read_xattrs(CWD, name, name, follow);

@@ -200,7 +200,7 @@ impl<'a> Job<'a> {
             FileType::RegularFile if status.links > 1 => "has another hard link",
             FileType::RegularFile => return Ok(None),
             FileType::Symlink => "is a symbolic link",
-            FileType::Directory => return Ok(Some("it is a folder, for `holzar pack`".into())),
+            FileType::Directory => return Ok(Some("it is a folder".into())),
             kind => return Ok(Some(format!("it is {}; -c reads it", kind_name(kind)))),
         };
         Ok(Some(format!("it {what}; -k or -f takes it")))

@@ -252,7 +252,7 @@ fn the_output_and_its_name_are_synced_before_the_input_goes() {
                 grep -v resumed log | grep -oE 'fsync|rename|unlink' | uniq | xargs
             done");
         assert_eq!(ran.lines(), ["fsync rename fsync unlink"; 2]);
-        // On some file systems the input is synced too, before it is read.
+        // The input is synced too, before it is read.
         let syncs = String::from_utf8_lossy(&s.read("log"))
             .matches("fsync(")
             .count();
