@@ -128,7 +128,7 @@ pub fn watch<T: Send + 'static>(
     plain::show(&mut job, args.is_wanted());
 
     // A job that is cancelled in its last moment may have finished all the same.
-    job.wait(Duration::from_millis(30));
+    job.wait(signals::time_to_tidy(&job.control) + Duration::from_millis(30));
     json::note_traffic(job.control.progress().traffic);
     plain::print_lines(&mut job);
     if !job.has_ended() {

@@ -24,7 +24,7 @@ pub fn catch() {
         if let Some(control) = &*job {
             control.cancel();
             // The main thread may be stuck on a full pipe or a stopped terminal.
-            thread::sleep(GRACE);
+            thread::sleep(time_to_tidy(control) + GRACE);
         }
         let undo = UNDO.lock().unwrap_or_else(PoisonError::into_inner);
         undo.iter().for_each(|undo| undo());
@@ -32,6 +32,14 @@ pub fn catch() {
         program::die_if_typed();
         program::exit_at_once(Exit::Interrupted as i32);
     });
+}
+
+/// How long a cancelled job gets to remove its lock and its unfinished uploads from another machine.
+pub fn time_to_tidy(control: &Control) -> Duration {
+    match control.progress().traffic {
+        Some(traffic) if traffic.sent > 0 => Duration::from_secs(5),
+        _ => Duration::ZERO,
+    }
 }
 
 /// From now on an interrupt first cancels `control`'s job.

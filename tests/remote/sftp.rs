@@ -11,7 +11,7 @@ fn pack_writes_one_file_and_guards_what_is_there() {
     };
     pack_tree(site, "--reproducible");
     site.sh("holzar pack t -o $AT/b%20c.holz -0 --block-size 256K --reproducible; cmp a.holz 'far/b c.holz'");
-    unpack_tree(site, "\"$AT/b c.holz\"");
+    site.sh("holzar test \"$AT/b c.holz\" --against t");
     assert_eq!(line.connections(), 2);
     site.exits(1, "holzar pack t -o $AT/b%20c.holz")
         .says("already exists");

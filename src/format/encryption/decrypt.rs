@@ -1,5 +1,6 @@
 //! Gets at the inner frame of a stored one. No byte comes out before its record's tag has held.
 
+use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
@@ -212,6 +213,17 @@ impl Decrypted {
     }
 }
 
+/// Tells the `stored` payload of an encrypted frame that these `ranges` of its `inner_len` bytes will be read.
+pub(super) fn will_decrypt(stored: &dyn Source, inner_len: u64, ranges: &[Range<u64>]) {
+    // A byte is stored later than its offset, by at most all that encrypting adds.
+    let added = stored.size().saturating_sub(inner_len);
+    let moved = |range: &Range<u64>| match range.end < inner_len {
+        true => range.start..range.end + added.min(range.end / 64 + 4096),
+        false => range.start..stored.size(),
+    };
+    stored.will_read(&Vec::from_iter(ranges.iter().map(moved)));
+}
+
 impl Source for Decrypted {
     fn size(&self) -> u64 {
         u64::from(self.opened.preface.inner.payload_len).min(self.stored.size())
@@ -221,15 +233,8 @@ impl Source for Decrypted {
         self.stored.repair(0)
     }
 
-    fn will_read(&self, ranges: &[std::ops::Range<u64>]) {
-        // A byte is stored later than its offset, by at most all that encrypting adds.
-        let added = self.stored.size() - self.size();
-        let stored = |range: &std::ops::Range<u64>| match range.end < self.size() {
-            true => range.start..range.end + added.min(range.end / 64 + 4096),
-            false => range.start..self.stored.size(),
-        };
-        self.stored
-            .will_read(&Vec::from_iter(ranges.iter().map(stored)));
+    fn will_read(&self, ranges: &[Range<u64>]) {
+        will_decrypt(&*self.stored, self.size(), ranges);
     }
 
     fn fill_at(&self, mut buffer: &mut [u8], mut offset: u64) -> Result<(), Fault> {

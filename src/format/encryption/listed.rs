@@ -72,6 +72,6 @@ impl Source for Unopened {
     }
 
     fn will_read(&self, ranges: &[Range<u64>]) {
-        self.stored.will_read(ranges);
+        super::decrypt::will_decrypt(&self.stored, self.size(), ranges);
     }
 }

@@ -140,8 +140,8 @@ impl State {
     }
 
     /// Plans a `range` of which nothing is started or planned.
-    fn plan(&mut self, object: &Arc<Object>, range: Range<u64>, may_join: bool) {
-        if let Some(last) = self.planned.back_mut().filter(|_| may_join)
+    fn plan(&mut self, object: &Arc<Object>, range: Range<u64>) {
+        if let Some(last) = self.planned.back_mut()
             && last.is_of(object)
             && (last.range.end..=last.range.end + GAP).contains(&range.start)
             && range.end - last.range.start <= LONGEST_RUN
@@ -194,18 +194,20 @@ impl ReadAhead {
     /// Plans to fetch those bytes of `ranges` that are not on their way already.
     pub fn announce(self: &Arc<Self>, object: &Arc<Object>, ranges: &[Range<u64>]) {
         let mut state = lock(&self.state);
-        let mut known = Vec::from_iter(state.known(object).cloned());
+        let first = ranges.iter().map(|range| range.start).min().unwrap_or(0);
+        let last = ranges.iter().map(|range| range.end).max().unwrap_or(0);
+        let is_near = |known: &&Range<u64>| known.end > first && known.start < last;
+        let mut known = Vec::from_iter(state.known(object).filter(is_near).cloned());
         known.sort_by_key(|range| range.start);
         for range in ranges {
             let (mut start, end) = (range.start, range.end.min(object.size));
-            let mut later = known[known.partition_point(|known| known.end <= start)..].iter();
-            let mut may_join = true;
+            let mut later = known.iter().filter(|known| known.end > range.start);
             while start < end {
                 let next = later.next().cloned().unwrap_or(end..end);
                 if start < next.start {
-                    state.plan(object, start..next.start.min(end), may_join);
+                    state.plan(object, start..next.start.min(end));
                 }
-                (start, may_join) = (start.max(next.end), false);
+                start = start.max(next.end);
             }
         }
         self.start_planned(&mut state);

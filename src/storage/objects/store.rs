@@ -106,6 +106,9 @@ impl Store {
     pub fn failed(&self, verb: &str, name: &str) -> impl FnOnce(io::Error) -> Error {
         move |error| match self.is_cancelled() {
             true => Error::Cancelled,
+            false if name.is_empty() && verb == "read" => {
+                Error::io("cannot read the archive")(error)
+            }
             false => Error::io(&format!("cannot {verb} {}", self.shown(name)))(error),
         }
     }
@@ -120,7 +123,7 @@ impl Store {
             return Err(error);
         }
         let mut patience = *lock(&self.0.patience);
-        if error.kind() != ErrorKind::ResourceBusy && !self.0.has_answered.load(Relaxed) {
+        if !self.0.has_answered.load(Relaxed) {
             patience = patience.min(patience::AT_FIRST);
         }
         let Some(pause) = failures.next_pause(patience) else {
@@ -154,7 +157,9 @@ impl Store {
     fn attempt<T>(&self, sent: usize, call: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
         self.0.meter.add(|traffic| traffic.requests += 1);
         let result = call();
-        if !result.as_ref().is_err_and(is_passing) {
+        let is_silence =
+            |error: &io::Error| is_passing(error) && error.kind() != ErrorKind::ResourceBusy;
+        if !result.as_ref().is_err_and(is_silence) {
             self.0.has_answered.store(true, Relaxed);
         }
         result.inspect(|_| self.0.meter.add(|traffic| traffic.sent += sent as u64))

@@ -54,13 +54,17 @@ pub struct Request {
 impl Request {
     /// The value of the header with this `name`.
     pub fn header(&self, name: &str) -> Option<&str> {
-        let mut all = self.headers.iter().filter_map(|line| line.split_once(':'));
-        Some(
-            all.find(|(known, _)| known.eq_ignore_ascii_case(name))?
-                .1
-                .trim(),
-        )
+        header(&self.headers, name)
     }
+}
+
+fn header<'a>(lines: &'a [String], name: &str) -> Option<&'a str> {
+    let mut all = lines.iter().filter_map(|line| line.split_once(':'));
+    Some(
+        all.find(|(known, _)| known.eq_ignore_ascii_case(name))?
+            .1
+            .trim(),
+    )
 }
 
 type Rule = Arc<dyn Fn(&Request) -> Option<Fault> + Send + Sync>;
@@ -119,6 +123,19 @@ fn read_head(from: &mut impl BufRead) -> Vec<String> {
     lines.take_while(|line| !line.is_empty()).collect()
 }
 
+/// The head and the body of the `server`'s answer. SeaweedFS does not always close the connection after it.
+pub(super) fn read_answer(server: TcpStream) -> io::Result<(Vec<String>, Vec<u8>)> {
+    let (mut answer, mut body) = (BufReader::new(server), Vec::new());
+    let head = read_head(&mut answer);
+    if header(&head, "transfer-encoding").is_some() {
+        while !body.ends_with(b"\r\n0\r\n\r\n") && answer.read_until(b'\n', &mut body)? > 0 {}
+    } else if head.first().is_some_and(|status| !status.contains(" 204 ")) {
+        let len = header(&head, "content-length").map_or(u64::MAX, |len| len.parse().unwrap());
+        answer.take(len).read_to_end(&mut body)?;
+    }
+    Ok((head, body))
+}
+
 /// A head of these `lines`, but for the headers with the `dropped` names, and with an `added` line.
 fn head_of(lines: &[String], dropped: &[&str], added: &str) -> Vec<u8> {
     let name = |line: &str| line.split(':').next().unwrap().to_ascii_lowercase();
@@ -169,14 +186,11 @@ fn serve(client: TcpStream, server: u16, state: &Mutex<State>) -> io::Result<()>
                 "Connection: close",
             ))?;
             server.write_all(&body)?;
-            let (mut answer, mut body) = (BufReader::new(server), Vec::new());
-            let head = head_of(
-                &read_head(&mut answer),
-                &["connection"],
-                "Connection: keep-alive",
-            );
-            answer.read_to_end(&mut body)?;
-            io::Result::Ok((head, body))
+            let (head, body) = read_answer(server)?;
+            io::Result::Ok((
+                head_of(&head, &["connection"], "Connection: keep-alive"),
+                body,
+            ))
         };
         let bare = |start: &str| {
             let head = format!("HTTP/1.1 {start}\r\nContent-Length: 0\r\n\r\n");

@@ -1,10 +1,12 @@
 //! Runs a server for as long as the tests run.
 
-use std::io::{Read, Write};
+use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::path::PathBuf;
 use std::process::{Child, Command, Stdio};
 use std::time::Duration;
+
+use super::proxy::read_answer;
 
 /// Kills the server and removes its folder once standard input ends, as it does with the tests' process.
 const KEEPER: &str = r#"bash -ec "$0" </dev/null & read -r _; kill -9 $!; wait; rm -rf "$PWD""#;
@@ -75,8 +77,6 @@ pub fn ask(port: u16, request: &str, body: &[u8]) -> Option<Vec<u8>> {
     let head =
         format!("{request} HTTP/1.0\r\nAccept: application/json\r\nContent-Length: {len}\r\n\r\n");
     stream.write_all(&[head.as_bytes(), body].concat()).ok()?;
-    let mut answer = Vec::new();
-    stream.read_to_end(&mut answer).ok()?;
-    let start = answer.windows(4).position(|four| four == b"\r\n\r\n")? + 4;
-    (answer[9] == b'2').then(|| answer.split_off(start))
+    let (head, body) = read_answer(stream).ok()?;
+    head.first()?.contains(" 20").then_some(body)
 }
