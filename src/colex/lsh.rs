@@ -8,8 +8,6 @@
 //! A bucket is one cache line with its seven newest seeds. Each has a check byte and its label, so a
 //! false candidate costs no further miss and a true one is priced without the BWT.
 
-use std::ops::Range;
-
 use bytemuck::{Pod, Zeroable};
 
 use crate::machine::{OutOfMemory, Table, prefetch, word};
@@ -152,13 +150,13 @@ impl Lsh {
         &self,
         shapes: &[Shape],
         text: &[u8],
-        prefixes: Range<usize>,
+        prefixes: &[u32],
         hits: &mut Vec<Hit>,
     ) {
         for (table, shape) in shapes.iter().enumerate() {
             let (mut slots, mut found, mut count) = ([(0, 0); N], [(0, 0); N], 0);
-            for (slot, prefix) in slots.iter_mut().zip(prefixes.clone()) {
-                *slot = self.locate(table, shape, text, prefix);
+            for (slot, &prefix) in slots.iter_mut().zip(prefixes) {
+                *slot = self.locate(table, shape, text, prefix as usize);
                 prefetch(&self.buckets, slot.0);
             }
             for (index, &(bucket, check)) in slots[..prefixes.len()].iter().enumerate() {
@@ -167,7 +165,7 @@ impl Lsh {
                 count += usize::from(ways != 0);
             }
             for &(index, ways) in &found[..count] {
-                let prefix = (prefixes.start + index) as u32;
+                let prefix = prefixes[index];
                 self.buckets[slots[index % N].0].offer(ways, shape.tries, &mut |seed| {
                     hits.push(Hit { prefix, seed })
                 });

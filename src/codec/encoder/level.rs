@@ -113,8 +113,10 @@ const EFFORT: Effort = Effort {
     bias: Bias {
         literal: 58,
         factor: 5 * BIT / 4,
-        distance: BIT / 2,
+        distance: 7 * BIT / 8,
         sequel: 3 * BIT / 8,
+        cut_short: BIT,
+        mid_word: 0,
     },
 };
 
@@ -182,11 +184,22 @@ const HASHED: Settings = Settings {
         bias: Bias {
             literal: 62,
             factor: 5 * BIT / 8,
+            distance: 3 * BIT / 4,
             ..EFFORT.bias
         },
         ..EFFORT
     }),
     ..LAZY
+};
+
+/// The prices for the model `strong`, which predicts where a token ends from the text.
+const STRONG_BIAS: Bias = Bias {
+    literal: 55,
+    factor: 3 * BIT / 4,
+    distance: 2 * BIT,
+    sequel: BIT / 2,
+    cut_short: 5 * BIT / 2,
+    mid_word: 3 * BIT / 2,
 };
 
 const SORTED_QUICKER: Settings = Settings {
@@ -219,7 +232,7 @@ const SORTED: Settings = Settings {
         least: 16,
         ..NO_SEARCH
     },
-    section_len: Some(10 << 20),
+    section_len: Some(19 << 19),
     neighbours: true,
     raw_noise: true,
     offsets: true,
@@ -254,7 +267,9 @@ const LONGER_SECTIONS: Settings = Settings {
     section_len: Some(29 << 20),
     parse: Parse::Optimal(Effort {
         long: 96,
+        skip: 3 * BIT / 2,
         least_gap: Some(32),
+        bias: STRONG_BIAS,
         ..EFFORT
     }),
     ..SORTED
@@ -272,10 +287,10 @@ const SORTED_DEEPEST: Settings = Settings {
     parse: Parse::Optimal(Effort {
         long: 256,
         patience: 16,
-        skip: -2 * BIT,
+        skip: BIT / 2,
         slack: BIT,
         least_gap: Some(96),
-        ..EFFORT
+        bias: STRONG_BIAS,
     }),
     ..LONGER_SECTIONS
 };

@@ -81,6 +81,11 @@ pub struct Bias {
     /// Taken off a factor for each byte soon after its end that its distance would copy too, beyond
     /// the first few. The parse keeps one way to each position, and should keep the one that can go on.
     pub sequel: Cost,
+    /// Added to a factor that ends before its match does. Where tokens start at like places in like text,
+    /// their lengths are better predicted, and more sources are marked where they are wanted.
+    pub cut_short: Cost,
+    /// Added to a factor that starts within a word, for the same reason.
+    pub mid_word: Cost,
 }
 
 /// How hard the lazy parse works.

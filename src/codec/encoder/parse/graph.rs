@@ -3,6 +3,8 @@
 //! Each node keeps only its cheapest arrival. A factor is tried at all its lengths only if it beats
 //! the best known way to its end; most candidates fail that one test.
 
+use std::hint::select_unpredictable;
+
 use super::gaps::Gap;
 use super::prices::PRICED_LENS;
 use crate::codec::encoder::settings::Effort;
@@ -100,17 +102,42 @@ impl Graph {
                 || self.offer_far(isa, edge, base, lengths, len),
             );
         }
-        if base + lengths[len] < self.costs[from + len] + self.effort.slack {
-            let (costs, arrivals) = (&mut self.costs[from + 1..], &mut self.arrivals[from + 1..]);
-            let offer = Offer {
-                count: len,
-                base,
-                edge: self.edges.len() as u32,
-            };
-            isa.relax(costs, arrivals, &lengths[1..], offer);
-            self.edges.push(edge);
-            self.reach = self.reach.max(from + len);
+        if len > 0 && base + lengths[len] < self.costs[from + len] + self.effort.slack {
+            self.add(isa, edge, from + len, base, &lengths[1..], len);
         }
+    }
+
+    /// Adds `edge` where it is the cheapest way to the `count` nodes up to `last`, each at `base` plus its step.
+    #[inline(always)]
+    fn add(
+        &mut self,
+        isa: impl Isa,
+        edge: Edge,
+        last: usize,
+        base: Cost,
+        steps: &[Cost],
+        count: usize,
+    ) {
+        let (first, index) = (last + 1 - count, self.edges.len() as u32);
+        let (old, whole) = (
+            (self.costs[last], self.arrivals[last]),
+            base + steps[count - 1],
+        );
+        let shorter = Offer {
+            count: count - 1,
+            base: base + self.effort.bias.cut_short,
+            edge: index,
+        };
+        isa.relax(
+            &mut self.costs[first..],
+            &mut self.arrivals[first..],
+            steps,
+            shorter,
+        );
+        (self.costs[last], self.arrivals[last]) =
+            select_unpredictable(whole < old.0, (whole, index), old);
+        self.edges.push(edge);
+        self.reach = self.reach.max(last);
     }
 
     /// Works out, from `node`, the last node before the next skipped middle of a long repeat.
@@ -177,23 +204,9 @@ impl Graph {
             ),
             false => (&lengths[shortest..], base),
         };
-        if count == 0 || base + steps[count - 1] >= self.costs[last] + self.effort.slack {
-            return;
+        if count > 0 && base + steps[count - 1] < self.costs[last] + self.effort.slack {
+            self.add(isa, edge, last, base, steps, count);
         }
-        let edge_index = self.edges.len() as u32;
-        let offer = Offer {
-            count,
-            base,
-            edge: edge_index,
-        };
-        isa.relax(
-            &mut self.costs[last + 1 - count..],
-            &mut self.arrivals[last + 1 - count..],
-            steps,
-            offer,
-        );
-        self.edges.push(edge);
-        self.reach = self.reach.max(last);
     }
 
     #[inline(never)]

@@ -138,7 +138,8 @@ impl<'a> Lanes<'a> {
                     let found =
                         compiled_for!(cpu, isa => finder.search(isa, text, lane, links, section));
                     let frozen = sources.frozen.as_ref();
-                    let seeded = compiled_for!(cpu, isa => seeder.search(isa, text, lane, frozen));
+                    let seeded =
+                        compiled_for!(cpu, isa => seeder.search(isa, text, lane, frozen, found));
                     compiled_for!(cpu, isa => parser.parse(isa, sources, lane, found, seeded, path));
                 }
             },

@@ -167,8 +167,8 @@ impl Optimal {
         &rest[before..][..here]
     }
 
-    /// Adds to the graph every literal and match that starts at `node`, or only the matches that the
-    /// LSH finds if it `is_skipped`. `seeded` holds the LSH's matches from older, sorted sources.
+    /// Adds to the graph every literal and match that starts at `node`, or only those of `seeded`
+    /// if it `is_skipped`. Those are the LSH's matches from older, sorted sources.
     #[inline(always)]
     fn expand(
         &mut self,
@@ -183,11 +183,15 @@ impl Optimal {
         graph.arrive(node);
         let (here, history) = (graph.costs[node], graph.histories[node]);
         let [literal, factor] = self.path.prices.openings(&history);
+        let bias = &graph.effort.bias;
         let origin = Origin {
             node: node as u32,
             position,
             history,
-            cost: here + factor + graph.effort.bias.factor,
+            cost: here
+                + factor
+                + bias.factor
+                + bias.mid_word * Cost::from(is_mid_word(input.text, position)),
         };
         for &Seeded { len, seed, .. } in seeded {
             if let Some(Frozen {
@@ -211,10 +215,10 @@ impl Optimal {
                     .offer(isa, graph, &self.path.prices, edge, len as usize);
             }
         }
-        self.offer_cut_seeds(isa, input, &origin);
         if is_skipped {
             return;
         }
+        self.offer_cut_seeds(isa, input, &origin);
         let graph = &mut *self.graph;
         input
             .sources
@@ -399,6 +403,20 @@ impl Optimal {
             .long
             .map_or(graph.positions[last] as usize, |long| long.end)
     }
+}
+
+/// Whether the bytes before and at `position` both belong to a word or a number.
+#[inline(always)]
+fn is_mid_word(text: &[u8], position: usize) -> bool {
+    static IN_WORD: [bool; 256] = {
+        let (mut table, mut byte) = ([true; 256], 0u8);
+        while byte < 128 {
+            table[byte as usize] = byte.is_ascii_alphanumeric() || byte == b'_';
+            byte += 1;
+        }
+        table
+    };
+    IN_WORD[usize::from(text[position - 1])] & IN_WORD[usize::from(text[position])]
 }
 
 impl Origin {
