@@ -24,6 +24,13 @@ pub struct Selection {
     pub exclude: Vec<String>,
 }
 
+impl Selection {
+    /// Whether the selection names nothing to keep, and so is of all that it does not exclude.
+    pub(crate) fn is_all(&self) -> bool {
+        self.paths.is_empty() && self.include.is_empty()
+    }
+}
+
 /// An entry that is to be unpacked, and its new path.
 #[derive(Debug, Clone, Copy)]
 pub(crate) struct Target<'a> {

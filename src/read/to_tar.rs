@@ -25,6 +25,11 @@ impl Archive {
         options: &UnpackOptions,
         control: &Control,
     ) -> Result<Summary> {
+        if options.selection.is_all()
+            && let Some(walked) = self.walked()?
+        {
+            return walked.write_tar(output, options, control);
+        }
         let mut targets = self.begin_on(&options.selection, options.strip_components, control)?;
         targets.retain(|target| !target.is_implied);
         let first_names = first_names(&targets);

@@ -6,8 +6,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use holzar::{
     AddOptions, Archive, Control, Fetched, Level, Location, Output, PackOptions, ReadOptions, Span,
-    Storage,
+    Storage, UnpackOptions,
 };
+use xxhash_rust::xxh3::xxh3_64;
 
 use super::decoder::index::{self, COPY, INDEX};
 use super::decoder::{BLOCK, Failure, SLICE};
@@ -130,6 +131,14 @@ fn read(archive: &Archive, path: &str) -> Vec<u8> {
     archive.read(archive.find(path).unwrap()).unwrap()
 }
 
+/// Makes the checksums of the skippable frame at `frame` right.
+fn reseal(frame: &mut [u8]) {
+    let checksum = xxh3_64(&frame[HEAD..]).to_le_bytes();
+    frame[10..18].copy_from_slice(&checksum);
+    let checksum = (xxh3_64(&frame[..26]) as u32).to_le_bytes();
+    frame[26..HEAD].copy_from_slice(&checksum);
+}
+
 #[test]
 fn seventy_five_blocks_are_listed_in_four_requests() {
     for kind in ["0", "1", "25"].into_iter().flat_map(Kind::both) {
@@ -223,6 +232,28 @@ fn damage_to_the_index_costs_nothing_and_a_test_sees_all_damage() {
         assert_eq!(read(&opened, "t/20"), noise(20, 8192));
         assert!(losses(&opened) > 0, "{at}");
     }
+}
+
+#[test]
+fn a_forged_index_changes_nothing_that_is_unpacked_and_is_reported() {
+    let (s, kind) = (Sandbox::new(), Kind::clear("0"));
+    let archive = kind.blocks(&s, 33, 4096);
+    let [copy, index] = [COPY, INDEX].map(|kind| frames_of(&archive, kind)[0].clone());
+    let rows = (HEAD..HEAD + 40).map(|at| (&index, at));
+    let mut reported = 0;
+    for (frame, at) in rows.chain([(&copy, HEAD + 3), (&copy, HEAD + 50)]) {
+        let mut forged = archive.clone();
+        forged[frame.start + at] ^= 1 << (at % 3);
+        reseal(&mut forged[frame.clone()]);
+        let (opened, out) = (kind.open(&forged).0, format!("{}-{at}", frame.start));
+        let unpacked = opened.unpack(s.path(&out), &UnpackOptions::default(), &Control::new());
+        assert_eq!(unpacked.unwrap().losses, 0);
+        s.assert_same("t", &format!("{out}/t"));
+        let is_reported = losses(&opened) > 0;
+        assert!(!is_reported || kind.parts(&forged).is_err());
+        reported += u32::from(is_reported);
+    }
+    assert!(reported > 10, "{reported}");
 }
 
 #[test]

@@ -54,7 +54,8 @@ impl Archive {
         options: &CompareOptions,
         control: &Control,
     ) -> Result<Comparison> {
-        self.compare_with(path.as_ref(), options, control)
+        let walked = self.walked()?;
+        (walked.as_ref().unwrap_or(self)).compare_with(path.as_ref(), options, control)
     }
 
     fn compare_with(

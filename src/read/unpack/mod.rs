@@ -94,7 +94,9 @@ impl Archive {
         options: &UnpackOptions,
         control: &Control,
     ) -> Result<Summary> {
-        self.unpack_into(destination.as_ref(), options, control)
+        let walked = options.selection.is_all().then(|| self.walked());
+        let walked = walked.transpose()?.flatten();
+        (walked.as_ref().unwrap_or(self)).unpack_into(destination.as_ref(), options, control)
     }
 
     fn unpack_into(
