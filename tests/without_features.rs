@@ -26,4 +26,7 @@ fn what_needs_a_missing_feature_is_refused() {
     assert!(!s.path("f.holz").exists());
     assert_eq!(s.sh("holzar info a.holz --json").json()["encrypted"], true);
     s.exits(2, "holzar mount a.holz .");
+    #[cfg(not(feature = "remote"))]
+    s.exits(2, "holzar list s3://b/a.holz")
+        .says("the feature `remote`");
 }

@@ -75,12 +75,13 @@ impl ArchiveArgs {
         self.open_at(self.snapshot.clone())
     }
 
-    /// Opens the archive's file, and gives a function that reads its catalog, to run on a job's thread.
+    /// Opens the archive's file, and gives a function that reads its catalog, to run on the thread of a job that perhaps `reads_all`.
     pub fn opener(
         &self,
+        reads_all: bool,
     ) -> Result<impl FnOnce(&Control) -> holzar::Result<Archive> + use<>, Failure> {
         let (file, options) = (self.file()?, self.options(Prompting::Any)?);
-        Ok(move |control: &Control| file.reporting_to(control).open(&options))
+        Ok(move |control: &Control| file.for_job(control, reads_all).open(&options))
     }
 
     /// The options to open the snapshot with. Reads the files of keys, and runs the passphrase command.

@@ -53,10 +53,11 @@ pub enum Stored {
 }
 
 impl Stored {
-    /// Has the job of `control` show what is fetched.
-    pub fn reporting_to(self, control: &Control) -> Self {
+    /// Has the job of `control` show what is fetched, which starts early if that job `reads_all`.
+    pub fn for_job(self, control: &Control, reads_all: bool) -> Self {
         if let Self::At(location) = &self {
             location.report_to(control);
+            reads_all.then(|| location.will_read_all());
         }
         self
     }

@@ -37,8 +37,8 @@ pub fn catch() {
 /// How long a cancelled job gets to remove its lock and its unfinished uploads from another machine.
 pub fn time_to_tidy(control: &Control) -> Duration {
     match control.progress().traffic {
-        Some(traffic) if traffic.sent > 0 => Duration::from_secs(5),
-        _ => Duration::ZERO,
+        Some(_) => Duration::from_secs(4),
+        None => Duration::ZERO,
     }
 }
 

@@ -71,7 +71,7 @@ pub fn run(args: Args) -> Outcome {
     let (subject, file) = (args.archive.subject(), args.archive.file()?);
     let reading = args.archive.options(Prompting::Any)?;
     let tested = watch(Verb::Test, &subject, &args.progress, move |control| {
-        let raw = file.reporting_to(control).open_raw(reading.resources)?;
+        let raw = file.for_job(control, true).open_raw(reading.resources)?;
         if args.no_key && raw.encryption().is_some() {
             let (bytes, losses) = (raw.size(), raw.test(control)?);
             return Ok(Tested::Stored { bytes, losses });

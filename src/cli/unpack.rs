@@ -114,7 +114,9 @@ pub fn run(args: Args) -> Outcome {
     let export = (args.to_tar.or(args.to_zip))
         .map(|path| paths::output(&path, &[&args.archive.archive]))
         .transpose()?;
-    let (subject, open) = (args.archive.subject(), args.archive.opener()?);
+    let is_chosen = !(options.selection.paths.is_empty() && options.selection.include.is_empty());
+    let reads_all = !(is_chosen || args.sync || args.dry_run);
+    let (subject, open) = (args.archive.subject(), args.archive.opener(reads_all)?);
     let (writes_files, progress) = (export.is_none() && !args.dry_run, &args.progress);
     let (summary, holds_tar) = watch(Verb::Unpack, &subject, progress, move |control| {
         let archive = open(control)?;

@@ -93,6 +93,12 @@ impl Location {
         self.store.set_patience(patience);
     }
 
+    /// Says that most of the archive will be read. Of a single file on another machine, the first data
+    /// is then fetched while it is being opened.
+    pub fn will_read_all(&self) {
+        self.store.want_whole();
+    }
+
     /// Has a job's [`Progress`](crate::Progress) show this location's traffic, and its cancelling end the
     /// retries. Jobs that are given a location do that themselves; those of an open archive do not.
     pub fn report_to(&self, control: &Control) {

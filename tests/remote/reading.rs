@@ -86,15 +86,14 @@ fn unpacking_joins_blocks_and_fetches_no_byte_twice() {
         return;
     };
     site.sandbox.write("t/big", noise(1, 12 << 20));
-    site.sh("holzar pack t -o a.holz -0 --block-size 256K; holzar list $AT/a.holz");
-    let opening = proxy.take().len();
+    site.sh(
+        "holzar pack t -o a.holz -0 --block-size 256K; holzar cat $AT/a.holz t/big | cmp t/big",
+    );
+    let requests = proxy.take();
+    assert!(requests.len() <= 12, "{} for 48 blocks", requests.len());
     let traffic = unpack_tree(site, "$AT/a.holz");
     let requests = proxy.take();
-    assert!(
-        requests.len() <= opening + 10,
-        "{} after {opening}",
-        requests.len()
-    );
+    assert_eq!(requests.len(), 3);
     assert_eq!(traffic["requests"], requests.len());
     let fetched: usize = requests.iter().map(|request| request.fetched).sum();
     assert!(
@@ -183,7 +182,7 @@ fn an_archive_that_changes_during_a_job_is_noticed() {
     pack_tree(site, "");
     let path = site.sandbox.path("a.holz");
     proxy.rule(move |request| {
-        if request.number == 1 {
+        if request.number == 2 {
             let file = std::fs::File::options().write(true).open(&path).unwrap();
             file.set_modified(std::time::UNIX_EPOCH).unwrap();
         }

@@ -2,7 +2,7 @@
 
 use super::kit::{Fault, Proxy, S3, SECRET};
 use super::{pack_tree, unpack_tree};
-use crate::sandbox::noise;
+use crate::sandbox::{eventually, noise};
 
 #[test]
 fn pack_writes_one_object_and_guards_what_is_there() {
@@ -101,7 +101,15 @@ fn a_large_file_goes_in_parts_and_a_failed_one_is_aborted() {
     });
     site.exits(1, "holzar pack t -0 -o $AT/b.holz").says("403");
     assert_eq!(proxy.take().last().unwrap().method, "DELETE");
-    assert!(s3.get("b.holz").is_none());
+    proxy.rule(|request| (request.method == "PUT").then_some(Fault::StatusBefore(503)));
+    let mut packing = site
+        .sandbox
+        .command(&site.script("exec holzar pack t -0 -qo $AT/b.holz"));
+    let mut packing = packing.spawn().unwrap();
+    eventually(|| proxy.has_seen("PUT"));
+    site.sh(&format!("kill {}", packing.id()));
+    assert_eq!(packing.wait().unwrap().code(), Some(130));
+    assert!(proxy.has_seen("DELETE") && s3.get("b.holz").is_none());
 }
 
 #[test]
@@ -123,7 +131,7 @@ fn settings_come_from_variables_and_files() {
         .says("have credentials");
     let ran = site.exits(
         1,
-        "AWS_SECRET_ACCESS_KEY=wrong holzar test $AT/a.holz --json",
+        "AWS_SECRET_ACCESS_KEY=wrong holzar unpack $AT/a.holz f --json",
     );
     assert!(!ran.says("SignatureDoesNotMatch").out.contains("X-Amz"));
     assert_eq!(proxy.take().len(), 2);
@@ -172,7 +180,7 @@ fn a_bucket_is_addressed_by_host_and_found_in_its_region() {
         Fault::Answer("301 Moved\r\nx-amz-bucket-region: eu-west-3".to_owned()),
     );
     site.sh(&format!(
-        "http_proxy=127.0.0.1:{} AWS_ENDPOINT_URL=http://localhost:{} AWS_S3_ADDRESSING_STYLE=virtual holzar test $AT/a.holz",
+        "http_proxy=127.0.0.1:{} AWS_ENDPOINT_URL=http://localhost:{} AWS_S3_ADDRESSING_STYLE=virtual holzar list $AT/a.holz",
         tunnel.port(),
         proxy.port()
     ));

@@ -16,7 +16,7 @@ fn a_server_that_ignores_ranges_is_noticed() {
     site.exits(1, "holzar list $AT/empty")
         .says("not a holzar archive");
     proxy.take();
-    proxy.rule(|request| (request.number > 0).then_some(Fault::Without("range")));
+    proxy.rule(|request| (request.number > 1).then_some(Fault::Without("range")));
     site.exits(1, "holzar test $AT/a.holz")
         .says("ignores ranges");
 }
@@ -113,7 +113,7 @@ fn a_redirect_is_followed_once_and_takes_no_password_along() {
     };
     redirect(format!("http://127.0.0.1:{}/{name}/a.holz", proxy.port()));
     let url = format!("http://ann:{SECRET}@127.0.0.1:{}/x?token=1", first.port());
-    unpack_tree(site, &url);
+    site.sh(&format!("holzar cat {url} t/noise0 | cmp t/noise0"));
     let [asked] = &first.take()[..] else {
         panic!("the redirect was not remembered")
     };

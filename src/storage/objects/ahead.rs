@@ -11,7 +11,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Condvar, Mutex, OnceLock, PoisonError, Weak};
 
 use super::interface::Span;
-use super::store::{Part, Stamp, Store, changed};
+use super::store::{Stamp, Store, changed};
 use crate::machine::lock;
 
 /// The most bytes in a run. More makes fewer requests, and takes more memory for each reading thread.
@@ -178,11 +178,11 @@ impl ReadAhead {
         })
     }
 
-    /// Keeps the `end` of an object, which was fetched to open it.
-    pub fn keep_end(&self, object: &Arc<Object>, end: Part) {
-        let range = object.size - end.bytes.len() as u64..object.size;
+    /// Keeps the `bytes` at `offset` of an object, which were fetched to open it.
+    pub fn keep(&self, object: &Arc<Object>, offset: u64, bytes: Vec<u8>) {
+        let range = offset..offset + bytes.len() as u64;
         let (object, buffer) = (Arc::clone(object), Arc::<Buffer>::default());
-        lock(&buffer.arrived).bytes = end.bytes;
+        lock(&buffer.arrived).bytes = bytes;
         lock(&self.state).runs.push(Run {
             wanted: Wanted { object, range },
             buffer,

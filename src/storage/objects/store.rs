@@ -26,6 +26,7 @@ struct Shared {
     shown: String,
     is_local: bool,
     has_answered: AtomicBool,
+    is_wanted_whole: AtomicBool,
     patience: Mutex<Duration>,
     meter: Arc<Meter>,
     /// The job whose cancelling ends the waiting.
@@ -64,6 +65,7 @@ impl Store {
             shown,
             is_local,
             has_answered: false.into(),
+            is_wanted_whole: false.into(),
             patience: Mutex::new(match is_local {
                 true => patience::AT_FIRST,
                 false => patience::USUAL,
@@ -80,6 +82,15 @@ impl Store {
 
     pub fn set_patience(&self, patience: Duration) {
         *lock(&self.0.patience) = patience;
+    }
+
+    /// Says that the job will read most of the archive.
+    pub fn want_whole(&self) {
+        self.0.is_wanted_whole.store(true, Relaxed);
+    }
+
+    pub(super) fn is_wanted_whole(&self) -> bool {
+        self.0.is_wanted_whole.load(Relaxed)
     }
 
     /// Shows the traffic in the job's progress. Once the job is cancelled, each call gets one attempt.

@@ -120,6 +120,16 @@ fn a_recompressed_file_is_marked() {
 }
 
 #[test]
+fn traffic_shows_on_a_narrow_screen() {
+    let mut dashboard = midway(Verb::Add, 60);
+    let traffic = dashboard.progress.traffic.insert(Default::default());
+    (traffic.sent, traffic.fetched, traffic.retries) = (9 << 20, 2 << 10, 3);
+    let screen = screen(&mut dashboard);
+    let figures = ["M sent", "K fetched", "3 retries"];
+    assert!(figures.iter().all(|it| screen.contains(it)), "{screen}");
+}
+
+#[test]
 fn the_gauge_is_full_only_when_the_job_is_done() {
     let mut dashboard = Dashboard::new(Verb::Pack, "empty.holz");
     draw_at_all_sizes(|canvas| view::draw(&mut dashboard, canvas));

@@ -111,6 +111,11 @@ impl Proxy {
         });
     }
 
+    /// Whether a request with this `method` has come since the last [`take`](Self::take).
+    pub fn has_seen(&self, method: &str) -> bool {
+        (self.state.lock().unwrap().log.iter()).any(|request| request.method == method)
+    }
+
     /// The requests so far. The count starts anew, and the rule is dropped.
     pub fn take(&self) -> Vec<Request> {
         std::mem::take(&mut *self.state.lock().unwrap()).log
