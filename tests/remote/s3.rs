@@ -104,7 +104,7 @@ fn a_large_file_goes_in_parts_and_a_failed_one_is_aborted() {
     proxy.rule(|request| (request.method == "PUT").then_some(Fault::StatusBefore(503)));
     let mut packing = site
         .sandbox
-        .command(&site.script("exec holzar pack t -0 -qo $AT/b.holz"));
+        .command(&site.script("exec holzar pack t -0 -qo $AT/b.holz 2>log"));
     let mut packing = packing.spawn().unwrap();
     eventually(|| proxy.has_seen("PUT"));
     site.sh(&format!("kill {}", packing.id()));

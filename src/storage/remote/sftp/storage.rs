@@ -270,7 +270,8 @@ impl Drop for Unnamed<'_> {
         let Some(temporary) = self.temporary.take() else {
             return;
         };
-        let session = lock(&self.storage.session).as_ref().ok().cloned();
+        // A Ctrl-C ends ssh too, so this may need a new one.
+        let session = self.storage.session().ok();
         let remove = Request::new(kind::REMOVE).string(&temporary);
         if session.is_none_or(|session| session.wait(session.send(remove)).is_err()) {
             lock(&self.storage.litter).push(temporary);
