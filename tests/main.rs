@@ -31,5 +31,7 @@ mod remote;
 mod screen;
 mod stream;
 mod structure;
+#[cfg(windows)]
+mod windows;
 #[cfg(not(any(feature = "encryption", feature = "mount")))]
 mod without_features;

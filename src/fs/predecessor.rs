@@ -128,7 +128,7 @@ pub(super) fn give_rights(
         mode &= 0o777;
     }
     let _ = sys::set_mode(target, mode);
-    match sys::status(new).is_ok_and(|now| now.mode == wanted) {
+    match sys::status(new).is_ok_and(|now| now.mode == sys::held_mode(now.kind, wanted)) {
         _ if !has_owners => Some("owners"),
         _ if !keeps_acl => Some("ACL"),
         false => Some("mode"),

@@ -12,6 +12,7 @@ pub struct Sparse<'a> {
     len: u64,
     /// Where the last bytes that were written end. Zeros follow them, up to `len`.
     data_end: u64,
+    has_holes: bool,
 }
 
 impl<'a> Sparse<'a> {
@@ -20,6 +21,7 @@ impl<'a> Sparse<'a> {
             file,
             len: 0,
             data_end: 0,
+            has_holes: false,
         }
     }
 }
@@ -32,6 +34,9 @@ impl Write for Sparse<'_> {
         let is_hole = is_zero(first);
         let alike = (rest.chunks(CELL_LEN)).take_while(|cell| is_zero(cell) == is_hole);
         let mut len = first.len() + alike.map(<[u8]>::len).sum::<usize>();
+        if is_hole && len >= CELL_LEN && !std::mem::replace(&mut self.has_holes, true) {
+            super::sys::allow_holes(self.file);
+        }
         if !is_hole {
             if self.data_end < self.len {
                 self.file.seek(SeekFrom::Start(self.len))?;
