@@ -31,12 +31,16 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
     } else {
         program::retry(|| File::open(path))
     };
-    let refuse_folder = |file: File| match file.metadata()?.is_dir() {
+    let refuse_folder = |file: File| match file.metadata().is_ok_and(|found| found.is_dir()) {
         true => Err(io::ErrorKind::IsADirectory.into()),
         false => Ok(file),
     };
-    file.and_then(refuse_folder)
-        .map_err(|error| unreadable(path, &error))
+    // Windows opens no folder as a file, and says only that access is denied.
+    let explain = |error| match cfg!(windows) && path.is_dir() {
+        true => io::ErrorKind::IsADirectory.into(),
+        false => error,
+    };
+    (file.map_err(explain).and_then(refuse_folder)).map_err(|error| unreadable(path, &error))
 }
 
 /// The place that `path` names, which may be a URL.
