@@ -97,6 +97,12 @@ pub enum Error {
     /// Another job is writing the archive.
     #[error("it is busy: another job is writing it")]
     Busy,
+    /// A volume set has the lock of another job, which the text describes. If that is dead, [`unlock`](crate::unlock) is the cure.
+    #[error("it is locked by {0}; if that job is dead, `holzar unlock` removes the lock")]
+    Locked(String),
+    /// Another job has come between, so this one has given up. No snapshot is harmed.
+    #[error("{0}")]
+    Overtaken(&'static str),
     /// The system is not set up for mounting, or the folder is not free.
     #[error("{cause}")]
     #[non_exhaustive]
@@ -178,6 +184,9 @@ pub(crate) fn from_fault(fault: Fault) -> Error {
     match fault {
         Fault::Io(error) | Fault::Unreadable(error) => Error::io("cannot read the archive")(error),
         Fault::NotAnArchive => Error::NotAnArchive,
+        Fault::PartOfSet => {
+            Error::Invalid("it is one file of a volume set: name its folder".to_owned())
+        }
         Fault::Newer(what) => Error::Newer(what),
         Fault::Damaged(cause) => Error::Damaged(cause.to_owned()),
         Fault::OutOfMemory(error) => out_of_memory(error),

@@ -6,6 +6,7 @@
 //! | list, read one file, test or unpack | [`Archive`] |
 //! | keep a history in one archive | [`add`], [`Archive::snapshots`], [`Archive::diff`] and [`prune`] |
 //! | find a file in all snapshots, or delete it from them | [`Archive::versions`] and [`PruneOptions::delete`] |
+//! | keep an archive as a folder of volumes | [`pack_set`], [`AddOptions::volume_size`], [`repair_set`] and [`unlock`] |
 //! | make an archive of entries that are not on disk | [`Builder`] |
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
@@ -125,13 +126,14 @@ pub use {
     codec::Level,
     history::{
         AddOptions, AddSummary, Age, Change, DiffOptions, KeepRule, PruneOptions, PruneSummary,
-        Version, add, prune,
+        Version, add, pack_set, prune,
     },
     job::{Activity, Control, Event, FileReport, Progress, Stage, Traffic, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},
     read::{CompareOptions, Comparison, Effect, Overwrite, Selection, Summary, UnpackOptions},
-    repair::{RepairOptions, RepairSummary, protect, repair},
+    repair::{RepairOptions, RepairSummary, protect, repair, repair_set},
     storage::objects::{Fetched, Listed, Span, Storage, Upload},
+    storage::set::unlock,
     storage::{Location, Output},
     stream::{
         Builder, Decoder, Encoder, InPlaceOptions, InPlaceSummary, Item, Metadata, compress,

@@ -230,6 +230,7 @@ impl Sandbox {
             .current_dir(&self.folder)
             .env("LC_ALL", "C")
             .env("GIT_CONFIG_NOSYSTEM", "1")
+            .env("XDG_CACHE_HOME", self.path(".cache"))
             .env_remove("GIT_DIR")
             .env_remove("GIT_INDEX_FILE")
             .env_remove("HOLZAR_PASSPHRASE")

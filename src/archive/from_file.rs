@@ -1,11 +1,12 @@
 //! Opens an archive that lies in a file, which another process may be writing.
 
 use std::fs::File;
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::Arc;
 
 use super::{Archive, RawArchive, ReadOptions};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::format::source::Source;
 use crate::fs::audience::Audience;
 use crate::job::resources::{Budget, Resources};
@@ -23,21 +24,34 @@ enum Found {
 }
 
 fn find_at(location: &Location, resources: Resources) -> Result<Found> {
+    let (store, frames) = (location.store(), |raw| Found::Frames(Box::new(raw)));
     if let Some(path) = location.path() {
-        let raw = RawArchive::from_file(crate::storage::open(path)?, resources)?;
-        return Ok(Found::Frames(Box::new(raw)));
+        let raw = match path.is_dir() {
+            true => RawArchive::find_set(location, resources)?.ok_or(Error::NotAnArchive),
+            false => RawArchive::from_file(crate::storage::open(path)?, resources),
+        };
+        return raw.map(frames);
     }
-    let store = location.store();
-    let source = Objects::new(store).open("");
-    Ok(Found::Far(source.map_err(store.failed("read", ""))?))
+    let error = match location.to_string().ends_with('/') {
+        true => ErrorKind::NotFound.into(),
+        false => match Objects::new(store).open("") {
+            Ok(source) => return Ok(Found::Far(source)),
+            Err(error) => error,
+        },
+    };
+    if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory)
+        && let Some(raw) = RawArchive::find_set(location, resources)?
+    {
+        return Ok(frames(raw));
+    }
+    Err(store.failed("read", "")(error))
 }
 
 impl Archive {
-    /// Opens the archive at `path`. Damage is repaired in memory as far as its recovery records
+    /// Opens the file or the volume set at `path`. Damage is repaired in memory as far as its recovery records
     /// reach. Beyond that it opens if any entry is left: see [`warnings`](Self::warnings).
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let file = crate::storage::open(path.as_ref())?;
-        Self::from_file(file, &ReadOptions::default())
+        Self::open_at(&path.into(), &ReadOptions::default())
     }
 
     /// Opens the archive at `location`. Of one on another machine, only what is needed is fetched.

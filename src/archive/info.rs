@@ -29,6 +29,8 @@ pub struct Info {
     pub unpacked_bytes: u64,
     /// The bytes in blocks: no holes, long runs of zeros or duplicates.
     pub unique_bytes: u64,
+    /// The number of volumes, if the archive is a volume set.
+    pub volumes: Option<u64>,
     /// The number of blocks.
     pub blocks: u64,
     /// The decoded length of the longest block.
@@ -68,6 +70,7 @@ impl Archive {
             files,
             unpacked_bytes,
             unique_bytes: block_lens.clone().sum(),
+            volumes: self.frames.set().map(|set| set.volumes()),
             blocks: blocks.len() as u64,
             largest_block: block_lens.max().unwrap_or(0),
             methods,

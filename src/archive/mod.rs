@@ -5,6 +5,8 @@ mod file;
 mod find;
 #[cfg(not(target_family = "wasm"))]
 mod from_file;
+#[cfg(not(target_family = "wasm"))]
+mod from_set;
 mod indexed;
 mod info;
 mod open;

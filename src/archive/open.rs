@@ -155,7 +155,7 @@ impl RawArchive {
             opened = repaired.read_catalog(options, budget);
         }
         let mut archive = opened.map_err(|error| repairs::true_cause(error, &repairs, budget))?;
-        archive.warnings.extend(repairs::notice(&repairs));
+        archive.warnings.extend(archive.notice_of_repairs());
         Ok(Archive {
             identity,
             audience,
@@ -163,11 +163,14 @@ impl RawArchive {
         })
     }
 
-    pub(super) fn read_catalog(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
-        let (mut frames, mut layout) = (self.frames, self.layout);
-        let unlocked = frames.unlock(&mut layout, &options.keys, budget.memory);
+    pub(super) fn read_catalog(mut self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+        let unlocked = (self.frames).unlock(&mut self.layout, &options.keys, budget.memory);
         unlocked.map_err(from_fault)?;
-        let layout = Arc::new(layout);
+        self.read_unlocked(options, budget)
+    }
+
+    pub(super) fn read_unlocked(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+        let (frames, layout) = (self.frames, Arc::new(self.layout));
         let limits = Limits::within(budget, 0, &layout.blocks);
         let mut archive = Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),

@@ -108,7 +108,10 @@ impl Archive {
     /// There is no answer either if reading fails; [`RawArchive::find_protection`](super::RawArchive::find_protection)
     /// tells of that.
     pub fn protection(&self) -> Option<Protection> {
-        self.repairs.protection().unwrap_or(None)
+        match self.frames.set() {
+            Some(set) => set.protection(),
+            None => self.repairs.protection().unwrap_or(None),
+        }
     }
 
     /// Looks for the recovery records now, so that [`protection`](Self::protection) needs no read. A job
@@ -121,7 +124,14 @@ impl Archive {
     /// Tells of damage that reading has met and repaired so far, unless the
     /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`](crate::Control) when they end.
     pub fn notice_of_repairs(&self) -> Option<Warning> {
-        repairs::notice(&self.repairs).filter(|notice| !self.warnings.contains(notice))
+        let mended = self.frames.set().and_then(|set| set.mended()).map(|name| {
+            Warning::notice(format!(
+                "{name} is damaged or missing, and what was read was repaired in memory; `holzar repair` repairs the set itself"
+            ))
+        });
+        mended
+            .or_else(|| repairs::notice(&self.repairs))
+            .filter(|notice| !self.warnings.contains(notice))
     }
 
     /// Whether opening the archive has met damage that was not repaired.

@@ -115,6 +115,11 @@ impl RawArchive {
         self.frames.size()
     }
 
+    /// Whether the archive is a volume set. Its recovery records then show only once it is open.
+    pub fn is_set(&self) -> bool {
+        self.frames.set().is_some()
+    }
+
     /// The kinds of key that open the archive, or nothing if it is in the clear.
     pub fn encryption(&self) -> Option<Vec<KeyKind>> {
         self.layout.key_kinds()

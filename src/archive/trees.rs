@@ -51,7 +51,7 @@ impl SnapshotFrames {
 pub struct History {
     frames: FrameReader,
     layout: Arc<Layout>,
-    /// The snapshots, the oldest first. The first is always there.
+    /// The snapshots, the oldest first. There is at least one.
     pub snapshots: Vec<SnapshotFrames>,
     /// What is wrong with the snapshots' frames, in words.
     pub damage: Vec<String>,
@@ -64,7 +64,9 @@ impl History {
             offset,
             ..SnapshotFrames::default()
         };
-        let mut snapshots = BTreeMap::from([(FIRST, new(FIRST, 0))]);
+        // A volume set keeps its snapshots' keys when the first is dropped.
+        let has_first = layout.end.is_some() || !layout.header.features.is_set();
+        let mut snapshots = BTreeMap::from_iter(has_first.then(|| (FIRST, new(FIRST, 0))));
         let mut damage = layout.damage.clone();
         for later in &layout.later_snapshots {
             let found = snapshots

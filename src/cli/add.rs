@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use holzar::{AddOptions, AddSummary, Output};
+use holzar::{AddOptions, AddSummary, Encryption, Output};
 
+use super::cache::CacheArgs;
 use super::exit::{Exit, Failure, Outcome};
 use super::input::InputArgs;
 use super::job::watch;
 use super::keys::{IdentityArgs, Prompting, is_in_environment};
-use super::paths::{check_apart, is_dash};
+use super::paths::{check_apart, is_dash, locate};
 use super::streams::{self, say};
 use super::{dry_run, json, pack, snapshots};
 use crate::console::job::Verb;
@@ -21,13 +22,14 @@ gets records as strong as the archive's.
 
 Examples:
   holzar add home.holz ~/work ~/mail
+  holzar add s3://backups/home ~/work --encrypt
   holzar add app.holz app --label v1.1 --gitignore
   holzar add srv.holz --keep-paths /srv/shop --command shop.sql='pg_dump shop'";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub struct Args {
-    /// The archive, which is made if there is none
+    /// The archive, which is made if there is none: a file, or the folder or URL of a volume set
     #[arg(value_name = "ARCHIVE")]
     archive: PathBuf,
     /// A name for the snapshot, which --snapshot takes; not a number
@@ -49,6 +51,8 @@ pub struct Args {
     pub(super) input: InputArgs,
     #[command(flatten)]
     identities: IdentityArgs,
+    #[command(flatten)]
+    cache: CacheArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -60,14 +64,25 @@ pub fn run(args: Args) -> Outcome {
     check_apart(&args.archive, &input.streams_and_lists()?)?;
     // A closed output must not be found only when the snapshot is added.
     input.json.then(streams::stdout).transpose()?;
-    let is_old = args.archive.metadata().is_ok_and(|found| found.len() > 0);
-    let (stream, options) = (input.open_stream()?, args.options(is_old)?);
+    let (subject, mut location) = (shown(&args.archive), locate(&args.archive)?);
+    // A server is asked only if the answer decides which questions the user gets.
+    let is_unasked = location.path().is_none() && !input.recipients.are_given();
+    let is_old = is_unasked
+        || (location.has_archive())
+            .map_err(|error| Failure::during(format_args!("add to {subject}"), error))?;
+    let (stream, mut options) = (input.open_stream()?, args.options(is_old)?);
+    if is_unasked && options.keys.identities.is_empty() && input.passphrase.is_given() {
+        options.pack.encryption = options.keys.passphrase.clone().map(Encryption::passphrase);
+    }
     let (mut path, level) = (args.archive.clone(), options.pack.level);
     let (mut inputs, progress) = input.prepare(stream, Some(&mut path))?;
+    if location.path().is_some() {
+        location = path.into();
+    }
 
-    let (subject, started) = (shown(&args.archive), Instant::now());
+    let started = Instant::now();
     let added = watch(Verb::Add, &subject, &progress, move |control| {
-        let summary = holzar::add(inputs.take(), path, &options, control)?;
+        let summary = holzar::add(inputs.take(), location, &options, control)?;
         Ok((summary, started.elapsed().as_secs_f64()))
     });
     let (summary, seconds) = added.map_err(|failure| {
@@ -129,7 +144,8 @@ impl Args {
     fn options(&self, is_old: bool) -> Result<AddOptions, Failure> {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;
-        options.recovery = input.recovery;
+        (options.recovery, options.volume_size) = (input.recovery, input.volume_size);
+        options.cache = self.cache.folder();
         options.label.clone_from(&self.label);
         (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);
         (options.trust_mtime, options.update) = (self.trust_mtime, self.update);

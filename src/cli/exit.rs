@@ -221,7 +221,7 @@ fn kind_of(error: &Error) -> &'static str {
         Error::Key(_) => "key",
         Error::Damaged(_) => "damaged",
         Error::Newer(_) => "newer",
-        Error::Busy => "busy",
+        Error::Busy | Error::Locked(_) | Error::Overtaken(_) => "busy",
         Error::Exists(_) => "exists",
         Error::NotFound(_) | Error::Elsewhere { .. } | Error::NoSnapshot(_) | Error::NoMatch(_) => {
             "not_found"

@@ -28,17 +28,21 @@ type Report = (serde_json::Value, Vec<(&'static str, String)>);
 pub fn run(args: &Args) -> Outcome {
     let options = args.archive.options(Prompting::IdentitiesOnly)?;
     let raw = args.archive.open_raw()?;
+    let is_set = raw.is_set();
     let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
     let needs_passphrase = encryption.as_deref() == Some(&[KeyKind::Passphrase]);
     let has_passphrase = options.keys.passphrase.is_some() || is_in_environment();
-    let protection = raw
+    let mut protection = raw
         .find_protection()
         .map_err(|error| args.archive.failure(error))?;
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();
+            // That of a volume set is known only from its tables.
+            protection = protection.or(info.volumes.and_then(|_| archive.protection()));
             let (mut object, mut rows) = (as_json(&info), rows(&info));
             object["snapshot"] = archive.snapshot_number().into();
+            rows.extend(info.volumes.map(|volumes| ("volumes", count(volumes))));
             if info.snapshots > 1 {
                 let (all, shown) = (count(info.snapshots), archive.snapshot_number());
                 let value = format!("{all}; the entries are those of number {shown}");
@@ -56,8 +60,14 @@ pub fn run(args: &Args) -> Outcome {
         Err(error) => return Err(args.archive.failure(error)),
     };
     object["recovery"] = protection.map(protection_in_json).into();
-    let recovery = protection_in_words(protection).join("\n          ");
-    rows.push(("recovery", recovery));
+    // What a volume set has is hidden with its entries.
+    if !is_set || object.get("volumes").is_some() {
+        let cure = if is_set { "prune" } else { "protect" };
+        rows.push((
+            "recovery",
+            protection_in_words(protection, cure).join("\n          "),
+        ));
+    }
     let names = |kinds: &Vec<KeyKind>| kinds.iter().map(|kind| kind.name()).collect::<Vec<_>>();
     object["encrypted"] = encryption.is_some().into();
     object["key_kinds"] = json!(encryption.as_ref().map(names).unwrap_or_default());
@@ -93,6 +103,7 @@ fn as_json(info: &Info) -> serde_json::Value {
         "input_bytes": info.unpacked_bytes,
         "unique_bytes": info.unique_bytes,
         "recompressed_files": info.recompressed_files,
+        "volumes": info.volumes,
         "blocks": info.blocks,
         "largest_block": info.largest_block,
         "methods": info.methods,

@@ -5,7 +5,7 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use holzar::{CommandInput, Input, PackOptions, ReadOptions, Recovery};
+use holzar::{CommandInput, Input, Location, PackOptions, ReadOptions, Recovery};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
@@ -17,6 +17,7 @@ use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, is_dash, open_input};
 use super::tar_input::TarInput;
+use crate::console::units::parse_size;
 use crate::program::{self, Blocking};
 
 #[derive(Debug, clap::Args)]
@@ -32,6 +33,9 @@ pub struct InputArgs {
     /// The most data in one block: larger packs smaller, and takes more memory [default: by level]
     #[arg(long, value_name = "SIZE", value_parser = parse_block_size, help_heading = "Storage")]
     block_size: Option<u64>,
+    /// Make a volume set: a folder of files of at most SIZE, which never change
+    #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Storage")]
+    pub volume_size: Option<u64>,
     /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
     #[arg(long, overrides_with = "no_recompress", help_heading = "Storage")]
     recompress: bool,
@@ -226,7 +230,7 @@ impl InputArgs {
                 return Err(Failure::usage("-C can be given only once").hint(hint));
             }
         };
-        if let Some(path) = archive {
+        if let Some(path) = archive.filter(|path| !Location::is_url(path)) {
             *path = std::path::absolute(&*path)?;
         }
         std::env::set_current_dir(directory).map_err(|error| paths::unreadable(directory, &error))

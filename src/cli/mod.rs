@@ -3,6 +3,7 @@
 mod add;
 mod analyze;
 mod browse;
+mod cache;
 mod cat;
 mod checksums;
 mod completions;
@@ -37,6 +38,7 @@ mod streams;
 mod tar_input;
 mod test;
 mod unified;
+mod unlock;
 mod unpack;
 #[cfg(windows)]
 mod windows;
@@ -86,7 +88,8 @@ Environment:
   HOLZAR_PASSPHRASE  the passphrase for --encrypt, and for an archive or identity that needs one
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
-  TMPDIR             the folder for a piped archive and other scratch data";
+  TMPDIR             the folder for a piped archive and other scratch data
+  XDG_CACHE_HOME     holds holzar/, the cache of volume sets on other machines";
 
 /// The layout of a command's help: examples before options, so that the first screen has the common case.
 const COMMAND_HELP: &str =
@@ -126,6 +129,8 @@ enum Command {
     Prune(prune::Args),
     /// Take paths out of every snapshot, for good
     Delete(delete::Args),
+    /// Remove a dead writer's lock from a volume set
+    Unlock(unlock::Args),
     /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -189,6 +194,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Add(args) => add::run(args),
         Command::Snapshots(args) => snapshots::run(&args),
         Command::Find(args) => find::run(&args),
+        Command::Unlock(args) => unlock::run(&args),
         Command::Delete(args) => delete::run(args),
         Command::Diff(args) => diff::run(&args),
         Command::Prune(args) => prune::run(args),

@@ -67,6 +67,9 @@ pub fn run(args: Args) -> Outcome {
         Some(path) => path.clone(),
         None => default_output(input)?,
     };
+    if input.volume_size.is_some() && paths::is_stdout(&path) {
+        return Err(Failure::usage("a volume set needs a folder, not a pipe"));
+    }
     let mut output = paths::output(&path, &read)?;
     // With both sent to /dev/null, no archive is spoilt.
     let shares_stdout = paths::is_stdout(&path) && path != Path::new("/dev/null");
@@ -85,8 +88,16 @@ pub fn run(args: Args) -> Outcome {
     let (level, is_encrypted) = (options.level, options.encryption.is_some());
 
     let (subject, started) = (name_of(&path, "standard output"), Instant::now());
+    let volume_size = input.volume_size;
     let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
-        let summary = holzar::pack(inputs.take(), output, &options, control)?;
+        let input = inputs.take();
+        let summary = match (output, volume_size) {
+            (Output::File(path), Some(size)) => {
+                holzar::pack_set(input, path, size, &options, control)
+            }
+            (Output::At(at), Some(size)) => holzar::pack_set(input, at, size, &options, control),
+            (output, _) => holzar::pack(input, output, &options, control),
+        }?;
         Ok((summary, started.elapsed().as_secs_f64()))
     })
     .map_err(|failure| failure.or_elsewhere(&path))?;

@@ -16,7 +16,8 @@ use crate::console::units::{counted, size, title_of};
 
 const EXAMPLES: &str = "\
 A snapshot stays if any rule keeps it. N may be `unlimited`.
-The archive is written anew, and replaced only once that has been read back whole.
+A single file is written anew, and replaced only once that has been read back whole. Of a volume set, only \
+the volumes with the most unused data are.
 
 Examples:
   holzar prune home.holz --keep-last 30 --dry-run
@@ -42,7 +43,7 @@ enum Group {
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
-#[command(group = ArgGroup::new("choice").multiple(true).required(true).args(RULES).args(["drop", "output"]))]
+#[command(group = ArgGroup::new("choice").multiple(true).required(true).args(RULES).args(["drop", "output", "max_unused", "recovery"]))]
 #[command(group = ArgGroup::new("rules").multiple(true).args(RULES))]
 pub struct Args {
     /// Keep the newest N snapshots
@@ -72,11 +73,20 @@ pub struct Args {
     /// Drop the snapshot with this number or label; may be repeated
     #[arg(long, value_name = "NUMBER|LABEL")]
     drop: Vec<String>,
+    /// In a volume set, rewrite the most unused volumes until at most PERCENT is unused [default: 5]
+    #[arg(long, value_name = "PERCENT", value_parser = parse_percent, conflicts_with = "output")]
+    max_unused: Option<f64>,
     /// Drop the last complete snapshot too, though all that stay lack files that could not be read
     #[arg(long)]
     allow_incomplete: bool,
     #[command(flatten)]
     rewrite: RewriteArgs,
+}
+
+fn parse_percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.strip_suffix('%').unwrap_or(text).parse().ok();
+    (number.filter(|number| (0.0..=100.0).contains(number)))
+        .ok_or("expected a percentage from 0 to 100, such as 5 or 5%")
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -87,6 +97,7 @@ pub fn run(args: Args) -> Outcome {
     (options.keep_yearly, options.keep_within) = (args.keep_yearly, args.keep_within);
     options.group_by_source = args.group_by.contains(&Group::Source);
     options.group_by_label = args.group_by.contains(&Group::Label);
+    options.max_unused = args.max_unused;
     for text in args.drop {
         // A comma parts numbers, but a label may hold one.
         let number = |part: &str| part.parse().ok();

@@ -4,7 +4,9 @@ use std::fs::File;
 
 use std::path::PathBuf;
 
-use holzar::{Control, Output, Protection, Recovery, RepairOptions, RepairSummary};
+use holzar::{
+    Control, Location, Output, Protection, RawArchive, Recovery, RepairOptions, RepairSummary,
+};
 use serde_json::json;
 
 use super::exit::{Exit, Failure, Outcome};
@@ -68,7 +70,12 @@ struct RewriteArgs {
 }
 
 pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
-    let summary = args.run(Verb::Repair, holzar::repair)?;
+    let set = args.set()?;
+    let is_set = set.is_some();
+    let summary = match set {
+        Some(location) => args.repair_set(location)?,
+        None => args.run(Verb::Repair, holzar::repair)?,
+    };
     let (archive, output) = args.names();
     if summary.losses > 0 {
         let cause = match summary.recovery_bytes {
@@ -79,6 +86,10 @@ pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
             "holzar: {archive} cannot be repaired in full: {cause}"
         ));
         say(match summary.written {
+            _ if is_set => {
+                "  all else is repaired; a file of the set can be put back from any copy of it"
+                    .to_owned()
+            }
             true => format!(
                 "  {output} has what is left; `holzar unpack` restores every file that is not damaged"
             ),
@@ -100,6 +111,16 @@ pub fn repair(RepairArgs { rewrite: args }: &RepairArgs) -> Outcome {
 pub fn protect(args: &ProtectArgs) -> Outcome {
     let (strength, args) = (args.recovery, &args.rewrite);
     let (archive, output) = args.names();
+    if args.set()?.is_some() {
+        let cure = format!(
+            "`holzar prune --recovery {}` writes its volumes anew with such records",
+            strength.as_percent()
+        );
+        return Err(Failure::usage(format!(
+            "{archive} is a volume set, whose files never change"
+        ))
+        .hint(cure));
+    }
     let summary = args.run(Verb::Protect, move |file, output, options, control| {
         holzar::protect(file, output, strength, options, control)
     })?;
@@ -123,6 +144,39 @@ impl RewriteArgs {
             name_of(&self.archive, "standard input"),
             name_of(output, "standard output"),
         )
+    }
+
+    /// The archive's location, if it is a volume set.
+    fn set(&self) -> Result<Option<Location>, Failure> {
+        if !Location::is_url(&self.archive) && (is_dash(&self.archive) || !self.archive.is_dir()) {
+            return Ok(None);
+        }
+        let location = paths::locate(&self.archive)?;
+        let is_set = location.path().is_some()
+            || RawArchive::open_at(&location, self.resources.resources())
+                .is_ok_and(|it| it.is_set());
+        Ok(is_set.then_some(location))
+    }
+
+    fn progress(&self) -> ProgressArgs {
+        ProgressArgs {
+            quiet: self.quiet,
+            progress: Display::Plain,
+            ..ProgressArgs::default()
+        }
+    }
+
+    fn repair_set(&self, location: Location) -> Result<RepairSummary, Failure> {
+        if self.output.is_some() {
+            return Err(
+                Failure::usage("a volume set is repaired in place").hint("copy its folder first")
+            );
+        }
+        self.json.then(streams::stdout).transpose()?;
+        let mut options = RepairOptions::default();
+        options.resources = self.resources.resources();
+        let work = move |control: &Control| holzar::repair_set(location, &options, control);
+        watch(Verb::Repair, &self.names().0, &self.progress(), work)
     }
 
     fn run(
@@ -156,17 +210,12 @@ impl RewriteArgs {
         let mut options = RepairOptions::default();
         options.force = self.force || self.output.is_none();
         options.resources = self.resources.resources();
-        let progress = ProgressArgs {
-            quiet: self.quiet,
-            progress: Display::Plain,
-            ..ProgressArgs::default()
-        };
         let subject = self.names().0;
         let work = move |control: &Control| match file {
             Stored::File(file) => job(file, output, &options, control),
             Stored::At(location) => job(location.download(control)?, output, &options, control),
         };
-        watch(verb, &subject, &progress, work)
+        watch(verb, &subject, &self.progress(), work)
             .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
     }
 
@@ -189,13 +238,12 @@ impl RewriteArgs {
     }
 }
 
-/// What an archive survives, and how to make that more, line by line.
-pub fn protection_in_words(protection: Option<Protection>) -> Vec<String> {
+/// What an archive survives, and how to make that more, line by line. `cure` is the command that does that.
+pub fn protection_in_words(protection: Option<Protection>, cure: &str) -> Vec<String> {
     let Some(protection) = protection else {
-        return vec![
-            "none: damage is found, but not repaired; `holzar protect --recovery 5` adds some"
-                .into(),
-        ];
+        return vec![format!(
+            "none: damage is found, but not repaired; `holzar {cure} --recovery 5` adds some"
+        )];
     };
     let damage = match (protection.burst_bytes, protection.sectors) {
         (1, _) => "any one changed byte".to_owned(),
@@ -218,10 +266,10 @@ pub fn protection_in_words(protection: Option<Protection>) -> Vec<String> {
     if protection.unprotected_bytes > 0 {
         let rest = size(protection.unprotected_bytes);
         lines.push(format!(
-            "{rest} are not covered; `holzar protect` covers all"
+            "{rest} are not covered; `holzar {cure}` covers all"
         ));
     } else if protection.strength == Recovery::default() {
-        lines.push("`holzar protect --recovery 5` makes that more".into());
+        lines.push(format!("`holzar {cure} --recovery 5` makes that more"));
     }
     lines
 }

@@ -3,13 +3,14 @@
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use holzar::{Level, PruneOptions, PruneSummary, Recovery};
+use holzar::{Level, Location, PruneOptions, PruneSummary, Recovery};
 
+use super::cache::CacheArgs;
 use super::exit::Failure;
 use super::job::{ProgressArgs, watch};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::open::ResourceArgs;
-use super::paths::is_dash;
+use super::paths::{is_dash, locate};
 use super::repair::ELSEWHERE;
 use super::streams::{self, say};
 use crate::console::job::Verb;
@@ -17,7 +18,7 @@ use crate::console::units::shown;
 
 #[derive(Debug, clap::Args)]
 pub struct RewriteArgs {
-    /// The archive to write anew
+    /// The archive: a file, or the folder or URL of a volume set
     #[arg(value_name = "ARCHIVE")]
     archive: PathBuf,
     /// Only tell what would go
@@ -38,6 +39,8 @@ pub struct RewriteArgs {
     /// Print the summary as one JSON object
     #[arg(long)]
     pub json: bool,
+    #[command(flatten)]
+    cache: CacheArgs,
     #[command(flatten)]
     progress: ProgressArgs,
     #[command(flatten)]
@@ -64,6 +67,11 @@ impl RewriteArgs {
                 verb.name()
             )));
         }
+        if self.output.as_ref().is_some_and(Location::is_url) {
+            return Err(Failure::usage("--output takes a file on this machine")
+                .hint("`holzar copy` sends that to a URL"));
+        }
+        options.cache = self.cache.folder();
         (options.dry_run, options.force) = (self.dry_run, self.force);
         options.series_expire = self.progress.quiet;
         options.output.clone_from(&self.output);
@@ -71,12 +79,12 @@ impl RewriteArgs {
         options.resources = self.resources.resources();
         options.keys =
             (self.identities).keys(&self.passphrase, &[&self.archive], Prompting::Any)?;
-        let path = self.archive.clone();
+        let location = locate(&self.archive)?;
         watch(
             verb,
             &shown(&self.archive),
             &self.progress,
-            move |control| holzar::prune(path, &options, control),
+            move |control| holzar::prune(location, &options, control),
         )
         .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
     }

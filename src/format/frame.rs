@@ -31,6 +31,10 @@ pub mod kind {
     pub const APPENDED_SLICE: u8 = 9;
     pub const EDITS: u8 = 10;
     pub const COMMIT: u8 = 11;
+    /// The kind of frame that a commit of a volume set holds. Its pointer and its locks have the next two.
+    pub const TABLE: u8 = 12;
+    pub const POINTER: u8 = 13;
+    pub const LOCK: u8 = 14;
     pub const SKIPPABLE: u8 = 0x80;
     pub const NOTE: u8 = 140;
     pub const CHUNKS: u8 = 141;
@@ -68,6 +72,13 @@ impl Features {
         self.required & Self::ENCRYPTION != 0
     }
 
+    /// The required feature of each file of a volume set.
+    pub const SET: u32 = 1 << 31;
+
+    pub fn is_set(self) -> bool {
+        self.required & Self::SET != 0
+    }
+
     /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
     pub const STREAM: u32 = 1 << 1;
 
@@ -100,14 +111,27 @@ impl Header {
         is_sound.then(|| u32::from_le_bytes(field(bytes, 18)))
     }
 
-    /// The header that `bytes` begin with, or nothing if it is damaged.
+    /// The header of a single file that `bytes` begin with, or nothing if it is damaged.
     pub fn parse(bytes: &[u8]) -> Result<Option<Self>, Fault> {
+        match Self::parse_any(bytes)? {
+            Some(header) if header.features.is_set() => Err(Fault::PartOfSet),
+            header => Ok(header),
+        }
+    }
+
+    /// The header of a volume set's file that `bytes` begin with, or nothing if it is damaged or another's.
+    pub fn parse_in_set(bytes: &[u8]) -> Result<Option<Self>, Fault> {
+        Ok(Self::parse_any(bytes)?.filter(|header| header.features.is_set()))
+    }
+
+    fn parse_any(bytes: &[u8]) -> Result<Option<Self>, Fault> {
         let Some(id) = Self::id_in(bytes) else {
             return Ok(None);
         };
         let [required, optional] = [10, 14].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
-        let unknown = required & !(Features::ENCRYPTION | Transform::all_features());
+        let unknown =
+            required & !(Features::ENCRYPTION | Features::SET | Transform::all_features());
         match u16::from_le_bytes(field(bytes, 8)) {
             0 => Ok(None),
             VERSION if unknown == 0 => Ok(Some(Self { features, id })),

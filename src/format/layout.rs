@@ -64,6 +64,16 @@ pub struct Layout {
 }
 
 impl Layout {
+    /// A layout without frames, for those of a volume set, which cannot end badly.
+    pub fn closed(header: Header) -> Self {
+        Self {
+            header,
+            has_closed: true,
+            ends_well: true,
+            ..Self::default()
+        }
+    }
+
     /// Finds the frames of `source`, and those of an unfinished snapshot only if it `takes_tail`.
     pub(super) fn read(source: &dyn Source, takes_tail: bool) -> Result<Self, Fault> {
         let mut probe = Probe::new(source);
@@ -178,7 +188,7 @@ impl Layout {
         Ok(())
     }
 
-    fn add(&mut self, found: Found) {
+    pub(super) fn add(&mut self, found: Found) {
         match found {
             Found::Slice(frame) => self.slices.push(frame),
             Found::Block(frame) => self.blocks.push(frame),

@@ -18,9 +18,11 @@ pub mod index;
 pub mod layout;
 pub mod limits;
 pub mod name;
-mod probe;
+pub mod probe;
 pub mod reader;
 pub mod recovery;
+pub mod set;
+pub mod set_frames;
 pub mod snapshot;
 pub mod source;
 pub mod tail;
@@ -40,6 +42,8 @@ pub enum Fault {
     /// The medium cannot give these bytes, though it gives others. That is damage to their range.
     Unreadable(std::io::Error),
     NotAnArchive,
+    /// The file is one of a volume set, which is opened by its folder.
+    PartOfSet,
     /// The archive needs the named thing, which this version lacks.
     Newer(String),
     Damaged(&'static str),
@@ -81,7 +85,7 @@ impl From<DecodeError> for Fault {
 }
 
 /// Fails with `cause` unless `condition` holds.
-fn require(condition: bool, cause: &'static str) -> Result<(), Fault> {
+pub fn require(condition: bool, cause: &'static str) -> Result<(), Fault> {
     if condition {
         Ok(())
     } else {

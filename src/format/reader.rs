@@ -8,9 +8,10 @@ use std::sync::Arc;
 use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::decoder::FrameDecoder;
-use super::encryption::{Encryptor, Envelope, Unlocked};
+use super::encryption::{Encryptor, Envelope, SetKey, Unlocked};
 use super::frame::{Features, Frame, Head};
 use super::layout::Layout;
+use super::set_frames::SetFrames;
 use super::source::{CUT, Source, Subrange};
 use super::{Fault, require};
 use crate::codec::STRETCH_LEN;
@@ -27,6 +28,8 @@ pub struct FrameReader {
     unlocked: Option<Arc<Unlocked>>,
     /// The payloads that came with the index, if the frames were found by that.
     copies: Option<Arc<Copies>>,
+    /// What has the payloads in place of the source, if the archive is a volume set.
+    set: Option<Arc<dyn SetFrames>>,
 }
 
 impl FrameReader {
@@ -35,6 +38,27 @@ impl FrameReader {
             source,
             unlocked: None,
             copies: None,
+            set: None,
+        }
+    }
+
+    /// A reader of the frames of a volume `set`.
+    pub fn of_set(set: Arc<dyn SetFrames>) -> Self {
+        Self {
+            set: Some(set),
+            ..Self::new(Arc::new(Vec::new()))
+        }
+    }
+
+    pub fn set(&self) -> Option<&Arc<dyn SetFrames>> {
+        self.set.as_ref()
+    }
+
+    /// The archive's master key as a volume set takes it, if it is encrypted and unlocked.
+    pub fn set_key(&self) -> Option<SetKey> {
+        match &self.set {
+            Some(set) => set.key().cloned(),
+            None => self.unlocked().map(Unlocked::set_key),
         }
     }
 
@@ -75,12 +99,12 @@ impl FrameReader {
 
     /// Whether the archive is encrypted, so that its bytes must not reach a disk unasked.
     pub fn is_secret(&self) -> bool {
-        self.unlocked.is_some()
+        self.set_key().is_some()
     }
 
     /// The archive's size.
     pub fn size(&self) -> u64 {
-        self.source.size()
+        (self.set.as_ref()).map_or_else(|| self.source.size(), |set| set.size())
     }
 
     /// Finds every frame, past any damage.
@@ -102,6 +126,10 @@ impl FrameReader {
     /// Adds the inner frames to the `layout` of an encrypted archive. One in the clear is refused if
     /// `keys` are given. Deriving a key may take so much `memory`.
     pub fn unlock(&mut self, layout: &mut Layout, keys: &Keys, memory: u64) -> Result<(), Fault> {
+        if let Some(set) = &mut self.set {
+            (*set, *layout) = set.unlock(keys, memory)?;
+            return Ok(());
+        }
         let Some(envelope) = &layout.envelope else {
             return Ok(keys.allow_clear()?);
         };
@@ -126,7 +154,7 @@ impl FrameReader {
 
     /// What encrypts a new archive with these other `features` for the same keys, if this one is encrypted.
     pub fn encryptor_anew(&self, features: Features) -> Result<Option<Encryptor>, Fault> {
-        let encryptor = (self.unlocked.as_ref()).map(|unlocked| unlocked.encryptor_anew(features));
+        let encryptor = self.set_key().map(|key| key.encryptor_anew(features));
         encryptor.transpose().map_err(Fault::Key)
     }
 
@@ -188,6 +216,9 @@ impl FrameReader {
 
     /// The payload of the frame that the layout has at `offset`, decrypted if it is an inner one.
     pub fn payload(&self, offset: u64, head: Head) -> Box<dyn Source> {
+        if let Some(set) = &self.set {
+            return Arc::clone(set).payload(offset);
+        }
         if let Some(copy) = self.copies.as_ref().and_then(|it| it.get(&offset)) {
             return Box::new(Subrange::of_frame(&(copy.clone() as _), 0, head));
         }

@@ -10,7 +10,7 @@ mod reuse;
 mod tail_copy;
 mod versions;
 
-pub use self::add::{AddOptions, AddSummary, add};
+pub use self::add::{AddOptions, AddSummary, add, pack_set};
 pub use self::diff::{Change, DiffOptions};
 pub use self::prune::{Age, KeepRule, PruneOptions, PruneSummary, prune};
 pub use self::versions::Version;

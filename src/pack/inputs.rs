@@ -83,6 +83,7 @@ pub fn scan(
         recursive: options.recursive,
         ignore_holes: options.reproducible.is_some(),
         own_output: output.identity.filter(|_| is_ours),
+        own_cache: output.cache,
     };
     control.record(|omissions| {
         omissions.patterns.clone_from(&options.exclude);

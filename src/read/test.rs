@@ -70,7 +70,14 @@ impl Archive {
             count += self.test_other_snapshots(control)?;
             is_whole &= control.losses() == losses;
         }
-        let repair_margin = judge_damage(&self.repairs, count == 0 && is_whole, control);
+        is_whole &= count == 0;
+        let repair_margin = match self.set() {
+            None => judge_damage(&self.repairs, is_whole, control),
+            Some(set) => {
+                let findings = set.check_files(false, control, drop)?;
+                findings.margin.filter(|_| is_whole && !findings.has_losses)
+            }
+        };
         if self.repairs.lacking_memory() > 0 {
             self.tell_of_repairs(control);
         }

@@ -7,6 +7,7 @@ use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Condition, Repairs};
 use crate::job::{Control, Stage};
+use crate::storage::set::Set;
 use crate::warning::{Warning, WarningKind};
 
 impl RawArchive {
@@ -22,6 +23,11 @@ impl RawArchive {
         tracker.update(|progress| progress.total_bytes = Some(self.size()));
         tracker.enter(Stage::Working);
         let memory = self.budget.left_by(1, 0, 0);
+        if let Some(set) = Set::of(&self.frames) {
+            set.check_files(false, control, |len| {
+                tracker.update(|progress| progress.bytes += len)
+            })?;
+        }
         check_records(&self.repairs, &self.layout, memory, control)?;
         check_stored_bytes(&self.frames, &self.layout, control, |len| {
             tracker.update(|progress| progress.bytes += len as u64);

@@ -12,6 +12,7 @@ pub mod output;
 mod remote;
 pub mod replaced;
 pub mod retry;
+pub mod set;
 
 pub use self::file::{FileSource, open, spool};
 pub use self::location::Location;

@@ -38,12 +38,15 @@ pub(crate) struct Prepared<'a> {
     /// Whether the output is a FIFO or a device, which may also be stored as such.
     pub is_special: bool,
     pub predecessor: Option<Arc<Predecessor>>,
+    /// The identity of the folder in which the job keeps its cache, if it has one.
+    pub cache: Option<Identity>,
 }
 
 enum Target<'a> {
     Named(Named),
     Open(File),
     Far(Far),
+    Set,
     Writer(&'a mut (dyn Write + Send)),
 }
 
@@ -115,6 +118,7 @@ impl<'a> Prepared<'a> {
             identity: status.map(|status| status.identity),
             is_special: status.is_some_and(|status| status.kind != FileType::RegularFile),
             predecessor: None,
+            cache: None,
         }
     }
 
@@ -122,6 +126,15 @@ impl<'a> Prepared<'a> {
     pub(super) fn of_open(file: File) -> Self {
         let status = file::status(&file).ok();
         Self::new(Target::Open(file), status)
+    }
+
+    /// The volume set at `location`, which is written by other means, with a `cache` in this folder.
+    pub fn of_set(location: &Location, cache: Option<&Path>) -> Self {
+        Self {
+            identity: location.path().and_then(file::identity_of),
+            cache: cache.and_then(file::identity_of),
+            ..Self::new(Target::Set, None)
+        }
     }
 
     /// Lets nobody but the `audience` use a new file.
@@ -191,6 +204,7 @@ impl<'a> Prepared<'a> {
         };
         match self.target {
             Target::Writer(writer) => buffered(writer),
+            Target::Set => Err(failed_write(ErrorKind::IsADirectory.into())),
             Target::Far(far) => far.write(control, buffered),
             Target::Open(file) => {
                 let value = buffered(&mut Blocking(&file))?;

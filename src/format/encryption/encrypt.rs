@@ -14,7 +14,7 @@ use crate::keys::{Encryption, KeyFault, Secret, nonce, random};
 /// Encrypts the frames of one archive, in order.
 pub struct Encryptor {
     pub(super) master: Arc<Secret>,
-    /// The payload of every key frame.
+    /// The payload of every key frame. It is empty for a file of a volume set, which has none.
     pub(super) key_file: Vec<u8>,
     /// The archive's header.
     pub(super) header: Header,
@@ -72,7 +72,8 @@ impl Encryptor {
         mut store: impl FnMut(Head, &[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
         let is_closing = kind::closes(inner.kind);
-        for _ in 0..u8::from(self.number == 0) + u8::from(is_closing) {
+        let key_frames = u8::from(self.number == 0) + u8::from(is_closing);
+        for _ in (0..key_frames).filter(|_| !self.key_file.is_empty()) {
             let (checksum, len) = (xxh3_64(&self.key_file), self.key_file.len() as u32);
             let head = Head::plain(kind::KEY, self.header.id, checksum, len);
             store(head, &self.key_file)?;

@@ -30,6 +30,14 @@ pub struct Envelope {
 }
 
 impl Envelope {
+    /// What shows of an encrypted volume set: only its age `file`, if one is left.
+    pub fn of_key(file: Option<&Vec<u8>>) -> Self {
+        Self {
+            key_files: Vec::from_iter(file.cloned()),
+            ..Self::default()
+        }
+    }
+
     /// Whether `head` is that of an encrypted archive's outer frame, within the limits, and numbered above `last`.
     pub fn accepts(head: Head, last: Option<u64>) -> bool {
         let len = head.payload_len as usize;

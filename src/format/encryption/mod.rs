@@ -11,6 +11,7 @@ mod forward;
 mod listed;
 mod order;
 mod record;
+mod set_key;
 #[cfg(all(test, feature = "encryption"))]
 mod tests;
 mod unlocked;
@@ -20,4 +21,5 @@ pub use encrypt::Encryptor;
 pub use envelope::{Envelope, read_key_file};
 pub use forward::ForwardDecryptor;
 pub use listed::Listed;
+pub use set_key::SetKey;
 pub use unlocked::Unlocked;

@@ -10,6 +10,7 @@ use super::encrypt::{Encryptor, new_run};
 use super::envelope::{Envelope, KEYS_DIFFER};
 use super::listed::{Listed, Unopened};
 use super::order::{FOREIGN, Lineage, may_precede};
+use super::set_key::SetKey;
 use crate::format::Fault;
 use crate::format::frame::{Features, Head, Header, kind};
 use crate::format::source::{Source, Subrange};
@@ -198,9 +199,12 @@ impl Unlocked {
         opened.check_padding(&self.master, payload, |_| {})
     }
 
-    /// What encrypts a new archive with these other `features`, under the same key.
-    pub fn encryptor_anew(&self, features: Features) -> Result<Encryptor, KeyFault> {
-        Encryptor::under(Arc::clone(&self.master), self.key_file.clone(), features)
+    /// The master key with its age file, under which another archive can be written.
+    pub fn set_key(&self) -> SetKey {
+        SetKey {
+            master: Arc::clone(&self.master),
+            file: self.key_file.clone(),
+        }
     }
 
     /// What encrypts the frames that are to follow the last one before the offset `end`.

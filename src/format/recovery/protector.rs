@@ -26,6 +26,8 @@ pub struct Protector {
     /// The bytes that earlier recovery groups protect, and the bytes of their records.
     covered: u64,
     spent: u64,
+    /// What the groups so far promise.
+    protection: Option<Protection>,
 }
 
 enum Body {
@@ -51,6 +53,16 @@ impl Protector {
         Self::resume(offset, strength, floor.max(Self::new(strength).floor))
     }
 
+    /// Protects a new file, which gets records however short it is, unless `strength` is none.
+    pub fn thorough(strength: Recovery) -> Self {
+        Self::resume(0, strength, Floor::Byte)
+    }
+
+    /// What the records that were made so far promise, if there are any.
+    pub fn protection(&self) -> Option<Protection> {
+        self.protection
+    }
+
     pub(super) fn resume(offset: u64, strength: Recovery, floor: Floor) -> Self {
         Self {
             strength,
@@ -61,6 +73,7 @@ impl Protector {
             body: Body::Short(Vec::new()),
             covered: 0,
             spent: 0,
+            protection: None,
         }
     }
 
@@ -188,6 +201,8 @@ impl Protector {
             ));
         }
         self.floor = self.floor.max(Floor::after(&group));
+        let own = Protection::of_group(&group);
+        self.protection = Some(self.protection.map_or(own, |earlier| earlier.and(own)));
         self.covered += self.len;
         self.spent += group.records_len();
         (self.start, self.len) = (group.end(), 0);

@@ -38,11 +38,11 @@ impl Recovery {
         f64::from(self.0) / 100.0
     }
 
-    pub(super) fn from_field(field: u16) -> Option<Self> {
+    pub(crate) fn from_field(field: u16) -> Option<Self> {
         (LEAST..=WHOLE).contains(&field).then_some(Self(field))
     }
 
-    pub(super) fn to_field(self) -> u16 {
+    pub(crate) fn to_field(self) -> u16 {
         self.0
     }
 

@@ -230,16 +230,62 @@ impl Protection {
     /// The protection of an archive of `size` bytes with the recovery groups at these `sites`, if there are any.
     pub(super) fn of(sites: &[Site], size: u64) -> Option<Self> {
         let groups = || sites.iter().map(|site| &site.group);
-        let newest = groups().next_back()?;
         let covered: u64 = groups().map(|group| group.end() - group.body.start).sum();
         Some(Self {
-            strength: newest.strength,
-            bytes: groups().map(Group::records_len).sum(),
-            groups: sites.len() as u64,
-            burst_bytes: groups().map(Group::burst).min()?,
-            sectors: groups().map(Group::sectors).min()?,
             unprotected_bytes: size.saturating_sub(covered),
-            floor: Floor::after(newest),
+            ..groups().map(Self::of_group).reduce(Self::and)?
+        })
+    }
+
+    pub(super) fn of_group(group: &Group) -> Self {
+        Self {
+            strength: group.strength,
+            bytes: group.records_len(),
+            groups: 1,
+            burst_bytes: group.burst(),
+            sectors: group.sectors(),
+            unprotected_bytes: 0,
+            floor: Floor::after(group),
+        }
+    }
+
+    /// What these records and `newer` ones promise together.
+    pub(crate) fn and(self, newer: Self) -> Self {
+        Self {
+            bytes: self.bytes.saturating_add(newer.bytes),
+            groups: self.groups.saturating_add(newer.groups),
+            burst_bytes: self.burst_bytes.min(newer.burst_bytes),
+            sectors: self.sectors.min(newer.sectors),
+            ..newer
+        }
+    }
+
+    /// The numbers by which the table of a volume set notes a volume's protection.
+    pub(crate) fn figures(self) -> [u64; 5] {
+        let strength = self.strength.to_field().into();
+        [
+            strength,
+            self.bytes,
+            self.groups,
+            self.burst_bytes,
+            self.sectors,
+        ]
+    }
+
+    /// The protection that has these [`figures`](Self::figures), unless they stand for none.
+    pub(crate) fn from_figures(figures: [u64; 5]) -> Option<Self> {
+        let [strength, bytes, groups, burst_bytes, sectors] = figures;
+        Some(Self {
+            strength: Recovery::from_field(strength.try_into().ok()?)?,
+            bytes,
+            groups,
+            burst_bytes,
+            sectors,
+            unprotected_bytes: 0,
+            floor: match burst_bytes >= SECTOR_LEN as u64 {
+                true => Floor::Sector,
+                false => Floor::Byte,
+            },
         })
     }
 }

@@ -119,6 +119,8 @@ pub struct Rules {
     pub ignore_holes: bool,
     /// The archive being written, and the one that it replaces.
     pub own_output: Option<Identity>,
+    /// The folder in which the job keeps its cache.
+    pub own_cache: Option<Identity>,
 }
 
 /// Hears of a scan's progress.
@@ -286,6 +288,9 @@ impl<'a> Scanner<'a> {
         let notice = |message| Warning::about(disk, WarningKind::Notice, message);
         let (major, minor) = status.device;
         Ok(match status.kind {
+            _ if self.rules.own_cache == Some(status.identity) => {
+                return Err(notice("is holzar's cache; left out"));
+            }
             _ if self.rules.own_output == Some(status.identity) => {
                 return Err(notice("is the archive itself; left out"));
             }

@@ -16,6 +16,7 @@ use crate::format::entry::Entry;
 use crate::format::frame::kind;
 use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
+use crate::format::set_frames::SetFrames;
 use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
@@ -32,6 +33,55 @@ use crate::pack::slices::make_tree;
 use crate::pack::writer::ArchiveWriter;
 use crate::pack::{dry_run, pipeline};
 use crate::storage::output::{Prepared, failed_write};
+use crate::storage::set::{Set, SetWriter};
+
+/// Where a snapshot is written.
+pub enum Destination<'a> {
+    /// A new single file, through the draft's output.
+    NewFile,
+    /// The end of a single file, which is locked and open.
+    File(&'a Target<'a>, &'a Archive),
+    /// A volume set, which is locked unless this is a dry run. One that `is_pack` records nothing of this machine.
+    Set {
+        writer: Option<&'a mut SetWriter>,
+        is_pack: bool,
+    },
+}
+
+/// How long a snapshot has made its archive, and what it has added in all and in recovery records.
+struct Growth {
+    size: u64,
+    added: u64,
+    records: u64,
+}
+
+impl Growth {
+    fn of_file(start: u64, end: Position) -> Self {
+        Self {
+            size: end.offset,
+            added: end.offset - start,
+            records: end.records,
+        }
+    }
+
+    /// What the newest commit has added to a `set`.
+    fn of_set(set: &Set) -> Self {
+        let state = &set.state;
+        let own = state
+            .volumes
+            .iter()
+            .filter(|it| it.link.number == set.number());
+        Self {
+            size: set.size(),
+            added: state
+                .snapshots
+                .values()
+                .next_back()
+                .map_or(0, |it| it.added),
+            records: own.filter_map(|it| Some(it.protection?.bytes)).sum(),
+        }
+    }
+}
 
 /// A snapshot that nothing is written of yet.
 pub struct Draft<'a> {
@@ -44,8 +94,9 @@ pub struct Draft<'a> {
     pub sources: Vec<Vec<u8>>,
     /// The archive's file, through which a new archive is written.
     pub output: Prepared<'static>,
-    /// The locked and opened archive, unless it is new.
-    pub old: Option<(&'a Target<'a>, &'a Archive)>,
+    pub destination: Destination<'a>,
+    /// The opened archive, unless it is new.
+    pub old: Option<&'a Archive>,
     /// How many warnings told of damage to the archive that is being added to.
     pub old_losses: u64,
 }
@@ -77,9 +128,7 @@ impl Draft<'_> {
             unchanged_files: pack.entries - pack.would_store.len() as u64,
             pack,
             encrypted: self.options.pack.encryption.is_some()
-                || self
-                    .old
-                    .is_some_and(|(_, old)| old.layout.envelope.is_some()),
+                || self.old.is_some_and(|old| old.layout.envelope.is_some()),
         })
     }
 
@@ -97,17 +146,19 @@ impl Draft<'_> {
                 .duration_since(UNIX_EPOCH)
                 .map_or(0, |time| time.as_secs() as i64)
         };
+        let is_pack = matches!(self.destination, Destination::Set { is_pack: true, .. });
+        let is_anonymous = is_pack || plan.options.reproducible.is_some();
         let mut interior = Interior {
             note: Note {
                 number,
                 reserved: number,
-                time: Some(plan.options.reproducible.unwrap_or_else(now)),
+                time: (!is_pack).then(|| plan.options.reproducible.unwrap_or_else(now)),
                 label: self.options.label.clone(),
                 ..Note::default()
             },
-            coverage: match plan.options.reproducible {
-                Some(_) => Coverage::default(),
-                None => Coverage {
+            coverage: match is_anonymous {
+                true => Coverage::default(),
+                false => Coverage {
                     host: host_name(),
                     sources: self.sources,
                     ..Coverage::default()
@@ -116,12 +167,13 @@ impl Draft<'_> {
             guards: &self.guards,
             is_update: self.options.update,
             past: self.past,
-            survey: survey.filter(|_| plan.options.reproducible.is_none()),
+            survey: survey.filter(|_| !is_anonymous),
+            is_anonymous,
             old_losses: self.old_losses,
             plan,
         };
-        let (mut pack, start, end) = match self.old {
-            None => {
+        let (mut pack, growth) = match self.destination {
+            Destination::NewFile => {
                 let (encryptor, protector) =
                     (plan.encryptor()?, Protector::new(plan.options.recovery));
                 self.output.write(self.control, |out| {
@@ -129,10 +181,13 @@ impl Draft<'_> {
                         .indexed(Some(Indexer::new()));
                     let frames = frames.protected(protector.verifying(plan.options.verify));
                     let (frames, summary) = interior.write(frames, self.finder, feed)?;
-                    Ok((summary, 0, frames.finish().map_err(failed_write)?))
+                    Ok((
+                        summary,
+                        Growth::of_file(0, frames.finish().map_err(failed_write)?),
+                    ))
                 })?
             }
-            Some((target, archive)) => {
+            Destination::File(target, archive) => {
                 let (layout, start) = (&archive.layout, archive.layout.used_len);
                 let encryptor = archive.frames.next_encryptor(layout).map_err(from_fault)?;
                 let protector =
@@ -151,17 +206,32 @@ impl Draft<'_> {
                 frames.begin_snapshot(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
                 let (frames, summary) = interior.write(frames, self.finder, feed)?;
-                (summary, start, target.commit(frames, &growth)?)
+                (
+                    summary,
+                    Growth::of_file(start, target.commit(frames, &growth)?),
+                )
+            }
+            Destination::Set { writer, .. } => {
+                let writer = writer.ok_or(Error::Cancelled)?;
+                let frames = writer.frames(number, writer.state.facts.address);
+                let written =
+                    interior
+                        .write(frames, self.finder, feed)
+                        .and_then(|(frames, summary)| {
+                            frames.finish().map_err(failed_write).map(|_| summary)
+                        });
+                let summary = written.map_err(|error| writer.explain(error))?;
+                (summary, Growth::of_set(&*writer.commit()?))
             }
         };
-        (pack.archive_bytes, pack.recovery_bytes) = (end.offset, end.records);
-        (self.control.tracker()).update(|progress| progress.coded_bytes += end.records);
+        (pack.archive_bytes, pack.recovery_bytes) = (growth.size, growth.records);
+        (self.control.tracker()).update(|progress| progress.coded_bytes += growth.records);
         Ok(AddSummary {
-            snapshot: Snapshot::new(interior.note, interior.coverage, end.offset - start),
+            snapshot: Snapshot::new(interior.note, interior.coverage, growth.added),
             pack,
             unchanged_files: 0,
             encrypted: match self.old {
-                Some((_, old)) => old.layout.envelope.is_some(),
+                Some(old) => old.layout.envelope.is_some(),
                 None => plan.options.encryption.is_some(),
             },
         })
@@ -175,6 +245,8 @@ struct Interior<'a> {
     guards: &'a Guards<'a>,
     /// Whether the rest of the last snapshot is kept.
     is_update: bool,
+    /// Whether nothing of this machine is recorded.
+    is_anonymous: bool,
     past: &'a Past<'a>,
     survey: Option<&'a Survey<'a>>,
     old_losses: u64,
@@ -230,10 +302,7 @@ impl Interior<'_> {
         frames.write_chunks(&learned).map_err(failed_write)?;
         let taken = fresh.as_deref().unwrap_or(&tree);
         let mut runs = self.survey.map(|survey| survey.runs(taken, plan.control));
-        if let Some(update) = update
-            .as_ref()
-            .filter(|_| plan.options.reproducible.is_none())
-        {
+        if let Some(update) = update.as_ref().filter(|_| !self.is_anonymous) {
             runs = Some(update.stamps(&tree, runs));
         }
         if let Some(runs) = runs {
@@ -246,7 +315,7 @@ impl Interior<'_> {
         }
         (self.coverage.gaps, self.coverage.unnamed_gaps) =
             (left_out.gaps.clone(), left_out.unnamed_gaps);
-        if plan.options.reproducible.is_none() {
+        if !self.is_anonymous {
             self.coverage.omissions = left_out.omissions.clone();
         }
         update.inspect(|update| update.carry_over(&mut self.coverage));

@@ -10,34 +10,32 @@ mod guards;
 mod options;
 mod past;
 mod placing;
+mod set;
 mod sources;
+mod steps;
 mod target;
 mod unchanged;
 mod update;
 
 use std::path::Path;
 
-use self::draft::Draft;
-use self::guards::{Guards, check_label};
+use self::draft::Destination;
+use self::guards::check_label;
 pub use self::options::{AddOptions, AddSummary};
-use self::past::Past;
+use self::steps::{add_to, check_new, place_update};
 use self::target::{Target, strength_of};
-use super::reuse::{Finder, OldData, Versions};
-use crate::archive::{Archive, ReadOptions};
+use crate::archive::ReadOptions;
 use crate::error::{Error, Result};
-use crate::fs::patterns::Patterns;
-use crate::fs::scratch::Scratch;
-use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
-use crate::pack::plan::Plan;
-use crate::pack::{Input, dry_run, from_tar, stream_entry, stream_feed};
-use crate::storage::output::Prepared;
-use crate::storage::{LockedFile, Output};
+use crate::pack::{Input, PackOptions, PackSummary};
+use crate::storage::set::is_local_set;
+use crate::storage::{Location, LockedFile, Output};
 
-/// Adds `input` to the archive at `path` as its newest snapshot, or makes the archive.
+/// Adds `input` to the archive at `location` as its newest snapshot, or makes the archive.
 ///
 /// A snapshot is all of the input as it is now, and costs about what has changed. No byte of an earlier
-/// one changes, and a failure leaves the archive as it was. Another writer gives [`Error::Busy`].
+/// one changes, and a failure leaves the archive as it was. Another writer gives [`Error::Busy`], or
+/// in a volume set [`Error::Locked`].
 ///
 /// ```
 /// use holzar::{AddOptions, Archive, Control, SnapshotName};
@@ -59,11 +57,58 @@ use crate::storage::{LockedFile, Output};
 /// ```
 pub fn add<'a>(
     input: impl Into<Input<'a>>,
-    path: impl AsRef<Path>,
+    location: impl Into<Location>,
     options: &AddOptions,
     control: &Control,
 ) -> Result<AddSummary> {
-    let added = add_at(input.into(), path.as_ref(), options, control);
+    run(input.into(), &location.into(), options, false, control)
+}
+
+/// Packs `input` into a new volume set at `location`, with at most `volume_size` bytes in each volume.
+///
+/// Like [`pack`](crate::pack), it records no time, host or source. It replaces nothing, whatever the `options` say.
+///
+/// ```
+/// use holzar::{Archive, Control, PackOptions};
+///
+/// # let scratch = tempfile::tempdir()?;
+/// # std::env::set_current_dir(&scratch)?;
+/// std::fs::write("monday.txt", "Buy wood.")?;
+/// holzar::pack_set(&["monday.txt"], "notes", 1 << 30, &PackOptions::default(), &Control::new())?;
+/// assert_eq!(Archive::open("notes")?.info().volumes, Some(1));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn pack_set<'a>(
+    input: impl Into<Input<'a>>,
+    location: impl Into<Location>,
+    volume_size: u64,
+    options: &PackOptions,
+    control: &Control,
+) -> Result<PackSummary> {
+    let options = AddOptions {
+        pack: options.clone(),
+        volume_size: Some(volume_size),
+        ..AddOptions::default()
+    };
+    Ok(run(input.into(), &location.into(), &options, true, control)?.pack)
+}
+
+/// Adds to the archive at `location`, in whichever form that has. One that `is_pack` is a new volume set.
+fn run(
+    input: Input<'_>,
+    location: &Location,
+    options: &AddOptions,
+    is_pack: bool,
+    control: &Control,
+) -> Result<AddSummary> {
+    control.begin();
+    input.check(&options.pack)?;
+    options.label.as_deref().map(check_label).transpose()?;
+    let is_file = |path: &&Path| options.volume_size.is_none() && !is_local_set(path);
+    let added = match location.path().filter(is_file) {
+        Some(path) => add_at(input, path, options, control),
+        None => set::add(input, location, options, is_pack, control),
+    };
     // A write fails once the job is cancelled.
     let mut summary = added.map_err(|error| {
         if control.is_cancelled() {
@@ -83,21 +128,15 @@ fn add_at(
     options: &AddOptions,
     control: &Control,
 ) -> Result<AddSummary> {
-    control.begin();
-    input.check(&options.pack)?;
-    options.label.as_deref().map(check_label).transpose()?;
     let target = match LockedFile::to_append(path)? {
         Some(file) if !file.is_empty() => Target { file },
         // An empty file, as `mktemp` makes it, stays locked until it is replaced.
         empty => {
-            if options.keys.allow_clear().is_err() && options.pack.encryption.is_none() {
-                let cause =
-                    "there is no archive for the key to open, and none was asked to be encrypted";
-                return Err(Error::Invalid(cause.to_owned()));
-            }
+            check_new(options)?;
             let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
             let options = options.for_strength(None);
-            return add_to(input, output, None, &options, control).map_err(|error| match error {
+            let added = add_to(input, output, Destination::NewFile, None, &options, control);
+            return added.map_err(|error| match error {
                 Error::Exists(_) => Error::Busy,
                 other => other,
             });
@@ -109,80 +148,17 @@ fn add_at(
     let archive = target.open(&reading, options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
-    if options.update {
-        if !archive.is_whole {
-            let cause = "the last snapshot's catalog is damaged, so its rest cannot be kept: add all inputs anew";
-            return Err(Error::Damaged(cause.to_owned()));
-        }
-        placing::place(&input, &archive, &mut options.pack)?;
-    }
-    let output = target.file.as_output()?;
-    let summary = add_to(input, output, Some((&target, &archive)), &options, control)?;
-    if let Some(notice) = archive.notice_of_repairs() {
-        control.warn(notice);
-    }
-    Ok(summary)
-}
-
-fn add_to(
-    input: Input<'_>,
-    output: Prepared<'static>,
-    old: Option<(&Target<'_>, &Archive)>,
-    options: &AddOptions,
-    control: &Control,
-) -> Result<AddSummary> {
-    let exclude = Patterns::new(&options.pack.exclude).map_err(Error::Invalid)?;
-    let archive = old.map(|(_, archive)| archive);
-    let mut past = archive.map(Past::of).transpose()?.unwrap_or_default();
-    let whole = Budget::new(options.pack.resources);
-    let (store, budget) = past.store(whole);
-    let data = OldData::new(store, &options.pack, control);
-    let sources = sources::of(&input, &options.pack);
-    let has_fewer_inputs = sources.len() < past.coverage.sources.len();
-    let draft = Draft {
-        guards: Guards::new(past.tree, has_fewer_inputs, options, control)?,
-        finder: Finder::new(
-            &data,
-            Versions::new(archive),
-            std::mem::take(&mut past.chunks),
-            past.unlisted.clone(),
-        ),
-        past: &past,
-        sources,
-        old_losses: control.losses(),
-        options,
-        control,
+    place_update(&input, &archive, &mut options)?;
+    let (output, destination) = (
+        target.file.as_output()?,
+        Destination::File(&target, &archive),
+    );
+    add_to(
+        input,
         output,
-        old,
-    };
-    let added = match input {
-        Input::Paths { trees, listed } => from_disk::add(&trees, &listed, exclude, draft, budget),
-        Input::Tar(reader) => {
-            let kept = old.map(|(target, _)| target.file.path);
-            let is_secret = options.pack.encryption.is_some()
-                || old.is_some_and(|(_, archive)| archive.frames.is_secret());
-            let (exclude, scratch) = (&exclude, Scratch::new(is_secret));
-            let input = from_tar::TarInput {
-                reader,
-                exclude,
-                scratch,
-            };
-            if options.pack.dry_run {
-                return draft.estimate(&dry_run::of_tar(input, &options.pack, control)?, |_| false);
-            }
-            from_tar::read(input, &options.pack, budget, kept, control, |plan, feed| {
-                draft.write(plan, None, feed)
-            })
-        }
-        Input::Stream { name, reader } => {
-            let entry = stream_entry(&name, &options.pack)?;
-            if options.pack.dry_run {
-                return draft.estimate(&[dry_run::with_data(entry, 0)], |_| false);
-            }
-            let feed = stream_feed(entry, reader);
-            Plan::new(&options.pack, budget, None, control)
-                .and_then(|plan| draft.write(&plan, None, feed))
-        }
-    };
-    added.map_err(|error| past.in_whole(error, whole))
+        destination,
+        Some(&archive),
+        &options,
+        control,
+    )
 }

@@ -1,5 +1,7 @@
 //! What adding a snapshot is told, and what it answers.
 
+use std::path::PathBuf;
+
 use crate::format::recovery::Recovery;
 use crate::history::Snapshot;
 use crate::keys::Keys;
@@ -34,6 +36,12 @@ pub struct AddOptions {
     /// Take a file for unchanged if its size and modification time are, whatever its inode and its
     /// change time say.
     pub trust_mtime: bool,
+    /// Make a new archive a volume set, and put at most this many bytes in each new volume, from 64 KiB.
+    /// Blocks are shortened to fit. A set remembers it. On another machine a new archive is a set in any case.
+    pub volume_size: Option<u64>,
+    /// A folder for holzar alone, in which it keeps up to 1 GiB of each volume set on another machine, as that
+    /// is stored. It also lets a job tell that a lock is a dead one's of this machine. It is never added.
+    pub cache: Option<PathBuf>,
 }
 
 impl AddOptions {

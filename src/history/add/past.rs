@@ -16,9 +16,6 @@ use crate::history::difference::{Base, is_tiny};
 use crate::history::reuse::Finder;
 use crate::job::resources::Budget;
 
-/// The most chunks that are looked up by their hashes: those of the newest 200 GB. Older data is found
-/// through the earlier versions of files alone.
-const MOST_CHUNKS: usize = 1 << 22;
 /// Decoding earlier snapshots' data may take one part in this many of the free memory.
 const DECODING_SHARE: u64 = 4;
 /// The fewest bytes of cache for earlier snapshots' decoded data, unless a method decodes more than that at a time.
@@ -38,7 +35,6 @@ pub struct Past<'a> {
     pub was_written_back: bool,
     /// Where the newest snapshot came from, and what it lacks.
     pub coverage: Coverage,
-    pub chunks: Vec<Chunk>,
     /// The addresses of the data for which the archive lists no chunk hashes.
     pub unlisted: Option<Range<u64>>,
     /// The highest number that a snapshot of the archive has had.
@@ -79,7 +75,6 @@ impl<'a> Past<'a> {
             coverage: coverage.unwrap_or_default(),
             base: archive.is_whole.then_some(Base { key, depth }),
             stamps,
-            chunks: history.chunks(MOST_CHUNKS)?,
             unlisted: archive
                 .layout
                 .end
@@ -135,7 +130,7 @@ impl<'a> Past<'a> {
         let listed = self
             .archive
             .map_or(0, |archive| archive.layout.data_len() >> 15)
-            .min(MOST_CHUNKS as u64);
+            .min(Finder::MOST_CHUNKS as u64);
         let tree = self.archive.map_or(0, |archive| archive.memory);
         2 * tree
             + Finder::memory(self.tree)

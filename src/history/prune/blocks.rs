@@ -149,9 +149,7 @@ impl Mover<'_> {
                     Ok(())
                 })?;
             if let Some(damage) = damage {
-                let advice =
-                    "a snapshot that is to stay needs it; `holzar test` names those that do";
-                return Err(Error::Damaged(format!("{}, and {advice}", damage.message)));
+                return Err(needed_but_damaged(&damage.message));
             }
         }
         let mut method = self.store.blocks()[group.blocks[0]].method;
@@ -172,7 +170,14 @@ impl Mover<'_> {
     }
 }
 
-struct Watcher<'a>(&'a Plan<'a>, &'a Task<'a>);
+/// The error for a block that has to be carried over, and has this `damage`.
+pub fn needed_but_damaged(damage: &str) -> Error {
+    let advice = "a snapshot that is to stay needs it; `holzar test` names those that do";
+    Error::Damaged(format!("{damage}, and {advice}"))
+}
+
+/// Shows a task how far coding a block has come, and stops that with the job.
+pub struct Watcher<'a>(pub &'a Plan<'a>, pub &'a Task<'a>);
 
 impl Observer for Watcher<'_> {
     fn report(&mut self, progress: &codec::Progress<'_>) -> ControlFlow<()> {

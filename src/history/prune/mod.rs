@@ -1,4 +1,4 @@
-//! Dropping snapshots and deleting paths, by writing the archive anew without them.
+//! Dropping snapshots and deleting paths, by writing the archive, or a part of a volume set, anew without them.
 
 mod age;
 mod blocks;
@@ -8,6 +8,7 @@ mod live;
 mod options;
 mod retention;
 mod rewrite;
+mod set;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
@@ -20,7 +21,7 @@ pub use self::options::{KeepRule, PruneOptions, PruneSummary};
 use self::retention::Retention;
 use self::rewrite::Rewrite;
 use super::{Snapshot, tail_copy};
-use crate::archive::{Archive, ReadOptions};
+use crate::archive::{Archive, RawArchive, ReadOptions};
 use crate::codec::Level;
 use crate::error::{Error, Result, from_fault};
 use crate::format::decoder::FrameDecoder;
@@ -36,15 +37,16 @@ use crate::pack::options::PackOptions;
 use crate::pack::plan::Plan;
 use crate::storage::output::{failed_write, needing_room};
 use crate::storage::replaced::Replaced;
-use crate::storage::{self, LockedFile, Output};
+use crate::storage::{Location, LockedFile, Output};
 use crate::transform::Transform;
 use crate::warning::{Warning, WarningKind};
 
-/// Drops snapshots from the archive at `path`, and frees the room of all that only they use. It can also
+/// Drops snapshots from the archive at `location`, and frees the room of all that only they use. It can also
 /// [delete](PruneOptions::delete) paths from all that stay.
 ///
-/// The others keep their numbers. The archive is written anew, so that needs room for the result, and
-/// is replaced only once that has been read back whole. Another writer gives [`Error::Busy`].
+/// The others keep their numbers. A single file is written anew, so that needs room for the result, and
+/// is replaced only once that has been read back whole. Of a volume set only some volumes are, up to
+/// [`PruneOptions::max_unused`]. Another writer gives [`Error::Busy`] or [`Error::Locked`].
 ///
 /// ```
 /// use holzar::{AddOptions, Archive, Control, PruneOptions};
@@ -63,24 +65,32 @@ use crate::warning::{Warning, WarningKind};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn prune(
-    path: impl AsRef<Path>,
+    location: impl Into<Location>,
     options: &PruneOptions,
     control: &Control,
 ) -> Result<PruneSummary> {
     control.begin();
-    let summary = prune_at(path.as_ref(), options, control)?;
+    let summary = prune_at(&location.into(), options, control)?;
     control.tracker().enter(Stage::Done);
     Ok(summary)
 }
 
-fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<PruneSummary> {
+fn prune_at(
+    location: &Location,
+    options: &PruneOptions,
+    control: &Control,
+) -> Result<PruneSummary> {
     if Retention::of(options).is_some_and(|rules| rules.keeps_nothing()) {
         return Err(Error::Invalid(
             "keeping no snapshot would leave nothing: remove the archive instead".to_owned(),
         ));
     }
+    location.report_to(control);
+    let file = location.path().filter(|path| !path.is_dir());
+    let is_set_in_place = file.is_none() && options.output.is_none();
+    check_max_unused(options, is_set_in_place)?;
     let output = options.output.as_deref().and_then(identity_of);
-    if output.is_some() && output == identity_of(path) {
+    if output.is_some() && output == location.path().and_then(identity_of) {
         return Err(Error::Invalid(
             "the output is the archive itself, which is what giving none means".to_owned(),
         ));
@@ -88,10 +98,11 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
     let is_replaced = options.output.is_none() && !options.dry_run;
-    let lock = (is_replaced.then(|| LockedFile::to_replace(path))).transpose()?;
+    let lock = (file.filter(|_| is_replaced).map(LockedFile::to_replace)).transpose()?;
     let archive = match &lock {
         Some(locked) => Archive::from_source(locked.source()?, &reading)?,
-        None => Archive::from_file(storage::open(path)?, &reading)?,
+        None if is_set_in_place => set::open(location, options, &reading, control)?,
+        None => RawArchive::open_at(location, options.resources)?.open(&reading)?,
     };
     let archive = archive.with_records_found()?;
     let snapshots = archive.snapshots()?;
@@ -112,7 +123,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         return Err(Error::Damaged(cause.to_owned()));
     }
     let (live, has_pieces) = take_census(&archive, &kept, &deletion, control)?;
-    if !deletion.is_empty() {
+    if let Some(path) = file.filter(|_| !deletion.is_empty()) {
         deletion::tell_of_tail_copies(path, control);
     }
     let mut summary = estimate(&archive, snapshots, &kept, &live);
@@ -124,6 +135,20 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
     summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
     summary.deleted.clone_from(&deletion.entries);
+    let settings = settings(&archive, options);
+    let rewrite = |plan| Rewrite {
+        archive: &archive,
+        kept: &kept,
+        deletion: &deletion,
+        live: &live,
+        plan,
+        moves_data: !is_set_in_place,
+    };
+    let planned;
+    if let Some(set) = archive.set().filter(|_| is_set_in_place) {
+        planned = plan(&archive, &live, &settings, control)?;
+        return set::prune(&set, &rewrite(&planned), options, &mut summary).map(|()| summary);
+    }
     let is_idle =
         summary.dropped.is_empty() && deletion.is_empty() && !has_tail && options.output.is_none();
     if is_idle {
@@ -134,6 +159,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
     }
 
     // Replacing a symbolic link would free nothing.
+    let path = file.unwrap_or(Path::new(""));
     let place = options
         .output
         .clone()
@@ -148,15 +174,8 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
             "the result has to be a regular file, to be read back".to_owned(),
         ));
     }
-    let settings = settings(&archive, options);
-    let plan = plan(&archive, &live, &settings, control)?;
-    let job = Rewrite {
-        archive: &archive,
-        kept: &kept,
-        deletion: &deletion,
-        live: &live,
-        plan: &plan,
-    };
+    planned = plan(&archive, &live, &settings, control)?;
+    let job = rewrite(&planned);
     // The header is in the clear, so that of an encrypted archive must not depend on its files.
     let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
     let features = Features {
@@ -176,7 +195,7 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         frames.finish().map_err(failed_write)
     };
     let check = |file: File| {
-        job.check(file, &reading)?;
+        job.check(&Archive::from_file(file, &reading)?, |_| true)?;
         control.tracker().enter(Stage::Finishing);
         lock.as_ref().map_or(Ok(()), |lock| {
             lock.check_name()
@@ -188,6 +207,18 @@ fn prune_at(path: &Path, options: &PruneOptions, control: &Control) -> Result<Pr
         .map_err(|error| needing_room(error, summary.archive_bytes))?;
     (summary.archive_bytes, summary.written) = (end.offset, true);
     Ok(summary)
+}
+
+/// Fails if the `options` limit what stays unused, unless that is a percentage and it `is_for_set`.
+fn check_max_unused(options: &PruneOptions, is_for_set: bool) -> Result<()> {
+    let fault = match options.max_unused {
+        Some(percent) if !(0.0..=100.0).contains(&percent) => "what stays unused is from 0 to 100%",
+        Some(_) if !is_for_set => {
+            "only a volume set keeps what is unused: a single file is written anew without it"
+        }
+        _ => return Ok(()),
+    };
+    Err(Error::Invalid(fault.to_owned()))
 }
 
 /// The addresses that the `kept` snapshots use after the `deletion`, and whether the first has

@@ -48,6 +48,11 @@ pub struct PruneOptions {
     pub allow_incomplete: bool,
     /// Give no notice for a lost label that differs only in its digits from one that stays, as dates do.
     pub series_expire: bool,
+    /// In a volume set, the percentage of the volumes' bytes that may stay unused: 5 by default. Those with the
+    /// most unused bytes are written anew until it holds. With 0, nothing is left of what is dropped.
+    pub max_unused: Option<f64>,
+    /// The folder for caches, as in [`AddOptions::cache`](crate::AddOptions::cache). Deleting paths clears the set's.
+    pub cache: Option<PathBuf>,
     /// Only tell what would be done.
     pub dry_run: bool,
     /// Write the result to this new file, and leave the archive as it is.
@@ -56,7 +61,7 @@ pub struct PruneOptions {
     pub force: bool,
     /// The level for what is coded again. By default, one with the method of most of the data.
     pub level: Option<Level>,
-    /// The strength of the recovery records. By default, the archive's.
+    /// The strength of the recovery records. By default, the archive's. Every volume of a set that has another is written anew.
     pub recovery: Option<Recovery>,
     /// The keys that open the archive, if it is encrypted. The result has the same keys.
     pub keys: Keys,

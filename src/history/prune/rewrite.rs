@@ -1,12 +1,11 @@
 //! Writes the snapshots that stay into a new archive, and checks that.
 
-use std::fs::File;
 use std::io::Write;
 
 use super::blocks::Mover;
 use super::deletion::Deletion;
 use super::live::Live;
-use crate::archive::{Archive, ReadOptions};
+use crate::archive::Archive;
 use crate::error::{Error, Result, damage_in};
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
@@ -30,6 +29,8 @@ pub struct Rewrite<'a> {
     pub deletion: &'a Deletion,
     pub live: &'a Live,
     pub plan: &'a Plan<'a>,
+    /// Whether the data is written too, with its gaps closed. In a volume set it keeps its addresses.
+    pub moves_data: bool,
 }
 
 impl Rewrite<'_> {
@@ -44,7 +45,10 @@ impl Rewrite<'_> {
             pool: pool(self.plan.workers)?,
             done: 0,
         };
-        let chunks = self.moved_chunks()?;
+        let chunks = match self.moves_data {
+            true => self.moved_chunks()?,
+            false => Vec::new(),
+        };
         let (mut unlisted, mut ends) = (&chunks[..], live.ends.iter());
         let is_indexed =
             (history.snapshots[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
@@ -76,7 +80,9 @@ impl Rewrite<'_> {
                         base
                     }
                 };
-                mover.write(ends.next().copied().unwrap_or(0), frames)?;
+                if self.moves_data {
+                    mover.write(ends.next().copied().unwrap_or(0), frames)?;
+                }
                 let written = unlisted
                     .partition_point(|chunk| chunk.addresses().end <= frames.position().address);
                 frames
@@ -101,7 +107,10 @@ impl Rewrite<'_> {
 
     /// What becomes of an `old` tree.
     fn new_tree(&self, old: &[Entry]) -> Vec<Entry> {
-        self.live.relocate(&self.deletion.rest_of(old))
+        match (self.deletion.rest_of(old), self.moves_data) {
+            (rest, true) => self.live.relocate(&rest),
+            (rest, false) => rest.into_owned(),
+        }
     }
 
     /// The listed chunks that stay whole, at their new addresses and in the order of their ends.
@@ -120,7 +129,7 @@ impl Rewrite<'_> {
 
     /// Writes the hashes of files' inodes, sizes and times for the snapshot at `index`, which had the
     /// `old` tree, if it is the newest that stays. No others are of use.
-    fn write_stamps(
+    pub fn write_stamps(
         &self,
         index: usize,
         old: &[Entry],
@@ -159,14 +168,13 @@ impl Rewrite<'_> {
         })
     }
 
-    /// Reads the new archive back from `file`, and fails unless it has the snapshots that stay.
-    pub fn check(&self, file: File, options: &ReadOptions) -> Result<()> {
+    /// Fails unless the `new` archive has the snapshots that stay. It reads back each frame whose offset `is_new`.
+    pub fn check(&self, new: &Archive, is_new: impl Fn(u64) -> bool) -> Result<()> {
         let wrong = |cause: &str| {
             Err(Error::Damaged(format!(
                 "the new archive failed its check ({cause})"
             )))
         };
-        let new = Archive::from_file(file, options)?;
         let (old, history) = (&self.archive.history, &new.history);
         let numbers = self.kept.iter().map(|&index| old.snapshots[index].number());
         if !numbers.eq(history.snapshots.iter().map(|snapshot| snapshot.number())) {
@@ -199,14 +207,16 @@ impl Rewrite<'_> {
             &new.store,
             Scheduler::new(self.plan.workers, self.plan.control),
         );
-        let blocks = (0..store.blocks().len()).map(|block| Demand::whole(store, block));
+        let blocks =
+            (0..store.blocks().len()).filter(|&block| is_new(store.blocks()[block].offset));
+        let blocks = blocks.map(|block| Demand::whole(store, block));
         scheduler.for_each(&Vec::from_iter(blocks), |demand| {
             let task = scheduler.start_task(store, demand, demand.len as u64, Activity::Verifying);
             let damage = scheduler.decode(store, demand, Some(&task), |_| Ok(()))?;
             task.finish();
             damage.map_or(Ok(()), |damage| wrong(&damage.message))
         })?;
-        for &(offset, head) in &new.layout.skippable {
+        for &(offset, head) in new.layout.skippable.iter().filter(|it| is_new(it.0)) {
             if let Err(fault) = new.frames.check_skippable(offset, head) {
                 return wrong(&damage_in(fault)?);
             }
@@ -219,7 +229,7 @@ impl Rewrite<'_> {
 }
 
 /// Fails if the `warnings` of a catalog tell of a loss. It was whole, but a sector may have failed since.
-fn still_whole(warnings: &[Warning]) -> Result<()> {
+pub fn still_whole(warnings: &[Warning]) -> Result<()> {
     let loss = warnings.iter().find(|warning| warning.is_loss());
     loss.map_or(Ok(()), |loss| Err(Error::Damaged(loss.to_string())))
 }

@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::old_data::OldData;
 use super::version::Version;
 use super::versions::Versions;
+use crate::archive::trees::History;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::snapshot::chunks::{Chunk, Hash};
@@ -28,6 +29,8 @@ pub struct Finder<'a> {
     pub data: &'a OldData<'a>,
     pub versions: Versions<'a>,
     tree: &'a [Entry],
+    /// The earlier snapshots, until their lists of chunks are read. Few changes need none.
+    unread: Option<&'a History>,
     /// The chunks that earlier snapshots hold, sorted by hash.
     known: Vec<Chunk>,
     /// The addresses for which the archive lists no chunk hashes, until that data has been decoded and hashed.
@@ -40,6 +43,10 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
+    /// The most chunks that are looked up by their hashes: those of the newest 200 GB. Older data is found
+    /// through the earlier versions of files alone.
+    pub const MOST_CHUNKS: usize = 1 << 22;
+
     /// The most memory that a finder takes for the last snapshot's `tree`, beside the chunks.
     pub fn memory(tree: &[Entry]) -> u64 {
         let of_file =
@@ -50,15 +57,15 @@ impl<'a> Finder<'a> {
     pub fn new(
         data: &'a OldData<'a>,
         versions: Versions<'a>,
-        mut known: Vec<Chunk>,
+        history: Option<&'a History>,
         unlisted: Option<Range<u64>>,
     ) -> Self {
-        sort(&mut known);
         Self {
             data,
             tree: versions.tree,
             versions,
-            known,
+            unread: history,
+            known: Vec::new(),
             unlisted,
             learned: Vec::new(),
             is_stranger: false,
@@ -140,6 +147,10 @@ impl Reuse for Finder<'_> {
     }
 
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>> {
+        if let Some(history) = self.unread.take_if(|_| len >= MIN_CHUNK) {
+            self.known.extend(history.chunks(Self::MOST_CHUNKS)?);
+            sort(&mut self.known);
+        }
         // This decodes all that `pack` has stored, so it waits for a file that nothing else can find.
         if let Some(unlisted) = self
             .unlisted
@@ -177,6 +188,7 @@ impl Reuse for Finder<'_> {
         let Some((version, matcher)) = &mut self.current else {
             return Ok(Vec::new());
         };
+        self.data.earn(chunk.len() as u64);
         let (mut shares, mut end, mut found_len) = (Vec::new(), 0, 0);
         let mut push =
             |len: usize, address| shares.extend((len > 0).then_some(Share { len, address }));

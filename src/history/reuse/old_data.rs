@@ -2,14 +2,17 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use crate::archive::store::{BlockStore, Span, Wanted};
 use crate::codec::STRETCH_LEN;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::job::Control;
+use crate::machine::lock;
 use crate::pack::PackOptions;
 use crate::read::schedule::{Demand, Scheduler};
+use crate::storage::set::Set;
 use crate::warning::{Warning, WarningKind};
 
 /// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
@@ -17,14 +20,20 @@ use crate::warning::{Warning, WarningKind};
 const CHECKED_LEN: u64 = 256 << 20;
 /// How often an earlier block may be decoded anew before matching gives it up, so that the work stays linear.
 const MOST_STARTS: u32 = 5;
+/// From another machine, at most so many bytes of old data are fetched for each that they may save, and a few more
+/// in any case. What is not matched is sent and then stored for good, which costs more than to fetch it once.
+const FETCHED_PER_BYTE: u64 = 32;
+const FETCHED_ANYWAY: u64 = 1 << 20;
 
 /// Whether an earlier snapshot's block is sound. Reading can find damage in one that has passed its check.
 #[derive(Default)]
 struct Verdict {
     is_checked: AtomicBool,
     is_damaged: AtomicBool,
-    /// Whether there is no room to keep the block decoded, so that reading it gives zeros.
+    /// Whether there is no room to keep the block decoded, or it is not worth fetching, so that reading it gives zeros.
     is_given_up: AtomicBool,
+    /// Whether the block may be fetched from another machine.
+    is_paid: AtomicBool,
 }
 
 pub struct OldData<'a> {
@@ -37,6 +46,9 @@ pub struct OldData<'a> {
     may_give_up: bool,
     /// What is known of each block.
     verdicts: Vec<Verdict>,
+    /// The archive, if it is a volume set, and how many more bytes may be fetched from it.
+    set: Option<Arc<Set>>,
+    credit: Mutex<u64>,
 }
 
 impl<'a> OldData<'a> {
@@ -48,7 +60,49 @@ impl<'a> OldData<'a> {
             control,
             verify: options.verify,
             may_give_up: options.reproducible.is_none(),
+            set: None,
+            credit: Mutex::new(FETCHED_ANYWAY),
         }
+    }
+
+    /// Says that the data lies in this volume `set`, if it does.
+    pub fn in_set(self, set: Option<Arc<Set>>) -> Self {
+        Self { set, ..self }
+    }
+
+    /// Allows as much more to be fetched as is worth it, to match so many `bytes` of changed files.
+    pub fn earn(&self, bytes: u64) {
+        let mut credit = lock(&self.credit);
+        *credit = credit.saturating_add(bytes.saturating_mul(FETCHED_PER_BYTE));
+    }
+
+    /// Whether a block is near, or worth fetching. One that is not is given up.
+    fn affords(&self, block: usize) -> bool {
+        let (verdict, offset) = (&self.verdicts[block], self.store.blocks()[block].offset);
+        let Some(set) = self
+            .set
+            .as_ref()
+            .filter(|_| self.may_give_up && !self.verify)
+        else {
+            return true;
+        };
+        let mut credit = lock(&self.credit);
+        if !verdict.is_paid.load(Relaxed) && !verdict.is_given_up.load(Relaxed) {
+            let left = credit.checked_sub(set.distance(offset));
+            *credit = left.unwrap_or(*credit);
+            verdict.is_paid.store(left.is_some(), Relaxed);
+            verdict.is_given_up.store(left.is_none(), Relaxed);
+        }
+        verdict.is_paid.load(Relaxed)
+    }
+
+    /// Whether the folder of a volume set shows the block's volume as it was written, if the archive is one.
+    fn is_as_listed(&self, block: usize) -> Option<bool> {
+        Some(
+            self.set
+                .as_ref()?
+                .is_as_listed(self.store.blocks()[block].offset),
+        )
     }
 
     /// Says which addresses may be read, unless that was said before.
@@ -59,6 +113,7 @@ impl<'a> OldData<'a> {
     /// Decodes the blocks of `ranges` side by side on up to so many `threads`, if the cache can hold them.
     /// Reading would decode one after the other.
     pub fn decode_ahead(&self, ranges: Vec<Range<u64>>, threads: usize) -> Result<()> {
+        self.earn(ranges.iter().map(|range| range.end - range.start).sum());
         let spans = ranges.into_iter().flat_map(|range| self.store.spans(range));
         let mut demands = Demand::covering(&self.store, spans);
         demands.sort_by_key(|demand| std::cmp::Reverse(demand.len));
@@ -90,7 +145,7 @@ impl<'a> OldData<'a> {
             };
             if self.may_give_up && self.store.starts(span.block) >= MOST_STARTS {
                 self.give_up(span.block);
-            } else {
+            } else if self.affords(span.block) {
                 match self.store.read(range, &mut take) {
                     Err(Error::Damaged(damage)) => self.condemn(span.block, &damage),
                     read => read?,
@@ -142,6 +197,11 @@ impl<'a> OldData<'a> {
         let mut used = Demand::covering(&self.store, spans);
         used.sort_unstable_by_key(|demand| demand.block);
         if !self.verify {
+            for demand in &used {
+                if self.is_as_listed(demand.block) == Some(false) {
+                    self.check(demand.block)?;
+                }
+            }
             let lens = used
                 .iter()
                 .map(|demand| self.store.blocks()[demand.block].head.frame_len());
@@ -174,12 +234,15 @@ impl<'a> OldData<'a> {
             return Ok(());
         }
         self.scheduler.proceed()?;
+        let is_far = (self.set.as_ref()).is_some_and(|set| !set.files.store.is_local());
         let damage = match self.verify {
             true => {
                 let all = Demand::whole(&self.store, block);
                 let damage = self.scheduler.decode(&self.store, all, None, |_| Ok(()))?;
                 damage.map(|damage| damage.message)
             }
+            // To fetch a block only to check it would cost too much.
+            false if is_far && self.is_as_listed(block) == Some(true) => None,
             false => self.store.check_stored(block)?,
         };
         if let Some(damage) = damage {
@@ -223,7 +286,6 @@ fn share(lens: &[u64], turn: u32) -> Range<usize> {
 #[cfg(test)]
 mod tests {
     use std::io;
-    use std::sync::Arc;
 
     use super::*;
     use crate::archive::store::Limits;

@@ -14,6 +14,7 @@ mod like_restic;
 mod pruning;
 mod retention;
 mod reuse;
+mod sets;
 mod tails;
 mod updating;
 

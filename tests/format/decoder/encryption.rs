@@ -111,6 +111,30 @@ fn stored_frames<'a>(mut reader: Reader<'a>, id: &[u8]) -> Result<Vec<Stored<'a>
     Ok(frames)
 }
 
+/// The run and the inner frame of the stored one with this `head` and `payload`.
+pub fn open_frame(
+    head: &[u8],
+    payload: &[u8],
+    master: &[u8; 32],
+    features: &[u8],
+) -> Result<(Run, Vec<u8>)> {
+    let (kind, start) = (head[4], Reader(&head[10..]).fixed(8)?);
+    must(
+        matches!(kind, 5 | CLOSING),
+        "no other frame is in the clear",
+    )?;
+    open(
+        &Stored {
+            head,
+            kind,
+            start,
+            payload,
+        },
+        master,
+        features,
+    )
+}
+
 /// "The payload". Returns the run and the inner frame.
 fn open(frame: &Stored, master: &[u8; 32], features: &[u8]) -> Result<(Run, Vec<u8>)> {
     let mut payload = Reader(frame.payload);

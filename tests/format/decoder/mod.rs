@@ -23,6 +23,7 @@ mod range;
 mod reader;
 mod recovery;
 mod sequences;
+pub mod sets;
 mod slice;
 #[allow(dead_code, reason = "the tests of snapshots use it")]
 pub mod snapshots;
