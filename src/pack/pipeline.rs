@@ -38,7 +38,7 @@ pub fn run(
     let encryptor = plan.encryptor()?;
     let (pool, control) = (pool(plan.workers)?, plan.control);
     control.tracker().start_work(plan.workers);
-    let predecessor = output.predecessor.clone();
+    let (predecessor, is_far_replaced) = (output.predecessor.clone(), output.replaces_far_file());
     output.write(control, |out| {
         let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
         let frames = FrameWriter::new(out, plan.features, encryptor)
@@ -48,6 +48,9 @@ pub fn run(
         write_blocks(plan, &pool, &mut writer, None, feed)?;
         control.tracker().enter(Stage::Finishing);
         let summary = writer.finish()?;
+        if is_far_replaced {
+            replace::check_far(&summary, control)?;
+        }
         replace::check(&summary, plan.is_from_disk, predecessor.as_deref(), control)?;
         Ok(summary)
     })

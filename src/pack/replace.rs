@@ -54,6 +54,14 @@ pub fn check(
     Ok(())
 }
 
+/// Judges a complete archive that is to replace a file on another machine. It must not be without data through some failure.
+pub fn check_far(new: &PackSummary, control: &Control) -> Result<()> {
+    match new.input_bytes == 0 && control.losses() > 0 {
+        true => Err(Error::NothingStored),
+        false => Ok(()),
+    }
+}
+
 /// Gives a notice for each of the `empty` inputs, by stored name, that had data in `old`.
 pub fn tell_of_emptied(
     empty: impl IntoIterator<Item = Vec<u8>>,

@@ -154,7 +154,6 @@ impl<'a> Prepared<'a> {
     }
 
     /// Whether the output takes the place of a file on another machine.
-    #[allow(dead_code)]
     pub fn replaces_far_file(&self) -> bool {
         matches!(&self.target, Target::Far(far) if far.old.is_some())
     }
