@@ -49,7 +49,7 @@ struct Args {
     /// The holzar to measure
     #[arg(long, value_name = "FILE", default_value = env!("CARGO_BIN_EXE_holzar"))]
     holzar: PathBuf,
-    /// The first release's binary, to measure as a peer at the levels that have targets against it
+    /// The binary of holzar 1.1, to measure as a peer at the levels that have targets against it
     #[arg(long, value_name = "FILE")]
     release: Option<PathBuf>,
     /// Where archives and unpacked trees stand while they are measured
@@ -165,26 +165,20 @@ fn trees(args: &Args, dir: &Path) -> Result<Vec<String>> {
 
 fn tools(args: &Args) -> Result<Vec<Tool>> {
     let wanted = |id: &str| args.tools.is_empty() || args.tools.iter().any(|tool| tool == id);
-    let mut tools = Vec::new();
-    if wanted("holzar") {
-        let program = args
-            .holzar
-            .canonicalize()
-            .map_err(|error| format!("{}: {error}", args.holzar.display()))?;
-        tools.extend(
-            args.levels.iter().map(|&level| {
-                Tool::holzar(&program, level, &format!("--recovery {}", args.recovery))
-            }),
-        );
-    }
-    if let Some(program) = &args.release {
-        let program = program
-            .canonicalize()
-            .map_err(|error| format!("{}: {error}", program.display()))?;
-        let levels = targets::AGAINST_RELEASE
-            .into_iter()
-            .filter(|level| args.levels.contains(level));
-        tools.extend(levels.map(|level| Tool::release(&program, level)));
+    let whole = |program: &PathBuf| {
+        (program.canonicalize()).map_err(|error| format!("{}: {error}", program.display()))
+    };
+    let (mut tools, options) = (Vec::new(), format!("--recovery {}", args.recovery));
+    // A level and its release run one after the other, so that they meet the same noise.
+    for &level in &args.levels {
+        if wanted("holzar") {
+            tools.push(Tool::holzar(&whole(&args.holzar)?, level, &options));
+        }
+        if let Some(program) = &args.release
+            && targets::AGAINST_RELEASE.contains(&level)
+        {
+            tools.push(Tool::release(&whole(program)?, level, &options));
+        }
     }
     for peer in PEERS.iter().filter(|peer| wanted(peer.id)) {
         match peer.find() {

@@ -5,7 +5,7 @@ use holzar::Level;
 use crate::record::{Figure, PACK_CPU, PACK_PEAK, Results, SIZE, UNPACK_CPU};
 use crate::report::cell;
 use crate::support::table;
-use crate::tool::{self, MAX, XZ, ZPAQ, ZSTD_3};
+use crate::tool::{self, MAX, XZ, ZSTD_3};
 
 use Goal::{Mean, NoLargerThanLower, Peak, WorstSize};
 use Rival::{Peer, Release};
@@ -13,7 +13,7 @@ use Rival::{Peer, Release};
 #[derive(Clone, Copy)]
 enum Rival {
     Peer(&'static str),
-    /// The first release, at the same level, or at its highest.
+    /// holzar 1.1, at the same level.
     Release,
 }
 
@@ -30,34 +30,37 @@ enum Goal {
 
 const DEFAULT: u8 = Level::DEFAULT.number();
 
-/// The levels that have a target against the first release.
-pub const AGAINST_RELEASE: [u8; 5] = [1, 3, DEFAULT, 7, 9];
+/// The levels that have a target against holzar 1.1.
+pub const AGAINST_RELEASE: [u8; 5] = [1, 3, DEFAULT, 9, MAX];
 
-const TARGETS: [(u8, &str, Goal); 25] = [
+const TARGETS: [(u8, &str, Goal); 28] = [
     (0, "size", Mean(SIZE, 0.9, Peer(ZSTD_3))),
     (0, "size, worst tree", WorstSize(1.05, Peer(ZSTD_3))),
     (0, "pack CPU", Mean(PACK_CPU, 2.0, Peer(ZSTD_3))),
     (0, "unpack CPU", Mean(UNPACK_CPU, 1.5, Peer(ZSTD_3))),
-    (1, "size", Mean(SIZE, 1.03, Release)),
+    (1, "size", Mean(SIZE, 1.0, Release)),
+    (1, "size, worst tree", WorstSize(1.01, Release)),
     (1, "pack CPU", Mean(PACK_CPU, 0.8, Release)),
-    (1, "unpack CPU", Mean(UNPACK_CPU, 0.8, Peer(XZ))),
-    (3, "size", Mean(SIZE, 1.02, Release)),
-    (3, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
-    (3, "unpack CPU", Mean(UNPACK_CPU, 0.9, Peer(XZ))),
+    (1, "unpack CPU", Mean(UNPACK_CPU, 0.8, Release)),
+    (3, "size", Mean(SIZE, 0.99, Release)),
+    (3, "size, worst tree", WorstSize(1.01, Release)),
+    (3, "pack CPU", Mean(PACK_CPU, 0.7, Release)),
+    (3, "unpack CPU", Mean(UNPACK_CPU, 0.9, Release)),
     (DEFAULT, "size", Mean(SIZE, 0.97, Release)),
+    (DEFAULT, "size, worst tree", WorstSize(1.01, Release)),
+    (DEFAULT, "pack CPU", Mean(PACK_CPU, 0.65, Release)),
+    (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 0.8, Release)),
     (DEFAULT, "size, worst tree", WorstSize(0.98, Peer(XZ))),
-    (DEFAULT, "pack CPU", Mean(PACK_CPU, 0.75, Release)),
-    (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 1.4, Peer(XZ))),
-    (DEFAULT, "pack memory", Peak(PACK_PEAK, 512.0)),
-    (7, "size", Mean(SIZE, 1.01, Release)),
-    (7, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
-    (7, "unpack CPU", Mean(UNPACK_CPU, 0.6, Release)),
-    (9, "size", Mean(SIZE, 0.97, Release)),
-    (9, "pack CPU", Mean(PACK_CPU, 1.0, Release)),
-    (9, "unpack CPU", Mean(UNPACK_CPU, 1.0, Release)),
-    (MAX, "size", Mean(SIZE, 0.92, Release)),
-    (MAX, "pack CPU", Mean(PACK_CPU, 1.5, Peer(ZPAQ))),
-    (MAX, "unpack CPU", Mean(UNPACK_CPU, 1.5, Peer(ZPAQ))),
+    (DEFAULT, "unpack CPU", Mean(UNPACK_CPU, 1.0, Peer(XZ))),
+    (DEFAULT, "pack memory", Peak(PACK_PEAK, 350.0)),
+    (9, "size", Mean(SIZE, 0.96, Release)),
+    (9, "size, worst tree", WorstSize(1.01, Release)),
+    (9, "pack CPU", Mean(PACK_CPU, 0.75, Release)),
+    (9, "unpack CPU", Mean(UNPACK_CPU, 0.8, Release)),
+    (MAX, "size", Mean(SIZE, 0.97, Release)),
+    (MAX, "size, worst tree", WorstSize(1.01, Release)),
+    (MAX, "pack CPU", Mean(PACK_CPU, 0.6, Release)),
+    (MAX, "unpack CPU", Mean(UNPACK_CPU, 0.9, Release)),
     (
         MAX,
         "size of any level up to it, worst tree",
@@ -71,7 +74,7 @@ impl Goal {
         let own = &tool::holzar(level);
         let name = |rival: Rival| match rival {
             Peer(name) => name.to_owned(),
-            Release => tool::release(level.min(9)),
+            Release => tool::release(level),
         };
         match *self {
             Mean(figure, limit, rival) => (

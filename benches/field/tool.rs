@@ -9,7 +9,7 @@ const ZSTD_9: &str = "zstd -9";
 const ZSTD_19: &str = "zstd -19";
 const BZIP3: &str = "bzip3";
 const BORG: &str = "borg zstd,19";
-pub const ZPAQ: &str = "zpaq -m4";
+const ZPAQ: &str = "zpaq -m4";
 
 /// An archiver at one setting.
 pub struct Tool {
@@ -40,14 +40,14 @@ pub fn holzar(level: u8) -> String {
 
 /// The name of an earlier release at a level.
 pub fn release(level: u8) -> String {
-    format!("release -{level}")
+    format!("release {}", flag(level))
 }
 
 impl Tool {
-    pub fn release(program: &Path, level: u8) -> Self {
+    pub fn release(program: &Path, level: u8, options: &str) -> Self {
         Self {
             name: release(level),
-            ..Self::holzar(program, level, "")
+            ..Self::holzar(program, level, options)
         }
     }
 
