@@ -5,7 +5,6 @@ pub mod file;
 mod location;
 mod lock;
 mod locked;
-#[allow(dead_code, unused_imports)]
 pub mod objects;
 pub mod output;
 #[cfg(feature = "remote")]

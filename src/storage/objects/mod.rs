@@ -13,4 +13,4 @@ pub use self::interface::{Fetched, Listed, Span, Storage, Upload, is_temporary};
 #[cfg(feature = "remote")]
 pub use self::patience::is_passing;
 pub use self::source::Objects;
-pub use self::store::{Part, Stamp, Store};
+pub use self::store::Store;
