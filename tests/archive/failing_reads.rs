@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use holzar::{Archive, Control, Decoder, Error, Event, Output, ReadOptions, SnapshotName, Warning};
-use rustix::io::Errno;
+#[cfg(windows)]
+use windows_sys::Win32::Foundation;
 
 use crate::frames::frames_of;
 use crate::sandbox::{Sandbox, noise, prose, snapshot, works};
@@ -14,6 +15,24 @@ use crate::sandbox::{Sandbox, noise, prose, snapshot, works};
 const KEY: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/encryption/golden/age");
 /// The most reads that a job may make after the first of a source that has failed for good.
 const MOST_IN_VAIN: usize = 40;
+
+/// The system's number for an error.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+struct Errno(i32);
+
+#[cfg(unix)]
+impl Errno {
+    const IO: Self = Self(libc::EIO);
+    const STALE: Self = Self(libc::ESTALE);
+    const TIMEDOUT: Self = Self(libc::ETIMEDOUT);
+}
+
+#[cfg(windows)]
+impl Errno {
+    const IO: Self = Self(Foundation::ERROR_CRC as i32);
+    const STALE: Self = Self(Foundation::ERROR_FILE_INVALID as i32);
+    const TIMEDOUT: Self = Self(Foundation::ERROR_SEM_TIMEOUT as i32);
+}
 
 #[derive(Debug, Clone, Copy)]
 struct Failure {
@@ -57,7 +76,7 @@ impl Failure {
     }
 
     fn cause(self) -> String {
-        let text = io::Error::from(self.errno).to_string();
+        let text = io::Error::from_raw_os_error(self.errno.0).to_string();
         text.split(" (os").next().unwrap().to_owned()
     }
 }
@@ -80,7 +99,7 @@ impl Read for Flaky {
             },
         ) = (self.reads.fetch_add(1, Relaxed), self.failure);
         if index == at || is_for_good && index > at {
-            return Err(errno.into());
+            return Err(io::Error::from_raw_os_error(errno.0));
         }
         let len = buffer.len().min(4096);
         self.bytes.read(&mut buffer[..len])
@@ -234,7 +253,7 @@ impl Subject {
                 assert!(is_untroubled || story.contains(&failure.cause()), "{story}");
                 continue;
             }
-            let is_named = matches!(&result, Err(Error::Io { source, .. }) if Errno::from_io_error(source) == Some(failure.errno));
+            let is_named = matches!(&result, Err(Error::Io { source, .. }) if source.raw_os_error() == Some(failure.errno.0));
             let is_as_due = match job {
                 // A failure just before a stream's end may be why it ends.
                 "filter" | "stream" if failure.at + 1 == sound.reads => is_named,
@@ -257,7 +276,7 @@ impl Subject {
             let (source, mut out) = (self.source("stream", failure), Vec::new());
             let mut decoder = Decoder::new(source, &self.options, &Control::new()).unwrap();
             let error = decoder.read_to_end(&mut out).unwrap_err();
-            assert_eq!(Errno::from_io_error(&error), Some(failure.errno));
+            assert_eq!(error.raw_os_error(), Some(failure.errno.0));
             assert_eq!(decoder.read_to_end(&mut out).is_err(), failure.is_for_good);
             assert!(failure.is_for_good || out == right);
         }
@@ -307,10 +326,7 @@ impl Subject {
             it.errno == Errno::STALE && !it.is_for_good || index % 23 == 0
         };
         for (_, failure) in Failure::all(reads).into_iter().enumerate().filter(is_tried) {
-            let (errno, more) = (
-                failure.errno.raw_os_error(),
-                if failure.is_for_good { "+" } else { "" },
-            );
+            let (errno, more) = (failure.errno.0, if failure.is_for_good { "+" } else { "" });
             let (ran, made, after) = run(&format!(
                 "-e inject=pread64:error={errno}:when={}{more}",
                 failure.at + 1
@@ -349,7 +365,7 @@ impl Subject {
     }
 
     fn check_writers(&self, commands: &[&str]) {
-        if works("strace -o /dev/null true") {
+        if cfg!(unix) && works("strace -o /dev/null true") {
             std::thread::scope(|threads| {
                 for command in commands {
                     threads.spawn(|| self.check_writer(&command.replace("KEY", &self.key)));

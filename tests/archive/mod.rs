@@ -7,7 +7,6 @@ mod command_inputs;
 mod commands;
 mod damage;
 mod destination;
-#[cfg(unix)]
 mod failing_reads;
 mod faults;
 mod first_release;

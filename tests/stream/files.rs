@@ -1,11 +1,11 @@
 //! The filter on named files, held against xz, and under logrotate and find.
 
-use std::os::unix::fs::MetadataExt;
 use std::process::{Child, Stdio};
 
+#[cfg(unix)]
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::sandbox::{NOBODY, Sandbox, acl, eventually, is_root, noise, prose, works};
+use crate::sandbox::{MetadataExt, NOBODY, Sandbox, acl, eventually, is_root, noise, prose, works};
 
 /// Each runs in a folder with the file `a`, where `$z` is the compressor and `$s` its suffix.
 const AS_XZ: &[&str] = &[
@@ -116,6 +116,7 @@ fn metadata_and_holes_come_back() {
     assert_eq!(s.names("t"), ["f"]);
 }
 
+#[cfg(unix)]
 #[test]
 fn a_user_keeps_the_attributes_of_a_read_only_file_and_hears_of_one_that_stays() {
     let s = Sandbox::unprivileged();
@@ -153,7 +154,9 @@ fn an_archive_that_holds_more_than_its_output_is_never_removed() {
     }
     assert_eq!([s.read("lone"), s.read("history")], [&b"old"[..], b"new\n"]);
     let lone = s.stat("lone");
-    assert_eq!((lone.mode() & 0o777, lone.mtime()), (0o700, 1000));
+    assert_eq!(lone.mtime(), 1000);
+    #[cfg(unix)]
+    assert_eq!(lone.mode() & 0o777, 0o700);
     assert!(s.path("tree.holz").exists() && !s.path("tree").exists());
     s.exits(1, "holzar -zf history").says("several snapshots");
     s.sh("holzar -df --snapshot 1 history.holz; cmp history lone");
@@ -180,6 +183,7 @@ fn damage_is_repaired_or_leaves_no_output() {
 }
 
 /// Starts `holzar -z d/f` on a file that takes a while, and stops it once it has begun its output.
+#[cfg(unix)]
 fn stopped_midway(s: &Sandbox) -> Child {
     s.write("d/f", prose(0, 1_000_000));
     let mut command = s.command("exec holzar -z -T1 --block-size 64K d/f");
@@ -192,6 +196,7 @@ fn stopped_midway(s: &Sandbox) -> Child {
     child
 }
 
+#[cfg(unix)]
 #[test]
 fn an_interrupt_leaves_the_input_and_nothing_else() {
     let s = Sandbox::new();
@@ -205,6 +210,7 @@ fn an_interrupt_leaves_the_input_and_nothing_else() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn what_changes_meanwhile_is_neither_removed_nor_replaced() {
     for (change, words, names) in [

@@ -94,8 +94,8 @@ impl Trial<'_> {
             // The FUSE driver of exFAT takes such a name, and crashes whenever it lists that folder.
             Surrogate if cfg!(unix) => self.has(Bytes),
             Surrogate => self.refuses(b"\xed\xa0\x80x"),
-            LengthInBytes => self.refuses("語".repeat(fill.div_ceil(3)).as_bytes()),
-            LengthInUnits => self.refuses(&b"x".repeat(fill)),
+            LengthInBytes => self.cuts(&"語".repeat(fill.div_ceil(3))),
+            LengthInUnits => self.cuts(&"x".repeat(fill)),
             Case => self.joins("a", "A"),
             Form => self.joins("\u{e9}", "e\u{301}"),
             CaseAndForm => self.joins("\u{e9}", "E\u{301}"),
@@ -107,6 +107,11 @@ impl Trial<'_> {
     fn refuses(&self, end: &[u8]) -> bool {
         self.with_file(end, || ())
             .is_err_and(|error| !is_disk_failure(&error.into()))
+    }
+
+    /// Whether a name with this long `end` is refused, or is cut short without a word.
+    fn cuts(&self, end: &str) -> bool {
+        self.refuses(end.as_bytes()) || self.joins(&format!("{end}1"), &format!("{end}2"))
     }
 
     /// Whether a name with one `end` is found by a name with the `other`.
