@@ -73,7 +73,11 @@ impl Storage for Memory {
 
     fn list(&self) -> io::Result<Vec<Listed>> {
         let files = self.0.lock().unwrap();
-        Ok(Vec::from_iter(files.iter().map(|(name, it)| Listed::new(name, it.len() as u64))))
+        Ok(Vec::from_iter(
+            files
+                .iter()
+                .map(|(name, it)| Listed::new(name, it.len() as u64)),
+        ))
     }
 
     fn create(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
@@ -84,7 +88,10 @@ impl Storage for Memory {
     }
 
     fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        self.0.lock().unwrap().insert(name.to_owned(), bytes.to_vec());
+        self.0
+            .lock()
+            .unwrap()
+            .insert(name.to_owned(), bytes.to_vec());
         Ok(())
     }
 
@@ -95,7 +102,10 @@ impl Storage for Memory {
 }
 
 fn contents() -> [Vec<u8>; 2] {
-    [corpus::noise(600), [corpus::noise(300), vec![7; 200]].concat()]
+    [
+        corpus::noise(600),
+        [corpus::noise(300), vec![7; 200]].concat(),
+    ]
 }
 
 fn resources() -> Resources {
@@ -110,7 +120,12 @@ fn add(location: &Location, mut content: &[u8]) -> holzar::Result<u64> {
     (options.pack.block_size, options.pack.reproducible) = (Some(4096), Some(0));
     (options.allow_missing, options.allow_empty) = (true, true);
     let (name, reader) = ("f".into(), &mut content);
-    let added = holzar::add(Input::Stream { name, reader }, location, &options, &Control::new());
+    let added = holzar::add(
+        Input::Stream { name, reader },
+        location,
+        &options,
+        &Control::new(),
+    );
     Ok(added?.snapshot.number)
 }
 
@@ -139,7 +154,11 @@ fn change(bytes: &mut Vec<u8>, changes: &[u8]) {
             0 => bytes.insert(at, value),
             1 => bytes.truncate(at),
             2 => drop(bytes.drain(at..bytes.len().min(at + usize::from(value)))),
-            _ => bytes.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= value),
+            _ => bytes
+                .iter_mut()
+                .skip(at)
+                .take(1)
+                .for_each(|byte| *byte ^= value),
         }
     }
 }
@@ -154,7 +173,11 @@ fn exercise(files: Files, by_accident: bool) {
     };
     check();
     if let Ok(archive) = open(&location) {
-        let _ = (archive.info(), archive.snapshots(), archive.test(&Control::new()));
+        let _ = (
+            archive.info(),
+            archive.snapshots(),
+            archive.test(&Control::new()),
+        );
     }
     let _ = holzar::repair_set(&location, &RepairOptions::default(), &Control::new());
     check();
@@ -174,7 +197,11 @@ fn keep(jobs: &[u8]) {
             prune(&location, vec![number], f64::from(job % 20)).unwrap();
             kept.remove(&number);
         } else {
-            content.iter_mut().skip(7 * usize::from(job)).take(value.into()).for_each(|it| *it ^= job);
+            content
+                .iter_mut()
+                .skip(7 * usize::from(job))
+                .take(value.into())
+                .for_each(|it| *it ^= job);
             kept.insert(add(&location, &content).unwrap(), content.clone());
         }
     }

@@ -381,10 +381,21 @@ impl History {
 
     /// The sound lists of chunks, the newest first, up to the `most` chunks.
     pub fn chunks(&self, most: usize) -> Result<Vec<chunks::Chunk>> {
-        let (lists, mut all) = (self.layout.skippable.iter().rev(), Vec::new());
-        for &(offset, head) in lists.filter(|(_, head)| head.kind == kind::CHUNKS) {
+        /// How many lists are asked for ahead, since each may lie in another volume.
+        const AHEAD: usize = 32;
+        let (frames, mut all) = (self.layout.skippable.iter().rev(), Vec::new());
+        let lists = frames.filter(|(_, head)| head.kind == kind::CHUNKS);
+        let mut unannounced = lists.clone();
+        for (index, &(offset, head)) in lists.enumerate() {
             if all.len() == most {
                 break;
+            }
+            for &(offset, head) in unannounced
+                .by_ref()
+                .take(if index == 0 { AHEAD } else { 1 })
+            {
+                let whole = 0..head.payload_len.into();
+                self.frames.payload(offset, head).will_read(&[whole]);
             }
             let bytes = self.frames.read_skippable(offset, head, chunks::FRAME_LEN);
             let list = unless_damaged(bytes.and_then(|bytes| chunks::decode(&bytes)))?;

@@ -153,7 +153,9 @@ fn conclusion(summary: &PruneSummary) -> String {
     let (old, new) = (size(summary.old_bytes), size(summary.archive_bytes));
     match summary.written {
         true => format!("dropped {dropped} and kept {kept}, {old} -> {new}"),
-        false if summary.dropped.is_empty() => "there is nothing to drop".to_owned(),
+        false if summary.dropped.is_empty() && summary.archive_bytes == summary.old_bytes => {
+            "there is nothing to drop".to_owned()
+        }
         false => format!("would drop {dropped} and keep {kept}, {old} -> about {new}"),
     }
 }

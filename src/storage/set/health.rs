@@ -5,12 +5,14 @@ use std::io::ErrorKind;
 use std::sync::Arc;
 
 use super::files::Files;
+use super::lock::new_id;
 use super::opened::Set;
 use super::pointer;
 use crate::error::{Result, damage_in, from_fault};
 use crate::format::Fault;
-use crate::format::recovery::{Condition, Repaired};
-use crate::format::set::file::Survey;
+use crate::format::frame::kind;
+use crate::format::recovery::{Condition, Protector, Recovery, Repaired};
+use crate::format::set::file::{Item, Survey, small_file};
 use crate::format::set::name::Name;
 use crate::format::source::{Source, Subrange};
 use crate::job::Control;
@@ -183,8 +185,34 @@ impl Set {
             }
             control.proceed()?;
         }
+        self.check_keys(repairs, &mut findings, control)?;
         self.check_pointer(repairs, &mut findings, control)?;
         Ok(findings)
+    }
+
+    /// Warns if only the pointer still has the set's keys, or with `repairs` gives them files again.
+    fn check_keys(&self, repairs: bool, findings: &mut Findings, control: &Control) -> Result<()> {
+        let has_none = (self.files.listing.as_ref()).is_some_and(|it| it.keys().is_empty());
+        for payload in self.newest.key_files.iter().filter(|_| has_none) {
+            findings.can_repair(0);
+            control.warn(match repairs {
+                true => {
+                    let (id, kind, protector) = (
+                        new_id()?,
+                        kind::KEY,
+                        Protector::thorough(Recovery::default()),
+                    );
+                    let bytes = small_file(id, &[Item { kind, payload }], None, protector);
+                    let bytes = Arc::new(bytes.map_err(self.files.store.failed("write", ""))?) as _;
+                    for name in [Name::key(id)].into_iter().chain(Name::key(id).twin()) {
+                        self.replace(name, &bytes)?;
+                    }
+                    Warning::notice("the key's files were missing, and are written anew")
+                }
+                false => Warning::damaged("the key's files are missing, and can be repaired"),
+            });
+        }
+        Ok(())
     }
 
     fn check_pointer(

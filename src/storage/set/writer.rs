@@ -53,6 +53,8 @@ pub struct SetWriter {
     failure: Option<Error>,
     /// Whether the lock has been confirmed, and the server found fit, for volumes to be sent.
     is_cleared: bool,
+    /// Whether the last commit has its copy, and the pointer leads to it.
+    is_secured: bool,
     control: Control,
     lock: Lock,
 }
@@ -111,6 +113,7 @@ impl SetWriter {
             added: BTreeMap::new(),
             failure: None,
             is_cleared: false,
+            is_secured: false,
             control: control.clone(),
         })
     }
@@ -274,8 +277,15 @@ impl SetWriter {
             }
             created => created.map_err(store.failed("write", &name))?,
         }
+        self.is_secured = false;
+        // The caller learns of a failure when it asks again.
+        self.is_secured = self.secure(set).is_ok();
         let listing = list(&store)?;
         if listing.newest() != number && !self.lock.is_in(&listing) {
+            // This job has just pointed readers back in time.
+            if let Some(newest) = Newest::find(&self.files.with(listing)).map_err(from_fault)? {
+                pointer::write(&store, &newest)?;
+            }
             return Err(Error::Overtaken(
                 "this job's lock was removed, and its work may not count: `holzar snapshots` tells",
             ));
@@ -298,24 +308,30 @@ impl SetWriter {
 
     /// Writes whichever file of the newest commit of `base` is missing, as after a kill.
     fn restore_twin(&self, base: &Set) -> Result<()> {
-        let (store, name) = (&self.files.store, Name::commit(base.newest.number));
+        let name = Name::commit(base.number());
         let both = [name].into_iter().chain(name.twin());
-        for name in both.filter(|&name| self.files.lacks(name)) {
-            match store.create(&name.to_string(), &base.newest.file.bytes) {
-                Err(error) if error.kind() == ErrorKind::AlreadyExists => {}
-                created => created.map_err(store.failed("write", &name.to_string()))?,
-            }
-        }
-        Ok(())
+        (both.filter(|&name| self.files.lacks(name)))
+            .try_for_each(|name| self.create_twin(name, base))
     }
 
-    /// Writes the copy of the commit of a published `set`, and points to that commit.
+    /// Makes sure that the commit of a published `set` has its copy, and that the pointer leads to it.
     pub fn secure(&self, set: &Set) -> Result<()> {
-        let (store, newest) = (&self.files.store, &set.newest);
-        if let Some(copy) = Name::commit(newest.number).twin().map(|it| it.to_string()) {
-            (store.create(&copy, &newest.file.bytes)).map_err(store.failed("write", &copy))?;
+        if self.is_secured {
+            return Ok(());
         }
-        pointer::write(store, newest)
+        if let Some(copy) = Name::commit(set.number()).twin() {
+            self.create_twin(copy, set)?;
+        }
+        pointer::write(&self.files.store, &set.newest)
+    }
+
+    /// Creates the file with this `name` for the newest commit of `set`, unless another job has.
+    fn create_twin(&self, name: Name, set: &Set) -> Result<()> {
+        let (store, name) = (&self.files.store, name.to_string());
+        match store.create(&name, &set.newest.file.bytes) {
+            Err(error) if error.kind() == ErrorKind::AlreadyExists => Ok(()),
+            created => created.map_err(store.failed("write", &name)),
+        }
     }
 
     /// Deletes the files in `listing` that a secured `set` does not lead to, and that are `chosen`.

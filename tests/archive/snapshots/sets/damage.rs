@@ -77,6 +77,23 @@ fn a_lost_commit_key_or_pointer_costs_nothing() {
 }
 
 #[test]
+#[cfg(feature = "encryption")]
+fn the_pointer_stands_in_for_both_files_of_the_key() {
+    let (client, sound) = three(true);
+    let mut objects = sound.objects();
+    objects.retain(|name, _| !name.starts_with("key-"));
+    let location = Shelf::of(objects).location();
+    let tested = client
+        .open(&location)
+        .unwrap()
+        .test(&Control::new())
+        .unwrap();
+    assert_eq!((tested.losses, tested.damaged), (1, 0));
+    holzar::repair_set(&location, &RepairOptions::default(), &Control::new()).unwrap();
+    assert!(client.restore(&location)[&3] == client.tree);
+}
+
+#[test]
 fn a_file_of_another_set_or_place_gives_no_wrong_byte() {
     for is_encrypted in [false, true] {
         let (client, sound) = three(is_encrypted);

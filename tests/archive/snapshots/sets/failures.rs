@@ -193,6 +193,12 @@ fn a_writer_that_sleeps_through_other_jobs_harms_nothing() {
             let (number, left) = theirs.lock().unwrap().take().expect(&what);
             let found = scene.restore(&shelf);
             assert!(found[&number] == other.tree, "{what}");
+            let served = scene.client.open(&shelf.served().0).unwrap();
+            assert_eq!(
+                Some(&served.snapshot_number()),
+                found.keys().last(),
+                "{what}"
+            );
             // A job that had seen nothing before it slept simply comes after the others.
             let is_later = result.is_ok() && found != left;
             assert!(found == left || is_later, "{what}");
@@ -203,16 +209,8 @@ fn a_writer_that_sleeps_through_other_jobs_harms_nothing() {
                 );
             }
             // An add that was not yet there when the prune looked must not pass for done.
-            let commits = shelf
-                .objects()
-                .into_keys()
-                .filter(|it| it.starts_with("commit-"));
-            if result.is_ok() && prunes && !is_later {
-                assert!(
-                    number > scene.before.len() as u64 + 2 || scene.job != Job::Add,
-                    "{what}: {:?}",
-                    Vec::from_iter(commits)
-                );
+            if result.is_ok() && !is_later && scene.job == Job::Add {
+                assert_eq!(number, scene.before.len() as u64 + 3, "{what}");
             }
         }
     }
