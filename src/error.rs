@@ -33,6 +33,12 @@ pub enum Error {
     /// The input is no holzar archive.
     #[error("not a holzar archive")]
     NotAnArchive,
+    /// The input is in a format that holzar knows, and cannot read or does not change. The text names it.
+    #[error("{0}")]
+    Foreign(String),
+    /// A zip or 7z file uses a method or a feature that holzar cannot read. The text names it.
+    #[error("{0}")]
+    Unsupported(String),
     /// The archive needs something that this version lacks.
     #[error("made by a newer holzar ({0})")]
     Newer(String),
@@ -148,8 +154,10 @@ impl From<Error> for io::Error {
             Error::Io { source, .. } if source.kind() != io::ErrorKind::Interrupted => {
                 source.kind()
             }
-            Error::NotAnArchive | Error::Damaged(_) => io::ErrorKind::InvalidData,
-            Error::Newer(_) => io::ErrorKind::Unsupported,
+            Error::NotAnArchive | Error::Foreign(_) | Error::Damaged(_) => {
+                io::ErrorKind::InvalidData
+            }
+            Error::Newer(_) | Error::Unsupported(_) => io::ErrorKind::Unsupported,
             Error::Memory { .. } => io::ErrorKind::OutOfMemory,
             Error::Invalid(_) => io::ErrorKind::InvalidInput,
             _ => io::ErrorKind::Other,

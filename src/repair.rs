@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in, from_fault};
+use crate::foreign::Recognized;
 use crate::format::Fault;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Chain, Condition, Protector, Raw, Recovery, Repaired, is_record};
@@ -224,6 +225,9 @@ impl<'a> Checked<'a> {
         let output = output.prepare(options.force)?.only_for(Audience::of(&file));
         let replaced = output.hold_replaced(&file)?;
         let source = FileSource::new(file)?.retrying();
+        if let Some(other) = Recognized::of(&source)? {
+            return Err(other.refusal());
+        }
         let mut job = Self {
             source: Arc::clone(&source),
             worst: Condition::Sound,

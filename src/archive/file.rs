@@ -2,15 +2,15 @@
 
 use std::io::{self, Read, Seek, SeekFrom};
 
-use super::Archive;
-use super::store::{BlockStore, FileContent, FileRun, piece_memory};
+use super::store::{FileContent, piece_memory};
+use super::{Archive, Contents};
 use crate::error::Result;
 use crate::format::entry::Entry;
 
 /// A regular file within an [`Archive`]. See [`Archive::open_file`].
 #[derive(Debug)]
 pub struct FileReader<'a> {
-    store: &'a BlockStore,
+    store: &'a dyn Contents,
     content: FileContent,
     size: u64,
     position: u64,
@@ -43,7 +43,7 @@ impl Archive {
         let blocks = spans.map(|span| &self.store.blocks()[span.block]);
         (self.budget).admit(self.memory + piece_memory(&[file]), blocks)?;
         Ok(FileReader {
-            store: &self.store,
+            store: self.contents(),
             content,
             size: file.size(),
             position: 0,
@@ -56,16 +56,7 @@ impl Read for FileReader<'_> {
         let range = self.position..self.position.saturating_add(buffer.len() as u64);
         let mut filled = 0;
         let read = self.content.read(range, &mut self.store, &mut |run| {
-            let len = match run {
-                FileRun::Bytes(bytes) => bytes.len(),
-                FileRun::Zeros(len) | FileRun::Hole(len) => len as usize,
-            };
-            let room = &mut buffer[filled..][..len];
-            match run {
-                FileRun::Bytes(bytes) => room.copy_from_slice(bytes),
-                FileRun::Zeros(_) | FileRun::Hole(_) => room.fill(0),
-            }
-            filled += len;
+            filled += run.copy_to(&mut buffer[filled..]);
             Ok(())
         });
         self.position += filled as u64;

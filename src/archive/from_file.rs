@@ -7,8 +7,10 @@ use std::sync::Arc;
 
 use super::{Archive, RawArchive, ReadOptions};
 use crate::error::{Error, Result};
+use crate::foreign::{START_LEN, begins_like_one};
 use crate::format::source::Source;
 use crate::fs::audience::Audience;
+use crate::fs::bytes_of;
 use crate::job::resources::{Budget, Resources};
 use crate::storage::objects::Objects;
 use crate::storage::{FileSource, Location};
@@ -56,15 +58,27 @@ impl Archive {
 
     /// Opens the archive at `location`. Of one on another machine, only what is needed is fetched.
     pub fn open_at(location: &Location, options: &ReadOptions) -> Result<Self> {
+        let mut options = options.clone();
+        options.name.get_or_insert_with(|| match location.path() {
+            Some(path) => bytes_of(path.file_name().unwrap_or_default().as_ref()).to_vec(),
+            None => location.to_string().into(),
+        });
         match find_at(location, options.resources)? {
-            Found::Frames(raw) => raw.open(options),
-            Found::Far(source) => Self::by_index(source, options),
+            Found::Frames(raw) => raw.open(&options),
+            Found::Far(source) => Self::by_index(source, &options),
         }
     }
 
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
         RawArchive::from_file(file, options.resources)?.open(options)
+    }
+
+    /// Opens the archive in `file`, which must be in holzar's own format.
+    pub(crate) fn from_own_file(file: File, options: &ReadOptions) -> Result<Self> {
+        RawArchive::from_file(file, options.resources)?
+            .only_own()?
+            .open(options)
     }
 }
 
@@ -81,8 +95,11 @@ impl RawArchive {
     /// Where frames are out of place, they are repaired in memory, within the `resources`.
     pub fn from_file(file: File, resources: Resources) -> Result<Self> {
         let audience = Audience::of(&file);
-        let (mut source, budget, mut retries) =
-            (FileSource::new(file)?, Budget::new(resources), 0..RETRIES);
+        let (mut source, budget, mut retries) = (
+            FileSource::of_any_format(file, START_LEN, begins_like_one)?,
+            Budget::new(resources),
+            0..RETRIES,
+        );
         loop {
             let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
             let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
@@ -95,7 +112,7 @@ impl RawArchive {
             return Ok(Self {
                 identity: Some(source.identity()),
                 audience,
-                ..Self::or_repaired(plain, &repairs, budget)?
+                ..Self::or_repaired(plain, &repairs, budget)?.in_file(source.status())
             });
         }
     }

@@ -55,6 +55,7 @@ impl RawArchive {
             budget,
             identity: None,
             audience: Audience::ALL,
+            other: None,
         }
     }
 }

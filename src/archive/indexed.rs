@@ -24,7 +24,7 @@ impl Archive {
         match Self::try_index(&source, &mut options) {
             Ok(Some(archive)) if !archive.is_damaged() => Ok(archive),
             Err(error @ (Error::Io { .. } | Error::Key(_) | Error::Cancelled)) => Err(error),
-            _ => Self::from_source(source, &options),
+            _ => RawArchive::from_source(source, options.resources)?.open(&options),
         }
     }
 
@@ -53,6 +53,8 @@ impl Archive {
             budget,
             identity: None,
             audience: Audience::ALL,
+            #[cfg(not(target_family = "wasm"))]
+            other: None,
         };
         let mut archive = raw.read_catalog(options, budget)?;
         archive.warnings.extend(repairs::notice(&archive.repairs));

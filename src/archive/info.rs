@@ -13,7 +13,9 @@ use crate::keys::KeyKind;
 #[derive(Debug, Clone)]
 #[non_exhaustive]
 pub struct Info {
-    /// The version of the format.
+    /// The name of the format: `holzar`, or one such as `zip`, `7z`, `tar.xz` or `gzip`.
+    pub container: &'static str,
+    /// The version of holzar's format, or 0 for another.
     pub format: u16,
     /// The archive's size.
     pub archive_bytes: u64,
@@ -48,6 +50,24 @@ pub struct Info {
 impl Archive {
     /// Facts about the archive as a whole.
     pub fn info(&self) -> Info {
+        let info = self.info_from_frames();
+        #[cfg(not(target_family = "wasm"))]
+        if let Some(store) = &self.members {
+            let own = self.entries.iter().filter(|entry| entry.link.is_none());
+            return Info {
+                container: store.facts.format,
+                format: 0,
+                unique_bytes: own.map(Entry::stored_len).fold(0, u64::saturating_add),
+                methods: store.facts.methods.clone(),
+                unpack_memory: Budget::least(self.memory, store.decoder_memory()),
+                encryption: (store.facts.is_encrypted).then(|| vec![KeyKind::Passphrase]),
+                ..info
+            };
+        }
+        info
+    }
+
+    fn info_from_frames(&self) -> Info {
         let (slices, blocks) = (self.layout.catalogs(), &self.layout.blocks);
         let mut methods: Vec<_> = blocks.iter().map(|block| block.method.name()).collect();
         methods.sort_unstable();
@@ -62,6 +82,7 @@ impl Archive {
         let recompressed: Vec<_> = recompressed.collect();
         let each = most_memory.unwrap_or(0) + piece_memory(&recompressed);
         Info {
+            container: "holzar",
             format: VERSION,
             archive_bytes: self.frames.size(),
             catalog_bytes: slices.map(|slice| slice.head.frame_len()).sum(),

@@ -32,12 +32,21 @@ pub struct ReadOptions {
     /// The snapshot to show, in place of the newest. An unfinished one after it then gives no warning.
     /// The number of that one gives what is left of it, with warnings.
     pub snapshot: Option<SnapshotName>,
+    /// The code page of a zip's names that do not say that they are UTF-8, by a label of the WHATWG
+    /// Encoding Standard such as `shift_jis`. Without one, names keep their bytes.
+    pub encoding: Option<String>,
+    /// Only the entries are wanted. Opening another format then keeps nothing that it decodes, and asks
+    /// for a passphrase only if the entries need it.
+    pub list_only: bool,
+    /// The archive's own name, unless [`Archive::open`] or `open_at` knows it. A single compressed file is
+    /// named after it, and otherwise `data`.
+    pub name: Option<Vec<u8>>,
 }
 
 impl Archive {
     /// Opens the archive that `bytes` are.
     pub fn from_bytes(bytes: Vec<u8>, options: &ReadOptions) -> Result<Self> {
-        Self::from_source(Arc::new(bytes), options)
+        RawArchive::from_source(Arc::new(bytes), options.resources)?.open(options)
     }
 
     /// Opens the archive in `reader`, from its position on. That reads the catalog, and the rest is
@@ -60,11 +69,14 @@ impl Archive {
         options: &ReadOptions,
     ) -> Result<Self> {
         let source = Seekable::new(reader).map_err(|error| from_fault(error.into()))?;
-        Self::from_source(Arc::new(Retrying::new(source)), options)
+        RawArchive::from_source(Arc::new(Retrying::new(source)), options.resources)?.open(options)
     }
 
+    /// Opens the archive in `source`, which must be in holzar's own format.
     pub(crate) fn from_source(source: Arc<dyn Source>, options: &ReadOptions) -> Result<Self> {
-        RawArchive::from_source(source, options.resources)?.open(options)
+        RawArchive::from_source(source, options.resources)?
+            .only_own()?
+            .open(options)
     }
 
     /// Opens the archive without moving any frame back to where it was written, so offsets are those of
@@ -73,6 +85,7 @@ impl Archive {
         let budget = Budget::new(options.resources);
         RawArchive::as_it_stands(source, budget)
             .0?
+            .only_own()?
             .read_catalog(options, budget)
     }
 
@@ -83,12 +96,19 @@ impl Archive {
             layout: Arc::clone(&self.layout),
             history: Arc::clone(&self.history),
             store: self.store.with_limits(self.store.limits()),
+            #[cfg(not(target_family = "wasm"))]
+            members: self.members.clone(),
             repairs: Arc::clone(&self.repairs),
             unindexed: self.unindexed.clone(),
             entries: Vec::new(),
             warnings: Vec::new(),
             ..*self
         };
+        #[cfg(not(target_family = "wasm"))]
+        if self.members.is_some() {
+            (other.entries, other.warnings) = (self.entries.clone(), self.warnings.clone());
+            return self.history.find(name).map(|_| other);
+        }
         other.show(Some(name)).map(|()| other)
     }
 
@@ -142,6 +162,15 @@ impl Archive {
 impl RawArchive {
     /// Unlocks the archive if it is encrypted, and reads its catalog.
     pub fn open(self, options: &ReadOptions) -> Result<Archive> {
+        #[cfg(not(target_family = "wasm"))]
+        if self.other.is_some() {
+            return self.open_watched(options, &crate::job::Control::new());
+        }
+        self.open_own(options)
+    }
+
+    /// Opens an archive in holzar's own format.
+    pub(super) fn open_own(self, options: &ReadOptions) -> Result<Archive> {
         let (budget, repairs) = (Budget::new(options.resources), Arc::clone(&self.repairs));
         let (identity, audience, was_repaired) = (self.identity, self.audience, self.is_repaired);
         let mut opened = self.read_catalog(options, budget);
@@ -169,13 +198,16 @@ impl RawArchive {
         self.read_unlocked(options, budget)
     }
 
-    pub(super) fn read_unlocked(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+    /// The archive with the frames that were found, before any catalog is read.
+    pub(super) fn without_tree(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
         let (frames, layout) = (self.frames, Arc::new(self.layout));
         let limits = Limits::within(budget, 0, &layout.blocks);
-        let mut archive = Archive {
+        Ok(Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
             history: Arc::new(History::read(frames.clone(), Arc::clone(&layout))?),
             frames,
+            #[cfg(not(target_family = "wasm"))]
+            members: None,
             repairs: self.repairs,
             layout,
             shown: 0,
@@ -189,7 +221,11 @@ impl RawArchive {
             identity: None,
             audience: Audience::ALL,
             unindexed: None,
-        };
+        })
+    }
+
+    pub(super) fn read_unlocked(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
+        let mut archive = self.without_tree(options, budget)?;
         archive.show(options.snapshot.as_ref())?;
         archive.budget =
             repairs::set_aside(&archive.repairs, budget, archive.memory, &archive.layout);

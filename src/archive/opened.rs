@@ -21,6 +21,9 @@ use crate::warning::Warning;
 
 /// An open archive, with the catalog of one snapshot read. No block is decoded until it is needed.
 ///
+/// It may also be a zip, 7z or tar file, or a single file in gzip, bzip2, xz or zstd, except on WebAssembly.
+/// A compressed tar stream or single file is decoded on opening, since only that tells what it holds.
+///
 /// ```
 /// use holzar::{Archive, Control, UnpackOptions};
 ///
@@ -56,6 +59,9 @@ pub struct Archive {
     /// Whether the shown catalog has all its entries.
     pub(crate) is_whole: bool,
     pub(crate) store: BlockStore,
+    /// The data of an archive in another format, which has no frames or blocks.
+    #[cfg(not(target_family = "wasm"))]
+    pub(crate) members: Option<Arc<super::store::MemberStore>>,
     pub(crate) repairs: Arc<Repairs>,
     pub(crate) entries: Vec<Entry>,
     pub(crate) warnings: Vec<Warning>,

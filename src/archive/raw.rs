@@ -31,6 +31,9 @@ pub struct RawArchive {
     pub(crate) identity: Option<Identity>,
     /// Who may read the archive's own file.
     pub(crate) audience: Audience,
+    /// What was recognized, if the archive is in another format. It then has no frames.
+    #[cfg(not(target_family = "wasm"))]
+    pub(super) other: Option<super::other::Other>,
 }
 
 impl RawArchive {
@@ -45,6 +48,17 @@ impl RawArchive {
         source: Arc<dyn Source>,
         budget: Budget,
     ) -> (Result<Self>, Arc<Repairs>) {
+        #[cfg(not(target_family = "wasm"))]
+        if let Some(other) = super::other::Other::recognize(&source).transpose() {
+            // Any recovery records in it are those of an archive that it holds.
+            let repairs = Arc::new(Repairs::new(Arc::new(Vec::new()), 0));
+            let raw = other.map(|other| Self {
+                layout: other.layout(),
+                other: Some(other),
+                ..Self::without_frames(source, &repairs, budget)
+            });
+            return (raw, repairs);
+        }
         let repairs = Arc::new(Repairs::new(source, budget.left_by(1, 0, 0)));
         let raw = Self::read(repairs.clone(), &repairs, budget);
         (raw.map_err(from_fault), repairs)
@@ -98,16 +112,33 @@ impl RawArchive {
         repairs: &Arc<Repairs>,
         budget: Budget,
     ) -> Result<Self, Fault> {
-        let frames = FrameReader::new(source);
-        Ok(Self {
-            layout: frames.layout()?,
-            frames,
+        let raw = Self::without_frames(source, repairs, budget);
+        let layout = raw.frames.layout()?;
+        Ok(Self { layout, ..raw })
+    }
+
+    /// The archive in `source`, before any frame is found.
+    fn without_frames(source: Arc<dyn Source>, repairs: &Arc<Repairs>, budget: Budget) -> Self {
+        Self {
+            layout: Layout::default(),
+            frames: FrameReader::new(source),
             repairs: Arc::clone(repairs),
             is_repaired: false,
             budget,
             identity: None,
             audience: Audience::ALL,
-        })
+            #[cfg(not(target_family = "wasm"))]
+            other: None,
+        }
+    }
+
+    /// This archive, unless it is in another format than holzar's own.
+    pub(crate) fn only_own(self) -> Result<Self> {
+        #[cfg(not(target_family = "wasm"))]
+        if let Some(other) = &self.other {
+            return Err(other.format.refusal());
+        }
+        Ok(self)
     }
 
     /// The archive's size.

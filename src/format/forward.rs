@@ -101,7 +101,7 @@ impl<R: Read> Lookahead<R> {
     }
 
     /// The next `len` bytes; fewer at the end.
-    fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
+    pub fn peek(&mut self, len: usize) -> io::Result<&[u8]> {
         let mut lacking = len.saturating_sub(self.ahead.len());
         self.ahead.reserve_exact(lacking);
         while lacking > 0

@@ -26,6 +26,7 @@ pub mod set_frames;
 pub mod snapshot;
 pub mod source;
 pub mod tail;
+pub mod traces;
 pub mod walk;
 mod window;
 pub mod writer;

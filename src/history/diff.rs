@@ -3,8 +3,8 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::archive::Archive;
-use crate::archive::store::{BlockStore, FileContent, FileRun};
+use crate::archive::store::{FileContent, FileRun};
+use crate::archive::{Archive, Contents};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry, Kind};
 use crate::format::name::{escape, is_within, tree_order};
@@ -145,7 +145,11 @@ impl Archive {
             };
             own.expect(|| doubtful.iter().flat_map(reads).collect());
         }
-        let stores = [&own, if is_one_store { &own } else { &new.store }];
+        let own = self
+            .members
+            .as_ref()
+            .map_or(&own as &dyn Contents, |_| self.contents());
+        let stores = [own, if is_one_store { own } else { new.contents() }];
         for (index, a, b) in doubtful {
             changes[index].content = match have_same_bytes([a, b], stores, control) {
                 Err(Error::Damaged(damage)) => {
@@ -227,11 +231,11 @@ fn pairs<'a, 's>(
 /// Whether two `files` of one size have the same bytes. Each is read from its one of the `stores`.
 fn have_same_bytes(
     files: [&Entry; 2],
-    stores: [&BlockStore; 2],
+    stores: [&dyn Contents; 2],
     control: &Control,
 ) -> Result<bool> {
     let contents = files.map(FileContent::new);
-    for range in ranges_in_doubt(files[0], files[1], std::ptr::eq(stores[0], stores[1])) {
+    for range in ranges_in_doubt(files[0], files[1], std::ptr::addr_eq(stores[0], stores[1])) {
         for start in range.clone().step_by(STEP as usize) {
             control.proceed()?;
             let mut both = [Vec::new(), Vec::new()];

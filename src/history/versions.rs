@@ -40,8 +40,10 @@ impl Archive {
                 }
             }
             let number = history.snapshots[index].number().into();
-            let has_packed_folders = !catalog.entries.iter().any(|it| &*it.path == b".");
-            for entry in &catalog.entries {
+            // Another format has its one tree, and no catalog in frames.
+            let entries = (self.members.as_ref()).map_or(&catalog.entries, |_| &self.entries);
+            let has_packed_folders = !entries.iter().any(|it| &*it.path == b".");
+            for entry in entries {
                 let is_folder = entry.kind() == Kind::Folder;
                 let places = &mut places[usize::from(is_folder)];
                 let place = places.get(&entry.path).copied().unwrap_or_else(|| {

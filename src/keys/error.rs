@@ -38,6 +38,11 @@ pub enum KeyError {
 }
 
 impl KeyError {
+    /// The error for an archive that needs a passphrase, and has been given none.
+    pub(crate) fn missing_passphrase() -> Self {
+        Self::Missing(vec![KeyKind::Passphrase])
+    }
+
     pub(super) fn unusable(reason: impl Into<String>) -> Self {
         Self::Unusable(reason.into())
     }

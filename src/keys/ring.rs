@@ -89,6 +89,20 @@ impl Keys {
         }
     }
 
+    /// The passphrase for a zip or 7z file, as it was given.
+    pub(crate) fn for_other_format(&self) -> Result<zeroize::Zeroizing<String>, KeyError> {
+        backend::require()?;
+        if self.passphrase.is_none() && self.are_given() {
+            return Err(KeyError::WrongKey(vec![KeyKind::Passphrase]));
+        }
+        let answer = self.answer(Question::Archive)?;
+        Ok((answer
+            .ok_or_else(KeyError::missing_passphrase)?
+            .given()
+            .to_owned())
+        .into())
+    }
+
     fn are_given(&self) -> bool {
         self.passphrase.is_some() || !self.identities.is_empty()
     }

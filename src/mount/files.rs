@@ -6,8 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::fuse::{Inode, Seek};
-use crate::archive::repairs;
-use crate::archive::store::{BlockStore, FileContent, FileRun, KEPT_PIECES};
+use crate::archive::store::{FileContent, FileRun, KEPT_PIECES};
+use crate::archive::{Contents, repairs};
 use crate::error::Error;
 use crate::format::entry::{Backing, Entry, Extent};
 use crate::format::name::escape;
@@ -49,7 +49,7 @@ impl OpenFile {
 }
 
 pub struct Files {
-    store: BlockStore,
+    store: Arc<dyn Contents>,
     control: Control,
     /// The files that were read last, the latest first. The kernel does not tell which are open.
     kept: Mutex<VecDeque<(Inode, Arc<OpenFile>)>>,
@@ -60,7 +60,7 @@ pub struct Files {
 }
 
 impl Files {
-    pub fn new(store: BlockStore, repairs: Arc<Repairs>, control: Control) -> Self {
+    pub fn new(store: Arc<dyn Contents>, repairs: Arc<Repairs>, control: Control) -> Self {
         Self {
             store,
             control,
@@ -96,7 +96,7 @@ impl Files {
         let open = self.open(inode, file, range.clone());
         let len = range.end.min(open.size).saturating_sub(range.start);
         let mut bytes = Vec::with_capacity(len as usize);
-        let read = open.content.read(range, &mut &self.store, &mut |run| {
+        let read = open.content.read(range, &mut &*self.store, &mut |run| {
             match run {
                 FileRun::Bytes(more) => bytes.extend_from_slice(more),
                 FileRun::Zeros(len) | FileRun::Hole(len) => {

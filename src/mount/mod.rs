@@ -19,8 +19,8 @@ use self::fuse::{REQUEST_MEMORY, Session, Settings, Volume};
 use self::shelf::{Shelf, Trees};
 use self::tree::Tree;
 use self::view::{Looks, View};
-use crate::archive::Archive;
-use crate::archive::store::{BlockStore, Limits, Spilling, piece_memory};
+use crate::archive::store::{Limits, Pages, Spilling, piece_memory};
+use crate::archive::{Archive, Contents};
 use crate::error::{Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
@@ -97,11 +97,19 @@ impl Archive {
         control: &Control,
     ) -> Result<Mount> {
         let folder = folder.as_ref();
+        if options.all_snapshots && self.members.is_some() {
+            return Err(Error::Invalid(
+                "only holzar's own archives have snapshots".to_owned(),
+            ));
+        }
         self.begin(&self.entries, control)?;
         let tree = self.take_tree(control)?;
         let room = options.all_snapshots.then(|| self.reserve_room());
         let (limits, workers) = self.limits_for_mount(&tree, options.spill)?;
-        let (store, repairs) = (self.open_store(limits, control), Arc::clone(&self.repairs));
+        let (store, repairs) = (
+            self.open_store(limits, options.spill, control),
+            Arc::clone(&self.repairs),
+        );
         let files = Arc::new(Files::new(store, repairs, control.clone()));
         let looks = Looks::new(options.numeric_owner);
         let view: Arc<dyn Volume> = match room {
@@ -174,9 +182,24 @@ impl Archive {
     }
 
     /// Opens the store of decoded blocks. The spill file is made at once, since the mount may be about to hide `TMPDIR`.
-    fn open_store(&self, limits: Limits, control: &Control) -> BlockStore {
-        let store = self.store.with_limits(limits);
-        if let Err(error) = store.open_spill() {
+    fn open_store(
+        &self,
+        limits: Limits,
+        spill: Option<u64>,
+        control: &Control,
+    ) -> Arc<dyn Contents> {
+        let (opened, store): (_, Arc<dyn Contents>) = match &self.members {
+            // What opening has decoded is kept, unless the file is to have another limit.
+            Some(store) => {
+                let pages = |limit| Pages::new(self.budget, self.is_secret(), Spilling::All(limit));
+                (store.open_spill(spill.map(pages)), store.clone())
+            }
+            None => {
+                let store = self.store.with_limits(limits);
+                (store.open_spill(), Arc::new(store))
+            }
+        };
+        if let Err(error) = opened {
             let notice = format!(
                 "cannot keep decoded blocks in {}, so reading may be slow: {}",
                 escape(bytes_of(&temp_dir())),

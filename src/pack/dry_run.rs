@@ -105,16 +105,4 @@ impl EntrySink for Outliner<'_> {
         };
         self.put(entry.clone()).map(|()| Ok(entry))
     }
-
-    fn defers(&self, _len: u64) -> bool {
-        false
-    }
-
-    fn defer(&mut self, entry: Entry, bytes: Vec<u8>) {
-        self.entries.push(with_data(entry, bytes.len() as u64));
-    }
-
-    fn catch_up(&mut self, _all: bool) -> Result<Vec<Entry>> {
-        Ok(Vec::new())
-    }
 }

@@ -14,6 +14,7 @@ pub mod early;
 mod fed;
 pub mod files;
 pub mod filler;
+pub mod from_archive;
 pub mod from_tar;
 pub mod inputs;
 pub mod matcher;
@@ -42,6 +43,7 @@ pub(super) use self::fed::{NAMELESS, pack_entries, pack_stream};
 pub use self::options::{CommandInput, PackOptions, PackSummary};
 use self::pipeline::Feed;
 use self::plan::Plan;
+use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::entry::Entry;
 use crate::fs::content::Stream;
@@ -64,6 +66,8 @@ pub enum Input<'a> {
     },
     /// The members of a tar stream, with their metadata. It may be in gzip, bzip2, xz or zstd.
     Tar(&'a mut dyn Read),
+    /// The entries of an archive, in any format that [`Archive`] opens. A file that cannot be read fails the job.
+    Archive(&'a Archive),
     /// One file, to the end of a reader.
     Stream {
         /// The file's path in the archive.
@@ -81,6 +85,7 @@ impl Input<'_> {
             Self::Paths { .. } => return Ok(()),
             _ if !options.commands.is_empty() => "commands cannot be stored beside a stream",
             Self::Tar(_) if has_markers => "a tar stream's folders cannot be searched for markers",
+            Self::Archive(_) if has_markers => "an archive's folders are not searched for markers",
             _ => return Ok(()),
         };
         Err(Error::Invalid(fault.to_owned()))
@@ -156,6 +161,26 @@ fn pack_input(
                 )),
                 false => from_tar::pack(input, output, options, control),
             }
+        }
+        Input::Archive(archive) if options.dry_run => {
+            let outline = from_archive::outline(archive, &exclude, options, control)?;
+            Ok(dry_run::summary(&outline, |_| false))
+        }
+        Input::Archive(archive) => {
+            let (budget, path) = (
+                Budget::new(options.resources),
+                output.path().map(Path::to_owned),
+            );
+            let write = |plan: &Plan<'_>, feed: Feed<'_>| pipeline::run(plan, output, feed);
+            from_archive::read(
+                archive,
+                &exclude,
+                options,
+                budget,
+                path.as_deref(),
+                control,
+                write,
+            )
         }
         Input::Stream { name, reader } => {
             let entry = stream_entry(&name, options)?;

@@ -3,9 +3,12 @@
 //! A block is decoded once, and only as far as it is needed, however many files share it.
 //! A piece is recreated as soon as all of it is there, by a thread that is idle if there is one.
 
+mod members;
+
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 
+use super::batches::Batches;
 use super::fragments::{Fragment, fragments};
 use super::gather::{Gatherer, Piece};
 use super::schedule::{Demand, Scheduler};
@@ -54,6 +57,8 @@ pub struct Extraction<'a> {
     demands: Vec<Demand>,
     /// For each block, the fragments of files in it.
     fragments: Vec<Vec<Fragment>>,
+    /// The files of an archive in another format, as the workers take them.
+    batches: Batches,
     pieces: Vec<Piece>,
     gatherer: Gatherer,
     /// For each file, the bytes that have not come yet.
@@ -80,6 +85,12 @@ impl<'a> Extraction<'a> {
         };
         let (budget, per_piece) = (archive.budget, piece_memory(files));
         let (mut scheduler, each) = Scheduler::fit(archive, &demands, 0, |_| per_piece, control)?;
+        let mut batches = Batches::default();
+        if let Some(store) = &archive.members {
+            batches = Batches::new(store, files);
+            scheduler.workers =
+                budget.workers(batches.count(), archive.memory, store.decoder_memory())?;
+        }
         let workers = scheduler.workers;
         scheduler.has_spare_core = 2 * workers <= budget.threads;
         let spare = budget.left_by(workers, archive.memory, each) / 2;
@@ -90,6 +101,7 @@ impl<'a> Extraction<'a> {
             control,
             scheduler,
             fragments,
+            batches,
             helpers: helpers.min(pieces.len()),
             pieces,
             gatherer: Gatherer::new(
@@ -110,17 +122,23 @@ impl<'a> Extraction<'a> {
         tracker.set_totals(self.files.len() as u64, lens.fold(0, u64::saturating_add));
         tracker.start_work(self.scheduler.workers);
         self.put_files_without_blocks(sink)?;
-        self.scheduler.run(
-            &self.demands,
-            self.helpers,
-            || sink.local(),
-            |local, demand, idle| self.put_block(demand, idle, sink, local),
-            |local, piece| self.put_piece(piece, sink, local),
-        )?;
+        match &self.archive.members {
+            Some(store) => self.put_members(store, sink),
+            None => self.scheduler.run(
+                &self.demands,
+                self.helpers,
+                || sink.local(),
+                |local, demand, idle| self.put_block(demand, idle, sink, local),
+                |local, piece| self.put_piece(piece, sink, local),
+            ),
+        }?;
         let damaged: Vec<bool> = (self.missing.into_iter())
             .map(|missing| missing.into_inner() > 0)
             .collect();
-        for (file, _) in (self.files.iter().zip(&damaged)).filter(|(_, is_damaged)| **is_damaged) {
+        // A member's own warning has named its cause.
+        let is_untold =
+            |(_, is_damaged): &(_, &bool)| **is_damaged && self.archive.members.is_none();
+        for (file, _) in (self.files.iter().zip(&damaged)).filter(is_untold) {
             self.control.warn(damaged_file(file));
         }
         tracker.enter(Stage::Finishing);

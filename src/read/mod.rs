@@ -1,11 +1,13 @@
 //! The jobs that read one snapshot: unpacking, testing, and copying files out.
 
 mod against;
+mod batches;
 mod begin;
 mod extract;
 mod fragments;
 mod gaps;
 mod gather;
+mod in_order;
 pub mod schedule;
 pub mod select;
 mod sequence;

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::ops::Range;
 
-use super::schedule::OrderedReader;
+use super::in_order::{InOrder, in_order};
 use super::summary::report;
 use crate::archive::Archive;
 use crate::archive::store::{FileContent, FileRun, MOST_CACHED, piece_memory};
@@ -59,7 +59,7 @@ impl Archive {
 
 /// A reader of some files, which will be asked for in a known order.
 pub struct Sequence<'a> {
-    reader: OrderedReader,
+    reader: Box<dyn InOrder>,
     control: &'a Control,
     /// What is read of each file.
     range: Range<u64>,
@@ -80,7 +80,7 @@ impl<'a> Sequence<'a> {
             .set_totals(files.len() as u64, lens.fold(0, u64::saturating_add));
         let reads = files.iter().flat_map(|file| reads_of(file, 0..len));
         Ok(Self {
-            reader: OrderedReader::new(archive, reads.collect(), piece_memory(files), control)?,
+            reader: in_order(archive, reads.collect(), piece_memory(files), control)?,
             control,
             range: 0..len,
             copied: 0,
@@ -123,7 +123,7 @@ impl<'a> Sequence<'a> {
             FileRun::Hole(len) if fill_holes => write_zeros(len, out, control),
             FileRun::Hole(_) => Ok(()),
         };
-        FileContent::new(file).read(self.range.clone(), &mut self.reader, &mut write)?;
+        FileContent::new(file).read(self.range.clone(), &mut *self.reader, &mut write)?;
         report(file, self.copied, control);
         self.copied += 1;
         control.proceed()

@@ -88,7 +88,7 @@ impl Archive {
         let output = output.prepare(options.overwrite == Overwrite::Always)?;
         let old = Replaced::hold(output.predecessor.as_deref())?;
         old.check_secrecy(|| false)?;
-        let output = output.only_for(match self.frames.is_secret() {
+        let output = output.only_for(match self.is_secret() {
             true => Audience::OWNER,
             false => self.audience,
         });

@@ -35,16 +35,29 @@ pub struct FileSource {
 
 impl FileSource {
     /// The archive in `file`, from its position on. A pipe is first copied to a temporary file.
-    pub fn new(mut file: File) -> Result<Self> {
+    pub fn new(file: File) -> Result<Self> {
+        Self::of_any_format(file, 0, |_| false)
+    }
+
+    /// The archive in `file`, from its position on. A pipe is first copied to a temporary file, if it
+    /// begins as holzar's archives do, or if its first `start_len` bytes show that it `is_known`.
+    pub fn of_any_format(
+        mut file: File,
+        start_len: usize,
+        is_known: fn(&[u8]) -> bool,
+    ) -> Result<Self> {
         match status(&file).map_err(failed)?.kind {
             FileType::Directory => return Err(failed(io::ErrorKind::IsADirectory.into())),
             FileType::RegularFile | FileType::BlockDevice
                 if file.stream_position().map_err(failed)? == 0 => {}
             _ => {
-                file = spool(
-                    &mut Lookahead::new(Retrying::new(Blocking(file))),
-                    Lookahead::copy_rest,
-                )?
+                let pipe = &mut Lookahead::new(Retrying::new(Blocking(file)));
+                match pipe.header() {
+                    Err(Fault::NotAnArchive) if is_known(pipe.peek(start_len).map_err(failed)?) => {
+                    }
+                    header => drop(header.map_err(from_fault)?),
+                }
+                file = copy_to_file(pipe, Lookahead::copy_rest)?;
             }
         }
         Self::whole(Arc::new(file))
@@ -76,6 +89,10 @@ impl FileSource {
         Arc::new(Retrying::new(self))
     }
 
+    pub fn status(&self) -> Status {
+        self.status
+    }
+
     pub fn identity(&self) -> Identity {
         self.status.identity
     }
@@ -97,6 +114,13 @@ pub fn spool<R: Read>(
     copy: impl FnOnce(&mut Lookahead<R>, Keep<'_>) -> io::Result<()>,
 ) -> Result<File> {
     pipe.header().map_err(from_fault)?;
+    copy_to_file(pipe, copy)
+}
+
+fn copy_to_file<R: Read>(
+    pipe: &mut Lookahead<R>,
+    copy: impl FnOnce(&mut Lookahead<R>, Keep<'_>) -> io::Result<()>,
+) -> Result<File> {
     let failed = |error| Error::at("keep the archive in", &std::env::temp_dir())(error);
     let (mut file, mut is_file_at_fault) = (tempfile::tempfile().map_err(failed)?, false);
     let mut keep = |bytes: Vec<u8>| {

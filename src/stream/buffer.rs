@@ -1,5 +1,7 @@
 //! Archives of one buffer, in memory.
 
+use std::sync::Arc;
+
 use crate::archive::{Archive, ReadOptions};
 use crate::codec::Level;
 use crate::error::{Error, Result};
@@ -53,7 +55,10 @@ pub fn decompress(archive: &[u8]) -> Result<Vec<u8>> {
 /// # Ok::<(), holzar::Error>(())
 /// ```
 pub fn decompress_with(archive: &[u8], options: &ReadOptions) -> Result<Vec<u8>> {
-    let archive = Archive::from_bytes(archive.to_vec(), options)?;
+    let archive = match Archive::from_source(Arc::new(archive.to_vec()), options) {
+        Err(Error::Foreign(_)) => return Err(Error::NotAnArchive),
+        archive => archive?,
+    };
     let damage = archive.warnings().iter().find(|warning| warning.is_loss());
     match (damage, archive.entries()) {
         (Some(warning), _) => Err(Error::Damaged(warning.to_string())),

@@ -87,7 +87,7 @@ fn may_be_damage(error: &Error) -> bool {
 /// Opens the archive at `start` in `input`, if it has recovery records and, after repair, a sound catalog.
 fn reopen(mut input: &File, start: u64, options: &ReadOptions) -> Option<Archive> {
     input.seek(SeekFrom::Start(start)).ok()?;
-    let archive = Archive::from_file(input.try_clone().ok()?, options).ok()?;
+    let archive = Archive::from_own_file(input.try_clone().ok()?, options).ok()?;
     let is_sound = !archive.warnings().iter().any(Warning::is_loss);
     (is_sound && archive.protection().is_some()).then_some(archive)
 }

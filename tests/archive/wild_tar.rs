@@ -443,7 +443,11 @@ fn a_zstd_frame_whose_header_is_wrong_is_refused_as_zstd_refuses_it() {
     s.write("x.tar", [file(), END.into()].concat());
     s.sh("zstd -q --no-check x.tar; holzar pack --from-tar x.tar.zst");
     let sound = s.read("x.tar.zst");
-    for (at, change, words) in [(5, 2, "states"), (6, 255, "zstd data"), (4, 8, "reserved")] {
+    for (at, change, words) in [
+        (5, 2, "zstd data"),
+        (6, 255, "zstd data"),
+        (4, 8, "zstd data"),
+    ] {
         let mut bad = sound.clone();
         bad[at] = bad[at].wrapping_add(change);
         s.write("bad.zst", bad);

@@ -45,6 +45,22 @@ pub enum FileRun<'a> {
     Hole(u64),
 }
 
+impl FileRun<'_> {
+    /// Copies the run to the start of `buffer`, which has room for it, and gives its length.
+    pub fn copy_to(self, buffer: &mut [u8]) -> usize {
+        match self {
+            Self::Bytes(bytes) => {
+                buffer[..bytes.len()].copy_from_slice(bytes);
+                bytes.len()
+            }
+            Self::Zeros(len) | Self::Hole(len) => {
+                buffer[..len as usize].fill(0);
+                len as usize
+            }
+        }
+    }
+}
+
 /// A regular file, open to be read at any offset.
 #[derive(Debug)]
 pub struct FileContent {
@@ -110,6 +126,9 @@ impl FileContent {
             });
         read.map_err(|error| match error {
             Error::Damaged(cause) => Error::Damaged(format!("{}: {cause}", escape(&self.path))),
+            Error::Unsupported(what) => {
+                Error::Unsupported(format!("{}: {what}", escape(&self.path)))
+            }
             other => other,
         })
     }

@@ -4,6 +4,8 @@ mod blocks;
 mod cache;
 mod content;
 mod decoders;
+#[cfg(not(target_family = "wasm"))]
+mod members;
 mod spill;
 #[cfg(test)]
 mod tests;
@@ -14,5 +16,7 @@ pub use cache::PAGE_LEN;
 #[cfg(all(feature = "mount", unix))]
 pub use content::KEPT_PIECES;
 pub use content::{Data, FileContent, FileRun, StoredPiece, piece_memory};
+#[cfg(not(target_family = "wasm"))]
+pub use members::{MemberStore, Pages, Pass};
 pub use spill::Spilling;
 pub use wanted::Wanted;

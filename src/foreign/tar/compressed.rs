@@ -8,18 +8,17 @@ use std::io::{self, BufRead, ErrorKind, Read};
 use bzip2::bufread::BzDecoder;
 use flate2::bufread::GzDecoder;
 use lzma_rust2::XzReader;
-use ruzstd::decoding::errors::FrameDecoderError;
-use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+use zstd::stream::read::Decoder as ZstdDecoder;
 
 use super::BLOCK;
-use super::header::Header;
+use super::header::is_header;
 use crate::job::Control;
 
 const BUFFER_LEN: usize = 1 << 16;
-/// The bits of a zstd frame's descriptor of which any says that the frame states its length.
-const ZSTD_STATES_LEN: u8 = 0xe0;
-/// The bit of a zstd frame's descriptor that a decoder must refuse.
-const ZSTD_RESERVED: u8 = 0x08;
+/// The bit of a zstd frame's descriptor which says that its window is all its content.
+const ZSTD_SINGLE_SEGMENT: u8 = 0x20;
+/// The most bytes in the header of a zstd frame.
+const ZSTD_HEADER_LEN: usize = 18;
 
 /// How much of a job's memory is set aside for decompressing a tar stream.
 #[derive(Debug, Clone, Copy)]
@@ -47,16 +46,18 @@ impl Share {
     }
 }
 
+/// A format of compressed streams.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Format {
+pub enum Compression {
     Gzip,
     Bzip2,
     Xz,
     Zstd,
 }
 
-impl Format {
-    fn of(start: &[u8]) -> Option<Self> {
+impl Compression {
+    /// The format of the stream that has these first bytes.
+    pub fn of(start: &[u8]) -> Option<Self> {
         match start {
             [0x1f, 0x8b, ..] => Some(Self::Gzip),
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
@@ -66,7 +67,17 @@ impl Format {
         }
     }
 
-    fn name(self) -> &'static str {
+    /// The name of a tar stream in this format.
+    pub fn name_with_tar(self) -> &'static str {
+        match self {
+            Self::Gzip => "tar.gz",
+            Self::Bzip2 => "tar.bz2",
+            Self::Xz => "tar.xz",
+            Self::Zstd => "tar.zst",
+        }
+    }
+
+    pub fn name(self) -> &'static str {
         match self {
             Self::Gzip => "gzip",
             Self::Bzip2 => "bzip2",
@@ -84,6 +95,15 @@ fn skippable_len(start: &[u8]) -> Option<u64> {
     Some(8 + u64::from(u32::from_le_bytes([a, b, c, d])))
 }
 
+/// The bytes of the window that the zstd frame at `start` asks for.
+fn zstd_window(start: &[u8]) -> Option<u64> {
+    let &[descriptor, window] = start.get(4..)?.first_chunk()?;
+    match descriptor & ZSTD_SINGLE_SEGMENT {
+        0 => Some((8 + u64::from(window & 7)) << (7 + (window >> 3))),
+        _ => zstd::zstd_safe::get_frame_content_size(start).ok()?,
+    }
+}
+
 /// What a stream that is no tar is instead, and what to do about it.
 pub fn advice(start: &[u8]) -> Option<&'static str> {
     Some(match start {
@@ -92,9 +112,9 @@ pub fn advice(start: &[u8]) -> Option<&'static str> {
         [b'L', b'Z', b'I', b'P', ..] => "it is from lzip; pipe it through `lzip -dc`",
         [0x5d, 0, 0, ..] => "it may be from lzma; pipe it through `xz -dc`",
         [b'P', b'K', 3, 4, ..] | [b'7', b'z', 0xbc, 0xaf, ..] => {
-            "it is a zip or 7z file; `bsdtar -cf - @FILE` makes a tar stream of it"
+            "it is a zip or 7z file, which --from converts"
         }
-        _ if Format::of(start).is_some() => "it is compressed twice; decompress it once first",
+        _ if Compression::of(start).is_some() => "it is compressed twice; decompress it once first",
         _ => return None,
     })
 }
@@ -170,7 +190,7 @@ enum State<'a> {
     Gzip(Box<GzDecoder<Input<'a>>>),
     Bzip2(BzDecoder<Input<'a>>),
     Xz(Box<XzReader<Input<'a>>>),
-    Zstd(Box<ZstdFrame<'a>>),
+    Zstd(Box<ZstdDecoder<'static, Input<'a>>>),
     Failed,
 }
 
@@ -178,7 +198,7 @@ enum State<'a> {
 /// bytes can be trusted only once all are read.
 pub struct Decompressor<'a> {
     state: State<'a>,
-    format: Option<Format>,
+    format: Option<Compression>,
     share: Share,
     /// The most memory that decompressing may take.
     memory: u64,
@@ -199,14 +219,14 @@ impl<'a> Decompressor<'a> {
         };
         let format = match source.peek(BLOCK as usize) {
             // A first member's name may look like a signature.
-            Ok(start) if start.first_chunk().and_then(Header::new).is_some() => None,
-            Ok(start) => Format::of(start),
+            Ok(start) if is_header(start) => None,
+            Ok(start) => Compression::of(start),
             Err(error) => return Err(source.failure.unwrap_or(error)),
         };
         let share = match format {
-            None | Some(Format::Gzip) => Share::Bytes(0),
-            Some(Format::Bzip2) => Share::Bytes(4 << 20),
-            Some(Format::Xz | Format::Zstd) => Share::Quarter,
+            None | Some(Compression::Gzip) => Share::Bytes(0),
+            Some(Compression::Bzip2) => Share::Bytes(4 << 20),
+            Some(Compression::Xz | Compression::Zstd) => Share::Quarter,
         };
         let mut stream = Self {
             state: State::Bare(source),
@@ -216,8 +236,8 @@ impl<'a> Decompressor<'a> {
             has_leftovers: false,
         };
         // The job's own refusal would name an amount that is still too little for the window.
-        if format == Some(Format::Zstd) {
-            let begun = stream.begin_member(Format::Zstd);
+        if format == Some(Compression::Zstd) {
+            let begun = stream.begin_member(Compression::Zstd);
             begun.map_err(|error| stream.explain(error))?;
         }
         Ok(stream)
@@ -227,48 +247,52 @@ impl<'a> Decompressor<'a> {
         self.share
     }
 
+    /// Drops up to `len` bytes that are read ahead, and says how many. Of a compressed stream it drops none.
+    pub fn drop_ahead(&mut self, len: u64) -> Option<u64> {
+        let (State::Bare(input), None) = (&mut self.state, self.format) else {
+            return None;
+        };
+        let dropped = len.min((input.end - input.start) as u64);
+        input.consume(dropped as usize);
+        Some(dropped)
+    }
+
     /// Whether other bytes followed the last compressed member, such as a gzip member or a zstd frame.
     pub fn has_leftovers(&self) -> bool {
         self.has_leftovers
     }
 
     /// Starts to decompress the next member (one of several joined compressed streams), and says whether there is one.
-    fn begin_member(&mut self, format: Format) -> io::Result<bool> {
+    fn begin_member(&mut self, format: Compression) -> io::Result<bool> {
         let State::Bare(source) = &mut self.state else {
             return Ok(true);
         };
         source.skip_padding()?;
         let start = source.peek(8)?;
-        if Format::of(start) != Some(format) {
+        if Compression::of(start) != Some(format) {
             self.has_leftovers = !start.is_empty();
             return Ok(false);
         }
-        let (mut frame, descriptor) = (FrameDecoder::new(), start.get(4).copied().unwrap_or(0));
-        if format == Format::Zstd {
-            if descriptor & ZSTD_RESERVED != 0 {
-                return Err(io::Error::other("a reserved bit is set"));
-            }
-            // Its buffer grows to twice the window.
-            frame.set_max_window_size(self.memory / 2);
-            frame.init(&mut *source).map_err(|error| match error {
-                FrameDecoderError::WindowSizeTooBig { .. } => ErrorKind::OutOfMemory.into(),
-                error => io::Error::other(error),
-            })?;
+        if format == Compression::Zstd
+            && zstd_window(source.peek(ZSTD_HEADER_LEN)?).is_some_and(|len| len > self.memory)
+        {
+            return Err(ErrorKind::OutOfMemory.into());
         }
         let kibibytes = u32::try_from(self.memory >> 10).unwrap_or(u32::MAX);
         let Some(source) = self.take_source() else {
             return Ok(true);
         };
         self.state = match format {
-            Format::Gzip => State::Gzip(Box::new(GzDecoder::new(source))),
-            Format::Bzip2 => State::Bzip2(BzDecoder::new(source)),
-            Format::Xz => State::Xz(Box::new(XzReader::new_mem_limit(source, false, kibibytes))),
-            Format::Zstd => State::Zstd(Box::new(ZstdFrame {
-                source,
-                stated_len: (descriptor & ZSTD_STATES_LEN != 0).then(|| frame.content_size()),
-                decoder: frame,
-                len: 0,
-            })),
+            Compression::Gzip => State::Gzip(Box::new(GzDecoder::new(source))),
+            Compression::Bzip2 => State::Bzip2(BzDecoder::new(source)),
+            Compression::Xz => {
+                State::Xz(Box::new(XzReader::new_mem_limit(source, false, kibibytes)))
+            }
+            Compression::Zstd => {
+                let mut decoder = ZstdDecoder::with_buffer(source)?.single_frame();
+                decoder.window_log_max(31)?;
+                State::Zstd(Box::new(decoder))
+            }
         };
         Ok(true)
     }
@@ -280,7 +304,7 @@ impl<'a> Decompressor<'a> {
             State::Gzip(decoder) => decoder.into_inner(),
             State::Bzip2(decoder) => decoder.into_inner(),
             State::Xz(decoder) => decoder.into_inner(),
-            State::Zstd(frame) => frame.source,
+            State::Zstd(decoder) => decoder.into_inner(),
             State::Failed => return None,
         })
     }
@@ -297,7 +321,7 @@ impl<'a> Decompressor<'a> {
                 State::Gzip(decoder) => decoder.read(buffer)?,
                 State::Bzip2(decoder) => decoder.read(buffer)?,
                 State::Xz(decoder) => decoder.read(buffer)?,
-                State::Zstd(frame) => frame.read(buffer)?,
+                State::Zstd(decoder) => decoder.read(buffer)?,
                 State::Failed => return Err(ErrorKind::Other.into()),
             };
             if len > 0 {
@@ -312,12 +336,12 @@ impl<'a> Decompressor<'a> {
         let (Some(source), format) = (self.take_source(), self.format) else {
             return error;
         };
-        let name = format.map_or("tar", Format::name);
+        let name = format.map_or("tar", Compression::name);
         match source.failure {
             Some(failure) => failure,
             None if error.kind() == ErrorKind::OutOfMemory => {
                 // zstd itself refuses a window above 128 MiB unless it is told otherwise.
-                let is_zstd = format == Some(Format::Zstd);
+                let is_zstd = format == Some(Compression::Zstd);
                 let long = if is_zstd { " --long=31" } else { "" };
                 let message = format!(
                     "its {name} window needs more than the {} MiB of memory that it may take; \
@@ -342,38 +366,5 @@ impl<'a> Decompressor<'a> {
 impl Read for Decompressor<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         self.decode(buffer).map_err(|error| self.explain(error))
-    }
-}
-
-/// One frame of zstd. ruzstd leaves it to its caller to check the checksum and the length.
-struct ZstdFrame<'a> {
-    source: Input<'a>,
-    decoder: FrameDecoder,
-    stated_len: Option<u64>,
-    /// The bytes that the frame has given so far.
-    len: u64,
-}
-
-impl Read for ZstdFrame<'_> {
-    /// Gives 0 at the frame's end, once the frame is found right.
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let decoder = &mut self.decoder;
-        while decoder.can_collect() == 0 && !decoder.is_finished() {
-            let one_block = BlockDecodingStrategy::UptoBlocks(1);
-            let decoded = decoder.decode_blocks(&mut self.source, one_block);
-            decoded.map_err(io::Error::other)?;
-        }
-        let len = decoder.read(buffer)?;
-        self.len += len as u64;
-        match (len, decoder.get_checksum_from_data(), self.stated_len) {
-            (0, stated @ Some(_), _) if stated != decoder.get_calculated_checksum() => {
-                Err(io::Error::other("checksum mismatch"))
-            }
-            (0, _, Some(stated)) if stated != self.len => Err(io::Error::other(format!(
-                "a frame states {stated} bytes, and holds {}",
-                self.len
-            ))),
-            _ => Ok(len),
-        }
     }
 }

@@ -20,6 +20,11 @@ pub fn member(bytes: &[u8]) -> Option<(u64, &[u8])> {
     Some((Header::new(block)?.size()?, rest))
 }
 
+/// Whether `bytes` start with a tar header of any kind.
+pub fn is_header(bytes: &[u8]) -> bool {
+    bytes.first_chunk().and_then(Header::new).is_some()
+}
+
 /// A header whose checksum is right.
 #[derive(Clone)]
 pub struct Header(pub Block);

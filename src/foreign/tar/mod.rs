@@ -9,6 +9,7 @@ mod attributes;
 mod compressed;
 mod excluded;
 mod header;
+mod list;
 mod pax;
 mod read;
 mod renamed;
@@ -16,8 +17,11 @@ mod sparse;
 mod stream;
 mod write;
 
-pub use header::{MAGIC, MAGIC_AT, member};
+pub use compressed::{Compression, Decompressor};
+pub use header::{MAGIC, MAGIC_AT, is_header, member};
+pub use list::list;
 pub use read::{EntrySink, feed};
+pub use renamed::Renamed;
 pub use stream::{Ending, Stream};
 pub use write::{Member, Records};
 

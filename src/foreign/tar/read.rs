@@ -25,6 +25,10 @@ use crate::warning::{Warning, WarningKind};
 pub trait EntrySink {
     /// Whether the length of a file's data includes its holes.
     fn counts_holes(&self) -> bool;
+    /// Whether the sink is [`put`](Self::put) files too, with extents whose addresses are offsets in the stream.
+    fn takes_addresses(&self) -> bool {
+        false
+    }
     /// Takes an entry that has no data to read.
     fn put(&mut self, entry: Entry) -> Result<()>;
     /// Takes a file with `len` bytes of data, and gives its entry as it is stored. The inner error
@@ -36,12 +40,16 @@ pub trait EntrySink {
         content: &mut dyn Content,
     ) -> Result<io::Result<Entry>>;
     /// Whether the sink would rather have a file of `len` bytes whole, and store it later.
-    fn defers(&self, len: u64) -> bool;
+    fn defers(&self, _len: u64) -> bool {
+        false
+    }
     /// Takes a whole file, to store it later. All entries keep their order.
-    fn defer(&mut self, entry: Entry, bytes: Vec<u8>);
+    fn defer(&mut self, _entry: Entry, _bytes: Vec<u8>) {}
     /// Stores the deferred files: `all` of them, or as many as must go now. Gives those that were
     /// stored since the last call.
-    fn catch_up(&mut self, all: bool) -> Result<Vec<Entry>>;
+    fn catch_up(&mut self, _all: bool) -> Result<Vec<Entry>> {
+        Ok(Vec::new())
+    }
 }
 
 /// What came of adding the members of a tar stream.
@@ -195,6 +203,28 @@ impl Reader<'_, '_> {
     /// Adds a file whose data comes next, as `map` says.
     fn add_file(&mut self, entry: Entry, map: Map, sink: &mut dyn EntrySink) -> Result<Entry> {
         let surplus = map.surplus;
+        let entry = match sink.takes_addresses() {
+            true => self.put_addresses(entry, &map, sink)?,
+            false => self.put_data(entry, map, sink)?,
+        };
+        if surplus > 0 {
+            let what = "bytes that its sparse map has no place for";
+            self.attributes.drop(&entry.path, what);
+        }
+        self.stream.skip(surplus).map(|()| entry)
+    }
+
+    /// Tells `sink` where in the stream a file's data lies, and passes over that.
+    fn put_addresses(&mut self, file: Entry, map: &Map, sink: &mut dyn EntrySink) -> Result<Entry> {
+        let (extents, end) = map.extents(self.stream.offset());
+        self.stream.skip(end - self.stream.offset())?;
+        let body = Body::File(extents);
+        let entry = Entry { body, ..file };
+        sink.put(self.renamed.entry(&entry)).map(|()| entry)
+    }
+
+    /// Has `sink` read a file's data.
+    fn put_data(&mut self, entry: Entry, map: Map, sink: &mut dyn EntrySink) -> Result<Entry> {
         let len = match sink.counts_holes() {
             true => map.size(),
             false => map.data_len(),
@@ -211,12 +241,7 @@ impl Reader<'_, '_> {
             false => sink.put_file(renamed, len, &mut regions)?,
         };
         let entry = stored.map_err(|error| self.stream.failed(error))?;
-        let entry = Entry { path, ..entry };
-        if surplus > 0 {
-            let what = "bytes that its sparse map has no place for";
-            self.attributes.drop(&entry.path, what);
-        }
-        self.stream.skip(surplus).map(|()| entry)
+        Ok(Entry { path, ..entry })
     }
 
     /// Passes over the `stored` bytes of a member whose `entry` takes none.

@@ -6,6 +6,7 @@ use super::header::{self, Described};
 use super::stream::Stream;
 use super::{BLOCK, damaged, padding, pax};
 use crate::error::{Error, Result};
+use crate::format::entry::{Backing, Extent};
 use crate::format::limits;
 use crate::fs::content::{Content, NextRun};
 
@@ -37,6 +38,25 @@ impl Map {
 
     pub fn data_len(&self) -> u64 {
         self.regions.iter().map(|(_, len)| len).sum()
+    }
+
+    /// The file's extents, if its data lies in the stream from `address` on; and the address after that data.
+    pub fn extents(&self, mut address: u64) -> (Box<[Extent]>, u64) {
+        let (mut extents, mut offset, mut gap) = (Vec::new(), 0, 0);
+        for &(start, len) in &self.regions {
+            let backing = Backing::Hole;
+            let hole = Extent {
+                backing,
+                len: start - offset,
+            };
+            extents.extend((hole.len > 0).then_some(hole));
+            if len > 0 {
+                extents.push(Extent::data(address + gap, len));
+                address += gap + len;
+            }
+            (offset, gap) = (start + len, u64::from(self.is_padded) * padding(len));
+        }
+        (extents.into(), address)
     }
 
     /// Checks a `stated` map. Gives nothing unless the regions are in order, lie within the file and fit in `stored` bytes.

@@ -44,7 +44,11 @@ pub struct Stream<'a> {
     offset: u64,
     globals: BTreeMap<Vec<u8>, Vec<u8>>,
     extensions: Extensions,
+    leap: Option<Leap<'a>>,
 }
+
+/// A function that moves a stream's reader on by so many bytes, without reading them.
+pub type Leap<'a> = &'a dyn Fn(u64) -> io::Result<()>;
 
 /// What the headers before a member say of it. Of each kind the last counts, as in GNU tar.
 #[derive(Default)]
@@ -67,7 +71,19 @@ impl<'a> Stream<'a> {
             offset: 0,
             globals: BTreeMap::new(),
             extensions: Extensions::default(),
+            leap: None,
         })
+    }
+
+    /// This stream, made to pass over data by a `leap` where it is not compressed.
+    pub fn leaping(self, leap: Leap<'a>) -> Self {
+        let leap = Some(leap);
+        Self { leap, ..self }
+    }
+
+    /// How many bytes of the stream have been read.
+    pub(super) fn offset(&self) -> u64 {
+        self.offset
     }
 
     /// The memory to set aside for decompressing the stream.
@@ -215,6 +231,13 @@ impl<'a> Stream<'a> {
     }
 
     pub(super) fn skip(&mut self, mut len: u64) -> Result<()> {
+        if let Some(leap) = self.leap.filter(|_| self.ahead.is_empty())
+            && let Some(dropped) = self.input.drop_ahead(len)
+        {
+            leap(len - dropped).map_err(|error| self.failed(error))?;
+            self.offset += len;
+            return Ok(());
+        }
         while len > 0 {
             self.control.proceed()?;
             match io::copy(&mut self.take(len.min(1 << 20)), &mut io::sink()) {

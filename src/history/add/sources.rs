@@ -15,7 +15,7 @@ const MOST_SOURCES: usize = 100;
 pub fn of(input: &Input<'_>, options: &PackOptions) -> Vec<Vec<u8>> {
     let (trees, listed) = match input {
         Input::Paths { trees, listed } => (trees, listed),
-        Input::Tar(_) => return vec![b"tar:".to_vec()],
+        Input::Tar(_) | Input::Archive(_) => return vec![b"tar:".to_vec()],
         Input::Stream { name, .. } => return vec![[b"stream:", &name[..]].concat()],
     };
     let here = std::env::current_dir().unwrap_or_default();

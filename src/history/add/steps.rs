@@ -13,7 +13,7 @@ use crate::history::reuse::{Finder, OldData, Versions};
 use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::pack::plan::Plan;
-use crate::pack::{Input, dry_run, from_tar, stream_entry, stream_feed};
+use crate::pack::{Input, dry_run, from_archive, from_tar, stream_entry, stream_feed};
 use crate::storage::output::Prepared;
 
 /// Fails unless the `options` suit an archive that is still to be made.
@@ -92,6 +92,19 @@ pub fn add_to(
                 draft.write(plan, None, feed)
             })
         }
+        Input::Archive(source) if options.pack.dry_run => draft.estimate(
+            &from_archive::outline(source, &exclude, &options.pack, control)?,
+            |_| false,
+        ),
+        Input::Archive(source) => from_archive::read(
+            source,
+            &exclude,
+            &options.pack,
+            budget,
+            kept,
+            control,
+            |plan, feed| draft.write(plan, None, feed),
+        ),
         Input::Stream { name, reader } => {
             let entry = stream_entry(&name, &options.pack)?;
             if options.pack.dry_run {

@@ -102,7 +102,9 @@ fn prune_at(
     let archive = match &lock {
         Some(locked) => Archive::from_source(locked.source()?, &reading)?,
         None if is_set_in_place => set::open(location, options, &reading, control)?,
-        None => RawArchive::open_at(location, options.resources)?.open(&reading)?,
+        None => RawArchive::open_at(location, options.resources)?
+            .only_own()?
+            .open(&reading)?,
     };
     let archive = archive.with_records_found()?;
     let snapshots = archive.snapshots()?;
