@@ -196,15 +196,17 @@ impl Sandbox {
         names
     }
 
-    /// A shell that stops at the first failure, and finds the binary as `holzar`.
+    /// A shell that stops at the first failure, and finds the binary as `holzar`. A command after `on_unix`
+    /// is left out on Windows.
     pub fn command(&self, script: &str) -> Command {
+        let on_unix = if cfg!(unix) { r#""$@""# } else { ":" };
         let mut command = Command::new("bash");
         command.args([
             "-e",
             "-o",
             "pipefail",
             "-c",
-            &format!("umask 022; {script}"),
+            &format!("umask 022; on_unix() {{ {on_unix}; }}; {script}"),
         ]);
         let first = [self.path(".bin"), Path::new(HOLZAR).with_file_name("")];
         let rest = std::env::var_os("PATH").unwrap();

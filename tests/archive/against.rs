@@ -11,7 +11,12 @@ fn assert_noticed(change: impl FnOnce(&Sandbox), words: &str) {
     s.sh(&format!(
         "{TREE}; holzar pack t; holzar test t.holz --against . --strict"
     ))
-    .says("the same as in .");
+    // Windows stores no owners.
+    .says(if cfg!(unix) {
+        "the same as in ."
+    } else {
+        "all that it stores is as in ."
+    });
     change(&s);
     for place in [".", "t"] {
         let test = format!("holzar test t.holz --against {place}");

@@ -125,7 +125,9 @@ fn test_against_finds_each_difference() {
         "a.txt: on disk, its content",
         "copy.txt: on disk, its size",
         "[x]: on disk, it is missing",
+        #[cfg(unix)]
         "its mode",
+        #[cfg(unix)]
         "its target",
         "hole: on disk, its content",
     ] {

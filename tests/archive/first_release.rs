@@ -14,7 +14,7 @@ fn packed() -> Sandbox {
     let s = Sandbox::new();
     s.write("t/a", prose(0, 3000));
     s.write("patterns", "*.x\n");
-    s.sh("ln t/a t/b; ln -s a t/c; mkfifo t/d; holzar pack t");
+    s.sh("ln t/a t/b; ln -s a t/c; on_unix mkfifo t/d; holzar pack t");
     s
 }
 

@@ -7,8 +7,9 @@ fn tree() -> Sandbox {
     let s = Sandbox::new();
     let long = "n".repeat(150);
     s.write(format!("t/{long}/{long}"), prose(0, 3000));
+    #[cfg(unix)]
     s.write(b"t/\xff\nodd", "odd");
-    s.sh(&format!("cd t; ln {long}/{long} z-hard; ln -s {long}/{long} soft; mkfifo fifo; : >empty; mkdir -m 750 folder; truncate -s 9M hole"));
+    s.sh(&format!("cd t; ln {long}/{long} z-hard; ln -s {long}/{long} soft; on_unix mkfifo fifo; : >empty; mkdir -m 750 folder; truncate -s 9M hole"));
     s.sh("cd t; for at in 1 9 20 30 40 50 60; do echo data | dd of=sparse bs=64K seek=$at status=none; done; cp sparse tail; truncate -s 8M tail");
     if is_root() {
         s.sh("chown 3000000:4321 t/empty");

@@ -95,7 +95,7 @@ fn paths_may_pass_path_max() {
 #[test]
 fn hard_links_stay_links_and_copies_stay_copies() {
     let s = Sandbox::new();
-    s.sh("mkdir -p t/d; echo same >t/a; ln t/a t/d/b; cp t/a t/c; ln t/a t/d/e; : >t/empty; ln t/empty t/d/none; mkfifo t/p; ln t/p t/q");
+    s.sh("mkdir -p t/d; echo same >t/a; ln t/a t/d/b; cp t/a t/c; ln t/a t/d/e; : >t/empty; ln t/empty t/d/none; on_unix mkfifo t/p; on_unix ln t/p t/q");
     s.round_trip("");
     assert_eq!(
         [s.stat("out/t/a").nlink(), s.stat("out/t/c").nlink()],

@@ -1,6 +1,6 @@
 //! Archives and keys to test with.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use holzar::{Encryption, Level, PackOptions, Passphrase, ReadOptions, Recipient};
 
@@ -13,9 +13,12 @@ pub const KINDS: [&str; 5] = ["age", "age-pq", "ssh-ed25519", "ssh-rsa", "passph
 pub const PASSPHRASE: &str = "caf\u{e9} au lait ";
 
 pub fn golden_path(name: &str) -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-        .join("tests/encryption/golden")
-        .join(name)
+    // Only `/` holds in a script on every system.
+    format!(
+        "{}/tests/encryption/golden/{name}",
+        env!("CARGO_MANIFEST_DIR")
+    )
+    .into()
 }
 
 pub fn golden(name: &str) -> Vec<u8> {

@@ -68,13 +68,26 @@ pub fn listed(archive: &[u8]) -> Tree {
     for (path, object) in listing(archive) {
         let mut item = item(&object);
         if item.kind == Kind::File {
-            let args = [b"cat", &b"--"[..], b"-", &path].map(crate::sandbox::os_str);
-            item.bytes = printed(args, archive);
+            item.bytes = content(archive, &path);
             assert_eq!(object["size"], item.bytes.len());
         }
         tree.insert(path, item);
     }
     tree
+}
+
+/// The bytes of a file: from `cat`, or from the library where Windows's command line cannot name it.
+fn content(archive: &[u8], path: &[u8]) -> Vec<u8> {
+    if cfg!(windows)
+        && (path.contains(&b'\\') || str::from_utf8(path).is_err() || path.len() > 30_000)
+    {
+        let archive = holzar::Archive::from_bytes(archive.to_vec(), &Default::default()).unwrap();
+        return archive.read(archive.find(path).unwrap()).unwrap();
+    }
+    printed(
+        [b"cat", &b"--"[..], b"-", path].map(crate::sandbox::os_str),
+        archive,
+    )
 }
 
 /// One object of a listing, without a file's bytes.

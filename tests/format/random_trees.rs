@@ -22,13 +22,22 @@ fn random_tree(random: &mut Random) -> Tree {
     let mut folders = vec!["t".to_owned()];
     let mut files: Vec<Vec<u8>> = Vec::new();
     for number in 0..1 + random.below(40) {
-        let suffix = random.pick(&["", ".c", ".txt", ".tar.gz", ".", " é"]);
+        let suffix = random.pick(&[
+            "",
+            ".c",
+            ".txt",
+            ".tar.gz",
+            #[cfg(unix)]
+            ".",
+            " é",
+        ]);
         let mut path = format!("{}/{number}{suffix}", random.pick(&folders)).into_bytes();
         let mut item = match random.below(12) {
             0 => {
                 folders.push(String::from_utf8(path.clone()).unwrap());
                 Item::new(Kind::Folder)
             }
+            #[cfg(unix)]
             1 => Item::new(Kind::Symlink(
                 random.pick(&["..", "0.c", "/no/where"]).into(),
             )),
@@ -43,7 +52,15 @@ fn random_tree(random: &mut Random) -> Tree {
         };
         item.time += random.skewed(1 << 28) as i128 * random.pick(&[0, 1000, SECOND, -SECOND]);
         if item.kind == Kind::File {
-            item.mode = random.pick(&[0o644, 0o644, 0o600, 0o755, 0o444]);
+            item.mode = random.pick(&[
+                0o644,
+                0o644,
+                #[cfg(unix)]
+                0o600,
+                #[cfg(unix)]
+                0o755,
+                0o444,
+            ]);
             files.push(path.clone());
             if random.below(10) == 0 {
                 tree.insert(path.clone(), item.clone());

@@ -101,7 +101,10 @@ fn output_begins_while_the_input_is_still_open() {
     let text = prose(0, 20_000);
     s.write("text", &text);
     let archive = s.sh("holzar -0 --block-size 4K <text").bytes;
-    let mut command = s.command("timeout 600 holzar -d -T4");
+    let mut command = match cfg!(unix) {
+        true => s.command("timeout 600 holzar -d -T4"),
+        false => s.holzar("-d -T4"),
+    };
     let mut child = command
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
