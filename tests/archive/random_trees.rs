@@ -22,7 +22,7 @@ fn any_node() -> impl Strategy<Value = Node> {
     prop_oneof![
         1 => Just(Node::Folder),
         5 => (prop::collection::vec((gap, 0..4u64, len), 0..4), 0..0o1000u32).prop_map(|(pieces, mode)| Node::File(pieces, mode | 0o400)),
-        1 => "[a./]{1,5}".prop_map(Node::Symlink),
+        u32::from(cfg!(unix)) => "[a./]{1,5}".prop_map(Node::Symlink),
         1 => any::<prop::sample::Index>().prop_map(Node::HardLink),
     ]
 }

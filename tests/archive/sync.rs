@@ -36,6 +36,8 @@ fn disturb(s: &Sandbox, seed: u64, count: usize) {
                 clear();
                 fs::create_dir(&path).unwrap();
             }
+            // Wine makes no links.
+            #[cfg(unix)]
             (4, _) => {
                 clear();
                 let target = ["outside", "outside/a", "t"][usize::from(draw[4]) % 3];
