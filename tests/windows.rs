@@ -109,7 +109,7 @@ fn a_writers_lock_keeps_off_writers_and_no_reader() {
     let s = Sandbox::new();
     s.write("t/a", "first");
     run(&s, "add t.holz t");
-    let mut writer = s.holzar("add t.holz - --name piped");
+    let mut writer = s.holzar("add t.holz - --name piped --allow-missing");
     let mut writer = writer
         .stdin(Stdio::piped())
         .stderr(Stdio::null())
@@ -144,6 +144,15 @@ fn paths_may_have_backslashes_drives_and_wildcards() {
         "x/in.txt y/in.log"
     );
     assert_eq!(packed(r"t\x t\y\ --exclude *.log"), "x x/in.txt y");
+    let by_drive = s
+        .path("t/y/in.log")
+        .display()
+        .to_string()
+        .replace('\\', "/");
+    assert_eq!(
+        packed(&format!("t/x t/y --exclude {by_drive}")),
+        "x x/in.txt y"
+    );
     assert_eq!(run(&s, r"cat p.holz x\in.txt").out, "t/x/in.txt");
     exits(&s, 1, r"pack -o none.holz t\*.zip").says("t/*.zip");
 

@@ -25,12 +25,20 @@ pub fn with_slashes(command: clap::Command) -> clap::Command {
         } else if kind == ValueParser::os_string().type_id()
             && ["paths", "prefix", "name"].contains(&id)
         {
-            arg.value_parser(OsStringValueParser::new().map(slashed))
+            arg.value_parser(OsStringValueParser::new().map(stored))
         } else {
             arg
         }
     };
     command.mut_args(adapt).mut_subcommands(with_slashes)
+}
+
+/// The `path` in an archive with `/` in place of `\`, unless it has a `/`: a name from Unix may hold a `\`.
+fn stored(path: OsString) -> OsString {
+    match path.as_encoded_bytes().contains(&b'/') {
+        true => path,
+        false => slashed(path),
+    }
 }
 
 /// `path` with `/` in place of `\`, unless it starts with `\\?\`, after which only `\` will do.

@@ -19,6 +19,13 @@ pub(super) fn folder_and_name(path: &Path) -> (Vec<u8>, Vec<u8>) {
     (folder, name)
 }
 
+/// The path on disk of `relative` in `folder`. No slash is doubled, since on Windows two at the start name a server.
+pub fn below(folder: &[u8], relative: &[u8]) -> Vec<u8> {
+    let folder = sys::slashed(sys::path_of(folder));
+    let relative = relative.strip_prefix(b"/").unwrap_or(relative);
+    [folder.strip_suffix(b"/").unwrap_or(&folder), b"/", relative].concat()
+}
+
 /// The status of an open `file`.
 pub fn status(file: &File) -> io::Result<Status> {
     Ok(sys::status(file)?)

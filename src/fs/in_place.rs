@@ -5,6 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::compare::Counterpart;
+use super::file::below;
 use super::folders::Folders;
 use super::sys::{self, AsHandle, CWD, Errno, FileType, Identity, Status, Target, bytes_of};
 use crate::format::entry::Entry;
@@ -39,7 +40,7 @@ impl<'a> Tree<'a> {
     /// What is at `path`, to be read once [`status`](Self::status) has found it.
     pub fn counterpart(&self, path: &[u8]) -> Counterpart {
         Counterpart {
-            path: [bytes_of(self.root), b"/", path].concat(),
+            path: below(bytes_of(self.root), path),
             follow: false,
             reads_disk: false,
         }

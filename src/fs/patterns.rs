@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::path::Path;
 
 use super::glob::{self, Anchor, Component, Glob, matches_all, matches_end};
-use super::sys::{path_of, slashed};
+use super::sys::{path_of, root_len, slashed};
 use crate::format::name::{components, escape};
 
 /// Shell patterns that match the end of a path, at a component's start.
@@ -94,8 +94,16 @@ pub fn spellings_of(root: &Path) -> Vec<Vec<u8>> {
     };
     let mut spellings = vec![slashed(root).into_owned()];
     spellings.extend(absolute.map(|path| slashed(&path).into_owned()));
+    // A path from the root may leave its drive out.
+    let without_drive = spellings.last().filter(|path| has_drive(path));
+    spellings.extend(without_drive.map(|path| path[2..].to_vec()));
     spellings.dedup();
     spellings
+}
+
+/// Whether `path` starts with a drive, such as `C:`, on a system that has those.
+fn has_drive(path: &[u8]) -> bool {
+    root_len(path) > 1 && path[1] == b':'
 }
 
 /// Judges what a walk finds in one input. The folders above each entry have been judged before it.
@@ -159,7 +167,9 @@ impl InputPatterns<'_> {
         let mut spellings = self.spellings.iter().enumerate();
         is_stored_match
             || spellings.any(|(index, root)| {
-                (index == 0 || glob.anchor == Anchor::Root) && spells(glob, root, below)
+                let is_on_drive = has_drive(root) && matches_all(&glob.parts[..1], &[&root[..2]]);
+                (index == 0 || glob.anchor == Anchor::Root || is_on_drive)
+                    && spells(glob, root, below)
             })
     }
 }

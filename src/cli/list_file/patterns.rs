@@ -122,7 +122,10 @@ impl Reader {
         // The current folder is known only by its real path.
         let spellings = home.canonicalize().into_iter().chain([home]);
         let pattern = |home: std::path::PathBuf| {
-            let home = literal(&home.to_string_lossy()).replace('\u{fffd}', "?");
+            let home = home
+                .to_string_lossy()
+                .replace(std::path::MAIN_SEPARATOR, "/");
+            let home = literal(home.strip_prefix("//?/").unwrap_or(&home)).replace('\u{fffd}', "?");
             format!("{home}/{below}")
         };
         Ok(spellings.map(pattern).collect())

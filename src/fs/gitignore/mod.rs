@@ -16,7 +16,7 @@ use gix_ignore::glob::{Pattern, wildmatch};
 
 use self::repository::{GitFolders, Repository, read};
 use self::rules::as_git_reads;
-use super::file::identity_of;
+use super::file::{below, identity_of};
 use super::sys::{self, BorrowedHandle, CWD, PATH_MAX, bytes_of, path_of};
 use crate::format::name::{components, split};
 use crate::warning::{Warning, WarningKind, cause};
@@ -106,7 +106,7 @@ impl Ignores {
         if is_link {
             views.iter_mut().for_each(|view| view.is_ignored = false);
         }
-        if !views.is_empty() && sys::status_at(parent, &[place, b"/.git"].concat()).is_ok() {
+        if !views.is_empty() && sys::status_at(parent, &below(place, b".git")).is_ok() {
             let git = GitFolders::of(disk);
             // Past `PATH_MAX` there is no telling, and `open` will say so.
             if git.are_or_were_valid() || disk.join(".git/objects").as_os_str().len() >= PATH_MAX {
@@ -184,7 +184,7 @@ impl Ignores {
         if views.iter().all(|view| view.is_ignored) {
             return;
         }
-        match read(parent, &[name, b"/.gitignore"].concat(), false) {
+        match read(parent, &below(name, b".gitignore"), false) {
             Ok(text) => views.iter_mut().for_each(|view| view.add_rules(&text)),
             Err(error) if error.kind() == io::ErrorKind::NotFound => {}
             Err(error) => {
@@ -195,7 +195,7 @@ impl Ignores {
                     _ => return,
                 };
                 let message = format!("its rules are not applied: {why}");
-                let notice = Warning::about(bytes_of(&file), WarningKind::Notice, message);
+                let notice = Warning::about(&sys::slashed(&file), WarningKind::Notice, message);
                 if !self.notices.contains(&notice) {
                     self.notices.push(notice);
                 }

@@ -10,6 +10,7 @@ use super::candidates::Candidate;
 use super::limits::{LONGEST, Limit};
 use crate::format::name::is_within;
 use crate::fs::errors::is_disk_failure;
+use crate::fs::file::below;
 use crate::fs::folders::names_in;
 use crate::fs::sys::{self, BorrowedHandle};
 
@@ -42,7 +43,7 @@ pub fn look<'a>(root: &[u8], top: &[u8], candidates: &'a [Candidate<'a>]) -> Ali
         if !top.is_empty() && !is_within(folder, top) {
             continue;
         }
-        let on_disk = [root, b"/", &aliases.place(folder)[top.len()..], b"/"].concat();
+        let on_disk = below(&below(root, &aliases.place(folder)[top.len()..]), b"");
         // A name that is only another spelling of one in the folder is found, but not listed.
         let listed = names_in(&on_disk, true).map(HashSet::<Vec<u8>>::from_iter);
         let has = |name: &[u8]| listed.as_ref().is_ok_and(|listed| listed.contains(name));

@@ -139,7 +139,8 @@ pub fn lost_sources(kept: &[Snapshot], dropped: &[Snapshot], control: &Control) 
     for snapshot in dropped.iter().rev() {
         for (host, path) in sources_of(snapshot).filter(|&source| seen.insert(source)) {
             let holds_it = |&(other, above): &(&str, &[u8])| {
-                other == host && (above == b"/" || is_within(path, above))
+                other == host
+                    && (above == b"/" || is_within(path, above.strip_suffix(b"/").unwrap_or(above)))
             };
             if !staying.iter().any(holds_it) {
                 let source = lost.push_mut(format!("{}:{}", escape(host.as_bytes()), escape(path)));

@@ -3,6 +3,8 @@
 #[path = "../../fs/sys/windows/blocking.rs"]
 mod blocking;
 mod console;
+#[path = "../../fs/sys/windows/identity.rs"]
+mod identity;
 mod keys;
 mod process;
 mod prompt;

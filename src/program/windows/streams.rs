@@ -37,7 +37,7 @@ pub(super) fn file_type(file: impl AsHandle) -> FILE_TYPE {
 
 /// Whether `file` is a regular file. On Windows the standard library may say that of a pipe.
 pub fn is_regular(file: &File) -> bool {
-    file_type(file) == FILE_TYPE_DISK && file.metadata().is_ok_and(|found| found.is_file())
+    file_type(file) == FILE_TYPE_DISK && !file.metadata().is_ok_and(|found| found.is_dir())
 }
 
 /// Opens anything at `path`, with no right but to look at it.
@@ -64,13 +64,9 @@ pub fn identity(stream: Stream<'_>) -> Option<Identity> {
         Stream::Named(path) => reach(path),
     };
     let file = file.ok().filter(|file| file_type(file) == FILE_TYPE_DISK)?;
-    let mut found = BY_HANDLE_FILE_INFORMATION::default();
-    // SAFETY: the pointer is to a local of the right type.
-    let is_known = unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) } != 0;
-    let number = u64::from(found.nFileIndexHigh) << 32 | u64::from(found.nFileIndexLow);
-    is_known.then_some(Identity {
-        inode: (found.dwVolumeSerialNumber.into(), number),
-        is_regular: found.dwFileAttributes & FILE_ATTRIBUTE_DIRECTORY == 0,
+    Some(Identity {
+        inode: super::identity::identity(file.as_handle()).ok()?,
+        is_regular: is_regular(&file),
     })
 }
 

@@ -47,7 +47,7 @@ pub fn drop_excluded(
         .filter(|entry| entry.kind() == Kind::Folder && site.is_input(entry));
     for input in inputs {
         // The slash follows a link.
-        let root = [&site.at(&input.path, false).path[..], b"/"].concat();
+        let root = crate::fs::file::below(&site.at(&input.path, false).path, b"");
         let stored = site.name_before_prefix(input.path());
         Scanner::new(rules, &watcher).walk(path_of(&root), &stored, false);
     }

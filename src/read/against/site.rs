@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 use crate::format::entry::{Entry, Kind};
 use crate::format::name::{escape, is_confined, is_within, split, tidy};
 use crate::fs::compare::Counterpart;
+use crate::fs::file::below;
 use crate::fs::names::destination::look;
 use crate::fs::names::{Aliases, Candidate};
 use crate::fs::scan::stored_name;
@@ -107,8 +108,9 @@ impl<'a> Site<'a> {
     pub fn at(&self, path: &[u8], follow: bool) -> Counterpart {
         let path = &self.aliases.place(path)[..];
         let path = match self.top.len() {
-            0 => [self.given, b"/", path].concat(),
-            len => [self.given, &path[len..]].concat(),
+            0 => below(self.given, path),
+            len if len == path.len() => self.given.to_vec(),
+            len => below(self.given, &path[len..]),
         };
         Counterpart {
             path,

@@ -11,6 +11,7 @@ pub mod errors;
 mod files;
 mod handle;
 mod holes;
+mod identity;
 mod links;
 mod listing;
 mod locks;

@@ -95,12 +95,16 @@ pub fn create(
     call(folder, &units(folder, name)?, request, Some(attributes))
 }
 
-/// `name` as the system takes it beside `folder`. No name at all opens what the handle is open on.
+/// `name` as the system takes it beside `folder`. No name at all opens what the handle is open on. As on
+/// Unix, `name` may have slashes, and then only its last component is not followed.
 fn units(folder: BorrowedHandle<'_>, name: &[u8]) -> Result<Vec<u16>> {
     match name {
         _ if folder.as_raw_handle().is_null() => native(name),
         b"." => Ok(Vec::new()),
-        _ => component(name),
+        _ => {
+            let names = name.split(|&byte| byte == b'/').map(component);
+            Ok(names.collect::<Result<Vec<_>>>()?.join(&u16::from(b'\\')))
+        }
     }
 }
 

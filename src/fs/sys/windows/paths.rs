@@ -30,6 +30,8 @@ pub fn slashed(path: &Path) -> Cow<'_, [u8]> {
     match bytes.strip_prefix(b"//?/") {
         Some(rest @ [_, b':', b'/', ..]) => rest.to_vec(),
         Some([b'U', b'N', b'C', rest @ ..]) if rest.starts_with(b"/") => [b"/", rest].concat(),
+        // Then a slash may follow, and it still means the drive's current folder.
+        _ if matches!(bytes[..], [_, b':']) => [&bytes, &b"."[..]].concat(),
         _ => bytes,
     }
     .into()

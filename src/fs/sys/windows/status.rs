@@ -7,7 +7,8 @@ use windows_sys::Win32::System::SystemServices::IO_REPARSE_TAG_AF_UNIX;
 
 use super::errno::{Errno, Result, checked};
 use super::handle::{AsHandle, BorrowedHandle};
-use crate::fs::sys::types::{FileType, Identity, Status, Timestamp};
+use super::identity::identity;
+use crate::fs::sys::types::{FileType, Status, Timestamp};
 
 /// The attribute that flags a folder as not yet fully restored, as the mode 1700 does on Unix. Windows
 /// gives it no meaning on a folder, and does not hand it down.
@@ -25,13 +26,13 @@ const NAME_SURROGATE: u32 = 1 << 29;
 ///
 /// # Safety
 ///
-/// `T` must be that record, and hold only numbers.
+/// `T` must be that record.
 unsafe fn query<T: Default>(
     file: BorrowedHandle<'_>,
     class: FILE_INFO_BY_HANDLE_CLASS,
 ) -> Result<T> {
     let (mut record, len) = (T::default(), size_of::<T>() as u32);
-    // SAFETY: the call writes at most `len` bytes to the record, for which any are valid.
+    // SAFETY: the call writes at most `len` bytes to the record, and leaves it valid.
     checked(unsafe {
         GetFileInformationByHandleEx(file.as_raw_handle(), class, (&raw mut record).cast(), len)
     })?;
@@ -99,10 +100,10 @@ pub fn status(file: &impl AsHandle) -> Result<Status> {
 }
 
 fn status_on_disk(file: BorrowedHandle<'_>) -> Result<Status> {
-    let mut found = BY_HANDLE_FILE_INFORMATION::default();
-    // SAFETY: the pointer is to a local of the right type.
-    checked(unsafe { GetFileInformationByHandle(file.as_raw_handle(), &mut found) })?;
-    let (times, attributes) = (basics(file)?, found.dwFileAttributes);
+    // SAFETY: the record is that of the class.
+    let sizes: FILE_STANDARD_INFO = unsafe { query(file, FileStandardInfo) }?;
+    let times = basics(file)?;
+    let attributes = times.FileAttributes;
     let kind = kind(file, attributes)?;
     let is_unfinished = kind == FileType::Directory
         && attributes & (UNFINISHED | FILE_ATTRIBUTE_REPARSE_POINT) == UNFINISHED;
@@ -112,10 +113,10 @@ fn status_on_disk(file: BorrowedHandle<'_>) -> Result<Status> {
             true => 0o1700,
             false => mode(kind, attributes & FILE_ATTRIBUTE_READONLY != 0),
         },
-        identity: identity(file, &found),
-        links: found.nNumberOfLinks.into(),
+        identity: identity(file)?,
+        links: sizes.NumberOfLinks.into(),
         owners: [0, 0],
-        len: u64::from(found.nFileSizeHigh) << 32 | u64::from(found.nFileSizeLow),
+        len: sizes.EndOfFile as u64,
         is_sparse: has_holes(attributes),
         has_blocks: true,
         modified: timestamp(times.LastWriteTime),
@@ -126,18 +127,6 @@ fn status_on_disk(file: BorrowedHandle<'_>) -> Result<Status> {
         }),
         device: (0, 0),
     })
-}
-
-/// The volume and the number of `file`. On ReFS only the long number is unique. Its halves count folders
-/// and the files in one, and so stay apart when they are folded into one.
-fn identity(file: BorrowedHandle<'_>, found: &BY_HANDLE_FILE_INFORMATION) -> Identity {
-    // SAFETY: the record is that of the class.
-    let long = unsafe { query::<FILE_ID_INFO>(file, FileIdInfo) };
-    let number = match long.map(|long| u128::from_le_bytes(long.FileId.Identifier)) {
-        Ok(number @ 1..) => number as u64 ^ ((number >> 64) as u64).rotate_left(32),
-        _ => u64::from(found.nFileIndexHigh) << 32 | u64::from(found.nFileIndexLow),
-    };
-    (found.dwVolumeSerialNumber.into(), number)
 }
 
 /// The status of a pipe or a device, of which Windows tells only the `kind`.
