@@ -3,8 +3,10 @@
 #[allow(dead_code, unused_imports)]
 pub mod kit;
 
+mod beside_restic;
 mod reading;
 mod s3;
+mod sets;
 mod sftp;
 mod storage;
 mod web;

@@ -45,7 +45,7 @@ fn a_history_is_kept_on_s3() {
     site.sh("holzar cat $AT/set t/text | cmp - t/text");
     assert!(proxy.take().len() <= 7);
 
-    proxy.rule(|_| Some(Fault::Without("if-none-match")));
+    proxy.rule(|request| (request.method == "PUT").then_some(Fault::StatusAfter(200)));
     site.exits(1, "holzar add $AT/careless t")
         .says("If-None-Match");
     assert_eq!(s3.list("careless"), []);

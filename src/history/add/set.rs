@@ -22,6 +22,22 @@ pub fn add(
     is_pack: bool,
     control: &Control,
 ) -> Result<AddSummary> {
+    let new_folder = location
+        .path()
+        .filter(|path| path.symlink_metadata().is_err());
+    add_locked(input, location, options, is_pack, control).inspect_err(|_| {
+        // That works only if the job has left nothing in it.
+        let _ = new_folder.map(std::fs::remove_dir);
+    })
+}
+
+fn add_locked(
+    input: Input<'_>,
+    location: &Location,
+    options: &AddOptions,
+    is_pack: bool,
+    control: &Control,
+) -> Result<AddSummary> {
     options.volume_size.map(check_volume_size).transpose()?;
     location.report_to(control);
     let (budget, is_dry_run) = (Budget::new(options.pack.resources), options.pack.dry_run);

@@ -15,6 +15,7 @@ use crate::storage::Location;
 use crate::storage::objects::Span;
 
 /// What a job that writes a set has found at its place.
+#[expect(clippy::large_enum_variant, reason = "a job has only one")]
 pub enum Target {
     /// Nothing, or only what a writer has left that never came to a commit.
     Free(Arc<Files>),

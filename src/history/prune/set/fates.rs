@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use crate::error::{Result, damage_in};
-use crate::format::frame::kind;
+use crate::format::frame::{Head, kind};
 use crate::format::recovery::Recovery;
 use crate::format::set::name::Name;
 use crate::format::set::table::Volume;
@@ -47,13 +47,13 @@ impl Usage {
         let (mut has_blocks, mut is_used, mut unused) = (false, false, 0);
         for frame in &volume.frames {
             if frame.head.kind != kind::BLOCK {
-                unused += u64::from(frame.is_void()) * frame.len;
+                unused = u64::saturating_add(unused, u64::from(frame.is_void()) * frame.len);
                 continue;
             }
             let used = live.len_within(frame.head.start..frame.head.end());
             let filled = u64::from(frame.head.len - frame.blanks).max(1);
             let dead = u128::from(filled.saturating_sub(used)) * u128::from(frame.len);
-            unused += dead.div_ceil(filled.into()) as u64;
+            unused = unused.saturating_add(dead.div_ceil(filled.into()) as u64);
             (has_blocks, is_used) = (true, is_used || used > 0);
         }
         let is_void = volume.frames.iter().all(|frame| frame.is_void());
@@ -106,7 +106,7 @@ impl Fates {
         let dead = fates.dead.iter().copied().filter(is_there);
         fates.freed = (dead.map(|index| volumes[index].size))
             .chain(fates.rewritten.iter().map(|&index| usages[index].unused))
-            .sum();
+            .fold(0, u64::saturating_add);
         Ok(fates)
     }
 
@@ -126,46 +126,72 @@ impl Fates {
     /// Reads all lists of chunks. One that named what is to be a blank would have an add take zeros for that
     /// data, so it must not stay. Nor must one that cannot be read now, since it may come back.
     fn check_lists(&mut self, set: &Set, job: &Rewrite<'_>) -> Result<()> {
-        let (archive, live, mut lists) = (job.archive, job.live, Vec::new());
-        for &(offset, head) in &archive.layout.skippable {
-            let place = set.volume_at(offset).filter(|_| head.kind == kind::CHUNKS);
-            let Some((volume, frame)) = place.filter(|it| !self.dead.contains(&it.0)) else {
-                continue;
-            };
-            job.plan.proceed()?;
-            let bytes = (archive.frames).read_skippable(offset, head, chunks::FRAME_LEN);
-            let listed = match bytes.and_then(|bytes| chunks::decode(&bytes)) {
-                Ok(listed) => Some(listed),
-                Err(fault) => damage_in(fault).map(|_| None)?,
-            };
-            let is_kept = |addresses: Range<u64>| {
-                let is_untouched = || {
-                    let mut spans = archive.store.spans(addresses.clone());
-                    archive.store.seems_sound(addresses.clone())
-                        && spans.all(|span| !self.blocks.contains_key(&span.block))
-                };
-                live.moved(addresses.clone()).is_some() || !self.is_purge && is_untouched()
-            };
-            let mut holding = listed.clone().unwrap_or_default();
-            holding.retain(|chunk| is_kept(chunk.addresses()));
-            let holds = listed.is_some_and(|listed| listed.len() == holding.len());
-            let is_there = !set
-                .files
-                .lacks(Name::Volume(set.state.volumes[volume].link));
-            if !holds && self.is_purge && is_there {
-                self.rewritten.insert(volume);
+        let lists = job
+            .archive
+            .layout
+            .skippable
+            .iter()
+            .filter_map(|&(offset, head)| {
+                let (volume, frame) = set
+                    .volume_at(offset)
+                    .filter(|_| head.kind == kind::CHUNKS)?;
+                (!self.dead.contains(&volume)).then_some(List {
+                    volume,
+                    frame,
+                    offset,
+                    head,
+                })
+            });
+        for lists in Vec::from_iter(lists).chunk_by(|a, b| a.volume == b.volume) {
+            let (volume, mut sound) = (lists[0].volume, Vec::new());
+            let is_there = !(set.files).lacks(Name::Volume(set.state.volumes[volume].link));
+            for list in lists {
+                job.plan.proceed()?;
+                let listed = list.read(job)?;
+                let mut holding = listed.clone().unwrap_or_default();
+                holding.retain(|chunk| self.still_holds(chunk.addresses(), job));
+                if listed.is_some_and(|listed| listed.len() == holding.len()) {
+                    sound.extend(holding);
+                    continue;
+                }
+                self.chunks.extend(holding);
+                self.void.push((volume, list.frame));
+                if self.is_purge && is_there {
+                    self.rewritten.insert(volume);
+                }
             }
-            if !holds {
-                self.void.push((volume, frame));
-            }
-            lists.push((volume, holds, holding));
-        }
-        for (volume, holds, chunks) in lists {
-            if !holds || self.rewritten.contains(&volume) {
-                self.chunks.extend(chunks);
+            if self.rewritten.contains(&volume) {
+                self.chunks.extend(sound);
             }
         }
         (self.chunks).sort_unstable_by_key(|chunk| chunk.addresses().end);
         Ok(())
+    }
+
+    /// Whether the chunk at `addresses` may stay listed.
+    fn still_holds(&self, addresses: Range<u64>, job: &Rewrite<'_>) -> bool {
+        let mut spans = job.archive.store.spans(addresses.clone());
+        let is_untouched = job.archive.store.seems_sound(addresses.clone())
+            && spans.all(|span| !self.blocks.contains_key(&span.block));
+        job.live.moved(addresses).is_some() || is_untouched && !self.is_purge
+    }
+}
+
+/// A list of chunks: which frame of which volume it is, and what the layout has of it.
+struct List {
+    volume: usize,
+    frame: usize,
+    offset: u64,
+    head: Head,
+}
+
+impl List {
+    /// The chunks, unless they are damaged or missing.
+    fn read(&self, job: &Rewrite<'_>) -> Result<Option<Vec<Chunk>>> {
+        let bytes = (job.archive.frames).read_skippable(self.offset, self.head, chunks::FRAME_LEN);
+        match bytes.and_then(|bytes| chunks::decode(&bytes)) {
+            Ok(listed) => Ok(Some(listed)),
+            Err(fault) => damage_in(fault).map(|_| None),
+        }
     }
 }

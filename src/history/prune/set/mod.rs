@@ -50,7 +50,8 @@ pub fn prune(
     let listing = set.files.listing.clone().unwrap_or_default();
     let garbage = set.garbage(&listing, u32::MAX);
     let garbage_len: u64 = garbage.iter().map(|name| listing.files[name]).sum();
-    summary.archive_bytes = (summary.old_bytes).saturating_sub(fates.freed + garbage_len);
+    summary.archive_bytes =
+        (summary.old_bytes).saturating_sub(fates.freed.saturating_add(garbage_len));
     let is_idle = summary.dropped.is_empty()
         && job.deletion.is_empty()
         && fates.is_idle()

@@ -55,6 +55,7 @@ fn what_cannot_be_a_set_is_refused() {
     s.exits(1, "holzar list t").says("not a holzar archive");
     s.exits(2, "holzar prune one.holz --max-unused 5")
         .says("volume set");
+    s.exits(1, "holzar add a t/none --volume-size 1M");
     s.sh("holzar add a t -n --volume-size 1M; test ! -e a");
 }
 
