@@ -119,7 +119,7 @@ fn read_links(
     store.will_read(links.iter().flat_map(|&index| entries[index].addresses()));
     let mut is_lost = vec![false; entries.len()];
     for index in links {
-        let (kind, cause) = match read_link(store, &entries[index]) {
+        let (kind, cause) = match read_link(store, &entries[index], request) {
             Ok(link) => {
                 catalog.memory += limits::weight(&link) as u64;
                 request.budget.workers(1, catalog.memory, 0)?;
@@ -140,13 +140,21 @@ fn read_links(
 }
 
 /// The symbolic link whose target is the data of `file`.
-fn read_link(store: &MemberStore, file: &Entry) -> Result<Entry> {
+fn read_link(store: &MemberStore, file: &Entry, request: &Request<'_>) -> Result<Entry> {
     if file.size() > limits::NAME_LEN as u64 {
         return Err(Error::Damaged("its target is too long".to_owned()));
     }
     let mut target = Vec::new();
     for addresses in file.addresses() {
         store.read_checked(addresses, &mut |bytes| Ok(target.extend_from_slice(bytes)))?;
+    }
+    // Nothing marks a target as UTF-8, and it must go on matching the converted names.
+    if let Some(encoding) = request
+        .encoding
+        .filter(|_| str::from_utf8(&target).is_err())
+        && let Some(text) = encoding.decode_without_bom_handling_and_without_replacement(&target)
+    {
+        target = text.into_owned().into_bytes();
     }
     let link = Entry {
         body: Body::Symlink(target.into()),

@@ -126,7 +126,7 @@ impl Failure {
                 "a disk may not be mounted, or a dump have failed; --allow-empty goes on all the same"
             }
             Error::Newer(_) => "upgrade holzar; the archive is not damaged",
-            Error::NotAnArchive => "`holzar pack --from-tar` converts a tar file",
+            Error::NotAnArchive => "unpack also reads zip, 7z, tar, gzip, bzip2, xz and zstd",
             Error::NotFound(_) => {
                 "a PATH is literal, as `holzar list` shows it; \
                  unpack takes patterns with --include, and a destination with -C"
@@ -215,7 +215,8 @@ fn kind_of(error: &Error) -> &'static str {
     match error {
         Error::Io { .. } if is_full_disk(error) => DISK_FULL,
         Error::Io { .. } => "io",
-        Error::NotAnArchive => NOT_AN_ARCHIVE,
+        Error::NotAnArchive | Error::Foreign(_) => NOT_AN_ARCHIVE,
+        Error::Unsupported(_) => "unsupported",
         Error::Cancelled => "interrupted",
         Error::Invalid(_) => "usage",
         Error::Key(_) => "key",

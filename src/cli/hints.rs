@@ -188,26 +188,21 @@ pub fn for_foreign_archive(path: &Path) -> Option<String> {
     let file = File::open(path).ok()?;
     file.take(512).read_to_end(&mut start).ok()?;
     let name = quoted(path.as_os_str());
-    let is_named_tar = [".tar", ".tgz", ".tbz", ".txz", ".tzst"]
-        .iter()
-        .any(|suffix| name.contains(suffix));
-    let other = |format: &str, command: &str| {
-        Some(format!(
-            "it is {format} file: `{command} {name}` unpacks it"
-        ))
-    };
-    match &start[..] {
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => other("a zip", "unzip"),
-        [b'7', b'z', 0xbc, 0xaf, ..] => other("a 7z", "7z x"),
-        [b'R', b'a', b'r', b'!', ..] => other("a RAR", "unrar x"),
-        _ if is_named_tar || start.get(257..262) == Some(b"ustar") => Some(format!(
-            "`tar xf {name}` unpacks a tar file, and `holzar pack --from-tar {name}` converts it"
+    let is_read = matches!(
+        &start[..],
+        [b'P', b'K', ..=7, ..]
+            | [b'7', b'z', 0xbc, ..]
+            | [0x1f, 0x8b, ..]
+            | [b'B', b'Z', b'h', ..]
+            | [0xfd, b'7', b'z', ..]
+            | [0x28, 0xb5, 0x2f, 0xfd, ..]
+    );
+    match start.starts_with(b"Rar!") {
+        true => Some(format!("`unrar x {name}` unpacks it")),
+        false if is_read || start.get(257..262) == Some(b"ustar") => Some(format!(
+            "`holzar unpack {name}` unpacks it, and `holzar pack --from {name}` converts it"
         )),
-        [0x1f, 0x8b, ..] => other("a gzip", "gzip -dk"),
-        [b'B', b'Z', b'h', ..] => other("a bzip2", "bzip2 -dk"),
-        [0xfd, b'7', b'z', b'X', b'Z', ..] => other("an xz", "xz -dk"),
-        [0x28, 0xb5, 0x2f, 0xfd, ..] => other("a zstd", "zstd -d"),
-        _ => None,
+        false => None,
     }
 }
 
@@ -245,7 +240,7 @@ pub fn for_foreign_name(path: &Path) -> Option<String> {
 /// Whether `archive` is what `tar -I holzar` writes: one file named `data`, which is a tar file.
 pub fn is_tar_stream(archive: &Archive) -> bool {
     let mut start = [0; 262];
-    matches!(archive.entries(), [only] if only.path() == b"data"
+    matches!(archive.entries(), [only] if only.path() == b"data" && archive.info().format > 0
         && archive.open_file(only).is_ok_and(|mut file| file.read_exact(&mut start).is_ok()))
         && start.ends_with(b"ustar")
 }

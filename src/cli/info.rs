@@ -26,10 +26,11 @@ pub struct Args {
 type Report = (serde_json::Value, Vec<(&'static str, String)>);
 
 pub fn run(args: &Args) -> Outcome {
-    let options = args.archive.options(Prompting::IdentitiesOnly)?;
+    let mut options = args.archive.options(Prompting::IdentitiesOnly)?;
+    options.list_only = true;
     let raw = args.archive.open_raw()?;
     let is_set = raw.is_set();
-    let (encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
+    let (mut encryption, outside, warnings) = (raw.encryption(), without_key(&raw), raw.warnings());
     let needs_passphrase = encryption.as_deref() == Some(&[KeyKind::Passphrase]);
     let has_passphrase = options.keys.passphrase.is_some() || is_in_environment();
     let mut protection = raw
@@ -38,6 +39,7 @@ pub fn run(args: &Args) -> Outcome {
     let ((mut object, mut rows), exit) = match raw.open(&options) {
         Ok(archive) => {
             let info = archive.info();
+            encryption.clone_from(&info.encryption);
             // That of a volume set is known only from its tables.
             protection = protection.or(info.volumes.and_then(|_| archive.protection()));
             let (mut object, mut rows) = (as_json(&info), rows(&info));
@@ -51,6 +53,8 @@ pub fn run(args: &Args) -> Outcome {
             ((object, rows), print_warnings(archive.warnings()))
         }
         Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
+            // A 7z file tells that it is encrypted only when it is opened.
+            encryption.get_or_insert(vec![KeyKind::Passphrase]);
             (outside, print_warnings(&warnings))
         }
         // Memory for a passphrase is checked before one is asked for.
@@ -94,6 +98,7 @@ fn without_key(raw: &RawArchive) -> Report {
 
 fn as_json(info: &Info) -> serde_json::Value {
     json!({
+        "container": info.container,
         "format": info.format,
         "archive_bytes": info.archive_bytes,
         "catalog_bytes": info.catalog_bytes,
@@ -144,6 +149,19 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
     let (archive, catalog) = (size(info.archive_bytes), size(info.catalog_bytes));
     let packed = format!("{archive}{ratio}, of which {catalog} catalog");
     let mib = info.unpack_memory.div_ceil(1 << 20);
+    let memory = ("memory", format!("{mib} MiB to unpack with one thread"));
+    if info.format == 0 {
+        let methods = Some(info.methods.join(", ")).filter(|all| !all.is_empty());
+        return vec![
+            ("format", info.container.to_owned()),
+            ("entries", count(info.entries)),
+            ("files", count(info.files)),
+            ("unpacked", whole),
+            ("packed", format!("{archive}{ratio}")),
+            ("methods", methods.unwrap_or("none".to_owned())),
+            memory,
+        ];
+    }
     vec![
         ("format", info.format.to_string()),
         ("entries", count(info.entries)),
@@ -151,6 +169,6 @@ fn rows(info: &Info) -> Vec<(&'static str, String)> {
         ("unpacked", unpacked),
         ("packed", packed),
         ("blocks", blocks),
-        ("memory", format!("{mib} MiB to unpack with one thread")),
+        memory,
     ]
 }

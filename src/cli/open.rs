@@ -12,7 +12,7 @@ use holzar::{
 use super::exit::{Exit, Failure};
 use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::list_file::{self, Subject};
-use super::paths::{Stored, name_of, open_archive};
+use super::paths::{Stored, file_name, name_of, open_archive};
 use super::streams::say;
 use crate::console::units::parse_size;
 
@@ -44,6 +44,9 @@ pub struct WholeArchiveArgs {
     /// Refuse to decode more than SIZE of files
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Resources")]
     max_output: Option<u64>,
+    /// Convert a zip's names from this code page, such as shift_jis, gbk, ibm866 or windows-1252
+    #[arg(long, value_name = "NAME", hide_short_help = true)]
+    encoding: Option<String>,
     #[command(flatten)]
     resources: ResourceArgs,
     #[command(flatten)]
@@ -81,7 +84,10 @@ impl ArchiveArgs {
         reads_all: bool,
     ) -> Result<impl FnOnce(&Control) -> holzar::Result<Archive> + use<>, Failure> {
         let (file, options) = (self.file()?, self.options(Prompting::Any)?);
-        Ok(move |control: &Control| file.for_job(control, reads_all).open(&options))
+        Ok(move |control: &Control| {
+            file.for_job(control, reads_all)
+                .open_watched(&options, control)
+        })
     }
 
     /// The options to open the snapshot with. Reads the files of keys, and runs the passphrase command.
@@ -132,6 +138,8 @@ impl WholeArchiveArgs {
         options.snapshot = snapshot;
         options.resources = self.resources.resources();
         options.max_output = self.max_output;
+        options.encoding.clone_from(&self.encoding);
+        options.name = file_name(&self.archive);
         options.keys = self
             .identities
             .keys(&self.passphrase, &[&self.archive], prompting)?;

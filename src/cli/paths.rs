@@ -74,12 +74,27 @@ impl Stored {
         }
     }
 
+    /// Opens the archive as a step of the job that `control` watches.
+    pub fn open_watched(self, options: &ReadOptions, control: &Control) -> holzar::Result<Archive> {
+        match self {
+            Self::File(file) => {
+                RawArchive::from_file(file, options.resources)?.open_watched(options, control)
+            }
+            far => far.open(options),
+        }
+    }
+
     pub fn open(self, options: &ReadOptions) -> holzar::Result<Archive> {
         match self {
             Self::File(file) => Archive::from_file(file, options),
             Self::At(location) => Archive::open_at(&location, options),
         }
     }
+}
+
+/// The last name in `path`, after which a single compressed file there is named.
+pub fn file_name(path: &Path) -> Option<Vec<u8>> {
+    Some(path.file_name()?.as_encoded_bytes().to_vec())
 }
 
 /// The archive at `path`, unless that is a terminal.

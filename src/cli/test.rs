@@ -76,7 +76,8 @@ pub fn run(args: Args) -> Outcome {
             let (bytes, losses) = (raw.size(), raw.test(control)?);
             return Ok(Tested::Stored { bytes, losses });
         }
-        let archive = raw.open(&reading)?;
+        let archive = raw.open_watched(&reading, control)?;
+        let is_own = archive.info().format > 0;
         let Some(path) = args.against else {
             let verdict = match archive.info().snapshots - 1 {
                 others @ 1.. if reading.snapshot.is_none() => {
@@ -88,6 +89,7 @@ pub fn run(args: Args) -> Outcome {
                 summary: archive.test(control)?,
                 verdict,
                 differences: None,
+                is_own,
             });
         };
         let comparison = archive.compare(&path, &options, control)?;
@@ -96,14 +98,18 @@ pub fn run(args: Args) -> Outcome {
             summary: comparison.summary,
             verdict,
             differences: Some(comparison.differences),
+            is_own,
         })
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;
     let object = tested.as_json();
     let said = match tested {
         Tested::Files {
-            summary, verdict, ..
-        } => conclude(&subject, &summary, &verdict)
+            summary,
+            verdict,
+            is_own,
+            ..
+        } => conclude(&subject, &summary, &verdict, is_own)
             .map_err(|failure| failure.with_findings(object.clone()))?,
         Tested::Stored { bytes, losses: 0 } => format!(
             "{subject}: {} of stored bytes, intact; without a key, nothing was authenticated or decoded",
@@ -134,6 +140,8 @@ enum Tested {
         verdict: String,
         /// After a comparison, the differences that fail only a strict one.
         differences: Option<u64>,
+        /// Whether the archive is in holzar's own format.
+        is_own: bool,
     },
     Stored {
         bytes: u64,
@@ -167,7 +175,12 @@ impl Tested {
 }
 
 /// The last line of a test that decoded the files, or the failure if any were lost.
-fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, Failure> {
+fn conclude(
+    subject: &str,
+    summary: &Summary,
+    verdict: &str,
+    is_own: bool,
+) -> Result<String, Failure> {
     let files = counted(summary.files, "file");
     if summary.losses > 0 {
         let failure = Failure::new(format!(
@@ -177,6 +190,7 @@ fn conclude(subject: &str, summary: &Summary, verdict: &str) -> Result<String, F
         return Err(match (summary.repair_margin, summary.damaged) {
             (Some(_), _) => failure.hint("`holzar repair` repairs it; do that before more is lost"),
             (None, 0) => failure,
+            (None, _) if !is_own => failure.hint("`holzar unpack` restores the files that passed"),
             (None, _) => failure.hint(
                 "it cannot be repaired in full; `holzar unpack` restores every file that is not damaged, \
                 and `holzar add --verify` stores anew those that are still on disk",

@@ -85,14 +85,15 @@ fn the_files_of_other_archivers_get_the_command_that_opens_them() {
     s.write("a.tar.xz", b"\xfd7zXZ\0 and so on");
     s.write("a.zip", b"PK\x03\x04 and so on");
     s.write("dump", b"\x1f\x8b and so on");
-    for (name, meant) in [
-        ("a.tar.xz", "`holzar pack --from-tar a.tar.xz`"),
-        ("a.zip", "`unzip a.zip`"),
-        ("dump", "`gzip -dk dump`"),
-    ] {
-        for command in ["unpack", "list", "test"] {
-            s.exits(1, &format!("holzar {command} {name}")).says(meant);
-        }
+    s.write("a.rar", b"Rar!\x1a\x07 and so on");
+    for name in ["a.tar.xz", "a.zip", "dump"] {
+        s.exits(1, &format!("holzar -d -c {name}"))
+            .says(&format!("`holzar unpack {name}`"));
+    }
+    for command in ["unpack", "list", "test"] {
+        s.exits(1, &format!("holzar {command} a.rar"))
+            .says("it is a RAR archive")
+            .says("`unrar x a.rar`");
     }
 }
 

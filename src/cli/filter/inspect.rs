@@ -17,6 +17,7 @@ pub fn test(path: &Path, options: &ReadOptions, is_verbose: bool, control: &Cont
         Stored::File(file) => test_all(&file, options, control),
         stored => stored
             .open(options)
+            .and_then(only_own)
             .and_then(|archive| archive.test(control)),
     };
     let summary = tested
@@ -33,13 +34,20 @@ pub fn test(path: &Path, options: &ReadOptions, is_verbose: bool, control: &Cont
 fn test_all(mut input: &File, options: &ReadOptions, control: &Control) -> holzar::Result<Summary> {
     let is_file = crate::program::is_regular(input);
     if let (true, Ok(start), Ok(copy)) = (is_file, input.stream_position(), input.try_clone()) {
-        match Archive::from_file(copy, options) {
+        match Archive::from_file(copy, options).and_then(only_own) {
             Ok(one) if !one.warnings().iter().any(Warning::is_loss) => return one.test(control),
             Ok(_) | Err(Error::Damaged(_)) if input.seek(SeekFrom::Start(start)).is_ok() => {}
             opened => return opened?.test(control),
         }
     }
     holzar::decompress_file(input, &mut io::sink(), options, control)
+}
+
+/// Refuses an `archive` in another format. The filter decompresses none, so it vouches for none.
+fn only_own(archive: Archive) -> holzar::Result<Archive> {
+    (archive.info().format > 0)
+        .then_some(archive)
+        .ok_or(Error::NotAnArchive)
 }
 
 /// The sizes of archives on standard output, a row for each.
@@ -56,6 +64,7 @@ impl Table {
         let name = name_of(path, "standard input");
         let archive = open_archive(path)?
             .open(options)
+            .and_then(only_own)
             .map_err(|error| Failure::during(format_args!("list {name}"), error).reading(path))?;
         let (info, warnings) = (archive.info(), archive.warnings());
         (warnings.iter()).for_each(|warning| say(format_args!("holzar: {name}: {warning}")));

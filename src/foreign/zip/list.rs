@@ -1,6 +1,6 @@
 //! Makes entries of the records in a zip file's directory.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
@@ -9,7 +9,7 @@ use rawzip::extra_fields::ExtraFieldId;
 
 use super::cipher::Cipher;
 use super::directory::{Directory, damaged, number};
-use super::member::{NamePrint, Record, Records};
+use super::member::{Blank, NamePrint, Record, Records};
 use super::method::Method;
 use crate::error::{Error, Result};
 use crate::foreign::described::{Described, Entries, from_ticks, turn_backslashes};
@@ -39,7 +39,7 @@ pub fn list(directory: &Directory, request: &Request<'_>) -> Result<Listing> {
     fence(&mut records, directory.offset())?;
     (catalog.warnings).extend(directory.surroundings.iter().map(Warning::notice));
 
-    let (records, blanks): (Vec<_>, _) = records.into_iter().partition(|record| record.len > 0);
+    let (records, mut blanks): (Vec<_>, _) = records.into_iter().partition(|record| record.len > 0);
     let is_secret = |record: &&Record| record.cipher != Cipher::None;
     let mut methods = Vec::from_iter(records.iter().map(|record| record.method.name()));
     methods.sort_unstable();
@@ -56,10 +56,15 @@ pub fn list(directory: &Directory, request: &Request<'_>) -> Result<Listing> {
         trials.clear();
     }
     let passphrase = (!trials.is_empty()).then(|| request.keys.for_other_format());
+    blanks.sort_unstable_by_key(|record| record.offset);
+    let unchecked = |record| Blank {
+        record,
+        damage: OnceLock::new(),
+    };
     let members = Arc::new(Records {
         source: Arc::clone(directory.source()),
         records,
-        blanks,
+        blanks: blanks.into_iter().map(unchecked).collect(),
         passphrase: passphrase.transpose().map_err(Error::Key)?,
         memory: request.budget.memory / 2,
     });

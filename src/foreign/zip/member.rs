@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, Read};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use zeroize::Zeroizing;
 
@@ -18,6 +18,8 @@ use crate::warning::Warning;
 const HEADER_LEN: usize = 30;
 /// The most bytes of a member's own header, with its name and extra fields.
 const LONGEST_HEADER: u64 = HEADER_LEN as u64 + 2 * u16::MAX as u64;
+/// How far before a member the headers of those without data are checked together with it.
+const NEARBY: u64 = 32 << 10;
 
 /// What the directory says of a member's data.
 pub struct Record {
@@ -112,13 +114,20 @@ impl NamePrint {
     }
 }
 
+/// A member that has no data, such as a folder.
+pub struct Blank {
+    pub record: Record,
+    /// What is wrong with the member's own header, once that has been read.
+    pub damage: OnceLock<Option<String>>,
+}
+
 /// The members of a zip file.
 pub struct Records {
     pub source: Arc<dyn Source>,
     /// The members that have data, by rising address.
     pub records: Vec<Record>,
-    /// The members that have no data.
-    pub blanks: Vec<Record>,
+    /// The members that have no data, by rising offset.
+    pub blanks: Vec<Blank>,
     pub passphrase: Option<Zeroizing<String>>,
     /// The most memory that one decoder may take.
     pub memory: u64,
@@ -127,6 +136,37 @@ pub struct Records {
 impl Records {
     fn index_of(&self, address: u64) -> usize {
         (self.records).partition_point(|record| record.address + record.len <= address)
+    }
+
+    /// The members without data that lie just before `record`. Checking them with it spares a far source
+    /// a second pass.
+    fn blanks_before(&self, record: &Record) -> &[Blank] {
+        let end = (self.blanks).partition_point(|it| it.record.offset < record.offset);
+        let mut next = record.offset;
+        let is_adjacent = |blank: &&Blank| {
+            blank.record.limit == std::mem::replace(&mut next, blank.record.offset)
+                && record.offset - next <= NEARBY
+        };
+        &self.blanks[end
+            - self.blanks[..end]
+                .iter()
+                .rev()
+                .take_while(is_adjacent)
+                .count()..end]
+    }
+
+    /// What is wrong with the header of `blank`, if anything.
+    fn check<'a>(&self, blank: &'a Blank) -> Result<&'a Option<String>> {
+        if let Some(damage) = blank.damage.get() {
+            return Ok(damage);
+        }
+        let mut input = Input::new(&self.source, blank.record.range());
+        let damage =
+            match (blank.record.read_header(&mut input)).map_err(|it| input.failure.explain(it)) {
+                Err(Error::Damaged(cause)) => Some(cause),
+                read => read.map(|_| None)?,
+            };
+        Ok(blank.damage.get_or_init(|| damage))
     }
 
     fn open(&self, record: &Record, mut input: Input) -> io::Result<Checked> {
@@ -155,6 +195,7 @@ impl Members for Records {
 
     fn decode(&self, member: &Member) -> Result<Decoding> {
         let record = &self.records[self.index_of(member.addresses.start)];
+        (self.blanks_before(record).iter()).try_for_each(|blank| self.check(blank).map(drop))?;
         let input = Input::new(&self.source, record.range());
         let failure = input.failure.clone();
         match self.open(record, input) {
@@ -168,21 +209,23 @@ impl Members for Records {
 
     fn stored(&self, addresses: Range<u64>) -> Range<u64> {
         let record = self.records.get(self.index_of(addresses.start));
-        record.map_or(0..0, Record::range)
+        record.map_or(0..0, |record| {
+            let first = self.blanks_before(record).first();
+            first.map_or(record, |blank| &blank.record).offset..record.range().end
+        })
     }
 
     fn check_headers(&self) -> Result<Vec<Warning>> {
-        (self.source).will_read(&Vec::from_iter(self.blanks.iter().map(Record::range)));
+        let unread = self.blanks.iter().filter(|it| it.damage.get().is_none());
+        (self.source).will_read(&Vec::from_iter(unread.map(|it| it.record.range())));
         let mut warnings = Vec::new();
-        for record in &self.blanks {
-            let mut input = Input::new(&self.source, record.range());
-            match (record.read_header(&mut input)).map_err(|it| input.failure.explain(it)) {
-                Err(Error::Damaged(cause)) => warnings.push(Warning::damaged(format!(
-                    "the folder or empty file at byte {} is damaged ({cause})",
-                    record.offset
-                ))),
-                read => drop(read?),
-            }
+        for blank in &self.blanks {
+            let offset = blank.record.offset;
+            warnings.extend(self.check(blank)?.iter().map(|cause| {
+                Warning::damaged(format!(
+                    "the folder or empty file at byte {offset} is damaged ({cause})"
+                ))
+            }));
         }
         Ok(warnings)
     }
