@@ -50,6 +50,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: rustup toolchain install "$RUSTUP_TOOLCHAIN" --profile minimal
+      - run: sudo apt-get update -qq && sudo apt-get install -qq -y gcc-mingw-w64-x86-64
       - run: .ci/package
       - uses: actions/upload-artifact@v4
         with:
