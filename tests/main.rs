@@ -22,6 +22,7 @@ mod deflate;
 mod encryption;
 mod format;
 mod manual;
+mod media;
 #[cfg(all(feature = "mount", unix))]
 mod mount;
 mod recovery;

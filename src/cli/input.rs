@@ -36,10 +36,10 @@ pub struct InputArgs {
     /// Make a volume set: a folder of files of at most SIZE, which never change
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Storage")]
     pub volume_size: Option<u64>,
-    /// See through gzip, zip, PNG and PDF, which still come back bit for bit [default: from -7 up]
+    /// See through JPEG, PNG, WAV, tensors, gzip, zip and PDF [default: only deflate, from -7 up]
     #[arg(long, overrides_with = "no_recompress", help_heading = "Storage")]
     recompress: bool,
-    /// Store gzip, zip, PNG and PDF files as they are, at any level
+    /// Leave the bytes of every file to the codec as they are, at any level
     #[arg(long, overrides_with = "recompress", help_heading = "Storage")]
     no_recompress: bool,
     /// Add up to PERCENT of parity, to repair damage with; 0 for none [default: 0.5]

@@ -135,6 +135,9 @@ pub fn as_json(entry: &Entry) -> Value {
         object["duplicate"] = entry.is_duplicate().into();
         object["recompressed"] = entry.is_recompressed().into();
     }
+    if let Some(transform) = entry.transform() {
+        object["transform"] = transform.into();
+    }
     if let Some(entropy) = entry.entropy() {
         object["entropy"] = ((entropy.bits_per_byte() * 100.0).round() / 100.0).into();
         object["entropy_is_estimate"] = entropy.is_estimate().into();
@@ -183,8 +186,11 @@ fn write_long(out: &mut impl Write, entry: &Entry, widths: [usize; 3]) -> io::Re
     match (entry.hard_link_target(), entry.symlink_target()) {
         (Some(first), _) => writeln!(out, " link to {}", escape(first)),
         (_, Some(target)) => writeln!(out, " -> {}", escape(target)),
-        _ if entry.is_recompressed() => writeln!(out, " (recompressed)"),
-        _ => writeln!(out),
+        _ => match entry.transform() {
+            None => writeln!(out),
+            Some("deflate") => writeln!(out, " (recompressed)"),
+            Some(transform) => writeln!(out, " (recompressed: {transform})"),
+        },
     }
 }
 

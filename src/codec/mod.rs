@@ -15,16 +15,16 @@ mod copy;
 mod decode;
 #[cfg(not(target_family = "wasm"))]
 mod encoder;
-mod fast;
+pub(crate) mod fast;
 mod filter;
 mod legacy;
 mod logistic;
 mod method;
 mod model;
 mod read;
-mod segment;
+pub(crate) mod segment;
 mod slot;
-mod symbol;
+pub(crate) mod symbol;
 mod text_reader;
 mod token;
 

@@ -5,6 +5,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::frame::{Head, STRETCH_HEAD_LEN, StretchHead, kind};
 use super::{Fault, require};
 use crate::codec::{Decoder, Method, Stretch};
+use crate::transform::Transforms;
 
 /// What a frame's decoded bytes are.
 #[derive(Debug, Clone, Copy)]
@@ -22,6 +23,8 @@ pub struct CodedFrame {
     pub(super) contents: Contents,
     /// The frame's head, in which the archive's id is not set yet.
     pub(super) head: Head,
+    /// The transforms that a catalog frame names.
+    pub(super) transforms: Transforms,
     method: Method,
     stretches: Vec<([u8; STRETCH_HEAD_LEN], Stretch)>,
 }
@@ -63,8 +66,14 @@ impl CodedFrame {
             contents,
             head,
             method,
+            transforms: Transforms::default(),
             stretches: framed,
         }
+    }
+
+    /// Says that this catalog frame names these `transforms`, so that the writer announces them before it.
+    pub fn naming(self, transforms: Transforms) -> Self {
+        Self { transforms, ..self }
     }
 
     /// The bytes that the whole frame takes.

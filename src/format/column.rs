@@ -1,6 +1,7 @@
 //! The numbers and strings that the catalog's columns are made of.
 
 use super::{Fault, require};
+use crate::transform::Transform;
 
 pub const MALFORMED: &str = "the catalog is malformed";
 
@@ -92,6 +93,12 @@ impl<'a> ColumnReader<'a> {
             column.0 = self.bytes(len)?;
         }
         Ok(columns)
+    }
+
+    /// Reads the byte that numbers a transform. One that this version lacks makes the archive newer.
+    pub fn transform(&mut self) -> Result<Transform, Fault> {
+        let number = self.byte()?;
+        Transform::from_number(number).ok_or_else(|| Fault::Newer(format!("transform {number}")))
     }
 
     pub fn byte(&mut self) -> Result<u8, Fault> {

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::analysis::Entropy;
-use crate::transform::Transform;
+use crate::transform::{Transform, Transforms};
 
 /// What an entry is.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -94,6 +94,14 @@ impl Extent {
     pub fn data(address: u64, len: u64) -> Self {
         let backing = Backing::Data(address);
         Self { backing, len }
+    }
+
+    /// The transform that recreates the extent's bytes, if one does.
+    pub fn transform(self) -> Option<Transform> {
+        match self.backing {
+            Backing::Piece { transform, .. } => Some(transform),
+            _ => None,
+        }
     }
 
     /// The addresses of the extent's bytes, if it is data.
@@ -250,10 +258,31 @@ impl Entry {
         self.figures.cost == 0 && self.data_len() > 0
     }
 
-    /// Whether the entry is a file that holds deflate streams, which are stored as their plain bytes.
+    /// Whether the entry is a file that is stored in another form, such as inflated; see [`transform`](Self::transform).
     pub fn is_recompressed(&self) -> bool {
-        let is_piece = |extent: &Extent| matches!(extent.backing, Backing::Piece { .. });
-        self.extents().iter().any(is_piece)
+        !self.transforms().is_empty()
+    }
+
+    /// The name of the transform that the most of a recompressed file is stored under: `deflate`, `jpeg`,
+    /// `png`, `sound` or `tensor`. Later versions may have more.
+    pub fn transform(&self) -> Option<&'static str> {
+        let len = |transform: &Transform| -> u64 {
+            let own = self
+                .extents()
+                .iter()
+                .filter(|extent| extent.transform() == Some(*transform));
+            own.map(|extent| extent.len).sum()
+        };
+        let most = self.transforms().iter().max_by_key(len);
+        most.map(|transform| transform.row().name)
+    }
+
+    /// All transforms that a part of the file is stored under.
+    pub(crate) fn transforms(&self) -> Transforms {
+        self.extents()
+            .iter()
+            .filter_map(|extent| extent.transform())
+            .collect()
     }
 
     /// A hard link to this entry.

@@ -4,7 +4,6 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::Fault;
 use crate::codec::Method;
-use crate::transform::Transform;
 
 /// How every archive begins. The odd bytes show a transfer that changed line ends or high bits.
 pub const SIGNATURE: [u8; 8] = *b"\x89HOLZ\r\n\x1a";
@@ -35,6 +34,8 @@ pub mod kind {
     pub const TABLE: u8 = 12;
     pub const POINTER: u8 = 13;
     pub const LOCK: u8 = 14;
+    /// The kind of frame that names a transform before its first use. A reader that has the transform skips it.
+    pub const ANNOUNCEMENT: u8 = 16;
     pub const SKIPPABLE: u8 = 0x80;
     pub const NOTE: u8 = 140;
     pub const CHUNKS: u8 = 141;
@@ -59,7 +60,7 @@ pub mod kind {
 /// What an archive uses beyond the first format, one bit for each thing.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Features {
-    /// The bits that a reader must know, or else refuse the archive. Each transform has one.
+    /// The bits that a reader must know, or else refuse the archive.
     pub required: u32,
     pub optional: u32,
 }
@@ -67,6 +68,8 @@ pub struct Features {
 impl Features {
     /// The required feature of an archive whose frames are encrypted.
     pub const ENCRYPTION: u32 = 1;
+    /// The required feature of an archive that may hold deflate pieces.
+    pub const DEFLATE: u32 = 1 << 1;
 
     pub fn is_encrypted(self) -> bool {
         self.required & Self::ENCRYPTION != 0
@@ -130,8 +133,7 @@ impl Header {
         };
         let [required, optional] = [10, 14].map(|at| u32::from_le_bytes(field(bytes, at)));
         let features = Features { required, optional };
-        let unknown =
-            required & !(Features::ENCRYPTION | Features::SET | Transform::all_features());
+        let unknown = required & !(Features::ENCRYPTION | Features::SET | Features::DEFLATE);
         match u16::from_le_bytes(field(bytes, 8)) {
             0 => Ok(None),
             VERSION if unknown == 0 => Ok(Some(Self { features, id })),

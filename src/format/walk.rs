@@ -5,6 +5,7 @@ use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, 
 use super::snapshot::note::FIRST;
 use super::{Fault, limits};
 use crate::codec::{MAX_BLOCK_LEN, Method};
+use crate::transform::Transform;
 
 /// A frame of a kind that this version knows.
 #[derive(Debug, Clone, Copy)]
@@ -17,7 +18,7 @@ pub enum Found {
     Commit(u64, Head),
     /// A catalog frame of an appended snapshot.
     Appended(Frame),
-    /// A skippable frame, with the offset of its payload.
+    /// A skippable frame, or the announcement of a known transform, with the offset of its payload.
     Skippable(u64, Head),
     /// A frame of the layer that encrypts, with the offset of its payload.
     Stored(u64, Head),
@@ -183,7 +184,10 @@ impl Walk {
                     false => Found::Begin(at, head),
                 })
             }
-            kind::SKIPPABLE.. => Ok(Found::Skippable(offset, head)),
+            kind::ANNOUNCEMENT if Transform::from_number(head.method).is_none() => {
+                Err(Fault::Newer(format!("transform {}", head.method)))
+            }
+            kind::ANNOUNCEMENT | kind::SKIPPABLE.. => Ok(Found::Skippable(offset, head)),
             other => Err(Fault::Newer(format!("a frame of kind {other}"))),
         }
     }

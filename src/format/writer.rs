@@ -15,6 +15,7 @@ use super::index::Indexer;
 use super::recovery::{Protector, Recovery};
 use super::snapshot::chunks::{self, Chunk};
 use super::snapshot::note::FIRST;
+use crate::transform::{Transform, Transforms};
 
 /// The longest index frame that a reader finds with the archive's end. A longer one is followed by a short one that names it.
 const LONG_INDEX: usize = 32 << 10;
@@ -44,6 +45,8 @@ pub struct FrameWriter<W> {
     encryptor: Option<Encryptor>,
     protector: Protector,
     indexer: Option<Indexer>,
+    /// The transforms that need no further announcement in the current snapshot.
+    announced: Transforms,
 }
 
 impl<W: Write> FrameWriter<W> {
@@ -70,6 +73,7 @@ impl<W: Write> FrameWriter<W> {
             encryptor,
             protector: Protector::new(Recovery::NONE),
             indexer: None,
+            announced: Transforms::default(),
         }
     }
 
@@ -102,7 +106,7 @@ impl<W: Write> FrameWriter<W> {
 
     /// Starts the snapshot whose number is `key`, once the one before it has ended.
     pub fn begin_snapshot(&mut self, key: u32) -> io::Result<()> {
-        self.position.key = key;
+        (self.position.key, self.announced) = (key, Transforms::default());
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
     }
 
@@ -196,7 +200,24 @@ impl<W: Write> FrameWriter<W> {
         self.write_bytes(&self.header.to_bytes())
     }
 
+    /// Writes a frame for each of `transforms` that the snapshot has not used yet, at which a reader that lacks
+    /// the transform stops. Deflate is announced by the header.
+    fn announce(&mut self, transforms: Transforms) -> io::Result<()> {
+        let known = self.announced.and([Transform::DEFLATE]);
+        self.announced = known.and(transforms.iter());
+        for transform in transforms.iter().filter(|&transform| !known.has(transform)) {
+            let head = Head {
+                method: transform.number(),
+                start: xxh3_64(&[]),
+                ..self.bare_head(kind::ANNOUNCEMENT, self.position.key)
+            };
+            self.write_inner(head, &[], false)?;
+        }
+        Ok(())
+    }
+
     fn write_coded(&mut self, frame: &CodedFrame) -> io::Result<()> {
+        self.announce(frame.transforms)?;
         let id = self.header.id;
         self.write_inner(Head { id, ..frame.head }, &frame.payload(), false)?;
         match frame.contents {

@@ -78,7 +78,8 @@ pub fn code(
         read.edits
             .extend(edits::decode(&bytes).or_else(slices::refuse)?);
         let contents = contents(kind::EDITS, frames.len());
-        frames.push(slices::code(&bytes, &column_ends, contents, plan)?);
+        let frame = slices::code(&bytes, &column_ends, contents, plan)?;
+        frames.push(frame.naming(batch.iter().flat_map(Edit::transforms).collect()));
     }
     if !frames.is_empty() {
         check(read, old, tree).or_else(slices::refuse)?;

@@ -42,8 +42,10 @@ pub struct FileReport {
     pub coded_bits: u64,
     /// Whether all the file's data is stored for other files.
     pub duplicate: bool,
-    /// Whether deflate streams in the file are stored as their plain bytes.
+    /// Whether the file is stored in another form, such as inflated.
     pub recompressed: bool,
+    /// The name of that form, as [`Entry::transform`](crate::Entry::transform) gives it.
+    pub transform: Option<&'static str>,
 }
 
 /// How far a job has come as a whole.

@@ -1,4 +1,4 @@
-//! Hands small compressed files to the recompressor before their turn, so that many keep all cores busy.
+//! Hands small compressed files and media to the recompressor before their turn, so that many keep all cores busy.
 
 use std::collections::VecDeque;
 
@@ -30,22 +30,34 @@ impl<'a> Ahead<'a> {
         items: &[Option<Item>],
         recompressor: &mut Recompressor<'_>,
     ) {
-        let is_small = |step: &&Step| step.inflated.is_some_and(|len| len <= MOST_PREPARED);
+        let is_small = |step: &&Step| {
+            let len = items[step.item as usize]
+                .as_ref()
+                .map_or(u64::MAX, |item| item.len);
+            match step.media {
+                Some(media) => len <= media.most_whole,
+                None => {
+                    len <= LOOKAHEAD as u64 && step.inflated.is_some_and(|len| len <= MOST_PREPARED)
+                }
+            }
+        };
         while self.started.len() < recompressor.files_ahead()
             && let Some(next) = self.steps.find(is_small)
         {
             let bytes = items[next.item as usize].as_ref().and_then(read);
-            let started = bytes.map(|bytes| (next.item, recompressor.prepare(bytes.into())));
-            self.started.extend(started);
+            let prepared = bytes.map(|bytes| recompressor.prepare(bytes.into(), next.media));
+            self.started
+                .extend(prepared.map(|prepared| (next.item, prepared)));
         }
         let own = self.started.pop_front_if(|(item, _)| *item == step.item);
+        recompressor.media = step.media;
         recompressor.prepared = own.map(|(_, prepared)| prepared);
     }
 }
 
-/// The bytes of a small file. None if it is long or cannot be read: its turn will tell why.
+/// The bytes of a small file. None if it cannot be read: its turn will tell why.
 fn read(item: &Item) -> Option<Vec<u8>> {
-    let mut bytes = vec![0; Some(item.len).filter(|&len| len <= LOOKAHEAD as u64)? as usize];
+    let mut bytes = vec![0; item.len as usize];
     let run = OnDisk::open(item).ok()?.read_run(&mut bytes).ok()?;
     (run == NextRun::Data(bytes.len())).then_some(bytes)
 }

@@ -31,7 +31,7 @@ pub enum Outcome<'a> {
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Reproducible,
-    /// The recompressor, if files are searched for deflate streams.
+    /// The recompressor, if any file may be transformed.
     pub recompressor: Option<Recompressor<'a>>,
     meter: Meter,
     stage: Vec<u8>,
@@ -149,14 +149,14 @@ impl<'a> Assembler<'a> {
         })
     }
 
-    /// Reads `content`, and stores its compressed streams as their plain bytes if that is asked for.
+    /// Reads `content`, and stores pieces in place of what the chosen transforms take.
     fn recompress(
         &mut self,
         file: &mut PendingFile,
         stage: &mut [u8],
         content: &mut dyn Content,
     ) -> Result<io::Result<()>> {
-        let Some(mut recompressor) = self.recompressor.take() else {
+        let Some(mut recompressor) = self.recompressor.take_if(|it| it.has_work()) else {
             return self.read(file, stage, content);
         };
         let mut expanding = recompressor.open(content);

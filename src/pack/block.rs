@@ -93,6 +93,7 @@ impl Record {
             coded_bits,
             duplicate: self.is_duplicate(),
             recompressed: self.entry.is_recompressed(),
+            transform: self.entry.transform(),
         }
     }
 }

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::ahead::Ahead;
 use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
-use super::plan::Plan;
+use super::plan::{Plan, lane_memory};
 use super::{CommandInput, PackOptions, PackSummary, dry_run, inputs, pipeline, replace};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry};
@@ -36,7 +36,7 @@ pub fn pack(
     }
     let plan = Plan::new(options, budget, Some(&items), control)?;
     control.tracker().enter(Stage::Ordering);
-    let steps = order::arrange(&items, options, budget, control)?;
+    let steps = order::arrange(&items, &|_| None, options, budget, control)?;
     let plan = fit_to_steps(plan, &items, &steps)?;
     let old = output.predecessor.clone();
     let renaming = options.renaming()?;
@@ -65,10 +65,13 @@ pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> R
         step.inflated?
             .checked_sub(items[step.item as usize].data_len)
     };
-    plan = plan.grown(
-        items,
-        steps.iter().filter_map(growth).fold(0, u64::saturating_add),
-    )?;
+    let memory = |step: &Step| {
+        let chosen = plan.options.searched().and([step.media?.transform]);
+        Some(lane_memory(chosen, items[step.item as usize].len))
+    };
+    let growth = steps.iter().filter_map(growth).fold(0, u64::saturating_add);
+    let media_memory = steps.iter().filter_map(memory).max().unwrap_or(0);
+    plan = plan.grown(items, growth, media_memory)?;
     if !items.iter().any(|item| item.is_stream) {
         plan.expected = Some(
             steps

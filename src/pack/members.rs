@@ -14,7 +14,7 @@ use crate::foreign::tar::EntrySink;
 use crate::format::entry::Entry;
 use crate::format::limits;
 use crate::fs::content::{Content, Stream};
-use crate::transform::encoders::{LOOKAHEAD, is_recognized};
+use crate::transform::encoders::{LOOKAHEAD, Media, starts_deflated};
 
 /// The longest tar member that is held in memory to be recompressed ahead. Text gives about four times as many bytes.
 const LONGEST: u64 = MOST_PREPARED / 4;
@@ -139,8 +139,11 @@ impl EntrySink for Members<'_, '_> {
 
     fn defer(&mut self, entry: Entry, bytes: Vec<u8>) {
         let bytes = Arc::new(bytes);
-        let recompressor = (self.assembler.recompressor.as_ref()).filter(|_| is_recognized(&bytes));
-        let prepared = recompressor.map(|recompressor| recompressor.prepare(Arc::clone(&bytes)));
+        let recompressor = self.assembler.recompressor.as_ref().filter(|recompressor| {
+            starts_deflated(&bytes) || Media::of(&bytes, recompressor.chosen(None)).is_some()
+        });
+        let prepared =
+            recompressor.map(|recompressor| recompressor.prepare(Arc::clone(&bytes), None));
         self.push(Waiting {
             entry,
             bytes: Some(bytes),

@@ -1,4 +1,4 @@
-//! Estimates how much of an archive a transform could take, when no streams are looked for.
+//! Estimates how much of an archive the deflate transform could take, when no streams are looked for.
 //!
 //! That must cost nothing, so it goes by how each file starts, and in a tar file by how each member does.
 
@@ -6,7 +6,7 @@ use memchr::memmem;
 
 use super::block::Block;
 use crate::foreign::tar::{self, MAGIC, MAGIC_AT};
-use crate::transform::encoders::is_recognized;
+use crate::transform::encoders::starts_deflated;
 
 /// The kind of the last file with new data, for estimating how much of an archive recompressing could have taken.
 #[derive(Default, Clone, Copy)]
@@ -30,7 +30,7 @@ impl Missed {
             if !record.continued {
                 *self = match tar::member(bytes) {
                     Some(_) => Self::Tar(0),
-                    None if is_recognized(bytes) => Self::Recognized,
+                    None if starts_deflated(bytes) => Self::Recognized,
                     None => Self::Other,
                 };
             }
@@ -55,7 +55,7 @@ fn in_members(mut bytes: &[u8], left: &mut u64) -> u64 {
             return recognized;
         };
         (*left, bytes) = match tar::member(&bytes[start..]) {
-            Some((len, data)) if is_recognized(data) => (len, data),
+            Some((len, data)) if starts_deflated(data) => (len, data),
             _ => (0, &bytes[start + 1..]),
         };
     }

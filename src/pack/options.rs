@@ -9,7 +9,7 @@ use crate::format::recovery::Recovery;
 use crate::fs::renaming::Renaming;
 use crate::job::Resources;
 use crate::keys::Encryption;
-use crate::transform::Counts;
+use crate::transform::{Counts, Transform, Transforms};
 
 /// How to pack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -75,8 +75,8 @@ pub struct PackOptions {
     pub encryption: Option<Encryption>,
     /// How much the archive may grow for the records that repair it.
     pub recovery: Recovery,
-    /// Store the deflate streams in gzip, zip, PNG and other files as their plain bytes, from which
-    /// the files come back bit for bit. By default, from level 7 up.
+    /// Store JPEG and PNG images, sound, tensors and the deflate streams in gzip, zip and other files in forms
+    /// of their own, from which the files come back bit for bit. By default only deflate, from level 7 up.
     /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.
     pub recompress: Option<bool>,
 }
@@ -125,7 +125,22 @@ impl PackOptions {
         Renaming::new(self.strip_components, &self.prefix).map_err(Error::Invalid)
     }
 
-    /// Whether streams are recompressed, given [`recompress`](Self::recompress) and the level.
+    /// The transforms that every file is searched for.
+    pub(crate) fn searched(&self) -> Transforms {
+        let is_searched = |transform| transform == Transform::DEFLATE || self.recompress.is_some();
+        Transforms::ALL.filter(|transform| self.recompresses() && is_searched(transform))
+    }
+
+    /// The transforms for a file that begins as one of their kind. By default they are those of its `earlier`
+    /// version, if it has one, with which it can then share its data.
+    pub(crate) fn for_media(&self, earlier: Option<Transforms>) -> Transforms {
+        match self.recompress {
+            Some(_) => self.searched(),
+            None => earlier.unwrap_or_default(),
+        }
+    }
+
+    /// Whether deflate streams are recompressed, given [`recompress`](Self::recompress) and the level.
     pub(crate) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.level.number() >= 7)
     }

@@ -24,7 +24,9 @@ use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::job::threads::pool;
 use crate::machine::lock;
-use crate::transform::encoders::{Candidate, Scanner};
+use crate::transform::Transforms;
+use crate::transform::deflate::{Found, Scanner};
+use crate::transform::encoders::Media;
 
 /// The percent of similarity from which a file is packed right after another. Lower tears more from their folders.
 const ALIKE: usize = 60;
@@ -52,6 +54,8 @@ pub struct Step {
     pub follows: bool,
     /// The item's probable length after recompressing, if it starts with streams that will be recompressed.
     pub inflated: Option<u64>,
+    /// The kind of media that the item begins as, if it is to be transformed as such.
+    pub media: Option<Media>,
 }
 
 impl Step {
@@ -62,9 +66,11 @@ impl Step {
     }
 }
 
-/// The order in which to pack `items`, which are in tree order.
+/// The order in which to pack `items`, which are in tree order. `earlier` gives the transforms of an item's
+/// earlier version, if it has one.
 pub fn arrange(
     items: &[Item],
+    earlier: &(dyn Fn(&Item) -> Option<Transforms> + Sync),
     options: &PackOptions,
     budget: Budget,
     control: &Control,
@@ -79,6 +85,7 @@ pub fn arrange(
             expected: found.data_len,
             follows: false,
             inflated: None,
+            media: None,
         })
         .collect();
     let mut forest = Forest::new(items.len());
@@ -89,10 +96,16 @@ pub fn arrange(
             control.proceed()?;
             let item = &items[index as usize];
             Ok(read_sample(item, options, buffer).map(|sample| {
-                let plain = options.recompresses().then(|| inflate(sample, item));
+                let media = Media::of(sample, options.for_media(earlier(item)));
+                let is_inflated = options.recompresses() && media.is_none();
+                let plain = is_inflated.then(|| inflate(sample, item));
                 let (found, inflated) = plain.flatten().unzip();
                 let plain = found.as_ref().map_or(sample, |found| found.text());
-                (describe(sample, plain, item, index, &firsts), inflated)
+                (
+                    describe(sample, plain, item, index, &firsts),
+                    inflated,
+                    media,
+                )
             }))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
@@ -103,11 +116,12 @@ pub fn arrange(
         });
         let firsts = lock(&firsts);
         for (&index, sketch) in batch.iter().zip(sketches?) {
-            if let Some((_, Some(inflated))) = sketch {
+            steps[index as usize].media = sketch.and_then(|(_, _, media)| media);
+            if let Some((_, Some(inflated), _)) = sketch {
                 let step = &mut steps[index as usize];
                 (step.inflated, step.expected) = (Some(inflated), inflated);
             }
-            let leader = sketch.and_then(|((digest, sketch), _)| match firsts[&digest] {
+            let leader = sketch.and_then(|((digest, sketch), ..)| match firsts[&digest] {
                 first if first != index => Some((first, true)),
                 _ => Some((finder.leader(index, items, &steps, sketch)?, false)),
             });
@@ -129,10 +143,10 @@ pub fn arrange(
 type Firsts = Mutex<HashMap<u64, u32>>;
 
 /// The deflate streams in `sample` if they are much of it, and the length that `item` would inflate to at their ratio.
-fn inflate(sample: &[u8], item: &Item) -> Option<(Box<dyn Candidate>, u64)> {
+fn inflate(sample: &[u8], item: &Item) -> Option<(Found, u64)> {
     let found = Scanner::default().next(sample).1;
-    let found = found.filter(|found| 4 * found.original_len() >= sample.len())?;
-    let inflated = (sample.len() - found.original_len() + found.text().len()) as u128;
+    let found = found.filter(|found| 4 * found.len >= sample.len())?;
+    let inflated = (sample.len() - found.len + found.text().len()) as u128;
     let len = u128::from(item.data_len) * inflated / sample.len() as u128;
     Some((found, len.try_into().unwrap_or(u64::MAX)))
 }

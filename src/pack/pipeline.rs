@@ -96,7 +96,7 @@ pub fn write_blocks(
                 filler.find_near_copies();
             }
             let mut assembler = Assembler::new(filler, plan.options);
-            if plan.options.recompresses() {
+            if plan.transforms() {
                 assembler.recompressor = Some(Recompressor::new(plan, threads)?);
             }
             plan.stop_on_error(feed(&mut assembler).and_then(|()| assembler.finish()))

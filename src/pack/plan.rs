@@ -15,7 +15,7 @@ use crate::fs::content::{LEAST_MAPPED, WINDOW_LEN};
 use crate::fs::scan::Item;
 use crate::job::resources::Budget;
 use crate::job::{Control, first_release};
-use crate::transform::Transform;
+use crate::transform::Transforms;
 use crate::transform::encoders::{LOOKAHEAD, expand_memory};
 use crate::warning::{Warning, WarningKind};
 
@@ -36,6 +36,8 @@ struct Load {
     mapped: u64,
     /// The length of the longest file.
     longest: u64,
+    /// The memory that transforming takes, for the files that begin as media.
+    media_memory: u64,
     is_from_disk: bool,
 }
 
@@ -58,6 +60,7 @@ impl Load {
             memory: 0,
             mapped: 0,
             longest: u64::MAX,
+            media_memory: 0,
             is_from_disk: false,
         }
     }
@@ -118,8 +121,7 @@ impl Load {
 
     /// The memory that each recompressing thread takes, with what is read ahead for it.
     fn lane_memory(&self, options: &PackOptions) -> u64 {
-        let ahead = self.longest.min(3 * LOOKAHEAD as u64);
-        u64::from(options.recompresses()) * (expand_memory(self.longest) + ahead)
+        lane_memory(options.searched(), self.longest).max(self.media_memory)
     }
 
     fn worker_memory(&self, options: &PackOptions) -> u64 {
@@ -137,6 +139,7 @@ impl Load {
     fn first_release_memory(&self, options: &PackOptions) -> Option<u64> {
         let is_new = options.encryption.is_some()
             || options.recompress == Some(true)
+            || self.media_memory > 0
             || options.recovery > Recovery::default();
         let encoder = |len| first_release::encode_memory(options.level, len).filter(|_| !is_new);
         let slice = encoder(32 * self.entries as u64)? + 256 * self.entries as u64;
@@ -145,6 +148,11 @@ impl Load {
             encoder(self.block_size)? + self.buffer_memory(),
         ))
     }
+}
+
+/// The memory that a recompressing thread takes under the `chosen` transforms, for a file of `len` bytes.
+pub fn lane_memory(chosen: Transforms, len: u64) -> u64 {
+    u64::from(!chosen.is_empty()) * (expand_memory(chosen, len) + len.min(3 * LOOKAHEAD as u64))
 }
 
 /// The settings of one job, and what its threads share.
@@ -159,6 +167,8 @@ pub struct Plan<'a> {
     pub finds_near_copies: bool,
     pub block_size: usize,
     pub workers: usize,
+    /// Whether there is memory to transform the files that begin as media, and there are such files.
+    pub takes_media: bool,
     /// The most threads that recompress at once.
     pub lanes: usize,
     budget: Budget,
@@ -191,17 +201,29 @@ impl<'a> Plan<'a> {
         Self::fit(options, budget, most, items, 0, control)
     }
 
-    /// The plan for the same `items`, now that recompressing is expected to add so much `growth`.
-    pub fn grown(self, items: &[Item], growth: u64) -> Result<Self> {
-        let (budget, most) = (self.budget, self.most);
-        Self::fit(
-            self.options,
-            budget,
-            most,
-            Some(items),
-            growth,
-            self.control,
-        )
+    /// The plan for the same `items`, now that recompressing is expected to add so much `growth`, and to take
+    /// `media_memory` for the files that begin as media. If that does not fit, they stay as they are.
+    pub fn grown(self, items: &[Item], growth: u64, media_memory: u64) -> Result<Self> {
+        let fit = |media_memory| {
+            let most = Load {
+                media_memory,
+                ..self.most
+            };
+            Self::fit(
+                self.options,
+                self.budget,
+                most,
+                Some(items),
+                growth,
+                self.control,
+            )
+        };
+        fit(media_memory).or_else(|_| fit(0))
+    }
+
+    /// Whether any file may be transformed.
+    pub fn transforms(&self) -> bool {
+        self.takes_media || self.options.recompresses()
     }
 
     fn fit(
@@ -232,13 +254,14 @@ impl<'a> Plan<'a> {
             control,
             expected: None,
             features: Features {
-                required: Transform::all_features() * u32::from(options.recompresses()),
+                required: Features::DEFLATE * u32::from(options.recompresses()),
                 ..Features::default()
             },
             is_from_disk: items.is_some(),
             finds_near_copies: load.finds_near_copies(options),
             block_size: load.block_size as usize,
             workers,
+            takes_media: load.media_memory > 0,
             lanes: 1 + further as usize,
             budget,
             most,

@@ -1,6 +1,6 @@
-//! Puts pieces in place of the streams in a file's content.
+//! Puts pieces in place of the deflate streams and the media in a file's content.
 //!
-//! The reading thread scans and inflates, which is quick. Predicting is slow, so it goes to other
+//! The reading thread scans and inflates, which is quick. Predicting and coding are slow, so they go to other
 //! threads, the *lanes*: the next pieces of a long file, or the next small files whole. How many work at
 //! once follows the cores that the block coders leave idle, and changes no byte of the result.
 
@@ -16,8 +16,8 @@ use crate::error::Result;
 use crate::fs::content::{Content, NextRun};
 use crate::job::threads::spawn;
 use crate::machine::lock;
-use crate::transform::Counts;
-use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Scanner};
+use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Media};
+use crate::transform::{Counts, Scanner, Transforms};
 
 /// The most plain bytes that a file may be expected to have, to be prepared ahead. It is left for its
 /// turn if it proves to have twice as many.
@@ -25,7 +25,7 @@ pub const MOST_PREPARED: u64 = 6 << 20;
 
 type LaneWork = Box<dyn FnOnce(&Plan<'_>) + Send>;
 
-/// Some bytes of a file that is being recompressed, with their stored form if they are deflate streams.
+/// Some bytes of a file that is being recompressed, with their stored form if a transform takes them.
 #[derive(Default)]
 struct Portion {
     original: Vec<u8>,
@@ -42,7 +42,7 @@ impl Portion {
         }
     }
 
-    fn expand(original: Vec<u8>, found: Box<dyn Candidate>, plan: &Plan<'_>) -> Self {
+    fn expand(original: Vec<u8>, found: Candidate, plan: &Plan<'_>) -> Self {
         let proceed = || plan.proceed().is_ok();
         let (expanded, counts) = found.expand(&original, plan.options.verify, &proceed);
         Self {
@@ -59,7 +59,7 @@ enum Next {
     Hole(u64),
 }
 
-/// A small file whose deflate streams are being inflated on another thread, before its turn to be packed.
+/// A small file that is being transformed on another thread, before its turn to be packed.
 pub struct Prepared {
     bytes: Arc<Vec<u8>>,
     portions: Receiver<Option<Vec<Portion>>>,
@@ -73,6 +73,8 @@ pub struct Recompressor<'a> {
     buffer: Vec<u8>,
     /// The work that was done ahead for what is probably the next file.
     pub prepared: Option<Prepared>,
+    /// The kind of media that the next file begins as.
+    pub media: Option<Media>,
 }
 
 impl<'a> Recompressor<'a> {
@@ -89,7 +91,19 @@ impl<'a> Recompressor<'a> {
             jobs: has_lanes.then_some(jobs),
             buffer: vec![0; 2 * LOOKAHEAD],
             prepared: None,
+            media: None,
         })
+    }
+
+    /// The transforms for a file that begins as this kind of `media`, or as none.
+    pub fn chosen(&self, media: Option<Media>) -> Transforms {
+        let media = media.filter(|_| self.plan.takes_media);
+        (self.plan.options.searched()).and(media.map(|media| media.transform))
+    }
+
+    /// Whether any transform is chosen for the next file.
+    pub fn has_work(&self) -> bool {
+        !self.chosen(self.media).is_empty()
     }
 
     /// How many small files should be recompressed ahead of their turn at once.
@@ -98,18 +112,18 @@ impl<'a> Recompressor<'a> {
     }
 
     /// Starts to recompress a whole file. The work is used only if reading it later gives the same `bytes`.
-    pub fn prepare(&self, bytes: Arc<Vec<u8>>) -> Prepared {
-        let file = Arc::clone(&bytes);
-        let portions = self.start(move |plan| split(&file, plan));
+    pub fn prepare(&self, bytes: Arc<Vec<u8>>, media: Option<Media>) -> Prepared {
+        let (file, scanner) = (Arc::clone(&bytes), Scanner::new(self.chosen(media)));
+        let portions = self.start(move |plan| split(&file, scanner, plan));
         Prepared { bytes, portions }
     }
 
     pub fn open<'b>(&'b mut self, source: &'b mut dyn Content) -> Expanding<'a, 'b> {
         Expanding {
             prepared: self.prepared.take(),
+            scanner: Scanner::new(self.chosen(self.media)),
             shared: self,
             source,
-            scanner: Scanner::default(),
             unread: 0..0,
             boundary: None,
             ordinary: 0,
@@ -134,30 +148,27 @@ impl<'a> Recompressor<'a> {
     }
 }
 
-/// Splits a whole file into ordinary bytes and recompressed streams, unless those take too much memory.
-fn split(mut rest: &[u8], plan: &Plan<'_>) -> Option<Vec<Portion>> {
-    let (mut scanner, mut portions, mut held) = (Scanner::default(), Vec::new(), 0);
+/// Splits a whole file into ordinary bytes and pieces, unless those take too much memory.
+fn split(mut rest: &[u8], mut scanner: Scanner, plan: &Plan<'_>) -> Option<Vec<Portion>> {
+    let (mut portions, mut held, most) =
+        (Vec::new(), 0, rest.len().max(2 * MOST_PREPARED as usize));
     while !rest.is_empty() {
         let (gap, found) = scanner.next(rest);
         portions.push(Portion::ordinary(rest.split_off(..gap)?));
         if let Some(found) = found {
-            let portion = Portion::expand(
-                rest.split_off(..found.original_len())?.to_vec(),
-                found,
-                plan,
-            );
+            let portion = Portion::expand(rest.split_off(..found.len)?.to_vec(), found, plan);
             held += portion
                 .expanded
                 .as_ref()
                 .map_or(0, |piece| piece.stored.len());
-            portions.push(Some(portion).filter(|_| held as u64 <= 2 * MOST_PREPARED)?);
+            portions.push(Some(portion).filter(|_| held <= most)?);
         }
     }
     portions.last_mut()?.counts.left += scanner.left();
     Some(portions)
 }
 
-/// A file's content with its deflate streams recompressed. It reports an end before each, which is then taken whole.
+/// A file's content with pieces in it. It reports an end before each, which is then taken whole.
 pub struct Expanding<'a, 'b> {
     shared: &'b mut Recompressor<'a>,
     source: &'b mut dyn Content,
@@ -167,7 +178,7 @@ pub struct Expanding<'a, 'b> {
     unread: Range<usize>,
     /// The hole or the end that follows the unread bytes, once it is known.
     boundary: Option<NextRun>,
-    /// How many unread bytes are known to hold no deflate stream. While there are any, the queue is empty.
+    /// How many unread bytes are known to hold no piece. While there are any, the queue is empty.
     ordinary: usize,
     /// What comes before the unread bytes.
     queue: VecDeque<Next>,
@@ -182,7 +193,7 @@ impl Expanding<'_, '_> {
         self.counts
     }
 
-    /// Scans on for deflate streams until the recompressing threads all have work.
+    /// Scans on until the recompressing threads all have work.
     fn look_ahead(&mut self) -> io::Result<()> {
         // Each piece may have ordinary bytes before it.
         while self.ordinary == 0 && self.queue.len() < 2 * self.shared.plan.idle_lanes() - 1 {
@@ -199,28 +210,46 @@ impl Expanding<'_, '_> {
         Ok(())
     }
 
+    /// Reads as much as the scanner's next step has to see, or takes the work that was done ahead.
     fn fill(&mut self) -> io::Result<()> {
-        let buffer = &mut self.shared.buffer;
-        if self.boundary.is_some() || self.unread.len() > LOOKAHEAD {
+        if let Some(Prepared { bytes, portions }) = self.prepared.take() {
+            self.read_past(bytes.len().max(LOOKAHEAD))?;
+            if self.boundary == Some(NextRun::End)
+                && **bytes == self.shared.buffer[self.unread.clone()]
+                && let Ok(Some(portions)) = portions.recv()
+            {
+                self.queue.extend(portions.into_iter().map(Next::Ready));
+                self.unread = 0..0;
+            }
+        }
+        self.read_past(LOOKAHEAD)?;
+        while self.boundary.is_none()
+            && self
+                .scanner
+                .wants_more(&self.shared.buffer[self.unread.clone()])
+        {
+            self.read_past(self.unread.len())?;
+        }
+        Ok(())
+    }
+
+    /// Reads on unless more than `len` bytes are unread, or a hole or the end follows them.
+    fn read_past(&mut self, len: usize) -> io::Result<()> {
+        let (buffer, end) = (&mut self.shared.buffer, len + LOOKAHEAD);
+        if self.boundary.is_some() || self.unread.len() > len {
             return Ok(());
         }
         buffer.copy_within(self.unread.clone(), 0);
         self.unread = 0..self.unread.len();
-        while self.boundary.is_none() && self.unread.end < buffer.len() {
+        buffer.reserve_exact(end.saturating_sub(buffer.len()));
+        buffer.resize(end.max(buffer.len()), 0);
+        while self.boundary.is_none() && self.unread.end < end {
             // The assembler asks again, and finds out why.
             (self.shared.plan.proceed()).map_err(|_| io::ErrorKind::Interrupted)?;
-            match self.source.read_run(&mut buffer[self.unread.end..])? {
+            match self.source.read_run(&mut buffer[self.unread.end..end])? {
                 NextRun::Data(len) => self.unread.end += len,
                 boundary => self.boundary = Some(boundary),
             }
-        }
-        if let Some(Prepared { bytes, portions }) = self.prepared.take()
-            && self.boundary == Some(NextRun::End)
-            && **bytes == buffer[self.unread.clone()]
-            && let Ok(Some(portions)) = portions.recv()
-        {
-            self.queue.extend(portions.into_iter().map(Next::Ready));
-            self.unread = 0..0;
         }
         Ok(())
     }
@@ -236,8 +265,8 @@ impl Expanding<'_, '_> {
         self.queue.push_back(Next::Ready(ordinary));
         self.unread.start += gap;
         if let Some(found) = found {
-            let original = rest[gap..][..found.original_len()].to_vec();
-            self.unread.start += found.original_len();
+            let original = rest[gap..][..found.len].to_vec();
+            self.unread.start += found.len;
             let portion = self
                 .shared
                 .start(|plan| Portion::expand(original, found, plan));

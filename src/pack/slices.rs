@@ -46,7 +46,8 @@ pub fn slice(
     let (bytes, column_ends) = catalog::encode(entries, base);
     // A slice that no reader accepts would lose every file in it, and reading it back is cheap.
     catalog::decode(&bytes, read).or_else(refuse)?;
-    code(&bytes, &column_ends, contents, plan)
+    let transforms = entries.iter().flat_map(|entry| entry.transforms().iter());
+    Ok(code(&bytes, &column_ends, contents, plan)?.naming(transforms.collect()))
 }
 
 /// Codes a catalog frame of `entries` that has so many entries `before` it, and whose new data begins at `base`.

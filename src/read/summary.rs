@@ -94,6 +94,7 @@ pub fn report(file: &Entry, id: usize, control: &Control) {
             coded_bits: file.coded_bits(),
             duplicate: file.is_duplicate(),
             recompressed: file.is_recompressed(),
+            transform: file.transform(),
         });
     }
 }

@@ -14,8 +14,8 @@ pub struct File {
     pub coded_bits: u64,
     /// Whether all the file's bytes are stored for another file.
     pub duplicate: bool,
-    /// Whether the file's deflate streams are stored as their plain bytes.
-    pub recompressed: bool,
+    /// The name of the transform that the file is stored under, if it is recompressed.
+    pub transform: Option<&'static str>,
     /// The file's entropy in bits per byte at each order, as far as known.
     pub entropy: [Option<f32>; MAX_ORDER + 1],
     /// Whether the entropy comes from a sample.
@@ -30,7 +30,7 @@ impl File {
             size,
             coded_bits,
             duplicate: false,
-            recompressed: false,
+            transform: None,
             entropy: [None; MAX_ORDER + 1],
             estimate: false,
         };

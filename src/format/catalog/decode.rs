@@ -186,7 +186,11 @@ impl<'a> Slice<'a> {
         { self.allowance }.take(size_of::<Extent>() * count)?;
         let take = |_| {
             let tagged: u128 = input.number()?;
-            if let Some(transform) = u8::try_from(tagged).ok().and_then(Transform::from_number) {
+            if let Ok(tag @ (extent::DEFLATE | extent::PIECE)) = u8::try_from(tagged) {
+                let transform = match tag {
+                    extent::DEFLATE => Transform::DEFLATE,
+                    _ => input.transform()?,
+                };
                 let (len, stored_len) = (input.number()?, input.number()?);
                 let backing = Backing::Piece {
                     transform,

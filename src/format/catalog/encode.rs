@@ -7,6 +7,7 @@ use super::{COLUMNS, Column, SIZE, TIME, extent, flag, shape};
 use crate::format::column::{self, ColumnWriter, varint};
 use crate::format::entry::{Access, Backing, Body, Entry, Extent, Figures, Time};
 use crate::format::name::{shared_prefix, suffix, tree_order};
+use crate::transform::Transform;
 
 /// The bytes of a catalog frame that lists `entries`, and where its columns end.
 ///
@@ -190,9 +191,12 @@ impl<'a> Slice<'a> {
                     transform,
                     stored_len,
                 } => {
-                    for number in [transform.number().into(), len, stored_len.into()] {
-                        out.number(number);
+                    match transform {
+                        Transform::DEFLATE => out.0.push(extent::DEFLATE),
+                        other => out.0.extend([extent::PIECE, other.number()]),
                     }
+                    out.number(len);
+                    out.number(stored_len.into());
                     continue;
                 }
             };

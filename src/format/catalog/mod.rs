@@ -65,9 +65,13 @@ mod flag {
     pub const RESERVED: u8 = 3 << 6;
 }
 
-/// The low two bits of a listed extent's length, which give its kind. With a length of 0 they are the
-/// number of a transform, and the original and stored lengths of the transformed data follow.
+/// The low two bits of a listed extent's length, which give its kind. With a length of 0 they mark
+/// transformed data, whose original and stored lengths follow.
 mod extent {
+    /// The whole first number of a deflate piece.
+    pub const DEFLATE: u8 = 0;
+    /// The whole first number of any other piece. The number of its transform comes next.
+    pub const PIECE: u8 = 1;
     /// Data that follows all data so far.
     pub const NEW: u8 = 0;
     /// Data at an address that is given.

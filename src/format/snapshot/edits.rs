@@ -40,6 +40,18 @@ pub struct Edit {
 }
 
 impl Edit {
+    /// The transform of each piece that the edit gives a file.
+    pub fn transforms(&self) -> impl Iterator<Item = Transform> {
+        let splices = match &self.action {
+            Action::Patch(_, _, splices) => &splices[..],
+            _ => &[],
+        };
+        splices.iter().filter_map(|splice| match splice {
+            Splice::New(extent) => extent.transform(),
+            Splice::Keep { .. } => None,
+        })
+    }
+
     /// No less than what the edit adds to a frame's length, or to the memory that the format counts for it.
     pub fn weight(&self) -> usize {
         let items = match &self.action {
@@ -66,8 +78,9 @@ mod splice {
     pub const DATA: [u8; 2] = [1, 2];
     pub const HOLE: u8 = 3;
     pub const ZEROS: u8 = 4;
-    /// The tag of an extent that a transform recreates. The transform's number is added to it.
-    pub const PIECE: u8 = 5;
+    pub const DEFLATE: u8 = 5;
+    /// The tag of an extent that any other transform recreates. The transform's number comes next.
+    pub const PIECE: u8 = 6;
 }
 
 /// The columns of a frame of edits to a tree, and what the next edit is predicted from.
@@ -167,7 +180,12 @@ impl Columns<ColumnWriter> {
                     transform,
                     stored_len,
                 } => {
-                    begin(len, splice::PIECE + transform.number());
+                    if transform == Transform::DEFLATE {
+                        begin(len, splice::DEFLATE);
+                    } else {
+                        begin(len, splice::PIECE);
+                        out.0.push(transform.number());
+                    }
                     out.number(stored_len.into());
                 }
             },
@@ -289,9 +307,11 @@ impl Columns<ColumnReader<'_>> {
             }
             splice::HOLE => Backing::Hole,
             splice::ZEROS => Backing::Zeros,
-            splice::PIECE.. => Backing::Piece {
-                transform: Transform::from_number(tag - splice::PIECE)
-                    .ok_or(Fault::Damaged(MALFORMED))?,
+            splice::DEFLATE | splice::PIECE => Backing::Piece {
+                transform: match tag {
+                    splice::DEFLATE => Transform::DEFLATE,
+                    _ => input.transform()?,
+                },
                 stored_len: input.number()?,
             },
             _ => return Err(Fault::Damaged(MALFORMED)),

@@ -10,7 +10,7 @@ use crate::format::entry::{Entry, Kind};
 use crate::fs::patterns::Patterns;
 use crate::fs::scan::Item;
 use crate::fs::write_back::write_back;
-use crate::history::reuse::{Finder, OldData};
+use crate::history::reuse::{Finder, OldData, with_data_at};
 use crate::job::resources::Budget;
 use crate::job::{Control, Stage};
 use crate::pack::files::{self, Feeder};
@@ -60,7 +60,8 @@ pub fn add(
     }
     write_back(items.iter().take_while(|_| control.proceed().is_ok()));
     let plan = Plan::new(&options.pack, budget, Some(&items), control)?;
-    let mut steps = order::arrange(&items, &options.pack, budget, control)?;
+    let earlier = |item: &Item| with_data_at(past.tree, &item.entry.path).map(Entry::transforms);
+    let mut steps = order::arrange(&items, &earlier, &options.pack, budget, control)?;
     let plan = files::fit_to_steps(plan, &items, &steps)?;
     if !past.tree.is_empty() {
         prepare_matching(&mut steps, &items, &kept, &mut draft.finder, budget.threads)?;

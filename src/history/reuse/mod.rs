@@ -12,4 +12,4 @@ mod versions;
 
 pub use finder::Finder;
 pub use old_data::OldData;
-pub use versions::Versions;
+pub use versions::{Versions, with_data_at};

@@ -193,7 +193,7 @@ impl<'a> Versions<'a> {
 }
 
 /// The file at `path` in `tree`, if it has any data.
-fn with_data_at<'a>(tree: &'a [Entry], path: &[u8]) -> Option<&'a Entry> {
+pub fn with_data_at<'a>(tree: &'a [Entry], path: &[u8]) -> Option<&'a Entry> {
     let index = tree.binary_search_by(|old| tree_order(&old.path, path));
     Some(&tree[index.ok()?]).filter(|old| has_data(old))
 }

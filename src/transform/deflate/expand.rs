@@ -59,23 +59,11 @@ fn expand_within(
     may_nest: bool,
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
-    let left = found.runs.iter().filter(|run| run.is_first).count() as u64;
-    let all_left = Counts::all_left(left);
-    let corrected = with_tables(|tables| correct(tables, original, found, 1, proceed));
-    let Some(mut coded) = corrected.ok().filter(|coded| !coded.texts.is_empty()) else {
+    let all_left = found.all_left();
+    let Some(coded) = verified(original, found, 1, proceed) else {
         return (None, all_left);
     };
-    let known = std::mem::take(&mut coded.known);
-    let mut head = coded.head(original);
-    if assemble(&head, &coded.text, original.len(), &known, proceed).as_deref() != Ok(original) {
-        return (None, all_left);
-    }
-    drop(known);
-    let mut counts = Counts {
-        left: left - coded.counts.streams,
-        correction_bytes: coded.code.len() as u64,
-        ..coded.counts
-    };
+    let (mut head, mut counts) = (coded.head(original), coded.counts);
 
     let mut nest = NestedText {
         room: MAX_NESTED_TEXT.min(CREDIT + MAX_RATIO * original.len()) * usize::from(may_nest),
@@ -102,6 +90,48 @@ fn expand_within(
         plain,
     };
     (Some(expanded), counts)
+}
+
+/// The corrections of the streams `found` in `original` that take at most `times` their [`worth`], if there
+/// are such streams and the corrections give the same bytes back.
+fn verified(original: &[u8], found: Found, times: u64, proceed: Proceed<'_>) -> Option<CodedRuns> {
+    let left = found.all_left().left;
+    let corrected = with_tables(|tables| correct(tables, original, found, times, proceed));
+    let mut coded = corrected.ok().filter(|coded| !coded.texts.is_empty())?;
+    let known = std::mem::take(&mut coded.known);
+    coded.counts.left = left - coded.counts.streams;
+    coded.counts.correction_bytes = coded.code.len() as u64;
+    let again = assemble(
+        &coded.head(original),
+        &coded.text,
+        original.len(),
+        &known,
+        proceed,
+    );
+    (again.as_deref() == Ok(original)).then_some(coded)
+}
+
+/// A deflate stream taken apart, for a transform that codes its plain bytes by itself.
+pub struct Corrected {
+    /// All of a piece but its plain bytes.
+    pub head: Vec<u8>,
+    /// The stream's plain bytes.
+    pub text: Vec<u8>,
+    /// What became of the stream.
+    pub counts: Counts,
+}
+
+impl Corrected {
+    /// Takes apart the stream that the scanner `found` in `original`, and checks that it comes back.
+    pub fn new(original: &[u8], found: Found, proceed: Proceed<'_>) -> Option<Self> {
+        // A model of the plain bytes gains more than the codec, so it is worth more corrections.
+        let coded = verified(original, found, 8, proceed)?;
+        Some(Self {
+            head: coded.head(original).write(),
+            text: coded.text,
+            counts: coded.counts,
+        })
+    }
 }
 
 #[derive(Default)]

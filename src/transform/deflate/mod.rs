@@ -41,11 +41,11 @@ mod tune;
 
 pub use counts::Counts;
 pub use piece::{MAX_LEN, MAX_STORED_LEN};
-pub use recreate::{recreate, recreate_memory};
+pub use recreate::{recreate, recreate_from, recreate_memory};
 #[cfg(not(target_family = "wasm"))]
 pub use {
-    expand::{expand, expand_memory},
-    scan::{Found, LOOKAHEAD, Scanner},
+    expand::{Corrected, expand, expand_memory},
+    scan::{Found, LOOKAHEAD, MAX_HISTORY, Scanner},
     signature::starts_deflated,
 };
 

@@ -2,20 +2,13 @@
 
 use std::cell::RefCell;
 
-use xxhash_rust::xxh3::xxh3_64;
-
 use super::chains::Tables;
-pub use crate::transform::{Fault, Proceed};
+pub use crate::transform::piece::{Fault, Proceed, checksum, must, take};
 
 /// The most bytes of a file that are recompressed as one unit, a *piece*, and the most that they inflate to.
 pub const MAX_LEN: usize = 4 << 20;
 /// The most bytes that one recompressed range of a file takes in its stored, inflated form.
 pub const MAX_STORED_LEN: usize = 32 << 20;
-
-#[inline(always)]
-pub fn must(holds: bool, otherwise: &'static str) -> Result<(), Fault> {
-    holds.then_some(()).ok_or(Fault::Damaged(otherwise))
-}
 
 /// Where a nested piece, the stored form of deflate streams within inflated bytes, lies in those bytes.
 #[derive(Debug, Clone, Copy)]
@@ -75,15 +68,6 @@ impl<'a> Head<'a> {
             glue: take(stored, glue_len as usize)?,
         })
     }
-}
-
-/// Takes the first `len` of `bytes`.
-pub fn take<'a>(bytes: &mut &'a [u8], len: usize) -> Result<&'a [u8], Fault> {
-    (bytes.split_off(..len)).ok_or(Fault::Damaged("it is shorter than it says"))
-}
-
-pub fn checksum(original: &[u8]) -> u32 {
-    xxh3_64(original) as u32
 }
 
 /// Runs `work` with this thread's hash tables. New ones would take longer to clear than a small

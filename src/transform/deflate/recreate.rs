@@ -26,6 +26,19 @@ pub fn recreate(stored: &[u8], len: usize, proceed: Proceed<'_>) -> Result<Vec<u
     recreate_within(stored, len, true, proceed)
 }
 
+/// The `len` bytes that `stored` stands for, where `decode` makes the plain bytes of what follows its head.
+pub fn recreate_from(
+    mut stored: &[u8],
+    len: usize,
+    decode: impl FnOnce(&[u8]) -> Result<Vec<u8>, Fault>,
+    proceed: Proceed<'_>,
+) -> Result<Vec<u8>, Fault> {
+    must((1..=MAX_LEN).contains(&len), "its length is out of range")?;
+    let head = Head::read(&mut stored)?;
+    must(head.nested.is_empty(), "pieces are nested too deeply")?;
+    assemble(&head, &decode(stored)?, len, &[], proceed)
+}
+
 fn recreate_within(
     mut stored: &[u8],
     len: usize,

@@ -7,9 +7,10 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use super::counts::Counts;
 use super::inflate::{Inflated, Inflater, Limits, MAX_RATIO, Stop};
 use super::signature::{self, Wrapper};
-use super::syntax::{DeflateRun, Kind};
+use super::syntax::{DeflateRun, Kind, WINDOW};
 
 /// The most bytes of a file, and the most inflated bytes, that are recompressed as one unit. More costs
 /// memory and makes reading a part slower. Less repeats more history, and splits more nested streams.
@@ -25,6 +26,9 @@ const LEAST_LEN: usize = 16;
 const SURE_LEN: usize = 1024;
 /// The plain bytes that a file's streams may give beyond [`MAX_RATIO`] times their length.
 pub const CREDIT: usize = 1 << 20;
+
+/// The most earlier bytes of a stream that a part of it repeats, to copy from them.
+pub const MAX_HISTORY: usize = WINDOW;
 
 /// A deflate stream or a part of one, and where it lies in the range of the file that is recompressed.
 pub struct PlacedRun {
@@ -54,6 +58,16 @@ impl Found {
     /// The inflated bytes of all these streams.
     pub fn text(&self) -> &[u8] {
         &self.text
+    }
+
+    /// How many bytes at the start of the inflated ones belong to an earlier part of the first stream.
+    pub fn history(&self) -> usize {
+        self.runs.first().map_or(0, |first| first.run.joint.history)
+    }
+
+    /// The counts if all these streams stay as they are.
+    pub fn all_left(&self) -> Counts {
+        Counts::all_left(self.runs.iter().filter(|run| run.is_first).count() as u64)
     }
 }
 
@@ -87,6 +101,16 @@ impl Scanner {
     /// Scans the start of `rest`, which must reach the end of the data or past [`LOOKAHEAD`]. Returns
     /// how many ordinary bytes come first, and the deflate streams that follow them, if any do.
     pub fn next(&mut self, rest: &[u8]) -> (usize, Option<Found>) {
+        self.next_before(rest, LAST_START)
+    }
+
+    /// Whether the next bytes go on with a stream.
+    pub fn is_within_stream(&self) -> bool {
+        self.open.is_some()
+    }
+
+    /// Scans the start of `rest` as [`next`](Self::next) does, but only for streams whose headers begin before `limit`.
+    pub fn next_before(&mut self, rest: &[u8], limit: usize) -> (usize, Option<Found>) {
         let view = &rest[..rest.len().min(LOOKAHEAD)];
         let (mut found, mut at) = (Found::default(), 0);
         if let Some(stream) = self.open.take() {
@@ -94,7 +118,7 @@ impl Scanner {
         }
         while self.open.is_none() && found.text.len() < LAST_START && found.blocks < MAX_BLOCKS / 2
         {
-            let mut until = view.len().min(LAST_START);
+            let mut until = view.len().min(LAST_START).min(limit);
             if !found.runs.is_empty() {
                 until = until.min(found.len + MAX_GLUE);
             }

@@ -1,5 +1,7 @@
 //! Tells by content where a deflate stream may start.
 
+use crate::transform::signature::find_pair;
+
 /// The kind of header that stands before a deflate stream.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Wrapper {
@@ -21,35 +23,16 @@ pub struct Signature {
     pub wrapper: Wrapper,
 }
 
-/// How many byte positions are tested at once for the header of a deflate stream.
-const LANES: usize = 32;
 /// The longest name or comment in a gzip header.
 const MAX_NAME: usize = 4096;
 
 /// The first header of a deflate stream that starts in `bytes[from..until]`.
-pub fn find(bytes: &[u8], mut from: usize, until: usize) -> Option<Signature> {
-    while from < until {
-        // Without branches, this is a few vector instructions.
-        let is_quiet = bytes[from..]
-            .first_chunk::<{ LANES + 1 }>()
-            .is_some_and(|next| {
-                !(0..LANES).fold(false, |any, at| any | may_start(next[at], next[at + 1]))
-            });
-        let end = until.min(from + LANES);
-        if !is_quiet {
-            for (at, pair) in (from..end).zip(bytes[from..].windows(2)) {
-                if may_start(pair[0], pair[1])
-                    && let Some((len, wrapper)) = header(bytes, at)
-                    && at + len < bytes.len()
-                {
-                    let start = at + len;
-                    return Some(Signature { at, start, wrapper });
-                }
-            }
-        }
-        from = end;
-    }
-    None
+pub fn find(bytes: &[u8], from: usize, until: usize) -> Option<Signature> {
+    find_pair(bytes, from..until, may_start, |at| {
+        let (len, wrapper) = header(bytes, at)?;
+        let start = at + len;
+        (start < bytes.len()).then_some(Signature { at, start, wrapper })
+    })
 }
 
 /// Whether a file that starts with `bytes` is mostly deflate, to judge by that start alone.

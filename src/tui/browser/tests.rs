@@ -129,7 +129,7 @@ fn awkward_names_and_an_empty_archive_draw_at_any_size() {
 #[test]
 fn a_recompressed_file_is_marked_beside_its_true_ratio() {
     let (mut tree, mut jar) = (Tree::default(), file(b"a.jar", 9000, 3000, 7.9));
-    jar.recompressed = true;
+    jar.transform = Some("deflate");
     tree.push(jar, Kind::File);
     tree.push(file(b"b.jar", 900, 900, 7.9), Kind::File);
     let browser = &mut Browser::new("t.holz", 3900, tree);

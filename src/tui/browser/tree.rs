@@ -74,7 +74,7 @@ impl Tree {
             let (size, bits) = (entry.size(), entry.coded_bits());
             let mut file = File::new(entry.path(), size, bits, entry.entropy());
             file.duplicate = entry.is_duplicate();
-            file.recompressed = entry.is_recompressed();
+            file.transform = entry.transform();
             tree.push(file, entry.kind());
         }
         tree

@@ -215,7 +215,7 @@ fn draw_row(tree: &Tree, canvas: &mut Canvas<'_>, line: Rect, row: &Row) -> Cell
     canvas.right(cells.coded, text::short_size(totals.coded()));
     let (place, rest) = split_left(cells.name, 2);
     canvas.left(place, symbol);
-    let rest = list::draw_tag(canvas, rest, file.recompressed && !row.is_folder);
+    let rest = list::draw_tag(canvas, rest, file.transform.filter(|_| !row.is_folder));
     let weight = if row.is_folder {
         theme::BOLD
     } else {

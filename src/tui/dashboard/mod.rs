@@ -48,11 +48,11 @@ impl DashboardScreen<'_> {
         let table = &mut self.dashboard.table;
         if let Some(file) = table.known(report.id) {
             (file.size, file.coded_bits) = (report.size, report.coded_bits);
-            (file.duplicate, file.recompressed) = (report.duplicate, report.recompressed);
+            (file.duplicate, file.transform) = (report.duplicate, report.transform);
             return file.set_stored_entropy(report.entropy);
         }
         let mut file = File::new(&report.path, report.size, report.coded_bits, report.entropy);
-        (file.duplicate, file.recompressed) = (report.duplicate, report.recompressed);
+        (file.duplicate, file.transform) = (report.duplicate, report.transform);
         let slot = table.add(report.id, file);
         if let Some(source) = report.source {
             self.orders.offer(slot, source);

@@ -111,7 +111,7 @@ fn every_pane_draws_awkward_names_at_any_size() {
 #[test]
 fn a_recompressed_file_is_marked() {
     let (mut dashboard, mut jar) = (midway(Verb::Pack, 0), file(b"a.jar", 9000, 3000, 7.9));
-    jar.recompressed = true;
+    jar.transform = Some("deflate");
     dashboard.table.add(0, jar);
     dashboard.table.add(1, file(b"b.jar", 900, 900, 7.9));
     dashboard.observe(Progress::default(), false, 0);

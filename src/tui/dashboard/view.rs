@@ -167,7 +167,7 @@ fn draw_files(dashboard: &mut Dashboard, canvas: &mut Canvas<'_>, pane: Rect) {
         ];
         let (mark, name) = split_left(list::draw_figures(canvas, row, figures.into_iter()), 2);
         canvas.left(mark, plot::mark(file));
-        let name = list::draw_tag(canvas, name, file.recompressed);
+        let name = list::draw_tag(canvas, name, file.transform);
         canvas.left(name, list::path_line(&escape(&file.path), name.width));
         if index == table.cursor.row {
             canvas.restyle(split_left(row, 1).1, theme::SELECTED);

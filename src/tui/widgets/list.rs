@@ -94,13 +94,14 @@ pub fn draw_figures<'a>(
     row
 }
 
-/// Tags the end of the cell `name` if its file `is_recompressed`, and returns the rest of the cell.
-pub fn draw_tag(canvas: &mut Canvas<'_>, name: Rect, is_recompressed: bool) -> Rect {
-    let tag = if name.width < 24 { " z" } else { " deflate" };
-    match is_recompressed {
-        true => canvas.right(name, Span::styled(tag, theme::MUTED)),
-        false => name,
-    }
+/// Tags the end of the cell `name` with its file's `transform`, if it has one, and returns the rest of the cell.
+pub fn draw_tag(canvas: &mut Canvas<'_>, name: Rect, transform: Option<&str>) -> Rect {
+    let tag = match transform {
+        None => return name,
+        Some(_) if name.width < 24 => " z".to_owned(),
+        Some(transform) => format!(" {transform}"),
+    };
+    canvas.right(name, Span::styled(tag, theme::MUTED))
 }
 
 /// An escaped path in `columns`, with its folders muted. The outer ones give way first.

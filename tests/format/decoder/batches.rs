@@ -59,7 +59,7 @@ fn batch(text: &mut Vec<u8>, code: &mut Reader, end: usize, seen: &mut Seen) -> 
     extra.finish()
 }
 
-fn column(code: &mut Reader, count: usize, bound: usize, seen: &mut Seen) -> Result<Vec<u8>> {
+pub fn column(code: &mut Reader, count: usize, bound: usize, seen: &mut Seen) -> Result<Vec<u8>> {
     if count == 0 {
         return Ok(Vec::new());
     }

@@ -9,6 +9,7 @@ use super::{Failure, Result, must};
 pub const SLICE: u8 = 1;
 pub const BLOCK: u8 = 2;
 pub const END: u8 = 3;
+const ANNOUNCEMENT: u8 = 16;
 
 #[derive(Clone)]
 pub struct Frame {
@@ -21,7 +22,7 @@ pub struct Frame {
 
 impl Frame {
     pub fn is_skippable(&self) -> bool {
-        self.kind >= 128
+        self.kind >= 128 || self.kind == ANNOUNCEMENT
     }
 }
 
@@ -79,7 +80,9 @@ fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
     must(head.fixed(4)? == id, "a frame has the header's id")?;
     if !matches!(
         (kind, method),
-        (SLICE | BLOCK | APPENDED_SLICE | EDITS, 0..=10) | (END | BEGIN | COMMIT | 128.., _)
+        (SLICE | BLOCK | APPENDED_SLICE | EDITS, 0..=10)
+            | (ANNOUNCEMENT, 0..=4)
+            | (END | BEGIN | COMMIT | 128.., _)
     ) {
         return Err(Failure::Newer);
     }

@@ -15,6 +15,7 @@ mod frames;
 mod galois;
 pub mod index;
 mod marks;
+mod media;
 mod mixed;
 mod names;
 mod orders;

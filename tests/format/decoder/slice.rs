@@ -47,10 +47,17 @@ pub enum Body {
 
 #[derive(Clone, Copy)]
 pub enum Extent {
-    Data { address: u64, length: u64 },
+    Data {
+        address: u64,
+        length: u64,
+    },
     Hole(u64),
     Zeros(u64),
-    Piece { length: u64, stored: u64 },
+    Piece {
+        transform: u8,
+        length: u64,
+        stored: u64,
+    },
 }
 
 impl Entry {
@@ -360,11 +367,20 @@ impl<'a> Slice<'a> {
 
     fn extent(&mut self) -> Result<Extent> {
         let first = self.column(Column::Extents).wide_number()?;
-        if first == 0 {
+        if first <= 1 {
             self.seen.insert("piece");
+            let transform = if first == 0 {
+                0
+            } else {
+                super::media::transform(self.column(Column::Extents))?
+            };
             let length = self.column(Column::Extents).number()?;
             let stored = self.column(Column::Extents).number()?;
-            return Ok(Extent::Piece { length, stored });
+            return Ok(Extent::Piece {
+                transform,
+                length,
+                stored,
+            });
         }
         let length: u64 = narrow(first / 4)?;
         must(length != 0, "an extent is not empty")?;

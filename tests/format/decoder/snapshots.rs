@@ -218,7 +218,7 @@ fn read_splice(extents: &mut Reader, ends: &mut [i128; 2], seen: &mut Seen) -> R
     let number = extents.wide_number()?;
     let (kind, length): (usize, u64) = ((number % 8) as usize, narrow(number / 8)?);
     must(
-        kind < 6 && (1..1 << 63).contains(&length),
+        kind < 7 && (1..1 << 63).contains(&length),
         "a splice has a type and a length",
     )?;
     seen.insert(
@@ -229,7 +229,7 @@ fn read_splice(extents: &mut Reader, ends: &mut [i128; 2], seen: &mut Seen) -> R
             "spliced hole",
             "spliced zeros",
             "spliced piece",
-        ][kind],
+        ][kind.min(5)],
     );
     Ok(Splice::New(match kind {
         0 => return Ok(Splice::Keep(extents.number()? as usize, length as usize)),
@@ -245,6 +245,11 @@ fn read_splice(extents: &mut Reader, ends: &mut [i128; 2], seen: &mut Seen) -> R
         3 => Extent::Hole(length),
         4 => Extent::Zeros(length),
         _ => Extent::Piece {
+            transform: if kind == 5 {
+                0
+            } else {
+                super::media::transform(extents)?
+            },
             length,
             stored: extents.number()?,
         },

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 
 use super::estimates::{Counter, join};
 use super::range::{RangeDecoder, field};
-use super::{Entry, Extent, Failure, Result, Seen, bytes_of, must};
+use super::{Entry, Extent, Failure, Reader, Result, Seen, bytes_of, media, must};
 use tokens::Text;
 use write::{Bits, Block};
 
@@ -21,9 +21,22 @@ pub fn parts(entry: &Entry) -> Result<Vec<(Extent, Vec<Extent>)>> {
     let (mut parts, mut extents) = (Vec::new(), entry.extents().iter().copied());
     while let Some(extent) = extents.next() {
         let mut own = Vec::new();
-        if let Extent::Piece { length, mut stored } = extent {
-            must((1..=1 << 22).contains(&length), "a piece's length")?;
-            must((1..=1 << 25).contains(&stored), "a piece's stored length")?;
+        if let Extent::Piece {
+            transform,
+            length,
+            mut stored,
+        } = extent
+        {
+            let (most, most_stored) = match transform {
+                0 => (1 << 22, 1 << 25),
+                media::JPEG => (1 << 25, 1 << 25),
+                _ => (1 << 22, 1 << 22),
+            };
+            must((1..=most).contains(&length), "a piece's length")?;
+            must(
+                (1..=most_stored).contains(&stored),
+                "a piece's stored length",
+            )?;
             while stored > 0
                 && let Some(next) = extents.next()
             {
@@ -43,8 +56,15 @@ pub fn file(parts: &[(Extent, Vec<Extent>)], data: &[u8], seen: &mut Seen) -> Re
     let mut bytes = Vec::new();
     for (extent, stored) in parts {
         bytes.extend(match *extent {
-            Extent::Piece { length, .. } => {
-                piece(0, &bytes_of(stored, data), length as usize, seen)?
+            Extent::Piece {
+                transform, length, ..
+            } => {
+                let (stored, length) = (bytes_of(stored, data), length as usize);
+                match transform {
+                    0 => piece(Form::Outer, &stored, length, seen)?,
+                    media::PNG => piece(Form::Png, &stored, length, seen)?,
+                    _ => media::piece(transform, &stored, length, seen)?,
+                }
             }
             _ => bytes_of(&[*extent], data),
         });
@@ -116,12 +136,19 @@ fn integer(bytes: &mut &[u8], size: usize) -> Result<usize> {
     Ok(digits.map(|(i, &byte)| usize::from(byte) << (8 * i)).sum())
 }
 
-fn piece(depth: usize, mut stored: &[u8], length: usize, seen: &mut Seen) -> Result<Vec<u8>> {
+#[derive(PartialEq)]
+enum Form {
+    Outer,
+    Nested,
+    Png,
+}
+
+fn piece(form: Form, mut stored: &[u8], length: usize, seen: &mut Seen) -> Result<Vec<u8>> {
     must((1..=1 << 22).contains(&length), "a piece's length")?;
     let rest = &mut stored;
     let checksum = integer(rest, 4)?;
     let (code, glue, nested) = (integer(rest, 3)?, integer(rest, 3)?, integer(rest, 2)?);
-    must(depth == 0 || nested == 0, "pieces nest one level")?;
+    must(form == Form::Outer || nested == 0, "pieces nest one level")?;
     let nested = take(rest, 10 * nested)?;
     let (code, mut glue) = (take(rest, code)?, take(rest, glue)?);
     let mut text = Vec::new();
@@ -130,9 +157,12 @@ fn piece(depth: usize, mut stored: &[u8], length: usize, seen: &mut Seen) -> Res
         text.extend(take(rest, integer(&mut row, 3)?)?);
         let length = integer(&mut row, 3)?;
         let stored = take(rest, integer(&mut row, 4)?)?;
-        text.extend(piece(1, stored, length, seen)?);
+        text.extend(piece(Form::Nested, stored, length, seen)?);
     }
-    text.extend(*rest);
+    match form {
+        Form::Png => text = media::png::text(Reader(rest), seen)?,
+        _ => text.extend(*rest),
+    }
     must(text.len() <= 1 << 22, "the text's length")?;
 
     let mut code = Code {
