@@ -57,6 +57,13 @@ pub fn first_cut(bytes: &[u8], searched: usize) -> Option<usize> {
     cut.map(|at| from + at + 1)
 }
 
+/// Some bytes of a chunk, and their address if they are stored already.
+#[derive(Debug, Clone, Copy)]
+pub struct Share {
+    pub len: usize,
+    pub address: Option<u64>,
+}
+
 /// The addresses of recent chunks by hash, in two tables. When the newer is full, the older is forgotten.
 #[derive(Default)]
 pub struct Index {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::block::{Block, Record};
-use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, first_chunk};
+use super::chunks::{Index, MAX_CHUNK, MIN_CHUNK, Share, first_chunk};
 use super::near_copies::{NearCopies, Original};
 use super::sizing::Sizing;
 use crate::error::{Error, Result};
@@ -31,13 +31,6 @@ pub trait BlockSink {
     fn send(&mut self, block: Block) -> Result<()>;
     /// Waits until all the data that was sent is written.
     fn drain(&mut self) -> Result<()>;
-}
-
-/// Some bytes of a chunk, and their address if they are stored already.
-#[derive(Debug, Clone, Copy)]
-pub struct Share {
-    pub len: usize,
-    pub address: Option<u64>,
 }
 
 /// A way to find data that earlier snapshots have stored.

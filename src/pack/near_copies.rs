@@ -9,8 +9,7 @@ use std::collections::HashSet;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::chunks::MIN_CHUNK;
-use super::filler::Share;
+use super::chunks::{MIN_CHUNK, Share};
 use super::matcher::{Match, Matcher, Reference};
 use super::sketch::Sketch;
 use crate::codec::{self, Level, Unobserved};

@@ -10,8 +10,8 @@ use crate::archive::trees::History;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::snapshot::chunks::{Chunk, Hash};
-use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk};
-use crate::pack::filler::{Reuse, Share};
+use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, Share, first_chunk};
+use crate::pack::filler::Reuse;
 use crate::pack::matcher::Matcher;
 
 /// Copies of small files are looked for in earlier snapshots while that decodes at most so many bytes
