@@ -23,7 +23,7 @@ use holzar::{
 
 type Files = BTreeMap<String, Vec<u8>>;
 
-/// The commit whose table an input gives. Random ids would make a corpus useless, so it needs no other file.
+/// The commit whose table an input gives. It is the newest.
 const NEXT: Link = Link { number: 3, id: 0 };
 
 /// A set of two snapshots.
