@@ -1,5 +1,8 @@
 //! `unpack --to-zip`, read by the tools that people have.
 
+use std::fs::File;
+use std::io::Write;
+
 use holzar::{Archive, Control, Output, UnpackOptions};
 
 use crate::sandbox::{Sandbox, acl, noise, prose, works};
@@ -155,21 +158,18 @@ fn a_damaged_file_is_named_and_left_out() {
 }
 
 #[test]
-#[ignore = "takes minutes, and 4.3 GiB of disk"]
+#[ignore = "takes minutes, and 9 GB of disk"]
 fn other_tools_read_past_4_gib_and_65_535_entries() {
-    const BIG: u64 = (4 << 30) + 5;
     let s = Sandbox::new();
-    // The copies put the later members past 4 GiB of the zip file, and the sparse file is that long itself.
-    s.write("t/a/0", noise(0, 32 << 20));
     (0..66_000).for_each(|number| s.write(format!("t/many/{number}"), format!("{number}\n")));
-    s.sh(&format!(
-        "for n in {{1..129}}; do ln t/a/0 t/a/$n; done
-        truncate -s {} t/big; echo last >>t/big; echo end >t/z
-        holzar pack -0 t; holzar unpack t.holz --to-zip - | cat >a.zip",
-        BIG - 5
-    ));
+    // This is over 4 GiB before and after deflating, and so the later members lie past that too.
+    let mut big = File::create(s.path("t/big")).unwrap();
+    (0..129).for_each(|seed| big.write_all(&noise(seed, 32 << 20)).unwrap());
+    drop(big);
+    s.sh("echo end >t/z; holzar pack -0 --recovery 0 t; rm t/big
+        holzar unpack t.holz --to-zip - | cat >a.zip");
     assert!(s.stat("a.zip").len() > 4 << 30);
-    let entries = 66_000 + 130 + 5;
+    let entries = 66_000 + 4;
     // Each checks every member's CRC or goes through all the data, and then counts the members.
     for (probe, script) in [
         (
