@@ -20,6 +20,8 @@ mod archive;
 mod deflate;
 #[cfg(feature = "encryption")]
 mod encryption;
+#[cfg(unix)]
+mod foreign;
 mod format;
 mod manual;
 mod media;

@@ -82,7 +82,7 @@ pub fn run(args: Args) -> Outcome {
 
     let started = Instant::now();
     let added = watch(Verb::Add, &subject, &progress, move |control| {
-        let summary = holzar::add(inputs.take(), location, &options, control)?;
+        let summary = holzar::add(inputs.take(control)?, location, &options, control)?;
         Ok((summary, started.elapsed().as_secs_f64()))
     });
     let (summary, seconds) = added.map_err(|failure| {

@@ -5,17 +5,17 @@ use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use holzar::{CommandInput, Input, Location, PackOptions, ReadOptions, Recovery};
+use holzar::{Archive, CommandInput, Control, Input, Location, PackOptions, ReadOptions, Recovery};
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::exit::Failure;
 use super::job::{Display, ProgressArgs};
-use super::keys::{PassphraseArgs, RecipientArgs};
+use super::keys::{PassphraseArgs, Prompting, RecipientArgs, prompt};
 use super::level::{LevelArgs, parse_block_size};
 use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
-use super::paths::{self, is_dash, open_input};
+use super::paths::{self, Stored, is_dash, open_input};
 use super::tar_input::TarInput;
 use crate::console::units::parse_size;
 use crate::program::{self, Blocking};
@@ -23,10 +23,10 @@ use crate::program::{self, Blocking};
 #[derive(Debug, clap::Args)]
 pub struct InputArgs {
     /// Files and folders, each stored under its name; - for standard input
-    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar", "command"])]
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from", "from_tar", "command"])]
     pub paths: Vec<PathBuf>,
     /// Look for the inputs in DIR; the archive and the lists stay relative to the current folder
-    #[arg(short = 'C', long, value_name = "DIR", conflicts_with = "from_tar")]
+    #[arg(short = 'C', long, value_name = "DIR", conflicts_with_all = ["from", "from_tar"])]
     pub directory: Vec<PathBuf>,
     #[command(flatten)]
     level: LevelArgs,
@@ -83,6 +83,18 @@ pub struct InputArgs {
     /// Store standard input under this name
     #[arg(long, value_name = "NAME", help_heading = "Streams")]
     pub name: Option<OsString>,
+    /// Pack the entries of a zip, 7z, tar or holzar archive, or the file in a gzip, bzip2, xz or zstd file
+    #[arg(long, value_name = "ARCHIVE", conflicts_with_all = ["paths", "from_tar", "name", "files_from", "command", "exclude_caches", "exclude_if_present", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
+    pub from: Option<PathBuf>,
+    /// With --from, convert a zip's names from this code page, such as shift_jis or ibm866
+    #[arg(
+        long,
+        value_name = "NAME",
+        requires = "from",
+        help_heading = "Streams",
+        hide_short_help = true
+    )]
+    encoding: Option<String>,
     /// Pack the members of a tar file, plain or in gzip, bzip2, xz, zstd or holzar; - for standard input
     #[arg(long, value_name = "FILE", conflicts_with_all = ["paths", "files_from", "command", "exclude_caches", "exclude_if_present", "gitignore", "one_file_system", "dereference", "dereference_args", "read_special"], help_heading = "Streams")]
     pub from_tar: Option<PathBuf>,
@@ -119,11 +131,24 @@ pub struct Inputs {
     name: Option<OsString>,
     trees: Vec<PathBuf>,
     listed: Vec<PathBuf>,
+    /// The archive of `--from` with the options to open it, and then opened.
+    unopened: Option<(Stored, ReadOptions)>,
+    archive: Option<Archive>,
 }
 
 impl Inputs {
-    pub fn take(&mut self) -> Input<'_> {
-        match (&mut self.reader, self.name.take()) {
+    /// The input for the job that `control` watches.
+    pub fn take(&mut self, control: &Control) -> holzar::Result<Input<'_>> {
+        if let Some((stored, options)) = self.unopened.take() {
+            return Ok(Input::Archive(
+                self.archive.insert(
+                    stored
+                        .for_job(control, true)
+                        .open_watched(&options, control)?,
+                ),
+            ));
+        }
+        Ok(match (&mut self.reader, self.name.take()) {
             (Some(reader), Some(name)) => Input::Stream {
                 name: name.into_encoded_bytes(),
                 reader,
@@ -133,7 +158,12 @@ impl Inputs {
                 trees: std::mem::take(&mut self.trees),
                 listed: std::mem::take(&mut self.listed),
             },
-        }
+        })
+    }
+
+    /// The size of the archive that the input was taken from, if it was.
+    pub fn source_bytes(&self) -> Option<u64> {
+        Some(self.archive.as_ref()?.info().archive_bytes)
     }
 }
 
@@ -147,7 +177,10 @@ impl InputArgs {
     /// The paths of the stream to store and of the list files, where there are any.
     pub fn streams_and_lists(&self) -> Result<Vec<&Path>, Failure> {
         let lists = self.lists().map(PathBuf::as_path);
-        Ok(lists.chain(self.stream()?).collect())
+        Ok(lists
+            .chain(self.stream()?)
+            .chain(self.from.as_deref())
+            .collect())
     }
 
     fn lists(&self) -> impl Iterator<Item = &PathBuf> {
@@ -189,6 +222,12 @@ impl InputArgs {
             None => Box::new(Blocking(file)),
         });
         let inputs = Inputs {
+            unopened: self
+                .from
+                .as_deref()
+                .map(|path| self.source(path))
+                .transpose()?,
+            archive: None,
             reader,
             name: self.name.clone(),
             trees: self.paths.clone(),
@@ -197,10 +236,26 @@ impl InputArgs {
         Ok((inputs, progress))
     }
 
+    /// The archive at `path` and the options to open it. The options for keys are the output's, so its
+    /// passphrase is asked for.
+    fn source(&self, path: &Path) -> Result<(Stored, ReadOptions), Failure> {
+        let mut options = ReadOptions::default();
+        options.resources = self.resources.resources();
+        options.encoding.clone_from(&self.encoding);
+        options.name = paths::file_name(path);
+        options.keys.ask_with(prompt(Prompting::Any));
+        Ok((paths::open_archive(path)?, options))
+    }
+
     /// Whether standard input is to be stored as a file. Fails if it is wanted twice.
     fn check_streams(&self) -> Result<bool, Failure> {
         let is_stream = self.paths.iter().any(|path| is_dash(path));
-        let readers = self.paths.iter().chain(&self.from_tar).chain(self.lists());
+        let readers = self
+            .paths
+            .iter()
+            .chain(&self.from_tar)
+            .chain(&self.from)
+            .chain(self.lists());
         Err(match (is_stream, &self.name) {
             _ if readers.filter(|path| is_dash(path)).count() > 1 => {
                 Failure::usage("standard input can be read only once")

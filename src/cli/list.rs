@@ -37,7 +37,10 @@ pub struct Args {
 
 pub fn run(args: &Args) -> Outcome {
     let selection = args.selection.selection()?;
-    let archive = args.archive.open()?;
+    let archive = match args.sha256 {
+        true => args.archive.open()?,
+        false => args.archive.open_to_list()?,
+    };
     let exit = print_warnings(archive.warnings());
     let entries = archive
         .select(&selection)

@@ -78,6 +78,13 @@ impl ArchiveArgs {
         self.open_at(self.snapshot.clone())
     }
 
+    /// Opens the archive for its entries alone.
+    pub fn open_to_list(&self) -> Result<Archive, Failure> {
+        let (file, mut options) = (self.file()?, self.options(Prompting::Any)?);
+        options.list_only = true;
+        file.open(&options).map_err(|error| self.failure(error))
+    }
+
     /// Opens the archive's file, and gives a function that reads its catalog, to run on the thread of a job that perhaps `reads_all`.
     pub fn opener(
         &self,

@@ -24,7 +24,7 @@ Examples:
   holzar pack diary --encrypt              ask for a passphrase
   holzar pack app --gitignore --exclude .git
   holzar pack /etc --command shop.sql='pg_dump shop' -o shop.holz
-  holzar pack --from-tar old.tar.xz        write old.holz";
+  holzar pack --from old.zip               convert it, and write old.holz";
 
 /// The arguments that `-h` shows, which must fit one screen. `--help` shows all.
 const COMMON: [&str; 12] = [
@@ -89,8 +89,8 @@ pub fn run(args: Args) -> Outcome {
 
     let (subject, started) = (name_of(&path, "standard output"), Instant::now());
     let volume_size = input.volume_size;
-    let (summary, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
-        let input = inputs.take();
+    let (summary, source_bytes, seconds) = watch(Verb::Pack, &subject, &progress, move |control| {
+        let input = inputs.take(control)?;
         let summary = match (output, volume_size) {
             (Output::File(path), Some(size)) => {
                 holzar::pack_set(input, path, size, &options, control)
@@ -98,7 +98,11 @@ pub fn run(args: Args) -> Outcome {
             (Output::At(at), Some(size)) => holzar::pack_set(input, at, size, &options, control),
             (output, _) => holzar::pack(input, output, &options, control),
         }?;
-        Ok((summary, started.elapsed().as_secs_f64()))
+        Ok((
+            summary,
+            inputs.source_bytes(),
+            started.elapsed().as_secs_f64(),
+        ))
     })
     .map_err(|failure| failure.or_elsewhere(&path))?;
 
@@ -112,14 +116,31 @@ pub fn run(args: Args) -> Outcome {
     }
     let mut object = as_json(&summary, level, seconds);
     object["encrypted"] = is_encrypted.into();
+    if let Some(bytes) = source_bytes {
+        object["source_bytes"] = bytes.into();
+    }
     if input.json {
         json::print(&object)?;
     } else if !input.progress.quiet {
         let note = if is_encrypted { ", encrypted" } else { "" };
         say(summary_line(&subject, &summary, seconds) + note);
-        deflate_line(&summary).into_iter().for_each(say);
+        let saving = source_bytes.map(|before| saving_line(before, summary.archive_bytes));
+        (saving.into_iter().chain(deflate_line(&summary))).for_each(say);
     }
     Ok(conclude(&subject, &summary))
+}
+
+/// The summary's line on an archive that took so many bytes `before` it was converted, and so many `after`.
+fn saving_line(before: u64, after: u64) -> String {
+    let (change, of) = (before.abs_diff(after), size(before));
+    let percent = 100.0 * change as f64 / before.max(1) as f64;
+    match after <= before {
+        true => format!("  saved {} of {of} ({percent:.0}%)", size(change)),
+        false => format!(
+            "  saved nothing: it takes {} more than the {of} before",
+            size(change)
+        ),
+    }
 }
 
 /// The summary's line on recompressing: what it did, or a hint that it would gain much.
@@ -169,7 +190,11 @@ fn conclude(subject: &str, summary: &PackSummary) -> Exit {
 
 fn default_output(input: &InputArgs) -> Result<PathBuf, Failure> {
     let last = |path: &Path| path.file_name().map(OsStr::to_owned);
-    let name = match (&input.paths[..], &input.name, &input.from_tar) {
+    let name = match (
+        &input.paths[..],
+        &input.name,
+        input.from.as_ref().or(input.from_tar.as_ref()),
+    ) {
         _ if input.files_from.is_some() => None,
         (_, Some(name), _) => last(name.as_ref()),
         (_, _, Some(tar)) if !is_dash(tar) => {

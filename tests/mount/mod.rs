@@ -2,6 +2,7 @@
 
 mod damage;
 mod features;
+mod foreign;
 mod lifetime;
 mod reading;
 mod site;

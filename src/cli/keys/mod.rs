@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use holzar::{Encryption, Error, Identity, KeyError, Keys, Recipient};
 
 pub use self::files::{holds_private_key, key_as_argument};
-pub use self::passphrase::{PassphraseArgs, Prompting, is_in_environment};
+pub use self::passphrase::{PassphraseArgs, Prompting, is_in_environment, prompt};
 use super::exit::Failure;
 use super::paths::name_of;
 use super::streams::say;
