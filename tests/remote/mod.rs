@@ -1,6 +1,5 @@
 //! Archives on other machines, against real servers on loopback.
 
-#[allow(dead_code, unused_imports)]
 pub mod kit;
 
 mod beside_restic;

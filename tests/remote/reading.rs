@@ -103,6 +103,24 @@ fn unpacking_joins_blocks_and_fetches_no_byte_twice() {
 }
 
 #[test]
+fn a_zip_file_gives_one_member_by_ranges_and_a_failure_is_no_damage() {
+    let Some(Web { site, proxy, .. }) = &Web::new() else {
+        return;
+    };
+    pack_tree(site, "");
+    site.sh("holzar unpack a.holz --to-zip a.zip; holzar cat $AT/a.zip t/noise1 | cmp t/noise1");
+    let requests = proxy.take();
+    let fetched: usize = requests.iter().map(|request| request.fetched).sum();
+    assert!(fetched < 600_000, "{requests:#?}");
+    proxy.fail_for_good(requests.len() - 1, Fault::CutBefore);
+    let ran = site.exits(
+        1,
+        "HOLZAR_PATIENCE=0 holzar unpack $AT/a.zip t/noise1 -C out --json",
+    );
+    assert_eq!(ran.json()["error"]["kind"], "io", "{}", ran.err);
+}
+
+#[test]
 fn each_request_may_fail_and_nothing_is_damaged() {
     let Some(Web { site, proxy, .. }) = &Web::new() else {
         return;

@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
-use super::interface::{Fetched, Listed, Span, Storage, Upload};
+use super::interface::{Fetched, Listed, Span, Storage, Upload, send_whole};
 use crate::fs::file;
 use crate::fs::new_file::NewFile;
 use crate::fs::temporary::{Temporaries, Temporary};
@@ -35,12 +35,6 @@ impl Folder {
             Err(error) if error.kind() != ErrorKind::AlreadyExists => Err(error),
             _ => NewFile::at(&self.path.components().collect::<PathBuf>(), None)?.sync_name(),
         }
-    }
-
-    fn write(&self, name: &str, bytes: &[u8], replace: bool) -> io::Result<()> {
-        let mut upload = self.upload(name, replace)?;
-        upload.send(bytes)?;
-        upload.finish()
     }
 }
 
@@ -83,11 +77,11 @@ impl Storage for Folder {
     }
 
     fn create(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        self.write(name, bytes, false)
+        send_whole(self.upload(name, false)?, bytes)
     }
 
     fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        self.write(name, bytes, true)
+        send_whole(self.upload(name, true)?, bytes)
     }
 
     fn delete(&self, name: &str) -> io::Result<()> {

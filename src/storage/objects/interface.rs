@@ -86,6 +86,12 @@ pub trait Upload: Send {
     fn finish(&mut self) -> io::Result<()>;
 }
 
+/// Makes `bytes` the only part of an `upload`, and finishes that.
+pub fn send_whole(mut upload: Box<dyn Upload + '_>, bytes: &[u8]) -> io::Result<()> {
+    upload.send(bytes)?;
+    upload.finish()
+}
+
 /// Which bytes of an object are wanted. It is never empty, but may reach past the object's ends.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub enum Span {

@@ -10,7 +10,7 @@ mod writer;
 
 pub use self::folder::Folder;
 pub use self::interface::{Fetched, Listed, Span, Storage, Upload, is_temporary};
-#[cfg(feature = "remote")]
-pub use self::patience::is_passing;
 pub use self::source::Objects;
 pub use self::store::Store;
+#[cfg(feature = "remote")]
+pub use self::{interface::send_whole, patience::is_passing};

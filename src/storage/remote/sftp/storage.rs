@@ -12,7 +12,7 @@ use super::session::{Pending, Session};
 use super::ssh::Login;
 use super::transfer::{Download, Handle};
 use crate::machine::lock;
-use crate::storage::objects::{Fetched, Listed, Span, Storage, Upload, is_passing};
+use crate::storage::objects::{Fetched, Listed, Span, Storage, Upload, is_passing, send_whole};
 use crate::storage::remote::settings;
 
 /// How long someone at a terminal has to answer the questions of `ssh`.
@@ -72,12 +72,6 @@ impl Sftp {
             "" => self.path.clone(),
             name => [&self.path[..], b"/", name.as_bytes()].concat(),
         }
-    }
-
-    fn write(&self, name: &str, bytes: &[u8], replace: bool) -> io::Result<()> {
-        let mut upload = self.upload(name, replace)?;
-        upload.send(bytes)?;
-        upload.finish()
     }
 }
 
@@ -165,11 +159,11 @@ impl Storage for Sftp {
     }
 
     fn create(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        self.write(name, bytes, false)
+        send_whole(self.upload(name, false)?, bytes)
     }
 
     fn replace(&self, name: &str, bytes: &[u8]) -> io::Result<()> {
-        self.write(name, bytes, true)
+        send_whole(self.upload(name, true)?, bytes)
     }
 
     fn delete(&self, name: &str) -> io::Result<()> {
