@@ -304,13 +304,9 @@ impl Sandbox {
     }
 }
 
-#[cfg(unix)]
 impl Drop for Sandbox {
     fn drop(&mut self) {
-        let _ = Command::new("chmod")
-            .args(["-R", "u+rwX"])
-            .arg(self.folder.path())
-            .output();
+        system::prepare_removal(self.folder.path());
     }
 }
 

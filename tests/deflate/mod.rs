@@ -11,7 +11,7 @@ use serde_json::Value;
 fn with_text(len: usize) -> Sandbox {
     let (sandbox, root) = (Sandbox::new(), env!("CARGO_MANIFEST_DIR"));
     sandbox.sh(&format!(
-        "mkdir t; ln -s '{root}/tests/deflate/fixtures' .
+        "mkdir t; cp -R '{root}/tests/deflate/fixtures' .
          gzip -d < fixtures/manual.gz > text; truncate -s '<{len}' text"
     ));
     assert_eq!(sandbox.stat("text").len(), len as u64);

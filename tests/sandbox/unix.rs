@@ -54,6 +54,14 @@ pub fn scratch() -> tempfile::TempDir {
     tempfile::tempdir().unwrap()
 }
 
+/// Lets all in `folder` be removed.
+pub fn prepare_removal(folder: &Path) {
+    let _ = Command::new("chmod")
+        .args(["-R", "u+rwX"])
+        .arg(folder)
+        .output();
+}
+
 /// Runs a shell to its end.
 pub fn output(shell: &mut Command) -> Output {
     shell.output().unwrap()

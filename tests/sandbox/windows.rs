@@ -154,6 +154,17 @@ pub fn scratch() -> tempfile::TempDir {
     }
 }
 
+/// Lets `folder` be removed safely. Under Wine, removing it would follow Linux's links, and empty what they lead to.
+pub fn prepare_removal(folder: &Path) {
+    if is_wine() {
+        let mut find = Command::new("find");
+        output_on_linux(
+            find.args([".", "-type", "l", "-delete"])
+                .current_dir(folder),
+        );
+    }
+}
+
 /// Runs a shell to its end.
 pub fn output(shell: &mut Command) -> Output {
     match is_wine() {
@@ -183,7 +194,7 @@ fn output_on_linux(shell: &Command) -> Output {
         };
     }
     if let Some(folder) = shell.get_current_dir() {
-        job += &format!("cd{}\n", on_linux(folder));
+        job += &format!("cd{} || exit\nPATH=$PWD/.bin:$PATH\n", on_linux(folder));
     }
     job += "exec";
     job.extend(
