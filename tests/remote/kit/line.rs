@@ -82,11 +82,6 @@ impl Line {
             .collect();
     }
 
-    /// How many bytes the line has carried, in both directions.
-    pub fn bytes(&self) -> u64 {
-        self.state.lock().unwrap().bytes
-    }
-
     pub fn connections(&self) -> usize {
         self.state.lock().unwrap().connections
     }

@@ -8,6 +8,5 @@ mod proxy;
 mod server;
 mod sites;
 
-pub use self::line::Line;
 pub use self::proxy::{Fault, Proxy, Request};
 pub use self::sites::{S3, SECRET, Sftp, Site, Web};

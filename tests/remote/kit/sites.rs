@@ -1,6 +1,5 @@
 //! A test's own place on nginx, on SeaweedFS and on sshd.
 
-use std::path::PathBuf;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
@@ -206,12 +205,6 @@ impl S3 {
         self.ask("PUT", path, bytes).unwrap();
     }
 
-    /// Removes the object at `path`, or all below it.
-    pub fn remove(&self, path: &str) {
-        self.ask("DELETE", &format!("{path}?recursive=true"), b"")
-            .unwrap();
-    }
-
     /// The names in the `folder` below `$AT`, each with its size.
     pub fn list(&self, folder: &str) -> Vec<(String, u64)> {
         let Some(list) = self.get(&format!("{folder}/?limit=100000")) else {
@@ -238,8 +231,6 @@ impl S3 {
 pub struct Sftp {
     pub site: Site,
     pub line: Line,
-    /// Where `$AT` is on this machine.
-    pub folder: PathBuf,
 }
 
 impl Sftp {
@@ -260,6 +251,6 @@ impl Sftp {
         sandbox.sh(r#"mkdir far; ssh=$(command -v ssh)
             printf '#!/bin/sh\nexec "%s" -F "%s" "$@"\n' "$ssh" "$PWD/.bin/ssh_config" >.bin/ssh; chmod +x .bin/ssh"#);
         let site = Site::new(sandbox, format!("AT='sftp://far{}'", folder.display()));
-        Some(Self { site, line, folder })
+        Some(Self { site, line })
     }
 }
