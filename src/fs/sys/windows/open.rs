@@ -89,9 +89,7 @@ pub fn create(
     attributes: u32,
 ) -> Result<OwnedHandle> {
     check_ending(name)?;
-    if request.kind != FILE_DIRECTORY_FILE {
-        request.kind |= FILE_OPEN_REPARSE_POINT;
-    }
+    request.kind |= FILE_OPEN_REPARSE_POINT;
     call(folder, &units(folder, name)?, request, Some(attributes))
 }
 
