@@ -152,6 +152,11 @@ pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure>
 
 /// Whether the output at `path` is standard output, by any name.
 pub fn is_stdout(path: &Path) -> bool {
+    // Windows has no such files, but the library takes these names there too.
+    let by_number = ["/dev/stdout", "/dev/fd/1", "/proc/self/fd/1"].map(Path::new);
+    if cfg!(windows) && by_number.contains(&path) {
+        return true;
+    }
     let named = program::identity(Stream::Named(path));
     is_dash(path) || named.is_some() && named == program::identity(Stream::Output)
 }
