@@ -3,6 +3,7 @@
 pub mod kit;
 
 mod beside_restic;
+mod foreign;
 mod reading;
 mod s3;
 mod sets;
