@@ -7,6 +7,7 @@
 //! | keep a history in one archive | [`add`], [`Archive::snapshots`], [`Archive::diff`] and [`prune`] |
 //! | find a file in all snapshots, or delete it from them | [`Archive::versions`] and [`PruneOptions::delete`] |
 //! | keep an archive as a folder of volumes | [`pack_set`], [`AddOptions::volume_size`], [`repair_set`] and [`unlock`] |
+//! | copy an archive to another place or form, and keep that up to date | [`copy`] |
 //! | make an archive of entries that are not on disk | [`Builder`] |
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
 //! | compress a buffer | [`compress`] and [`decompress`]; [`decompress_with`] for a limit |
@@ -125,8 +126,8 @@ pub use warning::{Warning, WarningKind};
 pub use {
     codec::Level,
     history::{
-        AddOptions, AddSummary, Age, Change, DiffOptions, KeepRule, PruneOptions, PruneSummary,
-        Version, add, pack_set, prune,
+        AddOptions, AddSummary, Age, Change, CopyOptions, CopySummary, DiffOptions, KeepRule,
+        PruneOptions, PruneSummary, Version, add, copy, pack_set, prune,
     },
     job::{Activity, Control, Event, FileReport, Progress, Stage, Traffic, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},

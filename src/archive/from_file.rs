@@ -69,6 +69,12 @@ impl Archive {
         }
     }
 
+    /// Opens the archive at `location` by its frames. An index only tells where to look for them.
+    pub(crate) fn walk_at(location: &Location, options: &ReadOptions) -> Result<Self> {
+        let archive = Self::open_at(location, options)?;
+        Ok(archive.walked()?.unwrap_or(archive))
+    }
+
     /// Opens the archive in `file`, from its position on. A pipe is first copied to a temporary file.
     pub fn from_file(file: File, options: &ReadOptions) -> Result<Self> {
         RawArchive::from_file(file, options.resources)?.open(options)

@@ -7,6 +7,7 @@ mod cache;
 mod cat;
 mod checksums;
 mod completions;
+mod copy;
 mod delete;
 mod diff;
 mod dry_run;
@@ -131,6 +132,8 @@ enum Command {
     Delete(delete::Args),
     /// Remove a dead writer's lock from a volume set
     Unlock(unlock::Args),
+    /// Copy an archive to another place or form, or send a copy what is new
+    Copy(copy::Args),
     /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -196,6 +199,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Find(args) => find::run(&args),
         Command::Unlock(args) => unlock::run(&args),
         Command::Delete(args) => delete::run(args),
+        Command::Copy(args) => copy::run(&args),
         Command::Diff(args) => diff::run(&args),
         Command::Prune(args) => prune::run(args),
         Command::Repair(args) => repair::repair(&args),

@@ -7,6 +7,7 @@
 
 pub mod allowance;
 pub mod catalog;
+pub mod checked;
 pub mod coded;
 mod column;
 pub mod decoder;

@@ -78,7 +78,8 @@ impl FrameReader {
         self.copies.is_some()
     }
 
-    pub(super) fn source(&self) -> &Arc<dyn Source> {
+    /// The stored bytes of a single file.
+    pub fn source(&self) -> &Arc<dyn Source> {
         &self.source
     }
 

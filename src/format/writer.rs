@@ -8,6 +8,7 @@ use std::io::{self, Write};
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::checked::Checked;
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
@@ -121,6 +122,16 @@ impl<W: Write> FrameWriter<W> {
         self.write_inner(head, &[payload], false)
     }
 
+    /// Writes a frame of another archive as it is. It must start where this one is.
+    pub fn write_checked(&mut self, frame: &Checked) -> io::Result<()> {
+        self.begin(&[])?;
+        let (id, head) = (self.header.id, frame.head);
+        if head.kind == kind::BLOCK {
+            self.position.address = head.end();
+        }
+        self.write_inner(Head { id, ..head }, &frame.portions(), false)
+    }
+
     pub fn write_chunks(&mut self, all: &[Chunk]) -> io::Result<()> {
         let mut payloads = all.chunks(chunks::PER_FRAME).map(chunks::encode);
         payloads.try_for_each(|payload| self.write_skippable(kind::CHUNKS, &payload))
@@ -193,7 +204,10 @@ impl<W: Write> FrameWriter<W> {
         self.header = match &self.encryptor {
             Some(encryptor) => encryptor.header(),
             None => Header {
-                id: first.iter().fold(0, |seed, frame| frame.digest(seed)) as u32,
+                id: first
+                    .iter()
+                    .fold(self.header.id.into(), |seed, frame| frame.digest(seed))
+                    as u32,
                 ..self.header
             },
         };

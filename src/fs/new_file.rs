@@ -1,6 +1,6 @@
 //! Makes one file under a temporary name, and gives it its own once it is complete.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
@@ -73,6 +73,24 @@ impl NewFile {
             let _ = sys::set_zone(file.as_handle(), zone);
         }
         Ok((temporary, file))
+    }
+
+    /// Makes the file, empty, under its own name. That must be free.
+    pub fn create_in_place(&self) -> io::Result<()> {
+        let folder = self.folder.as_handle();
+        sys::create_file(folder, &self.name, self.audience.mode_in(folder))?;
+        Ok(())
+    }
+
+    /// Gives the new file's name to the `other` file in its folder. The name must be free unless it is to `replace`.
+    pub fn take_over(&self, other: &Path, replace: bool) -> io::Result<()> {
+        let other = CString::new(folder_and_name(other).1)?;
+        let rename = if replace {
+            sys::rename
+        } else {
+            sys::rename_new
+        };
+        Ok(rename(self.folder.as_handle(), &other, &self.name)?)
     }
 
     /// Opens the `temporary` file to read.

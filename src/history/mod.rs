@@ -1,6 +1,7 @@
-//! The jobs on an archive's series of snapshots: adding one, searching, comparing and pruning them.
+//! The jobs on an archive's series of snapshots: adding one, searching, comparing, copying and pruning them.
 
 mod add;
+mod copy;
 mod diff;
 mod difference;
 mod exclusive;
@@ -11,6 +12,7 @@ mod tail_copy;
 mod versions;
 
 pub use self::add::{AddOptions, AddSummary, add, pack_set};
+pub use self::copy::{CopyOptions, CopySummary, copy};
 pub use self::diff::{Change, DiffOptions};
 pub use self::prune::{Age, KeepRule, PruneOptions, PruneSummary, prune};
 pub use self::versions::Version;

@@ -122,10 +122,15 @@ impl Keys {
 
     /// Finds the master key in the age `file`, within so much `memory`, and keeps it for the next time.
     pub(crate) fn remember(&mut self, file: &[u8], memory: u64) -> Result<Arc<Secret>, KeyFault> {
-        let (master, file) = (Arc::new(self.unwrap(file, memory)?), file.into());
-        Ok(Arc::clone(
-            &self.known.insert(KnownKey { file, master }).master,
-        ))
+        let master = Arc::new(self.unwrap(file, memory)?);
+        self.learn(file, &master);
+        Ok(master)
+    }
+
+    /// Keeps the `master` key that the age `file` holds.
+    pub(crate) fn learn(&mut self, file: &[u8], master: &Arc<Secret>) {
+        let (file, master) = (file.into(), Arc::clone(master));
+        self.known = Some(KnownKey { file, master });
     }
 
     /// The master key in the age `file`. Deriving a key may take so much `memory`.

@@ -7,6 +7,7 @@ mod lock;
 mod locked;
 pub mod objects;
 pub mod output;
+pub mod partial;
 #[cfg(feature = "remote")]
 mod remote;
 pub mod replaced;

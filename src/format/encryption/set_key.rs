@@ -42,6 +42,11 @@ impl SetKey {
         })
     }
 
+    /// Has `keys` know this master key, so that they need not derive it again.
+    pub fn teach(&self, keys: &mut Keys) {
+        keys.learn(&self.file, &self.master);
+    }
+
     /// What encrypts the frames of the file with this `header` and `id`. It writes no key frames.
     pub fn encryptor(&self, header: Header, id: u64) -> Encryptor {
         Encryptor {

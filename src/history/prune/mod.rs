@@ -75,7 +75,7 @@ pub fn prune(
     Ok(summary)
 }
 
-fn prune_at(
+pub(super) fn prune_at(
     location: &Location,
     options: &PruneOptions,
     control: &Control,

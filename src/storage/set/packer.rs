@@ -63,6 +63,11 @@ impl Packer {
         }
     }
 
+    /// The size of the file with this `name`, if it was there when the job began.
+    pub fn size_of(&self, name: Name) -> Option<u64> {
+        self.files.listing.as_ref()?.files.get(&name).copied()
+    }
+
     /// Keeps the frames to come out of the cache, so that reading them back asks the server.
     pub fn bypass_cache(&mut self) {
         self.cache = None;

@@ -2,6 +2,7 @@
 
 mod commands;
 mod comparing;
+mod copying;
 mod costs;
 mod coverage;
 mod cut;
