@@ -4,6 +4,7 @@ pub mod kit;
 
 mod beside_restic;
 mod foreign;
+mod copying;
 mod reading;
 mod s3;
 mod sets;
