@@ -12,8 +12,8 @@ use crate::format::limits;
 use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::fs::scan::Reopener;
 use crate::machine::Table;
-use crate::transform::Counts;
 use crate::transform::encoders::Expanded;
+use crate::transform::{Counts, Transform};
 
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
 const BLOCK_ENTRIES: usize = 1 << 17;
@@ -91,6 +91,8 @@ pub struct Filler<'a> {
     near_copies: Option<NearCopies>,
     /// What is left to store of the current recompressed piece: bytes of its stored form, and of the original file.
     piece: (u64, u64),
+    /// Whether the bytes that are being stored are a piece's own code.
+    is_coded: bool,
 }
 
 impl<'a> Filler<'a> {
@@ -112,6 +114,7 @@ impl<'a> Filler<'a> {
             reuse,
             near_copies: None,
             piece: (0, 0),
+            is_coded: false,
         }
     }
 
@@ -186,6 +189,7 @@ impl<'a> Filler<'a> {
         };
         file.extents.push(Extent { backing, len });
         self.piece = (stored_len.into(), len);
+        self.is_coded = transform != Transform::DEFLATE;
         // The piece's bytes are not on disk.
         let on_disk = (file.reopener.take(), file.offset + len);
         let shared = piece
@@ -199,7 +203,7 @@ impl<'a> Filler<'a> {
             self.end_part(file);
             start = end;
         }
-        file.closed = file.extents.len();
+        (file.closed, self.is_coded) = (file.extents.len(), false);
         (file.reopener, file.offset) = on_disk;
         Ok(())
     }
@@ -364,6 +368,7 @@ impl<'a> Filler<'a> {
             buffer[self.block.len..][..bytes.len()].copy_from_slice(bytes);
             file.extend(Backing::Data(self.block.end()), bytes.len() as u64);
             self.block.len += bytes.len();
+            self.block.coded += usize::from(self.is_coded) * bytes.len();
             self.count(bytes.len() as u64);
         }
         Ok(())
