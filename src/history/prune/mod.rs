@@ -324,8 +324,9 @@ fn plan<'a>(
 ) -> Result<Plan<'a>> {
     let blocks = archive.store.blocks();
     let decoder = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(0);
-    // Two trees of each archive are held at once, and the list of all chunks.
-    let held = 4 * archive.memory + live.memory() + (archive.layout.data_len() >> 9);
+    // Two trees of each archive are held at once, and the list of all chunks. A set's addresses have gaps.
+    let data_len: u64 = blocks.iter().map(|block| u64::from(block.head.len)).sum();
+    let held = 4 * archive.memory + live.memory() + (data_len >> 9);
     let budget = Budget {
         memory: archive.budget.memory.saturating_sub(held + decoder),
         ..archive.budget
