@@ -186,12 +186,14 @@ fn only_a_mirror_loses_what_the_source_has_lost() {
     s.sh("holzar copy a.holz b.holz; holzar copy a.holz set/ --volume-size 64K; holzar copy set twin; holzar copy set c.holz --single-file");
     s.sh("holzar prune a.holz --drop 1; holzar prune set --drop 1 --max-unused 0; holzar copy a.holz pruned/");
     s.add_new("set", 4);
+    let lacking = "for it in set/volume-*; do [ -e twin/*${it##*-} ] || cat $it; done | wc -c";
+    let lacking: u64 = s.sh(lacking).out.trim().parse().unwrap();
     for step in ["a.holz b.holz", "set twin", "set c.holz"] {
         s.exits(1, &format!("holzar copy {step}"))
             .says("snapshot 1, which the source no longer has");
         let summary = s.copy(&format!("{step} --mirror"));
         assert_eq!(numbers(&summary["dropped"]), [1]);
-        assert!(step != "set twin" || summary["copied_bytes"].as_u64() < Some(40_000));
+        assert!(step != "set twin" || summary["copied_bytes"].as_u64() < Some(lacking + 3000));
         assert_eq!(s.copy(step)["copied_bytes"], 0);
     }
     s.sh("cmp a.holz b.holz");
@@ -213,6 +215,19 @@ fn only_a_mirror_loses_what_the_source_has_lost() {
     };
     assert!(!s.names("twin").iter().any(holds_it));
     s.sh("holzar test twin; holzar test pruned");
+}
+
+#[test]
+fn a_set_with_gaps_is_coded_again_to_become_a_file() {
+    let s = Sandbox::new();
+    s.write("t/text", "text");
+    (1..=2).for_each(|number| s.add_new("set --volume-size 1M", number));
+    s.sh("holzar prune set --drop 1 --max-unused 0");
+    assert_eq!(s.copy("set a.holz --single-file")["recoded"], true);
+    assert_eq!(s.copy("set a.holz")["copied_bytes"], 0);
+    s.add_new("set", 3);
+    assert_eq!(numbers(&s.copy("set a.holz")["copied"]), [3]);
+    s.assert_holds("a.holz", &[2, 3]);
 }
 
 #[test]
