@@ -146,7 +146,10 @@ fn read_link(store: &MemberStore, file: &Entry, request: &Request<'_>) -> Result
     }
     let mut target = Vec::new();
     for addresses in file.addresses() {
-        store.read_checked(addresses, &mut |bytes| Ok(target.extend_from_slice(bytes)))?;
+        store.read_checked(addresses, &mut |bytes| {
+            target.extend_from_slice(bytes);
+            Ok(())
+        })?;
     }
     // Nothing marks a target as UTF-8, and it must go on matching the converted names.
     if let Some(encoding) = request

@@ -56,7 +56,10 @@ impl Entries {
         let path: Box<[u8]> = match tidy(&member.name) {
             path if !path.is_empty() => path.into(),
             _ if is_folder => (*b".").into(),
-            _ => return Ok(self.catalog.leave_out(&member.name, "a member has no name")),
+            _ => {
+                self.catalog.leave_out(&member.name, "a member has no name");
+                return Ok(());
+            }
         };
         if is_folder && member.data.len > 0 {
             self.catalog
@@ -82,7 +85,8 @@ impl Entries {
                 Body::File([member.data].into())
             }
             _ if kind == UNIX_SYMLINK => {
-                return Ok(self.catalog.leave_out(&path, "it is a link to no name"));
+                self.catalog.leave_out(&path, "it is a link to no name");
+                return Ok(());
             }
             _ => Body::File([].into()),
         };

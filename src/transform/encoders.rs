@@ -20,8 +20,11 @@ pub(super) struct Encoder {
     /// The first place before `until` where something of the transform's kind begins.
     pub find: fn(bytes: &[u8], until: usize) -> Option<usize>,
     /// Begins to take what starts `rest`, where the `chosen` transforms may be used.
-    pub begin: fn(rest: &[u8], chosen: Transforms) -> Option<Box<dyn Search>>,
+    pub begin: Begin,
 }
+
+/// A function that begins a search on the `rest` of a file, if that starts with something of its kind.
+type Begin = fn(rest: &[u8], chosen: Transforms) -> Option<Box<dyn Search>>;
 
 pub(super) static ENCODERS: [Encoder; 4] = [
     Encoder {

@@ -188,14 +188,11 @@ fn small_archives_and_small_snapshots_stay_small() {
     let first = kind.blocks(&s, 40, 8192);
     s.write("a.holz", &first);
     let added = |archive: &[u8]| frames(archive).split_off(frames(&first).len());
-    let archive = (0..5).map(|seed| kind.add(&s, seed, 9)).last().unwrap();
+    let archive = (0..5).fold(Vec::new(), |_, seed| kind.add(&s, seed, 9));
     assert!(added(&archive).iter().all(|frame| frame.0 != INDEX));
     assert!(kind.open(&archive).1.requests.load(Relaxed) <= 3);
 
-    let archive = (5..35)
-        .map(|seed| kind.add(&s, seed, 13_000))
-        .last()
-        .unwrap();
+    let archive = (5..35).fold(Vec::new(), |_, seed| kind.add(&s, seed, 13_000));
     let indexes = added(&archive).into_iter().filter(|frame| frame.0 == INDEX);
     let bytes: usize = indexes.map(|frame| frame.1.len()).sum();
     assert!((1..30 * 13_000 / 40).contains(&bytes), "{bytes}");

@@ -3,8 +3,8 @@
 pub mod kit;
 
 mod beside_restic;
-mod foreign;
 mod copying;
+mod foreign;
 mod reading;
 mod s3;
 mod sets;

@@ -97,7 +97,10 @@ impl Directory {
         };
         (found.source()).will_read(std::slice::from_ref(&(directory..stop)));
         let mut first = directory;
-        found.for_each(|record| Ok(first = first.min(record.local_header_offset())))?;
+        found.for_each(|record| {
+            first = first.min(record.local_header_offset());
+            Ok(())
+        })?;
         found.span.start = end.shift + first;
         let is_shifted = end.shift > 0 || end.directory.is_some_and(|stated| stated != directory);
         if begins_as_zip && found.span.start > 4 && (is_shifted || first == directory) {

@@ -13,6 +13,9 @@ use crate::format::source::{Source, Subrange};
 use crate::format::{Fault, require};
 use crate::keys::Secret;
 
+/// A frame's head, and its payload as a source.
+type Frame = (Head, Box<dyn Source>);
+
 /// All that an index says.
 pub struct Listing {
     /// The index's frames in order. The last is the one that names the others.
@@ -40,13 +43,9 @@ impl Stored {
     }
 
     /// The head and the payload of the frame that is `stored` `at` this offset, if it is an index frame.
-    pub(super) fn index_frame(
-        &self,
-        at: u64,
-        stored: Head,
-    ) -> Result<Option<(Head, Box<dyn Source>)>, Fault> {
+    pub(super) fn index_frame(&self, at: u64, stored: Head) -> Result<Option<Frame>, Fault> {
         let payload = Subrange::of_frame(&self.source, at + HEAD_LEN as u64, stored);
-        let (head, payload): (Head, Box<dyn Source>) = match &self.master {
+        let (head, payload): Frame = match &self.master {
             _ if stored.id != self.header.id => return Ok(None),
             None => (stored, Box::new(payload)),
             Some(_) if stored.kind != kind::ENCRYPTED => return Ok(None),

@@ -294,8 +294,8 @@ impl<'a> BlockCoding<'a> {
         self.interior(isa, coder, fields);
         self.is_in_range().then_some(())?;
         let gaps = self.gaps();
-        for side in 0..2 {
-            self.edge(isa, coder, fields, side, &gaps[side]);
+        for (side, gaps) in gaps.iter().enumerate() {
+            self.edge(isa, coder, fields, side, gaps);
         }
         self.is_in_range().then_some(())?;
         let miss = self.dc(isa, coder, fields)?;
@@ -411,7 +411,7 @@ impl<'a> BlockCoding<'a> {
             };
             let contexts = [
                 (kind.min(1) * 49 + index) * 12 + slot(left as u32, 11),
-                slot(self.outer[at].into(), 23) * 17 + (left * SHARES[index] >> 12).min(16),
+                slot(self.outer[at].into(), 23) * 17 + ((left * SHARES[index]) >> 12).min(16),
                 (kind * 20 + slot(inner, 19)) * 12 + hint,
             ];
             let given = self.given(at);
@@ -452,11 +452,11 @@ impl<'a> BlockCoding<'a> {
         ];
         let mut left = fields.edge_count.code(isa, coder, contexts, count).min(7);
         self.counts[side] = left as u8;
-        for step in 1..8 {
+        for (step, &gap) in gaps.iter().enumerate().skip(1) {
             if left == 0 {
                 break;
             }
-            let (at, gap) = (step * stride, gaps[step]);
+            let at = step * stride;
             let predicted = slot(gap.unsigned_abs() / (weights[at] as u32 / 4), 19);
             let inner = 2 * (self.beside(at, inward) + self.beside(at, -(stride as isize)))
                 + self.beside(at, 2 * inward)

@@ -79,7 +79,7 @@ fn is_tensor<const WIDTH: usize>(bytes: &[u8]) -> bool {
         && !is_alike(plane(16), 90)
         && !follow_each_other(&keys)
         && !follow_each_other(&swapped)
-        && !(has_low_half && repeated_share(keys.into_iter().map(u64::from)) > 25)
+        && (!has_low_half || repeated_share(keys.into_iter().map(u64::from)) <= 25)
         && repeated_share(keys.array_windows().map(fold)) < 25
 }
 
