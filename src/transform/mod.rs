@@ -90,11 +90,6 @@ impl Transform {
         self.0
     }
 
-    /// The required feature bits by which a header announces transforms: only deflate has one.
-    pub fn all_features() -> u32 {
-        2
-    }
-
     /// The transform's name, limits and decoder.
     pub fn row(self) -> &'static Row {
         &TABLE[usize::from(self.0)]

@@ -28,7 +28,6 @@ use crate::job::Control;
 use crate::storage::output::failed_write;
 use crate::storage::partial::{self, Partial};
 use crate::storage::{Location, LockedFile, Output};
-use crate::transform::Transform;
 
 /// The single file that a copy writes.
 struct Destination<'a> {
@@ -151,7 +150,7 @@ impl Destination<'_> {
         let first = from.history.catalog(0, from.budget)?.entries;
         let may_have_pieces = from.frames.is_secret() || first.iter().any(Entry::is_recompressed);
         let features = Features {
-            required: Transform::all_features() * u32::from(may_have_pieces),
+            required: Features::DEFLATE * u32::from(may_have_pieces),
             optional: 0,
         };
         drop(first);

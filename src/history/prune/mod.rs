@@ -38,7 +38,6 @@ use crate::pack::plan::Plan;
 use crate::storage::output::{failed_write, needing_room};
 use crate::storage::replaced::Replaced;
 use crate::storage::{Location, LockedFile, Output};
-use crate::transform::Transform;
 use crate::warning::{Warning, WarningKind};
 
 /// Drops snapshots from the archive at `location`, and frees the room of all that only they use. It can also
@@ -181,7 +180,7 @@ pub(super) fn prune_at(
     // The header is in the clear, so that of an encrypted archive must not depend on its files.
     let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
     let features = Features {
-        required: Transform::all_features() * u32::from(may_have_pieces),
+        required: Features::DEFLATE * u32::from(may_have_pieces),
         optional: 0,
     };
     let encryptor = archive
