@@ -153,13 +153,14 @@ fn other_files_are_called_no_archive() {
     for script in [
         "list text",
         "list empty",
-        "list holding.tar",
         "unpack - <text",
         "test /dev/zero",
     ] {
         s.exits(1, &format!("holzar {script}"))
             .says("not a holzar archive");
     }
+    // What holds an archive is not taken for that one.
+    assert_eq!(s.sh("holzar list holding.tar").lines(), ["text.holz"]);
     for len in [1, 3, 20] {
         s.sh(&format!("head -c {len} text.holz >cut"));
         for script in ["holzar list cut", "cat cut | holzar list -"] {

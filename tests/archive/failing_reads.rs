@@ -250,7 +250,14 @@ impl Subject {
             assert!(reads <= most, "{reads} reads in {story}");
             if failure.is_damage() {
                 let is_untroubled = is_right && !warnings.iter().any(Warning::is_loss);
-                assert!(is_untroubled || story.contains(&failure.cause()), "{story}");
+                // A snapshot whose record of gaps is lost is listed, and does not pass for whole.
+                let is_doubted = job == "list"
+                    && result
+                        .is_ok_and(|it| String::from_utf8_lossy(&it).contains("incomplete: true"));
+                assert!(
+                    is_untroubled || is_doubted || story.contains(&failure.cause()),
+                    "{story}"
+                );
                 continue;
             }
             let is_named = matches!(&result, Err(Error::Io { source, .. }) if source.raw_os_error() == Some(failure.errno.0));

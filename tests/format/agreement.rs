@@ -115,7 +115,7 @@ fn headers() {
         ("a kind without its checksum", flipped(30), Damaged),
         ("version 0", with(0, 0, 0), Damaged),
         ("version 2", with(2, 0, 0), Newer),
-        ("a required feature", with(1, 1 << 31, 0), Newer),
+        ("a required feature", with(1, 1 << 30, 0), Newer),
         ("optional features", with(1, 0, u32::MAX), Sound),
     ];
     for (what, archive, expected) in cases {

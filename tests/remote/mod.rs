@@ -2,7 +2,6 @@
 
 pub mod kit;
 
-mod beside_restic;
 mod copying;
 mod foreign;
 mod reading;

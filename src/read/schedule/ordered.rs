@@ -19,6 +19,7 @@ use crate::archive::store::{
 use crate::error::{Error, Result};
 use crate::job::threads::pool;
 use crate::job::{Activity, Control};
+use crate::warning::{Warning, WarningKind};
 
 /// What the reader knows of one block.
 #[derive(Clone, Copy, Default)]
@@ -29,6 +30,8 @@ struct BlockState {
     uses: usize,
     /// Up to here the store has the block's bytes, or knows of their damage.
     ready: usize,
+    /// Whether the cause of the block's damage has been told.
+    is_told: bool,
 }
 
 /// What a worker tells the reader about a block.
@@ -111,7 +114,7 @@ impl OrderedReader {
     }
 
     /// Whether blocks hold all of `addresses` without damage. Unless it `may_load` further blocks,
-    /// it judges only those that earlier reads have called for.
+    /// it judges only those that earlier reads have called for. It warns of each damaged block once.
     pub fn is_sound(&mut self, addresses: Range<u64>, may_load: bool) -> Result<bool> {
         for span in self.store.spans(addresses.clone()) {
             if may_load {
@@ -120,7 +123,10 @@ impl OrderedReader {
             if self.blocks[span.block].turn < self.allowed {
                 self.wait_for(span.block, span.end())?;
             }
-            if self.store.damage_before(span.block, span.end()).is_some() {
+            if let Some(cause) = self.store.damage_before(span.block, span.end()) {
+                if !std::mem::replace(&mut self.blocks[span.block].is_told, true) {
+                    (self.scheduler.control).warn(Warning::general(WarningKind::Damaged, cause));
+                }
                 return Ok(false);
             }
         }

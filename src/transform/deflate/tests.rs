@@ -128,10 +128,9 @@ fn odd_stream(random: &mut Random, count: usize, tokens: usize) -> (Vec<u8>, Vec
 }
 
 fn gzip(plain: &[u8], level: u32) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    let mut encoder = flate2::read::GzEncoder::new(plain, flate2::Compression::new(level));
-    encoder.read_to_end(&mut bytes).unwrap();
-    bytes
+    let stream = miniz_oxide::deflate::compress_to_vec(plain, level as u8);
+    let trailer = [crc32fast::hash(plain), plain.len() as u32].map(u32::to_le_bytes);
+    [&GZIP[..], &stream, trailer.as_flattened()].concat()
 }
 
 /// One block of literals with the fixed codes, however long, after a zlib header.
