@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Archive, RawArchive, ReadOptions};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::foreign::{START_LEN, begins_like_one};
 use crate::format::source::Source;
 use crate::fs::audience::Audience;
@@ -28,11 +28,12 @@ enum Found {
 fn find_at(location: &Location, resources: Resources) -> Result<Found> {
     let (store, frames) = (location.store(), |raw| Found::Frames(Box::new(raw)));
     if let Some(path) = location.path() {
-        let raw = match path.is_dir() {
-            true => RawArchive::find_set(location, resources)?.ok_or(Error::NotAnArchive),
-            false => RawArchive::from_file(crate::storage::open(path)?, resources),
-        };
-        return raw.map(frames);
+        if path.is_dir()
+            && let Some(raw) = RawArchive::find_set(location, resources)?
+        {
+            return Ok(frames(raw));
+        }
+        return RawArchive::from_file(crate::storage::open(path)?, resources).map(frames);
     }
     let error = match location.to_string().ends_with('/') {
         true => ErrorKind::NotFound.into(),

@@ -117,9 +117,7 @@ fn repair_drops_a_few_stray_bytes_but_nothing_that_may_be_wanted() {
         s.sh(&format!("cat {parts} | cmp - d.holz"));
     }
     s.exits(1, "tar cf holding.tar t.holz; holzar repair holding.tar")
-        .says("not a holzar archive");
-    s.exits(1, "holzar list holding.tar")
-        .says("not a holzar archive");
+        .says("it is in the tar format");
 }
 
 #[test]

@@ -75,8 +75,9 @@ fn one_small_file_costs_the_catalog_and_one_block() {
     let (archive, count) = twenty_blocks(0..0);
     let (info, spent) = (archive.info(), || count.swap(0, Relaxed));
     assert_eq!(info.blocks, 20);
-    // Beside the catalog there are the header and the heads of the other frames.
-    assert!(spent() <= info.catalog_bytes + 1000);
+    // Beside the catalog there are the heads of the other frames, and the 512 bytes that tell the format.
+    let (opening, catalog) = (spent(), info.catalog_bytes);
+    assert!(opening <= catalog + 1000 + 512, "{opening} for {catalog}");
     assert_eq!(
         archive.read(archive.find("57").unwrap()).unwrap(),
         noise(57, 4000)

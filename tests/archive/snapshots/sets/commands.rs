@@ -52,7 +52,7 @@ fn what_cannot_be_a_set_is_refused() {
     s.exits(2, "holzar add a t --volume-size 1K").says("64 KiB");
     s.exits(2, "holzar pack t -o - --volume-size 1M >x")
         .says("folder");
-    s.exits(1, "holzar list t").says("not a holzar archive");
+    s.exits(1, "holzar list t").says("is a directory");
     s.exits(2, "holzar prune one.holz --max-unused 5")
         .says("volume set");
     s.exits(1, "holzar add a t/none --volume-size 1M");
