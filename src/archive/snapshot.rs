@@ -26,7 +26,7 @@ pub struct Snapshot {
     pub host: Option<String>,
     /// Where the snapshot's inputs were: absolute paths, `stream:` with a stream's name, or `tar:`.
     pub sources: Vec<Vec<u8>>,
-    /// Whether the snapshot lacks something that could not be read when it was made.
+    /// Whether the snapshot lacks something that could not be read when it was made, or damage hides whether it does.
     pub incomplete: bool,
     /// The paths that could not be read when the snapshot was made, up to 1,000 of them.
     pub unread: Vec<Vec<u8>>,
@@ -62,12 +62,17 @@ impl Archive {
 
     fn describe(&self, index: usize) -> Result<Snapshot> {
         let (snapshots, snapshot) = (&self.history.snapshots, &self.history.snapshots[index]);
+        let mut is_counted_whole = true;
         let note = match &snapshot.note {
             Some(note) => note.clone(),
             None => {
                 let (files, size) = match index == self.shown {
                     true => count_files(&self.entries),
-                    false => count_files(&self.history.catalog(index, self.budget)?.entries),
+                    false => {
+                        let catalog = self.history.catalog(index, self.budget)?;
+                        is_counted_whole = catalog.is_whole();
+                        count_files(&catalog.entries)
+                    }
                 };
                 Note {
                     number: snapshot.number(),
@@ -82,7 +87,10 @@ impl Archive {
             .map_or(self.layout.used_len, |next| next.offset);
         let coverage = self.history.coverage(index)?.unwrap_or_default();
         let added_bytes = end.saturating_sub(snapshot.offset);
-        Ok(Snapshot::new(note, coverage, added_bytes))
+        let mut described = Snapshot::new(note, coverage, added_bytes);
+        // No warning tells of damage to a tree that is not shown, and its counts are too low.
+        described.incomplete |= !is_counted_whole;
+        Ok(described)
     }
 
     pub(crate) fn shares_data_with(&self, other: &Self) -> bool {

@@ -250,7 +250,7 @@ impl Subject {
             assert!(reads <= most, "{reads} reads in {story}");
             if failure.is_damage() {
                 let is_untroubled = is_right && !warnings.iter().any(Warning::is_loss);
-                // A snapshot whose record of gaps is lost is listed, and does not pass for whole.
+                // A snapshot whose tree or record of gaps is damaged is listed, and does not pass for whole.
                 let is_doubted = job == "list"
                     && result
                         .is_ok_and(|it| String::from_utf8_lossy(&it).contains("incomplete: true"));

@@ -68,6 +68,7 @@ impl Line {
     }
 
     /// Makes a round trip take this long, also the one that opens a connection.
+    #[allow(dead_code, reason = "the benchmark does")]
     pub fn delay(&self, round_trip: Duration) {
         self.state.lock().unwrap().delay = round_trip;
     }

@@ -147,6 +147,7 @@ impl Web {
 pub struct S3 {
     pub site: Site,
     pub proxy: Proxy,
+    #[allow(dead_code, reason = "the benchmark delays it")]
     pub line: Line,
     /// The prefix, without slashes.
     pub name: String,
