@@ -73,6 +73,8 @@ fn free_ports(count: usize) -> Vec<u16> {
 /// Sends a plain request, such as `GET /a`, to a server's `port`. Gives the body of a successful answer.
 pub fn ask(port: u16, request: &str, body: &[u8]) -> Option<Vec<u8>> {
     let mut stream = TcpStream::connect(("127.0.0.1", port)).ok()?;
+    let patience = std::time::Duration::from_secs(30);
+    stream.set_read_timeout(Some(patience)).ok()?;
     let len = body.len();
     let head =
         format!("{request} HTTP/1.0\r\nAccept: application/json\r\nContent-Length: {len}\r\n\r\n");
