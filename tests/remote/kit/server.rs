@@ -76,9 +76,29 @@ pub fn ask(port: u16, request: &str, body: &[u8]) -> Option<Vec<u8>> {
     let patience = std::time::Duration::from_secs(30);
     stream.set_read_timeout(Some(patience)).ok()?;
     let len = body.len();
-    let head =
-        format!("{request} HTTP/1.0\r\nAccept: application/json\r\nContent-Length: {len}\r\n\r\n");
+    let head = format!(
+        "{request} HTTP/1.1\r\nHost: 127.0.0.1:{port}\r\nAccept: application/json\r\nContent-Length: {len}\r\n\r\n"
+    );
     stream.write_all(&[head.as_bytes(), body].concat()).ok()?;
     let (head, body) = read_answer(stream).ok()?;
-    head.first()?.contains(" 20").then_some(body)
+    head.first().filter(|status| status.contains(" 20"))?;
+    let is_chunked = head
+        .iter()
+        .any(|line| line.eq_ignore_ascii_case("transfer-encoding: chunked"));
+    if is_chunked {
+        joined(&body)
+    } else {
+        Some(body)
+    }
+}
+
+/// The data of a body that came in `chunks`.
+fn joined(mut chunks: &[u8]) -> Option<Vec<u8>> {
+    let mut data = Vec::new();
+    while let Some(end) = chunks.iter().position(|&byte| byte == b'\r') {
+        let len = usize::from_str_radix(str::from_utf8(&chunks[..end]).ok()?, 16).ok()?;
+        data.extend(chunks.get(end + 2..end + 2 + len)?);
+        chunks = chunks.get(end + len + 4..)?;
+    }
+    Some(data)
 }
