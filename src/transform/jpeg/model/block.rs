@@ -1,9 +1,90 @@
 //! Codes the coefficients of one block of a JPEG image, given the blocks around it.
 
-use super::{Around, Fields, MAGNITUDES, NATURAL, NOTHING, Past, Scale, ZIGZAG};
+use crate::codec::binary::Counter;
 use crate::machine::Nibbles;
 use crate::transform::jpeg::markers::{Block, MAX_MAGNITUDE};
-use crate::transform::symbols::{Coder, flag, signed, slot};
+use crate::transform::symbols::{Classes, Coder, Field, Rates, flag, signed, slot};
+
+/// For each place in zigzag order, eight times its vertical frequency plus its horizontal one.
+const NATURAL: [u8; 64] = [
+    0, 1, 8, 16, 9, 2, 3, 10, 17, 24, 32, 25, 18, 11, 4, 5, 12, 19, 26, 33, 40, 48, 41, 34, 27, 20,
+    13, 6, 7, 14, 21, 28, 35, 42, 49, 56, 57, 50, 43, 36, 29, 22, 15, 23, 30, 37, 44, 51, 58, 59,
+    52, 45, 38, 31, 39, 46, 53, 60, 61, 54, 47, 55, 62, 63,
+];
+
+/// The place in zigzag order of each natural index.
+pub(super) const ZIGZAG: [u8; 64] = {
+    let (mut places, mut place) = ([0; 64], 0);
+    while place < 64 {
+        places[NATURAL[place] as usize] = place as u8;
+        place += 1;
+    }
+    places
+};
+
+/// What each frequency gives at a block's border, where frequency 0 gives 32: its wave, carried on a little
+/// past the outermost sample.
+pub(super) const REACH: [i32; 8] = [32, 46, 47, 47, 44, 38, 29, 15];
+
+/// How quickly the fields of AC coefficients learn, and those that come once in a block. Higher rates suit
+/// small images, and lower ones large.
+pub(super) const FREQUENT: Rates = Rates::new(24, 1000, 26);
+pub(super) const RARE: Rates = Rates::new(50, 1000, 24);
+
+static MAGNITUDES: Classes = Classes::new([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 5, 6, 7, 8, 13]);
+
+/// What later blocks are predicted from.
+#[derive(Clone, Copy)]
+pub(super) struct Past {
+    /// The magnitudes of the AC coefficients by natural index, at most 255.
+    pub magnitudes: [u8; 64],
+    /// The picture along the lower border by horizontal frequency, and along the right one by vertical.
+    pub borders: [[i32; 8]; 2],
+    /// How many coefficients other than 0 the first row, the first column and the interior have.
+    pub counts: [u8; 3],
+    pub dc: i16,
+    /// By how much the DC coefficient passed its prediction.
+    pub miss: i16,
+}
+
+pub(super) const NOTHING: Past = Past {
+    magnitudes: [0; 64],
+    borders: [[0; 8]; 2],
+    counts: [0; 3],
+    dc: 0,
+    miss: 0,
+};
+
+/// The blocks that one is predicted from.
+pub(super) struct Around<'a> {
+    /// The block above, and the one to the left. At the image's edge each stands in for the other.
+    pub sides: [&'a Past; 2],
+    /// Whether there is a block above, and one to the left.
+    pub has_side: [bool; 2],
+    /// The blocks above and to the left, and above and to the right.
+    pub corners: [&'a Past; 2],
+    /// The block at the same place in the component before.
+    pub twin: &'a Past,
+}
+
+/// What is fixed for one component.
+pub(super) struct Scale {
+    /// The component's index, at most 2.
+    pub kind: usize,
+    /// By natural index: what a coefficient adds to the upper border, and to the left one.
+    pub weights: [[i32; 64]; 2],
+}
+
+pub(super) struct Fields {
+    pub count: Field<3>,
+    pub more: Field<2>,
+    pub interior: Field<3>,
+    pub edge_count: Field<4>,
+    pub edge: Field<4>,
+    pub dc: Field<4>,
+    pub edge_signs: [Counter; 16 * 4 * 2],
+    pub dc_signs: [Counter; 3 * 9 * 3 * 4],
+}
 
 /// The magnitudes of a block's coefficients by natural index, between two margins.
 type Magnitudes = [u16; 64 + 2 * MARGIN];

@@ -12,84 +12,16 @@ mod block;
 
 use std::array::from_fn;
 
-use self::block::BlockCoding;
+use self::block::{
+    Around, BlockCoding, FREQUENT, Fields, NOTHING, Past, RARE, REACH, Scale, ZIGZAG,
+};
 use super::markers::{Block, Frame, Markers};
 use crate::codec::binary::Counter;
 use crate::machine::Nibbles;
-use crate::transform::symbols::{Classes, Coder, Field, Rates};
-
-/// For each place in zigzag order, eight times its vertical frequency plus its horizontal one.
-const NATURAL: [u8; 64] = [
-    0, 1, 8, 16, 9, 2, 3, 10, 17, 24, 32, 25, 18, 11, 4, 5, 12, 19, 26, 33, 40, 48, 41, 34, 27, 20,
-    13, 6, 7, 14, 21, 28, 35, 42, 49, 56, 57, 50, 43, 36, 29, 22, 15, 23, 30, 37, 44, 51, 58, 59,
-    52, 45, 38, 31, 39, 46, 53, 60, 61, 54, 47, 55, 62, 63,
-];
-
-/// The place in zigzag order of each natural index.
-const ZIGZAG: [u8; 64] = {
-    let (mut places, mut place) = ([0; 64], 0);
-    while place < 64 {
-        places[NATURAL[place] as usize] = place as u8;
-        place += 1;
-    }
-    places
-};
-
-/// What each frequency gives at a block's border, where frequency 0 gives 32: its wave, carried on a little
-/// past the outermost sample.
-const REACH: [i32; 8] = [32, 46, 47, 47, 44, 38, 29, 15];
-
-/// How quickly the fields of AC coefficients learn, and those that come once in a block. Higher rates suit
-/// small images, and lower ones large.
-const FREQUENT: Rates = Rates::new(24, 1000, 26);
-const RARE: Rates = Rates::new(50, 1000, 24);
-
-static MAGNITUDES: Classes = Classes::new([0, 0, 0, 0, 0, 0, 1, 2, 2, 3, 3, 5, 6, 7, 8, 13]);
-
-/// What later blocks are predicted from.
-#[derive(Clone, Copy)]
-struct Past {
-    /// The magnitudes of the AC coefficients by natural index, at most 255.
-    magnitudes: [u8; 64],
-    /// The picture along the lower border by horizontal frequency, and along the right one by vertical.
-    borders: [[i32; 8]; 2],
-    /// How many coefficients other than 0 the first row, the first column and the interior have.
-    counts: [u8; 3],
-    dc: i16,
-    /// By how much the DC coefficient passed its prediction.
-    miss: i16,
-}
-
-const NOTHING: Past = Past {
-    magnitudes: [0; 64],
-    borders: [[0; 8]; 2],
-    counts: [0; 3],
-    dc: 0,
-    miss: 0,
-};
+use crate::transform::symbols::{Coder, Field};
 
 /// The bytes that the model keeps for each block of a row of MCUs, at most.
 pub const BLOCK_MEMORY: usize = 3 * size_of::<Past>();
-
-/// The blocks that one is predicted from.
-struct Around<'a> {
-    /// The block above, and the one to the left. At the image's edge each stands in for the other.
-    sides: [&'a Past; 2],
-    /// Whether there is a block above, and one to the left.
-    has_side: [bool; 2],
-    /// The blocks above and to the left, and above and to the right.
-    corners: [&'a Past; 2],
-    /// The block at the same place in the component before.
-    twin: &'a Past,
-}
-
-/// What is fixed for one component.
-struct Scale {
-    /// The component's index, at most 2.
-    kind: usize,
-    /// By natural index: what a coefficient adds to the upper border, and to the left one.
-    weights: [[i32; 64]; 2],
-}
 
 /// One component's blocks of the current row of MCUs, after the line above them.
 struct Plane {
@@ -102,17 +34,6 @@ struct Plane {
 pub struct Model {
     planes: Vec<Plane>,
     fields: Fields,
-}
-
-struct Fields {
-    count: Field<3>,
-    more: Field<2>,
-    interior: Field<3>,
-    edge_count: Field<4>,
-    edge: Field<4>,
-    dc: Field<4>,
-    edge_signs: [Counter; 16 * 4 * 2],
-    dc_signs: [Counter; 3 * 9 * 3 * 4],
 }
 
 impl Model {
