@@ -20,7 +20,6 @@ mod archive;
 mod deflate;
 #[cfg(feature = "encryption")]
 mod encryption;
-#[cfg(unix)]
 mod foreign;
 mod format;
 mod manual;
@@ -28,7 +27,7 @@ mod media;
 #[cfg(all(feature = "mount", unix))]
 mod mount;
 mod recovery;
-#[cfg(all(feature = "remote", unix))]
+#[cfg(feature = "remote")]
 mod remote;
 #[cfg(unix)]
 mod screen;

@@ -35,7 +35,6 @@ mod snapshots;
 mod stored_paths;
 mod sync;
 mod tar;
-#[cfg(unix)]
 mod to_zip;
 mod trees;
 mod unattended;

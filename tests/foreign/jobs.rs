@@ -80,13 +80,9 @@ fn a_single_file_is_named_after_its_archive_and_has_its_mode_and_time() {
              cp $a unnamed; holzar cat unnamed data | cmp - f.txt
              {tool} </dev/null | holzar unpack - -C out; cmp out/data /dev/null"
         ));
-        assert_eq!(
-            (
-                s.stat("out/f.txt").mode() & 0o777,
-                s.stat("out/f.txt").mtime()
-            ),
-            (0o640, 1234)
-        );
+        assert_eq!(s.stat("out/f.txt").mtime(), 1234);
+        #[cfg(unix)]
+        assert_eq!(s.stat("out/f.txt").mode() & 0o777, 0o640);
         s.exits(3, "echo junk >>unnamed; holzar unpack unnamed -C out -f")
             .says("is followed by what cannot be decompressed");
     }
@@ -199,6 +195,7 @@ fn a_passphrase_is_needed_for_the_data_and_must_be_right() {
         )
         .says("wrong passphrase");
         s.sh(&format!("holzar unpack {a} --to-tar x.tar -f --passphrase-file right; tar xOf x.tar t/z | cmp - t/z"));
+        #[cfg(unix)]
         assert_eq!(s.stat("x.tar").mode() & 0o077, 0);
     }
     assert!(!s.path("none").exists());

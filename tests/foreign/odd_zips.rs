@@ -120,6 +120,7 @@ fn the_most_exact_time_counts() {
     }
 }
 
+#[cfg(unix)]
 #[test]
 fn no_file_gets_a_setuid_bit() {
     if let Some(s) = with_zip("write(b'f', external_attr=0o104755 << 16)") {

@@ -16,6 +16,7 @@ fn pack_writes_one_file_and_guards_what_is_there() {
     site.exits(1, "holzar pack t -o $AT/b%20c.holz")
         .says("already exists");
     site.sh("chmod 600 far/*; holzar pack t/prose0 -fo $AT/b%20c.holz");
+    #[cfg(unix)]
     assert_eq!(site.sandbox.stat("far/b c.holz").mode() & 0o777, 0o600);
     assert_eq!(site.sh("holzar list far/*").lines().len(), 1);
     site.exits(1, "holzar pack t -fo $AT").says("directory");

@@ -42,6 +42,7 @@ pub trait MetadataExt {
     fn nlink(&self) -> u64;
     fn blocks(&self) -> u64;
     fn mtime(&self) -> i64;
+    fn mtime_nsec(&self) -> i64;
     fn atime(&self) -> i64;
 }
 
@@ -60,6 +61,10 @@ impl MetadataExt for Stat {
 
     fn mtime(&self) -> i64 {
         self.last_write_time() as i64 / TICKS_PER_SECOND - SECONDS_TO_1970
+    }
+
+    fn mtime_nsec(&self) -> i64 {
+        self.last_write_time() as i64 % TICKS_PER_SECOND * 100
     }
 
     fn atime(&self) -> i64 {

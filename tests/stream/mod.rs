@@ -1,7 +1,6 @@
 //! The filter, and the library's readers and writers.
 
 mod builder;
-#[cfg(unix)]
 mod files;
 mod filter;
 mod in_place;
