@@ -58,7 +58,8 @@ pub mod analysis;
 
 mod archive;
 mod error;
-#[cfg(not(target_family = "wasm"))]
+#[cfg(any(not(target_family = "wasm"), feature = "page"))]
+#[cfg_attr(target_family = "wasm", path = "foreign/writer.rs")]
 mod foreign;
 #[cfg_attr(target_family = "wasm", path = "fs/absent.rs")]
 mod fs;
@@ -70,6 +71,8 @@ mod keys;
 mod mount;
 #[cfg(not(target_family = "wasm"))]
 mod pack;
+#[cfg(all(feature = "page", target_family = "wasm"))]
+mod page;
 #[cfg(not(target_family = "wasm"))]
 mod read;
 #[cfg(not(target_family = "wasm"))]

@@ -10,7 +10,7 @@ const FLOORS: &[&[&str]] = &[
     &["tui"],
     &["console"],
     &["program"],
-    &["history", "mount", "stream", "repair"],
+    &["history", "mount", "stream", "repair", "page"],
     &["pack", "read"],
     &["archive"],
     &["foreign"],

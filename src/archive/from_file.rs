@@ -6,8 +6,9 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::{Archive, RawArchive, ReadOptions};
-use crate::error::Result;
+use crate::error::{Result, from_fault};
 use crate::foreign::{START_LEN, begins_like_one};
+use crate::format::html;
 use crate::format::source::Source;
 use crate::fs::audience::Audience;
 use crate::fs::bytes_of;
@@ -108,7 +109,8 @@ impl RawArchive {
             0..RETRIES,
         );
         loop {
-            let (plain, repairs) = Self::as_it_stands(source.clone().retrying(), budget);
+            let stored = html::archive_in(source.clone().retrying()).map_err(from_fault)?;
+            let (plain, repairs) = Self::as_it_stands(stored, budget);
             let tail = (plain.as_ref().ok()).and_then(|raw| Some(raw.layout.tail?.offset));
             let is_amiss =
                 (tail.is_some() || Self::may_need_repair(&plain)) && retries.next().is_some();

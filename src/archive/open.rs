@@ -74,7 +74,7 @@ impl Archive {
 
     /// Opens the archive in `source`, which must be in holzar's own format.
     pub(crate) fn from_source(source: Arc<dyn Source>, options: &ReadOptions) -> Result<Self> {
-        RawArchive::from_source(source, options.resources)?
+        RawArchive::from_bare(source, options.resources)?
             .only_own()?
             .open(options)
     }

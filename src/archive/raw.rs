@@ -4,12 +4,12 @@ use std::sync::Arc;
 
 use super::repairs;
 use crate::error::{Result, from_fault};
-use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Repairs};
 use crate::format::source::Source;
 use crate::format::tail::Tail;
+use crate::format::{Fault, html};
 use crate::fs::Identity;
 use crate::fs::audience::Audience;
 use crate::job::Resources;
@@ -37,7 +37,13 @@ pub struct RawArchive {
 }
 
 impl RawArchive {
+    /// The archive that `source` is, or holds inside a web page.
     pub(crate) fn from_source(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
+        Self::from_bare(html::archive_in(source).map_err(from_fault)?, resources)
+    }
+
+    /// The archive that `source` is. A web page is refused.
+    pub(super) fn from_bare(source: Arc<dyn Source>, resources: Resources) -> Result<Self> {
         let budget = Budget::new(resources);
         let (plain, repairs) = Self::as_it_stands(source, budget);
         Self::or_repaired(plain, &repairs, budget)

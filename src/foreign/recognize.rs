@@ -11,7 +11,7 @@ use super::stream::{self, Keep, Single};
 use super::{seven, tar, zip};
 use crate::error::{Error, Result, from_fault};
 use crate::format::source::Source;
-use crate::format::{Fault, traces};
+use crate::format::{Fault, html, traces};
 
 /// How many of a file's first bytes tell its format.
 pub const START_LEN: usize = 512;
@@ -41,6 +41,8 @@ enum Start {
     Tar,
     Compressed(tar::Compression),
     Unread(&'static str),
+    /// holzar's own page. A reader has taken the archive out of that before, so only a writer meets it.
+    Page,
 }
 
 impl Start {
@@ -48,6 +50,7 @@ impl Start {
         Some(match start {
             // A first member's name may look like a signature.
             _ if tar::is_header(start) => Self::Tar,
+            _ if start.starts_with(html::START) => Self::Page,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => Self::Zip,
             [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..] => Self::SevenZip,
             _ => match tar::Compression::of(start) {
@@ -92,6 +95,11 @@ impl Recognized {
             Some(Start::Unread(what)) => {
                 let message = format!("it is {what}, which holzar cannot read");
                 return Err(Error::Foreign(message));
+            }
+            Some(Start::Page) => {
+                let message = "it is inside a web page, which holzar reads but does not change; \
+                    `holzar copy` makes a plain archive of it, and repairs that";
+                return Err(Error::Foreign(message.to_owned()));
             }
             Some(Start::Zip) | None => {}
         }

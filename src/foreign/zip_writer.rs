@@ -3,6 +3,7 @@
 //! A member's sizes follow its data. Java reads that only of deflated members, so all are deflated, and
 //! what would not shrink goes into deflate's stored blocks.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use flate2::Compression;
@@ -13,6 +14,8 @@ use rawzip::time::UtcDateTime;
 use rawzip::{CompressionMethod, DataDescriptorOutput, Header, ZipArchiveWriter, ZipEntryWriter};
 
 use crate::format::entry::{Entry, Kind, Time};
+use crate::format::name::escape;
+use crate::warning::Warning;
 
 /// The bits of a Unix mode that tell a file, a folder and a symbolic link.
 const FILE: u32 = 0o100_000;
@@ -26,7 +29,7 @@ const WINDOWS_EPOCH: i128 = 11_644_473_600;
 
 /// What a zip file makes of an entry, where that is less than all of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Shortfall {
+enum Shortfall {
     HardLink,
     Holes,
     Xattrs,
@@ -59,7 +62,7 @@ impl Member<'_> {
     }
 
     /// What a zip file does not keep of this member.
-    pub fn shortfalls(&self) -> impl Iterator<Item = Shortfall> {
+    fn shortfalls(&self) -> impl Iterator<Item = Shortfall> {
         let (path, entry) = (self.path, self.entry);
         let is_clear = as_text(path).is_some() || path.is_ascii() && !path.contains(&b'\\');
         let is_in_range = (0..=i32::MAX.into()).contains(&entry.modified.seconds);
@@ -130,6 +133,32 @@ impl Member<'_> {
             false => Compression::default(),
         }
     }
+}
+
+/// One notice for each kind of thing that the zip file does not keep of its `members`.
+pub fn notices_of_shortfalls<'a>(
+    members: impl IntoIterator<Item = &'a Member<'a>>,
+) -> impl Iterator<Item = Warning> {
+    let mut found = BTreeMap::new();
+    for member in members {
+        for shortfall in member.shortfalls() {
+            found.entry(shortfall).or_insert((member.path, 0u64)).1 += 1;
+        }
+    }
+    found.into_iter().map(|(shortfall, (first, count))| {
+        let what = match shortfall {
+            Shortfall::HardLink => "zip has no hard links, so these are copies",
+            Shortfall::Holes => "zip has no holes, so these have zeros there",
+            Shortfall::Xattrs => "zip has no extended attributes or ACLs, so these lack theirs",
+            Shortfall::Name => "some readers of zip will change or refuse these names",
+            Shortfall::Time => "some readers of zip take only times from 1970 to 2038",
+        };
+        let more = match count {
+            1 => String::new(),
+            _ => format!(" and {} more", count - 1),
+        };
+        Warning::notice(format!("{what}: {}{more}", escape(first)))
+    })
 }
 
 struct ExtraField {

@@ -15,6 +15,7 @@ pub mod encryption;
 pub mod entry;
 pub mod forward;
 pub mod frame;
+pub mod html;
 pub mod index;
 pub mod layout;
 pub mod limits;

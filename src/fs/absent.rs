@@ -11,6 +11,12 @@ pub fn retry<T>(mut call: impl FnMut() -> io::Result<T>) -> io::Result<T> {
 #[derive(Debug, Clone, Copy)]
 pub enum Identity {}
 
+pub mod acl;
+
+mod sys {
+    pub const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
+}
+
 pub mod audience {
     /// Who may read a file. There are no users.
     #[derive(Debug, Clone, Copy)]

@@ -9,6 +9,7 @@ use std::io;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use super::acl::without_acl;
 use super::sys::{self, AsHandle, BorrowedHandle, Errno, Role, Status, Target, Timestamp, Users};
 use crate::format::entry::{Body, Entry, Owner, Time, Xattr};
 use crate::format::name::escape;
@@ -258,21 +259,4 @@ pub fn held_time(time: Time) -> Time {
 /// the group's rights were meant for.
 pub fn without_group_rights(mode: u16) -> u16 {
     mode & (!0o070 | (mode & 7) << 3)
-}
-
-/// The mode that gives nobody more rights than `entry` does, where its ACL is left out.
-pub fn mode_without_acl(entry: &Entry) -> u16 {
-    let acl = entry.xattrs().find(|(name, _)| *name == sys::ACCESS_ACL);
-    acl.map_or(entry.access.mode, |(_, acl)| {
-        without_acl(entry.access.mode, acl)
-    })
-}
-
-/// The mode that gives no more than `mode` did with `acl`. Under an ACL the group's bits are a mask,
-/// and may be more than the file's own group had.
-fn without_acl(mode: u16, acl: &[u8]) -> u16 {
-    const OWNING_GROUP: [u8; 2] = [4, 0];
-    let (rules, _) = acl.get(4..).unwrap_or_default().as_chunks::<8>();
-    let rule = rules.iter().find(|rule| rule.starts_with(&OWNING_GROUP));
-    mode & (!0o070 | rule.map_or(0, |rule| u16::from(rule[2] & 7)) << 3)
 }

@@ -13,6 +13,7 @@
 //! | set metadata | [`metadata`], [`predecessor`], [`original`], [`audience`] | owners, modes, times, attributes and ACLs |
 //! | tell errors apart | [`errors`], [`retry`] | which errors pass, which are the disk's, and which a lock's |
 
+pub mod acl;
 pub mod audience;
 pub mod command;
 pub mod compare;

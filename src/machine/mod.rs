@@ -12,6 +12,8 @@ mod memory;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod nibble;
+#[cfg(target_feature = "simd128")]
+mod simd128;
 #[cfg(not(target_family = "wasm"))]
 mod table;
 #[cfg(not(target_family = "wasm"))]
@@ -30,7 +32,13 @@ pub use isa::{DEPTH, Isa, KEYS, LANES, Offer, chunk, inlined, word};
 pub use memory::{OutOfMemory, prefetch};
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 pub use neon::Neon;
-pub use nibble::{Nibbles, Portable, TOP, Vector};
+#[cfg(not(target_feature = "simd128"))]
+pub use nibble::Portable as Baseline;
+#[cfg(test)]
+pub use nibble::Portable;
+pub use nibble::{Nibbles, TOP, Vector};
+#[cfg(target_feature = "simd128")]
+pub use simd128::Simd128 as Baseline;
 #[cfg(target_family = "wasm")]
 pub use wasm::*;
 #[cfg(windows)]
@@ -54,7 +62,7 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 /// An instruction set, chosen at run time.
 #[derive(Debug, Clone, Copy)]
 pub enum Cpu {
-    /// Plain Rust, which runs on any processor.
+    /// What needs no asking: plain Rust, or the vectors that WebAssembly was built with.
     Portable,
     /// AVX2, on x86-64 processors since 2013.
     #[cfg(target_arch = "x86_64")]
@@ -85,7 +93,7 @@ macro_rules! compiled_for {
     ($cpu:expr, $isa:ident => $work:expr) => {
         match $cpu {
             $crate::machine::Cpu::Portable => {
-                let $isa = $crate::machine::Portable;
+                let $isa = $crate::machine::Baseline;
                 $crate::machine::Isa::enter(
                     $isa,
                     #[inline(always)]

@@ -1,6 +1,5 @@
 //! Unpacks into a zip file.
 
-use std::collections::BTreeMap;
 use std::io::Write;
 
 use super::select::{Target, first_names};
@@ -9,10 +8,9 @@ use super::summary::damaged_file;
 use super::{Summary, UnpackOptions};
 use crate::archive::Archive;
 use crate::error::Result;
-use crate::foreign::zip_writer::{Member, Shortfall, ZipWriter};
+use crate::foreign::zip_writer::{Member, ZipWriter, notices_of_shortfalls};
 use crate::format::entry::Kind;
-use crate::format::name::escape;
-use crate::fs::metadata::mode_without_acl;
+use crate::fs::acl::mode_without_acl;
 use crate::job::Control;
 use crate::storage::Output;
 use crate::storage::output::failed_write;
@@ -36,7 +34,7 @@ impl Archive {
         let files = Vec::from_iter(entries.filter(|entry| entry.kind() == Kind::File));
         let mut sequence = Sequence::new(self, &files, u64::MAX, control)?;
         let whole = output.write(control, |out| write(&members, &mut sequence, out, control))?;
-        tell_of_shortfalls(&whole, control);
+        notices_of_shortfalls(whole.iter().copied()).for_each(|notice| control.warn(notice));
         self.tell_of_repairs(control);
         let damaged = (members.len() - whole.len()) as u64;
         Summary::close(whole.iter().map(|member| member.entry), damaged, control)
@@ -92,28 +90,4 @@ fn write<'a>(
         whole.push(member);
     }
     zip.finish().map(|()| whole).map_err(failed_write)
-}
-
-/// Gives one notice for each kind of thing that the zip file does not keep of its `members`.
-fn tell_of_shortfalls(members: &[&Member<'_>], control: &Control) {
-    let mut found = BTreeMap::new();
-    for member in members {
-        for shortfall in member.shortfalls() {
-            found.entry(shortfall).or_insert((member.path, 0u64)).1 += 1;
-        }
-    }
-    for (shortfall, (first, count)) in found {
-        let what = match shortfall {
-            Shortfall::HardLink => "zip has no hard links, so these are copies",
-            Shortfall::Holes => "zip has no holes, so these have zeros there",
-            Shortfall::Xattrs => "zip has no extended attributes or ACLs, so these lack theirs",
-            Shortfall::Name => "some readers of zip will change or refuse these names",
-            Shortfall::Time => "some readers of zip take only times from 1970 to 2038",
-        };
-        let more = match count {
-            1 => String::new(),
-            _ => format!(" and {} more", count - 1),
-        };
-        control.warn(Warning::notice(format!("{what}: {}{more}", escape(first))));
-    }
 }

@@ -8,12 +8,12 @@ use std::sync::Arc;
 use super::lock::Lock;
 use super::retry::Retrying;
 use crate::error::{Error, Result, from_fault};
-use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::name::escape;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Recovery, Repaired, is_record};
 use crate::format::source::{CUT, Seekable, Source};
+use crate::format::{Fault, html};
 use crate::fs::bytes_of;
 use crate::fs::predecessor::Predecessor;
 use crate::job::available_memory;
@@ -53,8 +53,9 @@ impl Replaced {
             _lock: lock,
             ..Self::default()
         };
-        let layout = match find_frames(&source) {
-            Ok(layout) => layout,
+        let found = html::archive_in(source).and_then(|source| Ok((find_frames(&source)?, source)));
+        let (layout, source) = match found {
+            Ok(found) => found,
             // Not one frame is left of these.
             Err(Fault::NotAnArchive | Fault::Damaged(_)) => return Ok(held),
             Err(Fault::Io(error) | Fault::Unreadable(error)) => {

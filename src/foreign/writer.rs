@@ -1,0 +1,3 @@
+//! All of `foreign` that WebAssembly has: the page saves folders as zip files.
+
+pub mod zip_writer;
