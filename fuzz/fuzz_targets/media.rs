@@ -39,7 +39,7 @@ fn pieces(mut file: &[u8]) -> Vec<(&[u8], Expanded)> {
         if let Some(found) = found {
             let original;
             (original, file) = file.split_at(found.len);
-            let (piece, _) = found.expand(original, false, &|| true);
+            let (piece, _) = found.expand(original, Default::default(), &|| true);
             pieces.extend(piece.map(|piece| (original, piece)));
         }
     }

@@ -11,7 +11,7 @@ pub fn pieces(mut file: &[u8]) -> Vec<(&[u8], Vec<u8>)> {
         file = &file[gap..];
         if let Some(found) = found {
             let original = file.split_off(..found.len).unwrap();
-            let expanded = expand(original, found, false, &|| true).0;
+            let expanded = expand(original, found, Default::default(), &|| true).0;
             pieces.extend(expanded.map(|expanded| (original, expanded.stored)));
         }
     }

@@ -36,7 +36,7 @@ pub struct InputArgs {
     /// Make a volume set: a folder of files of at most SIZE, which never change
     #[arg(long, value_name = "SIZE", value_parser = parse_size, help_heading = "Storage")]
     pub volume_size: Option<u64>,
-    /// See through JPEG, PNG, WAV, tensors, gzip, zip and PDF [default: only deflate, from -7 up]
+    /// See through JPEG, PNG, WAV, tensors, gzip, zip and PDF at any level, in all files [default: where it pays]
     #[arg(long, overrides_with = "no_recompress", help_heading = "Storage")]
     recompress: bool,
     /// Leave the bytes of every file to the codec as they are, at any level

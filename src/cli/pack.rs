@@ -148,7 +148,7 @@ fn deflate_line(summary: &PackSummary) -> Option<String> {
     let (deflate, missed) = (summary.deflate, summary.missed_deflate_bytes);
     let streams = counted(deflate.streams, "deflate stream");
     match deflate.left {
-        0 if missed >= summary.archive_bytes.div_ceil(10) => Some(format!(
+        _ if missed >= summary.archive_bytes.div_ceil(10) => Some(format!(
             "  hint: about {}% of it is zip, gzip or PNG data, which --recompress can shrink",
             100 * missed / summary.archive_bytes
         )),

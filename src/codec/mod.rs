@@ -36,7 +36,7 @@ pub use decode::{Decoder, NextStretch, decode_memory, former_decode_memory};
 #[cfg(not(target_family = "wasm"))]
 pub use encoder::{
     level::Level,
-    smallest::{encode, encode_memory, verify_memory},
+    smallest::{encode, encode_around, encode_memory, verify_memory},
 };
 pub use method::Method;
 #[cfg(feature = "unstable")]

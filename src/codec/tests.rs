@@ -361,7 +361,7 @@ fn noise_is_stored_unless_it_repeats() {
 fn a_program_gets_no_delta_filter() {
     let first_filter = |magic: &[u8]| {
         let block = [magic, &sample(6, 20_000, &mut Random(8))].concat();
-        plan(&block, &[block.len()], |_| true)[0].filter
+        plan(&block, &[block.len()], &[], |_| true)[0].filter
     };
     assert_eq!(first_filter(b"RIFF"), Filter::Delta(2));
     assert_eq!(first_filter(b"\x7fELF"), Filter::None);

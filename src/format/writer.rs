@@ -215,9 +215,12 @@ impl<W: Write> FrameWriter<W> {
     }
 
     /// Writes a frame for each of `transforms` that the snapshot has not used yet, at which a reader that lacks
-    /// the transform stops. Deflate is announced by the header.
+    /// the transform stops. Deflate needs none where holzar 1.0, the one such reader, has stopped already.
     fn announce(&mut self, transforms: Transforms) -> io::Result<()> {
-        let known = self.announced.and([Transform::DEFLATE]);
+        let has_stopped = self.header.features.required != 0 || self.position.key != FIRST;
+        let known = self
+            .announced
+            .and(has_stopped.then_some(Transform::DEFLATE));
         self.announced = known.and(transforms.iter());
         for transform in transforms.iter().filter(|&transform| !known.has(transform)) {
             let head = Head {

@@ -45,12 +45,13 @@ impl<'a> Ahead<'a> {
             && let Some(next) = self.steps.find(is_small)
         {
             let bytes = items[next.item as usize].as_ref().and_then(read);
-            let prepared = bytes.map(|bytes| recompressor.prepare(bytes.into(), next.media));
+            let prepared = bytes.map(|bytes| recompressor.prepare(bytes.into(), next.chosen));
             self.started
                 .extend(prepared.map(|prepared| (next.item, prepared)));
         }
         let own = self.started.pop_front_if(|(item, _)| *item == step.item);
-        recompressor.media = step.media;
+        let is_sampled = (items[step.item as usize].as_ref()).is_some_and(|item| !item.is_stream);
+        recompressor.chosen = is_sampled.then_some(step.chosen);
         recompressor.prepared = own.map(|(_, prepared)| prepared);
     }
 }

@@ -8,6 +8,7 @@ use super::chunks::{MAX_CHUNK, MIN_CHUNK, first_chunk, first_cut};
 use super::filler::{Filler, PendingFile};
 use super::recompress::Recompressor;
 use super::reproducible::Reproducible;
+use super::sketch::SAMPLE_LEN;
 use crate::analysis::Meter;
 use crate::error::Result;
 use crate::format::entry::{Backing, Body, Entry};
@@ -15,6 +16,7 @@ use crate::format::limits;
 use crate::fs::content::{Content, LEAST_MAPPED, NextRun};
 use crate::fs::holes::{self, Canonical};
 use crate::fs::scan::Origin;
+use crate::transform::Transforms;
 
 /// The length of the buffer, small enough for the CPU's cache, in which bytes are hashed and cut into chunks.
 const STAGE_LEN: usize = 1 << 20;
@@ -26,6 +28,14 @@ pub enum Outcome<'a> {
     Stored(&'a Entry),
     /// The file could not be read, and has no entry. The archive stays sound.
     Unreadable(io::Error),
+}
+
+/// What was read of a file that is not on disk, to choose its transforms by.
+#[derive(Clone, Copy, Default)]
+struct Start {
+    len: usize,
+    /// The hole or the end that follows those bytes, if it was met.
+    boundary: Option<NextRun>,
 }
 
 pub struct Assembler<'a> {
@@ -67,6 +77,11 @@ impl<'a> Assembler<'a> {
     /// Ends the block if the bytes that it has so far make that `is_wanted`.
     pub fn end_block_if(&mut self, is_wanted: impl FnOnce(u64) -> bool) -> Result<()> {
         self.filler.end_block_if(is_wanted)
+    }
+
+    /// The transforms of the earlier version of `file`, if it has one.
+    pub fn earlier(&self, file: &Entry) -> Option<Transforms> {
+        self.filler.earlier(file)
     }
 
     /// Adds an entry that has no data to read.
@@ -156,11 +171,29 @@ impl<'a> Assembler<'a> {
         stage: &mut [u8],
         content: &mut dyn Content,
     ) -> Result<io::Result<()>> {
-        let Some(mut recompressor) = self.recompressor.take_if(|it| it.has_work()) else {
-            return self.read(file, stage, content);
+        let chosen = (self.recompressor.as_mut())
+            .map_or(Some(Transforms::default()), Recompressor::take_chosen);
+        let start = match chosen {
+            Some(_) => Start::default(),
+            None => match self.read_start(&mut stage[..SAMPLE_LEN], content)? {
+                Ok(start) => start,
+                Err(error) => return Ok(Err(error)),
+            },
         };
-        let mut expanding = recompressor.open(content);
-        let read = self.read(file, stage, &mut expanding);
+        let bytes = &stage[..start.len];
+        let by_start = || {
+            Some(
+                self.recompressor
+                    .as_ref()?
+                    .choose(bytes, self.earlier(&file.record.entry)),
+            )
+        };
+        let chosen = chosen.or_else(by_start).unwrap_or_default();
+        let Some(mut recompressor) = self.recompressor.take_if(|_| !chosen.is_empty()) else {
+            return self.read(file, stage, start, content);
+        };
+        let mut expanding = recompressor.open(content, chosen, bytes, start.boundary);
+        let read = self.read(file, stage, Start::default(), &mut expanding);
         let counts = expanding.finish();
         if let Ok(Ok(())) = read {
             self.filler.count_streams(counts);
@@ -169,25 +202,46 @@ impl<'a> Assembler<'a> {
         read
     }
 
-    /// Cuts `content` into chunks, and stores them. The outer error ends the job, the inner only the file.
+    /// Reads `content` until `buffer` is full, or a hole or the end comes.
+    fn read_start(
+        &self,
+        buffer: &mut [u8],
+        content: &mut dyn Content,
+    ) -> Result<io::Result<Start>> {
+        let mut start = Start::default();
+        while start.len < buffer.len() && start.boundary.is_none() {
+            self.filler.proceed()?;
+            match content.read_run(&mut buffer[start.len..]) {
+                Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
+                Err(error) => return Ok(Err(error)),
+                Ok(NextRun::Data(len)) => start.len += len,
+                Ok(boundary) => start.boundary = Some(boundary),
+            }
+        }
+        Ok(Ok(start))
+    }
+
+    /// Cuts the `start` in the stage and the rest of `content` into chunks, and stores them. The outer error ends the job, the inner only the file.
     fn read(
         &mut self,
         file: &mut PendingFile,
         stage: &mut [u8],
+        start: Start,
         content: &mut dyn Content,
     ) -> Result<io::Result<()>> {
-        let (mut held, mut is_fed) = (0, false);
+        let (mut held, mut boundary, mut is_fed) = (start.len, start.boundary, false);
         loop {
             self.filler.proceed()?;
             if held == 0 && !is_full(file) && self.store_mapped(file, stage, content)? {
                 is_fed = true;
                 continue;
             }
-            let run = match content.read_run(&mut stage[held..]) {
-                Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
-                Err(error) => return Ok(Err(error)),
-                Ok(run) => run,
-            };
+            let run =
+                match (boundary.take()).map_or_else(|| content.read_run(&mut stage[held..]), Ok) {
+                    Err(error) if error.kind() == io::ErrorKind::Interrupted => continue,
+                    Err(error) => return Ok(Err(error)),
+                    Ok(run) => run,
+                };
             // Cuts must not depend on how the bytes arrive, so none is made close to the stage's end.
             let kept = match run {
                 NextRun::Data(len) => {

@@ -19,8 +19,8 @@ pub struct Block {
     /// The block's data, once it has any.
     pub buffer: Option<Table<u8>>,
     pub len: usize,
-    /// How many of the block's bytes a transform has coded already.
-    pub coded: usize,
+    /// The ranges of the block that a transform has coded already, in order.
+    pub coded: Vec<Range<usize>>,
     /// Where each file's new data ends, and within a recompressed file that of each stream.
     pub part_ends: Vec<usize>,
     pub records: Vec<Record>,

@@ -6,10 +6,11 @@ use std::path::PathBuf;
 use super::ahead::Ahead;
 use super::assembler::{Assembler, Outcome};
 use super::order::{self, Step};
-use super::plan::{Plan, lane_memory};
+use super::plan::{Plan, lane_memory, unseen_memory};
 use super::{CommandInput, PackOptions, PackSummary, dry_run, inputs, pipeline, replace};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry};
+use crate::format::frame::Features;
 use crate::format::name::{escape, split};
 use crate::fs::content::{OnDisk, Stream};
 use crate::fs::patterns::Patterns;
@@ -65,13 +66,19 @@ pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> R
         step.inflated?
             .checked_sub(items[step.item as usize].data_len)
     };
-    let memory = |step: &Step| {
-        let chosen = plan.options.searched().and([step.media?.transform]);
-        Some(lane_memory(chosen, items[step.item as usize].len))
+    let options = plan.options;
+    let memory = |step: &Step| match &items[step.item as usize] {
+        item if item.is_stream => unseen_memory(options),
+        item if step.chosen != options.searched() => lane_memory(step.chosen, item.len),
+        _ => 0,
     };
     let growth = steps.iter().filter_map(growth).fold(0, u64::saturating_add);
-    let media_memory = steps.iter().filter_map(memory).max().unwrap_or(0);
-    plan = plan.grown(items, growth, media_memory)?;
+    plan = plan.grown(items, growth, steps.iter().map(memory).max().unwrap_or(0))?;
+    // Under the header's feature, deflate needs no announcement, which holzar 1.1 could not pass. But the
+    // header of an encrypted archive is in the clear.
+    let inflates = plan.chooses && steps.iter().any(|step| step.inflated.is_some());
+    plan.features.required |=
+        Features::DEFLATE * u32::from(inflates && options.encryption.is_none());
     if !items.iter().any(|item| item.is_stream) {
         plan.expected = Some(
             steps

@@ -13,7 +13,7 @@ use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::fs::scan::Reopener;
 use crate::machine::Table;
 use crate::transform::encoders::Expanded;
-use crate::transform::{Counts, Transform};
+use crate::transform::{Counts, Transforms};
 
 /// A block ends at so many entries, so that tiny files do not pile up in memory.
 const BLOCK_ENTRIES: usize = 1 << 17;
@@ -37,6 +37,8 @@ pub trait BlockSink {
 pub trait Reuse {
     /// Says that the chunks of `file` come next.
     fn begin(&mut self, file: &Entry, size: Option<u64>) -> Result<()>;
+    /// The transforms of the last snapshot's file at the path of `file`, if there is one.
+    fn earlier(&self, file: &Entry) -> Option<Transforms>;
     /// The address of the next chunk, if it is known by its `hash`.
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
     /// Splits the next chunk into runs that earlier snapshots hold and new ones. If too little is held, gives nothing.
@@ -153,6 +155,11 @@ impl<'a> Filler<'a> {
         (self.reuse.as_mut()).map_or(Ok(()), |reuse| reuse.begin(file, size))
     }
 
+    /// The transforms of the earlier version of `file`, if it has one.
+    pub fn earlier(&self, file: &Entry) -> Option<Transforms> {
+        self.reuse.as_ref()?.earlier(file)
+    }
+
     /// Ends the block if it has no room for another entry.
     pub fn make_room_for_entry(&mut self) -> Result<()> {
         match self.block.records.len() >= BLOCK_ENTRIES {
@@ -189,7 +196,6 @@ impl<'a> Filler<'a> {
         };
         file.extents.push(Extent { backing, len });
         self.piece = (stored_len.into(), len);
-        self.is_coded = transform != Transform::DEFLATE;
         // The piece's bytes are not on disk.
         let on_disk = (file.reopener.take(), file.offset + len);
         let shared = piece
@@ -199,6 +205,7 @@ impl<'a> Filler<'a> {
         let cuts = shared.flat_map(|range| [range.start, range.end]);
         let mut start = 0;
         for end in cuts.chain([stored.len()]) {
+            self.is_coded = start >= piece.code_start;
             self.store_all(file, &stored[start..end])?;
             self.end_part(file);
             start = end;
@@ -367,8 +374,9 @@ impl<'a> Filler<'a> {
             };
             buffer[self.block.len..][..bytes.len()].copy_from_slice(bytes);
             file.extend(Backing::Data(self.block.end()), bytes.len() as u64);
-            self.block.len += bytes.len();
-            self.block.coded += usize::from(self.is_coded) * bytes.len();
+            let range = self.block.len..self.block.len + bytes.len();
+            self.block.len = range.end;
+            self.block.coded.extend(self.is_coded.then_some(range));
             self.count(bytes.len() as u64);
         }
         Ok(())

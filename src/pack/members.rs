@@ -9,11 +9,13 @@ use std::sync::Arc;
 
 use super::assembler::{Assembler, Outcome};
 use super::recompress::{MOST_PREPARED, Prepared, Recompressor};
+use super::sketch::SAMPLE_LEN;
 use crate::error::{Error, Result};
 use crate::foreign::tar::EntrySink;
 use crate::format::entry::Entry;
 use crate::format::limits;
 use crate::fs::content::{Content, Stream};
+use crate::transform::Transform;
 use crate::transform::encoders::{LOOKAHEAD, Media, starts_deflated};
 
 /// The longest tar member that is held in memory to be recompressed ahead. Text gives about four times as many bytes.
@@ -57,7 +59,8 @@ impl<'a, 'b> Members<'a, 'b> {
     }
 
     fn lanes(&self) -> usize {
-        (self.assembler.recompressor.as_ref()).map_or(0, Recompressor::files_ahead)
+        let recompressor = self.assembler.recompressor.as_ref();
+        (recompressor.filter(|it| it.takes_small_files())).map_or(0, Recompressor::files_ahead)
     }
 
     fn push(&mut self, next: Waiting) {
@@ -139,11 +142,17 @@ impl EntrySink for Members<'_, '_> {
 
     fn defer(&mut self, entry: Entry, bytes: Vec<u8>) {
         let bytes = Arc::new(bytes);
-        let recompressor = self.assembler.recompressor.as_ref().filter(|recompressor| {
-            starts_deflated(&bytes) || Media::of(&bytes, recompressor.chosen(None)).is_some()
-        });
-        let prepared =
-            recompressor.map(|recompressor| recompressor.prepare(Arc::clone(&bytes), None));
+        let earlier = self.assembler.earlier(&entry);
+        let prepared = self
+            .assembler
+            .recompressor
+            .as_ref()
+            .and_then(|recompressor| {
+                let chosen = recompressor.choose(&bytes[..bytes.len().min(SAMPLE_LEN)], earlier);
+                let is_deflated = chosen.has(Transform::DEFLATE) && starts_deflated(&bytes);
+                (is_deflated || Media::of(&bytes, chosen).is_some())
+                    .then(|| recompressor.prepare(Arc::clone(&bytes), chosen))
+            });
         self.push(Waiting {
             entry,
             bytes: Some(bytes),

@@ -1,4 +1,4 @@
-//! Estimates how much of an archive the deflate transform could take, when no streams are looked for.
+//! Estimates how much of an archive the deflate transform could take, in the files that it was not run on.
 //!
 //! That must cost nothing, so it goes by how each file starts, and in a tar file by how each member does.
 
@@ -27,7 +27,9 @@ impl Missed {
                 continue;
             };
             let bytes = &block.data()[block.part(part)];
-            if !record.continued {
+            if record.entry.is_recompressed() {
+                *self = Self::Other;
+            } else if !record.continued {
                 *self = match tar::member(bytes) {
                     Some(_) => Self::Tar(0),
                     None if starts_deflated(bytes) => Self::Recognized,

@@ -32,6 +32,7 @@ mod sizing;
 mod sketch;
 pub mod slices;
 mod worker;
+mod worth;
 pub mod writer;
 
 use std::io::Read;

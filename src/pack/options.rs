@@ -5,11 +5,16 @@ use std::fmt;
 
 use crate::codec::{Level, Stats};
 use crate::error::{Error, Result};
+use crate::foreign::tar;
 use crate::format::recovery::Recovery;
 use crate::fs::renaming::Renaming;
 use crate::job::Resources;
 use crate::keys::Encryption;
+use crate::transform::encoders::{Media, starts_deflated};
 use crate::transform::{Counts, Transform, Transforms};
+
+/// How zip and PDF files begin, which may hold media as they are.
+const BUNDLES: [&[u8]; 2] = [b"PK\x03\x04", b"%PDF"];
 
 /// How to pack. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -76,7 +81,8 @@ pub struct PackOptions {
     /// How much the archive may grow for the records that repair it.
     pub recovery: Recovery,
     /// Store JPEG and PNG images, sound, tensors and the deflate streams in gzip, zip and other files in forms
-    /// of their own, from which the files come back bit for bit. By default only deflate, from level 7 up.
+    /// of their own, from which the files come back bit for bit. By default tensors at every level, and the
+    /// rest from level 5 up, where a file's start shows that it is likely to pay.
     /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.
     pub recompress: Option<bool>,
 }
@@ -131,16 +137,33 @@ impl PackOptions {
         Transforms::ALL.filter(|transform| self.recompresses() && is_searched(transform))
     }
 
-    /// The transforms for a file that begins as one of their kind. By default they are those of its `earlier`
-    /// version, if it has one, with which it can then share its data.
-    pub(crate) fn for_media(&self, earlier: Option<Transforms>) -> Transforms {
+    /// The transforms that a file may get without being asked for.
+    pub(crate) fn unasked(&self) -> Transforms {
+        let pays = |transform| transform == Transform::TENSOR || self.level >= Level::DEFAULT;
+        Transforms::ALL.filter(|transform| self.recompress.is_none() && pays(transform))
+    }
+
+    /// The transforms that a file with this `start` is searched for. If it has an `earlier` version, they are
+    /// by default those of that, with which it can then share its data.
+    pub(crate) fn chosen(&self, start: &[u8], earlier: Option<Transforms>) -> Transforms {
+        let by_start = || {
+            let (unasked, media) = (self.unasked(), Media::of(start, self.unasked()));
+            let is_bundle =
+                || starts_deflated(start) || BUNDLES.iter().any(|it| start.starts_with(it));
+            let holds_files = unasked.has(Transform::DEFLATE)
+                && (tar::member(start).is_some() || media.is_none() && is_bundle());
+            match holds_files {
+                true => unasked,
+                false => Transforms::from_iter(media.map(|media| media.transform)),
+            }
+        };
         match self.recompress {
             Some(_) => self.searched(),
-            None => earlier.unwrap_or_default(),
+            None => self.searched().and(earlier.unwrap_or_else(by_start).iter()),
         }
     }
 
-    /// Whether deflate streams are recompressed, given [`recompress`](Self::recompress) and the level.
+    /// Whether all deflate streams are recompressed that gain at all, given [`recompress`](Self::recompress) and the level.
     pub(crate) fn recompresses(&self) -> bool {
         self.recompress.unwrap_or(self.level.number() >= 7)
     }
@@ -170,7 +193,7 @@ pub struct PackSummary {
     pub stats: Stats,
     /// What recompressing did with deflate streams.
     pub deflate: Counts,
-    /// Without recompressing: about the part of the archive that is deflate, by how files and tar members start.
+    /// Unless all deflate is recompressed: about the part of the archive that is left as deflate, by how files and tar members start.
     pub missed_deflate_bytes: u64,
     /// How many warnings told of something left out or changed. If 0, the archive is complete.
     pub losses: u64,

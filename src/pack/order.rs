@@ -24,9 +24,9 @@ use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::job::threads::pool;
 use crate::machine::lock;
-use crate::transform::Transforms;
 use crate::transform::deflate::{Found, Scanner};
 use crate::transform::encoders::Media;
+use crate::transform::{Transform, Transforms};
 
 /// The percent of similarity from which a file is packed right after another. Lower tears more from their folders.
 const ALIKE: usize = 60;
@@ -56,6 +56,8 @@ pub struct Step {
     pub inflated: Option<u64>,
     /// The kind of media that the item begins as, if it is to be transformed as such.
     pub media: Option<Media>,
+    /// The transforms that the item is searched for.
+    pub chosen: Transforms,
 }
 
 impl Step {
@@ -86,6 +88,7 @@ pub fn arrange(
             follows: false,
             inflated: None,
             media: None,
+            chosen: options.searched(),
         })
         .collect();
     let mut forest = Forest::new(items.len());
@@ -96,16 +99,20 @@ pub fn arrange(
             control.proceed()?;
             let item = &items[index as usize];
             Ok(read_sample(item, options, buffer).map(|sample| {
-                let media = Media::of(sample, options.for_media(earlier(item)));
-                let is_inflated = options.recompresses() && media.is_none();
+                let chosen = options.chosen(sample, earlier(item));
+                let media = Media::of(sample, chosen);
+                let is_inflated = chosen.has(Transform::DEFLATE) && media.is_none();
                 let plain = is_inflated.then(|| inflate(sample, item));
                 let (found, inflated) = plain.flatten().unzip();
                 let plain = found.as_ref().map_or(sample, |found| found.text());
-                (
-                    describe(sample, plain, item, index, &firsts),
+                let step = Step {
+                    expected: inflated.unwrap_or(item.data_len),
                     inflated,
                     media,
-                )
+                    chosen,
+                    ..steps[index as usize]
+                };
+                (describe(sample, plain, item, index, &firsts), step)
             }))
         };
         let sketches: Result<Vec<_>> = pool.install(|| {
@@ -116,12 +123,10 @@ pub fn arrange(
         });
         let firsts = lock(&firsts);
         for (&index, sketch) in batch.iter().zip(sketches?) {
-            steps[index as usize].media = sketch.and_then(|(_, _, media)| media);
-            if let Some((_, Some(inflated), _)) = sketch {
-                let step = &mut steps[index as usize];
-                (step.inflated, step.expected) = (Some(inflated), inflated);
+            if let Some((_, step)) = sketch {
+                steps[index as usize] = step;
             }
-            let leader = sketch.and_then(|((digest, sketch), ..)| match firsts[&digest] {
+            let leader = sketch.and_then(|((digest, sketch), _)| match firsts[&digest] {
                 first if first != index => Some((first, true)),
                 _ => Some((finder.leader(index, items, &steps, sketch)?, false)),
             });

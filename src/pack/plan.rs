@@ -36,8 +36,8 @@ struct Load {
     mapped: u64,
     /// The length of the longest file.
     longest: u64,
-    /// The memory that transforming takes, for the files that begin as media.
-    media_memory: u64,
+    /// The memory that transforming takes, for the files that get transforms by how they begin.
+    chosen_memory: u64,
     is_from_disk: bool,
 }
 
@@ -60,7 +60,7 @@ impl Load {
             memory: 0,
             mapped: 0,
             longest: u64::MAX,
-            media_memory: 0,
+            chosen_memory: 0,
             is_from_disk: false,
         }
     }
@@ -121,7 +121,7 @@ impl Load {
 
     /// The memory that each recompressing thread takes, with what is read ahead for it.
     fn lane_memory(&self, options: &PackOptions) -> u64 {
-        lane_memory(options.searched(), self.longest).max(self.media_memory)
+        lane_memory(options.searched(), self.longest).max(self.chosen_memory)
     }
 
     fn worker_memory(&self, options: &PackOptions) -> u64 {
@@ -139,7 +139,7 @@ impl Load {
     fn first_release_memory(&self, options: &PackOptions) -> Option<u64> {
         let is_new = options.encryption.is_some()
             || options.recompress == Some(true)
-            || self.media_memory > 0
+            || self.chosen_memory > 0
             || options.recovery > Recovery::default();
         let encoder = |len| first_release::encode_memory(options.level, len).filter(|_| !is_new);
         let slice = encoder(32 * self.entries as u64)? + 256 * self.entries as u64;
@@ -155,6 +155,16 @@ pub fn lane_memory(chosen: Transforms, len: u64) -> u64 {
     u64::from(!chosen.is_empty()) * (expand_memory(chosen, len) + len.min(3 * LOOKAHEAD as u64))
 }
 
+/// The memory that a recompressing thread takes for a file of which nothing is known, if its start has a say.
+pub fn unseen_memory(options: &PackOptions) -> u64 {
+    lane_memory(options.unasked(), u64::MAX)
+}
+
+fn tell_of_shortage(control: &Control) {
+    let notice = "memory is too short to recompress images, sound, tensors or deflate streams";
+    control.warn(Warning::general(WarningKind::Notice, notice));
+}
+
 /// The settings of one job, and what its threads share.
 pub struct Plan<'a> {
     pub options: &'a PackOptions,
@@ -167,8 +177,8 @@ pub struct Plan<'a> {
     pub finds_near_copies: bool,
     pub block_size: usize,
     pub workers: usize,
-    /// Whether there is memory to transform the files that begin as media, and there are such files.
-    pub takes_media: bool,
+    /// Whether files get transforms by how they begin: there may be such files, and there is memory for them.
+    pub chooses: bool,
     /// The most threads that recompress at once.
     pub lanes: usize,
     budget: Budget,
@@ -198,32 +208,47 @@ impl<'a> Plan<'a> {
             ));
         }
         let most = Load::unknown(options, control);
-        Self::fit(options, budget, most, items, 0, control)
+        let fit = |chosen_memory| {
+            let most = Load {
+                chosen_memory,
+                ..most
+            };
+            Self::fit(options, budget, most, items, 0, control)
+        };
+        match items {
+            Some(_) => fit(0),
+            None => fit(unseen_memory(options)).or_else(|_| {
+                // A stream may well hold nothing to transform, so only a reproducible archive is worth a word.
+                fit(0).inspect(|_| {
+                    options
+                        .reproducible
+                        .iter()
+                        .for_each(|_| tell_of_shortage(control))
+                })
+            }),
+        }
     }
 
     /// The plan for the same `items`, now that recompressing is expected to add so much `growth`, and to take
-    /// `media_memory` for the files that begin as media. If that does not fit, they stay as they are.
-    pub fn grown(self, items: &[Item], growth: u64, media_memory: u64) -> Result<Self> {
-        let fit = |media_memory| {
+    /// `chosen_memory` for the files that get transforms by how they begin. If that does not fit, they get none.
+    pub fn grown(self, items: &[Item], growth: u64, chosen_memory: u64) -> Result<Self> {
+        let (options, control) = (self.options, self.control);
+        let fit = |growth, chosen_memory| {
             let most = Load {
-                media_memory,
+                chosen_memory,
                 ..self.most
             };
-            Self::fit(
-                self.options,
-                self.budget,
-                most,
-                Some(items),
-                growth,
-                self.control,
-            )
+            Self::fit(options, self.budget, most, Some(items), growth, control)
         };
-        fit(media_memory).or_else(|_| fit(0))
+        fit(growth, chosen_memory).or_else(|_| {
+            let growth = growth * u64::from(options.recompresses());
+            fit(growth, 0).inspect(|_| tell_of_shortage(control))
+        })
     }
 
     /// Whether any file may be transformed.
     pub fn transforms(&self) -> bool {
-        self.takes_media || self.options.recompresses()
+        self.chooses || self.options.recompresses()
     }
 
     fn fit(
@@ -261,7 +286,7 @@ impl<'a> Plan<'a> {
             finds_near_copies: load.finds_near_copies(options),
             block_size: load.block_size as usize,
             workers,
-            takes_media: load.media_memory > 0,
+            chooses: load.chosen_memory > 0,
             lanes: 1 + further as usize,
             budget,
             most,

@@ -12,12 +12,13 @@ use std::sync::{Arc, Mutex};
 use std::thread::Scope;
 
 use super::plan::Plan;
+use super::worth;
 use crate::error::Result;
 use crate::fs::content::{Content, NextRun};
 use crate::job::threads::spawn;
 use crate::machine::lock;
-use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Media};
-use crate::transform::{Counts, Scanner, Transforms};
+use crate::transform::encoders::{Candidate, Expanded, LOOKAHEAD, Manner};
+use crate::transform::{Counts, Scanner, Transform, Transforms};
 
 /// The most plain bytes that a file may be expected to have, to be prepared ahead. It is left for its
 /// turn if it proves to have twice as many.
@@ -44,7 +45,15 @@ impl Portion {
 
     fn expand(original: Vec<u8>, found: Candidate, plan: &Plan<'_>) -> Self {
         let proceed = || plan.proceed().is_ok();
-        let (expanded, counts) = found.expand(&original, plan.options.verify, &proceed);
+        let manner = Manner {
+            is_thorough: plan.options.verify,
+            is_choosy: !plan.options.recompresses(),
+        };
+        let (mut expanded, mut counts) = found.expand(&original, manner, &proceed);
+        let loses = |piece: &mut Expanded| !worth::is_kept(&original, piece, plan.options);
+        if expanded.take_if(loses).is_some() {
+            counts = Counts::all_left(counts.streams + counts.left);
+        }
         Self {
             original,
             expanded,
@@ -62,6 +71,7 @@ enum Next {
 /// A small file that is being transformed on another thread, before its turn to be packed.
 pub struct Prepared {
     bytes: Arc<Vec<u8>>,
+    chosen: Transforms,
     portions: Receiver<Option<Vec<Portion>>>,
 }
 
@@ -73,8 +83,8 @@ pub struct Recompressor<'a> {
     buffer: Vec<u8>,
     /// The work that was done ahead for what is probably the next file.
     pub prepared: Option<Prepared>,
-    /// The kind of media that the next file begins as.
-    pub media: Option<Media>,
+    /// The transforms for the next file, if its start was seen before its turn.
+    pub chosen: Option<Transforms>,
 }
 
 impl<'a> Recompressor<'a> {
@@ -91,19 +101,34 @@ impl<'a> Recompressor<'a> {
             jobs: has_lanes.then_some(jobs),
             buffer: vec![0; 2 * LOOKAHEAD],
             prepared: None,
-            media: None,
+            chosen: None,
         })
     }
 
-    /// The transforms for a file that begins as this kind of `media`, or as none.
-    pub fn chosen(&self, media: Option<Media>) -> Transforms {
-        let media = media.filter(|_| self.plan.takes_media);
-        (self.plan.options.searched()).and(media.map(|media| media.transform))
+    /// The transforms for the next file, unless that takes a look at its start.
+    pub fn take_chosen(&mut self) -> Option<Transforms> {
+        let chosen = self.chosen.take();
+        let chosen = chosen.or((!self.plan.chooses).then(Transforms::default));
+        chosen.map(|chosen| self.affordable(chosen))
     }
 
-    /// Whether any transform is chosen for the next file.
-    pub fn has_work(&self) -> bool {
-        !self.chosen(self.media).is_empty()
+    /// The transforms for a file with this `start`, given those of its `earlier` version.
+    pub fn choose(&self, start: &[u8], earlier: Option<Transforms>) -> Transforms {
+        self.affordable(self.plan.options.chosen(start, earlier))
+    }
+
+    /// The `chosen` transforms if the plan has memory for a choice, and else those that every file gets.
+    fn affordable(&self, chosen: Transforms) -> Transforms {
+        match self.plan.chooses {
+            true => chosen,
+            false => self.plan.options.searched(),
+        }
+    }
+
+    /// Whether small files may well be transformed, and so are worth holding until a lane is free.
+    pub fn takes_small_files(&self) -> bool {
+        let options = self.plan.options;
+        options.recompresses() || options.unasked().has(Transform::DEFLATE)
     }
 
     /// How many small files should be recompressed ahead of their turn at once.
@@ -112,20 +137,34 @@ impl<'a> Recompressor<'a> {
     }
 
     /// Starts to recompress a whole file. The work is used only if reading it later gives the same `bytes`.
-    pub fn prepare(&self, bytes: Arc<Vec<u8>>, media: Option<Media>) -> Prepared {
-        let (file, scanner) = (Arc::clone(&bytes), Scanner::new(self.chosen(media)));
+    pub fn prepare(&self, bytes: Arc<Vec<u8>>, chosen: Transforms) -> Prepared {
+        let chosen = self.affordable(chosen);
+        let (file, scanner) = (Arc::clone(&bytes), Scanner::new(chosen));
         let portions = self.start(move |plan| split(&file, scanner, plan));
-        Prepared { bytes, portions }
+        Prepared {
+            bytes,
+            chosen,
+            portions,
+        }
     }
 
-    pub fn open<'b>(&'b mut self, source: &'b mut dyn Content) -> Expanding<'a, 'b> {
+    /// Begins to search a file for the `chosen` transforms. Its `start` has been read from `source`, and
+    /// so has the hole or end that follows that, if there is a `boundary`.
+    pub fn open<'b>(
+        &'b mut self,
+        source: &'b mut dyn Content,
+        chosen: Transforms,
+        start: &[u8],
+        boundary: Option<NextRun>,
+    ) -> Expanding<'a, 'b> {
+        self.buffer[..start.len()].copy_from_slice(start);
         Expanding {
-            prepared: self.prepared.take(),
-            scanner: Scanner::new(self.chosen(self.media)),
+            prepared: self.prepared.take().filter(|it| it.chosen == chosen),
+            scanner: Scanner::new(chosen),
             shared: self,
             source,
-            unread: 0..0,
-            boundary: None,
+            unread: 0..start.len(),
+            boundary,
             ordinary: 0,
             queue: VecDeque::new(),
             taken: 0,
@@ -212,7 +251,10 @@ impl Expanding<'_, '_> {
 
     /// Reads as much as the scanner's next step has to see, or takes the work that was done ahead.
     fn fill(&mut self) -> io::Result<()> {
-        if let Some(Prepared { bytes, portions }) = self.prepared.take() {
+        if let Some(Prepared {
+            bytes, portions, ..
+        }) = self.prepared.take()
+        {
             self.read_past(bytes.len().max(LOOKAHEAD))?;
             if self.boundary == Some(NextRun::End)
                 && **bytes == self.shared.buffer[self.unread.clone()]

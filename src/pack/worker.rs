@@ -6,7 +6,7 @@ use std::time::Instant;
 use super::block::Block;
 use super::plan::Plan;
 use crate::analysis::Meter;
-use crate::codec::{self, Level, Observer, Phase, Spare, Stats};
+use crate::codec::{self, Observer, Phase, Spare, Stats};
 use crate::error::{Error, Result, damage_in, from_encoder};
 use crate::format::coded::{CodedFrame, Contents};
 use crate::job::tracker::Task;
@@ -14,9 +14,6 @@ use crate::job::{Activity, FileReport};
 
 /// How much of a file must be coded for it to be reported before its end.
 const LONG_FILE: usize = 256 << 10;
-
-/// A block of coded media is not searched if all else in it is under one part in so many.
-const NEGLIGIBLE: usize = 512;
 
 /// A block that has been compressed, ready to be written.
 pub struct Finished {
@@ -66,10 +63,11 @@ fn encode(finished: &mut Finished, task: &Task<'_>, plan: &Plan<'_>) -> Result<(
         reported: 0,
         files: 0,
     };
-    let coded = codec::encode(
+    let coded = codec::encode_around(
         block.data(),
         &block.part_ends,
-        level_of(block, plan),
+        &block.coded,
+        plan.options.level,
         &mut reporter,
     )
     .map_err(from_encoder)?;
@@ -84,13 +82,6 @@ fn encode(finished: &mut Finished, task: &Task<'_>, plan: &Plan<'_>) -> Result<(
     (finished.frame, finished.part_bits, finished.stats) =
         (Some(frame), coded.code.part_bits, coded.code.stats);
     Ok(())
-}
-
-/// The level that codes `block`: the job's, or the quickest if transforms have coded nearly all of it. The
-/// codec passes over noise by itself, but the code of tensors is not even enough to be taken for that.
-fn level_of(block: &Block, plan: &Plan<'_>) -> Level {
-    let is_coded = block.len - block.coded < block.len / NEGLIGIBLE;
-    (Level::new(0).filter(|_| is_coded)).unwrap_or(plan.options.level)
 }
 
 /// Fails unless `frame` decodes to `plain`.

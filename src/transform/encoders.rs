@@ -1,6 +1,6 @@
 //! The transforms' encoders, which find pieces in a file and make their stored form.
 
-pub use super::piece::Expanded;
+pub use super::piece::{Expanded, Manner};
 use super::{Counts, Proceed, Transform, Transforms, deflate, jpeg, png, sound, tensor};
 pub use deflate::starts_deflated;
 
@@ -37,7 +37,7 @@ pub(super) static ENCODERS: [Encoder; 4] = [
     },
     Encoder {
         transform: Transform::SOUND,
-        recognizes: |start| sound::Samples::read(start).is_some(),
+        recognizes: sound::is_container,
         most_whole: LOOKAHEAD as u64,
         memory: sound::encode_memory,
         find: sound::find,
@@ -58,7 +58,9 @@ pub(super) static ENCODERS: [Encoder; 4] = [
     },
     Encoder {
         transform: Transform::TENSOR,
-        recognizes: |start| tensor::is_container(start) || tensor::find(start, 1).is_some(),
+        recognizes: |start| {
+            tensor::is_container(start) || tensor::find(start, start.len()).is_some()
+        },
         most_whole: 1 << 20,
         memory: tensor::encode_memory,
         find: tensor::find,
@@ -101,7 +103,7 @@ pub fn expand_memory(chosen: Transforms, file_len: u64) -> u64 {
 }
 
 /// A function that makes the stored form of a candidate's original bytes; see [`Candidate::expand`].
-type Expand = Box<dyn FnOnce(&[u8], bool, Proceed<'_>) -> (Option<Expanded>, Counts) + Send>;
+type Expand = Box<dyn FnOnce(&[u8], Manner, Proceed<'_>) -> (Option<Expanded>, Counts) + Send>;
 
 /// A range of a file that a transform may replace by a piece.
 pub struct Candidate {
@@ -112,22 +114,22 @@ pub struct Candidate {
 
 impl Candidate {
     /// The verified stored form of the candidate's `original` bytes, if one pays, and what became of its
-    /// deflate streams. With `is_thorough`, those are also recreated as a reader would do it.
+    /// deflate streams.
     pub fn expand(
         self,
         original: &[u8],
-        is_thorough: bool,
+        manner: Manner,
         proceed: Proceed<'_>,
     ) -> (Option<Expanded>, Counts) {
-        (self.expand)(original, is_thorough, proceed)
+        (self.expand)(original, manner, proceed)
     }
 
     /// The candidate of deflate streams that are to be stored as their plain bytes.
     pub(super) fn inflated(found: deflate::Found) -> Self {
         Self {
             len: found.len,
-            expand: Box::new(|original, is_thorough, proceed| {
-                deflate::expand(original, found, is_thorough, proceed)
+            expand: Box::new(|original, manner, proceed| {
+                deflate::expand(original, found, manner, proceed)
             }),
         }
     }
@@ -209,8 +211,8 @@ impl Search for PngSearch {
         let len = found.len;
         Some(match self.picture.band(&found, self.may_inflate) {
             Some(band) => {
-                let expand: Expand = Box::new(|original, is_thorough, proceed| {
-                    png::expand(original, found, band, is_thorough, proceed)
+                let expand: Expand = Box::new(|original, manner, proceed| {
+                    png::expand(original, found, band, manner, proceed)
                 });
                 (gap, Some(Candidate { len, expand }))
             }

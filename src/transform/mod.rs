@@ -19,7 +19,7 @@ mod symbols;
 mod tensor;
 
 pub use deflate::Counts;
-pub use piece::{Fault, Proceed, Transform, Transforms};
+pub use piece::{Fault, Proceed, Recreate, Transform, Transforms};
 #[cfg(not(target_family = "wasm"))]
 pub use scanner::Scanner;
 
@@ -36,9 +36,6 @@ pub struct Row {
     /// The transform's decoder.
     pub recreate: Recreate,
 }
-
-/// A function that turns transformed `stored` bytes back into the `len` bytes of a file, and checks them.
-pub type Recreate = fn(stored: &[u8], len: usize, Proceed<'_>) -> Result<Vec<u8>, Fault>;
 
 /// The transforms by number. Archives hold the numbers, so a new row goes at the end.
 static TABLE: [Row; 5] = [

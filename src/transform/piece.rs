@@ -72,10 +72,25 @@ pub struct Expanded {
     pub stored: Vec<u8>,
     /// The parts of the stored form that other files may share, such as each stream's plain bytes, in order.
     pub plain: Vec<Range<usize>>,
+    /// Where the part of the stored form begins that the transform has coded, and that no search could shrink.
+    pub code_start: usize,
+}
+
+/// How the encoders go about a range of a file.
+#[cfg(not(target_family = "wasm"))]
+#[derive(Debug, Clone, Copy, Default)]
+pub struct Manner {
+    /// Whether deflate streams are also recreated as a reader would do it, from nothing but the stored bytes.
+    pub is_thorough: bool,
+    /// Whether deflate streams are left alone that would gain little, or be slow to recreate.
+    pub is_choosy: bool,
 }
 
 /// A function that is asked now and then whether a transform's work should go on.
 pub type Proceed<'a> = &'a (dyn Fn() -> bool + Sync);
+
+/// A function that turns transformed `stored` bytes back into the `len` bytes of a file, and checks them.
+pub type Recreate = fn(stored: &[u8], len: usize, Proceed<'_>) -> Result<Vec<u8>, Fault>;
 
 /// Why a range of a file was not recreated from its transformed form.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]

@@ -11,7 +11,9 @@ fn pieces(mut file: &[u8]) -> Vec<(&[u8], Expanded)> {
         let len = found.as_ref().map_or(0, |found| found.len);
         assert!(gap + len > 0);
         let original = &file.split_off(..gap + len).unwrap()[gap..];
-        if let Some(piece) = found.and_then(|found| found.expand(original, false, &|| true).0) {
+        if let Some(piece) =
+            found.and_then(|found| found.expand(original, Default::default(), &|| true).0)
+        {
             let again = (piece.transform.row().recreate)(&piece.stored, len, &|| true);
             assert!(again.as_deref() == Ok(original));
             pieces.push((original, piece));

@@ -5,7 +5,7 @@ use std::io::{Read, Seek, SeekFrom};
 use holzar::{Archive, Control, Event, Level, Output, PackOptions};
 
 use super::{figure, python, round_trip, streams, with_text};
-use crate::sandbox::{Sandbox, works};
+use crate::sandbox::{Sandbox, noise, works};
 
 /// `t` with ten small gzip files, and `long.gz`: four pieces, since a piece has only so many blocks.
 fn mixed() -> Option<Sandbox> {
@@ -22,11 +22,12 @@ put('plain', text[:5000])",
 }
 
 #[test]
-fn it_is_on_from_level_7_and_the_last_flag_counts() {
+fn it_is_on_from_the_default_level_and_the_last_flag_counts() {
     let sandbox = with_text(5000);
     sandbox.sh("gzip < text > t/a");
     for (flags, is_on) in [
-        ("-6", false),
+        ("-4", false),
+        ("-5", true),
         ("-7", true),
         ("-9 --no-recompress", false),
         ("-0 --no-recompress --recompress --verify", true),
@@ -44,6 +45,32 @@ fn it_is_on_from_level_7_and_the_last_flag_counts() {
         assert_eq!(info["recompressed_files"], u64::from(is_on));
         // holzar 1.0 calls an archive with any required feature newer.
         assert_eq!(sandbox.read("t.holz")[10], 2 * u8::from(is_on));
+    }
+}
+
+#[test]
+fn below_level_7_streams_are_left_that_gain_little_or_unpack_slowly() {
+    if !works("zopfli -h") {
+        return;
+    }
+    let sandbox = with_text(20_000);
+    sandbox.write("noise", noise(1, 50_000));
+    sandbox.sh("cat noise text | gzip > t/a; zopfli -c text > t/b");
+    assert_eq!(streams(&round_trip(&sandbox, "")), [0, 2]);
+    assert_eq!(streams(&round_trip(&sandbox, "-0 --recompress")), [2, 0]);
+}
+
+#[test]
+fn long_runs_never_come_out_larger_than_their_deflate_stream_would() {
+    let sandbox = with_text(0);
+    let runs = (0..400).flat_map(|run| [(run % 200) as u8; 1000]);
+    sandbox.write("runs", Vec::from_iter(runs));
+    sandbox.sh("gzip -9 < runs > t/a");
+    for level in ["-0", "-5"] {
+        let [with, without] = ["--recompress", "--no-recompress"]
+            .map(|flag| round_trip(&sandbox, &format!("{level} {flag} --recovery 0")))
+            .map(|summary| figure(&summary, "/archive_bytes"));
+        assert!(with <= without + without / 20, "{level}: {with} {without}");
     }
 }
 

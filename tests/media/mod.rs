@@ -3,7 +3,7 @@
 mod jobs;
 mod producers;
 #[path = "../../src/transform/samples/mod.rs"]
-mod samples;
+pub mod samples;
 
 use crate::format::decoder::{Archive, PIECES, Seen};
 use crate::sandbox::Sandbox;

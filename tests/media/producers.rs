@@ -71,7 +71,9 @@ def put(name, depth, colour, text, step):
     header = chunk(b'IHDR', struct.pack('>IIBBBBB', 50, 999, depth, colour, 0, 0, 0))
     open('t/' + name, 'wb').write(b'\\x89PNG\\r\\n\\x1a\\n' + header + b''.join(parts) + chunk(b'IEND', b''))
 rows = lambda count, filters: b''.join(bytes([y % filters] + [(x * y % 97 == 1) * y % 7 for x in range(100)]) for y in range(count))
-put('a', 8, 4, b''.join(bytes([y % 5] + [(x * y * y + x ** 3) % 101 % 3 for x in range(100)]) for y in range(420)), 7)
+at = lambda x, y: (x >= 0 <= y and (y > 280 or y % 20 == 0)) * ((x * y * y + x ** 3) % 101 % 3)
+row = lambda y: [(at(x, y) - [0, at(x - 2, y), at(x, y - 1)][y % 3]) % 256 for x in range(100)]
+put('a', 8, 4, b''.join(bytes([y % 3] + row(y)) for y in range(420)), 7)
 put('b', 8, 4, rows(40, 6), 9999)
 put('c', 16, 0, rows(40, 5), 9999)",
     );

@@ -10,6 +10,13 @@ fn recompressed_files_read_at_any_offset() {
     let Some(s) = Site::new() else { return };
     s.write("t/text", prose(1, 600_000));
     s.sh("gzip -k t/text; gzip -1 <t/text | cat t/text.gz - >t/two.gz");
+    s.write(
+        "t/media",
+        crate::media::samples::all()
+            .into_iter()
+            .flat_map(|(_, file)| file)
+            .collect::<Vec<u8>>(),
+    );
     s.pack_and_mount("--recompress --block-size 256K");
     let plain = s.sh("holzar pack t -1 -o plain.holz --json").json()["unique_bytes"].as_u64();
     assert_ne!(
@@ -17,6 +24,7 @@ fn recompressed_files_read_at_any_offset() {
         plain
     );
     s.sh("cmp -i 150000 t/two.gz mnt/t/two.gz & gzip -t mnt/t/text.gz; wait $!");
+    s.sh("cmp -i 30000 t/media mnt/t/media");
     s.assert_same("t", "mnt/t");
 }
 

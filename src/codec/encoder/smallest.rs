@@ -1,5 +1,7 @@
 //! Encodes one block: tries what its level asks for, and keeps the smallest, or stores it.
 
+use std::ops::Range;
+
 use super::attempt::Attempt;
 use super::beside::{Overtime, side_by_side};
 use super::contest::{contenders, has_genomes, is_extreme, is_regular};
@@ -90,11 +92,24 @@ pub fn encode(
     level: Level,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
-    encode_with(Cpu::best(), block, part_ends, level.recipe(), observer)
+    encode_around(block, part_ends, &[], level, observer)
+}
+
+/// Encodes `block` as [`encode`] does, but stores the ascending ranges that are `coded` already as they are.
+pub fn encode_around(
+    block: &[u8],
+    part_ends: &[usize],
+    coded: &[Range<usize>],
+    level: Level,
+    observer: &mut dyn Observer,
+) -> Result<Coded, EncodeError> {
+    let recipe = level.recipe();
+    encode_regions(Cpu::best(), block, part_ends, coded, recipe, observer)
 }
 
 /// Encodes `block`, whose files end at `part_ends`, on the instruction set `cpu` and by a `recipe`
 /// that need not be a level's.
+#[cfg(any(test, feature = "unstable"))]
 pub fn encode_with(
     cpu: Cpu,
     block: &[u8],
@@ -102,9 +117,20 @@ pub fn encode_with(
     recipe: &Recipe,
     observer: &mut dyn Observer,
 ) -> Result<Coded, EncodeError> {
-    let mut regions = plan(block, part_ends, recipe.allows);
+    encode_regions(cpu, block, part_ends, &[], recipe, observer)
+}
+
+fn encode_regions(
+    cpu: Cpu,
+    block: &[u8],
+    part_ends: &[usize],
+    coded: &[Range<usize>],
+    recipe: &Recipe,
+    observer: &mut dyn Observer,
+) -> Result<Coded, EncodeError> {
+    let mut regions = plan(block, part_ends, coded, recipe.allows);
     let mut best = None;
-    if !is_noise(&regions) {
+    if !is_noise(&regions, coded) {
         if recipe.holds_trials {
             trials::run(cpu, block, &mut regions, recipe, observer)?;
         }

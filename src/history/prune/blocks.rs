@@ -114,6 +114,7 @@ impl Mover<'_> {
             Vec::new(),
             Vec::new(),
         );
+        let mut around = Vec::new();
         for &block in &group.blocks {
             let all = self.addresses(block);
             let mut offset = plain.len() as u64;
@@ -125,6 +126,7 @@ impl Mover<'_> {
                     .iter()
                     .chain([&range.end]);
                 part_ends.extend(starts.map(|start| (offset + start - range.start) as usize));
+                around.extend(self.live.coded_in(range.clone(), offset));
                 (offset, needed) = (offset + range.end - range.start, range.end - all.start);
             }
             let demand = Demand {
@@ -156,8 +158,14 @@ impl Mover<'_> {
         if !group.is_copy {
             task.update(|task| task.worker.activity = Activity::Parsing);
             let mut watcher = Watcher(self.plan, &task);
-            let coded = codec::encode(&plain, &part_ends, self.plan.options.level, &mut watcher)
-                .map_err(from_encoder)?;
+            let coded = codec::encode_around(
+                &plain,
+                &part_ends,
+                &around,
+                self.plan.options.level,
+                &mut watcher,
+            )
+            .map_err(from_encoder)?;
             (method, stretches) = (coded.method, coded.code.stretches);
         }
         let contents = Contents::Block {

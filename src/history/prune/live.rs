@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use crate::format::entry::{Backing, Body, Entry};
+use crate::transform::Transform;
 
 /// Gathers the addresses that the kept snapshots use, one tree after another.
 #[derive(Default)]
 pub struct Census {
     ranges: Vec<Range<u64>>,
     starts: Vec<u64>,
+    tensors: Vec<Range<u64>>,
     /// For each tree, the end of its data and of that of all before it.
     ends: Vec<u64>,
 }
@@ -20,6 +22,7 @@ impl Census {
             let start = file.addresses().next().map(|range| range.start);
             let is_new = |start: &u64| self.starts[..known_starts].binary_search(start).is_err();
             self.starts.extend(start.filter(is_new));
+            self.tensors.extend(tensors(file));
             for range in file.addresses() {
                 let known = &self.ranges[..known_ranges];
                 let before =
@@ -32,14 +35,8 @@ impl Census {
         // These sorts merge what is in order already.
         self.starts.sort();
         self.starts.dedup();
-        self.ranges.sort_by_key(|range| range.start);
-        self.ranges.dedup_by(|later, earlier| {
-            let touches = later.start <= earlier.end;
-            if touches {
-                earlier.end = earlier.end.max(later.end);
-            }
-            touches
-        });
+        unite(&mut self.ranges);
+        unite(&mut self.tensors);
         self.ends
             .push(self.ranges.last().map_or(0, |range| range.end));
     }
@@ -53,9 +50,38 @@ impl Census {
         Live {
             ranges: self.ranges.into_iter().map(place).collect(),
             starts: self.starts,
+            tensors: self.tensors,
             ends: self.ends,
         }
     }
+}
+
+/// Sorts `ranges`, and joins those that touch.
+fn unite(ranges: &mut Vec<Range<u64>>) {
+    ranges.sort_by_key(|range| range.start);
+    ranges.dedup_by(|later, earlier| {
+        let touches = later.start <= earlier.end;
+        if touches {
+            earlier.end = earlier.end.max(later.end);
+        }
+        touches
+    });
+}
+
+/// The addresses of the coded tensors in `file`.
+fn tensors(file: &Entry) -> impl Iterator<Item = Range<u64>> {
+    let mut left = 0;
+    file.extents().iter().filter_map(move |extent| {
+        let is_stored = left > 0;
+        left = match extent.backing {
+            Backing::Piece {
+                transform: Transform::TENSOR,
+                stored_len,
+            } => stored_len.into(),
+            _ => u64::saturating_sub(left, extent.len),
+        };
+        extent.addresses().filter(|_| is_stored)
+    })
 }
 
 pub struct Live {
@@ -63,13 +89,17 @@ pub struct Live {
     ranges: Vec<(u64, Range<u64>)>,
     /// The addresses at which files begin before pruning, in order.
     starts: Vec<u64>,
+    /// The addresses of coded tensors before pruning, in order and apart.
+    tensors: Vec<Range<u64>>,
     /// For each kept tree, the address before pruning that lies past its data and that of all before it.
     pub ends: Vec<u64>,
 }
 
 impl Live {
     pub fn memory(&self) -> u64 {
-        (size_of_val(&self.ranges[..]) + size_of_val(&self.starts[..])) as u64
+        (size_of_val(&self.ranges[..])
+            + size_of_val(&self.starts[..])
+            + size_of_val(&self.tensors[..])) as u64
     }
 
     /// The parts of `addresses`, from before pruning, that the kept snapshots use.
@@ -112,6 +142,21 @@ impl Live {
         &rest[..rest.partition_point(|&start| start < addresses.end)]
     }
 
+    /// The coded tensors within `addresses`, as ranges of a block that has those at this `offset`. The codec
+    /// takes the code of other media for noise, but would search this in vain.
+    pub fn coded_in(
+        &self,
+        addresses: Range<u64>,
+        offset: u64,
+    ) -> impl Iterator<Item = Range<usize>> {
+        let Range { start, end } = addresses;
+        let place = move |address: u64| (offset + address.clamp(start, end) - start) as usize;
+        let first = self.tensors.partition_point(|range| range.end <= start);
+        let ranges = self.tensors[first..].iter();
+        (ranges.take_while(move |range| range.start < end))
+            .map(move |range| place(range.start)..place(range.end))
+    }
+
     /// A kept snapshot's `tree`, with the addresses that its data has after pruning.
     pub fn relocate(&self, tree: &[Entry]) -> Vec<Entry> {
         let mut tree = tree.to_vec();
@@ -139,6 +184,40 @@ mod tests {
     use super::*;
     use crate::format::entry::{Extent, Time};
     use crate::testing::seeded;
+
+    #[test]
+    fn only_the_stored_bytes_of_tensors_count_as_coded() {
+        let piece = |transform| Extent {
+            backing: Backing::Piece {
+                transform,
+                stored_len: 30,
+            },
+            len: 99,
+        };
+        let extents = [
+            Extent::data(0, 10),
+            piece(Transform::TENSOR),
+            Extent::data(10, 20),
+            Extent::data(90, 10),
+            Extent::data(30, 30),
+            piece(Transform::DEFLATE),
+            Extent::data(60, 30),
+        ];
+        let body = Body::File(extents.into());
+        let mut census = Census::default();
+        census.add(&[Entry::new(
+            (*b"f").into(),
+            body,
+            Time::default(),
+            Default::default(),
+        )]);
+        assert!(
+            census
+                .finish()
+                .coded_in(15..95, 100)
+                .eq([100..115, 175..180])
+        );
+    }
 
     proptest! {
         #![proptest_config(seeded(300))]

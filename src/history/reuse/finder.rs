@@ -13,6 +13,7 @@ use crate::format::snapshot::chunks::{Chunk, Hash};
 use crate::pack::chunks::{MAX_CHUNK, MIN_CHUNK, Share, first_chunk};
 use crate::pack::filler::Reuse;
 use crate::pack::matcher::Matcher;
+use crate::transform::Transforms;
 
 /// Copies of small files are looked for in earlier snapshots while that decodes at most so many bytes
 /// for each of theirs, and a few more in any case.
@@ -144,6 +145,10 @@ impl Reuse for Finder<'_> {
             (version, matcher)
         });
         Ok(())
+    }
+
+    fn earlier(&self, file: &Entry) -> Option<Transforms> {
+        self.versions.namesake(file).map(Entry::transforms)
     }
 
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>> {

@@ -20,7 +20,7 @@ pub struct Counts {
 
 impl Counts {
     /// The counts of so many streams that are all `left` as they are.
-    pub(super) fn all_left(left: u64) -> Self {
+    pub(crate) fn all_left(left: u64) -> Self {
         Self {
             left,
             ..Self::default()

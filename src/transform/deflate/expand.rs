@@ -11,9 +11,9 @@ use super::recreate::{assemble, recreate};
 use super::scan::{CREDIT, Found, PlacedRun, Scanner};
 use super::settings::Settings;
 use super::syntax::Token;
-use super::tune::{SAMPLE_LEN, Tuned, is_close, tune};
+use super::tune::{SAMPLE_LEN, is_close, tune};
 use crate::codec::binary::{Coder, RangeWriter};
-use crate::transform::piece::Expanded;
+use crate::transform::piece::{Expanded, Manner};
 use crate::transform::{Counts, Transform};
 
 /// Deflate streams within inflated data are left alone once that data has grown to this many bytes.
@@ -21,6 +21,28 @@ const MAX_NESTED_TEXT: usize = MAX_STORED_LEN - 3 * MAX_LEN;
 /// The plain bytes that guessing encoder settings may go through, beyond as many as the streams have.
 /// It matters where no settings fit, as in a zip file of small members from an unknown encoder.
 const TRIAL_ALLOWANCE: usize = 256 << 10;
+
+/// What a deflate stream must meet to be taken apart.
+#[derive(Clone, Copy)]
+pub(super) struct Terms {
+    /// How many times its [`worth`] the stream's corrections may take.
+    pub times: u64,
+    /// The fewest plain bytes for a hundred of the stream. What deflate hardly shrank, no codec shrinks much.
+    pub least_percent: usize,
+    /// Whether the stream may be predicted by a search for the cheapest parse, which a reader has to repeat.
+    pub may_plan: bool,
+}
+
+impl Terms {
+    /// The terms for a stream that is to be stored as its plain bytes.
+    pub fn plain(manner: Manner) -> Self {
+        Self {
+            times: 1,
+            least_percent: if manner.is_choosy { 133 } else { 0 },
+            may_plan: !manner.is_choosy,
+        }
+    }
+}
 
 /// About the most memory that inflating and encoding one range of a file of `len` bytes takes. Most of
 /// it is tokens and trial corrections, at four bytes for each literal.
@@ -35,16 +57,16 @@ pub fn expand_memory(len: u64) -> u64 {
 /// The form has been recreated and compared. There is none if that failed, if no stream pays, or if
 /// the caller said to stop.
 ///
-/// The comparison does not search again where every token was predicted. With `is_thorough`, a
+/// The comparison does not search again where every token was predicted. In a thorough `manner`, a
 /// second one follows that takes nothing but the stored bytes.
 pub fn expand(
     original: &[u8],
     found: Found,
-    is_thorough: bool,
+    manner: Manner,
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
-    let (expanded, counts) = expand_within(original, found, true, proceed);
-    if is_thorough
+    let (expanded, counts) = expand_within(original, found, Terms::plain(manner), true, proceed);
+    if manner.is_thorough
         && let Some(piece) = &expanded
         && recreate(&piece.stored, original.len(), proceed).as_deref() != Ok(original)
     {
@@ -56,11 +78,12 @@ pub fn expand(
 fn expand_within(
     original: &[u8],
     found: Found,
+    terms: Terms,
     may_nest: bool,
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
     let all_left = found.all_left();
-    let Some(coded) = verified(original, found, 1, proceed) else {
+    let Some(coded) = verified(original, found, terms, proceed) else {
         return (None, all_left);
     };
     let (mut head, mut counts) = (coded.head(original), coded.counts);
@@ -70,7 +93,7 @@ fn expand_within(
         ..NestedText::default()
     };
     for (text, history) in coded.texts.iter().cloned() {
-        nest.add(&coded.text[text], history, proceed);
+        nest.add(&coded.text[text], history, terms, proceed);
     }
     counts += nest.counts;
     counts.left += nest.scanner.left;
@@ -86,17 +109,23 @@ fn expand_within(
     }
     let expanded = Expanded {
         transform: Transform::DEFLATE,
+        code_start: stored.len(),
         stored,
         plain,
     };
     (Some(expanded), counts)
 }
 
-/// The corrections of the streams `found` in `original` that take at most `times` their [`worth`], if there
-/// are such streams and the corrections give the same bytes back.
-fn verified(original: &[u8], found: Found, times: u64, proceed: Proceed<'_>) -> Option<CodedRuns> {
+/// The corrections of the streams `found` in `original` that meet the `terms`, if there are such
+/// streams and the corrections give the same bytes back.
+fn verified(
+    original: &[u8],
+    found: Found,
+    terms: Terms,
+    proceed: Proceed<'_>,
+) -> Option<CodedRuns> {
     let left = found.all_left().left;
-    let corrected = with_tables(|tables| correct(tables, original, found, times, proceed));
+    let corrected = with_tables(|tables| correct(tables, original, found, terms, proceed));
     let mut coded = corrected.ok().filter(|coded| !coded.texts.is_empty())?;
     let known = std::mem::take(&mut coded.known);
     coded.counts.left = left - coded.counts.streams;
@@ -123,9 +152,19 @@ pub struct Corrected {
 
 impl Corrected {
     /// Takes apart the stream that the scanner `found` in `original`, and checks that it comes back.
-    pub fn new(original: &[u8], found: Found, proceed: Proceed<'_>) -> Option<Self> {
+    pub fn new(
+        original: &[u8],
+        found: Found,
+        manner: Manner,
+        proceed: Proceed<'_>,
+    ) -> Option<Self> {
         // A model of the plain bytes gains more than the codec, so it is worth more corrections.
-        let coded = verified(original, found, 8, proceed)?;
+        let terms = Terms {
+            times: 8,
+            least_percent: 0,
+            ..Terms::plain(manner)
+        };
+        let coded = verified(original, found, terms, proceed)?;
         Some(Self {
             head: coded.head(original).write(),
             text: coded.text,
@@ -157,13 +196,13 @@ impl CodedRuns {
     }
 }
 
-/// Codes how the deflate streams `found` in `original` differ from their prediction. A stream for which
-/// that takes more than `times` its [`worth`] stays compressed, among the bytes between streams.
+/// Codes how the deflate streams `found` in `original` differ from their prediction. A stream that does
+/// not meet the `terms` stays compressed, among the bytes between streams.
 pub(super) fn correct(
     tables: &mut Tables,
     original: &[u8],
     found: Found,
-    times: u64,
+    terms: Terms,
     proceed: Proceed<'_>,
 ) -> Result<CodedRuns, Fault> {
     let (mut coder, mut model) = (RangeWriter::with_capacity(0), Model::default());
@@ -171,6 +210,10 @@ pub(super) fn correct(
     let (mut settings, mut trials) = (model.settings, 0);
     for placed in found.runs {
         let text = &found.text[placed.text.clone()];
+        let len: usize = placed.spans.iter().map(Range::len).sum();
+        if 100 * (text.len() - placed.run.joint.history) < terms.least_percent * len {
+            continue;
+        }
         let may_tune = trials <= TRIAL_ALLOWANCE + placed.text.end;
         let attempt = |tables: &mut Tables, settings: Settings| {
             Draft::new(model.clone(), tables, &placed, text, at, settings, proceed)
@@ -182,13 +225,17 @@ pub(super) fn correct(
         }
         let fits = |draft: &Draft| is_close(draft.model.misses - model.misses, text.len());
         if may_tune && !draft.as_ref().is_some_and(fits) {
-            let Tuned { best, work } = tune(tables, &placed.run, text, settings, proceed);
-            draft.take_if(|_| best != settings);
-            (settings, trials) = (best, trials + work);
+            let tuned = tune(tables, &placed.run, text, settings, terms.may_plan, proceed);
+            trials += tuned.work;
+            // A token takes about two bytes of a stream, so this would be twice its worth.
+            if !terms.may_plan && tuned.bits_per_token >= terms.times {
+                continue;
+            }
+            draft.take_if(|_| tuned.best != settings);
+            settings = tuned.best;
         }
         let draft = draft.map_or_else(|| attempt(tables, settings), Ok)?;
-        let len: usize = placed.spans.iter().map(Range::len).sum();
-        if draft.recorder.writer.spent() > times * worth(&placed, len, settings) {
+        if draft.recorder.writer.spent() > terms.times * worth(&placed, len, settings, terms) {
             continue;
         }
         draft.recorder.replay(&mut coder);
@@ -220,13 +267,15 @@ pub(super) fn correct(
 
 /// The most bits of corrections for which inflating `len` bytes of deflate still pays. A better coder
 /// gains mostly on the matches, which deflate spends about 20 bits on, and little on what deflate found
-/// no match in. It gains more over an encoder that hardly searched.
-fn worth(placed: &PlacedRun, len: usize, settings: Settings) -> u64 {
+/// no match in. It gains more over an encoder that hardly searched. Without planning, one that searched
+/// hardest may pass for such, so then the corrections may take only a 32nd of the stream.
+fn worth(placed: &PlacedRun, len: usize, settings: Settings, terms: Terms) -> u64 {
     let tokens = placed.run.blocks.iter().flat_map(|block| &block.tokens);
     let matches = tokens.filter(|token| token.is_match()).count();
     let searched_little = settings.chain <= 16 || settings.lazy == 0;
     let gain = if searched_little { 10 } else { 2 };
-    (128 + 32 * placed.run.blocks.len() + gain * matches + len / 8) as u64
+    let most = if terms.may_plan { usize::MAX } else { len / 4 };
+    (128 + 32 * placed.run.blocks.len() + most.min(gain * matches + len / 8)) as u64
 }
 
 /// A deflate stream's coded differences from its prediction, before it is settled that they are used.
@@ -323,14 +372,14 @@ struct NestedText {
 }
 
 impl NestedText {
-    fn add(&mut self, mut text: &[u8], history: usize, proceed: Proceed<'_>) {
+    fn add(&mut self, mut text: &[u8], history: usize, terms: Terms, proceed: Proceed<'_>) {
         let (mut start, mut at) = (self.stored.len() + history, 0);
         while at < text.len() && self.stored.len() + at < self.room {
             let (gap, found) = self.scanner.next(&text[at..]);
             at += gap;
             let Some(found) = found else { continue };
             let original = &text[at..][..found.len];
-            let (expanded, counts) = expand_within(original, found, false, proceed);
+            let (expanded, counts) = expand_within(original, found, terms, false, proceed);
             self.counts += counts;
             let Some(Expanded { stored, plain, .. }) = expanded else {
                 at += original.len();

@@ -25,7 +25,7 @@ fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
         rest = &rest[gap..];
         let Some(found) = found else { continue };
         let original = rest.split_off(..found.len).unwrap();
-        let (expanded, counts) = expand(original, found, false, &|| true);
+        let (expanded, counts) = expand(original, found, Default::default(), &|| true);
         all += counts;
         if let Some(expanded) = expanded {
             let back = recreate(&expanded.stored, original.len(), &|| true);
@@ -39,7 +39,11 @@ fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
 
 /// Asserts that all of `stream` is recreated from its inflated bytes and corrections, whether they pay or not.
 fn assert_is_told(stream: &[u8], found: Found) {
-    let parts = with_tables(|tables| expand::correct(tables, stream, found, 1000, &|| true));
+    let terms = expand::Terms {
+        times: 1000,
+        ..expand::Terms::plain(Default::default())
+    };
+    let parts = with_tables(|tables| expand::correct(tables, stream, found, terms, &|| true));
     let parts = parts.unwrap();
     let stored = [parts.head(stream).write(), parts.text].concat();
     assert_eq!(parts.counts.deflate_bytes, stream.len() as u64);
@@ -310,6 +314,11 @@ fn both_ways_stop_when_told() {
     let (piece, len) = pieces(&file).0.remove(0);
     assert_eq!(recreate(&piece.stored, len, &|| false), Err(Fault::Stopped));
     let found = Scanner::default().next(&file).1.unwrap();
-    let (piece, _) = expand(&file[GZIP.len()..][..len], found, false, &|| false);
+    let (piece, _) = expand(
+        &file[GZIP.len()..][..len],
+        found,
+        Default::default(),
+        &|| false,
+    );
     assert!(piece.is_none());
 }

@@ -127,6 +127,8 @@ pub fn is_close(misses: usize, plain_len: usize) -> bool {
 pub struct Tuned {
     pub best: Settings,
     pub work: usize,
+    /// The bits of corrections that each token of the sample takes under the best settings, rounded down.
+    pub bits_per_token: u64,
 }
 
 /// Finds the encoder settings that best predict the deflate data `run`: `current`, unless others do better.
@@ -135,6 +137,7 @@ pub fn tune(
     run: &DeflateRun,
     text: &[u8],
     current: Settings,
+    may_plan: bool,
     proceed: Proceed<'_>,
 ) -> Tuned {
     let mut search = Search {
@@ -150,8 +153,7 @@ pub fn tune(
     search.improves(current);
     let (kept, kept_bits) = (search.best, search.bits);
     if search.is_done() {
-        let (best, work) = (kept, search.work);
-        return Tuned { best, work };
+        return search.outcome(kept, kept_bits);
     }
     // What the current settings achieve must not hide which way the others get better.
     search.bits = u64::MAX;
@@ -169,13 +171,14 @@ pub fn tune(
         search.best_of(LEVELS, |level| traits.settings(hash, level));
     }
     // Planning is slow, so it is tried only where many tokens miss.
-    if search.bits > search.tokens / 2 {
+    if may_plan && search.bits > search.tokens / 2 {
         search.improves(PLANNING);
     }
     // Other settings take a few bytes to state.
-    let pays = search.bits.saturating_add(24) < kept_bits;
-    let (best, work) = (if pays { search.best } else { kept }, search.work);
-    Tuned { best, work }
+    match search.bits.saturating_add(24) < kept_bits {
+        true => search.outcome(search.best, search.bits),
+        false => search.outcome(kept, kept_bits),
+    }
 }
 
 struct Search<'a> {
@@ -192,6 +195,15 @@ struct Search<'a> {
 }
 
 impl Search<'_> {
+    /// The result of the search, if the settings `best` take so many `bits` on the sample.
+    fn outcome(&self, best: Settings, bits: u64) -> Tuned {
+        Tuned {
+            best,
+            work: self.work,
+            bits_per_token: bits / self.tokens.max(1),
+        }
+    }
+
     fn is_done(&self) -> bool {
         self.bits == 0
     }

@@ -72,6 +72,7 @@ pub fn encode(original: &[u8], proceed: Proceed<'_>) -> Option<Expanded> {
         transform: Transform::JPEG,
         plain: std::iter::once(head_len..stored.len()).collect(),
         stored,
+        code_start: head_len,
     })
 }
 

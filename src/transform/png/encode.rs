@@ -6,7 +6,7 @@ use super::rows::{MAX_WIDTH, Shape};
 use crate::codec::segment::put_number;
 use crate::machine::{Cpu, compiled_for};
 use crate::transform::deflate::{self, Corrected, Counts, Found};
-use crate::transform::piece::{Expanded, Proceed, Transform};
+use crate::transform::piece::{Expanded, Manner, Proceed, Recreate, Transform};
 use crate::transform::symbols::Writer;
 
 /// Both models are tried on one part in so many of the rows. More chooses better, and takes longer.
@@ -35,16 +35,16 @@ pub fn encode_memory(len: u64) -> u64 {
 }
 
 /// The stored form of `original`, in which the scanner `found` the stream of `band`, and what became of
-/// that. The form has been undone and compared, with `is_thorough` also as a reader would do it.
+/// that. The form has been undone and compared.
 pub fn expand(
     original: &[u8],
     found: Found,
     band: Band,
-    is_thorough: bool,
+    manner: Manner,
     proceed: Proceed<'_>,
 ) -> (Option<Expanded>, Counts) {
     let (all_left, may_inflate) = (found.all_left(), band.may_inflate);
-    let coded = Corrected::new(original, found, proceed).and_then(|corrected| {
+    let coded = Corrected::new(original, found, manner, proceed).and_then(|corrected| {
         let Corrected {
             head,
             text: plain,
@@ -59,19 +59,19 @@ pub fn expand(
                 .then_some((Transform::DEFLATE, plain))?
         };
         let stored = [head, rest].concat();
-        let recreate = if transform == Transform::PNG {
-            recreate
-        } else {
-            deflate::recreate
+        let (recreate, code_start): (Recreate, _) = match transform {
+            Transform::PNG => (recreate, 0),
+            _ => (deflate::recreate, stored.len()),
         };
         let holds = || recreate(&stored, original.len(), proceed).as_deref() == Ok(original);
-        (!is_thorough || holds()).then_some(())?;
+        (!manner.is_thorough || holds()).then_some(())?;
         let plain = Vec::new();
         Some((
             Some(Expanded {
                 transform,
                 stored,
                 plain,
+                code_start,
             }),
             counts,
         ))

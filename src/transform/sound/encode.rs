@@ -44,6 +44,7 @@ pub fn encode(original: &[u8], mut format: Format, proceed: Proceed<'_>) -> Opti
         transform: Transform::SOUND,
         stored: code.finish(),
         plain: Vec::new(),
+        code_start: 0,
     })
 }
 

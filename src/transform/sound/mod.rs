@@ -13,5 +13,5 @@ pub use recreate::{MAX_LEN, recreate, recreate_memory};
 #[cfg(not(target_family = "wasm"))]
 pub use {
     encode::{encode, encode_memory},
-    search::{Samples, find},
+    search::{Samples, find, is_container},
 };

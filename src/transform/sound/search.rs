@@ -20,15 +20,19 @@ pub struct Samples {
     pub format: Format,
 }
 
+/// Whether a file with this `start` is a WAV or an AIFF file.
+pub fn is_container(start: &[u8]) -> bool {
+    matches!(
+        start.get(..4).zip(start.get(8..12)),
+        Some((b"RIFF" | b"RF64", b"WAVE") | (b"FORM", b"AIFF" | b"AIFC"))
+    )
+}
+
 impl Samples {
     /// The samples of the WAV or AIFF file with which `bytes` begin, if they are integers of 1 to 3 bytes.
     pub fn read(bytes: &[u8]) -> Option<Self> {
         let bytes = &bytes[..bytes.len().min(HEADER_LEN)];
-        let is_aiff = match (bytes.get(..4)?, bytes.get(8..12)?) {
-            (b"RIFF" | b"RF64", b"WAVE") => false,
-            (b"FORM", b"AIFF" | b"AIFC") => true,
-            _ => return None,
-        };
+        let is_aiff = is_container(bytes).then(|| bytes.starts_with(b"FORM"))?;
         let (mut at, mut format) = (12, None);
         for _ in 0..MAX_CHUNKS {
             let (name, rest) = bytes.get(at..)?.split_first_chunk::<4>()?;

@@ -33,6 +33,7 @@ pub fn encode(mut original: &[u8], segments: &Segments) -> Expanded {
         transform: Transform::TENSOR,
         stored,
         plain,
+        code_start: 0,
     }
 }
 

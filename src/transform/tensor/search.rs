@@ -17,7 +17,7 @@ pub const PIECE_LEN: usize = 1 << 20;
 /// The most floats back at which a float is looked for that predicts another, as in a table's column.
 const MOST_LAG: usize = 16;
 
-/// Whether a file with this `start` is of a format that holds tensors: safetensors, NumPy, GGUF or PyTorch.
+/// Whether a file with this `start` is of a format that holds tensors: safetensors, NumPy, GGUF, PyTorch or ONNX.
 pub fn is_container(start: &[u8]) -> bool {
     let name = start.get(30..start.len().min(286)).unwrap_or_default();
     let has = |part: &[u8]| memchr::memmem::find(name, part).is_some();
@@ -25,6 +25,8 @@ pub fn is_container(start: &[u8]) -> bool {
         [_, _, _, _, 0, 0, 0, 0, b'{', b'"', ..] | [0x93, b'N', b'U', b'M', b'P', b'Y', ..] => true,
         [b'G', b'G', b'U', b'F', ..] | [0x80, 2, 0x8a, 10, 0x6c, 0xfc, ..] => true,
         [b'P', b'K', 3, 4, _, _, _, _, 0, 0, ..] => has(b"data.pkl") || has(b".npy"),
+        // ONNX has no signature, but begins with a small version and the name of its producer.
+        [8, 1..32, 0x12, 3..32, a, b, c, ..] => [a, b, c].into_iter().all(u8::is_ascii_graphic),
         _ => false,
     }
 }

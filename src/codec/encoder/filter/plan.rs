@@ -54,23 +54,36 @@ impl Region {
 }
 
 /// Cuts a block whose files end at `part_ends` into ranges, each with a filter that the level `allows`.
-pub fn plan(block: &[u8], part_ends: &[usize], allows: fn(Filter) -> bool) -> Vec<Region> {
-    let (mut regions, mut at) = (Vec::new(), 0);
+/// The ascending ranges that are `coded` already are stored.
+pub fn plan(
+    block: &[u8],
+    part_ends: &[usize],
+    mut coded: &[Range<usize>],
+    allows: fn(Filter) -> bool,
+) -> Vec<Region> {
+    // The indexes of the regions that were sniffed.
+    let (mut regions, mut sniffed, mut at) = (Vec::new(), Vec::new(), 0);
     for (part, &end) in part_ends.iter().enumerate() {
         let start = at;
         let is_program = block[start..end].starts_with(ELF_MAGIC);
         while at < end {
+            coded = &coded[coded.iter().take_while(|range| range.end <= at).count()..];
+            let next = coded.first().cloned().unwrap_or(end..end);
             let stop = end.min((at + 1).next_multiple_of(STRETCH_LEN));
-            // A short rest joins the region before it.
-            let stop = if stop - at < REGION_LEN * 3 / 2 {
-                stop
+            let (stop, filter) = if next.contains(&at) {
+                (stop.min(next.end), Filter::Store)
             } else {
-                at + REGION_LEN
-            };
-            let filter = match sniff(&block[at..stop], (at - start) as u32) {
-                Filter::Delta(_) if is_program => Filter::None,
-                filter if allows(filter) => filter,
-                _ => Filter::None,
+                // A short rest joins the region before it.
+                let stop = match stop.min(next.start) {
+                    stop if stop - at < REGION_LEN * 3 / 2 => stop,
+                    _ => at + REGION_LEN,
+                };
+                sniffed.push(regions.len());
+                match sniff(&block[at..stop], (at - start) as u32) {
+                    Filter::Delta(_) if is_program => (stop, Filter::None),
+                    filter if allows(filter) => (stop, filter),
+                    _ => (stop, Filter::None),
+                }
             };
             regions.push(Region {
                 range: at..stop,
@@ -83,24 +96,26 @@ pub fn plan(block: &[u8], part_ends: &[usize], allows: fn(Filter) -> bool) -> Ve
     }
     smooth(&mut regions);
 
-    if regions.iter().any(|region| region.filter == Filter::Store) {
-        let ranges: Vec<_> = regions.iter().map(|region| region.range.clone()).collect();
-        for (region, is_unique) in regions.iter_mut().zip(unique_regions(block, &ranges)) {
-            if region.filter == Filter::Store && !is_unique {
-                region.filter = Filter::None;
+    if (sniffed.iter()).any(|&index| regions[index].filter == Filter::Store) {
+        let ranges = Vec::from_iter(sniffed.iter().map(|&index| regions[index].range.clone()));
+        for (index, is_unique) in sniffed.into_iter().zip(unique_regions(block, &ranges)) {
+            if regions[index].filter == Filter::Store && !is_unique {
+                regions[index].filter = Filter::None;
             }
         }
     }
     regions
 }
 
-/// Whether so little of a block's `regions` is compressible that the whole block is best stored as it is.
-pub fn is_noise(regions: &[Region]) -> bool {
+/// Whether so little of a block's `regions` is compressible, beside the ranges that are `coded` already, that
+/// the whole block is best stored as it is.
+pub fn is_noise(regions: &[Region], coded: &[Range<usize>]) -> bool {
     let kept = regions
         .iter()
         .filter(|region| region.filter != Filter::Store);
+    let len = regions.last().map_or(0, |last| last.range.end);
     kept.map(|region| region.range.len()).sum::<usize>()
-        <= regions.last().map_or(0, |last| last.range.end >> 12)
+        <= (len - coded.iter().map(Range::len).sum::<usize>()) >> 12
 }
 
 /// Gives a region the filter of the regions before and after it in its file, if they agree. A

@@ -99,7 +99,9 @@ fn code(block: usize, blanks: u32, job: &Rewrite<'_>, scheduler: &Scheduler) -> 
         let part_ends = Vec::from_iter(edges.skip(1).map(|edge| (edge - start) as usize));
         task.update(|task| task.worker.activity = Activity::Parsing);
         let (level, mut watcher) = (job.plan.options.level, Watcher(job.plan, &task));
-        let coded = codec::encode(&plain, &part_ends, level, &mut watcher).map_err(from_encoder)?;
+        let around = Vec::from_iter(live.coded_in(start..end, 0));
+        let coded = codec::encode_around(&plain, &part_ends, &around, level, &mut watcher)
+            .map_err(from_encoder)?;
         (method, stretches) = (coded.method, coded.code.stretches);
     }
     let frame = CodedFrame::new(
