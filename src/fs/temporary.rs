@@ -18,9 +18,8 @@ use super::folders::Folders;
 use super::sys::{self, AsHandle, BorrowedHandle, Errno, FileExt, OwnedHandle, Result};
 use crate::machine::lock;
 
-/// This process's number, and a random one that tells it from earlier processes with that number.
-static MAKER: LazyLock<(u32, u32)> =
-    LazyLock::new(|| (std::process::id(), RandomState::new().hash_one(0) as u32));
+/// A random number that tells this process from earlier ones with its id.
+static RUN: LazyLock<u32> = LazyLock::new(|| RandomState::new().hash_one(0) as u32);
 
 /// Whether `name` is that of a temporary with this `tag`, left by a process that was killed.
 pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
@@ -33,8 +32,8 @@ pub fn is_abandoned(name: &[u8], tag: u32) -> bool {
         let hex = |field| u32::from_str_radix(field, 16).ok();
         Some((process.parse::<u32>().ok()?, hex(run)?)).filter(|_| hex(its_tag) == Some(tag))
     };
-    maker().is_some_and(|(process, run)| match process == MAKER.0 {
-        true => run != MAKER.1,
+    maker().is_some_and(|(process, run)| match process == std::process::id() {
+        true => run != *RUN,
         false => process
             .try_into()
             .is_ok_and(|process| !sys::is_running(process)),
@@ -71,7 +70,7 @@ impl Temporaries {
         mut make: impl FnMut(&CStr) -> Result<T>,
     ) -> Result<(Temporary<'_>, T)> {
         static COUNT: AtomicU64 = AtomicU64::new(0);
-        let (_open, (process, run)) = (self.hold_open()?, *MAKER);
+        let (_open, process, run) = (self.hold_open()?, std::process::id(), *RUN);
         loop {
             let count = COUNT.fetch_add(1, Ordering::Relaxed);
             let name = format!(".holzar-{tag:x}-{process}-{run:x}-{count}.tmp");

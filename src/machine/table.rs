@@ -14,7 +14,6 @@ use std::sync::Mutex;
 use bytemuck::Pod;
 use memmap2::MmapMut;
 
-use super::lock;
 use super::memory::OutOfMemory;
 
 /// Tables up to this many bytes share mappings of this size, since zeroing one is quicker than mapping it.
@@ -23,7 +22,8 @@ const SMALL: usize = 64 << 10;
 /// The most bytes of mappings that wait to be reused. The models of a block at the default level fit.
 const MAX_SPARE: usize = 9 << 20;
 
-/// The mappings of dropped tables, the oldest first.
+/// The mappings of dropped tables, the oldest first. Nobody waits for its lock, which a forked process
+/// may find taken for good.
 static SPARE: Mutex<Vec<MmapMut>> = Mutex::new(Vec::new());
 
 /// A page-aligned array of fixed length.
@@ -77,7 +77,7 @@ fn fresh(bytes: usize) -> Result<MmapMut, OutOfMemory> {
 }
 
 fn take_spare(bytes: usize) -> Option<MmapMut> {
-    let mut spare = lock(&SPARE);
+    let mut spare = SPARE.try_lock().ok()?;
     let index = spare.iter().rposition(|map| map.len() == bytes)?;
     Some(spare.remove(index))
 }
@@ -86,8 +86,9 @@ impl<T> Drop for Table<T> {
     fn drop(&mut self) {
         // SAFETY: nothing uses `self.map` after this.
         let map = unsafe { ManuallyDrop::take(&mut self.map) };
-        if self.is_reused {
-            let mut spare = lock(&SPARE);
+        if self.is_reused
+            && let Ok(mut spare) = SPARE.try_lock()
+        {
             spare.push(map);
             while spare.iter().map(|map| map.len()).sum::<usize>() > MAX_SPARE {
                 spare.remove(0);
