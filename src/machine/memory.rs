@@ -23,6 +23,12 @@ pub fn prefetch<T>(items: &[T], index: usize) {
     unsafe {
         std::arch::asm!("prfm pldl1keep, [{0}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
+    // WebAssembly has no prefetch, but a processor runs on past a load whose result is not used.
+    #[cfg(target_family = "wasm")]
+    if index < items.len() && size_of::<T>() > 0 {
+        // SAFETY: the byte lies within `items`, and may have any value or none.
+        unsafe { address.cast::<std::mem::MaybeUninit<u8>>().read_volatile() };
+    }
     #[cfg(not(any(target_arch = "x86_64", target_arch = "aarch64")))]
     let _ = address;
 }

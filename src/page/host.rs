@@ -15,6 +15,7 @@ unsafe extern "C" {
     fn random(bytes: *mut u8, len: usize);
     fn read(bytes: *mut u8, len: usize, offset: f64) -> bool;
     fn output(bytes: *const u8, len: usize) -> bool;
+    safe fn flush() -> bool;
     safe fn progress(done: f64, total: f64);
 }
 
@@ -72,21 +73,29 @@ impl Source for Stored {
     }
 }
 
-/// The bytes that go with the answer. The worker drops them if that is a failure.
+/// The bytes that go with the answer, once they are flushed. The page drops them if that is a failure.
 pub struct Output;
 
 impl Write for Output {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // SAFETY: the pointer and the length are those of a slice.
         let is_kept = unsafe { output(bytes.as_ptr(), bytes.len()) };
-        let cause = "the browser has no room for so much";
-        (is_kept.then_some(bytes.len()))
-            .ok_or_else(|| io::Error::new(ErrorKind::StorageFull, cause))
+        require_room(is_kept).map(|()| bytes.len())
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        Ok(())
+        require_room(flush())
     }
+}
+
+fn require_room(is_kept: bool) -> io::Result<()> {
+    let full = || {
+        io::Error::new(
+            ErrorKind::StorageFull,
+            "the browser has no room for so much",
+        )
+    };
+    is_kept.then_some(()).ok_or_else(full)
 }
 
 /// How far a job is, in bytes. The page is told of each step.

@@ -22,6 +22,9 @@ use super::block::DecodeError;
 use super::text_reader::{StretchCode, TextReader};
 use crate::machine::compiled_for;
 
+/// The most bytes that one call decodes. A browser optimises a function only for its next call.
+const CALL_LEN: usize = 4096;
+
 /// The decoder of one block of the method `context`.
 pub struct Reader {
     len: usize,
@@ -43,9 +46,11 @@ impl TextReader for Reader {
             Some(model) => model,
             none => none.insert(Model::new(self.len, Alphabet::code(&mut coder, [0; _]))?),
         };
-        compiled_for!(stretch.cpu, isa => for position in stretch.range {
-            text[position] = model.code(isa, &mut coder, text, position, 0);
-        });
+        for start in stretch.range.clone().step_by(CALL_LEN) {
+            compiled_for!(stretch.cpu, isa => for position in start..stretch.range.end.min(start + CALL_LEN) {
+                text[position] = model.code(isa, &mut coder, text, position, 0);
+            });
+        }
         coder.finish()
     }
 }

@@ -1,0 +1,52 @@
+// The banners below the header. Those about the archive stay, and a job's give way to the next job's.
+
+import { button, byId, make } from "./dom.ts";
+import type { Report } from "./messages.ts";
+import { Failure } from "./reader.ts";
+import { counted } from "./units.ts";
+
+/** The most lines that one banner lists. */
+const MOST_LINES = 200;
+
+export interface Notice {
+  tone: "good" | "note" | "loss";
+  title: string;
+  lines?: string[];
+}
+
+const ADVICE: Partial<Record<Failure["cause"], string>> = {
+  newer: "The archive is not damaged. It needs a later version of this page, or of holzar.",
+  notAnArchive: "This page opens what holzar has packed.",
+};
+
+/** Shows `notices` in place of all others about the same `subject`. */
+export function showNotices(subject: "archive" | "job", notices: Notice[]): void {
+  for (const old of byId("notices").querySelectorAll(`.${subject}`)) old.remove();
+  for (const { tone, title, lines = [] } of notices) {
+    const items = lines.slice(0, MOST_LINES).map((line) => make("li", "", line));
+    const more = lines.length - MOST_LINES;
+    if (more > 0) items.push(make("li", "", `and ${counted(more, "more", "more")}`));
+    const close = button("icon cross", "", () => banner.remove());
+    close.setAttribute("aria-label", "Dismiss");
+    const text = make("div", "", make("b", "", title), make("ul", "", ...items));
+    const banner = make("div", `notice ${subject} ${tone}`, text, close);
+    byId("notices").append(banner);
+  }
+}
+
+/** The notices for a `report`. Its losses, if it has any, stand under `title`. */
+export function noticesOf({ losses, notices }: Report, title: string): Notice[] {
+  const all: Notice[] = [
+    { tone: "loss", title, lines: losses },
+    { tone: "note", title: "Note", lines: notices },
+  ];
+  return all.filter(({ lines }) => lines?.length);
+}
+
+/** Tells of the `error` that has ended a job under `title`, unless the user has cancelled that. */
+export function showFailure(title: string, error: unknown): void {
+  const cause = error instanceof Failure ? error.cause : "other";
+  if (cause === "cancelled") return;
+  const lines = [error instanceof Error ? error.message : String(error), ADVICE[cause] ?? []];
+  showNotices("job", [{ tone: "loss", title, lines: lines.flat() }]);
+}
