@@ -16,6 +16,7 @@
 //! | put `FILE.holz` in the place of a file, and the reverse | [`compress_in_place`] and [`decompress_in_place`] |
 //! | write a tar or zip file for other programs | [`Archive::write_tar`] and [`Archive::write_zip`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
+//! | list and change who can open an archive | [`Archive::keys`], [`change_keys`] and [`CopyOptions::rekey`] |
 //! | repair an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
@@ -119,7 +120,9 @@ pub use format::name::escape;
 pub use format::recovery::{Protection, Recovery};
 pub use format::snapshot::name::SnapshotName;
 pub use job::{Resources, available_memory};
-pub use keys::{Encryption, Identity, KeyError, KeyKind, Keys, Passphrase, Question, Recipient};
+pub use keys::{
+    Encryption, Identity, KeyError, KeyInfo, KeyKind, Keys, Passphrase, Question, Recipient,
+};
 #[cfg(all(feature = "mount", unix))]
 pub use mount::{Mount, MountOptions};
 pub use transform::deflate::Counts as DeflateCounts;
@@ -130,7 +133,8 @@ pub use {
     codec::Level,
     history::{
         AddOptions, AddSummary, Age, Change, CopyOptions, CopySummary, DiffOptions, KeepRule,
-        PruneOptions, PruneSummary, Version, add, copy, pack_set, prune,
+        KeyOptions, KeySummary, PruneOptions, PruneSummary, Version, add, change_keys, copy,
+        pack_set, prune,
     },
     job::{Activity, Control, Event, FileReport, Progress, Stage, Traffic, Worker},
     pack::{Class, CommandInput, Input, PackOptions, PackSummary, pack},

@@ -23,6 +23,7 @@ gets records as strong as the archive's.
 Examples:
   holzar add home.holz ~/work ~/mail
   holzar add s3://backups/home ~/work --encrypt
+  holzar add s3://backups/srv /srv -R backup.pub
   holzar add app.holz app --label v1.1 --gitignore
   holzar add srv.holz --keep-paths /srv/shop --command shop.sql='pg_dump shop'";
 
@@ -99,6 +100,9 @@ pub fn run(args: Args) -> Outcome {
             input,
         );
     }
+    if is_old && input.recipients.has_recipients() && !summary.public_key_only {
+        say("holzar: the archive keeps the keys that it has; `holzar key` changes them");
+    }
     if is_old && !summary.encrypted && is_in_environment() {
         say(format_args!(
             "holzar: {subject} is in the clear, though HOLZAR_PASSPHRASE is set; --encrypt refuses that"
@@ -109,6 +113,7 @@ pub fn run(args: Args) -> Outcome {
         object["snapshot"] = snapshots::as_json(&summary.snapshot);
         object["unchanged_files"] = summary.unchanged_files.into();
         object["encrypted"] = summary.encrypted.into();
+        object["public_key_only"] = summary.public_key_only.into();
         json::print(&object)?;
     } else if !input.progress.quiet {
         say(summary_line(&subject, &summary, seconds));
@@ -140,7 +145,8 @@ fn summary_line(subject: &str, summary: &AddSummary, seconds: f64) -> String {
 }
 
 impl Args {
-    /// The options for the library. The flags for keys encrypt a new archive, and open one that `is_old`.
+    /// The options for the library. The flags for keys encrypt a new archive, and open one that `is_old`,
+    /// or add to that with its recipients alone.
     fn options(&self, is_old: bool) -> Result<AddOptions, Failure> {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;
@@ -151,11 +157,6 @@ impl Args {
         (options.trust_mtime, options.update) = (self.trust_mtime, self.update);
         if is_old {
             options.keys.require_encryption = input.recipients.are_given();
-            if input.recipients.has_recipients() {
-                say(
-                    "holzar: the archive keeps the keys that it has; recipients count only for a new one",
-                );
-            }
         } else {
             options.pack.encryption = pack::encryption(input, &Output::Stdout, false)?;
         }
@@ -164,6 +165,10 @@ impl Args {
             options.keys =
                 (self.identities).keys(&input.passphrase, &input.all_inputs()?, Prompting::Any)?;
             options.keys.require_encryption = required;
+        }
+        let has_key = self.identities.are_given() || input.passphrase.is_given();
+        if is_old && input.recipients.has_recipients() && !has_key {
+            options.pack.encryption = input.recipients.for_public_keys(&input.all_inputs()?)?;
         }
         Ok(options)
     }

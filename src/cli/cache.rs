@@ -1,10 +1,10 @@
-//! Where the commands that write to a volume set keep their cache.
+//! Where the commands that write to a volume set, or add with only public keys, keep their cache.
 
 use std::path::PathBuf;
 
 #[derive(Debug, Clone, clap::Args)]
 pub struct CacheArgs {
-    /// Keep nothing of a volume set on this machine
+    /// Keep nothing of the archive on this machine
     #[arg(long, help_heading = "Resources")]
     no_cache: bool,
 }

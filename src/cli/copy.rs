@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::cache::CacheArgs;
 use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
-use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
+use super::keys::{IdentityArgs, NewKeyArgs, PassphraseArgs, Prompting};
 use super::open::ResourceArgs;
 use super::paths::{is_dash, locate};
 use super::streams::{self, say};
@@ -23,7 +23,8 @@ ends in a slash. One that exists keeps its form, and must be an earlier copy.
 Examples:
   holzar copy home.holz s3://backups/home
   holzar copy home.holz /mnt/usb/home --volume-size 2G
-  holzar copy sftp://nas/srv/home home.holz --single-file";
+  holzar copy sftp://nas/srv/home home.holz --single-file
+  holzar copy home.holz new.holz --rekey -i key.txt";
 
 #[derive(Debug, clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -43,6 +44,9 @@ pub struct Args {
     /// Let TO lose what was pruned or deleted from FROM
     #[arg(long)]
     mirror: bool,
+    /// Give a new TO a master key of its own, for FROM's keys or for new ones
+    #[arg(long)]
+    rekey: bool,
     /// Print the summary as one JSON object
     #[arg(long)]
     json: bool,
@@ -56,11 +60,17 @@ pub struct Args {
     identities: IdentityArgs,
     #[command(flatten)]
     passphrase: PassphraseArgs,
+    #[command(flatten)]
+    new: NewKeyArgs,
 }
 
 pub fn run(args: &Args) -> Outcome {
     if is_dash(&args.from) || is_dash(&args.to) {
         return Err(Failure::usage("copy needs files or URLs, not pipes"));
+    }
+    if args.new.are_given() && !args.rekey {
+        return Err(Failure::usage("only a copy with --rekey can have new keys")
+            .hint("`holzar key` changes the keys of an archive"));
     }
     args.json.then(streams::stdout).transpose()?;
     let mut options = CopyOptions::default();
@@ -68,6 +78,7 @@ pub fn run(args: &Args) -> Outcome {
     (options.mirror, options.cache) = (args.mirror, args.cache.folder());
     options.resources = args.resources.resources();
     options.keys = (args.identities).keys(&args.passphrase, &[&args.from], Prompting::Any)?;
+    (options.rekey, options.encryption) = (args.rekey, args.new.encryption(&[&args.from])?);
     let (from, to) = (locate(&args.from)?, locate(&args.to)?);
     let subject = format!("{} to {}", shown(&args.from), shown(&args.to));
     let copied = watch(Verb::Copy, &subject, &args.progress, move |control| {

@@ -248,6 +248,10 @@ fn hint_for_key(error: &KeyError) -> Option<&'static str> {
         KeyError::Missing(_) | KeyError::WrongKey(_) => "-i FILE gives a private key",
         KeyError::NotEncrypted => "someone may have swapped it; if not, leave out the key",
         KeyError::Mixed => "anyone may have put it there; do not trust the output",
+        KeyError::Unrecorded(_) => {
+            "`holzar key add ARCHIVE -i KEY --current-file FILE` records all its public keys, once"
+        }
+        KeyError::OtherRecipients => "`holzar key list` shows them, with a private key",
         KeyError::NotBuilt => "install it with Cargo's default features",
         _ => return None,
     })

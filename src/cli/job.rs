@@ -95,6 +95,7 @@ pub fn watch<T: Send + 'static>(
     let to = match verb {
         Verb::Add => " to",
         Verb::Delete => " from",
+        Verb::Key => " the keys of",
         _ => "",
     };
     let failed = |error| Failure::during(format_args!("{}{to} {subject}", verb.name()), error);

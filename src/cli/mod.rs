@@ -19,6 +19,7 @@ mod info;
 mod input;
 mod job;
 mod json;
+mod key;
 mod keys;
 mod level;
 mod list;
@@ -90,7 +91,7 @@ Environment:
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
   TMPDIR             the folder for a piped archive and other scratch data
-  XDG_CACHE_HOME     holds holzar/, the cache of volume sets on other machines";
+  XDG_CACHE_HOME     holds holzar/, the cache for far volume sets and for adds with a public key";
 
 /// The layout of a command's help: examples before options, so that the first screen has the common case.
 const COMMAND_HELP: &str =
@@ -134,6 +135,8 @@ enum Command {
     Unlock(unlock::Args),
     /// Copy an archive to another place or form, or send a copy what is new
     Copy(copy::Args),
+    /// List, add or remove the keys that open an encrypted archive
+    Key(key::Args),
     /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -200,6 +203,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Unlock(args) => unlock::run(&args),
         Command::Delete(args) => delete::run(args),
         Command::Copy(args) => copy::run(&args),
+        Command::Key(args) => key::run(&args),
         Command::Diff(args) => diff::run(&args),
         Command::Prune(args) => prune::run(args),
         Command::Repair(args) => repair::repair(&args),

@@ -14,6 +14,7 @@ pub enum Verb {
     Prune,
     Delete,
     Copy,
+    Key,
     Unpack,
     Test,
     Repair,
@@ -21,7 +22,7 @@ pub enum Verb {
 }
 
 impl Verb {
-    /// The command's name.
+    /// The command's name, or what it does if that is no verb.
     pub fn name(self) -> &'static str {
         match self {
             Self::Pack => "pack",
@@ -29,6 +30,7 @@ impl Verb {
             Self::Prune => "prune",
             Self::Delete => "delete",
             Self::Copy => "copy",
+            Self::Key => "change",
             Self::Unpack => "unpack",
             Self::Test => "test",
             Self::Repair => "repair",

@@ -60,7 +60,9 @@ impl Checked {
         source.read_exact(&mut bytes, 0)?;
         let payload = Arc::new(bytes);
         match head.kind {
-            kind::END | kind::BEGIN | kind::COMMIT => require(len == 0, "it is too long")?,
+            kind::END | kind::BEGIN | kind::COMMIT | kind::LEAP => {
+                require(len == 0, "it is too long")?
+            }
             kind::SLICE | kind::BLOCK | kind::APPENDED_SLICE | kind::EDITS => {
                 let stretches = Subrange::of_frame(&(payload.clone() as _), 0, head);
                 FrameDecoder::new(Frame::new(head, 0)?, Box::new(stretches)).check_stored()?;

@@ -83,6 +83,11 @@ impl<'a> ColumnReader<'a> {
         self.0.split_off(..len).ok_or(Fault::Damaged(MALFORMED))
     }
 
+    pub fn array<const N: usize>(&mut self) -> Result<[u8; N], Fault> {
+        self.bytes(N)
+            .map(|bytes| std::array::from_fn(|index| bytes[index]))
+    }
+
     /// Reads the lengths of `N` columns, and then those columns.
     pub fn columns<const N: usize>(&mut self) -> Result<[Self; N], Fault> {
         let (mut lens, mut columns) = ([0; N], [Self::default(); N]);

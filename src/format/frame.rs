@@ -36,6 +36,8 @@ pub mod kind {
     pub const LOCK: u8 = 14;
     /// The kind of frame that names a transform before its first use. A reader that has the transform skips it.
     pub const ANNOUNCEMENT: u8 = 16;
+    /// The kind of frame after which the next block has a higher address than the last one's end.
+    pub const LEAP: u8 = 17;
     pub const SKIPPABLE: u8 = 0x80;
     pub const NOTE: u8 = 140;
     pub const CHUNKS: u8 = 141;
@@ -45,6 +47,10 @@ pub mod kind {
     pub const INDEX: u8 = 145;
     /// The kind of frame that holds a copy of the first snapshot's slices.
     pub const SLICES: u8 = 146;
+    /// The kind of frame by whose random bytes a writer knows its own snapshot again.
+    pub const MARK: u8 = 150;
+    /// The kind of frame, in the clear, that tells a writer with only the public keys how to go on.
+    pub const HANDOVER: u8 = 151;
 
     /// Whether a frame of this `kind` makes the archive up to it complete.
     pub fn closes(kind: u8) -> bool {

@@ -48,6 +48,11 @@ pub struct Layout {
     /// The head of the last frame that completes a snapshot, unless another snapshot has begun since.
     closing: Option<Head>,
     has_closed: bool,
+    /// The address that the last leap has led to, and how many addresses all leaps have left out.
+    leap_end: u64,
+    leapt: u64,
+    /// The offset of the last frame, if that is a leap. It belongs to the snapshot that begins next.
+    leap_at: Option<u64>,
     /// Whether the last whole snapshot is followed only by what may follow it, or by an unfinished one.
     ends_well: bool,
     /// The skippable frames, each with the offset of its payload.
@@ -189,11 +194,16 @@ impl Layout {
     }
 
     pub(super) fn add(&mut self, found: Found) {
+        let leap_at = self.leap_at.take();
         match found {
             Found::Slice(frame) => self.slices.push(frame),
             Found::Block(frame) => self.blocks.push(frame),
             Found::End(head) => (self.end, self.closing) = (Some(head), Some(head)),
-            Found::Begin(offset, head) => drop(self.snapshot_of(offset, head)),
+            Found::Begin(offset, head) => drop(self.snapshot_of(leap_at.unwrap_or(offset), head)),
+            Found::Leap(offset, head) => {
+                self.leapt += head.start.saturating_sub(self.data_len());
+                (self.leap_end, self.leap_at) = (head.start, Some(offset));
+            }
             Found::Appended(frame) => {
                 let offset = frame.offset - HEAD_LEN as u64;
                 self.snapshot_of(offset, frame.head).catalog.push(frame);
@@ -230,7 +240,7 @@ impl Layout {
     /// The address that the next block would get.
     pub fn data_len(&self) -> u64 {
         let end = self.blocks.last().map_or(0, |block| block.head.end());
-        end.max(self.closing.map_or(0, |head| head.start))
+        (end.max(self.leap_end)).max(self.closing.map_or(0, |head| head.start))
     }
 
     /// Whether a snapshot may be appended at [`used_len`](Self::used_len). That takes the key to tell.
@@ -300,7 +310,8 @@ impl Layout {
         let end = self.closing?.start;
         let heads = self.blocks.iter().map(|block| block.head);
         let lens = (heads.filter(|head| head.start < end)).map(|head| u64::from(head.len));
-        (end != lens.sum::<u64>()).then(|| "blocks are missing from the archive".to_owned())
+        (end != self.leapt + lens.sum::<u64>())
+            .then(|| "blocks are missing from the archive".to_owned())
     }
 }
 

@@ -9,7 +9,8 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::decoder::FrameDecoder;
 use super::encryption::{Encryptor, Envelope, SetKey, Unlocked};
-use super::frame::{Features, Frame, Head};
+use super::frame::{Features, Frame, Head, kind};
+use super::handover::{HANDOVER_LEN, Handover};
 use super::layout::Layout;
 use super::set_frames::SetFrames;
 use super::source::{CUT, Source, Subrange};
@@ -150,7 +151,37 @@ impl FrameReader {
     pub fn next_encryptor(&self, layout: &Layout) -> Result<Option<Encryptor>, Fault> {
         let encryptor =
             (self.unlocked.as_ref()).map(|unlocked| unlocked.encryptor_at(layout.used_len));
-        Ok(encryptor.transpose()?)
+        let mut encryptor = encryptor.transpose()?;
+        let earlier = layout.skippable.iter().map(|&(_, head)| head);
+        if let Some(encryptor) = &mut encryptor {
+            encryptor.recall(earlier.filter(|head| head.kind == kind::MARK));
+        }
+        Ok(encryptor)
+    }
+
+    /// The decrypted heads of an encrypted single file, each with the offset of the payload that holds it.
+    pub fn inner_heads(&self) -> Vec<(u64, Head)> {
+        Vec::from_iter(self.unlocked().into_iter().flat_map(Unlocked::heads))
+    }
+
+    /// The last closing frame of a single file with this `layout`, if a sound handover stands just before it. That
+    /// takes no key. It gives the offset of the frame's payload, the frame's head and the handover.
+    pub fn handover(&self, layout: &Layout) -> Result<Option<(u64, Head, Handover)>, Fault> {
+        let stored = layout.envelope.as_ref().map_or(&[][..], |it| &it.frames);
+        let Some(last) = stored.iter().rposition(|it| it.1.kind == kind::CLOSING) else {
+            return Ok(None);
+        };
+        let (end, closing) = stored[last];
+        let start = last.checked_sub(1).map_or(0, |before| stored[before].0);
+        let is_it = |it: &&(u64, Head)| it.1.kind == kind::HANDOVER && (start..end).contains(&it.0);
+        let Some(&(offset, head)) = layout.untrusted.iter().rfind(is_it) else {
+            return Ok(None);
+        };
+        let bytes = self.read_skippable(offset, head, HANDOVER_LEN);
+        match bytes.and_then(|bytes| Handover::parse(&bytes)) {
+            Err(fault) if fault.is_damage() => Ok(None),
+            read => Ok(Some((end, closing, read?))),
+        }
     }
 
     /// What encrypts a new archive with these other `features` for the same keys, if this one is encrypted.

@@ -74,7 +74,7 @@ impl Tail {
                 _ if walk.next > probe.size() => {}
                 // One that counted would have ended the tail.
                 kind::CLOSING => tail.has_zeros = true,
-                kind::KEY => {}
+                kind::KEY | kind::HANDOVER => {}
                 _ if kind::is_parity(head.kind) => {
                     tail.has_records |= holds_last_frame(head, &probe.read(walk.payload, 64)?);
                 }

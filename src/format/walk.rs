@@ -1,6 +1,6 @@
 //! Goes from one frame to the next, and holds each to the format's order and limits.
 
-use super::encryption::Envelope;
+use super::encryption::{Envelope, is_known_method};
 use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, SYNC, kind};
 use super::snapshot::note::FIRST;
 use super::{Fault, limits};
@@ -16,6 +16,8 @@ pub enum Found {
     /// The frame that begins a snapshot, with the offset of its head.
     Begin(u64, Head),
     Commit(u64, Head),
+    /// A frame that raises the next address, with the offset of its head.
+    Leap(u64, Head),
     /// A catalog frame of an appended snapshot.
     Appended(Frame),
     /// A skippable frame, or the announcement of a known transform, with the offset of its payload.
@@ -114,6 +116,7 @@ impl Walk {
                     && index < limits::ENTRIES
                     && is_sized(limits::SLICE_LEN)
             }
+            kind::LEAP => is_bare,
             kind::COMMIT => is_bare && is_in_later_snapshot,
             _ => true,
         }
@@ -134,7 +137,8 @@ impl Walk {
 
     /// Whether a head of this archive may begin with `bytes`, if it `is_first` in an appended snapshot or not.
     pub fn may_begin_with(&self, bytes: &[u8], is_first: bool) -> bool {
-        let kind_and_method = [self.opening_kind(), 0].map(|byte| is_first.then_some(byte));
+        let method = (is_first && !self.is_encrypted).then_some(0);
+        let kind_and_method = [is_first.then_some(self.opening_kind()), method];
         let known = [
             &SYNC.map(Some)[..],
             &kind_and_method,
@@ -150,7 +154,7 @@ impl Walk {
         (self.payload, self.next) = (offset, at + head.frame_len());
         let frame = || Frame::new(head, offset);
         match head.kind {
-            ..kind::SKIPPABLE if self.is_encrypted && head.method != 0 => {
+            ..kind::SKIPPABLE if self.is_encrypted && !is_known_method(head) => {
                 Err(Fault::Newer(format!("cipher {}", head.method)))
             }
             ..kind::SKIPPABLE if self.is_encrypted => {
@@ -183,6 +187,10 @@ impl Walk {
                     true => Found::Commit(at, head),
                     false => Found::Begin(at, head),
                 })
+            }
+            kind::LEAP => {
+                self.data_end = head.start;
+                Ok(Found::Leap(at, head))
             }
             kind::ANNOUNCEMENT if Transform::from_number(head.method).is_none() => {
                 Err(Fault::Newer(format!("transform {}", head.method)))

@@ -111,6 +111,16 @@ impl<W: Write> FrameWriter<W> {
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
     }
 
+    /// Has the next block get this `address`, if that is higher than the one that is due.
+    pub fn leap(&mut self, address: u64) -> io::Result<()> {
+        if address <= self.position.address {
+            return Ok(());
+        }
+        self.begin(&[])?;
+        self.position.address = address;
+        self.write_inner(self.bare_head(kind::LEAP, 0), &[], false)
+    }
+
     /// Writes a skippable frame of the current snapshot.
     pub fn write_skippable(&mut self, kind: u8, payload: &[u8]) -> io::Result<()> {
         self.begin(&[])?;

@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 use crate::archive::Archive;
 use crate::error::{Result, from_fault};
 use crate::format::name::escape;
+use crate::format::reader::FrameReader;
+use crate::format::tail::Tail;
 use crate::fs::audience::Audience;
 use crate::fs::bytes_of;
 use crate::job::Control;
@@ -20,10 +22,13 @@ pub fn is_owed(archive: &Archive) -> bool {
 /// Tells that the unfinished snapshot at the end of `archive`, which is at `path`, is left out, if
 /// there is one. One that could also be a damaged snapshot is first copied to a file beside it.
 pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()> {
-    let Some(tail) = archive.layout.tail.filter(|tail| tail.note.is_none()) else {
-        return Ok(());
-    };
-    let (start, end) = (tail.offset, archive.frames.size());
+    let tail = archive.layout.tail.filter(|tail| tail.note.is_none());
+    tail.map_or(Ok(()), |tail| cut_off(tail, &archive.frames, path, control))
+}
+
+/// Tells that the `tail` of the archive at `path`, which `frames` reads, is cut off. One with zeros is first copied.
+pub fn cut_off(tail: Tail, frames: &FrameReader, path: &Path, control: &Control) -> Result<()> {
+    let (start, end) = (tail.offset, frames.size());
     let mut notice = format!("an unfinished snapshot of {} bytes is cut off", end - start);
     if tail.has_zeros {
         let name = |count: u32| {
@@ -38,10 +43,7 @@ pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()
         let fill = |out: &mut (dyn std::io::Write + Send)| {
             (start..end).step_by(1 << 20).try_for_each(|at| {
                 let mut bytes = vec![0; (end - at).min(1 << 20) as usize];
-                archive
-                    .frames
-                    .read_stored(&mut bytes, at)
-                    .map_err(from_fault)?;
+                frames.read_stored(&mut bytes, at).map_err(from_fault)?;
                 out.write_all(&bytes).map_err(failed_write)
             })
         };
@@ -56,4 +58,27 @@ pub fn leave_out(archive: &Archive, path: &Path, control: &Control) -> Result<()
     }
     control.warn(Warning::general(WarningKind::Notice, notice));
     Ok(())
+}
+
+/// Tells of each copy of a tail that lies beside the archive at `path`, since it may hold `what` the archive has lost.
+pub fn tell_of_copies(path: &Path, what: &str, control: &Control) {
+    let start = [
+        bytes_of(path.file_name().unwrap_or_default().as_ref()),
+        b".tail-",
+    ]
+    .concat();
+    let beside = Path::new(".").join(path).with_file_name(".").read_dir();
+    for name in beside
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|it| it.file_name())
+    {
+        if name.as_encoded_bytes().starts_with(&start) {
+            let notice =
+                format!("is a copy of an unfinished snapshot, which may still hold {what}");
+            let copy = path.with_file_name(name);
+            control.warn(Warning::about(bytes_of(&copy), WarningKind::Notice, notice));
+        }
+    }
 }

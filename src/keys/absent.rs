@@ -4,6 +4,7 @@
 use zeroize::Zeroizing;
 
 use super::error::{KeyError, KeyFault};
+use super::outline::KeyKind;
 use super::secret::{Secret, TAG_LEN};
 
 pub fn require() -> Result<(), KeyError> {
@@ -34,7 +35,11 @@ impl PublicKey {
         Err(KeyError::NotBuilt)
     }
 
-    pub fn is_post_quantum(&self) -> bool {
+    pub fn kind(&self) -> KeyKind {
+        match *self {}
+    }
+
+    pub fn text(&self) -> String {
         match *self {}
     }
 }
@@ -67,7 +72,11 @@ impl PrivateKeys {
     }
 }
 
-pub fn wrap_for_keys(_: &Secret, _: &[PublicKey]) -> Result<Vec<u8>, KeyError> {
+pub fn wrap_for_keys(
+    _: &Secret,
+    _: &[&PublicKey],
+    _: Option<Vec<String>>,
+) -> Result<Vec<u8>, KeyError> {
     Err(KeyError::NotBuilt)
 }
 

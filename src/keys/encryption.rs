@@ -1,44 +1,16 @@
 //! For whom an archive is encrypted.
 
-use std::str::FromStr;
-
-use super::backend::{self, PublicKey};
+use super::backend;
 use super::error::{KeyError, KeyFault};
-use super::outline::Outline;
+use super::outline::{KeyKind, Outline};
 use super::passphrase::Passphrase;
+use super::recipient::Recipient;
+use super::roster::Roster;
 use super::secret::Secret;
-use super::text;
 
 /// The binary logarithm of scrypt's cost. It is fixed, so that what a fast machine has packed opens
 /// on a small one. Each step up doubles the memory and the time, for a guesser too.
 const WORK_FACTOR: u8 = 18;
-
-/// A public key: of age, classic or post-quantum, or of SSH, Ed25519 or RSA.
-#[derive(Debug, Clone)]
-pub struct Recipient(PublicKey);
-
-impl Recipient {
-    /// The keys in a file that has one a line, and perhaps comments after `#`. None is skipped: one
-    /// that cannot be used is an error, and so is a file without any.
-    pub fn parse_list(file: &[u8]) -> Result<Vec<Self>, KeyError> {
-        let text = text::decode(file)?;
-        let keys = text::key_lines(&text)
-            .map(|(number, line)| line.parse().map_err(|error| text::on_line(number, error)));
-        let keys: Vec<Self> = keys.collect::<Result<_, _>>()?;
-        match keys.is_empty() {
-            true => Err(KeyError::unusable("it holds no key")),
-            false => Ok(keys),
-        }
-    }
-}
-
-impl FromStr for Recipient {
-    type Err = KeyError;
-
-    fn from_str(text: &str) -> Result<Self, KeyError> {
-        PublicKey::parse(text.trim()).map(Self)
-    }
-}
 
 /// For whom to encrypt: whoever knows a passphrase, or has the private key of any recipient.
 ///
@@ -65,7 +37,7 @@ pub struct Encryption(Audience);
 #[derive(Debug, Clone)]
 enum Audience {
     Passphrase(Passphrase),
-    Recipients(Vec<PublicKey>),
+    Recipients(Vec<Recipient>),
 }
 
 impl Encryption {
@@ -76,8 +48,14 @@ impl Encryption {
 
     /// Encrypts for each of `recipients`. Either all or none of them must be post-quantum.
     pub fn recipients(recipients: impl IntoIterator<Item = Recipient>) -> Result<Self, KeyError> {
-        let keys: Vec<PublicKey> = recipients.into_iter().map(|key| key.0).collect();
-        let post_quantum = keys.iter().filter(|key| key.is_post_quantum()).count();
+        let mut keys = Vec::new();
+        for recipient in recipients {
+            if !keys.contains(&recipient) {
+                keys.push(recipient);
+            }
+        }
+        let kinds = keys.iter().map(Recipient::kind);
+        let post_quantum = kinds.filter(|&it| it == KeyKind::AgePostQuantum).count();
         if keys.is_empty() {
             return Err(KeyError::unusable("there is no recipient"));
         }
@@ -89,18 +67,42 @@ impl Encryption {
         Ok(Self(Audience::Recipients(keys)))
     }
 
-    /// A new master key, and the age file that holds it. That may take so much `memory`.
-    pub(crate) fn wrap_new_key(&self, memory: u64) -> Result<(Secret, Vec<u8>), KeyFault> {
-        let master = Secret::random().map_err(KeyFault::Random)?;
-        let file = match &self.0 {
-            Audience::Passphrase(passphrase) => {
-                backend::wrap_for_passphrase(&master, &passphrase.composed(), WORK_FACTOR, memory)?
-            }
-            Audience::Recipients(keys) => backend::wrap_for_keys(&master, keys)?,
-        };
-        match Outline::of(&file) {
-            Some(_) => Ok((master, file)),
-            None => Err(KeyError::unusable("there are too many recipients for one archive").into()),
+    /// The recipients, unless this is a passphrase.
+    pub(crate) fn public_keys(&self) -> Option<&[Recipient]> {
+        match &self.0 {
+            Audience::Passphrase(_) => None,
+            Audience::Recipients(keys) => Some(keys),
         }
+    }
+
+    /// The age file that holds an archive's `master` key, and records its recipients if there is room for
+    /// that. It may take so much `memory`.
+    pub(crate) fn wrap(&self, master: &Secret, memory: u64) -> Result<Vec<u8>, KeyFault> {
+        match &self.0 {
+            Audience::Passphrase(passphrase) => {
+                backend::wrap_for_passphrase(master, &passphrase.composed(), WORK_FACTOR, memory)
+            }
+            Audience::Recipients(keys) => {
+                let roster = Roster::new(keys, master)?.arguments();
+                let wrap = |roster| wrap_for(keys, master, roster);
+                Ok(wrap(Some(roster)).or_else(|_| wrap(None))?)
+            }
+        }
+    }
+}
+
+/// An age file that holds `secret` for the `recipients`, and a `roster` with these arguments if there are any.
+pub fn wrap_for(
+    recipients: &[Recipient],
+    secret: &Secret,
+    roster: Option<Vec<String>>,
+) -> Result<Vec<u8>, KeyError> {
+    let keys = Vec::from_iter(recipients.iter().map(|it| &it.key));
+    let file = backend::wrap_for_keys(secret, &keys, roster)?;
+    match Outline::of(&file) {
+        Some(_) => Ok(file),
+        None => Err(KeyError::unusable(
+            "there are too many recipients for one archive",
+        )),
     }
 }

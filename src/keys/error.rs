@@ -29,6 +29,12 @@ pub enum KeyError {
     /// Of archives that were joined, some are encrypted and some are not.
     #[error("an archive that is not encrypted is joined to one that is")]
     Mixed,
+    /// The archive is encrypted for public keys of these kinds, one for each, and does not record which they are.
+    #[error("it does not record its recipients ({})", KeyKind::count(.0))]
+    Unrecorded(Vec<KeyKind>),
+    /// The public keys that were given as the archive's are not exactly those that it is encrypted for.
+    #[error("the recipients that were given are not exactly the archive's")]
+    OtherRecipients,
     /// This is no passphrase or key that can be used, for the reason given.
     #[error("{0}")]
     Unusable(String),

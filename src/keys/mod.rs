@@ -5,20 +5,28 @@
 
 #[cfg_attr(not(feature = "encryption"), path = "absent.rs")]
 mod backend;
+mod bundle;
 mod encryption;
 mod error;
+mod holders;
 mod outline;
 mod pages;
 mod passphrase;
+mod recipient;
 mod ring;
+mod roster;
 mod secret;
 mod text;
 
 pub use backend::Cipher;
-pub use encryption::{Encryption, Recipient};
+pub use bundle::is_bundle;
+pub use encryption::{Encryption, wrap_for};
 pub use error::{KeyError, KeyFault};
+pub use holders::{Holders, KeyInfo};
 pub use outline::{KeyKind, MAX_AGE_FILE_LEN, Outline};
 pub use pages::Pages;
 pub use passphrase::Passphrase;
-pub use ring::{Identity, Keys, KnownKey, Question};
+pub use recipient::Recipient;
+pub use ring::{Identity, Keys, KnownKey, Opener, Question};
+pub use roster::Roster;
 pub use secret::{Secret, TAG_LEN, nonce, random};

@@ -5,6 +5,7 @@ use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 
 use super::backend::{self, PrivateKeys};
+use super::bundle;
 use super::error::{KeyError, KeyFault};
 use super::outline::{KeyKind, Outline};
 use super::passphrase::Passphrase;
@@ -47,12 +48,35 @@ pub enum Question<'a> {
 
 type Prompt = dyn Fn(Question<'_>) -> Result<Option<Passphrase>, KeyError> + Send + Sync;
 
+/// What has opened an archive's key frame.
+#[derive(Clone, Default)]
+pub enum Opener {
+    /// Nothing, since the master key is new.
+    #[default]
+    None,
+    /// A passphrase, with the age file that is under it.
+    Passphrase(Passphrase, Arc<[u8]>),
+    /// Private keys, without any lock.
+    Identity(Arc<PrivateKeys>),
+}
+
+impl Opener {
+    /// The key in another age `file`, if that is sound and for the same private keys.
+    pub fn open(&self, file: &[u8]) -> Option<Secret> {
+        match self {
+            Self::Identity(keys) => keys.unwrap(file).ok()?,
+            _ => None,
+        }
+    }
+}
+
 /// A master key that was found before, so that it is not derived or asked for again.
 #[derive(Clone)]
 pub struct KnownKey {
-    /// The age file that holds the key.
-    file: Arc<[u8]>,
-    master: Arc<Secret>,
+    /// The payload of the key frame that holds the key.
+    pub file: Vec<u8>,
+    pub master: Arc<Secret>,
+    pub opener: Opener,
 }
 
 /// The keys to open an archive with. Start from the default and set fields.
@@ -69,7 +93,7 @@ pub struct Keys {
     /// Refuse an archive in the clear even if there is only a prompt.
     pub require_encryption: bool,
     prompt: Option<Arc<AssertUnwindSafe<Box<Prompt>>>>,
-    known: Option<KnownKey>,
+    known: Vec<KnownKey>,
 }
 
 impl Keys {
@@ -110,65 +134,79 @@ impl Keys {
     /// Keys that have nothing but what is `known`.
     pub(crate) fn remembering(known: Option<KnownKey>) -> Self {
         Self {
-            known,
+            known: Vec::from_iter(known),
             ..Self::default()
         }
     }
 
     /// The master key that [`remember`](Self::remember) has found last.
     pub(crate) fn remembered(&self) -> Option<KnownKey> {
-        self.known.clone()
+        self.known.last().cloned()
     }
 
     /// Finds the master key in the age `file`, within so much `memory`, and keeps it for the next time.
     pub(crate) fn remember(&mut self, file: &[u8], memory: u64) -> Result<Arc<Secret>, KeyFault> {
-        let master = Arc::new(self.unwrap(file, memory)?);
-        self.learn(file, &master);
+        let known = self.unwrap(file, memory)?;
+        let master = Arc::clone(&known.master);
+        self.learn(known);
         Ok(master)
     }
 
-    /// Keeps the `master` key that the age `file` holds.
-    pub(crate) fn learn(&mut self, file: &[u8], master: &Arc<Secret>) {
-        let (file, master) = (file.into(), Arc::clone(master));
-        self.known = Some(KnownKey { file, master });
+    /// Keeps a master key that is `known`.
+    pub(crate) fn learn(&mut self, known: KnownKey) {
+        self.known.push(known);
     }
 
-    /// The master key in the age `file`. Deriving a key may take so much `memory`.
-    pub(crate) fn unwrap(&self, file: &[u8], memory: u64) -> Result<Secret, KeyFault> {
-        if let Some(known) = self.known.as_ref().filter(|known| *known.file == *file) {
-            return Ok(known.master.duplicate());
+    /// The master key in the `payload` of a key frame. Deriving a key may take so much `memory`.
+    pub(crate) fn unwrap(&self, payload: &[u8], memory: u64) -> Result<KnownKey, KeyFault> {
+        if let Some(known) = self.known.iter().find(|known| known.file == payload) {
+            return Ok(known.clone());
         }
         backend::require()?;
-        let outline = Outline::of(file).ok_or(KeyFault::Damaged)?;
-        let kinds = outline.kinds();
-        let unfit = || match self.are_given() {
-            true => KeyError::WrongKey(kinds.clone()),
-            false => KeyError::Missing(kinds.clone()),
+        let kinds = Outline::of(payload).ok_or(KeyFault::Damaged)?.kinds();
+        let unfit = match self.are_given() {
+            true => KeyError::WrongKey(kinds),
+            false => KeyError::Missing(kinds),
         };
-        if kinds.contains(&KeyKind::Passphrase) {
-            // Whoever gave an identity expects an archive for it, and is asked for nothing else.
-            if self.passphrase.is_none() && self.are_given() {
-                return Err(unfit().into());
-            }
-            let ask = || match self.answer(Question::Archive)? {
-                Some(passphrase) => Ok(passphrase.composed()),
-                None => Err(unfit()),
-            };
-            let master = backend::unwrap_with_passphrase(file, memory, ask)?;
-            return Ok(master.ok_or(KeyError::WrongPassphrase)?);
-        }
+        let known = |master, opener| KnownKey {
+            file: payload.to_vec(),
+            master: Arc::new(master),
+            opener,
+        };
+        let files = bundle::split(payload).into_iter().flatten();
+        let (for_passphrases, for_keys): (Vec<_>, Vec<_>) =
+            files.partition(|file| is_for_passphrase(file));
         // No passphrase is asked for if a key without one fits.
         let mut identities: Vec<&Identity> = self.identities.iter().collect();
         identities.sort_by_key(|identity| identity.keys.is_locked());
         let mut first_error = None;
         for identity in identities {
-            match self.try_identity(identity, file, memory) {
-                Ok(Some(master)) => return Ok(master),
-                Ok(None) => {}
-                Err(error) => first_error = first_error.or(Some(error)),
+            for file in &for_keys {
+                match self.try_identity(identity, file, memory) {
+                    Ok(Some((master, opener))) => return Ok(known(master, opener)),
+                    Ok(None) => {}
+                    Err(error) => first_error = first_error.or(Some(error)),
+                }
             }
         }
-        Err(first_error.unwrap_or_else(|| unfit().into()))
+        // Whoever gave an identity expects an archive for it, and is asked for nothing else.
+        if for_passphrases.is_empty() || self.passphrase.is_none() && self.are_given() {
+            return Err(first_error.unwrap_or(unfit.into()));
+        }
+        let mut answer = None;
+        for file in for_passphrases {
+            let ask = || {
+                if answer.is_none() {
+                    answer = self.answer(Question::Archive)?;
+                }
+                (answer.as_ref().map(Passphrase::composed)).ok_or(unfit.clone())
+            };
+            let master = backend::unwrap_with_passphrase(file, memory, ask)?;
+            if let Some((master, passphrase)) = master.zip(answer.clone()) {
+                return Ok(known(master, Opener::Passphrase(passphrase, file.into())));
+            }
+        }
+        Err(first_error.unwrap_or(KeyError::WrongPassphrase.into()))
     }
 
     fn try_identity(
@@ -176,20 +214,22 @@ impl Keys {
         Identity { name, keys }: &Identity,
         file: &[u8],
         memory: u64,
-    ) -> Result<Option<Secret>, KeyFault> {
-        if !keys.is_locked() {
-            return keys.unwrap(file);
-        }
-        if !keys.may_fit(file) {
-            return Ok(None);
-        }
-        let unlocked = keys.unlock(memory, || {
-            let answer = self.answer(Question::Identity(name))?;
-            let passphrase = answer.ok_or_else(|| KeyError::LockedIdentity(name.clone()))?;
-            Ok(passphrase.given().to_owned().into())
-        })?;
-        let wrong = || KeyError::WrongIdentityPassphrase(name.clone());
-        unlocked.ok_or_else(wrong)?.unwrap(file)
+    ) -> Result<Option<(Secret, Opener)>, KeyFault> {
+        let keys = match keys.is_locked() {
+            false => Arc::clone(keys),
+            true if !keys.may_fit(file) => return Ok(None),
+            true => {
+                let unlocked = keys.unlock(memory, || {
+                    let answer = self.answer(Question::Identity(name))?;
+                    let locked = || KeyError::LockedIdentity(name.clone());
+                    Ok(answer.ok_or_else(locked)?.given().to_owned().into())
+                })?;
+                let wrong = || KeyError::WrongIdentityPassphrase(name.clone());
+                Arc::new(unlocked.ok_or_else(wrong)?)
+            }
+        };
+        let master = keys.unwrap(file)?;
+        Ok(master.map(|master| (master, Opener::Identity(keys))))
     }
 
     fn answer(&self, question: Question<'_>) -> Result<Option<Passphrase>, KeyError> {
@@ -198,6 +238,11 @@ impl Keys {
             (given, _) => Ok(given.clone()),
         }
     }
+}
+
+/// Whether a passphrase opens the age `file`.
+pub(super) fn is_for_passphrase(file: &[u8]) -> bool {
+    Outline::of_file(file).is_some_and(|it| it.kinds().contains(&KeyKind::Passphrase))
 }
 
 impl fmt::Debug for Keys {

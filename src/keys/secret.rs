@@ -1,6 +1,6 @@
 //! Keys of 32 bytes, and what is derived from them.
 
-use std::io;
+use std::{fmt, io};
 
 use zeroize::Zeroizing;
 
@@ -36,10 +36,22 @@ impl Secret {
         Ok(secret)
     }
 
-    pub(super) fn duplicate(&self) -> Self {
+    pub fn from_bytes(bytes: &[u8; 32]) -> Self {
         let mut secret = Self::zeroed();
-        secret.0.copy_from_slice(&self.0[..]);
+        secret.0.copy_from_slice(bytes);
         secret
+    }
+
+    /// The key itself, to be stored under another.
+    pub fn expose(&self) -> &[u8; 32] {
+        &self.0
+    }
+
+    /// A name for the key that tells nothing of it: the start of what [`expand`](Self::expand) gives for `label`.
+    pub fn name<const N: usize>(&self, label: &[u8]) -> [u8; N] {
+        let mut name = [0; N];
+        self.expand(&[label]).fill(&mut name);
+        name
     }
 
     /// The endless output of BLAKE3, keyed with this, for `parts` laid end to end.
@@ -56,5 +68,20 @@ impl Secret {
         let mut secret = Self::zeroed();
         self.expand(parts).fill(&mut secret.0[..]);
         secret
+    }
+}
+
+impl PartialEq for Secret {
+    fn eq(&self, other: &Self) -> bool {
+        // Hashes compare in constant time.
+        blake3::hash(self.expose()) == blake3::hash(other.expose())
+    }
+}
+
+impl Eq for Secret {}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Secret").finish_non_exhaustive()
     }
 }

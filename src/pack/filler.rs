@@ -43,6 +43,8 @@ pub trait Reuse {
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>>;
     /// Splits the next chunk into runs that earlier snapshots hold and new ones. If too little is held, gives nothing.
     fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>>;
+    /// Says that new `bytes`, which are a chunk or a run of one, get this `address`.
+    fn stored(&mut self, _bytes: &[u8], _address: u64) {}
 }
 
 /// The file that is being packed, with its extents so far.
@@ -351,6 +353,9 @@ impl<'a> Filler<'a> {
     /// Adds `bytes` to `file`, and to the block if their `backing` is its end.
     fn store_at(&mut self, file: &mut PendingFile, bytes: &[u8], backing: Backing) -> Result<()> {
         if backing == Backing::Data(self.block.end()) {
+            if let Some(reuse) = &mut self.reuse {
+                reuse.stored(bytes, self.block.end());
+            }
             return self.append(file, bytes);
         }
         file.extend(backing, bytes.len() as u64);

@@ -128,11 +128,10 @@ impl<'a> Prepared<'a> {
         Self::new(Target::Open(file), status)
     }
 
-    /// The volume set at `location`, which is written by other means, with a `cache` in this folder.
-    pub fn of_set(location: &Location, cache: Option<&Path>) -> Self {
+    /// The volume set at `location`, which is written by other means.
+    pub fn of_set(location: &Location) -> Self {
         Self {
             identity: location.path().and_then(file::identity_of),
-            cache: cache.and_then(file::identity_of),
             ..Self::new(Target::Set, None)
         }
     }

@@ -143,9 +143,9 @@ impl Dispatcher {
                     frames.allow(self.spare);
                 }
                 Some(Found::End(end)) => account.close(end)?,
-                Some(Found::Begin(..) | Found::Appended(_) | Found::Commit(..)) => {
-                    require(false, NO_STREAM)?
-                }
+                Some(
+                    Found::Begin(..) | Found::Leap(..) | Found::Appended(_) | Found::Commit(..),
+                ) => require(false, NO_STREAM)?,
                 Some(Found::Skippable(..) | Found::Stored(..)) => {}
             }
         }

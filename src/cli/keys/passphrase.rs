@@ -28,7 +28,7 @@ const CHANGE_IT: &str = "`ssh-keygen -p -f KEY` gives an SSH key another passphr
 pub struct PassphraseArgs {
     /// Take the passphrase from FILE, which has one line
     #[arg(long, value_name = "FILE", help_heading = "Encryption")]
-    passphrase_file: Option<PathBuf>,
+    pub(super) passphrase_file: Option<PathBuf>,
     /// Take the passphrase from what the shell command CMD prints
     #[arg(
         long,
@@ -36,7 +36,7 @@ pub struct PassphraseArgs {
         conflicts_with = "passphrase_file",
         help_heading = "Encryption"
     )]
-    passphrase_command: Option<OsString>,
+    pub(super) passphrase_command: Option<OsString>,
 }
 
 impl PassphraseArgs {
@@ -65,32 +65,44 @@ impl PassphraseArgs {
 
     /// The passphrase for a new archive, with a notice if it has a blank that is easily missed.
     pub(super) fn choose(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
-        let passphrase = self.given_or_typed_twice(inputs)?;
-        if let Some(remark) = hints::for_padded_passphrase() {
-            say(format_args!("holzar: {remark}"));
-        }
-        Ok(passphrase)
+        let passphrase = match self.given(inputs, false)? {
+            Some(passphrase) => passphrase,
+            None if let Some(found) = from_environment() => found.map_err(Failure::new)?,
+            None => typed_twice(
+                "Passphrase for the new archive: ",
+                &format!("give --passphrase-file or --passphrase-command, or set {VARIABLE}"),
+            )?,
+        };
+        Ok(remarked(passphrase))
     }
 
-    fn given_or_typed_twice(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
-        if let Some(passphrase) = self.given(inputs, false)? {
-            return Ok(passphrase);
-        }
-        if let Some(passphrase) = from_environment() {
-            return passphrase.map_err(Failure::new);
-        }
-        let ask = |question| {
-            typed(question).map_err(Failure::new)?.ok_or_else(|| {
-                Failure::new("there is no terminal to ask for the passphrase on").hint(format!(
-                    "give --passphrase-file or --passphrase-command, or set {VARIABLE}"
-                ))
-            })
-        };
-        let first = ask("Passphrase for the new archive: ")?;
-        match first == ask("The same again: ")? {
-            true => Ok(first),
-            false => Err(Failure::new("the two passphrases differ")),
-        }
+    /// A further passphrase for an archive. The environment has the one that opens it, and so does not count.
+    pub(super) fn choose_another(&self, inputs: &[&Path]) -> Result<Passphrase, Failure> {
+        let hint = "give --new-passphrase-file or --new-passphrase-command";
+        let ask = || typed_twice("New passphrase: ", hint);
+        (self.given(inputs, false)?.map_or_else(ask, Ok)).map(remarked)
+    }
+}
+
+/// A new `passphrase`, after a notice if it has a blank that is easily missed.
+fn remarked(passphrase: Passphrase) -> Passphrase {
+    if let Some(remark) = hints::for_padded_passphrase() {
+        say(format_args!("holzar: {remark}"));
+    }
+    passphrase
+}
+
+/// What is typed after `question`, and once more. Without a terminal it fails, with this `hint`.
+fn typed_twice(question: &str, hint: &str) -> Result<Passphrase, Failure> {
+    let ask = |question| {
+        typed(question).map_err(Failure::new)?.ok_or_else(|| {
+            Failure::new("there is no terminal to ask for the passphrase on").hint(hint)
+        })
+    };
+    let first = ask(question)?;
+    match first == ask("The same again: ")? {
+        true => Ok(first),
+        false => Err(Failure::new("the two passphrases differ")),
     }
 }
 

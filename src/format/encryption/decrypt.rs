@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::record::{
-    CHECKSUM_LEN, Context, FRONT_LEN, Preface, RECORD_LEN, RECORD_OVERHEAD, SALT_LEN,
-    check_checksum,
+    CHECKSUM_LEN, Context, FRONT_LEN, GUEST, Preface, RECORD_LEN, RECORD_OVERHEAD, SALT_LEN,
+    check_checksum, run_of_guest,
 };
 use crate::format::frame::{Head, field, kind};
 use crate::format::source::{CUT, Source, Subrange};
@@ -22,6 +22,8 @@ const WRONG_LENGTH: &str = "a record has an impossible length";
 /// An encrypted frame whose first record, which holds the inner frame's head, has proved authentic.
 #[derive(Debug)]
 pub struct Opened {
+    /// The key that the frame is under: the master key, or a guest's.
+    pub key: Arc<Secret>,
     pub context: Context,
     pub preface: Preface,
     /// The length of the data in the first encrypted record of the inner payload.
@@ -35,14 +37,14 @@ pub struct Opened {
 
 impl Opened {
     /// Decrypts the first record of the frame whose head is `stored`, and whose payload is in `payload`.
-    pub fn new(master: &Secret, stored: Head, payload: &dyn Source) -> Result<Self, Fault> {
+    pub fn new(key: &Arc<Secret>, stored: Head, payload: &dyn Source) -> Result<Self, Fault> {
         let mut front = [0; FRONT_LEN];
         payload.read_exact(&mut front, 0)?;
         let context = Context {
             stored,
             salt: field(&front, 0),
         };
-        let cipher = context.cipher(master)?;
+        let cipher = context.cipher(key)?;
         let mut record = front;
         let (data, first_len) = open_record(&cipher, nonce(0, false), &mut record[SALT_LEN..])?;
         let is_its_own = |preface: &Preface| {
@@ -51,7 +53,10 @@ impl Opened {
         };
         let preface = Preface::parse(data).filter(is_its_own);
         let preface = preface.ok_or(Fault::Damaged("its inner head is wrong"))?;
+        let is_guests = || preface.run.id == run_of_guest(key) && preface.run.generation > 0;
+        require(stored.method != GUEST || is_guests(), FORGED)?;
         let opened = Self {
+            key: Arc::clone(key),
             context,
             preface,
             first_len,
@@ -87,12 +92,14 @@ impl Opened {
     /// Fails unless the stored `payload` has the right padding, which is also handed to `take`.
     pub fn check_padding(
         &self,
-        master: &Secret,
         payload: &dyn Source,
         mut take: impl FnMut(&[u8]),
     ) -> Result<(), Fault> {
         let start = self.padding_offset().ok_or(Fault::Damaged(WRONG_LENGTH))?;
-        let (len, mut padding) = (self.preface.padding as usize, self.context.padding(master));
+        let (len, mut padding) = (
+            self.preface.padding as usize,
+            self.context.padding(&self.key),
+        );
         for at in (0..len).step_by(RECORD_LEN) {
             let mut found = vec![0; RECORD_LEN.min(len - at)];
             let mut due = found.clone();
@@ -121,7 +128,6 @@ fn open_record<'a>(
 /// The decrypted payload of a frame. Each encrypted record tells where the next ends, so it is quick
 /// only if it is read forward: a read before the current record starts from the first again.
 pub struct Decrypted {
-    master: Arc<Secret>,
     opened: Arc<Opened>,
     stored: Box<dyn Source>,
     cursor: Mutex<Option<Cursor>>,
@@ -144,9 +150,8 @@ struct Cursor {
 }
 
 impl Decrypted {
-    pub fn new(master: Arc<Secret>, opened: Arc<Opened>, stored: Box<dyn Source>) -> Self {
+    pub fn new(opened: Arc<Opened>, stored: Box<dyn Source>) -> Self {
         Self {
-            master,
             opened,
             stored,
             cursor: Mutex::default(),
@@ -156,7 +161,7 @@ impl Decrypted {
     /// Opens the frame that is stored with this `head` and this `payload`, whichever frames are around it.
     pub fn open(master: &Arc<Secret>, head: Head, payload: Subrange) -> Result<Self, Fault> {
         let opened = Arc::new(Opened::new(master, head, &payload)?);
-        Ok(Self::new(Arc::clone(master), opened, Box::new(payload)))
+        Ok(Self::new(opened, Box::new(payload)))
     }
 
     /// The inner frame's head.
@@ -174,7 +179,7 @@ impl Decrypted {
         hasher.update(&self.opened.front);
         Ok(Cursor {
             hasher,
-            cipher: self.opened.context.cipher(&self.master)?,
+            cipher: self.opened.context.cipher(&self.opened.key)?,
             number: 0,
             buffer: Vec::new(),
             start: 0,
@@ -208,7 +213,7 @@ impl Decrypted {
     /// Checks the padding and the checksum after an encrypted frame's last record. Damage there costs no data.
     fn check_rest(&self, hasher: &mut Xxh3Default) -> Result<(), Fault> {
         let (opened, stored) = (&self.opened, &*self.stored);
-        opened.check_padding(&self.master, stored, |bytes| hasher.update(bytes))?;
+        opened.check_padding(stored, |bytes| hasher.update(bytes))?;
         check_checksum(opened.context.stored, stored, hasher.digest())
     }
 }

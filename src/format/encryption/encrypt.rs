@@ -5,15 +5,22 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::envelope::key_head;
 use super::record::{
-    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, Preface, RECORD_LEN, RECORD_OVERHEAD, padded,
+    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, GUEST, Preface, RECORD_LEN, RECORD_OVERHEAD, padded,
 };
-use crate::format::frame::{Features, Head, Header, kind};
-use crate::keys::{Encryption, KeyFault, Secret, nonce, random};
+use crate::format::frame::{Head, Header, kind};
+use crate::format::handover::{ArchiveId, Handover};
+use crate::keys::{Secret, nonce, random};
 
 /// Encrypts the frames of one archive, in order.
 pub struct Encryptor {
-    pub(super) master: Arc<Secret>,
+    /// The master key, or a guest's.
+    pub(super) key: Arc<Secret>,
+    /// The number of the run's first frame, if the run is a guest's. That is then the only one to be written.
+    pub(super) guest_from: Option<u64>,
+    /// What is known so far for the next handover, if the archive takes guests.
+    pub(super) handover: Option<Handover>,
     /// The payload of every key frame. It is empty for a file of a volume set, which has none.
     pub(super) key_file: Vec<u8>,
     /// The archive's header.
@@ -26,34 +33,21 @@ pub struct Encryptor {
 }
 
 impl Encryptor {
-    /// An encryptor for a new archive with these other `features`, under a new master key. Deriving a key
-    /// may take so much `memory`.
-    pub fn new(encryption: &Encryption, features: Features, memory: u64) -> Result<Self, KeyFault> {
-        let (master, key_file) = encryption.wrap_new_key(memory)?;
-        Self::under(Arc::new(master), key_file, features)
-    }
-
-    /// An encryptor for a new archive, under the `master` key that `key_file` holds.
-    pub(super) fn under(
-        master: Arc<Secret>,
-        key_file: Vec<u8>,
-        mut features: Features,
-    ) -> Result<Self, KeyFault> {
-        features.required |= Features::ENCRYPTION;
-        let id = u32::from_le_bytes(random().map_err(KeyFault::Random)?);
-        Ok(Self {
-            master,
-            key_file,
-            header: Header { features, id },
-            number: 0,
-            run: new_run(None).map_err(KeyFault::Random)?,
-            buffer: Vec::new(),
-        })
+    /// Takes note of the `heads` of skippable frames that were written before, for the handover.
+    pub fn recall(&mut self, heads: impl Iterator<Item = Head>) {
+        if let Some(handover) = &mut self.handover {
+            heads.for_each(|head| handover.follow(head, &[]));
+        }
     }
 
     /// The archive's header, whose id is random.
     pub fn header(&self) -> Header {
         self.header
+    }
+
+    /// The name of the archive's master key, if the archive takes guests.
+    pub fn archive(&self) -> Option<ArchiveId> {
+        self.handover.as_ref().map(|handover| handover.archive)
     }
 
     /// The id of the write that the next frame belongs to.
@@ -72,11 +66,28 @@ impl Encryptor {
         mut store: impl FnMut(Head, &[u8]) -> io::Result<()>,
     ) -> io::Result<()> {
         let is_closing = kind::closes(inner.kind);
-        let key_frames = u8::from(self.number == 0) + u8::from(is_closing);
-        for _ in (0..key_frames).filter(|_| !self.key_file.is_empty()) {
-            let (checksum, len) = (xxh3_64(&self.key_file), self.key_file.len() as u32);
-            let head = Head::plain(kind::KEY, self.header.id, checksum, len);
-            store(head, &self.key_file)?;
+        let (id, is_guest) = (self.header.id, self.guest_from.is_some());
+        let key = (!self.key_file.is_empty()).then_some(&self.key_file);
+        let key = key.map(|file| (key_head(id, file, is_guest), file));
+        // A guest's key follows its first frame, so that an unfinished snapshot begins as any other does.
+        let first_key = self.guest_from.map_or(0, |first| first + 1);
+        if let Some((head, file)) = key.filter(|_| self.number == first_key) {
+            store(head, file)?;
+        }
+        if let Some(handover) = &mut self.handover {
+            match inner.kind {
+                kind::NOTE => handover.follow(inner, &payload.concat()),
+                _ => handover.follow(inner, &[]),
+            }
+            if is_closing {
+                (handover.run, handover.generation) = (self.run.id, self.run.generation);
+                let bytes = handover.to_bytes();
+                let head = Head::plain(kind::HANDOVER, id, xxh3_64(&bytes), bytes.len() as u32);
+                store(head, &bytes)?;
+            }
+        }
+        if let Some((head, file)) = key.filter(|_| is_closing) {
+            store(head, file)?;
         }
         let stored = self.fill_buffer(inner, payload)?;
         self.number += 1;
@@ -97,12 +108,15 @@ impl Encryptor {
             kind::ENCRYPTED
         };
         let payload_len = total.try_into().map_err(io::Error::other)?;
-        let stored = Head::plain(kind, self.header.id, self.number, payload_len);
+        let stored = Head {
+            method: self.guest_from.map_or(0, |_| GUEST),
+            ..Head::plain(kind, self.header.id, self.number, payload_len)
+        };
         let context = Context {
             stored,
             salt: random()?,
         };
-        let cipher = context.cipher(&self.master).map_err(io::Error::other)?;
+        let cipher = context.cipher(&self.key).map_err(io::Error::other)?;
         let padding = (total - used - CHECKSUM_LEN) as u32;
         let preface = Preface {
             inner,
@@ -137,7 +151,7 @@ impl Encryptor {
             out.extend(tag);
         }
         out.resize(total - CHECKSUM_LEN, 0);
-        context.padding(&self.master)(&mut out[used..]);
+        context.padding(&self.key)(&mut out[used..]);
         out.extend(xxh3_64(out).to_le_bytes());
         Ok(stored)
     }

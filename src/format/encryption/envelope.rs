@@ -6,14 +6,16 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 
 use super::listed::Listed;
 use super::order::{Numbering, OUT_OF_ORDER};
-use super::record::{CHECKSUM_LEN, FRONT_LEN, RECORD_LEN, check_checksum};
+use super::record::{CHECKSUM_LEN, FRONT_LEN, GUEST, RECORD_LEN, check_checksum};
 use crate::format::Fault;
 use crate::format::frame::{Head, kind};
 use crate::format::source::Source;
-use crate::keys::{MAX_AGE_FILE_LEN, Outline};
+use crate::keys::{MAX_AGE_FILE_LEN, Outline, is_bundle};
 
 pub const DAMAGED_KEY: &str = "a key frame is damaged";
 pub const KEYS_DIFFER: &str = "the key frames differ";
+/// The method of a key frame that holds several age files.
+const BUNDLE: u8 = 2;
 
 /// The outer frames of an encrypted archive, which can be found without a key.
 #[derive(Debug, Default)]
@@ -24,6 +26,8 @@ pub struct Envelope {
     pub listed: BTreeMap<u64, Listed>,
     /// The payload of the first sound key frame, and that of the last which differs from it.
     pub(super) key_files: Vec<Vec<u8>>,
+    /// The payload of each guest's key frames, with the offset of the first that is sound.
+    pub(super) guest_keys: Vec<(u64, Vec<u8>)>,
     has_damaged_key: bool,
     numbering: Numbering,
     is_out_of_order: bool,
@@ -62,6 +66,14 @@ impl Envelope {
         match read_key_file(source, offset, head) {
             // The archive is cut short, which is told anyway.
             Err(Fault::Damaged(_)) => {}
+            Ok(Some(file)) if head.method == GUEST => {
+                let last = self.guest_keys.last();
+                if last.is_none_or(|(_, last)| *last != file) {
+                    // Only the copy before a guest's closing frame follows more than one frame of its run.
+                    self.is_out_of_order |= !self.numbering.awaits_guest_key();
+                    self.guest_keys.push((offset, file));
+                }
+            }
             Ok(Some(file)) => {
                 if self.key_files.first() != Some(&file) {
                     self.key_files.truncate(1);
@@ -74,6 +86,16 @@ impl Envelope {
             }
         }
         Ok(())
+    }
+
+    /// Whether any frame is a guest's: written with only the public keys, under a key of its own.
+    pub fn has_guests(&self) -> bool {
+        self.frames.iter().any(|(_, head)| head.method == GUEST)
+    }
+
+    /// The payload of the key frames that hold the master key, and of any that differs from those.
+    pub fn key_files(&self) -> &[Vec<u8>] {
+        &self.key_files
     }
 
     /// Whether the last frame is a closing one.
@@ -129,5 +151,24 @@ pub fn read_key_file(
 ) -> Result<Option<Vec<u8>>, Fault> {
     let mut file = vec![0; head.payload_len as usize];
     source.read_exact(&mut file, offset)?;
-    Ok((xxh3_64(&file) == head.start && Outline::of(&file).is_some()).then_some(file))
+    let is_sound = xxh3_64(&file) == head.start
+        && is_bundle(&file) == (head.method == BUNDLE)
+        && Outline::of(&file).is_some();
+    Ok(is_sound.then_some(file))
+}
+
+/// The head of the key frame with this `payload`, which `is_guest`'s or not, in the archive with this `id`.
+pub fn key_head(id: u32, payload: &[u8], is_guest: bool) -> Head {
+    Head {
+        method: match is_guest {
+            true => GUEST,
+            false => BUNDLE * u8::from(is_bundle(payload)),
+        },
+        ..Head::plain(kind::KEY, id, xxh3_64(payload), payload.len() as u32)
+    }
+}
+
+/// Whether this version knows the method in the `head` of an encrypted archive's outer frame.
+pub fn is_known_method(head: Head) -> bool {
+    head.method <= GUEST || (head.kind, head.method) == (kind::KEY, BUNDLE)
 }

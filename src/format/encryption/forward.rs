@@ -5,11 +5,12 @@ use std::sync::Arc;
 use super::decrypt::Opened;
 use super::envelope::{DAMAGED_KEY, KEYS_DIFFER, read_key_file};
 use super::order::{FOREIGN, Lineage, Numbering, OUT_OF_ORDER};
+use super::set_key::SetKey;
 use super::unlocked::{HEADER_CHANGED, Unlocked};
 use crate::format::frame::{Features, Head, kind};
 use crate::format::source::{Source, Subrange};
 use crate::format::{Fault, require};
-use crate::keys::{Keys, Secret};
+use crate::keys::Keys;
 
 /// Decrypts the frames of one archive as they come from a pipe.
 #[derive(Default)]
@@ -18,8 +19,8 @@ pub struct ForwardDecryptor {
     /// The memory that deriving a key may take.
     memory: u64,
     features: Features,
-    /// The master key and the key frames' payload, once the first key frame has come.
-    key: Option<(Arc<Secret>, Vec<u8>)>,
+    /// The master key, once the first key frame has come.
+    key: Option<SetKey>,
     numbering: Numbering,
     lineage: Lineage,
     /// The frame that was opened last, as the offset of its payload, its head and what reads it.
@@ -49,23 +50,27 @@ impl ForwardDecryptor {
             let file =
                 read_key_file(&**source, offset, stored)?.ok_or(Fault::Damaged(DAMAGED_KEY))?;
             match &self.key {
-                Some((_, first)) => require(*first == file, KEYS_DIFFER)?,
+                Some(first) => require(first.file == file, KEYS_DIFFER)?,
                 None => {
-                    let master = self.keys.unwrap(&file, self.memory).map_err(Fault::Key)?;
-                    self.key = Some((Arc::new(master), file));
+                    let key = SetKey::unwrap(&file, &self.keys, self.memory);
+                    self.key = Some(key.map_err(Fault::Key)?);
                 }
             }
             return Ok(None);
         }
-        let (master, file) = self.key.as_ref().ok_or(Fault::Damaged(OUT_OF_ORDER))?;
-        let opened = Opened::new(master, stored, &Subrange::of_frame(source, offset, stored))?;
+        let key = self.key.as_ref().ok_or(Fault::Damaged(OUT_OF_ORDER))?;
+        let opened = Opened::new(
+            &key.master,
+            stored,
+            &Subrange::of_frame(source, offset, stored),
+        )?;
         let preface = opened.preface;
         require(preface.features == self.features, HEADER_CHANGED)?;
         require(self.lineage.admits(stored, preface.run), FOREIGN)?;
         let unlocked = Unlocked {
             listed: Default::default(),
-            master: Arc::clone(master),
-            key_file: file.clone(),
+            key: key.clone(),
+            last_guest: None,
             frames: [(offset, Arc::new(opened))].into(),
         };
         self.last = Some((offset, stored, Arc::new(unlocked)));

@@ -18,8 +18,9 @@ mod unlocked;
 
 pub use decrypt::Decrypted;
 pub use encrypt::Encryptor;
-pub use envelope::{Envelope, read_key_file};
+pub use envelope::{Envelope, is_known_method, key_head, read_key_file};
 pub use forward::ForwardDecryptor;
 pub use listed::Listed;
+pub use record::GUEST;
 pub use set_key::SetKey;
 pub use unlocked::Unlocked;

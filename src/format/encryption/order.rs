@@ -1,6 +1,6 @@
 //! Whether stored frames are all there, and are those that were written together.
 
-use super::record::FrameRun;
+use super::record::{FrameRun, GUEST};
 use crate::format::frame::{Head, kind};
 
 pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
@@ -13,20 +13,37 @@ pub struct Numbering {
     /// The number of key frames since the last other frame.
     keys: u64,
     is_closed: bool,
+    /// The number of the first frame in the current run.
+    first: u64,
+    /// Whether the current run is a guest's.
+    is_guest: bool,
 }
 
 impl Numbering {
     /// Whether `stored` is the head that must come next in an encrypted archive. Steps past it.
     pub fn admits(&mut self, stored: Head) -> bool {
         self.is_closed = stored.kind == kind::CLOSING;
+        if self.next == self.first {
+            self.is_guest = stored.method == GUEST && self.next > 0;
+        }
+        let is_of_run = self.is_guest == (stored.method == GUEST);
         if stored.kind == kind::KEY {
             self.keys += 1;
-            return self.keys <= 1 + u64::from(self.next == 0);
+            return is_of_run && self.keys <= 1 + u64::from(self.next == 0);
         }
-        let keys_due = u64::from(self.next == 0) + u64::from(stored.kind == kind::CLOSING);
+        let keys_due = u64::from(self.next == 0 || self.awaits_guest_key())
+            + u64::from(stored.kind == kind::CLOSING);
         let is_next = stored.start == self.next && std::mem::take(&mut self.keys) == keys_due;
         self.next += 1;
-        is_next
+        if self.is_closed {
+            self.first = self.next;
+        }
+        is_of_run && is_next
+    }
+
+    /// Whether the frames so far end with the first of a guest's run, but for the key frame that follows that.
+    pub fn awaits_guest_key(&self) -> bool {
+        self.is_guest && self.next == self.first + 1
     }
 
     /// Whether the last frame is a closing one.

@@ -5,6 +5,8 @@ use crate::format::source::Source;
 use crate::format::{Fault, require};
 use crate::keys::{Cipher, KeyError, Secret, TAG_LEN};
 
+/// The method of the outer frames of a *guest*: a writer that has only the public keys, and so a key of its own.
+pub const GUEST: u8 = 1;
 pub const SALT_LEN: usize = 16;
 /// The most data in a record, the unit of encryption. More would save a little room, and make a reader wait for more.
 pub const RECORD_LEN: usize = 1 << 16;
@@ -36,6 +38,12 @@ impl FrameRun {
             parent: last.map_or(0, |last| last.id),
         }
     }
+}
+
+/// The id of the run that is under a guest's `key`. It follows from the key, so that no other guest can
+/// write a frame of that run, or put a run in its place.
+pub fn run_of_guest(key: &Secret) -> u64 {
+    u64::from_le_bytes(key.name(b"run"))
 }
 
 /// What an encrypted frame's first record says: the head of the frame inside, and which write it is from.

@@ -27,8 +27,8 @@ fn encrypt(encryptor: &mut Encryptor, kind: u8, start: u64, portions: &[&[u8]]) 
     let (id, payload_len) = (encryptor.header().id, portions.concat().len() as u32);
     let inner = Head::plain(kind, id, start, payload_len);
     let mut stored = Vec::new();
-    let store = |head, payload: &[u8]| {
-        stored.push((head, payload.to_vec()));
+    let store = |head: Head, payload: &[u8]| {
+        stored.extend((head.kind != kind::HANDOVER).then(|| (head, payload.to_vec())));
         Ok(())
     };
     encryptor.encrypt(inner, portions, store).unwrap();

@@ -1,5 +1,6 @@
 //! An encrypted archive under its master key.
 
+use std::cell::OnceCell;
 use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
@@ -10,6 +11,7 @@ use super::encrypt::{Encryptor, new_run};
 use super::envelope::{Envelope, KEYS_DIFFER};
 use super::listed::{Listed, Unopened};
 use super::order::{FOREIGN, Lineage, may_precede};
+use super::record::GUEST;
 use super::set_key::SetKey;
 use crate::format::Fault;
 use crate::format::frame::{Features, Head, Header, kind};
@@ -20,8 +22,9 @@ pub const HEADER_CHANGED: &str = "the header was changed";
 
 /// The master key, and the frames that are authentic under it.
 pub struct Unlocked {
-    pub(super) master: Arc<Secret>,
-    pub(super) key_file: Vec<u8>,
+    pub(super) key: SetKey,
+    /// The key of the last guest that has an authentic frame.
+    pub(super) last_guest: Option<SetKey>,
     /// The authentic frames, by the offset of the stored payload.
     pub(super) frames: BTreeMap<u64, Arc<Opened>>,
     /// The frames before those, for which an index vouches.
@@ -41,10 +44,10 @@ impl Unlocked {
         let mut failure = Fault::Damaged("no key frame is left, so nothing can be decrypted");
         let is_in_doubt = envelope.key_files.len() > 1;
         for file in &envelope.key_files {
-            failure = match keys.unwrap(file, memory) {
-                Ok(master) => {
-                    let (master, mut all) = (Arc::new(master), damage.clone());
-                    let unlocked = Self::open(master, file, envelope, source, &mut all)?;
+            failure = match SetKey::unwrap(file, keys, memory) {
+                Ok(key) => {
+                    let mut all = damage.clone();
+                    let unlocked = Self::open(key, envelope, source, &mut all)?;
                     if !is_in_doubt || !unlocked.frames.is_empty() {
                         *damage = all;
                         return Ok(unlocked);
@@ -70,22 +73,42 @@ impl Unlocked {
         source: &Arc<dyn Source>,
         damage: &mut Vec<String>,
     ) -> Result<Self, Fault> {
-        let master = Arc::clone(&self.master);
-        Self::open(master, &self.key_file, envelope, source, damage)
+        Self::open(self.key.clone(), envelope, source, damage)
     }
 
     /// Authenticates an archive's encrypted frames under a master key, and adds to `damage` what is wrong with them.
     fn open(
-        master: Arc<Secret>,
-        key_file: &[u8],
+        key: SetKey,
         envelope: &Envelope,
         source: &Arc<dyn Source>,
         damage: &mut Vec<String>,
     ) -> Result<Self, Fault> {
         let (mut frames, mut lost) = (BTreeMap::new(), Vec::new());
+        let (mut last_guest, files) = (None, &envelope.guest_keys);
+        let unwrapped = Vec::from_iter(files.iter().map(|_| OnceCell::new()));
+        let guest = |index: usize| {
+            let key = unwrapped
+                .get(index)?
+                .get_or_init(|| key.guest(&files[index].1));
+            key.as_ref()
+        };
         for &(offset, stored) in envelope.frames.iter().skip(envelope.listed.len()) {
             let payload = Subrange::of_frame(source, offset, stored);
-            match Opened::new(&master, stored, &payload) {
+            let mut opened = Err(Fault::Damaged("its guest's key is lost"));
+            if stored.method != GUEST {
+                opened = Opened::new(&key.master, stored, &payload);
+            } else {
+                // A guest's key frame is the nearest one before its frame, or else after it.
+                let after = files.partition_point(|&(at, _)| at < offset);
+                for guest in (after.saturating_sub(1)..=after).filter_map(guest) {
+                    opened = Opened::new(&guest.master, stored, &payload);
+                    last_guest = opened.as_ref().map_or(last_guest, |_| Some(guest));
+                    if !opened.as_ref().is_err_and(Fault::is_damage) {
+                        break;
+                    }
+                }
+            }
+            match opened {
                 Ok(opened) => drop(frames.insert(offset, Arc::new(opened))),
                 Err(fault @ Fault::Io(_)) => return Err(fault),
                 // The archive is cut short, which is told anyway.
@@ -100,8 +123,8 @@ impl Unlocked {
             more => format!("encrypted frame {number} and {more} more are damaged ({cause})"),
         });
         let unlocked = Self {
-            master,
-            key_file: key_file.to_vec(),
+            last_guest: last_guest.cloned(),
+            key,
             frames,
             listed: envelope.listed.clone(),
         };
@@ -151,7 +174,7 @@ impl Unlocked {
     }
 
     pub fn master(&self) -> &Arc<Secret> {
-        &self.master
+        &self.key.master
     }
 
     /// What an index says, or would say, of the frame whose encrypted payload lies at `offset`.
@@ -168,7 +191,7 @@ impl Unlocked {
     pub fn payload(&self, source: &Arc<dyn Source>, offset: u64) -> Option<Box<dyn Source>> {
         if let Some(&listed) = self.listed.get(&offset) {
             return Some(Box::new(Unopened::new(
-                &self.master,
+                self.master(),
                 listed,
                 source,
                 offset,
@@ -176,11 +199,7 @@ impl Unlocked {
         }
         let opened = Arc::clone(self.frames.get(&offset)?);
         let stored = Box::new(Subrange::of_frame(source, offset, opened.context.stored));
-        Some(Box::new(Decrypted::new(
-            Arc::clone(&self.master),
-            opened,
-            stored,
-        )))
+        Some(Box::new(Decrypted::new(opened, stored)))
     }
 
     /// Checks the padding and the checksum of the stored `payload` at `offset`, unless a reader has
@@ -196,15 +215,12 @@ impl Unlocked {
             return Ok(());
         };
         Envelope::check_stored(opened.context.stored, payload, go_on)?;
-        opened.check_padding(&self.master, payload, |_| {})
+        opened.check_padding(payload, |_| {})
     }
 
     /// The master key with its age file, under which another archive can be written.
     pub fn set_key(&self) -> SetKey {
-        SetKey {
-            master: Arc::clone(&self.master),
-            file: self.key_file.clone(),
-        }
+        self.key.clone()
     }
 
     /// What encrypts the frames that are to follow the last one before the offset `end`.
@@ -213,19 +229,22 @@ impl Unlocked {
         let Opened {
             context, preface, ..
         } = &**last.ok_or(io::ErrorKind::InvalidData)?.1;
-        Ok(Encryptor {
-            master: Arc::clone(&self.master),
-            key_file: self.key_file.clone(),
-            header: Header {
-                features: preface.features,
-                id: context.stored.id,
-            },
-            number: context.stored.start.saturating_add(1),
-            run: match context.stored.kind {
-                kind::CLOSING => new_run(Some(preface.run))?,
-                _ => preface.run,
-            },
-            buffer: Vec::new(),
-        })
+        let header = Header {
+            features: preface.features,
+            id: context.stored.id,
+        };
+        let run = match context.stored.kind {
+            kind::CLOSING => new_run(Some(preface.run))?,
+            _ => preface.run,
+        };
+        let number = context.stored.start.saturating_add(1);
+        let mut encryptor = self.key.encryptor_from(header, number, run);
+        // Only its own key can close a guest's run.
+        if (context.stored.kind, context.stored.method) == (kind::ENCRYPTED, GUEST) {
+            let guest = self.last_guest.as_ref().ok_or(io::ErrorKind::InvalidData)?;
+            (encryptor.key, encryptor.key_file) = (Arc::clone(&guest.master), guest.file.clone());
+            encryptor.guest_from = Some(0);
+        }
+        Ok(encryptor)
     }
 }

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use super::listing::{Listing, Stored, unless_damaged};
 use crate::format::Fault;
-use crate::format::encryption::read_key_file;
+use crate::format::encryption::{GUEST, read_key_file};
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
 use crate::format::probe::{Probe, heads_in};
 use crate::format::recovery::last_records;
@@ -54,7 +54,8 @@ impl Ending {
         };
         if header.features.is_encrypted() {
             // The key frame is taken for all, so it must be the last one too.
-            let last = ending.heads.values().rfind(|head| head.kind == kind::KEY);
+            let is_master = |head: &&Head| head.kind == kind::KEY && head.method != GUEST;
+            let last = ending.heads.values().rfind(is_master);
             let first = probe.head_at(HEADER_LEN as u64)?;
             let is_short = |head: &Head| u64::from(head.payload_len) < REACH;
             let Some(head) = first.filter(|first| Some(first) == last).filter(is_short) else {

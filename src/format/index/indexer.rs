@@ -6,6 +6,7 @@ use super::payload::{self, Link, MOST_BYTES, MOST_PARTS};
 use super::rows::{self, GAP, MOST_ROWS, Row, placed};
 use super::slices::MOST_COPIED;
 use crate::format::Fault;
+use crate::format::encryption::Envelope;
 use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
@@ -46,9 +47,12 @@ impl Indexer {
         }
     }
 
-    /// An indexer for what is appended to the whole snapshots of `layout`, unless those are damaged.
-    /// It builds on the newest index only if that is true.
+    /// An indexer for what is appended to the whole snapshots of `layout`, unless those are damaged or a
+    /// guest's, whose keys no row can stand for. It builds on the newest index only if that is true.
     pub fn resume(frames: &FrameReader, layout: &Layout) -> Result<Option<Self>, Fault> {
+        if layout.envelope.as_ref().is_some_and(Envelope::has_guests) {
+            return Ok(None);
+        }
         let Some(rows) = rows::found(frames, layout)?.filter(|rows| !rows.is_empty()) else {
             return Ok(None);
         };

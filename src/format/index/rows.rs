@@ -31,7 +31,7 @@ impl Row {
         Self {
             head: match head.kind {
                 kind::KEY => bare(kind::KEY),
-                other if kind::is_parity(other) => bare(GAP),
+                other if kind::is_parity(other) || other == kind::HANDOVER => bare(GAP),
                 _ => head,
             },
             stored_len: head.payload_len,

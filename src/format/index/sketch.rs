@@ -4,14 +4,12 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::xxh3_64;
-
 use super::find::Ending;
 use super::listing::Stored;
 use super::payload::MALFORMED;
 use super::rows::{GAP, placed};
 use crate::format::Fault;
-use crate::format::encryption::Listed;
+use crate::format::encryption::{Listed, key_head};
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::Copies;
@@ -45,14 +43,14 @@ impl Indexed {
             key_file,
         };
         let (mut inner, mut copies, mut places) = (BTreeMap::new(), Copies::new(), Vec::new());
-        let key_checksum = xxh3_64(key_file);
+        let key = key_head(ending.header.id, key_file, false);
         for (at, row) in placed(&listing.rows) {
             let (offset, mut head) = (at + HEAD_LEN as u64, row.head);
             if head.kind == kind::NOTE {
                 copies.insert(offset, Arc::new(row.note.clone()));
             }
             if head.kind == kind::KEY {
-                head.start = key_checksum;
+                (head.method, head.start) = (key.method, key.start);
             } else if stored.master.is_some() && !row.is_outer() {
                 let kind = match kind::closes(head.kind) {
                     true => kind::CLOSING,

@@ -8,10 +8,11 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::table::{Table, misplaced};
 use crate::format::decoder::FrameDecoder;
-use crate::format::encryption::{Encryptor, Envelope, SetKey};
+use crate::format::encryption::{Encryptor, Envelope, GUEST, SetKey, key_head};
 use crate::format::frame::{
     Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, StretchHead, field, kind,
 };
+use crate::format::handover::Handover;
 use crate::format::probe::Probe;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::{Protection, Protector, Repaired};
@@ -158,7 +159,17 @@ pub struct Item<'a> {
     pub payload: &'a [u8],
 }
 
-/// The bytes of a commit, a key, a pointer or a lock that has this `id` and these `items`.
+impl Item<'_> {
+    fn head(self) -> io::Result<Head> {
+        let len = self.payload.len().try_into().map_err(io::Error::other)?;
+        Ok(match self.kind {
+            kind::KEY => key_head(0, self.payload, false),
+            kind => Head::plain(kind, 0, xxh3_64(self.payload), len),
+        })
+    }
+}
+
+/// The bytes of a key, a pointer or a lock that has this `id` and these `items`.
 pub fn small_file(
     id: u64,
     items: &[Item<'_>],
@@ -166,11 +177,31 @@ pub fn small_file(
     protector: Protector,
 ) -> io::Result<Vec<u8>> {
     let mut file = FileWriter::new(Vec::new(), id, key, protector)?;
-    for &Item { kind, payload } in items {
-        let len = payload.len().try_into().map_err(io::Error::other)?;
-        let head = Head::plain(kind, 0, xxh3_64(payload), len);
-        file.write(head, payload, |_, _, _| {})?;
+    for item in items {
+        file.write(item.head()?, item.payload, |_, _, _| {})?;
     }
+    Ok(file.finish()?.out)
+}
+
+/// The bytes of the commit that has this `table`. The key frame of a guest, and any `handover`, stand before that in the clear.
+pub fn commit_file(
+    table: &Table,
+    key: Option<&SetKey>,
+    handover: Option<&Handover>,
+    protector: Protector,
+) -> io::Result<Vec<u8>> {
+    let mut file = FileWriter::new(Vec::new(), table.link.id, key, protector)?;
+    let id = file.stored.id;
+    if let Some(key) = key.filter(|key| key.is_guest) {
+        (file.stored).write(key_head(id, &key.file, true), &key.file)?;
+    }
+    if let Some(payload) = &handover.map(Handover::to_bytes) {
+        let kind = kind::HANDOVER;
+        let head = Item { kind, payload }.head()?;
+        file.stored.write(Head { id, ..head }, payload)?;
+    }
+    let (kind, payload) = (kind::TABLE, &table.to_bytes());
+    file.write(Item { kind, payload }.head()?, payload, |_, _, _| {})?;
     Ok(file.finish()?.out)
 }
 
@@ -221,6 +252,9 @@ impl Survey {
                 {
                     reader.check_stored(offset, head, |_| true)?
                 }
+                kind::KEY if is_encrypted && head.method == GUEST && self.frames.is_empty() => {
+                    reader.check_skippable(offset, head)?
+                }
                 _ if is_encrypted => return Err(misplaced(head)),
                 kind::END => {}
                 kind::BLOCK => reader.decoder(Frame::new(head, offset)?).check_stored()?,
@@ -247,11 +281,13 @@ pub struct SmallFile {
 
 impl SmallFile {
     /// Checks `bytes`, and repairs them by their records if that takes at most so much `memory`. Fails
-    /// unless the first frame is then sound.
+    /// unless the first frame, or the first encrypted one, is then sound.
     pub fn new(bytes: Vec<u8>, memory: u64) -> Result<Self, Fault> {
         let as_it_is = |bytes: Arc<Vec<u8>>, was_sound: bool| {
             let survey = Survey::of(&(Arc::clone(&bytes) as _))?;
-            require(!survey.frames.is_empty(), "checksum mismatch")?;
+            let is_encrypted = survey.header.features.is_encrypted();
+            let counts = |(_, head): &(u64, Head)| !is_encrypted || head.kind == kind::ENCRYPTED;
+            require(survey.frames.iter().any(counts), "checksum mismatch")?;
             Ok::<_, Fault>(Self {
                 was_sound: was_sound && survey.fault.is_none(),
                 bytes,
@@ -287,7 +323,10 @@ impl SmallFile {
     /// The table of this commit, whose name has this `number`. It must be encrypted if and only if there is a `key`.
     pub fn table(&self, number: u32, key: Option<&SetKey>) -> Result<Table, Fault> {
         require(self.is_encrypted() == key.is_some(), FOREIGN)?;
-        let (table, id) = match key {
+        let guest = key.zip(self.payloads(kind::KEY).next());
+        let guest = guest.map(|(key, file)| key.guest(file).ok_or(Fault::Damaged(FOREIGN)));
+        let guest = guest.transpose()?;
+        let (mut table, id) = match guest.as_ref().or(key) {
             None => {
                 let payload = self.payloads(kind::TABLE).next();
                 (Table::parse(payload.ok_or(Fault::Damaged(FOREIGN))?)?, None)
@@ -309,7 +348,9 @@ impl SmallFile {
         };
         let is_its_own = table.link.number == number
             && table.link.id as u32 == self.survey.header.id
-            && id.is_none_or(|id| id == table.link.id);
+            && id.is_none_or(|id| id == table.link.id)
+            && (guest.as_ref()).is_none_or(|it| it.guest_run() == id && table.parent.is_some());
+        table.is_guest = guest.is_some();
         require(is_its_own, FOREIGN).map(|()| table)
     }
 }

@@ -12,6 +12,7 @@ use super::name::Link;
 use super::table::{Facts, HeldFrame, LISTING_LEN, Snapshot, Table, Volume, key_of};
 use crate::format::Fault;
 use crate::format::frame::{Head, kind};
+use crate::format::handover::Handover;
 use crate::format::snapshot::note::Note;
 
 /// Payloads of up to this length lie in each table that lists them, unless they are a catalog's.
@@ -41,6 +42,53 @@ impl State {
         self.volumes.extend_from_slice(&table.volumes);
         let snapshots = table.snapshots.iter();
         (self.snapshots).extend(snapshots.map(|snapshot| (snapshot.key, snapshot.clone())));
+    }
+
+    /// Whether a guest's `table` only adds to this state. Anyone can write one, so it must change nothing.
+    pub fn admits_guest(&self, table: &Table) -> bool {
+        let last = self.snapshots.keys().next_back();
+        let mut stored = table.volumes.iter().flat_map(|it| &it.frames);
+        let mut held = table.snapshots.iter().flat_map(|it| &it.frames);
+        table.facts.address >= self.facts.address
+            && table.snapshots.iter().all(|it| Some(&it.key) > last)
+            && stored.all(|it| it.head.kind != kind::BLOCK || it.head.start >= self.facts.address)
+            && held.all(|it| it.payload.is_some())
+    }
+
+    /// Has the commit `next` hold all that the `guests`' commits do, so that it leads to none of them.
+    pub fn take_over(&mut self, guests: &BTreeSet<Link>, next: Link) {
+        let own = self.chain.iter().take_while(|it| !guests.contains(it));
+        self.chain.truncate(own.count());
+        let frames = self.snapshots.values_mut().flat_map(|it| &mut it.frames);
+        (frames.filter(|frame| guests.contains(&frame.holder))).for_each(|it| it.holder = next);
+    }
+
+    /// The table for a guest's commit `next`, where the state has only what that adds to the end of its chain.
+    pub fn guest_table(&self, next: Link) -> Table {
+        Table {
+            link: next,
+            parent: self.chain.last().copied(),
+            facts: self.facts,
+            volumes: self.volumes.clone(),
+            snapshots: self.snapshots.values().cloned().collect(),
+            is_guest: true,
+        }
+    }
+
+    /// Brings the handover of an `earlier` commit, or a blank one, up to this state and its commit `next`.
+    pub fn handover(&self, mut earlier: Handover, next: Link) -> Handover {
+        for frame in self.snapshots.values().flat_map(|it| &it.frames) {
+            earlier.follow(frame.head, frame.payload.as_deref().map_or(&[], |it| it));
+        }
+        Handover {
+            run: next.id,
+            generation: next.number,
+            address: self.facts.address,
+            set: self.facts.id,
+            volume_size: self.facts.volume_size.unwrap_or(0),
+            strength: self.facts.strength.to_field(),
+            ..earlier
+        }
     }
 
     /// The commits that the state leads to: its chain, and the holders of its frames.
@@ -215,6 +263,7 @@ impl Plan<'_> {
             facts: self.state.facts,
             volumes: self.volumes().map(relisted).collect(),
             snapshots,
+            is_guest: false,
         })
     }
 }

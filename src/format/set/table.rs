@@ -5,8 +5,10 @@ use std::sync::Arc;
 use super::name::Link;
 use crate::format::column::{ColumnReader, ColumnWriter};
 use crate::format::frame::{HEAD_LEN, Head, field, kind};
+use crate::format::handover::Handover;
 use crate::format::recovery::{Protection, Recovery};
 use crate::format::{Fault, limits, require};
+use crate::keys::Secret;
 
 pub const MALFORMED: &str = "a commit's table is malformed";
 
@@ -41,6 +43,8 @@ pub struct Volume {
     pub size: u64,
     pub protection: Option<Protection>,
     pub frames: Vec<StoredFrame>,
+    /// The key that the volume is under in place of the master key, if a guest has written it.
+    pub key: Option<Arc<Secret>>,
     /// The number of the commit whose table lists the volume.
     pub listed_in: u32,
 }
@@ -80,6 +84,18 @@ pub struct Facts {
     pub strength: Recovery,
 }
 
+impl Facts {
+    /// The facts that a `handover` tells, for a guest whose blocks begin at this `address`.
+    pub fn handed_over(handover: &Handover, address: u64) -> Self {
+        Self {
+            id: handover.set,
+            address,
+            volume_size: Some(handover.volume_size).filter(|&size| size > 0),
+            strength: Recovery::from_field(handover.strength).unwrap_or(Recovery::NONE),
+        }
+    }
+}
+
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
 pub struct Table {
     pub link: Link,
@@ -88,6 +104,8 @@ pub struct Table {
     pub volumes: Vec<Volume>,
     /// The snapshots, by rising key.
     pub snapshots: Vec<Snapshot>,
+    /// Whether the commit is a guest's. Its file tells that, and not the table's bytes.
+    pub is_guest: bool,
 }
 
 impl Table {
@@ -132,6 +150,12 @@ impl Table {
                 out.0.extend(frame.payload.iter().flat_map(|it| it.iter()));
             }
         }
+        for (index, volume) in (0..).zip(&self.volumes) {
+            if let Some(key) = &volume.key {
+                out.number(index);
+                out.0.extend(key.expose());
+            }
+        }
         std::mem::take(&mut out.0)
     }
 
@@ -152,11 +176,15 @@ impl Table {
             field => Recovery::from_field(field).ok_or(Fault::Damaged(MALFORMED))?,
         };
         let volumes = (0..input.count()?).map(|_| read_volume(input, link.number));
-        let volumes = volumes.collect::<Result<_, _>>()?;
+        let mut volumes: Vec<Volume> = volumes.collect::<Result<_, _>>()?;
         let snapshots = (0..input.count()?).map(|_| read_snapshot(input, link));
         let snapshots: Vec<Snapshot> = snapshots.collect::<Result<_, _>>()?;
-        let is_right = input.0.is_empty()
-            && parent.is_none_or(|parent| parent.number < link.number)
+        while !input.0.is_empty() {
+            let volume = volumes.get_mut(input.number::<usize>()?);
+            let key = Arc::new(Secret::from_bytes(&input.array()?));
+            volume.ok_or(Fault::Damaged(MALFORMED))?.key = Some(key);
+        }
+        let is_right = parent.is_none_or(|parent| parent.number < link.number)
             && address <= limits::DATA_LEN
             && snapshots.is_sorted_by(|a, b| a.key < b.key);
         require(is_right, MALFORMED)?;
@@ -171,6 +199,7 @@ impl Table {
             },
             volumes,
             snapshots,
+            is_guest: false,
         })
     }
 }
@@ -205,6 +234,7 @@ fn read_volume(input: &mut ColumnReader<'_>, listed_in: u32) -> Result<Volume, F
         size,
         protection: Protection::from_figures(figures),
         frames,
+        key: None,
         listed_in,
     })
 }

@@ -3,8 +3,12 @@
 use std::io::{BufWriter, Write};
 use std::time::{SystemTime, UNIX_EPOCH};
 
+use xxhash_rust::xxh3::xxh3_64;
+
 use super::figures;
 use super::guards::Guards;
+use super::guest::Threshold;
+use super::memo::Memo;
 use super::options::{AddOptions, AddSummary};
 use super::past::Past;
 use super::target::{Target, protector};
@@ -12,8 +16,10 @@ use super::unchanged::Survey;
 use super::update::Update;
 use crate::archive::Archive;
 use crate::error::{Error, Result, from_fault};
+use crate::format::encryption::Encryptor;
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
+use crate::format::handover::ArchiveId;
 use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
 use crate::format::set_frames::SetFrames;
@@ -22,11 +28,13 @@ use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
 use crate::format::writer::{FrameWriter, Position};
 use crate::fs::host_name;
-use crate::history::reuse::Finder;
+use crate::history::difference::Base;
+use crate::history::reuse::{Finder, PrintFinder};
 use crate::history::{Snapshot, difference};
 use crate::job::threads::pool;
 use crate::job::{Control, Stage};
 use crate::pack::assembler::Assembler;
+use crate::pack::filler::Reuse;
 use crate::pack::options::PackSummary;
 use crate::pack::plan::Plan;
 use crate::pack::slices::make_tree;
@@ -41,6 +49,8 @@ pub enum Destination<'a> {
     NewFile,
     /// The end of a single file, which is locked and open.
     File(&'a Target<'a>, &'a Archive),
+    /// The end of a single file, which is locked and for which there are only public keys.
+    GuestFile(&'a Target<'a>, &'a Threshold),
     /// A volume set, which is locked unless this is a dry run. One that `is_pack` records nothing of this machine.
     Set {
         writer: Option<&'a mut SetWriter>,
@@ -129,6 +139,7 @@ impl Draft<'_> {
             pack,
             encrypted: self.options.pack.encryption.is_some()
                 || self.old.is_some_and(|old| old.layout.envelope.is_some()),
+            public_key_only: self.past.is_guest(),
         })
     }
 
@@ -171,11 +182,17 @@ impl Draft<'_> {
             is_anonymous,
             old_losses: self.old_losses,
             plan,
+            memo: Memo::default(),
         };
+        // The archive's name and this write's, if the archive takes guests.
+        let mut handed_over: Option<(ArchiveId, u64)> = None;
+        let names = |encryptor: &Encryptor| Some((encryptor.archive()?, encryptor.run()));
+        let mut files = Vec::new();
         let (mut pack, growth) = match self.destination {
             Destination::NewFile => {
                 let (encryptor, protector) =
                     (plan.encryptor()?, Protector::new(plan.options.recovery));
+                handed_over = encryptor.as_ref().and_then(names);
                 self.output.write(self.control, |out| {
                     let frames = FrameWriter::new(out, plan.features, encryptor)
                         .indexed(Some(Indexer::new()));
@@ -211,6 +228,32 @@ impl Draft<'_> {
                     Growth::of_file(start, target.commit(frames, &growth)?),
                 )
             }
+            Destination::GuestFile(target, threshold) => {
+                let (start, encryptor) = (threshold.offset, threshold.encryptor());
+                handed_over = names(&encryptor);
+                let protector =
+                    Protector::append(start, plan.options.recovery, threshold.protection);
+                let recall = self.past.recall.ok_or(Error::Cancelled)?;
+                let position = Position {
+                    offset: start,
+                    address: recall.address * u64::from(recall.is_exact),
+                    ..Position::default()
+                };
+                let growth = threshold.grow(target, self.control)?;
+                let out = BufWriter::with_capacity(1 << 16, &growth);
+                let mut frames =
+                    FrameWriter::resume(out, encryptor.header(), position, Some(encryptor))
+                        .protected(protector.verifying(plan.options.verify));
+                frames.leap(recall.address).map_err(failed_write)?;
+                target.sync(&mut frames)?;
+                frames.begin_snapshot(number).map_err(failed_write)?;
+                target.sync(&mut frames)?;
+                let (frames, summary) = interior.write(frames, self.finder, feed)?;
+                (
+                    summary,
+                    Growth::of_file(start, target.commit(frames, &growth)?),
+                )
+            }
             Destination::Set { writer, .. } => {
                 let writer = writer.ok_or(Error::Cancelled)?;
                 let frames = writer.frames(number, writer.state.facts.address);
@@ -221,9 +264,22 @@ impl Draft<'_> {
                             frames.finish().map_err(failed_write).map(|_| summary)
                         });
                 let summary = written.map_err(|error| writer.explain(error))?;
-                (summary, Growth::of_set(&*writer.commit()?))
+                let set = writer.commit()?;
+                handed_over = set.handover().map(|it| (it.archive, it.run));
+                files = set.own_files();
+                (summary, Growth::of_set(&set))
             }
         };
+        if let Some((recall, (archive, run))) = self.past.recall.zip(handed_over) {
+            let mut memo = Memo {
+                run,
+                coverage: interior.coverage.clone(),
+                footing: recall.footing.clone(),
+                ..interior.memo
+            };
+            memo.footing.files.extend(files);
+            recall.keep(&memo, archive, self.control);
+        }
         (pack.archive_bytes, pack.recovery_bytes) = (growth.size, growth.records);
         (self.control.tracker()).update(|progress| progress.coded_bytes += growth.records);
         Ok(AddSummary {
@@ -234,6 +290,7 @@ impl Draft<'_> {
                 Some(old) => old.layout.envelope.is_some(),
                 None => plan.options.encryption.is_some(),
             },
+            public_key_only: self.past.is_guest(),
         })
     }
 }
@@ -251,6 +308,8 @@ struct Interior<'a> {
     survey: Option<&'a Survey<'a>>,
     old_losses: u64,
     plan: &'a Plan<'a>,
+    /// What an add with only public keys is to remember of the snapshot, once that is written.
+    memo: Memo,
 }
 
 impl Interior<'_> {
@@ -264,13 +323,14 @@ impl Interior<'_> {
         let (plan, past, start) = (self.plan, self.past, frames.position());
         plan.control.tracker().start_work(plan.workers);
         let mut writer = ArchiveWriter::new(plan, frames).gathering();
-        pipeline::write_blocks(
-            plan,
-            &pool(plan.workers)?,
-            &mut writer,
-            Some(&mut finder),
-            feed,
-        )?;
+        let mut prints = past.recall.map(|recall| recall.prints.borrow_mut());
+        let tree = past.tree;
+        let mut by_prints = (prints.as_deref_mut()).map(|prints| PrintFinder { prints, tree });
+        let reuse: &mut dyn Reuse = match &mut by_prints {
+            Some(by_prints) => by_prints,
+            None => &mut finder,
+        };
+        pipeline::write_blocks(plan, &pool(plan.workers)?, &mut writer, Some(reuse), feed)?;
         plan.control.tracker().enter(Stage::Finishing);
         let (mut frames, mut summary, entries) = writer.into_parts();
         let (mut tree, left_out) = (make_tree(entries), plan.control.coverage());
@@ -291,9 +351,15 @@ impl Interior<'_> {
         }
 
         difference::count(&mut self.note, &tree);
+        let mut next_base = Base {
+            key: FIRST,
+            depth: 1,
+        };
         if start.key != FIRST {
             let base = past.base.map(|base| (base, past.tree));
-            let (catalog, _) = difference::code(&tree, base, &mut self.note, start.address, plan)?;
+            let catalog;
+            (catalog, next_base) =
+                difference::code(&tree, base, &mut self.note, start.address, plan)?;
             summary.catalog_bytes = catalog.iter().map(|frame| frame.frame_len()).sum();
             frames.write(&catalog).map_err(failed_write)?;
         }
@@ -305,10 +371,17 @@ impl Interior<'_> {
         if let Some(update) = update.as_ref().filter(|_| !self.is_anonymous) {
             runs = Some(update.stamps(&tree, runs));
         }
-        if let Some(runs) = runs {
+        let mark = past
+            .recall
+            .and_then(|it| it.keeping.as_ref())
+            .map(|it| it.0);
+        if let Some(mark) = &mark {
+            (frames.write_skippable(kind::MARK, mark)).map_err(failed_write)?;
+        }
+        if let Some(runs) = &runs {
             let earlier = past.stamps.as_ref().filter(|_| self.note.base.is_some());
             let earlier = earlier.and_then(|(key, runs)| Some(((*key)?, &runs[..])));
-            let payload = stamps::encode(&runs, earlier);
+            let payload = stamps::encode(runs, earlier);
             frames
                 .write_skippable(kind::STAMPS, &payload)
                 .map_err(failed_write)?;
@@ -328,6 +401,16 @@ impl Interior<'_> {
         frames
             .write_skippable(kind::NOTE, &self.note.to_bytes())
             .map_err(failed_write)?;
+        self.memo = Memo {
+            number: self.note.number,
+            mark: mark.map_or(0, |mark| xxh3_64(&mark)),
+            address: frames.position().address,
+            tree,
+            base: Some(next_base),
+            stamps: runs,
+            is_indexed: self.note.is_indexed,
+            ..Memo::default()
+        };
         Ok((frames, summary))
     }
 }

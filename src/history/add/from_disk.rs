@@ -44,9 +44,19 @@ pub fn add(
     }
     draft.guards.check_scan(&items, trees, !listed.is_empty())?;
 
+    if let Some(recall) = past.recall {
+        let lens = items.iter().map(|item| item.data_len);
+        (recall.prints.borrow_mut()).expect(lens.fold(0, u64::saturating_add));
+    }
+
     control.tracker().enter(Stage::Ordering);
     let runs = past.stamps.as_ref().map(|(_, runs)| &runs[..]);
-    let stays = |index| draft.finder.versions.keep(index);
+    // A tree from the cache has no data to be matched against.
+    let stays = |index| {
+        if past.archive.is_some() {
+            draft.finder.versions.keep(index);
+        }
+    };
     let survey = Survey::new(&items, past.tree, runs, options.trust_mtime, stays);
     let data = draft.finder.data;
     let mut unchanged = survey.unchanged();

@@ -7,9 +7,12 @@ mod draft;
 mod figures;
 mod from_disk;
 mod guards;
+mod guest;
+mod memo;
 mod options;
 mod past;
 mod placing;
+mod recall;
 mod set;
 mod sources;
 mod steps;
@@ -21,8 +24,11 @@ use std::path::Path;
 
 use self::draft::Destination;
 use self::guards::check_label;
+use self::guest::Threshold;
 pub use self::options::{AddOptions, AddSummary};
-use self::steps::{add_to, check_new, place_update};
+use self::past::Earlier;
+use self::recall::Recall;
+use self::steps::{add_to, check_new};
 pub(super) use self::target::Target;
 use self::target::strength_of;
 use crate::archive::ReadOptions;
@@ -37,6 +43,9 @@ use crate::storage::{Location, LockedFile, Output};
 /// A snapshot is all of the input as it is now, and costs about what has changed. No byte of an earlier
 /// one changes, and a failure leaves the archive as it was. Another writer gives [`Error::Busy`], or
 /// in a volume set [`Error::Locked`].
+///
+/// An archive for public keys takes a snapshot without a private one: give exactly its recipients as
+/// `pack.encryption`, and no identity. The [cache](AddOptions::cache) then tells what is stored already.
 ///
 /// ```
 /// use holzar::{AddOptions, Archive, Control, SnapshotName};
@@ -136,30 +145,48 @@ fn add_at(
             check_new(options)?;
             let output = Output::File(path.to_owned()).prepare(empty.is_some())?;
             let options = options.for_strength(None);
-            let added = add_to(input, output, Destination::NewFile, None, &options, control);
+            let recall = Recall::of_new(&options)?;
+            let earlier = recall.as_ref().map_or(Earlier::None, Earlier::Recalled);
+            let added = add_to(
+                input,
+                output,
+                Destination::NewFile,
+                earlier,
+                options,
+                control,
+            );
             return added.map_err(|error| match error {
                 Error::Exists(_) => Error::Busy,
                 other => other,
             });
         }
     };
+    let output = target.file.as_output()?;
+    if let Some((threshold, recall)) = Threshold::of(&target, options, control)? {
+        let options = options.for_strength(threshold.protection.map(|it| it.strength));
+        let destination = Destination::GuestFile(&target, &threshold);
+        return add_to(
+            input,
+            output,
+            destination,
+            Earlier::Recalled(&recall),
+            options,
+            control,
+        );
+    }
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
     reading.keys.require_encryption |= options.pack.encryption.is_some();
     let archive = target.open(&reading, options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
-    place_update(&input, &archive, &mut options)?;
-    let (output, destination) = (
-        target.file.as_output()?,
-        Destination::File(&target, &archive),
-    );
+    let destination = Destination::File(&target, &archive);
     add_to(
         input,
         output,
         destination,
-        Some(&archive),
-        &options,
+        Earlier::Read(&archive),
+        options,
         control,
     )
 }

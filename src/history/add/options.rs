@@ -14,7 +14,8 @@ pub struct AddOptions {
     /// What to take, and how to code it. Some fields mean something else than for [`pack`](crate::pack):
     ///
     /// - `force` has no effect.
-    /// - `encryption` is for an archive that is made now. An older one keeps its keys.
+    /// - `encryption` is for an archive that is made now. An older one keeps its keys. If it is for public keys
+    ///   and `keys` have no identity, these must be exactly its recipients, and nothing of it is read.
     /// - `recovery` is for an archive that has no records yet. Any other keeps its strength.
     /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
     /// - `verify` also reads the files that seem unchanged, and decodes all old data that the snapshot uses.
@@ -41,6 +42,9 @@ pub struct AddOptions {
     pub volume_size: Option<u64>,
     /// A folder for holzar alone, in which it keeps up to 1 GiB of each volume set on another machine, as that
     /// is stored. It also lets a job tell that a lock is a dead one's of this machine. It is never added.
+    ///
+    /// An add with only public keys keeps there the last snapshot's names and metadata, and keyed hashes of
+    /// its data. Without those it stores everything anew.
     pub cache: Option<PathBuf>,
 }
 
@@ -66,4 +70,6 @@ pub struct AddSummary {
     pub unchanged_files: u64,
     /// Whether the archive is encrypted.
     pub encrypted: bool,
+    /// Whether the snapshot was added to an archive with only its public keys.
+    pub public_key_only: bool,
 }

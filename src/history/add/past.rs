@@ -3,6 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::recall::Recall;
 use crate::archive::Archive;
 use crate::archive::store::{BlockStore, Limits};
 use crate::error::{Error, Result};
@@ -18,8 +19,21 @@ use crate::job::resources::Budget;
 
 /// Decoding earlier snapshots' data may take one part in this many of the free memory.
 const DECODING_SHARE: u64 = 4;
+/// The hashes of an add with only public keys may take one part in this many of the memory.
+const PRINTS_SHARE: u64 = 8;
 /// The fewest bytes of cache for earlier snapshots' decoded data, unless a method decodes more than that at a time.
 const LEAST_CACHE: u64 = 2 << 20;
+
+/// How an add knows the snapshots that are there.
+#[derive(Clone, Copy)]
+pub enum Earlier<'a> {
+    /// There are none, and nothing is kept for the next add.
+    None,
+    /// The archive is open.
+    Read(&'a Archive),
+    /// The add has only public keys, and goes by this machine's cache.
+    Recalled(&'a Recall),
+}
 
 /// What an add needs to know of an archive's earlier snapshots. The default is for a new archive.
 #[derive(Default)]
@@ -39,11 +53,42 @@ pub struct Past<'a> {
     pub unlisted: Option<Range<u64>>,
     /// The highest number that a snapshot of the archive has had.
     pub reserved: u32,
-    archive: Option<&'a Archive>,
+    /// The opened archive, or else what stands in for that.
+    pub archive: Option<&'a Archive>,
+    pub recall: Option<&'a Recall>,
 }
 
 impl<'a> Past<'a> {
-    pub fn of(archive: &'a Archive) -> Result<Self> {
+    pub fn of(earlier: Earlier<'a>) -> Result<Self> {
+        match earlier {
+            Earlier::None => Ok(Self::default()),
+            Earlier::Read(archive) => Self::read(archive),
+            Earlier::Recalled(recall) => Ok(Self::recalled(recall)),
+        }
+    }
+
+    fn recalled(recall: &'a Recall) -> Self {
+        let memo = &recall.memo;
+        Self {
+            tree: &memo.tree,
+            base: memo.base,
+            stamps: (memo.stamps.clone())
+                .map(|runs| (recall.is_exact.then_some(memo.number), runs)),
+            was_written_back: true,
+            coverage: memo.coverage.clone(),
+            unlisted: (recall.reserved > 0 && !memo.is_indexed).then_some(0..0),
+            reserved: recall.reserved,
+            archive: None,
+            recall: Some(recall),
+        }
+    }
+
+    /// Whether the snapshot goes into an archive that cannot be read.
+    pub fn is_guest(&self) -> bool {
+        self.recall.is_some() && self.reserved > 0
+    }
+
+    fn read(archive: &'a Archive) -> Result<Self> {
         let (history, tree) = (&archive.history, archive.entries());
         let (index, newest) = (history.newest(), &history.snapshots[history.newest()]);
         let depth = history.chain(index).len();
@@ -82,6 +127,7 @@ impl<'a> Past<'a> {
                 .map(|end| 0..end.start),
             reserved: history.reserved(),
             archive: Some(archive),
+            recall: None,
         })
     }
 
@@ -89,9 +135,11 @@ impl<'a> Past<'a> {
     pub fn store(&self, budget: Budget) -> (BlockStore, Budget) {
         let Some(archive) = self.archive else {
             let nothing = FrameReader::new(Arc::new(Vec::new()));
+            let fit = |it: &Recall| it.prints.borrow_mut().fit(budget.memory / PRINTS_SHARE);
+            let memory = budget.memory - self.recall.map_or(0, fit);
             return (
                 BlockStore::new(nothing, [].into(), Limits::within(budget, 0, &[])),
-                budget,
+                Budget { memory, ..budget },
             );
         };
         let (blocks, decoder) = (archive.store.blocks(), self.decoder_memory());
@@ -101,7 +149,7 @@ impl<'a> Past<'a> {
             ..budget
         };
         let limits = Limits::within(share, 0, blocks);
-        let data_len = blocks.last().map_or(0, |block| block.head.end());
+        let data_len = blocks.iter().map(|block| u64::from(block.head.len)).sum();
         let taken = (limits.decoders as u64 - 1) * decoder + limits.memory.min(data_len);
         let memory = free.saturating_sub(taken.saturating_sub(LEAST_CACHE));
         (
@@ -114,7 +162,7 @@ impl<'a> Past<'a> {
     pub fn in_whole(&self, error: Error, budget: Budget) -> Error {
         match error {
             Error::Memory { needed, allowed }
-                if self.archive.is_some() && allowed < budget.memory =>
+                if allowed < budget.memory && (self.archive.is_some() || self.recall.is_some()) =>
             {
                 Error::Memory {
                     needed: self.memory() + needed.div_ceil(DECODING_SHARE - 1) * DECODING_SHARE,
@@ -127,10 +175,9 @@ impl<'a> Past<'a> {
 
     /// The least memory that the earlier snapshots take. The tree is held twice more, to compare and to check.
     fn memory(&self) -> u64 {
-        let listed = self
-            .archive
-            .map_or(0, |archive| archive.layout.data_len() >> 15)
-            .min(Finder::MOST_CHUNKS as u64);
+        let blocks = self.archive.iter().flat_map(|old| old.store.blocks());
+        let data_len: u64 = blocks.map(|block| u64::from(block.head.len)).sum();
+        let listed = (data_len >> 15).min(Finder::MOST_CHUNKS as u64);
         let tree = self.archive.map_or(0, |archive| archive.memory);
         2 * tree
             + Finder::memory(self.tree)

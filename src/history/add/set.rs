@@ -1,11 +1,15 @@
 //! A volume set as what a snapshot is added to.
 
 use super::draft::Destination;
+use super::guest::Visit;
 use super::options::{AddOptions, AddSummary};
-use super::steps::{add_to, check_new, place_update};
+use super::past::Earlier;
+use super::recall::Recall;
+use super::steps::{add_to, check_new};
 use crate::archive::{RawArchive, ReadOptions};
 use crate::error::{Error, Result, from_key_fault};
 use crate::format::encryption::SetKey;
+use crate::format::set::table::Facts;
 use crate::job::Control;
 use crate::job::resources::Budget;
 use crate::pack::Input;
@@ -44,10 +48,19 @@ fn add_locked(
     let writing = Some(control).filter(|_| !is_dry_run);
     let target = Target::at(location, budget.memory, options.cache.as_deref(), writing)?;
     let (mut options, mut writer, mut archive) = (options.clone(), None, None);
+    let mut recall = None;
     match target {
         Target::Set(_) if is_pack => {
             let cause = "a volume set is never replaced: `holzar add` adds a snapshot; to start afresh, remove it";
             return Err(Error::Limit(cause.to_owned()));
+        }
+        Target::Set(set) if let Some((visit, known)) = Visit::to_set(&set, &options, control)? => {
+            let (Visit { handover, key }, address) = (visit, recall.insert(known).address);
+            let facts = Facts::handed_over(&handover, address);
+            options = options.for_strength(Some(facts.strength));
+            options.volume_size = options.volume_size.or(facts.volume_size);
+            let locked = writing.map(|it| SetWriter::as_guest(set, &handover, facts, key, it));
+            writer = locked.transpose()?;
         }
         Target::Set(mut set) => {
             // Verifying is about what the server has.
@@ -65,11 +78,11 @@ fn add_locked(
                     writing.map(|control| SetWriter::resume(&set, &archive.layout, control));
                 writer = resumed.transpose()?;
             }
-            place_update(&input, archive, &mut options)?;
         }
         Target::Free(files) => {
             check_new(&options)?;
             options = options.for_strength(None);
+            recall = Recall::of_new(&options)?;
             if !is_dry_run {
                 let key =
                     (options.pack.encryption.as_ref()).map(|it| SetKey::new(it, budget.memory));
@@ -88,17 +101,12 @@ fn add_locked(
         (facts.volume_size, facts.strength) = (options.volume_size, options.pack.recovery);
         writer.packer.verifies = options.pack.verify;
     }
-    let output = Prepared::of_set(location, options.cache.as_deref());
+    let output = Prepared::of_set(location);
+    let recalled = recall.as_ref().map_or(Earlier::None, Earlier::Recalled);
+    let earlier = archive.as_ref().map_or(recalled, Earlier::Read);
     let destination = Destination::Set {
         writer: writer.as_mut(),
         is_pack,
     };
-    add_to(
-        input,
-        output,
-        destination,
-        archive.as_ref(),
-        &options,
-        control,
-    )
+    add_to(input, output, destination, earlier, options, control)
 }

@@ -3,10 +3,11 @@
 use super::draft::{Destination, Draft};
 use super::guards::Guards;
 use super::options::{AddOptions, AddSummary};
-use super::past::Past;
+use super::past::{Earlier, Past};
 use super::{from_disk, placing, sources};
 use crate::archive::Archive;
 use crate::error::{Error, Result};
+use crate::fs::file::identity_of;
 use crate::fs::patterns::Patterns;
 use crate::fs::scratch::Scratch;
 use crate::history::reuse::{Finder, OldData, Versions};
@@ -25,36 +26,41 @@ pub fn check_new(options: &AddOptions) -> Result<()> {
     Ok(())
 }
 
-/// Has the `input` of an update go where the newest snapshot of `archive` has it.
-pub fn place_update(input: &Input<'_>, archive: &Archive, options: &mut AddOptions) -> Result<()> {
+/// Has the `input` of an update go where the newest snapshot of the `past` has it.
+fn place_update(input: &Input<'_>, past: &Past<'_>, options: &mut AddOptions) -> Result<()> {
     if !options.update {
         return Ok(());
     }
-    if !archive.is_whole {
+    if past.archive.is_some_and(|archive| !archive.is_whole) {
         let cause = "the last snapshot's catalog is damaged, so its rest cannot be kept: add all inputs anew";
         return Err(Error::Damaged(cause.to_owned()));
     }
-    placing::place(input, archive, &mut options.pack)
+    placing::place(input, past, &mut options.pack)
 }
 
-/// Adds `input` to the `archive`, or makes one, once its `destination` is ready.
+/// Adds `input` after the `earlier` snapshots, or makes an archive, once its `destination` is ready.
 pub fn add_to(
     input: Input<'_>,
-    output: Prepared<'static>,
+    mut output: Prepared<'static>,
     destination: Destination<'_>,
-    archive: Option<&Archive>,
-    options: &AddOptions,
+    earlier: Earlier<'_>,
+    mut options: AddOptions,
     control: &Control,
 ) -> Result<AddSummary> {
     let exclude = Patterns::new(&options.pack.exclude).map_err(Error::Invalid)?;
-    let past = archive.map(Past::of).transpose()?.unwrap_or_default();
+    let past = Past::of(earlier)?;
+    place_update(&input, &past, &mut options)?;
+    let (options, archive) = (&options, past.archive);
+    output.cache = options.cache.as_deref().and_then(identity_of);
     let whole = Budget::new(options.pack.resources);
     let (store, budget) = past.store(whole);
-    let data = OldData::new(store, &options.pack, control).in_set(archive.and_then(Archive::set));
+    let data = OldData::new(store, &options.pack, control)
+        .in_set(archive.and_then(Archive::set))
+        .vouched_for(past.is_guest());
     let sources = sources::of(&input, &options.pack);
     let has_fewer_inputs = sources.len() < past.coverage.sources.len();
     let kept = match &destination {
-        Destination::File(target, _) => Some(target.file.path),
+        Destination::File(target, _) | Destination::GuestFile(target, _) => Some(target.file.path),
         _ => None,
     };
     let draft = Draft {

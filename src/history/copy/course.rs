@@ -36,7 +36,11 @@ pub fn another_archive() -> Error {
 /// The `error` in opening a destination, or the refusal that it means.
 pub fn unopened(error: Error) -> Error {
     match error {
-        Error::Key(_) => another_archive(),
+        Error::Key(_) => Error::Limit(
+            "the destination is another archive or has other keys, and stays as it is: \
+             copy to a new place, or give it a key of the source with `holzar key add`"
+                .to_owned(),
+        ),
         Error::NotAnArchive => {
             Error::Limit("the destination is not an archive, and stays as it is".to_owned())
         }

@@ -9,6 +9,7 @@ use super::options::CopyOptions;
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in};
 use crate::format::Fault;
+use crate::format::encryption::SetKey;
 use crate::format::frame::{HEADER_LEN, Head, kind};
 use crate::format::recovery::{Recovery, is_record};
 use crate::job::{Control, Stage};
@@ -23,6 +24,8 @@ pub struct Job<'a> {
     pub options: &'a CopyOptions,
     /// What opens the source and its copies, without deriving a key again.
     pub reading: &'a ReadOptions,
+    /// The key that a single file is written under, once that is known and if it is encrypted.
+    pub key: Option<&'a SetKey>,
     pub control: &'a Control,
     pub copied_bytes: &'a Cell<u64>,
     pub recoded: &'a Cell<bool>,

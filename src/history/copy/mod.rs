@@ -5,6 +5,7 @@
 
 mod course;
 mod job;
+mod keys;
 mod options;
 mod parts;
 mod sameness;
@@ -13,7 +14,6 @@ mod to_set;
 mod verbatim;
 
 use std::cell::Cell;
-use std::io::ErrorKind;
 
 use self::job::{Job, damaged};
 pub use self::options::{CopyOptions, CopySummary};
@@ -21,7 +21,6 @@ use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result};
 use crate::job::{Control, Stage};
 use crate::storage::Location;
-use crate::storage::objects::Span;
 use crate::storage::set::check_volume_size;
 
 /// Copies the archive at `from` to `to`, or brings an earlier copy there up to date.
@@ -83,7 +82,7 @@ fn copy_to(
         .inspect(|key| key.teach(&mut reading.keys));
     (from.warnings.iter()).for_each(|warning| control.warn(warning.clone()));
 
-    let is_file = holds_file(to)?;
+    let is_file = to.holds_file()?;
     let is_set = match (options.volume_size, options.single_file) {
         (Some(_), true) => return Err(Error::Invalid("a single file has no volumes".to_owned())),
         (Some(_), false) => true,
@@ -107,10 +106,12 @@ fn copy_to(
         source,
         options,
         reading: &reading,
+        key: None,
         control,
         copied_bytes: &Cell::default(),
         recoded: &Cell::default(),
     };
+    keys::check(&job)?;
     let (course, archive_bytes) = match is_set {
         true => to_set::copy(&job, to)?,
         false => to_file::copy(&job, to, is_file)?,
@@ -127,21 +128,4 @@ fn copy_to(
         is_set,
         losses: control.losses(),
     })
-}
-
-/// Whether there is a single file at `location`.
-fn holds_file(location: &Location) -> Result<bool> {
-    if let Some(path) = location.path() {
-        return Ok(path.exists() && !path.is_dir());
-    } else if location.to_string().ends_with('/') {
-        return Ok(false);
-    }
-    match location.store().read("", Span::Range(0..1)) {
-        Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory) => {
-            Ok(false)
-        }
-        read => read
-            .map(|_| true)
-            .map_err(location.store().failed("read", "")),
-    }
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use crate::history::Snapshot;
 use crate::job::Resources;
-use crate::keys::Keys;
+use crate::keys::{Encryption, Keys};
 
 /// How to copy. Start from the default and set fields.
 ///
@@ -20,8 +20,13 @@ pub struct CopyOptions {
     /// Let the destination lose what was pruned or deleted from the source since the last copy. Otherwise
     /// that is refused.
     pub mirror: bool,
-    /// The keys that open the source, if it is encrypted. The copy has the same keys.
+    /// The keys that open the source, if it is encrypted. A new copy has the same keys, and one that exists keeps its own.
     pub keys: Keys,
+    /// Give a new copy a master key of its own, so that no key which was removed from the source can read it.
+    /// It is for the source's recipients, and for the passphrase that has opened the source.
+    pub rekey: bool,
+    /// With `rekey`, for whom a new copy is encrypted in place of those.
+    pub encryption: Option<Encryption>,
     /// The threads and memory that copying may use.
     pub resources: Resources,
     /// The folder for this machine's caches, as in [`AddOptions::cache`](crate::AddOptions::cache).

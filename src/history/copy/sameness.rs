@@ -10,6 +10,7 @@ use crate::archive::Archive;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::frame::{Frame, Head, STRETCH_HEAD_LEN};
+use crate::format::handover::ArchiveId;
 use crate::format::snapshot::name::SnapshotName;
 use crate::history::Snapshot;
 use crate::job::Control;
@@ -47,16 +48,16 @@ impl Pair<'_> {
     /// Whether both are copies of one volume set, in which an address never changes its meaning.
     pub fn are_one_set(&self) -> bool {
         let ids = [self.job.from, self.to].map(|it| it.set().map(|set| set.state.facts.id));
-        ids[0].is_some() && ids[0] == ids[1] && self.key_files()[0] == self.key_files()[1]
+        ids[0].is_some() && ids[0] == ids[1] && self.key_ids()[0] == self.key_ids()[1]
     }
 
     /// Whether both are encrypted under one master key, which is drawn anew for each archive.
     pub fn share_a_key(&self) -> bool {
-        matches!(self.key_files(), [Some(ours), Some(theirs)] if ours == theirs)
+        matches!(self.key_ids(), [Some(ours), Some(theirs)] if ours == theirs)
     }
 
-    fn key_files(&self) -> [Option<Vec<u8>>; 2] {
-        [self.job.from, self.to].map(|it| it.frames.set_key().map(|key| key.file))
+    fn key_ids(&self) -> [Option<ArchiveId>; 2] {
+        [self.job.from, self.to].map(|it| it.frames.set_key().map(|key| key.id()))
     }
 
     /// Whether the catalog frames of the source's part `ours` have the bytes of the destination's part `theirs`.

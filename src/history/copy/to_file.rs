@@ -9,23 +9,26 @@ use std::sync::Arc;
 
 use super::course::{Course, Step, unopened};
 use super::job::{Job, stored_heads, unreadable};
+use super::keys;
 use super::parts::Feed;
 use super::verbatim::Frames;
 use crate::archive::Archive;
-use crate::error::{Error, Result, from_fault};
+use crate::error::{Error, Result, from_fault, from_key_fault};
 use crate::format::checked::{Checked, header_of};
 use crate::format::entry::Entry;
 use crate::format::frame::{Features, HEADER_LEN, Header, kind};
+use crate::format::handover::LEAP;
 use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
 use crate::format::snapshot::note::FIRST;
 use crate::format::source::Source;
 use crate::format::writer::{FrameWriter, Position};
 use crate::history::add::Target;
+use crate::history::keys::Reseal;
 use crate::history::tail_copy::leave_out;
 use crate::history::{PruneOptions, prune};
 use crate::job::Control;
-use crate::storage::output::failed_write;
+use crate::storage::output::{Prepared, failed_write};
 use crate::storage::partial::{self, Partial};
 use crate::storage::{Location, LockedFile, Output};
 
@@ -58,6 +61,14 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course,
     let course = to
         .as_ref()
         .map_or_else(|| Course::anew(job), |to| Course::to(job, to))?;
+    let key = (to.as_ref()).map_or_else(|| keys::for_new(job), |to| keys::of_old(job, to))?;
+    let mut reading = job.reading.clone();
+    key.iter().for_each(|key| key.teach(&mut reading.keys));
+    let job = &Job {
+        key: key.as_ref(),
+        reading: &reading,
+        ..*job
+    };
     let destination = Destination {
         location,
         path: path.as_deref(),
@@ -87,11 +98,13 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course,
 }
 
 /// Whether the blocks of `archive` from this `address` on follow each other, as a single file needs it.
+/// Only the leaps of an encrypted archive's guests may lie between.
 fn has_no_gap(archive: &Archive, address: u64) -> bool {
     let heads = archive.layout.blocks.iter().map(|block| block.head);
     let mut later = heads.filter(|head| head.start >= address);
     let end = later.try_fold(address, |next, head| {
-        (head.start == next).then(|| head.end())
+        let is_leap = archive.frames.is_secret() && head.start > next && head.start % LEAP == 0;
+        (head.start == next || is_leap).then(|| head.end())
     });
     end.is_some()
 }
@@ -113,6 +126,17 @@ impl Destination<'_> {
                 self.code_again(job)
             };
         }
+        let own = from.frames.set_key().map(|own| own.file);
+        if let Some(key) = job.key.filter(|key| Some(&key.file) != own.as_ref()) {
+            let reseal = Reseal::new(from, key, job.control);
+            reseal.start(1)?;
+            let write = |out: &mut (dyn Write + Send)| {
+                let size = reseal.write(out)?;
+                job.copied_bytes.set(size);
+                self.confirm(job).map(|()| size)
+            };
+            return self.output(job)?.write(job.control, write);
+        }
         let end = from.layout.used_len;
         if let Some(path) = self.path {
             let partial = fetch(job, path, 0)?;
@@ -130,6 +154,13 @@ impl Destination<'_> {
             frames.copy(job, |bytes| out.write_all(bytes).map_err(failed_write))
         })?;
         Ok(end)
+    }
+
+    /// The output through which the file is written anew.
+    fn output(&self, job: &Job<'_>) -> Result<Prepared<'static>> {
+        let place = (self.path).map_or_else(|| self.location.clone(), Location::from);
+        let output = Output::At(place).prepare(self.exists)?;
+        Ok(output.only_for(job.from.audience))
     }
 
     /// Fails unless the job goes on, and the file that it replaces is still the one that it has locked.
@@ -154,15 +185,10 @@ impl Destination<'_> {
             optional: 0,
         };
         drop(first);
-        let encryptor = from.frames.encryptor_anew(features).map_err(from_fault)?;
+        let encryptor = job.key.map(|key| key.encryptor_anew(features));
+        let encryptor = encryptor.transpose().map_err(from_key_fault)?;
         let protector = Protector::new(job.strength()?);
-        let place = self
-            .path
-            .map_or_else(|| self.location.clone(), Location::from);
-        let output = Output::At(place)
-            .prepare(self.exists)?
-            .only_for(from.audience);
-        let end = output.write(job.control, |out| {
+        let end = self.output(job)?.write(job.control, |out| {
             let (header, entries) = (
                 Header {
                     features,
@@ -335,7 +361,9 @@ fn append_bytes(
 ) -> Result<()> {
     let growth = target.grow(to, control)?;
     let closes = |kind: u8| kind::closes(kind) || kind == kind::CLOSING;
-    let ends = |kind: u8| closes(kind) || kind == kind::KEY || kind::is_parity(kind);
+    let ends = |kind: u8| {
+        closes(kind) || matches!(kind, kind::KEY | kind::HANDOVER) || kind::is_parity(kind)
+    };
     let (mut at, mut last) = (0, kind::COMMIT);
     while at < frames.size() {
         let Checked { head, payload } = Checked::at(frames, at).map_err(from_fault)?;
@@ -400,6 +428,9 @@ fn write_snapshot(
     feed.write(index, &mut |frame| {
         if frame.head.kind == kind::NOTE && std::mem::take(&mut lacks_index) {
             frames.write_index().map_err(failed_write)?;
+        }
+        if frame.head.kind == kind::BLOCK {
+            frames.leap(frame.head.start).map_err(failed_write)?;
         }
         frames.write_checked(&frame).map_err(failed_write)
     })?;

@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::course::{Course, Step, blanks_in, unopened};
 use super::job::{Job, damaged, unreadable};
+use super::keys;
 use super::parts::{Feed, Part};
 use super::sameness::{Pair, token_of};
 use super::verbatim::Frames;
@@ -30,12 +31,12 @@ pub fn copy(job: &Job<'_>, location: &Location) -> Result<(Course, u64)> {
     match Target::at(location, from.budget.memory, cache, Some(control))? {
         Target::Free(files) => {
             let course = Course::anew(job)?;
-            let mut writer = SetWriter::create(files, from.frames.set_key(), control)?;
+            let mut writer = SetWriter::create(files, keys::for_new(job)?, control)?;
             let (facts, own) = (&mut writer.state.facts, from.set());
             facts.strength = job.strength()?;
             facts.volume_size = (job.options.volume_size)
                 .or(own.as_ref().and_then(|it| it.state.facts.volume_size));
-            let own = own.filter(|own| fits(own, facts.volume_size));
+            let own = own.filter(|own| !job.options.rekey && fits(own, facts.volume_size));
             let marked = token_of(from).map(|token| facts.id >> 32 << 32 | u64::from(token));
             facts.id = (own.as_ref().map(|own| own.state.facts.id).or(marked)).unwrap_or(facts.id);
             let size = Filling {
@@ -52,6 +53,7 @@ pub fn copy(job: &Job<'_>, location: &Location) -> Result<(Course, u64)> {
                 .open(job.reading)
                 .map_err(unopened)?;
             let course = Course::to(job, &to)?;
+            keys::of_old(job, &to)?;
             let size = update(job, location, &to, &course)?;
             Ok((course, size))
         }

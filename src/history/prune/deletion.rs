@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 use std::collections::{BTreeSet, HashSet};
-use std::path::Path;
 
 use crate::archive::Archive;
 use crate::error::{Error, Result};
@@ -10,7 +9,6 @@ use crate::format::entry::{Entry, Extent, Kind};
 use crate::format::name::{components, is_within, split, tidy, tree_order};
 use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::stamps::StampRun;
-use crate::fs::bytes_of;
 use crate::history::relink::{relink, restamp, run_of_each_file};
 use crate::job::Control;
 use crate::warning::{Warning, WarningKind};
@@ -177,28 +175,5 @@ pub fn tell_of_copies(copies: &BTreeSet<Box<[u8]>>, control: &Control) {
     if let Some(more @ 1..) = copies.len().checked_sub(SHOWN_COPIES) {
         let notice = format!("{more} more files have the content of a deleted one, and stay");
         control.warn(Warning::notice(notice));
-    }
-}
-
-/// Gives a notice for each copy of an unfinished snapshot that lies beside the archive at `path`.
-pub fn tell_of_tail_copies(path: &Path, control: &Control) {
-    let start = [
-        bytes_of(path.file_name().unwrap_or_default().as_ref()),
-        b".tail-",
-    ]
-    .concat();
-    let beside = Path::new(".").join(path).with_file_name(".").read_dir();
-    for name in beside
-        .into_iter()
-        .flatten()
-        .flatten()
-        .map(|it| it.file_name())
-    {
-        if name.as_encoded_bytes().starts_with(&start) {
-            let notice =
-                "is a copy of an unfinished snapshot, which may still hold what is deleted";
-            let copy = path.with_file_name(name);
-            control.warn(Warning::about(bytes_of(&copy), WarningKind::Notice, notice));
-        }
     }
 }

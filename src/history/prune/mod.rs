@@ -125,7 +125,7 @@ pub(super) fn prune_at(
     }
     let (live, has_pieces) = take_census(&archive, &kept, &deletion, control)?;
     if let Some(path) = file.filter(|_| !deletion.is_empty()) {
-        deletion::tell_of_tail_copies(path, control);
+        tail_copy::tell_of_copies(path, "what is deleted", control);
     }
     let mut summary = estimate(&archive, snapshots, &kept, &live);
     summary.kept_by = chosen.into_values().collect();

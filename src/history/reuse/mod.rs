@@ -2,14 +2,17 @@
 //!
 //! There are three ways, from cheap to dear: a chunk whose hash the archive lists needs no decoding;
 //! small files that may have been copied are decoded and hashed beforehand; and whatever is left is
-//! matched against the file's earlier version, byte by byte.
+//! matched against the file's earlier version, byte by byte. A writer that cannot read the archive has
+//! only `prints`.
 
 mod departed;
 mod finder;
 mod old_data;
+mod prints;
 mod version;
 mod versions;
 
 pub use finder::Finder;
-pub use old_data::OldData;
+pub use old_data::{OldData, share};
+pub use prints::{PrintFinder, Prints};
 pub use versions::{Versions, with_data_at};

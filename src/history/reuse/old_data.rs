@@ -49,6 +49,8 @@ pub struct OldData<'a> {
     /// The archive, if it is a volume set, and how many more bytes may be fetched from it.
     set: Option<Arc<Set>>,
     credit: Mutex<u64>,
+    /// Whether the data cannot be read, and is taken to be there.
+    is_vouched_for: bool,
 }
 
 impl<'a> OldData<'a> {
@@ -62,12 +64,21 @@ impl<'a> OldData<'a> {
             may_give_up: options.reproducible.is_none(),
             set: None,
             credit: Mutex::new(FETCHED_ANYWAY),
+            is_vouched_for: false,
         }
     }
 
     /// Says that the data lies in this volume `set`, if it does.
     pub fn in_set(self, set: Option<Arc<Set>>) -> Self {
         Self { set, ..self }
+    }
+
+    /// Says whether a cache vouches for the data of the last snapshot's files, in an archive that cannot be read.
+    pub fn vouched_for(self, is_vouched_for: bool) -> Self {
+        Self {
+            is_vouched_for,
+            ..self
+        }
     }
 
     /// Allows as much more to be fetched as is worth it, to match so many `bytes` of changed files.
@@ -182,7 +193,7 @@ impl<'a> OldData<'a> {
         !file.unfinished
             && file
                 .addresses()
-                .all(|addresses| self.seems_sound(addresses))
+                .all(|addresses| self.is_vouched_for || self.seems_sound(addresses))
     }
 
     /// Checks the blocks of `files`, which are to be kept unread. Unless it is to verify them, it takes
@@ -277,7 +288,7 @@ impl<'a> OldData<'a> {
 }
 
 /// Which of the blocks with these stored `lens` to check at this `turn`. Successive turns cover them all.
-fn share(lens: &[u64], turn: u32) -> Range<usize> {
+pub fn share(lens: &[u64], turn: u32) -> Range<usize> {
     let turns = lens.iter().sum::<u64>().div_ceil(CHECKED_LEN).max(1) as usize;
     let turn = turn as usize % turns;
     lens.len() * turn / turns..lens.len() * (turn + 1) / turns

@@ -1,9 +1,13 @@
 //! Public keys as people paste them. An error repeats only what is known to be public.
 
+use std::collections::HashSet;
+
 use age::ssh::ParseRecipientKeyError;
+use age_core::format::{FileKey, Stanza};
 
 use super::file;
 use crate::keys::error::KeyError;
+use crate::keys::outline::{KeyKind, ROSTER_TAG};
 use crate::keys::secret::Secret;
 
 const WEAK: &str = "it is a weak key, whose archives anyone could open";
@@ -98,8 +102,22 @@ impl PublicKey {
         }
     }
 
-    pub fn is_post_quantum(&self) -> bool {
-        matches!(self, Self::PostQuantum(_))
+    pub fn kind(&self) -> KeyKind {
+        match self {
+            Self::Age(_) => KeyKind::Age,
+            Self::PostQuantum(_) => KeyKind::AgePostQuantum,
+            Self::Ssh(key) if matches!(**key, age::ssh::Recipient::SshRsa(..)) => KeyKind::SshRsa,
+            Self::Ssh(_) => KeyKind::SshEd25519,
+        }
+    }
+
+    /// The key as `age-keygen` or `ssh-keygen` prints it, without a comment.
+    pub fn text(&self) -> String {
+        match self {
+            Self::Age(key) => key.to_string(),
+            Self::PostQuantum(key) => key.to_string(),
+            Self::Ssh(key) => key.to_string(),
+        }
     }
 
     fn as_recipient(&self) -> &dyn age::Recipient {
@@ -111,8 +129,38 @@ impl PublicKey {
     }
 }
 
-pub fn wrap_for_keys(master: &Secret, keys: &[PublicKey]) -> Result<Vec<u8>, KeyError> {
-    file::encrypt(&master.0[..], keys.iter().map(PublicKey::as_recipient))
+/// A recipient that adds the stanza of a roster to its own.
+struct WithRoster<'a> {
+    key: &'a PublicKey,
+    arguments: Option<Vec<String>>,
+}
+
+impl age::Recipient for WithRoster<'_> {
+    fn wrap_file_key(
+        &self,
+        file_key: &FileKey,
+    ) -> Result<(Vec<Stanza>, HashSet<String>), age::EncryptError> {
+        let (mut stanzas, labels) = self.key.as_recipient().wrap_file_key(file_key)?;
+        stanzas.extend(self.arguments.clone().map(|args| Stanza {
+            tag: ROSTER_TAG.to_owned(),
+            args,
+            body: Vec::new(),
+        }));
+        Ok((stanzas, labels))
+    }
+}
+
+/// An age file that holds `secret` for `keys`, with a stanza that has the arguments of a `roster` if there are any.
+pub fn wrap_for_keys(
+    secret: &Secret,
+    keys: &[&PublicKey],
+    mut roster: Option<Vec<String>>,
+) -> Result<Vec<u8>, KeyError> {
+    let recipients = Vec::from_iter(keys.iter().zip(1..).map(|(key, count)| WithRoster {
+        key,
+        arguments: roster.take_if(|_| count == keys.len()),
+    }));
+    file::encrypt(secret.expose(), recipients.iter().map(|it| it as _))
 }
 
 pub fn is_ssh_kind(word: &str) -> bool {

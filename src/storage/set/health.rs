@@ -124,6 +124,16 @@ impl Set {
             .collect()
     }
 
+    /// Whether the file with this `name` is missing or damaged beyond its records, and so is any twin of it.
+    pub fn has_lost(&self, name: Name) -> Result<bool> {
+        for one in [name].into_iter().chain(name.twin()) {
+            if Health::of(&self.files, one)?.bytes().is_some() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     /// Checks the stored bytes of every file, and warns of what is wrong. With `repairs`, for which the set
     /// must be locked, each file that can be restored is. `count` is told of each so many bytes.
     pub fn check_files(
@@ -161,8 +171,12 @@ impl Set {
                     continue;
                 };
                 // A writer makes the copy last, and may have been stopped or not be done yet.
+                let is_changing =
+                    matches!(name, Name::Key { .. }) && self.newest.key_files.len() > 1;
                 let is_due = state == MISSING
-                    && (may_be_old || Some(*name) == Name::commit(self.newest.number).twin());
+                    && (may_be_old
+                        || is_changing
+                        || Some(*name) == Name::commit(self.newest.number).twin());
                 if repairs {
                     self.replace(*name, bytes)?;
                     control.warn(Warning::notice(format!(

@@ -19,6 +19,7 @@ mod upload;
 mod volume;
 mod writer;
 
+pub use self::cache::make_folder;
 pub use self::files::Files;
 pub use self::lock::{Lock, unlock};
 pub use self::opened::Set;

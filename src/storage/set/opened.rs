@@ -10,7 +10,8 @@ use super::listing::Listing;
 use super::newest::{Newest, in_words};
 use super::volume::{Fetcher, VolumeFile};
 use crate::format::encryption::{Envelope, SetKey};
-use crate::format::frame::Header;
+use crate::format::frame::{Header, kind};
+use crate::format::handover::Handover;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
 use crate::format::recovery::Protection;
@@ -80,6 +81,32 @@ impl Set {
         self.newest.number
     }
 
+    /// The payloads of the key frames in all of the set's key files.
+    pub fn key_files(&self) -> &[Vec<u8>] {
+        &self.newest.key_files
+    }
+
+    /// The newest commit and the volumes that were written for it, each with its size.
+    pub fn own_files(&self) -> Vec<(Name, u64)> {
+        let own = (self.state.volumes.iter()).filter(|it| it.link.number == self.number());
+        let commit = (
+            Name::commit(self.number()),
+            self.newest.file.bytes.len() as u64,
+        );
+        Vec::from_iter(
+            own.map(|it| (Name::Volume(it.link), it.size))
+                .chain([commit]),
+        )
+    }
+
+    /// What the newest commit tells a writer that has only the public keys, if anything.
+    pub fn handover(&self) -> Option<Handover> {
+        let handover = Handover::parse(self.newest.file.payloads(kind::HANDOVER).next()?).ok()?;
+        let is_its_own = handover.generation == self.number()
+            && handover.run as u32 == self.newest.file.survey.header.id;
+        is_its_own.then_some(handover)
+    }
+
     /// The set that `frames` reads, if it reads one.
     pub fn of(frames: &FrameReader) -> Option<Arc<Self>> {
         let set: Arc<dyn Any + Send + Sync> = Arc::clone(frames.set()?) as _;
@@ -122,8 +149,10 @@ impl Set {
             self.cache = folder.and_then(|folder| Cache::open(folder, id).map(Arc::new));
         }
         let (mut next, mut chain) = (table.parent, vec![Arc::new(table)]);
+        // Guests cannot shorten the chain, so their commits do not count.
+        let mut count = usize::from(!chain[0].is_guest);
         while let Some(link) = next.take() {
-            if chain.len() == limits::CHAIN {
+            if count == limits::CHAIN {
                 damage.push("the chain of commits is too long".to_owned());
                 break;
             }
@@ -135,10 +164,19 @@ impl Set {
                 }
             };
             next = table.as_ref().and_then(|table| table.parent);
+            count += table.iter().filter(|table| !table.is_guest).count();
             chain.extend(table);
         }
         chain.reverse();
-        chain.iter().for_each(|table| self.state.extend(table));
+        for table in &chain {
+            match !table.is_guest || self.state.admits_guest(table) {
+                true => self.state.extend(table),
+                false => damage.push(format!(
+                    "{} was written with only the public keys, and would change earlier snapshots",
+                    Name::commit(table.link.number)
+                )),
+            }
+        }
         self.chain = chain;
         let header = Header {
             id: id as u32,
@@ -319,7 +357,11 @@ impl SetFrames for Set {
             Some(Place::Stored { volume, frame }) => Box::new(Fetcher::new(
                 Arc::clone(&self.volumes[volume]),
                 self.state.volumes[volume].frames[frame],
-                self.key.clone(),
+                (self.state.volumes[volume]
+                    .key
+                    .as_ref()
+                    .map(SetKey::of_volume))
+                .or_else(|| self.key.clone()),
                 self.cache.clone(),
             )),
             Some(Place::Held { key, frame }) => Box::new(Held {

@@ -178,6 +178,7 @@ impl Packer {
             size: finished.size,
             protection: finished.protection,
             frames,
+            key: self.key.as_ref().and_then(SetKey::guest_secret),
             listed_in: link.number,
         });
         Ok(())
@@ -188,7 +189,7 @@ impl Packer {
         self.close().map(|()| std::mem::take(&mut self.finished))
     }
 
-    /// Writes both files of a new set's `key`, with records of this `strength`.
+    /// Writes both files of a new `key`, with records of this `strength`.
     pub(super) fn write_key(&mut self, key: &SetKey, strength: Recovery) -> Result<()> {
         let (store, id, kind, payload) = (&self.files.store, new_id()?, kind::KEY, &key.file);
         let protector = Protector::thorough(strength).verifying(true);

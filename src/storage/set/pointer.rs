@@ -11,8 +11,13 @@ use crate::storage::objects::Store;
 
 /// Makes the pointer lead to the `newest` commit.
 pub fn write(store: &Store, newest: &Newest) -> Result<()> {
-    let (name, payload) = (Name::Pointer.to_string(), &pointer_payload(newest.number));
-    let keys = newest.key_files.iter().map(|payload| Item {
+    write_with(store, newest.number, &newest.key_files)
+}
+
+/// Makes the pointer lead to the commit with this `number`, and repeat the payloads of these `key_files`.
+pub fn write_with(store: &Store, number: u32, key_files: &[Vec<u8>]) -> Result<()> {
+    let (name, payload) = (Name::Pointer.to_string(), &pointer_payload(number));
+    let keys = key_files.iter().map(|payload| Item {
         kind: kind::KEY,
         payload,
     });

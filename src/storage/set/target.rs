@@ -81,6 +81,21 @@ impl Target {
 }
 
 impl Location {
+    /// Whether there is a single file here.
+    pub(crate) fn holds_file(&self) -> Result<bool> {
+        if let Some(path) = self.path() {
+            return Ok(path.exists() && !path.is_dir());
+        } else if self.to_string().ends_with('/') {
+            return Ok(false);
+        }
+        match self.store().read("", Span::Range(0..1)) {
+            Err(error) if matches!(error.kind(), ErrorKind::NotFound | ErrorKind::IsADirectory) => {
+                Ok(false)
+            }
+            read => read.map(|_| true).map_err(self.store().failed("read", "")),
+        }
+    }
+
     /// Whether there is an archive here: a file that is not empty, or a volume set with a snapshot.
     pub fn has_archive(&self) -> Result<bool> {
         if let Some(path) = self.path().filter(|path| !path.is_dir()) {

@@ -15,12 +15,13 @@ use super::pointer;
 use crate::error::{Error, Result, from_fault};
 use crate::format::encryption::SetKey;
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
+use crate::format::handover::Handover;
 use crate::format::layout::Layout;
 use crate::format::recovery::Protector;
-use crate::format::set::file::{Item, SmallFile, small_file};
+use crate::format::set::file::{SmallFile, commit_file};
 use crate::format::set::name::{Link, Name};
 use crate::format::set::state::State;
-use crate::format::set::table::{HeldFrame, Table};
+use crate::format::set::table::{Facts, HeldFrame, Table};
 use crate::format::snapshot::note::FIRST;
 use crate::format::writer::{FrameWriter, Position};
 use crate::format::{Fault, require};
@@ -44,6 +45,8 @@ pub struct SetWriter {
     /// The set as of the newest commit, unless there is none yet.
     base: Option<Arc<Set>>,
     key: Option<SetKey>,
+    /// What the newest commit has told this writer, if it is a guest. It then has nothing of the earlier state.
+    handover: Option<Handover>,
     /// The start of a frame that is still being handed in.
     pending: Vec<u8>,
     /// The key of the snapshot whose frames are being handed in, and the bytes of each snapshot's so far.
@@ -89,6 +92,32 @@ impl SetWriter {
         let (files, state) = (Arc::clone(&set.files), set.state.clone());
         let mut writer = Self::lock(files, state, set.key.clone(), control)?;
         (writer.base, writer.packer.cache) = (Some(Arc::clone(set)), set.cache.clone());
+        let guests = set.chain.iter().filter(|table| table.is_guest);
+        (writer.state).take_over(&guests.map(|table| table.link).collect(), writer.link);
+        Ok(writer)
+    }
+
+    /// Locks a `set` that is not unlocked, to add one commit under the `key` of a guest. That follows the
+    /// set's `handover`, and has these `facts`.
+    pub fn as_guest(
+        set: Set,
+        handover: &Handover,
+        facts: Facts,
+        key: SetKey,
+        control: &Control,
+    ) -> Result<Self> {
+        let state = State {
+            chain: vec![Link {
+                number: handover.generation,
+                id: handover.run,
+            }],
+            facts,
+            ..State::default()
+        };
+        let id = key.guest_run();
+        let mut writer = Self::lock(Arc::clone(&set.files), state, Some(key), control)?;
+        writer.link.id = id.unwrap_or(writer.link.id);
+        (writer.base, writer.handover) = (Some(Arc::new(set)), Some(handover.clone()));
         Ok(writer)
     }
 
@@ -108,6 +137,7 @@ impl SetWriter {
             files,
             base: None,
             key,
+            handover: None,
             pending: Vec::new(),
             current: FIRST,
             added: BTreeMap::new(),
@@ -171,6 +201,9 @@ impl SetWriter {
     }
 
     fn next_table(&self) -> Result<Table> {
+        if self.handover.is_some() {
+            return Ok(self.state.guest_table(self.link));
+        }
         let load = |key, frame: &HeldFrame| match (&frame.payload, &self.base) {
             (None, Some(set)) => set.load(key, frame),
             (payload, _) => (payload.clone()).ok_or(Fault::Damaged("a frame has no payload")),
@@ -209,10 +242,11 @@ impl SetWriter {
     /// Finishes the volumes, and makes up the next commit. Fails unless that reads back.
     pub fn stage(&mut self) -> Result<Staged> {
         self.state.volumes.extend(self.packer.finish()?);
-        let (Link { number, id }, key) = (self.link, self.key.as_ref());
-        let (kind, payload) = (kind::TABLE, &self.next_table()?.to_bytes());
+        let (number, key) = (self.link.number, self.key.as_ref());
+        let earlier = (self.handover.clone()).or_else(|| key?.handover());
+        let handover = earlier.map(|earlier| self.state.handover(earlier, self.link));
         let protector = Protector::thorough(self.state.facts.strength).verifying(true);
-        let bytes = small_file(id, &[Item { kind, payload }], key, protector);
+        let bytes = commit_file(&self.next_table()?, key, handover.as_ref(), protector);
         let name = Name::commit(number).to_string();
         let bytes = bytes.map_err(self.files.store.failed("write", &name))?;
 
@@ -240,7 +274,15 @@ impl SetWriter {
             };
             let mut set = Set::new(self.files.with(listing), Arc::new(newest), key.cloned());
             self.base.iter().for_each(|base| set.inherit_tables(base));
-            let (set, layout) = set.read_chain(table)?;
+            let (set, layout) = match table.is_guest {
+                // A guest can read no other table.
+                true => {
+                    set.state.extend(&table);
+                    let layout = set.outline();
+                    (set, layout)
+                }
+                false => set.read_chain(table)?,
+            };
             let is_same = set.state.snapshots.keys().eq(self.state.snapshots.keys())
                 && set.state.volumes.len() == self.state.volumes.len();
             require(is_same && layout.damage.is_empty(), "it has other contents")?;
@@ -304,6 +346,29 @@ impl SetWriter {
         (self.state, self.link) = (set.state.clone(), next_link(number)?);
         (self.files, self.base) = (Arc::clone(&set.files), Some(Arc::clone(set)));
         Ok(listing)
+    }
+
+    /// Gives the set the payload of `key`, which has the same master key, in place of all its key files.
+    ///
+    /// Whenever it is stopped, the old keys open all of the set, or the new ones do.
+    pub fn change_key(mut self, key: SetKey) -> Result<()> {
+        self.clear()?;
+        self.key = Some(key.clone());
+        // This commit takes over the guests' keys, which are wrapped for the old recipients.
+        let set = self.stage()?.set;
+        let listing = self.publish(&set)?;
+        self.secure(&set)?;
+        self.sweep(&set, &listing, |name| matches!(name, Name::Commit { .. }))?;
+        self.clear_cache()?;
+        self.packer.write_key(&key, self.state.facts.strength)?;
+        if !self.packer.are_all_in(&self.lock.confirm(set.number())?) {
+            return Err(Error::Overtaken("a file that this job wrote is gone"));
+        }
+        self.packer.keep();
+        pointer::write_with(&self.files.store, set.number(), &[key.file])?;
+        let old = listing.files.into_keys();
+        (old.filter(|name| matches!(name, Name::Key { .. })))
+            .try_for_each(|name| delete(&self.files.store, name))
     }
 
     /// Writes whichever file of the newest commit of `base` is missing, as after a kill.

@@ -6,10 +6,13 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::frames::checked;
 use super::reader::Reader;
+use super::sets::Under;
 use super::{Failure, Result, must};
 
 const KEY: u8 = 4;
 const CLOSING: u8 = 6;
+const GUEST: u8 = 1;
+const BUNDLE: u8 = 2;
 
 /// The generation, the run and the parent.
 type Run = [u64; 3];
@@ -17,6 +20,7 @@ type Run = [u64; 3];
 struct Stored<'a> {
     head: &'a [u8],
     kind: u8,
+    method: u8,
     start: u64,
     payload: &'a [u8],
 }
@@ -35,27 +39,46 @@ pub fn decrypt(archive: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result
         frames.last().is_some_and(|last| last.kind == CLOSING),
         "the last frame closes",
     )?;
-    let master = age(frames[0].payload).and_then(|plain| plain.try_into().ok());
-    let master: [u8; 32] = master.ok_or(Failure::Damaged("the master key has 32 bytes"))?;
+    let master = master_key(frames[0].payload, &age)?;
 
     let (mut number, mut keys, mut last, mut is_open) = (0, 0, None::<Run>, false);
-    for frame in &frames {
+    // The payload of the key frames and the key of the current run, and the number of its first frame.
+    let (mut file, mut key, mut first) = (frames[0].payload, master, 0);
+    for (index, frame) in frames.iter().enumerate() {
+        if !is_open {
+            (file, key, first) = (frames[0].payload, master, number);
+        }
+        if !is_open && frame.method == GUEST {
+            let next = frames
+                .get(index + 1)
+                .filter(|it| it.kind == KEY && number > 0);
+            file = next.ok_or(Failure::Damaged("a guest has a key"))?.payload;
+            key = guest_key(file, &master, &age)?;
+        }
+        let is_guest = key != master;
+        must(is_guest == (frame.method == GUEST), "a run has one writer")?;
         if frame.kind == KEY {
             must(
                 frame.start == xxh3_64(frame.payload),
                 "a key frame is sound",
             )?;
+            must(frame.payload == file, "all key frames are the same")?;
             must(
-                frame.payload == frames[0].payload,
-                "all key frames are the same",
+                (frame.method == BUNDLE) != file.starts_with(b"age-"),
+                "the method tells a bundle",
             )?;
             keys += 1;
             continue;
         }
         must(frame.start == number, "the numbers count up")?;
-        let due = usize::from(number == 0) + usize::from(frame.kind == CLOSING);
+        let due = usize::from(number == 0 || is_guest && number == first + 1)
+            + usize::from(frame.kind == CLOSING);
         must(keys == due, "key frames stand in their places")?;
-        let (run, inner) = open(frame, &master, &header[10..18])?;
+        let (run, inner) = open(frame, &key, &header[10..18])?;
+        must(
+            !is_guest || run[1] == run_of(&key),
+            "a guest's run is its key's",
+        )?;
         let follows = match last {
             None => run[0] == 0 && run[2] == 0,
             Some(last) if is_open => run == last,
@@ -66,6 +89,82 @@ pub fn decrypt(archive: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result
         (number, keys, last, is_open) = (number + 1, 0, Some(run), frame.kind != CLOSING);
     }
     Ok(clear)
+}
+
+/// The first bytes of BLAKE3, keyed with `key`, for these `parts`.
+pub fn derive<const N: usize>(key: &[u8; 32], parts: &[&[u8]]) -> [u8; N] {
+    let (mut hasher, mut output) = (blake3::Hasher::new_keyed(key), [0; N]);
+    hasher
+        .update(&parts.concat())
+        .finalize_xof()
+        .fill(&mut output);
+    output
+}
+
+/// "Key frames": the master key in the `payload` of one, by the first age file that `age` opens.
+pub fn master_key(payload: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result<[u8; 32]> {
+    let (mut files, mut reader) = (Vec::new(), Reader(payload));
+    if payload.starts_with(b"age-") {
+        files.push(payload);
+    } else {
+        while !reader.is_empty() {
+            let length = reader.fixed(4)? as usize;
+            files.push(reader.take(length)?);
+        }
+        must((2..=8).contains(&files.len()), "a bundle has 2 to 8 files")?;
+    }
+    let master = files.into_iter().find_map(age);
+    (master.and_then(|plain| plain.try_into().ok()))
+        .ok_or(Failure::Damaged("the master key has 32 bytes"))
+}
+
+/// "Guests": the key of the one that has left this age `file`.
+fn guest_key(
+    file: &[u8],
+    master: &[u8; 32],
+    age: impl Fn(&[u8]) -> Option<Vec<u8>>,
+) -> Result<[u8; 32]> {
+    let name: [u8; 16] = derive(master, &[b"id"]);
+    Ok(derive(&master_key(file, age)?, &[b"guest", &name]))
+}
+
+fn run_of(guest_key: &[u8; 32]) -> u64 {
+    u64::from_le_bytes(derive(guest_key, &[b"run"]))
+}
+
+/// "The roster": the lines that the age `file` records, which must have their hash.
+pub fn roster(file: &[u8], master: &[u8; 32]) -> Result<Vec<String>> {
+    use base64::Engine;
+    let text = String::from_utf8_lossy(file);
+    let stanza = (text.lines()).find_map(|line| line.strip_prefix("-> holzar-recipients "));
+    let words = stanza
+        .ok_or(Failure::Damaged("there is a roster"))?
+        .split(' ');
+    let decode = |word| base64::engine::general_purpose::STANDARD_NO_PAD.decode(word);
+    let Ok([salt, hash, mut list]) = <[_; 3]>::try_from(Vec::from_iter(words.flat_map(decode)))
+    else {
+        return Err(Failure::Damaged("a roster has three arguments"));
+    };
+    let key: [u8; 32] = derive(master, &[b"recipients", &salt]);
+    let tag = list.split_off(list.len() - 16);
+    let opened = ChaCha20Poly1305::new(&key.into()).decrypt_inout_detached(
+        &[0; 12].into(),
+        &[],
+        InOutBuf::from(&mut list[..]),
+        tag[..].try_into().unwrap(),
+    );
+    must(opened.is_ok(), "the roster's tag holds")?;
+    let lines = Vec::from_iter(String::from_utf8_lossy(&list).lines().map(str::to_owned));
+    let bare = |line: &String| {
+        let words = line
+            .split(' ')
+            .take(1 + usize::from(line.starts_with("ssh-")));
+        Vec::from_iter(words).join(" ") + "\n"
+    };
+    let mut keys = Vec::from_iter(lines.iter().map(bare));
+    keys.sort();
+    let due = blake3::hash(&[&salt, keys.concat().as_bytes()].concat());
+    must(hash == due.as_bytes(), "the roster has its hash").map(|()| lines)
 }
 
 /// The id of the run, and the inner frame, of the encrypted frame `at` this offset.
@@ -98,12 +197,13 @@ fn stored_frames<'a>(mut reader: Reader<'a>, id: &[u8]) -> Result<Vec<Stored<'a>
             "no other frame is in the clear",
         )?;
         must(length == 0, "the length is 0")?;
-        if method != 0 {
+        if method > GUEST && (kind, method) != (KEY, BUNDLE) {
             return Err(Failure::Newer);
         }
         frames.push(Stored {
             head,
             kind,
+            method,
             start,
             payload,
         });
@@ -111,28 +211,33 @@ fn stored_frames<'a>(mut reader: Reader<'a>, id: &[u8]) -> Result<Vec<Stored<'a>
     Ok(frames)
 }
 
-/// The run and the inner frame of the stored one with this `head` and `payload`.
-pub fn open_frame(
-    head: &[u8],
-    payload: &[u8],
+/// The run and the inner frame of the stored one with this `head` and `payload` in a volume set.
+pub fn open_in_set(
+    under: Under,
+    [head, payload, features]: [&[u8]; 3],
     master: &[u8; 32],
-    features: &[u8],
+    age: impl Fn(&[u8]) -> Option<Vec<u8>>,
 ) -> Result<(Run, Vec<u8>)> {
-    let (kind, start) = (head[4], Reader(&head[10..]).fixed(8)?);
+    let (kind, method, start) = (head[4], head[5], Reader(&head[10..]).fixed(8)?);
     must(
-        matches!(kind, 5 | CLOSING),
+        matches!((kind, method), (5 | CLOSING, 0)),
         "no other frame is in the clear",
     )?;
-    open(
-        &Stored {
-            head,
-            kind,
-            start,
-            payload,
-        },
-        master,
-        features,
-    )
+    let key = match under {
+        Under::Master => *master,
+        Under::Guest(file) => guest_key(file, master, age)?,
+        Under::Key(key) => key,
+    };
+    let frame = Stored {
+        head,
+        kind,
+        method,
+        start,
+        payload,
+    };
+    let (run, inner) = open(&frame, &key, features)?;
+    let is_right = !matches!(under, Under::Guest(_)) || run[1] == run_of(&key);
+    must(is_right, "a guest's commit has its key's id").map(|()| (run, inner))
 }
 
 /// "The payload". Returns the run and the inner frame.

@@ -10,6 +10,7 @@ pub const SLICE: u8 = 1;
 pub const BLOCK: u8 = 2;
 pub const END: u8 = 3;
 const ANNOUNCEMENT: u8 = 16;
+pub const LEAP: u8 = 17;
 
 #[derive(Clone)]
 pub struct Frame {
@@ -82,7 +83,7 @@ fn frame(reader: &mut Reader, id: u64) -> Result<Frame> {
         (kind, method),
         (SLICE | BLOCK | APPENDED_SLICE | EDITS, 0..=10)
             | (ANNOUNCEMENT, 0..=4)
-            | (END | BEGIN | COMMIT | 128.., _)
+            | (END | BEGIN | COMMIT | LEAP | 128.., _)
     ) {
         return Err(Failure::Newer);
     }
@@ -105,7 +106,7 @@ fn check(frame: &Frame) -> Result<()> {
             (1..=1 << 30).contains(&frame.length),
             "a block has 1 to 2^30 bytes",
         ),
-        END | BEGIN | COMMIT => must(
+        END | BEGIN | COMMIT | LEAP => must(
             frame.method == 0 && frame.payload.is_empty(),
             "the end has no method or payload",
         ),

@@ -81,7 +81,7 @@ pub struct Archive {
     pub entries: BTreeMap<Vec<u8>, Entry>,
     /// What was met in the blocks of each method, and in the slices under the key `None`.
     pub seen: BTreeMap<Option<u8>, Seen>,
-    /// The decoded bytes of all blocks. An address is an index.
+    /// The decoded bytes of all blocks. An address of the `entries` is an index, since leaps are taken out of those.
     pub data: Vec<u8>,
     /// The bytes of the files that have pieces, by path.
     recreated: BTreeMap<Vec<u8>, Vec<u8>>,
@@ -99,7 +99,15 @@ impl Archive {
         let mut data = Vec::new();
         // Each part's key, and the bytes of all blocks once it has closed.
         let (frames, mut bounds) = (frames(bytes)?, vec![(1, None)]);
+        // The address after each leap, and how many addresses all leaps up to it have left out.
+        let mut leaps = vec![(0, 0)];
         for frame in frames.iter().filter(|frame| !frame.is_skippable()) {
+            let next = data.len() as u64 + leaps[leaps.len() - 1].1;
+            if frame.kind == frames::LEAP {
+                must(frame.start >= next, "a leap goes up")?;
+                leaps.push((frame.start, frame.start - data.len() as u64));
+                continue;
+            }
             let (key, end) = bounds.last_mut().unwrap();
             must(
                 end.is_some() == (frame.kind == BEGIN),
@@ -129,7 +137,7 @@ impl Archive {
                     must(entries.len() <= 1 << 30, "at most 2^30 entries")?;
                 }
                 BLOCK => {
-                    must(frame.start == data.len() as u64, "blocks are in order")?;
+                    must(frame.start == next, "blocks are in order")?;
                     let seen = seen.entry(Some(frame.method)).or_default();
                     seen.insert(if frame.start == 0 {
                         "block"
@@ -143,20 +151,17 @@ impl Archive {
                     "a catalog frame has its part's key",
                 )?,
                 BEGIN => {
-                    must(frame.start == data.len() as u64, "a begin counts all bytes")?;
+                    must(frame.start == next, "a begin counts all bytes")?;
                     must(frame.length as u64 > *key, "keys rise")?;
                     bounds.push((frame.length as u64, None));
                 }
                 COMMIT => {
-                    must(
-                        frame.start == data.len() as u64,
-                        "a commit counts all bytes",
-                    )?;
+                    must(frame.start == next, "a commit counts all bytes")?;
                     must(frame.length as u64 == *key, "a commit has its part's key")?;
                     *end = Some(frame.start);
                 }
                 _ => {
-                    must(frame.start == data.len() as u64, "the end counts all bytes")?;
+                    must(frame.start == next, "the end counts all bytes")?;
                     must(frame.length == entries.len(), "the end counts all entries")?;
                     *end = Some(frame.start);
                 }
@@ -197,7 +202,18 @@ impl Archive {
             .iter()
             .rfind(|part| number.is_none_or(|number| number == part.number));
         let entries = shown.expect("no such snapshot").tree.values();
-        let entries = BTreeMap::from_iter(entries.map(|entry| (entry.path.clone(), entry.clone())));
+        let mut entries =
+            BTreeMap::from_iter(entries.map(|entry| (entry.path.clone(), entry.clone())));
+        for entry in entries.values_mut() {
+            let Body::File(extents) = &mut entry.body else {
+                continue;
+            };
+            for extent in extents {
+                if let Extent::Data { address, .. } = extent {
+                    *address -= leaps.iter().rfind(|it| it.0 <= *address).unwrap().1;
+                }
+            }
+        }
         let mut recreated = BTreeMap::new();
         for (path, entry) in &entries {
             let parts = parts(entry)?;

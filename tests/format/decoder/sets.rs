@@ -14,11 +14,23 @@ use super::{Failure, Result, Seen, must};
 const KEY: u8 = 4;
 const TABLE: u8 = 12;
 const POINTER: u8 = 13;
+const HANDOVER: u8 = 151;
 
 /// A set's files by their names.
 pub type Folder = BTreeMap<String, Vec<u8>>;
 /// Gives the run and the inner frame of a stored one's head and payload, under a header with these features.
-pub type Decrypt<'a> = &'a dyn Fn(&[u8], &[u8], &[u8]) -> Result<([u64; 3], Vec<u8>)>;
+pub type Decrypt<'a> = &'a dyn Fn(Under, [&[u8]; 3]) -> Result<([u64; 3], Vec<u8>)>;
+
+/// The key that a file is under.
+#[derive(Clone, Copy)]
+#[cfg_attr(not(feature = "encryption"), expect(dead_code))]
+pub enum Under<'a> {
+    Master,
+    /// That of the guest which has left this age file.
+    Guest(&'a [u8]),
+    /// One that a table gives for a volume.
+    Key([u8; 32]),
+}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 struct Link {
@@ -73,6 +85,7 @@ struct Volume {
     link: Link,
     size: u64,
     frames: Vec<Listed>,
+    under: Under<'static>,
 }
 
 /// A snapshot's frames, each with its holder or its payload.
@@ -85,13 +98,16 @@ struct Table {
     address: u64,
     volumes: Vec<Volume>,
     snapshots: BTreeMap<u64, Held>,
+    is_guest: bool,
 }
 
 /// What a set holds.
 pub struct Set {
     pub parts: Vec<Part>,
-    /// The decoded bytes of the blocks. An address is an index, and one in a gap has nothing.
-    pub data: Vec<Option<u8>>,
+    /// The decoded bytes of the blocks, by their addresses.
+    blocks: BTreeMap<u64, Vec<u8>>,
+    /// The address that no block may pass.
+    address: u64,
     /// How many bytes of the blocks are blanks.
     pub blanks: u64,
     /// The number of commits in the chain of parents.
@@ -118,12 +134,8 @@ fn frame_in(reader: &mut Reader, id: u64) -> Result<Frame> {
     })
 }
 
-/// "Files": the frames before the end. The file's `id` is checked if it is known.
-fn file(
-    bytes: &[u8],
-    id: Option<u64>,
-    decrypt: Option<Decrypt>,
-) -> Result<(Vec<Placed>, Option<u64>)> {
+/// "Files": the frames before the end, and whether a guest's key frame leads them. The file's `id` is checked if it is known.
+fn file(bytes: &[u8], id: Option<u64>, decrypt: Option<Decrypt>) -> Result<(Vec<Placed>, bool)> {
     let mut reader = Reader(bytes);
     let mut header = checked(&mut reader, 26)?;
     must(
@@ -141,12 +153,16 @@ fn file(
         id.is_none_or(|id| id & 0xFFFF_FFFF == own),
         "the header has the file's id",
     )?;
-    let (mut frames, mut id) = (Vec::new(), id);
+    let (mut frames, mut id, mut guest) = (Vec::new(), id, None);
     while !reader.is_empty() {
         let offset = bytes.len() - reader.0.len();
         let mut frame = frame_in(&mut reader, own)?;
         let stored = 30 + frame.payload.len() as u64;
-        if matches!(frame.kind, 129 | 130) {
+        if matches!(frame.kind, 129 | 130 | HANDOVER) {
+            continue;
+        }
+        if decrypt.is_some() && (offset, frame.kind, frame.method) == (26, KEY, 1) {
+            guest = Some(frame.payload);
             continue;
         }
         if let Some(decrypt) = decrypt {
@@ -154,7 +170,10 @@ fn file(
                 frame.start == frames.len() as u64,
                 "the numbers count up from 0",
             )?;
-            let (run, inner) = decrypt(&bytes[offset..][..30], &frame.payload, features)?;
+            let (run, inner) = decrypt(
+                guest.as_deref().map_or(Under::Master, Under::Guest),
+                [&bytes[offset..][..30], &frame.payload, features],
+            )?;
             must(
                 run == [0, *id.get_or_insert(run[1]), 0],
                 "the run is the file's id",
@@ -178,7 +197,7 @@ fn file(
         end == Some(Head([END.into(), 0, 0, 0, 0])),
         "a file has its end",
     )?;
-    Ok((frames, id))
+    Ok((frames, guest.is_some()))
 }
 
 fn link(reader: &mut Reader) -> Result<Option<Link>> {
@@ -221,7 +240,12 @@ fn table(payload: &[u8]) -> Result<Table> {
                 blanks: reader.number()?,
             });
         }
-        volumes.push(Volume { link, size, frames });
+        volumes.push(Volume {
+            link,
+            size,
+            frames,
+            under: Under::Master,
+        });
     }
     for _ in 0..reader.number()? {
         let (key, _added, mut frames) = (reader.number()?, reader.number()?, Vec::new());
@@ -235,7 +259,11 @@ fn table(payload: &[u8]) -> Result<Table> {
         }
         snapshots.insert(key, frames);
     }
-    must(reader.is_empty(), "nothing follows the snapshots")?;
+    while !reader.is_empty() {
+        let volume = volumes.get_mut(reader.number()? as usize);
+        volume.ok_or(Failure::Damaged("a key is a volume's"))?.under =
+            Under::Key(reader.take(32)?.try_into().unwrap());
+    }
     Ok(Table {
         link: own,
         parent,
@@ -243,6 +271,7 @@ fn table(payload: &[u8]) -> Result<Table> {
         address,
         volumes,
         snapshots,
+        is_guest: false,
     })
 }
 
@@ -259,14 +288,14 @@ fn commit(folder: &Folder, number: u64, decrypt: Option<Decrypt>) -> Result<Tabl
         bytes == named(folder, &format!("commit-{number:010}.copy"))?,
         "a copy has the same bytes",
     )?;
-    let (frames, _) = file(bytes, None, decrypt)?;
+    let (frames, is_guest) = file(bytes, None, decrypt)?;
     must(
         frames.len() == 1 && frames[0].frame.kind == TABLE,
         "a commit has a table",
     )?;
     let table = table(&frames[0].frame.payload)?;
     must(table.link.number == number, "a commit has its number")?;
-    file(bytes, Some(table.link.id), decrypt).map(|_| table)
+    file(bytes, Some(table.link.id), decrypt).map(|_| Table { is_guest, ..table })
 }
 
 /// The age files that the pointer repeats, which must be those of the keys' own files.
@@ -311,15 +340,26 @@ impl Set {
         while let Some(parent) = chain[0].parent {
             chain.insert(0, follow(parent)?);
         }
-        must(chain.len() <= 64, "a chain has at most 64 commits")?;
+        let own = chain.iter().filter(|table| !table.is_guest).count();
+        must(own <= 64, "a chain has at most 64 commits")?;
+        must(!chain[0].is_guest, "a guest's commit has a parent")?;
         let mut set = Self {
             parts: Vec::new(),
-            data: vec![None; address as usize],
+            blocks: BTreeMap::new(),
+            address,
             blanks: 0,
             chain: chain.len(),
         };
         let (mut snapshots, mut chunks) = (BTreeMap::new(), Vec::new());
+        let mut before = 0;
         for table in chain {
+            let mut stored = table.volumes.iter().flat_map(|it| &it.frames);
+            let only_adds = table.address >= before
+                && table.snapshots.keys().next() > snapshots.keys().next_back()
+                && table.snapshots.values().flatten().all(|it| it.1.is_ok())
+                && stored.all(|it| it.head.0[0] != u64::from(BLOCK) || it.head.0[2] >= before);
+            must(!table.is_guest || only_adds, "a guest only adds")?;
+            before = table.address;
             for volume in &table.volumes {
                 set.add_volume(folder, volume, decrypt, &mut chunks)?;
             }
@@ -354,7 +394,8 @@ impl Set {
         let Link { number, id } = volume.link;
         let bytes = named(folder, &format!("volume-{number:010}-{id:016x}"))?;
         must(bytes.len() as u64 == volume.size, "a volume has its size")?;
-        let (frames, _) = file(bytes, Some(id), decrypt)?;
+        let under_its_key = |_: Under, parts: [&[u8]; 3]| decrypt.unwrap()(volume.under, parts);
+        let (frames, _) = file(bytes, Some(id), decrypt.map(|_| &under_its_key as _))?;
         for listed in &volume.frames {
             let placed = frames.iter().find(|it| it.offset == listed.offset);
             let placed = placed
@@ -371,14 +412,12 @@ impl Set {
             let zeros = decoded.iter().filter(|&&byte| byte == 0).count();
             must(zeros as u64 >= listed.blanks, "blanks are zeros")?;
             self.blanks += listed.blanks;
-            let room = self
-                .data
-                .get_mut(frame.start as usize..frame.start as usize + frame.length);
-            let room = room.ok_or(Failure::Damaged("no block passes the address"))?;
-            must(room.iter().all(Option::is_none), "blocks do not overlap")?;
-            room.iter_mut()
-                .zip(decoded)
-                .for_each(|(place, byte)| *place = Some(byte));
+            let end = frame.start + frame.length as u64;
+            must(end <= self.address, "no block passes the address")?;
+            let before = self.blocks.range(..end).next_back();
+            let is_free = before.is_none_or(|(start, it)| start + it.len() as u64 <= frame.start);
+            must(is_free, "blocks do not overlap")?;
+            self.blocks.insert(frame.start, decoded);
         }
         Ok(())
     }
@@ -432,10 +471,15 @@ impl Set {
 
     /// The data at an `address`, if blocks have all of it.
     pub fn bytes(&self, address: u64, length: u64) -> Option<Vec<u8>> {
-        self.data
-            .get(address as usize..(address + length) as usize)?
-            .iter()
-            .copied()
-            .collect()
+        let mut bytes = Vec::new();
+        while let left @ 1.. = length as usize - bytes.len() {
+            let next = address + bytes.len() as u64;
+            let (start, block) = self.blocks.range(..=next).next_back()?;
+            let rest = block
+                .get((next - start) as usize..)
+                .filter(|it| !it.is_empty())?;
+            bytes.extend(&rest[..left.min(rest.len())]);
+        }
+        Some(bytes)
     }
 }

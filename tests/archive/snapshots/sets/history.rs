@@ -9,24 +9,25 @@ use crate::format::decoder::{Body, Extent};
 use crate::sandbox::{noise, prose};
 
 /// The set as the second decoder reads it.
-fn decoded(shelf: &Shelf) -> Set {
+pub(super) fn decoded(shelf: &Shelf) -> Set {
     let folder = shelf.objects();
     let key_files = sets::key_files(&folder).unwrap();
     #[cfg(feature = "encryption")]
     if let Some(file) = key_files.first() {
         let identity = std::fs::read_to_string(super::key("key")).unwrap();
         let identity: age::x25519::Identity = identity.lines().last().unwrap().parse().unwrap();
-        let master = age::decrypt(&identity, file).unwrap().try_into().unwrap();
-        let decrypt = |head: &[u8], payload: &[u8], features: &[u8]| {
-            crate::format::decoder::encryption::open_frame(head, payload, &master, features)
-        };
+        use crate::format::decoder::{encryption, sets::Under};
+        let age = |file: &[u8]| age::decrypt(&identity, file).ok();
+        let master = encryption::master_key(file, age).unwrap();
+        let decrypt =
+            |under: Under, parts: [&[u8]; 3]| encryption::open_in_set(under, parts, &master, age);
         return Set::open(&folder, Some(&decrypt)).unwrap();
     }
     assert!(key_files.is_empty());
     Set::open(&folder, None).unwrap()
 }
 
-fn trees_of(set: &Set) -> BTreeMap<u64, Tree> {
+pub(super) fn trees_of(set: &Set) -> BTreeMap<u64, Tree> {
     let bytes = |extent: &Extent| match *extent {
         Extent::Data { address, length } => set.bytes(address, length).unwrap(),
         _ => vec![0; extent.length() as usize],

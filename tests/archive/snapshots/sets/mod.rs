@@ -5,6 +5,8 @@ mod costs;
 mod damage;
 mod failures;
 mod history;
+#[cfg(feature = "encryption")]
+mod keys;
 mod shelf;
 
 use std::collections::BTreeMap;

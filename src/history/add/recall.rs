@@ -1,0 +1,111 @@
+//! What an add for public keys knows of the earlier snapshots without reading them, and what it leaves for the next.
+
+use std::cell::RefCell;
+use std::path::PathBuf;
+
+use super::memo::{Footing, Memo, Shelf};
+use super::options::AddOptions;
+use crate::error::{Error, Result};
+use crate::format::handover::{ArchiveId, Handover};
+use crate::history::reuse::Prints;
+use crate::job::Control;
+use crate::keys::random;
+use crate::warning::{Warning, cause};
+
+/// The memory of an add that has only public keys.
+pub struct Recall {
+    /// The last snapshot that this machine has added, if it is still there.
+    pub memo: Memo,
+    /// The highest number that a snapshot has had, and the address at which the new data begins.
+    pub reserved: u32,
+    pub address: u64,
+    /// Whether nothing was written to the archive since the memo.
+    pub is_exact: bool,
+    /// What the new snapshot relies on, beside its own frames.
+    pub footing: Footing,
+    pub prints: RefCell<Prints>,
+    /// The payload of the new snapshot's mark, and the folder for caches, if a memo is to be kept.
+    pub keeping: Option<([u8; 16], PathBuf)>,
+}
+
+impl Recall {
+    /// The memory of the add that makes an archive, if that is for public keys and a cache is kept.
+    pub fn of_new(options: &AddOptions) -> Result<Option<Self>> {
+        let recipients = (options.pack.encryption.as_ref()).and_then(|it| it.public_keys());
+        let is_wanted = recipients.is_some() && options.cache.is_some();
+        is_wanted.then(|| Self::blank(options)).transpose()
+    }
+
+    fn blank(options: &AddOptions) -> Result<Self> {
+        let failed = || Error::io("cannot get random bytes");
+        let mark = random().map_err(failed())?;
+        Ok(Self {
+            memo: Memo::default(),
+            reserved: 0,
+            address: 0,
+            is_exact: false,
+            footing: Footing::default(),
+            prints: Prints::new(random().map_err(failed())?).into(),
+            keeping: options.cache.clone().map(|caches| (mark, caches)),
+        })
+    }
+
+    /// The memory of a guest of the archive with this `handover`. `check` is shown any memo that is found, and
+    /// whether the archive is as that has left it. It gives what is then relied on, or nothing if that is damaged.
+    pub fn of_guest(
+        handover: &Handover,
+        options: &AddOptions,
+        control: &Control,
+        check: impl FnOnce(&Memo, bool) -> Result<Option<Footing>>,
+    ) -> Result<Self> {
+        let mut recall = Self {
+            reserved: handover.reserved,
+            address: handover.address,
+            ..Self::blank(options)?
+        };
+        let shelf = (options.cache.as_deref()).map(|caches| Shelf::new(caches, handover.archive));
+        match shelf.map(|shelf| shelf.find(handover)) {
+            Some(Some((memo, prints))) => {
+                let is_exact = (memo.run, memo.number) == (handover.run, handover.number);
+                if let Some(footing) = check(&memo, is_exact)? {
+                    recall.take(memo, prints, is_exact);
+                    recall.footing = footing;
+                }
+            }
+            Some(None) => control.warn(Warning::notice(
+                "this machine has no cache of the archive as it is now, so all is stored anew",
+            )),
+            None => {}
+        }
+        if options.update && recall.memo.number != handover.number {
+            let cause = "with only a public key, --update needs this machine's cache of the last snapshot: add all inputs anew";
+            return Err(Error::Limit(cause.to_owned()));
+        }
+        Ok(recall)
+    }
+
+    fn take(&mut self, mut memo: Memo, mut prints: Prints, is_exact: bool) {
+        if is_exact {
+            self.address = memo.address;
+        } else {
+            // A prune may have taken all that the snapshot does not use, and written its catalog anew.
+            prints.keep_only(&memo.tree);
+            (memo.base, memo.is_indexed) = (None, false);
+        }
+        (self.memo, self.prints, self.is_exact) = (memo, prints.into(), is_exact);
+    }
+
+    /// Keeps the `memo` of the snapshot that was just added to this `archive`. A failure costs only room.
+    pub fn keep(&self, memo: &Memo, archive: ArchiveId, control: &Control) {
+        let (Some((_, caches)), prints) = (&self.keeping, &mut *self.prints.borrow_mut()) else {
+            return;
+        };
+        prints.settle(&memo.tree);
+        if let Err(error) = Shelf::new(caches, archive).keep(memo, prints, self.memo.mark) {
+            control.warn(Warning::notice(format!(
+                "the cache cannot be written ({}), so the next add with only a public key stores more",
+                cause(&error)
+            )));
+        }
+    }
+}
