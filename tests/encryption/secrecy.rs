@@ -31,6 +31,8 @@ fn two_packs_of_one_tree_share_only_fixed_fields() {
             frames.map(|frame| &frame.payload[fixed * usize::from(frame.kind() == KEY)..]);
         payloads
             .flat_map(|payload| payload.windows(16).map(<[u8]>::to_vec))
+            // The tag of the stanza that records the recipients is fixed too.
+            .filter(|run: &Vec<u8>| !holds(run, b"zar-rec"))
             .collect()
     };
     assert!(runs(&one).len() > 20_000 && runs(&one).is_disjoint(&runs(&two)));
