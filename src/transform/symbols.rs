@@ -19,7 +19,9 @@ const STREAM_LEN: u32 = 1 << 16;
 /// The writer of a piece's code, a series of rANS streams.
 #[cfg(not(target_family = "wasm"))]
 pub struct Writer {
-    stream: RansWriter,
+    stream: RansWriter<false>,
+    /// The stream before that one, if it is not yet finished. Two take hardly longer to finish than one.
+    waiting: Option<RansWriter<false>>,
     /// How many more symbols and flags the stream takes.
     left: u32,
     bytes: Vec<u8>,
@@ -31,6 +33,7 @@ impl Writer {
     pub fn after(bytes: Vec<u8>) -> Self {
         Self {
             stream: RansWriter::default(),
+            waiting: None,
             left: STREAM_LEN,
             bytes,
         }
@@ -39,17 +42,30 @@ impl Writer {
     /// The bytes that the writer was given, with the whole code after them.
     pub fn finish(mut self) -> Vec<u8> {
         self.end_stream();
+        if let Some(last) = &mut self.waiting {
+            put_bytes(&last.finish(), &mut self.bytes);
+        }
         self.bytes
     }
 
     #[cold]
     fn end_stream(&mut self) {
-        put_bytes(&self.stream.finish(), &mut self.bytes);
+        let full = std::mem::take(&mut self.stream);
+        match self.waiting.take() {
+            None => self.waiting = Some(full),
+            Some(earlier) => {
+                let mut pair = [earlier, full];
+                for code in RansWriter::finish_pair(&mut pair) {
+                    put_bytes(&code, &mut self.bytes);
+                }
+                [self.stream, _] = pair;
+            }
+        }
         self.left = STREAM_LEN;
     }
 
     #[inline(always)]
-    fn next(&mut self) -> &mut RansWriter {
+    fn next(&mut self) -> &mut RansWriter<false> {
         if self.left == 0 {
             self.end_stream();
         }

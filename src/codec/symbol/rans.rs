@@ -54,9 +54,10 @@ fn sides(slots: u32, flag: bool) -> Slots {
     Slots { start, count }
 }
 
-/// The rANS encoder. It notes each step, and codes them backwards at the end.
+/// The rANS encoder. It notes each step, and codes them backwards at the end. Unless it is `METERED`, it
+/// keeps no count of the bits spent, and is quicker where many steps are no raw bits at all.
 #[derive(Default)]
-pub struct RansWriter {
+pub struct RansWriter<const METERED: bool = true> {
     steps: Vec<u32>,
     /// What has been written so far, in 256ths of a bit.
     spent: u64,
@@ -68,11 +69,15 @@ impl RansWriter {
     pub fn spent(&self) -> u64 {
         self.spent >> 8
     }
+}
 
+impl<const METERED: bool> RansWriter<METERED> {
     #[inline(always)]
     fn push(&mut self, Slots { start, count }: Slots) {
         self.steps.push(count << 16 | start);
-        self.spent += u64::from((BITS << 8) - log2_fine(count));
+        if METERED {
+            self.spent += u64::from((BITS << 8) - log2_fine(count));
+        }
     }
 
     /// The code of what was written since the last call: the state, in as few bytes as hold it,
@@ -144,7 +149,7 @@ impl<'a> Backwards<'a> {
     }
 }
 
-impl Coder for RansWriter {
+impl<const METERED: bool> Coder for RansWriter<METERED> {
     #[inline(always)]
     fn symbol(&mut self, _: impl Nibbles, bounds: Vector, symbol: usize) -> usize {
         self.push(slots_of(&bounds, symbol));
@@ -161,7 +166,10 @@ impl Coder for RansWriter {
     fn raw(&mut self, bits: u32, value: u32) -> u32 {
         let value = value & ((1 << bits) - 1);
         self.steps.push(RAW | bits << MAX_RAW | value);
-        self.spent += u64::from(bits << 8);
+        match METERED {
+            true => self.spent += u64::from(bits << 8),
+            false => (self.steps).truncate(self.steps.len() - usize::from(bits == 0)),
+        }
         value
     }
 }
@@ -298,9 +306,12 @@ mod tests {
                 0..200,
             ),
         ) {
-            let mut writer = RansWriter::default();
+            let mut writer = RansWriter::<true>::default();
             let written = run(&mut writer, &steps);
             let code = writer.finish();
+            let mut unmetered = RansWriter::<false>::default();
+            run(&mut unmetered, &steps);
+            prop_assert_eq!(&unmetered.finish(), &code);
             let mut pair = [writer, RansWriter::default()];
             run(&mut pair[0], &steps[..steps.len() / 2]);
             run(&mut pair[1], &steps);

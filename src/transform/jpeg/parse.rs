@@ -216,7 +216,9 @@ impl<'a> ScanParser<'a> {
         // The places that are still to come, and whether the last symbol stood for zeros alone.
         let (mut ahead, mut was_zeros) = (scan.band, false);
         while ahead != 0 {
-            let before = self.input;
+            // A copy of all the input would have to wait for the stores to its parts.
+            self.input.refill();
+            let count = self.input.count;
             let symbol = self.input.symbol(code)?;
             let (zeros, size) = (symbol >> 4, symbol & 15);
             if size == 0 && zeros < 15 {
@@ -226,8 +228,11 @@ impl<'a> ScanParser<'a> {
                 if ahead == scan.band && earlier.blocks > 0 {
                     answers.push((earlier.split(), true));
                 }
-                (self.left, self.before_run) =
-                    (below(zeros) as u32 + self.input.take(zeros), before);
+                self.before_run = Bits {
+                    count,
+                    ..self.input
+                };
+                self.left = below(zeros) as u32 + self.input.take(zeros);
                 self.join_run(block, known, scan);
                 break;
             }

@@ -18,8 +18,6 @@ const PLACES: u32 = 20;
 const SLOWNESS: u32 = 4;
 /// The most that a filter predicts, either way, which keeps all sums within 64 bits.
 const LIMIT: i64 = 1 << 24;
-/// How many inputs a history takes before it moves its latest back to the start.
-const SLACK: usize = 256;
 
 /// How samples lie in a file.
 #[derive(Clone, Copy)]
@@ -42,10 +40,10 @@ impl Format {
 }
 
 /// The latest `N` inputs of a filter.
+#[repr(C, align(32))]
 struct History<const N: usize> {
-    inputs: [i32; SLACK + WIDE],
-    /// Where the oldest of them lies.
-    start: usize,
+    /// The inputs, the oldest first.
+    inputs: [i32; N],
     /// The sum of their squares.
     energy: i64,
 }
@@ -53,34 +51,20 @@ struct History<const N: usize> {
 impl<const N: usize> History<N> {
     const NEW: Self = Self {
         inputs: [0; _],
-        start: 0,
         energy: 0,
     };
 
     #[inline(always)]
-    fn latest(&self) -> &[i32] {
-        &self.inputs[self.start % SLACK..][..N]
-    }
-
-    #[inline(always)]
-    fn push(&mut self, input: i32) {
-        let start = self.start % SLACK;
-        self.energy += i64::from(input).pow(2) - i64::from(self.inputs[start]).pow(2);
-        self.inputs[start + N] = input;
-        self.start += 1;
-        if start + 1 == SLACK {
-            self.inputs.copy_within(SLACK..SLACK + N, 0);
-        }
+    fn push(&mut self, isa: impl Nibbles, input: i32) {
+        self.energy += i64::from(input).pow(2) - i64::from(self.inputs[0]).pow(2);
+        isa.shift_in(&mut self.inputs, input);
     }
 
     /// What `weights` predict from these inputs.
     #[inline(always)]
-    fn predict(&self, weights: &[i32; N]) -> i32 {
-        let products = weights
-            .iter()
-            .zip(self.latest())
-            .map(|(&w, &x)| i64::from(w) * i64::from(x));
-        ((products.sum::<i64>() + (1 << (PLACES - 1))) >> PLACES).clamp(-LIMIT, LIMIT) as i32
+    fn predict(&self, isa: impl Nibbles, weights: &[i32; N]) -> i32 {
+        let sum = isa.wide_dot(weights, &self.inputs);
+        ((sum + (1 << (PLACES - 1))) >> PLACES).clamp(-LIMIT, LIMIT) as i32
     }
 
     /// Moves `weights` so that they would have made a little less of this `error`.
@@ -90,18 +74,19 @@ impl<const N: usize> History<N> {
         // Loud inputs lose low bits, so that the gain keeps enough of its own.
         let drop = (norm.ilog2() / 2).saturating_sub(12);
         let gain = ((i64::from(error) << (PLACES + 12 - SLOWNESS)) / (norm >> drop)) as i32;
-        for (weight, input) in weights.iter_mut().zip(self.latest()) {
+        for (weight, input) in weights.iter_mut().zip(&self.inputs) {
             *weight = weight.wrapping_add((gain * (input >> drop) + (1 << 11)) >> 12);
         }
     }
 }
 
+#[repr(C)]
 struct Channel {
-    last: i32,
     wide: [i32; WIDE],
     narrow: [i32; NARROW],
     /// What the first filter has left of the channel's samples.
     left: History<NARROW>,
+    last: i32,
     /// A quick and a slow mean of the coded numbers, in 16ths.
     means: [u32; 2],
 }
@@ -143,8 +128,8 @@ impl Model {
         let channel = &mut self.channels[index];
         let wrap = |value: i32| value << (32 - self.bits) >> (32 - self.bits);
         let base = channel.last - (channel.last >> 4);
-        let wide = self.all.predict(&channel.wide);
-        let narrow = channel.left.predict(&channel.narrow);
+        let wide = self.all.predict(isa, &channel.wide);
+        let narrow = channel.left.predict(isa, &channel.narrow);
         let miss = wrap(sample - base - wide - narrow);
 
         let [quick, slow] = channel.means;
@@ -171,8 +156,8 @@ impl Model {
         let (input, left) = (sample - base, sample - base - wide);
         self.all.teach(&mut channel.wide, left);
         channel.left.teach(&mut channel.narrow, left - narrow);
-        self.all.push(input);
-        channel.left.push(left);
+        self.all.push(isa, input);
+        channel.left.push(isa, left);
         channel.last = sample;
         sample
     }

@@ -71,7 +71,7 @@ pub(super) struct Around<'a> {
 pub(super) struct Scale {
     /// The component's index, at most 2.
     pub kind: usize,
-    /// By natural index: what a coefficient adds to the upper border, and to the left one.
+    /// What a coefficient adds to the upper border, by natural index, and to the left one, by [`transposed`] index.
     pub weights: [[i32; 64]; 2],
 }
 
@@ -113,8 +113,8 @@ pub(super) struct BlockCoding<'a> {
     scale: &'a Scale,
     around: &'a Around<'a>,
     block: &'a mut Block,
-    /// The coefficients so far, by natural index.
-    values: [i16; 64],
+    /// The coefficients so far, by natural index and by [`transposed`] index.
+    values: [[i16; 64]; 2],
     magnitudes: Magnitudes,
     /// By natural index, a weighted sum of the magnitudes at and near it in the blocks around.
     outer: [u16; 64],
@@ -123,6 +123,12 @@ pub(super) struct BlockCoding<'a> {
     counts: [u8; 3],
     /// By how much the edges' predictions have missed, in units of the borders.
     roughness: u32,
+}
+
+/// The natural index `at` with its two frequencies exchanged.
+#[inline(always)]
+pub(super) fn transposed(at: usize) -> usize {
+    at % 8 * 8 + at / 8
 }
 
 /// Four times each of `magnitudes`, plus the four that are one frequency away.
@@ -160,7 +166,7 @@ impl<'a> BlockCoding<'a> {
             scale,
             around,
             block,
-            values: [0; 64],
+            values: [[0; 64]; 2],
             magnitudes: [0; _],
             outer: spread(&near),
             twin: spread(&twin),
@@ -178,7 +184,7 @@ impl<'a> BlockCoding<'a> {
     ) -> Option<Past> {
         self.interior(isa, coder, fields);
         self.is_in_range().then_some(())?;
-        let gaps = self.gaps();
+        let gaps = self.gaps(isa);
         for (side, gaps) in gaps.iter().enumerate() {
             self.edge(isa, coder, fields, side, gaps);
         }
@@ -186,9 +192,9 @@ impl<'a> BlockCoding<'a> {
         let miss = self.dc(isa, coder, fields)?;
         let mut past = Past {
             counts: self.counts,
-            dc: self.values[0],
+            dc: self.values[0][0],
             miss,
-            borders: self.borders(-1),
+            borders: self.borders(isa, -1),
             ..NOTHING
         };
         for (kept, magnitude) in past.magnitudes.iter_mut().zip(&self.magnitudes[MARGIN..]) {
@@ -214,7 +220,8 @@ impl<'a> BlockCoding<'a> {
     #[inline(always)]
     fn set(&mut self, at: usize, value: i32) {
         self.block[usize::from(ZIGZAG[at % 64]) % 64] = value as i16;
-        self.values[at % 64] = value as i16;
+        self.values[0][at % 64] = value as i16;
+        self.values[1][transposed(at % 64)] = value as i16;
         self.magnitudes[MARGIN + at % 64] = value.unsigned_abs() as u16;
     }
 
@@ -227,24 +234,18 @@ impl<'a> BlockCoding<'a> {
     /// What the coefficients so far give along the upper and the left border if `odd` is 1, or along the
     /// lower and the right one if it is -1.
     #[inline(always)]
-    fn borders(&self, odd: i32) -> [[i32; 8]; 2] {
-        let mut borders = [[0; 8]; 2];
-        let signs = [1, odd, 1, odd, 1, odd, 1, odd];
-        for down in 0..8 {
-            for across in 0..8 {
-                let at = 8 * down + across;
-                let [upper, left] = self.scale.weights.each_ref().map(|weights| weights[at]);
-                borders[0][across] += i32::from(self.values[at]) * upper * signs[down];
-                borders[1][down] += i32::from(self.values[at]) * left * signs[across];
-            }
-        }
-        borders
+    fn borders(&self, isa: impl Nibbles, odd: i32) -> [[i32; 8]; 2] {
+        let (values, weights) = (&self.values, &self.scale.weights);
+        [
+            isa.column_sums(&values[0], &weights[0], odd),
+            isa.column_sums(&values[1], &weights[1], odd),
+        ]
     }
 
     /// What the coefficients so far lack, to meet the block above and the one to the left.
     #[inline(always)]
-    fn gaps(&self) -> [[i32; 8]; 2] {
-        let mut gaps = self.borders(1);
+    fn gaps(&self, isa: impl Nibbles) -> [[i32; 8]; 2] {
+        let mut gaps = self.borders(isa, 1);
         for (side, gaps) in gaps.iter_mut().enumerate() {
             let is_there = i32::from(self.around.has_side[side]);
             for (gap, due) in gaps.iter_mut().zip(self.around.sides[side].borders[side]) {
@@ -323,7 +324,7 @@ impl<'a> BlockCoding<'a> {
         let (mut count, mut expected, mut occupied) = (0, 0, 0);
         for step in 1..8 {
             count += usize::from(self.given(step * stride) != 0);
-            expected += usize::from(2 * gaps[step].abs() > weights[step * stride]);
+            expected += usize::from(2 * gaps[step].abs() > weights[step]);
             occupied += usize::from(self.beside(step * stride, inward) != 0);
         }
         let whole = slot(self.counts[2].into(), 11);
@@ -342,7 +343,7 @@ impl<'a> BlockCoding<'a> {
                 break;
             }
             let at = step * stride;
-            let predicted = slot(gap.unsigned_abs() / (weights[at] as u32 / 4), 19);
+            let predicted = slot(gap.unsigned_abs() / (weights[step] as u32 / 4), 19);
             let inner = 2 * (self.beside(at, inward) + self.beside(at, -(stride as isize)))
                 + self.beside(at, 2 * inward)
                 + self.beside(at, inward + stride as isize);
@@ -369,7 +370,7 @@ impl<'a> BlockCoding<'a> {
                 left -= 1;
             }
             self.set(at, value);
-            self.roughness += (gap - value * weights[at]).unsigned_abs() >> 4;
+            self.roughness += (gap - value * weights[step]).unsigned_abs() >> 4;
         }
     }
 
@@ -384,9 +385,8 @@ impl<'a> BlockCoding<'a> {
         let (kind, around, unit) = (self.scale.kind, self.around, self.scale.weights[0][0]);
         let mut gaps = [0; 2];
         for (side, gap) in gaps.iter_mut().enumerate() {
-            let (weights, stride) = (&self.scale.weights[side], STRIDES[1 - side]);
-            let own =
-                (1..8).map(|step| i32::from(self.values[step * stride]) * weights[step * stride]);
+            let (values, weights) = (&self.values[side], &self.scale.weights[side]);
+            let own = (1..8).map(|step| i32::from(values[8 * step]) * weights[8 * step]);
             *gap = around.sides[side].borders[side][0] - own.sum::<i32>();
         }
         let [above, left] = match around.has_side {
@@ -424,7 +424,7 @@ impl<'a> BlockCoding<'a> {
             );
         }
         let value = Some(predicted + miss).filter(|value| value.abs() <= limit)?;
-        (self.block[0], self.values[0]) = (value as i16, value as i16);
+        [self.block[0], self.values[0][0], self.values[1][0]] = [value as i16; 3];
         Some(miss as i16)
     }
 }

@@ -13,7 +13,7 @@ mod block;
 use std::array::from_fn;
 
 use self::block::{
-    Around, BlockCoding, FREQUENT, Fields, NOTHING, Past, RARE, REACH, Scale, ZIGZAG,
+    Around, BlockCoding, FREQUENT, Fields, NOTHING, Past, RARE, REACH, Scale, ZIGZAG, transposed,
 };
 use super::markers::{Block, Frame, Markers};
 use crate::codec::binary::Counter;
@@ -49,7 +49,7 @@ impl Model {
                     kind: index.min(2),
                     weights: [
                         from_fn(|at| weight(at, at / 8)),
-                        from_fn(|at| weight(at, at % 8)),
+                        from_fn(|at| weight(transposed(at), at / 8)),
                     ],
                 },
                 sampling: component.sampling,
