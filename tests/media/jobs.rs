@@ -185,15 +185,18 @@ fn what_lies_among_coded_media_gets_the_levels_method() {
 fn media_go_through_sets_copies_and_prunes() {
     let sandbox = with_samples();
     sandbox.write("t/old", prose(1, 9000));
-    sandbox.sh("holzar pack t -1 --recompress -o set --volume-size 1M; rm t/old; holzar add set t -1
-                holzar copy set file.holz --single-file; holzar copy file.holz again --volume-size 1M
-                holzar prune set --keep-last 1; holzar copy set pruned.holz --single-file
-                holzar prune file.holz --keep-last 1");
+    sandbox.sh(
+        "holzar pack t -1 --recompress -o set --volume-size 1M; rm t/old; holzar add set t -1
+         holzar copy set file.holz --single-file; cp file.holz copy.holz
+         holzar copy file.holz again --volume-size 1M; holzar copy again copy.holz
+         holzar prune set --keep-last 1; holzar copy set pruned.holz --single-file
+         holzar prune file.holz --keep-last 1",
+    );
     for archive in ["set", "again", "file.holz", "pruned.holz"] {
         sandbox.sh(&format!("holzar test {archive} --against ."));
         assert_eq!(transforms(&sandbox, archive), ALL, "{archive}");
     }
-    for archive in ["file.holz", "pruned.holz"] {
+    for archive in ["file.holz", "copy.holz", "pruned.holz"] {
         assert!(kinds(&sandbox, archive).starts_with("!1 !2 !3 !4 "));
     }
 }

@@ -270,7 +270,9 @@ fn read_snapshot(input: &mut ColumnReader<'_>, own: Link) -> Result<Snapshot, Fa
 pub fn key_of(head: Head) -> Option<u32> {
     match head.kind {
         kind::SLICE | kind::END => Some(1),
-        kind::APPENDED_SLICE | kind::EDITS | kind::SKIPPABLE.. => Some(head.key()),
+        kind::APPENDED_SLICE | kind::EDITS | kind::ANNOUNCEMENT | kind::SKIPPABLE.. => {
+            Some(head.key())
+        }
         _ => None,
     }
 }
