@@ -76,6 +76,7 @@ fn seeds() -> Vec<Vec<u8>> {
         "tar -cS -b1 --format pax t/s >a.x",
         "tar cz t >a.x",
         "zstd <t/d/f >a.x",
+        "{ printf '<!doctype html><!--holzar--><plaintext hidden>'; tar cz t | base64 -w0; } >a.x",
         "{ echo stub; bsdtar -cf - -b1 --format zip t; } >a.x",
     ];
     let make = |make: String| {
