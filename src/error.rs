@@ -48,6 +48,15 @@ pub enum Error {
     /// A key is missing, wrong or of no use.
     #[error(transparent)]
     Key(KeyError),
+    /// The archive, or what was read of it, has no good signature of a trusted key.
+    #[error("{0}")]
+    Signature(String),
+    /// The archive is signed, and the job would write it anew without a signature.
+    #[error("it is signed, and writing it anew would end that")]
+    Signed,
+    /// The archive has gone back from what this machine has last seen, or is another.
+    #[error("{0}")]
+    Rollback(String),
     /// No entry has this path.
     #[error("{} is not in the archive", escape(.0))]
     NotFound(Vec<u8>),
@@ -154,7 +163,7 @@ impl From<Error> for io::Error {
             Error::Io { source, .. } if source.kind() != io::ErrorKind::Interrupted => {
                 source.kind()
             }
-            Error::NotAnArchive | Error::Foreign(_) | Error::Damaged(_) => {
+            Error::NotAnArchive | Error::Foreign(_) | Error::Damaged(_) | Error::Signature(_) => {
                 io::ErrorKind::InvalidData
             }
             Error::Newer(_) | Error::Unsupported(_) => io::ErrorKind::Unsupported,
@@ -197,6 +206,7 @@ pub(crate) fn from_fault(fault: Fault) -> Error {
         }
         Fault::Newer(what) => Error::Newer(what),
         Fault::Damaged(cause) => Error::Damaged(cause.to_owned()),
+        Fault::Forged(what) => Error::Signature(what),
         Fault::OutOfMemory(error) => out_of_memory(error),
         Fault::Memory { needed, allowed } => Error::Memory { needed, allowed },
         Fault::Key(fault) => from_key_fault(fault),

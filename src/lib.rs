@@ -17,6 +17,7 @@
 //! | write a tar or zip file for other programs | [`Archive::write_tar`] and [`Archive::write_zip`] |
 //! | encrypt, and read with a key | [`Encryption`] and [`Keys`] |
 //! | list and change who can open an archive | [`Archive::keys`], [`change_keys`] and [`CopyOptions::rekey`] |
+//! | sign, take only what is signed, and notice a rollback | [`SigningKey`] and [`Trust`] |
 //! | repair an archive, or change its recovery records | [`repair`] and [`protect`] |
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
@@ -83,6 +84,8 @@ mod storage;
 #[cfg(not(target_family = "wasm"))]
 mod stream;
 mod text;
+#[cfg(not(target_family = "wasm"))]
+mod trust;
 mod warning;
 
 // Fuzzers and benchmarks reach these through the feature `unstable`.
@@ -148,6 +151,7 @@ pub use {
         compress_in_place, compress_stream, decompress, decompress_file, decompress_in_place,
         decompress_stream, decompress_with,
     },
+    trust::{LastSeen, Signature, Signers, SigningKey, Trust},
 };
 
 #[cfg(test)]

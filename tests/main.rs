@@ -33,6 +33,8 @@ mod remote;
 mod screen;
 mod stream;
 mod structure;
+#[cfg(feature = "signatures")]
+mod trust;
 #[cfg(windows)]
 mod windows;
 #[cfg(not(any(feature = "encryption", feature = "mount")))]

@@ -13,7 +13,7 @@ const FLOORS: &[&[&str]] = &[
     &["history", "mount", "stream", "repair", "page"],
     &["pack", "read"],
     &["archive"],
-    &["foreign"],
+    &["foreign", "trust"],
     &["storage"],
     &["job"],
     &["fs"],

@@ -24,6 +24,10 @@ impl RawArchive {
         let Some(mut other) = self.other.take() else {
             return self.open_own(options);
         };
+        if options.trust.signers.is_some() {
+            let cause = "it is in another format, and only holzar's own archives are signed";
+            return Err(Error::Signature(cause.to_owned()));
+        }
         control.begin();
         if let Some(name) = &options.name {
             other.single.name = split(name).1.to_vec();

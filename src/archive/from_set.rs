@@ -62,8 +62,13 @@ impl RawArchive {
 
 impl Archive {
     /// The archive that a `set` is whose tables are read, and have this `layout`.
-    pub(crate) fn of_staged(set: Arc<Set>, layout: Layout, budget: Budget) -> Result<Self> {
-        RawArchive::laid_out(set, layout, budget).read_unlocked(&ReadOptions::default(), budget)
+    pub(crate) fn of_staged(
+        set: Arc<Set>,
+        layout: Layout,
+        options: &ReadOptions,
+        budget: Budget,
+    ) -> Result<Self> {
+        RawArchive::laid_out(set, layout, budget).read_unlocked(options, budget)
     }
 
     /// The volume set that this archive is, if it is one.

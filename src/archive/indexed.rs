@@ -63,6 +63,8 @@ impl Archive {
             places: found.places,
             resources: options.resources,
             key: options.keys.remembered(),
+            #[cfg(not(target_family = "wasm"))]
+            trust: options.trust.clone(),
         }));
         Ok(Some(archive))
     }
@@ -79,6 +81,8 @@ impl Archive {
             max_output: self.max_output,
             keys: Keys::remembering(unindexed.key.clone()),
             snapshot: self.is_named.then(name),
+            #[cfg(not(target_family = "wasm"))]
+            trust: unindexed.trust.clone(),
             ..ReadOptions::default()
         };
         unindexed.source.will_read(&unindexed.places);

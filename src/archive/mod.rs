@@ -21,6 +21,8 @@ pub mod repairs;
 mod snapshot;
 pub mod store;
 pub mod trees;
+#[cfg(not(target_family = "wasm"))]
+mod trusted;
 
 pub use self::contents::Contents;
 pub use self::file::FileReader;

@@ -41,6 +41,9 @@ pub struct ReadOptions {
     /// The archive's own name, unless [`Archive::open`] or `open_at` knows it. A single compressed file is
     /// named after it, and otherwise `data`.
     pub name: Option<Vec<u8>>,
+    /// Whose signature the archive must have, and what this machine has seen of it.
+    #[cfg(not(target_family = "wasm"))]
+    pub trust: crate::trust::Trust,
 }
 
 impl Archive {
@@ -102,6 +105,7 @@ impl Archive {
             unindexed: self.unindexed.clone(),
             entries: Vec::new(),
             warnings: Vec::new(),
+            rollback: self.rollback.clone(),
             ..*self
         };
         #[cfg(not(target_family = "wasm"))]
@@ -118,7 +122,11 @@ impl Archive {
         let limits = Limits::within(self.budget, self.memory, &layout.blocks);
         self.store = BlockStore::new(frames.clone(), layout.blocks[..].into(), limits);
         self.layout = Arc::new(layout);
-        self.history = Arc::new(History::read(frames.clone(), Arc::clone(&self.layout))?);
+        self.history = Arc::new(History::read(
+            frames.clone(),
+            Arc::clone(&self.layout),
+            None,
+        )?);
         self.frames = frames;
         Ok(())
     }
@@ -128,6 +136,10 @@ impl Archive {
         if let Some(&SnapshotName::Number(number)) = name
             && self.history.tail_number() == Some(number)
         {
+            if self.history.checks.is_some() {
+                let cause = format!("snapshot {number} is unfinished, and so not signed");
+                return Err(Error::Signature(cause));
+            }
             self.take_tail()?;
         }
         let (history, layout) = (&self.history, &self.layout);
@@ -140,6 +152,12 @@ impl Archive {
             let messages = self.warnings.iter().map(|warning| &warning.message[..]);
             return Err(Error::Damaged(Vec::from_iter(messages).join("; ")));
         }
+        #[cfg(not(target_family = "wasm"))]
+        if let Some(checks) = &history.checks {
+            let unsigned = super::trusted::tell_of_unsigned(checks, &self.warnings)?;
+            self.warnings.extend(unsigned);
+        }
+        self.warnings.extend(self.rollback.clone());
         let is_newest = self.shown == history.newest();
         let is_latest = |name: &SnapshotName| name.is_latest() && is_newest;
         let tail = layout
@@ -201,10 +219,15 @@ impl RawArchive {
     /// The archive with the frames that were found, before any catalog is read.
     pub(super) fn without_tree(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
         let (frames, layout) = (self.frames, Arc::new(self.layout));
+        #[cfg(target_family = "wasm")]
+        let checks = None;
+        #[cfg(not(target_family = "wasm"))]
+        let (frames, checks) =
+            super::trusted::guarded(frames, &layout, &options.trust, options.snapshot.as_ref())?;
         let limits = Limits::within(budget, 0, &layout.blocks);
         Ok(Archive {
             store: BlockStore::new(frames.clone(), layout.blocks[..].into(), limits),
-            history: Arc::new(History::read(frames.clone(), Arc::clone(&layout))?),
+            history: Arc::new(History::read(frames.clone(), Arc::clone(&layout), checks)?),
             frames,
             #[cfg(not(target_family = "wasm"))]
             members: None,
@@ -215,6 +238,7 @@ impl RawArchive {
             is_whole: false,
             entries: Vec::new(),
             warnings: Vec::new(),
+            rollback: None,
             memory: 0,
             budget,
             max_output: options.max_output,
@@ -226,6 +250,10 @@ impl RawArchive {
 
     pub(super) fn read_unlocked(self, options: &ReadOptions, budget: Budget) -> Result<Archive> {
         let mut archive = self.without_tree(options, budget)?;
+        #[cfg(not(target_family = "wasm"))]
+        {
+            archive.rollback = archive.meet(&options.trust)?;
+        }
         archive.show(options.snapshot.as_ref())?;
         archive.budget =
             repairs::set_aside(&archive.repairs, budget, archive.memory, &archive.layout);

@@ -65,6 +65,8 @@ pub struct Archive {
     pub(crate) repairs: Arc<Repairs>,
     pub(crate) entries: Vec<Entry>,
     pub(crate) warnings: Vec<Warning>,
+    /// The notice, among the warnings, about what this machine has seen of the archive before.
+    pub(crate) rollback: Option<Warning>,
     /// The memory that the catalog takes.
     pub(crate) memory: u64,
     pub(crate) budget: Budget,
@@ -84,6 +86,8 @@ pub(super) struct Unindexed {
     pub places: Vec<Range<u64>>,
     pub resources: Resources,
     pub key: Option<KnownKey>,
+    #[cfg(not(target_family = "wasm"))]
+    pub trust: crate::trust::Trust,
 }
 
 impl fmt::Debug for Unindexed {

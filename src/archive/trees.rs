@@ -10,6 +10,7 @@ use crate::format::frame::{Frame, HEAD_LEN, Head, kind};
 use crate::format::index::slice_places;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
+use crate::format::signature::Checks;
 use crate::format::snapshot::apply::Difference;
 use crate::format::snapshot::coverage::{self, Coverage};
 use crate::format::snapshot::name::SnapshotName;
@@ -55,10 +56,16 @@ pub struct History {
     pub snapshots: Vec<SnapshotFrames>,
     /// What is wrong with the snapshots' frames, in words.
     pub damage: Vec<String>,
+    /// What holds the frames against their signatures, if that was asked for. Only signed snapshots are then listed.
+    pub checks: Option<Arc<Checks>>,
 }
 
 impl History {
-    pub fn read(frames: FrameReader, layout: Arc<Layout>) -> Result<Self> {
+    pub fn read(
+        frames: FrameReader,
+        layout: Arc<Layout>,
+        checks: Option<Arc<Checks>>,
+    ) -> Result<Self> {
         let new = |key, offset| SnapshotFrames {
             key,
             offset,
@@ -73,6 +80,9 @@ impl History {
                 .entry(later.key)
                 .or_insert(new(later.key, later.offset));
             found.catalog.clone_from(&later.catalog);
+        }
+        if let Some(checks) = &checks {
+            snapshots.retain(|key, _| checks.chain.sealed.contains_key(key));
         }
         for &(offset, head) in &layout.skippable {
             let key = head.len;
@@ -109,6 +119,7 @@ impl History {
             layout,
             snapshots,
             damage,
+            checks,
         })
     }
 
@@ -205,6 +216,9 @@ impl History {
             }
             let place = |frame: &Frame| self.frames.place_of(frame.offset, frame.head);
             places.extend(snapshot.catalog.iter().map(place));
+            let sealed = (self.checks.as_ref()).and_then(|it| it.chain.sealed.get(&snapshot.key));
+            let manifest = sealed.and_then(|sealed| sealed.part.frame(kind::MANIFEST));
+            places.extend(manifest.map(|(offset, head)| self.frames.place_of(offset, head)));
         }
         self.frames.will_read(&places);
     }
@@ -409,7 +423,7 @@ impl History {
 type Stamps = Option<Vec<stamps::StampRun>>;
 
 /// What was `read` of a frame that one can do without, or nothing if that is damaged.
-fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {
+pub(super) fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>> {
     read.map(Some)
         .or_else(|fault| damage_in(fault).map(|_| None))
 }

@@ -12,6 +12,7 @@ use super::job::watch;
 use super::keys::{IdentityArgs, Prompting, is_in_environment};
 use super::paths::{check_apart, is_dash, locate};
 use super::streams::{self, say};
+use super::trust::TrustArgs;
 use super::{dry_run, json, pack, snapshots};
 use crate::console::job::Verb;
 use crate::console::units::{count, counted, shown, size, title_of};
@@ -54,6 +55,8 @@ pub struct Args {
     identities: IdentityArgs,
     #[command(flatten)]
     cache: CacheArgs,
+    #[command(flatten)]
+    trust: TrustArgs,
 }
 
 pub fn run(args: Args) -> Outcome {
@@ -89,6 +92,7 @@ pub fn run(args: Args) -> Outcome {
     let (summary, seconds) = added.map_err(|failure| {
         failure
             .reading(&args.archive)
+            .on_signing(input.signing.sign.is_some())
             .on_full_disk("the earlier snapshots are untouched")
     })?;
 
@@ -114,6 +118,7 @@ pub fn run(args: Args) -> Outcome {
         object["unchanged_files"] = summary.unchanged_files.into();
         object["encrypted"] = summary.encrypted.into();
         object["public_key_only"] = summary.public_key_only.into();
+        object["signed"] = input.signing.sign.is_some().into();
         json::print(&object)?;
     } else if !input.progress.quiet {
         say(summary_line(&subject, &summary, seconds));
@@ -151,6 +156,7 @@ impl Args {
         let (input, mut options) = (&self.input, AddOptions::default());
         options.pack = input.options()?;
         (options.recovery, options.volume_size) = (input.recovery, input.volume_size);
+        options.trust = self.trust.trust(&self.archive, &input.all_inputs()?)?;
         options.cache = self.cache.folder();
         options.label.clone_from(&self.label);
         (options.allow_missing, options.allow_empty) = (self.allow_missing, self.allow_empty);

@@ -12,13 +12,15 @@ use super::keys::{IdentityArgs, NewKeyArgs, PassphraseArgs, Prompting};
 use super::open::ResourceArgs;
 use super::paths::{is_dash, locate};
 use super::streams::{self, say};
+use super::trust::{SignAgainArgs, TrustArgs, forget};
 use super::{json, snapshots};
 use crate::console::job::Verb;
 use crate::console::units::{counted, parse_size, shown, size};
 
 const EXAMPLES: &str = "\
 A second run sends only what is new, and a cut one resumes. A new TO is a volume set if FROM is, if it is a URL, or if it \
-ends in a slash. One that exists keeps its form, and must be an earlier copy.
+ends in a slash. One that exists keeps its form, and must be an earlier copy. Signatures are carried over. Only a pruned set that \
+becomes a single file is written anew, and needs --sign or --unsigned.
 
 Examples:
   holzar copy home.holz s3://backups/home
@@ -62,6 +64,10 @@ pub struct Args {
     passphrase: PassphraseArgs,
     #[command(flatten)]
     new: NewKeyArgs,
+    #[command(flatten)]
+    trust: TrustArgs,
+    #[command(flatten)]
+    signing: SignAgainArgs,
 }
 
 pub fn run(args: &Args) -> Outcome {
@@ -79,6 +85,8 @@ pub fn run(args: &Args) -> Outcome {
     options.resources = args.resources.resources();
     options.keys = (args.identities).keys(&args.passphrase, &[&args.from], Prompting::Any)?;
     (options.rekey, options.encryption) = (args.rekey, args.new.encryption(&[&args.from])?);
+    options.trust = args.trust.trust(&args.from, &[])?;
+    (options.sign, options.unsigned) = (args.signing.sign.key(&[])?, args.signing.unsigned);
     let (from, to) = (locate(&args.from)?, locate(&args.to)?);
     let subject = format!("{} to {}", shown(&args.from), shown(&args.to));
     let copied = watch(Verb::Copy, &subject, &args.progress, move |control| {
@@ -87,6 +95,9 @@ pub fn run(args: &Args) -> Outcome {
     let summary = copied.map_err(|failure| {
         (failure.reading(&args.from)).on_full_disk("what the copy had before is untouched")
     })?;
+    if args.mirror && summary.copied_bytes > 0 {
+        forget(&args.to);
+    }
     if args.json {
         json::print(&as_json(&summary))?;
     } else if !args.progress.quiet {

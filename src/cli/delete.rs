@@ -3,12 +3,13 @@
 use std::ffi::OsString;
 use std::io::Write;
 
-use holzar::{PruneOptions, PruneSummary, escape};
+use holzar::{PruneSummary, escape};
 use serde_json::{Value, json};
 
 use super::exit::{Exit, Outcome};
 use super::json;
-use super::rewrite::RewriteArgs;
+use super::rewrite::{RewriteArgs, prune_options};
+use super::trust::SignAgainArgs;
 use crate::console::job::Verb;
 use crate::console::units::{counted, size};
 
@@ -25,13 +26,15 @@ Examples:
 pub struct Args {
     #[command(flatten)]
     rewrite: RewriteArgs,
+    #[command(flatten)]
+    signing: SignAgainArgs,
     /// The entries to take out, with what is below them; literal, not patterns
     #[arg(value_name = "PATH", required = true)]
     paths: Vec<OsString>,
 }
 
 pub fn run(args: Args) -> Outcome {
-    let (rewrite, mut options) = (&args.rewrite, PruneOptions::default());
+    let (rewrite, mut options) = (&args.rewrite, prune_options(&args.signing)?);
     let paths = args.paths.into_iter().map(OsString::into_encoded_bytes);
     options.delete = paths.collect();
     let out = rewrite.stdout()?;

@@ -115,6 +115,7 @@ impl Args {
             .open(&options)
             .map_err(|it| self.archive.failure(it))?;
         options.snapshot.clone_from(&self.new);
+        options.trust.last_seen = super::trust::last_seen(with);
         options.name = super::paths::file_name(with);
         let name = name_of(with, "standard input");
         let failed = |error| Failure::during(format_args!("read {name}"), error).reading(with);

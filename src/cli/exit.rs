@@ -120,6 +120,10 @@ impl Failure {
             Error::Encrypted(_) => {
                 "pack takes --encrypt or a recipient each time; for an output in the clear, remove the archive"
             }
+            Error::Signed => "--sign KEY signs the result, and --unsigned goes on without",
+            Error::Rollback(_) => {
+                "someone may have swapped it or cut it back; if not, --accept-rollback takes it as it is"
+            }
             Error::NoSnapshot(_) => "`holzar snapshots` lists them",
             Error::Missing(_) => "name all inputs each time; --allow-missing goes on without it",
             Error::Emptied(_) => {
@@ -158,6 +162,16 @@ impl Failure {
         match for_host_and_path(archive).filter(|_| may_be_missing) {
             Some(hint) => self.hint(hint),
             None => self,
+        }
+    }
+
+    /// Adds a hint at the ways on, if a job that `signs` has found no signature of its own to build on.
+    pub fn on_signing(self, signs: bool) -> Self {
+        match signs && self.kind == SIGNATURE && self.hint.is_none() {
+            true => self.hint(
+                "--signers FILE trusts other keys too; once you have checked the archive, `holzar sign` vouches for all of it",
+            ),
+            false => self,
         }
     }
 
@@ -208,6 +222,7 @@ impl Failure {
 }
 
 const NOT_AN_ARCHIVE: &str = "not_an_archive";
+const SIGNATURE: &str = "signature";
 const DISK_FULL: &str = "disk_full";
 
 /// The word by which programs tell `error` from others.
@@ -220,6 +235,8 @@ fn kind_of(error: &Error) -> &'static str {
         Error::Cancelled => "interrupted",
         Error::Invalid(_) => "usage",
         Error::Key(_) => "key",
+        Error::Signature(_) | Error::Signed => SIGNATURE,
+        Error::Rollback(_) => "rollback",
         Error::Damaged(_) => "damaged",
         Error::Newer(_) => "newer",
         Error::Busy | Error::Locked(_) | Error::Overtaken(_) => "busy",

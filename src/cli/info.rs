@@ -2,7 +2,7 @@
 
 use std::io::Write;
 
-use holzar::{Error, Info, KeyError, KeyKind, RawArchive};
+use holzar::{Error, Info, KeyError, KeyKind, RawArchive, Signature};
 use serde_json::json;
 
 use super::exit::Outcome;
@@ -50,8 +50,12 @@ pub fn run(args: &Args) -> Outcome {
                 let value = format!("{all}; the entries are those of number {shown}");
                 rows.insert(1, ("snapshots", value));
             }
+            let signature = (archive.signature()).map_err(|error| args.archive.failure(error))?;
+            object["signature"] = signature.as_ref().map(signature_in_json).into();
+            rows.extend(signature.map(|it| ("signature", signature_in_words(&it))));
             ((object, rows), print_warnings(archive.warnings()))
         }
+        Err(error) if options.trust.signers.is_some() => return Err(args.archive.failure(error)),
         Err(Error::Key(KeyError::Missing(_) | KeyError::NotBuilt)) => {
             // A 7z file tells that it is encrypted only when it is opened.
             encryption.get_or_insert(vec![KeyKind::Passphrase]);
@@ -94,6 +98,28 @@ fn without_key(raw: &RawArchive) -> Report {
     let hidden = "hidden; -i, --passphrase-file or HOLZAR_PASSPHRASE shows them".to_owned();
     let rows = vec![("packed", size(raw.size())), ("entries", hidden)];
     (json!({"archive_bytes": raw.size()}), rows)
+}
+
+fn signature_in_json(signature: &Signature) -> serde_json::Value {
+    json!({
+        "verified": signature.signer.is_some(),
+        "signer": signature.signer,
+        "key": signature.key,
+        "snapshot": signature.snapshot,
+        "statement": signature.statement,
+        "armored": signature.armored,
+    })
+}
+
+fn signature_in_words(Signature { signer, key, .. }: &Signature) -> String {
+    match signer {
+        Some(signer) => format!(
+            "good, by {signer} ({key})\n          the data is held against it as it is read, all of it by `holzar test`"
+        ),
+        None => format!(
+            "not checked; it names the key {key}\n          --signers FILE holds it against the keys that you trust"
+        ),
+    }
 }
 
 fn as_json(info: &Info) -> serde_json::Value {

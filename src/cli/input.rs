@@ -17,6 +17,7 @@ use super::list_file::List;
 use super::open::{ResourceArgs, TreeArgs};
 use super::paths::{self, Stored, is_dash, open_input};
 use super::tar_input::TarInput;
+use super::trust::SignArgs;
 use crate::console::units::parse_size;
 use crate::program::{self, Blocking};
 
@@ -123,6 +124,8 @@ pub struct InputArgs {
     pub recipients: RecipientArgs,
     #[command(flatten)]
     pub passphrase: PassphraseArgs,
+    #[command(flatten)]
+    pub signing: SignArgs,
 }
 
 /// The inputs, ready for a job's thread.
@@ -328,6 +331,7 @@ impl InputArgs {
         options.recursive = self.recursive;
         options.reproducible = self.reproducible.then(source_date_epoch).transpose()?;
         options.map_inputs = !self.no_mmap;
+        options.sign = self.signing.key(&self.all_inputs()?)?;
         options.verify = self.verify;
         options.recompress = (self.recompress || self.no_recompress).then_some(self.recompress);
         options.recovery = self.recovery.unwrap_or_default();

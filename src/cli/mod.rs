@@ -14,6 +14,7 @@ mod dry_run;
 mod exit;
 mod filter;
 mod find;
+mod folders;
 mod hints;
 mod info;
 mod input;
@@ -34,11 +35,13 @@ mod plain;
 mod prune;
 mod repair;
 mod rewrite;
+mod sign;
 mod signals;
 mod snapshots;
 mod streams;
 mod tar_input;
 mod test;
+mod trust;
 mod unified;
 mod unlock;
 mod unpack;
@@ -90,8 +93,10 @@ Environment:
   HOLZAR_PASSPHRASE  the passphrase for --encrypt, and for an archive or identity that needs one
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
+  SSH_AUTH_SOCK      the ssh-agent that --sign may ask
   TMPDIR             the folder for a piped archive and other scratch data
-  XDG_CACHE_HOME     holds holzar/, the cache for far volume sets and for adds with a public key";
+  XDG_CACHE_HOME     holds holzar/, the cache for far volume sets and for adds with a public key
+  XDG_STATE_HOME     holds holzar/, the newest state seen of each archive";
 
 /// The layout of a command's help: examples before options, so that the first screen has the common case.
 const COMMAND_HELP: &str =
@@ -137,6 +142,8 @@ enum Command {
     Copy(copy::Args),
     /// List, add or remove the keys that open an encrypted archive
     Key(key::Args),
+    /// Sign an archive with an SSH key
+    Sign(sign::Args),
     /// Repair a damaged archive with its recovery records
     Repair(repair::RepairArgs),
     /// Add recovery records to an archive, or change their strength
@@ -206,6 +213,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Key(args) => key::run(&args),
         Command::Diff(args) => diff::run(&args),
         Command::Prune(args) => prune::run(args),
+        Command::Sign(args) => sign::run(&args),
         Command::Repair(args) => repair::repair(&args),
         Command::Protect(args) => repair::protect(&args),
         Command::Cat(args) => cat::run(&args),

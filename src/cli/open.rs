@@ -14,6 +14,7 @@ use super::keys::{IdentityArgs, PassphraseArgs, Prompting};
 use super::list_file::{self, Subject};
 use super::paths::{Stored, file_name, name_of, open_archive};
 use super::streams::say;
+use super::trust::TrustArgs;
 use crate::console::units::parse_size;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -53,6 +54,8 @@ pub struct WholeArchiveArgs {
     identities: IdentityArgs,
     #[command(flatten)]
     passphrase: PassphraseArgs,
+    #[command(flatten)]
+    trust: TrustArgs,
 }
 
 /// The arguments that name and open one snapshot of an archive.
@@ -147,6 +150,7 @@ impl WholeArchiveArgs {
         options.max_output = self.max_output;
         options.encoding.clone_from(&self.encoding);
         options.name = file_name(&self.archive);
+        options.trust = self.trust.trust(&self.archive, &[&self.archive])?;
         options.keys = self
             .identities
             .keys(&self.passphrase, &[&self.archive], prompting)?;

@@ -114,7 +114,9 @@ pub fn run(args: Args) -> Outcome {
     if input.dry_run {
         return dry_run::report(&subject, &summary, None, input);
     }
+    super::trust::forget(&path);
     let mut object = as_json(&summary, level, seconds);
+    object["signed"] = input.signing.sign.is_some().into();
     object["encrypted"] = is_encrypted.into();
     if let Some(bytes) = source_bytes {
         object["source_bytes"] = bytes.into();
@@ -123,7 +125,12 @@ pub fn run(args: Args) -> Outcome {
         json::print(&object)?;
     } else if !input.progress.quiet {
         let note = if is_encrypted { ", encrypted" } else { "" };
-        say(summary_line(&subject, &summary, seconds) + note);
+        let signed = if input.signing.sign.is_some() {
+            ", signed"
+        } else {
+            ""
+        };
+        say(summary_line(&subject, &summary, seconds) + note + signed);
         let saving = source_bytes.map(|before| saving_line(before, summary.archive_bytes));
         (saving.into_iter().chain(deflate_line(&summary))).for_each(say);
     }

@@ -5,11 +5,12 @@ use std::io::{self, Write};
 use std::num::ParseIntError;
 
 use clap::ArgGroup;
-use holzar::{Age, KeepRule, PruneOptions, PruneSummary, Snapshot};
+use holzar::{Age, KeepRule, PruneSummary, Snapshot};
 use serde_json::json;
 
 use super::exit::{Exit, Outcome};
-use super::rewrite::RewriteArgs;
+use super::rewrite::{RewriteArgs, prune_options};
+use super::trust::SignAgainArgs;
 use super::{json, snapshots};
 use crate::console::job::Verb;
 use crate::console::units::{counted, size, title_of};
@@ -81,6 +82,8 @@ pub struct Args {
     allow_incomplete: bool,
     #[command(flatten)]
     rewrite: RewriteArgs,
+    #[command(flatten)]
+    signing: SignAgainArgs,
 }
 
 fn parse_percent(text: &str) -> Result<f64, &'static str> {
@@ -90,7 +93,7 @@ fn parse_percent(text: &str) -> Result<f64, &'static str> {
 }
 
 pub fn run(args: Args) -> Outcome {
-    let (rewrite, mut options) = (&args.rewrite, PruneOptions::default());
+    let (rewrite, mut options) = (&args.rewrite, prune_options(&args.signing)?);
     (options.keep_last, options.allow_incomplete) = (args.keep_last, args.allow_incomplete);
     (options.keep_hourly, options.keep_daily) = (args.keep_hourly, args.keep_daily);
     (options.keep_weekly, options.keep_monthly) = (args.keep_weekly, args.keep_monthly);

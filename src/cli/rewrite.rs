@@ -1,4 +1,4 @@
-//! What `prune` and `delete` share: both write an archive anew.
+//! What `prune`, `delete` and `sign` share: all write an archive anew.
 
 use std::io::{self, Write};
 use std::path::PathBuf;
@@ -13,6 +13,7 @@ use super::open::ResourceArgs;
 use super::paths::{is_dash, locate};
 use super::repair::ELSEWHERE;
 use super::streams::{self, say};
+use super::trust::{SignAgainArgs, TrustArgs};
 use crate::console::job::Verb;
 use crate::console::units::shown;
 
@@ -49,6 +50,15 @@ pub struct RewriteArgs {
     identities: IdentityArgs,
     #[command(flatten)]
     passphrase: PassphraseArgs,
+    #[command(flatten)]
+    trust: TrustArgs,
+}
+
+/// The options that drop nothing, and do with signatures what `signing` says.
+pub fn prune_options(signing: &SignAgainArgs) -> Result<PruneOptions, Failure> {
+    let mut options = PruneOptions::default();
+    (options.sign, options.unsigned) = (signing.sign.key(&[])?, signing.unsigned);
+    Ok(options)
 }
 
 impl RewriteArgs {
@@ -79,6 +89,8 @@ impl RewriteArgs {
         options.resources = self.resources.resources();
         options.keys =
             (self.identities).keys(&self.passphrase, &[&self.archive], Prompting::Any)?;
+        options.trust = self.trust.trust(&self.archive, &[])?;
+        let signs = options.sign.is_some() && !options.vouch;
         let location = locate(&self.archive)?;
         watch(
             verb,
@@ -86,7 +98,9 @@ impl RewriteArgs {
             &self.progress,
             move |control| holzar::prune(location, &options, control),
         )
-        .map_err(|failure| failure.reading(&self.archive).on_full_disk(ELSEWHERE))
+        .map_err(|failure| {
+            (failure.reading(&self.archive).on_signing(signs)).on_full_disk(ELSEWHERE)
+        })
     }
 
     /// Says the `conclusion` after the name of the result, unless JSON or quiet was asked for.

@@ -41,7 +41,7 @@ pub struct Args {
     #[arg(long, hide_short_help = true)]
     normalize_modes: bool,
     /// Check only the stored bytes of an encrypted archive, which finds damage but no forgery
-    #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file", "passphrase_command"])]
+    #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file", "passphrase_command", "signers"])]
     no_key: bool,
     /// Print the verdict as one JSON object
     #[arg(long)]

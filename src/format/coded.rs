@@ -3,6 +3,7 @@
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::frame::{Head, STRETCH_HEAD_LEN, StretchHead, kind};
+use super::hashes::Span;
 use super::{Fault, require};
 use crate::codec::{Decoder, Method, Stretch};
 use crate::transform::Transforms;
@@ -25,6 +26,8 @@ pub struct CodedFrame {
     pub(super) head: Head,
     /// The transforms that a catalog frame names.
     pub(super) transforms: Transforms,
+    /// The hash of each stretch of a block that is to be signed.
+    pub(super) spans: Option<Vec<Span>>,
     method: Method,
     stretches: Vec<([u8; STRETCH_HEAD_LEN], Stretch)>,
 }
@@ -67,6 +70,7 @@ impl CodedFrame {
             head,
             method,
             transforms: Transforms::default(),
+            spans: None,
             stretches: framed,
         }
     }
@@ -74,6 +78,16 @@ impl CodedFrame {
     /// Says that this catalog frame names these `transforms`, so that the writer announces them before it.
     pub fn naming(self, transforms: Transforms) -> Self {
         Self { transforms, ..self }
+    }
+
+    /// Has this block, whose bytes are `plain`, carry their hashes if it `is_signed`.
+    pub fn hashed(self, mut plain: &[u8], is_signed: bool) -> Self {
+        let span = |(_, stretch): &(_, Stretch)| {
+            let address = self.head.end() - plain.len() as u64;
+            Span::of(address, plain.split_off(..stretch.len).unwrap_or_default())
+        };
+        let spans = is_signed.then(|| self.stretches.iter().map(span).collect());
+        Self { spans, ..self }
     }
 
     /// The bytes that the whole frame takes.

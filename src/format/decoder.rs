@@ -1,10 +1,13 @@
 //! Decodes a slice or a block, stretch by stretch, and gives out only bytes whose checksums are right.
 
+use std::sync::Arc;
+
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use super::allowance::Allowance;
 use super::entry::Entry;
 use super::frame::{Frame, STRETCH_HEAD_LEN, StretchHead};
+use super::guard::Guard;
 use super::source::{CUT, Source};
 use super::{Fault, catalog, require};
 use crate::codec::{Decoder, NextStretch, decode_memory, max_stored_len};
@@ -31,6 +34,7 @@ struct Loaded {
 pub struct FrameDecoder {
     frame: Frame,
     payload: Box<dyn Source>,
+    guard: Option<Arc<dyn Guard>>,
     /// The codec's decoder, made only once a checksum has held, so that a false length allocates nothing.
     decoder: Option<Decoder>,
     /// The compressed part of the frame that was decoded last, and the next if it is loaded already.
@@ -57,6 +61,7 @@ impl FrameDecoder {
         Self {
             frame,
             payload,
+            guard: None,
             decoder: None,
             current: None,
             next: None,
@@ -66,6 +71,11 @@ impl FrameDecoder {
             read: 0,
             decoded: 0,
         }
+    }
+
+    /// Has a `guard` see each decoded part of a block before it is given out.
+    pub(super) fn guarded(self, guard: Option<Arc<dyn Guard>>) -> Self {
+        Self { guard, ..self }
     }
 
     /// Says that the first `len` bytes will be asked for, and that other cores may work ahead on them.
@@ -186,6 +196,9 @@ impl FrameDecoder {
         let checksum = xxh3_64_with_seed(bytes, head.start + offset as u64);
         let is_right = bytes.len() == len && checksum == current.head.decoded_checksum;
         require(is_right, "checksum mismatch after decoding")?;
+        if let Some(guard) = &self.guard {
+            guard.check_data(head, head.start + offset as u64, bytes)?;
+        }
         Ok(Decoded {
             bytes,
             stored: &current.stored,

@@ -47,6 +47,10 @@ pub mod kind {
     pub const INDEX: u8 = 145;
     /// The kind of frame that holds a copy of the first snapshot's slices.
     pub const SLICES: u8 = 146;
+    /// The kind of frame that has the hashes of a snapshot. Its seal and its signature have the next two.
+    pub const MANIFEST: u8 = 147;
+    pub const SEAL: u8 = 148;
+    pub const SIGNATURE: u8 = 149;
     /// The kind of frame by whose random bytes a writer knows its own snapshot again.
     pub const MARK: u8 = 150;
     /// The kind of frame, in the clear, that tells a writer with only the public keys how to go on.
@@ -55,6 +59,11 @@ pub mod kind {
     /// Whether a frame of this `kind` makes the archive up to it complete.
     pub fn closes(kind: u8) -> bool {
         matches!(kind, END | COMMIT)
+    }
+
+    /// Whether frames of this `kind` belong to an archive's keys, and may change with those.
+    pub fn is_about_keys(kind: u8) -> bool {
+        (150..=159).contains(&kind)
     }
 
     /// Whether frames of this `kind` are about the stored bytes, and so are never encrypted.
@@ -176,6 +185,12 @@ impl Head {
             len: 0,
             payload_len,
         }
+    }
+
+    /// The head of the skippable frame of this `kind` and `payload`, in the snapshot with this `key`. Its id is 0.
+    pub fn skippable(kind: u8, key: u32, payload: &[u8]) -> Self {
+        let head = Self::plain(kind, 0, xxh3_64(payload), payload.len() as u32);
+        Self { len: key, ..head }
     }
 
     pub fn to_bytes(self) -> Vec<u8> {

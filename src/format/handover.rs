@@ -4,6 +4,7 @@
 
 use super::column::{ColumnReader, ColumnWriter, MALFORMED};
 use super::frame::{Head, kind};
+use super::hashes::{Hash, hash, signed_link};
 use super::snapshot::note::Note;
 use super::{Fault, limits, require};
 
@@ -33,6 +34,8 @@ pub struct Handover {
     pub address: u64,
     /// The marks of the newest snapshots that have one, the oldest first.
     pub marks: Vec<u64>,
+    /// What names the newest snapshot's seal, if it has one.
+    pub link: Option<Hash>,
     /// Of a volume set: its id, its volume size or 0, and the strength of its recovery records as a table has it.
     pub set: u64,
     pub volume_size: u64,
@@ -40,7 +43,7 @@ pub struct Handover {
 }
 
 impl Handover {
-    /// Takes note of the archive's next frame, which has this `head`. Only a note needs its `payload`.
+    /// Takes note of the archive's next frame, which has this `head`. Only a note and a seal need their `payload`.
     pub fn follow(&mut self, head: Head, payload: &[u8]) {
         match head.kind {
             kind::MARK => {
@@ -51,6 +54,9 @@ impl Handover {
                 self.number = note.number;
                 self.reserved = self.reserved.max(note.reserved);
             }
+            kind::BEGIN => self.link = None,
+            kind::SEAL => self.link = (!payload.is_empty()).then(|| hash(&[payload])),
+            kind::SIGNATURE => self.link = self.link.map(|seal| signed_link(seal, head)),
             kind::END => self.number = self.number.max(1),
             kind::COMMIT => self.number = head.key(),
             _ => {}
@@ -72,9 +78,11 @@ impl Handover {
             self.set,
             self.volume_size,
             self.strength.into(),
+            self.link.is_some().into(),
         ] {
             out.number(number);
         }
+        out.0.extend(self.link.iter().flatten());
         (out.0).extend(self.marks.iter().flat_map(|mark| mark.to_le_bytes()));
         out.0
     }
@@ -91,6 +99,9 @@ impl Handover {
             set: input.number()?,
             volume_size: input.number()?,
             strength: input.number()?,
+            link: (input.number::<u8>()? > 0)
+                .then(|| input.array())
+                .transpose()?,
             marks: Vec::new(),
         };
         let (marks, rest) = input.0.as_chunks();

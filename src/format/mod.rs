@@ -15,7 +15,9 @@ pub mod encryption;
 pub mod entry;
 pub mod forward;
 pub mod frame;
+pub mod guard;
 pub mod handover;
+pub mod hashes;
 pub mod html;
 pub mod index;
 pub mod layout;
@@ -26,6 +28,7 @@ pub mod reader;
 pub mod recovery;
 pub mod set;
 pub mod set_frames;
+pub mod signature;
 pub mod snapshot;
 pub mod source;
 pub mod tail;
@@ -51,6 +54,8 @@ pub enum Fault {
     /// The archive needs the named thing, which this version lacks.
     Newer(String),
     Damaged(&'static str),
+    /// The bytes are sound, but not those that a trusted key has signed. The text says which.
+    Forged(String),
     OutOfMemory(OutOfMemory),
     /// A catalog takes at least so many bytes, which is more than its [allowance](allowance::Allowance).
     Memory {

@@ -10,6 +10,7 @@ use xxhash_rust::xxh3::{Xxh3Default, xxh3_64};
 use super::decoder::FrameDecoder;
 use super::encryption::{Encryptor, Envelope, SetKey, Unlocked};
 use super::frame::{Features, Frame, Head, kind};
+use super::guard::Guard;
 use super::handover::{HANDOVER_LEN, Handover};
 use super::layout::Layout;
 use super::set_frames::SetFrames;
@@ -31,6 +32,8 @@ pub struct FrameReader {
     copies: Option<Arc<Copies>>,
     /// What has the payloads in place of the source, if the archive is a volume set.
     set: Option<Arc<dyn SetFrames>>,
+    /// What checks all that is read, if only what is signed may be given out.
+    guard: Option<Arc<dyn Guard>>,
 }
 
 impl FrameReader {
@@ -40,6 +43,7 @@ impl FrameReader {
             unlocked: None,
             copies: None,
             set: None,
+            guard: None,
         }
     }
 
@@ -72,6 +76,12 @@ impl FrameReader {
     pub fn with_copies(self, copies: Copies) -> Self {
         let copies = Some(Arc::new(copies));
         Self { copies, ..self }
+    }
+
+    /// This reader, made to give out only what `guard` lets pass.
+    pub fn guarded(self, guard: Arc<dyn Guard>) -> Self {
+        let guard = Some(guard);
+        Self { guard, ..self }
     }
 
     /// Whether the frames were found by the archive's index.
@@ -212,7 +222,8 @@ impl FrameReader {
 
     /// Starts to decode a catalog frame or a block. Every reader gets at their payloads this way.
     pub fn decoder(&self, frame: Frame) -> FrameDecoder {
-        FrameDecoder::new(frame, self.payload(frame.offset, frame.head))
+        let guard = (self.guard.clone()).filter(|_| frame.head.kind == kind::BLOCK);
+        FrameDecoder::new(frame, self.payload(frame.offset, frame.head)).guarded(guard)
     }
 
     /// Fails unless the payload at `offset` of a skippable frame matches its checksum.
@@ -248,6 +259,14 @@ impl FrameReader {
 
     /// The payload of the frame that the layout has at `offset`, decrypted if it is an inner one.
     pub fn payload(&self, offset: u64, head: Head) -> Box<dyn Source> {
+        let payload = self.unguarded_payload(offset, head);
+        match &self.guard {
+            Some(guard) => Arc::clone(guard).payload(offset, head, payload),
+            None => payload,
+        }
+    }
+
+    fn unguarded_payload(&self, offset: u64, head: Head) -> Box<dyn Source> {
         if let Some(set) = &self.set {
             return Arc::clone(set).payload(offset);
         }

@@ -12,6 +12,7 @@ use super::checked::Checked;
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
 use super::frame::{Features, Head, Header, kind};
+use super::hashes::Hashes;
 use super::index::Indexer;
 use super::recovery::{Protector, Recovery};
 use super::snapshot::chunks::{self, Chunk};
@@ -46,6 +47,8 @@ pub struct FrameWriter<W> {
     encryptor: Option<Encryptor>,
     protector: Protector,
     indexer: Option<Indexer>,
+    /// The hashes of the current snapshot so far, if it is to be signed.
+    hashes: Option<Hashes>,
     /// The transforms that need no further announcement in the current snapshot.
     announced: Transforms,
 }
@@ -74,6 +77,7 @@ impl<W: Write> FrameWriter<W> {
             encryptor,
             protector: Protector::new(Recovery::NONE),
             indexer: None,
+            hashes: None,
             announced: Transforms::default(),
         }
     }
@@ -86,6 +90,17 @@ impl<W: Write> FrameWriter<W> {
     /// Shows all frames to `indexer`, without which [`write_index`](Self::write_index) writes nothing.
     pub fn indexed(self, indexer: Option<Indexer>) -> Self {
         Self { indexer, ..self }
+    }
+
+    /// Has all frames from here on hashed, if the archive `is_signed`. Blocks must then bring their own hashes.
+    pub fn hashing(self, is_signed: bool) -> Self {
+        let hashes = is_signed.then(Hashes::default);
+        Self { hashes, ..self }
+    }
+
+    /// The hashes of what was written since they were last taken, or since the snapshot began.
+    pub fn take_hashes(&mut self) -> Hashes {
+        self.hashes.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
     pub fn position(&self) -> Position {
@@ -108,6 +123,7 @@ impl<W: Write> FrameWriter<W> {
     /// Starts the snapshot whose number is `key`, once the one before it has ended.
     pub fn begin_snapshot(&mut self, key: u32) -> io::Result<()> {
         (self.position.key, self.announced) = (key, Transforms::default());
+        self.take_hashes();
         self.write_inner(self.bare_head(kind::BEGIN, key), &[], false)
     }
 
@@ -250,7 +266,15 @@ impl<W: Write> FrameWriter<W> {
         match frame.contents {
             Contents::Slice { before, entries } => self.position.entries = before + entries,
             Contents::Appended { .. } => {}
-            Contents::Block { .. } => self.position.address = frame.head.end(),
+            Contents::Block { .. } => {
+                self.position.address = frame.head.end();
+                if let Some(hashes) = &mut self.hashes {
+                    let unhashed = || io::Error::other("a block to be signed has no hashes");
+                    hashes
+                        .spans
+                        .extend(frame.spans.as_ref().ok_or_else(unhashed)?);
+                }
+            }
         }
         Ok(())
     }
@@ -266,6 +290,7 @@ impl<W: Write> FrameWriter<W> {
             }),
         };
         self.encryptor = encryptor;
+        (self.hashes.iter_mut()).for_each(|hashes| hashes.add(head, payload));
         (self.indexer.iter_mut()).for_each(|it| it.describe(head, payload, run));
         written
     }

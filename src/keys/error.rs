@@ -49,7 +49,7 @@ impl KeyError {
         Self::Missing(vec![KeyKind::Passphrase])
     }
 
-    pub(super) fn unusable(reason: impl Into<String>) -> Self {
+    pub(crate) fn unusable(reason: impl Into<String>) -> Self {
         Self::Unusable(reason.into())
     }
 }

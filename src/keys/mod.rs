@@ -16,7 +16,7 @@ mod recipient;
 mod ring;
 mod roster;
 mod secret;
-mod text;
+pub mod text;
 
 pub use backend::Cipher;
 pub use bundle::is_bundle;

@@ -219,17 +219,20 @@ impl Keys {
             false => Arc::clone(keys),
             true if !keys.may_fit(file) => return Ok(None),
             true => {
-                let unlocked = keys.unlock(memory, || {
-                    let answer = self.answer(Question::Identity(name))?;
-                    let locked = || KeyError::LockedIdentity(name.clone());
-                    Ok(answer.ok_or_else(locked)?.given().to_owned().into())
-                })?;
+                let unlocked = keys.unlock(memory, || self.passphrase_of(name))?;
                 let wrong = || KeyError::WrongIdentityPassphrase(name.clone());
                 Arc::new(unlocked.ok_or_else(wrong)?)
             }
         };
         let master = keys.unwrap(file)?;
         Ok(master.map(|master| (master, Opener::Identity(keys))))
+    }
+
+    /// The passphrase of the private key with this `name`, as it was given.
+    pub(crate) fn passphrase_of(&self, name: &str) -> Result<zeroize::Zeroizing<String>, KeyError> {
+        let answer = self.answer(Question::Identity(name))?;
+        let passphrase = answer.ok_or_else(|| KeyError::LockedIdentity(name.to_owned()))?;
+        Ok(passphrase.given().to_owned().into())
     }
 
     fn answer(&self, question: Question<'_>) -> Result<Option<Passphrase>, KeyError> {

@@ -12,6 +12,7 @@ use crate::job::Resources;
 use crate::keys::Encryption;
 use crate::transform::encoders::{Media, starts_deflated};
 use crate::transform::{Counts, Transform, Transforms};
+use crate::trust::SigningKey;
 
 /// How zip and PDF files begin, which may hold media as they are.
 const BUNDLES: [&[u8]; 2] = [b"PK\x03\x04", b"%PDF"];
@@ -78,6 +79,8 @@ pub struct PackOptions {
     pub verify: bool,
     /// For whom to encrypt. An encrypted archive cannot be [`reproducible`](Self::reproducible).
     pub encryption: Option<Encryption>,
+    /// The key to sign with.
+    pub sign: Option<SigningKey>,
     /// How much the archive may grow for the records that repair it.
     pub recovery: Recovery,
     /// Store JPEG and PNG images, sound, tensors and the deflate streams in gzip, zip and other files in forms

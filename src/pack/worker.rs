@@ -74,7 +74,8 @@ fn encode(finished: &mut Finished, task: &Task<'_>, plan: &Plan<'_>) -> Result<(
     let contents = Contents::Block {
         address: block.start,
     };
-    let frame = CodedFrame::new(contents, block.data(), coded.method, coded.code.stretches);
+    let frame = CodedFrame::new(contents, block.data(), coded.method, coded.code.stretches)
+        .hashed(block.data(), plan.options.sign.is_some());
     if plan.options.verify {
         task.update(|task| task.worker.activity = Activity::Verifying);
         verify(&frame, block.data(), plan)?;

@@ -13,10 +13,12 @@ use crate::error::{Result, check_count};
 use crate::format::coded::CodedFrame;
 use crate::format::entry::{Entry, Figures, Kind};
 use crate::format::frame::kind;
+use crate::format::signature::Place;
 use crate::format::snapshot::note::FIRST;
 use crate::format::writer::{FrameWriter, Position};
 use crate::machine::Table;
 use crate::storage::output::failed_write;
+use crate::trust::Signing;
 
 pub struct ArchiveWriter<'a, W> {
     plan: &'a Plan<'a>,
@@ -41,7 +43,7 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
         let position = frames.position();
         Self {
             plan,
-            frames,
+            frames: frames.hashing(plan.options.sign.is_some()),
             listed: position.entries,
             frontier: position.address,
             carried_bits: 0,
@@ -104,6 +106,14 @@ impl<'a, W: Write> ArchiveWriter<'a, W> {
                 .frames
                 .write_skippable(kind::COVERAGE, &coverage.to_bytes()))
             .map_err(failed_write)?;
+        }
+        if let Some(key) = &self.plan.options.sign {
+            let is_reproducible = self.plan.options.reproducible.is_some();
+            Signing::new(key, Place::First(None), is_reproducible).close(
+                &mut self.frames,
+                None,
+                true,
+            )?;
         }
         self.frames.write_index().map_err(failed_write)?;
         let end = self.frames.finish().map_err(failed_write)?;

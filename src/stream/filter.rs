@@ -92,7 +92,8 @@ pub fn decompress_all(
     };
     loop {
         let summary = match input.header() {
-            Ok(Some(header)) if header.features.is_stream() => {
+            // A signature comes last, so nothing can be given out on the way.
+            Ok(Some(header)) if header.features.is_stream() && rest.trust.signers.is_none() => {
                 admit(header.features.is_encrypted())?;
                 in_order::decompress(&mut input, header, output, most_blocks, &rest, control)?
             }

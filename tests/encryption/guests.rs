@@ -98,7 +98,10 @@ fn a_cache_that_is_lost_damaged_or_of_another_state_costs_only_room() {
         costs(true, "truncate -s -1 .cache/holzar/guest-*/*");
         costs(false, "echo 1 >t/new; holzar add a t -i age.key");
         costs(false, "cp -a a old; echo 2 >t/new");
-        costs(true, "rm -r a; mv old a");
+        costs(
+            true,
+            "rm -r a; mv old a; holzar list a -i age.key --accept-rollback",
+        );
         // A set keeps its addresses, and a single file does not.
         costs(form.is_empty(), "holzar prune a --keep-last 2 -i age.key");
         costs(true, "holzar delete a t/new -i age.key");
@@ -209,7 +212,7 @@ fn an_add_that_is_cut_anywhere_is_made_good_by_the_next() {
         for flags in ["-R age.pub", "-i age.key"] {
             s.write("a", &torn);
             s.sh(&format!(
-                "holzar add a t -0 {flags}; holzar test a -i age.key --against t"
+                "holzar add a t -0 {flags} --accept-rollback; holzar test a -i age.key --against t"
             ));
         }
     }

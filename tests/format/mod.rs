@@ -2,7 +2,7 @@
 //! must open for ever, and the sizes that the levels reach.
 
 mod agreement;
-mod assemble;
+pub mod assemble;
 mod batches;
 mod binary;
 mod codes;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use holzar::{Encryption, Error, Identity, KeyError, Keys, Passphrase, Recipient};
 
-pub use self::files::{holds_private_key, key_as_argument};
+pub use self::files::{holds_private_key, key_as_argument, read as read_secret};
 pub use self::passphrase::{PassphraseArgs, Prompting, is_in_environment, prompt};
 use super::exit::Failure;
 use super::paths::name_of;
@@ -208,7 +208,8 @@ fn require_feature() -> Result<(), Failure> {
     }
 }
 
-fn unusable(what: &str, path: &Path, error: &KeyError) -> Failure {
+/// The failure that `what`, which is in the file at `path`, has this `error`.
+pub fn unusable(what: &str, path: &Path, error: &KeyError) -> Failure {
     let name = name_of(path, "standard input");
     Failure::new(format!("cannot use {what} {name}: {error}"))
 }

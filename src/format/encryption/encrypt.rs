@@ -50,6 +50,11 @@ impl Encryptor {
         self.handover.as_ref().map(|handover| handover.archive)
     }
 
+    /// The name of the key that encrypts: the master key, unless this is a guest.
+    pub fn key_id(&self) -> ArchiveId {
+        self.key.name(b"id")
+    }
+
     /// The id of the write that the next frame belongs to.
     pub fn run(&self) -> u64 {
         self.run.id
@@ -76,7 +81,7 @@ impl Encryptor {
         }
         if let Some(handover) = &mut self.handover {
             match inner.kind {
-                kind::NOTE => handover.follow(inner, &payload.concat()),
+                kind::NOTE | kind::SEAL => handover.follow(inner, &payload.concat()),
                 _ => handover.follow(inner, &[]),
             }
             if is_closing {

@@ -100,7 +100,7 @@ impl Indexer {
         };
         (row.head, row.run) = (head, run);
         match head.kind {
-            kind::NOTE => row.note = payload.concat(),
+            held if rows::holds(held) => row.payload = payload.concat(),
             kind::SLICE => {
                 let room = MOST_COPIED.saturating_sub(head.payload_len) as usize;
                 self.slices.take_if(|slices| slices.len() > room);

@@ -2,7 +2,7 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::rows::{MOST_ROWS, Row};
+use super::rows::{MOST_ROWS, Row, holds};
 use crate::format::column::{ColumnReader, ColumnWriter, narrow};
 use crate::format::frame::{Head, Header, field, kind};
 use crate::format::snapshot::note::NOTE_LEN;
@@ -56,7 +56,7 @@ pub fn encode(at: u64, earlier: &[Link], rows: &[Row], is_encrypted: bool) -> Ve
         out.0.push(head.method);
         out.number(head.len.into());
         match head.kind {
-            kind::NOTE => out.0.extend(&row.note),
+            held if holds(held) => out.0.extend(&row.payload),
             kind::SKIPPABLE.. => out.0.extend(head.start.to_le_bytes()),
             other => {
                 let before = std::mem::replace(&mut starts[usize::from(other)], head.start);
@@ -100,10 +100,10 @@ pub fn decode(payload: &[u8], header: Header) -> Result<Part, Fault> {
         }
         (row.head.method, row.head.len) = (bytes.byte()?, bytes.number()?);
         row.head.start = match head.kind {
-            kind::NOTE => {
+            held if holds(held) => {
                 require(head.payload_len <= NOTE_LEN, MALFORMED)?;
-                row.note = bytes.bytes(head.payload_len as usize)?.to_vec();
-                xxh3_64(&row.note)
+                row.payload = bytes.bytes(head.payload_len as usize)?.to_vec();
+                xxh3_64(&row.payload)
             }
             kind::SKIPPABLE.. => long(&mut bytes)?,
             other => {

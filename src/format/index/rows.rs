@@ -11,6 +11,11 @@ pub const GAP: u8 = 130;
 /// The most rows in all parts of an index. An archive with more frames gets no further index.
 pub const MOST_ROWS: usize = 1 << 20;
 
+/// Whether an index has the payloads of frames of this `kind`, each of which opening an archive may read.
+pub fn holds(kind: u8) -> bool {
+    matches!(kind, kind::NOTE | kind::SEAL)
+}
+
 /// One stored frame, or one run of frames that a reader passes over.
 #[derive(Debug, Clone, PartialEq, Eq)]
 pub struct Row {
@@ -20,8 +25,8 @@ pub struct Row {
     pub stored_len: u32,
     /// The id of the write that encrypted the frame, or 0.
     pub run: u64,
-    /// The payload, if the frame is a snapshot's note.
-    pub note: Vec<u8>,
+    /// The payload, if the frame is of a kind that [the index holds](holds).
+    pub payload: Vec<u8>,
 }
 
 impl Row {
@@ -36,7 +41,7 @@ impl Row {
             },
             stored_len: head.payload_len,
             run: 0,
-            note: Vec::new(),
+            payload: Vec::new(),
         }
     }
 
@@ -92,10 +97,10 @@ pub fn found(frames: &FrameReader, layout: &Layout) -> Result<Option<Vec<Row>>, 
             }
             _ => {}
         }
-        if row.head.kind == kind::NOTE {
+        if holds(row.head.kind) {
             match frames.read_skippable(offset, row.head, NOTE_LEN) {
                 Err(fault) if fault.is_damage() => return Ok(None),
-                note => row.note = note?,
+                payload => row.payload = payload?,
             }
         }
         push(&mut rows, row);

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::find::Ending;
 use super::listing::Stored;
 use super::payload::MALFORMED;
-use super::rows::{GAP, placed};
+use super::rows::{GAP, holds, placed};
 use crate::format::Fault;
 use crate::format::encryption::{Listed, key_head};
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, kind};
@@ -46,8 +46,8 @@ impl Indexed {
         let key = key_head(ending.header.id, key_file, false);
         for (at, row) in placed(&listing.rows) {
             let (offset, mut head) = (at + HEAD_LEN as u64, row.head);
-            if head.kind == kind::NOTE {
-                copies.insert(offset, Arc::new(row.note.clone()));
+            if holds(head.kind) {
+                copies.insert(offset, Arc::new(row.payload.clone()));
             }
             if head.kind == kind::KEY {
                 (head.method, head.start) = (key.method, key.start);
@@ -94,7 +94,7 @@ impl Indexed {
 fn add_places(places: &mut Vec<Range<u64>>, frame: Range<u64>, kind: u8) {
     let len = match kind {
         GAP => TABLES_LEN,
-        kind::SLICE | kind::KEY | kind::NOTE => u64::MAX,
+        kind::SLICE | kind::KEY | kind::NOTE | kind::SEAL => u64::MAX,
         _ => FRONT_LEN,
     };
     let front = frame.start..frame.end.min(frame.start.saturating_add(len));

@@ -77,8 +77,11 @@ impl State {
 
     /// Brings the handover of an `earlier` commit, or a blank one, up to this state and its commit `next`.
     pub fn handover(&self, mut earlier: Handover, next: Link) -> Handover {
-        for frame in self.snapshots.values().flat_map(|it| &it.frames) {
-            earlier.follow(frame.head, frame.payload.as_deref().map_or(&[], |it| it));
+        for snapshot in self.snapshots.values() {
+            earlier.link = None;
+            for frame in &snapshot.frames {
+                earlier.follow(frame.head, frame.payload.as_deref().map_or(&[], |it| it));
+            }
         }
         Handover {
             run: next.id,

@@ -12,6 +12,7 @@ use super::memo::Memo;
 use super::options::{AddOptions, AddSummary};
 use super::past::Past;
 use super::target::{Target, protector};
+use super::trust::Continuity;
 use super::unchanged::Survey;
 use super::update::Update;
 use crate::archive::Archive;
@@ -181,6 +182,7 @@ impl Draft<'_> {
             survey: survey.filter(|_| !is_anonymous),
             is_anonymous,
             old_losses: self.old_losses,
+            continuity: Continuity::of(self.past, plan.options)?,
             plan,
             memo: Memo::default(),
         };
@@ -193,6 +195,7 @@ impl Draft<'_> {
                 let (encryptor, protector) =
                     (plan.encryptor()?, Protector::new(plan.options.recovery));
                 handed_over = encryptor.as_ref().and_then(names);
+                interior.continuity.key = encryptor.as_ref().map(Encryptor::key_id);
                 self.output.write(self.control, |out| {
                     let frames = FrameWriter::new(out, plan.features, encryptor)
                         .indexed(Some(Indexer::new()));
@@ -256,6 +259,7 @@ impl Draft<'_> {
             }
             Destination::Set { writer, .. } => {
                 let writer = writer.ok_or(Error::Cancelled)?;
+                interior.continuity.key = interior.continuity.key.or(writer.key_id());
                 let frames = writer.frames(number, writer.state.facts.address);
                 let written =
                     interior
@@ -280,6 +284,7 @@ impl Draft<'_> {
             memo.footing.files.extend(files);
             recall.keep(&memo, archive, self.control);
         }
+        (interior.continuity).remember(&interior.note, self.options, self.control);
         (pack.archive_bytes, pack.recovery_bytes) = (growth.size, growth.records);
         (self.control.tracker()).update(|progress| progress.coded_bytes += growth.records);
         Ok(AddSummary {
@@ -307,6 +312,7 @@ struct Interior<'a> {
     past: &'a Past<'a>,
     survey: Option<&'a Survey<'a>>,
     old_losses: u64,
+    continuity: Continuity<'a>,
     plan: &'a Plan<'a>,
     /// What an add with only public keys is to remember of the snapshot, once that is written.
     memo: Memo,
@@ -397,6 +403,9 @@ impl Interior<'_> {
                 .map_err(failed_write)?;
         }
         plan.proceed()?;
+        if let Some(signing) = &mut self.continuity.signing {
+            signing.close(&mut frames, Some(&self.note), true)?;
+        }
         frames.write_index().map_err(failed_write)?;
         frames
             .write_skippable(kind::NOTE, &self.note.to_bytes())

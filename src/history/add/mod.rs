@@ -17,6 +17,7 @@ mod set;
 mod sources;
 mod steps;
 mod target;
+mod trust;
 mod unchanged;
 mod update;
 
@@ -31,7 +32,6 @@ use self::recall::Recall;
 use self::steps::{add_to, check_new};
 pub(super) use self::target::Target;
 use self::target::strength_of;
-use crate::archive::ReadOptions;
 use crate::error::{Error, Result};
 use crate::job::{Control, Stage};
 use crate::pack::{Input, PackOptions, PackSummary};
@@ -174,10 +174,7 @@ fn add_at(
             control,
         );
     }
-    let mut reading = ReadOptions::default();
-    (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
-    reading.keys.require_encryption |= options.pack.encryption.is_some();
-    let archive = target.open(&reading, options.pack.dry_run, control)?;
+    let archive = target.open(&options.reading(), options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
     options.pack.encryption = None;
     let destination = Destination::File(&target, &archive);

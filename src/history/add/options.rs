@@ -2,10 +2,12 @@
 
 use std::path::PathBuf;
 
+use crate::archive::ReadOptions;
 use crate::format::recovery::Recovery;
 use crate::history::Snapshot;
 use crate::keys::Keys;
 use crate::pack::options::{PackOptions, PackSummary};
+use crate::trust::Trust;
 
 /// How to add a snapshot. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -26,6 +28,9 @@ pub struct AddOptions {
     pub label: Option<String>,
     /// The keys that open the archive, if it is encrypted.
     pub keys: Keys,
+    /// What the archive is held against before anything is added. With [`PackOptions::sign`], all of it must be
+    /// signed already: by that key, or by one of these signers.
+    pub trust: Trust,
     /// Take only the input anew, and keep the rest of the last snapshot. A folder that is walked replaces all
     /// below it. A tree that lies in one of that snapshot's [sources](Snapshot::sources) goes to its old
     /// place, unless `pack` says where paths go. [`AddSummary::pack`] counts the input alone.
@@ -49,6 +54,15 @@ pub struct AddOptions {
 }
 
 impl AddOptions {
+    /// The options to open the archive with.
+    pub(super) fn reading(&self) -> ReadOptions {
+        let mut reading = ReadOptions::default();
+        (reading.resources, reading.keys) = (self.pack.resources, self.keys.clone());
+        reading.keys.require_encryption |= self.pack.encryption.is_some();
+        reading.trust = self.trust.for_signing(self.pack.sign.as_ref());
+        reading
+    }
+
     /// A copy of the options, with the `pack.recovery` that a snapshot gets in an archive of this `own` strength.
     pub(super) fn for_strength(&self, own: Option<Recovery>) -> Self {
         let mut options = self.clone();

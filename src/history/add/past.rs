@@ -9,6 +9,7 @@ use crate::archive::store::{BlockStore, Limits};
 use crate::error::{Error, Result};
 use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Entry, Kind};
+use crate::format::handover::Handover;
 use crate::format::reader::FrameReader;
 use crate::format::snapshot::chunks::Chunk;
 use crate::format::snapshot::coverage::Coverage;
@@ -83,9 +84,14 @@ impl<'a> Past<'a> {
         }
     }
 
+    /// What the last writer has left, if the snapshot goes into an archive that cannot be read.
+    pub fn handover(&self) -> Option<&'a Handover> {
+        self.recall?.handover.as_ref()
+    }
+
     /// Whether the snapshot goes into an archive that cannot be read.
     pub fn is_guest(&self) -> bool {
-        self.recall.is_some() && self.reserved > 0
+        self.handover().is_some()
     }
 
     fn read(archive: &'a Archive) -> Result<Self> {

@@ -19,6 +19,8 @@ pub struct Recall {
     /// The highest number that a snapshot has had, and the address at which the new data begins.
     pub reserved: u32,
     pub address: u64,
+    /// What the archive's last writer has left, unless the archive is new.
+    pub handover: Option<Handover>,
     /// Whether nothing was written to the archive since the memo.
     pub is_exact: bool,
     /// What the new snapshot relies on, beside its own frames.
@@ -43,6 +45,7 @@ impl Recall {
             memo: Memo::default(),
             reserved: 0,
             address: 0,
+            handover: None,
             is_exact: false,
             footing: Footing::default(),
             prints: Prints::new(random().map_err(failed())?).into(),
@@ -61,6 +64,7 @@ impl Recall {
         let mut recall = Self {
             reserved: handover.reserved,
             address: handover.address,
+            handover: Some(handover.clone()),
             ..Self::blank(options)?
         };
         let shelf = (options.cache.as_deref()).map(|caches| Shelf::new(caches, handover.archive));

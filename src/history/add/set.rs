@@ -6,7 +6,7 @@ use super::options::{AddOptions, AddSummary};
 use super::past::Earlier;
 use super::recall::Recall;
 use super::steps::{add_to, check_new};
-use crate::archive::{RawArchive, ReadOptions};
+use crate::archive::RawArchive;
 use crate::error::{Error, Result, from_key_fault};
 use crate::format::encryption::SetKey;
 use crate::format::set::table::Facts;
@@ -65,9 +65,8 @@ fn add_locked(
         Target::Set(mut set) => {
             // Verifying is about what the server has.
             set.uses_cache = !options.pack.verify;
-            let mut reading = ReadOptions::default();
-            (reading.resources, reading.keys) = (options.pack.resources, options.keys.clone());
-            reading.keys.require_encryption |= options.pack.encryption.take().is_some();
+            let reading = options.reading();
+            options.pack.encryption = None;
             let archive = archive.insert(RawArchive::of_set(set, budget).open(&reading)?);
             let losses = archive.warnings().iter().filter(|it| it.is_loss());
             losses.for_each(|warning| control.warn(warning.clone()));

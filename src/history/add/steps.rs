@@ -4,7 +4,7 @@ use super::draft::{Destination, Draft};
 use super::guards::Guards;
 use super::options::{AddOptions, AddSummary};
 use super::past::{Earlier, Past};
-use super::{from_disk, placing, sources};
+use super::{from_disk, placing, sources, trust};
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::fs::file::identity_of;
@@ -49,6 +49,7 @@ pub fn add_to(
 ) -> Result<AddSummary> {
     let exclude = Patterns::new(&options.pack.exclude).map_err(Error::Invalid)?;
     let past = Past::of(earlier)?;
+    trust::admit(&past, &options, control)?;
     place_update(&input, &past, &mut options)?;
     let (options, archive) = (&options, past.archive);
     output.cache = options.cache.as_deref().and_then(identity_of);

@@ -117,7 +117,9 @@ impl Course {
         let step = if !are_twins || is_ahead && !(is_same && copied.is_empty()) {
             let cause = "the source and the destination have grown apart, each by snapshots of its own: copy to a new place";
             return Err(Error::Limit(cause.to_owned()));
-        } else if is_ahead || is_same && copied.is_empty() && dropped.is_empty() {
+        } else if is_ahead
+            || is_same && copied.is_empty() && dropped.is_empty() && !is_signed_later(job.from, to)?
+        {
             Step::Nothing
         } else if is_prefix && dropped.is_empty() && fits_after(job.from, to) {
             Step::Append(count)
@@ -137,6 +139,12 @@ impl Course {
             is_changed: !is_same,
         })
     }
+}
+
+/// Whether `from`, which has the snapshots of `to`, has been signed since that was copied.
+fn is_signed_later(from: &Archive, to: &Archive) -> Result<bool> {
+    let edition = |archive: &Archive| Ok::<_, Error>(archive.lineage()?.map(|it| it.edition));
+    Ok(edition(from)? > edition(to)?)
 }
 
 /// The refusal to let a destination lose the `dropped` snapshots, or to change those that it has.

@@ -70,7 +70,9 @@ fn copy_to(
     to.report_to(control);
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
+    reading.trust = options.trust.clone();
     let from = Archive::walk_at(source, &reading)?;
+    reading.trust = Default::default();
     if let Some(damage) = from.history.damage.first() {
         return Err(damaged(damage));
     } else if from.members.is_some() {

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use crate::history::Snapshot;
 use crate::job::Resources;
 use crate::keys::{Encryption, Keys};
+use crate::trust::{SigningKey, Trust};
 
 /// How to copy. Start from the default and set fields.
 ///
@@ -27,6 +28,12 @@ pub struct CopyOptions {
     pub rekey: bool,
     /// With `rekey`, for whom a new copy is encrypted in place of those.
     pub encryption: Option<Encryption>,
+    /// What the source is held against. Its blocks are carried over as they are, and checked by whoever reads them.
+    pub trust: Trust,
+    /// The key to sign with where signatures cannot be carried over: when a pruned set becomes a single file.
+    pub sign: Option<SigningKey>,
+    /// Let the copy go without signatures where they cannot be carried over.
+    pub unsigned: bool,
     /// The threads and memory that copying may use.
     pub resources: Resources,
     /// The folder for this machine's caches, as in [`AddOptions::cache`](crate::AddOptions::cache).

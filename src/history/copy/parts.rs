@@ -209,6 +209,8 @@ impl<'a> Feed<'a> {
                     Frame::new(head, offset).map_err(unreadable("a block"))?,
                     put,
                 )?,
+                // Its parts would not be what was signed, and `add` can do without it.
+                kind::CHUNKS if from.is_signed() => {}
                 kind::CHUNKS => self.split_chunks(read(from, (offset, head))?, put)?,
                 _ => put(read(from, (offset, head))?)?,
             }
@@ -221,9 +223,12 @@ impl<'a> Feed<'a> {
     fn split_block(&self, block: Frame, put: Put<'_>) -> Result<()> {
         let (from, control) = (self.job.from, self.job.control);
         self.job.recoded.set(true);
+        // Whole stretches keep their signed hashes.
+        let step = Some(codec::STRETCH_LEN as u64).filter(|&step| step <= self.longest);
+        let longest = self.longest - self.longest % step.unwrap_or(1);
         let settings = PackOptions {
             level: Level::writing(block.method).unwrap_or_default(),
-            block_size: Some(self.longest.min(block.head.len.into()).max(4096)),
+            block_size: Some(longest.min(block.head.len.into()).max(4096)),
             recompress: Some(false),
             ..PackOptions::default()
         };

@@ -240,6 +240,9 @@ impl Destination<'_> {
             output: source.path().map(Path::to_owned),
             keys: job.reading.keys.clone(),
             resources: job.reading.resources,
+            trust: job.options.trust.clone(),
+            sign: job.options.sign.clone(),
+            unsigned: job.options.unsigned,
             ..PruneOptions::default()
         };
         prune::prune_at(job.source, &options, job.control)?;

@@ -171,7 +171,8 @@ impl Mover<'_> {
         let contents = Contents::Block {
             address: group.address,
         };
-        let frame = CodedFrame::new(contents, &plain, method, stretches);
+        let frame = CodedFrame::new(contents, &plain, method, stretches)
+            .hashed(&plain, self.plan.options.sign.is_some());
         task.update(|task| (task.plain_bytes, task.coded_bytes) = (group.len, frame.frame_len()));
         task.finish();
         Ok(frame)

@@ -96,6 +96,8 @@ pub(super) fn prune_at(
     }
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
+    let building_on = options.sign.as_ref().filter(|_| !options.vouch);
+    reading.trust = options.trust.for_signing(building_on);
     let is_replaced = options.output.is_none() && !options.dry_run;
     let lock = (file.filter(|_| is_replaced).map(LockedFile::to_replace)).transpose()?;
     let archive = match &lock {
@@ -106,6 +108,7 @@ pub(super) fn prune_at(
             .open(&reading)?,
     };
     let archive = archive.with_records_found()?;
+    archive.admit_writer(control)?;
     let snapshots = archive.snapshots()?;
     let chosen = choice::choose(&archive, &snapshots, options, control)?;
     let kept = Vec::from_iter(chosen.keys().copied());
@@ -150,8 +153,11 @@ pub(super) fn prune_at(
         planned = plan(&archive, &live, &settings, control)?;
         return set::prune(&set, &rewrite(&planned), options, &mut summary).map(|()| summary);
     }
-    let is_idle =
-        summary.dropped.is_empty() && deletion.is_empty() && !has_tail && options.output.is_none();
+    let is_idle = summary.dropped.is_empty()
+        && deletion.is_empty()
+        && !has_tail
+        && options.output.is_none()
+        && !options.vouch;
     if is_idle {
         summary.archive_bytes = summary.old_bytes;
     }
@@ -177,6 +183,8 @@ pub(super) fn prune_at(
     }
     planned = plan(&archive, &live, &settings, control)?;
     let job = rewrite(&planned);
+    job.check_signing(options)?;
+    reading.trust = job.checking().trust;
     // The header is in the clear, so that of an encrypted archive must not depend on its files.
     let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
     let features = Features {
@@ -191,12 +199,16 @@ pub(super) fn prune_at(
     let fill = |out: &mut (dyn std::io::Write + Send)| {
         let mut frames = FrameWriter::new(out, features, encryptor)
             .protected(protector)
+            .hashing(options.sign.is_some())
             .indexed(Some(Indexer::new()));
         job.write(&mut frames)?;
         frames.finish().map_err(failed_write)
     };
+    let state = std::cell::Cell::new(None);
     let check = |file: File| {
-        job.check(&Archive::from_file(file, &reading)?, |_| true)?;
+        let new = Archive::from_file(file, &reading)?;
+        job.check(&new, |_| true)?;
+        state.set(Some(new.state()?));
         control.tracker().enter(Stage::Finishing);
         lock.as_ref().map_or(Ok(()), |lock| {
             lock.check_name()
@@ -206,6 +218,11 @@ pub(super) fn prune_at(
     let end = output
         .write_checked(control, fill, Some(&check))
         .map_err(|error| needing_room(error, summary.archive_bytes))?;
+    if let Some(state) = state.get().filter(|_| is_replaced) {
+        options
+            .trust
+            .remember(state, options.sign.is_some(), control);
+    }
     (summary.archive_bytes, summary.written) = (end.offset, true);
     Ok(summary)
 }
@@ -311,6 +328,7 @@ fn settings(archive: &Archive, options: &PruneOptions) -> PackOptions {
         block_size: Some(longest.unwrap_or(0).max(1 << 20)),
         recovery: options.recovery.or(own).unwrap_or(Recovery::NONE),
         recompress: Some(false),
+        sign: options.sign.clone(),
         ..PackOptions::default()
     }
 }

@@ -9,6 +9,7 @@ use crate::format::recovery::Recovery;
 use crate::history::Snapshot;
 use crate::job::Resources;
 use crate::keys::Keys;
+use crate::trust::{SigningKey, Trust};
 
 /// What to prune. Start from the default, which drops nothing, and set fields.
 ///
@@ -65,6 +66,14 @@ pub struct PruneOptions {
     pub recovery: Option<Recovery>,
     /// The keys that open the archive, if it is encrypted. The result has the same keys.
     pub keys: Keys,
+    /// What the archive is held against first.
+    pub trust: Trust,
+    /// Sign the result. All of the archive must be signed already, by this key or by one of the trusted signers.
+    pub sign: Option<SigningKey>,
+    /// Sign what the archive holds even if it is not signed, and even if nothing is dropped, as `holzar sign` does.
+    pub vouch: bool,
+    /// Let a signed archive lose its signatures. Without this or a key, that is [`Error::Signed`](crate::Error::Signed).
+    pub unsigned: bool,
     /// The threads and memory that pruning may use.
     pub resources: Resources,
 }

@@ -5,10 +5,12 @@ use std::io::Write;
 use super::blocks::Mover;
 use super::deletion::Deletion;
 use super::live::Live;
-use crate::archive::Archive;
+use super::options::PruneOptions;
+use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result, damage_in};
 use crate::format::entry::Entry;
 use crate::format::frame::kind;
+use crate::format::signature::{Lineage, Place};
 use crate::format::snapshot::chunks::Chunk;
 use crate::format::snapshot::note::{FIRST, Note};
 use crate::format::snapshot::stamps;
@@ -20,6 +22,7 @@ use crate::pack::plan::Plan;
 use crate::pack::slices::{self, batches};
 use crate::read::schedule::{Demand, Scheduler};
 use crate::storage::output::failed_write;
+use crate::trust::{Signing, Trust};
 use crate::warning::Warning;
 
 pub struct Rewrite<'a> {
@@ -34,6 +37,38 @@ pub struct Rewrite<'a> {
 }
 
 impl Rewrite<'_> {
+    /// What signs the result, if that is to be signed.
+    pub fn signing(&self) -> Result<Option<Signing<'_>>> {
+        let next = |old: Lineage| Lineage {
+            edition: old.edition.saturating_add(1),
+            ..old
+        };
+        let start = |key| {
+            Ok(Signing::new(
+                key,
+                Place::First(self.archive.lineage()?.map(next)),
+                false,
+            ))
+        };
+        self.plan.options.sign.as_ref().map(start).transpose()
+    }
+
+    /// Fails if the archive is signed, and the `options` neither sign the result nor let that go.
+    pub fn check_signing(&self, options: &PruneOptions) -> Result<()> {
+        match self.archive.is_signed() && options.sign.is_none() && !options.unsigned {
+            true => Err(Error::Signed),
+            false => Ok(()),
+        }
+    }
+
+    /// The options, but for keys, to read the result back with. They check its signature, if it is to have one.
+    pub fn checking(&self) -> ReadOptions {
+        ReadOptions {
+            trust: Trust::default().for_signing(self.plan.options.sign.as_ref()),
+            ..ReadOptions::default()
+        }
+    }
+
     /// Writes the snapshots that stay, but for the frame that closes the last one.
     pub fn write(&self, frames: &mut FrameWriter<impl Write>) -> Result<()> {
         let (history, live) = (&self.archive.history, self.live);
@@ -53,6 +88,8 @@ impl Rewrite<'_> {
         let is_indexed =
             (history.snapshots[history.newest()].note.as_ref()).is_some_and(|note| note.is_indexed);
         let mut last: Option<(Base, Vec<Entry>)> = None;
+        // A set is sealed once all its frames are known.
+        let mut signing = self.signing()?.filter(|_| self.moves_data);
 
         history.for_each(
             self.kept.iter().copied(),
@@ -95,7 +132,11 @@ impl Rewrite<'_> {
                         .map_err(failed_write)?;
                 }
                 last = Some((base, tree));
-                if self.kept.last() == Some(&index) {
+                let is_last = self.kept.last() == Some(&index);
+                if let Some(signing) = &mut signing {
+                    signing.close(frames, Some(&note), is_last)?;
+                }
+                if is_last {
                     frames.write_index().map_err(failed_write)?;
                 }
                 frames

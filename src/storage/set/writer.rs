@@ -15,7 +15,7 @@ use super::pointer;
 use crate::error::{Error, Result, from_fault};
 use crate::format::encryption::SetKey;
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
-use crate::format::handover::Handover;
+use crate::format::handover::{ArchiveId, Handover};
 use crate::format::layout::Layout;
 use crate::format::recovery::Protector;
 use crate::format::set::file::{SmallFile, commit_file};
@@ -174,6 +174,11 @@ impl SetWriter {
         FrameWriter::resume(self, Header::default(), position, None)
     }
 
+    /// What stands for the set's master key, if it is encrypted.
+    pub fn key_id(&self) -> Option<ArchiveId> {
+        self.key.as_ref().map(SetKey::id)
+    }
+
     /// The true cause of an `error` that a writer of [`frames`](Self::frames) has given.
     pub fn explain(&mut self, error: Error) -> Error {
         self.failure.take().unwrap_or(error)
@@ -211,9 +216,15 @@ impl SetWriter {
         self.state.next_table(self.link, &load).map_err(from_fault)
     }
 
+    /// Sends the last of the new volumes, and lists them all in the state.
+    pub fn finish_volumes(&mut self) -> Result<()> {
+        self.state.volumes.extend(self.packer.finish()?);
+        Ok(())
+    }
+
     /// Makes all snapshots that were handed in take effect, and gives the set as it then is. More may follow.
     pub fn commit(&mut self) -> Result<Arc<Set>> {
-        self.state.volumes.extend(self.packer.finish()?);
+        self.finish_volumes()?;
         let own = self.state.volumes.iter();
         let own = own.filter(|volume| volume.link.number == self.link.number);
         let mut rest = own.map(|volume| volume.size).sum::<u64>()
@@ -241,7 +252,7 @@ impl SetWriter {
 
     /// Finishes the volumes, and makes up the next commit. Fails unless that reads back.
     pub fn stage(&mut self) -> Result<Staged> {
-        self.state.volumes.extend(self.packer.finish()?);
+        self.finish_volumes()?;
         let (number, key) = (self.link.number, self.key.as_ref());
         let earlier = (self.handover.clone()).or_else(|| key?.handover());
         let handover = earlier.map(|earlier| self.state.handover(earlier, self.link));

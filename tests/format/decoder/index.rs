@@ -11,6 +11,7 @@ pub const COPY: u8 = 146;
 const KEY: u8 = 4;
 const GAP: u8 = 130;
 const NOTE: u8 = 140;
+const SEAL: u8 = 148;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 struct Row {
@@ -124,7 +125,7 @@ fn frame(bytes: &[u8]) -> Result<(Row, Vec<u8>)> {
         start,
         length,
         payload_length,
-        note: if kind == NOTE {
+        note: if matches!(kind, NOTE | SEAL) {
             payload.clone()
         } else {
             Vec::new()
@@ -151,7 +152,7 @@ fn rows(payload: &[u8], is_encrypted: bool) -> Result<Vec<Row>> {
         row.stored_length = row.payload_length;
         if !matches!(row.kind, KEY | GAP) {
             (row.method, row.length) = (payload.byte()?, payload.number()?);
-            if row.kind == NOTE {
+            if matches!(row.kind, NOTE | SEAL) {
                 row.note = payload.take(row.payload_length as usize)?.to_vec();
                 row.start = xxh3_64(&row.note);
             } else if row.kind >= 128 {

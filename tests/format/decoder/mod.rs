@@ -25,6 +25,8 @@ mod reader;
 mod recovery;
 mod sequences;
 pub mod sets;
+#[cfg(feature = "signatures")]
+pub mod signatures;
 mod slice;
 #[allow(dead_code, reason = "the tests of snapshots use it")]
 pub mod snapshots;

@@ -5,6 +5,7 @@
 
 mod catalogs;
 mod fates;
+mod seals;
 mod volumes;
 
 use std::sync::Arc;
@@ -54,6 +55,7 @@ pub fn prune(
         (summary.old_bytes).saturating_sub(fates.freed.saturating_add(garbage_len));
     let is_idle = summary.dropped.is_empty()
         && job.deletion.is_empty()
+        && !options.vouch
         && fates.is_idle()
         && garbage.is_empty()
         && !(fates.is_purge && set.state.commits().len() > 1);
@@ -61,20 +63,29 @@ pub fn prune(
         return Ok(());
     }
 
+    job.check_signing(options)?;
     let mut writer = SetWriter::resume(set, &archive.layout, control)?;
     writer.clear()?;
     writer.packer.bypass_cache();
     writer.packer.verifies = true;
     writer.state.chain.clear();
     writer.state.facts.strength = options.recovery.unwrap_or(set.state.facts.strength);
-    let written = volumes::rewrite(&fates, job, &mut writer).and_then(|()| match fates.is_purge {
-        true => catalogs::write_all(job, &mut writer),
-        false => catalogs::drop_from(job, &mut writer),
+    let written = volumes::rewrite(&fates, job, &mut writer).and_then(|hashes| {
+        match fates.is_purge {
+            true => catalogs::write_all(job, &mut writer),
+            false => catalogs::drop_from(job, &mut writer),
+        }?;
+        seals::renew(job, hashes, &mut writer)
     });
     written.map_err(|error| writer.explain(error))?;
 
     let staged = writer.stage()?;
-    let new = Archive::of_staged(Arc::clone(&staged.set), staged.layout, archive.budget)?;
+    let new = Archive::of_staged(
+        Arc::clone(&staged.set),
+        staged.layout,
+        &job.checking(),
+        archive.budget,
+    )?;
     let is_new = |offset: u64| {
         let volume = staged.set.volume_at(offset).map(|(volume, _)| volume);
         volume.is_some_and(|it| staged.set.state.volumes[it].link.number == writer.link.number)
@@ -82,6 +93,9 @@ pub fn prune(
     job.check(&new, is_new)?;
     control.tracker().enter(Stage::Finishing);
     let listing = writer.publish(&staged.set)?;
+    options
+        .trust
+        .remember(new.state()?, options.sign.is_some(), control);
     let cleared = match job.deletion.is_empty() {
         true => Ok(()),
         false => writer.clear_cache(),

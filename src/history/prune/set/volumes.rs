@@ -6,6 +6,7 @@ use super::fates::Fates;
 use crate::codec::{self, Stretch};
 use crate::error::{Result, from_encoder};
 use crate::format::coded::{CodedFrame, Contents};
+use crate::format::hashes::Hashes;
 use crate::format::snapshot::note::FIRST;
 use crate::history::prune::blocks::{Watcher, needed_but_damaged};
 use crate::history::prune::rewrite::Rewrite;
@@ -23,8 +24,9 @@ struct Block {
     blanks: u32,
 }
 
-/// Takes the volumes that go out of the `writer`'s state, and hands it what is still used of them.
-pub fn rewrite(fates: &Fates, job: &Rewrite<'_>, writer: &mut SetWriter) -> Result<()> {
+/// Takes the volumes that go out of the `writer`'s state, and hands it what is still used of them. Gives the
+/// hashes of that, if the `job` signs.
+pub fn rewrite(fates: &Fates, job: &Rewrite<'_>, writer: &mut SetWriter) -> Result<Hashes> {
     for &(volume, frame) in &fates.void {
         writer.state.volumes[volume].frames[frame].make_void();
     }
@@ -44,20 +46,25 @@ pub fn rewrite(fates: &Fates, job: &Rewrite<'_>, writer: &mut SetWriter) -> Resu
         Scheduler::new(plan.workers, plan.control),
         pool(plan.workers)?,
     );
-    let mut unlisted = &fates.chunks[..];
+    let (mut unlisted, mut hashes) = (&fates.chunks[..], Hashes::default());
+    let is_signed = plan.options.sign.is_some();
     for batch in blocks.chunks(plan.workers) {
         let code = |&(&block, &blanks): &(&usize, &u32)| code(block, blanks, job, &scheduler);
         let coded: Result<Vec<_>> = pool.install(|| batch.par_iter().map(code).collect());
         for block in coded? {
             writer.packer.blanks.insert(block.start, block.blanks);
-            let mut frames = writer.frames(FIRST, block.start);
+            let mut frames = writer.frames(FIRST, block.start).hashing(is_signed);
             let due = unlisted.partition_point(|chunk| chunk.addresses().end <= block.end);
             (frames.write(&[block.frame]))
                 .and_then(|()| frames.write_chunks(unlisted.split_off(..due).unwrap_or_default()))
                 .map_err(failed_write)?;
+            hashes.merge(frames.take_hashes());
         }
     }
-    (writer.frames(FIRST, 0).write_chunks(unlisted)).map_err(failed_write)
+    let mut frames = writer.frames(FIRST, 0).hashing(is_signed);
+    frames.write_chunks(unlisted).map_err(failed_write)?;
+    hashes.merge(frames.take_hashes());
+    Ok(hashes)
 }
 
 /// What is used of the `block` with this index, which has so many `blanks` already. If that is all, it keeps its code.
@@ -109,7 +116,8 @@ fn code(block: usize, blanks: u32, job: &Rewrite<'_>, scheduler: &Scheduler) -> 
         &plain,
         method,
         stretches,
-    );
+    )
+    .hashed(&plain, job.plan.options.sign.is_some());
     task.update(|task| (task.plain_bytes, task.coded_bytes) = (used, frame.frame_len()));
     task.finish();
     Ok(Block {

@@ -1,0 +1,102 @@
+//! The options that sign an archive, and those that say what it is held against.
+
+use std::path::{Path, PathBuf};
+
+use holzar::{Keys, LastSeen, Signers, SigningKey, Trust};
+
+use super::exit::Failure;
+use super::folders;
+use super::keys::{Prompting, prompt, read_secret, unusable};
+use super::paths::{is_dash, locate, name_of};
+use super::streams::say;
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct SignArgs {
+    /// Sign with the SSH key in FILE; for a public key, ssh-agent signs
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    pub sign: Option<PathBuf>,
+}
+
+impl SignArgs {
+    /// The key of `--sign`, which must not come from one of `inputs`.
+    pub fn key(&self, inputs: &[&Path]) -> Result<Option<SigningKey>, Failure> {
+        (self.sign.as_deref().map(|path| signing_key(path, inputs))).transpose()
+    }
+}
+
+/// The key in the file at `path`, which must not be one of `inputs`. Its passphrase may be asked for.
+pub fn signing_key(path: &Path, inputs: &[&Path]) -> Result<SigningKey, Failure> {
+    let (name, mut keys) = (name_of(path, "standard input"), Keys::default());
+    keys.ask_with(prompt(Prompting::IdentitiesOnly));
+    SigningKey::parse(&name, &read_secret(path, inputs)?, &keys).map_err(|error| {
+        let is_locked = matches!(error, holzar::KeyError::LockedIdentity(_));
+        match unusable("the signing key", path, &error) {
+            failure if is_locked => {
+                failure.hint("run it on a terminal, `ssh-add` the key, or set HOLZAR_PASSPHRASE")
+            }
+            failure => failure,
+        }
+    })
+}
+
+/// The options of a command that writes an archive anew, which ends its signatures.
+#[derive(Debug, Clone, clap::Args)]
+pub struct SignAgainArgs {
+    #[command(flatten)]
+    pub sign: SignArgs,
+    /// Let a signed archive lose its signatures where it is written anew
+    #[arg(long, conflicts_with = "sign", help_heading = "Trust")]
+    pub unsigned: bool,
+}
+
+#[derive(Debug, Clone, clap::Args)]
+pub struct TrustArgs {
+    /// Take only what is signed by a key in FILE: an allowed_signers file, or one public key
+    #[arg(long, value_name = "FILE", help_heading = "Trust")]
+    signers: Option<PathBuf>,
+    /// Take the archive though this machine has seen a later state of it, or another in its place
+    #[arg(long, help_heading = "Trust", hide_short_help = true)]
+    accept_rollback: bool,
+}
+
+impl TrustArgs {
+    /// What the `archive` is held against. The signers must not come from one of `inputs`.
+    pub fn trust(&self, archive: &Path, inputs: &[&Path]) -> Result<Trust, Failure> {
+        let mut trust = Trust::default();
+        let read = |path| signers(path, inputs);
+        trust.signers = self.signers.as_deref().map(read).transpose()?;
+        (trust.last_seen, trust.accept_rollback) = (last_seen(archive), self.accept_rollback);
+        Ok(trust)
+    }
+}
+
+/// The signers in the file at `path`, or the public key that stands in its place.
+fn signers(path: &Path, inputs: &[&Path]) -> Result<Signers, Failure> {
+    if !path.exists()
+        && let Ok(signers) = Signers::parse(path.as_os_str().as_encoded_bytes())
+    {
+        return Ok(signers);
+    }
+    let signers = Signers::parse(&read_secret(path, inputs)?);
+    let signers = signers.map_err(|error| unusable("the signers in", path, &error))?;
+    for fault in signers.faults() {
+        let name = name_of(path, "standard input");
+        say(format_args!("holzar: {name}: passed over {fault}"));
+    }
+    Ok(signers)
+}
+
+/// What this machine has seen of `archive`, unless that is a stream or there is no folder to keep it in.
+pub fn last_seen(archive: &Path) -> Option<LastSeen> {
+    let is_stream =
+        is_dash(archive) || archive.starts_with("/dev") && !archive.starts_with("/dev/shm");
+    let location = locate(archive).ok().filter(|_| !is_stream)?;
+    Some(LastSeen::read(folders::state()?.join("seen"), &location))
+}
+
+/// Forgets what this machine has seen of `archive`, which it has just replaced.
+pub fn forget(archive: &Path) {
+    if let Some(Err(error)) = last_seen(archive).map(LastSeen::forget) {
+        say(format_args!("holzar: {error}"));
+    }
+}
