@@ -1,10 +1,10 @@
-// Holds the page against the command: `npx tsx benches/page.ts HOLZAR ARCHIVE...`, with the page of .ci/wasm.
+// Holds the page against the command, on Linux: `npx tsx benches/page.ts HOLZAR ARCHIVE...`, after .ci/wasm.
 //
-// Each run is in a new tab. Of three runs it prints the least seconds that opening takes, and the least CPU
-// seconds of "Check", in all the browser's processes, and of `holzar test -T1`.
+// It prints the least CPU seconds of three runs, each in a new tab. The page decodes by its button "Check", and
+// the command by `holzar test -T1`. All of the browser also compiles the module, reads the file and draws.
 
 import { execFileSync } from "node:child_process";
-import { statSync } from "node:fs";
+import { readdirSync, readFileSync, statSync } from "node:fs";
 import { basename } from "node:path";
 import { launch, PAGE, Tab } from "../tests/page/tab.ts";
 
@@ -15,23 +15,26 @@ if (!holzar) throw new Error("usage: benches/page.ts HOLZAR ARCHIVE...");
 const browser = await launch();
 const system = await browser.newBrowserCDPSession();
 
-async function browserSeconds(): Promise<Map<number, number>> {
+/** The CPU seconds so far of each process of the browser, and of the page's worker. */
+async function clocks(): Promise<{ processes: Map<number, number>; worker: number }> {
   const { processInfo } = await system.send("SystemInfo.getProcessInfo");
-  return new Map(processInfo.map(({ id, cpuTime }) => [id, cpuTime]));
+  const threads = processInfo
+    .filter(({ type }) => type === "renderer")
+    .flatMap(({ id }) => readdirSync(`/proc/${id}/task`).map((task) => `/proc/${id}/task/${task}`));
+  const worker = threads.find((it) => readFileSync(`${it}/comm`, "utf8").includes("DedicatedWork"));
+  return {
+    processes: new Map(processInfo.map(({ id, cpuTime }) => [id, cpuTime])),
+    worker: worker ? Number.parseFloat(readFileSync(`${worker}/schedstat`, "utf8")) / 1e9 : 0,
+  };
 }
 
-async function inPage(archive: string): Promise<{ opening: number; cpu: number }> {
-  const tab = new Tab(await browser.newPage());
-  await tab.visit();
-  const start = performance.now();
-  await tab.open(archive);
-  const [opening, before] = [(performance.now() - start) / 1000, await browserSeconds()];
-  const said = await tab.check();
-  if (!said.includes("all can be read whole")) throw new Error(said);
-  let cpu = 0;
-  for (const [id, seconds] of await browserSeconds()) cpu += seconds - (before.get(id) ?? 0);
-  await tab.page.close();
-  return { opening, cpu };
+/** The CPU seconds that `work` takes in all of the browser, and in the worker. */
+async function timed(work: () => Promise<void>): Promise<{ all: number; worker: number }> {
+  const before = await clocks();
+  await work();
+  const { processes, worker } = await clocks();
+  const spent = [...processes].map(([id, seconds]) => seconds - (before.processes.get(id) ?? 0));
+  return { all: spent.reduce((a, b) => a + b), worker: worker - before.worker };
 }
 
 function nativeSeconds(command: string[]): number {
@@ -41,16 +44,22 @@ function nativeSeconds(command: string[]): number {
 }
 
 console.log(`the page has ${statSync(PAGE).size} bytes, and Chromium is ${browser.version()}`);
-console.log("archive: seconds to open; CPU of the page, and of the command; their ratio");
+console.log("archive: to open; the command; the worker, and its ratio; all, and its ratio");
 for (const archive of archives) {
-  let [opening, page, native] = [Infinity, Infinity, Infinity];
+  let [opening, native, worker, all] = [Infinity, Infinity, Infinity, Infinity];
   for (let run = 0; run < RUNS; run += 1) {
-    const measured = await inPage(archive);
-    opening = Math.min(opening, measured.opening);
-    page = Math.min(page, measured.cpu);
+    const tab = new Tab(await browser.newPage());
+    await tab.visit();
+    opening = Math.min(opening, (await timed(() => tab.open(archive))).all);
+    const checking = await timed(async () => {
+      const said = await tab.check();
+      if (!said.includes("all can be read whole")) throw new Error(said);
+    });
+    await tab.page.close();
+    [worker, all] = [Math.min(worker, checking.worker), Math.min(all, checking.all)];
     native = Math.min(native, nativeSeconds([holzar, "test", "-T1", archive]));
   }
-  const figures = [opening, page, native, page / native].map((figure) => figure.toFixed(2));
-  console.log(`${basename(archive)}: ${figures.join("  ")}`);
+  const figures = [opening, native, worker, worker / native, all, all / native];
+  console.log(`${basename(archive)}: ${figures.map((figure) => figure.toFixed(2)).join("  ")}`);
 }
 await browser.close();

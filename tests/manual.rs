@@ -97,7 +97,11 @@ fn the_short_help_of_pack_fits_one_screen() {
 fn operands_stand_under_their_own_heading() {
     let is_operand = |line: &&str| line.trim_start().starts_with('<') || line.contains("[PATH]");
     for (name, help) in commands() {
-        assert_eq!(help.contains("\nArguments:"), name != "man", "{name}");
+        assert_eq!(
+            help.contains("\nArguments:"),
+            !["man", "opener"].contains(&&name[..]),
+            "{name}"
+        );
         let (_, below_usage) = help.split_once("\nArguments:").unwrap_or_default();
         let all = below_usage.lines().filter(is_operand);
         let under_heading = section(&help, "Arguments:").filter(is_operand);

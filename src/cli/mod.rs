@@ -29,6 +29,7 @@ mod man;
 #[cfg(all(feature = "mount", unix))]
 mod mount;
 mod open;
+mod opener;
 mod pack;
 mod paths;
 mod plain;
@@ -90,6 +91,7 @@ Exit codes:
   130  interrupted
 
 Environment:
+  HOLZAR_PAGE        the file of the page for opener and pack --html, in place of the one built in
   HOLZAR_PASSPHRASE  the passphrase for --encrypt, and for an archive or identity that needs one
   NO_COLOR           if not empty, no colour is used
   SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
@@ -166,6 +168,8 @@ enum Command {
     },
     /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
     Analyze(analyze::Args),
+    /// Print a web page that opens archives in a browser, offline
+    Opener(opener::Args),
     /// Print the manual page, in roff
     Man(man::Args),
     /// Print a completion script for bash, zsh or fish
@@ -225,6 +229,7 @@ fn dispatch(command: Command) -> Outcome {
         Command::Mount { .. } => Err(exit::Failure::usage("mount is not available on Windows")
             .hint("`holzar browse` looks into an archive, and `holzar cat` prints its files")),
         Command::Analyze(args) => analyze::run(&args),
+        Command::Opener(_) => opener::run(),
         Command::Man(_) => man::run(Cli::command()),
         Command::Completions(args) => completions::run(&args, Cli::command()),
     }

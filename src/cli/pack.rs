@@ -13,7 +13,7 @@ use super::input::InputArgs;
 use super::job::watch;
 use super::paths::{self, is_dash, name_of};
 use super::streams::{self, say};
-use super::{dry_run, hints, json};
+use super::{dry_run, hints, json, opener};
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 
@@ -25,6 +25,10 @@ Examples:
   holzar pack app --gitignore --exclude .git
   holzar pack /etc --command shop.sql='pg_dump shop' -o shop.holz
   holzar pack --from old.zip               convert it, and write old.holz";
+
+/// The notice for an encrypted archive inside a page.
+const ALTERED_PAGE: &str = "whoever can alter the page can take the passphrase or key that is given to it; \
+    where someone could, open it with holzar, or drop it on a page from `holzar opener`";
 
 /// The arguments that `-h` shows, which must fit one screen. `--help` shows all.
 const COMMON: [&str; 12] = [
@@ -56,6 +60,9 @@ pub struct Args {
     /// Replace the archive if it exists
     #[arg(short, long)]
     force: bool,
+    /// Write a web page that opens itself in a browser; a third larger, and NAME.holz.html by default
+    #[arg(long, conflicts_with = "volume_size")]
+    html: bool,
     #[command(flatten)]
     pub(super) input: InputArgs,
 }
@@ -65,6 +72,7 @@ pub fn run(args: Args) -> Outcome {
     let read = input.streams_and_lists()?;
     let path = match &args.output {
         Some(path) => path.clone(),
+        None if args.html => default_output(input)?.with_added_extension("html"),
         None => default_output(input)?,
     };
     if input.volume_size.is_some() && paths::is_stdout(&path) {
@@ -79,6 +87,7 @@ pub fn run(args: Args) -> Outcome {
     let stream = input.open_stream()?;
     let mut options = input.options()?;
     options.force = args.force;
+    options.html = args.html.then(opener::page).transpose()?;
     options.encryption = encryption(input, &output, args.force)?;
     let file = match &mut output {
         Output::File(path) => Some(path),
@@ -110,6 +119,9 @@ pub fn run(args: Args) -> Outcome {
         hints::for_foreign_name(&path).filter(|_| !input.progress.quiet && !input.json)
     {
         say(format_args!("holzar: {hint}"));
+    }
+    if args.html && is_encrypted {
+        say(format_args!("holzar: {subject}: {ALTERED_PAGE}"));
     }
     if input.dry_run {
         return dry_run::report(&subject, &summary, None, input);

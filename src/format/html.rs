@@ -3,14 +3,14 @@
 //! The file is the page, [`MARK`], and the archive in base64 to its end, on one line. A browser takes all
 //! after that tag for text, so no damage to the archive can turn into markup.
 
-#![allow(dead_code)]
-
 use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
 use base64::Engine;
+use base64::engine::GeneralPurpose;
 use base64::prelude::BASE64_STANDARD;
+use base64::write::EncoderWriter;
 use memchr::memmem;
 
 use super::Fault;
@@ -33,9 +33,9 @@ pub fn is_page(page: &[u8]) -> bool {
 pub fn begin<W: Write>(
     page: &[u8],
     mut out: W,
-) -> io::Result<base64::write::EncoderWriter<'static, impl Engine + use<W>, W>> {
+) -> io::Result<EncoderWriter<'static, GeneralPurpose, W>> {
     out.write_all(page).and_then(|()| out.write_all(MARK))?;
-    Ok(base64::write::EncoderWriter::new(out, &BASE64_STANDARD))
+    Ok(EncoderWriter::new(out, &BASE64_STANDARD))
 }
 
 /// The size of the file that holds `page` and an archive of `archive_len` bytes.

@@ -88,6 +88,9 @@ pub struct PackOptions {
     /// rest from level 5 up, where a file's start shows that it is likely to pay.
     /// [`compress_stream`](crate::compress_stream) and [`Encoder`](crate::Encoder) never do.
     pub recompress: Option<bool>,
+    /// Write the archive inside this web page, which must be what `holzar opener` prints. It then opens
+    /// itself in a browser, and takes a third more room. No snapshot can be added to it.
+    pub html: Option<String>,
 }
 
 /// A shell command, and the name of the file that holds what it prints.
@@ -184,7 +187,7 @@ pub struct PackSummary {
     pub input_bytes: u64,
     /// The bytes that went into blocks: no holes, long runs of zeros or duplicates.
     pub unique_bytes: u64,
-    /// The archive's size.
+    /// The archive's size, with the [page](PackOptions::html) around it if it has one.
     pub archive_bytes: u64,
     /// The bytes of the archive that the catalog takes.
     pub catalog_bytes: u64,

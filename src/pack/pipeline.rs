@@ -15,13 +15,14 @@ use super::worker::{self, Finished};
 use super::writer::ArchiveWriter;
 use super::{PackSummary, replace};
 use crate::error::{Error, Result, out_of_memory};
+use crate::format::html;
 use crate::format::index::Indexer;
 use crate::format::recovery::Protector;
 use crate::format::writer::FrameWriter;
 use crate::job::Stage;
 use crate::job::threads::{pool, spawn};
 use crate::machine::Table;
-use crate::storage::output::Prepared;
+use crate::storage::output::{Prepared, failed_write};
 
 /// Where the writer will find a block once it is coded.
 type Ticket = Receiver<Result<Finished>>;
@@ -39,7 +40,7 @@ pub fn run(
     let (pool, control) = (pool(plan.workers)?, plan.control);
     control.tracker().start_work(plan.workers);
     let (predecessor, is_far_replaced) = (output.predecessor.clone(), output.replaces_far_file());
-    output.write(control, |out| {
+    let write = |out: &mut (dyn Write + Send)| {
         let protector = Protector::new(plan.options.recovery).verifying(plan.options.verify);
         let frames = FrameWriter::new(out, plan.features, encryptor)
             .protected(protector)
@@ -53,7 +54,29 @@ pub fn run(
         }
         replace::check(&summary, plan.is_from_disk, predecessor.as_deref(), control)?;
         Ok(summary)
+    };
+    output.write(control, |out| match &plan.options.html {
+        Some(page) => inside_page(page.as_bytes(), out, write),
+        None => write(out),
     })
+}
+
+/// Writes `page` to `out`, and has `write` put an archive inside it.
+fn inside_page(
+    page: &[u8],
+    out: &mut (dyn Write + Send),
+    write: impl FnOnce(&mut (dyn Write + Send)) -> Result<PackSummary>,
+) -> Result<PackSummary> {
+    if !html::is_page(page) {
+        return Err(Error::Invalid(
+            "what is to hold the archive is not holzar's page".to_owned(),
+        ));
+    }
+    let mut text = html::begin(page, out).map_err(failed_write)?;
+    let mut summary = write(&mut text)?;
+    text.finish().map_err(failed_write)?;
+    summary.archive_bytes = html::file_len(page, summary.archive_bytes);
+    Ok(summary)
 }
 
 /// Runs `feed` on this thread, codes its blocks in `pool`, and has one more thread write them.

@@ -125,6 +125,8 @@ pub struct Failure {
 pub enum Cause {
     NeedsPassphrase,
     NeedsKeyFile,
+    /// A passphrase would do, and so would a key file.
+    NeedsEither,
     /// The key file is under a passphrase of its own.
     LockedKeyFile,
     /// The passphrase or the key file is of no use, and another may be.
@@ -139,7 +141,10 @@ impl From<Error> for Failure {
     fn from(error: Error) -> Self {
         let cause = match &error {
             Error::Key(KeyError::Missing(kinds)) if kinds.contains(&KeyKind::Passphrase) => {
-                Cause::NeedsPassphrase
+                match kinds.iter().all(|&kind| kind == KeyKind::Passphrase) {
+                    true => Cause::NeedsPassphrase,
+                    false => Cause::NeedsEither,
+                }
             }
             Error::Key(KeyError::Missing(_)) => Cause::NeedsKeyFile,
             Error::Key(KeyError::LockedIdentity(_)) => Cause::LockedKeyFile,

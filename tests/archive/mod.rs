@@ -15,6 +15,7 @@ pub mod forge;
 mod gitignore;
 mod habits;
 mod hostile;
+mod html;
 mod in_doubt;
 mod inputs;
 mod layers;

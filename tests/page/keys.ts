@@ -58,3 +58,13 @@ pageTest("a key file may have a passphrase of its own", async (tab, folder) => {
   await tab.unlock({ passphrase: "oak and ash" });
   assert.deepEqual(await tab.names(), ["a"]);
 });
+
+pageTest("an archive for a passphrase and a key offers both", async (tab, folder) => {
+  const [key, passphrase] = [golden("age"), golden("passphrase")];
+  folder.sh(`cp '${passphrase}.holz' a.holz`);
+  folder.sh(`holzar key add a.holz --passphrase-file '${passphrase}.key' -R '${key}.pub'`);
+  await tab.open(folder.path("a.holz"));
+  assert.ok(await tab.page.getByLabel("Or a passphrase").isVisible());
+  await tab.unlock({ keyFile: `${key}.key` });
+  assert.deepEqual(await tab.names(), ["secret"]);
+});

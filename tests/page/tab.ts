@@ -61,7 +61,7 @@ export class Tab {
     if (keyFile) await this.page.getByLabel("Private key file").setInputFiles(keyFile);
     if (passphrase) await this.page.locator("#passphrase").fill(passphrase);
     await this.page.getByRole("button", { name: "Unlock" }).click();
-    await this.#settle();
+    await this.page.locator("#submit:enabled").waitFor({ state: "attached" });
   }
 
   async showSnapshot(number: number): Promise<void> {

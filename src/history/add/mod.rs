@@ -113,6 +113,11 @@ fn run(
 ) -> Result<AddSummary> {
     control.begin();
     input.check(&options.pack)?;
+    if options.pack.html.is_some() {
+        return Err(Error::Invalid(
+            "a web page holds neither snapshots nor volumes".to_owned(),
+        ));
+    }
     options.label.as_deref().map(check_label).transpose()?;
     let is_file = |path: &&Path| options.volume_size.is_none() && !is_local_set(path);
     let added = match location.path().filter(is_file) {

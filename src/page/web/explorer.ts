@@ -155,7 +155,7 @@ export class Explorer {
     const read = async (most: number) => {
       const [doing, request] = [`Reading ${item.name}`, { read: { entry: item.entry, most } }];
       const { report, output } = await reader.run({ doing, snapshot, request, isWanted });
-      if (report.notices.length > 0) showNotices("job", noticesOf(report, ""));
+      showNotices("job", noticesOf(report, ""));
       return output;
     };
     showDetails(item, read, isWanted);

@@ -2,7 +2,7 @@
 
 import { make } from "./dom.ts";
 import type { Request } from "./messages.ts";
-import { type Notice, noticesOf, showFailure, showNotices } from "./notices.ts";
+import { clearNotices, type Notice, noticesOf, showFailure, showNotices } from "./notices.ts";
 import type { Reader } from "./reader.ts";
 import type { Item } from "./tree.ts";
 import { counted } from "./units.ts";
@@ -28,7 +28,7 @@ function download(bytes: Blob, name: string): void {
 export async function save({ reader, snapshot }: Opened, item: Item): Promise<void> {
   const { entry, depth, name } = item;
   const request: Request = item.children ? { zip: { entry, depth } } : { read: { entry } };
-  showNotices("job", []);
+  clearNotices("job");
   try {
     const { report, output } = await reader.run({ doing: `Saving ${name}`, snapshot, request });
     const suffix = report.losses.length > 0 ? "-incomplete.zip" : ".zip";
@@ -41,7 +41,7 @@ export async function save({ reader, snapshot }: Opened, item: Item): Promise<vo
 
 /** Decodes all files below the `top` of a snapshot, and names those that are damaged. */
 export async function check({ reader, snapshot }: Opened, top: Item): Promise<void> {
-  showNotices("job", []);
+  clearNotices("job");
   try {
     const { report } = await reader.run({ doing: "Checking", snapshot, request: { check: {} } });
     const [damaged, all] = [report.losses.length, counted(top.files, "file")];

@@ -5,7 +5,7 @@ import { byId } from "./dom.ts";
 import { takeEmbedded } from "./embedded.ts";
 import { Explorer } from "./explorer.ts";
 import type { Keys, Listing } from "./messages.ts";
-import { noticesOf, showFailure, showNotices } from "./notices.ts";
+import { clearNotices, noticesOf, showFailure, showNotices } from "./notices.ts";
 import { Failure, Reader } from "./reader.ts";
 import { showSnapshots } from "./snapshots.ts";
 import { treeOf } from "./tree.ts";
@@ -29,8 +29,8 @@ function begin(file: File): void {
   reader?.cancel();
   explorer?.close();
   explorer = undefined;
-  showNotices("archive", []);
-  showNotices("job", []);
+  clearNotices("archive");
+  clearNotices("job");
   turnTo("loading", file.name);
   reader = new Reader(file, activity);
   open(reader, file.name, {});
@@ -61,6 +61,7 @@ function show(own: Reader, name: string, listing: Listing): void {
   const summary = [files, `${bytes} in ${size(listing.archiveBytes)}`];
   byId("summary").textContent = summary.concat(listing.isEncrypted ? "encrypted" : []).join(" · ");
   turnTo("explorer", name);
+  clearNotices("archive");
   showNotices("archive", noticesOf(listing.report, "This archive is damaged or incomplete"));
   const onChoose = async (number: number) => {
     try {

@@ -50,6 +50,7 @@ export interface Listing {
 export type Cause =
   | "needsPassphrase"
   | "needsKeyFile"
+  | "needsEither"
   | "lockedKeyFile"
   | "wrongKey"
   | "notAnArchive"

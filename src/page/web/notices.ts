@@ -1,4 +1,4 @@
-// The banners below the header. Those about the archive stay, and a job's give way to the next job's.
+// The banners below the header. Those about the archive stay, and a job's go when the user starts another.
 
 import { button, byId, make } from "./dom.ts";
 import type { Report } from "./messages.ts";
@@ -19,9 +19,14 @@ const ADVICE: Partial<Record<Failure["cause"], string>> = {
   notAnArchive: "This page opens what holzar has packed.",
 };
 
-/** Shows `notices` in place of all others about the same `subject`. */
-export function showNotices(subject: "archive" | "job", notices: Notice[]): void {
+type Subject = "archive" | "job";
+
+export function clearNotices(subject: Subject): void {
   for (const old of byId("notices").querySelectorAll(`.${subject}`)) old.remove();
+}
+
+/** Adds those `notices` about a `subject` that are not on the screen already. */
+export function showNotices(subject: Subject, notices: Notice[]): void {
   for (const { tone, title, lines = [] } of notices) {
     const items = lines.slice(0, MOST_LINES).map((line) => make("li", "", line));
     const more = lines.length - MOST_LINES;
@@ -30,7 +35,10 @@ export function showNotices(subject: "archive" | "job", notices: Notice[]): void
     close.setAttribute("aria-label", "Dismiss");
     const text = make("div", "", make("b", "", title), make("ul", "", ...items));
     const banner = make("div", `notice ${subject} ${tone}`, text, close);
-    byId("notices").append(banner);
+    const isShown = [...byId("notices").children].some(
+      (old) => old.textContent === text.textContent,
+    );
+    if (!isShown) byId("notices").append(banner);
   }
 }
 
