@@ -114,7 +114,7 @@ impl Archive {
 
     /// The archive's lineage, if its first snapshot is signed.
     pub(crate) fn lineage(&self) -> Result<Option<Lineage>> {
-        let first = self.signed_parts().remove(&self.key_at(0));
+        let first = self.signed_parts().into_values().next();
         let seal = first.map(|part| self.seal_of(&part)).transpose()?;
         Ok(seal.flatten().and_then(|seal| seal.lineage()))
     }
@@ -180,9 +180,15 @@ impl Archive {
         };
         let newest = snapshots.last().and_then(|it| it.note.as_ref());
         let has_history = newest.is_some_and(|note| note.time.is_some()) || self.is_signed();
-        // Damage has warnings of its own, and may be repaired yet.
-        if !self.history.damage.is_empty() || last_seen.state().is_none() && !has_history {
+        if last_seen.state().is_none() && !has_history {
             return Ok(None);
+        }
+        // Damage has warnings of its own, and may hide snapshots until it is repaired. It changes no key.
+        if !self.history.damage.is_empty() {
+            let rollback = last_seen
+                .state()
+                .and_then(|it| it.rollback_to(self.key_id(), None));
+            return trust.meet(None, rollback, trust.signers.is_some());
         }
         let (mut state, mut rollback) = (self.state()?, None);
         // Snapshots that are left out for want of a signature are not gone, and have been reported.
@@ -191,7 +197,9 @@ impl Archive {
         if let Some(seen) = last_seen.state() {
             let index = snapshots.iter().position(|it| it.number() == seen.number);
             let marks = index.map(|index| self.marks_of(index)).transpose()?;
-            rollback = state.rollback_from(seen, marks);
+            let is_left_out = (self.history.checks.as_ref())
+                .is_some_and(|it| it.chain.unsigned.contains_key(&seen.number));
+            rollback = state.rollback_from(seen, marks.or(is_left_out.then_some(seen.marks)));
         }
         trust.meet(
             Some(state).filter(|_| unsigned.is_none()),

@@ -61,11 +61,6 @@ pub mod kind {
         matches!(kind, END | COMMIT)
     }
 
-    /// Whether frames of this `kind` belong to an archive's keys, and may change with those.
-    pub fn is_about_keys(kind: u8) -> bool {
-        (150..=159).contains(&kind)
-    }
-
     /// Whether frames of this `kind` are about the stored bytes, and so are never encrypted.
     pub fn is_parity(kind: u8) -> bool {
         (129..=139).contains(&kind)

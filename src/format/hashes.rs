@@ -42,8 +42,8 @@ impl Role {
             kind::SLICE | kind::APPENDED_SLICE | kind::EDITS => Self::Covered,
             kind::CHUNKS | kind::EARLY_SLICE => Self::Hint,
             kind::MANIFEST | kind::SEAL | kind::SIGNATURE => Self::Signing,
-            ..kind::SKIPPABLE | kind::INDEX | kind::SLICES => Self::Free,
-            other if kind::is_parity(other) || kind::is_about_keys(other) => Self::Free,
+            ..kind::SKIPPABLE | kind::INDEX | kind::SLICES | kind::HANDOVER => Self::Free,
+            other if kind::is_parity(other) => Self::Free,
             _ => Self::Covered,
         }
     }

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use bytemuck::{Pod, Zeroable};
 
 use crate::error::{Error, Result};
-use crate::format::handover::{ArchiveId, Handover};
+use crate::format::handover::ArchiveId;
 use crate::format::hashes::{Hash, hash};
 use crate::format::signature::Lineage;
 use crate::format::snapshot::note::Note;
@@ -46,7 +46,7 @@ impl Marks {
 pub struct State {
     /// The newest snapshot's number and marks.
     pub number: u32,
-    marks: Marks,
+    pub marks: Marks,
     /// What stands for the master key, if the archive is encrypted.
     key: ArchiveId,
     /// The lineage, if the archive is signed.
@@ -71,15 +71,16 @@ impl State {
         }
     }
 
-    /// The words for why the archive with this `handover` cannot have come of this state, if it cannot.
-    pub fn rollback_to(&self, handover: &Handover) -> Option<String> {
-        let (number, key) = (handover.number, handover.archive);
+    /// The words for why an archive cannot have come of this state, of which only the master `key` is known, and
+    /// perhaps the newest snapshot's `number`.
+    pub fn rollback_to(&self, key: Option<ArchiveId>, number: Option<u32>) -> Option<String> {
+        let (key, number) = (key.unwrap_or_default(), number.unwrap_or(self.number));
         Self {
             number,
             key,
             ..*self
         }
-        .rollback_from(self, None)
+        .rollback_from(self, Some(self.marks))
     }
 
     /// The words for why this state cannot have come of the one that was `seen`, if it cannot. `marks` are those
@@ -105,6 +106,10 @@ impl State {
                 )
             } else if self.edition < seen.edition {
                 "the archive has gone back to before a prune that this machine has seen".to_owned()
+            } else if marks.is_none() && is_signed && !is_signed_anew {
+                format!(
+                    "snapshot {number}, which this machine has seen, is gone, and no signed prune has taken it"
+                )
             } else if marks.is_some_and(is_changed) {
                 format!(
                     "snapshot {number} is not the one that this machine has seen, so another archive may be in its place"

@@ -8,6 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{add_nights, signers};
 use crate::format::assemble;
 use crate::format::decoder::{self, BLOCK, Frame, Seen, decode_frame, frames};
+use crate::frames::{HEAD, frames_of};
 use crate::sandbox::{Sandbox, noise};
 
 const CHUNKS: u8 = 141;
@@ -153,6 +154,71 @@ fn no_frame_can_be_changed_dropped_swapped_or_replayed() {
         payload: Vec::new(),
     };
     assert!(!passes_with(&|all| all.push(stranger.clone())));
+}
+
+#[test]
+fn a_snapshot_without_changes_cannot_lose_its_begin_and_commit() {
+    let Some(s) = signers() else { return };
+    (0..200).for_each(|file| s.write(format!("t/{file}"), ""));
+    s.sh("for night in 1 2 3; do holzar add -q1 a.holz t --sign ann --recovery 0; done");
+    let mut all = frames(&s.read("a.holz")).unwrap();
+    all.retain(|frame| !matches!((frame.kind, frame.length), (8 | 11, 2)));
+    s.write("b.holz", assemble::archive(&all));
+    assert_eq!(
+        s.sh("holzar snapshots b.holz --json")
+            .out
+            .matches("\"number\"")
+            .count(),
+        2
+    );
+    s.exits(1, "holzar snapshots b.holz --signers ann.pub")
+        .says("snapshot 2 has changed");
+}
+
+#[test]
+#[cfg(feature = "encryption")]
+fn a_forged_handover_cannot_have_a_guest_sign_other_data() {
+    const HANDOVER: u8 = 151;
+    // Where a handover has the newest snapshot's number, while the generation takes one byte.
+    const NUMBER: usize = 25;
+    let Some(s) = signers() else { return };
+    let forge = |edit: &dyn Fn(&mut Vec<u8>)| {
+        let mut bytes = s.read("a.holz");
+        let place = frames_of(&bytes, HANDOVER).pop().unwrap();
+        let (mut head, mut payload) = (
+            bytes[place.start..][..26].to_vec(),
+            bytes[place.start + HEAD..place.end].to_vec(),
+        );
+        edit(&mut payload);
+        head[10..18].copy_from_slice(&xxh3_64(&payload).to_le_bytes());
+        head[22..26].copy_from_slice(&(payload.len() as u32).to_le_bytes());
+        head.extend((xxh3_64(&head) as u32).to_le_bytes());
+        bytes.splice(place, [head, payload].concat());
+        s.write("a.holz", bytes);
+    };
+    let add = "holzar add -q1 a.holz t -R eve.pub --sign ann --recovery 0";
+    s.sh(&format!("{add}; cp a.holz first; rm -r .cache"));
+    s.write("t/secret", noise(2, 50_000));
+    s.sh(&format!("{add}; cp t/secret secret"));
+    let second = s.read("a.holz");
+    let reader = "XDG_STATE_HOME=$PWD/reader holzar list a.holz -i eve --signers ann.pub";
+    s.sh(reader);
+    let mark = second[..frames_of(&second, HANDOVER).pop().unwrap().end]
+        .last_chunk::<8>()
+        .unwrap();
+
+    // The storage hides snapshot 2, has other data put at its addresses, and then claims to have it.
+    s.write("t/secret", noise(3, 50_000));
+    s.sh("cp first a.holz");
+    forge(&|payload| payload[NUMBER..][..2].fill(2));
+    s.sh(&format!("{add} --no-cache; cp secret t/secret"));
+    s.exits(1, reader)
+        .says("snapshot 2, which this machine has seen, is gone");
+    forge(&|payload| payload.extend(mark));
+    s.sh(add);
+    s.sh("holzar cat a.holz t/secret -i eve >unchecked; ! cmp -s unchecked secret");
+    let ran = s.exits(1, "holzar cat a.holz t/secret -i eve --signers ann.pub");
+    assert_eq!(ran.says("builds on a snapshot that is gone").out, "");
 }
 
 #[test]

@@ -81,9 +81,15 @@ fn another_archive_in_its_place_is_noticed() {
 #[cfg(feature = "encryption")]
 fn an_archive_under_another_master_key_is_noticed() {
     let Some(s) = signers() else { return };
-    let make = "rm -f a.holz; holzar add -q1 a.holz t -R ann.pub";
+    let make = "rm -f a.holz; holzar add -q1 a.holz t -R ann.pub --recovery 0";
     s.sh(&format!("{make}; {ELSEWHERE} {make}"));
     s.sh("holzar add -1 a.holz t -i ann")
+        .says("with another key");
+    s.sh(&format!("{ELSEWHERE} {make}"));
+    let mut damaged = s.read("a.holz");
+    damaged.splice(26..26, *b"garbage");
+    s.write("a.holz", damaged);
+    s.exits(3, "holzar list a.holz -i ann")
         .says("with another key");
 }
 
@@ -115,6 +121,16 @@ fn what_other_machines_rightly_do_gives_no_warning() {
             );
         }
     }
+}
+
+#[test]
+fn a_history_that_has_grown_apart_is_noticed() {
+    let Some(s) = signers() else { return };
+    add_nights(&s, "a.holz --sign ann", 1..=1);
+    s.sh("cp a.holz fork; holzar add -q1 a.holz t --sign ann");
+    s.sh(&format!("{ELSEWHERE} holzar add -q1 fork t --sign ann --label other; holzar add -q1 fork t --sign ann; cp fork a.holz"));
+    s.exits(1, "holzar list a.holz --signers ann.pub")
+        .says("snapshot 2 is not the one");
 }
 
 #[test]

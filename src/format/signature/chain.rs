@@ -56,7 +56,7 @@ impl Chain {
             let link = seal.as_ref().map(|seal| part.link(seal));
             let voucher = match next.take() {
                 Some((Place::After(due), _, voucher)) if link == Some(due) => Some(voucher),
-                Some((Place::Blind(due), ..)) if due.is_none() || link == due => None,
+                Some((Place::Blind { link: due, .. }, ..)) if due.is_none() || link == due => None,
                 Some((_, number, _)) => {
                     return Err(forged(
                         number,
@@ -89,11 +89,28 @@ impl Chain {
             };
             chain.sealed.insert(key, sealed);
         }
-        if let Some((Place::After(_) | Place::Blind(_), number, _)) = next {
+        if let Some((Place::After(_) | Place::Blind { .. }, number, _)) = next {
             return Err(forged(number, "was signed after snapshots that are gone"));
         }
+        chain.check_marks()?;
         chain.check_blocks(layout)?;
         check_hints(layout).map(|()| chain)
+    }
+
+    /// Fails unless each snapshot that a writer has built on unseen is there, and signed.
+    fn check_marks(&self) -> Result<(), Fault> {
+        let mut marks = HashSet::from([0]);
+        for Sealed { part, seal, .. } in self.sealed.values() {
+            if matches!(seal.place, Place::Blind { mark, .. } if !marks.contains(&mark)) {
+                return Err(forged(
+                    seal.number,
+                    "builds on a snapshot that is gone or not signed",
+                ));
+            }
+            let own = part.covered.iter().filter(|it| it.1.kind == kind::MARK);
+            marks.extend(own.map(|(_, head)| head.start));
+        }
+        Ok(())
     }
 
     /// Fails unless the blocks have as much data as each seal says, and no other unless a snapshot is not signed.
@@ -132,7 +149,7 @@ fn checked_note(frames: &FrameReader, part: &Part, seal: &Seal) -> Result<Hash, 
     let note = note.map(read).transpose()?.unwrap_or_default();
     let all = (part.covered.iter().copied()).chain(part.frame(kind::MANIFEST));
     let heads = Vec::from_iter(all.map(|(_, head)| head));
-    match outline(&heads, &note) == seal.outline && !part.has_doubles() {
+    match outline(&heads, &note) == seal.outline && part.is_regular() {
         true => Ok(hash(&[&note])),
         false => Err(forged(seal.number, CHANGED)),
     }

@@ -19,6 +19,8 @@ pub struct Part {
     /// The covered frames, in the manifest's order.
     pub covered: Vec<(u64, Head)>,
     signing: Vec<(u64, Head)>,
+    /// Whether the archive has a snapshot with these frames' key.
+    is_snapshot: bool,
 }
 
 impl Part {
@@ -26,7 +28,11 @@ impl Part {
     pub fn all_of(layout: &Layout) -> BTreeMap<u32, Self> {
         let first = layout.end.map(|_| FIRST);
         let keys = layout.later_snapshots.iter().map(|later| later.key);
-        let mut parts = BTreeMap::from_iter(keys.chain(first).map(|key| (key, Self::default())));
+        let new = || Self {
+            is_snapshot: true,
+            ..Self::default()
+        };
+        let mut parts = BTreeMap::from_iter(keys.chain(first).map(|key| (key, new())));
         let catalogs = layout.catalogs().map(|frame| (frame.offset, frame.head));
         for frame @ (_, head) in catalogs.chain(layout.skippable.iter().copied()) {
             let key = if head.kind == kind::SLICE {
@@ -50,9 +56,10 @@ impl Part {
         all.find(|(_, head)| head.kind == kind)
     }
 
-    /// Whether the snapshot has two manifests, two seals or two signatures.
-    pub(super) fn has_doubles(&self) -> bool {
-        (self.signing.iter()).any(|&frame| self.frame(frame.1.kind) != Some(frame))
+    /// Whether the frames are of a snapshot that is there, and has at most one manifest, seal and signature.
+    pub(super) fn is_regular(&self) -> bool {
+        let is_only = |&frame: &(u64, Head)| self.frame(frame.1.kind) == Some(frame);
+        self.is_snapshot && self.signing.iter().all(is_only)
     }
 
     /// The snapshot's seal, if it has one. It is not checked.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::format::column::{ColumnReader, ColumnWriter};
+use crate::format::column::{ColumnReader, ColumnWriter, narrow};
 use crate::format::frame::{Head, field, kind};
 use crate::format::hashes::{Hash, Hashes, hash, signed_link};
 use crate::format::{Fault, require};
@@ -26,8 +26,13 @@ pub enum Place {
     First(Option<Lineage>),
     /// The last of them has this [link](Seal::link), and the writer vouches for it.
     After(Hash),
-    /// The writer could not read them, and was told that the last has this link, or none. It vouches for nothing of them.
-    Blind(Option<Hash>),
+    /// The writer could not read them, and vouches for none.
+    Blind {
+        /// The link of the last, as the writer was told it.
+        link: Option<Hash>,
+        /// The checksum of the mark of the snapshot whose data this one uses, or 0.
+        mark: u64,
+    },
 }
 
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -105,14 +110,14 @@ impl Seal {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        let (place, last, edition) = match self.place {
-            Place::First(Some(Lineage { id, edition })) => (0, id, edition),
-            Place::After(link) => (1, link, 0),
-            Place::Blind(link) => (2, link.unwrap_or_default(), 0),
+        let (place, last, detail) = match self.place {
+            Place::First(Some(Lineage { id, edition })) => (0, id, edition.into()),
             Place::First(None) => (0, Hash::default(), 0),
+            Place::After(link) => (1, link, 0),
+            Place::Blind { link, mark } => (2, link.unwrap_or_default(), mark),
         };
         let (mut out, Range { start, end }) = (ColumnWriter::default(), self.addresses.clone());
-        let numbers = [place, edition, self.number].map(u64::from);
+        let numbers = [place, detail, self.number.into()];
         for number in numbers.into_iter().chain([start, end, self.data_len]) {
             out.number(number);
         }
@@ -128,7 +133,7 @@ impl Seal {
         if place > 2 {
             return Err(Fault::Newer(format!("a seal of the form {place}")));
         }
-        let (edition, number) = (input.number()?, input.number()?);
+        let (detail, number) = (input.number::<u64>()?, input.number()?);
         let (addresses, data_len) = (input.number()?..input.number()?, input.number()?);
         let hashes = input.bytes(128)?;
         let [outline, manifest, id, salt] = [0, 32, 64, 96].map(|at| field(hashes, at));
@@ -139,9 +144,15 @@ impl Seal {
             outline,
             manifest,
             place: match place {
-                0 => Place::First(Some(Lineage { id, edition })),
+                0 => Place::First(Some(Lineage {
+                    id,
+                    edition: narrow(detail)?,
+                })),
                 1 => Place::After(id),
-                _ => Place::Blind(Some(id).filter(|&link| link != Hash::default())),
+                _ => Place::Blind {
+                    link: Some(id).filter(|&link| link != Hash::default()),
+                    mark: detail,
+                },
             },
             salt,
         };

@@ -418,6 +418,7 @@ impl Interior<'_> {
             base: Some(next_base),
             stamps: runs,
             is_indexed: self.note.is_indexed,
+            link: self.continuity.link(),
             ..Memo::default()
         };
         Ok((frames, summary))

@@ -40,6 +40,8 @@ pub struct Memo {
     pub coverage: Coverage,
     /// Whether the archive lists the chunks of this snapshot and of all before it.
     pub is_indexed: bool,
+    /// What names the snapshot's seal, if it is signed.
+    pub link: Option<[u8; 32]>,
     pub footing: Footing,
 }
 
@@ -119,6 +121,7 @@ impl Memo {
         let stamps = self.stamps.iter().map(|runs| stamps::encode(runs, None));
         write_list(out, stamps);
         write_list(out, [self.coverage.to_bytes()]);
+        write_list(out, self.link.map(Vec::from));
         let files = self.footing.files.iter();
         write_list(out, files.clone().map(|(name, _)| name.to_string().into()));
         files.for_each(|&(_, size)| out.number(size));
@@ -143,6 +146,9 @@ impl Memo {
         }
         for bytes in read_list(input)? {
             memo.coverage = Coverage::parse(bytes)?;
+        }
+        for bytes in read_list(input)? {
+            memo.link = Some(ColumnReader(bytes).array()?);
         }
         for bytes in read_list(input)? {
             let name = str::from_utf8(bytes).ok().and_then(Name::parse);

@@ -7,6 +7,7 @@ use super::memo::{Footing, Memo, Shelf};
 use super::options::AddOptions;
 use crate::error::{Error, Result};
 use crate::format::handover::{ArchiveId, Handover};
+use crate::format::signature::Place;
 use crate::history::reuse::Prints;
 use crate::job::Control;
 use crate::keys::random;
@@ -68,7 +69,9 @@ impl Recall {
             ..Self::blank(options)?
         };
         let shelf = (options.cache.as_deref()).map(|caches| Shelf::new(caches, handover.archive));
-        match shelf.map(|shelf| shelf.find(handover)) {
+        // What is signed cannot build on what is not.
+        let fits = |(memo, _): &(Memo, Prints)| memo.link.is_some() || options.pack.sign.is_none();
+        match shelf.map(|shelf| shelf.find(handover).filter(fits)) {
             Some(Some((memo, prints))) => {
                 let is_exact = (memo.run, memo.number) == (handover.run, handover.number);
                 if let Some(footing) = check(&memo, is_exact)? {
@@ -97,6 +100,17 @@ impl Recall {
             (memo.base, memo.is_indexed) = (None, false);
         }
         (self.memo, self.prints, self.is_exact) = (memo, prints.into(), is_exact);
+    }
+
+    /// The place of the new snapshot's seal. It names all that is taken from the memo, since the handover that has
+    /// said so may be forged.
+    pub fn place(&self) -> Place {
+        let mark = self.memo.mark;
+        match (&self.handover, self.memo.link.filter(|_| self.is_exact)) {
+            (None, _) => Place::First(None),
+            (_, Some(own)) => Place::After(own),
+            (&Some(Handover { link, .. }), None) => Place::Blind { link, mark },
+        }
     }
 
     /// Keeps the `memo` of the snapshot that was just added to this `archive`. A failure costs only room.

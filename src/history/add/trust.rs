@@ -2,9 +2,11 @@
 
 use super::options::AddOptions;
 use super::past::Past;
+use super::recall::Recall;
 use crate::archive::Archive;
 use crate::error::{Error, Result};
 use crate::format::handover::ArchiveId;
+use crate::format::hashes::Hash;
 use crate::format::signature::{Lineage, Place};
 use crate::format::snapshot::note::Note;
 use crate::job::Control;
@@ -22,7 +24,7 @@ pub fn admit(past: &Past<'_>, options: &AddOptions, control: &Control) -> Result
             let cause = "with only a public key no signature can be checked, so signers are of no use";
             return Err(Error::Invalid(cause.to_owned()));
         }
-        (_, Some(handover), Some(seen)) if let Some(rollback) = seen.rollback_to(handover) => {
+        (_, Some(handover), Some(seen)) if let Some(rollback) = seen.rollback_to(Some(handover.archive), Some(handover.number)) => {
             return Err(Error::Rollback(rollback));
         }
         (None, None, Some(State { number, .. })) => control.warn(Warning::notice(format!(
@@ -54,11 +56,11 @@ impl<'a> Continuity<'a> {
         let (old, handover) = (past.archive, past.handover());
         let start = |key| {
             let link = old.map(|old| old.link_of(old.history.newest()));
-            let place = match (link.transpose()?.flatten(), handover) {
-                (Some(link), _) => Place::After(link),
-                (None, Some(handover)) => Place::Blind(handover.link),
-                (None, None) => Place::First(None),
-            };
+            let recalled = || past.recall.map_or(Place::First(None), Recall::place);
+            let place = link
+                .transpose()?
+                .flatten()
+                .map_or_else(recalled, Place::After);
             Ok::<_, Error>(Signing::new(key, place, options.reproducible.is_some()))
         };
         Ok(Self {
@@ -68,10 +70,15 @@ impl<'a> Continuity<'a> {
         })
     }
 
+    /// What names the new snapshot's seal, once that is written.
+    pub fn link(&self) -> Option<Hash> {
+        self.signing.as_ref()?.link()
+    }
+
     /// Has this machine remember the archive, now that it has the snapshot with this `note`.
     pub fn remember(&self, note: &Note, options: &AddOptions, control: &Control) {
         let signing = self.signing.as_ref();
-        let marks = Marks::of(note, signing.and_then(Signing::link));
+        let marks = Marks::of(note, self.link());
         let lineage = self.lineage.or(signing.and_then(|it| it.lineage));
         let state = State::new(note.number, marks, self.key, lineage);
         options.trust.remember(state, signing.is_some(), control);

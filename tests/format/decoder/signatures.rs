@@ -25,7 +25,10 @@ fn is_hint(frame: &Frame) -> bool {
 }
 
 fn is_covered(frame: &Frame) -> bool {
-    matches!(frame.kind, SLICE | 9 | 10 | 128 | 140 | 142 | 144 | 160..)
+    matches!(
+        frame.kind,
+        SLICE | 9 | 10 | 128 | 140 | 142 | 144 | 150 | 152..
+    )
 }
 
 /// A head with the id 0.
@@ -49,7 +52,7 @@ pub fn check(frames: &[Frame], data: &[u8]) -> Result<(String, Vec<u8>)> {
         let manifest = one(MANIFEST).expect("a seal has a manifest");
 
         let mut fields = Reader(&seal.payload);
-        let (form, _edition, number) = (fields.number()?, fields.number()?, fields.number()?);
+        let (form, _detail, number) = (fields.number()?, fields.number()?, fields.number()?);
         let (first, end, length) = (fields.number()?, fields.number()?, fields.number()?);
         let mut outline = (covered.len() as u64 + 1).to_le_bytes().to_vec();
         outline.extend(covered.iter().chain([&manifest]).flat_map(|it| head(it)));
