@@ -4,6 +4,7 @@
 
 #[path = "../fs/sys/retry.rs"]
 mod retry;
+mod screen;
 mod types;
 #[cfg(unix)]
 mod unix;

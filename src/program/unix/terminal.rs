@@ -5,15 +5,9 @@
 
 use std::io::{self, IsTerminal};
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use crossterm::cursor::{Hide, Show};
-use crossterm::queue;
-use crossterm::style::{Attribute, SetAttribute};
-use crossterm::terminal::{
-    DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen,
-};
 use ratatui::layout::Rect;
 use rustix::event::{PollFd, PollFlags, poll};
 use rustix::fs::{self, FileType, FlockOperation, Mode, OFlags};
@@ -24,6 +18,7 @@ use rustix::termios::{
 };
 
 use super::signals::{Signals, is_ignored};
+use crate::program::screen;
 use crate::program::types::Ready;
 
 /// How long restoring the terminal waits if that takes no output.
@@ -178,15 +173,7 @@ impl Device {
 
     /// Switches to raw keys and the alternate screen.
     pub fn take(&self) -> io::Result<()> {
-        static PANIC_HOOK: Once = Once::new();
-        PANIC_HOOK.call_once(|| {
-            let report = std::panic::take_hook();
-            std::panic::set_hook(Box::new(move |info| {
-                restore();
-                report(info);
-            }));
-        });
-
+        screen::restore_on_panic();
         let mut hold = hold();
         let Hold::Free = *hold else {
             return Err(io::ErrorKind::ResourceBusy.into());
@@ -204,11 +191,7 @@ impl Device {
         }
         termios::tcsetattr(&self.fd, OptionalActions::Now, &raw)?;
         *hold = Hold::Taken(copy, modes);
-        // Without line wrap, a name whose width the terminal measures differently spoils one line
-        // at most.
-        let mut enter = Vec::new();
-        queue!(enter, EnterAlternateScreen, Hide, DisableLineWrap)?;
-        write_patiently(self.fd.as_fd(), &enter)
+        write_patiently(self.fd.as_fd(), &screen::entry())
     }
 
     /// Undoes [`take`](Self::take), if there is anything to undo.
@@ -311,8 +294,7 @@ fn give_back(fd: BorrowedFd<'_>, modes: &Termios) {
     if is_foreground(fd) {
         let _ = termios::tcsetattr(fd, OptionalActions::Now, modes);
     }
-    let (mut leave, plain) = (Vec::new(), SetAttribute(Attribute::Reset));
-    let _ = queue!(leave, plain, EnableLineWrap, Show, LeaveAlternateScreen);
+    let leave = screen::farewell();
     if write_patiently(fd, &leave).is_err() && is_foreground(fd) {
         // Unsent frames fill the queue. Without them there is room for this and the summary.
         let _ = termios::tcflush(fd, QueueSelector::OFlush);

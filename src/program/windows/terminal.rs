@@ -2,26 +2,21 @@
 
 use std::io::{self, IsTerminal};
 use std::os::windows::io::{AsHandle, AsRawHandle};
-use std::sync::{Arc, Once};
+use std::sync::Arc;
 use std::time::Duration;
 
-use crossterm::cursor::{Hide, Show};
 use crossterm::event::{self, Event};
-use crossterm::queue;
-use crossterm::style::{Attribute, SetAttribute};
-use crossterm::terminal::{
-    DisableLineWrap, EnableLineWrap, EnterAlternateScreen, LeaveAlternateScreen,
-};
 use ratatui::layout::Rect;
 use windows_sys::Win32::Foundation::{WAIT_OBJECT_0, WAIT_TIMEOUT};
 use windows_sys::Win32::Storage::FileSystem::FILE_TYPE_PIPE;
 use windows_sys::Win32::System::Console::*;
 use windows_sys::Win32::System::Threading::{INFINITE, WaitForMultipleObjects};
 
-use super::console::{Console, Hold, Loan, Modes, hold, is_asking, mode_of, restore, size_of};
+use super::console::{Console, Hold, Loan, Modes, hold, is_asking, mode_of, size_of};
 use super::keys;
 use super::signals::{Signal, Signals, send};
 use super::streams::file_type;
+use crate::program::screen;
 use crate::program::types::Ready;
 
 /// The input modes in which the console edits lines.
@@ -78,31 +73,19 @@ impl Device {
 
     /// Switches to raw keys and the alternate screen.
     pub fn take(&self) -> io::Result<()> {
-        static PANIC_HOOK: Once = Once::new();
-        PANIC_HOOK.call_once(|| {
-            let report = std::panic::take_hook();
-            std::panic::set_hook(Box::new(move |info| {
-                restore();
-                report(info);
-            }));
-        });
-
+        screen::restore_on_panic();
         let mut hold = hold();
         let Hold::Free = *hold else {
             return Err(io::ErrorKind::ResourceBusy.into());
         };
         let (console, modes) = (Arc::clone(&self.0), self.0.modes()?);
-        let (mut enter, mut farewell) = (Vec::new(), Vec::new());
-        let plain = SetAttribute(Attribute::Reset);
-        queue!(enter, EnterAlternateScreen, Hide, DisableLineWrap)?;
-        queue!(farewell, plain, EnableLineWrap, Show, LeaveAlternateScreen)?;
         console.set_modes(raw(modes))?;
         *hold = Hold::Taken(Loan {
             console,
             modes,
-            farewell,
+            farewell: screen::farewell(),
         });
-        self.0.write(&enter)
+        self.0.write(&screen::entry())
     }
 
     /// Undoes [`take`](Self::take), if there is anything to undo.
