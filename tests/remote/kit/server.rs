@@ -2,51 +2,47 @@
 
 use std::io::Write;
 use std::net::{TcpListener, TcpStream};
-use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
 use std::time::Duration;
 
 use super::proxy::read_answer;
+use crate::sandbox::Sandbox;
 
-/// Kills the server and removes its folder once standard input ends, as it does with the tests' process.
-const KEEPER: &str = r#"bash -ec "$0" </dev/null & read -r _; kill -9 $!; wait; rm -rf "$PWD""#;
+/// Runs the script `server`. Kills it and removes its folder once a connection to the port `$0` ends.
+const KEEPER: &str =
+    r#"bash -e server & read -r _ </dev/tcp/127.0.0.1/$0; kill -9 $!; wait; rm -rf "$PWD""#;
 
 pub struct Server {
-    pub folder: PathBuf,
+    /// The server's folder, as a script names it.
+    pub folder: String,
     pub ports: Vec<u16>,
-    _keeper: Child,
+    sandbox: Sandbox,
+    /// What the keeper is connected to. It closes with the tests' process, however that ends.
+    _leash: TcpListener,
 }
 
 impl Server {
     /// Runs `script` in a new folder, with so many free `ports` in `$P0`, `$P1` and so on. It must
     /// `exec` the server. Waits until that `is_ready`.
     pub fn start(script: &str, ports: usize, is_ready: impl Fn(&Self) -> bool) -> Self {
-        let folder = tempfile::tempdir().unwrap().keep();
-        let log = std::fs::File::create(folder.join("log")).unwrap();
-        let ports = free_ports(ports);
+        let (sandbox, ports) = (Sandbox::new(), free_ports(ports));
+        sandbox.write("server", script);
         let variables =
-            (ports.iter().enumerate()).map(|(n, port)| (format!("P{n}"), port.to_string()));
-        let mut keeper = Command::new("bash");
-        keeper
-            .args(["-c", KEEPER, script])
-            .current_dir(&folder)
-            .env_clear()
-            .envs(variables);
-        let path = std::env::var("PATH").unwrap() + ":/usr/sbin";
-        keeper
-            .env("PATH", path)
-            .env("HOME", &folder)
-            .stdin(Stdio::piped());
-        // A Ctrl-C must end the tests first, so that the keeper tidies up.
-        std::os::unix::process::CommandExt::process_group(&mut keeper, 0);
-        keeper.stdout(log.try_clone().unwrap()).stderr(log);
+            String::from_iter((ports.iter().enumerate()).map(|(n, port)| format!(" P{n}={port}")));
+        let leash = TcpListener::bind(("127.0.0.1", 0)).unwrap();
+        // `set -m` gives the keeper a process group of its own, so that it outlives a Ctrl-C and tidies up.
+        let started = sandbox.sh(&format!(
+            r#"set -m; env -i PATH="$PATH:/usr/sbin" HOME="$PWD"{variables} bash -c '{KEEPER}' {} >log 2>&1 &
+            printf %s "$PWD""#,
+            leash.local_addr().unwrap().port()
+        ));
         let server = Self {
-            _keeper: keeper.spawn().unwrap(),
-            folder,
+            folder: started.out,
             ports,
+            sandbox,
+            _leash: leash,
         };
         let mut pauses = (0..2400).map(|_| std::thread::sleep(Duration::from_millis(50)));
-        let log = || std::fs::read_to_string(server.folder.join("log")).unwrap();
+        let log = || String::from_utf8(server.sandbox.read("log")).unwrap();
         assert!(pauses.any(|()| is_ready(&server)), "no server:\n{}", log());
         server
     }

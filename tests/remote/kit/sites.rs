@@ -69,7 +69,7 @@ exec "$(command -v sshd)" -D -e -f sshd_config"#;
 
 /// Drops the settings of whoever runs the tests.
 const CLEAN: &str = "unset ${!AWS_@} ${!SSL_CERT_@} CURL_CA_BUNDLE NETRC HOLZAR_TIMEOUT HOLZAR_PATIENCE \
-                     {http,https,all,no}_proxy {HTTP,HTTPS,ALL,NO}_PROXY; export HOME=$PWD";
+                     {http,https,all,no}_proxy {HTTP,HTTPS,ALL,NO}_PROXY; export HOME=$PWD USERPROFILE=$PWD";
 
 /// A name that no other test has.
 fn own_name() -> String {
@@ -123,14 +123,13 @@ impl Web {
         let server = SERVER
             .get_or_init(|| Server::start(&NGINX.replace("SECRET", SECRET), 2, Server::listens));
         let (sandbox, name) = (Sandbox::new(), own_name());
-        std::os::unix::fs::symlink(sandbox.path(""), server.folder.join("root").join(&name))
-            .unwrap();
+        sandbox.sh(&format!(r#"ln -s "$PWD/" '{}/root/{name}'"#, server.folder));
         let (proxy, line) = (Proxy::to(server.ports[0]), Line::to(server.ports[1]));
         let variables = format!(
             "AT=http://127.0.0.1:{}/{name} TLS=https://127.0.0.1:{}/{name} SSL_CERT_FILE='{}/ca.pem'",
             proxy.port(),
             line.port(),
-            server.folder.display()
+            server.folder
         );
         let site = Site::new(sandbox, variables);
         Some(Self {
@@ -241,7 +240,7 @@ impl Sftp {
         works("PATH=$PATH:/usr/sbin; command -v sshd && command -v ssh").then_some(())?;
         let server = SERVER.get_or_init(|| Server::start(SSHD, 1, Server::listens));
         let (sandbox, line) = (Sandbox::new(), Line::to(server.ports[0]));
-        let (keys, port, folder) = (server.folder.display(), line.port(), sandbox.path("far"));
+        let (keys, port, folder) = (&server.folder, line.port(), sandbox.path("far"));
         let config = format!(
             "Host stranger\nIdentityFile {keys}/stranger\nHost far\nIdentityFile {keys}/user\n\
              Host *\nHostName 127.0.0.1\nPort {port}\nHostKeyAlias tests\nUserKnownHostsFile {keys}/known_hosts\n\
