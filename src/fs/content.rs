@@ -9,8 +9,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::scan::{Item, Reopener};
-use super::sys::map::{Guard, Window};
 use super::sys::{self, FileExt, Status};
+use super::sys::{Guard, Window};
 use crate::format::entry::Time;
 use crate::transform::encoders::Expanded;
 

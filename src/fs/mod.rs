@@ -42,9 +42,9 @@ mod sys;
 pub mod temporary;
 pub mod write_back;
 
+pub use self::sys::Guard;
 #[cfg(all(feature = "mount", unix))]
 pub use self::sys::is_root;
-pub use self::sys::map::Guard;
 pub use self::sys::{
     Blocking, FileExt, FileType, Identity, Role, Status, Users, bytes_of, errors, free_space,
     host_name, path_of, retry, slashed,

@@ -4,6 +4,7 @@
 //! folder and one name in it, and names are bytes.
 //! The binary's own calls, for signals and the terminal, are in `program/`.
 
+mod map;
 mod retry;
 mod types;
 #[cfg(unix)]
@@ -11,6 +12,7 @@ mod unix;
 #[cfg(windows)]
 mod windows;
 
+pub use self::map::Window;
 pub use self::retry::retry;
 pub use self::types::{
     ACCESS_ACL, DEFAULT_ACL, FileType, Identity, Listed, Role, Status, Timestamp,

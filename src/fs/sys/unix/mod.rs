@@ -3,9 +3,9 @@
 mod blocking;
 pub mod errors;
 mod files;
+mod guard;
 mod handle;
 mod listing;
-pub mod map;
 mod metadata;
 mod names;
 mod plain;
@@ -22,6 +22,7 @@ pub use self::files::{
     check_writable, close, create_file, group_of_new, open_folder, open_stream, open_to_lock,
     open_to_read, reach_folder, reopen_file, sync, sync_folder,
 };
+pub use self::guard::Guard;
 pub use self::handle::{AsHandle, BorrowedHandle, CWD, Errno, FileExt, OwnedHandle, Result};
 pub use self::listing::Listing;
 pub use self::metadata::{Target, set_mode, set_modified, set_owners};

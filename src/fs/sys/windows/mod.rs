@@ -9,13 +9,13 @@ mod blocking;
 mod errno;
 pub mod errors;
 mod files;
+mod guard;
 mod handle;
 mod holes;
 mod identity;
 mod links;
 mod listing;
 mod locks;
-pub mod map;
 mod metadata;
 mod names;
 mod open;
@@ -36,6 +36,7 @@ pub use self::files::{
     close, create_file, free_space, open_anew, open_folder, open_stream, open_to_lock,
     open_to_read, reach_folder, reopen_file, status_at, status_through, sync, sync_folder,
 };
+pub use self::guard::Guard;
 pub use self::handle::{AsHandle, BorrowedHandle, CWD, FileExt, OwnedHandle, Target};
 pub use self::holes::{allow_holes, next_data};
 pub use self::links::{make_symlink, read_link};

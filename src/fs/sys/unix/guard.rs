@@ -1,17 +1,11 @@
-//! Copies from a mapped file that somebody else may change or cut short.
+//! Lets a copy from a mapped file fail without ending the process.
 //!
-//! No reference to the map is ever made, since Rust takes the bytes behind one for constant. They are
-//! copied out through a raw pointer, and only the copy is looked at.
 //! A page that is gone or cannot be read raises SIGBUS in the thread that touches it. The handler maps
-//! zeros over it and marks the copy as failed, and the caller finds out why with an ordinary read.
+//! zeros over it and marks the copy as failed.
 
 use std::ffi::{c_int, c_void};
-use std::fs::File;
-use std::ops::Range;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst, compiler_fence};
-
-use memmap2::{Advice, MmapOptions, MmapRaw};
 
 /// The addresses that a thread is copying from, and whether one has faulted.
 struct Watch {
@@ -30,7 +24,7 @@ thread_local! {
 /// The action for SIGBUS that holzar's handler replaced, and the size of a page.
 static EARLIER: OnceLock<(libc::sigaction, usize)> = OnceLock::new();
 
-/// Proof that a fault in a [`Window`] does not end the process. It stays with its thread.
+/// Proof that a fault in a copy from a map does not end the process. It stays with its thread.
 #[derive(Debug, Clone, Copy)]
 pub struct Guard(std::marker::PhantomData<*const ()>);
 
@@ -55,6 +49,24 @@ impl Guard {
             (is_installed && libc::sigismember(&blocked, libc::SIGBUS) == 0)
                 .then_some(Self(Default::default()))
         }
+    }
+
+    /// Fills `buffer` from `source`, and says whether that went without a fault.
+    ///
+    /// # Safety
+    ///
+    /// Those bytes must lie in a map to which nothing else refers, since a fault replaces its pages.
+    pub unsafe fn copy(self, source: *const u8, buffer: &mut [u8]) -> bool {
+        WATCH.with(|watch| {
+            watch.start.store(source as usize, SeqCst);
+            watch.end.store(source as usize + buffer.len(), SeqCst);
+            compiler_fence(SeqCst);
+            // SAFETY: the caller vouches for the map, `buffer` is no part of it, and a fault is patched.
+            unsafe { std::ptr::copy_nonoverlapping(source, buffer.as_mut_ptr(), buffer.len()) };
+            compiler_fence(SeqCst);
+            watch.end.store(0, SeqCst);
+            !watch.has_faulted.swap(false, SeqCst)
+        })
     }
 }
 
@@ -92,71 +104,5 @@ extern "C" fn on_bus_error(signal: c_int, info: *mut libc::siginfo_t, context: *
         } else {
             std::mem::transmute::<usize, extern "C" fn(c_int)>(earlier.sa_sigaction)(signal);
         }
-    }
-}
-
-/// A mapped part of a file.
-pub struct Window {
-    map: MmapRaw,
-    /// Where the window lies in the file.
-    pub range: Range<u64>,
-    _guard: Guard,
-}
-
-impl Window {
-    /// Maps this `range` of `file`, if that can be done.
-    pub fn new(file: &File, range: Range<u64>, guard: Guard) -> Option<Self> {
-        let mut options = MmapOptions::new();
-        options
-            .offset(range.start)
-            .len((range.end - range.start) as usize);
-        let map = options.map_raw_read_only(file).ok()?;
-        // It only makes the system read further ahead.
-        let _ = map.advise(Advice::Sequential);
-        Some(Self {
-            map,
-            range,
-            _guard: guard,
-        })
-    }
-
-    /// Copies the bytes from `offset` on that fit in `buffer`, and says how many. After a fault it
-    /// gives nothing, and the window must not be used again.
-    pub fn copy(&self, offset: u64, buffer: &mut [u8]) -> Option<usize> {
-        let skipped = offset.checked_sub(self.range.start)? as usize;
-        let len = buffer.len().min(self.map.len().checked_sub(skipped)?);
-        let source = self.map.as_ptr().wrapping_add(skipped);
-        WATCH.with(|watch| {
-            watch.start.store(source as usize, SeqCst);
-            watch.end.store(source as usize + len, SeqCst);
-            compiler_fence(SeqCst);
-            // SAFETY: `len` bytes lie within the map and within `buffer`, which is no part of it, and
-            // a fault is patched. Another process may write to the file: then the copy is a mix of old
-            // and new bytes, as a read's is, and any mix is valid.
-            unsafe { std::ptr::copy_nonoverlapping(source, buffer.as_mut_ptr(), len) };
-            compiler_fence(SeqCst);
-            watch.end.store(0, SeqCst);
-            (!watch.has_faulted.swap(false, SeqCst)).then_some(len)
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::io::Write;
-
-    use super::*;
-
-    #[test]
-    fn a_copy_from_past_the_new_end_fails_and_the_next_window_works() {
-        let mut file = tempfile::tempfile().unwrap();
-        file.write_all(&vec![7; 1 << 20]).unwrap();
-        let window = || Window::new(&file, 100..1 << 20, Guard::install().unwrap()).unwrap();
-        let (mapped, mut buffer) = (window(), vec![0; 1 << 18]);
-        assert_eq!(mapped.copy((1 << 20) - 5, &mut buffer), Some(5));
-        file.set_len(300_000).unwrap();
-        assert_eq!(mapped.copy(200_000, &mut buffer), None);
-        assert_eq!(window().copy(100, &mut buffer), Some(1 << 18));
-        assert!(buffer.iter().all(|&byte| byte == 7));
     }
 }
