@@ -17,7 +17,12 @@ use crate::fs::{Blocking, FileExt, FileType, Identity, Status, retry};
 
 /// Opens the archive at `path` to read.
 pub fn open(path: &Path) -> Result<File> {
-    retry(|| File::open(path)).map_err(Error::at("read", path))
+    // Windows opens no folder as a file, and says only that access is denied.
+    let explain = |error| match cfg!(windows) && path.is_dir() {
+        true => failed(io::ErrorKind::IsADirectory.into()),
+        false => Error::at("read", path)(error),
+    };
+    retry(|| File::open(path)).map_err(explain)
 }
 
 fn failed(error: io::Error) -> Error {

@@ -50,7 +50,18 @@ fn path(bytes: &[u8]) -> PathBuf {
 /// Whether nothing is at `path`. Where that cannot be told, the job will say why.
 fn is_absent(path: &Path) -> bool {
     use ErrorKind::{InvalidFilename, NotADirectory, NotFound};
-    let found = path.symlink_metadata();
+    // Windows drops the blanks and dots at a name's end, unless its folder is spelt out in full.
+    let in_full = || {
+        Some(
+            path.parent()?
+                .join(".")
+                .canonicalize()
+                .ok()?
+                .join(path.file_name()?),
+        )
+    };
+    let exact = cfg!(windows).then(in_full).flatten();
+    let found = exact.as_deref().unwrap_or(path).symlink_metadata();
     found.is_err_and(|error| matches!(error.kind(), NotFound | NotADirectory | InvalidFilename))
 }
 

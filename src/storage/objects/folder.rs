@@ -58,6 +58,8 @@ impl Storage for Folder {
 
     fn list(&self) -> io::Result<Vec<Listed>> {
         let entries = match fs::read_dir(&self.path) {
+            // Windows has several errors for this, and one of them means "not found".
+            Err(_) if self.path.is_file() => return Err(ErrorKind::NotADirectory.into()),
             Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Vec::new()),
             entries => entries?,
         };
