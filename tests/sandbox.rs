@@ -17,6 +17,12 @@ const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
 
 pub const NOBODY: u32 = 65534;
 
+/// What `test --against` says of a tree that differs in nothing. Windows stores no owners.
+pub const SAME: &str = match cfg!(unix) {
+    true => "the same as in",
+    false => "all that it stores is as in",
+};
+
 /// Says that a test checks less than it could. Under `CI=true` that fails it, if it `can_be_had`.
 #[track_caller]
 pub fn lacks(what: &str, can_be_had: bool) {
@@ -257,6 +263,8 @@ impl Sandbox {
         let output = system::output(&mut self.command(script));
         let [out, err] = [&output.stdout, &output.stderr]
             .map(|bytes| String::from_utf8_lossy(bytes).into_owned());
+        #[cfg(windows)]
+        let err = system::in_words_of_unix(err);
         assert_eq!(output.status.code(), Some(code), "{script}\n{err}");
         assert!(!err.contains("panicked"), "{err}");
         Ran {

@@ -209,6 +209,22 @@ fn pipes_and_maps_change_no_byte() {
 }
 
 #[test]
+fn a_redirected_stream_is_known_as_its_file() {
+    let s = Sandbox::new();
+    s.write("t/f", "text");
+    let holzar = |args: &str| {
+        cmd(
+            &s,
+            &format!("{} {args}", env!("CARGO_BIN_EXE_holzar")).replace('/', "\\"),
+        )
+    };
+    assert!(holzar("pack t -o - >t/a.holz"));
+    assert_eq!(run(&s, "list t/a.holz").lines(), ["t", "t/f"]);
+    assert!(!holzar("pack - --name f -fo t/f <t/f") && !holzar("-0 <t/f >>t/f"));
+    assert_eq!(s.read("t/f"), b"text");
+}
+
+#[test]
 fn holes_take_no_room() {
     let s = Sandbox::new();
     let bytes = [

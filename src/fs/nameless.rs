@@ -63,7 +63,8 @@ mod tests {
     #[test]
     fn only_a_whole_file_gets_a_name_and_only_a_free_one() {
         let scratch = tempfile::tempdir().unwrap();
-        let (folder, nameless) = (File::open(scratch.path()).unwrap(), Nameless::default());
+        let folder = sys::reach_folder(sys::CWD, sys::bytes_of(scratch.path()), true).unwrap();
+        let nameless = Nameless::default();
         let names = || std::fs::read_dir(&scratch).unwrap().count();
         let make = |bytes: &[u8], outcome: io::Result<()>| {
             let before = names();

@@ -1,6 +1,6 @@
 //! `test --against` says only what it checked.
 
-use crate::sandbox::{Sandbox, has_gnu_tar, is_root, works};
+use crate::sandbox::{SAME, Sandbox, has_gnu_tar, is_root, works};
 
 const TREE: &str = "mkdir -p t/d; echo a >t/a; echo a >t/copy; ln t/a t/d/hard; ln -s a t/link; : >t/empty; touch -r t/a t/copy";
 
@@ -11,12 +11,7 @@ fn assert_noticed(change: impl FnOnce(&Sandbox), words: &str) {
     s.sh(&format!(
         "{TREE}; holzar pack t; holzar test t.holz --against . --strict"
     ))
-    // Windows stores no owners.
-    .says(if cfg!(unix) {
-        "the same as in ."
-    } else {
-        "all that it stores is as in ."
-    });
+    .says(&format!("{SAME} ."));
     change(&s);
     for place in [".", "t"] {
         let test = format!("holzar test t.holz --against {place}");
@@ -133,6 +128,7 @@ fn a_fresh_archive_passes_however_its_input_was_spelt() {
     if has_gnu_tar() {
         passes("tar c -C some t | holzar pack --from-tar -", "some");
     }
+    #[cfg(unix)]
     s.sh("holzar pack link/; holzar test link.holz --against .")
         .says("symbolic link to a folder");
     s.sh("cd some/t; holzar pack .; holzar test t.holz --against . --strict");

@@ -438,7 +438,10 @@ fn an_open_archive_keeps_no_trace_of_a_failure() {
         let mut file = archive.open_file(archive.find("t/f").unwrap()).unwrap();
         let mut out = Vec::new();
         if let Err(error) = file.read_to_end(&mut out) {
-            assert_eq!(error.kind(), io::ErrorKind::StaleNetworkFileHandle);
+            assert_eq!(
+                error.kind(),
+                io::Error::from_raw_os_error(Errno::STALE.0).kind()
+            );
             file.read_to_end(&mut out).unwrap();
         }
         assert!(out == subject.s.read("t/f"), "{at}");

@@ -89,6 +89,8 @@ fn the_archive_leaves_itself_out() {
         "t -o t/a.holz",
         "t -o link/a.holz --force",
         "link/ -o t/a.holz --force",
+        // Under Wine, a file that Linux has opened is on no volume. windows:: has cmd.exe open it.
+        #[cfg(unix)]
         "t -o - >t/a.holz",
     ] {
         let listed = s.sh(&format!("holzar pack {pack}; holzar list t/a.holz"));
@@ -109,6 +111,7 @@ fn no_output_takes_the_place_of_an_input_or_of_a_file_that_was_not_given_up() {
     s.exits(1, "holzar pack f")
         .says("f.holz already exists")
         .says("--force");
+    #[cfg(unix)]
     s.exits(1, "holzar pack f -o dangling")
         .says("already exists");
     s.exits(1, "holzar unpack f.holz --to-tar f.tar")
@@ -118,7 +121,9 @@ fn no_output_takes_the_place_of_an_input_or_of_a_file_that_was_not_given_up() {
     for script in [
         "pack f -o f",
         "pack f -o hard",
+        #[cfg(unix)]
         "pack soft -o f",
+        #[cfg(unix)]
         "pack - --name f -o f <f",
         "pack --from-tar f.tar -o f.tar",
         "unpack f.holz --to-tar f.holz",

@@ -35,8 +35,10 @@ fn every_command_takes_its_flags() {
         "pack t --output t.holz --force --block-size 64K --verify --reproducible --json",
         &format!("pack t -f {PROGRESS} {EXCLUDING} --gitignore --one-file-system"),
         "pack t/c --dereference",
-        "pack --files-from <(echo t/a) -o listed.holz",
-        "pack --files-from <(printf 't/a\\0') --null -o null.holz",
+        "pack --files-from - -o listed.holz < <(echo t/a)",
+        "pack --files-from - --null -o null.holz < <(printf 't/a\\0')",
+        #[cfg(unix)]
+        "pack --files-from <(echo t/a) -fo listed.holz",
         "pack - --name piped <t/a",
         &format!("unpack t.holz t/a -C o -f {READING} {PROGRESS} {EXCLUDING} --include a"),
         "unpack t.holz --directory o --force --strip-components 1 --numeric-owner",
@@ -103,6 +105,7 @@ fn pack_and_info_keep_their_keys() {
     assert_has(&info, Value::is_string, "methods/0");
 }
 
+#[cfg(unix)]
 #[test]
 fn list_keeps_its_keys() {
     let s = packed();
@@ -163,6 +166,7 @@ fn the_least_memory_that_it_took_still_does() {
         let half = format!("holzar pack t -{level} -f --memory {}M", pack / 2);
         s.exits(1, &half).says("MiB of memory");
     }
+    #[cfg(unix)]
     s.exits(1, "ulimit -v 330000; holzar pack - --name a -1fo a.holz")
         .says("MiB of memory");
     for (level, pack) in [(1, 277), (3, 341), (7, 1247), (9, 1385)] {

@@ -137,6 +137,7 @@ fn an_output_among_the_inputs_is_refused_unless_it_is_an_earlier_archive() {
     for script in [
         "--files-from list -o t/notes",
         "--files-from list -o ./t/../t/notes",
+        #[cfg(unix)]
         "--files-from list -o soft",
         "--files-from links -o soft",
         "--files-from list -o list",
@@ -148,7 +149,12 @@ fn an_output_among_the_inputs_is_refused_unless_it_is_an_earlier_archive() {
             .says("both an input and the output");
     }
     assert_eq!(snapshot(&s.path("")), before);
-    for pack in ["-o t/a", "-fo t/a", "-o - >t/a"] {
+    for pack in [
+        "-o t/a",
+        "-fo t/a",
+        #[cfg(unix)]
+        "-o - >t/a",
+    ] {
         let listed = s.sh(&format!(
             "find t >list; holzar pack --files-from list {pack}; holzar list t/a"
         ));

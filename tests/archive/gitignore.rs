@@ -195,6 +195,7 @@ fn a_tree_that_has_lost_its_repository_loses_no_file() {
     for (harm, tree) in [
         ("mv r moved", "up/w"),
         ("git init -q up; mv r moved", "up/w"),
+        #[cfg(unix)]
         ("git init -q up; rm up/w/.git; ln -s gone up/w/.git", "up/w"),
         ("git init -q up; rm -r r/.git/refs; mv r up", "up/r"),
     ] {
@@ -263,6 +264,7 @@ fn every_form_of_the_index_and_of_the_settings_is_read() {
             "echo a.O >../more; git config core.excludesFile ../more",
             "r/t.o",
         ),
+        #[cfg(unix)]
         (
             "",
             "echo '!u.o' >../rules; ln -s ../rules .gitignore",
@@ -273,11 +275,13 @@ fn every_form_of_the_index_and_of_the_settings_is_read() {
             r"printf '\357\273\277a.O\n\377\n[\n.git*\r' >.gitignore",
             "r/t.o",
         ),
+        #[cfg(unix)]
         (
             "",
             r"touch $'\t'; printf '\t\n' >>.git/info/exclude",
             "r/a.O r/t.o",
         ),
+        #[cfg(unix)]
         (
             "",
             "ln -s .. link; echo link/ >>.git/info/exclude",
@@ -320,7 +324,9 @@ fn a_broken_repository_loses_nothing_and_git_is_not_needed() {
     }
     for harm in [
         "truncate -s 40 .git/index",
+        #[cfg(unix)]
         "rm .git/index; mkfifo .git/index",
+        #[cfg(unix)]
         "git update-index --split-index; for f in .git/sharedindex.*; do rm $f; mkfifo $f; done",
     ] {
         let s = Sandbox::new();

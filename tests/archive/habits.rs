@@ -6,7 +6,7 @@ use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar, noise, prose};
 fn verbose_names_each_entry_once_on_standard_error() {
     let s = Sandbox::new();
     s.write("t/d/long", noise(0, 20_000));
-    s.sh(r"cd t; : >empty; ln d/long hard; ln -s d link; echo x >$'a\nb'");
+    s.sh(r"cd t; : >empty; ln d/long hard; ln -s empty link; on_unix cp d/long $'a\nb'");
     for script in [
         "pack t --block-size 4K -o - >t.holz",
         "test t.holz",
@@ -22,7 +22,14 @@ fn verbose_names_each_entry_once_on_standard_error() {
         assert_eq!(
             names,
             [
-                "t", r"t/a\nb", "t/d", "t/d/long", "t/empty", "t/hard", "t/link"
+                "t",
+                #[cfg(unix)]
+                r"t/a\nb",
+                "t/d",
+                "t/d/long",
+                "t/empty",
+                "t/hard",
+                "t/link"
             ],
             "{script}"
         );

@@ -11,11 +11,13 @@ fn one_file() -> Vec<Vec<u8>> {
 fn no_name_leads_outside() {
     let s = Sandbox::new();
     s.write("jail/elsewhere/victim", "old");
-    let absolute = s.path("jail/elsewhere/victim");
+    let absolute = s.path("jail/elsewhere/victim").display().to_string();
+    // A tar stream may hold a drive's letter, which is a plain name there.
+    let absolute = absolute[absolute.find(['/', '\\']).unwrap()..].replace('\\', "/");
     let entries: [(&[u8], _); 11] = [
         (b"../elsewhere/victim", Body::File(1)),
         (b"a/../../elsewhere/new", Body::File(1)),
-        (absolute.as_os_str().as_encoded_bytes(), Body::File(1)),
+        (absolute.as_bytes(), Body::File(1)),
         (b"..", Body::Folder),
         (b"link", Body::Symlink(b"../elsewhere")),
         (b"link/victim", Body::File(1)),

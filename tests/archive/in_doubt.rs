@@ -83,6 +83,7 @@ fn a_damaged_archive_of_one_snapshot_is_replaced() {
     s.sh("tar cf old two; holzar unpack one -f --to-tar old");
 }
 
+#[cfg(unix)]
 #[test]
 fn a_file_that_cannot_be_examined_is_kept() {
     let s = Sandbox::unprivileged();
@@ -135,7 +136,11 @@ fn a_lock_is_heeded_where_it_needs_a_file_that_is_open_for_writing() {
 
 /// A job that replaces `old`, has checked that, and waits for its input to end.
 fn waiting(s: &Sandbox, prefix: &str) -> Child {
-    let mut command = s.command(&format!("{prefix} holzar pack - --name f -fo old"));
+    let args = "pack - --name f -fo old";
+    let mut command = match prefix {
+        "" => s.holzar(args),
+        _ => s.command(&format!("{prefix} holzar {args}")),
+    };
     let child = command.stdin(Stdio::piped()).stderr(Stdio::piped()).spawn();
     let mut child = child.unwrap();
     child.stdin.as_mut().unwrap().write_all(b"new").unwrap();

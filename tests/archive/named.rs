@@ -117,7 +117,7 @@ fn a_disk_is_packed_and_compared_with_its_image() {
 #[test]
 fn recursive_enters_the_folders_of_a_list() {
     let s = Sandbox::new();
-    s.sh("mkdir -p some/t/d; touch some/t/{f,a.o,d/g} some/other; ln -s d some/t/link");
+    s.sh("mkdir -p some/t/d; touch some/t/{f,a.o,d/g} some/other; on_unix ln -s d some/t/link");
     for list in [
         "echo some/t",
         "echo ./some/t/",
@@ -134,10 +134,12 @@ fn recursive_enters_the_folders_of_a_list() {
                 "some/t/d",
                 "some/t/d/g",
                 "some/t/f",
+                #[cfg(unix)]
                 "some/t/link"
             ]
         );
     }
+    s.sh("[ -e some/t/link ] || cp -R some/t/d some/t/link");
     let ran = s
         .sh("cd some/t; printf '.\\nlink\\n' | holzar pack --files-from - --recursive -Hqo - | holzar list -");
     assert_eq!(ran.lines(), [".", "a.o", "d", "d/g", "f", "link", "link/g"]);

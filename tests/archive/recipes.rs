@@ -97,7 +97,7 @@ fn two_clones_give_one_release() {
         s.read("app.holz") == s.read("closed.holz") && s.read("app.holz") == s.read("shared.holz")
     );
     s.sh("holzar unpack app.holz -C out; mkdir git; git -C app -c tar.umask=022 archive --prefix app-1.2/ HEAD | tar -xp -C git
-        diff -r git out; facts() { find $1 ! -type d -printf '%P %m %T@\\n' | sort; }; diff <(facts git) <(facts out)");
+        diff -r git out; facts() { find $1 ! -type d -printf '%P %m %T@\\n' | sort; }; on_unix diff <(facts git) <(facts out)");
 }
 
 #[test]

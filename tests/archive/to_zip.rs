@@ -54,6 +54,7 @@ fn other_tools_restore_the_tree() {
     s.write("t/sub/text", prose(0, 90_000));
     s.write("t/noise", noise(1, 200_000));
     s.write("t/Grüße 日本/two words.txt", "text");
+    #[cfg(unix)]
     s.write("t/a:b..c", "text");
     s.sh("cd t; mkdir none; : >empty; ln -s sub/text soft; chmod 750 sub; chmod 700 noise; chmod 400 empty
         find . -exec touch -h -d @1600000001 {} +; cd ..; holzar pack -0 t");
@@ -73,6 +74,8 @@ fn other_tools_restore_the_tree() {
         ));
         assert_eq!(ran.err, "", "{}", reader.unpack);
         match reader.is_faithful {
+            // Windows has neither these modes nor this link.
+            _ if cfg!(windows) => assert_eq!(s.read("out/t/soft"), s.read("t/soft")),
             true => assert_eq!(facts("out"), facts("."), "{}", reader.unpack),
             false => assert_eq!(s.read("out/t/soft"), b"sub/text"),
         }
@@ -109,6 +112,7 @@ fn it_takes_the_options_and_the_care_of_to_tar() {
     s.sh("mkdir -p t/d; echo old | tee t/a t/d/b t/d/c.o; holzar add h.holz t; echo new >t/d/b; holzar add h.holz t");
     let zip = "holzar unpack h.holz --to-zip";
     s.sh(&format!("chmod 600 h.holz; {zip} a.zip"));
+    #[cfg(unix)]
     assert_eq!(s.sh("stat -c %a a.zip").out, "600\n");
     s.exits(1, &format!("{zip} a.zip")).says("--force");
     s.exits(2, &format!("{zip} h.holz -f"))

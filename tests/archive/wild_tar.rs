@@ -427,6 +427,7 @@ fn a_hard_link_outlives_its_excluded_first_name() {
     assert_eq!(s.read("out/a"), b"data");
     assert_eq!(s.read("out/b"), large);
     s.sh("test out/a -ef out/c; test ! -s out/d");
+    #[cfg(unix)]
     s.exits(
         3,
         "TMPDIR=gone holzar pack -f --from-tar x.tar --exclude x/",

@@ -117,7 +117,7 @@ with open('t/sparse', 'wb') as file:
     );
     assert_eq!(streams(&round_trip(&sandbox, FLAGS)), [4, 0]);
     sandbox.sh(&format!(
-        "holzar test t.holz --against .; holzar unpack t.holz --to-tar - | tar d
+        "holzar test t.holz --against .; holzar unpack t.holz --to-tar - | tar x --one-top-level=u; diff -r t u/t
          holzar pack t {FLAGS} --reproducible -o r.holz; holzar unpack r.holz -C r; diff -r t r/t"
     ));
 }

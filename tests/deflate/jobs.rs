@@ -116,7 +116,7 @@ fn threads_change_no_byte_and_every_reader_gives_the_file() {
         "holzar pack t {flags} --threads 5 -o - | cmp - t.holz
          holzar test t.holz --against . --threads 5
          holzar cat t.holz t/long.gz --threads 3 | cmp - t/long.gz
-         holzar unpack - --to-tar - < t.holz | tar d"
+         holzar unpack - --to-tar - < t.holz | tar x --one-top-level=u; diff -r t u/t"
     ));
 
     let (archive, original) = (

@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use holzar::{Archive, Control, Decoder, Encoder, Error, Output};
 
 use super::support::{cheap, options, pack_cheaply, reading, sandbox};
-use crate::sandbox::{noise, prose};
+use crate::sandbox::{SAME, noise, prose};
 
 #[test]
 fn every_reader_works_with_a_key() {
@@ -24,7 +24,7 @@ fn every_reader_works_with_a_key() {
     assert_eq!(ran("cat t.holz t/diary/monday.txt").out, "Buy wood.\n");
     assert!(ran("browse t.holz").out.contains("long"));
     assert_eq!(ran("info t.holz --json").json()["files"], 4);
-    ran("test t.holz --against t --strict").says("the same");
+    ran("test t.holz --against t --strict").says(SAME);
     ran("unpack - -C out < <(cat t.holz)");
     s.assert_same("t", "out/t");
     s.sh("holzar -d -i age.key <t.holz | tar xO t/long.gz | cmp - t/long.gz");
@@ -159,6 +159,7 @@ fn the_memory_of_scrypt_is_refused_with_the_amount() {
         let command = format!("holzar {command} --passphrase-file passphrase.key");
         s.exits(1, &format!("{command} --memory 200M"))
             .says("needs 272 MiB");
+        #[cfg(unix)]
         s.exits(1, &format!("ulimit -v 270000; {command}"))
             .says("needs 272 MiB");
     }

@@ -278,6 +278,8 @@ fn an_ssh_key_whose_passphrase_is_not_utf8_gets_advice_that_works() {
     let test = "holzar test t.holz -i ssh-ed25519.key";
     for script in [
         format!("{test} --passphrase-file word"),
+        // On Windows a variable holds text.
+        #[cfg(unix)]
         format!("HOLZAR_PASSPHRASE=$(cat word) {test}"),
     ] {
         s.exits(1, &script)

@@ -116,7 +116,7 @@ fn nothing_outside_the_destination_is_touched() {
     }
     let s = Sandbox::new();
     s.write("outside/kept", "kept");
-    let outside = s.path("outside").display().to_string();
+    let outside = s.sh("printf %s $PWD/outside").out;
     let members = format!(
         "[('../outside/up', b'x'), ('t/../../outside/kept', b'x'), ('{outside}/absolute', b'x'),
           ('t/d/through', b'x'), ('twice', '../outside/kept'), ('twice', b'later'),
@@ -124,7 +124,7 @@ fn nothing_outside_the_destination_is_touched() {
     );
     for archive in forged(&s, &members) {
         for force in ["", "--force"] {
-            s.sh("rm -rf out; mkdir -p out/t; ln -s ../../outside out/t/d");
+            s.sh("rm -rf out; mkdir -p out/t; on_unix ln -s ../../outside out/t/d");
             s.exits(3, &format!("holzar unpack {archive} -C out {force}"))
                 .says("could lead outside")
                 .says("the later one counts");

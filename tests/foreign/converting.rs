@@ -1,6 +1,6 @@
 //! `pack --from`.
 
-use super::{has_tools, in_each_format, python, with_tree};
+use super::{FILES, has_tools, in_each_format, python, with_tree};
 use crate::sandbox::{MetadataExt, has_gnu_tar};
 
 #[test]
@@ -26,7 +26,7 @@ fn every_format_is_converted_and_the_saving_is_told() {
             .json();
         assert_eq!(
             (&summary["source_bytes"], &summary["files"]),
-            (&s.read(&a).len().into(), &4.into())
+            (&s.read(&a).len().into(), &FILES.into())
         );
     }
     s.sh("gzip -k t/z; holzar pack --from t/z.gz; holzar cat z.holz z | cmp - t/z");

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use holzar::{Archive, Control, ReadOptions, UnpackOptions};
 
-use super::{has_tools, in_each_format, with_tree};
+use super::{FILES, has_tools, in_each_format, with_tree};
 use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar, noise, prose};
 
 #[test]
@@ -28,7 +28,7 @@ fn every_command_that_reads_takes_every_format() {
         let info = s.sh(&format!("holzar info --json {a}")).json();
         assert_eq!(
             (&info["container"], &info["files"]),
-            (&container.into(), &4.into())
+            (&container.into(), &FILES.into())
         );
         s.sh(&format!(
             "rm -rf out piped some
@@ -44,7 +44,7 @@ fn every_command_that_reads_takes_every_format() {
         s.sh(&format!(
             "echo LAST >out/t/z; holzar unpack {a} -C out --sync"
         ))
-        .says("3 unchanged");
+        .says(&format!("{} unchanged", FILES - 1));
         s.assert_same("t", "out/t");
         s.exits(3, &format!("holzar unpack {a} -C out"))
             .says("already exists");
@@ -133,8 +133,10 @@ fn a_solid_stream_is_decoded_once_in_whatever_order_it_is_read() {
     for number in 0..6 {
         s.write(format!("t/{number}"), noise(number, 1_100_000));
     }
-    s.sh("ln -s 0 t/3.link; find t -exec touch -h -d @1700000000 {} +
-          tar c t | zstd -1 >a.tzst; 7zz a -snl -mx1 -mf=off -ms=on a.7z t; tar cf a.tar t");
+    s.sh(
+        "on_unix ln -s 0 t/3.link; find t -exec touch -h -d @1700000000 {} +
+          tar c t | zstd -1 >a.tzst; 7zz a -snl -mx1 -mf=off -ms=on a.7z t; tar cf a.tar t",
+    );
     // So little memory holds only two pages, so the rest waits in a file.
     let mut options = ReadOptions::default();
     options.resources.memory = Some(40 << 20);

@@ -132,9 +132,14 @@ fn seven_zip_making_zips() {
 fn seven_zip_making_its_own() {
     if has_tools() {
         let s = with_random_tree(3);
-        s.write(b"t/not \xe4\xff UTF-8", "bytes");
+        let odd: &[u8] = if cfg!(unix) {
+            b"t/not \xe4\xff UTF-8"
+        } else {
+            b"t/odd"
+        };
+        s.write(odd, "bytes");
         set_modified(&s.path("t/large"), 1_234_567_890_123_456_700);
-        set_modified(&s.path(b"t/not \xe4\xff UTF-8"), 0);
+        set_modified(&s.path(odd), 0);
         set_modified(&s.path("t"), 0);
         let methods = [
             "",

@@ -37,6 +37,9 @@ pub fn in_each_format(s: &Sandbox, inputs: &str) -> Vec<String> {
     FORMATS.map(|(suffix, _)| format!("a.{suffix}")).into()
 }
 
+/// The files of [`with_tree`]. On Windows its link is a copy.
+const FILES: u64 = 4 + cfg!(windows) as u64;
+
 /// A sandbox with a small tree `t`, whose times are whole seconds.
 pub fn with_tree() -> Sandbox {
     let s = Sandbox::new();

@@ -84,8 +84,8 @@ fn no_code_page_is_guessed() {
     let link = "write(b'l', 'é'.encode('latin-1'), external_attr=0o120777 << 16)";
     let linked = with_zip(link)
         .unwrap()
-        .sh("holzar unpack a.zip --encoding latin1; readlink l");
-    assert_eq!(linked.lines(), ["é"]);
+        .sh("holzar list a.zip --encoding latin1 --json");
+    assert_eq!(linked.json()["target"], "é");
 
     for (checksum, listed) in [("zlib.crc32(b'?')", "é"), ("0", "?")] {
         let field = format!("struct.pack('<HHBI', 0x7075, 7, 1, {checksum}) + 'é'.encode()");

@@ -174,17 +174,18 @@ fn omissions_are_as_the_page_defines_them() {
         holzar add a.holz t -0 --exclude '*.o' --exclude-caches --exclude-if-present .skip --prefix p");
     let all = frames(&s.read("a.holz")).unwrap();
     let coverage = all.iter().find(|frame| frame.kind == COVERAGE).unwrap();
-    let disk = s
-        .path("t")
-        .canonicalize()
-        .unwrap()
-        .into_os_string()
-        .into_encoded_bytes();
+    let disk = s.path("t").canonicalize().unwrap().display().to_string();
+    let mut spellings = vec!["p/t".into(), "t".into(), "t".into()];
+    // On Windows the path on disk has slashes, and counts with its drive and without.
+    match disk.replace('\\', "/").strip_prefix("//?/") {
+        Some(whole) => spellings.extend([whole.into(), whole[2..].into()]),
+        None => spellings.push(disk.into_bytes()),
+    }
     let due = Omissions {
         flags: 4,
         patterns: vec!["*.o".into()],
         markers: vec![".skip".into()],
-        roots: vec![vec!["p/t".into(), "t".into(), "t".into(), disk]],
+        roots: vec![spellings],
         hashes: vec![xxhash_rust::xxh3::xxh3_64(b"p/t/d")],
     };
     assert_eq!(read_coverage(&coverage.payload).unwrap().2, due);

@@ -91,7 +91,10 @@ fn repair_leaves_a_sound_archive_alone_and_keeps_modes_and_links() {
 
     s.write("t.holz", flipped(&sound, 5000));
     let summary = s
-        .sh("chmod 640 t.holz; ln -s t.holz link; holzar repair link --json")
+        .sh(match cfg!(unix) {
+            true => "chmod 640 t.holz; ln -s t.holz link; holzar repair link --json",
+            false => "holzar repair t.holz --json",
+        })
         .json();
     assert_eq!(
         [
@@ -102,8 +105,11 @@ fn repair_leaves_a_sound_archive_alone_and_keeps_modes_and_links() {
         [true; 3]
     );
     assert_eq!(summary["archive_bytes"], sound.len());
-    assert!(s.read("t.holz") == sound && s.stat("link").is_symlink());
-    assert_eq!(s.sh("stat -c %a t.holz").out, "640\n");
+    assert!(s.read("t.holz") == sound);
+    if cfg!(unix) {
+        assert!(s.stat("link").is_symlink());
+        assert_eq!(s.sh("stat -c %a t.holz").out, "640\n");
+    }
 }
 
 #[test]

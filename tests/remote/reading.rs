@@ -38,7 +38,7 @@ fn every_reader_says_of_a_url_what_it_says_of_the_file() {
 }
 
 #[test]
-#[cfg(feature = "mount")]
+#[cfg(all(feature = "mount", unix))]
 fn a_url_is_mounted() {
     let Some(web) = Web::new() else { return };
     if crate::sandbox::works("command -v fusermount3 && test -w /dev/fuse") {
@@ -213,7 +213,7 @@ fn an_archive_that_changes_during_a_job_is_noticed() {
 #[test]
 fn a_name_with_a_colon_is_a_local_file() {
     let sandbox = crate::sandbox::Sandbox::new();
-    sandbox.sh("echo 1 >f; holzar pack f -o far:a.holz; holzar test far:a.holz");
+    sandbox.sh("echo 1 >f; on_unix holzar pack f -o far:a.holz; on_unix holzar test far:a.holz");
     sandbox
         .exits(1, "holzar list ann@far:b.holz")
         .says("'sftp://ann@far/~/b.holz' is on");

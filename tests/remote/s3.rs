@@ -101,6 +101,10 @@ fn a_large_file_goes_in_parts_and_a_failed_one_is_aborted() {
     });
     site.exits(1, "holzar pack t -0 -o $AT/b.holz").says("403");
     assert_eq!(proxy.take().last().unwrap().method, "DELETE");
+    // Windows has no signal to interrupt it with.
+    if cfg!(windows) {
+        return;
+    }
     proxy.rule(|request| (request.method == "PUT").then_some(Fault::StatusBefore(503)));
     let mut packing = site
         .sandbox

@@ -95,7 +95,11 @@ fn a_password_comes_from_the_url_or_netrc_and_is_never_shown() {
         "machine other login x password y\nmachine 127.0.0.1\n login ann\n password {SECRET}\n"
     );
     site.sandbox.write(".netrc", netrc);
-    unpack_tree(site, "$TLS/private/a.holz");
+    // Wine lets no script choose the home folder.
+    let named = if cfg!(unix) { "" } else { "NETRC=.netrc" };
+    site.sh(&format!(
+        "{named} holzar test $TLS/private/a.holz --against ."
+    ));
 }
 
 #[test]

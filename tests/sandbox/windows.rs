@@ -14,6 +14,7 @@ use std::path::Path;
 use std::process::{Command, ExitStatus, Output, Stdio};
 use std::time::{Duration, UNIX_EPOCH};
 
+use windows_sys::Win32::Foundation::{ERROR_DISK_FULL, ERROR_FILE_NOT_FOUND, ERROR_NO_DATA};
 use windows_sys::Win32::Storage::FileSystem as win;
 
 /// Windows counts time in tenths of microseconds.
@@ -168,6 +169,19 @@ pub fn prepare_removal(folder: &Path) {
                 .current_dir(folder),
         );
     }
+}
+
+/// A `message` with Unix's words for the commonest errors in place of Windows', which depend on its language.
+pub fn in_words_of_unix(mut message: String) -> String {
+    for (number, words) in [
+        (ERROR_FILE_NOT_FOUND, "No such file or directory"),
+        (ERROR_DISK_FULL, "No space left on device"),
+        (ERROR_NO_DATA, "Broken pipe"),
+    ] {
+        let own = io::Error::from_raw_os_error(number as _).to_string();
+        message = message.replace(own.split(" (os error").next().unwrap(), words);
+    }
+    message
 }
 
 /// Runs a shell to its end.

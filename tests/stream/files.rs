@@ -73,7 +73,13 @@ fn files_come_and_go_as_they_do_with_xz() {
         return;
     }
     let s = Sandbox::new();
-    for (number, script) in AS_XZ.iter().enumerate() {
+    let needs_unix = |script: &str| {
+        ["chmod", "ln -s", "mkfifo", "<("]
+            .iter()
+            .any(|it| script.contains(it))
+    };
+    let scripts = AS_XZ.iter().filter(|it| cfg!(unix) || !needs_unix(it));
+    for (number, script) in scripts.enumerate() {
         // What xz calls a warning, with the code 2, is 3 here.
         let [ours, theirs] = [("holzar", 3), ("xz", 2)].map(|(tool, warned)| {
             s.sh(&format!(
@@ -108,7 +114,13 @@ fn metadata_and_holes_come_back() {
         s.sh(&format!("chown {NOBODY}:{NOBODY} t/f"));
     }
     let ran = s.sh("cp -a t/f f; touch -a -d @1000.5 t/f; holzar -0z t/f; stat -c %.9X t/f.holz");
-    assert_eq!((&*ran.out, &*ran.err), ("1000.500000000\n", ""));
+    assert_eq!(ran.err, "");
+    // On Windows the volume decides whether reading a file changes its access time.
+    assert!(
+        cfg!(windows) || ran.out == "1000.500000000\n",
+        "{}",
+        ran.out
+    );
     s.sh("holzar -0 <f | cmp - t/f.holz; holzar -dv t/f.holz")
         .says("-> t/f, 1.0");
     s.assert_same("f", "t/f");
@@ -160,6 +172,7 @@ fn an_archive_that_holds_more_than_its_output_is_never_removed() {
     assert!(s.path("tree.holz").exists() && !s.path("tree").exists());
     s.exits(1, "holzar -zf history").says("several snapshots");
     s.sh("holzar -df --snapshot 1 history.holz; cmp history lone");
+    #[cfg(unix)]
     s.exits(1, "ln -s lone.holz l; ln lone.holz l.holz; holzar -zf l")
         .says("it is the input");
 }
@@ -347,8 +360,16 @@ fn logrotate_compresses_with_it() {
 #[test]
 fn find_compresses_a_tree_and_brings_it_back() {
     let s = Sandbox::new();
-    let names: [&[u8]; 5] = [b"plain", b"d/two words", b"d/-z", b"d/\xff\n", b".hidden."];
-    for (seed, name) in (0..).zip(names) {
+    let names: &[&[u8]] = &[
+        b"plain",
+        b"d/two words",
+        b"d/-z",
+        #[cfg(unix)]
+        b"d/\xff\n",
+        #[cfg(unix)]
+        b".hidden.",
+    ];
+    for (seed, &name) in (0..).zip(names) {
         s.write([b"t/", name].concat(), prose(seed, 3000));
     }
     s.sh(r"chmod 600 t/plain; ln -s plain t/link; cp -a t before

@@ -134,9 +134,13 @@ fn what_cannot_be_done_is_refused_in_words() {
         (1, "holzar -d --max-output 50K <a", "allowed"),
         (1, "holzar -0 <a >/dev/full", "No space"),
         (1, "holzar -d <a >/dev/full", "No space"),
+        #[cfg(unix)]
         (1, "holzar -0 <&-", "cannot read"),
+        #[cfg(unix)]
         (1, "holzar -0 <t", "directory"),
+        #[cfg(unix)]
         (2, "holzar -0 <a >>a", "both an input and the output"),
+        #[cfg(unix)]
         (2, "holzar -d <a >>a", "both an input and the output"),
         (2, "holzar -9 t", "`holzar pack -9 t`"),
         (2, "holzar -9 pack t", "`holzar pack -9 t`"),

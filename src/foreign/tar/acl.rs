@@ -123,7 +123,8 @@ mod tests {
     fn the_forms_of_gnu_tar_and_bsdtar_agree() {
         let gnu = "user::rw-\nuser:root:r-x\t#effective:r--\ngroup::r--\nmask::r--\nother::---\n";
         let bsd = "user::rw-,group::r--,other::---,user:no-such-name:r-x:0,mask::r--";
-        for text in [gnu, bsd] {
+        // Only Unix has a user `root`.
+        for text in [bsd].into_iter().chain(cfg!(unix).then_some(gnu)) {
             let [text, _] = by_kind([text.as_bytes(), b""]);
             let value = from_text(&text, &mut Users::default()).unwrap();
             assert_eq!(

@@ -3,14 +3,13 @@
 use serde_json::json;
 
 use super::three;
-use crate::sandbox::Sandbox;
+use crate::sandbox::{SAME, Sandbox};
 
 #[test]
 fn each_snapshot_is_the_tree_as_it_was() {
     let s = three("");
     (1..=3).for_each(|number| s.assert_restores(number, ""));
-    s.sh("holzar test a.holz --against . --strict")
-        .says("the same as");
+    s.sh("holzar test a.holz --against . --strict").says(SAME);
     s.sh("holzar test a.holz")
         .says("intact, with 2 earlier snapshots");
     s.sh("holzar test a.holz --snapshot 1 --against 1 --strict");
@@ -92,7 +91,9 @@ fn diff_tells_content_from_metadata() {
         "- t/d/noise",
         "+ t/e",
         "+ t/e/noise",
+        #[cfg(unix)]
         "M t/link",
+        #[cfg(unix)]
         "m t/text",
     ];
     assert_eq!(s.sh("holzar diff a.holz old new").lines(), due);

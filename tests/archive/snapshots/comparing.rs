@@ -2,19 +2,22 @@
 
 use crate::sandbox::{Sandbox, works};
 
-const ODD_NAMES: [&[u8]; 6] = [
-    b"a b",
-    b"new\nline",
-    b"back\\slash",
-    b"\xff\x1b[2J",
-    b"\"cr\r",
-    b"plain",
-];
+const ODD_NAMES: &[&[u8]] = match cfg!(unix) {
+    true => &[
+        b"a b",
+        b"new\nline",
+        b"back\\slash",
+        b"\xff\x1b[2J",
+        b"\"cr\r",
+        b"plain",
+    ],
+    false => &[b"a b", b"it's", b"\xc3\xa9", b"#", b"-", b"plain"],
+};
 
 #[test]
 fn patch_makes_the_new_release_of_the_old() {
     let s = Sandbox::new();
-    for name in ODD_NAMES {
+    for &name in ODD_NAMES {
         s.write([b"v1/", name].concat(), b"one\n\xfe\x1b[0m\ntwo");
         s.write([b"v2/", name].concat(), b"zero\none\n\xfe\x1b[1m\ntwo\n");
     }
@@ -44,10 +47,10 @@ fn patch_makes_the_new_release_of_the_old() {
 #[test]
 fn sha256sum_reads_the_checksums() {
     let s = Sandbox::new();
-    for name in ODD_NAMES {
+    for &name in ODD_NAMES {
         s.write([b"t/", name].concat(), name);
     }
-    s.sh("touch t/0 t/zz; truncate -s 200K t/hole; ln -s plain t/link; holzar pack t -0");
+    s.sh("touch t/0 t/zz; truncate -s 200K t/hole; on_unix ln -s plain t/link; holzar pack t -0");
     if works("sha256sum --version") {
         s.sh("holzar list t.holz --sha256 >sums; sha256sum --strict --quiet -c sums; test $(wc -l <sums) = 9");
     }

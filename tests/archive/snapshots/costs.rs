@@ -57,7 +57,8 @@ fn a_file_that_is_written_again_within_a_tick_is_read_again() {
 #[test]
 fn new_inodes_give_a_notice_and_no_change() {
     let s = many_files();
-    let remount = "mv t old; cp -a old t; rm -r old; holzar add a.holz t --recovery 0 --json";
+    let remount =
+        "mv t old; cp -a old t; rm -r old; holzar add a.holz t --recovery 0 --progress none --json";
     let ran = s.sh(remount);
     ran.says("1000 unchanged files were read")
         .says("--trust-mtime");

@@ -31,9 +31,9 @@ fn three(flags: &str) -> Sandbox {
     s.write("t/d/noise", noise(2, 40_000));
     s.sh(&format!(
         "add() {{ holzar add a.holz t -1 {flags} \"${{@:2}}\"; mkdir $1; cp -a t $1; }}
-        echo one >t/d/gone; ln -s text t/link; add 1 --label old
+        echo one >t/d/gone; on_unix ln -s text t/link; add 1 --label old
         echo two >>t/text; rm t/d/gone; echo two >t/new; ln t/new t/hard; add 2 --label old
-        mv t/d t/e; chmod 600 t/text; ln -sfn new t/link; add 3 --label new"
+        mv t/d t/e; chmod 600 t/text; on_unix ln -sfn new t/link; add 3 --label new"
     ));
     s
 }

@@ -12,14 +12,20 @@ fn pruning_frees_the_room_and_keeps_the_numbers() {
     let s = three("");
     s.write("t/secret", noise(5, 100_000));
     s.sh("holzar add a.holz t; rm t/secret; chmod 640 a.holz; ln -s a.holz link; cp a.holz before");
+    let link = if cfg!(unix) { "link" } else { "a.holz" };
     assert_eq!(
-        s.sh("holzar prune link --drop 1,4 --dry-run; cmp a.holz before")
-            .lines(),
+        s.sh(&format!(
+            "holzar prune {link} --drop 1,4 --dry-run; cmp a.holz before"
+        ))
+        .lines(),
         ["would drop snapshot 1 (old)", "would drop snapshot 4"]
     );
-    let summary = s.sh("holzar prune link --drop 1,4 --json").json();
+    let summary = s
+        .sh(&format!("holzar prune {link} --drop 1,4 --json"))
+        .json();
     assert_eq!(summary["archive_bytes"], s.stat("a.holz").len());
     assert!(s.stat("a.holz").len() + 100_000 < s.stat("before").len());
+    #[cfg(unix)]
     assert_eq!(s.sh("stat -c %a a.holz").lines(), ["640"]);
     (2..=3).for_each(|number| s.assert_restores(number, ""));
     s.sh("holzar add a.holz t; holzar prune a.holz --keep-last 9")

@@ -13,11 +13,11 @@ fn a_write_through_a_map_shows_in_the_next_snapshot() {
     let file = File::options().read(true).write(true).open(s.path("t/db"));
     // SAFETY: only this test writes the file.
     let mut map = unsafe { memmap2::MmapMut::map_mut(&file.unwrap()) }.unwrap();
-    // Pages that are never written back leave only `--verify`.
-    let is_in_memory = s.sh("stat -fc %T .").out.contains("tmpfs");
+    // Windows, and pages that are never written back, leave only `--verify`.
+    let leaves_no_trace = cfg!(windows) || s.sh("stat -fc %T .").out.contains("tmpfs");
     for round in 1..4 {
         map[0] = round;
-        let verify = if round == 3 || is_in_memory {
+        let verify = if round == 3 || leaves_no_trace {
             "--verify"
         } else {
             ""
