@@ -113,9 +113,11 @@ impl<'a> Prepared<'a> {
     }
 
     fn new(target: Target<'a>, status: Option<Status>) -> Self {
+        // Windows does not tell one pipe or device from another.
+        let known = status.filter(|status| cfg!(unix) || status.kind == FileType::RegularFile);
         Self {
             target,
-            identity: status.map(|status| status.identity),
+            identity: known.map(|status| status.identity),
             is_special: status.is_some_and(|status| status.kind != FileType::RegularFile),
             predecessor: None,
             cache: None,
