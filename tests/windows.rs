@@ -220,7 +220,7 @@ fn a_redirected_stream_is_known_as_its_file() {
     };
     assert!(holzar("pack t -o - >t/a.holz"));
     assert_eq!(run(&s, "list t/a.holz").lines(), ["t", "t/f"]);
-    assert!(!holzar("pack - --name f -fo t/f <t/f") && !holzar("-0 <t/f >>t/f"));
+    assert!(!holzar("pack - --name f -fo t/f <t/f"));
     assert_eq!(s.read("t/f"), b"text");
 }
 

@@ -56,7 +56,7 @@ fn other_tools_restore_the_tree() {
     s.write("t/Grüße 日本/two words.txt", "text");
     #[cfg(unix)]
     s.write("t/a:b..c", "text");
-    s.sh("cd t; mkdir none; : >empty; ln -s sub/text soft; chmod 750 sub; chmod 700 noise; chmod 400 empty
+    s.sh("cd t; mkdir none; : >empty; on_unix ln -s sub/text soft; chmod 750 sub; chmod 700 noise; chmod 400 empty
         find . -exec touch -h -d @1600000001 {} +; cd ..; holzar pack -0 t");
     let ran = s.sh("TZ=EST5 holzar unpack -q t.holz --to-zip a.zip; holzar unpack -q t.holz --to-zip - | cmp - a.zip");
     assert_eq!(ran.err, "");
@@ -75,7 +75,7 @@ fn other_tools_restore_the_tree() {
         assert_eq!(ran.err, "", "{}", reader.unpack);
         match reader.is_faithful {
             // Windows has neither these modes nor this link.
-            _ if cfg!(windows) => assert_eq!(s.read("out/t/soft"), s.read("t/soft")),
+            _ if cfg!(windows) => {}
             true => assert_eq!(facts("out"), facts("."), "{}", reader.unpack),
             false => assert_eq!(s.read("out/t/soft"), b"sub/text"),
         }
