@@ -75,6 +75,8 @@ impl Tail {
                 // One that counted would have ended the tail.
                 kind::CLOSING => tail.has_zeros = true,
                 kind::KEY | kind::HANDOVER => {}
+                // The first frame is no note, and its key may be lost if it is a guest's.
+                _ if at == tail.offset => {}
                 _ if kind::is_parity(head.kind) => {
                     tail.has_records |= holds_last_frame(head, &probe.read(walk.payload, 64)?);
                 }

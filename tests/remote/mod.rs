@@ -4,6 +4,8 @@ pub mod kit;
 
 mod copying;
 mod foreign;
+#[cfg(feature = "encryption")]
+mod keys;
 mod reading;
 mod s3;
 mod sets;
