@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use holzar::{Archive, KeyInfo, KeyOptions, KeySummary, ReadOptions, escape};
+use holzar::{Archive, KeyInfo, KeyOptions, KeySummary, ReadOptions};
 use serde_json::{Value, json};
 
 use super::cache::CacheArgs;
@@ -17,8 +17,9 @@ use super::keys::{
 use super::open::{ResourceArgs, print_warnings};
 use super::paths::{is_dash, locate, open_archive};
 use super::streams::{self, say};
+use super::trust::TrustArgs;
 use crate::console::job::Verb;
-use crate::console::units::{counted, shown};
+use crate::console::units::shown;
 
 const EXAMPLES: &str = "\
 The master key stays. So whoever has a removed key and an earlier copy can still read the archive, later \
@@ -35,9 +36,6 @@ const STILL_READABLE: &str = "\
 holzar: a removed key still opens each copy that was made before. With one of those it reads this archive too, \
 later snapshots included
   hint: `holzar copy --rekey` makes a copy under a new master key";
-
-/// The longest public key that a list shows whole.
-const SHOWN_LEN: usize = 100;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 enum Action {
@@ -77,6 +75,8 @@ pub struct Args {
     #[command(flatten)]
     passphrase: PassphraseArgs,
     #[command(flatten)]
+    trust: TrustArgs,
+    #[command(flatten)]
     cache: CacheArgs,
     #[command(flatten)]
     progress: ProgressArgs,
@@ -89,9 +89,11 @@ pub fn run(args: &Args) -> Outcome {
     args.json.then(streams::stdout).transpose()?;
     let (subject, inputs) = (shown(&args.archive), [args.archive.as_path()]);
     let keys = (args.identities).keys(&args.passphrase, &inputs, Prompting::Any)?;
+    let trust = args.trust.trust(&args.archive, &inputs)?;
     if args.action == Action::List {
         let mut options = ReadOptions::default();
         (options.keys, options.resources) = (keys, args.resources.resources());
+        options.trust = trust;
         let opened = open_archive(&args.archive)?.open(&options);
         let failed = |error| Failure::during(format_args!("read {subject}"), error);
         return list(&opened.map_err(failed)?, &args.archive, args.json);
@@ -102,7 +104,7 @@ pub fn run(args: &Args) -> Outcome {
     options.current = recipients(&args.current, &args.current_file, &inputs)?;
     options.add = args.new.recipients(&inputs)?;
     options.add_passphrase = args.new.passphrase(&inputs)?;
-    options.cache = args.cache.folder();
+    (options.cache, options.trust) = (args.cache.folder(), trust);
     let location = locate(&args.archive)?;
     let changed = watch(Verb::Key, &subject, &args.progress, move |control| {
         holzar::change_keys(location, &options, control)
@@ -171,27 +173,24 @@ fn list(archive: &Archive, path: &Path, is_json: bool) -> Outcome {
     Ok(out.flush().map(|()| exit)?)
 }
 
-/// The public key of `key` and its comment, safe to show. A long key loses its middle.
+/// The public key of `key` and its comment, if it has one.
 fn describe(key: &KeyInfo) -> String {
-    let Some(recipient) = &key.recipient else {
-        return key.id.as_ref().map_or("not recorded", |_| "").to_owned();
-    };
-    let shortened = |word: &str| match word.is_ascii() && word.len() > SHOWN_LEN {
-        true => format!("{}...{}", &word[..24], &word[word.len() - 24..]),
-        false => escape(word.as_bytes()).to_string(),
-    };
-    Vec::from_iter(recipient.to_string().split(' ').map(shortened)).join(" ")
+    match (&key.recipient, &key.id) {
+        (Some(recipient), _) => recipient.abridged(),
+        (None, Some(_)) => String::new(),
+        (None, None) => "not recorded".to_owned(),
+    }
 }
 
 fn conclusion(summary: &KeySummary) -> String {
+    let name = |key: &KeyInfo| {
+        let id = key.id.as_deref().unwrap_or("an unrecorded key");
+        format!("{id} ({})", key.kind.name())
+    };
+    let names = |keys: &[KeyInfo]| Vec::from_iter(keys.iter().map(name)).join(", ");
     let mut parts = Vec::new();
     for (verb, keys) in [("added", &summary.added), ("removed", &summary.removed)] {
-        let name = |key: &KeyInfo| {
-            let id = key.id.as_deref().unwrap_or("an unrecorded key");
-            format!("{id} ({})", key.kind.name())
-        };
-        let names = Vec::from_iter(keys.iter().map(name)).join(", ");
-        parts.extend((!keys.is_empty()).then(|| format!("{verb} {names}")));
+        parts.extend((!keys.is_empty()).then(|| format!("{verb} {}", names(keys))));
     }
     if parts.is_empty() {
         parts.push(match summary.written {
@@ -199,8 +198,11 @@ fn conclusion(summary: &KeySummary) -> String {
             false => "nothing is new".to_owned(),
         });
     }
-    let count = counted(summary.keys.len() as u64, "key");
-    format!("{}; it has {count}", parts.join("; "))
+    format!(
+        "{}; it opens with {}",
+        parts.join("; "),
+        names(&summary.keys)
+    )
 }
 
 fn as_json(keys: &[KeyInfo]) -> Value {

@@ -32,15 +32,30 @@ pub struct Holders {
     recipients: Vec<Recipient>,
     /// The age files for recipients that have no true roster.
     unrecorded: Vec<Vec<u8>>,
+    /// The ids of the keys that only some of the key frames have, until each is added or removed. A change
+    /// that was stopped leaves such keys, and so does anyone who puts an old key file back.
+    in_doubt: Vec<String>,
 }
 
 impl Holders {
     /// The holders of `key`, by the `payloads` of all its key frames.
     pub fn of(key: KnownKey, payloads: &[Vec<u8>]) -> Self {
-        let mut files = Vec::new();
-        let all = payloads.iter().filter_map(|it| bundle::split(it));
-        all.flatten().for_each(|file| push_new(&mut files, file));
-        let mut holders = Self::none(key);
+        let mut all = Self::none(key);
+        let mut lists = Vec::new();
+        for payload in payloads {
+            let one = Self::of_one(all.key.clone(), payload);
+            lists.push(one.ids());
+            all.add(&one.recipients);
+            (one.passphrases.into_iter()).for_each(|it| push_new(&mut all.passphrases, it));
+            (one.unrecorded.into_iter()).for_each(|it| push_new(&mut all.unrecorded, it));
+        }
+        all.in_doubt = all.ids();
+        (all.in_doubt).retain(|id| !lists.iter().all(|list| list.contains(id)));
+        all
+    }
+
+    fn of_one(key: KnownKey, payload: &[u8]) -> Self {
+        let (mut holders, files) = (Self::none(key), bundle::split(payload).unwrap_or_default());
         for file in files {
             let roster = Roster::of(file).and_then(|it| it.open(&holders.key.master));
             match roster.filter(|listed| match_stanzas(listed, file)) {
@@ -59,6 +74,26 @@ impl Holders {
             passphrases: Vec::new(),
             recipients: Vec::new(),
             unrecorded: Vec::new(),
+            in_doubt: Vec::new(),
+        }
+    }
+
+    fn ids(&self) -> Vec<String> {
+        let passphrases = self.passphrases.iter().map(|file| id_of(file));
+        Vec::from_iter(passphrases.chain(self.recipients.iter().map(id_of_recipient)))
+    }
+
+    /// Fails if any key is left that only some of the key frames have.
+    fn check_none_in_doubt(&self) -> Result<(), KeyError> {
+        let mut ids = self.ids();
+        ids.retain(|id| self.in_doubt.contains(id));
+        match ids.is_empty() {
+            true => Ok(()),
+            false => Err(KeyError::unusable(format!(
+                "its key files differ, as after a change that was stopped, or if an old one was put back: \
+                 add or remove {} with `holzar key`",
+                ids.join(" and ")
+            ))),
         }
     }
 
@@ -76,7 +111,7 @@ impl Holders {
             ..unnamed(KeyKind::Passphrase)
         });
         let recipients = self.recipients.iter().map(|recipient| KeyInfo {
-            id: Some(id_of(recipient.key.text().as_bytes())),
+            id: Some(id_of_recipient(recipient)),
             kind: recipient.kind(),
             recipient: Some(recipient.clone()),
             is_in_use: self.has_private_key(recipient),
@@ -122,7 +157,10 @@ impl Holders {
 
     /// Adds those of the `recipients` that are new.
     pub fn add(&mut self, recipients: &[Recipient]) {
-        (recipients.iter()).for_each(|it| push_new(&mut self.recipients, it.clone()));
+        for recipient in recipients {
+            self.in_doubt.retain(|id| *id != id_of_recipient(recipient));
+            push_new(&mut self.recipients, recipient.clone());
+        }
     }
 
     /// Adds a `passphrase`, unless it is there already. That may take so much `memory`.
@@ -134,6 +172,7 @@ impl Holders {
                     .is_some_and(|master| master == *self.key.master),
             };
             if is_it {
+                self.in_doubt.retain(|id| *id != id_of(file));
                 return Ok(());
             }
         }
@@ -146,8 +185,7 @@ impl Holders {
     pub fn remove(&mut self, name: &str) -> Result<(), KeyError> {
         let (count, parsed) = (self.len(), name.parse::<Recipient>());
         self.passphrases.retain(|file| id_of(file) != name);
-        (self.recipients)
-            .retain(|it| id_of(it.key.text().as_bytes()) != name && Ok(it) != parsed.as_ref());
+        (self.recipients).retain(|it| id_of_recipient(it) != name && Ok(it) != parsed.as_ref());
         let is_id = name.len() == 8 && name.bytes().all(|byte| byte.is_ascii_hexdigit());
         match parsed {
             _ if self.len() < count => Ok(()),
@@ -170,6 +208,7 @@ impl Holders {
     /// in use is known. That may take so much `memory`.
     pub fn for_key(mut self, key: KnownKey, memory: u64) -> Result<(Self, usize), KeyFault> {
         self.record(&[])?;
+        self.check_none_in_doubt()?;
         let mut new = Self::none(key);
         new.recipients = self.recipients;
         if let Opener::Passphrase(passphrase, _) = &self.key.opener {
@@ -181,6 +220,7 @@ impl Holders {
 
     /// The master key with the payload of a key frame that all the holders open, and nobody else.
     pub fn wrap(&self) -> Result<KnownKey, KeyFault> {
+        self.check_none_in_doubt()?;
         let mut files = self.passphrases.clone();
         if !self.recipients.is_empty() {
             let encryption = Encryption::recipients(self.recipients.iter().cloned())?;
@@ -207,6 +247,10 @@ fn push_new<T: PartialEq>(all: &mut Vec<T>, item: T) {
 
 fn id_of(bytes: &[u8]) -> String {
     blake3::hash(bytes).to_hex()[..8].to_owned()
+}
+
+fn id_of_recipient(recipient: &Recipient) -> String {
+    id_of(recipient.key.text().as_bytes())
 }
 
 /// Whether the age `file` has the stanzas that one for `recipients` would: as many of each kind, and the same tags of SSH keys.

@@ -10,6 +10,8 @@ use super::text;
 
 /// The most characters of a key's comment that are kept.
 const COMMENT_LEN: usize = 100;
+/// The longest key that is shown whole.
+const SHOWN_LEN: usize = 100;
 
 /// A public key: of age, classic or post-quantum, or of SSH, Ed25519 or RSA.
 ///
@@ -32,6 +34,17 @@ impl Recipient {
             true => Err(KeyError::unusable("it holds no key")),
             false => Ok(keys),
         }
+    }
+
+    /// The key and its comment for people to read. A long key loses its middle.
+    pub fn abridged(&self) -> String {
+        let shortened = |word: &str| match word.len() {
+            ..=SHOWN_LEN => word.to_owned(),
+            len => format!("{}...{}", &word[..24], &word[len - 24..]),
+        };
+        let key = Vec::from_iter(self.key.text().split(' ').map(shortened)).join(" ");
+        let comment = String::from_iter(self.comment.chars().flat_map(char::escape_debug));
+        format!("{key} {comment}").trim_end().to_owned()
     }
 
     pub(super) fn kind(&self) -> KeyKind {

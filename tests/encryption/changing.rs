@@ -3,7 +3,7 @@
 use super::stored::Stored;
 use super::support::{golden, open_age, pack_cheaply, sandbox};
 use crate::format::decoder::{self, encryption};
-use crate::sandbox::{Sandbox, noise, works};
+use crate::sandbox::{Sandbox, eventually, noise, works};
 
 /// The flags that make `a` a single file, and a volume set.
 pub const FORMS: [&str; 2] = ["", "--volume-size 1M"];
@@ -212,7 +212,9 @@ fn a_copy_with_a_new_master_key_is_kept_up_to_date() {
         ));
         s.exits(1, "holzar list b -i age.key").says("wrong key");
         s.sh("echo Rest. >t/newer; holzar add a t -0 -R age.pub --no-cache");
-        s.sh("holzar copy a b -i age.key -i ssh-ed25519.key")
+        s.exits(1, "holzar copy a b -i age.key -i ssh-ed25519.key")
+            .says("--rekey again");
+        s.sh("holzar copy a b --rekey -i age.key -i ssh-ed25519.key")
             .says("keeps the keys that it has")
             .says("copied 1 snapshot");
         s.sh("holzar key add a -i age.key -R ssh-rsa.pub");
@@ -224,6 +226,62 @@ fn a_copy_with_a_new_master_key_is_kept_up_to_date() {
         );
         assert_eq!(kinds(&s, "same -i age.key"), ["age"]);
     }
+}
+
+#[test]
+fn nothing_is_copied_into_a_look_alike_under_another_master_key() {
+    let s = sandbox();
+    s.write("forged/t/diary/monday.txt", "Buy coal.\n");
+    let seconds = |name: &str| {
+        let snapshots = s.sh(&format!("holzar snapshots {name} -i age.key --json"));
+        snapshots.json()["time"].clone()
+    };
+    // A forger tries until the number, the second and the host are the same.
+    eventually(|| {
+        s.sh("rm -f a b; holzar add a t -0 -R age.pub --accept-rollback &
+            holzar add b forged/t -0 -R age.pub --accept-rollback; wait $!");
+        seconds("a") == seconds("b")
+    });
+    let before = s.read("b");
+    for flags in ["", "--mirror", "--rekey", "--rekey --mirror"] {
+        s.exits(1, &format!("holzar copy a b -i age.key {flags}"))
+            .says("another archive");
+    }
+    assert!(s.read("b") == before);
+}
+
+#[test]
+fn a_key_file_that_is_put_back_gives_no_removed_key_a_new_one() {
+    let s = two_snapshots(FORMS[1]);
+    s.sh(
+        r#"holzar key add a -i age.key -R ssh-ed25519.pub; mkdir old; cp a/key-* old
+        holzar key remove a "$(cat ssh-ed25519.pub)" -i age.key; cp old/* a"#,
+    );
+    for command in [
+        "copy a b --rekey",
+        "key add a -R ssh-rsa.pub",
+        "key add a -R age.pub",
+    ] {
+        s.exits(1, &format!("holzar {command} -i age.key"))
+            .says("its key files differ");
+    }
+    s.exits(1, "holzar add a t -R age.pub")
+        .says("not exactly the archive's");
+    s.sh(r#"holzar key remove a "$(cat ssh-ed25519.pub)" -i age.key"#);
+    let public = String::from_utf8(golden("age.pub")).unwrap();
+    s.sh("holzar copy a b --rekey -i age.key")
+        .says(&format!("the copy is for {public}"));
+    assert_eq!(kinds(&s, "b -i age.key"), ["age"]);
+}
+
+#[test]
+fn a_change_of_keys_minds_signers_and_rollback() {
+    let s = sandbox();
+    s.sh("holzar add a t -0 -R age.pub; cp a old; holzar add a t -0 -i age.key");
+    let add = "holzar key add a -i age.key -R ssh-rsa.pub";
+    s.exits(1, &format!("{add} --signers ssh-ed25519.pub"))
+        .says("not signed");
+    s.sh(&format!("mv old a; {add}")).says("snapshot 2");
 }
 
 #[test]

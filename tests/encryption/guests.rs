@@ -1,7 +1,7 @@
 //! `add` with only the public key.
 
 use super::changing::FORMS;
-use super::stored::{CLOSING, Stored};
+use super::stored::{CLOSING, Frame, PREFACE, Stored};
 use super::support::{open_age, sandbox};
 use crate::format::decoder::{self, encryption};
 use crate::sandbox::{Sandbox, noise, prose};
@@ -88,7 +88,14 @@ fn a_cache_that_is_lost_damaged_or_of_another_state_costs_only_room() {
         s.sh(&format!("holzar pack t -0 -o a -R age.pub {form}"));
         let costs = |is_all: bool, step: &str| {
             s.sh(step);
-            let summary = add(&s, "");
+            let summary = add(
+                &s,
+                if step.contains("mv old") {
+                    "--accept-rollback"
+                } else {
+                    ""
+                },
+            );
             assert_eq!(added_bytes(&summary) > 100_000, is_all, "{form} {step}");
             s.sh("holzar test a -i age.key --against t");
         };
@@ -265,4 +272,27 @@ fn a_guests_frames_cannot_be_replaced_or_put_under_another_master_key() {
     s.exits(1, "holzar add a t -R age.pub")
         .says("add one snapshot with the private key");
     s.sh("holzar add a t -i age.key; holzar add a t -R age.pub; holzar test a -i age.key");
+}
+
+#[test]
+fn a_guest_cannot_write_a_frame_for_an_earlier_snapshot() {
+    let s = sandbox();
+    s.sh("holzar add a t -0 -R age.pub --label first; holzar add a t -0 -R age.pub");
+    let mut stored = Stored::parse(&s.read("a"));
+    let key_of = |frame: &Frame| <[u8; 32]>::try_from(open_age("age", &frame.payload).unwrap());
+    let name: [u8; 16] = encryption::derive(&key_of(&stored.frames[0]).unwrap(), &[b"id"]);
+    let last = stored.frames.iter().rfind(|it| it.kind() == 4).unwrap();
+    let key = encryption::derive(&key_of(last).unwrap(), &[b"guest", &name]);
+    for frame in stored.frames.iter_mut().filter(|it| it.head[5] == 1) {
+        frame.decrypt(&key);
+        // The guest's record of its sources now names the first snapshot.
+        if frame.is_encrypted() && frame.payload[PREFACE.start + 4] == 144 {
+            frame.payload[PREFACE.start + 18] = 1;
+        }
+        frame.encrypt(&key);
+    }
+    s.write("a", stored.to_bytes());
+    s.exits(3, "holzar snapshots a -i age.key")
+        .says("belongs to another snapshot");
+    assert!(encryption::decrypt(&s.read("a"), |file| open_age("age", file)).is_err());
 }

@@ -91,11 +91,15 @@ fn a_key_that_is_of_no_use_is_named_with_the_reason_and_never_skipped() {
             .err
             .contains("SECRET")
     );
-    s.exits(
-        1,
-        "for i in {1..130}; do cat age.pub; done >list; holzar pack t -R list",
-    )
-    .says("too many");
+    let key = |seed| {
+        let (prefix, point) = (
+            bech32::Hrp::parse("age").unwrap(),
+            crate::sandbox::noise(seed, 32),
+        );
+        bech32::encode::<bech32::Bech32>(prefix, &point).unwrap() + "\n"
+    };
+    s.write("list", String::from_iter((0..130).map(key)));
+    s.exits(1, "holzar pack t -R list").says("too many");
     assert!(!s.path("t.holz").exists());
 
     s.sh("holzar pack -0 t -R age.pub; cut -c 1-60 age.key >cut");

@@ -12,8 +12,10 @@ fn add_as_a_guest_and_change_keys(site: &Site) {
     site.sh("holzar add $AT/set t -0 -R age.pub; echo Oak. >t/new");
     let added = site.sh("holzar add $AT/set t -0 -R age.pub --json").json();
     assert!(added["traffic"]["sent_bytes"].as_u64().unwrap() < 50_000);
-    site.sh("holzar add one.holz t -0 -R age.pub --block-size 32K; holzar add one.holz t -0 -R age.pub
-        holzar copy one.holz $AT/one.holz --single-file -i age.key");
+    site.sh(
+        "holzar add one.holz t -0 -R age.pub --block-size 32K; holzar add one.holz t -0 -R age.pub
+        holzar copy one.holz $AT/one.holz --single-file -i age.key",
+    );
     for url in ["$AT/set", "$AT/one.holz"] {
         site.sh(&format!(
             "holzar cat {url} t/new -i age.key | cmp - t/new

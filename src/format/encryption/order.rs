@@ -2,8 +2,11 @@
 
 use super::record::{FrameRun, GUEST};
 use crate::format::frame::{Head, kind};
+use crate::format::snapshot::note::FIRST;
 
 pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
+pub const TRESPASS: &str =
+    "a frame that was added with only the public keys belongs to another snapshot";
 pub const FOREIGN: &str = "encrypted frames belong to another copy of the archive";
 
 /// Checks that an encrypted archive's frames are numbered in order, with key frames where due. That needs no key.
@@ -75,6 +78,36 @@ impl Lineage {
         let due = due.unwrap_or(FrameRun::after(self.last, run.id));
         (self.last, self.is_open) = (Some(run), stored.kind != kind::CLOSING);
         run == due
+    }
+}
+
+/// Checks that each guest's frames belong to one new snapshot. Anyone can be a guest, and must not add
+/// a note or a list to an earlier snapshot, or leave one for a later.
+#[derive(Debug, Default)]
+pub struct Bounds {
+    /// The highest key of a snapshot so far.
+    highest: u32,
+    /// The id of the last guest's run that has named a snapshot.
+    run: Option<u64>,
+}
+
+impl Bounds {
+    /// Whether the next frame, with the head `inner`, may be there. It is in the run `guest`, if it is a guest's.
+    pub fn admits(&mut self, inner: Head, guest: Option<u64>) -> bool {
+        let key = match inner.kind {
+            kind::BLOCK | kind::LEAP => return true,
+            kind::SLICE | kind::END => FIRST,
+            _ => inner.key(),
+        };
+        let is_own = match guest {
+            None => true,
+            Some(_) if guest == self.run => key == self.highest,
+            Some(_) => key > self.highest.max(FIRST),
+        };
+        if is_own {
+            (self.highest, self.run) = (self.highest.max(key), guest);
+        }
+        is_own
     }
 }
 

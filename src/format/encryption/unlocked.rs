@@ -10,7 +10,7 @@ use super::decrypt::{Decrypted, FORGED, Opened};
 use super::encrypt::{Encryptor, new_run};
 use super::envelope::{Envelope, KEYS_DIFFER};
 use super::listed::{Listed, Unopened};
-use super::order::{FOREIGN, Lineage, may_precede};
+use super::order::{Bounds, FOREIGN, Lineage, TRESPASS, may_precede};
 use super::record::GUEST;
 use super::set_key::SetKey;
 use crate::format::Fault;
@@ -129,7 +129,9 @@ impl Unlocked {
             listed: envelope.listed.clone(),
         };
         damage.extend(lost);
-        Ok(unlocked.without_foreign_frames(damage))
+        Ok(unlocked
+            .without_foreign_frames(damage)
+            .within_bounds(damage))
     }
 
     /// Drops the frames of writes that the last frame does not descend from, and adds to `damage` if there were any.
@@ -155,6 +157,20 @@ impl Unlocked {
         for offset in foreign {
             self.frames.remove(&offset);
         }
+        self
+    }
+
+    /// Drops the frames that a guest has written for another snapshot than its own, and adds to `damage` if there were any.
+    fn within_bounds(mut self, damage: &mut Vec<String>) -> Self {
+        let (mut bounds, count) = (Bounds::default(), self.frames.len());
+        for listed in self.listed.values() {
+            bounds.admits(listed.inner, None);
+        }
+        self.frames.retain(|_, it| {
+            let is_guests = it.context.stored.method == GUEST;
+            bounds.admits(it.preface.inner, is_guests.then_some(it.preface.run.id))
+        });
+        damage.extend((self.frames.len() < count).then(|| TRESPASS.to_owned()));
         self
     }
 

@@ -51,7 +51,10 @@ impl State {
         let mut held = table.snapshots.iter().flat_map(|it| &it.frames);
         table.facts.address >= self.facts.address
             && table.snapshots.iter().all(|it| Some(&it.key) > last)
-            && stored.all(|it| it.head.kind != kind::BLOCK || it.head.start >= self.facts.address)
+            && stored.all(|it| match it.head.kind {
+                kind::BLOCK => it.head.start >= self.facts.address,
+                _ => table.snapshots.iter().any(|own| own.key == it.head.key()),
+            })
             && held.all(|it| it.payload.is_some())
     }
 

@@ -68,6 +68,12 @@ impl Course {
             return Err(another_archive());
         }
         let (pair, ours, theirs) = (Pair { job, to }, job.from.snapshots()?, to.snapshots()?);
+        let has_own_key = to.frames.is_secret() && !pair.share_a_key();
+        if has_own_key && !job.options.rekey {
+            let cause = "the destination is another archive, or has a master key of its own, and stays as it is: \
+                         copy to a new place, or give --rekey again if that has made it";
+            return Err(Error::Limit(cause.to_owned()));
+        }
         let place = |it: &Snapshot, among: &[Snapshot]| {
             among.binary_search_by_key(&it.number, |it| it.number).ok()
         };
@@ -109,7 +115,13 @@ impl Course {
             || common
                 .iter()
                 .any(|it| is_twin(it) && is_marked(&ours[it.0]));
-        if !is_kin {
+        // Anyone who has the public keys could have made it, and would read all that is sent there.
+        let is_proven = match common.last() {
+            _ if !has_own_key => true,
+            Some(&(last, _)) => is_same && pair.have_same_tree(&ours[last])?,
+            None => false,
+        };
+        if !is_kin || !is_proven {
             return Err(another_archive());
         }
         let is_ahead =

@@ -47,6 +47,10 @@ fn for_same_holders(job: &Job<'_>, holders: Holders) -> Result<SetKey> {
              `holzar key add` adds others"
         )));
     }
+    for recipient in new.list().into_iter().filter_map(|key| key.recipient) {
+        let notice = format!("the copy is for {}", recipient.abridged());
+        job.control.warn(Warning::notice(notice));
+    }
     new.wrap().map(SetKey::from).map_err(from_key_fault)
 }
 

@@ -24,7 +24,8 @@ pub struct CopyOptions {
     /// The keys that open the source, if it is encrypted. A new copy has the same keys, and one that exists keeps its own.
     pub keys: Keys,
     /// Give a new copy a master key of its own, so that no key which was removed from the source can read it.
-    /// It is for the source's recipients, and for the passphrase that has opened the source.
+    /// It is for the source's recipients, and for the passphrase that has opened the source. Only with this is
+    /// a copy under another master key brought up to date, and only if it has the same snapshots.
     pub rekey: bool,
     /// With `rekey`, for whom a new copy is encrypted in place of those.
     pub encryption: Option<Encryption>,

@@ -57,6 +57,8 @@ pub fn change_keys(
     location.report_to(control);
     let mut reading = ReadOptions::default();
     (reading.resources, reading.keys) = (options.resources, options.keys.clone());
+    reading.trust = options.trust.clone();
+    control.tracker().enter(Stage::Working);
     let changed = match location.holds_file()? {
         true => change_in_file(&location, options, &reading, control),
         false => change_in_set(&location, options, &reading, control),
@@ -137,6 +139,7 @@ fn change_in_set(
     let (budget, cache) = (Budget::new(options.resources), options.cache.as_deref());
     let set = Target::at(location, budget.memory, cache, Some(control))?.into_set()?;
     let archive = RawArchive::of_set(set, budget).open(reading)?;
+    archive.admit_writer(control)?;
     let (summary, key) = plan(&archive, options)?;
     if let Some((key, set)) = key.zip(archive.set()) {
         SetWriter::resume(&set, &archive.layout, control)?.change_key(key)?;
@@ -159,6 +162,7 @@ fn change_in_file(
         None => (RawArchive::open_at(location, options.resources)?.only_own()?).open(reading)?,
     };
     let archive = archive.with_records_found()?;
+    archive.admit_writer(control)?;
     let (summary, key) = plan(&archive, options)?;
     let Some(key) = key else {
         return Ok(summary);
@@ -175,6 +179,7 @@ fn change_in_file(
     let check = |file: File| {
         let mut reading = reading.clone();
         key.teach(&mut reading.keys);
+        reading.trust = Default::default();
         reseal.check(&Archive::from_file(file, &reading)?)?;
         control.tracker().enter(Stage::Finishing);
         lock.as_ref().map_or(Ok(()), |lock| {

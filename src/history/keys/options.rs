@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use crate::job::Resources;
 use crate::keys::{KeyInfo, Keys, Passphrase, Recipient};
+use crate::trust::Trust;
 
 /// How to change an archive's keys. Start from the default and set fields.
 #[derive(Debug, Clone, Default)]
@@ -22,6 +23,8 @@ pub struct KeyOptions {
     /// All public keys that the archive is encrypted for now. One that does not record them needs these
     /// once, and gives [`KeyError::Unrecorded`](crate::KeyError::Unrecorded) without.
     pub current: Vec<Recipient>,
+    /// What the archive is held against before its keys change.
+    pub trust: Trust,
     /// The threads and memory that the job may use.
     pub resources: Resources,
     /// The folder for this machine's caches, as in [`AddOptions::cache`](crate::AddOptions::cache).

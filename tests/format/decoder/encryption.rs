@@ -44,9 +44,10 @@ pub fn decrypt(archive: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result
     let (mut number, mut keys, mut last, mut is_open) = (0, 0, None::<Run>, false);
     // The payload of the key frames and the key of the current run, and the number of its first frame.
     let (mut file, mut key, mut first) = (frames[0].payload, master, 0);
+    let mut snapshot = None;
     for (index, frame) in frames.iter().enumerate() {
         if !is_open {
-            (file, key, first) = (frames[0].payload, master, number);
+            (file, key, first, snapshot) = (frames[0].payload, master, number, None);
         }
         if !is_open && frame.method == GUEST {
             let next = frames
@@ -85,6 +86,14 @@ pub fn decrypt(archive: &[u8], age: impl Fn(&[u8]) -> Option<Vec<u8>>) -> Result
             Some(last) => run[0] == last[0] + 1 && run[2] == last[1],
         };
         must(follows, "the run follows")?;
+        let length = Reader(&inner[18..]).fixed(4)?;
+        if inner[4] == super::snapshots::BEGIN {
+            snapshot = Some(length);
+        }
+        must(
+            !is_guest || inner[4] < 128 && inner[4] != 16 || snapshot == Some(length),
+            "a guest's frames are of its own snapshot",
+        )?;
         clear.extend(inner);
         (number, keys, last, is_open) = (number + 1, 0, Some(run), frame.kind != CLOSING);
     }

@@ -357,7 +357,10 @@ impl Set {
             let only_adds = table.address >= before
                 && table.snapshots.keys().next() > snapshots.keys().next_back()
                 && table.snapshots.values().flatten().all(|it| it.1.is_ok())
-                && stored.all(|it| it.head.0[0] != u64::from(BLOCK) || it.head.0[2] >= before);
+                && stored.all(|Listed { head, .. }| match head.0[0] as u8 {
+                    BLOCK => head.0[2] >= before,
+                    _ => table.snapshots.contains_key(&head.0[3]),
+                });
             must(!table.is_guest || only_adds, "a guest only adds")?;
             before = table.address;
             for volume in &table.volumes {
