@@ -7,7 +7,7 @@ use super::{paths, streams};
 
 const EXAMPLES: &str = "\
 Examples:
-  holzar opener > opener.html    then open that in a browser, and drop an archive on it";
+  holzar opener > opener.html    then drop an archive on it, in a browser";
 
 /// The page that `HOLZAR_PAGE` named when holzar was built. Without that it is empty.
 const BUILT_IN: &str = include_str!(concat!(env!("OUT_DIR"), "/page.html"));

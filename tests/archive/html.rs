@@ -47,7 +47,7 @@ fn damage_is_repaired_or_reported() {
     let s = packed();
     let mut page = s.read("t.holz.html");
     s.write("cut", &page[..60_000]);
-    s.exits(3, "holzar test cut").says("cut short");
+    s.exits(1, "holzar test cut").says("cut short");
     page[50_000] = b'<';
     s.write("damaged", page);
     s.sh("holzar unpack damaged -C a; diff -r t a/t")
