@@ -2,9 +2,9 @@
 
 use std::ops::Range;
 
+use super::used::used_by;
 use crate::archive::Archive;
 use crate::error::Result;
-use crate::format::entry::Entry;
 
 impl Archive {
     /// For each of the [`snapshots`](Self::snapshots), about how many stored bytes of data no other uses.
@@ -14,15 +14,7 @@ impl Archive {
         // The addresses at which a snapshot's use of the data begins or ends.
         let mut edges: Vec<(u64, usize)> = Vec::new();
         (self.history).for_each(0..count, self.budget, |index, catalog| {
-            let mut used = Vec::from_iter(catalog.entries.iter().flat_map(Entry::addresses));
-            used.sort_unstable_by_key(|range| range.start);
-            used.dedup_by(|later, earlier| {
-                let touches = later.start <= earlier.end;
-                if touches {
-                    earlier.end = earlier.end.max(later.end);
-                }
-                touches
-            });
+            let used = used_by(&catalog.entries);
             edges.extend(
                 used.iter()
                     .flat_map(|it| [(it.start, index), (it.end, index)]),

@@ -10,6 +10,7 @@ mod prune;
 mod relink;
 mod reuse;
 mod tail_copy;
+mod used;
 mod versions;
 
 pub use self::add::{AddOptions, AddSummary, add, pack_set};

@@ -157,9 +157,10 @@ impl Holders {
 
     /// Adds those of the `recipients` that are new.
     pub fn add(&mut self, recipients: &[Recipient]) {
-        for recipient in recipients {
-            self.in_doubt.retain(|id| *id != id_of_recipient(recipient));
-            push_new(&mut self.recipients, recipient.clone());
+        for recipient in recipients.iter().cloned() {
+            self.in_doubt
+                .retain(|id| *id != id_of_recipient(&recipient));
+            push_new(&mut self.recipients, recipient);
         }
     }
 

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::format::entry::{Backing, Body, Entry};
+use crate::history::used::unite;
 use crate::transform::Transform;
 
 /// Gathers the addresses that the kept snapshots use, one tree after another.
@@ -54,18 +55,6 @@ impl Census {
             ends: self.ends,
         }
     }
-}
-
-/// Sorts `ranges`, and joins those that touch.
-fn unite(ranges: &mut Vec<Range<u64>>) {
-    ranges.sort_by_key(|range| range.start);
-    ranges.dedup_by(|later, earlier| {
-        let touches = later.start <= earlier.end;
-        if touches {
-            earlier.end = earlier.end.max(later.end);
-        }
-        touches
-    });
 }
 
 /// The addresses of the coded tensors in `file`.

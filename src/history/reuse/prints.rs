@@ -4,14 +4,13 @@
 //! more by content, into *grains* of a few hundred bytes, and keeps the hash and the address of each. An edit
 //! then costs the grains that it touches. Grains are longer in a large tree, so that their list stays small.
 
-use std::ops::Range;
-
 use super::versions::with_data_at;
 use crate::error::Result;
 use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
 use crate::format::entry::Entry;
 use crate::format::snapshot::chunks::Hash;
 use crate::format::{Fault, require};
+use crate::history::used::used_by;
 use crate::pack::chunks::{GEAR, MIN_CHUNK, Share};
 use crate::pack::filler::Reuse;
 use crate::transform::Transforms;
@@ -89,15 +88,7 @@ impl Prints {
 
     /// Forgets all data that no file of `tree` uses.
     pub fn keep_only(&mut self, tree: &[Entry]) {
-        let mut used: Vec<Range<u64>> = tree.iter().flat_map(Entry::addresses).collect();
-        used.sort_unstable_by_key(|range| range.start);
-        used.dedup_by(|later, earlier| {
-            let touches = later.start <= earlier.end;
-            if touches {
-                earlier.end = earlier.end.max(later.end);
-            }
-            touches
-        });
+        let used = used_by(tree);
         self.all.retain(|print| {
             let before = &used[..used.partition_point(|range| range.start <= print.address)];
             (before.last()).is_some_and(|it| print.address + u64::from(print.id.len) <= it.end)
