@@ -1,4 +1,4 @@
-"""Passphrases and keys."""
+"""Passphrases, keys and signatures."""
 
 import io
 import pickle
@@ -69,3 +69,43 @@ def test_nothing_stays_in_the_clear_by_mistake(packed):
     for call in [holzar.Archive, lambda name, **keys: holzar.add("t", name, **keys)]:
         with pytest.raises(holzar.WrongKeyError, match="not encrypted"):
             call(packed, passphrase="oak")
+
+
+def test_public_keys_alone_add_a_snapshot(tree):
+    private, public = ssh_key("key")
+    sizes = []
+    for _ in range(3):
+        holzar.add(tree, "a.holz", recipients=public, level=0)
+        sizes.append(Path("a.holz").stat().st_size)
+    assert sizes[2] - sizes[1] < sizes[0] // 10
+    archive = holzar.Archive("a.holz", identities=private)
+    assert (archive.snapshot, in_archive(archive)) == (3, FILES)
+
+
+def test_signers_take_only_what_they_have_signed(packed):
+    (private, public), (other, _) = ssh_key("key"), ssh_key("other")
+    holzar.pack("t", "a.holz", sign=private, level=0)
+    holzar.add("t", "a.holz", sign=private, signers=public)
+    command("test", "-q", "--signers", public, "a.holz")
+    archive = holzar.Archive("a.holz", signers=f"me {public.read_text()}")
+    assert in_archive(pickle.loads(pickle.dumps(archive))) == FILES
+    holzar.pack("t", "other.holz", sign=other, level=0)
+    for name in [packed, "other.holz"]:
+        for call in [holzar.Archive, holzar.unpack, lambda name, **keys: holzar.add("t", name, **keys)]:
+            with pytest.raises(holzar.SignatureError):
+                call(name, signers=public)
+    with pytest.raises(ValueError, match="signers"):
+        holzar.Archive(packed, signers="")
+
+
+def test_streams_are_signed_too():
+    private, public = ssh_key("key")
+    with holzar.open("a.holz", "wb", sign=private) as file:
+        file.write(b"mine")
+    signed, unsigned = holzar.compress(b"mine", sign=private), holzar.compress(b"mine")
+    with holzar.open("a.holz", signers=public) as file:
+        assert file.read() == holzar.decompress(signed, signers=public) == b"mine"
+    with pytest.raises(holzar.SignatureError):
+        holzar.decompress(signed + unsigned, signers=public)
+    with holzar.open(io.BytesIO(unsigned), signers=public) as file, pytest.raises(holzar.SignatureError):
+        file.read(1)

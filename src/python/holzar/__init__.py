@@ -14,6 +14,7 @@ from ._errors import (
     HolzarError,
     HolzarWarning,
     IncompleteError,
+    SignatureError,
     UnsupportedError,
     WrongKeyError,
 )
@@ -29,6 +30,7 @@ __all__ = [
     "HolzarWarning",
     "IncompleteError",
     "Progress",
+    "SignatureError",
     "Snapshot",
     "UnsupportedError",
     "WrongKeyError",

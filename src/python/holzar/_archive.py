@@ -7,7 +7,7 @@ import io
 from . import _files, _options
 from ._files import Readable
 from ._handle import ALL, Handle, Member, not_found
-from ._options import Keys, Passphrase, StrPath
+from ._options import Key, Keys, Passphrase, StrPath
 from ._raw import BUFFER_SIZE
 from ._records import Entry, Snapshot, encode, entry_of, snapshot_of
 from ._watch import OnProgress
@@ -27,12 +27,14 @@ class Archive:
         snapshot: int | str | None = None,
         passphrase: Passphrase = None,
         identities: Keys = (),
+        signers: Key | None = None,
         max_output: int | None = None,
         threads: int | None = None,
         memory: int | None = None,
         progress: OnProgress = None,
     ) -> None:
-        reading = _options.reading(_options.common(passphrase, identities, threads, memory), snapshot, max_output)
+        common = _options.common(passphrase, identities, signers, threads, memory)
+        reading = _options.reading(common, snapshot, max_output)
         self._open: Handle | None = Handle(_files.source_of(archive), reading, progress)
 
     @property

@@ -19,6 +19,10 @@ class WrongKeyError(HolzarError):
     """A passphrase or a key is missing or wrong, or was given for an archive in the clear."""
 
 
+class SignatureError(HolzarError):
+    """The archive, or what was read of it, has no good signature by one of the signers."""
+
+
 class IncompleteError(HolzarError):
     """A job has run to its end, but has left something out, or could not keep it as it was."""
 

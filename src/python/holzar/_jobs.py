@@ -8,7 +8,7 @@ from typing import TypeAlias, cast
 
 from . import _files, _native, _options
 from ._files import Readable, Writable
-from ._options import Keys, Passphrase, StrPath, several
+from ._options import Key, Keys, Passphrase, StrPath, several
 from ._records import Snapshot, encode, snapshot_of
 from ._watch import OnProgress, Watch
 
@@ -38,6 +38,7 @@ def pack(
     recompress: bool | None = None,
     passphrase: Passphrase = None,
     recipients: Keys | None = None,
+    sign: Key | None = None,
     threads: int | None = None,
     memory: int | None = None,
     progress: OnProgress = None,
@@ -48,7 +49,8 @@ def pack(
     or a binary file object, which is stored as `name`. If anything could not be stored, the archive
     has the rest, and `IncompleteError` is raised.
     """
-    packing = _options.packing(_options.common(passphrase, (), threads, memory), level, recipients)
+    common = _options.common(passphrase, threads=threads, memory=memory)
+    packing = _options.packing(common, level, recipients, sign)
     packing = packing._replace(exclude=tuple(several(exclude)), recompress=recompress, overwrite=overwrite)
     with Watch(progress) as job:
         if isinstance(archive, str | os.PathLike):
@@ -79,7 +81,9 @@ def add(
     recompress: bool | None = None,
     passphrase: Passphrase = None,
     recipients: Keys | None = None,
+    sign: Key | None = None,
     identities: Keys = (),
+    signers: Key | None = None,
     threads: int | None = None,
     memory: int | None = None,
     progress: OnProgress = None,
@@ -89,7 +93,8 @@ def add(
     A snapshot is the whole tree, and not more files. So it is refused if a top-level name of the last one
     is missing, or has lost all its data, unless `allow_missing` or `allow_empty` is set.
     """
-    packing = _options.packing(_options.common(passphrase, identities, threads, memory), level, recipients)
+    common = _options.common(passphrase, identities, signers, threads, memory)
+    packing = _options.packing(common, level, recipients, sign)
     packing = packing._replace(exclude=tuple(several(exclude)), recompress=recompress)
     adding = _options.Adding(os.fsdecode(archive), label, allow_missing, allow_empty, _cache())
     with Watch(progress) as job:
@@ -106,6 +111,7 @@ def unpack(
     snapshot: int | str | None = None,
     passphrase: Passphrase = None,
     identities: Keys = (),
+    signers: Key | None = None,
     max_output: int | None = None,
     threads: int | None = None,
     memory: int | None = None,
@@ -119,7 +125,8 @@ def unpack(
     chosen = [] if paths is None else list(map(encode, several(paths)))
     if paths is not None and not chosen:
         raise ValueError("paths is empty; None stands for all")
-    reading = _options.reading(_options.common(passphrase, identities, threads, memory), snapshot, max_output)
+    common = _options.common(passphrase, identities, signers, threads, memory)
+    reading = _options.reading(common, snapshot, max_output)
     unpacking = _options.Unpacking(os.fsdecode(folder), chosen, several(exclude), overwrite)
     with Watch(progress) as job:
         _native.unpack(job, _files.source_of(archive), reading, unpacking)

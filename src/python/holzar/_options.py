@@ -26,33 +26,44 @@ class KeyText(NamedTuple):
     text: bytes
 
 
+def key_text(keyword: str, key: Key) -> KeyText:
+    """Reads the `key` that was given under this `keyword`. Its name holds no secret."""
+    if isinstance(key, str | bytes):
+        name = f"the text in `{keyword}` (name a file with pathlib.Path)"
+        return KeyText(name, key.encode() if isinstance(key, str) else key)
+    with open(os.fspath(key), "rb") as file:
+        return KeyText(repr(file.name), file.read())
+
+
 def key_texts(keyword: str, keys: Keys) -> list[KeyText]:
-    """Reads the `keys` that were given under this `keyword`. No name holds a secret."""
-    texts = []
     given: list[Key] = several(keys)
-    for key in given:
-        if isinstance(key, str | bytes):
-            name = f"the text in `{keyword}` (name a file with pathlib.Path)"
-            texts.append(KeyText(name, key.encode() if isinstance(key, str) else key))
-        else:
-            with open(os.fspath(key), "rb") as file:
-                texts.append(KeyText(repr(file.name), file.read()))
-    return texts
+    return [key_text(keyword, key) for key in given]
 
 
 class Common(NamedTuple):
     passphrase: bytes | None
     identities: list[KeyText]
+    signers: KeyText | None
     threads: int | None
     memory: int | None
 
 
-def common(passphrase: Passphrase, identities: Keys, threads: int | None, memory: int | None) -> Common:
+def common(
+    passphrase: Passphrase = None,
+    identities: Keys = (),
+    signers: Key | None = None,
+    threads: int | None = None,
+    memory: int | None = None,
+) -> Common:
     if not isinstance(passphrase, str | bytes | None):
         raise TypeError(f"passphrase must be str or bytes, not {type(passphrase).__name__}")
-    secret = passphrase.encode() if isinstance(passphrase, str) else passphrase
-    keys = key_texts("identities", identities)
-    return Common(secret, keys, whole("threads", threads, least=1), whole("memory", memory, least=1))
+    return Common(
+        passphrase.encode() if isinstance(passphrase, str) else passphrase,
+        key_texts("identities", identities),
+        None if signers is None else key_text("signers", signers),
+        whole("threads", threads, least=1),
+        whole("memory", memory, least=1),
+    )
 
 
 def whole(keyword: str, number: int | None, least: int = 0) -> int | None:
@@ -76,6 +87,7 @@ class Packing(NamedTuple):
     common: Common
     level: int | None
     recipients: list[KeyText]
+    sign: KeyText | None
     exclude: tuple[str, ...] = ()
     recompress: bool | None = None
     overwrite: bool = False
@@ -83,11 +95,13 @@ class Packing(NamedTuple):
     length: int | None = None
 
 
-def packing(common: Common, level: int | None, recipients: Keys | None) -> Packing:
+def packing(
+    common: Common, level: int | None = None, recipients: Keys | None = None, sign: Key | None = None
+) -> Packing:
     texts = [] if recipients is None else key_texts("recipients", recipients)
     if recipients is not None and not texts:
         raise ValueError("recipients is empty, so nothing would be encrypted")
-    return Packing(common, whole("level", level), texts)
+    return Packing(common, whole("level", level), texts, None if sign is None else key_text("sign", sign))
 
 
 class Unpacking(NamedTuple):

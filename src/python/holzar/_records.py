@@ -52,7 +52,9 @@ def decode(name: bytes) -> str:
 
 def encode(name: str) -> bytes:
     """The bytes that an archive has for a name."""
-    return str.encode(name, "utf-8", "surrogateescape")
+    if not isinstance(name, str):
+        raise TypeError(f"a name in an archive must be str, not {type(name).__name__}")
+    return name.encode("utf-8", "surrogateescape")
 
 
 def entry_of(fields: "_native._EntryFields") -> Entry:

@@ -15,7 +15,7 @@ def _make(base_name: str, base_dir: str, **given: object) -> str:
     archive = os.fspath(base_name) + ".holz"
     if not given.get("dry_run"):
         os.makedirs(os.path.dirname(archive) or ".", exist_ok=True)
-        packing = _options.packing(_options.common(None, (), None, None), None, None)
+        packing = _options.packing(_options.common())
         with Watch() as job:
             _native.pack(job, [os.fspath(base_dir)], archive, packing._replace(overwrite=True, keep_paths=True))
     return archive

@@ -12,7 +12,7 @@ from . import _files, _native, _options
 from ._errors import BadArchiveError, HolzarError
 from ._files import Readable, Writable
 from ._handle import Handle, Member
-from ._options import Keys, Passphrase, StrPath
+from ._options import Key, Keys, Passphrase, StrPath
 from ._raw import BUFFER_SIZE, RawReader
 from ._records import entry_of
 from ._watch import Watch
@@ -24,7 +24,9 @@ if TYPE_CHECKING:
         level: int | None
         passphrase: Passphrase
         recipients: Keys | None
+        sign: Key | None
         identities: Keys
+        signers: Key | None
         max_output: int | None
         threads: int | None
         memory: int | None
@@ -44,12 +46,14 @@ def compress(
     level: int | None = None,
     passphrase: Passphrase = None,
     recipients: Keys | None = None,
+    sign: Key | None = None,
     threads: int | None = None,
     memory: int | None = None,
 ) -> bytes:
     """Compresses `data` into a stream: an archive of one file, named ``data``."""
     plain = _as_bytes(data)
-    packing = _options.packing(_options.common(passphrase, (), threads, memory), level, recipients)
+    common = _options.common(passphrase, threads=threads, memory=memory)
+    packing = _options.packing(common, level, recipients, sign)
     with Watch() as job:
         return _native.Encoder(job, packing._replace(length=len(plain))).encode(job, plain, True)
 
@@ -59,12 +63,14 @@ def decompress(
     *,
     passphrase: Passphrase = None,
     identities: Keys = (),
+    signers: Key | None = None,
     max_output: int | None = None,
     threads: int | None = None,
     memory: int | None = None,
 ) -> bytes:
     """Decompresses each stream in `data` in turn. An archive of several entries gives a tar file."""
-    reading = _options.reading(_options.common(passphrase, identities, threads, memory), None, max_output)
+    common = _options.common(passphrase, identities, signers, threads, memory)
+    reading = _options.reading(common, None, max_output)
     with Watch() as job:
         return _native.decompress(job, _as_bytes(data), reading)
 
@@ -240,7 +246,9 @@ def open(
     level: int | None = None,
     passphrase: Passphrase = None,
     recipients: Keys | None = None,
+    sign: Key | None = None,
     identities: Keys = (),
+    signers: Key | None = None,
     max_output: int | None = None,
     threads: int | None = None,
     memory: int | None = None,
@@ -252,7 +260,7 @@ def open(
     action, form = mode[:1], mode[1:]
     if action not in ("r", "w", "x", "a") or form not in ("", "b", "t"):
         raise ValueError(f"invalid mode: {mode!r}")
-    common = _options.common(passphrase, identities, threads, memory)
+    common = _options.common(passphrase, identities, signers, threads, memory)
     if form == "t":
         encoding = io.text_encoding(encoding)
         # Wrong arguments must not cost the file its content.
@@ -261,16 +269,16 @@ def open(
         raise ValueError("encoding, errors and newline are only for text")
     url = file if isinstance(file, str) and _native.is_url(file) else None
     if action == "r":
-        if level is not None or recipients is not None:
-            raise ValueError("level and recipients are only for writing")
+        if (level, recipients, sign) != (None, None, None):
+            raise ValueError("level, recipients and sign are only for writing")
         reading = _options.reading(common, None, max_output)
         raw = _remote(url, reading) if url else _Reader(cast("StrPath | Readable", file), reading)
         binary: IO[bytes] = io.BufferedReader(raw, BUFFER_SIZE)
-    elif common.identities or max_output is not None:
-        raise ValueError("identities and max_output are only for reading")
+    elif common.identities or common.signers or max_output is not None:
+        raise ValueError("identities, signers and max_output are only for reading")
     elif url:
         raise ValueError("a URL is not opened for writing; holzar.pack takes a file object and a URL")
     else:
-        packing = _options.packing(common, level, recipients)
+        packing = _options.packing(common, level, recipients, sign)
         binary = cast("IO[bytes]", _Writer(cast("StrPath | Writable", file), action, packing))
     return io.TextIOWrapper(binary, encoding, errors, newline) if form == "t" else binary

@@ -23,6 +23,8 @@ use crate::process::ProcessBound;
 /// The methods that decode a whole block in about a second. Reading those from this machine needs no second
 /// thread to hear Ctrl-C, which would take longer to start than a small file takes to read.
 const QUICK_METHODS: [&str; 4] = ["stored", "fast", "cut", "frozen"];
+/// The longest block for which the [`QUICK_METHODS`] count as quick.
+const QUICK_BLOCK: u64 = 128 << 20;
 /// The most bytes that are read between two looks for signals.
 const STEP: usize = 4 << 20;
 
@@ -170,6 +172,7 @@ impl Archive {
             let info = archive.info();
             let is_quick = !is_remote
                 && info.container == "holzar"
+                && info.largest_block <= QUICK_BLOCK
                 && info.methods.iter().all(|name| QUICK_METHODS.contains(name));
             Ok(Self {
                 snapshot: archive.snapshot_number(),

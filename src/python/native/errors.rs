@@ -11,6 +11,7 @@ use pyo3::prelude::*;
 
 pyo3::import_exception!(holzar._errors, HolzarError);
 pyo3::import_exception!(holzar._errors, BadArchiveError);
+pyo3::import_exception!(holzar._errors, SignatureError);
 pyo3::import_exception!(holzar._errors, UnsupportedError);
 pyo3::import_exception!(holzar._errors, WrongKeyError);
 pyo3::import_exception!(holzar._errors, HolzarWarning);
@@ -32,6 +33,7 @@ pub fn exception(error: Error) -> PyErr {
         }
         Error::Key(KeyError::Unusable(_)) | Error::Invalid(_) => PyValueError::new_err(text),
         Error::Key(_) => WrongKeyError::new_err(text),
+        Error::Signature(_) => SignatureError::new_err(text),
         Error::Memory { .. } => PyMemoryError::new_err(text),
         Error::NoSnapshot(_) => PyLookupError::new_err(text),
         Error::Busy | Error::Locked(_) => PyBlockingIOError::new_err(text),

@@ -1,7 +1,7 @@
 //! `holzar._native`: the library, for the Python package in `../holzar`, which alone is public.
 //!
-//! No call into the library holds the GIL: the library's threads may need it to read a Python file object,
-//! while they hold a lock that the call waits for.
+//! No call into the library that may wait holds the GIL: the library's threads may need it to read a Python
+//! file object, while they hold the lock that the call waits for.
 
 mod archive;
 mod errors;

@@ -3,8 +3,8 @@
 use std::num::NonZeroUsize;
 
 use holzar::{
-    Encryption, Identity, KeyError, Keys, Level, PackOptions, Passphrase, ReadOptions, Recipient,
-    Resources, SnapshotName,
+    AddOptions, Encryption, Identity, KeyError, Keys, Level, PackOptions, Passphrase, ReadOptions, Recipient,
+    Resources, Signers, SigningKey, SnapshotName, Trust,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
@@ -29,6 +29,7 @@ fn unusable(name: &str) -> impl FnOnce(KeyError) -> PyErr {
 struct Common {
     passphrase: Option<PyBackedBytes>,
     identities: Vec<KeyText>,
+    signers: Option<KeyText>,
     threads: Option<NonZeroUsize>,
     memory: Option<u64>,
 }
@@ -43,6 +44,14 @@ impl Common {
             keys.identities.push(identity);
         }
         Ok(keys)
+    }
+
+    fn trust(&self) -> PyResult<Trust> {
+        let mut trust = Trust::default();
+        if let Some(KeyText { name, text }) = &self.signers {
+            trust.signers = Some(Signers::parse(text).map_err(unusable(name))?);
+        }
+        Ok(trust)
     }
 
     fn resources(&self) -> Resources {
@@ -67,7 +76,7 @@ impl Reading {
         options.snapshot = (self.snapshot.as_ref())
             .map(|name| name.parse::<SnapshotName>())
             .transpose()?;
-        options.max_output = self.max_output;
+        (options.max_output, options.trust) = (self.max_output, self.common.trust()?);
         Ok(options)
     }
 }
@@ -78,6 +87,7 @@ pub struct Packing {
     common: Common,
     level: Option<i64>,
     recipients: Vec<KeyText>,
+    sign: Option<KeyText>,
     exclude: Vec<String>,
     recompress: Option<bool>,
     overwrite: bool,
@@ -95,17 +105,24 @@ impl Packing {
         (options.resources, options.encryption) = (self.common.resources(), self.encryption()?);
         (options.exclude, options.recompress) = (self.exclude.clone(), self.recompress);
         (options.force, options.keep_paths) = (self.overwrite, self.keep_paths);
+        if let Some(KeyText { name, text }) = &self.sign {
+            let key = SigningKey::parse(name, text, &Keys::default());
+            options.sign = Some(key.map_err(unusable(name))?);
+        }
         Ok(options)
     }
 
-    /// The keys that open the archive that is added to.
-    pub fn keys(&self) -> PyResult<Keys> {
-        self.common.keys()
+    /// The options for a snapshot, with what opens and checks the archive that it is added to.
+    pub fn add_options(&self) -> PyResult<AddOptions> {
+        let mut options = AddOptions::default();
+        options.pack = self.options()?;
+        (options.keys, options.trust) = (self.common.keys()?, self.common.trust()?);
+        Ok(options)
     }
 
     /// For whom a new archive is encrypted. Beside identities, a passphrase is theirs.
     fn encryption(&self) -> PyResult<Option<Encryption>> {
-        let keys = self.keys()?;
+        let keys = self.common.keys()?;
         let passphrase = keys.passphrase.filter(|_| keys.identities.is_empty());
         if self.recipients.is_empty() {
             return Ok(passphrase.map(Encryption::passphrase));

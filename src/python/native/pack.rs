@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 use std::path::PathBuf;
 
-use holzar::{AddOptions, Control, Input, Location, Output};
+use holzar::{Control, Input, Location, Output};
 use pyo3::prelude::*;
 
 use crate::archive::Snapshot;
@@ -87,8 +87,7 @@ pub fn add(
     packing: Packing,
 ) -> PyResult<Snapshot> {
     job.run(py, move |control| {
-        let mut options = AddOptions::default();
-        (options.pack, options.keys) = (packing.options()?, packing.keys()?);
+        let mut options = packing.add_options()?;
         (options.label, options.cache) = (adding.label, adding.cache);
         (options.allow_missing, options.allow_empty) = (adding.allow_missing, adding.allow_empty);
         let added = content.feed(control, |input| {
