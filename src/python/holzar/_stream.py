@@ -262,7 +262,6 @@ def open(
         raise ValueError(f"invalid mode: {mode!r}")
     common = _options.common(passphrase, identities, signers, threads, memory)
     if form == "t":
-        encoding = io.text_encoding(encoding)
         # Wrong arguments must not cost the file its content.
         io.TextIOWrapper(io.BytesIO(), encoding, errors, newline)
     elif (encoding, errors, newline) != (None, None, None):
