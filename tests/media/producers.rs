@@ -63,22 +63,27 @@ fn a_png_in_several_pieces_keeps_its_rows_and_one_without_rows_is_inflated() {
         "make.py",
         "import struct, zlib
 def chunk(name, data): return struct.pack('>I', len(data)) + name + data + struct.pack('>I', zlib.crc32(name + data))
-def put(name, depth, colour, text, step):
+def put(name, depth, colour, text, step, interlace=0):
     encoder = zlib.compressobj()
     data = b''.join(encoder.compress(text[at:at + step]) + encoder.flush(zlib.Z_SYNC_FLUSH) for at in range(0, len(text), step))
     data += encoder.flush()
     parts = [chunk(b'IDAT', data[at:at + 8192]) for at in range(0, len(data), 8192)]
-    header = chunk(b'IHDR', struct.pack('>IIBBBBB', 50, 999, depth, colour, 0, 0, 0))
+    header = chunk(b'IHDR', struct.pack('>IIBBBBB', 50, 999, depth, colour, 0, 0, interlace))
     open('t/' + name, 'wb').write(b'\\x89PNG\\r\\n\\x1a\\n' + header + b''.join(parts) + chunk(b'IEND', b''))
 rows = lambda count, filters: b''.join(bytes([y % filters] + [(x * y % 97 == 1) * y % 7 for x in range(100)]) for y in range(count))
 at = lambda x, y: (x >= 0 <= y and (y > 280 or y % 20 == 0)) * ((x * y * y + x ** 3) % 101 % 3)
 row = lambda y: [(at(x, y) - [0, at(x - 2, y), at(x, y - 1)][y % 3]) % 256 for x in range(100)]
 put('a', 8, 4, b''.join(bytes([y % 3] + row(y)) for y in range(420)), 7)
 put('b', 8, 4, rows(40, 6), 9999)
-put('c', 16, 0, rows(40, 5), 9999)",
+put('c', 16, 2, rows(40, 5), 9999)
+put('d', 8, 4, rows(40, 5), 9999, interlace=1)
+put('e', 16, 0, b''.join(bytes([y % 3] + row(y)) for y in range(300, 360)), 9999)",
     );
     sandbox.sh("mkdir t; python3 make.py");
     sandbox.round_trip("-0 --recompress");
-    assert_eq!(transforms(&sandbox, "t.holz"), "png deflate deflate");
+    assert_eq!(
+        transforms(&sandbox, "t.holz"),
+        "png deflate deflate deflate png"
+    );
     assert_met(&sandbox, "skip");
 }

@@ -36,12 +36,14 @@ impl Picture {
         };
         let channels = match (colour, depth) {
             (0 | 3, 1 | 2 | 4 | 8) => 1,
-            (4, 8) => 2,
+            // The two bytes of a grey pixel of 16 bits count as channels.
+            (4, 8) | (0, 16) => 2,
             (2, 8) => 3,
             (6, 8) => 4,
             _ => return None,
         };
-        let width = (u64::from(u32::from_be_bytes([a, b, c, d])) * u64::from(depth)).div_ceil(8);
+        let width =
+            (u64::from(u32::from_be_bytes([a, b, c, d])) * u64::from(depth.min(8))).div_ceil(8);
         (1..=MAX_WIDTH as u64).contains(&width).then_some(())?;
         let next = |&at: &usize| {
             let len = u32::from_be_bytes(*bytes.get(at..)?.first_chunk()?);
