@@ -117,6 +117,8 @@ pub fn prose(seed: u64, len: usize) -> Vec<u8> {
 
 pub struct Sandbox {
     folder: tempfile::TempDir,
+    /// Where the binary keeps what it has seen of archives.
+    state: tempfile::TempDir,
     user: Option<u32>,
 }
 
@@ -155,6 +157,7 @@ impl Sandbox {
     pub fn new() -> Self {
         Self {
             folder: system::scratch(),
+            state: system::scratch(),
             user: None,
         }
     }
@@ -239,10 +242,12 @@ impl Sandbox {
             .env("LC_ALL", "C")
             .env("GIT_CONFIG_NOSYSTEM", "1")
             .env("XDG_CACHE_HOME", self.path(".cache"))
+            .env("XDG_STATE_HOME", self.state.path())
             .env_remove("GIT_DIR")
             .env_remove("GIT_INDEX_FILE")
             .env_remove("HOLZAR_PASSPHRASE")
             .env_remove("SOURCE_DATE_EPOCH")
+            .env_remove("SSH_AUTH_SOCK")
             .env_remove("TMPDIR")
             .stdin(Stdio::null());
         #[cfg(unix)]

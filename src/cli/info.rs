@@ -114,7 +114,7 @@ fn signature_in_json(signature: &Signature) -> serde_json::Value {
 fn signature_in_words(Signature { signer, key, .. }: &Signature) -> String {
     match signer {
         Some(signer) => format!(
-            "good, by {signer} ({key})\n          the data is held against it as it is read, all of it by `holzar test`"
+            "good, by {signer} ({key})\n          data is checked as it is read, and all of it by `holzar test --signers`"
         ),
         None => format!(
             "not checked; it names the key {key}\n          --signers FILE holds it against the keys that you trust"
