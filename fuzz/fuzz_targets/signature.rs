@@ -33,7 +33,13 @@ static ARCHIVE: LazyLock<Vec<u8>> = LazyLock::new(|| {
     options.sign = SigningKey::parse("key", &KEY[0], &Default::default()).ok();
     let (name, reader) = ("f".into(), &mut &corpus::noise(9000)[..]);
     let input = holzar::Input::Stream { name, reader };
-    holzar::pack(input, Output::Writer(&mut archive), &options, &Control::new()).unwrap();
+    holzar::pack(
+        input,
+        Output::Writer(&mut archive),
+        &options,
+        &Control::new(),
+    )
+    .unwrap();
     archive
 });
 
@@ -59,9 +65,18 @@ fn passes(archive: Vec<u8>, signers: Signers) -> bool {
 
 /// Where the payload of the archive's frame of this `kind` lies, and its head.
 fn frame_of(kind: u8) -> (std::ops::Range<usize>, Head) {
-    let layout = FrameReader::new(Arc::new(ARCHIVE.clone())).layout().unwrap();
-    let &(offset, head) = layout.skippable.iter().find(|it| it.1.kind == kind).unwrap();
-    (offset as usize..offset as usize + head.payload_len as usize, head)
+    let layout = FrameReader::new(Arc::new(ARCHIVE.clone()))
+        .layout()
+        .unwrap();
+    let &(offset, head) = layout
+        .skippable
+        .iter()
+        .find(|it| it.1.kind == kind)
+        .unwrap();
+    (
+        offset as usize..offset as usize + head.payload_len as usize,
+        head,
+    )
 }
 
 fn seeds() -> Vec<Vec<u8>> {

@@ -3,8 +3,8 @@
 use std::num::NonZeroUsize;
 
 use holzar::{
-    AddOptions, Encryption, Identity, KeyError, Keys, Level, PackOptions, Passphrase, ReadOptions, Recipient,
-    Resources, Signers, SigningKey, SnapshotName, Trust,
+    AddOptions, Encryption, Identity, KeyError, Keys, Level, PackOptions, Passphrase, ReadOptions,
+    Recipient, Resources, Signers, SigningKey, SnapshotName, Trust,
 };
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
