@@ -1,7 +1,7 @@
 //! Finds data that the archive holds by keyed hashes alone, for a writer that cannot read it back.
 //!
 //! Such a writer has no earlier version to match a changed file against. So it cuts all that it stores once
-//! more by content, into *grains* of a few hundred bytes, and keeps the hash and the address of each. An edit
+//! more by content, into *grains* of a hundred bytes or more, and keeps the hash and the address of each. An edit
 //! then costs the grains that it touches. Grains are longer in a large tree, so that their list stays small.
 
 use super::versions::with_data_at;
@@ -17,10 +17,10 @@ use crate::transform::Transforms;
 
 /// The binary logarithms of about a grain's least and greatest mean length. Lower finds more of an edited
 /// file, and costs room in the cache.
-const FINEST: u32 = 8;
+const FINEST: u32 = 7;
 const COARSEST: u32 = 13;
 /// A new list gets grains of such a length that its tree has about so many.
-const WANTED_GRAINS: u64 = 1 << 20;
+const WANTED_GRAINS: u64 = 1 << 19;
 /// The bytes that a stream is taken to have.
 const STREAM_LEN: u64 = 512 << 20;
 /// The most prints that are kept.
@@ -210,14 +210,16 @@ impl Prints {
     }
 }
 
-/// Cuts `bytes` where a rolling hash of the last 64 has so many leading zero `bits`.
+/// Cuts `bytes` by a rolling hash of the last 16, into grains whose mean length has about so many `bits`.
+///
+/// An edit mostly hits a long grain, so none is under half the mean, which keeps the long ones few.
 fn grains(mut bytes: &[u8], bits: u32) -> impl Iterator<Item = &[u8]> {
-    let (least, most) = (1 << (bits - 2), (4 << bits) - 1);
+    let (least, most) = (1 << (bits - 1), (4 << bits) - 1);
     std::iter::from_fn(move || {
         let (longest, mut hash) = (bytes.len().min(most), 0u64);
         let is_cut = |&(len, &byte): &(usize, &u8)| {
-            hash = (hash << 1).wrapping_add(GEAR[usize::from(byte)]);
-            len >= least && hash.leading_zeros() >= bits
+            hash = (hash << 4).wrapping_add(GEAR[usize::from(byte)]);
+            len >= least && hash.leading_zeros() >= bits - 1
         };
         let len = (1..).zip(&bytes[..longest]).find(is_cut);
         (bytes.split_off(..len.map_or(longest, |(len, _)| len))).filter(|it| !it.is_empty())
