@@ -25,7 +25,7 @@ impl Key {
 }
 
 #[derive(Debug, Clone)]
-pub enum Allowed {}
+pub struct Allowed;
 
 impl Allowed {
     pub fn parse(_line: &str, _is_alone: bool) -> Result<Self, &'static str> {
