@@ -131,11 +131,10 @@ pub struct Ran {
 impl Ran {
     #[track_caller]
     pub fn says(&self, words: &str) -> &Self {
-        assert!(
-            self.err.contains(words),
-            "expected {words:?} in:\n{}",
-            self.err
-        );
+        let is_said = self.err.contains(words);
+        #[cfg(windows)]
+        let is_said = is_said || system::in_words_of_unix(self.err.clone()).contains(words);
+        assert!(is_said, "expected {words:?} in:\n{}", self.err);
         self
     }
 
@@ -268,8 +267,6 @@ impl Sandbox {
         let output = system::output(&mut self.command(script));
         let [out, err] = [&output.stdout, &output.stderr]
             .map(|bytes| String::from_utf8_lossy(bytes).into_owned());
-        #[cfg(windows)]
-        let err = system::in_words_of_unix(err);
         assert_eq!(output.status.code(), Some(code), "{script}\n{err}");
         assert!(!err.contains("panicked"), "{err}");
         Ran {
