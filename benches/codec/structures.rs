@@ -5,7 +5,7 @@ use std::hint::black_box;
 use holzar::colex::{
     EPOCH_LEN, Entry, FrozenOrder, Lsh, Marker, Offset, PAD, Row, Seed, Shape, StaticBwt,
 };
-use holzar::machine::{Isa, Portable};
+use holzar::machine::{Baseline, Isa};
 use rustix::time::ClockId;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -119,7 +119,7 @@ fn merge_and_resolve(isa: impl Isa, text: &[u8]) {
 fn frozen_order(timings: &mut Vec<Vec<String>>) {
     let text = text();
     timings.push(timing("frozen order: portable", marks().count(), || {
-        merge_and_resolve(Portable, &text)
+        merge_and_resolve(Baseline, &text)
     }));
     #[cfg(target_arch = "x86_64")]
     if let Some(isa) = holzar::machine::Avx2::detect() {

@@ -12,7 +12,9 @@ fn corrections(summary: &serde_json::Value) -> u64 {
 #[track_caller]
 fn pays(sandbox: &Sandbox, make: &str) -> u64 {
     sandbox.sh(&format!("rm -f t/*; {make}"));
-    let plain = sandbox.sh("holzar pack t --force --json").json();
+    let plain = sandbox
+        .sh("holzar pack t --no-recompress --force --json")
+        .json();
     let seen = round_trip(sandbox, "--recompress");
     let sizes = [&seen, &plain].map(|summary| figure(summary, "/archive_bytes"));
     assert!(sizes[0] < sizes[1], "{make}: {sizes:?}");

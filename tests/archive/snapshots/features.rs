@@ -83,8 +83,7 @@ fn an_encrypted_history_needs_its_key_and_shows_nothing() {
         format!("-i '{}'", super::key("key")),
     );
     let s = three(&format!("{public} {private} --label a-secret-label"));
-    s.exits(1, &format!("holzar add a.holz t {public}"))
-        .says("-i FILE");
+    s.exits(1, "holzar add a.holz t").says("-i FILE");
     s.exits(1, "holzar pack t -fo a.holz")
         .says("several snapshots");
     s.exits(1, &format!("holzar pack t; holzar add t.holz t {public}"))
@@ -108,7 +107,7 @@ fn an_encrypted_history_needs_its_key_and_shows_nothing() {
         assert!(
             frames(&s.read("a.holz"))
                 .iter()
-                .all(|frame| matches!(frame.0, 4..=6 | 129 | 130))
+                .all(|frame| matches!(frame.0, 4..=6 | 129 | 130 | 151))
         );
         s.exits(1, "grep -a a-secret-label a.holz");
     }

@@ -111,7 +111,7 @@ fn readers_warn_of_a_tail_unless_a_whole_snapshot_is_named() {
     s.exits(3, "holzar list a.holz --snapshot 3")
         .says("snapshot 3 is unfinished");
     assert_eq!(
-        s.sh("holzar test -q a.holz --snapshot 2; holzar diff a.holz 1 2")
+        s.sh("holzar test -q a.holz --snapshot 2 --accept-rollback; holzar diff a.holz 1 2")
             .err,
         ""
     );

@@ -136,6 +136,8 @@ fn the_cache_of_an_encrypted_set_is_encrypted() {
         );
         client.add(&shelf.location()).unwrap();
         client.sandbox.sh("test $(ls cache/set-* | wc -l) = 2");
-        (client.sandbox).exits(exit, "grep -rlaE 'needle|surname' cache");
+        (client.sandbox).exits(exit, "grep -rlaE 'needle|surname' cache/set-*");
+        // The cache for adds with only a public key has names, but no content.
+        (client.sandbox).exits(exit, "grep -rla needle cache");
     }
 }
