@@ -7,7 +7,7 @@ use holzar::{Keys, LastSeen, Signers, SigningKey, Trust};
 use super::exit::Failure;
 use super::folders;
 use super::keys::{Prompting, prompt, read_secret, unusable};
-use super::paths::{is_dash, locate, name_of};
+use super::paths::{is_dash, name_of};
 use super::streams::say;
 
 #[derive(Debug, Clone, clap::Args)]
@@ -90,8 +90,8 @@ fn signers(path: &Path, inputs: &[&Path]) -> Result<Signers, Failure> {
 pub fn last_seen(archive: &Path) -> Option<LastSeen> {
     let is_stream =
         is_dash(archive) || archive.starts_with("/dev") && !archive.starts_with("/dev/shm");
-    let location = locate(archive).ok().filter(|_| !is_stream)?;
-    Some(LastSeen::read(folders::state()?.join("seen"), &location))
+    let folder = folders::state().filter(|_| !is_stream)?;
+    Some(LastSeen::read(folder.join("seen"), archive))
 }
 
 /// Forgets what this machine has seen of `archive`, which it has just replaced.

@@ -1,5 +1,6 @@
 //! The newest state that this machine has seen of an archive, by which a rollback is noticed.
 
+use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -132,12 +133,12 @@ pub struct LastSeen {
 }
 
 impl LastSeen {
-    /// Reads what `folder`, which is for holzar alone, has of `location`. Do that before the archive is opened,
-    /// or a snapshot that is added meanwhile will seem to be missing.
-    pub fn read(folder: impl AsRef<Path>, location: &Location) -> Self {
-        let name = match location.path() {
-            Some(path) => resolved(path).into_os_string().into_encoded_bytes(),
-            None => location.to_string().trim_end_matches('/').into(),
+    /// Reads what `folder`, which is for holzar alone, has of the `archive` at this path or URL. Do that before the
+    /// archive is opened, or a snapshot that is added meanwhile will seem to be missing.
+    pub fn read(folder: impl AsRef<Path>, archive: impl AsRef<OsStr>) -> Self {
+        let name = match Location::is_url(&archive) {
+            true => Location::describe(archive).trim_end_matches('/').into(),
+            false => (resolved(archive.as_ref().as_ref()).into_os_string()).into_encoded_bytes(),
         };
         let path = folder.as_ref().join(&blake3::hash(&name).to_hex()[..32]);
         // The job may run in another folder.
