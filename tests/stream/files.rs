@@ -198,7 +198,7 @@ fn damage_is_repaired_or_leaves_no_output() {
 /// Starts `holzar -z d/f` on a file that takes a while, and stops it once it has begun its output.
 #[cfg(unix)]
 fn stopped_midway(s: &Sandbox) -> Child {
-    s.write("d/f", prose(0, 3_000_000));
+    s.write("d/f", prose(0, 1_000_000));
     let mut command = s.command("exec holzar -z -T1 --block-size 64K d/f");
     let child = command.stderr(Stdio::piped()).spawn().unwrap();
     eventually(|| s.names("d").len() > 1);
