@@ -5,10 +5,10 @@ use jiff::civil::DateTime;
 use jiff::tz::TimeZone;
 use ssh_key::certificate::CertType;
 use ssh_key::public::KeyData;
-use ssh_key::{Certificate, HashAlg, PublicKey};
+use ssh_key::{Certificate, HashAlg};
 
 use super::patterns::list_matches;
-use super::signature::{NAMESPACE, bare, is_right, name_of, parse};
+use super::signature::{NAMESPACE, bare, is_right, name_of, parse, public_key};
 use crate::format::name::escape;
 use crate::format::signature::Verdict;
 
@@ -127,10 +127,10 @@ fn key_in(text: &str) -> Option<(KeyData, &str)> {
     let (algorithm, rest) = text.trim_start_matches(BLANKS).split_once(BLANKS)?;
     let rest = rest.trim_start_matches(BLANKS);
     let (base64, comment) = rest.split_once(BLANKS).unwrap_or((rest, ""));
-    let line = format!("{algorithm} {base64}");
-    let certified = Certificate::from_openssh(&line).map(KeyData::from);
-    let key = certified.or_else(|_| PublicKey::from_openssh(&line).map(KeyData::from));
-    Some((key.ok()?, comment.trim()))
+    Some((
+        public_key(&format!("{algorithm} {base64}"))?,
+        comment.trim(),
+    ))
 }
 
 /// Whether the authority that a user's `certificate` names has signed it, for `now` and without conditions.

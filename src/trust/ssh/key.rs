@@ -4,12 +4,12 @@ use std::io;
 
 use ssh_key::encoding::Encode;
 use ssh_key::public::KeyData;
-use ssh_key::{Algorithm, Certificate, HashAlg, PrivateKey, PublicKey, SshSig};
+use ssh_key::{Algorithm, HashAlg, PrivateKey, SshSig};
 use zeroize::Zeroizing;
 
 use super::agent;
 use super::allowed::Allowed;
-use super::signature::{NAMESPACE, is_right};
+use super::signature::{NAMESPACE, is_right, public_key};
 use crate::keys::{KeyError, Keys, text};
 use crate::warning::cause;
 
@@ -28,11 +28,9 @@ impl Key {
         let mut tidy = Zeroizing::new(String::with_capacity(text.len() + 1));
         text::key_lines(&text).for_each(|(_, line)| tidy.extend([line, "\n"]));
         if !tidy.starts_with("-----BEGIN ") {
-            let certified = Certificate::from_openssh(&tidy).map(KeyData::from);
-            let public = certified.or_else(|_| PublicKey::from_openssh(&tidy).map(KeyData::from));
             let unknown =
-                |_| KeyError::unusable("it is no key of `ssh-keygen`, and only those sign");
-            return Self::in_agent(public.map_err(unknown)?);
+                || KeyError::unusable("it is no key of `ssh-keygen`, and only those sign");
+            return Self::in_agent(public_key(&tidy).ok_or_else(unknown)?);
         }
         let mut private = PrivateKey::from_openssh(&*tidy).map_err(|_| {
             KeyError::unusable(

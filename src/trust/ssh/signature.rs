@@ -2,7 +2,7 @@
 
 use ssh_key::encoding::{Decode, Decoder, Encode};
 use ssh_key::public::KeyData;
-use ssh_key::{HashAlg, LineEnding, PublicKey, SshSig};
+use ssh_key::{Certificate, HashAlg, LineEnding, PublicKey, SshSig};
 
 use crate::format::name::escape;
 
@@ -19,6 +19,12 @@ pub fn parse(bytes: &[u8]) -> Option<SshSig> {
 fn with_key(signature: &SshSig, key: &KeyData) -> Option<SshSig> {
     let (namespace, value) = (signature.namespace(), signature.signature().clone());
     SshSig::new(key.clone(), namespace, signature.hash_alg(), value).ok()
+}
+
+/// The public key or the certificate that `line` is, as in a `.pub` file.
+pub fn public_key(line: &str) -> Option<KeyData> {
+    let certified = Certificate::from_openssh(line).map(KeyData::from);
+    (certified.or_else(|_| PublicKey::from_openssh(line).map(KeyData::from))).ok()
 }
 
 /// `key`, or the one in it if it is a certificate.
