@@ -17,6 +17,7 @@ mod pieces;
 mod random_trees;
 mod recipes;
 mod recovery;
+pub mod sets;
 mod sizes;
 mod snapshots;
 mod structured_data;

@@ -6,10 +6,10 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::frames::{BLOCK, END, Frame, SLICE, checked};
 use super::reader::Reader;
-use super::slice::read_slice;
+use super::slice::{Entry, Extent, read_slice};
 use super::snapshots::{self, CHUNKS, Part};
 use super::stretches::decode_frame;
-use super::{Failure, Result, Seen, must};
+use super::{Failure, Result, Seen, deflate, must};
 
 const KEY: u8 = 4;
 const TABLE: u8 = 12;
@@ -472,8 +472,23 @@ impl Set {
         Ok(())
     }
 
+    /// The bytes of the file `entry`.
+    pub fn content(&self, entry: &Entry) -> Result<Vec<u8>> {
+        let (mut parts, mut data) = (deflate::parts(entry)?, Vec::new());
+        for (part, stored) in &mut parts {
+            for extent in stored.iter_mut().chain([part]) {
+                if let Extent::Data { address, length } = extent {
+                    let bytes = self.bytes(*address, *length);
+                    *address = data.len() as u64;
+                    data.extend(bytes.ok_or(Failure::Damaged("data lies in blocks"))?);
+                }
+            }
+        }
+        deflate::file(&parts, &data, &mut Seen::new())
+    }
+
     /// The data at an `address`, if blocks have all of it.
-    pub fn bytes(&self, address: u64, length: u64) -> Option<Vec<u8>> {
+    fn bytes(&self, address: u64, length: u64) -> Option<Vec<u8>> {
         let mut bytes = Vec::new();
         while let left @ 1.. = length as usize - bytes.len() {
             let next = address + bytes.len() as u64;

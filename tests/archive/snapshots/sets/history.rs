@@ -4,47 +4,8 @@ use std::collections::BTreeMap;
 
 use super::shelf::Shelf;
 use super::{Client, Dice, Tree};
-use crate::format::decoder::sets::{self, Set};
-use crate::format::decoder::{Body, Extent};
+use crate::format::sets::{decoded, trees_of};
 use crate::sandbox::{noise, prose};
-
-/// The set as the second decoder reads it.
-pub(super) fn decoded(shelf: &Shelf) -> Set {
-    let folder = shelf.objects();
-    let key_files = sets::key_files(&folder).unwrap();
-    #[cfg(feature = "encryption")]
-    if let Some(file) = key_files.first() {
-        let identity = std::fs::read_to_string(super::key("key")).unwrap();
-        let identity: age::x25519::Identity = identity.lines().last().unwrap().parse().unwrap();
-        use crate::format::decoder::{encryption, sets::Under};
-        let age = |file: &[u8]| age::decrypt(&identity, file).ok();
-        let master = encryption::master_key(file, age).unwrap();
-        let decrypt =
-            |under: Under, parts: [&[u8]; 3]| encryption::open_in_set(under, parts, &master, age);
-        return Set::open(&folder, Some(&decrypt)).unwrap();
-    }
-    assert!(key_files.is_empty());
-    Set::open(&folder, None).unwrap()
-}
-
-pub(super) fn trees_of(set: &Set) -> BTreeMap<u64, Tree> {
-    let bytes = |extent: &Extent| match *extent {
-        Extent::Data { address, length } => set.bytes(address, length).unwrap(),
-        _ => vec![0; extent.length() as usize],
-    };
-    let trees = set.parts.iter().map(|part| {
-        let files = part
-            .tree
-            .values()
-            .filter(|it| matches!(it.body, Body::File(_)));
-        let files = files.map(|file| {
-            let path = String::from_utf8(file.path.clone()).unwrap();
-            (path, file.extents().iter().flat_map(bytes).collect())
-        });
-        (part.number, files.collect())
-    });
-    trees.collect()
-}
 
 /// Changes a few files. Contents come back, so that data which was pruned is offered again.
 fn change(client: &mut Client, dice: &mut Dice) {
@@ -102,7 +63,7 @@ fn any_history_gives_back_what_was_added() {
             }
             if step % 6 == 5 {
                 assert!(client.restore(&location) == model, "{seed}, {step}");
-                let set = decoded(&shelf);
+                let set = decoded(&shelf.objects());
                 assert!(trees_of(&set) == model && set.chain <= 3, "{seed}, {step}");
                 blanks += set.blanks;
             }
@@ -126,7 +87,7 @@ fn data_that_became_blanks_is_stored_anew() {
     client
         .prune(&location, |it| it.keep_last = Some(1))
         .unwrap();
-    assert!(shelf.size() < 420_000 && decoded(&shelf).blanks == 200_000);
+    assert!(shelf.size() < 420_000 && decoded(&shelf.objects()).blanks == 200_000);
     client.write("back", noise(1, 200_000));
     client.write("copy", noise(2, 200_000));
     client.add(&location).unwrap();

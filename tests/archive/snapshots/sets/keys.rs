@@ -7,10 +7,10 @@ use holzar::{
     AddOptions, Control, Encryption, Identity, KeyOptions, Level, Location, ReadOptions, Recipient,
 };
 
-use super::history::{decoded, trees_of};
 use super::shelf::{Fate, Shelf};
 use super::{Client, Tree};
 use crate::encryption::support::golden;
+use crate::format::sets::{decoded, trees_of};
 use crate::sandbox::{noise, prose};
 
 impl Client {
@@ -49,11 +49,11 @@ fn guests_go_on_past_the_longest_chain_until_a_keyed_commit_takes_theirs_over() 
     assert_eq!(client.add_as_guest(&location).unwrap(), 67);
     assert!(log.take().len() <= 16);
     assert_eq!(client.restore(&shelf.served().0), trees);
-    let set = decoded(&shelf);
+    let set = decoded(&shelf.objects());
     assert_eq!((set.chain, trees_of(&set)), (67, trees.clone()));
 
     trees.insert(client.add(&shelf.location()).unwrap(), client.tree.clone());
-    let set = decoded(&shelf);
+    let set = decoded(&shelf.objects());
     assert!(set.chain <= 2);
     assert_eq!(trees_of(&set), trees);
 }
