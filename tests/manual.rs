@@ -33,8 +33,9 @@ fn section<'a>(help: &'a str, heading: &'a str) -> impl Iterator<Item = &'a str>
 /// Each command with its help.
 fn commands() -> Vec<(String, String)> {
     let help = holzar(&["--help"]);
-    let names = section(&help, "Commands:").filter_map(|line| line.split(' ').next());
-    let names = names.filter(|name| !["", "help"].contains(name));
+    let headings = help.lines().filter(|line| line.starts_with("Commands to "));
+    let lines = headings.flat_map(|heading| section(&help, heading));
+    let names = lines.filter_map(|line| line.split(' ').next());
     let commands: Vec<_> = names
         .map(|name| (name.to_owned(), holzar(&[name, "-h"])))
         .collect();
@@ -53,6 +54,28 @@ fn options(name: &str) -> Vec<String> {
         .filter(|&name| name != "help")
         .map(str::to_owned)
         .collect()
+}
+
+#[test]
+fn the_help_has_every_command_under_one_task_and_on_one_line() {
+    // The completions come straight from the definition, so they know a command that no task names.
+    let script = holzar(&["completions", "fish"]);
+    let offers = script.lines().filter(|line| line.contains("needs_command"));
+    let mut defined: Vec<_> = offers
+        .filter_map(|line| {
+            line.split_once("needs_command\" -a \"")?
+                .1
+                .split('"')
+                .next()
+        })
+        .filter(|&name| name != "help" && !(cfg!(windows) && name == "mount"))
+        .collect();
+    let mut listed: Vec<_> = commands().into_iter().map(|(name, _)| name).collect();
+    defined.sort_unstable();
+    listed.sort_unstable();
+    assert_eq!(listed, defined);
+    let help = holzar(&["-h"]);
+    assert!(help.lines().all(|line| line.len() <= 80), "{help}");
 }
 
 #[test]

@@ -18,8 +18,8 @@ use crate::console::job::Verb;
 use crate::console::units::{count, counted, shown, size, title_of};
 
 const EXAMPLES: &str = "\
-A snapshot is all of its inputs as they are now, so name them all each time, or give --update. Without --recovery, it \
-gets records as strong as the archive's.
+Each snapshot restores whole, and shares unchanged data with the others. Name all inputs each time, or give --update. \
+Without --recovery, it gets records as strong as the archive's.
 
 Examples:
   holzar add home.holz ~/work ~/mail

@@ -8,6 +8,7 @@ use clap::{Arg, Command};
 use roff::{Inline, Roff, bold, italic, roman};
 
 use super::exit::{Exit, Outcome};
+use super::help::{FORMS, TASKS};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -35,19 +36,25 @@ fn page(definition: Command) -> Roff {
     page.control("SH", ["NAME"]);
     page.text([roman(format!("{name} - {}", plain(root.get_about())))]);
     page.control("SH", ["SYNOPSIS"]).control("nf", []);
-    for command in root.get_subcommands_mut() {
-        page.text(usage(command));
+    for form in FORMS {
+        page.text([bold(&name), roman(format!(" {form}"))]);
     }
-    page.text([bold(&name), roman(" [-d] [OPTIONS] <INPUT >OUTPUT")]);
-    page.text([bold(name), roman(" -z|-d|-t|-l [OPTIONS] FILE...")]);
     page.control("fi", []).control("SH", ["DESCRIPTION"]);
     add_prose(&mut page, &plain(root.get_long_about()));
+    for task in &TASKS {
+        page.control("SS", [task.heading]);
+        for command in task.commands(&root) {
+            page.control("TP", ["13"]).text([bold(command.get_name())]);
+            page.text([roman(plain(command.get_about()))]);
+        }
+    }
+    page.control("SS", ["Options without a command"]);
     for arg in root.get_arguments().filter(|arg| !arg.is_hide_set()) {
         add_arg(&mut page, arg);
     }
     add_prose(&mut page, &plain(root.get_after_long_help()));
-    for command in root.get_subcommands_mut() {
-        add_command(&mut page, command);
+    for command in TASKS.iter().flat_map(|task| task.commands(&root)) {
+        add_command(&mut page, &mut command.clone());
     }
     page
 }

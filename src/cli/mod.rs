@@ -15,6 +15,7 @@ mod exit;
 mod filter;
 mod find;
 mod folders;
+mod help;
 mod hints;
 mod info;
 mod input;
@@ -55,56 +56,12 @@ use clap::error::{ContextKind, ErrorKind};
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use exit::{Exit, Failure, Outcome};
+use help::{ABOUT, EXAMPLES, REFERENCE};
 use streams::say;
 
 use crate::program;
 
-const ABOUT: &str = "\
-holzar packs files and folders into one .holz archive, with their links, holes, owners, modes, \
-times and extended attributes. Data that occurs twice is stored once, and every block has \
-checksums. A file gets its name only once it is whole, and none is replaced without --force.
-
-With no command, holzar is a filter, as xz is: it compresses standard input to standard output, \
-and -d reverses that. With -z or -d it also takes files, and puts each output in its input's place.
-
-On a terminal, pack, add, prune, unpack and test show a dashboard; press ? there for its keys. \
-A SIZE is a number of bytes, or has K, M, G or T for a power of 1,024.";
-
-const EXAMPLES: &str = "\
-Examples:
-  holzar pack photos                     write photos.holz
-  holzar browse photos.holz              see what makes it big
-  holzar test photos.holz --against .    compare it with ./photos
-  holzar unpack photos.holz -C restored  write restored/photos
-  holzar add history.holz photos         keep today's photos as a snapshot
-  tar -I holzar -cf photos.tar.holz photos
-  pg_dump shop | holzar -3 > shop.holz   and back with holzar -d
-  holzar -z app.log                      replace it with app.log.holz
-  holzar pack --help                     the options of one command";
-
-const REFERENCE: &str = "\
-Exit codes:
-  0    done
-  1    failed
-  2    wrong usage
-  3    done, but something is missing and was named
-  130  interrupted
-
-Environment:
-  HOLZAR_PAGE        the file of the page for opener and pack --html, in place of the one built in
-  HOLZAR_PASSPHRASE  the passphrase for --encrypt, and for an archive or identity that needs one
-  NO_COLOR           if not empty, no colour is used
-  SOURCE_DATE_EPOCH  the latest time that pack --reproducible stores
-  SSH_AUTH_SOCK      the ssh-agent that --sign may ask
-  TMPDIR             the folder for a piped archive and other scratch data
-  XDG_CACHE_HOME     holds holzar/, the cache for far volume sets and for adds with a public key
-  XDG_STATE_HOME     holds holzar/, the newest state seen of each archive";
-
-/// The layout of a command's help: examples before options, so that the first screen has the common case.
-const COMMAND_HELP: &str =
-    "{about-with-newline}\n{usage-heading} {usage}{after-help}\n\n{all-args}";
-
-/// Pack folders into small, safe archives, and unpack them
+/// Pack, back up and restore folders, in small and safe archives
 #[derive(Parser)]
 #[command(name = "holzar", version, max_term_width = 100, long_about = ABOUT)]
 #[command(args_override_self = true, args_conflicts_with_subcommands = true)]
@@ -116,6 +73,7 @@ struct Cli {
     filter: filter::Args,
 }
 
+// Each command is also named in `help::TASKS`, which gives it its place in the help and the manual page.
 #[derive(Subcommand)]
 enum Command {
     /// Pack files and folders into an archive
@@ -126,7 +84,7 @@ enum Command {
     List(list::Args),
     /// Check every byte of an archive, and name the damaged files
     Test(test::Args),
-    /// Add a snapshot to an archive, for the price of what has changed
+    /// Add a snapshot to an archive, storing only what has changed
     Add(add::Args),
     /// List the snapshots of an archive
     Snapshots(snapshots::Args),
@@ -140,7 +98,7 @@ enum Command {
     Delete(delete::Args),
     /// Remove a dead writer's lock from a volume set
     Unlock(unlock::Args),
-    /// Copy an archive to another place or form, or send a copy what is new
+    /// Copy an archive to another place or form, or update a copy
     Copy(copy::Args),
     /// List, add or remove the keys that open an encrypted archive
     Key(key::Args),
@@ -152,9 +110,9 @@ enum Command {
     Protect(repair::ProtectArgs),
     /// Print files from an archive
     Cat(cat::Args),
-    /// Show an archive's sizes, its protection, and the memory that unpacking it needs
+    /// Show an archive's sizes, protection and need of memory
     Info(info::Args),
-    /// Explore what makes an archive big, preview its files and extract some
+    /// See what makes an archive big, preview files and extract some
     Browse(browse::Args),
     /// Show an archive as a read-only folder
     #[cfg(all(feature = "mount", unix))]
@@ -166,7 +124,7 @@ enum Command {
         #[arg(allow_hyphen_values = true, hide = true)]
         rest: Vec<std::ffi::OsString>,
     },
-    /// Measure files as the HOLZ paper does: entropy, and the size of each parsing
+    /// Measure the entropy and parsings of files, as the HOLZ paper does
     Analyze(analyze::Args),
     /// Print a web page that opens archives in a browser, offline
     Opener(opener::Args),
@@ -181,9 +139,8 @@ pub fn run() -> Exit {
     program::prepare();
     signals::catch();
     // With a terminal where the archive would go, a bare `holzar` wants the help.
-    let definition = Cli::command()
-        .arg_required_else_help(io::stdout().is_terminal())
-        .mut_subcommands(|command| command.help_template(COMMAND_HELP));
+    let definition =
+        help::laid_out(Cli::command()).arg_required_else_help(io::stdout().is_terminal());
     #[cfg(windows)]
     let definition = windows::with_slashes(definition);
     let matches = filter::parse(definition);

@@ -16,7 +16,7 @@ use crate::console::job::Verb;
 use crate::console::units::{counted, size, title_of};
 
 const EXAMPLES: &str = "\
-A snapshot stays if any rule keeps it. N may be `unlimited`.
+Give --keep rules or --drop. A snapshot stays if any rule keeps it. N may be `unlimited`.
 A single file is written anew, and replaced only once that has been read back whole. Of a volume set, only \
 the volumes with the most unused data are.
 
@@ -43,7 +43,7 @@ enum Group {
 }
 
 #[derive(Debug, clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, override_usage = "holzar prune [OPTIONS] <ARCHIVE>")]
 #[command(group = ArgGroup::new("choice").multiple(true).required(true).args(RULES).args(["drop", "output", "max_unused", "recovery"]))]
 #[command(group = ArgGroup::new("rules").multiple(true).args(RULES))]
 pub struct Args {

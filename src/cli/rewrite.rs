@@ -22,7 +22,7 @@ pub struct RewriteArgs {
     /// The archive: a file, or the folder or URL of a volume set
     #[arg(value_name = "ARCHIVE")]
     archive: PathBuf,
-    /// Only tell what would go
+    /// Change nothing, and tell what would be done
     #[arg(short = 'n', long)]
     dry_run: bool,
     /// Write the result to FILE, and leave the archive as it is

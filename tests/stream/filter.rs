@@ -156,7 +156,7 @@ fn no_archive_goes_to_or_comes_from_a_terminal() {
     let s = Sandbox::new();
     if works("script -qec true /dev/null") {
         for (command, words) in [
-            ("holzar", "Commands:"),
+            ("holzar", "Commands to pack and unpack:"),
             ("holzar -1", "not written to a terminal"),
             ("holzar -d", "cannot be read from a terminal"),
         ] {
