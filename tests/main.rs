@@ -27,6 +27,8 @@ mod media;
 #[cfg(all(feature = "mount", unix))]
 mod mount;
 mod recovery;
+#[cfg(all(feature = "encryption", feature = "signatures"))]
+mod releases;
 #[cfg(feature = "remote")]
 mod remote;
 #[cfg(unix)]

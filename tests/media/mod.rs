@@ -1,7 +1,7 @@
 //! Images, sound and tensors, tried as users run them.
 
 mod jobs;
-mod producers;
+pub mod producers;
 #[path = "../../src/transform/samples/mod.rs"]
 pub mod samples;
 
@@ -9,7 +9,7 @@ use crate::format::decoder::{Archive, PIECES, Seen};
 use crate::sandbox::Sandbox;
 
 /// A sandbox whose tree `t` has each sample, named by its number and its transform.
-fn with_samples() -> Sandbox {
+pub fn with_samples() -> Sandbox {
     let sandbox = Sandbox::new();
     for (number, (name, file)) in samples::all().into_iter().enumerate() {
         sandbox.write(format!("t/{number}.{name}"), file);

@@ -10,9 +10,12 @@ fn assert_met(sandbox: &Sandbox, due: &str) {
     assert!(missing.is_empty(), "{missing:?}");
 }
 
-#[test]
-fn the_second_decoder_reads_every_sample() {
-    let sandbox = with_samples();
+/// What the second decoder meets in the samples and the [odd ones](write_odd_samples).
+pub const IN_SAMPLES: &str = "MORE, EDGE_SIGN, DC_SIGN, restart, correction bit, PADDED, PADDING, fewer scans, narrow floats, \
+    wide floats, big-endian, unsigned, unused bits, channels, later stream, SAME, KNOWN, REST, MISS, opaque";
+
+/// Puts into `t` a JPEG that is oddly padded and cut short, and a sound of more than one stream.
+pub fn write_odd_samples(sandbox: &Sandbox) {
     let mut odd = samples::BASELINE.to_vec();
     for at in 700..odd.len() - 2 {
         if matches!(odd[at + 1..], [0xff, 0xd0..=0xd7, ..]) && odd[at] & 3 == 3 {
@@ -21,11 +24,27 @@ fn the_second_decoder_reads_every_sample() {
     }
     sandbox.write("t/odd", &odd[..odd.len() - 100]);
     sandbox.write("t/long", samples::wave(1, 2, 66_000));
+}
+
+#[test]
+fn the_second_decoder_reads_every_sample() {
+    let sandbox = with_samples();
+    write_odd_samples(&sandbox);
     sandbox.round_trip("-0 --recompress");
-    assert_met(
-        &sandbox,
-        "MORE, EDGE_SIGN, DC_SIGN, restart, correction bit, PADDED, PADDING, fewer scans, narrow floats, wide floats, \
-         big-endian, unsigned, unused bits, channels, later stream, SAME, KNOWN, REST, MISS, opaque",
+    assert_met(&sandbox, IN_SAMPLES);
+}
+
+/// Has libjpeg put seven kinds of JPEG into `t`.
+pub fn write_jpegs(sandbox: &Sandbox) {
+    sandbox.write("a.jpg", samples::PROGRESSIVE);
+    sandbox.write("apart", "0;1;2;");
+    sandbox.write("bands", "0: 0-0,0,2; 1 2: 0-0,0,0; 0: 1-63,0,1; 0: 0-0,2,1; 0: 0-0,1,0; 0: 1-63,1,0; 1: 1-63,0,0; 2: 1-63,0,0;");
+    sandbox.sh(
+        "mkdir -p t; djpeg -scale 6/8 a.jpg > a.ppm; n=0
+         for flags in '-grayscale -sample 2x2' '-sample 4x1 -restart 3B' '-sample 1x2,2x1,1x1 -optimize' '-scans apart -restart 1' \
+             '-rgb -progressive -restart 40B' '-scans bands -quality 100' -arithmetic; do
+           n=$((n + 1)); cjpeg -quality 93 $flags a.ppm > t/$n
+         done",
     );
 }
 
@@ -35,16 +54,7 @@ fn what_libjpeg_writes_is_taken() {
         return;
     }
     let sandbox = Sandbox::new();
-    sandbox.write("a.jpg", samples::PROGRESSIVE);
-    sandbox.write("apart", "0;1;2;");
-    sandbox.write("bands", "0: 0-0,0,2; 1 2: 0-0,0,0; 0: 1-63,0,1; 0: 0-0,2,1; 0: 0-0,1,0; 0: 1-63,1,0; 1: 1-63,0,0; 2: 1-63,0,0;");
-    sandbox.sh(
-        "mkdir t; djpeg -scale 6/8 a.jpg > a.ppm; n=0
-         for flags in '-grayscale -sample 2x2' '-sample 4x1 -restart 3B' '-sample 1x2,2x1,1x1 -optimize' '-scans apart -restart 1' \
-             '-rgb -progressive -restart 40B' '-scans bands -quality 100' -arithmetic; do
-           n=$((n + 1)); cjpeg -quality 93 $flags a.ppm > t/$n
-         done",
-    );
+    write_jpegs(&sandbox);
     sandbox.round_trip("-0 --recompress");
     assert_eq!(
         transforms(&sandbox, "t.holz"),
@@ -53,12 +63,8 @@ fn what_libjpeg_writes_is_taken() {
     assert_met(&sandbox, "restart");
 }
 
-#[test]
-fn a_png_in_several_pieces_keeps_its_rows_and_one_without_rows_is_inflated() {
-    if !works("python3 -c 'import zlib'") {
-        return;
-    }
-    let sandbox = Sandbox::new();
+/// Has Python put five unusual PNG files into `t`.
+pub fn write_pngs(sandbox: &Sandbox) {
     sandbox.write(
         "make.py",
         "import struct, zlib
@@ -79,7 +85,16 @@ put('c', 16, 2, rows(40, 5), 9999)
 put('d', 8, 4, rows(40, 5), 9999, interlace=1)
 put('e', 16, 0, b''.join(bytes([y % 3] + row(y)) for y in range(300, 360)), 9999)",
     );
-    sandbox.sh("mkdir t; python3 make.py");
+    sandbox.sh("mkdir -p t; python3 make.py");
+}
+
+#[test]
+fn a_png_in_several_pieces_keeps_its_rows_and_one_without_rows_is_inflated() {
+    if !works("python3 -c 'import zlib'") {
+        return;
+    }
+    let sandbox = Sandbox::new();
+    write_pngs(&sandbox);
     sandbox.round_trip("-0 --recompress");
     assert_eq!(
         transforms(&sandbox, "t.holz"),

@@ -6,6 +6,10 @@ import { join } from "node:path";
 import { members, noise, pageTest, TESTS } from "./kit.ts";
 
 const GOLDEN = join(TESTS, "format/golden");
+/** The single files in the clear among the golden archives of holzar 1.2, as seen from `GOLDEN`. */
+const THIRD_RELEASE = ["media", "announced", "indexed", "signed", "signed-pruned"].map(
+  (name) => `../../releases/1.2/${name}.holz`,
+);
 
 pageTest(
   "each snapshot of each golden archive comes out as from the command",
@@ -13,7 +17,7 @@ pageTest(
     const names = readdirSync(GOLDEN, { recursive: true, encoding: "utf8" });
     const archives = names.filter((name) => name.endsWith(".holz"));
     assert.ok(archives.length >= 38 && archives.includes("1.1/snapshots.holz"));
-    for (const name of archives) {
+    for (const name of [...archives, ...THIRD_RELEASE]) {
       const path = join(GOLDEN, name);
       await tab.open(path);
       assert.equal(await tab.text(".notice"), "", name);

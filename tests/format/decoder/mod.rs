@@ -19,6 +19,7 @@ mod media;
 mod mixed;
 mod names;
 mod orders;
+pub mod page;
 mod plain;
 mod range;
 mod reader;
