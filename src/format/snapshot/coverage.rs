@@ -7,8 +7,8 @@ use crate::format::{Fault, require};
 
 /// The most bytes in a coverage frame, which tells where a snapshot came from and what it lacks.
 pub const FRAME_LEN: u32 = 1 << 20;
-/// The most unreadable paths that a snapshot names. Further ones are only counted.
-const NAMED_GAPS: usize = 1000;
+/// The most sources that a snapshot names, and the most unreadable paths. Further ones of the latter are counted.
+const MOST_NAMED: usize = 1000;
 
 /// Where a snapshot came from, and what it lacks.
 #[derive(Debug, Clone, Default, PartialEq, Eq)]
@@ -55,7 +55,7 @@ impl Coverage {
 
     /// Records one more path that could not be read.
     pub fn add_gap(&mut self, gap: Gap) {
-        match self.gaps.len() < NAMED_GAPS {
+        match self.gaps.len() < MOST_NAMED {
             true => self.gaps.push(gap),
             false => self.unnamed_gaps += 1,
         }
@@ -67,6 +67,7 @@ impl Coverage {
         let fitting = |lens: &mut dyn Iterator<Item = usize>| {
             let mut room = FRAME_LEN as usize / 3;
             lens.map_while(|len| room.checked_sub(len + 8).map(|left| room = left))
+                .take(MOST_NAMED)
                 .count()
         };
         let sources = &self.sources[..fitting(&mut self.sources.iter().map(Vec::len))];
@@ -91,7 +92,7 @@ impl Coverage {
     pub fn parse(bytes: &[u8]) -> Result<Self, Fault> {
         let mut input = ColumnReader(bytes);
         let (sources, gaps, unnamed_gaps) = (input.count()?, input.count()?, input.number()?);
-        require(sources.max(gaps) <= NAMED_GAPS, MALFORMED)?;
+        require(sources.max(gaps) <= MOST_NAMED, MALFORMED)?;
         let mut text = || read_text(&mut input);
         let host = text()?;
         let sources = (0..sources).map(|_| text()).collect::<Result<_, _>>()?;
@@ -113,6 +114,17 @@ impl Coverage {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn no_more_sources_are_written_than_a_reader_takes() {
+        let mut coverage = Coverage {
+            sources: Vec::from_iter((0..1500).map(|day| format!("/log/{day}").into())),
+            ..Coverage::default()
+        };
+        let read = Coverage::parse(&coverage.to_bytes()).unwrap();
+        coverage.sources.truncate(1000);
+        assert_eq!(read, coverage);
+    }
 
     #[test]
     fn gaps_that_do_not_fit_are_counted() {
