@@ -93,6 +93,7 @@ impl Chain {
             return Err(forged(number, "was signed after snapshots that are gone"));
         }
         chain.check_marks()?;
+        chain.check_addresses()?;
         chain.check_blocks(layout)?;
         check_hints(layout).map(|()| chain)
     }
@@ -111,6 +112,22 @@ impl Chain {
             marks.extend(own.map(|(_, head)| head.start));
         }
         Ok(())
+    }
+
+    /// Fails if two seals claim the same address. A guest signs at whatever address a handover has told it, and
+    /// its data must not pass for that of another snapshot.
+    fn check_addresses(&self) -> Result<(), Fault> {
+        let seals = self.sealed.values().map(|sealed| &sealed.seal);
+        let mut seals = Vec::from_iter(seals.filter(|seal| !seal.addresses.is_empty()));
+        seals.sort_by_key(|seal| seal.addresses.start);
+        let overlaps = |pair: &&[&Seal]| pair[1].addresses.start < pair[0].addresses.end;
+        match seals.windows(2).find(overlaps) {
+            Some(pair) => {
+                let what = format!("was signed over the data of snapshot {}", pair[0].number);
+                Err(forged(pair[1].number, &what))
+            }
+            None => Ok(()),
+        }
     }
 
     /// Fails unless the blocks have as much data as each seal says, and no other unless a snapshot is not signed.
@@ -162,5 +179,50 @@ fn check_hints(layout: &Layout) -> Result<(), Fault> {
     match hints.all(|head| seen.insert((head.kind, head.key(), head.start))) {
         true => Ok(()),
         false => Err(Fault::Forged("a frame is there twice".to_owned())),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::format::hashes::{Hashes, Span};
+    use crate::format::snapshot::note::FIRST;
+    use crate::format::writer::FrameWriter;
+
+    /// Follows the seals of a first snapshot and a guest's, which have signed 100 bytes at these `addresses`.
+    /// The archive has blocks of that length at 0 and at 100.
+    fn follow(addresses: [u64; 2]) -> Result<Chain, Fault> {
+        let mut bytes = Vec::new();
+        let mut writer = FrameWriter::new(&mut bytes, Default::default(), None);
+        let guest = Place::Blind {
+            link: None,
+            mark: 0,
+        };
+        for ((key, place), address) in (FIRST..).zip([Place::First(None), guest]).zip(addresses) {
+            if key > FIRST {
+                writer.begin_snapshot(key).unwrap();
+            }
+            let mut hashes = Hashes::default();
+            hashes.spans.push(Span::of(address, &[key as u8; 100]));
+            let (seal, manifest) = Seal::new(hashes, key, key, place, Hash::default());
+            writer.write_skippable(kind::MANIFEST, &manifest).unwrap();
+            (writer.write_skippable(kind::SEAL, &seal.to_bytes())).unwrap();
+            writer.write_skippable(kind::SIGNATURE, b"good").unwrap();
+            writer.end_snapshot().unwrap();
+        }
+        let frames = FrameReader::new(std::sync::Arc::new(bytes));
+        let mut layout = frames.layout().unwrap();
+        layout.blocks.extend([0, 100].map(|address| {
+            let head = Head::plain(kind::BLOCK, 0, address, 0);
+            crate::format::frame::Frame::new(Head { len: 100, ..head }, 0).unwrap()
+        }));
+        Chain::follow(&frames, &layout, |_, _| Ok("ann".to_owned()))
+    }
+
+    #[test]
+    fn two_seals_cannot_claim_the_same_addresses() {
+        assert_eq!(follow([0, 100]).unwrap().sealed.len(), 2);
+        let due = "snapshot 2 was signed over the data of snapshot 1";
+        assert!(matches!(follow([0, 0]), Err(Fault::Forged(what)) if what == due));
     }
 }

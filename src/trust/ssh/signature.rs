@@ -2,7 +2,7 @@
 
 use ssh_key::encoding::{Decode, Decoder, Encode};
 use ssh_key::public::KeyData;
-use ssh_key::{Certificate, HashAlg, LineEnding, PublicKey, SshSig};
+use ssh_key::{Algorithm, Certificate, HashAlg, LineEnding, PublicKey, SshSig};
 
 use crate::format::name::escape;
 
@@ -36,7 +36,9 @@ pub fn bare(key: &KeyData) -> &KeyData {
 pub fn is_right(signature: &SshSig, statement: &[u8]) -> bool {
     let key = bare(signature.public_key());
     let verify = |it: SshSig| PublicKey::from(key.clone()).verify(NAMESPACE, statement, &it);
-    with_key(signature, key).is_some_and(|it| verify(it).is_ok())
+    // The crate takes SHA-1 as soon as any other in the build asks for that feature.
+    let is_sha1 = signature.algorithm() == Algorithm::Rsa { hash: None };
+    !is_sha1 && with_key(signature, key).is_some_and(|it| verify(it).is_ok())
 }
 
 /// The type and the fingerprint of `key`, safe to show.
