@@ -43,12 +43,14 @@ impl RawArchive {
             control,
         })?;
         let archive = self.without_tree(options, budget)?;
+        let rollback = archive.meet(&options.trust)?;
         (options.snapshot.iter()).try_for_each(|name| archive.history.find(name).map(drop))?;
         Ok(Archive {
             members: Some(members),
             is_whole: catalog.is_whole(),
             entries: catalog.entries,
-            warnings: catalog.warnings,
+            warnings: Vec::from_iter(catalog.warnings.into_iter().chain(rollback.clone())),
+            rollback,
             memory: catalog.memory,
             identity,
             audience,

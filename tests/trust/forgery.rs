@@ -303,3 +303,14 @@ fn the_second_decoder_finds_the_statement_that_was_signed() {
               ssh-keygen -Y verify -f allowed -I ann -n holzar -s statement.sig <statement");
     }
 }
+
+#[test]
+fn another_format_in_an_archives_place_is_noticed() {
+    let Some(s) = signers() else { return };
+    add_nights(&s, "a.holz --sign ann", 1..=1);
+    s.sh("holzar unpack -q a.holz --to-tar a.tar; mv a.tar a.holz");
+    s.sh("holzar list a.holz")
+        .says("the archive is not signed, and the one");
+    let accepted = "holzar list a.holz --accept-rollback; holzar list a.holz";
+    assert_eq!(s.sh(accepted).err, "");
+}
