@@ -11,8 +11,8 @@ use crate::format::set::table::Table;
 use crate::keys::Keys;
 use crate::warning::cause;
 
-/// How far below a lost commit another is looked for, where the server cannot list.
-const BLIND_STEPS: usize = 8;
+/// How many lost commits in a row are looked past, where the server cannot list.
+const UNLISTED_STEPS: u32 = 8;
 
 /// A set's newest commit that can be read.
 pub struct Newest {
@@ -37,7 +37,9 @@ impl Files {
     /// The numbers at which to look for a commit in place of the lost one with this `number`, the nearest first.
     pub(super) fn commits_below(&self, number: u32) -> Vec<u32> {
         let Some(listing) = &self.listing else {
-            return (1..number).rev().take(BLIND_STEPS).collect();
+            return (number.saturating_sub(UNLISTED_STEPS).max(1)..number)
+                .rev()
+                .collect();
         };
         let below = |&number: &u32| listing.commit_below(number.into());
         std::iter::successors(below(&number), below).collect()
@@ -51,16 +53,9 @@ impl Newest {
         if let Some(listing) = &files.listing {
             number = listing.newest();
         } else if let Some(pointer) = files.read(Name::Pointer)? {
-            number = pointed_at(&pointer).ok_or(Fault::Damaged("latest.holz is damaged"))?;
+            let named = pointed_at(&pointer).ok_or(Fault::Damaged("latest.holz is damaged"))?;
             key_files.extend(pointer.payloads(kind::KEY).map(<[u8]>::to_vec));
-            while let Some(next) = number.checked_add(1) {
-                known = match files.read(Name::commit(next)) {
-                    Ok(None) => break,
-                    Err(fault) if fault.is_damage() => None,
-                    read => read?.filter(|file| file.was_sound),
-                };
-                number = next;
-            }
+            (number, known) = last_commit_from(files, named)?;
         }
         if number == 0 {
             return match files
@@ -117,6 +112,24 @@ impl Newest {
         }
         Err(failure)
     }
+}
+
+/// The number of the last commit among those that follow the one with this `number` without a gap, and its file
+/// if that was read and is sound.
+fn last_commit_from(files: &Files, mut number: u32) -> Result<(u32, Option<SmallFile>), Fault> {
+    let (mut known, mut damaged) = (None, 0);
+    // Some web servers answer every missing name with a page. Those files are no commits, and never end.
+    while damaged < UNLISTED_STEPS
+        && let Some(next) = number.checked_add(damaged + 1)
+    {
+        match files.read(Name::commit(next)) {
+            Ok(None) if damaged > 0 => return Ok((next - 1, None)),
+            Ok(None) => break,
+            Err(fault) if fault.is_damage() => damaged += 1,
+            read => (number, known, damaged) = (next, read?.filter(|file| file.was_sound), 0),
+        }
+    }
+    Ok((number, known))
 }
 
 /// The age file of each key that can be read, or else those that the pointer repeats.
