@@ -99,9 +99,11 @@ impl Handover {
             set: input.number()?,
             volume_size: input.number()?,
             strength: input.number()?,
-            link: (input.number::<u8>()? > 0)
-                .then(|| input.array())
-                .transpose()?,
+            link: match input.number::<u8>()? {
+                0 => None,
+                1 => Some(input.array()?),
+                _ => return Err(Fault::Damaged(MALFORMED)),
+            },
             marks: Vec::new(),
         };
         let (marks, rest) = input.0.as_chunks();

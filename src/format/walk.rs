@@ -1,6 +1,6 @@
 //! Goes from one frame to the next, and holds each to the format's order and limits.
 
-use super::encryption::{Envelope, is_known_method};
+use super::encryption::{Envelope, is_known_method, unknown_cipher};
 use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, SYNC, kind};
 use super::snapshot::note::FIRST;
 use super::{Fault, limits};
@@ -116,7 +116,7 @@ impl Walk {
                     && index < limits::ENTRIES
                     && is_sized(limits::SLICE_LEN)
             }
-            kind::LEAP => is_bare,
+            kind::LEAP => is_bare && head.len == 0,
             kind::COMMIT => is_bare && is_in_later_snapshot,
             _ => true,
         }
@@ -155,7 +155,7 @@ impl Walk {
         let frame = || Frame::new(head, offset);
         match head.kind {
             ..kind::SKIPPABLE if self.is_encrypted && !is_known_method(head) => {
-                Err(Fault::Newer(format!("cipher {}", head.method)))
+                Err(unknown_cipher(head))
             }
             ..kind::SKIPPABLE if self.is_encrypted => {
                 if head.kind != kind::KEY {
@@ -198,5 +198,17 @@ impl Walk {
             kind::ANNOUNCEMENT | kind::SKIPPABLE.. => Ok(Found::Skippable(offset, head)),
             other => Err(Fault::Newer(format!("a frame of kind {other}"))),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_leap_has_no_length() {
+        let leap = Head::plain(kind::LEAP, 0, 1 << 32, 0);
+        assert!(Walk::new(0).accepts(leap));
+        assert!(!Walk::new(0).accepts(Head { len: 1, ..leap }));
     }
 }

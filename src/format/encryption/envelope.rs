@@ -172,3 +172,8 @@ pub fn key_head(id: u32, payload: &[u8], is_guest: bool) -> Head {
 pub fn is_known_method(head: Head) -> bool {
     head.method <= GUEST || (head.kind, head.method) == (kind::KEY, BUNDLE)
 }
+
+/// The fault of an encrypted archive's outer frame, whose `head` has a method that this version lacks.
+pub fn unknown_cipher(head: Head) -> Fault {
+    Fault::Newer(format!("cipher {}", head.method))
+}

@@ -18,7 +18,7 @@ mod unlocked;
 
 pub use decrypt::Decrypted;
 pub use encrypt::Encryptor;
-pub use envelope::{Envelope, is_known_method, key_head, read_key_file};
+pub use envelope::{Envelope, is_known_method, key_head, read_key_file, unknown_cipher};
 pub use forward::ForwardDecryptor;
 pub use listed::Listed;
 pub use record::GUEST;

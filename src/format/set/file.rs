@@ -8,7 +8,9 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::table::{Table, misplaced};
 use crate::format::decoder::FrameDecoder;
-use crate::format::encryption::{Encryptor, Envelope, GUEST, SetKey, key_head};
+use crate::format::encryption::{
+    Encryptor, Envelope, GUEST, SetKey, is_known_method, key_head, unknown_cipher,
+};
 use crate::format::frame::{
     Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, StretchHead, field, kind,
 };
@@ -244,8 +246,9 @@ impl Survey {
             match head.kind {
                 kind::SKIPPABLE.. => reader.check_skippable(offset, head)?,
                 _ if has_ended => return Err(misplaced(head)),
+                kind::KEY if !is_known_method(head) => return Err(unknown_cipher(head)),
                 kind::ENCRYPTED | kind::CLOSING if is_encrypted && head.method != 0 => {
-                    return Err(Fault::Newer(format!("cipher {}", head.method)));
+                    return Err(unknown_cipher(head));
                 }
                 kind::ENCRYPTED | kind::CLOSING
                     if is_encrypted && Envelope::accepts(head, None) =>

@@ -1,6 +1,6 @@
 //! Files of a set that are missing, damaged or swapped.
 
-use holzar::{Control, RepairOptions};
+use holzar::{Control, Fetched, Location, RepairOptions, Span, Storage};
 
 use super::Client;
 use super::shelf::Shelf;
@@ -179,4 +179,50 @@ fn both_files_of_a_commit_are_missed() {
     assert_eq!(listed.lines().len(), 3);
     s.exits(1, "holzar add b t").says("holzar prune -o");
     s.sh("holzar prune b -o rest.holz; holzar test rest.holz");
+}
+
+/// A web server that answers each missing name with a page, as those for single-page sites do.
+struct Obliging(Shelf);
+
+impl Storage for Obliging {
+    fn read(&self, name: &str, span: Span) -> std::io::Result<Fetched<'_>> {
+        if name.is_empty() {
+            return Err(std::io::ErrorKind::IsADirectory.into());
+        }
+        assert!(!name.starts_with("commit-0000000100"), "it asks for ever");
+        let bytes = self.0.objects().remove(name);
+        let bytes = bytes.unwrap_or(b"<!doctype html><title>Welcome</title>".into());
+        let (size, range) = (bytes.len() as u64, span.within(bytes.len() as u64));
+        let body = bytes[range.start as usize..range.end as usize].to_vec();
+        Ok(Fetched::new(size, "", std::io::Cursor::new(body)))
+    }
+}
+
+#[test]
+fn a_server_that_answers_every_name_still_serves_a_set() {
+    let (client, shelf) = three(false);
+    let location = Location::from_storage("site", Obliging(shelf));
+    let archive = client.open(&location).unwrap();
+    assert_eq!(
+        (archive.snapshot_number(), archive.warnings()),
+        (3, &[][..])
+    );
+    assert!(archive.read(archive.find("t/2").unwrap()).unwrap() == client.tree["t/2"]);
+}
+
+#[test]
+#[cfg(feature = "encryption")]
+fn a_key_with_an_unknown_method_is_newer() {
+    const KEY: u8 = 4;
+    let (client, shelf) = three(true);
+    let mut objects = shelf.objects();
+    for (_, bytes) in objects.iter_mut().filter(|it| it.0.starts_with("key-")) {
+        let start = crate::frames::frames_of(bytes, KEY)[0].start;
+        let head = &mut bytes[start..][..crate::frames::HEAD];
+        head[5] = 3;
+        let checksum = xxhash_rust::xxh3::xxh3_64(&head[..26]) as u32;
+        head[26..].copy_from_slice(&checksum.to_le_bytes());
+    }
+    let error = client.open(&Shelf::of(objects).location()).unwrap_err();
+    assert!(matches!(error, holzar::Error::Newer(_)), "{error}");
 }
