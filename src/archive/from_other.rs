@@ -43,7 +43,7 @@ impl RawArchive {
             control,
         })?;
         let archive = self.without_tree(options, budget)?;
-        let rollback = archive.meet(&options.trust)?;
+        let rollback = archive.check_rollback(&options.trust)?;
         (options.snapshot.iter()).try_for_each(|name| archive.history.find(name).map(drop))?;
         Ok(Archive {
             members: Some(members),

@@ -46,17 +46,9 @@ impl RawArchive {
     }
 
     fn laid_out(set: Arc<Set>, layout: Layout, budget: Budget) -> Self {
-        Self {
-            frames: FrameReader::of_set(set),
-            layout,
-            // Each file of a set has recovery records of its own.
-            repairs: Arc::new(Repairs::new(Arc::new(Vec::new()), 0)),
-            is_repaired: false,
-            budget,
-            identity: None,
-            audience: Audience::ALL,
-            other: None,
-        }
+        // Each file of a set has recovery records of its own.
+        let repairs = Arc::new(Repairs::new(Arc::new(Vec::new()), 0));
+        Self::new(FrameReader::of_set(set), layout, repairs, budget)
     }
 }
 

@@ -12,7 +12,6 @@ use crate::format::reader::FrameReader;
 use crate::format::recovery::Repairs;
 use crate::format::snapshot::name::SnapshotName;
 use crate::format::source::Source;
-use crate::fs::audience::Audience;
 use crate::job::resources::Budget;
 use crate::keys::{KeyFault, Keys};
 
@@ -45,17 +44,8 @@ impl Archive {
             return Ok(None);
         };
         let repairs = Arc::new(Repairs::new(Arc::clone(source), budget.left_by(1, 0, 0)));
-        let raw = RawArchive {
-            frames: FrameReader::new(repairs.clone()).with_copies(found.copies),
-            layout: found.layout,
-            repairs,
-            is_repaired: false,
-            budget,
-            identity: None,
-            audience: Audience::ALL,
-            #[cfg(not(target_family = "wasm"))]
-            other: None,
-        };
+        let frames = FrameReader::new(repairs.clone()).with_copies(found.copies);
+        let raw = RawArchive::new(frames, found.layout, repairs, budget);
         let mut archive = raw.read_catalog(options, budget)?;
         archive.warnings.extend(repairs::notice(&archive.repairs));
         archive.unindexed = Some(Arc::new(Unindexed {

@@ -18,6 +18,8 @@ mod opened;
 mod other;
 mod raw;
 pub mod repairs;
+#[cfg(not(target_family = "wasm"))]
+mod rollback;
 mod snapshot;
 pub mod store;
 pub mod trees;

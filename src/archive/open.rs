@@ -252,7 +252,7 @@ impl RawArchive {
         let mut archive = self.without_tree(options, budget)?;
         #[cfg(not(target_family = "wasm"))]
         {
-            archive.rollback = archive.meet(&options.trust)?;
+            archive.rollback = archive.check_rollback(&options.trust)?;
         }
         archive.show(options.snapshot.as_ref())?;
         archive.budget =

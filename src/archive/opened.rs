@@ -134,12 +134,12 @@ impl Archive {
     /// Tells of damage that reading has met and repaired so far, unless the
     /// [`warnings`](Self::warnings) do. Jobs send this to their [`Control`](crate::Control) when they end.
     pub fn notice_of_repairs(&self) -> Option<Warning> {
-        let mended = self.frames.set().and_then(|set| set.mended()).map(|name| {
+        let of_set = self.frames.set().and_then(|set| set.repaired_file()).map(|name| {
             Warning::notice(format!(
                 "{name} is damaged or missing, and what was read was repaired in memory; `holzar repair` repairs the set itself"
             ))
         });
-        mended
+        of_set
             .or_else(|| repairs::notice(&self.repairs))
             .filter(|notice| !self.warnings.contains(notice))
     }

@@ -125,10 +125,21 @@ impl RawArchive {
 
     /// The archive in `source`, before any frame is found.
     fn without_frames(source: Arc<dyn Source>, repairs: &Arc<Repairs>, budget: Budget) -> Self {
+        let frames = FrameReader::new(source);
+        Self::new(frames, Layout::default(), Arc::clone(repairs), budget)
+    }
+
+    /// The archive whose `frames` have this `layout`, as it is stored, and in no known file.
+    pub(super) fn new(
+        frames: FrameReader,
+        layout: Layout,
+        repairs: Arc<Repairs>,
+        budget: Budget,
+    ) -> Self {
         Self {
-            layout: Layout::default(),
-            frames: FrameReader::new(source),
-            repairs: Arc::clone(repairs),
+            frames,
+            layout,
+            repairs,
             is_repaired: false,
             budget,
             identity: None,

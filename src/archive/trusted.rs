@@ -1,20 +1,19 @@
-//! Holds an archive against trusted signers, and against what this machine has seen of it.
+//! Holds an archive against trusted signers, and tells of its seals and signatures.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Archive;
-use super::trees::{History, unless_damaged};
+use super::trees::unless_damaged;
 use crate::error::{Error, Result, from_fault};
 use crate::format::frame::kind;
-use crate::format::handover::ArchiveId;
 use crate::format::hashes::Hash;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
-use crate::format::signature::{Chain, Checks, Lineage, Part, Seal};
+use crate::format::signature::{Chain, Checks, Lineage, Seal, SignedPart};
 use crate::format::snapshot::name::SnapshotName;
 use crate::job::Control;
-use crate::trust::{Marks, Signature, State, Trust};
+use crate::trust::{Signature, Trust};
 use crate::warning::{Warning, WarningKind};
 
 /// The reader that gives out only what the signers of `trust` have signed, and its checks. Without signers, that
@@ -75,7 +74,7 @@ impl Archive {
     /// The signature that covers the shown snapshot, if there is one. It has been checked only if the archive was
     /// opened with [`Trust::signers`], and then has a [`signer`](Signature::signer).
     pub fn signature(&self) -> Result<Option<Signature>> {
-        let (parts, key) = (Part::all_of(&self.layout), self.key_at(self.shown));
+        let (parts, key) = (SignedPart::all_of(&self.layout), self.key_at(self.shown));
         let sealed = (self.history.checks.as_ref()).and_then(|it| it.chain.sealed.get(&key));
         let mut later = parts.range(sealed.map_or(key, |it| it.signed_in)..);
         let Some((_, part)) = later.find(|(_, part)| part.frame(kind::SIGNATURE).is_some()) else {
@@ -97,7 +96,7 @@ impl Archive {
     }
 
     /// The seal of a snapshot's `part`, unless this version cannot read it.
-    fn seal_of(&self, part: &Part) -> Result<Option<Seal>> {
+    fn seal_of(&self, part: &SignedPart) -> Result<Option<Seal>> {
         match unless_damaged(part.seal(&self.frames)) {
             Err(Error::Newer(_)) => Ok(None),
             seal => seal.map(Option::flatten),
@@ -105,9 +104,9 @@ impl Archive {
     }
 
     /// The parts of all snapshots, if the archive is signed.
-    fn signed_parts(&self) -> BTreeMap<u32, Part> {
+    fn signed_parts(&self) -> BTreeMap<u32, SignedPart> {
         match self.is_signed() {
-            true => Part::all_of(&self.layout),
+            true => SignedPart::all_of(&self.layout),
             false => BTreeMap::new(),
         }
     }
@@ -143,68 +142,12 @@ impl Archive {
     }
 
     /// The key of the newest snapshot that the signers have not signed, and why it does not count.
-    fn last_unsigned(&self) -> Option<(&u32, &String)> {
+    pub(super) fn last_unsigned(&self) -> Option<(&u32, &String)> {
         self.history
             .checks
             .as_ref()?
             .chain
             .unsigned
             .last_key_value()
-    }
-
-    fn marks_of(&self, index: usize) -> Result<Marks> {
-        let note = self.history.snapshots[index].note.clone();
-        Ok(Marks::of(&note.unwrap_or_default(), self.link_of(index)?))
-    }
-
-    /// What stands for the archive's master key, if it is encrypted.
-    pub(crate) fn key_id(&self) -> Option<ArchiveId> {
-        self.frames.set_key().map(|key| key.id())
-    }
-
-    /// How far the archive has come, and which archive it is.
-    pub(crate) fn state(&self) -> Result<State> {
-        let newest = self.history.newest();
-        let (number, marks) = (
-            self.history.snapshots[newest].number(),
-            self.marks_of(newest)?,
-        );
-        Ok(State::new(number, marks, self.key_id(), self.lineage()?))
-    }
-
-    /// Holds the archive against what `trust` has last seen of it, and has it remembered. Gives any notice.
-    pub(super) fn meet(&self, trust: &Trust) -> Result<Option<Warning>> {
-        let (History { snapshots, .. }, Some(last_seen)) = (&*self.history, &trust.last_seen)
-        else {
-            return Ok(None);
-        };
-        let newest = snapshots.last().and_then(|it| it.note.as_ref());
-        let has_history = newest.is_some_and(|note| note.time.is_some()) || self.is_signed();
-        if last_seen.state().is_none() && !has_history {
-            return Ok(None);
-        }
-        // Damage has warnings of its own, and may hide snapshots until it is repaired. It changes no key.
-        if !self.history.damage.is_empty() {
-            let rollback = last_seen
-                .state()
-                .and_then(|it| it.rollback_to(self.key_id(), None));
-            return trust.meet(None, rollback, trust.signers.is_some());
-        }
-        let (mut state, mut rollback) = (self.state()?, None);
-        // Snapshots that are left out for want of a signature are not gone, and have been reported.
-        let unsigned = self.last_unsigned().map(|(&key, _)| key);
-        state.number = state.number.max(unsigned.unwrap_or(0));
-        if let Some(seen) = last_seen.state() {
-            let index = snapshots.iter().position(|it| it.number() == seen.number);
-            let marks = index.map(|index| self.marks_of(index)).transpose()?;
-            let is_left_out = (self.history.checks.as_ref())
-                .is_some_and(|it| it.chain.unsigned.contains_key(&seen.number));
-            rollback = state.rollback_from(seen, marks.or(is_left_out.then_some(seen.marks)));
-        }
-        trust.meet(
-            Some(state).filter(|_| unsigned.is_none()),
-            rollback,
-            trust.signers.is_some(),
-        )
     }
 }

@@ -7,8 +7,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::coded::CodedFrame;
 use super::decoder::FrameDecoder;
 use super::encryption::Envelope;
-use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, StretchHead, kind};
-use super::source::{CUT, Source, Subrange};
+use super::frame::{Frame, HEAD_LEN, HEADER_LEN, Head, Header, kind};
+use super::source::{CUT, Source, Subrange, with_repair};
 use super::{Fault, require};
 
 /// A frame whose checksums hold.
@@ -36,21 +36,6 @@ impl Checked {
         })
     }
 
-    /// The payload as byte slices. Of a block or a catalog frame, those are each stretch's head and its stored bytes.
-    pub(super) fn portions(&self) -> Vec<&[u8]> {
-        let (mut portions, mut rest) = (Vec::new(), &self.payload[..]);
-        while self.head.kind < kind::SKIPPABLE
-            && let Some((head, after)) = rest.split_first_chunk()
-            && let Some((stored, after)) =
-                after.split_at_checked(StretchHead::parse(head).stored_len as usize)
-        {
-            portions.extend([head, stored]);
-            rest = after;
-        }
-        portions.extend((!rest.is_empty()).then_some(rest));
-        portions
-    }
-
     fn read(head: Head, source: &dyn Source) -> Result<Self, Fault> {
         let (mut bytes, len) = (Vec::new(), head.payload_len as usize);
         require(len as u64 <= source.size(), CUT)?;
@@ -63,7 +48,7 @@ impl Checked {
             kind::END | kind::BEGIN | kind::COMMIT | kind::LEAP => {
                 require(len == 0, "it is too long")?
             }
-            kind::SLICE | kind::BLOCK | kind::APPENDED_SLICE | kind::EDITS => {
+            coded if kind::has_stretches(coded) => {
                 let stretches = Subrange::of_frame(&(payload.clone() as _), 0, head);
                 FrameDecoder::new(Frame::new(head, 0)?, Box::new(stretches)).check_stored()?;
             }
@@ -94,16 +79,4 @@ pub fn header_of(source: &dyn Source) -> Result<[u8; HEADER_LEN], Fault> {
         source.read_exact(&mut bytes, 0)?;
         require(Header::id_in(&bytes).is_some(), "the header is damaged").map(|()| bytes)
     })
-}
-
-/// What `read` gives, once more after a repair `at` this offset of `source` if it meets damage.
-fn with_repair<T>(
-    source: &dyn Source,
-    at: u64,
-    read: impl Fn() -> Result<T, Fault>,
-) -> Result<T, Fault> {
-    match read() {
-        Err(fault) if fault.is_damage() && source.repair(at)? => read(),
-        first => first,
-    }
 }

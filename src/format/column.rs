@@ -88,6 +88,11 @@ impl<'a> ColumnReader<'a> {
             .map(|bytes| std::array::from_fn(|index| bytes[index]))
     }
 
+    /// Reads a number that takes 8 bytes, lowest first.
+    pub fn fixed(&mut self) -> Result<u64, Fault> {
+        self.array().map(u64::from_le_bytes)
+    }
+
     /// Reads the lengths of `N` columns, and then those columns.
     pub fn columns<const N: usize>(&mut self) -> Result<[Self; N], Fault> {
         let (mut lens, mut columns) = ([0; N], [Self::default(); N]);

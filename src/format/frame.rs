@@ -17,48 +17,75 @@ pub const STRETCH_HEAD_LEN: usize = 24;
 
 /// The kinds of frame. Any other is required if it is below `SKIPPABLE`.
 pub mod kind {
+    /// A part of the first snapshot's catalog.
     pub const SLICE: u8 = 1;
     pub const BLOCK: u8 = 2;
+    /// The frame that completes the first snapshot, or a file of a volume set.
     pub const END: u8 = 3;
-    /// The kind of a key frame. With the encrypted and the closing frame, it is the only required kind that
-    /// an encrypted archive shows.
+    /// The frame that has an encrypted archive's master key, or a guest's, wrapped by age.
     pub const KEY: u8 = 4;
+    /// The frame around an inner one that completes no snapshot.
     pub const ENCRYPTED: u8 = 5;
+    /// The encrypted frame around an end or a commit.
     pub const CLOSING: u8 = 6;
-    /// The kind of frame that begins a snapshot after the first.
+    /// The frame that begins a snapshot after the first.
     pub const BEGIN: u8 = 8;
+    /// A catalog frame with entries, of a snapshot after the first.
     pub const APPENDED_SLICE: u8 = 9;
+    /// A catalog frame with changes to the tree of an earlier snapshot.
     pub const EDITS: u8 = 10;
+    /// The frame that completes a snapshot after the first.
     pub const COMMIT: u8 = 11;
-    /// The kind of frame that a commit of a volume set holds. Its pointer and its locks have the next two.
+    /// The frame in a volume set's commit, which lists volumes and snapshots.
     pub const TABLE: u8 = 12;
+    /// The frame that names a volume set's newest commit, for readers that cannot list.
     pub const POINTER: u8 = 13;
+    /// The frame that tells who has locked a volume set.
     pub const LOCK: u8 = 14;
-    /// The kind of frame that names a transform before its first use. A reader that has the transform skips it.
+    /// The frame that names a transform before its first use. A reader that has the transform skips it.
     pub const ANNOUNCEMENT: u8 = 16;
-    /// The kind of frame after which the next block has a higher address than the last one's end.
+    /// The frame after which the next block has a higher address than the last one's end.
     pub const LEAP: u8 = 17;
+    /// The lowest kind of frame that a reader may pass over without knowing it.
     pub const SKIPPABLE: u8 = 0x80;
+    /// The frame with a snapshot's number, time and label.
     pub const NOTE: u8 = 140;
+    /// A list of the hashes and addresses of stored chunks.
     pub const CHUNKS: u8 = 141;
+    /// The frame by which a writer tells that files are unchanged.
     pub const STAMPS: u8 = 142;
-    pub const COVERAGE: u8 = 144;
+    /// The frame that names a snapshot's new files ahead of their blocks.
     pub const EARLY_SLICE: u8 = 143;
+    /// The frame that tells where a snapshot came from and what it lacks.
+    pub const COVERAGE: u8 = 144;
+    /// The frame that lists a single file's earlier frames.
     pub const INDEX: u8 = 145;
-    /// The kind of frame that holds a copy of the first snapshot's slices.
+    /// The frame that holds a copy of the first snapshot's slices.
     pub const SLICES: u8 = 146;
-    /// The kind of frame that has the hashes of a snapshot. Its seal and its signature have the next two.
+    /// The frame with the hashes of a signed snapshot's frames and data.
     pub const MANIFEST: u8 = 147;
+    /// The frame that stands for a signed snapshot and all before it.
     pub const SEAL: u8 = 148;
+    /// The frame with the SSH signature of a seal.
     pub const SIGNATURE: u8 = 149;
-    /// The kind of frame by whose random bytes a writer knows its own snapshot again.
+    /// The frame by whose random bytes a writer knows its own snapshot again.
     pub const MARK: u8 = 150;
-    /// The kind of frame, in the clear, that tells a writer with only the public keys how to go on.
+    /// The frame, in the clear, that tells a writer with only the public keys how to go on.
     pub const HANDOVER: u8 = 151;
+
+    /// Whether the payload of a frame of this `kind` is a series of stretches.
+    pub fn has_stretches(kind: u8) -> bool {
+        matches!(kind, SLICE | BLOCK | APPENDED_SLICE | EDITS)
+    }
 
     /// Whether a frame of this `kind` makes the archive up to it complete.
     pub fn closes(kind: u8) -> bool {
         matches!(kind, END | COMMIT)
+    }
+
+    /// The kind of the encrypted frame that holds one of the kind `inner`.
+    pub fn around(inner: u8) -> u8 {
+        if closes(inner) { CLOSING } else { ENCRYPTED }
     }
 
     /// Whether frames of this `kind` are about the stored bytes, and so are never encrypted.
@@ -67,7 +94,7 @@ pub mod kind {
     }
 }
 
-/// What an archive uses beyond the first format, one bit for each thing.
+/// What an archive uses beyond plain frames, one bit for each thing.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
 pub struct Features {
     /// The bits that a reader must know, or else refuse the archive.
@@ -80,20 +107,18 @@ impl Features {
     pub const ENCRYPTION: u32 = 1;
     /// The required feature of an archive that may hold deflate pieces.
     pub const DEFLATE: u32 = 1 << 1;
+    /// The required feature of each file of a volume set.
+    pub const SET: u32 = 1 << 31;
+    /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
+    pub const STREAM: u32 = 1 << 1;
 
     pub fn is_encrypted(self) -> bool {
         self.required & Self::ENCRYPTION != 0
     }
 
-    /// The required feature of each file of a volume set.
-    pub const SET: u32 = 1 << 31;
-
     pub fn is_set(self) -> bool {
         self.required & Self::SET != 0
     }
-
-    /// The optional feature of a *stream*: an archive of one file, which is its blocks in order.
-    pub const STREAM: u32 = 1 << 1;
 
     pub fn is_stream(self) -> bool {
         self.optional & Self::STREAM != 0
@@ -182,7 +207,8 @@ impl Head {
         }
     }
 
-    /// The head of the skippable frame of this `kind` and `payload`, in the snapshot with this `key`. Its id is 0.
+    /// The head of a frame of this `kind` whose start is the checksum of its `payload`, as a skippable one's is. Its
+    /// length is the `key` of its snapshot, or 0, and its id is 0. The payload must have less than 4 GiB.
     pub fn skippable(kind: u8, key: u32, payload: &[u8]) -> Self {
         let head = Self::plain(kind, 0, xxh3_64(payload), payload.len() as u32);
         Self { len: key, ..head }
@@ -280,6 +306,23 @@ impl StretchHead {
     }
 }
 
+/// The `payload` of the frame with this `head`, cut as an encryptor takes it: of a block or a catalog frame, into each
+/// stretch's head and its stored bytes.
+pub(super) fn portions(head: Head, mut payload: &[u8]) -> Vec<&[u8]> {
+    let mut portions = Vec::new();
+    while kind::has_stretches(head.kind)
+        && let Some((head, after)) = payload.split_first_chunk()
+        && let Some((stored, after)) =
+            after.split_at_checked(StretchHead::parse(head).stored_len as usize)
+    {
+        portions.extend([head, stored]);
+        payload = after;
+    }
+    portions.extend((!payload.is_empty()).then_some(payload));
+    portions
+}
+
+/// The `N` bytes `at` this offset, which must lie within `bytes`.
 pub(super) fn field<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
     std::array::from_fn(|index| bytes[at + index])
 }

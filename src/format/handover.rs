@@ -91,7 +91,7 @@ impl Handover {
         let mut input = ColumnReader(bytes);
         let mut handover = Self {
             archive: input.array()?,
-            run: u64::from_le_bytes(input.array()?),
+            run: input.fixed()?,
             generation: input.number()?,
             number: input.number()?,
             reserved: input.number()?,

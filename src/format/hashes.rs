@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::column::{ColumnReader, ColumnWriter};
-use super::frame::{Head, field, kind};
+use super::frame::{Head, kind};
 use super::{Fault, limits, require};
 
 /// A BLAKE3 hash.
@@ -166,17 +166,16 @@ impl Manifest {
         let (mut input, mut end) = (ColumnReader(bytes), 0_u64);
         let (mut frames, mut hints, mut spans) = (Vec::new(), Vec::new(), Vec::new());
         for _ in 0..input.count()? {
-            frames.push(field(input.bytes(32)?, 0));
+            frames.push(input.array()?);
         }
         for _ in 0..input.count()? {
-            let hint = input.bytes(40)?;
-            hints.push((u64::from_le_bytes(field(hint, 0)), field(hint, 8)));
+            hints.push((input.fixed()?, input.array()?));
         }
         while !input.0.is_empty() {
             let span = Span {
                 address: end.saturating_add(input.number()?),
                 len: input.number()?,
-                hash: field(input.bytes(32)?, 0),
+                hash: input.array()?,
             };
             let is_possible = span.len > 0 && span.address <= limits::DATA_LEN;
             require(is_possible, "a manifest is malformed")?;

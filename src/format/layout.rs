@@ -8,7 +8,7 @@ use super::encryption::Envelope;
 use super::frame::{Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, SIGNATURE, kind};
 use super::probe::{Probe, SEARCH_LEN};
 use super::source::{CUT, Source};
-use super::tail::{Tail, is_commitment};
+use super::tail::{Tail, completes_snapshot};
 use super::walk::{Found, Walk};
 use crate::keys::KeyKind;
 
@@ -148,7 +148,7 @@ impl Layout {
             let trails = head.kind >= kind::SKIPPABLE
                 && walk.next <= probe.size()
                 && committed.is_some_and(|committed| committed.next == at);
-            if trails || is_commitment(probe, &walk, head)? {
+            if trails || completes_snapshot(probe, &walk, head)? {
                 committed = Some(walk);
             }
         }

@@ -101,3 +101,11 @@ pub fn require(condition: bool, cause: &'static str) -> Result<(), Fault> {
         Err(Fault::Damaged(cause))
     }
 }
+
+/// What was `read`, or nothing if that has met damage. Any other fault stays one.
+pub fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>, Fault> {
+    match read {
+        Err(fault) if fault.is_damage() => Ok(None),
+        read => read.map(Some),
+    }
+}

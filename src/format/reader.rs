@@ -14,8 +14,8 @@ use super::guard::Guard;
 use super::handover::{HANDOVER_LEN, Handover};
 use super::layout::Layout;
 use super::set_frames::SetFrames;
-use super::source::{CUT, Source, Subrange};
-use super::{Fault, require};
+use super::source::{CUT, Source, Subrange, with_repair};
+use super::{Fault, require, unless_damaged};
 use crate::codec::STRETCH_LEN;
 use crate::keys::Keys;
 
@@ -59,7 +59,7 @@ impl FrameReader {
         self.set.as_ref()
     }
 
-    /// The archive's master key as a volume set takes it, if it is encrypted and unlocked.
+    /// The archive's master key with the payload of its key frame, if it is encrypted and unlocked.
     pub fn set_key(&self) -> Option<SetKey> {
         match &self.set {
             Some(set) => set.key().cloned(),
@@ -188,10 +188,8 @@ impl FrameReader {
             return Ok(None);
         };
         let bytes = self.read_skippable(offset, head, HANDOVER_LEN);
-        match bytes.and_then(|bytes| Handover::parse(&bytes)) {
-            Err(fault) if fault.is_damage() => Ok(None),
-            read => Ok(Some((end, closing, read?))),
-        }
+        let handover = unless_damaged(bytes.and_then(|bytes| Handover::parse(&bytes)))?;
+        Ok(handover.map(|handover| (end, closing, handover)))
     }
 
     /// What encrypts a new archive with these other `features` for the same keys, if this one is encrypted.
@@ -243,17 +241,10 @@ impl FrameReader {
         let payload = self.payload(offset, head);
         require(head.payload_len <= most, "it is too long")?;
         require(u64::from(head.payload_len) <= payload.size(), CUT)?;
-        let read = || {
+        with_repair(&*payload, 0, || {
             let mut bytes = vec![0; head.payload_len as usize];
             payload.read_exact(&mut bytes, 0)?;
             require(xxh3_64(&bytes) == head.start, "checksum mismatch").map(|()| bytes)
-        };
-        read().or_else(|fault| {
-            if fault.is_damage() && payload.repair(0)? {
-                read()
-            } else {
-                Err(fault)
-            }
         })
     }
 

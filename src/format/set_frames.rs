@@ -33,5 +33,5 @@ pub trait SetFrames: Any + Send + Sync + RefUnwindSafe {
     fn protection(&self) -> Option<Protection>;
 
     /// The name of a file that reading has found damaged or missing, and has done without.
-    fn mended(&self) -> Option<String>;
+    fn repaired_file(&self) -> Option<String>;
 }

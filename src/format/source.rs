@@ -38,6 +38,18 @@ pub trait Source: Send + Sync + RefUnwindSafe {
     }
 }
 
+/// What `read` gives, once more after a repair `at` this offset of `source` if it meets damage.
+pub(super) fn with_repair<T>(
+    source: &dyn Source,
+    at: u64,
+    read: impl Fn() -> Result<T, Fault>,
+) -> Result<T, Fault> {
+    match read() {
+        Err(fault) if fault.is_damage() && source.repair(at)? => read(),
+        first => first,
+    }
+}
+
 impl Source for Vec<u8> {
     fn size(&self) -> u64 {
         self.len() as u64

@@ -99,7 +99,11 @@ impl Tail {
 }
 
 /// Whether the frame with this `head`, which `walk` has just passed, makes the snapshots up to it whole.
-pub(super) fn is_commitment(probe: &Probe<'_>, walk: &Walk, head: Head) -> Result<bool, Fault> {
+pub(super) fn completes_snapshot(
+    probe: &Probe<'_>,
+    walk: &Walk,
+    head: Head,
+) -> Result<bool, Fault> {
     Ok(match head.kind {
         kind::CLOSING if walk.next > probe.size() => false,
         kind::CLOSING if probe.read(walk.next - 1, 1)? == [0] && probe.is_padding(walk.next)? => {

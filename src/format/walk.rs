@@ -97,9 +97,7 @@ impl Walk {
             _ if head.id != self.id => false,
             ..kind::SKIPPABLE if self.is_encrypted => Envelope::accepts(head, self.number),
             // A newer method may have other limits.
-            kind::SLICE | kind::BLOCK | kind::APPENDED_SLICE | kind::EDITS if method.is_none() => {
-                true
-            }
+            coded if kind::has_stretches(coded) && method.is_none() => true,
             kind::SLICE | kind::END if self.is_past_first => false,
             kind::SLICE => is_later && head.start < limits::ENTRIES && is_sized(limits::SLICE_LEN),
             kind::BLOCK => {

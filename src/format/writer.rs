@@ -6,12 +6,10 @@
 
 use std::io::{self, Write};
 
-use xxhash_rust::xxh3::xxh3_64;
-
 use super::checked::Checked;
 use super::coded::{CodedFrame, Contents};
 use super::encryption::Encryptor;
-use super::frame::{Features, Head, Header, kind};
+use super::frame::{Features, Head, Header, kind, portions};
 use super::hashes::Hashes;
 use super::index::Indexer;
 use super::recovery::{Protector, Recovery};
@@ -140,12 +138,12 @@ impl<W: Write> FrameWriter<W> {
     /// Writes a skippable frame of the current snapshot.
     pub fn write_skippable(&mut self, kind: u8, payload: &[u8]) -> io::Result<()> {
         self.begin(&[])?;
-        let head = Head {
-            start: xxh3_64(payload),
-            payload_len: payload.len().try_into().map_err(io::Error::other)?,
-            ..self.bare_head(kind, self.position.key)
-        };
-        self.write_inner(head, &[payload], false)
+        u32::try_from(payload.len()).map_err(io::Error::other)?;
+        let (id, head) = (
+            self.header.id,
+            Head::skippable(kind, self.position.key, payload),
+        );
+        self.write_inner(Head { id, ..head }, &[payload], false)
     }
 
     /// Writes a frame of another archive as it is. It must start where this one is.
@@ -155,7 +153,7 @@ impl<W: Write> FrameWriter<W> {
         if head.kind == kind::BLOCK {
             self.position.address = head.end();
         }
-        self.write_inner(Head { id, ..head }, &frame.portions(), false)
+        self.write_inner(Head { id, ..head }, &portions(head, &frame.payload), false)
     }
 
     pub fn write_chunks(&mut self, all: &[Chunk]) -> io::Result<()> {
@@ -251,8 +249,8 @@ impl<W: Write> FrameWriter<W> {
         for transform in transforms.iter().filter(|&transform| !known.has(transform)) {
             let head = Head {
                 method: transform.number(),
-                start: xxh3_64(&[]),
-                ..self.bare_head(kind::ANNOUNCEMENT, self.position.key)
+                id: self.header.id,
+                ..Head::skippable(kind::ANNOUNCEMENT, self.position.key, &[])
             };
             self.write_inner(head, &[], false)?;
         }

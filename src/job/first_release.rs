@@ -1,6 +1,6 @@
 //! The memory that holzar 1.0 asked for, so that a limit which it accepted still starts a job.
 //!
-//! Today's plans are often higher, because they allow for the worst data in more filters and layers at once.
+//! The current plans are often higher, because they allow for the worst data in more filters and layers at once.
 //! Common data takes about these amounts or less. None of them may ever rise.
 
 use crate::codec::former_decode_memory;
@@ -37,7 +37,7 @@ pub fn encode_memory(level: crate::codec::Level, len: u64) -> Option<u64> {
     Some(ENCODER_MEMORY + costs.sum::<u64>())
 }
 
-/// What holzar 1.0 asked for to decode `frame` or its like at the same level, but no more than today's plan.
+/// What holzar 1.0 asked for to decode `frame` or its like at the same level, but no more than the current plan.
 pub fn frame_memory(frame: &Frame) -> u64 {
     let len = frame.head.len as usize;
     let stretches = 4 * frame.method.longest_stretch(len) as u64;

@@ -205,7 +205,7 @@ impl Holders {
         self.passphrases.len() + self.recipients.len()
     }
 
-    /// The same holders for a new master `key`, and how many passphrases they lack, since only the one
+    /// These holders for a new master `key`, and how many passphrases they lack, since only the one
     /// in use is known. That may take so much `memory`.
     pub fn for_key(mut self, key: KnownKey, memory: u64) -> Result<(Self, usize), KeyFault> {
         self.record(&[])?;

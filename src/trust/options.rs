@@ -33,7 +33,7 @@ impl Trust {
 
     /// Keeps the `state` of an archive, if one is given, unless it shows a `rollback`. One that `is_refused`
     /// is an error, and any other gives the notice.
-    pub(crate) fn meet(
+    pub(crate) fn remember_or_report(
         &self,
         state: Option<State>,
         rollback: Option<String>,

@@ -7,7 +7,8 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::envelope::key_head;
 use super::record::{
-    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, GUEST, Preface, RECORD_LEN, RECORD_OVERHEAD, padded,
+    CHECKSUM_LEN, Context, FRONT_LEN, FrameRun, GUEST, Preface, RECORD_LEN, RECORD_OVERHEAD,
+    name_of_key, padded,
 };
 use crate::format::frame::{Head, Header, kind};
 use crate::format::handover::{ArchiveId, Handover};
@@ -52,7 +53,7 @@ impl Encryptor {
 
     /// The name of the key that encrypts: the master key, unless this is a guest.
     pub fn key_id(&self) -> ArchiveId {
-        self.key.name(b"id")
+        name_of_key(&self.key)
     }
 
     /// The id of the write that the next frame belongs to.
@@ -87,8 +88,8 @@ impl Encryptor {
             if is_closing {
                 (handover.run, handover.generation) = (self.run.id, self.run.generation);
                 let bytes = handover.to_bytes();
-                let head = Head::plain(kind::HANDOVER, id, xxh3_64(&bytes), bytes.len() as u32);
-                store(head, &bytes)?;
+                let head = Head::skippable(kind::HANDOVER, 0, &bytes);
+                store(Head { id, ..head }, &bytes)?;
             }
         }
         if let Some((head, file)) = key.filter(|_| is_closing) {
@@ -107,11 +108,7 @@ impl Encryptor {
         let lens = record_lens(payload);
         let used = FRONT_LEN + lens.iter().map(|len| len + RECORD_OVERHEAD).sum::<usize>();
         let total = padded((used + CHECKSUM_LEN) as u64) as usize;
-        let kind = if kind::closes(inner.kind) {
-            kind::CLOSING
-        } else {
-            kind::ENCRYPTED
-        };
+        let kind = kind::around(inner.kind);
         let payload_len = total.try_into().map_err(io::Error::other)?;
         let stored = Head {
             method: self.guest_from.map_or(0, |_| GUEST),

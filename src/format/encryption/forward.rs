@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::decrypt::Opened;
 use super::envelope::{DAMAGED_KEY, KEYS_DIFFER, read_key_file};
-use super::order::{FOREIGN, Lineage, Numbering, OUT_OF_ORDER};
+use super::order::{FOREIGN, Numbering, OUT_OF_ORDER, RunOrder};
 use super::set_key::SetKey;
 use super::unlocked::{HEADER_CHANGED, Unlocked};
 use crate::format::frame::{Features, Head, kind};
@@ -22,7 +22,7 @@ pub struct ForwardDecryptor {
     /// The master key, once the first key frame has come.
     key: Option<SetKey>,
     numbering: Numbering,
-    lineage: Lineage,
+    run_order: RunOrder,
     /// The frame that was opened last, as the offset of its payload, its head and what reads it.
     last: Option<(u64, Head, Arc<Unlocked>)>,
 }
@@ -66,7 +66,7 @@ impl ForwardDecryptor {
         )?;
         let preface = opened.preface;
         require(preface.features == self.features, HEADER_CHANGED)?;
-        require(self.lineage.admits(stored, preface.run), FOREIGN)?;
+        require(self.run_order.admits(stored, preface.run), FOREIGN)?;
         let unlocked = Unlocked {
             listed: Default::default(),
             key: key.clone(),

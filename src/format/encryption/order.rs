@@ -5,7 +5,7 @@ use crate::format::frame::{Head, kind};
 use crate::format::snapshot::note::FIRST;
 
 pub const OUT_OF_ORDER: &str = "encrypted frames are missing or out of order";
-pub const TRESPASS: &str =
+pub const OUT_OF_BOUNDS: &str =
     "a frame that was added with only the public keys belongs to another snapshot";
 pub const FOREIGN: &str = "encrypted frames belong to another copy of the archive";
 
@@ -57,13 +57,13 @@ impl Numbering {
 
 /// Checks that each run of encrypted frames (those of one write to the archive) names the run before it.
 #[derive(Debug, Default)]
-pub struct Lineage {
+pub struct RunOrder {
     last: Option<FrameRun>,
     /// Whether the current run of encrypted frames still lacks its closing frame.
     is_open: bool,
 }
 
-impl Lineage {
+impl RunOrder {
     /// Starts within `run`, since an index vouches for all frames up to there.
     pub fn within(run: FrameRun) -> Self {
         Self {
@@ -84,14 +84,14 @@ impl Lineage {
 /// Checks that each guest's frames belong to one new snapshot. Anyone can be a guest, and must not add
 /// a note or a list to an earlier snapshot, or leave one for a later.
 #[derive(Debug, Default)]
-pub struct Bounds {
+pub struct GuestBounds {
     /// The highest key of a snapshot so far.
     highest: u32,
     /// The id of the last guest's run that has named a snapshot.
     run: Option<u64>,
 }
 
-impl Bounds {
+impl GuestBounds {
     /// Whether the next frame, with the head `inner`, may be there. It is in the run `guest`, if it is a guest's.
     pub fn admits(&mut self, inner: Head, guest: Option<u64>) -> bool {
         let key = match inner.kind {

@@ -1,6 +1,7 @@
 //! The parts of a stored frame's payload, and the keys that it is under.
 
 use crate::format::frame::{Features, HEAD_LEN, Head, field};
+use crate::format::handover::ArchiveId;
 use crate::format::source::Source;
 use crate::format::{Fault, require};
 use crate::keys::{Cipher, KeyError, Secret, TAG_LEN};
@@ -38,6 +39,11 @@ impl FrameRun {
             parent: last.map_or(0, |last| last.id),
         }
     }
+}
+
+/// The name of a master `key`, which tells nothing of it, and is that of all archives under it.
+pub fn name_of_key(key: &Secret) -> ArchiveId {
+    key.name(b"id")
 }
 
 /// The id of the run that is under a guest's `key`. It follows from the key, so that no other guest can

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::decrypt::{Decrypted, FORGED, Opened};
 use super::encrypt::{Encryptor, new_run};
-use super::record::{FrameRun, run_of_guest};
+use super::record::{FrameRun, name_of_key, run_of_guest};
 use crate::format::frame::{Features, Head, Header};
 use crate::format::handover::{ArchiveId, Handover};
 use crate::format::source::Source;
@@ -115,7 +115,7 @@ impl SetKey {
 
     /// The name of this master key, which stays when its holders change.
     pub fn id(&self) -> ArchiveId {
-        self.master.name(b"id")
+        name_of_key(&self.master)
     }
 
     /// The master key in the `payload` of a key frame. Deriving a key may take so much `memory`.

@@ -10,7 +10,7 @@ use super::decrypt::{Decrypted, FORGED, Opened};
 use super::encrypt::{Encryptor, new_run};
 use super::envelope::{Envelope, KEYS_DIFFER};
 use super::listed::{Listed, Unopened};
-use super::order::{Bounds, FOREIGN, Lineage, TRESPASS, may_precede};
+use super::order::{FOREIGN, GuestBounds, OUT_OF_BOUNDS, RunOrder, may_precede};
 use super::record::GUEST;
 use super::set_key::SetKey;
 use crate::format::Fault;
@@ -148,9 +148,10 @@ impl Unlocked {
             .values()
             .next()
             .filter(|_| !self.listed.is_empty());
-        let mut lineage = first.map_or_else(Lineage::default, |it| Lineage::within(it.preface.run));
+        let mut run_order =
+            first.map_or_else(RunOrder::default, |it| RunOrder::within(it.preface.run));
         let is_next =
-            |opened: &Arc<Opened>| lineage.admits(opened.context.stored, opened.preface.run);
+            |opened: &Arc<Opened>| run_order.admits(opened.context.stored, opened.preface.run);
         if !foreign.is_empty() || damage.is_empty() && !self.frames.values().all(is_next) {
             damage.push(FOREIGN.to_owned());
         }
@@ -162,7 +163,7 @@ impl Unlocked {
 
     /// Drops the frames that a guest has written for another snapshot than its own, and adds to `damage` if there were any.
     fn within_bounds(mut self, damage: &mut Vec<String>) -> Self {
-        let (mut bounds, count) = (Bounds::default(), self.frames.len());
+        let (mut bounds, count) = (GuestBounds::default(), self.frames.len());
         for listed in self.listed.values() {
             bounds.admits(listed.inner, None);
         }
@@ -170,7 +171,7 @@ impl Unlocked {
             let is_guests = it.context.stored.method == GUEST;
             bounds.admits(it.preface.inner, is_guests.then_some(it.preface.run.id))
         });
-        damage.extend((self.frames.len() < count).then(|| TRESPASS.to_owned()));
+        damage.extend((self.frames.len() < count).then(|| OUT_OF_BOUNDS.to_owned()));
         self
     }
 

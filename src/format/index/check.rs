@@ -1,11 +1,11 @@
 //! Holds an index against the frames.
 
 use super::find::Ending;
-use super::listing::{Stored, unless_damaged};
+use super::listing::Stored;
 use super::{rows, slices};
-use crate::format::Fault;
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
+use crate::format::{Fault, unless_damaged};
 
 /// Whether a reader that goes by the index would find what a walk has found, or would do without it.
 /// Damage to the frames or to the index is not judged here.

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::listing::{Listing, Stored, unless_damaged};
-use crate::format::Fault;
+use super::listing::{Listing, Stored};
 use crate::format::encryption::{GUEST, read_key_file};
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
 use crate::format::probe::{Probe, heads_in};
 use crate::format::recovery::last_records;
 use crate::format::source::Source;
+use crate::format::{Fault, unless_damaged};
 
 /// How far before the last recovery records, or before the archive's end, an index is looked for. With
 /// the records of a small snapshot, that is within what the first request for an archive brings.

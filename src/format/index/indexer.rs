@@ -1,15 +1,15 @@
 //! Decides when an archive gets an index, and what that lists.
 
 use super::find::REACH;
-use super::listing::{Stored, unless_damaged};
+use super::listing::Stored;
 use super::payload::{self, Link, MOST_BYTES, MOST_PARTS};
 use super::rows::{self, GAP, MOST_ROWS, Row, placed};
 use super::slices::MOST_COPIED;
-use crate::format::Fault;
 use crate::format::encryption::Envelope;
 use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::FrameReader;
+use crate::format::{Fault, unless_damaged};
 
 /// How far back the last index may lie before another is due. The rest of a reader's reach is for the
 /// note and the key frame.

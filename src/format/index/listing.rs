@@ -10,7 +10,7 @@ use crate::format::encryption::Decrypted;
 use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
 use crate::format::reader::FrameReader;
 use crate::format::source::{Source, Subrange};
-use crate::format::{Fault, require};
+use crate::format::{Fault, require, unless_damaged};
 use crate::keys::Secret;
 
 /// A frame's head, and its payload as a source.
@@ -104,13 +104,5 @@ impl Stored {
             checksum: head.start,
         };
         Ok((link, part))
-    }
-}
-
-/// What was `read` of an index, or nothing if that is damaged.
-pub fn unless_damaged<T>(read: Result<T, Fault>) -> Result<Option<T>, Fault> {
-    match read {
-        Err(fault) if fault.is_damage() => Ok(None),
-        read => read.map(Some),
     }
 }

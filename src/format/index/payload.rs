@@ -4,7 +4,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::rows::{MOST_ROWS, Row, holds};
 use crate::format::column::{ColumnReader, ColumnWriter, narrow};
-use crate::format::frame::{Head, Header, field, kind};
+use crate::format::frame::{Head, Header, kind};
 use crate::format::snapshot::note::NOTE_LEN;
 use crate::format::{Fault, require};
 
@@ -77,8 +77,6 @@ pub fn encode(at: u64, earlier: &[Link], rows: &[Row], is_encrypted: bool) -> Ve
 /// Reads the `payload` of an index frame in the archive with this `header`.
 pub fn decode(payload: &[u8], header: Header) -> Result<Part, Fault> {
     let mut bytes = ColumnReader(payload);
-    let long =
-        |bytes: &mut ColumnReader| Ok::<_, Fault>(u64::from_le_bytes(field(bytes.bytes(8)?, 0)));
     let (at, count) = (bytes.number()?, bytes.count()?);
     require(count <= MOST_PARTS, MALFORMED)?;
     let mut earlier = Vec::new();
@@ -86,7 +84,7 @@ pub fn decode(payload: &[u8], header: Header) -> Result<Part, Fault> {
         earlier.push(Link {
             at: bytes.number()?,
             stored_len: bytes.number()?,
-            checksum: long(&mut bytes)?,
+            checksum: bytes.fixed()?,
         });
     }
     let (mut rows, mut starts, mut run) = (Vec::new(), [0; kind::SKIPPABLE as usize], None);
@@ -105,7 +103,7 @@ pub fn decode(payload: &[u8], header: Header) -> Result<Part, Fault> {
                 row.payload = bytes.bytes(head.payload_len as usize)?.to_vec();
                 xxh3_64(&row.payload)
             }
-            kind::SKIPPABLE.. => long(&mut bytes)?,
+            kind::SKIPPABLE.. => bytes.fixed()?,
             other => {
                 let start = &mut starts[usize::from(other)];
                 *start = bytes.difference(*start)?;
@@ -115,7 +113,7 @@ pub fn decode(payload: &[u8], header: Header) -> Result<Part, Fault> {
         if header.features.is_encrypted() {
             row.stored_len =
                 narrow(u64::from(head.payload_len) + u64::from(bytes.number::<u32>()?))?;
-            row.run = run.map_or_else(|| long(&mut bytes), Ok)?;
+            row.run = run.map_or_else(|| bytes.fixed(), Ok)?;
             run = (!kind::closes(head.kind)).then_some(row.run);
         }
     }

@@ -3,11 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::listing::unless_damaged;
-use crate::format::Fault;
 use crate::format::frame::{Head, kind};
 use crate::format::layout::Layout;
 use crate::format::reader::{Copies, FrameReader};
+use crate::format::{Fault, unless_damaged};
 
 /// The most bytes in a copy of the slices. A writer holds them in memory.
 pub const MOST_COPIED: u32 = 1 << 25;

@@ -6,8 +6,8 @@ use super::code::{Arithmetic, TABLES_MEMORY};
 use super::encode::BodyEncoder;
 use super::group::{Group, MAX_LAST_LEN};
 use super::plan::{Budget, Floor, Grid, RESERVE, SHORT_BODY};
+use super::protection::Protection;
 use super::strength::Recovery;
-use super::survey::Protection;
 
 /// Sees every byte that is written, and gives the recovery records to write between them.
 ///

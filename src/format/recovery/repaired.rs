@@ -9,9 +9,10 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock};
 
 use super::patchwork::Patchwork;
+use super::protection::Protection;
 use super::raw::Raw;
 use super::repair_group::{self, Condition};
-use super::survey::{Protection, Site, search, survey};
+use super::survey::{Site, search, survey};
 use crate::format::Fault;
 use crate::format::probe::Probe;
 use crate::format::source::{CUT, Source};

@@ -4,9 +4,9 @@ use std::fmt;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, OnceLock};
 
+use super::protection::Protection;
 use super::repair_group::Condition;
 use super::repaired::Repaired;
-use super::survey::Protection;
 use crate::format::Fault;
 use crate::format::frame::{HEADER_LEN, Header};
 use crate::format::source::Source;

@@ -4,16 +4,12 @@ use std::io::{self, Write};
 use std::ops::Range;
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::xxh3_64;
-
 use super::table::{Table, misplaced};
 use crate::format::decoder::FrameDecoder;
 use crate::format::encryption::{
     Encryptor, Envelope, GUEST, SetKey, is_known_method, key_head, unknown_cipher,
 };
-use crate::format::frame::{
-    Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, STRETCH_HEAD_LEN, StretchHead, field, kind,
-};
+use crate::format::frame::{Features, Frame, HEAD_LEN, HEADER_LEN, Head, Header, kind, portions};
 use crate::format::handover::Handover;
 use crate::format::probe::Probe;
 use crate::format::reader::FrameReader;
@@ -133,19 +129,6 @@ impl<W: Write> Stored<W> {
     }
 }
 
-/// The `payload` of a frame as an [`Encryptor`] takes it: of a block, each stretch's head and then its bytes.
-fn portions(head: Head, mut payload: &[u8]) -> Vec<&[u8]> {
-    let mut portions = Vec::new();
-    while head.kind == kind::BLOCK && payload.len() >= STRETCH_HEAD_LEN {
-        let len = StretchHead::parse(&field(payload, 0)).stored_len as usize;
-        for len in [STRETCH_HEAD_LEN, len] {
-            portions.extend(payload.split_off(..len.min(payload.len())));
-        }
-    }
-    portions.push(payload);
-    portions
-}
-
 /// Fails unless the `payload` of a block or a skippable frame with this `head` matches its checksums.
 pub fn check_payload(head: Head, payload: Box<dyn Source>) -> Result<(), Fault> {
     match head.kind {
@@ -163,10 +146,10 @@ pub struct Item<'a> {
 
 impl Item<'_> {
     fn head(self) -> io::Result<Head> {
-        let len = self.payload.len().try_into().map_err(io::Error::other)?;
+        u32::try_from(self.payload.len()).map_err(io::Error::other)?;
         Ok(match self.kind {
             kind::KEY => key_head(0, self.payload, false),
-            kind => Head::plain(kind, 0, xxh3_64(self.payload), len),
+            kind => Head::skippable(kind, 0, self.payload),
         })
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::name::Link;
 use crate::format::column::{ColumnReader, ColumnWriter};
-use crate::format::frame::{HEAD_LEN, Head, field, kind};
+use crate::format::frame::{HEAD_LEN, Head, kind};
 use crate::format::handover::Handover;
 use crate::format::recovery::{Protection, Recovery};
 use crate::format::{Fault, limits, require};
@@ -169,7 +169,7 @@ impl Table {
     fn read(input: &mut ColumnReader<'_>) -> Result<Self, Fault> {
         let link = read_link(input)?.ok_or(Fault::Damaged(MALFORMED))?;
         let parent = read_link(input)?;
-        let (id, address) = (read_id(input)?, input.number()?);
+        let (id, address) = (input.fixed()?, input.number()?);
         let volume_size = Some(input.number()?).filter(|&size| size > 0);
         let strength = match input.number()? {
             0 => Recovery::NONE,
@@ -295,14 +295,10 @@ fn write_link(out: &mut ColumnWriter, link: Option<Link>) {
     out.0.extend(link.iter().flat_map(|it| it.id.to_le_bytes()));
 }
 
-fn read_id(input: &mut ColumnReader<'_>) -> Result<u64, Fault> {
-    Ok(u64::from_le_bytes(field(input.bytes(8)?, 0)))
-}
-
 fn read_link(input: &mut ColumnReader<'_>) -> Result<Option<Link>, Fault> {
     match input.number()? {
         0 => Ok(None),
-        number => read_id(input).map(|id| Some(Link { number, id })),
+        number => input.fixed().map(|id| Some(Link { number, id })),
     }
 }
 

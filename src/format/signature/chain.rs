@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::parts::Part;
+use super::parts::SignedPart;
 use super::seal::{Place, Seal, outline};
 use crate::format::Fault;
 use crate::format::frame::{Head, kind};
@@ -17,7 +17,7 @@ pub type Verdict = Result<String, String>;
 /// A snapshot that a trusted signature vouches for.
 #[derive(Debug)]
 pub struct Sealed {
-    pub part: Part,
+    pub part: SignedPart,
     pub seal: Seal,
     /// The hash of the snapshot's note, or of no bytes.
     pub(super) note: Hash,
@@ -51,7 +51,7 @@ impl Chain {
         let mut chain = Self::default();
         // The place of the snapshot after the current one, with its number and who vouches for it.
         let mut next: Option<(Place, u32, (u32, String))> = None;
-        for (key, part) in Part::all_of(layout).into_iter().rev() {
+        for (key, part) in SignedPart::all_of(layout).into_iter().rev() {
             let seal = part.seal(frames)?;
             let link = seal.as_ref().map(|seal| part.link(seal));
             let voucher = match next.take() {
@@ -160,7 +160,7 @@ fn judged(
 }
 
 /// The hash of the note of a snapshot's `part`. Fails unless that and the heads are those of its `seal`.
-fn checked_note(frames: &FrameReader, part: &Part, seal: &Seal) -> Result<Hash, Fault> {
+fn checked_note(frames: &FrameReader, part: &SignedPart, seal: &Seal) -> Result<Hash, Fault> {
     let note = part.covered.iter().find(|it| it.1.kind == kind::NOTE);
     let read = |&(offset, head): &(u64, Head)| frames.read_skippable(offset, head, NOTE_LEN);
     let note = note.map(read).transpose()?.unwrap_or_default();

@@ -10,5 +10,5 @@ mod seal;
 
 pub use self::chain::{Chain, Verdict};
 pub use self::checks::Checks;
-pub use self::parts::Part;
+pub use self::parts::SignedPart;
 pub use self::seal::{Lineage, Place, Seal};

@@ -15,7 +15,7 @@ const SIGNATURE_LEN: u32 = 64 << 10;
 
 /// The frames of one snapshot that a signature covers or consists of, each with the offset of its payload.
 #[derive(Debug, Default)]
-pub struct Part {
+pub struct SignedPart {
     /// The covered frames, in the manifest's order.
     pub covered: Vec<(u64, Head)>,
     signing: Vec<(u64, Head)>,
@@ -23,7 +23,7 @@ pub struct Part {
     is_snapshot: bool,
 }
 
-impl Part {
+impl SignedPart {
     /// The part of each key that any frame of `layout` has.
     pub fn all_of(layout: &Layout) -> BTreeMap<u32, Self> {
         let first = layout.end.map(|_| FIRST);

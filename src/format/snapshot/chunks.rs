@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use crate::format::column::{ColumnReader, ColumnWriter, MALFORMED};
-use crate::format::frame::field;
 use crate::format::{Fault, limits, require};
 
 /// The most chunks that a writer lists in one frame.
@@ -47,7 +46,7 @@ pub fn decode(bytes: &[u8]) -> Result<Vec<Chunk>, Fault> {
             address <= limits::DATA_LEN && (1..=LONGEST).contains(&len),
             MALFORMED,
         )?;
-        let hash = field(input.bytes(size_of::<Hash>())?, 0);
+        let hash = input.array()?;
         chunks.push(Chunk { hash, address, len });
         end = address + u64::from(len);
     }

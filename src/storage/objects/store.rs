@@ -46,7 +46,7 @@ pub struct Stamp {
 
 /// Some bytes of an object.
 #[derive(Debug)]
-pub struct Part {
+pub struct Excerpt {
     pub bytes: Vec<u8>,
     pub stamp: Stamp,
 }
@@ -239,22 +239,22 @@ impl Store {
     }
 
     /// The bytes of an object that lie within `span`, in one request if all goes well.
-    pub fn read(&self, name: &str, span: Span) -> io::Result<Part> {
+    pub fn read(&self, name: &str, span: Span) -> io::Result<Excerpt> {
         let mut bytes = Vec::new();
         let take = |chunk: &[u8]| {
             bytes.extend_from_slice(chunk);
             true
         };
         let stamp = self.stream(name, span, |_| Ok(()), take)?;
-        Ok(Part { bytes, stamp })
+        Ok(Excerpt { bytes, stamp })
     }
 
     /// All of an object that may have at `most` so many bytes. A longer one is `FileTooLarge`.
     pub fn read_all(&self, name: &str, most: u64) -> io::Result<Vec<u8>> {
-        let part = self.read(name, Span::Range(0..most.max(1)))?;
-        match part.stamp.size > most {
+        let found = self.read(name, Span::Range(0..most.max(1)))?;
+        match found.stamp.size > most {
             true => Err(ErrorKind::FileTooLarge.into()),
-            false => Ok(part.bytes),
+            false => Ok(found.bytes),
         }
     }
 
@@ -285,7 +285,7 @@ impl Store {
     /// Whether there is an object of this `size` whose last bytes are `end`.
     pub(super) fn ends_with(&self, name: &str, size: u64, end: &[u8]) -> io::Result<bool> {
         match self.read(name, Span::Suffix(end.len().max(1) as u64)) {
-            Ok(part) => Ok(part.stamp.size == size && part.bytes == end),
+            Ok(found) => Ok(found.stamp.size == size && found.bytes == end),
             Err(error) if error.kind() == ErrorKind::NotFound => Ok(false),
             Err(error) => Err(error),
         }

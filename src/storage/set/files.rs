@@ -28,7 +28,7 @@ pub struct Files {
     /// The folder for caches, if the job keeps one.
     pub(super) cache: Option<PathBuf>,
     /// The files that were damaged or missing, and that reading could do without.
-    mended: Mutex<BTreeSet<Name>>,
+    repaired: Mutex<BTreeSet<Name>>,
 }
 
 /// The fault of an `error` that the file with this `name` has given, which it names.
@@ -65,16 +65,16 @@ impl Files {
             listing,
             memory,
             cache: cache.map(Path::to_owned),
-            mended: Mutex::default(),
+            repaired: Mutex::default(),
         })
     }
 
-    /// The same folder as it is now.
+    /// The files that this set's folder holds now.
     pub(super) fn anew(&self) -> io::Result<Arc<Self>> {
         Self::list(&self.store, self.memory, self.cache.as_deref())
     }
 
-    /// The same folder with another `listing`.
+    /// The files of this set's folder by another `listing`.
     pub(super) fn with(&self, listing: Listing) -> Arc<Self> {
         Self::new(
             &self.store,
@@ -89,13 +89,13 @@ impl Files {
         (self.listing.as_ref()).is_some_and(|listing| !listing.has(name))
     }
 
-    pub(super) fn note_mended(&self, name: Name) {
-        lock(&self.mended).insert(name);
+    pub(super) fn note_repaired(&self, name: Name) {
+        lock(&self.repaired).insert(name);
     }
 
     /// One of the files that reading has repaired in memory or has done without.
-    pub(super) fn mended(&self) -> Option<Name> {
-        lock(&self.mended).first().copied()
+    pub(super) fn repaired_file(&self) -> Option<Name> {
+        lock(&self.repaired).first().copied()
     }
 
     /// The small file with this `name`, or nothing if it is missing. Fails if it is damaged beyond its records.
@@ -124,7 +124,7 @@ impl Files {
             match self.read(one) {
                 Ok(Some(file)) => {
                     if one != name || !file.was_sound {
-                        self.note_mended(name);
+                        self.note_repaired(name);
                     }
                     return Ok(file);
                 }

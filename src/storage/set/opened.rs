@@ -381,8 +381,8 @@ impl SetFrames for Set {
         Some(all)
     }
 
-    fn mended(&self) -> Option<String> {
-        self.files.mended().map(|name| name.to_string())
+    fn repaired_file(&self) -> Option<String> {
+        self.files.repaired_file().map(|name| name.to_string())
     }
 }
 

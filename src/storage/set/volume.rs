@@ -193,7 +193,7 @@ impl Fetcher {
                 match self.open_at(source, offset) {
                     Err(fault) if fault.is_damage() => {}
                     opened => {
-                        self.volume.files.note_mended(self.volume.name());
+                        self.volume.files.note_repaired(self.volume.name());
                         return opened;
                     }
                 }
@@ -229,7 +229,7 @@ impl Source for Fetcher {
         };
         match payload.repair(offset).map_err(|it| self.volume.named(it)) {
             Ok(true) => {
-                self.volume.files.note_mended(self.volume.name());
+                self.volume.files.note_repaired(self.volume.name());
                 Ok(true)
             }
             Err(fault) if fault.is_damage() => Ok(false),

@@ -8,7 +8,7 @@ use crate::error::{Error, Result, from_fault};
 use crate::format::checked::Checked;
 use crate::format::frame::{Head, kind};
 use crate::format::hashes::{Hashes, Role, Span};
-use crate::format::signature::Part;
+use crate::format::signature::SignedPart;
 use crate::history::prune::blocks::needed_but_damaged;
 use crate::history::prune::rewrite::Rewrite;
 use crate::job::Activity;
@@ -57,7 +57,7 @@ pub fn renew(job: &Rewrite<'_>, mut fresh: Hashes, writer: &mut SetWriter) -> Re
     spans.sort_unstable_by_key(|span| span.address);
     starts.sort_unstable();
 
-    let (mut spans, old) = (&spans[..], Part::all_of(&archive.layout));
+    let (mut spans, old) = (&spans[..], SignedPart::all_of(&archive.layout));
     for (order, (&key, &index)) in keys.iter().zip(job.kept).enumerate() {
         let (mut hashes, is_last) = (std::mem::take(&mut fresh), order + 1 == keys.len());
         let frames = writer.state.snapshots[&key].frames.iter();

@@ -67,13 +67,13 @@ impl Session {
         let greeting = session.send(Request::new(kind::INIT));
         if let (Some(mut input), Some(output), Some(errors)) = pipes {
             let state = Arc::clone(&session.state);
-            let last_words = keep_last_words(errors)?;
+            let end_of_stderr = keep_end_of_stderr(errors)?;
             Builder::new().spawn(move || {
                 to_write
                     .iter()
                     .try_for_each(|bytes| input.write_all(&bytes))
             })?;
-            Builder::new().spawn(move || hand_out(output, &state, &last_words))?;
+            Builder::new().spawn(move || hand_out(output, &state, &end_of_stderr))?;
         }
         let mut greeting = session.wait(greeting)?.of_kind(kind::VERSION)?;
         while let (Ok(name), Ok(_)) = (greeting.string(), greeting.string()) {
@@ -140,7 +140,7 @@ impl Drop for Session {
 }
 
 /// Reads what `ssh` says on a thread, and gives the last of it once that has ended.
-fn keep_last_words(mut errors: ChildStderr) -> io::Result<Receiver<Vec<u8>>> {
+fn keep_end_of_stderr(mut errors: ChildStderr) -> io::Result<Receiver<Vec<u8>>> {
     let (sender, receiver) = mpsc::channel();
     Builder::new().spawn(move || {
         let (mut said, mut chunk) = (Vec::new(), [0; 1024]);
@@ -154,7 +154,7 @@ fn keep_last_words(mut errors: ChildStderr) -> io::Result<Receiver<Vec<u8>>> {
 }
 
 /// Hands each reply to whoever waits for it, until the session is over.
-fn hand_out(output: ChildStdout, state: &Mutex<State>, last_words: &Receiver<Vec<u8>>) {
+fn hand_out(output: ChildStdout, state: &Mutex<State>, end_of_stderr: &Receiver<Vec<u8>>) {
     let mut output = BufReader::with_capacity(64 << 10, output);
     let failure = loop {
         match Reply::receive(&mut output) {
@@ -169,7 +169,7 @@ fn hand_out(output: ChildStdout, state: &Mutex<State>, last_words: &Receiver<Vec
             // A shared connection's master may keep the pipe for errors open.
             Err(_) => {
                 break ending(
-                    &(last_words.recv_timeout(Duration::from_secs(2))).unwrap_or_default(),
+                    &(end_of_stderr.recv_timeout(Duration::from_secs(2))).unwrap_or_default(),
                 );
             }
         }

@@ -1,4 +1,4 @@
-//! The command line of `ssh`, and what its last words mean.
+//! The command line of `ssh`, and what its messages mean.
 
 use std::io::{self, ErrorKind};
 use std::process::Command;

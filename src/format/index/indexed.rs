@@ -36,7 +36,7 @@ impl Indexed {
             return Ok(None);
         };
         let key_file = ending.key_file.as_deref().unwrap_or_default();
-        let mut sketch = Sketch {
+        let mut listed_heads = ListedHeads {
             source: &*stored.source,
             listed: HEADER_LEN as u64..listing.parts[listing.parts.len() - 1].at,
             heads: BTreeMap::new(),
@@ -52,10 +52,7 @@ impl Indexed {
             if head.kind == kind::KEY {
                 (head.method, head.start) = (key.method, key.start);
             } else if stored.master.is_some() && !row.is_outer() {
-                let kind = match kind::closes(head.kind) {
-                    true => kind::CLOSING,
-                    false => kind::ENCRYPTED,
-                };
+                let kind = kind::around(head.kind);
                 head = Head::plain(kind, head.id, inner.len() as u64, row.stored_len);
                 let listed = Listed {
                     stored: head,
@@ -64,17 +61,17 @@ impl Indexed {
                 };
                 inner.insert(offset, listed);
             }
-            sketch.heads.insert(at, head);
+            listed_heads.heads.insert(at, head);
             add_places(&mut places, at..at + row.frame_len(), row.head.kind);
         }
         if let Some(records) = ending.records.clone()
             && let Ok(len) = u32::try_from(records.end - records.start - HEAD_LEN as u64)
         {
             let gap = Head::plain(GAP, ending.header.id, 0, len);
-            sketch.heads.insert(records.start, gap);
+            listed_heads.heads.insert(records.start, gap);
             add_places(&mut places, records, GAP);
         }
-        let mut layout = match Layout::read(&sketch, false) {
+        let mut layout = match Layout::read(&listed_heads, false) {
             Err(fault @ Fault::Io(_)) => return Err(fault),
             Ok(layout) if layout.damage.is_empty() && layout.tail.is_none() => layout,
             _ => return Ok(None),
@@ -104,14 +101,14 @@ fn add_places(places: &mut Vec<Range<u64>>, frame: Range<u64>, kind: u8) {
 }
 
 /// An archive of which a walk finds the heads and the key frames in memory, as far as they are `listed`.
-struct Sketch<'a> {
+struct ListedHeads<'a> {
     source: &'a dyn Source,
     listed: Range<u64>,
     heads: BTreeMap<u64, Head>,
     key_file: &'a [u8],
 }
 
-impl Source for Sketch<'_> {
+impl Source for ListedHeads<'_> {
     fn size(&self) -> u64 {
         self.source.size()
     }
