@@ -117,7 +117,7 @@ pub enum Error {
     Locked(String),
     /// Another job has come between, so this one has given up. No snapshot is harmed.
     #[error("{0}")]
-    Overtaken(&'static str),
+    Overtaken(String),
     /// The system is not set up for mounting, or the folder is not free.
     #[error("{cause}")]
     #[non_exhaustive]

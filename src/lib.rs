@@ -1,12 +1,13 @@
-//! An archiver that names matches by their co-lexicographic distance (HOLZ).
+//! The library of holzar: compressed archives that keep snapshots, repair themselves, and can be encrypted and signed.
 //!
 //! | to | use |
 //! |---|---|
-//! | pack files, a tar stream or a reader | [`pack`] |
+//! | pack files, a tar stream, another archive or a reader | [`pack`] |
 //! | list, read one file, test or unpack | [`Archive`] |
 //! | keep a history in one archive | [`add`], [`Archive::snapshots`], [`Archive::diff`] and [`prune`] |
 //! | find a file in all snapshots, or delete it from them | [`Archive::versions`] and [`PruneOptions::delete`] |
 //! | keep an archive as a folder of volumes | [`pack_set`], [`AddOptions::volume_size`], [`repair_set`] and [`unlock`] |
+//! | keep an archive at a URL, or in a storage of your own | [`Location`] and [`Storage`] |
 //! | copy an archive to another place or form, and keep that up to date | [`copy`] |
 //! | make an archive of entries that are not on disk | [`Builder`] |
 //! | read in place, from any reader that can seek | [`Archive::from_reader`] and [`Archive::open_file`] |
@@ -22,7 +23,7 @@
 //! | watch, pause or cancel a job, and hear its warnings | [`Control`] |
 //! | measure data as the HOLZ paper does | [`analysis`] |
 //!
-//! Each has an example. The library never prints and never exits. A job that can go on past a
+//! The library never prints and never exits. A job that can go on past a
 //! fault does so, and counts it in its summary's `losses`: check that it is 0.
 //!
 //! ```
@@ -46,9 +47,18 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! Names are bytes, as on Unix; [`escape`] makes one safe to show. The default feature `cli`
-//! is only for the `holzar` command. What the feature `unstable`
-//! exposes is for this project's fuzzers and benchmarks, and may change in any release.
+//! Names are bytes, as on Unix; [`escape`] makes one safe to show.
+//!
+//! | feature | what it adds |
+//! |---|---|
+//! | `encryption` | passphrases, age keys and SSH keys |
+//! | `signatures` | signing, and checking signatures |
+//! | `remote` | `http://`, `https://`, `s3://` and `sftp://` URLs |
+//! | `mount` | `Archive::mount`, on Unix |
+//! | `cli` | the `holzar` command, and nothing in the library |
+//!
+//! All these are on by default. What the features `unstable` and `page` expose is for this project's
+//! fuzzers, benchmarks and web page, and may change in any release.
 //!
 //! On WebAssembly the library is a reader alone: [`Archive`] without its files and jobs.
 

@@ -95,8 +95,8 @@ pub struct PackOptions {
 
 /// A shell command, and the name of the file that holds what it prints.
 ///
-/// `/bin/sh` runs it without standard input, and with this process's standard error. The script may hold a
-/// password, so it is never stored or shown.
+/// `/bin/sh`, or `cmd.exe` on Windows, runs it without standard input, and with this process's standard error.
+/// The script may hold a password, so it is never stored or shown.
 ///
 /// ```
 /// use holzar::{CommandInput, Control, Output, PackOptions};

@@ -28,11 +28,11 @@ use crate::warning::{Warning, WarningKind};
 
 const EXTENSION: &str = "holz";
 
-/// What may be done to the files of [`compress_in_place`] and [`decompress_in_place`].
+/// What [`compress_in_place`] and [`decompress_in_place`] may do to files. Start from the default and set fields.
 ///
 /// Unless one of these is set, an input is skipped if removing it would lose something: a symbolic link,
 /// a file with several names, or one with a setuid, setgid or sticky bit.
-#[derive(Debug, Clone, Copy, Default)]
+#[derive(Debug, Clone, Default)]
 #[non_exhaustive]
 pub struct InPlaceOptions {
     /// Leave the input where it is.
@@ -67,16 +67,16 @@ pub struct InPlaceSummary {
 /// # std::env::set_current_dir(&scratch)?;
 /// std::fs::write("monday.txt", "Buy wood.")?;
 /// let (place, control) = (InPlaceOptions::default(), Control::new());
-/// holzar::compress_in_place("monday.txt", place, &PackOptions::default(), &control)?;
+/// holzar::compress_in_place("monday.txt", &place, &PackOptions::default(), &control)?;
 /// assert!(!std::fs::exists("monday.txt")?);
 ///
-/// holzar::decompress_in_place("monday.txt.holz", place, &ReadOptions::default(), &control)?;
+/// holzar::decompress_in_place("monday.txt.holz", &place, &ReadOptions::default(), &control)?;
 /// assert_eq!(std::fs::read("monday.txt")?, b"Buy wood.");
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn compress_in_place(
     path: impl AsRef<Path>,
-    place: InPlaceOptions,
+    place: &InPlaceOptions,
     options: &PackOptions,
     control: &Control,
 ) -> Result<InPlaceSummary> {
@@ -105,7 +105,7 @@ pub fn compress_in_place(
 /// bytes. It is kept too if it needed a repair. An archive of several entries is skipped.
 pub fn decompress_in_place(
     path: impl AsRef<Path>,
-    place: InPlaceOptions,
+    place: &InPlaceOptions,
     options: &ReadOptions,
     control: &Control,
 ) -> Result<InPlaceSummary> {
@@ -157,7 +157,7 @@ fn changed() -> Error {
 /// The work on one input.
 struct Job<'a> {
     path: &'a Path,
-    options: InPlaceOptions,
+    options: &'a InPlaceOptions,
     control: &'a Control,
 }
 
@@ -177,7 +177,7 @@ struct Made<'a> {
 }
 
 impl<'a> Job<'a> {
-    fn begin(path: &'a Path, options: InPlaceOptions, control: &'a Control) -> Self {
+    fn begin(path: &'a Path, options: &'a InPlaceOptions, control: &'a Control) -> Self {
         control.begin();
         Self {
             path,

@@ -27,7 +27,7 @@ pub fn run(args: &Args) -> Outcome {
     inputs.extend(inputs.is_empty().then_some(Path::new(DASH)));
     let is_piped = |path: &Path| args.stdout || is_dash(path);
     let piped = Vec::from_iter(inputs.iter().copied().filter(|path| is_piped(path)));
-    let (mode, place) = (args.mode(), args.in_place());
+    let (mode, place) = (args.mode(), &args.in_place());
     if mode == Mode::Compress {
         if !piped.is_empty() {
             paths::output(DASH.as_ref(), &piped)?;

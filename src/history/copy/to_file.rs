@@ -251,7 +251,7 @@ impl Destination<'_> {
             Vec::from_iter(archive.history.snapshots.iter().map(|it| it.number()))
         };
         if !numbers(from).starts_with(&numbers(job.from)) {
-            return Err(Error::Overtaken("the source was pruned meanwhile"));
+            return Err(Error::Overtaken("the source was pruned meanwhile".into()));
         }
         self.replace(&Job {
             from,

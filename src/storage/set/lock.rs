@@ -137,9 +137,11 @@ impl Lock {
             let listing = list(&self.store)?;
             let rival = listing.locks().find(|&id| id != self.id);
             if !self.is_in(&listing) {
-                return Err(Error::Overtaken("this job's lock was removed"));
+                return Err(Error::Overtaken("this job's lock was removed".into()));
             } else if listing.newest() != base {
-                return Err(Error::Overtaken("another job has written to it meanwhile"));
+                return Err(Error::Overtaken(
+                    "another job has written to it meanwhile".into(),
+                ));
             }
             match (rival, pauses.next()) {
                 (None, _) => return Ok(listing),

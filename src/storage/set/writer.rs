@@ -318,7 +318,9 @@ impl SetWriter {
         }
         let listing = self.lock.confirm(number - 1)?;
         if !self.packer.are_all_in(&listing) {
-            return Err(Error::Overtaken("a file that this job wrote is gone"));
+            return Err(Error::Overtaken(
+                "a file that this job wrote is gone".into(),
+            ));
         }
         self.control.proceed()?;
         // From here on the commit may be there, whatever the answer.
@@ -326,7 +328,9 @@ impl SetWriter {
         let name = Name::commit(number).to_string();
         match store.create(&name, &set.newest.file.bytes) {
             Err(error) if error.kind() == ErrorKind::AlreadyExists => {
-                return Err(Error::Overtaken("another job has written to it meanwhile"));
+                return Err(Error::Overtaken(
+                    "another job has written to it meanwhile".into(),
+                ));
             }
             created => created.map_err(store.failed("write", &name))?,
         }
@@ -340,7 +344,8 @@ impl SetWriter {
                 pointer::write(&store, &newest)?;
             }
             return Err(Error::Overtaken(
-                "this job's lock was removed, and its work may not count: `holzar snapshots` tells",
+                "this job's lock was removed, and its work may not count: `holzar snapshots` tells"
+                    .into(),
             ));
         }
         if self.base.is_none() {
@@ -373,7 +378,9 @@ impl SetWriter {
         self.clear_cache()?;
         self.packer.write_key(&key, self.state.facts.strength)?;
         if !self.packer.are_all_in(&self.lock.confirm(set.number())?) {
-            return Err(Error::Overtaken("a file that this job wrote is gone"));
+            return Err(Error::Overtaken(
+                "a file that this job wrote is gone".into(),
+            ));
         }
         self.packer.keep();
         pointer::write_with(&self.files.store, set.number(), &[key.file])?;
