@@ -12,7 +12,7 @@ use super::keys::{IdentityArgs, NewKeyArgs, PassphraseArgs, Prompting};
 use super::open::ResourceArgs;
 use super::paths::{is_dash, locate};
 use super::streams::{self, say};
-use super::trust::{SignAgainArgs, TrustArgs, forget};
+use super::trust::{SignAgainArgs, TrustArgs, forget, last_seen};
 use super::{json, snapshots};
 use crate::console::job::Verb;
 use crate::console::units::{counted, parse_size, shown, size};
@@ -96,7 +96,7 @@ pub fn run(args: &Args) -> Outcome {
         (failure.reading(&args.from)).on_full_disk("what the copy had before is untouched")
     })?;
     if args.mirror && summary.copied_bytes > 0 {
-        forget(&args.to);
+        forget(last_seen(&args.to));
     }
     if args.json {
         json::print(&as_json(&summary))?;

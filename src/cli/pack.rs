@@ -93,6 +93,8 @@ pub fn run(args: Args) -> Outcome {
         Output::File(path) => Some(path),
         _ => None,
     };
+    // After `-C` has changed the folder, `path` would name another archive.
+    let seen = super::trust::last_seen(&path);
     let (mut inputs, progress) = input.prepare(stream, file)?;
     let (level, is_encrypted) = (options.level, options.encryption.is_some());
 
@@ -126,7 +128,7 @@ pub fn run(args: Args) -> Outcome {
     if input.dry_run {
         return dry_run::report(&subject, &summary, None, input);
     }
-    super::trust::forget(&path);
+    super::trust::forget(seen);
     let mut object = as_json(&summary, level, seconds);
     object["signed"] = input.signing.sign.is_some().into();
     object["encrypted"] = is_encrypted.into();

@@ -94,9 +94,9 @@ pub fn last_seen(archive: &Path) -> Option<LastSeen> {
     Some(LastSeen::read(folder.join("seen"), archive))
 }
 
-/// Forgets what this machine has seen of `archive`, which it has just replaced.
-pub fn forget(archive: &Path) {
-    if let Some(Err(error)) = last_seen(archive).map(LastSeen::forget) {
+/// Forgets what this machine has `seen` of an archive that it has just replaced.
+pub fn forget(seen: Option<LastSeen>) {
+    if let Some(Err(error)) = seen.map(LastSeen::forget) {
         say(format_args!("holzar: {error}"));
     }
 }

@@ -78,6 +78,16 @@ fn another_archive_in_its_place_is_noticed() {
 }
 
 #[test]
+fn packing_from_another_folder_forgets_the_archive_that_it_replaces() {
+    let Some(s) = signers() else { return };
+    s.sh("mkdir u; echo other >u/file; holzar add -q1 a.holz t; holzar add -q1 u/a.holz t");
+    let ran = s.sh("holzar pack -qf1 -C u file -o a.holz; holzar test -q a.holz");
+    assert_eq!(ran.err, "");
+    s.sh("cp a.holz u/a.holz; holzar test -q u/a.holz")
+        .says("this machine has seen");
+}
+
+#[test]
 #[cfg(feature = "encryption")]
 fn an_archive_under_another_master_key_is_noticed() {
     let Some(s) = signers() else { return };
