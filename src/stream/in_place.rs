@@ -125,15 +125,25 @@ pub fn decompress_in_place(
     let destination = job.prepare(&output, &input, false)?;
     job.replace(input, destination, |input, new| {
         let mut out = Sparse::new(new);
-        let input_has_more = match lone {
-            Some((archive, file)) => archive.copy_to(&[file], &mut out, control).map(|()| true)?,
-            None => decompress_file(&input.file, &mut out, options, control)?.input_has_more,
+        let made = match lone {
+            Some((archive, file)) => {
+                archive.copy_to(&[file], &mut out, control)?;
+                Made {
+                    entry: Some(file),
+                    input_has_more: true,
+                    earlier_losses: 0,
+                }
+            }
+            None => {
+                let all = decompress_file(&input.file, &mut out, options, control)?;
+                Made {
+                    entry: None,
+                    input_has_more: all.input_has_more,
+                    earlier_losses: all.losses.saturating_sub(control.losses()),
+                }
+            }
         };
-        out.flush().map_err(failed_write)?;
-        Ok(Made {
-            entry: lone.map(|(_, file)| file),
-            input_has_more,
-        })
+        out.flush().map(|()| made).map_err(failed_write)
     })
 }
 
@@ -173,7 +183,10 @@ struct Destination {
 struct Made<'a> {
     /// The entry whose mode and time the output gets, in place of the input's.
     entry: Option<&'a Entry>,
+    /// Whether the input holds more than the output does.
     input_has_more: bool,
+    /// The losses in all but the last of several joined archives. The job's control counts anew for each.
+    earlier_losses: u64,
 }
 
 impl<'a> Job<'a> {
@@ -282,13 +295,13 @@ impl<'a> Job<'a> {
         let input_bytes = input.status.len;
         if !self.options.keep {
             self.control.proceed()?;
-            self.remove(input, made.input_has_more, unkept);
+            self.remove(input, &made, unkept);
         }
         Ok(InPlaceSummary {
             output: Some(new.path.clone()),
             input_bytes,
             output_bytes,
-            losses: self.control.losses(),
+            losses: made.earlier_losses + self.control.losses(),
         })
     }
 
@@ -306,15 +319,15 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Removes the `input`, or says why it stays.
-    fn remove(&self, input: Original, input_has_more: bool, unkept: Unkept) {
+    /// Removes the `input` of which the output was `made`, or says why it stays.
+    fn remove(&self, input: Original, made: &Made<'_>, unkept: Unkept) {
         if input.has_changed().unwrap_or(true) {
             let message = "kept, since it changed after it was read";
             self.warn(WarningKind::Changed, message);
-        } else if unkept.xattrs || self.control.losses() > 0 {
+        } else if unkept.xattrs || made.earlier_losses + self.control.losses() > 0 {
             let message = "kept, since the output lacks some of it";
             self.warn(WarningKind::Skipped, message);
-        } else if input_has_more {
+        } else if made.input_has_more {
             let message = "kept, since it is more than a sound stream of one file's bytes";
             self.warn(WarningKind::Notice, message);
         } else if let Err(error) = input.remove() {

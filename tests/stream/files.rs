@@ -178,6 +178,21 @@ fn an_archive_that_holds_more_than_its_output_is_never_removed() {
 }
 
 #[test]
+fn a_loss_in_any_of_several_joined_archives_counts() {
+    let s = Sandbox::new();
+    s.write("t/f", noise(1, 20_000));
+    let mut tree = s.sh("holzar pack -0 t --recovery 0 -o -").bytes;
+    let middle = tree.len() / 2;
+    tree[middle] ^= 1;
+    let stream = s.sh("echo sound | holzar").bytes;
+    s.write("joined.holz", [&stream[..], &tree, &stream].concat());
+    s.exits(3, "holzar -d joined.holz")
+        .says("t/f: its data is damaged")
+        .says("kept, since the output lacks some of it");
+    s.exits(3, "holzar -dkf joined.holz");
+}
+
+#[test]
 fn damage_is_repaired_or_leaves_no_output() {
     let s = Sandbox::new();
     s.write("text", noise(0, 200_000));
