@@ -5,7 +5,7 @@ use super::sequence::Sequence;
 use super::summary::damaged_file;
 use super::{Overwrite, Summary, UnpackOptions};
 use crate::archive::Archive;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::foreign::tar::{Member, Records};
 use crate::format::entry::{Entry, Kind};
 use crate::fs::audience::Audience;
@@ -85,6 +85,10 @@ impl Archive {
         output: Output<'a>,
         options: &UnpackOptions,
     ) -> Result<(Prepared<'a>, Replaced)> {
+        if options.dry_run {
+            let cause = "only unpacking into a folder has a dry run";
+            return Err(Error::Invalid(cause.to_owned()));
+        }
         let output = output.prepare(options.overwrite == Overwrite::Always)?;
         let old = Replaced::hold(output.predecessor.as_deref())?;
         old.check_secrecy(|| false)?;

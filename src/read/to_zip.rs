@@ -27,6 +27,11 @@ impl Archive {
         options: &UnpackOptions,
         control: &Control,
     ) -> Result<Summary> {
+        if options.selection.is_all()
+            && let Some(walked) = self.walked()?
+        {
+            return walked.write_zip(output, options, control);
+        }
         let targets = self.begin_on(&options.selection, options.strip_components, control)?;
         let (output, _lock) = self.prepare_export(output, options)?;
         let members = members_of(&targets, control);

@@ -133,6 +133,17 @@ fn it_takes_the_options_and_the_care_of_to_tar() {
     let output = Output::Writer(&mut bytes);
     let summary = archive.write_zip(output, &UnpackOptions::default(), &Control::new());
     assert!(summary.unwrap().bytes == 12 && bytes == ran.bytes);
+    let mut options = UnpackOptions::default();
+    options.dry_run = true;
+    for write in [Archive::write_zip, Archive::write_tar] {
+        let refused = write(
+            &archive,
+            Output::File(s.path("dry")),
+            &options,
+            &Control::new(),
+        );
+        assert!(matches!(refused, Err(holzar::Error::Invalid(_))) && !s.path("dry").exists());
+    }
     if works("unzip -v") {
         let ran = s.sh(&format!(
             "{zip} a.zip -f t/d --snapshot 1 --strip-components 1 --exclude '*.o'; unzip -Z1 a.zip; unzip -p a.zip

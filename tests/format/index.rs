@@ -237,7 +237,19 @@ fn a_forged_index_changes_nothing_that_is_unpacked_and_is_reported() {
     let archive = kind.blocks(&s, 33, 4096);
     let [copy, index] = [COPY, INDEX].map(|kind| frames_of(&archive, kind)[0].clone());
     let rows = (HEAD..HEAD + 40).map(|at| (&index, at));
-    let mut reported = 0;
+    let exports = |archive: &Archive| {
+        [Archive::write_tar, Archive::write_zip].map(|write| {
+            let (mut bytes, options) = (Vec::new(), UnpackOptions::default());
+            let summary = write(
+                archive,
+                Output::Writer(&mut bytes),
+                &options,
+                &Control::new(),
+            );
+            (summary.unwrap().losses, bytes)
+        })
+    };
+    let (mut reported, exported) = (0, exports(&kind.open(&archive).0));
     for (frame, at) in rows.chain([(&copy, HEAD + 3), (&copy, HEAD + 50)]) {
         let mut forged = archive.clone();
         forged[frame.start + at] ^= 1 << (at % 3);
@@ -246,6 +258,7 @@ fn a_forged_index_changes_nothing_that_is_unpacked_and_is_reported() {
         let unpacked = opened.unpack(s.path(&out), &UnpackOptions::default(), &Control::new());
         assert_eq!(unpacked.unwrap().losses, 0);
         s.assert_same("t", &format!("{out}/t"));
+        assert!(exports(&opened) == exported);
         let is_reported = losses(&opened) > 0;
         assert!(!is_reported || kind.parts(&forged).is_err());
         reported += u32::from(is_reported);

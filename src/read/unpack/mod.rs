@@ -58,7 +58,7 @@ pub struct UnpackOptions {
     pub sync: bool,
     /// With `sync`, remove extra files even where the snapshot has no record of what it left out.
     pub remove_extra: bool,
-    /// Change nothing, and give what would be done as [`Summary::effects`].
+    /// Change nothing, and give what would be done as [`Summary::effects`]. Writing a tar or zip file refuses this.
     pub dry_run: bool,
 }
 
