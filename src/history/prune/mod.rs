@@ -160,6 +160,13 @@ pub(super) fn prune_at(
         && !options.vouch;
     if is_idle {
         summary.archive_bytes = summary.old_bytes;
+        let own = archive
+            .protection()
+            .map_or(Recovery::NONE, |it| it.strength);
+        if settings.recovery != own {
+            let notice = "nothing is dropped, so the recovery records stay as they are; `holzar protect` changes them";
+            control.warn(Warning::notice(notice));
+        }
     }
     if is_idle || options.dry_run {
         return Ok(summary);

@@ -30,6 +30,9 @@ fn pruning_frees_the_room_and_keeps_the_numbers() {
     (2..=3).for_each(|number| s.assert_restores(number, ""));
     s.sh("holzar add a.holz t; holzar prune a.holz --keep-last 9")
         .says("nothing to drop");
+    s.sh("holzar prune a.holz --recovery 5")
+        .says("`holzar protect` changes them");
+    assert_eq!(s.sh("holzar prune -q a.holz --keep-last 9").err, "");
     assert_eq!(s.numbers(""), [2, 3, 5]);
     let added = s
         .sh("holzar prune a.holz --keep-last 1; holzar add a.holz t --json")
