@@ -21,7 +21,7 @@ use crate::storage::output::{Prepared, failed_write, needing_room};
 use crate::storage::replaced::Replaced;
 use crate::storage::set::{Lock, Set, Target};
 use crate::storage::{FileSource, Location, Output};
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The bytes of an archive that are copied at once.
 const BUFFER_LEN: usize = 1 << 18;
@@ -275,8 +275,7 @@ impl<'a> Checked<'a> {
         if foreign > 0 {
             let notice =
                 format!("{foreign} bytes around the archive are no part of it, and are left out");
-            self.control
-                .warn(Warning::general(WarningKind::Notice, notice));
+            self.control.warn(Warning::notice(notice));
             self.summary.repaired = true;
         }
         self.summary.recovery_bytes = repaired.protection().bytes;
@@ -368,7 +367,7 @@ impl<'a> Checked<'a> {
     }
 
     fn lose(&self, message: impl Into<String>) {
-        (self.control).warn(Warning::general(WarningKind::Damaged, message));
+        (self.control).warn(Warning::damaged(message));
     }
 
     /// Writes all of the repaired archive to `out`. Unless it `is_sound`, zeros stand for what cannot be read.

@@ -232,6 +232,11 @@ impl Entry {
         self.link.as_deref()
     }
 
+    /// The path that all hard links of one file have in common: the one that they name, or the entry's own.
+    pub(crate) fn link_group(&self) -> &[u8] {
+        self.hard_link_target().unwrap_or(&self.path)
+    }
+
     /// A device's major and minor numbers.
     pub fn device(&self) -> Option<(u32, u32)> {
         match self.body {

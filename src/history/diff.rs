@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use crate::archive::store::{FileContent, FileRun};
+use crate::archive::store::FileContent;
 use crate::archive::{Archive, Contents};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry, Kind};
 use crate::format::name::{escape, is_within, tree_order};
 use crate::job::{Control, Stage};
 use crate::read::Selection;
+use crate::read::select::stripped;
 use crate::warning::{Warning, WarningKind};
 
 /// How much of two files is compared at once.
@@ -97,7 +98,7 @@ impl Archive {
             let lacks = |side: usize| {
                 let mut gaps = coverages[side].gaps.iter();
                 gaps.any(|gap| {
-                    strip(&gap.path, options.strip_components)
+                    stripped(&gap.path, options.strip_components)
                         .is_none_or(|gap| gap == b"." || is_within(path, gap))
                 })
             };
@@ -153,7 +154,7 @@ impl Archive {
         for (index, a, b) in doubtful {
             changes[index].content = match have_same_bytes([a, b], stores, control) {
                 Err(Error::Damaged(damage)) => {
-                    control.warn(Warning::general(WarningKind::Damaged, damage));
+                    control.warn(Warning::damaged(damage));
                     true
                 }
                 same => !same?,
@@ -182,7 +183,7 @@ impl Archive {
         };
         let mut side = Vec::new();
         for entry in entries {
-            match strip(&entry.path, options.strip_components) {
+            match stripped(&entry.path, options.strip_components) {
                 Some(path) => side.push(Named { path, entry }),
                 None if entry.kind() == Kind::Folder => {}
                 None => {
@@ -204,12 +205,6 @@ impl Archive {
             None => Ok(Some(side)),
         }
     }
-}
-
-/// `path` without its first `count` components, if it has more.
-fn strip(path: &[u8], count: usize) -> Option<&[u8]> {
-    path.splitn(count.saturating_add(1), |&byte| byte == b'/')
-        .nth(count)
 }
 
 /// Each path of two sides once and in order, with the old and the new entry that has it.
@@ -241,12 +236,7 @@ fn have_same_bytes(
             let mut both = [Vec::new(), Vec::new()];
             for ((bytes, content), mut store) in both.iter_mut().zip(&contents).zip(stores) {
                 content.read(start..range.end.min(start + STEP), &mut store, &mut |run| {
-                    match run {
-                        FileRun::Bytes(more) => bytes.extend_from_slice(more),
-                        FileRun::Zeros(len) | FileRun::Hole(len) => {
-                            bytes.resize(bytes.len() + len as usize, 0)
-                        }
-                    }
+                    run.append_to(bytes);
                     Ok(())
                 })?;
             }
@@ -288,7 +278,7 @@ fn leaders<'a>(side: &[Named<'a>]) -> HashMap<&'a [u8], Option<&'a [u8]>> {
     let targets = side.iter().filter_map(|it| it.entry.hard_link_target());
     let mut leaders: HashMap<_, _> = targets.map(|target| (target, None)).collect();
     for Named { path, entry } in side {
-        if let Some(first) = leaders.get_mut(entry.hard_link_target().unwrap_or(entry.path())) {
+        if let Some(first) = leaders.get_mut(entry.link_group()) {
             first.get_or_insert(*path);
         }
     }
@@ -297,5 +287,5 @@ fn leaders<'a>(side: &[Named<'a>]) -> HashMap<&'a [u8], Option<&'a [u8]>> {
 
 /// The first name of the file that `entry` is, if hard links name that.
 fn leader<'a>(leaders: &HashMap<&[u8], Option<&'a [u8]>>, entry: &Entry) -> Option<&'a [u8]> {
-    *leaders.get(entry.hard_link_target().unwrap_or(entry.path()))?
+    *leaders.get(entry.link_group())?
 }

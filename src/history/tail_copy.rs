@@ -56,7 +56,7 @@ pub fn cut_off(tail: Tail, frames: &FrameReader, path: &Path, control: &Control)
             escape(bytes_of(&copy))
         );
     }
-    control.warn(Warning::general(WarningKind::Notice, notice));
+    control.warn(Warning::notice(notice));
     Ok(())
 }
 

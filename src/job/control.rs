@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, PoisonError};
 
 use super::tracker::Tracker;
-use super::{Event, FileReport, Progress};
+use super::{Event, FileReport, Progress, Stage};
 use crate::error::{Error, Result};
 use crate::format::snapshot::coverage::{Coverage, Gap};
 use crate::format::snapshot::omissions::Omissions;
@@ -118,6 +118,16 @@ impl Control {
         self.0.tracker.begin();
         self.0.losses.store(0, Relaxed);
         *lock(&self.0.coverage) = Coverage::default();
+    }
+
+    /// Does `work` as the whole job. Once that is cancelled, a write may fail in any way, so each error then
+    /// becomes [`Error::Cancelled`].
+    pub(crate) fn run<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.begin();
+        match work() {
+            Err(_) if self.is_cancelled() => Err(Error::Cancelled),
+            result => result.inspect(|_| self.tracker().enter(Stage::Done)),
+        }
     }
 
     pub(crate) fn tracker(&self) -> &Tracker {

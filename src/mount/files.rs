@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use super::fuse::{Inode, Seek};
-use crate::archive::store::{FileContent, FileRun, KEPT_PIECES};
+use crate::archive::store::{FileContent, KEPT_PIECES};
 use crate::archive::{Contents, repairs};
 use crate::error::Error;
 use crate::format::entry::{Backing, Entry, Extent};
@@ -97,12 +97,7 @@ impl Files {
         let len = range.end.min(open.size).saturating_sub(range.start);
         let mut bytes = Vec::with_capacity(len as usize);
         let read = open.content.read(range, &mut &*self.store, &mut |run| {
-            match run {
-                FileRun::Bytes(more) => bytes.extend_from_slice(more),
-                FileRun::Zeros(len) | FileRun::Hole(len) => {
-                    bytes.resize(bytes.len() + len as usize, 0)
-                }
-            }
+            run.append_to(&mut bytes);
             Ok(())
         });
         if !self.has_told_of_repairs.load(Relaxed)

@@ -22,7 +22,6 @@ use self::view::{Looks, View};
 use crate::archive::store::{Limits, Pages, Spilling, piece_memory};
 use crate::archive::{Archive, Contents};
 use crate::error::{Error, Result};
-use crate::format::decoder::FrameDecoder;
 use crate::format::name::escape;
 use crate::fs::{bytes_of, free_space};
 use crate::job::Control;
@@ -151,8 +150,8 @@ impl Archive {
 
     /// The memory for the trees of snapshots: what the newest takes, and half of what is free.
     fn reserve_room(&mut self) -> u64 {
-        let decoder = self.store.blocks().iter().map(FrameDecoder::memory).max();
-        self.memory += self.budget.left_by(1, self.memory, decoder.unwrap_or(0)) / 2;
+        let decoder = self.store.decoder_memory();
+        self.memory += self.budget.left_by(1, self.memory, decoder) / 2;
         self.memory - REQUEST_MEMORY
     }
 
@@ -164,8 +163,7 @@ impl Archive {
 
     /// What the cache of decoded blocks may take, and how many threads may work on slow reads at once.
     fn limits_for_mount(&mut self, tree: &Tree, spill: Option<u64>) -> Result<(Limits, usize)> {
-        let blocks = self.store.blocks().iter();
-        let data_len: u64 = blocks.map(|block| u64::from(block.head.len)).sum();
+        let data_len = self.store.decoded_len();
         let usual = || free_space(&temp_dir()).map_or(SPILL_LEN, |free| SPILL_LEN.min(free / 2));
         let spill = spill.unwrap_or_else(usual);
         let piece = piece_memory(&tree.entries().iter().collect::<Vec<_>>());

@@ -14,7 +14,6 @@ use crate::archive::Archive;
 use crate::archive::store::{Data, FileContent, Limits, Spilling, piece_memory};
 use crate::error::{Error, Result};
 use crate::foreign::tar::{EntrySink, Renamed};
-use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Backing, Body, Entry, Extent, Figures, Kind};
 use crate::format::name::{self, escape};
 use crate::fs::bytes_of;
@@ -95,8 +94,7 @@ pub fn read<T>(
             (Box::new(store.pass(false, control)), store.decoder_memory())
         }
         None => {
-            let decoder = blocks.blocks().iter().map(FrameDecoder::memory).max();
-            let memory = CACHE_LEN + decoder.unwrap_or(0) + piece_memory(&sources);
+            let memory = CACHE_LEN + blocks.decoder_memory() + piece_memory(&sources);
             (Box::new(&blocks), memory)
         }
     };
@@ -169,7 +167,7 @@ fn put_all(chosen: Vec<Chosen<'_>>, data: &mut dyn Data, sink: &mut dyn EntrySin
     let targets = chosen.iter().filter_map(|it| it.source.hard_link_target());
     let mut firsts: HashMap<&[u8], Option<Chosen<'_>>> = targets.map(|it| (it, None)).collect();
     for Chosen { source, mut stored } in chosen {
-        let first = firsts.get_mut(source.hard_link_target().unwrap_or(&source.path));
+        let first = firsts.get_mut(source.link_group());
         let first = first.filter(|_| source.kind() != Kind::Folder);
         if let Some(Some(first)) = first.as_deref()
             && first.source.body == source.body

@@ -17,7 +17,7 @@ use crate::job::resources::Budget;
 use crate::job::{Control, first_release};
 use crate::transform::Transforms;
 use crate::transform::encoders::{LOOKAHEAD, expand_memory};
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 const MIN_BLOCK_LEN: u64 = 4 << 10;
 /// What a scanned item takes until it is written, beside its path.
@@ -50,7 +50,7 @@ impl Load {
         let block_size = asked.clamp(MIN_BLOCK_LEN, MAX_BLOCK_LEN as u64);
         if block_size != asked {
             let notice = format!("blocks hold from 4 KiB to 1 GiB; using {block_size} bytes");
-            control.warn(Warning::general(WarningKind::Notice, notice));
+            control.warn(Warning::notice(notice));
         }
         Self {
             block_size,
@@ -162,7 +162,7 @@ pub fn unseen_memory(options: &PackOptions) -> u64 {
 
 fn tell_of_shortage(control: &Control) {
     let notice = "memory is too short to recompress images, sound, tensors or deflate streams";
-    control.warn(Warning::general(WarningKind::Notice, notice));
+    control.warn(Warning::notice(notice));
 }
 
 /// The settings of one job, and what its threads share.

@@ -22,7 +22,7 @@ use crate::fs::scratch::Scratch;
 use crate::job::threads::spawn;
 use crate::job::tracker::Task;
 use crate::job::{Activity, Control, Stage};
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// Takes the checked bytes of files, from several threads and in any order.
 pub trait Sink: Sync {
@@ -217,7 +217,7 @@ impl<'a> Extraction<'a> {
             Ok(bytes) => self.deliver(index, &[(piece.offset, &bytes)], sink, local),
             Err(Error::Damaged(cause)) => {
                 let message = format!("{}: {cause}", escape(&self.files[index].path));
-                (self.control).warn(Warning::general(WarningKind::Damaged, message));
+                (self.control).warn(Warning::damaged(message));
                 Ok(())
             }
             Err(error) => Err(error),
@@ -264,8 +264,7 @@ impl<'a> Extraction<'a> {
                 take(decoded.bytes)
             })?;
         if let Some(damage) = damage {
-            self.control
-                .warn(Warning::general(WarningKind::Damaged, damage.message));
+            self.control.warn(Warning::damaged(damage.message));
         }
         Ok(())
     }

@@ -31,7 +31,7 @@ impl Archive {
         }
         if gaps.next().is_some() || coverage.unnamed_gaps > 0 {
             let notice = format!("snapshot {number} lacks further paths that could not be read");
-            control.warn(Warning::general(WarningKind::Notice, notice));
+            control.warn(Warning::notice(notice));
         }
     }
 }

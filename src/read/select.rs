@@ -179,7 +179,7 @@ impl Archive {
             if targets.is_empty() {
                 return Err(Error::Invalid(what));
             }
-            control.warn(Warning::general(WarningKind::Notice, what + "; left out"));
+            control.warn(Warning::notice(what + "; left out"));
         }
         targets.reverse();
         Ok(targets)
@@ -221,7 +221,7 @@ pub(crate) fn first_names(targets: &[Target<'_>]) -> Vec<Option<u32>> {
     let first_name = |(index, target): (u32, &Target<'_>)| {
         let entry = target.entry;
         let group = groups
-            .get_mut(entry.hard_link_target().unwrap_or(&entry.path))
+            .get_mut(entry.link_group())
             .filter(|_| entry.kind() != Kind::Folder)?;
         let first = *group.get_or_insert(index);
         // Each name has the content that its own entry says, whatever the link claims.

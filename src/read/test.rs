@@ -9,7 +9,7 @@ use crate::format::entry::{Entry, Kind};
 use crate::format::index;
 use crate::job::Control;
 use crate::job::resources::Budget;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// Something that a test compares the data of files with. A file's number counts the archive's files.
 pub(super) trait Reference: Sync {
@@ -59,7 +59,7 @@ impl Archive {
         if !index::is_true(&self.frames, &self.layout).map_err(from_fault)? {
             let damage = "the index is false, and would mislead a reader on another machine; \
                 `holzar prune -o NEW` writes the archive with a true one";
-            control.warn(Warning::general(WarningKind::Damaged, damage));
+            control.warn(Warning::damaged(damage));
         }
         let differs = |file| reference.is_some_and(|reference| reference.differs(file));
         let whole = (0..files.len()).filter(|&file| !damaged[file] && !differs(file));

@@ -30,7 +30,7 @@ impl Archive {
                 if !catalog.is_whole() {
                     let number = self.history.snapshots[index].number();
                     let damage = format!("snapshot {number} lacks some of its entries");
-                    control.warn(Warning::general(WarningKind::Damaged, damage));
+                    control.warn(Warning::damaged(damage));
                 }
                 for file in &catalog.entries {
                     let is_stored = file

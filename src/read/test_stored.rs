@@ -8,7 +8,7 @@ use crate::format::reader::FrameReader;
 use crate::format::recovery::{Condition, Repairs};
 use crate::job::{Control, Stage};
 use crate::storage::set::Set;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 impl RawArchive {
     /// Checks the stored bytes of an encrypted archive, and gives the number of warnings that told of
@@ -45,7 +45,7 @@ pub fn check_stored_bytes(
     control: &Control,
     count: impl Fn(usize),
 ) -> Result<()> {
-    let warn = |damage: String| control.warn(Warning::general(WarningKind::Damaged, damage));
+    let warn = |damage: String| control.warn(Warning::damaged(damage));
     let mut skippable = layout.skippable.iter().chain(&layout.untrusted);
     if let Err(fault) =
         skippable.try_for_each(|&(offset, head)| frames.check_skippable(offset, head))
@@ -96,7 +96,7 @@ pub fn check_records(
     if stored > valid && layout.damage.is_empty() {
         let damage =
             "some recovery records are damaged or not valid; `holzar protect` makes them anew";
-        control.warn(Warning::general(WarningKind::Damaged, damage));
+        control.warn(Warning::damaged(damage));
     }
     Ok(())
 }
@@ -119,6 +119,6 @@ pub fn judge_damage(repairs: &Repairs, is_whole: bool, control: &Control) -> Opt
             "the recovery records do not match the data; `holzar protect` makes them anew".into(),
         ),
     };
-    control.warn(Warning::general(WarningKind::Damaged, message));
+    control.warn(Warning::damaged(message));
     margin
 }

@@ -127,6 +127,23 @@ impl BlockStore {
         &self.blocks
     }
 
+    /// The decoded length of all blocks together.
+    pub fn decoded_len(&self) -> u64 {
+        self.blocks
+            .iter()
+            .map(|block| u64::from(block.head.len))
+            .sum()
+    }
+
+    /// The most memory that decoding one of the blocks takes.
+    pub fn decoder_memory(&self) -> u64 {
+        self.blocks
+            .iter()
+            .map(FrameDecoder::memory)
+            .max()
+            .unwrap_or(0)
+    }
+
     pub fn limits(&self) -> Limits {
         self.limits
     }

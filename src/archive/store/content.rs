@@ -46,6 +46,14 @@ pub enum FileRun<'a> {
 }
 
 impl FileRun<'_> {
+    /// Appends the run to `bytes`, with zeros for a hole.
+    pub fn append_to(self, bytes: &mut Vec<u8>) {
+        match self {
+            Self::Bytes(more) => bytes.extend_from_slice(more),
+            Self::Zeros(len) | Self::Hole(len) => bytes.resize(bytes.len() + len as usize, 0),
+        }
+    }
+
     /// Copies the run to the start of `buffer`, which has room for it, and gives its length.
     pub fn copy_to(self, buffer: &mut [u8]) -> usize {
         match self {

@@ -7,7 +7,6 @@ use super::recall::Recall;
 use crate::archive::Archive;
 use crate::archive::store::{BlockStore, Limits};
 use crate::error::{Error, Result};
-use crate::format::decoder::FrameDecoder;
 use crate::format::entry::{Entry, Kind};
 use crate::format::handover::Handover;
 use crate::format::reader::FrameReader;
@@ -155,7 +154,7 @@ impl<'a> Past<'a> {
             ..budget
         };
         let limits = Limits::within(share, 0, blocks);
-        let data_len = blocks.iter().map(|block| u64::from(block.head.len)).sum();
+        let data_len = archive.store.decoded_len();
         let taken = (limits.decoders as u64 - 1) * decoder + limits.memory.min(data_len);
         let memory = free.saturating_sub(taken.saturating_sub(LEAST_CACHE));
         (
@@ -181,8 +180,7 @@ impl<'a> Past<'a> {
 
     /// The least memory that the earlier snapshots take. The tree is held twice more, to compare and to check.
     fn memory(&self) -> u64 {
-        let blocks = self.archive.iter().flat_map(|old| old.store.blocks());
-        let data_len: u64 = blocks.map(|block| u64::from(block.head.len)).sum();
+        let data_len = self.archive.map_or(0, |old| old.store.decoded_len());
         let listed = (data_len >> 15).min(Finder::MOST_CHUNKS as u64);
         let tree = self.archive.map_or(0, |archive| archive.memory);
         2 * tree
@@ -193,7 +191,6 @@ impl<'a> Past<'a> {
     }
 
     fn decoder_memory(&self) -> u64 {
-        let blocks = self.archive.map_or(&[][..], |old| old.store.blocks());
-        blocks.iter().map(FrameDecoder::memory).max().unwrap_or(0)
+        self.archive.map_or(0, |old| old.store.decoder_memory())
     }
 }

@@ -14,7 +14,7 @@ use crate::history::tail_copy::leave_out;
 use crate::job::Control;
 use crate::storage::LockedFile;
 use crate::storage::output::failed_write;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The archive that a snapshot is added to.
 pub struct Target<'a> {
@@ -159,7 +159,7 @@ impl Target<'_> {
             "snapshot {} lacked only its commit, which is now written",
             part.number()
         );
-        control.warn(Warning::general(WarningKind::Notice, notice));
+        control.warn(Warning::notice(notice));
         Ok(())
     }
 }

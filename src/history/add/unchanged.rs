@@ -11,7 +11,7 @@ use crate::format::name::tree_order;
 use crate::format::snapshot::stamps::{BLANK, DOUBTFUL, StampRun, digest, stamp};
 use crate::fs::scan::Item;
 use crate::job::Control;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// No clock that gives a file's times with a fraction of a second ticks more slowly than this.
 const FINE_TICK: Duration = Duration::from_millis(25);
@@ -262,7 +262,7 @@ impl<'a> Survey<'a> {
                 "{misled} unchanged files were read, since their inodes or change times are new; \
                  if that is so at each mount, --trust-mtime goes by size and modification time"
             );
-            control.warn(Warning::general(WarningKind::Notice, notice));
+            control.warn(Warning::notice(notice));
         }
         runs
     }

@@ -79,28 +79,30 @@ impl<'a> Update<'a> {
     /// The whole new tree. A fresh file stays a hard link to the rest only if the `survey` found its
     /// stamp to hold.
     pub fn tree(&self, survey: Option<&Survey<'_>>) -> Vec<Entry> {
-        fn group(entry: &Entry) -> &[u8] {
-            entry.hard_link_target().unwrap_or(&entry.path)
-        }
         let rest = self.rest();
         let mut tree = Vec::from_iter(rest.iter().copied().cloned());
         relink(&mut tree);
         let leaders: HashMap<&[u8], &[u8]> = (rest
             .iter()
             .zip(&tree)
-            .map(|(old, new)| (group(old), group(new))))
+            .map(|(old, new)| (old.link_group(), new.link_group())))
         .collect();
         let stamped: HashSet<&[u8]> = survey.into_iter().flat_map(Survey::stamped).collect();
         let join = |(old, new): (Option<&Entry>, Option<&'a Entry>)| {
             let (old, new) = old.zip(new)?;
             let is_as_it_was = stamped.contains(new.path()) && old.body == new.body;
-            let leader = *leaders.get(group(old)).filter(|_| is_as_it_was)?;
-            Some((group(new), Box::<[u8]>::from(leader)))
+            let leader = *leaders.get(old.link_group()).filter(|_| is_as_it_was)?;
+            Some((new.link_group(), Box::<[u8]>::from(leader)))
         };
         let joined: HashMap<_, _> = pairs(self.past.tree, self.fresh).filter_map(join).collect();
-        tree.extend(self.fresh.iter().map(|entry| Entry {
-            link: joined.get(group(entry)).or(entry.link.as_ref()).cloned(),
-            ..entry.clone()
+        tree.extend(self.fresh.iter().map(|entry| {
+            Entry {
+                link: joined
+                    .get(entry.link_group())
+                    .or(entry.link.as_ref())
+                    .cloned(),
+                ..entry.clone()
+            }
         }));
         tree.sort_by(|a, b| tree_order(&a.path, &b.path));
         tree

@@ -19,7 +19,7 @@ use self::job::{Job, damaged};
 pub use self::options::{CopyOptions, CopySummary};
 use crate::archive::{Archive, ReadOptions};
 use crate::error::{Error, Result};
-use crate::job::{Control, Stage};
+use crate::job::Control;
 use crate::storage::Location;
 use crate::storage::set::check_volume_size;
 
@@ -51,12 +51,7 @@ pub fn copy(
     options: &CopyOptions,
     control: &Control,
 ) -> Result<CopySummary> {
-    control.begin();
-    let copied = copy_to(&from.into(), &to.into(), options, control);
-    // A write fails once the job is cancelled.
-    let summary = copied.map_err(|error| control.proceed().err().unwrap_or(error))?;
-    control.tracker().enter(Stage::Done);
-    Ok(summary)
+    control.run(|| copy_to(&from.into(), &to.into(), options, control))
 }
 
 fn copy_to(
@@ -118,9 +113,7 @@ fn copy_to(
         true => to_set::copy(&job, to)?,
         false => to_file::copy(&job, to, is_file)?,
     };
-    from.notice_of_repairs()
-        .into_iter()
-        .for_each(|notice| control.warn(notice));
+    from.tell_of_repairs(control);
     Ok(CopySummary {
         copied: course.copied,
         dropped: course.dropped,

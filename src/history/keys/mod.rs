@@ -52,21 +52,21 @@ pub fn change_keys(
     options: &KeyOptions,
     control: &Control,
 ) -> Result<KeySummary> {
-    control.begin();
     let location = location.into();
-    location.report_to(control);
-    let mut reading = ReadOptions::default();
-    (reading.resources, reading.keys) = (options.resources, options.keys.clone());
-    reading.trust = options.trust.clone();
-    control.tracker().enter(Stage::Working);
-    let changed = match location.holds_file()? {
-        true => change_in_file(&location, options, &reading, control),
-        false => change_in_set(&location, options, &reading, control),
+    let reading = ReadOptions {
+        resources: options.resources,
+        keys: options.keys.clone(),
+        trust: options.trust.clone(),
+        ..ReadOptions::default()
     };
-    // A write fails once the job is cancelled.
-    let summary = changed.map_err(|error| control.proceed().err().unwrap_or(error))?;
-    control.tracker().enter(Stage::Done);
-    Ok(summary)
+    control.run(|| {
+        location.report_to(control);
+        control.tracker().enter(Stage::Working);
+        match location.holds_file()? {
+            true => change_in_file(&location, options, &reading, control),
+            false => change_in_set(&location, options, &reading, control),
+        }
+    })
 }
 
 impl Archive {

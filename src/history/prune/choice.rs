@@ -10,7 +10,7 @@ use crate::format::name::{escape, is_within};
 use crate::format::snapshot::name::SnapshotName;
 use crate::history::Snapshot;
 use crate::job::Control;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// Those of the `snapshots` that a prune keeps, and why.
 pub fn choose(
@@ -102,7 +102,7 @@ fn keep_a_whole_one(
         )));
     }
     let notice = format!("snapshot {number} stays too, since it is the newest whole one and {why}");
-    control.warn(Warning::general(WarningKind::Notice, notice));
+    control.warn(Warning::notice(notice));
     kept.insert(index, vec![KeepRule::Whole]);
     Ok(())
 }
@@ -124,7 +124,7 @@ pub fn lost_labels(
         if !options.series_expire || !going_on.contains(&series(label)) {
             let label = escape(label.as_bytes());
             let notice = format!("no snapshot that stays has the label `{label}`");
-            control.warn(Warning::general(WarningKind::Notice, notice));
+            control.warn(Warning::notice(notice));
         }
     }
     lost
@@ -147,7 +147,7 @@ pub fn lost_sources(kept: &[Snapshot], dropped: &[Snapshot], control: &Control) 
                 let number = snapshot.number;
                 let notice =
                     format!("snapshot {number} is the last one of {source}, and does not stay");
-                control.warn(Warning::general(WarningKind::Notice, notice));
+                control.warn(Warning::notice(notice));
             }
         }
     }

@@ -24,7 +24,6 @@ use super::{Snapshot, tail_copy};
 use crate::archive::{Archive, RawArchive, ReadOptions};
 use crate::codec::Level;
 use crate::error::{Error, Result, from_fault};
-use crate::format::decoder::FrameDecoder;
 use crate::format::entry::Entry;
 use crate::format::frame::Features;
 use crate::format::index::Indexer;
@@ -38,7 +37,7 @@ use crate::pack::plan::Plan;
 use crate::storage::output::{failed_write, needing_room};
 use crate::storage::replaced::Replaced;
 use crate::storage::{Location, LockedFile, Output};
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// Drops snapshots from the archive at `location`, and frees the room of all that only they use. It can also
 /// [delete](PruneOptions::delete) paths from all that stay.
@@ -68,10 +67,7 @@ pub fn prune(
     options: &PruneOptions,
     control: &Control,
 ) -> Result<PruneSummary> {
-    control.begin();
-    let summary = prune_at(&location.into(), options, control)?;
-    control.tracker().enter(Stage::Done);
-    Ok(summary)
+    control.run(|| prune_at(&location.into(), options, control))
 }
 
 pub(super) fn prune_at(
@@ -134,7 +130,7 @@ pub(super) fn prune_at(
     summary.kept_by = chosen.into_values().collect();
     for damage in &archive.history.damage {
         let notice = format!("{damage}; only the snapshots that are whole can stay");
-        control.warn(Warning::general(WarningKind::Notice, notice));
+        control.warn(Warning::notice(notice));
     }
     summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
     summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
@@ -346,10 +342,9 @@ fn plan<'a>(
     settings: &'a PackOptions,
     control: &'a Control,
 ) -> Result<Plan<'a>> {
-    let blocks = archive.store.blocks();
-    let decoder = blocks.iter().map(FrameDecoder::memory).max().unwrap_or(0);
+    let decoder = archive.store.decoder_memory();
     // Two trees of each archive are held at once, and the list of all chunks. A set's addresses have gaps.
-    let data_len: u64 = blocks.iter().map(|block| u64::from(block.head.len)).sum();
+    let data_len = archive.store.decoded_len();
     let held = 4 * archive.memory + live.memory() + (data_len >> 9);
     let budget = Budget {
         memory: archive.budget.memory.saturating_sub(held + decoder),

@@ -13,7 +13,7 @@ use crate::machine::lock;
 use crate::pack::PackOptions;
 use crate::read::schedule::{Demand, Scheduler};
 use crate::storage::set::Set;
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// The stored bytes that one snapshot checks of the blocks that its unchanged files use. More finds
 /// damage in a large archive sooner, and makes every snapshot slower.
@@ -269,7 +269,7 @@ impl<'a> OldData<'a> {
         if !is_given_up(&self.verdicts[block]) && !self.verdicts.iter().any(is_given_up) {
             let notice = "there is no room to hold the earlier versions of files, so more is stored anew; \
                 more --memory, or a TMPDIR with more room, would avoid that";
-            (self.control).warn(Warning::general(WarningKind::Notice, notice));
+            (self.control).warn(Warning::notice(notice));
         }
         self.verdicts[block].is_given_up.store(true, Relaxed);
     }
@@ -282,8 +282,7 @@ impl<'a> OldData<'a> {
         let message = format!(
             "{damage}; the new snapshot does without it, and `holzar test` names what it costs the others"
         );
-        self.control
-            .warn(Warning::general(WarningKind::Damaged, message));
+        self.control.warn(Warning::damaged(message));
     }
 }
 

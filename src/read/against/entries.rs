@@ -196,7 +196,7 @@ impl<'a> Comparer<'a> {
 
     /// Whether `entry` shares its inode with just those entries that the archive says.
     fn has_links_of(&mut self, entry: &'a Entry, status: &Status) -> bool {
-        let first_name = entry.hard_link_target().unwrap_or(&entry.path);
+        let first_name = entry.link_group();
         let is_with_first = || {
             let first = self
                 .archive
@@ -273,8 +273,7 @@ impl<'a> Comparer<'a> {
                 "{what} differ on {count} of the entries, first on {}",
                 escape(first)
             );
-            self.control
-                .warn(Warning::general(WarningKind::Notice, notice));
+            self.control.warn(Warning::notice(notice));
             self.differences += count;
         }
     }

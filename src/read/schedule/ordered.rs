@@ -19,7 +19,7 @@ use crate::archive::store::{
 use crate::error::{Error, Result};
 use crate::job::threads::pool;
 use crate::job::{Activity, Control};
-use crate::warning::{Warning, WarningKind};
+use crate::warning::Warning;
 
 /// What the reader knows of one block.
 #[derive(Clone, Copy, Default)]
@@ -125,7 +125,7 @@ impl OrderedReader {
             }
             if let Some(cause) = self.store.damage_before(span.block, span.end()) {
                 if !std::mem::replace(&mut self.blocks[span.block].is_told, true) {
-                    (self.scheduler.control).warn(Warning::general(WarningKind::Damaged, cause));
+                    (self.scheduler.control).warn(Warning::damaged(cause));
                 }
                 return Ok(false);
             }

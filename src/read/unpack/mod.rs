@@ -189,16 +189,14 @@ fn restore_links(
     first_names: &[Option<u32>],
     is_damaged: &[bool],
 ) -> Result<u64> {
-    fn group<'a>(target: &Target<'a>) -> &'a [u8] {
-        target
-            .entry
-            .hard_link_target()
-            .unwrap_or(target.entry.path())
-    }
     let (destination, mut damaged) = (&job.destination, 0);
     let folders = &mut destination.folders();
-    let kept: HashMap<&[u8], &[u8]> =
-        (plan.kept.iter().rev().map(|kept| (group(kept), kept.path))).collect();
+    let kept: HashMap<&[u8], &[u8]> = (plan
+        .kept
+        .iter()
+        .rev()
+        .map(|kept| (kept.entry.link_group(), kept.path)))
+    .collect();
     for (index, target) in plan.targets.iter().enumerate() {
         let at = plan.placement(index);
         match first_names[index].map(|first| first as usize) {
@@ -222,7 +220,7 @@ fn restore_links(
                     plan.conclude(job, index, destination.make_special(folders, at))?;
                 }
                 damaged += u64::from(is_damaged[index]);
-                if let Some(kept) = kept.get(group(target))
+                if let Some(kept) = kept.get(target.entry.link_group())
                     && plan.restored[index].load(Relaxed)
                 {
                     // Failing that, it is a whole copy.

@@ -111,7 +111,7 @@ pub fn settle(
     }
     if is_held_back {
         let notice = "after an error, no extra file is removed";
-        control.warn(Warning::general(WarningKind::Notice, notice));
+        control.warn(Warning::notice(notice));
     }
     let mut doubtful = Vec::from_iter(extras.iter().filter(|extra| is_doubtful(extra)));
     doubtful.dedup_by(|below, above| is_within(&below.path, &above.path));
@@ -122,7 +122,7 @@ pub fn settle(
     if !doubtful.is_empty() {
         let notice = "the snapshot has no full record of what it left out, \
                       so extra files are kept; --remove-extra removes them";
-        control.warn(Warning::general(WarningKind::Notice, notice));
+        control.warn(Warning::notice(notice));
     }
     effects.reverse();
     Ok(effects)
