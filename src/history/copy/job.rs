@@ -54,6 +54,11 @@ impl Job<'_> {
         self.pass(len)
     }
 
+    /// Whether the source is a single file whose bytes can be taken as they are.
+    pub fn has_whole_file(&self) -> bool {
+        self.from.set().is_none() && self.from.layout.is_closed()
+    }
+
     /// The strength of the source's recovery records.
     pub fn strength(&self) -> Result<Recovery> {
         if let Some(set) = self.from.set() {

@@ -4,39 +4,30 @@ mod age;
 mod blocks;
 mod choice;
 mod deletion;
+mod file;
 mod live;
 mod options;
+mod plan;
 mod retention;
 mod rewrite;
 mod set;
 
-use std::collections::{BTreeMap, BTreeSet};
-use std::fs::File;
 use std::path::Path;
 
 pub use self::age::Age;
 use self::deletion::Deletion;
-use self::live::{Census, Live};
+use self::file::Destination;
 pub use self::options::{KeepRule, PruneOptions, PruneSummary};
 use self::retention::Retention;
 use self::rewrite::Rewrite;
-use super::{Snapshot, tail_copy};
+use super::tail_copy;
 use crate::archive::{Archive, RawArchive, ReadOptions};
-use crate::codec::Level;
-use crate::error::{Error, Result, from_fault};
-use crate::format::entry::Entry;
-use crate::format::frame::Features;
-use crate::format::index::Indexer;
-use crate::format::recovery::{Protector, Recovery};
-use crate::format::writer::FrameWriter;
+use crate::error::{Error, Result};
+use crate::format::recovery::Recovery;
 use crate::fs::file::identity_of;
-use crate::job::resources::Budget;
-use crate::job::{Control, Stage};
-use crate::pack::options::PackOptions;
-use crate::pack::plan::Plan;
-use crate::storage::output::{failed_write, needing_room};
-use crate::storage::replaced::Replaced;
-use crate::storage::{Location, LockedFile, Output};
+use crate::job::Control;
+use crate::storage::output::needing_room;
+use crate::storage::{Location, LockedFile};
 use crate::warning::Warning;
 
 /// Drops snapshots from the archive at `location`, and frees the room of all that only they use. It can also
@@ -70,6 +61,7 @@ pub fn prune(
     control.run(|| prune_at(&location.into(), options, control))
 }
 
+/// Prunes the archive at `location`, as a part of the job that `control` has begun.
 pub(super) fn prune_at(
     location: &Location,
     options: &PruneOptions,
@@ -122,11 +114,11 @@ pub(super) fn prune_at(
                      repair it, or write the whole snapshots to another file";
         return Err(Error::Damaged(cause.to_owned()));
     }
-    let (live, has_pieces) = take_census(&archive, &kept, &deletion, control)?;
+    let (live, has_pieces) = plan::take_census(&archive, &kept, &deletion, control)?;
     if let Some(path) = file.filter(|_| !deletion.is_empty()) {
         tail_copy::tell_of_copies(path, "what is deleted", control);
     }
-    let mut summary = estimate(&archive, snapshots, &kept, &live);
+    let mut summary = plan::estimate(&archive, snapshots, &kept, &live);
     summary.kept_by = chosen.into_values().collect();
     for damage in &archive.history.damage {
         let notice = format!("{damage}; only the snapshots that are whole can stay");
@@ -135,7 +127,7 @@ pub(super) fn prune_at(
     summary.lost_labels = choice::lost_labels(&summary.kept, &summary.dropped, options, control);
     summary.lost_sources = choice::lost_sources(&summary.kept, &summary.dropped, control);
     summary.deleted.clone_from(&deletion.entries);
-    let settings = settings(&archive, options);
+    let settings = plan::settings(&archive, options);
     let rewrite = |plan| Rewrite {
         archive: &archive,
         kept: &kept,
@@ -146,7 +138,7 @@ pub(super) fn prune_at(
     };
     let planned;
     if let Some(set) = archive.set().filter(|_| is_set_in_place) {
-        planned = plan(&archive, &live, &settings, control)?;
+        planned = plan::fit(&archive, &live, &settings, control)?;
         return set::prune(&set, &rewrite(&planned), options, &mut summary).map(|()| summary);
     }
     let is_idle = summary.dropped.is_empty()
@@ -168,65 +160,12 @@ pub(super) fn prune_at(
         return Ok(summary);
     }
 
-    // Replacing a symbolic link would free nothing.
     let path = file.unwrap_or(Path::new(""));
-    let place = options
-        .output
-        .clone()
-        .map_or_else(|| path.canonicalize(), Ok)
-        .map_err(Error::at("write", path))?;
-    let output = Output::File(place).prepare(options.force || lock.is_some())?;
-    let output = output.only_for(archive.audience);
-    let other = Replaced::hold(output.predecessor.as_deref().filter(|_| lock.is_none()))?;
-    other.check_secrecy(|| archive.layout.envelope.is_some())?;
-    if output.path().is_none() {
-        return Err(Error::Invalid(
-            "the result has to be a regular file, to be read back".to_owned(),
-        ));
-    }
-    planned = plan(&archive, &live, &settings, control)?;
-    let job = rewrite(&planned);
-    job.check_signing(options)?;
-    reading.trust = job.checking().trust;
-    // The header is in the clear, so that of an encrypted archive must not depend on its files.
-    let may_have_pieces = has_pieces || archive.layout.envelope.is_some();
-    let features = Features {
-        required: Features::DEFLATE * u32::from(may_have_pieces),
-        optional: 0,
-    };
-    let encryptor = archive
-        .frames
-        .encryptor_anew(features)
-        .map_err(from_fault)?;
-    let protector = Protector::append(0, settings.recovery, archive.protection()).verifying(true);
-    let fill = |out: &mut (dyn std::io::Write + Send)| {
-        let mut frames = FrameWriter::new(out, features, encryptor)
-            .protected(protector)
-            .hashing(options.sign.is_some())
-            .indexed(Some(Indexer::new()));
-        job.write(&mut frames)?;
-        frames.finish().map_err(failed_write)
-    };
-    let state = std::cell::Cell::new(None);
-    let check = |file: File| {
-        let new = Archive::from_file(file, &reading)?;
-        job.check(&new, |_| true)?;
-        state.set(Some(new.state()?));
-        control.tracker().enter(Stage::Finishing);
-        lock.as_ref().map_or(Ok(()), |lock| {
-            lock.check_name()
-                .and_then(|()| tail_copy::leave_out(&archive, path, control))
-        })
-    };
-    let end = output
-        .write_checked(control, fill, Some(&check))
-        .map_err(|error| needing_room(error, summary.archive_bytes))?;
-    if let Some(state) = state.get().filter(|_| is_replaced) {
-        options
-            .trust
-            .remember(state, options.sign.is_some(), control);
-    }
-    (summary.archive_bytes, summary.written) = (end.offset, true);
+    let destination = Destination::prepare(&archive, path, lock.as_ref(), options)?;
+    planned = plan::fit(&archive, &live, &settings, control)?;
+    let size = destination.write(&rewrite(&planned), has_pieces, reading);
+    summary.archive_bytes = size.map_err(|error| needing_room(error, summary.archive_bytes))?;
+    summary.written = true;
     Ok(summary)
 }
 
@@ -240,131 +179,4 @@ fn check_max_unused(options: &PruneOptions, is_for_set: bool) -> Result<()> {
         _ => return Ok(()),
     };
     Err(Error::Invalid(fault.to_owned()))
-}
-
-/// The addresses that the `kept` snapshots use after the `deletion`, and whether the first has
-/// recompressed files. Fails on damage.
-fn take_census(
-    archive: &Archive,
-    kept: &[usize],
-    deletion: &Deletion,
-    control: &Control,
-) -> Result<(Live, bool)> {
-    let mut copies = BTreeSet::new();
-    let (mut census, mut has_pieces) = (Census::default(), None);
-    archive.history.for_each(kept.iter().copied(), archive.budget, |index, catalog| {
-        let tree = deletion.rest_of(&catalog.entries);
-        let is_stored = (tree.iter().flat_map(Entry::addresses)).all(|addresses| archive.store.seems_sound(addresses));
-        if !catalog.is_whole() || !is_stored {
-            let number = archive.history.snapshots[index].number();
-            let losses = catalog.warnings.iter().filter(|warning| warning.is_loss());
-            let mut causes = archive.history.damage.iter().chain(losses.map(|loss| &loss.message));
-            let cause = causes.next().map(|cause| format!(" ({cause})")).unwrap_or_default();
-            return Err(Error::Damaged(format!(
-                "snapshot {number} is damaged, and cannot stay as it is: unpack what is left of it, and drop it{cause}"
-            )));
-        }
-        has_pieces.get_or_insert_with(|| tree.iter().any(Entry::is_recompressed));
-        census.add(&tree);
-        deletion.find_copies(&tree, &mut copies);
-        control.proceed()
-    })?;
-    deletion::tell_of_copies(&copies, control);
-    Ok((census.finish(), has_pieces == Some(true)))
-}
-
-/// The summary, as far as it is known before anything is written.
-fn estimate(
-    archive: &Archive,
-    snapshots: Vec<Snapshot>,
-    kept: &[usize],
-    live: &Live,
-) -> PruneSummary {
-    let (mut staying, mut dropped) = (Vec::new(), Vec::<Snapshot>::new());
-    for (index, snapshot) in snapshots.into_iter().enumerate() {
-        match kept.binary_search(&index) {
-            Ok(_) => staying.push(snapshot),
-            Err(_) => dropped.push(snapshot),
-        }
-    }
-    let (mut all, mut used) = (0, 0);
-    for head in archive.store.blocks().iter().map(|block| block.head) {
-        let len = live.len_within(head.start..head.end());
-        all += head.frame_len();
-        used += head.frame_len() * len / u64::from(head.len);
-    }
-    // Catalogs and records go with the snapshots, but there is always one catalog in full.
-    let others = archive.layout.used_len.saturating_sub(all);
-    let count = archive.history.snapshots.len() as u64;
-    let slices = archive.layout.slices.iter();
-    let first: u64 = slices.map(|slice| slice.head.frame_len()).sum();
-    PruneSummary {
-        deleted: Vec::new(),
-        lost_labels: Vec::new(),
-        lost_sources: Vec::new(),
-        kept: staying,
-        kept_by: Vec::new(),
-        dropped,
-        old_bytes: archive.frames.size(),
-        archive_bytes: used + first + others.saturating_sub(first) / count * kept.len() as u64,
-        written: false,
-    }
-}
-
-/// The options for coding the blocks that a prune cannot copy.
-fn settings(archive: &Archive, options: &PruneOptions) -> PackOptions {
-    let (blocks, mut by_level) = (archive.store.blocks(), BTreeMap::new());
-    for block in blocks {
-        *by_level.entry(Level::writing(block.method)).or_insert(0) += u64::from(block.head.len);
-    }
-    let usual = by_level
-        .into_iter()
-        .filter_map(|(level, len)| Some((len, level?)))
-        .max();
-    let longest = blocks.iter().map(|block| u64::from(block.head.len)).max();
-    let own = archive.protection().map(|protection| protection.strength);
-    PackOptions {
-        level: options
-            .level
-            .or(usual.map(|(_, level)| level))
-            .unwrap_or_default(),
-        block_size: Some(longest.unwrap_or(0).max(1 << 20)),
-        recovery: options.recovery.or(own).unwrap_or(Recovery::NONE),
-        recompress: Some(false),
-        sign: options.sign.clone(),
-        ..PackOptions::default()
-    }
-}
-
-fn plan<'a>(
-    archive: &Archive,
-    live: &Live,
-    settings: &'a PackOptions,
-    control: &'a Control,
-) -> Result<Plan<'a>> {
-    let decoder = archive.store.decoder_memory();
-    // Two trees of each archive are held at once, and the list of all chunks. A set's addresses have gaps.
-    let data_len = archive.store.decoded_len();
-    let held = 4 * archive.memory + live.memory() + (data_len >> 9);
-    let budget = Budget {
-        memory: archive.budget.memory.saturating_sub(held + decoder),
-        ..archive.budget
-    };
-    let mut plan = Plan::new(settings, budget, None, control).map_err(|error| match error {
-        Error::Memory { needed, .. } => Error::Memory {
-            needed: needed + held + decoder,
-            allowed: archive.budget.memory,
-        },
-        other => other,
-    })?;
-    plan.workers = plan
-        .workers
-        .min(archive.budget.workers(usize::MAX, held, decoder)?);
-    // All is written, and then read back.
-    let used = live.len_within(0..u64::MAX);
-    control
-        .tracker()
-        .update(|progress| progress.total_bytes = Some(2 * used));
-    control.tracker().start_work(plan.workers);
-    Ok(plan)
 }
