@@ -48,6 +48,7 @@ impl OpenFile {
     }
 }
 
+/// Reads the files of a mount, and warns once of each that fails.
 pub struct Files {
     store: Arc<dyn Contents>,
     control: Control,

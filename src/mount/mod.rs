@@ -6,7 +6,7 @@
 mod files;
 mod fuse;
 mod obstacle;
-mod shelf;
+mod snapshots;
 mod tree;
 mod view;
 
@@ -16,9 +16,9 @@ use std::sync::Arc;
 
 use self::files::Files;
 use self::fuse::{REQUEST_MEMORY, Session, Settings, Volume};
-use self::shelf::{Shelf, Trees};
+use self::snapshots::{AllSnapshots, Trees};
 use self::tree::Tree;
-use self::view::{Looks, View};
+use self::view::{Appearance, View};
 use crate::archive::store::{Limits, Pages, Spilling, piece_memory};
 use crate::archive::{Archive, Contents};
 use crate::error::{Error, Result};
@@ -110,12 +110,12 @@ impl Archive {
             Arc::clone(&self.repairs),
         );
         let files = Arc::new(Files::new(store, repairs, control.clone()));
-        let looks = Looks::new(options.numeric_owner);
+        let appearance = Appearance::new(options.numeric_owner);
         let view: Arc<dyn Volume> = match room {
-            None => Arc::new(View::new(tree, files, looks)),
+            None => Arc::new(View::new(tree, files, appearance)),
             Some(room) => {
                 let snapshots = self.history.snapshots.iter();
-                Arc::new(Shelf {
+                Arc::new(AllSnapshots {
                     names: snapshots
                         .map(|snapshot| snapshot.number().to_string())
                         .collect(),
@@ -124,7 +124,7 @@ impl Archive {
                     files,
                     control: control.clone(),
                     budget: self.budget,
-                    looks,
+                    appearance,
                     shows_modes: options.allow_other,
                 })
             }

@@ -30,6 +30,7 @@ struct Node {
     children: Range<usize>,
 }
 
+/// The entries of one snapshot, as inodes.
 pub struct Tree {
     entries: Vec<Entry>,
     nodes: Vec<Node>,

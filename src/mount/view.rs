@@ -20,12 +20,12 @@ const SET_ID: u16 = 0o6000;
 
 /// What all snapshots of one mount show alike: how owners are mapped, and the time of mounting.
 #[derive(Clone, Copy)]
-pub struct Looks {
+pub struct Appearance {
     owners: Owners,
     mounted: Time,
 }
 
-impl Looks {
+impl Appearance {
     /// How a mount that begins now shows owners and times.
     pub fn new(numeric_owner: bool) -> Self {
         let now = SystemTime::now().duration_since(UNIX_EPOCH);
@@ -52,16 +52,16 @@ pub struct View {
 }
 
 impl View {
-    pub fn new(tree: Tree, files: Arc<Files>, looks: Looks) -> Self {
+    pub fn new(tree: Tree, files: Arc<Files>, appearance: Appearance) -> Self {
         let entries = tree.inodes().filter_map(|inode| tree.entry(inode));
         let sectors = entries.map(sectors_of).fold(0, u64::saturating_add);
         let inodes = tree.inodes().count() as u64;
         Self {
-            ids: look_up_owners(tree.entries(), looks.owners),
+            ids: look_up_owners(tree.entries(), appearance.owners),
             tree,
             files,
             own: own_ids(),
-            mounted: looks.mounted,
+            mounted: appearance.mounted,
             totals: Totals { sectors, inodes },
         }
     }

@@ -8,6 +8,7 @@ use crate::fs::content::{Content, NextRun, OnDisk};
 use crate::fs::scan::Item;
 use crate::transform::encoders::LOOKAHEAD;
 
+/// Starts recompressing small files on disk before their turn to be packed.
 pub struct Ahead<'a> {
     /// The files, in the order of packing, that were not yet considered for recompressing ahead.
     steps: std::slice::Iter<'a, Step>,

@@ -38,6 +38,7 @@ struct Start {
     boundary: Option<NextRun>,
 }
 
+/// Takes the entries of any input, and cuts their data into chunks for the [`Filler`].
 pub struct Assembler<'a> {
     filler: Filler<'a>,
     reproducible: Reproducible,

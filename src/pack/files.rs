@@ -92,6 +92,7 @@ pub fn fit_to_steps<'a>(mut plan: Plan<'a>, items: &[Item], steps: &[Step]) -> R
 /// Gives, for an item's index, the file of the last snapshot whose content it still has.
 type Unchanged<'a> = &'a dyn Fn(usize) -> Option<&'a Entry>;
 
+/// Reads scanned files into the assembler.
 pub struct Feeder<'a> {
     /// The guard against SIGBUS, if large files are to be mapped.
     guard: Option<Guard>,

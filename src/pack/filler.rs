@@ -84,6 +84,7 @@ impl PendingFile {
     }
 }
 
+/// Puts the chunks that are new into blocks, and gives each file its extents.
 pub struct Filler<'a> {
     sink: &'a mut dyn BlockSink,
     block: Block,

@@ -50,6 +50,7 @@ impl Match {
     }
 }
 
+/// Matches the chunks of one file, in order, against its earlier version.
 pub struct Matcher {
     /// The length of the earlier version.
     len: u64,

@@ -37,6 +37,7 @@ impl Waiting {
     }
 }
 
+/// Hands the members of another archive to the assembler, in order, while small ones are recompressed ahead.
 pub struct Members<'a, 'b> {
     assembler: &'a mut Assembler<'b>,
     waiting: VecDeque<Waiting>,

@@ -1,5 +1,6 @@
 //! Decides where blocks end: between files if it can, and so that all are about equally long.
 
+/// Decides where the blocks of one job end.
 pub struct Sizing {
     /// The most bytes in a block.
     block_size: u64,

@@ -23,6 +23,7 @@ pub fn digest(sample: &[u8], len: u64) -> u64 {
     xxh3_64_with_seed(sample, len)
 }
 
+/// The MinHash values of a file's start.
 #[derive(Debug, Clone, Copy, Default)]
 pub struct Sketch {
     /// The least hash of the file's sampled windows in each bin, or 0 where a bin is empty.

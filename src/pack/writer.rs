@@ -20,6 +20,7 @@ use crate::machine::Table;
 use crate::storage::output::failed_write;
 use crate::trust::Signing;
 
+/// Writes coded blocks in order, each after its slices of the catalog.
 pub struct ArchiveWriter<'a, W> {
     plan: &'a Plan<'a>,
     frames: FrameWriter<W>,

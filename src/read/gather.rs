@@ -52,6 +52,7 @@ struct State {
     live: u64,
 }
 
+/// Collects the stored bytes of recompressed pieces until each is whole.
 pub struct Gatherer {
     state: Mutex<State>,
     limit: u64,

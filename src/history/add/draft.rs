@@ -30,7 +30,7 @@ use crate::format::snapshot::stamps;
 use crate::format::writer::{FrameWriter, Position};
 use crate::fs::host_name;
 use crate::history::difference::Base;
-use crate::history::reuse::{Finder, PrintFinder};
+use crate::history::reuse::{Finder, FingerprintFinder};
 use crate::history::{Snapshot, difference};
 use crate::job::threads::pool;
 use crate::job::{Control, Stage};
@@ -160,7 +160,7 @@ impl Draft<'_> {
         };
         let is_pack = matches!(self.destination, Destination::Set { is_pack: true, .. });
         let is_anonymous = is_pack || plan.options.reproducible.is_some();
-        let mut interior = Interior {
+        let mut body = Body {
             note: Note {
                 number,
                 reserved: number,
@@ -195,12 +195,12 @@ impl Draft<'_> {
                 let (encryptor, protector) =
                     (plan.encryptor()?, Protector::new(plan.options.recovery));
                 handed_over = encryptor.as_ref().and_then(names);
-                interior.continuity.key = encryptor.as_ref().map(Encryptor::key_id);
+                body.continuity.key = encryptor.as_ref().map(Encryptor::key_id);
                 self.output.write(self.control, |out| {
                     let frames = FrameWriter::new(out, plan.features, encryptor)
                         .indexed(Some(Indexer::new()));
                     let frames = frames.protected(protector.verifying(plan.options.verify));
-                    let (frames, summary) = interior.write(frames, self.finder, feed)?;
+                    let (frames, summary) = body.write(frames, self.finder, feed)?;
                     Ok((
                         summary,
                         Growth::of_file(0, frames.finish().map_err(failed_write)?),
@@ -225,7 +225,7 @@ impl Draft<'_> {
                     .indexed(indexer);
                 frames.begin_snapshot(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
-                let (frames, summary) = interior.write(frames, self.finder, feed)?;
+                let (frames, summary) = body.write(frames, self.finder, feed)?;
                 (
                     summary,
                     Growth::of_file(start, target.commit(frames, &growth)?),
@@ -251,7 +251,7 @@ impl Draft<'_> {
                 target.sync(&mut frames)?;
                 frames.begin_snapshot(number).map_err(failed_write)?;
                 target.sync(&mut frames)?;
-                let (frames, summary) = interior.write(frames, self.finder, feed)?;
+                let (frames, summary) = body.write(frames, self.finder, feed)?;
                 (
                     summary,
                     Growth::of_file(start, target.commit(frames, &growth)?),
@@ -259,11 +259,10 @@ impl Draft<'_> {
             }
             Destination::Set { writer, .. } => {
                 let writer = writer.ok_or(Error::Cancelled)?;
-                interior.continuity.key = interior.continuity.key.or(writer.key_id());
+                body.continuity.key = body.continuity.key.or(writer.key_id());
                 let frames = writer.frames(number, writer.state.facts.address);
                 let written =
-                    interior
-                        .write(frames, self.finder, feed)
+                    body.write(frames, self.finder, feed)
                         .and_then(|(frames, summary)| {
                             frames.finish().map_err(failed_write).map(|_| summary)
                         });
@@ -277,18 +276,18 @@ impl Draft<'_> {
         if let Some((recall, (archive, run))) = self.past.recall.zip(handed_over) {
             let mut memo = Memo {
                 run,
-                coverage: interior.coverage.clone(),
-                footing: recall.footing.clone(),
-                ..interior.memo
+                coverage: body.coverage.clone(),
+                dependencies: recall.dependencies.clone(),
+                ..body.memo
             };
-            memo.footing.files.extend(files);
+            memo.dependencies.files.extend(files);
             recall.keep(&memo, archive, self.control);
         }
-        (interior.continuity).remember(&interior.note, self.options, self.control);
+        (body.continuity).remember(&body.note, self.options, self.control);
         (pack.archive_bytes, pack.recovery_bytes) = (growth.size, growth.records);
         (self.control.tracker()).update(|progress| progress.coded_bytes += growth.records);
         Ok(AddSummary {
-            snapshot: Snapshot::new(interior.note, interior.coverage, growth.added),
+            snapshot: Snapshot::new(body.note, body.coverage, growth.added),
             pack,
             unchanged_files: 0,
             encrypted: match self.old {
@@ -301,7 +300,7 @@ impl Draft<'_> {
 }
 
 /// What a snapshot holds between its first frame and its end or commit.
-struct Interior<'a> {
+struct Body<'a> {
     note: Note,
     coverage: Coverage,
     guards: &'a Guards<'a>,
@@ -318,7 +317,7 @@ struct Interior<'a> {
     memo: Memo,
 }
 
-impl Interior<'_> {
+impl Body<'_> {
     /// Writes the snapshot's frames up to and including its note, which has its number, time and label.
     fn write<W: Write + Send>(
         &mut self,
@@ -329,11 +328,12 @@ impl Interior<'_> {
         let (plan, past, start) = (self.plan, self.past, frames.position());
         plan.control.tracker().start_work(plan.workers);
         let mut writer = ArchiveWriter::new(plan, frames).gathering();
-        let mut prints = past.recall.map(|recall| recall.prints.borrow_mut());
+        let mut fingerprints = past.recall.map(|recall| recall.fingerprints.borrow_mut());
         let tree = past.tree;
-        let mut by_prints = (prints.as_deref_mut()).map(|prints| PrintFinder { prints, tree });
-        let reuse: &mut dyn Reuse = match &mut by_prints {
-            Some(by_prints) => by_prints,
+        let mut by_fingerprints = (fingerprints.as_deref_mut())
+            .map(|fingerprints| FingerprintFinder { fingerprints, tree });
+        let reuse: &mut dyn Reuse = match &mut by_fingerprints {
+            Some(by_fingerprints) => by_fingerprints,
             None => &mut finder,
         };
         pipeline::write_blocks(plan, &pool(plan.workers)?, &mut writer, Some(reuse), feed)?;

@@ -46,7 +46,7 @@ pub fn add(
 
     if let Some(recall) = past.recall {
         let lens = items.iter().map(|item| item.data_len);
-        (recall.prints.borrow_mut()).expect(lens.fold(0, u64::saturating_add));
+        (recall.fingerprints.borrow_mut()).expect(lens.fold(0, u64::saturating_add));
     }
 
     control.tracker().enter(Stage::Ordering);
@@ -120,11 +120,11 @@ fn prepare_matching(
     finder: &mut Finder<'_>,
     threads: usize,
 ) -> Result<()> {
-    let is_stranger =
+    let is_new =
         |item: &&Item| item.data_len > 0 && finder.versions.namesake(&item.entry).is_none();
     let new_len = items
         .iter()
-        .filter(is_stranger)
+        .filter(is_new)
         .map(|item| item.data_len)
         .fold(0, u64::saturating_add);
     if new_len > 0 {

@@ -3,7 +3,7 @@
 //! The archive's handover tells where to go on, and `recall` what is stored already. The snapshot is under
 //! a key of its own, which is wrapped for the recipients and then forgotten.
 
-use super::memo::{Footing, Memo};
+use super::memo::{Dependencies, Memo};
 use super::options::AddOptions;
 use super::recall::Recall;
 use super::target::Target;
@@ -85,12 +85,12 @@ impl Visit {
             let is_old =
                 |name: &Name| matches!(name, Name::Volume(it) if it.number <= set.number());
             let files = match is_exact {
-                true => memo.footing.files.clone(),
+                true => memo.dependencies.files.clone(),
                 false => Vec::from_iter(listed.map(|(a, b)| (*a, *b)).filter(|it| is_old(&it.0))),
             };
             let lost = first_lost(set, &files, options, control)?;
             lost.inspect(|name| do_without(&format!("{name} is damaged or missing"), control));
-            Ok(lost.is_none().then_some(Footing {
+            Ok(lost.is_none().then_some(Dependencies {
                 first_frame: 0,
                 files,
             }))
@@ -171,18 +171,18 @@ impl Threshold {
             return Err(refusal(&format!("its last frame: {}", damage_in(fault)?)));
         }
         let check = |memo: &Memo, is_exact: bool| {
-            let first_frame = memo.footing.first_frame * u64::from(is_exact);
+            let first_frame = memo.dependencies.first_frame * u64::from(is_exact);
             let turn = (!options.pack.verify).then_some(visit.handover.reserved);
             let damage = first_damage(&raw, first_frame, turn, control)?;
             damage.iter().for_each(|it| do_without(it, control));
-            Ok(damage.is_none().then_some(Footing {
+            Ok(damage.is_none().then_some(Dependencies {
                 first_frame,
                 files: Vec::new(),
             }))
         };
         let mut recall = Recall::of_guest(&visit.handover, options, control, check)?;
         if recall.memo.number == 0 {
-            recall.footing.first_frame = closing.start.saturating_add(1);
+            recall.dependencies.first_frame = closing.start.saturating_add(1);
         }
         (repairs::notice(&raw.repairs).into_iter()).for_each(|notice| control.warn(notice));
         let threshold = Self {

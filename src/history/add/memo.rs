@@ -15,11 +15,11 @@ use crate::format::snapshot::coverage::Coverage;
 use crate::format::snapshot::stamps::{self, StampRun};
 use crate::format::{Fault, catalog, require};
 use crate::history::difference::Base;
-use crate::history::reuse::Prints;
+use crate::history::reuse::Fingerprints;
 use crate::pack::slices::{self, batches};
 use crate::storage::set::make_folder;
 
-/// How each such file begins. Another version of it is passed over.
+/// How a memo's file begins. Another version of it is passed over.
 const SIGNATURE: &[u8] = b"holzar memo 1\n";
 /// The most files that are kept for one master key, each of which may be for another copy of the archive.
 const MOST_FILES: usize = 3;
@@ -42,12 +42,12 @@ pub struct Memo {
     pub is_indexed: bool,
     /// What names the snapshot's seal, if it is signed.
     pub link: Option<[u8; 32]>,
-    pub footing: Footing,
+    pub dependencies: Dependencies,
 }
 
 /// What of an archive's stored bytes a memo relies on.
 #[derive(Default, Clone)]
-pub struct Footing {
+pub struct Dependencies {
     /// In a single file, the number of the first such encrypted frame.
     pub first_frame: u64,
     /// In a volume set, the volumes and the commits, each with its size.
@@ -55,13 +55,13 @@ pub struct Footing {
 }
 
 /// The folder in which the memos of one archive are kept.
-pub struct Shelf {
+pub struct MemoFolder {
     caches: PathBuf,
     name: String,
 }
 
-impl Shelf {
-    /// The shelf of the `archive` in the folder for `caches`.
+impl MemoFolder {
+    /// Where the memos of `archive` are, below the folder for `caches`.
     pub fn new(caches: &Path, archive: ArchiveId) -> Self {
         Self {
             caches: caches.to_owned(),
@@ -73,23 +73,28 @@ impl Shelf {
         self.caches.join(&self.name).join(format!("{mark:016x}"))
     }
 
-    /// The memo and the prints of the newest snapshot whose mark is in the `handover`, if any are here and sound.
-    pub fn find(&self, handover: &Handover) -> Option<(Memo, Prints)> {
+    /// The memo and the fingerprints of the newest snapshot whose mark is in the `handover`, if any are here and sound.
+    pub fn find(&self, handover: &Handover) -> Option<(Memo, Fingerprints)> {
         handover.marks.iter().rev().find_map(|&mark| {
             let bytes = fs::read(self.path(mark)).ok()?;
             let (body, checksum) = bytes.split_last_chunk()?;
             let body = (blake3::hash(body) == *checksum).then_some(body)?;
             let input = &mut ColumnReader(body.strip_prefix(SIGNATURE)?);
             let memo = Memo::read(input).ok().filter(|memo| memo.mark == mark)?;
-            Some((memo, Prints::read(input).ok()?))
+            Some((memo, Fingerprints::read(input).ok()?))
         })
     }
 
-    /// Keeps `memo` and its `prints`, in place of the memo with the mark `earlier`. Only the owner can read them.
-    pub fn keep(&self, memo: &Memo, prints: &mut Prints, earlier: u64) -> io::Result<()> {
+    /// Keeps `memo` and its `fingerprints`, in place of the memo with the mark `earlier`. Only the owner can read them.
+    pub fn keep(
+        &self,
+        memo: &Memo,
+        fingerprints: &mut Fingerprints,
+        earlier: u64,
+    ) -> io::Result<()> {
         let mut out = ColumnWriter(SIGNATURE.into());
         memo.write(&mut out);
-        prints.write(&mut out);
+        fingerprints.write(&mut out);
         let folder = make_folder(&self.caches, &self.name)?;
         let mut file = tempfile::NamedTempFile::new_in(&folder)?;
         file.write_all(&out.0)?;
@@ -114,7 +119,7 @@ impl Memo {
             self.base.map_or(0, |base| base.key.into()),
             self.base.map_or(0, |base| base.depth as u64),
             self.is_indexed.into(),
-            self.footing.first_frame,
+            self.dependencies.first_frame,
         ] {
             out.number(number);
         }
@@ -122,7 +127,7 @@ impl Memo {
         write_list(out, stamps);
         write_list(out, [self.coverage.to_bytes()]);
         write_list(out, self.link.map(Vec::from));
-        let files = self.footing.files.iter();
+        let files = self.dependencies.files.iter();
         write_list(out, files.clone().map(|(name, _)| name.to_string().into()));
         files.for_each(|&(_, size)| out.number(size));
         let entries = slices::by_data(self.tree.clone());
@@ -140,7 +145,7 @@ impl Memo {
         };
         let (key, depth) = (input.number()?, input.number()?);
         memo.base = (key > 0).then_some(Base { key, depth });
-        (memo.is_indexed, memo.footing.first_frame) = (input.byte()? == 1, input.number()?);
+        (memo.is_indexed, memo.dependencies.first_frame) = (input.byte()? == 1, input.number()?);
         for bytes in read_list(input)? {
             memo.stamps = Some(stamps::decode(bytes, Vec::new())?);
         }
@@ -153,7 +158,7 @@ impl Memo {
         for bytes in read_list(input)? {
             let name = str::from_utf8(bytes).ok().and_then(Name::parse);
             let file = (name.ok_or(Fault::Damaged(MALFORMED))?, input.number()?);
-            memo.footing.files.push(file);
+            memo.dependencies.files.push(file);
         }
         for bytes in read_list(input)? {
             catalog::decode(bytes, &mut memo.tree)?;

@@ -20,7 +20,7 @@ use crate::job::resources::Budget;
 /// Decoding earlier snapshots' data may take one part in this many of the free memory.
 const DECODING_SHARE: u64 = 4;
 /// The hashes of an add with only public keys may take one part in this many of the memory.
-const PRINTS_SHARE: u64 = 8;
+const FINGERPRINTS_SHARE: u64 = 8;
 /// The fewest bytes of cache for earlier snapshots' decoded data, unless a method decodes more than that at a time.
 const LEAST_CACHE: u64 = 2 << 20;
 
@@ -140,7 +140,11 @@ impl<'a> Past<'a> {
     pub fn store(&self, budget: Budget) -> (BlockStore, Budget) {
         let Some(archive) = self.archive else {
             let nothing = FrameReader::new(Arc::new(Vec::new()));
-            let fit = |it: &Recall| it.prints.borrow_mut().fit(budget.memory / PRINTS_SHARE);
+            let fit = |it: &Recall| {
+                it.fingerprints
+                    .borrow_mut()
+                    .fit(budget.memory / FINGERPRINTS_SHARE)
+            };
             let memory = budget.memory - self.recall.map_or(0, fit);
             return (
                 BlockStore::new(nothing, [].into(), Limits::within(budget, 0, &[])),

@@ -3,12 +3,12 @@
 use std::cell::RefCell;
 use std::path::PathBuf;
 
-use super::memo::{Footing, Memo, Shelf};
+use super::memo::{Dependencies, Memo, MemoFolder};
 use super::options::AddOptions;
 use crate::error::{Error, Result};
 use crate::format::handover::{ArchiveId, Handover};
 use crate::format::signature::Place;
-use crate::history::reuse::Prints;
+use crate::history::reuse::Fingerprints;
 use crate::job::Control;
 use crate::keys::random;
 use crate::warning::{Warning, cause};
@@ -25,8 +25,8 @@ pub struct Recall {
     /// Whether nothing was written to the archive since the memo.
     pub is_exact: bool,
     /// What the new snapshot relies on, beside its own frames.
-    pub footing: Footing,
-    pub prints: RefCell<Prints>,
+    pub dependencies: Dependencies,
+    pub fingerprints: RefCell<Fingerprints>,
     /// The payload of the new snapshot's mark, and the folder for caches, if a memo is to be kept.
     pub keeping: Option<([u8; 16], PathBuf)>,
 }
@@ -48,8 +48,8 @@ impl Recall {
             address: 0,
             handover: None,
             is_exact: false,
-            footing: Footing::default(),
-            prints: Prints::new(random().map_err(failed())?).into(),
+            dependencies: Dependencies::default(),
+            fingerprints: Fingerprints::new(random().map_err(failed())?).into(),
             keeping: options.cache.clone().map(|caches| (mark, caches)),
         })
     }
@@ -60,7 +60,7 @@ impl Recall {
         handover: &Handover,
         options: &AddOptions,
         control: &Control,
-        check: impl FnOnce(&Memo, bool) -> Result<Option<Footing>>,
+        check: impl FnOnce(&Memo, bool) -> Result<Option<Dependencies>>,
     ) -> Result<Self> {
         let mut recall = Self {
             reserved: handover.reserved,
@@ -68,15 +68,17 @@ impl Recall {
             handover: Some(handover.clone()),
             ..Self::blank(options)?
         };
-        let shelf = (options.cache.as_deref()).map(|caches| Shelf::new(caches, handover.archive));
+        let folder =
+            (options.cache.as_deref()).map(|caches| MemoFolder::new(caches, handover.archive));
         // What is signed cannot build on what is not.
-        let fits = |(memo, _): &(Memo, Prints)| memo.link.is_some() || options.pack.sign.is_none();
-        match shelf.map(|shelf| shelf.find(handover).filter(fits)) {
-            Some(Some((memo, prints))) => {
+        let fits =
+            |(memo, _): &(Memo, Fingerprints)| memo.link.is_some() || options.pack.sign.is_none();
+        match folder.map(|folder| folder.find(handover).filter(fits)) {
+            Some(Some((memo, fingerprints))) => {
                 let is_exact = (memo.run, memo.number) == (handover.run, handover.number);
-                if let Some(footing) = check(&memo, is_exact)? {
-                    recall.take(memo, prints, is_exact);
-                    recall.footing = footing;
+                if let Some(dependencies) = check(&memo, is_exact)? {
+                    recall.take(memo, fingerprints, is_exact);
+                    recall.dependencies = dependencies;
                 }
             }
             Some(None) => control.warn(Warning::notice(
@@ -91,15 +93,15 @@ impl Recall {
         Ok(recall)
     }
 
-    fn take(&mut self, mut memo: Memo, mut prints: Prints, is_exact: bool) {
+    fn take(&mut self, mut memo: Memo, mut fingerprints: Fingerprints, is_exact: bool) {
         if is_exact {
             self.address = memo.address;
         } else {
             // A prune may have taken all that the snapshot does not use, and written its catalog anew.
-            prints.keep_only(&memo.tree);
+            fingerprints.keep_only(&memo.tree);
             (memo.base, memo.is_indexed) = (None, false);
         }
-        (self.memo, self.prints, self.is_exact) = (memo, prints.into(), is_exact);
+        (self.memo, self.fingerprints, self.is_exact) = (memo, fingerprints.into(), is_exact);
     }
 
     /// The place of the new snapshot's seal. It names all that is taken from the memo, since the handover that has
@@ -115,11 +117,15 @@ impl Recall {
 
     /// Keeps the `memo` of the snapshot that was just added to this `archive`. A failure costs only room.
     pub fn keep(&self, memo: &Memo, archive: ArchiveId, control: &Control) {
-        let (Some((_, caches)), prints) = (&self.keeping, &mut *self.prints.borrow_mut()) else {
+        let (Some((_, caches)), fingerprints) =
+            (&self.keeping, &mut *self.fingerprints.borrow_mut())
+        else {
             return;
         };
-        prints.settle(&memo.tree);
-        if let Err(error) = Shelf::new(caches, archive).keep(memo, prints, self.memo.mark) {
+        fingerprints.settle(&memo.tree);
+        if let Err(error) =
+            MemoFolder::new(caches, archive).keep(memo, fingerprints, self.memo.mark)
+        {
             control.warn(Warning::notice(format!(
                 "the cache cannot be written ({}), so the next add with only a public key stores more",
                 cause(&error)

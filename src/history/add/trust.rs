@@ -51,7 +51,7 @@ pub struct Continuity<'a> {
 }
 
 impl<'a> Continuity<'a> {
-    /// That of a snapshot after those of the `past`, which is made with these `options`.
+    /// The continuity of a snapshot after those of the `past`, which is made with these `options`.
     pub fn of(past: &Past<'_>, options: &'a PackOptions) -> Result<Self> {
         let (old, handover) = (past.archive, past.handover());
         let start = |key| {

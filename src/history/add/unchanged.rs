@@ -24,7 +24,7 @@ const FILE_WEIGHT: u64 = 64 << 10;
 
 /// Why a file has the content that it has in the new snapshot.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Ground {
+enum Reason {
     /// The file is unchanged: the last snapshot's hash of inodes, sizes and times with this index still matches.
     Stamp(usize),
     /// The file's size and modification time were trusted.
@@ -43,10 +43,10 @@ struct Seen {
     old: Option<usize>,
     /// Whether the last snapshot had a usable hash of this file's inode, size and times.
     was_stamped: bool,
-    ground: Ground,
+    reason: Reason,
 }
 
-/// Which of the scanned files are unchanged since the last snapshot, and on what ground.
+/// Which of the scanned files are unchanged since the last snapshot, and how that is known.
 pub struct Survey<'a> {
     tree: &'a [Entry],
     /// What was seen of each item that is a regular file, in tree order.
@@ -96,7 +96,7 @@ impl<'a> Survey<'a> {
                 ),
                 old: is_alike.then_some(next),
                 was_stamped: false,
-                ground: Ground::Read,
+                reason: Reason::Read,
             }));
         }
         let mut survey = Self {
@@ -137,9 +137,9 @@ impl<'a> Survey<'a> {
                     .is_some_and(|old| self.tree[old].modified == seen.modified);
                 seen.was_stamped = run.digest > BLANK;
                 if holds && has_its_time {
-                    seen.ground = Ground::Stamp(index);
+                    seen.reason = Reason::Stamp(index);
                 } else if self.trusts_mtime && has_its_time && run.digest != DOUBTFUL {
-                    seen.ground = Ground::Trust;
+                    seen.reason = Reason::Trust;
                 }
             }
         }
@@ -164,7 +164,7 @@ impl<'a> Survey<'a> {
             .filter_map(|(seen, item)| Some((seen.as_mut()?, item)));
         let before = now();
         let recent: Vec<_> = unread
-            .filter(|(seen, item)| seen.ground == Ground::Read && is_recent(item, before))
+            .filter(|(seen, item)| seen.reason == Reason::Read && is_recent(item, before))
             .collect();
         if !recent.is_empty() {
             std::thread::sleep(FINE_TICK);
@@ -174,7 +174,7 @@ impl<'a> Survey<'a> {
             .into_iter()
             .filter(|(_, item)| is_recent(item, after))
         {
-            seen.ground = Ground::Doubtful;
+            seen.reason = Reason::Doubtful;
         }
     }
 
@@ -183,7 +183,7 @@ impl<'a> Survey<'a> {
         let old = |seen: &Option<Seen>| {
             let seen = seen
                 .as_ref()
-                .filter(|seen| matches!(seen.ground, Ground::Stamp(_) | Ground::Trust))?;
+                .filter(|seen| matches!(seen.reason, Reason::Stamp(_) | Reason::Trust))?;
             self.tree.get(seen.old?)
         };
         self.seen.iter().map(old).collect()
@@ -191,7 +191,7 @@ impl<'a> Survey<'a> {
 
     /// The paths of the files whose stamps hold, so that they have the inodes that they had.
     pub fn stamped(&self) -> impl Iterator<Item = &[u8]> {
-        let holds = |seen: &&Seen| matches!(seen.ground, Ground::Stamp(_));
+        let holds = |seen: &&Seen| matches!(seen.reason, Reason::Stamp(_));
         self.seen
             .iter()
             .flatten()
@@ -219,7 +219,7 @@ impl<'a> Survey<'a> {
             });
         let files: Vec<(&Entry, Option<&Seen>)> = files.collect();
         let vain_weight = |&(file, seen): &(&Entry, Option<&Seen>)| {
-            let old = &self.tree[seen.filter(|seen| seen.ground == Ground::Read)?.old?];
+            let old = &self.tree[seen.filter(|seen| seen.reason == Reason::Read)?.old?];
             (old.modified == file.modified && old.body == file.body)
                 .then(|| FILE_WEIGHT + file.data_len())
         };
@@ -233,10 +233,10 @@ impl<'a> Survey<'a> {
         let (mut runs, mut stamps, mut filled) = (Vec::<StampRun>::new(), 0u32, 0);
         let mut last = None;
         for (&(_, seen), weight) in files.iter().zip(&weights) {
-            let (ground, stamp) =
-                seen.map_or((Ground::Doubtful, 0), |seen| (seen.ground, seen.stamp));
+            let (reason, stamp) =
+                seen.map_or((Reason::Doubtful, 0), |seen| (seen.reason, seen.stamp));
             let fits = weight.is_some_and(|weight| filled > 0 && filled + weight <= share);
-            if last.replace(ground) != Some(ground) || ground == Ground::Read && !fits {
+            if last.replace(reason) != Some(reason) || reason == Reason::Read && !fits {
                 runs.push(StampRun {
                     files: 0,
                     digest: 0,
@@ -246,10 +246,10 @@ impl<'a> Survey<'a> {
             (stamps, filled) = (stamps.wrapping_add(stamp), filled + weight.unwrap_or(0));
             if let Some(run) = runs.last_mut() {
                 run.files += 1;
-                run.digest = match ground {
-                    Ground::Doubtful => DOUBTFUL,
-                    Ground::Trust => BLANK,
-                    Ground::Stamp(_) | Ground::Read => digest([stamps]),
+                run.digest = match reason {
+                    Reason::Doubtful => DOUBTFUL,
+                    Reason::Trust => BLANK,
+                    Reason::Stamp(_) | Reason::Read => digest([stamps]),
                 };
             }
         }

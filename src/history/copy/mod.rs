@@ -1,9 +1,9 @@
 //! Copying an archive to another place or form, and keeping that copy up to date.
 //!
-//! `course` decides what the destination needs, by what `sameness` finds. `to_file` and `to_set` do that,
+//! `decision` settles what the destination needs, by what `sameness` finds. `to_file` and `to_set` do that,
 //! with stored bytes from `verbatim` where they can, and else with frames from `parts`.
 
-mod course;
+mod decision;
 mod job;
 mod keys;
 mod options;
@@ -109,14 +109,14 @@ fn copy_to(
         recoded: &Cell::default(),
     };
     keys::check(&job)?;
-    let (course, archive_bytes) = match is_set {
+    let (decision, archive_bytes) = match is_set {
         true => to_set::copy(&job, to)?,
         false => to_file::copy(&job, to, is_file)?,
     };
     from.tell_of_repairs(control);
     Ok(CopySummary {
-        copied: course.copied,
-        dropped: course.dropped,
+        copied: decision.copied,
+        dropped: decision.dropped,
         copied_bytes: job.copied_bytes.get(),
         recoded: job.recoded.get(),
         archive_bytes,

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::course::{Course, Step, blanks_in, unopened};
+use super::decision::{Decision, Step, blanks_in, unopened};
 use super::job::{Job, damaged, unreadable};
 use super::keys;
 use super::parts::{Feed, Part};
@@ -26,11 +26,11 @@ use crate::storage::set::{Set, SetWriter, Target, longest_block};
 use crate::warning::Warning;
 
 /// Brings the set at `location` up to the source, or makes it. Gives what was done, and the set's size.
-pub fn copy(job: &Job<'_>, location: &Location) -> Result<(Course, u64)> {
+pub fn copy(job: &Job<'_>, location: &Location) -> Result<(Decision, u64)> {
     let (from, control, cache) = (job.from, job.control, job.options.cache.as_deref());
     match Target::at(location, from.budget.memory, cache, Some(control))? {
         Target::Free(files) => {
-            let course = Course::anew(job)?;
+            let decision = Decision::anew(job)?;
             let mut writer = SetWriter::create(files, keys::for_new(job)?, control)?;
             let (facts, own) = (&mut writer.state.facts, from.set());
             facts.strength = job.strength()?;
@@ -46,21 +46,21 @@ pub fn copy(job: &Job<'_>, location: &Location) -> Result<(Course, u64)> {
                 own,
             }
             .fill(0, None, &[])?;
-            Ok((course, size))
+            Ok((decision, size))
         }
         Target::Set(set) => {
             let to = RawArchive::of_set(set, from.budget)
                 .open(job.reading)
                 .map_err(unopened)?;
-            let course = Course::to(job, &to)?;
+            let decision = Decision::to(job, &to)?;
             keys::of_old(job, &to)?;
-            let size = update(job, location, &to, &course)?;
-            Ok((course, size))
+            let size = update(job, location, &to, &decision)?;
+            Ok((decision, size))
         }
     }
 }
 
-fn update(job: &Job<'_>, location: &Location, to: &Archive, course: &Course) -> Result<u64> {
+fn update(job: &Job<'_>, location: &Location, to: &Archive, decision: &Decision) -> Result<u64> {
     let (pair, Some(set)) = (Pair { job, to }, to.set()) else {
         return Ok(to.frames.size());
     };
@@ -72,7 +72,7 @@ fn update(job: &Job<'_>, location: &Location, to: &Archive, course: &Course) -> 
     let own = job.from.set().filter(|own| {
         pair.are_one_set()
             && fits(own, volume_size)
-            && (course.step == Step::Replace
+            && (decision.step == Step::Replace
                 || set.state.volumes.iter().all(|it| is_among(own, it)))
     });
     let missing = Vec::from_iter(set.missing_volumes());
@@ -80,7 +80,7 @@ fn update(job: &Job<'_>, location: &Location, to: &Archive, course: &Course) -> 
         let loss = format!("the destination lacks {name}; `holzar test` names what that costs");
         job.control.warn(Warning::damaged(loss));
     }
-    if course.step == Step::Nothing && (missing.is_empty() || own.is_none()) {
+    if decision.step == Step::Nothing && (missing.is_empty() || own.is_none()) {
         return Ok(to.frames.size());
     }
     let mut writer = SetWriter::resume(&set, &to.layout, job.control)?;
@@ -91,12 +91,12 @@ fn update(job: &Job<'_>, location: &Location, to: &Archive, course: &Course) -> 
         writer,
         own,
     };
-    match course.step {
+    match decision.step {
         Step::Nothing => filling.fill(to.history.snapshots.len(), Some(&set), &[]),
         Step::Append(count) => filling.fill(count, Some(&set), &[]),
         Step::Replace => {
             // A commit that holds one snapshot's catalog may hold the deleted names of another's.
-            let may_stay = filling.own.is_some() && !course.is_changed;
+            let may_stay = filling.own.is_some() && !decision.is_changed;
             let (theirs, mut staying) = (Part::all_of(to), Vec::new());
             for ours in Part::all_of(job.from).iter().filter(|_| may_stay) {
                 if let Some(index) = to.history.index_of(ours.key)
@@ -105,7 +105,7 @@ fn update(job: &Job<'_>, location: &Location, to: &Archive, course: &Course) -> 
                     staying.push(ours.key);
                 }
             }
-            if course.is_changed {
+            if decision.is_changed {
                 filling.writer.clear_cache()?;
             }
             filling.fill(0, Some(&set), &staying)
@@ -223,14 +223,14 @@ impl Filling<'_> {
         };
         let own_name = own_name.to_string();
         let stored = Objects::new(job.source.store()).of_size(&own_name, size);
-        let mending = Arc::new(Repairs::new(
+        let repairing = Arc::new(Repairs::new(
             stored,
             job.from.budget.left_by(1, job.from.memory, 0),
         ));
-        let mut source: Arc<dyn Source> = mending.clone();
+        let mut source: Arc<dyn Source> = repairing.clone();
         // Bytes were lost or gained, so the frames are not where they were written.
         if size != volume.size
-            && let Some(repaired) = mending.repaired().map_err(unreadable(&own_name))?
+            && let Some(repaired) = repairing.repaired().map_err(unreadable(&own_name))?
         {
             repaired.lay_out().map_err(unreadable(&own_name))?;
             source = repaired.clone();
@@ -246,7 +246,7 @@ impl Filling<'_> {
                 out.write_all(bytes).map_err(store.failed("write", &name))
             })
         })?;
-        repairs::notice(&mending)
+        repairs::notice(&repairing)
             .into_iter()
             .for_each(|notice| job.control.warn(notice));
         Ok(())

@@ -35,6 +35,7 @@ struct Group {
     is_copy: bool,
 }
 
+/// Copies the used data of an archive's blocks into a new archive, and closes the gaps.
 pub struct Mover<'a> {
     pub store: &'a BlockStore,
     pub live: &'a Live,

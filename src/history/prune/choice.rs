@@ -50,9 +50,10 @@ pub fn choose(
             let is_lacking =
                 |index: &&usize| kept.contains_key(index) && snapshots[**index].incomplete;
             for &index in Vec::from_iter(group.iter().rev().filter(is_lacking)) {
-                let is_kin = |&other: &usize| has_same_inputs(&snapshots[other], &snapshots[index]);
-                let kin = Vec::from_iter(group.iter().copied().filter(is_kin));
-                keep_a_whole_one(snapshots, &kin, &mut kept, &dropped, control)?;
+                let is_peer =
+                    |&other: &usize| has_same_inputs(&snapshots[other], &snapshots[index]);
+                let peers = Vec::from_iter(group.iter().copied().filter(is_peer));
+                keep_a_whole_one(snapshots, &peers, &mut kept, &dropped, control)?;
             }
         }
         let all = &groups[groups.len() - 1];
@@ -78,16 +79,16 @@ fn only_one_with(label: &str, snapshots: &[Snapshot]) -> Result<usize> {
     }
 }
 
-/// Adds to `kept` the newest whole snapshot among `kin`, unless it has one or there is none. Fails if
+/// Adds to `kept` the newest whole snapshot among `peers`, unless it has one or there is none. Fails if
 /// all such were named to be `dropped`.
 fn keep_a_whole_one(
     snapshots: &[Snapshot],
-    kin: &[usize],
+    peers: &[usize],
     kept: &mut Kept,
     dropped: &BTreeSet<usize>,
     control: &Control,
 ) -> Result<()> {
-    let whole = (kin.iter().copied().rev()).filter(|&index| !snapshots[index].incomplete);
+    let whole = (peers.iter().copied().rev()).filter(|&index| !snapshots[index].incomplete);
     if whole.clone().any(|index| kept.contains_key(&index)) {
         return Ok(());
     }

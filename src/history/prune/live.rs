@@ -73,6 +73,7 @@ fn tensors(file: &Entry) -> impl Iterator<Item = Range<u64>> {
     })
 }
 
+/// The addresses that the kept snapshots use, and where each lies after pruning.
 pub struct Live {
     /// The ranges of addresses that the kept snapshots use, in order and apart, each with its address after pruning.
     ranges: Vec<(u64, Range<u64>)>,

@@ -25,6 +25,7 @@ use crate::storage::output::failed_write;
 use crate::trust::{Signing, Trust};
 use crate::warning::Warning;
 
+/// What a prune keeps of an archive, and the plan for writing that.
 pub struct Rewrite<'a> {
     pub archive: &'a Archive,
     /// The indexes of the snapshots that stay.

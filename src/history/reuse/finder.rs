@@ -26,6 +26,7 @@ const LEAST_MEAN_LEN: usize = 24;
 /// The bytes of new files that a stream is taken to hold, when earlier snapshots are searched for them.
 const STREAM_LEN: u64 = 16 << 20;
 
+/// Finds a new snapshot's chunks in the data of earlier ones, by their hashes or in a file's earlier version.
 pub struct Finder<'a> {
     pub data: &'a OldData<'a>,
     pub versions: Versions<'a>,
@@ -39,7 +40,7 @@ pub struct Finder<'a> {
     /// The chunks that were hashed from earlier data that had no list, to be listed with this snapshot.
     learned: Vec<Chunk>,
     /// Whether the current file is worth decoding and hashing the earlier data that has no list of chunks.
-    is_stranger: bool,
+    has_no_version: bool,
     current: Option<(Version<'a>, Matcher)>,
 }
 
@@ -69,7 +70,7 @@ impl<'a> Finder<'a> {
             known: Vec::new(),
             unlisted,
             learned: Vec::new(),
-            is_stranger: false,
+            has_no_version: false,
             current: None,
         }
     }
@@ -138,7 +139,7 @@ impl Reuse for Finder<'_> {
             self.versions.recall(STREAM_LEN)?;
         }
         let old = self.versions.find(file, size);
-        self.is_stranger = old.is_none();
+        self.has_no_version = old.is_none();
         let version = old.map(|old| Version::new(old, self.data));
         self.current = version.map(|version| {
             let matcher = Matcher::new(version.len);
@@ -159,7 +160,7 @@ impl Reuse for Finder<'_> {
         // This decodes all that `pack` has stored, so it waits for a file that nothing else can find.
         if let Some(unlisted) = self
             .unlisted
-            .take_if(|_| self.is_stranger && len >= MIN_CHUNK)
+            .take_if(|_| self.has_no_version && len >= MIN_CHUNK)
         {
             let is_wanted = |range: &Range<u64>| {
                 range.end <= unlisted.end && range.end - range.start >= MIN_CHUNK as u64

@@ -3,16 +3,16 @@
 //! There are three ways, from cheap to dear: a chunk whose hash the archive lists needs no decoding;
 //! small files that may have been copied are decoded and hashed beforehand; and whatever is left is
 //! matched against the file's earlier version, byte by byte. A writer that cannot read the archive has
-//! only `prints`.
+//! only `fingerprints`.
 
 mod departed;
 mod finder;
+mod fingerprints;
 mod old_data;
-mod prints;
 mod version;
 mod versions;
 
 pub use finder::Finder;
+pub use fingerprints::{FingerprintFinder, Fingerprints};
 pub use old_data::{OldData, share};
-pub use prints::{PrintFinder, Prints};
 pub use versions::{Versions, with_data_at};

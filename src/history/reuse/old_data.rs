@@ -27,7 +27,7 @@ const FETCHED_ANYWAY: u64 = 1 << 20;
 
 /// Whether an earlier snapshot's block is sound. Reading can find damage in one that has passed its check.
 #[derive(Default)]
-struct Verdict {
+struct BlockState {
     is_checked: AtomicBool,
     is_damaged: AtomicBool,
     /// Whether there is no room to keep the block decoded, or it is not worth fetching, so that reading it gives zeros.
@@ -36,6 +36,7 @@ struct Verdict {
     is_paid: AtomicBool,
 }
 
+/// Reads the data of earlier snapshots for an add, and keeps account of which blocks are sound.
 pub struct OldData<'a> {
     store: BlockStore,
     control: &'a Control,
@@ -45,7 +46,7 @@ pub struct OldData<'a> {
     /// Whether the snapshot's bytes may depend on the room for decoded blocks.
     may_give_up: bool,
     /// What is known of each block.
-    verdicts: Vec<Verdict>,
+    states: Vec<BlockState>,
     /// The archive, if it is a volume set, and how many more bytes may be fetched from it.
     set: Option<Arc<Set>>,
     credit: Mutex<u64>,
@@ -56,7 +57,11 @@ pub struct OldData<'a> {
 impl<'a> OldData<'a> {
     pub fn new(store: BlockStore, options: &PackOptions, control: &'a Control) -> Self {
         Self {
-            verdicts: store.blocks().iter().map(|_| Verdict::default()).collect(),
+            states: store
+                .blocks()
+                .iter()
+                .map(|_| BlockState::default())
+                .collect(),
             scheduler: Scheduler::new(store.limits().decoders, control),
             store,
             control,
@@ -89,7 +94,7 @@ impl<'a> OldData<'a> {
 
     /// Whether a block is near, or worth fetching. One that is not is given up.
     fn affords(&self, block: usize) -> bool {
-        let (verdict, offset) = (&self.verdicts[block], self.store.blocks()[block].offset);
+        let (state, offset) = (&self.states[block], self.store.blocks()[block].offset);
         let Some(set) = self
             .set
             .as_ref()
@@ -98,13 +103,13 @@ impl<'a> OldData<'a> {
             return true;
         };
         let mut credit = lock(&self.credit);
-        if !verdict.is_paid.load(Relaxed) && !verdict.is_given_up.load(Relaxed) {
+        if !state.is_paid.load(Relaxed) && !state.is_given_up.load(Relaxed) {
             let left = credit.checked_sub(set.distance(offset));
             *credit = left.unwrap_or(*credit);
-            verdict.is_paid.store(left.is_some(), Relaxed);
-            verdict.is_given_up.store(left.is_none(), Relaxed);
+            state.is_paid.store(left.is_some(), Relaxed);
+            state.is_given_up.store(left.is_none(), Relaxed);
         }
-        verdict.is_paid.load(Relaxed)
+        state.is_paid.load(Relaxed)
     }
 
     /// Whether the folder of a volume set shows the block's volume as it was written, if the archive is one.
@@ -158,7 +163,7 @@ impl<'a> OldData<'a> {
                 self.give_up(span.block);
             } else if self.affords(span.block) {
                 match self.store.read(range, &mut take) {
-                    Err(Error::Damaged(damage)) => self.condemn(span.block, &damage),
+                    Err(Error::Damaged(damage)) => self.mark_damaged(span.block, &damage),
                     read => read?,
                 }
             }
@@ -170,13 +175,13 @@ impl<'a> OldData<'a> {
 
     /// Whether blocks hold all of `addresses`, and no damage to them is known.
     pub fn seems_sound(&self, addresses: Range<u64>) -> bool {
-        let is_spared = |span: Span| !self.verdicts[span.block].is_damaged.load(Relaxed);
+        let is_spared = |span: Span| !self.states[span.block].is_damaged.load(Relaxed);
         self.store.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_spared)
     }
 
     /// Whether what [`read`](Self::read) has given for `addresses` are the bytes that lie there.
     pub fn was_read(&self, addresses: Range<u64>) -> bool {
-        let is_kept = |span: Span| !self.verdicts[span.block].is_given_up.load(Relaxed);
+        let is_kept = |span: Span| !self.states[span.block].is_given_up.load(Relaxed);
         self.seems_sound(addresses.clone()) && self.store.spans(addresses).all(is_kept)
     }
 
@@ -228,8 +233,8 @@ impl<'a> OldData<'a> {
 
     /// How many warnings have told of damage: one for each damaged block.
     pub fn losses(&self) -> u64 {
-        let is_damaged = |verdict: &&Verdict| verdict.is_damaged.load(Relaxed);
-        self.verdicts.iter().filter(is_damaged).count() as u64
+        let is_damaged = |state: &&BlockState| state.is_damaged.load(Relaxed);
+        self.states.iter().filter(is_damaged).count() as u64
     }
 
     /// How much has to be decoded to get at `addresses`, if the bytes up to `reached` are.
@@ -240,8 +245,8 @@ impl<'a> OldData<'a> {
     }
 
     fn check(&self, block: usize) -> Result<()> {
-        let verdict = &self.verdicts[block];
-        if verdict.is_checked.load(Relaxed) || verdict.is_damaged.load(Relaxed) {
+        let state = &self.states[block];
+        if state.is_checked.load(Relaxed) || state.is_damaged.load(Relaxed) {
             return Ok(());
         }
         self.scheduler.proceed()?;
@@ -257,26 +262,26 @@ impl<'a> OldData<'a> {
             false => self.store.check_stored(block)?,
         };
         if let Some(damage) = damage {
-            self.condemn(block, &damage);
+            self.mark_damaged(block, &damage);
         }
-        verdict.is_checked.store(true, Relaxed);
+        state.is_checked.store(true, Relaxed);
         Ok(())
     }
 
     /// Stops decoding a block, and says so for the first.
     fn give_up(&self, block: usize) {
-        let is_given_up = |verdict: &Verdict| verdict.is_given_up.load(Relaxed);
-        if !is_given_up(&self.verdicts[block]) && !self.verdicts.iter().any(is_given_up) {
+        let is_given_up = |state: &BlockState| state.is_given_up.load(Relaxed);
+        if !is_given_up(&self.states[block]) && !self.states.iter().any(is_given_up) {
             let notice = "there is no room to hold the earlier versions of files, so more is stored anew; \
                 more --memory, or a TMPDIR with more room, would avoid that";
             (self.control).warn(Warning::notice(notice));
         }
-        self.verdicts[block].is_given_up.store(true, Relaxed);
+        self.states[block].is_given_up.store(true, Relaxed);
     }
 
     /// Marks a block as damaged, and warns of its `damage` once.
-    fn condemn(&self, block: usize, damage: &str) {
-        if self.verdicts[block].is_damaged.swap(true, Relaxed) {
+    fn mark_damaged(&self, block: usize, damage: &str) {
+        if self.states[block].is_damaged.swap(true, Relaxed) {
             return;
         }
         let message = format!(

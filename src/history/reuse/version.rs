@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::pack::matcher::Reference;
 
+/// The earlier version of a file, as one run of the bytes that blocks hold for it.
 pub struct Version<'a> {
     data: &'a OldData<'a>,
     /// The addresses of the file's extents, each after its offset in the version.

@@ -44,6 +44,7 @@ impl Read {
     }
 }
 
+/// Answers the kernel's FUSE requests from a [`Volume`].
 pub struct Server {
     volume: Arc<dyn Volume>,
     slow_reads: mpsc::Sender<Read>,

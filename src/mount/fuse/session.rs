@@ -21,6 +21,7 @@ pub const REQUEST_MEMORY: u64 = 17 << 20;
 /// The file system's name, which the table of mounts shows as the type `fuse.holzar`.
 const SUBTYPE: &str = "holzar";
 
+/// How a volume is mounted.
 pub struct Settings<'a> {
     /// What the table of mounts shows as the source.
     pub name: &'a str,

@@ -17,6 +17,7 @@ use crate::fs::names::{Aliases, Candidate};
 use crate::fs::scan::stored_name;
 use crate::fs::{FileType, bytes_of, file_type, path_of};
 
+/// The place on disk that an archive is compared with.
 #[derive(Clone)]
 pub struct Site<'a> {
     archive: &'a Archive,

@@ -20,7 +20,7 @@ use crate::warning::WarningKind;
 
 impl Archive {
     /// The summary that unpacking `targets` into `root` would give, with all of its effects.
-    pub(super) fn rehearse(
+    pub(super) fn dry_run(
         &self,
         root: &Path,
         targets: &[Target<'_>],

@@ -116,7 +116,7 @@ impl Archive {
             let aliases = look();
             let renamed = Renamed::new(&targets, &aliases);
             let summary =
-                self.rehearse(root, &renamed.apply(targets), &aliases, options, control)?;
+                self.dry_run(root, &renamed.apply(targets), &aliases, options, control)?;
             return Ok(renamed.tell(summary, control));
         }
         let has_entry = targets.iter().any(|target| target.path == b".");

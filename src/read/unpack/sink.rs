@@ -16,6 +16,7 @@ use crate::fs::restore::{Folders, Parked, Placement};
 use crate::machine::lock;
 use crate::read::extract::Sink;
 
+/// Writes the regular files of an unpacking, from runs that come in any order.
 pub struct FileSink<'a> {
     job: &'a Unpacking<'a>,
     plan: &'a Plan<'a>,

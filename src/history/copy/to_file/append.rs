@@ -13,7 +13,7 @@ use crate::format::recovery::Protector;
 use crate::format::source::Source;
 use crate::format::writer::{FrameWriter, Position};
 use crate::history::add::Target;
-use crate::history::copy::course::unopened;
+use crate::history::copy::decision::unopened;
 use crate::history::copy::job::{Job, stored_heads, unreadable};
 use crate::history::copy::parts::Feed;
 use crate::job::Control;

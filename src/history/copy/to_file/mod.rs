@@ -14,7 +14,7 @@ use self::replace::{Destination, has_no_gap};
 use crate::archive::Archive;
 use crate::error::Result;
 use crate::history::add::Target;
-use crate::history::copy::course::{Course, Step, unopened};
+use crate::history::copy::decision::{Decision, Step, unopened};
 use crate::history::copy::job::Job;
 use crate::history::copy::keys;
 use crate::history::tail_copy::leave_out;
@@ -22,7 +22,7 @@ use crate::storage::partial;
 use crate::storage::{Location, LockedFile};
 
 /// Brings the file at `location`, which `exists` or not, up to the source. Gives what was done, and the file's size.
-pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course, u64)> {
+pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Decision, u64)> {
     let resolve = |path: &Path| path.canonicalize().unwrap_or(path.to_owned());
     let path: Option<PathBuf> = location.path().map(resolve);
     let locked = path
@@ -37,9 +37,9 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course,
         None => None,
     };
     let to = to.transpose().map_err(unopened)?;
-    let course = to
+    let decision = to
         .as_ref()
-        .map_or_else(|| Course::anew(job), |to| Course::to(job, to))?;
+        .map_or_else(|| Decision::anew(job), |to| Decision::to(job, to))?;
     let key = (to.as_ref()).map_or_else(|| keys::for_new(job), |to| keys::of_old(job, to))?;
     let mut reading = job.reading.clone();
     key.iter().for_each(|key| key.teach(&mut reading.keys));
@@ -54,7 +54,7 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course,
         exists: locked.is_some() || to.is_some(),
         target: locked.map(|file| Target { file }),
     };
-    let size = match (course.step, to, &destination.target) {
+    let size = match (decision.step, to, &destination.target) {
         (Step::Nothing, Some(to), Some(target)) if !to.layout.is_closed() => {
             target.open(job.reading, false, job.control)?.frames.size()
         }
@@ -73,5 +73,5 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Course,
         }
     };
     path.iter().for_each(|path| partial::remove_unlocked(path));
-    Ok((course, size))
+    Ok((decision, size))
 }

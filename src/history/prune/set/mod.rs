@@ -4,13 +4,13 @@
 //! Addresses stay as they are, so most volumes and catalogs are not touched.
 
 mod catalogs;
-mod fates;
+mod repack;
 mod seals;
 mod volumes;
 
 use std::sync::Arc;
 
-use self::fates::Fates;
+use self::repack::Repack;
 use super::options::{PruneOptions, PruneSummary};
 use super::rewrite::Rewrite;
 use crate::archive::{Archive, RawArchive, ReadOptions};
@@ -47,18 +47,18 @@ pub fn prune(
         let notice = format!("{name} is missing; `holzar test` names what that costs");
         control.warn(Warning::notice(notice));
     }
-    let fates = Fates::decide(set, job, options)?;
+    let repack = Repack::decide(set, job, options)?;
     let listing = set.files.listing.clone().unwrap_or_default();
     let garbage = set.garbage(&listing, u32::MAX);
     let garbage_len: u64 = garbage.iter().map(|name| listing.files[name]).sum();
     summary.archive_bytes =
-        (summary.old_bytes).saturating_sub(fates.freed.saturating_add(garbage_len));
+        (summary.old_bytes).saturating_sub(repack.freed.saturating_add(garbage_len));
     let is_idle = summary.dropped.is_empty()
         && job.deletion.is_empty()
         && !options.vouch
-        && fates.is_idle()
+        && repack.is_idle()
         && garbage.is_empty()
-        && !(fates.is_purge && set.state.commits().len() > 1);
+        && !(repack.is_purge && set.state.commits().len() > 1);
     if is_idle || options.dry_run {
         return Ok(());
     }
@@ -70,8 +70,8 @@ pub fn prune(
     writer.packer.verifies = true;
     writer.state.chain.clear();
     writer.state.facts.strength = options.recovery.unwrap_or(set.state.facts.strength);
-    let written = volumes::rewrite(&fates, job, &mut writer).and_then(|hashes| {
-        match fates.is_purge {
+    let written = volumes::rewrite(&repack, job, &mut writer).and_then(|hashes| {
+        match repack.is_purge {
             true => catalogs::write_all(job, &mut writer),
             false => catalogs::drop_from(job, &mut writer),
         }?;

@@ -2,7 +2,7 @@
 
 use rayon::prelude::*;
 
-use super::fates::Fates;
+use super::repack::Repack;
 use crate::codec::{self, Stretch};
 use crate::error::{Result, from_encoder};
 use crate::format::coded::{CodedFrame, Contents};
@@ -26,27 +26,27 @@ struct Block {
 
 /// Takes the volumes that go out of the `writer`'s state, and hands it what is still used of them. Gives the
 /// hashes of that, if the `job` signs.
-pub fn rewrite(fates: &Fates, job: &Rewrite<'_>, writer: &mut SetWriter) -> Result<Hashes> {
-    for &(volume, frame) in &fates.void {
+pub fn rewrite(repack: &Repack, job: &Rewrite<'_>, writer: &mut SetWriter) -> Result<Hashes> {
+    for &(volume, frame) in &repack.void {
         writer.state.volumes[volume].frames[frame].make_void();
     }
     let mut indexes = 0..;
     writer.state.volumes.retain(|_| {
         (indexes.next())
-            .is_some_and(|it| !fates.dead.contains(&it) && !fates.rewritten.contains(&it))
+            .is_some_and(|it| !repack.dead.contains(&it) && !repack.rewritten.contains(&it))
     });
     let (plan, all) = (job.plan, job.archive.store.blocks());
     let used = |&block: &usize| (job.live).len_within(all[block].head.start..all[block].head.end());
-    let blocks = Vec::from_iter(fates.blocks.iter().filter(|(block, _)| used(block) > 0));
+    let blocks = Vec::from_iter(repack.blocks.iter().filter(|(block, _)| used(block) > 0));
     // Each is written, and then read back.
-    let total = 2 * fates.blocks.keys().map(used).sum::<u64>();
+    let total = 2 * repack.blocks.keys().map(used).sum::<u64>();
     (plan.control.tracker()).update(|progress| progress.total_bytes = Some(total));
 
     let (scheduler, pool) = (
         Scheduler::new(plan.workers, plan.control),
         pool(plan.workers)?,
     );
-    let (mut unlisted, mut hashes) = (&fates.chunks[..], Hashes::default());
+    let (mut unlisted, mut hashes) = (&repack.chunks[..], Hashes::default());
     let is_signed = plan.options.sign.is_some();
     for batch in blocks.chunks(plan.workers) {
         let code = |&(&block, &blanks): &(&usize, &u32)| code(block, blanks, job, &scheduler);

@@ -13,7 +13,7 @@ use super::fuse::{
     Answer, Attributes, Child, Inode, SECTOR_LEN, Seek, Totals, Unreadable, Volume, own_ids,
 };
 use super::tree::Tree;
-use super::view::{Looks, View};
+use super::view::{Appearance, View};
 use crate::archive::catalog::Catalog;
 use crate::archive::trees::History;
 use crate::error::{Error, Result};
@@ -28,12 +28,12 @@ const ROOT: Inode = Inode(1);
 const INNER_BITS: u32 = 36;
 
 /// All snapshots of an archive, as a mount shows them.
-pub struct Shelf {
+pub struct AllSnapshots {
     pub history: Arc<History>,
     pub files: Arc<Files>,
     pub control: Control,
     pub budget: Budget,
-    pub looks: Looks,
+    pub appearance: Appearance,
     /// Whether modes are enforced, so that a snapshot's folder must have its own.
     pub shows_modes: bool,
     /// Each snapshot's name.
@@ -105,7 +105,7 @@ impl Trees {
     }
 }
 
-impl Shelf {
+impl AllSnapshots {
     /// The snapshot that has `inode`, which is not the root. Its catalog is read if it is not in memory.
     fn enter(&self, inode: Inode) -> Answer<Arc<View>> {
         let index = index_of(inode).filter(|&index| index < self.names.len());
@@ -153,7 +153,7 @@ impl Shelf {
         };
         catalog.warnings.into_iter().for_each(warn);
         let tree = Tree::new(catalog.entries, &warn);
-        let view = View::new(tree, Arc::clone(&self.files), self.looks);
+        let view = View::new(tree, Arc::clone(&self.files), self.appearance);
         Ok(Arc::new(view))
     }
 
@@ -189,7 +189,7 @@ fn folder_of(index: usize) -> Inode {
     Inode((index as u64 + 1) << INNER_BITS | ROOT.0)
 }
 
-impl Volume for Shelf {
+impl Volume for AllSnapshots {
     fn attributes(&self, inode: Inode) -> Answer<Attributes> {
         let Some(index) = index_of(inode) else {
             let links = 2 + self.names.len() as u32;

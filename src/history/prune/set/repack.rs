@@ -19,7 +19,7 @@ const MAX_UNUSED: f64 = 5.0;
 
 /// What is to become of a set's volumes. Each is known by its index in the set's state.
 #[derive(Default)]
-pub struct Fates {
+pub struct Repack {
     /// Whether nothing may be left of what is dropped or deleted.
     pub is_purge: bool,
     /// The volumes of which nothing is used.
@@ -64,10 +64,10 @@ impl Usage {
     }
 }
 
-impl Fates {
+impl Repack {
     pub fn decide(set: &Set, job: &Rewrite<'_>, options: &PruneOptions) -> Result<Self> {
         let allowed = options.max_unused.unwrap_or(MAX_UNUSED) / 100.0;
-        let mut fates = Self {
+        let mut repack = Self {
             // A file's older versions may lie unused anywhere, and nothing names them any more.
             is_purge: !job.deletion.is_empty() || allowed == 0.0,
             ..Self::default()
@@ -78,7 +78,7 @@ impl Fates {
         let mut others = Vec::new();
         for (index, usage) in usages.iter().enumerate() {
             match usage.is_dead {
-                true => drop(fates.dead.insert(index)),
+                true => drop(repack.dead.insert(index)),
                 false => others.push(index),
             }
         }
@@ -91,23 +91,23 @@ impl Fates {
         for index in others.into_iter().filter(is_there) {
             let (own, protection) = (usages[index].unused as f64, volumes[index].protection);
             let strength = protection.map_or(Recovery::NONE, |it| it.strength);
-            if own > 0.0 && (fates.is_purge || unused > allowed * total)
+            if own > 0.0 && (repack.is_purge || unused > allowed * total)
                 || options.recovery.is_some_and(|asked| asked != strength)
             {
-                fates.rewritten.insert(index);
+                repack.rewritten.insert(index);
                 (unused, total) = (unused - own, total - own);
             }
         }
-        if fates.is_purge || !fates.rewritten.is_empty() {
-            fates.find_blocks(set, job);
-            fates.check_lists(set, job)?;
-            fates.find_blocks(set, job);
+        if repack.is_purge || !repack.rewritten.is_empty() {
+            repack.find_blocks(set, job);
+            repack.check_lists(set, job)?;
+            repack.find_blocks(set, job);
         }
-        let dead = fates.dead.iter().copied().filter(is_there);
-        fates.freed = (dead.map(|index| volumes[index].size))
-            .chain(fates.rewritten.iter().map(|&index| usages[index].unused))
+        let dead = repack.dead.iter().copied().filter(is_there);
+        repack.freed = (dead.map(|index| volumes[index].size))
+            .chain(repack.rewritten.iter().map(|&index| usages[index].unused))
             .fold(0, u64::saturating_add);
-        Ok(fates)
+        Ok(repack)
     }
 
     pub fn is_idle(&self) -> bool {

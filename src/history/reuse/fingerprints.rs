@@ -23,8 +23,8 @@ const COARSEST: u32 = 13;
 const WANTED_GRAINS: u64 = 1 << 19;
 /// The bytes that a stream is taken to have.
 const STREAM_LEN: u64 = 512 << 20;
-/// The most prints that are kept.
-const MOST_PRINTS: u64 = 1 << 22;
+/// The most fingerprints that are kept.
+const MOST_FINGERPRINTS: u64 = 1 << 22;
 /// A shorter run of grains that are found costs more as an extent than as data.
 const LEAST_RUN: usize = 64;
 /// A chunk is stored whole unless one part in this many of it is found.
@@ -38,43 +38,43 @@ struct Id {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Print {
+struct Fingerprint {
     id: Id,
     address: u64,
 }
 
 /// The fingerprints of what a machine has added to one archive.
-pub struct Prints {
+pub struct Fingerprints {
     /// The key of the hashes. It keeps anyone who can plant files from making two grains pass for each other.
     key: [u8; 32],
     /// The binary logarithm of about a grain's mean length, once that is chosen.
     bits: Option<u32>,
-    /// The prints of earlier snapshots, sorted, and then those of the new one.
-    all: Vec<Print>,
+    /// The fingerprints of earlier snapshots, sorted, and then those of the new one.
+    all: Vec<Fingerprint>,
     earlier: usize,
     most: usize,
     /// The address after the last run that was found, where the next probably is.
     next: u64,
 }
 
-impl Prints {
-    /// No prints yet, under this `key`.
+impl Fingerprints {
+    /// No fingerprints yet, under this `key`.
     pub fn new(key: [u8; 32]) -> Self {
         Self {
             key,
             bits: None,
             all: Vec::new(),
             earlier: 0,
-            most: MOST_PRINTS as usize,
+            most: MOST_FINGERPRINTS as usize,
             next: 0,
         }
     }
 
-    /// Has the prints take at most so much `memory`, and tells how much they may take.
+    /// Has the fingerprints take at most so much `memory`, and tells how much they may take.
     pub fn fit(&mut self, memory: u64) -> u64 {
         // The list is copied when it grows, and when it is written.
-        let each = 2 * size_of::<Print>() as u64;
-        self.most = (memory / each).min(MOST_PRINTS) as usize;
+        let each = 2 * size_of::<Fingerprint>() as u64;
+        self.most = (memory / each).min(MOST_FINGERPRINTS) as usize;
         self.all.truncate(self.most);
         self.earlier = self.all.len();
         self.most as u64 * each
@@ -89,9 +89,10 @@ impl Prints {
     /// Forgets all data that no file of `tree` uses.
     pub fn keep_only(&mut self, tree: &[Entry]) {
         let used = used_by(tree);
-        self.all.retain(|print| {
-            let before = &used[..used.partition_point(|range| range.start <= print.address)];
-            (before.last()).is_some_and(|it| print.address + u64::from(print.id.len) <= it.end)
+        self.all.retain(|fingerprint| {
+            let before = &used[..used.partition_point(|range| range.start <= fingerprint.address)];
+            (before.last())
+                .is_some_and(|it| fingerprint.address + u64::from(fingerprint.id.len) <= it.end)
         });
         self.all.sort_unstable();
         self.earlier = self.all.len();
@@ -104,7 +105,8 @@ impl Prints {
             self.keep_only(tree);
         }
         if self.all.len() > self.most / 4 * 3 {
-            self.all.retain(|print| print.id.len as usize >= MIN_CHUNK);
+            self.all
+                .retain(|fingerprint| fingerprint.id.len as usize >= MIN_CHUNK);
             self.bits = self.bits.map(|bits| (bits + 2).min(COARSEST));
         }
     }
@@ -112,9 +114,10 @@ impl Prints {
     pub fn write(&mut self, out: &mut ColumnWriter) {
         out.0.extend(self.key);
         out.number(self.bits.unwrap_or(0).into());
-        self.all.sort_unstable_by_key(|print| print.address);
+        self.all
+            .sort_unstable_by_key(|fingerprint| fingerprint.address);
         let mut end = 0;
-        for Print { id, address } in &self.all {
+        for Fingerprint { id, address } in &self.all {
             out.difference(*address, end);
             out.number(id.len.into());
             out.0.extend(id.hash);
@@ -122,23 +125,23 @@ impl Prints {
         }
     }
 
-    /// Reads the prints that are all the rest of `input`.
+    /// Reads the fingerprints that are all the rest of `input`.
     pub fn read(input: &mut ColumnReader<'_>) -> Result<Self, Fault> {
-        let mut prints = Self::new(input.array()?);
-        prints.bits = Some(input.number()?).filter(|&bits| bits > 0);
+        let mut fingerprints = Self::new(input.array()?);
+        fingerprints.bits = Some(input.number()?).filter(|&bits| bits > 0);
         let is_usual = |bits| (FINEST..=COARSEST).contains(&bits);
-        require(prints.bits.is_none_or(is_usual), MALFORMED)?;
+        require(fingerprints.bits.is_none_or(is_usual), MALFORMED)?;
         let mut end = 0;
         while !input.0.is_empty() {
             let (address, len) = (input.difference(end)?, input.number()?);
             let hash = input.array()?;
             let id = Id { hash, len };
-            prints.all.push(Print { id, address });
+            fingerprints.all.push(Fingerprint { id, address });
             end = (address.checked_add(len.into())).ok_or(Fault::Damaged(MALFORMED))?;
         }
-        prints.all.sort_unstable();
-        prints.earlier = prints.all.len();
-        Ok(prints)
+        fingerprints.all.sort_unstable();
+        fingerprints.earlier = fingerprints.all.len();
+        Ok(fingerprints)
     }
 
     /// The address of the long chunk that has this `hash` and `len`, if it is stored whole.
@@ -168,7 +171,7 @@ impl Prints {
         shares
     }
 
-    /// Takes the prints of new `bytes`, which get this `address`.
+    /// Takes the fingerprints of new `bytes`, which get this `address`.
     fn note(&mut self, bytes: &[u8], mut address: u64) {
         if bytes.len() >= MIN_CHUNK {
             let id = self.id(blake3::hash(bytes).as_bytes(), bytes.len());
@@ -193,8 +196,11 @@ impl Prints {
     fn find(&mut self, id: Id) -> Option<u64> {
         let earlier = &self.all[..self.earlier];
         let first_from = |address| {
-            let index = earlier.partition_point(|print| *print < Print { id, address });
-            earlier.get(index).filter(|print| print.id == id)
+            let index =
+                earlier.partition_point(|fingerprint| *fingerprint < Fingerprint { id, address });
+            earlier
+                .get(index)
+                .filter(|fingerprint| fingerprint.id == id)
         };
         let address = first_from(self.next).or_else(|| first_from(0))?.address;
         self.next = address + u64::from(id.len);
@@ -205,7 +211,7 @@ impl Prints {
         // The last quarter of the room is for chunks, which stand for more.
         let spared = self.most / 4 * usize::from((id.len as usize) < MIN_CHUNK);
         if self.all.len() + spared <= self.most {
-            self.all.push(Print { id, address });
+            self.all.push(Fingerprint { id, address });
         }
     }
 }
@@ -236,13 +242,13 @@ fn join(shares: &mut Vec<Share>, share: Share) {
     }
 }
 
-/// Answers the filler by `prints`, where the last snapshot has this `tree`.
-pub struct PrintFinder<'a> {
-    pub prints: &'a mut Prints,
+/// Answers the filler by `fingerprints`, where the last snapshot has this `tree`.
+pub struct FingerprintFinder<'a> {
+    pub fingerprints: &'a mut Fingerprints,
     pub tree: &'a [Entry],
 }
 
-impl Reuse for PrintFinder<'_> {
+impl Reuse for FingerprintFinder<'_> {
     fn begin(&mut self, _: &Entry, _: Option<u64>) -> Result<()> {
         Ok(())
     }
@@ -252,15 +258,15 @@ impl Reuse for PrintFinder<'_> {
     }
 
     fn look_up(&mut self, hash: &Hash, len: usize) -> Result<Option<u64>> {
-        Ok(self.prints.look_up(hash, len))
+        Ok(self.fingerprints.look_up(hash, len))
     }
 
     fn split(&mut self, chunk: &[u8]) -> Result<Vec<Share>> {
-        Ok(self.prints.split(chunk))
+        Ok(self.fingerprints.split(chunk))
     }
 
     fn stored(&mut self, bytes: &[u8], address: u64) {
-        self.prints.note(bytes, address);
+        self.fingerprints.note(bytes, address);
     }
 }
 
@@ -270,11 +276,11 @@ mod tests {
 
     use super::*;
 
-    /// `prints` as the next job reads them.
-    fn reread(mut prints: Prints) -> Prints {
+    /// `fingerprints` as the next job reads them.
+    fn reread(mut fingerprints: Fingerprints) -> Fingerprints {
         let mut out = ColumnWriter::default();
-        prints.write(&mut out);
-        Prints::read(&mut ColumnReader(&out.0)).unwrap()
+        fingerprints.write(&mut out);
+        Fingerprints::read(&mut ColumnReader(&out.0)).unwrap()
     }
 
     proptest! {
@@ -289,16 +295,16 @@ mod tests {
         ) {
             let mut old = vec![0; 40_300];
             blake3::Hasher::new().update(&[seed]).finalize_xof().fill(&mut old);
-            let mut prints = Prints::new([seed; 32]);
-            prints.expect(old.len() as u64);
-            prints.note(&old, 1000);
-            let mut prints = reread(prints);
-            let whole = prints.look_up(blake3::hash(&old).as_bytes(), old.len());
+            let mut fingerprints = Fingerprints::new([seed; 32]);
+            fingerprints.expect(old.len() as u64);
+            fingerprints.note(&old, 1000);
+            let mut fingerprints = reread(fingerprints);
+            let whole = fingerprints.look_up(blake3::hash(&old).as_bytes(), old.len());
             prop_assert_eq!(whole, Some(1000));
 
             let new = [&old[..at], &put, &old[at + dropped..]].concat();
             let (mut rest, mut cost) = (&new[..], 0);
-            for Share { len, address } in prints.split(&new) {
+            for Share { len, address } in fingerprints.split(&new) {
                 let bytes = rest.split_off(..len).unwrap();
                 match address {
                     Some(address) => prop_assert_eq!(bytes, &old[address as usize - 1000..][..len]),

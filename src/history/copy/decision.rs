@@ -18,7 +18,7 @@ pub enum Step {
 }
 
 /// What a copy is going to do.
-pub struct Course {
+pub struct Decision {
     pub step: Step,
     pub copied: Vec<Snapshot>,
     pub dropped: Vec<Snapshot>,
@@ -49,8 +49,8 @@ pub fn unopened(error: Error) -> Error {
     }
 }
 
-impl Course {
-    /// The course for a destination that has nothing yet.
+impl Decision {
+    /// The decision for a destination that has nothing yet.
     pub fn anew(job: &Job<'_>) -> Result<Self> {
         Ok(Self {
             step: Step::Replace,
@@ -60,7 +60,7 @@ impl Course {
         })
     }
 
-    /// The course for the destination `to`. Fails if that would lose anything unasked.
+    /// The decision for the destination `to`. Fails if that would lose anything unasked.
     pub fn to(job: &Job<'_>, to: &Archive) -> Result<Self> {
         if let Some(damage) = to.history.damage.first() {
             return Err(unopened(Error::Damaged(damage.clone())));
@@ -109,7 +109,7 @@ impl Course {
             }
             _ => true,
         };
-        let is_kin = is_same && count > 0
+        let is_related = is_same && count > 0
             || pair.are_one_set()
             || pair.share_a_key()
             || common
@@ -121,7 +121,7 @@ impl Course {
             Some(&(last, _)) => is_same && pair.have_same_tree(&ours[last])?,
             None => false,
         };
-        if !is_kin || !is_proven {
+        if !is_related || !is_proven {
             return Err(another_archive());
         }
         let is_ahead =
