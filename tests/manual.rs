@@ -1,5 +1,7 @@
-//! The help, the manual page and the completions, held against each other.
+//! The help, the manual page and the completions, held against each other; and the links of the docs.
 
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Output};
 
 const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
@@ -194,4 +196,57 @@ fn another_archivers_word_leads_to_the_command() {
 fn the_last_of_a_repeated_option_counts() {
     let report = holzar(&["analyze", HOLZAR, "--prefix", "9", "--prefix", "5"]);
     assert!(report.contains("n 5 "), "{report}");
+}
+
+/// The lines of a page, without its fenced examples.
+fn prose_of(page: &Path) -> Vec<String> {
+    let text = fs::read_to_string(page).unwrap();
+    let outside = text.split("\n```").step_by(2);
+    outside.flat_map(str::lines).map(str::to_owned).collect()
+}
+
+/// The anchor that GitHub gives a line, if that is a heading.
+fn anchor(line: &str) -> Option<String> {
+    let title = line.strip_prefix('#')?.trim_start_matches('#').trim();
+    let kept = title
+        .chars()
+        .filter(|&c| c.is_alphanumeric() || " -_".contains(c));
+    Some(kept.collect::<String>().to_lowercase().replace(' ', "-"))
+}
+
+#[test]
+fn every_link_in_the_docs_leads_to_a_file_and_a_heading() {
+    let top = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let files = ["docs", "docs/format"]
+        .iter()
+        .flat_map(|folder| fs::read_dir(top.join(folder)).unwrap());
+    let mut pages: Vec<PathBuf> = files.map(|file| file.unwrap().path()).collect();
+    pages.retain(|page| page.extension() == Some("md".as_ref()));
+    pages.push(top.join("README.md"));
+    let (mut links, mut broken) = (0, Vec::new());
+    for page in &pages {
+        let prose = prose_of(page).join("\n");
+        let targets = prose
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next());
+        for target in targets.filter(|target| !target.contains("://")) {
+            let (name, heading) = target.split_once('#').unwrap_or((target, ""));
+            let file = if name.is_empty() {
+                page.clone()
+            } else {
+                page.with_file_name(name)
+            };
+            let has_heading = || {
+                prose_of(&file)
+                    .iter()
+                    .any(|line| anchor(line).as_deref() == Some(heading))
+            };
+            if !(file.is_file() && (heading.is_empty() || has_heading())) {
+                broken.push(format!("{}: {target}", page.display()));
+            }
+            links += 1;
+        }
+    }
+    assert!(links > 100 && broken.is_empty(), "{broken:#?}");
 }

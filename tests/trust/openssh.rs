@@ -6,7 +6,9 @@ use crate::sandbox::{Sandbox, works};
 /// The steps of docs/signatures.md by which `ssh-keygen` checks `app.holz`.
 fn steps() -> &'static str {
     let page = include_str!("../../docs/signatures.md");
-    let (_, rest) = page.split_once("## With ssh-keygen alone").unwrap();
+    let (_, rest) = page
+        .split_once("## Checking the statement with ssh-keygen")
+        .unwrap();
     rest.split("```").nth(1).unwrap().trim_start_matches("sh")
 }
 
