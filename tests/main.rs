@@ -9,6 +9,7 @@
 )]
 
 // Helpers
+mod dice;
 mod frames;
 #[cfg(unix)]
 mod pty;
@@ -35,6 +36,8 @@ mod remote;
 mod screen;
 mod stream;
 mod structure;
+#[cfg(all(feature = "encryption", feature = "remote", feature = "signatures"))]
+mod together;
 #[cfg(feature = "signatures")]
 mod trust;
 #[cfg(windows)]

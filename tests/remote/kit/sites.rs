@@ -205,6 +205,10 @@ impl S3 {
         self.ask("PUT", path, bytes).unwrap();
     }
 
+    pub fn remove(&self, path: &str) {
+        self.ask("DELETE", path, b"").unwrap();
+    }
+
     /// The names in the `folder` below `$AT`, each with its size.
     pub fn list(&self, folder: &str) -> Vec<(String, u64)> {
         let Some(list) = self.get(&format!("{folder}/?limit=100000")) else {
