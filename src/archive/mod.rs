@@ -10,6 +10,7 @@ mod from_file;
 mod from_other;
 #[cfg(not(target_family = "wasm"))]
 mod from_set;
+pub mod history;
 mod indexed;
 mod info;
 mod open;
@@ -22,7 +23,7 @@ pub mod repairs;
 mod rollback;
 mod snapshot;
 pub mod store;
-pub mod trees;
+mod trees;
 #[cfg(not(target_family = "wasm"))]
 mod trusted;
 

@@ -3,8 +3,8 @@
 use std::io::{Read, Seek};
 use std::sync::Arc;
 
+use super::history::History;
 use super::store::{BlockStore, Limits};
-use super::trees::History;
 use super::{Archive, RawArchive, repairs};
 use crate::error::{Error, Result, from_fault};
 use crate::format::snapshot::name::SnapshotName;

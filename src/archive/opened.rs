@@ -4,9 +4,9 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::history::History;
 use super::repairs;
 use super::store::BlockStore;
-use super::trees::History;
 use crate::error::{Error, Result, from_fault};
 use crate::format::entry::Entry;
 use crate::format::layout::Layout;

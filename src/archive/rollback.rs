@@ -1,16 +1,19 @@
 //! Holds an archive against what this machine has seen of it.
 
 use super::Archive;
-use super::trees::History;
+use super::history::History;
 use crate::error::Result;
 use crate::format::handover::ArchiveId;
-use crate::trust::{Marks, State, Trust};
+use crate::trust::{Fingerprint, State, Trust};
 use crate::warning::Warning;
 
 impl Archive {
-    fn marks_of(&self, index: usize) -> Result<Marks> {
+    fn fingerprint_of(&self, index: usize) -> Result<Fingerprint> {
         let note = self.history.snapshots[index].note.clone();
-        Ok(Marks::of(&note.unwrap_or_default(), self.link_of(index)?))
+        Ok(Fingerprint::of(
+            &note.unwrap_or_default(),
+            self.link_of(index)?,
+        ))
     }
 
     /// What stands for the archive's master key, if it is encrypted.
@@ -21,11 +24,16 @@ impl Archive {
     /// How far the archive has come, and which archive it is.
     pub(crate) fn state(&self) -> Result<State> {
         let newest = self.history.newest();
-        let (number, marks) = (
+        let (number, fingerprint) = (
             self.history.snapshots[newest].number(),
-            self.marks_of(newest)?,
+            self.fingerprint_of(newest)?,
         );
-        Ok(State::new(number, marks, self.key_id(), self.lineage()?))
+        Ok(State::new(
+            number,
+            fingerprint,
+            self.key_id(),
+            self.lineage()?,
+        ))
     }
 
     /// Holds the archive against what `trust` has last seen of it, and has it remembered. Gives any notice.
@@ -52,10 +60,13 @@ impl Archive {
         state.number = state.number.max(unsigned.unwrap_or(0));
         if let Some(seen) = last_seen.state() {
             let index = snapshots.iter().position(|it| it.number() == seen.number);
-            let marks = index.map(|index| self.marks_of(index)).transpose()?;
+            let fingerprint = index.map(|index| self.fingerprint_of(index)).transpose()?;
             let is_left_out = (self.history.checks.as_ref())
                 .is_some_and(|it| it.chain.unsigned.contains_key(&seen.number));
-            rollback = state.rollback_from(seen, marks.or(is_left_out.then_some(seen.marks)));
+            rollback = state.rollback_from(
+                seen,
+                fingerprint.or(is_left_out.then_some(seen.fingerprint)),
+            );
         }
         trust.remember_or_report(
             Some(state).filter(|_| unsigned.is_none()),

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::Archive;
-use super::trees::unless_damaged;
+use super::history::unless_damaged;
 use crate::error::{Error, Result, from_fault};
 use crate::format::frame::kind;
 use crate::format::hashes::Hash;

@@ -15,7 +15,7 @@ use super::fuse::{
 use super::tree::Tree;
 use super::view::{Appearance, View};
 use crate::archive::catalog::Catalog;
-use crate::archive::trees::History;
+use crate::archive::history::History;
 use crate::error::{Error, Result};
 use crate::format::entry::{Time, Xattr};
 use crate::job::Control;

@@ -13,6 +13,6 @@ mod ssh;
 
 pub use self::key::SigningKey;
 pub use self::options::Trust;
-pub use self::seen::{LastSeen, Marks, State};
+pub use self::seen::{Fingerprint, LastSeen, State};
 pub use self::signers::{Signature, Signers};
 pub use self::signing::Signing;

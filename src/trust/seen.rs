@@ -19,15 +19,15 @@ const NONE: Hash = [0; 32];
 /// Hashes by which a snapshot is known again.
 #[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
-pub struct Marks {
+pub struct Fingerprint {
     /// The hash of what never changes: the snapshot's time and label.
     origin: Hash,
     /// The hash of what `delete` and a new signature change.
     content: Hash,
 }
 
-impl Marks {
-    /// The marks of the snapshot with this `note`, whose seal has this `link`.
+impl Fingerprint {
+    /// The fingerprint of the snapshot with this `note`, whose seal has this `link`.
     pub fn of(note: &Note, link: Option<Hash>) -> Self {
         let time = note.time.map(i64::to_le_bytes).unwrap_or_default();
         let label = note.label.as_deref().unwrap_or_default();
@@ -45,9 +45,9 @@ impl Marks {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct State {
-    /// The newest snapshot's number and marks.
+    /// The newest snapshot's number and fingerprint.
     pub number: u32,
-    pub marks: Marks,
+    pub fingerprint: Fingerprint,
     /// What stands for the master key, if the archive is encrypted.
     key: ArchiveId,
     /// The lineage, if the archive is signed.
@@ -56,16 +56,16 @@ pub struct State {
 }
 
 impl State {
-    /// The state of an archive whose newest snapshot has this `number` and these `marks`.
+    /// The state of an archive whose newest snapshot has this `number` and this `fingerprint`.
     pub fn new(
         number: u32,
-        marks: Marks,
+        fingerprint: Fingerprint,
         key: Option<ArchiveId>,
         lineage: Option<Lineage>,
     ) -> Self {
         Self {
             number,
-            marks,
+            fingerprint,
             key: key.unwrap_or_default(),
             lineage: lineage.map_or(NONE, |lineage| lineage.id),
             edition: lineage.map_or(0, |lineage| lineage.edition),
@@ -81,16 +81,17 @@ impl State {
             key,
             ..*self
         }
-        .rollback_from(self, Some(self.marks))
+        .rollback_from(self, Some(self.fingerprint))
     }
 
-    /// The words for why this state cannot have come of the one that was `seen`, if it cannot. `marks` are those
-    /// that the archive now has for the newest snapshot of that one.
-    pub fn rollback_from(&self, seen: &Self, marks: Option<Marks>) -> Option<String> {
+    /// The words for why this state cannot have come of the one that was `seen`, if it cannot. `fingerprint` is what
+    /// the archive now has for the newest snapshot of that one.
+    pub fn rollback_from(&self, seen: &Self, fingerprint: Option<Fingerprint>) -> Option<String> {
         let (number, is_signed) = (seen.number, self.lineage != NONE);
         let is_signed_anew = is_signed && (seen.lineage == NONE || self.edition > seen.edition);
-        let is_changed = |marks: Marks| {
-            marks.origin != seen.marks.origin || marks != seen.marks && !is_signed_anew
+        let is_changed = |fingerprint: Fingerprint| {
+            fingerprint.origin != seen.fingerprint.origin
+                || fingerprint != seen.fingerprint && !is_signed_anew
         };
         Some(
             if seen.key != ArchiveId::default() && seen.key != self.key {
@@ -107,11 +108,11 @@ impl State {
                 )
             } else if self.edition < seen.edition {
                 "the archive has gone back to before a prune that this machine has seen".to_owned()
-            } else if marks.is_none() && is_signed && !is_signed_anew {
+            } else if fingerprint.is_none() && is_signed && !is_signed_anew {
                 format!(
                     "snapshot {number}, which this machine has seen, is gone, and no signed prune has taken it"
                 )
-            } else if marks.is_some_and(is_changed) {
+            } else if fingerprint.is_some_and(is_changed) {
                 format!(
                     "snapshot {number} is not the one that this machine has seen, so another archive may be in its place"
                 )

@@ -40,6 +40,11 @@ impl Name {
         Some(self)
     }
 
+    /// This file, and then its copy or its original if it has one.
+    pub fn with_twin(self) -> impl Iterator<Item = Self> {
+        [self].into_iter().chain(self.twin())
+    }
+
     /// The file that has this `name` in a set's folder, if any does.
     pub fn parse(name: &str) -> Option<Self> {
         let stem = name.strip_suffix(".holz")?;

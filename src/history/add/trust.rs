@@ -11,7 +11,7 @@ use crate::format::signature::{Lineage, Place};
 use crate::format::snapshot::note::Note;
 use crate::job::Control;
 use crate::pack::PackOptions;
-use crate::trust::{Marks, Signing, State};
+use crate::trust::{Fingerprint, Signing, State};
 use crate::warning::Warning;
 
 /// Fails unless a snapshot may be added after those of the `past`, and tells what is odd about that.
@@ -78,9 +78,9 @@ impl<'a> Continuity<'a> {
     /// Has this machine remember the archive, now that it has the snapshot with this `note`.
     pub fn remember(&self, note: &Note, options: &AddOptions, control: &Control) {
         let signing = self.signing.as_ref();
-        let marks = Marks::of(note, self.link());
+        let fingerprint = Fingerprint::of(note, self.link());
         let lineage = self.lineage.or(signing.and_then(|it| it.lineage));
-        let state = State::new(note.number, marks, self.key, lineage);
+        let state = State::new(note.number, fingerprint, self.key, lineage);
         options.trust.remember(state, signing.is_some(), control);
     }
 }

@@ -153,7 +153,7 @@ impl Filling<'_> {
             indexes.iter().copied(),
             lacking.iter().map(|(it, _)| it.size).sum(),
         )?;
-        self.writer.clear()?;
+        self.writer.confirm_lock()?;
         for (volume, name) in lacking {
             self.send(&volume, name)?;
         }

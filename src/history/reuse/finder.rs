@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::old_data::OldData;
 use super::version::Version;
 use super::versions::Versions;
-use crate::archive::trees::History;
+use crate::archive::history::History;
 use crate::error::Result;
 use crate::format::entry::Entry;
 use crate::format::snapshot::chunks::{Chunk, Hash};

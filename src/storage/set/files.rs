@@ -120,7 +120,7 @@ impl Files {
     /// The commit or the key with this `name`, from its twin if it must be. The fault of damage names it.
     pub fn read_either(&self, name: Name) -> Result<SmallFile, Fault> {
         let mut state = "missing";
-        for one in [name].into_iter().chain(name.twin()) {
+        for one in name.with_twin() {
             match self.read(one) {
                 Ok(Some(file)) => {
                     if one != name || !file.was_sound {

@@ -126,7 +126,7 @@ impl Set {
 
     /// Whether the file with this `name` is missing or damaged beyond its records, and so is any twin of it.
     pub fn has_lost(&self, name: Name) -> Result<bool> {
-        for one in [name].into_iter().chain(name.twin()) {
+        for one in name.with_twin() {
             if Health::of(&self.files, one)?.bytes().is_some() {
                 return Ok(false);
             }
@@ -218,7 +218,7 @@ impl Set {
                     );
                     let bytes = small_file(id, &[Item { kind, payload }], None, protector);
                     let bytes = Arc::new(bytes.map_err(self.files.store.failed("write", ""))?) as _;
-                    for name in [Name::key(id)].into_iter().chain(Name::key(id).twin()) {
+                    for name in Name::key(id).with_twin() {
                         self.replace(name, &bytes)?;
                     }
                     Warning::notice("the key's files were missing, and are written anew")

@@ -195,7 +195,7 @@ impl Packer {
         let protector = Protector::thorough(strength).verifying(true);
         let bytes = small_file(id, &[Item { kind, payload }], None, protector);
         let bytes = bytes.map_err(store.failed("write", ""))?;
-        for name in [Name::key(id)].into_iter().chain(Name::key(id).twin()) {
+        for name in Name::key(id).with_twin() {
             self.created.push(name);
             let name = name.to_string();
             (store.create(&name, &bytes)).map_err(store.failed("write", &name))?;

@@ -65,7 +65,7 @@ pub fn prune(
 
     job.check_signing(options)?;
     let mut writer = SetWriter::resume(set, &archive.layout, control)?;
-    writer.clear()?;
+    writer.confirm_lock()?;
     writer.packer.bypass_cache();
     writer.packer.verifies = true;
     writer.state.chain.clear();

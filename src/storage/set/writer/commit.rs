@@ -1,66 +1,27 @@
 //! Adds commits to a set, in the order of steps that docs/format/volumes.md gives.
 
-use std::collections::BTreeMap;
-use std::io::{self, ErrorKind, Write};
+use std::io::ErrorKind;
 use std::sync::Arc;
 
-use super::cache::{self, Cache, Entry};
-use super::files::Files;
-use super::listing::Listing;
-use super::lock::{Lock, delete, list, new_id};
-use super::newest::Newest;
-use super::opened::Set;
-use super::packer::Packer;
-use super::pointer;
+use super::{SetWriter, next_link};
 use crate::error::{Error, Result, from_fault};
 use crate::format::encryption::SetKey;
-use crate::format::frame::{HEAD_LEN, HEADER_LEN, Head, Header, kind};
-use crate::format::handover::{ArchiveId, Handover};
 use crate::format::layout::Layout;
 use crate::format::recovery::Protector;
 use crate::format::set::file::{SmallFile, commit_file};
-use crate::format::set::name::{Link, Name};
-use crate::format::set::state::State;
-use crate::format::set::table::{Facts, HeldFrame, Table};
-use crate::format::snapshot::note::FIRST;
-use crate::format::writer::{FrameWriter, Position};
+use crate::format::set::name::Name;
+use crate::format::set::table::{HeldFrame, Table};
 use crate::format::{Fault, require};
-use crate::job::Control;
+use crate::storage::set::cache::Entry;
+use crate::storage::set::listing::Listing;
+use crate::storage::set::lock::{delete, list};
+use crate::storage::set::newest::Newest;
+use crate::storage::set::opened::Set;
+use crate::storage::set::pointer;
 use crate::warning::Warning;
 
 /// About what a commit's file adds to its table, with its recovery records.
 const COMMIT_OVERHEAD: u64 = 400;
-
-/// A set that is locked, and what is to go into its next commit.
-///
-/// It takes frames as an archive in the clear and without records has them, from [`frames`](Self::frames).
-/// Dropping it gives up what is not committed, and removes the lock.
-pub struct SetWriter {
-    /// The state that the next commit is to have. The volumes that are being written join it last.
-    pub state: State,
-    pub packer: Packer,
-    /// The next commit.
-    pub link: Link,
-    files: Arc<Files>,
-    /// The set as of the newest commit, unless there is none yet.
-    base: Option<Arc<Set>>,
-    key: Option<SetKey>,
-    /// What the newest commit has told this writer, if it is a guest. It then has nothing of the earlier state.
-    handover: Option<Handover>,
-    /// The start of a frame that is still being handed in.
-    pending: Vec<u8>,
-    /// The key of the snapshot whose frames are being handed in, and the bytes of each snapshot's so far.
-    current: u32,
-    added: BTreeMap<u32, u64>,
-    /// Why a write has failed, since [`Write`] cannot say.
-    failure: Option<Error>,
-    /// Whether the lock has been confirmed, and the server found fit, for volumes to be sent.
-    is_cleared: bool,
-    /// Whether the last commit has its copy, and the pointer leads to it.
-    is_secured: bool,
-    control: Control,
-    lock: Lock,
-}
 
 /// A commit that is made up and checked, and that nobody else sees yet.
 pub struct Staged {
@@ -70,141 +31,6 @@ pub struct Staged {
 }
 
 impl SetWriter {
-    /// Locks the `files`, which have no commit, to make a set of them. With a `key`, it is encrypted.
-    pub fn create(files: Arc<Files>, key: Option<SetKey>, control: &Control) -> Result<Self> {
-        let mut state = State::default();
-        state.facts.id = new_id()?;
-        let mut writer = Self::lock(files, state, key, control)?;
-        let Files { store, cache, .. } = &*writer.files;
-        let caches = cache.as_deref().filter(|_| !store.is_local());
-        writer.packer.cache =
-            caches.and_then(|caches| Cache::open(caches, writer.state.facts.id).map(Arc::new));
-        writer.clear().map(|()| writer)
-    }
-
-    /// Locks a `set` that was opened for writing, and has this `layout`.
-    pub fn resume(set: &Arc<Set>, layout: &Layout, control: &Control) -> Result<Self> {
-        if let Some(damage) = layout.damage.first() {
-            return Err(Error::Damaged(format!(
-                "{damage}; put it back, or write what is left to a new archive with `holzar prune -o`"
-            )));
-        }
-        let (files, state) = (Arc::clone(&set.files), set.state.clone());
-        let mut writer = Self::lock(files, state, set.key.clone(), control)?;
-        (writer.base, writer.packer.cache) = (Some(Arc::clone(set)), set.cache.clone());
-        let guests = set.chain.iter().filter(|table| table.is_guest);
-        (writer.state).take_over(&guests.map(|table| table.link).collect(), writer.link);
-        Ok(writer)
-    }
-
-    /// Locks a `set` that is not unlocked, to add one commit under the `key` of a guest. That follows the
-    /// set's `handover`, and has these `facts`.
-    pub fn as_guest(
-        set: Set,
-        handover: &Handover,
-        facts: Facts,
-        key: SetKey,
-        control: &Control,
-    ) -> Result<Self> {
-        let state = State {
-            chain: vec![Link {
-                number: handover.generation,
-                id: handover.run,
-            }],
-            facts,
-            ..State::default()
-        };
-        let id = key.guest_run();
-        let mut writer = Self::lock(Arc::clone(&set.files), state, Some(key), control)?;
-        writer.link.id = id.unwrap_or(writer.link.id);
-        (writer.base, writer.handover) = (Some(Arc::new(set)), Some(handover.clone()));
-        Ok(writer)
-    }
-
-    fn lock(
-        files: Arc<Files>,
-        state: State,
-        key: Option<SetKey>,
-        control: &Control,
-    ) -> Result<Self> {
-        let link = next_link(state.chain.last().map_or(0, |newest| newest.number))?;
-        pointer::check_none_lost(&files, link.number - 1)?;
-        Ok(Self {
-            lock: Lock::create(&files, key.is_some(), control)?,
-            packer: Packer::new(Arc::clone(&files), key.clone()),
-            state,
-            link,
-            files,
-            base: None,
-            key,
-            handover: None,
-            pending: Vec::new(),
-            current: FIRST,
-            added: BTreeMap::new(),
-            failure: None,
-            is_cleared: false,
-            is_secured: false,
-            control: control.clone(),
-        })
-    }
-
-    /// Makes sure, once, that this is the only writer, and that the server would refuse a second one's commit.
-    pub fn clear(&mut self) -> Result<()> {
-        if !self.is_cleared {
-            self.lock.confirm(self.link.number - 1)?;
-            if !self.lock.is_exclusive()? {
-                let cause = "the server replaces a file when it is asked to make a new one \
-                             (it ignores If-None-Match), so two writers could harm each other";
-                return Err(Error::Limit(cause.to_owned()));
-            }
-        }
-        self.is_cleared = true;
-        Ok(())
-    }
-
-    /// A writer of frames that goes on in the snapshot with this `key`, with blocks from this `address` on.
-    pub fn frames(&mut self, key: u32, address: u64) -> FrameWriter<&mut Self> {
-        self.current = key;
-        let position = Position {
-            offset: HEADER_LEN as u64,
-            address,
-            key,
-            ..Position::default()
-        };
-        FrameWriter::resume(self, Header::default(), position, None)
-    }
-
-    /// What stands for the set's master key, if it is encrypted.
-    pub fn key_id(&self) -> Option<ArchiveId> {
-        self.key.as_ref().map(SetKey::id)
-    }
-
-    /// The true cause of an `error` that a writer of [`frames`](Self::frames) has given.
-    pub fn explain(&mut self, error: Error) -> Error {
-        self.failure.take().unwrap_or(error)
-    }
-
-    /// Takes one frame. A block or a list of chunks goes into a volume, and any other into the next commit.
-    pub fn put(&mut self, head: Head, payload: &[u8]) -> Result<()> {
-        match head.kind {
-            kind::BEGIN => self.current = head.key(),
-            // These serve only a single file.
-            kind::COMMIT | kind::EARLY_SLICE | kind::INDEX | kind::SLICES => return Ok(()),
-            other if kind::is_parity(other) => return Ok(()),
-            kind::BLOCK | kind::CHUNKS => {
-                self.clear()?;
-                let facts = &mut self.state.facts;
-                if head.kind == kind::BLOCK {
-                    facts.address = facts.address.max(head.end());
-                }
-                self.packer.put(head, payload, &self.state, self.link)?;
-            }
-            _ => self.state.add_frame(head, payload.to_vec(), self.link),
-        }
-        *self.added.entry(self.current).or_default() += head.frame_len();
-        Ok(())
-    }
-
     fn next_table(&self) -> Result<Table> {
         if self.handover.is_some() {
             return Ok(self.state.guest_table(self.link));
@@ -265,8 +91,7 @@ impl SetWriter {
         let own = self.state.volumes.iter();
         let own = own.filter(|volume| volume.link.number == number);
         (listing.files).extend(own.map(|volume| (Name::Volume(volume.link), volume.size)));
-        let commit = [Name::commit(number)].into_iter();
-        let both = commit.chain(Name::commit(number).twin());
+        let both = Name::commit(number).with_twin();
         listing
             .files
             .extend(both.map(|it| (it, bytes.len() as u64)));
@@ -316,12 +141,7 @@ impl SetWriter {
             (None, Some(key)) => self.packer.write_key(key, self.state.facts.strength)?,
             (None, None) => {}
         }
-        let listing = self.lock.confirm(number - 1)?;
-        if !self.packer.are_all_in(&listing) {
-            return Err(Error::Overtaken(
-                "a file that this job wrote is gone".into(),
-            ));
-        }
+        self.confirm_files(number - 1)?;
         self.control.proceed()?;
         // From here on the commit may be there, whatever the answer.
         let key = self.packer.keep();
@@ -351,8 +171,8 @@ impl SetWriter {
         if self.base.is_none() {
             // Those are of writers who never came to a commit, and would only cost readers time.
             let others = listing.keys().into_iter().filter(|&id| Some(id) != key);
-            for name in others.flat_map(|id| [Some(Name::key(id)), Name::key(id).twin()]) {
-                name.map_or(Ok(()), |name| delete(&store, name))?;
+            for name in others.flat_map(|id| Name::key(id).with_twin()) {
+                delete(&store, name)?;
             }
         }
         if let Some(cache) = &set.cache {
@@ -368,7 +188,7 @@ impl SetWriter {
     ///
     /// Whenever it is stopped, the old keys open all of the set, or the new ones do.
     pub fn change_key(mut self, key: SetKey) -> Result<()> {
-        self.clear()?;
+        self.confirm_lock()?;
         self.key = Some(key.clone());
         // This commit takes over the guests' keys, which are wrapped for the old recipients.
         let set = self.stage()?.set;
@@ -377,11 +197,7 @@ impl SetWriter {
         self.sweep(&set, &listing, |name| matches!(name, Name::Commit { .. }))?;
         self.clear_cache()?;
         self.packer.write_key(&key, self.state.facts.strength)?;
-        if !self.packer.are_all_in(&self.lock.confirm(set.number())?) {
-            return Err(Error::Overtaken(
-                "a file that this job wrote is gone".into(),
-            ));
-        }
+        self.confirm_files(set.number())?;
         self.packer.keep();
         pointer::write_with(&self.files.store, set.number(), &[key.file])?;
         let old = listing.files.into_keys();
@@ -389,10 +205,19 @@ impl SetWriter {
             .try_for_each(|name| delete(&self.files.store, name))
     }
 
+    /// Fails unless this is the only writer, the newest commit has the number `base`, and all that was written since is there.
+    fn confirm_files(&self, base: u32) -> Result<()> {
+        match self.packer.are_all_in(&self.lock.confirm(base)?) {
+            true => Ok(()),
+            false => Err(Error::Overtaken(
+                "a file that this job wrote is gone".into(),
+            )),
+        }
+    }
+
     /// Writes whichever file of the newest commit of `base` is missing, as after a kill.
     fn restore_twin(&self, base: &Set) -> Result<()> {
-        let name = Name::commit(base.number());
-        let both = [name].into_iter().chain(name.twin());
+        let both = Name::commit(base.number()).with_twin();
         (both.filter(|&name| self.files.lacks(name)))
             .try_for_each(|name| self.create_twin(name, base))
     }
@@ -443,48 +268,6 @@ impl SetWriter {
         for name in earlier.filter(|name| listing.temporaries.contains(name)) {
             store.delete(name).map_err(store.failed("delete", name))?;
         }
-        Ok(())
-    }
-
-    /// Removes all that this machine has cached of the set.
-    pub fn clear_cache(&self) -> Result<()> {
-        let Some(caches) = &self.files.cache else {
-            return Ok(());
-        };
-        cache::clear(caches, self.state.facts.id).map_err(Error::at("clear the cache in", caches))
-    }
-}
-
-fn next_link(newest: u32) -> Result<Link> {
-    let run_out = || Error::Limit("the commits' numbers have run out".to_owned());
-    Ok(Link {
-        number: newest.checked_add(1).ok_or_else(run_out)?,
-        id: new_id()?,
-    })
-}
-
-impl Write for SetWriter {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        let head_in = |pending: &[u8]| match pending.len() {
-            ..HEAD_LEN => Ok(None),
-            _ => Head::parse(pending).map(Some).ok_or(ErrorKind::InvalidData),
-        };
-        let due = head_in(&self.pending)?.map_or(HEAD_LEN, |head| head.frame_len() as usize);
-        let len = bytes.len().min(due - self.pending.len());
-        self.pending.try_reserve_exact(due - self.pending.len())?;
-        self.pending.extend_from_slice(&bytes[..len]);
-        if let Some(head) = head_in(&self.pending)?
-            && self.pending.len() as u64 == head.frame_len()
-        {
-            let frame = std::mem::take(&mut self.pending);
-            if let Err(error) = self.put(head, &frame[HEAD_LEN..]) {
-                return Err(io::Error::other(self.failure.insert(error).to_string()));
-            }
-        }
-        Ok(len)
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
         Ok(())
     }
 }
