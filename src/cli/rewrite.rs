@@ -83,7 +83,7 @@ impl RewriteArgs {
         }
         options.cache = self.cache.folder();
         (options.dry_run, options.force) = (self.dry_run, self.force);
-        options.series_expire = self.progress.quiet;
+        options.ignore_label_series = self.progress.quiet;
         options.output.clone_from(&self.output);
         (options.level, options.recovery) = (self.level.and_then(Level::new), self.recovery);
         options.resources = self.resources.resources();

@@ -109,7 +109,7 @@ fn keep_a_whole_one(
 }
 
 /// The labels of the `dropped` snapshots that none of the `kept` has. Each gives a notice, but for one
-/// of a series, if the `options` expect those to expire.
+/// of a series, if the `options` ignore those.
 pub fn lost_labels(
     kept: &[Snapshot],
     dropped: &[Snapshot],
@@ -122,7 +122,7 @@ pub fn lost_labels(
     let going_on = BTreeSet::from_iter(kept.iter().map(series));
     let lost = Vec::from_iter(dropped.difference(&kept).cloned());
     for label in &lost {
-        if !options.series_expire || !going_on.contains(&series(label)) {
+        if !options.ignore_label_series || !going_on.contains(&series(label)) {
             let label = escape(label.as_bytes());
             let notice = format!("no snapshot that stays has the label `{label}`");
             control.warn(Warning::notice(notice));

@@ -48,7 +48,7 @@ pub struct PruneOptions {
     /// Otherwise it stays too, with a notice, or is refused if `drop` names it.
     pub allow_incomplete: bool,
     /// Give no notice for a lost label that differs only in its digits from one that stays, as dates do.
-    pub series_expire: bool,
+    pub ignore_label_series: bool,
     /// In a volume set, the percentage of the volumes' bytes that may stay unused: 5 by default. Those with the
     /// most unused bytes are written anew until it holds. With 0, nothing is left of what is dropped.
     pub max_unused: Option<f64>,
