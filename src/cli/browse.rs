@@ -37,10 +37,10 @@ pub fn run(args: Args) -> Outcome {
         print(&Tree::of(archive.entries()))?;
         return Ok(exit);
     };
-    let visit = browser::show(terminal, archive, &args.archive.subject(), cancel_on_signal)
+    let ending = browser::show(terminal, archive, &args.archive.subject(), cancel_on_signal)
         .map_err(|error| Failure::new(format!("cannot use the terminal: {}", cause(&error))))?;
-    visit.log.iter().for_each(say);
-    Ok(match visit.interrupted {
+    ending.log.iter().for_each(say);
+    Ok(match ending.interrupted {
         true => Exit::Interrupted,
         false => Exit::Done,
     })

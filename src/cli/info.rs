@@ -9,7 +9,7 @@ use super::exit::Outcome;
 use super::json;
 use super::keys::{Prompting, is_in_environment};
 use super::open::{ArchiveArgs, print_warnings};
-use super::repair::{protection_in_json, protection_in_words};
+use super::protection::{protection_in_json, protection_in_words};
 use crate::console::units::{count, counted, size};
 
 #[derive(Debug, clap::Args)]

@@ -74,7 +74,7 @@ impl ProgressArgs {
         wanted.then(|| Terminal::open(io::stderr()))?
     }
 
-    fn manners(&self) -> OpenPolicy {
+    fn open_policy(&self) -> OpenPolicy {
         match self.stay || self.progress == Display::Tui {
             true => OpenPolicy::AT_ONCE,
             false => OpenPolicy {
@@ -123,7 +123,7 @@ pub fn watch<T: Send + 'static>(
         .map_err(|error| Failure::new(format!("cannot start a thread: {error}")))?;
 
     if let Some(terminal) = terminal {
-        tui::dashboard::show(terminal, args.manners(), &mut job, args.stay);
+        tui::dashboard::show(terminal, args.open_policy(), &mut job, args.stay);
     }
     // This returns at once, unless there was no dashboard or it had to give way.
     plain::show(&mut job, args.is_wanted());

@@ -34,6 +34,7 @@ mod opener;
 mod pack;
 mod paths;
 mod plain;
+mod protection;
 mod prune;
 mod repair;
 mod rewrite;
@@ -218,6 +219,7 @@ fn answer(mut error: clap::Error) -> Outcome {
     if keys::holds_private_key(&error.to_string()) {
         return Err(keys::key_as_argument());
     }
+    // A hint repeats the command line, and a command as an input may hold a password.
     let meant = hints::for_command_line(&mut error).filter(|meant| !meant.contains("--command"));
     match (error.kind(), error.get(ContextKind::InvalidSubcommand)) {
         (ErrorKind::ArgumentConflict, Some(_)) => say(
@@ -225,7 +227,7 @@ fn answer(mut error: clap::Error) -> Outcome {
         ),
         _ => drop(error.print()),
     }
-    // A hint repeats the command line, and a command as an input may hold a password.
+
     if let Some(meant) = &meant {
         say(format_args!("  hint: {meant}"));
     }

@@ -28,7 +28,7 @@ use crate::program::Waker;
 
 /// What the browser leaves to be printed once its screen has closed.
 #[derive(Default)]
-pub struct Visit {
+pub struct Ending {
     /// Lines for the scrollback: what was extracted, and what was not.
     pub log: Vec<String>,
     pub interrupted: bool,
@@ -41,7 +41,7 @@ pub fn show(
     archive: Archive,
     subject: &str,
     on_extraction: fn(&Control),
-) -> io::Result<Visit> {
+) -> io::Result<Ending> {
     let tree = Tree::of(archive.entries());
     let mut live = BrowserScreen {
         browser: Browser::new(subject, archive.info().archive_bytes, tree),
@@ -52,20 +52,20 @@ pub fn show(
         reading: None,
         extraction: None,
         closed: false,
-        visit: Visit::default(),
+        ending: Ending::default(),
     };
     live.describe_snapshot();
     let shown = terminal.show(&mut live, OpenPolicy::AT_ONCE);
-    if let Some(extraction) = live.extraction.take().filter(|_| !live.visit.interrupted) {
+    if let Some(extraction) = live.extraction.take().filter(|_| !live.ending.interrupted) {
         let result = extraction.task.wait();
-        live.visit.interrupted = extraction.task.control.is_cancelled();
+        live.ending.interrupted = extraction.task.control.is_cancelled();
         live.end_extraction(&extraction, result);
     }
     let notice = live.archive.notice_of_repairs();
     let line = notice.map(|notice| format!("holzar: {notice}"));
-    let untold = line.filter(|line| !live.visit.log.contains(line));
-    live.visit.log.extend(untold);
-    shown.map(|()| live.visit)
+    let untold = line.filter(|line| !live.ending.log.contains(line));
+    live.ending.log.extend(untold);
+    shown.map(|()| live.ending)
 }
 
 /// Work on a thread of its own, which is cancelled when this is dropped.
@@ -110,7 +110,7 @@ struct BrowserScreen {
     reading: Option<Task<Vec<u8>>>,
     extraction: Option<Extraction>,
     closed: bool,
-    visit: Visit,
+    ending: Ending,
 }
 
 impl BrowserScreen {
@@ -211,7 +211,7 @@ impl BrowserScreen {
     fn end_extraction(&mut self, extraction: &Extraction, result: Result<Summary, Error>) {
         for event in extraction.events.try_iter() {
             if let Event::Warning(warning) = event {
-                self.visit.log.push(format!("holzar: {warning}"));
+                self.ending.log.push(format!("holzar: {warning}"));
             }
         }
         let folder = shown(&extraction.folder);
@@ -236,7 +236,7 @@ impl BrowserScreen {
                 losses - renamed
             ),
         };
-        self.visit.log.push(outcome);
+        self.ending.log.push(outcome);
         (self.browser.remark, self.browser.extracting) = (Some(remark), None);
     }
 }
@@ -274,7 +274,7 @@ impl Screen for BrowserScreen {
                 self.extraction.iter().for_each(|e| e.task.control.cancel());
             }
             Some(Request::Quit) => self.closed = true,
-            Some(Request::Interrupt) => (self.closed, self.visit.interrupted) = (true, true),
+            Some(Request::Interrupt) => (self.closed, self.ending.interrupted) = (true, true),
             None => {}
         }
     }
