@@ -77,6 +77,15 @@ def test_listing_and_ranges(packed):
             call("t/a.txt")
 
 
+def test_a_path_without_the_packed_folder_or_without_the_archive_is_explained(packed):
+    fs = fsspec.filesystem("holz", fo=packed)
+    for call in [fs.info, fs.open]:
+        with pytest.raises(FileNotFoundError, match=r"which has 't/a\.txt'"):
+            call("a.txt")
+    with pytest.raises(ValueError, match="PATH::ARCHIVE"):
+        fsspec.open("holz://t/a.txt")
+
+
 def test_folders_without_entries_links_and_names_that_lead_outside():
     link = zipfile.ZipInfo("a/link")
     link.create_system, link.external_attr = 3, 0o120777 << 16

@@ -51,11 +51,13 @@ class HolzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
 
     def __init__(
         self,
-        fo: StrPath | Readable | fsspec.core.OpenFile,
+        fo: StrPath | Readable | fsspec.core.OpenFile | None = None,
         target_protocol: str | None = None,
         target_options: dict[str, Any] | None = None,
         **keywords: Any,
     ) -> None:
+        if fo is None:
+            raise ValueError("name the archive too: as holz://PATH::ARCHIVE, or with the option `fo`")
         super().__init__()
         self._archive = Archive(_source(fo, target_protocol, target_options), **keywords)
         self._listed: dict[str, dict[str, Entry | None]] | None = None
@@ -104,11 +106,18 @@ class HolzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
                 info |= {"size": file.seek(0, os.SEEK_END), "type": "file"}
         return info
 
+    def _not_found(self, path: str) -> FileNotFoundError:
+        """The error for a `path` that is missing. It names the packed folder, if the path lacks only that."""
+        error, tops = not_found(path), self._folders[""]
+        if len(tops) == 1 and (meant := f"{next(iter(tops))}/{path}") in self._archive:
+            error.strerror = f"{error.strerror}, which has {meant!r}"
+        return error
+
     def info(self, path: str, **_keywords: Any) -> dict[str, Any]:
         path = self._strip_protocol(path)
         siblings = self._folders.get(path.rpartition("/")[0], {})
         if path and path not in siblings:
-            raise not_found(path)
+            raise self._not_found(path)
         return self._describe(path, siblings.get(path))
 
     def ls(self, path: str, detail: bool = True, **_keywords: Any) -> list[dict[str, Any]] | list[str]:
@@ -122,7 +131,13 @@ class HolzFileSystem(fsspec.AbstractFileSystem):  # type: ignore[misc]
     def _open(self, path: str, mode: str = "rb", **_keywords: Any) -> io.BufferedReader:
         if mode != "rb":
             self._refuse(path)
-        file = self._archive.open(self._strip_protocol(path))
+        path = self._strip_protocol(path)
+        try:
+            file = self._archive.open(path)
+        except FileNotFoundError as error:
+            if error.args != not_found(path).args:
+                raise
+            raise self._not_found(path) from None
         # fsspec expects its files to know their size.
         vars(file)["size"] = file.seek(0, os.SEEK_END)
         file.seek(0)
