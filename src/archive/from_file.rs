@@ -37,7 +37,7 @@ fn find_at(location: &Location, resources: Resources) -> Result<Found> {
         return RawArchive::from_file(crate::storage::open(path)?, resources).map(frames);
     }
     let error = match location.to_string().ends_with('/') {
-        true => ErrorKind::NotFound.into(),
+        true => crate::storage::set::no_archive(),
         false => match Objects::new(store).open("") {
             Ok(source) => return Ok(Found::Far(source)),
             Err(error) => error,

@@ -30,8 +30,26 @@ fn pack_writes_one_object_and_guards_what_is_there() {
     s3.put("folder/x", b"1");
     site.exits(1, "holzar pack t -fo $AT/folder")
         .says("directory");
-    site.exits(1, "holzar pack t -o s3://missing/a.holz")
-        .says("NoSuchBucket");
+    for job in [
+        "pack t -o",
+        "pack t --volume-size 1M -o",
+        "copy a.holz",
+        "list",
+    ] {
+        site.exits(1, &format!("holzar {job} s3://missing/a"))
+            .says("NoSuchBucket");
+    }
+    for job in [
+        "add s3://missing/a t",
+        "add s3://missing/a t --encrypt",
+        "prune s3://missing/a --keep-last 1",
+    ] {
+        site.exits(1, &format!("holzar {job}")).says("NoSuchBucket");
+    }
+    for job in ["list $AT/none/", "prune $AT/none --keep-last 1"] {
+        site.exits(1, &format!("holzar {job}"))
+            .says("there is none");
+    }
 }
 
 #[test]

@@ -20,8 +20,10 @@ fn pack_writes_one_file_and_guards_what_is_there() {
     assert_eq!(site.sandbox.stat("far/b c.holz").mode() & 0o777, 0o600);
     assert_eq!(site.sh("holzar list far/*").lines().len(), 1);
     site.exits(1, "holzar pack t -fo $AT").says("directory");
-    site.exits(1, "holzar pack t -o $AT/none/a.holz")
-        .says("No such file");
+    for job in ["pack t -0 -o $AT/none/a.holz", "add $AT/none/a t -0"] {
+        site.exits(1, &format!("holzar {job}"))
+            .says("No such file; the folder above the archive must exist");
+    }
     site.exits(1, "holzar list $AT/none.holz")
         .says("No such file");
     assert_eq!(site.sandbox.names("far"), ["b c.holz"]);

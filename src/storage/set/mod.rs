@@ -23,6 +23,6 @@ pub use self::cache::make_folder;
 pub use self::files::Files;
 pub use self::lock::{Lock, unlock};
 pub use self::opened::Set;
-pub use self::target::{Target, is_local_set};
+pub use self::target::{Target, is_local_set, no_archive};
 pub use self::upload::{check_volume_size, longest_block};
 pub use self::writer::SetWriter;

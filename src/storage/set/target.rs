@@ -1,6 +1,6 @@
 //! Looks at the place of a set before anything is written there.
 
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -27,6 +27,11 @@ pub enum Target {
 pub fn is_local_set(path: &Path) -> bool {
     let mut entries = path.read_dir().into_iter().flatten().flatten();
     entries.any(|entry| entry.file_name().to_str().and_then(Name::parse).is_some())
+}
+
+/// The error for a place that has neither a volume set nor a single file.
+pub fn no_archive() -> io::Error {
+    io::Error::new(ErrorKind::NotFound, "there is none at that place")
 }
 
 fn single_file() -> Error {
@@ -75,7 +80,7 @@ impl Target {
     pub fn into_set(self) -> Result<Set> {
         match self {
             Self::Set(set) => Ok(set),
-            Self::Free(files) => Err(files.store.failed("read", "")(ErrorKind::NotFound.into())),
+            Self::Free(files) => Err(files.store.failed("read", "")(no_archive())),
         }
     }
 }

@@ -50,7 +50,8 @@ enum Unmet {
 }
 
 fn ignores_ranges() -> io::Error {
-    let cause = "the server ignores ranges, so download the file first, or pipe it in from curl";
+    let cause =
+        "the server ignores ranges, as Python's http.server does, so download the archive first";
     io::Error::new(ErrorKind::Unsupported, cause)
 }
 

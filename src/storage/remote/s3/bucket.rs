@@ -157,8 +157,8 @@ pub fn kind_of(code: &str) -> Option<ErrorKind> {
         | "SlowDown" => ErrorKind::ResourceBusy,
         "PreconditionFailed" => ErrorKind::AlreadyExists,
         "NoSuchUpload" => ErrorKind::NotFound,
-        // This must not pass for an archive that is yet to be made.
-        "NoSuchBucket" => ErrorKind::NotADirectory,
+        // This must pass neither for an archive that is yet to be made, nor for a single file.
+        "NoSuchBucket" => ErrorKind::InvalidInput,
         _ => return None,
     })
 }

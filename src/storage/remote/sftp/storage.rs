@@ -91,6 +91,16 @@ fn parent_of(path: &[u8]) -> &[u8] {
     (path.iter().rposition(|&byte| byte == b'/')).map_or(b".", |at| &path[..at.max(1)])
 }
 
+/// Explains the server's `error` for a new file at `path` whose folder is missing.
+fn no_folder_for(path: &[u8], error: &io::Error) -> io::Error {
+    let home = match path.starts_with(b"/") {
+        true => ", and only a path that begins with /~/ is in the home folder",
+        false => "",
+    };
+    let cause = format!("{error}; the folder above the archive must exist{home}");
+    io::Error::new(error.kind(), cause)
+}
+
 /// Sends a `change` to the name at `path`, and makes it last where the server lets its folder be synced.
 fn change_name(session: &Arc<Session>, path: &[u8], change: Request) -> io::Result<()> {
     let opening = ask_to_open(session, parent_of(path), open::READ, None);
@@ -218,10 +228,14 @@ impl Upload for Unnamed<'_> {
             Err(error) if error.kind() == ErrorKind::NotFound && self.may_make_folder => {
                 let make = Request::new(kind::MKDIR).string(folder).mode(None);
                 let made = change_name(&session, folder, make);
-                open().map_err(|error| made.err().unwrap_or(error))?
+                open().map_err(|error| made.err().unwrap_or(error))
             }
-            file => file?,
+            file => file,
         };
+        let file = file.map_err(|error| match error.kind() {
+            ErrorKind::NotFound if self.len == 0 => no_folder_for(&self.path, &error),
+            _ => error,
+        })?;
         file.write_and_close(part, self.len)?;
         self.len += part.len() as u64;
         Ok(())
