@@ -10,7 +10,7 @@ use super::exit::{Exit, Failure, Outcome};
 use super::input::InputArgs;
 use super::job::watch;
 use super::keys::{IdentityArgs, Prompting, is_in_environment};
-use super::paths::{check_apart, is_dash, locate};
+use super::paths::{check_apart, destination, is_dash};
 use super::streams::{self, say};
 use super::trust::TrustArgs;
 use super::{dry_run, json, pack, snapshots};
@@ -68,7 +68,7 @@ pub fn run(args: Args) -> Outcome {
     check_apart(&args.archive, &input.streams_and_lists()?)?;
     // A closed output must not be found only when the snapshot is added.
     input.json.then(streams::stdout).transpose()?;
-    let (subject, mut location) = (shown(&args.archive), locate(&args.archive)?);
+    let (subject, mut location) = (shown(&args.archive), destination(&args.archive)?);
     // A server is asked only if the answer decides which questions the user gets.
     let is_unasked = location.path().is_none() && !input.recipients.are_given();
     let is_old = is_unasked
@@ -78,6 +78,8 @@ pub fn run(args: Args) -> Outcome {
     if is_unasked && options.keys.identities.is_empty() && input.passphrase.is_given() {
         options.pack.encryption = options.keys.passphrase.clone().map(Encryption::passphrase);
     }
+    let are_recipients_unused =
+        input.recipients.has_recipients() && options.pack.encryption.is_none();
     let (mut path, level) = (args.archive.clone(), options.pack.level);
     let (mut inputs, progress) = input.prepare(stream, Some(&mut path))?;
     if location.path().is_some() {
@@ -92,6 +94,7 @@ pub fn run(args: Args) -> Outcome {
     let (summary, seconds) = added.map_err(|failure| {
         failure
             .reading(&args.archive)
+            .or_public_key()
             .on_signing(input.signing.sign.is_some())
             .on_full_disk("the earlier snapshots are untouched")
     })?;
@@ -104,8 +107,8 @@ pub fn run(args: Args) -> Outcome {
             input,
         );
     }
-    if is_old && input.recipients.has_recipients() && !summary.public_key_only {
-        say("holzar: the archive keeps the keys that it has; `holzar key` changes them");
+    if are_recipients_unused {
+        say("holzar: the recipients were not used, and the archive keeps the keys that it has");
     }
     if is_old && !summary.encrypted && is_in_environment() {
         say(format_args!(
@@ -121,7 +124,7 @@ pub fn run(args: Args) -> Outcome {
         object["signed"] = input.signing.sign.is_some().into();
         json::print(&object)?;
     } else if !input.progress.quiet {
-        say(summary_line(&subject, &summary, seconds));
+        say(summary_line(&subject, &summary, seconds) + input.signing.in_summary());
     }
     if summary.pack.losses > 0 {
         let number = summary.snapshot.number;
@@ -172,9 +175,14 @@ impl Args {
                 (self.identities).keys(&input.passphrase, &input.all_inputs()?, Prompting::Any)?;
             options.keys.require_encryption = required;
         }
-        let has_key = self.identities.are_given() || input.passphrase.is_given();
-        if is_old && input.recipients.has_recipients() && !has_key {
-            options.pack.encryption = input.recipients.for_public_keys(&input.all_inputs()?)?;
+        if is_old && input.recipients.has_recipients() {
+            let given = input.recipients.for_public_keys(&input.all_inputs()?);
+            options.pack.encryption = match self.identities.are_given() {
+                // Beside a private key they are only compared with the archive's, so the job does not need them.
+                true => given.unwrap_or_default(),
+                false if input.passphrase.is_given() => None,
+                false => given?,
+            };
         }
         Ok(options)
     }

@@ -10,7 +10,7 @@ use super::exit::{Exit, Failure, Outcome};
 use super::job::{ProgressArgs, watch};
 use super::keys::{IdentityArgs, NewKeyArgs, PassphraseArgs, Prompting};
 use super::open::ResourceArgs;
-use super::paths::{is_dash, locate};
+use super::paths::{destination, is_dash, locate};
 use super::streams::{self, say};
 use super::trust::{SignAgainArgs, TrustArgs, forget, last_seen};
 use super::{json, snapshots};
@@ -87,13 +87,14 @@ pub fn run(args: &Args) -> Outcome {
     (options.rekey, options.encryption) = (args.rekey, args.new.encryption(&[&args.from])?);
     options.trust = args.trust.trust(&args.from, &[])?;
     (options.sign, options.unsigned) = (args.signing.sign.key(&[])?, args.signing.unsigned);
-    let (from, to) = (locate(&args.from)?, locate(&args.to)?);
+    let (from, to) = (locate(&args.from)?, destination(&args.to)?);
     let subject = format!("{} to {}", shown(&args.from), shown(&args.to));
     let copied = watch(Verb::Copy, &subject, &args.progress, move |control| {
         holzar::copy(from, to, &options, control)
     });
     let summary = copied.map_err(|failure| {
-        (failure.reading(&args.from)).on_full_disk("what the copy had before is untouched")
+        (failure.reading(&args.from).or_elsewhere(&args.to))
+            .on_full_disk("what the copy had before is untouched")
     })?;
     if args.mirror && summary.copied_bytes > 0 {
         forget(last_seen(&args.to));

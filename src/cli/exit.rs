@@ -175,6 +175,16 @@ impl Failure {
         }
     }
 
+    /// Has a hint at a private key also name the public ones, which are enough to add a snapshot.
+    pub fn or_public_key(self) -> Self {
+        match self.hint.as_deref() {
+            Some(PRIVATE_KEY) => self.hint(format_args!(
+                "{PRIVATE_KEY}; without one, -R FILE with all its public keys adds too"
+            )),
+            _ => self,
+        }
+    }
+
     /// Adds `hint` if the failure is a full disk.
     pub fn on_full_disk(self, hint: &str) -> Self {
         if self.kind == DISK_FULL {
@@ -225,6 +235,9 @@ const NOT_AN_ARCHIVE: &str = "not_an_archive";
 const SIGNATURE: &str = "signature";
 const DISK_FULL: &str = "disk_full";
 
+/// The hint for an archive that needs an identity.
+const PRIVATE_KEY: &str = "-i FILE gives a private key";
+
 /// The word by which programs tell `error` from others.
 fn kind_of(error: &Error) -> &'static str {
     match error {
@@ -262,7 +275,7 @@ fn hint_for_key(error: &KeyError) -> Option<&'static str> {
         KeyError::Missing(kinds) if kinds[..] == [KeyKind::Passphrase] => PASSPHRASE,
         KeyError::LockedIdentity(_) => PASSPHRASE,
         KeyError::WrongKey(kinds) if kinds[..] == [KeyKind::Passphrase] => "leave out -i",
-        KeyError::Missing(_) | KeyError::WrongKey(_) => "-i FILE gives a private key",
+        KeyError::Missing(_) | KeyError::WrongKey(_) => PRIVATE_KEY,
         KeyError::NotEncrypted => "someone may have swapped it; if not, leave out the key",
         KeyError::Mixed => "anyone may have put it there; do not trust the output",
         KeyError::Unrecorded(_) => {

@@ -8,7 +8,7 @@ use std::path::Path;
 use std::sync::OnceLock;
 
 use clap::error::{ContextKind, ContextValue, ErrorKind};
-use holzar::Archive;
+use holzar::{Archive, Location};
 
 use crate::console::units::shown;
 
@@ -49,6 +49,9 @@ pub fn for_command_line(error: &mut clap::Error) -> Option<String> {
         {
             Some(format!("--encrypt encrypts; {PASSPHRASES}"))
         }
+        (Some("-r" | "-R" | "--recipient" | "--recipients-file"), Some(first)) if first == "prune" => Some(
+            "prune needs the private key, as -i FILE; it can run on any machine that reaches the archive".to_owned(),
+        ),
         _ => meant_line(error).map(|line| format!("try `{line}`")),
     }
 }
@@ -206,19 +209,30 @@ pub fn for_foreign_archive(path: &Path) -> Option<String> {
     }
 }
 
-/// What to say if nothing is at `path`, and it has the form in which scp names a file on another machine.
+/// What to say if nothing is at `path`, and it names a file on another machine in another tool's way, such as scp's.
 pub fn for_host_and_path(path: &Path) -> Option<String> {
     let (host, rest) = path.to_str()?.split_once(':')?;
     let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-@".contains(c);
+    let is_digit = |c: char| c.is_ascii_digit();
+    let is_time_of_day = host.ends_with(is_digit) && rest.starts_with(is_digit);
     // One letter is a drive.
-    let is_host = host.len() > 1 && host.chars().all(is_plain) && !rest.starts_with("//");
+    let is_host = host.len() > 1 && host.chars().all(is_plain) && !is_time_of_day;
+    if !is_host || Location::is_url(path) || path.symlink_metadata().is_ok() {
+        return None;
+    } else if rest.starts_with("//") {
+        return Some(
+            "a URL must begin with sftp:// for SSH, s3://, https:// or http://".to_owned(),
+        );
+    }
     let url = match rest.strip_prefix('/') {
+        _ if host == "s3" => format!("s3://{}", rest.trim_start_matches('/')),
         Some(rest) => format!("sftp://{host}/{rest}"),
         None => format!("sftp://{host}/~/{}", rest.trim_start_matches("~/")),
     };
     let url = quoted(url.as_ref());
-    (is_host && path.symlink_metadata().is_err())
-        .then(|| format!("a name with a colon is a local file; {url} is on the other machine"))
+    Some(format!(
+        "a name with a colon is a local file; {url} is on the other machine"
+    ))
 }
 
 /// What to say if the archive to be written at `path` has the name of another format.

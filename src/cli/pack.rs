@@ -30,6 +30,10 @@ Examples:
 const ALTERED_PAGE: &str = "whoever can alter the page can take the passphrase or key that is given to it; \
     where someone could, open it with holzar, or drop it on a page from `holzar opener`";
 
+/// The notice for a signed archive inside a page.
+const UNCHECKED_PAGE: &str =
+    "a browser checks no signature; `holzar test --signers` checks the archive, but not the page";
+
 /// The arguments that `-h` shows, which must fit one screen. `--help` shows all.
 const COMMON: [&str; 12] = [
     "paths",
@@ -125,6 +129,9 @@ pub fn run(args: Args) -> Outcome {
     if args.html && is_encrypted {
         say(format_args!("holzar: {subject}: {ALTERED_PAGE}"));
     }
+    if args.html && input.signing.sign.is_some() && !input.progress.quiet {
+        say(format_args!("holzar: {subject}: {UNCHECKED_PAGE}"));
+    }
     if input.dry_run {
         return dry_run::report(&subject, &summary, None, input);
     }
@@ -139,12 +146,7 @@ pub fn run(args: Args) -> Outcome {
         json::print(&object)?;
     } else if !input.progress.quiet {
         let note = if is_encrypted { ", encrypted" } else { "" };
-        let signed = if input.signing.sign.is_some() {
-            ", signed"
-        } else {
-            ""
-        };
-        say(summary_line(&subject, &summary, seconds) + note + signed);
+        say(summary_line(&subject, &summary, seconds) + note + input.signing.in_summary());
         let saving = source_bytes.map(|before| saving_line(before, summary.archive_bytes));
         (saving.into_iter().chain(deflate_line(&summary))).for_each(say);
     }

@@ -7,7 +7,8 @@ use std::path::Path;
 use holzar::{Archive, Control, Location, Output, RawArchive, ReadOptions, Resources};
 
 use super::exit::Failure;
-use super::streams;
+use super::hints::for_host_and_path;
+use super::streams::{self, say};
 use crate::console::units::shown;
 use crate::program::{self, Stream};
 
@@ -47,6 +48,24 @@ pub fn open_input(path: &Path) -> Result<File, Failure> {
 pub fn locate(path: &Path) -> Result<Location, Failure> {
     Location::parse(path)
         .map_err(|error| Failure::during(format_args!("use {}", shown(path)), error))
+}
+
+/// The place that `path` names, to write an archive to.
+pub fn destination(path: &Path) -> Result<Location, Failure> {
+    tell_if_taken_for_far(path);
+    locate(path)
+}
+
+/// Gives a notice if a file is about to be made at `path`, whose name reads as if it were on another machine.
+fn tell_if_taken_for_far(path: &Path) {
+    // In a folder that is missing nothing is made, and the failure has the hint.
+    let can_be_made = Path::new(".").join(path).parent().is_some_and(Path::is_dir);
+    if let Some(hint) = for_host_and_path(path).filter(|_| can_be_made) {
+        say(format_args!(
+            "holzar: {} stays on this machine: {hint}",
+            shown(path)
+        ));
+    }
 }
 
 /// An archive that is yet to be read.
@@ -139,6 +158,7 @@ pub fn check_apart(path: &Path, inputs: &[&Path]) -> Result<(), Failure> {
 /// The output at `path`, unless it is a terminal, or a file that one of `inputs` names.
 pub fn output(path: &Path, inputs: &[&Path]) -> Result<Output<'static>, Failure> {
     check_apart(path, inputs)?;
+    tell_if_taken_for_far(path);
     match is_dash(path) {
         _ if io::stdout().is_terminal() && is_stdout(path) => {
             Err(Failure::usage("an archive is not written to a terminal")

@@ -12,6 +12,7 @@ use super::json;
 use super::keys::Prompting;
 use super::open::{ArchiveArgs, TreeArgs};
 use super::streams::{self, say};
+use super::trust::Signed;
 use crate::console::job::Verb;
 use crate::console::units::{counted, shown, size};
 
@@ -77,7 +78,7 @@ pub fn run(args: Args) -> Outcome {
             return Ok(Tested::Stored { bytes, losses });
         }
         let archive = raw.open_watched(&reading, control)?;
-        let is_own = archive.info().format > 0;
+        let (is_own, signed) = (archive.info().format > 0, Signed::of(&archive));
         let Some(path) = args.against else {
             let verdict = match archive.info().snapshots - 1 {
                 others @ 1.. if reading.snapshot.is_none() => {
@@ -90,6 +91,7 @@ pub fn run(args: Args) -> Outcome {
                 verdict,
                 differences: None,
                 is_own,
+                signed,
             });
         };
         let comparison = archive.compare(&path, &options, control)?;
@@ -99,6 +101,7 @@ pub fn run(args: Args) -> Outcome {
             verdict,
             differences: Some(comparison.differences),
             is_own,
+            signed,
         })
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;
@@ -108,9 +111,13 @@ pub fn run(args: Args) -> Outcome {
             summary,
             verdict,
             is_own,
+            signed,
             ..
-        } => conclude(&subject, &summary, &verdict, is_own)
-            .map_err(|failure| failure.with_findings(object.clone()))?,
+        } => {
+            conclude(&subject, &summary, &verdict, is_own)
+                .map_err(|failure| failure.with_findings(object.clone()))?
+                + &signed.in_words()
+        }
         Tested::Stored { bytes, losses: 0 } => format!(
             "{subject}: {} of stored bytes, intact; without a key, nothing was authenticated or decoded",
             size(bytes)
@@ -142,6 +149,7 @@ enum Tested {
         differences: Option<u64>,
         /// Whether the archive is in holzar's own format.
         is_own: bool,
+        signed: Signed,
     },
     Stored {
         bytes: u64,
@@ -155,6 +163,7 @@ impl Tested {
             Self::Files {
                 summary,
                 differences,
+                signed,
                 ..
             } => json!({
                 "complete": summary.losses == 0,
@@ -164,11 +173,13 @@ impl Tested {
                 "damaged_files": summary.damaged,
                 "repairable": summary.repair_margin.is_some(),
                 "differences": differences,
+                "signer": signed.signer(),
             }),
             Self::Stored { bytes, losses } => json!({
                 "complete": *losses == 0,
                 "decoded": false,
                 "archive_bytes": bytes,
+                "signer": null,
             }),
         }
     }

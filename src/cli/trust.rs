@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use holzar::{Keys, LastSeen, Signers, SigningKey, Trust};
+use holzar::{Archive, Keys, LastSeen, Signature, Signers, SigningKey, Trust};
 
 use super::exit::Failure;
 use super::folders;
@@ -21,6 +21,39 @@ impl SignArgs {
     /// The key of `--sign`, which must not come from one of `inputs`.
     pub fn key(&self, inputs: &[&Path]) -> Result<Option<SigningKey>, Failure> {
         (self.sign.as_deref().map(|path| signing_key(path, inputs))).transpose()
+    }
+
+    /// What a job's summary ends with, to say that it has signed.
+    pub fn in_summary(&self) -> &'static str {
+        if self.sign.is_some() { ", signed" } else { "" }
+    }
+}
+
+/// What the summary of a job that reads an archive tells of its signature.
+pub struct Signed(Option<Box<Signature>>);
+
+impl Signed {
+    /// The signature of `archive`. One that cannot be read counts as none: with `--signers`, opening has refused that.
+    pub fn of(archive: &Archive) -> Self {
+        Self(archive.signature().unwrap_or_default().map(Box::new))
+    }
+
+    /// The name of the trusted key that has signed, if that was checked.
+    pub fn signer(&self) -> Option<&str> {
+        self.0.as_ref()?.signer.as_deref()
+    }
+
+    /// The line to append to the summary, with its line break. An unsigned archive has none.
+    pub fn in_words(&self) -> String {
+        match (&self.0, self.signer()) {
+            (None, _) => String::new(),
+            (Some(signature), Some(signer)) => {
+                format!("\n  signed by {signer} ({})", signature.key)
+            }
+            (Some(_), None) => {
+                "\n  its signature was not checked: --signers FILE does that".to_owned()
+            }
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use super::exit::{Exit, Outcome};
 use super::job::{ProgressArgs, watch};
 use super::open::{ArchiveArgs, SelectionArgs};
 use super::streams::{self, say};
+use super::trust::Signed;
 use super::{hints, json, paths};
 use crate::console::job::Verb;
 use crate::console::units::{counted, size};
@@ -118,7 +119,7 @@ pub fn run(args: Args) -> Outcome {
     let reads_all = !(is_chosen || args.sync || args.dry_run);
     let (subject, open) = (args.archive.subject(), args.archive.opener(reads_all)?);
     let (writes_files, progress) = (export.is_none() && !args.dry_run, &args.progress);
-    let (summary, holds_tar) = watch(Verb::Unpack, &subject, progress, move |control| {
+    let (summary, holds_tar, signed) = watch(Verb::Unpack, &subject, progress, move |control| {
         let archive = open(control)?;
         let summary = match export {
             Some(output) if is_zip => archive.write_zip(output, &options, control),
@@ -126,7 +127,8 @@ pub fn run(args: Args) -> Outcome {
             None => archive.unpack(args.directory, &options, control),
         };
         let summary = summary.map_err(|error| archive.explain(error))?;
-        Ok((summary, writes_files && hints::is_tar_stream(&archive)))
+        let holds_tar = writes_files && hints::is_tar_stream(&archive);
+        Ok((summary, holds_tar, Signed::of(&archive)))
     })
     .map_err(|failure| failure.reading(&args.archive.archive))?;
 
@@ -134,6 +136,7 @@ pub fn run(args: Args) -> Outcome {
     if args.json {
         let mut object = as_json(&summary, args.dry_run);
         object["seconds"] = seconds.into();
+        object["signer"] = signed.signer().into();
         json::print(&object)?;
     } else if args.dry_run {
         list(&summary.effects)?;
@@ -173,8 +176,9 @@ pub fn run(args: Args) -> Outcome {
         }
     } else if !args.progress.quiet && !args.json {
         say(format_args!(
-            "{subject}: {files}, {} unpacked in {seconds:.1} s{rest}",
+            "{subject}: {files}, {} unpacked in {seconds:.1} s{rest}{}",
             size(summary.bytes),
+            signed.in_words(),
         ));
     }
     if holds_tar && !args.progress.quiet {

@@ -296,3 +296,29 @@ fn a_guest_cannot_write_a_frame_for_an_earlier_snapshot() {
         .says("belongs to another snapshot");
     assert!(encryption::decrypt(&s.read("a"), |file| open_age("age", file)).is_err());
 }
+
+#[test]
+fn one_command_line_serves_every_night_in_silence() {
+    for form in FORMS {
+        let s = sandbox();
+        let add = format!("holzar add a t -q0 {form}");
+        s.exits(2, &format!("{add} -i age.key"))
+            .says("give recipients");
+        for _ in 0..2 {
+            assert_eq!(s.sh(&format!("{add} -i age.key -R age.pub")).err, "");
+        }
+        for others in [
+            "-R ssh-ed25519.pub",
+            "-R age.pub -R ssh-ed25519.pub",
+            "-R absent.pub",
+        ] {
+            s.sh(&format!("{add} -i age.key {others}"))
+                .says("keeps the keys that it has");
+        }
+        s.exits(1, "holzar list a -i ssh-ed25519.key")
+            .says("wrong key");
+        s.exits(1, &add).says("-R FILE");
+        s.exits(2, "holzar prune a --keep-last 1 -R age.pub")
+            .says("prune needs the private key");
+    }
+}

@@ -30,6 +30,8 @@ def test_keys_are_text_or_files(tree):
     (one, one_public), (two, two_public), (other, _) = ssh_key("one"), ssh_key("two", "oak"), ssh_key("other")
     holzar.add(tree, "a.holz", recipients=[one_public, two_public.read_text()], level=0)
     assert holzar.add(tree, "a.holz", identities=one.read_bytes()).number == 2
+    with pytest.warns(holzar.HolzarWarning, match="keeps the keys"):
+        holzar.add(tree, "a.holz", identities=one, recipients=one_public)
     holzar.unpack("a.holz", "out", identities=[other, two], passphrase="oak")
     assert on_disk("out") == FILES
     assert in_archive(pickle.loads(pickle.dumps(holzar.Archive("a.holz", identities=one)))) == FILES

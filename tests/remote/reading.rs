@@ -221,4 +221,29 @@ fn a_name_with_a_colon_is_a_local_file() {
         .exits(1, "holzar pack f -o far:/b/a.holz")
         .says("sftp://far/b/a.holz is on");
     assert!(!sandbox.exits(1, "holzar list b.holz").err.contains("sftp"));
+    sandbox
+        .exits(1, "holzar list s3:b/a")
+        .says("s3://b/a is on");
+    sandbox
+        .exits(1, "holzar add ssh://far/a f")
+        .says("sftp:// for SSH");
+}
+
+#[cfg(unix)]
+#[test]
+fn a_new_archive_that_is_named_as_for_scp_gets_a_notice() {
+    let sandbox = crate::sandbox::Sandbox::new();
+    sandbox.write("f", "1");
+    for job in ["pack f -o far:a", "add far:b f", "copy far:b far:"] {
+        sandbox
+            .sh(&format!("holzar {job} -q"))
+            .says("stays on this machine");
+    }
+    for job in [
+        "add far:b f",
+        "pack f -o ./far:c",
+        "pack f -o log-10:30.holz",
+    ] {
+        assert_eq!(sandbox.sh(&format!("holzar {job} -q")).err, "");
+    }
 }

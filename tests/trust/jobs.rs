@@ -35,6 +35,30 @@ fn info_calls_a_signature_good_only_for_a_trusted_key() {
 }
 
 #[test]
+fn test_and_unpack_say_whether_they_have_checked_a_signature() {
+    let Some(s) = signers() else { return };
+    s.sh("holzar pack -q1 t -o plain.holz");
+    s.sh("holzar add -1 t.holz t --sign ann").says(", signed");
+    for job in ["test", "unpack -fC out"] {
+        let checked = format!("holzar {job} t.holz --signers ann.pub");
+        s.sh(&checked).says("signed by ann");
+        assert_eq!(s.sh(&format!("{checked} --json")).json()["signer"], "ann");
+        let unchecked = format!("holzar {job} t.holz");
+        s.sh(&unchecked).says("signature was not checked");
+        assert!(s.sh(&format!("{unchecked} --json")).json()["signer"].is_null());
+        assert_eq!(s.sh(&format!("{unchecked} -q")).err, "");
+        assert!(
+            !s.sh(&format!("holzar {job} plain.holz"))
+                .err
+                .contains("sign")
+        );
+    }
+    s.write("page", "<!doctype html><!--holzar-->\n");
+    s.sh("HOLZAR_PAGE=page holzar pack -1 t --html --sign ann")
+        .says("a browser checks no signature");
+}
+
+#[test]
 fn nothing_unsigned_is_given_out() {
     let Some(s) = signers() else { return };
     s.sh("holzar pack -q1 t; holzar -1 <t/text >stream.holz; tar cf t.tar t");

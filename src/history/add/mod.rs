@@ -29,7 +29,7 @@ use self::guest::Threshold;
 pub use self::options::{AddOptions, AddSummary};
 use self::past::Earlier;
 use self::recall::Recall;
-use self::steps::{add_to, check_new};
+use self::steps::{add_to, check_new, keep_keys};
 pub(super) use self::target::Target;
 use self::target::strength_of;
 use crate::error::{Error, Result};
@@ -181,7 +181,7 @@ fn add_at(
     }
     let archive = target.open(&options.reading(), options.pack.dry_run, control)?;
     let mut options = options.for_strength(strength_of(&archive));
-    options.pack.encryption = None;
+    keep_keys(&archive, &mut options, control);
     let destination = Destination::File(&target, &archive);
     add_to(
         input,

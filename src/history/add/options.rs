@@ -16,8 +16,9 @@ pub struct AddOptions {
     /// What to take, and how to code it. Some fields mean something else than for [`pack`](crate::pack):
     ///
     /// - `force` has no effect.
-    /// - `encryption` is for an archive that is made now. An older one keeps its keys. If it is for public keys
-    ///   and `keys` have no identity, these must be exactly its recipients, and nothing of it is read.
+    /// - `encryption` is for an archive that is made now. An older one keeps its keys, with a notice if other
+    ///   recipients are given. If it is for public keys and `keys` have no identity, these must be exactly its
+    ///   recipients, and nothing of it is read.
     /// - `recovery` is for an archive that has no records yet. Any other keeps its strength.
     /// - `reproducible` is also the snapshot's time. It leaves no stamps, so the next add reads all files.
     /// - `verify` also reads the files that seem unchanged, and decodes all old data that the snapshot uses.

@@ -5,7 +5,7 @@ use super::guest::Visit;
 use super::options::{AddOptions, AddSummary};
 use super::past::Earlier;
 use super::recall::Recall;
-use super::steps::{add_to, check_new};
+use super::steps::{add_to, check_new, keep_keys};
 use crate::archive::RawArchive;
 use crate::error::{Error, Result, from_key_fault};
 use crate::format::encryption::SetKey;
@@ -66,8 +66,8 @@ fn add_locked(
             // Verifying is about what the server has.
             set.uses_cache = !options.pack.verify;
             let reading = options.reading();
-            options.pack.encryption = None;
             let archive = archive.insert(RawArchive::of_set(set, budget).open(&reading)?);
+            keep_keys(archive, &mut options, control);
             let losses = archive.warnings().iter().filter(|it| it.is_loss());
             losses.for_each(|warning| control.warn(warning.clone()));
             if let Some(set) = archive.set() {

@@ -16,14 +16,29 @@ use crate::job::resources::Budget;
 use crate::pack::plan::Plan;
 use crate::pack::{Input, dry_run, from_archive, from_tar, stream_entry, stream_feed};
 use crate::storage::output::Prepared;
+use crate::warning::Warning;
 
 /// Fails unless the `options` suit an archive that is still to be made.
 pub fn check_new(options: &AddOptions) -> Result<()> {
     if options.keys.allow_clear().is_err() && options.pack.encryption.is_none() {
-        let cause = "there is no archive for the key to open, and none was asked to be encrypted";
+        let cause = "there is no archive for the key to open: check the name, or give recipients for a new, encrypted one";
         return Err(Error::Invalid(cause.to_owned()));
     }
     Ok(())
+}
+
+/// Takes the encryption out of the `options`, since the `archive` keeps its keys. Tells if that names other recipients.
+pub fn keep_keys(archive: &Archive, options: &mut AddOptions, control: &Control) {
+    let encryption = options.pack.encryption.take();
+    let Some(given) = encryption.as_ref().and_then(|it| it.public_keys()) else {
+        return;
+    };
+    let held = Vec::from_iter(archive.keys().into_iter().filter_map(|key| key.recipient));
+    if !(given.iter().all(|it| held.contains(it)) && held.iter().all(|it| given.contains(it))) {
+        control.warn(Warning::notice(
+            "the archive keeps the keys that it has, which may not be these recipients; `holzar key` lists and changes them",
+        ));
+    }
 }
 
 /// Has the `input` of an update go where the newest snapshot of the `past` has it.
