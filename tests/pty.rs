@@ -18,11 +18,12 @@ const LIMIT: Duration = Duration::from_secs(600);
 /// Columns and rows.
 pub type Size = (u16, u16);
 
-pub struct Session {
+/// A pseudo-terminal with one program running in it.
+pub struct Terminal {
     /// The user's end, until the terminal vanishes.
     master: Option<File>,
     /// The program's end.
-    terminal: File,
+    device: File,
     pub child: Child,
     emulator: vt100::Parser,
     /// All that was written to the terminal.
@@ -30,7 +31,7 @@ pub struct Session {
     pub limit: Duration,
 }
 
-impl Session {
+impl Terminal {
     /// Runs `command` in the foreground of a new terminal. `redirect` may lead its streams elsewhere.
     pub fn start(mut command: Command, size: Size, redirect: impl FnOnce(&mut Command)) -> Self {
         let flags = OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC;
@@ -39,10 +40,10 @@ impl Session {
         pty::unlockpt(&master).unwrap();
         let name = pty::ptsname(&master, Vec::new()).unwrap();
         let flags = OFlags::RDWR | OFlags::NOCTTY | OFlags::CLOEXEC;
-        let terminal = File::from(rustix::fs::open(name, flags, Mode::empty()).unwrap());
-        set_size(&terminal, size);
+        let device = File::from(rustix::fs::open(name, flags, Mode::empty()).unwrap());
+        set_size(&device, size);
 
-        let end = || terminal.try_clone().unwrap();
+        let end = || device.try_clone().unwrap();
         command.stdin(end()).stdout(end()).stderr(end());
         command
             .env("TERM", "xterm-256color")
@@ -63,7 +64,7 @@ impl Session {
         Self {
             child: command.spawn().unwrap(),
             master: Some(master.into()),
-            terminal,
+            device,
             emulator: vt100::Parser::new(cells(size.1), cells(size.0), 0),
             output: Vec::new(),
             limit: LIMIT,
@@ -82,7 +83,7 @@ impl Session {
 
     /// Whether the modes, the screen and the cursor are as a shell expects them.
     pub fn is_restored(&self) -> bool {
-        let modes = termios::tcgetattr(&self.terminal).unwrap().local_modes;
+        let modes = termios::tcgetattr(&self.device).unwrap().local_modes;
         modes.contains(LocalModes::ICANON | LocalModes::ECHO | LocalModes::ISIG)
             && !self.screen().alternate_screen()
             && !self.screen().hide_cursor()
@@ -100,7 +101,7 @@ impl Session {
             .screen_mut()
             .set_size(cells(size.1), cells(size.0));
         self.emulator.process(b"\x1b[2J");
-        set_size(&self.terminal, size);
+        set_size(&self.device, size);
         self
     }
 
@@ -140,33 +141,33 @@ impl Session {
     /// Waits until the screen shows `text`.
     #[track_caller]
     pub fn see(&mut self, text: &str) -> &mut Self {
-        self.until(text, |session| session.text().contains(text))
+        self.until(text, |terminal| terminal.text().contains(text))
     }
 
     /// Waits for the program's end, and takes in its last output.
     #[track_caller]
     pub fn finish(&mut self) -> ExitStatus {
-        self.until("the end", |s| s.child.try_wait().unwrap().is_some());
+        self.until("the end", |it| it.child.try_wait().unwrap().is_some());
         while self.read(Duration::from_millis(20)) {}
         self.child.wait().unwrap()
     }
 }
 
-impl Drop for Session {
+impl Drop for Terminal {
     fn drop(&mut self) {
         let _ = self.child.kill();
         let _ = self.child.wait();
     }
 }
 
-fn set_size(terminal: &File, (ws_col, ws_row): Size) {
+fn set_size(device: &File, (ws_col, ws_row): Size) {
     let size = Winsize {
         ws_row,
         ws_col,
         ws_xpixel: 0,
         ws_ypixel: 0,
     };
-    termios::tcsetwinsize(terminal, size).unwrap();
+    termios::tcsetwinsize(device, size).unwrap();
 }
 
 /// The emulator needs a cell even where the terminal claims none.

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use rustix::process::{Pid, WaitId, WaitIdOptions, waitid};
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::pty::{Session, Size};
+use crate::pty::{Size, Terminal};
 use crate::support::{Result, table};
 use crate::{holzar, percent};
 
@@ -84,21 +84,21 @@ fn measure_pack(folder: &Path, tree: &Path) -> Result<Vec<String>> {
         let mut command = holzar(folder);
         command.args(["pack", "--force", "-o", "a.holz", "--progress", progress]);
         command.arg(tree);
-        Session::start(command, SIZE, |_| {})
+        Terminal::start(command, SIZE, |_| {})
     };
     let (without, _) = cpu_at_end(pack("none"))?;
     let (with, screen) = cpu_at_end(pack("auto"))?;
 
-    let mut session = pack("tui");
+    let mut terminal = pack("tui");
     let mut waits = Vec::new();
-    session.until("the gauge", |s| percent(s).is_some_and(|at| at >= 30.0));
+    terminal.until("the gauge", |s| percent(s).is_some_and(|at| at >= 30.0));
     for &(keys, answer) in PACK_KEYS.iter().cycle() {
-        let Some(wait) = time_key(&mut session, keys, answer) else {
+        let Some(wait) = time_key(&mut terminal, keys, answer) else {
             break;
         };
         waits.push(wait);
     }
-    session.finish();
+    terminal.finish();
     let mut row = vec![
         tree.file_name().unwrap_or_default().display().to_string(),
         format!("{without:.1}"),
@@ -113,23 +113,23 @@ fn measure_browse(folder: &Path) -> Result<Vec<String>> {
     let mut command = holzar(folder);
     command.args(["browse", "a.holz"]);
     let start = Instant::now();
-    let mut session = Session::start(command, SIZE, |_| {});
-    session.see("q quit");
+    let mut terminal = Terminal::start(command, SIZE, |_| {});
+    terminal.see("q quit");
     let opened = start.elapsed().as_millis();
     let keys = BROWSE_KEYS.iter().cycle().take(5 * BROWSE_KEYS.len());
-    let waits = keys.filter_map(|(keys, answer)| time_key(&mut session, keys, answer));
+    let waits = keys.filter_map(|(keys, answer)| time_key(&mut terminal, keys, answer));
     let mut row = vec![
         format!("{} files", table::commas(FILES)),
         opened.to_string(),
     ];
     row.extend(spread(waits.collect()));
 
-    while session.read(Duration::from_millis(200)) {}
-    let before = main_thread_seconds(&session)?;
+    while terminal.read(Duration::from_millis(200)) {}
+    let before = main_thread_seconds(&terminal)?;
     std::thread::sleep(IDLE);
     row.push(format!(
         "{:.2}",
-        1000.0 * (main_thread_seconds(&session)? - before)
+        1000.0 * (main_thread_seconds(&terminal)? - before)
     ));
     Ok(row)
 }
@@ -141,18 +141,18 @@ struct Wait {
 }
 
 /// The time from sending `keys` until the screen shows `answer`, unless it closes first.
-fn time_key(session: &mut Session, keys: &str, answer: &str) -> Option<Wait> {
+fn time_key(terminal: &mut Terminal, keys: &str, answer: &str) -> Option<Wait> {
     let rest = Instant::now();
     while rest.elapsed() < Duration::from_millis(110) {
-        session.read(Duration::from_millis(10));
+        terminal.read(Duration::from_millis(10));
     }
-    let (cpu_before, start) = (main_thread_seconds(session).ok()?, Instant::now());
-    let is_open = |session: &Session| session.screen().alternate_screen();
-    session.send(keys);
-    session.until(answer, |s| !is_open(s) || s.text().contains(answer));
+    let (cpu_before, start) = (main_thread_seconds(terminal).ok()?, Instant::now());
+    let is_open = |terminal: &Terminal| terminal.screen().alternate_screen();
+    terminal.send(keys);
+    terminal.until(answer, |s| !is_open(s) || s.text().contains(answer));
     let clock = start.elapsed().as_secs_f64();
-    let cpu = main_thread_seconds(session).ok()? - cpu_before;
-    is_open(session).then_some(Wait { clock, cpu })
+    let cpu = main_thread_seconds(terminal).ok()? - cpu_before;
+    is_open(terminal).then_some(Wait { clock, cpu })
 }
 
 /// The number, the median, the worst, and the worst in CPU time.
@@ -168,28 +168,28 @@ fn spread(mut waits: Vec<Wait>) -> [String; 4] {
 }
 
 /// Lets a job end, and gives the CPU seconds of the process and of its main thread.
-fn cpu_at_end(mut session: Session) -> Result<(f64, f64)> {
-    let pid = Pid::from_child(&session.child);
+fn cpu_at_end(mut terminal: Terminal) -> Result<(f64, f64)> {
+    let pid = Pid::from_child(&terminal.child);
     // The accounts stay readable until the process is reaped.
     let peek = WaitIdOptions::EXITED | WaitIdOptions::NOHANG | WaitIdOptions::NOWAIT;
-    session.until("the end", |_| {
+    terminal.until("the end", |_| {
         !matches!(waitid(WaitId::Pid(pid), peek), Ok(None))
     });
-    let stat = fs::read_to_string(format!("/proc/{}/stat", session.child.id()))?;
+    let stat = fs::read_to_string(format!("/proc/{}/stat", terminal.child.id()))?;
     let ticks = stat.split(' ').skip(13).take(2).map(str::parse::<f64>);
     let ticks = ticks.sum::<std::result::Result<f64, _>>()?;
-    let main_thread = main_thread_seconds(&session)?;
-    match session.finish().success() {
+    let main_thread = main_thread_seconds(&terminal)?;
+    match terminal.finish().success() {
         true => Ok((
             ticks / rustix::param::clock_ticks_per_second() as f64,
             main_thread,
         )),
-        false => Err(session.text().into()),
+        false => Err(terminal.text().into()),
     }
 }
 
-fn main_thread_seconds(session: &Session) -> Result<f64> {
-    let account = fs::read_to_string(format!("/proc/{}/schedstat", session.child.id()))?;
+fn main_thread_seconds(terminal: &Terminal) -> Result<f64> {
+    let account = fs::read_to_string(format!("/proc/{}/schedstat", terminal.child.id()))?;
     Ok(account
         .split(' ')
         .next()

@@ -15,7 +15,7 @@ use std::time::Duration;
 
 use clap::{Parser, Subcommand};
 
-use pty::{Session, Size};
+use pty::{Size, Terminal};
 use support::Result;
 
 /// Runs the real binary in a pseudo-terminal.
@@ -82,8 +82,8 @@ fn holzar(folder: &Path) -> Command {
 }
 
 /// The percentage beside the gauge.
-fn percent(session: &Session) -> Option<f64> {
-    let row = session.screen().rows(0, u16::MAX).nth(1)?;
+fn percent(terminal: &Terminal) -> Option<f64> {
+    let row = terminal.screen().rows(0, u16::MAX).nth(1)?;
     row.split_whitespace()
         .last()?
         .strip_suffix('%')?
@@ -97,17 +97,17 @@ impl Picture {
         let mut command = holzar(folder.path());
         // Cargo adds a flag of its own at the end.
         command.args(self.command.iter().filter(|word| *word != "--bench"));
-        let mut session = Session::start(command, self.shots[0].0, |_| {});
-        session.see("? help");
-        session.until("the gauge", |s| percent(s).unwrap_or(0.0) >= self.at);
-        session.send(&self.keys);
+        let mut terminal = Terminal::start(command, self.shots[0].0, |_| {});
+        terminal.see("? help");
+        terminal.until("the gauge", |s| percent(s).unwrap_or(0.0) >= self.at);
+        terminal.send(&self.keys);
         for (size, file) in &self.shots {
             if !self.keys.is_empty() {
-                while session.read(Duration::from_millis(1500)) {}
+                while terminal.read(Duration::from_millis(1500)) {}
             }
-            draw(session.resize(*size), file, self.light)?;
+            draw(terminal.resize(*size), file, self.light)?;
         }
-        session.send("\x03").finish();
+        terminal.send("\x03").finish();
         Ok(())
     }
 }
@@ -122,7 +122,7 @@ fn draw_docs(tree: &Path) -> Result {
     let start = |verb: &str, operand: &Path| {
         let mut command = holzar(folder.path());
         command.arg(verb).arg(operand);
-        Session::start(command, SIZE, |_| {})
+        Terminal::start(command, SIZE, |_| {})
     };
     let mut pack = start("pack", &tree);
     pack.until("the gauge", |s| percent(s).is_some_and(|at| at >= AT));
@@ -135,8 +135,11 @@ fn draw_docs(tree: &Path) -> Result {
 }
 
 /// Writes a whole frame to `file`: Ctrl-L asks for one, and a silence follows it.
-fn draw(session: &mut Session, file: &Path, light: bool) -> Result {
-    session.send("\x0c").see("? help");
-    while session.read(Duration::from_millis(50)) {}
-    Ok(std::fs::write(file, svg::picture(session.screen(), light))?)
+fn draw(terminal: &mut Terminal, file: &Path, light: bool) -> Result {
+    terminal.send("\x0c").see("? help");
+    while terminal.read(Duration::from_millis(50)) {}
+    Ok(std::fs::write(
+        file,
+        svg::picture(terminal.screen(), light),
+    )?)
 }

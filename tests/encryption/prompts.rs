@@ -4,39 +4,39 @@ use std::os::unix::process::ExitStatusExt;
 
 use super::stored::age_file;
 use super::support::{PASSPHRASE, golden, pack_cheaply, sandbox};
-use crate::pty::Session;
+use crate::pty::Terminal;
 use crate::sandbox::Sandbox;
 
-fn start(s: &Sandbox, script: &str) -> Session {
-    Session::start(s.command(script), (100, 30), |_| {})
+fn start(s: &Sandbox, script: &str) -> Terminal {
+    Terminal::start(s.command(script), (100, 30), |_| {})
 }
 
 #[test]
 fn it_is_asked_twice_on_the_terminal_while_the_data_is_on_standard_input() {
     let s = sandbox();
-    let mut session = start(&s, "echo data | holzar pack -0 - --name a --encrypt");
-    session
+    let mut terminal = start(&s, "echo data | holzar pack -0 - --name a --encrypt");
+    terminal
         .see("Passphrase for the new archive:")
         .send("cafe\u{301} au lait \r");
-    session.see("again:").send("caf\u{e9} au lait \r");
-    assert!(session.finish().success() && session.is_restored());
-    assert!(!session.text().contains("lait"));
+    terminal.see("again:").send("caf\u{e9} au lait \r");
+    assert!(terminal.finish().success() && terminal.is_restored());
+    assert!(!terminal.text().contains("lait"));
     assert_eq!(
         s.sh("holzar cat a.holz a --passphrase-file passphrase.key")
             .out,
         "data\n"
     );
 
-    let mut session = start(&s, "holzar pack t --encrypt");
-    session
+    let mut terminal = start(&s, "holzar pack t --encrypt");
+    terminal
         .see("new archive:")
         .send("one\r")
         .see("again:")
         .send("two\r");
-    assert_eq!(session.see("differ").finish().code(), Some(1));
-    let mut session = start(&s, "holzar pack t --encrypt");
+    assert_eq!(terminal.see("differ").finish().code(), Some(1));
+    let mut terminal = start(&s, "holzar pack t --encrypt");
     assert_eq!(
-        session
+        terminal
             .see("new archive:")
             .send("\r")
             .see("empty")
@@ -59,16 +59,16 @@ fn a_reader_asks_once_whatever_shows_its_progress() {
         "(sleep 0.5; cat p.holz) | holzar test - --progress plain",
         "cat p.holz p.holz | holzar -d >both.tar",
     ] {
-        let mut session = start(&s, command);
-        session
+        let mut terminal = start(&s, command);
+        terminal
             .see("Passphrase for the archive:")
             .send(PASSPHRASE)
             .send("\r");
         assert!(
-            session.finish().success() && session.is_restored(),
+            terminal.finish().success() && terminal.is_restored(),
             "{command}"
         );
-        assert!(!String::from_utf8_lossy(&session.output).contains("lait"));
+        assert!(!String::from_utf8_lossy(&terminal.output).contains("lait"));
     }
     s.assert_same("t", "out/t");
 }
@@ -77,17 +77,17 @@ fn a_reader_asks_once_whatever_shows_its_progress() {
 fn the_passphrase_of_an_identity_is_asked_for() {
     let s = sandbox();
     s.write("locked", age_file(&golden("age.key"), "word", 1));
-    let mut session = start(
+    let mut terminal = start(
         &s,
         "holzar pack -0q t -R age.pub; holzar list t.holz -i locked",
     );
-    session
+    terminal
         .see("Passphrase for the identity locked:")
         .send("word\r");
-    assert!(session.see("monday.txt").finish().success());
+    assert!(terminal.see("monday.txt").finish().success());
 
-    let mut session = start(&s, "cat t.holz t.holz | holzar -d -i locked >both.tar");
-    assert!(session.see("locked:").send("word\r").finish().success());
+    let mut terminal = start(&s, "cat t.holz t.holz | holzar -d -i locked >both.tar");
+    assert!(terminal.see("locked:").send("word\r").finish().success());
 }
 
 #[test]
@@ -100,13 +100,13 @@ fn ctrl_c_at_a_prompt_brings_the_echo_back() {
         "test p.holz",
         "unpack p.holz --progress tui",
     ] {
-        let mut session = start(&s, &format!("exec holzar {command}"));
-        assert!(!session.see("Passphrase").is_restored());
+        let mut terminal = start(&s, &format!("exec holzar {command}"));
+        assert!(!terminal.see("Passphrase").is_restored());
         assert_eq!(
-            session.send("half\x03").finish().signal(),
+            terminal.send("half\x03").finish().signal(),
             Some(libc::SIGINT)
         );
-        assert!(session.is_restored(), "{command}");
+        assert!(terminal.is_restored(), "{command}");
     }
 }
 

@@ -106,7 +106,7 @@ fn a_snapshot_that_cannot_be_shown_gives_an_error_and_one_warning() {
 #[cfg(feature = "encryption")]
 mod encrypted {
     use crate::mount::site::Site;
-    use crate::pty::Session;
+    use crate::pty::Terminal;
 
     const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/encryption/golden");
 
@@ -128,11 +128,11 @@ mod encrypted {
         let Some(s) = Site::new() else { return };
         let passphrase = std::fs::read_to_string(format!("{GOLDEN}/passphrase.key")).unwrap();
         let script = format!("holzar mount '{GOLDEN}/passphrase.holz' mnt --background");
-        let mut session = Session::start(s.command(&script), (100, 30), |_| {});
-        session.see("Passphrase for the archive:");
-        session.send(passphrase.lines().next().unwrap()).send("\r");
-        assert!(session.finish().success() && session.is_restored());
-        drop(session);
+        let mut terminal = Terminal::start(s.command(&script), (100, 30), |_| {});
+        terminal.see("Passphrase for the archive:");
+        terminal.send(passphrase.lines().next().unwrap()).send("\r");
+        assert!(terminal.finish().success() && terminal.is_restored());
+        drop(terminal);
         assert!(!s.sh("find mnt -type f -exec cat {} +").bytes.is_empty());
     }
 }

@@ -7,7 +7,7 @@ use std::process::Stdio;
 use rustix::process::Signal;
 
 use super::site::Site;
-use crate::pty::Session;
+use crate::pty::Terminal;
 use crate::sandbox::{eventually, is_root, works};
 
 const MOUNT: &str = "exec holzar mount t.holz mnt";
@@ -40,9 +40,9 @@ fn an_interrupt_unmounts_even_with_a_shell_inside() {
 #[test]
 fn ctrl_c_unmounts_and_then_stops_the_shell_too() {
     let Some(s) = packed() else { return };
-    let mut session = Session::start(s.command(MOUNT), (100, 30), |_| {});
-    session.see("Ctrl-C ends it").send("\x03");
-    assert_eq!(session.finish().signal(), Some(libc::SIGINT));
+    let mut terminal = Terminal::start(s.command(MOUNT), (100, 30), |_| {});
+    terminal.see("Ctrl-C ends it").send("\x03");
+    assert_eq!(terminal.finish().signal(), Some(libc::SIGINT));
     assert!(s.mounts().is_empty());
 }
 

@@ -12,32 +12,35 @@ fn packed() -> Place {
 #[test]
 fn the_largest_comes_first_and_files_can_be_previewed() {
     let place = packed();
-    let mut session = place.start("browse t.holz", WIDE);
-    session.see("ratio against entropy").see("4 files");
-    assert!(session.text().lines().nth(3).unwrap().contains("▸ img/"));
-    session
+    let mut terminal = place.start("browse t.holz", WIDE);
+    terminal.see("ratio against entropy").see("4 files");
+    assert!(terminal.text().lines().nth(3).unwrap().contains("▸ img/"));
+    terminal
         .send("ll")
         .see("00000  ")
         .send("hhj\r")
         .see("▸ t/src/");
-    session.send("\r").see("1 let x0 = 0;");
-    session.send("G").see("900 let x899 = 808201;");
-    session.send("h/link\r\r").see("a link to notes.txt");
-    session.send("q").end_with(0);
-    assert_eq!(session.text().trim(), "");
+    terminal.send("\r").see("1 let x0 = 0;");
+    terminal.send("G").see("900 let x899 = 808201;");
+    terminal.send("h/link\r\r").see("a link to notes.txt");
+    terminal.send("q").end_with(0);
+    assert_eq!(terminal.text().trim(), "");
 }
 
 #[test]
 fn marked_entries_are_extracted_and_nothing_is_overwritten() {
     let place = packed();
     place.write(b"out/t/src/same.rs", b"mine");
-    let mut session = place.start("browse t.holz", USUAL);
-    session.see("q quit").send("j /notes\r ").see("3 marked");
-    session
+    let mut terminal = place.start("browse t.holz", USUAL);
+    terminal.see("q quit").send("j /notes\r ").see("3 marked");
+    terminal
         .send("xout\r")
         .see("extracted 2 files")
         .see("1 left out");
-    session.send("q").end_with(0).see("holzar: t/src/same.rs: ");
+    terminal
+        .send("q")
+        .end_with(0)
+        .see("holzar: t/src/same.rs: ");
     let read = |name: &str| fs::read(place.path(name)).unwrap();
     assert_eq!(read("out/t/src/main.rs"), read("t/src/main.rs"));
     assert_eq!(read("out/t/notes.txt"), read("t/notes.txt"));
@@ -48,8 +51,8 @@ fn marked_entries_are_extracted_and_nothing_is_overwritten() {
 #[test]
 fn quitting_lets_an_extraction_finish() {
     let place = packed();
-    let mut session = place.start("browse t.holz", USUAL);
-    session.see("q quit").send("xout\rq").end_with(0);
+    let mut terminal = place.start("browse t.holz", USUAL);
+    terminal.see("q quit").send("xout\rq").end_with(0);
     assert_eq!(
         fs::read(place.path("out/t/img/noise.png")).unwrap(),
         noise(20_000)
@@ -63,10 +66,10 @@ fn a_damaged_block_matters_only_to_a_preview() {
     let middle = archive.len() / 2;
     archive[middle] ^= 1;
     place.write(b"t.holz", &archive);
-    let mut session = place.start("browse t.holz", WIDE);
-    session.see("▸ img/").see("q quit");
-    assert!(!session.text().contains("damaged"));
-    session.send("ll").see("damaged").send("q").end_with(0);
+    let mut terminal = place.start("browse t.holz", WIDE);
+    terminal.see("▸ img/").see("q quit");
+    assert!(!terminal.text().contains("damaged"));
+    terminal.send("ll").see("damaged").send("q").end_with(0);
 }
 
 #[test]
@@ -77,20 +80,20 @@ fn a_preview_that_took_a_repair_says_so() {
     let middle = archive.len() / 2;
     archive[middle] ^= 1;
     place.write(b"t.holz", &archive);
-    let mut session = place.start("browse t.holz", WIDE);
-    session.see("▸ img/").send("ll").see("00000  ");
-    session.see("repaired in memory").send("q").end_with(0);
-    session.see("holzar: the archive is damaged");
+    let mut terminal = place.start("browse t.holz", WIDE);
+    terminal.see("▸ img/").send("ll").see("00000  ");
+    terminal.see("repaired in memory").send("q").end_with(0);
+    terminal.see("holzar: the archive is damaged");
 }
 
 #[test]
 fn an_interrupt_or_a_lost_terminal_ends_it() {
     let place = packed();
-    let mut session = place.start("browse t.holz", USUAL);
-    session.see("q quit").signal(Signal::TERM).end_with(130);
-    let mut session = place.start("browse t.holz", USUAL);
-    session.see("q quit").hang_up();
-    assert!(!session.finish().success());
+    let mut terminal = place.start("browse t.holz", USUAL);
+    terminal.see("q quit").signal(Signal::TERM).end_with(130);
+    let mut terminal = place.start("browse t.holz", USUAL);
+    terminal.see("q quit").hang_up();
+    assert!(!terminal.finish().success());
 }
 
 #[test]
@@ -109,8 +112,8 @@ fn a_cut_archive_is_shown_with_its_warning() {
     let printed = place.command(HOLZAR, "browse t.holz").output().unwrap();
     assert_eq!(printed.status.code(), Some(3));
     let warning = str::from_utf8(&printed.stderr).unwrap().lines().next();
-    let mut session = place.start("browse t.holz", WIDE);
-    session
+    let mut terminal = place.start("browse t.holz", WIDE);
+    terminal
         .see("▸ img/")
         .send("q")
         .end_with(0)
@@ -122,12 +125,12 @@ fn brackets_step_between_snapshots_and_keep_the_place() {
     let place = Place::new();
     place.run("add t.holz t --label first");
     place.write(b"t/notes.txt", b"revised");
-    let mut session = place.start("add t.holz t --stay", WIDE);
-    session.see("100.0%").see("ratio against entropy");
-    session.send("q").end_with(0).see("snapshot 2");
-    let mut session = place.start("browse t.holz", WIDE);
-    session.see("snapshot 2").send("/notes\r\r").see("revised");
-    session.send("[").see("snapshot 1 (first)").see("abcdabcd");
-    session.send("[").see("this is the oldest snapshot");
-    session.send("]").see("revised").send("q").end_with(0);
+    let mut terminal = place.start("add t.holz t --stay", WIDE);
+    terminal.see("100.0%").see("ratio against entropy");
+    terminal.send("q").end_with(0).see("snapshot 2");
+    let mut terminal = place.start("browse t.holz", WIDE);
+    terminal.see("snapshot 2").send("/notes\r\r").see("revised");
+    terminal.send("[").see("snapshot 1 (first)").see("abcdabcd");
+    terminal.send("[").see("this is the oldest snapshot");
+    terminal.send("]").see("revised").send("q").end_with(0);
 }

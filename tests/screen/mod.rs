@@ -18,7 +18,7 @@ use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use crate::pty::{Session, Size};
+use crate::pty::{Size, Terminal};
 
 const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");
 const USUAL: Size = (80, 24);
@@ -75,21 +75,21 @@ impl Place {
         String::from_utf8(output.stdout).unwrap()
     }
 
-    fn start(&self, args: &str, size: Size) -> Session {
+    fn start(&self, args: &str, size: Size) -> Terminal {
         start(self.command(HOLZAR, args), size, |_| {})
     }
 
     /// Starts [`HELD_PACK`], with more `args` and with these variables.
-    fn hold(&self, args: &str, size: Size, variables: &[(&str, &str)]) -> Session {
+    fn hold(&self, args: &str, size: Size, variables: &[(&str, &str)]) -> Terminal {
         let command = self.command(HOLZAR, format!("{HELD_PACK} {args}").trim_end());
-        let mut session = start(command, size, |command| {
+        let mut terminal = start(command, size, |command| {
             command
                 .stdin(Stdio::piped())
                 .envs(variables.iter().copied());
         });
-        let input = session.child.stdin.as_mut().unwrap();
+        let input = terminal.child.stdin.as_mut().unwrap();
         input.write_all(b"held back").unwrap();
-        session
+        terminal
     }
 
     #[track_caller]
@@ -98,10 +98,10 @@ impl Place {
     }
 }
 
-fn start(command: Command, size: Size, redirect: impl FnOnce(&mut Command)) -> Session {
-    let mut session = Session::start(command, size, redirect);
-    session.limit = Duration::from_secs(60);
-    session
+fn start(command: Command, size: Size, redirect: impl FnOnce(&mut Command)) -> Terminal {
+    let mut terminal = Terminal::start(command, size, redirect);
+    terminal.limit = Duration::from_secs(60);
+    terminal
 }
 
 fn noise(len: usize) -> Vec<u8> {
@@ -109,7 +109,7 @@ fn noise(len: usize) -> Vec<u8> {
     words.flat_map(u64::to_le_bytes).take(len).collect()
 }
 
-impl Session {
+impl Terminal {
     /// Lets a held job come to its end.
     fn let_go(&mut self) -> &mut Self {
         self.child.stdin = None;

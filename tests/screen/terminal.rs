@@ -7,8 +7,8 @@ use rustix::fs::{CWD, FileType, Mode, OFlags};
 use super::*;
 
 /// Waits for a line of plain progress.
-fn see_plain_line(session: &mut Session) {
-    session.until("a plain line", |s| {
+fn see_plain_line(terminal: &mut Terminal) {
+    terminal.until("a plain line", |s| {
         s.output.ends_with(b"\r") && s.output.len() > 2
     });
 }
@@ -23,9 +23,9 @@ fn tiny_and_dumb_terminals_get_plain_lines() {
     ];
     for (args, size, term) in cases {
         let place = Place::new();
-        let mut session = place.hold(args, size, &[("TERM", term)]);
-        see_plain_line(&mut session);
-        assert!(!session.let_go().end_with(0).has_escape_codes());
+        let mut terminal = place.hold(args, size, &[("TERM", term)]);
+        see_plain_line(&mut terminal);
+        assert!(!terminal.let_go().end_with(0).has_escape_codes());
         place.assert_held_pack_is_whole();
     }
 }
@@ -34,37 +34,37 @@ fn tiny_and_dumb_terminals_get_plain_lines() {
 fn one_cell_or_no_progress_leaves_only_the_summary() {
     for (args, size) in [("--stay", (1, 1)), ("--stay --progress none", USUAL)] {
         let place = Place::new();
-        let mut session = place.start(&format!("pack t {args}"), size);
-        assert!(!session.end_with(0).has_escape_codes());
-        assert!(String::from_utf8_lossy(&session.output).contains("t.holz"));
+        let mut terminal = place.start(&format!("pack t {args}"), size);
+        assert!(!terminal.end_with(0).has_escape_codes());
+        assert!(String::from_utf8_lossy(&terminal.output).contains("t.holz"));
     }
 }
 
 #[test]
 fn the_c_locale_gets_ascii_and_no_color_gets_none() {
     let place = Place::new();
-    let mut session = place.hold("--progress tui", USUAL, &[("LC_ALL", "C")]);
-    session.see("+ > files -").send("?").see("any key closes");
-    assert!(session.output.is_ascii());
+    let mut terminal = place.hold("--progress tui", USUAL, &[("LC_ALL", "C")]);
+    terminal.see("+ > files -").send("?").see("any key closes");
+    assert!(terminal.output.is_ascii());
 
-    let mut session = place.hold("--progress tui", USUAL, &[("NO_COLOR", "1")]);
-    session.see("╭ ▸ files ─").see("q cancel");
-    assert!(!String::from_utf8_lossy(&session.output).contains("38;"));
+    let mut terminal = place.hold("--progress tui", USUAL, &[("NO_COLOR", "1")]);
+    terminal.see("╭ ▸ files ─").see("q cancel");
+    assert!(!String::from_utf8_lossy(&terminal.output).contains("38;"));
 }
 
 #[test]
 fn signals_find_the_terminal_restored() {
     for signal in [Signal::INT, Signal::TERM, Signal::HUP] {
         let place = Place::new();
-        let mut session = place.hold("--progress tui", USUAL, &[]);
-        session.see("q cancel").signal(signal).end_with(130);
+        let mut terminal = place.hold("--progress tui", USUAL, &[]);
+        terminal.see("q cancel").signal(signal).end_with(130);
         assert_eq!(place.products(), [""; 0]);
     }
     let place = Place::new();
-    let mut session = place.hold("--progress tui", USUAL, &[]);
-    let status = session.see("q cancel").signal(Signal::ALARM).finish();
+    let mut terminal = place.hold("--progress tui", USUAL, &[]);
+    let status = terminal.see("q cancel").signal(Signal::ALARM).finish();
     assert_eq!(status.signal(), Some(libc::SIGALRM));
-    assert!(session.is_restored());
+    assert!(terminal.is_restored());
 }
 
 #[test]
@@ -77,8 +77,8 @@ fn ctrl_c_stops_a_shells_loop() {
         );
         command.args([&script, HOLZAR]);
         let _pipe = named_pipe(&place);
-        let mut session = start(command, USUAL, |_| {});
-        session.see(sign).send("\x03").die_by_ctrl_c();
+        let mut terminal = start(command, USUAL, |_| {});
+        terminal.see(sign).send("\x03").die_by_ctrl_c();
         assert_eq!(place.products(), ["pipe"]);
     }
 }
@@ -86,10 +86,10 @@ fn ctrl_c_stops_a_shells_loop() {
 #[test]
 fn ctrl_c_ends_the_browser_and_a_dashboard_that_stays_by_its_signal() {
     let place = Place::new();
-    let mut session = place.start("pack t --stay", USUAL);
-    session.see("100").send("\x03").die_by_ctrl_c();
-    let mut session = place.start("browse t.holz", USUAL);
-    session.see("q quit").send("\x03").die_by_ctrl_c();
+    let mut terminal = place.start("pack t --stay", USUAL);
+    terminal.see("100").send("\x03").die_by_ctrl_c();
+    let mut terminal = place.start("browse t.holz", USUAL);
+    terminal.see("q quit").send("\x03").die_by_ctrl_c();
 }
 
 #[test]
@@ -99,21 +99,25 @@ fn an_ignored_ctrl_c_stays_ignored_on_the_dashboard() {
     command.arg(format!(
         "trap '' INT; exec \"$0\" {HELD_PACK} --progress tui"
     ));
-    let mut session = start(command, USUAL, |command| {
+    let mut terminal = start(command, USUAL, |command| {
         command.arg(HOLZAR).stdin(Stdio::piped());
     });
-    session.see("p pause").send("\x03p").see("paused").send("p");
-    session.let_go().end_with(0);
+    terminal
+        .see("p pause")
+        .send("\x03p")
+        .see("paused")
+        .send("p");
+    terminal.let_go().end_with(0);
     place.run("test held.holz");
 }
 
 #[test]
 fn names_are_not_hidden_behind_the_dashboard() {
     let place = Place::new();
-    let mut session = place.hold("-v", USUAL, &[]);
-    see_plain_line(&mut session);
+    let mut terminal = place.hold("-v", USUAL, &[]);
+    see_plain_line(&mut terminal);
     assert!(
-        !session
+        !terminal
             .let_go()
             .end_with(0)
             .see("stream")
@@ -126,27 +130,27 @@ fn under_nohup_a_paused_job_outlives_its_terminal() {
     let place = Place::new();
     let mut command = place.command("sh", "-c");
     command.arg(format!("trap '' HUP; exec \"$0\" {HELD_PACK} --stay"));
-    let mut session = start(command, USUAL, |command| {
+    let mut terminal = start(command, USUAL, |command| {
         command.arg(HOLZAR).stdin(Stdio::piped());
     });
-    session.see("p pause").send("p").see("paused").hang_up();
-    assert_eq!(session.let_go().finish().code(), Some(0));
+    terminal.see("p pause").send("p").see("paused").hang_up();
+    assert_eq!(terminal.let_go().finish().code(), Some(0));
     place.run("test held.holz");
 }
 
 #[test]
 fn a_terminal_that_takes_no_output_holds_nothing_up() {
     let place = Place::new();
-    let mut session = place.hold("--progress tui", (900, 400), &[]);
+    let mut terminal = place.hold("--progress tui", (900, 400), &[]);
     // From here on nothing is read, and one frame of this size fills the queue.
-    session.until("the first bytes", |s| s.screen().alternate_screen());
-    session.send("\x0c").let_go();
+    terminal.until("the first bytes", |s| s.screen().alternate_screen());
+    terminal.send("\x0c").let_go();
     let start = std::time::Instant::now();
-    while session.child.try_wait().unwrap().is_none() {
-        assert!(start.elapsed() < session.limit, "the job stalled");
+    while terminal.child.try_wait().unwrap().is_none() {
+        assert!(start.elapsed() < terminal.limit, "the job stalled");
         std::thread::sleep(Duration::from_millis(20));
     }
-    assert_eq!(session.finish().code(), Some(0));
+    assert_eq!(terminal.finish().code(), Some(0));
     place.assert_held_pack_is_whole();
 }
 
@@ -157,11 +161,11 @@ fn a_line_typed_ahead_is_left_for_the_shell() {
     let script = format!("read go; \"$0\" {HELD_PACK} < pipe; read next; echo \"got $next\"");
     command.args([&script, HOLZAR]);
     let pipe = named_pipe(&place);
-    let mut session = start(command, USUAL, |_| {});
-    see_plain_line(session.send("go\nquit please\n"));
+    let mut terminal = start(command, USUAL, |_| {});
+    see_plain_line(terminal.send("go\nquit please\n"));
     drop(pipe);
     assert!(
-        !session
+        !terminal
             .end_with(0)
             .see("got quit please")
             .has_escape_codes()
@@ -171,9 +175,9 @@ fn a_line_typed_ahead_is_left_for_the_shell() {
 #[test]
 fn input_that_is_typed_is_not_taken_for_keys() {
     let place = Place::new();
-    let mut session = place.start(&format!("{HELD_PACK} --stay"), USUAL);
+    let mut terminal = place.start(&format!("{HELD_PACK} --stay"), USUAL);
     assert!(
-        !session
+        !terminal
             .send("held back\x04\x04\x04\x04")
             .end_with(0)
             .has_escape_codes()
@@ -191,46 +195,46 @@ fn named_pipe(place: &Place) -> File {
 }
 
 /// An interactive shell, in which the variable `H` names holzar.
-fn shell(place: &Place) -> Session {
+fn shell(place: &Place) -> Terminal {
     let command = place.command("bash", "--norc --noprofile --noediting -i");
-    let mut session = start(command, (120, 30), |command| {
+    let mut terminal = start(command, (120, 30), |command| {
         command.envs([("H", HOLZAR), ("PS1", "ready$ "), ("HISTFILE", "")]);
     });
-    session.see("ready$");
-    session
+    terminal.see("ready$");
+    terminal
 }
 
 /// Checks that the shell has the keys, then lets the job in its background end.
-fn finish_in_background(place: &Place, session: &mut Session, pipe: File) {
-    session.send("echo quite $((6 * 7))\n").see("quite 42");
-    assert!(session.is_restored());
+fn finish_in_background(place: &Place, terminal: &mut Terminal, pipe: File) {
+    terminal.send("echo quite $((6 * 7))\n").see("quite 42");
+    assert!(terminal.is_restored());
     drop(pipe);
-    session.send("wait $!; echo status $?.\n").see("status 0.");
+    terminal.send("wait $!; echo status $?.\n").see("status 0.");
     place.assert_held_pack_is_whole();
 }
 
 #[test]
 fn a_background_job_leaves_the_terminal_alone() {
     let place = Place::new();
-    let (mut session, pipe) = (shell(&place), named_pipe(&place));
-    session.send(&format!("\"$H\" {HELD_PACK} --stay < pipe &\n"));
-    session.until("the job read its input", |_| {
+    let (mut terminal, pipe) = (shell(&place), named_pipe(&place));
+    terminal.send(&format!("\"$H\" {HELD_PACK} --stay < pipe &\n"));
+    terminal.until("the job read its input", |_| {
         rustix::io::ioctl_fionread(&pipe) == Ok(0)
     });
-    finish_in_background(&place, &mut session, pipe);
-    assert!(!session.has_escape_codes());
+    finish_in_background(&place, &mut terminal, pipe);
+    assert!(!terminal.has_escape_codes());
 }
 
 #[test]
 fn ctrl_z_gives_the_terminal_back_for_fg_or_bg() {
     let place = Place::new();
-    let (mut session, pipe) = (shell(&place), named_pipe(&place));
-    session.send(&format!("\"$H\" {HELD_PACK} --stay < pipe\n"));
-    session.see("q cancel").send("\x1a").see("Stopped");
-    assert!(session.is_restored());
-    session.send("fg\n").see("q cancel");
-    session.send("p").see("paused").send("\x1a");
-    session.until("the shell", |s| s.text().matches("Stopped").count() == 2);
-    session.send("bg\n");
-    finish_in_background(&place, &mut session, pipe);
+    let (mut terminal, pipe) = (shell(&place), named_pipe(&place));
+    terminal.send(&format!("\"$H\" {HELD_PACK} --stay < pipe\n"));
+    terminal.see("q cancel").send("\x1a").see("Stopped");
+    assert!(terminal.is_restored());
+    terminal.send("fg\n").see("q cancel");
+    terminal.send("p").see("paused").send("\x1a");
+    terminal.until("the shell", |s| s.text().matches("Stopped").count() == 2);
+    terminal.send("bg\n");
+    finish_in_background(&place, &mut terminal, pipe);
 }

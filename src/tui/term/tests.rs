@@ -36,9 +36,9 @@ fn a_panic_restores_the_terminal_and_ends_only_the_screen() {
     let mut command = Command::new(std::env::current_exe().unwrap());
     command.args(["a_panic_restores_the_terminal", "--nocapture"]);
     command.env(SUBJECT, "1").env("RUST_BACKTRACE", "0");
-    let mut session = pty::Session::start(command, (80, 24), |_| {});
-    assert!(session.see("all is well").send("x").finish().success());
-    assert!(session.is_restored() && session.text().contains("a deliberate fault"));
+    let mut terminal = pty::Terminal::start(command, (80, 24), |_| {});
+    assert!(terminal.see("all is well").send("x").finish().success());
+    assert!(terminal.is_restored() && terminal.text().contains("a deliberate fault"));
 }
 
 #[test]
