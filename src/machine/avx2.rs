@@ -105,6 +105,53 @@ impl Isa for Avx2 {
             at += LANES;
         }
     }
+
+    #[inline(always)]
+    fn wide_dot<const N: usize>(self, a: &[i32; N], b: &[i32; N]) -> i64 {
+        // SAFETY: `self` proves that the processor has AVX2.
+        unsafe {
+            let mut sums = _mm256_setzero_si256();
+            for (&a, &b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
+                let (a, b) = (cast(a), cast(b));
+                let odd = _mm256_mul_epi32(_mm256_srli_epi64::<32>(a), _mm256_srli_epi64::<32>(b));
+                sums = _mm256_add_epi64(sums, _mm256_add_epi64(_mm256_mul_epi32(a, b), odd));
+            }
+            let two = _mm_add_epi64(
+                _mm256_castsi256_si128(sums),
+                _mm256_extracti128_si256::<1>(sums),
+            );
+            _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_shuffle_epi32::<0x4e>(two)))
+        }
+    }
+
+    #[inline(always)]
+    fn column_sums(self, values: &[i16; 64], weights: &[i32; 64], odd: i32) -> [i32; 8] {
+        // SAFETY: `self` proves that the processor has AVX2.
+        cast(unsafe {
+            let mut sums = [_mm256_setzero_si256(); 2];
+            let (values, weights) = (values.as_chunks::<8>().0, weights.as_chunks::<8>().0);
+            for row in 0..8 {
+                let wide = _mm256_cvtepi16_epi32(cast(values[row]));
+                let products = _mm256_mullo_epi32(wide, cast(weights[row]));
+                sums[row % 2] = _mm256_add_epi32(sums[row % 2], products);
+            }
+            _mm256_add_epi32(sums[0], _mm256_mullo_epi32(sums[1], _mm256_set1_epi32(odd)))
+        })
+    }
+
+    // Each vector is stored where it will be loaded, which spares the next load a wait.
+    #[inline(always)]
+    fn shift_in<const N: usize>(self, numbers: &mut [i32; N], last: i32) {
+        // SAFETY: `self` proves that the processor has AVX2.
+        unsafe {
+            let mut next = _mm256_set1_epi32(last);
+            for eight in numbers.as_chunks_mut::<8>().0.iter_mut().rev() {
+                let own = cast(*eight);
+                let between = _mm256_permute2x128_si256::<0x21>(own, next);
+                (*eight, next) = (cast(_mm256_alignr_epi8::<4>(between, own)), own);
+            }
+        }
+    }
 }
 
 /// A vector with `bytes` in each half, since a byte shuffle looks only within its own half.
@@ -290,53 +337,6 @@ impl Nibbles for Avx2 {
             );
             let two = _mm_add_epi32(four, _mm_shuffle_epi32::<0x4e>(four));
             _mm_cvtsi128_si32(_mm_add_epi32(two, _mm_shuffle_epi32::<0xb1>(two)))
-        }
-    }
-
-    #[inline(always)]
-    fn wide_dot<const N: usize>(self, a: &[i32; N], b: &[i32; N]) -> i64 {
-        // SAFETY: `self` proves that the processor has AVX2.
-        unsafe {
-            let mut sums = _mm256_setzero_si256();
-            for (&a, &b) in a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0) {
-                let (a, b) = (cast(a), cast(b));
-                let odd = _mm256_mul_epi32(_mm256_srli_epi64::<32>(a), _mm256_srli_epi64::<32>(b));
-                sums = _mm256_add_epi64(sums, _mm256_add_epi64(_mm256_mul_epi32(a, b), odd));
-            }
-            let two = _mm_add_epi64(
-                _mm256_castsi256_si128(sums),
-                _mm256_extracti128_si256::<1>(sums),
-            );
-            _mm_cvtsi128_si64(_mm_add_epi64(two, _mm_shuffle_epi32::<0x4e>(two)))
-        }
-    }
-
-    #[inline(always)]
-    fn column_sums(self, values: &[i16; 64], weights: &[i32; 64], odd: i32) -> [i32; 8] {
-        // SAFETY: `self` proves that the processor has AVX2.
-        cast(unsafe {
-            let mut sums = [_mm256_setzero_si256(); 2];
-            let (values, weights) = (values.as_chunks::<8>().0, weights.as_chunks::<8>().0);
-            for row in 0..8 {
-                let wide = _mm256_cvtepi16_epi32(cast(values[row]));
-                let products = _mm256_mullo_epi32(wide, cast(weights[row]));
-                sums[row % 2] = _mm256_add_epi32(sums[row % 2], products);
-            }
-            _mm256_add_epi32(sums[0], _mm256_mullo_epi32(sums[1], _mm256_set1_epi32(odd)))
-        })
-    }
-
-    // Each vector is stored where it will be loaded, which spares the next load a wait.
-    #[inline(always)]
-    fn shift_in<const N: usize>(self, numbers: &mut [i32; N], last: i32) {
-        // SAFETY: `self` proves that the processor has AVX2.
-        unsafe {
-            let mut next = _mm256_set1_epi32(last);
-            for eight in numbers.as_chunks_mut::<8>().0.iter_mut().rev() {
-                let own = cast(*eight);
-                let between = _mm256_permute2x128_si256::<0x21>(own, next);
-                (*eight, next) = (cast(_mm256_alignr_epi8::<4>(between, own)), own);
-            }
         }
     }
 }

@@ -27,7 +27,7 @@ const VERSION_2: Accounts = Accounts {
 impl Accounts {
     /// The amount in the file `limit` of `group`, less what the group holds and cannot drop.
     fn room(&self, group: &Path, limit: &str) -> Option<u64> {
-        // Version 1 says "no limit" with a huge number, and the accounts are dear to read.
+        // Version 1 says "no limit" with a huge number, and the accounts are slow to read.
         let limit = number(group, limit).filter(|&limit| limit < 1 << 62)?;
         let stat = read_to_string(group.join("memory.stat")).unwrap_or_default();
         let cached = stat

@@ -9,6 +9,7 @@ mod isa;
 #[cfg(unix)]
 mod limits;
 mod memory;
+mod mutex;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 mod neon;
 mod nibble;
@@ -23,13 +24,12 @@ mod wasm;
 #[cfg(windows)]
 mod windows;
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
-
 #[cfg(target_arch = "x86_64")]
 pub use avx2::Avx2;
 pub use integer::{flag_bits, log2_fixed, to_starts};
 pub use isa::{DEPTH, Isa, KEYS, LANES, Offer, chunk, inlined, word};
 pub use memory::{OutOfMemory, prefetch};
+pub use mutex::lock;
 #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
 pub use neon::Neon;
 #[cfg(not(target_feature = "simd128"))]
@@ -53,11 +53,6 @@ pub use {
     table::Table,
     thread::{Task, share},
 };
-
-/// Locks a mutex whose data stays sound even if a holder panicked.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 /// An instruction set, chosen at run time.
 #[derive(Debug, Clone, Copy)]

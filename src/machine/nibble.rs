@@ -109,34 +109,6 @@ pub trait Nibbles: Copy {
 
     /// The sum of the products of all lanes, modulo 2^32.
     fn dot<const N: usize>(self, a: &[Vector; N], b: &[Vector; N]) -> i32;
-
-    /// The sum of the products of `a` and `b`, modulo 2^64. `N` is a multiple of 8.
-    #[inline(always)]
-    fn wide_dot<const N: usize>(self, a: &[i32; N], b: &[i32; N]) -> i64 {
-        let products = a.iter().zip(b).map(|(&a, &b)| i64::from(a) * i64::from(b));
-        products.fold(0, i64::wrapping_add)
-    }
-
-    /// For each of eight columns, the sum of its `values` times their `weights`, modulo 2^32. Those in the odd
-    /// rows count `odd` times.
-    #[inline(always)]
-    fn column_sums(self, values: &[i16; 64], weights: &[i32; 64], odd: i32) -> [i32; 8] {
-        let mut sums = [0i32; 8];
-        for (at, (&value, &weight)) in values.iter().zip(weights).enumerate() {
-            let product = weight
-                .wrapping_mul(value.into())
-                .wrapping_mul([1, odd][at / 8 % 2]);
-            sums[at % 8] = sums[at % 8].wrapping_add(product);
-        }
-        sums
-    }
-
-    /// Drops the first of `numbers`, and puts `last` behind the others. `N` is a multiple of 8.
-    #[inline(always)]
-    fn shift_in<const N: usize>(self, numbers: &mut [i32; N], last: i32) {
-        numbers.copy_within(1.., 0);
-        numbers[N - 1] = last;
-    }
 }
 
 /// The vector operations in plain Rust, for every processor.
@@ -289,21 +261,6 @@ mod tests {
                 (isa.misses(a[0], bit), isa.leans(a[0]), isa.dot(a, b))
             }
             prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => run(isa, &a, &b, bit)), run(Portable, &a, &b, bit));
-        }
-
-        #[test]
-        fn a_filter_has_the_same_sums_on_every_instruction_set(a: [i32; 24], b: [i32; 24], last: i32) {
-            fn run(isa: impl Nibbles, mut a: [i32; 24], b: &[i32; 24], last: i32) -> ([i32; 24], i64) {
-                isa.shift_in(&mut a, last);
-                (a, isa.wide_dot(&a, b))
-            }
-            prop_assert_eq!(compiled_for!(crate::machine::Cpu::best(), isa => run(isa, a, &b, last)), run(Portable, a, &b, last));
-        }
-
-        #[test]
-        fn columns_have_the_same_sums_on_every_instruction_set(values: [i16; 64], weights: [i32; 64], odd: i32) {
-            let best = compiled_for!(crate::machine::Cpu::best(), isa => isa.column_sums(&values, &weights, odd));
-            prop_assert_eq!(best, Portable.column_sums(&values, &weights, odd));
         }
 
         #[test]

@@ -111,7 +111,8 @@ impl<T: Pod> Deref for Table<T> {
 impl<T: Pod> DerefMut for Table<T> {
     #[inline(always)]
     fn deref_mut(&mut self) -> &mut [T] {
-        // SAFETY: as in `deref`; the mapping is private, and `&mut self` makes the access unique.
+        // SAFETY: the mapping is page-aligned, private and holds `len` elements, every bit pattern is
+        // a valid `T: Pod`, and `&mut self` makes the access unique.
         unsafe { std::slice::from_raw_parts_mut(self.map.as_mut_ptr().cast(), self.len) }
     }
 }

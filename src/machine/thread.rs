@@ -1,8 +1,10 @@
 //! More threads, where they can be had. If the system grants none, the caller does all the work.
 
 use std::panic::resume_unwind;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
+
+use super::mutex::lock;
 
 /// Does each of `jobs`, in order of starting, on one thread for each of `workers`.
 /// The caller's own thread takes the first worker.
@@ -12,7 +14,7 @@ pub fn share<W: Send, J>(
     work: impl Fn(&mut W, J) + Sync,
 ) {
     let jobs = Mutex::new(jobs);
-    let next = || jobs.lock().unwrap_or_else(PoisonError::into_inner).next();
+    let next = || lock(&jobs).next();
     let run = |worker: &mut W| std::iter::from_fn(next).for_each(|job| work(worker, job));
     thread::scope(|scope| {
         let mut workers = workers.iter_mut();
@@ -33,7 +35,7 @@ pub struct Task<T> {
 }
 
 fn run<T>(work: &Mutex<Option<Work<T>>>) -> Option<T> {
-    let work = work.lock().unwrap_or_else(PoisonError::into_inner).take();
+    let work = lock(work).take();
     work.map(|work| work())
 }
 

@@ -2,11 +2,12 @@
 
 use std::ops::ControlFlow;
 use std::panic::resume_unwind;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::sync::Mutex;
 use std::thread;
 use std::time::Duration;
 
 use crate::codec::block::{EncodeError, Observer, Progress, Spare, Unobserved};
+use crate::machine::lock;
 
 /// The share of the progress that the first of two encoders of a block stands for.
 const FIRST_SHARE: f32 = 0.55;
@@ -22,10 +23,6 @@ struct Shared {
     /// The idle resources that the second encoder may use.
     spare: Spare,
     is_cancelled: bool,
-}
-
-fn lock(shared: &Mutex<Shared>) -> MutexGuard<'_, Shared> {
-    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// The second encoder's observer, which leaves its progress for the first encoder to report.
@@ -100,7 +97,7 @@ pub fn side_by_side<T: Send>(
     first: impl FnOnce(&mut dyn Observer) -> Result<T, EncodeError>,
     second: impl Fn(&mut dyn Observer) -> Result<T, EncodeError> + Sync,
 ) -> Result<[T; 2], EncodeError> {
-    let (spare, shared) = (observer.spare(), &Mutex::default());
+    let (spare, shared) = (observer.spare(), &Mutex::<Shared>::default());
     let at_once = spare.cores > 0 && spare.memory >= memory;
     let mut own = FirstObserver {
         observer,

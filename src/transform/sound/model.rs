@@ -4,7 +4,7 @@
 //! latest samples of all channels; and a quicker one over what that left of this channel. The filters are
 //! normalised least mean squares. The rest is a symbol and raw bits, on a scale that follows its mean.
 
-use crate::machine::Nibbles;
+use crate::machine::Isa;
 use crate::transform::symbols::{Coder, Field, Rates, slot};
 
 /// The most channels of sound that is recompressed.
@@ -55,14 +55,14 @@ impl<const N: usize> History<N> {
     };
 
     #[inline(always)]
-    fn push(&mut self, isa: impl Nibbles, input: i32) {
+    fn push(&mut self, isa: impl Isa, input: i32) {
         self.energy += i64::from(input).pow(2) - i64::from(self.inputs[0]).pow(2);
         isa.shift_in(&mut self.inputs, input);
     }
 
     /// What `weights` predict from these inputs.
     #[inline(always)]
-    fn predict(&self, isa: impl Nibbles, weights: &[i32; N]) -> i32 {
+    fn predict(&self, isa: impl Isa, weights: &[i32; N]) -> i32 {
         let sum = isa.wide_dot(weights, &self.inputs);
         ((sum + (1 << (PLACES - 1))) >> PLACES).clamp(-LIMIT, LIMIT) as i32
     }
@@ -120,7 +120,7 @@ impl Model {
     #[inline(always)]
     pub fn code(
         &mut self,
-        isa: impl Nibbles,
+        isa: impl Isa,
         coder: &mut impl Coder,
         index: usize,
         sample: i32,

@@ -1,7 +1,7 @@
 //! Codes the coefficients of one block of a JPEG image, given the blocks around it.
 
 use crate::codec::binary::Counter;
-use crate::machine::Nibbles;
+use crate::machine::Isa;
 use crate::transform::jpeg::markers::{Block, MAX_MAGNITUDE};
 use crate::transform::symbols::{Classes, Coder, Field, Rates, flag, signed, slot};
 
@@ -178,7 +178,7 @@ impl<'a> BlockCoding<'a> {
     #[inline(always)]
     pub(super) fn run(
         &mut self,
-        isa: impl Nibbles,
+        isa: impl Isa,
         coder: &mut impl Coder,
         fields: &mut Fields,
     ) -> Option<Past> {
@@ -234,7 +234,7 @@ impl<'a> BlockCoding<'a> {
     /// What the coefficients so far give along the upper and the left border if `odd` is 1, or along the
     /// lower and the right one if it is -1.
     #[inline(always)]
-    fn borders(&self, isa: impl Nibbles, odd: i32) -> [[i32; 8]; 2] {
+    fn borders(&self, isa: impl Isa, odd: i32) -> [[i32; 8]; 2] {
         let (values, weights) = (&self.values, &self.scale.weights);
         [
             isa.column_sums(&values[0], &weights[0], odd),
@@ -244,7 +244,7 @@ impl<'a> BlockCoding<'a> {
 
     /// What the coefficients so far lack, to meet the block above and the one to the left.
     #[inline(always)]
-    fn gaps(&self, isa: impl Nibbles) -> [[i32; 8]; 2] {
+    fn gaps(&self, isa: impl Isa) -> [[i32; 8]; 2] {
         let mut gaps = self.borders(isa, 1);
         for (side, gaps) in gaps.iter_mut().enumerate() {
             let is_there = i32::from(self.around.has_side[side]);
@@ -256,7 +256,7 @@ impl<'a> BlockCoding<'a> {
     }
 
     #[inline(always)]
-    fn interior(&mut self, isa: impl Nibbles, coder: &mut impl Coder, fields: &mut Fields) {
+    fn interior(&mut self, isa: impl Isa, coder: &mut impl Coder, fields: &mut Fields) {
         let (kind, around) = (self.scale.kind, self.around);
         let of = |past: &Past| u32::from(past.counts[2]);
         let [above, left] = around.sides.map(of);
@@ -312,7 +312,7 @@ impl<'a> BlockCoding<'a> {
     #[inline(always)]
     fn edge(
         &mut self,
-        isa: impl Nibbles,
+        isa: impl Isa,
         coder: &mut impl Coder,
         fields: &mut Fields,
         side: usize,
@@ -376,12 +376,7 @@ impl<'a> BlockCoding<'a> {
 
     /// Codes the DC coefficient, and returns by how much it passed its prediction.
     #[inline(always)]
-    fn dc(
-        &mut self,
-        isa: impl Nibbles,
-        coder: &mut impl Coder,
-        fields: &mut Fields,
-    ) -> Option<i16> {
+    fn dc(&mut self, isa: impl Isa, coder: &mut impl Coder, fields: &mut Fields) -> Option<i16> {
         let (kind, around, unit) = (self.scale.kind, self.around, self.scale.weights[0][0]);
         let mut gaps = [0; 2];
         for (side, gap) in gaps.iter_mut().enumerate() {

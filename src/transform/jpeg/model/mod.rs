@@ -17,7 +17,7 @@ use self::block::{
 };
 use super::markers::{Block, Frame, Markers};
 use crate::codec::binary::Counter;
-use crate::machine::Nibbles;
+use crate::machine::Isa;
 use crate::transform::symbols::{Coder, Field};
 
 /// The bytes that the model keeps for each block of a row of MCUs, at most.
@@ -77,7 +77,7 @@ impl Model {
     #[inline(always)]
     pub fn code_row(
         &mut self,
-        isa: impl Nibbles,
+        isa: impl Isa,
         coder: &mut impl Coder,
         row: usize,
         mut blocks: &mut [Block],
