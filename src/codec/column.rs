@@ -7,9 +7,9 @@ use std::hint::select_unpredictable;
 
 use super::binary::{Coder, Counter, Mixer, RangeReader};
 use super::block::{DecodeError, require};
-use super::segment::take_number;
 use super::slot::Slot;
 use super::text_reader::{StretchCode, TextReader};
+use super::varint::take_number;
 use crate::colex::PAD;
 use crate::machine::{OutOfMemory, Table, prefetch, to_starts};
 
@@ -40,6 +40,7 @@ pub struct ColumnModel {
 }
 
 impl ColumnModel {
+    /// A model that has seen nothing.
     pub fn new() -> Result<Self, OutOfMemory> {
         let mut often = [0; 256];
         often[0] = 32;
@@ -56,6 +57,7 @@ impl ColumnModel {
         })
     }
 
+    /// Codes the column's next `byte`, which a reader ignores, and returns the byte coded.
     #[inline(always)]
     pub fn code(&mut self, coder: &mut impl Coder, byte: u8) -> u8 {
         let [first, second, third, fourth] = self.recent.map(usize::from);

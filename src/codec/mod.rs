@@ -22,11 +22,12 @@ mod logistic;
 mod method;
 mod model;
 mod read;
-pub(crate) mod segment;
+mod segment;
 mod slot;
 pub(crate) mod symbol;
 mod text_reader;
 mod token;
+pub(crate) mod varint;
 
 pub use block::{
     DecodeError, EncodeError, MAX_BLOCK_LEN, Observer, Phase, Progress, STRETCH_LEN, Spare, Stats,

@@ -5,7 +5,7 @@ use std::ops::Range;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::codec::DecodeError;
-use crate::codec::segment::take_number;
+use crate::codec::varint::take_number;
 
 /// The number of a transform that this version has.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Hash)]

@@ -6,11 +6,11 @@ use bytemuck::Zeroable;
 
 use super::piece::{Fault, must};
 use crate::codec::binary::Counter;
-use crate::codec::segment::take_bytes;
 pub use crate::codec::symbol::{Coder, Rates};
 use crate::codec::symbol::{Odds, RansReader, weigh};
+use crate::codec::varint::take_bytes;
 #[cfg(not(target_family = "wasm"))]
-use crate::codec::{segment::put_bytes, symbol::RansWriter};
+use crate::codec::{symbol::RansWriter, varint::put_bytes};
 use crate::machine::{Nibbles, Vector};
 
 /// How many symbols and flags one rANS stream holds. The writer keeps a stream's steps until its end.
@@ -43,7 +43,7 @@ impl Writer {
     pub fn finish(mut self) -> Vec<u8> {
         self.end_stream();
         if let Some(last) = &mut self.waiting {
-            put_bytes(&last.finish(), &mut self.bytes);
+            put_bytes(&mut self.bytes, &last.finish());
         }
         self.bytes
     }
@@ -56,7 +56,7 @@ impl Writer {
             Some(earlier) => {
                 let mut pair = [earlier, full];
                 for code in RansWriter::finish_pair(&mut pair) {
-                    put_bytes(&code, &mut self.bytes);
+                    put_bytes(&mut self.bytes, &code);
                 }
                 [self.stream, _] = pair;
             }

@@ -43,7 +43,7 @@ pub(super) fn optimal(text: &[u8], from: u32) -> Result<[Vec<Factor>; 2], OutOfM
         text.len() as u32,
         move |position, [earlier, later]| {
             let keep = |list: &mut Vec<Factor>, factor: Factor| {
-                list.pop_if(|dearer| dearer.len == factor.len);
+                list.pop_if(|farther| farther.len == factor.len);
                 list.push(factor);
                 1 << factor.offset_class()
             };

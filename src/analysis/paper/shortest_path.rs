@@ -1,6 +1,6 @@
 //! The bit-optimal parsing: a shortest path through the factor graph, under each Elias code.
 //!
-//! Dropping the first byte of a factor never makes it dearer. Its length shrinks, a text distance
+//! Dropping the first byte of a factor never makes it cost more. Its length shrinks, a text distance
 //! stays, and a co-lex offset can only shrink. So the rest of the text never costs more from a later
 //! position, which prunes the graph twice:
 //!

@@ -4,7 +4,7 @@ use super::attempt::Attempt;
 use crate::codec::binary::RangeWriter;
 use crate::codec::block::{Code, EncodeError, Phase, STRETCH_LEN, Stats, Stretch};
 use crate::codec::column::{CHAINS, ColumnModel};
-use crate::codec::segment::put_number;
+use crate::codec::varint::put_number;
 use crate::colex::{PAD, StaticBwt};
 use crate::machine::prefetch;
 

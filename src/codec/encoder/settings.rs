@@ -84,7 +84,7 @@ pub struct Bias {
     /// Added to a factor that ends before its match does. Where tokens start at like places in like text,
     /// their lengths are better predicted, and more sources are marked where they are wanted.
     pub cut_short: Cost,
-    /// Added to a factor that starts within a word, for the same reason.
+    /// Added to a factor that starts within a word, so that tokens start at like places in like text.
     pub mid_word: Cost,
 }
 

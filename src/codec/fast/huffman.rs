@@ -5,7 +5,7 @@
 
 use crate::codec::bits::{BitWriter, peek};
 use crate::codec::block::{DecodeError, require};
-use crate::codec::segment::{put_bytes, take_bytes};
+use crate::codec::varint::{put_bytes, take_bytes};
 
 /// The length in bits of the longest Huffman code word.
 const LONGEST: u32 = 11;
@@ -187,7 +187,7 @@ pub fn encode(column: &[u8], buffer: &mut Vec<u8>, out: &mut Vec<u8>) -> Lengths
         for &symbol in rest.iter().skip(stream).step_by(STREAMS) {
             put(&mut writer, symbol);
         }
-        put_bytes(writer.finish(), out);
+        put_bytes(out, writer.finish());
     }
     lengths
 }

@@ -8,8 +8,8 @@ use super::symbols::{DISTANCES, Factor, HAS_RUN, LEAST_LEN, NUMBERS, Recent, SLO
 use crate::codec::bits::{peek, top};
 use crate::codec::block::{DecodeError, STRETCH_LEN, require};
 use crate::codec::copy::copy;
-use crate::codec::segment::{take_bytes, take_number};
 use crate::codec::text_reader::{StretchCode, TextReader};
+use crate::codec::varint::{take_bytes, take_number};
 use crate::machine::{chunk, compiled_for, prefetch};
 
 /// The bytes that one step of copying literals moves.

@@ -1,5 +1,4 @@
-//! The decoders of methods 1 to 3, which the first release wrote. Nothing writes them now, and the
-//! golden archives test them.
+//! The decoders of methods 1 to 3, which only holzar 1.0 writes. The golden archives test them.
 
 mod index;
 mod mixed;

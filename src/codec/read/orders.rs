@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::codec::block::DecodeError;
 use crate::codec::copy::EARLIEST;
-use crate::codec::segment::take_number;
 use crate::codec::text_reader::StretchCode;
 use crate::codec::token::{Kind, Name, REPEATS, Recent};
+use crate::codec::varint::take_number;
 use crate::colex::{CutLists, EPOCH_LEN, Entry, FrozenOrder, PAD, Sections};
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for};
 

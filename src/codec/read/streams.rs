@@ -11,10 +11,10 @@ use super::orders::Orders;
 use crate::codec::block::{DecodeError, STRETCH_LEN, require};
 use crate::codec::copy::copy;
 use crate::codec::model::{LiteralModel, LiteralSpan, Literals, Sequences};
-use crate::codec::segment::take_number;
 use crate::codec::symbol::RansReader;
 use crate::codec::text_reader::{StretchCode, TextReader};
 use crate::codec::token::{Kind, Name};
+use crate::codec::varint::take_bytes;
 use crate::machine::{Cpu, Isa, OutOfMemory, Task, compiled_for, prefetch};
 
 /// How many factors ahead a source is prefetched, if it is named by its distance.
@@ -202,11 +202,7 @@ impl<M: LiteralModel> StreamReader<M> {
 
 /// Splits compressed `code` into two rANS streams for run lengths and matches, and two for literals.
 fn streams(mut code: &[u8]) -> Result<[[&[u8]; 2]; 2], DecodeError> {
-    let mut take = || {
-        let len = usize::try_from(take_number(&mut code)?).unwrap_or(usize::MAX);
-        code.split_off(..len)
-            .ok_or(DecodeError::Damaged("a stream runs past its stretch"))
-    };
+    let mut take = || take_bytes(&mut code);
     Ok([[take()?, take()?], [take()?, code]])
 }
 

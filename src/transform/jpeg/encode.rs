@@ -9,7 +9,7 @@ use super::model::Model;
 use super::parse::{Answers, Code, ScanParser};
 use super::recreate::{MAX_BLOCKS_A_BYTE, MAX_LEN, code_live, working_memory};
 use super::search::{Image, Part};
-use crate::codec::segment::{put_bytes, put_number};
+use crate::codec::varint::{put_bytes, put_number};
 use crate::machine::{Cpu, compiled_for};
 use crate::transform::piece::{Expanded, Proceed, Transform, checksum};
 use crate::transform::symbols::Writer;
@@ -64,7 +64,7 @@ pub fn encode(original: &[u8], proceed: Proceed<'_>) -> Option<Expanded> {
     for (part, (_, parser)) in parts.iter().zip(&rows.scans) {
         head.extend_from_slice(part.segments);
         put_number(&mut head, parser.written_len() as u64);
-        put_bytes(&part.data[parser.written_len()..], &mut head);
+        put_bytes(&mut head, &part.data[parser.written_len()..]);
     }
     let (mut stored, head_len) = (code.finish(), head.len());
     stored.splice(..0, head);

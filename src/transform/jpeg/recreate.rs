@@ -7,7 +7,7 @@ use super::choices::{Choices, MAX_RUN};
 use super::markers::{Block, MAX_ROW_BLOCKS, Markers};
 use super::model::{BLOCK_MEMORY, Model};
 use super::write::ScanWriter;
-use crate::codec::segment::take_bytes;
+use crate::codec::varint::take_bytes;
 use crate::machine::{Cpu, compiled_for};
 use crate::transform::piece::{Fault, Proceed, checked, go_on, must, take_up_to};
 use crate::transform::symbols::{Coder, Reader};

@@ -3,7 +3,7 @@
 use super::model::{self, Model};
 use super::recreate::{recreate, text};
 use super::rows::{MAX_WIDTH, Shape};
-use crate::codec::segment::put_number;
+use crate::codec::varint::put_number;
 use crate::machine::{Cpu, compiled_for};
 use crate::transform::deflate::{self, Corrected, Counts, Found};
 use crate::transform::piece::{Expanded, Manner, Proceed, Recreate, Transform};

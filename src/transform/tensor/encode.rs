@@ -3,7 +3,7 @@
 use super::recreate::{MAX_SEGMENT_LEN, WIDE};
 use super::search::{PIECE_LEN, Segments, is_alike, turned};
 use crate::codec::fast::huffman;
-use crate::codec::segment::put_number;
+use crate::codec::varint::put_number;
 use crate::machine::{Cpu, compiled_for};
 use crate::transform::piece::{Expanded, Transform, checksum};
 

@@ -10,7 +10,7 @@ use crate::codec::fast::huffman::{self, Lengths};
 use crate::codec::fast::symbols::{
     Factor, HAS_RUN, LEAST_LEN, RECENT, Recent, split_distance, split_number,
 };
-use crate::codec::segment::{put_bytes, put_number};
+use crate::codec::varint::{put_bytes, put_number};
 use crate::colex::PAD;
 use crate::machine::chunk;
 
@@ -136,7 +136,7 @@ impl BatchWriter {
         for (index, column) in self.columns.iter().enumerate() {
             lengths[index] = huffman::encode(&column[..counts[index]], &mut self.stream, out);
         }
-        put_bytes(extra.finish(), out);
+        put_bytes(out, extra.finish());
         self.charge(range.start, &lengths);
 
         let tally = |count: u64, bytes: u64| Tally { count, bytes };

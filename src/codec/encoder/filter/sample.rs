@@ -1,4 +1,4 @@
-//! ByteCounts the bytes of a small sample.
+//! Counts the bytes of a small sample.
 
 use crate::codec::logistic::{Cost, log2};
 
@@ -20,6 +20,7 @@ pub fn slices(region: &[u8]) -> impl Iterator<Item = (usize, &[u8])> {
 pub struct ByteCounts(pub [u32; 256]);
 
 impl ByteCounts {
+    /// Counts a sample of `region`, or with a `stride` each byte less the one so far before it.
     pub fn of(region: &[u8], stride: Option<usize>) -> Self {
         let mut counts = [0; 256];
         for (_, slice) in slices(region) {
@@ -46,6 +47,7 @@ impl ByteCounts {
         self.0[..9].iter().chain(&self.0[14..27]).sum()
     }
 
+    /// The order-0 entropy of the sample, for each byte.
     pub fn entropy(&self) -> Cost {
         let total = self.total().max(1);
         let weighed: Cost = self

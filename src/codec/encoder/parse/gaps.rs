@@ -8,6 +8,7 @@
 
 use std::ops::Range;
 
+use super::entry::{check_bits, entry};
 use crate::colex::{KEY_LEN, PAD, Sections};
 use crate::machine::{Isa, OutOfMemory, Table, prefetch, word};
 
@@ -129,10 +130,7 @@ pub fn find_repeats(
     let least = least_gap + HEAD + TAIL;
     const ODD: u64 = 0x9e37_79b9_7f4a_7c15;
     let mut table = Table::<u32>::zeroed(slots(text.len()))?;
-    let (shift, checks) = (
-        64 - table.len().ilog2(),
-        !(u32::MAX >> (text.len() as u32).leading_zeros()),
-    );
+    let (shift, checks) = (64 - table.len().ilog2(), check_bits(text));
     let (mut repeats, end) = (Vec::new(), text.len() - PAD);
     let (mut at, mut covered) = (2 * PAD, PAD);
     let mut anchors = [(0, 0); BATCH];
@@ -152,7 +150,7 @@ pub fn find_repeats(
         }
         // An anchor's hash gives way to its distance, which is huge if the check differs.
         for (prefix, hash) in &mut anchors[..count] {
-            let entry = (*hash >> 8) as u32 & checks | *prefix as u32;
+            let entry = entry(checks, *hash, *prefix);
             *hash = entry
                 .wrapping_sub(std::mem::replace(
                     &mut table[(*hash >> shift) as usize],

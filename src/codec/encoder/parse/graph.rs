@@ -150,7 +150,7 @@ impl Graph {
     }
 
     /// Moves the shortest-path search over the skipped middle of a long repeat. If no match spans that,
-    /// it adds the repeat as a dear one, so that some path always leads across.
+    /// it adds the repeat as a costly one, so that some path always leads across.
     #[inline(always)]
     pub fn pass_gap(&mut self) {
         let (node, gap) = (self.wall, self.gaps[self.next_gap]);

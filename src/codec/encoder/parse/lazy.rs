@@ -1,6 +1,7 @@
 //! The lazy parse of the quickest levels: take the best factor here, unless the next position has
 //! a better one. Factors are weighed by a rule of thumb and not by the model.
 
+use super::entry::{check_bits, entry};
 use super::lane::Lane;
 use crate::codec::encoder::settings::{LazyEffort, Probe, Settings};
 use crate::codec::token::{Factor, Finder, Kind, Name, Recent};
@@ -58,8 +59,7 @@ impl Latest<'_> {
     #[inline(always)]
     fn enter(&mut self, text: &[u8], position: usize) -> u32 {
         let hash = self.probe.hash(text, position);
-        let checks = !(u32::MAX >> (text.len() as u32).leading_zeros());
-        let entry = (hash >> 8) as u32 & checks | position as u32;
+        let entry = entry(check_bits(text), hash, position);
         entry.wrapping_sub(std::mem::replace(
             &mut self.table[(hash >> self.shift) as usize],
             entry,

@@ -3,6 +3,7 @@
 //! This is the one search that must see the text in order, so it does nothing else: it verifies no
 //! link, and runs an epoch ahead of the lanes that do.
 
+use super::entry::{check_bits, entry};
 use super::gaps::outside;
 use super::lane::Lane;
 use crate::codec::encoder::settings::Probe;
@@ -96,8 +97,7 @@ impl Linker {
 /// Puts `position` first in its bucket, and returns the distances to those that were there.
 #[inline(always)]
 fn enter(text: &[u8], bucket: &mut [u32; WAYS], hash: u64, position: usize) -> [u32; WAYS] {
-    let checks = !(u32::MAX >> (text.len() as u32).leading_zeros());
-    let (entry, old) = ((hash >> 8) as u32 & checks | position as u32, *bucket);
+    let (entry, old) = (entry(check_bits(text), hash, position), *bucket);
     *bucket = [entry, old[0], old[1], old[2]];
     old.map(|old| entry.wrapping_sub(old))
 }

@@ -1,5 +1,6 @@
 //! Chooses the factors of a text, epoch by epoch.
 
+mod entry;
 mod gaps;
 mod graph;
 mod lane;

@@ -71,7 +71,7 @@ impl OpenMatches {
                 class: Class::of(name),
                 finder: found.finder,
             };
-            // One that ends well within a match that is not much dearer is seldom of use.
+            // One that ends well within a match that costs little more is seldom of use.
             if open.end + 3 <= self.furthest.end && open.cost + 2 * BIT >= self.furthest.cost {
                 continue;
             }

@@ -1,7 +1,8 @@
 //! A sorted section of the text.
 //!
 //! Sorting a section at a time, and not the block, bounds the memory, keeps more of the sort in the
-//! cache, and lets other cores sort ahead. Its gaps are left out, since their text is in the sort once already. Sources in earlier sections are left to the hash tables.
+//! cache, and lets other cores sort ahead. Its gaps are left out, since their text is in the sort once
+//! already. Sources in earlier sections are left to the hash tables.
 
 use std::ops::Range;
 

@@ -12,8 +12,8 @@ use super::parse::{Lanes, Lazy, SPAN, Section, find_repeats, gaps_memory, sectio
 use super::settings::{Parse, Settings};
 use crate::codec::block::{Code, EncodeError, STRETCH_LEN};
 use crate::codec::model::{Blended, Weighed};
-use crate::codec::segment::put_number;
 use crate::codec::token::Factor;
+use crate::codec::varint::put_number;
 use crate::colex::{EPOCH_LEN, PAD, Sections};
 use crate::machine::compiled_for;
 use streams::Streams;

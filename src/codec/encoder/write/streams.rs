@@ -6,9 +6,9 @@ use std::ops::Range;
 
 use super::writer::TokenCoder;
 use crate::codec::model::{LiteralModel, LiteralSpan, Literals, Sequences};
-use crate::codec::segment::put_bytes;
 use crate::codec::symbol::RansWriter;
 use crate::codec::token::Factor;
+use crate::codec::varint::put_bytes;
 use crate::machine::{Isa, OutOfMemory};
 
 /// Codes tokens into a pair of rANS streams for runs and factors, and a pair for literals.
@@ -68,7 +68,7 @@ impl<M: LiteralModel> TokenCoder for Streams<M> {
         let [a, b] = RansWriter::finish_pair(&mut self.sequence_code);
         let [c, last] = RansWriter::finish_pair(&mut self.literal_code);
         for code in [a, b, c] {
-            put_bytes(&code, stored);
+            put_bytes(stored, &code);
         }
         stored.extend(last);
     }
