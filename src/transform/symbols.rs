@@ -98,16 +98,17 @@ pub struct Reader<'a> {
     /// How many more symbols and flags the stream holds.
     left: u32,
     rest: &'a [u8],
-    is_sound: bool,
+    is_valid: bool,
 }
 
 impl<'a> Reader<'a> {
+    /// A reader at the start of `code`.
     pub fn new(code: &'a [u8]) -> Self {
         let mut reader = Self {
             stream: RansReader::new(&[]),
             left: 0,
             rest: code,
-            is_sound: true,
+            is_valid: true,
         };
         reader.begin_stream();
         reader
@@ -115,19 +116,19 @@ impl<'a> Reader<'a> {
 
     /// Fails if a stream so far was missing, or did not end as it should.
     pub fn check(&self) -> Result<(), Fault> {
-        must(self.is_sound, "its code is malformed")
+        must(self.is_valid, "its code is malformed")
     }
 
-    /// Fails unless the whole code was read, and was sound.
+    /// Fails unless the whole code was read, and was valid.
     pub fn finish(mut self) -> Result<(), Fault> {
-        self.is_sound &= self.stream.finish().is_ok() && self.rest.is_empty();
+        self.is_valid &= self.stream.finish().is_ok() && self.rest.is_empty();
         self.check()
     }
 
     #[cold]
     fn begin_stream(&mut self) {
         let bytes = take_bytes(&mut self.rest);
-        self.is_sound &= self.stream.finish().is_ok() && bytes.is_ok();
+        self.is_valid &= self.stream.finish().is_ok() && bytes.is_ok();
         self.stream = RansReader::new(bytes.unwrap_or_default());
         self.left = STREAM_LEN;
     }
@@ -275,4 +276,16 @@ impl Classes {
 pub fn signed(magnitude: u32, is_negative: bool) -> i32 {
     let mask = -i32::from(is_negative);
     (magnitude as i32 ^ mask) - mask
+}
+
+/// Maps 0, -1, 1, -2 and so on to 0, 1, 2, 3.
+#[inline(always)]
+pub fn fold_sign(number: i32) -> u32 {
+    (number << 1 ^ number >> 31) as u32
+}
+
+/// Maps 0, 1, 2, 3 and so on to 0, -1, 1, -2, which undoes [`fold_sign`].
+#[inline(always)]
+pub fn unfold_sign(folded: u32) -> i32 {
+    (folded >> 1) as i32 ^ -(folded as i32 & 1)
 }

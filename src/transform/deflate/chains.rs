@@ -6,11 +6,12 @@
 //! has a match, until that number is too far off, gives the same result. The chains are built well
 //! ahead of the search, in a loop that never waits for it. None of this pays for short walks.
 
+use std::cell::RefCell;
 use std::ops::Range;
 
 use bytemuck::Zeroable;
 
-use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
+use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_HASH, ZLIB_NG_HASH};
 use super::syntax::{MAX_MATCH, Token, WINDOW};
 
 /// How many bytes the two extra hash chains hash, which shorten the walk of zlib's own; the sparser one first.
@@ -37,6 +38,18 @@ pub struct Tables {
     wide_links: [[u16; RING]; 2],
     numbers: [u16; RING],
     last_stamp: u32,
+}
+
+/// Runs `work` with this thread's hash tables. New ones would take longer to clear than a small
+/// file takes to predict.
+pub fn with_tables<T>(work: impl FnOnce(&mut Tables) -> T) -> T {
+    thread_local! {
+        static TABLES: RefCell<Option<Box<Tables>>> = const { RefCell::new(None) };
+    }
+    let mut tables = TABLES.take().unwrap_or_else(bytemuck::zeroed_box);
+    let result = work(&mut tables);
+    TABLES.set(Some(tables));
+    result
 }
 
 /// The hash chains over one text, which find the matches that a zlib-like encoder would.
@@ -193,7 +206,7 @@ impl<'a> Chains<'a> {
         let places = start..hashed.min(self.entered);
         match self.settings.hash {
             // Nearly all streams have this one, and a constant makes it quicker.
-            7 => self.enter(places, |word| hash(7, word)),
+            ZLIB_HASH => self.enter(places, |word| hash(ZLIB_HASH, word)),
             kind => self.enter(places, |word| hash(kind, word)),
         }
     }
@@ -281,6 +294,7 @@ fn common(text: &[u8], source: usize, at: usize, most: usize) -> usize {
     most
 }
 
+/// The hash of the first bytes of `word`, by the function that [`Settings::hash`] calls `kind`.
 #[inline(always)]
 pub fn hash(kind: usize, word: u64) -> usize {
     let four = word as u32;

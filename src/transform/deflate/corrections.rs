@@ -7,18 +7,18 @@ use bytemuck::Zeroable;
 
 use super::estimates::{Number, field, flag, number};
 use super::header::HeaderModel;
-use super::piece::{Fault, Proceed, must};
 use super::planner::{CHOICES, Choice, Frequencies, UNIT};
 use super::predictor::{Prediction, Predictor};
 use super::settings::Settings;
 use super::syntax::{Block, Header, Joint, Kind, MAX_MATCH, MIN_MATCH, Token, WINDOW};
 use crate::codec::binary::{Coder, Counter};
+use crate::transform::piece::{Fault, Proceed, go_on, must};
 
 /// After this many rightly predicted deflate tokens in a row, one probability estimate serves all
 /// tokens. A stream that is predicted well then pays for learning only that one.
 const CALM: usize = 64;
 const CLASSES: usize = 12;
-/// The thresholds that grade how much dearer the next-best deflate token is, in sixteenths of a bit.
+/// The thresholds that grade how much more the next-best deflate token costs, in sixteenths of a bit.
 const MARGINS: [u32; 8] = [0, 3, 7, 15, 23, 31, 47, 79];
 /// The tokens that are coded between two checks whether the caller wants to stop.
 const POLL: usize = 1 << 10;
@@ -110,6 +110,7 @@ impl Model {
         flag(coder, &mut self.estimates.more, given)
     }
 
+    /// Codes what comes before the blocks of a deflate stream, or of a part of one.
     pub fn opening(
         &mut self,
         coder: &mut impl Coder,
@@ -233,8 +234,8 @@ impl Model {
         let mut tokens = Vec::with_capacity(given.len());
         while count.map_or(predictor.left() > 0, |count| tokens.len() < count) {
             must(predictor.left() > 0, "a block has too many tokens")?;
-            if tokens.len() % POLL == 0 && !proceed() {
-                return Err(Fault::Stopped);
+            if tokens.len() % POLL == 0 {
+                go_on(proceed)?;
             }
             tokens.push(self.token(coder, predictor, given.get(tokens.len()).copied())?);
         }
@@ -333,8 +334,8 @@ impl Model {
             };
         }
         let span = len.min(MAX_MATCH);
-        let is_sound = (MIN_MATCH..=MAX_MATCH + 1).contains(&len) && span <= predictor.left();
-        must(is_sound, "a match has a wrong length")?;
+        let is_valid = (MIN_MATCH..=MAX_MATCH + 1).contains(&len) && span <= predictor.left();
+        must(is_valid, "a match has a wrong length")?;
 
         let rank = given.and_then(|given| {
             (predictor.sources(span))
@@ -351,8 +352,8 @@ impl Model {
             _ if given.is_some() => wanted.distance.into(),
             rank => predictor.sources(span).nth(rank - 1).map_or(0, usize::from),
         };
-        let is_sound = (1..=WINDOW.min(predictor.position())).contains(&distance);
-        must(is_sound, "a match has no source")?;
+        let is_valid = (1..=WINDOW.min(predictor.position())).contains(&distance);
+        must(is_valid, "a match has no source")?;
         Ok(Token {
             len: len as u16,
             distance: distance as u16,

@@ -1,9 +1,9 @@
 //! Writes tokens as the bits of a deflate stream.
 
-use super::piece::{Fault, must};
 use super::syntax::{
     Block, END_OF_BLOCK, Header, Joint, Kind, codes, distance_base, length_base, repeat_base,
 };
+use crate::transform::piece::{Fault, must};
 
 /// Writes deflate blocks as the bits of a stream, or of a part of one.
 pub struct Emitter {
@@ -54,6 +54,7 @@ impl Emitter {
         }
     }
 
+    /// The stream's bytes, the last filled up with the bits of `padding`.
     pub fn finish(mut self, padding: u8) -> Result<Vec<u8>, Fault> {
         self.pad(padding)?;
         self.bytes.drain(..usize::from(self.joint.skip > 0));

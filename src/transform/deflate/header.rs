@@ -4,14 +4,15 @@ use bytemuck::Zeroable;
 
 use super::estimates::{field, flag};
 use super::huffman;
-use super::piece::{Fault, must};
 use super::planner::Frequencies;
 use super::syntax::{END_OF_BLOCK, HEADER_ORDER, Header, Spelled, Token, repeat_base};
 use crate::codec::binary::{Coder, Counter};
+use crate::transform::piece::{Fault, must};
 
 /// For the three tables of a header: the fewest lengths, and the bits that say how many more.
 const SIZES: [(usize, u32); 3] = [(257, 5), (1, 5), (4, 4)];
 
+/// The adaptive model of where the headers of deflate blocks differ from zlib's.
 #[derive(Clone, Copy, Zeroable)]
 pub struct HeaderModel {
     table_differs: [Counter; 3],

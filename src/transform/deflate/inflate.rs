@@ -30,6 +30,7 @@ pub enum Stop {
     Bomb,
 }
 
+/// How much one call may inflate of a deflate stream.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
     /// The length that the text may reach.

@@ -12,10 +12,12 @@
 //! |---|---|---|
 //! | find the streams | `signature`, `scan` | |
 //! | bits and tokens | `inflate` | `emit` |
-//! | tokens and corrections | `tune`, `corrections` | `corrections` |
+//! | tokens and corrections | `tune`, `correct`, `corrections` | `corrections` |
 //! | a piece as it is stored | `expand` | `recreate` |
 
 mod chains;
+#[cfg(not(target_family = "wasm"))]
+mod correct;
 mod corrections;
 mod counts;
 mod emit;
@@ -44,7 +46,8 @@ pub use piece::{MAX_LEN, MAX_STORED_LEN};
 pub use recreate::{recreate, recreate_from, recreate_memory};
 #[cfg(not(target_family = "wasm"))]
 pub use {
-    expand::{Corrected, expand, expand_memory},
+    correct::Corrected,
+    expand::{expand, expand_memory},
     scan::{Found, LOOKAHEAD, MAX_HISTORY, Scanner},
     signature::starts_deflated,
 };

@@ -1,9 +1,6 @@
 //! A piece as it is stored: a head, the list of nested pieces, the corrections, the glue and the text.
 
-use std::cell::RefCell;
-
-use super::chains::Tables;
-pub use crate::transform::piece::{Fault, Proceed, checksum, must, take};
+use crate::transform::piece::{Fault, take};
 
 /// The most bytes of a file that are recompressed as one unit, a *piece*, and the most that they inflate to.
 pub const MAX_LEN: usize = 4 << 20;
@@ -12,7 +9,7 @@ pub const MAX_STORED_LEN: usize = 32 << 20;
 
 /// Where a nested piece, the stored form of deflate streams within inflated bytes, lies in those bytes.
 #[derive(Debug, Clone, Copy)]
-pub struct Piece {
+pub struct Nested {
     /// How many ordinary bytes lie between these nested deflate streams and the ones before.
     pub gap: u64,
     /// How many bytes these nested deflate streams have once they are recreated.
@@ -24,13 +21,14 @@ pub struct Piece {
 /// All that is stored to recreate a range of a file with deflate streams, but for their inflated bytes.
 pub struct Head<'a> {
     pub checksum: u32,
-    pub nested: Vec<Piece>,
+    pub nested: Vec<Nested>,
     pub code: &'a [u8],
     /// The bytes of the original that lie outside its deflate streams.
     pub glue: &'a [u8],
 }
 
 impl<'a> Head<'a> {
+    /// The head as it is stored, which the inflated bytes follow.
     pub fn write(&self) -> Vec<u8> {
         let mut bytes = Vec::new();
         let mut put = |value: usize, width: usize| bytes.extend(&value.to_le_bytes()[..width]);
@@ -55,7 +53,7 @@ impl<'a> Head<'a> {
         let (checksum, code_len, glue_len) = (number(4)?, number(3)?, number(3)?);
         let mut nested = Vec::new();
         for _ in 0..number(2)? {
-            nested.push(Piece {
+            nested.push(Nested {
                 gap: number(3)?.into(),
                 len: number(3)?,
                 stored_len: number(4)?,
@@ -68,16 +66,4 @@ impl<'a> Head<'a> {
             glue: take(stored, glue_len as usize)?,
         })
     }
-}
-
-/// Runs `work` with this thread's hash tables. New ones would take longer to clear than a small
-/// file takes to predict.
-pub fn with_tables<T>(work: impl FnOnce(&mut Tables) -> T) -> T {
-    thread_local! {
-        static TABLES: RefCell<Option<Box<Tables>>> = const { RefCell::new(None) };
-    }
-    let mut tables = TABLES.take().unwrap_or_else(bytemuck::zeroed_box);
-    let result = work(&mut tables);
-    TABLES.set(Some(tables));
-    result
 }

@@ -57,6 +57,7 @@ pub struct Choice {
     pub price: u32,
 }
 
+/// Searches for the cheapest parse of the bytes ahead, to rank the deflate tokens at each position.
 #[derive(Default)]
 pub struct Planner {
     /// The position at which the latest search for the cheapest parse starts.

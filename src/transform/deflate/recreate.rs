@@ -5,13 +5,14 @@
 
 use std::borrow::Cow;
 
-use super::chains::Tables;
+use super::chains::{Tables, with_tables};
 use super::corrections::{Model, Opening};
 use super::emit::Emitter;
-use super::piece::{Fault, Head, MAX_LEN, Proceed, checksum, must, take, with_tables};
+use super::piece::{Head, MAX_LEN};
 use super::predictor::Predictor;
 use super::syntax::{Joint, Token};
 use crate::codec::binary::RangeReader;
+use crate::transform::piece::{Fault, Proceed, checksum, go_on, must, take};
 
 /// The most memory that recreating `len` bytes with deflate streams takes: their stored form, the
 /// tables, the inflated bytes with their tokens, one stream and the result.
@@ -129,9 +130,7 @@ fn run(
         emitter.block(&block, predictor.since(start))?;
         start = predictor.position();
         must(emitter.len() <= room + 1, TOO_LONG)?;
-        if !proceed() {
-            return Err(Fault::Stopped);
-        }
+        go_on(proceed)?;
     }
     must(predictor.left() == 0, "some of it is unused")?;
     emitter.finish(model.padding(coder, 0))

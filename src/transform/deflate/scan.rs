@@ -9,12 +9,13 @@ use std::ops::Range;
 
 use super::counts::Counts;
 use super::inflate::{Inflated, Inflater, Limits, MAX_RATIO, Stop};
+use super::piece::MAX_LEN;
 use super::signature::{self, Wrapper};
 use super::syntax::{DeflateRun, Kind, WINDOW};
 
-/// The most bytes of a file, and the most inflated bytes, that are recompressed as one unit. More costs
+/// The most bytes of a file, and the most inflated bytes, that one scan takes: a whole piece. More costs
 /// memory and makes reading a part slower. Less repeats more history, and splits more nested streams.
-pub const LOOKAHEAD: usize = 4 << 20;
+pub const LOOKAHEAD: usize = MAX_LEN;
 /// The latest offset at which a stream may start in a range that is recompressed, so that only long ones are split.
 const LAST_START: usize = 3 << 20;
 const MAX_BLOCKS: usize = 1 << 13;

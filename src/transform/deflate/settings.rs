@@ -5,14 +5,17 @@ use super::syntax::{MAX_MATCH, WINDOW};
 /// The most candidates that one match search looks at, as at zlib's level 9. It bounds the work for each byte.
 pub const MAX_CHAIN: usize = 4096;
 
-/// The number of Chromium's hash, the first that takes four bytes. Those from 0 to 8 are zlib's, of
-/// three bytes and 8 to 16 bits.
+/// The number of zlib's usual hash. Those from 0 to 8 are all zlib's, of three bytes and 8 to 16 bits.
+pub const ZLIB_HASH: usize = 7;
+/// The number of Chromium's hash, the first that takes four bytes.
 pub const CHROMIUM_HASH: usize = 9;
 pub const ZLIB_NG_HASH: usize = 10;
 pub const GO_HASH: usize = 11;
 
+/// The parameters under which the predictor finds the matches that some deflate encoder did.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub struct Settings {
+    /// The number of the hash function, up to [`GO_HASH`].
     pub hash: usize,
     /// How many candidates of a hash chain a match search looks at.
     pub chain: usize,
@@ -37,7 +40,7 @@ pub struct Settings {
 impl Settings {
     /// The settings of zlib's default level.
     pub const USUAL: Self = Self {
-        hash: 7,
+        hash: ZLIB_HASH,
         chain: 128,
         good: 8,
         lazy: 16,

@@ -2,9 +2,8 @@ use std::io::Read;
 
 use proptest::prelude::*;
 
-use super::chains::{Chains, hash, word};
+use super::chains::{Chains, hash, with_tables, word};
 use super::emit::Emitter;
-use super::piece::with_tables;
 use super::settings::{CHROMIUM_HASH, Settings};
 use super::syntax::{
     Block, END_OF_BLOCK, HEADER_ORDER, Header, Joint, Kind, MAX_MATCH, Spelled, Token, WINDOW,
@@ -39,11 +38,11 @@ fn pieces(file: &[u8]) -> (Vec<(Expanded, usize)>, Counts) {
 
 /// Asserts that all of `stream` is recreated from its inflated bytes and corrections, whether they pay or not.
 fn assert_is_told(stream: &[u8], found: Found) {
-    let terms = expand::Terms {
+    let terms = correct::Terms {
         times: 1000,
-        ..expand::Terms::plain(Default::default())
+        ..correct::Terms::plain(Default::default())
     };
-    let parts = with_tables(|tables| expand::correct(tables, stream, found, terms, &|| true));
+    let parts = with_tables(|tables| correct::correct(tables, stream, found, terms, &|| true));
     let parts = parts.unwrap();
     let stored = [parts.head(stream).write(), parts.text].concat();
     assert_eq!(parts.counts.deflate_bytes, stream.len() as u64);

@@ -6,11 +6,11 @@
 
 use super::chains::Tables;
 use super::corrections::Model;
-use super::piece::Proceed;
 use super::predictor::Predictor;
-use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_NG_HASH};
+use super::settings::{CHROMIUM_HASH, GO_HASH, MAX_CHAIN, Settings, ZLIB_HASH, ZLIB_NG_HASH};
 use super::syntax::{DeflateRun, Kind, MAX_MATCH, MIN_MATCH, WINDOW};
 use crate::codec::binary::RangeWriter;
+use crate::transform::piece::Proceed;
 
 /// The inflated bytes on which encoder settings are tried. It takes a full window to tell the high levels apart.
 pub const SAMPLE_LEN: usize = 64 << 10;
@@ -36,7 +36,7 @@ const LEVELS: [[usize; 5]; 14] = [
 
 /// The hashes to try, the usual ones first. GNU gzip, Info-ZIP and Java hash as zlib does.
 const HASHES: [usize; 12] = [
-    7,
+    ZLIB_HASH,
     CHROMIUM_HASH,
     8,
     ZLIB_NG_HASH,
@@ -161,7 +161,7 @@ pub fn tune(
     let hash = if traits.shortest == 4 {
         CHROMIUM_HASH
     } else {
-        HASHES[0]
+        ZLIB_HASH
     };
     let level = search.best_of(LEVELS, |level| traits.settings(hash, level));
     // With a short chain, a wrong hash hides the right level.

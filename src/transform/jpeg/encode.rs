@@ -95,7 +95,7 @@ impl Rows<'_> {
             self.answers.clear();
             let fails = |(scan, parser): &mut (&Scan<'_>, ScanParser<'_>)| {
                 let (blocks, answers) = (&mut self.blocks[..], &mut self.answers);
-                compiled_for!(Cpu::best(), _isa => parser.row((self.frame, scan), row, blocks, answers))
+                compiled_for!(Cpu::best(), _isa => parser.row(self.frame, scan, row, blocks, answers))
                     .is_none()
             };
             match self.scans[..self.live].iter_mut().position(fails) {

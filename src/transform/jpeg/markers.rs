@@ -260,8 +260,8 @@ fn read_frame(body: &[u8], is_progressive: bool) -> Option<Frame> {
     let mut components = Vec::new();
     for &[id, sampling, table] in list.as_chunks().0 {
         let sampling = [sampling >> 4, sampling & 15].map(usize::from);
-        let is_sound = table < 4 && sampling.iter().all(|factor| (1..=4).contains(factor));
-        components.push(is_sound.then_some(Component {
+        let is_valid = table < 4 && sampling.iter().all(|factor| (1..=4).contains(factor));
+        components.push(is_valid.then_some(Component {
             id,
             sampling,
             table: table.into(),

@@ -159,7 +159,8 @@ impl<'a> ScanParser<'a> {
     #[inline(always)]
     pub fn row(
         &mut self,
-        (frame, scan): (&Frame, &Scan<'_>),
+        frame: &Frame,
+        scan: &Scan<'_>,
         row: usize,
         blocks: &mut [Block],
         answers: &mut Answers,

@@ -96,7 +96,7 @@ fn fill(mut stored: &[u8], mut room: &mut [u8], proceed: Proceed<'_>) -> Result<
             compiled_for!(Cpu::best(), isa => model.code_row(isa, &mut code, row, &mut blocks));
         must(is_coded, "a coefficient is too large")?;
         for (scan, writer) in &mut scans[..live] {
-            compiled_for!(Cpu::best(), _isa => writer.row((frame, scan), row, &blocks, &mut choices, &mut code))
+            compiled_for!(Cpu::best(), _isa => writer.row(frame, scan, row, &blocks, &mut choices, &mut code))
                 .ok_or(MALFORMED)?;
         }
         code.check()?;

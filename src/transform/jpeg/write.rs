@@ -131,7 +131,8 @@ impl<'a> ScanWriter<'a> {
     #[inline(always)]
     pub fn row(
         &mut self,
-        (frame, scan): (&Frame, &Scan<'_>),
+        frame: &Frame,
+        scan: &Scan<'_>,
         row: usize,
         blocks: &[Block],
         choices: &mut Choices,

@@ -5,10 +5,11 @@
 
 use std::ops::Range;
 
+use super::residual;
 use super::rows::{Lines, channel};
 use crate::codec::binary::Counter;
 use crate::machine::Nibbles;
-use crate::transform::symbols::{Classes, Coder, Field, Rates, flag, slot};
+use crate::transform::symbols::{Coder, Field, Rates, flag, slot};
 
 /// The symbol of a pixel that is none of the guesses.
 const MISS: usize = 8;
@@ -16,8 +17,6 @@ const MISS: usize = 8;
 const MOST_BITS: u32 = 16;
 /// The most bytes that the model takes, beside what grows with a row.
 pub const MEMORY: usize = 3 * (size_of::<Guess>() << MOST_BITS) + (3 << 20);
-
-pub static MISSES: Classes = Classes::new([0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 2, 3, 4, 5, 6, 7]);
 
 /// The pixel that last followed some surroundings.
 #[derive(Clone, Copy, Default)]
@@ -29,6 +28,7 @@ struct Guess {
     trust: u8,
 }
 
+/// The model of a drawing's pixels.
 pub struct Flat {
     channels: usize,
     bits: u32,
@@ -211,9 +211,7 @@ impl Flat {
             } else {
                 let contexts = [change.unsigned_abs(), missed, known.abs_diff(expected)];
                 let contexts = contexts.map(|context| index * 16 + slot(context, 15));
-                let folded = fold(value - expected);
-                let symbol = self.rest.code(isa, coder, contexts, MISSES.symbol(folded));
-                value = (expected + unfold(MISSES.code_rest(coder, symbol, folded))) & 255;
+                value = residual::code(isa, coder, &mut self.rest, contexts, expected, value);
             }
             self.known[place] = value as u8;
             (change, missed) = (value - slope(index), value.abs_diff(expected));
@@ -221,17 +219,4 @@ impl Flat {
         }
         pixel
     }
-}
-
-/// A difference of two bytes, modulo 256, as 0, 1, 2, 3 and so on for 0, -1, 1, -2.
-#[inline(always)]
-pub fn fold(difference: i32) -> u32 {
-    let difference = i32::from(difference as i8);
-    (difference << 1 ^ difference >> 31) as u32
-}
-
-/// The difference 0, -1, 1, -2 and so on that `folded` 0, 1, 2, 3 stands for.
-#[inline(always)]
-pub fn unfold(folded: u32) -> i32 {
-    (folded >> 1) as i32 ^ -(folded as i32 & 1)
 }

@@ -22,6 +22,7 @@ enum Pixels {
     Smooth(Box<Smooth>),
 }
 
+/// The model of a PNG image's rows.
 pub struct Model {
     pixels: Pixels,
     /// The row that is being coded, and those above it.

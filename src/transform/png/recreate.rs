@@ -26,8 +26,8 @@ pub fn text(mut code: &[u8], proceed: Proceed<'_>) -> Result<Vec<u8>, Fault> {
         is_opaque: form & 4 != 0,
         is_smooth: form & 8 != 0,
     };
-    let is_sound = form < 16 && shape.width > 0 && (shape.channels == 4 || !shape.is_opaque);
-    must(is_sound, "its rows are malformed")?;
+    let is_valid = form < 16 && shape.width > 0 && (shape.channels == 4 || !shape.is_opaque);
+    must(is_valid, "its rows are malformed")?;
     let skip = take_up_to(&mut code, 2 * shape.row_len())?;
     let end = skip + take_up_to(&mut code, MAX_LEN)?;
     let rows = end.div_ceil(shape.row_len());

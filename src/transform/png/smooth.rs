@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use super::flat::{MISSES, fold, unfold};
+use super::residual;
 use super::rows::{Lines, channel};
 use crate::machine::Nibbles;
 use crate::transform::symbols::{Coder, Field, Rates, slot};
@@ -15,6 +15,7 @@ const PLACES: u32 = 16;
 /// The greatest magnitude of a weight, which keeps a prediction within 32 bits.
 const MOST_WEIGHT: i32 = 1 << 18;
 
+/// The model of a photograph's pixels.
 pub struct Smooth {
     channels: usize,
     weights: [[i32; 8]; 4],
@@ -91,9 +92,8 @@ impl Smooth {
                 ((index * 7 + off(w)) * 7 + off(n)) * 7 + off(w + step),
                 ((index * 7 + off(w + n - nw)) * 7 + off(ne)) * 7 + off(n + step),
             ];
-            let folded = fold(channel(given, index) - expected);
-            let symbol = self.miss.code(isa, coder, contexts, MISSES.symbol(folded));
-            let value = (expected + unfold(MISSES.code_rest(coder, symbol, folded))) & 255;
+            let value = channel(given, index);
+            let value = residual::code(isa, coder, &mut self.miss, contexts, expected, value);
 
             let error = 4 * value - fine;
             let shift = (energy + error * error).ilog2();

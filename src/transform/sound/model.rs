@@ -5,7 +5,7 @@
 //! normalised least mean squares. The rest is a symbol and raw bits, on a scale that follows its mean.
 
 use crate::machine::Isa;
-use crate::transform::symbols::{Coder, Field, Rates, slot};
+use crate::transform::symbols::{Coder, Field, Rates, fold_sign, slot, unfold_sign};
 
 /// The most channels of sound that is recompressed.
 pub const MAX_CHANNELS: usize = 8;
@@ -69,7 +69,7 @@ impl<const N: usize> History<N> {
 
     /// Moves `weights` so that they would have made a little less of this `error`.
     #[inline(always)]
-    fn teach(&self, weights: &mut [i32; N], error: i32) {
+    fn learn(&self, weights: &mut [i32; N], error: i32) {
         let norm = self.energy + i64::from(error).pow(2) + 64;
         // Loud inputs lose low bits, so that the gain keeps enough of its own.
         let drop = (norm.ilog2() / 2).saturating_sub(12);
@@ -91,6 +91,7 @@ struct Channel {
     means: [u32; 2],
 }
 
+/// The model of one piece of PCM samples.
 pub struct Model {
     bits: u32,
     channels: Vec<Channel>,
@@ -135,7 +136,7 @@ impl Model {
         let [quick, slow] = channel.means;
         let mut scale = (quick | 32).ilog2() - 5;
         let mut contexts = [(quick >> scale) as usize, slot(slow >> scale, 23)];
-        let (given, mut folded) = ((miss << 1 ^ miss >> 31) as u32, 0);
+        let (given, mut folded) = (fold_sign(miss), 0);
         loop {
             let symbol = (given.wrapping_sub(folded) >> scale).min(15) as usize;
             let symbol = self.quotient.code(isa, coder, contexts, symbol);
@@ -151,11 +152,11 @@ impl Model {
             *mean = mean.wrapping_add_signed((16 * folded as i32 - *mean as i32) >> slowness);
         }
 
-        let miss = (folded >> 1) as i32 ^ -(folded as i32 & 1);
+        let miss = unfold_sign(folded);
         let sample = wrap(base + wide + narrow + miss);
         let (input, left) = (sample - base, sample - base - wide);
-        self.all.teach(&mut channel.wide, left);
-        channel.left.teach(&mut channel.narrow, left - narrow);
+        self.all.learn(&mut channel.wide, left);
+        channel.left.learn(&mut channel.narrow, left - narrow);
         self.all.push(isa, input);
         channel.left.push(isa, left);
         channel.last = sample;

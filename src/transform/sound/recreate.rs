@@ -29,11 +29,11 @@ pub fn recreate(stored: &[u8], len: usize, proceed: Proceed<'_>) -> Result<Vec<u
         let Format {
             channels, width, ..
         } = format;
-        let is_sound = (1..=MAX_CHANNELS).contains(&channels)
+        let is_valid = (1..=MAX_CHANNELS).contains(&channels)
             && head[1] < 16
             && usize::from(head[2]) < 8 * width
             && len.is_multiple_of(channels * width);
-        must(is_sound, "its format is malformed")?;
+        must(is_valid, "its format is malformed")?;
         let (mut model, mut code) = (Model::new(format), Reader::new(stored));
         for batch in room.chunks_mut(BATCH * channels * width) {
             go_on(proceed)?;

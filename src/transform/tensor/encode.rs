@@ -1,7 +1,7 @@
 //! Makes the stored form of some floats.
 
 use super::recreate::{MAX_SEGMENT_LEN, WIDE};
-use super::search::{PIECE_LEN, Segments, is_alike, turned};
+use super::search::{PIECE_LEN, Segments, is_alike, rotated};
 use crate::codec::fast::huffman;
 use crate::codec::varint::put_number;
 use crate::machine::{Cpu, compiled_for};
@@ -52,7 +52,7 @@ fn segment<const WIDTH: usize>(
     plane.resize(floats.len(), 0);
     for index in 0..WIDTH {
         for (byte, float) in plane.iter_mut().zip(floats) {
-            *byte = (turned(float) >> (8 * (4 - WIDTH + index))) as u8;
+            *byte = (rotated(float) >> (8 * (4 - WIDTH + index))) as u8;
         }
         // An odd step meets every column of a matrix.
         let sample = plane.iter().copied().step_by(plane.len() >> 10 | 1);

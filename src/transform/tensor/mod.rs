@@ -1,6 +1,6 @@
 //! Codes arrays of 16-bit and 32-bit floats that are noise but for their exponents, such as model weights.
 //!
-//! Turning a float left by one bit puts its exponent in its top byte. Each byte of the floats then makes a
+//! Rotating a float left by one bit puts its exponent in its top byte. Each byte of the floats then makes a
 //! *plane*, which gets a Huffman code or stays as it is. That is nearly all there is to gain, and it runs
 //! at hundreds of MB/s. Floats that follow their neighbours, as in a grid, are left to the codec's filters.
 //!

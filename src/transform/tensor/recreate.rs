@@ -61,10 +61,10 @@ fn segment<const WIDTH: usize>(
     }
     let planes = planes.map(|plane| &plane[..count]);
     for (at, float) in floats.iter_mut().enumerate() {
-        let turned = (0..WIDTH).fold(0, |all, index| {
+        let rotated = (0..WIDTH).fold(0, |all, index| {
             all | u32::from(planes[index][at]) << (8 * index)
         });
-        let bits = turned >> 1 | (turned & 1) << (8 * WIDTH - 1);
+        let bits = rotated >> 1 | (rotated & 1) << (8 * WIDTH - 1);
         float.copy_from_slice(&bits.to_le_bytes()[..WIDTH]);
     }
     Ok(())

@@ -31,9 +31,9 @@ pub fn is_container(start: &[u8]) -> bool {
     }
 }
 
-/// A float's bits turned left by one, at the top of 32: the exponent first, and the sign last.
+/// A float's bits rotated left by one, at the top of 32: the exponent first, and the sign last.
 #[inline(always)]
-pub fn turned<const WIDTH: usize>(float: &[u8; WIDTH]) -> u32 {
+pub fn rotated<const WIDTH: usize>(float: &[u8; WIDTH]) -> u32 {
     let mut bytes = [0; 4];
     bytes[4 - WIDTH..].copy_from_slice(float);
     let bits = u32::from_le_bytes(bytes);
@@ -60,13 +60,13 @@ fn is_tensor<const WIDTH: usize>(bytes: &[u8]) -> bool {
         let tops = floats[first..128]
             .iter()
             .step_by(2)
-            .map(|float| turned(float) >> 24);
+            .map(|float| rotated(float) >> 24);
         tops.filter(|top| (0x18..0xa0).contains(top)).count() >= 54
     };
     if !is_moderate(0) || !is_moderate(1) {
         return false;
     }
-    let keys = floats.each_ref().map(turned);
+    let keys = floats.each_ref().map(rotated);
     let plane = |shift: u32| keys.iter().map(move |key| (key >> shift) as u8);
     let has_low_half = WIDTH == 4 && keys.iter().any(|key| key & 0xfffe != 0);
     // Big-endian floats pass for little-endian ones that start at the last byte before them.
@@ -75,7 +75,7 @@ fn is_tensor<const WIDTH: usize>(bytes: &[u8]) -> bool {
         float.rotate_right(1);
         float[0] = floats[at][WIDTH - 1];
         float.reverse();
-        turned(&float)
+        rotated(&float)
     });
     is_alike(plane(24), 64)
         && !is_alike(plane(16), 90)
@@ -131,7 +131,7 @@ pub struct Segments {
 }
 
 impl Segments {
-    /// The segments with which `bytes` begin, of floats that have this `width` or else any. Each has
+    /// The segments with which `bytes` begin, whose floats are of the `known` width or else any. Each has
     /// a tensor at its start, in its middle or at its end, so a short odd part does not end them.
     pub fn read(mut bytes: &[u8], known: Option<usize>) -> Option<Self> {
         let (width, mut lens) = (known.or_else(|| width(bytes))?, Vec::new());

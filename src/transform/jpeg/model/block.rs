@@ -75,6 +75,7 @@ pub(super) struct Scale {
     pub weights: [[i32; 64]; 2],
 }
 
+/// What has been learnt of each kind of symbol and sign in a block.
 pub(super) struct Fields {
     pub count: Field<3>,
     pub more: Field<2>,

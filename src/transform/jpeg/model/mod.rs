@@ -31,6 +31,7 @@ struct Plane {
     lines: Vec<Past>,
 }
 
+/// The model of one JPEG image's coefficients.
 pub struct Model {
     planes: Vec<Plane>,
     fields: Fields,
