@@ -155,7 +155,7 @@ impl Decoding {
         read.map_err(|error| self.failure.explain(error))
     }
 
-    /// Fails unless the stream ends here, and is found sound.
+    /// Fails unless the stream ends here, and passes its checks.
     pub fn finish(mut self) -> Result<()> {
         match self.reader.read(&mut [0]) {
             Ok(0) => self.failure.take().map_or(Ok(()), Err),

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::members::{Gathered, Request};
+use super::metadata::{UNIX_FOLDER, UNIX_KIND, UNIX_SYMLINK};
 use crate::error::Result;
 use crate::format::entry::{Body, Entry, Extent, Figures, Kind, Time};
 use crate::format::name::tidy;
@@ -10,9 +11,6 @@ use crate::warning::{Warning, WarningKind};
 
 const DOS_READ_ONLY: u32 = 0x01;
 const DOS_FOLDER: u32 = 0x10;
-const UNIX_KIND: u16 = 0o170000;
-const UNIX_FOLDER: u16 = 0o040000;
-const UNIX_SYMLINK: u16 = 0o120000;
 const SET_ID: u16 = 0o6000;
 
 /// What a zip or 7z file says of one member.
@@ -118,13 +116,5 @@ pub fn turn_backslashes(name: &mut [u8]) {
     if !name.contains(&b'/') {
         let backslashes = name.iter_mut().filter(|byte| **byte == b'\\');
         backslashes.for_each(|byte| *byte = b'/');
-    }
-}
-
-/// The moment at so many of Windows's `ticks`: tenths of a microsecond since 1601.
-pub fn from_ticks(ticks: u64) -> Time {
-    Time {
-        seconds: (ticks / 10_000_000) as i64 - 11_644_473_600,
-        nanos: (ticks % 10_000_000) as u32 * 100,
     }
 }

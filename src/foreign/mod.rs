@@ -2,10 +2,12 @@
 //!
 //! [`Recognized`] tells a format by its content, and gives a [`Listing`]: entries, and [`Members`] for their bytes.
 
+mod compression;
 mod cursor;
 mod decoding;
 mod described;
 mod members;
+mod metadata;
 mod pipe;
 mod recognize;
 mod seven;

@@ -17,7 +17,7 @@ pub struct Outlet {
 
 impl Outlet {
     /// Passes on all of a `member`. Its last byte is held back until it has ended without an error.
-    pub fn pour(&mut self, member: &mut dyn Read) -> io::Result<()> {
+    pub fn send(&mut self, member: &mut dyn Read) -> io::Result<()> {
         let mut start = self.chunk.len();
         loop {
             let room = CHUNK_LEN - self.chunk.len();
@@ -37,7 +37,7 @@ impl Outlet {
     }
 }
 
-/// The bytes that `decode` pours, and then its error. Its thread ends soon after they are dropped.
+/// The bytes that `decode` sends, and then its error. Its thread ends soon after they are dropped.
 pub fn piped(decode: impl FnOnce(&mut Outlet) -> Result<()> + Send + 'static) -> Result<Decoding> {
     let (sender, chunks) = mpsc::sync_channel(1);
     let work = move || {
@@ -59,7 +59,7 @@ pub fn piped(decode: impl FnOnce(&mut Outlet) -> Result<()> + Send + 'static) ->
     })
 }
 
-/// The reading end of a pipe. An empty chunk is the stream's sound end.
+/// The reading end of a pipe. An empty chunk ends the stream without an error.
 struct Inlet {
     chunks: Receiver<Result<Vec<u8>>>,
     chunk: Cursor<Vec<u8>>,

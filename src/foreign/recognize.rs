@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::compression::Compression;
 use super::decoding::read_up_to;
 use super::members::{Listing, Request};
 use super::stream::{self, Keep, Single};
@@ -39,7 +40,7 @@ enum Start {
     Zip,
     SevenZip,
     Tar,
-    Compressed(tar::Compression),
+    Compressed(Compression),
     Unread(&'static str),
     /// holzar's own page. A reader has taken the archive out of that before, so only a writer meets it.
     Page,
@@ -53,7 +54,7 @@ impl Start {
             _ if start.starts_with(html::START) => Self::Page,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] | [b'P', b'K', 7, 8, ..] => Self::Zip,
             [b'7', b'z', 0xbc, 0xaf, 0x27, 0x1c, ..] => Self::SevenZip,
-            _ => match tar::Compression::of(start) {
+            _ => match Compression::of(start) {
                 Some(compression) => Self::Compressed(compression),
                 None => Self::Unread(UNREAD.iter().find(|it| start.starts_with(it.0))?.1),
             },
@@ -73,7 +74,7 @@ pub enum Recognized {
     SevenZip,
     Tar,
     /// A tar stream or a single file, compressed.
-    Compressed(tar::Compression),
+    Compressed(Compression),
 }
 
 impl Recognized {

@@ -9,8 +9,9 @@ use sevenz_rust2::{
 };
 
 use super::decoding::{Decoding, Failure, Input, read_up_to};
-use super::described::{Described, Entries, from_ticks, turn_backslashes};
+use super::described::{Described, Entries, turn_backslashes};
 use super::members::{Facts, Listing, Member, Members, Request, after, figures};
+use super::metadata::from_ticks;
 use super::pipe::piped;
 use crate::error::{Error, Result, from_fault};
 use crate::format::entry::{Extent, Time};
@@ -295,7 +296,7 @@ impl Members for Blocks {
             let mut input = Input::new(&shared.source, 0..packed(archive, block).end);
             let memory = kibibytes(shared.memory);
             BlockDecoder::new_with_memory_limit(1, memory, block, archive, password, &mut input)
-                .for_each_entries(&mut |_, file| Ok(outlet.pour(file).map(|()| true)?))
+                .for_each_entries(&mut |_, file| Ok(outlet.send(file).map(|()| true)?))
                 .map(drop)
                 .map_err(|error| explain(error, &input.failure))
         })

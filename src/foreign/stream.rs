@@ -1,6 +1,6 @@
 //! Lists a tar file, plain or compressed, and a single compressed file.
 //!
-//! Neither has a table of contents. In a plain tar file the reader leaps from header to header. A
+//! Neither has a table of contents. In a plain tar file the reader seeks from header to header. A
 //! compressed stream is decoded to its end, which also verifies its checksums, and its pages are offered
 //! for keeping, so that a job need not decode them again. An address is an offset in the decoded stream.
 
@@ -9,10 +9,11 @@ use std::io::{self, Read, Seek};
 use std::ops::Range;
 use std::sync::Arc;
 
+use super::compression::Compression;
 use super::decoding::{Decoding, Input};
 use super::members::{Facts, Gathered, Listing, Member, Members, PAGE_LEN, Request, figures};
 use super::pipe::piped;
-use super::tar::{self, Compression, Decompressor, Stream};
+use super::tar::{self, Decompressor, Stream};
 use crate::error::{Error, Result};
 use crate::format::entry::{Body, Entry, Extent, Time};
 use crate::format::source::Source;
@@ -62,7 +63,7 @@ impl Single {
 /// Lists the tar file that `source` is.
 pub fn list_plain(source: &Arc<dyn Source>, request: &Request<'_>) -> Result<Listing> {
     let input = RefCell::new(Input::whole(source));
-    let leap = |len: u64| {
+    let seek = |len: u64| {
         let input = &mut *input.borrow_mut();
         let to = (input.position().checked_add(len)).filter(|&to| to <= source.size());
         (input.seek(io::SeekFrom::Start(to.ok_or(io::ErrorKind::UnexpectedEof)?))).map(drop)
@@ -70,7 +71,7 @@ pub fn list_plain(source: &Arc<dyn Source>, request: &Request<'_>) -> Result<Lis
     let mut catalog = Gathered::new(request);
     let listed = tar::list(&mut catalog, |control, list| {
         let reader = &mut Shared(&input);
-        list(Stream::new(reader, request.budget.memory, control)?.leaping(&leap))
+        list(Stream::new(reader, request.budget.memory, control)?.seeking(&seek))
     });
     listed.map_err(|error| input.borrow().failure.take().unwrap_or(error))?;
     let facts = Facts {
@@ -107,14 +108,14 @@ pub fn list_compressed(
         error: None,
     };
     let mut catalog = Gathered::new(request);
-    let is_tar = pages.turn().is_ok() && tar::is_header(pages.page.get_ref());
+    let is_tar = pages.advance().is_ok() && tar::is_header(pages.page.get_ref());
     let listed = match is_tar {
         true => tar::list(&mut catalog, |control, list| {
             list(Stream::new(&mut pages, memory, control)?)
         }),
         false => Ok(()),
     };
-    while listed.is_ok() && pages.turn().is_ok_and(|len| len > 0) {}
+    while listed.is_ok() && pages.advance().is_ok_and(|len| len > 0) {}
     pages.error.map_or(listed, |error| Err(explain(error)))?;
     if !is_tar {
         catalog.push(single.entry(pages.len, &catalog))?;
@@ -178,7 +179,7 @@ struct Pages<'a, 'k> {
 
 impl Pages<'_, '_> {
     /// Decodes the next page, and gives its length.
-    fn turn(&mut self) -> io::Result<usize> {
+    fn advance(&mut self) -> io::Result<usize> {
         if self.error.is_none() {
             self.error = self.decode().err();
         }
@@ -216,7 +217,7 @@ impl Pages<'_, '_> {
 impl Read for Pages<'_, '_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         if self.page.position() == self.page.get_ref().len() as u64 {
-            self.turn()?;
+            self.advance()?;
         }
         self.page.read(buffer)
     }
@@ -271,7 +272,7 @@ impl Members for Solid {
         piped(move |outlet| {
             let (failure, control) = (input.failure.clone(), Control::new());
             Decompressor::new(&mut input, memory, &control)
-                .and_then(|mut decompressor| outlet.pour(&mut decompressor))
+                .and_then(|mut decompressor| outlet.send(&mut decompressor))
                 .map_err(|error| failure.explain(error))
         })
     }

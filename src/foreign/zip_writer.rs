@@ -13,19 +13,13 @@ use rawzip::path::{EntryPath, ZipFilePath};
 use rawzip::time::UtcDateTime;
 use rawzip::{CompressionMethod, DataDescriptorOutput, Header, ZipArchiveWriter, ZipEntryWriter};
 
-use crate::format::entry::{Entry, Kind, Time};
+use super::metadata::{UNIX_FILE, UNIX_FOLDER, UNIX_SYMLINK, to_ticks};
+use crate::format::entry::{Entry, Kind};
 use crate::format::name::escape;
 use crate::warning::Warning;
 
-/// The bits of a Unix mode that tell a file, a folder and a symbolic link.
-const FILE: u32 = 0o100_000;
-const FOLDER: u32 = 0o040_000;
-const SYMLINK: u32 = 0o120_000;
-
 /// The end of 2107, which is the last second that a time of MS-DOS holds.
 const LAST_DOS_SECOND: i64 = 4_354_819_199;
-/// The seconds from 1601, where Windows' times begin, to 1970.
-const WINDOWS_EPOCH: i128 = 11_644_473_600;
 
 /// What a zip file makes of an entry, where that is less than all of it.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -79,7 +73,7 @@ impl Member<'_> {
 
     /// The member's time and owners, in the fields that Info-ZIP and Windows have for them.
     fn extra_fields(&self) -> Vec<ExtraField> {
-        let Time { seconds, nanos } = self.entry.modified;
+        let seconds = self.entry.modified.seconds;
         let mut fields = Vec::new();
         let mut add = |id, place, parts: &[&[u8]]| {
             let data = parts.concat();
@@ -92,8 +86,7 @@ impl Member<'_> {
             Header::LOCAL,
             &[&[1], &unix.to_le_bytes()],
         );
-        let ticks = (i128::from(seconds) + WINDOWS_EPOCH) * 10_000_000 + i128::from(nanos / 100);
-        let ticks = (ticks.clamp(1, i64::MAX.into()) as u64).to_le_bytes();
+        let ticks = to_ticks(self.entry.modified).to_le_bytes();
         let one_tag = [0, 0, 0, 0, 1, 0, 24, 0];
         add(
             ExtraFieldId::NTFS,
@@ -195,13 +188,13 @@ impl<W: Write> ZipWriter<W> {
     /// Adds a `member` that is a folder or a symbolic link.
     pub fn add(&mut self, member: Member<'_>) -> io::Result<()> {
         if let Some(target) = member.entry.symlink_target() {
-            let mut data = self.start(member, SYMLINK)?;
+            let mut data = self.start(member, UNIX_SYMLINK)?;
             return data.write_all(target).and_then(|()| data.finish());
         }
         let path = [member.path, b"/"].concat();
         let mut folder = (self.0.new_dir(name_of(&path)))
             .last_modified(member.dos_time())
-            .unix_permissions(FOLDER | u32::from(member.mode));
+            .unix_permissions((UNIX_FOLDER | member.mode).into());
         for ExtraField { id, place, data } in member.extra_fields() {
             folder = folder.extra_field(id, &data, place).map_err(io_error)?;
         }
@@ -210,14 +203,14 @@ impl<W: Write> ZipWriter<W> {
 
     /// Begins a `member` that is a regular file, and gives the writer for its bytes.
     pub fn add_file(&mut self, member: Member<'_>) -> io::Result<MemberData<'_, W>> {
-        self.start(member, FILE)
+        self.start(member, UNIX_FILE)
     }
 
-    fn start(&mut self, member: Member<'_>, kind: u32) -> io::Result<MemberData<'_, W>> {
+    fn start(&mut self, member: Member<'_>, kind: u16) -> io::Result<MemberData<'_, W>> {
         let mut file = (self.0.new_file(name_of(member.path)))
             .compression_method(CompressionMethod::DEFLATE)
             .last_modified(member.dos_time())
-            .unix_permissions(kind | u32::from(member.mode));
+            .unix_permissions((kind | member.mode).into());
         for ExtraField { id, place, data } in member.extra_fields() {
             file = file.extra_field(id, &data, place).map_err(io_error)?;
         }

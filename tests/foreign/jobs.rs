@@ -212,5 +212,5 @@ fn a_passphrase_is_needed_for_the_data_and_must_be_right() {
     bytes[at + 1000] ^= 1;
     s.write("aes.zip", bytes);
     s.exits(1, "holzar test aes.zip --passphrase-file right")
-        .says("t/noise: its data is damaged (its seal is wrong)");
+        .says("t/noise: its data is damaged (its authentication code is wrong)");
 }

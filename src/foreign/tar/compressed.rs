@@ -12,6 +12,7 @@ use zstd::stream::read::Decoder as ZstdDecoder;
 
 use super::BLOCK;
 use super::header::is_header;
+use crate::foreign::compression::{Compression, skippable_len};
 use crate::job::Control;
 
 const BUFFER_LEN: usize = 1 << 16;
@@ -44,55 +45,6 @@ impl Share {
             Self::Quarter => rest + rest.div_ceil(3),
         }
     }
-}
-
-/// A format of compressed streams.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub enum Compression {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-}
-
-impl Compression {
-    /// The format of the stream that has these first bytes.
-    pub fn of(start: &[u8]) -> Option<Self> {
-        match start {
-            [0x1f, 0x8b, ..] => Some(Self::Gzip),
-            [b'B', b'Z', b'h', b'1'..=b'9', ..] => Some(Self::Bzip2),
-            [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Some(Self::Xz),
-            [0x28, 0xb5, 0x2f, 0xfd, ..] => Some(Self::Zstd),
-            _ => skippable_len(start).map(|_| Self::Zstd),
-        }
-    }
-
-    /// The name of a tar stream in this format.
-    pub fn name_with_tar(self) -> &'static str {
-        match self {
-            Self::Gzip => "tar.gz",
-            Self::Bzip2 => "tar.bz2",
-            Self::Xz => "tar.xz",
-            Self::Zstd => "tar.zst",
-        }
-    }
-
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Gzip => "gzip",
-            Self::Bzip2 => "bzip2",
-            Self::Xz => "xz",
-            Self::Zstd => "zstd",
-        }
-    }
-}
-
-/// The length of the zstd frame at `start`, if it is one that holds no data.
-fn skippable_len(start: &[u8]) -> Option<u64> {
-    let &[0x50..=0x5f, 0x2a, 0x4d, 0x18, a, b, c, d, ..] = start else {
-        return None;
-    };
-    Some(8 + u64::from(u32::from_le_bytes([a, b, c, d])))
 }
 
 /// The bytes of the window that the zstd frame at `start` asks for.

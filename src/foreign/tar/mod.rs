@@ -17,7 +17,7 @@ mod sparse;
 mod stream;
 mod write;
 
-pub use compressed::{Compression, Decompressor};
+pub use compressed::Decompressor;
 pub use header::{MAGIC, MAGIC_AT, is_header, member};
 pub use list::list;
 pub use read::{EntrySink, feed};

@@ -44,11 +44,11 @@ pub struct Stream<'a> {
     offset: u64,
     globals: BTreeMap<Vec<u8>, Vec<u8>>,
     extensions: Extensions,
-    leap: Option<Leap<'a>>,
+    seek: Option<SeekAhead<'a>>,
 }
 
 /// A function that moves a stream's reader on by so many bytes, without reading them.
-pub type Leap<'a> = &'a dyn Fn(u64) -> io::Result<()>;
+pub type SeekAhead<'a> = &'a dyn Fn(u64) -> io::Result<()>;
 
 /// What the headers before a member say of it. Of each kind the last counts, as in GNU tar.
 #[derive(Default)]
@@ -71,14 +71,14 @@ impl<'a> Stream<'a> {
             offset: 0,
             globals: BTreeMap::new(),
             extensions: Extensions::default(),
-            leap: None,
+            seek: None,
         })
     }
 
-    /// This stream, made to pass over data by a `leap` where it is not compressed.
-    pub fn leaping(self, leap: Leap<'a>) -> Self {
-        let leap = Some(leap);
-        Self { leap, ..self }
+    /// This stream, made to pass over data by `seek` where it is not compressed.
+    pub fn seeking(self, seek: SeekAhead<'a>) -> Self {
+        let seek = Some(seek);
+        Self { seek, ..self }
     }
 
     /// How many bytes of the stream have been read.
@@ -231,10 +231,10 @@ impl<'a> Stream<'a> {
     }
 
     pub(super) fn skip(&mut self, mut len: u64) -> Result<()> {
-        if let Some(leap) = self.leap.filter(|_| self.ahead.is_empty())
+        if let Some(seek) = self.seek.filter(|_| self.ahead.is_empty())
             && let Some(dropped) = self.input.drop_ahead(len)
         {
-            leap(len - dropped).map_err(|error| self.failed(error))?;
+            seek(len - dropped).map_err(|error| self.failed(error))?;
             self.offset += len;
             return Ok(());
         }

@@ -14,9 +14,10 @@ use crate::machine::lock;
 /// The number that stands in place of the method where a member is under AES.
 const AES_METHOD: u16 = 99;
 const OLD_HEADER_LEN: u64 = 12;
-/// The lengths of what proves the passphrase before data under AES, and of the seal after it.
-const PROOF_LEN: usize = 2;
-const SEAL_LEN: usize = 10;
+/// The length of the verifier, which checks the passphrase before data under AES.
+const VERIFIER_LEN: usize = 2;
+/// The length of the authentication code after data under AES.
+const MAC_LEN: usize = 10;
 const WRONG_PASSPHRASE: &str = "it is under another passphrase";
 
 type Bytes = Box<dyn BufRead + Send>;
@@ -53,19 +54,19 @@ impl Cipher {
         match self {
             Self::None | Self::Unknown => 0,
             Self::Old => OLD_HEADER_LEN,
-            Self::Aes(key_len) => (usize::from(key_len / 2) + PROOF_LEN + SEAL_LEN) as u64,
+            Self::Aes(key_len) => (usize::from(key_len / 2) + VERIFIER_LEN + MAC_LEN) as u64,
         }
     }
 
-    /// The compressed bytes within the `stored_len` that are `stored`, and their seal if they have
-    /// one. Under the old cipher, the right passphrase gives one of the `proofs`.
+    /// The compressed bytes within the `stored_len` that are `stored`, and what authenticates them,
+    /// if anything does. Under the old cipher, the right passphrase gives one of the `check_bytes`.
     pub fn decrypt(
         self,
         stored: Bytes,
         stored_len: u64,
         passphrase: Option<&[u8]>,
-        proofs: [u8; 2],
-    ) -> io::Result<(Bytes, Option<Seal>)> {
+        check_bytes: [u8; 2],
+    ) -> io::Result<(Bytes, Option<Authenticated>)> {
         match (self, passphrase) {
             (Self::None, _) => Ok((stored, None)),
             (Self::Unknown, _) => {
@@ -75,7 +76,7 @@ impl Cipher {
             (_, None) => Err(Error::Key(KeyError::missing_passphrase()).into()),
             (Self::Old, Some(passphrase)) => {
                 let decryptor = Decryptor::new(stored, passphrase)?;
-                match proofs.contains(&decryptor.check_byte()) {
+                match check_bytes.contains(&decryptor.check_byte()) {
                     true => Ok((Box::new(BufReader::new(decryptor)), None)),
                     false => Err(io::Error::other(WRONG_PASSPHRASE)),
                 }
@@ -83,8 +84,8 @@ impl Cipher {
             (Self::Aes(key_len), Some(passphrase)) => {
                 let len = stored_len.saturating_sub(self.overhead());
                 let reader = aes::open(stored, len, key_len.into(), passphrase)?;
-                let seal = Seal(Arc::new(Mutex::new(reader)));
-                Ok((Box::new(BufReader::new(seal.clone())), Some(seal)))
+                let reader = Authenticated(Arc::new(Mutex::new(reader)));
+                Ok((Box::new(BufReader::new(reader.clone())), Some(reader)))
             }
         }
     }
@@ -92,16 +93,16 @@ impl Cipher {
 
 /// Decrypted bytes whose end fails unless they are authentic. A decoder may stop short of that end.
 #[derive(Clone)]
-pub struct Seal(Arc<Mutex<Box<dyn Read + Send>>>);
+pub struct Authenticated(Arc<Mutex<Box<dyn Read + Send>>>);
 
-impl Seal {
-    /// Reads what the decoder has left, and fails unless the seal is right.
+impl Authenticated {
+    /// Reads what the decoder has left, and fails unless the authentication code is right.
     pub fn verify(mut self) -> io::Result<()> {
         io::copy(&mut self, &mut io::sink()).map(drop)
     }
 }
 
-impl Read for Seal {
+impl Read for Authenticated {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         lock(&self.0).read(buffer)
     }
@@ -126,72 +127,72 @@ mod aes {
     use sha1::Sha1;
     use zeroize::Zeroizing;
 
-    use super::{Bytes, PROOF_LEN, SEAL_LEN, WRONG_PASSPHRASE};
+    use super::{Bytes, MAC_LEN, VERIFIER_LEN, WRONG_PASSPHRASE};
 
     const ROUNDS: u32 = 1000;
 
-    /// Starts to decrypt the `len` bytes that lie between the salt and proof of `stored` and its seal.
+    /// Starts to decrypt the `len` bytes that lie between the salt and verifier of `stored` and its authentication code.
     pub fn open(
         mut stored: Bytes,
         len: u64,
         key_len: usize,
         passphrase: &[u8],
     ) -> io::Result<Box<dyn Read + Send>> {
-        let mut front = vec![0; key_len / 2 + PROOF_LEN];
+        let mut front = vec![0; key_len / 2 + VERIFIER_LEN];
         stored.read_exact(&mut front)?;
-        let (salt, proof) = front.split_at(key_len / 2);
-        let mut derived = Zeroizing::new(vec![0; 2 * key_len + PROOF_LEN]);
+        let (salt, verifier) = front.split_at(key_len / 2);
+        let mut derived = Zeroizing::new(vec![0; 2 * key_len + VERIFIER_LEN]);
         pbkdf2::pbkdf2_hmac::<Sha1>(passphrase, salt, ROUNDS, &mut derived);
-        let (key, (seal_key, expected)) =
+        let (key, (mac_key, expected)) =
             (&derived[..key_len], derived[key_len..].split_at(key_len));
-        if proof != expected {
+        if verifier != expected {
             return Err(io::Error::other(WRONG_PASSPHRASE));
         }
-        let sealer = Hmac::<Sha1>::new_from_slice(seal_key).map_err(io::Error::other)?;
+        let mac = Hmac::<Sha1>::new_from_slice(mac_key).map_err(io::Error::other)?;
         let stored = stored.take(len);
         match key_len {
-            16 => Reader::<Ctr128LE<::aes::Aes128>>::boxed(stored, key, sealer),
-            24 => Reader::<Ctr128LE<::aes::Aes192>>::boxed(stored, key, sealer),
-            _ => Reader::<Ctr128LE<::aes::Aes256>>::boxed(stored, key, sealer),
+            16 => Reader::<Ctr128LE<::aes::Aes128>>::boxed(stored, key, mac),
+            24 => Reader::<Ctr128LE<::aes::Aes192>>::boxed(stored, key, mac),
+            _ => Reader::<Ctr128LE<::aes::Aes256>>::boxed(stored, key, mac),
         }
     }
 
     struct Reader<C> {
         stored: Take<Bytes>,
         cipher: C,
-        /// What computes the seal, until that has been found right.
-        sealer: Option<Hmac<Sha1>>,
+        /// What computes the authentication code, until that has been found right.
+        mac: Option<Hmac<Sha1>>,
     }
 
     impl<C: KeyIvInit + StreamCipher + Send + 'static> Reader<C> {
         fn boxed(
             stored: Take<Bytes>,
             key: &[u8],
-            sealer: Hmac<Sha1>,
+            mac: Hmac<Sha1>,
         ) -> io::Result<Box<dyn Read + Send>> {
             let cipher = C::new_from_slices(key, &1u128.to_le_bytes());
             Ok(Box::new(Self {
                 stored,
                 cipher: cipher.map_err(io::Error::other)?,
-                sealer: Some(sealer),
+                mac: Some(mac),
             }))
         }
     }
 
     impl<C: StreamCipher> Read for Reader<C> {
         fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            let Some(sealer) = self.sealer.as_mut().filter(|_| !buffer.is_empty()) else {
+            let Some(mac) = self.mac.as_mut().filter(|_| !buffer.is_empty()) else {
                 return Ok(0);
             };
             let len = self.stored.read(buffer)?;
-            sealer.update(&buffer[..len]);
+            mac.update(&buffer[..len]);
             self.cipher.apply_keystream(&mut buffer[..len]);
             if len == 0 {
-                let mut seal = [0; SEAL_LEN];
-                self.stored.get_mut().read_exact(&mut seal)?;
-                let verified = sealer.clone().verify_truncated_left(&seal);
-                verified.map_err(|_| io::Error::other("its seal is wrong"))?;
-                self.sealer = None;
+                let mut stated = [0; MAC_LEN];
+                self.stored.get_mut().read_exact(&mut stated)?;
+                let verified = mac.clone().verify_truncated_left(&stated);
+                verified.map_err(|_| io::Error::other("its authentication code is wrong"))?;
+                self.mac = None;
             }
             Ok(len)
         }

@@ -9,11 +9,12 @@ use rawzip::extra_fields::ExtraFieldId;
 
 use super::cipher::Cipher;
 use super::directory::{Directory, damaged, number};
-use super::member::{Blank, NamePrint, Record, Records};
+use super::member::{Blank, NameChecksum, Record, Records};
 use super::method::Method;
 use crate::error::{Error, Result};
-use crate::foreign::described::{Described, Entries, from_ticks, turn_backslashes};
+use crate::foreign::described::{Described, Entries, turn_backslashes};
 use crate::foreign::members::{Facts, Listing, Request, after, figures};
+use crate::foreign::metadata::from_ticks;
 use crate::format::entry::{Extent, Time};
 use crate::format::name::escape;
 use crate::warning::Warning;
@@ -36,7 +37,7 @@ pub fn list(directory: &Directory, request: &Request<'_>) -> Result<Listing> {
     };
     directory.for_each(|record| lister.add(record))?;
     let ((mut catalog, links), mut records) = (lister.entries.finish(), lister.records);
-    fence(&mut records, directory.offset())?;
+    set_limits(&mut records, directory.offset())?;
     (catalog.warnings).extend(directory.surroundings.iter().map(Warning::notice));
 
     let (records, mut blanks): (Vec<_>, _) = records.into_iter().partition(|record| record.len > 0);
@@ -93,7 +94,7 @@ impl Lister {
         let (cipher, method) = Cipher::of(header);
         let system = header.version_made_by().creator_system().as_u8();
         let is_from_dos = DOS_SYSTEMS.contains(&system);
-        let print = NamePrint::of(stored_name, is_from_dos && !header.flags().is_utf8());
+        let name_checksum = NameChecksum::of(stored_name, is_from_dos && !header.flags().is_utf8());
         let record = Record {
             address: self.address,
             len: header.uncompressed_size_hint(),
@@ -101,7 +102,7 @@ impl Lister {
             stored_len: header.compressed_size_hint(),
             limit: 0,
             checksum: header.crc32(),
-            name: unicode_name(header).is_none().then_some(print),
+            name: unicode_name(header).is_none().then_some(name_checksum),
             method: Method(method),
             cipher,
         };
@@ -197,7 +198,7 @@ fn field<'a>(header: &'a ZipFileHeaderRecord<'_>, id: ExtraFieldId) -> Option<&'
 
 /// Gives each record the offset of what follows it, up to the directory at `end`. Fails if any two
 /// overlap, which is how a small zip is made to fill a disk.
-fn fence(records: &mut [Record], mut end: u64) -> Result<()> {
+fn set_limits(records: &mut [Record], mut end: u64) -> Result<()> {
     let mut order = Vec::from_iter(records);
     order.sort_unstable_by_key(|record| record.offset);
     for record in order.into_iter().rev() {

@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 
 use zeroize::Zeroizing;
 
-use super::cipher::{Cipher, Seal};
+use super::cipher::{Authenticated, Cipher};
 use super::directory::number;
 use super::method::Method;
 use crate::error::{Error, Result};
@@ -31,7 +31,7 @@ pub struct Record {
     pub stored_len: u64,
     pub checksum: u32,
     /// What the name in the member's own header must agree with, unless a checksum vouches for the directory's.
-    pub name: Option<NamePrint>,
+    pub name: Option<NameChecksum>,
     pub method: Method,
     pub cipher: Cipher,
 }
@@ -83,7 +83,7 @@ impl Record {
             let mut rest = vec![0; (name_len + extra_len) as usize];
             input.read_exact(&mut rest)?;
             let name = &rest[..name_len as usize];
-            if (self.name).is_none_or(|print| print == NamePrint::of(name, print.is_from_dos)) {
+            if (self.name).is_none_or(|it| it == NameChecksum::of(name, it.is_from_dos)) {
                 return Ok(header);
             }
             "its header has another name than the directory"
@@ -94,13 +94,13 @@ impl Record {
 
 /// A checksum of a member's name, whichever way its slashes lean.
 #[derive(Clone, Copy, PartialEq)]
-pub struct NamePrint {
+pub struct NameChecksum {
     checksum: u32,
     /// Whether all that is not ASCII counts alike, since PKZIP for Windows uses two code pages.
     is_from_dos: bool,
 }
 
-impl NamePrint {
+impl NameChecksum {
     pub fn of(name: &[u8], is_from_dos: bool) -> Self {
         let plain = name.iter().map(|&byte| match byte {
             b'\\' => b'/',
@@ -147,12 +147,8 @@ impl Records {
             blank.record.limit == std::mem::replace(&mut next, blank.record.offset)
                 && record.offset - next <= NEARBY
         };
-        &self.blanks[end
-            - self.blanks[..end]
-                .iter()
-                .rev()
-                .take_while(is_adjacent)
-                .count()..end]
+        let before = self.blanks[..end].iter().rev();
+        &self.blanks[end - before.take_while(is_adjacent).count()..end]
     }
 
     /// What is wrong with the header of `blank`, if anything.
@@ -173,16 +169,17 @@ impl Records {
         let header = record.read_header(&mut input)?;
         let stored: Box<dyn BufRead + Send> = Box::new(input.take(record.stored_len));
         let passphrase = self.passphrase.as_ref().map(|it| it.as_bytes());
-        // The old cipher proves a passphrase by a byte of the checksum, or of the time if that comes later.
-        let proofs = [(record.checksum >> 24) as u8, header[11]];
-        let (coded, seal) =
-            (record.cipher).decrypt(stored, record.stored_len, passphrase, proofs)?;
+        // The old cipher checks a passphrase by a byte of the checksum, or of the time if that comes later.
+        let check_bytes = [(record.checksum >> 24) as u8, header[11]];
+        let (coded, authenticated) =
+            (record.cipher).decrypt(stored, record.stored_len, passphrase, check_bytes)?;
         Ok(Checked {
             reader: record.method.decode(coded, record.len, self.memory)?,
             hasher: crc32fast::Hasher::new(),
-            // WinZip leaves out the checksum where its seal does the job.
-            checksum: Some(record.checksum).filter(|&checksum| checksum != 0 || seal.is_none()),
-            seal,
+            // WinZip leaves out the checksum where its authentication code does the job.
+            checksum: Some(record.checksum)
+                .filter(|&checksum| checksum != 0 || authenticated.is_none()),
+            authenticated,
             left: record.len,
         })
     }
@@ -236,7 +233,7 @@ struct Checked {
     reader: Box<dyn Read + Send>,
     hasher: crc32fast::Hasher,
     checksum: Option<u32>,
-    seal: Option<Seal>,
+    authenticated: Option<Authenticated>,
     /// How many bytes the member has yet to give, by its stated size.
     left: u64,
 }
@@ -249,7 +246,10 @@ impl Read for Checked {
         if len > 0 || buffer.is_empty() {
             return Ok(len);
         }
-        self.seal.take().map(Seal::verify).transpose()?;
+        self.authenticated
+            .take()
+            .map(Authenticated::verify)
+            .transpose()?;
         match self.checksum {
             _ if self.left > 0 => Err(io::Error::other("it is shorter than it states")),
             Some(stated) if stated != self.hasher.clone().finalize() => {
