@@ -1,5 +1,7 @@
 //! A scratch folder to run the binary in, and snapshots of trees.
 
+#[path = "sandbox/disk.rs"]
+mod disk;
 #[cfg_attr(unix, path = "sandbox/unix.rs")]
 #[cfg_attr(windows, path = "sandbox/windows.rs")]
 mod system;
@@ -11,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+pub use self::disk::open_on_disk;
 pub use self::system::{MetadataExt, Stat, os_str, set_mode, set_modified, symlink, write_at};
 
 const HOLZAR: &str = env!("CARGO_BIN_EXE_holzar");

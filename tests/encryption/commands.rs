@@ -1,13 +1,12 @@
 //! Each command on an encrypted archive.
 
 use std::io::{Cursor, Read, Seek, SeekFrom, Write};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 
-use holzar::{Archive, Control, Decoder, Encoder, Error, Output};
+use holzar::{Control, Decoder, Encoder, Error, Output};
 
 use super::support::{cheap, options, pack_cheaply, reading, sandbox};
-use crate::sandbox::{SAME, noise, prose};
+use crate::sandbox::{SAME, noise, open_on_disk, prose};
 
 #[test]
 fn every_reader_works_with_a_key() {
@@ -171,22 +170,6 @@ fn the_memory_of_scrypt_is_refused_with_the_amount() {
     s.sh("holzar pack -0 t -R age.pub --memory 100M; holzar test t.holz -i age.key --memory 100M");
 }
 
-/// Counts the bytes that are read.
-struct Counting(Cursor<Vec<u8>>, Arc<AtomicUsize>);
-
-impl Read for Counting {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        self.1.fetch_add(buffer.len(), Relaxed);
-        self.0.read(buffer)
-    }
-}
-
-impl Seek for Counting {
-    fn seek(&mut self, to: SeekFrom) -> std::io::Result<u64> {
-        self.0.seek(to)
-    }
-}
-
 #[test]
 fn the_library_encrypts_and_reads_only_what_it_needs() {
     let data = noise(1, 20 << 14);
@@ -200,12 +183,7 @@ fn the_library_encrypts_and_reads_only_what_it_needs() {
     decoder.read_to_end(&mut all).unwrap();
     assert_eq!(all, data);
 
-    let count = Arc::new(AtomicUsize::new(0));
-    let archive = Archive::from_reader(
-        Counting(Cursor::new(archive.clone()), count.clone()),
-        &reading(),
-    )
-    .unwrap();
+    let (archive, count) = open_on_disk(Cursor::new(archive), 0..0, &reading());
     let (mut file, mut some) = (
         archive.open_file(archive.find("data").unwrap()).unwrap(),
         [0; 9],

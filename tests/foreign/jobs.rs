@@ -1,13 +1,12 @@
 //! Each job that reads, on each format.
 
-use std::io::{Read, Seek, SeekFrom};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::io::{Cursor, Read, Seek, SeekFrom};
+use std::sync::atomic::Ordering::Relaxed;
 
-use holzar::{Archive, Control, ReadOptions, UnpackOptions};
+use holzar::{Control, ReadOptions, UnpackOptions};
 
 use super::{FILES, has_tools, in_each_format, with_tree};
-use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar, noise, prose};
+use crate::sandbox::{MetadataExt, Sandbox, has_gnu_tar, noise, open_on_disk, prose};
 
 #[test]
 fn every_command_that_reads_takes_every_format() {
@@ -107,23 +106,6 @@ fn a_sparse_file_in_a_tar_file_keeps_its_holes() {
     }
 }
 
-/// Bytes in memory that count how many of them are read.
-struct Counted(std::io::Cursor<Vec<u8>>, Arc<AtomicU64>);
-
-impl Read for Counted {
-    fn read(&mut self, buffer: &mut [u8]) -> std::io::Result<usize> {
-        let len = self.0.read(buffer)?;
-        self.1.fetch_add(len as u64, Relaxed);
-        Ok(len)
-    }
-}
-
-impl Seek for Counted {
-    fn seek(&mut self, to: SeekFrom) -> std::io::Result<u64> {
-        self.0.seek(to)
-    }
-}
-
 #[test]
 fn a_solid_stream_is_decoded_once_in_whatever_order_it_is_read() {
     if !has_tools() {
@@ -140,11 +122,7 @@ fn a_solid_stream_is_decoded_once_in_whatever_order_it_is_read() {
     // So little memory holds only two pages, so the rest waits in a file.
     let mut options = ReadOptions::default();
     options.resources.memory = Some(40 << 20);
-    let open = |name: &str| {
-        let (bytes, count) = (s.read(name), Arc::new(AtomicU64::new(0)));
-        let reader = Counted(std::io::Cursor::new(bytes), Arc::clone(&count));
-        (Archive::from_reader(reader, &options).unwrap(), count)
-    };
+    let open = |name: &str| open_on_disk(Cursor::new(s.read(name)), 0..0, &options);
     for name in ["a.tzst", "a.7z"] {
         let (archive, count) = open(name);
         let out = format!("{name}.out");

@@ -1,14 +1,14 @@
 //! What the default survives, through the library.
 
-use std::io::{self, Cursor, Read, Seek, SeekFrom, Write};
+use std::io::{Cursor, Seek, Write};
 use std::ops::Range;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use holzar::{Archive, Control, Output, ReadOptions};
 
 use super::harm::{BLOCK, HEAD, flipped, frames, frames_of, packed, places, with};
-use crate::sandbox::{Sandbox, noise};
+use crate::sandbox::{Sandbox, noise, open_on_disk};
 
 const MIB: usize = 1 << 20;
 
@@ -92,41 +92,12 @@ fn both_survive_at_two_thousand_places() {
     survives(8 * MIB, 1, 2000, without_sector);
 }
 
-/// Counts the bytes that are read, and cannot read those that are `bad`.
-struct Disk {
-    bytes: Cursor<Vec<u8>>,
-    bad: Range<u64>,
-    read: Arc<AtomicUsize>,
-}
-
-impl Read for Disk {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let at = self.bytes.position();
-        if at < self.bad.end && self.bad.start < at + buffer.len() as u64 {
-            return Err(io::Error::other("bad sector"));
-        }
-        self.read.fetch_add(buffer.len(), Relaxed);
-        self.bytes.read(buffer)
-    }
-}
-
-impl Seek for Disk {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.bytes.seek(to)
-    }
-}
-
-fn open(archive: &[u8], bad: Range<usize>) -> (Archive, Arc<AtomicUsize>) {
-    let read = Arc::new(AtomicUsize::new(0));
-    let disk = Disk {
-        bytes: Cursor::new(archive.to_vec()),
-        bad: bad.start as u64..bad.end as u64,
-        read: Arc::clone(&read),
-    };
-    (
-        Archive::from_reader(disk, &ReadOptions::default()).unwrap(),
-        read,
-    )
+fn open(archive: &[u8], bad: Range<usize>) -> (Archive, Arc<AtomicU64>) {
+    let (bytes, bad) = (
+        Cursor::new(archive.to_vec()),
+        bad.start as u64..bad.end as u64,
+    );
+    open_on_disk(bytes, bad, &ReadOptions::default())
 }
 
 #[test]
@@ -151,7 +122,7 @@ fn a_sound_archive_is_read_without_its_records() {
         let (archive, read) = open(&bytes, 0..0);
         assert_files(&archive, &files(MIB));
         assert_eq!(archive.notice_of_repairs(), None);
-        read.load(Relaxed) - HEAD * frames(&bytes).len()
+        read.load(Relaxed) as usize - HEAD * frames(&bytes).len()
     });
     assert_eq!(bare, protected);
 }

@@ -8,34 +8,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use holzar::{Archive, Builder, Control, Error, Item, Metadata, ReadOptions, Time};
 
 use super::quick;
-use crate::sandbox::{Sandbox, noise, prose};
+use crate::sandbox::{Sandbox, noise, open_on_disk, prose};
 
 const BLOCK: u64 = 40_000;
-
-/// Counts the bytes that are read, and fails on some.
-struct Disk {
-    bytes: Cursor<Vec<u8>>,
-    count: Arc<AtomicU64>,
-    bad: Range<u64>,
-}
-
-impl Read for Disk {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let at = self.bytes.position();
-        if at < self.bad.end && self.bad.start < at + buffer.len() as u64 {
-            return Err(io::Error::other("bad sector"));
-        }
-        let len = self.bytes.read(buffer)?;
-        self.count.fetch_add(len as u64, Relaxed);
-        Ok(len)
-    }
-}
-
-impl Seek for Disk {
-    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
-        self.bytes.seek(to)
-    }
-}
 
 /// 200 files of noise in 20 blocks, behind something else, and the count of the bytes read.
 fn twenty_blocks(bad: Range<u64>) -> (Archive, Arc<AtomicU64>) {
@@ -49,17 +24,9 @@ fn twenty_blocks(bad: Range<u64>) -> (Archive, Arc<AtomicU64>) {
             .append(number.to_string(), &metadata, Item::File(&mut content))
             .unwrap();
     }
-    let (mut bytes, count) = (Cursor::new(builder.finish().unwrap()), Arc::default());
+    let mut bytes = Cursor::new(builder.finish().unwrap());
     bytes.set_position(6);
-    let disk = Disk {
-        bytes,
-        count: Arc::clone(&count),
-        bad,
-    };
-    (
-        Archive::from_reader(disk, &ReadOptions::default()).unwrap(),
-        count,
-    )
+    open_on_disk(bytes, bad, &ReadOptions::default())
 }
 
 fn read(archive: &Archive, number: u64) -> io::Result<Vec<u8>> {
