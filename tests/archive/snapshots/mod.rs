@@ -102,7 +102,6 @@ impl Dice {
 }
 
 /// A key of age, by its file's suffix.
-#[cfg(feature = "encryption")]
 fn key(suffix: &str) -> String {
     format!(
         "{}/tests/encryption/golden/age.{suffix}",

@@ -17,26 +17,11 @@ use holzar::{
     SnapshotName,
 };
 
+use super::{Dice, key};
 use crate::sandbox::Sandbox;
 
 /// A snapshot's regular files, by path.
 type Tree = BTreeMap<String, Vec<u8>>;
-
-/// Seeded numbers.
-struct Dice(u64);
-
-impl Dice {
-    fn below(&mut self, bound: usize) -> usize {
-        self.0 += 1;
-        (xxhash_rust::xxh3::xxh3_64(&self.0.to_le_bytes()) % bound as u64) as usize
-    }
-}
-
-/// A key of age, by its file's suffix.
-fn key(suffix: &str) -> String {
-    let top = env!("CARGO_MANIFEST_DIR");
-    format!("{top}/tests/encryption/golden/age.{suffix}")
-}
 
 /// A machine with a folder `t` to back up.
 struct Client {
