@@ -1,13 +1,9 @@
 //! Reading a mounted tree against `holzar test`, and mounting many files against `holzar list`.
 
-#[path = "support/cost.rs"]
-#[allow(dead_code, reason = "this benchmark uses a part")]
-mod cost;
 #[path = "scale/inputs.rs"]
 #[allow(dead_code, reason = "this benchmark uses a part")]
 mod inputs;
 #[path = "support/mod.rs"]
-#[allow(dead_code, reason = "this benchmark draws no plot")]
 mod support;
 
 use std::path::{Path, PathBuf};
@@ -16,7 +12,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use clap::Parser;
-use cost::Cost;
+use support::cost::{self, Cost};
 use support::{Result, table};
 
 /// Each figure is the least of several runs.
@@ -79,10 +75,7 @@ impl Bench<'_> {
             .args(words.split(' '))
             .current_dir(self.folder)
             .stdout(Stdio::null());
-        match cost::timed(&mut command)? {
-            (status, cost) if status.success() => Ok(cost),
-            (status, _) => Err(format!("{command:?}: {status}").into()),
-        }
+        Ok(cost::of_success(&mut command)?)
     }
 
     fn least<const N: usize>(&self, run: impl Fn() -> Result<[f64; N]>) -> Result<[f64; N]> {

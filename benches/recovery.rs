@@ -1,10 +1,6 @@
 //! Recovery records against par2: what each repairs, and what parity costs.
 
-#[path = "support/cost.rs"]
-#[allow(dead_code, reason = "this benchmark needs no wall time")]
-mod cost;
 #[path = "support/mod.rs"]
-#[allow(dead_code, reason = "this benchmark draws no plot")]
 mod support;
 
 use std::fs;
@@ -12,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 
 use clap::Parser;
-use cost::{Cost, timed};
+use support::cost::{Cost, timed};
 use support::{Result, table};
 
 const MIB: usize = 1 << 20;
@@ -37,9 +33,9 @@ struct Args {
     bench: bool,
 }
 
-type Harm = fn(&mut Vec<u8>);
+type Damage = fn(&mut Vec<u8>);
 
-const HARMS: [(&str, Harm); 5] = [
+const DAMAGES: [(&str, Damage); 5] = [
     ("one burst of 4%", |bytes| {
         let len = bytes.len();
         bytes[len / 3..][..len / 25].fill(0);
@@ -130,10 +126,10 @@ impl Bench<'_> {
                 "par2 repair -t1 bare.holz.par2 && rm -f bare.holz.1",
             ),
         ];
-        for (name, harm) in HARMS {
+        for (name, damage) in DAMAGES {
             let mut row = vec![name.to_owned()];
             for (file, script) in tools {
-                row.push(match self.repair(file, harm, script)? {
+                row.push(match self.repair(file, damage, script)? {
                     Some(cost) => format!("{:.2} s", cost.cpu),
                     None => "not repaired".to_owned(),
                 });
@@ -144,12 +140,12 @@ impl Bench<'_> {
         Ok(())
     }
 
-    /// The cost of `script`, if it brings `file` back whole after `harm`.
-    fn repair(&self, file: &str, harm: Harm, script: &str) -> Result<Option<Cost>> {
+    /// The cost of `script`, if it brings `file` back whole after `damage`.
+    fn repair(&self, file: &str, damage: Damage, script: &str) -> Result<Option<Cost>> {
         let path = self.folder.join(file);
         let original = fs::read(&path)?;
         let mut damaged = original.clone();
-        harm(&mut damaged);
+        damage(&mut damaged);
         fs::write(&path, damaged)?;
         let cost = self.attempt(script)?;
         let is_whole = fs::read(&path).is_ok_and(|bytes| bytes == original);

@@ -1,8 +1,5 @@
 //! Backups to S3 against restic: the same work on the same SeaweedFS, through a proxy that counts.
 
-#[path = "support/cost.rs"]
-#[allow(dead_code, reason = "this benchmark needs no peak")]
-mod cost;
 #[path = "../tests/remote/kit/mod.rs"]
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 mod kit;
@@ -10,7 +7,6 @@ mod kit;
 #[allow(dead_code, unused_imports, reason = "the tests use the rest")]
 mod sandbox;
 #[path = "support/mod.rs"]
-#[allow(dead_code, reason = "this benchmark draws no plot")]
 mod support;
 
 use std::fs::File;
@@ -21,15 +17,15 @@ use std::time::Duration;
 
 use clap::Parser;
 use kit::S3;
-use support::Result;
 use support::table::{self, commas};
+use support::{Result, cost};
 
 /// Has holzar and restic back a tree up night after night, restore it and prune. Both encrypt, and keep their defaults.
 #[derive(Parser)]
 #[command(bin_name = "cargo bench --bench remote --")]
 struct Args {
     /// The folder to back up a copy of
-    tree: PathBuf,
+    tree: Option<PathBuf>,
     /// How many nights follow the first, on each of which a line is added to 1% of the files
     #[arg(long, default_value_t = 5)]
     nights: usize,
@@ -98,7 +94,12 @@ fn main() -> ExitCode {
 }
 
 fn run(args: &Args) -> Result {
-    let [ours, theirs] = TOOLS.map(|tool| measure(&tool, args));
+    // A bare `cargo bench` runs every benchmark.
+    let Some(tree) = &args.tree else {
+        eprintln!("The remote benchmark needs a tree: cargo bench --bench remote -- DIR");
+        return Ok(());
+    };
+    let [ours, theirs] = TOOLS.map(|tool| measure(&tool, tree, args));
     let rows = Vec::from_iter(ours?.into_iter().zip(theirs?).flat_map(<[_; 2]>::from));
     table::print(
         "work|tool|stored|requests|sent|fetched|seconds|CPU seconds",
@@ -109,9 +110,9 @@ fn run(args: &Args) -> Result {
 }
 
 /// The rows of one `tool`.
-fn measure(tool: &Tool, args: &Args) -> Result<Vec<Vec<String>>> {
+fn measure(tool: &Tool, tree: &Path, args: &Args) -> Result<Vec<Vec<String>>> {
     let s3 = &S3::new().ok_or("SeaweedFS's `weed` is not in PATH")?;
-    let [tree, holzar] = [args.tree.canonicalize()?, args.holzar.canonicalize()?];
+    let [tree, holzar] = [tree.canonicalize()?, args.holzar.canonicalize()?];
     s3.site.sh(&format!(
         "cp -a '{}' t; mkdir -p .bin; ln -sf '{}' .bin/holzar",
         tree.display(),

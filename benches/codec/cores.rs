@@ -8,7 +8,8 @@ use holzar::Level;
 use holzar::codec::{Coded, Decoder, NextStretch, Observer, Phase, Progress, Spare, encode};
 use rustix::time::ClockId;
 
-use crate::measure::{first_block, seconds};
+use crate::measure::first_block;
+use crate::support::cost::seconds;
 use crate::{Result, table};
 
 /// Offers so many cores, and notes when the first sort ends.

@@ -7,7 +7,7 @@ use holzar::codec::Recipe;
 use xxhash_rust::xxh3::xxh3_64;
 
 use crate::measure::round_trip;
-use crate::words::fibonacci_word;
+use crate::support::words::fibonacci_word;
 use crate::{Result, table};
 
 pub fn run(prose: &Path) -> Result {

@@ -6,23 +6,20 @@ mod degenerate;
 mod filters;
 mod measure;
 mod structures;
-#[path = "../support/table.rs"]
-mod table;
-#[path = "../support/words.rs"]
-mod words;
+#[path = "../support/mod.rs"]
+mod support;
 
 use std::path::PathBuf;
 
 use clap::{Parser, Subcommand};
-
-type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+use support::{Result, table};
 
 #[derive(Parser)]
 #[command(bin_name = "cargo bench --features unstable --bench codec --")]
 struct Args {
     #[command(subcommand)]
     task: Option<Task>,
-    /// Passed by cargo
+    /// Cargo passes this.
     #[arg(long, hide = true, global = true)]
     bench: bool,
 }

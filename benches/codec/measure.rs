@@ -4,22 +4,17 @@ use std::path::Path;
 
 use holzar::codec::{Decoder, Recipe, Unobserved, encode_with};
 use holzar::machine::Cpu;
-use rustix::time::{ClockId, clock_gettime};
+use rustix::time::ClockId;
 use walkdir::{DirEntry, WalkDir};
 
 use crate::Result;
+use crate::support::cost::seconds;
 
 /// Bytes, and CPU seconds.
 pub struct Trip {
     pub size: f64,
     pub pack: f64,
     pub unpack: f64,
-}
-
-/// The time on a clock.
-pub fn seconds(clock: ClockId) -> f64 {
-    let time = clock_gettime(clock);
-    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
 /// Encodes `block`, decodes it and compares.

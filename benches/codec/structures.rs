@@ -9,7 +9,7 @@ use holzar::machine::{Baseline, Isa};
 use rustix::time::ClockId;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::measure::seconds;
+use crate::support::cost::seconds;
 use crate::table;
 
 const LEN: usize = 8 << 20;

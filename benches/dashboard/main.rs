@@ -5,7 +5,6 @@ mod figures;
 #[allow(dead_code, reason = "the tests use the rest")]
 mod pty;
 #[path = "../support/mod.rs"]
-#[allow(dead_code, reason = "the other benchmarks use the rest")]
 mod support;
 mod svg;
 

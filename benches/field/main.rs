@@ -1,7 +1,5 @@
 //! holzar against other archivers on real trees: size, CPU time, wall time and peak memory.
 
-#[path = "../support/cost.rs"]
-mod cost;
 mod measure;
 mod record;
 mod report;

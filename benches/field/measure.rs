@@ -7,9 +7,9 @@ use std::process::{Command, Stdio};
 
 use walkdir::WalkDir;
 
-use crate::cost::{Cost, timed};
 use crate::record::Row;
 use crate::support::Result;
+use crate::support::cost::{Cost, timed};
 use crate::tool::Tool;
 
 pub fn round_trip(tool: &Tool, dir: &Path, tree: &str, scratch: &Path) -> Result<Row> {

@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
-use crate::cost::Cost;
 use crate::support::Result;
+use crate::support::cost::Cost;
 use crate::tool::{self, XZ};
 
 const HEADER: &str = "tree\ttool\tinput_bytes\tbytes\tholz_bytes\ttoken_bytes\t\

@@ -20,9 +20,9 @@ enum Rival {
 enum Goal {
     /// The geometric mean of the ratios to a rival is at most this.
     Mean(Figure, f64, Rival),
-    /// The same for the worst tree's size.
+    /// On no tree is the ratio of the size to a rival's more than this.
     WorstSize(f64, Rival),
-    /// The same against every lower level.
+    /// On no tree is the ratio of a level's size to that of a lower one more than this.
     NoLargerThanLower(f64),
     /// No tree takes more MiB.
     Peak(Figure, f64),

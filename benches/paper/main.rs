@@ -4,8 +4,6 @@ mod claim;
 mod speed;
 #[path = "../support/mod.rs"]
 mod support;
-#[path = "../support/words.rs"]
-mod words;
 
 use std::fs::File;
 use std::io::Read;

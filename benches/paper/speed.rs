@@ -8,9 +8,9 @@ use std::process::{Command, Stdio};
 
 use holzar::analysis::{Parsing, analyze, parse};
 use libsais::SuffixArrayConstruction;
-use rustix::time::{ClockId, clock_gettime};
+use rustix::time::ClockId;
 
-use crate::support::{Result, table};
+use crate::support::{Result, cost, table};
 use crate::{name_of, read_input};
 
 const MEASURES: &str = "z, r, H0 to H4";
@@ -70,7 +70,7 @@ pub fn run(inputs: &[PathBuf]) -> Result {
 
 /// Fibonacci words and runs of one byte, at two lengths to show how the time grows.
 fn repetitive_texts(folder: &Path) -> Result<Vec<PathBuf>> {
-    let word = crate::words::fibonacci_word(16_000_000);
+    let word = crate::support::words::fibonacci_word(16_000_000);
     let mut paths = Vec::new();
     for (name, text) in [("fibonacci", word), ("run", vec![b'a'; 16_000_000])] {
         for megabytes in [1, 16] {
@@ -121,8 +121,7 @@ fn timed<T, E: std::fmt::Debug>(work: impl FnOnce() -> std::result::Result<T, E>
 }
 
 fn cpu_seconds() -> f64 {
-    let time = clock_gettime(ClockId::ProcessCPUTime);
-    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
+    cost::seconds(ClockId::ProcessCPUTime)
 }
 
 /// In bytes, or not a number on systems other than Linux.

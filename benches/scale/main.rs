@@ -1,10 +1,7 @@
 //! How time and memory grow with the files, the data and the snapshots, and the cost of data that does not compress.
 
-#[path = "../support/cost.rs"]
-mod cost;
 mod inputs;
 #[path = "../support/mod.rs"]
-#[allow(dead_code, reason = "this benchmark draws no plot")]
 mod support;
 
 use std::fs;
@@ -12,7 +9,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode, Stdio};
 
 use clap::{Parser, ValueEnum};
-use cost::{Cost, timed};
+use support::cost::{self, Cost};
 use support::{Result, table};
 
 /// Packs and unpacks generated trees.
@@ -88,17 +85,9 @@ struct Bench<'a> {
 
 impl Bench<'_> {
     fn run(&self, program: &Path, arguments: &str) -> Result<Cost> {
-        let (status, cost) = timed(
-            Command::new(program)
-                .args(arguments.split(' '))
-                .current_dir(self.folder)
-                .stdout(Stdio::null()),
-        )?;
-        if status.success() {
-            Ok(cost)
-        } else {
-            Err(format!("{} {arguments}: {status}", program.display()).into())
-        }
+        let mut command = Command::new(program);
+        command.args(arguments.split(' ')).current_dir(self.folder);
+        Ok(cost::of_success(command.stdout(Stdio::null()))?)
     }
 
     /// Packs and unpacks the tree, and checks the archive against what came out.

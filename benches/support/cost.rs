@@ -1,9 +1,11 @@
-//! What a command takes.
+//! What a command or some work takes.
 
 use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus};
 use std::time::Instant;
+
+use rustix::time::{ClockId, clock_gettime};
 
 /// The unit of `ru_maxrss`, in bytes.
 const RSS_UNIT: f64 = if cfg!(target_os = "macos") {
@@ -40,4 +42,18 @@ pub fn timed(command: &mut Command) -> io::Result<(ExitStatus, Cost)> {
         peak: usage.ru_maxrss as f64 * RSS_UNIT / f64::from(1 << 20),
     };
     Ok((ExitStatus::from_raw(status), cost))
+}
+
+/// The cost of a command that must succeed.
+pub fn of_success(command: &mut Command) -> io::Result<Cost> {
+    match timed(command)? {
+        (status, cost) if status.success() => Ok(cost),
+        (status, _) => Err(io::Error::other(format!("{command:?}: {status}"))),
+    }
+}
+
+/// The time on a clock.
+pub fn seconds(clock: ClockId) -> f64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }

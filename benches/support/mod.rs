@@ -1,7 +1,11 @@
-//! What the benchmarks share: Markdown tables and SVG plots.
+//! What the benchmarks share: clocks, Markdown tables, SVG plots and texts.
 
+#![allow(dead_code, reason = "each benchmark uses a part")]
+
+pub mod cost;
 pub mod plot;
 pub mod table;
+pub mod words;
 
 /// A benchmark stops at the first error, and shows it.
 pub type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
