@@ -8,6 +8,8 @@
 
 mod corpus;
 mod frames;
+mod options;
+mod tar;
 
 use std::io::{Read, Write};
 use std::sync::Arc;
@@ -18,7 +20,9 @@ use holzar::format::reader::FrameReader;
 use holzar::format::recovery::{Chain, Recovery, Repaired};
 use holzar::format::source::Source;
 use holzar::format::writer::FrameWriter;
-use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions, Resources};
+use holzar::{Archive, Control, Input, Level, Output, PackOptions, ReadOptions};
+use options::resources;
+use tar::with_tar_checksums;
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
 const SEPARATOR: u8 = 0xf7;
@@ -42,15 +46,9 @@ libfuzzer_sys::fuzz_target!(init: corpus::plant("container", seeds()), |input: &
     }
 });
 
-fn resources() -> Resources {
-    let mut resources = Resources::default();
-    (resources.threads, resources.memory) = (1.try_into().ok(), Some(512 << 20));
-    resources
-}
-
 fn read_options(max_output: Option<u64>) -> ReadOptions {
-    let mut options = ReadOptions::default();
-    (options.resources, options.max_output) = (resources(), max_output);
+    let mut options = options::reading(512);
+    options.max_output = max_output;
     options
 }
 
@@ -204,22 +202,10 @@ fn from_columns(input: &[u8]) -> Vec<u8> {
     ])
 }
 
-fn with_tar_checksums(mut stream: Vec<u8>) -> Vec<u8> {
-    for header in stream
-        .chunks_exact_mut(512)
-        .filter(|block| block[257..].starts_with(b"ustar"))
-    {
-        header[148..156].fill(b' ');
-        let sum: u32 = header.iter().map(|&byte| u32::from(byte)).sum();
-        header[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
-    }
-    stream
-}
-
 fn from_tar(mut stream: &[u8]) -> Option<Vec<u8>> {
     let (mut archive, mut options) = (Vec::new(), PackOptions::default());
     (options.level, options.block_size, options.resources) =
-        (Level::new(1)?, Some(4096), resources());
+        (Level::new(1)?, Some(4096), resources(512));
     holzar::pack(
         Input::Tar(&mut stream),
         Output::Writer(&mut archive),

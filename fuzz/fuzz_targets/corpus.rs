@@ -1,5 +1,7 @@
 //! Seeds are made when a run starts, so that they always fit the format of the day.
 
+#![allow(dead_code, reason = "not every target needs noise and prose")]
+
 use std::path::Path;
 
 /// Writes `seeds` to the corpus of `target`, before the fuzzer reads it.
@@ -20,7 +22,7 @@ pub fn noise(len: usize) -> Vec<u8> {
         .collect()
 }
 
-/// Bytes that do.
+/// Bytes that compress.
 pub fn prose(len: usize) -> Vec<u8> {
     let words = [
         "the ",

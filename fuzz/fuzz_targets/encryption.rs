@@ -5,16 +5,15 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the other targets use the rest")]
 mod corpus;
+mod options;
 #[path = "../../tests/encryption/stored.rs"]
 mod stored;
 
 use std::sync::LazyLock;
 
 use holzar::{
-    Archive, Control, Encryption, Identity, Level, Output, PackOptions, Passphrase, ReadOptions,
-    Recipient,
+    Archive, Control, Encryption, Identity, Level, Output, PackOptions, Passphrase, Recipient,
 };
 use stored::{Stored, age_file};
 
@@ -42,10 +41,8 @@ fn encrypted(plain: &[u8]) -> Vec<u8> {
 }
 
 fn read(bytes: &[u8]) {
-    let mut options = ReadOptions::default();
+    let mut options = options::reading(48);
     options.keys.passphrase = Passphrase::new(PASSPHRASE).ok();
-    (options.resources.threads, options.resources.memory) = (1.try_into().ok(), Some(48 << 20));
-    options.max_output = Some(1 << 20);
     let mut output = Vec::new();
     let filtered =
         holzar::decompress_stream(&mut &bytes[..], &mut output, &options, &Control::new());

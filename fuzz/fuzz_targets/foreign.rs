@@ -2,18 +2,18 @@
 
 #![no_main]
 
-#[allow(dead_code)]
 mod corpus;
+mod options;
+mod tar;
 
 use std::io::Read;
 use std::process::Command;
 
 use holzar::{Archive, Control, Input, Kind, Level, Output, PackOptions, Passphrase, ReadOptions};
+use tar::with_tar_checksums;
 
 libfuzzer_sys::fuzz_target!(init: corpus::plant("foreign", seeds()), |input: &[u8]| {
-    let mut options = ReadOptions::default();
-    (options.resources.threads, options.resources.memory) = (1.try_into().ok(), Some(512 << 20));
-    options.max_output = Some(1 << 20);
+    let mut options = options::reading(512);
     options.encoding = input.len().is_multiple_of(2).then(|| "shift_jis".to_owned());
     options.keys.ask_with(|_| Passphrase::new("word").map(Some));
     if let Ok(archive) = Archive::from_bytes(with_tar_checksums(input.to_vec()), &options) {
@@ -44,15 +44,6 @@ fn read(archive: &Archive) {
         let packed = Archive::from_bytes(packed, &ReadOptions::default()).unwrap();
         assert_eq!(packed.test(&Control::new()).unwrap().losses, 0);
     }
-}
-
-fn with_tar_checksums(mut bytes: Vec<u8>) -> Vec<u8> {
-    for header in (bytes.chunks_exact_mut(512)).filter(|it| it[257..].starts_with(b"ustar")) {
-        header[148..156].fill(b' ');
-        let sum: u32 = header.iter().map(|&byte| u32::from(byte)).sum();
-        header[148..155].copy_from_slice(format!("{sum:06o}\0").as_bytes());
-    }
-    bytes
 }
 
 /// What the real tools make of a small tree. One that is missing gives no seed.

@@ -5,8 +5,8 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "the other targets use the rest")]
 mod corpus;
+mod options;
 #[allow(dead_code, reason = "the target for encryption uses the rest")]
 #[path = "../../tests/encryption/stored.rs"]
 mod stored;
@@ -17,9 +17,10 @@ use std::sync::LazyLock;
 use holzar::format::frame::kind;
 use holzar::format::handover::Handover;
 use holzar::{
-    AddOptions, Archive, Control, Encryption, Identity, Input, KeyOptions, Keys, Level,
-    ReadOptions, Recipient, Recovery, Resources, SnapshotName,
+    AddOptions, Archive, Control, Encryption, Identity, Input, KeyOptions, Keys, Level, Recipient,
+    Recovery, SnapshotName,
 };
+use options::resources;
 use stored::Stored;
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -76,7 +77,7 @@ fn exercise(bytes: &[u8]) {
     std::fs::write(&path, bytes).unwrap();
     let before = snapshots(&path);
     let mut options = KeyOptions::default();
-    (options.keys, options.resources, options.replace) = (keys(), resources(), true);
+    (options.keys, options.resources, options.replace) = (keys(), resources(256), true);
     options.add = Recipient::parse_list(PUBLIC).unwrap();
     let _ = add(&path, 4);
     let _ = holzar::change_keys(&path, &options, &Control::new());
@@ -92,8 +93,8 @@ fn exercise(bytes: &[u8]) {
 
 /// The number and the content of each snapshot that can be read.
 fn snapshots(path: &Path) -> Vec<(u8, u8)> {
-    let mut options = ReadOptions::default();
-    (options.keys, options.resources) = (keys(), resources());
+    let mut options = options::reading(256);
+    options.keys = keys();
     let Ok(archive) = Archive::open_at(&path.into(), &options) else {
         return Vec::new();
     };
@@ -113,15 +114,9 @@ fn keys() -> Keys {
     keys
 }
 
-fn resources() -> Resources {
-    let mut resources = Resources::default();
-    (resources.threads, resources.memory) = (1.try_into().ok(), Some(256 << 20));
-    resources
-}
-
 fn add(path: &Path, content: u8) -> holzar::Result<()> {
     let mut options = AddOptions::default();
-    (options.pack.level, options.pack.resources) = (Level::new(0).unwrap(), resources());
+    (options.pack.level, options.pack.resources) = (Level::new(0).unwrap(), resources(256));
     (options.pack.block_size, options.recovery) = (Some(4096), Some(Recovery::NONE));
     options.pack.encryption = Encryption::recipients(Recipient::parse_list(PUBLIC).unwrap()).ok();
     let (name, reader) = ("f".into(), &mut &[content][..]);

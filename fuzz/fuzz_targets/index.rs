@@ -2,8 +2,8 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
+mod options;
 
 use std::io;
 use std::sync::{Arc, LazyLock};
@@ -11,8 +11,7 @@ use std::sync::{Arc, LazyLock};
 use holzar::format::frame::{HEAD_LEN, Head, kind};
 use holzar::format::reader::FrameReader;
 use holzar::{
-    Archive, Control, Fetched, Level, Location, Output, PackOptions, ReadOptions, Recovery, Span,
-    Storage,
+    Archive, Control, Fetched, Level, Location, Output, PackOptions, Recovery, Span, Storage,
 };
 use xxhash_rust::xxh3::xxh3_64;
 
@@ -85,9 +84,7 @@ fn payload_of(kind: u8) -> Vec<u8> {
 
 /// The archive opens whatever its index says, and if it passes its test, it is read right.
 fn read(archive: Vec<u8>) {
-    let mut options = ReadOptions::default();
-    (options.resources.threads, options.resources.memory) = (1.try_into().ok(), Some(256 << 20));
-    options.max_output = Some(1 << 20);
+    let options = options::reading(256);
     let location = Location::from_storage("far", Far(archive));
     let archive = Archive::open_at(&location, &options).unwrap();
     let content = archive.find("f").and_then(|file| archive.read(file));

@@ -3,7 +3,6 @@
 
 #![no_main]
 
-#[allow(dead_code)]
 mod corpus;
 #[path = "../../src/transform/samples/mod.rs"]
 mod samples;

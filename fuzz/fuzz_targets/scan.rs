@@ -2,7 +2,6 @@
 
 #![no_main]
 
-#[allow(dead_code)]
 mod corpus;
 mod streams;
 

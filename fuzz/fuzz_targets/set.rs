@@ -5,8 +5,8 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
+mod options;
 
 use std::collections::BTreeMap;
 use std::io::{self, Cursor, ErrorKind};
@@ -17,9 +17,10 @@ use holzar::format::recovery::Protector;
 use holzar::format::set::file::{Item, SmallFile, small_file};
 use holzar::format::set::name::{Link, Name};
 use holzar::{
-    AddOptions, Archive, Control, Fetched, Input, Level, Listed, Location, PruneOptions,
-    ReadOptions, Recovery, RepairOptions, Resources, SnapshotName, Span, Storage,
+    AddOptions, Archive, Control, Fetched, Input, Level, Listed, Location, PruneOptions, Recovery,
+    RepairOptions, SnapshotName, Span, Storage,
 };
+use options::{reading, resources};
 
 type Files = BTreeMap<String, Vec<u8>>;
 
@@ -108,15 +109,9 @@ fn contents() -> [Vec<u8>; 2] {
     ]
 }
 
-fn resources() -> Resources {
-    let mut resources = Resources::default();
-    (resources.threads, resources.memory) = (1.try_into().ok(), Some(512 << 20));
-    resources
-}
-
 fn add(location: &Location, mut content: &[u8]) -> holzar::Result<u64> {
     let mut options = AddOptions::default();
-    (options.pack.level, options.pack.resources) = (Level::new(0).unwrap(), resources());
+    (options.pack.level, options.pack.resources) = (Level::new(0).unwrap(), resources(512));
     (options.pack.block_size, options.pack.reproducible) = (Some(4096), Some(0));
     (options.allow_missing, options.allow_empty) = (true, true);
     let (name, reader) = ("f".into(), &mut content);
@@ -131,14 +126,13 @@ fn add(location: &Location, mut content: &[u8]) -> holzar::Result<u64> {
 
 fn prune(location: &Location, drop: Vec<u64>, max_unused: f64) -> holzar::Result<()> {
     let mut options = PruneOptions::default();
-    (options.drop, options.max_unused, options.resources) = (drop, Some(max_unused), resources());
+    (options.drop, options.max_unused, options.resources) =
+        (drop, Some(max_unused), resources(512));
     holzar::prune(location, &options, &Control::new()).map(|_| ())
 }
 
 fn open(location: &Location) -> holzar::Result<Archive> {
-    let mut options = ReadOptions::default();
-    (options.resources, options.max_output) = (resources(), Some(1 << 20));
-    Archive::open_at(location, &options)
+    Archive::open_at(location, &reading(512))
 }
 
 fn read(location: &Location, number: u64) -> holzar::Result<Vec<u8>> {

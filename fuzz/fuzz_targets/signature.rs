@@ -3,7 +3,6 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
 
 use std::sync::{Arc, LazyLock};

@@ -5,9 +5,9 @@
 
 #![no_main]
 
-#[allow(dead_code, reason = "this target needs no prose")]
 mod corpus;
 mod frames;
+mod options;
 
 use std::fs;
 use std::path::PathBuf;
@@ -18,9 +18,7 @@ use holzar::format::coded::Contents;
 use holzar::format::frame::kind;
 use holzar::format::reader::FrameReader;
 use holzar::format::writer::{FrameWriter, Position};
-use holzar::{
-    AddOptions, Archive, Control, Input, Level, PruneOptions, ReadOptions, Recovery, SnapshotName,
-};
+use holzar::{AddOptions, Archive, Control, Input, Level, PruneOptions, Recovery, SnapshotName};
 
 const SEPARATOR: u8 = 0xf7;
 /// The kinds of frame whose payloads an input gives.
@@ -75,9 +73,8 @@ fn add(name: &str, mut content: &[u8]) -> holzar::Result<u64> {
 }
 
 fn open_at(snapshot: Option<SnapshotName>) -> holzar::Result<Archive> {
-    let mut options = ReadOptions::default();
-    (options.resources.threads, options.resources.memory) = (1.try_into().ok(), Some(512 << 20));
-    (options.max_output, options.snapshot) = (Some(1 << 20), snapshot);
+    let mut options = options::reading(512);
+    options.snapshot = snapshot;
     Archive::from_bytes(fs::read(&*PATH).unwrap(), &options)
 }
 
