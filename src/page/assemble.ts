@@ -1,4 +1,5 @@
-// Makes the one HTML file of the sources in web/ and the module: `tsx assemble.ts MODULE.wasm PAGE.html`.
+// Makes the one HTML file of the sources in web/, the module and the licences of its crates:
+// `tsx assemble.ts MODULE.wasm NOTICES.txt PAGE.html`.
 
 import { createHash } from "node:crypto";
 import { readFileSync, writeFileSync } from "node:fs";
@@ -30,8 +31,16 @@ function hashOf(code: string): string {
   return `'sha256-${createHash("sha256").update(code).digest("base64")}'`;
 }
 
-const [modulePath, pagePath] = process.argv.slice(2);
-if (!modulePath || !pagePath) throw new Error("usage: assemble.ts MODULE.wasm PAGE.html");
+/** A comment of HTML with `text`, in which what is not ASCII or would end it is a reference. */
+function comment(text: string): string {
+  const unfit = /[^\n -~]|(?<=--!?)>/gu;
+  return `<!--\n${text.replace(unfit, (letter) => `&#${letter.codePointAt(0)};`)}-->`;
+}
+
+const [modulePath, noticesPath, pagePath] = process.argv.slice(2);
+if (!modulePath || !noticesPath || !pagePath) {
+  throw new Error("usage: assemble.ts MODULE.wasm NOTICES.txt PAGE.html");
+}
 
 const module = gzipSync(readFileSync(modulePath), { level: 9 }).toString("base64");
 const script = bundle("main.ts", { WORKER_SOURCE: bundle("worker.ts", { MODULE_TEXT: module }) });
@@ -51,6 +60,9 @@ const head = `<meta http-equiv="Content-Security-Policy" content="${policy}">
 <link rel="icon" href="data:image/svg+xml;base64,${icon}">
 <style>${style}</style>
 <script type="module">${script}</script>`;
-const page = readFileSync(join(web, "index.html"), "utf8").replace("<!--assembled-->", () => head);
+const notices = `The licences of the code in this page.\n\n${readFileSync(noticesPath, "utf8")}`;
+const page = readFileSync(join(web, "index.html"), "utf8")
+  .replace("<!--notices-->", () => comment(notices))
+  .replace("<!--assembled-->", () => head);
 if (/[^\n -~]/.test(page)) throw new Error("the page must be ASCII: see embedded.ts");
 writeFileSync(pagePath, page);
