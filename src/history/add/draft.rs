@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::figures;
 use super::guards::Guards;
-use super::guest::Threshold;
+use super::guest::GuestEnd;
 use super::memo::Memo;
 use super::options::{AddOptions, AddSummary};
 use super::past::Past;
@@ -51,7 +51,7 @@ pub enum Destination<'a> {
     /// The end of a single file, which is locked and open.
     File(&'a Target<'a>, &'a Archive),
     /// The end of a single file, which is locked and for which there are only public keys.
-    GuestFile(&'a Target<'a>, &'a Threshold),
+    GuestFile(&'a Target<'a>, &'a GuestEnd),
     /// A volume set, which is locked unless this is a dry run. One that `is_pack` records nothing of this machine.
     Set {
         writer: Option<&'a mut SetWriter>,
@@ -231,18 +231,18 @@ impl Draft<'_> {
                     Growth::of_file(start, target.commit(frames, &growth)?),
                 )
             }
-            Destination::GuestFile(target, threshold) => {
-                let (start, encryptor) = (threshold.offset, threshold.encryptor());
+            Destination::GuestFile(target, guest_end) => {
+                let (start, encryptor) = (guest_end.offset, guest_end.encryptor());
                 handed_over = names(&encryptor);
                 let protector =
-                    Protector::append(start, plan.options.recovery, threshold.protection);
+                    Protector::append(start, plan.options.recovery, guest_end.protection);
                 let recall = self.past.recall.ok_or(Error::Cancelled)?;
                 let position = Position {
                     offset: start,
                     address: recall.address * u64::from(recall.is_exact),
                     ..Position::default()
                 };
-                let growth = threshold.grow(target, self.control)?;
+                let growth = guest_end.grow(target, self.control)?;
                 let out = BufWriter::with_capacity(1 << 16, &growth);
                 let mut frames =
                     FrameWriter::resume(out, encryptor.header(), position, Some(encryptor))

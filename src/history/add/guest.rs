@@ -40,12 +40,12 @@ fn is_for_public_keys(layout: &Layout) -> bool {
 }
 
 /// An archive's handover, and the key of the guest that it has let in.
-pub struct Visit {
+pub struct Guest {
     pub handover: Handover,
     pub key: SetKey,
 }
 
-impl Visit {
+impl Guest {
     /// Fails unless each of the `key_files` is for exactly the `recipients`, and the archive has a `handover`.
     fn new(
         key_files: &[Vec<u8>],
@@ -66,8 +66,8 @@ impl Visit {
         Ok(Self { handover, key })
     }
 
-    /// The visit to a `set` that is not unlocked, if the `options` are a guest's.
-    pub fn to_set(
+    /// The guest of a `set` that is not unlocked, if the `options` have only public keys.
+    pub fn of_set(
         set: &Set,
         options: &AddOptions,
         control: &Control,
@@ -79,7 +79,7 @@ impl Visit {
         if let Some(damage) = layout.damage.first() {
             return Err(refusal(damage));
         }
-        let visit = Self::new(set.key_files(), set.handover(), recipients)?;
+        let guest = Self::new(set.key_files(), set.handover(), recipients)?;
         let check = |memo: &Memo, is_exact| {
             let listed = set.files.listing.iter().flat_map(|it| &it.files);
             let is_old =
@@ -95,8 +95,8 @@ impl Visit {
                 files,
             }))
         };
-        let recall = Recall::of_guest(&visit.handover, options, control, check)?;
-        Ok(Some((visit, recall)))
+        let recall = Recall::of_guest(&guest.handover, options, control, check)?;
+        Ok(Some((guest, recall)))
     }
 }
 
@@ -124,9 +124,9 @@ fn first_lost(
 }
 
 /// The end of a single file, at which a guest appends.
-pub struct Threshold {
+pub struct GuestEnd {
     raw: RawArchive,
-    visit: Visit,
+    guest: Guest,
     /// The head of the last closing frame.
     closing: Head,
     /// Where the new snapshot begins.
@@ -134,7 +134,7 @@ pub struct Threshold {
     pub protection: Option<Protection>,
 }
 
-impl Threshold {
+impl GuestEnd {
     /// The end of the `target`, if the `options` are a guest's. Fails unless a snapshot may follow that.
     pub fn of(
         target: &Target<'_>,
@@ -165,14 +165,14 @@ impl Threshold {
             .as_ref()
             .map_or(&[][..], |it| it.key_files());
         let handover = found.as_ref().map(|it| it.2.clone());
-        let visit = Visit::new(key_files, handover, recipients)?;
+        let guest = Guest::new(key_files, handover, recipients)?;
         let (offset, closing, _) = found.ok_or(Error::NotAnArchive)?;
         if let Err(fault) = frames.check_stored(offset, closing, |_| true) {
             return Err(refusal(&format!("its last frame: {}", damage_in(fault)?)));
         }
         let check = |memo: &Memo, is_exact: bool| {
             let first_frame = memo.dependencies.first_frame * u64::from(is_exact);
-            let turn = (!options.pack.verify).then_some(visit.handover.reserved);
+            let turn = (!options.pack.verify).then_some(guest.handover.reserved);
             let damage = first_damage(&raw, first_frame, turn, control)?;
             damage.iter().for_each(|it| do_without(it, control));
             Ok(damage.is_none().then_some(Dependencies {
@@ -180,23 +180,23 @@ impl Threshold {
                 files: Vec::new(),
             }))
         };
-        let mut recall = Recall::of_guest(&visit.handover, options, control, check)?;
+        let mut recall = Recall::of_guest(&guest.handover, options, control, check)?;
         if recall.memo.number == 0 {
             recall.dependencies.first_frame = closing.start.saturating_add(1);
         }
         (repairs::notice(&raw.repairs).into_iter()).for_each(|notice| control.warn(notice));
-        let threshold = Self {
+        let guest_end = Self {
             offset: layout.tail.map_or(layout.used_len, |tail| tail.offset),
             protection: raw.find_protection()?,
-            visit,
+            guest,
             closing,
             raw,
         };
-        Ok(Some((threshold, recall)))
+        Ok(Some((guest_end, recall)))
     }
 
     pub fn encryptor(&self) -> Encryptor {
-        let Visit { handover, key } = &self.visit;
+        let Guest { handover, key } = &self.guest;
         key.encryptor_after(self.raw.layout.header, self.closing, handover)
     }
 

@@ -25,7 +25,7 @@ use std::path::Path;
 
 use self::draft::Destination;
 use self::guards::check_label;
-use self::guest::Threshold;
+use self::guest::GuestEnd;
 pub use self::options::{AddOptions, AddSummary};
 use self::past::Earlier;
 use self::recall::Recall;
@@ -33,7 +33,7 @@ use self::steps::{add_to, check_new, keep_keys};
 pub(super) use self::target::Target;
 use self::target::strength_of;
 use crate::error::{Error, Result};
-use crate::job::{Control, Stage};
+use crate::job::Control;
 use crate::pack::{Input, PackOptions, PackSummary};
 use crate::storage::set::is_local_set;
 use crate::storage::{Location, LockedFile, Output};
@@ -71,7 +71,7 @@ pub fn add<'a>(
     options: &AddOptions,
     control: &Control,
 ) -> Result<AddSummary> {
-    run(input.into(), &location.into(), options, false, control)
+    control.run(|| run(input.into(), &location.into(), options, false, control))
 }
 
 /// Packs `input` into a new volume set at `location`, with at most `volume_size` bytes in each volume.
@@ -100,7 +100,8 @@ pub fn pack_set<'a>(
         volume_size: Some(volume_size),
         ..AddOptions::default()
     };
-    Ok(run(input.into(), &location.into(), &options, true, control)?.pack)
+    let added = control.run(|| run(input.into(), &location.into(), &options, true, control));
+    added.map(|summary| summary.pack)
 }
 
 /// Adds to the archive at `location`, in whichever form that has. One that `is_pack` is a new volume set.
@@ -111,7 +112,6 @@ fn run(
     is_pack: bool,
     control: &Control,
 ) -> Result<AddSummary> {
-    control.begin();
     input.check(&options.pack)?;
     if options.pack.html.is_some() {
         return Err(Error::Invalid(
@@ -120,20 +120,12 @@ fn run(
     }
     options.label.as_deref().map(check_label).transpose()?;
     let is_file = |path: &&Path| options.volume_size.is_none() && !is_local_set(path);
-    let added = match location.path().filter(is_file) {
+    let mut summary = match location.path().filter(is_file) {
         Some(path) => add_at(input, path, options, control),
         None => set::add(input, location, options, is_pack, control),
-    };
-    // A write fails once the job is cancelled.
-    let mut summary = added.map_err(|error| {
-        if control.is_cancelled() {
-            Error::Cancelled
-        } else {
-            error
-        }
-    })?;
+    }?;
     summary.pack.losses = control.losses();
-    control.tracker().enter(Stage::Done);
+
     Ok(summary)
 }
 
@@ -167,9 +159,9 @@ fn add_at(
         }
     };
     let output = target.file.as_output()?;
-    if let Some((threshold, recall)) = Threshold::of(&target, options, control)? {
-        let options = options.for_strength(threshold.protection.map(|it| it.strength));
-        let destination = Destination::GuestFile(&target, &threshold);
+    if let Some((guest_end, recall)) = GuestEnd::of(&target, options, control)? {
+        let options = options.for_strength(guest_end.protection.map(|it| it.strength));
+        let destination = Destination::GuestFile(&target, &guest_end);
         return add_to(
             input,
             output,

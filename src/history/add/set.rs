@@ -1,7 +1,7 @@
 //! A volume set as what a snapshot is added to.
 
 use super::draft::Destination;
-use super::guest::Visit;
+use super::guest::Guest;
 use super::options::{AddOptions, AddSummary};
 use super::past::Earlier;
 use super::recall::Recall;
@@ -54,8 +54,8 @@ fn add_locked(
             let cause = "a volume set is never replaced: `holzar add` adds a snapshot; to start afresh, remove it";
             return Err(Error::Limit(cause.to_owned()));
         }
-        Target::Set(set) if let Some((visit, known)) = Visit::to_set(&set, &options, control)? => {
-            let (Visit { handover, key }, address) = (visit, recall.insert(known).address);
+        Target::Set(set) if let Some((guest, known)) = Guest::of_set(&set, &options, control)? => {
+            let (Guest { handover, key }, address) = (guest, recall.insert(known).address);
             let facts = Facts::handed_over(&handover, address);
             options = options.for_strength(Some(facts.strength));
             options.volume_size = options.volume_size.or(facts.volume_size);

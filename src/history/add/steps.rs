@@ -138,8 +138,6 @@ pub fn add_to(
         }
     };
     let summary = added.map_err(|error| past.in_whole(error, whole))?;
-    if let Some(notice) = archive.and_then(Archive::notice_of_repairs) {
-        control.warn(notice);
-    }
+    archive.inspect(|archive| archive.tell_of_repairs(control));
     Ok(summary)
 }
