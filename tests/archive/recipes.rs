@@ -3,10 +3,9 @@
 use crate::sandbox::{Sandbox, has_gnu_tar, noise, prose, works};
 
 /// The places that the recipes name, each with what stands for it in a sandbox.
-const PLACES: [(&str, &str); 7] = [
+const PLACES: [(&str, &str); 6] = [
     ("sftp://nas/~/backups/srv", "backups/srv.holz"),
     ("ssh nas ", ""),
-    ("/etc/cron.daily/backup ", "PATH=$PWD/bin:$PATH sh night "),
     ("/root/", "./"),
     (" /srv/", " srv/"),
     ("-C / ", "-C . "),
@@ -28,7 +27,7 @@ fn recipe(heading: &str) -> Vec<String> {
         .collect()
 }
 
-/// A server with two sites, a database and a first backup. Its `pg_dump` fails while there is a file `down`.
+/// A server with two sites and a database, whose `pg_dump` fails while there is a file `down`.
 fn server() -> Option<Sandbox> {
     works("command -v ssh-keygen").then_some(())?;
     let s = Sandbox::new();
@@ -43,7 +42,6 @@ fn server() -> Option<Sandbox> {
     let backup = recipe("A nightly backup");
     s.sh(&backup[0]);
     s.write("night", &backup[1]);
-    s.sh(&backup[2]);
     Some(s)
 }
 
