@@ -60,7 +60,9 @@ impl Machine {
             let is_quiet =
                 tested.warnings().is_empty() || archive.is_untidy || archive.is_scratched;
             ensure!(is_quiet, "test warns: {tested}");
-            archive.is_scratched &= !tested.warnings().is_empty();
+            if tested.warnings().is_empty() {
+                (archive.is_scratched, archive.is_untidy) = (false, false);
+            }
         } else {
             let is_repairable = archive.is_scratched && tested.summary()["repairable"] == true;
             let is_whole = tested.code == 1 && tested.summary()["damaged_files"] == 0;
@@ -141,16 +143,17 @@ impl Machine {
             "unpacking {label}: {outcome}"
         );
         let named = paths(outcome.warnings());
-        let has_lost_names =
-            (outcome.warnings().iter()).any(|it| it["kind"] == "damaged" && it["path"].is_null());
-        for path in snapshot
-            .tree
-            .keys()
-            .filter(|it| !restored.contains_key(*it))
-        {
-            let is_told =
-                outcome.code == 1 || outcome.code == 3 && (named.contains(path) || has_lost_names);
-            ensure!(is_told, "{label} lacks {path} in silence: {outcome}");
+        let is_unnamed = |path: &&String| !restored.contains_key(*path) && !named.contains(*path);
+        let unnamed = Vec::from_iter(snapshot.tree.keys().filter(is_unnamed));
+        // Only a job that fails as a whole, or damage that takes the names too, excuses a gap without a name.
+        if !unnamed.is_empty() && outcome.code != 1 {
+            let listed = self.ask(&format!("list {} --snapshot {label}", archive.reading()));
+            let known = paths(&listed.objects);
+            let is_excused = outcome.code == 3 && unnamed.iter().all(|it| !known.contains(*it));
+            ensure!(
+                is_excused,
+                "{label} lacks {unnamed:?} in silence: {outcome}"
+            );
         }
         // A folder whose own entry is lost is made for the files in it.
         restored.retain(|_, it| outcome.code == 0 || it.content != tree::Content::Folder);

@@ -5,8 +5,16 @@ use std::fs;
 
 use super::checks::{Verdict, ensure};
 use super::machine::Machine;
-use super::model::{Archive, Form};
+use super::model::{Archive, Form, Snapshot};
 use super::world::{Due, Job, World};
+use crate::sandbox::noise;
+
+/// Changes each of `len` bytes from `at` on.
+fn spoil(bytes: &mut [u8], at: usize, len: usize) {
+    for (byte, change) in bytes[at..].iter_mut().zip(noise(at as u64, len)) {
+        *byte ^= change.max(1);
+    }
+}
 
 impl Machine {
     /// The paths of an archive's files, but for locks and what is half written.
@@ -76,11 +84,7 @@ impl World {
                 "{path} of {} bytes is spoiled at {at} for {len}",
                 bytes.len()
             ));
-            bytes
-                .iter_mut()
-                .skip(at)
-                .take(len)
-                .for_each(|byte| *byte ^= 0x5a);
+            spoil(&mut bytes, at, len);
             self.machine.store(archive.form, &path, Some(&bytes));
         }
         archive.is_scratched = true;
@@ -104,11 +108,27 @@ impl World {
     pub fn repair(&mut self, before: Archive) -> Verdict<Archive> {
         let (args, mut after) = (format!("repair {}", before.place()), before.clone());
         after.is_scratched &= before.is_untidy;
-        if before.is_untidy && before.form != Form::File {
-            self.machine.unlock(&before);
+        if before.form != Form::File {
             (after.is_untidy, after.is_scratched) = (false, false);
         }
         let due = if before.is_untidy && before.form == Form::File {
+            Due::Either
+        } else {
+            Due::Done
+        };
+        Ok(self.attempt(&before, Job { args, due, after })?.0)
+    }
+
+    /// Gives a single file other records, and repairs it on the way. A set gets them from `prune`.
+    pub fn protect(&mut self, before: Archive) -> Verdict<Archive> {
+        let (place, mut after) = (before.place(), before.clone());
+        let mut args = match before.form {
+            Form::File => format!("protect {place}"),
+            _ => format!("prune {place}{}{}", before.identity(), before.signing()),
+        };
+        args += self.dice.pick(&[" --recovery 5", " --recovery 30"]);
+        after.is_scratched &= before.form != Form::File;
+        let due = if before.is_untidy {
             Due::Either
         } else {
             Due::Done
@@ -136,36 +156,34 @@ impl World {
                     self.spot(bytes.len()),
                     self.dice.pick(&[1, 600, 20_000]),
                 );
-                let harm = match self.dice.below(4) {
-                    0 if path.contains("/volume-") => {
-                        self.machine.note(format!("{new} is {path}, but lost"));
-                        continue;
-                    }
-                    1 => (bytes.truncate(at), "cut").1,
-                    2 => (bytes[at..len.min(at + run)].fill(0), "zeroed").1,
-                    _ => {
-                        (
-                            bytes
-                                .iter_mut()
-                                .skip(at)
-                                .take(run)
-                                .for_each(|it| *it ^= 0x5a),
-                            "spoiled",
-                        )
-                            .1
-                    }
-                };
+                let harm = self.dice.pick(&["lost", "cut", "zeroed", "spoiled"]);
                 self.machine.note(format!(
                     "{new} is {path} of {len} bytes, {harm} at {at} for {run}"
                 ));
+                match harm {
+                    "lost" if path.contains("/volume-") => continue,
+                    "cut" => bytes.truncate(at),
+                    "zeroed" => bytes[at..len.min(at + run)].fill(0),
+                    _ => spoil(&mut bytes, at, run),
+                }
             }
             self.machine.store(form, &new, Some(&bytes));
         }
         let saved = self.salvage_all(&wreck)?;
+        let is_whole = saved.len() == wreck.snapshots.iter().flat_map(Snapshot::files).count();
+        let tested = self.machine.ask(&format!("test {}", wreck.reading()));
+        ensure!(
+            is_whole || tested.code == 1,
+            "test misses the loss: {tested}"
+        );
         let mut stay = wreck.clone();
         let (place, identity) = (wreck.place(), wreck.identity());
         match self.dice.below(5) {
-            0 => drop(self.machine.run(&format!("repair {place}"), None)),
+            0 => {
+                if self.machine.run(&format!("repair {place}"), None).code == 0 {
+                    self.machine.check(&wreck)?;
+                }
+            }
             1 if wreck.snapshots.len() > 1 => {
                 let dropped = stay.snapshots.remove(0).label;
                 let args = format!(

@@ -129,6 +129,7 @@ impl std::fmt::Display for Outcome {
 pub struct Machine {
     pub sandbox: Sandbox,
     pub s3: Option<S3>,
+    is_second: bool,
     /// What has been done so far, a line each.
     pub log: RefCell<Vec<String>>,
 }
@@ -153,6 +154,7 @@ impl Machine {
         Self {
             sandbox,
             s3,
+            is_second: false,
             log: RefCell::default(),
         }
     }
@@ -217,6 +219,12 @@ impl Machine {
         outcome
     }
 
+    /// Goes on as the other of two machines, each with its own cache and its own memory of what it has seen.
+    pub fn change_over(&mut self) {
+        self.is_second = !self.is_second;
+        self.note("the other machine takes over".to_owned());
+    }
+
     pub fn unlock(&self, archive: &Archive) {
         let outcome = self.shell(&format!("holzar unlock {}", archive.place()));
         self.note(format!(
@@ -227,7 +235,12 @@ impl Machine {
     }
 
     fn shell(&self, script: &str) -> Outcome {
-        let script = format!("code=0; ({script}) || code=$?; echo; echo $code");
+        let home = if self.is_second {
+            "export XDG_{CACHE,STATE}_HOME=$PWD/second"
+        } else {
+            ""
+        };
+        let script = format!("{home}\ncode=0; ({script}) || code=$?; echo; echo $code");
         let script = self
             .s3
             .as_ref()

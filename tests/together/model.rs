@@ -55,8 +55,10 @@ pub struct Archive {
     pub is_signed: bool,
     /// Whether it may have damage that its records or twins promise to repair.
     pub is_scratched: bool,
-    /// Whether a job that could not tidy up may have left a tail, a lock or a file without its twin.
+    /// Whether a job that could not tidy up may have left a tail, or a file without its twin.
     pub is_untidy: bool,
+    /// Whether a dead writer may have left its lock.
+    pub may_be_locked: bool,
 }
 
 impl Archive {

@@ -41,6 +41,13 @@ impl World {
                 (self.main, self.guest_remembers) = (self.spare.take().unwrap(), false);
                 return Ok(());
             }
+            21 => ("protect", Self::protect),
+            22 => {
+                self.machine.change_over();
+                self.count("step going on from the other machine");
+                self.guest_remembers = false;
+                return Ok(());
+            }
             _ => return self.add(),
         };
         self.count(format!("step {name}"));
@@ -166,6 +173,7 @@ impl World {
             highest: 0,
             is_scratched: false,
             is_untidy: false,
+            may_be_locked: false,
             ..from.clone()
         }
     }

@@ -76,7 +76,12 @@ fn content(dice: &mut Dice) -> Vec<u8> {
     // So few seeds bring old data back, whole or in part.
     let seed = dice.below(12) as u64;
     let most = dice.pick(&[1, 100, 5000, 5000, 40_000, 150_000]);
-    let len = dice.below(most);
+    // Files from 1 MiB up are mapped, and their blocks have several stretches.
+    let len = if dice.one_in(60) {
+        1_200_000
+    } else {
+        dice.below(most)
+    };
     match dice.below(10) {
         0..3 => noise(seed, len),
         3..5 => prose(seed, len / 4),

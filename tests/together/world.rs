@@ -92,6 +92,7 @@ impl World {
             is_signed: setting.is_signed,
             is_scratched: false,
             is_untidy: false,
+            may_be_locked: false,
         };
         let (spare, tally) = (None, Tally::new());
         Self {
@@ -127,7 +128,7 @@ impl World {
         let is_remote = job.args.contains("$AT");
         let mishap = self
             .dice
-            .one_in(3)
+            .one_in(2)
             .then(|| Mishap::choose(&mut self.dice, is_remote));
         self.perform(before, job, mishap.flatten())
     }
@@ -157,12 +158,15 @@ impl World {
                 Due::Done | Due::Either => outcome.code == 0 || is_damaged,
             };
             ensure!(is_due, "it should be {:?}: {outcome}", job.due);
-            // A job that cannot remove its lock is done all the same.
+            // A set's job is done with its commit, whatever it cannot write or remove after that.
+            after.may_be_locked = mishap.is_some() || before.may_be_locked;
             after.is_untidy |= mishap.is_some() && after.form != Form::File;
             return Ok((self.machine.check(&after)?, true));
         }
-        let Some(mishap) = mishap.filter(|_| job.due != Due::Refused || outcome.code != 2) else {
-            let may_refuse = [Due::Refused, Due::Either].contains(&job.due);
+        let Some(mishap) = mishap else {
+            let asks_for_repair =
+                before.is_scratched && outcome.said.contains("`holzar repair` can repair");
+            let may_refuse = asks_for_repair || [Due::Refused, Due::Either].contains(&job.due);
             ensure!(
                 may_refuse && outcome.code < 3,
                 "it should be {:?}: {outcome}",
@@ -179,8 +183,9 @@ impl World {
         let is_untidy = outcome.code == 137 || before.form != Form::File;
         before.is_untidy |= is_untidy;
         after.is_untidy = before.is_untidy;
+        (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
-        // It may have ended just after its last write. Unlike a change of keys or a signature, snapshots show that.
+        // It may have ended just after its last write.
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
             Err(wrong) if job.due == Due::Refused => Err(wrong),
@@ -203,7 +208,7 @@ impl World {
             return Ok(outcome);
         }
         ensure!(
-            archive.is_untidy && archive.form != Form::File,
+            archive.may_be_locked && archive.form != Form::File,
             "nobody has it: {outcome}"
         );
         self.machine.unlock(archive);
