@@ -14,8 +14,9 @@ use super::keys::{
     IdentityArgs, NewKeyArgs, PassphraseArgs, Prompting, holds_private_key, key_as_argument,
     recipients,
 };
-use super::open::{ResourceArgs, print_warnings};
+use super::open::print_warnings;
 use super::paths::{is_dash, locate, open_archive};
+use super::resources::ResourceArgs;
 use super::streams::{self, say};
 use super::trust::TrustArgs;
 use crate::console::job::Verb;

@@ -7,7 +7,8 @@ use serde_json::{Value, json};
 
 use super::exit::{Failure, Outcome};
 use super::json::{self, set_name};
-use super::open::{ArchiveArgs, SelectionArgs, print_warnings};
+use super::open::{ArchiveArgs, print_warnings};
+use super::selection::SelectionArgs;
 use super::{checksums, signals, streams};
 use crate::program;
 

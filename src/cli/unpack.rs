@@ -9,7 +9,8 @@ use serde_json::{Value, json};
 
 use super::exit::{Exit, Outcome};
 use super::job::{ProgressArgs, watch};
-use super::open::{ArchiveArgs, SelectionArgs};
+use super::open::ArchiveArgs;
+use super::selection::SelectionArgs;
 use super::streams::{self, say};
 use super::trust::Signed;
 use super::{hints, json, paths};

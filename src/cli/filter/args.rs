@@ -8,7 +8,7 @@ use holzar::{InPlaceOptions, PackOptions, ReadOptions, Recovery, SnapshotName};
 use crate::cli::exit::Failure;
 use crate::cli::keys::{IdentityArgs, PassphraseArgs, Prompting, RecipientArgs};
 use crate::cli::level::{LevelArgs, parse_block_size};
-use crate::cli::open::ResourceArgs;
+use crate::cli::resources::ResourceArgs;
 use crate::console::units::parse_size;
 
 /// The flags that say what to do, of which the last counts.
