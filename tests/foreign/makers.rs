@@ -96,8 +96,8 @@ fn info_zip() {
                 Keeps::Most,
             );
         }
-        // Through a pipe, sizes come after the data.
-        check(&s, "zip -qry - t | cat >a.x", "unzip ../a.x", Keeps::Most);
+        // Through a pipe, sizes come after the data. Some builds of zip cannot store a link there.
+        check(&s, "zip -qr - t | cat >a.x", "unzip ../a.x", Keeps::Most);
         if cfg!(feature = "encryption") {
             check(
                 &s,
