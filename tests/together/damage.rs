@@ -146,6 +146,7 @@ impl World {
         wreck.is_signed &= self.dice.one_in(3);
         let files = self.machine.files(&archive);
         let (victim, form) = (self.dice.pick(&files), archive.form);
+        let mut lacks_volume = false;
         for path in &files {
             let mut bytes = self.machine.load(form, path);
             let new = path.replacen(&archive.name, &wreck.name, 1);
@@ -161,7 +162,10 @@ impl World {
                     "{new} is {path} of {len} bytes, {harm} at {at} for {run}"
                 ));
                 match harm {
-                    "lost" if path.contains("/volume-") => continue,
+                    "lost" if path.contains("/volume-") => {
+                        lacks_volume = true;
+                        continue;
+                    }
                     "cut" => bytes.truncate(at),
                     "zeroed" => bytes[at..len.min(at + run)].fill(0),
                     _ => spoil(&mut bytes, at, run),
@@ -180,7 +184,10 @@ impl World {
         let (place, identity) = (wreck.place(), wreck.identity());
         match self.dice.below(5) {
             0 => {
-                if self.machine.run(&format!("repair {place}"), None).code == 0 {
+                let repaired = self.machine.run(&format!("repair {place}"), None);
+                // Without the key it cannot know an encrypted set's volumes, and says so.
+                let is_excused = lacks_volume && repaired.said.contains("tell of missing volumes");
+                if repaired.code == 0 && !is_excused {
                     self.machine.check(&wreck)?;
                 }
             }
