@@ -8,6 +8,9 @@ fn every_command_keeps_its_flags() {
     let (s, lines) = (Sandbox::new(), include_str!("1.2/flags.txt").lines());
     assert!(lines.clone().count() > 20);
     for (command, flags) in lines.map(|line| line.split_once(':').unwrap()) {
+        if command == "holzar mount" && !cfg!(all(feature = "mount", unix)) {
+            continue;
+        }
         let help = s.sh(&format!("{command} --help")).out;
         let words = Vec::from_iter(help.split(|it: char| it != '-' && !it.is_alphanumeric()));
         for flag in flags.split_whitespace() {

@@ -2,8 +2,8 @@
 
 use super::{add_nights, signers};
 
-/// What runs the rest of a script as another machine would.
-const ELSEWHERE: &str = "export XDG_STATE_HOME=$PWD/elsewhere;";
+/// What runs the rest of a script as another machine would. `$PWD` would not do: under Wine it has no drive.
+const ELSEWHERE: &str = "export XDG_STATE_HOME=${XDG_CACHE_HOME%.cache}elsewhere;";
 
 #[test]
 fn a_reader_warns_and_a_signer_refuses_until_a_rollback_is_accepted() {
