@@ -270,6 +270,30 @@ fn damage_is_repaired_on_the_way_or_ends_the_copy() {
 }
 
 #[test]
+fn a_destination_with_any_head_spoiled_is_completed_or_asks_for_repair() {
+    let s = three("--recovery 20");
+    let older = s.read("a.holz");
+    s.sh("echo more >t/more; holzar add -1 a.holz t");
+    let heads = crate::frames::frames(&older)
+        .into_iter()
+        .map(|it| it.1.start);
+    let mut asked = 0;
+    for at in heads.chain([0]) {
+        let mut bytes = older.clone();
+        bytes[at..at + 12].iter_mut().for_each(|byte| *byte ^= 0x55);
+        s.write("b.holz", bytes);
+        let first = s.sh("holzar copy a.holz b.holz || echo refused");
+        if first.out.contains("refused") {
+            first.says("`holzar repair` can repair");
+            s.sh("holzar repair b.holz; holzar copy a.holz b.holz");
+            asked += 1;
+        }
+        s.sh("holzar cat b.holz t/more | cmp - t/more");
+    }
+    assert!(asked > 0);
+}
+
+#[test]
 fn a_destination_that_a_kill_has_cut_anywhere_is_completed() {
     let s = three("--recovery 20");
     let archive = s.read("a.holz");

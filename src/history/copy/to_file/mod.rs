@@ -12,7 +12,7 @@ use std::path::{Path, PathBuf};
 use self::append::append;
 use self::replace::{Destination, has_no_gap};
 use crate::archive::Archive;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::history::add::Target;
 use crate::history::copy::decision::{Decision, Step, unopened};
 use crate::history::copy::job::Job;
@@ -36,6 +36,9 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Decisio
         None if exists && path.is_none() => Some(Archive::walk_at(location, job.reading)),
         None => None,
     };
+    if let Some((file, to)) = locked.as_ref().zip(to.as_ref()) {
+        ask_for_repair(job, file, to)?;
+    }
     let to = to.transpose().map_err(unopened)?;
     let decision = to
         .as_ref()
@@ -74,4 +77,19 @@ pub fn copy(job: &Job<'_>, location: &Location, exists: bool) -> Result<(Decisio
     };
     path.iter().for_each(|path| partial::remove_unlocked(path));
     Ok((decision, size))
+}
+
+/// Fails with the advice to repair the destination's `file`, if it is damaged as it was `opened` and whole by its records.
+fn ask_for_repair(job: &Job<'_>, file: &LockedFile<'_>, opened: &Result<Archive>) -> Result<()> {
+    let is_damaged = match opened {
+        Ok(archive) => !archive.history.damage.is_empty(),
+        Err(error) => matches!(error, Error::Damaged(_) | Error::NotAnArchive),
+    };
+    if is_damaged
+        && Archive::from_source(file.source()?, job.reading).is_ok_and(|it| !it.is_damaged())
+    {
+        let cause = "the destination is damaged, and `holzar repair` can repair that first";
+        return Err(Error::Damaged(cause.to_owned()));
+    }
+    Ok(())
 }
