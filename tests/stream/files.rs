@@ -69,7 +69,7 @@ const AS_XZ: &[&str] = &[
 
 #[test]
 fn files_come_and_go_as_they_do_with_xz() {
-    if !works("xz --robot -V | awk -F= '/^XZ/ { exit $2 < 50020060 }'") {
+    if !works("xz --robot -V | awk -F= '/^XZ/ { found = $2 } END { exit found < 50020060 }'") {
         return;
     }
     let s = Sandbox::new();
