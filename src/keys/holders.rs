@@ -38,11 +38,16 @@ pub struct Holders {
 }
 
 impl Holders {
-    /// The holders of `key`, by the `payloads` of all its key frames.
+    /// The holders of `key`, by the `payloads` of all its key frames. One that plainly has another master key does not count.
     pub fn of(key: KnownKey, payloads: &[Vec<u8>]) -> Self {
         let mut all = Self::none(key);
         let mut lists = Vec::new();
         for payload in payloads {
+            // A set's first writer leaves one if it is killed, and the next may be killed before it has removed that.
+            let held = all.key.opener.open(payload);
+            if held.is_some_and(|master| master != *all.key.master) {
+                continue;
+            }
             let one = Self::of_one(all.key.clone(), payload);
             lists.push(one.ids());
             all.add(&one.recipients);

@@ -251,6 +251,16 @@ fn nothing_is_copied_into_a_look_alike_under_another_master_key() {
 }
 
 #[test]
+fn the_key_file_of_a_writer_that_never_came_to_a_commit_hinders_no_change() {
+    let s = two_snapshots(FORMS[1]);
+    s.sh("holzar add dead t -0 -R age.pub --volume-size 1M; cp dead/key-* a");
+    assert_eq!(kinds(&s, "a -i age.key"), ["age"]);
+    s.sh("holzar key add a -i age.key -R ssh-ed25519.pub; holzar test a -i ssh-ed25519.key");
+    let is_key = |name: &&String| name.starts_with("key-");
+    assert_eq!(s.names("a").iter().filter(is_key).count(), 2);
+}
+
+#[test]
 fn a_key_file_that_is_put_back_gives_no_removed_key_a_new_one() {
     let s = two_snapshots(FORMS[1]);
     s.sh(
