@@ -182,7 +182,8 @@ impl World {
         self.count(format!("ended by {}", mishap.name()));
         let is_untidy = outcome.code == 137 || before.form != Form::File;
         before.is_untidy |= is_untidy;
-        after.is_untidy = before.is_untidy;
+        // If it has done its work, it has not come to remember that, and a reader may suspect a rollback.
+        after.is_untidy = true;
         (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
         // It may have ended just after its last write.

@@ -155,10 +155,10 @@ fn what_a_delete_has_taken_cannot_be_put_back_unseen() {
 #[test]
 fn a_copy_that_loses_its_signatures_is_suspect_unless_that_was_asked_for() {
     let Some(s) = signers() else { return };
-    add_nights(&s, "a.holz --sign ann", 1..=2);
-    s.sh("for to in asked unasked; do holzar copy a.holz $to; holzar test $to; done");
-    s.sh("echo more >t/more; holzar add -1 a.holz t; holzar prune a.holz --unsigned --recovery 30");
-    s.sh("holzar copy a.holz asked --unsigned; holzar copy a.holz unasked");
+    add_nights(&s, "set --volume-size 1M --sign ann", 1..=2);
+    s.sh("for to in asked unasked; do holzar copy set $to --single-file; holzar test $to; done");
+    s.sh("echo more >t/more; holzar add -1 set t; holzar prune set --unsigned --recovery 30");
+    s.sh("holzar copy set asked --unsigned; holzar copy set unasked");
     assert_eq!(s.sh("holzar test -q asked").err, "");
     s.sh("holzar test unasked").says("is not signed");
 }
