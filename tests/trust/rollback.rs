@@ -164,6 +164,19 @@ fn a_copy_that_loses_its_signatures_is_suspect_unless_that_was_asked_for() {
 }
 
 #[test]
+fn a_copy_that_is_written_anew_each_time_is_not_suspect() {
+    let Some(s) = signers() else { return };
+    add_nights(&s, "set --volume-size 1M --sign ann", 1..=2);
+    s.sh("holzar prune set --keep-last 1 --max-unused 0 --sign ann");
+    for night in 3..=4 {
+        s.sh(
+            "holzar copy set a.holz --single-file --sign ann; holzar test a.holz --signers ann.pub",
+        );
+        add_nights(&s, "set --sign ann", night..=night);
+    }
+}
+
+#[test]
 fn a_plain_archive_leaves_no_trace_and_a_failure_to_remember_stops_nothing() {
     let Some(s) = signers() else { return };
     s.sh(&format!(
