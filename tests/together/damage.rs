@@ -146,7 +146,7 @@ impl World {
         wreck.is_signed &= self.dice.one_in(3);
         let files = self.machine.files(&archive);
         let (victim, form) = (self.dice.pick(&files), archive.form);
-        let mut lacks_volume = false;
+        let (mut lacks_volume, mut is_cut) = (false, false);
         for path in &files {
             let mut bytes = self.machine.load(form, path);
             let new = path.replacen(&archive.name, &wreck.name, 1);
@@ -166,7 +166,10 @@ impl World {
                         lacks_volume = true;
                         continue;
                     }
-                    "cut" => bytes.truncate(at),
+                    "cut" => {
+                        is_cut = form == Form::File;
+                        bytes.truncate(at);
+                    }
                     "zeroed" => bytes[at..len.min(at + run)].fill(0),
                     _ => spoil(&mut bytes, at, run),
                 }
@@ -180,6 +183,12 @@ impl World {
             is_whole || tested.code == 1,
             "test misses the loss: {tested}"
         );
+        // A file that is cut within a snapshot's records has no trace of the later ones.
+        if is_cut && tested.summary()["repairable"] == true {
+            let is_there = |it: &Snapshot| saved.iter().any(|(label, _)| *label == it.label);
+            let newest = wreck.snapshots.iter().rposition(is_there);
+            wreck.snapshots.truncate(newest.unwrap_or(0) + 1);
+        }
         let mut stay = wreck.clone();
         let (place, identity) = (wreck.place(), wreck.identity());
         match self.dice.below(5) {

@@ -182,18 +182,22 @@ impl World {
         self.count(format!("ended by {}", mishap.name()));
         let is_untidy = outcome.code == 137 || before.form != Form::File;
         before.is_untidy |= is_untidy;
-        // If it has done its work, it has not come to remember that, and a reader may suspect a rollback.
-        after.is_untidy = true;
+        after.is_untidy = before.is_untidy;
         (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
         // It may have ended just after its last write.
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
             Err(wrong) if job.due == Due::Refused => Err(wrong),
-            Err(wrong) => match self.machine.check(&after) {
-                Ok(after) => Ok((after, false)),
-                Err(other) => Err(format!("neither as before: {wrong}\nnor as after: {other}")),
-            },
+            Err(wrong) => {
+                // Then it has not come to remember its work.
+                let accepting = format!("list {} --accept-rollback", after.reading());
+                self.machine.ask(&accepting);
+                match self.machine.check(&after) {
+                    Ok(after) => Ok((after, false)),
+                    Err(other) => Err(format!("neither as before: {wrong}\nnor as after: {other}")),
+                }
+            }
         }
     }
 
