@@ -166,12 +166,14 @@ fn a_copy_that_loses_its_signatures_is_suspect_unless_that_was_asked_for() {
 #[test]
 fn a_copy_that_is_written_anew_each_time_is_not_suspect() {
     let Some(s) = signers() else { return };
+    // With nothing that both nights share, the prune leaves a gap.
+    s.sh("rm t/*");
     add_nights(&s, "set --volume-size 1M --sign ann", 1..=2);
     s.sh("holzar prune set --keep-last 1 --max-unused 0 --sign ann");
     for night in 3..=4 {
-        s.sh(
-            "holzar copy set a.holz --single-file --sign ann; holzar test a.holz --signers ann.pub",
-        );
+        let copied = s.sh("holzar copy set a.holz --single-file --sign ann --json");
+        assert_eq!(copied.json()["recoded"], true);
+        s.sh("holzar test a.holz --signers ann.pub");
         add_nights(&s, "set --sign ann", night..=night);
     }
 }
