@@ -146,7 +146,7 @@ impl World {
         wreck.is_signed &= self.dice.one_in(3);
         let files = self.machine.files(&archive);
         let (victim, form) = (self.dice.pick(&files), archive.form);
-        let (mut lacks_volume, mut is_cut) = (false, false);
+        let (mut lacks_volume, mut lacks_end) = (false, false);
         for path in &files {
             let mut bytes = self.machine.load(form, path);
             let new = path.replacen(&archive.name, &wreck.name, 1);
@@ -161,15 +161,13 @@ impl World {
                 self.machine.note(format!(
                     "{new} is {path} of {len} bytes, {harm} at {at} for {run}"
                 ));
+                lacks_end = form == Form::File && (harm == "cut" || at + run >= len);
                 match harm {
                     "lost" if path.contains("/volume-") => {
                         lacks_volume = true;
                         continue;
                     }
-                    "cut" => {
-                        is_cut = form == Form::File;
-                        bytes.truncate(at);
-                    }
+                    "cut" => bytes.truncate(at),
                     "zeroed" => bytes[at..len.min(at + run)].fill(0),
                     _ => spoil(&mut bytes, at, run),
                 }
@@ -183,8 +181,8 @@ impl World {
             is_whole || tested.code == 1,
             "test misses the loss: {tested}"
         );
-        // A file that is cut within a snapshot's records has no trace of the later ones.
-        if is_cut && tested.summary()["repairable"] == true {
+        // A file that is ruined from a snapshot's records on has no trace of the later ones.
+        if lacks_end && !tested.said.contains("unfinished") {
             let is_there = |it: &Snapshot| saved.iter().any(|(label, _)| *label == it.label);
             let newest = wreck.snapshots.iter().rposition(is_there);
             wreck.snapshots.truncate(newest.unwrap_or(0) + 1);

@@ -185,19 +185,18 @@ impl World {
         after.is_untidy = before.is_untidy;
         (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
-        // It may have ended just after its last write.
+        // It may have ended just after its last write, and not have remembered a history that it has rewritten.
+        if !job.args.starts_with("add ") {
+            let accepting = format!("list {} --accept-rollback", after.reading());
+            self.machine.ask(&accepting);
+        }
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
             Err(wrong) if job.due == Due::Refused => Err(wrong),
-            Err(wrong) => {
-                // Then it has not come to remember its work.
-                let accepting = format!("list {} --accept-rollback", after.reading());
-                self.machine.ask(&accepting);
-                match self.machine.check(&after) {
-                    Ok(after) => Ok((after, false)),
-                    Err(other) => Err(format!("neither as before: {wrong}\nnor as after: {other}")),
-                }
-            }
+            Err(wrong) => match self.machine.check(&after) {
+                Ok(after) => Ok((after, false)),
+                Err(other) => Err(format!("neither as before: {wrong}\nnor as after: {other}")),
+            },
         }
     }
 
