@@ -178,6 +178,8 @@ fn both_files_of_a_commit_are_missed() {
     listed.says("commit-0000000003.holz is damaged");
     assert_eq!(listed.lines().len(), 3);
     s.exits(1, "holzar add b t").says("holzar prune -o");
+    s.exits(3, "holzar repair b")
+        .says("commit-0000000003.holz is damaged");
     s.sh("holzar prune b -o rest.holz; holzar test rest.holz");
 }
 
