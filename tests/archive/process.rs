@@ -195,6 +195,9 @@ fn a_limit_on_processes_means_fewer_threads() {
         return;
     }
     let s = Sandbox::unprivileged();
+    if !s.takes_limits() {
+        return;
+    }
     s.write("t/text", prose(1, 400_000));
     s.write("t/more", prose(2, 400_000));
     s.write("t/text.gz", s.sh("gzip <t/text").bytes);
