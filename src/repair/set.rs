@@ -48,18 +48,29 @@ pub fn repair_set(
     drop(lock);
     (summary.repaired, summary.written) = (findings.margin.is_some(), findings.margin.is_some());
     summary.losses = control.losses();
-    if findings.has_losses && !is_encrypted {
-        match Archive::open_at(&location, &reading).and_then(|archive| archive.test(control)) {
-            Ok(tested) => summary.damaged = tested.damaged,
-            Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
-            Err(error) => control.warn(Warning::damaged(format!(
-                "the lost files cannot be named: {error}"
-            ))),
-        }
-    } else if is_encrypted {
+    if is_encrypted {
         let notice =
             "only `holzar test` with the key can tell of missing volumes, and name lost files";
         control.warn(Warning::notice(notice));
+    } else {
+        // A lost commit is in no table, so only opening the set tells it from one that a prune was deleting.
+        let reopened = Archive::open_at(&location, &reading);
+        let is_damaged = match &reopened {
+            Ok(archive) => archive.is_damaged(),
+            Err(error) => matches!(error, Error::Damaged(_) | Error::Io { .. }),
+        };
+        if findings.has_losses || is_damaged {
+            match reopened.and_then(|archive| archive.test(control)) {
+                Ok(tested) => summary.damaged = tested.damaged,
+                Err(error @ (Error::Cancelled | Error::Io { .. })) => return Err(error),
+                Err(error) => control.warn(Warning::damaged(format!(
+                    "the lost files cannot be named: {error}"
+                ))),
+            }
+        }
+        if !findings.has_losses {
+            summary.losses = control.losses();
+        }
     }
     tracker.enter(Stage::Done);
     Ok(summary)

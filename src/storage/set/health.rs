@@ -146,9 +146,9 @@ impl Set {
         let needed = self.state.commits().into_iter().map(|link| link.number);
         let needed = BTreeSet::from_iter(needed.chain([self.newest.number]));
         for name in self.names() {
-            // A prune may have been stopped while it deleted an old commit. One above the newest is damaged.
-            let is_spare = |number| number < self.newest.number && !needed.contains(&number);
-            let may_be_old = matches!(name, Name::Commit { number, .. } if is_spare(number));
+            // A prune may have been stopped while it deleted an old commit.
+            let may_be_old =
+                matches!(name, Name::Commit { number, .. } if !needed.contains(&number));
             let is_old = may_be_old && !self.state.chain.is_empty();
             let mut twins = vec![(name, Health::of(files, name)?)];
             if let Some(twin) = name.twin() {

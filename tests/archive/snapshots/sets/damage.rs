@@ -178,9 +178,19 @@ fn both_files_of_a_commit_are_missed() {
     listed.says("commit-0000000003.holz is damaged");
     assert_eq!(listed.lines().len(), 3);
     s.exits(1, "holzar add b t").says("holzar prune -o");
-    s.exits(3, "holzar repair b")
-        .says("commit-0000000003.holz is damaged");
     s.sh("holzar prune b -o rest.holz; holzar test rest.holz");
+}
+
+#[test]
+fn repair_tells_of_any_commit_that_has_lost_both_files() {
+    let s = in_folder();
+    for number in 1..=3 {
+        for harm in ["rm", "truncate -s 99"] {
+            let name = format!("commit-000000000{number}");
+            s.sh(&format!("rm -rf b; cp -r a b; {harm} b/{name}*"));
+            s.exits(3, "holzar repair b").says(&name);
+        }
+    }
 }
 
 /// A web server that answers each missing name with a page, as those for single-page sites do.
