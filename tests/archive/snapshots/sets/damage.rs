@@ -182,15 +182,23 @@ fn both_files_of_a_commit_are_missed() {
 }
 
 #[test]
-fn repair_tells_of_any_commit_that_has_lost_both_files() {
+fn repair_tells_of_any_lost_commit_that_is_needed() {
     let s = in_folder();
-    for number in 1..=3 {
+    s.sh("for n in 3 4 5; do echo $n >t/$n; holzar add a t -0; done");
+    let mut missed = Vec::new();
+    for number in 1..=6 {
         for harm in ["rm", "truncate -s 99"] {
             let name = format!("commit-000000000{number}");
             s.sh(&format!("rm -rf b; cp -r a b; {harm} b/{name}*"));
-            s.exits(3, "holzar repair b").says(&name);
+            if s.sh("holzar test b || echo failed").out.contains("failed") {
+                s.exits(3, "holzar repair b").says(&name);
+                missed.push(number);
+            } else {
+                s.sh("holzar repair b");
+            }
         }
     }
+    assert!(missed.contains(&6) && missed[0] < 6, "{missed:?}");
 }
 
 /// A web server that answers each missing name with a page, as those for single-page sites do.
