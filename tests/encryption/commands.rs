@@ -158,9 +158,10 @@ fn the_memory_of_scrypt_is_refused_with_the_amount() {
         let command = format!("holzar {command} --passphrase-file passphrase.key");
         s.exits(1, &format!("{command} --memory 200M"))
             .says("needs 272 MiB");
-        #[cfg(unix)]
-        s.exits(1, &format!("ulimit -v 270000; {command}"))
-            .says("needs 272 MiB");
+        if s.takes_limits() {
+            s.exits(1, &format!("ulimit -v 270000; {command}"))
+                .says("needs 272 MiB");
+        }
     }
     assert!(
         s.sh("holzar info p.holz --memory 100M")
