@@ -166,9 +166,10 @@ fn the_least_memory_that_it_took_still_does() {
         let half = format!("holzar pack t -{level} -f --memory {}M", pack / 2);
         s.exits(1, &half).says("MiB of memory");
     }
-    #[cfg(unix)]
-    s.exits(1, "ulimit -v 330000; holzar pack - --name a -1fo a.holz")
-        .says("MiB of memory");
+    if s.takes_limits() {
+        s.exits(1, "ulimit -v 330000; holzar pack - --name a -1fo a.holz")
+            .says("MiB of memory");
+    }
     for (level, pack) in [(1, 277), (3, 341), (7, 1247), (9, 1385)] {
         s.sh(&format!(
             "echo | holzar pack - --name a -{level} -fo a.holz --memory {pack}M"
