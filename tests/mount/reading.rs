@@ -182,8 +182,9 @@ fn read_at_once(s: &Site, len: usize, spill: &str) -> Vec<u64> {
         "awk '/VmHWM/ {{ print $2 }}' /proc/{}/status",
         server.id()
     ));
+    // In an emulator, the peak has the emulator's own memory too.
     assert!(
-        peak.out.trim().parse::<u64>().unwrap() <= memory << 10,
+        peak.out.trim().parse::<u64>().unwrap() <= memory << 10 || !s.takes_limits(),
         "{} kB",
         peak.out
     );
