@@ -1,5 +1,7 @@
 //! What each reader does with a URL, and how much it fetches.
 
+use std::time::Duration;
+
 use super::kit::{Fault, Web};
 use super::{pack_tree, unpack_tree};
 use crate::sandbox::{noise, prose};
@@ -86,6 +88,11 @@ fn unpacking_joins_blocks_and_fetches_no_byte_twice() {
         return;
     };
     site.sandbox.write("t/big", noise(1, 12 << 20));
+    // Blocks are joined while they wait for a connection, which they never do for a server that answers at once.
+    proxy.rule(|_| {
+        std::thread::sleep(Duration::from_millis(500));
+        None
+    });
     site.sh(
         "holzar pack t -o a.holz -0 --block-size 256K; holzar cat $AT/a.holz t/big | cmp t/big",
     );
