@@ -35,7 +35,8 @@ impl<'a> LockedFile<'a> {
                 status => status.map_err(Error::at("write", path))?,
             };
             if status.kind != FileType::RegularFile {
-                let cause = "only a regular file can hold snapshots";
+                let cause = "only a regular file or a volume set can hold snapshots: \
+                             --volume-size makes a set in a new or empty folder";
                 return Err(Error::Invalid(cause.to_owned()));
             }
             let file = retry(|| OpenOptions::new().read(true).write(true).open(path));

@@ -49,6 +49,9 @@ fn what_cannot_be_a_set_is_refused() {
         .says("holzar copy");
     s.exits(2, "holzar add t/d t --volume-size 1M")
         .says("other files");
+    // An empty folder may be where a disk should have been mounted.
+    s.exits(2, "mkdir empty; holzar add empty t")
+        .says("--volume-size");
     s.exits(2, "holzar add a t --volume-size 1K").says("64 KiB");
     s.exits(2, "holzar pack t -o - --volume-size 1M >x")
         .says("folder");
