@@ -3,13 +3,16 @@
 use std::path::{Path, PathBuf};
 
 use crate::archive::Archive;
-use crate::error::{Result, from_fault};
+use crate::archive::repairs::true_cause;
+use crate::error::{Error, Result, from_fault};
 use crate::format::name::escape;
 use crate::format::reader::FrameReader;
+use crate::format::recovery::Repairs;
 use crate::format::tail::Tail;
 use crate::fs::audience::Audience;
 use crate::fs::bytes_of;
 use crate::job::Control;
+use crate::job::resources::Budget;
 use crate::storage::Output;
 use crate::storage::output::failed_write;
 use crate::warning::{Warning, WarningKind};
@@ -17,6 +20,19 @@ use crate::warning::{Warning, WarningKind};
 /// Whether `archive` has a tail that [`leave_out`] would copy.
 pub fn is_owed(archive: &Archive) -> bool {
     (archive.layout.tail).is_some_and(|tail| tail.note.is_none() && tail.has_zeros)
+}
+
+/// Fails if the bytes from `offset` on, which a writer is about to replace, hold records that `repairs` needs for earlier ones.
+pub fn check_unneeded(repairs: &Repairs, offset: u64, budget: Budget) -> Result<()> {
+    if repairs.need_records_after(offset).map_err(from_fault)? {
+        let cause = "it is damaged, and `holzar repair` can repair that first, by the records in its unfinished end";
+        return Err(true_cause(
+            Error::Damaged(cause.to_owned()),
+            repairs,
+            budget,
+        ));
+    }
+    Ok(())
 }
 
 /// Tells that the unfinished snapshot at the end of `archive`, which is at `path`, is left out, if

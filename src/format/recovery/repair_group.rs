@@ -15,7 +15,7 @@ use super::survey::{Site, read_table_frame};
 use crate::format::frame::{HEAD_LEN, Head, field};
 
 /// How much of a recovery group's data is read at once.
-const BUFFER_LEN: usize = 1 << 18;
+pub const BUFFER_LEN: usize = 1 << 18;
 
 /// How damaged a recovery group is, or the worst among several. The values are ordered from bad to good.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex, OnceLock};
 use super::patchwork::Patchwork;
 use super::protection::Protection;
 use super::raw::Raw;
-use super::repair_group::{self, Condition};
+use super::repair_group::{self, BUFFER_LEN, Condition};
 use super::survey::{Site, search, survey};
 use crate::format::Fault;
 use crate::format::probe::Probe;
@@ -102,6 +102,28 @@ impl Repaired {
         Ok(match head {
             None if !is_padding => behind.end - behind.start,
             _ => 0,
+        })
+    }
+
+    /// The index of the recovery group that has bytes on both sides of this offset of the source, if one has.
+    pub(super) fn group_across(&self, offset: u64) -> Option<usize> {
+        let index = self.index_at(offset);
+        let (Site { group, shifts, .. }, _) = self.sites.get(index)?;
+        (group.body.start.saturating_add_signed(shifts[0]) < offset).then_some(index)
+    }
+
+    /// Whether the records of the recovery group with this `index` repair a byte before this offset of the source.
+    pub(super) fn mends_before(&self, index: usize, offset: u64) -> Result<bool, Fault> {
+        let (Site { group, shifts, .. }, _) = &self.sites[index];
+        let Some(repair) = self.repair(index)? else {
+            return Ok(false);
+        };
+        let end = (offset.saturating_add_signed(-shifts[0])).min(group.body.end);
+        self.attempt(|raw| {
+            (group.body.start..end).step_by(BUFFER_LEN).any(|at| {
+                let mut written = vec![0; (end - at).min(BUFFER_LEN as u64) as usize];
+                repair.fill(raw, &mut written, at).is_err() || !raw.holds(&written, at, shifts[0])
+            })
         })
     }
 

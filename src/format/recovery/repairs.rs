@@ -67,6 +67,14 @@ impl Repairs {
         self.repaired_within(self.allowed.load(Relaxed))
     }
 
+    /// Whether a byte before `offset` needs the recovery records after it. Without the memory to tell, it may.
+    pub fn need_records_after(&self, offset: u64) -> Result<bool, Fault> {
+        let Some(index) = self.find()?.and_then(|found| found.group_across(offset)) else {
+            return Ok(false);
+        };
+        (self.repaired()?).map_or(Ok(true), |repaired| repaired.mends_before(index, offset))
+    }
+
     /// How much more memory it would have taken to use the recovery records, or 0.
     pub fn lacking_memory(&self) -> u64 {
         self.lacking.load(Relaxed)

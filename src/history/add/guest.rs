@@ -159,6 +159,9 @@ impl GuestEnd {
         if let Some(damage) = layout.damage.first() {
             return Err(refusal(damage));
         }
+        if let Some(tail) = layout.tail {
+            tail_copy::check_unneeded(&raw.repairs, tail.offset, raw.budget)?;
+        }
         let found = frames.handover(layout).map_err(from_fault)?;
         let key_files = layout
             .envelope

@@ -10,7 +10,7 @@ use crate::format::recovery::{Protector, Recovery};
 use crate::format::tail::Tail;
 use crate::format::writer::{FrameWriter, Position};
 use crate::fs::temporary::Growth;
-use crate::history::tail_copy::leave_out;
+use crate::history::tail_copy::{check_unneeded, leave_out};
 use crate::job::Control;
 use crate::storage::LockedFile;
 use crate::storage::output::failed_write;
@@ -33,12 +33,15 @@ impl Target<'_> {
         let open = || Archive::as_it_stands(self.file.source()?, options)?.with_records_found();
         let mut opened = open();
         if let Ok(archive) = &opened
-            && !is_dry_run
-            && let Some((_, end)) = archive.layout.tail.and_then(|tail| tail.note)
+            && let Some(tail) = archive.layout.tail
         {
-            self.write_commit(archive, end, control)?;
-            drop(opened);
-            opened = open();
+            let kept = tail.note.map_or(tail.offset, |(_, end)| end);
+            check_unneeded(&archive.repairs, kept, archive.budget)?;
+            if tail.note.is_some() && !is_dry_run {
+                self.write_commit(archive, kept, control)?;
+                drop(opened);
+                opened = open();
+            }
         }
         let (is_damaged, newest, may_lack_one) = match &opened {
             Ok(archive) => {

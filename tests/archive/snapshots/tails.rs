@@ -164,6 +164,34 @@ fn a_snapshot_whose_end_has_become_zeros_is_not_thrown_away() {
 }
 
 #[test]
+fn records_in_a_tail_stay_while_they_repair_earlier_bytes() {
+    let s = three("--recovery 30");
+    s.write("t/late", noise(7, 30_000));
+    s.sh("holzar add a.holz t -1; mkdir 4; cp -a t 4");
+    let added = s.read("a.holz");
+    // One group of records then covers all snapshots.
+    s.sh("holzar prune a.holz --drop 1");
+    let pruned = s.read("a.holz");
+    let in_late =
+        |bytes: &[u8]| memchr::memmem::find(bytes, &noise(7, 30_000)[9000..9100]).unwrap();
+    for (at, mut bytes) in [
+        (in_late(&added), added),
+        (200, pruned.clone()),
+        (in_late(&pruned), pruned),
+    ] {
+        let len = bytes.len();
+        bytes[at] ^= 1;
+        bytes[len - 600..].fill(0);
+        s.write("a.holz", &bytes);
+        s.exits(1, "holzar add a.holz t --accept-rollback")
+            .says("`holzar repair` can repair");
+        assert!(s.read("a.holz") == bytes);
+        s.sh("holzar repair a.holz; holzar add a.holz t --accept-rollback; holzar test a.holz");
+        (2..=4).for_each(|number| s.assert_restores(number, ""));
+    }
+}
+
+#[test]
 fn the_begin_the_rest_and_the_commit_are_each_synced() {
     if works("strace -o /dev/null true") {
         let s = three("");
