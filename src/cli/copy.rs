@@ -96,7 +96,8 @@ pub fn run(args: &Args) -> Outcome {
         (failure.reading(&args.from).or_elsewhere(&args.to))
             .on_full_disk("what the copy had before is untouched")
     })?;
-    let has_other_history = args.mirror || args.signing.unsigned || summary.recoded;
+    let has_other_history =
+        args.mirror || args.signing.unsigned || summary.recoded || summary.reverted;
     if has_other_history && summary.copied_bytes > 0 {
         forget(last_seen(&args.to));
     }

@@ -179,6 +179,28 @@ fn a_copy_that_is_written_anew_each_time_is_not_suspect() {
 }
 
 #[test]
+fn a_copy_that_gets_back_what_was_pruned_is_not_suspect() {
+    let Some(s) = signers() else { return };
+    add_nights(&s, "a.holz --sign ann", 1..=2);
+    let edits = [
+        "prune @ --drop 1 --sign",
+        "prune @ --drop 2 --sign",
+        "sign @ --key",
+    ];
+    let copies = Vec::from_iter((0..6).map(|it| format!("{it}{}", [".holz", "/"][it / 3])));
+    for (to, edit) in copies.iter().zip(edits.iter().cycle()) {
+        let edit = edit.replace('@', to);
+        s.sh(&format!("holzar copy a.holz {to}; holzar {edit} ann"));
+    }
+    add_nights(&s, "a.holz --sign ann", 3..=3);
+    for to in copies {
+        s.sh(&format!(
+            "holzar copy a.holz {to}; holzar test {to} --signers ann.pub"
+        ));
+    }
+}
+
+#[test]
 fn a_plain_archive_leaves_no_trace_and_a_failure_to_remember_stops_nothing() {
     let Some(s) = signers() else { return };
     s.sh(&format!(

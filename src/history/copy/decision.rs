@@ -24,6 +24,8 @@ pub struct Decision {
     pub dropped: Vec<Snapshot>,
     /// Whether snapshots that both have differ, as after a `delete`.
     pub is_changed: bool,
+    /// Whether the destination goes back to before a signed prune or a new signature of its own.
+    pub is_reverted: bool,
 }
 
 /// The refusal of a destination that has nothing to do with the source.
@@ -57,6 +59,7 @@ impl Decision {
             copied: job.from.snapshots()?,
             dropped: Vec::new(),
             is_changed: false,
+            is_reverted: false,
         })
     }
 
@@ -149,6 +152,7 @@ impl Decision {
                 Vec::new()
             },
             is_changed: !is_same,
+            is_reverted: step == Step::Replace && may_be_signed_apart(job.from, to)?,
         })
     }
 }
@@ -157,6 +161,12 @@ impl Decision {
 fn is_signed_later(from: &Archive, to: &Archive) -> Result<bool> {
     let edition = |archive: &Archive| Ok::<_, Error>(archive.lineage()?.map(|it| it.edition));
     Ok(edition(from)? > edition(to)?)
+}
+
+/// Whether `to` may have been signed anew on its own, since `from` has not been signed anew more often.
+fn may_be_signed_apart(from: &Archive, to: &Archive) -> Result<bool> {
+    let both = from.lineage()?.zip(to.lineage()?);
+    Ok(both.is_some_and(|(from, to)| from.id == to.id && to.edition >= from.edition.max(1)))
 }
 
 /// The refusal to let a destination lose the `dropped` snapshots, or to change those that it has.

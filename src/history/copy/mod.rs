@@ -119,6 +119,7 @@ fn copy_to(
         dropped: decision.dropped,
         copied_bytes: job.copied_bytes.get(),
         recoded: job.recoded.get(),
+        reverted: decision.is_reverted,
         archive_bytes,
         is_set,
         losses: control.losses(),

@@ -53,6 +53,9 @@ pub struct CopySummary {
     pub copied_bytes: u64,
     /// Whether any data had to be coded again.
     pub recoded: bool,
+    /// Whether a signed destination may have gone back to before a prune or a signature of its own. What this machine
+    /// has [seen](crate::LastSeen::forget) of it is then out of date.
+    pub reverted: bool,
     /// The destination's size now.
     pub archive_bytes: u64,
     /// Whether the destination is a volume set.
