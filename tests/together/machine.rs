@@ -225,6 +225,10 @@ impl Machine {
         self.note("the other machine takes over".to_owned());
     }
 
+    pub fn accept_rollback(&self, archive: &Archive) {
+        self.ask(&format!("list {} --accept-rollback", archive.reading()));
+    }
+
     pub fn unlock(&self, archive: &Archive) {
         let outcome = self.shell(&format!("holzar unlock {}", archive.place()));
         self.note(format!(

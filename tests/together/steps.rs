@@ -43,7 +43,7 @@ impl World {
             }
             21 => ("protect", Self::protect),
             22 => {
-                self.machine.change_over();
+                self.change_over();
                 self.count("step going on from the other machine");
                 self.guest_remembers = false;
                 return Ok(());

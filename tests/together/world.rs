@@ -69,6 +69,8 @@ pub struct World {
     pub guest_remembers: bool,
     /// Whether a mishap was set for the last job.
     pub had_mishap: bool,
+    /// Whether this machine may have changed a history without a signature for that, since it took over.
+    has_rewritten: bool,
     pub tally: Tally,
     names: usize,
 }
@@ -103,6 +105,7 @@ impl World {
             spare,
             guest_remembers: false,
             had_mishap: false,
+            has_rewritten: false,
             tally,
             names: 0,
         }
@@ -110,6 +113,16 @@ impl World {
 
     pub fn count(&mut self, what: impl Into<String>) {
         *self.tally.entry(what.into()).or_default() += 1;
+    }
+
+    /// Goes on from the other machine, which is told to accept what it cannot tell from a rollback.
+    pub fn change_over(&mut self) {
+        self.machine.change_over();
+        if std::mem::take(&mut self.has_rewritten) {
+            for archive in std::iter::once(&self.main).chain(&self.spare) {
+                self.machine.accept_rollback(archive);
+            }
+        }
     }
 
     /// A number that nothing has yet.
@@ -142,6 +155,7 @@ impl World {
     ) -> Verdict<(Archive, bool)> {
         let outcome = self.run_unlocked(before, &job.args, mishap.as_ref())?;
         self.had_mishap = mishap.is_some();
+        self.has_rewritten |= job.args.starts_with("copy ") || job.args.contains("--unsigned");
         let (mut before, mut after) = (before.clone(), job.after);
         let is_damaged = before.is_scratched
             || before.is_untidy
@@ -187,8 +201,7 @@ impl World {
         after.is_scratched |= before.is_scratched;
         // It may have ended just after its last write, and not have remembered a history that it has rewritten.
         if !job.args.starts_with("add ") {
-            let accepting = format!("list {} --accept-rollback", after.reading());
-            self.machine.ask(&accepting);
+            self.machine.accept_rollback(&after);
         }
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
