@@ -3,6 +3,7 @@
 use std::ffi::OsStr;
 use std::io::Write;
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use bytemuck::{Pod, Zeroable};
 
@@ -11,6 +12,7 @@ use crate::format::handover::ArchiveId;
 use crate::format::hashes::{Hash, hash};
 use crate::format::signature::Lineage;
 use crate::format::snapshot::note::Note;
+use crate::machine::lock;
 use crate::storage::Location;
 
 /// What stands in a [`State`] for a hash that there is none of.
@@ -131,6 +133,8 @@ impl State {
 pub struct LastSeen {
     path: PathBuf,
     state: Option<State>,
+    /// What the file has unless another job has written it: `state`, or what this one has put in its place.
+    expected: Arc<Mutex<Option<State>>>,
 }
 
 impl LastSeen {
@@ -145,7 +149,12 @@ impl LastSeen {
         // The job may run in another folder.
         let path = std::path::absolute(&path).unwrap_or(path);
         let state = state_in(&path);
-        Self { path, state }
+        let expected = Arc::new(Mutex::new(state));
+        Self {
+            path,
+            state,
+            expected,
+        }
     }
 
     /// Forgets the archive, as a job should that has put another in its place.
@@ -162,9 +171,14 @@ impl LastSeen {
 
     /// Writes `state`, unless another job has meanwhile written a later one.
     pub(super) fn replace(&self, state: State) -> Result<()> {
+        let mut expected = lock(&self.expected);
         let (stored, age) = (state_in(&self.path), |it: State| (it.edition, it.number));
-        let is_overtaken = stored != self.state && stored.is_some_and(|it| age(it) > age(state));
-        if stored == Some(state) || is_overtaken {
+        let is_overtaken = stored != *expected && stored.is_some_and(|it| age(it) > age(state));
+        if is_overtaken {
+            return Ok(());
+        }
+        *expected = Some(state);
+        if stored == Some(state) {
             return Ok(());
         }
         let folder = self.path.parent().unwrap_or(&self.path);

@@ -201,6 +201,16 @@ fn a_copy_that_gets_back_what_was_pruned_is_not_suspect() {
 }
 
 #[test]
+fn a_machine_that_drops_a_newest_snapshot_at_first_sight_suspects_nothing() {
+    let Some(s) = signers() else { return };
+    for (archive, form) in [("a.holz", ""), ("set", "--volume-size 1M")] {
+        add_nights(&s, &format!("{archive} {form}"), 1..=2);
+        let script = format!("holzar prune -q {archive} --drop 2; holzar test -q {archive}");
+        assert_eq!(s.sh(&format!("{ELSEWHERE} {script}")).err, "");
+    }
+}
+
+#[test]
 fn a_plain_archive_leaves_no_trace_and_a_failure_to_remember_stops_nothing() {
     let Some(s) = signers() else { return };
     s.sh(&format!(
