@@ -53,6 +53,8 @@ pub struct Archive {
     pub master: usize,
     /// Whether all of it is signed.
     pub is_signed: bool,
+    /// How often it, or what it was first copied from, has been signed while it was not.
+    pub signings: usize,
     /// Whether it may have damage that its records or twins promise to repair.
     pub is_scratched: bool,
     /// Whether a job that could not tidy up may have left a tail, or a file without its twin.

@@ -119,7 +119,8 @@ impl World {
         )
     }
 
-    fn sign(&mut self, before: Archive) -> Verdict<Archive> {
+    fn sign(&mut self, mut before: Archive) -> Verdict<Archive> {
+        before.signings += usize::from(!before.is_signed);
         let (args, mut after) = ("--key signer.key".to_owned(), before.clone());
         after.is_signed = true;
         self.rewrite(
@@ -226,6 +227,9 @@ impl World {
         } else if would_lose {
             job.args += " --mirror";
             job.due = if is_kin { Due::Done } else { Due::Either };
+        } else if from.signings != to.signings {
+            // New signatures look like another archive's to a machine that has seen the old ones there.
+            job.args += " --mirror";
         }
         let may_be_stranger = job.due == Due::Either;
         let (to, is_done) = self.attempt(&to, job)?;

@@ -92,6 +92,7 @@ impl World {
             keys: BTreeSet::from_iter(setting.is_encrypted.then_some(KEYS[0])),
             master: 0,
             is_signed: setting.is_signed,
+            signings: 0,
             is_scratched: false,
             is_untidy: false,
             may_be_locked: false,
