@@ -219,9 +219,10 @@ impl World {
         let to = (self.spare.take().filter(is_of_use)).unwrap_or_else(|| self.new_copy(&from));
         let mut job = self.copying(&from, &to);
         let would_lose = (to.snapshots.iter()).any(|it| from.find(&it.label) != Some(it));
-        let common = (to.snapshots.iter()).rfind(|it| from.find(&it.label).is_some());
+        let common = (to.snapshots.iter()).filter_map(|it| Some(from.find(&it.label)? == it));
+        let are_same = Vec::from_iter(common);
         let is_kin =
-            common.is_some_and(|it| from.master == to.master || from.find(&it.label) == Some(it));
+            !are_same.is_empty() && (from.master == to.master || !are_same.contains(&false));
         if would_lose && self.dice.one_in(4) {
             job.due = Due::Refused;
         } else if would_lose {

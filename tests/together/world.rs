@@ -166,6 +166,13 @@ impl World {
             is_damaged || outcome.error() != "damaged",
             "nothing is damaged: {outcome}"
         );
+        // It may have written all, and not have got to remember a history that it has rewritten.
+        if mishap.is_some() && !job.args.starts_with("add ") {
+            let is_disk_full = mishap.as_ref().is_some_and(|it| it.name() == "a full disk");
+            if is_disk_full || ![0, 3].contains(&outcome.code) {
+                self.machine.accept_rollback(&after);
+            }
+        }
         if [0, 3].contains(&outcome.code) {
             let is_due = match job.due {
                 Due::Refused => false,
@@ -200,10 +207,6 @@ impl World {
         after.is_untidy = before.is_untidy;
         (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
-        // It may have ended just after its last write, and not have remembered a history that it has rewritten.
-        if !job.args.starts_with("add ") {
-            self.machine.accept_rollback(&after);
-        }
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
             Err(wrong) if job.due == Due::Refused => Err(wrong),
