@@ -155,6 +155,10 @@ impl Machine {
                 "{label} lacks {unnamed:?} in silence: {outcome}"
             );
         }
+        // The commit before a lost one may have what a delete has taken, if that was killed before it could tidy up.
+        if outcome.said.contains("the newest snapshots may be lost") {
+            restored.retain(|path, _| snapshot.tree.contains_key(path));
+        }
         // A folder whose own entry is lost is made for the files in it.
         restored.retain(|_, it| outcome.code == 0 || it.content != tree::Content::Folder);
         compare(&restored, &snapshot.tree).map_err(|it| format!("in {label}, {it}: {outcome}"))?;

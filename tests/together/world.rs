@@ -69,7 +69,7 @@ pub struct World {
     pub guest_remembers: bool,
     /// Whether a mishap was set for the last job.
     pub had_mishap: bool,
-    /// Whether this machine may have changed a history without a signature for that, since it took over.
+    /// Whether this machine may have changed a history in a way that looks like a rollback, since it took over.
     has_rewritten: bool,
     pub tally: Tally,
     names: usize,
@@ -157,6 +157,8 @@ impl World {
         let outcome = self.run_unlocked(before, &job.args, mishap.as_ref())?;
         self.had_mishap = mishap.is_some();
         self.has_rewritten |= job.args.starts_with("copy ") || job.args.contains("--unsigned");
+        let newest = before.snapshots.last();
+        self.has_rewritten |= newest.is_some_and(|it| job.after.find(&it.label).is_none());
         let (mut before, mut after) = (before.clone(), job.after);
         let is_damaged = before.is_scratched
             || before.is_untidy
