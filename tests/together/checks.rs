@@ -156,7 +156,7 @@ impl Machine {
             );
         }
         // The commit before a lost one may have what a delete has taken, if that was killed before it could tidy up.
-        if outcome.said.contains("the newest snapshots may be lost") {
+        if outcome.said.contains("its copy is of no use") {
             restored.retain(|path, _| snapshot.tree.contains_key(path));
         }
         // A folder whose own entry is lost is made for the files in it.
