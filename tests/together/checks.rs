@@ -74,6 +74,11 @@ impl Machine {
         Ok(archive)
     }
 
+    pub fn count_snapshots(&self, archive: &Archive) -> usize {
+        let listed = self.ask(&format!("snapshots {}", archive.reading()));
+        (listed.objects.iter().filter(|it| it["label"].is_string())).count()
+    }
+
     /// Checks what `snapshots` lists, and learns the numbers of new ones.
     fn check_list(&self, archive: &mut Archive) -> Verdict {
         let listed = self.ask(&format!("snapshots {}", archive.reading()));

@@ -209,6 +209,13 @@ impl World {
         after.is_untidy = before.is_untidy;
         (before.may_be_locked, after.may_be_locked) = (true, true);
         after.is_scratched |= before.is_scratched;
+        // A copy that appends may end after any whole snapshot.
+        if job.args.starts_with("copy ") && after.snapshots.starts_with(&before.snapshots) {
+            let count = self.machine.count_snapshots(&after);
+            after
+                .snapshots
+                .truncate(count.max(before.snapshots.len() + 1));
+        }
         match self.machine.check(&before) {
             Ok(before) => Ok((before, false)),
             Err(wrong) if job.due == Due::Refused => Err(wrong),
