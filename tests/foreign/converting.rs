@@ -73,7 +73,7 @@ fn an_incomplete_input_says_so_and_replaces_nothing() {
         assert_eq!(listed.says("../up: left out").lines(), ["f"]);
         s.exits(
             1,
-            "tar -c -b1 t/z | head -c 1024 >a.tar; holzar pack --from a.tar -f",
+            "tar -cf whole.tar t/z; head -c 1024 whole.tar >a.tar; holzar pack --from a.tar -f",
         )
         .says("the old a.holz is kept");
     }
