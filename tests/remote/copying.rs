@@ -78,7 +78,7 @@ fn a_copy_to_s3_that_dies_at_any_request_loses_nothing_and_resumes() {
             number,
             [Fault::CutAfter, Fault::CutBefore][number / 4 % 2].clone(),
         );
-        site.sh(&format!(
+        let cut = site.sh(&format!(
             "HOLZAR_PATIENCE=0 holzar copy {new} {to} || [ $? = 1 ]"
         ));
         let before = proxy.take();
@@ -97,7 +97,7 @@ fn a_copy_to_s3_that_dies_at_any_request_loses_nothing_and_resumes() {
         let done = volumes(&before[..number.min(before.len())]);
         assert!(done + volumes(&proxy.take()) <= 3, "{number}");
         if before.len() <= number {
-            return assert_eq!(done, 3);
+            return assert_eq!(done, 3, "{}\n{before:#?}", cut.err);
         }
     }
 }
