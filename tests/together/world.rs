@@ -168,14 +168,13 @@ impl World {
             is_damaged || outcome.error() != "damaged",
             "nothing is damaged: {outcome}"
         );
+        let is_done = [0, 3].contains(&outcome.code);
         // It may have written all, and not have got to remember a history that it has rewritten.
-        if mishap.is_some() && !job.args.starts_with("add ") {
-            let is_disk_full = mishap.as_ref().is_some_and(|it| it.name() == "a full disk");
-            if is_disk_full || ![0, 3].contains(&outcome.code) {
-                self.machine.accept_rollback(&after);
-            }
+        let may_forget = |it: &Mishap| !is_done || it.name() == "a full disk";
+        if mishap.as_ref().is_some_and(may_forget) && !job.args.starts_with("add ") {
+            self.machine.accept_rollback(&after);
         }
-        if [0, 3].contains(&outcome.code) {
+        if is_done {
             let is_due = match job.due {
                 Due::Refused => false,
                 Due::Incomplete => outcome.code == 3,
